@@ -1,0 +1,103 @@
+"""Bytes in and out: every file that the package reads or writes passes through here."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.fields import brief
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a whole file."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Read one of our JSON formats and return its keys other than `format` and `version`."""
+    raw = read_bytes(path)
+    if not raw.strip():
+        raise InputError("the file is empty")
+    try:
+        data = json.loads(raw, object_pairs_hook=_without_repeats)  # detects UTF-8, -16, -32 and their marks
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("not usable JSON: it is nested too deeply or holds an enormous number") from None
+    found = data.pop("format", None) if isinstance(data, dict) else None
+    if found != kind:
+        raise InputError(f"the key 'format' must be {kind!r} (found {brief(found)})")
+    if (found := data.pop("version", None)) != version:
+        raise InputError(f"the key 'version' must be {version} for this release (found {brief(found)})")
+    return dict(data)
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write JSON with one element on each line, so that files read and diff well."""
+
+    def dump(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    def block(value: object) -> str:
+        if value and isinstance(value, list):
+            return "[\n" + ",\n".join(f"  {dump(row)}" for row in value) + "\n ]"
+        if value and isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
+            return "{\n" + ",\n".join(f"  {dump(key)}: {dump(row)}" for key, row in value.items()) + "\n }"
+        return dump(value)
+
+    write_text(path, "{\n" + ",\n".join(f" {dump(key)}: {block(value)}" for key, value in data.items()) + "\n}\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text so that a failure leaves any existing file whole."""
+    require_writable(path)
+    content = text.encode("utf-8", "backslashreplace")
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(content)
+            return
+        try:
+            draft.write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a path that cannot take a file. Called before a long solve, too."""
+    if os.path.isdir(path):
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"{path}: cannot be written: the folder {path.parent} does not exist")
+    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in data:
+            owner = f" in the element {data['id']!r}" if "id" in data else ""
+            raise InputError(f"the key {key!r} appears twice{owner}")
+        data[key] = value
+    return data

@@ -1,0 +1,85 @@
+"""Values in GasLib's XML elements, converted to our units."""
+
+import math
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element
+
+from gaspyomo.network.errors import InputError, suggestion
+
+Units = Mapping[str | None, tuple[float, float]]
+"""For each `unit` attribute, the factor and the offset. None is the schema's default unit."""
+
+ZERO_CELSIUS = 273.15
+PLAIN: Units = {None: (1, 0)}
+PRESSURE: Units = {"bar": (1, 0), "barg": (1, 1.01325), "Pa": (1e-5, 0)}
+PRESSURE_DIFFERENCE: Units = {"bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
+LENGTH: Units = {None: (1, 0), "m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}
+TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, ZERO_CELSIUS), "Fahrenheit": (5 / 9, ZERO_CELSIUS - 160 / 9)}
+DENSITY: Units = {None: (1, 0), "kg_per_m_cube": (1, 0)}
+MOLAR_MASS: Units = {None: (1, 0), "kg_per_kmol": (1, 0)}
+SPEED: Units = {None: (1, 0), "per_min": (1, 0)}
+
+
+def flow_units(norm_density: float) -> Units:
+    """Return the conversions from norm volume flows to kg/s."""
+    return {
+        "1000m_cube_per_hour": (norm_density / 3.6, 0),
+        "m_cube_per_hour": (norm_density / 3600, 0),
+        "m_cube_per_s": (norm_density, 0),
+    }
+
+
+def attribute(element: Element, name: str) -> str:
+    """Return an attribute that must be there."""
+    if name not in element.attrib:
+        raise InputError(f"<{element.tag}> has no attribute {name!r}")
+    return element.attrib[name].strip()
+
+
+def label(element: Element) -> str:
+    """Name an element in a message."""
+    return f"{element.tag} {attribute(element, 'id')!r}"
+
+
+def number(element: Element, name: str) -> float:
+    """Return a numeric attribute."""
+    text = attribute(element, name)
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"<{element.tag}> has the {name} {text!r}, which is not a finite number")
+
+
+def converted(element: Element, units: Units) -> float:
+    """Return an element's `value` in our units."""
+    unit = element.get("unit") if None in units else attribute(element, "unit")
+    if unit not in units:
+        raise InputError(f"<{element.tag}> has the unknown unit {unit!r}; {suggestion(str(unit), filter(None, units))}")
+    factor, offset = units[unit]
+    return number(element, "value") * factor + offset
+
+
+def optional(parent: Element, tag: str, units: Units = PLAIN) -> float | None:
+    """Return the value of a child element, or None without one."""
+    children = parent.findall(tag)
+    if len(children) > 1:
+        raise InputError(f"<{tag}> appears {len(children)} times")
+    return converted(children[0], units) if children else None
+
+
+def required(parent: Element, tag: str, units: Units = PLAIN) -> float:
+    """Return the value of a child element that must be there."""
+    value = optional(parent, tag, units)
+    if value is None:
+        raise InputError(f"<{tag}> is missing")
+    return value
+
+
+def positive(parent: Element, tag: str, units: Units) -> float:
+    """Return the value of a child element that must be there and above zero."""
+    value = required(parent, tag, units)
+    if not 1e-12 < value < 1e12:
+        raise InputError(f"<{tag}> must be positive and of a physical size (found {value:g})")
+    return value

@@ -1,0 +1,1 @@
+"""Network data, its validation, and the physics of gas and compressors. No Pyomo."""

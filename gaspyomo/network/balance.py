@@ -1,0 +1,48 @@
+"""Supply against demand, in each connected part of a network."""
+
+import logging
+import math
+from dataclasses import replace
+
+import networkx as nx
+
+from gaspyomo.network.elements import Node
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+
+logger = logging.getLogger(__name__)
+
+ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nominations explain
+NOISE = 1e-11  # what floating point explains
+
+
+def balanced(network: Network) -> Network:
+    """Return the network with rounded nominations scaled to balance, or refuse a larger miss."""
+    graph = nx.Graph()
+    graph.add_nodes_from(node.id for node in network.nodes)
+    graph.add_edges_from((arc.from_node, arc.to_node) for arc in network.pipes + network.links)
+    nodes = {node.id: node for node in network.nodes}
+    scaled: dict[str, Node] = {}
+    for part in nx.connected_components(graph):
+        where = "" if len(part) == len(nodes) else f" in the part of the network with node {min(part)!r}"
+        scaled |= _scaled_sources([nodes[name] for name in part], where)
+    return replace(network, nodes=tuple((nodes | scaled).values())) if scaled else network
+
+
+def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
+    least, most = zip(*(node.supply_range for node in nodes), strict=True)
+    closest = least if math.fsum(least) > 0 else most if math.fsum(most) < 0 else ()
+    excess = math.fsum(closest)
+    demand = -math.fsum(supply for supply in closest if supply < 0)
+    if abs(excess) <= NOISE * demand:
+        return {}
+    miss = (
+        f"supply {'exceeds' if excess > 0 else 'falls short of'} demand by {abs(excess):.6g} kg/s{where} "
+        f"({demand + excess:.8g} against {demand:.8g})"
+    )
+    sources = {node: node.supply_range[0] for node in nodes if node.supply is not None and node.supply > 0}
+    total = math.fsum(sources.values())
+    if abs(excess) > ROUNDING * demand * (1 + 1e-9) or total <= abs(excess):
+        raise InputError(f"the nomination is unbalanced: {miss}")
+    logger.warning("%s; the sources were scaled by %.9f to fit", miss, 1 - excess / total)
+    return {node.id: replace(node, supply=supply * (1 - excess / total)) for node, supply in sources.items()}
