@@ -1,0 +1,41 @@
+"""The MINLP (4a)–(4d) as a plain Pyomo model, one file for each group of equations."""
+
+import pyomo.environ as pyo
+
+from gaspyomo.model.balance import add_balance
+from gaspyomo.model.cost import add_cost
+from gaspyomo.model.links import add_modes
+from gaspyomo.model.nodes import add_nodes
+from gaspyomo.model.pipes import add_pipes
+from gaspyomo.model.regulators import add_regulators, add_valves
+from gaspyomo.model.scales import Scales
+from gaspyomo.model.stations import add_stations
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import TABLES, Network
+
+
+def build_model(network: Network) -> pyo.ConcreteModel:
+    """Return the network's MINLP as a Pyomo model that any MINLP solver can take.
+
+    The main variables, indexed by element id, are `pressure` (bar), `supply`, `pipe_flow` and
+    `station_flow` (kg/s), and the integer `units`. The objective is `cost` (kW). The network
+    itself is kept as `model.network`.
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"expected a network from gaspyomo.read or gaspyomo.example, found {type(network).__name__}")
+    model = pyo.ConcreteModel(name=network.name)
+    model.network = network
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    for table in TABLES:
+        model.add_component(table, pyo.Set(initialize=[element.id for element in getattr(network, table)], dimen=1))
+    scales = Scales.of(network)
+
+    add_nodes(model, network, scales)
+    add_pipes(model, network, scales)  # (4c)
+    add_modes(model, network, scales)
+    add_stations(model, network, scales)  # (4d)
+    add_regulators(model, network, scales)
+    add_valves(model, network, scales)
+    add_balance(model, network, scales)  # (4b)
+    add_cost(model, network, scales)  # (4a)
+    return model

@@ -1,0 +1,16 @@
+"""(4b): at each node, outflow − inflow = supply."""
+
+import pyomo.environ as pyo
+
+from gaspyomo.model.components import add_constraint
+from gaspyomo.model.scales import Scales
+from gaspyomo.network.network import Network
+
+
+def add_balance(model: pyo.Block, network: Network, scales: Scales) -> None:
+    terms = {node.id: [-model.supply[node.id]] for node in network.nodes}
+    for arc in network.pipes + network.links:
+        flow = getattr(model, f"{arc.noun}_flow")[arc.id]
+        terms[arc.from_node].append(flow)
+        terms[arc.to_node].append(-flow)
+    add_constraint(model, "balance", {name: pyo.quicksum(row) == 0 for name, row in terms.items()}, scales.flow)

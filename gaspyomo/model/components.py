@@ -1,0 +1,57 @@
+"""Declare indexed variables and constraints together with their scaling factors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+Bounds = tuple[float | None, float | None]
+Size = float | Mapping[Any, float]
+"""The typical magnitude of a component, or of each of its members."""
+
+
+def add_variable(
+    model: pyo.Block,
+    name: str,
+    bounds: Mapping[Any, Bounds],
+    size: Size = 1.0,
+    start: Mapping[Any, float] | float | None = None,
+    domain: pyo.Set = pyo.Reals,
+) -> None:
+    """Add a variable indexed by the keys of `bounds`, with its start moved inside them."""
+    variable = pyo.Var(list(bounds), domain=domain)
+    model.add_component(name, variable)
+    for key, (low, high) in bounds.items():
+        member = variable[key]
+        member.lower, member.upper = low, high
+        if start is not None:
+            value = start[key] if isinstance(start, Mapping) else start
+            value = value if low is None else max(value, low)
+            member.set_value(value if high is None else min(value, high), skip_validation=True)
+    _scale(model, variable, size)
+
+
+def add_constraint(model: pyo.Block, name: str, rows: Mapping[Any, Any], size: Size = 1.0) -> None:
+    """Add a constraint indexed by the keys of `rows`."""
+    constraint = pyo.Constraint(list(rows), rule=rows or None)
+    model.add_component(name, constraint)
+    _scale(model, constraint, size)
+
+
+def add_range(model: pyo.Block, name: str, rows: Mapping[str, tuple[Any, Any, Any]], size: Size = 1.0) -> None:
+    """Add low ≤ body ≤ high for each (low, body, high), as the rows [id, "min"] and [id, "max"]."""
+    sides = {}
+    for key, (low, body, high) in rows.items():
+        if low is not None:
+            sides[key, "min"] = body - low >= 0
+        if high is not None:
+            sides[key, "max"] = body - high <= 0
+    add_constraint(model, name, sides, {side: size[side[0]] for side in sides} if isinstance(size, Mapping) else size)
+
+
+def _scale(model: pyo.Block, component: Any, size: Size) -> None:
+    if isinstance(size, Mapping):
+        for key, member in component.items():
+            model.scaling_factor[member] = 1 / size[key]
+    elif size != 1:
+        model.scaling_factor.set_value(component, 1 / size, expand=False)

@@ -1,0 +1,81 @@
+"""What stations, regulators and valves share: a flow, a mode, and the limits that the mode switches.
+
+Each switched relation goes through one slack variable, so that its big-M rows are simple bounds once
+the binaries are fixed. A pair of opposite inequalities would leave Ipopt no interior.
+"""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from gaspyomo.model.components import add_constraint, add_range, add_variable
+from gaspyomo.model.scales import Scales
+from gaspyomo.network.elements import Control, Link
+from gaspyomo.network.fields import Value
+from gaspyomo.network.network import Network
+
+
+def add_modes(model: pyo.Block, network: Network, scales: Scales) -> None:
+    any_gap = {link.id: scales.pressure_cap for link in network.links}
+    valve_gap = {valve.id: scales.pressure_cap if valve.dp_max is None else valve.dp_max for valve in network.valves}
+    _add_links(model, "station", network.stations, any_gap, scales)
+    _add_links(model, "regulator", network.regulators, any_gap, scales)
+    _add_links(model, "valve", network.valves, valve_gap, scales)
+    _add_pressure_limits(model, "station", network.stations, scales)
+    _add_pressure_limits(model, "regulator", network.regulators, scales)
+
+
+def is_in(model: pyo.Block, link: Link, mode: str) -> Value:
+    """Return the binary that is 1 in this mode, or the constant 0 or 1 where there is no choice."""
+    if len(link.modes) == 1 or mode not in link.modes:
+        return int(mode in link.modes)
+    return getattr(model, f"{link.noun}_mode")[link.id, mode]
+
+
+def outlet_pressure(model: pyo.Block, link: Link) -> Value:
+    """Return p_to less the gap that a closed link holds; for a closed link that is p_from."""
+    p_to = model.pressure[link.to_node]
+    return p_to - getattr(model, f"{link.noun}_gap")[link.id] if "closed" in link.modes else p_to
+
+
+def _add_links(model: pyo.Block, noun: str, links: Sequence[Link], max_gap: dict[str, float], scales: Scales) -> None:
+    choices = [link for link in links if len(link.modes) > 1]
+    add_variable(model, f"{noun}_mode", {(c.id, m): (0, 1) for c in choices for m in c.modes}, domain=pyo.Binary)
+    one_mode = {link.id: sum(is_in(model, link, mode) for mode in link.modes) == 1 for link in choices}
+    add_constraint(model, f"{noun}_one_mode", one_mode)
+
+    ranges = {link.id: _flow_ranges(link, scales) for link in links}
+    hull = {name: (min(r[0] for r in by.values()), max(r[1] for r in by.values())) for name, by in ranges.items()}
+    add_variable(model, f"{noun}_flow", hull, scales.flow, 0.0)
+    flow_limits = {}
+    for link in choices:
+        terms = [(is_in(model, link, mode), *limits) for mode, limits in ranges[link.id].items()]
+        low, high = sum(a * y for y, a, _ in terms if a), sum(b * y for y, _, b in terms if b)
+        flow_limits[link.id] = low, getattr(model, f"{noun}_flow")[link.id], high
+    add_range(model, f"{noun}_flow_limit", flow_limits, scales.flow)
+
+    closable = [link for link in links if "closed" in link.modes]
+    add_variable(model, f"{noun}_gap", {c.id: (-max_gap[c.id], max_gap[c.id]) for c in closable}, scales.pressure, 0.0)
+    gap_limits = {}
+    for link in closable:
+        limit = max_gap[link.id] * is_in(model, link, "closed")
+        gap_limits[link.id] = -limit, getattr(model, f"{noun}_gap")[link.id], limit
+    add_range(model, f"{noun}_gap_limit", gap_limits, scales.pressure)
+
+
+def _flow_ranges(link: Link, scales: Scales) -> dict[str, tuple[float, float]]:
+    low, high = scales.flow_range(link)
+    special = {"active": (max(low, 0.0), high), "closed": (0.0, 0.0)}
+    return {mode: special.get(mode, (low, high)) for mode in link.modes}
+
+
+def _add_pressure_limits(model: pyo.Block, noun: str, links: Sequence[Control], scales: Scales) -> None:
+    inlet, outlet = {}, {}
+    for link in links:
+        active = is_in(model, link, "active")
+        if link.p_in_min is not None:
+            inlet[link.id] = model.pressure[link.from_node] - link.p_in_min * active >= 0
+        if link.p_out_max is not None:
+            outlet[link.id] = model.pressure[link.to_node] - scales.pressure_cap * (1 - active) <= link.p_out_max
+    add_constraint(model, f"{noun}_p_in_min", inlet, scales.pressure)
+    add_constraint(model, f"{noun}_p_out_max", outlet, scales.pressure)

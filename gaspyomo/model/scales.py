@@ -1,0 +1,44 @@
+"""Typical and largest magnitudes in a network: the model's scaling factors and big-M values."""
+
+import math
+from dataclasses import dataclass
+from statistics import median
+
+from gaspyomo.network.elements import Arc, Station
+from gaspyomo.network.network import Network
+
+
+@dataclass(frozen=True)
+class Scales:
+    pressure: float  # bar
+    flow: float  # kg/s
+    pressure_cap: float  # no pressure difference is larger
+    flow_cap: float  # stands in for a missing flow bound where the model needs one
+    head: float = 30.0  # kJ/kg
+
+    @classmethod
+    def of(cls, network: Network) -> "Scales":
+        highest = max(node.p_max for node in network.nodes)
+        ranges = [node.supply_range for node in network.nodes]
+        certain = max(max(low, -high, 0.0) for low, high in ranges)
+        possible = min(sum(max(high, 0.0) for _, high in ranges), sum(max(-low, 0.0) for low, _ in ranges))
+        forced = [max(arc.flow_min or 0.0, -(arc.flow_max or 0.0)) for arc in network.pipes + network.links]
+        # Gas can circle through a station, so an arc may carry more than the whole supply.
+        circling = [station.units * unit_capacity(network, station, highest) for station in network.stations]
+        flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
+        pressure = median(node.p_max for node in network.nodes) / 2
+        return cls(min(pressure, 50.0), min(certain or 1.0, 100.0), 2 * highest, flow_cap)
+
+    def flow_range(self, arc: Arc) -> tuple[float, float]:
+        """Return finite bounds on an arc's flow."""
+        return (
+            -self.flow_cap if arc.flow_min is None else arc.flow_min,
+            self.flow_cap if arc.flow_max is None else arc.flow_max,
+        )
+
+
+def unit_capacity(network: Network, station: Station, pressure: float) -> float:
+    """Return the most that one unit can take in at this pressure, in kg/s; it may be infinite."""
+    unit = network.compressor(station)
+    box = unit.box(network.gas)
+    return float(unit.unit_flow(box.speed and box.speed[1], box.load[1], network.gas.density(pressure)))

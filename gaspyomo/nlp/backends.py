@@ -1,0 +1,125 @@
+"""The two builds of Ipopt that pip can install: cyipopt's, and CasADi's where that has no wheel."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from gaspyomo.nlp.program import Array
+from gaspyomo.nlp.subproblem import Subproblem
+from gaspyomo.nlp.templates import repeated
+from gaspyomo.nlp.terms import UnsupportedError
+
+try:
+    import cyipopt
+except ImportError:
+    cyipopt = None
+
+Options = Mapping[str, str | int | float]
+_CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure")
+_ENDINGS = {
+    (0, "Solve_Succeeded"): "converged",
+    (1, "Solved_To_Acceptable_Level"): "converged",
+    (6, "Feasible_Point_Found"): "converged",
+    (2, "Infeasible_Problem_Detected"): "locally infeasible",
+    (4, "Diverging_Iterates"): "unbounded",
+    (5, "User_Requested_Stop"): "stopped",
+    (-1, "Maximum_Iterations_Exceeded"): "iteration limit",
+    (-4, "Maximum_CpuTime_Exceeded"): "stopped",
+    (-5, "Maximum_WallTime_Exceeded"): "stopped",
+}
+
+
+class Progress(NamedTuple):
+    """One Ipopt iteration, in scaled terms."""
+
+    iteration: int
+    objective: float
+    infeasibility: float
+    dual_infeasibility: float
+    barrier: float
+    restoring: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    y: Array
+    multipliers: Array
+    ending: str
+    iterations: int
+
+
+def run_ipopt(sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool]) -> Run:
+    """Solve until `deadline` (of time.perf_counter). `go_on` may stop cyipopt's build sooner."""
+    return _run_casadi(sub, options, deadline) if cyipopt is None else _run_cyipopt(sub, options, deadline, go_on)
+
+
+def _run_cyipopt(sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool]) -> Run:
+    iterations = 0
+
+    def intermediate(mode: int, count: int, objective: float, primal: float, dual: float, mu: float, *_: Any) -> bool:
+        nonlocal iterations
+        iterations = count
+        return go_on(Progress(count, objective, primal, dual, mu, mode == 1)) and time.perf_counter() < deadline
+
+    callbacks = SimpleNamespace(intermediate=intermediate, **{name: getattr(sub, name) for name in _CALLBACKS})
+    problem = cyipopt.Problem(len(sub.columns), len(sub.rows), callbacks, sub.lower, sub.upper, sub.row_lower, sub.row_upper)
+    try:
+        for name, value in options.items():
+            _set_option(problem, name, value)
+        y, info = problem.solve(sub.start)
+    finally:
+        problem.close()
+    return Run(y, info["mult_g"], _ending(info["status"]), iterations)
+
+
+def _set_option(problem: Any, name: str, value: str | int | float) -> None:
+    # Ipopt insists on 1.0 for a real option and on 1 for an integer one.
+    for attempt in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            problem.add_option(name, attempt)
+        except TypeError:
+            continue
+        return
+    raise UnsupportedError(f"Ipopt does not accept the option {name}={value!r}")
+
+
+def symbolic(sub: Subproblem) -> dict[str, Any]:
+    """Return the subproblem as the expressions that CasADi's solvers take."""
+    program, y = sub.program, ca.SX.sym("y", len(sub.columns))
+    x = ca.SX(sub.reduced.x)
+    x[sub.columns.tolist()] = y * sub.size
+    count = len(program.offsets)
+
+    def weighted(rows: Array, columns: Array, weights: Array, terms: Any) -> Any:
+        matrix = ca.DM.triplet(rows.tolist(), columns.tolist(), ca.DM(weights), count, terms.numel())
+        return ca.mtimes(matrix, ca.vec(terms))
+
+    rows = program.offsets + weighted(program.linear_rows, program.linear_columns, program.linear_values, x)
+    for group in program.groups:
+        inputs = ca.reshape(x[group.columns.ravel().tolist()], group.columns.shape[::-1])
+        terms = repeated(group.template.value, len(group.rows))(inputs, ca.DM(group.constants.T))
+        rows += weighted(group.rows, np.arange(len(group.rows)), group.weights, terms)
+    return {"x": y, "f": rows[count - 1], "g": rows[sub.rows.tolist(), 0]}
+
+
+def _run_casadi(sub: Subproblem, options: Options, deadline: float) -> Run:
+    problem = symbolic(sub)
+    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), 1e19)}
+    try:
+        solver = ca.nlpsol("ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False})
+    except RuntimeError as error:
+        raise UnsupportedError(f"Ipopt does not accept its options: {str(error).splitlines()[-1]}") from None
+    out = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)
+    stats = solver.stats()
+    if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        raise KeyboardInterrupt
+    return Run(out["x"].full().ravel(), out["lam_g"].full().ravel(), _ending(stats["return_status"]), stats["iter_count"])
+
+
+def _ending(status: int | str) -> str:
+    return next((ending for names, ending in _ENDINGS.items() if status in names), "failed")

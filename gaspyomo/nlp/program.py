@@ -1,0 +1,123 @@
+"""A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+from pyomo.core.base.suffix import SuffixFinder
+
+from gaspyomo.nlp.templates import Template, template
+from gaspyomo.nlp.terms import Terms, UnsupportedError
+
+Array = NDArray[Any]
+_KNOWN = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Nonlinear terms of one shape: row `rows[i]` has weights[i] × template(columns[i], constants[i])."""
+
+    template: Template
+    rows: Array
+    weights: Array
+    columns: Array  # terms × variable slots
+    constants: Array  # terms × constant slots
+
+    def subset(self, chosen: Array) -> "Group":
+        parts = self.rows, self.weights, self.columns, self.constants
+        return Group(self.template, *(part[chosen] for part in parts))
+
+
+@dataclass(frozen=True)
+class Program:
+    """minimise row[-1](x) subject to row_lower ≤ row[:-1](x) ≤ row_upper.
+
+    Rows are multiplied by their `scaling_factor` suffix, and the objective also by its sense.
+    Variables stay in the model's units, and `size` is their typical magnitude. Their bounds are
+    not part of the program, so one program serves many solves.
+    """
+
+    variables: list[Any]
+    constraints: list[Any]
+    size: Array
+    row_scale: Array
+    row_lower: Array
+    row_upper: Array
+    offsets: Array
+    linear_rows: Array
+    linear_columns: Array
+    linear_values: Array
+    groups: list[Group]
+
+
+def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
+    """Compile the active part of a model. `variables` become the first columns, used or not."""
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    objective = _objective(model)
+    factors = SuffixFinder("scaling_factor", 1.0, model)
+    row_scale = [abs(factors.find(constraint)) for constraint in constraints]
+    row_scale.append(1.0 if objective is None else abs(factors.find(objective)) * int(objective.sense))
+    terms, limits = Terms(variables), []
+    for row, component in enumerate(constraints if objective is None else [*constraints, objective]):
+        try:
+            if component is objective:
+                terms.add(row, component.expr, row_scale[row])
+            else:
+                low, body, high = component.to_bounded_expression(evaluate_bounds=True)
+                limits.append((-np.inf if low is None else low, np.inf if high is None else high))
+                terms.add(row, body, row_scale[row])
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            raise UnsupportedError(f"{component.name}: {error}") from None
+
+    scale = np.array(row_scale)
+    row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T * scale[:-1]
+    offsets = np.zeros(len(scale))
+    offsets[list(terms.offsets)] = list(terms.offsets.values())
+    linear = {key: value for key, value in terms.linear.items() if value}
+    rows, columns = np.array(list(linear), dtype=int).reshape(-1, 2).T
+    values = np.array(list(linear.values()), dtype=float)
+    size = 1 / np.abs(np.array([factors.find(variable) for variable in terms.variables], dtype=float))
+    groups = [_group(template(tape), *zip(*members, strict=True)) for tape, members in terms.nonlinear.items()]
+    return Program(terms.variables, constraints, size, scale, row_lower, row_upper, offsets, rows, columns, values, groups)
+
+
+def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
+    """Return the variables' lower and upper bounds as they are now; a fixed one has both at its value."""
+    limits = []
+    for variable in variables:
+        if not variable.fixed:
+            limits.append(variable.bounds)
+        elif variable.value is None:
+            raise UnsupportedError(f"{variable.name} is fixed but has no value")
+        else:
+            limits.append((variable.value, variable.value))
+    lower, upper = np.array(limits, dtype=float).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def values(variables: Sequence[Any]) -> Array:
+    """Return the variables' values, with NaN for none."""
+    return np.array([variable.value for variable in variables], dtype=float)
+
+
+def integers(variables: Sequence[Any]) -> Array:
+    """Return which variables are integers."""
+    return np.array([variable.is_integer() for variable in variables], dtype=bool)
+
+
+def _objective(model: pyo.Block) -> Any:
+    for kind in model.collect_ctypes(active=True) - _KNOWN:
+        for component in model.component_objects(kind, active=True):
+            if hasattr(component, "deactivate") and kind.__name__ != "Port" and len(component):
+                raise UnsupportedError(f"{component.name}: a {kind.__name__} must be transformed to constraints first")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        raise UnsupportedError(f"only one objective may be active, found {', '.join(o.name for o in objectives)}")
+    return objectives[0] if objectives else None
+
+
+def _group(shape: Template, rows: Any, weights: Any, columns: Any, constants: Any) -> Group:
+    return Group(shape, np.array(rows), np.array(weights), np.array(columns, dtype=int), np.array(constants, dtype=float))

@@ -1,0 +1,98 @@
+"""Derivatives of one shape of nonlinear term, shared by every term of that shape.
+
+A model has thousands of terms but only a dozen shapes. CasADi differentiates each shape once, so
+compiling costs little more than walking the expressions, and any subset of rows can be evaluated
+without compiling again.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from typing import Any
+
+import casadi as ca
+
+Tape = tuple[tuple[Any, ...], ...]
+"""Steps (operation, *arguments); an argument is the position of an earlier step. The leaves are
+("variable", slot), ("constant", slot) and ("literal", value). The last step is the term."""
+
+FREE, ZERO, ONE, FIXED = range(4)  # what presolve knows of a variable
+
+_SMOOTH: dict[str, Callable[..., Any]] = {
+    "sum": lambda *terms: reduce(operator.add, terms),
+    "prod": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "neg": operator.neg,
+} | {
+    name: getattr(ca, name)
+    for stem in ("sin", "cos", "tan")
+    for name in (stem, f"a{stem}", f"{stem}h", f"a{stem}h", "exp", "log", "log10", "sqrt")
+}
+_PIECEWISE: dict[str, Callable[..., Any]] = {
+    "abs": ca.fabs,
+    "floor": ca.floor,
+    "ceil": ca.ceil,
+    "max": lambda *terms: reduce(ca.fmax, terms),
+    "min": lambda *terms: reduce(ca.fmin, terms),
+    "if": lambda test, then, otherwise: ca.if_else(test, then, otherwise),
+    "and": ca.logic_and,
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": ca.eq,
+}
+OPERATIONS = _SMOOTH | _PIECEWISE
+
+
+class Template:
+    """A term f(variables, constants) with its gradient and the lower triangle of its Hessian."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._variables = ca.SX.sym("v", sum(step[0] == "variable" for step in tape))
+        self._constants = ca.SX.sym("c", sum(step[0] == "constant" for step in tape))
+        self._smooth = not any(step[0] in _PIECEWISE for step in tape)
+        self._structures: dict[bytes, tuple[bool, ...]] = {}
+        inputs, term = [self._variables, self._constants], self._replay(tape)
+        hessian, gradient = ca.hessian(term, self._variables)
+        hessian = ca.tril(hessian)
+        self.hessian_slots: tuple[list[int], list[int]] = hessian.sparsity().get_triplet()
+        self.value = ca.Function("value", inputs, [ca.densify(term)])
+        self.first = ca.Function("first", inputs, [ca.densify(term), ca.densify(gradient)], {"cse": True})
+        self.second = ca.Function("second", inputs, [ca.vertcat(ca.SX(0, 1), *hessian.nonzeros())], {"cse": True})
+
+    def structure(self, pattern: bytes) -> tuple[bool, ...]:
+        """Given FREE, ZERO, ONE or FIXED for each slot, say if the term is linear, then if each slot matters."""
+        if pattern not in self._structures:
+            slots = ca.vertsplit(self._variables)
+            known = [{ZERO: 0, ONE: 1}.get(kind, slot) for kind, slot in zip(pattern, slots, strict=True)]
+            term = self.value(ca.SX(ca.vertcat(*known)), self._constants)
+            live = [kind == FREE and ca.depends_on(term, slot) for kind, slot in zip(pattern, slots, strict=True)]
+            free = ca.vertcat(*(slot for slot, matters in zip(slots, live, strict=True) if matters))
+            linear = not any(live) or (self._smooth and not ca.depends_on(ca.gradient(term, free), free))
+            self._structures[pattern] = (linear, *live)
+        return self._structures[pattern]
+
+    def _replay(self, tape: Tape) -> Any:
+        values: list[Any] = []
+        for operation, *arguments in tape:
+            if operation == "variable":
+                values.append(self._variables[arguments[0]])
+            elif operation == "constant":
+                values.append(self._constants[arguments[0]])
+            elif operation == "literal":
+                values.append(arguments[0])
+            else:
+                values.append(OPERATIONS[operation](*(values[position] for position in arguments)))
+        return values[-1]
+
+
+@lru_cache(maxsize=1024)
+def template(tape: Tape) -> Template:
+    """Return the template of a tape; models of the same kind share them."""
+    return Template(tape)
+
+
+@lru_cache(maxsize=1024)
+def repeated(function: ca.Function, count: int) -> ca.Function:
+    """Return a function that applies `function` to each of `count` columns."""
+    return function.map(count)
