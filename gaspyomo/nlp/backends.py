@@ -67,7 +67,9 @@ def _run_cyipopt(sub: Subproblem, options: Options, deadline: float, go_on: Call
         return go_on(Progress(count, objective, primal, dual, mu, mode == 1)) and time.perf_counter() < deadline
 
     callbacks = SimpleNamespace(intermediate=intermediate, **{name: getattr(sub, name) for name in _CALLBACKS})
-    problem = cyipopt.Problem(len(sub.columns), len(sub.rows), callbacks, sub.lower, sub.upper, sub.row_lower, sub.row_upper)
+    problem = cyipopt.Problem(
+        len(sub.columns), len(sub.rows), callbacks, sub.lower, sub.upper, sub.row_lower, sub.row_upper
+    )
     try:
         for name, value in options.items():
             _set_option(problem, name, value)
@@ -111,14 +113,18 @@ def _run_casadi(sub: Subproblem, options: Options, deadline: float) -> Run:
     problem = symbolic(sub)
     limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), 1e19)}
     try:
-        solver = ca.nlpsol("ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False})
+        solver = ca.nlpsol(
+            "ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False}
+        )
     except RuntimeError as error:
         raise UnsupportedError(f"Ipopt does not accept its options: {str(error).splitlines()[-1]}") from None
     out = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)
     stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
-    return Run(out["x"].full().ravel(), out["lam_g"].full().ravel(), _ending(stats["return_status"]), stats["iter_count"])
+    return Run(
+        out["x"].full().ravel(), out["lam_g"].full().ravel(), _ending(stats["return_status"]), stats["iter_count"]
+    )
 
 
 def _ending(status: int | str) -> str:

@@ -81,7 +81,9 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     values = np.array(list(linear.values()), dtype=float)
     size = 1 / np.abs(np.array([factors.find(variable) for variable in terms.variables], dtype=float))
     groups = [_group(template(tape), *zip(*members, strict=True)) for tape, members in terms.nonlinear.items()]
-    return Program(terms.variables, constraints, size, scale, row_lower, row_upper, offsets, rows, columns, values, groups)
+    return Program(
+        terms.variables, constraints, size, scale, row_lower, row_upper, offsets, rows, columns, values, groups
+    )
 
 
 def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
@@ -120,4 +122,6 @@ def _objective(model: pyo.Block) -> Any:
 
 
 def _group(shape: Template, rows: Any, weights: Any, columns: Any, constants: Any) -> Group:
-    return Group(shape, np.array(rows), np.array(weights), np.array(columns, dtype=int), np.array(constants, dtype=float))
+    return Group(
+        shape, np.array(rows), np.array(weights), np.array(columns, dtype=int), np.array(constants, dtype=float)
+    )

@@ -16,7 +16,9 @@ class Subproblem:
         self.program, self.reduced = program, reduced
         self.columns, self.rows = np.flatnonzero(reduced.free), np.flatnonzero(reduced.kept[:-1])
         self.size = program.size[self.columns]
-        self.lower, self.upper, self.start = (x[self.columns] / self.size for x in (reduced.lower, reduced.upper, reduced.x))
+        self.lower, self.upper, self.start = (
+            x[self.columns] / self.size for x in (reduced.lower, reduced.upper, reduced.x)
+        )
         self.row_lower, self.row_upper = program.row_lower[self.rows], program.row_upper[self.rows]
         equations = self.row_lower == self.row_upper
         if equations.sum() > len(self.columns):  # Ipopt refuses these outright, even when they agree

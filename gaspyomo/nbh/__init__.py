@@ -1,0 +1,1 @@
+"""The network-based heuristic, on arrays. `search.py` is the place to start reading."""

@@ -1,0 +1,181 @@
+"""Random networks that are feasible by construction, for tests and benchmarks.
+
+A way to run the network is drawn first: flows, then pressures. Pipes, compressors and bounds are
+then chosen to fit it.
+"""
+
+import math
+import random
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gaspyomo.network.compressors import CubicCompressor
+from gaspyomo.network.elements import Node, Pipe, Station
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import Network
+from gaspyomo.network.operation import operate
+
+GAS = Gas(gas_constant=458.4, temperature=288.7, compressibility=0.95, isentropic_exponent=1.287)
+P_MIN, P_MAX = 35.0, 72.0  # bar
+LEAST_FLOW, MOST_FLOW = 20.0, 450.0  # kg/s that a section draws through its stations
+
+
+def _unit(size: int) -> CubicCompressor:
+    """Return one of a family of geometrically similar units, each twice as large as the one before."""
+    surge = 4e-5 * 2.0**size
+    head, efficiency = (2.0397e-6, -3.7671e-6, 3.3329e-6, -1.0228e-6), (1.3481, -2.0797, 2.4520, -0.8807)
+    return CubicCompressor(
+        id=f"size{size + 4}",
+        speed_min=5000.0,
+        speed_max=9400.0,
+        surge=surge,
+        stonewall=1.67 * surge,
+        head=tuple(c / surge**power for power, c in enumerate(head)),
+        efficiency=tuple(c / surge**power for power, c in enumerate(efficiency)),
+        fuel=(150.0 * 2.0**size, 2.6),
+    )
+
+
+@dataclass
+class _Draft:
+    """Nodes are numbered along the flow, so every arc leads to a higher number."""
+
+    rng: random.Random
+    sections: list[range] = field(default_factory=list)  # the nodes of each stretch of pipes
+    pipes: list[tuple[int, int]] = field(default_factory=list)
+    stations: list[tuple[int, int]] = field(default_factory=list)
+
+
+def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = False, cost: str = "power") -> Network:
+    """Return a random network that has a feasible point with every station active.
+
+    Args:
+        stations: How many compressor stations; there are about 2.7 nodes for each.
+        cycles: How many independent cycles run through stations; at most (stations − 1)/2.
+        seed: The same arguments give the same network.
+        modes: Whether stations may also be bypassed or closed.
+        cost: "ratio", "power" or "fuel".
+    """
+    if stations < 1 or not 0 <= cycles <= (stations - 1) // 2:
+        raise InputError(f"need at least 1 station and 0 to (stations − 1)/2 cycles, found {stations} and {cycles}")
+    draft = _Draft(random.Random(seed))
+    _lay_pipes(draft, stations - cycles + 1)
+    _place_stations(draft, cycles)
+    supply, flow = _draw_flows(draft)
+    pressure = _draw_pressures(draft)
+    rng, units = draft.rng, [_unit(size) for size in range(-3, 7)]
+
+    nodes = []
+    for number, (amount, p) in enumerate(zip(supply, pressure, strict=True)):
+        p_min = min(p - 0.5, rng.uniform(40, 48)) if amount < 0 else P_MIN
+        fed = amount > 0 and all(head != number for _, head in draft.stations)
+        p_max = p + rng.uniform(0.1, 2) if fed else P_MAX
+        nodes.append(Node(id=f"n{number + 1}", supply=amount, p_min=round(p_min, 1), p_max=round(p_max, 1)))
+    pipes = [
+        Pipe(
+            id=f"p{number}",
+            from_node=nodes[a].id,
+            to_node=nodes[b].id,
+            k=(pressure[a] ** 2 - pressure[b] ** 2) / flow[a, b] ** 2,
+        )
+        for number, (a, b) in enumerate(draft.pipes, start=1)
+    ]
+    built = []
+    for number, (a, b) in enumerate(draft.stations, start=1):
+        unit, running = _fit(rng, units, flow[a, b], pressure[a], pressure[b])
+        ends = {"id": f"cs{number}", "from_node": nodes[a].id, "to_node": nodes[b].id}
+        built.append(
+            Station(
+                **ends,  # type: ignore[arg-type]
+                type=unit.id,
+                units=running + rng.randint(running == 1, 2),
+                a=round(rng.uniform(680, 810), 2),
+                alpha=0.223,
+                modes=("active", "bypass", "closed") if modes else ("active",),
+            )
+        )
+    used = {station.type for station in built}
+    return Network(
+        name=f"generated-{stations}-{cycles}-{seed}" + "-modes" * modes,
+        cost=cost,
+        gas=GAS,
+        compressor_types=tuple(unit for unit in units if unit.id in used),
+        nodes=tuple(nodes),
+        pipes=tuple(pipes),
+        stations=tuple(built),
+    )
+
+
+def _lay_pipes(draft: _Draft, sections: int) -> None:
+    rng, first = draft.rng, 0
+    for _ in range(sections):
+        nodes = range(first, first + rng.choices((2, 3, 4, 5, 6), (6, 6, 3, 1.5, 0.5))[0])
+        draft.sections.append(nodes)
+        draft.pipes += [
+            (rng.choice(nodes[max(i - 2, 0) : i] if i > 2 else [nodes[i - 1]]), nodes[i]) for i in range(1, len(nodes))
+        ]
+        if len(nodes) > 3 and rng.random() < 0.6:
+            draft.pipes.append((nodes[0], nodes[-1]))
+        first = nodes.stop
+
+
+def _place_stations(draft: _Draft, cycles: int) -> None:
+    """Feed each section from one a little upstream, then add second feeds, each of which closes a cycle."""
+    rng, sections = draft.rng, draft.sections
+    span = max(2, round(math.sqrt(len(sections)) / 2))
+    feeds = [
+        (rng.randrange(max(b - span, 0), b) if b < span else b - span + (rng.random() < 0.25), b)
+        for b in range(1, len(sections))
+    ]
+    for reach in (span + 1, len(sections)):
+        spare = sorted({(a, b) for b in range(len(sections)) for a in range(max(b - reach, 0), b)} - set(feeds))
+        if len(spare) >= cycles:
+            break
+    for a, b in feeds + rng.sample(spare, cycles):
+        draft.stations.append((sections[a][-1], sections[b][0]))
+
+
+def _draw_flows(draft: _Draft) -> tuple[list[float], dict[tuple[int, int], float]]:
+    """Go against the flow: each node draws its demand and its outflow from the arcs that lead to it."""
+    rng, count = draft.rng, draft.sections[-1].stop
+    feeds: list[list[int]] = [[] for _ in range(count)]
+    for a, b in draft.pipes + draft.stations:
+        feeds[b].append(a)
+    supply, outflow, flow = [0.0] * count, [0.0] * count, {}
+    inlets, outlets = {nodes[0] for nodes in draft.sections}, {nodes[-1] for nodes in draft.sections}
+    for node in reversed(range(count)):
+        if node not in inlets:
+            terminal = node in outlets and not outflow[node]
+            supply[node] = -round(rng.uniform(60, 260) if terminal else rng.uniform(3, 30), 1)
+        elif not feeds[node]:
+            supply[node] = outflow[node]
+        elif outflow[node] > MOST_FLOW or (outflow[node] > 8 * LEAST_FLOW and rng.random() < 0.1):
+            supply[node] = round(outflow[node] - rng.uniform(0.3, 0.7) * min(outflow[node], MOST_FLOW), 1)
+        elif (short := LEAST_FLOW * len(feeds[node]) - outflow[node]) > 0:
+            supply[node] = -round(short, 1)
+        shares = [rng.uniform(1, 2.5) for _ in feeds[node]]
+        for a, share in zip(feeds[node], shares, strict=True):
+            flow[a, node] = (outflow[node] - supply[node]) * share / sum(shares)
+            outflow[a] += flow[a, node]
+    return supply, flow
+
+
+def _draw_pressures(draft: _Draft) -> list[float]:
+    rng, pressure = draft.rng, []
+    for number, nodes in enumerate(draft.sections):
+        inlet, outlet = rng.uniform(58, 65) if number else rng.uniform(56, 61), rng.uniform(48.5, 52)
+        steps = np.cumsum([0.0, *(rng.uniform(1, 3) for _ in nodes[1:])])
+        pressure += np.sqrt(inlet**2 + (outlet**2 - inlet**2) * steps / steps[-1]).tolist()
+    return pressure
+
+
+def _fit(
+    rng: random.Random, units: list[CubicCompressor], flow: float, p_in: float, p_out: float
+) -> tuple[CubicCompressor, int]:
+    counts, head = np.arange(1, 5), GAS.head(p_out / p_in)
+    fits = [
+        (unit, int(n)) for unit in units for n in counts[operate(GAS, unit, flow / counts, p_in, head).distance < 1e-5]
+    ]
+    return rng.choice(fits)

@@ -1,0 +1,135 @@
+"""Between a gas model's variables, as one vector, and the arrays that the search works on."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.network.elements import Link
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.program import bounds
+
+ABSENT = -1
+
+
+def gas_block(model: Any) -> pyo.Block:
+    """Return the block that `build_model` made: the model itself, or the one such block inside it."""
+    blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
+    found = [block for block in blocks if isinstance(getattr(block, "network", None), Network)]
+    if len(found) != 1:
+        raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(found)}")
+    return found[0]
+
+
+class Layout:
+    """The columns of each family of variables. A column is ABSENT where an element has no such variable."""
+
+    def __init__(self, block: pyo.Block) -> None:
+        self.block, self.variables = block, list[Any]()
+        network: Network = block.network
+        self.network, links = network, network.links
+
+        def by_id(name: str, elements: Iterable[Any]) -> Array:
+            return self._columns((name, element.id) for element in elements)
+
+        self.pressure, self.supply = by_id("pressure", network.nodes), by_id("supply", network.nodes)
+        self.pipe_flow = by_id("pipe_flow", network.pipes)
+        self.flow = self._columns((f"{link.noun}_flow", link.id) for link in links)
+        self.gap = self._columns((f"{link.noun}_gap", link.id) for link in links)
+        self.mode = self._columns((f"{link.noun}_mode", (link.id, mode)) for link in links for mode in mode_names(link))
+        self.mode = self.mode.reshape(-1, 3)
+        self.drop = by_id("regulator_drop", network.regulators)
+        self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
+        self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
+        self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
+        self.problem = self._read_problem()
+
+    def to_point(self, x: Array) -> Point:
+        """Return the point that a vector holds. A relaxed link has the mode with the largest share."""
+        share = np.where(self.mode == ABSENT, self.problem.allowed, x[self.mode])
+        mode = np.where(self.problem.allowed, np.nan_to_num(share), -1.0).argmax(axis=1)
+        return Point(x[self.pressure], x[self.supply], x[self.pipe_flow], x[self.flow], mode, x[self.units], values=x)
+
+    def to_vector(self, point: Point, rest: Array, speed: Array | None = None) -> Array:
+        """Return `rest` with the point's values, and the helper variables' that follow from them.
+
+        Speeds are read off the maps unless `speed` gives them.
+        """
+        x = np.append(rest, 0.0)  # ABSENT columns land in the extra place
+        x[self.pressure], x[self.supply], x[self.pipe_flow] = point.pressure, point.supply, point.pipe_flow
+        x[self.flow], x[self.units] = point.flow, point.units
+        x[self.mode] = np.eye(3)[point.mode]
+        problem, gas, count = self.problem, self.network.gas, self.problem.stations
+        p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
+        x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
+        x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
+        x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
+        for unit, at in problem.by_type(np.arange(count)):
+            box, running = unit.box(gas), point.mode[at] == ACTIVE
+            head = np.where(running, gas.head(p_out[at] / p_in[at]), 0.0)
+            unit_flow, density = running * point.flow[at] / np.maximum(point.units[at], 1), gas.density(p_in[at])
+            turning, load = unit.locate(unit_flow, density, head)
+            if speed is not None:
+                turning = np.where(running, speed[at], turning)
+                load = np.where(running, unit.load_at(turning, unit_flow, density), load)
+            x[self.head[at]], x[self.speed[at]], x[self.load[at]] = head, turning, load
+            x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
+        return x[:-1]
+
+    def _columns(self, keys: Iterable[tuple[str, Any]]) -> Array:
+        columns = []
+        for name, key in keys:
+            family = self.block.component(name)
+            if family is None:
+                raise InputError(f"the model's variable {name} was removed, but the solver needs it")
+            columns.append(len(self.variables) if key in family else ABSENT)
+            if key in family:
+                self.variables.append(family[key])
+        return np.array(columns, dtype=int)
+
+    def _read_problem(self) -> Problem:
+        network, (lower, upper) = self.network, bounds(self.variables)
+        listed = np.array([[mode in link.modes for mode in mode_names(link)] for link in network.links], dtype=bool)
+        chosen = self.mode != ABSENT
+        possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
+        forced = chosen & (lower[self.mode] > 0.5)
+        possible &= forced | ~forced.any(axis=1, keepdims=True)
+        units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
+        installed = np.array([station.units for station in network.stations])
+        units_max = np.minimum(units_max, np.maximum(installed, np.where(np.isinf(units_max), 0, units_max)))
+        allowed = possible.copy()
+        allowed[: len(self.units), ACTIVE] &= units_max >= 1
+        allowed[: len(self.units), BYPASS:] &= (units_min <= 0)[:, None]
+        allowed[:, CLOSED] &= (lower[self.flow] <= 0) & (upper[self.flow] >= 0)
+        # Where the edits contradict each other, the NLP will find no point; the search still needs a mode.
+        for fallback in (possible, listed.reshape(-1, 3)):
+            allowed = np.where(allowed.any(axis=1, keepdims=True), allowed, fallback)
+        units_min = np.maximum(units_min, 1).astype(int)
+        k = self.block.pipe_k
+        highest = 2 * max(node.p_max for node in network.nodes)
+        problem = Problem(
+            network=network,
+            p_min=np.maximum(lower[self.pressure], 0.0),
+            p_max=np.minimum(upper[self.pressure], highest),
+            supply_min=lower[self.supply],
+            supply_max=upper[self.supply],
+            pipe_k=np.array([k[pipe.id].value if pipe.id in k else 0.0 for pipe in network.pipes], dtype=float),
+            flow_min=lower[self.flow],
+            flow_max=upper[self.flow],
+            allowed=allowed,
+            units_min=units_min,
+            units_max=np.maximum(units_max, units_min).astype(int),
+        )
+        flow_min = np.maximum(problem.flow_min, problem.attribute("flow_min", -np.inf))
+        return replace(
+            problem, flow_min=flow_min, flow_max=np.minimum(problem.flow_max, problem.attribute("flow_max", np.inf))
+        )
+
+
+def mode_names(link: Link) -> tuple[str, str, str]:
+    """Return what a link calls ACTIVE, BYPASS and CLOSED."""
+    return "active", "open" if link.noun == "valve" else "bypass", "closed"
