@@ -1,127 +1,131 @@
-"""The best pressures and unit counts for fixed flows: the paper's first stage."""
+"""The best pressures, unit counts and modes for fixed flows: the paper's first stage."""
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.elimination import Table, minimise, orders
-from gaspyomo.nbh.problem import BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.nbh.elimination import minimise, orders
+from gaspyomo.nbh.problem import Array, Point, Problem, Trials
 from gaspyomo.nbh.reduction import Hydraulics, Reduction
-from gaspyomo.nbh.tables import Options, price, typical_cost
+from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.tables import Between, Choice, Pricing
 
-MAX_ENTRIES = 2**18  # of one table during elimination: 2 MB
+MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB
 
 
 class Round(NamedTuple):
-    """One pass of the DP. Each spans `reach` steps of the one before on both sides of its best level."""
+    """One pass of the DP. Each after the first spans `reach` steps of the one before on both sides of its best level."""
 
     points: int
-    stiffness: float  # the price of distance, in units of `typical_cost`
+    stiffness: float  # the price of distance, in units of the price of lift
+    reader: type[Exact]
     reach: float = 1.5
 
 
-QUICK = (Round(15, 4.0), Round(7, 8.0), Round(7, 16.0))
-FINE = (Round(21, 4.0), Round(11, 10.0, 2.5), Round(9, 30.0, 2.0), Round(9, 100.0, 2.0))
+@dataclass(frozen=True)
+class Outcome:
+    """The DP's answer for each trial. Cost, violation and merit count only the part that was free."""
+
+    cost: Array
+    violation: Array
+    merit: Array
+    mode: Array  # links × trials
+    units: Array
+    pressure: Array  # nodes × trials
+    supply: Array
+    state: Hydraulics
+    free: Array  # nodes
+    start: Point
+
+    def point(self, trial: int = 0) -> Point:
+        """Return one trial's answer as a point."""
+        parts = self.pressure, self.supply, self.state.pipe_flow, self.state.flow, self.mode, self.units
+        pressure, supply, pipe_flow, flow, mode, units = (part[:, trial] for part in parts)
+        cost, violation = float(self.cost[trial]), float(self.violation[trial])
+        return Point(pressure, supply, pipe_flow, flow, mode, units, cost, violation, self.start.values)
 
 
 class PressureDp:
-    """Solves the DP for one problem again and again, keeping the reductions that it made."""
+    """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._reduction = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
-
-    def reduction(self, joined: Array) -> Reduction:
-        """Return the supernodes when the `joined` links hold their ends at equal pressures."""
-        return self._reduction(joined.tobytes())
+        self._problem, self._pricing = problem, cache(partial(Pricing, problem))
+        self._orders = lru_cache(maxsize=256)(orders)
 
     def solve(
-        self,
-        point: Point,
-        rounds: Sequence[Round] = FINE,
-        *,
-        allowed: Array | None = None,
-        nodes: Array | None = None,
-    ) -> Point:
-        """Return the point's flows with the best pressures and unit counts.
+        self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None
+    ) -> Outcome:
+        """Return the best levels, modes and unit counts for each trial's flows.
+
+        A bypass that is not joined in the reduction is met only to a grid step, so it is a proposal.
 
         Args:
-            point: Its supplies and link flows are kept, except through bypasses.
+            reduction: The supernodes.
+            start: Gives the levels, modes and counts of the part that is not free.
+            trials: The flows, and the modes and counts to choose from.
             rounds: The grids, coarse to fine.
-            allowed: Modes to choose from (links × modes); by default the point's own. A grid cannot
-                hit equal pressures, so a bypass that was chosen here is only a proposal.
-            nodes: Only their supernodes may change their level; by default all.
+            free: The supernodes whose level may change; by default all.
         """
-        problem = self.problem
-        allowed = np.eye(3, dtype=bool)[point.mode] if allowed is None else allowed
-        reduction = self.reduction(allowed[:, BYPASS] & (allowed.sum(axis=1) == 1))
-        state = reduction.hydraulics(point.supply, point.flow, point.pipe_flow)
-        free = np.ones(len(reduction.roots), dtype=bool)
-        if nodes is not None:
-            free = np.bincount(reduction.supernode, nodes, len(free)) > 0
-        everything = Options.of(problem, np.flatnonzero(~reduction.joined), allowed)
-        idle = allowed[:, CLOSED] & (allowed.sum(axis=1) == 1) & np.isinf(problem.attribute("dp_max", np.inf))
-        options = Options.of(
-            problem, np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined & ~idle), allowed
-        )
-        scale = typical_cost(problem, point.flow)
+        problem = self._problem
+        free = np.ones(len(reduction.roots), dtype=bool) if free is None else free
+        links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
+        state = reduction.hydraulics(trials.supply, trials.flow, start)
+        pairs = tuple(map(tuple, reduction.ends[:, links].T.tolist()))
+        width = int(math.log(MAX_ENTRIES / trials.flow.shape[1], max(step.points for step in rounds))) - 1
+        parts = self._orders(tuple(np.flatnonzero(free).tolist()), pairs, max(width, 1))
+        # A small station's distance may take a large neighbour to mend, so its price has a floor.
+        typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3
+        flow = state.flow[links, None, None].astype(np.float32)
+        price = (np.abs(flow) + typical) * (problem.lift_price / 2)
 
-        middle = (state.low + state.high) / 2
-        low, high = np.minimum(state.low, middle), np.maximum(state.high, middle)
-        level = np.clip(reduction.levels(point.pressure), low, high)
-        half = np.where(free, high - low, 0.0)
-        width = int(math.log(MAX_ENTRIES, max(step.points for step in rounds))) - 1
-        parts = orders(np.flatnonzero(free).tolist(), reduction.ends[:, options.links].T.tolist(), max(width, 1))
-        for number, step in enumerate(rounds):
-            half = half * (step.reach if number else 1.0)
-            bottom, top = np.maximum(level - half, low), np.minimum(level + half, high)
-            grid = bottom[:, None] + (top - bottom)[:, None] * np.linspace(0, 1, step.points)
-            half = (top - bottom) / (step.points - 1)
-            choice = np.abs(grid - level[:, None]).argmin(axis=1).tolist()
-            tables = _tables(reduction, state, options, grid, step.stiffness * scale)
+        middle, level = (state.low + state.high) / 2, reduction.levels(start.pressure)[:, None]
+        low = np.where(free[:, None], np.minimum(state.low, middle), level)
+        high = np.where(free[:, None], np.maximum(state.high, middle), level)
+        level, spacing = np.clip(level, low, high), high - low
+        for step in rounds:
+            bottom, top = np.maximum(level - step.reach * spacing, low), np.minimum(level + step.reach * spacing, high)
+            grid, spacing, choice = _grid(bottom, top, level, step.points)
+            pressures = reduction.pressure(state, problem.ends[:, links], grid).astype(np.float32)
+            slack = (spacing[reduction.ends[:, links]] / (4 * pressures[:, :, -1] ** 2)).max(axis=0).astype(np.float32)
+            p_in, p_out = pressures[0, :, :, None], pressures[1, :, None]
+            between = Between(links, flow, p_in, p_out, step.stiffness * price, slack[:, None, None])
+            merits = zip(pairs, self._pricing(step.reader).table(between, trials), strict=True)
+            tables = [((a, b), merit) if a != b else ((a,), merit.diagonal().T) for (a, b), merit in merits]
             for order in parts + parts[:-1]:
                 choice = minimise(tables, order, choice)
-            level = grid[np.arange(len(grid)), choice]
-        return _point(reduction, state, everything, level, rounds[-1].stiffness * scale, point.supply)
+            level = np.take_along_axis(grid, choice[:, None], axis=1)[:, 0]
+
+        pressure = reduction.pressure(state, np.arange(len(start.pressure)), level[:, None])[:, 0]
+        p_in, p_out = pressure[problem.ends[:, links], None, None]
+        between = Between(links, state.flow[links, None, None], p_in, p_out, between.penalty, between.slack)
+        chosen, squeeze = self._pricing(Exact).choose(between, trials), state.squeeze[free].sum(axis=0)
+        merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
+        totals = chosen.cost.sum(axis=0), chosen.distance.sum(axis=0) + squeeze, merit
+        return Outcome(
+            *totals, *_merged(start, links, chosen), pressure, trials.supply, state, free[reduction.supernode], start
+        )
 
 
-def _tables(reduction: Reduction, state: Hydraulics, options: Options, grid: Array, penalty: float) -> list[Table]:
-    if not len(links := options.links):
-        return []
-    nodes, supernodes = reduction.problem.ends[:, links], reduction.ends[:, links]
-    p_in, p_out = reduction.pressure(state, nodes[:, :, None], grid[supernodes])
-    cost, distance = price(
-        reduction.problem, options, state.flow[links, None, None], p_in[:, :, None], p_out[:, None, :]
-    )
-    merit = np.minimum.reduceat(cost + penalty * distance, options.starts)
-    return [
-        ((a, b), table) if a != b else ((a,), table.diagonal())
-        for a, b, table in zip(*supernodes.tolist(), merit, strict=True)
-    ]
+def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, Array, Array]:
+    """Return an even grid (supernodes × points × trials), its spacing, and its point nearest to `level`.
+
+    That point is moved onto `level`, so no round loses what the last one found, unless it is an end:
+    optima are often at a bound.
+    """
+    spacing = (top - bottom) / (points - 1)
+    position = np.arange(points)[:, None]
+    nearest = np.rint((level - bottom) / np.maximum(spacing, 1e-9)).astype(int).clip(0, points - 1)
+    moved = (position == nearest[:, None]) & (position > 0) & (position < points - 1)
+    return np.where(moved, level[:, None], bottom[:, None] + spacing[:, None] * position), spacing, nearest
 
 
-def _point(
-    reduction: Reduction, state: Hydraulics, options: Options, level: Array, penalty: float, supply: Array
-) -> Point:
-    problem, links = reduction.problem, options.links
-    pressure = reduction.pressure(state, np.arange(len(supply)), level[reduction.supernode])
-    p_in, p_out = pressure[problem.ends[:, links, None, None]]
-    cost, distance = (part.ravel() for part in price(problem, options, state.flow[links, None, None], p_in, p_out))
-    best = options.cheapest(cost + penalty * distance)
-    mode, units = np.full(len(state.flow), BYPASS), np.zeros(len(state.flow))
-    mode[links], units[links] = options.mode[best], options.units[best]
-    squeeze = np.maximum(state.low - state.high, 0.0) / (state.low + state.high)
-    violation = float(distance[best].sum() + squeeze.sum())
-    return Point(
-        pressure,
-        supply,
-        state.pipe_flow,
-        state.flow,
-        mode,
-        units[: problem.stations],
-        float(cost[best].sum()),
-        violation,
-    )
+def _merged(start: Point, links: Array, chosen: Choice) -> tuple[Array, Array]:
+    count = chosen.mode.shape[1]
+    mode, units = np.tile(start.mode[:, None], count), np.zeros((len(start.mode), count))
+    units[: len(start.units)] = start.units[:, None]
+    mode[links], units[links] = chosen.mode, chosen.units
+    return mode, units[: len(start.units)]

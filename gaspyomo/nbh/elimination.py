@@ -3,14 +3,16 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
 
 from gaspyomo.nbh.problem import Array
 
+_ALL = slice(None)
 Table = tuple[tuple[int, ...], Array]
-"""Variables, and a cost for each combination of their grid points."""
+"""Variables, and a cost for each combination of their grid points, with a last axis over trials."""
 
 
 def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: int) -> list[list[int]]:
@@ -69,32 +71,32 @@ def _remove(graph: dict[int, set[int]], variable: int) -> set[int]:
     return near
 
 
-def minimise(tables: Iterable[Table], order: Sequence[int], choice: list[int]) -> list[int]:
-    """Return the best grid point of each variable in `order`; the others stay as in `choice`."""
-    rank = {variable: position for position, variable in enumerate(order)}
+def minimise(tables: Iterable[Table], order: Sequence[int], choice: Array) -> Array:
+    """Return the best grid point of each variable in `order` (variables × trials); others stay as in `choice`."""
+    rank, trials = {variable: position for position, variable in enumerate(order)}, np.arange(choice.shape[1])
     buckets: list[list[Table]] = [[] for _ in order]
     for variables, table in tables:
         scope = tuple(rank[v] for v in variables if v in rank)
-        if len(scope) < len(variables):
-            table = table[tuple(slice(None) if v in rank else choice[v] for v in variables)]
+        if not scope:
+            continue
         if len(scope) == 2 and scope[0] > scope[1]:
-            scope, table = scope[::-1], table.T
-        if scope:
-            buckets[scope[0]].append((scope, table))
+            scope, table = scope[::-1], table.swapaxes(0, 1)
+        elif len(scope) < len(variables):
+            a, b = variables
+            table = table[:, choice[b], trials] if a in rank else table.swapaxes(0, 1)[:, choice[a], trials]
+        buckets[scope[0]].append((scope, table))
 
     for bucket in buckets:
-        rest = tuple(sorted({position for scope, _ in bucket for position in scope[1:]}))
-        if rest:
-            total = 0
-            for scope, table in sorted(bucket, key=lambda entry: len(entry[0])):
-                total = total + table[(slice(None), *(slice(None) if position in scope else None for position in rest))]
-            buckets[rest[0]].append((rest, total.min(axis=0)))  # type: ignore[attr-defined]
+        if rest := tuple(sorted({position for scope, _ in bucket for position in scope[1:]})):
+            bucket.sort(key=lambda entry: len(entry[0]))
+            spread = (
+                table[_ALL, *(_ALL if position in scope else None for position in rest)] for scope, table in bucket
+            )
+            buckets[rest[0]].append((rest, reduce(np.add, spread).min(axis=0)))
 
-    best = list(choice)
+    best = choice.copy()
     for variable, bucket in zip(reversed(order), reversed(buckets), strict=True):
         if bucket:
-            costs = [
-                table[(slice(None), *(best[order[position]] for position in scope[1:]))] for scope, table in bucket
-            ]
-            best[variable] = int(np.add.reduce(costs).argmin())
+            costs = (table[_ALL, *(best[order[position]] for position in scope[1:]), trials] for scope, table in bucket)
+            best[variable] = reduce(np.add, costs).argmin(axis=0)
     return best

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from gaspyomo.network.compressors import Compressor
+from gaspyomo.network.costs import COSTS, Duty
 from gaspyomo.network.network import Network
 
 Array = NDArray[Any]
 ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
 FEASIBLE = 1e-7  # the search keeps a tenth of the tolerance of the final check in hand
+ROUGHLY_FEASIBLE = 1e-4  # enough for a relaxation, which is only a guide
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,24 @@ class Problem:
         """Which links have a choice of mode."""
         return self.allowed.sum(axis=1) > 1
 
+    @cached_property
+    def gap_max(self) -> Array:
+        """The largest pressure difference over each link when it is closed."""
+        is_valve = np.arange(len(self.allowed)) >= self.stations + len(self.network.regulators)
+        return np.where(is_valve, self.attribute("dp_max", np.inf), np.inf)
+
+    @cached_property
+    def lift_price(self) -> float:
+        """About what compression costs, in kW per kg/s and unit of ratio: the scale of all penalties."""
+        network, flow, lift = self.network, 100.0, 0.25
+        prices = [
+            COSTS[network.cost](network.gas, network.compressor(station), duty) / flow / lift
+            for station in network.stations[:50]
+            if "active" in station.modes
+            for duty in [Duty(flow, 1, flow, network.gas.head(1 + lift), 0.8, station.a, station.alpha)]
+        ]
+        return (float(np.median(np.abs(prices))) if prices else 0.0) or 1.0
+
     def attribute(self, name: str, default: float) -> Array:
         """Return an attribute of all links, with `default` where a link has none."""
         if (name, default) not in self._attributes:
@@ -72,10 +93,12 @@ class Problem:
         for number in np.unique(types).tolist():
             yield self.network.compressor_types[number], np.flatnonzero(types == number)
 
-    def injection(self, supply: Array, flow: Array) -> Array:
-        """Return what the supplies and these link flows put into each node."""
-        tails, heads = self.ends
-        return supply + np.bincount(heads, flow, len(supply)) - np.bincount(tails, flow, len(supply))
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Nodes × links: what a link's flow puts into each node."""
+        links = np.arange(len(self.allowed))
+        signs = np.repeat([-1.0, 1.0], len(links))
+        return sparse.csr_array((signs, (self.ends.ravel(), np.tile(links, 2))), (len(self.p_min), len(links)))
 
     @cached_property
     def _attributes(self) -> dict[tuple[str, float], Array]:
@@ -91,6 +114,13 @@ class Problem:
         return np.array([(numbers[arc.from_node], numbers[arc.to_node]) for arc in arcs], dtype=int).reshape(-1, 2).T
 
 
+class Prices(NamedTuple):
+    """The slopes of a local optimum's cost, from the multipliers."""
+
+    units: Array  # stations: kW for one more unit
+    lift: Array  # links: kW for one more bar from inlet to outlet, given for free
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """A way to run the network. It need not be feasible, and a relaxed one has fractional units."""
@@ -104,15 +134,46 @@ class Point:
     cost: float = math.inf
     violation: float = math.inf
     values: Array | None = field(default=None, repr=False)  # all the model's variables, from the Polisher
+    prices: Prices | None = field(default=None, repr=False)  # from the Polisher
 
     @property
     def feasible(self) -> bool:
         return self.violation <= FEASIBLE
 
+    def beats(self, other: "Point") -> bool:
+        """Say if this point is clearly cheaper than the other, or clearly nearer to being feasible."""
+        if self.feasible and other.feasible:
+            return self.cost < other.cost - 1e-6 * abs(other.cost) - 1e-9
+        return self.feasible or (not other.feasible and self.violation < 0.95 * other.violation)
+
+    def switched(self, links: Array | list[int], modes: Array | int) -> "Point":
+        """Return the point with other modes for these links; a station that starts runs one unit."""
+        mode = self.mode.copy()
+        mode[links] = modes
+        units = np.where(mode[: len(self.units)] == ACTIVE, np.maximum(self.units, 1), 0)
+        return replace(self, mode=mode, units=units, cost=math.inf, violation=math.inf)
+
     @property
     def choices(self) -> bytes:
         """The discrete part of the point, as a key."""
         return self.mode.astype(np.int8).tobytes() + np.rint(self.units).astype(np.int8).tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Variations of a point for the DP to solve side by side. The last axis is over the trials."""
+
+    supply: Array  # nodes
+    flow: Array  # links
+    allowed: Array  # links × modes
+    units_min: Array  # stations
+    units_max: Array
+
+    @classmethod
+    def of(cls, problem: Problem, point: Point, count: int = 1) -> "Trials":
+        """Return `count` copies of the point's flows with all choices open, for the caller to vary."""
+        parts = point.supply, point.flow, problem.allowed, problem.units_min, problem.units_max
+        return cls(*(np.repeat(part[..., None], count, axis=-1) for part in parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +187,9 @@ class Freedom:
 
 class Polisher(Protocol):
     """The search's door to the model: a local NLP solve that starts from a point."""
+
+    start: Point  # the values that the model held
+    least_cost: float  # no point can cost less
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""

@@ -5,22 +5,21 @@ known offsets from one level. Heights are absorbed by working with the potential
 """
 
 import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
-from gaspyomo.nbh.problem import Array, Problem
+from gaspyomo.nbh.loops import Loops
+from gaspyomo.nbh.problem import Array, Point, Problem
 from gaspyomo.network.gas import pressure_loss
-
-NO_RESISTANCE = 1e-12  # lets a loop of short pipes share its flow evenly
-DENSE_LOOPS = 60  # up to this many loops, dense algebra is the faster
 
 
 @dataclass(frozen=True)
 class Hydraulics:
-    """The state of all supernodes for one set of link flows."""
+    """The state of all supernodes. Each array has a last axis over a batch of trials."""
 
     pipe_flow: Array
     flow: Array  # links, with those inside a supernode filled in
@@ -28,40 +27,46 @@ class Hydraulics:
     low: Array  # supernodes: the levels that the pressure bounds allow; low may exceed high
     high: Array
 
+    @property
+    def squeeze(self) -> Array:
+        """By how much each supernode's pressure bounds cannot be met, relative to the pressure."""
+        return np.maximum(self.low - self.high, 0.0) / (np.abs(self.low) + np.abs(self.high) + 1e-9)
+
 
 class Reduction:
     """Supernodes with a spanning tree each. Arcs are the pipes, then the `joined` links."""
 
     def __init__(self, problem: Problem, joined: Array) -> None:
         self.problem, self.joined = problem, joined
-        count = int(joined.sum())
+        count, nodes = int(joined.sum()), len(problem.p_min)
         tails, heads = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
         weight = np.concatenate([problem.climb[0], np.ones(count)])
         k = np.concatenate([problem.pipe_k * problem.climb[1], np.zeros(count)])
-        self.supernode, self.roots, self.gauge, self._paths, in_tree = _forest(
-            len(problem.p_min), tails, heads, k, weight
-        )
-        self._paths_t = self._paths.T.tocsr()
-        self._k = k * self.gauge[tails]
+        self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, k, weight)
         self.ends = self.supernode[problem.ends]
-        self._chords = chords = np.flatnonzero(~in_tree)
-        if len(chords):
-            own = sparse.csr_array((np.ones(len(chords)), (np.arange(len(chords)), chords)), (len(chords), len(k)))
-            loops = self._paths[heads[chords]] - self._paths[tails[chords]] + own
-            self._loops = loops.toarray() if len(chords) <= DENSE_LOOPS else loops
+        self._paths_t = self._paths.T.tocsr()
+        self._gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
+        self._sorted = np.argsort(self.supernode, kind="stable")
+        self._starts = np.searchsorted(self.supernode[self._sorted], np.arange(len(self.roots)))
 
-    def hydraulics(self, supply: Array, flow: Array, pipe_flow: Array | None = None) -> Hydraulics:
-        """Solve for the flows inside the supernodes; `pipe_flow` is a guess. Roots take up any imbalance."""
+        chords = np.flatnonzero(~in_tree)
+        own = sparse.eye_array(len(k), format="csr")[chords]
+        matrix = self._paths[heads[chords]] - self._paths[tails[chords]] + own
+        self._loops = Loops(matrix, chords, self.supernode[tails[chords]], self._k)
+        self.looped = joined.copy()  # joined links whose flow the pipes decide
+        self.looped[joined] = self._loops.members[len(problem.pipe_k) :]
+
+    def hydraulics(self, supply: Array, flow: Array, guess: Point) -> Hydraulics:
+        """Solve for the flows inside the supernodes, for nodes × trials and links × trials.
+
+        Roots take up any imbalance.
+        """
         problem, pipes = self.problem, len(self.problem.pipe_k)
-        arcs = self._paths_t @ problem.injection(supply, np.where(self.joined, 0.0, flow))
-        if len(self._chords):
-            if pipe_flow is not None:
-                arcs = arcs + np.concatenate([pipe_flow, flow[self.joined]])[self._chords] @ self._loops
-            arcs = self._close_loops(arcs)
+        arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
+        self._loops.close(arcs, np.concatenate([guess.pipe_flow, guess.flow[self.joined]]))
         offset = self._paths @ pressure_loss(self._k, arcs)
-        low, high = np.full(len(self.roots), -np.inf), np.full(len(self.roots), np.inf)
-        np.maximum.at(low, self.supernode, self.gauge * problem.p_min**2 - offset)
-        np.minimum.at(high, self.supernode, self.gauge * problem.p_max**2 - offset)
+        low = np.maximum.reduceat((self._gauge * problem.p_min[:, None] ** 2 - offset)[self._sorted], self._starts)
+        high = np.minimum.reduceat((self._gauge * problem.p_max[:, None] ** 2 - offset)[self._sorted], self._starts)
         flow = flow.copy()
         flow[self.joined] = arcs[pipes:]
         return Hydraulics(arcs[:pipes], flow, offset, low, high)
@@ -70,36 +75,36 @@ class Reduction:
         """Return each supernode's level: the potential of its root."""
         return pressure[self.roots] ** 2
 
-    def pressure(self, state: Hydraulics, nodes: Array, level: Array) -> Array:
-        """Return the pressure of `nodes` when their supernodes have these levels."""
-        return np.sqrt(np.maximum(level + state.offset[nodes], 1e-6) / self.gauge[nodes])
+    def pressure(self, state: Hydraulics, nodes: Array, grid: Array) -> Array:
+        """Return the pressures of `nodes` at each level of `grid` (supernodes × points × trials)."""
+        potential = grid[self.supernode[nodes]] + state.offset[nodes, None]
+        return np.sqrt(np.maximum(potential, 1e-6) / self._gauge[nodes, None])
 
-    def injection_prices(self, state: Hydraulics, offset_prices: Array) -> Array:
-        """Turn d cost/d offset into d cost/d injection, for gas that leaves again at the root."""
-        slope = self._slope(np.concatenate([state.pipe_flow, state.flow[self.joined]]))
-        flows = self._paths_t @ offset_prices  # the linearised network is symmetric
-        if len(self._chords):
-            flows = flows - self._loop_step(slope, slope * flows)
-        return self._paths @ (slope * flows)
+    @cached_property
+    def touching(self) -> list[list[tuple[int, int, int]]]:
+        """For each supernode: (link, supernode at its other end, 1 if the link leaves it or else −1)."""
+        touching: list[list[tuple[int, int, int]]] = [[] for _ in self.roots]
+        for link, (tail, head) in enumerate(self.ends.T.tolist()):
+            if not self.joined[link]:
+                touching[tail].append((link, head, 1))
+                touching[head].append((link, tail, -1))
+        return touching
 
-    def _close_loops(self, arcs: Array) -> Array:
-        """Newton's method on the loop flows."""
-        for _ in range(60):
-            step = self._loop_step(self._slope(arcs), pressure_loss(self._k + NO_RESISTANCE, arcs))
-            arcs = arcs - step
-            if np.abs(step).max() <= 1e-9 * np.abs(arcs).max():
-                break
-        return arcs
+    def holding(self, nodes: Array) -> Array:
+        """Return a mask of the supernodes that hold any node of this mask."""
+        return np.bincount(self.supernode, nodes, len(self.roots)) > 0
 
-    def _slope(self, arcs: Array) -> Array:
-        # u|u| has no slope at zero flow, which would make an idle loop singular.
-        return 2 * (self._k + NO_RESISTANCE) * (np.abs(arcs) + 1e-9 * (1 + np.abs(arcs).max(initial=0.0)))
-
-    def _loop_step(self, slope: Array, loss: Array) -> Array:
-        loops = self._loops
-        solve = np.linalg.solve if isinstance(loops, np.ndarray) else spsolve
-        matrix = (loops * slope) @ loops.T
-        return np.atleast_1d(solve(matrix if solve is np.linalg.solve else matrix.tocsc(), loops @ loss)) @ loops
+    def around(self, centre: Iterable[int], size: int) -> Array:
+        """Return a mask of the supernodes in `centre` and the nearest others, up to `size` in all."""
+        found = list(dict.fromkeys(centre))
+        mask = np.zeros(len(self.roots), dtype=bool)
+        mask[found] = True
+        for supernode in found:
+            for _, other, _ in self.touching[supernode]:
+                if len(found) < size and not mask[other]:
+                    mask[other] = True
+                    found.append(other)
+        return mask
 
 
 def _forest(

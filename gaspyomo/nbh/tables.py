@@ -1,111 +1,145 @@
 """What each link costs between given pressures, for each way to run it.
 
 Nothing is infinite. The domains are thin, so a hard DP would see almost no feasible entry on a
-coarse grid; a priced distance leads towards feasibility instead.
+coarse grid; a priced distance leads towards feasibility instead. Cost plus priced distance is *merit*.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Trials
+from gaspyomo.nbh.running import Exact
 from gaspyomo.network.costs import COSTS, Duty
-from gaspyomo.network.operation import operate
 
-TYPICAL_RATIO = 1.25
+FORBIDDEN = np.float32(1e6)  # the distance of a mode that a trial does not allow
 
 
 @dataclass(frozen=True)
-class Options:
-    """One row for each link, mode and unit count that the DP may pick, grouped by link."""
+class Between:
+    """Links between trial pressures. Arrays broadcast to links × inlet points × outlet points × trials."""
 
-    links: Array  # the links, each once
-    owner: Array  # rows: position in `links`
+    links: Array
+    flow: Array
+    p_in: Array
+    p_out: Array
+    penalty: Array  # kW for a distance of 1
+    slack: Array  # how far from a ratio of 1 a bypass may be, since a grid cannot hit it
+
+    def merit(self, option: "Option") -> Array:
+        return option.cost + self.penalty[option.at] * option.distance
+
+
+class Option(NamedTuple):
+    """One mode for some of the links; arrays have an extra first axis over unit counts."""
+
+    mode: int
+    at: Array  # positions in `Between.links`
+    units: Array
+    cost: Array
+    distance: Array
+
+
+class Choice(NamedTuple):
+    """The best option, links × trials."""
+
     mode: Array
     units: Array
-
-    @classmethod
-    def of(cls, problem: Problem, links: Array, allowed: Array) -> "Options":
-        """`allowed` is links × modes, for all links."""
-        low, high = np.zeros((2, len(allowed)), dtype=int)
-        low[: problem.stations], high[: problem.stations] = problem.units_min, problem.units_max
-        counts = np.arange(high.max(initial=0) + 1)
-        running = allowed[links, ACTIVE, None] & (low[links, None] <= counts) & (counts <= high[links, None])
-        owner, column = np.nonzero(np.hstack([allowed[links][:, [BYPASS, CLOSED]], running]))
-        return cls(links, owner, np.array([BYPASS, CLOSED, ACTIVE])[np.minimum(column, 2)], np.maximum(column - 2, 0))
-
-    def subset(self, rows: Array) -> "Options":
-        """Keep these rows; each link needs at least one."""
-        return Options(self.links, self.owner[rows], self.mode[rows], self.units[rows])
-
-    def cheapest(self, merit: Array) -> Array:
-        """Return each link's row of least merit."""
-        return np.lexsort((merit, self.owner))[self.starts]
-
-    @property
-    def starts(self) -> Array:
-        return np.searchsorted(self.owner, np.arange(len(self.links)))
+    cost: Array
+    distance: Array
+    merit: Array
 
 
-def price(problem: Problem, options: Options, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
-    """Return each option's cost (kW) and its distance from being feasible.
+class Pricing:
+    """Prices links, reading the compressor maps through `reader`."""
 
-    `flow`, `p_in` and `p_out` have a first axis over `options.links` and two more that broadcast.
-    """
-    links, owner, gas = options.links, options.owner, problem.network.gas
-    ratio = p_out / p_in
-    shape = len(owner), *np.broadcast_shapes(ratio.shape, flow.shape)[1:]
-    cost, distance = np.zeros(shape), np.empty(shape)
-    is_station, active = links[owner] < problem.stations, options.mode == ACTIVE
+    def __init__(self, problem: Problem, reader: type[Exact]) -> None:
+        self.problem = problem
+        self._readers = {
+            unit.id: reader(problem.network.gas, unit, int(problem.units_max[at].max()))
+            for unit, at in problem.by_type(np.arange(problem.stations))
+        }
 
-    def limit(name: str, default: float, at: Array) -> Array:
-        return problem.attribute(name, default)[links[at], None, None]
+    def table(self, between: Between, trials: Trials) -> Array:
+        """Return each link's least merit."""
+        table = np.full(np.broadcast_shapes(between.p_in.shape, between.p_out.shape), np.inf, between.p_in.dtype)
+        for option in self._options(between, trials):
+            merit = between.merit(option)
+            table[option.at] = np.minimum(table[option.at], merit.min(axis=0) if len(merit) > 1 else merit[0])
+        return table
 
-    if len(rows := np.flatnonzero(active & is_station)):
-        head = gas.head(ratio)
-        for unit, chosen in problem.by_type(links[owner[rows]]):
-            at, units = owner[rows[chosen]], options.units[rows[chosen], None, None]
-            state = operate(gas, unit, flow[at] / units, p_in[at], head[at])
-            lift = np.maximum(head[at], 0.0)
-            duty = Duty(
-                flow[at], units, flow[at] / units, lift, state.efficiency, limit("a", 0, at), limit("alpha", 1, at)
-            )
-            cost[rows[chosen]], distance[rows[chosen]] = COSTS[problem.network.cost](gas, unit, duty), state.distance
-    if len(rows := np.flatnonzero(active & ~is_station)):
-        at = owner[rows]
-        low = np.maximum(limit("ratio_min", 0, at), 1 - limit("dp_max", np.inf, at) / p_in[at])
-        high = np.minimum(limit("ratio_max", 1, at), 1 - limit("dp_min", 0, at) / p_in[at])
-        distance[rows] = _outside(ratio[at], low, high)
-    if len(rows := np.flatnonzero(options.mode == BYPASS)):
-        distance[rows] = np.abs(ratio[owner[rows]] - 1)
-    if len(rows := np.flatnonzero(options.mode == CLOSED)):
-        at = owner[rows]
-        is_valve = links[at, None, None] >= problem.stations + len(problem.network.regulators)
-        reach = np.where(is_valve, limit("dp_max", np.inf, at), np.inf) / p_in[at]
-        distance[rows] = _outside(ratio[at], 1 - reach, 1 + reach)
+    def choose(self, between: Between, trials: Trials) -> Choice:
+        """Return each link's best option, for one inlet and one outlet pressure in each trial."""
+        best = np.full((5, *between.p_in.shape), np.inf)
+        for option in self._options(between, trials):
+            mode, at, units, cost, distance = option
+            found = np.stack(np.broadcast_arrays(between.merit(option), mode, units, cost, distance))
+            found = np.take_along_axis(found, found[:1].argmin(axis=1, keepdims=True), axis=1)[:, 0]
+            best[:, at] = np.where(found[0] < best[0, at], found, best[:, at])
+        merit, modes, units, cost, distance = best[:, :, 0, 0]
+        return Choice(modes.astype(int), units, cost, distance, merit)
 
-    on, closed = active[:, None, None], (options.mode == CLOSED)[:, None, None]
-    low, high = problem.flow_min[links[owner], None, None], problem.flow_max[links[owner], None, None]
-    low, high = np.where(closed, 0.0, np.where(on, np.maximum(low, 0.0), low)), np.where(closed, 0.0, high)
-    inlet = np.maximum(limit("p_in_min", 0, owner) / p_in[owner] - 1, 0.0) * on
-    distance += _outside(flow[owner], low, high) / (np.abs(flow[owner]) + 1) + inlet
-    if np.isfinite(p_out_max := limit("p_out_max", np.inf, owner)).any():
-        distance += np.maximum(1 - p_out_max / p_out[owner], 0.0) * on
-    return cost, distance
+    def _options(self, between: Between, trials: Trials) -> Iterator[Option]:
+        problem, links = self.problem, between.links
+        allowed = trials.allowed[links][:, :, None, None]
+        barred = np.where(allowed, 0, FORBIDDEN)
+        possible = allowed.any(axis=(2, 3, 4))
+        low, high = (self._of(limit, between) for limit in (problem.flow_min, problem.flow_max))
+        off_flow = _outside(between.flow, low, high) / (np.abs(between.flow) + 1)
+        nothing = np.zeros((1, 1, 1, 1, 1), between.flow.dtype)
 
+        limits = off_flow + barred[:, ACTIVE] + np.maximum(-between.flow, 0) / (np.abs(between.flow) + 1)
+        limits = limits + np.maximum(self._limit("p_in_min", 0, between) / between.p_in - 1, 0)
+        if np.isfinite(p_out_max := self._limit("p_out_max", np.inf, between)).any():
+            limits = limits + np.maximum(1 - p_out_max / between.p_out, 0)
+        for option in self._stations(between, trials, np.flatnonzero(possible[:, ACTIVE] & (links < problem.stations))):
+            yield option._replace(distance=option.distance + limits[option.at])
+        if len(at := np.flatnonzero(possible[:, ACTIVE] & (links >= problem.stations))):
+            yield Option(ACTIVE, at, nothing, nothing, (self._off_regulator(between, at) + limits[at])[None])
+        if len(at := np.flatnonzero(possible[:, BYPASS])):
+            lift = between.p_out[at] / between.p_in[at] - 1
+            # Within the slack, a lift is charged as compression, or the DP would take it for free.
+            cost = problem.lift_price * np.abs(between.flow[at]) * np.maximum(lift, 0)
+            distance = np.maximum(np.abs(lift) - between.slack[at], 0) + (off_flow[at] + barred[at, BYPASS])
+            yield Option(BYPASS, at, nothing, cost[None], distance[None])
+        idle = (np.abs(between.flow) < 1) | ~(allowed[:, ACTIVE] | allowed[:, BYPASS])  # elsewhere closing cannot win
+        if len(at := np.flatnonzero((allowed[:, CLOSED] & idle).any(axis=(1, 2, 3)))):
+            yield Option(CLOSED, at, nothing, nothing, (self._off_closed(between, at) + barred[at, CLOSED])[None])
 
-def typical_cost(problem: Problem, flow: Array) -> float:
-    """Return what an average station would cost per unit of ratio, in kW: the scale of the price of distance."""
-    gas, costs = problem.network.gas, [np.zeros(0)]
-    for unit, stations in problem.by_type(np.flatnonzero(problem.allowed[: problem.stations, ACTIVE])):
-        at = np.flatnonzero(problem.allowed[: problem.stations, ACTIVE])[stations]
-        load, a, alpha = np.abs(flow[at]), problem.attribute("a", 0)[at], problem.attribute("alpha", 1)[at]
-        costs.append(
-            COSTS[problem.network.cost](gas, unit, Duty(load, 1, load, gas.head(TYPICAL_RATIO), 0.8, a, alpha))
+    def _stations(self, between: Between, trials: Trials, chosen: Array) -> Iterator[Option]:
+        problem, gas = self.problem, self.problem.network.gas
+        a, alpha = self._limit("a", 0, between), self._limit("alpha", 1, between)
+        for unit, positions in problem.by_type(between.links[chosen]):
+            at = chosen[positions]
+            flow, p_in, stations = np.maximum(between.flow[at], 0), between.p_in[at], between.links[at]
+            head = gas.head_between(p_in, between.p_out[at])
+            counts = trials.units_min[stations, None, None], trials.units_max[stations, None, None]
+            units, efficiency, distance = self._readers[unit.id](flow, p_in, head, *counts)
+            duty = Duty(flow, units, flow / units, np.maximum(head, 0), efficiency, a[at], alpha[at])
+            yield Option(ACTIVE, at, units, COSTS[problem.network.cost](gas, unit, duty), distance)
+
+    def _off_regulator(self, between: Between, at: Array) -> Array:
+        p_in = between.p_in[at]
+        low = np.maximum(
+            self._limit("ratio_min", 0, between)[at], 1 - self._limit("dp_max", np.inf, between)[at] / p_in
         )
-    everything = np.concatenate([np.broadcast_to(cost, np.shape(cost) or 1) for cost in costs])
-    return (float(np.abs(everything).mean()) if len(everything) else 0.0) / (TYPICAL_RATIO - 1) or 1.0
+        high = np.minimum(self._limit("ratio_max", 1, between)[at], 1 - self._limit("dp_min", 0, between)[at] / p_in)
+        return _outside(between.p_out[at] / p_in, low, high)
+
+    def _off_closed(self, between: Between, at: Array) -> Array:
+        flow, p_in = np.abs(between.flow[at]), between.p_in[at]
+        reach = self._of(self.problem.gap_max, between)[at] / p_in
+        return flow / (flow + 1e-2) + _outside(between.p_out[at] / p_in, 1 - reach, 1 + reach)
+
+    def _limit(self, name: str, default: float, between: Between) -> Array:
+        return self._of(self.problem.attribute(name, default), between)
+
+    @staticmethod
+    def _of(values: Array, between: Between) -> Array:
+        return values[between.links, None, None, None].astype(between.flow.dtype)
 
 
 def _outside(value: Array, low: Array, high: Array) -> Array:
-    return np.maximum(np.maximum(low - value, value - high), 0.0)
+    return np.maximum(np.maximum(low - value, value - high), 0)

@@ -39,6 +39,11 @@ class Gas(Record):
         """Return the adiabatic head, in kJ/kg, that a pressure ratio takes."""
         return self.zrt / self.exponent / 1000 * (ratio**self.exponent - 1)
 
+    def head_between(self, p_in: Value, p_out: Value) -> Value:
+        """Return `head(p_out / p_in)`, with the powers taken before two grids of pressures are crossed."""
+        scale = self.zrt / self.exponent / 1000
+        return scale * p_in**-self.exponent * p_out**self.exponent - scale
+
     def ratio(self, head: Value) -> Value:
         """Return the pressure ratio that a head gives: the inverse of `head`."""
         return (1 + 1000 * self.exponent / self.zrt * head) ** (1 / self.exponent)

@@ -26,11 +26,11 @@ DEFAULTS: Options = {
 
 @dataclass(frozen=True)
 class Solution:
-    """Where Ipopt ended, in the model's units. Only `violation` says whether that is feasible."""
+    """Where Ipopt ended, in the model's units. Only `violations` says whether that is feasible."""
 
     x: Array
     objective: float  # to be minimised: the model's own, negated if that is maximised
-    violation: float  # the largest scaled violation of a row
+    violations: Array  # scaled, for each row
     ending: str
     iterations: int
     duals: Array  # d objective / d right-hand side, for each constraint
@@ -44,15 +44,15 @@ class Nlp:
         self.program = program
         self._evaluator = Evaluator(program)
 
-    def assess(self, x: Array) -> tuple[float, float]:
-        """Return the objective and the largest scaled violation of a row."""
+    def assess(self, x: Array) -> tuple[float, Array]:
+        """Return the objective and the scaled violation of each row."""
         program = self.program
         with np.errstate(all="ignore"):
             rows = self._evaluator.first_order(x)[0]
             if not np.isfinite(rows).all():
-                return math.inf, math.inf
-        violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).max(initial=0.0)
-        return float(rows[-1] / abs(program.row_scale[-1])), float(violation)
+                return math.inf, np.array([math.inf])
+        violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).clip(0.0)
+        return float(rows[-1] / abs(program.row_scale[-1])), violation
 
     def solve(
         self,
@@ -69,7 +69,7 @@ class Nlp:
             reduced = presolve(program, self._evaluator, lower, upper, start)
             if reduced is None:
                 nothing = np.zeros(len(program.constraints)), np.zeros(len(start))
-                return Solution(start, math.inf, math.inf, "contradictory", 0, *nothing)
+                return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, *nothing)
             sub = Subproblem(program, reduced)
             if len(sub.columns):
                 run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on)

@@ -80,6 +80,12 @@ class Layout:
             x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
         return x[:-1]
 
+    def lift_equations(self) -> list[Any]:
+        """Return the constraint that ties each link's two pressures, or None where it was removed."""
+        families = {"station": "station_lift", "regulator": "regulator_pressure", "valve": "valve_pressure"}
+        found = {noun: dict(getattr(self.block, name, {}).items()) for noun, name in families.items()}
+        return [found[link.noun].get(link.id) for link in self.network.links]
+
     def _columns(self, keys: Iterable[tuple[str, Any]]) -> Array:
         columns = []
         for name, key in keys:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point, Prices
 from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.backends import Options, Progress
 from gaspyomo.nlp.ipopt import Nlp
@@ -24,6 +24,7 @@ OPTIONS: Options = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
+ROUGH: Options = {**OPTIONS, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}  # for relaxations
 CONTINUOUS_ONLY = Freedom()
 
 
@@ -40,30 +41,49 @@ class ModelPolisher:
         if undecided.any():
             name = self.variables[undecided.argmax()].name
             raise InputError(f"{name}: this solver chooses only unit counts and modes; fix other integer variables")
-        self._start = np.clip(np.nan_to_num(values(self.variables)), self.lower, self.upper)
-        self.solves = self.iterations = 0
+        self.start = layout.to_point(np.clip(np.nan_to_num(values(self.variables)), self.lower, self.upper))
+        rows = {id(constraint): row for row, constraint in enumerate(self.nlp.program.constraints)}
+        self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
+        self.least_cost = 0.0
+        self.iterations = 0
 
     def assess(self, point: Point) -> Point:
         """Return the point with its cost and violation in the model."""
-        x = np.clip(self.layout.to_vector(point, self._start), *self._bounds(point, CONTINUOUS_ONLY))
-        cost, violation = self.nlp.assess(x)
-        return replace(self.layout.to_point(x), cost=cost, violation=violation)
+        x = np.clip(self._vector(point), *self._bounds(point, CONTINUOUS_ONLY))
+        return self._point(x, *self.nlp.assess(x))
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
-        lower, upper = self._bounds(point, freedom)
-        start = self.layout.to_vector(point, self._start if point.values is None else point.values)
-        if freedom.nodes is not None:
+        (lower, upper), start = self._bounds(point, freedom), self._vector(point)
+        if freedom.nodes is not None and point.values is not None:
             held = self._outside(freedom.nodes)
-            lower[held] = upper[held] = start[held]
-        scale = abs(self.nlp.program.row_scale[-1])
+            lower[held] = upper[held] = point.values[held]
+        target = cutoff * abs(self.nlp.program.row_scale[-1])
+        binding = 0.3 * np.count_nonzero(lower < upper)  # a generous count of bounds; each holds the cost up by μ
 
         def go_on(progress: Progress) -> bool:
-            return True
+            settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
+            too_dear = settled and progress.objective - binding * progress.barrier > target
+            return math.isinf(cutoff) or not (too_dear or progress.restoring or progress.iteration > 50)
 
-        solution = self.nlp.solve(lower, upper, start, OPTIONS, self._deadline, go_on)
-        self.solves, self.iterations = self.solves + 1, self.iterations + solution.iterations
-        return replace(self.layout.to_point(solution.x), cost=solution.objective, violation=solution.violation)
+        options = OPTIONS if freedom.units is None and freedom.lift is None else ROUGH
+        solution = self.nlp.solve(lower, upper, start, options, self._deadline, go_on)
+        self.iterations += solution.iterations
+        lift = np.append(solution.duals, 0.0)[self._lift_rows]
+        lift[self.layout.problem.stations :] *= -1  # these equations are written as a drop
+        prices = Prices(solution.reduced_costs[self.layout.units], lift)
+        return replace(self._point(solution.x, solution.objective, solution.violations), prices=prices)
+
+    def _vector(self, point: Point) -> Array:
+        known = self.start.values if point.values is None else point.values
+        assert known is not None
+        return self.layout.to_vector(point, known)
+
+    def _point(self, x: Array, cost: float, violations: Array) -> Point:
+        # Far from feasible, the sum is what Ipopt's restoration minimises, so it compares better.
+        worst = float(violations.max(initial=0.0))
+        violation = worst if worst <= ROUGHLY_FEASIBLE else float(violations.sum())
+        return replace(self.layout.to_point(x), cost=cost, violation=violation)
 
     def _bounds(self, point: Point, freedom: Freedom) -> tuple[Array, Array]:
         layout, count = self.layout, self.layout.problem.stations

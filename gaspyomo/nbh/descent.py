@@ -1,0 +1,85 @@
+"""Local search from the best point: each step polishes a few proposals and keeps any that is better."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaspyomo.nbh import moves
+from gaspyomo.nbh.cycles import Cycle
+from gaspyomo.nbh.dp import Round
+from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
+from gaspyomo.nbh.running import Charted, Exact
+from gaspyomo.nbh.state import Search
+
+SETTLE = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)
+MAX_STIFFENING = 4**3
+PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
+
+
+def settle(search: Search, point: Point, allowed: Array | None = None, rounds: tuple[Round, ...] = SETTLE) -> None:
+    """Run the DP at the point's flows and Ipopt from its answer, in turn, while that gains.
+
+    When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again.
+    """
+    stiffening = 1
+    while stiffening <= MAX_STIFFENING:
+        trials = Trials.of(search.problem, point)
+        if allowed is not None:
+            trials.allowed[..., 0] = allowed
+        stiffer = [step._replace(stiffness=stiffening * step.stiffness) for step in rounds]
+        proposal, before = search.dp(point, trials, stiffer).point(), search.best
+        polished = search.attempt(proposal, "DP") if search.is_promising(proposal) else None
+        if search.best is not before and search.best.feasible:
+            point = search.best
+            if before.feasible and before.cost - point.cost < 5e-5 * abs(before.cost):
+                return
+        elif not search.best.feasible or (polished is not None and polished.cost < before.cost):
+            stiffening *= 4
+        else:
+            return
+
+
+def push_cycle(search: Search, cycle: Cycle) -> None:
+    """Try other flows round one cycle."""
+    outcome = moves.push(search, search.best, cycle)
+    for proposal in moves.proposals(search, outcome, PER_CYCLE):
+        search.attempt(proposal, "cycle", outcome.free)
+
+
+def flip_region(search: Search, links: Array, nodes: Array) -> None:
+    """Try other unit counts and modes at the present flows."""
+    reduction = search.reduction(search.best)
+    outcome = moves.flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
+    for proposal in moves.proposals(search, outcome, PER_REGION):
+        search.attempt(proposal, "flip", outcome.free)
+
+
+def branch_region(search: Search, links: Array, nodes: Array, root: Point) -> None:
+    """Round stations the other way from the relaxation, with the other counts relaxed.
+
+    Ipopt then moves all cycles at once to suit that count, which no step round one cycle can do.
+    `root` is a relaxation of the whole network; it is used if the modes are still its own.
+    """
+    problem, best, confined = search.problem, search.best, search.confine(nodes)
+    free = (best.mode == ACTIVE) & (nodes[problem.ends].any(axis=0) | (confined is None))
+    free = free[: problem.stations] & (problem.units_min < problem.units_max)
+    stations = np.intersect1d(links, np.flatnonzero(free))
+    if not len(stations) or not best.feasible:
+        return
+    if confined is not None or not np.array_equal(root.mode, best.mode):
+        root = search.relax(best, Freedom(units=free, nodes=confined))
+    miss = root.units - best.units
+    for station in stations[np.argsort(-np.abs(miss[stations]), kind="stable")][:BRANCHES].tolist():
+        count = best.units[station] + np.sign(miss[station])
+        if abs(miss[station]) < 0.03 or (confined is not None and search.best is not best):
+            return
+        units, others = root.units.copy(), free.copy()
+        units[station], others[station] = count, False
+        relaxed = search.relax(replace(root, units=units), Freedom(units=others, nodes=confined), search.best.cost)
+        if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.best.cost:
+            trials, reduction = Trials.of(problem, relaxed), search.reduction(relaxed)
+            trials.units_min[station] = trials.units_max[station] = count
+            region = None if confined is None else reduction.holding(nodes)
+            outcome = search.dp(relaxed, trials, (Round(25, 2.0, Charted), Round(9, 3.0, Charted)), region)
+            if search.is_promising(proposal := outcome.point()):
+                search.attempt(proposal, "branch", outcome.free)

@@ -1,0 +1,96 @@
+"""The moves of the search. Each varies a point in a batch of trials, and has the DP solve them all.
+
+Trial 0 is always the point as it is, so that the others are compared on the same grids.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaspyomo.nbh.cycles import Cycle, flow_ranges, step_bound
+from gaspyomo.nbh.dp import Outcome, Round
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Trials
+from gaspyomo.nbh.running import Charted, Exact
+from gaspyomo.nbh.state import WORTHWHILE, Search
+
+REGION = 24  # supernodes that a move frees
+FRACTION, SHRINK, STEPS = 0.85, 0.65, 6  # the steps round a cycle are about 0.85·λ̄·0.65ᵏ
+COARSE = Round(17, 4.0, Charted), Round(7, 8.0, Charted)
+FINE = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)
+MARGIN = 0.4  # how much dearer a trial may look and still be polished, in costs of an average station
+
+
+def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
+    """Move flow round a cycle: the paper's backtracking, with all its steps at once and in both directions."""
+    steps = np.array([0.0, *trial_steps(search, point, cycle), *closing_steps(search, point, cycle)])
+    trials = Trials.of(search.problem, point, len(steps))
+    cycle.push(trials.flow, trials.supply, steps)
+    reduction = search.reduction(point)
+    return search.dp(point, trials, COARSE, reduction.around(cycle.supernodes(reduction), REGION))
+
+
+def trial_steps(search: Search, point: Point, cycle: Cycle) -> Array:
+    """Return shrinking steps from near λ̄, forwards and backwards. Each call shifts them at random."""
+    ranges = flow_ranges(search.problem, point)
+    # A bypass has no limit of its own; more than the largest flow nearby is never of use.
+    most = (
+        max(np.abs(point.flow[list(cycle.links)]).max(initial=0.0), np.abs(point.flow).mean())
+        if cycle.links
+        else np.inf
+    )
+    bounds = [min(step_bound(search.problem, point, way, ranges), most) for way in (cycle, cycle.reversed())]
+    fractions = FRACTION * SHRINK ** (np.arange(STEPS) + search.rng.random() - 0.35)
+    steps = np.concatenate([bounds[0] * fractions, -bounds[1] * fractions])
+    return steps[(steps != 0) & np.isfinite(steps)]
+
+
+def closing_steps(search: Search, point: Point, cycle: Cycle) -> Array:
+    """Return the steps that leave a link that may close with no flow."""
+    links = list(cycle.links)
+    steps = -point.flow[links] * cycle.signs
+    return steps[search.problem.allowed[links, CLOSED] & (np.abs(steps) > 1e-6)]
+
+
+def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
+    """Force each link in turn to another mode or unit count, and let the DP adapt the rest.
+
+    This finds the runners-up that the DP's grid could not tell from the winner.
+    """
+    problem = search.problem
+    stations = links[(links < problem.stations) & (point.mode[links] == ACTIVE)]
+    more, fewer = (point.units[stations] != limit[stations] for limit in (problem.units_max, problem.units_min))
+    if point.feasible and point.prices is not None:
+        slope, least = point.prices.units[stations], WORTHWHILE * abs(point.cost) / 2
+        more, fewer = more & (slope < -least), fewer & (slope > least)
+    groups = stations[more], stations[fewer], links[problem.switchable[links] & (point.mode[links] != CLOSED)]
+    trials = Trials.of(problem, point, 1 + sum(map(len, groups)))
+    up, down, other = np.split(np.arange(1, trials.flow.shape[1]), np.cumsum([len(group) for group in groups[:2]]))
+    trials.units_min[groups[0], up] = point.units[groups[0]] + 1
+    trials.units_max[groups[1], down] = point.units[groups[1]] - 1
+    trials.allowed[groups[0], BYPASS:, up] = trials.allowed[groups[1], BYPASS:, down] = False
+    trials.allowed[groups[2], point.mode[groups[2]], other] = False
+    return search.dp(point, trials, FINE, region)
+
+
+def regions(search: Search, point: Point, links: Array) -> Iterator[tuple[Array, Array]]:
+    """Cover these links with regions. Yields the links that are new in each, and its nodes."""
+    reduction, left = search.reduction(point), np.isin(np.arange(len(point.mode)), links)
+    while left.any():
+        region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), REGION)
+        inside = left & region[reduction.ends].all(axis=0)
+        left &= ~inside
+        yield np.flatnonzero(inside), region[reduction.supernode]
+
+
+def proposals(search: Search, outcome: Outcome, count: int) -> Iterator[Point]:
+    """Yield up to `count` trials that are worth a polish, the best first, while the best point stays the same."""
+    best = search.best
+    margin = (
+        MARGIN * abs(best.cost) / max(len(best.units), 1) - WORTHWHILE * abs(best.cost) if best.feasible else np.inf
+    )
+    for trial in np.argsort(outcome.merit, kind="stable").tolist():
+        if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
+            return
+        if search.is_promising(point := outcome.point(trial)):
+            count -= 1
+            yield point

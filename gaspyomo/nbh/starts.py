@@ -1,0 +1,112 @@
+"""First points: the paper's step 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaspyomo.nbh import switching
+from gaspyomo.nbh.descent import settle
+from gaspyomo.nbh.dp import Round
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point, Trials
+from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.state import Search
+
+HOPELESS = 0.1  # a squeeze that closing links will not mend
+
+
+def first_points(search: Search) -> Point:
+    """Find a first point in up to three ways. Returns the relaxation that gave the first flows."""
+    problem = search.problem
+    can_idle = problem.allowed[: problem.stations, BYPASS]
+    if can_idle.any():
+        idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
+        if can_idle.all():
+            idle = _without_compression(search, idle)
+        if search.joining(idle.mode == BYPASS).looped[: problem.stations].mean() > 0.9:
+            _from_free_lift(search, idle)
+            if search.best.feasible:
+                return idle
+    root = relaxed_units(search)
+    settle(search, root, np.eye(3, dtype=bool)[root.mode])
+    if problem.switchable.any():
+        settle(search, search.best if search.best.feasible else root)
+        if can_idle.any() and not search.best.feasible:
+            _from_free_lift(search, idle)
+    return root
+
+
+def relaxed_units(search: Search) -> Point:
+    """Return the optimum with all stations active and their unit counts continuous, or its nearest miss."""
+    point = _with_modes(search, np.full(len(search.problem.allowed), ACTIVE))
+    return search.relax(point, Freedom(units=point.mode[: search.problem.stations] == ACTIVE))
+
+
+def _with_modes(search: Search, wanted: Array) -> Point:
+    """Return the model's own values with these modes, or the first that each link allows."""
+    problem, links = search.problem, np.arange(len(wanted))
+    point = search.polisher.start.switched(
+        links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
+    )
+    return replace(point, units=np.where(point.units > 0, (problem.units_min + problem.units_max) / 2, 0))
+
+
+def _without_compression(search: Search, point: Point) -> Point:
+    """Look for a point with every station off, closing links while that eases the pressure bounds.
+
+    Returns the point with the flows that the pipes give, and no link closed.
+    """
+    problem = search.problem
+    if (point.mode == ACTIVE).any() or (problem.supply_min < problem.supply_max).any():
+        # The pipes alone do not decide these flows.
+        polished = search.attempt(point, "no compression")
+        return point if np.isinf(polished.violation) else polished
+    first = point = _passive(search, point)
+    groups = [group for group in switching.twins(search) if problem.allowed[group, CLOSED].all()]
+    while not point.feasible and point.violation < HOPELESS:
+        looped = search.joining(point.mode == BYPASS).looped
+        closings = [point.switched(group, CLOSED) for group in groups if looped[group].all()]
+        closings += [
+            point.switched([link], CLOSED) for group in groups if len(group) > 1 for link in group if looped[link]
+        ]
+        nearest = min((_passive(search, closing) for closing in closings), key=lambda p: p.violation, default=point)
+        if nearest.violation > 0.99 * point.violation:
+            break
+        point = nearest
+    if point.feasible:
+        search.attempt(point, "no compression")
+    return first
+
+
+def _passive(search: Search, point: Point) -> Point:
+    """Return the flows and pressures when no link is active; `violation` says how far the bounds are missed."""
+    search.check_time()
+    problem, reduction = search.problem, search.joining(point.mode == BYPASS)
+    state = reduction.hydraulics(point.supply[:, None], np.zeros((len(point.flow), 1)), point)
+    stranded = np.abs(np.bincount(reduction.supernode, point.supply)).sum() > 1e-6
+    pressure = reduction.pressure(state, np.arange(len(problem.p_min)), ((state.low + state.high) / 2)[:, None])
+    violation = np.inf if stranded else float(state.squeeze.sum())
+    return replace(
+        point, pressure=pressure.ravel(), pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=violation
+    )
+
+
+def _from_free_lift(search: Search, idle: Point) -> None:
+    """Let each station give any part of its map's head, then start those that give a fair part."""
+    problem = search.problem
+    count = problem.stations
+    free = (problem.allowed[:, ACTIVE] & problem.allowed[:, BYPASS])[:count]
+    for lift in (free & (idle.flow[:count] >= 0), free):
+        relaxed = search.relax(idle, Freedom(units=~lift, lift=lift))
+        p_in, p_out = np.maximum(relaxed.pressure[problem.ends[:, :count]], 1e-9)
+        work = np.where(lift, (p_out / p_in - 1) * relaxed.flow[:count], 0.0)
+        for share in (0.05, 0.005):
+            running = lift & (work > share * work.max(initial=0.0))
+            # A bypass beside a running station would short it.
+            lifted = lift & (p_out > 1.005 * p_in) & problem.allowed[:count, CLOSED]
+            point = relaxed.switched(
+                np.flatnonzero(lift), np.where(running, ACTIVE, np.where(lifted, CLOSED, BYPASS))[lift]
+            )
+            if point.choices not in search.tried:
+                switching.attempt_modes(search, point, "free lift")
+            if search.best.feasible:
+                return

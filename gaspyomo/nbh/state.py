@@ -1,0 +1,128 @@
+"""What the steps of a search share: the tools, the best point, and the memory of what was tried."""
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nbh.cycles import CycleFinder
+from gaspyomo.nbh.dp import Outcome, PressureDp, Round
+from gaspyomo.nbh.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
+from gaspyomo.nbh.reduction import Reduction
+
+logger = logging.getLogger(__name__)
+
+WORTHWHILE = 2e-5  # the least gain, relative to the whole cost, that a polish is spent on
+LOCAL = 0.5  # a polish is confined to the nodes that a move freed if they are less than this share
+
+
+class Finished(Exception):
+    """The time is up, or nothing better can exist."""
+
+
+class Gain(NamedTuple):
+    """A new best feasible point."""
+
+    time: float  # of time.perf_counter
+    cost: float
+    step: str
+
+
+class Search:
+    """The state of one search."""
+
+    def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
+        self.problem, self.polisher, self.rng, self._deadline = problem, polisher, np.random.default_rng(seed), deadline
+        self.best, self.gains = polisher.start, list[Gain]()
+        self.tried: set[bytes] = set()
+        self._dp, self._failures = PressureDp(problem), list[Point]()
+        self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
+        self.cycles = lru_cache(maxsize=16)(CycleFinder)
+
+    def joining(self, joined: Array) -> Reduction:
+        """Return the supernodes when these links hold their ends at equal pressures."""
+        return self._joining(joined.tobytes())
+
+    def reduction(self, point: Point) -> Reduction:
+        """Return the supernodes for a DP near this point.
+
+        The DP may switch any bypass but one on a loop of pipes and bypasses: there the pipes decide
+        the flow, and no grid could hit equal pressures all round.
+        """
+        bypassed = point.mode == BYPASS
+        if bypassed.any():
+            bypassed &= self.joining(bypassed).looped | ~self.problem.switchable
+        return self.joining(bypassed)
+
+    def dp(
+        self,
+        point: Point,
+        trials: Trials,
+        rounds: Sequence[Round],
+        free: Array | None = None,
+        reduction: Reduction | None = None,
+    ) -> Outcome:
+        """Solve the DP for variations of a point."""
+        self.check_time()
+        return self._dp.solve(reduction or self.reduction(point), point, trials, rounds, free)
+
+    def relax(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
+        """Solve a relaxation."""
+        self.check_time()
+        return self.polisher.polish(point, freedom, cutoff)
+
+    def attempt(self, point: Point, step: str, nodes: Array | None = None) -> Point:
+        """Polish a point with its modes and unit counts, and keep it if it beats the best.
+
+        `nodes` says where it differs from the best point.
+        """
+        self.check_time()
+        self.tried.add(point.choices)
+        best, nodes = self.best, self.confine(nodes)
+        point = self.polisher.polish(point, Freedom(nodes=nodes), best.cost if best.feasible else math.inf)
+        logger.debug("%s: cost %.8g, violation %.1e", step, point.cost, point.violation)
+        if point.beats(best):
+            self.keep(point if nodes is None else replace(point, prices=None), step)
+        elif nodes is None and point.violation < 1e-2 and point.cost > best.cost:
+            self._failures = [*self._failures[-49:], point]
+        return point
+
+    def keep(self, point: Point, step: str) -> None:
+        """Make a point the best one."""
+        self.best = point
+        if point.feasible:
+            self.gains.append(Gain(time.perf_counter(), point.cost, step))
+            logger.info("%.8g kW, by %s", point.cost, step)
+            if point.cost <= self.polisher.least_cost:
+                raise Finished
+
+    def confine(self, nodes: Array | None) -> Array | None:
+        """Return the nodes to confine a polish to, or None for the whole network."""
+        return nodes if nodes is not None and nodes.mean() < LOCAL and self.best.feasible else None
+
+    def is_promising(self, point: Point) -> bool:
+        """Say if a point is worth a polish: it is new, and no tangent rules its unit counts out.
+
+        With the modes fixed, the cost is close to convex in the logarithms of the unit counts. So
+        the multipliers of a polished point bound the cost of other counts, as in Benders' method.
+        """
+        if point.choices in self.tried:
+            return False
+        best = self.best
+        for known in (best, *self._failures) if best.feasible else ():
+            if known.prices is not None and np.array_equal(known.mode, point.mode):
+                units = known.units.clip(1)
+                rise = known.prices.units @ (units * np.log(point.units.clip(1) / units))
+                if rise > -WORTHWHILE * abs(best.cost):
+                    return False
+        return True
+
+    def check_time(self) -> None:
+        """Raise Finished once the time is up."""
+        if time.perf_counter() >= self._deadline:
+            raise Finished

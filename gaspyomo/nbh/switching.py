@@ -1,0 +1,121 @@
+"""Switching links that lie on loops of pipes and bypasses, where only Ipopt can tell what a switch does."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
+from gaspyomo.nbh.state import Search
+from gaspyomo.nbh.dp import Round
+from gaspyomo.nbh.problem import Trials
+from gaspyomo.nbh.running import Exact
+
+
+class Switch(NamedTuple):
+    """New modes for a group of links."""
+
+    links: list[int]
+    modes: Array
+
+
+def twins(search: Search) -> list[list[int]]:
+    """Group the switchable links that run side by side: from or to one node, between the same supernodes.
+
+    Switching one alone would only send its gas through the other.
+    """
+    problem = search.problem
+    supernodes = search.joining(np.zeros(len(problem.allowed), dtype=bool)).ends.T.tolist()
+    groups: list[list[int]] = []
+    left = np.flatnonzero(problem.switchable).tolist()
+    for end in (0, 1):
+        found = defaultdict(list)
+        for link in left:
+            found[int(problem.ends[end, link]), *supernodes[link]].append(link)
+        groups += [group for group in found.values() if len(group) > 1]
+        left = [group[0] for group in found.values() if len(group) == 1]
+    return groups + [[link] for link in left]
+
+
+def switches(search: Search, point: Point) -> list[Switch]:
+    """Return the switches that are beyond the DP, the most promising first."""
+    problem, reduction = search.problem, search.joining(point.mode == BYPASS)
+    meshed = reduction.looped | (~reduction.joined & (reduction.ends[0] == reduction.ends[1]))
+    found = [
+        Switch(group, modes)
+        for group in twins(search)
+        if len(group) > 1 or meshed[group[0]] or not point.feasible
+        for modes in _patterns(point.mode[group])
+        if problem.allowed[group, modes].all()
+    ]
+    return sorted(found, key=lambda switch: _estimate(search, point, switch))
+
+
+def switch_loops(search: Search) -> None:
+    """Try each switch, and start over after any that gains."""
+    while True:
+        origin = search.best
+        for switch in switches(search, origin):
+            if (point := origin.switched(*switch)).choices not in search.tried:
+                attempt_modes(search, point, "switch")
+                if search.best is not origin:
+                    break
+        else:
+            return
+
+
+def switch_several(search: Search) -> None:
+    """Try two or three switches at once, at random but with a leaning to promising ones."""
+    found, point = switches(search, search.best), search.best
+    if len(found) > 1:
+        for rank in (len(found) * search.rng.random(search.rng.choice((2, 2, 3))) ** 2).astype(int).tolist():
+            point = point.switched(*found[rank])
+        if point.choices not in search.tried:
+            attempt_modes(search, point, "switch")
+
+
+def attempt_modes(search: Search, point: Point, step: str) -> None:
+    """Polish a point with new modes. Where stations have a choice of units, those are relaxed and chosen first."""
+    problem, best = search.problem, search.best
+    free = (point.mode[: problem.stations] == ACTIVE) & (problem.units_min < problem.units_max)
+    if free.any():
+        search.tried.add(point.choices)
+        cutoff = best.cost if best.feasible else np.inf
+        relaxed = search.relax(point, Freedom(units=free), cutoff)
+        if relaxed.cost >= cutoff or relaxed.violation > (ROUGHLY_FEASIBLE if best.feasible else best.violation):
+            return
+        trials = Trials.of(problem, relaxed)
+        trials.allowed[..., 0] = np.eye(3, dtype=bool)[point.mode]
+        rounds = Round(17, 4.0, Exact), Round(7, 8.0, Exact)
+        point = search.dp(relaxed, trials, rounds, reduction=search.joining(point.mode == BYPASS)).point()
+    search.attempt(point, step)
+
+
+def _patterns(now: Array) -> Iterator[Array]:
+    """Yield other modes for a group: all alike, or one more or one fewer active with the rest closed."""
+    count, active = len(now), int((now == ACTIVE).sum())
+    options = [np.full(count, BYPASS), np.full(count, CLOSED), np.full(count, ACTIVE)]
+    if 0 < active < count:
+        options.append(np.roll(now, 1))
+    for running in {max(active - 1, 1), active + 1} - {count, count + 1}:
+        options.append(np.where(np.argsort(np.argsort(now != ACTIVE, kind="stable")) < running, ACTIVE, CLOSED))
+    if count > 1 and (now == BYPASS).all():
+        options += [np.where(np.arange(count) == one, BYPASS, CLOSED) for one in range(count)]
+    return (modes for modes in options if (modes != now).any())
+
+
+def _estimate(search: Search, point: Point, switch: Switch) -> float:
+    """Guess the change in cost from the multipliers; it serves only to order the switches."""
+    problem, links, now = search.problem, switch.links, point.mode[switch.links]
+    if point.prices is None or not point.feasible:
+        return 0.0
+    flow, price = point.flow[links].sum(), point.prices.lift[links].sum()
+    p_in, p_out = point.pressure[problem.ends[:, links[0]]]
+    if (now == BYPASS).all():
+        if (switch.modes == ACTIVE).any():
+            return float(0.1 * (price * p_in + problem.lift_price * abs(flow) * (1 if flow > 0 else 5)))
+        return float(-0.1 * p_in * np.sign(flow) * price * (switch.modes == CLOSED).mean() ** 3)
+    if (now == ACTIVE).any():
+        return float(-0.1 * problem.lift_price * abs(flow) * (p_out / p_in - 1))
+    return 0.0
