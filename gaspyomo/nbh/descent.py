@@ -39,6 +39,15 @@ def settle(search: Search, point: Point, allowed: Array | None = None, rounds: t
             return
 
 
+def polish_whole(search: Search) -> None:
+    """Polish the best point as a whole if it was last polished in a part."""
+    best = search.best
+    if best.feasible and best.prices is None:
+        whole = search.nlp(best, Freedom())
+        if whole.feasible and whole.cost <= best.cost + 1e-7 * abs(best.cost):
+            search.keep(whole, "Ipopt")
+
+
 def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle."""
     outcome = moves.push(search, search.best, cycle)
@@ -67,7 +76,7 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point) -> No
     if not len(stations) or not best.feasible:
         return
     if confined is not None or not np.array_equal(root.mode, best.mode):
-        root = search.relax(best, Freedom(units=free, nodes=confined))
+        root = search.nlp(best, Freedom(units=free, nodes=confined))
     miss = root.units - best.units
     for station in stations[np.argsort(-np.abs(miss[stations]), kind="stable")][:BRANCHES].tolist():
         count = best.units[station] + np.sign(miss[station])
@@ -75,7 +84,7 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point) -> No
             return
         units, others = root.units.copy(), free.copy()
         units[station], others[station] = count, False
-        relaxed = search.relax(replace(root, units=units), Freedom(units=others, nodes=confined), search.best.cost)
+        relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.best.cost)
         if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.best.cost:
             trials, reduction = Trials.of(problem, relaxed), search.reduction(relaxed)
             trials.units_min[station] = trials.units_max[station] = count

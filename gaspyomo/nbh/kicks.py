@@ -5,6 +5,8 @@ deep valleys with ridges between them. A kick jumps a ridge, and the DP alone wa
 side; Ipopt is spent only on the bottom.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gaspyomo.nbh import moves
@@ -15,45 +17,68 @@ from gaspyomo.nbh.problem import CLOSED, Array, Point, Trials
 from gaspyomo.nbh.state import Search
 
 JUMPS = 20  # trials that a kick chooses from
-WALK = 8  # cycles tried on the way down
+WALK = 5  # cycles tried on the way down
+DEPTH, HIGHEST = 4, 1.5  # kicks in a row, and how far up they may lead, in costs of an average station
 
 
-def kick(search: Search) -> None:
-    """Jump from the best point, walk down, and polish where that ends if it looks good."""
-    origin, reduction = search.best, search.reduction(search.best)
-    finder, rng = search.cycles(reduction), search.rng
-    if not finder.arcs:
-        return
-    (first,) = finder.through([rng.choice(finder.arcs)], rng, spread=3.0)
+class Walk(NamedTuple):
+    """Where the DP has led from the best point."""
+
+    point: Point
+    rise: float  # in merit, in costs of an average station
+    nodes: Array  # that have changed
+
+    def to(self, outcome: Outcome, trial: int, scale: float) -> "Walk":
+        change = float(outcome.merit[trial] - outcome.merit[0]) / scale
+        return Walk(outcome.point(trial), self.rise + change, self.nodes | outcome.free)
+
+
+def excursion(search: Search) -> int:
+    """Kick again and again from the best point, until one gains or they lead too far up. Returns how many."""
+    origin = search.best
+    walk, behind = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool)), {origin.mode.tobytes()}
+    for count in range(1, DEPTH + 1):
+        if (landed := _kick(search, walk, behind)) is None:
+            break
+        walk, point = landed, landed.point
+        behind.add(point.mode.tobytes())
+        if (walk.rise < moves.MARGIN or not origin.feasible) and search.is_promising(point):
+            polished = search.attempt(point, "kick", walk.nodes)
+            if search.best is not origin:
+                settle(search, search.best)
+            elif walk.rise < 0 and not polished.feasible:
+                settle(search, point)
+        if search.best is not origin or walk.rise > HIGHEST:
+            break
+    return count
+
+
+def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
+    """Jump near where the walk has been, and go down cycle by cycle without returning to the modes `behind`."""
+    reduction, rng = search.reduction(walk.point), search.rng
+    finder = search.cycles(reduction)
+    if not (arcs := finder.within(reduction.holding(walk.nodes)) or finder.arcs):
+        return None
+    (first,) = finder.through([rng.choice(arcs)], rng, spread=3.0)
     region = reduction.around(first.supernodes(reduction), moves.REGION)
     block = _overlapping(first, finder.through(finder.within(region), rng, spread=1.0))
     region = reduction.around([s for cycle in (first, *block) for s in cycle.supernodes(reduction)], moves.REGION)
+    outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), moves.COARSE, region)
+    if not (ranking := _ranking(outcome, search.visited | behind)):
+        return None
+    scale = search.best.cost / len(walk.point.mode) if search.best.feasible else search.problem.lift_price
+    walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], abs(scale) + 1e-9)
+    search.visited.add(walk.point.mode.tobytes())
 
-    outcome = search.dp(origin, _jumps(search, origin, first, block), moves.COARSE, region)
-    ranking = _ranking(outcome, origin)
-    if not len(ranking):
-        return
-    trial = ranking[min(rng.geometric(0.3) - 1, len(ranking) - 1)]
-    point, rise, nodes = outcome.point(trial), outcome.merit[trial] - outcome.merit[0], outcome.free
-    waiting = [*block, first]
+    waiting = [*block, first] if block else []
     for _ in range(WALK):
-        if not waiting:
-            break
-        cycle = waiting.pop(0)
-        if search.reduction(point).joined[list(cycle.links)].any():
-            continue
-        outcome = moves.push(search, point, cycle)
-        if len(ranking := _ranking(outcome, origin)) and (change := outcome.merit[ranking[0]] - outcome.merit[0]) < 0:
-            point, rise, nodes = outcome.point(ranking[0]), rise + change, nodes | outcome.free
-            if change < -0.05 * origin.cost / len(origin.mode):
+        if waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
+            outcome = moves.push(search, walk.point, cycle)
+            lower = walk.to(outcome, (_ranking(outcome, behind) or [0])[0], abs(scale) + 1e-9)
+            if lower.rise < walk.rise - 0.05:
                 waiting += [other for other in (*block, first) if other not in waiting and other != cycle]
-
-    if (not origin.feasible or rise < moves.MARGIN * origin.cost / len(origin.mode)) and search.is_promising(point):
-        polished = search.attempt(point, "kick", nodes)
-        if search.best is not origin:
-            settle(search, search.best)
-        elif rise < 0 and not polished.feasible:
-            settle(search, point)
+            walk = lower if lower.rise < walk.rise else walk
+    return walk
 
 
 def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
@@ -78,7 +103,7 @@ def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> 
     return trials
 
 
-def _ranking(outcome: Outcome, origin: Point) -> Array:
-    """Return the trials by merit, without those that are back at the origin's modes."""
-    order = np.argsort(outcome.merit, kind="stable")
-    return order[(outcome.mode != origin.mode[:, None]).any(axis=0)[order]]
+def _ranking(outcome: Outcome, excluded: set[bytes]) -> list[int]:
+    """Return the trials by merit, without those whose modes are excluded."""
+    order = np.argsort(outcome.merit, kind="stable").tolist()
+    return [trial for trial in order if outcome.mode[:, trial].tobytes() not in excluded]

@@ -146,6 +146,10 @@ class Point:
             return self.cost < other.cost - 1e-6 * abs(other.cost) - 1e-9
         return self.feasible or (not other.feasible and self.violation < 0.95 * other.violation)
 
+    def gains_on(self, earlier: "Point", share: float) -> bool:
+        """Say if this later best point costs this share less, or is a new one where none was feasible."""
+        return self.cost < earlier.cost - share * abs(earlier.cost) if earlier.feasible else self is not earlier
+
     def switched(self, links: Array | list[int], modes: Array | int) -> "Point":
         """Return the point with other modes for these links; a station that starts runs one unit."""
         mode = self.mode.copy()
@@ -181,7 +185,7 @@ class Freedom:
     """What a polish may change. By default: all continuous values, and no mode or unit count."""
 
     units: Array | None = None  # stations whose unit count is continuous
-    lift: Array | None = None  # stations that may be anywhere between bypassed and active
+    direction: Array | None = None  # links: ±1 blends a link's modes, for flow that way; 0 keeps its mode
     nodes: Array | None = None  # only these nodes, and the arcs that touch them, may change
 
 

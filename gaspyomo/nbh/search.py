@@ -1,46 +1,47 @@
-"""The search: first points, then descent and kicks in turn until the gains dry up."""
+"""The search: first points, then descent and exploration in turn until the gains dry up."""
 
-import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
-from gaspyomo.nbh import descent, kicks, moves, starts, switching
+from gaspyomo.nbh import blending, descent, kicks, moves, starts, switching
 from gaspyomo.nbh.problem import Point
-from gaspyomo.nbh.state import Finished, Search
+from gaspyomo.nbh.state import Search
 
-STEPS = 120  # of descent, at effort 1: on a large network the rest would gain too little for their time
-KICKS_PER_LINK, MOST_KICKS = 3, 60  # without a gain, at effort 1
+# At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
+DESCENT_WORK, EXPLORING_WORK = 250, 450
+KICKS_PER_LINK, MOST_KICKS = 3, 60  # in a row without a gain
 
 
 def nbh(search: Search, effort: float = 1.0) -> None:
-    """Leave the best point found in `search.best`. `effort` scales how long the search goes on without a gain."""
+    """Leave the best point found in `search.best`. `effort` scales how much work the search may do."""
     root = starts.first_points(search)
-    while True:
-        switching.switch_loops(search)
+    if not search.problem.switchable.any():
+        descend(search, root, DESCENT_WORK * effort)
+        return
+    enough = search.work + EXPLORING_WORK * effort * max(len(root.mode) / 50, 1)
+    while search.work < enough:
+        switching.switch_loops(search, enough)
+        _explore(search, effort, enough)
         before = search.best
-        _explore(search, effort)
-        _descend(search, root, effort)
-        if not search.problem.switchable.any() or not _gained(before, search.best, 1e-3):
+        descend(search, root, DESCENT_WORK * effort / 3)
+        if not search.best.gains_on(before, 1e-3):
             return
 
 
-def _descend(search: Search, root: Point, effort: float) -> None:
-    """Sweep over all moves until a sweep gains nothing."""
-    left = round(STEPS * effort)
-    while left > 0:
+def descend(search: Search, root: Point, work: float) -> None:
+    """Sweep over all moves until a sweep gains nothing, or this much work is done."""
+    enough = search.work + work
+    while search.work < enough:
         before = search.best
-        for step in islice(_sweep(search, root), left):
+        for step in _sweep(search, root):
             step()
-            left -= 1
-        if search.best.prices is None and search.best.feasible:  # it was polished only in parts
-            whole = search.polisher.polish(search.best)
-            if whole.feasible and whole.cost <= search.best.cost * (1 + 1e-7):
-                search.keep(whole, "Ipopt")
-        if not _gained(before, search.best, 2e-5):
+            if search.work >= enough:
+                break
+        if not search.best.gains_on(before, 2e-5):
             return
+        descent.polish_whole(search)
         descent.settle(search, search.best)
 
 
@@ -55,23 +56,23 @@ def _sweep(search: Search, root: Point) -> Iterator[Callable[[], None]]:
         yield partial(descent.branch_region, search, links, nodes, root)
 
 
-def _explore(search: Search, effort: float) -> None:
+def _explore(search: Search, effort: float, enough: float) -> None:
     """Kick until many kicks in a row gain nothing."""
     problem = search.problem
-    loose = search.cycles(search.joining(np.zeros(len(problem.allowed), dtype=bool))).arcs
-    choices = np.isin(np.flatnonzero(problem.switchable), loose).sum()
-    patience = min(min(KICKS_PER_LINK * choices, MOST_KICKS) * effort, 3.0 ** min(choices, 30) - 1)
-    idle = 0
-    while idle < patience:
+    on_cycles = search.cycles(search.joining(np.zeros(len(problem.allowed), dtype=bool))).arcs
+    choices = int(np.isin(np.flatnonzero(problem.switchable), on_cycles).sum())
+    patience, idle = min(min(KICKS_PER_LINK * choices, MOST_KICKS) * effort, 3 ** min(choices, 30) - 1), 0
+    while idle < patience and search.work < enough:
         before = search.best
-        meshed = search.reduction(before).joined[problem.switchable].sum() / choices
-        (switching.switch_several if search.rng.random() < meshed else kicks.kick)(search)
-        if search.best is not before:
-            switching.switch_loops(search)
-        idle = 0 if _gained(before, search.best, 1e-3) else idle + 1
-
-
-def _gained(before: Point, after: Point, share: float) -> bool:
-    if before.feasible:
-        return after.cost < before.cost - share * abs(before.cost)
-    return after is not before
+        if search.rng.random() >= search.reduction(before).joined[problem.switchable].sum() / choices:
+            idle += kicks.excursion(search)
+        elif search.rng.random() < 0.1:
+            blending.from_blend(search, before, turning=0.25)
+            idle += 4
+        else:
+            switching.switch_several(search)
+            idle += 1
+        if search.best.gains_on(before, 1e-3):
+            idle = 0
+            if switching.is_meshed(search):
+                switching.switch_loops(search, enough)

@@ -4,41 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh import switching
+from gaspyomo.nbh import blending, switching
 from gaspyomo.nbh.descent import settle
-from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point, Trials
-from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point
 from gaspyomo.nbh.state import Search
 
 HOPELESS = 0.1  # a squeeze that closing links will not mend
 
 
 def first_points(search: Search) -> Point:
-    """Find a first point in up to three ways. Returns the relaxation that gave the first flows."""
+    """Start from no compression, from blended modes, and from all stations active. Returns the last relaxation."""
     problem = search.problem
-    can_idle = problem.allowed[: problem.stations, BYPASS]
-    if can_idle.any():
+    if (problem.switchable & problem.allowed[:, BYPASS]).any():
         idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
-        if can_idle.all():
-            idle = _without_compression(search, idle)
-        if search.joining(idle.mode == BYPASS).looped[: problem.stations].mean() > 0.9:
-            _from_free_lift(search, idle)
-            if search.best.feasible:
-                return idle
+        idle = _without_compression(search, idle)
+        relaxed = blending.from_blend(search, idle)
+        if search.best.feasible and switching.is_meshed(search):  # all active would short-circuit itself
+            return relaxed
     root = relaxed_units(search)
     settle(search, root, np.eye(3, dtype=bool)[root.mode])
     if problem.switchable.any():
-        settle(search, search.best if search.best.feasible else root)
-        if can_idle.any() and not search.best.feasible:
-            _from_free_lift(search, idle)
+        settle(search, root)
     return root
 
 
 def relaxed_units(search: Search) -> Point:
     """Return the optimum with all stations active and their unit counts continuous, or its nearest miss."""
     point = _with_modes(search, np.full(len(search.problem.allowed), ACTIVE))
-    return search.relax(point, Freedom(units=point.mode[: search.problem.stations] == ACTIVE))
+    return search.nlp(point, Freedom(units=point.mode[: search.problem.stations] == ACTIVE))
 
 
 def _with_modes(search: Search, wanted: Array) -> Point:
@@ -58,7 +51,7 @@ def _without_compression(search: Search, point: Point) -> Point:
     problem = search.problem
     if (point.mode == ACTIVE).any() or (problem.supply_min < problem.supply_max).any():
         # The pipes alone do not decide these flows.
-        polished = search.attempt(point, "no compression")
+        polished = search.attempt(point, "no compression") if not point.units.any() else point
         return point if np.isinf(polished.violation) else polished
     first = point = _passive(search, point)
     groups = [group for group in switching.twins(search) if problem.allowed[group, CLOSED].all()]
@@ -79,7 +72,7 @@ def _without_compression(search: Search, point: Point) -> Point:
 
 def _passive(search: Search, point: Point) -> Point:
     """Return the flows and pressures when no link is active; `violation` says how far the bounds are missed."""
-    search.check_time()
+    search.spend(0.3)
     problem, reduction = search.problem, search.joining(point.mode == BYPASS)
     state = reduction.hydraulics(point.supply[:, None], np.zeros((len(point.flow), 1)), point)
     stranded = np.abs(np.bincount(reduction.supernode, point.supply)).sum() > 1e-6
@@ -88,25 +81,3 @@ def _passive(search: Search, point: Point) -> Point:
     return replace(
         point, pressure=pressure.ravel(), pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=violation
     )
-
-
-def _from_free_lift(search: Search, idle: Point) -> None:
-    """Let each station give any part of its map's head, then start those that give a fair part."""
-    problem = search.problem
-    count = problem.stations
-    free = (problem.allowed[:, ACTIVE] & problem.allowed[:, BYPASS])[:count]
-    for lift in (free & (idle.flow[:count] >= 0), free):
-        relaxed = search.relax(idle, Freedom(units=~lift, lift=lift))
-        p_in, p_out = np.maximum(relaxed.pressure[problem.ends[:, :count]], 1e-9)
-        work = np.where(lift, (p_out / p_in - 1) * relaxed.flow[:count], 0.0)
-        for share in (0.05, 0.005):
-            running = lift & (work > share * work.max(initial=0.0))
-            # A bypass beside a running station would short it.
-            lifted = lift & (p_out > 1.005 * p_in) & problem.allowed[:count, CLOSED]
-            point = relaxed.switched(
-                np.flatnonzero(lift), np.where(running, ACTIVE, np.where(lifted, CLOSED, BYPASS))[lift]
-            )
-            if point.choices not in search.tried:
-                switching.attempt_modes(search, point, "free lift")
-            if search.best.feasible:
-                return

@@ -39,10 +39,17 @@ class Search:
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
         self.problem, self.polisher, self.rng, self._deadline = problem, polisher, np.random.default_rng(seed), deadline
         self.best, self.gains = polisher.start, list[Gain]()
-        self.tried: set[bytes] = set()
+        self.work = 0.0  # in DP solves; a unit is about 10 ms
+        self.tried: set[bytes] = set()  # the choices of polished points
+        self.visited: set[bytes] = set()  # the modes that kicks led to
         self._dp, self._failures = PressureDp(problem), list[Point]()
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles = lru_cache(maxsize=16)(CycleFinder)
+
+    @property
+    def cutoff(self) -> float:
+        """The cost that a point must be under to be of use."""
+        return self.best.cost if self.best.feasible else math.inf
 
     def joining(self, joined: Array) -> Reduction:
         """Return the supernodes when these links hold their ends at equal pressures."""
@@ -68,12 +75,13 @@ class Search:
         reduction: Reduction | None = None,
     ) -> Outcome:
         """Solve the DP for variations of a point."""
-        self.check_time()
+        self.spend(0.6 + len(point.mode if free is None else free.nonzero()[0]) / 40 + len(point.pressure) / 2000)
         return self._dp.solve(reduction or self.reduction(point), point, trials, rounds, free)
 
-    def relax(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
-        """Solve a relaxation."""
-        self.check_time()
+    def nlp(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
+        """Solve an NLP, without keeping its answer."""
+        nodes = len(point.pressure) if freedom.nodes is None else freedom.nodes.sum() + len(point.pressure) / 20
+        self.spend((0.5 + nodes / 50) * (1 if freedom.units is None else 2 if freedom.direction is None else 8))
         return self.polisher.polish(point, freedom, cutoff)
 
     def attempt(self, point: Point, step: str, nodes: Array | None = None) -> Point:
@@ -81,10 +89,9 @@ class Search:
 
         `nodes` says where it differs from the best point.
         """
-        self.check_time()
         self.tried.add(point.choices)
         best, nodes = self.best, self.confine(nodes)
-        point = self.polisher.polish(point, Freedom(nodes=nodes), best.cost if best.feasible else math.inf)
+        point = self.nlp(point, Freedom(nodes=nodes), self.cutoff)
         logger.debug("%s: cost %.8g, violation %.1e", step, point.cost, point.violation)
         if point.beats(best):
             self.keep(point if nodes is None else replace(point, prices=None), step)
@@ -122,7 +129,8 @@ class Search:
                     return False
         return True
 
-    def check_time(self) -> None:
-        """Raise Finished once the time is up."""
+    def spend(self, work: float) -> None:
+        """Count work that is about to be done, or raise Finished if the time is up."""
+        self.work += work
         if time.perf_counter() >= self._deadline:
             raise Finished

@@ -38,8 +38,8 @@ def twins(search: Search) -> list[list[int]]:
     return groups + [[link] for link in left]
 
 
-def switches(search: Search, point: Point) -> list[Switch]:
-    """Return the switches that are beyond the DP, the most promising first."""
+def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
+    """Return the switches that are beyond the DP, the most promising first, up to a guessed rise of `limit`."""
     problem, reduction = search.problem, search.joining(point.mode == BYPASS)
     meshed = reduction.looped | (~reduction.joined & (reduction.ends[0] == reduction.ends[1]))
     found = [
@@ -49,25 +49,38 @@ def switches(search: Search, point: Point) -> list[Switch]:
         for modes in _patterns(point.mode[group])
         if problem.allowed[group, modes].all()
     ]
-    return sorted(found, key=lambda switch: _estimate(search, point, switch))
+    rises = [_estimate(search, point, switch) for switch in found]
+    return [found[i] for i in np.argsort(rises, kind="stable") if rises[i] <= limit]
 
 
-def switch_loops(search: Search) -> None:
-    """Try each switch, and start over after any that gains."""
-    while True:
+def is_meshed(search: Search) -> bool:
+    """Say if any switchable link has a twin or a path of pipes beside it."""
+    tails, heads = search.joining(np.zeros(len(search.problem.allowed), dtype=bool)).ends
+    return any(len(group) > 1 or tails[group[0]] == heads[group[0]] for group in twins(search))
+
+
+def switch_loops(search: Search, enough: float) -> None:
+    """Try the switches in turn. One that failed is tried again only after a clear gain elsewhere."""
+    failed: set[tuple[int, bytes]] = set()
+    since = search.best
+    while search.work < enough:
         origin = search.best
         for switch in switches(search, origin):
-            if (point := origin.switched(*switch)).choices not in search.tried:
+            key, point = (switch.links[0], switch.modes.tobytes()), origin.switched(*switch)
+            if key not in failed and point.choices not in search.tried:
                 attempt_modes(search, point, "switch")
-                if search.best is not origin:
+                if search.best is not origin or search.work >= enough:
                     break
+                failed.add(key)
         else:
-            return
+            if not search.best.gains_on(since, 1e-2):
+                return
+            failed, since = set(), search.best
 
 
 def switch_several(search: Search) -> None:
     """Try two or three switches at once, at random but with a leaning to promising ones."""
-    found, point = switches(search, search.best), search.best
+    found, point = switches(search, search.best, np.inf), search.best
     if len(found) > 1:
         for rank in (len(found) * search.rng.random(search.rng.choice((2, 2, 3))) ** 2).astype(int).tolist():
             point = point.switched(*found[rank])
@@ -81,9 +94,8 @@ def attempt_modes(search: Search, point: Point, step: str) -> None:
     free = (point.mode[: problem.stations] == ACTIVE) & (problem.units_min < problem.units_max)
     if free.any():
         search.tried.add(point.choices)
-        cutoff = best.cost if best.feasible else np.inf
-        relaxed = search.relax(point, Freedom(units=free), cutoff)
-        if relaxed.cost >= cutoff or relaxed.violation > (ROUGHLY_FEASIBLE if best.feasible else best.violation):
+        relaxed = search.nlp(point, Freedom(units=free), search.cutoff)
+        if relaxed.cost >= search.cutoff or relaxed.violation > (ROUGHLY_FEASIBLE if best.feasible else best.violation):
             return
         trials = Trials.of(problem, relaxed)
         trials.allowed[..., 0] = np.eye(3, dtype=bool)[point.mode]
@@ -106,7 +118,7 @@ def _patterns(now: Array) -> Iterator[Array]:
 
 
 def _estimate(search: Search, point: Point, switch: Switch) -> float:
-    """Guess the change in cost from the multipliers; it serves only to order the switches."""
+    """Guess the change in cost from the multipliers; above 0, the switch is of no use alone."""
     problem, links, now = search.problem, switch.links, point.mode[switch.links]
     if point.prices is None or not point.feasible:
         return 0.0
@@ -115,7 +127,7 @@ def _estimate(search: Search, point: Point, switch: Switch) -> float:
     if (now == BYPASS).all():
         if (switch.modes == ACTIVE).any():
             return float(0.1 * (price * p_in + problem.lift_price * abs(flow) * (1 if flow > 0 else 5)))
-        return float(-0.1 * p_in * np.sign(flow) * price * (switch.modes == CLOSED).mean() ** 3)
+        return float(-0.1 * p_in * np.sign(flow) * price * (switch.modes == CLOSED).mean() ** 3 + 1e-4 * point.cost)
     if (now == ACTIVE).any():
         return float(-0.1 * problem.lift_price * abs(flow) * (p_out / p_in - 1))
     return 0.0

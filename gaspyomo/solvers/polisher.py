@@ -25,6 +25,7 @@ OPTIONS: Options = {
     "fast_step_computation": "yes",
 }
 ROUGH: Options = {**OPTIONS, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}  # for relaxations
+STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 CONTINUOUS_ONLY = Freedom()
 
 
@@ -64,9 +65,10 @@ class ModelPolisher:
         def go_on(progress: Progress) -> bool:
             settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
             too_dear = settled and progress.objective - binding * progress.barrier > target
-            return math.isinf(cutoff) or not (too_dear or progress.restoring or progress.iteration > 50)
+            stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
+            return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
-        options = OPTIONS if freedom.units is None and freedom.lift is None else ROUGH
+        options = OPTIONS if freedom.units is None and freedom.direction is None else ROUGH
         solution = self.nlp.solve(lower, upper, start, options, self._deadline, go_on)
         self.iterations += solution.iterations
         lift = np.append(solution.duals, 0.0)[self._lift_rows]
@@ -90,15 +92,17 @@ class ModelPolisher:
         lower, upper = np.append(self.lower, 0.0), np.append(self.upper, 0.0)  # ABSENT columns land in the extra place
         low, high = np.eye(3)[point.mode], np.eye(3)[point.mode]
         whole = np.ones(count, dtype=bool) if freedom.units is None else ~freedom.units
-        if freedom.lift is not None:
-            lifting = np.flatnonzero(freedom.lift)
-            low[lifting], high[lifting, ACTIVE], high[lifting, BYPASS], high[lifting, CLOSED] = 0, 1, 1, 0
-            lower[layout.bypass[lifting]] = 0.0  # the cost would turn negative against the flow
-            whole &= ~freedom.lift
-        for columns, least, most in (
-            (layout.mode, low, high),
-            (layout.units[whole], *[np.rint(point.units[whole])] * 2),
-        ):
+        if freedom.direction is not None:
+            # A blend can lift by any part of its map's head, or throttle. It must not gain pressure for free.
+            forward, backward = freedom.direction > 0, freedom.direction < 0
+            low[forward | backward], high[forward | backward] = 0, 1
+            high[backward, ACTIVE] = 0
+            whole &= (freedom.direction == 0)[:count]
+            nonnegative = np.concatenate([layout.flow[forward], layout.bypass[forward[:count]], layout.gap[backward]])
+            nonpositive = np.concatenate([layout.flow[backward], layout.gap[forward]])
+            lower[nonnegative], upper[nonpositive] = lower[nonnegative].clip(min=0), upper[nonpositive].clip(max=0)
+        units = np.rint(point.units[whole])
+        for columns, least, most in ((layout.mode, low, high), (layout.units[whole], units, units)):
             lower[columns], upper[columns] = np.maximum(lower[columns], least), np.minimum(upper[columns], most)
         return lower[:-1], upper[:-1]
 
