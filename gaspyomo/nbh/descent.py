@@ -16,7 +16,7 @@ MAX_STIFFENING = 4**3
 PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
 
 
-def settle(search: Search, point: Point, allowed: Array | None = None, rounds: tuple[Round, ...] = SETTLE) -> None:
+def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tuple[Round, ...] = SETTLE) -> None:
     """Run the DP at the point's flows and Ipopt from its answer, in turn, while that gains.
 
     When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again.
@@ -24,8 +24,7 @@ def settle(search: Search, point: Point, allowed: Array | None = None, rounds: t
     stiffening = 1
     while stiffening <= MAX_STIFFENING:
         trials = Trials.of(search.problem, point)
-        if allowed is not None:
-            trials.allowed[..., 0] = allowed
+        trials = trials.holding_modes(point) if hold_modes else trials
         stiffer = [step._replace(stiffness=stiffening * step.stiffness) for step in rounds]
         proposal, before = search.dp(point, trials, stiffer).point(), search.best
         polished = search.attempt(proposal, "DP") if search.is_promising(proposal) else None

@@ -56,6 +56,14 @@ class PressureDp:
         self._problem, self._pricing = problem, cache(partial(Pricing, problem))
         self._orders = lru_cache(maxsize=256)(orders)
 
+    def link_costs(self, point: Point) -> Array:
+        """Return what each link costs at the point's flows and pressures, with its best unit count."""
+        links, trials = np.arange(len(point.flow)), Trials.of(self._problem, point).holding_modes(point)
+        p_in, p_out = point.pressure[self._problem.ends, None, None, None]
+        stiff = np.full(p_in.shape, 1e6 * self._problem.lift_price)
+        between = Between(links, point.flow[:, None, None, None], p_in, p_out, stiff, np.zeros(p_in.shape))
+        return self._pricing(Exact).choose(between, trials).cost[:, 0]
+
     def solve(
         self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None
     ) -> Outcome:

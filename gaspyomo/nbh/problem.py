@@ -179,6 +179,10 @@ class Trials:
         parts = point.supply, point.flow, problem.allowed, problem.units_min, problem.units_max
         return cls(*(np.repeat(part[..., None], count, axis=-1) for part in parts))
 
+    def holding_modes(self, point: Point) -> "Trials":
+        """Return the trials with no choice but the point's own modes."""
+        return replace(self, allowed=np.repeat(np.eye(3, dtype=bool)[point.mode, :, None], self.flow.shape[1], axis=-1))
+
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
@@ -187,14 +191,20 @@ class Freedom:
     units: Array | None = None  # stations whose unit count is continuous
     direction: Array | None = None  # links: ±1 blends a link's modes, for flow that way; 0 keeps its mode
     nodes: Array | None = None  # only these nodes, and the arcs that touch them, may change
+    flows: bool = True  # of the links, and the supplies
 
 
 class Polisher(Protocol):
     """The search's door to the model: a local NLP solve that starts from a point."""
 
+    variables: list[Any]  # of the model: what `Point.values` belongs to
     start: Point  # the values that the model held
     least_cost: float  # no point can cost less
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
+        ...
+
+    def centre(self, point: Point, freedom: Freedom) -> Point:
+        """Return a feasible point with no regard to the cost, or an infeasible point."""
         ...

@@ -21,17 +21,17 @@ def first_points(search: Search) -> Point:
         relaxed = blending.from_blend(search, idle)
         if search.best.feasible and switching.is_meshed(search):  # all active would short-circuit itself
             return relaxed
-    root = relaxed_units(search)
-    settle(search, root, np.eye(3, dtype=bool)[root.mode])
+    start = all_active(search)
+    root = search.nlp(start, Freedom(units=start.mode[: problem.stations] == ACTIVE))
+    settle(search, root, hold_modes=True)
     if problem.switchable.any():
         settle(search, root)
     return root
 
 
-def relaxed_units(search: Search) -> Point:
-    """Return the optimum with all stations active and their unit counts continuous, or its nearest miss."""
-    point = _with_modes(search, np.full(len(search.problem.allowed), ACTIVE))
-    return search.nlp(point, Freedom(units=point.mode[: search.problem.stations] == ACTIVE))
+def all_active(search: Search) -> Point:
+    """Return the model's own values with every link active that can be, and middling unit counts."""
+    return _with_modes(search, np.full(len(search.problem.allowed), ACTIVE))
 
 
 def _with_modes(search: Search, wanted: Array) -> Point:

@@ -22,7 +22,11 @@ LOCAL = 0.5  # a polish is confined to the nodes that a move freed if they are l
 
 
 class Finished(Exception):
-    """The time is up, or nothing better can exist."""
+    """Nothing better can exist."""
+
+
+class OutOfTime(Exception):
+    """The deadline has passed."""
 
 
 class Gain(NamedTuple):
@@ -37,14 +41,14 @@ class Search:
     """The state of one search."""
 
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
-        self.problem, self.polisher, self.rng, self._deadline = problem, polisher, np.random.default_rng(seed), deadline
+        self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
         self.best, self.gains = polisher.start, list[Gain]()
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.tried: set[bytes] = set()  # the choices of polished points
         self.visited: set[bytes] = set()  # the modes that kicks led to
         self._dp, self._failures = PressureDp(problem), list[Point]()
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
-        self.cycles = lru_cache(maxsize=16)(CycleFinder)
+        self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
 
     @property
     def cutoff(self) -> float:
@@ -130,7 +134,7 @@ class Search:
         return True
 
     def spend(self, work: float) -> None:
-        """Count work that is about to be done, or raise Finished if the time is up."""
+        """Count work that is about to be done, or raise OutOfTime if the time is up."""
         self.work += work
-        if time.perf_counter() >= self._deadline:
-            raise Finished
+        if time.perf_counter() >= self.deadline:
+            raise OutOfTime

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
-from gaspyomo.nbh.state import Search
 from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import Trials
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
 from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.state import Search
 
 
 class Switch(NamedTuple):
@@ -97,8 +96,7 @@ def attempt_modes(search: Search, point: Point, step: str) -> None:
         relaxed = search.nlp(point, Freedom(units=free), search.cutoff)
         if relaxed.cost >= search.cutoff or relaxed.violation > (ROUGHLY_FEASIBLE if best.feasible else best.violation):
             return
-        trials = Trials.of(problem, relaxed)
-        trials.allowed[..., 0] = np.eye(3, dtype=bool)[point.mode]
+        trials = Trials.of(problem, relaxed).holding_modes(point)
         rounds = Round(17, 4.0, Exact), Round(7, 8.0, Exact)
         point = search.dp(relaxed, trials, rounds, reduction=search.joining(point.mode == BYPASS)).point()
     search.attempt(point, step)

@@ -54,6 +54,12 @@ class Nlp:
         violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).clip(0.0)
         return float(rows[-1] / abs(program.row_scale[-1])), violation
 
+    def subproblem(self, lower: Array, upper: Array, start: Array) -> Subproblem | None:
+        """Return what presolve leaves, or None if the bounds and the linear rows contradict each other."""
+        with np.errstate(all="ignore"):
+            reduced = presolve(self.program, self._evaluator, lower, upper, start)
+        return None if reduced is None else Subproblem(self.program, reduced)
+
     def solve(
         self,
         lower: Array,
@@ -64,13 +70,12 @@ class Nlp:
         go_on: Callable[[Progress], bool] = lambda progress: True,
     ) -> Solution:
         """Solve within these bounds, treating integers as continuous."""
-        program = self.program
+        program, sub = self.program, self.subproblem(lower, upper, start)
+        if sub is None:
+            nothing = np.zeros(len(program.constraints)), np.zeros(len(start))
+            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, *nothing)
+        reduced = sub.reduced
         with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
-            reduced = presolve(program, self._evaluator, lower, upper, start)
-            if reduced is None:
-                nothing = np.zeros(len(program.constraints)), np.zeros(len(start))
-                return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, *nothing)
-            sub = Subproblem(program, reduced)
             if len(sub.columns):
                 run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on)
             else:

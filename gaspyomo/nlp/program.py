@@ -105,6 +105,13 @@ def values(variables: Sequence[Any]) -> Array:
     return np.array([variable.value for variable in variables], dtype=float)
 
 
+def starting_point(known: Array, lower: Array, upper: Array) -> Array:
+    """Return the known values; for NaN, the middle of the bounds, or else the nearest they allow to 0."""
+    boxed = np.isfinite(lower) & np.isfinite(upper)
+    middle = (np.where(boxed, lower, 0.0) + np.where(boxed, upper, 0.0)) / 2
+    return np.clip(np.where(np.isnan(known), middle, known), lower, upper)
+
+
 def integers(variables: Sequence[Any]) -> Array:
     """Return which variables are integers."""
     return np.array([variable.is_integer() for variable in variables], dtype=bool)

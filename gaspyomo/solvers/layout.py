@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.network.elements import Link
@@ -79,6 +80,25 @@ class Layout:
             x[self.head[at]], x[self.speed[at]], x[self.load[at]] = head, turning, load
             x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
         return x[:-1]
+
+    def columns_away_from(self, nodes: Array) -> Array:
+        """Return the columns of all that does not touch the nodes in this mask."""
+        problem = self.problem
+        pipes, links = ~nodes[problem.pipe_ends].any(axis=0), ~nodes[problem.ends].any(axis=0)
+        families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass]
+        columns = [self.pressure[~nodes], self.supply[~nodes], self.pipe_flow[pipes], self.flow[links], self.gap[links]]
+        held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
+        return held[held != ABSENT]
+
+    def least_cost(self) -> float:
+        """Return 0 if the objective is still the stations' cost and that cannot be negative, or else −∞."""
+        cost, terms = self.block.component("cost"), getattr(self.block, "station_cost", {}).values()
+        if not isinstance(cost, pyo.Objective) or not cost.active or not cost.is_minimizing():
+            return -np.inf
+        used = cost.expr.args if isinstance(cost.expr, SumExpression) else [cost.expr]
+        fuels = [unit.fuel or () for unit in self.network.compressor_types if self.network.cost == "fuel"]
+        own = {id(term) for term in used} <= {id(term) for term in terms} or cost.expr.is_constant()
+        return 0.0 if own and all(c >= 0 for fuel in fuels for c in fuel) else -np.inf
 
     def lift_equations(self) -> list[Any]:
         """Return the constraint that ties each link's two pressures, or None where it was removed."""

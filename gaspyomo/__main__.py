@@ -1,0 +1,5 @@
+import sys
+
+from gaspyomo.cli import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""The command line: its arguments and exit statuses. The commands load late, so that --help answers at once."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from gaspyomo import __version__
+from gaspyomo.network.errors import InputError
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+CASE_HELP = (
+    "a case file (.json), a GasLib instance (.zip, folder or .net), or an example: gun-barrel, tree, A, B, C, modes"
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
+    notes, logger = logging.StreamHandler(), logging.getLogger("gaspyomo")
+    notes.setFormatter(logging.Formatter("gaspyomo: note: %(message)s"))
+    logger.addHandler(notes)
+    try:
+        from gaspyomo.cli import commands
+
+        status: int = getattr(commands, options.command)(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"gaspyomo: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("gaspyomo: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return PIPE_CLOSED
+    finally:
+        logger.removeHandler(notes)
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gaspyomo",
+        description="Find the cheapest way to run a gas transmission network.",
+        epilog="Exit status: 0 with a verified point, 1 without one, 2 for bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"gaspyomo {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a later flag must not change what a script means.
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        added.add_argument("case", metavar="CASE", help=CASE_HELP)
+        added.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
+        added.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
+        added.add_argument(
+            "--set", action="append", default=[], metavar="KEY=VALUE", help="GasLib: override a convention"
+        )
+        return added
+
+    solve = command("solve", "solve a case and print each station's operating point")
+    solve.add_argument(
+        "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
+    )
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
+    solve.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
+    solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+    command("convert", "write a case in the native format").add_argument("output", metavar="OUT.json")
+    command("check", "check a result against its case").add_argument("result", metavar="RESULT.json")
+    return parser

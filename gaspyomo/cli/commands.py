@@ -1,0 +1,84 @@
+"""One function for each command; each returns the exit status."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+import gaspyomo as gp
+from gaspyomo.cli.summary import printable, summary
+from gaspyomo.io.files import require_writable
+from gaspyomo.io.reading import example_paths, find_example
+from gaspyomo.io.result import read_result
+from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.network import Network
+
+MOST_FAULTS = 20
+
+
+def solve(options: Namespace) -> int:
+    network = _read(options)
+    if options.output is not None:
+        _require_output(options)
+    result = gp.solve(network, options.solver, time_limit=options.time_limit, seed=options.seed)
+    if options.output is not None:
+        result.save(options.output)
+    print(summary(network, result))
+    return int(result.objective is None)
+
+
+def convert(options: Namespace) -> int:
+    network = _read(options)
+    if Path(options.output).suffix.lower() != ".json":
+        raise InputError(f"{options.output}: the output should be a .json file")
+    _require_output(options)
+    gp.write(network, options.output)
+    print(
+        f"wrote {options.output}: {len(network.nodes)} nodes, {len(network.pipes)} pipes, {len(network.stations)} stations"
+    )
+    return 0
+
+
+def check(options: Namespace) -> int:
+    from gaspyomo.solvers.check import check  # `convert` needs no Pyomo
+
+    network, result = _read(options), read_result(Path(options.result))
+    if result.status not in ("feasible", "optimal"):
+        print(f"no point to check: the result's status is {result.status}")
+        return 1
+    with within(options.result):
+        faults, cost = check(network, result)
+    for fault in faults[:MOST_FAULTS]:
+        print(printable(fault))
+    print(
+        f"rejected: {len(faults)} violated" if faults else f"verified: the point is feasible and costs {cost:,.2f} kW"
+    )
+    return int(bool(faults))
+
+
+def _read(options: Namespace) -> Network:
+    conventions = {}
+    for setting in options.set:
+        key, _, value = setting.partition("=")
+        try:
+            conventions[key.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
+    case = options.case
+    # A folder that only shares an example's name, such as `tree`, does not hide the example.
+    if not os.path.isfile(case) and (example := find_example(case)) and not any(Path(case).glob("*.net")):
+        case = example
+    elif not os.path.exists(case) and not Path(case).suffix:
+        raise InputError(f"{case}: no such file, folder or example; the examples are {', '.join(example_paths())}")
+    return gp.read(case, scenario=options.scenario, cost=options.cost, conventions=conventions)
+
+
+def _require_output(options: Namespace) -> None:
+    require_writable(Path(options.output))
+    for source in (options.case, options.scenario):
+        if (
+            source
+            and os.path.exists(source)
+            and os.path.exists(options.output)
+            and os.path.samefile(source, options.output)
+        ):
+            raise InputError(f"{options.output}: this is the input, which would be lost; name another output file")

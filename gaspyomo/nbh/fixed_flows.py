@@ -1,0 +1,75 @@
+"""The paper's first stage by itself: the best pressures and unit counts when the flows are given."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
+
+from gaspyomo.nbh.cycles import CycleFinder
+from gaspyomo.nbh.descent import settle
+from gaspyomo.nbh.dp import Round
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.nbh.reduction import Reduction
+from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.search import DESCENT_WORK, descend
+from gaspyomo.nbh.state import Search
+from gaspyomo.network.errors import InputError
+
+ROUNDS = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)
+
+
+def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
+    """Return the problem with nothing left that could change a flow, and the point with its flows.
+
+    A link on a cycle whose flow is not fixed keeps the start's mode, which must be bypass or closed.
+    """
+    on_cycle = np.isin(np.arange(len(start.flow)), CycleFinder(_reduction(problem)).arcs)
+    held = on_cycle & (start.mode != ACTIVE)
+    problem = replace(problem, allowed=np.where(held[:, None], np.eye(3, dtype=bool)[start.mode], problem.allowed))
+    reduction, network = _reduction(problem), problem.network
+    if arcs := CycleFinder(reduction).arcs:
+        flexible = [
+            node for node, spread in zip(network.nodes, problem.supply_max - problem.supply_min, strict=True) if spread
+        ]
+        element = [*network.links, *flexible][arcs[0]]
+        variable = "supply" if element.noun == "node" else f"{element.noun}_flow"
+        raise InputError(f"the fixed flows leave {variable}[{element.id!r}] undecided; fix one flow on each cycle")
+
+    closed = ~problem.allowed[:, :CLOSED].any(axis=1)
+    links = (problem.flow_min < problem.flow_max) & ~closed & ~reduction.joined
+    nodes = problem.supply_min < problem.supply_max
+    flow = np.where(links | closed | reduction.joined, 0.0, problem.flow_min)
+    supply = np.where(nodes, 0.0, problem.supply_min)
+    member = sparse.csr_array((np.ones(len(supply)), (reduction.supernode, np.arange(len(supply)))))
+    unknown = sparse.hstack([member @ problem.incidence[:, links], member[:, nodes]]).tocsc()
+    surplus = member @ (supply + problem.incidence @ flow)
+    if unknown.shape[1]:  # they form a forest, so least squares has one answer
+        solution = np.atleast_1d(spsolve((unknown.T @ unknown).tocsc(), -unknown.T @ surplus))
+        flow[links], supply[nodes] = np.split(solution, [links.sum()])
+    _require_balance(reduction, surplus, unknown, min(max(np.abs(supply).max(), 1.0), 100.0))
+    return problem, replace(start, flow=flow, supply=supply)
+
+
+def best_for_flows(search: Search, point: Point) -> None:
+    """Leave the best point with these flows in `search.best`."""
+    settle(search, point, rounds=ROUNDS)
+    if search.best.feasible:
+        descend(search, point, DESCENT_WORK)
+
+
+def _reduction(problem: Problem) -> Reduction:
+    return Reduction(problem, problem.allowed[:, BYPASS] & ~problem.switchable & (problem.flow_min < problem.flow_max))
+
+
+def _require_balance(reduction: Reduction, surplus: Array, unknown: sparse.csc_array, scale: float) -> None:
+    """Each part that the undecided links hold together must balance, unless it has a flexible supply."""
+    part = connected_components(abs(unknown) @ abs(unknown).T)[1]
+    excess = np.bincount(part, surplus) * (np.bincount(part, unknown.sum(axis=1)) == 0)
+    if abs(excess[worst := np.abs(excess).argmax()]) > 4e-7 * scale:
+        node = reduction.problem.network.nodes[reduction.roots[np.argmax(part == worst)]]
+        raise InputError(
+            f"the fixed flows do not balance: {abs(excess[worst]):.6g} kg/s too "
+            f"{'much' if excess[worst] > 0 else 'little'} reaches the part of the network with node {node.id!r}"
+        )

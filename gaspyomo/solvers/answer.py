@@ -1,0 +1,101 @@
+"""What every solver takes and gives, and the check that stands between an answer and the model."""
+
+import logging
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from gaspyomo.network.errors import InputError
+from gaspyomo.nlp.terms import UnsupportedError
+from gaspyomo.nlp.verify import violations
+
+logger = logging.getLogger(__name__)
+
+Ending = Literal["finished", "time limit", "interrupted", "proven optimal", "proven infeasible", "gave up"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`started` is the time.perf_counter from which `time_limit` (s) counts."""
+
+    started: float
+    time_limit: float | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        limit = self.time_limit
+        if limit is not None and (isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not limit > 0):
+            raise InputError(f"the time limit should be a positive number of seconds (found {limit!r})")
+        if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+            raise InputError(f"the seed should be a whole number, 0 or more (found {self.seed!r})")
+
+    @property
+    def deadline(self) -> float:
+        return self.started + (self.time_limit or math.inf)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Values for the model's variables, or None. They are a claim until `verified` has seen them."""
+
+    ending: Ending
+    variables: Sequence[Any] = ()
+    values: Sequence[float] | None = None
+    bound: float | None = None
+    objective: float | None = None  # set by `verified`
+    gains: Sequence[tuple[float, float]] = ()  # time.perf_counter and cost of each new best point
+    duals: Mapping[Any, float] | None = None  # by constraint
+
+
+Method = Callable[[pyo.Block, Settings], Answer]
+
+
+def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+    """Run a solver and verify its answer. The model is unchanged."""
+    try:
+        return verified(model, method(model, settings))
+    except UnsupportedError as error:
+        raise InputError(str(error)) from None
+
+
+def verified(model: pyo.Block, answer: Answer) -> Answer:
+    """Return the answer with its objective if Pyomo finds it feasible, or else without values. The model is unchanged."""
+    if answer.values is None:
+        return answer
+    pairs = zip(answer.variables, answer.values, strict=True)
+    answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
+    with _restoring(answer.variables):
+        load(answer)
+        if faults := violations(model):
+            logger.info("the solver's point was rejected: %s", faults[0])
+            return replace(answer, values=None, ending=answer.ending if answer.ending == "time limit" else "gave up")
+        objective = next(model.component_data_objects(pyo.Objective, active=True), 0.0)
+        return replace(answer, objective=float(pyo.value(objective)))
+
+
+def load(answer: Answer) -> None:
+    """Put the answer's values on the model's free variables."""
+    for variable, value in zip(answer.variables, answer.values or (), strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def _tidy(variable: Any, value: float) -> float:
+    whole = variable.is_integer() and math.isfinite(value) and abs(value - round(value)) < 1e-6
+    return round(value) if whole else value + 0.0  # the sum turns −0 into 0
+
+
+@contextmanager
+def _restoring(variables: Sequence[Any]) -> Iterator[None]:
+    before = [variable.value for variable in variables]
+    try:
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable.set_value(value, skip_validation=True)

@@ -1,0 +1,91 @@
+"""Check a saved result against the Pyomo model of its case."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.io.result import Result, rows
+from gaspyomo.model import build_model
+from gaspyomo.nbh.problem import ACTIVE, Array, Point
+from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.fields import brief
+from gaspyomo.network.network import TABLES, Network
+from gaspyomo.nlp.program import values
+from gaspyomo.nlp.verify import violations
+from gaspyomo.solvers.layout import Layout, mode_names
+
+TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
+
+
+def check(network: Network, result: Result) -> tuple[list[str], float]:
+    """Return what is wrong with the result's point, and its true cost in kW.
+
+    Raises:
+        InputError: The result does not hold a value for each element of this network.
+    """
+    for table in TABLES:
+        known = {element.id for element in getattr(network, table)}
+        if stray := [name for name in rows(result, table) if name not in known]:
+            raise InputError(f"{table}: {stray[0]!r} is not in the case")
+    model = build_model(network)
+    layout = Layout(model)
+    point, speed, faults = _point(network, result, layout)
+    if faults:
+        return faults, math.nan
+    with np.errstate(all="ignore"):
+        x = layout.to_vector(point, values(layout.variables), speed)
+    for variable, value in zip(layout.variables, x.tolist(), strict=True):
+        if variable.fixed:  # so that another value is a violated bound
+            variable.bounds = variable.value, variable.value
+        variable.set_value(value, skip_validation=True)
+    faults = [str(violation) for violation in violations(model, TOLERANCE)]
+    cost = math.nan if faults else float(pyo.value(model.cost))
+    if not faults and (result.objective is None or abs(result.objective - cost) > TOLERANCE * max(abs(cost), 100)):
+        faults.append(f"objective: the result says {result.objective}, but its point costs {cost:.9g}")
+    return faults, cost
+
+
+def _point(network: Network, result: Result, layout: Layout) -> tuple[Point, Array, list[str]]:
+    def column(elements: Sequence[Any], key: str, wanted: Sequence[bool] | Array | None = None) -> Array:
+        wanted = [True] * len(elements) if wanted is None else wanted
+        return np.array([_number(result, e, key) if need else 0.0 for e, need in zip(elements, wanted, strict=True)])
+
+    names = [_cell(result, link, "mode") for link in network.links]
+    pairs = list(zip(network.links, names, strict=True))
+    faults = [
+        f"{link.noun} {link.id!r}: the mode {brief(name)} is not allowed"
+        for link, name in pairs
+        if name not in link.modes
+    ]
+    mode = np.array(
+        [mode_names(link).index(name) if name in link.modes else ACTIVE + 1 for link, name in pairs], dtype=int
+    )
+    running = mode[: len(network.stations)] == ACTIVE
+    point = Point(
+        pressure=column(network.nodes, "pressure"),
+        supply=column(network.nodes, "supply"),
+        pipe_flow=column(network.pipes, "flow"),
+        flow=column(network.links, "flow"),
+        mode=mode,
+        units=column(network.stations, "units", running),
+    )
+    return point, column(network.stations, "speed", running & (layout.speed >= 0)), faults
+
+
+def _cell(result: Result, element: Any, key: str) -> Any:
+    with within(f"{element.noun} {element.id!r}"):
+        if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
+            raise InputError("it is missing from the result")
+        if key not in row:
+            raise InputError(f"the key {key!r} is missing")
+        return row[key]
+
+
+def _number(result: Result, element: Any, key: str) -> float:
+    value = _cell(result, element, key)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+        raise InputError(f"{element.noun} {element.id!r}: {key!r} should be a finite number (found {brief(value)})")
+    return float(value)

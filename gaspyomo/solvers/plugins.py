@@ -1,0 +1,151 @@
+"""The SolverFactory plug-ins. Importing this file registers them; the solvers load at first use."""
+
+import datetime
+import importlib
+import logging
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ClassVar, TextIO
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoSolutionError
+
+from gaspyomo import __version__
+
+if TYPE_CHECKING:
+    from gaspyomo.solvers.answer import Answer
+
+logger = logging.getLogger("gaspyomo")
+
+_TERMINATIONS = {
+    "finished": TerminationCondition.convergenceCriteriaSatisfied,
+    "time limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.interrupted,
+}
+
+
+class _Loader(SolutionLoader):
+    def __init__(self, model: Any, answer: "Answer") -> None:
+        self._pyomo_model, self._answer = model, answer
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._answer.values is not None)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
+        if self._answer.values is None:
+            raise NoSolutionError("the solver found no feasible point")
+        found = ComponentMap(zip(self._answer.variables, self._answer.values, strict=True))
+        return ComponentMap((v, found[v]) for v in vars_to_load or found if v in found and not v.fixed)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        if self._answer.duals is None:
+            raise NoDualsError("only gas_ipopt gives duals; solve with it from this point")
+        return {constraint: self._answer.duals[constraint] for constraint in cons_to_load or self._answer.duals}
+
+    def load_import_suffixes(self) -> None:
+        if self._answer.values is not None:
+            suffixes = self._collect_and_clear_import_suffixes()
+            if "dual" in suffixes and self._answer.duals is not None:
+                suffixes["dual"].update(self.get_duals())
+
+
+class _Plugin(SolverBase):
+    CONFIG = SolverConfig()
+    CONFIG.declare("seed", ConfigValue(default=0, description="The same seed gives the same answer."))
+    method: ClassVar[str]  # module.function in this package
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(map(int, __version__.split(".")))
+
+    def solve(self, model: Any, **keywords: Any) -> Results:
+        from gaspyomo.solvers.answer import Settings, run
+
+        module, function = self.method.split(".")
+        method = getattr(importlib.import_module(f"gaspyomo.solvers.{module}"), function)
+        results, config = Results(), self.config(value=keywords, preserve_implicit=True)
+        results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
+        options = dict(config.solver_options.value())
+        settings = Settings(
+            started, options.pop("time_limit", config.time_limit), options.pop("seed", config.seed), options
+        )
+        with _logging_to(config.tee):
+            answer = run(method, model, settings)
+
+        found = answer.values is not None
+        results.termination_condition = _TERMINATIONS.get(answer.ending, TerminationCondition.unknown)
+        results.solution_status = SolutionStatus.feasible if found else SolutionStatus.noSolution
+        if found and answer.ending == "finished":
+            results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
+        elif config.raise_exception_on_nonoptimal_result:
+            raise NoOptimalSolutionError(f"{self.name} ended without a local optimum: {answer.ending}")
+        results.incumbent_objective, results.solution_loader = answer.objective, _Loader(model, answer)
+        results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
+        if not found:
+            logger.warning("%s found no feasible point; the model keeps its earlier values", self.name)
+        elif config.load_solutions:
+            results.solution_loader.load_solution()
+        results.timing_info.wall_time = time.perf_counter() - started
+        return results
+
+
+class _Classic(LegacySolverWrapper):
+    """The interface of pyomo.environ.SolverFactory."""
+
+    def solve(self, model: Any, *arguments: Any, warmstart: bool = True, **keywords: Any) -> Any:
+        # The wrapper would keep one call's options for all later calls. Every solve starts from the model's values.
+        options, time_limit = dict(self.options.value()), self.config.time_limit
+        try:
+            return super().solve(model, *arguments, **keywords)
+        finally:
+            self.options.reset()
+            self.options.update(options)
+            self.config.time_limit = time_limit
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+
+@contextmanager
+def _logging_to(streams: Sequence[TextIO]) -> Iterator[None]:
+    handlers, level = [logging.StreamHandler(stream) for stream in streams], logger.level
+    for handler in handlers:
+        logger.addHandler(handler)
+        logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        for handler in handlers:
+            logger.removeHandler(handler)
+
+
+class Nbh(_Plugin):
+    """The network-based heuristic, for a model from gaspyomo.build_model."""
+
+    method = "heuristics.solve_nbh"
+
+
+class GasDp(_Plugin):
+    """The best pressures and unit counts for the fixed flows of a model from gaspyomo.build_model."""
+
+    method = "heuristics.solve_dp"
+
+
+class GasIpopt(_Plugin):
+    """Ipopt for any Pyomo model, with exact derivatives and no executable."""
+
+    method = "ipopt.solve_local"
+
+
+for _name, _plugin in {"nbh": Nbh, "gas_dp": GasDp, "gas_ipopt": GasIpopt}.items():
+    SolverFactory.register(_name, doc=_plugin.__doc__)(_plugin, type(_plugin.__name__, (_Classic, _plugin), {}))

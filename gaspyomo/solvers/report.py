@@ -1,0 +1,57 @@
+"""The values on a model as the tables of a result."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gaspyomo.io.result import Rows
+from gaspyomo.model.links import is_in
+from gaspyomo.network.costs import shaft_power
+from gaspyomo.network.elements import Link, Station
+
+
+def tables(block: pyo.Block) -> dict[str, Rows]:
+    """Return the point that a model from `build_model` holds."""
+    network = block.network
+    return {
+        "nodes": {
+            node.id: {"pressure": _number(block.pressure[node.id]), "supply": _number(block.supply[node.id])}
+            for node in network.nodes
+        },
+        "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
+        "stations": {station.id: _station(block, station) for station in network.stations},
+        "valves": {valve.id: _link(block, valve) for valve in network.valves},
+        "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
+    }
+
+
+def _number(component: Any) -> float | None:
+    """A variable that the user's edits left out of every constraint may have no value."""
+    value = pyo.value(component, exception=False)
+    return None if value is None else float(value)
+
+
+def _link(block: pyo.Block, link: Link) -> dict[str, Any]:
+    mode = max(link.modes, key=lambda mode: _number(is_in(block, link, mode)) or 0)
+    return {"mode": mode, "flow": _number(getattr(block, f"{link.noun}_flow")[link.id])}
+
+
+def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
+    name, row = station.id, _link(block, station)
+    p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
+    speed = efficiency = None
+    power = 0.0
+    if row["mode"] == "active":
+        speed = block.speed[name].value if name in block.speed else None
+        efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
+        power = shaft_power(row["flow"], block.head[name].value, efficiency)
+    return row | {
+        "units": round(block.units[name].value or 0),
+        "speed": speed,
+        "p_in": p_in,
+        "p_out": p_out,
+        "ratio": p_out / p_in if p_in else None,
+        "efficiency": efficiency,
+        "power": power,
+        "cost": _number(block.station_cost[name]),
+    }
