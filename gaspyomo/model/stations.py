@@ -57,7 +57,7 @@ def _add_variables(model: pyo.Block, network: Network, scales: Scales) -> None:
 
     loads = {name: (box.load[0], min(box.load[1], box.load[0] + scales.flow_cap)) for name, box in boxes.items()}
     middle = {name: scales.flow if math.isinf(box.load[1]) else sum(box.load) / 2 for name, box in boxes.items()}
-    add_variable(model, "unit_load", loads, middle, middle)
+    add_variable(model, "unit_load", loads, {name: max(size, 1.0) for name, size in middle.items()}, middle)
 
     risky = {name: box.efficiency[1] for name, box in boxes.items() if box.efficiency[0] < SAFE_EFFICIENCY}
     add_variable(model, "efficiency", {name: (MIN_EFFICIENCY, 1.1 * best) for name, best in risky.items()}, 1.0, risky)

@@ -45,9 +45,8 @@ def _first_point(search: Search) -> Point:
         for _ in range(3):
             if not point.feasible or (point.units % 1).any():
                 point = search.polisher.centre(_dp(search, point), Freedom())
-    if not np.isfinite(point.violation):
-        return point
-    if point.feasible:
+        if not point.feasible or (point.units % 1).any():
+            return replace(point, violation=np.inf)
         search.keep(point, "first flows")
     _record(search, point := _dp(search, point))
     return point

@@ -4,6 +4,7 @@ A unit's state is its speed (rpm), its head (kJ/kg) and its *load*, a measure of
 each kind picks so that its domain is nearly a box. All that differs between kinds is in this file.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -86,7 +87,8 @@ class Compressor(Record, ABC):
 
     def load_at(self, speed: Value, unit_flow: Value, density: Value) -> Value:
         """Return the load that passes this flow at this speed: the inverse of `unit_flow`."""
-        return unit_flow / self.unit_flow(speed, 1.0, density)
+        idle = self.unit_flow(speed, 0.0, density)
+        return (unit_flow - idle) / (self.unit_flow(speed, 1.0, density) - idle)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +164,11 @@ class _Centrifugal(Compressor):
 
 @dataclass(frozen=True, kw_only=True)
 class CubicCompressor(_Centrifugal):
-    """The paper's centrifugal unit. Its load is Q/S over the surge value of Q/S."""
+    """The paper's centrifugal unit. Its load is how far Q/S is above surge, as a share of surge.
+
+    Measured from surge, the polynomials' terms hardly cancel. A global solver bounds each term
+    alone, and without this finds no finite bound on the cost.
+    """
 
     kind = "cubic"
     surge: Positive
@@ -175,33 +181,38 @@ class CubicCompressor(_Centrifugal):
         require_ordered(self, "surge", "stonewall")
 
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
-        return self.surge * speed * load * density
+        return self.surge * speed * (1 + load) * density
 
     def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[HeadLimit]:
         head = self._head_at(speed, load)
         return [HeadLimit("map", head, head)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
-        return polynomial(_rescaled(self.efficiency, self.surge), load)
+        return polynomial(self._in_load[1], load)
 
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         # Q/√H depends on the load alone (the fan laws), so one curve inverts the whole map.
         intake = unit_flow / density
         load = np.interp(intake / np.sqrt(np.maximum(head, 1e-9)), *self._fan_curve)
-        return np.clip(intake / self.surge / load, self.speed_min, self.speed_max), load
+        return np.clip(intake / self.surge / (1 + load), self.speed_min, self.speed_max), load
 
     def _load_range(self) -> Range:
-        return 1.0, self.stonewall / self.surge
+        return 0.0, self.stonewall / self.surge - 1
 
     def _head_at(self, speed: Value, load: Value) -> Value:
-        at_full_speed = polynomial(_rescaled(self.head, self.surge, self.speed_max**2), load)
-        return (speed / self.speed_max) ** 2 * at_full_speed
+        return (speed / self.speed_max) ** 2 * polynomial(self._in_load[0], load)
+
+    @cached_property
+    def _in_load(self) -> list[list[float]]:
+        """The head at full speed and the efficiency, as polynomials in the load."""
+        maps = _rescaled(self.head, self.surge, self.speed_max**2), _rescaled(self.efficiency, self.surge)
+        return [[sum(math.comb(j, i) * c for j, c in enumerate(terms)) for i in range(len(terms))] for terms in maps]
 
     @cached_property
     def _fan_curve(self) -> tuple[Value, Value]:
         load = np.linspace(*self._load_range(), 257)
         head = np.maximum(self._head_at(self.speed_max, load), 1e-9)
-        return np.maximum.accumulate(self.surge * self.speed_max * load / np.sqrt(head)), load
+        return np.maximum.accumulate(self.surge * self.speed_max * (1 + load) / np.sqrt(head)), load
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,7 +65,7 @@ def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
 
 
 def verified(model: pyo.Block, answer: Answer) -> Answer:
-    """Return the answer with its objective if Pyomo finds it feasible, or else without values. The model is unchanged."""
+    """Return the answer with its objective if Pyomo finds it feasible, or else without values."""
     if answer.values is None:
         return answer
     pairs = zip(answer.variables, answer.values, strict=True)

@@ -65,7 +65,7 @@ class _Plugin(SolverBase):
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         from gaspyomo.solvers.answer import Settings, run

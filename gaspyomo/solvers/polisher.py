@@ -27,7 +27,14 @@ EXACT: Options = {
     "fast_step_computation": "yes",
 }
 ROUGH: Options = {**EXACT, "max_iter": 400, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
-CENTRAL: Options = {**EXACT, "max_iter": 400, "obj_scaling_factor": 1e-12}
+CENTRAL: Options = {
+    **EXACT,
+    "max_iter": 400,
+    "obj_scaling_factor": 1e-6,
+    "mu_target": 1e-2,
+    "compl_inf_tol": 1e9,
+    "dual_inf_tol": 1e9,
+}
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 CONTINUOUS_ONLY = Freedom()
 

@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import compile_model, values
 from gaspyomo.solvers.answer import Answer, Ending, Settings, verified
-from gaspyomo.solvers.ipopt import solve_from
+from gaspyomo.solvers.ipopt import solve_from, solve_rounding
 
 GAP = 1e-4  # relative; at this SCIP's point counts as optimal
 _ENDINGS: dict[str, Ending] = {
@@ -40,6 +39,8 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
             info = _write_scaled(model, path := Path(folder, "model.nl"))
         except InfeasibleConstraintException:
             return Answer("proven infeasible")
+        if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
+            return solve_rounding(model, settings)
         scip.readProblem(str(path))
     started = time.perf_counter()
     limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP}
@@ -61,11 +62,11 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
         [by_variable.get(id(v), old) for v, old in zip(variables, np.nan_to_num(values(variables)), strict=True)]
     )
     gains = sorted((started + scip.getSolTime(point), scip.getSolObjVal(point) / factor) for point in scip.getSols())
-    answer = Answer(ending, variables, x.tolist(), bound, gains=gains)
-    if verified(model, answer).values is None:  # SCIP's tolerance is a little wider than ours
-        exact = solve_from(nlp, x, np.ones(len(x), dtype=bool), Settings(time.perf_counter()))
-        answer = replace(answer, values=exact.values)
-    return answer
+    # SCIP's tolerance is wider than ours, so Ipopt takes its point the last step.
+    exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), Settings(time.perf_counter())))
+    sense, claimed = np.sign(nlp.program.row_scale[-1]), scip.getObjVal() / factor
+    kept = exact.objective is not None and sense * (exact.objective - claimed) <= GAP * max(abs(claimed), 1.0)
+    return Answer(ending, variables, exact.values if kept else x.tolist(), bound, gains=gains)
 
 
 def _write_scaled(model: pyo.Block, path: Path) -> Any:

@@ -1,0 +1,64 @@
+"""Small cases written out as plain data, and the way to the outside data."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gaspyomo.io.case import to_network
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))
+needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the outside data in ../shared is absent")
+
+GAS = {"gas_constant": 500.0, "temperature": 290.0, "compressibility": 0.9, "isentropic_exponent": 1.3}
+ZRT, M = 500 * 290 * 0.9, 1 - 1 / 1.3
+PLAIN = {"id": "plain", "kind": "ratio", "ratio_max": 2.0, "efficiency": 0.8}
+
+
+def power(flow, ratio):
+    """The closed form for a PLAIN station, in kW."""
+    return flow * ZRT / M * (ratio**M - 1) / 1000 / 0.8
+
+
+def node(name, supply=0.0, p_min=20.0, p_max=80.0, **more):
+    return {"id": name, "p_min": p_min, "p_max": p_max} | ({} if "supply_min" in more else {"supply": supply}) | more
+
+
+def arc(tail, head, **more):
+    return {"id": f"{tail}-{head}", "from": tail, "to": head} | more
+
+
+def line(**changes):
+    """A source at up to 50 bar, one station, and a sink that needs 50 bar. See LINE_COST."""
+    return {
+        "name": "line",
+        "cost": "power",
+        "gas": dict(GAS),
+        "compressor_types": [dict(PLAIN)],
+        "nodes": [node("s", 100.0, p_max=50.0), node("in"), node("out"), node("t", -100.0, p_min=50.0)],
+        "pipes": [arc("s", "in", k=0.09), arc("out", "t", k=0.11)],
+        "stations": [arc("in", "out", id="cs", type="plain")],
+    } | changes
+
+
+LINE_COST = power(100, 60 / 40)  # 50² − 900 = 40² and 50² + 1100 = 60²
+
+
+def network(**changes):
+    return to_network(line(**changes))
+
+
+def save(path, data):
+    path.write_text(json.dumps({"format": "gaspyomo-case", "version": 1} | data), encoding="utf-8")
+    return path
+
+
+def assert_checker_accepts(case, result, folder):
+    result.save(folder / "result.json")
+    command = [sys.executable, SHARED / "check_solution.py", case, folder / "result.json"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout + run.stderr
