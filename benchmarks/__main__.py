@@ -55,7 +55,7 @@ def _own(seed: int) -> dict[str, gp.Network]:
 def _files(paths: list[Path]) -> tuple[dict[str, gp.Network], dict[str, float]]:
     """A `reference.json` beside the cases gives the best known costs: {case: {"best": kW}}."""
     files = [file for path in paths for file in (sorted(path.glob("*.json")) if path.is_dir() else [path])]
-    known = {}
+    known: dict[str, float] = {}
     for reference in {file.with_name("reference.json") for file in files}:
         if reference.exists():
             entries = json.loads(reference.read_text(encoding="utf-8"))

@@ -32,9 +32,8 @@ def convert(options: Namespace) -> int:
         raise InputError(f"{options.output}: the output should be a .json file")
     _require_output(options)
     gp.write(network, options.output)
-    print(
-        f"wrote {options.output}: {len(network.nodes)} nodes, {len(network.pipes)} pipes, {len(network.stations)} stations"
-    )
+    counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
+    print(f"wrote {options.output}: {counts}")
     return 0
 
 

@@ -1,7 +1,7 @@
 """The best pressures, unit counts and modes for fixed flows: the paper's first stage."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
@@ -18,7 +18,7 @@ MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB
 
 
 class Round(NamedTuple):
-    """One pass of the DP. Each after the first spans `reach` steps of the one before on both sides of its best level."""
+    """One pass of the DP. Each but the first spans `reach` steps of the last grid on both sides of the best level."""
 
     points: int
     stiffness: float  # the price of distance, in units of the price of lift
@@ -53,7 +53,8 @@ class PressureDp:
     """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._pricing = problem, cache(partial(Pricing, problem))
+        self._problem = problem
+        self._pricing: Callable[[type[Exact]], Pricing] = cache(partial(Pricing, problem))
         self._orders = lru_cache(maxsize=256)(orders)
 
     def link_costs(self, point: Point) -> Array:

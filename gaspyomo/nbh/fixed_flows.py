@@ -30,12 +30,9 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
     problem = replace(problem, allowed=np.where(held[:, None], np.eye(3, dtype=bool)[start.mode], problem.allowed))
     reduction, network = _reduction(problem), problem.network
     if arcs := CycleFinder(reduction).arcs:
-        flexible = [
-            node for node, spread in zip(network.nodes, problem.supply_max - problem.supply_min, strict=True) if spread
-        ]
-        element = [*network.links, *flexible][arcs[0]]
-        variable = "supply" if element.noun == "node" else f"{element.noun}_flow"
-        raise InputError(f"the fixed flows leave {variable}[{element.id!r}] undecided; fix one flow on each cycle")
+        names = [f"{link.noun}_flow[{link.id!r}]" for link in network.links]
+        names += [f"supply[{network.nodes[i].id!r}]" for i in np.flatnonzero(problem.supply_min < problem.supply_max)]
+        raise InputError(f"the fixed flows leave {names[arcs[0]]} undecided; fix one flow on each cycle")
 
     closed = ~problem.allowed[:, :CLOSED].any(axis=1)
     links = (problem.flow_min < problem.flow_max) & ~closed & ~reduction.joined

@@ -37,7 +37,7 @@ def excursion(search: Search) -> int:
     """Kick again and again from the best point, until one gains or they lead too far up. Returns how many."""
     origin = search.best
     walk, behind = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool)), {origin.mode.tobytes()}
-    for count in range(1, DEPTH + 1):
+    for _ in range(DEPTH):
         if (landed := _kick(search, walk, behind)) is None:
             break
         walk, point = landed, landed.point
@@ -50,7 +50,7 @@ def excursion(search: Search) -> int:
                 settle(search, point)
         if search.best is not origin or walk.rise > HIGHEST:
             break
-    return count
+    return max(len(behind) - 1, 1)
 
 
 def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:

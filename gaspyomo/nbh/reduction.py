@@ -109,7 +109,7 @@ class Reduction:
 
 def _forest(
     nodes: int, tails: Array, heads: Array, k: Array, weight: Array
-) -> tuple[Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, sparse.csr_array, Array]:
     """Grow trees of least resistance (Prim), which keeps Newton's matrix well conditioned.
 
     Returns each node's supernode, the roots, each node's gauge, the paths (nodes × arcs: ±1 on the

@@ -85,7 +85,7 @@ class Pricing:
         problem, links = self.problem, between.links
         allowed = trials.allowed[links][:, :, None, None]
         barred = np.where(allowed, 0, FORBIDDEN)
-        possible = allowed.any(axis=(2, 3, 4))
+        possible = np.asarray(allowed.any(axis=(2, 3, 4)))
         low, high = (self._of(limit, between) for limit in (problem.flow_min, problem.flow_max))
         off_flow = _outside(between.flow, low, high) / (np.abs(between.flow) + 1)
         nothing = np.zeros((1, 1, 1, 1, 1), between.flow.dtype)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -44,12 +44,12 @@ def parse(kind: type[R], data: object) -> R:
     """Validate a mapping with a file's keys as a record. A null value counts as absent."""
     if not isinstance(data, Mapping):
         raise InputError(f"expected an object with keys, found {brief(data)}")
-    keys = _keys(kind)
+    keys, adapter = _schema(cast(Any, kind))
     for key in data:
         if key not in keys:
             raise InputError(f"unknown key {key!r}; {suggestion(str(key), keys)}")
     try:
-        record: R = _adapter(kind).validate_python({k: v for k, v in data.items() if v is not None})
+        record: R = adapter.validate_python({k: v for k, v in data.items() if v is not None})
     except ValidationError as error:
         raise InputError(_describe(error.errors()[0])) from None
     return record
@@ -71,13 +71,8 @@ def brief(value: object) -> str:
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-@cache
-def _keys(kind: Any) -> tuple[str, ...]:
-    return tuple(FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind))
+def _schema(kind: Any) -> tuple[tuple[str, ...], TypeAdapter[Any]]:
+    return tuple(FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind)), TypeAdapter(kind)
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

@@ -24,7 +24,8 @@ _SMOOTH: dict[str, Callable[..., Any]] = {
     "div": operator.truediv,
     "pow": operator.pow,
     "neg": operator.neg,
-} | {
+}
+_SMOOTH |= {
     name: getattr(ca, name)
     for stem in ("sin", "cos", "tan")
     for name in (stem, f"a{stem}", f"{stem}h", f"a{stem}h", "exp", "log", "log10", "sqrt")

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
 from pyomo.core import expr as pe
@@ -51,7 +50,6 @@ def _classify(node: Any) -> str:
     return _operation(type(node))
 
 
-@cache
 def _operation(node_type: type) -> str:
     for base, name in _NODES:
         if issubclass(node_type, base):

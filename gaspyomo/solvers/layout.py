@@ -123,11 +123,11 @@ class Layout:
         chosen = self.mode != ABSENT
         possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
         forced = chosen & (lower[self.mode] > 0.5)
-        possible &= forced | ~forced.any(axis=1, keepdims=True)
+        possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
         units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
         installed = np.array([station.units for station in network.stations])
         units_max = np.minimum(units_max, np.maximum(installed, np.where(np.isinf(units_max), 0, units_max)))
-        allowed = possible.copy()
+        allowed: Array = possible.copy()
         allowed[: len(self.units), ACTIVE] &= units_max >= 1
         allowed[: len(self.units), BYPASS:] &= (units_min <= 0)[:, None]
         allowed[:, CLOSED] &= (lower[self.flow] <= 0) & (upper[self.flow] >= 0)

@@ -43,9 +43,9 @@ def test_units_and_conventions_are_applied(tmp_path):
     friction = (2 * math.log10(0.8 / 5e-5) + 1.138) ** -2
     k = 16 * friction * z * 8314.462618 / 16 * 288.15 * 80e3 / (math.pi**2 * 0.8**5) / 1e10
     assert network.pipes[0].k == pytest.approx(k)
-    assert [(n.supply, n.p_min, n.p_max, n.height) for n in network.nodes] == pytest.approx(
-        [(100, 30.01325, 70, 0), (0, 30.01325, 70, 40), (-100, 68, 70, 0)]
-    )
+    assert [(n.supply, n.p_min, n.p_max, n.height) for n in network.nodes] == [
+        pytest.approx(row) for row in [(100, 30.01325, 70, 0), (0, 30.01325, 70, 40), (-100, 68, 70, 0)]
+    ]
     assert network.stations[0].modes == ("active", "closed")
     assert (network.compressor_types[0].ratio_max, network.compressor_types[0].efficiency) == (2, 0.8)
 
