@@ -9,11 +9,13 @@ from gaspyomo.nbh.cycles import Cycle
 from gaspyomo.nbh.dp import Round
 from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
 from gaspyomo.nbh.running import Charted, Exact
-from gaspyomo.nbh.state import Search
+from gaspyomo.nbh.state import WORTHWHILE, Search
 
 SETTLE = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)
 MAX_STIFFENING = 4**3
 PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
+# A step round a cycle is a rough guess at the best flows, so it may look much dearer and still win.
+CYCLE_MARGIN, FLIP_MARGIN = 0.3, 0.05
 
 
 def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tuple[Round, ...] = SETTLE) -> None:
@@ -50,7 +52,7 @@ def polish_whole(search: Search) -> None:
 def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle."""
     outcome = moves.push(search, search.best, cycle)
-    for proposal in moves.proposals(search, outcome, PER_CYCLE):
+    for proposal in moves.proposals(search, outcome, PER_CYCLE, CYCLE_MARGIN):
         search.attempt(proposal, "cycle", outcome.free)
 
 
@@ -58,7 +60,7 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
     """Try other unit counts and modes at the present flows."""
     reduction = search.reduction(search.best)
     outcome = moves.flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
-    for proposal in moves.proposals(search, outcome, PER_REGION):
+    for proposal in moves.proposals(search, outcome, PER_REGION, FLIP_MARGIN):
         search.attempt(proposal, "flip", outcome.free)
 
 
@@ -77,10 +79,15 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point) -> No
     if confined is not None or not np.array_equal(root.mode, best.mode):
         root = search.nlp(best, Freedom(units=free, nodes=confined))
     miss = root.units - best.units
-    for station in stations[np.argsort(-np.abs(miss[stations]), kind="stable")][:BRANCHES].tolist():
-        count = best.units[station] + np.sign(miss[station])
-        if abs(miss[station]) < 0.03 or (confined is not None and search.best is not best):
+    stations = stations[np.abs(miss[stations]) > 0.01]
+    if best.prices is not None:  # elsewhere the cost is indifferent to the count, and its fraction means nothing
+        stations = stations[(best.prices.units * miss)[stations] < -WORTHWHILE * abs(best.cost) / 2]
+    ranked = stations[np.argsort(-np.abs(miss[stations]), kind="stable")].tolist()
+    branches = [(station, int(best.units[station] + np.sign(miss[station]))) for station in ranked]
+    for station, count in [branch for branch in branches if (*branch, best.choices) not in search.branched][:BRANCHES]:
+        if confined is not None and search.best is not best:
             return
+        search.branched.add((station, count, best.choices))
         units, others = root.units.copy(), free.copy()
         units[station], others[station] = count, False
         relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.best.cost)

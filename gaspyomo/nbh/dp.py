@@ -1,9 +1,9 @@
 """The best pressures, unit counts and modes for fixed flows: the paper's first stage."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from gaspyomo.nbh.elimination import minimise, orders
 from gaspyomo.nbh.problem import Array, Point, Problem, Trials
 from gaspyomo.nbh.reduction import Hydraulics, Reduction
-from gaspyomo.nbh.running import Exact
+from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.tables import Between, Choice, Pricing
 
 MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB
@@ -53,8 +53,7 @@ class PressureDp:
     """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._pricing: Callable[[type[Exact]], Pricing] = cache(partial(Pricing, problem))
+        self._problem, self._pricing = problem, {reader: Pricing(problem, reader) for reader in (Exact, Charted)}
         self._orders = lru_cache(maxsize=256)(orders)
 
     def link_costs(self, point: Point) -> Array:
@@ -63,7 +62,7 @@ class PressureDp:
         p_in, p_out = point.pressure[self._problem.ends, None, None, None]
         stiff = np.full(p_in.shape, 1e6 * self._problem.lift_price)
         between = Between(links, point.flow[:, None, None, None], p_in, p_out, stiff, np.zeros(p_in.shape))
-        return self._pricing(Exact).choose(between, trials).cost[:, 0]
+        return self._pricing[Exact].choose(between, trials).cost[:, 0]
 
     def solve(
         self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None
@@ -102,7 +101,7 @@ class PressureDp:
             slack = (spacing[reduction.ends[:, links]] / (4 * pressures[:, :, -1] ** 2)).max(axis=0).astype(np.float32)
             p_in, p_out = pressures[0, :, :, None], pressures[1, :, None]
             between = Between(links, flow, p_in, p_out, step.stiffness * price, slack[:, None, None])
-            merits = zip(pairs, self._pricing(step.reader).table(between, trials), strict=True)
+            merits = zip(pairs, self._pricing[step.reader].table(between, trials), strict=True)
             tables = [((a, b), merit) if a != b else ((a,), merit.diagonal().T) for (a, b), merit in merits]
             for order in parts + parts[:-1]:
                 choice = minimise(tables, order, choice)
@@ -111,7 +110,7 @@ class PressureDp:
         pressure = reduction.pressure(state, np.arange(len(start.pressure)), level[:, None])[:, 0]
         p_in, p_out = pressure[problem.ends[:, links], None, None]
         between = Between(links, state.flow[links, None, None], p_in, p_out, between.penalty, between.slack)
-        chosen, squeeze = self._pricing(Exact).choose(between, trials), state.squeeze[free].sum(axis=0)
+        chosen, squeeze = self._pricing[Exact].choose(between, trials), state.squeeze[free].sum(axis=0)
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
         totals = chosen.cost.sum(axis=0), chosen.distance.sum(axis=0) + squeeze, merit
         return Outcome(

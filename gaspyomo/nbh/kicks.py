@@ -16,6 +16,7 @@ from gaspyomo.nbh.dp import Outcome
 from gaspyomo.nbh.problem import CLOSED, Array, Point, Trials
 from gaspyomo.nbh.state import Search
 
+MARGIN = 0.4  # how much dearer the end of a walk may look and still be polished, in costs of an average station
 JUMPS = 20  # trials that a kick chooses from
 WALK = 5  # cycles tried on the way down
 DEPTH, HIGHEST = 4, 1.5  # kicks in a row, and how far up they may lead, in costs of an average station
@@ -42,7 +43,7 @@ def excursion(search: Search) -> int:
             break
         walk, point = landed, landed.point
         behind.add(point.mode.tobytes())
-        if (walk.rise < moves.MARGIN or not origin.feasible) and search.is_promising(point):
+        if (walk.rise < MARGIN or not origin.feasible) and search.is_promising(point):
             polished = search.attempt(point, "kick", walk.nodes)
             if search.best is not origin:
                 settle(search, search.best)

@@ -17,7 +17,6 @@ REGION = 24  # supernodes that a move frees
 FRACTION, SHRINK, STEPS = 0.85, 0.65, 6  # the steps round a cycle are about 0.85·λ̄·0.65ᵏ
 COARSE = Round(17, 4.0, Charted), Round(7, 8.0, Charted)
 FINE = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)
-MARGIN = 0.4  # how much dearer a trial may look and still be polished, in costs of an average station
 
 
 def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
@@ -82,11 +81,14 @@ def regions(search: Search, point: Point, links: Array) -> Iterator[tuple[Array,
         yield np.flatnonzero(inside), region[reduction.supernode]
 
 
-def proposals(search: Search, outcome: Outcome, count: int) -> Iterator[Point]:
-    """Yield up to `count` trials that are worth a polish, the best first, while the best point stays the same."""
+def proposals(search: Search, outcome: Outcome, count: int, margin: float) -> Iterator[Point]:
+    """Yield up to `count` trials that are worth a polish, the best first, while the best point stays the same.
+
+    `margin` is how much dearer than trial 0 a trial may look, in costs of an average station.
+    """
     best = search.best
     margin = (
-        MARGIN * abs(best.cost) / max(len(best.units), 1) - WORTHWHILE * abs(best.cost) if best.feasible else np.inf
+        margin * abs(best.cost) / max(len(best.units), 1) - WORTHWHILE * abs(best.cost) if best.feasible else np.inf
     )
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaspyomo.nbh import blending, descent, kicks, moves, starts, switching
 from gaspyomo.nbh.problem import Point
-from gaspyomo.nbh.state import Search
+from gaspyomo.nbh.state import WORTHWHILE, Search
 
 # At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
 DESCENT_WORK, EXPLORING_WORK = 250, 450
@@ -18,7 +18,8 @@ def nbh(search: Search, effort: float = 1.0) -> None:
     """Leave the best point found in `search.best`. `effort` scales how much work the search may do."""
     root = starts.first_points(search)
     if not search.problem.switchable.any():
-        descend(search, root, DESCENT_WORK * effort)
+        # One sweep all but exhausts a small network; on a large one, random steps and regions find more.
+        descend(search, root, DESCENT_WORK * effort, patience=max(int(min(effort, len(root.mode) / 16)), 1))
         return
     enough = search.work + EXPLORING_WORK * effort * max(len(root.mode) / 50, 1)
     while search.work < enough:
@@ -30,19 +31,19 @@ def nbh(search: Search, effort: float = 1.0) -> None:
             return
 
 
-def descend(search: Search, root: Point, work: float) -> None:
-    """Sweep over all moves until a sweep gains nothing, or this much work is done."""
-    enough = search.work + work
-    while search.work < enough:
+def descend(search: Search, root: Point, work: float, patience: int = 1) -> None:
+    """Sweep over all moves until `patience` sweeps in a row gain nothing, or this much work is done."""
+    enough, idle = search.work + work, 0
+    while search.work < enough and idle < patience:
         before = search.best
         for step in _sweep(search, root):
             step()
             if search.work >= enough:
                 break
-        if not search.best.gains_on(before, 2e-5):
-            return
-        descent.polish_whole(search)
-        descent.settle(search, search.best)
+        idle = 0 if search.best.gains_on(before, WORTHWHILE) else idle + 1
+        if not idle:
+            descent.polish_whole(search)
+            descent.settle(search, search.best)
 
 
 def _sweep(search: Search, root: Point) -> Iterator[Callable[[], None]]:

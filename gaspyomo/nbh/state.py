@@ -45,6 +45,7 @@ class Search:
         self.best, self.gains = polisher.start, list[Gain]()
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.tried: set[bytes] = set()  # the choices of polished points
+        self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the modes that kicks led to
         self._dp, self._failures = PressureDp(problem), list[Point]()
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))

@@ -6,6 +6,7 @@ coarse grid; a priced distance leads towards feasibility instead. Cost plus pric
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +58,13 @@ class Pricing:
 
     def __init__(self, problem: Problem, reader: type[Exact]) -> None:
         self.problem = problem
-        self._readers = {
-            unit.id: reader(problem.network.gas, unit, int(problem.units_max[at].max()))
-            for unit, at in problem.by_type(np.arange(problem.stations))
+        self._reader = reader
+
+    @cached_property
+    def _readers(self) -> dict[str, Exact]:
+        return {
+            unit.id: self._reader(self.problem.network.gas, unit, int(self.problem.units_max[at].max()))
+            for unit, at in self.problem.by_type(np.arange(self.problem.stations))
         }
 
     def table(self, between: Between, trials: Trials) -> Array:

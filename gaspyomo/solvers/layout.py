@@ -84,7 +84,7 @@ class Layout:
     def columns_away_from(self, nodes: Array) -> Array:
         """Return the columns of all that does not touch the nodes in this mask."""
         problem = self.problem
-        pipes, links = ~nodes[problem.pipe_ends].any(axis=0), ~nodes[problem.ends].any(axis=0)
+        pipes, links = (nodes[ends].sum(axis=0) == 0 for ends in (problem.pipe_ends, problem.ends))
         families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass]
         columns = [self.pressure[~nodes], self.supply[~nodes], self.pipe_flow[pipes], self.flow[links], self.gap[links]]
         held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
@@ -120,7 +120,7 @@ class Layout:
     def _read_problem(self) -> Problem:
         network, (lower, upper) = self.network, bounds(self.variables)
         listed = np.array([[mode in link.modes for mode in mode_names(link)] for link in network.links], dtype=bool)
-        chosen = self.mode != ABSENT
+        chosen: Array = self.mode != ABSENT
         possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
         forced = chosen & (lower[self.mode] > 0.5)
         possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)

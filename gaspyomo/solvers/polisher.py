@@ -80,6 +80,12 @@ class ModelPolisher:
     def _solve(self, point: Point, freedom: Freedom, options: Options, go_on: Callable[[Progress], bool]) -> Point:
         layout, known = self._layout, self._values if point.values is None else point.values
         (lower, upper), start = self._bounds(point, freedom), layout.to_vector(point, known)
+        # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
+        unplaced = (point.mode == ACTIVE)[: len(layout.head)] & (
+            np.minimum(start[layout.head], point.flow[: len(layout.head)]) <= 1e-9
+        )
+        state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
+        start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
         if freedom.nodes is not None:
             held = layout.columns_away_from(freedom.nodes)
             lower[held] = upper[held] = known[held]
