@@ -12,6 +12,7 @@ from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.state import WORTHWHILE, Search
 
 SETTLE = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)
+ROUNDING = Round(25, 2.0, Charted), Round(9, 3.0, Charted)  # soft, since the flows will adapt
 MAX_STIFFENING = 4**3
 PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
 # A step round a cycle is a rough guess at the best flows, so it may look much dearer and still win.
@@ -64,37 +65,48 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
         search.attempt(proposal, "flip", outcome.free)
 
 
-def branch_region(search: Search, links: Array, nodes: Array, root: Point) -> None:
-    """Round stations the other way from the relaxation, with the other counts relaxed.
+def branch_region(search: Search, links: Array, nodes: Array, root: Point, least_miss: float) -> None:
+    """Give a station one unit more or fewer, with the other counts relaxed.
 
     Ipopt then moves all cycles at once to suit that count, which no step round one cycle can do.
-    `root` is a relaxation of the whole network; it is used if the modes are still its own.
+
+    Args:
+        links: The stations to choose from.
+        nodes: The region.
+        root: A relaxation of the whole network; it is used if the modes are still its own.
+        least_miss: How far the relaxation's count must lie on that side of the present one.
     """
     problem, best, confined = search.problem, search.best, search.confine(nodes)
     free = (best.mode == ACTIVE) & (nodes[problem.ends].any(axis=0) | (confined is None))
     free = free[: problem.stations] & (problem.units_min < problem.units_max)
-    stations = np.intersect1d(links, np.flatnonzero(free))
-    if not len(stations) or not best.feasible:
+    if not best.feasible or not len(stations := np.intersect1d(links, np.flatnonzero(free))):
         return
     if confined is not None or not np.array_equal(root.mode, best.mode):
         root = search.nlp(best, Freedom(units=free, nodes=confined))
-    miss = root.units - best.units
-    stations = stations[np.abs(miss[stations]) > 0.01]
-    if best.prices is not None:  # elsewhere the cost is indifferent to the count, and its fraction means nothing
-        stations = stations[(best.prices.units * miss)[stations] < -WORTHWHILE * abs(best.cost) / 2]
-    ranked = stations[np.argsort(-np.abs(miss[stations]), kind="stable")].tolist()
-    branches = [(station, int(best.units[station] + np.sign(miss[station]))) for station in ranked]
-    for station, count in [branch for branch in branches if (*branch, best.choices) not in search.branched][:BRANCHES]:
+    for station, count in _branches(search, stations, root, least_miss)[:BRANCHES]:
         if confined is not None and search.best is not best:
             return
         search.branched.add((station, count, best.choices))
         units, others = root.units.copy(), free.copy()
         units[station], others[station] = count, False
-        relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.best.cost)
-        if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.best.cost:
-            trials, reduction = Trials.of(problem, relaxed), search.reduction(relaxed)
+        relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.cutoff)
+        if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
+            trials = Trials.of(problem, relaxed)
             trials.units_min[station] = trials.units_max[station] = count
-            region = None if confined is None else reduction.holding(nodes)
-            outcome = search.dp(relaxed, trials, (Round(25, 2.0, Charted), Round(9, 3.0, Charted)), region)
+            region = None if confined is None else search.reduction(relaxed).holding(nodes)
+            outcome = search.dp(relaxed, trials, ROUNDING, region)
             if search.is_promising(proposal := outcome.point()):
                 search.attempt(proposal, "branch", outcome.free)
+
+
+def _branches(search: Search, stations: Array, root: Point, least_miss: float) -> list[tuple[int, int]]:
+    """Return untried stations and counts, first those that the relaxation leans to most."""
+    problem, best = search.problem, search.best
+    miss = root.units - best.units
+    side = np.sign(miss)
+    if best.prices is not None:  # where the cost is indifferent to the count, its fraction means nothing
+        side = -np.sign(best.prices.units) * (np.abs(best.prices.units) > WORTHWHILE * abs(best.cost))
+    count = np.clip(best.units + side, problem.units_min, problem.units_max).astype(int)
+    ranked = stations[np.argsort(-(side * miss)[stations], kind="stable")]
+    ranked = ranked[((count != best.units) & (side * miss >= least_miss))[ranked]].tolist()
+    return [(s, int(count[s])) for s in ranked if (s, count[s], best.choices) not in search.branched]

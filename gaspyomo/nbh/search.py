@@ -19,7 +19,7 @@ def nbh(search: Search, effort: float = 1.0) -> None:
     root = starts.first_points(search)
     if not search.problem.switchable.any():
         # One sweep all but exhausts a small network; on a large one, random steps and regions find more.
-        descend(search, root, DESCENT_WORK * effort, patience=max(int(min(effort, len(root.mode) / 16)), 1))
+        descend(search, root, DESCENT_WORK * effort, patience=max(len(root.mode) // 16, 1) + int(effort / 10))
         return
     enough = search.work + EXPLORING_WORK * effort * max(len(root.mode) / 50, 1)
     while search.work < enough:
@@ -36,7 +36,7 @@ def descend(search: Search, root: Point, work: float, patience: int = 1) -> None
     enough, idle = search.work + work, 0
     while search.work < enough and idle < patience:
         before = search.best
-        for step in _sweep(search, root):
+        for step in _sweep(search, root, thorough=idle > 0):
             step()
             if search.work >= enough:
                 break
@@ -46,7 +46,7 @@ def descend(search: Search, root: Point, work: float, patience: int = 1) -> None
             descent.settle(search, search.best)
 
 
-def _sweep(search: Search, root: Point) -> Iterator[Callable[[], None]]:
+def _sweep(search: Search, root: Point, thorough: bool) -> Iterator[Callable[[], None]]:
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
@@ -54,7 +54,7 @@ def _sweep(search: Search, root: Point) -> Iterator[Callable[[], None]]:
     for links, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode))):
         yield partial(descent.flip_region, search, links, nodes)
     for links, nodes in moves.regions(search, search.best, np.array(finder.arcs)):
-        yield partial(descent.branch_region, search, links, nodes, root)
+        yield partial(descent.branch_region, search, links, nodes, root, -np.inf if thorough else 0.02)
 
 
 def _explore(search: Search, effort: float, enough: float) -> None:

@@ -15,10 +15,12 @@ from gaspyomo.nlp.program import bounds, compile_model, integers, values
 from gaspyomo.solvers.layout import ABSENT, Layout
 
 # Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
-EXACT: Options = {
+_LEAN: Options = {
     "mu_strategy": "monotone",
     "mu_init": 1e-2,
-    "max_iter": 150,
+    "max_iter": 400,
+    "barrier_tol_factor": 100.0,
+    "constr_mult_init_max": 0.0,
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
@@ -26,15 +28,11 @@ EXACT: Options = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
-ROUGH: Options = {**EXACT, "max_iter": 400, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
-CENTRAL: Options = {
-    **EXACT,
-    "max_iter": 400,
-    "obj_scaling_factor": 1e-6,
-    "mu_target": 1e-2,
-    "compl_inf_tol": 1e9,
-    "dual_inf_tol": 1e9,
-}
+_NEAR = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3)
+EXACT: Options = {**_LEAN, **_NEAR, "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
+ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
+CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
+DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 CONTINUOUS_ONLY = Freedom()
 
@@ -66,7 +64,8 @@ class ModelPolisher:
 
         def go_on(progress: Progress) -> bool:
             settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
-            too_dear = settled and progress.objective - binding * progress.barrier > target
+            doubt = binding * progress.barrier + DOUBT * progress.infeasibility
+            too_dear = settled and progress.objective - doubt > target
             stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
