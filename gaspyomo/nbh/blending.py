@@ -5,6 +5,8 @@ should close. That finds sets of switches that only pay together. Each link is h
 of flow, since a throttle against the flow would be a free compressor.
 """
 
+import itertools
+
 import networkx as nx
 import numpy as np
 
@@ -20,39 +22,42 @@ TRICKLE = 0.15  # of a twin's flow, or of the mean flow
 def from_blend(search: Search, point: Point, turning: float = 0.0) -> Point:
     """Solve the relaxation from the point's flow directions, and try its roundings. Returns the relaxation.
 
-    `turning` is the chance that a link with little flow is turned round first.
+    `turning` is the chance that a link with little flow is turned round first. Without it, the links
+    that the relaxation finds blocked by their direction are turned for a second try.
     """
-    problem, groups = search.problem, switching.twins(search)
-    direction = np.zeros(len(point.flow))
-    for group in groups:
-        flow, rise = point.flow[group].sum(), np.diff(point.pressure[problem.ends[:, group[0]]])[0]
-        way = np.sign(flow) if abs(flow) > 1e-6 else -np.sign(rise)
-        turn = abs(flow) < np.abs(point.flow).mean() and search.rng.random() < turning
-        direction[group] = (way or 1) * (-1 if turn else 1) * problem.allowed[group, BYPASS]
-
-    running = point.mode[: problem.stations] == ACTIVE
-    relaxed = search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)
-    blocked = np.ones(len(direction))
-    for group in groups:
-        if (
-            abs(relaxed.flow[group].sum()) < 0.02 * np.abs(relaxed.flow).mean()
-            and abs(_lift(search, relaxed)[group[0]]) < HOLDS * 3
-        ):
-            blocked[group] = -1
-    candidates = [relaxed]
-    if (blocked * np.abs(direction) < 0).any() and not turning:
-        candidates.append(search.nlp(relaxed, Freedom(units=running, direction=direction * blocked), search.cutoff))
-    for relaxed in sorted(candidates, key=lambda p: (p.violation > ROUGHLY_FEASIBLE, p.cost)):
-        for least in (
-            LIFTS
-            if relaxed.cost < search.cutoff and (relaxed.violation <= ROUGHLY_FEASIBLE or not search.best.feasible)
-            else ()
-        ):
-            blended = np.flatnonzero(direction)
+    direction, running = _directions(search, point, turning), point.mode[: search.problem.stations] == ACTIVE
+    found = [search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)]
+    if not turning and (blocked := _blocked(search, found[0]) & (direction != 0)).any():
+        turned = Freedom(units=running, direction=np.where(blocked, -direction, direction))
+        found.append(search.nlp(found[0], turned, search.cutoff))
+    found.sort(key=lambda relaxed: (relaxed.violation > ROUGHLY_FEASIBLE, relaxed.cost))
+    blended = np.flatnonzero(direction)
+    for relaxed, least in itertools.product(found, LIFTS):
+        if relaxed.cost < search.cutoff and (relaxed.violation <= ROUGHLY_FEASIBLE or not search.best.feasible):
             rounded = relaxed.switched(blended, _rounded(search, relaxed, least)[blended])
             if rounded.choices not in search.tried:
                 switching.attempt_modes(search, rounded, "blend")
-    return relaxed
+    return found[0]
+
+
+def _directions(search: Search, point: Point, turning: float) -> Array:
+    """Twins share a direction. An idle link gets the one in which it would throttle."""
+    direction, lift = np.zeros(len(point.flow)), _lift(search, point)
+    for group in switching.twins(search):
+        flow = point.flow[group].sum()
+        way = np.sign(flow) if abs(flow) > 1e-6 else -np.sign(lift[group[0]])
+        turn = abs(flow) < np.abs(point.flow).mean() and search.rng.random() < turning
+        direction[group] = (way or 1) * (-1 if turn else 1) * search.problem.allowed[group, BYPASS]
+    return direction
+
+
+def _blocked(search: Search, relaxed: Point) -> Array:
+    """Return the links that carry nothing although they hold back little pressure."""
+    blocked, lift = np.zeros(len(relaxed.flow), dtype=bool), _lift(search, relaxed)
+    for group in switching.twins(search):
+        idle = abs(relaxed.flow[group].sum()) < 0.02 * np.abs(relaxed.flow).mean()
+        blocked[group] = idle and abs(lift[group[0]]) < 3 * HOLDS
+    return blocked
 
 
 def _lift(search: Search, point: Point) -> Array:
@@ -63,7 +68,7 @@ def _lift(search: Search, point: Point) -> Array:
 def _rounded(search: Search, relaxed: Point, least: float) -> Array:
     problem, flow, lift = search.problem, np.abs(relaxed.flow), _lift(search, relaxed)
     works = np.where(np.arange(len(flow)) < problem.stations, lift, -lift) > least  # a regulator works by dropping
-    ends = search.joining(np.zeros(len(flow), dtype=bool)).ends.T.tolist()
+    ends = search.supernodes.ends.T.tolist()
     graph = nx.MultiGraph((*pair, link) for link, pair in enumerate(ends))
     modes = np.full(len(flow), BYPASS)
     for group in sorted(switching.twins(search), key=lambda group: flow[group].sum()):

@@ -1,8 +1,8 @@
-"""Jumps to other basins, for networks with a choice of modes.
+"""Jumps to other basins.
 
-Closing a station cuts a cycle and sends its flow another way, so the cost over the cycle flows has
-deep valleys with ridges between them. A kick jumps a ridge, and the DP alone walks down the other
-side; Ipopt is spent only on the bottom.
+Closing a station cuts a cycle and sends its flow another way, and starting a unit needs a step up in
+flow, so the cost over the cycle flows has valleys with ridges between them. A kick jumps a ridge, and
+the DP alone walks down the other side; Ipopt is spent only on the bottom.
 """
 
 from typing import NamedTuple
@@ -37,12 +37,13 @@ class Walk(NamedTuple):
 def excursion(search: Search) -> int:
     """Kick again and again from the best point, until one gains or they lead too far up. Returns how many."""
     origin = search.best
-    walk, behind = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool)), {origin.mode.tobytes()}
+    walk = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool))
+    behind = {_basin(search, origin.mode, origin.units)}
     for _ in range(DEPTH):
         if (landed := _kick(search, walk, behind)) is None:
             break
         walk, point = landed, landed.point
-        behind.add(point.mode.tobytes())
+        behind.add(_basin(search, point.mode, point.units))
         if (walk.rise < MARGIN or not origin.feasible) and search.is_promising(point):
             polished = search.attempt(point, "kick", walk.nodes)
             if search.best is not origin:
@@ -55,7 +56,7 @@ def excursion(search: Search) -> int:
 
 
 def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
-    """Jump near where the walk has been, and go down cycle by cycle without returning to the modes `behind`."""
+    """Jump near where the walk has been, and go down cycle by cycle without returning to the basins `behind`."""
     reduction, rng = search.reduction(walk.point), search.rng
     finder = search.cycles(reduction)
     if not (arcs := finder.within(reduction.holding(walk.nodes)) or finder.arcs):
@@ -65,17 +66,17 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     block = _overlapping(first, finder.through(finder.within(region), rng, spread=1.0))
     region = reduction.around([s for cycle in (first, *block) for s in cycle.supernodes(reduction)], moves.REGION)
     outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), moves.COARSE, region)
-    if not (ranking := _ranking(outcome, search.visited | behind)):
+    if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None
-    scale = search.best.cost / len(walk.point.mode) if search.best.feasible else search.problem.lift_price
-    walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], abs(scale) + 1e-9)
-    search.visited.add(walk.point.mode.tobytes())
+    scale = abs(search.best.cost) / len(walk.point.mode) + 1e-9 if search.best.feasible else search.problem.lift_price
+    walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], scale)
+    search.visited.add(_basin(search, walk.point.mode, walk.point.units))
 
     waiting = [*block, first] if block else []
     for _ in range(WALK):
         if waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
             outcome = moves.push(search, walk.point, cycle)
-            lower = walk.to(outcome, (_ranking(outcome, behind) or [0])[0], abs(scale) + 1e-9)
+            lower = walk.to(outcome, (_ranking(search, outcome, behind) or [0])[0], scale)
             if lower.rise < walk.rise - 0.05:
                 waiting += [other for other in (*block, first) if other not in waiting and other != cycle]
             walk = lower if lower.rise < walk.rise else walk
@@ -104,7 +105,12 @@ def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> 
     return trials
 
 
-def _ranking(outcome: Outcome, excluded: set[bytes]) -> list[int]:
-    """Return the trials by merit, without those whose modes are excluded."""
+def _ranking(search: Search, outcome: Outcome, excluded: set[bytes]) -> list[int]:
+    """Return the trials by merit, without those in an excluded basin."""
     order = np.argsort(outcome.merit, kind="stable").tolist()
-    return [trial for trial in order if outcome.mode[:, trial].tobytes() not in excluded]
+    return [trial for trial in order if _basin(search, outcome.mode[:, trial], outcome.units[:, trial]) not in excluded]
+
+
+def _basin(search: Search, mode: Array, units: Array) -> bytes:
+    """Name a valley by its modes or, where there is no choice of modes, by its unit counts."""
+    return (mode if search.problem.switchable.any() else units).astype(np.int8).tobytes()

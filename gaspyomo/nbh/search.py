@@ -1,4 +1,4 @@
-"""The search: first points, then descent and exploration in turn until the gains dry up."""
+"""The search: first points, then descent and exploration until the gains dry up."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,23 +11,38 @@ from gaspyomo.nbh.state import WORTHWHILE, Search
 
 # At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
 DESCENT_WORK, EXPLORING_WORK = 250, 450
-KICKS_PER_LINK, MOST_KICKS = 3, 60  # in a row without a gain
+KICKS_PER_LINK, MOST_KICKS, KICKS_PER_DEPTH = 3, 60, 12  # in a row without a gain
+SMALL = 16  # links that one sweep all but exhausts
+CLEAR_GAIN = 1e-3
 
 
 def nbh(search: Search, effort: float = 1.0) -> None:
     """Leave the best point found in `search.best`. `effort` scales how much work the search may do."""
     root = starts.first_points(search)
-    if not search.problem.switchable.any():
-        # One sweep all but exhausts a small network; on a large one, random steps and regions find more.
-        descend(search, root, DESCENT_WORK * effort, patience=max(len(root.mode) // 16, 1) + int(effort / 10))
-        return
+    (_with_modes if search.problem.switchable.any() else _without_modes)(search, root, effort)
+
+
+def _without_modes(search: Search, root: Point, effort: float) -> None:
+    depth = max(len(root.mode) // SMALL - 1, 0) + int(effort / 20)
+    enough = search.work + DESCENT_WORK * effort
+    descend(search, root, DESCENT_WORK * effort, patience=2 if depth else 1)
+    before = search.best
+    _explore(search, KICKS_PER_DEPTH * depth, enough)
+    if search.best is not before:
+        descend(search, root, DESCENT_WORK * effort / 3)
+
+
+def _with_modes(search: Search, root: Point, effort: float) -> None:
+    on_cycles = search.cycles(search.supernodes).arcs
+    choices = int(np.isin(np.flatnonzero(search.problem.switchable), on_cycles).sum())
+    patience = min(min(KICKS_PER_LINK * choices, MOST_KICKS) * effort, 3 ** min(choices, 30) - 1)
     enough = search.work + EXPLORING_WORK * effort * max(len(root.mode) / 50, 1)
     while search.work < enough:
         switching.switch_loops(search, enough)
-        _explore(search, effort, enough)
+        _explore(search, patience, enough)
         before = search.best
         descend(search, root, DESCENT_WORK * effort / 3)
-        if not search.best.gains_on(before, 1e-3):
+        if not search.best.gains_on(before, CLEAR_GAIN):
             return
 
 
@@ -36,7 +51,7 @@ def descend(search: Search, root: Point, work: float, patience: int = 1) -> None
     enough, idle = search.work + work, 0
     while search.work < enough and idle < patience:
         before = search.best
-        for step in _sweep(search, root, thorough=idle > 0):
+        for step in _sweep(search, root, least_miss=-np.inf if idle else 0.02):
             step()
             if search.work >= enough:
                 break
@@ -46,7 +61,7 @@ def descend(search: Search, root: Point, work: float, patience: int = 1) -> None
             descent.settle(search, search.best)
 
 
-def _sweep(search: Search, root: Point, thorough: bool) -> Iterator[Callable[[], None]]:
+def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Callable[[], None]]:
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
@@ -54,18 +69,15 @@ def _sweep(search: Search, root: Point, thorough: bool) -> Iterator[Callable[[],
     for links, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode))):
         yield partial(descent.flip_region, search, links, nodes)
     for links, nodes in moves.regions(search, search.best, np.array(finder.arcs)):
-        yield partial(descent.branch_region, search, links, nodes, root, -np.inf if thorough else 0.02)
+        yield partial(descent.branch_region, search, links, nodes, root, least_miss)
 
 
-def _explore(search: Search, effort: float, enough: float) -> None:
-    """Kick until many kicks in a row gain nothing."""
-    problem = search.problem
-    on_cycles = search.cycles(search.joining(np.zeros(len(problem.allowed), dtype=bool))).arcs
-    choices = int(np.isin(np.flatnonzero(problem.switchable), on_cycles).sum())
-    patience, idle = min(min(KICKS_PER_LINK * choices, MOST_KICKS) * effort, 3 ** min(choices, 30) - 1), 0
+def _explore(search: Search, patience: float, enough: float) -> None:
+    """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more Ipopt does."""
+    switchable, idle = search.problem.switchable, 0
     while idle < patience and search.work < enough:
         before = search.best
-        if search.rng.random() >= search.reduction(before).joined[problem.switchable].sum() / choices:
+        if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
             idle += kicks.excursion(search)
         elif search.rng.random() < 0.1:
             blending.from_blend(search, before, turning=0.25)
@@ -73,7 +85,7 @@ def _explore(search: Search, effort: float, enough: float) -> None:
         else:
             switching.switch_several(search)
             idle += 1
-        if search.best.gains_on(before, 1e-3):
+        if search.best.gains_on(before, CLEAR_GAIN):
             idle = 0
             if switching.is_meshed(search):
                 switching.switch_loops(search, enough)

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +46,7 @@ class Search:
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
-        self.visited: set[bytes] = set()  # the modes that kicks led to
+        self.visited: set[bytes] = set()  # the basins that kicks led to
         self._dp, self._failures = PressureDp(problem), list[Point]()
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
@@ -55,6 +55,11 @@ class Search:
     def cutoff(self) -> float:
         """The cost that a point must be under to be of use."""
         return self.best.cost if self.best.feasible else math.inf
+
+    @cached_property
+    def supernodes(self) -> Reduction:
+        """What the pipes alone hold together."""
+        return self.joining(np.zeros(len(self.problem.allowed), dtype=bool))
 
     def joining(self, joined: Array) -> Reduction:
         """Return the supernodes when these links hold their ends at equal pressures."""

@@ -25,7 +25,7 @@ def twins(search: Search) -> list[list[int]]:
     Switching one alone would only send its gas through the other.
     """
     problem = search.problem
-    supernodes = search.joining(np.zeros(len(problem.allowed), dtype=bool)).ends.T.tolist()
+    supernodes = search.supernodes.ends.T.tolist()
     groups: list[list[int]] = []
     left = np.flatnonzero(problem.switchable).tolist()
     for end in (0, 1):
@@ -54,7 +54,7 @@ def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
 
 def is_meshed(search: Search) -> bool:
     """Say if any switchable link has a twin or a path of pipes beside it."""
-    tails, heads = search.joining(np.zeros(len(search.problem.allowed), dtype=bool)).ends
+    tails, heads = search.supernodes.ends
     return any(len(group) > 1 or tails[group[0]] == heads[group[0]] for group in twins(search))
 
 

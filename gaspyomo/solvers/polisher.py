@@ -78,13 +78,7 @@ class ModelPolisher:
 
     def _solve(self, point: Point, freedom: Freedom, options: Options, go_on: Callable[[Progress], bool]) -> Point:
         layout, known = self._layout, self._values if point.values is None else point.values
-        (lower, upper), start = self._bounds(point, freedom), layout.to_vector(point, known)
-        # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
-        unplaced = (point.mode == ACTIVE)[: len(layout.head)] & (
-            np.minimum(start[layout.head], point.flow[: len(layout.head)]) <= 1e-9
-        )
-        state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
-        start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
+        (lower, upper), start = self._bounds(point, freedom), self._start(point, known)
         if freedom.nodes is not None:
             held = layout.columns_away_from(freedom.nodes)
             lower[held] = upper[held] = known[held]
@@ -100,12 +94,18 @@ class ModelPolisher:
         prices = Prices(solution.reduced_costs[layout.units], lift)
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
+    def _start(self, point: Point, known: Array) -> Array:
+        layout, count = self._layout, self._layout.problem.stations
+        start = layout.to_vector(point, known)
+        # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
+        unplaced = (point.mode[:count] == ACTIVE) & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
+        state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
+        start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
+        return start
+
     def _bounds(self, point: Point, freedom: Freedom) -> tuple[Array, Array]:
         layout, count = self._layout, self._layout.problem.stations
-        lower, upper = (
-            np.append(self._lower, 0.0),
-            np.append(self._upper, 0.0),
-        )  # ABSENT columns land in the extra place
+        lower, upper = np.append(self._lower, 0.0), np.append(self._upper, 0.0)  # the extra place takes ABSENT
         low, high = np.eye(3)[point.mode], np.eye(3)[point.mode]
         whole = np.ones(count, dtype=bool) if freedom.units is None else ~freedom.units
         if freedom.direction is not None:
