@@ -23,7 +23,7 @@ def nbh(search: Search, effort: float = 1.0) -> None:
 
 
 def _without_modes(search: Search, root: Point, effort: float) -> None:
-    depth = max(len(root.mode) // SMALL - 1, 0) + int(effort / 20)
+    depth = max(len(root.mode) // SMALL - 1, 0) + min(int(effort / 20), 20)
     enough = search.work + DESCENT_WORK * effort
     descend(search, root, DESCENT_WORK * effort, patience=2 if depth else 1)
     before = search.best

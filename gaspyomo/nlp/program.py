@@ -72,6 +72,11 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise UnsupportedError(f"{component.name}: {error}") from None
 
+    # A variable in no row must still end within its bounds.
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        if variable.value is not None and variable.is_continuous():
+            terms.column(variable)
+
     scale = np.array(row_scale)
     row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T * scale[:-1]
     offsets = np.zeros(len(scale))

@@ -80,7 +80,7 @@ class Terms:
             if weight == 0:
                 continue
             if kind == "variable":
-                self.linear[row, self._column(node)] += weight
+                self.linear[row, self.column(node)] += weight
             elif kind == "constant":
                 self.offsets[row] += weight * _number(node)
             elif kind in ("sum", "named"):
@@ -95,7 +95,8 @@ class Terms:
             else:
                 self._add_nonlinear(row, node, weight)
 
-    def _column(self, variable: Any) -> int:
+    def column(self, variable: Any) -> int:
+        """Return a variable's column, which is a new one at first sight."""
         column = self._columns.setdefault(id(variable), len(self.variables))
         if column == len(self.variables):
             self.variables.append(variable)
@@ -122,7 +123,7 @@ class Terms:
 
         def record_new(node: Any, kind: str) -> int:
             if kind == "variable":
-                columns.append(self._column(node))
+                columns.append(self.column(node))
                 return emit("variable", len(columns) - 1)
             if kind == "pow" and _kind(node.args[1]) == "constant" and _number(node.args[1]).is_integer():
                 # A whole exponent is part of the shape: its derivatives hold at 0 and below.

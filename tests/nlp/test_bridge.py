@@ -91,6 +91,14 @@ def test_redundant_equations_do_not_stall_it(ipopt):
     assert (x.value, y.value) == pytest.approx((3, -1))
 
 
+def test_a_variable_in_no_row_is_moved_inside_its_bounds(ipopt):
+    model = hock_schittkowski_71()
+    model.spare = pyo.Var(initialize=0)
+    model.spare.setlb(2)
+    assert pyo.check_optimal_termination(ipopt.solve(model))
+    assert model.spare.value == 2
+
+
 def test_an_infeasible_model_keeps_its_values_and_is_not_called_infeasible(ipopt):
     model = hock_schittkowski_71()
     model.impossible = pyo.Constraint(expr=model.x[0] * model.x[1] >= 26)
