@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from dataclasses import dataclass, field
+from itertools import accumulate
 from multiprocessing.connection import Connection
 
 import gaspyomo as gp
@@ -18,7 +19,13 @@ class Run:
     cost: float | None = None  # kW, verified against the Pyomo model
     seconds: float | None = None  # building the model, solving and verifying
     megabytes: float | None = None
-    gains: list[tuple[float, float]] = field(default_factory=list)  # seconds and cost of each new best point
+    gains: list[tuple[float, float]] = field(default_factory=list)  # seconds and cost of each point that the solver announced
+
+    @property
+    def progress(self) -> list[tuple[float, float]]:
+        """Seconds and the least cost so far: SCIP also reports points that are no gain."""
+        least = accumulate((cost for _, cost in self.gains), min)
+        return [(when, cost) for (when, _), cost in zip(self.gains, least, strict=True)]
 
     def seconds_to(self, cost: float) -> float | None:
         """Return when the solver first had a point this cheap."""

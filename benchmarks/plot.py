@@ -29,7 +29,7 @@ def plot(runs: Sequence[Run], best: dict[str, float], path: Path) -> None:
     for case, ax in zip(cases, panels, strict=False):
         own = [run for run in runs if run.case == case]
         for run in (run for run in reversed(own) if run.gains):
-            times, gaps = zip(*((when, 100 * (cost / best[case] - 1)) for when, cost in run.gains), strict=True)
+            times, gaps = zip(*((when, 100 * (cost / best[case] - 1)) for when, cost in run.progress), strict=True)
             colour, marker = STYLES[run.solver]
             ax.step(times, gaps, where="post", color=colour, marker=marker, markevery=[-1], lw=1.6)
         if missing := [run.solver for run in own if not run.gains]:
