@@ -127,7 +127,7 @@ class RatioCompressor(Compressor):
 @dataclass(frozen=True, kw_only=True)
 class _Centrifugal(Compressor):
     speed_min: Positive
-    speed_max: Positive
+    speed_max: Annotated[Positive, Field(le=1e7)]
     power_max: Polynomial | None = None
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
-from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from gaspyomo.network.errors import InputError, suggestion
 
@@ -21,9 +21,15 @@ def _as_count(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _computable(value: float) -> float:
+    if abs(value) > 1e30:  # its square or cube would overflow
+        raise ValueError("is too large")
+    return value
+
+
 Id = Annotated[str, Field(strict=True, min_length=1), BeforeValidator(_as_text)]
 Count = Annotated[int, Field(strict=True), BeforeValidator(_as_count)]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False), AfterValidator(_computable)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1)]
@@ -76,11 +82,11 @@ def _schema(kind: Any) -> tuple[tuple[str, ...], TypeAdapter[Any]]:
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
-    if fault["type"] == "value_error":
+    if fault["type"] == "value_error" and not fault["loc"]:
         return str(fault["ctx"]["error"])
     key = fault["loc"][0]
     if fault["type"] == "missing":
         return f"the key {key!r} is missing"
-    cause = fault["msg"].replace("Input ", "").replace("Tuple ", "").replace("String ", "")
+    cause = fault["msg"].replace("Input ", "").replace("Tuple ", "").replace("String ", "").replace("Value error, ", "")
     cause = cause.replace("valid tuple", "list").replace(" after validation", "")
     return f"{key!r} {cause} (found {brief(fault['input'])})"

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from gaspyomo.network.errors import InputError
 from gaspyomo.network.fields import Number, Positive, Record, Value
 
 GRAVITY = 9.80665  # m/s²
@@ -20,6 +21,12 @@ class Gas(Record):
     temperature: Positive  # K
     compressibility: Positive
     isentropic_exponent: Annotated[Number, Field(gt=1)]
+
+    def __post_init__(self) -> None:
+        if self.temperature < 100:
+            raise InputError(f"the temperature {self.temperature:g} K is too low; is it in °C?")
+        if not 1e4 <= self.zrt <= 1e7:
+            raise InputError(f"z·R·T is {self.zrt:g} J/kg, which fits no gas; gas_constant is in J/(kg K)")
 
     @property
     def zrt(self) -> float:

@@ -5,7 +5,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.io.reading import example_paths
-from tests.cases import arc, line, node, save
+from tests.cases import GAS, arc, line, node, save
 
 
 @pytest.mark.parametrize("name", example_paths())
@@ -35,6 +35,9 @@ def edited(table, position, **changes):
         (edited("stations", 0, units=1.5), ["station 'cs'", "'units'"]),
         (edited("stations", 0, modes=["open"]), ["station 'cs'", "'modes'"]),
         (edited("compressor_types", 0, efficiency=80), ["compressor type 'plain'", "'efficiency'"]),
+        (edited("nodes", 1, p_max=1e300), ["node 'in'", "'p_max' is too large"]),
+        (line(gas=GAS | {"temperature": 15}), ["gas", "15 K is too low"]),
+        (line(gas=GAS | {"gas_constant": 8.314}), ["gas", "J/(kg K)"]),
         (line(cost="ratio"), ["station 'cs'", "'a' and 'alpha'"]),
         (line(cost="fuel"), ["station 'cs'", "'fuel'"]),
         (line(pipe=[]), ["unknown key 'pipe'", "'pipes'"]),
