@@ -19,7 +19,9 @@ class Run:
     cost: float | None = None  # kW, verified against the Pyomo model
     seconds: float | None = None  # building the model, solving and verifying
     megabytes: float | None = None
-    gains: list[tuple[float, float]] = field(default_factory=list)  # seconds and cost of each point that the solver announced
+    gains: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # seconds and cost of each point that the solver announced
 
     @property
     def progress(self) -> list[tuple[float, float]]:
