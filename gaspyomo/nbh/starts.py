@@ -13,18 +13,25 @@ HOPELESS = 0.1  # a squeeze that closing links will not mend
 
 
 def first_points(search: Search) -> Point:
-    """Start from no compression, from blended modes, and from all stations active. Returns the last relaxation."""
+    """Start from no compression, from all stations active, and from blended modes. Returns a relaxation."""
     problem = search.problem
-    if (problem.switchable & problem.allowed[:, BYPASS]).any():
-        idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
-        idle = _without_compression(search, idle)
+    if not (problem.switchable & problem.allowed[:, BYPASS]).any():
+        return _from_all_active(search)
+    idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
+    idle = _without_compression(search, idle)
+    if switching.is_meshed(search):  # all active would short-circuit itself, so it is the last resort
         relaxed = blending.from_blend(search, idle)
-        if search.best.feasible and switching.is_meshed(search):  # all active would short-circuit itself
-            return relaxed
+        return relaxed if search.best.feasible else _from_all_active(search)
+    root = _from_all_active(search)  # the quickest way to a first point
+    blending.from_blend(search, idle)
+    return root
+
+
+def _from_all_active(search: Search) -> Point:
     start = all_active(search)
-    root = search.nlp(start, Freedom(units=start.mode[: problem.stations] == ACTIVE))
+    root = search.nlp(start, Freedom(units=start.mode[: search.problem.stations] == ACTIVE))
     settle(search, root, hold_modes=True)
-    if problem.switchable.any():
+    if search.problem.switchable.any():
         settle(search, root)
     return root
 
