@@ -25,7 +25,7 @@ def from_blend(search: Search, point: Point, turning: float = 0.0) -> Point:
     `turning` is the chance that a link with little flow is turned round first. Without it, the links
     that the relaxation finds blocked by their direction are turned for a second try.
     """
-    direction, running = _directions(search, point, turning), point.mode[: search.problem.stations] == ACTIVE
+    direction, running = _directions(search, point, turning), point.running
     found = [search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)]
     if not turning and (blocked := _blocked(search, found[0]) & (direction != 0)).any():
         turned = Freedom(units=running, direction=np.where(blocked, -direction, direction))

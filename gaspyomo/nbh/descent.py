@@ -33,7 +33,7 @@ def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tu
         polished = search.attempt(proposal, "DP") if search.is_promising(proposal) else None
         if search.best is not before and search.best.feasible:
             point = search.best
-            if before.feasible and before.cost - point.cost < 5e-5 * abs(before.cost):
+            if not point.gains_on(before, 5e-5):
                 return
         elif not search.best.feasible or (polished is not None and polished.cost < before.cost):
             stiffening *= 4

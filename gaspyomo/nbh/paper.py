@@ -7,7 +7,7 @@ import numpy as np
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import ACTIVE, Array, Freedom, Point, Trials
+from gaspyomo.nbh.problem import Array, Freedom, Point, Trials
 from gaspyomo.nbh.running import Exact
 from gaspyomo.nbh.state import Search
 
@@ -41,7 +41,7 @@ def _first_point(search: Search) -> Point:
     problem, reduction = search.problem, search.reduction(point := starts.all_active(search))
     surplus = np.bincount(reduction.supernode, point.supply + problem.incidence @ point.flow)
     if np.abs(surplus).max() > 1e-6 or _dp(search, point).violation > ON_GRID:
-        point = search.polisher.centre(point, Freedom(units=point.mode[: problem.stations] == ACTIVE))
+        point = search.polisher.centre(point, Freedom(units=point.running))
         for _ in range(3):
             if not point.feasible or (point.units % 1).any():
                 point = search.polisher.centre(_dp(search, point), Freedom())
@@ -75,4 +75,4 @@ def _record(search: Search, point: Point) -> None:
     """Take the grid's error out of the pressures, with the flows held, so that the point can be verified."""
     exact = search.nlp(point, Freedom(flows=False))
     if exact.feasible and exact.beats(search.best):
-        search.keep(replace(exact, prices=None), "cycle")
+        search.keep(exact, "cycle")

@@ -140,6 +140,11 @@ class Point:
     def feasible(self) -> bool:
         return self.violation <= FEASIBLE
 
+    @property
+    def running(self) -> Array:
+        """Which stations are active."""
+        return self.mode[: len(self.units)] == ACTIVE
+
     def beats(self, other: "Point") -> bool:
         """Say if this point is clearly cheaper than the other, or clearly nearer to being feasible."""
         if self.feasible and other.feasible:

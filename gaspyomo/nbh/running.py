@@ -1,7 +1,7 @@
 """The best number of units for a duty, with their efficiency and their distance from the domain.
 
 `Exact` tries every count on the map itself. `Charted` reads the answer off a grid made once for
-each type, which is ten times faster and good to a few tenths of a percent.
+each type, which is several times faster and good to a few tenths of a percent.
 """
 
 from typing import NamedTuple

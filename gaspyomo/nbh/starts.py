@@ -29,7 +29,7 @@ def first_points(search: Search) -> Point:
 
 def _from_all_active(search: Search) -> Point:
     start = all_active(search)
-    root = search.nlp(start, Freedom(units=start.mode[: search.problem.stations] == ACTIVE))
+    root = search.nlp(start, Freedom(units=start.running))
     settle(search, root, hold_modes=True)
     if search.problem.switchable.any():
         settle(search, root)

@@ -6,7 +6,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,20 +28,13 @@ class OutOfTime(Exception):
     """The deadline has passed."""
 
 
-class Gain(NamedTuple):
-    """A new best feasible point."""
-
-    time: float  # of time.perf_counter
-    cost: float
-    step: str
-
-
 class Search:
     """The state of one search."""
 
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
         self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
-        self.best, self.gains = polisher.start, list[Gain]()
+        self.best = polisher.start
+        self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
@@ -113,7 +105,7 @@ class Search:
         """Make a point the best one."""
         self.best = point
         if point.feasible:
-            self.gains.append(Gain(time.perf_counter(), point.cost, step))
+            self.gains.append((time.perf_counter(), point.cost))
             logger.info("%.8g kW, by %s", point.cost, step)
             if point.cost <= self.polisher.least_cost:
                 raise Finished

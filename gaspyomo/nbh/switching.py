@@ -90,7 +90,7 @@ def switch_several(search: Search) -> None:
 def attempt_modes(search: Search, point: Point, step: str) -> None:
     """Polish a point with new modes. Where stations have a choice of units, those are relaxed and chosen first."""
     problem, best = search.problem, search.best
-    free = (point.mode[: problem.stations] == ACTIVE) & (problem.units_min < problem.units_max)
+    free = point.running & (problem.units_min < problem.units_max)
     if free.any():
         search.tried.add(point.choices)
         relaxed = search.nlp(point, Freedom(units=free), search.cutoff)

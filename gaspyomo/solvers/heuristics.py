@@ -9,6 +9,7 @@ from functools import partial
 import pyomo.environ as pyo
 
 from gaspyomo.nbh.paper import nbh_paper
+from gaspyomo.nbh.problem import Problem
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import Finished, OutOfTime, Search
 from gaspyomo.network.errors import InputError
@@ -25,29 +26,30 @@ SECONDS_PER_VARIABLE = 3e-5  # kept back from a time limit to verify the point a
 def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     """The full heuristic."""
     limit = settings.time_limit if settings.time_limit is not None and math.isfinite(settings.time_limit) else 0.0
-    return _run(_search(model, settings), partial(nbh, effort=max(limit / PLAIN_SECONDS, 1.0)))
+    return _run(Search(*_prepare(model, settings)), partial(nbh, effort=max(limit / PLAIN_SECONDS, 1.0)))
 
 
 def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
     """The heuristic as published."""
-    return _run(_search(model, settings), nbh_paper)
+    return _run(Search(*_prepare(model, settings)), nbh_paper)
 
 
 def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
     """The best pressures and unit counts for the model's fixed flows."""
     from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows  # its SciPy parts are slow to import
 
-    search = _search(model, settings)
-    problem, point = with_decided_flows(search.problem, search.polisher.start)
-    return _run(Search(problem, search.polisher, settings.seed, search.deadline), partial(best_for_flows, point=point))
+    problem, polisher, seed, deadline = _prepare(model, settings)
+    problem, point = with_decided_flows(problem, polisher.start)
+    return _run(Search(problem, polisher, seed, deadline), partial(best_for_flows, point=point))
 
 
-def _search(model: pyo.Block, settings: Settings) -> Search:
+def _prepare(model: pyo.Block, settings: Settings) -> tuple[Problem, ModelPolisher, int, float]:
+    """Return the arguments of a Search."""
     if settings.options:
         raise InputError(f"unknown option {next(iter(settings.options))!r}; expected 'seed' or 'time_limit'")
     layout = Layout(gas_block(model))
     deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
-    return Search(layout.problem, ModelPolisher(model, layout, deadline), int(settings.seed), deadline)
+    return layout.problem, ModelPolisher(model, layout, deadline), int(settings.seed), deadline
 
 
 def _run(search: Search, method: Callable[[Search], None]) -> Answer:
@@ -66,5 +68,4 @@ def _run(search: Search, method: Callable[[Search], None]) -> Answer:
     best = search.best
     if not best.feasible or best.values is None:
         return Answer("time limit" if time.perf_counter() >= search.deadline else "gave up")
-    gains = [(gain.time, gain.cost) for gain in search.gains]
-    return Answer(ending, search.polisher.variables, best.values.tolist(), gains=gains)
+    return Answer(ending, search.polisher.variables, best.values.tolist(), gains=search.gains)

@@ -98,7 +98,7 @@ class ModelPolisher:
         layout, count = self._layout, self._layout.problem.stations
         start = layout.to_vector(point, known)
         # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
-        unplaced = (point.mode[:count] == ACTIVE) & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
+        unplaced = point.running & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
         state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
         start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
         return start
