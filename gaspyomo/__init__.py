@@ -1,6 +1,6 @@
 """The cheapest way to run a gas transmission network: a Pyomo MINLP, and a fast heuristic for it.
 
-These names are the whole public surface, with the Pyomo solvers "nbh", "gas_dp" and "gas_ipopt".
+These names are the whole public surface, with the Pyomo solvers "nbh", "nbh-paper", "gas_dp" and "gas_ipopt".
 Each loads at first use, so that the command line starts at once.
 """
 
@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo._hook import import_after
+from gaspyomo._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gaspyomo.io.case import write
@@ -17,10 +18,26 @@ if TYPE_CHECKING:
     from gaspyomo.network.errors import InputError
     from gaspyomo.network.generator import generate
     from gaspyomo.network.network import Network
+    from gaspyomo.solvers.handover import warm_start, write_nl
     from gaspyomo.solvers.solve import solve
+    from gaspyomo.studies.compare import compare
+    from gaspyomo.studies.marginals import marginal_costs
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Network", "Result", "build_model", "example", "generate", "read", "solve", "write"]
+__all__ = [
+    "InputError",
+    "Network",
+    "Result",
+    "build_model",
+    "compare",
+    "example",
+    "generate",
+    "marginal_costs",
+    "read",
+    "solve",
+    "warm_start",
+    "write",
+    "write_nl",
+]
 
 _HOMES = {
     "read": "io.reading",
@@ -29,6 +46,10 @@ _HOMES = {
     "write": "io.case",
     "build_model": "model",
     "solve": "solvers.solve",
+    "warm_start": "solvers.handover",
+    "write_nl": "solvers.handover",
+    "compare": "studies.compare",
+    "marginal_costs": "studies.marginals",
     "Network": "network.network",
     "Result": "io.result",
     "InputError": "network.errors",

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 from gaspyomo.io.case import to_network
@@ -50,6 +51,15 @@ LINE_COST = power(100, 60 / 40)  # 50² − 900 = 40² and 50² + 1100 = 60²
 
 def network(**changes):
     return to_network(line(**changes))
+
+
+def state(model, with_values=True):
+    return [(v.name, v.bounds, v.fixed, with_values and v.value) for v in model.component_data_objects(pyo.Var)]
+
+
+def scale_demand(model, factor):
+    for supply in model.supply.values():
+        supply.fix(factor * supply.value)
 
 
 def save(path, data):

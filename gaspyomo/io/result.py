@@ -21,6 +21,7 @@ COLUMNS = {
     "valves": ("mode", "flow"),
     "regulators": ("mode", "flow"),
 }
+HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ class Result:
     bound: float | None = None
     seconds: float = 0.0
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
+    _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @property
     def nodes(self) -> "pd.DataFrame":
@@ -70,11 +72,24 @@ class Result:
         """`mode` and `flow` (kg/s)."""
         return self._frame("regulators")
 
+    @property
+    def history(self) -> "pd.DataFrame":
+        """A row for each new best point of `nbh` or `nbh-paper`: the `stage` that found it, and its `cost` (kW).
+
+        `nbh-paper` adds the `cycle` (+ where a flow rose, - where it fell), its `cycle_cost` (kW per kg/s),
+        the `step_bound` and the `step` taken (kg/s), and the `dp_runs` that backtracking took.
+        """
+        import pandas as pd
+
+        columns = [key for key in HISTORY if key in HISTORY[:2] or any(key in row for row in self._history)]
+        return pd.DataFrame(self._history, columns=columns).rename_axis("iteration")
+
     def save(self, path: PathLike) -> None:
         """Write the result as JSON. A failure leaves an existing file as it was."""
         head = {"format": FORMAT, "version": VERSION, "status": self.status, "objective": self.objective}
         tables = {table: rows(self, table) for table in COLUMNS}
-        write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables)
+        history = {"history": self._history} if self._history else {}
+        write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables | history)
 
     def _frame(self, table: str) -> "pd.DataFrame":
         import pandas as pd  # a quarter of a second that the command line does not need
@@ -105,4 +120,7 @@ def read_result(path: Path) -> Result:
         for table, content in tables.items():
             if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
                 raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
-        return Result(**vars(head), _tables=tables)
+        history = data.get("history") or []
+        if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
+            raise InputError(f"'history' should be a list of rows (found {brief(history)})")
+        return Result(**vars(head), _tables=tables, _history=history)

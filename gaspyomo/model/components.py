@@ -1,6 +1,7 @@
-"""Declare indexed variables and constraints together with their scaling factors."""
+"""Declare indexed variables and constraints together with their scaling factors, and keep a record of them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,6 +9,20 @@ import pyomo.environ as pyo
 Bounds = tuple[float | None, float | None]
 Size = float | Mapping[Any, float]
 """The typical magnitude of a component, or of each of its members."""
+
+
+@dataclass
+class Built:
+    """What `build_model` made, by component name and index. The user's edits are what differs from it."""
+
+    bounds: dict[str, Mapping[Any, Bounds]] = field(default_factory=dict)
+    starts: dict[str, dict[Any, float]] = field(default_factory=dict)
+    formulas: dict[str, Mapping[Any, Any]] = field(default_factory=dict)
+
+
+def built(model: pyo.Block) -> Built:
+    """Return the model's record, which its clones carry too."""
+    return vars(model).setdefault("_built", Built())
 
 
 def add_variable(
@@ -21,13 +36,16 @@ def add_variable(
     """Add a variable indexed by the keys of `bounds`, with its start moved inside them."""
     variable = pyo.Var(list(bounds), domain=domain)
     model.add_component(name, variable)
+    built(model).bounds[name] = bounds
+    starts = built(model).starts[name] = {}
     for key, (low, high) in bounds.items():
         member = variable[key]
         member.lower, member.upper = low, high
         if start is not None:
             value = start[key] if isinstance(start, Mapping) else start
             value = value if low is None else max(value, low)
-            member.set_value(value if high is None else min(value, high), skip_validation=True)
+            starts[key] = value if high is None else min(value, high)
+            member.set_value(starts[key], skip_validation=True)
     _scale(model, variable, size)
 
 
@@ -35,6 +53,7 @@ def add_constraint(model: pyo.Block, name: str, rows: Mapping[Any, Any], size: S
     """Add a constraint indexed by the keys of `rows`."""
     constraint = pyo.Constraint(list(rows), rule=rows or None)
     model.add_component(name, constraint)
+    built(model).formulas[name] = rows
     _scale(model, constraint, size)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.nbh.reduction import Reduction
+from gaspyomo.network.network import Network
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Cycle:
 
     def reversed(self) -> "Cycle":
         return Cycle(self.links, tuple(-sign for sign in self.signs), self.sources[::-1])
+
+    def named(self, network: Network) -> str:
+        """Return the ids of the links and sources, those with more flow first: "+cs1 -cs2"."""
+        links = network.links
+        names = [links[link].id for link in self.links] + [network.nodes[node].id for node in self.sources]
+        steps = zip((*self.signs, 1, -1), names, strict=False)
+        return " ".join(sorted(f"{'+' if sign > 0 else '-'}{name}" for sign, name in steps))
 
     def supernodes(self, reduction: Reduction) -> list[int]:
         """Return the supernodes whose pipe flows the cycle changes."""

@@ -54,6 +54,8 @@ class PressureDp:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._pricing = problem, {reader: Pricing(problem, reader) for reader in (Exact, Charted)}
+        if problem.rules is not None or (problem.tariff is not None and problem.tariff.unit.any()):
+            self._pricing[Charted] = self._pricing[Exact]  # a chart holds the most efficient count only
         self._orders = lru_cache(maxsize=256)(orders)
 
     def link_costs(self, point: Point) -> Array:

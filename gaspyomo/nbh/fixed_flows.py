@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from gaspyomo.nbh import judging
 from gaspyomo.nbh.cycles import CycleFinder
 from gaspyomo.nbh.descent import settle
 from gaspyomo.nbh.dp import Round
@@ -54,6 +55,8 @@ def best_for_flows(search: Search, point: Point) -> None:
     settle(search, point, rounds=ROUNDS)
     if search.best.feasible:
         descend(search, point, DESCENT_WORK)
+    if search.problem.partial:
+        judging.improve(search, effort=1.0)
 
 
 def _reduction(problem: Problem) -> Reduction:

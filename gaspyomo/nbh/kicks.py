@@ -68,7 +68,9 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), moves.COARSE, region)
     if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None
-    scale = abs(search.best.cost) / len(walk.point.mode) + 1e-9 if search.best.feasible else search.problem.lift_price
+    scale = search.problem.lift_price
+    if search.best.feasible:
+        scale = search.best_in_dp_terms / len(walk.point.mode) + 1e-9
     walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], scale)
     search.visited.add(_basin(search, walk.point.mode, walk.point.units))
 

@@ -87,9 +87,7 @@ def proposals(search: Search, outcome: Outcome, count: int, margin: float) -> It
     `margin` is how much dearer than trial 0 a trial may look, in costs of an average station.
     """
     best = search.best
-    margin = (
-        margin * abs(best.cost) / max(len(best.units), 1) - WORTHWHILE * abs(best.cost) if best.feasible else np.inf
-    )
+    margin = (margin / max(len(best.units), 1) - WORTHWHILE) * search.best_in_dp_terms if best.feasible else np.inf
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
             return

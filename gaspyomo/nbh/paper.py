@@ -1,6 +1,7 @@
 """NBH as published (steps 1–4 of the paper), to compare with. All stations stay active."""
 
-from dataclasses import replace
+import logging
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,46 +11,76 @@ from gaspyomo.nbh.dp import Round
 from gaspyomo.nbh.problem import Array, Freedom, Point, Trials
 from gaspyomo.nbh.running import Exact
 from gaspyomo.nbh.state import Search
+from gaspyomo.network.errors import InputError
 
-FRACTION, GAMMA, EPSILON = 0.82, 0.5, 1e-3  # of λ̄; of backtracking; kW per kg/s
+logger = logging.getLogger(__name__)
+
 SMALLEST_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
 ROUNDS = Round(21, 10.0, Exact), Round(11, 30.0, Exact, 2.5), Round(9, 100.0, Exact, 2.0), Round(9, 300.0, Exact, 2.0)
 ON_GRID = 1e-4  # a violation that the DP's last grid explains
 
 
-def nbh_paper(search: Search) -> None:
+@dataclass(frozen=True)
+class Steps:
+    """The paper's λ as a share of λ̄, its γ, and its ε in kW per kg/s."""
+
+    fraction: float = 0.82
+    gamma: float = 0.5
+    epsilon: float = 1e-3
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fraction <= 1:
+            raise InputError(f"lambda is a share of the largest step: above 0 and at most 1 (found {self.fraction})")
+        if not 0 < self.gamma < 1:
+            raise InputError(f"gamma should be between 0 and 1 (found {self.gamma})")
+        if not self.epsilon >= 0:
+            raise InputError(f"epsilon should be 0 or more (found {self.epsilon})")
+
+
+def nbh_paper(search: Search, steps: Steps) -> None:
     """Leave the best point found in `search.best`."""
-    point = _first_point(search)  # step 1
-    while point.violation <= ON_GRID:
+    if (point := _first_point(search)) is None:  # step 1
+        return
+    while True:
         cycle, cost = _cheapest_cycle(search, point)  # step 2
-        if cycle is None or cost > -EPSILON:  # step 3
+        if cycle is None or cost >= 0 or abs(cost) < steps.epsilon:  # step 3
             return
-        step = FRACTION * step_bound(search.problem, point, cycle, flow_ranges(search.problem, point))  # step 4
+        bound = step_bound(search.problem, point, cycle, flow_ranges(search.problem, point))  # step 4
+        step, runs = steps.fraction * bound, 1
         while SMALLEST_STEP <= step < np.inf:
             moved = _dp(search, point, cycle, step)
-            if moved.violation <= ON_GRID and moved.cost < point.cost:
+            if (
+                moved.violation <= ON_GRID
+                and moved.cost < point.cost
+                and (exact := _exact(search, moved)).feasible
+                and exact.cost < search.best.cost
+            ):
                 break
-            step *= GAMMA
+            step, runs = steps.gamma * step, runs + 1
         else:
             return
-        point = moved
-        _record(search, point)
+        point, name = moved, cycle.named(search.problem.network)
+        search.keep(exact, "cycle", cycle=name, cycle_cost=cost, step_bound=bound, step=step, dp_runs=runs)
 
 
-def _first_point(search: Search) -> Point:
+def _first_point(search: Search) -> Point | None:
     """Return the DP's answer for the model's own flows, or else for feasible ones that ignore the cost."""
-    problem, reduction = search.problem, search.reduction(point := starts.all_active(search))
-    surplus = np.bincount(reduction.supernode, point.supply + problem.incidence @ point.flow)
-    if np.abs(surplus).max() > 1e-6 or _dp(search, point).violation > ON_GRID:
-        point = search.polisher.centre(point, Freedom(units=point.running))
-        for _ in range(3):
-            if not point.feasible or (point.units % 1).any():
-                point = search.polisher.centre(_dp(search, point), Freedom())
+    point = starts.all_active(search)
+    if starts.balances(search, point):
+        if (exact := _exact(search, given := _dp(search, point))).feasible:
+            search.keep(exact, "start")
+            return given
+        if point.flow.any():
+            logger.warning("the start's flows have no feasible pressures; nbh-paper starts from other flows")
+    point = search.polisher.centre(point, Freedom(units=point.running))
+    for _ in range(3):
         if not point.feasible or (point.units % 1).any():
-            return replace(point, violation=np.inf)
-        search.keep(point, "first flows")
-    _record(search, point := _dp(search, point))
-    return point
+            point = search.polisher.centre(_dp(search, point), Freedom())
+    if not point.feasible or (point.units % 1).any():
+        return None
+    exact = _exact(search, first := _dp(search, point))
+    search.keep(exact if exact.beats(point) else point, "start")
+    return first
 
 
 def _cheapest_cycle(search: Search, point: Point) -> tuple[Cycle | None, float]:
@@ -71,8 +102,6 @@ def _dp(search: Search, point: Point, cycle: Cycle | None = None, step: float = 
     return search.dp(point, trials, ROUNDS).point()
 
 
-def _record(search: Search, point: Point) -> None:
+def _exact(search: Search, point: Point) -> Point:
     """Take the grid's error out of the pressures, with the flows held, so that the point can be verified."""
-    exact = search.nlp(point, Freedom(flows=False))
-    if exact.feasible and exact.beats(search.best):
-        search.keep(exact, "cycle")
+    return search.nlp(point, Freedom(flows=False))

@@ -20,6 +20,27 @@ FEASIBLE = 1e-7  # the search keeps a tenth of the tolerance of the final check 
 ROUGHLY_FEASIBLE = 1e-4  # enough for a relaxation, which is only a guide
 
 
+class Tariff(NamedTuple):
+    """What the DP minimises in place of the plain cost. A last axis is over the trials, or has length 1."""
+
+    weight: Array  # stations: a factor on the cost
+    unit: Array  # stations × trials: for each running unit
+    mode: Array  # links × modes × trials
+
+    @classmethod
+    def plain(cls, problem: "Problem") -> "Tariff":
+        """Return the tariff that changes nothing."""
+        return cls(np.ones(problem.stations), np.zeros((problem.stations, 1)), np.zeros((*problem.allowed.shape, 1)))
+
+
+class Rules(NamedTuple):
+    """low ≤ matrix · choices ≤ high. The choices are the unit counts, then 0 or 1 for each link and mode."""
+
+    matrix: sparse.csr_array
+    low: Array
+    high: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The limits are the model's present ones. Links are stations, then regulators, then valves."""
@@ -35,6 +56,9 @@ class Problem:
     allowed: Array  # links × modes
     units_min: Array  # stations, when active
     units_max: Array
+    tariff: Tariff | None = None  # where the objective is not the plain cost
+    rules: Rules | None = None
+    partial: bool = False  # the model may hold more than this view does
 
     @cached_property
     def ends(self) -> Array:
@@ -80,6 +104,12 @@ class Problem:
         ]
         return (float(np.median(np.abs(prices))) if prices else 0.0) or 1.0
 
+    @cached_property
+    def typical_cost(self) -> float:
+        """About what one station costs, in kW."""
+        supplies = np.abs(np.clip(0.0, self.supply_min, self.supply_max))
+        return 0.25 * self.lift_price * float(np.clip(supplies.max(), 1.0, 200.0))
+
     def attribute(self, name: str, default: float) -> Array:
         """Return an attribute of all links, with `default` where a link has none."""
         if (name, default) not in self._attributes:
@@ -96,9 +126,12 @@ class Problem:
     @cached_property
     def incidence(self) -> sparse.csr_array:
         """Nodes × links: what a link's flow puts into each node."""
-        links = np.arange(len(self.allowed))
-        signs = np.repeat([-1.0, 1.0], len(links))
-        return sparse.csr_array((signs, (self.ends.ravel(), np.tile(links, 2))), (len(self.p_min), len(links)))
+        return self._incidence(self.ends)
+
+    @cached_property
+    def pipe_incidence(self) -> sparse.csr_array:
+        """Nodes × pipes, likewise."""
+        return self._incidence(self.pipe_ends)
 
     @cached_property
     def _attributes(self) -> dict[tuple[str, float], Array]:
@@ -108,6 +141,11 @@ class Problem:
     def _type_numbers(self) -> Array:
         numbers = {unit.id: number for number, unit in enumerate(self.network.compressor_types)}
         return np.array([numbers[station.type] for station in self.network.stations], dtype=int)
+
+    def _incidence(self, ends: Array) -> sparse.csr_array:
+        arcs = np.arange(ends.shape[1])
+        signs = np.repeat([-1.0, 1.0], len(arcs))
+        return sparse.csr_array((signs, (ends.ravel(), np.tile(arcs, 2))), (len(self.p_min), len(arcs)))
 
     def _ends(self, arcs: Any) -> Array:
         numbers = {node.id: number for number, node in enumerate(self.network.nodes)}
@@ -119,6 +157,7 @@ class Prices(NamedTuple):
 
     units: Array  # stations: kW for one more unit
     lift: Array  # links: kW for one more bar from inlet to outlet, given for free
+    source: Any  # all multipliers, in the Polisher's own form
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,12 +216,14 @@ class Trials:
     allowed: Array  # links × modes
     units_min: Array  # stations
     units_max: Array
+    tariff: Tariff | None
 
     @classmethod
     def of(cls, problem: Problem, point: Point, count: int = 1) -> "Trials":
         """Return `count` copies of the point's flows with all choices open, for the caller to vary."""
         parts = point.supply, point.flow, problem.allowed, problem.units_min, problem.units_max
-        return cls(*(np.repeat(part[..., None], count, axis=-1) for part in parts))
+        supply, flow, allowed, fewest, most = (np.repeat(part[..., None], count, axis=-1) for part in parts)
+        return cls(supply, flow, allowed, fewest, most, problem.tariff)
 
     def holding_modes(self, point: Point) -> "Trials":
         """Return the trials with no choice but the point's own modes."""
@@ -198,16 +239,26 @@ class Freedom:
     nodes: Array | None = None  # only these nodes, and the arcs that touch them, may change
     flows: bool = True  # of the links, and the supplies
 
+    @property
+    def relaxes(self) -> bool:
+        """Say if any unit count or mode may end between its whole values."""
+        return self.units is not None or self.direction is not None
+
 
 class Polisher(Protocol):
     """The search's door to the model: a local NLP solve that starts from a point."""
 
     variables: list[Any]  # of the model: what `Point.values` belongs to
-    start: Point  # the values that the model held
+    start: Point  # the values that the model held, with their cost and violation if there were all
     least_cost: float  # no point can cost less
+    solves: int  # so far
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
+        ...
+
+    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: int) -> Point:
+        """Return the best unit counts below `cutoff` that so many solves find, or an infeasible point."""
         ...
 
     def centre(self, point: Point, freedom: Freedom) -> Point:

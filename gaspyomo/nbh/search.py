@@ -1,25 +1,45 @@
 """The search: first points, then descent and exploration until the gains dry up."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from gaspyomo.nbh import blending, descent, kicks, moves, starts, switching
+from gaspyomo.nbh import blending, descent, judging, kicks, moves, starts, switching
 from gaspyomo.nbh.problem import Point
-from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.nbh.state import WORTHWHILE, OutOfWork, Search
 
 # At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
 DESCENT_WORK, EXPLORING_WORK = 250, 450
 KICKS_PER_LINK, MOST_KICKS, KICKS_PER_DEPTH = 3, 60, 12  # in a row without a gain
 SMALL = 16  # links that one sweep all but exhausts
 CLEAR_GAIN = 1e-3
+AGAIN = 0.18  # the share of a full search's work that a search after a small change may do
 
 
 def nbh(search: Search, effort: float = 1.0) -> None:
     """Leave the best point found in `search.best`. `effort` scales how much work the search may do."""
     root = starts.first_points(search)
     (_with_modes if search.problem.switchable.any() else _without_modes)(search, root, effort)
+    if search.problem.partial:
+        judging.improve(search, effort)
+
+
+def nbh_again(search: Search, full_work: float) -> None:
+    """Look round a best point that a full search of nearly the same problem led to."""
+    search.most_work = enough = AGAIN * full_work
+    with contextlib.suppress(OutOfWork):
+        for step in chain(_flips(search), _pushes(search)):
+            step()
+        if search.problem.partial:
+            judging.branch_regions(search, judging.SOLVES_PER_SWITCH, enough)
+        if search.problem.switchable.any():
+            switching.switch_loops(search, enough)
+            _explore(search, MOST_KICKS, enough)
+    search.most_work = np.inf
+    descent.polish_whole(search)
 
 
 def _without_modes(search: Search, root: Point, effort: float) -> None:
@@ -43,7 +63,13 @@ def _with_modes(search: Search, root: Point, effort: float) -> None:
         before = search.best
         descend(search, root, DESCENT_WORK * effort / 3)
         if not search.best.gains_on(before, CLEAR_GAIN):
+            break
+    while len(root.mode) <= moves.REGION and search.best.feasible and not search.problem.partial:
+        before = search.best
+        judging.switch_each(search, search.work + DESCENT_WORK * effort)
+        if not search.best.gains_on(before, WORTHWHILE):
             return
+        descend(search, root, DESCENT_WORK * effort / 3)
 
 
 def descend(search: Search, root: Point, work: float, patience: int = 1) -> None:
@@ -62,14 +88,23 @@ def descend(search: Search, root: Point, work: float, patience: int = 1) -> None
 
 
 def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Callable[[], None]]:
+    on_cycles = np.array(search.cycles(search.reduction(search.best)).arcs)
+    yield from _pushes(search)
+    yield from _flips(search)
+    for links, nodes in moves.regions(search, search.best, on_cycles):
+        yield partial(descent.branch_region, search, links, nodes, root, least_miss)
+
+
+def _pushes(search: Search) -> Iterator[Callable[[], None]]:
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
             yield partial(descent.push_cycle, search, cycle)
+
+
+def _flips(search: Search) -> Iterator[Callable[[], None]]:
     for links, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode))):
         yield partial(descent.flip_region, search, links, nodes)
-    for links, nodes in moves.regions(search, search.best, np.array(finder.arcs)):
-        yield partial(descent.branch_region, search, links, nodes, root, least_miss)
 
 
 def _explore(search: Search, patience: float, enough: float) -> None:

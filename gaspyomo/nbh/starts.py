@@ -5,11 +5,31 @@ from dataclasses import replace
 import numpy as np
 
 from gaspyomo.nbh import blending, switching
-from gaspyomo.nbh.descent import settle
+from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point
 from gaspyomo.nbh.state import Search
 
 HOPELESS = 0.1  # a squeeze that closing links will not mend
+
+
+def from_model(search: Search) -> None:
+    """Make the most of what the model holds: a whole point, or flows that balance."""
+    start = search.polisher.start
+    if start.feasible:
+        search.keep(start, "start")
+        polish_whole(search)
+    elif np.isfinite(start.violation) and not (start.units % 1).any():
+        search.attempt(start, "start")
+    if search.best.feasible:
+        settle(search, search.best)
+    elif start.flow.any() and balances(search, start):
+        settle(search, start)
+
+
+def balances(search: Search, point: Point) -> bool:
+    """Say if the point's flows through the links leave each supernode in balance."""
+    surplus = np.bincount(search.supernodes.supernode, point.supply + search.problem.incidence @ point.flow)
+    return bool(np.abs(surplus).max() <= 1e-5)
 
 
 def first_points(search: Search) -> Point:

@@ -5,7 +5,8 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gaspyomo.nbh.cycles import CycleFinder
 from gaspyomo.nbh.dp import Outcome, PressureDp, Round
 from gaspyomo.nbh.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
 from gaspyomo.nbh.reduction import Reduction
+from gaspyomo.nbh.rules import Surcharges
 
 logger = logging.getLogger(__name__)
 
@@ -28,18 +30,25 @@ class OutOfTime(Exception):
     """The deadline has passed."""
 
 
+class OutOfWork(Exception):
+    """The next step would pass `Search.most_work`."""
+
+
 class Search:
     """The state of one search."""
 
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
         self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
-        self.best = polisher.start
+        self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
+        self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point
         self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
         self.work = 0.0  # in DP solves; a unit is about 10 ms
+        self.most_work = math.inf
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
         self._dp, self._failures = PressureDp(problem), list[Point]()
+        self._surcharges = None if problem.rules is None else Surcharges(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
 
@@ -47,6 +56,13 @@ class Search:
     def cutoff(self) -> float:
         """The cost that a point must be under to be of use."""
         return self.best.cost if self.best.feasible else math.inf
+
+    @property
+    def best_in_dp_terms(self) -> float:
+        """The size of the best point's cost on the scale of the DP's merits."""
+        if self.problem.tariff is None:
+            return abs(self.best.cost)
+        return float(np.abs(self.link_costs(self.best)).sum())
 
     @cached_property
     def supernodes(self) -> Reduction:
@@ -77,14 +93,31 @@ class Search:
         reduction: Reduction | None = None,
     ) -> Outcome:
         """Solve the DP for variations of a point."""
+        reduction = reduction or self.reduction(point)
+        solve = partial(self._solve_dp, reduction, point, rounds, free)
+        return solve(trials) if self._surcharges is None else self._surcharges.solve(solve, trials, reduction.joined)
+
+    def _solve_dp(
+        self, reduction: Reduction, point: Point, rounds: Sequence[Round], free: Array | None, trials: Trials
+    ) -> Outcome:
         self.spend(0.6 + len(point.mode if free is None else free.nonzero()[0]) / 40 + len(point.pressure) / 2000)
-        return self._dp.solve(reduction or self.reduction(point), point, trials, rounds, free)
+        return self._dp.solve(reduction, point, trials, rounds, free)
 
     def nlp(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
         """Solve an NLP, without keeping its answer."""
-        nodes = len(point.pressure) if freedom.nodes is None else freedom.nodes.sum() + len(point.pressure) / 20
-        self.spend((0.5 + nodes / 50) * (1 if freedom.units is None else 2 if freedom.direction is None else 8))
+        self.spend(
+            _work(point, freedom.nodes) * (1 if freedom.units is None else 2 if freedom.direction is None else 8)
+        )
         return self.polisher.polish(point, freedom, cutoff)
+
+    def branch(self, point: Point, solves: int, nodes: Array | None = None) -> None:
+        """Let Ipopt alone choose the unit counts for a point's modes, and keep the answer if it beats the best."""
+        self.spend(0.0)
+        before, nodes = self.polisher.solves, self.confine(nodes)
+        found = self.polisher.branch(point, nodes, self.cutoff - WORTHWHILE * min(abs(self.cutoff), 1e300), solves)
+        self.work += (self.polisher.solves - before) * _work(point, nodes)
+        if found.feasible and found.beats(self.best):
+            self.keep(found if nodes is None else replace(found, prices=None), "branch")
 
     def attempt(self, point: Point, step: str, nodes: Array | None = None) -> Point:
         """Polish a point with its modes and unit counts, and keep it if it beats the best.
@@ -101,12 +134,13 @@ class Search:
             self._failures = [*self._failures[-49:], point]
         return point
 
-    def keep(self, point: Point, step: str) -> None:
-        """Make a point the best one."""
+    def keep(self, point: Point, stage: str, **details: Any) -> None:
+        """Make a point the best one. `details` go into the history."""
         self.best = point
         if point.feasible:
             self.gains.append((time.perf_counter(), point.cost))
-            logger.info("%.8g kW, by %s", point.cost, step)
+            self.history.append({"stage": stage, "cost": point.cost, **details})
+            logger.info("%.8g kW, by %s", point.cost, stage)
             if point.cost <= self.polisher.least_cost:
                 raise Finished
 
@@ -132,7 +166,14 @@ class Search:
         return True
 
     def spend(self, work: float) -> None:
-        """Count work that is about to be done, or raise OutOfTime if the time is up."""
+        """Count work that is about to be done, or raise if the work allowed or the time is up."""
+        if self.work + work > self.most_work:
+            raise OutOfWork
         self.work += work
         if time.perf_counter() >= self.deadline:
             raise OutOfTime
+
+
+def _work(point: Point, nodes: Array | None) -> float:
+    """Return the work of one NLP on these nodes."""
+    return 0.5 + (len(point.pressure) if nodes is None else nodes.sum() + len(point.pressure) / 20) / 50

@@ -4,16 +4,18 @@ Nothing is infinite. The domains are thin, so a hard DP would see almost no feas
 coarse grid; a priced distance leads towards feasibility instead. Cost plus priced distance is *merit*.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Trials
 from gaspyomo.nbh.running import Exact
+from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS, Duty
+from gaspyomo.network.gas import Gas
 
 FORBIDDEN = np.float32(1e6)  # the distance of a mode that a trial does not allow
 
@@ -58,12 +60,12 @@ class Pricing:
 
     def __init__(self, problem: Problem, reader: type[Exact]) -> None:
         self.problem = problem
-        self._reader = reader
+        self._reader: Callable[[Gas, Compressor, int], Exact] = reader
 
     @cached_property
     def _readers(self) -> dict[str, Exact]:
         return {
-            unit.id: self._reader(self.problem.network.gas, unit, int(self.problem.units_max[at].max()))
+            unit.id: _made(self._reader, self.problem.network.gas, unit, int(self.problem.units_max[at].max()))
             for unit, at in self.problem.by_type(np.arange(self.problem.stations))
         }
 
@@ -87,6 +89,15 @@ class Pricing:
         return Choice(modes.astype(int), units, cost, distance, merit)
 
     def _options(self, between: Between, trials: Trials) -> Iterator[Option]:
+        for option in self._plain_options(between, trials):
+            if (tariff := trials.tariff) is not None:
+                links, cost = between.links[option.at], option.cost
+                if option.mode == ACTIVE and links[0] < self.problem.stations:
+                    cost = tariff.weight[links, None, None, None] * cost + tariff.unit[links, None, None] * option.units
+                option = option._replace(cost=cost + tariff.mode[links, option.mode, None, None])
+            yield option
+
+    def _plain_options(self, between: Between, trials: Trials) -> Iterator[Option]:
         problem, links = self.problem, between.links
         allowed = trials.allowed[links][:, :, None, None]
         barred = np.where(allowed, 0, FORBIDDEN)
@@ -144,6 +155,12 @@ class Pricing:
     @staticmethod
     def _of(values: Array, between: Between) -> Array:
         return values[between.links, None, None, None].astype(between.flow.dtype)
+
+
+@lru_cache(maxsize=64)
+def _made(reader: Callable[[Gas, Compressor, int], Exact], gas: Gas, unit: Compressor, most: int) -> Exact:
+    """A chart serves all solves with that compressor type."""
+    return reader(gas, unit, most)
 
 
 def _outside(value: Array, low: Array, high: Array) -> Array:

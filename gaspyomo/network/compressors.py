@@ -7,7 +7,7 @@ each kind picks so that its domain is nearly a box. All that differs between kin
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, ClassVar, NamedTuple
 
@@ -85,6 +85,10 @@ class Compressor(Record, ABC):
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         """Return the speed and load that give this flow and head, or the nearest in the box."""
 
+    @abstractmethod
+    def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> "Compressor":
+        """Return the same map with other ranges, as far as this kind can state them, and perhaps no power limit."""
+
     def load_at(self, speed: Value, unit_flow: Value, density: Value) -> Value:
         """Return the load that passes this flow at this speed: the inverse of `unit_flow`."""
         idle = self.unit_flow(speed, 0.0, density)
@@ -123,6 +127,9 @@ class RatioCompressor(Compressor):
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         return np.nan, np.maximum(unit_flow, 0.0)
 
+    def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
+        return self if power_limit else replace(self, power_max=None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Centrifugal(Compressor):
@@ -140,6 +147,10 @@ class _Centrifugal(Compressor):
         if self.power_max is None:
             return None
         return polynomial(_rescaled(self.power_max, self.speed_max), speed / self.speed_max)
+
+    def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
+        low, high = speed if speed and speed[0] > 0 and math.isfinite(speed[1]) else (self.speed_min, self.speed_max)
+        return replace(self, speed_min=low, speed_max=high, power_max=self.power_max if power_limit else None)
 
     @abstractmethod
     def _load_range(self) -> Range: ...
@@ -195,6 +206,12 @@ class CubicCompressor(_Centrifugal):
         intake = unit_flow / density
         load = np.interp(intake / np.sqrt(np.maximum(head, 1e-9)), *self._fan_curve)
         return np.clip(intake / self.surge / (1 + load), self.speed_min, self.speed_max), load
+
+    def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
+        if load and load[0] > -1 and math.isfinite(load[1]):
+            unit = replace(self, surge=self.surge * (1 + load[0]), stonewall=self.surge * (1 + load[1]))
+            return unit.within(speed, None, power_limit)
+        return super().within(speed, load, power_limit)
 
     def _load_range(self) -> Range:
         return 0.0, self.stonewall / self.surge - 1

@@ -45,6 +45,13 @@ class Progress(NamedTuple):
     restoring: bool
 
 
+class Guess(NamedTuple):
+    """Multipliers for Ipopt to start from, in scaled terms. That of a bound is positive for a lower one."""
+
+    rows: Array
+    bounds: Array
+
+
 @dataclass(frozen=True)
 class Run:
     y: Array
@@ -53,12 +60,18 @@ class Run:
     iterations: int
 
 
-def run_ipopt(sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool]) -> Run:
+def run_ipopt(
+    sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool], guess: Guess | None = None
+) -> Run:
     """Solve until `deadline` (of time.perf_counter). `go_on` may stop cyipopt's build sooner."""
-    return _run_casadi(sub, options, deadline) if cyipopt is None else _run_cyipopt(sub, options, deadline, go_on)
+    if cyipopt is None:
+        return _run_casadi(sub, options, deadline, guess)
+    return _run_cyipopt(sub, options, deadline, go_on, guess)
 
 
-def _run_cyipopt(sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool]) -> Run:
+def _run_cyipopt(
+    sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool], guess: Guess | None
+) -> Run:
     iterations = 0
 
     def intermediate(mode: int, count: int, objective: float, primal: float, dual: float, mu: float, *_: Any) -> bool:
@@ -73,10 +86,14 @@ def _run_cyipopt(sub: Subproblem, options: Options, deadline: float, go_on: Call
     try:
         for name, value in options.items():
             _set_option(problem, name, value)
-        y, info = problem.solve(sub.start)
+        y, info = problem.solve(sub.start, *(() if guess is None else _by_side(guess)))
     finally:
         problem.close()
     return Run(y, info["mult_g"], _ending(info["status"]), iterations)
+
+
+def _by_side(guess: Guess) -> tuple[Array, Array, Array]:
+    return guess.rows, guess.bounds.clip(min=0), (-guess.bounds).clip(min=0)
 
 
 def _set_option(problem: Any, name: str, value: str | int | float) -> None:
@@ -109,7 +126,7 @@ def symbolic(sub: Subproblem) -> dict[str, Any]:
     return {"x": y, "f": rows[count - 1], "g": rows[sub.rows.tolist(), 0]}
 
 
-def _run_casadi(sub: Subproblem, options: Options, deadline: float) -> Run:
+def _run_casadi(sub: Subproblem, options: Options, deadline: float, guess: Guess | None) -> Run:
     problem = symbolic(sub)
     limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), 1e19)}
     try:
@@ -118,7 +135,8 @@ def _run_casadi(sub: Subproblem, options: Options, deadline: float) -> Run:
         )
     except RuntimeError as error:
         raise UnsupportedError(f"Ipopt does not accept its options: {str(error).splitlines()[-1]}") from None
-    out = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)
+    start = {"x0": sub.start} | ({} if guess is None else {"lam_g0": guess.rows, "lam_x0": -guess.bounds})
+    out = solver(**start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)
     stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nlp.backends import Options, Progress, Run, run_ipopt
+from gaspyomo.nlp.backends import Guess, Options, Progress, Run, run_ipopt
 from gaspyomo.nlp.evaluator import Evaluator
-from gaspyomo.nlp.presolve import presolve, restore_multipliers
+from gaspyomo.nlp.presolve import Presolved, presolve, restore_multipliers
 from gaspyomo.nlp.program import Array, Program
 from gaspyomo.nlp.subproblem import Subproblem
 
@@ -24,6 +25,22 @@ DEFAULTS: Options = {
 }
 
 
+def near_start(distance: float, multipliers: bool = False) -> Options:
+    """Return options that keep Ipopt about this near to a good start; its own push it back from the bounds."""
+    pushes = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"]
+    if multipliers:
+        pushes = [f"warm_start_{push}" for push in (*pushes, "mult_bound_push")]
+    options: Options = {"mu_strategy": "monotone", "mu_init": distance, **dict.fromkeys(pushes, distance)}
+    return {"warm_start_init_point": "yes", **options} if multipliers else options
+
+
+class Multipliers(NamedTuple):
+    """Slopes of the optimum of the objective that is minimised, in the model's units."""
+
+    duals: Array  # by each constraint's right-hand side
+    reduced_costs: Array  # by each variable's bound
+
+
 @dataclass(frozen=True)
 class Solution:
     """Where Ipopt ended, in the model's units. Only `violations` says whether that is feasible."""
@@ -33,8 +50,7 @@ class Solution:
     violations: Array  # scaled, for each row
     ending: str
     iterations: int
-    duals: Array  # d objective / d right-hand side, for each constraint
-    reduced_costs: Array  # d objective / d bound, for each variable
+    multipliers: Multipliers
 
 
 class Nlp:
@@ -56,9 +72,19 @@ class Nlp:
 
     def subproblem(self, lower: Array, upper: Array, start: Array) -> Subproblem | None:
         """Return what presolve leaves, or None if the bounds and the linear rows contradict each other."""
-        with np.errstate(all="ignore"):
-            reduced = presolve(self.program, self._evaluator, lower, upper, start)
+        reduced = self.presolve(lower, upper, start)
         return None if reduced is None else Subproblem(self.program, reduced)
+
+    def presolve(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Presolved | None:
+        """Return what is left of the rows in the mask `only`, by default all, or None for a contradiction."""
+        with np.errstate(all="ignore"):
+            return presolve(self.program, self._evaluator, lower, upper, start, only)
+
+    def slopes(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the scaled rows' Jacobian as rows, columns and values; entries at one position add up."""
+        with np.errstate(all="ignore"):
+            slopes = np.nan_to_num(self._evaluator.first_order(x)[1], posinf=0.0, neginf=0.0)
+        return self._evaluator.jacobian_rows, self._evaluator.jacobian_columns, slopes
 
     def solve(
         self,
@@ -68,20 +94,29 @@ class Nlp:
         options: Options,
         deadline: float = math.inf,
         go_on: Callable[[Progress], bool] = lambda progress: True,
+        warm: Multipliers | None = None,
     ) -> Solution:
-        """Solve within these bounds, treating integers as continuous."""
+        """Solve within these bounds, treating integers as continuous. `warm` needs Ipopt's warm_start_init_point."""
         program, sub = self.program, self.subproblem(lower, upper, start)
         if sub is None:
-            nothing = np.zeros(len(program.constraints)), np.zeros(len(start))
-            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, *nothing)
+            nothing = Multipliers(np.zeros(len(program.constraints)), np.zeros(len(start)))
+            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, nothing)
         reduced = sub.reduced
         with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
             if len(sub.columns):
-                run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on)
+                run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on, warm and self._guess(sub, warm))
             else:
                 run = Run(sub.start, np.zeros(len(sub.rows)), "converged", 0)
             x = np.clip(sub.expand(run.y), reduced.lower, reduced.upper)
             multipliers, costs = restore_multipliers(reduced, self._evaluator, x, sub.all_multipliers(run.multipliers))
         scale = abs(program.row_scale[-1])
         duals = -multipliers[:-1] * program.row_scale[:-1] / scale
-        return Solution(x, *self.assess(x), run.ending, run.iterations, duals, costs / scale)
+        return Solution(x, *self.assess(x), run.ending, run.iterations, Multipliers(duals, costs / scale))
+
+    def _guess(self, sub: Subproblem, warm: Multipliers) -> Guess:
+        """A row that presolve made a bound hands its multiplier to that bound."""
+        program, scale = self.program, abs(self.program.row_scale[-1])
+        multipliers = np.append(-warm.duals * scale / program.row_scale[:-1], 0.0)
+        rows, columns, slopes = self.slopes(sub.reduced.x)
+        handed = np.bincount(columns, slopes * np.where(sub.reduced.kept, 0.0, multipliers)[rows], len(program.size))
+        return Guess(multipliers[sub.rows], (warm.reduced_costs * scale - handed)[sub.columns] * sub.size)

@@ -38,12 +38,17 @@ class Presolved:
     trail: list[Tightening]
 
 
-def presolve(program: Program, evaluator: Evaluator, lower: Array, upper: Array, start: Array) -> Presolved | None:
-    """Return what is left to solve, or None if the linear rows and the bounds contradict each other."""
+def presolve(
+    program: Program, evaluator: Evaluator, lower: Array, upper: Array, start: Array, only: Array | None = None
+) -> Presolved | None:
+    """Return what is left to solve, or None if the linear rows and the bounds contradict each other.
+
+    `only` is a mask of the rows to consider, the objective included.
+    """
     lower, upper = lower.copy(), upper.copy()
     low, high = np.append(program.row_lower, -np.inf), np.append(program.row_upper, np.inf)
     rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
-    kept, trail = np.ones(len(low), dtype=bool), list[Tightening]()
+    kept, trail = np.ones(len(low), dtype=bool) if only is None else only.copy(), list[Tightening]()
     if not _fix_narrow(lower, upper, program.size):
         return None
     while True:

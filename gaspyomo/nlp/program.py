@@ -51,12 +51,19 @@ class Program:
     linear_columns: Array
     linear_values: Array
     groups: list[Group]
+    parameters: list[Any]  # as in `Terms`
+    named: list[tuple[Any, Any]]
+
+    @property
+    def sense(self) -> int:
+        """1 if the model minimises, or else −1."""
+        return 1 if self.row_scale[-1] > 0 else -1
 
 
 def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     """Compile the active part of a model. `variables` become the first columns, used or not."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    objective = _objective(model)
+    objective = active_objective(model)
     factors = SuffixFinder("scaling_factor", 1.0, model)
     row_scale = [abs(factors.find(constraint)) for constraint in constraints]
     row_scale.append(1.0 if objective is None else abs(factors.find(objective)) * int(objective.sense))
@@ -66,15 +73,17 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
             if component is objective:
                 terms.add(row, component.expr, row_scale[row])
             else:
-                low, body, high = component.to_bounded_expression(evaluate_bounds=True)
-                limits.append((-np.inf if low is None else low, np.inf if high is None else high))
+                low, body, high = component.to_bounded_expression()
+                limits.append(
+                    (-np.inf if low is None else terms.number(low), np.inf if high is None else terms.number(high))
+                )
                 terms.add(row, body, row_scale[row])
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise UnsupportedError(f"{component.name}: {error}") from None
 
     # A variable in no row must still end within its bounds.
     for variable in model.component_data_objects(pyo.Var, active=True):
-        if variable.value is not None and variable.is_continuous():
+        if variable.value is not None:
             terms.column(variable)
 
     scale = np.array(row_scale)
@@ -86,9 +95,8 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     values = np.array(list(linear.values()), dtype=float)
     size = 1 / np.abs(np.array([factors.find(variable) for variable in terms.variables], dtype=float))
     groups = [_group(template(tape), *zip(*members, strict=True)) for tape, members in terms.nonlinear.items()]
-    return Program(
-        terms.variables, constraints, size, scale, row_lower, row_upper, offsets, rows, columns, values, groups
-    )
+    arrays = size, scale, row_lower, row_upper, offsets, rows, columns, values
+    return Program(terms.variables, constraints, *arrays, groups, terms.parameters, terms.named)
 
 
 def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
@@ -96,7 +104,10 @@ def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
     limits = []
     for variable in variables:
         if not variable.fixed:
-            limits.append(variable.bounds)
+            try:
+                limits.append(variable.bounds)
+            except ValueError as error:
+                raise UnsupportedError(f"{variable.name}: its bounds cannot be evaluated: {error}") from None
         elif variable.value is None:
             raise UnsupportedError(f"{variable.name} is fixed but has no value")
         else:
@@ -118,15 +129,33 @@ def starting_point(known: Array, lower: Array, upper: Array) -> Array:
 
 
 def integers(variables: Sequence[Any]) -> Array:
-    """Return which variables are integers."""
-    return np.array([variable.is_integer() for variable in variables], dtype=bool)
+    """Return which variables are integers. All others that are free must be continuous."""
+    domains = {id(variable.domain): variable for variable in variables if not variable.fixed}
+    for variable in domains.values():
+        if not variable.is_continuous() and not variable.is_integer():
+            raise UnsupportedError(f"{variable.name}: its domain is neither an interval nor a range of whole numbers")
+    whole = {key for key, variable in domains.items() if variable.is_integer()}
+    return np.array([id(variable.domain) in whole for variable in variables], dtype=bool)
 
 
-def _objective(model: pyo.Block) -> Any:
+def whole_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
+    """Return the lower and upper bounds, rounded inwards for integers, and which variables those are."""
+    (lower, upper), whole = bounds(variables), integers(variables)
+    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    return lower, upper, whole
+
+
+def active_objective(model: pyo.Block) -> Any:
+    """Return the one active objective, or None. Refuses components that are no part of an NLP."""
     for kind in model.collect_ctypes(active=True) - _KNOWN:
         for component in model.component_objects(kind, active=True):
             if hasattr(component, "deactivate") and kind.__name__ != "Port" and len(component):
                 raise UnsupportedError(f"{component.name}: a {kind.__name__} must be transformed to constraints first")
+    return only_objective(model)
+
+
+def only_objective(model: pyo.Block) -> Any:
+    """Return the one active objective, or None."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise UnsupportedError(f"only one objective may be active, found {', '.join(o.name for o in objectives)}")

@@ -1,9 +1,11 @@
 """Split Pyomo expressions into a constant, linear terms, and nonlinear terms grouped by shape."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pe
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
@@ -57,10 +59,6 @@ def _operation(node_type: type) -> str:
     raise UnsupportedError(f"{node_type.__name__} is not supported")
 
 
-def _number(node: Any) -> float:
-    return node if type(node) is float else float(pe.value(node))
-
-
 class Terms:
     """Collects the terms of rows. Fixed variables stay variables, so that they can be freed later."""
 
@@ -69,6 +67,8 @@ class Terms:
         self.offsets: dict[int, float] = defaultdict(float)
         self.linear: dict[tuple[int, int], float] = defaultdict(float)  # by row and column
         self.nonlinear: dict[Tape, list[tuple[int, float, list[int], list[float]]]] = defaultdict(list)
+        self.parameters: list[Any] = []  # what was read as a number, but may change
+        self.named: list[tuple[Any, Any]] = []  # named expressions with the formula that was read
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
 
     def add(self, row: int, expression: Any, weight: float = 1.0) -> None:
@@ -82,15 +82,17 @@ class Terms:
             if kind == "variable":
                 self.linear[row, self.column(node)] += weight
             elif kind == "constant":
-                self.offsets[row] += weight * _number(node)
-            elif kind in ("sum", "named"):
+                self.offsets[row] += weight * self.number(node)
+            elif kind == "named":
+                pending.append((self._formula(node), weight))
+            elif kind == "sum":
                 pending += [(argument, weight) for argument in node.args]
             elif kind == "neg":
                 pending.append((node.args[0], -weight))
             elif kind == "prod" and _kind(node.args[0]) == "constant":
-                pending.append((node.args[1], weight * _number(node.args[0])))
+                pending.append((node.args[1], weight * self.number(node.args[0])))
             elif kind in ("prod", "div") and _kind(node.args[1]) == "constant":
-                factor = _number(node.args[1])
+                factor = self.number(node.args[1])
                 pending.append((node.args[0], weight * factor if kind == "prod" else weight / factor))
             else:
                 self._add_nonlinear(row, node, weight)
@@ -101,6 +103,21 @@ class Terms:
         if column == len(self.variables):
             self.variables.append(variable)
         return column
+
+    def number(self, node: Any) -> float:
+        """Return the present value of a number, a Param or an expression of them."""
+        if type(node) in native_numeric_types:
+            return float(node)
+        self.parameters.append(node)
+        if (value := pe.value(node, exception=False)) is None or isinstance(value, complex) or math.isnan(value):
+            raise UnsupportedError(f"{node} has no value")
+        return float(value)
+
+    def _formula(self, named: Any) -> Any:
+        if (formula := named.args[0]) is None:
+            raise UnsupportedError(f"{named.name} has no formula")
+        self.named.append((named, formula))
+        return formula
 
     def _add_nonlinear(self, row: int, term: Any, weight: float) -> None:
         tape: list[tuple[Any, ...]] = []
@@ -115,7 +132,7 @@ class Terms:
         def record(node: Any) -> int:
             kind = _kind(node)
             if kind == "constant":
-                constants.append(_number(node))
+                constants.append(self.number(node))
                 return emit("constant", len(constants) - 1)
             if id(node) not in seen:
                 seen[id(node)] = record_new(node, kind)
@@ -125,12 +142,12 @@ class Terms:
             if kind == "variable":
                 columns.append(self.column(node))
                 return emit("variable", len(columns) - 1)
-            if kind == "pow" and _kind(node.args[1]) == "constant" and _number(node.args[1]).is_integer():
+            if kind == "pow" and _kind(node.args[1]) == "constant" and self.number(node.args[1]).is_integer():
                 # A whole exponent is part of the shape: its derivatives hold at 0 and below.
-                return emit("pow", record(node.args[0]), emit("literal", _number(node.args[1])))
-            arguments = [record(argument) for argument in node.args]
+                return emit("pow", record(node.args[0]), emit("literal", self.number(node.args[1])))
             if kind == "named":
-                return arguments[0]
+                return record(self._formula(node))
+            arguments = [record(argument) for argument in node.args]
             if kind == "range":
                 sides = [emit("<" if strict else "<=", *arguments[i : i + 2]) for i, strict in enumerate(node.strict)]
                 return emit("and", *sides)

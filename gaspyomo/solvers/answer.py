@@ -11,12 +11,16 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from gaspyomo.network.errors import InputError
-from gaspyomo.nlp.terms import UnsupportedError
 from gaspyomo.nlp.verify import violations
+from gaspyomo.solvers.suffixes import Slopes
 
 logger = logging.getLogger(__name__)
 
 Ending = Literal["finished", "time limit", "interrupted", "proven optimal", "proven infeasible", "gave up"]
+
+
+class MissingSolver(InputError):
+    """The solver is not installed."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Settings:
     time_limit: float | None = None
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    start: Any = None  # see `start_values`; None for the model's own values
 
     def __post_init__(self) -> None:
         limit = self.time_limit
@@ -34,6 +39,8 @@ class Settings:
             raise InputError(f"the time limit should be a positive number of seconds (found {limit!r})")
         if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
             raise InputError(f"the seed should be a whole number, 0 or more (found {self.seed!r})")
+        if not isinstance(self.options, Mapping):
+            raise InputError(f"the options should be a dict (found {self.options!r})")
 
     @property
     def deadline(self) -> float:
@@ -50,18 +57,13 @@ class Answer:
     bound: float | None = None
     objective: float | None = None  # set by `verified`
     gains: Sequence[tuple[float, float]] = ()  # time.perf_counter and cost of each new best point
-    duals: Mapping[Any, float] | None = None  # by constraint
+    slopes: Slopes | None = None
+    iterations: int | None = None
+    history: Sequence[Mapping[str, Any]] = ()
+    remark: str = ""
 
 
 Method = Callable[[pyo.Block, Settings], Answer]
-
-
-def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
-    """Run a solver and verify its answer. The model is unchanged."""
-    try:
-        return verified(model, method(model, settings))
-    except UnsupportedError as error:
-        raise InputError(str(error)) from None
 
 
 def verified(model: pyo.Block, answer: Answer) -> Answer:
@@ -70,8 +72,7 @@ def verified(model: pyo.Block, answer: Answer) -> Answer:
         return answer
     pairs = zip(answer.variables, answer.values, strict=True)
     answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
-    with _restoring(answer.variables):
-        load(answer)
+    with trying(answer.variables, answer.values or ()):
         if faults := violations(model):
             logger.info("the solver's point was rejected: %s", faults[0])
             return replace(answer, values=None, ending=answer.ending if answer.ending == "time limit" else "gave up")
@@ -79,9 +80,26 @@ def verified(model: pyo.Block, answer: Answer) -> Answer:
         return replace(answer, objective=float(pyo.value(objective)))
 
 
-def load(answer: Answer) -> None:
-    """Put the answer's values on the model's free variables."""
-    for variable, value in zip(answer.variables, answer.values or (), strict=True):
+def incumbent(model: pyo.Block, variables: Sequence[Any]) -> Answer | None:
+    """Return the point that the model holds, if that is feasible."""
+    held = [variable.value for variable in variables]
+    answer = Answer("finished") if None in held else verified(model, Answer("finished", variables, held))
+    return None if answer.values is None else answer
+
+
+def better(model: pyo.Block, answer: Answer, known: Answer | None, sense: int) -> Answer:
+    """Return the answer, with the known point in place of its own unless that is verified and better."""
+    if known is None or known.objective is None:
+        return answer
+    if (own := verified(model, answer).objective) is not None and sense * own < sense * known.objective:
+        return answer
+    answer = replace(answer, ending="gave up", bound=None) if answer.ending == "proven infeasible" else answer
+    return replace(answer, variables=known.variables, values=known.values, remark="it did not beat its start")
+
+
+def load(variables: Sequence[Any], values: Sequence[float | None]) -> None:
+    """Put values on those of the variables that are free."""
+    for variable, value in zip(variables, values, strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
 
@@ -92,9 +110,11 @@ def _tidy(variable: Any, value: float) -> float:
 
 
 @contextmanager
-def _restoring(variables: Sequence[Any]) -> Iterator[None]:
+def trying(variables: Sequence[Any], values: Sequence[float | None]) -> Iterator[None]:
+    """Give the free variables these values within the block, and their own again after it."""
     before = [variable.value for variable in variables]
     try:
+        load(variables, values)
         yield
     finally:
         for variable, value in zip(variables, before, strict=True):

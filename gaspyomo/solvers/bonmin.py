@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import time
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -11,12 +12,15 @@ import pyomo.environ as pyo
 
 from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.backends import symbolic
+from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import bounds, compile_model, integers, starting_point, values
-from gaspyomo.solvers.answer import Answer, Ending, Settings
+from gaspyomo.nlp.program import starting_point, values, whole_bounds
+from gaspyomo.solvers.answer import Answer, Ending, MissingSolver, Settings, better, incumbent
 
 OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
 _INCUMBENT = re.compile(r"Integer solution of (\S+) found")
+_NODES = re.compile(r"took \d+ iterations and (\d+) nodes")
+_BAD_OPTION = re.compile(r"No such BONMIN option.*|Invalid options.*")
 
 
 class _Log(io.StringIO):
@@ -25,25 +29,39 @@ class _Log(io.StringIO):
     def __init__(self) -> None:
         super().__init__()
         self.incumbents: list[tuple[float, float]] = []
+        self.nodes: int | None = None
 
     def write(self, text: str) -> int:
         self.incumbents += [(time.perf_counter(), float(cost)) for cost in _INCUMBENT.findall(text)]
+        if found := _NODES.search(text):
+            self.nodes = int(found[1])
         return len(text)
 
 
 def solve_bonmin(model: pyo.Block, settings: Settings) -> Answer:
-    """Solve the scaled and presolved model. On a nonconvex one, Bonmin proves nothing."""
+    """Solve the scaled and presolved model. On a nonconvex one, Bonmin proves nothing.
+
+    CasADi cannot pass it a point, so a feasible one on the model is its start and its cutoff.
+    """
     if not ca.has_nlpsol("bonmin"):
-        raise InputError("the solver bonmin is not in this platform's build of CasADi")
-    nlp = Nlp(compile_model(model))
+        raise MissingSolver("the solver bonmin is not in this platform's build of CasADi")
+    nlp = compiled(model).nlp
+    known, cutoff = incumbent(model, nlp.program.variables), {}
+    if known is not None and known.objective is not None:
+        cutoff = {"cutoff": known.objective * float(nlp.program.row_scale[-1])}
+    answer = _solve(nlp, replace(settings, options={**cutoff, **settings.options}))
+    return better(model, answer, known, nlp.program.sense)
+
+
+def _solve(nlp: Nlp, settings: Settings) -> Answer:
     variables = nlp.program.variables
-    lower, upper = bounds(variables)
+    lower, upper, whole = whole_bounds(variables)
     sub = nlp.subproblem(lower, upper, starting_point(values(variables), lower, upper))
     if sub is None:
         return Answer("gave up")
     if not len(sub.columns):
         return Answer("finished", variables, sub.expand(sub.start).tolist())
-    problem, discrete, log = symbolic(sub), integers(variables)[sub.columns].tolist(), _Log()
+    problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log()
     seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
     options = {
         **OPTIONS,
@@ -56,9 +74,14 @@ def solve_bonmin(model: pyo.Block, settings: Settings) -> Answer:
         solver = ca.nlpsol("bonmin", "bonmin", problem, {"discrete": discrete, "bonmin": options, **quiet})
         try:
             y = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)["x"]
-        except RuntimeError:  # how CasADi reports that Bonmin gave up on a subproblem
+        except RuntimeError as error:  # how CasADi reports a bad option, and that Bonmin gave up on a subproblem
+            if found := _BAD_OPTION.search(str(error)):
+                raise InputError(f"Bonmin does not accept its options: {found[0]}") from None
             return Answer("gave up")
-    ending: Ending = "finished" if solver.stats()["return_status"] == "SUCCESS" else "gave up"
-    ending = "time limit" if solver.stats()["return_status"] == "LIMIT_EXCEEDED" else ending
+    status = solver.stats()["return_status"]
+    ending: Ending = "finished" if status == "SUCCESS" else "time limit" if status == "LIMIT_EXCEEDED" else "gave up"
+    if status == "INFEASIBLE":
+        return Answer("finished", iterations=log.nodes)
     gains = [(when, cost / nlp.program.row_scale[-1]) for when, cost in log.incumbents]
-    return Answer(ending, variables, np.clip(sub.expand(y.full().ravel()), lower, upper).tolist(), gains=gains)
+    x = np.clip(sub.expand(y.full().ravel()), lower, upper)
+    return Answer(ending, variables, x.tolist(), gains=gains, iterations=log.nodes)

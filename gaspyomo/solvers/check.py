@@ -26,17 +26,11 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
     Raises:
         InputError: The result does not hold a value for each element of this network.
     """
-    for table in TABLES:
-        known = {element.id for element in getattr(network, table)}
-        if stray := [name for name in rows(result, table) if name not in known]:
-            raise InputError(f"{table}: {stray[0]!r} is not in the case")
     model = build_model(network)
     layout = Layout(model)
-    point, speed, faults = _point(network, result, layout)
+    x, faults = result_values(layout, result)
     if faults:
         return faults, math.nan
-    with np.errstate(all="ignore"):
-        x = layout.to_vector(point, values(layout.variables), speed)
     for variable, value in zip(layout.variables, x.tolist(), strict=True):
         if variable.fixed:  # so that another value is a violated bound
             variable.bounds = variable.value, variable.value
@@ -46,6 +40,17 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
     if not faults and (result.objective is None or abs(result.objective - cost) > TOLERANCE * max(abs(cost), 100)):
         faults.append(f"objective: the result says {result.objective}, but its point costs {cost:.9g}")
     return faults, cost
+
+
+def result_values(layout: Layout, result: Result) -> tuple[Array, list[str]]:
+    """Return the result's point as values of the layout's variables, and any mode in it that is not allowed."""
+    for table in TABLES:
+        known = {element.id for element in getattr(layout.network, table)}
+        if stray := [name for name in rows(result, table) if name not in known]:
+            raise InputError(f"{table}: {stray[0]!r} is not in the case")
+    point, speed, faults = _point(layout.network, result, layout)
+    with np.errstate(all="ignore"):
+        return layout.to_vector(point, values(layout.variables), speed), faults
 
 
 def _point(network: Network, result: Result, layout: Layout) -> tuple[Point, Array, list[str]]:

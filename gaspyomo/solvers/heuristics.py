@@ -2,20 +2,28 @@
 
 import logging
 import math
+import numbers
 import time
 from collections.abc import Callable
+from dataclasses import astuple, replace
 from functools import partial
 
 import pyomo.environ as pyo
 
-from gaspyomo.nbh.paper import nbh_paper
+from gaspyomo.nbh.paper import Steps, nbh_paper
 from gaspyomo.nbh.problem import Problem
-from gaspyomo.nbh.search import nbh
+from gaspyomo.nbh.search import nbh, nbh_again
+from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Finished, OutOfTime, Search
-from gaspyomo.network.errors import InputError
+from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.nlp.cache import compiled
 from gaspyomo.solvers.answer import Answer, Ending, Settings
+from gaspyomo.solvers.earlier import Earlier, Question
+from gaspyomo.solvers.edits import Edits
 from gaspyomo.solvers.layout import Layout, gas_block
+from gaspyomo.solvers.objective import Reading
 from gaspyomo.solvers.polisher import ModelPolisher
+from gaspyomo.solvers.suffixes import Slopes
 
 logger = logging.getLogger(__name__)
 
@@ -24,48 +32,95 @@ SECONDS_PER_VARIABLE = 3e-5  # kept back from a time limit to verify the point a
 
 
 def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
-    """The full heuristic."""
+    """The full heuristic, or a short search if it solved nearly the same model before."""
+    _options(settings, {})
     limit = settings.time_limit if settings.time_limit is not None and math.isfinite(settings.time_limit) else 0.0
-    return _run(Search(*_prepare(model, settings)), partial(nbh, effort=max(limit / PLAIN_SECONDS, 1.0)))
+    effort, job = max(limit / PLAIN_SECONDS, 1.0), _Job(model, settings)
+    notes, start = job.compiled.notes, job.polisher.start
+    question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
+    earlier: Earlier | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
+    if earlier and not (math.isfinite(start.violation) and earlier.leads_to(start, question)):
+        earlier = None
+    if earlier and not start.feasible:
+        job.polisher.start = replace(start, prices=earlier.answer.prices)
+
+    def method(search: Search) -> None:
+        from_model(search)
+        if earlier and search.best.feasible:
+            nbh_again(search, earlier.work)
+            notes["nbh"] = replace(earlier, answer=search.best)
+        else:
+            nbh(search, effort)
+            notes["nbh"] = Earlier(question, search.work, search.best)
+
+    return job.run(job.problem, method)
 
 
 def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
     """The heuristic as published."""
-    return _run(Search(*_prepare(model, settings)), nbh_paper)
+    steps = Steps(*_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(Steps()), strict=True))))
+    job = _Job(model, settings)
+    answer = job.run(job.problem, partial(nbh_paper, steps=steps))
+    return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
 
 def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
     """The best pressures and unit counts for the model's fixed flows."""
     from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows  # its SciPy parts are slow to import
 
-    problem, polisher, seed, deadline = _prepare(model, settings)
-    problem, point = with_decided_flows(problem, polisher.start)
-    return _run(Search(problem, polisher, seed, deadline), partial(best_for_flows, point=point))
-
-
-def _prepare(model: pyo.Block, settings: Settings) -> tuple[Problem, ModelPolisher, int, float]:
-    """Return the arguments of a Search."""
-    if settings.options:
-        raise InputError(f"unknown option {next(iter(settings.options))!r}; expected 'seed' or 'time_limit'")
-    layout = Layout(gas_block(model))
-    deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
-    return layout.problem, ModelPolisher(model, layout, deadline), int(settings.seed), deadline
-
-
-def _run(search: Search, method: Callable[[Search], None]) -> Answer:
-    ending: Ending = "finished"
+    _options(settings, {})
+    job = _Job(model, settings)
     try:
-        method(search)
-    except Finished:
-        pass
-    except OutOfTime:
-        ending = "time limit"
-    except KeyboardInterrupt:
-        if not search.best.feasible:
-            raise
-        logger.warning("interrupted; returning the best point so far")
-        ending = "interrupted"
-    best = search.best
-    if not best.feasible or best.values is None:
-        return Answer("time limit" if time.perf_counter() >= search.deadline else "gave up")
-    return Answer(ending, search.polisher.variables, best.values.tolist(), gains=search.gains)
+        problem, point = with_decided_flows(job.problem, job.polisher.start)
+    except InputError:
+        problem, point = with_decided_flows(job.edits.with_implied_flows(job.problem), job.polisher.start)
+    return job.run(problem, partial(best_for_flows, point=point))
+
+
+def _options(settings: Settings, defaults: dict[str, float]) -> list[float]:
+    for name, value in settings.options.items():
+        if name not in defaults:
+            known = suggestion(str(name), [*defaults, "seed", "time_limit"])
+            raise InputError(f"unknown option {name!r}; {known}")
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputError(f"the option {name} should be a number (found {value!r})")
+    return [float(value) for value in {**defaults, **settings.options}.values()]
+
+
+class _Job:
+    """A model as it is now, read for a search."""
+
+    def __init__(self, model: pyo.Block, settings: Settings) -> None:
+        self._seed, layout = int(settings.seed), Layout(gas_block(model))
+        self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
+        self.compiled = compiled(model, layout.variables)
+        self.edits, objective = Edits(layout, self.compiled.nlp), Reading(model, layout)
+        self.problem = self.edits.problem(objective)
+        self.polisher = ModelPolisher(self.compiled.nlp, layout, objective, self._deadline)
+
+    def run(self, problem: Problem, method: Callable[[Search], None]) -> Answer:
+        search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
+        ending: Ending = "finished"
+        try:
+            method(search)
+        except Finished:
+            pass
+        except OutOfTime:
+            ending = "time limit"
+        except KeyboardInterrupt:
+            if not search.best.feasible:
+                raise
+            logger.warning("interrupted; returning the best point so far")
+            ending = "interrupted"
+        best, solves = search.best, self.polisher.solves
+        if not best.feasible or best.values is None:
+            return Answer("time limit" if time.perf_counter() >= search.deadline else "gave up", iterations=solves)
+        return Answer(
+            ending,
+            program.variables,
+            best.values.tolist(),
+            gains=search.gains,
+            slopes=best.prices and Slopes(program, best.prices.source),
+            iterations=solves,
+            history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
+        )

@@ -1,44 +1,86 @@
 """Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 
-from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import Array, bounds, compile_model, integers, starting_point, values
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, near_start
+from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
+from gaspyomo.solvers import suffixes
 from gaspyomo.solvers.answer import Answer, Ending, Settings
+from gaspyomo.solvers.suffixes import Slopes
+
+NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
+SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
 
 
 def solve_local(model: pyo.Block, settings: Settings) -> Answer:
-    """Hold the integers that have a whole value. Relax the others, round them and solve again."""
-    nlp = Nlp(compile_model(model))
+    """Hold the integers that have a whole value. Relax the others, round them and solve again.
+
+    Multipliers that the model exports are used too. If that fails, Ipopt starts again without them.
+    """
+    nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return solve_from(nlp, now, np.abs(now - np.rint(now)) < 1e-6, settings)
+    held, spent = _has_whole_value(now), 0
+    if settings.options.get("warm_start_init_point") != "no" and (warm := suffixes.read(model, nlp.program)):
+        answer = solve_from(nlp, now, held, replace(settings, options={**WARM, **settings.options}), warm)
+        if answer.ending != "gave up" or "max_iter" in settings.options:
+            return answer
+        spent = answer.iterations or 0
+    answer = solve_from(nlp, now, held, settings)
+    return replace(answer, iterations=spent + (answer.iterations or 0))
 
 
 def solve_rounding(model: pyo.Block, settings: Settings) -> Answer:
-    """Relax all integers that are not fixed, round them and solve again."""
-    nlp = Nlp(compile_model(model))
+    """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
+    nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return solve_from(nlp, now, np.zeros(len(now), dtype=bool), settings)
+    return solve_from(nlp, now, _has_whole_value(now) & (settings.start is not None), settings)
 
 
-def solve_from(nlp: Nlp, start: Array, held: Array, settings: Settings) -> Answer:
+def _has_whole_value(x: Array) -> Array:
+    return np.abs(x - np.rint(x)) < 1e-6
+
+
+def solve_from(nlp: Nlp, start: Array, held: Array, settings: Settings, warm: Multipliers | None = None) -> Answer:
     """Solve with the integers in `held` at their start, which is NaN where there is none."""
-    variables = nlp.program.variables
-    (lower, upper), whole = bounds(variables), integers(variables)
-    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    variables, iterations = nlp.program.variables, 0
+    lower, upper, whole = whole_bounds(variables)
     x = starting_point(start, lower, upper)
+    if (lower > upper)[whole].any():
+        return Answer("gave up")
     for chosen in (whole & held, whole) if (whole & ~held & (lower < upper)).any() else (whole,):
         lower[chosen] = upper[chosen] = np.clip(np.rint(x), lower, upper)[chosen]
-        solution = nlp.solve(lower, upper, x, settings.options, settings.deadline)
-        x = solution.x
+        solution = nlp.solve(lower, upper, x, settings.options, settings.deadline, warm=warm)
+        x, iterations, warm = solution.x, iterations + solution.iterations, warm and solution.multipliers
     late = time.perf_counter() >= settings.deadline
     ending: Ending = "finished" if solution.ending == "converged" else "time limit" if late else "gave up"
     if solution.ending in ("contradictory", "unbounded"):
-        return Answer(ending)
-    sense = np.sign(nlp.program.row_scale[-1])
-    duals = ComponentMap(zip(nlp.program.constraints, (sense * solution.duals).tolist(), strict=True))
-    return Answer(ending, variables, x.tolist(), duals=duals)
+        return Answer(ending, iterations=iterations)
+    return Answer(
+        ending, variables, x.tolist(), slopes=Slopes(nlp.program, solution.multipliers), iterations=iterations
+    )
+
+
+def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> Slopes | None:
+    """Return the multipliers of the point that the model holds, or None if that is no local optimum.
+
+    `first` are the variables to have the first columns.
+    """
+    nlp = compiled(model, first).nlp
+    now = values(nlp.program.variables)
+    objective, violations = nlp.assess(now)
+    if violations.max(initial=0.0) > 1e-5:
+        return None
+    for options in (NEAR, {}):
+        answer = solve_from(nlp, now, np.ones(len(now), dtype=bool), Settings(time.perf_counter(), options=options))
+        if answer.ending == "finished":
+            gain = abs(nlp.assess(np.array(answer.values))[0] - objective)
+            if gain <= SAME * max(abs(objective), 1 / abs(nlp.program.row_scale[-1])):
+                return answer.slopes
+    return None

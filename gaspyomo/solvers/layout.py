@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression
 
+from gaspyomo.model.components import built
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.network.elements import Link
 from gaspyomo.network.errors import InputError
@@ -19,11 +20,16 @@ ABSENT = -1
 
 def gas_block(model: Any) -> pyo.Block:
     """Return the block that `build_model` made: the model itself, or the one such block inside it."""
-    blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
-    found = [block for block in blocks if isinstance(getattr(block, "network", None), Network)]
-    if len(found) != 1:
-        raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(found)}")
+    if len(found := gas_blocks(model)) != 1:
+        names = f": {', '.join(block.name for block in found)}; gas_ipopt takes any model" if found else ""
+        raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(found)}{names}")
     return found[0]
+
+
+def gas_blocks(model: Any) -> list[pyo.Block]:
+    """Return all active blocks that `build_model` made."""
+    blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
+    return [block for block in blocks if isinstance(getattr(block, "network", None), Network)]
 
 
 class Layout:
@@ -31,6 +37,7 @@ class Layout:
 
     def __init__(self, block: pyo.Block) -> None:
         self.block, self.variables = block, list[Any]()
+        self.keys: list[tuple[str, Any]] = []  # each column's family and index
         network: Network = block.network
         self.network, links = network, network.links
 
@@ -47,13 +54,25 @@ class Layout:
         self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
         self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
         self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
-        self.problem = self._read_problem()
+        balance = getattr(block, "balance", {})
+        # Without its balance, a node can give or take any amount.
+        self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
+        self.choices = np.concatenate([self.units, self.mode[self.mode != ABSENT]])
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The search's view of the network within the variables' bounds."""
+        return self.problem_within(*bounds(self.variables))
 
     def to_point(self, x: Array) -> Point:
         """Return the point that a vector holds. A relaxed link has the mode with the largest share."""
         share = np.where(self.mode == ABSENT, self.problem.allowed, x[self.mode])
         mode = np.where(self.problem.allowed, np.nan_to_num(share), -1.0).argmax(axis=1)
-        return Point(x[self.pressure], x[self.supply], x[self.pipe_flow], x[self.flow], mode, x[self.units], values=x)
+        supply = x[self.supply]
+        if self.leaks.any():
+            inflow = self.problem.incidence @ x[self.flow] + self.problem.pipe_incidence @ x[self.pipe_flow]
+            supply = np.where(self.leaks, -inflow, supply)
+        return Point(x[self.pressure], supply, x[self.pipe_flow], x[self.flow], mode, x[self.units], values=x)
 
     def to_vector(self, point: Point, rest: Array, speed: Array | None = None) -> Array:
         """Return `rest` with the point's values, and the helper variables' that follow from them.
@@ -90,16 +109,6 @@ class Layout:
         held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
         return held[held != ABSENT]
 
-    def least_cost(self) -> float:
-        """Return 0 if the objective is still the stations' cost and that cannot be negative, or else −∞."""
-        cost, terms = self.block.component("cost"), getattr(self.block, "station_cost", {}).values()
-        if not isinstance(cost, pyo.Objective) or not cost.active or not cost.is_minimizing():
-            return -np.inf
-        used = cost.expr.args if isinstance(cost.expr, SumExpression) else [cost.expr]
-        fuels = [unit.fuel or () for unit in self.network.compressor_types if self.network.cost == "fuel"]
-        own = {id(term) for term in used} <= {id(term) for term in terms} or cost.expr.is_constant()
-        return 0.0 if own and all(c >= 0 for fuel in fuels for c in fuel) else -np.inf
-
     def lift_equations(self) -> list[Any]:
         """Return the constraint that ties each link's two pressures, or None where it was removed."""
         families = {"station": "station_lift", "regulator": "regulator_pressure", "valve": "valve_pressure"}
@@ -115,10 +124,14 @@ class Layout:
             columns.append(len(self.variables) if key in family else ABSENT)
             if key in family:
                 self.variables.append(family[key])
+                self.keys.append((name, key))
+            elif key in built(self.block).bounds.get(name, ()):
+                raise InputError(f"the model's variable {name}[{key!r}] was removed, but the solver needs it")
         return np.array(columns, dtype=int)
 
-    def _read_problem(self) -> Problem:
-        network, (lower, upper) = self.network, bounds(self.variables)
+    def problem_within(self, lower: Array, upper: Array) -> Problem:
+        """Return the search's view of the network within these bounds."""
+        network = self.network
         listed = np.array([[mode in link.modes for mode in mode_names(link)] for link in network.links], dtype=bool)
         chosen: Array = self.mode != ABSENT
         possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
@@ -135,15 +148,16 @@ class Layout:
         for fallback in (possible, listed.reshape(-1, 3)):
             allowed = np.where(allowed.any(axis=1, keepdims=True), allowed, fallback)
         units_min = np.maximum(units_min, 1).astype(int)
-        k = self.block.pipe_k
-        highest = 2 * max(node.p_max for node in network.nodes)
+        k = getattr(self.block, "pipe_k", {})
+        given = np.concatenate([lower[self.pressure], upper[self.pressure], [node.p_max for node in network.nodes]])
+        highest = 2 * given[np.isfinite(given)].max()
         problem = Problem(
             network=network,
             p_min=np.maximum(lower[self.pressure], 0.0),
             p_max=np.minimum(upper[self.pressure], highest),
-            supply_min=lower[self.supply],
-            supply_max=upper[self.supply],
-            pipe_k=np.array([k[pipe.id].value if pipe.id in k else 0.0 for pipe in network.pipes], dtype=float),
+            supply_min=np.where(self.leaks, -np.inf, lower[self.supply]),
+            supply_max=np.where(self.leaks, np.inf, upper[self.supply]),
+            pipe_k=np.array([pyo.value(k[pipe.id]) if pipe.id in k else pipe.k for pipe in network.pipes], dtype=float),
             flow_min=lower[self.flow],
             flow_max=upper[self.flow],
             allowed=allowed,

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 
 from pyomo.common.collections import ComponentMap
@@ -15,12 +16,12 @@ from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
-from gaspyomo import __version__
+from gaspyomo._version import __version__
 
 if TYPE_CHECKING:
-    from gaspyomo.solvers.answer import Answer
+    from gaspyomo.solvers.answer import Answer, Settings
 
 logger = logging.getLogger("gaspyomo")
 
@@ -45,20 +46,31 @@ class _Loader(SolutionLoader):
         return ComponentMap((v, found[v]) for v in vars_to_load or found if v in found and not v.fixed)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        if self._answer.duals is None:
-            raise NoDualsError("only gas_ipopt gives duals; solve with it from this point")
-        return {constraint: self._answer.duals[constraint] for constraint in cons_to_load or self._answer.duals}
+        duals = self._suffix("dual", NoDualsError)
+        return {constraint: duals[constraint] for constraint in cons_to_load or duals}
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
+        costs = self._suffix("rc", NoReducedCostsError)
+        return ComponentMap((variable, costs[variable]) for variable in vars_to_load or costs if variable in costs)
 
     def load_import_suffixes(self) -> None:
+        from gaspyomo.solvers.suffixes import fill
+
         if self._answer.values is not None:
-            suffixes = self._collect_and_clear_import_suffixes()
-            if "dual" in suffixes and self._answer.duals is not None:
-                suffixes["dual"].update(self.get_duals())
+            self._collect_and_clear_import_suffixes()
+            fill(self._pyomo_model, self._answer.slopes)
+
+    def _suffix(self, name: str, error: type[Exception]) -> Mapping[Any, float]:
+        if self._answer.values is None or self._answer.slopes is None:
+            raise error("the solve did not end at a local optimum, so it has no multipliers")
+        return self._answer.slopes.values(name)
 
 
 class _Plugin(SolverBase):
     CONFIG = SolverConfig()
     CONFIG.declare("seed", ConfigValue(default=0, description="The same seed gives the same answer."))
+    CONFIG.declare("start", ConfigValue(description="A result, its file or a dict of station flows to start from."))
+    CONFIG.declare("warmstart", ConfigValue(True, bool, description="False passes over what an earlier solve left."))
     method: ClassVar[str]  # module.function in this package
 
     def available(self) -> Availability:
@@ -68,16 +80,17 @@ class _Plugin(SolverBase):
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from gaspyomo.solvers.answer import Settings, run
+        from gaspyomo.solvers.answer import Settings
+        from gaspyomo.solvers.run import run
 
         module, function = self.method.split(".")
         method = getattr(importlib.import_module(f"gaspyomo.solvers.{module}"), function)
         results, config = Results(), self.config(value=keywords, preserve_implicit=True)
         results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
         options = dict(config.solver_options.value())
-        settings = Settings(
-            started, options.pop("time_limit", config.time_limit), options.pop("seed", config.seed), options
-        )
+        time_limit, seed, start = (options.pop(name, config[name]) for name in ("time_limit", "seed", "start"))
+        settings = Settings(started, time_limit, seed, options, start)
+        settings = settings if config.warmstart else self._cold(settings)
         with _logging_to(config.tee):
             answer = run(method, model, settings)
 
@@ -89,6 +102,7 @@ class _Plugin(SolverBase):
         elif config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(f"{self.name} ended without a local optimum: {answer.ending}")
         results.incumbent_objective, results.solution_loader = answer.objective, _Loader(model, answer)
+        results.extra_info.iteration_count = answer.iterations
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if not found:
             logger.warning("%s found no feasible point; the model keeps its earlier values", self.name)
@@ -97,19 +111,23 @@ class _Plugin(SolverBase):
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 
+    def _cold(self, settings: "Settings") -> "Settings":
+        return settings if settings.start is not None else replace(settings, start={})
+
 
 class _Classic(LegacySolverWrapper):
     """The interface of pyomo.environ.SolverFactory."""
 
-    def solve(self, model: Any, *arguments: Any, warmstart: bool = True, **keywords: Any) -> Any:
-        # The wrapper would keep one call's options for all later calls. Every solve starts from the model's values.
+    def solve(self, model: Any, *arguments: Any, warmstart: bool = True, start: Any = None, **keywords: Any) -> Any:
+        # The wrapper would keep one call's options for all later calls.
         options, time_limit = dict(self.options.value()), self.config.time_limit
         try:
+            self.config.warmstart, self.config.start = warmstart, start
             return super().solve(model, *arguments, **keywords)
         finally:
             self.options.reset()
             self.options.update(options)
-            self.config.time_limit = time_limit
+            self.config.time_limit, self.config.start = time_limit, None
 
     def warm_start_capable(self) -> bool:
         return True
@@ -135,10 +153,19 @@ class Nbh(_Plugin):
     method = "heuristics.solve_nbh"
 
 
+class NbhPaper(_Plugin):
+    """The heuristic as published, for a model from gaspyomo.build_model."""
+
+    method = "heuristics.solve_paper"
+
+
 class GasDp(_Plugin):
     """The best pressures and unit counts for the fixed flows of a model from gaspyomo.build_model."""
 
     method = "heuristics.solve_dp"
+
+    def _cold(self, settings: "Settings") -> "Settings":
+        return settings  # the model's modes are part of the question
 
 
 class GasIpopt(_Plugin):
@@ -146,6 +173,9 @@ class GasIpopt(_Plugin):
 
     method = "ipopt.solve_local"
 
+    def _cold(self, settings: "Settings") -> "Settings":
+        return replace(settings, options={"warm_start_init_point": "no", **settings.options})
 
-for _name, _plugin in {"nbh": Nbh, "gas_dp": GasDp, "gas_ipopt": GasIpopt}.items():
+
+for _name, _plugin in {"nbh": Nbh, "nbh-paper": NbhPaper, "gas_dp": GasDp, "gas_ipopt": GasIpopt}.items():
     SolverFactory.register(_name, doc=_plugin.__doc__)(_plugin, type(_plugin.__name__, (_Classic, _plugin), {}))

@@ -1,18 +1,19 @@
 """Ipopt on the whole model, for the search: compiled once, then solved with other bounds."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pyomo.environ as pyo
 
 from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Prices
-from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.backends import Options, Progress
-from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import bounds, compile_model, integers, values
+from gaspyomo.nlp.branching import branch_and_bound
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
+from gaspyomo.nlp.program import values, whole_bounds
+from gaspyomo.nlp.scaling import rescaled
 from gaspyomo.solvers.layout import ABSENT, Layout
+from gaspyomo.solvers.objective import Reading
 
 # Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
 _LEAN: Options = {
@@ -28,55 +29,52 @@ _LEAN: Options = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
-_NEAR = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-3)
-EXACT: Options = {**_LEAN, **_NEAR, "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
+EXACT: Options = {**_LEAN, **near_start(1e-3), "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
+WARM: Options = {**EXACT, **near_start(1e-5, multipliers=True), "max_iter": 30}
 ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
 CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
+FOREIGN_SOLVES = 12  # for the user's own integers, in each polish
 CONTINUOUS_ONLY = Freedom()
 
 
 class ModelPolisher:
-    """Whatever the user added to the model is part of every solve."""
+    """Whatever the user added to the model is part of every solve. Their own integers are found by branching."""
 
-    def __init__(self, model: pyo.Block, layout: Layout, deadline: float) -> None:
-        self._layout, self._deadline = layout, deadline
-        self._nlp = Nlp(compile_model(model, layout.variables))
-        self.variables = self._nlp.program.variables
-        self._lower, self._upper = bounds(self.variables)
-        undecided = integers(self.variables) & (self._lower < self._upper)
-        undecided[layout.units] = undecided[layout.mode[layout.mode != ABSENT]] = False
-        if undecided.any():
-            name = self.variables[undecided.argmax()].name
-            raise InputError(f"{name}: this solver chooses only unit counts and modes; fix other integer variables")
-        self._values = np.clip(np.nan_to_num(values(self.variables)), self._lower, self._upper)
-        self.start, self.least_cost = layout.to_point(self._values), layout.least_cost()
-        rows = {id(constraint): row for row, constraint in enumerate(self._nlp.program.constraints)}
+    def __init__(self, nlp: Nlp, layout: Layout, objective: Reading, deadline: float) -> None:
+        self._layout, self._deadline, self.least_cost = layout, deadline, objective.least
+        self.variables, self.solves = nlp.program.variables, 0
+        self.limits = self._lower, self._upper, self._whole = whole_bounds(self.variables)
+        self._foreign = self._whole & (self._lower < self._upper)
+        self._foreign[layout.choices] = False
+        held = values(self.variables)
+        self._values = np.clip(np.nan_to_num(held), self._lower, self._upper)
+        self._nlp = nlp if objective.is_plain and len(held) == len(layout.variables) else self._rescaled(nlp)
+        self.start = layout.to_point(self._values)
+        if not np.isnan(held[: len(layout.variables)]).any():
+            cost, violations = nlp.assess(self._values)
+            fractions = np.abs(self._values - np.rint(self._values))[self._whole]
+            self.start = replace(self.start, cost=cost, violation=_violation(np.append(violations, fractions)))
+        rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
         self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
-        target = cutoff * abs(self._nlp.program.row_scale[-1])
-        # A generous count of the bounds that bind; each holds the cost up by the barrier parameter.
-        binding = 0.3 * np.count_nonzero(self._lower < self._upper)
-        binding *= 1.0 if freedom.nodes is None else freedom.nodes.mean()
-
-        def go_on(progress: Progress) -> bool:
-            settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
-            doubt = binding * progress.barrier + DOUBT * progress.infeasibility
-            too_dear = settled and progress.objective - doubt > target
-            stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
-            return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
-
-        relaxed = freedom.units is not None or freedom.direction is not None
-        return self._solve(point, freedom, ROUGH if relaxed else EXACT, go_on)
+        warm = point is self.start and point.prices is not None
+        if warm and (near := self._solve(point, freedom, WARM, cutoff)).feasible:
+            return near
+        return self._solve(point, freedom, ROUGH if freedom.relaxes else EXACT, cutoff)
 
     def centre(self, point: Point, freedom: Freedom) -> Point:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
-        return self._solve(point, freedom, CENTRAL, lambda progress: True)
+        return self._solve(point, freedom, CENTRAL, math.inf)
 
-    def _solve(self, point: Point, freedom: Freedom, options: Options, go_on: Callable[[Progress], bool]) -> Point:
+    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: int) -> Point:
+        """Return the best unit counts below `cutoff` that so many solves find, or an infeasible point."""
+        return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves)
+
+    def _solve(self, point: Point, freedom: Freedom, options: Options, cutoff: float, solves: int = 0) -> Point:
         layout, known = self._layout, self._values if point.values is None else point.values
         (lower, upper), start = self._bounds(point, freedom), self._start(point, known)
         if freedom.nodes is not None:
@@ -85,14 +83,50 @@ class ModelPolisher:
         if not freedom.flows:
             held = np.concatenate([layout.flow[point.mode == ACTIVE], layout.supply])
             lower[held] = upper[held] = np.clip(start, lower, upper)[held]
-        solution = self._nlp.solve(lower, upper, start, options, self._deadline, go_on)
-        lift = np.append(solution.duals, 0.0)[self._lift_rows]
+        whole = self._whole if solves else self._foreign & (not freedom.relaxes)
+        if (whole & self._foreign).any() and (reduced := self._nlp.presolve(lower, upper, start)):
+            lower[whole], upper[whole] = np.ceil(reduced.lower[whole] - 1e-6), np.floor(reduced.upper[whole] + 1e-6)
+        warm = point.prices.source if options is WARM and point.prices else None
+        solve = partial(self._ipopt, options, warm, 1.0 if freedom.nodes is None else freedom.nodes.mean())
+        solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or FOREIGN_SOLVES, self._deadline)
+        duals, reduced_costs = solution.multipliers
+        lift = np.append(duals, 0.0)[self._lift_rows]
         lift[layout.problem.stations :] *= -1  # these equations are written as a drop
-        # Far from feasible, the sum is what Ipopt's restoration minimises, so it compares better.
-        worst = float(solution.violations.max(initial=0.0))
-        violation = worst if worst <= ROUGHLY_FEASIBLE else float(solution.violations.sum())
-        prices = Prices(solution.reduced_costs[layout.units], lift)
+        prices = Prices(reduced_costs[layout.units], lift, solution.multipliers)
+        violation = _violation(solution.violations)
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
+
+    def _ipopt(
+        self,
+        options: Options,
+        warm: Multipliers | None,
+        share: float,
+        lower: Array,
+        upper: Array,
+        start: Array,
+        cutoff: float,
+    ) -> Solution:
+        """Solve with this share of the network free, and give up once `cutoff` is clearly out of reach."""
+        target = cutoff * abs(self._nlp.program.row_scale[-1])
+        # A generous count of the bounds that bind; each holds the cost up by the barrier parameter.
+        binding = 0.3 * np.count_nonzero(self._lower < self._upper) * share
+
+        def go_on(progress: Progress) -> bool:
+            settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
+            doubt = binding * progress.barrier + DOUBT * progress.infeasibility
+            too_dear = settled and progress.objective - doubt > target
+            stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
+            return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
+
+        self.solves += 1
+        return self._nlp.solve(lower, upper, start, options, self._deadline, go_on, warm)
+
+    def _rescaled(self, nlp: Nlp) -> Nlp:
+        """The options above are for a scaled model, and the user's variables and objective may not be."""
+        size, gas = nlp.program.size, np.arange(len(self.variables)) < len(self._layout.variables)
+        typical = np.clip(np.where(self._values == 0, size, self._values), self._lower, self._upper)
+        reach = np.maximum(np.abs(self._lower), np.abs(self._upper))
+        return rescaled(nlp, typical, ~gas & ~self._whole & (size == 1), reach)
 
     def _start(self, point: Point, known: Array) -> Array:
         layout, count = self._layout, self._layout.problem.stations
@@ -121,3 +155,9 @@ class ModelPolisher:
         for columns, least, most in ((layout.mode, low, high), (layout.units[whole], units, units)):
             lower[columns], upper[columns] = np.maximum(lower[columns], least), np.minimum(upper[columns], most)
         return lower[:-1], upper[:-1]
+
+
+def _violation(violations: Array) -> float:
+    """Far from feasible, the sum is what Ipopt's restoration minimises, so it compares better."""
+    worst = float(violations.max(initial=0.0))
+    return worst if worst <= ROUGHLY_FEASIBLE else float(violations.sum())

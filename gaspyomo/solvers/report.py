@@ -40,18 +40,18 @@ def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
     name, row = station.id, _link(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
     speed = efficiency = None
-    power = 0.0
+    power, units = 0.0, block.units[name].value or 0
     if row["mode"] == "active":
         speed = block.speed[name].value if name in block.speed else None
         efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
         power = shaft_power(row["flow"], block.head[name].value, efficiency)
     return row | {
-        "units": round(block.units[name].value or 0),
+        "units": round(units) if abs(units - round(units)) < 1e-6 else units,  # the user may relax them
         "speed": speed,
         "p_in": p_in,
         "p_out": p_out,
         "ratio": p_out / p_in if p_in else None,
         "efficiency": efficiency,
         "power": power,
-        "cost": _number(block.station_cost[name]),
+        "cost": _number(block.station_cost[name]) if name in getattr(block, "station_cost", ()) else None,
     }

@@ -2,19 +2,22 @@
 
 import tempfile
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from gaspyomo.network.errors import InputError
+from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import compile_model, values
-from gaspyomo.solvers.answer import Answer, Ending, Settings, verified
+from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
+from gaspyomo.solvers.answer import Answer, Ending, MissingSolver, Settings, better, incumbent, verified
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
+from gaspyomo.solvers.nl import nl_text
 
 GAP = 1e-4  # relative; at this SCIP's point counts as optimal
 _ENDINGS: dict[str, Ending] = {
@@ -27,57 +30,77 @@ _ENDINGS: dict[str, Ending] = {
 
 
 def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
-    """Solve the scaled model. Without a time limit SCIP may run for days."""
+    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days."""
     try:
         import pyscipopt
     except ImportError:
-        raise InputError("the solver scip needs the package pyscipopt: pip install 'gaspyomo[scip]'") from None
-    nlp, scip = Nlp(compile_model(model)), pyscipopt.Model()
+        raise MissingSolver("the solver scip needs the package pyscipopt: pip install 'gaspyomo[scip]'") from None
+    nlp, scip = compiled(model).nlp, pyscipopt.Model()
+    integers(nlp.program.variables)  # refuses a domain that the file cannot hold
     scip.hideOutput()
+    try:
+        text, info = nl_text(model, scaled=True)
+    except InfeasibleConstraintException:
+        return Answer("proven infeasible")
+    if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
+        return solve_rounding(model, settings)
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            info = _write_scaled(model, path := Path(folder, "model.nl"))
-        except InfeasibleConstraintException:
-            return Answer("proven infeasible")
-        if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
-            return solve_rounding(model, settings)
+        (path := Path(folder, "model.nl")).write_text(text, encoding="utf-8", newline="")
         scip.readProblem(str(path))
+    columns = _Columns(scip, info)
+    if known := incumbent(model, nlp.program.variables):
+        columns.offer(known)
     started = time.perf_counter()
     limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP}
-    scip.setParams({**limits, "randomization/randomseedshift": int(settings.seed) % 2**31, **settings.options})
+    for name, value in {
+        **limits,
+        "randomization/randomseedshift": int(settings.seed) % 2**31,
+        **settings.options,
+    }.items():
+        try:
+            scip.setParam(name, value)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"SCIP does not accept the option {name}={value!r}") from None
     scip.optimize()
 
-    ending = _ENDINGS.get(scip.getStatus(), "gave up")
-    factor = info.scaling.objectives[0] if info.scaling and info.objectives else 1.0
-    bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / factor
-    if not scip.getNSols():
-        return Answer(ending, bound=bound)
-    found = {
-        int(variable.name[1:]): scip.getVal(variable) for variable in scip.getVars() if variable.name[1:].isdigit()
-    }
-    sizes = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
-    by_variable = {id(variable): found[i] / sizes[i] for i, variable in enumerate(info.variables)}
-    variables = nlp.program.variables
-    x = np.array(
-        [by_variable.get(id(v), old) for v, old in zip(variables, np.nan_to_num(values(variables)), strict=True)]
-    )
-    gains = sorted((started + scip.getSolTime(point), scip.getSolObjVal(point) / factor) for point in scip.getSols())
-    # SCIP's tolerance is wider than ours, so Ipopt takes its point the last step.
+    bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
+    answer = Answer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
+    if scip.getNSols():
+        gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
+        x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
+        answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
+    return better(model, answer, known, nlp.program.sense)
+
+
+def _exact(model: pyo.Block, nlp: Nlp, x: Array, claimed: float) -> Sequence[float] | None:
+    """SCIP's tolerance is wider than ours, so Ipopt takes its point the last step."""
     exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), Settings(time.perf_counter())))
-    sense, claimed = np.sign(nlp.program.row_scale[-1]), scip.getObjVal() / factor
-    kept = exact.objective is not None and sense * (exact.objective - claimed) <= GAP * max(abs(claimed), 1.0)
-    return Answer(ending, variables, exact.values if kept else x.tolist(), bound, gains=gains)
+    loss = np.inf if exact.objective is None else nlp.program.sense * (exact.objective - claimed)
+    return exact.values if loss <= GAP * max(abs(claimed), 1.0) else x.tolist()
 
 
-def _write_scaled(model: pyo.Block, path: Path) -> Any:
-    """The scaling factors are local, so that other solvers get the model as written; here they are exported."""
-    suffixes = [s for s in model.component_objects(pyo.Suffix, active=True) if s.local_name == "scaling_factor"]
-    directions = [suffix.direction for suffix in suffixes]
-    try:
-        for suffix in suffixes:
-            suffix.direction = pyo.Suffix.EXPORT
-        with path.open("w", encoding="utf-8", newline="") as file:
-            return NLWriter().write(model, file, scale_model=True, linear_presolve=False)
-    finally:
-        for suffix, direction in zip(suffixes, directions, strict=True):
-            suffix.direction = direction
+class _Columns:
+    """Between the model's variables and SCIP's, which are scaled and named after their place in the file."""
+
+    def __init__(self, scip: Any, info: Any) -> None:
+        sizes = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
+        self._scip, self.factor = scip, info.scaling.objectives[0] if info.scaling and info.objectives else 1.0
+        numbered = {int(column.name[1:]): column for column in scip.getVars() if column.name[1:].isdigit()}
+        self._pairs = [(variable, numbered[i], sizes[i]) for i, variable in enumerate(info.variables)]
+
+    def offer(self, known: Answer) -> None:
+        """Give SCIP the point that the model holds. Its own variable for a nonlinear objective takes up the rest."""
+        scip, point = self._scip, self._scip.createSol()
+        for variable, column, size in self._pairs:
+            point[column] = variable.value * size
+        helpers = [column for column in scip.getVars() if not column.name[1:].isdigit()]
+        for column in sorted(helpers, key=lambda column: column.getLbOriginal() < column.getUbOriginal()):
+            rest = (known.objective or 0.0) * self.factor - scip.getSolObjVal(point)
+            point[column] = min(max(rest / (column.getObj() or 1.0), column.getLbOriginal()), column.getUbOriginal())
+        scip.addSol(point)
+
+    def best(self, variables: Sequence[Any]) -> Array:
+        """Return SCIP's best point. A variable that is not in the file keeps its value."""
+        found = {id(variable): self._scip.getVal(column) / size for variable, column, size in self._pairs}
+        held = starting_point(values(variables), *bounds(variables))
+        return np.array([found.get(id(variable), old) for variable, old in zip(variables, held, strict=True)])

@@ -1,6 +1,8 @@
 """`gaspyomo.solve`: any of the solvers on a network or a model, with a `Result`."""
 
 import time
+from collections.abc import Mapping
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -8,13 +10,15 @@ from gaspyomo.io.result import Result, Status
 from gaspyomo.model import build_model
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.answer import Answer, Method, Settings, load, run
+from gaspyomo.solvers.answer import Answer, Method, Settings
 from gaspyomo.solvers.bonmin import solve_bonmin
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import solve_rounding
 from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.report import tables
+from gaspyomo.solvers.run import adopt, run
 from gaspyomo.solvers.scip import solve_scip
+from gaspyomo.solvers.start import COLD, Start
 
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
@@ -25,21 +29,36 @@ SOLVERS: dict[str, Method] = {
 }
 
 
-def solve(model: Network | pyo.Block, solver: str = "nbh", *, time_limit: float | None = None, seed: int = 0) -> Result:
+def solve(
+    model: Network | pyo.Block,
+    solver: str = "nbh",
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    start: Start | None = None,
+    warmstart: bool = True,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
     """Find the cheapest way to run a network, and verify it against the Pyomo model.
 
     Args:
-        model: A network, or a model from `build_model`. A model is left holding the point; if none
-            is found, it keeps its earlier values.
+        model: A network, or a model from `build_model` with any changes. A model is left holding the
+            point; if none is found, it keeps its earlier values.
         solver: "nbh", or a peer: "nbh-paper", "ipopt", "bonmin" or "scip".
         time_limit: In seconds, building the model included. `nbh` stops by itself when its gains dry
             up, and searches harder when the limit is above 10 s.
-        seed: The same seed gives the same answer, unless the time limit cuts in.
+        seed: The same seed and start give the same answer, unless the time limit cuts in.
+        start: An earlier result or its file, or station flows in kg/s by id. By default the values
+            that the model holds.
+        warmstart: False passes over the model's values, and solves as if it were new.
+        options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
 
     Raises:
         InputError: The model or an argument cannot be used.
     """
-    return solve_with_history(model, solver, Settings(time.perf_counter(), time_limit, seed))[0]
+    start = COLD if start is None and not warmstart else start
+    settings = Settings(time.perf_counter(), time_limit, seed, {} if options is None else options, start)
+    return solve_with_history(model, solver, settings)[0]
 
 
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settings) -> tuple[Result, Answer]:
@@ -49,10 +68,23 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
     model = build_model(model) if isinstance(model, Network) else model
     block = gas_block(model)
     answer = run(SOLVERS[solver], model, settings)
-    status: Status = "infeasible" if answer.ending == "proven infeasible" else "unknown"
     if found := answer.values is not None:
-        load(answer)
-        status = "optimal" if answer.ending == "proven optimal" else "feasible"
-    content, seconds = tables(block) if found else {}, time.perf_counter() - settings.started
-    result = Result(status=status, objective=answer.objective, bound=answer.bound, seconds=seconds, _tables=content)
+        adopt(model, answer)
+    content, history = (tables(block), [dict(row) for row in answer.history]) if found else ({}, [])
+    seconds = time.perf_counter() - settings.started
+    result = Result(
+        status=status_of(answer),
+        objective=answer.objective,
+        bound=answer.bound,
+        seconds=seconds,
+        _tables=content,
+        _history=history,
+    )
     return result, answer
+
+
+def status_of(answer: Answer) -> Status:
+    """Return what a verified answer promises."""
+    if answer.values is None:
+        return "infeasible" if answer.ending == "proven infeasible" else "unknown"
+    return "optimal" if answer.ending == "proven optimal" else "feasible"

@@ -78,6 +78,23 @@ def test_one_fixed_flow_decides_its_cycle():
     assert (model.station_flow["b"].value, pyo.value(model.cost)) == pytest.approx((70, LINE_COST))
 
 
+def test_a_fixed_pipe_flow_decides_its_cycle_too():
+    stations = [arc("in", "out", id="a", type="plain"), arc("side", "out", id="b", type="plain")]
+    pipes = [*line()["pipes"], arc("in", "side", k=0)]
+    model = gp.build_model(network(nodes=[*line()["nodes"], node("side")], pipes=pipes, stations=stations))
+    model.pipe_flow["in-side"].fix(30)
+    pyo.SolverFactory("gas_dp").solve(model)
+    assert (model.station_flow["a"].value, pyo.value(model.cost)) == pytest.approx((70, LINE_COST))
+
+
+def test_a_node_without_its_balance_takes_up_the_rest():
+    model = gp.build_model(network())
+    model.balance["s"].deactivate()
+    model.supply["s"].fix(0)
+    pyo.SolverFactory("gas_dp").solve(model)
+    assert pyo.value(model.cost) == pytest.approx(LINE_COST)
+
+
 def test_an_undecided_flow_is_named():
     with pytest.raises(gp.InputError, match=r"station_flow\['a'\] undecided"):
         pyo.SolverFactory("gas_dp").solve(two_stations())

@@ -3,19 +3,9 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nlp import backends
 from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.program import bounds, compile_model, starting_point, values
 from gaspyomo.nlp.verify import violations
-
-
-@pytest.fixture(params=["cyipopt", "casadi"])
-def ipopt(request, monkeypatch):
-    if request.param == "casadi":
-        monkeypatch.setattr(backends, "cyipopt", None)
-    elif backends.cyipopt is None:
-        pytest.skip("cyipopt has no wheel for this platform")
-    return pyo.SolverFactory("gas_ipopt")
 
 
 def hock_schittkowski_71():
@@ -61,12 +51,6 @@ def test_values_match_pyomo_and_derivatives_match_finite_differences(build):
     change = (up_slopes - down_slopes) / 2 * weights[evaluator.jacobian_rows]
     expected = np.bincount(evaluator.jacobian_columns, change, len(x))
     assert (lower + np.tril(lower, -1).T) @ step == pytest.approx(expected, rel=1e-4, abs=1e-12)
-
-
-def test_it_solves_a_published_test_problem(ipopt):
-    model = hock_schittkowski_71()
-    assert pyo.check_optimal_termination(ipopt.solve(model))
-    assert pyo.value(model.cost) == pytest.approx(17.0140173)
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])

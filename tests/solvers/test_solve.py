@@ -14,11 +14,7 @@ from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers import solve
 from gaspyomo.solvers.answer import Answer
 from gaspyomo.solvers.polisher import ModelPolisher
-from tests.cases import LINE_COST, network, power
-
-
-def state(model, with_values=True):
-    return [(v.name, v.bounds, v.fixed, with_values and v.value) for v in model.component_data_objects(pyo.Var)]
+from tests.cases import LINE_COST, network, state
 
 
 @pytest.mark.parametrize("imports", ["import gaspyomo, pyomo.environ as pyo", "import pyomo.environ as pyo, gaspyomo"])
@@ -50,35 +46,6 @@ def test_the_classic_interface_can_load_later():
     model = gp.build_model(network())
     model.solutions.load_from(pyo.SolverFactory("nbh").solve(model, load_solutions=False))
     assert pyo.value(model.cost) == pytest.approx(LINE_COST)
-
-
-@pytest.mark.parametrize(
-    ("edit", "cost"),
-    [
-        (lambda m: m.pressure["t"].setlb(52), power(100, (52**2 + 1100) ** 0.5 / 40)),
-        (lambda m: m.pressure["out"].fix(64), power(100, 1.6)),
-        (lambda m: m.pipe_k["s-in"].set_value(0.0475), power(100, 60 / 45)),
-        (lambda m: (m.supply["s"].fix(50), m.supply["t"].fix(-50)), power(50, (2775 / 2275) ** 0.5)),
-        (
-            lambda m: m.add_component("c", pyo.Constraint(expr=m.pressure["out"] >= 1.7 * m.pressure["in"])),
-            power(100, 1.7),
-        ),
-        (lambda m: m.cost.set_value(m.cost.expr - 1e5), LINE_COST - 1e5),
-    ],
-)
-def test_edits_to_the_model_are_honoured(edit, cost):
-    model = gp.build_model(network())
-    edit(model)
-    assert gp.solve(model).objective == pytest.approx(cost)
-
-
-def test_a_fixed_unit_count_is_kept():
-    model = gp.build_model(gp.example("gun-barrel"))
-    free = gp.solve(model)
-    model.units["third"].fix(free.stations.units["third"] - 1)
-    held = gp.solve(model)
-    assert held.stations.units["third"] == model.units["third"].value == free.stations.units["third"] - 1
-    assert held.objective > free.objective
 
 
 @pytest.mark.parametrize("solver", ["nbh", "nbh-paper", "ipopt", "bonmin"])
@@ -153,14 +120,6 @@ def test_a_time_limit_that_is_already_past_gives_no_point():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises(gp.InputError, match=message):
         call()
-
-
-def test_a_foreign_integer_variable_is_named():
-    model = gp.build_model(network())
-    model.extra = pyo.Var(domain=pyo.Binary)
-    model.link = pyo.Constraint(expr=model.pressure["t"] >= 55 * model.extra)
-    with pytest.raises(gp.InputError, match="extra"):
-        gp.solve(model)
 
 
 def test_a_result_has_the_operating_points_and_saves_whole(tmp_path):

@@ -1,0 +1,60 @@
+"""Moves that Ipopt alone judges, on the model itself. They are slow, but see all that the DP cannot."""
+
+import numpy as np
+
+from gaspyomo.nbh import descent, moves, starts
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.nbh.state import WORTHWHILE, Search
+
+SOLVES_PER_REGION, SOLVES_PER_SWITCH = 60, 8  # at effort 1
+WORK = 600
+
+
+def improve(search: Search, effort: float) -> None:
+    """Branch on the unit counts and switch single modes, while that gains."""
+    enough, solves = search.work + WORK * effort * max(len(search.best.mode) / 50, 1), int(SOLVES_PER_REGION * effort)
+    for start in (search.best, starts.all_active(search)):
+        if not search.best.feasible:
+            search.branch(start, solves)
+    while search.work < enough:
+        before = search.best
+        branch_regions(search, solves, enough)
+        descent.polish_whole(search)
+        branched = search.best
+        switch_each(search, enough)
+        if search.best is branched or not search.best.gains_on(before, WORTHWHILE):
+            return
+
+
+def branch_regions(search: Search, solves: int, enough: float) -> None:
+    """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
+    if not (best := search.best).feasible:
+        return
+    regions = [nodes for _, nodes in moves.regions(search, best, np.arange(len(best.mode)))]
+    confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
+    for nodes in regions if confined else [None]:
+        if search.work < enough:
+            search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes)
+
+
+def switch_each(search: Search, enough: float) -> None:
+    """Try each link in each other mode. A link may also close in place of another that is closed."""
+    allowed = search.problem.allowed & search.problem.switchable[:, None]
+    for link, mode in search.rng.permutation(np.argwhere(allowed)).tolist():
+        best = search.best
+        points = [best.switched([link], mode)] if mode != best.mode[link] else []
+        if points and mode == CLOSED and link in search.cycles(search.supernodes).arcs:
+            others = np.flatnonzero((best.mode == CLOSED) & search.problem.switchable).tolist()
+            points += [points[0].switched([other], BYPASS if allowed[other, BYPASS] else ACTIVE) for other in others]
+        for point in points:
+            if search.best is best and search.work < enough:
+                _try(search, point)
+
+
+def _try(search: Search, point: Point) -> None:
+    best = search.best
+    relaxed = search.nlp(point, Freedom(units=point.running), search.cutoff)
+    if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
+        search.branch(relaxed, SOLVES_PER_SWITCH)
+    elif not best.feasible and relaxed.violation < 0.95 * best.violation and not relaxed.feasible:
+        search.keep(relaxed, "switch")

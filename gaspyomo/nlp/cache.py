@@ -1,0 +1,79 @@
+"""Keep a model's compiled form for as long as it is true to the model."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_fixed
+
+from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.program import Array, active_objective, compile_model
+
+
+class _Shelf(dict[int, "Compiled"]):
+    """Lives on the model, so that both are freed together. A clone or a pickle of the model gets None."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
+@dataclass(frozen=True)
+class Compiled:
+    nlp: Nlp
+    parts: list[Any]  # the components and expressions that it was made from
+    settings: list[Any]  # the sense and the scaling factors
+    parameters: Array
+    notes: dict[str, Any] = field(default_factory=dict)  # for solvers; kept until more than a Param changes
+
+    def has_form(self, parts: list[Any], settings: list[Any]) -> bool:
+        """Say if the model still has the same rows and formulas."""
+        same = settings == self.settings and len(parts) == len(self.parts) and all(map(operator.is_, parts, self.parts))
+        return same and all(named.args[0] is formula for named, formula in self.nlp.program.named)
+
+
+def compiled(model: pyo.Block, variables: Sequence[Any] = ()) -> Compiled:
+    """Return the model's compiled form, made anew only if more than bounds, values and fixed flags changed."""
+    shelf = vars(model).get("_compiled")
+    if not isinstance(shelf, _Shelf):
+        shelf = vars(model)["_compiled"] = _Shelf()
+    parts, settings = _fingerprint(model, variables)
+    old, notes = shelf.get(len(variables)), dict[str, Any]()
+    if old and old.has_form(parts, settings):
+        if np.array_equal(old.parameters, _numbers(old.nlp)) and not _has_new_values(model, old.nlp):
+            return old
+        notes = old.notes
+    nlp = Nlp(compile_model(model, variables))
+    shelf[len(variables)] = Compiled(nlp, parts, settings, _numbers(nlp), notes)
+    return shelf[len(variables)]
+
+
+def forget(model: pyo.Block) -> None:
+    """Drop all that earlier solves left on the model, other than values."""
+    vars(model).pop("_compiled", None)
+
+
+def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """Pyomo never changes an expression in place, so the same object is the same formula."""
+    objective = active_objective(model)
+    rows = [*model.component_data_objects(pyo.Constraint, active=True), *([] if objective is None else [objective])]
+    parts = [*variables, *model.component_data_objects(pyo.Var, active=True), *rows, *(row.expr for row in rows)]
+    settings: list[Any] = [None if objective is None else objective.sense]
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "scaling_factor":
+            parts += suffix.keys()
+            settings += suffix.values()
+    return parts, settings
+
+
+def _numbers(nlp: Nlp) -> Array:
+    nodes = nlp.program.parameters  # a fixed variable may serve as a bound
+    return np.array([pyo.value(node, exception=False) if is_fixed(node) else None for node in nodes], dtype=float)
+
+
+def _has_new_values(model: pyo.Block, nlp: Nlp) -> bool:
+    """Say if a variable that is in no row has been given a value, which must now be kept within its bounds."""
+    known = set(map(id, nlp.program.variables))
+    return any(id(v) not in known and v.value is not None for v in model.component_data_objects(pyo.Var, active=True))

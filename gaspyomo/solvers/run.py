@@ -1,0 +1,56 @@
+"""One solve from start to end: set the start, run the solver, verify its answer, and put that on the model."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
+
+import pyomo.environ as pyo
+
+from gaspyomo.network.errors import InputError
+from gaspyomo.nlp.terms import UnsupportedError
+from gaspyomo.solvers import suffixes
+from gaspyomo.solvers.answer import Answer, Method, Settings, load, trying, verified
+from gaspyomo.solvers.conflicts import conflicts
+from gaspyomo.solvers.ipopt import slopes_here
+from gaspyomo.solvers.start import start_values
+
+logger = logging.getLogger(__name__)
+
+MOST_CONFLICTS = 5
+
+
+def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+    """Run a solver and verify its answer. The model is unchanged."""
+    answer = verified(model, claim(method, model, settings))
+    if answer.values is None:
+        for conflict in islice(conflicts(model), MOST_CONFLICTS):
+            logger.warning("%s", conflict)
+    elif answer.slopes is None and suffixes.wanted(model):
+        with trying(answer.variables, answer.values):
+            answer = replace(answer, slopes=slopes_here(model))
+    return answer
+
+
+def claim(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+    """Run a solver from the settings' start. The model is unchanged."""
+    with refusing():
+        start = ((), ()) if settings.start is None else start_values(model, settings.start)
+        with trying(*start):
+            return method(model, settings)
+
+
+def adopt(model: pyo.Block, answer: Answer) -> None:
+    """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
+    load(answer.variables, answer.values or ())
+    suffixes.fill(model, answer.slopes)
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn what the bridge to Ipopt cannot take into the package's one error type."""
+    try:
+        yield
+    except UnsupportedError as error:
+        raise InputError(str(error)) from None

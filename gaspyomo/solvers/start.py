@@ -1,0 +1,89 @@
+"""Put a start on a gas model: an earlier result, given station flows, or the values of a new model."""
+
+import logging
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from gaspyomo.io.files import PathLike
+from gaspyomo.io.result import Result, read_result
+from gaspyomo.model.components import built
+from gaspyomo.nbh.problem import Array
+from gaspyomo.network.errors import InputError, suggestion, within
+from gaspyomo.network.fields import brief
+from gaspyomo.nlp.program import bounds
+from gaspyomo.solvers.check import result_values
+from gaspyomo.solvers.layout import Layout, gas_block
+
+logger = logging.getLogger(__name__)
+
+Start: TypeAlias = Result | PathLike | Mapping[str, float]
+COLD: Mapping[str, float] = {}  # no flow is given
+STIFF = 1e-8  # how readily a given flow yields to the balance, where any other has 1
+
+
+def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
+    """Return the gas variables and their values at this start."""
+    layout = Layout(gas_block(model))
+    if isinstance(start, str | os.PathLike):
+        result = read_result(Path(start))
+        with within(start):
+            x = _from_result(layout, result)
+    elif isinstance(start, Result):
+        with within("the start"):
+            x = _from_result(layout, start)
+    elif hasattr(start, "items"):  # a dict or a pandas Series
+        with within("the start"):
+            x = _from_flows(layout, dict(start.items()))
+    else:
+        raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
+    return layout.variables, [None if math.isnan(value) else value for value in x.tolist()]
+
+
+def _from_result(layout: Layout, result: Result) -> Array:
+    if result.objective is None:
+        raise InputError(f"this result holds no point; its status is {result.status}")
+    x, faults = result_values(layout, result)
+    if faults:
+        raise InputError(faults[0])
+    return x
+
+
+def _from_flows(layout: Layout, flows: dict[Any, Any]) -> Array:
+    starts = built(layout.block).starts
+    x = np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
+    columns = dict(zip((station.id for station in layout.network.stations), layout.flow.tolist(), strict=False))
+    for name, flow in flows.items():
+        if name not in columns:
+            raise InputError(f"there is no station {name!r}; {suggestion(str(name), columns)}")
+        if isinstance(flow, bool) or not isinstance(flow, numbers.Real) or not math.isfinite(flow):
+            raise InputError(f"station {name!r}: the flow should be a number in kg/s (found {brief(flow)})")
+        x[columns[name]] = flow
+    if flows:
+        x = _balanced(layout, x, [columns[name] for name in flows])
+        name = max(flows, key=lambda name: abs(x[columns[name]] - flows[name]))
+        if abs((taken := x[columns[name]]) - flows[name]) > 1e-3 * max(abs(flows[name]), 1.0):
+            logger.warning("the given flows do not balance; station %r starts at %.6g kg/s instead", name, taken)
+    return x
+
+
+def _balanced(layout: Layout, x: Array, given: list[int]) -> Array:
+    """Return the nearest flows and supplies that balance; a given one moves only where no other can."""
+    from scipy.sparse.linalg import spsolve  # slow to import
+
+    problem, (lower, upper), nodes = layout.problem, bounds(layout.variables), len(layout.supply)
+    matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
+    columns = np.concatenate([layout.pipe_flow, layout.flow, layout.supply])
+    x = np.where(lower < upper, x, lower)
+    weights = (lower < upper)[columns] * np.where(np.isin(columns, given), STIFF, 1.0)
+    laplacian = (matrix @ sparse.diags_array(weights) @ matrix.T + 1e-13 * sparse.eye_array(nodes)).tocsc()
+    for _ in range(3):  # the later passes remove rounding errors
+        x[columns] -= weights * (matrix.T @ spsolve(laplacian, matrix @ x[columns]))
+    return x

@@ -1,0 +1,1 @@
+"""Questions that take more than one solve, or read more from one."""

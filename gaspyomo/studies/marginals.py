@@ -1,0 +1,76 @@
+"""What one more kg/s, or one more bar, would cost at each node."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from gaspyomo.nbh.problem import CLOSED, Array
+from gaspyomo.network.errors import InputError
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.program import values
+from gaspyomo.solvers.edits import Edits
+from gaspyomo.solvers.ipopt import slopes_here
+from gaspyomo.solvers.layout import Layout, gas_block
+from gaspyomo.solvers.run import refusing
+
+NEAR = 1e-4  # bar or kg/s: a limit this near binds
+LIMITS = {"station_p_in_min": 0, "regulator_p_in_min": 0, "station_p_out_max": 1, "regulator_p_out_max": 1}  # the end
+
+
+def marginal_costs(model: pyo.Block) -> pd.DataFrame:
+    """Return the slopes of the cost at each node of a solved model, with its unit counts and modes held.
+
+    Returns:
+        A table by node id. `demand` is the kW that one more kg/s taken out there would cost, fed by
+        `source`: the largest source that can reach it, or None where flexible supplies share the
+        change. It is NaN where nothing can feed the node. `p_min` and `p_max` are the kW for raising
+        the lower or upper pressure limit by one bar, and 0 unless it binds; a station's or regulator's
+        own limit counts at its node. With another objective, read its unit for kW.
+
+    Raises:
+        InputError: The model does not hold a local optimum.
+    """
+    with refusing():
+        layout = Layout(gas_block(model))
+        if (slopes := slopes_here(model, layout.variables)) is None:
+            raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
+        edits = Edits(layout, compiled(model, layout.variables).nlp)
+    program, (duals, costs) = slopes
+    dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=True))
+    ids, x = [node.id for node in layout.network.nodes], values(layout.variables)
+
+    balance = dict(getattr(layout.block, "balance", {}).items())
+    price = np.array([-dual.get(id(balance.get(name)), 0.0) for name in ids])
+    demand, source = np.full(len(ids), np.nan), list[Any]([None] * len(ids))
+    supply, most = x[layout.supply], edits.upper[layout.supply]
+    for part in _parts(layout, edits.lower < edits.upper, x):
+        if (layout.leaks | (supply < most - NEAR))[part].any():
+            demand[part] = price[part]
+        elif supply[largest := part[supply[part].argmax()]] > 0:
+            demand[part] = price[part] - price[largest]
+            for node in part.tolist():
+                source[node] = ids[largest]
+
+    limit = costs[layout.pressure]
+    links = {(link.noun, link.id): number for number, link in enumerate(layout.network.links)}
+    for family, end in LIMITS.items():
+        for name, row in getattr(layout.block, family, {}).items():
+            limit[layout.problem.ends[end, links[family.split("_")[0], name]]] += dual.get(id(row), 0.0)
+    limit[np.abs(limit) * NEAR < 1e-8 / abs(program.row_scale[-1])] = 0.0
+    columns = {"demand": demand, "p_min": limit.clip(min=0), "p_max": limit.clip(max=0)}
+    table = pd.DataFrame(
+        {name: program.sense * column + 0.0 for name, column in columns.items()}, pd.Index(ids, name="id")
+    )
+    table.insert(1, "source", pd.Series(source, table.index, dtype=object))
+    return table
+
+
+def _parts(layout: Layout, free: Array, x: Array) -> list[Array]:
+    """Return the sets of nodes between which a flow can change."""
+    problem, graph = layout.problem, nx.empty_graph(len(layout.pressure))
+    graph.add_edges_from(problem.pipe_ends.T[free[layout.pipe_flow]].tolist())
+    graph.add_edges_from(problem.ends.T[free[layout.flow] & (layout.to_point(x).mode != CLOSED)].tolist())
+    return [np.array(sorted(part)) for part in nx.connected_components(graph)]

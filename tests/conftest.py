@@ -1,0 +1,13 @@
+import pyomo.environ as pyo
+import pytest
+
+from gaspyomo.nlp import backends
+
+
+@pytest.fixture(params=["cyipopt", "casadi"])
+def ipopt(request, monkeypatch):
+    if request.param == "casadi":
+        monkeypatch.setattr(backends, "cyipopt", None)
+    elif backends.cyipopt is None:
+        pytest.skip("cyipopt has no wheel for this platform")
+    return pyo.SolverFactory("gas_ipopt")

@@ -1,0 +1,40 @@
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from gaspyomo.nlp.branching import branch_and_bound
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.program import whole_bounds
+
+
+def least_squares(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(5, 4)), 3 * rng.normal(size=5)
+    model = pyo.ConcreteModel()
+    x = model.x = pyo.Var(range(4), domain=pyo.Integers, bounds=(-3, 3), initialize=0)
+    model.cost = pyo.Objective(expr=sum((sum(a[i, j] * x[j] for j in x) - b[i]) ** 2 for i in range(5)))
+    model.total = pyo.Constraint(expr=x[0] + 2 * x[1] + x[2] == 1)
+    points = np.array([p for p in itertools.product(range(-3, 4), repeat=4) if p[0] + 2 * p[1] + p[2] == 1])
+    return compiled(model).nlp, ((points @ a.T - b) ** 2).sum(axis=1).min()
+
+
+def search(nlp, cutoff):
+    lower, upper, whole = whole_bounds(nlp.program.variables)
+    return branch_and_bound(
+        lambda *box: nlp.solve(*box[:3], {}), lower, upper, np.zeros(4), whole, cutoff, 500, math.inf
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_convex_problem_gets_the_optimum_of_brute_force(seed):
+    nlp, best = least_squares(seed)
+    found = search(nlp, math.inf)
+    assert (found.objective, found.violations.max()) == pytest.approx((best, 0), abs=1e-9)
+
+
+def test_nothing_under_the_cutoff_gives_an_infeasible_point():
+    nlp, best = least_squares(0)
+    assert search(nlp, best - 1e-3).violations.max() >= 1
