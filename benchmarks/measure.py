@@ -1,14 +1,13 @@
 """One solver on one case, in a process of its own: first calls count, and peak memory is its own."""
 
-import multiprocessing
-import os
 import sys
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate
-from multiprocessing.connection import Connection
 
 import gaspyomo as gp
+from gaspyomo.studies.isolation import Crashed, Overran, isolated
 
 
 @dataclass(frozen=True)
@@ -36,37 +35,29 @@ class Run:
 
 def measure(case: str, network: gp.Network, solver: str, time_limit: float | None, patience: float) -> Run:
     """Solve in a new process, which is ended after `patience` seconds."""
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_solve, args=(theirs, case, network, solver, time_limit))
-    process.start()
-    theirs.close()
     try:
-        return ours.recv() if ours.poll(patience) else Run(case, solver, "overran")
-    except EOFError:
+        return isolated(partial(_solve, case, network, solver, time_limit), patience, start_method="spawn")
+    except Overran:
+        return Run(case, solver, "overran")
+    except Crashed:
         return Run(case, solver, "crashed")
-    finally:
-        process.kill()
-        process.join()
 
 
-def _solve(pipe: Connection, case: str, network: gp.Network, solver: str, time_limit: float | None) -> None:
+def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None) -> Run:
     from gaspyomo.solvers.answer import Settings
     from gaspyomo.solvers.solve import solve_with_history
 
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # some peers print from C++
     started = time.perf_counter()
     try:
         result, answer = solve_with_history(network, solver, Settings(started, time_limit))
     except gp.InputError:
-        pipe.send(Run(case, solver, "unavailable"))
-        return
+        return Run(case, solver, "unavailable")
     gains = []
     if result.objective is not None:
         # Only the last point was verified, so no earlier one may claim to be cheaper.
         gains = [(when - started, max(cost, result.objective)) for when, cost in answer.gains]
         gains.append((result.seconds, result.objective))
-    pipe.send(Run(case, solver, result.status, result.objective, result.seconds, _peak_megabytes(), gains))
+    return Run(case, solver, result.status, result.objective, result.seconds, _peak_megabytes(), gains)
 
 
 def _peak_megabytes() -> float | None:

@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -103,3 +104,39 @@ def test_names_cannot_steer_the_terminal(tmp_path, capsys):
     save(tmp_path / "line.json", line(name="a\x1b[2Jb"))
     main(["solve", "line.json"])
     assert r"a\x1b[2Jb" in capsys.readouterr().out
+
+
+def test_compare_prints_and_writes_a_row_for_each_solver(tmp_path, capsys):
+    save(tmp_path / "line.json", line())
+    assert main(["compare", "line.json", "--solvers", "nbh, ipopt,=absent", "--warm-start", "--output", "t.csv"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].split()[:3] == ["nbh", "feasible", f"{LINE_COST:,.2f}"]
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text(encoding="utf-8").splitlines()))
+    assert [(row["solver"], row["status"]) for row in rows][1:] == [("ipopt", "feasible"), ("'=absent", "unavailable")]
+    assert (float(rows[0]["objective"]), rows[2]["objective"]) == (pytest.approx(LINE_COST), "")
+    assert main(["compare", "line.json", "--solvers", "absent"]) == 1
+
+
+def test_solve_takes_a_start_and_options_and_writes_an_nl_file(tmp_path):
+    assert main(["solve", "A", "--solver", "nbh-paper", "--option", "epsilon=1e9", "--output", "first.json"]) == 0
+    assert main(["solve", "A", "--start", "first.json", "--output", "second.json", "--nl", "a.nl"]) == 0
+    first, second = (json.loads((tmp_path / name).read_text()) for name in ("first.json", "second.json"))
+    assert len(first["history"]) == 1
+    assert second["history"][0]["cost"] == pytest.approx(first["objective"])
+    assert "ipopt_zL_in" in (tmp_path / "a.nl").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["compare", "A", "--output", "t.json"], "should be a .csv file"),
+        (["compare", "A", "--time-limit", "-1"], "time limit"),
+        (["solve", "A", "--option", "gamma"], "expected KEY=VALUE"),
+        (["solve", "A", "--option", "gamma=0.5"], "unknown option 'gamma'"),
+        (["solve", "A", "--nl", "a.txt", "--output", "r.json"], "should end in .nl"),
+        (["solve", "A", "--start", "absent.json"], "absent.json: cannot be read"),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(arguments, message, tmp_path, capsys):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())

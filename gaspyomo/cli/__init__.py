@@ -72,6 +72,21 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
     solve.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
     solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+    solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
+    solve.add_argument(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"
+    )
+    solve.add_argument(
+        "--nl", metavar="MODEL.nl", help="write the model for other solvers, with the point as its start"
+    )
+
+    compare = command("compare", "run several solvers on a case and print a row for each")
+    compare.add_argument("--solvers", metavar="NAME,NAME", help="ours or any of Pyomo's; by default all five of ours")
+    compare.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS", help="for each; by default 10")
+    compare.add_argument("--seed", type=int, default=0, metavar="N", help="for the solvers that take one")
+    compare.add_argument("--warm-start", action="store_true", help="start every solver from the point of nbh")
+    compare.add_argument("--start", metavar="RESULT.json", help="start every solver from an earlier result")
+    compare.add_argument("--output", metavar="TABLE.csv", help="write the table here")
     command("convert", "write a case in the native format").add_argument("output", metavar="OUT.json")
     command("check", "check a result against its case").add_argument("result", metavar="RESULT.json")
     return parser

@@ -1,14 +1,16 @@
 """One function for each command; each returns the exit status."""
 
+import contextlib
 import os
 from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.cli.summary import printable, summary
+from gaspyomo.cli.summary import comparison, printable, summary
 from gaspyomo.io.files import require_writable
 from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.result import read_result
+from gaspyomo.io.sheets import write_csv
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.network import Network
 
@@ -19,11 +21,41 @@ def solve(options: Namespace) -> int:
     network = _read(options)
     if options.output is not None:
         _require_output(options)
-    result = gp.solve(network, options.solver, time_limit=options.time_limit, seed=options.seed)
+    if options.nl is not None:
+        from gaspyomo.solvers.handover import nl_paths
+
+        nl_paths(options.nl)
+    own = dict(map(_option, options.option))
+    result = gp.solve(
+        network, options.solver, time_limit=options.time_limit, seed=options.seed, start=options.start, options=own
+    )
     if options.output is not None:
         result.save(options.output)
+    if options.nl is not None:
+        gp.warm_start(model := gp.build_model(network), None if result.objective is None else result)
+        gp.write_nl(model, options.nl)
     print(summary(network, result))
     return int(result.objective is None)
+
+
+def compare(options: Namespace) -> int:
+    network = _read(options)
+    if options.output is not None:
+        if Path(options.output).suffix.lower() != ".csv":
+            raise InputError(f"{options.output}: the output should be a .csv file")
+        _require_output(options)
+    table = gp.compare(
+        network,
+        options.solvers,
+        time_limit=options.time_limit,
+        seed=options.seed,
+        start=options.start,
+        warmstart=options.warm_start,
+    )
+    if options.output is not None:
+        write_csv(Path(options.output), table)
+    print(comparison(table))
+    return int(table.objective.isna().all())
 
 
 def convert(options: Namespace) -> int:
@@ -69,6 +101,16 @@ def _read(options: Namespace) -> Network:
     elif not os.path.exists(case) and not Path(case).suffix:
         raise InputError(f"{case}: no such file, folder or example; the examples are {', '.join(example_paths())}")
     return gp.read(case, scenario=options.scenario, cost=options.cost, conventions=conventions)
+
+
+def _option(setting: str) -> tuple[str, int | float | str]:
+    key, _, value = (part.strip() for part in setting.partition("="))
+    if not key or not value:
+        raise InputError(f"--option {setting}: expected KEY=VALUE, such as gamma=0.5")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return key, number(value)
+    return key, value
 
 
 def _require_output(options: Namespace) -> None:

@@ -1,9 +1,13 @@
-"""A result as a few lines of text."""
+"""A result or a comparison as a few lines of text."""
 
 from collections import Counter
+from typing import TYPE_CHECKING
 
 from gaspyomo.io.result import Result, Rows, rows
 from gaspyomo.network.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ROWS = 50
 STATION_COLUMNS = (  # key, heading, format
@@ -16,6 +20,15 @@ STATION_COLUMNS = (  # key, heading, format
     ("speed", "rpm", ".0f"),
     ("efficiency", "efficiency", ".3f"),
     ("cost", "cost kW", "z,.1f"),
+)
+SOLVER_COLUMNS = (
+    ("status", "status", ""),
+    ("objective", "cost kW", "z,.2f"),
+    ("gap", "gap", ".3%"),
+    ("violation", "violation", ".1e"),
+    ("bound", "bound kW", "z,.2f"),
+    ("seconds", "seconds", ".2f"),
+    ("iterations", "iterations", ".0f"),
 )
 MEANINGS = {
     "optimal": "verified, and proven best",
@@ -41,6 +54,13 @@ def summary(network: Network, result: Result) -> str:
     return "\n".join(lines)
 
 
+def comparison(table: "pd.DataFrame") -> str:
+    """Return a line for each solver, then their notes."""
+    cells = table.astype(object).where(table.notna(), None).to_dict("index")
+    notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
+    return "\n".join(_aligned("solver", cells, SOLVER_COLUMNS) + ([""] if notes else []) + notes)
+
+
 def printable(text: str) -> str:
     """Return a user's text with control characters spelt out, so that it cannot steer the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
@@ -48,15 +68,19 @@ def printable(text: str) -> str:
 
 def _station_table(stations: Rows) -> list[str]:
     shown = list(stations) if len(stations) <= MOST_ROWS else sorted(stations, key=lambda s: -stations[s]["cost"])[:20]
-    table = [["station", *(heading for _, heading, _ in STATION_COLUMNS)]]
-    for name in shown:
-        cells = [(stations[name][key], style) for key, _, style in STATION_COLUMNS]
-        table.append([printable(name), *("-" if value is None else format(value, style) for value, style in cells)])
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
-        "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
-        for row in table
-    ]
+    lines = _aligned("station", {name: stations[name] for name in shown}, STATION_COLUMNS)
     if len(shown) < len(stations):
         lines.append(f"and {len(stations) - len(shown)} cheaper stations; --output saves them all")
     return lines
+
+
+def _aligned(first: str, content: Rows, columns: tuple[tuple[str, str, str], ...]) -> list[str]:
+    table = [[first, *(heading for _, heading, _ in columns)]]
+    for name, row in content.items():
+        cells = [(row[key], style) for key, _, style in columns]
+        table.append([printable(name), *("-" if value is None else format(value, style) for value, style in cells)])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
+        for row in table
+    ]

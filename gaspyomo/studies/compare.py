@@ -1,0 +1,184 @@
+"""Run several solvers on the same model, and judge them all by the same check."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from gaspyomo.model import build_model
+from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.cache import forget
+from gaspyomo.nlp.program import only_objective
+from gaspyomo.nlp.verify import violations
+from gaspyomo.solvers import suffixes
+from gaspyomo.solvers.answer import Answer, MissingSolver, Settings, trying, verified
+from gaspyomo.solvers.foreign import solve_foreign
+from gaspyomo.solvers.handover import warm_start
+from gaspyomo.solvers.ipopt import solve_local
+from gaspyomo.solvers.layout import Layout, gas_block
+from gaspyomo.solvers.run import claim, refusing, run
+from gaspyomo.solvers.solve import SOLVERS, status_of
+from gaspyomo.solvers.start import COLD, Start, start_values
+from gaspyomo.studies.isolation import Crashed, Overran, isolated
+
+logger = logging.getLogger(__name__)
+
+COLUMNS = {
+    "status": object,
+    "objective": float,
+    "violation": float,
+    "gap": float,
+    "bound": float,
+    "seconds": float,
+    "iterations": "Int64",
+    "note": object,
+}
+GRACE_SHARE, GRACE_SECONDS = 0.25, 3.0  # past its limit, before a solver is ended
+Row = dict[str, Any]
+Values = tuple[Sequence[Any], Sequence[float | None]]  # variables and theirs
+
+
+def compare(
+    model: Network | pyo.Block,
+    solvers: Iterable[str] | None = None,
+    *,
+    time_limit: float = 10.0,
+    seed: int = 0,
+    start: Start | None = None,
+    warmstart: bool = False,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+) -> pd.DataFrame:
+    """Run solvers one after another, each on its own copy of the model in its own process.
+
+    Args:
+        model: A network, or a model from `build_model` with any changes. It is left as it is.
+        solvers: Any of "nbh", "nbh-paper", "ipopt", "bonmin" and "scip", by default all, or names that
+            Pyomo's SolverFactory knows.
+        time_limit: In seconds, for each. A solver that runs 25 % and 3 s over it is ended.
+        seed: For the solvers that take one.
+        start: A result, its file or station flows in kg/s for all to start from.
+        warmstart: Start all from the point that the model holds or, if it holds none, from that of `nbh`.
+            By default they start as on a new model.
+        options: Each solver's own, by its name.
+
+    Returns:
+        A row for each solver. `status` is that of a `Result`, or "unavailable", "crashed", "overran" or
+        "interrupted". `objective` (kW) is given only for a verified point. Then the point's largest scaled
+        `violation`, its `gap` to the best row as a fraction, any proven `bound` (kW), `seconds`, the
+        solver's own count of `iterations`, and a `note`.
+    """
+    names, options = _names(solvers, options or {}), options or {}
+    settings = Settings(time.perf_counter(), math.inf if time_limit is None else time_limit, seed)
+    settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
+    model = build_model(model) if isinstance(model, Network) else model
+    with refusing():
+        gas = Layout(gas_block(model)).variables
+        point: Values = start_values(model, COLD if start is None else start)
+        sense = 1 if (objective := only_objective(model)) is None else int(objective.sense)
+    if warmstart and start is None:
+        point = _warm_point(model, gas, settings)
+    rows = {name: Row(status="interrupted") for name in names}
+    try:
+        with trying(*point):
+            for name in names:
+                rows[name] = _row(model, name, settings_of[name], warm=warmstart or start is not None)
+                logger.info("%s: %s", name, rows[name]["status"])
+    except KeyboardInterrupt:
+        if rows[names[0]]["status"] == "interrupted":
+            raise
+        logger.warning("interrupted; returning the rows so far")
+    return _table(rows, sense)
+
+
+def _names(solvers: Iterable[str] | None, options: Mapping[str, Any]) -> list[str]:
+    given = SOLVERS if solvers is None else solvers.split(",") if isinstance(solvers, str) else solvers
+    listed = list(given) if isinstance(given, Iterable) else []
+    if not listed or not all(isinstance(name, str) and name.strip() for name in listed):
+        raise InputError(f"the solvers should be a list of names (found {solvers!r})")
+    names = list(dict.fromkeys(name.strip() for name in listed))
+    for name in options:
+        if name not in names:
+            raise InputError(f"the options are given by solver, and {name!r} is none; {suggestion(str(name), names)}")
+    return names
+
+
+def _warm_point(model: pyo.Block, gas: list[Any], settings: Settings) -> Values:
+    if all(variable.value is not None for variable in gas):
+        return (), ()
+    answer = run(SOLVERS["nbh"], model, settings)
+    if answer.values is None:
+        logger.warning("nbh found no point to start the solvers from; they start cold")
+        return (), ()
+    return answer.variables, answer.values
+
+
+def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
+    started, patience = time.perf_counter(), (settings.time_limit or math.inf) * (1 + GRACE_SHARE) + GRACE_SECONDS
+    try:
+        outcome = isolated(partial(_attempt, model, name, settings, warm), patience)
+    except Crashed as error:
+        return Row(status="crashed", seconds=time.perf_counter() - started, note=str(error))
+    except Overran:
+        return Row(status="overran", seconds=time.perf_counter() - started, note="it was ended, with no answer")
+    if isinstance(outcome, dict):
+        return outcome
+    claimed, seconds = outcome
+    everything = _variables(model)
+    claimed = replace(claimed, variables=[everything[position] for position in claimed.variables])
+    answer, worst = verified(model, claimed), []
+    if claimed.values is not None:
+        with trying(claimed.variables, answer.values or claimed.values):
+            worst = violations(model, tolerance=0.0)[:1]
+    notes = [answer.remark, "it reached the time limit" if claimed.ending == "time limit" else ""]
+    notes += [f"its point was rejected: {fault}" for fault in worst if answer.values is None]
+    return Row(
+        status=status_of(answer),
+        objective=answer.objective,
+        violation=None if claimed.values is None else worst[0].amount if worst else 0.0,
+        bound=answer.bound,
+        seconds=seconds,
+        iterations=answer.iterations,
+        note="; ".join(filter(None, notes)),
+    )
+
+
+def _attempt(model: pyo.Block, name: str, settings: Settings, warm: bool) -> tuple[Answer, float] | Row:
+    """Runs in the solver's process. The answer comes back with positions in place of variables."""
+    method = SOLVERS.get(name) or partial(solve_foreign, name, warm)
+    if not warm:
+        suffixes.fill(model, None)
+    elif name in ("ipopt", "gas_ipopt"):  # they hold the start's integers, and take its multipliers
+        warm_start(model)
+        method = solve_local
+    forget(model)
+    positions = {id(variable): position for position, variable in enumerate(_variables(model))}
+    settings = replace(settings, started=time.perf_counter())
+    try:
+        answer = claim(method, model, settings)
+    except MissingSolver as error:
+        return Row(status="unavailable", note=str(error))
+    seconds = time.perf_counter() - settings.started
+    pairs = zip(answer.variables, answer.values or (), strict=False)
+    known = {positions[id(variable)]: value for variable, value in pairs if id(variable) in positions}
+    values = None if answer.values is None else list(known.values())
+    return replace(answer, variables=list(known), values=values, slopes=None), seconds
+
+
+def _variables(model: pyo.Block) -> list[Any]:
+    """A block's rows may use variables from anywhere in its model."""
+    return list((model.model() or model).component_data_objects(pyo.Var))
+
+
+def _table(rows: dict[str, Row], sense: int) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="solver"), list(COLUMNS)).astype(COLUMNS)
+    best = (sense * table.objective).min()
+    table["gap"] = (sense * table.objective - best) / max(abs(best), 1.0)
+    table["note"] = [" ".join(note.split()) if isinstance(note, str) else "" for note in table.note]
+    return table
