@@ -1,28 +1,14 @@
 """Declare indexed variables and constraints together with their scaling factors, and keep a record of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
 
-Bounds = tuple[float | None, float | None]
+from gaspyomo.model.record import Bounds, built
+
 Size = float | Mapping[Any, float]
 """The typical magnitude of a component, or of each of its members."""
-
-
-@dataclass
-class Built:
-    """What `build_model` made, by component name and index. The user's edits are what differs from it."""
-
-    bounds: dict[str, Mapping[Any, Bounds]] = field(default_factory=dict)
-    starts: dict[str, dict[Any, float]] = field(default_factory=dict)
-    formulas: dict[str, Mapping[Any, Any]] = field(default_factory=dict)
-
-
-def built(model: pyo.Block) -> Built:
-    """Return the model's record, which its clones carry too."""
-    return vars(model).setdefault("_built", Built())
 
 
 def add_variable(
@@ -53,7 +39,7 @@ def add_constraint(model: pyo.Block, name: str, rows: Mapping[Any, Any], size: S
     """Add a constraint indexed by the keys of `rows`."""
     constraint = pyo.Constraint(list(rows), rule=rows or None)
     model.add_component(name, constraint)
-    built(model).formulas[name] = rows
+    built(model).note(constraint)
     _scale(model, constraint, size)
 
 

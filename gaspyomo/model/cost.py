@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import built
+from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import duty
 from gaspyomo.network.costs import COSTS
@@ -20,5 +20,5 @@ def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
     model.station_cost = pyo.Expression(model.stations, initialize=costs)
     model.cost = pyo.Objective(expr=pyo.quicksum(model.station_cost.values()), sense=pyo.minimize)
     model.scaling_factor[model.cost] = 1 / (10 * scales.flow)
-    built(model).formulas["station_cost"] = {name: member.args[0] for name, member in model.station_cost.items()}
-    built(model).formulas["cost"] = {None: model.cost.args[0]}
+    built(model).note(model.station_cost)
+    built(model).note(model.cost)

@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import Bounds, add_variable
+from gaspyomo.model.components import add_variable
+from gaspyomo.model.record import Bounds
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 

@@ -8,6 +8,8 @@ from pydantic import Field
 from gaspyomo.network.errors import InputError, require_ordered
 from gaspyomo.network.fields import Count, Id, NonNegative, Number, Positive, Record
 
+MOST_UNITS = 100  # in one station
+
 
 @dataclass(frozen=True, kw_only=True)
 class Node(Record):
@@ -101,7 +103,7 @@ class Station(Control):
 
     noun = "station"
     type: Id
-    units: Annotated[Count, Field(ge=1, le=100)] = 1
+    units: Annotated[Count, Field(ge=1, le=MOST_UNITS)] = 1
     a: NonNegative | None = None
     alpha: Positive | None = None
 

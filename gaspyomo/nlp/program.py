@@ -1,5 +1,6 @@
 """A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,8 +66,8 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     objective = active_objective(model)
     factors = SuffixFinder("scaling_factor", 1.0, model)
-    row_scale = [abs(factors.find(constraint)) for constraint in constraints]
-    row_scale.append(1.0 if objective is None else abs(factors.find(objective)) * int(objective.sense))
+    row_scale = [_factor(factors, constraint) for constraint in constraints]
+    row_scale.append(1.0 if objective is None else _factor(factors, objective) * int(objective.sense))
     terms, limits = Terms(variables), []
     for row, component in enumerate(constraints if objective is None else [*constraints, objective]):
         try:
@@ -93,7 +94,7 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     linear = {key: value for key, value in terms.linear.items() if value}
     rows, columns = np.array(list(linear), dtype=int).reshape(-1, 2).T
     values = np.array(list(linear.values()), dtype=float)
-    size = 1 / np.abs(np.array([factors.find(variable) for variable in terms.variables], dtype=float))
+    size = 1 / np.array([_factor(factors, variable) for variable in terms.variables], dtype=float)
     groups = [_group(template(tape), *zip(*members, strict=True)) for tape, members in terms.nonlinear.items()]
     arrays = size, scale, row_lower, row_upper, offsets, rows, columns, values
     return Program(terms.variables, constraints, *arrays, groups, terms.parameters, terms.named)
@@ -108,7 +109,7 @@ def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
                 limits.append(variable.bounds)
             except ValueError as error:
                 raise UnsupportedError(f"{variable.name}: its bounds cannot be evaluated: {error}") from None
-        elif variable.value is None:
+        elif variable.value is None or not math.isfinite(variable.value):
             raise UnsupportedError(f"{variable.name} is fixed but has no value")
         else:
             limits.append((variable.value, variable.value))
@@ -160,6 +161,12 @@ def only_objective(model: pyo.Block) -> Any:
     if len(objectives) > 1:
         raise UnsupportedError(f"only one objective may be active, found {', '.join(o.name for o in objectives)}")
     return objectives[0] if objectives else None
+
+
+def _factor(factors: SuffixFinder, component: Any) -> float:
+    if (factor := factors.find(component)) is None or not 0 < abs(factor) < math.inf:
+        raise UnsupportedError(f"{component.name}: its scaling_factor should be a number other than 0 (found {factor})")
+    return abs(factor)
 
 
 def _group(shape: Template, rows: Any, weights: Any, columns: Any, constants: Any) -> Group:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gaspyomo.model.components import built
+from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import Array, Problem, Rules
 from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.errors import InputError
@@ -21,18 +21,21 @@ from gaspyomo.nlp.program import starting_point, values, whole_bounds
 from gaspyomo.solvers.layout import ABSENT, Layout
 from gaspyomo.solvers.objective import Reading
 
+COSTS = "station_cost", "cost"
+
 
 class Edits:
     """`lower` and `upper` are the variables' bounds with those that the user wrote as constraints."""
 
     def __init__(self, layout: Layout, nlp: Nlp) -> None:
         self._layout, self._nlp = layout, nlp
-        formulas = {name: rows for name, rows in built(layout.block).formulas.items() if "cost" not in name}
-        own = {id(formula): (name, key) for name, rows in formulas.items() for key, formula in rows.items()}
-        added = np.array([own.pop(id(row.expr), None) is None for row in nlp.program.constraints] + [False])
-        self.removed: dict[str, set[Any]] = defaultdict(set)  # deactivated, deleted or rewritten, by name
-        for name, key in own.values():
-            self.removed[name].add(key)
+        formulas = {name: rows for name, rows in built(layout.block).formulas.items() if name not in COSTS}
+        own = {id(formula) for rows in formulas.values() for formula in rows.values()}
+        active = [id(row.expr) for row in nlp.program.constraints]
+        added, gone = np.array([formula not in own for formula in active] + [False]), own.difference(active)
+        self._removed = {  # deactivated, deleted or rewritten
+            (name, key) for name, rows in formulas.items() for key, formula in rows.items() if id(formula) in gone
+        }
         self.lower, self.upper, self._whole = whole_bounds(nlp.program.variables)
         self._added = added
         self._start = starting_point(values(nlp.program.variables), self.lower, self.upper)
@@ -46,7 +49,7 @@ class Edits:
         layout, free = self._layout, self.lower < self.upper
         narrowed = self._changed_bounds()
         retyped = (self._whole != np.isin(np.arange(len(free)), layout.choices))[free].any()
-        partial = bool(self._added.any() or self.removed or narrowed or retyped or not objective.is_priced)
+        partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
         problem = layout.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(narrowed), partial=True)
@@ -77,13 +80,13 @@ class Edits:
         types: dict[Compressor, str] = {}
 
         def freed(link: Any) -> Any:
-            gone = [limit for limit in ("p_in_min", "p_out_max") if link.id in self.removed[f"{link.noun}_{limit}"]]
+            gone = [limit for limit in ("p_in_min", "p_out_max") if (f"{link.noun}_{limit}", link.id) in self._removed]
             return replace(link, **dict.fromkeys(gone))
 
         def type_of(station: Any) -> str:
             unit, ranges = network.compressor(station), narrowed.get(station.id, {})
             with contextlib.suppress(InputError):  # an empty domain, in which Ipopt will find no point
-                power = station.id not in self.removed["station_power"]
+                power = ("station_power", station.id) not in self._removed
                 changed = unit.within(ranges.get("speed"), ranges.get("unit_load"), power)
                 changed.box(network.gas)
                 unit = changed

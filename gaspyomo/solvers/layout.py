@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import built
+from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
-from gaspyomo.network.elements import Link
+from gaspyomo.network.elements import MOST_UNITS, Link
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
@@ -139,7 +139,7 @@ class Layout:
         possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
         units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
         installed = np.array([station.units for station in network.stations])
-        units_max = np.minimum(units_max, np.maximum(installed, np.where(np.isinf(units_max), 0, units_max)))
+        units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MOST_UNITS, 0, units_max)))
         allowed: Array = possible.copy()
         allowed[: len(self.units), ACTIVE] &= units_max >= 1
         allowed[: len(self.units), BYPASS:] &= (units_min <= 0)[:, None]

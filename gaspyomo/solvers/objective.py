@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from gaspyomo.model.components import built
+from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import Problem, Tariff
 from gaspyomo.nlp.program import active_objective
 from gaspyomo.solvers.layout import Layout
@@ -28,12 +28,12 @@ class Reading:
         self._layout, objective, block = layout, active_objective(model), layout.block
         formulas, network = built(block).formulas, layout.network
         members = dict(getattr(block, "station_cost", {}).items())
-        costs = {key: c for key, c in members.items() if c.args[0] is formulas.get("station_cost", {}).get(key)}
+        costs = {key: c for key, c in members.items() if c.expr is formulas.get("station_cost", {}).get(key)}
         self._weights, self._prices = np.ones(len(layout.units)), np.zeros(len(layout.variables) + 1)
         self.is_plain = (
             objective is not None
             and objective.is_minimizing()
-            and objective.args[0] is formulas.get("cost", {}).get(None)
+            and objective.expr is formulas.get("cost", {}).get(None)
             and len(costs) == len(layout.units)
         )
         self.is_priced, self.least = True, 0.0

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Prices
+from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.backends import Options, Progress
 from gaspyomo.nlp.branching import branch_and_bound
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
@@ -35,6 +36,7 @@ ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol"
 CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
+ENDLESS = 1e14
 FOREIGN_SOLVES = 12  # for the user's own integers, in each polish
 CONTINUOUS_ONLY = Freedom()
 
@@ -89,6 +91,13 @@ class ModelPolisher:
         warm = point.prices.source if options is WARM and point.prices else None
         solve = partial(self._ipopt, options, warm, 1.0 if freedom.nodes is None else freedom.nodes.mean())
         solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or FOREIGN_SOLVES, self._deadline)
+        if (
+            np.abs(solution.x).max() > ENDLESS
+            and solution.objective < -ENDLESS
+            and _violation(solution.violations) < 1e-6
+        ):
+            name = self.variables[np.abs(solution.x).argmax()].name
+            raise InputError(f"the objective improves without end along {name}; give that variable a bound")
         duals, reduced_costs = solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
         lift[layout.problem.stations :] *= -1  # these equations are written as a drop

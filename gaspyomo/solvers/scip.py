@@ -37,18 +37,19 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
         raise MissingSolver("the solver scip needs the package pyscipopt: pip install 'gaspyomo[scip]'") from None
     nlp, scip = compiled(model).nlp, pyscipopt.Model()
     integers(nlp.program.variables)  # refuses a domain that the file cannot hold
+    known = incumbent(model, nlp.program.variables)
     scip.hideOutput()
     try:
         text, info = nl_text(model, scaled=True)
     except InfeasibleConstraintException:
-        return Answer("proven infeasible")
+        return better(model, Answer("proven infeasible"), known, nlp.program.sense)
     if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
         return solve_rounding(model, settings)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "model.nl")).write_text(text, encoding="utf-8", newline="")
         scip.readProblem(str(path))
     columns = _Columns(scip, info)
-    if known := incumbent(model, nlp.program.variables):
+    if known is not None:
         columns.offer(known)
     started = time.perf_counter()
     limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP}

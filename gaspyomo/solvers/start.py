@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gaspyomo.io.files import PathLike
 from gaspyomo.io.result import Result, read_result
-from gaspyomo.model.components import built
+from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import Array
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief

@@ -112,6 +112,22 @@ def test_a_deactivated_limit_no_longer_holds():
     assert gp.solve(model).objective == pytest.approx(LINE_COST)
 
 
+def test_a_model_with_its_own_pipe_law_and_objective_can_still_be_cloned(caplog):
+    model = gp.build_model(network())
+    for name in ("pipe_loss", "pipe_k", "cost", "station_cost"):
+        model.del_component(name)
+    add(model, model.pressure["s"] - model.pressure["in"] == 5, model.pressure["out"] - model.pressure["t"] == 4)
+    model.aim = pyo.Objective(expr=model.head["cs"] * 100 / 0.8)
+    assert gp.solve(model.clone()).objective == pytest.approx(power(100, 54 / 45))
+    assert "Built" not in caplog.text
+
+
+def test_a_huge_bound_on_the_units_is_no_obstacle():
+    model = gp.build_model(gp.example("A"))
+    model.units.setub(200)
+    assert gp.solve(model).objective <= gp.solve(gp.example("A")).objective * (1 + 1e-6)
+
+
 def side_by_side(count, **station):
     """Stations that each carry at most 40 kg/s of the line's 100."""
     stations = [
@@ -273,6 +289,8 @@ def either_or(m):
         (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.pressure, sos=1)), "one: a SOSConstraint"),
         (lambda m: m.add_component("second", pyo.Objective(expr=m.pressure["t"])), "cost, second"),
         (lambda m: m.units["cs"].fix(), r"units\[cs\] is fixed but has no value"),
+        (lambda m: m.scaling_factor.set_value(m.cost, 0), "cost: its scaling_factor"),
+        (lambda m: (m.add_component("z", pyo.Var()), aim(m, m.cost + m.z)), "without end along z"),
         (lambda m: m.del_component("head"), "variable head was removed"),
         (lambda m: m.pressure.__delitem__("t"), r"pressure\['t'\] was removed"),
     ],
