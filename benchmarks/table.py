@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from benchmarks.markdown import markdown
 from benchmarks.measure import Run
 
 CLOSE = 1e-4  # "within 0.01 %"
@@ -20,11 +21,11 @@ def best_costs(runs: Sequence[Run], known: dict[str, float]) -> dict[str, float]
 
 def table(runs: Sequence[Run], best: dict[str, float]) -> str:
     """Return one row for each run."""
-    rows = [HEADINGS, ("---", "---", *["---:"] * 6)]
+    rows = []
     for number, run in enumerate(runs):
         name = run.case.replace("|", r"\|") if number == 0 or runs[number - 1].case != run.case else ""
         rows.append((name, run.solver, *_quality(run, best), _text(run.seconds), _text(run.megabytes, ".0f")))
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return markdown(HEADINGS, rows, 2)
 
 
 def _quality(run: Run, best: dict[str, float]) -> tuple[str, ...]:
