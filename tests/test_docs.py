@@ -14,12 +14,26 @@ def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
-def test_the_python_example_leaves_a_solved_model(page, tmp_path, monkeypatch):
+PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").glob("*.md")))]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (code,), names = blocks(page, "python"), {}
-    exec(code, names)
-    assert names["model"].cost() > 0
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    assert {value.status for value in names.values() if isinstance(value, gp.Result)} == {"feasible"}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_links_of_a_page_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", (ROOT / page).read_text(encoding="utf-8")):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
 def test_the_case_in_the_format_page_solves(tmp_path):
