@@ -11,32 +11,46 @@ from gaspyomo._hook import import_after
 from gaspyomo._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from gaspyomo import plot
     from gaspyomo.io.case import write
     from gaspyomo.io.reading import example, read
     from gaspyomo.io.result import Result
+    from gaspyomo.io.saved import read_result
     from gaspyomo.model import build_model
+    from gaspyomo.network.builder import NetworkBuilder
     from gaspyomo.network.errors import InputError
     from gaspyomo.network.generator import generate
+    from gaspyomo.network.graph import from_networkx, to_networkx
     from gaspyomo.network.network import Network
+    from gaspyomo.report import write_report
     from gaspyomo.solvers.handover import warm_start, write_nl
-    from gaspyomo.solvers.solve import solve
+    from gaspyomo.solvers.solve import result_of, solve
     from gaspyomo.studies.compare import compare
     from gaspyomo.studies.marginals import marginal_costs
+    from gaspyomo.studies.topology import topology
 
 __all__ = [
     "InputError",
     "Network",
+    "NetworkBuilder",
     "Result",
     "build_model",
     "compare",
     "example",
+    "from_networkx",
     "generate",
     "marginal_costs",
+    "plot",
     "read",
+    "read_result",
+    "result_of",
     "solve",
+    "to_networkx",
+    "topology",
     "warm_start",
     "write",
     "write_nl",
+    "write_report",
 ]
 
 _HOMES = {
@@ -53,10 +67,19 @@ _HOMES = {
     "Network": "network.network",
     "Result": "io.result",
     "InputError": "network.errors",
+    "read_result": "io.saved",
+    "NetworkBuilder": "network.builder",
+    "to_networkx": "network.graph",
+    "from_networkx": "network.graph",
+    "result_of": "solvers.solve",
+    "topology": "studies.topology",
+    "write_report": "report",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("gaspyomo.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'gaspyomo' has no attribute {name!r}")
     return getattr(importlib.import_module(f"gaspyomo.{_HOMES[name]}"), name)

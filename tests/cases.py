@@ -72,3 +72,18 @@ def assert_checker_accepts(case, result, folder):
     command = [sys.executable, SHARED / "check_solution.py", case, folder / "result.json"]
     run = subprocess.run(command, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+AWKWARD = ["=1+1", "$x^{$ and $y$", "<img src=x onerror=alert(1)>", "_Köln\x07 北京"]
+
+
+def awkward_network():
+    """The line, with ids that a spreadsheet, matplotlib or a browser could take for something else."""
+    formula, dollars, markup, odd = AWKWARD
+    return network(
+        name=f"</title>{markup}{dollars}",
+        compressor_types=[PLAIN | {"id": markup}],
+        nodes=[node(dollars, 100.0, p_max=50.0), node(formula), node(odd), node(markup, -100.0, p_min=50.0)],
+        pipes=[arc(dollars, formula, id=formula, k=0.09), arc(odd, markup, id=odd, k=0.11)],
+        stations=[arc(formula, odd, id=dollars, type=markup)],
+    )

@@ -23,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
     notes, logger = logging.StreamHandler(), logging.getLogger("gaspyomo")
     notes.setFormatter(logging.Formatter("gaspyomo: note: %(message)s"))
+    notes.setLevel(logging.WARNING)
     logger.addHandler(notes)
     try:
         from gaspyomo.cli import commands
@@ -72,6 +73,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
     solve.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
     solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+    solve.add_argument("--report", metavar="FILE.html", help="write one page with the map, compressor maps and tables")
+    solve.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
+    solve.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
     solve.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"

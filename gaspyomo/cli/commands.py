@@ -6,11 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.cli.summary import comparison, printable, summary
+from gaspyomo.cli.summary import comparison, summary
 from gaspyomo.io.files import require_writable
 from gaspyomo.io.reading import example_paths, find_example
-from gaspyomo.io.result import read_result
-from gaspyomo.io.sheets import write_csv
+from gaspyomo.io.saved import read_unchecked
+from gaspyomo.io.sheets import require_folder, write_csv
+from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.network import Network
 
@@ -25,15 +26,32 @@ def solve(options: Namespace) -> int:
         from gaspyomo.solvers.handover import nl_paths
 
         nl_paths(options.nl)
+    if options.report is not None:
+        if Path(options.report).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{options.report}: the report should be an .html file")
+        require_writable(Path(options.report))
+    workbook = options.export is not None and Path(options.export).suffix.lower() == ".xlsx"
+    if options.export is not None:
+        (require_writable if workbook else require_folder)(Path(options.export))
     own = dict(map(_option, options.option))
     result = gp.solve(
-        network, options.solver, time_limit=options.time_limit, seed=options.seed, start=options.start, options=own
+        network,
+        options.solver,
+        time_limit=options.time_limit,
+        seed=options.seed,
+        start=options.start,
+        options=own,
+        tee=options.tee,
     )
     if options.output is not None:
         result.save(options.output)
     if options.nl is not None:
         gp.warm_start(model := gp.build_model(network), None if result.objective is None else result)
         gp.write_nl(model, options.nl)
+    if options.export is not None:
+        (result.to_excel if workbook else result.to_csv)(options.export)
+    if options.report is not None:
+        gp.write_report(result, options.report)
     print(summary(network, result))
     return int(result.objective is None)
 
@@ -72,7 +90,7 @@ def convert(options: Namespace) -> int:
 def check(options: Namespace) -> int:
     from gaspyomo.solvers.check import check  # `convert` needs no Pyomo
 
-    network, result = _read(options), read_result(Path(options.result))
+    network, result = _read(options), read_unchecked(Path(options.result))
     if result.status not in ("feasible", "optimal"):
         print(f"no point to check: the result's status is {result.status}")
         return 1

@@ -3,7 +3,8 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from gaspyomo.io.result import Result, Rows, rows
+from gaspyomo.io.result import Result, Rows, dearest, facts, rows
+from gaspyomo.network.display import printable
 from gaspyomo.network.network import Network
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ STATION_COLUMNS = (  # key, heading, format
     ("speed", "rpm", ".0f"),
     ("efficiency", "efficiency", ".3f"),
     ("cost", "cost kW", "z,.1f"),
+    ("binding", "binding", ""),
 )
 SOLVER_COLUMNS = (
     ("status", "status", ""),
@@ -30,24 +32,13 @@ SOLVER_COLUMNS = (
     ("seconds", "seconds", ".2f"),
     ("iterations", "iterations", ".0f"),
 )
-MEANINGS = {
-    "optimal": "verified, and proven best",
-    "feasible": "verified against the model",
-    "infeasible": "proven to have no feasible point",
-    "unknown": "no feasible point was found, which does not prove that there is none",
-}
 
 
 def summary(network: Network, result: Result) -> str:
     """Return the status, the cost and each station's operating point."""
-    lines = [f"case     {printable(network.name)}", f"status   {result.status}: {MEANINGS[result.status]}"]
-    if result.objective is not None:
-        lines.append(f"cost     {result.objective:z,.2f} kW ({network.cost})")
-    if result.bound is not None:
-        lines.append(f"bound    {result.bound:z,.2f} kW")
-    lines.append(f"time     {result.seconds:.2f} s")
-    if stations := rows(result, "stations"):
-        lines += ["", *_station_table(stations)]
+    lines = [f"{name:8} {printable(text)}" for name, text in [("case", network.name), *facts(result)]]
+    if rows(result, "stations"):
+        lines += ["", *_station_table(result)]
     for table in ("regulators", "valves"):
         if modes := Counter(row["mode"] for row in rows(result, table).values()):
             lines.append(f"{table}: " + ", ".join(f"{count} {mode}" for mode, count in sorted(modes.items())))
@@ -61,13 +52,9 @@ def comparison(table: "pd.DataFrame") -> str:
     return "\n".join(_aligned("solver", cells, SOLVER_COLUMNS) + ([""] if notes else []) + notes)
 
 
-def printable(text: str) -> str:
-    """Return a user's text with control characters spelt out, so that it cannot steer the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
-def _station_table(stations: Rows) -> list[str]:
-    shown = list(stations) if len(stations) <= MOST_ROWS else sorted(stations, key=lambda s: -stations[s]["cost"])[:20]
+def _station_table(result: Result) -> list[str]:
+    stations = rows(result, "stations")
+    shown = list(stations) if len(stations) <= MOST_ROWS else dearest(result)[:20]
     lines = _aligned("station", {name: stations[name] for name in shown}, STATION_COLUMNS)
     if len(shown) < len(stations):
         lines.append(f"and {len(stations) - len(shown)} cheaper stations; --output saves them all")
@@ -80,7 +67,5 @@ def _aligned(first: str, content: Rows, columns: tuple[tuple[str, str, str], ...
         cells = [(row[key], style) for key, _, style in columns]
         table.append([printable(name), *("-" if value is None else format(value, style) for value, style in cells)])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [
-        "  ".join(cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row))
-        for row in table
-    ]
+    sides = [str.ljust, *(str.rjust if style else str.ljust for *_, style in columns)]
+    return ["  ".join(sides[i](cell, widths[i]) for i, cell in enumerate(row)).rstrip() for row in table]

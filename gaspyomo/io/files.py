@@ -63,9 +63,13 @@ def write_json(path: Path, data: Mapping[str, Any]) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text so that a failure leaves any existing file whole."""
+    """Write UTF-8 text."""
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file so that a failure leaves any existing one whole."""
     require_writable(path)
-    content = text.encode("utf-8", "backslashreplace")
     target = path.resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:

@@ -1,12 +1,14 @@
-"""The result of a solve, and its file format."""
+"""The result of a solve."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from gaspyomo.io.files import PathLike, read_json, write_json
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import Number, Record, brief, parse
+from gaspyomo.io import sheets
+from gaspyomo.io.files import PathLike, write_json
+from gaspyomo.network.display import UNITS, counted, heading, html_facts, html_table
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import require_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,19 +16,28 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "gaspyomo-result", 1
 Rows = dict[str, dict[str, Any]]
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+MEANINGS = {
+    "optimal": "verified, and proven best",
+    "feasible": "verified against the model",
+    "infeasible": "proven to have no feasible point",
+    "unknown": "no feasible point was found, which does not prove that there is none",
+}
 COLUMNS = {
-    "nodes": ("pressure", "supply"),
+    "nodes": ("pressure", "supply", "p_min", "p_max"),
     "pipes": ("flow",),
-    "stations": ("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost"),
+    "stations": ("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
     "valves": ("mode", "flow"),
     "regulators": ("mode", "flow"),
 }
 HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
+CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The outcome of a solve. The tables are pandas DataFrames indexed by id, and empty with no point.
+
+    Each has its units in `attrs["units"]`; `table` puts them in the headings.
 
     Attributes:
         status: "feasible" (a verified point), "optimal" (and proven best), "infeasible" (proven to
@@ -34,19 +45,23 @@ class Result:
         objective: The cost in kW, or None with no point.
         bound: A proven lower bound on the cost in kW, or None.
         seconds: Wall time for building the model and solving it.
+        network: What the model was built from; None for a file that was read without it.
     """
 
     status: Status
     objective: float | None = None
     bound: float | None = None
     seconds: float = 0.0
+    network: Network | None = field(default=None, repr=False, compare=False)
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
     _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
+    _gains: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
 
     @property
     def nodes(self) -> "pd.DataFrame":
         """`pressure` (bar) and `supply` (kg/s)."""
-        return self._frame("nodes")
+        return self._frame("nodes", COLUMNS["nodes"][:2])
 
     @property
     def pipes(self) -> "pd.DataFrame":
@@ -58,7 +73,7 @@ class Result:
         """Each station's operating point.
 
         `mode`, `flow` (kg/s), running `units`, `speed` (rpm), `p_in` and `p_out` (bar), `ratio`,
-        `efficiency`, shaft `power` (kW) and `cost` (kW).
+        `efficiency`, shaft `power` (kW), `cost` (kW), and the names of the limits that are `binding`.
         """
         return self._frame("stations")
 
@@ -82,20 +97,55 @@ class Result:
         import pandas as pd
 
         columns = [key for key in HISTORY if key in HISTORY[:2] or any(key in row for row in self._history)]
-        return pd.DataFrame(self._history, columns=columns).rename_axis("iteration")
+        return _with_units(pd.DataFrame(self._history, columns=columns).rename_axis("iteration"))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
+
+        `name` is "nodes", "pipes", "stations", "valves", "regulators" or "history". The nodes come with the
+        pressure limits that the model had.
+        """
+        require_table(name, {**COLUMNS, "history": HISTORY})
+        frame = (self.history if name == "history" else self._frame(name)).rename(columns=heading)
+        frame.attrs.clear()
+        return frame
 
     def save(self, path: PathLike) -> None:
-        """Write the result as JSON. A failure leaves an existing file as it was."""
+        """Write the result as JSON (bar, kg/s, kW) for `read_result`. A failure leaves an existing file as it was."""
         head = {"format": FORMAT, "version": VERSION, "status": self.status, "objective": self.objective}
         tables = {table: rows(self, table) for table in COLUMNS}
         history = {"history": self._history} if self._history else {}
         write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables | history)
 
-    def _frame(self, table: str) -> "pd.DataFrame":
+    def to_csv(self, folder: PathLike) -> None:
+        """Write `summary.csv` and a file for each table into a folder, with units in the headings."""
+        sheets.write_csv_folder(Path(folder), self._sheets())
+
+    def to_excel(self, path: PathLike) -> None:
+        """Write an `.xlsx` workbook with a summary and a sheet for each table, with units in the headings."""
+        sheets.write_workbook(Path(path), self._sheets())
+
+    def _repr_html_(self) -> str:
+        stations = rows(self, "stations")
+        names = list(stations) if len(stations) <= CARD_ROWS else dearest(self)[:CARD_ROWS]
+        parts = [html_facts(f"Result for {self.network.name}" if self.network else "Result", facts(self))]
+        parts += [html_table("station", {name: stations[name] for name in names}, CARD_COLUMNS)] if names else []
+        if rest := len(stations) - len(names):
+            parts.append(f"<p>and {counted(rest, 'cheaper station')}; <code>.stations</code> has them all</p>")
+        return f"<div>{''.join(parts)}</div>"
+
+    def _frame(self, table: str, columns: tuple[str, ...] = ()) -> "pd.DataFrame":
         import pandas as pd  # a quarter of a second that the command line does not need
 
-        data = rows(self, table)
-        return pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(COLUMNS[table]))
+        data, columns = rows(self, table), columns or COLUMNS[table]
+        return _with_units(pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns)))
+
+    def _sheets(self) -> dict[str, "pd.DataFrame"]:
+        import pandas as pd
+
+        head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
+        summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
+        return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "history")}
 
 
 def rows(result: Result, table: str) -> Rows:
@@ -103,24 +153,32 @@ def rows(result: Result, table: str) -> Rows:
     return result._tables.get(table, {})
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Head(Record):
-    status: Status
-    objective: Number | None = None
-    bound: Number | None = None
-    seconds: Number = 0.0
+def timed_gains(result: Result) -> tuple[tuple[float, float], ...]:
+    """Return the seconds and the cost of each new best point, where the solve recorded them."""
+    return result._gains
 
 
-def read_result(path: Path) -> Result:
-    """Read a result file. Keys that this release does not know are passed over."""
-    with within(path):
-        data = read_json(path, FORMAT, VERSION)
-        head = parse(_Head, {key: data.get(key) for key in ("status", "objective", "bound", "seconds")})
-        tables = {table: data.get(table) or {} for table in COLUMNS}
-        for table, content in tables.items():
-            if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
-                raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
-        history = data.get("history") or []
-        if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
-            raise InputError(f"'history' should be a list of rows (found {brief(history)})")
-        return Result(**vars(head), _tables=tables, _history=history)
+def dearest(result: Result) -> list[str]:
+    """Return the ids of the stations by falling cost."""
+    stations = rows(result, "stations")
+    return sorted(stations, key=lambda name: -(stations[name].get("cost") or 0.0))
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """Return the head of a result in words."""
+    found = [("status", f"{result.status}: {MEANINGS[result.status]}")]
+    if result.objective is not None:
+        total = sum(row.get("cost") or 0.0 for row in rows(result, "stations").values())
+        if abs(total - result.objective) <= 1e-6 * max(abs(total), 1.0):
+            kind = f" ({result.network.cost})" if result.network else ""
+            found.append(("cost", f"{result.objective:z,.2f} kW{kind}"))
+        else:  # the user's own, in a unit that we do not know
+            found.append(("objective", f"{result.objective:z,.8g}"))
+    if result.bound is not None:
+        found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
+    return [*found, ("time", f"{result.seconds:.2f} s")]
+
+
+def _with_units(frame: "pd.DataFrame") -> "pd.DataFrame":
+    frame.attrs["units"] = {column: UNITS[column] for column in frame.columns if column in UNITS}
+    return frame

@@ -10,8 +10,9 @@ from gaspyomo.model.pipes import add_pipes
 from gaspyomo.model.regulators import add_regulators, add_valves
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
+from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError
-from gaspyomo.network.network import TABLES, Network
+from gaspyomo.network.network import Network
 
 
 def build_model(network: Network) -> pyo.ConcreteModel:

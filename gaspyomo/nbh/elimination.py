@@ -21,11 +21,7 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
     A graph of that width needs one order. A wider one gets several overlapping parts, each
     without the few variables that make it too wide; every variable is in at least one.
     """
-    graph: dict[int, set[int]] = {variable: set() for variable in variables}
-    for a, b in edges:
-        if a != b and a in graph and b in graph:
-            graph[a].add(b)
-            graph[b].add(a)
+    graph = _graph(variables, edges)
     parts, left_out, never = [], Counter[int](), set(graph)
     while never:
         parts.append(_min_fill({v: set(near) for v, near in graph.items()}, width, left_out))
@@ -33,6 +29,22 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
         left_out.update(missing)
         never &= missing
     return parts
+
+
+def width_of(variables: Iterable[int], edges: Iterable[tuple[int, int]]) -> int:
+    """Return the most neighbours that a variable has left when all are eliminated in one order."""
+    graph = _graph(variables, edges)
+    order = _min_fill({v: set(near) for v, near in graph.items()}, len(graph), Counter())
+    return max((len(_eliminate(graph, variable)) for variable in order), default=0)
+
+
+def _graph(variables: Iterable[int], edges: Iterable[tuple[int, int]]) -> dict[int, set[int]]:
+    graph: dict[int, set[int]] = {variable: set() for variable in variables}
+    for a, b in edges:
+        if a != b and a in graph and b in graph:
+            graph[a].add(b)
+            graph[b].add(a)
+    return graph
 
 
 def _min_fill(graph: dict[int, set[int]], width: int, left_out: Counter[int]) -> list[int]:
@@ -56,12 +68,17 @@ def _min_fill(graph: dict[int, set[int]], width: int, left_out: Counter[int]) ->
             near = _remove(graph, min(graph, key=lambda v: (left_out[v], -len(graph[v]))))
         else:
             order.append(variable)
-            near = _remove(graph, variable)
-            for a in near:
-                graph[a] |= near - {a}
+            near = _eliminate(graph, variable)
         for a in near:
             heapq.heappush(queue, score(a))
     return order
+
+
+def _eliminate(graph: dict[int, set[int]], variable: int) -> set[int]:
+    near = _remove(graph, variable)
+    for a in near:
+        graph[a] |= near - {a}
+    return near
 
 
 def _remove(graph: dict[int, set[int]], variable: int) -> set[int]:

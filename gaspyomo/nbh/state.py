@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -38,6 +38,7 @@ class Search:
     """The state of one search."""
 
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
+        self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
         self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
         self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
         self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point
@@ -140,7 +141,7 @@ class Search:
         if point.feasible:
             self.gains.append((time.perf_counter(), point.cost))
             self.history.append({"stage": stage, "cost": point.cost, **details})
-            logger.info("%.8g kW, by %s", point.cost, stage)
+            self.announce(self.history[-1])
             if point.cost <= self.polisher.least_cost:
                 raise Finished
 

@@ -3,12 +3,15 @@
 import logging
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import networkx as nx
 
 from gaspyomo.network.elements import Node
 from gaspyomo.network.errors import InputError
-from gaspyomo.network.network import Network
+
+if TYPE_CHECKING:
+    from gaspyomo.network.network import Network
 
 logger = logging.getLogger(__name__)
 
@@ -16,14 +19,19 @@ ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nomina
 NOISE = 1e-11  # what floating point explains
 
 
-def balanced(network: Network) -> Network:
-    """Return the network with rounded nominations scaled to balance, or refuse a larger miss."""
+def parts(network: "Network") -> list[set[str]]:
+    """Return the node ids of each connected part."""
     graph = nx.Graph()
     graph.add_nodes_from(node.id for node in network.nodes)
     graph.add_edges_from((arc.from_node, arc.to_node) for arc in network.pipes + network.links)
+    return list(nx.connected_components(graph))
+
+
+def balanced(network: "Network") -> "Network":
+    """Return the network with rounded nominations scaled to balance, or refuse a larger miss."""
     nodes = {node.id: node for node in network.nodes}
     scaled: dict[str, Node] = {}
-    for part in nx.connected_components(graph):
+    for part in parts(network):
         where = "" if len(part) == len(nodes) else f" in the part of the network with node {min(part)!r}"
         scaled |= _scaled_sources([nodes[name] for name in part], where)
     return replace(network, nodes=tuple((nodes | scaled).values())) if scaled else network

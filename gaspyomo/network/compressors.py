@@ -58,6 +58,7 @@ class Compressor(Record, ABC):
     """A type of compressor unit. `fuel` maps shaft power to the drive's heat rate, both in kW."""
 
     kind: ClassVar[str]
+    load_limits: ClassVar[tuple[str, str] | None] = None  # what the ends of the load's range are, if they are limits
     id: Id
     fuel: Polynomial | None = None
 
@@ -182,6 +183,7 @@ class CubicCompressor(_Centrifugal):
     """
 
     kind = "cubic"
+    load_limits = "surge", "stonewall"
     surge: Positive
     stonewall: Positive
     head: Polynomial

@@ -1,5 +1,6 @@
 """Nodes and arcs. Units: bar absolute, kg/s, m."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
@@ -7,6 +8,7 @@ from pydantic import Field
 
 from gaspyomo.network.errors import InputError, require_ordered
 from gaspyomo.network.fields import Count, Id, NonNegative, Number, Positive, Record
+from gaspyomo.network.gas import Gas, friction_factor
 
 MOST_UNITS = 100  # in one station
 
@@ -61,10 +63,41 @@ class Arc(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Pipe(Arc):
-    """A pipe with resistance `k` in bar²/(kg/s)²; 0 makes it a short pipe."""
+    """A pipe with resistance `k` in bar²/(kg/s)²; 0 makes it a short pipe.
+
+    The hydraulics use `k` alone. With a diameter, it must be what the dimensions give.
+    """
 
     noun = "pipe"
     k: NonNegative
+    length_km: NonNegative | None = None
+    diameter_mm: Positive | None = None
+    roughness_mm: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.diameter_mm is None and self.roughness_mm is None:
+            return
+        if self.length_km is None or self.diameter_mm is None or self.roughness_mm is None:
+            raise InputError("length_km, diameter_mm and roughness_mm must be given together")
+        if self.diameter_mm < 10:
+            raise InputError(f"diameter_mm {self.diameter_mm:g} is under 10; is it in m?")
+        if self.length_km >= 5000:
+            raise InputError(f"length_km {self.length_km:g} is 5,000 or more; is it in m?")
+        if self.roughness_mm > self.diameter_mm / 20:
+            raise InputError(f"roughness_mm {self.roughness_mm:g} is over 5 % of the diameter; is it in µm?")
+
+    def k_in(self, gas: Gas) -> float:
+        """Return the resistance that the dimensions give, or else the pipe's own."""
+        if self.length_km is None or self.diameter_mm is None or self.roughness_mm is None:
+            return self.k
+        friction = friction_factor(self.diameter_mm, self.roughness_mm)
+        return gas.pipe_k(1000 * self.length_km, self.diameter_mm / 1000, friction)
+
+    def check_k(self, gas: Gas) -> None:
+        """Refuse a resistance that contradicts the dimensions, since one of them would be ignored."""
+        if not math.isclose(self.k, k := self.k_in(gas), rel_tol=1e-4):
+            raise InputError(f"k is {self.k:.6g}, but its dimensions give {k:.6g} in this gas; give only one")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,3 +155,12 @@ class Regulator(Control):
         super().__post_init__()
         require_ordered(self, "dp_min", "dp_max")
         require_ordered(self, "ratio_min", "ratio_max")
+
+
+TABLES: dict[str, type[Node] | type[Arc]] = {
+    "nodes": Node,
+    "pipes": Pipe,
+    "stations": Station,
+    "valves": Valve,
+    "regulators": Regulator,
+}

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+MOST_CHOICES = 20
+
 
 class InputError(ValueError):
     """A file, network, model or option cannot be used. The message says where and why."""
@@ -19,11 +21,13 @@ def within(place: object) -> Iterator[None]:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Return the end of a message about an unknown word: the nearest choice, or all of them."""
+    """Return the end of a message about an unknown word: the nearest choice, or a list of them."""
     known = {choice.lower(): choice for choice in choices}
     if near := get_close_matches(word.lower(), known, n=1):
         return f"did you mean {known[near[0]]!r}?"
-    return f"expected one of {', '.join(known.values())}"
+    names = list(known.values())
+    more = f" and {len(names) - MOST_CHOICES:,} more" if len(names) > MOST_CHOICES else ""
+    return f"expected one of {', '.join(names[:MOST_CHOICES])}{more}" if names else "there are none"
 
 
 def require_ordered(element: object, low: str, high: str) -> None:

@@ -1,22 +1,20 @@
 """A whole network, and the checks that span its elements."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+from gaspyomo.network import overview, variations
 from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS
-from gaspyomo.network.elements import Arc, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.gas import Gas
 
-TABLES: dict[str, type[Node] | type[Arc]] = {
-    "nodes": Node,
-    "pipes": Pipe,
-    "stations": Station,
-    "valves": Valve,
-    "regulators": Regulator,
-}
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,6 +45,10 @@ class Network:
         for unit in self.compressor_types:
             with within(f"compressor type {unit.id!r}"):
                 unit.box(self.gas)
+        for pipe in self.pipes:
+            if pipe.diameter_mm is not None:
+                with within(f"pipe {pipe.id!r}"):
+                    pipe.check_k(self.gas)
         for station in self.stations:
             with within(f"station {station.id!r}"):
                 self._check_station(station)
@@ -54,6 +56,9 @@ class Network:
     def __repr__(self) -> str:
         counts = ", ".join(f"{table}={len(getattr(self, table))}" for table in TABLES)
         return f"<Network {self.name!r}: {counts}, cost={self.cost!r}>"
+
+    def _repr_html_(self) -> str:
+        return overview.card(self)
 
     def __deepcopy__(self, memo: object) -> "Network":
         return self  # immutable, so clones of a model share it
@@ -66,6 +71,46 @@ class Network:
     def compressor(self, station: Station) -> Compressor:
         """Return the type of a station's units."""
         return self._types[station.type]
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return a DataFrame by id with units in its headings, such as `p_min [bar]`.
+
+        `name` is "nodes", "pipes", "stations", "valves", "regulators" or "compressor_types".
+        """
+        return overview.table(self, name)
+
+    def with_demand(self, factor: float, nodes: str | Iterable[str] | None = None) -> "Network":
+        """Return a copy with the demand (kg/s) multiplied by `factor`, everywhere or at these nodes.
+
+        Fixed sources keep their share of the total. Flexible sources keep their ranges.
+        """
+        return variations.with_demand(self, factor, nodes)
+
+    def with_changes(
+        self,
+        element: str | Mapping[str, Mapping[str, Any]] | None = None,
+        /,
+        *,
+        table: str | None = None,
+        **values: Any,
+    ) -> "Network":
+        """Return a copy with other values, such as `with_changes("n7", p_min=50)`.
+
+        Args:
+            element: The id of a node, an arc or a compressor type; or `{id: {key: value}}` for several at
+                once; or none, to change the network's `name` or `cost`.
+            table: Where to look, if two tables share the id.
+            values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
+                None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.
+        """
+        return variations.with_changes(self, element, table, values)
+
+    def without(self, *ids: str, table: str | None = None) -> "Network":
+        """Return a copy in which no gas passes these arcs or nodes: they are gone, a node with its arcs.
+
+        `table` says where to look, if two tables share an id.
+        """
+        return variations.without(self, ids, table)
 
     @cached_property
     def _types(self) -> dict[str, Compressor]:

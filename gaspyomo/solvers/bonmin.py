@@ -15,6 +15,7 @@ from gaspyomo.nlp.backends import symbolic
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import starting_point, values, whole_bounds
+from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, MissingSolver, Settings, better, incumbent
 
 OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
@@ -26,13 +27,16 @@ _BAD_OPTION = re.compile(r"No such BONMIN option.*|Invalid options.*")
 class _Log(io.StringIO):
     """Swallows Bonmin's output, and notes when each new incumbent was announced."""
 
-    def __init__(self) -> None:
+    def __init__(self, scale: float) -> None:
         super().__init__()
+        self._scale = scale
         self.incumbents: list[tuple[float, float]] = []
         self.nodes: int | None = None
 
     def write(self, text: str) -> int:
-        self.incumbents += [(time.perf_counter(), float(cost)) for cost in _INCUMBENT.findall(text)]
+        for cost in _INCUMBENT.findall(text):
+            self.incumbents.append((time.perf_counter(), float(cost) / self._scale))
+            progress.gain(self.incumbents[-1][1], "Bonmin")
         if found := _NODES.search(text):
             self.nodes = int(found[1])
         return len(text)
@@ -61,7 +65,7 @@ def _solve(nlp: Nlp, settings: Settings) -> Answer:
         return Answer("gave up")
     if not len(sub.columns):
         return Answer("finished", variables, sub.expand(sub.start).tolist())
-    problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log()
+    problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log(float(nlp.program.row_scale[-1]))
     seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
     options = {
         **OPTIONS,
@@ -82,6 +86,5 @@ def _solve(nlp: Nlp, settings: Settings) -> Answer:
     ending: Ending = "finished" if status == "SUCCESS" else "time limit" if status == "LIMIT_EXCEEDED" else "gave up"
     if status == "INFEASIBLE":
         return Answer("finished", iterations=log.nodes)
-    gains = [(when, cost / nlp.program.row_scale[-1]) for when, cost in log.incumbents]
     x = np.clip(sub.expand(y.full().ravel()), lower, upper)
-    return Answer(ending, variables, x.tolist(), gains=gains, iterations=log.nodes)
+    return Answer(ending, variables, x.tolist(), gains=log.incumbents, iterations=log.nodes)

@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from gaspyomo.io.result import Result, rows
 from gaspyomo.model import build_model
 from gaspyomo.nbh.problem import ACTIVE, Array, Point
+from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import brief
-from gaspyomo.network.network import TABLES, Network
+from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.layout import Layout, mode_names

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import astuple, replace
 from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -15,8 +16,10 @@ from gaspyomo.nbh.problem import Problem
 from gaspyomo.nbh.search import nbh, nbh_again
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Finished, OutOfTime, Search
+from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, Settings
 from gaspyomo.solvers.earlier import Earlier, Question
 from gaspyomo.solvers.edits import Edits
@@ -35,7 +38,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     """The full heuristic, or a short search if it solved nearly the same model before."""
     _options(settings, {})
     limit = settings.time_limit if settings.time_limit is not None and math.isfinite(settings.time_limit) else 0.0
-    effort, job = max(limit / PLAIN_SECONDS, 1.0), _Job(model, settings)
+    effort, job = max(limit / PLAIN_SECONDS, 1.0), Job(model, settings)
     notes, start = job.compiled.notes, job.polisher.start
     question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     earlier: Earlier | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
@@ -59,7 +62,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
 def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
     """The heuristic as published."""
     steps = Steps(*_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(Steps()), strict=True))))
-    job = _Job(model, settings)
+    job = Job(model, settings)
     answer = job.run(job.problem, partial(nbh_paper, steps=steps))
     return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
@@ -69,7 +72,7 @@ def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
     from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows  # its SciPy parts are slow to import
 
     _options(settings, {})
-    job = _Job(model, settings)
+    job = Job(model, settings)
     try:
         problem, point = with_decided_flows(job.problem, job.polisher.start)
     except InputError:
@@ -87,7 +90,7 @@ def _options(settings: Settings, defaults: dict[str, float]) -> list[float]:
     return [float(value) for value in {**defaults, **settings.options}.values()]
 
 
-class _Job:
+class Job:
     """A model as it is now, read for a search."""
 
     def __init__(self, model: pyo.Block, settings: Settings) -> None:
@@ -100,6 +103,7 @@ class _Job:
 
     def run(self, problem: Problem, method: Callable[[Search], None]) -> Answer:
         search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
+        search.announce = self._announce
         ending: Ending = "finished"
         try:
             method(search)
@@ -119,8 +123,12 @@ class _Job:
             ending,
             program.variables,
             best.values.tolist(),
-            gains=search.gains,
+            gains=[(when, program.sense * cost) for when, cost in search.gains],
             slopes=best.prices and Slopes(program, best.prices.source),
             iterations=solves,
             history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
         )
+
+    def _announce(self, row: dict[str, Any]) -> None:
+        source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]
+        progress.gain(self.compiled.nlp.program.sense * row["cost"], f"{source} (Ipopt solve {self.polisher.solves})")

@@ -1,5 +1,6 @@
 """Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.nlp.backends import Progress
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, near_start
 from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
-from gaspyomo.solvers import suffixes
+from gaspyomo.solvers import progress, suffixes
 from gaspyomo.solvers.answer import Answer, Ending, Settings
 from gaspyomo.solvers.suffixes import Slopes
+
+logger = logging.getLogger(__name__)
 
 NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
 SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
@@ -28,11 +32,11 @@ def solve_local(model: pyo.Block, settings: Settings) -> Answer:
     now = values(nlp.program.variables)
     held, spent = _has_whole_value(now), 0
     if settings.options.get("warm_start_init_point") != "no" and (warm := suffixes.read(model, nlp.program)):
-        answer = solve_from(nlp, now, held, replace(settings, options={**WARM, **settings.options}), warm)
+        answer = solve_from(nlp, now, held, replace(settings, options={**WARM, **settings.options}), warm, log=True)
         if answer.ending != "gave up" or "max_iter" in settings.options:
             return answer
         spent = answer.iterations or 0
-    answer = solve_from(nlp, now, held, settings)
+    answer = solve_from(nlp, now, held, settings, log=True)
     return replace(answer, iterations=spent + (answer.iterations or 0))
 
 
@@ -40,23 +44,35 @@ def solve_rounding(model: pyo.Block, settings: Settings) -> Answer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return solve_from(nlp, now, _has_whole_value(now) & (settings.start is not None), settings)
+    return solve_from(nlp, now, _has_whole_value(now) & (settings.start is not None), settings, log=True)
 
 
 def _has_whole_value(x: Array) -> Array:
     return np.abs(x - np.rint(x)) < 1e-6
 
 
-def solve_from(nlp: Nlp, start: Array, held: Array, settings: Settings, warm: Multipliers | None = None) -> Answer:
+def solve_from(
+    nlp: Nlp, start: Array, held: Array, settings: Settings, warm: Multipliers | None = None, *, log: bool = False
+) -> Answer:
     """Solve with the integers in `held` at their start, which is NaN where there is none."""
     variables, iterations = nlp.program.variables, 0
     lower, upper, whole = whole_bounds(variables)
     x = starting_point(start, lower, upper)
+
+    def go_on(step: Progress) -> bool:
+        if log:
+            objective = step.objective / nlp.program.row_scale[-1]
+            logger.info(
+                "iteration %3d: objective %.8g, infeasibility %.1e", step.iteration, objective, step.infeasibility
+            )
+            progress.say(f"iteration {step.iteration}")
+        return True
+
     if (lower > upper)[whole].any():
         return Answer("gave up")
     for chosen in (whole & held, whole) if (whole & ~held & (lower < upper)).any() else (whole,):
         lower[chosen] = upper[chosen] = np.clip(np.rint(x), lower, upper)[chosen]
-        solution = nlp.solve(lower, upper, x, settings.options, settings.deadline, warm=warm)
+        solution = nlp.solve(lower, upper, x, settings.options, settings.deadline, go_on, warm)
         x, iterations, warm = solution.x, iterations + solution.iterations, warm and solution.multipliers
     late = time.perf_counter() >= settings.deadline
     ending: Ending = "finished" if solution.ending == "converged" else "time limit" if late else "gave up"

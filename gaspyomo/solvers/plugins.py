@@ -4,10 +4,9 @@ import datetime
 import importlib
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, TextIO
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
@@ -81,6 +80,7 @@ class _Plugin(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         from gaspyomo.solvers.answer import Settings
+        from gaspyomo.solvers.progress import watching
         from gaspyomo.solvers.run import run
 
         module, function = self.method.split(".")
@@ -91,7 +91,7 @@ class _Plugin(SolverBase):
         time_limit, seed, start = (options.pop(name, config[name]) for name in ("time_limit", "seed", "start"))
         settings = Settings(started, time_limit, seed, options, start)
         settings = settings if config.warmstart else self._cold(settings)
-        with _logging_to(config.tee):
+        with watching(self.name, config.tee):
             answer = run(method, model, settings)
 
         found = answer.values is not None
@@ -131,20 +131,6 @@ class _Classic(LegacySolverWrapper):
 
     def warm_start_capable(self) -> bool:
         return True
-
-
-@contextmanager
-def _logging_to(streams: Sequence[TextIO]) -> Iterator[None]:
-    handlers, level = [logging.StreamHandler(stream) for stream in streams], logger.level
-    for handler in handlers:
-        logger.addHandler(handler)
-        logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-        for handler in handlers:
-            logger.removeHandler(handler)
 
 
 class Nbh(_Plugin):

@@ -8,18 +8,18 @@ from gaspyomo.io.result import Rows
 from gaspyomo.model.links import is_in
 from gaspyomo.network.costs import shaft_power
 from gaspyomo.network.elements import Link, Station
+from gaspyomo.solvers.binding import binding_limits
 
 
 def tables(block: pyo.Block) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
+    stations = {station.id: _station(block, station) for station in network.stations}
+    binding = binding_limits(block, {name: row["mode"] for name, row in stations.items()})
     return {
-        "nodes": {
-            node.id: {"pressure": _number(block.pressure[node.id]), "supply": _number(block.supply[node.id])}
-            for node in network.nodes
-        },
+        "nodes": {node.id: _node(block, node.id) for node in network.nodes},
         "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
-        "stations": {station.id: _station(block, station) for station in network.stations},
+        "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
         "valves": {valve.id: _link(block, valve) for valve in network.valves},
         "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
     }
@@ -29,6 +29,16 @@ def _number(component: Any) -> float | None:
     """A variable that the user's edits left out of every constraint may have no value."""
     value = pyo.value(component, exception=False)
     return None if value is None else float(value)
+
+
+def _node(block: pyo.Block, name: str) -> dict[str, Any]:
+    low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
+    return {
+        "pressure": _number(block.pressure[name]),
+        "supply": _number(block.supply[name]),
+        "p_min": low,
+        "p_max": high,
+    }
 
 
 def _link(block: pyo.Block, link: Link) -> dict[str, Any]:

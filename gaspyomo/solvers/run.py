@@ -8,12 +8,14 @@ from itertools import islice
 
 import pyomo.environ as pyo
 
+from gaspyomo.model.record import built
 from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.terms import UnsupportedError
-from gaspyomo.solvers import suffixes
+from gaspyomo.solvers import progress, suffixes
 from gaspyomo.solvers.answer import Answer, Method, Settings, load, trying, verified
 from gaspyomo.solvers.conflicts import conflicts
 from gaspyomo.solvers.ipopt import slopes_here
+from gaspyomo.solvers.layout import gas_blocks
 from gaspyomo.solvers.start import start_values
 
 logger = logging.getLogger(__name__)
@@ -23,7 +25,9 @@ MOST_CONFLICTS = 5
 
 def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     """Run a solver and verify its answer. The model is unchanged."""
+    progress.set_unit(cost_unit(model))
     answer = verified(model, claim(method, model, settings))
+    logger.info("%s, with %s", answer.ending, "no point" if answer.values is None else "a verified point")
     if answer.values is None:
         for conflict in islice(conflicts(model), MOST_CONFLICTS):
             logger.warning("%s", conflict)
@@ -45,6 +49,13 @@ def adopt(model: pyo.Block, answer: Answer) -> None:
     """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
     load(answer.variables, answer.values or ())
     suffixes.fill(model, answer.slopes)
+
+
+def cost_unit(model: pyo.Block) -> str:
+    """Return "kW" if the objective is the one that `build_model` made, or else nothing."""
+    own = [formula for block in gas_blocks(model) for formula in built(block).formulas.get("cost", {}).values()]
+    objectives = model.component_data_objects(pyo.Objective, active=True) if own else ()
+    return "kW" if any(objective.expr is formula for objective in objectives for formula in own) else ""
 
 
 @contextmanager

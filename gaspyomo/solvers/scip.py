@@ -15,6 +15,7 @@ from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
+from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, MissingSolver, Settings, better, incumbent, verified
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
 from gaspyomo.solvers.nl import nl_text
@@ -62,7 +63,12 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
             scip.setParam(name, value)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"SCIP does not accept the option {name}={value!r}") from None
-    scip.optimize()
+
+    def announce(solver: Any, event: Any) -> None:
+        progress.gain(solver.getSolObjVal(solver.getBestSol()) / columns.factor, f"SCIP (node {solver.getNNodes()})")
+
+    scip.attachEventHandlerCallback(announce, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+    scip.optimizeNogil()  # so that the status line can run
 
     bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
     answer = Answer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())

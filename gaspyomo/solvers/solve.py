@@ -1,5 +1,6 @@
 """`gaspyomo.solve`: any of the solvers on a network or a model, with a `Result`."""
 
+import sys
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -10,13 +11,16 @@ from gaspyomo.io.result import Result, Status
 from gaspyomo.model import build_model
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.network import Network
+from gaspyomo.nlp.program import only_objective
+from gaspyomo.nlp.verify import violations
+from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Method, Settings
 from gaspyomo.solvers.bonmin import solve_bonmin
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import solve_rounding
 from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.report import tables
-from gaspyomo.solvers.run import adopt, run
+from gaspyomo.solvers.run import adopt, refusing, run
 from gaspyomo.solvers.scip import solve_scip
 from gaspyomo.solvers.start import COLD, Start
 
@@ -38,6 +42,7 @@ def solve(
     start: Start | None = None,
     warmstart: bool = True,
     options: Mapping[str, Any] | None = None,
+    tee: bool = False,
 ) -> Result:
     """Find the cheapest way to run a network, and verify it against the Pyomo model.
 
@@ -52,13 +57,34 @@ def solve(
             that the model holds.
         warmstart: False passes over the model's values, and solves as if it were new.
         options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
+        tee: Print a log of the iterations. Otherwise a long solve shows one status line, in a notebook or terminal.
 
     Raises:
         InputError: The model or an argument cannot be used.
     """
     start = COLD if start is None and not warmstart else start
     settings = Settings(time.perf_counter(), time_limit, seed, {} if options is None else options, start)
-    return solve_with_history(model, solver, settings)[0]
+    with progress.watching(str(solver), [sys.stdout] if tee else []):
+        return solve_with_history(model, solver, settings)[0]
+
+
+def result_of(model: pyo.Block) -> Result:
+    """Return the point that a model holds as a `Result` (bar, kg/s, kW), whichever solver put it there.
+
+    Raises:
+        InputError: The point is not feasible. The message names the worst violation.
+    """
+    block = gas_block(model)
+    with refusing():
+        objective = only_objective(model)
+    if all(units.value is None for units in block.units.values()) and len(block.units):
+        raise InputError("the model holds no point; solve it first")
+    if faults := violations(model):
+        raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
+    cost = 0.0 if objective is None else pyo.value(objective, exception=False)
+    if cost is None:
+        raise InputError(f"{objective.name} has no value at the model's point; solve it first")
+    return Result(status="feasible", objective=float(cost), network=block.network, _tables=tables(block))
 
 
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settings) -> tuple[Result, Answer]:
@@ -77,8 +103,10 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
         objective=answer.objective,
         bound=answer.bound,
         seconds=seconds,
+        network=block.network,
         _tables=content,
         _history=history,
+        _gains=tuple((when - settings.started, cost) for when, cost in answer.gains if found),
     )
     return result, answer
 

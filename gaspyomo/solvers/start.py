@@ -13,7 +13,8 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from gaspyomo.io.files import PathLike
-from gaspyomo.io.result import Result, read_result
+from gaspyomo.io.result import Result
+from gaspyomo.io.saved import read_unchecked
 from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import Array
 from gaspyomo.network.errors import InputError, suggestion, within
@@ -33,7 +34,7 @@ def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float 
     """Return the gas variables and their values at this start."""
     layout = Layout(gas_block(model))
     if isinstance(start, str | os.PathLike):
-        result = read_result(Path(start))
+        result = read_unchecked(Path(start))
         with within(start):
             x = _from_result(layout, result)
     elif isinstance(start, Result):

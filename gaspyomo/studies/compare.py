@@ -17,7 +17,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import suffixes
+from gaspyomo.solvers import progress, suffixes
 from gaspyomo.solvers.answer import Answer, MissingSolver, Settings, trying, verified
 from gaspyomo.solvers.foreign import solve_foreign
 from gaspyomo.solvers.handover import warm_start
@@ -86,8 +86,9 @@ def compare(
         point = _warm_point(model, gas, settings)
     rows = {name: Row(status="interrupted") for name in names}
     try:
-        with trying(*point):
-            for name in names:
+        with trying(*point), progress.watching("compare"):
+            for number, name in enumerate(names, start=1):
+                progress.say(f"{name}, solver {number} of {len(names)}")
                 rows[name] = _row(model, name, settings_of[name], warm=warmstart or start is not None)
                 logger.info("%s: %s", name, rows[name]["status"])
     except KeyboardInterrupt:
@@ -112,7 +113,8 @@ def _names(solvers: Iterable[str] | None, options: Mapping[str, Any]) -> list[st
 def _warm_point(model: pyo.Block, gas: list[Any], settings: Settings) -> Values:
     if all(variable.value is not None for variable in gas):
         return (), ()
-    answer = run(SOLVERS["nbh"], model, settings)
+    with progress.watching("nbh"):
+        answer = run(SOLVERS["nbh"], model, settings)
     if answer.values is None:
         logger.warning("nbh found no point to start the solvers from; they start cold")
         return (), ()

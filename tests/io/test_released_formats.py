@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.io.result import read_result
+from gaspyomo.io.saved import read_result
 from gaspyomo.solvers.check import check
 
 SAVED = Path(__file__).parent / "saved"

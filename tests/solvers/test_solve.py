@@ -9,7 +9,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.io.result import read_result
+from gaspyomo.io.saved import read_result
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers import solve
 from gaspyomo.solvers.answer import Answer

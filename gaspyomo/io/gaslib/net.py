@@ -91,9 +91,10 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
         case "pipe":
             diameter = positive(element, "diameter", LENGTH)
             friction = conventions.friction_factor or _friction(element, diameter)
-            return {"k": gas.pipe_k(required(element, "length", LENGTH), diameter, friction)}
+            length = required(element, "length", LENGTH)
+            return {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
         case "shortPipe":
-            return {"k": 0.0}
+            return {"k": 0.0, "length_km": 0.0}
         case "valve":
             return {"dp_max": optional(element, "pressureDifferentialMax", PRESSURE_DIFFERENCE)}
         case "controlValve":

@@ -1,0 +1,70 @@
+"""Read a saved result back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.io.files import PathLike, read_json
+from gaspyomo.io.result import COLUMNS, FORMAT, HISTORY, VERSION, Result, Status, rows
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.fields import Number, Record, brief, parse
+from gaspyomo.network.network import Network
+
+TEXT = "mode", "binding", "stage", "cycle"  # all other values are numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Head(Record):
+    status: Status
+    objective: Number | None = None
+    bound: Number | None = None
+    seconds: Number = 0.0
+
+
+def read_result(path: PathLike, network: Network | None = None) -> Result:
+    """Read a file that `Result.save` wrote (bar, kg/s, kW). It is not verified again; `gaspyomo check` does that.
+
+    Args:
+        path: The file. Keys that this release does not know are passed over.
+        network: The one that was solved. The file does not hold it, and most plots need it.
+    """
+    if not isinstance(network, Network | None):
+        raise InputError(f"expected a network, found {type(network).__name__}")
+    result = read_unchecked(Path(path), network)
+    with within(path):
+        for table, keys in COLUMNS.items():
+            for name, row in rows(result, table).items():
+                _check_row(f"{TABLES[table].noun} {name!r}", row, keys)
+        for number, row in enumerate(result._history, start=1):
+            _check_row(f"history, row {number}", row, HISTORY)
+        for table in TABLES if network is not None and result.objective is not None else ():
+            known, found = dict.fromkeys(element.id for element in getattr(network, table)), rows(result, table)
+            for name in (name for name in (*found, *known) if (name in known) != (name in found)):
+                where = "the result" if name in known else "the network"
+                raise InputError(f"it is another network's result: {TABLES[table].noun} {name!r} is not in {where}")
+    return result
+
+
+def read_unchecked(path: Path, network: Network | None = None) -> Result:
+    """Read a result file for a caller that checks the values which it uses."""
+    with within(path):
+        data = read_json(path, FORMAT, VERSION)
+        head = parse(_Head, {key: data.get(key) for key in ("status", "objective", "bound", "seconds")})
+        tables = {table: data.get(table) or {} for table in COLUMNS}
+        for table, content in tables.items():
+            if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
+                raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
+        history = data.get("history") or []
+        if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
+            raise InputError(f"'history' should be a list of rows (found {brief(history)})")
+        return Result(**vars(head), network=network, _tables=tables, _history=history)
+
+
+def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...]) -> None:
+    for key in keys:
+        if (value := row.get(key)) is None:
+            continue
+        if not (isinstance(value, str) if key in TEXT else type(value) in (int, float) and abs(value) < 1e100):
+            kind = "text" if key in TEXT else "a finite number"
+            raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")

@@ -1,0 +1,172 @@
+"""Type a network in, one call for each element."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo.network.balance import balanced
+from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.fields import brief, parse, unparse
+from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import NOUNS, from_row, typed_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "compressibility": 0.9, "isentropic_exponent": 1.296}
+ROUGHNESS_MM = 0.012
+
+
+class NetworkBuilder:
+    """Collects elements in any order; `build` returns the `Network`. Each call checks its own values.
+
+    Pressures are in bar absolute, flows in kg/s and powers in kW. `**more` takes the other keys of the case file.
+
+    Args:
+        name: The network's.
+        cost: "power" (at the shafts), "fuel" or "ratio".
+        gas: Any of `gas_constant` (460 J/(kg K)), `temperature` (288.15 K), `compressibility` (0.9) and
+            `isentropic_exponent` (1.296).
+        p_min: The lower pressure limit of nodes that name none.
+        p_max: The upper one.
+    """
+
+    def __init__(
+        self,
+        name: str = "network",
+        *,
+        cost: str = "power",
+        gas: Mapping[str, float] | None = None,
+        p_min: float | None = None,
+        p_max: float | None = None,
+    ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
+        with within("gas"):
+            self._gas = parse(Gas, NATURAL_GAS | typed_row(gas) if isinstance(gas, Mapping) else gas or NATURAL_GAS)
+        self._name, self._cost, self._limits = name, cost, {"p_min": p_min, "p_max": p_max}
+        self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
+
+    @classmethod
+    def of(cls, network: Network) -> "NetworkBuilder":
+        """Return a builder that already holds a network's elements, to add more."""
+        if not isinstance(network, Network):
+            raise InputError(f"expected a network, found {type(network).__name__}")
+        builder = cls(network.name, cost=network.cost, gas=unparse(network.gas))
+        builder._tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
+        return builder
+
+    def __repr__(self) -> str:
+        counts = "".join(f" {table}={len(elements)}" for table, elements in self._tables.items() if elements)
+        return f"<NetworkBuilder {self._name!r}{counts}>"
+
+    def add_node(
+        self,
+        id: str,
+        *,
+        supply: float | None = None,
+        p_min: float | None = None,
+        p_max: float | None = None,
+        **more: Any,
+    ) -> None:
+        """Add a node. `supply` is in kg/s, and negative for a demand; the limits are in bar absolute.
+
+        `more`: `supply_min` and `supply_max` (kg/s) in place of `supply`, `height` (m), and `x` and `y` for the map.
+        """
+        limits = {key: value for key, value in {"p_min": p_min, "p_max": p_max}.items() if value is not None}
+        self._add("nodes", id, {"supply": supply, **self._limits, **limits, **more})
+
+    def add_pipe(
+        self,
+        id: str,
+        from_node: str,
+        to_node: str,
+        *,
+        length_km: float | None = None,
+        diameter_mm: float | None = None,
+        roughness_mm: float | None = None,
+        **more: Any,
+    ) -> None:
+        """Add a pipe by its length, inner diameter and roughness (0.012 mm by default). Gas may flow either way.
+
+        `more`: `k` (bar²/(kg/s)²; 0 for no loss) in place of the dimensions, and `flow_min` and `flow_max` (kg/s).
+        """
+        if roughness_mm is None and diameter_mm is not None:
+            roughness_mm = ROUGHNESS_MM
+        dimensions = {"length_km": length_km, "diameter_mm": diameter_mm, "roughness_mm": roughness_mm}
+        self._add("pipes", id, {"from": from_node, "to": to_node, **dimensions, **more})
+
+    def add_compressor(self, id: str, *, kind: str = "ratio", **keys: Any) -> None:
+        """Add a type of compressor unit, for stations to name.
+
+        With no map, give `ratio_max` and `efficiency` (0 to 1), and perhaps `ratio_min` and `power_max` (kW).
+        For a map, `kind` is "cubic" or "biquadratic", with the keys of the case file in rpm, m³/s and kJ/kg.
+        """
+        self._add("compressor_types", id, {"kind": kind, **keys})
+
+    def fit_compressor(self, id: str, points: Any, *, kind: str = "cubic", **more: Any) -> "pd.DataFrame":
+        """Add a type of compressor unit whose map is fitted to measured points, which also set its limits.
+
+        Args:
+            id: For stations to name.
+            points: A DataFrame or a dict with the columns `speed_rpm`, `flow_m3_s` (the volume at the inlet),
+                `head_kj_kg` (adiabatic) and `efficiency` (0 to 1).
+            kind: "cubic" follows the fan laws, so one speed line is enough if `speed_min` and `speed_max` are
+                given. "biquadratic" needs three lines, each from surge to choke, and follows them more closely.
+            more: Keys of the case file to add or to override, such as `power_max` (kW).
+
+        Returns:
+            The points with `head_error` and `efficiency_error`: by what share the map is above each.
+        """
+        from gaspyomo.network.fitting import fit  # pandas is slow to import
+
+        with within(f"compressor type {brief(id)}"):
+            keys, errors = fit(points, kind, str(id))
+        self.add_compressor(id, kind=kind, **keys | more)
+        return errors
+
+    def add_station(
+        self,
+        id: str,
+        from_node: str,
+        to_node: str,
+        *,
+        type: str,
+        units: int = 1,
+        modes: str | Sequence[str] = "active",
+        **more: Any,
+    ) -> None:
+        """Add a station of identical `units` in parallel, of a compressor `type`.
+
+        `modes` are any of "active", "bypass" and "closed". `more`: `p_in_min` and `p_out_max` (bar), `flow_min` and
+        `flow_max` (kg/s), and `a` and `alpha` for the ratio cost.
+        """
+        self._add(
+            "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}
+        )
+
+    def add_regulator(self, id: str, from_node: str, to_node: str, **more: Any) -> None:
+        """Add a control valve, which lowers the pressure.
+
+        `more`: `modes`, `dp_min`, `dp_max`, `p_in_min` and `p_out_max` (bar), `ratio_min` and `ratio_max` (of
+        outlet to inlet), and `flow_min` and `flow_max` (kg/s).
+        """
+        self._add("regulators", id, {"from": from_node, "to": to_node, **more})
+
+    def add_valve(self, id: str, from_node: str, to_node: str, **more: Any) -> None:
+        """Add a valve, which the solver opens or closes.
+
+        `more`: `modes`, `dp_max` (bar, when closed), and `flow_min` and `flow_max` (kg/s).
+        """
+        self._add("valves", id, {"from": from_node, "to": to_node, **more})
+
+    def build(self) -> Network:
+        """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
+        tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
+        return balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables))
+
+    def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:
+        with within(f"{NOUNS[table]} {brief(id)}"):
+            element = from_row(table, typed_row({"id": id, **values}), self._gas)
+            if self._tables[table].setdefault(element.id, element) != element:  # a cell may be run twice
+                raise InputError("it was added before with other values; start a new builder, or use with_changes")

@@ -1,0 +1,69 @@
+"""How values are shown to people: their units, their digits, and users' text kept as text."""
+
+import html
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+_KEYS_BY_UNIT = {
+    "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max",
+    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound",
+    "kW": "power power_max cost objective bound",
+    "rpm": "speed speed_min speed_max",
+    "m": "height",
+    "km": "length_km",
+    "mm": "diameter_mm roughness_mm",
+    "s": "seconds",
+    "bar²/(kg/s)²": "k",
+    "kW/(kg/s)": "a cycle_cost",
+}
+UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
+_DIGITS = {"bar": "z,.2f", "kg/s": "z,.1f", "kW": "z,.1f", "rpm": ",.0f", "s": ".2f"}
+
+
+def heading(key: str) -> str:
+    """Return a column's name with its unit: "flow [kg/s]"."""
+    return f"{key.removesuffix(f'_{UNITS[key]}')} [{UNITS[key]}]" if key in UNITS else key
+
+
+def cell(key: str, value: Any) -> str:
+    """Return a value with as many digits as its unit deserves, or nothing for none."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return format(value, _DIGITS.get(UNITS.get(key, ""), "z.3f")) if isinstance(value, float) else str(value)
+
+
+def printable(text: str) -> str:
+    """Return a user's text with control characters spelt out, so that it cannot steer a terminal or break a file."""
+    return "".join(letter if letter.isprintable() or letter == "\xa0" else repr(letter)[1:-1] for letter in text)
+
+
+def escaped(text: str) -> str:
+    """Return text as HTML. A `$` gets an element of its own, or a notebook would typeset a formula."""
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
+
+
+def html_facts(title: str, facts: Iterable[tuple[str, str]]) -> str:
+    """Return a title and a line for each named fact."""
+    lines = "".join(f"<br><span style='opacity:.7'>{escaped(name)}:</span> {escaped(text)}" for name, text in facts)
+    return f"<p class='tex2jax_ignore mathjax_ignore'><b>{escaped(title)}</b>{lines}</p>"
+
+
+def html_table(first: str, rows: Mapping[str, Mapping[str, Any]], keys: Sequence[str]) -> str:
+    """Return rows by id as a table, with text set to the left and numbers to the right."""
+    text = {key for key in keys if any(isinstance(row.get(key), str) for row in rows.values())}
+    left = " style='text-align:left'"
+    styles = [left, *(left if key in text else "" for key in keys)]
+
+    def line(tag: str, cells: Iterable[str]) -> str:
+        pairs = zip(styles, cells, strict=True)
+        return f"<tr>{''.join(f'<{tag}{style}>{escaped(content)}</{tag}>' for style, content in pairs)}</tr>\n"
+
+    head = line("th", [first, *map(heading, keys)])
+    body = "".join(line("td", [name, *(cell(key, row.get(key)) for key in keys)]) for name, row in rows.items())
+    return f"<table class='tex2jax_ignore mathjax_ignore'><thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 pipe" or "2,000 pipes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,55 @@
+"""A network's data as DataFrames, and in a few lines."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo.network.display import counted, heading, html_facts
+from gaspyomo.network.elements import TABLES, Link, Node
+from gaspyomo.network.fields import FILE_KEYS
+from gaspyomo.network.rows import NOUNS, require_table, to_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gaspyomo.network.network import Network
+
+
+def table(network: "Network", name: str) -> "pd.DataFrame":
+    """Return one table with its defaults filled in. A column that no element uses is left out."""
+    import pandas as pd  # slow to import
+
+    require_table(name)
+    rows = [_full_row(element) for element in getattr(network, name)]
+    frame = pd.DataFrame(rows or {"id": []}).set_index("id")
+    return frame.dropna(axis="columns", how="all").rename(columns=heading)
+
+
+def facts(network: "Network") -> list[tuple[str, str]]:
+    """Return what a reader needs to recognise the network."""
+    sizes = [counted(count, NOUNS[name]) for name in TABLES if (count := len(getattr(network, name)))]
+    ranges = [node.supply_range for node in network.nodes]
+    least, most = (-math.fsum(min(limits[end], 0.0) for limits in ranges) for end in (1, 0))
+    sinks, sources = sum(low < 0 for low, _ in ranges), sum(high > 0 for _, high in ranges)
+    demand = f"{least:z,.1f}" + ("" if least == most else f" to {most:,.1f}")
+    pressures = min(node.p_min for node in network.nodes), max(node.p_max for node in network.nodes)
+    return [
+        ("elements", ", ".join(sizes)),
+        ("demand", f"{demand} kg/s at {counted(sinks, 'node')}, from {counted(sources, 'source')}"),
+        ("pressure limits", "{:.4g} to {:.4g} bar".format(*pressures)),
+        ("kind of cost", network.cost),
+    ]
+
+
+def card(network: "Network") -> str:
+    """Return the HTML that a notebook shows."""
+    return html_facts(f"Network {network.name}", facts(network))
+
+
+def _full_row(element: Any) -> dict[str, Any]:
+    row = {FILE_KEYS.get(field.name, field.name): getattr(element, field.name) for field in dataclasses.fields(element)}
+    if isinstance(element, Node) and element.supply_min is None:
+        row["supply"] = element.supply or 0.0
+    if isinstance(element, Link):
+        row["modes"] = ", ".join(element.modes)
+    return {key: value for key, value in to_row(element).items() if key == "kind"} | row

@@ -1,0 +1,63 @@
+"""One element as a row of plain data with the keys of the case file, and back."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gaspyomo.network.compressors import KINDS, Compressor
+from gaspyomo.network.elements import TABLES, Pipe
+from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.network.fields import FILE_KEYS, brief, parse, unparse
+from gaspyomo.network.gas import Gas
+
+NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}
+
+
+def from_row(table: str, row: object, gas: Gas) -> Any:
+    """Validate a row. A pipe without `k` gets it from its dimensions."""
+    if table == "compressor_types":
+        return _compressor(row)
+    if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
+        pipe = parse(Pipe, {**row, "k": 0.0})
+        if pipe.diameter_mm is None:
+            raise InputError("give either k, or length_km, diameter_mm and roughness_mm")
+        return replace(pipe, k=pipe.k_in(gas))
+    return parse(TABLES[table], row)
+
+
+def to_row(element: Any) -> dict[str, Any]:
+    """Return the row of an element, without the values left at their default."""
+    return ({"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}) | unparse(element)
+
+
+def typed_row(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return keyword arguments as a row: NumPy's and pandas' values as Python's, and one mode as a list of one."""
+    row = {FILE_KEYS.get(key, key): _plain(value) for key, value in values.items()}
+    return row | ({"modes": [row["modes"]]} if isinstance(row.get("modes"), str) else {})
+
+
+def require_table(name: object, known: Mapping[str, Any] = NOUNS) -> None:
+    """Refuse a name that no table has."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"there is no table {brief(name)}; {suggestion(str(name), known)}")
+
+
+def _has_dimensions(row: Mapping[str, Any]) -> bool:
+    return any(row.get(key) is not None for key in ("length_km", "diameter_mm", "roughness_mm"))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "ravel") and getattr(value, "ndim", 0) > 1:  # a map's 3 × 3 coefficients
+        value = value.ravel()
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _compressor(row: object) -> Compressor:
+    if not isinstance(row, dict) or "kind" not in row:
+        raise InputError("the key 'kind' is missing")
+    kind = str(row["kind"])
+    if kind not in KINDS:
+        raise InputError(f"unknown kind {kind!r}; {suggestion(kind, KINDS)}")
+    return parse(KINDS[kind], {key: value for key, value in row.items() if key != "kind"})

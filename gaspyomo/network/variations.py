@@ -1,0 +1,133 @@
+"""Copies of a network with something changed. Each is validated like a network that was read."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo.network.balance import balanced, parts
+from gaspyomo.network.elements import Arc, Node, Pipe
+from gaspyomo.network.errors import InputError, suggestion, within
+from gaspyomo.network.fields import brief
+from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
+
+if TYPE_CHECKING:
+    from gaspyomo.network.network import Network
+
+SUPPLIES = "supply", "supply_min", "supply_max"
+
+
+def with_demand(network: "Network", factor: float, names: str | Iterable[str] | None) -> "Network":
+    if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 <= factor <= 1e6:
+        raise InputError(f"the factor should be a number from 0 to a million, such as 1.1 (found {brief(factor)})")
+    nodes = {node.id: node for node in network.nodes}
+    demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if _is_sink(node)}
+    factors = dict.fromkeys(demands if names is None else _sinks(network, names), float(factor))
+    for part in parts(network):
+        if before := math.fsum(demands.get(name, 0.0) for name in part):
+            growth = math.fsum(demands.get(name, 0.0) * factors.get(name, 1.0) for name in part) / before
+            factors |= {name: growth for name in part if (nodes[name].supply or 0.0) > 0}
+    scaled = tuple(_scaled(node, factors[name]) if name in factors else node for name, node in nodes.items())
+    return balanced(replace(network, nodes=scaled))
+
+
+def with_changes(network: "Network", element: Any, table: str | None, values: Mapping[str, Any]) -> "Network":
+    if element is None:
+        return _relabelled(network, values)
+    changes = element if isinstance(element, Mapping) else {element: values}
+    if (changes is element and values) or not all(isinstance(each, Mapping) for each in changes.values()):
+        raise InputError("give either an id and keywords, or a dict such as {'n7': {'p_min': 50}}")
+    tables = {name: list(getattr(network, name)) for name in NOUNS}
+    for name, (home, position) in zip(changes, _places(network, changes, table), strict=True):
+        old = tables[home][position]
+        with within(f"{NOUNS[home]} {old.id!r}"):
+            tables[home][position] = from_row(home, _changed_row(old, typed_row(changes[name])), network.gas)
+    return _balanced(network, tables, "change the supplies together, or use with_demand")
+
+
+def without(network: "Network", names: Iterable[str], table: str | None) -> "Network":
+    gone = set(_places(network, names, table))
+    nodes = {network.nodes[position].id for home, position in gone if home == "nodes"}
+    tables = {
+        home: [
+            element
+            for position, element in enumerate(getattr(network, home))
+            if (home, position) not in gone
+            and not (isinstance(element, Arc) and nodes & {element.from_node, element.to_node})
+        ]
+        for home in NOUNS
+    }
+    stations = any(home == "stations" for home, _ in gone)
+    advice = "with_changes(id, modes='bypass') lets gas pass a station" if stations else "change the supplies first"
+    return _balanced(network, tables, advice)
+
+
+def _is_sink(node: Node) -> bool:
+    return node.supply_range[0] < 0 and node.supply_range[1] <= 0
+
+
+def _sinks(network: "Network", names: Any) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    nodes = [network.nodes[position] for _, position in _places(network, listed, "nodes")]
+    for node in nodes:
+        if not _is_sink(node):
+            raise InputError(f"node {node.id!r} has no demand to scale")
+    return [node.id for node in nodes]
+
+
+def _scaled(node: Node, factor: float) -> Node:
+    return replace(node, **{key: value * factor + 0.0 for key in SUPPLIES if (value := getattr(node, key)) is not None})
+
+
+def _relabelled(network: "Network", values: Mapping[str, Any]) -> "Network":
+    for key, value in values.items():
+        if key not in ("name", "cost"):
+            raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
+        if not isinstance(value, str):
+            raise InputError(f"{key!r} should be text (found {brief(value)})")
+    return replace(network, **values)
+
+
+def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
+    """A new value also takes the place of those that said the same in another way."""
+    row = to_row(old)
+    if isinstance(old, Node) and new.keys() & SUPPLIES:
+        row |= dict.fromkeys(SUPPLIES[1:] if "supply" in new else SUPPLIES[:1])
+    if isinstance(old, Pipe):
+        if new.get("k") is not None:
+            row |= {"diameter_mm": None, "roughness_mm": None}
+        elif (row | new).get("diameter_mm") is not None:
+            row["k"] = None
+        elif isinstance(length := new.get("length_km"), int | float) and old.k:
+            if not old.length_km:
+                raise InputError("it has no length to scale k by; give k too, or diameter_mm and roughness_mm")
+            row["k"] = old.k * abs(length) / old.length_km
+    return row | new
+
+
+def _places(network: "Network", names: Iterable[Any], table: str | None) -> list[tuple[str, int]]:
+    """Return the table and the position of each id."""
+    if table is not None:
+        require_table(table)
+    known: dict[str, list[tuple[str, int]]] = {}
+    for home in NOUNS if table is None else [table]:
+        for position, element in enumerate(getattr(network, home)):
+            known.setdefault(element.id, []).append((home, position))
+    places = []
+    for name in map(str, names):
+        if name not in known:
+            raise InputError(f"there is no {NOUNS.get(table or '', 'element')} {name!r}; {suggestion(name, known)}")
+        if len(homes := [home for home, _ in known[name]]) > 1:
+            raise InputError(f"the id {name!r} is in {' and '.join(homes)}; choose with table={homes[-1]!r}")
+        places.append(known[name][0])
+    return places
+
+
+def _balanced(network: "Network", tables: Mapping[str, list[Any]], advice: str) -> "Network":
+    fields: dict[str, Any] = {name: tuple(elements) for name, elements in tables.items()}
+    changed = replace(network, **fields)
+    try:
+        return balanced(changed)
+    except InputError as error:
+        raise InputError(f"{error}; {advice}") from None

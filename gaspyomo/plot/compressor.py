@@ -1,0 +1,166 @@
+"""A compressor's map with its operating points."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
+
+from gaspyomo.nbh.problem import Array
+from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.network.costs import shaft_power
+from gaspyomo.network.display import counted
+from gaspyomo.network.elements import Station
+from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.network.gas import Gas
+from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, axes, frame, legend, short
+from gaspyomo.plot.labels import Label, add_labels
+from gaspyomo.plot.subject import Source, Subject
+
+SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.62, 64)))
+NAMED = 20  # operating points
+
+
+class _Running(NamedTuple):
+    name: str
+    unit_flow: float  # kg/s
+    p_in: float
+    ratio: float
+
+
+def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw one unit's head (kJ/kg) over its inlet flow (m³/s), with speed lines, limits and efficiency.
+
+    A unit with no map shows its limits on the pressure ratio over its flow (kg/s).
+
+    Args:
+        source: A result or a solved model; or a network, for the map alone. The map is the network's, without
+            any edits to the model.
+        name: A station, for its operating point; or a compressor type, for those of all its stations. By
+            default the dearest station.
+        ax: Where to draw.
+    """
+    subject = Subject.of(source)
+    unit, stations, title = _choose(subject, name)
+    running = [_running(subject, station) for station in stations if subject.value(station, "mode") == "active"]
+    ax, gas = axes(ax, 7.0, 4.8), subject.network.gas
+    draw = _draw_limits if unit.box(gas).speed is None else _draw_map
+    points, labels = draw(ax, gas, unit, running, title)
+    if running:
+        size = 9 if len(running) <= NAMED else 4
+        ax.plot(*points.T, "o", ms=size, color=RED, mec="white", mew=size / 9, zorder=6, label="operating point")
+    if 1 < len(running) <= NAMED:
+        labels += [Label(each.name, tuple(point), gap=7) for each, point in zip(running, points, strict=True)]
+    add_labels(ax, labels, points, radius=4)
+    legend(ax, columns=5)
+    return ax
+
+
+def _running(subject: Subject, station: Station) -> _Running:
+    flow, units, p_in, ratio = (subject.value(station, key) for key in ("flow", "units", "p_in", "ratio"))
+    return _Running(station.id, flow / max(units, 1e-9), p_in, ratio)
+
+
+def _choose(subject: Subject, name: str | None) -> tuple[Compressor, list[Station], str]:
+    network = subject.network
+    stations = sorted(network.stations, key=lambda station: -subject.value(station, "cost", 0.0))
+    if station := next((station for station in stations if name in (None, station.id)), None):
+        mode, units = subject.value(station, "mode", ""), subject.value(station, "units")
+        state = f"{units:g} of {counted(station.units, 'unit')} running" if mode == "active" else mode
+        return network.compressor(station), [station], f"Station {short(station.id)}{f': {state}' if state else ''}"
+    for unit in network.compressor_types:
+        if name in (None, unit.id):
+            own = [station for station in stations if station.type == unit.id]
+            return unit, own, f"Compressor type {short(unit.id)}: {counted(len(own), 'station')}"
+    if name is None:
+        raise InputError("the network has no compressors")
+    known = [station.id for station in stations] + [unit.id for unit in network.compressor_types]
+    raise InputError(f"there is no station or compressor type {name!r}; {suggestion(str(name), known)}")
+
+
+def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str) -> tuple[Array, list[Label]]:
+    box = unit.box(gas)
+    assert box.speed is not None
+    speed, load = _domain(gas, unit, np.linspace(*box.speed, 61))
+    intake, head = unit.unit_flow(speed, load, 1.0), _head(gas, unit, speed, load)
+    efficiency = unit.efficiency_at(speed, load) + np.zeros(load.shape)
+    if len(speed) > 1 and np.ptp(efficiency) > 1e-4 and box.speed[0] < box.speed[1]:
+        shades = ax.contourf(
+            intake,
+            head,
+            100 * efficiency,
+            MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(*_ends(100 * efficiency)),
+            cmap=SHADES,
+        )
+        ax.figure.colorbar(shades, ax=ax, label="efficiency (%)", fraction=0.05, pad=0.02)
+    ticks = np.asarray(MaxNLocator(6).tick_values(*_ends(speed)))
+    clear = np.abs(ticks - speed.mean()) < 0.42 * np.ptp(speed)
+    line_speed, line_load = _domain(gas, unit, np.unique([*_ends(speed), *ticks[clear]]))
+    lines = unit.unit_flow(line_speed, line_load, 1.0), _head(gas, unit, line_speed, line_load)
+    ax.plot(*(part.T for part in lines), color=DARK, lw=0.6)[0].set_label("speed (rpm)")
+    ax.plot(intake[:, 0], head[:, 0], color=DARK, lw=2, label="surge")
+    ax.plot(
+        intake[:, -1],
+        head[:, -1],
+        color=DARK,
+        lw=2,
+        ls="--",
+        label="choke (stonewall)" if unit.load_limits else "choke",
+    )
+    if len(running) == 1 and (limit := unit.power_limit(speed)) is not None:  # it moves with the inlet pressure
+        excess = shaft_power(intake * gas.density(running[0].p_in), head, efficiency) - limit
+        if excess.min() < 0 < excess.max() and len(speed) > 1:
+            ax.contour(intake, head, excess, [0.0], colors=RED, linestyles=":", linewidths=1.8)
+            ax.plot([], [], color=RED, ls=":", lw=1.8, label="power limit")
+    ax.use_sticky_edges = False
+    ax.margins(0.1, 0.08)
+    frame(ax, title, "inlet flow of one unit (m³/s)", "head (kJ/kg)")
+    points = [(each.unit_flow / gas.density(each.p_in), gas.head(each.ratio)) for each in running]
+    ends = zip(line_speed[:, 0], lines[0][:, -1], lines[1][:, -1], strict=True)
+    return np.reshape(points, (-1, 2)), [Label(f"{rpm:,.0f}", (x, y), FAINT, 8, 5, (1, -1)) for rpm, x, y in ends]
+
+
+def _draw_limits(
+    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str
+) -> tuple[Array, list[Label]]:
+    box, power = unit.box(gas), unit.power_limit(None)
+    at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
+    flow = np.linspace(0, 1.3 * max(at_power, *(each.unit_flow for each in running), 0.0) or 100.0, 200)
+    low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
+    most = high if power is None else np.minimum(high, gas.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
+    ax.fill_between(
+        flow, low, most, most >= low, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
+    )
+    ax.plot(flow, high, flow, low, color=DARK, lw=2)[0].set_label("ratio limits")
+    if power is not None:
+        ax.plot(
+            flow, np.where((low <= most) & (most < high), most, np.nan), ":", color=RED, lw=1.8, label="power limit"
+        )
+    ax.margins(0.02, 0.1)
+    frame(ax, title, "flow of one unit (kg/s)", "pressure ratio (bar/bar)")
+    return np.reshape([(each.unit_flow, each.ratio) for each in running], (-1, 2)), []
+
+
+def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
+    """Return speeds × 41 points from surge to choke, without the speeds that have none."""
+    speed, load = np.meshgrid(speeds, np.linspace(*unit.box(gas).load, 1500), indexing="ij")
+    head = _head(gas, unit, speed, load)
+    inside = (head >= 0) & (unit.efficiency_at(speed, load) >= MIN_EFFICIENCY)
+    for limit in unit.head_limits(gas, speed, load):
+        inside &= (True if limit.low is None else head >= limit.low) & (
+            True if limit.high is None else head <= limit.high
+        )
+    if not (used := inside.any(axis=1)).any():
+        raise InputError(f"compressor type {unit.id!r}: no point of the map lies between its limits")
+    least, most = np.where(inside, load, np.inf).min(axis=1), np.where(inside, load, -np.inf).max(axis=1)
+    return speed[used, :41], np.linspace(least[used], most[used], 41, axis=1)
+
+
+def _head(gas: Gas, unit: Compressor, speed: Array, load: Array) -> Any:
+    return next(limit.low for limit in unit.head_limits(gas, speed, load) if limit.low is limit.high)
+
+
+def _ends(values: Array) -> tuple[float, float]:
+    return float(values.min()), float(values.max())

@@ -1,0 +1,52 @@
+"""The cost as flow is pushed round a cycle."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyomo.environ as pyo
+from matplotlib.axes import Axes
+
+from gaspyomo.network.errors import InputError
+from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, SKY, axes, frame, full_numbers, legend
+from gaspyomo.solvers.run import cost_unit
+from gaspyomo.studies.pushing import push_round
+from gaspyomo.studies.topology import cycle_name
+
+STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (SKY, "v"), (DARK, "P")
+
+
+def cycle_cost(
+    model: pyo.Block, cycle: int | str | Mapping[str, int] | None = None, *, points: int = 31, ax: Axes | None = None
+) -> Axes:
+    """Draw the cost (kW) as flow (kg/s) is pushed round one cycle, from the point that a model holds.
+
+    At each step the DP chooses pressures and unit counts anew, and the point is verified. Modes are held, and in
+    a large network so is all that lies far from the cycle. The model is unchanged.
+
+    Args:
+        model: A solved model, with any changes.
+        cycle: One of `topology(network).cycles`, its number, or the id of a station on it. By default the
+            shortest whose stations all run.
+        points: About how many steps to try.
+        ax: Where to draw.
+    """
+    if not hasattr(model, "block_data_objects"):
+        kind = type(model).__name__
+        raise InputError(f"expected a solved model, found {kind}; warm_start(model, result) puts a result on one")
+    push, ax = push_round(model, cycle, points), axes(ax)
+    found = np.isfinite(push.cost)
+    ax.plot(push.step, push.cost, color=GREY, lw=1, gid="cost")
+    for number, units in enumerate(np.unique(push.units[found].round())):
+        (colour, marker), own = STYLES[number % len(STYLES)], push.units.round() == units
+        ax.plot(push.step[own], push.cost[own], marker, color=colour, ms=5, label=f"{units:.0f} units in all")
+    ax.plot(0, push.cost[push.step == 0], "*", color=RED, mec="white", mew=0.6, ms=16, label="the model's point")
+    if not found.all():
+        bottom = np.full((~found).sum(), 0.02)
+        ax.plot(push.step[~found], bottom, "x", color=GREY, transform=ax.get_xaxis_transform(), label="no point found")
+    ax.update_datalim([(step, np.nanmin(push.cost)) for step in push.step[[0, -1]]])
+    ax.margins(0.04, 0.1)
+    quantity = "cost (kW)" if cost_unit(model) else "objective (its own unit)"
+    frame(ax, f"Cycle {cycle_name(push.cycle)}", "flow pushed round the cycle (kg/s)", quantity)
+    full_numbers(ax)
+    legend(ax, columns=5)
+    return ax

@@ -1,0 +1,60 @@
+"""How the best cost fell during a solve."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gaspyomo.io.result import Result, facts, timed_gains
+from gaspyomo.network.errors import InputError
+from gaspyomo.plot.canvas import (
+    BLUE,
+    DARK,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    axes,
+    frame,
+    full_numbers,
+    legend,
+    short,
+)
+
+STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (RED, "v"), (SKY, "P"), (DARK, "X"), (GREY, "*")
+
+
+def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the best cost (kW) over time (s), each gain marked by the stage of the search that found it.
+
+    Args:
+        result: Of `solve`. A result that was read from a file has no times, and its gains are counted instead.
+        ax: Where to draw.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"expected a result from gaspyomo.solve, found {type(result).__name__}")
+    if result.objective is None:
+        raise InputError(f"this result holds no point; its status is {result.status}")
+    history, gains = result.history, timed_gains(result)
+    if timed := bool(gains) or history.empty:
+        x, cost = np.array(gains or [(result.seconds, result.objective)]).T
+    else:
+        x, cost = np.arange(1, len(history) + 1), history.cost.to_numpy(float)
+    stages = history.stage.astype(str).to_numpy() if len(history) == len(x) else np.full(len(x), "new best point")
+    ax, end = axes(ax), max(result.seconds, x[-1]) if timed else x[-1]
+    ax.step([*x, end], [*cost, cost[-1]], where="post", color=GREY, lw=1.2)
+    for number, stage in enumerate(dict.fromkeys(stages)):
+        (colour, marker), own = STYLES[number % len(STYLES)], stages == stage
+        ax.plot(x[own], cost[own], marker, color=colour, mec="white", mew=0.5, ms=7, label=short(stage))
+    if result.bound is not None:
+        ax.axhline(result.bound, color=DARK, ls="--", lw=1, label="proven bound")
+    ax.set_xlim(left=0)
+    if not timed:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = "Convergence" + (f" on {short(result.network.name)}" if result.network else "")
+    quantity = "best cost (kW)" if "cost" in dict(facts(result)) else "best objective (its own unit)"
+    frame(ax, title, "time (s)" if timed else "new best point (number)", quantity)
+    full_numbers(ax)
+    legend(ax, columns=6)
+    return ax

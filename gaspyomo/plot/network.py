@@ -1,0 +1,143 @@
+"""The map of a network."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+
+from gaspyomo.io.result import facts
+from gaspyomo.nbh.problem import Array
+from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
+from gaspyomo.plot.labels import Label, add_labels
+from gaspyomo.plot.sketch import Sketch
+from gaspyomo.plot.subject import Source, Subject
+
+NODES = {1: ("source", "^", 10), -1: ("delivery", "s", 7), 0: ("", "o", 5.5)}  # by the supply's sign; size in points
+LINKS = {"station": ("o", "X", 10), "regulator": ("D", "P", 7.5), "valve": ("p", "x", 8)}  # marker, when closed, size
+FILLS = {"active": (RED, DARK), "closed": (DARK, DARK), "": ("#f2c3a0", RED)}  # and the edge; any other is hollow
+NAMED = 12  # links on a large map
+
+
+def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) -> Axes:
+    """Draw the network: pressure (bar) as colour, flow (kg/s) as width and arrows, and stations by mode.
+
+    Args:
+        source: A result or a solved model; or a network, which is drawn without values. Nodes are at their
+            `x` and `y`, or are laid out if many have none.
+        ax: Where to draw.
+        labels: Write the ids that fit. Above 50 nodes, only the dearest stations get one, and a larger symbol.
+    """
+    subject = Subject.of(source)
+    sketch, network = Sketch.of(subject.network), subject.network
+    ax, named = axes(ax, *sketch.inches), _named(subject, sketch) if labels else []
+    pressure = np.array([subject.value(node, "pressure") for node in network.nodes], dtype=float)
+    colours = np.tile([0.55, 0.55, 0.55, 1.0], (len(pressure), 1)), np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
+    if np.isfinite(pressure).any():
+        scale = ScalarMappable(Normalize(np.nanmin(pressure) - 0.05, np.nanmax(pressure) + 0.05), "viridis")
+        ax.figure.colorbar(scale, ax=ax, label="pressure (bar)", shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
+        colours[0][:] = scale.to_rgba(pressure)
+        colours[1][sketch.is_pipe] = scale.to_rgba(pressure[sketch.ends].mean(axis=1))[sketch.is_pipe]
+    keys = _nodes(ax, subject, sketch, colours[0]) + _links(ax, subject, sketch, named)
+    keys += _arcs(ax, subject, sketch, colours[1])
+    if labels:
+        _names(ax, subject, sketch, named)
+    amount = dict(facts(subject.result)).get("cost") if subject.result else None
+    title = short(network.name, LONGEST_TITLE // 2) + (f": {amount}" if amount else "")
+    ax.set_title(title, loc="left", fontsize=11, **LITERAL)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.05, 0.08)
+    ax.set_axis_off()
+    legend(ax, keys, drop=4, columns=len(keys) if len(keys) <= 5 else min((len(keys) + 1) // 2, 4))
+    return ax
+
+
+def _named(subject: Subject, sketch: Sketch) -> list[int]:
+    """Return the links that get a label, the dearest first."""
+    costs = [subject.value(link, "cost", 0.0) for link in subject.network.links]
+    order = sorted(range(len(costs)), key=lambda number: -costs[number])
+    return (
+        order if sketch.is_small or len(order) <= NAMED else [number for number in order[:NAMED] if costs[number] > 0]
+    )
+
+
+def _nodes(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Artist]:
+    supply = [subject.value(node, "supply", sum(node.supply_range)) for node in subject.network.nodes]
+    signs, keys = np.sign(np.round(supply, 5)), list[Artist]()
+    for sign, (name, marker, size) in NODES.items():
+        if (own := signs == sign).any():
+            style = {"c": colours[own], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
+            _dots(ax, sketch.places[own], size * sketch.size, marker, style | {"gid": name or "junction"})
+            keys += [_key(name, marker, size, GREY, DARK)] if name else []
+    return keys
+
+
+def _links(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> list[Artist]:
+    groups: dict[tuple[str, str], list[int]] = {}
+    for number, link in enumerate(subject.network.links):
+        groups.setdefault((link.noun, subject.value(link, "mode", "")), []).append(number)
+    keys = list[Artist]()
+    for (noun, mode), own in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
+        marker, size, (fill, edge) = LINKS[noun][mode == "closed"], LINKS[noun][2], FILLS.get(mode, ("white", RED))
+        name, sizes = f"{noun}, {mode}" if mode else noun, np.where(np.isin(own, named), sketch.size**0.3, sketch.size)
+        style = {"c": fill, "linewidths": sizes**1.5, "zorder": 6 if mode == "active" else 5, "gid": name}
+        _dots(ax, sketch.corners[own, 1], size * sizes, marker, style | ({} if marker == "x" else {"edgecolors": edge}))
+        keys.append(_key(name, str(marker), size, fill, edge))
+    return keys
+
+
+def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Artist]:
+    arcs = subject.network.links + subject.network.pipes
+    flow = np.array([subject.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
+    most = np.abs(flow).max(initial=1e-3)
+
+    def width(amount: Any) -> Any:
+        return ((0.9 if subject.result else 1.6) + 6 * np.abs(amount) / most) * sketch.size**0.5
+
+    closed = np.array([subject.value(arc, "mode", "") == "closed" for arc in arcs], dtype=bool)
+    styles: list[dict[str, Any]] = [{"capstyle": "round", "gid": "arcs"}, {"linestyles": ":"}]
+    for own, style in zip((~closed, closed), styles, strict=True):
+        if own.any():
+            ax.add_collection(
+                LineCollection(list(sketch.corners[own]), linewidths=width(flow[own]), colors=colours[own], **style)
+            )
+    # Without a point, the arrows show which way stations and regulators work.
+    spots, ways = sketch.arrows(
+        flow if subject.result else np.array([a.noun in ("station", "regulator") for a in arcs]) * 1.0
+    )
+    if len(spots):
+        inches = 0.105 * sketch.size**0.35
+        size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 1 / inches, "width": inches / 5}
+        head: dict[str, Any] = {
+            "headwidth": 4.6,
+            "headlength": 5,
+            "headaxislength": 3.8,
+            "pivot": "mid",
+            "gid": "arrows",
+        }
+        ax.quiver(*spots.T, *ways.T, color="white", edgecolor=DARK, linewidth=0.6, zorder=3, **size, **head)
+    amounts = [float(f"{share * most:.1g}") for share in (0.15, 0.8)] if most > 1e-3 else []
+    return [Line2D([], [], color=GREY, lw=width(amount), label=f"{amount:,g} kg/s") for amount in amounts]
+
+
+def _names(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> None:
+    network, middles = subject.network, sketch.corners[~sketch.is_pipe, 1]
+    links = network.links
+    labels = [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5) for i in named]
+    if sketch.is_small:
+        pairs = zip(network.nodes, sketch.places, strict=True)
+        labels += [Label(node.id, tuple(place), FAINT, 7.0, 6.5) for node, place in pairs]
+    symbols = np.vstack([middles, sketch.places]) if sketch.is_small else middles[named]
+    add_labels(ax, labels, symbols, radius=4, lines=sketch.traces())
+
+
+def _dots(ax: Axes, places: Array, size: Any, marker: Any, style: dict[str, Any]) -> None:
+    ax.scatter(places[:, 0], places[:, 1], size**2, marker=marker, **style)
+
+
+def _key(label: str, marker: Any, size: Any, fill: str, edge: str) -> Line2D:
+    return Line2D([], [], ls="", marker=marker, ms=0.85 * size, mfc=fill, mec=edge, mew=0.8, label=label)

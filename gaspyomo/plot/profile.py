@@ -1,0 +1,79 @@
+"""The pressure along a route."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gaspyomo.network.elements import Pipe
+from gaspyomo.network.errors import InputError
+from gaspyomo.plot.canvas import BLUE, DARK, FAINT, GREY, RED, axes, frame, legend, short
+from gaspyomo.plot.labels import Label, add_labels
+from gaspyomo.plot.route import find_route
+from gaspyomo.plot.subject import Source, Subject
+
+STYLES = {
+    "pipe": (BLUE, "-", 2),
+    "station": (RED, "-", 3.5),
+    "regulator": (DARK, "--", 2),
+    "open or bypassed": (GREY, "-", 2),
+    "closed": (GREY, ":", 2),
+}
+NAMED = 30  # nodes
+
+
+def pressure_profile(source: Source, route: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the pressure (bar) along a route, with each node's limits.
+
+    The distance is in km if all pipes on the route have a `length_km`; otherwise each arc counts as one.
+
+    Args:
+        source: A result or a solved model.
+        route: Two or more node ids. Between them it follows the flow where it can. By default, from the largest
+            source to the farthest node that its gas reaches.
+        ax: Where to draw.
+    """
+    subject = Subject.of(source)
+    if subject.result is None:
+        raise InputError("a pressure profile needs a point: a result that has one, or a solved model")
+    names, arcs = find_route(subject, route)
+    by_id = {node.id: node for node in subject.network.nodes}
+    pressure, low, high = (
+        np.array([subject.value(by_id[name], key, getattr(by_id[name], key, np.nan)) for name in names])
+        for key in ("pressure", "p_min", "p_max")
+    )
+    lengths = np.array(
+        [(arc.length_km if arc.k else 0.0) if isinstance(arc, Pipe) else 0.0 for arc in arcs], dtype=float
+    )
+    measured = lengths.sum() > 0  # False with a NaN
+    x = np.append(0.0, np.cumsum(lengths if measured else np.ones(len(arcs))))
+    ax, share, labels = axes(ax, 8.0, 4.2), np.linspace(0, 1, 17), []
+    curves: dict[str, list[np.ndarray]] = {}
+    for i, arc in enumerate(arcs):
+        mode = subject.value(arc, "mode", "active")
+        kind = arc.noun if mode == "active" else mode if mode == "closed" else "open or bypassed"
+        power = 2 if kind == "pipe" else 1  # along a pipe, it is the square that falls evenly
+        y = np.interp(share, (0, 1), pressure[i : i + 2] ** power) ** (1 / power)
+        curves.setdefault(kind, []).append(np.stack([np.interp(share, (0, 1), x[i : i + 2]), y], axis=1))
+        labels += [] if kind == "pipe" else [Label(arc.id, tuple(curves[kind][-1][8]), way=(1, 0))]
+    for kind, (colour, dashes, width) in STYLES.items():
+        if kind in curves:
+            joined = np.vstack([part for curve in curves[kind] for part in (curve, np.full((1, 2), np.nan))])
+            ax.plot(*joined.T, color=colour, ls=dashes, lw=width, label=kind, solid_capstyle="butt")
+    size = float(np.clip(36 / len(x) ** 0.5, 3, 7))
+    ax.plot(x, pressure, "o", color=BLUE, ms=0.65 * size, zorder=4, gid="pressure")
+    ax.plot(x, high, "v", color=GREY, mfc="white", ms=size, label="upper limit")
+    ax.plot(x, low, "^", color=GREY, ms=size, label="lower limit")
+    ax.vlines(x, low, high, color="#d0d0d0", lw=0.7, zorder=1)
+    if len(names) <= NAMED:
+        labels += [Label(name, (x[i], pressure[i]), FAINT, 7.0) for i, name in enumerate(names)]
+    limits = np.vstack([np.stack([x, y], axis=1) for y in (pressure, low, high)])
+    add_labels(ax, labels, limits, lines=np.vstack([curve for each in curves.values() for curve in each] or [limits]))
+    ax.margins(0.05, 0.1)
+    if not measured:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"Pressure from {short(names[0])} to {short(names[-1])}"
+    frame(ax, title, "distance (km)" if measured else "distance (number of arcs)", "pressure (bar)")
+    legend(ax, columns=5)
+    return ax

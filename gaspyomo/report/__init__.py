@@ -1,0 +1,98 @@
+"""A result as one HTML page that needs no other file, no network and no script."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from gaspyomo import plot
+from gaspyomo._version import __version__
+from gaspyomo.io.files import PathLike, require_writable, write_text
+from gaspyomo.io.result import COLUMNS, Result, dearest, facts, rows
+from gaspyomo.network import overview
+from gaspyomo.network.display import counted, escaped, html_table, printable
+from gaspyomo.network.errors import InputError
+from gaspyomo.plot.sketch import Sketch
+from gaspyomo.plot.subject import Subject
+from gaspyomo.solvers import progress
+
+FEW, MOST_MAPS = 4, 12
+OPEN_ROWS = 60  # a longer table starts folded
+
+
+def write_report(result: Result, path: PathLike) -> None:
+    """Write an HTML page with the summary, the network's map, the compressor maps and all tables (bar, kg/s, kW).
+
+    A result with no point gets its summary and the bare map. A failure leaves an existing file as it was.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
+    network = Subject.of(result).network
+    require_writable(Path(path))
+    summary = "".join(
+        f"<dt>{name}</dt><dd>{escaped(text)}</dd>" for name, text in facts(result) + overview.facts(network)
+    )
+    with progress.watching("report"):
+        sections = {
+            "Network": _picture("Map of the network", partial(plot.network_map, result), Sketch.of(network).inches)
+        }
+        if result.objective is not None:
+            if network.pipes or network.links:
+                sections["Network"] += _picture("Pressure profile", partial(plot.pressure_profile, result), (10.5, 4))
+            sections |= {"Compressor maps": _compressor_maps(result), "Tables": _tables(result)}
+    page = Template(resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")).substitute(
+        name=html.escape(printable(network.name)),
+        summary=summary,
+        sections="\n".join(f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content),
+        version=__version__,
+    )
+    write_text(Path(path), page)
+
+
+def _compressor_maps(result: Result) -> str:
+    """One map for each running station if they are few, or else one for each type with all its stations."""
+    stations, network = rows(result, "stations"), Subject.of(result).network
+    names = [name for name in dearest(result) if stations[name].get("mode") == "active"]
+    if len(names) > FEW:
+        types = {station.id: station.type for station in network.stations}
+        grouped = list(dict.fromkeys(types[name] for name in names))
+        if len(grouped) < len(names) and not stations.keys() & grouped:  # or a type's id would mean a station
+            names = grouped
+    maps = [
+        _picture(f"Map of {name}", partial(plot.compressor_map, result, name), (6, 4.4)) for name in names[:MOST_MAPS]
+    ]
+    rest = f"<p>The dearest {MOST_MAPS} of {len(names):,} are shown.</p>" if len(names) > MOST_MAPS else ""
+    return f"<div class='maps'>{''.join(maps)}</div>{rest}" if maps else ""
+
+
+def _tables(result: Result) -> str:
+    parts = []
+    for name in sorted(COLUMNS, key=lambda name: name in ("nodes", "pipes")):
+        if content := rows(result, name):
+            table, noun = html_table("id", content, COLUMNS[name]), name.removesuffix("s")
+            state = " open" if len(content) <= OPEN_ROWS else ""
+            parts.append(
+                f"<details{state}><summary>{counted(len(content), noun)}</summary><div>{table}</div></details>"
+            )
+    return "\n".join(parts)
+
+
+def _picture(description: str, draw: Callable[..., object], size: tuple[float, float]) -> str:
+    """An SVG inside an image element can run nothing. Its text stays text, so the browser finds the glyphs."""
+    progress.say(description)
+    content = io.BytesIO()
+    with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(size, layout="constrained")
+        draw(ax=figure.subplots())
+        figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    data = base64.b64encode(content.getvalue()).decode()
+    return f'<img alt="{html.escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'
