@@ -1,9 +1,12 @@
 """The examples in the README, the docs and the notebooks run."""
 
+import inspect
 import re
 
+import matplotlib
 import nbformat
 import pytest
+from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import gaspyomo as gp
@@ -20,9 +23,11 @@ PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").g
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
     names = {}
     for code in blocks(page, "python"):
         exec(code, names)
+    pyplot.close("all")
     assert {value.status for value in names.values() if isinstance(value, gp.Result)} == {"feasible"}
 
 
@@ -47,6 +52,21 @@ def test_ci_runs_the_readmes_test_command():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs(path, tmp_path):
-    notebook = NotebookClient(nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+def test_a_notebook_is_stored_with_its_pictures_and_draws_them_again(path, tmp_path):
+    def outputs(notebook):
+        return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+    def pictures(notebook):
+        return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+
+    again = NotebookClient(nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert pictures(again) == pictures(stored := nbformat.read(path, 4)) > 0
+    assert not [output for output in outputs(stored) if output.get("name") == "stderr"]
+
+
+def test_every_public_function_has_a_docstring():
+    public = [getattr(gp, name) for name in gp.__all__] + [getattr(gp.plot, name) for name in gp.plot.__all__]
+    for kind in (gp.Network, gp.NetworkBuilder, gp.Result):
+        members = inspect.getmembers(kind, lambda member: inspect.isroutine(member) or isinstance(member, property))
+        public += [member for name, member in members if not name.startswith("_")]
+    assert [each for each in public if not each.__doc__] == []

@@ -176,7 +176,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
             found.append(("objective", f"{result.objective:z,.8g}"))
     if result.bound is not None:
         found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
-    return [*found, ("time", f"{result.seconds:.2f} s")]
+    return [*found, ("time", f"{result.seconds:.2f} s")] if result.seconds else found
 
 
 def _with_units(frame: "pd.DataFrame") -> "pd.DataFrame":

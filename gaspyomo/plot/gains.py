@@ -50,8 +50,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     if result.bound is not None:
         ax.axhline(result.bound, color=DARK, ls="--", lw=1, label="proven bound")
     ax.set_xlim(left=0)
-    if not timed:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=not timed))
     title = "Convergence" + (f" on {short(result.network.name)}" if result.network else "")
     quantity = "best cost (kW)" if "cost" in dict(facts(result)) else "best objective (its own unit)"
     frame(ax, title, "time (s)" if timed else "new best point (number)", quantity)

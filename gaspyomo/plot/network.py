@@ -110,12 +110,12 @@ def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Ar
         flow if subject.result else np.array([a.noun in ("station", "regulator") for a in arcs]) * 1.0
     )
     if len(spots):
-        inches = 0.105 * sketch.size**0.35
+        inches = 0.12 * sketch.size**0.35
         size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 1 / inches, "width": inches / 5}
         head: dict[str, Any] = {
-            "headwidth": 4.6,
+            "headwidth": 3.5,
             "headlength": 5,
-            "headaxislength": 3.8,
+            "headaxislength": 4,
             "pivot": "mid",
             "gid": "arrows",
         }
