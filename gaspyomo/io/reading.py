@@ -21,6 +21,8 @@ def read(
 ) -> Network:
     """Read a network from a case file (JSON) or from GasLib (a `.zip`, a folder or a `.net` file).
 
+    Whatever the file's units, the network is in bar absolute, kg/s, kW and m.
+
     Args:
         path: The file or folder.
         scenario: For GasLib, a `.scn` file, or the name of one in the archive or folder.
@@ -48,7 +50,7 @@ def read(
 
 
 def example(name: str) -> Network:
-    """Return a bundled network: "gun-barrel", "tree", "A", "B", "C" or "modes"."""
+    """Return a bundled network: "gun-barrel", "tree", "A", "B", "C" or "modes". It is in bar and kg/s."""
     path = find_example(name)
     if path is None:
         raise InputError(f"no example is called {name!r}; {suggestion(name, example_paths())}")

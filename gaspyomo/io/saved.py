@@ -36,6 +36,9 @@ def read_result(path: PathLike, network: Network | None = None) -> Result:
         for table, keys in COLUMNS.items():
             for name, row in rows(result, table).items():
                 _check_row(f"{TABLES[table].noun} {name!r}", row, keys)
+        for row in rows(result, "stations").values():
+            if isinstance(row.get("units"), float) and row["units"].is_integer():
+                row["units"] = int(row["units"])
         for number, row in enumerate(result._history, start=1):
             _check_row(f"history, row {number}", row, HISTORY)
         for table in TABLES if network is not None and result.objective is not None else ():

@@ -49,7 +49,7 @@ class _Draft:
 
 
 def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = False, cost: str = "power") -> Network:
-    """Return a random network that has a feasible point with every station active.
+    """Return a random network that has a feasible point with every station active, in bar and kg/s.
 
     Args:
         stations: How many compressor stations; there are about 2.7 nodes for each.

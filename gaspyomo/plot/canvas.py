@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
@@ -45,13 +46,17 @@ def frame(ax: Axes, title: str, x: str, y: str) -> None:
     ax.set_axisbelow(True)
 
 
-def legend(ax: Axes, handles: Sequence[Artist] | None = None, drop: float = 36, columns: int = 4) -> None:
-    """Put the key `drop` points under the axes, where it covers nothing."""
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, drop: float = 36) -> None:
+    """Put the key `drop` points under the axes, where it covers nothing, in as few rows as fit."""
+    if not (keys := ax.get_legend_handles_labels()[0] if handles is None else handles):
+        return
+    points = np.array([33 + 4.7 * len(str(key.get_label())) for key in keys])  # about each entry's width
+    room = 1.1 * 72 * ax.bbox.width / ax.figure.dpi
+    counts = [math.ceil(len(keys) / rows) for rows in range(1, len(keys) + 1)]
+    columns = next((n for n in counts if sum(part.max() for part in np.array_split(points, n)) <= room), 1)
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-drop, units="points")
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    keys = ax.get_legend_handles_labels()[0] if handles is None else handles
-    if keys:
-        ax.legend(handles=keys, ncols=columns, frameon=False, fontsize=8.5, borderaxespad=0, columnspacing=1.2, **place)
+    ax.legend(handles=keys, ncols=columns, frameon=False, fontsize=8.5, borderaxespad=0, columnspacing=1.0, **place)
 
 
 def full_numbers(ax: Axes) -> None:

@@ -54,7 +54,7 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
     if 1 < len(running) <= NAMED:
         labels += [Label(each.name, tuple(point), gap=7) for each, point in zip(running, points, strict=True)]
     add_labels(ax, labels, points, radius=4)
-    legend(ax, columns=5)
+    legend(ax)
     return ax
 
 

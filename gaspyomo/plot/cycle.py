@@ -48,5 +48,5 @@ def cycle_cost(
     quantity = "cost (kW)" if cost_unit(model) else "objective (its own unit)"
     frame(ax, f"Cycle {cycle_name(push.cycle)}", "flow pushed round the cycle (kg/s)", quantity)
     full_numbers(ax)
-    legend(ax, columns=5)
+    legend(ax)
     return ax

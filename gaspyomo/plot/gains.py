@@ -55,5 +55,5 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     quantity = "best cost (kW)" if "cost" in dict(facts(result)) else "best objective (its own unit)"
     frame(ax, title, "time (s)" if timed else "new best point (number)", quantity)
     full_numbers(ax)
-    legend(ax, columns=6)
+    legend(ax)
     return ax

@@ -52,7 +52,7 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.05, 0.08)
     ax.set_axis_off()
-    legend(ax, keys, drop=4, columns=len(keys) if len(keys) <= 5 else min((len(keys) + 1) // 2, 4))
+    legend(ax, keys, drop=4)
     return ax
 
 
@@ -115,7 +115,7 @@ def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Ar
         head: dict[str, Any] = {
             "headwidth": 3.5,
             "headlength": 5,
-            "headaxislength": 4,
+            "headaxislength": 5,
             "pivot": "mid",
             "gid": "arrows",
         }

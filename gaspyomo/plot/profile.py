@@ -75,5 +75,5 @@ def pressure_profile(source: Source, route: Sequence[str] | None = None, *, ax: 
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"Pressure from {short(names[0])} to {short(names[-1])}"
     frame(ax, title, "distance (km)" if measured else "distance (number of arcs)", "pressure (bar)")
-    legend(ax, columns=5)
+    legend(ax)
     return ax

@@ -49,8 +49,8 @@ def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | 
 def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) -> None:
     """Write a model as an AMPL `.nl` file, with its values as the start. The model is unchanged.
 
-    At a local optimum the file also holds the multipliers. The names of its columns and rows go into
-    `.col` and `.row` files beside it.
+    It is unscaled (bar, kg/s, kW), and at a local optimum it also holds the multipliers. The names of its
+    columns and rows go into `.col` and `.row` files beside it.
 
     Args:
         model: Any Pyomo model.

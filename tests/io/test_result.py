@@ -42,6 +42,12 @@ def test_a_value_that_is_no_number_is_named(value, tmp_path):
         gp.read_result(path)
 
 
+def test_a_count_that_another_tool_wrote_with_a_point_is_whole(tmp_path):
+    gp.solve(network()).save(path := tmp_path / "result.json")
+    path.write_text(path.read_text().replace('"units": 1', '"units": 1.0'))
+    assert gp.read_result(path).stations.units.dtype.kind == "i"
+
+
 def test_a_workbook_holds_numbers_as_numbers_and_names_as_text(result, tmp_path):
     result.to_excel(path := tmp_path / "result.xlsx")
     book = openpyxl.load_workbook(path)

@@ -55,6 +55,7 @@ def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap
     titles = [text for each in figure.axes for text in (each.get_xlabel(), each.get_ylabel()) if text]
     assert len(titles) >= (1 if name in ("network_map", "comparison") else 2)
     assert all(text.endswith(")") for text in titles)
+    assert 0 <= ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     boxes = [text.get_window_extent() for text in ax.findobj(Annotation) if text.get_visible()]
     assert not any(a.overlaps(b) for a, b in combinations([*boxes, ax.get_legend().get_window_extent()], 2))
 
