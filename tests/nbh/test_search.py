@@ -58,10 +58,9 @@ def test_the_same_seed_gives_the_same_point():
     assert first.nodes.equals(second.nodes)
 
 
-def test_the_published_method_improves_on_its_start_but_not_on_nbh(caplog):
-    with caplog.at_level("INFO", "gaspyomo"):
-        paper = gp.solve(gp.example("C"), "nbh-paper")
-    costs = [record.args[0] for record in caplog.records]
-    assert len(costs) > 2  # the first flows, the DP, and at least one step round a cycle
+def test_the_published_method_improves_on_its_start_but_not_on_nbh():
+    paper = gp.solve(gp.example("C"), "nbh-paper")
+    costs = paper.history.cost.tolist()
+    assert costs[-1] < costs[0]  # at least one step round a cycle
     assert costs == sorted(costs, reverse=True)
     assert gp.solve(gp.example("C")).objective < paper.objective
