@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # a fork is at once, and has all that a notebook defined
 STARTING = 120.0  # seconds that a new interpreter may take to load
+LEAVING = 2.0  # seconds that it may take to end; if killed, it leaks a semaphore of Pyomo's, and Python warns
 POLL = 0.1
 
 
@@ -45,7 +46,9 @@ def isolated(function: Callable[[], T], patience: float, start_method: str | Non
     try:
         theirs.close()
         _receive(ours, process, STARTING)
-        return _receive(ours, process, patience)
+        value = _receive(ours, process, patience)
+        process.join(LEAVING)
+        return value
     finally:
         if sys.platform != "win32":
             with contextlib.suppress(OSError):  # with any executable that it started
@@ -85,4 +88,5 @@ def _child(pipe: Connection, job: Any) -> None:
             pipe.send((None, function()))
         except Exception as error:
             pipe.send((f"{type(error).__name__}: {error}", None))
-    os._exit(0)  # without the parent's exit handlers
+    if not isinstance(job, bytes):
+        os._exit(0)  # a fork leaves without the parent's exit handlers

@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import time
 
@@ -114,6 +115,15 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
     gp.solve(model)
     model.lift = pyo.Constraint(rule=lambda m: m.pressure["out"] >= 1.7 * m.pressure["in"])
     assert gp.compare(model, ["nbh"]).objective["nbh"] == pytest.approx(power(100, 1.7))
+
+
+def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
+    program = (
+        "import gaspyomo as gp; from gaspyomo.studies import isolation; isolation.START_METHOD = 'spawn';"
+        "print(gp.compare(gp.example('A'), ['ipopt']).status['ipopt'])"
+    )
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == ("feasible\n", "")
 
 
 def test_an_interrupt_keeps_the_rows_so_far(monkeypatch):
