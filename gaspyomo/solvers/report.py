@@ -28,7 +28,7 @@ def tables(block: pyo.Block) -> dict[str, Rows]:
 def _number(component: Any) -> float | None:
     """A variable that the user's edits left out of every constraint may have no value."""
     value = pyo.value(component, exception=False)
-    return None if value is None else float(value)
+    return None if value is None else float(value) + 0.0  # no negative zero
 
 
 def _node(block: pyo.Block, name: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from tests.cases import AWKWARD, LINE_COST, awkward_network, network
+from tests.cases import AWKWARD, LINE_COST, arc, awkward_network, network
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +20,12 @@ def test_tables_name_their_units():
     assert solved.table("stations").loc["cs", "power [kW]"] == pytest.approx(LINE_COST)
     assert list(solved.table("nodes")) == ["pressure [bar]", "supply [kg/s]", "p_min [bar]", "p_max [bar]"]
     assert solved.nodes.attrs["units"] == {"pressure": "bar", "supply": "kg/s"}
+
+
+def test_a_bypass_against_the_drawn_direction_costs_zero_without_a_sign():
+    station = arc("out", "in", id="cs", type="plain", modes=["active", "bypass"])
+    row = gp.solve(network(stations=[station]).with_changes("t", p_min=20)).stations.loc["cs"]
+    assert (row.flow, str(row.cost)) == (pytest.approx(-100), "0.0")
 
 
 def test_a_result_loads_back_whole(result, tmp_path):
