@@ -9,7 +9,7 @@ from gaspyomo.io.result import COLUMNS, FORMAT, HISTORY, VERSION, Result, Status
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import Number, Record, brief, parse
-from gaspyomo.network.network import Network
+from gaspyomo.network.network import Network, require_network
 
 TEXT = "mode", "binding", "stage", "cycle"  # all other values are numbers
 
@@ -29,8 +29,8 @@ def read_result(path: PathLike, network: Network | None = None) -> Result:
         path: The file. Keys that this release does not know are passed over.
         network: The one that was solved. The file does not hold it, and most plots need it.
     """
-    if not isinstance(network, Network | None):
-        raise InputError(f"expected a network, found {type(network).__name__}")
+    if network is not None:
+        require_network(network)
     result = read_unchecked(Path(path), network)
     with within(path):
         for table, keys in COLUMNS.items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.nbh.reduction import Reduction
+from gaspyomo.network.display import cycle_name
 from gaspyomo.network.network import Network
 
 
@@ -30,8 +31,7 @@ class Cycle:
         """Return the ids of the links and sources, those with more flow first: "+cs1 -cs2"."""
         links = network.links
         names = [links[link].id for link in self.links] + [network.nodes[node].id for node in self.sources]
-        steps = zip((*self.signs, 1, -1), names, strict=False)
-        return " ".join(sorted(f"{'+' if sign > 0 else '-'}{name}" for sign, name in steps))
+        return cycle_name(zip(names, (*self.signs, 1, -1), strict=False))
 
     def supernodes(self, reduction: Reduction) -> list[int]:
         """Return the supernodes whose pipe flows the cycle changes."""

@@ -7,7 +7,7 @@ from gaspyomo.network.balance import balanced
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import brief, parse, unparse
 from gaspyomo.network.gas import Gas
-from gaspyomo.network.network import Network
+from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import NOUNS, from_row, typed_row
 
 if TYPE_CHECKING:
@@ -50,8 +50,7 @@ class NetworkBuilder:
     @classmethod
     def of(cls, network: Network) -> "NetworkBuilder":
         """Return a builder that already holds a network's elements, to add more."""
-        if not isinstance(network, Network):
-            raise InputError(f"expected a network, found {type(network).__name__}")
+        require_network(network)
         builder = cls(network.name, cost=network.cost, gas=unparse(network.gas))
         builder._tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
         return builder

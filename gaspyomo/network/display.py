@@ -64,6 +64,11 @@ def html_table(first: str, rows: Mapping[str, Mapping[str, Any]], keys: Sequence
     return f"<table class='tex2jax_ignore mathjax_ignore'><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
+def cycle_name(signs: Iterable[tuple[str, int]]) -> str:
+    """Return ids with the signs of their change in flow, those that rise first: "+cs1 -cs2"."""
+    return " ".join(sorted(f"{'+' if sign > 0 else '-'}{name}" for name, sign in signs))
+
+
 def counted(count: int, noun: str) -> str:
     """Return "1 pipe" or "2,000 pipes"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

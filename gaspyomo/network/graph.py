@@ -13,7 +13,7 @@ from gaspyomo.network.builder import NetworkBuilder
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief, unparse
-from gaspyomo.network.network import Network
+from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import to_row
 
 logger = logging.getLogger(__name__)
@@ -28,8 +28,7 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     An edge also has its `kind`: "pipe", "station", "regulator" or "valve". The graph itself has `name`, `cost`,
     `gas`, `compressor_types` and the `order` of the arcs, so `from_networkx` returns an equal network.
     """
-    if not isinstance(network, Network):
-        raise InputError(f"expected a network, found {type(network).__name__}")
+    require_network(network)
     arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=unparse(network.gas), compressor_types=types)
     graph.graph["order"] = [[arc.noun, arc.id] for arc in arcs]

@@ -138,3 +138,9 @@ class Network:
             raise InputError("the ratio cost needs the keys 'a' and 'alpha'")
         if self.cost == "fuel" and self.compressor(station).fuel is None:
             raise InputError(f"the fuel cost needs the key 'fuel' on compressor type {station.type!r}")
+
+
+def require_network(value: object) -> None:
+    """Refuse an argument that is no network."""
+    if not isinstance(value, Network):
+        raise InputError(f"expected a network, found {type(value).__name__}")

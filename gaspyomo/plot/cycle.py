@@ -6,11 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 from matplotlib.axes import Axes
 
+from gaspyomo.network.display import cycle_name
 from gaspyomo.network.errors import InputError
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, SKY, axes, frame, full_numbers, legend
 from gaspyomo.solvers.run import cost_unit
 from gaspyomo.studies.pushing import push_round
-from gaspyomo.studies.topology import cycle_name
 
 STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (SKY, "v"), (DARK, "P")
 
@@ -46,7 +46,7 @@ def cycle_cost(
     ax.update_datalim([(step, np.nanmin(push.cost)) for step in push.step[[0, -1]]])
     ax.margins(0.04, 0.1)
     quantity = "cost (kW)" if cost_unit(model) else "objective (its own unit)"
-    frame(ax, f"Cycle {cycle_name(push.cycle)}", "flow pushed round the cycle (kg/s)", quantity)
+    frame(ax, f"Cycle {cycle_name(push.cycle.items())}", "flow pushed round the cycle (kg/s)", quantity)
     full_numbers(ax)
     legend(ax)
     return ax

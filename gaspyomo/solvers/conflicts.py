@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-import networkx as nx
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
+from gaspyomo.network.balance import parts
 from gaspyomo.nlp.program import bounds
 from gaspyomo.solvers.layout import gas_blocks
 
@@ -32,13 +32,13 @@ def conflicts(model: pyo.Block) -> Iterator[str]:
 
 def _imbalances(block: pyo.Block) -> Iterator[str]:
     network, balance = block.network, getattr(block, "balance", {})
-    graph = nx.Graph((arc.from_node, arc.to_node) for arc in network.pipes + network.links)
-    graph.add_nodes_from(node.id for node in network.nodes)
-    for part in nx.connected_components(graph):
+    for part in parts(network):
         if all(name in balance and balance[name].active for name in part):
             least, most = (float(side.sum()) for side in bounds([block.supply[name] for name in sorted(part)]))
             if abs(excess := min(max(0.0, least), most)) > 1e-6:
-                where = "" if len(part) == len(graph) else f" in the part of the network with node {min(part)!r}"
+                where = (
+                    "" if len(part) == len(network.nodes) else f" in the part of the network with node {min(part)!r}"
+                )
                 yield (
                     f"{block.supply.name}: the supplies {'exceed' if excess > 0 else 'fall short of'} the demands by "
                     f"{abs(excess):.6g} kg/s{where}; change a source too, or unfix one"

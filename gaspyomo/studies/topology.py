@@ -7,9 +7,8 @@ from itertools import pairwise
 import networkx as nx
 
 from gaspyomo.nbh.elimination import width_of
-from gaspyomo.network.display import counted, html_facts
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.network import Network
+from gaspyomo.network.display import counted, cycle_name, html_facts
+from gaspyomo.network.network import Network, require_network
 
 Signs = dict[int, int]  # a cycle: 1 or −1 for each of its links, by number
 CARD_CYCLES = 5
@@ -43,7 +42,7 @@ class Topology:
         facts = [("supernodes", f"{len(self.supernodes):,}, the largest with {largest}")]
         facts += [("connected parts", f"{self.parts:,}"), ("loops of pipes", f"{self.pipe_loops:,}")]
         facts += [("DP width", str(self.dp_width)), ("cycles through stations or valves", f"{len(self.cycles):,}")]
-        facts += [(f"cycles[{number}]", cycle_name(cycle)) for number, cycle in enumerate(self.cycles[:CARD_CYCLES])]
+        facts += [(f"cycles[{i}]", cycle_name(cycle.items())) for i, cycle in enumerate(self.cycles[:CARD_CYCLES])]
         return html_facts("Topology", facts)
 
 
@@ -52,8 +51,7 @@ def topology(network: Network) -> Topology:
 
     They are ids and counts, with no units.
     """
-    if not isinstance(network, Network):
-        raise InputError(f"expected a network, found {type(network).__name__}")
+    require_network(network)
     supernodes, graph = _reduced(network)
     links = network.links
     return Topology(
@@ -68,11 +66,6 @@ def topology(network: Network) -> Topology:
 def cycles(network: Network) -> list[Signs]:
     """Return the cycles of `topology`, with links by their numbers."""
     return _basis(_reduced(network)[1])
-
-
-def cycle_name(cycle: dict[str, int]) -> str:
-    """Return a cycle as in a result's history: "+cs1 -cs2"."""
-    return " ".join(sorted(f"{'+' if sign > 0 else '-'}{name}" for name, sign in cycle.items()))
 
 
 def _reduced(network: Network) -> tuple[tuple[tuple[str, ...], ...], nx.MultiGraph]:
