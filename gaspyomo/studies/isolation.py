@@ -67,6 +67,7 @@ def _receive(pipe: Connection, process: Any, patience: float) -> Any:
         if pipe.poll():
             fault, value = pipe.recv()
             if fault is not None:
+                process.join(LEAVING)
                 raise Crashed(fault)
             return value
     process.join(1)

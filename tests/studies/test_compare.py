@@ -120,10 +120,10 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
 def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
     program = (
         "import gaspyomo as gp; from gaspyomo.studies import isolation; isolation.START_METHOD = 'spawn';"
-        "print(gp.compare(gp.example('A'), ['ipopt']).status['ipopt'])"
+        "print(*gp.compare(gp.example('A'), ['ipopt', 'nbh'], options={'nbh': {'no such option': 1}}).status)"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (run.stdout, run.stderr) == ("feasible\n", "")
+    assert (run.stdout, run.stderr) == ("feasible crashed\n", "")
 
 
 def test_an_interrupt_keeps_the_rows_so_far(monkeypatch):
