@@ -12,10 +12,11 @@ from gaspyomo._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gaspyomo import plot
-    from gaspyomo.io.case import write
+    from gaspyomo.io.pandapipes import from_pandapipes, to_pandapipes
     from gaspyomo.io.reading import example, read
     from gaspyomo.io.result import Result
     from gaspyomo.io.saved import read_result
+    from gaspyomo.io.writing import write
     from gaspyomo.model import build_model
     from gaspyomo.network.builder import NetworkBuilder
     from gaspyomo.network.errors import InputError
@@ -38,6 +39,7 @@ __all__ = [
     "compare",
     "example",
     "from_networkx",
+    "from_pandapipes",
     "generate",
     "marginal_costs",
     "plot",
@@ -46,6 +48,7 @@ __all__ = [
     "result_of",
     "solve",
     "to_networkx",
+    "to_pandapipes",
     "topology",
     "warm_start",
     "write",
@@ -57,7 +60,9 @@ _HOMES = {
     "read": "io.reading",
     "example": "io.reading",
     "generate": "network.generator",
-    "write": "io.case",
+    "write": "io.writing",
+    "from_pandapipes": "io.pandapipes",
+    "to_pandapipes": "io.pandapipes",
     "build_model": "model",
     "solve": "solvers.solve",
     "warm_start": "solvers.handover",

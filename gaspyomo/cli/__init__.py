@@ -12,7 +12,8 @@ from gaspyomo.network.errors import InputError
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 CASE_HELP = (
-    "a case file (.json), a GasLib instance (.zip, folder or .net), or an example: gun-barrel, tree, A, B, C, modes"
+    "a case file (.json), GasLib (.zip, folder or .net), matgas (.m), tables (.xlsx or a folder of CSV files), "
+    "a pandapipes network (.json), or an example: gun-barrel, tree, A, B, C, modes"
 )
 
 
@@ -62,8 +63,9 @@ def _parser() -> argparse.ArgumentParser:
         added.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
         added.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
         added.add_argument(
-            "--set", action="append", default=[], metavar="KEY=VALUE", help="GasLib: override a convention"
+            "--set", action="append", default=[], metavar="KEY=VALUE", help="set what the format leaves open"
         )
+        added.add_argument("--encoding", metavar="NAME", help="of text files in a code page, such as cp1251")
         return added
 
     solve = command("solve", "solve a case and print each station's operating point")
@@ -91,6 +93,8 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--warm-start", action="store_true", help="start every solver from the point of nbh")
     compare.add_argument("--start", metavar="RESULT.json", help="start every solver from an earlier result")
     compare.add_argument("--output", metavar="TABLE.csv", help="write the table here")
-    command("convert", "write a case in the native format").add_argument("output", metavar="OUT.json")
+    command("convert", "write a case in another format").add_argument(
+        "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
+    )
     command("check", "check a result against its case").add_argument("result", metavar="RESULT.json")
     return parser

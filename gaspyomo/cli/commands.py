@@ -7,10 +7,11 @@ from pathlib import Path
 
 import gaspyomo as gp
 from gaspyomo.cli.summary import comparison, summary
-from gaspyomo.io.files import require_writable
+from gaspyomo.io.files import require_writable, suffix_of
 from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.saved import read_unchecked
 from gaspyomo.io.sheets import require_folder, write_csv
+from gaspyomo.io.writing import WRITERS
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.network import Network
@@ -33,6 +34,7 @@ def solve(options: Namespace) -> int:
     workbook = options.export is not None and Path(options.export).suffix.lower() == ".xlsx"
     if options.export is not None:
         (require_writable if workbook else require_folder)(Path(options.export))
+        _require_other_than_input(options, options.export)
     own = dict(map(_option, options.option))
     result = gp.solve(
         network,
@@ -78,10 +80,13 @@ def compare(options: Namespace) -> int:
 
 def convert(options: Namespace) -> int:
     network = _read(options)
-    if Path(options.output).suffix.lower() != ".json":
-        raise InputError(f"{options.output}: the output should be a .json file")
-    _require_output(options)
-    gp.write(network, options.output)
+    if suffix_of(output := options.output) in WRITERS:
+        _require_output(options)
+    elif suffix_of(output) and not os.path.isdir(output):
+        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
+    else:
+        _require_other_than_input(options, output := os.path.join(output, ""))
+    gp.write(network, output)
     counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
     print(f"wrote {options.output}: {counts}")
     return 0
@@ -114,11 +119,19 @@ def _read(options: Namespace) -> Network:
             raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
     case = options.case
     # A folder that only shares an example's name, such as `tree`, does not hide the example.
-    if not os.path.isfile(case) and (example := find_example(case)) and not any(Path(case).glob("*.net")):
+    if not os.path.isfile(case) and (example := find_example(case)) and not _holds_network(Path(case)):
         case = example
     elif not os.path.exists(case) and not Path(case).suffix:
         raise InputError(f"{case}: no such file, folder or example; the examples are {', '.join(example_paths())}")
-    return gp.read(case, scenario=options.scenario, cost=options.cost, conventions=conventions)
+    return gp.read(
+        case, scenario=options.scenario, cost=options.cost, conventions=conventions, encoding=options.encoding
+    )
+
+
+def _holds_network(folder: Path) -> bool:
+    """A result's tables have the names of a network's, and a summary beside them."""
+    names = {file.name.lower() for file in folder.glob("*")}
+    return any(name.endswith(".net") for name in names) or names & {"nodes.csv", "summary.csv"} == {"nodes.csv"}
 
 
 def _option(setting: str) -> tuple[str, int | float | str]:
@@ -133,11 +146,14 @@ def _option(setting: str) -> tuple[str, int | float | str]:
 
 def _require_output(options: Namespace) -> None:
     require_writable(Path(options.output))
+    _require_other_than_input(options, options.output)
+
+
+def _require_other_than_input(options: Namespace, output: str) -> None:
     for source in (options.case, options.scenario):
-        if (
-            source
-            and os.path.exists(source)
-            and os.path.exists(options.output)
-            and os.path.samefile(source, options.output)
+        is_input = source and os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
+        # Tables can go into a folder of GasLib files, or one that only shares an example's name.
+        if is_input and (
+            os.path.isfile(source) or (_holds_network(Path(source)) and not any(Path(source).glob("*.net")))
         ):
-            raise InputError(f"{options.output}: this is the input, which would be lost; name another output file")
+            raise InputError(f"{output}: this is the input, which would be lost; name another output")

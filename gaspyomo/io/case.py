@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io.files import PathLike, read_json, write_json
+from gaspyomo.io import limits
+from gaspyomo.io.files import content_of, write_json
 from gaspyomo.network.balance import balanced
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief, parse, unparse
@@ -16,9 +17,9 @@ FORMAT, VERSION = "gaspyomo-case", 1
 _KEYS = ("name", "cost", "gas", *NOUNS)
 
 
-def read_case(path: Path) -> dict[str, Any]:
-    """Return the plain data of a case file."""
-    return {"name": path.stem} | read_json(path, FORMAT, VERSION)
+def read_case(document: Any) -> dict[str, Any]:
+    """Return the plain data in the JSON of a case file."""
+    return content_of(document, FORMAT, VERSION)
 
 
 def to_network(data: Mapping[str, Any]) -> Network:
@@ -31,17 +32,23 @@ def to_network(data: Mapping[str, Any]) -> Network:
             raise InputError(f"the key {key!r} is missing")
     if not isinstance(data["name"], str):
         raise InputError(f"'name' should be text (found {brief(data['name'])})")
+    count = sum(len(rows) for table in NOUNS if isinstance(rows := data.get(table), list))
+    limits.require_at_most(count, limits.ELEMENTS, "elements")
     with within("gas"):
         gas = parse(Gas, data["gas"])
     tables = {table: _table(table, data.get(table), gas) for table in NOUNS}
     return balanced(Network(name=data["name"], cost=data["cost"], gas=gas, **tables))
 
 
-def write(network: Network, path: PathLike) -> None:
-    """Save a network as a case file (JSON; bar absolute, kg/s, kW), which `read` returns unchanged."""
-    head = {"format": FORMAT, "version": VERSION, "name": network.name, "cost": network.cost}
+def to_data(network: Network) -> dict[str, Any]:
+    """Return what `to_network` would turn into this network."""
     tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
-    write_json(Path(path), head | {"gas": unparse(network.gas)} | tables)
+    return {"name": network.name, "cost": network.cost, "gas": unparse(network.gas)} | tables
+
+
+def write_case(network: Network, path: Path) -> None:
+    """Write a case file."""
+    write_json(path, {"format": FORMAT, "version": VERSION} | to_data(network))
 
 
 def _table(table: str, rows: object, gas: Gas) -> tuple[Any, ...]:

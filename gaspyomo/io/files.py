@@ -8,36 +8,53 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gaspyomo.io import limits
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.fields import brief
 
 PathLike = str | os.PathLike[str]
 
 
+def suffix_of(name: PathLike) -> str:
+    """Return the extension of a file's name in lower case, without stray spaces."""
+    return os.path.splitext(os.fspath(name).rstrip())[1].lower().replace(" ", "")
+
+
 def read_bytes(path: Path) -> bytes:
     """Read a whole file."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            limits.require_size(size := os.fstat(file.fileno()).st_size, limits.FILE_BYTES)
+            content = file.read(size or limits.FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    limits.require_size(len(content), limits.FILE_BYTES)
+    return content
 
 
-def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """Read one of our JSON formats and return its keys other than `format` and `version`."""
-    raw = read_bytes(path)
-    if not raw.strip():
-        raise InputError("the file is empty")
+def parse_json(text: str) -> Any:
+    """Return JSON as plain data."""
+    limits.require_at_most(text.count("{"), 2 * limits.ELEMENTS, "JSON objects")
+    limits.require_at_most(text.count(","), 2 * limits.VALUES, "JSON values")
     try:
-        data = json.loads(raw, object_pairs_hook=_without_repeats)  # detects UTF-8, -16, -32 and their marks
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
     except InputError:
         raise
     except (RecursionError, ValueError):
         raise InputError("not usable JSON: it is nested too deeply or holds an enormous number") from None
+    level = [data]
+    for _ in range(limits.NESTING):
+        inner = (each.values() if type(each) is dict else each for each in level if type(each) in (dict, list))
+        level = [value for values in inner for value in values if type(value) in (dict, list)]
+    if level:
+        raise InputError(f"not usable JSON: it is nested too deeply; the limit is {limits.NESTING} levels")
+    return data
+
+
+def content_of(data: Any, kind: str, version: int) -> dict[str, Any]:
+    """Return the keys of one of our JSON formats other than `format` and `version`."""
     found = data.pop("format", None) if isinstance(data, dict) else None
     if found != kind:
         raise InputError(f"the key 'format' must be {kind!r} (found {brief(found)})")

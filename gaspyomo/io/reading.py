@@ -4,12 +4,23 @@ import os
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
+from gaspyomo.io import gaslib, matgas, pandapipes, tables
 from gaspyomo.io.case import read_case, to_network
-from gaspyomo.io.files import PathLike
-from gaspyomo.io.gaslib import read_gaslib
+from gaspyomo.io.files import PathLike, parse_json, read_bytes, suffix_of
+from gaspyomo.io.folders import Folder
+from gaspyomo.io.notes import reporting
+from gaspyomo.io.text import decode, require_encoding
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.network import Network
+
+REFUSED = {
+    **dict.fromkeys((".scn", ".cs"), "this is one part of a GasLib instance; give its .net file, folder or .zip"),
+    **dict.fromkeys((".csv", ".tsv"), "this is one table of a network; give the folder that holds them all"),
+    **dict.fromkeys((".xls", ".xlsb", ".ods"), "save this workbook as .xlsx"),
+}
+OUR_START = b'{\n "format": "gaspyomo-case"'  # `write` takes any name for a case file
 
 
 def read(
@@ -18,35 +29,61 @@ def read(
     scenario: PathLike | None = None,
     cost: str | None = None,
     conventions: Mapping[str, float] | None = None,
+    encoding: str | None = None,
 ) -> Network:
-    """Read a network from a case file (JSON) or from GasLib (a `.zip`, a folder or a `.net` file).
+    """Read a network. Whatever the file's units, it is in bar absolute, kg/s, kW and m.
 
-    Whatever the file's units, the network is in bar absolute, kg/s, kW and m.
+    What a format holds beyond a network is logged as a warning, once and by name.
 
     Args:
-        path: The file or folder.
+        path: A case file (`.json`), GasLib (`.zip`, folder or `.net`), matgas (`.m`), tables (`.xlsx`, or a folder
+            or `.zip` of CSV files), or a network that pandapipes saved (`.json`).
         scenario: For GasLib, a `.scn` file, or the name of one in the archive or folder.
         cost: "ratio", "power" or "fuel", in place of the cost that the file names.
-        conventions: For GasLib, values in place of its defaults, such as `{"compressibility": 0.9}`.
+        conventions: Values for what the format leaves open, such as `{"compressibility": 0.9}` for GasLib.
+        encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
 
     Raises:
         InputError: The input cannot be used. The message names the file, the element and the cause.
     """
+    if encoding is not None:
+        require_encoding(encoding)
     path = Path(path)
-    suffix = path.suffix.lower()
-    with within(path):
+    with within(path), reporting(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        if path.is_dir() or suffix in (".zip", ".net"):
-            data = read_gaslib(path, scenario, conventions or {})
-        elif suffix in (".scn", ".cs"):
-            raise InputError("this is one part of a GasLib instance; give its .net file, folder or .zip")
-        elif scenario is not None or conventions:
-            raise InputError("a scenario or conventions apply only to GasLib input, not to a case file")
-        else:
-            data = read_case(path)
+        data = {"name": path.stem or path.resolve().name} | _data(path, scenario, conventions or {}, encoding)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             return to_network(data if cost is None else data | {"cost": cost})
+
+
+def _data(path: Path, scenario: PathLike | None, conventions: Mapping[str, float], encoding: str | None) -> Any:
+    suffix = "/" if path.is_dir() else suffix_of(path)
+    raw = b"" if suffix == "/" else read_bytes(path)
+    suffix = ".json" if raw.startswith(OUR_START) else suffix
+    if suffix in REFUSED:
+        raise InputError(REFUSED[suffix])
+    if suffix == ".net":
+        return gaslib.read_gaslib(Folder.at(path.parent, deep=False), path.name, scenario, conventions, encoding)
+    folder = Folder.at(path) if suffix == "/" else Folder.of_zip(raw) if suffix == ".zip" else None
+    if folder and folder.with_suffix(".net"):
+        return gaslib.read_gaslib(folder, None, scenario, conventions, encoding)
+    if folder and not folder.with_suffix(*tables.SUFFIXES):
+        raise InputError("no network found: it holds neither a GasLib .net file nor CSV tables")
+    if scenario is not None:
+        raise InputError("a scenario applies only to GasLib input")
+    if folder:
+        return tables.read_folder(folder, conventions, encoding)
+    if suffix in (".xlsx", ".xlsm"):
+        return tables.read_workbook(raw, conventions)
+    if suffix == ".m":
+        return matgas.read_matgas(decode(raw, encoding), conventions)
+    document = parse_json(decode(raw, encoding))
+    if pandapipes.is_saved_net(document):
+        return pandapipes.read_saved_net(document, conventions)
+    if conventions:
+        raise InputError("conventions do not apply to a case file, which leaves nothing open")
+    return read_case(document)
 
 
 def example(name: str) -> Network:

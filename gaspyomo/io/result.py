@@ -29,6 +29,7 @@ COLUMNS = {
     "valves": ("mode", "flow"),
     "regulators": ("mode", "flow"),
 }
+MACHINES = "configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"
 HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
 CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
 
@@ -74,8 +75,22 @@ class Result:
 
         `mode`, `flow` (kg/s), running `units`, `speed` (rpm), `p_in` and `p_out` (bar), `ratio`,
         `efficiency`, shaft `power` (kW), `cost` (kW), and the names of the limits that are `binding`.
+        Where any station has configurations, a last column says which `configuration` runs.
         """
         return self._frame("stations")
+
+    @property
+    def machines(self) -> "pd.DataFrame":
+        """A row for the units of each `type` in each `stage` of a running `configuration`, indexed by station.
+
+        It has the `units`, their `flow` (kg/s) and shaft `power` (kW) together, `speed` (rpm), `p_in` and `p_out`
+        (bar), and `efficiency`.
+        """
+        import pandas as pd
+
+        found = [(name, row, machine) for name, row in rows(self, "stations").items() for machine in machines(row)]
+        data = [{"configuration": row.get("configuration")} | machine for _, row, machine in found]
+        return _with_units(pd.DataFrame(data, pd.Index([name for name, *_ in found], name="station"), list(MACHINES)))
 
     @property
     def valves(self) -> "pd.DataFrame":
@@ -102,11 +117,11 @@ class Result:
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
 
-        `name` is "nodes", "pipes", "stations", "valves", "regulators" or "history". The nodes come with the
-        pressure limits that the model had.
+        `name` is "nodes", "pipes", "stations", "valves", "regulators", "machines" or "history". The nodes come
+        with the pressure limits that the model had.
         """
-        require_table(name, {**COLUMNS, "history": HISTORY})
-        frame = (self.history if name == "history" else self._frame(name)).rename(columns=heading)
+        require_table(name, {**COLUMNS, "machines": MACHINES, "history": HISTORY})
+        frame = (self._frame(name) if name in COLUMNS else getattr(self, name)).rename(columns=heading)
         frame.attrs.clear()
         return frame
 
@@ -137,7 +152,7 @@ class Result:
     def _frame(self, table: str, columns: tuple[str, ...] = ()) -> "pd.DataFrame":
         import pandas as pd  # a quarter of a second that the command line does not need
 
-        data, columns = rows(self, table), columns or COLUMNS[table]
+        data, columns = rows(self, table), columns or columns_of(self, table)
         return _with_units(pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns)))
 
     def _sheets(self) -> dict[str, "pd.DataFrame"]:
@@ -145,12 +160,22 @@ class Result:
 
         head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
         summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
-        return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "history")}
+        return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "machines", "history")}
 
 
 def rows(result: Result, table: str) -> Rows:
     """Return one table of a result as plain data."""
     return result._tables.get(table, {})
+
+
+def columns_of(result: Result, table: str) -> tuple[str, ...]:
+    """Return the columns of one table of a result."""
+    return COLUMNS[table] + ("configuration",) * any("configuration" in row for row in rows(result, table).values())
+
+
+def machines(station: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the machines that run in a station's row."""
+    return station.get("machines") or []
 
 
 def timed_gains(result: Result) -> tuple[tuple[float, float], ...]:

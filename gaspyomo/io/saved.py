@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io.files import PathLike, read_json
-from gaspyomo.io.result import COLUMNS, FORMAT, HISTORY, VERSION, Result, Status, rows
+from gaspyomo.io.files import PathLike, content_of, parse_json, read_bytes
+from gaspyomo.io.notes import reporting
+from gaspyomo.io.result import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Result, Status, machines, rows
+from gaspyomo.io.text import decode
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import Number, Record, brief, parse
 from gaspyomo.network.network import Network, require_network
 
-TEXT = "mode", "binding", "stage", "cycle"  # all other values are numbers
+TEXT = "mode", "binding", "configuration", "stage", "cycle"  # all other values are numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +38,8 @@ def read_result(path: PathLike, network: Network | None = None) -> Result:
         for table, keys in COLUMNS.items():
             for name, row in rows(result, table).items():
                 _check_row(f"{TABLES[table].noun} {name!r}", row, keys)
-        for row in rows(result, "stations").values():
+        for name, row in rows(result, "stations").items():
+            _check_machines(f"station {name!r}", row)
             if isinstance(row.get("units"), float) and row["units"].is_integer():
                 row["units"] = int(row["units"])
         for number, row in enumerate(result._history, start=1):
@@ -51,8 +54,8 @@ def read_result(path: PathLike, network: Network | None = None) -> Result:
 
 def read_unchecked(path: Path, network: Network | None = None) -> Result:
     """Read a result file for a caller that checks the values which it uses."""
-    with within(path):
-        data = read_json(path, FORMAT, VERSION)
+    with within(path), reporting(path):
+        data = content_of(parse_json(decode(read_bytes(path))), FORMAT, VERSION)
         head = parse(_Head, {key: data.get(key) for key in ("status", "objective", "bound", "seconds")})
         tables = {table: data.get(table) or {} for table in COLUMNS}
         for table, content in tables.items():
@@ -64,10 +67,18 @@ def read_unchecked(path: Path, network: Network | None = None) -> Result:
         return Result(**vars(head), network=network, _tables=tables, _history=history)
 
 
-def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...]) -> None:
+def _check_machines(place: str, station: dict[str, Any]) -> None:
+    if not isinstance(listed := machines(station), list) or not all(isinstance(row, dict) for row in listed):
+        raise InputError(f"{place}: 'machines' should be a list of rows (found {brief(listed)})")
+    _check_row(place, station, MACHINES[:1])
+    for row in listed:
+        _check_row(place, row, MACHINES, text=("configuration", "type"))
+
+
+def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...], text: tuple[str, ...] = TEXT) -> None:
     for key in keys:
         if (value := row.get(key)) is None:
             continue
-        if not (isinstance(value, str) if key in TEXT else type(value) in (int, float) and abs(value) < 1e100):
-            kind = "text" if key in TEXT else "a finite number"
+        if not (isinstance(value, str) if key in text else type(value) in (int, float) and abs(value) < 1e100):
+            kind = "text" if key in text else "a finite number"
             raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.io.files import require_writable, write_bytes, write_text
+from gaspyomo.io.files import require_writable, suffix_of, write_bytes, write_text
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError
 
@@ -46,17 +46,17 @@ def require_folder(folder: Path) -> None:
     require_writable(folder)
 
 
-def write_workbook(path: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
-    """Write a sheet for each table that has rows."""
+def write_workbook(path: Path, tables: Mapping[str, "pd.DataFrame"], *, empty: bool = False) -> None:
+    """Write a sheet for each table that has rows, or for the `empty` ones too."""
     from openpyxl import Workbook  # slow to import
     from openpyxl.styles import Font
 
-    if path.suffix.lower() != ".xlsx":
+    if suffix_of(path) != ".xlsx":
         raise InputError(f"{path}: the name should end in .xlsx")
     book, content = Workbook(), io.BytesIO()
     book.remove(book.active)
     for name, table in tables.items():
-        if table.empty:
+        if table.empty and not empty:
             continue
         sheet, cells = book.create_sheet(name), table.reset_index()
         for row in (cells.columns, *cells.astype(object).where(cells.notna(), None).itertuples(index=False)):

@@ -2,23 +2,32 @@
 
 import pyomo.environ as pyo
 
+from gaspyomo.model.configurations import machines
+from gaspyomo.model.maps import Running
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
-from gaspyomo.model.stations import duty
-from gaspyomo.network.costs import COSTS
+from gaspyomo.model.stations import running
+from gaspyomo.network.costs import COSTS, Duty
+from gaspyomo.network.elements import Station
+from gaspyomo.network.fields import Value
 from gaspyomo.network.network import Network
 
 
 def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
-    cost = COSTS[network.cost]
-    costs = {
-        station.id: cost(network.gas, network.compressor(station), duty(model, network, station))
-        if "active" in station.modes
-        else 0.0
-        for station in network.stations
-    }
+    costs = {s.id: _station_cost(model, network, s) if "active" in s.modes else 0.0 for s in network.stations}
     model.station_cost = pyo.Expression(model.stations, initialize=costs)
     model.cost = pyo.Objective(expr=pyo.quicksum(model.station_cost.values()), sense=pyo.minimize)
     model.scaling_factor[model.cost] = 1 / (10 * scales.flow)
     built(model).note(model.station_cost)
     built(model).note(model.cost)
+
+
+def _station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
+    def cost(flow: Value, units: Value, one: Running) -> Value:
+        duty = Duty(flow, units, one.flow, one.head, one.efficiency, station.a, station.alpha)
+        return COSTS[network.cost](network.gas, one.unit, duty)
+
+    if not station.configurations:
+        return cost(model.station_flow[station.id], model.units[station.id], running(model, station))
+    found = (pair for each in station.configurations for pair in machines(model, station, each).items())
+    return sum(cost(machine.units * one.flow, machine.units * one.on, one) for machine, one in found)

@@ -38,6 +38,22 @@ def outlet_pressure(model: pyo.Block, link: Link) -> Value:
     return p_to - getattr(model, f"{link.noun}_gap")[link.id] if "closed" in link.modes else p_to
 
 
+def suction(model: pyo.Block, link: Control) -> Value:
+    """Return p_from less the loss at the inlet."""
+    return _after_loss(model, link, 0, model.pressure[link.from_node])
+
+
+def delivered(model: pyo.Block, link: Control, discharge: Value) -> Value:
+    """Return a discharge pressure less the loss at the outlet."""
+    return _after_loss(model, link, 1, discharge)
+
+
+def _after_loss(model: pyo.Block, link: Control, side: int, pressure: Value) -> Value:
+    if not any(loss := link.losses(model.network.gas)[side]):
+        return pressure
+    return pressure - is_in(model, link, "active") * loss.below(pressure, getattr(model, f"{link.noun}_flow")[link.id])
+
+
 def _add_links(model: pyo.Block, noun: str, links: Sequence[Link], max_gap: dict[str, float], scales: Scales) -> None:
     choices = [link for link in links if len(link.modes) > 1]
     add_variable(model, f"{noun}_mode", {(c.id, m): (0, 1) for c in choices for m in c.modes}, domain=pyo.Binary)

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from gaspyomo.network.elements import Arc, Station
-from gaspyomo.network.network import Network
+from gaspyomo.network.compressors import Compressor
+from gaspyomo.network.elements import Arc
+from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import Network, compressor_type
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,11 @@ class Scales:
         possible = min(sum(max(high, 0.0) for _, high in ranges), sum(max(-low, 0.0) for low, _ in ranges))
         forced = [max(arc.flow_min or 0.0, -(arc.flow_max or 0.0)) for arc in network.pipes + network.links]
         # Gas can circle through a station, so an arc may carry more than the whole supply.
-        circling = [station.units * unit_capacity(network, station, highest) for station in network.stations]
+        circling = [
+            station.most_units * _capacity(network.gas, compressor_type(network, name), highest)
+            for station in network.stations
+            for name in station.types
+        ]
         flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
         pressure = median(node.p_max for node in network.nodes) / 2
         return cls(min(pressure, 50.0), min(certain or 1.0, 100.0), 2 * highest, flow_cap)
@@ -36,9 +42,12 @@ class Scales:
             self.flow_cap if arc.flow_max is None else arc.flow_max,
         )
 
+    def unit_flow(self, gas: Gas, unit: Compressor) -> float:
+        """Return the typical flow through one unit."""
+        return min(_capacity(gas, unit, self.pressure), self.flow)
 
-def unit_capacity(network: Network, station: Station, pressure: float) -> float:
+
+def _capacity(gas: Gas, unit: Compressor, pressure: float) -> float:
     """Return the most that one unit can take in at this pressure, in kg/s; it may be infinite."""
-    unit = network.compressor(station)
-    box = unit.box(network.gas)
-    return float(unit.unit_flow(box.speed and box.speed[1], box.load[1], network.gas.density(pressure)))
+    box = unit.box(gas)
+    return float(unit.unit_flow(box.speed and box.speed[1], box.load[1], gas.density(pressure)))

@@ -9,8 +9,10 @@ import numpy as np
 
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.nbh.reduction import Reduction
+from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.display import cycle_name
-from gaspyomo.network.network import Network
+from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import Network, compressor_type
 
 
 @dataclass(frozen=True)
@@ -110,14 +112,24 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
     gas = problem.network.gas
     low, high = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy()
     for unit, at in problem.by_type(np.arange(problem.stations)):
-        box, density = unit.box(gas), gas.density(point.pressure[problem.ends[0, at]])
-        least, most = (unit.unit_flow(box.speed and box.speed[end], box.load[end], density) for end in (0, 1))
+        least, most = _intakes(gas, unit, gas.density(point.pressure[problem.ends[0, at]]))
         low[at] = np.maximum(low[at], least * problem.units_min[at])
         high[at] = np.minimum(high[at], most * problem.units_max[at])
+    for number in np.flatnonzero(problem.configured).tolist():
+        density = gas.density(point.pressure[problem.ends[0, number]])
+        firsts = [each.stages[0] for each in problem.network.stations[number].configurations]
+        sums = np.array([sum(_intakes(gas, compressor_type(problem.network, t), density) for t in s) for s in firsts])
+        low[number], high[number] = max(low[number], sums[:, 0].min()), min(high[number], sums[:, 1].max())
     low = np.where(problem.allowed[:, BYPASS], problem.flow_min, np.where(problem.allowed[:, ACTIVE], low, np.inf))
     high = np.where(problem.allowed[:, BYPASS], problem.flow_max, np.where(problem.allowed[:, ACTIVE], high, -np.inf))
     closable = problem.allowed[:, CLOSED]
     return np.where(closable, np.minimum(low, 0.0), low), np.where(closable, np.maximum(high, 0.0), high)
+
+
+def _intakes(gas: Gas, unit: Compressor, density: Array) -> Array:
+    """Return the least and the most that one unit takes in."""
+    box = unit.box(gas)
+    return np.array([unit.unit_flow(box.speed and box.speed[end], box.load[end], density) for end in (0, 1)])
 
 
 def step_bound(problem: Problem, point: Point, cycle: Cycle, ranges: tuple[Array, Array]) -> float:

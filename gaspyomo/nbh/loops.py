@@ -22,16 +22,17 @@ class Loops:
         self._group = np.searchsorted(np.sort(supernode), supernode) // GROUP
         self._parts: dict[int, tuple[Array, Array | sparse.csr_array]] = {}
 
-    def close(self, flow: Array, guess: Array) -> None:
+    def close(self, flow: Array, guess: Array, more_k: Array | float = 0.0) -> None:
         """Add to the trees' flows (arcs × trials) the loop flows that make each loop's loss zero."""
         if not len(self._chords):
             return
         flow += (self._transposed @ guess[self._chords])[:, None]
-        loss = pressure_loss(self._k, flow)
+        k = self._k + more_k
+        loss = pressure_loss(k, flow)
         unsettled = np.abs(self._matrix @ loss).max(axis=1) > 1e-9 * np.abs(loss).max()
         for group in np.unique(self._group[unsettled]).tolist():
             arcs, loops = self._part(group)
-            flow[arcs] = _newton(loops, self._k[arcs], flow[arcs])
+            flow[arcs] = _newton(loops, k[arcs], flow[arcs])
 
     def _part(self, group: int) -> tuple[Array, Array | sparse.csr_array]:
         if group not in self._parts:

@@ -51,19 +51,24 @@ def closing_steps(search: Search, point: Point, cycle: Cycle) -> Array:
 
 
 def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
-    """Force each link in turn to another mode or unit count, and let the DP adapt the rest.
+    """Force each link in turn to another mode, unit count or configuration, and let the DP adapt the rest.
 
     This finds the runners-up that the DP's grid could not tell from the winner.
     """
     problem = search.problem
     stations = links[(links < problem.stations) & (point.mode[links] == ACTIVE)]
+    others = np.isin(np.arange(problem.stations), stations)[:, None] & problem.configurations
+    configured, numbers = np.nonzero(others & (np.arange(others.shape[1]) + 1 != point.units[:, None]))
+    stations = stations[~problem.configured[stations]]
     more, fewer = (point.units[stations] != limit[stations] for limit in (problem.units_max, problem.units_min))
     if point.feasible and point.prices is not None:
         slope, least = point.prices.units[stations], WORTHWHILE * abs(point.cost) / 2
         more, fewer = more & (slope < -least), fewer & (slope > least)
     groups = stations[more], stations[fewer], links[problem.switchable[links] & (point.mode[links] != CLOSED)]
-    trials = Trials.of(problem, point, 1 + sum(map(len, groups)))
-    up, down, other = np.split(np.arange(1, trials.flow.shape[1]), np.cumsum([len(group) for group in groups[:2]]))
+    trials = Trials.of(problem, point, 1 + sum(map(len, groups)) + len(configured))
+    up, down, other, rest = np.split(np.arange(1, trials.flow.shape[1]), np.cumsum([len(group) for group in groups]))
+    trials.units_min[configured, rest] = trials.units_max[configured, rest] = numbers + 1
+    trials.allowed[configured, BYPASS:, rest] = False
     trials.units_min[groups[0], up] = point.units[groups[0]] + 1
     trials.units_max[groups[1], down] = point.units[groups[1]] - 1
     trials.allowed[groups[0], BYPASS:, up] = trials.allowed[groups[1], BYPASS:, down] = False

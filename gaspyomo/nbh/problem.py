@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS, Duty
+from gaspyomo.network.losses import Loss
 from gaspyomo.network.network import Network
 
 Array = NDArray[Any]
@@ -54,8 +55,9 @@ class Problem:
     flow_min: Array  # links; they hold unless the link is closed
     flow_max: Array
     allowed: Array  # links × modes
-    units_min: Array  # stations, when active
+    units_min: Array  # stations, when active; see `Point.units`
     units_max: Array
+    configurations: Array  # stations × the most that one has: which are allowed
     tariff: Tariff | None = None  # where the objective is not the plain cost
     rules: Rules | None = None
     partial: bool = False  # the model may hold more than this view does
@@ -71,6 +73,11 @@ class Problem:
         return self._ends(self.network.pipes)
 
     @cached_property
+    def pipe_loss(self) -> Array:
+        """The fixed loss of each pipe, in bar."""
+        return np.array([pipe.loss or 0.0 for pipe in self.network.pipes])
+
+    @cached_property
     def climb(self) -> Array:
         """The two factors of `Gas.climb` for each pipe: 2 × pipes."""
         height = np.array([node.height for node in self.network.nodes])
@@ -80,6 +87,34 @@ class Problem:
     @property
     def stations(self) -> int:
         return len(self.units_min)
+
+    @cached_property
+    def configured(self) -> Array:
+        """Which stations have configurations."""
+        return self._type_numbers < 0
+
+    def running_units(self, units: Array, stations: Array | slice = slice(None)) -> Array:
+        """Return how many units run, for the `Point.units` of these stations along the first axis."""
+        if not self.configured.any():
+            return units
+        rows = np.arange(self.stations)[stations].reshape(-1, *[1] * (units.ndim - 1))
+        positions = np.rint(units).astype(int).clip(0, self.configurations.shape[1])
+        return np.where(self.configured[rows], self._sizes[rows, positions], units)
+
+    @cached_property
+    def losses(self) -> Array:
+        """What each link loses when active: inlet and outlet × the two parts of a `Loss` × links."""
+        network = self.network
+        own = [link.losses(network.gas) for link in network.stations + network.regulators]
+        return np.moveaxis(np.array(own + [(Loss(), Loss())] * len(network.valves)).reshape(-1, 2, 2), 0, -1)
+
+    def inside(self, links: Array, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
+        """Return the suction and discharge pressures of active links, which are along the first axis."""
+        if not self._has_losses:
+            return p_in, p_out
+        parts = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1)).astype(flow.dtype)
+        suction = np.maximum(p_in - Loss(*parts[0]).below(p_in, flow), 0.01 * p_in)
+        return suction, Loss(*parts[1]).upstream_of(p_out, flow)
 
     @cached_property
     def switchable(self) -> Array:
@@ -118,9 +153,9 @@ class Problem:
         return self._attributes[name, default]
 
     def by_type(self, stations: Array) -> Iterator[tuple[Compressor, Array]]:
-        """Yield each compressor type in use with the positions in `stations` that have it."""
+        """Yield each compressor type with the positions in `stations` that have only identical units of it."""
         types = self._type_numbers[stations]
-        for number in np.unique(types).tolist():
+        for number in np.unique(types[types >= 0]).tolist():
             yield self.network.compressor_types[number], np.flatnonzero(types == number)
 
     @cached_property
@@ -140,7 +175,18 @@ class Problem:
     @cached_property
     def _type_numbers(self) -> Array:
         numbers = {unit.id: number for number, unit in enumerate(self.network.compressor_types)}
-        return np.array([numbers[station.type] for station in self.network.stations], dtype=int)
+        return np.array([numbers.get(station.type or "", -1) for station in self.network.stations], dtype=int)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        sizes = np.zeros((self.stations, self.configurations.shape[1] + 1))
+        for row, station in zip(sizes, self.network.stations, strict=True):
+            row[1 : len(station.configurations) + 1] = [each.units for each in station.configurations]
+        return sizes
+
+    @cached_property
+    def _has_losses(self) -> bool:
+        return bool(self.losses.any())
 
     def _incidence(self, ends: Array) -> sparse.csr_array:
         arcs = np.arange(ends.shape[1])
@@ -169,7 +215,7 @@ class Point:
     pipe_flow: Array  # pipes
     flow: Array  # links
     mode: Array
-    units: Array  # stations
+    units: Array  # stations: how many run or, where there are configurations, the number of the one that does
     cost: float = math.inf
     violation: float = math.inf
     values: Array | None = field(default=None, repr=False)  # all the model's variables, from the Polisher

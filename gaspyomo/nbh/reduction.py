@@ -15,6 +15,7 @@ from scipy import sparse
 from gaspyomo.nbh.loops import Loops
 from gaspyomo.nbh.problem import Array, Point, Problem
 from gaspyomo.network.gas import pressure_loss
+from gaspyomo.network.losses import TRICKLE, smooth_size
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,15 @@ class Reduction:
     def __init__(self, problem: Problem, joined: Array) -> None:
         self.problem, self.joined = problem, joined
         count, nodes = int(joined.sum()), len(problem.p_min)
-        tails, heads = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
+        self._arc_ends = tails, heads = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
         weight = np.concatenate([problem.climb[0], np.ones(count)])
         k = np.concatenate([problem.pipe_k * problem.climb[1], np.zeros(count)])
-        self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, k, weight)
+        rank = k + np.append(problem.pipe_loss, np.zeros(count))  # fixed losses go into a tree last
+        self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, rank, weight)
         self.ends = self.supernode[problem.ends]
         self._paths_t = self._paths.T.tocsr()
         self._gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
+        self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
         self._sorted = np.argsort(self.supernode, kind="stable")
         self._starts = np.searchsorted(self.supernode[self._sorted], np.arange(len(self.roots)))
 
@@ -63,13 +66,28 @@ class Reduction:
         """
         problem, pipes = self.problem, len(self.problem.pipe_k)
         arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
-        self._loops.close(arcs, np.concatenate([guess.pipe_flow, guess.flow[self.joined]]))
-        offset = self._paths @ pressure_loss(self._k, arcs)
+        offset = self._paths @ self._losses(arcs, guess)
         low = np.maximum.reduceat((self._gauge * problem.p_min[:, None] ** 2 - offset)[self._sorted], self._starts)
         high = np.minimum.reduceat((self._gauge * problem.p_max[:, None] ** 2 - offset)[self._sorted], self._starts)
         flow = flow.copy()
         flow[self.joined] = arcs[pipes:]
         return Hydraulics(arcs[:pipes], flow, offset, low, high)
+
+    def _losses(self, arcs: Array, guess: Point) -> Array:
+        """Close the loops in `arcs`, and return the fall in potential along each.
+
+        A fixed loss is no function of the flow alone in these terms. It is taken at the guess's pressures and, on
+        a loop, as the k that loses as much at the guess's flow.
+        """
+        known = np.concatenate([guess.pipe_flow, guess.flow[self.joined]])
+        if not self._fixed.any():
+            self._loops.close(arcs, known)
+            return pressure_loss(self._k, arcs)
+        whole = (self._fixed * guess.pressure[self._arc_ends].sum(axis=0))[:, None]
+        k = whole / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
+        self._loops.close(arcs, known, k)
+        fixed = np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
+        return pressure_loss(self._k, arcs) + fixed
 
     def levels(self, pressure: Array) -> Array:
         """Return each supernode's level: the potential of its root."""

@@ -34,7 +34,7 @@ class Surcharges:
             unit, mode = np.split(rules.matrix.T @ surcharge, [problem.stations])
             charged = tariff._replace(unit=tariff.unit + unit, mode=tariff.mode + mode.reshape(len(joined), 3, -1))
             outcome = dp(replace(trials, tariff=charged))
-            counted = rules.matrix @ _choices(outcome, np.ones(len(joined)))
+            counted = rules.matrix @ _choices(problem, outcome, np.ones(len(joined)))
             excess = counted - counted.clip(rules.low[:, None] - 1e-9, rules.high[:, None] + 1e-9)
             if not excess.any() or attempt == TRIES - 1:
                 break
@@ -44,13 +44,14 @@ class Surcharges:
         if not excess[:, 0].any():
             self._last = surcharge[:, :1]
         priced = outcome.free[problem.ends].any(axis=0) & ~joined
-        paid = (surcharge * (rules.matrix @ _choices(outcome, priced))).sum(axis=0)
+        paid = (surcharge * (rules.matrix @ _choices(problem, outcome, priced))).sum(axis=0)
         breach = np.abs(excess).sum(axis=0)
         merit = outcome.merit - paid + BREACH * problem.typical_cost * breach
         return replace(outcome, cost=outcome.cost - paid, violation=outcome.violation + breach, merit=merit)
 
 
-def _choices(outcome: Outcome, links: Array) -> Array:
+def _choices(problem: Problem, outcome: Outcome, links: Array) -> Array:
     """Return the columns of `Rules.matrix` for each trial, counting only the links in this mask."""
     modes = (outcome.mode[:, None] == np.arange(3)[:, None]) * links[:, None, None]
-    return np.vstack([outcome.units * links[: len(outcome.units), None], modes.reshape(-1, outcome.mode.shape[1])])
+    units = problem.running_units(outcome.units) * links[: problem.stations, None]
+    return np.vstack([units, modes.reshape(-1, outcome.mode.shape[1])])

@@ -47,7 +47,7 @@ class Charted(Exact):
     def __init__(self, gas: Gas, unit: Compressor, most: int) -> None:
         super().__init__(gas, unit, most)
         box = unit.box(gas)
-        self._usable = box.speed is not None and unit.power_limit(box.speed[1]) is None
+        self._usable = box.speed is not None and not unit.power_limits(box.speed[1])
         if box.speed is None or not self._usable:
             return
         least, largest = (unit.unit_flow(speed, load, 1.0) for speed, load in zip(box.speed, box.load, strict=True))

@@ -159,7 +159,8 @@ class Search:
             return False
         best = self.best
         for known in (best, *self._failures) if best.feasible else ():
-            if known.prices is not None and np.array_equal(known.mode, point.mode):
+            rearranged = (known.units != point.units)[self.problem.configured].any()
+            if known.prices is not None and np.array_equal(known.mode, point.mode) and not rearranged:
                 units = known.units.clip(1)
                 rise = known.prices.units @ (units * np.log(point.units.clip(1) / units))
                 if rise > -WORTHWHILE * abs(best.cost):

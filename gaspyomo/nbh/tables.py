@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.nbh.configured import share
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Trials
 from gaspyomo.nbh.running import Exact
 from gaspyomo.network.compressors import Compressor
@@ -61,6 +62,7 @@ class Pricing:
     def __init__(self, problem: Problem, reader: type[Exact]) -> None:
         self.problem = problem
         self._reader: Callable[[Gas, Compressor, int], Exact] = reader
+        self._has_set_points = any(regulator.p_set for regulator in problem.network.regulators)
 
     @cached_property
     def _readers(self) -> dict[str, Exact]:
@@ -90,10 +92,13 @@ class Pricing:
 
     def _options(self, between: Between, trials: Trials) -> Iterator[Option]:
         for option in self._plain_options(between, trials):
+            if self._has_set_points:
+                option = option._replace(distance=option.distance + self._off_set_point(between, option))
             if (tariff := trials.tariff) is not None:
                 links, cost = between.links[option.at], option.cost
                 if option.mode == ACTIVE and links[0] < self.problem.stations:
-                    cost = tariff.weight[links, None, None, None] * cost + tariff.unit[links, None, None] * option.units
+                    units = self.problem.running_units(option.units.swapaxes(0, 1), links).swapaxes(0, 1)
+                    cost = tariff.weight[links, None, None, None] * cost + tariff.unit[links, None, None] * units
                 option = option._replace(cost=cost + tariff.mode[links, option.mode, None, None])
             yield option
 
@@ -129,20 +134,42 @@ class Pricing:
         a, alpha = self._limit("a", 0, between), self._limit("alpha", 1, between)
         for unit, positions in problem.by_type(between.links[chosen]):
             at = chosen[positions]
-            flow, p_in, stations = np.maximum(between.flow[at], 0), between.p_in[at], between.links[at]
-            head = gas.head_between(p_in, between.p_out[at])
+            flow, stations = np.maximum(between.flow[at], 0), between.links[at]
+            p_in, p_out = problem.inside(stations, flow, between.p_in[at], between.p_out[at])
+            head = gas.head_between(p_in, p_out)
             counts = trials.units_min[stations, None, None], trials.units_max[stations, None, None]
             units, efficiency, distance = self._readers[unit.id](flow, p_in, head, *counts)
             duty = Duty(flow, units, flow / units, np.maximum(head, 0), efficiency, a[at], alpha[at])
             yield Option(ACTIVE, at, units, COSTS[problem.network.cost](gas, unit, duty), distance)
+        for position in chosen[problem.configured[between.links[chosen]]].tolist():
+            yield from self._configurations(between, trials, np.array([position]))
+
+    def _configurations(self, between: Between, trials: Trials, at: Array) -> Iterator[Option]:
+        problem, links, flow = self.problem, between.links[at], np.maximum(between.flow[at], 0)
+        station, ends = (
+            problem.network.stations[links[0]],
+            problem.inside(links, flow, between.p_in[at], between.p_out[at]),
+        )
+        for number, configuration in enumerate(station.configurations, start=1):
+            allowed = (trials.units_min[links[0]] <= number) & (number <= trials.units_max[links[0]])
+            if problem.configurations[links[0], number - 1] and allowed.any():
+                found = share(problem.network, station, configuration, flow, ends, between.penalty[at])
+                units, distance = np.full((1, 1, 1, 1, 1), number), found.distance + np.where(allowed, 0, FORBIDDEN)
+                yield Option(ACTIVE, at, units, found.cost[None], distance[None])
 
     def _off_regulator(self, between: Between, at: Array) -> Array:
-        p_in = between.p_in[at]
-        low = np.maximum(
-            self._limit("ratio_min", 0, between)[at], 1 - self._limit("dp_max", np.inf, between)[at] / p_in
+        p_in, p_out = between.p_in[at], between.p_out[at]
+        suction, discharge = self.problem.inside(between.links[at], between.flow[at], p_in, p_out)
+        lost = (p_in - suction) + (discharge - p_out)
+        least, most = (
+            self._limit(name, limit, between)[at] + lost for name, limit in (("dp_min", 0), ("dp_max", np.inf))
         )
-        high = np.minimum(self._limit("ratio_max", 1, between)[at], 1 - self._limit("dp_min", 0, between)[at] / p_in)
-        return _outside(between.p_out[at] / p_in, low, high)
+        low = np.maximum(self._limit("ratio_min", 0, between)[at], 1 - most / p_in)
+        return _outside(p_out / p_in, low, np.minimum(self._limit("ratio_max", 1, between)[at], 1 - least / p_in))
+
+    def _off_set_point(self, between: Between, option: Option) -> Array:
+        excess = np.nan_to_num(between.p_out[option.at] / self._limit("p_set", np.nan, between)[option.at] - 1)
+        return np.abs(excess) if option.mode == ACTIVE else np.maximum(excess if option.mode == BYPASS else -excess, 0)
 
     def _off_closed(self, between: Between, at: Array) -> Array:
         flow, p_in = np.abs(between.flow[at]), between.p_in[at]

@@ -89,8 +89,9 @@ class NetworkBuilder:
         """Add a pipe by its length, inner diameter and roughness (0.012 mm by default). Gas may flow either way.
 
         `more`: `k` (bar²/(kg/s)²; 0 for no loss) in place of the dimensions, and `flow_min` and `flow_max` (kg/s).
+        A resistor has no length, but a `drag` factor with its diameter, or a fixed `loss` (bar).
         """
-        if roughness_mm is None and diameter_mm is not None:
+        if roughness_mm is None and diameter_mm is not None and (length_km or more.get("drag") is None):
             roughness_mm = ROUGHNESS_MM
         dimensions = {"length_km": length_km, "diameter_mm": diameter_mm, "roughness_mm": roughness_mm}
         self._add("pipes", id, {"from": from_node, "to": to_node, **dimensions, **more})
@@ -99,7 +100,7 @@ class NetworkBuilder:
         """Add a type of compressor unit, for stations to name.
 
         With no map, give `ratio_max` and `efficiency` (0 to 1), and perhaps `ratio_min` and `power_max` (kW).
-        For a map, `kind` is "cubic" or "biquadratic", with the keys of the case file in rpm, m³/s and kJ/kg.
+        For a map, `kind` is "cubic", "biquadratic" or "piston", with the keys of the case file in rpm, m³/s and kJ/kg.
         """
         self._add("compressor_types", id, {"kind": kind, **keys})
 
@@ -130,7 +131,7 @@ class NetworkBuilder:
         from_node: str,
         to_node: str,
         *,
-        type: str,
+        type: str | None = None,
         units: int = 1,
         modes: str | Sequence[str] = "active",
         **more: Any,
@@ -138,7 +139,8 @@ class NetworkBuilder:
         """Add a station of identical `units` in parallel, of a compressor `type`.
 
         `modes` are any of "active", "bypass" and "closed". `more`: `p_in_min` and `p_out_max` (bar), `flow_min` and
-        `flow_max` (kg/s), and `a` and `alpha` for the ratio cost.
+        `flow_max` (kg/s), `a` and `alpha` for the ratio cost, and the losses of the case file. For different units, or
+        units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
         """
         self._add(
             "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}
@@ -148,7 +150,7 @@ class NetworkBuilder:
         """Add a control valve, which lowers the pressure.
 
         `more`: `modes`, `dp_min`, `dp_max`, `p_in_min` and `p_out_max` (bar), `ratio_min` and `ratio_max` (of
-        outlet to inlet), and `flow_min` and `flow_max` (kg/s).
+        outlet to inlet), `flow_min` and `flow_max` (kg/s), a set point `p_set` (bar), and the losses of the case file.
         """
         self._add("regulators", id, {"from": from_node, "to": to_node, **more})
 

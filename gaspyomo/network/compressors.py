@@ -36,8 +36,8 @@ def _rescaled(coefficients: Sequence[float], unit: float, factor: float = 1.0) -
     return [factor * c * unit**power for power, c in enumerate(coefficients)]
 
 
-class HeadLimit(NamedTuple):
-    """low ≤ head ≤ high for a running unit; an equation when both are the same object."""
+class Limit(NamedTuple):
+    """low ≤ head or power ≤ high for a running unit; an equation when both are the same object."""
 
     name: str
     low: Value | None
@@ -61,6 +61,7 @@ class Compressor(Record, ABC):
     load_limits: ClassVar[tuple[str, str] | None] = None  # what the ends of the load's range are, if they are limits
     id: Id
     fuel: Polynomial | None = None
+    power_min: Positive | None = None
 
     @abstractmethod
     def box(self, gas: Gas) -> Box:
@@ -71,7 +72,7 @@ class Compressor(Record, ABC):
         """Return the flow through one unit in kg/s, for an inlet density in kg/m³."""
 
     @abstractmethod
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[HeadLimit]:
+    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
         """Return the conditions that the head must meet."""
 
     @abstractmethod
@@ -89,6 +90,11 @@ class Compressor(Record, ABC):
     @abstractmethod
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> "Compressor":
         """Return the same map with other ranges, as far as this kind can state them, and perhaps no power limit."""
+
+    def power_limits(self, speed: Value) -> list[Limit]:
+        """Return all conditions on the shaft power of one unit; each has one side."""
+        limits = [Limit("power", None, self.power_limit(speed)), Limit("power_min", self.power_min, None)]
+        return [limit for limit in limits if limit.low is not None or limit.high is not None]
 
     def load_at(self, speed: Value, unit_flow: Value, density: Value) -> Value:
         """Return the load that passes this flow at this speed: the inverse of `unit_flow`."""
@@ -116,8 +122,8 @@ class RatioCompressor(Compressor):
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return load
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[HeadLimit]:
-        return [HeadLimit("ratio", *self.box(gas).head)]
+    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+        return [Limit("ratio", *self.box(gas).head)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
         return self.efficiency
@@ -133,16 +139,13 @@ class RatioCompressor(Compressor):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Centrifugal(Compressor):
+class _Rotating(Compressor):
     speed_min: Positive
     speed_max: Annotated[Positive, Field(le=1e7)]
     power_max: Polynomial | None = None
 
     def __post_init__(self) -> None:
         require_ordered(self, "speed_min", "speed_max")
-
-    def box(self, gas: Gas) -> Box:
-        return self._box
 
     def power_limit(self, speed: Value) -> Value | None:
         if self.power_max is None:
@@ -152,6 +155,43 @@ class _Centrifugal(Compressor):
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
         low, high = speed if speed and speed[0] > 0 and math.isfinite(speed[1]) else (self.speed_min, self.speed_max)
         return replace(self, speed_min=low, speed_max=high, power_max=self.power_max if power_limit else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PistonCompressor(_Rotating):
+    """A unit that takes in `volume` (m³) at each turn. Its load is the share of that which is filled: all of it."""
+
+    kind = "piston"
+    volume: Positive
+    efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)]
+    ratio_max: Annotated[Number, Field(ge=1)]
+    torque_max: Positive | None = None  # kN m
+
+    def box(self, gas: Gas) -> Box:
+        heads = 0.0, gas.head(self.ratio_max)
+        return Box((self.speed_min, self.speed_max), (1.0, 1.0), heads, (self.efficiency, self.efficiency))
+
+    def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
+        return self.volume / 60 * speed * load * density
+
+    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+        return [Limit("ratio", None, gas.head(self.ratio_max))]
+
+    def efficiency_at(self, speed: Value, load: Value) -> Value:
+        return self.efficiency
+
+    def power_limits(self, speed: Value) -> list[Limit]:
+        torque = [] if self.torque_max is None else [Limit("torque", None, self.torque_max * math.tau / 60 * speed)]
+        return super().power_limits(speed) + torque
+
+    def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
+        return np.clip(unit_flow / density * (60 / self.volume), self.speed_min, self.speed_max), 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Centrifugal(_Rotating):
+    def box(self, gas: Gas) -> Box:
+        return self._box
 
     @abstractmethod
     def _load_range(self) -> Range: ...
@@ -196,9 +236,9 @@ class CubicCompressor(_Centrifugal):
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return self.surge * speed * (1 + load) * density
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[HeadLimit]:
+    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
         head = self._head_at(speed, load)
-        return [HeadLimit("map", head, head)]
+        return [Limit("map", head, head)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
         return polynomial(self._in_load[1], load)
@@ -247,12 +287,12 @@ class BiquadraticCompressor(_Centrifugal):
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return load * density
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[HeadLimit]:
+    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
         head = self._head_at(speed, load)
         return [
-            HeadLimit("map", head, head),
-            HeadLimit("choke", polynomial(self.choke, load), None),
-            HeadLimit("surge", None, polynomial(self.surge, load)),
+            Limit("map", head, head),
+            Limit("choke", polynomial(self.choke, load), None),
+            Limit("surge", None, polynomial(self.surge, load)),
         ]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
@@ -289,5 +329,6 @@ class BiquadraticCompressor(_Centrifugal):
 KINDS: dict[str, type[Compressor]] = {
     "cubic": CubicCompressor,
     "biquadratic": BiquadraticCompressor,
+    "piston": PistonCompressor,
     "ratio": RatioCompressor,
 }

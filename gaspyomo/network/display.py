@@ -6,13 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _KEYS_BY_UNIT = {
-    "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max",
+    "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
     "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound",
-    "kW": "power power_max cost objective bound",
+    "kW": "power power_min power_max cost objective bound",
     "rpm": "speed speed_min speed_max",
     "m": "height",
     "km": "length_km",
-    "mm": "diameter_mm roughness_mm",
+    "mm": "diameter_mm diameter_in_mm diameter_out_mm roughness_mm",
+    "m³": "volume",
+    "kN m": "torque_max",
     "s": "seconds",
     "bar²/(kg/s)²": "k",
     "kW/(kg/s)": "a cycle_cost",

@@ -1,6 +1,6 @@
 """The one error type for faults in what the user gave us, and helpers to word it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -25,9 +25,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     known = {choice.lower(): choice for choice in choices}
     if near := get_close_matches(word.lower(), known, n=1):
         return f"did you mean {known[near[0]]!r}?"
-    names = list(known.values())
-    more = f" and {len(names) - MOST_CHOICES:,} more" if len(names) > MOST_CHOICES else ""
-    return f"expected one of {', '.join(names[:MOST_CHOICES])}{more}" if names else "there are none"
+    return f"expected one of {some(list(known.values()))}" if known else "there are none"
+
+
+def some(names: Sequence[str], most: int = MOST_CHOICES) -> str:
+    """Return the first names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def require_ordered(element: object, low: str, high: str) -> None:

@@ -1,6 +1,7 @@
 """The gas, and the physics of pipes and compression. Units: bar, kg/s, kJ/kg, m, K."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -55,6 +56,11 @@ class Gas(Record):
         """Return the pressure ratio that a head gives: the inverse of `head`."""
         return (1 + 1000 * self.exponent / self.zrt * head) ** (1 / self.exponent)
 
+    def head_in_series(self, heads: Sequence[Value]) -> Value:
+        """Return the head that lifts as far as these do, one after the other with the gas cooled between them."""
+        scale = self.zrt / self.exponent / 1000
+        return scale * (math.prod(1 + head / scale for head in heads) - 1)
+
     def climb(self, rise: float) -> tuple[float, float]:
         """Return eˢ and (eˢ − 1)/s, the two factors by which a rise enters the pipe equation."""
         s = 2 * GRAVITY * rise / self.zrt
@@ -63,6 +69,10 @@ class Gas(Record):
     def pipe_k(self, length: float, diameter: float, friction: float) -> float:
         """Return the resistance k of a pipe in bar²/(kg/s)²."""
         return 16 * friction * self.zrt * length / (math.pi**2 * diameter**5) / PASCAL_PER_BAR**2
+
+    def drag_k(self, drag: float, diameter: float) -> float:
+        """Return the k of a drag factor ζ, which acts as a pipe's λ·L/D does."""
+        return self.pipe_k(diameter, diameter, drag)
 
 
 def pressure_loss(k: Value, flow: Value) -> Value:
@@ -73,6 +83,11 @@ def pressure_loss(k: Value, flow: Value) -> Value:
 def friction_factor(diameter: float, roughness: float) -> float:
     """Return Nikuradse's friction factor for fully turbulent flow."""
     return (2 * math.log10(diameter / roughness) + 1.138) ** -2
+
+
+def equivalent_roughness(diameter: float, friction: float) -> float:
+    """Return the roughness that gives this friction factor: the inverse of `friction_factor`."""
+    return float(diameter * 10 ** ((1.138 - friction**-0.5) / 2))
 
 
 def papay(reduced_pressure: float, reduced_temperature: float) -> float:

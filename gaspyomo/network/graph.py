@@ -67,8 +67,6 @@ def from_networkx(graph: nx.Graph) -> Network:
         place = dict(zip("xy", values["pos"], strict=False)) if hasattr(values.get("pos"), "__len__") else {}
         builder.add_node(str(name), **_known("nodes", place | _without(values, "pos"), unused))
     for kind, name, tail, head, values in _arcs(graph):
-        if kind == "station" and "type" not in values:
-            raise InputError(f"station {brief(name)}: the key 'type' is missing")
         getattr(builder, f"add_{kind}")(name, tail, head, **_known(ARCS[kind], values, unused))
     if unused:
         logger.warning("these attributes are no keys of a network, and were passed over: %s", ", ".join(sorted(unused)))

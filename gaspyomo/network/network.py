@@ -69,8 +69,8 @@ class Network:
         return self.stations + self.regulators + self.valves
 
     def compressor(self, station: Station) -> Compressor:
-        """Return the type of a station's units."""
-        return self._types[station.type]
+        """Return the type of a station's units; where they differ, that of the first."""
+        return self._types[station.type or station.types[0]]
 
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame by id with units in its headings, such as `p_min [bar]`.
@@ -130,14 +130,22 @@ class Network:
                     raise InputError(f"{arc.noun} {arc.id!r}: {key!r} names the unknown node {node!r}")
 
     def _check_station(self, station: Station) -> None:
-        if station.type not in self._types:
-            raise InputError(f"'type' names the unknown compressor type {station.type!r}")
+        for name in station.types:
+            if name not in self._types:
+                key = "configurations" if station.configurations else "type"
+                raise InputError(f"{key!r} names the unknown compressor type {name!r}")
         if "active" not in station.modes:
             return
         if self.cost == "ratio" and (station.a is None or station.alpha is None):
             raise InputError("the ratio cost needs the keys 'a' and 'alpha'")
-        if self.cost == "fuel" and self.compressor(station).fuel is None:
-            raise InputError(f"the fuel cost needs the key 'fuel' on compressor type {station.type!r}")
+        for name in station.types:
+            if self.cost == "fuel" and self._types[name].fuel is None:
+                raise InputError(f"the fuel cost needs the key 'fuel' on compressor type {name!r}")
+
+
+def compressor_type(network: Network, name: str) -> Compressor:
+    """Return the compressor type with this id."""
+    return network._types[name]
 
 
 def require_network(value: object) -> None:

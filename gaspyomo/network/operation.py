@@ -30,9 +30,12 @@ def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Val
             off_head = np.maximum(off_head, limit.low - head)
         if limit.high is not None:
             off_head = np.maximum(off_head, head - limit.high)
-    if (power_max := unit.power_limit(speed)) is not None:
+    for limit in unit.power_limits(speed):
         power = shaft_power(unit_flow, head, efficiency)
-        off_head = off_head + np.maximum(power - power_max, 0.0) / np.maximum(power, 1e-9) * np.abs(head)
+        if limit.high is not None:
+            off_head = off_head + np.maximum(power - limit.high, 0.0) / np.maximum(power, 1e-9) * np.abs(head)
+        else:
+            off_head = off_head + np.maximum(1 - power / limit.low, 0.0) * np.maximum(head, 10.0)
     passed = unit.unit_flow(speed, load, density)
     off_flow = np.abs(passed - unit_flow) / (np.maximum(passed, np.abs(unit_flow)) + 1e-3)
     return Operation(speed, load, efficiency, off_flow + off_head * (1000 / gas.zrt))

@@ -5,7 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.network.display import counted, heading, html_facts
-from gaspyomo.network.elements import TABLES, Link, Node
+from gaspyomo.network.elements import TABLES, Link, Node, Station
 from gaspyomo.network.fields import FILE_KEYS
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 
@@ -52,4 +52,7 @@ def _full_row(element: Any) -> dict[str, Any]:
         row["supply"] = element.supply or 0.0
     if isinstance(element, Link):
         row["modes"] = ", ".join(element.modes)
+    if isinstance(element, Station):
+        row["configurations"] = ", ".join(each.id for each in element.configurations) or None
+        row["units"] = element.most_units
     return {key: value for key, value in to_row(element).items() if key == "kind"} | row

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gaspyomo.network.compressors import KINDS, Compressor
+from gaspyomo.network.configurations import Configuration, as_plain
 from gaspyomo.network.elements import TABLES, Pipe
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.fields import FILE_KEYS, brief, parse, unparse
@@ -19,7 +20,7 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
         return _compressor(row)
     if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
         pipe = parse(Pipe, {**row, "k": 0.0})
-        if pipe.diameter_mm is None:
+        if pipe.diameter_mm is None and (pipe.loss is None or pipe.length_km):
             raise InputError("give either k, or length_km, diameter_mm and roughness_mm")
         return replace(pipe, k=pipe.k_in(gas))
     return parse(TABLES[table], row)
@@ -27,7 +28,10 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
 
 def to_row(element: Any) -> dict[str, Any]:
     """Return the row of an element, without the values left at their default."""
-    return ({"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}) | unparse(element)
+    row: dict[str, Any] = (
+        {"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}
+    ) | unparse(element)
+    return row | ({"configurations": as_plain(row["configurations"])} if "configurations" in row else {})
 
 
 def typed_row(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,13 +47,13 @@ def require_table(name: object, known: Mapping[str, Any] = NOUNS) -> None:
 
 
 def _has_dimensions(row: Mapping[str, Any]) -> bool:
-    return any(row.get(key) is not None for key in ("length_km", "diameter_mm", "roughness_mm"))
+    return any(row.get(key) is not None for key in ("length_km", "diameter_mm", "roughness_mm", "drag", "loss"))
 
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "ravel") and getattr(value, "ndim", 0) > 1:  # a map's 3 × 3 coefficients
         value = value.ravel()
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and not isinstance(value, Configuration):
         return [_plain(each) for each in value]
     return value.tolist() if hasattr(value, "tolist") else value
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.network.balance import balanced, parts
-from gaspyomo.network.elements import Arc, Node, Pipe
+from gaspyomo.network.elements import Arc, Node, Pipe, Station
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
@@ -94,9 +94,12 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     row = to_row(old)
     if isinstance(old, Node) and new.keys() & SUPPLIES:
         row |= dict.fromkeys(SUPPLIES[1:] if "supply" in new else SUPPLIES[:1])
+    if isinstance(old, Station):
+        row |= {"type": None, "units": None} if new.get("configurations") else {}
+        row |= {"configurations": None} if new.get("type") is not None else {}
     if isinstance(old, Pipe):
         if new.get("k") is not None:
-            row |= {"diameter_mm": None, "roughness_mm": None}
+            row |= {"diameter_mm": None, "roughness_mm": None, "drag": None}
         elif (row | new).get("diameter_mm") is not None:
             row["k"] = None
         elif isinstance(length := new.get("length_km"), int | float) and old.k:

@@ -1,7 +1,8 @@
 """Check a saved result against the Pyomo model of its case."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ import pyomo.environ as pyo
 from gaspyomo.io.result import Result, rows
 from gaspyomo.model import build_model
 from gaspyomo.nbh.problem import ACTIVE, Array, Point
-from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.elements import TABLES, Station
+from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief
-from gaspyomo.network.network import Network
+from gaspyomo.network.network import Network, compressor_type
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.layout import Layout, mode_names
+from gaspyomo.solvers.machines import Setting
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
 
@@ -50,8 +52,33 @@ def result_values(layout: Layout, result: Result) -> tuple[Array, list[str]]:
         if stray := [name for name in rows(result, table) if name not in known]:
             raise InputError(f"{table}: {stray[0]!r} is not in the case")
     point, speed, faults = _point(layout.network, result, layout)
+    settings, units = {}, point.units.copy()
+    for number in np.flatnonzero(layout.machines.stations & point.running).tolist():
+        units[number], settings[number] = _setting(layout.network, layout.network.stations[number], result)
     with np.errstate(all="ignore"):
-        return layout.to_vector(point, values(layout.variables), speed), faults
+        x = layout.to_vector(replace(point, units=units), values(layout.variables), speed, settings)
+    x[layout.units] = point.units  # as the result says, for the model to compare with the configuration
+    return x, faults
+
+
+def _setting(network: Network, station: Station, result: Result) -> tuple[int, Setting]:
+    """Return the number of a station's configuration, and how the result runs it."""
+    name, listed = _cell(result, station, "configuration"), _cell(result, station, "machines")
+    with within(f"station {station.id!r}"):
+        if name not in (names := [each.id for each in station.configurations]):
+            raise InputError(f"it has no configuration {brief(name)}; {suggestion(str(name), names)}")
+        flows, speeds, ratios = [], [], dict[int, float]()
+        for machine in station.configurations[names.index(name)].machines:
+            with within(f"stage {machine.stage}, type {machine.type!r}"):
+                given = [row for row in listed if isinstance(row, dict)] if isinstance(listed, list) else []
+                row = next((row for row in given if (row.get("stage"), row.get("type")) == machine[:2]), None)
+                if row is None:
+                    raise InputError("it is missing from 'machines'")
+                turns = compressor_type(network, machine.type).box(network.gas).speed
+                flows.append(_finite(row, "flow") / machine.units)
+                speeds.append(_finite(row, "speed") if turns else None)
+                ratios.setdefault(machine.stage, _finite(row, "p_out") / max(_finite(row, "p_in"), 1e-9))
+    return names.index(name) + 1, Setting(flows, speeds, list(ratios.values()))
 
 
 def _point(network: Network, result: Result, layout: Layout) -> tuple[Point, Array, list[str]]:
@@ -92,6 +119,12 @@ def _cell(result: Result, element: Any, key: str) -> Any:
 
 def _number(result: Result, element: Any, key: str) -> float:
     value = _cell(result, element, key)
+    with within(f"{element.noun} {element.id!r}"):
+        return _finite({key: value}, key)
+
+
+def _finite(row: Mapping[str, Any], key: str) -> float:
+    value = row.get(key)
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
-        raise InputError(f"{element.noun} {element.id!r}: {key!r} should be a finite number (found {brief(value)})")
+        raise InputError(f"{key!r} should be a finite number (found {brief(value)})")
     return float(value)

@@ -78,6 +78,7 @@ class Edits:
         """Return the network with the limits that the model now has."""
         network = self._layout.network
         types: dict[Compressor, str] = {}
+        unused = max((unit.id for unit in network.compressor_types), key=len, default="")  # no id begins with it
 
         def freed(link: Any) -> Any:
             gone = [limit for limit in ("p_in_min", "p_out_max") if (f"{link.noun}_{limit}", link.id) in self._removed]
@@ -90,10 +91,10 @@ class Edits:
                 changed = unit.within(ranges.get("speed"), ranges.get("unit_load"), power)
                 changed.box(network.gas)
                 unit = changed
-            return types.setdefault(unit, str(len(types)))
+            return types.setdefault(unit, f"{unused}{len(types)}")
 
-        stations = tuple(replace(freed(station), type=type_of(station)) for station in network.stations)
-        kinds = tuple(replace(unit, id=name) for unit, name in types.items())
+        stations = tuple(replace(freed(s), type=s.type and type_of(s)) for s in network.stations)
+        kinds = network.compressor_types + tuple(replace(unit, id=name) for unit, name in types.items())
         regulators = tuple(map(freed, network.regulators))
         return replace(network, stations=stations, regulators=regulators, compressor_types=kinds)
 

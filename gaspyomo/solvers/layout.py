@@ -1,6 +1,6 @@
 """Between a gas model's variables, as one vector, and the arrays that the search works on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,13 @@ import pyomo.environ as pyo
 
 from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
-from gaspyomo.network.elements import MOST_UNITS, Link
+from gaspyomo.network.configurations import MOST_UNITS
+from gaspyomo.network.elements import Link
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
-
-ABSENT = -1
+from gaspyomo.solvers.machines import ABSENT as ABSENT
+from gaspyomo.solvers.machines import Machines, Setting
 
 
 def gas_block(model: Any) -> pyo.Block:
@@ -54,10 +55,12 @@ class Layout:
         self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
         self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
         self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
+        self.machines = Machines(network, self._columns)
         balance = getattr(block, "balance", {})
         # Without its balance, a node can give or take any amount.
         self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
-        self.choices = np.concatenate([self.units, self.mode[self.mode != ABSENT]])
+        binaries = np.append(self.mode, self.machines.chosen)
+        self.choices = np.concatenate([self.units, binaries[binaries != ABSENT]])
 
     @cached_property
     def problem(self) -> Problem:
@@ -72,20 +75,24 @@ class Layout:
         if self.leaks.any():
             inflow = self.problem.incidence @ x[self.flow] + self.problem.pipe_incidence @ x[self.pipe_flow]
             supply = np.where(self.leaks, -inflow, supply)
-        return Point(x[self.pressure], supply, x[self.pipe_flow], x[self.flow], mode, x[self.units], values=x)
+        units = self.machines.numbers(x, x[self.units])
+        return Point(x[self.pressure], supply, x[self.pipe_flow], x[self.flow], mode, units, values=x)
 
-    def to_vector(self, point: Point, rest: Array, speed: Array | None = None) -> Array:
+    def to_vector(
+        self, point: Point, rest: Array, speed: Array | None = None, settings: Mapping[int, Setting] | None = None
+    ) -> Array:
         """Return `rest` with the point's values, and the helper variables' that follow from them.
 
-        Speeds are read off the maps unless `speed` gives them.
+        Speeds are read off the maps unless `speed` gives them, or `settings` for stations with configurations.
         """
         x = np.append(rest, 0.0)  # ABSENT columns land in the extra place
         x[self.pressure], x[self.supply], x[self.pipe_flow] = point.pressure, point.supply, point.pipe_flow
-        x[self.flow], x[self.units] = point.flow, point.units
+        x[self.flow], x[self.units] = point.flow, self.problem.running_units(point.units)
         x[self.mode] = np.eye(3)[point.mode]
         problem, gas, count = self.problem, self.network.gas, self.problem.stations
         p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
         x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
+        p_in, p_out = problem.inside(np.arange(len(p_in)), point.flow, p_in, p_out)
         x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
         x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
         for unit, at in problem.by_type(np.arange(count)):
@@ -98,6 +105,9 @@ class Layout:
                 load = np.where(running, unit.load_at(turning, unit_flow, density), load)
             x[self.head[at]], x[self.speed[at]], x[self.load[at]] = head, turning, load
             x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
+        if len(at := np.flatnonzero(problem.configured)):
+            x[self.head[at]] = np.where(point.running[at], gas.head(p_out[at] / p_in[at]), 0.0)
+            self.machines.fill(x, problem, point, np.stack([p_in, p_out]), settings or {})
         return x[:-1]
 
     def columns_away_from(self, nodes: Array) -> Array:
@@ -106,6 +116,7 @@ class Layout:
         pipes, links = (nodes[ends].sum(axis=0) == 0 for ends in (problem.pipe_ends, problem.ends))
         families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass]
         columns = [self.pressure[~nodes], self.supply[~nodes], self.pipe_flow[pipes], self.flow[links], self.gap[links]]
+        columns += self.machines.columns_of(links[: problem.stations])
         held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
         return held[held != ABSENT]
 
@@ -138,15 +149,22 @@ class Layout:
         forced = chosen & (lower[self.mode] > 0.5)
         possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
         units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
-        installed = np.array([station.units for station in network.stations])
+        installed = np.array([station.most_units for station in network.stations])
         units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MOST_UNITS, 0, units_max)))
         allowed: Array = possible.copy()
-        allowed[: len(self.units), ACTIVE] &= units_max >= 1
+        configurations = self.machines.allowed(lower, upper, units_min, units_max)
+        allowed[: len(self.units), ACTIVE] &= np.where(
+            self.machines.stations, configurations.any(axis=1), units_max >= 1
+        )
         allowed[: len(self.units), BYPASS:] &= (units_min <= 0)[:, None]
+        allowed[: len(self.units), BYPASS:] &= ~self.machines.forced(lower).any(axis=1, keepdims=True)
         allowed[:, CLOSED] &= (lower[self.flow] <= 0) & (upper[self.flow] >= 0)
         # Where the edits contradict each other, the NLP will find no point; the search still needs a mode.
         for fallback in (possible, listed.reshape(-1, 3)):
             allowed = np.where(allowed.any(axis=1, keepdims=True), allowed, fallback)
+        for number in np.flatnonzero(self.machines.stations).tolist():
+            configurations[number, 0] |= not configurations[number].any()
+            units_min[number], units_max[number] = np.flatnonzero(configurations[number])[[0, -1]] + 1
         units_min = np.maximum(units_min, 1).astype(int)
         k = getattr(self.block, "pipe_k", {})
         given = np.concatenate([lower[self.pressure], upper[self.pressure], [node.p_max for node in network.nodes]])
@@ -163,6 +181,7 @@ class Layout:
             allowed=allowed,
             units_min=units_min,
             units_max=np.maximum(units_max, units_min).astype(int),
+            configurations=configurations,
         )
         flow_min = np.maximum(problem.flow_min, problem.attribute("flow_min", -np.inf))
         return replace(

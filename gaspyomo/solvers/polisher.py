@@ -101,7 +101,9 @@ class ModelPolisher:
         duals, reduced_costs = solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
         lift[layout.problem.stations :] *= -1  # these equations are written as a drop
-        prices = Prices(reduced_costs[layout.units], lift, solution.multipliers)
+        prices = Prices(
+            np.where(layout.machines.stations, 0.0, reduced_costs[layout.units]), lift, solution.multipliers
+        )
         violation = _violation(solution.violations)
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
@@ -143,6 +145,7 @@ class ModelPolisher:
         # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
         unplaced = point.running & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
         state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
+        state = np.concatenate([state, *layout.machines.columns_of(unplaced)[1:]])
         start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
         return start
 
@@ -160,8 +163,12 @@ class ModelPolisher:
             nonnegative = np.concatenate([layout.flow[forward], layout.bypass[forward[:count]], layout.gap[backward]])
             nonpositive = np.concatenate([layout.flow[backward], layout.gap[forward]])
             lower[nonnegative], upper[nonpositive] = lower[nonnegative].clip(min=0), upper[nonpositive].clip(max=0)
-        units = np.rint(point.units[whole])
-        for columns, least, most in ((layout.mode, low, high), (layout.units[whole], units, units)):
+        units, chosen = (
+            np.rint(layout.problem.running_units(point.units))[whole],
+            layout.machines.one_hot(point.units)[whole],
+        )
+        held = (layout.units[whole], units, units), (layout.machines.chosen[whole], chosen, chosen)
+        for columns, least, most in ((layout.mode, low, high), *held):
             lower[columns], upper[columns] = np.maximum(lower[columns], least), np.minimum(upper[columns], most)
         return lower[:-1], upper[:-1]
 

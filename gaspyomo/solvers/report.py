@@ -5,7 +5,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.io.result import Rows
+from gaspyomo.model.configurations import machines
 from gaspyomo.model.links import is_in
+from gaspyomo.model.maps import Running
+from gaspyomo.network.configurations import Machine
 from gaspyomo.network.costs import shaft_power
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.solvers.binding import binding_limits
@@ -15,7 +18,7 @@ def tables(block: pyo.Block) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
     stations = {station.id: _station(block, station) for station in network.stations}
-    binding = binding_limits(block, {name: row["mode"] for name, row in stations.items()})
+    binding = binding_limits(block, stations)
     return {
         "nodes": {node.id: _node(block, node.id) for node in network.nodes},
         "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
@@ -50,8 +53,14 @@ def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
     name, row = station.id, _link(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
     speed = efficiency = None
+    more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
     power, units = 0.0, block.units[name].value or 0
-    if row["mode"] == "active":
+    if row["mode"] == "active" and station.configurations:
+        chosen = max(station.configurations, key=lambda each: block.configuration[name, each.id].value or 0)
+        found = [_machine(block, *pair) for pair in machines(block, station, chosen).items()]
+        more, power = {"configuration": chosen.id, "machines": found}, sum(each["power"] for each in found)
+        efficiency = sum(each["power"] * each["efficiency"] for each in found) / power if power else None
+    elif row["mode"] == "active":
         speed = block.speed[name].value if name in block.speed else None
         efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
         power = shaft_power(row["flow"], block.head[name].value, efficiency)
@@ -64,4 +73,17 @@ def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
         "efficiency": efficiency,
         "power": power,
         "cost": _number(block.station_cost[name]) if name in getattr(block, "station_cost", ()) else None,
+        **more,
+    }
+
+
+def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]:
+    flow, p_in, head, efficiency = (pyo.value(part) for part in (one.flow, one.p_in, one.head, one.efficiency))
+    return machine._asdict() | {
+        "flow": machine.units * flow,
+        "speed": None if one.speed is None else one.speed.value,
+        "p_in": p_in,
+        "p_out": p_in * block.network.gas.ratio(head),
+        "efficiency": efficiency,
+        "power": shaft_power(machine.units * flow, head, efficiency),
     }

@@ -50,7 +50,7 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
         search.best = replace(start, violation=0.0)
         signs = _chosen(job.problem.network, start, cycle)
         chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.compiled.nlp.program.sense
-        found = {0.0: (sense * start.cost, start.units.sum())}
+        found = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
 
         def try_steps(steps: Array) -> None:
             for step in (step for step in steps.round(6).tolist() if step not in found):
@@ -58,7 +58,11 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
                 point, cost = _best(search, chosen, step), None
                 if point is not None and point.values is not None:
                     cost = verified(model, Answer("finished", job.polisher.variables, point.values.tolist())).objective
-                found[step] = (math.nan, math.nan) if point is None or cost is None else (cost, point.units.sum())
+                found[step] = (
+                    (math.nan, math.nan)
+                    if point is None or cost is None
+                    else (cost, job.problem.running_units(point.units).sum())
+                )
 
         # The pressure limits often allow far less than the maps do, so a coarse pass finds the range first.
         try_steps(coarse := np.linspace(*_range(search, chosen), max(count // 3, 3)))

@@ -1,71 +1,111 @@
-"""The `.cs` file: each station's units and drives."""
+"""The `.cs` file: each station's units, drives and configurations."""
 
+import itertools
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.sources import Document
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.units import ZERO_CELSIUS
 from gaspyomo.network.compressors import polynomial
-from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.errors import InputError, suggestion, within
+
+Row = dict[str, Any]
+DRIVES = "gasTurbine", "gasDrivenMotor", "electricMotor", "steamTurbine"
+ANY_RATIO = 10.0  # for a piston compressor that only its torque limits
+MOST_FREE_UNITS = 12  # in a station that lists no configurations
 
 
-def add_compressors(case: dict[str, Any], cs: Document | None, conventions: Conventions) -> None:
-    """Give every station its type and unit count. Stations with equal data share a type."""
-    units: dict[str, list[dict[str, Any]]] = {}
+def add_compressors(case: Row, cs: Document | None, conventions: Conventions) -> None:
+    """Give every station its type and unit count, or its configurations. Units with equal data share a type."""
+    types: dict[str, Row] = {}
+
+    def type_of(unit: Row) -> str:
+        return str(types.setdefault(repr(unit), {"id": f"unit{len(types) + 1}"} | unit)["id"])
+
     if cs is None:
         plain = {"kind": "ratio", "ratio_max": conventions.ratio_max, "efficiency": conventions.efficiency}
-        units = {station["id"]: [plain] for station in case["stations"]}
+        for station in case["stations"]:
+            station["type"] = type_of(plain)
+            limits = f"a ratio up to {conventions.ratio_max:g} and an efficiency of {conventions.efficiency:g}"
+            note(f"with no .cs file, each station is one unit with {limits}", station["id"])
     else:
         with cs.parsed("compressorStations") as root:
-            elements = {tags.attribute(element, "id"): element for element in root.findall("compressorStation")}
+            elements = _by_id(root.findall("compressorStation"))
             for station in case["stations"]:
                 with within(f"compressorStation {station['id']!r}"):
-                    if station["id"] not in elements:
+                    if (element := elements.get(station["id"])) is None:
                         raise InputError("the network has this station, but the file does not")
-                    units[station["id"]] = _units(elements[station["id"]], conventions)
-    types: list[dict[str, Any]] = []
-    for station in case["stations"]:
-        unit = units[station["id"]][0]
-        if unit not in types:
-            types.append(unit)
-        station |= {"type": f"unit{types.index(unit) + 1}", "units": len(units[station["id"]])}
-    case["compressor_types"] = [{"id": f"unit{number}"} | unit for number, unit in enumerate(types, start=1)]
+                    units = {name: type_of(unit) for name, unit in _units(element, conventions).items()}
+                    station |= _arrangement(element, units)
+    case["compressor_types"] = list(types.values())
 
 
-def _units(station: Element, conventions: Conventions) -> list[dict[str, Any]]:
-    drives = {tags.attribute(drive, "id"): drive for drive in station.findall("drives/*")}
-    units = []
-    for element in station.findall("compressors/*"):
+def _by_id(elements: list[Element], key: str = "id") -> dict[str, Element]:
+    found: dict[str, Element] = {}
+    for element in elements:
+        if found.setdefault(name := tags.attribute(element, key), element) is not element:
+            raise InputError(f"{element.tag} {name!r}: duplicate id")
+    return found
+
+
+def _units(station: Element, conventions: Conventions) -> dict[str, Row]:
+    drives, units = _by_id(station.findall("drives/*")), {}
+    for name, element in _by_id(station.findall("compressors/*")).items():
         with within(tags.label(element)):
-            if element.tag != "turboCompressor":
-                raise InputError("only turbo compressors are supported")
-            drive = tags.attribute(element, "drive")
-            if drive not in drives:
+            if element.tag not in _KINDS:
+                raise InputError(f"unknown kind of compressor; {suggestion(element.tag, _KINDS)}")
+            if (drive := tags.attribute(element, "drive")) not in drives:
                 raise InputError(f"its drive {drive!r} is missing")
-            units.append(_turbo(element) | _drive(drives[drive], conventions))
+            speeds = {
+                f"speed_{end.lower()}": tags.required(element, f"speed{end}", tags.SPEED) for end in ("Min", "Max")
+            }
+            units[name] = speeds | _KINDS[element.tag](element) | _drive(drives[drive], conventions)
     if not units:
         raise InputError("it has no compressors")
-    configurations = [
-        [len(stage.findall("compressor")) for stage in configuration.findall("stage")]
-        for configuration in station.findall("configurations/configuration")
-    ]
-    every_count = [[count] for count in range(1, len(units) + 1)]
-    in_parallel = all(c in every_count for c in configurations) and all(c in configurations for c in every_count)
-    if not in_parallel or any(unit != units[0] for unit in units):
-        raise InputError("only identical units, any number of which can run in parallel, are supported")
     return units
+
+
+def _arrangement(station: Element, units: dict[str, str]) -> Row:
+    """Return a type and a count if that says it all. Of configurations that are alike, the first stands for all."""
+    found: dict[tuple[tuple[str, ...], ...], str] = {}
+    for name, element in _by_id(station.findall("configurations/configuration"), "confId").items():
+        with within(f"configuration {name!r}"):
+            found.setdefault(_stages(element, units), name)
+    if not found:
+        if len(units) > MOST_FREE_UNITS:
+            raise InputError("it lists no configurations")
+        note("with no configurations listed, any of a station's units may run in parallel", station.attrib["id"])
+        for count in range(1, len(units) + 1):
+            for names in itertools.combinations(units, count):
+                found.setdefault((tuple(sorted(units[name] for name in names)),), " + ".join(names))
+    first = next(iter(found))[0][0]
+    if found.keys() == {((first,) * count,) for count in range(1, len(found) + 1)}:
+        return {"type": first, "units": len(found)}
+    return {"configurations": {name: stages for stages, name in found.items()}}
+
+
+def _stages(configuration: Element, units: dict[str, str]) -> tuple[tuple[str, ...], ...]:
+    stages = configuration.findall("stage")
+    stages.sort(key=lambda stage: tags.number(stage, "stageNr") if "stageNr" in stage.attrib else 0)
+    names = [[tags.attribute(unit, "id") for unit in stage.findall("compressor")] for stage in stages]
+    if not names or not all(names):
+        raise InputError("it needs a stage, and a compressor in each")
+    for name in (used := [name for stage in names for name in stage]):
+        if name not in units or used.count(name) > 1:
+            raise InputError(f"the compressor {name!r} is {'used twice' if name in units else 'missing'}")
+    return tuple(tuple(sorted(units[name] for name in stage)) for stage in names)
 
 
 def _coefficients(element: Element, name: str, count: int) -> list[float]:
     return [tags.required(element, f"{name}_coeff_{number}") for number in range(1, count + 1)]
 
 
-def _turbo(element: Element) -> dict[str, Any]:
+def _turbo(element: Element) -> Row:
     return {
         "kind": "biquadratic",
-        "speed_min": tags.required(element, "speedMin", tags.SPEED),
-        "speed_max": tags.required(element, "speedMax", tags.SPEED),
         "head": _coefficients(element, "n_isoline", 9),
         "efficiency": _coefficients(element, "eta_ad_isoline", 9),
         "surge": _coefficients(element, "surgeline", 3),
@@ -73,13 +113,31 @@ def _turbo(element: Element) -> dict[str, Any]:
     }
 
 
-def _drive(element: Element, conventions: Conventions) -> dict[str, Any]:
+def _piston(element: Element) -> Row:
+    if tags.optional(element, "additionalReductionVolFlow"):
+        left_out("a piston compressor's further turn-down, additionalReductionVolFlow", element.attrib["id"])
+    return {
+        "kind": "piston",
+        "volume": tags.required(element, "operatingVolume", tags.VOLUME),
+        "efficiency": tags.required(element, "adiabaticEfficiency"),
+        "ratio_max": tags.optional(element, "maximalCompressionRatio") or ANY_RATIO,
+        "torque_max": tags.optional(element, "maximalTorque", tags.TORQUE) or None,  # 0 stands for no limit
+    }
+
+
+def _drive(element: Element, conventions: Conventions) -> Row:
     with within(tags.label(element)):
-        if element.tag != "gasTurbine":
-            raise InputError("only gas turbines are supported as drives")
+        if element.tag not in DRIVES:
+            raise InputError(f"unknown kind of drive; {suggestion(element.tag, DRIVES)}")
+        fuel = _coefficients(element, "energy_rate_fun", 3)
+        if element.find("powerMax") is not None:
+            least, most = (tags.optional(element, tag, tags.POWER) for tag in ("powerMin", "powerMax"))
+            return {"power_min": least or None, "power_max": [most], "fuel": fuel}
+        if element.tag != "gasTurbine" and element.find("power_fun_coeff_4") is None:  # the air does not matter to it
+            return {"power_max": _coefficients(element, "power_fun", 3), "fuel": fuel}
         power = _coefficients(element, "power_fun", 9)
-        ambient = round(conventions.ambient_temperature - tags.ZERO_CELSIUS, 9)
-        return {
-            "power_max": [polynomial(power[column::3], ambient) for column in range(3)],
-            "fuel": _coefficients(element, "energy_rate_fun", 3),
-        }
+        ambient = round(conventions.ambient_temperature - ZERO_CELSIUS, 9)
+        return {"power_max": [polynomial(power[column::3], ambient) for column in range(3)], "fuel": fuel}
+
+
+_KINDS = {"turboCompressor": _turbo, "pistonCompressor": _piston}

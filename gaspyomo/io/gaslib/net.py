@@ -4,18 +4,21 @@ from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from gaspyomo.io import limits
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.tags import LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, optional, positive, required
-from gaspyomo.network.errors import InputError, within
+from gaspyomo.io.notes import note
+from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import parse, unparse
 from gaspyomo.network.gas import Gas, friction_factor, papay
 
-UNIVERSAL_GAS_CONSTANT = 8314.462618  # J/(kmol K)
 Row = dict[str, Any]
 _TABLES = {
     "pipe": "pipes",
     "shortPipe": "pipes",
+    "resistor": "pipes",
     "compressorStation": "stations",
     "valve": "valves",
     "controlValve": "regulators",
@@ -25,18 +28,19 @@ _TABLES = {
 def read_net(root: Element, conventions: Conventions) -> tuple[dict[str, Any], float]:
     """Return the case without supplies and compressor types, and the norm density in kg/m³."""
     nodes = [_node(element) for element in root.findall("nodes/*")]
+    limits.require_at_most(len(nodes) + len(root.findall("connections/*")), limits.ELEMENTS, "elements")
     sources = root.findall("nodes/source")
     if not sources:
         raise InputError("the network has no <source>, so its gas is unknown")
     gas = _gas(sources, fmean((node["p_min"] + node["p_max"]) / 2 for node in nodes), conventions)
-    norm_density = conventions.norm_density or _mean(sources, "normDensity", tags.DENSITY)
+    norm_density = conventions.norm_density or tags.mean(sources, "normDensity", tags.DENSITY)
     case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "nodes": nodes}
     case |= {table: [] for table in _TABLES.values()}
     by_id = {node["id"]: node for node in nodes}
     for element in root.findall("connections/*"):
         with within(tags.label(element)):
             if element.tag not in _TABLES:
-                raise InputError("this kind of connection is not supported")
+                raise InputError(f"unknown kind of connection; {suggestion(element.tag, _TABLES)}")
             arc = _arc(element, tags.flow_units(norm_density)) | _details(element, gas, conventions)
             case[_TABLES[element.tag]].append(arc)
             if (limit := optional(element, "pressureMax", PRESSURE)) is not None:
@@ -56,20 +60,14 @@ def _node(element: Element) -> Row:
         } | {axis: tags.number(element, axis) for axis in "xy" if axis in element.attrib}
 
 
-def _mean(sources: list[Element], tag: str, units: tags.Units) -> float:
-    values = []
-    for source in sources:
-        with within(tags.label(source)):
-            values.append(positive(source, tag, units))
-    return fmean(values)
-
-
 def _gas(sources: list[Element], pressure: float, given: Conventions) -> Gas:
-    temperature = given.temperature or _mean(sources, "gasTemperature", TEMPERATURE)
-    molar_mass = given.molar_mass or _mean(sources, "molarMass", tags.MOLAR_MASS)
+    temperature = given.temperature or tags.mean(sources, "gasTemperature", TEMPERATURE)
+    molar_mass = given.molar_mass or tags.mean(sources, "molarMass", tags.MOLAR_MASS)
     compressibility = given.compressibility or papay(
-        pressure / (given.pseudocritical_pressure or _mean(sources, "pseudocriticalPressure", PRESSURE)),
-        temperature / (given.pseudocritical_temperature or _mean(sources, "pseudocriticalTemperature", TEMPERATURE)),
+        min(max(pressure, 0.0), 1e4)
+        / (given.pseudocritical_pressure or tags.mean(sources, "pseudocriticalPressure", PRESSURE)),
+        temperature
+        / (given.pseudocritical_temperature or tags.mean(sources, "pseudocriticalTemperature", TEMPERATURE)),
     )
     values = {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass,
@@ -95,15 +93,19 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
             return {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
         case "shortPipe":
             return {"k": 0.0, "length_km": 0.0}
+        case "resistor":
+            return {"length_km": 0.0} | _resistor(element)
         case "valve":
             return {"dp_max": optional(element, "pressureDifferentialMax", PRESSURE_DIFFERENCE)}
         case "controlValve":
-            if element.find("pressureSet") is not None:
-                raise InputError("<pressureSet> is not supported")
-            return _control(element) | {
-                "dp_min": optional(element, "pressureDifferentialMin", PRESSURE_DIFFERENCE),
-                "dp_max": optional(element, "pressureDifferentialMax", PRESSURE_DIFFERENCE),
-            }
+            return (
+                _control(element)
+                | set_point(element)
+                | {
+                    "dp_min": optional(element, "pressureDifferentialMin", PRESSURE_DIFFERENCE),
+                    "dp_max": optional(element, "pressureDifferentialMax", PRESSURE_DIFFERENCE),
+                }
+            )
         case _:
             return _control(element)
 
@@ -115,13 +117,30 @@ def _friction(pipe: Element, diameter: float) -> float:
     return friction_factor(diameter, roughness)
 
 
+def set_point(valve: Element) -> Row:
+    """Return the keys for a control valve's set point. Such a valve opens fully when its inlet falls below it."""
+    value = optional(valve, "pressureSet", PRESSURE)
+    return {} if value is None else {"p_set": value, "modes": ["active", "bypass", "closed"]}
+
+
+def _resistor(element: Element) -> Row:
+    drag, loss = optional(element, "dragFactor"), optional(element, "pressureLoss", PRESSURE_DIFFERENCE)
+    if (drag is None) == (loss is None):
+        raise InputError("it needs either a <dragFactor> or a <pressureLoss>")
+    if not drag:
+        return {"k": 0.0, "loss": loss or None}
+    note("a resistor's drag acts at the density of its mean pressure", tags.attribute(element, "id"))
+    return {"drag": drag, "diameter_mm": 1000 * positive(element, "diameter", LENGTH)}
+
+
 def _control(element: Element) -> Row:
-    for side in ("In", "Out"):
-        for tag, units in ((f"pressureLoss{side}", PRESSURE_DIFFERENCE), (f"dragFactor{side}", tags.PLAIN)):
-            if optional(element, tag, units):
-                raise InputError(f"a <{tag}> other than 0 is not supported")
+    losses = {}
+    for side, tag in (("in", "In"), ("out", "Out")):
+        losses[f"loss_{side}"] = optional(element, f"pressureLoss{tag}", PRESSURE_DIFFERENCE) or None
+        if drag := optional(element, f"dragFactor{tag}"):
+            losses |= {f"drag_{side}": drag, f"diameter_{side}_mm": 1000 * positive(element, f"diameter{tag}", LENGTH)}
     no_bypass = element.get("internalBypassRequired", "1").strip().lower() in ("0", "false")
-    return {
+    return losses | {
         "modes": ["active", "closed"] if no_bypass else ["active", "bypass", "closed"],
         "p_in_min": optional(element, "pressureInMin", PRESSURE),
         "p_out_max": optional(element, "pressureOutMax", PRESSURE),

@@ -1,23 +1,27 @@
 """Values in GasLib's XML elements, converted to our units."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 from xml.etree.ElementTree import Element
 
-from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.io.units import ATMOSPHERE, ZERO_CELSIUS
+from gaspyomo.network.errors import InputError, suggestion, within
 
 Units = Mapping[str | None, tuple[float, float]]
 """For each `unit` attribute, the factor and the offset. None is the schema's default unit."""
 
-ZERO_CELSIUS = 273.15
 PLAIN: Units = {None: (1, 0)}
-PRESSURE: Units = {"bar": (1, 0), "barg": (1, 1.01325), "Pa": (1e-5, 0)}
-PRESSURE_DIFFERENCE: Units = {"bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
+PRESSURE: Units = {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0)}
+PRESSURE_DIFFERENCE: Units = {None: (1, 0), "bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
 LENGTH: Units = {None: (1, 0), "m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}
 TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, ZERO_CELSIUS), "Fahrenheit": (5 / 9, ZERO_CELSIUS - 160 / 9)}
 DENSITY: Units = {None: (1, 0), "kg_per_m_cube": (1, 0)}
 MOLAR_MASS: Units = {None: (1, 0), "kg_per_kmol": (1, 0)}
 SPEED: Units = {None: (1, 0), "per_min": (1, 0)}
+VOLUME: Units = {None: (1, 0), "m_cube": (1, 0)}
+TORQUE: Units = {None: (1, 0), "kNm": (1, 0)}
+POWER: Units = {None: (1, 0), "kW": (1, 0), "MW": (1e3, 0), "mW": (1e-6, 0), "W": (1e-3, 0)}
+CALORIFIC_VALUE: Units = {None: (1, 0), "MJ_per_m_cube": (1, 0)}
 
 
 def flow_units(norm_density: float) -> Units:
@@ -45,16 +49,20 @@ def number(element: Element, name: str) -> float:
     """Return a numeric attribute."""
     text = attribute(element, name)
     try:
-        if math.isfinite(value := float(text)):
+        if abs(value := float(text)) <= 1e30:
             return value
     except ValueError:
         pass
-    raise InputError(f"<{element.tag}> has the {name} {text!r}, which is not a finite number")
+    raise InputError(f"<{element.tag}> has the {name} {text!r}, which is not a usable number")
 
 
 def converted(element: Element, units: Units) -> float:
     """Return an element's `value` in our units."""
-    unit = element.get("unit") if None in units else attribute(element, "unit")
+    unit = element.get("unit", "").strip() or None
+    if unit is None and None not in units:
+        raise InputError(f"<{element.tag}> has no unit; it could be any of {', '.join(map(str, units))}")
+    if unit not in units and len(alike := [known for known in units if str(known).lower() == str(unit).lower()]) == 1:
+        unit = alike[0]
     if unit not in units:
         raise InputError(f"<{element.tag}> has the unknown unit {unit!r}; {suggestion(str(unit), filter(None, units))}")
     factor, offset = units[unit]
@@ -75,6 +83,15 @@ def required(parent: Element, tag: str, units: Units = PLAIN) -> float:
     if value is None:
         raise InputError(f"<{tag}> is missing")
     return value
+
+
+def mean(parents: Sequence[Element], tag: str, units: Units) -> float:
+    """Return the plain mean of a positive value that each of these elements has."""
+    values = []
+    for parent in parents:
+        with within(label(parent)):
+            values.append(positive(parent, tag, units))
+    return fmean(values)
 
 
 def positive(parent: Element, tag: str, units: Units) -> float:

@@ -1,0 +1,87 @@
+"""`mgc.gaspyomo`: what a network has and matgas has no column for, such as text ids and compressor maps.
+
+Each row sets one key of the case file on one element. GasModels keeps such a table and makes no use of it.
+"""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from gaspyomo.io.files import parse_json
+from gaspyomo.io.matgas.schema import Row
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.network.rows import NOUNS
+
+Keys = dict[str, Any]
+POSITION = "position"  # a key of its own, where matgas's tables put elements in another order
+# A value is JSON, without the signs at which GasModels would end a row or a table.
+_ESCAPES = {ord(sign): f"~{ord(sign):02X}" for sign in "~%;'=()<>"} | str.maketrans("[]{}", "()<>")
+
+
+def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str]]) -> Iterator[list[str]]:
+    """Yield the rows that turn the case as matgas holds it into the one that is wanted.
+
+    `numbers` has the id in the file of each element, by table.
+    """
+    for key in ("name", "cost"):
+        if wanted[key] != read[key]:
+            yield ["network", "0", key, _encoded(wanted[key])]
+    for table in NOUNS:
+        found, ids = {row["id"]: row for row in read[table]}, [numbers[table][row["id"]] for row in wanted[table]]
+        in_order = ids == list(dict.fromkeys([*found, *ids]))
+        for name in sorted(found.keys() - set(ids)):
+            yield [table, name, "id", "null"]
+        for position, (name, row) in enumerate(zip(ids, wanted[table], strict=True)):
+            old = found.get(name, {})
+            for key in dict.fromkeys([*row, *old]):
+                if key not in ("from", "to") and not key.startswith("supply") and not _same(row.get(key), old.get(key)):
+                    yield [table, name, key, _encoded(row.get(key))]
+            if not in_order:
+                yield [table, name, POSITION, str(position)]
+
+
+def applied(case: Keys, rows: list[Row]) -> Keys:
+    """Return the case with the table's values."""
+    if not rows:
+        return case
+    tables = {table: {element["id"]: element for element in case[table]} for table in NOUNS}
+    for row in rows:
+        with row.place:
+            table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
+            if table == "network":
+                case[key] = value
+            elif table not in NOUNS:
+                raise InputError(f"unknown component {table!r}; {suggestion(table, [*NOUNS, 'network'])}")
+            elif name in tables[table] or table == "compressor_types":
+                tables[table].setdefault(name, {"id": name})[key] = value
+                if key not in ("id", POSITION):
+                    note("mgc.gaspyomo overrides what the other tables say of some values", table.replace("_", " "))
+            else:
+                left_out("values in mgc.gaspyomo for elements that are not there", f"{NOUNS[table]} {name}")
+    for table, elements in tables.items():
+        kept = [element for element in elements.values() if element["id"] is not None]
+        positions = [p if type(p := element.pop(POSITION, None)) is int else math.inf for element in kept]
+        for element, end in ((element, end) for element in kept for end in ("from", "to")):
+            if isinstance(node := element.get(end), str) and node in tables["nodes"]:
+                element[end] = tables["nodes"][node]["id"]
+        order = sorted(range(len(kept)), key=positions.__getitem__)
+        case[table] = [{key: value for key, value in kept[i].items() if value is not None} for i in order]
+    return case
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-11)
+    return bool(a == b)
+
+
+def _encoded(value: Any) -> str:
+    return json.dumps(value).translate(_ESCAPES)
+
+
+def _decoded(text: str) -> Any:
+    text = text.translate(str.maketrans("()<>", "[]{}"))
+    return parse_json(re.sub("~([0-9A-F]{2})", lambda found: chr(int(found[1], 16)), text))

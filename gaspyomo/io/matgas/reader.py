@@ -1,0 +1,197 @@
+"""matgas's components as the plain data of a case."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gaspyomo.io import limits
+from gaspyomo.io.matgas import extension
+from gaspyomo.io.matgas.header import read_factors, read_gas
+from gaspyomo.io.matgas.schema import Row, read_tables
+from gaspyomo.io.matgas.syntax import Script, parse_script
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.pipes import pipe_keys, tidy
+from gaspyomo.network.compressors import MIN_EFFICIENCY
+from gaspyomo.network.errors import InputError, within
+from gaspyomo.network.fields import Number, Record, parse, unparse
+
+Keys = dict[str, Any]
+PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"
+PRICES = "bid_price", "offer_price", "operating_cost"
+REVERSE = "{} reverse"  # the id of the station that stands for a compressor's other direction
+UNKNOWN_P_MIN = 13.7  # bar; what GasModels takes for a negative minimum
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conventions(Record):
+    """GasModels limits the ideal power."""
+
+    efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)] = 1.0
+
+
+def read_matgas(text: str, overrides: Mapping[str, float]) -> Keys:
+    """Return a matgas file as the plain data of a case."""
+    with within("conventions"):
+        conventions = parse(Conventions, overrides)
+    script = parse_script(text)
+    if "mgc.junction" not in script.matrices:
+        raise InputError("it has no table mgc.junction, so it is no matgas file")
+    tables = read_tables(script)
+    limits.require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * limits.ELEMENTS, "rows")
+    return extension.applied(_Reading(script, tables, conventions).case(), tables["gaspyomo"])
+
+
+class _Reading:
+    def __init__(self, script: Script, tables: dict[str, list[Row]], conventions: Conventions) -> None:
+        self._script, self._tables, self._conventions = script, tables, conventions
+        self._gas = read_gas(script)
+        self._factors = read_factors(script, self._gas)
+        self._nodes: dict[str, Keys] = {}
+        self._types: dict[tuple[Any, ...], Keys] = {}
+        self._off: set[str] = set()  # junctions
+
+    def case(self) -> Keys:
+        for row in self._rows("junction"):
+            with row.place:
+                self._nodes[row.name()] = self._node(row)
+        self._add_supplies()
+        case: Keys = {"cost": "power", "gas": unparse(self._gas), "nodes": list(self._nodes.values())}
+        case |= {"pipes": [], "stations": [], "valves": [], "regulators": []}
+        taken: set[str] = set()
+        for row in self._rows(*PIPES):
+            with row.place:
+                name = f"{row.table} {row.name()}" if row.name() in taken else row.name()
+                case["pipes"].append(self._arc(row) | {"id": name} | self._pipe(row))
+                taken.add(name)
+        for row in self._rows("compressor", "regulator", "valve"):
+            with row.place:
+                if row.table == "compressor":
+                    case["stations"] += self._stations(row)
+                else:
+                    case[f"{row.table}s"].append(self._regulator(row) if row.table == "regulator" else self._arc(row))
+        name = self._script.scalars.get("mgc.name") or self._script.function
+        return case | {"compressor_types": list(self._types.values())} | ({"name": name} if name else {})
+
+    def _rows(self, *tables: str) -> Iterator[Row]:
+        """Yield the components that are in service, and whose junctions are."""
+        for table in tables:
+            seen = set()
+            for row in self._tables[table]:
+                with row.place:
+                    if (name := row.name()) in seen:
+                        raise InputError("duplicate id")
+                    seen.add(name)
+                    ends = [row.name(key) for key in ("fr_junction", "to_junction", "junction_id") if key in row.cells]
+                    if unknown := [end for end in ends if end not in self._nodes and end not in self._off]:
+                        raise InputError(f"there is no junction {unknown[0]}")
+                    if not row.choice("status", 1) or self._off.intersection(ends):
+                        self._off |= {name} if table == "junction" else set()
+                        left_out("what has status 0, or ends at such a junction", f"{table} {name}")
+                        continue
+                    for price in PRICES:
+                        if row.number(price, 0.0):
+                            left_out("prices", price)
+                yield row
+
+    def _value(self, row: Row, column: str, quantity: str, default: float | None = None) -> float:
+        return tidy(row.number(column, default) * getattr(self._factors, quantity))
+
+    def _least_pressure(self, row: Row, column: str) -> float:
+        if (value := self._value(row, column, "pressure", 0.0)) < 0:
+            note(f"a negative minimum pressure is {UNKNOWN_P_MIN} bar, as in GasModels", f"{row.table} {row.name()}")
+        return UNKNOWN_P_MIN if value < 0 else value
+
+    def _node(self, row: Row) -> Keys:
+        low, high = self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure")
+        if row.choice("junction_type", 0):
+            low = high = self._value(row, "p_nominal", "pressure")
+        place = {"x": row.number("lon", 0.0), "y": row.number("lat", 0.0)}
+        node = {"id": row.name(), "p_min": low, "p_max": high, "height": self._value(row, "elevation", "length", 0.0)}
+        return node | (place if any(place.values()) else {})
+
+    def _add_supplies(self) -> None:
+        ranges: dict[str, list[list[float]]] = {name: [] for name in self._nodes}
+        for row in self._rows("receipt", "delivery", "transfer"):
+            with row.place:
+                word, sign = ("injection", 1) if row.table == "receipt" else ("withdrawal", -1)
+                ends = ("min", "max") if row.choice("is_dispatchable", 0) else ("nominal", "nominal")
+                low, high = (min(max(self._value(row, f"{word}_{end}", "flow"), -1e9), 1e9) for end in ends)
+                if low > high:
+                    raise InputError(f"{word}_min is above {word}_max")
+                ranges[row.name("junction_id")].append(sorted((sign * low, sign * high)))
+        for name, found in ranges.items():
+            low, high = (tidy(math.fsum(each[end] for each in found)) for end in (0, 1))
+            self._nodes[name] |= {"supply": low} if low == high else {"supply_min": low, "supply_max": high}
+
+    def _narrow(self, row: Row, end: str, low: float, high: float) -> None:
+        node = self._nodes[row.name(end)]
+        if low > node["p_max"] or high < node["p_min"]:
+            raise InputError(f"its pressure limits leave none for junction {node['id']}")
+        if low > node["p_min"] or high < node["p_max"]:
+            note("the pressure limits of pipes and compressors narrow those of junctions", node["id"])
+            node |= {"p_min": max(low, node["p_min"]), "p_max": min(high, node["p_max"])}
+
+    def _arc(self, row: Row) -> Keys:
+        low, high = self._value(row, "flow_min", "flow", -math.inf), self._value(row, "flow_max", "flow", math.inf)
+        direction = row.choice("flow_direction", 0, -1, 0, 1)
+        one_way = row.table == "compressor" and row.choice("directionality", 0, 0, 1, 2) == 1
+        low = max(low, 0.0) if direction == 1 or one_way or not row.choice("is_bidirectional", 1) else low
+        high = min(high, 0.0) if direction == -1 else high
+        ends = {"id": row.name(), "from": row.name("fr_junction"), "to": row.name("to_junction")}
+        return ends | {"flow_min": _limit(low), "flow_max": _limit(high)}
+
+    def _pipe(self, row: Row) -> Keys:
+        if row.table == "short_pipe":
+            return {"k": 0.0, "length_km": 0.0}
+        if row.table == "loss_resistor":
+            return {"k": 0.0, "length_km": 0.0, "loss": self._value(row, "p_loss", "pressure")}
+        diameter = self._value(row, "diameter", "diameter")
+        if row.table == "resistor":
+            note("a resistor's drag acts at the density in the pipe, not at the standard density", row.name())
+            return pipe_keys(self._gas, 0.0, diameter, 0.0, row.number("drag"))
+        for end in ("fr_junction", "to_junction"):
+            self._narrow(row, end, self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure", math.inf))
+        return pipe_keys(self._gas, self._value(row, "length", "length"), diameter, row.number("friction_factor"))
+
+    def _regulator(self, row: Row) -> Keys:
+        arc = self._arc(row)
+        modes = ["active", "bypass", "closed"] if _can_reverse(arc) else ["active", "closed"]
+        ratios = {f"ratio_{end}": row.number(f"reduction_factor_{end}") for end in ("min", "max")}
+        return arc | ratios | {"modes": modes}
+
+    def _stations(self, row: Row) -> list[Keys]:
+        arc, least = self._arc(row), max(row.number("c_ratio_min"), 1.0)
+        self._narrow(row, "fr_junction", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
+        self._narrow(row, "to_junction", self._least_pressure(row, "outlet_p_min"), math.inf)
+        p_in_min, p_out_max = (
+            self._least_pressure(row, "inlet_p_min"),
+            self._value(row, "outlet_p_max", "pressure", math.inf),
+        )
+        power = _limit(self._value(row, "power_max", "power", math.inf))
+        efficiency = self._conventions.efficiency
+        unit = {"kind": "ratio", "ratio_min": least, "ratio_max": min(row.number("c_ratio_max"), 100.0)}
+        unit |= {"efficiency": efficiency, "power_max": power and power / efficiency}
+        if power == 0:  # it cannot lift
+            unit |= {"ratio_min": 1.0, "ratio_max": 1.0, "power_max": None}
+        name = self._types.setdefault(tuple(unit.values()), {"id": f"unit{len(self._types) + 1}"} | unit)["id"]
+        station = arc | {"type": name, "p_in_min": p_in_min or None, "p_out_max": _limit(p_out_max)}
+        forwards = ["active"] if (arc["flow_max"] or 0.0) >= 0 else []
+        if not _can_reverse(arc):
+            return [station]
+        if row.choice("directionality", 0, 0, 1, 2) == 2:
+            return [station | {"modes": [*forwards, "bypass"]}]
+        note("a compressor that works both ways is two stations, either of which can close", arc["id"])
+        other = {"id": REVERSE.format(arc["id"]), "from": arc["to"], "to": arc["from"], "modes": ["active", "closed"]}
+        other |= {"flow_min": None if forwards else -arc["flow_max"], "flow_max": arc["flow_min"] and -arc["flow_min"]}
+        return [station | {"modes": forwards + ["bypass"] * (least == 1) + ["closed"]}, station | other]
+
+
+def _limit(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _can_reverse(arc: Keys) -> bool:
+    return arc["flow_min"] is None or arc["flow_min"] < 0

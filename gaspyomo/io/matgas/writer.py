@@ -1,0 +1,177 @@
+"""A network as a matgas file in SI units."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.io.case import to_data, to_network
+from gaspyomo.io.files import write_text
+from gaspyomo.io.matgas import extension
+from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT
+from gaspyomo.io.matgas.reader import REVERSE, read_matgas
+from gaspyomo.io.matgas.schema import COLUMNS
+from gaspyomo.io.notes import note, unreported
+from gaspyomo.io.pipes import dimensions
+from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
+from gaspyomo.network.network import Network, compressor_type
+
+Keys = dict[str, Any]
+NO_LIMIT = 1e100
+MORE = "elevation", "flow_min", "flow_max"  # columns that go into a table such as `pipe_data`
+EMPTY = {"pipeline_name": "", "edi_id": "", "status": 1, "is_bidirectional": 1, "elevation": 0}
+EMPTY |= {"flow_min": -NO_LIMIT, "flow_max": NO_LIMIT, "bid_price": 0, "offer_price": 0, "operating_cost": 0}
+HARMLESS = {"id", "name", "position", "length_km", "diameter_mm", "roughness_mm", "x", "y"}
+
+
+def write_matgas(network: Network, path: Path) -> None:
+    """Write the nearest that matgas can say, and the rest into a table of our own."""
+    writing = _Writing(network)
+    text = writing.text()
+    with unreported():
+        read = to_data(to_network(read_matgas(text, {})))
+    numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
+    rows = list(extension.differences(to_data(network), read, numbers))
+    for table, _, key, _ in rows:
+        if key not in HARMLESS:
+            what = "compressor types" if table == "compressor_types" else f"{key} of {table}"
+            note("matgas has no place for some values; only gaspyomo reads them, from mgc.gaspyomo", what)
+    more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True) if rows else ""
+    write_text(path, f"{text}{more}\nend\n")
+
+
+def _type_numbers(network: Network, read: Keys) -> dict[str, str]:
+    """A type that the compressor table gives back under its own id keeps that; any other gets a new one."""
+    found = {row["id"]: row["kind"] for row in read["compressor_types"]}
+    types = enumerate(network.compressor_types, start=1)
+    return {unit.id: unit.id if found.get(unit.id) == unit.kind else str(number) for number, unit in types}
+
+
+class _Writing:
+    def __init__(self, network: Network) -> None:
+        self._network, self._nodes = network, {node.id: node for node in network.nodes}
+        stations = {station.id: station for station in network.stations}
+        self._twins = {  # by the id of the station whose other direction they are
+            name: twin
+            for name, station in stations.items()
+            if (twin := stations.get(REVERSE.format(name))) and not name.endswith(REVERSE.format(""))
+            if (twin.to_node, twin.from_node) == (station.from_node, station.to_node) and (station.flow_min or -1) < 0
+        }
+        hidden = {twin.id for twin in self._twins.values()}
+        self._stations = [station for name, station in stations.items() if name not in hidden]
+        self.numbers = {t: _numbers(self._stations if t == "stations" else getattr(network, t)) for t in TABLES}
+        own = self.numbers["stations"]
+        own |= {twin.id: REVERSE.format(own[name]) for name, twin in self._twins.items()}
+
+    def text(self) -> str:
+        gas, name = self._network.gas, re.sub(r"[^\w-]", "_", self._network.name, flags=re.ASCII) or "network"
+        molar_mass = MOLAR_GAS_CONSTANT / gas.gas_constant
+        scalars = {
+            "gas_specific_gravity": molar_mass / AIR,
+            "specific_heat_capacity_ratio": gas.isentropic_exponent,
+            "temperature": gas.temperature,
+            "compressibility_factor": gas.compressibility,
+            "units": "si",
+            "gas_molar_mass": molar_mass,
+            "R": MOLAR_GAS_CONSTANT,
+            "sound_speed": math.sqrt(gas.zrt),
+            "base_pressure": 1e5 * max(node.p_max for node in self._network.nodes),
+            "base_length": 5000,
+            "is_per_unit": 0,
+        }
+        parts = [f"function mgc = {name}\n\n", *(f"mgc.{key} = {_cell(value)};\n" for key, value in scalars.items())]
+        tables: dict[str, list[Keys]] = {table: [] for table in COLUMNS}
+        for table, row in self._rows():
+            tables[table].append(row)
+        for table, rows in tables.items():
+            if rows or table == "pipe":  # GasModels needs that one
+                more = [key for key in MORE if key not in COLUMNS[table] and any(key in row for row in rows)]
+                for target, keys in ((table, COLUMNS[table]), (f"{table}_data", more)):
+                    cells = [[(EMPTY | row)[key] for key in keys] for row in rows]
+                    parts.append(_matrix(target, keys, cells, keys is more or table == "loss_resistor") if keys else "")
+        return "".join(parts)
+
+    def _rows(self) -> Iterator[tuple[str, Keys]]:
+        network = self._network
+        for node in network.nodes:
+            yield from self._junction(node)
+        yield from map(self._pipe, network.pipes)
+        yield from (("compressor", self._compressor(station)) for station in self._stations)
+        for regulator in network.regulators:
+            ratios = {"reduction_factor_min": regulator.ratio_min, "reduction_factor_max": regulator.ratio_max}
+            yield "regulator", self._arc(regulator, "bypass" in regulator.modes) | ratios
+        yield from (("valve", self._arc(valve)) for valve in network.valves)
+
+    def _junction(self, node: Node) -> Iterator[tuple[str, Keys]]:
+        number, (low, high) = int(self.numbers["nodes"][node.id]), node.supply_range
+        row = {
+            "id": number,
+            "p_min": 1e5 * node.p_min,
+            "p_max": 1e5 * node.p_max,
+            "lat": node.y or 0,
+            "lon": node.x or 0,
+        }
+        row |= {"p_nominal": 5e4 * (node.p_min + node.p_max), "junction_type": int(node.p_min == node.p_max)}
+        yield "junction", row | ({"elevation": node.height} if node.height else {})
+        at = {"id": number, "junction_id": number, "is_dispatchable": int(low < high)}
+        if low >= 0 and high > 0:
+            yield "receipt", at | {"injection_min": low, "injection_max": high, "injection_nominal": high}
+        elif low < 0:
+            taken = {"withdrawal_min": -high, "withdrawal_max": -low, "withdrawal_nominal": -min(high, 0.0)}
+            yield "delivery" if high <= 0 else "transfer", at | taken
+
+    def _arc(self, arc: Arc, reverses: bool = True) -> Keys:
+        nodes = self.numbers["nodes"]
+        row: Keys = {"fr_junction": int(nodes[arc.from_node]), "to_junction": int(nodes[arc.to_node])}
+        low = arc.flow_min if reverses else max(arc.flow_min or 0.0, 0.0)
+        high = arc.flow_max if low is None or arc.flow_max is None else max(low, arc.flow_max)
+        limits = {key: value for key, value in (("flow_min", low), ("flow_max", high)) if value is not None}
+        return row | limits | {"id": int(self.numbers[f"{arc.noun}s"][arc.id])}
+
+    def _pipe(self, pipe: Pipe) -> tuple[str, Keys]:
+        row = self._arc(pipe)
+        if not pipe.k:
+            return ("loss_resistor", row | {"p_loss": 1e5 * pipe.loss}) if pipe.loss else ("short_pipe", row)
+        if pipe.diameter_mm and not pipe.length_km:
+            return "resistor", row | {"drag": pipe.drag, "diameter": pipe.diameter_mm / 1000}
+        row |= dict(zip(("length", "diameter", "friction_factor"), dimensions(pipe, self._network.gas), strict=True))
+        ends = self._nodes[pipe.from_node], self._nodes[pipe.to_node]
+        return "pipe", row | {"p_min": 1e5 * min(n.p_min for n in ends), "p_max": 1e5 * max(n.p_max for n in ends)}
+
+    def _compressor(self, station: Station) -> Keys:
+        """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
+        gas, two_way = self._network.gas, station.id in self._twins
+        boxes = [compressor_type(self._network, name).box(gas) for name in station.types]
+        stages = max((len(each.stages) for each in station.configurations), default=1)
+        unit, box = self._network.compressor(station), boxes[0]
+        power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
+        can_idle = box.speed is not None or station.configurations or "bypass" in station.modes
+        return self._arc(station, two_way or "bypass" in station.modes) | {
+            "c_ratio_min": 1 if can_idle else gas.ratio(box.head[0]),
+            "c_ratio_max": gas.ratio(max(box.head[1] for box in boxes)) ** stages,
+            "power_max": NO_LIMIT
+            if power is None
+            else 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1),
+            "inlet_p_min": 1e5 * (station.p_in_min or 0.0),
+            "inlet_p_max": 1e5 * self._nodes[station.from_node].p_max,
+            "outlet_p_min": 1e5 * self._nodes[station.to_node].p_min,
+            "outlet_p_max": NO_LIMIT if station.p_out_max is None else 1e5 * station.p_out_max,
+            "directionality": 0 if two_way else 2 if "bypass" in station.modes else 1,
+        }
+
+
+def _numbers(elements: Sequence[Any]) -> dict[str, str]:
+    """matgas's ids are whole numbers."""
+    if all(re.fullmatch("0|[1-9][0-9]{0,14}", element.id) for element in elements):
+        return {element.id: element.id for element in elements}
+    return {element.id: str(number) for number, element in enumerate(elements, start=1)}
+
+
+def _matrix(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], named: bool) -> str:
+    lines = "".join("\t".join(map(_cell, row)) + "\n" for row in rows)
+    return f"\n{'%column_names%' if named else '%'} {' '.join(columns)}\nmgc.{table} = [\n{lines}];\n"
+
+
+def _cell(value: Any) -> str:
+    return f"'{value}'" if isinstance(value, str) else f"{value + 0.0:.15g}"

@@ -1,0 +1,166 @@
+"""A solved point as a pandapipes network.
+
+A simulation needs as many set points as it has unknowns. Compressors get their ratio, regulators their outlet
+pressure, and each part that is left one ext_grid. Where that would fix a pressure twice, an arc gets its flow instead.
+"""
+
+import math
+from typing import Any
+
+import networkx as nx
+
+from gaspyomo.io.notes import note, reporting
+from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
+from gaspyomo.io.pipes import dimensions
+from gaspyomo.io.result import Result, rows
+from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT, standard_density
+from gaspyomo.network.elements import Arc, Pipe, Station
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.gas import Gas, equivalent_roughness
+from gaspyomo.network.network import Network
+
+IDLE = 1e-6  # kg/s
+BORE_MM = 1000.0  # of what has no diameter and no loss
+SECTION_RISE = 50.0  # m; pandapipes takes the mean density over a section
+
+
+def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
+    """Return a pandapipes network that simulates a result's point: run `pandapipes.pipeflow(net, max_iter_hyd=100)`.
+
+    Elements carry our ids as their `name`. pandapipes' pressures are gauge (bar), and its flows are in kg/s.
+
+    Args:
+        result: A result with a point and its network.
+        fluid: The name of one of pandapipes' gases, such as "hgas". By default the network's own, with its constant z.
+    """
+    if not isinstance(result, Result) or result.network is None or result.objective is None:
+        raise InputError("expected a result with a point and its network")
+    library, gas = pandapipes(), result.network.gas
+    try:
+        net = library.create_empty_network(result.network.name, fluid or _fluid(gas))
+    except AttributeError:
+        raise InputError(f"pandapipes has no fluid {fluid!r}; its gases include hgas, lgas and methane") from None
+    with reporting("pandapipes"):
+        _Writing(net, result.network, result).fill()
+    return net
+
+
+def _fluid(gas: Gas) -> Any:
+    properties = {
+        "density": standard_density(gas.gas_constant),
+        "compressibility": gas.compressibility,
+        "der_compressibility": 0.0,
+        "molar_mass": UNIVERSAL_GAS_CONSTANT / gas.gas_constant,
+        "heat_capacity": gas.gas_constant / gas.exponent,
+        "viscosity": 1.1e-5,  # Pa s, of natural gas
+    }
+    return pandapipes().create_constant_fluid("gaspyomo", "gas", **properties)
+
+
+class _Writing:
+    def __init__(self, net: Any, network: Network, result: Result) -> None:
+        self._net, self._network, self._result, self._library = net, network, result, pandapipes()
+        self._nodes, self._values = {node.id: node for node in network.nodes}, rows(result, "nodes")
+        self._index = {name: number for number, name in enumerate(self._nodes)}
+        self._gauge = {name: self._values[name]["pressure"] - air_pressure(n.height) for name, n in self._nodes.items()}
+        self._zones = nx.utils.UnionFind(self._nodes)  # in which one pressure sets all others
+
+    def fill(self) -> None:
+        for node in self._network.nodes:
+            place = None if node.x is None or node.y is None else (node.x, node.y)
+            temperature = self._network.gas.temperature
+            self._library.create_junction(
+                self._net, self._gauge[node.id], temperature, node.height, node.id, geodata=place
+            )
+        rigid, controls = nx.utils.UnionFind(self._nodes), list[Arc]()
+        for arc in self._network.pipes + self._network.links:
+            mode, ends = self._state(arc).get("mode"), (arc.from_node, arc.to_node)
+            is_control = getattr(arc, "loss", None) or mode == "active"
+            if mode == "closed" or (is_control and abs(self._state(arc)["flow"]) < IDLE):
+                self._valve(arc, opened=False)
+            elif is_control and not isinstance(arc, Station):
+                controls.append(arc)
+            elif isinstance(arc, Pipe) and arc.k:
+                self._pipe(arc)
+                self._zones.union(*ends)
+            elif rigid[ends[0]] == rigid[ends[1]]:
+                self._flow_control(arc)
+            else:
+                rigid.union(*ends)
+                self._zones.union(*ends)
+                self._compressor(arc) if mode == "active" else self._valve(arc, opened=True)
+        self._add_supplies(self._add_controls(controls))
+
+    def _state(self, arc: Arc) -> dict[str, Any]:
+        return rows(self._result, f"{arc.noun}s")[arc.id]
+
+    def _ends(self, arc: Arc) -> tuple[Any, int, int]:
+        return self._net, self._index[arc.from_node], self._index[arc.to_node]
+
+    def _pipe(self, pipe: Pipe) -> None:
+        rise = abs(self._nodes[pipe.to_node].height - self._nodes[pipe.from_node].height)
+        if pipe.diameter_mm and not pipe.length_km:
+            self._valve(pipe, opened=True, diameter=pipe.diameter_mm, drag=pipe.drag or 0.0)
+            return
+        keys = {"length_km": pipe.length_km, "inner_diameter_mm": pipe.diameter_mm, "k_mm": pipe.roughness_mm}
+        if not pipe.diameter_mm:
+            note("a pipe that has only a k gets dimensions that give it", pipe.id)
+            length, diameter, friction = dimensions(pipe, self._network.gas)
+            roughness = equivalent_roughness(diameter, friction)
+            keys = {"length_km": length / 1000, "inner_diameter_mm": 1000 * diameter, "k_mm": 1000 * roughness}
+        keys |= {
+            "loss_coefficient": pipe.drag or 0.0,
+            "sections": 1 if pipe.drag else math.ceil(rise / SECTION_RISE) or 1,
+        }
+        self._library.create_pipe_from_parameters(*self._ends(pipe), name=pipe.id, **keys)
+
+    def _valve(self, arc: Arc, opened: bool, diameter: float = BORE_MM, drag: float = 0.0) -> None:
+        keys = {"inner_diameter_mm": diameter, "opened": opened, "loss_coefficient": drag, "name": arc.id}
+        self._library.create_valve(*self._ends(arc), "ju", **keys)
+
+    def _compressor(self, station: Arc) -> None:
+        ratio = self._values[station.to_node]["pressure"] / self._values[station.from_node]["pressure"]
+        self._library.create_compressor(*self._ends(station), ratio, name=station.id)
+
+    def _flow_control(self, arc: Arc) -> None:
+        note("an arc whose pressures are set by others has its flow set instead", arc.id)
+        self._library.create_flow_control(*self._ends(arc), self._state(arc)["flow"], name=arc.id)
+
+    def _add_controls(self, controls: list[Arc]) -> set[str]:
+        """Return the nodes that need an ext_grid."""
+        ways = nx.MultiDiGraph()
+        by_supply = sorted(self._nodes, key=lambda name: self._values[name]["supply"])
+        largest = {self._zones[name]: name for name in by_supply}
+        ways.add_nodes_from(largest)
+        for arc in controls:
+            tail, head = (arc.from_node, arc.to_node)[:: 1 if self._state(arc)["flow"] > 0 else -1]
+            ways.add_edge(self._zones[tail], self._zones[head], arc=arc, ends=(tail, head))
+        roots, reached, setting = set(), set(), set()
+        for zone in sorted(largest, key=ways.in_degree):
+            if zone not in reached:
+                roots.add(largest[zone])
+                reached.add(zone)
+                for edge in nx.edge_bfs(ways, zone):
+                    if edge[1] not in reached:
+                        reached.add(edge[1])
+                        setting.add(arc := ways.edges[edge]["arc"])
+                        tail, head = ways.edges[edge]["ends"]
+                        ends = self._index[tail], self._index[head], self._index[head], self._gauge[head]
+                        self._library.create_pressure_control(
+                            self._net, *ends, name=arc.id, check_controllability=False
+                        )
+        for arc in controls:
+            if arc not in setting:
+                self._flow_control(arc)
+        return roots
+
+    def _add_supplies(self, roots: set[str]) -> None:
+        for name, number in self._index.items():
+            if name in roots:
+                self._library.create_ext_grid(
+                    self._net, number, self._gauge[name], self._network.gas.temperature, name=name
+                )
+            elif supply := self._values[name]["supply"]:
+                (self._library.create_source if supply > 0 else self._library.create_sink)(
+                    self._net, number, abs(supply), name=name
+                )

@@ -1,0 +1,120 @@
+"""What the names of sheets and columns mean."""
+
+import dataclasses
+import re
+import unicodedata
+from difflib import get_close_matches
+from functools import cache
+from typing import Any, NamedTuple
+
+from gaspyomo.io.tables.quantities import OURS, is_unit
+from gaspyomo.network.compressors import KINDS
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.fields import FILE_KEYS
+from gaspyomo.network.gas import Gas
+
+
+def _keys(*kinds: Any) -> list[str]:
+    found = (FILE_KEYS.get(field.name, field.name) for kind in kinds for field in dataclasses.fields(kind))
+    return [key for key in dict.fromkeys(found) if key != "configurations"]
+
+
+KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
+    "compressor_types": ["id", "kind", *_keys(*KINDS.values())[1:]],
+    "configurations": ["station", "id", "stage", "type", "units"],
+    "network": ["name", "cost", *_keys(Gas)],
+}
+"""The columns that are written; in the sheet `network`, the rows."""
+_MORE_KEYS = {
+    "nodes": ["demand", "demand_min", "demand_max"],
+    "network": ["molar_mass", "specific_gravity", "norm_density"],
+}
+_SHEETS = {
+    "nodes": "junctions",
+    "pipes": "pipelines resistors short_pipes",
+    "stations": "compressor_stations compressors",
+    "regulators": "control_valves",
+    "compressor_types": "types",
+    "network": "gas settings",
+}
+_SYNONYMS = {"pressure": "p", "minimum": "min", "maximum": "max", "inlet": "in", "outlet": "out", "elevation": "height"}
+_SYNONYMS |= {"injection": "supply", "withdrawal": "demand", "offtake": "demand", "start": "from", "end": "to"}
+_SYNONYMS |= {
+    "longitude": "x",
+    "lon": "x",
+    "latitude": "y",
+    "lat": "y",
+    "source": "from",
+    "target": "to",
+    "mode": "modes",
+}
+_FILLERS = {"node", "junction", "inner", "inside", "internal", "factor", "pipe", "number", "of", "compressor"}
+
+
+class Heading(NamedTuple):
+    key: str
+    unit: str | None
+
+
+def sheet_kind(name: str) -> str | None:
+    """Return the table that a sheet or file of this name holds."""
+    words = "".join(_words(name)).removesuffix("s")
+    for table in KEYS:
+        if words in ("".join(_words(each)).removesuffix("s") for each in [table, *_SHEETS.get(table, "").split()]):
+            return table
+    return None
+
+
+def read_heading(table: str, text: str) -> Heading | None:
+    """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "length_km"."""
+    text = text[:200]
+    if bracketed := re.fullmatch(r"([^\[(]+)[\[(](.*)[\])]", text):
+        key = _key(table, bracketed[1])
+        return Heading(key, bracketed[2].strip()) if key else None
+    if key := _key(table, text):
+        return Heading(key, None)
+    for gap in re.finditer(r"[\s_,/]+", text):
+        unit = text[gap.end() :]
+        for spelt in (unit, unit.replace("_", "/"), unit.removeprefix("in ")):
+            if (key := _key(table, text[: gap.start()])) and is_unit(key, spelt):
+                return Heading(key, spelt)
+    return None
+
+
+def nearest_key(table: str, text: str) -> str | None:
+    """Return the key that an unknown heading is probably a slip for."""
+    names = {"".join(_words(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
+    near = get_close_matches("".join(_words(re.split(r"[\[(]", text[:200])[0])), names, 1, 0.8)
+    return _bare(names[near[0]]) if near else None
+
+
+def written_heading(key: str) -> str:
+    """Return a column's name with its unit."""
+    return f"{_bare(key)} [{OURS[key]}]" if key in OURS else key
+
+
+def _bare(key: str) -> str:
+    return key.removesuffix(f"_{OURS.get(key)}")
+
+
+def _key(table: str, name: str) -> str | None:
+    words = [_SYNONYMS.get(word, word) for word in _words(name)]
+    known = _spellings(table)
+    return known.get("".join(words)) or known.get(" ".join(sorted(set(words) - _FILLERS)))
+
+
+@cache
+def _spellings(table: str) -> dict[str, str]:
+    """Each key's words, run together or in any order."""
+    keys = {key: _words(_bare(key)) for key in KEYS[table] + _MORE_KEYS.get(table, [])}
+    found = {"".join(words): key for key, words in keys.items()}
+    found |= {" ".join(sorted(words)): key for key, words in keys.items()}
+    if table == "network":
+        return found | {"z": "compressibility", "kappa": "isentropic_exponent", "t": "temperature"}
+    noun = table.removesuffix("s").removeprefix("compressor_")
+    return dict.fromkeys(("name", noun, f"{noun}id", f"{noun}name"), "id") | found
+
+
+def _words(text: str) -> list[str]:
+    spaced = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W_]+", spaced.lower())

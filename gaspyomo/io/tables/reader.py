@@ -1,0 +1,151 @@
+"""Sheets as the plain data of a case."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import PurePosixPath
+from typing import Any
+
+from gaspyomo.io.folders import Folder
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.tables.cells import decimal_sign
+from gaspyomo.io.tables.grids import SUFFIXES, Grid, csv_grid, workbook_grids
+from gaspyomo.io.tables.headings import KEYS, sheet_kind
+from gaspyomo.io.tables.quantities import Standard
+from gaspyomo.io.tables.sheet import Sheet
+from gaspyomo.io.text import decode
+from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.network.builder import NATURAL_GAS, ROUGHNESS_MM
+from gaspyomo.network.configurations import MOST_STAGES, MOST_UNITS
+from gaspyomo.network.errors import InputError, suggestion, within
+from gaspyomo.network.fields import Positive, Record, parse
+from gaspyomo.network.rows import NOUNS
+
+Keys = dict[str, Any]
+AIR = 28.9647  # kg/kmol
+ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conventions(Record):
+    norm_density: Positive | None = None  # kg/m³
+
+
+def read_workbook(content: bytes, overrides: Mapping[str, float]) -> Keys:
+    """Return a workbook as the plain data of a case."""
+    grids = workbook_grids(content, _is_read)
+    return _case([(str(sheet_kind(title)), grid) for title, grid in grids.items()], overrides)
+
+
+def read_folder(folder: Folder, overrides: Mapping[str, float], encoding: str | None) -> Keys:
+    """Return CSV files as the plain data of a case. Those nearest to the top count."""
+    paths = [PurePosixPath(name) for name in folder.with_suffix(*SUFFIXES)]
+    depth = min(len(path.parts) for path in paths)
+    if len(homes := {str(path.parent) for path in paths if len(path.parts) == depth}) > 1:
+        raise InputError(f"several folders hold tables ({', '.join(sorted(homes)[:5])}); give the one to read")
+    grids = []
+    for path in paths:
+        if len(path.parts) == depth and _is_read(path.stem):
+            raw = folder.load(str(path))
+            with within(path):
+                if raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
+                    grids.append((str(sheet_kind(path.stem)), csv_grid(str(path), decode(raw, encoding))))
+    return _case(grids, overrides)
+
+
+def _is_read(name: str) -> bool:
+    if sheet_kind(name) is None:
+        near = get_close_matches(name.lower()[:99], KEYS, 1, 0.75)
+        left_out("sheets that are not read", f"{name}, perhaps meant as {near[0]}" if near else name)
+    return sheet_kind(name) is not None
+
+
+def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float]) -> Keys:
+    with within("conventions"):
+        conventions = parse(Conventions, overrides)
+    sheets = []
+    for table, grid in grids:
+        with within(grid.place):
+            sheets.append(Sheet.of(table, grid))
+    if not any(sheet.table == "nodes" for sheet in sheets):
+        raise InputError("it has no table called 'nodes'; `gaspyomo convert A template.xlsx` writes a template")
+    sign, settings = decimal_sign(cell for sheet in sheets for cell in sheet.numbers()), dict[str, Any]()
+    for sheet in (sheet for sheet in sheets if sheet.table == "network"):
+        with within(sheet.grid.place):
+            settings |= next(sheet.rows(sign, None), (0, {}))[1]
+    case = {"cost": "power"} | {key: settings[key] for key in ("name", "cost") if key in settings}
+    with within("the table 'network'"):
+        case["gas"] = gas = _gas(settings)
+    standard = Standard(gas["gas_constant"], conventions.norm_density or settings.get("norm_density"))
+    tables: dict[str, list[Keys]] = {table: [] for table in KEYS}
+    for sheet in (sheet for sheet in sheets if sheet.table != "network"):
+        with within(sheet.grid.place):
+            for number, row in sheet.rows(sign, standard):
+                with within(f"row {number}"):
+                    tables[sheet.table].append(_element(sheet.table, row))
+    _match_references(tables)
+    with within("the table 'configurations'"):
+        _add_configurations(tables["stations"], tables["configurations"])
+    return case | {table: tables[table] for table in NOUNS}
+
+
+def _gas(settings: Keys) -> Keys:
+    for key in ("gas_constant", "molar_mass", "specific_gravity", "norm_density"):
+        if not settings.get(key, 1.0) > 1e-9:
+            raise InputError(f"{key} must be positive")
+    if len(given := [key for key in ("gas_constant", "molar_mass", "specific_gravity") if key in settings]) > 1:
+        raise InputError(f"give only one of {' and '.join(given)}")
+    if molar_mass := settings.get("molar_mass") or AIR * settings.get("specific_gravity", 0.0):
+        settings = settings | {"gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass}
+    for key in NATURAL_GAS.keys() - settings.keys():
+        note("the table 'network' leaves the gas open, so it is a usual natural gas", f"{key} {NATURAL_GAS[key]:g}")
+    return {key: settings.get(key, usual) for key, usual in NATURAL_GAS.items()}
+
+
+def _element(table: str, row: Keys) -> Keys:
+    """Turn the forms that only tables have into those of the case file."""
+    if "id" not in row:
+        raise InputError("the id is missing")
+    if table == "nodes":
+        if "demand" in row:
+            row["supply"] = row.get("supply", 0.0) - row.pop("demand")
+        for end, other in (("min", "max"), ("max", "min")):
+            if f"demand_{end}" in row:
+                row[f"supply_{other}"] = row.get(f"supply_{other}", 0.0) - row.pop(f"demand_{end}")
+    if table == "pipes" and row.get("length_km") and "diameter_mm" in row and "roughness_mm" not in row:
+        note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", row["id"])
+        row["roughness_mm"] = ROUGHNESS_MM
+    if table == "compressor_types":
+        for key in ONE_NUMBER.get(row.setdefault("kind", "ratio"), ()):
+            if len(row.get(key, ())) == 1:
+                (row[key],) = row[key]
+    return row
+
+
+def _match_references(tables: dict[str, list[Keys]]) -> None:
+    """Let a reference differ from its id as spreadsheets make it: 7.0 for 7, or an accent in two characters."""
+
+    def loose(name: str) -> str:
+        return unicodedata.normalize("NFC", re.sub(r"(?<=\d)[.,]0+\Z", "", name))
+
+    for key, home in (("from", "nodes"), ("to", "nodes"), ("type", "compressor_types"), ("station", "stations")):
+        known = {row["id"] for row in tables[home]}
+        alike = {loose(row["id"]): row["id"] for row in tables[home]}
+        for row in (row for rows in tables.values() for row in rows if key in row and row[key] not in known):
+            row[key] = alike.get(loose(row[key]), row[key])
+
+
+def _add_configurations(stations: list[Keys], rows: list[Keys]) -> None:
+    by_id = {station["id"]: station for station in stations}
+    for row in rows:
+        with within(f"configuration {row['id']!r}"):
+            if (name := row.get("station", "")) not in by_id:
+                raise InputError(f"there is no station {name!r}; {suggestion(name, by_id)}")
+            stage, units = row.get("stage", 1), row.get("units", 1)
+            if "type" not in row or stage not in range(1, MOST_STAGES + 1) or units not in range(1, MOST_UNITS + 1):
+                raise InputError(f"it needs a type, a stage from 1 to {MOST_STAGES}, and 1 to {MOST_UNITS} units")
+            stages = by_id[name].setdefault("configurations", {}).setdefault(row["id"], [])
+            stages += [[] for _ in range(int(stage) - len(stages))]
+            stages[int(stage) - 1] += [row["type"]] * int(units)

@@ -1,0 +1,137 @@
+"""One sheet as rows with the keys of the case file, in our units."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from gaspyomo.io.notes import left_out
+from gaspyomo.io.pipes import tidy
+from gaspyomo.io.tables import cells, quantities
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
+from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
+from gaspyomo.network.errors import InputError, within
+
+TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost"}
+LISTS = {
+    "head",
+    "efficiency",
+    "surge",
+    "choke",
+    "power_max",
+    "fuel",
+}  # of a compressor type; some kinds have one number
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A grid whose header was found. `columns` has each heading and its text, by position."""
+
+    table: str
+    grid: Grid
+    columns: dict[int, tuple[Heading, str]]
+    body: list[tuple[int, list[Any]]]
+
+    @classmethod
+    def of(cls, table: str, grid: Grid) -> "Sheet":
+        """Find the header, below any title."""
+        rows = _turned(grid.rows) if table == "network" else grid.rows
+        for position, (_, row) in enumerate(rows[:LOOK_AHEAD]):
+            found = {
+                i: each for i, cell in enumerate(row) if isinstance(cell, str) and (each := read_heading(table, cell))
+            }
+            keys = {heading.key for heading in found.values()}
+            if table == "network" or ("id" in keys and len(keys) > 1):
+                return cls._below(table, grid, row, found, rows[position + 1 :])
+        if len(rows) > 1:
+            raise InputError(f"no header row found; it needs columns such as {', '.join(KEYS[table][:3])}")
+        return cls(table, grid, {}, [])
+
+    @classmethod
+    def _below(
+        cls, table: str, grid: Grid, header: list[Any], found: dict[int, Heading], body: list[tuple[int, list[Any]]]
+    ) -> "Sheet":
+        ids = [i for i, heading in found.items() if heading.key == "id"]
+        if len(ids) > 1 and len(plain := [i for i in ids if header[i].lower().endswith("id")]) == 1:
+            found, ids = {i: heading for i, heading in found.items() if i in plain or i not in ids}, plain
+        if body and _are_units(body[0][1], found):
+            units, body = dict(enumerate(body[0][1])), body[1:]
+            found = {i: Heading(key, unit or units.get(i)) for i, (key, unit) in found.items()}
+        keys = [heading.key for heading in found.values()]
+        if twice := [header[i] for i, heading in found.items() if keys.count(heading.key) > 1]:
+            raise InputError(f"the columns {twice[0]!r} and {twice[1]!r} say the same; keep one")
+        for number, row in body:
+            if grid.delimiter and any(cell is not None for cell in row[len(header) :]):
+                raise InputError(f"row {number} has more cells than the header; is a {grid.delimiter!r} in a value?")
+        for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - found.keys()):
+            name = str(header[i]) if i < len(header) and header[i] is not None else f"number {i + 1}"
+            if (near := nearest_key(table, name)) and not any(key.startswith(near) for key in keys):
+                raise InputError(f"unknown column {name!r}; did you mean {near!r}, with its unit in brackets?")
+            left_out("columns that are not read", f"{name} of {table}")
+        return cls(table, grid, {i: (heading, header[i]) for i, heading in found.items()}, body)
+
+    def numbers(self) -> Iterator[Any]:
+        """Yield the cells that should hold numbers."""
+        at = [i for i, (heading, _) in self.columns.items() if heading.key not in TEXT]
+        return (row[i] for _, row in self.body for i in at if i < len(row))
+
+    def rows(self, sign: str | None, standard: quantities.Standard | None) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield each row's number and values. `sign` is the decimal sign of the other sheets."""
+        own = cells.decimal_sign(self.numbers())
+        sign, scales = sign if own is None else own, dict[int, quantities.Scale]()
+        for number, row in self.body:
+            values = {}
+            for i, ((key, unit), text) in self.columns.items():
+                if i >= len(row) or row[i] is None:
+                    continue
+                if i not in scales:
+                    with within(f"column {text!r}"):
+                        scales[i] = (1.0, 0.0) if key in TEXT else quantities.scale(key, unit, standard)
+                with within(repr(text) if self.table == "network" else f"row {number}, column {text!r}"):
+                    values[key] = self._value(key, row[i], sign, scales[i])
+            if values := {key: value for key, value in values.items() if value is not None}:
+                yield number, values
+
+    def _value(self, key: str, cell: Any, sign: str | None, scale: quantities.Scale) -> Any:
+        def number(cell: Any) -> float | None:
+            value = cells.as_number(cell, sign, self.grid)
+            factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key == "efficiency" else scale
+            return value if value is None or (factor, offset) == (1, 0) else tidy(value * factor + offset)
+
+        if key in TEXT:
+            return cells.as_text(cell).lower() if key in ("kind", "cost") else cells.as_text(cell)
+        if key == "modes":
+            return [
+                word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")
+            ] or None
+        if self.table == "compressor_types" and key in LISTS:
+            parts = re.split(r"[,;]?\s+|;", cell.removesuffix(" %").strip("[]() ")) if isinstance(cell, str) else []
+            values = [number(part) for part in parts] if len(parts) > 1 else [number(cell)]
+            return None if values == [None] else values
+        return number(cell)
+
+
+def _are_units(row: list[Any], found: dict[int, Heading]) -> bool:
+    """Say if this is a second header row, with the units."""
+    given = [(heading.key, row[i]) for i, heading in found.items() if i < len(row) and row[i] is not None]
+    return any(isinstance(cell, str) and key not in TEXT and quantities.is_unit(key, cell) for key, cell in given)
+
+
+def _turned(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
+    """Return settings as a header and one row, whether they are that or a row each with a value and perhaps a unit."""
+
+    def settings(row: list[Any]) -> int:
+        return sum(isinstance(cell, str) and read_heading("network", cell) is not None for cell in row)
+
+    for position, (_, row) in enumerate(rows[:LOOK_AHEAD]):
+        if settings(row) > 1 + (str(row[0]).lower() == "name" and len(row) == 2):
+            if len(rows) > position + 2:
+                raise InputError("it should have one row of values")
+            return rows[position:]
+    pairs = [[cell for cell in row if cell is not None] for _, row in rows]
+    pairs = [pair for pair in pairs if len(pair) > 1 and str(pair[1]).lower() != "value"]
+    for pair in pairs:
+        if len(pair) > 2 and str(pair[2]).isdecimal():
+            raise InputError(f"{pair[0]!r} has two values; is a decimal comma in it?")
+    names = [f"{name} [{rest[0]}]" if rest and not str(name).endswith(("]", ")")) else name for name, _, *rest in pairs]
+    return [(1, names), (2, [pair[1] for pair in pairs])]

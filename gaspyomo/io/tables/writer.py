@@ -1,0 +1,61 @@
+"""A network as sheets, with every column, so that any network is a template."""
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo.io import sheets
+from gaspyomo.io.case import to_data
+from gaspyomo.io.tables.cells import to_cell
+from gaspyomo.io.tables.headings import KEYS, written_heading
+from gaspyomo.network.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ORDER = "network", "nodes", "pipes", "stations", "compressor_types", "configurations", "valves", "regulators"
+LAST = "flow_min", "flow_max", "a", "alpha", "power_min", "fuel"  # of less interest than what follows them in a record
+
+
+def write_workbook(network: Network, path: Path) -> None:
+    """Write an Excel workbook."""
+    sheets.write_workbook(path, _frames(network), empty=True)
+
+
+def write_folder(network: Network, path: Path) -> None:
+    """Write a CSV file for each table."""
+    sheets.write_csv_folder(path, _frames(network))
+
+
+def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd  # slow to import
+
+    data = to_data(network)
+    for pipe in data["pipes"]:
+        pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
+    for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
+        for row, link in zip(rows, links, strict=True):
+            row |= {"modes": link.modes} | ({"units": link.units} if row.get("type") else {})
+    data["configurations"] = [
+        {"station": station.id, "id": name, "stage": number, "type": kind, "units": len(list(alike))}
+        for station in network.stations
+        for name, stages in station.configurations
+        for number, stage in enumerate(stages, start=1)
+        for kind, alike in itertools.groupby(stage)
+    ]
+    settings = {written_heading(key): _cell((data | data["gas"])[key]) for key in KEYS["network"]}
+    frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
+    for table in ORDER[1:]:
+        used = {key for row in data[table] for key, value in row.items() if value is not None}
+        keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
+        cells = [[_cell(row.get(key)) for key in keys] for row in data[table]]
+        frames[table] = pd.DataFrame(cells, columns=list(map(written_heading, keys)), dtype=object).set_index(keys[0])
+    return frames
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        if isinstance(value[0], str):
+            return ", ".join(value)
+        return value[0] if len(value) == 1 else " ".join(map(repr, value))
+    return to_cell(value) if isinstance(value, str) else value

@@ -1,0 +1,97 @@
+"""The variables and rows that hold running units on their map.
+
+A unit's head is its map's head times the binary that turns it on. So a unit that is off has no head, a
+ratio of 1 and no cost, and with the binary relaxed it can give any part of its map's head.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from gaspyomo.model.components import add_constraint, add_variable
+from gaspyomo.model.scales import Scales
+from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.network.fields import Value
+from gaspyomo.network.gas import Gas
+
+SAFE_EFFICIENCY = 0.2
+"""A map whose efficiency falls below this outside its domain gets a bounded variable for it, since
+the cost divides by it and a solver's iterates do leave the domain."""
+
+
+class Family(NamedTuple):
+    """The names of three variables, and the first word of the rows' names."""
+
+    speed: str
+    load: str
+    efficiency: str
+    rows: str
+
+
+STATIONS = Family("speed", "unit_load", "efficiency", "station")
+MACHINES = Family("machine_speed", "machine_load", "machine_efficiency", "machine")
+
+
+class Running(NamedTuple):
+    """One unit, as expressions of the model's variables."""
+
+    unit: Compressor
+    on: Value
+    p_in: Value  # bar
+    head: Value  # kJ/kg
+    speed: Value
+    load: Value
+    flow: Value  # kg/s
+    efficiency: Value
+
+    @classmethod
+    def of(
+        cls, model: pyo.Block, family: Family, key: Any, unit: Compressor, on: Value, p_in: Value, head: Value
+    ) -> "Running":
+        speeds, loads, efficiencies = (getattr(model, name) for name in family[:3])
+        speed, load = speeds[key] if key in speeds else None, loads[key]
+        efficiency = efficiencies[key] if key in efficiencies else unit.efficiency_at(speed, load)
+        flow = unit.unit_flow(speed, load, model.network.gas.density(p_in))
+        return cls(unit, on, p_in, head, speed, load, flow, efficiency)
+
+
+def add_map_variables(model: pyo.Block, family: Family, units: Mapping[Any, Compressor], scales: Scales) -> None:
+    boxes = {key: unit.box(model.network.gas) for key, unit in units.items()}
+    speeds = {key: box.speed for key, box in boxes.items() if box.speed}
+    middle = {key: sum(limits) / 2 for key, limits in speeds.items()}
+    add_variable(model, family.speed, speeds, middle, middle)
+
+    loads = {key: (box.load[0], min(box.load[1], box.load[0] + scales.flow_cap)) for key, box in boxes.items()}
+    middle = {key: scales.flow if math.isinf(box.load[1]) else sum(box.load) / 2 for key, box in boxes.items()}
+    add_variable(model, family.load, loads, {key: max(size, 1.0) for key, size in middle.items()}, middle)
+
+    risky = {key: box.efficiency[1] for key, box in boxes.items() if box.efficiency[0] < SAFE_EFFICIENCY}
+    add_variable(model, family.efficiency, {key: (MIN_EFFICIENCY, 1.1 * e) for key, e in risky.items()}, 1.0, risky)
+
+
+def add_map_rows(model: pyo.Block, family: Family, running: Mapping[Any, Running], scales: Scales) -> None:
+    gas: Gas = model.network.gas
+    heads, efficiencies, powers = {}, {}, dict[str, dict[Any, Any]](power={})
+    for key, (unit, on, _, head, speed, load, flow, efficiency) in running.items():
+        index = key if isinstance(key, tuple) else (key,)
+        for limit in unit.head_limits(gas, speed, load):
+            if limit.low is limit.high:
+                heads[*index, limit.name] = head - on * limit.low == 0
+                continue
+            if limit.low is not None:
+                heads[*index, f"{limit.name}_min"] = head - on * limit.low >= 0
+            if limit.high is not None:
+                heads[*index, f"{limit.name}_max"] = head - on * limit.high <= 0
+        if key in getattr(model, family.efficiency):
+            best = unit.box(gas).efficiency[1]
+            efficiencies[key] = efficiency - on * (unit.efficiency_at(speed, load) - best) == best
+        for name, low, high in unit.power_limits(speed):
+            spare = flow * head - on * (efficiency * (high if low is None else low))
+            powers.setdefault(name, {})[key] = spare <= 0 if low is None else spare >= 0
+    add_constraint(model, f"{family.rows}_head", heads, scales.head)
+    add_constraint(model, f"{family.rows}_efficiency", efficiencies)
+    for name, rows in powers.items():
+        sizes = {key: scales.unit_flow(gas, running[key].unit) * scales.head for key in rows}
+        add_constraint(model, f"{family.rows}_{name}", rows, sizes)
