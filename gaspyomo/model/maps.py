@@ -31,7 +31,7 @@ class Family(NamedTuple):
 
 
 STATIONS = Family("speed", "unit_load", "efficiency", "station")
-MACHINES = Family("machine_speed", "machine_load", "machine_efficiency", "machine")
+MACHINES = Family("machine_speed", "machine_load", "machine_eta", "machine")
 
 
 class Running(NamedTuple):

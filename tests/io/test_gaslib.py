@@ -6,34 +6,8 @@ import pytest
 
 import gaspyomo as gp
 from tests.cases import SHARED, needs_shared
-
-LIMITS = '<pressureMin unit="barg" value="29"/><pressureMax unit="bar" value="70"/>'
-NET = f"""<?xml version="1.0" encoding="UTF-8"?>
-<network xmlns="http://gaslib.zib.de/Gas" xmlns:framework="http://gaslib.zib.de/Framework">
-<framework:nodes>
- <source id="well" x="1" y="2">{LIMITS}<gasTemperature unit="Celsius" value="15"/>
-  <normDensity unit="kg_per_m_cube" value="0.72"/><molarMass unit="kg_per_kmol" value="16"/>
-  <pseudocriticalPressure unit="bar" value="46"/><pseudocriticalTemperature unit="K" value="190"/></source>
- <innode id="inlet">{LIMITS}<height unit="m" value="40"/></innode>
- <sink id="town">{LIMITS}</sink>
-</framework:nodes>
-<framework:connections>
- <pipe id="main" from="well" to="inlet">
-  <length unit="km" value="80"/><diameter unit="mm" value="800"/><roughness unit="m" value="0.00005"/></pipe>
- <compressorStation id="boost" from="inlet" to="town" internalBypassRequired="0"/>
-</framework:connections>
-</network>"""
-SCN = """<boundaryValue xmlns="http://gaslib.zib.de/Gas"><scenario id="day">
- <node type="entry" id="well"><flow bound="both" unit="1000m_cube_per_hour" value="500"/></node>
- <node type="exit" id="town"><flow bound="both" unit="1000m_cube_per_hour" value="500"/>
-  <pressure bound="lower" unit="bar" value="68"/><pressure bound="upper" unit="bar" value="90"/></node>
-</scenario></boundaryValue>"""
-
-
-def instance(folder, net=NET, scn=SCN):
-    (folder / "tiny.net").write_text(net)
-    (folder / "tiny.scn").write_text(scn)
-    return folder / "tiny.net"
+from tests.io.samples import CS, NET, SCN
+from tests.io.samples import gaslib as instance
 
 
 def test_units_and_conventions_are_applied(tmp_path):
@@ -80,19 +54,80 @@ def test_several_scenarios_need_a_choice(tmp_path):
         (
             NET.replace("compressorStation", "resistor"),
             SCN,
-            "resistor 'boost': this kind of connection is not supported",
+            "resistor 'boost': it needs either a <dragFactor> or a <pressureLoss>",
         ),
+        (NET.replace('unit="barg" ', ""), SCN, "<pressureMin> has no unit; it could be any of bar, barg, Pa"),
         (NET[:-30], SCN, "not valid XML"),
         (NET, SCN.replace('id="town"', 'id="city"'), "tiny.scn: node 'city': the network has no such node"),
         (NET, '<!DOCTYPE x [<!ENTITY e "500">]>' + SCN, "tiny.scn: XML entities are not accepted"),
         (NET, NET, "expected a GasLib <boundaryValue> file"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_input_names_the_file_the_element_and_the_cause(net, scn, words, tmp_path):
     with pytest.raises(gp.InputError) as error:
         gp.read(instance(tmp_path, net, scn))
     assert words in str(error.value)
+
+
+def test_one_of_several_scenarios_in_a_file_is_chosen_by_its_id(tmp_path):
+    night = SCN[SCN.index("<scenario") : SCN.index("</boundaryValue>")].replace("day", "night").replace("500", "50")
+    path = instance(tmp_path, scn=SCN.replace("</boundaryValue>", f"{night}</boundaryValue>"))
+    with pytest.raises(gp.InputError, match=r"2 scenarios \(day, night\)"):
+        gp.read(path)
+    assert gp.read(path, scenario="#night").nodes[0].supply == pytest.approx(10)
+
+
+def test_flow_ranges_and_nominations_in_kw(tmp_path):
+    both = '<flow bound="both" unit="1000m_cube_per_hour" value="500"/>'
+    ranged = both.replace("both", "lower").replace("500", "50") + both.replace("both", "upper").replace("500", "900")
+    scn = SCN.replace(both, ranged, 1).replace(both, '<power bound="both" unit="MW" value="5000"/>')
+    well, _, town = gp.read(instance(tmp_path, scn=scn)).nodes
+    assert (*well.supply_range, town.supply) == pytest.approx((10, 180, -5000 / 36 * 0.72))
+
+
+def test_resistors_and_the_losses_of_a_station(tmp_path):
+    resistors = """<resistor id="drag" from="well" to="inlet"><dragFactor value="20"/><diameter unit="mm" value="500"/>
+    </resistor><resistor id="fixed" from="well" to="inlet"><pressureLoss unit="bar" value="1.5"/></resistor><pipe"""
+    losses = '<pressureLossIn unit="bar" value="0.8"/><dragFactorOut value="16"/><diameterOut unit="m" value="0.9"/>'
+    net = NET.replace("<pipe", resistors).replace("</compressorStation>", f"{losses}</compressorStation>")
+    network = gp.read(instance(tmp_path, net))
+    drag, fixed, _ = network.pipes
+    # Darcy–Weisbach: Δp = 8ζq²/(π²D⁴ρ), and p_from² − p_to² is 2·Δp times the mean pressure.
+    assert drag.k == pytest.approx(16 * 20 * network.gas.zrt / (math.pi**2 * 0.5**4) / 1e10)
+    assert (fixed.k, fixed.loss) == (0, 1.5)
+    station = network.stations[0]
+    assert (station.loss_in, station.drag_out, station.diameter_out_mm) == (0.8, 16, 900)
+
+
+def test_pistons_drives_and_configurations(tmp_path):
+    network = gp.read(instance(tmp_path, cs=CS), cost="fuel")
+    motor, steam = network.compressor_types
+    assert (motor.kind, motor.volume, motor.torque_max, motor.ratio_max) == ("piston", 0.2, 150, 2)
+    assert (motor.power_max, motor.fuel) == ((4000, 2, 0), (10, 1.1, 0))
+    assert (steam.power_min, steam.power_max) == (20, (9000,))
+    assert dict(network.stations[0].configurations) == {
+        "side by side": ((motor.id, steam.id),),
+        "in series": ((steam.id,), (motor.id,)),
+    }
+    assert gp.solve(network).stations.configuration["boost"] == "side by side"  # the small one cannot take it all
+
+
+@needs_shared
+@pytest.mark.parametrize("size", [24, "Integration"])
+@pytest.mark.parametrize("cost", ["power", "fuel"])
+def test_published_instances_with_every_kind_of_element_are_solved(size, cost):
+    assert gp.solve(gp.read(SHARED / f"gaslib/GasLib-{size}.zip", cost=cost)).objective == pytest.approx(0, abs=1e-6)
+
+
+@needs_shared
+def test_gaslib_24_under_stress_costs_what_scip_proves():
+    network = gp.read(SHARED / "gaslib/GasLib-24.zip")
+    network = network.with_changes({f"entry0{n}": {"p_max": 50} for n in (1, 2, 3)} | {"exit03": {"p_min": 58}})
+    ours, proven = gp.solve(network), gp.solve(network, "scip", time_limit=120)
+    assert proven.status == "optimal"
+    assert ours.objective == pytest.approx(proven.objective, rel=2e-4)
+    assert ours.objective > 1000
 
 
 @needs_shared
