@@ -87,7 +87,7 @@ def test_check_rejects_a_result_that_was_tampered_with(edit, status, word, tmp_p
         ("solve A --scenario day.scn", "only to GasLib"),
         ("solve A --output absent/result.json", "does not exist"),
         ("solve line.json --output line.json", "this is the input"),
-        ("convert A copy.xlsx", "should be a .json file"),
+        ("convert A copy.txt", "should be a .json, .m or .xlsx file"),
         ("check A line.json", "'format' must be 'gaspyomo-result'"),
     ],
 )

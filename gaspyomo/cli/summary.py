@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from gaspyomo.io.result import Result, Rows, dearest, facts, rows
+from gaspyomo.io.result import Result, Rows, columns_of, dearest, facts, rows
 from gaspyomo.network.display import printable
 from gaspyomo.network.network import Network
 
@@ -55,7 +55,10 @@ def comparison(table: "pd.DataFrame") -> str:
 def _station_table(result: Result) -> list[str]:
     stations = rows(result, "stations")
     shown = list(stations) if len(stations) <= MOST_ROWS else dearest(result)[:20]
-    lines = _aligned("station", {name: stations[name] for name in shown}, STATION_COLUMNS)
+    more = (("configuration", "configuration", ""),) * ("configuration" in columns_of(result, "stations"))
+    lines = _aligned(
+        "station", {name: stations[name] for name in shown}, STATION_COLUMNS[:2] + more + STATION_COLUMNS[2:]
+    )
     if len(shown) < len(stations):
         lines.append(f"and {len(stations) - len(shown)} cheaper stations; --output saves them all")
     return lines
@@ -64,7 +67,7 @@ def _station_table(result: Result) -> list[str]:
 def _aligned(first: str, content: Rows, columns: tuple[tuple[str, str, str], ...]) -> list[str]:
     table = [[first, *(heading for _, heading, _ in columns)]]
     for name, row in content.items():
-        cells = [(row[key], style) for key, _, style in columns]
+        cells = [(row.get(key), style) for key, _, style in columns]
         table.append([printable(name), *("-" if value is None else format(value, style) for value, style in cells)])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     sides = [str.ljust, *(str.rjust if style else str.ljust for *_, style in columns)]

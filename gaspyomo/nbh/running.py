@@ -61,7 +61,8 @@ class Charted(Exact):
         shifts = np.rint(np.log(np.arange(most + 1).clip(1)) / FLOW_STEP).astype(int)
         self._rows, pad = len(intake) + shifts[-1], shifts[-1]
         efficiency, distance = (
-            np.pad(part.astype(np.float32), ((pad, pad), (0, 0)), "edge") for part in (state.efficiency, state.distance)
+            np.pad(np.broadcast_to(part, state.distance.shape).astype(np.float32), ((pad, pad), (0, 0)), "edge")
+            for part in (state.efficiency, state.distance)
         )
         merit = 1 / efficiency + 30 * distance
         best, counts = merit[pad:], np.ones((self._rows, HEAD_POINTS), dtype=np.int8)

@@ -1,5 +1,6 @@
 """A compressor's map with its operating points."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from gaspyomo.network.display import counted
 from gaspyomo.network.elements import Station
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import compressor_type
 from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, axes, frame, legend, short
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.subject import Source, Subject
@@ -39,14 +41,14 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
         source: A result or a solved model; or a network, for the map alone. The map is the network's, without
             any edits to the model.
         name: A station, for its operating point; or a compressor type, for those of all its stations. By
-            default the dearest station.
+            default the dearest station. Of a station's different types, the one with the most power is drawn.
         ax: Where to draw.
     """
     subject = Subject.of(source)
     unit, stations, title = _choose(subject, name)
-    running = [_running(subject, station) for station in stations if subject.value(station, "mode") == "active"]
+    running = [each for station in stations for each in _running(subject, station, unit)]
     ax, gas = axes(ax, 7.0, 4.8), subject.network.gas
-    draw = _draw_limits if unit.box(gas).speed is None else _draw_map
+    draw = _draw_limits if (box := unit.box(gas)).speed is None else _draw_map if np.ptp(box.load) else _draw_speeds
     points, labels = draw(ax, gas, unit, running, title)
     if running:
         size = 9 if len(running) <= NAMED else 4
@@ -58,9 +60,18 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
     return ax
 
 
-def _running(subject: Subject, station: Station) -> _Running:
-    flow, units, p_in, ratio = (subject.value(station, key) for key in ("flow", "units", "p_in", "ratio"))
-    return _Running(station.id, flow / max(units, 1e-9), p_in, ratio)
+def _running(subject: Subject, station: Station, unit: Compressor) -> Iterator[_Running]:
+    if subject.value(station, "mode") != "active":
+        return
+    for machine in subject.value(station, "machines", ()):
+        if machine["type"] == unit.id:
+            flow, ratio = machine["flow"] / machine["units"], machine["p_out"] / machine["p_in"]
+            yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio)
+    if not station.configurations:
+        flow, units, p_in, p_out = (subject.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
+        inlet, outlet = station.losses(subject.network.gas)
+        suction = p_in - inlet.below(p_in, flow)
+        yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(p_out, flow) / suction)
 
 
 def _choose(subject: Subject, name: str | None) -> tuple[Compressor, list[Station], str]:
@@ -68,11 +79,14 @@ def _choose(subject: Subject, name: str | None) -> tuple[Compressor, list[Statio
     stations = sorted(network.stations, key=lambda station: -subject.value(station, "cost", 0.0))
     if station := next((station for station in stations if name in (None, station.id)), None):
         mode, units = subject.value(station, "mode", ""), subject.value(station, "units")
-        state = f"{units:g} of {counted(station.units, 'unit')} running" if mode == "active" else mode
-        return network.compressor(station), [station], f"Station {short(station.id)}{f': {state}' if state else ''}"
+        state = f"{units:g} of {counted(station.most_units, 'unit')} running" if mode == "active" else mode
+        machines = sorted(subject.value(station, "machines", ()), key=lambda machine: -machine["power"])
+        unit = compressor_type(network, machines[0]["type"]) if machines else network.compressor(station)
+        which = f", type {short(unit.id)}" if len(station.types) > 1 else ""
+        return unit, [station], f"Station {short(station.id)}{which}{f': {state}' if state else ''}"
     for unit in network.compressor_types:
         if name in (None, unit.id):
-            own = [station for station in stations if station.type == unit.id]
+            own = [station for station in stations if unit.id in station.types]
             return unit, own, f"Compressor type {short(unit.id)}: {counted(len(own), 'station')}"
     if name is None:
         raise InputError("the network has no compressors")
@@ -141,6 +155,27 @@ def _draw_limits(
     ax.margins(0.02, 0.1)
     frame(ax, title, "flow of one unit (kg/s)", "pressure ratio (bar/bar)")
     return np.reshape([(each.unit_flow, each.ratio) for each in running], (-1, 2)), []
+
+
+def _draw_speeds(
+    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str
+) -> tuple[Array, list[Label]]:
+    """For a unit whose speed alone sets its intake."""
+    box = unit.box(gas)
+    assert box.speed is not None
+    speed, (low, high) = np.linspace(*box.speed, 200), map(gas.ratio, box.head)
+    intake, most = unit.unit_flow(speed, box.load[1], 1.0), np.full(len(speed), high)
+    for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure
+        if limit.high is not None:
+            head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
+            most = np.minimum(most, gas.ratio(head))
+    ax.fill_between(intake, low, most, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %")
+    ax.plot(intake[[0, -1, -1, 0, 0]], [low, low, high, high, low], color=DARK, lw=2, label="speed and ratio limits")
+    if (most < high).any():
+        ax.plot(intake, np.where(most < high, most, np.nan), ":", color=RED, lw=1.8, label="power or torque limit")
+    ax.margins(0.1, 0.1)
+    frame(ax, title, "inlet flow of one unit (m³/s)", "pressure ratio (bar/bar)")
+    return np.reshape([(each.unit_flow / gas.density(each.p_in), each.ratio) for each in running], (-1, 2)), []
 
 
 def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:

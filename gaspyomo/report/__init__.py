@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from gaspyomo import plot
 from gaspyomo._version import __version__
 from gaspyomo.io.files import PathLike, require_writable, write_text
-from gaspyomo.io.result import COLUMNS, Result, dearest, facts, rows
+from gaspyomo.io.result import COLUMNS, MACHINES, Result, columns_of, dearest, facts, machines, rows
 from gaspyomo.network import overview
 from gaspyomo.network.display import counted, escaped, html_table, printable
 from gaspyomo.network.errors import InputError
@@ -58,14 +58,15 @@ def write_report(result: Result, path: PathLike) -> None:
 
 
 def _compressor_maps(result: Result) -> str:
-    """One map for each running station if they are few, or else one for each type with all its stations."""
+    """One map for each running station if they are few and each runs one type, or else one for each type."""
     stations, network = rows(result, "stations"), Subject.of(result).network
     names = [name for name in dearest(result) if stations[name].get("mode") == "active"]
-    if len(names) > FEW:
-        types = {station.id: station.type for station in network.stations}
-        grouped = list(dict.fromkeys(types[name] for name in names))
-        if len(grouped) < len(names) and not stations.keys() & grouped:  # or a type's id would mean a station
-            names = grouped
+    own = {station.id: station.types for station in network.stations}
+    running = [[machine["type"] for machine in machines(stations[name])] or own[name] for name in names]
+    types = list(dict.fromkeys(name for each in running for name in each))
+    groups = len(names) > max(FEW, len(types)) or any(len(set(each)) > 1 for each in running)
+    if groups and not stations.keys() & types:  # or a type's id would mean a station
+        names = types
     maps = [
         _picture(f"Map of {name}", partial(plot.compressor_map, result, name), (6, 4.4)) for name in names[:MOST_MAPS]
     ]
@@ -75,9 +76,13 @@ def _compressor_maps(result: Result) -> str:
 
 def _tables(result: Result) -> str:
     parts = []
-    for name in sorted(COLUMNS, key=lambda name: name in ("nodes", "pipes")):
-        if content := rows(result, name):
-            table, noun = html_table("id", content, COLUMNS[name]), name.removesuffix("s")
+    tables = {name: (rows(result, name), columns_of(result, name)) for name in COLUMNS}
+    stations = rows(result, "stations").items()
+    running = {f"{name} ({n})": each for name, row in stations for n, each in enumerate(machines(row), start=1)}
+    tables["machines"] = running, MACHINES[1:]
+    for name, (content, columns) in sorted(tables.items(), key=lambda item: item[0] in ("nodes", "pipes")):
+        if content:
+            table, noun = html_table("id", content, columns), name.removesuffix("s")
             state = " open" if len(content) <= OPEN_ROWS else ""
             parts.append(
                 f"<details{state}><summary>{counted(len(content), noun)}</summary><div>{table}</div></details>"

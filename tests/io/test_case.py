@@ -59,7 +59,7 @@ def test_bad_input_names_the_file_the_element_and_the_cause(data, words, tmp_pat
         (b'{"a": ', "line 1"),
         (b"[]", "'format'"),
         (b'{"a": 1, "a": 2}', "twice"),
-        (b'{"\xe9": 1}', "UTF-8"),
+        (b'{"\x81": 1}', "UTF-8"),
     ],
 )
 def test_a_malformed_file_is_refused(content, cause, tmp_path):

@@ -42,7 +42,7 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float] | None = None) ->
     Its set points are held, so solving it gives the simulated point. To leave room for a cheaper one, give
     `conventions`: `p_min` and `p_max` (bar absolute) for the junctions, and `ratio_max` to let each compressor
     choose its ratio from 1 up to that. The others are `efficiency` (0.8), `isentropic_exponent` (1.296) and
-    `compressibility` (the fluid's at the mean set pressure).
+    `compressibility` (the fluid's at the highest set pressure).
     """
     if not isinstance(net, pandapipes().pandapipesNet):
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
@@ -192,7 +192,7 @@ class _Reading:
         if not getattr(fluid, "is_gas", False):
             raise InputError("its fluid is no gas")
         temperatures = [self._junctions[index].number("tfluid_k") for index in self._nodes]
-        temperature, pressure = fmean(temperatures), fmean(p for held in self._held.values() for p in held)
+        temperature, pressure = fmean(temperatures), max(map(max, self._held.values()))
         try:
             constant = standard_density(float(fluid.get_density(ZERO_CELSIUS)))
             z = self._given.compressibility or float(fluid.get_compressibility(pressure, temperature))

@@ -1,7 +1,8 @@
 """A solved point as a pandapipes network.
 
 A simulation needs as many set points as it has unknowns. Compressors get their ratio, regulators their outlet
-pressure, and each part that is left one ext_grid. Where that would fix a pressure twice, an arc gets its flow instead.
+pressure, and each part that is left one ext_grid. An arc that would fix a pressure twice gets its flow instead. So does
+one station on each cycle: with ratios all round, pandapipes often ends at reversed flows or negative pressures.
 """
 
 import math
@@ -73,7 +74,8 @@ class _Writing:
                 self._net, self._gauge[node.id], temperature, node.height, node.id, geodata=place
             )
         rigid, controls = nx.utils.UnionFind(self._nodes), list[Arc]()
-        for arc in self._network.pipes + self._network.links:
+        arcs = self._network.pipes + self._network.links
+        for arc in sorted(arcs, key=lambda arc: self._state(arc).get("mode") == "active"):
             mode, ends = self._state(arc).get("mode"), (arc.from_node, arc.to_node)
             is_control = getattr(arc, "loss", None) or mode == "active"
             if mode == "closed" or (is_control and abs(self._state(arc)["flow"]) < IDLE):
@@ -83,7 +85,7 @@ class _Writing:
             elif isinstance(arc, Pipe) and arc.k:
                 self._pipe(arc)
                 self._zones.union(*ends)
-            elif rigid[ends[0]] == rigid[ends[1]]:
+            elif (held := self._zones if mode == "active" else rigid)[ends[0]] == held[ends[1]]:
                 self._flow_control(arc)
             else:
                 rigid.union(*ends)
@@ -123,7 +125,7 @@ class _Writing:
         self._library.create_compressor(*self._ends(station), ratio, name=station.id)
 
     def _flow_control(self, arc: Arc) -> None:
-        note("an arc whose pressures are set by others has its flow set instead", arc.id)
+        note("an arc that closes a cycle is a flow control", arc.id)
         self._library.create_flow_control(*self._ends(arc), self._state(arc)["flow"], name=arc.id)
 
     def _add_controls(self, controls: list[Arc]) -> set[str]:
