@@ -127,7 +127,8 @@ class Network:
         for arc in self.pipes + self.links:
             for key, node in (("from", arc.from_node), ("to", arc.to_node)):
                 if node not in known:
-                    raise InputError(f"{arc.noun} {arc.id!r}: {key!r} names the unknown node {node!r}")
+                    hint = suggestion(node, (each.id for each in self.nodes))
+                    raise InputError(f"{arc.noun} {arc.id!r}: {key!r} names the unknown node {node!r}; {hint}")
 
     def _check_station(self, station: Station) -> None:
         for name in station.types:

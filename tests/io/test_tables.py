@@ -54,11 +54,17 @@ def test_the_values_are_those_of_the_cells(clean):
         lambda text: "Winter study, draft 2\n\n" + text.replace("\n", "\n,,\n\n"),
         lambda text: " , ".join(text.split("\n", 1)[0].upper().split(",")) + "\n" + text.split("\n", 1)[1],
         lambda text: text.replace(",7,", ",7.0,").replace(",Köln,", ",Ko\u0308ln,"),
+        lambda text: text.replace(",7,", ",7E+00,") + "Total,0,100,210\n" * text.startswith("id,supply"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_files_as_people_save_them_give_the_same_network(save, clean, tmp_path):
     assert gp.read(tables(tmp_path / "saved", **{name: save(text) for name, text in TABLES.items()})) == clean
+
+
+def test_settings_are_found_by_their_header(clean, tmp_path):
+    settings = "Value,Checked,Unit,Setting\ntiny,yes,,name\n500,,,gas constant\n16.85,no,°C,Temperature\n0.9,yes,,z\n1.3,,,kappa"
+    assert differences(gp.read(tables(tmp_path / "other", network=settings)), clean) == []
 
 
 def test_a_workbook_with_titles_margins_and_numeric_ids_gives_the_same_network(clean, tmp_path):

@@ -19,12 +19,14 @@ from gaspyomo.io.text import decode
 from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.builder import NATURAL_GAS, ROUGHNESS_MM
 from gaspyomo.network.configurations import MOST_STAGES, MOST_UNITS
+from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import Positive, Record, parse
 from gaspyomo.network.rows import NOUNS
 
 Keys = dict[str, Any]
 AIR = 28.9647  # kg/kmol
+TOTALS = "total", "totals", "grand total", "sum", "summe", "gesamt"
 ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
 
 
@@ -86,6 +88,7 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float]) -> 
                 with within(f"row {number}"):
                     tables[sheet.table].append(_element(sheet.table, row))
     _match_references(tables)
+    _drop_totals(tables)
     with within("the table 'configurations'"):
         _add_configurations(tables["stations"], tables["configurations"])
     return case | {table: tables[table] for table in NOUNS}
@@ -128,13 +131,26 @@ def _match_references(tables: dict[str, list[Keys]]) -> None:
     """Let a reference differ from its id as spreadsheets make it: 7.0 for 7, or an accent in two characters."""
 
     def loose(name: str) -> str:
-        return unicodedata.normalize("NFC", re.sub(r"(?<=\d)[.,]0+\Z", "", name))
+        is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
+        return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
 
     for key, home in (("from", "nodes"), ("to", "nodes"), ("type", "compressor_types"), ("station", "stations")):
         known = {row["id"] for row in tables[home]}
         alike = {loose(row["id"]): row["id"] for row in tables[home]}
         for row in (row for rows in tables.values() for row in rows if key in row and row[key] not in known):
             row[key] = alike.get(loose(row[key]), row[key])
+
+
+def _drop_totals(tables: dict[str, list[Keys]]) -> None:
+    """A last row of sums is no element, unless it is connected like one."""
+    used = {row.get(end) for rows in tables.values() for row in rows for end in ("from", "to")}
+    nodes = {row["id"] for row in tables["nodes"]}
+    for table in TABLES:
+        for last in tables[table][-1:]:
+            connected = last["id"] in used if table == "nodes" else {last.get("from"), last.get("to")} <= nodes
+            if last["id"].lower().rstrip(":") in TOTALS and not connected:
+                left_out("a last row of totals", table)
+                tables[table].pop()
 
 
 def _add_configurations(stations: list[Keys], rows: list[Keys]) -> None:

@@ -13,14 +13,7 @@ from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
 from gaspyomo.network.errors import InputError, within
 
 TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost"}
-LISTS = {
-    "head",
-    "efficiency",
-    "surge",
-    "choke",
-    "power_max",
-    "fuel",
-}  # of a compressor type; some kinds have one number
+LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 
 
 @dataclass(frozen=True)
@@ -117,6 +110,19 @@ def _are_units(row: list[Any], found: dict[int, Heading]) -> bool:
     return any(isinstance(cell, str) and key not in TEXT and quantities.is_unit(key, cell) for key, cell in given)
 
 
+def _in_order(rows: list[list[Any]]) -> list[list[Any]]:
+    """Return the name, value and unit of each setting, if a header says where they are."""
+    for position, row in enumerate(rows[:LOOK_AHEAD]):
+        if "value" in (words := [str(cell).lower() for cell in row]):
+            body = [each + [None] * (len(row) - len(each)) for each in rows[position + 1 :]]
+            if any(cell is not None for each in body for cell in each[len(row) :]):
+                return body
+            names = [sum(bool(read_heading("network", str(each[i]))) for each in body) for i in range(len(row))]
+            at = [names.index(max(names)), *(words.index(word) for word in ("value", "unit") if word in words)]
+            return [[each[i] for i in at] for each in body if each[at[1]] is not None]
+    return rows
+
+
 def _turned(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
     """Return settings as a header and one row, whether they are that or a row each with a value and perhaps a unit."""
 
@@ -128,8 +134,8 @@ def _turned(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
             if len(rows) > position + 2:
                 raise InputError("it should have one row of values")
             return rows[position:]
-    pairs = [[cell for cell in row if cell is not None] for _, row in rows]
-    pairs = [pair for pair in pairs if len(pair) > 1 and str(pair[1]).lower() != "value"]
+    pairs = [[cell for cell in row if cell is not None] for row in _in_order([row for _, row in rows])]
+    pairs = [pair for pair in pairs if len(pair) > 1]
     for pair in pairs:
         if len(pair) > 2 and str(pair[2]).isdecimal():
             raise InputError(f"{pair[0]!r} has two values; is a decimal comma in it?")
