@@ -122,6 +122,22 @@ class Problem:
         return self.allowed.sum(axis=1) > 1
 
     @cached_property
+    def opposed(self) -> list[list[int]]:
+        """Pairs of stations that can close and face each other between two nodes. The second has no bypass.
+
+        They stand for one machine that works both ways; with both running, gas would only circle.
+        """
+        closable = np.flatnonzero((self.allowed[:, CLOSED] & self.switchable)[: self.stations]).tolist()
+        first, pairs = dict[tuple[int, int], int](), []
+        for link in sorted(closable, key=lambda link: not self.allowed[link, BYPASS]):
+            tail, head = self.ends[:, link].tolist()
+            if not self.allowed[link, BYPASS] and (head, tail) in first:
+                pairs.append([first.pop((head, tail)), link])
+            else:
+                first[tail, head] = link
+        return pairs
+
+    @cached_property
     def gap_max(self) -> Array:
         """The largest pressure difference over each link when it is closed."""
         is_valve = np.arange(len(self.allowed)) >= self.stations + len(self.network.regulators)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
+from typing import Protocol
 
 import numpy as np
 
@@ -15,13 +16,45 @@ from gaspyomo.nbh.state import WORTHWHILE, OutOfWork, Search
 DESCENT_WORK, EXPLORING_WORK = 250, 450
 KICKS_PER_LINK, MOST_KICKS, KICKS_PER_DEPTH = 3, 60, 12  # in a row without a gain
 SMALL = 16  # links that one sweep all but exhausts
+FIRST_WORK = 120  # for a first point, before the rescue takes its turn
 CLEAR_GAIN = 1e-3
 AGAIN = 0.18  # the share of a full search's work that a search after a small change may do
 
 
-def nbh(search: Search, effort: float = 1.0) -> None:
-    """Leave the best point found in `search.best`. `effort` scales how much work the search may do."""
+class Rescue(Protocol):
+    """Help for a search without a point. Either step raises if it proves that there is none."""
+
+    def check(self, deadline: float) -> None: ...
+
+    def guide(self, search: Search, effort: float) -> None: ...
+
+
+def nbh(search: Search, effort: float = 1.0, rescue: Rescue | None = None, give_up: float = np.inf) -> None:
+    """Leave the best point found in `search.best`.
+
+    Args:
+        search: Its state.
+        effort: Scales how much work it may do.
+        rescue: For when the first points fail.
+        give_up: The time.perf_counter at which to stop if there is no point yet.
+    """
     root = starts.first_points(search)
+    if rescue is not None and not search.best.feasible:
+        rescue.check(search.deadline)
+        search.first_deadline, search.first_work, has_ended = give_up, search.work + FIRST_WORK, False
+        with contextlib.suppress(OutOfWork):
+            _improve(search, root, effort)
+            has_ended = True
+        if search.best.feasible:
+            return
+        search.first_work = np.inf
+        rescue.guide(search, effort)
+        if has_ended and not search.best.feasible:
+            return
+    _improve(search, root, effort)
+
+
+def _improve(search: Search, root: Point, effort: float) -> None:
     (_with_modes if search.problem.switchable.any() else _without_modes)(search, root, effort)
     if search.problem.partial:
         judging.improve(search, effort)

@@ -62,8 +62,9 @@ def all_active(search: Search) -> Point:
 
 
 def _with_modes(search: Search, wanted: Array) -> Point:
-    """Return the model's own values with these modes, or the first that each link allows."""
+    """Return the model's own values with these modes, or the first that each link allows. No gas circles."""
     problem, links = search.problem, np.arange(len(wanted))
+    wanted[[back for _, back in problem.opposed]] = CLOSED
     point = search.polisher.start.switched(
         links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
     )

@@ -31,7 +31,7 @@ class OutOfTime(Exception):
 
 
 class OutOfWork(Exception):
-    """The next step would pass `Search.most_work`."""
+    """The next step would pass `Search.most_work` or `Search.first_work`."""
 
 
 class Search:
@@ -45,6 +45,7 @@ class Search:
         self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.most_work = math.inf
+        self.first_work = self.first_deadline = math.inf  # by when there has to be a point
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
@@ -57,6 +58,11 @@ class Search:
     def cutoff(self) -> float:
         """The cost that a point must be under to be of use."""
         return self.best.cost if self.best.feasible else math.inf
+
+    @property
+    def deadline_now(self) -> float:
+        """The deadline, which is earlier while there is no point."""
+        return self.deadline if self.best.feasible else min(self.deadline, self.first_deadline)
 
     @property
     def best_in_dp_terms(self) -> float:
@@ -169,10 +175,10 @@ class Search:
 
     def spend(self, work: float) -> None:
         """Count work that is about to be done, or raise if the work allowed or the time is up."""
-        if self.work + work > self.most_work:
+        if self.work + work > (self.most_work if self.best.feasible else min(self.most_work, self.first_work)):
             raise OutOfWork
         self.work += work
-        if time.perf_counter() >= self.deadline:
+        if time.perf_counter() >= self.deadline_now:
             raise OutOfTime
 
 

@@ -27,7 +27,7 @@ def twins(search: Search) -> list[list[int]]:
     problem = search.problem
     supernodes = search.supernodes.ends.T.tolist()
     groups: list[list[int]] = []
-    left = np.flatnonzero(problem.switchable).tolist()
+    left = np.setdiff1d(np.flatnonzero(problem.switchable), [back for _, back in problem.opposed]).tolist()
     for end in (0, 1):
         found = defaultdict(list)
         for link in left:
@@ -49,6 +49,11 @@ def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
         if problem.allowed[group, modes].all()
     ]
     rises = [_estimate(search, point, switch) for switch in found]
+    for pair in problem.opposed:  # the one at the back runs only in place of the other
+        turned = [[CLOSED, ACTIVE]] if point.mode[pair[1]] == CLOSED else [[BYPASS, CLOSED], [ACTIVE, CLOSED]]
+        if point.flow[pair[0]] <= 0 or not point.feasible:
+            found += [Switch(pair, np.array(modes)) for modes in turned if problem.allowed[pair, modes].all()]
+    rises += [0.0] * (len(found) - len(rises))
     return [found[i] for i in np.argsort(rises, kind="stable") if rises[i] <= limit]
 
 

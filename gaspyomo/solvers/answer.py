@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.verify import violations
+from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.solvers.suffixes import Slopes
 
 logger = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class Settings:
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Any = None  # see `start_values`; None for the model's own values
+    reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
 
     def __post_init__(self) -> None:
         limit = self.time_limit
@@ -45,6 +47,10 @@ class Settings:
     @property
     def deadline(self) -> float:
         return self.started + (self.time_limit or math.inf)
+
+    @property
+    def give_up(self) -> float:
+        return self.started + (1 - self.reserve) * (self.time_limit or math.inf)
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class Answer:
     iterations: int | None = None
     history: Sequence[Mapping[str, Any]] = ()
     remark: str = ""
+    proof: Infeasible | None = None
 
 
 Method = Callable[[pyo.Block, Settings], Answer]

@@ -18,6 +18,7 @@ from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import starting_point, values, whole_bounds
+from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers.layout import ABSENT, Layout
 from gaspyomo.solvers.objective import Reading
 
@@ -54,6 +55,20 @@ class Edits:
         if partial:
             problem = replace(problem, network=self._network(narrowed), partial=True)
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules(problem) if partial else None)
+
+    def prover(self, problem: Problem) -> Prover:
+        """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
+        layout, was = self._layout, built(self._layout.block).bounds
+        gas = slice(len(layout.variables))
+        lower, upper = self.lower[gas], self.upper[gas]
+        low, high = np.array([was.get(name, {}).get(key, (0, 0)) for name, key in layout.keys], dtype=float).T
+        wider = (lower < low) | (upper > high)
+        wider[layout.supply] = False
+        wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
+        wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
+        wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower % 1 != 0)))[layout.choices]
+        pipes = (np.clip(side[layout.pipe_flow], -1e9, 1e9) for side in (lower, upper))
+        return Prover(problem, next(pipes), next(pipes), binding=not (self._removed or wider.any()))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""

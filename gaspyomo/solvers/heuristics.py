@@ -6,7 +6,7 @@ import numbers
 import time
 from collections.abc import Callable
 from dataclasses import astuple, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -19,6 +19,8 @@ from gaspyomo.nbh.state import Finished, OutOfTime, Search
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, Settings
 from gaspyomo.solvers.earlier import Earlier, Question
@@ -53,7 +55,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
             nbh_again(search, earlier.work)
             notes["nbh"] = replace(earlier, answer=search.best)
         else:
-            nbh(search, effort)
+            nbh(search, effort, job, settings.give_up)
             notes["nbh"] = Earlier(question, search.work, search.best)
 
     return job.run(job.problem, method)
@@ -109,6 +111,8 @@ class Job:
             method(search)
         except Finished:
             pass
+        except Infeasible as proof:
+            return Answer("proven infeasible", iterations=self.polisher.solves, proof=proof.with_traceback(None))
         except OutOfTime:
             ending = "time limit"
         except KeyboardInterrupt:
@@ -118,7 +122,7 @@ class Job:
             ending = "interrupted"
         best, solves = search.best, self.polisher.solves
         if not best.feasible or best.values is None:
-            return Answer("time limit" if time.perf_counter() >= search.deadline else "gave up", iterations=solves)
+            return Answer("time limit" if time.perf_counter() >= search.deadline_now else "gave up", iterations=solves)
         return Answer(
             ending,
             program.variables,
@@ -128,6 +132,16 @@ class Job:
             iterations=solves,
             history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
         )
+
+    def check(self, deadline: float) -> None:
+        self._prover.check(deadline)
+
+    def guide(self, search: Search, effort: float) -> None:
+        self._prover.guide(search, effort)
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return self.edits.prover(self.problem)
 
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]

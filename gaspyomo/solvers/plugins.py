@@ -18,6 +18,7 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
 from gaspyomo._version import __version__
+from gaspyomo.network.display import printable
 
 if TYPE_CHECKING:
     from gaspyomo.solvers.answer import Answer, Settings
@@ -28,6 +29,7 @@ _TERMINATIONS = {
     "finished": TerminationCondition.convergenceCriteriaSatisfied,
     "time limit": TerminationCondition.maxTimeLimit,
     "interrupted": TerminationCondition.interrupted,
+    "proven infeasible": TerminationCondition.provenInfeasible,
 }
 
 
@@ -105,7 +107,8 @@ class _Plugin(SolverBase):
         results.extra_info.iteration_count = answer.iterations
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if not found:
-            logger.warning("%s found no feasible point; the model keeps its earlier values", self.name)
+            cause = f", and there is none: {printable(str(answer.proof))}" if answer.proof else ""
+            logger.warning("%s found no feasible point%s; the model keeps its earlier values", self.name, cause)
         elif config.load_solutions:
             results.solution_loader.load_solution()
         results.timing_info.wall_time = time.perf_counter() - started

@@ -1,0 +1,184 @@
+"""What each arc's equations leave of a box of pressures and flows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Problem
+from gaspyomo.network.elements import Arc, Control, Regulator
+from gaspyomo.network.losses import smooth_size
+from gaspyomo.proof import cells
+
+GIVE = 1e-5  # relative; every limit is this much wider here, so that no point within the tolerance is lost
+NO_PRESSURE = 1e-6  # bar
+
+
+class Box(NamedTuple):
+    """Ranges of an arc's two pressures (bar), its flow (kg/s), and the ratio of outlet to inlet."""
+
+    in_low: float
+    in_high: float
+    out_low: float
+    out_high: float
+    flow_low: float
+    flow_high: float
+    ratio_low: float = 0.0
+    ratio_high: float = math.inf
+
+    def within(self, **limits: float | None) -> "Box":
+        """Return the box cut by these limits, each a little widened."""
+        cut = {
+            key: min(getattr(self, key), widened(value, 1))
+            if "high" in key
+            else max(getattr(self, key), widened(value, -1))
+            for key, value in limits.items()
+            if value is not None
+        }
+        return self._replace(**cut)
+
+    @property
+    def is_empty(self) -> bool:
+        return any(low > high for low, high in zip(self[::2], self[1::2], strict=True))
+
+
+def widened(value: float, side: int) -> float:
+    """Return an upper (1) or lower (−1) limit with some give."""
+    return value + side * GIVE * (abs(value) + 0.01) if math.isfinite(value) else value
+
+
+class Arcs:
+    """The pipes, then the links. A pipe's one mode is BYPASS."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.pipes = problem, len(problem.pipe_k)
+        self.elements: tuple[Arc, ...] = problem.network.pipes + problem.network.links
+        self.ends: list[list[int]] = np.hstack([problem.pipe_ends, problem.ends]).T.tolist()
+        self.weight: list[float] = problem.climb[0].tolist()
+        self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
+        self._cells: dict[int, cells.Cells] = {}
+
+    def has_friction(self, arc: int) -> bool:
+        return arc < self.pipes and self.k[arc] > 0
+
+    def modes(self, arc: int) -> list[int]:
+        """Return the modes that the problem allows."""
+        return [BYPASS] if arc < self.pipes else np.flatnonzero(self.problem.allowed[arc - self.pipes]).tolist()
+
+    def narrow(self, arc: int, mode: int, box: Box, *, for_good: bool = False) -> Box | None:
+        """Return a box round all points of `box` that the arc allows in this mode, or None if there are none.
+
+        `for_good` promises that later boxes lie inside this one, so a station can forget its other cells.
+        """
+        found = self._pipe(arc, box) if arc < self.pipes else self._link(arc - self.pipes, mode, box, for_good)
+        return None if found is None or found.is_empty else found
+
+    def _pipe(self, arc: int, box: Box) -> Box:
+        weight, k = self.weight[arc], self.k[arc]
+        in_low, in_high, out_low, out_high, low, high = box[:6]
+        if not k:
+            loss, root = float(self.problem.pipe_loss[arc]), math.sqrt(weight)
+            least, most = (loss and loss * flow / smooth_size(flow) for flow in (low, high))
+            level = _dropping(
+                box._replace(out_low=root * out_low, out_high=root * out_high, ratio_low=0.0, ratio_high=math.inf),
+                least,
+                most,
+            )
+            return Box(*level[:2], level[2] / root, level[3] / root, low, high, level[6] / root, level[7] / root)
+        low = max(low, _signed_root((in_low**2 - weight * out_high**2) / k))
+        high = min(high, _signed_root((in_high**2 - weight * out_low**2) / k))
+        least, most = k * low * abs(low), k * high * abs(high)
+        return Box(
+            max(in_low, _root(weight * out_low**2 + least, -1)),
+            min(in_high, _root(weight * out_high**2 + most, 1)),
+            max(out_low, _root((in_low**2 - most) / weight, -1)),
+            min(out_high, _root((in_high**2 - least) / weight, 1)),
+            low,
+            high,
+        )
+
+    def _link(self, link: int, mode: int, box: Box, for_good: bool) -> Box | None:
+        problem, element = self.problem, self.elements[self.pipes + link]
+        if (point := getattr(element, "p_set", None)) is not None:
+            box = box.within(out_low=None if mode == BYPASS else point, out_high=None if mode == CLOSED else point)
+        if mode == CLOSED:
+            gap = widened(float(problem.gap_max[link]), 1)
+            return _dropping(box.within(flow_low=0.0, flow_high=0.0), -gap, gap)
+        box = box.within(flow_low=float(problem.flow_min[link]), flow_high=float(problem.flow_max[link]))
+        if mode == BYPASS:
+            return _dropping(box, 0.0, 0.0)
+        assert mode == ACTIVE and isinstance(element, Control)
+        box = box.within(flow_low=0.0, in_low=element.p_in_min, out_high=element.p_out_max)
+        if box.is_empty:
+            return None
+        if isinstance(element, Regulator):
+            return self._regulator(element, box)
+        return self._station(link, element, box, for_good)
+
+    def _regulator(self, regulator: Regulator, box: Box) -> Box:
+        inlet, outlet = regulator.losses(self.problem.network.gas)
+        least = regulator.dp_min + inlet.fixed + outlet.fixed
+        lost = inlet.below(box.in_low, box.flow_high) + outlet.below(box.out_low, box.flow_high)
+        most = math.inf if regulator.dp_max is None else regulator.dp_max + lost
+        box = _dropping(box, widened(least, -1), widened(most, 1))
+        _, _, _, _, _, _, low, high = box = box.within(ratio_low=regulator.ratio_min, ratio_high=regulator.ratio_max)
+        if box.is_empty or high <= 0:
+            return box
+        box = box.within(out_low=low * box.in_low, out_high=high * box.in_high, in_low=box.out_low / high)
+        return box.within(in_high=box.out_high / low if low > 0 else None)
+
+    def _station(self, link: int, station: Control, box: Box, for_good: bool) -> Box | None:
+        if link not in self._cells:
+            self._cells[link] = cells.of_station(self.problem, link)
+        gas, (least, most, ratio_low, ratio_high, power) = self.problem.network.gas, self._cells[link]
+        (inlet, outlet), low, high = station.losses(gas), max(box.flow_low, 0.0), max(box.flow_high, 0.0)
+        s_low = max(box.in_low - inlet.below(box.in_low, high), NO_PRESSURE)  # suction, and discharge
+        s_high = max(box.in_high - inlet.below(box.in_high, low), NO_PRESSURE)
+        d_low, d_high = outlet.upstream_of(box.out_low, low), outlet.upstream_of(box.out_high, high)
+        ratio_low, ratio_high = np.maximum(ratio_low, d_low / s_high), np.minimum(ratio_high, d_high / s_low)
+        ratio_high = np.minimum(ratio_high, gas.ratio(np.minimum(power / (low + cells.TINY), 1e6)))
+        ratio_low, ratio_high = ratio_low * (1 - GIVE), np.maximum(ratio_high * (1 + GIVE), cells.TINY)
+        bottom = np.maximum(np.maximum(low / most, d_low / ratio_high), s_low) * (1 - GIVE)
+        top = np.minimum(np.minimum((high + GIVE) / least, d_high / ratio_low), s_high) * (1 + GIVE)
+        fits = np.flatnonzero((bottom <= top) & (ratio_low <= ratio_high))
+        if not len(fits):
+            return None
+        if for_good:
+            self._cells[link] = cells.Cells(*(each[fits] for each in self._cells[link]))
+        least, most, ratio_low, ratio_high, power, bottom, top = (
+            each[fits] for each in (least, most, ratio_low, ratio_high, power, bottom, top)
+        )
+        passed = np.minimum(most * top, (power + GIVE) / np.maximum(gas.head(ratio_low), cells.TINY))
+        box = box.within(flow_low=float((least * bottom).min()), flow_high=float(passed.max()))
+        s_low, s_high, d_low, d_high = map(
+            float, (bottom.min(), top.max(), (bottom * ratio_low).min(), (top * ratio_high).max())
+        )
+        losses = inlet.below(s_low, high), outlet.below(d_low, high)
+        return box.within(
+            in_low=inlet.upstream_of(s_low, low) if s_low > NO_PRESSURE else 0.0,
+            in_high=inlet.upstream_of(s_high, high),
+            out_low=d_low - losses[1],
+            out_high=d_high - outlet.below(d_high, low),
+            ratio_low=float(ratio_low.min()) * max(1 - losses[1] / d_low, 0.0) / (1 + losses[0] / s_low),
+            ratio_high=float(ratio_high.max()),
+        )
+
+
+def _dropping(box: Box, least: float, most: float) -> Box:
+    """Return the box for least ≤ inlet − outlet ≤ most."""
+    in_low, in_high = max(box.in_low, box.out_low + least), min(box.in_high, box.out_high + most)
+    out_low, out_high = max(box.out_low, box.in_low - most), min(box.out_high, box.in_high - least)
+    inlets = max(in_low, NO_PRESSURE), max(in_high, NO_PRESSURE)
+    ratios = [1 - drop / inlet for drop in (least, most) for inlet in inlets]
+    return Box(
+        in_low, in_high, out_low, out_high, box.flow_low, box.flow_high, max(min(ratios), 0.0), max(*ratios, 0.0)
+    )
+
+
+def _root(square: float, side: int) -> float:
+    """A root near 0 magnifies rounding errors, so it gets some give."""
+    return math.sqrt(max(square + side * 1e-10, 0.0))
+
+
+def _signed_root(square: float) -> float:
+    return math.copysign(math.sqrt(abs(square)), square)

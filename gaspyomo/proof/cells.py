@@ -1,0 +1,83 @@
+"""A station's domain, covered by small cells of speed and load."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nbh.problem import Array, Problem
+from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.network.gas import Gas
+from gaspyomo.network.network import compressor_type
+from gaspyomo.proof.intervals import Interval
+
+SPEEDS, LOADS, PARTS = 64, 64, 4  # cells; each is bounded in PARTS × PARTS, since intervals overstate less there
+MOST_COUNTS = 12  # more unit counts than this share cells
+TINY = 1e-12
+
+
+class Cells(NamedTuple):
+    """What the running units do together, for each cell."""
+
+    least: Array  # kg/s for each bar of suction pressure
+    most: Array
+    ratio_low: Array
+    ratio_high: Array
+    power: Array  # the most flow × head, in kW
+
+
+@lru_cache(maxsize=4096)
+def _of_units(gas: Gas, unit: Compressor, fewest: int, most: int) -> Cells:
+    one, groups = _of_unit(gas, unit), np.array_split(np.arange(fewest, most + 1), min(most - fewest + 1, MOST_COUNTS))
+    parts = [one._replace(least=n[0] * one.least, most=n[-1] * one.most, power=n[-1] * one.power) for n in groups]
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def of_station(problem: Problem, number: int) -> Cells:
+    """Return cells that hold every way in which a station can be active. A configuration gets a single one."""
+    network = problem.network
+    gas, station = network.gas, network.stations[number]
+    if not station.configurations:
+        counts = int(problem.units_min[number]), int(problem.units_max[number])
+        return _of_units(gas, network.compressor(station), *counts)
+    found = []
+    for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
+        stages = [[_of_unit(gas, compressor_type(network, name)) for name in stage] for stage in configuration.stages]
+        if allowed and all(len(unit.least) for stage in stages for unit in stage):
+            least, most = sum(unit.least.min() for unit in stages[0]), sum(unit.most.max() for unit in stages[0])
+            low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
+            high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
+            # With the gas cooled between them, stages need less power than one lift by their whole ratio.
+            power = sum(unit.power.max() for stage in stages for unit in stage) * high**gas.exponent
+            found.append((least, most, low, high, power))
+    return Cells(*np.reshape(found, (-1, 5)).T)
+
+
+@lru_cache(maxsize=256)
+def _of_unit(gas: Gas, unit: Compressor) -> Cells:
+    box = unit.box(gas)
+    if box.speed is None:
+        speed, load, intake = None, None, Interval(0.0, math.inf)
+    else:
+        speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
+        speed, load = Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:])
+        intake = unit.unit_flow(speed, load, gas.density(1.0))
+    low, high, power = *box.head, math.inf
+    for limit in unit.head_limits(gas, speed, load):
+        low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
+        high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
+    efficiency = Interval.of(unit.efficiency_at(speed, load)).high
+    for limit in unit.power_limits(speed):
+        power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
+    power = power * np.maximum(efficiency, MIN_EFFICIENCY)
+    usable = (low <= high + 1e-6) & (efficiency >= MIN_EFFICIENCY) & (power >= 0)
+    usable, *sides = np.broadcast_arrays(usable, intake.low, intake.high, low, np.maximum(high, low), power)
+    shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
+    signs = (-1, 1, -1, 1, 1)
+    hulls = [
+        s * np.where(usable, s * side, -np.inf).reshape(shape).max(axis=(1, 3))
+        for s, side in zip(signs, sides, strict=True)
+    ]
+    least, most, low, high, power = (hull[usable.reshape(shape).any(axis=(1, 3))] for hull in hulls)
+    return Cells(np.maximum(least, TINY**2), np.maximum(most, TINY), gas.ratio(low), gas.ratio(high), power)

@@ -1,0 +1,38 @@
+"""Interval arithmetic on arrays, so that the maps' own formulas give bounds over a cell."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from gaspyomo.network.fields import Value
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: Value
+    high: Value
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to us
+
+    @classmethod
+    def of(cls, value: Value) -> "Interval":
+        """Return a number as an interval, and an interval as it is."""
+        return value if isinstance(value, Interval) else cls(value, value)
+
+    def __add__(self, other: Value) -> "Interval":
+        other = Interval.of(other)
+        return Interval(self.low + other.low, self.high + other.high)
+
+    def __mul__(self, other: Value) -> "Interval":
+        other = Interval.of(other)
+        corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
+        return Interval(reduce(np.minimum, corners), reduce(np.maximum, corners))
+
+    def __truediv__(self, number: float) -> "Interval":
+        return self * (1 / number)
+
+    def __pow__(self, power: int) -> "Interval":
+        return reduce(Interval.__mul__, [self] * power)
+
+    __radd__, __rmul__ = __add__, __mul__

@@ -1,0 +1,62 @@
+"""What a search turns to when it finds no point."""
+
+import contextlib
+import time
+from functools import cached_property
+
+from gaspyomo.nbh import blending, switching
+from gaspyomo.nbh.problem import BYPASS, Array, Problem
+from gaspyomo.nbh.state import Search
+from gaspyomo.proof.cuts import require_cuts
+from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.proof.relaxation import Relaxation
+
+ROUNDS = 12  # of the relaxation, at effort 1
+LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for all its rounds, likewise
+
+
+class Prover:
+    """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
+
+    def __init__(self, problem: Problem, pipe_low: Array, pipe_high: Array, binding: bool) -> None:
+        self._parts, self._binding, self._is_empty = (problem, pipe_low, pipe_high), binding, False
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(*self._parts)
+
+    def check(self, deadline: float) -> None:
+        """Raise Infeasible if the ranges alone show it."""
+        try:
+            self._ranges.narrow_flows()
+            require_cuts(self._ranges)
+            self._ranges.narrow(deadline)
+            if time.perf_counter() < deadline:
+                require_cuts(self._ranges)
+        except Infeasible:
+            self._is_empty = True
+            if self._binding:
+                raise
+
+    def guide(self, search: Search, effort: float) -> None:
+        """Try the modes of ever tighter relaxations until one gives a point. Raises Infeasible if one is empty."""
+        if self._is_empty:
+            return
+        seconds = effort * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
+        deadline = min(time.perf_counter() + seconds, search.deadline_now)
+        with contextlib.suppress(*() if self._binding else (Infeasible,)):
+            relaxation = Relaxation(self._ranges)
+            for _ in range(int(ROUNDS * effort)):
+                search.spend(0.0)
+                if time.perf_counter() > deadline or (guess := relaxation.solve(deadline)) is None:
+                    return
+                is_new = guess.choices not in search.tried
+                switching.attempt_modes(search, guess, "relaxation")
+                if (
+                    is_new
+                    and not search.best.feasible
+                    and (search.problem.allowed[:, BYPASS] & search.problem.switchable).any()
+                ):
+                    blending.from_blend(search, guess)
+                if search.best.feasible or not relaxation.tighten(guess):
+                    return
