@@ -12,6 +12,7 @@ from gaspyomo._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gaspyomo import plot
+    from gaspyomo.io.diagnosis import Diagnosis
     from gaspyomo.io.pandapipes import from_pandapipes, to_pandapipes
     from gaspyomo.io.reading import example, read
     from gaspyomo.io.result import Result
@@ -25,18 +26,22 @@ if TYPE_CHECKING:
     from gaspyomo.network.network import Network
     from gaspyomo.report import write_report
     from gaspyomo.solvers.handover import warm_start, write_nl
-    from gaspyomo.solvers.solve import result_of, solve
+    from gaspyomo.solvers.solve import result_of
     from gaspyomo.studies.compare import compare
+    from gaspyomo.studies.diagnosis import diagnose
     from gaspyomo.studies.marginals import marginal_costs
+    from gaspyomo.studies.solving import solve
     from gaspyomo.studies.topology import topology
 
 __all__ = [
+    "Diagnosis",
     "InputError",
     "Network",
     "NetworkBuilder",
     "Result",
     "build_model",
     "compare",
+    "diagnose",
     "example",
     "from_networkx",
     "from_pandapipes",
@@ -64,7 +69,9 @@ _HOMES = {
     "from_pandapipes": "io.pandapipes",
     "to_pandapipes": "io.pandapipes",
     "build_model": "model",
-    "solve": "solvers.solve",
+    "solve": "studies.solving",
+    "diagnose": "studies.diagnosis",
+    "Diagnosis": "io.diagnosis",
     "warm_start": "solvers.handover",
     "write_nl": "solvers.handover",
     "compare": "studies.compare",

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from gaspyomo.io import sheets
+from gaspyomo.io.diagnosis import Diagnosis, findings, to_plain
 from gaspyomo.io.files import PathLike, write_json
 from gaspyomo.network.display import UNITS, counted, heading, html_facts, html_table
 from gaspyomo.network.network import Network
@@ -47,6 +48,7 @@ class Result:
         bound: A proven lower bound on the cost in kW, or None.
         seconds: Wall time for building the model and solving it.
         network: What the model was built from; None for a file that was read without it.
+        diagnosis: With no point, why and what would help; otherwise None.
     """
 
     status: Status
@@ -54,6 +56,7 @@ class Result:
     bound: float | None = None
     seconds: float = 0.0
     network: Network | None = field(default=None, repr=False, compare=False)
+    diagnosis: Diagnosis | None = field(default=None, repr=False)
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
     _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
     # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
@@ -130,7 +133,8 @@ class Result:
         head = {"format": FORMAT, "version": VERSION, "status": self.status, "objective": self.objective}
         tables = {table: rows(self, table) for table in COLUMNS}
         history = {"history": self._history} if self._history else {}
-        write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables | history)
+        diagnosis = {"diagnosis": to_plain(self.diagnosis)} if self.diagnosis else {}
+        write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables | history | diagnosis)
 
     def to_csv(self, folder: PathLike) -> None:
         """Write `summary.csv` and a file for each table into a folder, with units in the headings."""
@@ -201,7 +205,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
             found.append(("objective", f"{result.objective:z,.8g}"))
     if result.bound is not None:
         found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
-    return [*found, ("time", f"{result.seconds:.2f} s")] if result.seconds else found
+    found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
+    return found + (findings(result.diagnosis) if result.diagnosis else [])
 
 
 def _with_units(frame: "pd.DataFrame") -> "pd.DataFrame":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gaspyomo.io.diagnosis import from_plain
 from gaspyomo.io.files import PathLike, content_of, parse_json, read_bytes
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.result import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Result, Status, machines, rows
@@ -64,7 +65,8 @@ def read_unchecked(path: Path, network: Network | None = None) -> Result:
         history = data.get("history") or []
         if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
             raise InputError(f"'history' should be a list of rows (found {brief(history)})")
-        return Result(**vars(head), network=network, _tables=tables, _history=history)
+        diagnosis = None if data.get("diagnosis") is None else from_plain(data["diagnosis"], network)
+        return Result(**vars(head), network=network, diagnosis=diagnosis, _tables=tables, _history=history)
 
 
 def _check_machines(place: str, station: dict[str, Any]) -> None:

@@ -32,6 +32,18 @@ def with_demand(network: "Network", factor: float, names: str | Iterable[str] | 
     return balanced(replace(network, nodes=scaled))
 
 
+def follows_demand(node: Node) -> bool:
+    """Say if a node's supply grows with the whole nomination: all do but the flexible sources."""
+    return _is_sink(node) or bool(node.supply)
+
+
+def scaled_nomination(network: "Network", factor: float) -> "Network":
+    """Return the network with the whole nomination multiplied, whether it balances or not."""
+    if factor == 1:
+        return network
+    return replace(network, nodes=tuple(_scaled(n, factor) if follows_demand(n) else n for n in network.nodes))
+
+
 def with_changes(network: "Network", element: Any, table: str | None, values: Mapping[str, Any]) -> "Network":
     if element is None:
         return _relabelled(network, values)

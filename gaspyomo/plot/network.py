@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from gaspyomo.io.result import facts
 from gaspyomo.nbh.problem import Array
+from gaspyomo.plot.bottlenecks import mark
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.sketch import Sketch
@@ -27,8 +28,8 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
     """Draw the network: pressure (bar) as colour, flow (kg/s) as width and arrows, and stations by mode.
 
     Args:
-        source: A result or a solved model; or a network, which is drawn without values. Nodes are at their
-            `x` and `y`, or are laid out if many have none.
+        source: A result or a solved model; or a network, which is drawn without values. A diagnosis, or a
+            result that has one, gets its bottlenecks marked. Nodes are at their `x` and `y`, or are laid out.
         ax: Where to draw.
         labels: Write the ids that fit. Above 50 nodes, only the dearest stations get one, and a larger symbol.
     """
@@ -44,15 +45,18 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
         colours[1][sketch.is_pipe] = scale.to_rgba(pressure[sketch.ends].mean(axis=1))[sketch.is_pipe]
     keys = _nodes(ax, subject, sketch, colours[0]) + _links(ax, subject, sketch, named)
     keys += _arcs(ax, subject, sketch, colours[1])
+    marks, advice = mark(ax, network, subject.diagnosis, sketch) if subject.diagnosis else ([], [])
     if labels:
-        _names(ax, subject, sketch, named)
-    amount = dict(facts(subject.result)).get("cost") if subject.result else None
+        _names(ax, subject, sketch, named, advice)
+    amount = (
+        dict(facts(subject.result)).get("cost") if subject.result else subject.diagnosis and subject.diagnosis.status
+    )
     title = short(network.name, LONGEST_TITLE // 2) + (f": {amount}" if amount else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.05, 0.08)
     ax.set_axis_off()
-    legend(ax, keys, drop=4)
+    legend(ax, keys + marks, drop=4)
     return ax
 
 
@@ -124,10 +128,10 @@ def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Ar
     return [Line2D([], [], color=GREY, lw=width(amount), label=f"{amount:,g} kg/s") for amount in amounts]
 
 
-def _names(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> None:
+def _names(ax: Axes, subject: Subject, sketch: Sketch, named: list[int], first: list[Label]) -> None:
     network, middles = subject.network, sketch.corners[~sketch.is_pipe, 1]
     links = network.links
-    labels = [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5) for i in named]
+    labels = first + [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5) for i in named]
     if sketch.is_small:
         pairs = zip(network.nodes, sketch.places, strict=True)
         labels += [Label(node.id, tuple(place), FAINT, 7.0, 6.5) for node, place in pairs]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Problem
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.network.elements import Arc, Control, Regulator
 from gaspyomo.network.losses import smooth_size
 from gaspyomo.proof import cells
@@ -127,7 +127,25 @@ class Arcs:
         box = box.within(out_low=low * box.in_low, out_high=high * box.in_high, in_low=box.out_low / high)
         return box.within(in_high=box.out_high / low if low > 0 else None)
 
-    def _station(self, link: int, station: Control, box: Box, for_good: bool) -> Box | None:
+    def flow_windows(self, arc: int, box: Box) -> list[tuple[float, float]]:
+        """Return the ranges of flow, within its own limits, in which a station can run between the box's pressures."""
+        station, found = self.elements[arc], list[tuple[float, float]]()
+        assert isinstance(station, Control)
+        box = box.within(in_low=station.p_in_min, out_high=station.p_out_max)
+        (least, _, _, _, _), bottom, _, passed = self._fitting(arc - self.pipes, station, box, (0.0, math.inf))
+        lows = np.maximum(least * bottom, station.flow_min or 0.0).round(9)
+        highs = np.minimum(passed, math.inf if station.flow_max is None else station.flow_max)
+        for low, high in sorted(zip(lows.tolist(), highs.tolist(), strict=True)):
+            if found and low <= found[-1][1]:
+                found[-1] = found[-1][0], max(high, found[-1][1])
+            elif low <= high:
+                found.append((low, high))
+        return found
+
+    def _fitting(
+        self, link: int, station: Control, box: Box, flows: tuple[float, float], for_good: bool = False
+    ) -> tuple[cells.Cells, Array, Array, Array]:
+        """Return the cells that can pass such flows, and for each the range of the suction and the most flow."""
         if link not in self._cells:
             self._cells[link] = cells.of_station(self.problem, link)
         gas, (least, most, ratio_low, ratio_high, power) = self.problem.network.gas, self._cells[link]
@@ -136,19 +154,30 @@ class Arcs:
         s_high = max(box.in_high - inlet.below(box.in_high, low), NO_PRESSURE)
         d_low, d_high = outlet.upstream_of(box.out_low, low), outlet.upstream_of(box.out_high, high)
         ratio_low, ratio_high = np.maximum(ratio_low, d_low / s_high), np.minimum(ratio_high, d_high / s_low)
-        ratio_high = np.minimum(ratio_high, gas.ratio(np.minimum(power / (low + cells.TINY), 1e6)))
+        if flows[0] > 0:
+            ratio_high = np.minimum(ratio_high, gas.ratio(np.minimum(power / flows[0], 1e6)))
         ratio_low, ratio_high = ratio_low * (1 - GIVE), np.maximum(ratio_high * (1 + GIVE), cells.TINY)
-        bottom = np.maximum(np.maximum(low / most, d_low / ratio_high), s_low) * (1 - GIVE)
-        top = np.minimum(np.minimum((high + GIVE) / least, d_high / ratio_low), s_high) * (1 + GIVE)
+        bottom = np.maximum(np.maximum(flows[0] / most, d_low / ratio_high), s_low) * (1 - GIVE)
+        top = np.minimum(np.minimum((flows[1] + GIVE) / least, d_high / ratio_low), s_high) * (1 + GIVE)
         fits = np.flatnonzero((bottom <= top) & (ratio_low <= ratio_high))
-        if not len(fits):
-            return None
-        if for_good:
+        if for_good and len(fits):
             self._cells[link] = cells.Cells(*(each[fits] for each in self._cells[link]))
-        least, most, ratio_low, ratio_high, power, bottom, top = (
-            each[fits] for each in (least, most, ratio_low, ratio_high, power, bottom, top)
+        left, top = cells.Cells(*(each[fits] for each in (least, most, ratio_low, ratio_high, power))), top[fits]
+        head = gas.head(left.ratio_low)
+        by_power = np.where(head > 0, (left.power + GIVE) / np.maximum(head, cells.TINY), np.inf)
+        return left, bottom[fits], top, np.minimum(left.most * top, by_power)
+
+    def _station(self, link: int, station: Control, box: Box, for_good: bool) -> Box | None:
+        (inlet, outlet), low, high = (
+            station.losses(self.problem.network.gas),
+            max(box.flow_low, 0.0),
+            max(box.flow_high, 0.0),
         )
-        passed = np.minimum(most * top, (power + GIVE) / np.maximum(gas.head(ratio_low), cells.TINY))
+        (least, _, ratio_low, ratio_high, _), bottom, top, passed = self._fitting(
+            link, station, box, (low, high), for_good
+        )
+        if not len(least):
+            return None
         box = box.within(flow_low=float((least * bottom).min()), flow_high=float(passed.max()))
         s_low, s_high, d_low, d_high = map(
             float, (bottom.min(), top.max(), (bottom * ratio_low).min(), (top * ratio_high).max())

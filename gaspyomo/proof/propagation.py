@@ -73,6 +73,10 @@ class Ranges:
         Raises:
             Infeasible: A range is empty.
         """
+        for node, (low, high) in zip(self.nodes, self.pressure, strict=True):
+            if low > high:
+                reason = f"node {node.id!r} needs at least {low:.2f} bar and at most {high:.2f}"
+                raise Infeasible(reason, [("nodes", node.id)])
         self._run(range(len(self.flow), len(self.flow) + len(self._groups)), math.inf)
 
     def narrow(self, deadline: float, without: Iterable[int] = ()) -> None:

@@ -23,6 +23,10 @@ class Prover:
 
     @cached_property
     def _ranges(self) -> Ranges:
+        return self.fresh()
+
+    def fresh(self) -> Ranges:
+        """Return the ranges before any narrowing."""
         return Ranges(*self._parts)
 
     def check(self, deadline: float) -> None:

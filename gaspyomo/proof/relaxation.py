@@ -59,7 +59,9 @@ class _Program:
 
         entries = [(number, column, value) for number, row in enumerate(self.rows) for column, value in row[1]]
         rows, columns, values = zip(*entries, strict=True)
-        matrix = sparse.csc_array((values, (np.int32(rows), np.int32(columns))), (len(self.rows), len(self.columns)))
+        matrix = sparse.csc_array(
+            (values, np.array([rows, columns], dtype=np.int32)), (len(self.rows), len(self.columns))
+        )
         (low, high, whole), objective = np.array(self.columns).T, np.zeros(len(self.columns))
         for column, cost in costs:
             objective[column] += cost
@@ -90,7 +92,7 @@ class Relaxation:
             Infeasible: There is none.
         """
         program, ranges, pipes = _Program(), self._ranges, self._arcs.pipes
-        squares = [program.column(*((limit / self._bar) ** 2 for limit in limits)) for limits in ranges.pressure]
+        squares = [program.column((low / self._bar) ** 2, (high / self._bar) ** 2) for low, high in ranges.pressure]
         flows = [program.column(low / self._kg, high / self._kg) for low, high in ranges.flow]
         supplies = [program.column(low / self._kg, high / self._kg) for low, high in ranges.supply]
         balances, choices, costs = [[(column, -1.0)] for column in supplies], [], Terms()

@@ -19,7 +19,7 @@ from gaspyomo.nbh.state import Finished, OutOfTime, Search
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, Settings
@@ -61,6 +61,18 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     return job.run(job.problem, method)
 
 
+def first_point(model: pyo.Block, settings: Settings) -> Answer:
+    """Any point, or a proof that there is none."""
+    job = Job(model, settings, quiet=True)
+    job.polisher.least_cost = math.inf
+
+    def method(search: Search) -> None:
+        from_model(search)
+        nbh(search, rescue=job, give_up=settings.give_up)
+
+    return job.run(job.problem, method)
+
+
 def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
     """The heuristic as published."""
     steps = Steps(*_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(Steps()), strict=True))))
@@ -93,19 +105,20 @@ def _options(settings: Settings, defaults: dict[str, float]) -> list[float]:
 
 
 class Job:
-    """A model as it is now, read for a search."""
+    """A model as it is now, read for a search. A `quiet` one is part of a larger task, which does the talking."""
 
-    def __init__(self, model: pyo.Block, settings: Settings) -> None:
-        self._seed, layout = int(settings.seed), Layout(gas_block(model))
+    def __init__(self, model: pyo.Block, settings: Settings, *, quiet: bool = False) -> None:
+        self._seed, self._quiet, layout = int(settings.seed), quiet, Layout(gas_block(model))
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
         self.compiled = compiled(model, layout.variables)
         self.edits, objective = Edits(layout, self.compiled.nlp), Reading(model, layout)
         self.problem = self.edits.problem(objective)
         self.polisher = ModelPolisher(self.compiled.nlp, layout, objective, self._deadline)
 
-    def run(self, problem: Problem, method: Callable[[Search], None]) -> Answer:
+    def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
         search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
-        search.announce = self._announce
+        if not self._quiet:
+            search.announce = self._announce
         ending: Ending = "finished"
         try:
             method(search)
@@ -116,7 +129,7 @@ class Job:
         except OutOfTime:
             ending = "time limit"
         except KeyboardInterrupt:
-            if not search.best.feasible:
+            if not search.best.feasible or self._quiet:
                 raise
             logger.warning("interrupted; returning the best point so far")
             ending = "interrupted"
@@ -138,6 +151,10 @@ class Job:
 
     def guide(self, search: Search, effort: float) -> None:
         self._prover.guide(search, effort)
+
+    def ranges(self) -> Ranges:
+        """Return the model's ranges before any narrowing."""
+        return self._prover.fresh()
 
     @cached_property
     def _prover(self) -> Prover:

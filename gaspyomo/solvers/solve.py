@@ -1,9 +1,6 @@
-"""`gaspyomo.solve`: any of the solvers on a network or a model, with a `Result`."""
+"""Any of the solvers on a network or a model, with a `Result`."""
 
-import sys
 import time
-from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 
@@ -13,7 +10,6 @@ from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Method, Settings
 from gaspyomo.solvers.bonmin import solve_bonmin
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
@@ -22,7 +18,6 @@ from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.report import tables
 from gaspyomo.solvers.run import adopt, refusing, run
 from gaspyomo.solvers.scip import solve_scip
-from gaspyomo.solvers.start import COLD, Start
 
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
@@ -31,41 +26,6 @@ SOLVERS: dict[str, Method] = {
     "bonmin": solve_bonmin,
     "scip": solve_scip,
 }
-
-
-def solve(
-    model: Network | pyo.Block,
-    solver: str = "nbh",
-    *,
-    time_limit: float | None = None,
-    seed: int = 0,
-    start: Start | None = None,
-    warmstart: bool = True,
-    options: Mapping[str, Any] | None = None,
-    tee: bool = False,
-) -> Result:
-    """Find the cheapest way to run a network, and verify it against the Pyomo model.
-
-    Args:
-        model: A network, or a model from `build_model` with any changes. A model is left holding the
-            point; if none is found, it keeps its earlier values.
-        solver: "nbh", or a peer: "nbh-paper", "ipopt", "bonmin" or "scip".
-        time_limit: In seconds, building the model included. `nbh` stops by itself when its gains dry
-            up, and searches harder when the limit is above 10 s.
-        seed: The same seed and start give the same answer, unless the time limit cuts in.
-        start: An earlier result or its file, or station flows in kg/s by id. By default the values
-            that the model holds.
-        warmstart: False passes over the model's values, and solves as if it were new.
-        options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
-        tee: Print a log of the iterations. Otherwise a long solve shows one status line, in a notebook or terminal.
-
-    Raises:
-        InputError: The model or an argument cannot be used.
-    """
-    start = COLD if start is None and not warmstart else start
-    settings = Settings(time.perf_counter(), time_limit, seed, {} if options is None else options, start)
-    with progress.watching(str(solver), [sys.stdout] if tee else []):
-        return solve_with_history(model, solver, settings)[0]
 
 
 def result_of(model: pyo.Block) -> Result:

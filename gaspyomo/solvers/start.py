@@ -42,7 +42,7 @@ def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float 
             x = _from_result(layout, start)
     elif hasattr(start, "items"):  # a dict or a pandas Series
         with within("the start"):
-            x = _from_flows(layout, dict(start.items()))
+            x = _from_flows(layout, station_flows(model, start))
     else:
         raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
     return layout.variables, [None if math.isnan(value) else value for value in x.tolist()]
@@ -57,15 +57,24 @@ def _from_result(layout: Layout, result: Result) -> Array:
     return x
 
 
-def _from_flows(layout: Layout, flows: dict[Any, Any]) -> Array:
+def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:
+    """Return the flows that a user gave by station id, or refuse them."""
+    if not hasattr(flows, "items"):
+        raise InputError(f"expected a dict of station flows (found {brief(flows)})")
+    known = dict.fromkeys(station.id for station in gas_block(model).network.stations)
+    for name, flow in flows.items():
+        if name not in known:
+            raise InputError(f"there is no station {name!r}; {suggestion(str(name), known)}")
+        if isinstance(flow, bool) or not isinstance(flow, numbers.Real) or not math.isfinite(flow):
+            raise InputError(f"station {name!r}: the flow should be a number in kg/s (found {brief(flow)})")
+    return {name: float(flow) for name, flow in flows.items()}
+
+
+def _from_flows(layout: Layout, flows: dict[str, float]) -> Array:
     starts = built(layout.block).starts
     x = np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
     columns = dict(zip((station.id for station in layout.network.stations), layout.flow.tolist(), strict=False))
     for name, flow in flows.items():
-        if name not in columns:
-            raise InputError(f"there is no station {name!r}; {suggestion(str(name), columns)}")
-        if isinstance(flow, bool) or not isinstance(flow, numbers.Real) or not math.isfinite(flow):
-            raise InputError(f"station {name!r}: the flow should be a number in kg/s (found {brief(flow)})")
         x[columns[name]] = flow
     if flows:
         x = _balanced(layout, x, [columns[name] for name in flows])

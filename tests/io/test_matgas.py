@@ -119,7 +119,7 @@ def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
     ],
 )
 def test_bad_input_names_the_line_and_the_cause(old, new, words, tmp_path):
-    with pytest.raises(gp.InputError, match="tiny.m") as error:
+    with pytest.raises(gp.InputError, match=r"tiny\.m") as error:
         read(tmp_path, MATGAS, (old, new))
     assert words in str(error.value)
 

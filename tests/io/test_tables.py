@@ -63,7 +63,8 @@ def test_files_as_people_save_them_give_the_same_network(save, clean, tmp_path):
 
 
 def test_settings_are_found_by_their_header(clean, tmp_path):
-    settings = "Value,Checked,Unit,Setting\ntiny,yes,,name\n500,,,gas constant\n16.85,no,°C,Temperature\n0.9,yes,,z\n1.3,,,kappa"
+    settings = "Value,Checked,Unit,Setting\ntiny,yes,,name\n500,,,gas constant\n16.85,no,°C,Temperature\n"
+    settings += "0.9,yes,,z\n1.3,,,kappa"
     assert differences(gp.read(tables(tmp_path / "other", network=settings)), clean) == []
 
 
@@ -83,7 +84,8 @@ def test_engineers_units_are_converted(flow, per_unit, pressure, size, zero, cle
     lines = [f"Name,{flow},Min. pressure ({pressure}),Max pressure [{pressure}]"]
     for n in clean.nodes:
         lines.append(f"{n.id},{-n.supply_range[0] / per_unit},{(n.p_min - zero) / size},{(n.p_max - zero) / size}")
-    pipes = f"Pipe,From node,To node,Length (miles),Inner diameter (in),roughness_mm\n1,Quelle,7,{80.5 / 1.609344},{800 / 25.4},0.05"
+    pipes = "Pipe,From node,To node,Length (miles),Inner diameter (in),roughness_mm\n"
+    pipes += f"1,Quelle,7,{80.5 / 1.609344},{800 / 25.4},0.05"
     assert differences(gp.read(tables(tmp_path / "us", nodes="\n".join(lines), pipes=pipes)), clean, 1e-6) == []
 
 

@@ -1,0 +1,127 @@
+"""Why a case has no point, and the smallest changes that give it one."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import pyomo.environ as pyo
+
+from gaspyomo.io.diagnosis import Diagnosis, Remedy
+from gaspyomo.io.result import Result
+from gaspyomo.model import build_model
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.solvers import progress
+from gaspyomo.solvers.answer import Settings, verified
+from gaspyomo.solvers.heuristics import Job, first_point
+from gaspyomo.solvers.run import claim, refusing
+from gaspyomo.solvers.start import station_flows
+from gaspyomo.studies.diagnosis import elastic, limits
+from gaspyomo.studies.diagnosis.capacity import station_ranges
+from gaspyomo.studies.diagnosis.case import Case
+
+logger = logging.getLogger(__name__)
+
+RESERVE = 0.5  # of a time limit, for the remedies
+USUAL_SECONDS = 30.0  # for the remedies, without a time limit
+
+
+def diagnose(
+    model: Network | pyo.Block, *, flows: Mapping[str, float] | None = None, time_limit: float | None = None
+) -> Diagnosis:
+    """Say why a case has no feasible point, and rank the smallest changes that give it one. A model is not changed.
+
+    Args:
+        model: A network, or a model from `build_model` with any edits.
+        flows: Station flows to hold, in kg/s by id. Flows that are fixed on a model are held too.
+        time_limit: In seconds. Without one, the search for remedies gets at most 30 s.
+
+    Raises:
+        InputError: The model or an argument cannot be used.
+    """
+    settings = Settings(time.perf_counter(), time_limit, reserve=RESERVE)
+    with progress.watching("diagnosis"):
+        model = (
+            build_model(model)
+            if isinstance(model, Network)
+            else model
+            if flows is None
+            else Case.of(model).build().model
+        )
+        for name, flow in station_flows(model, {} if flows is None else flows).items():
+            model.station_flow[name].fix(flow, skip_validation=True)
+        return examine(model, settings)[0]
+
+
+def examine(
+    model: pyo.Block, settings: Settings, proof: Infeasible | None = None, *, searched: bool = False
+) -> tuple[Diagnosis, Result | None]:
+    """Return the diagnosis, and a point of the case itself if the search for remedies came across one.
+
+    Args:
+        model: It is only read.
+        settings: For the time limit.
+        proof: One that is already known.
+        searched: `nbh` has already looked for a point.
+    """
+    diagnosis = Diagnosis(status="unknown", finished=False)
+    deadline = settings.deadline if settings.time_limit else math.inf
+    try:
+        started = time.perf_counter()
+        if not searched and time.perf_counter() < deadline:
+            answer = verified(model, claim(first_point, model, replace(settings, options={}, start=None)))
+            diagnosis, proof = (
+                replace(diagnosis, status="unknown" if answer.values is None else "feasible"),
+                answer.proof or proof,
+            )
+        if proof is not None and diagnosis.status != "feasible":
+            diagnosis = replace(diagnosis, status="infeasible", reason=str(proof), _places=proof.places)
+        if time.perf_counter() >= (
+            deadline := min(deadline, math.inf if settings.time_limit else time.perf_counter() + USUAL_SECONDS)
+        ):
+            return diagnosis, None
+        with refusing():
+            started, case = time.perf_counter(), Case.of(model)
+            diagnosis = replace(diagnosis, network=case.network)
+            diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).ranges, deadline))
+            if diagnosis.status == "feasible":
+                return replace(diagnosis, finished=True), None
+            finished, upkeep = True, 4 * (time.perf_counter() - started)  # to build and compile two models
+            for remedy, in_time in _remedies(case, deadline - upkeep):
+                if remedy is not None and not remedy.size:
+                    return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
+                ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda each: each.size)
+                diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
+        return replace(diagnosis, finished=finished), None
+    except KeyboardInterrupt:
+        logger.warning("interrupted; returning the diagnosis so far")
+        return diagnosis, None
+
+
+def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
+    """Yield what each kind of change gives, and whether it had the time that it needed."""
+    kinds = {kind: found for kind, each in limits.KINDS.items() if (found := list(each(case)))}
+    tries: dict[str, Callable[[float], Remedy | None]] = {"nomination": partial(elastic.by_nomination, case)}
+    tries |= {kind: partial(elastic.by_limits, case, kind, found) for kind, found in kinds.items()}
+    together = [limit for kind, found in kinds.items() if kind != "supplies" for limit in found]
+    tries["several"], enough = partial(elastic.by_limits, case, "several", together), False
+    for number, (kind, attempt) in enumerate(tries.items()):
+        if kind == "several" and enough:
+            return
+        if (now := time.perf_counter()) >= deadline:
+            yield None, False
+            return
+        progress.say(f"remedies: {kind}")
+        own = now + (deadline - now) / min(len(tries) - number, 3)
+        try:
+            remedy = attempt(own)
+        except InputError as error:  # such as a map that cannot be stretched that far
+            logger.debug("%s: %s", kind, error)
+            remedy = None
+        logger.debug("%s %.2f %s", kind, time.perf_counter() - now, remedy)
+        enough |= remedy is not None and kind not in ("nomination", "supplies")
+        yield remedy, time.perf_counter() < own
