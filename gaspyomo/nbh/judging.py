@@ -1,5 +1,10 @@
 """Moves that Ipopt alone judges, on the model itself. They are slow, but see all that the DP cannot."""
 
+import itertools
+import math
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh import descent, moves, starts
@@ -8,6 +13,7 @@ from gaspyomo.nbh.state import WORTHWHILE, Search
 
 SOLVES_PER_REGION, SOLVES_PER_SWITCH = 60, 8  # at effort 1
 WORK = 600
+FEW_COMBINATIONS, FEW_NODES = 27, 30
 
 
 def improve(search: Search, effort: float) -> None:
@@ -49,6 +55,29 @@ def switch_each(search: Search, enough: float) -> None:
         for point in points:
             if search.best is best and search.work < enough:
                 _try(search, point)
+
+
+def switch_all(search: Search) -> None:
+    """Try every combination of modes, if there are only a few."""
+    choices = [np.flatnonzero(allowed).tolist() for allowed in search.problem.allowed]
+    if math.prod(map(len, choices)) <= FEW_COMBINATIONS and len(search.best.pressure) <= FEW_NODES:
+        for modes in itertools.product(*choices):
+            if (modes != search.best.mode).sum() > 1:  # `switch_each` has tried the others
+                _try(search, search.best.switched(np.arange(len(modes)), np.array(modes)))
+
+
+def turn_fixed_losses(search: Search) -> None:
+    """Try each fixed loss with its flow the other way. It jumps at no flow, and Ipopt does not cross that."""
+    problem = search.problem
+    if not (problem.pipe_loss.any() and search.best.feasible):
+        return
+    graph = nx.MultiGraph(np.hstack([problem.pipe_ends, problem.ends]).T.tolist())
+    bridges, is_flexible = set(map(frozenset, nx.bridges(graph))), (problem.supply_min < problem.supply_max).any()
+    for pipe in np.flatnonzero(problem.pipe_loss).tolist():
+        if is_flexible or frozenset(problem.pipe_ends[:, pipe].tolist()) not in bridges:
+            flow = search.best.pipe_flow.copy()
+            flow[pipe] = -math.copysign(10 * np.abs(flow).max() + 1, flow[pipe])
+            search.attempt(replace(search.best, pipe_flow=flow), "turn")
 
 
 def _try(search: Search, point: Point) -> None:

@@ -56,6 +56,7 @@ def nbh(search: Search, effort: float = 1.0, rescue: Rescue | None = None, give_
 
 def _improve(search: Search, root: Point, effort: float) -> None:
     (_with_modes if search.problem.switchable.any() else _without_modes)(search, root, effort)
+    judging.turn_fixed_losses(search)
     if search.problem.partial:
         judging.improve(search, effort)
 
@@ -100,6 +101,7 @@ def _with_modes(search: Search, root: Point, effort: float) -> None:
     while len(root.mode) <= moves.REGION and search.best.feasible and not search.problem.partial:
         before = search.best
         judging.switch_each(search, search.work + DESCENT_WORK * effort)
+        judging.switch_all(search)
         if not search.best.gains_on(before, WORTHWHILE):
             return
         descend(search, root, DESCENT_WORK * effort / 3)
