@@ -26,16 +26,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     notes.setFormatter(logging.Formatter("gaspyomo: note: %(message)s"))
     notes.setLevel(logging.WARNING)
     logger.addHandler(notes)
+    earlier = _stamp(options)
     try:
         from gaspyomo.cli import commands
 
         status: int = getattr(commands, options.command)(options)
         sys.stdout.flush()
     except InputError as error:
-        print(f"gaspyomo: error: {error}", file=sys.stderr)
+        print(f"gaspyomo: error: {error}{_stale(options, earlier)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("gaspyomo: interrupted", file=sys.stderr)
+        print(f"gaspyomo: interrupted{_stale(options, earlier)}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
@@ -43,6 +44,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         logger.removeHandler(notes)
     return status
+
+
+def _stamp(options: argparse.Namespace) -> tuple[int, int] | None:
+    """Return what changes when the result file is written, or None if there is none."""
+    if options.command != "solve" or options.output in (None, options.case) or not os.path.isfile(options.output):
+        return None
+    return (stat := os.stat(options.output)).st_ino, stat.st_mtime_ns
+
+
+def _stale(options: argparse.Namespace, earlier: tuple[int, int] | None) -> str:
+    return f" ({options.output} is still that of an earlier run)" if earlier and earlier == _stamp(options) else ""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
     solve.add_argument("--report", metavar="FILE.html", help="write one page with the map, compressor maps and tables")
     solve.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
+    solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
     solve.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
     solve.add_argument(

@@ -44,6 +44,7 @@ def solve(options: Namespace) -> int:
         start=options.start,
         options=own,
         tee=options.tee,
+        diagnose=not options.no_diagnosis,
     )
     if options.output is not None:
         result.save(options.output)

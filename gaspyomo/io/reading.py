@@ -14,6 +14,7 @@ from gaspyomo.io.notes import reporting
 from gaspyomo.io.text import decode, require_encoding
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.network import Network
+from gaspyomo.network.slips import warn_of_slips
 
 REFUSED = {
     **dict.fromkeys((".scn", ".cs"), "this is one part of a GasLib instance; give its .net file, folder or .zip"),
@@ -54,7 +55,9 @@ def read(
             raise InputError("no such file or folder")
         data = {"name": path.stem or path.resolve().name} | _data(path, scenario, conventions or {}, encoding)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
-            return to_network(data if cost is None else data | {"cost": cost})
+            network = to_network(data if cost is None else data | {"cost": cost})
+    warn_of_slips(network)
+    return network
 
 
 def _data(path: Path, scenario: PathLike | None, conventions: Mapping[str, float], encoding: str | None) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.nbh.reduction import Reduction
 from gaspyomo.network.compressors import Compressor
@@ -81,6 +82,7 @@ class CycleFinder:
 
     def _shortest(self, first: int, length: list[float]) -> dict[int, int]:
         """Dijkstra from the arc's head back to its tail. Returns the sign of each arc."""
+        clock.check()
         goal, start = self._ends[first]
         came: dict[int, tuple[int, int, int]] = {}
         queue = [(0.0, start, first, goal, 1)]

@@ -15,6 +15,7 @@ from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.tables import Between, Choice, Pricing
 
 MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB
+MAX_KEPT = 2**24  # of all links' tables, and of all that elimination keeps: 64 MB each
 
 
 class Round(NamedTuple):
@@ -85,7 +86,11 @@ class PressureDp:
         links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
         state = reduction.hydraulics(trials.supply, trials.flow, start)
         pairs = tuple(map(tuple, reduction.ends[:, links].T.tolist()))
-        width = int(math.log(MAX_ENTRIES / trials.flow.shape[1], max(step.points for step in rounds))) - 1
+        count = trials.flow.shape[1]
+        finest = max(math.isqrt(MAX_KEPT // (count * len(links) + 1)), 3)
+        rounds = [step._replace(points=min(step.points, finest)) for step in rounds]
+        points = max(step.points for step in rounds)
+        width = int(math.log(min(MAX_ENTRIES, MAX_KEPT * points / max(free.sum(), 1)) / count, points)) - 1
         parts = self._orders(tuple(np.flatnonzero(free).tolist()), pairs, max(width, 1))
         # A small station's distance may take a large neighbour to mend, so its price has a floor.
         typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3

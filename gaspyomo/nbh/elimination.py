@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import Array
 
 _ALL = slice(None)
@@ -24,6 +25,7 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
     graph = _graph(variables, edges)
     parts, left_out, never = [], Counter[int](), set(graph)
     while never:
+        clock.check()
         parts.append(_min_fill({v: set(near) for v, near in graph.items()}, width, left_out))
         missing = graph.keys() - set(parts[-1])
         left_out.update(missing)
@@ -105,6 +107,7 @@ def minimise(tables: Iterable[Table], order: Sequence[int], choice: Array) -> Ar
 
     for bucket in buckets:
         if rest := tuple(sorted({position for scope, _ in bucket for position in scope[1:]})):
+            clock.check()
             bucket.sort(key=lambda entry: len(entry[0]))
             spread = (
                 table[_ALL, *(_ALL if position in scope else None for position in rest)] for scope, table in bucket

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh import descent, moves, starts
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.state import WORTHWHILE, Search
 
 SOLVES_PER_REGION, SOLVES_PER_SWITCH = 60, 8  # at effort 1
@@ -63,7 +63,13 @@ def switch_all(search: Search) -> None:
     if math.prod(map(len, choices)) <= FEW_COMBINATIONS and len(search.best.pressure) <= FEW_NODES:
         for modes in itertools.product(*choices):
             if (modes != search.best.mode).sum() > 1:  # `switch_each` has tried the others
-                _try(search, search.best.switched(np.arange(len(modes)), np.array(modes)))
+                point = search.best.switched(np.arange(len(modes)), np.array(modes))
+                trials, reduction = (
+                    Trials.of(search.problem, point).holding_modes(point),
+                    search.joining(point.mode == BYPASS),
+                )
+                trials.flow[point.mode == CLOSED] = 0.0
+                _try(search, search.dp(point, trials, moves.COARSE, reduction=reduction).point())
 
 
 def turn_fixed_losses(search: Search) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import Array
 from gaspyomo.network.gas import pressure_loss
 
@@ -58,5 +59,8 @@ def _solve(loops: Array | sparse.csr_array, slopes: Array, losses: Array) -> Arr
         return np.linalg.solve((loops * slopes[:, None]) @ loops.T, losses[..., None])[..., 0]
     from scipy.sparse.linalg import spsolve  # slow to import, and seldom needed
 
-    matrices = (((loops * slope) @ loops.T).tocsc() for slope in slopes)
-    return np.array([spsolve(matrix, loss) for matrix, loss in zip(matrices, losses, strict=True)])
+    steps = []
+    for slope, loss in zip(slopes, losses, strict=True):
+        clock.check()
+        steps.append(spsolve(((loops * slope) @ loops.T).tocsc(), loss))
+    return np.array(steps)

@@ -14,6 +14,7 @@ from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.state import WORTHWHILE, Search
 
 REGION = 24  # supernodes that a move frees
+REGION_LINKS = 64  # that one move varies; each is a trial or two
 FRACTION, SHRINK, STEPS = 0.85, 0.65, 6  # the steps round a cycle are about 0.85·λ̄·0.65ᵏ
 COARSE = Round(17, 4.0, Charted), Round(7, 8.0, Charted)
 FINE = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)
@@ -82,6 +83,7 @@ def regions(search: Search, point: Point, links: Array) -> Iterator[tuple[Array,
     while left.any():
         region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), REGION)
         inside = left & region[reduction.ends].all(axis=0)
+        inside &= np.cumsum(inside) <= REGION_LINKS
         left &= ~inside
         yield np.flatnonzero(inside), region[reduction.supernode]
 

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from typing import Protocol
 
 import numpy as np
 
@@ -16,31 +15,25 @@ from gaspyomo.nbh.state import WORTHWHILE, OutOfWork, Search
 DESCENT_WORK, EXPLORING_WORK = 250, 450
 KICKS_PER_LINK, MOST_KICKS, KICKS_PER_DEPTH = 3, 60, 12  # in a row without a gain
 SMALL = 16  # links that one sweep all but exhausts
-FIRST_WORK = 120  # for a first point, before the rescue takes its turn
+FIRST_WORK = 120  # for a first point, before the guide takes its turn
 CLEAR_GAIN = 1e-3
 AGAIN = 0.18  # the share of a full search's work that a search after a small change may do
 
-
-class Rescue(Protocol):
-    """Help for a search without a point. Either step raises if it proves that there is none."""
-
-    def check(self, deadline: float) -> None: ...
-
-    def guide(self, search: Search, effort: float) -> None: ...
+Guide = Callable[[Search, float], None]
 
 
-def nbh(search: Search, effort: float = 1.0, rescue: Rescue | None = None, give_up: float = np.inf) -> None:
+def nbh(search: Search, effort: float = 1.0, guide: Guide | None = None, give_up: float = np.inf) -> None:
     """Leave the best point found in `search.best`.
 
     Args:
         search: Its state.
         effort: Scales how much work it may do.
-        rescue: For when the first points fail.
+        guide: Has its turn, with the effort, if the first points and a short search fail.
         give_up: The time.perf_counter at which to stop if there is no point yet.
     """
     root = starts.first_points(search)
-    if rescue is not None and not search.best.feasible:
-        rescue.check(search.deadline)
+    if guide is not None and not search.best.feasible:
+        search.doubt()
         search.first_deadline, search.first_work, has_ended = give_up, search.work + FIRST_WORK, False
         with contextlib.suppress(OutOfWork):
             _improve(search, root, effort)
@@ -48,7 +41,7 @@ def nbh(search: Search, effort: float = 1.0, rescue: Rescue | None = None, give_
         if search.best.feasible:
             return
         search.first_work = np.inf
-        rescue.guide(search, effort)
+        guide(search, effort)
         if has_ended and not search.best.feasible:
             return
     _improve(search, root, effort)

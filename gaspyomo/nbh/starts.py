@@ -6,7 +6,7 @@ import numpy as np
 
 from gaspyomo.nbh import blending, switching
 from gaspyomo.nbh.descent import polish_whole, settle
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Freedom, Point
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
 from gaspyomo.nbh.state import Search
 
 HOPELESS = 0.1  # a squeeze that closing links will not mend
@@ -50,6 +50,8 @@ def first_points(search: Search) -> Point:
 def _from_all_active(search: Search) -> Point:
     start = all_active(search)
     root = search.nlp(start, Freedom(units=start.running))
+    if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
+        search.doubt()
     settle(search, root, hold_modes=True)
     if search.problem.switchable.any():
         settle(search, root)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gaspyomo.nbh.clock import OutOfTime
 from gaspyomo.nbh.cycles import CycleFinder
 from gaspyomo.nbh.dp import Outcome, PressureDp, Round
 from gaspyomo.nbh.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
@@ -26,10 +27,6 @@ class Finished(Exception):
     """Nothing better can exist."""
 
 
-class OutOfTime(Exception):
-    """The deadline has passed."""
-
-
 class OutOfWork(Exception):
     """The next step would pass `Search.most_work` or `Search.first_work`."""
 
@@ -39,6 +36,7 @@ class Search:
 
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
         self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
+        self.doubt: Callable[[], None] = lambda: None  # raises if it can prove quickly that there is no point
         self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
         self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
         self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point

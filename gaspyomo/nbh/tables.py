@@ -4,6 +4,7 @@ Nothing is infinite. The domains are thin, so a hard DP would see almost no feas
 coarse grid; a priced distance leads towards feasibility instead. Cost plus priced distance is *merit*.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.configured import share
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Trials
 from gaspyomo.nbh.running import Exact
@@ -18,6 +20,7 @@ from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS, Duty
 from gaspyomo.network.gas import Gas
 
+BLOCK = 2**21  # entries that are priced at once, over all unit counts
 FORBIDDEN = np.float32(1e6)  # the distance of a mode that a trial does not allow
 
 
@@ -31,6 +34,9 @@ class Between:
     p_out: Array
     penalty: Array  # kW for a distance of 1
     slack: Array  # how far from a ratio of 1 a bypass may be, since a grid cannot hit it
+
+    def part(self, links: slice) -> "Between":
+        return Between(*(each[links] for each in vars(self).values()))
 
     def merit(self, option: "Option") -> Array:
         return option.cost + self.penalty[option.at] * option.distance
@@ -62,6 +68,7 @@ class Pricing:
     def __init__(self, problem: Problem, reader: type[Exact]) -> None:
         self.problem = problem
         self._reader: Callable[[Gas, Compressor, int], Exact] = reader
+        self._counts = int((problem.units_max - problem.units_min).max(initial=0)) + 1
         self._has_set_points = any(regulator.p_set for regulator in problem.network.regulators)
 
     @cached_property
@@ -74,9 +81,13 @@ class Pricing:
     def table(self, between: Between, trials: Trials) -> Array:
         """Return each link's least merit."""
         table = np.full(np.broadcast_shapes(between.p_in.shape, between.p_out.shape), np.inf, between.p_in.dtype)
-        for option in self._options(between, trials):
-            merit = between.merit(option)
-            table[option.at] = np.minimum(table[option.at], merit.min(axis=0) if len(merit) > 1 else merit[0])
+        step = max(BLOCK // (math.prod(table.shape[1:]) * self._counts), 1)
+        for start in range(0, len(table), step):
+            clock.check()
+            part, own = between.part(slice(start, start + step)), table[start : start + step]
+            for option in self._options(part, trials):
+                merit = part.merit(option)
+                own[option.at] = np.minimum(own[option.at], merit.min(axis=0) if len(merit) > 1 else merit[0])
         return table
 
     def choose(self, between: Between, trials: Trials) -> Choice:

@@ -9,6 +9,7 @@ from gaspyomo.network.fields import brief, parse, unparse
 from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import NOUNS, from_row, typed_row
+from gaspyomo.network.slips import warn_of_slips
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -164,7 +165,8 @@ class NetworkBuilder:
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
-        return balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables))
+        warn_of_slips(network := balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables)))
+        return network
 
     def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:
         with within(f"{NOUNS[table]} {brief(id)}"):

@@ -11,6 +11,7 @@ from gaspyomo.network.elements import Arc, Node, Pipe, Station
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
+from gaspyomo.network.slips import warn_of_slips
 
 if TYPE_CHECKING:
     from gaspyomo.network.network import Network
@@ -55,7 +56,9 @@ def with_changes(network: "Network", element: Any, table: str | None, values: Ma
         old = tables[home][position]
         with within(f"{NOUNS[home]} {old.id!r}"):
             tables[home][position] = from_row(home, _changed_row(old, typed_row(changes[name])), network.gas)
-    return _balanced(network, tables, "change the supplies together, or use with_demand")
+    changed = _balanced(network, tables, "change the supplies together, or use with_demand")
+    warn_of_slips(changed, network)
+    return changed
 
 
 def without(network: "Network", names: Iterable[str], table: str | None) -> "Network":

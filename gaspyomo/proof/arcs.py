@@ -129,18 +129,23 @@ class Arcs:
 
     def flow_windows(self, arc: int, box: Box) -> list[tuple[float, float]]:
         """Return the ranges of flow, within its own limits, in which a station can run between the box's pressures."""
-        station, found = self.elements[arc], list[tuple[float, float]]()
+        station = self.elements[arc]
         assert isinstance(station, Control)
         box = box.within(in_low=station.p_in_min, out_high=station.p_out_max)
         (least, _, _, _, _), bottom, _, passed = self._fitting(arc - self.pipes, station, box, (0.0, math.inf))
         lows = np.maximum(least * bottom, station.flow_min or 0.0).round(9)
         highs = np.minimum(passed, math.inf if station.flow_max is None else station.flow_max)
-        for low, high in sorted(zip(lows.tolist(), highs.tolist(), strict=True)):
-            if found and low <= found[-1][1]:
-                found[-1] = found[-1][0], max(high, found[-1][1])
-            elif low <= high:
-                found.append((low, high))
-        return found
+        order = np.argsort(lows)
+        order = order[(lows <= highs)[order]]
+        lows, reach = lows[order], np.maximum.accumulate(highs[order])
+        gaps = np.flatnonzero(lows[1:] > reach[:-1])
+        return list(
+            zip(
+                [*lows[:1].tolist(), *lows[gaps + 1].tolist()],
+                [*reach[gaps].tolist(), *reach[-1:].tolist()],
+                strict=True,
+            )
+        )
 
     def _fitting(
         self, link: int, station: Control, box: Box, flows: tuple[float, float], for_good: bool = False

@@ -1,7 +1,5 @@
 """Narrow the ranges of all pressures and flows, one equation at a time, until one is empty or none shrinks."""
 
-import math
-import time
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,6 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import BYPASS, CLOSED, Array, Problem
 from gaspyomo.network.errors import some
 from gaspyomo.proof.arcs import Arcs, Box, widened
@@ -77,16 +76,16 @@ class Ranges:
             if low > high:
                 reason = f"node {node.id!r} needs at least {low:.2f} bar and at most {high:.2f}"
                 raise Infeasible(reason, [("nodes", node.id)])
-        self._run(range(len(self.flow), len(self.flow) + len(self._groups)), math.inf)
+        self._run(range(len(self.flow), len(self.flow) + len(self._groups)))
 
-    def narrow(self, deadline: float, without: Iterable[int] = ()) -> None:
+    def narrow(self, without: Iterable[int] = ()) -> None:
         """Use all equations, but those of the arcs in `without`.
 
         Raises:
             Infeasible: A range is empty.
         """
         self.narrow_flows()  # first, since a fault is easiest to understand where the flow is known
-        self._run(sorted(set(range(len(self.flow) + len(self._groups))).difference(without)), deadline)
+        self._run(sorted(set(range(len(self.flow) + len(self._groups))).difference(without)))
 
     def require_passage(self, group: Group) -> None:
         """Raise Infeasible if the arcs round a group cannot carry its supply or its demand."""
@@ -109,12 +108,13 @@ class Ranges:
             reason + f", with {through} at the limit" * bool(arcs), arcs or [("nodes", self.nodes[group.nodes[0]].id)]
         )
 
-    def _run(self, equations: Iterable[int], deadline: float) -> None:
+    def _run(self, equations: Iterable[int]) -> None:
         queue = deque(equations)
         used, waiting, arcs = set(queue), set(queue), len(self.flow)
-        for visit in range(VISITS * len(queue) + 2000):
-            if not queue or (visit % 64 == 0 and time.perf_counter() > deadline):
+        for _ in range(VISITS * len(queue) + 2000):
+            if not queue:
                 return
+            clock.check()
             waiting.remove(equation := queue.popleft())
             touched = self._visit_arc(equation) if equation < arcs else self._visit_group(self._groups[equation - arcs])
             for other in touched:

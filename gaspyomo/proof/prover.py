@@ -4,7 +4,7 @@ import contextlib
 import time
 from functools import cached_property
 
-from gaspyomo.nbh import blending, switching
+from gaspyomo.nbh import blending, clock, switching
 from gaspyomo.nbh.problem import BYPASS, Array, Problem
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.cuts import require_cuts
@@ -19,7 +19,8 @@ class Prover:
     """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
 
     def __init__(self, problem: Problem, pipe_low: Array, pipe_high: Array, binding: bool) -> None:
-        self._parts, self._binding, self._is_empty = (problem, pipe_low, pipe_high), binding, False
+        self._parts, self._binding = (problem, pipe_low, pipe_high), binding
+        self._has_checked = self._is_empty = False
 
     @cached_property
     def _ranges(self) -> Ranges:
@@ -29,14 +30,17 @@ class Prover:
         """Return the ranges before any narrowing."""
         return Ranges(*self._parts)
 
-    def check(self, deadline: float) -> None:
+    def check(self) -> None:
         """Raise Infeasible if the ranges alone show it."""
+        if self._has_checked:
+            return
+        clock.check()
         try:
+            self._has_checked = True
             self._ranges.narrow_flows()
             require_cuts(self._ranges)
-            self._ranges.narrow(deadline)
-            if time.perf_counter() < deadline:
-                require_cuts(self._ranges)
+            self._ranges.narrow()
+            require_cuts(self._ranges)
         except Infeasible:
             self._is_empty = True
             if self._binding:
@@ -44,6 +48,7 @@ class Prover:
 
     def guide(self, search: Search, effort: float) -> None:
         """Try the modes of ever tighter relaxations until one gives a point. Raises Infeasible if one is empty."""
+        self.check()
         if self._is_empty:
             return
         seconds = effort * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import ACTIVE, Array, Point
 from gaspyomo.proof.arcs import NO_PRESSURE, Box
 from gaspyomo.proof.propagation import Infeasible, Ranges
@@ -164,6 +165,7 @@ class Relaxation:
         )
 
     def _narrowed(self, arc: int, pieces: Iterable[tuple[int, Box]]) -> list[Piece]:
+        clock.check()
         return [Piece(mode, left) for mode, box in pieces if (left := self._arcs.narrow(arc, mode, box))]
 
     def _add_curve(self, program: _Program, arc: int, chosen: list[int], own: tuple[int, int, int]) -> None:

@@ -11,15 +11,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.paper import Steps, nbh_paper
 from gaspyomo.nbh.problem import Problem
 from gaspyomo.nbh.search import nbh, nbh_again
 from gaspyomo.nbh.starts import from_model
-from gaspyomo.nbh.state import Finished, OutOfTime, Search
+from gaspyomo.nbh.state import Finished, Search
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Ending, Settings
@@ -33,6 +34,7 @@ from gaspyomo.solvers.suffixes import Slopes
 logger = logging.getLogger(__name__)
 
 PLAIN_SECONDS = 10.0  # a time limit up to this gives the search its usual effort; a longer one gives it more
+LARGE = 150  # nodes; beyond this, trying a proof costs less than letting Ipopt find out that it has no point
 SECONDS_PER_VARIABLE = 3e-5  # kept back from a time limit to verify the point and write it to the model
 
 
@@ -55,7 +57,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
             nbh_again(search, earlier.work)
             notes["nbh"] = replace(earlier, answer=search.best)
         else:
-            nbh(search, effort, job, settings.give_up)
+            nbh(search, effort, job.guide, settings.give_up)
             notes["nbh"] = Earlier(question, search.work, search.best)
 
     return job.run(job.problem, method)
@@ -68,7 +70,7 @@ def first_point(model: pyo.Block, settings: Settings) -> Answer:
 
     def method(search: Search) -> None:
         from_model(search)
-        nbh(search, rescue=job, give_up=settings.give_up)
+        nbh(search, guide=job.guide, give_up=settings.give_up)
 
     return job.run(job.problem, method)
 
@@ -117,16 +119,20 @@ class Job:
 
     def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
         search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
+        search.doubt = lambda: self.prover.check()  # which is made only now
+        if len(problem.p_min) > LARGE and not problem.switchable.any():
+            self.polisher.when_stuck = search.doubt
         if not self._quiet:
             search.announce = self._announce
         ending: Ending = "finished"
         try:
-            method(search)
+            with clock.until(self._deadline):
+                method(search)
         except Finished:
             pass
         except Infeasible as proof:
             return Answer("proven infeasible", iterations=self.polisher.solves, proof=proof.with_traceback(None))
-        except OutOfTime:
+        except clock.OutOfTime:
             ending = "time limit"
         except KeyboardInterrupt:
             if not search.best.feasible or self._quiet:
@@ -146,19 +152,12 @@ class Job:
             history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
         )
 
-    def check(self, deadline: float) -> None:
-        self._prover.check(deadline)
+    @cached_property
+    def prover(self) -> Prover:
+        return self.edits.prover(self.problem)
 
     def guide(self, search: Search, effort: float) -> None:
-        self._prover.guide(search, effort)
-
-    def ranges(self) -> Ranges:
-        """Return the model's ranges before any narrowing."""
-        return self._prover.fresh()
-
-    @cached_property
-    def _prover(self) -> Prover:
-        return self.edits.prover(self.problem)
+        self.prover.guide(search, effort)
 
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]

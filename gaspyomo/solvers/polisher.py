@@ -1,6 +1,7 @@
 """Ipopt on the whole model, for the search: compiled once, then solved with other bounds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -46,6 +47,7 @@ class ModelPolisher:
 
     def __init__(self, nlp: Nlp, layout: Layout, objective: Reading, deadline: float) -> None:
         self._layout, self._deadline, self.least_cost = layout, deadline, objective.least
+        self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
         self.variables, self.solves = nlp.program.variables, 0
         self.limits = self._lower, self._upper, self._whole = whole_bounds(self.variables)
         self._foreign = self._whole & (self._lower < self._upper)
@@ -127,6 +129,8 @@ class ModelPolisher:
             doubt = binding * progress.barrier + DOUBT * progress.infeasibility
             too_dear = settled and progress.objective - doubt > target
             stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
+            if stuck and math.isinf(cutoff):
+                self.when_stuck()
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
         self.solves += 1

@@ -18,6 +18,7 @@ from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import NonNegative, Positive, Record, brief, parse, unparse
 from gaspyomo.network.gas import Gas, friction_factor
 from gaspyomo.network.network import Network
+from gaspyomo.network.slips import warn_of_slips
 
 Keys = dict[str, Any]
 REFUSED = "pump", "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"
@@ -47,7 +48,9 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float] | None = None) ->
     if not isinstance(net, pandapipes().pandapipesNet):
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
     with reporting("pandapipes"):
-        return to_network({"name": "pandapipes"} | to_case(net, conventions or {}))
+        network = to_network({"name": "pandapipes"} | to_case(net, conventions or {}))
+    warn_of_slips(network)
+    return network
 
 
 def to_case(net: Any, overrides: Mapping[str, float]) -> Keys:

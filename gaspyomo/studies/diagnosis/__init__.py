@@ -1,7 +1,6 @@
 """Why a case has no point, and the smallest changes that give it one."""
 
 import logging
-import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -12,12 +11,15 @@ import pyomo.environ as pyo
 from gaspyomo.io.diagnosis import Diagnosis, Remedy
 from gaspyomo.io.result import Result
 from gaspyomo.model import build_model
+from gaspyomo.nbh import clock
+from gaspyomo.network.elements import TABLES
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Settings, verified
 from gaspyomo.solvers.heuristics import Job, first_point
+from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.run import claim, refusing
 from gaspyomo.solvers.start import station_flows
 from gaspyomo.studies.diagnosis import elastic, limits
@@ -27,6 +29,7 @@ from gaspyomo.studies.diagnosis.case import Case
 logger = logging.getLogger(__name__)
 
 RESERVE = 0.5  # of a time limit, for the remedies
+SECONDS_PER_ELEMENT = 2e-4  # kept back, since building and compiling a model cannot be stopped
 USUAL_SECONDS = 30.0  # for the remedies, without a time limit
 
 
@@ -68,44 +71,40 @@ def examine(
         proof: One that is already known.
         searched: `nbh` has already looked for a point.
     """
-    diagnosis = Diagnosis(status="unknown", finished=False)
-    deadline = settings.deadline if settings.time_limit else math.inf
+    diagnosis = _with_proof(Diagnosis(status="unknown", finished=False, network=gas_block(model).network), proof)
+    upkeep = SECONDS_PER_ELEMENT * sum(len(getattr(gas_block(model), table)) for table in TABLES)
     try:
-        started = time.perf_counter()
-        if not searched and time.perf_counter() < deadline:
+        if not searched and time.perf_counter() + upkeep < settings.deadline:
             answer = verified(model, claim(first_point, model, replace(settings, options={}, start=None)))
-            diagnosis, proof = (
-                replace(diagnosis, status="unknown" if answer.values is None else "feasible"),
-                answer.proof or proof,
-            )
-        if proof is not None and diagnosis.status != "feasible":
-            diagnosis = replace(diagnosis, status="infeasible", reason=str(proof), _places=proof.places)
-        if time.perf_counter() >= (
-            deadline := min(deadline, math.inf if settings.time_limit else time.perf_counter() + USUAL_SECONDS)
-        ):
-            return diagnosis, None
-        with refusing():
-            started, case = time.perf_counter(), Case.of(model)
-            diagnosis = replace(diagnosis, network=case.network)
-            diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).ranges, deadline))
-            if diagnosis.status == "feasible":
-                return replace(diagnosis, finished=True), None
-            finished, upkeep = True, 4 * (time.perf_counter() - started)  # to build and compile two models
-            for remedy, in_time in _remedies(case, deadline - upkeep):
-                if remedy is not None and not remedy.size:
-                    return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
-                ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda each: each.size)
-                diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
+            works = replace(diagnosis, status="feasible", reason=None, _places=())
+            diagnosis = _with_proof(diagnosis, answer.proof) if answer.values is None else works
+        deadline = (settings.deadline if settings.time_limit else time.perf_counter() + USUAL_SECONDS) - upkeep
+        with refusing(), clock.until(deadline):
+            clock.check()
+            diagnosis = replace(diagnosis, network=(case := Case.of(model)).network)
+            diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).prover.fresh))
+        finished = True
+        for remedy, in_time in () if diagnosis.status == "feasible" else _remedies(case, deadline):
+            if remedy is not None and not remedy.size:
+                return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
+            ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda each: each.size)
+            diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
         return replace(diagnosis, finished=finished), None
+    except clock.OutOfTime:
+        return diagnosis, None
     except KeyboardInterrupt:
         logger.warning("interrupted; returning the diagnosis so far")
         return diagnosis, None
 
 
+def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:
+    return replace(diagnosis, status="infeasible", reason=str(proof), _places=proof.places) if proof else diagnosis
+
+
 def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
     """Yield what each kind of change gives, and whether it had the time that it needed."""
     kinds = {kind: found for kind, each in limits.KINDS.items() if (found := list(each(case)))}
-    tries: dict[str, Callable[[float], Remedy | None]] = {"nomination": partial(elastic.by_nomination, case)}
+    tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(elastic.by_nomination, case)}
     tries |= {kind: partial(elastic.by_limits, case, kind, found) for kind, found in kinds.items()}
     together = [limit for kind, found in kinds.items() if kind != "supplies" for limit in found]
     tries["several"], enough = partial(elastic.by_limits, case, "several", together), False
@@ -116,12 +115,13 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
             yield None, False
             return
         progress.say(f"remedies: {kind}")
-        own = now + (deadline - now) / min(len(tries) - number, 3)
+        own = now + (deadline - now) * (1 if number == len(tries) - 1 else 0.5)
         try:
-            remedy = attempt(own)
+            with refusing():
+                remedy = attempt(own, deadline)
         except InputError as error:  # such as a map that cannot be stretched that far
             logger.debug("%s: %s", kind, error)
             remedy = None
-        logger.debug("%s %.2f %s", kind, time.perf_counter() - now, remedy)
+        logger.debug("%s, %.2f s: %s", kind, time.perf_counter() - now, remedy)
         enough |= remedy is not None and kind not in ("nomination", "supplies")
         yield remedy, time.perf_counter() < own

@@ -33,12 +33,16 @@ NOISE = 2e-6  # relative: a limit that gives less holds
 MARGIN = 2e-4  # relative; added to each change, so that the changed case has more than one point
 LEAST_SHARE, MOST_SHARE = 0.01, 10.0  # of the nomination
 EFFORT, WORK = 0.3, 150  # of each search; the work is for up to 20 links
+FEW_LINKS = 24  # up to this, Ipopt also branches on the unit counts
 
 Found = list[tuple[float, Change]]  # each with its relative size
 
 
-def by_limits(case: Case, kind: str, limits: Sequence[Limit], deadline: float) -> Remedy | None:
-    """Return a remedy that moves only these limits. It has no changes if the case works as it is."""
+def by_limits(case: Case, kind: str, limits: Sequence[Limit], pause: float, deadline: float) -> Remedy | None:
+    """Return a remedy that moves only these limits. It has no changes if the case works as it is.
+
+    The search for it ends at the time.perf_counter `pause`, and its check at `deadline`.
+    """
     copy = case.changed(_merged(limit.loosest for limit in limits)).build()
     model, gives = copy.model, {}
     model.give, model.yielding = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
@@ -50,9 +54,9 @@ def by_limits(case: Case, kind: str, limits: Sequence[Limit], deadline: float) -
             gives[limit.loosest] = model.give.add()
         row = model.yielding.add(limit.excess(copy) / limit.size - gives[limit.loosest] <= 0)
         model.scaling_factor[row] = 1.0
-    if not _minimise(case, copy, pyo.quicksum(gives.values()), deadline):
+    if not _minimise(case, copy, pyo.quicksum(gives.values()), pause):
         return None
-    _concentrate(model, deadline)
+    _concentrate(model, pause)
     sizes = {limit.loosest: (limit, pyo.value(gives[limit.loosest])) for limit in limits}
     return _checked(
         case, kind, [(size, _moved(limit, size)) for limit, size in sizes.values() if size > NOISE], copy, deadline
@@ -76,7 +80,7 @@ def _concentrate(model: pyo.Block, deadline: float) -> None:
     for share in (0.5, 0.05):
         sizes, enough = [give.value for give in model.give.values()], 1.02 * pyo.value(model.given)
         small = [give for give in model.give.values() if give.value < share * max(sizes)]
-        if not any(give.value > NOISE for give in small):
+        if not any(give.value > NOISE for give in small) or time.perf_counter() > deadline:
             return
         with trying(small, [0.0] * len(small)):
             for give in small:
@@ -90,7 +94,7 @@ def _concentrate(model: pyo.Block, deadline: float) -> None:
             return
 
 
-def by_nomination(case: Case, deadline: float) -> Remedy | None:
+def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     """Return a remedy that multiplies the whole nomination by the factor nearest to 1."""
     if not (nodes := [node for node in case.network.nodes if follows_demand(node)]):
         return None
@@ -106,14 +110,13 @@ def by_nomination(case: Case, deadline: float) -> Remedy | None:
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
     for node in nodes:
         (low, high), supply = node.supply_range, model.supply[node.id]
-        supply.set_value((low + high) / 2)
         for row in (
             [supply == low * model.share]
             if low == high
             else [supply >= low * model.share, supply <= high * model.share]
         ):
             model.scaling_factor[model.yielding.add(row)] = model.scaling_factor.get(model.supply, 1.0)
-    if not _minimise(case, copy, model.give, deadline):
+    if not _minimise(case, copy, model.give, pause):
         return None
     if (size := abs(model.share.value - 1)) <= NOISE:
         return _checked(case, "nomination", [], copy, deadline)
@@ -147,24 +150,31 @@ def _minimise(case: Case, copy: Copy, given: Any, deadline: float) -> bool:
     model = copy.model
     model.cost.deactivate()
     model.given = pyo.Objective(expr=given)
+    for node in case.network.nodes:  # not in the middle of the loosened ranges
+        model.pressure[node.id].set_value((node.p_min + 2 * node.p_max) / 3, skip_validation=True)
+        if not model.supply[node.id].fixed:
+            model.supply[node.id].set_value(
+                min(max(0.0, node.supply_range[0]), node.supply_range[1]), skip_validation=True
+            )
     job = _job(model, deadline)
     job.polisher.least_cost = NOISE / 2
     roots = []
 
     def relax(search: Search) -> None:
-        job.check(search.deadline)
+        search.doubt()
         start = starts.all_active(search)
         roots.append(search.nlp(start, Freedom(units=start.running)))
 
     def method(search: Search) -> None:
         search.most_work = WORK * max(len(search.best.mode) / 20, 1)
         with contextlib.suppress(OutOfWork):
-            nbh(search, EFFORT, job)
+            nbh(search, EFFORT, job.guide)
 
     if job.run(job.problem, relax).proof or not roots:
         return False
-    problem = job.problem
+    problem = replace(job.problem, partial=len(job.problem.allowed) <= FEW_LINKS or bool(case.edits))
     if roots[0].violation <= ROUGHLY_FEASIBLE:
+        job.polisher.start = replace(roots[0], cost=math.inf, violation=math.inf, prices=None)
         problem = _near(problem, case, roots[0].pressure)
         if not problem.switchable.any():  # whole unit counts will not beat continuous ones
             job.polisher.least_cost += roots[0].cost

@@ -1,0 +1,46 @@
+"""How often `nbh` finds a point on networks that have one: `python -m benchmarks.reliability [COUNT]`."""
+
+import random
+import statistics
+import sys
+from collections import Counter
+
+import gaspyomo as gp
+
+ROOM = 0.25  # bar
+
+
+def generated(seed: int) -> gp.Network:
+    """Return a network of 1 to 30 stations and up to 6 cycles. A third have modes."""
+    rng = random.Random(seed)
+    stations = rng.randint(1, 30)
+    cycles, cost = rng.randint(0, min((stations - 1) // 2, 6)), rng.choice(["ratio", "power", "fuel"])
+    return gp.generate(stations, cycles, seed=seed, modes=seed % 3 == 0, cost=cost)
+
+
+def narrowed(network: gp.Network, result: gp.Result) -> gp.Network:
+    """Return the network with every pressure limit drawn close round a point, which leaves few others."""
+    pairs = zip(network.nodes, result.nodes.pressure, strict=True)
+    limits = {node.id: {"p_min": max(node.p_min, p - ROOM), "p_max": min(node.p_max, p + ROOM)} for node, p in pairs}
+    return network.with_changes(limits, table="nodes")
+
+
+def main(count: int) -> None:
+    outcomes: dict[str, list[tuple[str, float]]] = {"generated": [], "narrowed": []}
+    for seed in range(count):
+        network = generated(seed)
+        for kind, found in outcomes.items():
+            found.append(((result := gp.solve(network)).status, result.seconds))
+            if result.objective is None:
+                print(f"seed {seed}, {kind}: {result.status}", flush=True)
+                break
+            network = narrowed(network, result)
+    for kind, found in outcomes.items():
+        statuses, seconds = zip(*found, strict=True)
+        print(
+            f"{kind}: {dict(Counter(statuses))}, median {statistics.median(seconds):.2f} s, most {max(seconds):.1f} s"
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 1000)

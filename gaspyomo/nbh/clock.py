@@ -1,0 +1,29 @@
+"""The deadline, for steps that are too deep in the search to be handed one."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_deadline = ContextVar("deadline", default=math.inf)
+
+
+class OutOfTime(Exception):
+    """The deadline has passed."""
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Let `check` raise in the block from this time.perf_counter on."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check() -> None:
+    """Raise OutOfTime if the deadline has passed."""
+    if time.perf_counter() >= _deadline.get():
+        raise OutOfTime
