@@ -37,7 +37,6 @@ class Prover:
         clock.check()
         try:
             self._has_checked = True
-            self._ranges.narrow_flows()
             require_cuts(self._ranges)
             self._ranges.narrow()
             require_cuts(self._ranges)

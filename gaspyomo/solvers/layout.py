@@ -167,6 +167,8 @@ class Layout:
             units_min[number], units_max[number] = np.flatnonzero(configurations[number])[[0, -1]] + 1
         units_min = np.maximum(units_min, 1).astype(int)
         k = getattr(self.block, "pipe_k", {})
+        for name in (name for name, value in k.items() if not 0 <= pyo.value(value) < 1e30):
+            raise InputError(f"{k[name].name} should be a finite number, 0 or more (found {pyo.value(k[name])})")
         given = np.concatenate([lower[self.pressure], upper[self.pressure], [node.p_max for node in network.nodes]])
         highest = 2 * given[np.isfinite(given)].max()
         problem = Problem(

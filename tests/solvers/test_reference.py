@@ -43,8 +43,8 @@ def test_closed_forms_and_published_simulations_are_matched(name, tmp_path):
     assert_checker_accepts(CASES / f"{name}.json", result, tmp_path)
 
 
-def test_an_infeasible_case_gets_no_point():
-    assert gp.solve(gp.read(CASES / "gaslib-40-overload.json")).status == "unknown"
+def test_an_overload_that_only_the_maps_forbid_is_proven():
+    assert gp.solve(gp.read(CASES / "gaslib-40-overload.json"), time_limit=120, diagnose=False).status == "infeasible"
 
 
 def test_gaslib_40_is_solved_from_its_archive(tmp_path):

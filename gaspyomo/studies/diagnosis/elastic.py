@@ -56,6 +56,8 @@ def by_limits(case: Case, kind: str, limits: Sequence[Limit], pause: float, dead
         model.scaling_factor[row] = 1.0
     if not _minimise(case, copy, pyo.quicksum(gives.values()), pause):
         return None
+    if kind == "supplies" and all(abs(supply.value) < 1e-5 for supply in model.supply.values()):
+        return None  # to carry nothing is no advice
     _concentrate(model, pause)
     sizes = {limit.loosest: (limit, pyo.value(gives[limit.loosest])) for limit in limits}
     return _checked(
