@@ -38,7 +38,7 @@ def test_no_point_is_status_1_and_the_result_is_still_written(tmp_path):
     save(tmp_path / "hard.json", data)
     assert main(["solve", "hard.json", "--output", "result.json"]) == 1
     result = json.loads((tmp_path / "result.json").read_text())
-    assert (result["status"], result["objective"]) == ("unknown", None)
+    assert (result["status"], result["objective"]) == ("infeasible", None)
     assert main(["check", "hard.json", "result.json"]) == 1
 
 

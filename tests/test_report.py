@@ -51,7 +51,7 @@ def test_a_report_says_when_no_point_was_found(tmp_path):
     gp.write(network().with_changes("plain", ratio_max=1.1), case := tmp_path / "case.json")
     assert main(["solve", str(case), "--report", str(tmp_path / "r.html")]) == 1
     page = Page(tmp_path / "r.html")
-    assert "does not prove that there is none" in page.text
+    assert "proven to have no feasible point" in page.text
     assert list(page.pictures) == ["Map of the network"]
 
 

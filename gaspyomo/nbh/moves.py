@@ -61,7 +61,7 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
     others = np.isin(np.arange(problem.stations), stations)[:, None] & problem.configurations
     configured, numbers = np.nonzero(others & (np.arange(others.shape[1]) + 1 != point.units[:, None]))
     stations = stations[~problem.configured[stations]]
-    more, fewer = (point.units[stations] != limit[stations] for limit in (problem.units_max, problem.units_min))
+    more, fewer = (point.units < problem.units_max)[stations], (point.units > problem.units_min)[stations]
     if point.feasible and point.prices is not None:
         slope, least = point.prices.units[stations], WORTHWHILE * abs(point.cost) / 2
         more, fewer = more & (slope < -least), fewer & (slope > least)

@@ -7,8 +7,28 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.io.saved import read_result
 from gaspyomo.solvers.check import check
+from tests.io.samples import differences
 
 SAVED = Path(__file__).parent / "saved"
+
+
+def test_version_1_files_with_configurations_and_losses_open_whole():
+    network, result = gp.read(SAVED / "case-1-configurations.json"), read_result(SAVED / "result-1-configurations.json")
+    assert (network.stations[0].loss_in, network.pipes[2].loss, network.regulators[0].p_set) == (0.5, 1, 30)
+    assert result.machines.type.tolist() == ["plain", "piston"]
+    assert check(network, result) == ([], pytest.approx(result.objective))
+
+
+def test_a_version_1_diagnosis_opens_whole_and_its_advice_still_works():
+    network = gp.read(SAVED / "case-1-configurations.json").with_demand(1.3)
+    diagnosis = read_result(SAVED / "result-1-diagnosis.json", network).diagnosis
+    assert (diagnosis.status, len(diagnosis.stations)) == ("infeasible", 1)
+    assert {gp.solve(remedy.apply(network)).status for remedy in diagnosis.remedies} == {"feasible"}
+
+
+@pytest.mark.parametrize("name", ["case-1-configurations.m", "case-1-configurations.xlsx"])
+def test_files_that_were_written_in_other_formats_open_whole(name):
+    assert differences(gp.read(SAVED / name), gp.read(SAVED / "case-1-configurations.json")) == []
 
 
 def test_version_1_files_open_whole_and_still_agree():

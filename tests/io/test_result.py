@@ -72,7 +72,7 @@ def test_csv_files_hold_no_formula_and_nothing_of_an_earlier_result(result, tmp_
     assert float(rows[-1]["supply [kg/s]"]) == -100
     gp.solve(network().with_changes("plain", ratio_max=1.1)).to_csv(folder)
     assert pd.read_csv(folder / "nodes.csv").empty
-    assert pd.read_csv(folder / "summary.csv").status[0] == "unknown"
+    assert pd.read_csv(folder / "summary.csv").status[0] == "infeasible"
 
 
 def test_a_wrong_target_is_refused_and_left_whole(result, tmp_path):

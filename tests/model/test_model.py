@@ -106,7 +106,7 @@ def test_the_optimum_is_the_closed_form(name, solver):
 def test_each_limit_is_in_the_model(changes):
     pytest.importorskip("pyscipopt")
     assert gp.solve(network(**changes), "scip", time_limit=10).status == "infeasible"
-    assert gp.solve(network(**changes)).status == "unknown"
+    assert gp.solve(network(**changes)).status == "infeasible"
 
 
 def test_the_model_is_plain_pyomo_with_the_promised_names():

@@ -39,7 +39,7 @@ def test_the_mode_search_is_as_good_as_trying_every_set_of_modes():
     costs = []
     for modes in itertools.product(("active", "bypass", "closed"), repeat=4):
         stations = tuple(replace(station, modes=(mode,)) for station, mode in zip(network.stations, modes, strict=True))
-        costs.append(gp.solve(replace(network, stations=stations)).objective)
+        costs.append(gp.solve(replace(network, stations=stations), diagnose=False).objective)
     assert min(cost for cost in costs if cost is not None) < costs[0]  # all active is not the best
     assert gp.solve(network).objective <= min(cost for cost in costs if cost is not None) * (1 + 1e-6)
 

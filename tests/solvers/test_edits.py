@@ -107,7 +107,7 @@ def test_a_deactivated_limit_no_longer_holds():
     stations = [arc("in", "out", id="cs", type="plain", p_out_max=55)]
     model = gp.build_model(network(stations=stations, compressor_types=[PLAIN | {"power_max": 1000}]))
     for limit in (model.station_p_out_max, model.station_power):
-        assert gp.solve(model).status == "unknown"
+        assert gp.solve(model).status == "infeasible"
         limit.deactivate()
     assert gp.solve(model).objective == pytest.approx(LINE_COST)
 
@@ -315,5 +315,5 @@ def test_what_cannot_be_supported_is_named(edit, message):
 def test_an_edit_that_cannot_be_met_is_explained(edit, message, caplog):
     model = gp.build_model(network())
     edit(model)
-    assert gp.solve(model).status == "unknown"
+    assert gp.solve(model).objective is None
     assert message in caplog.text

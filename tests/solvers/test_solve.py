@@ -55,7 +55,7 @@ def test_a_solve_without_a_point_leaves_the_model_as_it_was(solver):
     model.pressure["t"].setlb(79)
     before = state(model)
     result = gp.solve(model, solver)
-    assert (result.status, result.objective, len(result.nodes)) == ("unknown", None, 0)
+    assert (result.status, result.objective, len(result.nodes)) == ("infeasible", None, 0)
     assert state(model) == before
 
 

@@ -158,5 +158,5 @@ def test_a_start_does_not_stay_on_a_model_that_has_no_point():
     model = gp.build_model(network())
     model.pressure["t"].setlb(79)
     before = state(model)
-    assert gp.solve(model, start=gp.solve(network())).status == "unknown"
+    assert gp.solve(model, start=gp.solve(network())).status == "infeasible"
     assert state(model) == before
