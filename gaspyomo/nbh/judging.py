@@ -62,7 +62,7 @@ def switch_all(search: Search) -> None:
     choices = [np.flatnonzero(allowed).tolist() for allowed in search.problem.allowed]
     if math.prod(map(len, choices)) <= FEW_COMBINATIONS and len(search.best.pressure) <= FEW_NODES:
         for modes in itertools.product(*choices):
-            if (modes != search.best.mode).sum() > 1:  # `switch_each` has tried the others
+            if np.count_nonzero(search.best.mode != modes) > 1:  # `switch_each` has tried the others
                 point = search.best.switched(np.arange(len(modes)), np.array(modes))
                 trials, reduction = (
                     Trials.of(search.problem, point).holding_modes(point),

@@ -43,6 +43,7 @@ class Search:
         self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
         self.work = 0.0  # in DP solves; a unit is about 10 ms
         self.most_work = math.inf
+        self.further_work = math.inf  # after the first feasible point
         self.first_work = self.first_deadline = math.inf  # by when there has to be a point
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
@@ -143,6 +144,7 @@ class Search:
         """Make a point the best one. `details` go into the history."""
         self.best = point
         if point.feasible:
+            self.most_work = min(self.most_work, self.work + self.further_work)
             self.gains.append((time.perf_counter(), point.cost))
             self.history.append({"stage": stage, "cost": point.cost, **details})
             self.announce(self.history[-1])

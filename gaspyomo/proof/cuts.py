@@ -19,7 +19,8 @@ def require_cuts(ranges: Ranges) -> None:
     excess, nodes = np.bincount(heads, least, count) - np.bincount(tails, least, count), np.arange(count)
     if not (total := excess.clip(0).sum()):
         return
-    ends = np.hstack([(tails, heads), (heads, tails), ([start] * count, nodes), (nodes, [goal] * count)])
+    pairs = (tails, heads), (heads, tails), (np.full(count, start), nodes), (nodes, np.full(count, goal))
+    ends = np.hstack([np.stack(pair) for pair in pairs])
     room = sparse.csr_array(
         (np.concatenate([high - least, least - low, excess, -excess]).clip(0), ends.astype(np.int32)), (count, count)
     )

@@ -4,13 +4,14 @@ import contextlib
 import time
 from functools import cached_property
 
-from gaspyomo.nbh import blending, clock, switching
-from gaspyomo.nbh.problem import BYPASS, Array, Problem
+from gaspyomo.nbh import clock, switching
+from gaspyomo.nbh.problem import Array, Problem
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.relaxation import Relaxation
 
+STEPS = 4  # of guessing, before the relaxation proper
 ROUNDS = 12  # of the relaxation, at effort 1
 LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for all its rounds, likewise
 
@@ -54,17 +55,22 @@ class Prover:
         deadline = min(time.perf_counter() + seconds, search.deadline_now)
         with contextlib.suppress(*() if self._binding else (Infeasible,)):
             relaxation = Relaxation(self._ranges)
+            _near_guesses(search, relaxation, search.best.pipe_flow, deadline)
             for _ in range(int(ROUNDS * effort)):
-                search.spend(0.0)
-                if time.perf_counter() > deadline or (guess := relaxation.solve(deadline)) is None:
+                if search.best.feasible or time.perf_counter() > deadline or not (guess := relaxation.solve(deadline)):
                     return
-                is_new = guess.choices not in search.tried
                 switching.attempt_modes(search, guess, "relaxation")
-                if (
-                    is_new
-                    and not search.best.feasible
-                    and (search.problem.allowed[:, BYPASS] & search.problem.switchable).any()
-                ):
-                    blending.from_blend(search, guess)
-                if search.best.feasible or not relaxation.tighten(guess):
+                _near_guesses(search, relaxation, guess.pipe_flow, deadline, 1)
+                if not relaxation.tighten(guess):
                     return
+
+
+def _near_guesses(search: Search, relaxation: Relaxation, flow: Array, deadline: float, steps: int = STEPS) -> None:
+    """Try the modes that suit these flows in the pipes, then those that suit that answer's flows, and so on."""
+    for _ in range(steps if search.problem.switchable.any() else 0):
+        if search.best.feasible or time.perf_counter() > deadline or not (guess := relaxation.near(flow, deadline)):
+            return
+        if guess.choices in search.tried:
+            return
+        switching.attempt_modes(search, guess, "relaxation")
+        flow = guess.pipe_flow

@@ -6,70 +6,28 @@ If it has one, its modes are a good guess for the search.
 
 import itertools
 import math
-import threading
-import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import ACTIVE, Array, Point
-from gaspyomo.proof.arcs import NO_PRESSURE, Box
-from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.proof.arcs import Box
+from gaspyomo.proof.linear import TINY, Program
+from gaspyomo.proof.propagation import Ranges
 
 TANGENTS = 4  # below each piece of a pipe's curve
 NEAR = 4e-3, 5e-4, 5e-5  # relative; pieces that are off by the first of these are split before any others
-MOST_NODES = 2000  # of one branch and bound; a count, so that the answer does not depend on the machine
+SHARES = 0.01, 0.03, 0.1, 0.3, 1.0  # of the way from a reference flow to each end of its range
+RUNNING = 0.1  # the cost of an active station
 
-EMPTY = 2  # SciPy's status
-
-Terms = list[tuple[int, float]]
+Own = tuple[int, int, int]  # the columns of an arc's squared pressures and its flow
 
 
 class Piece(NamedTuple):
     mode: int
     box: Box
-
-
-class _Program:
-    """Columns and rows, as they are added."""
-
-    def __init__(self) -> None:
-        self.columns: list[tuple[float, float, bool]] = []
-        self.rows: list[tuple[float, Terms, float]] = []
-
-    def column(self, low: float, high: float, whole: bool = False) -> int:
-        self.columns.append((low, high, whole))
-        return len(self.columns) - 1
-
-    def row(self, low: float, terms: Terms, high: float) -> None:
-        self.rows.append((low, terms, high))
-
-    def choice(self, count: int) -> list[int]:
-        chosen = [self.column(0, 1, count > 1) for _ in range(count)]
-        self.row(1, [(column, 1) for column in chosen], 1)
-        return chosen
-
-    def solve(self, costs: Terms, deadline: float, **options: Any) -> Any:
-        """Return SciPy's answer, or None if the time is up."""
-        from scipy.optimize import milp  # slow to import
-
-        entries = [(number, column, value) for number, row in enumerate(self.rows) for column, value in row[1]]
-        rows, columns, values = zip(*entries, strict=True)
-        matrix = sparse.csc_array(
-            (values, np.array([rows, columns], dtype=np.int32)), (len(self.rows), len(self.columns))
-        )
-        (low, high, whole), objective = np.array(self.columns).T, np.zeros(len(self.columns))
-        for column, cost in costs:
-            objective[column] += cost
-        options |= {"time_limit": min(max(deadline - time.perf_counter(), 1e-3), 1e9), "node_limit": MOST_NODES}
-        sides = [row[0] for row in self.rows], [row[2] for row in self.rows]
-        problem = {"integrality": whole, "bounds": (low, high), "constraints": (matrix, *sides), "options": options}
-        return _in_thread(partial(milp, objective, **problem), deadline)
 
 
 class Relaxation:
@@ -78,7 +36,9 @@ class Relaxation:
     def __init__(self, ranges: Ranges) -> None:
         self._ranges, self._arcs = ranges, ranges.arcs
         self._bar = max(high for _, high in ranges.pressure) / 10  # the units of the program
-        self._kg = max(max(low, -high, 1e-2) for low, high in ranges.supply) / 10
+        certain = max(max(low, -high, 1e-2) for low, high in ranges.supply)
+        carried = (max(-low, high) for arc, (low, high) in enumerate(ranges.flow) if self._arcs.has_friction(arc))
+        self._kg = max(certain / 10, max(carried, default=0.0) / 1000)
         self._pieces: list[list[Piece]] = []
         for arc, modes in enumerate(ranges.modes):
             box = ranges.box(arc)
@@ -92,44 +52,52 @@ class Relaxation:
         Raises:
             Infeasible: There is none.
         """
-        program, ranges, pipes = _Program(), self._ranges, self._arcs.pipes
+        program, columns, choices = self._program(None)
+        if (x := program.first_answer(deadline)) is None:
+            return None
+        self._chosen = [int(x[each].argmax()) for each in choices]
+        return self._point(x, columns, choices)
+
+    def near(self, pipe_flow: Array, deadline: float) -> Point | None:
+        """Return modes that work with about these flows in the pipes, or None. It is quick, and proves nothing."""
+        program, columns, choices = self._program(pipe_flow.tolist())
+        return None if (x := program.good_answer(deadline)) is None else self._point(x, columns, choices)
+
+    def _program(self, reference: list[float] | None) -> tuple[Program, list[list[int]], list[list[int]]]:
+        """Return the program, its columns of squared pressures, supplies and flows, and those of each arc's pieces."""
+        program, ranges, problem, pipes = Program(), self._ranges, self._arcs.problem, self._arcs.pipes
         squares = [program.column((low / self._bar) ** 2, (high / self._bar) ** 2) for low, high in ranges.pressure]
         flows = [program.column(low / self._kg, high / self._kg) for low, high in ranges.flow]
-        supplies = [program.column(low / self._kg, high / self._kg) for low, high in ranges.supply]
-        balances, choices, costs = [[(column, -1.0)] for column in supplies], [], Terms()
+        exact = zip(problem.supply_min.tolist(), problem.supply_max.tolist(), strict=True)
+        supplies = [program.column(low / self._kg, high / self._kg) for low, high in exact]
+        balances, choices = [[(column, -1.0)] for column in supplies], list[list[int]]()
         for arc, (tail, head) in enumerate(self._arcs.ends):
             balances[tail].append((flows[arc], 1))
             balances[head].append((flows[arc], -1))
-            choices.append(program.choice(len(self._pieces[arc])))
-            add = self._add_curve if self._arcs.has_friction(arc) else self._add_boxes
-            add(program, arc, choices[-1], (squares[tail], squares[head], flows[arc]))
-            if pipes <= arc < pipes + self._arcs.problem.stations:
-                costs += [
-                    (on, 1.0) for on, piece in zip(choices[-1], self._pieces[arc], strict=True) if piece.mode == ACTIVE
+            own, pieces = (squares[tail], squares[head], flows[arc]), self._pieces[arc]
+            if reference is not None and self._arcs.has_friction(arc):
+                choices.append([])
+                self._add_samples(program, arc, reference[arc], own)
+                continue
+            choices.append(chosen := program.choice(len(pieces)))
+            (self._add_curve if self._arcs.has_friction(arc) else self._add_boxes)(program, arc, chosen, own)
+            if pipes <= arc < pipes + problem.stations:
+                program.costs += [
+                    (on, RUNNING) for on, piece in zip(chosen, pieces, strict=True) if piece.mode == ACTIVE
                 ]
         for terms in balances:
             program.row(0, terms, 0)
-        answer = program.solve(costs, deadline, mip_rel_gap=1.0)
-        # HiGHS's presolve has been known to lose points, so it does not have the last word.
-        if (
-            answer
-            and answer.status == EMPTY
-            and (answer := program.solve([], deadline, presolve=False))
-            and answer.status == EMPTY
-        ):
-            raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")
-        if answer is None or answer.x is None:
-            return None
-        x: Array = answer.x
-        self._chosen = [int(x[columns].argmax()) for columns in choices]
-        mode = np.array([pieces[at].mode for pieces, at in zip(self._pieces, self._chosen, strict=True)], dtype=int)[
-            pipes:
-        ]
-        flow, problem = self._kg * x[flows], self._arcs.problem
-        units = (mode[: problem.stations] == ACTIVE) * (problem.units_min + problem.units_max) / 2
-        return Point(
-            self._bar * np.sqrt(x[squares].clip(0)), self._kg * x[supplies], flow[:pipes], flow[pipes:], mode, units
+        return program, [squares, supplies, flows], choices
+
+    def _point(self, x: Array, columns: list[list[int]], choices: list[list[int]]) -> Point:
+        (squares, supply, flow), problem, pipes = (x[each] for each in columns), self._arcs.problem, self._arcs.pipes
+        pairs = zip(self._pieces[pipes:], choices[pipes:], strict=True)
+        mode = np.array([pieces[x[chosen].argmax()].mode for pieces, chosen in pairs], dtype=int)
+        units, flow = (
+            (mode[: problem.stations] == ACTIVE) * (problem.units_min + problem.units_max) / 2,
+            self._kg * flow,
         )
+        return Point(self._bar * np.sqrt(squares.clip(0)), self._kg * supply, flow[:pipes], flow[pipes:], mode, units)
 
     def tighten(self, point: Point) -> bool:
         """Split each piece in which the last answer is off the arc's equation. Says if there were any."""
@@ -168,57 +136,52 @@ class Relaxation:
         clock.check()
         return [Piece(mode, left) for mode, box in pieces if (left := self._arcs.narrow(arc, mode, box))]
 
-    def _add_curve(self, program: _Program, arc: int, chosen: list[int], own: tuple[int, int, int]) -> None:
+    def _add_curve(self, program: Program, arc: int, chosen: list[int], own: Own) -> None:
         """Each piece of u|u| lies between its chord and its tangents, so in the hull of their corners."""
-        flow, loss = [(own[2], -1.0)], [(own[0], -1.0), (own[1], self._arcs.weight[arc])]
+        weighted: list[tuple[int, float, float]] = []
         for on, (_, box) in zip(chosen, self._pieces[arc], strict=True):
             wide = box.flow_high - box.flow_low > 1e-2 * abs(box.flow_high)
             at = np.linspace(box.flow_low, box.flow_high, TANGENTS + 1 if wide else 2).tolist()
             corners = [(a, a * abs(a)) for a in (at[0], at[-1])]
             corners += [((a + b) / 2, math.copysign(a * b, a + b)) for a, b in itertools.pairwise(at)]
-            weights = [program.column(0, 1) for _ in corners]
-            program.row(0, [(on, -1), *((column, 1) for column in weights)], 0)
-            flow += [(column, u / self._kg) for column, (u, _) in zip(weights, corners, strict=True)]
-            loss += [
-                (column, self._arcs.k[arc] * f / self._bar**2) for column, (_, f) in zip(weights, corners, strict=True)
-            ]
-        program.row(0, flow, 0)
-        program.row(-1e-5, loss, 1e-5)
+            weighted += (added := [(program.column(0, 1), u, f) for u, f in corners])
+            program.row(0, [(on, -1), *((column, 1) for column, _, _ in added)], 0)
+        self._add_mixture(program, arc, weighted, own)
 
-    def _add_boxes(self, program: _Program, arc: int, chosen: list[int], own: tuple[int, int, int]) -> None:
-        """Each piece has copies of the arc's variables, which are 0 unless it is chosen."""
+    def _add_samples(self, program: Program, arc: int, reference: float, own: Own) -> None:
+        """Mix points of the curve. The mixture is off it by at most k·(u − reference)², which is therefore the cost."""
+        low, high = self._ranges.flow[arc]
+        reference = min(max(reference, low), high)
+        at = [reference] + [reference + share * (end - reference) for end in (low, high) for share in SHARES]
+        at = at if high - low > 1e-3 * abs(high) + 1e-4 else [low, high]
+        weighted = [(program.column(0, 1), u, u * abs(u)) for u in at]
+        program.row(1, [(column, 1) for column, _, _ in weighted], 1)
+        program.costs += [(column, self._arcs.k[arc] * ((u - reference) / self._bar) ** 2) for column, u, _ in weighted]
+        self._add_mixture(program, arc, weighted, own)
+
+    def _add_mixture(self, program: Program, arc: int, weighted: list[tuple[int, float, float]], own: Own) -> None:
+        program.row(0, [(own[2], -1.0), *((column, u / self._kg) for column, u, _ in weighted)], 0)
+        losses = [(column, self._arcs.k[arc] * f / self._bar**2) for column, _, f in weighted]
+        program.row(-TINY, [(own[0], -1.0), (own[1], self._arcs.weight[arc]), *losses], TINY)
+
+    def _add_boxes(self, program: Program, arc: int, chosen: list[int], own: Own) -> None:
+        """Where there are several pieces, each has copies of the arc's variables, which are 0 unless it is chosen."""
         sums = [[(column, -1.0)] for column in own]
         for on, (_, box) in zip(chosen, self._pieces[arc], strict=True):
             limits = [(limit / self._bar) ** 2 for limit in box[:4]] + [limit / self._kg for limit in box[4:6]]
             copies = []
-            for terms, low, high in zip(sums, limits[::2], limits[1::2], strict=True):
-                copies.append(program.column(min(low, 0.0), max(high, 0.0)))
+            for column, terms, low, high in zip(own, sums, limits[::2], limits[1::2], strict=True):
+                copies.append(program.column(min(low, 0.0), max(high, 0.0)) if len(chosen) > 1 else column)
                 program.row(0, [(copies[-1], 1), (on, -low)], math.inf)
                 program.row(-math.inf, [(copies[-1], 1), (on, -high)], 0)
                 terms.append((copies[-1], 1))
+            is_exact = box.ratio_low == box.ratio_high
             if box.ratio_low > 0:
-                program.row(0, [(copies[1], 1), (copies[0], -(box.ratio_low**2))], math.inf)
-            if box.ratio_high < 100:
-                program.row(-math.inf, [(copies[1], 1), (copies[0], -(box.ratio_high**2))], NO_PRESSURE)
-        for terms in sums:
+                program.row(0, [(copies[1], 1), (copies[0], -(box.ratio_low**2))], 0 if is_exact else math.inf)
+            if box.ratio_high < 100 and not is_exact:
+                program.row(-math.inf, [(copies[1], 1), (copies[0], -(box.ratio_high**2))], 0)
+        for terms in sums if len(chosen) > 1 else ():
             program.row(0, terms, 0)
-
-
-def _in_thread(work: Callable[[], Any], deadline: float) -> Any:
-    """HiGHS sees no Ctrl-C and can overrun its limit, so the caller only waits for it."""
-    future = Future[Any]()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    while time.perf_counter() < deadline + 0.2:
-        if wait([future], 0.05).done:
-            return future.result()
-    return None
 
 
 def _halves(box: Box, side: int, at: float) -> list[Box]:

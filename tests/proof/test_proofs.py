@@ -1,6 +1,7 @@
 """`infeasible` comes only with a proof, and no proof excludes a verified point."""
 
 import math
+import time
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +12,7 @@ from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.relaxation import Relaxation
 from gaspyomo.solvers.answer import Settings
 from gaspyomo.solvers.heuristics import Job
-from tests.cases import PLAIN, arc, network, node
+from tests.cases import PLAIN, SHARED, arc, needs_shared, network, node
 from tests.tiny import tiny
 
 
@@ -76,6 +77,18 @@ def test_the_plug_in_reports_a_proof_in_pyomos_terms(caplog):
     results = pyo.SolverFactory("nbh").solve(gp.build_model(mesh(2)))
     assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
     assert "and there is none" in caplog.text
+
+
+@needs_shared
+def test_wide_ranges_on_a_large_network_do_not_mislead_highs():
+    case = gp.read(SHARED / "matgas/gaslib-582-G.m")  # it has a point
+    ranges = {node.id: sorted((node.supply / 70, node.supply * 15)) for node in case.nodes if node.supply}
+    case = case.with_changes(
+        {name: {"supply_min": a, "supply_max": b} for name, (a, b) in ranges.items()}, table="nodes"
+    )
+    (ranges := Job(gp.build_model(case), Settings(0.0)).prover.fresh()).narrow()
+    guess = Relaxation(ranges).solve(time.perf_counter() + 3)  # it may run out of time, but must not raise
+    assert guess is None or guess.supply.sum() == pytest.approx(0, abs=0.1)
 
 
 CASES = [*map(tiny, range(60)), *(gp.generate(4, 1, seed=seed, modes=seed > 2) for seed in range(6))]

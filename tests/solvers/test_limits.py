@@ -14,7 +14,7 @@ import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.nbh import clock, dp, tables
 from gaspyomo.nbh.state import Search
-from gaspyomo.proof import relaxation
+from gaspyomo.proof import linear
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.diagnosis import elastic
 from tests.cases import PLAIN, network, state
@@ -62,7 +62,7 @@ def test_the_dp_stops_inside_a_call(monkeypatch):
 
 def test_the_caller_does_not_wait_for_an_overrunning_relaxation():
     done = threading.Event()
-    assert relaxation._in_thread(done.wait, time.perf_counter()) is None
+    assert linear._in_thread(done.wait, time.perf_counter()) is None
     done.set()
 
 
@@ -119,7 +119,8 @@ def test_a_failed_solve_leaves_the_values_and_nothing_that_passes_for_a_new_resu
 
 
 def test_the_command_says_when_a_result_file_is_an_earlier_one(tmp_path, monkeypatch, capsys):
-    assert main(command := ["solve", "A", "--output", str(path := tmp_path / "out.json")]) == 0
+    command = ["solve", "A", "--output", str(path := tmp_path / "out.json")]
+    assert main(command) == 0
     earlier = path.read_bytes()
     interrupt(monkeypatch, Search, "spend", lambda *arguments: True)
     assert (main(command), path.read_bytes()) == (130, earlier)

@@ -141,7 +141,8 @@ def test_a_point_that_the_diagnosis_comes_across_becomes_the_answer(monkeypatch)
 
 def test_a_diagnosis_is_saved_printed_and_drawn(tmp_path, capsys):
     gp.write(weak(), case := tmp_path / "case.json")
-    assert main(["solve", str(case), "--output", str(out := tmp_path / "out.json"), "--report", f"{out}.html"]) == 1
+    out = tmp_path / "out.json"
+    assert main(["solve", str(case), "--output", str(out), "--report", f"{out}.html"]) == 1
     assert "remedy 1 source 's' needs" in capsys.readouterr().out
     assert "bar short" in (tmp_path / "out.json.html").read_text()
     saved = gp.read_result(out, weak())

@@ -168,7 +168,7 @@ def _minimise(case: Case, copy: Copy, given: Any, deadline: float) -> bool:
         roots.append(search.nlp(start, Freedom(units=start.running)))
 
     def method(search: Search) -> None:
-        search.most_work = WORK * max(len(search.best.mode) / 20, 1)
+        search.further_work = WORK * max(len(search.best.mode) / 20, 1)
         with contextlib.suppress(OutOfWork):
             nbh(search, EFFORT, job.guide)
 
