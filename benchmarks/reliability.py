@@ -4,10 +4,12 @@ import random
 import statistics
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 
 import gaspyomo as gp
 
 ROOM = 0.25  # bar
+KINDS = "generated", "narrowed"
 
 
 def generated(seed: int) -> gp.Network:
@@ -25,18 +27,19 @@ def narrowed(network: gp.Network, result: gp.Result) -> gp.Network:
     return network.with_changes(limits, table="nodes")
 
 
+def _outcomes(seed: int) -> list[tuple[str, float]]:
+    first = gp.solve(network := generated(seed))
+    results = [first] if first.objective is None else [first, gp.solve(narrowed(network, first))]
+    if results[-1].objective is None:
+        print(f"seed {seed}, {KINDS[len(results) - 1]}: {results[-1].status}", flush=True)
+    return [(result.status, result.seconds) for result in results]
+
+
 def main(count: int) -> None:
-    outcomes: dict[str, list[tuple[str, float]]] = {"generated": [], "narrowed": []}
-    for seed in range(count):
-        network = generated(seed)
-        for kind, found in outcomes.items():
-            found.append(((result := gp.solve(network)).status, result.seconds))
-            if result.objective is None:
-                print(f"seed {seed}, {kind}: {result.status}", flush=True)
-                break
-            network = narrowed(network, result)
-    for kind, found in outcomes.items():
-        statuses, seconds = zip(*found, strict=True)
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(_outcomes, range(count)))
+    for number, kind in enumerate(KINDS):
+        statuses, seconds = zip(*(each[number] for each in outcomes if each[number:]), strict=True)
         print(
             f"{kind}: {dict(Counter(statuses))}, median {statistics.median(seconds):.2f} s, most {max(seconds):.1f} s"
         )

@@ -16,7 +16,7 @@ from gaspyomo.nbh import clock, dp, tables
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof import linear
 from gaspyomo.solvers.check import check
-from gaspyomo.studies.diagnosis import elastic
+from gaspyomo.studies.diagnosis import remedies
 from tests.cases import PLAIN, network, state
 
 
@@ -103,7 +103,7 @@ def test_an_interrupt_ends_the_search_with_its_best_verified_point(monkeypatch):
 
 
 def test_an_interrupted_diagnosis_keeps_its_remedies_so_far(monkeypatch):
-    interrupt(monkeypatch, elastic, "by_limits", lambda *arguments: True)
+    interrupt(monkeypatch, remedies, "by_limits", lambda *arguments: True)
     diagnosis = gp.solve(network(compressor_types=[PLAIN | {"ratio_max": 1.4}])).diagnosis
     assert ([each.kind for each in diagnosis.remedies], diagnosis.finished) == (["nomination"], False)
 

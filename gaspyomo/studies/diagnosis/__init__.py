@@ -22,7 +22,7 @@ from gaspyomo.solvers.heuristics import Job, first_point
 from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.run import claim, refusing
 from gaspyomo.solvers.start import station_flows
-from gaspyomo.studies.diagnosis import elastic, limits
+from gaspyomo.studies.diagnosis import limits, remedies
 from gaspyomo.studies.diagnosis.capacity import station_ranges
 from gaspyomo.studies.diagnosis.case import Case
 
@@ -104,10 +104,10 @@ def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:
 def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
     """Yield what each kind of change gives, and whether it had the time that it needed."""
     kinds = {kind: found for kind, each in limits.KINDS.items() if (found := list(each(case)))}
-    tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(elastic.by_nomination, case)}
-    tries |= {kind: partial(elastic.by_limits, case, kind, found) for kind, found in kinds.items()}
+    tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
+    tries |= {kind: partial(remedies.by_limits, case, kind, found) for kind, found in kinds.items()}
     together = [limit for kind, found in kinds.items() if kind != "supplies" for limit in found]
-    tries["several"], enough = partial(elastic.by_limits, case, "several", together), False
+    tries["several"], enough = partial(remedies.by_limits, case, "several", together), False
     for number, (kind, attempt) in enumerate(tries.items()):
         if kind == "several" and enough:
             return
