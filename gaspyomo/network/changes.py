@@ -38,7 +38,10 @@ def changed(network: Network, changes: Iterable[Change]) -> Network:
         elif table != EDITS:
             if (element := tables.get(table, {}).get(name)) is None:
                 raise InputError(f"the remedy is for another network: this one has no {table[:-1]} {name!r}")
-            tables[table][name] = _with(element, key, new, tables)
+            try:
+                tables[table][name] = _with(element, key, new, tables)
+            except (AttributeError, KeyError, TypeError):
+                raise InputError(f"the remedy does not fit {table[:-1]} {name!r}: it has no such {key}") from None
     fields: dict[str, Any] = {table: tuple(elements.values()) for table, elements in tables.items()}
     return scaled_nomination(replace(network, **fields), factor)
 

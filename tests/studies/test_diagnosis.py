@@ -84,6 +84,14 @@ def test_changes_of_several_kinds_are_combined_where_none_is_enough():
     assert_advice_works(case, diagnosis)
 
 
+def test_a_remedy_refuses_another_network():
+    remedies = gp.diagnose(network(compressor_types=[PLAIN | {"power_max": 5000}])).remedies
+    remedy = next(each for each in remedies if each.kind == "compressors")
+    for other, words in (gp.example("A"), "has no station 'cs'"), (network(), "does not fit station 'cs'"):
+        with pytest.raises(gp.InputError, match=words):
+            remedy.apply(other)
+
+
 def test_a_flow_limit_is_named():
     case = network().with_changes("s-in", flow_max=90)
     assert advice(gp.diagnose(case), "arc limits") == {("s-in", "flow_max"): pytest.approx(100, abs=0.15)}
