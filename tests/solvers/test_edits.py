@@ -106,9 +106,10 @@ def test_an_edit_gives_the_closed_form(name, solved_before):
 def test_a_deactivated_limit_no_longer_holds():
     stations = [arc("in", "out", id="cs", type="plain", p_out_max=55)]
     model = gp.build_model(network(stations=stations, compressor_types=[PLAIN | {"power_max": 1000}]))
-    for limit in (model.station_p_out_max, model.station_power):
-        assert gp.solve(model).status == "infeasible"
-        limit.deactivate()
+    assert gp.solve(model).status == "infeasible"
+    model.station_p_out_max.deactivate()
+    assert gp.solve(model).status == "unknown", "a proof for the network does not hold for a model that allows more"
+    model.station_power.deactivate()
     assert gp.solve(model).objective == pytest.approx(LINE_COST)
 
 
