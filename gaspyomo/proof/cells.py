@@ -27,7 +27,7 @@ class Cells(NamedTuple):
     power: Array  # the most flow × head, in kW
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def _of_units(gas: Gas, unit: Compressor, fewest: int, most: int) -> Cells:
     one, groups = _of_unit(gas, unit), np.array_split(np.arange(fewest, most + 1), min(most - fewest + 1, MOST_COUNTS))
     parts = [one._replace(least=n[0] * one.least, most=n[-1] * one.most, power=n[-1] * one.power) for n in groups]

@@ -48,6 +48,7 @@ class ModelPolisher:
     def __init__(self, nlp: Nlp, layout: Layout, objective: Reading, deadline: float) -> None:
         self._layout, self._deadline, self.least_cost = layout, deadline, objective.least
         self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
+        self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
         self.variables, self.solves = nlp.program.variables, 0
         self.limits = self._lower, self._upper, self._whole = whole_bounds(self.variables)
         self._foreign = self._whole & (self._lower < self._upper)
@@ -107,6 +108,7 @@ class ModelPolisher:
             np.where(layout.machines.stations, 0.0, reduced_costs[layout.units]), lift, solution.multipliers
         )
         violation = _violation(solution.violations)
+        self._came_close |= violation <= ROUGHLY_FEASIBLE
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
     def _ipopt(
@@ -129,7 +131,7 @@ class ModelPolisher:
             doubt = binding * progress.barrier + DOUBT * progress.infeasibility
             too_dear = settled and progress.objective - doubt > target
             stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
-            if stuck and math.isinf(cutoff):
+            if stuck and math.isinf(cutoff) and not self._came_close:
                 self.when_stuck()
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
