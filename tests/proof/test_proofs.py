@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -113,3 +114,14 @@ def test_no_enclosure_loses_a_verified_point(case):
         relaxation = Relaxation(ranges)
         for _ in range(3):
             relaxation.tighten(relaxation.solve(math.inf))
+
+
+@pytest.mark.parametrize("has_point", [False, True])
+def test_a_stuck_solve_asks_for_a_proof_only_before_any_point(has_point):
+    gp.solve(model := gp.build_model(gp.example("A")))
+    polisher, asked = Job(model, Settings(0.0)).polisher, []
+    polisher.when_stuck = lambda: asked.append(True)
+    if has_point:
+        assert polisher.polish(polisher.start).feasible
+    assert not polisher.polish(replace(polisher.start, units=np.ones(6))).feasible
+    assert bool(asked) != has_point
