@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gaspyomo.io.reading import example, read
     from gaspyomo.io.result import Result
     from gaspyomo.io.saved import read_result
+    from gaspyomo.io.scenarios import scenarios
     from gaspyomo.io.writing import write
     from gaspyomo.model import build_model
     from gaspyomo.network.builder import NetworkBuilder
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from gaspyomo.report import write_report
     from gaspyomo.solvers.handover import warm_start, write_nl
     from gaspyomo.solvers.solve import result_of
+    from gaspyomo.studies.batch.study import solve_many
     from gaspyomo.studies.compare import compare
     from gaspyomo.studies.diagnosis import diagnose
     from gaspyomo.studies.marginals import marginal_costs
@@ -51,7 +53,9 @@ __all__ = [
     "read",
     "read_result",
     "result_of",
+    "scenarios",
     "solve",
+    "solve_many",
     "to_networkx",
     "to_pandapipes",
     "topology",
@@ -70,6 +74,8 @@ _HOMES = {
     "to_pandapipes": "io.pandapipes",
     "build_model": "model",
     "solve": "studies.solving",
+    "scenarios": "io.scenarios",
+    "solve_many": "studies.batch.study",
     "diagnose": "studies.diagnosis",
     "Diagnosis": "io.diagnosis",
     "warm_start": "solvers.handover",

@@ -106,6 +106,27 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--warm-start", action="store_true", help="start every solver from the point of nbh")
     compare.add_argument("--start", metavar="RESULT.json", help="start every solver from an earlier result")
     compare.add_argument("--output", metavar="TABLE.csv", help="write the table here")
+    batch = command("batch", "solve many scenarios of a case, with a result file for each and summary.csv")
+    batch.add_argument(
+        "--scenarios",
+        metavar="FILE_OR_FOLDER",
+        help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
+    )
+    batch.add_argument("--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05")
+    batch.add_argument(
+        "--outages", metavar="WHAT", help="out of service in turn: stations, pipes, regulators, valves, or ID,ID"
+    )
+    batch.add_argument("--output", required=True, metavar="FOLDER", help="a rerun solves only what is new or changed")
+    batch.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, such as tcp://HOST:8786")
+    batch.add_argument(
+        "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
+    )
+    batch.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each scenario")
+    batch.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answers")
+    batch.add_argument("--diagnose", action="store_true", help="with no point, look for remedies: up to 30 s each")
+    batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
+
     command("convert", "write a case in another format").add_argument(
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )

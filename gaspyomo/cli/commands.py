@@ -1,28 +1,38 @@
 """One function for each command; each returns the exit status."""
 
-import contextlib
 import os
+import time
 from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.cli.summary import comparison, summary
+from gaspyomo.cli import INTERRUPTED
+from gaspyomo.cli.arguments import (
+    case_path,
+    conventions_of,
+    factors,
+    read_case,
+    require_other_than_input,
+    require_output,
+    solver_option,
+)
+from gaspyomo.cli.summary import comparison, study, summary
 from gaspyomo.io.files import require_writable, suffix_of
-from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.saved import read_unchecked
+from gaspyomo.io.scenarios import TABLE_FILES
+from gaspyomo.io.scenarios.output import require_apart
 from gaspyomo.io.sheets import require_folder, write_csv
 from gaspyomo.io.writing import WRITERS
 from gaspyomo.network.display import printable
 from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.network import Network
 
 MOST_FAULTS = 20
 
 
 def solve(options: Namespace) -> int:
-    network = _read(options)
+    network = read_case(options)
     if options.output is not None:
-        _require_output(options)
+        require_output(options)
     if options.nl is not None:
         from gaspyomo.solvers.handover import nl_paths
 
@@ -34,8 +44,8 @@ def solve(options: Namespace) -> int:
     workbook = options.export is not None and Path(options.export).suffix.lower() == ".xlsx"
     if options.export is not None:
         (require_writable if workbook else require_folder)(Path(options.export))
-        _require_other_than_input(options, options.export)
-    own = dict(map(_option, options.option))
+        require_other_than_input(options, options.export)
+    own = dict(map(solver_option, options.option))
     result = gp.solve(
         network,
         options.solver,
@@ -60,11 +70,11 @@ def solve(options: Namespace) -> int:
 
 
 def compare(options: Namespace) -> int:
-    network = _read(options)
+    network = read_case(options)
     if options.output is not None:
         if Path(options.output).suffix.lower() != ".csv":
             raise InputError(f"{options.output}: the output should be a .csv file")
-        _require_output(options)
+        require_output(options)
     table = gp.compare(
         network,
         options.solvers,
@@ -79,14 +89,46 @@ def compare(options: Namespace) -> int:
     return int(table.objective.isna().all())
 
 
+def batch(options: Namespace) -> int:
+    started, case, conventions = time.perf_counter(), case_path(options), conventions_of(options)
+    is_table = suffix_of(options.scenarios or "") in TABLE_FILES
+    if options.scenario is not None and options.scenarios is not None and not is_table:
+        raise InputError(
+            "--scenario gives the nomination that a table, a sweep or outages change; not other .scn files"
+        )
+    for source in (case, options.scenarios):
+        require_apart(source, Path(options.output))
+    scenarios = gp.scenarios(
+        case if options.scenario is None else read_case(options),
+        options.scenarios,
+        demand=None if options.demand is None else factors(options.demand),
+        outages=None if options.outages is None else [name.strip() for name in options.outages.split(",")],
+        cost=options.cost,
+        conventions=conventions,
+        encoding=options.encoding,
+    )
+    table = gp.solve_many(
+        scenarios,
+        output=options.output,
+        workers=options.workers,
+        executor=options.scheduler,
+        solver=options.solver,
+        time_limit=options.time_limit,
+        seed=options.seed,
+        diagnose=options.diagnose,
+    )
+    print(study(table, time.perf_counter() - started, options.output))
+    return INTERRUPTED if table.attrs["interrupted"] else int(table.objective.isna().any())
+
+
 def convert(options: Namespace) -> int:
-    network = _read(options)
+    network = read_case(options)
     if suffix_of(output := options.output) in WRITERS:
-        _require_output(options)
+        require_output(options)
     elif suffix_of(output) and not os.path.isdir(output):
         raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
     else:
-        _require_other_than_input(options, output := os.path.join(output, ""))
+        require_other_than_input(options, output := os.path.join(output, ""))
     gp.write(network, output)
     counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
     print(f"wrote {options.output}: {counts}")
@@ -96,7 +138,7 @@ def convert(options: Namespace) -> int:
 def check(options: Namespace) -> int:
     from gaspyomo.solvers.check import check  # `convert` needs no Pyomo
 
-    network, result = _read(options), read_unchecked(Path(options.result))
+    network, result = read_case(options), read_unchecked(Path(options.result))
     if result.status not in ("feasible", "optimal"):
         print(f"no point to check: the result's status is {result.status}")
         return 1
@@ -108,53 +150,3 @@ def check(options: Namespace) -> int:
         f"rejected: {len(faults)} violated" if faults else f"verified: the point is feasible and costs {cost:,.2f} kW"
     )
     return int(bool(faults))
-
-
-def _read(options: Namespace) -> Network:
-    conventions = {}
-    for setting in options.set:
-        key, _, value = setting.partition("=")
-        try:
-            conventions[key.strip()] = float(value)
-        except ValueError:
-            raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
-    case = options.case
-    # A folder that only shares an example's name, such as `tree`, does not hide the example.
-    if not os.path.isfile(case) and (example := find_example(case)) and not _holds_network(Path(case)):
-        case = example
-    elif not os.path.exists(case) and not Path(case).suffix:
-        raise InputError(f"{case}: no such file, folder or example; the examples are {', '.join(example_paths())}")
-    return gp.read(
-        case, scenario=options.scenario, cost=options.cost, conventions=conventions, encoding=options.encoding
-    )
-
-
-def _holds_network(folder: Path) -> bool:
-    """A result's tables have the names of a network's, and a summary beside them."""
-    names = {file.name.lower() for file in folder.glob("*")}
-    return any(name.endswith(".net") for name in names) or names & {"nodes.csv", "summary.csv"} == {"nodes.csv"}
-
-
-def _option(setting: str) -> tuple[str, int | float | str]:
-    key, _, value = (part.strip() for part in setting.partition("="))
-    if not key or not value:
-        raise InputError(f"--option {setting}: expected KEY=VALUE, such as gamma=0.5")
-    for number in (int, float):
-        with contextlib.suppress(ValueError):
-            return key, number(value)
-    return key, value
-
-
-def _require_output(options: Namespace) -> None:
-    require_writable(Path(options.output))
-    _require_other_than_input(options, options.output)
-
-
-def _require_other_than_input(options: Namespace, output: str) -> None:
-    for source in (options.case, options.scenario):
-        is_input = source and os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
-        # Tables can go into a folder of GasLib files, or one that only shares an example's name.
-        if is_input and (
-            os.path.isfile(source) or (_holds_network(Path(source)) and not any(Path(source).glob("*.net")))
-        ):
-            raise InputError(f"{output}: this is the input, which would be lost; name another output")

@@ -1,16 +1,18 @@
-"""A result or a comparison as a few lines of text."""
+"""A result, a comparison or a study as a few lines of text."""
 
+import os
 from collections import Counter
 from typing import TYPE_CHECKING
 
 from gaspyomo.io.result import Result, Rows, columns_of, dearest, facts, rows
+from gaspyomo.io.scenarios.output import SUMMARY
 from gaspyomo.network.display import printable
 from gaspyomo.network.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_ROWS = 50
+MOST_ROWS, MOST_NOTES = 50, 10
 STATION_COLUMNS = (  # key, heading, format
     ("mode", "mode", ""),
     ("units", "units", "d"),
@@ -50,6 +52,22 @@ def comparison(table: "pd.DataFrame") -> str:
     cells = table.astype(object).where(table.notna(), None).to_dict("index")
     notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
     return "\n".join(_aligned("solver", cells, SOLVER_COLUMNS) + ([""] if notes else []) + notes)
+
+
+def study(table: "pd.DataFrame", seconds: float, folder: str) -> str:
+    """Return how many scenarios have each status, the range of the costs, and the first of those with no point."""
+    resumed, costs, failed = table.attrs["resumed"], table.objective.dropna(), table[table.objective.isna()]
+    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(table.status).most_common())
+    lines = [("scenarios", f"{len(table):,}: {counts}")]
+    if len(costs):
+        lines.append(("cost", f"{costs.min():z,.2f} to {costs.max():z,.2f} kW; the most in {costs.idxmax()}"))
+    lines.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
+    lines.append(("summary", os.path.join(folder, SUMMARY)))
+    failed = failed[failed.status != "pending"]
+    notes = [f"{name}: {': '.join(filter(None, row))}" for name, *row in failed[["status", "note"]].itertuples()]
+    rest = [f"and {len(notes) - MOST_NOTES:,} more with no point"] * (len(notes) > MOST_NOTES)
+    head = [f"{name:9} {text}" for name, text in lines]
+    return "\n".join(map(printable, [*head, *([""] if notes else []), *notes[:MOST_NOTES], *rest]))
 
 
 def _station_table(result: Result) -> list[str]:

@@ -64,10 +64,13 @@ def content_of(data: Any, kind: str, version: int) -> dict[str, Any]:
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
-    """Write JSON with one element on each line, so that files read and diff well."""
+    """Write one of our JSON formats."""
+    write_text(path, json_text(data))
 
-    def dump(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """Return JSON with one element on each line, so that files read and diff well."""
+    dump = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
     def block(value: object) -> str:
         if value and isinstance(value, list):
@@ -76,7 +79,7 @@ def write_json(path: Path, data: Mapping[str, Any]) -> None:
             return "{\n" + ",\n".join(f"  {dump(key)}: {dump(row)}" for key, row in value.items()) + "\n }"
         return dump(value)
 
-    write_text(path, "{\n" + ",\n".join(f" {dump(key)}: {block(value)}" for key, value in data.items()) + "\n}\n")
+    return "{\n" + ",\n".join(f" {dump(key)}: {block(value)}" for key, value in data.items()) + "\n}\n"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -130,11 +130,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write the result as JSON (bar, kg/s, kW) for `read_result`. A failure leaves an existing file as it was."""
-        head = {"format": FORMAT, "version": VERSION, "status": self.status, "objective": self.objective}
-        tables = {table: rows(self, table) for table in COLUMNS}
-        history = {"history": self._history} if self._history else {}
-        diagnosis = {"diagnosis": to_plain(self.diagnosis)} if self.diagnosis else {}
-        write_json(Path(path), head | {"bound": self.bound, "seconds": self.seconds} | tables | history | diagnosis)
+        write_json(Path(path), to_data(self))
 
     def to_csv(self, folder: PathLike) -> None:
         """Write `summary.csv` and a file for each table into a folder, with units in the headings."""
@@ -167,6 +163,15 @@ class Result:
         for name, text in findings(self.diagnosis) if self.diagnosis else ():
             summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
         return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "machines", "history")}
+
+
+def to_data(result: Result) -> dict[str, Any]:
+    """Return the content of a result's file."""
+    head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
+    tables = {table: rows(result, table) for table in COLUMNS}
+    history = {"history": result._history} if result._history else {}
+    diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
+    return {"format": FORMAT, "version": VERSION} | head | tables | history | diagnosis
 
 
 def rows(result: Result, table: str) -> Rows:

@@ -24,12 +24,16 @@ def build_model(network: Network) -> pyo.ConcreteModel:
     """
     if not isinstance(network, Network):
         raise InputError(f"expected a network from gaspyomo.read or gaspyomo.example, found {type(network).__name__}")
+    return build_scaled(network, Scales.of(network))
+
+
+def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
+    """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)
     model.network = network
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for table in TABLES:
         model.add_component(table, pyo.Set(initialize=[element.id for element in getattr(network, table)], dimen=1))
-    scales = Scales.of(network)
 
     add_nodes(model, network, scales)
     add_pipes(model, network, scales)  # (4c)

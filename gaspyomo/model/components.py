@@ -9,6 +9,7 @@ from gaspyomo.model.record import Bounds, built
 
 Size = float | Mapping[Any, float]
 """The typical magnitude of a component, or of each of its members."""
+Start = Mapping[Any, float] | float | None
 
 
 def add_variable(
@@ -16,12 +17,19 @@ def add_variable(
     name: str,
     bounds: Mapping[Any, Bounds],
     size: Size = 1.0,
-    start: Mapping[Any, float] | float | None = None,
+    start: Start = None,
     domain: pyo.Set = pyo.Reals,
 ) -> None:
     """Add a variable indexed by the keys of `bounds`, with its start moved inside them."""
     variable = pyo.Var(list(bounds), domain=domain)
     model.add_component(name, variable)
+    reset_variable(model, name, bounds, start)
+    _scale(model, variable, size)
+
+
+def reset_variable(model: pyo.Block, name: str, bounds: Mapping[Any, Bounds], start: Start) -> None:
+    """Give a variable bounds and a start that count as built, and not as edits."""
+    variable = getattr(model, name)
     built(model).bounds[name] = bounds
     starts = built(model).starts[name] = {}
     for key, (low, high) in bounds.items():
@@ -32,7 +40,6 @@ def add_variable(
             value = value if low is None else max(value, low)
             starts[key] = value if high is None else min(value, high)
             member.set_value(starts[key], skip_validation=True)
-    _scale(model, variable, size)
 
 
 def add_constraint(model: pyo.Block, name: str, rows: Mapping[Any, Any], size: Size = 1.0) -> None:

@@ -1,20 +1,36 @@
 """Pressures and supplies."""
 
+from collections.abc import Mapping
+
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import add_variable
+from gaspyomo.model.components import Start, add_variable
 from gaspyomo.model.record import Bounds
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 
 
 def add_nodes(model: pyo.Block, network: Network, scales: Scales) -> None:
-    """A fixed supply is a fixed variable without bounds, so that `fix` can give it any value."""
+    sizes = {"pressure": scales.pressure, "supply": scales.flow}
+    for name, (bounds, start) in node_variables(network).items():
+        add_variable(model, name, bounds, sizes[name], start)
+    fix_supplies(model, network)
+
+
+def node_variables(network: Network) -> dict[str, tuple[Mapping[str, Bounds], Start]]:
+    """Return the bounds and the start of each."""
     nodes = network.nodes
     middle = {node.id: (node.p_min + 2 * node.p_max) / 3 for node in nodes}
-    add_variable(model, "pressure", {node.id: (node.p_min, node.p_max) for node in nodes}, scales.pressure, middle)
-    ranges: dict[str, Bounds] = {node.id: (node.supply_min, node.supply_max) for node in nodes}
-    add_variable(model, "supply", ranges, scales.flow, 0.0)
-    for node in nodes:
+    return {
+        "pressure": ({node.id: (node.p_min, node.p_max) for node in nodes}, middle),
+        "supply": ({node.id: (node.supply_min, node.supply_max) for node in nodes}, 0.0),
+    }
+
+
+def fix_supplies(model: pyo.Block, network: Network) -> None:
+    """A fixed supply is a fixed variable without bounds, so that `fix` can give it any value."""
+    for node in network.nodes:
         if node.supply_min is None:
             model.supply[node.id].fix(node.supply or 0.0, skip_validation=True)
+        else:
+            model.supply[node.id].unfix()

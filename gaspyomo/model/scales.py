@@ -35,6 +35,11 @@ class Scales:
         pressure = median(node.p_max for node in network.nodes) / 2
         return cls(min(pressure, 50.0), min(certain or 1.0, 100.0), 2 * highest, flow_cap)
 
+    def serves(self, own: "Scales") -> bool:
+        """Say if these scales can stand in for a network's own. Those caps hold a margin of 2 and 10."""
+        near = 0.5 <= own.pressure / self.pressure <= 2 and 0.2 <= own.flow / self.flow <= 5
+        return near and own.pressure_cap <= 1.5 * self.pressure_cap and own.flow_cap <= 5 * self.flow_cap
+
     def flow_range(self, arc: Arc) -> tuple[float, float]:
         """Return finite bounds on an arc's flow."""
         return (

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from gaspyomo.network.network import Network
 
 SUPPLIES = "supply", "supply_min", "supply_max"
+TOGETHER = "change the supplies together, or use with_demand"
 
 
 def with_demand(network: "Network", factor: float, names: str | Iterable[str] | None) -> "Network":
-    if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 <= factor <= 1e6:
-        raise InputError(f"the factor should be a number from 0 to a million, such as 1.1 (found {brief(factor)})")
+    require_factor(factor)
     nodes = {node.id: node for node in network.nodes}
     demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if _is_sink(node)}
     factors = dict.fromkeys(demands if names is None else _sinks(network, names), float(factor))
@@ -31,6 +31,28 @@ def with_demand(network: "Network", factor: float, names: str | Iterable[str] | 
             factors |= {name: growth for name in part if (nodes[name].supply or 0.0) > 0}
     scaled = tuple(_scaled(node, factors[name]) if name in factors else node for name, node in nodes.items())
     return balanced(replace(network, nodes=scaled))
+
+
+def require_factor(factor: Any) -> None:
+    """Refuse what cannot multiply a demand."""
+    if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 <= float(factor) <= 1e6:
+        raise InputError(f"the factor should be a number from 0 to a million, such as 1.1 (found {brief(factor)})")
+
+
+def with_sources_following(network: "Network", changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+    """Return the network with changes to its nodes. Where these set demands alone, fixed sources keep their share."""
+    nodes, more = {node.id: node for node in network.nodes}, dict[str, Mapping[str, Any]]()
+    given = {name: found for name, row in changes.items() if (found := [row[key] for key in SUPPLIES if key in row])}
+    for part in parts(network):
+        named = {name: given[name] for name in part & given.keys()}
+        before = {name: sum(nodes[name].supply_range) / 2 for name in part if _is_sink(nodes[name])}
+        if named and before and all(max(*values, nodes[name].supply_range[1]) <= 0 for name, values in named.items()):
+            after = before | {name: sum(values) / len(values) for name, values in named.items()}
+            growth = math.fsum(after.values()) / math.fsum(before.values())
+            for name in sorted(part):
+                if (supply := nodes[name].supply or 0.0) > 0:
+                    more[name] = {**changes.get(name, {}), "supply": growth * supply}
+    return with_changes(network, {**changes, **more}, "nodes", {}, advice=None)
 
 
 def follows_demand(node: Node) -> bool:
@@ -45,7 +67,9 @@ def scaled_nomination(network: "Network", factor: float) -> "Network":
     return replace(network, nodes=tuple(_scaled(n, factor) if follows_demand(n) else n for n in network.nodes))
 
 
-def with_changes(network: "Network", element: Any, table: str | None, values: Mapping[str, Any]) -> "Network":
+def with_changes(
+    network: "Network", element: Any, table: str | None, values: Mapping[str, Any], advice: str | None = TOGETHER
+) -> "Network":
     if element is None:
         return _relabelled(network, values)
     changes = element if isinstance(element, Mapping) else {element: values}
@@ -56,7 +80,7 @@ def with_changes(network: "Network", element: Any, table: str | None, values: Ma
         old = tables[home][position]
         with within(f"{NOUNS[home]} {old.id!r}"):
             tables[home][position] = from_row(home, _changed_row(old, typed_row(changes[name])), network.gas)
-    changed = _balanced(network, tables, "change the supplies together, or use with_demand")
+    changed = _balanced(network, tables, advice)
     warn_of_slips(changed, network)
     return changed
 
@@ -142,10 +166,10 @@ def _places(network: "Network", names: Iterable[Any], table: str | None) -> list
     return places
 
 
-def _balanced(network: "Network", tables: Mapping[str, list[Any]], advice: str) -> "Network":
+def _balanced(network: "Network", tables: Mapping[str, list[Any]], advice: str | None) -> "Network":
     fields: dict[str, Any] = {name: tuple(elements) for name, elements in tables.items()}
     changed = replace(network, **fields)
     try:
         return balanced(changed)
     except InputError as error:
-        raise InputError(f"{error}; {advice}") from None
+        raise InputError(f"{error}; {advice}" if advice else str(error)) from None

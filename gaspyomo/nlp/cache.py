@@ -55,6 +55,12 @@ def forget(model: pyo.Block) -> None:
     vars(model).pop("_compiled", None)
 
 
+def forget_notes(model: pyo.Block) -> None:
+    """Drop what solvers noted in earlier solves, and keep the compiled form."""
+    for each in (vars(model).get("_compiled") or {}).values():
+        each.notes.clear()
+
+
 def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     """Pyomo never changes an expression in place, so the same object is the same formula."""
     objective = active_objective(model)

@@ -6,5 +6,6 @@ from gaspyomo.plot.gains import convergence
 from gaspyomo.plot.network import network_map
 from gaspyomo.plot.profile import pressure_profile
 from gaspyomo.plot.solvers import comparison
+from gaspyomo.plot.study import scenarios
 
-__all__ = ["comparison", "compressor_map", "convergence", "cycle_cost", "network_map", "pressure_profile"]
+__all__ = ["comparison", "compressor_map", "convergence", "cycle_cost", "network_map", "pressure_profile", "scenarios"]

@@ -17,6 +17,7 @@ from gaspyomo.network.display import printable
 logger = logging.getLogger("gaspyomo")
 
 DELAY, TICK = 1.0, 0.25  # seconds
+BAR = 20  # letters
 
 
 @dataclass
@@ -46,6 +47,11 @@ def say(detail: str) -> None:
     """Put a few words in the status line."""
     if job := _job.get():
         job.detail = detail
+
+
+def bar(share: float) -> str:
+    """Return a progress bar, in letters that any terminal has."""
+    return f"[{'#' * int(share * BAR):-<{BAR}}]"
 
 
 def set_unit(unit: str) -> None:

@@ -30,12 +30,18 @@ _ENDINGS: dict[str, Ending] = {
 }
 
 
-def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
-    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days."""
+def require_scip() -> Any:
+    """Return its Python module, which is an extra."""
     try:
         import pyscipopt
     except ImportError:
         raise MissingSolver("the solver scip needs the package pyscipopt: pip install 'gaspyomo[scip]'") from None
+    return pyscipopt
+
+
+def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
+    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days."""
+    pyscipopt = require_scip()
     nlp, scip = compiled(model).nlp, pyscipopt.Model()
     integers(nlp.program.variables)  # refuses a domain that the file cannot hold
     known = incumbent(model, nlp.program.variables)

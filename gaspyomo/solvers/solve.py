@@ -17,7 +17,7 @@ from gaspyomo.solvers.ipopt import solve_rounding
 from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.report import tables
 from gaspyomo.solvers.run import adopt, refusing, run
-from gaspyomo.solvers.scip import solve_scip
+from gaspyomo.solvers.scip import require_scip, solve_scip
 
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
@@ -49,8 +49,7 @@ def result_of(model: pyo.Block) -> Result:
 
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settings) -> tuple[Result, Answer]:
     """Return the result, and the solver's answer with the times of its gains."""
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver {solver!r}; {suggestion(str(solver), SOLVERS)}")
+    require_solver(solver)
     model = build_model(model) if isinstance(model, Network) else model
     block = gas_block(model)
     answer = run(SOLVERS[solver], model, settings)
@@ -69,6 +68,14 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
         _gains=tuple((when - settings.started, cost) for when, cost in answer.gains if found),
     )
     return result, answer
+
+
+def require_solver(name: object) -> None:
+    """Refuse a name that is not one of our solvers."""
+    if not isinstance(name, str) or name not in SOLVERS:
+        raise InputError(f"unknown solver {name!r}; {suggestion(str(name), SOLVERS)}")
+    if name == "scip":
+        require_scip()
 
 
 def status_of(answer: Answer) -> Status:

@@ -26,7 +26,7 @@ from gaspyomo.solvers.layout import Layout, gas_block
 from gaspyomo.solvers.run import claim, refusing, run
 from gaspyomo.solvers.solve import SOLVERS, status_of
 from gaspyomo.solvers.start import COLD, Start, start_values
-from gaspyomo.studies.isolation import Crashed, Overran, isolated
+from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +40,6 @@ COLUMNS = {
     "iterations": "Int64",
     "note": object,
 }
-GRACE_SHARE, GRACE_SECONDS = 0.25, 3.0  # past its limit, before a solver is ended
 Row = dict[str, Any]
 Values = tuple[Sequence[Any], Sequence[float | None]]  # variables and theirs
 
@@ -122,7 +121,7 @@ def _warm_point(model: pyo.Block, gas: list[Any], settings: Settings) -> Values:
 
 
 def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
-    started, patience = time.perf_counter(), (settings.time_limit or math.inf) * (1 + GRACE_SHARE) + GRACE_SECONDS
+    started, patience = time.perf_counter(), patience_with(settings.time_limit)
     try:
         outcome = isolated(partial(_attempt, model, name, settings, warm), patience)
     except Crashed as error:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import multiprocessing
 import os
 import pickle
@@ -21,6 +22,7 @@ START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # a fork is at on
 STARTING = 120.0  # seconds that a new interpreter may take to load
 LEAVING = 2.0  # seconds that it may take to end; if killed, it leaks a semaphore of Pyomo's, and Python warns
 POLL = 0.1
+GRACE_SHARE, GRACE_SECONDS = 0.25, 3.0  # past its limit, before a solver is ended
 
 
 class Crashed(Exception):
@@ -29,6 +31,16 @@ class Crashed(Exception):
 
 class Overran(Exception):
     """The function did not return in time."""
+
+
+def patience_with(time_limit: float | None) -> float:
+    """Return the seconds after which a solver with this limit has overrun."""
+    return (time_limit or math.inf) * (1 + GRACE_SHARE) + GRACE_SECONDS
+
+
+def ending(code: int) -> str:
+    """Return in words how a process ended."""
+    return f"its process ended with {f'signal {-code}' if code < 0 else f'exit status {code}'}"
 
 
 def isolated(function: Callable[[], T], patience: float, start_method: str | None = None) -> T:
@@ -71,8 +83,7 @@ def _receive(pipe: Connection, process: Any, patience: float) -> Any:
                 raise Crashed(fault)
             return value
     process.join(1)
-    code = process.exitcode or 0
-    raise Crashed(f"its process ended with {f'signal {-code}' if code < 0 else f'exit status {code}'}")
+    raise Crashed(ending(process.exitcode or 0))
 
 
 def _child(pipe: Connection, job: Any) -> None:

@@ -53,17 +53,19 @@ def solve(
     start, options = COLD if start is None and not warmstart else start, {} if options is None else options
     settings = Settings(time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose)
     with progress.watching(str(solver), [sys.stdout] if tee else []):
-        model = build_model(model) if isinstance(model, Network) else model
-        result, answer = solve_with_history(model, solver, settings)
-        if result.objective is not None or not diagnose or answer.ending == "interrupted":
-            return result
-        proof = answer.proof or (
-            Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None
-        )
-        diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
-        if point is not None and solver == "nbh":
-            again, _ = solve_with_history(model, solver, replace(settings, start=point, reserve=0.0))
-            if again.objective is not None:
-                return again
-        status: Status = "infeasible" if diagnosis.status == "infeasible" else "unknown"
-        return replace(result, status=status, diagnosis=diagnosis, seconds=time.perf_counter() - settings.started)
+        return solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+
+
+def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:
+    """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
+    result, answer = solve_with_history(model, solver, settings)
+    proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)
+    if result.objective is not None or not settings.reserve or answer.ending == "interrupted":
+        return result, proof
+    diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
+    if point is not None and solver == "nbh":
+        again, _ = solve_with_history(model, solver, replace(settings, start=point, reserve=0.0))
+        if again.objective is not None:
+            return again, None
+    status: Status = "infeasible" if diagnosis.status == "infeasible" else "unknown"
+    return replace(result, status=status, diagnosis=diagnosis, seconds=time.perf_counter() - settings.started), proof

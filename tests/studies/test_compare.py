@@ -42,7 +42,7 @@ def mocks(monkeypatch):
 
     for name in BEHAVIOURS:
         pyo.SolverFactory.register(name)(type(name, (Mock,), {"name": name}))
-    monkeypatch.setattr(compare, "GRACE_SECONDS", 1.0)
+    monkeypatch.setattr(isolation, "GRACE_SECONDS", 1.0)
     yield
     for name in BEHAVIOURS:
         pyo.SolverFactory.unregister(name)

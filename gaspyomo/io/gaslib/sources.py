@@ -67,43 +67,49 @@ class _Tree(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
-def find_documents(
-    folder: Folder, name: str | None, scenario: PathLike | None, encoding: str | None
-) -> tuple[Document, Document, Document | None, str | None]:
-    """Return the network, the scenario file, the compressor data if there are any, and the id of a scenario."""
-    nets = folder.with_suffix(".net")
-    net = name or _only(nets, "network (.net)", "give the one to read")
+class Files:
+    """The files of one instance. `name` is its `.net` file, if the user named that."""
 
-    def companions(suffix: str) -> list[str]:
-        found = folder.with_suffix(suffix)
-        namesakes = [each for each in found if _stem(each) == _stem(net)]
-        # Files of another name may belong to another network in the same folder.
-        return namesakes if len(nets) > 1 or (name and namesakes) else found
+    def __init__(self, folder: Folder, name: str | None, encoding: str | None) -> None:
+        self.folder, self._name, self._encoding = folder, name, encoding
+        self._net = name or _only(folder.with_suffix(".net"), "network (.net)", "give the one to read")
 
-    def document(name: str, named: bool = True) -> Document:
-        return Document(name, folder.load(name), encoding, named)
+    def net(self) -> Document:
+        """Return the network."""
+        return Document(self._net, self.folder.load(self._net), self._encoding, named=not self._name)
 
-    file, chosen = _file_and_id(scenario, folder)
-    if file and os.path.isfile(file):
-        with within(file):
-            scn = Document(file, read_bytes(Path(file)), encoding)
-    else:
-        matches = _matching(folder, file) if file else companions(".scn")
+    def cs(self) -> Document | None:
+        """Return the compressor data, if there are any."""
+        found, advice = self.companions(".cs"), "keep only the one that belongs to the network"
+        return self._document(_only(found, "compressor (.cs)", advice)) if found else None
+
+    def scenario(self, scenario: PathLike | None) -> tuple[Document, str | None]:
+        """Return a scenario's file, and its id there if one was given."""
+        file, chosen = _file_and_id(scenario, self.folder)
+        if file and os.path.isfile(file):
+            with within(file):
+                return Document(file, read_bytes(Path(file)), self._encoding), chosen
+        matches = matching(self.folder, file) if file else self.companions(".scn")
         if file and not matches:
-            own = some(folder.with_suffix(".scn")) or "it has none"
+            own = some(self.folder.with_suffix(".scn")) or "it has none"
             raise InputError(f"the scenario {file} is not a file, nor one of the instance's own ({own})")
-        scn = document(_only(matches, "scenario (.scn)", CHOOSE))
-    cs = None
-    if found := companions(".cs"):
-        cs = document(_only(found, "compressor (.cs)", "keep only the one that belongs to the network"))
-    return document(net, named=not name), scn, cs, chosen
+        return self._document(_only(matches, "scenario (.scn)", CHOOSE)), chosen
+
+    def companions(self, suffix: str) -> list[str]:
+        """Return the files of a kind. Those of another name may belong to another network in the same folder."""
+        found = self.folder.with_suffix(suffix)
+        namesakes = [each for each in found if _stem(each) == _stem(self._net)]
+        return namesakes if len(self.folder.with_suffix(".net")) > 1 or (self._name and namesakes) else found
+
+    def _document(self, name: str) -> Document:
+        return Document(name, self.folder.load(name), self._encoding)
 
 
 def _file_and_id(scenario: PathLike | None, folder: Folder) -> tuple[str | None, str | None]:
     """Split FILE#ID; the file may be left out."""
     if scenario is None:
         return None, None
-    if os.path.isfile(given := os.fspath(scenario)) or "#" not in given or _matching(folder, given):
+    if os.path.isfile(given := os.fspath(scenario)) or "#" not in given or matching(folder, given):
         return given, None
     file, _, chosen = given.rpartition("#")
     return file, chosen
@@ -113,7 +119,8 @@ def _stem(name: str) -> str:
     return PurePosixPath(name).stem.strip().lower()
 
 
-def _matching(folder: Folder, scenario: str) -> list[str]:
+def matching(folder: Folder, scenario: str) -> list[str]:
+    """Return the `.scn` files whose path ends so."""
     ending = "/" + Path(scenario).as_posix().lower().removesuffix(".scn") + ".scn"
     return [name for name in folder.with_suffix(".scn") if f"/{name.lower().rstrip()}".endswith(ending)]
 

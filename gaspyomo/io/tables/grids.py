@@ -15,12 +15,14 @@ from gaspyomo.network.errors import InputError, within
 SUFFIXES = ".csv", ".tsv"
 DELIMITERS = ",;\t|"
 LOOK_AHEAD = 50  # rows in which a header is looked for
+HEADER_WORDS = "id", "name", "value", "station", "scenario", "date"
 
 
 class Unusable(NamedTuple):
     """A cell that is an error if its column is read."""
 
     cause: str
+    as_name: str | None = None  # a date may name a scenario
 
 
 class Grid(NamedTuple):
@@ -96,7 +98,13 @@ def _value(cell: Any) -> Any:
         return cell.value
     if isinstance(cell.value, bool):
         return str(cell.value).upper()
-    return Unusable(f"holds the date or time {cell.value}; format the column as text or as numbers, and type it again")
+    return of_date(cell.value)
+
+
+def of_date(date: object) -> Unusable:
+    """Return the cell for a date or a time."""
+    cause = f"holds the date or time {date}; format the column as text or as numbers, and type it again"
+    return Unusable(cause, str(date).removesuffix(" 00:00:00"))
 
 
 def _computed(value: Any, formula: Any) -> Any:
@@ -114,7 +122,7 @@ def _filled(rows: Iterable[tuple[int, list[Any]]]) -> Iterator[tuple[int, list[A
 def _words_in_header(text: str, delimiter: str) -> int:
     """Return in how many of the first lines this sign sets words apart, the header counting most."""
     lines = [re.sub(r'"[^"]*+"', "x", line).split(delimiter) for line in text[: 2**16].split("\n")[:LOOK_AHEAD]]
-    is_header = [any(cell.strip(" '").lower() in ("id", "name", "value", "station") for cell in line) for line in lines]
+    is_header = [any(cell.strip(" '").lower() in HEADER_WORDS for cell in line) for line in lines]
     # A decimal comma stands between digits, so it is no evidence.
     counts = [sum(not (a[-1:].isdigit() and b[:1].isdigit()) for a, b in pairwise(line)) for line in lines]
     return sum(count * (1000 if header else 1) for count, header in zip(counts, is_header, strict=True))

@@ -25,6 +25,7 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "network": ["name", "cost", *_keys(Gas)],
 }
 """The columns that are written; in the sheet `network`, the rows."""
+TOTALS = "total", "totals", "grand total", "sum", "summe", "gesamt"
 _MORE_KEYS = {
     "nodes": ["demand", "demand_min", "demand_max"],
     "network": ["molar_mass", "specific_gravity", "norm_density"],

@@ -84,7 +84,7 @@ def scale(key: str, unit: str | None, standard: Standard | None) -> Scale:
         if plain(name) == plain(unit) and standard:
             density = standard.density(temperature)
             at = f"{temperature - _NORM:.3g} °C and 1.01325 bar, where the gas has {density:.4f} kg/m³"
-            note(f"volumes are taken at {at}; norm_density in the sheet 'network' sets it", name)
+            note(f"volumes are taken at {at}; norm_density sets it, with --set or in the sheet 'network'", name)
             return size * density, 0.0
     names = [*known, *(("MMSCFD", "1000 m³/h", "Nm³/h", "million Sm³/d") if ours == "kg/s" else ())]
     raise InputError(f"unknown unit {unit!r}; expected {', '.join(names) or 'none'}")

@@ -12,7 +12,7 @@ from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.tables.cells import decimal_sign
 from gaspyomo.io.tables.grids import SUFFIXES, Grid, csv_grid, workbook_grids
-from gaspyomo.io.tables.headings import KEYS, sheet_kind
+from gaspyomo.io.tables.headings import KEYS, TOTALS, sheet_kind
 from gaspyomo.io.tables.quantities import Standard
 from gaspyomo.io.tables.sheet import Sheet
 from gaspyomo.io.text import decode
@@ -26,7 +26,6 @@ from gaspyomo.network.rows import NOUNS
 
 Keys = dict[str, Any]
 AIR = 28.9647  # kg/kmol
-TOTALS = "total", "totals", "grand total", "sum", "summe", "gesamt"
 ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
 
 
@@ -112,11 +111,7 @@ def _element(table: str, row: Keys) -> Keys:
     if "id" not in row:
         raise InputError("the id is missing")
     if table == "nodes":
-        if "demand" in row:
-            row["supply"] = row.get("supply", 0.0) - row.pop("demand")
-        for end, other in (("min", "max"), ("max", "min")):
-            if f"demand_{end}" in row:
-                row[f"supply_{other}"] = row.get(f"supply_{other}", 0.0) - row.pop(f"demand_{end}")
+        demands_as_supplies(row)
     if table == "pipes" and row.get("length_km") and "diameter_mm" in row and "roughness_mm" not in row:
         note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", row["id"])
         row["roughness_mm"] = ROUGHNESS_MM
@@ -125,6 +120,13 @@ def _element(table: str, row: Keys) -> Keys:
             if len(row.get(key, ())) == 1:
                 (row[key],) = row[key]
     return row
+
+
+def demands_as_supplies(node: Keys) -> None:
+    """Turn a node's demands into negative supplies."""
+    for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
+        if demand in node:
+            node[supply] = node.get(supply, 0.0) - node.pop(demand)
 
 
 def _match_references(tables: dict[str, list[Keys]]) -> None:

@@ -81,27 +81,28 @@ class Sheet:
                     with within(f"column {text!r}"):
                         scales[i] = (1.0, 0.0) if key in TEXT else quantities.scale(key, unit, standard)
                 with within(repr(text) if self.table == "network" else f"row {number}, column {text!r}"):
-                    values[key] = self._value(key, row[i], sign, scales[i])
+                    values[key] = value_of(self.table, key, row[i], sign, scales[i], self.grid)
             if values := {key: value for key, value in values.items() if value is not None}:
                 yield number, values
 
-    def _value(self, key: str, cell: Any, sign: str | None, scale: quantities.Scale) -> Any:
-        def number(cell: Any) -> float | None:
-            value = cells.as_number(cell, sign, self.grid)
-            factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key == "efficiency" else scale
-            return value if value is None or (factor, offset) == (1, 0) else tidy(value * factor + offset)
 
-        if key in TEXT:
-            return cells.as_text(cell).lower() if key in ("kind", "cost") else cells.as_text(cell)
-        if key == "modes":
-            return [
-                word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")
-            ] or None
-        if self.table == "compressor_types" and key in LISTS:
-            parts = re.split(r"[,;]?\s+|;", cell.removesuffix(" %").strip("[]() ")) if isinstance(cell, str) else []
-            values = [number(part) for part in parts] if len(parts) > 1 else [number(cell)]
-            return None if values == [None] else values
-        return number(cell)
+def value_of(table: str, key: str, cell: Any, sign: str | None, scale: quantities.Scale, grid: Grid) -> Any:
+    """Return what a cell says, or None for a dash."""
+
+    def number(cell: Any) -> float | None:
+        value = cells.as_number(cell, sign, grid)
+        factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key == "efficiency" else scale
+        return value if value is None or (factor, offset) == (1, 0) else tidy(value * factor + offset)
+
+    if key in TEXT:
+        return cells.as_text(cell).lower() if key in ("kind", "cost") else cells.as_text(cell)
+    if key == "modes":
+        return [word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")] or None
+    if table == "compressor_types" and key in LISTS:
+        parts = re.split(r"[,;]?\s+|;", cell.removesuffix(" %").strip("[]() ")) if isinstance(cell, str) else []
+        values = [number(part) for part in parts] if len(parts) > 1 else [number(cell)]
+        return None if values == [None] else values
+    return number(cell)
 
 
 def _are_units(row: list[Any], found: dict[int, Heading]) -> bool:

@@ -1,0 +1,85 @@
+"""The commands' arguments as what they stand for: a network, numbers, a safe place to write."""
+
+import contextlib
+import os
+from argparse import Namespace
+from pathlib import Path
+
+import gaspyomo as gp
+from gaspyomo.io.files import require_writable
+from gaspyomo.io.reading import example_paths, find_example
+from gaspyomo.io.scenarios import MOST_SCENARIOS
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+
+
+def read_case(options: Namespace) -> Network:
+    conventions, case = conventions_of(options), case_path(options)
+    return gp.read(
+        case, scenario=options.scenario, cost=options.cost, conventions=conventions, encoding=options.encoding
+    )
+
+
+def conventions_of(options: Namespace) -> dict[str, float]:
+    conventions = {}
+    for setting in options.set:
+        key, _, value = setting.partition("=")
+        try:
+            conventions[key.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
+    return conventions
+
+
+def case_path(options: Namespace) -> str | Path:
+    case = options.case
+    # A folder that only shares an example's name, such as `tree`, does not hide the example.
+    if not os.path.isfile(case) and (example := find_example(case)) and not _holds_network(Path(case)):
+        case = example
+    elif not os.path.exists(case) and not Path(case).suffix:
+        raise InputError(f"{case}: no such file, folder or example; the examples are {', '.join(example_paths())}")
+    return case
+
+
+def factors(text: str) -> list[float]:
+    """Return the numbers in "0.9,1,1.1", or those of "0.8:1.2:0.05" with both ends."""
+    try:
+        if ":" not in text:
+            return [float(word) for word in text.split(",")]
+        first, last, step = map(float, text.split(":"))
+        if 0 <= (steps := (last - first) / step) < MOST_SCENARIOS:
+            return [first + number * step for number in range(int(steps + 1e-9) + 1)]
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise InputError(f"--demand {text}: expected factors such as 0.9,1,1.1, or FROM:TO:STEP such as 0.8:1.2:0.05")
+
+
+def _holds_network(folder: Path) -> bool:
+    """A result's tables have the names of a network's, and a summary beside them."""
+    names = {file.name.lower() for file in folder.glob("*")}
+    return any(name.endswith(".net") for name in names) or names & {"nodes.csv", "summary.csv"} == {"nodes.csv"}
+
+
+def solver_option(setting: str) -> tuple[str, int | float | str]:
+    key, _, value = (part.strip() for part in setting.partition("="))
+    if not key or not value:
+        raise InputError(f"--option {setting}: expected KEY=VALUE, such as gamma=0.5")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return key, number(value)
+    return key, value
+
+
+def require_output(options: Namespace) -> None:
+    require_writable(Path(options.output))
+    require_other_than_input(options, options.output)
+
+
+def require_other_than_input(options: Namespace, output: str) -> None:
+    for source in (options.case, options.scenario):
+        is_input = source and os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
+        # Tables can go into a folder of GasLib files, or one that only shares an example's name.
+        if is_input and (
+            os.path.isfile(source) or (_holds_network(Path(source)) and not any(Path(source).glob("*.net")))
+        ):
+            raise InputError(f"{output}: this is the input, which would be lost; name another output")

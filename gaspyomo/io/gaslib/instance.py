@@ -1,0 +1,84 @@
+"""A GasLib network that is read once, to take many nominations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from gaspyomo.io.case import to_network
+from gaspyomo.io.gaslib import omissions
+from gaspyomo.io.gaslib.compressors import add_compressors
+from gaspyomo.io.gaslib.conventions import Conventions
+from gaspyomo.io.gaslib.net import read_net
+from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
+from gaspyomo.io.gaslib.sources import Document
+from gaspyomo.io.notes import unreported
+from gaspyomo.network.balance import balanced
+from gaspyomo.network.errors import within
+from gaspyomo.network.fields import parse
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import NOUNS, from_row
+
+NOMINATED = "nodes", "regulators"  # the tables that a scenario can change
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The `.net` and `.cs` files, and how to read them."""
+
+    net: Document
+    cs: Document | None
+    overrides: Mapping[str, float]
+    cost: str | None
+
+    def nominated(self, scn: Document, chosen: str | None) -> dict[str, Any]:
+        """Return the plain data of the case with a scenario."""
+        root, idle, norm_density = self._read
+        case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
+        with scn.parsed("boundaryValue") as scenarios:
+            nomination = choose_scenario(scenarios, chosen)
+            apply_scenario(case, nomination, root, norm_density)
+            omissions.of_scenario(nomination)
+        return case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
+
+    def network(self, scn: Document) -> Network:
+        """Return the network with a scenario. Only the elements that it changes are validated again."""
+        idle = self.idle
+        case, tables = self.nominated(scn, None), dict[str, Any]()
+        with within(scn.name):
+            for table in NOMINATED:
+                tables[table] = elements = list(getattr(idle, table))
+                for position, (row, old) in enumerate(zip(case[table], self._read[1][table], strict=True)):
+                    if row != old:
+                        with within(f"{NOUNS[table]} {row['id']!r}"):
+                            elements[position] = from_row(table, row, idle.gas)
+                tables[table] = tuple(elements)
+            return balanced(replace(idle, name=case["name"], **tables))
+
+    @cached_property
+    def idle(self) -> Network:
+        """The network with no supplies."""
+        return to_network(self._read[1])
+
+    @cached_property
+    def _read(self) -> tuple[Element, dict[str, Any], float]:
+        """The `.net` file's root, the plain data of a case with no supplies, and the norm density."""
+        with within("conventions"):
+            conventions = parse(Conventions, self.overrides)
+        with self.net.parsed("network") as root:
+            case, norm_density = read_net(root, conventions)
+            omissions.of_network(root)
+        add_compressors(case, self.cs, conventions)
+        return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self.net, self.cs, self.overrides, self.cost)
+
+
+def _unpacked(*parts: Any) -> Instance:
+    """What the files leave out was reported where they were first read."""
+    instance = Instance(*parts)
+    with unreported():
+        _ = instance.idle
+    return instance

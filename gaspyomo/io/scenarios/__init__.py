@@ -1,0 +1,216 @@
+"""Many scenarios of one network: read from files, or generated."""
+
+import contextlib
+import itertools
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.io.files import PathLike, suffix_of
+from gaspyomo.io.folders import Folder
+from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.gaslib.sources import Files
+from gaspyomo.io.notes import reporting
+from gaspyomo.io.reading import read
+from gaspyomo.io.scenarios.nominations import Found, nominations
+from gaspyomo.io.scenarios.recipes import Base, Demand, Given, Outage, Recipe, prepared
+from gaspyomo.io.scenarios.table import WORKBOOKS, Table, grid_of_file, grid_of_frame
+from gaspyomo.io.text import require_encoding
+from gaspyomo.network.display import printable
+from gaspyomo.network.errors import InputError, some, within
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import arcs_named
+from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.network.variations import require_factor
+
+logger = logging.getLogger(__name__)
+
+TABLE_FILES = ".csv", ".tsv", ".txt", *WORKBOOKS
+MOST_SCENARIOS = 1_000_000
+
+
+class Scenarios(Mapping[str, Network]):
+    """Networks by name. Each is made when it is looked up, and one that is unreadable raises InputError then."""
+
+    def __init__(self, base: Base, recipes: Mapping[str, Callable[[], Recipe]]) -> None:
+        self._base, self._recipes = base, recipes
+
+    def __getitem__(self, name: str) -> Network:
+        recipe = self._recipes[name]()
+        with within(f"scenario {name!r}"):
+            return prepared(self._base, recipe).with_changes(name=name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._recipes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._recipes)
+
+    def __len__(self) -> int:
+        return len(self._recipes)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} scenarios: {some([repr(name) for name in self], 3)}>"
+
+
+def parts_of(networks: Mapping[str, Network]) -> tuple[Base, Mapping[str, Callable[[], Recipe]]]:
+    """Return what the scenarios share, and the way to each one's recipe."""
+    if isinstance(networks, Scenarios):
+        return networks._base, networks._recipes
+    for name, network in networks.items():
+        if not isinstance(network, Network):
+            raise InputError(f"scenario {name!r}: expected a network, found {type(network).__name__}")
+    return None, _named((str(name), partial(tuple, [Given(network)])) for name, network in networks.items())
+
+
+def scenarios(
+    network: Network | PathLike | Mapping[str, Network],
+    source: Any = None,
+    *,
+    demand: Iterable[float] | None = None,
+    outages: str | Iterable[str] | None = None,
+    cost: str | None = None,
+    conventions: Mapping[str, float] | None = None,
+    encoding: str | None = None,
+) -> Mapping[str, Network]:
+    """Return the scenarios of a study as a read-only dict of networks, for `solve_many` or to look at one.
+
+    Where several of `source`, `demand` and `outages` are given, there is a scenario for each combination.
+
+    Args:
+        network: A network or its file; for `.scn` files, GasLib's `.zip`, folder or `.net`. Or a dict of networks.
+        source: GasLib `.scn` files (one, a folder, a `.zip`, or a folder within the network's), by default all that
+            come with the network. Or a table with a row a scenario: a CSV file, a workbook or a DataFrame.
+        demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
+        outages: What is out of service in turn: "stations", "pipes", "regulators", "valves", or ids.
+        cost: As for `read`, like `conventions` and `encoding`.
+
+    Raises:
+        InputError: The network, or the source as a whole, cannot be used.
+    """
+    if encoding is not None:
+        require_encoding(encoding)
+    is_file = isinstance(source, str | os.PathLike)
+    is_table = suffix_of(source) in TABLE_FILES and not os.path.isdir(source) if is_file else hasattr(source, "columns")
+    found: Iterable[Found]
+    if not (is_file or is_table or source is None):
+        raise InputError(f"the scenarios should be a path or a DataFrame, found {type(source).__name__}")
+    if isinstance(network, Mapping):
+        if source is not None:
+            raise InputError("a dict of networks is the scenarios already; leave out the second argument")
+        base, recipes = parts_of(network)
+        found = recipes.items()
+    elif isinstance(network, str | os.PathLike) and not is_table and (files := _gaslib(Path(network), encoding)):
+        with within(network), reporting(network):
+            base = Instance(files.net(), files.cs(), conventions or {}, cost)
+            warn_of_slips(base.idle)
+        with within(network) if source is None else contextlib.nullcontext():
+            found = list(nominations(files, source, encoding))
+    else:
+        base = _network(network, cost, conventions or {}, encoding, is_table)
+        if is_table:
+            found = _of_table(source, base, conventions or {}, encoding)
+        elif source is not None:
+            _refuse(source)
+        elif demand is None and outages is None:
+            raise InputError("no scenarios are given: name a table of them, a demand sweep or outages")
+        else:
+            found = [("", tuple)]
+    return Scenarios(base, _named(_combined(list(found), _sweep(demand), _outages(base, found, outages))))
+
+
+def _gaslib(path: Path, encoding: str | None) -> Files | None:
+    with within(path):
+        if suffix_of(path) == ".net" and os.path.isfile(path):
+            return Files(Folder.at(path.parent, deep=False), path.name, encoding)
+        if os.path.isdir(path) or (suffix_of(path) == ".zip" and os.path.isfile(path)):
+            return Files(folder, None, encoding) if (folder := Folder.at(path)).with_suffix(".net") else None
+        if not os.path.exists(path):
+            raise InputError("no such file or folder")
+    return None
+
+
+def _network(
+    network: Any, cost: str | None, conventions: Mapping[str, float], encoding: str | None, is_table: bool
+) -> Network:
+    if isinstance(network, Network):
+        return network if cost is None else network.with_changes(cost=cost)
+    if not isinstance(network, str | os.PathLike):
+        raise InputError(f"expected a network, its file or a dict of networks, found {type(network).__name__}")
+    return read(network, cost=cost, conventions=_for_file(network, conventions, is_table), encoding=encoding)
+
+
+def _for_file(network: PathLike, conventions: Mapping[str, float], is_table: bool) -> Mapping[str, float]:
+    """Return those that a network's file takes. With a case file, a norm density is for the table's volumes."""
+    own = is_table and suffix_of(network) == ".json"
+    return {key: value for key, value in conventions.items() if not (own and key == "norm_density")}
+
+
+def _refuse(source: PathLike) -> None:
+    with within(source):
+        if not os.path.exists(source):
+            raise InputError("no such file or folder")
+        if os.path.isdir(source) or suffix_of(source) in (".scn", ".zip"):
+            raise InputError(".scn files need the path of GasLib's .zip, folder or .net file as the network")
+        raise InputError("expected .scn files, or a table of scenarios as .csv or .xlsx")
+
+
+def _of_table(source: Any, network: Network, conventions: Mapping[str, float], encoding: str | None) -> list[Found]:
+    place = "the table" if (is_frame := hasattr(source, "columns")) else source
+    with within(place), reporting(place):
+        grid = grid_of_frame(source) if is_frame else grid_of_file(Path(source), network, encoding)
+        with within(grid.place) if grid.place else contextlib.nullcontext():
+            if not (rows := list(Table(grid, network, conventions))):
+                raise InputError("it has no row under its header")
+    return [(name, partial(tuple, recipe)) for name, recipe in rows]
+
+
+def _sweep(demand: Any) -> list[tuple[str, Recipe]]:
+    if demand is None:
+        return [("", ())]
+    factors = list(demand) if isinstance(demand, Iterable) and not isinstance(demand, str) else [demand]
+    with within("demand"):
+        for factor in factors:
+            require_factor(factor)
+    tidy = dict.fromkeys(float(f"{float(factor):.12g}") for factor in factors)
+    return [(f"demand {factor:.12g}", (Demand(factor),)) for factor in tidy]
+
+
+def _outages(base: Base, found: Iterable[Found], outages: Any) -> list[tuple[str, Recipe]]:
+    if outages is None:
+        return [("", ())]
+    first = (prepared(None, recipe()) for _, recipe in found)
+    network = base.idle if isinstance(base, Instance) else base or next(first, None)
+    with within("outages"):
+        places = arcs_named(network, outages) if network else []
+    return [("no outage", ()), *((f"{table[:-1]} {name} out", (Outage(((table, name),)),)) for table, name in places)]
+
+
+def _combined(found: list[Found], *others: list[tuple[str, Recipe]]) -> Iterator[Found]:
+    """Those with one outage follow each other, since they share a model."""
+    sweep, outages = others
+    if not 0 < (count := len(found) * len(sweep) * len(outages)) <= MOST_SCENARIOS:
+        raise InputError(f"a study takes 1 to {MOST_SCENARIOS:,} scenarios (found {count:,})")
+    for (outage, last), (name, recipe), (factor, more) in itertools.product(outages, found, sweep):
+        yield ", ".join(filter(None, (name, factor, outage))), partial(_joined, recipe, more + last)
+
+
+def _joined(recipe: Callable[[], Recipe], more: Recipe) -> Recipe:
+    return recipe() + more
+
+
+def _named(found: Iterable[Found]) -> dict[str, Callable[[], Recipe]]:
+    """A name that is used again gets a number."""
+    listed, recipes, repeated = list(found), dict[str, Callable[[], Recipe]](), dict[str, Iterator[int]]()
+    taken = {name for name, _ in listed}
+    for name, recipe in listed:
+        if name in recipes:
+            numbered = (f"{name} ({number})" for number in repeated.setdefault(name, itertools.count(2)))
+            name = next(each for each in numbered if each not in taken)
+        recipes[name] = recipe
+    if repeated:
+        logger.warning("%s", printable(f"scenarios that share a name are numbered ({some(list(repeated), 8)})"))
+    return recipes

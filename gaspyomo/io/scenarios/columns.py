@@ -1,0 +1,86 @@
+"""What a heading in a table of scenarios means."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gaspyomo.io.tables.headings import read_heading
+from gaspyomo.io.tables.quantities import is_unit, plain
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+
+NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date", "day", "gas day", "time", "timestamp"
+FACTORS = "demand", "demand factor", "factor"
+OUTAGES = "out", "outage", "outages", "out of service"
+FIXED = "id", "from", "to"  # they make another network
+NAME, FACTOR, OUT, BARE = "name", "factor", "out", ""
+
+
+class Column(NamedTuple):
+    """A value of one element; or, with no table, the NAME, FACTOR or OUT of a scenario. A node's id alone is BARE."""
+
+    key: str
+    unit: str | None = None
+    table: str = ""
+    id: str = ""
+
+
+class Headings:
+    """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like."""
+
+    def __init__(self, network: Network) -> None:
+        self._places: dict[str, list[tuple[str, str]]] = {}
+        for table in TABLES:
+            for element in getattr(network, table):
+                for spelt in (element.id, f"{element.noun} {element.id}"):
+                    self._places.setdefault(_loose(spelt), []).append((table, element.id))
+        self._exact = {name for places in self._places.values() for _, name in places}
+
+    def read(self, text: str) -> Column | None:
+        """Return what a heading means, or None."""
+        text = " ".join(text[:300].split()) if text not in self._exact else text
+        bracketed = re.fullmatch(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", text)
+        forms = [(text, None), *([(bracketed[1], bracketed[2] or bracketed[3])] if bracketed else [])]
+        for words, unit in forms:
+            if found := list(dict.fromkeys(self._meanings(words, unit))):
+                exact = [column for column in found if column.id in words] or found
+                if len(exact) > 1:
+                    ways = " or ".join(f"{each.table[:-1]} {each.id!r}" for each in exact[:2])
+                    raise InputError(f"it could mean {ways}; put the kind of element first, as in 'pipe 7 k'")
+                return exact[0]
+            if (word := _spaced(words)) in NAMES + OUTAGES:
+                return Column(NAME if word in NAMES else OUT)
+            if word in FACTORS and plain(unit or "") in ("", "-", "1", "%"):
+                return Column(FACTOR, unit)
+        return None
+
+    def names_one(self, text: str) -> bool:
+        """Say if a heading begins with an element's id, whether or not the rest makes sense."""
+        return any(_loose(text[: gap.start()]) in self._places for gap in re.finditer(r"[\s.:]|$", text))
+
+    def _meanings(self, words: str, unit: str | None) -> Iterator[Column]:
+        nodes = [name for table, name in self._places.get(_loose(words), ()) if table == "nodes"]
+        if nodes and (unit is None or is_unit("supply", unit)):
+            yield from (Column(BARE, unit, "nodes", name) for name in nodes)
+            return
+        for gap in re.finditer(r"[\s._:/-]+", words):
+            left, right = words[: gap.start()], words[gap.end() :]
+            for name, rest in (left, right), (right, left):
+                for table, known in self._places.get(_loose(name), ()):
+                    if (heading := read_heading(table, rest)) and heading.key not in FIXED:
+                        yield Column(heading.key, heading.unit or unit, table, known)
+
+
+def is_name(text: str) -> bool:
+    """Say if a heading is one for the scenarios' names."""
+    return _spaced(text) in NAMES
+
+
+def _spaced(text: str) -> str:
+    return re.sub(r"[\s_]+", " ", text.lower())
+
+
+def _loose(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

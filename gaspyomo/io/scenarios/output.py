@@ -1,0 +1,102 @@
+"""A study's folder: a result file for each scenario, and the summary."""
+
+import hashlib
+import json
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.io.files import read_bytes, require_writable, write_text
+from gaspyomo.io.result import FORMAT, MEANINGS, VERSION
+from gaspyomo.io.scenarios.outcomes import COLUMNS, Label, Outcome, Row, row_of, table_of
+from gaspyomo.io.sheets import write_csv
+from gaspyomo.network.errors import InputError
+
+SUMMARY = "summary.csv"
+LONGEST = 150  # bytes of a file's name
+UNSAFE = re.compile(r"""[^\w ,.+=()#@&%'\[\]-]|^[. -]|[. ]$""")
+DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # on Windows, with any extension
+
+
+class Output:
+    """Each file holds its own fingerprint, so no index can fall out of step with the files."""
+
+    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+        self._folder, self._files = folder, file_names(names)
+        if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in (".csv", ".json", ".xlsx")):
+            raise InputError(f"{folder}: expected a folder, which gets a result file for each scenario")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+        require_writable(folder / SUMMARY)
+
+    def finished(self, label: Label) -> Row | None:
+        """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place."""
+        path = self._folder / self._files[label.name]
+        if not os.path.exists(path) or path.is_symlink():
+            return None
+        require_writable(path)
+        try:
+            data: Any = json.loads(read_bytes(path)) if path.is_file() else None
+        except (ValueError, RecursionError):
+            return None  # damaged
+        if data and not (isinstance(data, dict) and data.get("format", FORMAT * ("status" in data)) == FORMAT):
+            raise InputError(f"{path}: this is no result, and the scenario {label.name!r} would replace it")
+        try:
+            is_same = (
+                data["version"] == VERSION and (data["scenario"]["name"], data["scenario"]["fingerprint"]) == label
+            )
+            row = row_of(data)
+        except (KeyError, TypeError):
+            return None
+        return row | {"file": path.name} if is_same and _is_sound(row) else None
+
+    def save(self, outcome: Outcome) -> Row:
+        """Write a scenario's file, and return its row."""
+        write_text(path := self._own(self._files[outcome.name]), outcome.text)
+        return outcome.row | {"file": path.name}
+
+    def save_summary(self, rows: Mapping[str, Row]) -> None:
+        write_csv(self._own(SUMMARY), table_of(rows, with_files=True))
+
+    def _own(self, name: str) -> Path:
+        """A link would lead the file out of the folder."""
+        if (path := self._folder / name).is_symlink():
+            path.unlink()
+        return path
+
+
+def require_apart(source: Any, folder: Path) -> None:
+    """Refuse an output folder whose summary would replace this input, or join its tables."""
+    if isinstance(source, str | os.PathLike) and os.path.exists(source):
+        is_tables = os.path.exists(folder / "nodes.csv") and os.path.samefile(source, folder)
+        if is_tables or (os.path.exists(folder / SUMMARY) and os.path.samefile(source, folder / SUMMARY)):
+            raise InputError(f"{source}: this is the input, which would be spoilt; name another output")
+
+
+def file_names(names: Sequence[str]) -> dict[str, str]:
+    """Return a file for each name: the name itself if that is safe and unique on every system, or else with a hash."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold()
+
+    counts, files = Counter(map(folded, names)), {}
+    for name in names:
+        stem = UNSAFE.sub("_", name).encode()[:LONGEST].decode(errors="ignore")
+        if stem != name or not name or counts[folded(name)] > 1 or DEVICES.fullmatch(name):
+            digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()
+            stem = f"{stem.replace('.', '_')}~{digest[:12]}"  # no safe name holds a ~
+        files[name] = f"{stem}.json"
+    return files
+
+
+def _is_sound(row: Row) -> bool:
+    """A failure is tried again, since it may have been the machine's."""
+    kinds = {object: (str,), float: (int, float), "Int64": (int,)}
+    typed = all(row[key] is None or type(row[key]) in kinds[kind] for key, kind in COLUMNS.items())
+    return typed and row["status"] in MEANINGS

@@ -1,0 +1,109 @@
+"""A scenario as a recipe: the steps that make its network from what the study shares. It is cheap to send."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass
+from typing import Any, Protocol
+
+from gaspyomo.io.case import to_data
+from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.gaslib.sources import Document
+from gaspyomo.io.notes import reporting
+from gaspyomo.network import variations
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import Place, out_of_service
+from gaspyomo.network.slips import warn_of_slips
+
+Base = Network | Instance | None
+
+
+class Step(Protocol):
+    def apply(self, base: Any) -> Network:
+        """Return the network after this step, or raise InputError."""
+        ...
+
+
+Recipe = tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Given:
+    network: Network
+
+    def apply(self, base: Any) -> Network:
+        return self.network
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    cause: str
+
+    def apply(self, base: Any) -> Network:
+        raise InputError(self.cause)
+
+
+@dataclass(frozen=True)
+class Nomination:
+    scn: Document
+
+    def apply(self, base: Instance) -> Network:
+        with reporting(self.scn.name):
+            network = base.network(self.scn)
+        warn_of_slips(network, base.idle)
+        return network
+
+
+@dataclass(frozen=True)
+class Demand:
+    factor: float
+
+    def apply(self, base: Network) -> Network:
+        return base.with_demand(self.factor)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """New values by table, id and key."""
+
+    values: Mapping[str, Mapping[str, Mapping[str, Any]]]
+
+    def apply(self, base: Network) -> Network:
+        for table, changes in self.values.items():
+            nodes = table == "nodes"
+            base = (
+                variations.with_sources_following(base, changes) if nodes else base.with_changes(changes, table=table)
+            )
+        return base
+
+
+@dataclass(frozen=True)
+class Outage:
+    places: tuple[Place, ...]
+
+    def apply(self, base: Network) -> Network:
+        return out_of_service(base, self.places)
+
+
+def prepared(base: Base, recipe: Recipe) -> Network:
+    """Return a scenario's network."""
+    made: Any = base
+    for step in recipe:
+        made = step.apply(made)
+    return made
+
+
+def fingerprint(*parts: Any) -> str:
+    """Return text that changes with the content of a base, a recipe or plain data, and with nothing else."""
+    return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()[:32]
+
+
+def _plain(part: Any) -> Any:
+    if isinstance(part, Network):
+        return to_data(part) | {"name": None}
+    if isinstance(part, Document):
+        return hashlib.sha256(part.content).hexdigest(), part.encoding
+    if is_dataclass(part):
+        return type(part).__name__, [getattr(part, name) for name in part.__dataclass_fields__]
+    return dict(part) if isinstance(part, Mapping) else repr(part)

@@ -1,0 +1,210 @@
+"""A table with a row a scenario: a CSV file, a workbook or a DataFrame."""
+
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.io.files import read_bytes, suffix_of
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.scenarios.columns import BARE, FACTOR, NAME, OUT, Column, Headings, is_name
+from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Step, Unreadable
+from gaspyomo.io.tables import cells, quantities
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Unusable, csv_grid, of_date, workbook_grids
+from gaspyomo.io.tables.headings import TOTALS
+from gaspyomo.io.tables.reader import demands_as_supplies
+from gaspyomo.io.tables.sheet import TEXT, value_of
+from gaspyomo.io.text import decode
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.errors import InputError, some, suggestion, within
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import arcs_named
+
+WORKBOOKS = ".xlsx", ".xlsm"
+EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
+Rows = list[tuple[int, list[Any]]]
+
+
+def grid_of_file(path: Path, network: Network, encoding: str | None) -> Grid:
+    """Return a CSV file, or a workbook's sheet "scenarios", or else its one sheet that has such columns."""
+    if suffix_of(path) not in WORKBOOKS:
+        return csv_grid("", decode(read_bytes(path), encoding))
+    grids, headings = workbook_grids(read_bytes(path), lambda title: True), Headings(network)
+    titles = [title for title in grids if title.strip().lower() in ("scenarios", "scenario")]
+    titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
+    if len(titles) > 1:
+        raise InputError(f"several sheets could hold scenarios ({some(titles)}); call the one to read 'scenarios'")
+    return grids[titles[0]] if titles else Grid("", [])
+
+
+def grid_of_frame(frame: Any) -> Grid:
+    """Return a DataFrame's cells. Its index names the rows, unless it only counts them and a column does."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, datetime.date):
+            return of_date(value)
+        value = value.item() if hasattr(value, "item") else value
+        if isinstance(value, list | tuple):
+            return ", ".join(map(str, value))
+        return value if value is None or type(value) in (int, float) else str(value).strip() or None
+
+    header = [" ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
+    body = [list(row) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
+    counts = frame.index.name is None and frame.index.dtype.kind == "i"
+    if not (counts and any(is_name(text) for text in header)):
+        header, body = ["scenario", *header], [[name, *row] for name, row in zip(frame.index, body, strict=True)]
+    return Grid("", list(enumerate([[cell(value) for value in row] for row in (header, *body)])))
+
+
+class Table:
+    """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
+
+    def __init__(self, grid: Grid, network: Network, conventions: Mapping[str, float]) -> None:
+        self._grid, self._network, headings = grid, network, Headings(network)
+        if (position := _header(grid.rows, headings)) is None:
+            raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
+        self._header = [None if cell is None else _name(cell) for cell in grid.rows[position][1]]
+        self._body, self._columns = grid.rows[position + 1 :], dict[int, Column]()
+        for i, text in enumerate(self._header):
+            with within(f"column {text!r}"):
+                self._columns |= {i: column} if text and (column := headings.read(text)) else {}
+        self._take_units()
+        self._name_at = self._names()
+        if self._body and self._title(*self._body[-1]).lower().rstrip(":") in TOTALS:
+            left_out("a last row of totals")
+            self._body = self._body[:-1]
+        self._refuse_strays(headings)
+        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUT, "modes")]
+        self._sign = cells.decimal_sign(cell for i in numeric for cell in self._cells(i))
+        self._columns = {i: self._directed(i) if each.key == BARE else each for i, each in self._columns.items()}
+        self._refuse_repeats()
+        standard = quantities.Standard(network.gas.gas_constant, conventions.get("norm_density"))
+        self._scales = {i: self._scale(i, standard) for i in numeric}
+
+    def __iter__(self) -> Iterator[tuple[str, Recipe]]:
+        for number, row in self._body:
+            try:
+                yield self._title(number, row), self._recipe(number, row)
+            except InputError as error:
+                yield self._title(number, row), (Unreadable(str(error)),)
+
+    def _cells(self, i: int) -> list[Any]:
+        return [row[i] for _, row in self._body if i < len(row) and row[i] is not None]
+
+    def _take_units(self) -> None:
+        """A second header row may hold the units."""
+        units = {i: cell for i, cell in enumerate(self._body[0][1] if self._body else ()) if isinstance(cell, str)}
+        given = [(column.key or "supply", units[i]) for i, column in self._columns.items() if i in units]
+        if any(quantities.is_unit(key, unit) for key, unit in given):
+            self._columns = {i: each._replace(unit=each.unit or units.get(i)) for i, each in self._columns.items()}
+            self._body = self._body[1:]
+
+    def _names(self) -> list[int]:
+        """Return the columns that name a row: those that say so, or else the first if it means nothing."""
+        named = [i for i, column in self._columns.items() if column.key == NAME and not column.table]
+        self._columns = {i: column for i, column in self._columns.items() if i not in named}
+        first = next(i for i in range(len(self._header)) if self._header[i] is not None or self._cells(i))
+        is_amount = re.search(r"[\[(]", self._header[first] or "") or any(
+            isinstance(cell, float) or re.fullmatch(r"-?\d*[.,]\d+", str(cell)) for cell in self._cells(first)
+        )
+        return named or ([] if first in self._columns or is_amount else [first])
+
+    def _title(self, number: int, row: list[Any]) -> str:
+        names = [_name(row[i]) for i in self._name_at if i < len(row) and row[i] is not None]
+        return " ".join(names) or f"row {number}"
+
+    def _refuse_strays(self, headings: Headings) -> None:
+        """Numbers under an unknown heading are most likely meant for an element, so they are not passed over."""
+        width = len(self._header) if self._grid.delimiter else max((len(row) for _, row in self._body), default=0)
+        for i in sorted(set(range(width)) - {*self._columns, *self._name_at}):
+            text = self._header[i] if i < len(self._header) else None
+            words = re.split(r"\s*[\[(]", text or "")[0]
+            has_numbers = any(re.fullmatch(r"[-+−]?[\d.,\s]+([eE][-+]?\d+|%)?", str(cell)) for cell in self._cells(i))
+            if text and words.lower() not in TOTALS and (has_numbers or headings.names_one(words)):
+                ids = (each.id for table in TABLES for each in getattr(self._network, table))
+                first = re.split(r"[\s.:]", words)[0]
+                hint = "" if headings.names_one(words) else f" ({suggestion(first, ids)})"
+                raise InputError(f"unknown column {text!r}{hint}; columns are such as {EXAMPLE}")
+            if self._cells(i):
+                left_out("columns that are not read", text or f"number {i + 1}")
+
+    def _directed(self, i: int) -> Column:
+        """A node's id alone heads its supply. For a sink, a column without negative numbers holds demands."""
+        column = self._columns[i]
+        low, high = next(node for node in self._network.nodes if node.id == column.id).supply_range
+        is_signed = any(re.match(r"'?\s*[-−][0.,]*[1-9]", str(cell)) for cell in self._cells(i))
+        if low < 0 and high <= 0 and not is_signed:
+            note("the numbers under a sink's id are taken as demands", column.id)
+            return column._replace(key="demand")
+        return column._replace(key="supply")
+
+    def _refuse_repeats(self) -> None:
+        seen: dict[Column, int] = {}
+        for i, column in self._columns.items():
+            if (first := seen.setdefault(column._replace(unit=None), i)) != i and column.key != OUT:
+                raise InputError(f"the columns {self._header[first]!r} and {self._header[i]!r} say the same; keep one")
+
+    def _scale(self, i: int, standard: quantities.Standard) -> quantities.Scale:
+        key, unit, _, _ = self._columns[i]
+        if key == FACTOR:
+            return 0.01 if unit == "%" else 1.0, 0.0
+        if not unit and (unit := quantities.OURS.get(key)) in quantities.NEEDS_UNIT:
+            note(f"columns that name no unit are taken in {unit}", str(self._header[i]))
+        with within(f"column {self._header[i]!r}"):
+            return quantities.scale(key, unit, standard)
+
+    def _recipe(self, number: int, row: list[Any]) -> Recipe:
+        if self._grid.delimiter and any(cell is not None for cell in row[len(self._header) :]):
+            raise InputError(f"row {number} has more cells than the header; is a {self._grid.delimiter!r} in a value?")
+        first, last = list[Step](), list[Step]()
+        values = defaultdict[str, dict[str, dict[str, Any]]](dict)
+        for i, (key, _, table, name) in self._columns.items():
+            if i >= len(row) or (cell := row[i]) is None:
+                continue
+            with within(f"row {number}, column {self._header[i]!r}"):
+                if key == OUT:
+                    last.append(self._outage(cells.as_text(cell)))
+                    continue
+                scale = (1.0, 0.0) if key == FACTOR and str(cell).endswith("%") else self._scales.get(i, (1.0, 0.0))
+                if (value := value_of(table, key, cell, self._sign, scale, self._grid)) is None:
+                    continue
+                if table:
+                    values[table].setdefault(name, {})[key] = value
+                else:
+                    first.append(Demand(value))
+        for node in values.get("nodes", {}).values():
+            demands_as_supplies(node)
+        return *first, Changes(dict(values)), *last
+
+    def _outage(self, text: str) -> Outage:
+        try:
+            return Outage(tuple(arcs_named(self._network, text)))
+        except InputError:  # then it is several ids, or none
+            names = re.split(r"\s*[,;+]\s*" if re.search("[,;+]", text) else r"\s+", text)
+            return Outage(() if text.lower() in cells.NO_VALUE else tuple(arcs_named(self._network, names)))
+
+
+def _header(rows: Rows, headings: Headings) -> int | None:
+    """Return the position of the first row that has a heading for a value, other than a title."""
+
+    def meaning(cell: Any) -> str | None:
+        try:
+            column = None if cell is None else headings.read(_name(cell))
+        except InputError:
+            return BARE  # it is told once this row is the header
+        return column and column.key
+
+    for position, (_, row) in enumerate(rows[:LOOK_AHEAD]):
+        keys = [meaning(cell) for cell in row if cell is not None]
+        is_title = len(keys) < 2 and any(
+            sum(cell is not None for cell in below) > 1 for _, below in rows[position:][:4]
+        )
+        if not is_title and (set(keys) - {None, NAME} or (NAME in keys and len(keys) > 2)):
+            return position
+    return next((position for position, (_, row) in enumerate(rows[:LOOK_AHEAD]) if NAME in map(meaning, row)), None)
+
+
+def _name(cell: Any) -> str:
+    return (cell.as_name or "?") if isinstance(cell, Unusable) else cells.as_text(cell)

@@ -1,0 +1,1 @@
+"""Studies of many scenarios; start at `study.py`. Nothing is imported here, so that a worker starts at once."""

@@ -1,0 +1,214 @@
+"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back."""
+
+import contextlib
+import logging
+import pickle
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo import __version__
+from gaspyomo.io import scenarios as sources
+from gaspyomo.io.files import PathLike
+from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
+from gaspyomo.io.scenarios.output import Output, require_apart
+from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.solvers import progress
+from gaspyomo.solvers.answer import Settings
+from gaspyomo.solvers.solve import require_solver
+from gaspyomo.studies.batch.executors import Pool, pool_of
+from gaspyomo.studies.batch.task import Shared, solve_scenario
+from gaspyomo.studies.diagnosis import RESERVE
+from gaspyomo.studies.isolation import Crashed, Overran, patience_with
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+logger = logging.getLogger(__name__)
+
+AHEAD = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
+REVIEW = 5.0  # seconds between writing the summary, and between counting the workers
+TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
+Job = tuple[Label, bytes]
+
+
+def solve_many(
+    network: Network | PathLike | Mapping[str, Network],
+    scenarios: Any = None,
+    *,
+    demand: Iterable[float] | None = None,
+    outages: str | Iterable[str] | None = None,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    solver: str = "nbh",
+    time_limit: float | None = None,
+    seed: int = 0,
+    diagnose: bool = False,
+) -> "pd.DataFrame":
+    """Solve many scenarios of one network side by side. No scenario's failure stops the rest.
+
+    Args:
+        network: A network or its file, or a dict of networks by name such as `gaspyomo.scenarios` returns.
+        scenarios: GasLib `.scn` files, or a table with a row a scenario; see `gaspyomo.scenarios`.
+        demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
+        outages: What is out of service in turn: "stations", "pipes", "regulators", "valves", or ids.
+        output: A folder for `summary.csv` and each scenario's result file, which is written as soon as it is known.
+            A later study in the same folder solves only what is missing or has changed.
+        workers: How many processes; by default one for each core. With an executor, how many it has.
+        executor: A `concurrent.futures.Executor`, a Dask `Client`, or a Dask scheduler's address.
+        solver: As for `solve`, like `seed`.
+        time_limit: In seconds, for each scenario. One that runs 25 % and 3 s over it is ended.
+        diagnose: Look for remedies where there is no point. That takes up to 30 s each time.
+
+    Returns:
+        A row for each scenario, in their order. `status` is that of a `Result`, or "unreadable", "crashed" or
+        "overran"; after an interruption, "pending". Then the `objective` (kW), `seconds`, the `demand` (kg/s), how many
+        `stations` and `units` run, a `note` and, with an `output`, the `file` in it.
+
+    Raises:
+        InputError: The network, the scenarios as a whole, or an argument cannot be used.
+    """
+    settings = Settings(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose))
+    require_solver(solver)
+    for source in (network, scenarios) if output is not None else ():
+        require_apart(source, Path(output or ""))
+    base, recipes = sources.parts_of(sources.scenarios(network, scenarios, demand=demand, outages=outages))
+    with pool_of(executor, workers) as pool, progress.watching("scenarios"):
+        folder = None if output is None else Output(Path(output), list(recipes))
+        study = Study(Shared(base, _typical(base, recipes.values()), solver, settings), recipes, folder)
+        interrupted = False
+        try:
+            study.run(pool)
+        except KeyboardInterrupt:
+            if not study.rows:
+                raise
+            interrupted = True
+            logger.warning("interrupted; %s", study.so_far())
+        finally:
+            study.save_summary()
+    table = table_of({name: study.rows.get(name, {"status": "pending"}) for name in recipes}, folder is not None)
+    table.attrs |= {"resumed": study.resumed, "interrupted": interrupted}
+    return table
+
+
+def _typical(base: Base, recipes: Iterable[Callable[[], Recipe]]) -> Network | None:
+    """Return the study's network or, where that has no nomination, the first scenario that can be read."""
+    if isinstance(base, Network):
+        return base
+    with _unlogged():
+        for recipe in recipes:
+            with contextlib.suppress(InputError):
+                return prepared(base, recipe()[:1])
+    return None
+
+
+@contextlib.contextmanager
+def _unlogged() -> Iterator[None]:
+    package = logging.getLogger("gaspyomo")
+    level = package.level
+    package.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        package.setLevel(level)
+
+
+class Study:
+    """The rows so far, and the way to the rest."""
+
+    def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
+        self._recipes, self._folder, self._shared, settings = recipes, folder, pickle.dumps(shared), shared.settings
+        self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
+        self._terms = fingerprint(__version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve)
+        self._counts = Counter[str]()
+        self.rows: dict[str, Row] = {}
+        for name, recipe in recipes.items() if folder else ():
+            if folder and (row := folder.finished(self._label(name, recipe()))):
+                self._count(name, row)
+        self.resumed, self._started = len(self.rows), time.perf_counter()
+
+    def run(self, pool: Pool) -> None:
+        """Solve what is missing, unless the executor breaks down."""
+        jobs, running, review, most = self._jobs(), dict[Future[Any], Label](), 0.0, 0
+        try:
+            while True:
+                if time.perf_counter() >= review:
+                    began = time.perf_counter()
+                    self.save_summary()
+                    most = AHEAD * _asking(pool.workers)
+                    review = time.perf_counter() + max(REVIEW, 50 * (time.perf_counter() - began))
+                for label, job in islice(jobs, max(most - len(running), 0)):
+                    running[_asking(partial(pool.submit, job, self._patience))] = label
+                if not running:
+                    return
+                wait(running, TICK, FIRST_COMPLETED)
+                for future in [future for future in running if future.done()]:
+                    self._keep(_outcome(running.pop(future), future))
+        except BrokenExecutor as error:
+            logger.warning("the executor has stopped (%s); %s", error, self.so_far())
+        finally:
+            for future, label in running.items():
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    self._keep(_outcome(label, future))
+                with contextlib.suppress(Exception):  # the executor may be gone
+                    future.cancel()
+
+    def save_summary(self) -> None:
+        if self._folder:
+            self._folder.save_summary({name: self.rows[name] for name in self._recipes if name in self.rows})
+
+    def so_far(self) -> str:
+        done = f"{len(self.rows):,} of {len(self._recipes):,} scenarios are done"
+        return done + (", and the same study will go on from there" if self._folder else "")
+
+    def _label(self, name: str, recipe: Recipe) -> Label:
+        return Label(name, fingerprint(self._terms, recipe))
+
+    def _jobs(self) -> Iterator[Job]:
+        for name in [name for name in self._recipes if name not in self.rows]:
+            label = self._label(name, recipe := self._recipes[name]())
+            yield label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe))
+
+    def _keep(self, outcome: Outcome) -> None:
+        self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
+        logger.info("%s: %s", outcome.name, outcome.row["status"])
+        done, total = len(self.rows), len(self._recipes)
+        left = (time.perf_counter() - self._started) / (done - self.resumed) * (total - done)
+        others = [
+            f"{count:,} {status}" for status, count in self._counts.items() if status not in ("feasible", "optimal")
+        ]
+        progress.say(", ".join([f"{progress.bar(done / total)} {done:,}/{total:,}", f"{left:,.0f} s left", *others]))
+
+    def _count(self, name: str, row: Row) -> None:
+        self.rows[name] = row
+        self._counts[row["status"]] += 1
+
+
+def _asking(request: Callable[[], Any]) -> Any:
+    """An executor that has been shut down, or has lost its scheduler, raises an error of its own kind."""
+    try:
+        return request()
+    except Exception as error:
+        raise BrokenExecutor(str(error) or type(error).__name__) from None
+
+
+def _outcome(label: Label, future: Future[Any]) -> Outcome:
+    if future.cancelled():
+        raise BrokenExecutor("it cancelled a job")
+    if (error := future.exception()) is None:
+        return future.result()
+    if isinstance(error, BrokenExecutor) or "Cancelled" in type(error).__name__:
+        raise BrokenExecutor(str(error) or "it cancelled a job")
+    if isinstance(error, Overran):
+        return Outcome.failed(label, "overran", "it was ended, with no answer")
+    return Outcome.failed(
+        label, "crashed", str(error) if isinstance(error, Crashed) else f"{type(error).__name__}: {error}"
+    )

@@ -1,0 +1,106 @@
+"""One scenario, in a process that keeps the study's model."""
+
+import gc
+import logging
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gaspyomo import __version__
+from gaspyomo.io.diagnosis import Diagnosis, findings
+from gaspyomo.io.result import Result, rows
+from gaspyomo.io.scenarios.outcomes import Label, Outcome
+from gaspyomo.io.scenarios.recipes import Base, Recipe, prepared
+from gaspyomo.model import build_scaled
+from gaspyomo.model.refit import form_of, refit
+from gaspyomo.model.scales import Scales
+from gaspyomo.network.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.cache import forget_notes
+from gaspyomo.solvers.answer import Settings
+from gaspyomo.studies.solving import solve_and_explain
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all scenarios of a study share. `typical` gives the model's scales, so that no worker's history does."""
+
+    base: Base
+    typical: Network | None
+    solver: str
+    settings: Settings
+
+
+class Workbench:
+    """Keeps the last model for as long as only its data change."""
+
+    def __init__(self, shared: Shared) -> None:
+        self.shared, self._scales = shared, shared.typical and Scales.of(shared.typical)
+        self._model: pyo.Block = None
+        self._key: Any = None
+
+    def model_of(self, network: Network) -> pyo.Block:
+        own = Scales.of(network)
+        scales = self._scales if self._scales and self._scales.serves(own) else own
+        if (key := (scales, form_of(network))) == self._key:
+            refit(self._model, network)
+            forget_notes(self._model)
+        else:
+            self._model, self._key = build_scaled(network, scales), key
+        return self._model
+
+
+def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe) -> Outcome:
+    """Return a scenario's row and the text of its file."""
+    if version != __version__:
+        raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
+    bench = _workbench(shared)
+    with _warnings() as notes:
+        try:
+            network = prepared(bench.shared.base, recipe)
+        except InputError as error:
+            return Outcome.failed(label, "unreadable", str(error))
+        settings = replace(bench.shared.settings, started=time.perf_counter())
+        result, proof = solve_and_explain(bench.model_of(network), bench.shared.solver, settings)
+    if proof and not result.diagnosis:
+        reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
+        result = replace(result, diagnosis=reason)
+    if diagnosis := result.diagnosis:
+        notes[:0] = [text for _, text in findings(diagnosis)] if settings.reserve else [str(diagnosis.reason)]
+    return Outcome.of(label, result, _facts(network, result) | {"note": "; ".join(dict.fromkeys(notes))})
+
+
+def _facts(network: Network, result: Result) -> dict[str, Any]:
+    if result.objective is None:
+        return {"demand": sum(max(-node.supply_range[1], 0.0) for node in network.nodes)}
+    units = [row["units"] for row in rows(result, "stations").values() if row["mode"] == "active"]
+    demand = sum(max(-row["supply"], 0.0) for row in rows(result, "nodes").values())
+    return {"demand": demand, "stations": len(units), "units": sum(units)}
+
+
+@lru_cache(maxsize=1)
+def _workbench(shared: bytes) -> Workbench:
+    if not gc.get_freeze_count():
+        gc.freeze()  # the libraries' objects, which each full collection would walk again
+    return Workbench(pickle.loads(shared))
+
+
+@contextmanager
+def _warnings() -> Iterator[list[str]]:
+    notes: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            notes.append(record.getMessage())
+
+    logging.getLogger("gaspyomo").addHandler(handler := Collector(logging.WARNING))
+    try:
+        yield notes
+    finally:
+        logging.getLogger("gaspyomo").removeHandler(handler)
