@@ -312,7 +312,7 @@ class Polisher(Protocol):
 
     variables: list[Any]  # of the model: what `Point.values` belongs to
     start: Point  # the values that the model held, with their cost and violation if there were all
-    least_cost: float  # no point can cost less
+    least_cost: float  # at this cost, nothing is left to gain
     solves: int  # so far
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:

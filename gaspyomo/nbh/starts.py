@@ -36,6 +36,7 @@ def first_points(search: Search) -> Point:
     """Start from no compression, from all stations active, and from blended modes. Returns a relaxation."""
     problem = search.problem
     if not (problem.switchable & problem.allowed[:, BYPASS]).any():
+        _without_lift(search)
         return _from_all_active(search)
     idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
     idle = _without_compression(search, idle)
@@ -45,6 +46,18 @@ def first_points(search: Search) -> Point:
     root = _from_all_active(search)  # the quickest way to a first point
     blending.from_blend(search, idle)
     return root
+
+
+def _without_lift(search: Search) -> None:
+    """On a tree whose stations can all run at no cost, one NLP shows if they may. That ends the search."""
+    problem, network = search.problem, search.problem.network
+    idling = all(not network.compressor(station).box(network.gas).head[0] for station in network.stations)
+    if idling and not (problem.partial or problem.configured.any() or search.cycles(search.supernodes).arcs):
+        start = all_active(search)
+        start = replace(start, units=np.where(start.running, problem.units_min, 0))
+        found = search.nlp(start, Freedom())
+        if found.feasible and found.cost <= search.polisher.least_cost:
+            search.keep(found, "no compression")
 
 
 def _from_all_active(search: Search) -> Point:

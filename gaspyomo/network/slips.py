@@ -19,10 +19,10 @@ MOST_BAR, AIR, MOST_FLOW, MOST_POWER, MOST_HEAD = 350, 1.01325, 20_000, 2e6, 150
 
 def warn_of_slips(network: "Network", before: "Network | None" = None) -> None:
     """Log a warning for each kind of slip, with the elements' names. Those of the network `before` are known."""
-    found, known = defaultdict(list), set(_doubts(before) if before else ())
-    for is_slip, doubt, name in _doubts(network):
-        if is_slip and (is_slip, doubt, name) not in known:
-            found[doubt].append(name)
+    found, slips = defaultdict(list), [each for each in _doubts(network) if each[0]]
+    known = set(_doubts(before) if before and slips else ())
+    for _, doubt, name in (each for each in slips if each not in known):
+        found[doubt].append(name)
     for doubt, names in found.items():
         logger.warning("%s", printable(f"{network.name}: {some(names, 5)}: {doubt}"))
 

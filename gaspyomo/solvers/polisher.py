@@ -38,6 +38,7 @@ CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "com
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 ENDLESS = 1e14
+NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
 FOREIGN_SOLVES = 12  # for the user's own integers, in each polish
 CONTINUOUS_ONLY = Freedom()
 
@@ -46,7 +47,8 @@ class ModelPolisher:
     """Whatever the user added to the model is part of every solve. Their own integers are found by branching."""
 
     def __init__(self, nlp: Nlp, layout: Layout, objective: Reading, deadline: float) -> None:
-        self._layout, self._deadline, self.least_cost = layout, deadline, objective.least
+        self._layout, self._deadline = layout, deadline
+        self.least_cost = objective.least + NO_COST * objective.is_plain
         self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
         self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
         self.variables, self.solves = nlp.program.variables, 0
