@@ -29,7 +29,7 @@ def table(tmp_path, text, base=None, **more):
         "month\tdemand t\tremark\n\tkg/s\t\nmay\t80.5\tmild\n",
         "scenario,s,t\nmay,80.5,80.5\n",
         "scenario,s [kg/s],t [kg/s]\nmay,80.5,-80.5\n",
-        "scenario,demand factor\nmay,0.805\n",
+        "scenario,demand factor\n,-\nmay,0.805\n",
         "scenario,demand [%]\nmay,80.5\n",
         "scenario,demand\nmay,80.5 %\n",
     ],

@@ -66,7 +66,8 @@ class Table:
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
         self._header = [None if cell is None else _name(cell) for cell in grid.rows[position][1]]
-        self._body, self._columns = grid.rows[position + 1 :], dict[int, Column]()
+        self._body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]
+        self._columns: dict[int, Column] = {}
         for i, text in enumerate(self._header):
             with within(f"column {text!r}"):
                 self._columns |= {i: column} if text and (column := headings.read(text)) else {}
@@ -204,6 +205,11 @@ def _header(rows: Rows, headings: Headings) -> int | None:
         if not is_title and (set(keys) - {None, NAME} or (NAME in keys and len(keys) > 2)):
             return position
     return next((position for position, (_, row) in enumerate(rows[:LOOK_AHEAD]) if NAME in map(meaning, row)), None)
+
+
+def _is_rule(row: list[Any]) -> bool:
+    """A row of dashes or the like is no scenario."""
+    return all(cell is None or re.fullmatch(r"[-–—=_`:\s]+", str(cell)) for cell in row)
 
 
 def _name(cell: Any) -> str:
