@@ -59,6 +59,7 @@ class Compressor(Record, ABC):
 
     kind: ClassVar[str]
     load_limits: ClassVar[tuple[str, str] | None] = None  # what the ends of the load's range are, if they are limits
+    fan_laws: ClassVar[bool] = False  # at one load: intake ∝ speed, head ∝ speed², and one efficiency
     id: Id
     fuel: Polynomial | None = None
     power_min: Positive | None = None
@@ -224,6 +225,7 @@ class CubicCompressor(_Centrifugal):
 
     kind = "cubic"
     load_limits = "surge", "stonewall"
+    fan_laws = True
     surge: Positive
     stonewall: Positive
     head: Polynomial

@@ -54,25 +54,42 @@ def of_station(problem: Problem, number: int) -> Cells:
     return Cells(*np.reshape(found, (-1, 5)).T)
 
 
+class Enclosure(NamedTuple):
+    """What one unit does in cells of speed and load. Cells that are not `usable` lie outside its domain."""
+
+    usable: Array
+    intake: Interval  # kg/s for each bar of suction pressure
+    head: Interval
+    efficiency: Interval
+    power: Array  # the most that its drive gives, in kW
+
+
+def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval | None) -> Enclosure:
+    """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
+    intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, gas.density(1.0))
+    low, high, power = *unit.box(gas).head, math.inf
+    for limit in unit.head_limits(gas, speed, load):
+        low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
+        high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
+    efficiency = Interval.of(unit.efficiency_at(speed, load))
+    for limit in unit.power_limits(speed):
+        power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
+    usable = (low <= high + 1e-6) & (efficiency.high >= MIN_EFFICIENCY) & (power >= 0)
+    ranges = intake.low, intake.high, low, np.maximum(high, low), efficiency.low, efficiency.high
+    usable, power, *sides = np.broadcast_arrays(usable, power, *ranges)
+    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), power)
+
+
 @lru_cache(maxsize=256)
 def _of_unit(gas: Gas, unit: Compressor) -> Cells:
     box = unit.box(gas)
     if box.speed is None:
-        speed, load, intake = None, None, Interval(0.0, math.inf)
+        usable, intake, head, efficiency, power = enclose(gas, unit, None, None)
     else:
         speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
         speed, load = Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:])
-        intake = unit.unit_flow(speed, load, gas.density(1.0))
-    low, high, power = *box.head, math.inf
-    for limit in unit.head_limits(gas, speed, load):
-        low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
-        high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
-    efficiency = Interval.of(unit.efficiency_at(speed, load)).high
-    for limit in unit.power_limits(speed):
-        power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
-    power = power * np.maximum(efficiency, MIN_EFFICIENCY)
-    usable = (low <= high + 1e-6) & (efficiency >= MIN_EFFICIENCY) & (power >= 0)
-    usable, *sides = np.broadcast_arrays(usable, intake.low, intake.high, low, np.maximum(high, low), power)
+        usable, intake, head, efficiency, power = enclose(gas, unit, speed, load)
+    sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
     shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
     signs = (-1, 1, -1, 1, 1)
     hulls = [

@@ -1,7 +1,6 @@
 import json
 import multiprocessing
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -83,7 +82,7 @@ def test_a_worker_builds_and_compiles_once_and_no_scenario_leaves_a_trace(monkey
     monkeypatch.setattr(task.gc, "freeze", lambda: None)
     source = next(node for node in base.nodes if (node.supply or 0) > 0)
     flexible = Changes({"nodes": {source.id: {"supply_min": 0.0, "supply_max": 900.0, "p_max": source.p_max - 1}}})
-    steps, shared = [flexible, *map(Demand, FACTORS)], pickle.dumps(task.Shared(base, base, "nbh", Settings(0.0)))
+    steps, shared = [flexible, *map(Demand, FACTORS)], task.Shared(base, base, "nbh", Settings(0.0)).packed()
 
     def solved(step):
         text = task.solve_scenario(gp.__version__, shared, Label("", ""), (step,)).text

@@ -125,7 +125,7 @@ class Study:
     """The rows so far, and the way to the rest."""
 
     def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
-        self._recipes, self._folder, self._shared, settings = recipes, folder, pickle.dumps(shared), shared.settings
+        self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
         self._terms = fingerprint(__version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve)
         self._counts = Counter[str]()

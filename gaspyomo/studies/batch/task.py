@@ -4,6 +4,7 @@ import gc
 import logging
 import pickle
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -35,6 +36,10 @@ class Shared:
     typical: Network | None
     solver: str
     settings: Settings
+
+    def packed(self) -> bytes:
+        """Return what goes with each job. A worker unpacks it once."""
+        return zlib.compress(pickle.dumps(self))
 
 
 class Workbench:
@@ -88,7 +93,7 @@ def _facts(network: Network, result: Result) -> dict[str, Any]:
 def _workbench(shared: bytes) -> Workbench:
     if not gc.get_freeze_count():
         gc.freeze()  # the libraries' objects, which each full collection would walk again
-    return Workbench(pickle.loads(shared))
+    return Workbench(pickle.loads(zlib.decompress(shared)))
 
 
 @contextmanager
