@@ -127,6 +127,12 @@ def _parser() -> argparse.ArgumentParser:
     batch.add_argument("--diagnose", action="store_true", help="with no point, look for remedies: up to 30 s each")
     batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
 
+    for each in (solve, batch):
+        each.add_argument("--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s")
+        each.add_argument(
+            "--gap", type=float, metavar="FRACTION", help="at which a point is optimal (0.0001); implies --bound"
+        )
+
     command("convert", "write a case in another format").add_argument(
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )

@@ -55,6 +55,8 @@ def solve(options: Namespace) -> int:
         options=own,
         tee=options.tee,
         diagnose=not options.no_diagnosis,
+        bound=options.bound,
+        gap=options.gap,
     )
     if options.output is not None:
         result.save(options.output)
@@ -116,6 +118,8 @@ def batch(options: Namespace) -> int:
         time_limit=options.time_limit,
         seed=options.seed,
         diagnose=options.diagnose,
+        bound=options.bound,
+        gap=options.gap,
     )
     print(study(table, time.perf_counter() - started, options.output))
     return INTERRUPTED if table.attrs["interrupted"] else int(table.objective.isna().any())

@@ -18,7 +18,7 @@ FORMAT, VERSION = "gaspyomo-result", 1
 Rows = dict[str, dict[str, Any]]
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 MEANINGS = {
-    "optimal": "verified, and proven best",
+    "optimal": "verified, and proven best to within the gap",
     "feasible": "verified against the model",
     "infeasible": "proven to have no feasible point",
     "unknown": "no feasible point was found, which does not prove that there is none",
@@ -42,7 +42,7 @@ class Result:
     Each has its units in `attrs["units"]`; `table` puts them in the headings.
 
     Attributes:
-        status: "feasible" (a verified point), "optimal" (and proven best), "infeasible" (proven to
+        status: "feasible" (a verified point), "optimal" (and proven best, to within the gap), "infeasible" (proven to
             have no point) or "unknown" (no point was found).
         objective: The cost in kW, or None with no point.
         bound: A proven lower bound on the cost in kW, or None.
@@ -61,6 +61,11 @@ class Result:
     _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
     # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
     _gains: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def gap(self) -> float | None:
+        """How much better than this a point can be at most, as a fraction of the objective; None without a bound."""
+        return gap_between(self.objective, self.bound)
 
     @property
     def nodes(self) -> "pd.DataFrame":
@@ -165,9 +170,15 @@ class Result:
         return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "machines", "history")}
 
 
+def gap_between(objective: float | None, bound: float | None) -> float | None:
+    """Return the distance as a fraction of the objective, or of 1 if that is less."""
+    return None if objective is None or bound is None else abs(objective - bound) / max(abs(objective), 1.0)
+
+
 def to_data(result: Result) -> dict[str, Any]:
     """Return the content of a result's file."""
     head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
+    head |= {} if result.gap is None else {"gap": result.gap}
     tables = {table: rows(result, table) for table in COLUMNS}
     history = {"history": result._history} if result._history else {}
     diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
@@ -212,6 +223,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
             found.append(("objective", f"{result.objective:z,.8g}"))
     if result.bound is not None:
         found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
+    found += [] if result.gap is None else [("gap", f"{100 * result.gap:.3f} %")]
     found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
     return found + (findings(result.diagnosis) if result.diagnosis else [])
 

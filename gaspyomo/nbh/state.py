@@ -45,6 +45,7 @@ class Search:
         self.most_work = math.inf
         self.further_work = math.inf  # after the first feasible point
         self.first_work = self.first_deadline = math.inf  # by when there has to be a point
+        self.later_deadline = math.inf  # once there is one
         self.tried: set[bytes] = set()  # the choices of polished points
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
@@ -60,8 +61,8 @@ class Search:
 
     @property
     def deadline_now(self) -> float:
-        """The deadline, which is earlier while there is no point."""
-        return self.deadline if self.best.feasible else min(self.deadline, self.first_deadline)
+        """The deadline, which may depend on whether there is a point."""
+        return min(self.deadline, self.later_deadline if self.best.feasible else self.first_deadline)
 
     @property
     def best_in_dp_terms(self) -> float:

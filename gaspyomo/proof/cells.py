@@ -76,8 +76,8 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
         power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
     usable = (low <= high + 1e-6) & (efficiency.high >= MIN_EFFICIENCY) & (power >= 0)
     ranges = intake.low, intake.high, low, np.maximum(high, low), efficiency.low, efficiency.high
-    usable, power, *sides = np.broadcast_arrays(usable, power, *ranges)
-    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), power)
+    usable, most, *sides = np.broadcast_arrays(usable, power, *ranges)
+    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), most)
 
 
 @lru_cache(maxsize=256)

@@ -20,7 +20,7 @@ class Prover:
     """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
 
     def __init__(self, problem: Problem, pipe_low: Array, pipe_high: Array, binding: bool) -> None:
-        self._parts, self._binding = (problem, pipe_low, pipe_high), binding
+        self._parts, self.binding = (problem, pipe_low, pipe_high), binding
         self._has_checked = self._is_empty = False
 
     @cached_property
@@ -30,6 +30,11 @@ class Prover:
     def fresh(self) -> Ranges:
         """Return the ranges before any narrowing."""
         return Ranges(*self._parts)
+
+    def ranges(self) -> Ranges:
+        """Return the ranges, narrowed as far as the equations go. Raises Infeasible if one is empty."""
+        self.check()
+        return self._ranges
 
     def check(self) -> None:
         """Raise Infeasible if the ranges alone show it."""
@@ -43,7 +48,7 @@ class Prover:
             require_cuts(self._ranges)
         except Infeasible:
             self._is_empty = True
-            if self._binding:
+            if self.binding:
                 raise
 
     def guide(self, search: Search, effort: float) -> None:
@@ -53,7 +58,7 @@ class Prover:
             return
         seconds = effort * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
         deadline = min(time.perf_counter() + seconds, search.deadline_now)
-        with contextlib.suppress(*() if self._binding else (Infeasible,)):
+        with contextlib.suppress(*() if self.binding else (Infeasible,)):
             relaxation = Relaxation(self._ranges)
             _near_guesses(search, relaxation, search.best.pipe_flow, deadline)
             for _ in range(int(ROUNDS * effort)):

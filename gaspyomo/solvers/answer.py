@@ -20,6 +20,16 @@ logger = logging.getLogger(__name__)
 Ending = Literal["finished", "time limit", "interrupted", "proven optimal", "proven infeasible", "gave up"]
 
 
+GAP = 1e-4  # relative; by default, a point this near to a proven bound counts as optimal
+
+
+def wanted_gap(bound: object, gap: float | None) -> float | None:
+    """Return `Settings.gap` for a user's arguments. To name a gap is to ask for a bound."""
+    if bound not in (True, False, None):
+        raise InputError(f"bound should be True or False (found {bound!r}); the tolerance is called gap")
+    return GAP if bound and gap is None else gap
+
+
 class MissingSolver(InputError):
     """The solver is not installed."""
 
@@ -34,6 +44,8 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Any = None  # see `start_values`; None for the model's own values
     reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
+    share: float = 1.0  # of the time limit, that a search with a point may take
+    gap: float | None = None  # at which a point counts as optimal, if a bound is wanted
 
     def __post_init__(self) -> None:
         limit = self.time_limit
@@ -41,12 +53,19 @@ class Settings:
             raise InputError(f"the time limit should be a positive number of seconds (found {limit!r})")
         if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
             raise InputError(f"the seed should be a whole number, 0 or more (found {self.seed!r})")
+        gap = self.gap
+        if gap is not None and (isinstance(gap, bool) or not isinstance(gap, numbers.Real) or not 0 <= float(gap) < 1):
+            raise InputError(f"the gap should be a fraction from 0 to below 1, such as 0.01 for 1 % (found {gap!r})")
         if not isinstance(self.options, Mapping):
             raise InputError(f"the options should be a dict (found {self.options!r})")
 
     @property
     def deadline(self) -> float:
         return self.started + (self.time_limit or math.inf)
+
+    @property
+    def enough(self) -> float:
+        return self.started + self.share * (self.time_limit or math.inf)
 
     @property
     def give_up(self) -> float:

@@ -42,7 +42,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     """The full heuristic, or a short search if it solved nearly the same model before."""
     _options(settings, {})
     limit = settings.time_limit if settings.time_limit is not None and math.isfinite(settings.time_limit) else 0.0
-    effort, job = max(limit / PLAIN_SECONDS, 1.0), Job(model, settings)
+    effort, job = max(settings.share * limit / PLAIN_SECONDS, 1.0), Job(model, settings)
     notes, start = job.compiled.notes, job.polisher.start
     question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     earlier: Earlier | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
@@ -114,11 +114,13 @@ class Job:
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
         self.compiled = compiled(model, layout.variables)
         self.edits, objective = Edits(layout, self.compiled.nlp), Reading(model, layout)
+        self.layout, self.objective, self._enough = layout, objective, settings.enough
         self.problem = self.edits.problem(objective)
         self.polisher = ModelPolisher(self.compiled.nlp, layout, objective, self._deadline)
 
     def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
         search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
+        search.later_deadline = self._enough
         search.doubt = lambda: self.prover.check()  # which is made only now
         if len(problem.p_min) > LARGE and not problem.switchable.any():
             self.polisher.when_stuck = search.doubt

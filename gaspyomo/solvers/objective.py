@@ -36,7 +36,7 @@ class Reading:
             and objective.expr is formulas.get("cost", {}).get(None)
             and len(costs) == len(layout.units)
         )
-        self.is_priced, self.least = True, 0.0
+        self.is_priced, self.least, self._constant = True, 0.0, None if objective is None else 0.0
         if objective is not None and not self.is_plain:
             self._split(objective, costs)
         if network.cost == "fuel" and any(c < 0 for unit in network.compressor_types for c in unit.fuel or ()):
@@ -54,6 +54,13 @@ class Reading:
             return Tariff.plain(problem)
         return Tariff(np.maximum(weights / scale, LEAST_WEIGHT), unit[:, None] / scale, mode[..., None] / scale)
 
+    def exactly(self) -> tuple[Tariff, float] | None:
+        """Return what is minimised as a tariff and a constant, or None if it is more than that."""
+        layout, prices = self._layout, self._prices
+        if self._constant is None or not self.is_priced or prices[layout.machines.chosen].any():
+            return None
+        return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None]), self._constant
+
     def _split(self, objective: Any, costs: dict[str, Any]) -> None:
         layout, sense = self._layout, int(objective.sense)
         stand_in = pyo.Var(range(len(layout.units)))
@@ -65,4 +72,5 @@ class Reading:
         self._weights = np.array([slopes.pop(id(variable), 0.0) for variable in stand_in.values()])
         self._prices[layout.choices] = [slopes.pop(id(layout.variables[j]), 0.0) for j in layout.choices.tolist()]
         self.is_priced = not slopes and terms.is_linear() and bool((self._weights >= 0).all())
-        self.least = sense * float(terms.constant) if self.is_priced and (self._prices >= 0).all() else -np.inf
+        self._constant = sense * float(terms.constant)
+        self.least = self._constant if self.is_priced and (self._prices >= 0).all() else -np.inf

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyomo.common.collections import ComponentMap
@@ -21,12 +22,13 @@ from gaspyomo._version import __version__
 from gaspyomo.network.display import printable
 
 if TYPE_CHECKING:
-    from gaspyomo.solvers.answer import Answer, Settings
+    from gaspyomo.solvers.answer import Answer, Method, Settings
 
 logger = logging.getLogger("gaspyomo")
 
 _TERMINATIONS = {
     "finished": TerminationCondition.convergenceCriteriaSatisfied,
+    "proven optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "time limit": TerminationCondition.maxTimeLimit,
     "interrupted": TerminationCondition.interrupted,
     "proven infeasible": TerminationCondition.provenInfeasible,
@@ -85,13 +87,11 @@ class _Plugin(SolverBase):
         from gaspyomo.solvers.progress import watching
         from gaspyomo.solvers.run import run
 
-        module, function = self.method.split(".")
-        method = getattr(importlib.import_module(f"gaspyomo.solvers.{module}"), function)
         results, config = Results(), self.config(value=keywords, preserve_implicit=True)
         results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
         options = dict(config.solver_options.value())
         time_limit, seed, start = (options.pop(name, config[name]) for name in ("time_limit", "seed", "start"))
-        settings = Settings(started, time_limit, seed, options, start)
+        method, settings = self._prepared(Settings(started, time_limit, seed, options, start), config)
         settings = settings if config.warmstart else self._cold(settings)
         with watching(self.name, config.tee):
             answer = run(method, model, settings)
@@ -99,11 +99,12 @@ class _Plugin(SolverBase):
         found = answer.values is not None
         results.termination_condition = _TERMINATIONS.get(answer.ending, TerminationCondition.unknown)
         results.solution_status = SolutionStatus.feasible if found else SolutionStatus.noSolution
-        if found and answer.ending == "finished":
+        if found and answer.ending in ("finished", "proven optimal"):
             results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
         elif config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(f"{self.name} ended without a local optimum: {answer.ending}")
         results.incumbent_objective, results.solution_loader = answer.objective, _Loader(model, answer)
+        results.objective_bound = answer.bound
         results.extra_info.iteration_count = answer.iterations
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         if not found:
@@ -113,6 +114,10 @@ class _Plugin(SolverBase):
             results.solution_loader.load_solution()
         results.timing_info.wall_time = time.perf_counter() - started
         return results
+
+    def _prepared(self, settings: "Settings", config: Any) -> tuple["Method", "Settings"]:
+        module, function = self.method.split(".")
+        return getattr(importlib.import_module(f"gaspyomo.solvers.{module}"), function), settings
 
     def _cold(self, settings: "Settings") -> "Settings":
         return settings if settings.start is not None else replace(settings, start={})
@@ -139,7 +144,18 @@ class _Classic(LegacySolverWrapper):
 class Nbh(_Plugin):
     """The network-based heuristic, for a model from gaspyomo.build_model."""
 
+    CONFIG = _Plugin.CONFIG()
+    CONFIG.declare("bound", ConfigValue(default=False, description="Prove a lower bound."))
+    CONFIG.declare("gap", ConfigValue(description="The gap at which to stop, as a fraction. It implies `bound`."))
     method = "heuristics.solve_nbh"
+
+    def _prepared(self, settings: "Settings", config: Any) -> tuple["Method", "Settings"]:
+        from gaspyomo.solvers.answer import wanted_gap
+        from gaspyomo.solvers.bounding import with_bound
+
+        (method, _), options = super()._prepared(settings, config), dict(settings.options)
+        gap = wanted_gap(*(options.pop(name, config[name]) for name in ("bound", "gap")))
+        return method if gap is None else partial(with_bound, method), replace(settings, options=options, gap=gap)
 
 
 class NbhPaper(_Plugin):

@@ -62,10 +62,20 @@ def set_unit(unit: str) -> None:
 
 def gain(cost: float, source: str) -> None:
     """Announce a new best point."""
+    logger.info("%s, by %s", _amount(cost), source)
+    say(f"best {_amount(cost)}")
+
+
+def bound(value: float, gap: float | None) -> None:
+    """Announce a better bound."""
+    text = f"bound {_amount(value)}" + ("" if gap is None else f", gap {100 * gap:.3f} %")
+    logger.info("%s", text)
+    say(text)
+
+
+def _amount(cost: float) -> str:
     job = _job.get()
-    amount = f"{cost:z,.2f} {job.unit}" if job and job.unit else f"{cost:z.8g}"
-    logger.info("%s, by %s", amount, source)
-    say(f"best {amount}")
+    return f"{cost:z,.2f} {job.unit}" if job and job.unit else f"{cost:z.8g}"
 
 
 @contextlib.contextmanager

@@ -16,11 +16,10 @@ from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
 from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Answer, Ending, MissingSolver, Settings, better, incumbent, verified
+from gaspyomo.solvers.answer import GAP, Answer, Ending, MissingSolver, Settings, better, incumbent, verified
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
 from gaspyomo.solvers.nl import nl_text
 
-GAP = 1e-4  # relative; at this SCIP's point counts as optimal
 _ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
     "gaplimit": "proven optimal",
@@ -59,7 +58,8 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
     if known is not None:
         columns.offer(known)
     started = time.perf_counter()
-    limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP}
+    gap = GAP if settings.gap is None else float(settings.gap)
+    limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": gap}
     for name, value in {
         **limits,
         "randomization/randomseedshift": int(settings.seed) % 2**31,

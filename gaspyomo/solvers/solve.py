@@ -1,6 +1,7 @@
 """Any of the solvers on a network or a model, with a `Result`."""
 
 import time
+from functools import partial
 
 import pyomo.environ as pyo
 
@@ -12,6 +13,7 @@ from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.answer import Answer, Method, Settings
 from gaspyomo.solvers.bonmin import solve_bonmin
+from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import solve_rounding
 from gaspyomo.solvers.layout import gas_block
@@ -52,7 +54,8 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
     require_solver(solver)
     model = build_model(model) if isinstance(model, Network) else model
     block = gas_block(model)
-    answer = run(SOLVERS[solver], model, settings)
+    as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
+    answer = run(SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver]), model, settings)
     if found := answer.values is not None:
         adopt(model, answer)
     content, history = (tables(block), [dict(row) for row in answer.history]) if found else ({}, [])

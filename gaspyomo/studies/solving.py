@@ -13,7 +13,7 @@ from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Settings
+from gaspyomo.solvers.answer import Settings, wanted_gap
 from gaspyomo.solvers.solve import solve_with_history
 from gaspyomo.solvers.start import COLD, Start
 from gaspyomo.studies.diagnosis import RESERVE, examine
@@ -30,6 +30,8 @@ def solve(
     options: Mapping[str, Any] | None = None,
     tee: bool = False,
     diagnose: bool = True,
+    bound: bool = False,
+    gap: float | None = None,
 ) -> Result:
     """Find the cheapest way to run a network, and verify it against the Pyomo model.
 
@@ -46,12 +48,16 @@ def solve(
         options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
         tee: Print a log of the iterations. Otherwise a long solve shows one status line, in a notebook or terminal.
         diagnose: If no point is found, go on to say why and what would help, in `result.diagnosis`.
+        bound: Go on to prove a lower bound, within the same time limit or else for at most 15 s. `nbh` takes any
+            better point that turns up.
+        gap: At this gap, as a fraction of the cost, the point is "optimal" and the work ends; by default 0.0001.
+            It implies `bound`.
 
     Raises:
         InputError: The model or an argument cannot be used.
     """
     start, options = COLD if start is None and not warmstart else start, {} if options is None else options
-    settings = Settings(time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose)
+    settings = Settings(time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap))
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         return solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
 

@@ -17,11 +17,12 @@ COLUMNS = {
     "demand": float,
     "stations": "Int64",
     "units": "Int64",
+    "bound": float,
+    "gap": float,
     "note": object,
 }
-UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s"}
-FROM_RESULT = "status", "objective", "seconds"
-FAILURES = "unreadable", "crashed", "overran"
+UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s", "bound": "kW"}
+FROM_RESULT = "status", "objective", "seconds", "bound", "gap"
 
 
 class Label(NamedTuple):
@@ -50,7 +51,7 @@ class Outcome(NamedTuple):
 def row_of(data: Mapping[str, Any]) -> Row:
     """Return the row for the content of a scenario's file."""
     scenario = data["scenario"]
-    row = {key: data[key] if key in FROM_RESULT else scenario.get(key) for key in COLUMNS}
+    row = {key: data.get(key) if key in FROM_RESULT else scenario.get(key) for key in COLUMNS}
     return row | ({"status": scenario["failure"], "seconds": None} if "failure" in scenario else {})
 
 

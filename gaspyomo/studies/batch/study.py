@@ -21,7 +21,7 @@ from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Settings
+from gaspyomo.solvers.answer import Settings, wanted_gap
 from gaspyomo.solvers.solve import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
 from gaspyomo.studies.batch.task import Shared, solve_scenario
@@ -52,6 +52,8 @@ def solve_many(
     time_limit: float | None = None,
     seed: int = 0,
     diagnose: bool = False,
+    bound: bool = False,
+    gap: float | None = None,
 ) -> "pd.DataFrame":
     """Solve many scenarios of one network side by side. No scenario's failure stops the rest.
 
@@ -64,19 +66,19 @@ def solve_many(
             A later study in the same folder solves only what is missing or has changed.
         workers: How many processes; by default one for each core. With an executor, how many it has.
         executor: A `concurrent.futures.Executor`, a Dask `Client`, or a Dask scheduler's address.
-        solver: As for `solve`, like `seed`.
+        solver: As for `solve`, like `seed`, `bound` and `gap`.
         time_limit: In seconds, for each scenario. One that runs 25 % and 3 s over it is ended.
         diagnose: Look for remedies where there is no point. That takes up to 30 s each time.
 
     Returns:
         A row for each scenario, in their order. `status` is that of a `Result`, or "unreadable", "crashed" or
         "overran"; after an interruption, "pending". Then the `objective` (kW), `seconds`, the `demand` (kg/s), how many
-        `stations` and `units` run, a `note` and, with an `output`, the `file` in it.
+        `stations` and `units` run, any `bound` (kW) and `gap`, a `note` and, with an `output`, the `file` in it.
 
     Raises:
         InputError: The network, the scenarios as a whole, or an argument cannot be used.
     """
-    settings = Settings(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose))
+    settings = Settings(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose), gap=wanted_gap(bound, gap))
     require_solver(solver)
     for source in (network, scenarios) if output is not None else ():
         require_apart(source, Path(output or ""))
@@ -127,7 +129,7 @@ class Study:
     def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
-        self._terms = fingerprint(__version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve)
+        self._terms = fingerprint(__version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap)
         self._counts = Counter[str]()
         self.rows: dict[str, Row] = {}
         for name, recipe in recipes.items() if folder else ():

@@ -1,0 +1,1 @@
+"""A lower bound on the cost, by dynamic programming on cells; start at `search.py`."""

@@ -1,0 +1,171 @@
+"""The least cost of an active station within boxes of its squared pressures and its flow."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.bound.charts import Chart, Mapped, chart_of
+from gaspyomo.bound.terms import TINY, least_in_cone, least_product, ratios_in
+from gaspyomo.nbh.problem import Array, Problem
+from gaspyomo.network.compressors import Compressor, polynomial
+from gaspyomo.network.configurations import Configuration
+from gaspyomo.network.elements import Station
+from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.proof.intervals import Interval
+
+AT_ONCE = 6  # unit counts
+
+
+class Setup(NamedTuple):
+    """Like units in parallel, in any of several `counts`; or a configuration of unlike ones, as one unit."""
+
+    chart: Chart
+    counts: Array
+    labels: Array  # for each count, as in `Point.units`
+    units: tuple[Compressor, ...]  # those that make one count
+    stages: int = 1
+
+
+class Fit(NamedTuple):
+    """Pairs of a box and a count that may hold a point, with what one unit does there."""
+
+    box: Array
+    count: Array  # the position in `Setup.counts`
+    intake: Interval
+    head: Interval
+    efficiency: Array  # the best
+
+
+@dataclass(frozen=True)
+class Running:
+    """`weight` and `toll` are the objective's factor on the cost, and its price for each running unit."""
+
+    network: Network
+    station: Station
+    setups: tuple[Setup, ...]
+    weight: float
+    toll: float
+
+    @classmethod
+    def of(cls, problem: Problem, number: int, weight: float, toll: float) -> "Running":
+        network, station = problem.network, problem.network.stations[number]
+        if station.configurations:
+            allowed = np.flatnonzero(problem.configurations[number]).tolist()
+            setups = [_configured(network, station.configurations[each], each + 1) for each in allowed]
+        else:
+            counts, unit = np.arange(problem.units_min[number], problem.units_max[number] + 1), network.compressor(station)
+            groups = np.array_split(counts, math.ceil(len(counts) / AT_ONCE))
+            setups = [Setup(chart_of(network.gas, unit), each, each, (unit,)) for each in groups]
+        return cls(network, station, tuple(setups), weight, toll)
+
+    @property
+    def can_look_closer(self) -> bool:
+        return any(setup.chart.can_look_closer for setup in self.setups)
+
+    def closer(self, x: Interval, y: Interval, flow: Interval, give: float) -> "Running":
+        """Return the station with charts of only what it can do in these boxes."""
+        setups = []
+        for setup in self.setups:
+            if len((fit := self._fit(setup, *self._inside(x, y, flow), flow, give)).box):
+                setups.append(setup._replace(chart=setup.chart.closer(fit.intake.hull(), fit.head.hull())))
+        return replace(self, setups=tuple(setups))
+
+    def least(
+        self, x: Interval, y: Interval, flow: Interval, prices: tuple[float, float, float], give: float
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield boxes, a number of units for each, and a bound on the cost with the prices of x, y and the flow."""
+        suction, lost, ratio = inside = self._inside(x, y, flow)
+        for setup in self.setups:
+            fit, (a, b, c) = self._fit(setup, *inside, flow, give), prices
+            at, counts = fit.box, setup.counts[fit.count]
+            inner, loss = (self.network.gas.ratio(end) ** 2 for end in (fit.head.low, fit.head.high)), lost[at]
+            low, high = inner
+            outer = Interval(low / loss.high, high / loss.low).widened(1e-12).within(ratio[at])
+            outer = Interval(np.minimum(outer.low, outer.high), outer.high)
+            own = flow[at]
+            own = Interval(own.low.clip(0), own.high.clip(0))
+            fixed, factor, exponent = self._rate(setup, fit, own, counts)
+            # The cost is at least fixed + flow × factor × ((loss × y/x)^exponent − 1), and that is above a line in y/x.
+            start, end = ((loss.low * each) ** exponent for each in (outer.low, outer.high))
+            if exponent > 1:
+                slope = exponent * start / np.maximum(outer.low, TINY)
+            else:
+                slope = (end - start) / np.maximum(outer.high - outer.low, 1e-9)
+            # y/x − its least is (y − its least × x)/x, which is no less with the largest x below the line.
+            rise = own.low * factor * slope / np.maximum(x.high[at], TINY)
+            cost = least_in_cone(a - rise * outer.low, b + rise, x[at], y[at], outer)
+            cost += fixed + least_product(factor * (start - 1) + c, own) + self.toll * len(setup.units) * counts
+            yield at, setup.labels[fit.count], cost
+
+    def _inside(self, x: Interval, y: Interval, flow: Interval) -> tuple[Interval, Interval, Interval]:
+        """Return the suction pressure, the factor by which the piping raises the squared ratio, and that ratio y/x."""
+        (inlet, outlet), ratio = self.station.losses(self.network.gas), ratios_in(x, y)
+        p_in = Interval(np.sqrt(x.low) + TINY, np.sqrt(x.high) + TINY)
+        if not (any(inlet) or any(outlet)):
+            return p_in, Interval(*[np.ones(len(x.low))] * 2), ratio
+        slow, fast, p_out = flow.low.clip(0), flow.high.clip(0), [np.sqrt(end) + TINY for end in (y.low, y.high)]
+        low, high = (np.maximum(p - inlet.below(p, f), TINY) for p, f in ((p_in.low, fast), (p_in.high, slow)))
+        least = p_in.high / high * outlet.upstream_of(p_out[1], slow) / p_out[1]
+        most = p_in.low / low * outlet.upstream_of(p_out[0], fast) / p_out[0]
+        return Interval(low, high), Interval(least.clip(1, 1e9) ** 2, np.maximum(most, 1.0) ** 2), ratio
+
+    def _fit(self, setup: Setup, suction: Interval, lost: Interval, ratio: Interval, flow: Interval, give: float) -> Fit:
+        gas, chart, counts = self.network.gas, setup.chart, setup.counts[:, None]
+        whole = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(give)
+        lift = Interval(*(gas.head(np.sqrt(end)) for end in (lost.low * ratio.low, lost.high * ratio.high)))
+        lift = lift.widened(give, gas.zrt / 1000)
+        near = (whole.high >= counts * chart.intake.low) & (whole.low <= counts * chart.intake.high)
+        count, box = np.nonzero(near & (lift.high >= chart.head.low) & (lift.low <= chart.head.high))
+        intake = Interval(whole.low[box] / setup.counts[count], whole.high[box] / setup.counts[count])
+        head = lift[box].within(chart.heads(intake))
+        count, box, intake, head = (each[~head.is_empty] for each in (count, box, intake, head))
+        efficiency = chart.best_efficiency(intake, head)
+        fits = efficiency > 0
+        if math.isfinite(chart.power):
+            work = np.maximum(chart.most_power(intake, head), 0.0) * efficiency.clip(0) * setup.counts[count]
+            head = head.within(Interval(0.0, (work * (1 + give) + give) / np.maximum(flow.low[box], TINY)))
+            fits &= ~head.is_empty
+        return Fit(*(each if fits.all() else each[fits] for each in (box, count, intake, head, efficiency)))
+
+    def _rate(self, setup: Setup, fit: Fit, flow: Interval, counts: Array) -> tuple[Array | float, Array | float, float]:
+        """Return what the cost is no less than: fixed + flow × factor × (ratio^(2 × exponent) − 1), with a factor ≥ 0.
+
+        Stages in series cost least if they share the ratio equally.
+        """
+        gas, stages = self.network.gas, setup.stages
+        if self.network.cost == "ratio":
+            return 0.0, self.weight * stages * (self.station.a or 0.0), (self.station.alpha or 0.0) / 2 / stages
+        factor = self.weight * stages * gas.zrt / gas.exponent / 1000 / fit.efficiency
+        if self.network.cost == "power":
+            return 0.0, factor, gas.exponent / 2 / stages
+        least = flow.low / counts * fit.head.low / fit.efficiency * (len(setup.units) == 1)
+        most = np.minimum(flow.high / counts * fit.head.high / setup.chart.efficiency.low, setup.chart.power)
+        lines = [_line_below(unit, Interval(least, np.maximum(most, least))) for unit in setup.units]
+        slope = np.minimum.reduce([slope for _, slope in lines])
+        return self.weight * counts * sum(fixed for fixed, _ in lines), factor * slope, gas.exponent / 2 / stages
+
+
+def _line_below(unit: Compressor, power: Interval) -> tuple[Array, Array]:
+    """Return the value at 0 and the slope, which is not negative, of a line below the fuel over a range of power."""
+    assert unit.fuel is not None
+    rates = [degree * coefficient for degree, coefficient in enumerate(unit.fuel)][1:] or [0.0]
+    slope = (Interval.of(polynomial(rates, power)) + 0 * power).low
+    start = polynomial(unit.fuel, power.low) + slope.clip(max=0) * (power.high - power.low)
+    return start - slope.clip(0) * power.low, slope.clip(0)
+
+
+def _configured(network: Network, configuration: Configuration, label: int) -> Setup:
+    gas, stages = network.gas, [[compressor_type(network, name) for name in stage] for stage in configuration.stages]
+    units, labels = tuple(unit for stage in stages for unit in stage), np.array([label])
+    if len(stages) == 1 and len(set(units)) == 1:
+        return Setup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])
+    charts = [[chart_of(gas, unit) for unit in stage] for stage in stages]
+    intake = Interval(sum(each.intake.low for each in charts[0]), sum(each.intake.high for each in charts[0]))
+    low = gas.head_in_series([max(each.head.low for each in stage) for stage in charts])
+    high = gas.head_in_series([min(each.head.high for each in stage) for stage in charts])
+    ranges = [each.efficiency for stage in charts for each in stage]
+    efficiency = Interval(min(each.low for each in ranges), max(each.high for each in ranges))
+    return Setup(Chart(intake, Interval(low, high), efficiency), np.array([1]), labels, units, len(stages))

@@ -1,0 +1,74 @@
+"""What the terms of the cost have in common. Each gives, for boxes of its variables, a cost that no point there beats.
+
+A squared pressure or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves
+every point's cost as it is. But at the prices of a local optimum each term is flat there, so that little is lost by
+taking its least value in a box.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gaspyomo.nbh.problem import Array
+from gaspyomo.proof.intervals import Interval
+
+TINY = 1e-30
+
+
+class Affine(NamedTuple):
+    """scale × variable + offset."""
+
+    variable: int
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def of(self, cells: Interval) -> Interval:
+        ends = self.scale * cells.low + self.offset, self.scale * cells.high + self.offset
+        return Interval(*(ends if self.scale >= 0 else ends[::-1]))
+
+    def inverse(self, low: float, high: float) -> list[float]:
+        return sorted((end - self.offset) / self.scale for end in (low, high))
+
+
+class Prices(NamedTuple):
+    """Any values are valid."""
+
+    gas: Array  # nodes: kW for each kg/s
+    ends: Array  # inlet and outlet × arcs: kW for each bar² there
+    give: float  # relative: how far limits are widened
+
+    def of_arc(self, arc: int, tail: int, head: int) -> tuple[float, float, float]:
+        """Return the prices of an arc's squared pressures and of its flow."""
+        return float(self.ends[0, arc]), float(self.ends[1, arc]), float(self.gas[head] - self.gas[tail])
+
+
+class Term(Protocol):
+    @property
+    def quantities(self) -> Sequence[Affine]: ...
+
+    def least(self, boxes: Sequence[Interval], prices: Prices) -> Array:
+        """Return a lower bound for each box of the quantities, which is infinite only if it holds no point."""
+        ...
+
+
+def least_product(price: Array | float, values: Interval) -> Array:
+    return np.minimum(price * values.low, price * values.high)
+
+
+def ratios_in(x: Interval, y: Interval) -> Interval:
+    """Return the range of y/x, for ranges that are not negative. At the origin every ratio counts."""
+    return Interval(y.low / np.maximum(x.high, TINY), (y.high + TINY**0.5) / np.maximum(x.low, TINY))
+
+
+def least_in_cone(a: Array | float, b: Array | float, x: Interval, y: Interval, ratio: Interval) -> Array:
+    """Return the least of a·x + b·y in a box with y/x in a range, which has to meet the box's own.
+
+    The best y for each x makes this convex in x, with one kink; so it is least there or at an end.
+    """
+    left = np.clip(y.low / np.maximum(ratio.high, TINY), x.low, x.high)
+    right = np.clip(np.where(ratio.low > 0, y.high / np.maximum(ratio.low, TINY), np.inf), left, x.high)
+    edge = np.where(np.asarray(b) >= 0, ratio.low, ratio.high)
+    kink = np.clip(np.where(np.asarray(b) >= 0, y.low, y.high) / np.maximum(edge, TINY), left, right)
+    first, second, third = (a * at + b * np.clip(edge * at, y.low, y.high) for at in (left, kink, right))
+    return np.minimum(np.minimum(first, second), third)

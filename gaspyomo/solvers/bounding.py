@@ -1,0 +1,85 @@
+"""Any solver's answer with a proven bound on the objective."""
+
+import logging
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import pyomo.environ as pyo
+
+from gaspyomo.bound.search import Bounding
+from gaspyomo.io.result import gap_between
+from gaspyomo.nbh.problem import Freedom
+from gaspyomo.nbh.state import Search
+from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.solvers import progress
+from gaspyomo.solvers.answer import Answer, Method, Settings, trying, verified
+from gaspyomo.solvers.heuristics import Job, solve_nbh
+from gaspyomo.solvers.prices import prices_at
+
+logger = logging.getLogger(__name__)
+
+USUAL_SECONDS = 15.0  # for the bound, without a time limit
+FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more while it has no point
+
+
+def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+    """Run a solver, then raise a bound until the gap is `settings.gap`. Only `nbh` takes a better point from that."""
+    limit, is_nbh = settings.time_limit, method is solve_nbh
+    first = replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
+    answer = verified(model, method(model, first))
+    if answer.ending in ("proven infeasible", "interrupted"):
+        return answer
+    now = time.perf_counter()
+    left = settings.deadline - now if limit else USUAL_SECONDS
+    left *= 1 - settings.reserve * (answer.values is None and limit is not None)
+    with trying(*((answer.variables, answer.values) if answer.values is not None else ((), ()))):
+        job = Job(model, replace(settings, started=now, time_limit=max(left, 1e-9), options={}))
+        found, bound = _search(job, settings.gap or 0.0)
+    if found.ending == "proven infeasible":
+        return found
+    sense = job.compiled.nlp.program.sense
+    if is_nbh and found.history and (found := verified(model, found)).objective is not None:
+        gains, history = [*answer.gains, *found.gains], [*answer.history, *found.history]
+        answer = replace(found, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history)
+    if math.isfinite(bound):
+        answer = replace(answer, bound=sense * min(bound, math.inf if answer.objective is None else sense * answer.objective))
+    if (gap := gap_between(answer.objective, answer.bound)) is not None and gap <= (settings.gap or 0.0):
+        return replace(answer, ending="proven optimal")
+    return replace(answer, ending="interrupted") if found.ending == "interrupted" else answer
+
+
+def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
+    """Return any better point, and a bound on what is minimised."""
+    objective, sense = job.objective.exactly(), job.compiled.nlp.program.sense
+    if objective is None or not job.prover.binding:
+        cause = "it can only be given for the cost, with prices for stations, units and modes"
+        cause = cause if objective is None else "an edit allows more than the network does"
+        logger.warning("there is no bound: %s", cause)
+        return Answer("gave up"), -math.inf
+    bounds = [job.objective.least]
+
+    def method(search: Search) -> None:
+        start = search.polisher.start
+        search.best = start if start.feasible else search.best
+        if start.feasible and (gap_between(start.cost, bounds[0]) or 0.0) <= tolerance:
+            return
+        try:
+            if start.feasible and (again := search.nlp(start, Freedom())).feasible:  # for its multipliers
+                search.best = replace(again, cost=start.cost)
+            bounding = Bounding(search, job.prover.ranges(), objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance)
+            bounding.announce = partial(announce, search)
+            bounding.run()
+        except FloatingPointError as error:
+            logger.warning("the bound stays where it is, since its arithmetic failed: %s", error)
+        except Infeasible:
+            if not search.best.feasible:
+                raise
+
+    def announce(search: Search, bound: float) -> None:
+        if bound > bounds[-1]:
+            bounds.append(bound)
+            progress.bound(sense * bound, gap_between(search.best.cost, bound) if search.best.feasible else None)
+
+    return job.run(job.problem, method), bounds[-1]
