@@ -71,3 +71,33 @@ def retold(network, seed):
                 low, high = (None if row.get(key) is None else -row[key] for key in ("flow_max", "flow_min"))
                 row |= {"from": row["to"], "to": row["from"], "flow_min": low, "flow_max": high}
     return to_network(data)
+
+
+def varied(seed):
+    """A tiny network with any of the costs, and with maps, configurations, set points and gaps."""
+    rng, data = random.Random(-seed), to_data(tiny(seed))
+    size = max(-row.get("supply", 0) for row in data["nodes"]) * 2
+    q = size / 100  # m³/s, about what one unit takes in
+    turning = {"speed_min": 4000, "speed_max": 9000}
+    drive = rng.choice([{}, {"power_max": [10 * size, size / 300]}])
+    x = q / 9000
+    data["compressor_types"] += [
+        {"id": "fan", "kind": "cubic", "surge": 0.4 * x, "stonewall": 1.8 * x, **turning, **drive}
+        | {"head": [9e-7, 1e-7 / x, -2.5e-7 / x**2], "efficiency": [0.5, 0.7 / x, -0.35 / x**2]},
+        {"id": "turbo", "kind": "biquadratic", "surge": [0, 200 / q], "choke": [0, 0, 2 / q**2], **turning, **drive}
+        | {"head": [0, 0, 9e-7, 0, 0, 0, -8 / q**2, 0, 0], "efficiency": [0.5, 1e-5, 0, 0.5 / q, 0, 0, -0.25 / q**2, 0, 0]},
+    ]
+    data["cost"], names = rng.choice(["ratio", "power", "fuel"]), [row["id"] for row in data["compressor_types"]]
+    for row in data["compressor_types"]:
+        row["fuel"] = rng.choice([[5 * size, 2.5], [size, 2, 0.01 / size], [8 * size, 3, -0.002 / size]])
+    for row in data["stations"]:
+        row |= {"a": rng.uniform(50, 500), "alpha": rng.choice([0.23, 0.23, 1, 2.5]), "type": rng.choice(names + names[3:])}
+        if rng.random() < 0.2:
+            one, other = row.pop("type"), rng.choice(names)
+            ways = {"one": [[one]], "twins": [[one, one]], "unlike": [[one, other]], "series": [[one], [other]]}
+            row |= {"units": None, "configurations": dict(rng.sample(sorted(ways.items()), 2))}
+    for row in data["valves"]:
+        row |= {"dp_max": rng.choice([None, 5])}
+    for row in data["regulators"]:
+        row |= rng.choice([{}, {"p_set": rng.uniform(40, 60)}, {"loss_out": 0.5, "drag_in": 5, "diameter_in_mm": 500}])
+    return to_network(data)

@@ -34,7 +34,10 @@ class PipeTerm:
             ratio = (_after_drop(x, drop) ** 2 * (1 / weight)).widened(prices.give).within(ratios_in(x, y))
             return np.where(ratio.is_empty, np.inf, least_in_cone(a, b, x, y, ratio) + least_product(c, flow))
         give = prices.give * (x.high + 1)
-        falls = (x.low - weight * y.high - give) / k, (x.high - weight * y.low + give) / k
+        fall, (inlet, outlet, _) = x + y * -weight, self.quantities
+        if inlet.variable == outlet.variable and inlet.scale == weight * outlet.scale:  # short pipes lie beside it
+            fall = Interval.of(inlet.offset - weight * outlet.offset)
+        falls = (fall.low - give) / k, (fall.high + give) / k
         flow = flow.within(Interval(*(np.copysign(np.sqrt(np.abs(fall)), fall) for fall in falls)))
         # a·x + b·y is a × the fall, and a rest that the prices of an optimum make 0. The flow's part is two parabolas.
         flat = abs(c / (2 * a * k)) if a else 0.0

@@ -19,6 +19,7 @@ from gaspyomo.proof.intervals import Interval
 
 CELLS = 2**16  # that cover a map
 GRID, LINE = (256, 64), (4096,)  # bins of intake and head, and of intake alone
+WINDOW = 64, 64  # bins in which the part that is still needed is marked
 FINE_CELLS, FINE_LINE = 2**17, (2**15,)  # along one curve, where the fan laws hold
 WORTH_A_CLOSER_LOOK = 0.3  # of a chart's area
 
@@ -44,7 +45,7 @@ class Chart:
         return self.power
 
     def closer(self, intake: Interval, head: Interval) -> "Chart":
-        """Return a chart that holds only within these ranges, if that is much more exact."""
+        """Return a chart that holds only within these boxes, if that is much more exact."""
         return self
 
 
@@ -73,14 +74,17 @@ class Mapped(Chart):
 
     def closer(self, intake: Interval, head: Interval) -> Chart:
         speed, load, cells = self._cells
-        inside = _meet(cells.intake, intake) & _meet(cells.head, head)
-        if not 0 < inside.sum() < WORTH_A_CLOSER_LOOK * len(inside) or not self.can_look_closer:
+        if not self.can_look_closer:
+            return self
+        wanted = Highest((intake.within(self.intake), head), np.zeros(len(head.low)), WINDOW)
+        inside = wanted.over(cells.intake, cells.head) == 0
+        if not 0 < inside.sum() < WORTH_A_CLOSER_LOOK * len(inside):
             return self
         speed, load = speed[inside], load[inside]
         while 4 * len(speed.low) <= 2 * CELLS:
             speed, load = _halves(speed, 2, 1), _halves(load, 1, 2)
         cells = enclose(self._gas, self._unit, speed, load)
-        inside = cells.usable & _meet(cells.intake, intake) & _meet(cells.head, head)
+        inside = cells.usable & (wanted.over(cells.intake, cells.head) == 0)
         return _mapped(self._gas, self._unit, speed, load, cells._replace(usable=inside))
 
 
@@ -152,7 +156,3 @@ def _halves(cells: Interval, before: int, after: int) -> Interval:
     middle = (cells.low + cells.high) / 2
     pairs = (cells.low, middle), (middle, cells.high)
     return Interval(*(np.tile(np.stack(pair).repeat(before, axis=0), (after, 1)).ravel() for pair in pairs))
-
-
-def _meet(cells: Interval, other: Interval) -> Array:
-    return (cells.high >= other.low) & (cells.low <= other.high)

@@ -62,6 +62,7 @@ class Bounding:
         self._search, self._ranges, (self._tariff, self._constant) = search, ranges, objective
         self._prices_at, self._tolerance, self._pace = prices_at, tolerance, 0.0
         self.announce: Callable[[float], None] = lambda bound: None
+        self._far = 100 * search.problem.typical_cost * max(len(self._tariff.weight), 1)  # beyond any real cost
         self.bound = -math.inf
 
     @property
@@ -112,19 +113,18 @@ class Bounding:
             self.announce(bound)
 
     def _gap(self, branch: Branch) -> float:
-        usual = self._search.problem.typical_cost * max(len(self._tariff.weight), 1)
-        return self.cutoff - branch.bound if math.isfinite(self.cutoff - branch.bound) else 100 * usual
+        return self.cutoff - branch.bound if math.isfinite(self.cutoff - branch.bound) else self._far
 
     def _halves(self, branch: Branch, room: float) -> list[Branch]:
         """Where finer cells no longer help, the terms round a cycle disagree. Then a variable's range is split."""
         gaps, tour = branch.gaps, branch.tour
         stalled = len(gaps) > 2 and gaps[-1] > STALLED * gaps[-3] and gaps[-1] < 0.2 * abs(self.cutoff) < math.inf
-        if not (tour and stalled and not self._passing.is_tree and 3 * branch.tables.size < room):
+        if not (tour and stalled and not self._passing.is_tree and P('BS',2e4) < 3 * branch.tables.size < room):
             return []
         halves = []
         for pieces in self._cutting.halves(branch.tables, tour.slack, self._gap(branch)):
             (tables := branch.tables.copy()).refine(pieces, tables.prices)
-            halves.append(replace(branch, tables=tables, tour=None, gaps=gaps[-2:]))
+            halves.append(replace(branch, tables=tables, tour=None, gaps=gaps[-1:]))
         return halves
 
     def _advance(self, branch: Branch, prices: Prices, room: float) -> bool:
@@ -150,7 +150,7 @@ class Bounding:
             if now - before < WORTH_A_SWEEP * (self.cutoff - now):
                 break
             before = now
-        branch.tour = tour = self._passing.tour(tables, self.cutoff, 2 * self._gap(branch), self._search.rng)
+        branch.tour = tour = self._passing.tour(tables, self.cutoff, self._far + self._gap(branch), self._search.rng)
         self._raise(branch, tour.bound)
         gaps.append(self._gap(branch))
         self._pace = (time.perf_counter() - started) / max(size, 1)

@@ -70,7 +70,7 @@ class Running:
         setups = []
         for setup in self.setups:
             if len((fit := self._fit(setup, *self._inside(x, y, flow), flow, give)).box):
-                setups.append(setup._replace(chart=setup.chart.closer(fit.intake.hull(), fit.head.hull())))
+                setups.append(setup._replace(chart=setup.chart.closer(fit.intake, fit.head)))
         return replace(self, setups=tuple(setups))
 
     def least(

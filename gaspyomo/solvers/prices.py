@@ -1,5 +1,6 @@
 """The multipliers of a local optimum as the prices that the bound works with."""
 
+import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh.problem import Array, Point, Problem
@@ -10,7 +11,7 @@ from gaspyomo.solvers.layout import Layout
 OWNERS = {"short": "pipes", "fixed": "pipes", "machine": "stations", "stage": "stations"} | {  # by a row's first word
     table[:-1]: table for table in TABLES
 }
-STEEPEST = 300.0  # times the usual size; at a degenerate point, multipliers have no bound
+STEEPEST = 4.0  # times the usual size; at a degenerate point, multipliers have no bound
 
 
 def prices_at(layout: Layout, nlp: Nlp, point: Point) -> tuple[Array, Array]:
@@ -38,7 +39,12 @@ def prices_at(layout: Layout, nlp: Nlp, point: Point) -> tuple[Array, Array]:
         prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0))
     flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), STEEPEST * _usual_price(point, problem)
     per_square = per_flow * flow / np.maximum(point.pressure[ends], 1.0) ** 2
-    return (gas - np.median(gas)).clip(-per_flow, per_flow), prices.clip(-per_square, per_square)
+    tame, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())
+    for known, node in (step for part in nx.connected_components(graph) for step in nx.bfs_edges(graph, min(part))):
+        tame[node] = tame[known] + np.clip(gas[node] - gas[known], -per_flow, per_flow)
+    for part in map(list, nx.connected_components(graph)):  # a flexible supply has a price too
+        tame[part] += np.median(gas[part] - tame[part]).clip(-per_flow * len(part), per_flow * len(part))
+    return tame, prices.clip(-per_square, per_square)
 
 
 def _usual_price(point: Point, problem: Problem) -> float:
