@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import gaspyomo as gp
+from benchmarks.cases import read_cases
 from benchmarks.measure import Run, measure
 from benchmarks.plot import STYLES, plot
 from benchmarks.table import best_costs, table
@@ -28,7 +29,7 @@ def main() -> None:
     if unknown := set(solvers) - set(STYLES):
         parser.error(f"unknown solver {min(unknown)!r}; expected any of {', '.join(STYLES)}")
     try:
-        networks, known = _files(options.cases) if options.cases else (_own(options.seed), {})
+        networks, known = read_cases(options.cases) if options.cases else (_own(options.seed), {})
     except gp.InputError as error:
         parser.error(str(error))
 
@@ -50,17 +51,6 @@ def main() -> None:
 def _own(seed: int) -> dict[str, gp.Network]:
     generated = [gp.generate(*size, seed=seed) for size in GENERATED]
     return {network.name: network for network in (*map(gp.example, EXAMPLES), *generated)}
-
-
-def _files(paths: list[Path]) -> tuple[dict[str, gp.Network], dict[str, float]]:
-    """A `reference.json` beside the cases gives the best known costs: {case: {"best": kW}}."""
-    files = [file for path in paths for file in (sorted(path.glob("*.json")) if path.is_dir() else [path])]
-    known: dict[str, float] = {}
-    for reference in {file.with_name("reference.json") for file in files}:
-        if reference.exists():
-            entries = json.loads(reference.read_text(encoding="utf-8"))
-            known |= {case: entry["best"] for case, entry in entries.items() if entry.get("best") is not None}
-    return {file.stem: gp.read(file) for file in files if file.name != "reference.json"}, known
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ class Run:
     gains: list[tuple[float, float]] = field(
         default_factory=list
     )  # seconds and cost of each point that the solver announced
+    bound: float | None = None  # kW, proven
 
     @property
     def progress(self) -> list[tuple[float, float]]:
@@ -33,23 +34,25 @@ class Run:
         return next((when for when, found in self.gains if found <= cost), None)
 
 
-def measure(case: str, network: gp.Network, solver: str, time_limit: float | None, patience: float) -> Run:
-    """Solve in a new process, which is ended after `patience` seconds."""
+def measure(
+    case: str, network: gp.Network, solver: str, time_limit: float | None, patience: float, gap: float | None = None
+) -> Run:
+    """Solve in a new process, which is ended after `patience` seconds. A `gap` asks for a bound."""
     try:
-        return isolated(partial(_solve, case, network, solver, time_limit), patience, start_method="spawn")
+        return isolated(partial(_solve, case, network, solver, time_limit, gap), patience, start_method="spawn")
     except Overran:
         return Run(case, solver, "overran")
     except Crashed:
         return Run(case, solver, "crashed")
 
 
-def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None) -> Run:
+def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None, gap: float | None) -> Run:
     from gaspyomo.solvers.answer import Settings
     from gaspyomo.solvers.solve import solve_with_history
 
     started = time.perf_counter()
     try:
-        result, answer = solve_with_history(network, solver, Settings(started, time_limit))
+        result, answer = solve_with_history(network, solver, Settings(started, time_limit, gap=gap))
     except gp.InputError:
         return Run(case, solver, "unavailable")
     gains = []
@@ -57,7 +60,7 @@ def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None
         # Only the last point was verified, so no earlier one may claim to be cheaper.
         gains = [(when - started, max(cost, result.objective)) for when, cost in answer.gains]
         gains.append((result.seconds, result.objective))
-    return Run(case, solver, result.status, result.objective, result.seconds, _peak_megabytes(), gains)
+    return Run(case, solver, result.status, result.objective, result.seconds, _peak_megabytes(), gains, result.bound)
 
 
 def _peak_megabytes() -> float | None:

@@ -85,13 +85,20 @@ def varied(seed):
         {"id": "fan", "kind": "cubic", "surge": 0.4 * x, "stonewall": 1.8 * x, **turning, **drive}
         | {"head": [9e-7, 1e-7 / x, -2.5e-7 / x**2], "efficiency": [0.5, 0.7 / x, -0.35 / x**2]},
         {"id": "turbo", "kind": "biquadratic", "surge": [0, 200 / q], "choke": [0, 0, 2 / q**2], **turning, **drive}
-        | {"head": [0, 0, 9e-7, 0, 0, 0, -8 / q**2, 0, 0], "efficiency": [0.5, 1e-5, 0, 0.5 / q, 0, 0, -0.25 / q**2, 0, 0]},
+        | {
+            "head": [0, 0, 9e-7, 0, 0, 0, -8 / q**2, 0, 0],
+            "efficiency": [0.5, 1e-5, 0, 0.5 / q, 0, 0, -0.25 / q**2, 0, 0],
+        },
     ]
     data["cost"], names = rng.choice(["ratio", "power", "fuel"]), [row["id"] for row in data["compressor_types"]]
     for row in data["compressor_types"]:
         row["fuel"] = rng.choice([[5 * size, 2.5], [size, 2, 0.01 / size], [8 * size, 3, -0.002 / size]])
     for row in data["stations"]:
-        row |= {"a": rng.uniform(50, 500), "alpha": rng.choice([0.23, 0.23, 1, 2.5]), "type": rng.choice(names + names[3:])}
+        row |= {
+            "a": rng.uniform(50, 500),
+            "alpha": rng.choice([0.23, 0.23, 1, 2.5]),
+            "type": rng.choice(names + names[3:]),
+        }
         if rng.random() < 0.2:
             one, other = row.pop("type"), rng.choice(names)
             ways = {"one": [[one]], "twins": [[one, one]], "unlike": [[one, other]], "series": [[one], [other]]}

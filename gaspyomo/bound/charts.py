@@ -5,8 +5,8 @@ the map, and nothing from samples.
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +105,9 @@ def chart_of(gas: Gas, unit: Compressor) -> Chart:
     if box.speed is None:
         _, intake, head, efficiency, power = enclose(gas, unit, None, None)
         return Chart(intake.hull(), head.hull(), efficiency.hull(), float(power))
-    loads = 1 if box.load[0] == box.load[1] else math.isqrt(CELLS) // (4 if unit.fan_laws and not _is_driven(unit) else 1)
+    loads = (
+        1 if box.load[0] == box.load[1] else math.isqrt(CELLS) // (4 if unit.fan_laws and not _is_driven(unit) else 1)
+    )
     speed, load = _parts(*box.speed, loads if loads > 1 else CELLS // 8), _parts(*box.load, loads)
     pairs = np.indices((len(speed.low), loads)).reshape(2, -1)
     speed, load = speed[pairs[0]], load[pairs[1]]
@@ -116,7 +118,8 @@ def _mapped(gas: Gas, unit: Compressor, speed: Interval, load: Interval, cells: 
     if not (usable := cells.usable).any():
         return Chart(Interval(math.inf, -math.inf), Interval(0.0, 0.0), Interval(1.0, 1.0))
     kind = Fanned if unit.fan_laws else Mapped
-    return kind(gas, unit, speed[usable], load[usable], Enclosure(*(part[usable] for part in cells)))
+    parts: list[Any] = [part[usable] for part in cells]
+    return kind(gas, unit, speed[usable], load[usable], Enclosure(*parts))
 
 
 @lru_cache(maxsize=32)
@@ -134,8 +137,12 @@ def _fan_tables(gas: Gas, unit: Compressor) -> tuple[Highest, Highest, Highest]:
     at_full_speed = Interval(intake.low, intake.high / share)
     bottom = Highest([full], -steep.low, FINE_LINE).over(at_full_speed) * intake.low**2
     top = Highest([full], steep.high, FINE_LINE).over(at_full_speed) * intake.high**2
-    bottom, top = np.minimum(bottom, -box.head[0]), np.minimum(top, box.head[1])
-    return Highest([intake], bottom, FINE_LINE), Highest([intake], top, FINE_LINE), Highest([steep], efficiency.high, FINE_LINE)
+    top = np.minimum(top, box.head[1])
+    return (
+        Highest([intake], bottom, FINE_LINE),
+        Highest([intake], top, FINE_LINE),
+        Highest([steep], efficiency.high, FINE_LINE),
+    )
 
 
 def _is_driven(unit: Compressor) -> bool:

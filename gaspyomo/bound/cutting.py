@@ -7,15 +7,14 @@ from gaspyomo.bound.tables import Pieces, Tables
 from gaspyomo.bound.variables import FIXED
 from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
-import os
-def P(n,d): return float(os.environ.get(n,d))
 
-PRESSURE_WEIGHT = P("PW",1.25)  # of a relative change in squared pressure, against one in flow
+PRESSURE_WEIGHT = 1.5  # of a relative change in squared pressure, against one in flow
 NARROWEST = 1e-6  # relative
 MOST_CELLS = {True: 4096, False: 2048}  # of a pressure, and of a flow
 SHARES = 1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02  # of the cells, that may be cut at once
-LEAST_URGENT = P("LU",0.25)  # of the urgency that a tenth of the cells have
-TIED = P("TI",0.25)  # of the gap: cells with less slack are as good as the best
+LEAST_URGENT = 0.35  # of the urgency that a tenth of the cells have
+TIED = 0.25  # of the gap: cells with less slack are as good as the best
+SPLIT_PRESSURE = 0.3  # the weight of a pressure's width in choosing where to branch
 
 
 class Cutting:
@@ -23,7 +22,7 @@ class Cutting:
 
     def __init__(self, graph: Graph) -> None:
         variables, problem = graph.variables, graph.ranges.arcs.problem
-        flow = P("FS",0.8) * float(np.abs(np.clip(0.0, problem.supply_min, problem.supply_max)).max()) or 4.0
+        flow = 0.8 * float(np.abs(np.clip(0.0, problem.supply_min, problem.supply_max)).max()) or 4.0
         squared = 0.1 * float(np.median(problem.p_max)) ** 2
         zeros: list[list[float]] = [[] for _ in variables.limits]
         for variable, scale, offset in variables.flow:
@@ -52,19 +51,16 @@ class Cutting:
                 return [Pieces(*pair) for pair in zip(counts, cuts, strict=True)]
         return None
 
-    def halves(self, tables: Tables, slack: list[Array], gap: float) -> list[list[Pieces]]:
-        """Return the two halves of the variable whose best cells lie furthest apart, if any do."""
-        whole = [Pieces(np.isfinite(each).astype(int), cells.low) for each, cells in zip(slack, tables.cells, strict=True)]
+    def split(self, tables: Tables, slack: list[Array], gap: float) -> tuple[int, float] | None:
+        """Return the variable whose best cells lie furthest apart, and a value between them."""
         found = []
         for variable, cells in enumerate(tables.cells):
-            if len(tied := np.flatnonzero(slack[variable] <= slack[variable].min() + TIED * gap)) > 1:
+            if len(tied := np.flatnonzero(slack[variable] <= slack[variable].min() + TIED * gap)) > 2:
                 width, middle = self._measured(variable, Interval(cells.high[tied[0]], cells.low[tied[-1]]))
-                found.append((float(width) * (P("BP",0.5) if self._is_pressure[variable] else 1), variable, float(middle)))
-        if not found:
-            return []
-        _, variable, middle = max(found)
-        below, (count, cut) = tables.cells[variable].high <= middle, whole[variable]
-        return [[*whole[:variable], Pieces(count * side, cut), *whole[variable + 1 :]] for side in (below, ~below)]
+                found.append(
+                    (float(width) * (SPLIT_PRESSURE if self._is_pressure[variable] else 1), variable, float(middle))
+                )
+        return max(found)[1:] if found and max(found)[0] > NARROWEST else None
 
     def _measured(self, variable: int, cells: Interval) -> tuple[Array, Array]:
         """Return the widths and the middles."""

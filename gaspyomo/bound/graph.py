@@ -77,12 +77,15 @@ class Graph:
             self.of_arc[arc] = self._add(self._arc_term(arc, tariff))
             for end, node in enumerate(arcs.ends[arc]):
                 (variable, scale, offset), sign = variables.flow[arc], 1 - 2 * end
-                flow, value = Flow(0.0, {}).plus(variables.cyclic[arc], sign), Affine(variable, sign * scale, sign * offset)
+                flow, value = (
+                    Flow(0.0, {}).plus(variables.cyclic[arc], sign),
+                    Affine(variable, sign * scale, sign * offset),
+                )
                 outflows[home[node]].append(Outflow(flow, value, self.of_arc[arc], (end, arc)))
                 ends[home[node]].append((end, arc, variables.square[node]))
         fixed = np.zeros(len(home))  # what leaves each node in fixed flows
-        for (tail, head), flow in zip(arcs.ends, variables.flow, strict=True):
-            fixed[[tail, head]] += np.array([1, -1]) * flow.offset * (flow.variable == FIXED)
+        for pair, (variable, _, offset) in zip(arcs.ends, variables.flow, strict=True):
+            fixed[pair] += np.array([offset, -offset]) * (variable == FIXED)
         for node, found in outflows.items():
             supply = Interval(arcs.problem.supply_min[node], arcs.problem.supply_max[node]) + -fixed[node]
             self._add_junction(node, self._few(node, found), supply, tuple(ends[node]))
@@ -95,7 +98,10 @@ class Graph:
     def _arc_term(self, arc: int, tariff: Tariff) -> Term:
         arcs, variables, link = self.ranges.arcs, self.variables, arc - self.ranges.arcs.pipes
         tail, head = arcs.ends[arc]
-        quantities, modes = (variables.square[tail], variables.square[head], variables.flow[arc]), self.ranges.modes[arc]
+        quantities, modes = (
+            (variables.square[tail], variables.square[head], variables.flow[arc]),
+            self.ranges.modes[arc],
+        )
         if link < 0:
             return PipeTerm(arcs, arc, quantities)
         running = None
@@ -104,7 +110,7 @@ class Graph:
         return LinkTerm(arcs, arc, quantities, modes, tariff.mode[link, :, 0].tolist(), running)
 
     def _clusters(self) -> tuple[list[int], set[int]]:
-        """Return the node whose junction serves each node, and the pipes within those. At most one has flows that vary."""
+        """Return the node whose junction serves each node, and the pipes within those. Flows vary only at that node."""
         ends, flow = self.ranges.arcs.ends, self.variables.flow
         busy = {node for arc, pair in enumerate(ends) if flow[arc].variable != FIXED for node in pair}
         clusters, gone = nx.utils.UnionFind(range(len(self.ranges.nodes))), set()

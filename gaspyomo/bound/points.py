@@ -20,9 +20,12 @@ def point_of(tables: Tables, chosen: Mapping[int, dict[int, Array]]) -> Point:
     )
     ways = []
     for number in (graph.of_arc[arc] for arc in range(pipes, len(flow))):
-        assert isinstance(term := tables.tables[number].term, LinkTerm)
+        term = tables.tables[number].term
+        assert isinstance(term, LinkTerm)
         ways.append(term.best_way(tables.boxes(term, chosen[number]), tables.prices))
     mode, units = np.array(ways, dtype=int).reshape(-1, 2).T
     pipe_flow, flow = flow[:pipes], np.where(mode == CLOSED, 0.0, flow[pipes:])
-    supply = np.clip(-(problem.incidence @ flow + problem.pipe_incidence @ pipe_flow), problem.supply_min, problem.supply_max)
+    supply = np.clip(
+        -(problem.incidence @ flow + problem.pipe_incidence @ pipe_flow), problem.supply_min, problem.supply_max
+    )
     return Point(np.sqrt(square.clip(0)), supply, pipe_flow, flow, mode, (units * (mode == ACTIVE))[: problem.stations])

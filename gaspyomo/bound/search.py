@@ -4,15 +4,15 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from gaspyomo.bound.cutting import Cutting, P
+from gaspyomo.bound.cutting import Cutting
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.passing import Passing, Tour
 from gaspyomo.bound.points import point_of
 from gaspyomo.bound.tables import Tables
 from gaspyomo.bound.terms import Prices
-from gaspyomo.nbh import descent
+from gaspyomo.nbh import clock, descent
 from gaspyomo.nbh.problem import Array, Point, Tariff
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.arcs import GIVE
@@ -20,24 +20,22 @@ from gaspyomo.proof.propagation import Infeasible, Ranges
 
 logger = logging.getLogger(__name__)
 
-MOST_BOXES = P("MB",8e6)  # in all branches, which is some 400 MB
-FEW_BOXES, GROWTH = 1e5, P("G",6)  # of a branch, in one round
+MOST_BOXES = 8e6  # in all branches, which is some 400 MB
+FEW_BOXES, GROWTH = 1.5e5, 6.0  # a round may price this many, or so many times what is left
 CLOSE_GIVE = 1e-7  # once there is a point; a proof that there is none allows as much as the other proofs do
 ROUNDING = 1e-7  # relative; taken off every bound
-MOST_SWEEPS, WORTH_A_SWEEP = P("MS",12), 0.003  # in a round; of the gap
-SLACK = P("SC",0.3)  # of the gap, over the root of the number of stations
-STALLED = P("STL",0.6)  # of the gap that was left two rounds before
-HOPELESS = 8  # rounds in which the gap all but stays
+MOST_SWEEPS, WORTH_A_SWEEP = 16, 0.003  # in a round; of the gap
+SLACK = 0.3  # of the gap over the root of the number of stations: the scale on which cells count as dear
+STALLED, STUCK = 0.55, 0.98  # of the gap two rounds before: where it is NARROW, and anywhere
+NARROW = 0.2  # of the cost
+AHEAD = 0.6  # of the largest gap of the other branches: one with less has to wait
 
 
-@dataclass
-class Branch:
-    """Every point of it that is below the cutoff lies in its boxes, and costs at least `bound`."""
+class Branch(NamedTuple):
+    """A part of the search that waits. Its points below the cutoff lie in its boxes, and cost at least `bound`."""
 
+    bound: float
     tables: Tables
-    bound: float = -math.inf
-    tour: Tour | None = None
-    gaps: list[float] = field(default_factory=list)  # after each round since it branched off
 
 
 class Bounding:
@@ -60,9 +58,11 @@ class Bounding:
         tolerance: float,
     ) -> None:
         self._search, self._ranges, (self._tariff, self._constant) = search, ranges, objective
-        self._prices_at, self._tolerance, self._pace = prices_at, tolerance, 0.0
+        self._prices_at, self._tolerance, self._stations = prices_at, tolerance, max(search.problem.stations, 1)
+        usual = search.problem.typical_cost * self._stations * float(self._tariff.weight.max(initial=1.0))
+        self._far = 100 * usual  # stands in for the gap while there is none
+        self._floor = math.inf  # the least bound of the branches that wait
         self.announce: Callable[[float], None] = lambda bound: None
-        self._far = 100 * search.problem.typical_cost * max(len(self._tariff.weight), 1)  # beyond any real cost
         self.bound = -math.inf
 
     @property
@@ -84,88 +84,85 @@ class Bounding:
             self._run(CLOSE_GIVE)
 
     def _run(self, give: float) -> None:
-        graph, priced, had_point = Graph(self._ranges, self._tariff, give), self._search.best, self._search.best.feasible
-        prices = Prices(*self._prices_at(priced), give)
+        graph = Graph(self._ranges, self._tariff, give)
+        self._prices = Prices(*self._prices_at(self._search.best), give)
         self._passing, self._cutting = Passing(graph), Cutting(graph)
-        branches = [Branch(Tables(graph, prices))]
-        while branches := [each for each in branches if each.bound < self.cutoff and not each.tables.is_empty]:
-            self._note(min(each.bound for each in branches))
-            if (best := self._search.best).feasible and not had_point:
+        waiting = [Branch(-math.inf, Tables(graph, self._prices))]
+        while waiting := sorted((each for each in waiting if each.bound < self.cutoff), key=lambda each: each.bound):
+            branch = waiting.pop(0)
+            self._floor = waiting[0].bound if waiting else math.inf
+            self._note(branch.bound)
+            if (left := self._explore(branch, MOST_BOXES - sum(each.tables.size for each in waiting))) is None:
                 return
-            if had_point and best is not priced and best.prices is not None:
-                priced, prices = best, Prices(*self._prices_at(best), give)
-            branch = min(branches, key=lambda each: each.bound)
-            self._floor = min((each.bound for each in branches if each is not branch), default=math.inf)
-            room = MOST_BOXES - sum(each.tables.size for each in branches if each is not branch)
-            if halves := self._halves(branch, room):
-                branches = [each for each in branches if each is not branch] + halves
-            elif not self._advance(branch, prices, room):
-                return
+            waiting += left
         if math.isinf(self.cutoff):
             raise Infeasible("a search over cells of all pressures and flows leaves none that meets every limit")
+        self._floor = math.inf
         self._note(math.inf)
 
+    def _explore(self, branch: Branch, room: float) -> list[Branch] | None:
+        """Refine a branch while that pays. Return what is left of it, or None if this run can do no more.
+
+        What is left has the tables from when they were still small, so that waiting takes little memory.
+        """
+        (bound, small), tables, gaps = branch, branch.tables.copy(), list[float]()
+        started, has_point = time.perf_counter(), self._search.best.feasible
+        while not tables.is_empty:
+            size, (bound, tour) = tables.size, self._pass(tables, bound)
+            if bound >= self.cutoff:
+                break
+            gaps.append(self._gap(tour.bound))
+            logger.debug("%d boxes, %.6g below the cutoff", size, gaps[-1])
+            small, now = tables.copy() if tables.size < FEW_BOXES else small, time.perf_counter()
+            affordable = (self._search.deadline - now) / (now - started + 1e-9) * size if size > FEW_BOXES else math.inf
+            if size >= 20 * len(tables.tables):  # coarser cells say nothing of a point
+                self._try(point_of(tables, tour.chosen), again=len(gaps) % 3 == 0)
+            if self._search.best.feasible and not has_point:
+                return None
+            started, gap = time.perf_counter(), self._gap(bound)
+            if has_point and bound > branch.bound and gap < AHEAD * (self.cutoff - self._floor):
+                return [Branch(bound, small)]
+            budget = min(room, max(GROWTH * tables.size, FEW_BOXES), 1.3 * max(affordable, tables.size))
+            plan = self._cutting.finer(tables, tour.slack, SLACK * gap / math.sqrt(self._stations) + 1e-12, budget)
+            if plan is None or (has_point and 8 * FEW_BOXES < 8 * size < affordable and self._has_stalled(gaps)):
+                split = self._cutting.split(tables, tour.slack, gap) if room > MOST_BOXES / 2 else None
+                return split and [Branch(bound, half) for half in small.halves(*split)]
+            tables.look_closer()
+            tables.refine(plan, self._prices)
+        return []
+
+    def _pass(self, tables: Tables, bound: float) -> tuple[float, Tour]:
+        """Return the branch's new bound, and what the last pass found."""
+        clock.check()
+        before = -math.inf
+        for _ in range(0 if self._passing.is_tree or math.isinf(self.cutoff) else MOST_SWEEPS):
+            now = self._passing.sweep(tables, 2 * self._gap(bound))
+            self._note(bound := max(bound, now))
+            if now >= self.cutoff or now - before < WORTH_A_SWEEP * (self.cutoff - now):
+                break
+            before = now
+        tour = self._passing.tour(tables, self.cutoff, self._far + self._gap(bound), self._search.rng)
+        self._note(bound := max(bound, tour.bound))
+        return bound, tour
+
+    def _has_stalled(self, gaps: list[float]) -> bool:
+        """Where finer cells no longer help, the terms round a cycle disagree. Only branching mends that."""
+        return len(gaps) > 2 and gaps[-1] > (STALLED if gaps[-1] < NARROW * abs(self.cutoff) else STUCK) * gaps[-3]
+
     def _note(self, bound: float) -> None:
-        """Points that were dropped cost the cutoff or more."""
-        bound = min(bound, self.cutoff) + self._constant
-        if (bound := bound - ROUNDING * max(abs(bound), 1.0)) > self.bound:
+        """Take the bound of the branch in hand. Points that were dropped cost the cutoff or more."""
+        bound = min(bound, self._floor, self.cutoff) + self._constant
+        if math.isfinite(bound) and (bound := bound - ROUNDING * max(abs(bound), 1.0)) > self.bound:
             self.bound = bound
             self.announce(bound)
 
-    def _gap(self, branch: Branch) -> float:
-        return self.cutoff - branch.bound if math.isfinite(self.cutoff - branch.bound) else self._far
-
-    def _halves(self, branch: Branch, room: float) -> list[Branch]:
-        """Where finer cells no longer help, the terms round a cycle disagree. Then a variable's range is split."""
-        gaps, tour = branch.gaps, branch.tour
-        stalled = len(gaps) > 2 and gaps[-1] > STALLED * gaps[-3] and gaps[-1] < 0.2 * abs(self.cutoff) < math.inf
-        if not (tour and stalled and not self._passing.is_tree and P('BS',2e4) < 3 * branch.tables.size < room):
-            return []
-        halves = []
-        for pieces in self._cutting.halves(branch.tables, tour.slack, self._gap(branch)):
-            (tables := branch.tables.copy()).refine(pieces, tables.prices)
-            halves.append(replace(branch, tables=tables, tour=None, gaps=gaps[-1:]))
-        return halves
-
-    def _advance(self, branch: Branch, prices: Prices, room: float) -> bool:
-        """Do one round, or say that another is of no use."""
-        tables, started, gaps = branch.tables, time.perf_counter(), branch.gaps
-        if branch.tour:
-            if math.isfinite(self.cutoff) and len(gaps) > HOPELESS and gaps[-1] > 0.98 * gaps[-1 - HOPELESS]:
-                return False
-            in_time = (self._search.deadline - started) / self._pace if tables.size > FEW_BOXES else math.inf
-            budget = min(room, max(GROWTH * tables.size, FEW_BOXES), max(1.3 * in_time, 1.3 * tables.size))
-            scale = SLACK * self._gap(branch) / math.sqrt(max(len(self._tariff.weight), 1))
-            if (pieces := self._cutting.finer(tables, branch.tour.slack, scale, budget)) is None:
-                return False
-            tables.look_closer()
-            tables.refine(pieces, prices)
-            if tables.is_empty:
-                return True
-        size, before = tables.size, -math.inf
-        for _ in range(0 if self._passing.is_tree or math.isinf(self.cutoff) else int(MOST_SWEEPS)):
-            self._raise(branch, now := self._passing.sweep(tables, 2 * self._gap(branch)))
-            if now >= self.cutoff:
-                return True
-            if now - before < WORTH_A_SWEEP * (self.cutoff - now):
-                break
-            before = now
-        branch.tour = tour = self._passing.tour(tables, self.cutoff, self._far + self._gap(branch), self._search.rng)
-        self._raise(branch, tour.bound)
-        gaps.append(self._gap(branch))
-        self._pace = (time.perf_counter() - started) / max(size, 1)
-        logger.debug("%.2f gap %.6g in %d boxes -> %d, floor %g", self._search.deadline-time.perf_counter(), gaps[-1], size, tables.size, self.cutoff-self._floor)
-        if branch.bound < self.cutoff and size > 20 * len(tables.tables):
-            self._try(point_of(tables, tour.chosen), again=len(gaps) % 3 == 0)
-        return True
-
-    def _raise(self, branch: Branch, bound: float) -> None:
-        branch.bound = max(branch.bound, bound)
-        self._note(min(branch.bound, self._floor))
+    def _gap(self, bound: float) -> float:
+        return max(self.cutoff - bound, 0.0) if math.isfinite(self.cutoff - bound) else self._far
 
     def _try(self, point: Point, again: bool) -> None:
         search, before = self._search, self._search.best
         if again or point.choices not in search.tried:
             search.attempt(point, "bound")
-            if search.best is not before and search.best.feasible:
-                descent.settle(search, search.best)
+        if search.best is not before and search.best.feasible:
+            descent.settle(search, search.best)
+            self._prices = Prices(*self._prices_at(search.best), self._prices.give)

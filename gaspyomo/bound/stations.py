@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.bound.charts import Chart, Mapped, chart_of
+from gaspyomo.bound.charts import Chart, chart_of
 from gaspyomo.bound.terms import TINY, least_in_cone, least_product, ratios_in
 from gaspyomo.nbh.problem import Array, Problem
 from gaspyomo.network.compressors import Compressor, polynomial
@@ -33,10 +33,13 @@ class Fit(NamedTuple):
     """Pairs of a box and a count that may hold a point, with what one unit does there."""
 
     box: Array
-    count: Array  # the position in `Setup.counts`
+    which: Array  # the position in `Setup.counts`
     intake: Interval
     head: Interval
     efficiency: Array  # the best
+
+    def only(self, at: Array) -> "Fit":
+        return Fit(self.box[at], self.which[at], self.intake[at], self.head[at], self.efficiency[at])
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,10 @@ class Running:
             allowed = np.flatnonzero(problem.configurations[number]).tolist()
             setups = [_configured(network, station.configurations[each], each + 1) for each in allowed]
         else:
-            counts, unit = np.arange(problem.units_min[number], problem.units_max[number] + 1), network.compressor(station)
+            counts, unit = (
+                np.arange(problem.units_min[number], problem.units_max[number] + 1),
+                network.compressor(station),
+            )
             groups = np.array_split(counts, math.ceil(len(counts) / AT_ONCE))
             setups = [Setup(chart_of(network.gas, unit), each, each, (unit,)) for each in groups]
         return cls(network, station, tuple(setups), weight, toll)
@@ -77,16 +83,14 @@ class Running:
         self, x: Interval, y: Interval, flow: Interval, prices: tuple[float, float, float], give: float
     ) -> Iterator[tuple[Array, Array, Array]]:
         """Yield boxes, a number of units for each, and a bound on the cost with the prices of x, y and the flow."""
-        suction, lost, ratio = inside = self._inside(x, y, flow)
+        _, lost, ratio = inside = self._inside(x, y, flow)
         for setup in self.setups:
             fit, (a, b, c) = self._fit(setup, *inside, flow, give), prices
-            at, counts = fit.box, setup.counts[fit.count]
-            inner, loss = (self.network.gas.ratio(end) ** 2 for end in (fit.head.low, fit.head.high)), lost[at]
-            low, high = inner
+            at, counts = fit.box, setup.counts[fit.which]
+            low, high = (self.network.gas.ratio(end) ** 2 for end in (fit.head.low, fit.head.high))
+            loss, own = lost[at], Interval(flow.low[at].clip(0), flow.high[at].clip(0))
             outer = Interval(low / loss.high, high / loss.low).widened(1e-12).within(ratio[at])
             outer = Interval(np.minimum(outer.low, outer.high), outer.high)
-            own = flow[at]
-            own = Interval(own.low.clip(0), own.high.clip(0))
             fixed, factor, exponent = self._rate(setup, fit, own, counts)
             # The cost is at least fixed + flow × factor × ((loss × y/x)^exponent − 1), and that is above a line in y/x.
             start, end = ((loss.low * each) ** exponent for each in (outer.low, outer.high))
@@ -98,7 +102,7 @@ class Running:
             rise = own.low * factor * slope / np.maximum(x.high[at], TINY)
             cost = least_in_cone(a - rise * outer.low, b + rise, x[at], y[at], outer)
             cost += fixed + least_product(factor * (start - 1) + c, own) + self.toll * len(setup.units) * counts
-            yield at, setup.labels[fit.count], cost
+            yield at, setup.labels[fit.which], cost
 
     def _inside(self, x: Interval, y: Interval, flow: Interval) -> tuple[Interval, Interval, Interval]:
         """Return the suction pressure, the factor by which the piping raises the squared ratio, and that ratio y/x."""
@@ -112,7 +116,9 @@ class Running:
         most = p_in.low / low * outlet.upstream_of(p_out[0], fast) / p_out[0]
         return Interval(low, high), Interval(least.clip(1, 1e9) ** 2, np.maximum(most, 1.0) ** 2), ratio
 
-    def _fit(self, setup: Setup, suction: Interval, lost: Interval, ratio: Interval, flow: Interval, give: float) -> Fit:
+    def _fit(
+        self, setup: Setup, suction: Interval, lost: Interval, ratio: Interval, flow: Interval, give: float
+    ) -> Fit:
         gas, chart, counts = self.network.gas, setup.chart, setup.counts[:, None]
         whole = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(give)
         lift = Interval(*(gas.head(np.sqrt(end)) for end in (lost.low * ratio.low, lost.high * ratio.high)))
@@ -121,16 +127,20 @@ class Running:
         count, box = np.nonzero(near & (lift.high >= chart.head.low) & (lift.low <= chart.head.high))
         intake = Interval(whole.low[box] / setup.counts[count], whole.high[box] / setup.counts[count])
         head = lift[box].within(chart.heads(intake))
-        count, box, intake, head = (each[~head.is_empty] for each in (count, box, intake, head))
+        at = np.flatnonzero(~head.is_empty)
+        count, box, intake, head = count[at], box[at], intake[at], head[at]
         efficiency = chart.best_efficiency(intake, head)
         fits = efficiency > 0
         if math.isfinite(chart.power):
             work = np.maximum(chart.most_power(intake, head), 0.0) * efficiency.clip(0) * setup.counts[count]
             head = head.within(Interval(0.0, (work * (1 + give) + give) / np.maximum(flow.low[box], TINY)))
             fits &= ~head.is_empty
-        return Fit(*(each if fits.all() else each[fits] for each in (box, count, intake, head, efficiency)))
+        fit = Fit(box, count, intake, head, efficiency)
+        return fit if fits.all() else fit.only(fits)
 
-    def _rate(self, setup: Setup, fit: Fit, flow: Interval, counts: Array) -> tuple[Array | float, Array | float, float]:
+    def _rate(
+        self, setup: Setup, fit: Fit, flow: Interval, counts: Array
+    ) -> tuple[Array | float, Array | float, float]:
         """Return what the cost is no less than: fixed + flow × factor × (ratio^(2 × exponent) − 1), with a factor ≥ 0.
 
         Stages in series cost least if they share the ratio equally.

@@ -54,8 +54,8 @@ class Tables:
             cells = dict.fromkeys((FIXED, *(each.variable for each in term.quantities)), first.astype(np.int16))
             self.tables.append(Table(term, cells, self._priced(term, cells), {}))
         for number, port in enumerate(graph.ports):
-            for term in port.terms:
-                self.tables[term].states[number] = first
+            for side in port.terms:
+                self.tables[side].states[number] = first
         self.tables = [table.rows(table.cost < np.inf) for table in self.tables]
 
     @property
@@ -99,6 +99,18 @@ class Tables:
         for number in range(len(self.shifts)):
             self._renumber(number)
 
+    def halves(self, variable: int, at: float) -> list["Tables"]:
+        """Return the tables for a variable's values below and above a cut."""
+        whole = [Pieces(np.ones(len(cells.low), int), cells.low) for cells in self.cells]
+
+        def refined(tables: Tables, counts: Array) -> Tables:
+            own = Pieces(counts.astype(int), np.full(len(counts), at))
+            (other := tables.copy()).refine([*whole[:variable], own, *whole[variable + 1 :]], self.prices)
+            return other
+
+        cut = refined(self, 1 + ((self.cells[variable].low < at) & (at < self.cells[variable].high)))
+        return [refined(cut, side) for side in (cut.cells[variable].high <= at, cut.cells[variable].high > at)]
+
     def look_closer(self) -> None:
         """Let each station fit its charts to the boxes that it has left."""
         for number, table in enumerate(self.tables):
@@ -119,9 +131,9 @@ class Tables:
             cells[variable] = new
         cost = table.cost[parent]
         is_new = np.bincount(parent, minlength=len(table.cost))[parent] > 1
-        at = slice(None) if repriced or is_new.all() else np.flatnonzero(is_new)
-        priced = self._priced(table.term, {key: each[at] for key, each in cells.items()})
-        cost[at] = priced if repriced else np.maximum(priced, cost[at])
+        stale = slice(None) if repriced or is_new.all() else np.flatnonzero(is_new)
+        priced = self._priced(table.term, {key: each[stale] for key, each in cells.items()})
+        cost[stale] = priced if repriced else np.maximum(priced, cost[stale])
         kept = np.flatnonzero(cost < np.inf)
         states = {port: column[parent[kept]] for port, column in table.states.items()}
         return Table(table.term, {key: each[kept] for key, each in cells.items()}, cost[kept], states)

@@ -165,6 +165,7 @@ class Result:
 
         head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
         summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
+        summary = summary if self.gap is None else summary.assign(gap=self.gap)
         for name, text in findings(self.diagnosis) if self.diagnosis else ():
             summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
         return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "machines", "history")}

@@ -67,7 +67,7 @@ class Enclosure(NamedTuple):
 def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval | None) -> Enclosure:
     """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
     intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, gas.density(1.0))
-    low, high, power = *unit.box(gas).head, math.inf
+    low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
     for limit in unit.head_limits(gas, speed, load):
         low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
         high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)

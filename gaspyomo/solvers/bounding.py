@@ -27,7 +27,9 @@ FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more w
 def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     """Run a solver, then raise a bound until the gap is `settings.gap`. Only `nbh` takes a better point from that."""
     limit, is_nbh = settings.time_limit, method is solve_nbh
-    first = replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
+    first = (
+        replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
+    )
     answer = verified(model, method(model, first))
     if answer.ending in ("proven infeasible", "interrupted"):
         return answer
@@ -42,9 +44,13 @@ def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     sense = job.compiled.nlp.program.sense
     if is_nbh and found.history and (found := verified(model, found)).objective is not None:
         gains, history = [*answer.gains, *found.gains], [*answer.history, *found.history]
-        answer = replace(found, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history)
+        answer = replace(
+            found, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
+        )
     if math.isfinite(bound):
-        answer = replace(answer, bound=sense * min(bound, math.inf if answer.objective is None else sense * answer.objective))
+        answer = replace(
+            answer, bound=sense * min(bound, math.inf if answer.objective is None else sense * answer.objective)
+        )
     if (gap := gap_between(answer.objective, answer.bound)) is not None and gap <= (settings.gap or 0.0):
         return replace(answer, ending="proven optimal")
     return replace(answer, ending="interrupted") if found.ending == "interrupted" else answer
@@ -68,7 +74,9 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
         try:
             if start.feasible and (again := search.nlp(start, Freedom())).feasible:  # for its multipliers
                 search.best = replace(again, cost=start.cost)
-            bounding = Bounding(search, job.prover.ranges(), objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance)
+            bounding = Bounding(
+                search, job.prover.ranges(), objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance
+            )
             bounding.announce = partial(announce, search)
             bounding.run()
         except FloatingPointError as error:

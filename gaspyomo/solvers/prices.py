@@ -8,9 +8,12 @@ from gaspyomo.network.elements import TABLES
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.solvers.layout import Layout
 
-OWNERS = {"short": "pipes", "fixed": "pipes", "machine": "stations", "stage": "stations"} | {  # by a row's first word
-    table[:-1]: table for table in TABLES
-}
+OWNERS = (
+    {"short": "pipes", "fixed": "pipes", "machine": "stations", "stage": "stations"}
+    | {  # by a row's first word
+        table[:-1]: table for table in TABLES
+    }
+)
 STEEPEST = 4.0  # times the usual size; at a degenerate point, multipliers have no bound
 
 
@@ -30,7 +33,9 @@ def prices_at(layout: Layout, nlp: Nlp, point: Point) -> tuple[Array, Array]:
             continue
         if family == "balance" and key in nodes:
             gas[nodes[key]] = duals[row]
-        owner[row] = numbers.get((OWNERS.get(family.partition("_")[0], ""), key[0] if isinstance(key, tuple) else key), -1)
+        owner[row] = numbers.get(
+            (OWNERS.get(family.partition("_")[0], ""), key[0] if isinstance(key, tuple) else key), -1
+        )
     rows, columns, slopes = nlp.slopes(point.values)
     own = owner[rows] >= 0
     arcs, pulls = owner[rows][own], (slopes * (duals / program.row_scale)[rows])[own]

@@ -57,7 +57,9 @@ def solve(
         InputError: The model or an argument cannot be used.
     """
     start, options = COLD if start is None and not warmstart else start, {} if options is None else options
-    settings = Settings(time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap))
+    settings = Settings(
+        time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
+    )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         return solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
 

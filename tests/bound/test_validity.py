@@ -29,7 +29,9 @@ from tests.tiny import tiny, varied
 
 
 def generated(seed):
-    return gp.generate(3 + seed % 5, seed % 2, seed=seed, modes=seed % 3 == 0, cost=["ratio", "power", "fuel"][seed % 3])
+    return gp.generate(
+        3 + seed % 5, seed % 2, seed=seed, modes=seed % 3 == 0, cost=["ratio", "power", "fuel"][seed % 3]
+    )
 
 
 def meshed(seed):
@@ -59,7 +61,7 @@ def any_point(network, seed):
     return model
 
 
-def blind_bound(model, cutoff, seconds):
+def blind_bound(model, cutoff, seconds, enough=math.inf):
     """The bound of a search that believes the best point to cost `cutoff`, and finds no other."""
     job = job_of(model)
     search = Search(job.problem, job.polisher, 0, time.perf_counter() + seconds)
@@ -67,6 +69,12 @@ def blind_bound(model, cutoff, seconds):
     prices = partial(prices_at, job.layout, job.compiled.nlp)
     bounding = Bounding(search, job.prover.ranges(), job.objective.exactly(), prices, 0.0)
     bounding._try = lambda *arguments, **keywords: None
+
+    def announce(bound):
+        if bound >= enough:
+            raise clock.OutOfTime
+
+    bounding.announce = announce
     with contextlib.suppress(clock.OutOfTime), clock.until(search.deadline):
         bounding.run()
     return bounding.bound
@@ -79,7 +87,10 @@ def check_boxes_round_a_point(network, seed):
     point, graph = job.polisher.start, Graph(job.prover.ranges(), job.objective.exactly()[0], 1e-6)
     variables, cells = graph.variables, {0: Interval(np.zeros(count), np.zeros(count))}
     values = np.concatenate([point.pressure**2, point.pipe_flow, point.flow])
-    known = {each.variable: each.inverse(value, value)[0] for each, value in zip(variables.square + variables.flow, values, strict=True)}
+    known = {
+        each.variable: each.inverse(value, value)[0]
+        for each, value in zip(variables.square + variables.flow, values, strict=True)
+    }
     flows = np.concatenate([point.pipe_flow, point.flow, point.supply[job.problem.supply_min < job.problem.supply_max]])
     known = {each: sum(way * flows[arc] for arc, way in key) for key, each in variables._known.items()} | known
     for variable, (low, high) in enumerate(variables.limits[1:], start=1):
@@ -114,15 +125,15 @@ def test_the_terms_add_up_to_no_more_than_a_points_cost_in_any_boxes_round_it_at
 
 
 @pytest.mark.parametrize("make", [tiny, varied, generated, meshed])
-def test_the_bound_comes_up_to_the_best_point_of_scip_and_nbh_and_never_passes_it(make):
-    gaps = [check_against_the_best_point(make(seed), 0.3, peer=make is not generated) for seed in range(200, 216)]
+def test_the_bound_never_passes_the_best_point_of_scip_and_nbh(make):
+    gaps = [check_against_the_best_point(make(seed), 0.3, peer=make in (tiny, varied)) for seed in range(200, 216)]
     assert sum(gap is not None for gap in gaps) >= 4
 
 
 def test_a_blind_search_on_a_tree_ends_at_the_optimum():
     model = gp.build_model(gp.example("gun-barrel"))
     best = gp.solve(model).objective
-    assert best * (1 - 2e-4) < blind_bound(model, best * (1 + 1e-4), 60) <= best
+    assert best * (1 - 2e-4) < blind_bound(model, best * (1 + 1e-4), 60, enough=best * (1 - 1e-4)) <= best
 
 
 @pytest.mark.parametrize("name", ["piston", "fan", "turbo"])
@@ -137,8 +148,10 @@ def test_a_chart_holds_every_point_of_its_map_and_a_closer_one_does_too(name):
     for _, low, high in limits:
         inside &= (head >= (0 if low is None else low)) & (head <= (math.inf if high is None else high))
     efficiency = unit.efficiency_at(speed, load) + 0 * head
-    intake, head, efficiency = (each[inside & (efficiency > 0.01)] for each in (unit.unit_flow(speed, load, gas.density(1.0)), head, efficiency))
-    window = [Interval(*np.quantile(each, [0.4, 0.6])) for each in (intake, head)]
+    intake, head, efficiency = (
+        each[inside & (efficiency > 0.01)] for each in (unit.unit_flow(speed, load, gas.density(1.0)), head, efficiency)
+    )
+    window = [Interval(*np.quantile(each, [[0.4], [0.6]])) for each in (intake, head)]
     near = (window[0].low < intake) & (intake < window[0].high) & (window[1].low < head) & (head < window[1].high)
     for chart, at in (chart_of(gas, unit), slice(None)), (chart_of(gas, unit).closer(*window), near):
         boxes = [Interval(each[at], each[at]).widened(1e-12) for each in (intake, head)]

@@ -129,7 +129,9 @@ class Study:
     def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
-        self._terms = fingerprint(__version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap)
+        self._terms = fingerprint(
+            __version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
+        )
         self._counts = Counter[str]()
         self.rows: dict[str, Row] = {}
         for name, recipe in recipes.items() if folder else ():
