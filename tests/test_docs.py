@@ -28,7 +28,7 @@ def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_pa
     for code in blocks(page, "python"):
         exec(code, names)
     pyplot.close("all")
-    assert {value.status for value in names.values() if isinstance(value, gp.Result)} == {"feasible"}
+    assert {value.status for value in names.values() if isinstance(value, gp.Result)} in ({"feasible"}, {"optimal"})
 
 
 @pytest.mark.parametrize("page", PAGES)

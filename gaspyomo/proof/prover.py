@@ -11,6 +11,7 @@ from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.relaxation import Relaxation
 
+MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
 STEPS = 4  # of guessing, before the relaxation proper
 ROUNDS = 12  # of the relaxation, at effort 1
 LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for all its rounds, likewise
@@ -32,8 +33,12 @@ class Prover:
         return Ranges(*self._parts)
 
     def ranges(self) -> Ranges:
-        """Return the ranges, narrowed as far as the equations go. Raises Infeasible if one is empty."""
-        self.check()
+        """Return the ranges, narrowed as far as is worth the time. Raises Infeasible if one is empty."""
+        arcs = self._ranges.arcs
+        if arcs.problem.stations > MANY_STATIONS:
+            self._ranges.narrow(without=range(arcs.pipes, arcs.pipes + arcs.problem.stations))
+        else:
+            self.check()
         return self._ranges
 
     def check(self) -> None:

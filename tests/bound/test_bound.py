@@ -8,11 +8,12 @@ import gaspyomo as gp
 from gaspyomo.bound import search
 from gaspyomo.bound.tables import Tables
 from gaspyomo.cli import main
+from gaspyomo.proof.propagation import Ranges
 from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import bounding
 from gaspyomo.solvers.check import check
 from tests.bound.test_validity import blind_bound
-from tests.cases import LINE_COST, SHARED, arc, needs_shared, network, node, state
+from tests.cases import LINE_COST, SHARED, needs_shared, network, state
 from tests.proof.test_proofs import mesh
 from tests.tiny import retold, tiny
 
@@ -62,9 +63,8 @@ def test_a_peer_keeps_its_own_point_and_gets_a_true_gap():
 
 def test_an_empty_search_is_a_proof_that_reaches_the_diagnosis(monkeypatch):
     monkeypatch.setattr(Prover, "guide", lambda *arguments: None)
-    nodes = [node("s", 170.0, p_max=50.0), node("a", p_min=1.0), node("b", p_min=1.0), node("t", -170.0, p_min=30.0)]
-    pipes = [arc(*ends, k=k) for ends, k in (("sa", 0.02), ("sb", 0.3), ("at", 0.3), ("bt", 0.02), ("ab", 0.3))]
-    case = network(nodes=nodes, pipes=pipes, stations=[]).with_demand(1.1)
+    monkeypatch.setattr(Ranges, "narrow", lambda *given, **more: None)  # so that no other proof comes first
+    case = mesh(1.01)
     assert gp.solve(case, diagnose=False).status == "unknown" and gp.solve(case, "scip").status == "infeasible"
     result = gp.solve(case, bound=True)
     assert result.status == "infeasible" and "search over cells" in result.diagnosis.reason

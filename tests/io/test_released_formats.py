@@ -26,6 +26,12 @@ def test_a_version_1_diagnosis_opens_whole_and_its_advice_still_works():
     assert {gp.solve(remedy.apply(network)).status for remedy in diagnosis.remedies} == {"feasible"}
 
 
+def test_a_version_1_result_of_a_study_opens_whole_with_its_bound():
+    network, result = gp.read(SAVED / "case-1.json"), read_result(SAVED / "result-1-scenario.json")
+    assert result.status == "optimal" and 0 < result.gap <= 0.05
+    assert check(network, result) == ([], pytest.approx(result.objective))
+
+
 @pytest.mark.parametrize("name", ["case-1-configurations.m", "case-1-configurations.xlsx"])
 def test_files_that_were_written_in_other_formats_open_whole(name):
     assert differences(gp.read(SAVED / name), gp.read(SAVED / "case-1-configurations.json")) == []

@@ -204,3 +204,22 @@ def test_what_cannot_be_drawn_is_named_and_opens_no_figure(draw, message):
     with pytest.raises(gp.InputError, match=message):
         draw(*solved("A"))
     assert not pyplot.get_fignums()
+
+
+def test_a_study_shows_each_cost_and_puts_the_rest_in_lanes_below():
+    statuses = ["feasible", "infeasible", "optimal", "crashed", "unknown", "feasible"]
+    costs, names = [5.0, None, 9.0, None, None, 7.0], [*AWKWARD, "e", "f"]
+    table = pd.DataFrame({"status": statuses, "objective": costs, "demand": [6, 5, 4, 3, 2, 1]}, names)
+    ax = gp.plot.scenarios(table)
+    ax.figure.canvas.draw()
+    points = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+    assert points.pop("feasible: 3") == [[0, 5], [2, 9], [5, 7]] and ax.get_xticklabels()[1].get_text() == AWKWARD[1]
+    assert {label: x for label, ((x, y),) in points.items() if y < min(ax.get_yticks())} == {
+        "infeasible: 1": 1,
+        "no point found: 1": 4,
+        "not solved: 1": 3,
+    }
+    assert gp.plot.scenarios(table, "demand").lines[0].get_xdata().tolist() == [6, 4, 1]
+    assert len(gp.plot.scenarios(table[table.objective.isna()]).lines) == 3
+    with pytest.raises(gp.InputError, match="did you mean 'demand'"):
+        gp.plot.scenarios(table, "demnd")
