@@ -8,7 +8,7 @@ from gaspyomo.bound.variables import FIXED
 from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
 
-PRESSURE_WEIGHT = 1.5  # of a relative change in squared pressure, against one in flow
+PRESSURE_WEIGHT, FLOW_WEIGHT = 1.5, 0.75  # of a relative change in squared pressure, and in flow
 NARROWEST = 1e-6  # relative
 MOST_CELLS = {True: 4096, False: 2048}  # of a pressure, and of a flow
 SHARES = 1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02  # of the cells, that may be cut at once
@@ -18,7 +18,7 @@ SPLIT_PRESSURE = 0.3  # the weight of a pressure's width in choosing where to br
 
 
 class Cutting:
-    """Widths are measured on a scale that is linear near 0, and relative beyond the usual pressure or flow."""
+    """Cells are halved on a scale that is linear near 0, and logarithmic beyond the usual pressure or flow."""
 
     def __init__(self, graph: Graph) -> None:
         variables, problem = graph.variables, graph.ranges.arcs.problem
@@ -67,4 +67,7 @@ class Cutting:
         zero, size = self._zeros[variable], self._sizes[variable]
         low, high = (np.arcsinh((end - zero) / size) for end in (cells.low, cells.high))
         middle = np.clip(zero + size * np.sinh((low + high) / 2), cells.low, cells.high)
-        return (high - low) * (PRESSURE_WEIGHT if self._is_pressure[variable] else 1.0), middle
+        if self._is_pressure[variable]:
+            return PRESSURE_WEIGHT * (high - low), middle
+        plain = FLOW_WEIGHT * (cells.high - cells.low) / size  # a price makes a wide cell dear, however large the flow
+        return plain**0.75 * (high - low) ** 0.25, middle

@@ -42,6 +42,7 @@ PICTURES = {
     "pressure_profile": lambda: solved("C")[1],
     "convergence": lambda: solved("C")[1],
     "comparison": lambda: TABLE,
+    "scenarios": lambda: TABLE.assign(objective=[5.0, 6.0, None, None]),
     "cycle_cost": lambda: solved("A")[0],
 }
 
@@ -53,7 +54,7 @@ def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap
     assert pyplot.get_fignums() == [figure.number]
     figure.canvas.draw()
     titles = [text for each in figure.axes for text in (each.get_xlabel(), each.get_ylabel()) if text]
-    assert len(titles) >= (1 if name in ("network_map", "comparison") else 2)
+    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios") else 2)
     assert all(text.endswith(")") for text in titles)
     assert 0 <= ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     boxes = [text.get_window_extent() for text in ax.findobj(Annotation) if text.get_visible()]
@@ -206,6 +207,7 @@ def test_what_cannot_be_drawn_is_named_and_opens_no_figure(draw, message):
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_a_study_shows_each_cost_and_puts_the_rest_in_lanes_below():
     statuses = ["feasible", "infeasible", "optimal", "crashed", "unknown", "feasible"]
     costs, names = [5.0, None, 9.0, None, None, 7.0], [*AWKWARD, "e", "f"]
