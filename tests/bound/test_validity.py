@@ -65,7 +65,8 @@ def blind_bound(model, cutoff, seconds, enough=math.inf):
     """The bound of a search that believes the best point to cost `cutoff`, and finds no other."""
     job = job_of(model)
     search = Search(job.problem, job.polisher, 0, time.perf_counter() + seconds)
-    search.best = replace(job.polisher.polish(job.polisher.start), cost=cutoff, violation=0.0)
+    if math.isfinite(cutoff):
+        search.best = replace(job.polisher.polish(job.polisher.start), cost=cutoff, violation=0.0)
     prices = partial(prices_at, job.layout, job.compiled.nlp)
     bounding = Bounding(search, job.prover.ranges(), job.objective.exactly(), prices, 0.0)
     bounding._try = lambda *arguments, **keywords: None
@@ -190,3 +191,15 @@ def test_the_least_in_a_cone_is_that_of_a_linear_program():
             assert not exact.success
         else:
             assert least_in_cone(a, b, x, y, ratio) == pytest.approx(exact.fun, abs=1e-7)
+
+
+def check_without_a_point(network, seconds):
+    if (best := gp.solve(network, diagnose=False).objective) is None:
+        return False
+    assert blind_bound(gp.build_model(network), math.inf, seconds) <= best + 1e-5 * max(best, 1)
+    return True
+
+
+@pytest.mark.parametrize("make", [tiny, varied])
+def test_a_search_that_knows_no_point_calls_no_feasible_network_empty(make):
+    assert sum(check_without_a_point(make(seed), 0.2) for seed in range(20, 36)) >= 4
