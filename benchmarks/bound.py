@@ -25,7 +25,8 @@ def _run(network: gp.Network, solver: str) -> Run:
 def _gap(run: Run, best: float | None) -> str:
     if best is None or run.bound is None:
         return run.status if run.status in ("infeasible", "overran", "crashed") else "none"
-    return f"{100 * (best - run.bound) / max(best, 1):z.2f} %"
+    gap = (best - run.bound) / max(best, 1)
+    return "over 100 %" if gap > 1 else f"{100 * gap:z.2f} %"
 
 
 def _cases(paths: list[Path]) -> Iterator[list[object]]:

@@ -20,7 +20,7 @@ from gaspyomo.proof.propagation import Infeasible, Ranges
 
 logger = logging.getLogger(__name__)
 
-MOST_BOXES = 8e6  # in all branches, which is some 400 MB
+MOST_BOXES = 8e6  # in all branches, at some 50 bytes each
 FEW_BOXES, GROWTH = 1.5e5, 6.0  # a round may price this many, or so many times what is left
 CLOSE_GIVE = 1e-7  # once there is a point; a proof that there is none allows as much as the other proofs do
 ROUNDING = 1e-7  # relative; taken off every bound
