@@ -39,7 +39,7 @@ def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     with trying(*((answer.variables, answer.values) if answer.values is not None else ((), ()))):
         job = Job(model, replace(settings, started=now, time_limit=max(left, 1e-9), options={}))
         found, bound = _search(job, settings.gap or 0.0)
-    if found.ending == "proven infeasible":
+    if found.ending == "proven infeasible" and answer.values is None:
         return found
     sense = job.compiled.nlp.program.sense
     if is_nbh and found.history and (found := verified(model, found)).objective is not None:
