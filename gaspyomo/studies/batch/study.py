@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo import __version__
+from gaspyomo._version import __version__
 from gaspyomo.io import scenarios as sources
 from gaspyomo.io.files import PathLike
 from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of

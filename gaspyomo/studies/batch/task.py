@@ -13,7 +13,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo import __version__
+from gaspyomo._version import __version__
 from gaspyomo.io.diagnosis import Diagnosis, findings
 from gaspyomo.io.result import Result, rows
 from gaspyomo.io.scenarios.outcomes import Label, Outcome
