@@ -12,6 +12,8 @@ from gaspyomo.io.scenarios import MOST_SCENARIOS
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 
+WORDS = ("decisions",)  # conventions whose value is no number
+
 
 def read_case(options: Namespace) -> Network:
     conventions, case = conventions_of(options), case_path(options)
@@ -20,14 +22,16 @@ def read_case(options: Namespace) -> Network:
     )
 
 
-def conventions_of(options: Namespace) -> dict[str, float]:
-    conventions = {}
+def conventions_of(options: Namespace) -> dict[str, float | str]:
+    conventions: dict[str, float | str] = {}
     for setting in options.set:
         key, _, value = setting.partition("=")
         try:
             conventions[key.strip()] = float(value)
         except ValueError:
-            raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
+            if key.strip() not in WORDS:
+                raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
+            conventions[key.strip()] = value.strip().lower()
     return conventions
 
 

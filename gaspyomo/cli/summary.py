@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from gaspyomo.io.result import Result, Rows, columns_of, dearest, facts, rows
 from gaspyomo.io.scenarios.output import SUMMARY
 from gaspyomo.network.display import printable
+from gaspyomo.network.errors import some
 from gaspyomo.network.network import Network
 
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ def summary(network: Network, result: Result) -> str:
     for table in ("regulators", "valves"):
         if modes := Counter(row["mode"] for row in rows(result, table).values()):
             lines.append(f"{table}: " + ", ".join(f"{count} {mode}" for mode, count in sorted(modes.items())))
+    chosen = {name: row["decision"] for name, row in rows(result, "decisions").items()}
+    if named := [f"{chosen[g.id]} in {g.id}" for g in network.decision_groups if len(g.decisions) > 1 and chosen]:
+        lines.append(printable(f"decisions: {some(named)}"))
     return "\n".join(lines)
 
 

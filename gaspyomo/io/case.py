@@ -43,6 +43,8 @@ def to_network(data: Mapping[str, Any]) -> Network:
 def to_data(network: Network) -> dict[str, Any]:
     """Return what `to_network` would turn into this network."""
     tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
+    if not network.decision_groups:  # so that earlier releases read the file, and studies keep their fingerprints
+        del tables["decision_groups"]
     return {"name": network.name, "cost": network.cost, "gas": unparse(network.gas)} | tables
 
 

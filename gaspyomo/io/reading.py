@@ -17,7 +17,9 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.slips import warn_of_slips
 
 REFUSED = {
-    **dict.fromkeys((".scn", ".cs"), "this is one part of a GasLib instance; give its .net file, folder or .zip"),
+    **dict.fromkeys(
+        (".scn", ".cs", ".cdf"), "this is one part of a GasLib instance; give its .net file, folder or .zip"
+    ),
     **dict.fromkeys((".csv", ".tsv"), "this is one table of a network; give the folder that holds them all"),
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "save this workbook as .xlsx"),
 }
@@ -29,7 +31,7 @@ def read(
     *,
     scenario: PathLike | None = None,
     cost: str | None = None,
-    conventions: Mapping[str, float] | None = None,
+    conventions: Mapping[str, float | str] | None = None,
     encoding: str | None = None,
 ) -> Network:
     """Read a network. Whatever the file's units, it is in bar absolute, kg/s, kW and m.
@@ -42,6 +44,7 @@ def read(
         scenario: For GasLib, a `.scn` file, or the name of one in the archive or folder.
         cost: "ratio", "power" or "fuel", in place of the cost that the file names.
         conventions: Values for what the format leaves open, such as `{"compressibility": 0.9}` for GasLib.
+            `{"decisions": "ignore"}` leaves its `.cdf` file out.
         encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
 
     Raises:
@@ -60,7 +63,7 @@ def read(
     return network
 
 
-def _data(path: Path, scenario: PathLike | None, conventions: Mapping[str, float], encoding: str | None) -> Any:
+def _data(path: Path, scenario: PathLike | None, conventions: Mapping[str, float | str], encoding: str | None) -> Any:
     suffix = "/" if path.is_dir() else suffix_of(path)
     raw = b"" if suffix == "/" else read_bytes(path)
     suffix = ".json" if raw.startswith(OUR_START) else suffix

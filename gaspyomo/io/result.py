@@ -29,6 +29,7 @@ COLUMNS = {
     "stations": ("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
     "valves": ("mode", "flow"),
     "regulators": ("mode", "flow"),
+    "decisions": ("decision",),
 }
 MACHINES = "configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"
 HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
@@ -111,6 +112,11 @@ class Result:
         return self._frame("regulators")
 
     @property
+    def decisions(self) -> "pd.DataFrame":
+        """The `decision` that is chosen in each of the operator's decision groups."""
+        return self._frame("decisions")
+
+    @property
     def history(self) -> "pd.DataFrame":
         """A row for each new best point of `nbh` or `nbh-paper`: the `stage` that found it, and its `cost` (kW).
 
@@ -125,8 +131,8 @@ class Result:
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
 
-        `name` is "nodes", "pipes", "stations", "valves", "regulators", "machines" or "history". The nodes come
-        with the pressure limits that the model had.
+        `name` is "nodes", "pipes", "stations", "valves", "regulators", "decisions", "machines" or "history". The
+        nodes come with the pressure limits that the model had.
         """
         require_table(name, {**COLUMNS, "machines": MACHINES, "history": HISTORY})
         frame = (self._frame(name) if name in COLUMNS else getattr(self, name)).rename(columns=heading)
@@ -168,7 +174,7 @@ class Result:
         summary = summary if self.gap is None else summary.assign(gap=self.gap)
         for name, text in findings(self.diagnosis) if self.diagnosis else ():
             summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
-        return {"summary": summary} | {name: self.table(name) for name in (*COLUMNS, "machines", "history")}
+        return {"summary": summary} | {name: self.table(name) for name in (*_kept(self), "machines", "history")}
 
 
 def gap_between(objective: float | None, bound: float | None) -> float | None:
@@ -180,10 +186,15 @@ def to_data(result: Result) -> dict[str, Any]:
     """Return the content of a result's file."""
     head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
     head |= {} if result.gap is None else {"gap": result.gap}
-    tables = {table: rows(result, table) for table in COLUMNS}
+    tables = {table: rows(result, table) for table in _kept(result)}
     history = {"history": result._history} if result._history else {}
     diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
     return {"format": FORMAT, "version": VERSION} | head | tables | history | diagnosis
+
+
+def _kept(result: Result) -> list[str]:
+    """Return the tables that files have. Only a network with decision groups has that of the decisions."""
+    return [table for table in COLUMNS if table != "decisions" or rows(result, table)]
 
 
 def rows(result: Result, table: str) -> Rows:

@@ -14,7 +14,7 @@ from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import Number, Record, brief, parse
 from gaspyomo.network.network import Network, require_network
 
-TEXT = "mode", "binding", "configuration", "stage", "cycle"  # all other values are numbers
+TEXT = "mode", "binding", "configuration", "stage", "cycle", "decision"  # all other values are numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ def read_result(path: PathLike, network: Network | None = None) -> Result:
     with within(path):
         for table, keys in COLUMNS.items():
             for name, row in rows(result, table).items():
-                _check_row(f"{TABLES[table].noun} {name!r}", row, keys)
+                _check_row(f"{table[:-1]} {name!r}", row, keys)
         for name, row in rows(result, "stations").items():
             _check_machines(f"station {name!r}", row)
             if isinstance(row.get("units"), float) and row["units"].is_integer():
@@ -58,7 +58,7 @@ def read_unchecked(path: Path, network: Network | None = None) -> Result:
     with within(path), reporting(path):
         data = content_of(parse_json(decode(read_bytes(path))), FORMAT, VERSION)
         head = parse(_Head, {key: data.get(key) for key in ("status", "objective", "bound", "seconds")})
-        tables = {table: data.get(table) or {} for table in COLUMNS}
+        tables = {table: data.get(table) or {} for table in COLUMNS if table in TABLES or data.get(table)}
         for table, content in tables.items():
             if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
                 raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.model.balance import add_balance
 from gaspyomo.model.cost import add_cost
+from gaspyomo.model.decisions import add_decisions
 from gaspyomo.model.links import add_modes
 from gaspyomo.model.nodes import add_nodes
 from gaspyomo.model.pipes import add_pipes
@@ -41,6 +42,7 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     add_stations(model, network, scales)  # (4d)
     add_regulators(model, network, scales)
     add_valves(model, network, scales)
+    add_decisions(model, network, scales)
     add_balance(model, network, scales)  # (4b)
     add_cost(model, network, scales)  # (4a)
     return model

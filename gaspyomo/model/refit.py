@@ -13,7 +13,15 @@ from gaspyomo.network.network import Network
 def form_of(network: Network) -> tuple[Any, ...]:
     """Return all that a model's rows depend on, beside its scales."""
     nodes = [(node.id, node.height) for node in network.nodes]
-    return network.cost, network.gas, network.compressor_types, nodes, network.pipes, network.links
+    return (
+        network.cost,
+        network.gas,
+        network.compressor_types,
+        nodes,
+        network.pipes,
+        network.links,
+        network.decision_groups,
+    )
 
 
 def refit(model: pyo.Block, network: Network) -> None:

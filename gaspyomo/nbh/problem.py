@@ -1,7 +1,7 @@
 """The array view of a model that the search works on, and the points that it passes around."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from gaspyomo.nbh.decisions import Group, narrowed
 from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS, Duty
 from gaspyomo.network.losses import Loss
@@ -61,6 +62,17 @@ class Problem:
     tariff: Tariff | None = None  # where the objective is not the plain cost
     rules: Rules | None = None
     partial: bool = False  # the model may hold more than this view does
+    groups: tuple[Group, ...] = ()  # the operator's decisions
+
+    def within(self, groups: Sequence[Group], allowed: Array) -> "Problem":
+        """Return the problem with these decisions and modes, and the limits that follow from them."""
+        groups, allowed, flow_min, flow_max = narrowed(groups, allowed, self.flow_min, self.flow_max)
+        return replace(self, groups=groups, allowed=allowed, flow_min=flow_min, flow_max=flow_max)
+
+    @cached_property
+    def choices(self) -> list[Group]:
+        """The groups that leave a choice between decisions."""
+        return [group for group in self.groups if len(group.numbers) > 1]
 
     @cached_property
     def ends(self) -> Array:

@@ -162,6 +162,15 @@ class NetworkBuilder:
         """
         self._add("valves", id, {"from": from_node, "to": to_node, **more})
 
+    def add_decision_group(self, id: str, decisions: Mapping[str, Mapping[str, str]]) -> None:
+        """Add an operator's rule: the only settings in which some stations, regulators and valves may be run.
+
+        `decisions` is like `{"idle": {"cs1": "closed", "v1": "open"}, "boost": {"cs1": "active", "v1": "closed"}}`.
+        Exactly one is chosen. A setting is a mode that the link has, or "open" for any but "closed"; "forward" or
+        "backward" after it also holds the flow's direction.
+        """
+        self._add("decision_groups", id, {"decisions": decisions})
+
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}

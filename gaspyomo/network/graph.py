@@ -20,17 +20,20 @@ logger = logging.getLogger(__name__)
 
 ARCS = {kind.noun: table for table, kind in TABLES.items() if table != "nodes"}
 BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max"
+LISTS = "compressor_types", "decision_groups"
 
 
 def to_networkx(network: Network) -> nx.MultiDiGraph:
     """Return a directed multigraph whose attributes are the keys of the case file (bar absolute, kg/s, kW).
 
     An edge also has its `kind`: "pipe", "station", "regulator" or "valve". The graph itself has `name`, `cost`,
-    `gas`, `compressor_types` and the `order` of the arcs, so `from_networkx` returns an equal network.
+    `gas`, `compressor_types`, any `decision_groups` and the arcs' `order`, so `from_networkx` returns an equal network.
     """
     require_network(network)
     arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=unparse(network.gas), compressor_types=types)
+    if network.decision_groups:
+        graph.graph["decision_groups"] = [to_row(group) for group in network.decision_groups]
     graph.graph["order"] = [[arc.noun, arc.id] for arc in arcs]
     graph.add_nodes_from((node.id, _without(to_row(node), "id")) for node in network.nodes)
     for arc in arcs:
@@ -45,8 +48,8 @@ def from_networkx(graph: nx.Graph) -> Network:
 
     The attributes of the graph, its nodes and its edges are the arguments of `NetworkBuilder` and its `add_` methods.
     An edge is a pipe unless its `kind` says otherwise, and gets an `id` if it has none. The graph's
-    `compressor_types` is a list of dicts. In an undirected graph, a station or a regulator names its inlet as `from`.
-    A node's `pos` serves as `x` and `y`. Other attributes are passed over with a warning.
+    `compressor_types` and `decision_groups` are lists of dicts. In an undirected graph, a station or a regulator names
+    its inlet as `from`. A node's `pos` serves as `x` and `y`. Other attributes are passed over with a warning.
     """
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, found {type(graph).__name__}")
@@ -54,9 +57,11 @@ def from_networkx(graph: nx.Graph) -> Network:
         NetworkBuilder(**{key: graph.graph[key] for key in BUILDER_KEYS if key in graph.graph}),
         set[str](),
     )
-    unused |= {
-        f"{key!r} of the graph" for key in graph.graph if key not in (*BUILDER_KEYS, "compressor_types", "order")
-    }
+    unused |= {f"{key!r} of the graph" for key in graph.graph if key not in (*BUILDER_KEYS, *LISTS, "order")}
+    for row in graph.graph.get("decision_groups", ()):
+        if not isinstance(row, Mapping) or row.keys() != {"id", "decisions"}:
+            raise InputError(f"decision_groups should be a list of dicts of id and decisions (found {brief(row)})")
+        builder.add_decision_group(**row)
     for row in graph.graph.get("compressor_types", ()):
         if not isinstance(row, Mapping) or "id" not in row:
             raise InputError(f"compressor_types should be a list of dicts, each with an id (found {brief(row)})")

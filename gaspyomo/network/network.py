@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gaspyomo.network import overview, variations
 from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.costs import COSTS
+from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.gas import Gas
@@ -34,6 +35,7 @@ class Network:
     stations: tuple[Station, ...] = ()
     valves: tuple[Valve, ...] = ()
     regulators: tuple[Regulator, ...] = ()
+    decision_groups: tuple[DecisionGroup, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.cost, str) or self.cost not in COSTS:
@@ -52,6 +54,7 @@ class Network:
         for station in self.stations:
             with within(f"station {station.id!r}"):
                 self._check_station(station)
+        decisions_of(self)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{table}={len(getattr(self, table))}" for table in TABLES)
@@ -75,7 +78,7 @@ class Network:
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame by id with units in its headings, such as `p_min [bar]`.
 
-        `name` is "nodes", "pipes", "stations", "valves", "regulators" or "compressor_types".
+        `name` is "nodes", "pipes", "stations", "valves", "regulators", "compressor_types" or "decision_groups".
         """
         return overview.table(self, name)
 
@@ -97,8 +100,8 @@ class Network:
         """Return a copy with other values, such as `with_changes("n7", p_min=50)`.
 
         Args:
-            element: The id of a node, an arc or a compressor type; or `{id: {key: value}}` for several at
-                once; or none, to change the network's `name` or `cost`.
+            element: The id of a node, an arc, a compressor type or a decision group; or `{id: {key: value}}` for
+                several at once; or none, to change the network's `name` or `cost`.
             table: Where to look, if two tables share the id.
             values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.
@@ -108,6 +111,7 @@ class Network:
     def without(self, *ids: str, table: str | None = None) -> "Network":
         """Return a copy in which no gas passes these arcs or nodes: they are gone, a node with its arcs.
 
+        Decisions that need such an arc open go with it; a decision group's id takes that group out.
         `table` says where to look, if two tables share an id.
         """
         return variations.without(self, ids, table)
@@ -116,8 +120,12 @@ class Network:
     def _types(self) -> dict[str, Compressor]:
         return {unit.id: unit for unit in self.compressor_types}
 
+    @cached_property
+    def _decisions(self) -> Resolved:
+        return resolve(self.decision_groups, self.links)
+
     def _check_ids(self) -> None:
-        for table in (*TABLES, "compressor_types"):
+        for table in (*TABLES, "compressor_types", "decision_groups"):
             for name, count in Counter(element.id for element in getattr(self, table)).items():
                 if count > 1:
                     raise InputError(f"{table}: duplicate id {name!r}, used {count} times")
@@ -147,6 +155,11 @@ class Network:
 def compressor_type(network: Network, name: str) -> Compressor:
     """Return the compressor type with this id."""
     return network._types[name]
+
+
+def decisions_of(network: Network) -> Resolved:
+    """Return what each decision asks of each link."""
+    return network._decisions
 
 
 def require_network(value: object) -> None:

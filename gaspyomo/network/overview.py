@@ -21,13 +21,21 @@ def table(network: "Network", name: str) -> "pd.DataFrame":
 
     require_table(name)
     rows = [_full_row(element) for element in getattr(network, name)]
+    if name == "decision_groups":
+        rows = [
+            {"id": group.id, "decision": decision, "element": link, "setting": str(setting)}
+            for group in network.decision_groups
+            for decision, settings in group.decisions
+            for link, setting in settings
+        ]
     frame = pd.DataFrame(rows or {"id": []}).set_index("id")
     return frame.dropna(axis="columns", how="all").rename(columns=heading)
 
 
 def facts(network: "Network") -> list[tuple[str, str]]:
     """Return what a reader needs to recognise the network."""
-    sizes = [counted(count, NOUNS[name]) for name in TABLES if (count := len(getattr(network, name)))]
+    shown = *TABLES, "decision_groups"
+    sizes = [counted(count, NOUNS[name]) for name in shown if (count := len(getattr(network, name)))]
     ranges = [node.supply_range for node in network.nodes]
     least, most = (-math.fsum(min(limits[end], 0.0) for limits in ranges) for end in (1, 0))
     sinks, sources = sum(low < 0 for low, _ in ranges), sum(high > 0 for _, high in ranges)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from gaspyomo.network import decisions
 from gaspyomo.network.compressors import KINDS, Compressor
 from gaspyomo.network.configurations import Configuration, as_plain
 from gaspyomo.network.elements import TABLES, Pipe
@@ -12,12 +13,15 @@ from gaspyomo.network.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network.gas import Gas
 
 NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}
+NOUNS["decision_groups"] = decisions.DecisionGroup.noun
 
 
 def from_row(table: str, row: object, gas: Gas) -> Any:
     """Validate a row. A pipe without `k` gets it from its dimensions."""
     if table == "compressor_types":
         return _compressor(row)
+    if table == "decision_groups":
+        return parse(decisions.DecisionGroup, row)
     if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
         pipe = parse(Pipe, {**row, "k": 0.0})
         if pipe.diameter_mm is None and (pipe.loss is None or pipe.length_km):
@@ -31,6 +35,7 @@ def to_row(element: Any) -> dict[str, Any]:
     row: dict[str, Any] = (
         {"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}
     ) | unparse(element)
+    row |= {"decisions": decisions.as_plain(row["decisions"])} if "decisions" in row else {}
     return row | ({"configurations": as_plain(row["configurations"])} if "configurations" in row else {})
 
 
@@ -53,7 +58,7 @@ def _has_dimensions(row: Mapping[str, Any]) -> bool:
 def _plain(value: Any) -> Any:
     if hasattr(value, "ravel") and getattr(value, "ndim", 0) > 1:  # a map's 3 × 3 coefficients
         value = value.ravel()
-    if isinstance(value, list | tuple) and not isinstance(value, Configuration):
+    if isinstance(value, list | tuple) and not isinstance(value, Configuration | decisions.Decision):
         return [_plain(each) for each in value]
     return value.tolist() if hasattr(value, "tolist") else value
 

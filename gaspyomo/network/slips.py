@@ -1,4 +1,4 @@
-"""Values that can be computed with, but were probably typed in another unit. Each kind is warned of once."""
+"""Values that can be computed with, but were probably not meant. Each kind is warned of once."""
 
 import logging
 import math
@@ -49,6 +49,13 @@ def _doubts(network: "Network") -> Iterator[tuple[bool, str, str]]:
                 yield True, f"{key} {in_bar}", f"{arc.noun} {arc.id!r}"
     for station in network.stations:
         yield (station.alpha or 0.0) > 2, "alpha is above 2, where 0.2 to 0.3 is usual", f"station {station.id!r}"
+    links = network.links
+    for group, decisions in network._decisions.items():
+        for decision, settings in decisions.items():
+            for link, setting in ((links[number], setting) for number, setting in settings.items()):
+                if not any(map(setting.admits, link.modes)):
+                    doubt = f"it cannot be chosen, since the modes of {link.noun} {link.id!r} do not allow {setting}"
+                    yield True, doubt, f"decision {decision!r} of {group!r}"
     for unit in network.compressor_types:
         name, box = f"compressor type {unit.id!r}", unit.box(gas)
         middle = box.speed and sum(box.speed) / 2, sum(box.load) / 2

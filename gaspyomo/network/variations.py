@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.network.balance import balanced, parts
+from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import Arc, Node, Pipe, Station
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief
@@ -97,6 +98,9 @@ def without(network: "Network", names: Iterable[str], table: str | None) -> "Net
         ]
         for home in NOUNS
     }
+    left = {id(element) for elements in tables.values() for element in elements}
+    if lost := [number for number, link in enumerate(network.links) if id(link) not in left]:
+        tables["decision_groups"] = [without_links(group, network.links, lost) for group in tables["decision_groups"]]
     stations = any(home == "stations" for home, _ in gone)
     advice = "with_changes(id, modes='bypass') lets gas pass a station" if stations else "change the supplies first"
     return _balanced(network, tables, advice)

@@ -17,7 +17,8 @@ from gaspyomo.network.fields import brief
 from gaspyomo.network.network import Network, compressor_type
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers.layout import Layout, mode_names
+from gaspyomo.solvers.decisions import mode_names
+from gaspyomo.solvers.layout import Layout
 from gaspyomo.solvers.machines import Setting
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
@@ -32,7 +33,7 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
     model = build_model(network)
     layout = Layout(model)
     x, faults = result_values(layout, result)
-    if faults:
+    if faults := faults or list(layout.decisions.faults(_point(network, result, layout)[0])):
         return faults, math.nan
     for variable, value in zip(layout.variables, x.tolist(), strict=True):
         if variable.fixed:  # so that another value is a violated bound

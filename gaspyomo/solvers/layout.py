@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 from gaspyomo.model.record import built
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
 from gaspyomo.network.configurations import MOST_UNITS
-from gaspyomo.network.elements import Link
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
+from gaspyomo.solvers.decisions import Decisions, mode_names
 from gaspyomo.solvers.machines import ABSENT as ABSENT
 from gaspyomo.solvers.machines import Machines, Setting
 
@@ -56,10 +56,11 @@ class Layout:
         self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
         self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
         self.machines = Machines(network, self._columns)
+        self.decisions = Decisions(network, self._columns)
         balance = getattr(block, "balance", {})
         # Without its balance, a node can give or take any amount.
         self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
-        binaries = np.append(self.mode, self.machines.chosen)
+        binaries = np.concatenate([self.mode.ravel(), self.machines.chosen.ravel(), self.decisions.columns])
         self.choices = np.concatenate([self.units, binaries[binaries != ABSENT]])
 
     @cached_property
@@ -90,6 +91,7 @@ class Layout:
         x[self.flow], x[self.units] = point.flow, self.problem.running_units(point.units)
         x[self.mode] = np.eye(3)[point.mode]
         problem, gas, count = self.problem, self.network.gas, self.problem.stations
+        x[self.decisions.columns] = self.decisions.one_hot(problem.groups, point)
         p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
         x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
         p_in, p_out = problem.inside(np.arange(len(p_in)), point.flow, p_in, p_out)
@@ -186,11 +188,6 @@ class Layout:
             configurations=configurations,
         )
         flow_min = np.maximum(problem.flow_min, problem.attribute("flow_min", -np.inf))
-        return replace(
-            problem, flow_min=flow_min, flow_max=np.minimum(problem.flow_max, problem.attribute("flow_max", np.inf))
-        )
-
-
-def mode_names(link: Link) -> tuple[str, str, str]:
-    """Return what a link calls ACTIVE, BYPASS and CLOSED."""
-    return "active", "open" if link.noun == "valve" else "bypass", "closed"
+        flow_max = np.minimum(problem.flow_max, problem.attribute("flow_max", np.inf))
+        problem = replace(problem, flow_min=flow_min, flow_max=flow_max)
+        return problem.within(self.decisions.within(lower, upper), allowed)

@@ -57,7 +57,8 @@ class Reading:
     def exactly(self) -> tuple[Tariff, float] | None:
         """Return what is minimised as a tariff and a constant, or None if it is more than that."""
         layout, prices = self._layout, self._prices
-        if self._constant is None or not self.is_priced or prices[layout.machines.chosen].any():
+        unpriced = np.append(layout.machines.chosen, layout.decisions.columns)  # a tariff has no place for these
+        if self._constant is None or not self.is_priced or prices[unpriced].any():
             return None
         return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None]), self._constant
 

@@ -175,7 +175,12 @@ class ModelPolisher:
             np.rint(layout.problem.running_units(point.units))[whole],
             layout.machines.one_hot(point.units)[whole],
         )
-        held = (layout.units[whole], units, units), (layout.machines.chosen[whole], chosen, chosen)
+        decided = layout.decisions.one_hot(layout.problem.groups, point)
+        held = (
+            (layout.units[whole], units, units),
+            (layout.machines.chosen[whole], chosen, chosen),
+            (layout.decisions.columns, decided, decided),
+        )
         for columns, least, most in ((layout.mode, low, high), *held):
             lower[columns], upper[columns] = np.maximum(lower[columns], least), np.minimum(upper[columns], most)
         return lower[:-1], upper[:-1]

@@ -10,6 +10,7 @@ from gaspyomo.model.links import is_in
 from gaspyomo.model.maps import Running
 from gaspyomo.network.configurations import Machine
 from gaspyomo.network.costs import shaft_power
+from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.solvers.binding import binding_limits
 
@@ -18,6 +19,7 @@ def tables(block: pyo.Block) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
     stations = {station.id: _station(block, station) for station in network.stations}
+    decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
     binding = binding_limits(block, stations)
     return {
         "nodes": {node.id: _node(block, node.id) for node in network.nodes},
@@ -25,7 +27,11 @@ def tables(block: pyo.Block) -> dict[str, Rows]:
         "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
         "valves": {valve.id: _link(block, valve) for valve in network.valves},
         "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
-    }
+    } | ({"decisions": decisions} if decisions else {})
+
+
+def _decision(block: pyo.Block, group: DecisionGroup) -> str:
+    return max((each.id for each in group.decisions), key=lambda name: block.decision[group.id, name].value or 0)
 
 
 def _number(component: Any) -> float | None:

@@ -1,4 +1,4 @@
-"""The reader for GasLib's XML files: `.net` (network), `.scn` (scenario) and `.cs` (compressors)."""
+"""GasLib's XML files: `.net` (network), `.scn` (scenario), `.cs` (compressors) and `.cdf` (decisions)."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +10,12 @@ from gaspyomo.io.gaslib.sources import Files
 
 
 def read_gaslib(
-    folder: Folder, name: str | None, scenario: PathLike | None, overrides: Mapping[str, float], encoding: str | None
+    folder: Folder,
+    name: str | None,
+    scenario: PathLike | None,
+    overrides: Mapping[str, float | str],
+    encoding: str | None,
 ) -> dict[str, Any]:
     """Return a GasLib instance as the plain data of a case. `name` is its `.net` file, if the user named that."""
     files = Files(folder, name, encoding)
-    net, scn = files.net(), files.scenario(scenario)
-    return Instance(net, files.cs(), overrides, None).nominated(*scn)
+    return Instance.of(files, overrides, None).nominated(*files.scenario(scenario))

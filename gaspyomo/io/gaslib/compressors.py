@@ -33,7 +33,7 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
             note(f"with no .cs file, each station is one unit with {limits}", station["id"])
     else:
         with cs.parsed("compressorStations") as root:
-            elements = _by_id(root.findall("compressorStation"))
+            elements = tags.by_id(root.findall("compressorStation"))
             for station in case["stations"]:
                 with within(f"compressorStation {station['id']!r}"):
                     if (element := elements.get(station["id"])) is None:
@@ -43,17 +43,9 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
     case["compressor_types"] = list(types.values())
 
 
-def _by_id(elements: list[Element], key: str = "id") -> dict[str, Element]:
-    found: dict[str, Element] = {}
-    for element in elements:
-        if found.setdefault(name := tags.attribute(element, key), element) is not element:
-            raise InputError(f"{element.tag} {name!r}: duplicate id")
-    return found
-
-
 def _units(station: Element, conventions: Conventions) -> dict[str, Row]:
-    drives, units = _by_id(station.findall("drives/*")), {}
-    for name, element in _by_id(station.findall("compressors/*")).items():
+    drives, units = tags.by_id(station.findall("drives/*")), {}
+    for name, element in tags.by_id(station.findall("compressors/*")).items():
         with within(tags.label(element)):
             if element.tag not in _KINDS:
                 raise InputError(f"unknown kind of compressor; {suggestion(element.tag, _KINDS)}")
@@ -71,7 +63,7 @@ def _units(station: Element, conventions: Conventions) -> dict[str, Row]:
 def _arrangement(station: Element, units: dict[str, str]) -> Row:
     """Return a type and a count if that says it all. Of configurations that are alike, the first stands for all."""
     found: dict[tuple[tuple[str, ...], ...], str] = {}
-    for name, element in _by_id(station.findall("configurations/configuration"), "confId").items():
+    for name, element in tags.by_id(station.findall("configurations/configuration"), "confId").items():
         with within(f"configuration {name!r}"):
             found.setdefault(_stages(element, units), name)
     if not found:

@@ -1,6 +1,7 @@
 """What GasLib's files leave open, and the user may set."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from gaspyomo.network.fields import Number, Positive, Record
 
@@ -20,3 +21,4 @@ class Conventions(Record):
     ambient_temperature: Number = 288.15  # K, for the drives' power limits
     ratio_max: Positive = 2.0  # of a station without a .cs file
     efficiency: Positive = 0.8  # of a station without a .cs file
+    decisions: Literal["obey", "ignore"] = "obey"  # of a .cdf file

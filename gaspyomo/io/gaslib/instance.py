@@ -10,9 +10,10 @@ from gaspyomo.io.case import to_network
 from gaspyomo.io.gaslib import omissions
 from gaspyomo.io.gaslib.compressors import add_compressors
 from gaspyomo.io.gaslib.conventions import Conventions
+from gaspyomo.io.gaslib.decisions import add_decisions
 from gaspyomo.io.gaslib.net import read_net
 from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
-from gaspyomo.io.gaslib.sources import Document
+from gaspyomo.io.gaslib.sources import Document, Files
 from gaspyomo.io.notes import unreported
 from gaspyomo.network.balance import balanced
 from gaspyomo.network.errors import within
@@ -25,12 +26,20 @@ NOMINATED = "nodes", "regulators"  # the tables that a scenario can change
 
 @dataclass(frozen=True)
 class Instance:
-    """The `.net` and `.cs` files, and how to read them."""
+    """The `.net`, `.cs` and `.cdf` files, and how to read them."""
 
     net: Document
     cs: Document | None
-    overrides: Mapping[str, float]
+    overrides: Mapping[str, float | str]
     cost: str | None
+    cdf: Document | None = None
+
+    @classmethod
+    def of(cls, files: Files, overrides: Mapping[str, float | str], cost: str | None) -> "Instance":
+        """Return the instance in these files, and note any others that are not read."""
+        is_wanted = _conventions(overrides).decisions == "obey"
+        files.note_unread(with_decisions=is_wanted)
+        return cls(files.net(), files.cs(), overrides, cost, files.cdf() if is_wanted else None)
 
     def nominated(self, scn: Document, chosen: str | None) -> dict[str, Any]:
         """Return the plain data of the case with a scenario."""
@@ -64,16 +73,22 @@ class Instance:
     @cached_property
     def _read(self) -> tuple[Element, dict[str, Any], float]:
         """The `.net` file's root, the plain data of a case with no supplies, and the norm density."""
-        with within("conventions"):
-            conventions = parse(Conventions, self.overrides)
+        conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
             case, norm_density = read_net(root, conventions)
             omissions.of_network(root)
         add_compressors(case, self.cs, conventions)
+        if self.cdf is not None:
+            add_decisions(case, self.cdf)
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self.net, self.cs, self.overrides, self.cost)
+        return _unpacked, (self.net, self.cs, self.overrides, self.cost, self.cdf)
+
+
+def _conventions(overrides: Mapping[str, float | str]) -> Conventions:
+    with within("conventions"):
+        return parse(Conventions, overrides)
 
 
 def _unpacked(*parts: Any) -> Instance:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
@@ -11,12 +11,14 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException, ElementTree
 
 from gaspyomo.io import limits
-from gaspyomo.io.files import PathLike, read_bytes
+from gaspyomo.io.files import PathLike, read_bytes, suffix_of
 from gaspyomo.io.folders import Folder
+from gaspyomo.io.notes import left_out
 from gaspyomo.io.text import decode
 from gaspyomo.network.errors import InputError, some, within
 
 CHOOSE = "choose one with --scenario (scenario= in Python)"
+HARMLESS = ".svg", ".png", ".pdf", ".html", ".json", ".xlsx", ".m", ".zip"  # pictures, results and other formats
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,31 @@ class Files:
         """Return the compressor data, if there are any."""
         found, advice = self.companions(".cs"), "keep only the one that belongs to the network"
         return self._document(_only(found, "compressor (.cs)", advice)) if found else None
+
+    def cdf(self) -> Document | None:
+        """Return the combined decisions, if there are any."""
+        found, advice = self.companions(".cdf"), "keep only the one that belongs to the network"
+        return self._document(_only(found, "decision (.cdf)", advice)) if found else None
+
+    def note_unread(self, *, with_decisions: bool) -> None:
+        """Name each file that could change the answer and is not read. Another network's namesakes are its own."""
+        others = {_stem(name) for name in self.folder.with_suffix(".net")} - {_stem(self._net)}
+        cs, cdf = self.companions(".cs"), self.companions(".cdf")
+        if cdf and not with_decisions:
+            left_out("the operator's combined decisions, as was asked; the answer may break them", *cdf)
+        for name in self.folder.names:
+            if name not in (*cs, *cdf) and _stem(name) not in others and self._may_matter(name):
+                left_out("files that are not read; give one the network's name and its own ending to use it", name)
+
+    def _may_matter(self, name: str) -> bool:
+        """A file of another ending may still be GasLib's XML, such as `rules.cdf.txt` or `stations.xml`."""
+        if suffix_of(name) in (".cs", ".cdf") or {".cs", ".cdf"} & set(PurePosixPath(name.lower()).suffixes):
+            return True
+        if suffix_of(name) in (".net", ".scn") or (suffix_of(name) != ".xml" and _stem(name) != _stem(self._net)):
+            return False
+        with suppress(InputError):
+            return suffix_of(name) not in HARMLESS and b"gaslib.zib.de" in self.folder.load(name).replace(b"\0", b"")
+        return True
 
     def scenario(self, scenario: PathLike | None) -> tuple[Document, str | None]:
         """Return a scenario's file, and its id there if one was given."""

@@ -27,6 +27,7 @@ CALORIFIC_VALUE: Units = {None: (1, 0), "MJ_per_m_cube": (1, 0)}
 def flow_units(norm_density: float) -> Units:
     """Return the conversions from norm volume flows to kg/s."""
     return {
+        None: (norm_density / 3.6, 0),
         "1000m_cube_per_hour": (norm_density / 3.6, 0),
         "m_cube_per_hour": (norm_density / 3600, 0),
         "m_cube_per_s": (norm_density, 0),
@@ -43,6 +44,15 @@ def attribute(element: Element, name: str) -> str:
 def label(element: Element) -> str:
     """Name an element in a message."""
     return f"{element.tag} {attribute(element, 'id')!r}"
+
+
+def by_id(elements: list[Element], key: str = "id") -> dict[str, Element]:
+    """Return elements by an attribute in which no two may agree."""
+    found: dict[str, Element] = {}
+    for element in elements:
+        if found.setdefault(name := attribute(element, key), element) is not element:
+            raise InputError(f"{element.tag} {name!r}: duplicate id")
+    return found
 
 
 def number(element: Element, name: str) -> float:

@@ -30,11 +30,12 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
         if wanted[key] != read[key]:
             yield ["network", "0", key, _encoded(wanted[key])]
     for table in NOUNS:
-        found, ids = {row["id"]: row for row in read[table]}, [numbers[table][row["id"]] for row in wanted[table]]
+        rows = wanted.get(table, [])
+        found, ids = {row["id"]: row for row in read.get(table, [])}, [numbers[table][row["id"]] for row in rows]
         in_order = ids == list(dict.fromkeys([*found, *ids]))
         for name in sorted(found.keys() - set(ids)):
             yield [table, name, "id", "null"]
-        for position, (name, row) in enumerate(zip(ids, wanted[table], strict=True)):
+        for position, (name, row) in enumerate(zip(ids, rows, strict=True)):
             old = found.get(name, {})
             for key in dict.fromkeys([*row, *old]):
                 if key not in ("from", "to") and not key.startswith("supply") and not _same(row.get(key), old.get(key)):
@@ -47,7 +48,7 @@ def applied(case: Keys, rows: list[Row]) -> Keys:
     """Return the case with the table's values."""
     if not rows:
         return case
-    tables = {table: {element["id"]: element for element in case[table]} for table in NOUNS}
+    tables = {table: {element["id"]: element for element in case.get(table, [])} for table in NOUNS}
     for row in rows:
         with row.place:
             table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
@@ -55,7 +56,7 @@ def applied(case: Keys, rows: list[Row]) -> Keys:
                 case[key] = value
             elif table not in NOUNS:
                 raise InputError(f"unknown component {table!r}; {suggestion(table, [*NOUNS, 'network'])}")
-            elif name in tables[table] or table == "compressor_types":
+            elif name in tables[table] or table in ("compressor_types", "decision_groups"):
                 tables[table].setdefault(name, {"id": name})[key] = value
                 if key not in ("id", POSITION):
                     note("mgc.gaspyomo overrides what the other tables say of some values", table.replace("_", " "))

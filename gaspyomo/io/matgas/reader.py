@@ -32,7 +32,7 @@ class Conventions(Record):
     efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)] = 1.0
 
 
-def read_matgas(text: str, overrides: Mapping[str, float]) -> Keys:
+def read_matgas(text: str, overrides: Mapping[str, float | str]) -> Keys:
     """Return a matgas file as the plain data of a case."""
     with within("conventions"):
         conventions = parse(Conventions, overrides)

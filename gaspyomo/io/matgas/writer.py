@@ -32,10 +32,11 @@ def write_matgas(network: Network, path: Path) -> None:
     with unreported():
         read = to_data(to_network(read_matgas(text, {})))
     numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
+    numbers["decision_groups"] = {group.id: str(n) for n, group in enumerate(network.decision_groups, start=1)}
     rows = list(extension.differences(to_data(network), read, numbers))
     for table, _, key, _ in rows:
         if key not in HARMLESS:
-            what = "compressor types" if table == "compressor_types" else f"{key} of {table}"
+            what = f"{key} of {table}" if table in (*TABLES, "network") else table.replace("_", " ")
             note("matgas has no place for some values; only gaspyomo reads them, from mgc.gaspyomo", what)
     more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True) if rows else ""
     write_text(path, f"{text}{more}\nend\n")

@@ -37,7 +37,7 @@ class Conventions(Record):
     compressibility: Positive | None = None
 
 
-def from_pandapipes(net: Any, conventions: Mapping[str, float] | None = None) -> Network:
+def from_pandapipes(net: Any, conventions: Mapping[str, float | str] | None = None) -> Network:
     """Return the network of a pandapipes gas net, in bar absolute and kg/s.
 
     Its set points are held, so solving it gives the simulated point. To leave room for a cheaper one, give
@@ -53,7 +53,7 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float] | None = None) ->
     return network
 
 
-def to_case(net: Any, overrides: Mapping[str, float]) -> Keys:
+def to_case(net: Any, overrides: Mapping[str, float | str]) -> Keys:
     """Return the plain data of a case."""
     with within("conventions"):
         conventions = parse(Conventions, overrides)

@@ -33,7 +33,7 @@ def is_saved_net(document: Any) -> bool:
     return isinstance(document, dict) and document.get("_class") == "pandapipesNet"
 
 
-def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float]) -> dict[str, Any]:
+def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str]) -> dict[str, Any]:
     """Return a saved network as the plain data of a case."""
     library, content = pandapipes(), _unpacked(document.get("_object"))
     if not isinstance(content, dict):

@@ -73,7 +73,7 @@ def scenarios(
     demand: Iterable[float] | None = None,
     outages: str | Iterable[str] | None = None,
     cost: str | None = None,
-    conventions: Mapping[str, float] | None = None,
+    conventions: Mapping[str, float | str] | None = None,
     encoding: str | None = None,
 ) -> Mapping[str, Network]:
     """Return the scenarios of a study as a read-only dict of networks, for `solve_many` or to look at one.
@@ -105,7 +105,7 @@ def scenarios(
         found = recipes.items()
     elif isinstance(network, str | os.PathLike) and not is_table and (files := _gaslib(Path(network), encoding)):
         with within(network), reporting(network):
-            base = Instance(files.net(), files.cs(), conventions or {}, cost)
+            base = Instance.of(files, conventions or {}, cost)
             warn_of_slips(base.idle)
         with within(network) if source is None else contextlib.nullcontext():
             found = list(nominations(files, source, encoding))
@@ -134,7 +134,7 @@ def _gaslib(path: Path, encoding: str | None) -> Files | None:
 
 
 def _network(
-    network: Any, cost: str | None, conventions: Mapping[str, float], encoding: str | None, is_table: bool
+    network: Any, cost: str | None, conventions: Mapping[str, float | str], encoding: str | None, is_table: bool
 ) -> Network:
     if isinstance(network, Network):
         return network if cost is None else network.with_changes(cost=cost)
@@ -143,7 +143,7 @@ def _network(
     return read(network, cost=cost, conventions=_for_file(network, conventions, is_table), encoding=encoding)
 
 
-def _for_file(network: PathLike, conventions: Mapping[str, float], is_table: bool) -> Mapping[str, float]:
+def _for_file(network: PathLike, conventions: Mapping[str, float | str], is_table: bool) -> Mapping[str, float | str]:
     """Return those that a network's file takes. With a case file, a norm density is for the table's volumes."""
     own = is_table and suffix_of(network) == ".json"
     return {key: value for key, value in conventions.items() if not (own and key == "norm_density")}
@@ -158,7 +158,9 @@ def _refuse(source: PathLike) -> None:
         raise InputError("expected .scn files, or a table of scenarios as .csv or .xlsx")
 
 
-def _of_table(source: Any, network: Network, conventions: Mapping[str, float], encoding: str | None) -> list[Found]:
+def _of_table(
+    source: Any, network: Network, conventions: Mapping[str, float | str], encoding: str | None
+) -> list[Found]:
     place = "the table" if (is_frame := hasattr(source, "columns")) else source
     with within(place), reporting(place):
         grid = grid_of_frame(source) if is_frame else grid_of_file(Path(source), network, encoding)

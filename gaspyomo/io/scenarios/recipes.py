@@ -104,6 +104,8 @@ def _plain(part: Any) -> Any:
         return to_data(part) | {"name": None}
     if isinstance(part, Document):
         return hashlib.sha256(part.content).hexdigest(), part.encoding
+    if isinstance(part, Instance) and part.cdf is None:  # as studies' folders have it from before there were any
+        return type(part).__name__, [part.net, part.cs, part.overrides, part.cost]
     if is_dataclass(part):
         return type(part).__name__, [getattr(part, name) for name in part.__dataclass_fields__]
     return dict(part) if isinstance(part, Mapping) else repr(part)

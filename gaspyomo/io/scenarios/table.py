@@ -61,7 +61,7 @@ def grid_of_frame(frame: Any) -> Grid:
 class Table:
     """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
 
-    def __init__(self, grid: Grid, network: Network, conventions: Mapping[str, float]) -> None:
+    def __init__(self, grid: Grid, network: Network, conventions: Mapping[str, float | str]) -> None:
         self._grid, self._network, headings = grid, network, Headings(network)
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
@@ -81,7 +81,8 @@ class Table:
         self._sign = cells.decimal_sign(cell for i in numeric for cell in self._cells(i))
         self._columns = {i: self._directed(i) if each.key == BARE else each for i, each in self._columns.items()}
         self._refuse_repeats()
-        standard = quantities.Standard(network.gas.gas_constant, conventions.get("norm_density"))
+        density = conventions.get("norm_density")
+        standard = quantities.Standard(network.gas.gas_constant, None if isinstance(density, str) else density)
         self._scales = {i: self._scale(i, standard) for i in numeric}
 
     def __iter__(self) -> Iterator[tuple[str, Recipe]]:

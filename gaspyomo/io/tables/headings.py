@@ -22,6 +22,7 @@ def _keys(*kinds: Any) -> list[str]:
 KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "compressor_types": ["id", "kind", *_keys(*KINDS.values())[1:]],
     "configurations": ["station", "id", "stage", "type", "units"],
+    "decisions": ["group", "id", "element", "setting", "direction"],
     "network": ["name", "cost", *_keys(Gas)],
 }
 """The columns that are written; in the sheet `network`, the rows."""
@@ -36,6 +37,7 @@ _SHEETS = {
     "stations": "compressor_stations compressors",
     "regulators": "control_valves",
     "compressor_types": "types",
+    "decisions": "decision_groups combined_decisions operating_rules rules",
     "network": "gas settings",
 }
 _SYNONYMS = {"pressure": "p", "minimum": "min", "maximum": "max", "inlet": "in", "outlet": "out", "elevation": "height"}
@@ -112,6 +114,10 @@ def _spellings(table: str) -> dict[str, str]:
     found |= {" ".join(sorted(words)): key for key, words in keys.items()}
     if table == "network":
         return found | {"z": "compressibility", "kappa": "isentropic_exponent", "t": "temperature"}
+    if table == "decisions":
+        found |= dict.fromkeys(("decisiongroup", "groupid", "groupname", "yard"), "group")
+        found |= dict.fromkeys(("link", "elementid", "elementname", "equipment"), "element")
+        found |= dict.fromkeys(("modes", "state", "status", "position"), "setting") | {"flowdirection": "direction"}
     noun = table.removesuffix("s").removeprefix("compressor_")
     return dict.fromkeys(("name", noun, f"{noun}id", f"{noun}name"), "id") | found
 

@@ -34,13 +34,13 @@ class Conventions(Record):
     norm_density: Positive | None = None  # kg/m³
 
 
-def read_workbook(content: bytes, overrides: Mapping[str, float]) -> Keys:
+def read_workbook(content: bytes, overrides: Mapping[str, float | str]) -> Keys:
     """Return a workbook as the plain data of a case."""
     grids = workbook_grids(content, _is_read)
     return _case([(str(sheet_kind(title)), grid) for title, grid in grids.items()], overrides)
 
 
-def read_folder(folder: Folder, overrides: Mapping[str, float], encoding: str | None) -> Keys:
+def read_folder(folder: Folder, overrides: Mapping[str, float | str], encoding: str | None) -> Keys:
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
     paths = [PurePosixPath(name) for name in folder.with_suffix(*SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
@@ -63,7 +63,7 @@ def _is_read(name: str) -> bool:
     return sheet_kind(name) is not None
 
 
-def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float]) -> Keys:
+def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str]) -> Keys:
     with within("conventions"):
         conventions = parse(Conventions, overrides)
     sheets = []
@@ -85,11 +85,15 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float]) -> 
         with within(sheet.grid.place):
             for number, row in sheet.rows(sign, standard):
                 with within(f"row {number}"):
+                    if sheet.table == "decisions":
+                        _fill_down(row, tables["decisions"])
                     tables[sheet.table].append(_element(sheet.table, row))
     _match_references(tables)
     _drop_totals(tables)
     with within("the table 'configurations'"):
         _add_configurations(tables["stations"], tables["configurations"])
+    with within("the table 'decisions'"):
+        tables["decision_groups"] = _decision_groups(tables["decisions"])
     return case | {table: tables[table] for table in NOUNS}
 
 
@@ -136,9 +140,10 @@ def _match_references(tables: dict[str, list[Keys]]) -> None:
         is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
         return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
 
-    for key, home in (("from", "nodes"), ("to", "nodes"), ("type", "compressor_types"), ("station", "stations")):
-        known = {row["id"] for row in tables[home]}
-        alike = {loose(row["id"]): row["id"] for row in tables[home]}
+    homes = {"from": ["nodes"], "to": ["nodes"], "type": ["compressor_types"], "station": ["stations"]}
+    for key, own in (homes | {"element": ["stations", "regulators", "valves"]}).items():
+        known = dict.fromkeys(row["id"] for home in own for row in tables[home])
+        alike = {loose(name): name for name in known}
         for row in (row for rows in tables.values() for row in rows if key in row and row[key] not in known):
             row[key] = alike.get(loose(row[key]), row[key])
 
@@ -153,6 +158,26 @@ def _drop_totals(tables: dict[str, list[Keys]]) -> None:
             if last["id"].lower().rstrip(":") in TOTALS and not connected:
                 left_out("a last row of totals", table)
                 tables[table].pop()
+
+
+def _fill_down(row: Keys, above: list[Keys]) -> None:
+    """A group or a decision is often typed only in its first row, or in merged cells."""
+    if above and row.setdefault("group", above[-1]["group"]) == above[-1]["group"]:
+        row.setdefault("id", above[-1]["id"])
+    if "group" not in row:
+        raise InputError("the group is missing")
+    if ("element" in row) != ("setting" in row or "direction" in row):
+        raise InputError("it needs both an element and its setting")
+
+
+def _decision_groups(rows: list[Keys]) -> list[Keys]:
+    groups: dict[str, dict[str, dict[str, str]]] = {}
+    for row in rows:
+        settings = groups.setdefault(row["group"], {}).setdefault(row["id"], {})
+        text = " ".join(row[key] for key in ("setting", "direction") if key in row)
+        if "element" in row and settings.setdefault(row["element"], text) != text:
+            raise InputError(f"decision {row['id']!r} of {row['group']!r} sets {row['element']!r} in two ways")
+    return [{"id": name, "decisions": decisions} for name, decisions in groups.items()]
 
 
 def _add_configurations(stations: list[Keys], rows: list[Keys]) -> None:

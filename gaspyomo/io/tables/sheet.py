@@ -12,7 +12,7 @@ from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
 from gaspyomo.network.errors import InputError, within
 
-TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost"}
+TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 
 

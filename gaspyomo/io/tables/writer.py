@@ -13,7 +13,7 @@ from gaspyomo.network.network import Network
 if TYPE_CHECKING:
     import pandas as pd
 
-ORDER = "network", "nodes", "pipes", "stations", "compressor_types", "configurations", "valves", "regulators"
+ORDER = "nodes", "pipes", "stations", "compressor_types", "configurations", "valves", "regulators", "decisions"
 LAST = "flow_min", "flow_max", "a", "alpha", "power_min", "fuel"  # of less interest than what follows them in a record
 
 
@@ -43,9 +43,15 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
         for number, stage in enumerate(stages, start=1)
         for kind, alike in itertools.groupby(stage)
     ]
+    data["decisions"] = [
+        {"group": group.id, "id": name, "element": link, "setting": setting and str(setting)}
+        for group in network.decision_groups
+        for name, own in group.decisions
+        for link, setting in own or [(None, None)]
+    ]
     settings = {written_heading(key): _cell((data | data["gas"])[key]) for key in KEYS["network"]}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
-    for table in ORDER[1:]:
+    for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
         keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
         cells = [[_cell(row.get(key)) for key in keys] for row in data[table]]
