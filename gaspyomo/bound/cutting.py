@@ -4,7 +4,7 @@ import numpy as np
 
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.tables import Pieces, Tables
-from gaspyomo.bound.variables import FIXED
+from gaspyomo.nbh.contraction import FIXED
 from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
 

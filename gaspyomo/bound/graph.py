@@ -12,8 +12,9 @@ import numpy as np
 from gaspyomo.bound.arcs import LinkTerm, PipeTerm
 from gaspyomo.bound.stations import Running
 from gaspyomo.bound.terms import Affine, Prices, Term, least_product
-from gaspyomo.bound.variables import FIXED, Flow, Variables
+from gaspyomo.bound.variables import Variables
 from gaspyomo.nbh import clock
+from gaspyomo.nbh.contraction import FIXED, Flow
 from gaspyomo.nbh.problem import ACTIVE, Array, Tariff
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.proof.propagation import Ranges

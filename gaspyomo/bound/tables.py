@@ -10,8 +10,8 @@ import numpy as np
 from gaspyomo.bound.arcs import LinkTerm
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.terms import Prices, Term
-from gaspyomo.bound.variables import FIXED
 from gaspyomo.nbh import clock
+from gaspyomo.nbh.contraction import FIXED
 from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
 

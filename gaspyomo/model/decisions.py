@@ -1,5 +1,7 @@
 """The operator's rules: a binary for each decision, and rows that hold the links to the chosen ones."""
 
+from typing import Any
+
 import pyomo.environ as pyo
 
 from gaspyomo.model.components import add_constraint, add_variable
@@ -9,6 +11,7 @@ from gaspyomo.network.decisions import DIRECTIONS, Setting
 from gaspyomo.network.network import Network, decisions_of
 
 FREE = Setting(())
+ROWS = "one_decision", "decision_mode", "decision_flow"  # each index starts with the group
 
 
 def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
@@ -17,7 +20,7 @@ def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
         return
     keys = [(group, name) for group, decisions in groups.items() for name in decisions]
     add_variable(model, "decision", dict.fromkeys(keys, (0, 1)), domain=pyo.Binary)
-    choices, modes, flows, links = {}, {}, {}, network.links
+    choices, modes, flows, links = dict[Any, Any](), dict[Any, Any](), dict[Any, Any](), network.links
     for group, decisions in groups.items():
         choices[group] = sum(model.decision[group, name] for name in decisions) == 1
         for number in dict.fromkeys(number for settings in decisions.values() for number in settings):
@@ -31,6 +34,5 @@ def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
                 against = -flow.lb if sign > 0 else flow.ub
                 if against > 0 and (holding := [chosen for chosen, setting in asked if setting.direction == sign]):
                     flows[group, link.noun, link.id, word] = sign * flow + against * (1 - sum(holding)) >= 0
-    add_constraint(model, "one_decision", choices)
-    add_constraint(model, "decision_mode", modes)
-    add_constraint(model, "decision_flow", flows, scales.flow)
+    for name, rows, size in zip(ROWS, (choices, modes, flows), (1.0, 1.0, scales.flow), strict=True):
+        add_constraint(model, name, rows, size)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 _deadline = ContextVar("deadline", default=math.inf)
@@ -21,6 +21,13 @@ def until(deadline: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+@contextmanager
+def within(deadline: float) -> Iterator[None]:
+    """End just the block at an earlier deadline."""
+    with suppress(OutOfTime), until(min(deadline, _deadline.get())):
+        yield
 
 
 def check() -> None:

@@ -1,7 +1,8 @@
 """The operator's decision groups as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,15 @@ class Group:
         """Return the position of the decision that these modes, and then these flows, break least."""
         against = np.maximum(-self.direction * np.nan_to_num(flow[self.links]), 0.0).sum(axis=1)
         return int(np.lexsort((against, self.breaches(mode)))[0])
+
+    def nearest_only(self, mode: Array, flow: Array) -> "Group":
+        """Return the group with just that decision."""
+        return self.only([self.nearest(mode, flow)]) if len(self.numbers) > 1 else self
+
+
+def combinations(groups: Sequence[Group]) -> Iterator[tuple[Group, ...]]:
+    """Yield the groups with one decision each, in every way."""
+    return product(*([group.only([at]) for at in range(len(group.numbers))] for group in groups))
 
 
 def narrowed(

@@ -53,6 +53,8 @@ class Problem:
     supply_min: Array
     supply_max: Array
     pipe_k: Array  # pipes
+    pipe_min: Array  # of the flow; finite
+    pipe_max: Array
     flow_min: Array  # links; they hold unless the link is closed
     flow_max: Array
     allowed: Array  # links × modes
@@ -326,6 +328,7 @@ class Polisher(Protocol):
     start: Point  # the values that the model held, with their cost and violation if there were all
     least_cost: float  # at this cost, nothing is left to gain
     solves: int  # so far
+    groups: tuple[Group, ...]  # a point is polished with the nearest of these decisions
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""

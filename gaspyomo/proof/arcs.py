@@ -1,6 +1,7 @@
 """What each arc's equations leave of a box of pressures and flows."""
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,11 @@ class Arcs:
         self.weight: list[float] = problem.climb[0].tolist()
         self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
         self._cells: dict[int, cells.Cells] = {}
+
+    def copy(self) -> "Arcs":
+        """Return arcs whose stations can forget cells by themselves."""
+        (other := copy(self))._cells = self._cells.copy()
+        return other
 
     def has_friction(self, arc: int) -> bool:
         return arc < self.pipes and self.k[arc] > 0

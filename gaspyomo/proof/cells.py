@@ -14,6 +14,7 @@ from gaspyomo.proof.intervals import Interval
 
 SPEEDS, LOADS, PARTS = 64, 64, 4  # cells; each is bounded in PARTS × PARTS, since intervals overstate less there
 MOST_COUNTS = 12  # more unit counts than this share cells
+BANDS = 256  # of ratio, for a configuration of units in parallel
 TINY = 1e-12
 
 
@@ -35,23 +36,43 @@ def _of_units(gas: Gas, unit: Compressor, fewest: int, most: int) -> Cells:
 
 
 def of_station(problem: Problem, number: int) -> Cells:
-    """Return cells that hold every way in which a station can be active. A configuration gets a single one."""
+    """Return cells that hold every way in which a station can be active."""
     network = problem.network
     gas, station = network.gas, network.stations[number]
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
         return _of_units(gas, network.compressor(station), *counts)
-    found = []
+    found = [Cells(*np.zeros((5, 0)))]
     for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
-        stages = [[_of_unit(gas, compressor_type(network, name)) for name in stage] for stage in configuration.stages]
-        if allowed and all(len(unit.least) for stage in stages for unit in stage):
-            least, most = sum(unit.least.min() for unit in stages[0]), sum(unit.most.max() for unit in stages[0])
-            low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
-            high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
-            # With the gas cooled between them, stages need less power than one lift by their whole ratio.
-            power = sum(unit.power.max() for stage in stages for unit in stage) * high**gas.exponent
-            found.append((least, most, low, high, power))
-    return Cells(*np.reshape(found, (-1, 5)).T)
+        stages = tuple(tuple(compressor_type(network, name) for name in stage) for stage in configuration.stages)
+        if allowed and all(len(_of_unit(gas, unit).least) for stage in stages for unit in stage):
+            found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 else _in_series(gas, stages))
+    return Cells(*np.hstack(found))
+
+
+@lru_cache(maxsize=256)
+def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> Cells:
+    """The units have one ratio. So in each band of ratios, their intakes and their powers add up."""
+    own = [_of_unit(gas, unit) for unit in units]
+    ends = max(each.ratio_low.min() for each in own), min(each.ratio_high.max() for each in own)
+    edges = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, BANDS + 1)[:, None] ** 1.5
+    sums = np.zeros((3, BANDS))
+    for each in own:
+        inside = (each.ratio_low <= edges[1:]) & (each.ratio_high >= edges[:-1])
+        sums += [np.where(inside, side, -np.inf).max(axis=1) for side in (-each.least, each.most, each.power)]
+    used = (sums[1] > 0) & (ends[0] <= ends[1])
+    return Cells(-sums[0, used], sums[1, used], edges[:-1][used, 0], edges[1:][used, 0], sums[2, used])
+
+
+def _in_series(gas: Gas, units: tuple[tuple[Compressor, ...], ...]) -> Cells:
+    """Return a single cell."""
+    stages = [[_of_unit(gas, unit) for unit in stage] for stage in units]
+    least, most = sum(unit.least.min() for unit in stages[0]), sum(unit.most.max() for unit in stages[0])
+    low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
+    high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
+    # With the gas cooled between them, stages need less power than one lift by their whole ratio.
+    power = sum(unit.power.max() for stage in stages for unit in stage) * high**gas.exponent
+    return Cells(*np.array([[least], [most], [low], [high], [power]]))
 
 
 class Enclosure(NamedTuple):

@@ -1,8 +1,10 @@
 """Narrow the ranges of all pressures and flows, one equation at a time, until one is empty or none shrinks."""
 
 from collections import deque
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Container, Iterable
+from copy import copy
+from itertools import compress
+from typing import NamedTuple, Self
 
 import networkx as nx
 import numpy as np
@@ -36,7 +38,7 @@ class Group(NamedTuple):
 class Ranges:
     """Every feasible point lies within `pressure`, `flow` and `supply`, and runs each arc in one of its `modes`."""
 
-    def __init__(self, problem: Problem, pipe_low: Array, pipe_high: Array) -> None:
+    def __init__(self, problem: Problem) -> None:
         def ranges(low: Array, high: Array) -> list[list[float]]:
             return [[widened(a, -1), widened(b, 1)] for a, b in zip(low.tolist(), high.tolist(), strict=True)]
 
@@ -45,14 +47,15 @@ class Ranges:
         self.supply = ranges(problem.supply_min, problem.supply_max)
         low = np.where(closable, np.minimum(problem.flow_min, 0.0), problem.flow_min)
         high = np.where(closable, np.maximum(problem.flow_max, 0.0), problem.flow_max)
-        self.flow = ranges(np.append(pipe_low, low), np.append(pipe_high, high))
+        self.flow = ranges(np.append(problem.pipe_min, low), np.append(problem.pipe_max, high))
         self.modes = [self.arcs.modes(arc) for arc in range(len(self.flow))]
         for limits, modes in zip(self.flow, self.modes, strict=True):
             limits[0] = limits[0] if BYPASS in modes else min(max(limits[0], widened(0.0, -1)), limits[1])
             limits[1] = limits[1] if modes != [CLOSED] else max(min(limits[1], widened(0.0, 1)), limits[0])
         self._origin = [[node, node] for node in range(len(self.nodes))]  # whose limit each end of a range comes from
+        self.decisions = list(problem.groups)
         self._groups = _groups(self.arcs)
-        self._at_node: list[list[int]] = [[] for _ in self.nodes]  # equations: the arcs, then the groups
+        self._at_node: list[list[int]] = [[] for _ in self.nodes]  # equations: the arcs, the groups, the decisions
         self._at_arc = [[arc] for arc in range(len(self.flow))]
         for arc, ends in enumerate(self.arcs.ends):
             for node in ends:
@@ -60,6 +63,45 @@ class Ranges:
         for number, group in enumerate(self._groups, start=len(self.flow)):
             for arc, _ in group.arcs:
                 self._at_arc[arc].append(number)
+        self._equations = len(self.flow) + len(self._groups) + len(self.decisions)
+        for number, rule in enumerate(self.decisions, start=len(self.flow) + len(self._groups)):
+            for link in rule.links.tolist():
+                self._at_arc[self.arcs.pipes + link].append(number)
+        self._changed: list[int] = []  # equations, since the last narrowing
+
+    def copy(self) -> "Ranges":
+        """Return ranges that can be narrowed apart from these."""
+        other = copy(self)
+        other.arcs, other.modes, other.decisions = self.arcs.copy(), self.modes[:], self.decisions[:]
+        other.pressure, other.flow, other._origin = (
+            [*map(list, each)] for each in (self.pressure, self.flow, self._origin)
+        )
+        other._changed = self._changed[:]
+        return other
+
+    def restrict_flow(self, arc: int, low: float, high: float) -> Self:
+        """Keep only these flows. Like the other restrictions, it reaches the rest in `follow_changes`."""
+        self._changed += self._at_arc[arc] if _shrink(self.flow[arc], widened(low, -1), widened(high, 1)) else []
+        return self
+
+    def restrict_pressure(self, node: int, low: float, high: float) -> Self:
+        self._changed += self._at_node[node] if _shrink(self.pressure[node], widened(low, -1), widened(high, 1)) else []
+        return self
+
+    def restrict_modes(self, arc: int, modes: list[int]) -> Self:
+        self.modes[arc] = modes
+        self._changed += self._at_arc[arc]
+        return self
+
+    def restrict_decisions(self, group: int, kept: list[int]) -> Self:
+        self.decisions[group] = self.decisions[group].only(kept)
+        self._changed.append(len(self.flow) + len(self._groups) + group)
+        return self
+
+    def follow_changes(self) -> None:
+        """Narrow the other ranges after restrictions. Raises Infeasible if one is empty."""
+        self._run(dict.fromkeys(self._changed), range(self._equations))
+        self._changed = []
 
     def box(self, arc: int) -> Box:
         """Return the ranges at an arc."""
@@ -76,7 +118,7 @@ class Ranges:
             if low > high:
                 reason = f"node {node.id!r} needs at least {low:.2f} bar and at most {high:.2f}"
                 raise Infeasible(reason, [("nodes", node.id)])
-        self._run(range(len(self.flow), len(self.flow) + len(self._groups)))
+        self._run(balances := range(len(self.flow), len(self.flow) + len(self._groups)), balances)
 
     def narrow(self, without: Iterable[int] = ()) -> None:
         """Use all equations, but those of the arcs in `without`.
@@ -85,7 +127,8 @@ class Ranges:
             Infeasible: A range is empty.
         """
         self.narrow_flows()  # first, since a fault is easiest to understand where the flow is known
-        self._run(sorted(set(range(len(self.flow) + len(self._groups))).difference(without)))
+        used = set(range(self._equations)).difference(without)
+        self._run([*range(len(self.flow) + len(self._groups), self._equations), *sorted(used)], used)
 
     def require_passage(self, group: Group) -> None:
         """Raise Infeasible if the arcs round a group cannot carry its supply or its demand."""
@@ -108,19 +151,45 @@ class Ranges:
             reason + f", with {through} at the limit" * bool(arcs), arcs or [("nodes", self.nodes[group.nodes[0]].id)]
         )
 
-    def _run(self, equations: Iterable[int]) -> None:
-        queue = deque(equations)
-        used, waiting, arcs = set(queue), set(queue), len(self.flow)
+    def _run(self, first: Iterable[int], used: Container[int]) -> None:
+        queue = deque(dict.fromkeys(first))
+        waiting = set(queue)
         for _ in range(VISITS * len(queue) + 2000):
             if not queue:
                 return
             clock.check()
             waiting.remove(equation := queue.popleft())
-            touched = self._visit_arc(equation) if equation < arcs else self._visit_group(self._groups[equation - arcs])
-            for other in touched:
+            for other in self._visit(equation):
                 if other in used and other not in waiting:
                     waiting.add(other)
                     queue.append(other)
+
+    def _visit(self, equation: int) -> list[int]:
+        """Narrow by one equation, and return those that this touches."""
+        if (group := equation - len(self.flow)) < 0:
+            return self._visit_arc(equation)
+        if (rule := group - len(self._groups)) < 0:
+            return self._visit_group(self._groups[group])
+        return self._visit_decisions(rule)
+
+    def _visit_decisions(self, number: int) -> list[int]:
+        rule, touched = self.decisions[number], []
+        arcs = (self.arcs.pipes + rule.links).tolist()
+        left = np.array([[mode in self.modes[arc] for mode in range(3)] for arc in arcs], dtype=bool)
+        modes = rule.allowed & left.reshape(-1, 3)
+        low, high = np.reshape([self.flow[arc] for arc in arcs], (-1, 2)).T
+        fits = modes.any(axis=2) & np.where(rule.direction > 0, high >= 0, (rule.direction == 0) | (low <= 0))
+        if not len(kept := np.flatnonzero(fits.all(axis=1))):
+            unfit = ~fits.all(axis=0) | (not len(fits))
+            places = [self._place(arc) for arc in compress(arcs, unfit)]
+            names = some([f"{table[:-1]} {name!r}" for table, name in places], 4)
+            raise Infeasible(f"no decision of the group {rule.id!r} suits what is possible at {names}", places)
+        self.decisions[number] = rule.only(kept)
+        for arc, own, ways in zip(arcs, modes[kept].any(axis=0), rule.direction[kept].T, strict=True):
+            before, self.modes[arc] = self.modes[arc], np.flatnonzero(own).tolist()
+            sides = widened(0.0, -1) if (ways > 0).all() else -np.inf, widened(0.0, 1) if (ways < 0).all() else np.inf
+            touched += self._at_arc[arc] if _shrink(self.flow[arc], *sides) or before != self.modes[arc] else []
+        return touched
 
     def _visit_group(self, group: Group) -> list[int]:
         self.require_passage(group)
@@ -138,8 +207,9 @@ class Ranges:
         found = {mode: left for mode in self.modes[arc] if (left := self.arcs.narrow(arc, mode, box, for_good=True))}
         if not found:
             raise self._fault(arc, box)
+        has_lost = len(found) < len(self.modes[arc])
         self.modes[arc], sides = list(found), list(zip(*found.values(), strict=True))
-        touched = self._at_arc[arc][:] if _shrink(self.flow[arc], min(sides[4]), max(sides[5])) else []
+        touched = self._at_arc[arc][:] if _shrink(self.flow[arc], min(sides[4]), max(sides[5])) or has_lost else []
         for node, other, low, high in (
             (tail, head, min(sides[0]), max(sides[1])),
             (head, tail, min(sides[2]), max(sides[3])),

@@ -1,28 +1,30 @@
 """What a search turns to when it finds no point."""
 
-import contextlib
+import math
 import time
 from functools import cached_property
 
 from gaspyomo.nbh import clock, switching
-from gaspyomo.nbh.problem import Array, Problem
+from gaspyomo.nbh.frame import Limits
+from gaspyomo.nbh.problem import Point, Problem
 from gaspyomo.nbh.state import Search
+from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.cuts import require_cuts
+from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.propagation import Infeasible, Ranges
-from gaspyomo.proof.relaxation import Relaxation
 
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
-STEPS = 4  # of guessing, before the relaxation proper
-ROUNDS = 12  # of the relaxation, at effort 1
-LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for all its rounds, likewise
+FEW_PARTS, SHORT_LOOK = 40, 0.25  # of the ranges, and of the time, in a short look
+LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for splitting the ranges, at effort 1
 
 
 class Prover:
     """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
 
-    def __init__(self, problem: Problem, pipe_low: Array, pipe_high: Array, binding: bool) -> None:
-        self._parts, self.binding = (problem, pipe_low, pipe_high), binding
+    def __init__(self, problem: Problem, binding: bool) -> None:
+        self._problem, self.binding = problem, binding
         self._has_checked = self._is_empty = False
+        self._refutation: Refutation | None = None
 
     @cached_property
     def _ranges(self) -> Ranges:
@@ -30,7 +32,7 @@ class Prover:
 
     def fresh(self) -> Ranges:
         """Return the ranges before any narrowing."""
-        return Ranges(*self._parts)
+        return Ranges(self._problem)
 
     def ranges(self) -> Ranges:
         """Return the ranges, narrowed as far as is worth the time. Raises Infeasible if one is empty."""
@@ -40,6 +42,11 @@ class Prover:
         else:
             self.check()
         return self._ranges
+
+    def limits(self) -> Limits | None:
+        """Return the narrowed ranges, or None if one is empty and that proves nothing."""
+        self.check()
+        return None if self._is_empty else limits_of(self._ranges)
 
     def check(self) -> None:
         """Raise Infeasible if the ranges alone show it."""
@@ -57,30 +64,24 @@ class Prover:
                 raise
 
     def guide(self, search: Search, effort: float) -> None:
-        """Try the modes of ever tighter relaxations until one gives a point. Raises Infeasible if one is empty."""
+        """Go on splitting the ranges, and polish what comes near to a point. Raises Infeasible if no part is left."""
         self.check()
         if self._is_empty:
             return
-        seconds = effort * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
+        self._refutation = self._refutation or Refutation(self._ranges)
+        seconds = max(effort, SHORT_LOOK) * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
         deadline = min(time.perf_counter() + seconds, search.deadline_now)
-        with contextlib.suppress(*() if self.binding else (Infeasible,)):
-            relaxation = Relaxation(self._ranges)
-            _near_guesses(search, relaxation, search.best.pipe_flow, deadline)
-            for _ in range(int(ROUNDS * effort)):
-                if search.best.feasible or time.perf_counter() > deadline or not (guess := relaxation.solve(deadline)):
-                    return
-                switching.attempt_modes(search, guess, "relaxation")
-                _near_guesses(search, relaxation, guess.pipe_flow, deadline, 1)
-                if not relaxation.tighten(guess):
-                    return
+        for near in self._refutation.run(deadline, math.inf if effort else FEW_PARTS):
+            polish(search, near)
+            if search.best.feasible:
+                return
+        if self._refutation.is_proven and self.binding:
+            raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")
 
 
-def _near_guesses(search: Search, relaxation: Relaxation, flow: Array, deadline: float, steps: int = STEPS) -> None:
-    """Try the modes that suit these flows in the pipes, then those that suit that answer's flows, and so on."""
-    for _ in range(steps if search.problem.switchable.any() else 0):
-        if search.best.feasible or time.perf_counter() > deadline or not (guess := relaxation.near(flow, deadline)):
-            return
-        if guess.choices in search.tried:
-            return
-        switching.attempt_modes(search, guess, "relaxation")
-        flow = guess.pipe_flow
+def polish(search: Search, near: Point) -> None:
+    """Try the modes of a relaxation's answer, if they are new."""
+    with search.deciding(near):
+        if near.choices not in search.tried:
+            switching.attempt_modes(search, near, "relaxation")
+            search.tried.add(near.choices)

@@ -1,191 +1,127 @@
-"""A mixed-integer linear program that holds every feasible point, and gets tighter where its answer is wrong.
-
-In squared pressures, each arc is a choice between convex pieces. If the program has no answer, the network has none.
-If it has one, its modes are a good guess for the search.
-"""
-
-import itertools
-import math
-from collections.abc import Iterable
-from typing import NamedTuple
+"""A linear program that holds every feasible point within some ranges. The narrower those are, the tighter it is."""
 
 import numpy as np
 
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import ACTIVE, Array, Point
-from gaspyomo.proof.arcs import Box
-from gaspyomo.proof.linear import TINY, Program
-from gaspyomo.proof.propagation import Ranges
+from gaspyomo.nbh.contraction import FIXED, Contraction
+from gaspyomo.nbh.frame import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, Frame, Limits
+from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.network.gas import pressure_loss
 
-TANGENTS = 4  # below each piece of a pipe's curve
-NEAR = 4e-3, 5e-4, 5e-5  # relative; pieces that are off by the first of these are split before any others
-SHARES = 0.01, 0.03, 0.1, 0.3, 1.0  # of the way from a reference flow to each end of its range
-RUNNING = 0.1  # the cost of an active station
-
-Own = tuple[int, int, int]  # the columns of an arc's squared pressures and its flow
-
-
-class Piece(NamedTuple):
-    mode: int
-    box: Box
+STEPS = 6  # into which the range of a pipe's flow is cut
 
 
 class Relaxation:
-    """Call `solve` and `tighten` in turn."""
+    """More rows may be added to its frame.
 
-    def __init__(self, ranges: Ranges) -> None:
-        self._ranges, self._arcs = ranges, ranges.arcs
-        self._bar = max(high for _, high in ranges.pressure) / 10  # the units of the program
-        certain = max(max(low, -high, 1e-2) for low, high in ranges.supply)
-        carried = (max(-low, high) for arc, (low, high) in enumerate(ranges.flow) if self._arcs.has_friction(arc))
-        self._kg = max(certain / 10, max(carried, default=0.0) / 1000)
-        self._pieces: list[list[Piece]] = []
-        for arc, modes in enumerate(ranges.modes):
-            box = ranges.box(arc)
-            parts = _halves(box, 4, 0.0) if arc < self._arcs.pipes and self._is_curved(arc) else [box]
-            self._pieces.append(self._narrowed(arc, itertools.product(modes, parts)))
-        self._chosen: list[int] = []
+    Attributes:
+        frame: The program.
+        gain: For each station, a column that is at least its flow times the rise of `gauge` × the squared pressure.
+        gauge: For each node, the factor that takes the height out of the pipe law.
+    """
 
-    def solve(self, deadline: float) -> Point | None:
-        """Return an answer that leans to few active stations, or None if the search for one gave up.
+    def __init__(self, limits: Limits, contraction: Contraction) -> None:
+        self.frame, problem = Frame(limits, contraction), limits.problem
+        height = np.array([node.height for node in problem.network.nodes])
+        self.gauge = np.array([problem.network.gas.climb(each)[0] for each in (height - height.mean()).tolist()])
+        varying = contraction.flow.variable[: len(contraction.k)] != FIXED
+        self.pipes = np.flatnonzero((contraction.k > 0) & varying)
+        self._energy = self.frame.program.rows(-np.inf, 0.0)
+        self._add_pipes()
+        self._add_ratios()
+        self._add_stations()
+        self._add_energy(varying)
 
-        Raises:
-            Infeasible: There is none.
+    def _add_pipes(self) -> None:
+        """A parabola over one step is a mixture of its two ends and the point where their tangents meet.
+
+        Pipes in series share the mixture. Where a flow turns round within a step, it is no parabola, and may miss.
         """
-        program, columns, choices = self._program(None)
-        if (x := program.first_answer(deadline)) is None:
-            return None
-        self._chosen = [int(x[each].argmax()) for each in choices]
-        return self._point(x, columns, choices)
+        frame, contraction, program, pipes = self.frame, self.frame.contraction, self.frame.program, self.pipes
+        flows, k = frame.flow.at(pipes), contraction.k[pipes]
+        self.curved, curve = np.unique(flows.variable, return_inverse=True)
+        low, high = frame.ranges[:, self.curved, None]
+        steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
+        self.weights = weights = program.columns(0, np.ones(steps.shape))
+        program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
+        program.add(program.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
 
-    def near(self, pipe_flow: Array, deadline: float) -> Point | None:
-        """Return modes that work with about these flows in the pipes, or None. It is quick, and proves nothing."""
-        program, columns, choices = self._program(pipe_flow.tolist())
-        return None if (x := program.good_answer(deadline)) is None else self._point(x, columns, choices)
+        own, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
+        loss = pressure_loss(k[:, None], own)
+        miss, (inlet, outlet) = 2 * k * half**2 * (own[:, 0] * own[:, -1] < 0), frame.ends(pipes)
+        rows = frame.rows(loss[:, 0] - miss, loss[:, 0] + miss, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+        program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
+        # A cubic is within 0.39·k·half³ of the parabola through three of its points.
+        spent = _corners(loss * own) - (0.4 * k * half**3)[:, None]
+        program.add(self._energy, weights[curve], self.gauge[contraction.ends[0, pipes], None] * spent)
 
-    def _program(self, reference: list[float] | None) -> tuple[Program, list[list[int]], list[list[int]]]:
-        """Return the program, its columns of squared pressures, supplies and flows, and those of each arc's pieces."""
-        program, ranges, problem, pipes = Program(), self._ranges, self._arcs.problem, self._arcs.pipes
-        squares = [program.column((low / self._bar) ** 2, (high / self._bar) ** 2) for low, high in ranges.pressure]
-        flows = [program.column(low / self._kg, high / self._kg) for low, high in ranges.flow]
-        exact = zip(problem.supply_min.tolist(), problem.supply_max.tolist(), strict=True)
-        supplies = [program.column(low / self._kg, high / self._kg) for low, high in exact]
-        balances, choices = [[(column, -1.0)] for column in supplies], list[list[int]]()
-        for arc, (tail, head) in enumerate(self._arcs.ends):
-            balances[tail].append((flows[arc], 1))
-            balances[head].append((flows[arc], -1))
-            own, pieces = (squares[tail], squares[head], flows[arc]), self._pieces[arc]
-            if reference is not None and self._arcs.has_friction(arc):
-                choices.append([])
-                self._add_samples(program, arc, reference[arc], own)
-                continue
-            choices.append(chosen := program.choice(len(pieces)))
-            (self._add_curve if self._arcs.has_friction(arc) else self._add_boxes)(program, arc, chosen, own)
-            if pipes <= arc < pipes + problem.stations:
-                program.costs += [
-                    (on, RUNNING) for on, piece in zip(chosen, pieces, strict=True) if piece.mode == ACTIVE
-                ]
-        for terms in balances:
-            program.row(0, terms, 0)
-        return program, [squares, supplies, flows], choices
+    def _add_ratios(self) -> None:
+        """The frame has each mode's box, but for the ratio."""
+        frame, limits = self.frame, self.frame.limits
+        stations, links = limits.problem.stations, len(limits.problem.allowed)
+        for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
+            (inlet, outlet, _, ratio), switches = limits.boxes[..., mode], np.arange(len(limits.possible))
+            possible = limits.possible[:, mode] & (switches >= first)
+            at = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
+            frame.require(at, mode, -(ratio[0, at] ** 2), 1.0, np.zeros(len(at)))
+            at = switches[possible & (ratio[1].clip(0, ANY_RATIO) * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO)]
+            frame.require(at, mode, ratio[1, at] ** 2, -1.0, np.zeros(len(at)))
 
-    def _point(self, x: Array, columns: list[list[int]], choices: list[list[int]]) -> Point:
-        (squares, supply, flow), problem, pipes = (x[each] for each in columns), self._arcs.problem, self._arcs.pipes
-        pairs = zip(self._pieces[pipes:], choices[pipes:], strict=True)
-        mode = np.array([pieces[x[chosen].argmax()].mode for pieces, chosen in pairs], dtype=int)
-        units, flow = (
-            (mode[: problem.stations] == ACTIVE) * (problem.units_min + problem.units_max) / 2,
-            self._kg * flow,
-        )
-        return Point(self._bar * np.sqrt(squares.clip(0)), self._kg * supply, flow[:pipes], flow[pipes:], mode, units)
+    def _add_stations(self) -> None:
+        frame, program, count = self.frame, self.frame.program, self.frame.limits.problem.stations
+        on, running, boxes = frame.mode[:count, ACTIVE], frame.running, frame.limits.boxes[:, :, :count, ACTIVE].clip(0)
+        sides = boxes[:RATIO] ** np.array([2, 2, 1])[:, None, None]
+        program.rows(0, np.inf, (running, 1), (on, -sides[:, 0]))
+        program.rows(-np.inf, 0, (running, 1), (on, -sides[:, 1]))
+        program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -(boxes[RATIO, 0] ** 2)))
+        at = boxes[RATIO, 1] < ANY_RATIO
+        program.rows(-np.inf, 0, (running[OUTLET, at], 1), (running[INLET, at], -(boxes[RATIO, 1, at] ** 2)))
 
-    def tighten(self, point: Point) -> bool:
-        """Split each piece in which the last answer is off the arc's equation. Says if there were any."""
-        return any(self._split(point, near) for near in NEAR)
+        # McCormick's two planes above flow × rise
+        (inlet, outlet), flows = self.gauge[frame.limits.problem.ends[:, :count]], sides[FLOW]
+        rises = self._rises(np.arange(count))[:, :, ACTIVE]
+        self.gain = program.columns(0, flows[1] * rises[1].clip(0))
+        for flow, rise in ((flows[0], rises[1]), (flows[1], rises[0])):
+            terms = (running[OUTLET], -flow * outlet), (running[INLET], flow * inlet), (running[FLOW], -rise)
+            spare = flows[1] * (-rises[0]).clip(0)  # since the column is not negative
+            program.rows(-np.inf, 0, (self.gain, 1), *terms, (on, flow * rise - spare))
 
-    def _split(self, point: Point, share: float) -> bool:
-        split = False
-        for arc, flow in enumerate(np.append(point.pipe_flow, point.flow).tolist()):
-            (mode, box), at = (
-                self._pieces[arc][self._chosen[arc]],
-                [*point.pressure[self._arcs.ends[arc]].tolist(), flow],
-            )
-            near = Box(*(value + side * share * (abs(value) + 0.01) for value in at for side in (-1, 1)))
-            if self._arcs.narrow(arc, mode, near) is None:
-                widths = [
-                    (box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + 1e-9) for side in (0, 2, 4)
-                ]
-                side = 2 if self._arcs.has_friction(arc) else int(np.argmax(widths[: 3 if self._is_curved(arc) else 2]))
-                low, high = box[2 * side : 2 * side + 2]
-                parts = _halves(box, 2 * side, min(max(at[side], 0.85 * low + 0.15 * high), 0.15 * low + 0.85 * high))
-                self._pieces[arc].pop(self._chosen[arc])
-                self._pieces[arc] += self._narrowed(arc, ((mode, part) for part in parts))
-                split = True
-        return split
+    def _rises(self, switches: Array) -> Array:
+        """Return the range of the rise of gauge × squared pressure: low and high × switches × modes."""
+        limits = self.frame.limits
+        inlet, outlet = self.gauge[self.frame.contraction.ends[:, limits.switches[switches]], None]
+        square_in, square_out, _, ratio = limits.boxes[:, :, switches].clip(0, 1e6) ** 2
+        corners = square_in[:, None] * (outlet * ratio - inlet)
+        low = np.maximum(outlet * square_out[0] - inlet * square_in[1], corners.min(axis=(0, 1)))
+        return np.array([low, np.minimum(outlet * square_out[1] - inlet * square_in[0], corners.max(axis=(0, 1)))])
 
-    def _is_curved(self, arc: int) -> bool:
-        """Say if the arc's flow matters to its pressures."""
-        pipes, problem = self._arcs.pipes, self._arcs.problem
-        return (
-            self._arcs.has_friction(arc) or bool(problem.pipe_loss[arc])
-            if arc < pipes
-            else arc < pipes + problem.stations
-        )
+    def _add_energy(self, varying: Array) -> None:
+        """What the pipes spend, Σ k·|u|³, is at most what the supplies and the stations put in.
 
-    def _narrowed(self, arc: int, pieces: Iterable[tuple[int, Box]]) -> list[Piece]:
-        clock.check()
-        return [Piece(mode, left) for mode, box in pieces if (left := self._arcs.narrow(arc, mode, box))]
+        That is the balance, weighted by each node's gauge × squared pressure. It keeps a mixture from spreading.
+        """
+        frame, contraction, program, limits = self.frame, self.frame.contraction, self.frame.program, self.frame.limits
+        problem, flexible, arcs = limits.problem, contraction.flexible, len(contraction.k)
+        fixed = np.where(varying, 0.0, frame.flow.offset[:arcs])
+        inflow = problem.pipe_incidence @ fixed[: contraction.pipes] + problem.incidence @ fixed[contraction.pipes :]
+        supplies, supply = frame.flow.at(slice(arcs, None)), problem.supply_min.copy()
+        supply[flexible] = most = supplies.between(frame.ranges)[1]
+        least = self.gauge[flexible] * limits.pressure[0, flexible] ** 2  # s·φ ≤ most·φ + least·(s − most)
+        weight = self.gauge * (supply + inflow)
+        program.add(self._energy, frame.square.variable, -weight * frame.square.scale)
+        program.add(self._energy, supplies.variable, -least * supplies.scale)
+        constant = weight @ frame.square.offset + least @ (supplies.offset - most)
+        program.add(self._energy, program.columns(1, 1), -constant)
 
-    def _add_curve(self, program: Program, arc: int, chosen: list[int], own: Own) -> None:
-        """Each piece of u|u| lies between its chord and its tangents, so in the hull of their corners."""
-        weighted: list[tuple[int, float, float]] = []
-        for on, (_, box) in zip(chosen, self._pieces[arc], strict=True):
-            wide = box.flow_high - box.flow_low > 1e-2 * abs(box.flow_high)
-            at = np.linspace(box.flow_low, box.flow_high, TANGENTS + 1 if wide else 2).tolist()
-            corners = [(a, a * abs(a)) for a in (at[0], at[-1])]
-            corners += [((a + b) / 2, math.copysign(a * b, a + b)) for a, b in itertools.pairwise(at)]
-            weighted += (added := [(program.column(0, 1), u, f) for u, f in corners])
-            program.row(0, [(on, -1), *((column, 1) for column, _, _ in added)], 0)
-        self._add_mixture(program, arc, weighted, own)
-
-    def _add_samples(self, program: Program, arc: int, reference: float, own: Own) -> None:
-        """Mix points of the curve. The mixture is off it by at most k·(u − reference)², which is therefore the cost."""
-        low, high = self._ranges.flow[arc]
-        reference = min(max(reference, low), high)
-        at = [reference] + [reference + share * (end - reference) for end in (low, high) for share in SHARES]
-        at = at if high - low > 1e-3 * abs(high) + 1e-4 else [low, high]
-        weighted = [(program.column(0, 1), u, u * abs(u)) for u in at]
-        program.row(1, [(column, 1) for column, _, _ in weighted], 1)
-        program.costs += [(column, self._arcs.k[arc] * ((u - reference) / self._bar) ** 2) for column, u, _ in weighted]
-        self._add_mixture(program, arc, weighted, own)
-
-    def _add_mixture(self, program: Program, arc: int, weighted: list[tuple[int, float, float]], own: Own) -> None:
-        program.row(0, [(own[2], -1.0), *((column, u / self._kg) for column, u, _ in weighted)], 0)
-        losses = [(column, self._arcs.k[arc] * f / self._bar**2) for column, _, f in weighted]
-        program.row(-TINY, [(own[0], -1.0), (own[1], self._arcs.weight[arc]), *losses], TINY)
-
-    def _add_boxes(self, program: Program, arc: int, chosen: list[int], own: Own) -> None:
-        """Where there are several pieces, each has copies of the arc's variables, which are 0 unless it is chosen."""
-        sums = [[(column, -1.0)] for column in own]
-        for on, (_, box) in zip(chosen, self._pieces[arc], strict=True):
-            limits = [(limit / self._bar) ** 2 for limit in box[:4]] + [limit / self._kg for limit in box[4:6]]
-            copies = []
-            for column, terms, low, high in zip(own, sums, limits[::2], limits[1::2], strict=True):
-                copies.append(program.column(min(low, 0.0), max(high, 0.0)) if len(chosen) > 1 else column)
-                program.row(0, [(copies[-1], 1), (on, -low)], math.inf)
-                program.row(-math.inf, [(copies[-1], 1), (on, -high)], 0)
-                terms.append((copies[-1], 1))
-            is_exact = box.ratio_low == box.ratio_high
-            if box.ratio_low > 0:
-                program.row(0, [(copies[1], 1), (copies[0], -(box.ratio_low**2))], 0 if is_exact else math.inf)
-            if box.ratio_high < 100 and not is_exact:
-                program.row(-math.inf, [(copies[1], 1), (copies[0], -(box.ratio_high**2))], 0)
-        for terms in sums if len(chosen) > 1 else ():
-            program.row(0, terms, 0)
+        switches = np.flatnonzero(varying[limits.switches])
+        gains = (limits.boxes[FLOW][:, None, switches] * self._rises(switches)).max(axis=(0, 1))
+        stations = switches[switches < problem.stations]
+        gains[: len(stations), ACTIVE] = 0.0
+        program.add(self._energy, frame.mode[switches], -gains)
+        program.add(self._energy, self.gain[stations], -1)
 
 
-def _halves(box: Box, side: int, at: float) -> list[Box]:
-    """Split the range that starts at this position of the box, if `at` is inside it."""
-    if not box[side] < at < box[side + 1]:
-        return [box]
-    return [box._replace(**{box._fields[side + 1]: at}), box._replace(**{box._fields[side]: at})]
+def _corners(values: Array) -> Array:
+    """Return values at the ends and middles of steps, with each middle moved to where the parabola's tangents meet."""
+    corners = values.copy()
+    corners[:, 1::2] = 2 * values[:, 1::2] - (values[:, :-1:2] + values[:, 2::2]) / 2
+    return corners

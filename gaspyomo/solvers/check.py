@@ -33,7 +33,7 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
     model = build_model(network)
     layout = Layout(model)
     x, faults = result_values(layout, result)
-    if faults := faults or list(layout.decisions.faults(_point(network, result, layout)[0])):
+    if faults := faults or list(layout.decisions.faults(point_in(layout, result)).values()):
         return faults, math.nan
     for variable, value in zip(layout.variables, x.tolist(), strict=True):
         if variable.fixed:  # so that another value is a violated bound
@@ -60,6 +60,11 @@ def result_values(layout: Layout, result: Result) -> tuple[Array, list[str]]:
         x = layout.to_vector(replace(point, units=units), values(layout.variables), speed, settings)
     x[layout.units] = point.units  # as the result says, for the model to compare with the configuration
     return x, faults
+
+
+def point_in(layout: Layout, result: Result) -> Point:
+    """Return a result's pressures, flows and modes."""
+    return _point(layout.network, result, layout)[0]
 
 
 def _setting(network: Network, station: Station, result: Result) -> tuple[int, Setting]:

@@ -1,9 +1,10 @@
 """The binaries of the decision groups, as columns of a layout."""
 
-from collections.abc import Iterator
-
 import numpy as np
+import pyomo.environ as pyo
 
+from gaspyomo.model.decisions import ROWS
+from gaspyomo.model.record import built
 from gaspyomo.nbh.decisions import Group
 from gaspyomo.nbh.problem import Array, Point
 from gaspyomo.network.elements import Link
@@ -14,9 +15,15 @@ TRICKLE = 1e-3  # kg/s; a fault names no flow that goes the wrong way by less
 
 
 class Decisions:
-    """`columns` has the binary of each decision, in the network's order."""
+    """`columns` has the binary of each decision, in the network's order.
 
-    def __init__(self, network: Network, columns: Columns) -> None:
+    A group whose rows the user took out or rewrote is left to Ipopt, with its binaries as the user's own integers.
+    `own` is a mask of the others' columns.
+    """
+
+    def __init__(self, block: pyo.Block, columns: Columns) -> None:
+        network: Network = block.network
+        edited = _edited(block)
         self._network, self._groups, links = network, list[Group](), network.links
         self._names = [(group, name) for group, decisions in decisions_of(network).items() for name in decisions]
         self.columns, first = columns(("decision", key) for key in self._names), 0
@@ -28,7 +35,9 @@ class Decisions:
                     at = row, named.index(number)
                     allowed[at], direction[at] = list(map(setting.admits, mode_names(links[number]))), setting.direction
             numbers, first = first + np.arange(len(decisions)), first + len(decisions)
-            self._groups.append(Group(group, numbers, np.array(named, dtype=int), allowed, direction))
+            if group not in edited:
+                self._groups.append(Group(group, numbers, np.array(named, dtype=int), allowed, direction))
+        self.own = np.array([group not in edited for group, _ in self._names], dtype=bool)
 
     def within(self, lower: Array, upper: Array) -> list[Group]:
         """Return the groups with the decisions that these bounds on all columns leave."""
@@ -40,12 +49,12 @@ class Decisions:
         """Return the binaries' values: in each of these groups, the decision that is nearest to the point."""
         values = np.zeros(len(self.columns))
         for group in groups:
-            values[group.numbers[[group.nearest(point.mode, point.flow)] if len(group.numbers) > 1 else ...]] = 1.0
+            values[group.nearest_only(point.mode, point.flow).numbers] = 1.0
         return values
 
-    def faults(self, point: Point) -> Iterator[str]:
-        """Yield, in words, each group of which the point meets no decision."""
-        links, settings = self._network.links, decisions_of(self._network)
+    def faults(self, point: Point) -> dict[str, str]:
+        """Return, by id and in words, each group of which the point meets no decision."""
+        links, settings, found = self._network.links, decisions_of(self._network), {}
         for group in self._groups:
             name = self._names[group.numbers[group.nearest(point.mode, point.flow)]][1]
             broken = [
@@ -55,7 +64,19 @@ class Decisions:
                 or setting.direction * point.flow[number] < -TRICKLE
             ]
             if broken:
-                yield f"decision group {group.id!r}: none is met; the nearest, {name!r}, needs {', '.join(broken)}"
+                needs = f"the nearest, {name!r}, needs {', '.join(broken)}"
+                found[group.id] = f"decision group {group.id!r}: none of its decisions is met; {needs}"
+        return found
+
+
+def _edited(block: pyo.Block) -> set[str]:
+    found = set()
+    for name in ROWS:
+        rows = dict(getattr(block, name, {}).items())
+        for key, formula in built(block).formulas.get(name, {}).items():
+            if key not in rows or not rows[key].active or rows[key].expr is not formula:
+                found.add(key[0] if isinstance(key, tuple) else key)
+    return found
 
 
 def mode_names(link: Link) -> tuple[str, str, str]:

@@ -67,13 +67,7 @@ class Edits:
         wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
         wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
         wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower % 1 != 0)))[layout.choices]
-        pipes = (np.clip(side[layout.pipe_flow], -1e9, 1e9) for side in (lower, upper))
-        return Prover(
-            replace(problem, network=layout.network),
-            next(pipes),
-            next(pipes),
-            binding=not (self._removed or wider.any()),
-        )
+        return Prover(replace(problem, network=layout.network), binding=not (self._removed or wider.any()))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""

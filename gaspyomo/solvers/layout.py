@@ -18,6 +18,8 @@ from gaspyomo.solvers.decisions import Decisions, mode_names
 from gaspyomo.solvers.machines import ABSENT as ABSENT
 from gaspyomo.solvers.machines import Machines, Setting
 
+ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
+
 
 def gas_block(model: Any) -> pyo.Block:
     """Return the block that `build_model` made: the model itself, or the one such block inside it."""
@@ -56,11 +58,11 @@ class Layout:
         self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
         self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
         self.machines = Machines(network, self._columns)
-        self.decisions = Decisions(network, self._columns)
+        self.decisions = Decisions(block, self._columns)
         balance = getattr(block, "balance", {})
         # Without its balance, a node can give or take any amount.
         self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
-        binaries = np.concatenate([self.mode.ravel(), self.machines.chosen.ravel(), self.decisions.columns])
+        binaries = np.append(np.append(self.mode, self.machines.chosen), self.decisions.columns[self.decisions.own])
         self.choices = np.concatenate([self.units, binaries[binaries != ABSENT]])
 
     @cached_property
@@ -128,6 +130,12 @@ class Layout:
         found = {noun: dict(getattr(self.block, name, {}).items()) for noun, name in families.items()}
         return [found[link.noun].get(link.id) for link in self.network.links]
 
+    def pipe_equations(self) -> list[Any]:
+        """Return each pipe's law of friction, or None where it has none or that was changed."""
+        own, rows = built(self.block).formulas.get("pipe_loss", {}), dict(getattr(self.block, "pipe_loss", {}).items())
+        rows = {name: row for name, row in rows.items() if row.expr is own.get(name)}
+        return [rows.get(pipe.id) for pipe in self.network.pipes]
+
     def _columns(self, keys: Iterable[tuple[str, Any]]) -> Array:
         columns = []
         for name, key in keys:
@@ -180,6 +188,8 @@ class Layout:
             supply_min=np.where(self.leaks, -np.inf, lower[self.supply]),
             supply_max=np.where(self.leaks, np.inf, upper[self.supply]),
             pipe_k=np.array([pyo.value(k[pipe.id]) if pipe.id in k else pipe.k for pipe in network.pipes], dtype=float),
+            pipe_min=lower[self.pipe_flow].clip(-ANY_FLOW, ANY_FLOW),
+            pipe_max=upper[self.pipe_flow].clip(-ANY_FLOW, ANY_FLOW),
             flow_min=lower[self.flow],
             flow_max=upper[self.flow],
             allowed=allowed,

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.cuts import require_cuts
-from gaspyomo.proof.relaxation import Relaxation
 from gaspyomo.solvers.answer import Settings
 from gaspyomo.solvers.heuristics import Job
 from tests.cases import PLAIN, SHARED, arc, needs_shared, network, node
@@ -88,8 +88,8 @@ def test_wide_ranges_on_a_large_network_do_not_mislead_highs():
         {name: {"supply_min": a, "supply_max": b} for name, (a, b) in ranges.items()}, table="nodes"
     )
     (ranges := Job(gp.build_model(case), Settings(0.0)).prover.fresh()).narrow()
-    guess = Relaxation(ranges).solve(time.perf_counter() + 3)  # it may run out of time, but must not raise
-    assert guess is None or guess.supply.sum() == pytest.approx(0, abs=0.1)
+    list((refutation := Refutation(ranges)).run(time.perf_counter() + 3))
+    assert refutation.parts and not refutation.is_proven
 
 
 CASES = [*map(tiny, range(60)), *(gp.generate(4, 1, seed=seed, modes=seed > 2) for seed in range(6))]
@@ -111,9 +111,8 @@ def test_no_enclosure_loses_a_verified_point(case):
         require_cuts(ranges)
         low, high = np.transpose(ranges.pressure + ranges.flow)
         assert ((low <= point) & (point <= high)).all()
-        relaxation = Relaxation(ranges)
-        for _ in range(3):
-            relaxation.tighten(relaxation.solve(math.inf))
+        list((refutation := Refutation(ranges)).run(math.inf, 5))
+        assert not refutation.is_proven
 
 
 @pytest.mark.parametrize("has_point", [False, True])

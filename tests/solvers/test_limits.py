@@ -3,7 +3,6 @@
 import itertools
 import math
 import random
-import threading
 import time
 import tracemalloc
 
@@ -14,7 +13,6 @@ import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.nbh import clock, dp, tables
 from gaspyomo.nbh.state import Search
-from gaspyomo.proof import linear
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.diagnosis import remedies
 from tests.cases import PLAIN, network, state
@@ -58,12 +56,6 @@ def test_the_dp_stops_inside_a_call(monkeypatch):
 
     monkeypatch.setattr(dp.PressureDp, "solve", solve)
     assert (gp.solve(dense(5), diagnose=False).status, calls) == ("unknown", ["begun"])
-
-
-def test_the_caller_does_not_wait_for_an_overrunning_relaxation():
-    done = threading.Event()
-    assert linear._in_thread(done.wait, time.perf_counter()) is None
-    done.set()
 
 
 def test_a_dense_mesh_is_searched_within_the_memory_cap(monkeypatch):
