@@ -10,9 +10,11 @@ import pyomo.environ as pyo
 import pytest
 
 from gaspyomo.io.case import to_network
+from gaspyomo.io.reading import read
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))
+NATIONAL = SHARED / "national"
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the outside data in ../shared is absent")
 
 GAS = {"gas_constant": 500.0, "temperature": 290.0, "compressibility": 0.9, "isentropic_exponent": 1.3}
@@ -67,9 +69,13 @@ def save(path, data):
     return path
 
 
-def assert_checker_accepts(case, result, folder):
+def gaslib_582(name):
+    return read(NATIONAL / "GasLib-582.zip", scenario=NATIONAL / f"GasLib-582-nominations/{name}.scn")
+
+
+def assert_checker_accepts(case, result, folder, *decisions):
     result.save(folder / "result.json")
-    command = [sys.executable, SHARED / "check_solution.py", case, folder / "result.json"]
+    command = [sys.executable, SHARED / "check_solution.py", case, folder / "result.json", *decisions]
     run = subprocess.run(command, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
 

@@ -118,20 +118,29 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
         low[at] = np.maximum(low[at], least * problem.units_min[at])
         high[at] = np.minimum(high[at], most * problem.units_max[at])
     for number in np.flatnonzero(problem.configured).tolist():
-        density = gas.density(point.pressure[problem.ends[0, number]])
-        firsts = [each.stages[0] for each in problem.network.stations[number].configurations]
-        sums = np.array([sum(_intakes(gas, compressor_type(problem.network, t), density) for t in s) for s in firsts])
-        low[number], high[number] = max(low[number], sums[:, 0].min()), min(high[number], sums[:, 1].max())
+        least, most = intake_ranges(problem, number, point.pressure[problem.ends[0, number]])
+        low[number], high[number] = max(low[number], least), min(high[number], most)
     low = np.where(problem.allowed[:, BYPASS], problem.flow_min, np.where(problem.allowed[:, ACTIVE], low, np.inf))
     high = np.where(problem.allowed[:, BYPASS], problem.flow_max, np.where(problem.allowed[:, ACTIVE], high, -np.inf))
     closable = problem.allowed[:, CLOSED]
     return np.where(closable, np.minimum(low, 0.0), low), np.where(closable, np.maximum(high, 0.0), high)
 
 
+def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
+    """Return the least and the most that a running station takes in at each of these pressures."""
+    network = problem.network
+    station, density = network.stations[number], network.gas.density(pressure)
+    counts = problem.units_min[number], problem.units_max[number]
+    firsts = [each.stages[0] for each in station.configurations] or [(station.types[0],) * count for count in counts]
+    sums = np.array([sum(_intakes(network.gas, compressor_type(network, t), density) for t in s) for s in firsts])
+    return np.array([sums[:, 0].min(axis=0), sums[:, 1].max(axis=0)])
+
+
 def _intakes(gas: Gas, unit: Compressor, density: Array) -> Array:
     """Return the least and the most that one unit takes in."""
     box = unit.box(gas)
-    return np.array([unit.unit_flow(box.speed and box.speed[end], box.load[end], density) for end in (0, 1)])
+    ends = (unit.unit_flow(box.speed and box.speed[end], box.load[end], density) for end in (0, 1))
+    return np.array([np.broadcast_to(end, np.shape(density)) for end in ends])
 
 
 def step_bound(problem: Problem, point: Point, cycle: Cycle, ranges: tuple[Array, Array]) -> float:

@@ -1,5 +1,6 @@
 """Local search from the best point: each step polishes a few proposals and keeps any that is better."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,11 @@ from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point
 from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.state import WORTHWHILE, Search
 
+logger = logging.getLogger(__name__)
+
 SETTLE = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)
 ROUNDING = Round(25, 2.0, Charted), Round(9, 3.0, Charted)  # soft, since the flows will adapt
-MAX_STIFFENING = 4**3
+MAX_STIFFENING, MOST_TURNS = 4**3, 3
 PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
 # A step round a cycle is a rough guess at the best flows, so it may look much dearer and still win.
 CYCLE_MARGIN, FLIP_MARGIN = 0.3, 0.05
@@ -39,6 +42,28 @@ def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tu
             stiffening *= 4
         else:
             return
+
+
+def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point | None:
+    """Polish a point, then let the DP and Ipopt improve its unit counts in turn. The search keeps any gain.
+
+    Unlike `settle`, this follows a point that is not the best. Returns where that ends, if it is feasible.
+    """
+    found = search.nlp(point, Freedom(), cutoff)
+    for _ in range(MOST_TURNS):
+        if found.beats(search.best):
+            search.keep(found, step)
+        point = found if found.feasible else point
+        if (proposal := search.dp(point, Trials.of(search.problem, point), SETTLE).point()).choices == point.choices:
+            break
+        other = search.nlp(proposal, Freedom(), found.cost if found.feasible else cutoff)
+        if not (other.feasible and other.beats(found)):
+            break
+        found, step = other, "DP"
+    if found.beats(search.best):
+        search.keep(found, step)
+    logger.debug("%s: cost %.8g, violation %.1e", step, found.cost, found.violation)
+    return found if found.feasible else None
 
 
 def polish_whole(search: Search) -> None:

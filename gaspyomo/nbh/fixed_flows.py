@@ -1,6 +1,7 @@
 """The paper's first stage by itself: the best pressures and unit counts when the flows are given."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from gaspyomo.nbh import judging
 from gaspyomo.nbh.cycles import CycleFinder
+from gaspyomo.nbh.decisions import combinations
 from gaspyomo.nbh.descent import settle
 from gaspyomo.nbh.dp import Round
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
@@ -18,6 +20,7 @@ from gaspyomo.nbh.search import DESCENT_WORK, descend
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.errors import InputError
 
+MOST_COMBINATIONS = 256  # of the decisions that the fixed flows leave
 ROUNDS = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)
 
 
@@ -28,7 +31,9 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
     """
     on_cycle = np.isin(np.arange(len(start.flow)), CycleFinder(_reduction(problem)).arcs)
     held = on_cycle & (start.mode != ACTIVE)
-    problem = replace(problem, allowed=np.where(held[:, None], np.eye(3, dtype=bool)[start.mode], problem.allowed))
+    problem = problem.within(
+        problem.groups, np.where(held[:, None], np.eye(3, dtype=bool)[start.mode], problem.allowed)
+    )
     reduction, network = _reduction(problem), problem.network
     if arcs := CycleFinder(reduction).arcs:
         names = [f"{link.noun}_flow[{link.id!r}]" for link in network.links]
@@ -52,11 +57,15 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
 
 def best_for_flows(search: Search, point: Point) -> None:
     """Leave the best point with these flows in `search.best`."""
-    settle(search, point, rounds=ROUNDS)
-    if search.best.feasible:
-        descend(search, point, DESCENT_WORK)
-    if search.problem.partial:
-        judging.improve(search, effort=1.0)
+    for groups in islice(combinations(search.problem.groups), MOST_COMBINATIONS):
+        with search.holding(groups) as is_possible:
+            if is_possible:
+                settle(search, point, rounds=ROUNDS)
+    with search.deciding(search.best):
+        if search.best.feasible:
+            descend(search, point, DESCENT_WORK)
+        if search.problem.partial:
+            judging.improve(search, effort=1.0)
 
 
 def _reduction(problem: Problem) -> Reduction:

@@ -39,6 +39,11 @@ class Steps:
 
 def nbh_paper(search: Search, steps: Steps) -> None:
     """Leave the best point found in `search.best`."""
+    with search.deciding(starts.all_active(search)):
+        _iterate(search, steps)
+
+
+def _iterate(search: Search, steps: Steps) -> None:
     if (point := _first_point(search)) is None:  # step 1
         return
     while True:

@@ -17,6 +17,8 @@ from gaspyomo.nbh.problem import Array, Point, Problem
 from gaspyomo.network.gas import pressure_loss
 from gaspyomo.network.losses import TRICKLE, smooth_size
 
+SHUT = 1e-4  # of all supplies and demands
+
 
 @dataclass(frozen=True)
 class Hydraulics:
@@ -59,21 +61,26 @@ class Reduction:
         self.looped = joined.copy()  # joined links whose flow the pipes decide
         self.looped[joined] = self._loops.members[len(problem.pipe_k) :]
 
-    def hydraulics(self, supply: Array, flow: Array, guess: Point) -> Hydraulics:
+    def hydraulics(self, supply: Array, flow: Array, guess: Point, shut: Array | None = None) -> Hydraulics:
         """Solve for the flows inside the supernodes, for nodes × trials and links × trials.
 
-        Roots take up any imbalance.
+        Roots take up any imbalance. Joined links that are `shut` in a trial let next to nothing pass.
         """
         problem, pipes = self.problem, len(self.problem.pipe_k)
         arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
-        offset = self._paths @ self._losses(arcs, guess)
+        offset = self._paths @ self._losses(arcs, guess, 0.0 if shut is None else self._throttles(supply, shut))
         low = np.maximum.reduceat((self._gauge * problem.p_min[:, None] ** 2 - offset)[self._sorted], self._starts)
         high = np.minimum.reduceat((self._gauge * problem.p_max[:, None] ** 2 - offset)[self._sorted], self._starts)
         flow = flow.copy()
         flow[self.joined] = arcs[pipes:]
         return Hydraulics(arcs[:pipes], flow, offset, low, high)
 
-    def _losses(self, arcs: Array, guess: Point) -> Array:
+    def _throttles(self, supply: Array, shut: Array) -> Array:
+        """Return a k for each arc and trial, with which a shut link loses all pressure at a trickle."""
+        k = (self.problem.p_max.max() / (SHUT * np.abs(supply).sum(axis=0) + 1e-9)) ** 2
+        return np.vstack([np.zeros((len(self.problem.pipe_k), len(k))), shut[self.joined] * k])
+
+    def _losses(self, arcs: Array, guess: Point, throttles: Array | float) -> Array:
         """Close the loops in `arcs`, and return the fall in potential along each.
 
         A fixed loss is no function of the flow alone in these terms. It is taken at the guess's pressures and, on
@@ -81,13 +88,13 @@ class Reduction:
         """
         known = np.concatenate([guess.pipe_flow, guess.flow[self.joined]])
         if not self._fixed.any():
-            self._loops.close(arcs, known)
-            return pressure_loss(self._k, arcs)
+            self._loops.close(arcs, known, throttles)
+            return pressure_loss(self._k + throttles, arcs)
         whole = (self._fixed * guess.pressure[self._arc_ends].sum(axis=0))[:, None]
         k = whole / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
-        self._loops.close(arcs, known, k)
+        self._loops.close(arcs, known, k + throttles)
         fixed = np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
-        return pressure_loss(self._k, arcs) + fixed
+        return pressure_loss(self._k + throttles, arcs) + fixed
 
     def levels(self, pressure: Array) -> Array:
         """Return each supernode's level: the potential of its root."""

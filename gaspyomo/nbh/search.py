@@ -2,24 +2,30 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from gaspyomo.nbh import blending, descent, judging, kicks, moves, starts, switching
+from gaspyomo.nbh.decisions import combinations
+from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.problem import Point
 from gaspyomo.nbh.state import WORTHWHILE, OutOfWork, Search
 
 # At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
-DESCENT_WORK, EXPLORING_WORK = 250, 450
+DESCENT_WORK, EXPLORING_WORK, EXCHANGE_WORK = 250, 450, 600
 KICKS_PER_LINK, MOST_KICKS, KICKS_PER_DEPTH = 3, 60, 12  # in a row without a gain
 SMALL = 16  # links that one sweep all but exhausts
 FIRST_WORK = 120  # for a first point, before the guide takes its turn
+FIRST_LAYOUTS, ROUNDS, LAYOUT_PATIENCE = 3, 4, 3  # see `Proposer`
+FEW_NODES = 300  # up to this, all moves follow the programs; beyond, each of their many polishes takes too long
 CLEAR_GAIN = 1e-3
 AGAIN = 0.18  # the share of a full search's work that a search after a small change may do
 
 Guide = Callable[[Search, float], None]
+"""Looks for a point, or a proof that there is none, with this effort. At 0 it only takes a short look."""
 
 
 def nbh(search: Search, effort: float = 1.0, guide: Guide | None = None, give_up: float = np.inf) -> None:
@@ -28,23 +34,99 @@ def nbh(search: Search, effort: float = 1.0, guide: Guide | None = None, give_up
     Args:
         search: Its state.
         effort: Scales how much work it may do.
-        guide: Has its turn, with the effort, if the first points and a short search fail.
+        guide: Has its turn if the first points and a short search fail.
         give_up: The time.perf_counter at which to stop if there is no point yet.
     """
+    guide = guide or (lambda search, effort: None)
+    if proposals.are_needed(search.problem):
+        search.first_deadline = give_up
+        _by_proposals(search, effort, guide)
+    elif search.problem.choices:
+        search.first_deadline = give_up
+        _by_decisions(search, effort, guide)
+    else:
+        _by_moves(search, effort, guide, give_up)
+
+
+def _by_moves(search: Search, effort: float, guide: Guide, give_up: float) -> None:
     root = starts.first_points(search)
-    if guide is not None and not search.best.feasible:
+    if not search.best.feasible:
         search.doubt()
-        search.first_deadline, search.first_work, has_ended = give_up, search.work + FIRST_WORK, False
-        with contextlib.suppress(OutOfWork):
-            _improve(search, root, effort)
-            has_ended = True
+        search.first_deadline = give_up
+        has_ended = _improve_briefly(search, root, effort)
         if search.best.feasible:
             return
-        search.first_work = np.inf
-        guide(search, effort)
+        _last_resorts(search, effort, guide)
         if has_ended and not search.best.feasible:
             return
     _improve(search, root, effort)
+
+
+def _by_decisions(search: Search, effort: float, guide: Guide) -> None:
+    """Search each of a few combinations of decisions by itself."""
+    for groups in combinations(search.problem.groups):
+        with search.holding(groups) as is_possible:
+            if is_possible:
+                _apart(search, lambda: _improve_briefly(search, starts.first_points(search), effort))
+    if not search.best.feasible:
+        _last_resorts(search, effort, guide)
+        if search.best.feasible:
+            _improve_decided(search, effort)
+
+
+def _by_proposals(search: Search, effort: float, guide: Guide) -> None:
+    if proposer := proposals.Proposer.of(search):
+        if not search.best.feasible:
+            proposer.first_point(FIRST_LAYOUTS)
+        if not search.best.feasible:
+            guide(search, 0.0)
+            proposer.insist(ROUNDS * effort)
+    if not search.best.feasible:
+        guide(search, effort)
+    if proposer and search.best.feasible:
+        proposer.improve(LAYOUT_PATIENCE * effort**0.5)
+    if search.problem.partial or len(search.best.pressure) <= FEW_NODES:
+        _improve_decided(search, effort)
+    elif search.best.feasible:
+        with search.deciding(search.best, with_modes=True):
+            descend(search, search.best, DESCENT_WORK * effort / 3)
+
+
+def _last_resorts(search: Search, effort: float, guide: Guide) -> None:
+    guide(search, 0.0)
+    if not search.best.feasible and search.problem.switchable.any() and (proposer := proposals.Proposer.of(search)):
+        proposer.first_point(FIRST_LAYOUTS)
+        proposer.insist(ROUNDS * effort / 2)
+    if not search.best.feasible:
+        guide(search, effort)
+
+
+def _apart(search: Search, step: Callable[[], object]) -> None:
+    """Take a step as if there were no best point, since moves start from that. The better of the two then stays."""
+    before, search.best = search.best, replace(search.best, cost=np.inf, violation=np.inf)
+    search.first_deadline = search.later_deadline if before.feasible else search.first_deadline
+    try:
+        step()
+    finally:
+        search.best = search.best if search.best.beats(before) else before
+
+
+def _improve_briefly(search: Search, root: Point, effort: float) -> bool:
+    """Improve, but stop after some work if there is still no point. Says if it came to its own end."""
+    search.first_work = search.work + FIRST_WORK
+    try:
+        _improve(search, root, effort)
+    except OutOfWork:
+        return False
+    finally:
+        search.first_work = np.inf
+    return True
+
+
+def _improve_decided(search: Search, effort: float) -> None:
+    """Go on with the best point's decisions, or those of the nearest to a point."""
+    with search.deciding(search.best):
+        _improve(search, search.best if search.best.feasible else starts.first_points(search), effort)
 
 
 def _improve(search: Search, root: Point, effort: float) -> None:
@@ -57,7 +139,7 @@ def _improve(search: Search, root: Point, effort: float) -> None:
 def nbh_again(search: Search, full_work: float) -> None:
     """Look round a best point that a full search of nearly the same problem led to."""
     search.most_work = enough = AGAIN * full_work
-    with contextlib.suppress(OutOfWork):
+    with contextlib.suppress(OutOfWork), search.deciding(search.best):
         for step in chain(_flips(search), _pushes(search)):
             step()
         if search.problem.partial:
@@ -91,6 +173,8 @@ def _with_modes(search: Search, root: Point, effort: float) -> None:
         descend(search, root, DESCENT_WORK * effort / 3)
         if not search.best.gains_on(before, CLEAR_GAIN):
             break
+    if len(root.mode) > moves.REGION and switching.is_meshed(search):
+        switching.exchange(search, EXCHANGE_WORK * effort)
     while len(root.mode) <= moves.REGION and search.best.feasible and not search.problem.partial:
         before = search.best
         judging.switch_each(search, search.work + DESCENT_WORK * effort)

@@ -4,17 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh import blending, switching
+from gaspyomo.nbh import blending, passive, switching
 from gaspyomo.nbh.descent import polish_whole, settle
+from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
 from gaspyomo.nbh.state import Search
-
-HOPELESS = 0.1  # a squeeze that closing links will not mend
 
 
 def from_model(search: Search) -> None:
     """Make the most of what the model holds: a whole point, or flows that balance."""
-    start = search.polisher.start
+    start, is_routed = search.polisher.start, proposals.are_needed(search.problem)
+    if is_routed and np.isfinite(start.violation):
+        search.hints.insert(0, start)
+    with search.deciding(start, with_modes=is_routed and np.isfinite(start.violation)):
+        _from_values(search, start)
+
+
+def _from_values(search: Search, start: Point) -> None:
     if start.feasible:
         search.keep(start, "start")
         polish_whole(search)
@@ -39,7 +45,7 @@ def first_points(search: Search) -> Point:
         _without_lift(search)
         return _from_all_active(search)
     idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
-    idle = _without_compression(search, idle)
+    idle = passive.without_compression(search, idle)
     if switching.is_meshed(search):  # all active would short-circuit itself, so it is the last resort
         relaxed = blending.from_blend(search, idle)
         return relaxed if search.best.feasible else _from_all_active(search)
@@ -84,43 +90,3 @@ def _with_modes(search: Search, wanted: Array) -> Point:
         links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
     )
     return replace(point, units=np.where(point.units > 0, (problem.units_min + problem.units_max) / 2, 0))
-
-
-def _without_compression(search: Search, point: Point) -> Point:
-    """Look for a point with every station off, closing links while that eases the pressure bounds.
-
-    Returns the point with the flows that the pipes give, and no link closed.
-    """
-    problem = search.problem
-    if (point.mode == ACTIVE).any() or (problem.supply_min < problem.supply_max).any():
-        # The pipes alone do not decide these flows.
-        polished = search.attempt(point, "no compression") if not point.units.any() else point
-        return point if np.isinf(polished.violation) else polished
-    first = point = _passive(search, point)
-    groups = [group for group in switching.twins(search) if problem.allowed[group, CLOSED].all()]
-    while not point.feasible and point.violation < HOPELESS:
-        looped = search.joining(point.mode == BYPASS).looped
-        closings = [point.switched(group, CLOSED) for group in groups if looped[group].all()]
-        closings += [
-            point.switched([link], CLOSED) for group in groups if len(group) > 1 for link in group if looped[link]
-        ]
-        nearest = min((_passive(search, closing) for closing in closings), key=lambda p: p.violation, default=point)
-        if nearest.violation > 0.99 * point.violation:
-            break
-        point = nearest
-    if point.feasible:
-        search.attempt(point, "no compression")
-    return first
-
-
-def _passive(search: Search, point: Point) -> Point:
-    """Return the flows and pressures when no link is active; `violation` says how far the bounds are missed."""
-    search.spend(0.3)
-    problem, reduction = search.problem, search.joining(point.mode == BYPASS)
-    state = reduction.hydraulics(point.supply[:, None], np.zeros((len(point.flow), 1)), point)
-    stranded = np.abs(np.bincount(reduction.supernode, point.supply)).sum() > 1e-6
-    pressure = reduction.pressure(state, np.arange(len(problem.p_min)), ((state.low + state.high) / 2)[:, None])
-    violation = np.inf if stranded else float(state.squeeze.sum())
-    return replace(
-        point, pressure=pressure.ravel(), pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=violation
-    )

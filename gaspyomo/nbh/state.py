@@ -3,16 +3,20 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from gaspyomo.nbh.clock import OutOfTime
 from gaspyomo.nbh.cycles import CycleFinder
+from gaspyomo.nbh.decisions import Group
 from gaspyomo.nbh.dp import Outcome, PressureDp, Round
+from gaspyomo.nbh.frame import Limits
 from gaspyomo.nbh.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
 from gaspyomo.nbh.reduction import Reduction
 from gaspyomo.nbh.rules import Surcharges
@@ -37,8 +41,10 @@ class Search:
     def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
         self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
         self.doubt: Callable[[], None] = lambda: None  # raises if it can prove quickly that there is no point
-        self.problem, self.polisher, self.rng, self.deadline = problem, polisher, np.random.default_rng(seed), deadline
+        self.limits: Callable[[], Limits | None] = lambda: None  # likewise, and else gives the ranges that are left
+        self.polisher, self.rng, self.deadline = polisher, np.random.default_rng(seed), deadline
         self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
+        self.hints: list[Point] = []  # the modes and flows of other nominations
         self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point
         self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
         self.work = 0.0  # in DP solves; a unit is about 10 ms
@@ -46,13 +52,38 @@ class Search:
         self.further_work = math.inf  # after the first feasible point
         self.first_work = self.first_deadline = math.inf  # by when there has to be a point
         self.later_deadline = math.inf  # once there is one
-        self.tried: set[bytes] = set()  # the choices of polished points
+        self._tried = defaultdict[bytes, set[bytes]](set)  # by the decisions that were held
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
-        self._dp, self._failures = PressureDp(problem), list[Point]()
+        self._failures = list[Point]()
+        self._take_up(problem)
+
+    def _take_up(self, problem: Problem) -> None:
+        self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
+        self.tried = self._tried[b"".join(group.numbers.tobytes() for group in problem.groups)]  # polished choices
         self._surcharges = None if problem.rules is None else Surcharges(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
+
+    @contextmanager
+    def holding(self, groups: Sequence[Group], mode: Array | None = None) -> Iterator[bool]:
+        """Search with only these decisions in the block, and with these modes if any are given.
+
+        Gives False if they contradict each other.
+        """
+        whole = self.problem
+        if mode is not None or whole.choices:
+            self._take_up(whole.within(groups, whole.allowed if mode is None else np.eye(3, dtype=bool)[mode]))
+        try:
+            yield all(len(group.numbers) for group in self.problem.groups)
+        finally:
+            if self.problem is not whole:
+                self._take_up(whole)
+
+    def deciding(self, point: Point, *, with_modes: bool = False) -> AbstractContextManager[bool]:
+        """Hold the decisions that are nearest to a point. The DP and the moves know only the limits of single links."""
+        groups = [group.nearest_only(point.mode, point.flow) for group in self.problem.groups]
+        return self.holding(groups, point.mode if with_modes else None)
 
     @property
     def cutoff(self) -> float:
@@ -71,7 +102,7 @@ class Search:
             return abs(self.best.cost)
         return float(np.abs(self.link_costs(self.best)).sum())
 
-    @cached_property
+    @property
     def supernodes(self) -> Reduction:
         """What the pipes alone hold together."""
         return self.joining(np.zeros(len(self.problem.allowed), dtype=bool))
@@ -144,7 +175,7 @@ class Search:
     def keep(self, point: Point, stage: str, **details: Any) -> None:
         """Make a point the best one. `details` go into the history."""
         self.best = point
-        if point.feasible:
+        if point.feasible and not (self.gains and self.gains[-1][1] < point.cost - 1e-6 * abs(point.cost)):
             self.most_work = min(self.most_work, self.work + self.further_work)
             self.gains.append((time.perf_counter(), point.cost))
             self.history.append({"stage": stage, "cost": point.cost, **details})

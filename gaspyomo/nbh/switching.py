@@ -92,6 +92,28 @@ def switch_several(search: Search) -> None:
             attempt_modes(search, point, "switch")
 
 
+def exchange(search: Search, patience: float) -> None:
+    """Switch back a group that runs or is closed, and another in its place, until so much work gains nothing."""
+    while search.best.feasible:
+        enough = search.work + patience
+        origin, found = search.best, switches(search, search.best, np.inf)
+        undoing = [each for each in found if (origin.mode[each.links] != BYPASS).any() and (each.modes != ACTIVE).all()]
+        pairs = [
+            origin.switched(*first).switched(*second)
+            for second in found
+            for first in undoing
+            if first.links != second.links and (ACTIVE in origin.mode[first.links] or ACTIVE not in second.modes)
+        ]
+        for point in [origin.switched(*each) for each in found] + pairs:
+            if point.choices not in search.tried and search.work < enough:
+                attempt_modes(search, point, "exchange")
+            if search.best.gains_on(origin, 1e-3):
+                break
+        else:
+            return
+        switch_loops(search, search.work + patience)
+
+
 def attempt_modes(search: Search, point: Point, step: str) -> None:
     """Polish a point with new modes. Where stations have a choice of units, those are relaxed and chosen first."""
     problem, best = search.problem, search.best

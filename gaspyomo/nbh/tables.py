@@ -85,7 +85,7 @@ class Pricing:
         for start in range(0, len(table), step):
             clock.check()
             part, own = between.part(slice(start, start + step)), table[start : start + step]
-            for option in self._options(part, trials):
+            for option in self.options(part, trials):
                 merit = part.merit(option)
                 own[option.at] = np.minimum(own[option.at], merit.min(axis=0) if len(merit) > 1 else merit[0])
         return table
@@ -93,7 +93,7 @@ class Pricing:
     def choose(self, between: Between, trials: Trials) -> Choice:
         """Return each link's best option, for one inlet and one outlet pressure in each trial."""
         best = np.full((5, *between.p_in.shape), np.inf)
-        for option in self._options(between, trials):
+        for option in self.options(between, trials):
             mode, at, units, cost, distance = option
             found = np.stack(np.broadcast_arrays(between.merit(option), mode, units, cost, distance))
             found = np.take_along_axis(found, found[:1].argmin(axis=1, keepdims=True), axis=1)[:, 0]
@@ -101,7 +101,8 @@ class Pricing:
         merit, modes, units, cost, distance = best[:, :, 0, 0]
         return Choice(modes.astype(int), units, cost, distance, merit)
 
-    def _options(self, between: Between, trials: Trials) -> Iterator[Option]:
+    def options(self, between: Between, trials: Trials) -> Iterator[Option]:
+        """Yield every way to run the links that any trial allows."""
         for option in self._plain_options(between, trials):
             if self._has_set_points:
                 option = option._replace(distance=option.distance + self._off_set_point(between, option))

@@ -70,9 +70,9 @@ class Nlp:
         violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).clip(0.0)
         return float(rows[-1] / abs(program.row_scale[-1])), violation
 
-    def subproblem(self, lower: Array, upper: Array, start: Array) -> Subproblem | None:
+    def subproblem(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Subproblem | None:
         """Return what presolve leaves, or None if the bounds and the linear rows contradict each other."""
-        reduced = self.presolve(lower, upper, start)
+        reduced = self.presolve(lower, upper, start, only)
         return None if reduced is None else Subproblem(self.program, reduced)
 
     def presolve(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Presolved | None:
@@ -95,9 +95,13 @@ class Nlp:
         deadline: float = math.inf,
         go_on: Callable[[Progress], bool] = lambda progress: True,
         warm: Multipliers | None = None,
+        only: Array | None = None,
     ) -> Solution:
-        """Solve within these bounds, treating integers as continuous. `warm` needs Ipopt's warm_start_init_point."""
-        program, sub = self.program, self.subproblem(lower, upper, start)
+        """Solve within these bounds, treating integers as continuous.
+
+        `warm` needs Ipopt's warm_start_init_point. Ipopt sees only the rows in the mask `only`, but all are assessed.
+        """
+        program, sub = self.program, self.subproblem(lower, upper, start, only)
         if sub is None:
             nothing = Multipliers(np.zeros(len(program.constraints)), np.zeros(len(start)))
             return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, nothing)

@@ -29,6 +29,7 @@ from gaspyomo.solvers.edits import Edits
 from gaspyomo.solvers.layout import Layout, gas_block
 from gaspyomo.solvers.objective import Reading
 from gaspyomo.solvers.polisher import ModelPolisher
+from gaspyomo.solvers.start import hinted
 from gaspyomo.solvers.suffixes import Slopes
 
 logger = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
         job.polisher.start = replace(start, prices=earlier.answer.prices)
 
     def method(search: Search) -> None:
+        search.hints = [hinted(job.layout, start, hint) for hint in settings.hints]
         from_model(search)
         if earlier and search.best.feasible:
             nbh_again(search, earlier.work)
@@ -122,6 +124,7 @@ class Job:
         search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
         search.later_deadline = self._enough
         search.doubt = lambda: self.prover.check()  # which is made only now
+        search.limits = lambda: self.prover.limits()
         if len(problem.p_min) > LARGE and not problem.switchable.any():
             self.polisher.when_stuck = search.doubt
         if not self._quiet:

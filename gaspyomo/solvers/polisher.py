@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
+from gaspyomo.nbh.idle import idle_pipes
 from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Prices
 from gaspyomo.network.errors import InputError
 from gaspyomo.nlp.backends import Options, Progress
@@ -40,6 +41,7 @@ STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long bef
 ENDLESS = 1e14
 NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
 FOREIGN_SOLVES = 12  # for the user's own integers, in each polish
+MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()
 
 
@@ -52,6 +54,7 @@ class ModelPolisher:
         self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
         self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
         self.variables, self.solves = nlp.program.variables, 0
+        self.groups = layout.problem.groups
         self.limits = self._lower, self._upper, self._whole = whole_bounds(self.variables)
         self._foreign = self._whole & (self._lower < self._upper)
         self._foreign[layout.choices] = False
@@ -65,6 +68,8 @@ class ModelPolisher:
             self.start = replace(self.start, cost=cost, violation=_violation(np.append(violations, fractions)))
         rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
         self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
+        self._pipe_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.pipe_equations()], dtype=int)
+        self._idle = lru_cache(maxsize=8)(lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8)))
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
@@ -94,7 +99,8 @@ class ModelPolisher:
         if (whole & self._foreign).any() and (reduced := self._nlp.presolve(lower, upper, start)):
             lower[whole], upper[whole] = np.ceil(reduced.lower[whole] - 1e-6), np.floor(reduced.upper[whole] + 1e-6)
         warm = point.prices.source if options is WARM and point.prices else None
-        solve = partial(self._ipopt, options, warm, 1.0 if freedom.nodes is None else freedom.nodes.mean())
+        rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
+        solve = partial(self._ipopt, options, warm, rows, 1.0 if freedom.nodes is None else freedom.nodes.mean())
         solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or FOREIGN_SOLVES, self._deadline)
         if (
             np.abs(solution.x).max() > ENDLESS
@@ -113,10 +119,22 @@ class ModelPolisher:
         self._came_close |= violation <= ROUGHLY_FEASIBLE
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
+    def _without_idle_loops(self, point: Point, lower: Array, upper: Array) -> Array | None:
+        """Hold the pipes on idle loops at no flow, and return the rows that are then needed."""
+        if len(point.pipe_flow) < MANY_PIPES:
+            return None
+        idle, repeated = self._idle(point.mode.astype(np.int8).tobytes())
+        flows = self._layout.pipe_flow[idle]
+        if not repeated or ABSENT in self._pipe_rows[idle] or (lower[flows] > 0).any() or (upper[flows] < 0).any():
+            return None
+        lower[flows] = upper[flows] = 0.0
+        return ~np.isin(np.arange(len(self._nlp.program.offsets)), self._pipe_rows[repeated])
+
     def _ipopt(
         self,
         options: Options,
         warm: Multipliers | None,
+        rows: Array | None,
         share: float,
         lower: Array,
         upper: Array,
@@ -138,7 +156,7 @@ class ModelPolisher:
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
         self.solves += 1
-        return self._nlp.solve(lower, upper, start, options, self._deadline, go_on, warm)
+        return self._nlp.solve(lower, upper, start, options, self._deadline, go_on, warm, rows)
 
     def _rescaled(self, nlp: Nlp) -> Nlp:
         """The options above are for a scaled model, and the user's variables and objective may not be."""
@@ -175,11 +193,11 @@ class ModelPolisher:
             np.rint(layout.problem.running_units(point.units))[whole],
             layout.machines.one_hot(point.units)[whole],
         )
-        decided = layout.decisions.one_hot(layout.problem.groups, point)
+        decided = layout.decisions.one_hot(self.groups, point)[layout.decisions.own]
         held = (
             (layout.units[whole], units, units),
             (layout.machines.chosen[whole], chosen, chosen),
-            (layout.decisions.columns, decided, decided),
+            (layout.decisions.columns[layout.decisions.own], decided, decided),
         )
         for columns, least, most in ((layout.mode, low, high), *held):
             lower[columns], upper[columns] = np.maximum(lower[columns], least), np.minimum(upper[columns], most)

@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,11 +17,13 @@ from gaspyomo.io.files import PathLike
 from gaspyomo.io.result import Result
 from gaspyomo.io.saved import read_unchecked
 from gaspyomo.model.record import built
-from gaspyomo.nbh.problem import Array
+from gaspyomo.nbh.problem import Array, Point
 from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.fields import brief
 from gaspyomo.nlp.program import bounds
+from gaspyomo.solvers.answer import Hint
 from gaspyomo.solvers.check import result_values
+from gaspyomo.solvers.decisions import mode_names
 from gaspyomo.solvers.layout import Layout, gas_block
 
 logger = logging.getLogger(__name__)
@@ -55,6 +58,16 @@ def _from_result(layout: Layout, result: Result) -> Array:
     if faults:
         raise InputError(faults[0])
     return x
+
+
+def hinted(layout: Layout, like: Point, hint: Hint) -> Point:
+    """Return a point with a hint's modes and flows, as far as this network has those links and allows those modes."""
+    mode, flow = like.mode.copy(), like.flow.copy()
+    for number, link in enumerate(layout.network.links):
+        name, own = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
+        if name in link.modes:
+            mode[number], flow[number] = mode_names(link).index(name), own
+    return replace(like.switched(np.arange(len(mode)), mode), flow=flow)
 
 
 def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:

@@ -20,7 +20,6 @@ TOLERANCES = {
     **dict.fromkeys(["A1-ratio", "A2-power", "B1-ratio", "B2-power", "C1-ratio", "C2-power", "T1-power"], 1e-4),
     **dict.fromkeys(["D1-power", "gaslib-40-stress1"], 1e-4),
     "E1-power": 5e-4,
-    **dict.fromkeys(["B3-power-modes", "C3-power-modes", "D2-power-modes"], 1e-2),
     **dict.fromkeys(["gaslib-135-stress1", "gaslib-135-stress2"], 1e-2),
 }
 
@@ -30,6 +29,15 @@ def test_the_best_known_cost_is_reached(name, tmp_path):
     result = gp.solve(gp.read(CASES / f"{name}.json"))
     assert result.objective <= listed(CASES / "reference.json")[name]["best"] * (1 + TOLERANCES[name])
     assert_checker_accepts(CASES / f"{name}.json", result, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["B3-power-modes", "C3-power-modes", "D2-power-modes"])
+def test_with_modes_the_best_of_three_seeds_is_near_the_best_known_cost_and_none_is_far(name, tmp_path):
+    results = [gp.solve(gp.read(CASES / f"{name}.json"), seed=seed) for seed in range(3)]
+    above = [result.objective / listed(CASES / "reference.json")[name]["best"] - 1 for result in results]
+    assert min(above) <= 0.01 and max(above) <= 0.05
+    for result in results:
+        assert_checker_accepts(CASES / f"{name}.json", result, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,78 @@
+"""The step that proposes modes by MILP, and what else real networks need."""
+
+import threading
+import time
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+
+import gaspyomo as gp
+from gaspyomo.nbh import idle, linear, search
+from gaspyomo.nbh.milp import proposals
+from gaspyomo.solvers.answer import Settings
+from gaspyomo.solvers.heuristics import Job
+from tests.cases import arc, network, node
+from tests.tiny import retold, tiny, varied
+from tests.yards import ladder, scip
+
+
+def problem_of(case):
+    return Job(gp.build_model(case), Settings(0.0)).problem
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_network_of_many_valves_gets_the_cost_that_scip_proves_in_silence(seed, capfd):
+    result = gp.solve(retold(case := ladder(5).with_demand(1.5 + seed / 10), seed), seed=seed)
+    assert capfd.readouterr() == ("", "")
+    assert result.history.stage[0] == "MILP"
+    assert 0 < result.objective == pytest.approx(scip(case).objective, rel=1e-3)
+
+
+@pytest.mark.parametrize("make", [tiny, varied])
+def test_the_programs_alone_find_a_point_of_every_awkward_kind_of_network(make, monkeypatch):
+    known = [(case, gp.solve(case, diagnose=False).objective) for case in map(make, range(40))]
+    monkeypatch.setattr(proposals, "are_needed", lambda problem: True)
+    monkeypatch.setattr(Job, "guide", lambda *_: None)
+    monkeypatch.setattr(search, "_improve_decided", lambda *_: None)
+    assert [
+        case.name for case, cost in known if cost is not None and gp.solve(case, diagnose=False).objective is None
+    ] == []
+
+
+def test_only_the_structure_asks_for_programs(monkeypatch):
+    assert proposals.are_needed(problem_of(ladder()))
+    monkeypatch.setattr(linear.Highs, "__init__", None)
+    for name in ("A", "C", "tree"):
+        assert gp.solve(gp.example(name)).status == "feasible"
+    assert not proposals.are_needed(problem_of(gp.example("modes")))
+
+
+def test_the_same_seed_gives_the_same_answer():
+    first, second = (replace(gp.solve(ladder(), seed=4), seconds=0) for _ in range(2))
+    assert first == second
+
+
+def test_a_start_lends_its_modes(monkeypatch):
+    earlier = gp.solve(ladder())
+    monkeypatch.setattr(proposals.Proposer, "_new_layout", lambda *_: None)
+    result = gp.solve(case := ladder().with_demand(0.9), start=earlier)
+    assert result.history.stage[0] == "start" and result.objective <= scip(case).objective * 1.001
+
+
+def test_the_caller_does_not_wait_for_an_overrunning_program(monkeypatch):
+    done, program = threading.Event(), linear.Program()
+    program.columns(0, 1, whole=True)
+    monkeypatch.setattr(highspy.Highs, "run", lambda self: done.wait())
+    assert linear.Highs(*program.arrays()).solve(time.perf_counter() + 0.01) is None
+    done.set()
+
+
+def test_only_loops_that_no_gas_has_to_cross_are_idle():
+    nodes = [node("s", 10.0), node("t", -10.0), *map(node, "abcd")]
+    ends = "st", "sa", "at", "tb", "bc", "ct", "sd"
+    case = network(nodes=nodes, pipes=[arc(*each, k=0.1) for each in ends], stations=[], valves=[arc("s", "d")])
+    for mode, repeats in (1, 2), (2, 1):  # the open valve makes a loop of the pipe beside it
+        pipes, repeated = idle.idle_pipes(problem_of(case), np.array([mode]))
+        assert (sorted(ends[pipe] for pipe in pipes), len(repeated)) == (["bc", "ct", "sd", "tb"], repeats)
