@@ -3,16 +3,19 @@
 import logging
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
 import pyomo.environ as pyo
 
 from gaspyomo.bound.search import Bounding
+from gaspyomo.bound.targets import cells_say_nothing, raise_targets
 from gaspyomo.io.result import gap_between
+from gaspyomo.nbh import clock
 from gaspyomo.nbh.problem import Freedom
 from gaspyomo.nbh.state import Search
-from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import Answer, Method, Settings, trying, verified
 from gaspyomo.solvers.heuristics import Job, solve_nbh
@@ -74,16 +77,26 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
         try:
             if start.feasible and (again := search.nlp(start, Freedom())).feasible:  # for its multipliers
                 search.best = replace(again, cost=start.cost)
-            bounding = Bounding(
-                search, job.prover.ranges(), objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance
-            )
-            bounding.announce = partial(announce, search)
-            bounding.run()
+            ranges = job.prover.ranges()
+            has_floor = start.feasible and math.isfinite(bounds[0])
+            by_targets = has_floor and cells_say_nothing(search)
+            if not by_targets:
+                by_targets = has_floor and bool(search.problem.choices)  # which the cells do not see
+                now = time.perf_counter()
+                with clock.within(now + (search.deadline - now) / 3) if by_targets else nullcontext():
+                    by_cells(search, ranges)
+            if by_targets:
+                raise_targets(search, ranges, objective, bounds[-1], tolerance, partial(announce, search))
         except FloatingPointError as error:
             logger.warning("the bound stays where it is, since its arithmetic failed: %s", error)
         except Infeasible:
             if not search.best.feasible:
                 raise
+
+    def by_cells(search: Search, ranges: Ranges) -> None:
+        bounding = Bounding(search, ranges, objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance)
+        bounding.announce = partial(announce, search)
+        bounding.run()
 
     def announce(search: Search, bound: float) -> None:
         if bound > bounds[-1]:
