@@ -56,6 +56,10 @@ class Output:
             return None
         return row | {"file": path.name} if is_same and _is_sound(row) else None
 
+    def text_of(self, name: str) -> bytes:
+        """Return the file of a scenario that is finished."""
+        return read_bytes(self._folder / self._files[name])
+
     def save(self, outcome: Outcome) -> Row:
         """Write a scenario's file, and return its row."""
         write_text(path := self._own(self._files[outcome.name]), outcome.text)

@@ -4,11 +4,10 @@ import contextlib
 import logging
 import pickle
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +20,10 @@ from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Settings, wanted_gap
+from gaspyomo.solvers.answer import Hint, Settings, wanted_gap
 from gaspyomo.solvers.solve import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
+from gaspyomo.studies.batch.pilots import Pilots
 from gaspyomo.studies.batch.task import Shared, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.isolation import Crashed, Overran, patience_with
@@ -133,15 +133,18 @@ class Study:
             __version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
         )
         self._counts = Counter[str]()
+        self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" else None)
         self.rows: dict[str, Row] = {}
         for name, recipe in recipes.items() if folder else ():
             if folder and (row := folder.finished(self._label(name, recipe()))):
                 self._count(name, row)
+                self._pilots.note(name, partial(folder.text_of, name))
         self.resumed, self._started = len(self.rows), time.perf_counter()
 
     def run(self, pool: Pool) -> None:
         """Solve what is missing, unless the executor breaks down."""
-        jobs, running, review, most = self._jobs(), dict[Future[Any], Label](), 0.0, 0
+        waiting = deque(name for name in self._recipes if name not in self.rows)
+        running, review, most = dict[Future[Any], Label](), 0.0, 0
         try:
             while True:
                 if time.perf_counter() >= review:
@@ -149,7 +152,8 @@ class Study:
                     self.save_summary()
                     most = AHEAD * _asking(pool.workers)
                     review = time.perf_counter() + max(REVIEW, 50 * (time.perf_counter() - began))
-                for label, job in islice(jobs, max(most - len(running), 0)):
+                while waiting and len(running) < most and (hints := self._pilots.hints(waiting[0])) is not None:
+                    label, job = self._job(waiting.popleft(), hints)
                     running[_asking(partial(pool.submit, job, self._patience))] = label
                 if not running:
                     return
@@ -176,13 +180,13 @@ class Study:
     def _label(self, name: str, recipe: Recipe) -> Label:
         return Label(name, fingerprint(self._terms, recipe))
 
-    def _jobs(self) -> Iterator[Job]:
-        for name in [name for name in self._recipes if name not in self.rows]:
-            label = self._label(name, recipe := self._recipes[name]())
-            yield label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe))
+    def _job(self, name: str, hints: list[Hint]) -> Job:
+        label = self._label(name, recipe := self._recipes[name]())
+        return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe, hints))
 
     def _keep(self, outcome: Outcome) -> None:
         self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
+        self._pilots.note(outcome.name, lambda: outcome.text)
         logger.info("%s: %s", outcome.name, outcome.row["status"])
         done, total = len(self.rows), len(self._recipes)
         left = (time.perf_counter() - self._started) / (done - self.resumed) * (total - done)

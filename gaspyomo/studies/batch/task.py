@@ -5,7 +5,7 @@ import logging
 import pickle
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -24,7 +24,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget_notes
-from gaspyomo.solvers.answer import Settings
+from gaspyomo.solvers.answer import Hint, Settings
 from gaspyomo.studies.solving import solve_and_explain
 
 
@@ -61,7 +61,7 @@ class Workbench:
         return self._model
 
 
-def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe) -> Outcome:
+def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hints: Sequence[Hint] = ()) -> Outcome:
     """Return a scenario's row and the text of its file."""
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
@@ -71,7 +71,7 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe) ->
             network = prepared(bench.shared.base, recipe)
         except InputError as error:
             return Outcome.failed(label, "unreadable", str(error))
-        settings = replace(bench.shared.settings, started=time.perf_counter())
+        settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
         result, proof = solve_and_explain(bench.model_of(network), bench.shared.solver, settings)
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
