@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import StrictBool, StrictInt
 
-from gaspyomo.network.changes import EDITS, Change, changed
+from gaspyomo.network.changes import EDITS, GROUPS, Change, changed
 from gaspyomo.network.display import UNITS, counted, html_facts, printable
 from gaspyomo.network.errors import InputError, within
 from gaspyomo.network.fields import Number, Record, brief, parse
@@ -26,7 +26,7 @@ class Remedy:
 
     Attributes:
         kind: What it changes: "p_min", "p_max", "nomination", "supplies", "arc limits", "units", "recycle",
-            "compressors", "modes", "edits" or "several".
+            "compressors", "modes", "decisions", "edits" or "several".
         size: The sum of its relative changes, by which remedies are ranked.
         result: That point, which is seldom the cheapest but serves as a `start`. A file does not keep it.
     """
@@ -121,7 +121,7 @@ def findings(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 def bottlenecks(diagnosis: Diagnosis) -> tuple[tuple[tuple[str, str], ...], list[tuple[int, Change]]]:
     """Return the elements that the proof names, and the changes to elements with the rank of their remedy."""
     ranked = ((rank, change) for rank, remedy in enumerate(diagnosis.remedies, start=1) for change in remedy._changes)
-    return diagnosis._places, [(rank, each) for rank, each in ranked if each.table not in (EDITS, "network")]
+    return diagnosis._places, [(rank, each) for rank, each in ranked if each.table not in (EDITS, GROUPS, "network")]
 
 
 def to_plain(diagnosis: Diagnosis) -> dict[str, Any]:

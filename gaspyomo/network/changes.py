@@ -6,12 +6,14 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from gaspyomo.network.display import UNITS, counted
-from gaspyomo.network.elements import TABLES, Node, Regulator, Station
+from gaspyomo.network.elements import Node, Regulator, Station
 from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
+from gaspyomo.network.rows import NOUNS
 from gaspyomo.network.variations import scaled_nomination
 
 EDITS = "model"  # the table of a change to something that the user put on a model
+GROUPS = "decision_groups"  # a change in this table lifts the group
 
 
 class Change(NamedTuple):
@@ -30,11 +32,14 @@ class Change(NamedTuple):
 
 def changed(network: Network, changes: Iterable[Change]) -> Network:
     """Return the network with these changes. Those to a model's edits are none of its business."""
-    tables = {table: {each.id: each for each in getattr(network, table)} for table in (*TABLES, "compressor_types")}
+    tables = {table: {each.id: each for each in getattr(network, table)} for table in NOUNS}
     factor = 1.0
     for table, name, key, _, new in changes:
         if key == "demand":
             factor *= new
+        elif table == GROUPS:
+            if tables[table].pop(name, None) is None:
+                raise InputError(f"the remedy is for another network: this one has no decision group {name!r}")
         elif table != EDITS:
             if (element := tables.get(table, {}).get(name)) is None:
                 raise InputError(f"the remedy is for another network: this one has no {table[:-1]} {name!r}")
@@ -83,6 +88,8 @@ def in_words(change: Change, network: Network) -> str:
         return f"the network {'carries' if new < 1 else 'needs'} {100 * new:.6g} % of this nomination"
     if table == EDITS:
         return f"{name} needs its {key} limit moved by {new - old:+.6g}, from {old:.6g} to {new:.6g}"
+    if table == GROUPS:
+        return f"the decision group {name!r} has to be run in a way that it does not list"
     subject = f"{table[:-1]} {name!r}"
     if table == "nodes":
         low, high = next(node for node in network.nodes if node.id == name).supply_range

@@ -104,10 +104,12 @@ def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:
 def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
     """Yield what each kind of change gives, and whether it had the time that it needed."""
     kinds = {kind: found for kind, each in limits.KINDS.items() if (found := list(each(case)))}
+    known: list[Result] = []
     tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
-    tries |= {kind: partial(remedies.by_limits, case, kind, found) for kind, found in kinds.items()}
+    tries |= {"decisions": partial(remedies.by_decisions, case)} if case.network.decision_groups else {}
+    tries |= {kind: partial(remedies.by_limits, case, kind, found, known) for kind, found in kinds.items()}
     together = [limit for kind, found in kinds.items() if kind != "supplies" for limit in found]
-    tries["several"], enough = partial(remedies.by_limits, case, "several", together), False
+    tries["several"], enough = partial(remedies.by_limits, case, "several", together, known), False
     for number, (kind, attempt) in enumerate(tries.items()):
         if kind == "several" and enough:
             return
@@ -123,5 +125,6 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
             logger.debug("%s: %s", kind, error)
             remedy = None
         logger.debug("%s, %.2f s: %s", kind, time.perf_counter() - now, remedy)
-        enough |= remedy is not None and kind not in ("nomination", "supplies")
+        known += [remedy.result] if remedy and remedy.result else []
+        enough |= remedy is not None and kind not in ("nomination", "supplies", "decisions")
         yield remedy, time.perf_counter() < own

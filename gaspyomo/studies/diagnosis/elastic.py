@@ -12,11 +12,13 @@ import pyomo.environ as pyo
 from gaspyomo.io.diagnosis import Remedy
 from gaspyomo.io.result import Result
 from gaspyomo.nbh import starts
+from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.problem import ROUGHLY_FEASIBLE, Freedom, Problem, Tariff
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import OutOfWork, Search
 from gaspyomo.network.changes import Change, in_words
 from gaspyomo.network.elements import TABLES
+from gaspyomo.network.errors import InputError
 from gaspyomo.solvers.answer import Answer, Settings, load, trying, verified
 from gaspyomo.solvers.heuristics import Job, first_point
 from gaspyomo.solvers.report import tables
@@ -24,7 +26,7 @@ from gaspyomo.solvers.start import start_values
 from gaspyomo.studies.diagnosis.case import Case, Copy
 
 NOISE = 2e-6  # relative: a limit that gives less holds
-LIGHTER = 0.6, 0.3  # shares of the nomination to start from
+LIGHTER = 0.9, 0.6, 0.3  # shares of the nomination to start from
 EFFORT, WORK = 0.3, 150  # of each search; the work is for up to 20 links
 FEW_LINKS = 24  # up to this, Ipopt also branches on the unit counts
 
@@ -44,30 +46,44 @@ def start_lighter(model: pyo.Block, deadline: float) -> None:
     """Put a point for a part of the nomination on the model. Among many valves, a known nomination is much easier."""
     for share in LIGHTER:
         model.share.fix(share)
-        now = time.perf_counter()
-        found = _adopted(model, first_point(model, Settings(now, max((deadline - now) / 2, 1e-3))))
+        found = any_point(model, (time.perf_counter() + deadline) / 2)
         model.share.unfix()
         if found:
             return
 
 
-def minimise(case: Case, model: pyo.Block, deadline: float) -> bool:
-    """Put the point that gives the least on the model, and say if there is one."""
+def any_point(model: pyo.Block, deadline: float) -> bool:
+    """Put a point on the model, and say if one was found."""
+    now = time.perf_counter()
+    return _adopted(model, first_point(model, Settings(now, max(deadline - now, 1e-3))))
+
+
+def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None = None) -> bool:
+    """Put the point that gives the least on the model, and say if there is one.
+
+    The programs that propose modes see no price of giving. Where they are needed, the modes are those of the first
+    point that is found: the model's own, or else one `near` the case.
+    """
     job = _job(model, deadline)
+    if (is_routed := proposals.are_needed(job.problem)) and near is not None:
+        with contextlib.suppress(InputError):  # the copy has other elements
+            load(*start_values(model, near))
+            job = _job(model, deadline)
     job.polisher.least_cost = NOISE / 2
     roots = []
 
     def relax(search: Search) -> None:
         search.doubt()
         start = starts.all_active(search)
-        roots.append(search.nlp(start, Freedom(units=start.running)))
+        roots.append(start if is_routed else search.nlp(start, Freedom(units=start.running)))
 
     def method(search: Search) -> None:
         search.further_work = WORK * max(len(search.best.mode) / 20, 1)
         with contextlib.suppress(OutOfWork):
-            if search.polisher.start.feasible:
+            if search.polisher.start.feasible or is_routed:
                 starts.from_model(search)
-            nbh(search, EFFORT, job.guide)
+            if not (search.best.feasible and is_routed):
+                nbh(search, EFFORT, job.guide)
 
     if job.run(job.problem, relax).proof or not roots:
         return False

@@ -9,20 +9,36 @@ from collections.abc import Iterable, Sequence
 import pyomo.environ as pyo
 
 from gaspyomo.io.diagnosis import Remedy
-from gaspyomo.network.changes import Change
+from gaspyomo.io.result import Result
+from gaspyomo.network.changes import GROUPS, Change
 from gaspyomo.network.variations import follows_demand
+from gaspyomo.solvers.check import point_in
+from gaspyomo.solvers.layout import Layout
+from gaspyomo.solvers.report import tables
 from gaspyomo.studies.diagnosis.case import Case
-from gaspyomo.studies.diagnosis.elastic import FEW_LINKS, NOISE, checked, concentrate, minimise, pose, start_lighter
-from gaspyomo.studies.diagnosis.limits import Limit
+from gaspyomo.studies.diagnosis.elastic import (
+    FEW_LINKS,
+    NOISE,
+    any_point,
+    checked,
+    concentrate,
+    minimise,
+    pose,
+    start_lighter,
+)
+from gaspyomo.studies.diagnosis.limits import MODE_SIZE, Limit
 
 MARGIN = 2e-4  # relative; added to each change, so that the changed case has more than one point
 LEAST_SHARE, MOST_SHARE = 0.01, 10.0  # of the nomination
 
 
-def by_limits(case: Case, kind: str, limits: Sequence[Limit], pause: float, deadline: float) -> Remedy | None:
+def by_limits(
+    case: Case, kind: str, limits: Sequence[Limit], known: Sequence[Result], pause: float, deadline: float
+) -> Remedy | None:
     """Return a remedy that moves only these limits. It has no changes if the case works as it is.
 
-    The search for it ends at the time.perf_counter `pause`, and its check at `deadline`.
+    The search for it ends at the time.perf_counter `pause`, and its check at `deadline`. `known` are the points
+    of other remedies, whose first may lend its modes.
     """
     copy = case.changed(_merged(limit.loosest for limit in limits)).build()
     model, gives = copy.model, {}
@@ -36,7 +52,7 @@ def by_limits(case: Case, kind: str, limits: Sequence[Limit], pause: float, dead
         row = model.yielding.add(limit.excess(copy) / limit.size - gives[limit.loosest] <= 0)
         model.scaling_factor[row] = 1.0
     pose(case, model, pyo.quicksum(gives.values()))
-    if not minimise(case, model, pause):
+    if not minimise(case, model, pause, *known[:1]):
         return None
     if kind == "supplies" and all(abs(supply.value) < 1e-5 for supply in model.supply.values()):
         return None  # to carry nothing is no advice
@@ -81,6 +97,23 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
         share = (steps + way * math.ceil(steps * size + 0.2)) / steps
         if remedy := checked(case, "nomination", [(size, Change("network", "", "demand", 1.0, share))], copy, deadline):
             return remedy
+    return None
+
+
+def by_decisions(case: Case, pause: float, deadline: float) -> Remedy | None:
+    """Return a remedy that lifts the decision groups which a point without any of them breaks."""
+    groups = case.network.decision_groups
+    lifted = {
+        group.id: Change(GROUPS, group.id, "decisions", tuple(each.id for each in group.decisions), ())
+        for group in groups
+    }
+    with_choice = [lifted[group.id] for group in groups if len(group.decisions) > 1]
+    for changes in [with_choice] * (0 < len(with_choice) < len(groups)) + [list(lifted.values())]:
+        if any_point((copy := case.changed(changes).build()).model, pause):
+            layout = Layout(case.build().model)
+            point = point_in(layout, Result(status="feasible", objective=0.0, _tables=tables(copy.model)))
+            broken = [(MODE_SIZE, lifted[name]) for name in layout.decisions.faults(point)]
+            return checked(case, "decisions", broken, copy, deadline)
     return None
 
 
