@@ -75,7 +75,8 @@ def _nodes(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[A
     for sign, (name, marker, size) in NODES.items():
         if (own := signs == sign).any():
             style = {"c": colours[own], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
-            _dots(ax, sketch.places[own], size * sketch.size, marker, style | {"gid": name or "junction"})
+            shrunk = sketch.size**0.5 if sign > 0 and own.sum() <= 2 * NAMED else sketch.size  # few, so worth finding
+            _dots(ax, sketch.places[own], size * shrunk, marker, style | {"gid": name or "junction"})
             keys += [_key(name, marker, size, GREY, DARK)] if name else []
     return keys
 
@@ -84,10 +85,11 @@ def _links(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> list
     groups: dict[tuple[str, str], list[int]] = {}
     for number, link in enumerate(subject.network.links):
         groups.setdefault((link.noun, subject.value(link, "mode", "")), []).append(number)
-    keys = list[Artist]()
+    stations = len(subject.network.stations)
+    keys, large = list[Artist](), [*named, *range(stations if stations <= NAMED else 0)]
     for (noun, mode), own in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
         marker, size, (fill, edge) = LINKS[noun][mode == "closed"], LINKS[noun][2], FILLS.get(mode, ("white", RED))
-        name, sizes = f"{noun}, {mode}" if mode else noun, np.where(np.isin(own, named), sketch.size**0.3, sketch.size)
+        name, sizes = f"{noun}, {mode}" if mode else noun, np.where(np.isin(own, large), sketch.size**0.3, sketch.size)
         style = {"c": fill, "linewidths": sizes**1.5, "zorder": 6 if mode == "active" else 5, "gid": name}
         _dots(ax, sketch.corners[own, 1], size * sizes, marker, style | ({} if marker == "x" else {"edgecolors": edge}))
         keys.append(_key(name, str(marker), size, fill, edge))

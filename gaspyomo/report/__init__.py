@@ -20,8 +20,9 @@ from gaspyomo.io.result import COLUMNS, MACHINES, Result, columns_of, dearest, f
 from gaspyomo.network import overview
 from gaspyomo.network.display import counted, escaped, html_table, printable
 from gaspyomo.network.errors import InputError
-from gaspyomo.plot.sketch import Sketch
+from gaspyomo.plot.sketch import SMALL, Sketch
 from gaspyomo.plot.subject import Subject
+from gaspyomo.plot.yards import yard_map, yards
 from gaspyomo.solvers import progress
 
 FEW, MOST_MAPS = 4, 12
@@ -47,6 +48,7 @@ def write_report(result: Result, path: PathLike) -> None:
         if result.objective is not None:
             if network.pipes or network.links:
                 sections["Network"] += _picture("Pressure profile", partial(plot.pressure_profile, result), (10.5, 4))
+            sections["Decisions"] = _yards(result)
             sections |= {"Compressor maps": _compressor_maps(result), "Tables": _tables(result)}
     page = Template(resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")).substitute(
         name=html.escape(printable(network.name)),
@@ -55,6 +57,13 @@ def write_report(result: Result, path: PathLike) -> None:
         version=__version__,
     )
     write_text(Path(path), page)
+
+
+def _yards(result: Result) -> str:
+    """On a small network's own map, the links can be told apart."""
+    network = Subject.of(result).network
+    groups = yards(network)[:MOST_MAPS] if len(network.nodes) > SMALL else []
+    return "".join(_picture(f"Decision group {name}", partial(yard_map, result, name), (10.5, 5.5)) for name in groups)
 
 
 def _compressor_maps(result: Result) -> str:
