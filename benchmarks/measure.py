@@ -35,24 +35,30 @@ class Run:
 
 
 def measure(
-    case: str, network: gp.Network, solver: str, time_limit: float | None, patience: float, gap: float | None = None
+    case: str,
+    network: gp.Network,
+    solver: str,
+    time_limit: float | None,
+    patience: float,
+    gap: float | None = None,
+    seed: int = 0,
 ) -> Run:
     """Solve in a new process, which is ended after `patience` seconds. A `gap` asks for a bound."""
     try:
-        return isolated(partial(_solve, case, network, solver, time_limit, gap), patience, start_method="spawn")
+        return isolated(partial(_solve, case, network, solver, time_limit, gap, seed), patience, start_method="spawn")
     except Overran:
         return Run(case, solver, "overran")
     except Crashed:
         return Run(case, solver, "crashed")
 
 
-def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None, gap: float | None) -> Run:
+def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None, gap: float | None, seed: int) -> Run:
     from gaspyomo.solvers.answer import Settings
     from gaspyomo.solvers.solve import solve_with_history
 
     started = time.perf_counter()
     try:
-        result, answer = solve_with_history(network, solver, Settings(started, time_limit, gap=gap))
+        result, answer = solve_with_history(network, solver, Settings(started, time_limit, seed, gap=gap))
     except gp.InputError:
         return Run(case, solver, "unavailable")
     gains = []

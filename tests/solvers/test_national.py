@@ -1,0 +1,75 @@
+"""GasLib's national networks with their operators' rules, each result judged by the independent checker."""
+
+import json
+import zipfile
+
+import pytest
+
+import gaspyomo as gp
+from benchmarks.national import shuffled, stressed
+from gaspyomo.cli import main
+from tests.cases import NATIONAL, SHARED, assert_checker_accepts, gaslib_582, needs_shared
+
+pytestmark = needs_shared
+
+
+def best(network, name):
+    return json.loads((NATIONAL / "reference.json").read_text())[network][name]["best"]
+
+
+def assert_allowed(network, result, archive, folder):
+    gp.write(network, folder / "case.json")
+    with zipfile.ZipFile(NATIONAL / archive) as files:
+        rules = [files.extract(name, folder) for name in files.namelist() if name.endswith(".cdf")]
+    assert_checker_accepts(folder / "case.json", result, folder, *rules)
+
+
+def test_the_command_solves_gaslib_582_and_draws_its_yards(tmp_path, capsys):
+    files = NATIONAL / "GasLib-582.zip", "--scenario", NATIONAL / "GasLib-582-nominations/cold17.scn"
+    assert main(["solve", *map(str, (*files, "--report", tmp_path / "r.html", "--output", tmp_path / "r.json"))]) == 0
+    assert "decisions: " in capsys.readouterr().out and "Decision group dG_2" in (tmp_path / "r.html").read_text()
+    result = gp.read_result(tmp_path / "r.json")
+    assert result.objective <= 1.01 * best("GasLib-582", "cold17")
+    assert_allowed(gaslib_582("cold17"), result, "GasLib-582.zip", tmp_path)
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(["cool12", "freezing30_95", "warm31"], start=1)))
+def test_gaslib_582_in_another_order_of_rows(seed, name, tmp_path):
+    result = gp.solve(network := shuffled(gaslib_582(name), seed), seed=seed)
+    assert result.objective <= 1.01 * best("GasLib-582", name)
+    assert_allowed(network, result, "GasLib-582.zip", tmp_path)
+
+
+def test_a_nomination_that_minlplib_lists_as_infeasible_is_proven_so():
+    assert gp.solve(gaslib_582("freezing27"), diagnose=False).status == "infeasible"
+
+
+def test_gaslib_4197(tmp_path):
+    result = gp.solve(network := gp.read(NATIONAL / "GasLib-4197.zip"))
+    assert result.objective <= 1.02 * best("GasLib-4197", "mild_0006")
+    assert_allowed(network, result, "GasLib-4197.zip", tmp_path)
+
+
+def test_gaslib_4197_with_its_modes_held(tmp_path):
+    zipfile.ZipFile(NATIONAL / "GasLib-4197-modes-held.zip").extractall(tmp_path)
+    result = gp.solve(gp.read(tmp_path / "case.json"))
+    assert result.objective == pytest.approx(best("GasLib-4197", "mild_0006"), rel=1e-4)
+
+
+@pytest.mark.parametrize("number", range(1, 11))
+def test_gaslib_39(number, tmp_path):
+    network = gp.read(NATIONAL / "GasLib-39.zip", scenario=f"GasLib-39-v1-20231119-set{number:02}")
+    assert_allowed(network, gp.solve(network), "GasLib-39.zip", tmp_path)
+
+
+def test_a_stressed_mesh_needs_no_compression_once_the_right_stations_are_closed(tmp_path):
+    gp.write(network := stressed(gp.read(SHARED / "gaslib/GasLib-135.zip"), 0.63, 63.6, 42), tmp_path / "case.json")
+    for seed in range(3):
+        result = gp.solve(network, seed=seed)
+        assert result.objective == 0
+        assert_checker_accepts(tmp_path / "case.json", result, tmp_path)
+
+
+def test_an_overloaded_mesh_is_proven_infeasible():
+    network = stressed(gp.read(SHARED / "gaslib/GasLib-135.zip"), 0.51, 53.1, 40)
+    assert gp.solve(network, diagnose=False, time_limit=120).status == "infeasible"
