@@ -1,5 +1,6 @@
 """The peer SCIP (global), through an `.nl` file: Pyomo's direct interface to it rejects abs()."""
 
+import logging
 import tempfile
 import time
 from collections.abc import Sequence
@@ -17,8 +18,12 @@ from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
 from gaspyomo.solvers import progress
 from gaspyomo.solvers.answer import GAP, Answer, Ending, MissingSolver, Settings, better, incumbent, verified
+from gaspyomo.solvers.bounding import with_bound
+from gaspyomo.solvers.heuristics import first_point
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
 from gaspyomo.solvers.nl import nl_text
+
+logger = logging.getLogger(__name__)
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
@@ -82,7 +87,25 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
         gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
         answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
+    if answer.ending == "proven infeasible" and known is None:
+        return replace(_confirmed(model, settings), iterations=answer.iterations)
     return better(model, answer, known, nlp.program.sense)
+
+
+def _confirmed(model: pyo.Block, settings: Settings) -> Answer:
+    """SCIP has no certificate for "infeasible", and says it of national networks that have a point. So we prove it."""
+    settings = replace(settings, options={}, gap=None)
+    try:
+        ours = first_point(model, settings)
+        if ours.values is None and ours.ending != "proven infeasible":
+            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
+    except InputError:  # an edit that only SCIP can take
+        ours = Answer("gave up")
+    if ours.ending == "proven infeasible":
+        return ours
+    doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
+    logger.warning("SCIP calls the model infeasible, but %s", doubt)
+    return Answer("gave up")
 
 
 def _exact(model: pyo.Block, nlp: Nlp, x: Array, claimed: float) -> Sequence[float] | None:

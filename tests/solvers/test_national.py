@@ -44,6 +44,11 @@ def test_a_nomination_that_minlplib_lists_as_infeasible_is_proven_so():
     assert gp.solve(gaslib_582("freezing27"), diagnose=False).status == "infeasible"
 
 
+def test_scip_does_not_get_a_nomination_with_a_point_called_infeasible():
+    pytest.importorskip("pyscipopt")
+    assert gp.solve(gaslib_582("warm31"), "scip", time_limit=20, diagnose=False).status != "infeasible"
+
+
 def test_gaslib_4197(tmp_path):
     result = gp.solve(network := gp.read(NATIONAL / "GasLib-4197.zip"))
     assert result.objective <= 1.02 * best("GasLib-4197", "mild_0006")
