@@ -89,6 +89,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="with national/, gaslib/ and cases/")
     parser.add_argument("sets", nargs="+", choices=SETS)
     parser.add_argument("--seeds", type=int, default=3, help="of nbh")
+    parser.add_argument("--limit", type=float, help="seconds for nbh, which otherwise stops by itself")
     parser.add_argument("--peers", type=float, default=20, help="seconds for each of SCIP and Bonmin; 0 for none")
     options = parser.parse_args()
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # one core for every solver
@@ -96,21 +97,21 @@ def main() -> None:
     known = {name: entry["best"] for each in references.values() for name, entry in each.items() if entry["best"]}
     for chosen in options.sets:
         cases = SETS[chosen](options.folder, known)
-        table = _bounds(cases) if chosen == "bounds" else _costs(cases, known, options.seeds, options.peers)
+        table = _bounds(cases) if chosen == "bounds" else _costs(cases, known, options)
         print(f"{chosen}\n\n{table}\n", flush=True)
 
 
-def _costs(cases: Cases, known: dict[str, float], seeds: int, limit: float) -> str:
-    rows, peers = [], PEERS if limit else ()
+def _costs(cases: Cases, known: dict[str, float], options: argparse.Namespace) -> str:
+    rows, peers = [], PEERS if options.peers else ()
     for name, network in cases:
-        runs = [measure(name, network, "nbh", None, 600, seed=seed) for seed in range(seeds)]
+        runs = [measure(name, network, "nbh", options.limit, 600, seed=seed) for seed in range(options.seeds)]
         costs, times = [run.cost for run in runs if run.cost is not None], [run.seconds or 600 for run in runs]
         worst = max(runs, key=lambda run: (run.cost is None, run.status == "unknown", run.cost))
         reference = [f"{known[name]:,.0f}" if name in known else "", _outcome(worst)]
         above = f"{100 * (worst.cost / known[name] - 1):z.2f} %" if worst.cost and name in known else ""
         spread = f"{100 * (max(costs) - min(costs)) / max(*costs, 1):.2f} %" if len(costs) > 1 else ""
         effort = f"{statistics.median(times):.1f}", f"{max(times):.1f}", f"{max(r.megabytes or 0 for r in runs):.0f}"
-        others = [_outcome(measure(name, network, peer, limit, limit + 15)) for peer in peers]
+        others = [_outcome(measure(name, network, peer, options.peers, options.peers + 15)) for peer in peers]
         rows.append((name, *reference, above, spread, *effort, *others))
     return markdown((*HEADINGS, *peers), rows, 1)
 
