@@ -111,3 +111,11 @@ def test_a_table_is_read_as_an_engineer_types_it(tmp_path):
         ";low;low;running;\n;;high;closed;\n;;round;closed;\n"
     )
     assert decisions(gp.read(tmp_path)) == {name: WAYS[name] for name in ("idle", "low")}
+
+
+def test_a_second_spelling_does_not_split_a_rule_in_silence(tmp_path, caplog):
+    gp.write(yard(), tmp_path)
+    rows = "group,id,element,setting\nS\u00fcd,idle,low,closed\nSu\u0308d,idle,high,closed\nS\u00fcd,Idle,round,open\n"
+    (tmp_path / "decisions.csv").write_text(rows, encoding="utf-8")
+    assert decisions(gp.read(tmp_path)) == {"idle": {"low": "closed", "high": "closed"}, "Idle": {"round": "open"}}
+    assert "differ only in capitals are kept apart (Idle)" in caplog.text

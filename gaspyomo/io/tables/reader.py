@@ -173,11 +173,20 @@ def _fill_down(row: Keys, above: list[Keys]) -> None:
 def _decision_groups(rows: list[Keys]) -> list[Keys]:
     groups: dict[str, dict[str, dict[str, str]]] = {}
     for row in rows:
-        settings = groups.setdefault(row["group"], {}).setdefault(row["id"], {})
+        decisions = groups.setdefault(_as_before(row["group"], groups), {})
+        settings = decisions.setdefault(_as_before(row["id"], decisions), {})
         text = " ".join(row[key] for key in ("setting", "direction") if key in row)
         if "element" in row and settings.setdefault(row["element"], text) != text:
             raise InputError(f"decision {row['id']!r} of {row['group']!r} sets {row['element']!r} in two ways")
     return [{"id": name, "decisions": decisions} for name, decisions in groups.items()]
+
+
+def _as_before(name: str, known: Iterable[str]) -> str:
+    """Return the earlier spelling of a name, since a second one would split its rule in two."""
+    composed, alike = unicodedata.normalize("NFC", name), {unicodedata.normalize("NFC", each): each for each in known}
+    if composed not in alike and composed.casefold() in map(str.casefold, alike):
+        note("names of decisions or groups that differ only in capitals are kept apart", name)
+    return alike.get(composed, name)
 
 
 def _add_configurations(stations: list[Keys], rows: list[Keys]) -> None:
