@@ -4,7 +4,6 @@ import numpy as np
 
 from gaspyomo.bound.stations import Running
 from gaspyomo.bound.terms import least_product
-from gaspyomo.nbh.frame import RATIO
 from gaspyomo.nbh.problem import ACTIVE, Array, Problem, Tariff
 from gaspyomo.proof.arcs import GIVE
 from gaspyomo.proof.intervals import Interval
@@ -60,7 +59,7 @@ class Costs:
         Any slopes will do, since the constant is then the least that any cell allows.
         """
         limits = relaxation.frame.limits
-        box = limits.boxes[:RATIO, :, station, ACTIVE].clip(0) ** np.array([[2], [2], [1]])
+        box = limits.running[:, :, station]
         if station in self._known and np.array_equal(self._known[station][0], box):
             return self._known[station][1]
         edges = [np.linspace(low, high, count + 1) for (low, high), count in zip(box, CELLS, strict=True)]

@@ -57,6 +57,11 @@ class Shared(NamedTuple):
         return limits
 
 
+def forest_steps(graph: nx.Graph) -> list[tuple[int, int]]:
+    """Return a spanning forest as steps from parent to child. Each tree starts at its highest node."""
+    return [step for part in nx.connected_components(graph) for step in nx.bfs_edges(graph, max(part))]
+
+
 class Contraction:
     """Arcs are the pipes, then the links. Links in `shut` are always closed, and those in `joined` always open.
 
@@ -64,13 +69,15 @@ class Contraction:
         cyclic: The flow of each arc, and then each flexible supply, by the flows round cycles.
         flow: The same, by one variable for all that are in series.
         square: Each node's squared pressure.
+        varying: A mask of the arcs whose flow the balance leaves open.
+        curved_pipes: Those among them that have friction.
         tied: The arcs whose equation this has used up.
     """
 
     def __init__(self, problem: Problem, shut: Iterable[int] = (), joined: Iterable[int] = ()) -> None:
         pipes, links = len(problem.pipe_k), len(problem.allowed)
         self.problem, self.pipes, self.ends = problem, pipes, np.hstack([problem.pipe_ends, problem.ends])
-        self.flexible = np.flatnonzero(problem.supply_min < problem.supply_max)
+        self.flexible = np.flatnonzero(problem.flexible)
         self.weight = np.append(problem.climb[0], np.ones(links))
         self.k = np.append(problem.pipe_k * problem.climb[1], np.zeros(links))
         self.cyclic = self._flows({pipes + link for link in shut})
@@ -79,7 +86,9 @@ class Contraction:
         variable, sign = np.array(found, dtype=int).reshape(-1, 2).T
         self.flow = Shared(variable, sign.astype(float), np.array([flow.constant for flow in self.cyclic]))
         self.flows = len(known)
-        rigid = (problem.pipe_loss == 0) & ((variable[:pipes] == FIXED) | (self.k[:pipes] == 0))
+        self.varying = variable[: len(self.k)] != FIXED
+        self.curved_pipes = np.flatnonzero((self.k > 0) & self.varying)
+        rigid = (problem.pipe_loss == 0) & (~self.varying[:pipes] | (self.k[:pipes] == 0))
         self.tied: list[int] = []
         self.square = self._squares([*np.flatnonzero(rigid).tolist(), *(pipes + link for link in joined)])
         self.squares = int(self.square.variable.max()) + 1
@@ -90,10 +99,9 @@ class Contraction:
         ends = self.ends.T.tolist() + [[outside, node] for node in self.flexible.tolist()]
         graph = nx.empty_graph(outside + 1)
         graph.add_edges_from((tail, head, {"arc": arc}) for arc, (tail, head) in enumerate(ends) if arc not in shut)
-        steps = [step for part in nx.connected_components(graph) for step in nx.bfs_edges(graph, max(part))]
+        steps = forest_steps(graph)
         flows = [Flow(0.0, {} if arc in shut else {arc: 1}) for arc in range(len(ends))]
-        fixed = np.where(problem.supply_min < problem.supply_max, 0.0, problem.supply_min)
-        surplus = [Flow(supply, {}) for supply in [*fixed.tolist(), 0.0]]
+        surplus = [Flow(supply, {}) for supply in [*problem.fixed_supply.tolist(), 0.0]]
         for arc in sorted(set(range(len(ends))) - {graph.edges[step]["arc"] for step in steps}):
             for node, sign in zip(ends[arc], (-1, 1), strict=True):
                 surplus[node] = surplus[node].plus(flows[arc], sign)

@@ -55,7 +55,7 @@ class CycleFinder:
     def __init__(self, reduction: Reduction) -> None:
         problem, outside = reduction.problem, len(reduction.roots)
         self._links = len(problem.allowed)
-        self._flexible = np.flatnonzero(problem.supply_min < problem.supply_max)
+        self._flexible = np.flatnonzero(problem.flexible)
         feeds = np.stack([np.full(len(self._flexible), outside), reduction.supernode[self._flexible]])
         self._ends = np.hstack([reduction.ends, feeds]).T.tolist()
         movable = ~reduction.joined & problem.allowed[:, :CLOSED].any(axis=1) & (problem.flow_min < problem.flow_max)

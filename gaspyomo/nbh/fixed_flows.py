@@ -37,12 +37,12 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
     reduction, network = _reduction(problem), problem.network
     if arcs := CycleFinder(reduction).arcs:
         names = [f"{link.noun}_flow[{link.id!r}]" for link in network.links]
-        names += [f"supply[{network.nodes[i].id!r}]" for i in np.flatnonzero(problem.supply_min < problem.supply_max)]
+        names += [f"supply[{network.nodes[i].id!r}]" for i in np.flatnonzero(problem.flexible)]
         raise InputError(f"the fixed flows leave {names[arcs[0]]} undecided; fix one flow on each cycle")
 
     closed = ~problem.allowed[:, :CLOSED].any(axis=1)
     links = (problem.flow_min < problem.flow_max) & ~closed & ~reduction.joined
-    nodes = problem.supply_min < problem.supply_max
+    nodes = problem.flexible
     flow = np.where(links | closed | reduction.joined, 0.0, problem.flow_min)
     supply = np.where(nodes, 0.0, problem.supply_min)
     member = sparse.csr_array((np.ones(len(supply)), (reduction.supernode, np.arange(len(supply)))))

@@ -37,6 +37,11 @@ class Limits:
         problem = self.problem
         return np.append(len(problem.pipe_k) + np.arange(len(problem.allowed)), np.flatnonzero(problem.pipe_loss))
 
+    @cached_property
+    def running(self) -> Array:
+        """An active station's two squared pressures and its flow: 3 × low and high × stations."""
+        return self.boxes[:RATIO, :, : self.problem.stations, ACTIVE].clip(0) ** np.array([2, 2, 1])[:, None, None]
+
     def deciding(self, groups: Sequence[Group]) -> "Limits":
         """Return the limits with only these decisions."""
         possible, flow, links = self.possible.copy(), self.flow.copy(), slice(len(self.problem.pipe_k), None)
@@ -78,8 +83,7 @@ class Frame:
         costs[: len(problem.allowed)] = mode_costs
         self.mode = program.columns(0, limits.possible, costs, whole=True)
         program.add(program.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
-        tops = limits.boxes[:RATIO, 1, : problem.stations, ACTIVE].clip(0) ** np.array([[2], [2], [1]])
-        self.running = program.columns(0, tops)
+        self.running = program.columns(0, limits.running[:, 1])
         self._add_balance()
         self._add_short_pipes()
         self._add_switches()
@@ -126,7 +130,7 @@ class Frame:
         matrix = incidence @ sparse.csr_array((self.flow.scale * (self.flow.variable != FIXED), places))
         matrix.eliminate_zeros()
         nodes = np.flatnonzero(np.diff(matrix.indptr))
-        rest = np.where(problem.supply_min < problem.supply_max, 0.0, problem.supply_min) + incidence @ self.flow.offset
+        rest = problem.fixed_supply + incidence @ self.flow.offset
         entries = matrix[nodes].tocoo()
         self.program.add(self.program.rows(-rest[nodes], -rest[nodes])[entries.row], entries.col, entries.data)
 
@@ -151,7 +155,7 @@ class Frame:
             ([(inlet, 1.0)], square_in, {INLET: 1}),
             ([(outlet, 1.0)], square_out, {OUTLET: 1}),
             ([(inlet, 1.0), (outlet, -1.0)], np.array([low, high]), {INLET: 1, OUTLET: -1}),
-            ([(self.flow.at(limits.switches), 1.0)], limits.boxes[FLOW].copy(), {FLOW: 1}),
+            ([(self.flow.at(limits.switches), 1.0)], limits.boxes[FLOW], {FLOW: 1}),
         ):
             box = box.copy()
             box[:, :stations, ACTIVE] = 0.0

@@ -6,6 +6,7 @@ The pipe law has no slope at zero flow, so the equations round such a loop say t
 import networkx as nx
 import numpy as np
 
+from gaspyomo.nbh.contraction import forest_steps
 from gaspyomo.nbh.problem import BYPASS, CLOSED, Array, Problem
 
 NO_FLOW = 1e-9  # kg/s
@@ -16,13 +17,13 @@ def idle_pipes(problem: Problem, mode: Array) -> tuple[list[int], list[int]]:
 
     A mesh is idle if it has only pipes, and no gas has to cross it. Nodes that are at one pressure anyway count as one.
     """
-    height = np.array([node.height for node in problem.network.nodes])
+    height = problem.height
     level = (mode == BYPASS) & (height[problem.ends[0]] == height[problem.ends[1]])
     short, outside = (problem.pipe_k == 0) & (problem.pipe_loss == 0), len(height)
     places = nx.utils.UnionFind(range(outside))
     for ends in np.hstack([problem.pipe_ends[:, short], problem.ends[:, level]]).T.tolist():
         places.union(*ends)
-    place, flexible = np.array([places[node] for node in range(outside)]), problem.supply_min < problem.supply_max
+    place, flexible = np.array([places[node] for node in range(outside)]), problem.flexible
     others = np.hstack([problem.pipe_ends[:, problem.pipe_loss > 0], problem.ends[:, (mode != CLOSED) & ~level]])
 
     graph, pipes = nx.Graph(), np.flatnonzero(problem.pipe_k > 0)
@@ -32,7 +33,7 @@ def idle_pipes(problem: Problem, mode: Array) -> tuple[list[int], list[int]]:
         graph.edges[ends].setdefault("pipes", []).append(pipe)
     idle = [pipe for _, _, own in nx.selfloop_edges(graph, "pipes", default=()) for pipe in own]
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    _mark_tree(graph, np.bincount(place, np.where(flexible, 0.0, problem.supply_min), outside + 1).tolist())
+    _mark_tree(graph, np.bincount(place, problem.fixed_supply, outside + 1).tolist())
     repeated = idle[:]
     for mesh in nx.biconnected_component_edges(graph):
         edges = [graph.edges[ends] for ends in mesh]
@@ -44,8 +45,7 @@ def idle_pipes(problem: Problem, mode: Array) -> tuple[list[int], list[int]]:
 
 def _mark_tree(graph: nx.Graph, surplus: list[float]) -> None:
     """Mark the edges of a spanning forest, and as busy those on which it would carry gas."""
-    steps = [step for part in nx.connected_components(graph) for step in nx.bfs_edges(graph, max(part))]
-    for parent, node in reversed(steps):
+    for parent, node in reversed(forest_steps(graph)):
         edge = graph.edges[parent, node]
         edge["in_tree"], edge["busy"] = 1, edge.get("busy") or abs(surplus[node]) > NO_FLOW
         surplus[parent] += surplus[node]

@@ -78,7 +78,7 @@ def turn_fixed_losses(search: Search) -> None:
     if not (problem.pipe_loss.any() and search.best.feasible):
         return
     graph = nx.MultiGraph(np.hstack([problem.pipe_ends, problem.ends]).T.tolist())
-    bridges, is_flexible = set(map(frozenset, nx.bridges(graph))), (problem.supply_min < problem.supply_max).any()
+    bridges, is_flexible = set(map(frozenset, nx.bridges(graph))), problem.flexible.any()
     for pipe in np.flatnonzero(problem.pipe_loss).tolist():
         if is_flexible or frozenset(problem.pipe_ends[:, pipe].tolist()) not in bridges:
             flow = search.best.pipe_flow.copy()

@@ -18,7 +18,7 @@ def without_compression(search: Search, point: Point) -> Point:
     Returns the point with the flows that the pipes give, and no link closed.
     """
     problem = search.problem
-    if (point.mode < BYPASS).any() or (problem.supply_min < problem.supply_max).any():
+    if (point.mode < BYPASS).any() or problem.flexible.any():
         # The pipes alone do not decide these flows.
         polished = search.attempt(point, "no compression") if not point.units.any() else point
         return point if np.isinf(polished.violation) else polished

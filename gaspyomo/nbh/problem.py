@@ -91,11 +91,25 @@ class Problem:
         """The fixed loss of each pipe, in bar."""
         return np.array([pipe.loss or 0.0 for pipe in self.network.pipes])
 
+    @property
+    def flexible(self) -> Array:
+        """A mask of the nodes whose supply is a choice."""
+        return self.supply_min < self.supply_max
+
+    @property
+    def fixed_supply(self) -> Array:
+        """Each node's supply, or 0 where that is a choice."""
+        return np.where(self.flexible, 0.0, self.supply_min)
+
+    @cached_property
+    def height(self) -> Array:
+        """Of each node, in m."""
+        return np.array([node.height for node in self.network.nodes])
+
     @cached_property
     def climb(self) -> Array:
         """The two factors of `Gas.climb` for each pipe: 2 × pipes."""
-        height = np.array([node.height for node in self.network.nodes])
-        rises = height[self.pipe_ends[1]] - height[self.pipe_ends[0]]
+        rises = self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]]
         return np.array([self.network.gas.climb(rise) for rise in rises.tolist()]).reshape(-1, 2).T
 
     @property

@@ -64,9 +64,6 @@ class Arcs:
         (other := copy(self))._cells = self._cells.copy()
         return other
 
-    def has_friction(self, arc: int) -> bool:
-        return arc < self.pipes and self.k[arc] > 0
-
     def modes(self, arc: int) -> list[int]:
         """Return the modes that the problem allows."""
         return [BYPASS] if arc < self.pipes else np.flatnonzero(self.problem.allowed[arc - self.pipes]).tolist()

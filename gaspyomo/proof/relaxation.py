@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.nbh.contraction import FIXED, Contraction
+from gaspyomo.nbh.contraction import Contraction
 from gaspyomo.nbh.frame import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, Frame, Limits
 from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array
 from gaspyomo.network.gas import pressure_loss
@@ -21,15 +21,14 @@ class Relaxation:
 
     def __init__(self, limits: Limits, contraction: Contraction) -> None:
         self.frame, problem = Frame(limits, contraction), limits.problem
-        height = np.array([node.height for node in problem.network.nodes])
+        height = problem.height
         self.gauge = np.array([problem.network.gas.climb(each)[0] for each in (height - height.mean()).tolist()])
-        varying = contraction.flow.variable[: len(contraction.k)] != FIXED
-        self.pipes = np.flatnonzero((contraction.k > 0) & varying)
+        self.pipes = contraction.curved_pipes
         self._energy = self.frame.program.rows(-np.inf, 0.0)
         self._add_pipes()
         self._add_ratios()
         self._add_stations()
-        self._add_energy(varying)
+        self._add_energy(contraction.varying)
 
     def _add_pipes(self) -> None:
         """A parabola over one step is a mixture of its two ends and the point where their tangents meet.
@@ -41,7 +40,7 @@ class Relaxation:
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
         low, high = frame.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
-        self.weights = weights = program.columns(0, np.ones(steps.shape))
+        weights = program.columns(0, np.ones(steps.shape))
         program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
         program.add(program.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
 
@@ -69,7 +68,7 @@ class Relaxation:
     def _add_stations(self) -> None:
         frame, program, count = self.frame, self.frame.program, self.frame.limits.problem.stations
         on, running, boxes = frame.mode[:count, ACTIVE], frame.running, frame.limits.boxes[:, :, :count, ACTIVE].clip(0)
-        sides = boxes[:RATIO] ** np.array([2, 2, 1])[:, None, None]
+        sides = frame.limits.running
         program.rows(0, np.inf, (running, 1), (on, -sides[:, 0]))
         program.rows(-np.inf, 0, (running, 1), (on, -sides[:, 1]))
         program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -(boxes[RATIO, 0] ** 2)))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaspyomo.nbh.contraction import FIXED
 from gaspyomo.nbh.frame import FLOW, RATIO, Frame, Limits
 from gaspyomo.nbh.milp.drops import add_drops
 from gaspyomo.nbh.milp.samples import Sampler, Samples
@@ -48,7 +47,7 @@ class Approximation:
         most = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
         boxes[FLOW] = boxes[FLOW].clip(-most, most).round(6)
         self.limits = replace(limits, flow=limits.flow.clip(-most, most).round(6), boxes=boxes)
-        self._pipes = np.flatnonzero((contraction.k > 0) & (contraction.flow.variable[: len(contraction.k)] != FIXED))
+        self._pipes = contraction.curved_pipes
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
         self._level = limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0) ** 2 + 1.0
         self._softness = np.bincount(self._curve, contraction.k[self._pipes] / self._level)
