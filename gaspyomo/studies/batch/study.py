@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+VALID_SINCE = "0.1.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
 AHEAD = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
 REVIEW = 5.0  # seconds between writing the summary, and between counting the workers
 TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
@@ -130,7 +131,7 @@ class Study:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
         self._terms = fingerprint(
-            __version__, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
+            VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
         )
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" else None)

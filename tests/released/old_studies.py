@@ -1,0 +1,25 @@
+"""The studies whose folders earlier releases wrote into `studies/`."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import gaspyomo as gp
+from tests.cases import network
+from tests.studies.days import write_days
+
+
+def _days(folder):
+    return {"network": write_days(folder, {"monday": 200}), "scenarios": folder / "days"}
+
+
+def _table(folder):
+    rows = pd.DataFrame({"name": ["low"], "t p_min [bar]": [45]})
+    return {"network": network(), "scenarios": rows, "demand": [0.9], "outages": "cs", "time_limit": 20, "seed": 1}
+
+
+def _given(folder):
+    return {"network": {"yard": gp.read(Path(__file__).with_name("yard.json"))}, "diagnose": True, "gap": 0.01}
+
+
+STUDIES = {"days": _days, "table": _table, "given": _given}
