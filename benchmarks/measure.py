@@ -53,8 +53,8 @@ def measure(
 
 
 def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None, gap: float | None, seed: int) -> Run:
-    from gaspyomo.solvers.answer import Settings
-    from gaspyomo.solvers.solve import solve_with_history
+    from gaspyomo.solvers.registry import solve_with_history
+    from gaspyomo.view.answer import Settings
 
     started = time.perf_counter()
     try:

@@ -9,11 +9,11 @@ import numpy as np
 
 from gaspyomo.bound.stations import Running
 from gaspyomo.bound.terms import TINY, Affine, Prices, least_in_cone, least_product, ratios_in
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array
-from gaspyomo.network.gas import pressure_loss
-from gaspyomo.network.losses import smooth_size
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.physics.losses import smooth_size
 from gaspyomo.proof.arcs import Arcs
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
 
 Boxes = Sequence[Interval]
 Way = tuple[int, Array, Array, Array]  # a mode, the boxes that allow it, and for each the units and the least cost

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.bound.highest import Highest
-from gaspyomo.nbh.problem import Array
-from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.physics.gas import Gas
 from gaspyomo.proof.cells import Enclosure, enclose
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import Array
 
 CELLS = 2**16  # that cover a map
 GRID, LINE = (256, 64), (4096,)  # bins of intake and head, and of intake alone

@@ -4,11 +4,11 @@ import numpy as np
 
 from gaspyomo.bound.stations import Running
 from gaspyomo.bound.terms import least_product
-from gaspyomo.nbh.problem import ACTIVE, Array, Problem, Tariff
 from gaspyomo.proof.arcs import GIVE
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.relaxation import Relaxation
+from gaspyomo.reduced.problem import ACTIVE, Array, Problem, Tariff
 
 CELLS = 20, 20, 12  # of the two squared pressures and the flow
 FITTED = 0.1, 0.4, 1.0  # a plane is fitted to each of these shares of the cells, the cheapest first

@@ -4,9 +4,9 @@ import numpy as np
 
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.tables import Pieces, Tables
-from gaspyomo.nbh.contraction import FIXED
-from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.contraction import FIXED
+from gaspyomo.reduced.problem import Array
 
 PRESSURE_WEIGHT, FLOW_WEIGHT = 1.5, 0.75  # of a relative change in squared pressure, and in flow
 NARROWEST = 1e-6  # relative

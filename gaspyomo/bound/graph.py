@@ -13,11 +13,11 @@ from gaspyomo.bound.arcs import LinkTerm, PipeTerm
 from gaspyomo.bound.stations import Running
 from gaspyomo.bound.terms import Affine, Prices, Term, least_product
 from gaspyomo.bound.variables import Variables
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.contraction import FIXED, Flow
-from gaspyomo.nbh.problem import ACTIVE, Array, Tariff
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.proof.propagation import Ranges
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.contraction import FIXED, Flow
+from gaspyomo.reduced.problem import ACTIVE, Array, Tariff
 
 MOST_FLOWS = 3  # that vary at one junction; its table has a dimension for each
 MOST_PAIRED = 12  # flows among which the best two to put together are looked for

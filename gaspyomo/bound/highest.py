@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import Array
 
 
 class Highest:

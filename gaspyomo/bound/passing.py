@@ -12,8 +12,8 @@ import numpy as np
 
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.tables import Tables
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import Array
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import Array
 
 Cells = dict[int, Array]  # by variable
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaspyomo.bound.arcs import LinkTerm
 from gaspyomo.bound.tables import Tables
-from gaspyomo.nbh.problem import ACTIVE, CLOSED, Array, Point
+from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array, Point
 
 
 def point_of(tables: Tables, chosen: Mapping[int, dict[int, Array]]) -> Point:

@@ -12,11 +12,12 @@ from gaspyomo.bound.passing import Passing, Tour
 from gaspyomo.bound.points import point_of
 from gaspyomo.bound.tables import Tables
 from gaspyomo.bound.terms import Prices
-from gaspyomo.nbh import clock, descent
-from gaspyomo.nbh.problem import Array, Point, Tariff
+from gaspyomo.nbh import descent
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.arcs import GIVE
 from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import Array, Point, Tariff
 
 logger = logging.getLogger(__name__)
 

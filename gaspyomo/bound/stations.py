@@ -9,12 +9,12 @@ import numpy as np
 
 from gaspyomo.bound.charts import Chart, chart_of
 from gaspyomo.bound.terms import TINY, least_in_cone, least_product, ratios_in
-from gaspyomo.nbh.problem import Array, Problem
-from gaspyomo.network.compressors import Compressor, polynomial
-from gaspyomo.network.configurations import Configuration
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.physics.compressors import Compressor, polynomial
+from gaspyomo.physics.configurations import Configuration
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import Array, Problem
 
 AT_ONCE = 6  # unit counts
 

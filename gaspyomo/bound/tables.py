@@ -10,10 +10,10 @@ import numpy as np
 from gaspyomo.bound.arcs import LinkTerm
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.terms import Prices, Term
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.contraction import FIXED
-from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.contraction import FIXED
+from gaspyomo.reduced.problem import Array
 
 BLOCK = 2**14  # boxes that are priced at once, so that the work stays in the processor's cache
 STRICT: dict[str, Any] = {"all": "ignore", "invalid": "raise"}  # a NaN would fail a test, and so drop a box unproven

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable
 
 from gaspyomo.bound.costs import Costs
-from gaspyomo.nbh import switching
-from gaspyomo.nbh.problem import Tariff
+from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.propagation import Ranges
 from gaspyomo.proof.prover import polish
+from gaspyomo.reduced.problem import Tariff
 
 logger = logging.getLogger(__name__)
 

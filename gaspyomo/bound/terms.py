@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gaspyomo.nbh.problem import Array
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import Array
 
 TINY = 1e-30
 

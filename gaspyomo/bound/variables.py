@@ -3,9 +3,9 @@
 import numpy as np
 
 from gaspyomo.bound.terms import Affine
-from gaspyomo.nbh.contraction import FIXED, Contraction, Flow
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.proof.propagation import Ranges
+from gaspyomo.reduced.contraction import FIXED, Contraction, Flow
 
 
 class Variables:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from gaspyomo import __version__
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.errors import InputError
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 CASE_HELP = (

@@ -6,10 +6,10 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.io.files import require_writable
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import require_writable
 from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.scenarios import MOST_SCENARIOS
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 
 WORDS = ("decisions",)  # conventions whose value is no number

@@ -6,6 +6,10 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.files import require_writable, suffix_of
+from gaspyomo.base.sheets import require_folder, write_csv
 from gaspyomo.cli import INTERRUPTED
 from gaspyomo.cli.arguments import (
     case_path,
@@ -17,14 +21,10 @@ from gaspyomo.cli.arguments import (
     solver_option,
 )
 from gaspyomo.cli.summary import comparison, study, summary
-from gaspyomo.io.files import require_writable, suffix_of
-from gaspyomo.io.saved import read_unchecked
+from gaspyomo.io.results import read_unchecked
 from gaspyomo.io.scenarios import TABLE_FILES
 from gaspyomo.io.scenarios.output import require_apart
-from gaspyomo.io.sheets import require_folder, write_csv
 from gaspyomo.io.writing import WRITERS
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import InputError, within
 
 MOST_FAULTS = 20
 
@@ -34,7 +34,7 @@ def solve(options: Namespace) -> int:
     if options.output is not None:
         require_output(options)
     if options.nl is not None:
-        from gaspyomo.solvers.handover import nl_paths
+        from gaspyomo.solvers.warm_start import nl_paths
 
         nl_paths(options.nl)
     if options.report is not None:
@@ -140,7 +140,7 @@ def convert(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    from gaspyomo.solvers.check import check  # `convert` needs no Pyomo
+    from gaspyomo.view.check import check
 
     network, result = read_case(options), read_unchecked(Path(options.result))
     if result.status not in ("feasible", "optimal"):

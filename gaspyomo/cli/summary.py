@@ -4,11 +4,11 @@ import os
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from gaspyomo.io.result import Result, Rows, columns_of, dearest, facts, rows
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import some
 from gaspyomo.io.scenarios.output import SUMMARY
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import some
 from gaspyomo.network.network import Network
+from gaspyomo.results.result import Result, Rows, columns_of, dearest, facts, rows
 
 if TYPE_CHECKING:
     import pandas as pd

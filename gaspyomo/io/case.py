@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io import limits
-from gaspyomo.io.files import content_of, write_json
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import brief, parse, unparse
+from gaspyomo.base.files import content_of, write_json
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import brief, parse, unparse
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row, to_row
+from gaspyomo.physics.gas import Gas
 
 FORMAT, VERSION = "gaspyomo-case", 1
 _KEYS = ("name", "cost", "gas", *NOUNS)

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from gaspyomo.io import limits
-from gaspyomo.io.files import read_bytes, suffix_of
-from gaspyomo.network.errors import InputError, within
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.files import read_bytes, suffix_of
 
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 

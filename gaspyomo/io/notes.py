@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import some
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import some
 
 logger = logging.getLogger(__name__)
 

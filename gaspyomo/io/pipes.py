@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS, Pipe
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.gas import Gas, equivalent_roughness, friction_factor
+from gaspyomo.physics.gas import Gas, equivalent_roughness, friction_factor
 
 USUAL_FRICTION = 0.008
 

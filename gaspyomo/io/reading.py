@@ -6,15 +6,15 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.files import PathLike, parse_json, read_bytes, suffix_of
 from gaspyomo.io import gaslib, matgas, pandapipes, tables
 from gaspyomo.io.case import read_case, to_network
-from gaspyomo.io.files import PathLike, parse_json, read_bytes, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.text import decode, require_encoding
-from gaspyomo.network.errors import InputError, suggestion, within
 from gaspyomo.network.network import Network
-from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.network.plausibility import warn_of_slips
 
 REFUSED = {
     **dict.fromkeys(

@@ -3,9 +3,9 @@
 import codecs
 import re
 
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
 from gaspyomo.io.notes import note
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.fields import brief
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

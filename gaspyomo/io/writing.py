@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from gaspyomo.base.files import PathLike, suffix_of
 from gaspyomo.io import matgas, tables
 from gaspyomo.io.case import write_case
-from gaspyomo.io.files import PathLike, suffix_of
 from gaspyomo.io.notes import reporting
 from gaspyomo.network.network import Network, require_network
 

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.model.balance import add_balance
 from gaspyomo.model.cost import add_cost
 from gaspyomo.model.decisions import add_decisions
@@ -12,7 +13,6 @@ from gaspyomo.model.regulators import add_regulators, add_valves
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 
 

@@ -4,14 +4,14 @@ import math
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.links import is_in, suction
 from gaspyomo.model.maps import MACHINES, Running, add_map_rows, add_map_variables
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.configurations import Configuration, Machine
 from gaspyomo.network.elements import Station
-from gaspyomo.network.fields import Value
 from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.physics.configurations import Configuration, Machine
 
 
 def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> None:

@@ -2,15 +2,15 @@
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.fields import Value
 from gaspyomo.model.configurations import machines
 from gaspyomo.model.maps import Running
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import running
-from gaspyomo.network.costs import COSTS, Duty
 from gaspyomo.network.elements import Station
-from gaspyomo.network.fields import Value
 from gaspyomo.network.network import Network
+from gaspyomo.physics.costs import COSTS, Duty
 
 
 def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:

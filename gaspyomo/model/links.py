@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_range, add_variable
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Control, Link
-from gaspyomo.network.fields import Value
 from gaspyomo.network.network import Network
 
 

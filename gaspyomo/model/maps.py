@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.network.fields import Value
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.physics.gas import Gas
 
 SAFE_EFFICIENCY = 0.2
 """A map whose efficiency falls below this outside its domain gets a bounded variable for it, since

@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 
 from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.gas import pressure_loss
-from gaspyomo.network.losses import smooth_size
 from gaspyomo.network.network import Network
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.physics.losses import smooth_size
 
 
 def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:

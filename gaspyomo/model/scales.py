@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from gaspyomo.network.compressors import Compressor
 from gaspyomo.network.elements import Arc
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.gas import Gas
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaspyomo.dp.charts import Charted, Exact
+from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import moves
-from gaspyomo.nbh.cycles import Cycle
-from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
-from gaspyomo.nbh.running import Charted, Exact
 from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.reduced.cycles import Cycle
+from gaspyomo.reduced.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
 
 logger = logging.getLogger(__name__)
 

@@ -8,17 +8,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from gaspyomo.nbh import judging
-from gaspyomo.nbh.cycles import CycleFinder
-from gaspyomo.nbh.decisions import combinations
+from gaspyomo.base.errors import InputError
+from gaspyomo.dp.charts import Exact
+from gaspyomo.dp.pressures import Round
+from gaspyomo.nbh import nlp_moves
 from gaspyomo.nbh.descent import settle
-from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
-from gaspyomo.nbh.reduction import Reduction
-from gaspyomo.nbh.running import Exact
 from gaspyomo.nbh.search import DESCENT_WORK, descend
 from gaspyomo.nbh.state import Search
-from gaspyomo.network.errors import InputError
+from gaspyomo.reduced.cycles import CycleFinder
+from gaspyomo.reduced.decisions import combinations
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.reduced.reduction import Reduction
 
 MOST_COMBINATIONS = 256  # of the decisions that the fixed flows leave
 ROUNDS = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)
@@ -65,7 +65,7 @@ def best_for_flows(search: Search, point: Point) -> None:
         if search.best.feasible:
             descend(search, point, DESCENT_WORK)
         if search.problem.partial:
-            judging.improve(search, effort=1.0)
+            nlp_moves.improve(search, effort=1.0)
 
 
 def _reduction(problem: Problem) -> Reduction:

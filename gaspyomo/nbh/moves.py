@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gaspyomo.nbh.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.nbh.dp import Outcome, Round
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Trials
-from gaspyomo.nbh.running import Charted, Exact
+from gaspyomo.dp.charts import Charted, Exact
+from gaspyomo.dp.pressures import Outcome, Round
 from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Trials
 
 REGION = 24  # supernodes that a move frees
 REGION_LINKS = 64  # that one move varies; each is a trial or two

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaspyomo.base.errors import InputError
+from gaspyomo.dp.charts import Exact
+from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import starts
-from gaspyomo.nbh.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.nbh.dp import Round
-from gaspyomo.nbh.problem import Array, Freedom, Point, Trials
-from gaspyomo.nbh.running import Exact
 from gaspyomo.nbh.state import Search
-from gaspyomo.network.errors import InputError
+from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
+from gaspyomo.reduced.problem import Array, Freedom, Point, Trials
 
 logger = logging.getLogger(__name__)
 

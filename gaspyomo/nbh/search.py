@@ -8,11 +8,12 @@ from itertools import chain
 
 import numpy as np
 
-from gaspyomo.nbh import blending, descent, judging, kicks, moves, starts, switching
-from gaspyomo.nbh.decisions import combinations
+from gaspyomo.nbh import descent, moves, nlp_moves, perturbation, starts
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.problem import Point
+from gaspyomo.nbh.modes import relaxation, switching
 from gaspyomo.nbh.state import WORTHWHILE, OutOfWork, Search
+from gaspyomo.reduced.decisions import combinations
+from gaspyomo.reduced.problem import Point
 
 # At effort 1. Work is counted, not timed (see `Search.work`), so that a seed gives one answer.
 DESCENT_WORK, EXPLORING_WORK, EXCHANGE_WORK = 250, 450, 600
@@ -131,9 +132,9 @@ def _improve_decided(search: Search, effort: float) -> None:
 
 def _improve(search: Search, root: Point, effort: float) -> None:
     (_with_modes if search.problem.switchable.any() else _without_modes)(search, root, effort)
-    judging.turn_fixed_losses(search)
+    nlp_moves.turn_fixed_losses(search)
     if search.problem.partial:
-        judging.improve(search, effort)
+        nlp_moves.improve(search, effort)
 
 
 def nbh_again(search: Search, full_work: float) -> None:
@@ -143,7 +144,7 @@ def nbh_again(search: Search, full_work: float) -> None:
         for step in chain(_flips(search), _pushes(search)):
             step()
         if search.problem.partial:
-            judging.branch_regions(search, judging.SOLVES_PER_SWITCH, enough)
+            nlp_moves.branch_regions(search, nlp_moves.SOLVES_PER_SWITCH, enough)
         if search.problem.switchable.any():
             switching.switch_loops(search, enough)
             _explore(search, MOST_KICKS, enough)
@@ -177,8 +178,8 @@ def _with_modes(search: Search, root: Point, effort: float) -> None:
         switching.exchange(search, EXCHANGE_WORK * effort)
     while len(root.mode) <= moves.REGION and search.best.feasible and not search.problem.partial:
         before = search.best
-        judging.switch_each(search, search.work + DESCENT_WORK * effort)
-        judging.switch_all(search)
+        nlp_moves.switch_each(search, search.work + DESCENT_WORK * effort)
+        nlp_moves.switch_all(search)
         if not search.best.gains_on(before, WORTHWHILE):
             return
         descend(search, root, DESCENT_WORK * effort / 3)
@@ -225,9 +226,9 @@ def _explore(search: Search, patience: float, enough: float) -> None:
     while idle < patience and search.work < enough:
         before = search.best
         if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
-            idle += kicks.excursion(search)
+            idle += perturbation.excursion(search)
         elif search.rng.random() < 0.1:
-            blending.from_blend(search, before, turning=0.25)
+            relaxation.from_blend(search, before, turning=0.25)
             idle += 4
         else:
             switching.switch_several(search)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh import blending, passive, switching
 from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
+from gaspyomo.nbh.modes import no_compression, relaxation, switching
 from gaspyomo.nbh.state import Search
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
 
 
 def from_model(search: Search) -> None:
@@ -45,12 +45,12 @@ def first_points(search: Search) -> Point:
         _without_lift(search)
         return _from_all_active(search)
     idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
-    idle = passive.without_compression(search, idle)
+    idle = no_compression.without_compression(search, idle)
     if switching.is_meshed(search):  # all active would short-circuit itself, so it is the last resort
-        relaxed = blending.from_blend(search, idle)
+        relaxed = relaxation.from_blend(search, idle)
         return relaxed if search.best.feasible else _from_all_active(search)
     root = _from_all_active(search)  # the quickest way to a first point
-    blending.from_blend(search, idle)
+    relaxation.from_blend(search, idle)
     return root
 
 

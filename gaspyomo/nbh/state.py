@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.nbh.clock import OutOfTime
-from gaspyomo.nbh.cycles import CycleFinder
-from gaspyomo.nbh.decisions import Group
-from gaspyomo.nbh.dp import Outcome, PressureDp, Round
-from gaspyomo.nbh.frame import Limits
-from gaspyomo.nbh.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
-from gaspyomo.nbh.reduction import Reduction
-from gaspyomo.nbh.rules import Surcharges
+from gaspyomo.dp.lagrangian import Surcharges
+from gaspyomo.dp.pressures import Outcome, PressureDp, Round
+from gaspyomo.reduced.clock import OutOfTime
+from gaspyomo.reduced.cycles import CycleFinder
+from gaspyomo.reduced.decisions import Group
+from gaspyomo.reduced.linear_frame import Limits
+from gaspyomo.reduced.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
+from gaspyomo.reduced.reduction import Reduction
 
 logger = logging.getLogger(__name__)
 

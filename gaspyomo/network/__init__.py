@@ -1,1 +1,1 @@
-"""Network data, its validation, and the physics of gas and compressors. No Pyomo."""
+"""A network's elements, their validation, and ways to build and vary it. No Pyomo."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import networkx as nx
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Node
-from gaspyomo.network.errors import InputError
 
 if TYPE_CHECKING:
     from gaspyomo.network.network import Network

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import brief, parse, unparse
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import Network, require_network
+from gaspyomo.network.plausibility import warn_of_slips
 from gaspyomo.network.rows import NOUNS, from_row, typed_row
-from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.physics.gas import Gas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,7 +119,7 @@ class NetworkBuilder:
         Returns:
             The points with `head_error` and `efficiency_error`: by what share the map is above each.
         """
-        from gaspyomo.network.fitting import fit  # pandas is slow to import
+        from gaspyomo.physics.fitting import fit
 
         with within(f"compressor type {brief(id)}"):
             keys, errors = fit(points, kind, str(id))

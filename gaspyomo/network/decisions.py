@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import PlainValidator
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import Id, Record, brief
 from gaspyomo.network.elements import Link
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import Id, Record, brief
 
 MODES = "active", "bypass", "open", "closed"
 DIRECTIONS = {"forward": 1, "backward": -1}

@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from gaspyomo.network.configurations import MOST_UNITS, Configurations
-from gaspyomo.network.errors import InputError, require_ordered
-from gaspyomo.network.fields import Count, Id, NonNegative, Number, Positive, Record
-from gaspyomo.network.gas import Gas, friction_factor
-from gaspyomo.network.losses import Loss
+from gaspyomo.base.errors import InputError, require_ordered
+from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record
+from gaspyomo.physics.configurations import MOST_UNITS, Configurations
+from gaspyomo.physics.gas import Gas, friction_factor
+from gaspyomo.physics.losses import Loss
 
 LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gaspyomo.network.compressors import CubicCompressor
+from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Node, Pipe, Station
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import Network
-from gaspyomo.network.operation import operate
+from gaspyomo.physics.compressors import CubicCompressor
+from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.operation import operate
 
 GAS = Gas(gas_constant=458.4, temperature=288.7, compressibility=0.95, isentropic_exponent=1.287)
 P_MIN, P_MAX = 35.0, 72.0  # bar

@@ -9,10 +9,10 @@ from typing import Any
 
 import networkx as nx
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import brief, unparse
 from gaspyomo.network.builder import NetworkBuilder
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import brief, unparse
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import to_row
 

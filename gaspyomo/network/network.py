@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.network import overview, variations
-from gaspyomo.network.compressors import Compressor
-from gaspyomo.network.costs import COSTS
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.costs import COSTS
+from gaspyomo.physics.gas import Gas
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.network.errors import InputError, suggestion
-from gaspyomo.network.fields import brief
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.fields import brief
 from gaspyomo.network.network import Network
 
 ARCS = "stations", "pipes", "regulators", "valves"

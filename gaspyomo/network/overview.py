@@ -4,9 +4,9 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.network.display import counted, heading, html_facts
+from gaspyomo.base.display import counted, heading, html_facts
+from gaspyomo.base.fields import FILE_KEYS
 from gaspyomo.network.elements import TABLES, Link, Node, Station
-from gaspyomo.network.fields import FILE_KEYS
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 
 if TYPE_CHECKING:

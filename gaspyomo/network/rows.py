@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
-from gaspyomo.network.compressors import KINDS, Compressor
-from gaspyomo.network.configurations import Configuration, as_plain
 from gaspyomo.network.elements import TABLES, Pipe
-from gaspyomo.network.errors import InputError, suggestion
-from gaspyomo.network.fields import FILE_KEYS, brief, parse, unparse
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.compressors import KINDS, Compressor
+from gaspyomo.physics.configurations import Configuration, as_plain
+from gaspyomo.physics.gas import Gas
 
 NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}
 NOUNS["decision_groups"] = decisions.DecisionGroup.noun

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
 from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import Arc, Node, Pipe, Station
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import brief
+from gaspyomo.network.plausibility import warn_of_slips
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
-from gaspyomo.network.slips import warn_of_slips
 
 if TYPE_CHECKING:
     from gaspyomo.network.network import Network

@@ -7,13 +7,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from gaspyomo.io.diagnosis import Diagnosis, bottlenecks
-from gaspyomo.network.changes import Change
-from gaspyomo.network.display import UNITS
+from gaspyomo.base.display import UNITS
 from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import RED
 from gaspyomo.plot.labels import Label
 from gaspyomo.plot.sketch import Sketch
+from gaspyomo.results.changes import Change
+from gaspyomo.results.diagnosis import Diagnosis, bottlenecks
 
 BLUE = "#0060a0"
 REMEDIES, CHANGES = 3, 3  # that are marked, and of each the largest

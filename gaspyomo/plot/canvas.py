@@ -9,8 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import InputError
 
 # Okabe and Ito's colours, which survive colour blindness. Nothing is told apart by colour alone.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7"

@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from gaspyomo.nbh.problem import Array
-from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.network.costs import shaft_power
-from gaspyomo.network.display import counted
+from gaspyomo.base.display import counted
+from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.network.elements import Station
-from gaspyomo.network.errors import InputError, suggestion
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import compressor_type
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.physics.costs import shaft_power
+from gaspyomo.physics.gas import Gas
 from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, axes, frame, legend, short
+from gaspyomo.plot.data import Source, Subject
 from gaspyomo.plot.labels import Label, add_labels
-from gaspyomo.plot.subject import Source, Subject
+from gaspyomo.reduced.problem import Array
 
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.62, 64)))
 NAMED = 20  # operating points

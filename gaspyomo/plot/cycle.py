@@ -6,11 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 from matplotlib.axes import Axes
 
-from gaspyomo.network.display import cycle_name
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.display import cycle_name
+from gaspyomo.base.errors import InputError
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, SKY, axes, frame, full_numbers, legend
 from gaspyomo.solvers.run import cost_unit
-from gaspyomo.studies.pushing import push_round
+from gaspyomo.studies.cycle_cost import push_round
 
 STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (SKY, "v"), (DARK, "P")
 

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gaspyomo.io.result import Result, facts, timed_gains
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.errors import InputError
 from gaspyomo.plot.canvas import (
     BLUE,
     DARK,
@@ -21,6 +20,7 @@ from gaspyomo.plot.canvas import (
     legend,
     short,
 )
+from gaspyomo.results.result import Result, facts, timed_gains
 
 STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (RED, "v"), (SKY, "P"), (DARK, "X"), (GREY, "*")
 

@@ -10,13 +10,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from gaspyomo.io.result import facts
-from gaspyomo.nbh.problem import Array
 from gaspyomo.plot.bottlenecks import mark
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
+from gaspyomo.plot.data import Source, Subject
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.sketch import Sketch
-from gaspyomo.plot.subject import Source, Subject
+from gaspyomo.reduced.problem import Array
+from gaspyomo.results.result import facts
 
 NODES = {1: ("source", "^", 10), -1: ("delivery", "s", 7), 0: ("", "o", 5.5)}  # by the supply's sign; size in points
 LINKS = {"station": ("o", "X", 10), "regulator": ("D", "P", 7.5), "valve": ("p", "x", 8)}  # marker, when closed, size

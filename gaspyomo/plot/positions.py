@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from gaspyomo.nbh.problem import Array
+from gaspyomo.reduced.problem import Array
 
 ENOUGH = 0.7  # the share of nodes whose coordinates make a map
 PIVOTS, SWEEPS = 150, 120

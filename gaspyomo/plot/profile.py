@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Pipe
-from gaspyomo.network.errors import InputError
 from gaspyomo.plot.canvas import BLUE, DARK, FAINT, GREY, RED, axes, frame, legend, short
+from gaspyomo.plot.data import Source, Subject
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.route import find_route
-from gaspyomo.plot.subject import Source, Subject
 
 STYLES = {
     "pipe": (BLUE, "-", 2),

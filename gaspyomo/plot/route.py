@@ -6,10 +6,10 @@ from typing import Any
 
 import networkx as nx
 
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.fields import brief
 from gaspyomo.network.elements import Arc
-from gaspyomo.network.errors import InputError, suggestion
-from gaspyomo.network.fields import brief
-from gaspyomo.plot.subject import Subject
+from gaspyomo.plot.data import Subject
 
 FLOWING = 1e-4  # kg/s
 UPSTREAM, CLOSED = 1e3, 1e6  # what such a step counts as, where one with the flow counts 1

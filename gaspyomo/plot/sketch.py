@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import Array
 from gaspyomo.network.network import Network
 from gaspyomo.plot.positions import positions
+from gaspyomo.reduced.problem import Array
 
 ARROW_CELLS = 22  # across a large map, with one arrow in each
 SMALL = 50  # nodes

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.errors import InputError
 from gaspyomo.plot.canvas import BLUE, GREY, LIGHT, LITERAL, ORANGE, axes, frame, legend, short
 
 BEST = 1e-4  # a gap that counts as none

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gaspyomo.network.errors import InputError, suggestion
+from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.plot.canvas import BLUE, GREY, LITERAL, ORANGE, RED, axes, frame, full_numbers, legend, short
 
 ALL_NAMED, SOME_NAMED, FEW = 40, 8, 100  # scenarios

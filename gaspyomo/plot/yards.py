@@ -7,11 +7,11 @@ from typing import Any
 import networkx as nx
 from matplotlib.axes import Axes
 
-from gaspyomo.io.result import Result, rows
 from gaspyomo.network.network import Network, decisions_of
 from gaspyomo.plot.canvas import LITERAL, short
+from gaspyomo.plot.data import Subject
 from gaspyomo.plot.network import network_map
-from gaspyomo.plot.subject import Subject
+from gaspyomo.results.result import Result, rows
 
 REACH = 3  # pipes: links that are joined by no more are drawn with them
 FEW_LINKS, MOST_LINKS = 3, 40

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.network.elements import Arc, Control, Regulator
-from gaspyomo.network.losses import smooth_size
+from gaspyomo.physics.losses import smooth_size
 from gaspyomo.proof import cells
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 
 GIVE = 1e-5  # relative; every limit is this much wider here, so that no point within the tolerance is lost
 NO_PRESSURE = 1e-6  # bar

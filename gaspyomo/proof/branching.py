@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import ACTIVE, Array, Point
 from gaspyomo.proof.certificates import GIVE, Certified, Least
 from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.misses import EXACT, NEAR, Misses
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.relaxation import Relaxation
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import ACTIVE, Array, Point
 
 logger = logging.getLogger(__name__)
 

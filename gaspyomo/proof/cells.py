@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.problem import Array, Problem
-from gaspyomo.network.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.network.gas import Gas
 from gaspyomo.network.network import compressor_type
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
+from gaspyomo.physics.gas import Gas
 from gaspyomo.proof.intervals import Interval
+from gaspyomo.reduced.problem import Array, Problem
 
 SPEEDS, LOADS, PARTS = 64, 64, 4  # cells; each is bounded in PARTS × PARTS, since intervals overstate less there
 MOST_COUNTS = 12  # more unit counts than this share cells

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.linear import Highs, Program
-from gaspyomo.nbh.problem import Array
+from gaspyomo.reduced.linear import Highs, Program
+from gaspyomo.reduced.problem import Array
 
 GIVE = 2e-7  # each row is widened by this share of the most that its terms add up to: far more than any rounding error
 ROUNDING = 1e-12  # of the sizes of all terms in a bound, taken off it

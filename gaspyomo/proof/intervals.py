@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from gaspyomo.network.fields import Value
+from gaspyomo.base.fields import Value
 
 
 @dataclass(frozen=True)

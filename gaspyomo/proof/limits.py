@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gaspyomo.nbh.frame import BACKWARD, FORWARD, STILL, Limits
-from gaspyomo.nbh.problem import BYPASS
-from gaspyomo.network.losses import TRICKLE
+from gaspyomo.physics.losses import TRICKLE
 from gaspyomo.proof.arcs import Box
 from gaspyomo.proof.propagation import Ranges
+from gaspyomo.reduced.linear_frame import BACKWARD, FORWARD, STILL, Limits
+from gaspyomo.reduced.problem import BYPASS
 
 WHOLE = 10 * TRICKLE  # from this flow on, a fixed loss is as good as whole
 

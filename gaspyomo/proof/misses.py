@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from gaspyomo.nbh.problem import BYPASS, CLOSED, Array
-from gaspyomo.network.gas import pressure_loss
-from gaspyomo.network.losses import TRICKLE
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.physics.losses import TRICKLE
 from gaspyomo.proof.arcs import Box
 from gaspyomo.proof.propagation import Ranges
 from gaspyomo.proof.relaxation import Relaxation
+from gaspyomo.reduced.problem import BYPASS, CLOSED, Array
 
 EXACT = 4e-5  # an answer that misses no equation by more than this is as good as a point
 NEAR = 1e-2  # one that misses by less is worth a polish

@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import networkx as nx
 import numpy as np
 
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import BYPASS, CLOSED, Array, Problem
-from gaspyomo.network.errors import some
+from gaspyomo.base.errors import some
 from gaspyomo.proof.arcs import Arcs, Box, widened
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import BYPASS, CLOSED, Array, Problem
 
 VISITS = 40  # of each equation, on average; round a cycle, ranges can shrink for ever
 WORTH_A_VISIT = 2e-3  # of a range's width

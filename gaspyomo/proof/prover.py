@@ -4,14 +4,15 @@ import math
 import time
 from functools import cached_property
 
-from gaspyomo.nbh import clock, switching
-from gaspyomo.nbh.frame import Limits
-from gaspyomo.nbh.problem import Point, Problem
+from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.linear_frame import Limits
+from gaspyomo.reduced.problem import Point, Problem
 
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
 FEW_PARTS, SHORT_LOOK = 40, 0.25  # of the ranges, and of the time, in a short look

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gaspyomo.nbh.contraction import Contraction
-from gaspyomo.nbh.frame import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, Frame, Limits
-from gaspyomo.nbh.problem import ACTIVE, BYPASS, CLOSED, Array
-from gaspyomo.network.gas import pressure_loss
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.reduced.contraction import Contraction
+from gaspyomo.reduced.linear_frame import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, Frame, Limits
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
 
 STEPS = 6  # into which the range of a pipe's flow is cut
 

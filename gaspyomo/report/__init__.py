@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 
 from gaspyomo import plot
 from gaspyomo._version import __version__
-from gaspyomo.io.files import PathLike, require_writable, write_text
-from gaspyomo.io.result import COLUMNS, MACHINES, Result, columns_of, dearest, facts, machines, rows
+from gaspyomo.base import progress
+from gaspyomo.base.display import counted, escaped, html_table, printable
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import PathLike, require_writable, write_text
 from gaspyomo.network import overview
-from gaspyomo.network.display import counted, escaped, html_table, printable
-from gaspyomo.network.errors import InputError
+from gaspyomo.plot.data import Subject
 from gaspyomo.plot.sketch import SMALL, Sketch
-from gaspyomo.plot.subject import Subject
 from gaspyomo.plot.yards import yard_map, yards
-from gaspyomo.solvers import progress
+from gaspyomo.results.result import COLUMNS, MACHINES, Result, columns_of, dearest, facts, machines, rows
 
 FEW, MOST_MAPS = 4, 12
 OPEN_ROWS = 60  # a longer table starts folded

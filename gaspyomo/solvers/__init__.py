@@ -1,1 +1,1 @@
-"""The solvers as users call them: they read the model, run, verify, and write the point back."""
+"""The solvers as users call them: the plug-ins, and one solve from its start to a verified answer."""

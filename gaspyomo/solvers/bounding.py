@@ -9,17 +9,17 @@ from functools import partial
 
 import pyomo.environ as pyo
 
+from gaspyomo.base import progress
 from gaspyomo.bound.search import Bounding
 from gaspyomo.bound.targets import cells_say_nothing, raise_targets
-from gaspyomo.io.result import gap_between
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import Freedom
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.propagation import Infeasible, Ranges
-from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Answer, Method, Settings, trying, verified
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import Freedom
+from gaspyomo.results.result import gap_between
 from gaspyomo.solvers.heuristics import Job, solve_nbh
-from gaspyomo.solvers.prices import prices_at
+from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
+from gaspyomo.view.prices import prices_at
 
 logger = logging.getLogger(__name__)
 

@@ -11,26 +11,26 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.nbh import clock
+from gaspyomo.base import progress
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.nbh.paper import Steps, nbh_paper
-from gaspyomo.nbh.problem import Problem
 from gaspyomo.nbh.search import nbh, nbh_again
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Finished, Search
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.proof.prover import Prover
-from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Answer, Ending, Settings
-from gaspyomo.solvers.earlier import Earlier, Question
-from gaspyomo.solvers.edits import Edits
-from gaspyomo.solvers.layout import Layout, gas_block
-from gaspyomo.solvers.objective import Reading
-from gaspyomo.solvers.polisher import ModelPolisher
-from gaspyomo.solvers.start import hinted
-from gaspyomo.solvers.suffixes import Slopes
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import Problem
+from gaspyomo.solvers.memory import Earlier, Question
+from gaspyomo.view.answer import Answer, Ending, Settings
+from gaspyomo.view.edits import Edits
+from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.objective import Reading
+from gaspyomo.view.polisher import ModelPolisher
+from gaspyomo.view.start import hinted
 
 logger = logging.getLogger(__name__)
 

@@ -19,10 +19,10 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
 from gaspyomo._version import __version__
-from gaspyomo.network.display import printable
+from gaspyomo.base.display import printable
 
 if TYPE_CHECKING:
-    from gaspyomo.solvers.answer import Answer, Method, Settings
+    from gaspyomo.view.answer import Answer, Method, Settings
 
 logger = logging.getLogger("gaspyomo")
 
@@ -57,7 +57,7 @@ class _Loader(SolutionLoader):
         return ComponentMap((variable, costs[variable]) for variable in vars_to_load or costs if variable in costs)
 
     def load_import_suffixes(self) -> None:
-        from gaspyomo.solvers.suffixes import fill
+        from gaspyomo.nlp.suffixes import fill
 
         if self._answer.values is not None:
             self._collect_and_clear_import_suffixes()
@@ -83,9 +83,9 @@ class _Plugin(SolverBase):
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from gaspyomo.solvers.answer import Settings
-        from gaspyomo.solvers.progress import watching
+        from gaspyomo.base.progress import watching
         from gaspyomo.solvers.run import run
+        from gaspyomo.view.answer import Settings
 
         results, config = Results(), self.config(value=keywords, preserve_implicit=True)
         results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
@@ -116,8 +116,8 @@ class _Plugin(SolverBase):
         return results
 
     def _prepared(self, settings: "Settings", config: Any) -> tuple["Method", "Settings"]:
-        module, function = self.method.split(".")
-        return getattr(importlib.import_module(f"gaspyomo.solvers.{module}"), function), settings
+        module, function = self.method.rsplit(".", 1)
+        return getattr(importlib.import_module(f"gaspyomo.{module}"), function), settings
 
     def _cold(self, settings: "Settings") -> "Settings":
         return settings if settings.start is not None else replace(settings, start={})
@@ -147,11 +147,11 @@ class Nbh(_Plugin):
     CONFIG = _Plugin.CONFIG()
     CONFIG.declare("bound", ConfigValue(default=False, description="Prove a lower bound."))
     CONFIG.declare("gap", ConfigValue(description="The gap at which to stop, as a fraction. It implies `bound`."))
-    method = "heuristics.solve_nbh"
+    method = "solvers.heuristics.solve_nbh"
 
     def _prepared(self, settings: "Settings", config: Any) -> tuple["Method", "Settings"]:
-        from gaspyomo.solvers.answer import wanted_gap
         from gaspyomo.solvers.bounding import with_bound
+        from gaspyomo.view.answer import wanted_gap
 
         (method, _), options = super()._prepared(settings, config), dict(settings.options)
         gap = wanted_gap(*(options.pop(name, config[name]) for name in ("bound", "gap")))
@@ -161,13 +161,13 @@ class Nbh(_Plugin):
 class NbhPaper(_Plugin):
     """The heuristic as published, for a model from gaspyomo.build_model."""
 
-    method = "heuristics.solve_paper"
+    method = "solvers.heuristics.solve_paper"
 
 
 class GasDp(_Plugin):
     """The best pressures and unit counts for the fixed flows of a model from gaspyomo.build_model."""
 
-    method = "heuristics.solve_dp"
+    method = "solvers.heuristics.solve_dp"
 
     def _cold(self, settings: "Settings") -> "Settings":
         return settings  # the model's modes are part of the question
@@ -176,7 +176,7 @@ class GasDp(_Plugin):
 class GasIpopt(_Plugin):
     """Ipopt for any Pyomo model, with exact derivatives and no executable."""
 
-    method = "ipopt.solve_local"
+    method = "peers.ipopt.solve_local"
 
     def _cold(self, settings: "Settings") -> "Settings":
         return replace(settings, options={"warm_start_init_point": "no", **settings.options})

@@ -8,15 +8,16 @@ from itertools import islice
 
 import pyomo.environ as pyo
 
+from gaspyomo.base import progress
+from gaspyomo.base.errors import InputError
 from gaspyomo.model.record import built
-from gaspyomo.network.errors import InputError
+from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.terms import UnsupportedError
-from gaspyomo.solvers import progress, suffixes
-from gaspyomo.solvers.answer import Answer, Method, Settings, load, trying, verified
-from gaspyomo.solvers.conflicts import conflicts
-from gaspyomo.solvers.ipopt import slopes_here
-from gaspyomo.solvers.layout import gas_blocks
-from gaspyomo.solvers.start import start_values
+from gaspyomo.peers.ipopt import slopes_here
+from gaspyomo.view.answer import Answer, Method, Settings, load, trying, verified
+from gaspyomo.view.conflicts import conflicts
+from gaspyomo.view.layout import gas_blocks
+from gaspyomo.view.start import start_values
 
 logger = logging.getLogger(__name__)
 

@@ -11,22 +11,23 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
+from gaspyomo.base import progress
+from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.model import build_model
-from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.network import Network
+from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import forget
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import progress, suffixes
-from gaspyomo.solvers.answer import Answer, MissingSolver, Settings, trying, verified
-from gaspyomo.solvers.foreign import solve_foreign
-from gaspyomo.solvers.handover import warm_start
-from gaspyomo.solvers.ipopt import solve_local
-from gaspyomo.solvers.layout import Layout, gas_block
+from gaspyomo.peers.external import solve_foreign
+from gaspyomo.peers.ipopt import solve_local
+from gaspyomo.solvers.registry import SOLVERS, status_of
 from gaspyomo.solvers.run import claim, refusing, run
-from gaspyomo.solvers.solve import SOLVERS, status_of
-from gaspyomo.solvers.start import COLD, Start, start_values
+from gaspyomo.solvers.warm_start import warm_start
 from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
+from gaspyomo.view.answer import Answer, MissingSolver, Settings, trying, verified
+from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.start import COLD, Start, start_values
 
 logger = logging.getLogger(__name__)
 

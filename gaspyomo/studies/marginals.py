@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from gaspyomo.nbh.problem import CLOSED, Array
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import values
-from gaspyomo.solvers.edits import Edits
-from gaspyomo.solvers.ipopt import slopes_here
-from gaspyomo.solvers.layout import Layout, gas_block
+from gaspyomo.peers.ipopt import slopes_here
+from gaspyomo.reduced.problem import CLOSED, Array
 from gaspyomo.solvers.run import refusing
+from gaspyomo.view.edits import Edits
+from gaspyomo.view.layout import Layout, gas_block
 
 NEAR = 1e-4  # bar or kg/s: a limit this near binds
 LIMITS = {"station_p_in_min": 0, "regulator_p_in_min": 0, "station_p_out_max": 1, "regulator_p_out_max": 1}  # the end

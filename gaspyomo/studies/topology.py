@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import networkx as nx
 
-from gaspyomo.nbh.elimination import width_of
-from gaspyomo.network.display import counted, cycle_name, html_facts
+from gaspyomo.base.display import counted, cycle_name, html_facts
+from gaspyomo.dp.elimination import width_of
 from gaspyomo.network.network import Network, require_network
 
 Signs = dict[int, int]  # a cycle: 1 or −1 for each of its links, by number

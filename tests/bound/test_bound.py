@@ -11,7 +11,7 @@ from gaspyomo.cli import main
 from gaspyomo.proof.propagation import Ranges
 from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import bounding
-from gaspyomo.solvers.check import check
+from gaspyomo.view.check import check
 from tests.bound.test_validity import blind_bound
 from tests.cases import LINE_COST, SHARED, needs_shared, network, state
 from tests.proof.test_proofs import mesh

@@ -18,12 +18,12 @@ from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.highest import Highest
 from gaspyomo.bound.search import Bounding
 from gaspyomo.bound.terms import Prices, least_in_cone, ratios_in
-from gaspyomo.nbh import clock
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.intervals import Interval
-from gaspyomo.solvers.answer import Settings
+from gaspyomo.reduced import clock
 from gaspyomo.solvers.heuristics import Job
-from gaspyomo.solvers.prices import prices_at
+from gaspyomo.view.answer import Settings
+from gaspyomo.view.prices import prices_at
 from tests.cases import arc, network, node
 from tests.tiny import tiny, varied
 

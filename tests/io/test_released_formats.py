@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.io.saved import read_result
-from gaspyomo.solvers.check import check
+from gaspyomo.io.results import read_result
+from gaspyomo.view.check import check
 from tests.io.samples import differences
 
 SAVED = Path(__file__).parent / "saved"

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh.running import Charted, Exact
+from gaspyomo.dp.charts import Charted, Exact
 from tests.cases import LINE_COST, arc, line, network, node
 
 
@@ -128,7 +128,7 @@ def test_the_papers_loop_works_by_hand():
 def test_a_network_too_wide_for_the_tables_is_still_solved(monkeypatch):
     case = replace(gp.example("C"), cost="ratio")
     best = gp.solve(case).objective
-    monkeypatch.setattr("gaspyomo.nbh.dp.MAX_ENTRIES", 1)
+    monkeypatch.setattr("gaspyomo.dp.pressures.MAX_ENTRIES", 1)
     assert gp.solve(case).objective == pytest.approx(best, rel=0.02)
 
 

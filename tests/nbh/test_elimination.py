@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gaspyomo.nbh.elimination import minimise, orders
+from gaspyomo.dp.elimination import minimise, orders
 
 POINTS, TRIALS = 4, 3
 

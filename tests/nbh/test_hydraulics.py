@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh.cycles import CycleFinder, flow_ranges, step_bound
-from gaspyomo.nbh.problem import Trials
-from gaspyomo.nbh.reduction import Reduction
 from gaspyomo.nlp.program import values
-from gaspyomo.solvers.layout import Layout
+from gaspyomo.reduced.cycles import CycleFinder, flow_ranges, step_bound
+from gaspyomo.reduced.problem import Trials
+from gaspyomo.reduced.reduction import Reduction
+from gaspyomo.view.layout import Layout
 from tests.cases import ZRT, arc, network, node
 
 

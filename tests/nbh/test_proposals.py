@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh import idle, linear, search
+from gaspyomo.nbh import search
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.solvers.answer import Settings
+from gaspyomo.reduced import idle_loops, linear
 from gaspyomo.solvers.heuristics import Job
+from gaspyomo.view.answer import Settings
 from tests.cases import arc, network, node
 from tests.tiny import retold, tiny, varied
 from tests.yards import ladder, scip
@@ -79,5 +80,5 @@ def test_only_loops_that_no_gas_has_to_cross_are_idle():
     ends = "st", "sa", "at", "tb", "bc", "ct", "sd"
     case = network(nodes=nodes, pipes=[arc(*each, k=0.1) for each in ends], stations=[], valves=[arc("s", "d")])
     for mode, repeats in (1, 2), (2, 1):  # the open valve makes a loop of the pipe beside it
-        pipes, repeated = idle.idle_pipes(problem_of(case), np.array([mode]))
+        pipes, repeated = idle_loops.idle_pipes(problem_of(case), np.array([mode]))
         assert (sorted(ends[pipe] for pipe in pipes), len(repeated)) == (["bc", "ct", "sd", "tb"], repeats)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.network.compressors import BiquadraticCompressor
-from gaspyomo.network.operation import operate
+from gaspyomo.physics.compressors import BiquadraticCompressor
+from gaspyomo.physics.operation import operate
 
 GAS = gp.example("A").gas
 CUBIC = gp.example("A").compressor_types[0]

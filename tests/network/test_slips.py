@@ -3,7 +3,7 @@ import math
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.solvers.check import check
+from gaspyomo.view.check import check
 from tests.cases import SHARED, needs_shared, network
 
 CUBIC = gp.example("A").compressor_types[0]

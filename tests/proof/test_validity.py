@@ -10,15 +10,15 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.bound.costs import Costs
-from gaspyomo.nbh.linear import Highs, Program
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.certificates import Certified
 from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.relaxation import Relaxation
-from gaspyomo.solvers.answer import Settings
-from gaspyomo.solvers.check import point_in
+from gaspyomo.reduced.linear import Highs, Program
 from gaspyomo.solvers.heuristics import Job
+from gaspyomo.view.answer import Settings
+from gaspyomo.view.check import point_in
 from tests.cases import NATIONAL, SHARED, gaslib_582, needs_shared
 from tests.tiny import tiny, varied
 from tests.yards import ladder, ruled

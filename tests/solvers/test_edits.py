@@ -8,9 +8,9 @@ from pyomo.gdp import Disjunction
 
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.solvers.edits import Edits
-from gaspyomo.solvers.layout import Layout
-from gaspyomo.solvers.objective import Reading
+from gaspyomo.view.edits import Edits
+from gaspyomo.view.layout import Layout
+from gaspyomo.view.objective import Reading
 from tests.cases import LINE_COST, PLAIN, arc, network, power, scale_demand, state
 
 

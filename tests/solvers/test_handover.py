@@ -9,9 +9,9 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.solvers.answer import Settings
-from gaspyomo.solvers.bonmin import solve_bonmin
-from gaspyomo.solvers.scip import solve_scip
+from gaspyomo.peers.bonmin import solve_bonmin
+from gaspyomo.peers.scip import solve_scip
+from gaspyomo.view.answer import Settings
 from tests.cases import LINE_COST, network, power, scale_demand, state
 
 

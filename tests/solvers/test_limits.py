@@ -11,10 +11,11 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.nbh import clock, dp, tables
+from gaspyomo.dp import pressures, tables
 from gaspyomo.nbh.state import Search
-from gaspyomo.solvers.check import check
+from gaspyomo.reduced import clock
 from gaspyomo.studies.diagnosis import remedies
+from gaspyomo.view.check import check
 from tests.cases import PLAIN, network, state
 
 
@@ -48,23 +49,23 @@ def test_every_step_looks_at_the_clock_and_stops(case, limit, monkeypatch):
 def test_the_dp_stops_inside_a_call(monkeypatch):
     calls = []
 
-    def solve(self, *arguments, original=dp.PressureDp.solve):
+    def solve(self, *arguments, original=pressures.PressureDp.solve):
         calls.append("begun")
         with clock.until(0.0):
             original(self, *arguments)
         calls.append("ended")
 
-    monkeypatch.setattr(dp.PressureDp, "solve", solve)
+    monkeypatch.setattr(pressures.PressureDp, "solve", solve)
     assert (gp.solve(dense(5), diagnose=False).status, calls) == ("unknown", ["begun"])
 
 
 def test_a_dense_mesh_is_searched_within_the_memory_cap(monkeypatch):
     whole = gp.solve(dense(7)).objective
-    for module, name in (dp, "MAX_ENTRIES"), (dp, "MAX_KEPT"), (tables, "BLOCK"):
+    for module, name in (pressures, "MAX_ENTRIES"), (pressures, "MAX_KEPT"), (tables, "BLOCK"):
         monkeypatch.setattr(module, name, getattr(module, name) // 256)
     peaks = []
 
-    def solve(self, *arguments, original=dp.PressureDp.solve):
+    def solve(self, *arguments, original=pressures.PressureDp.solve):
         tracemalloc.start()
         try:
             return original(self, *arguments)
@@ -72,7 +73,7 @@ def test_a_dense_mesh_is_searched_within_the_memory_cap(monkeypatch):
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
 
-    monkeypatch.setattr(dp.PressureDp, "solve", solve)
+    monkeypatch.setattr(pressures.PressureDp, "solve", solve)
     assert gp.solve(dense(7)).objective == pytest.approx(whole, rel=0.01)
     assert max(peaks) < 400e6 / 256
 

@@ -9,11 +9,11 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.io.saved import read_result
+from gaspyomo.io.results import read_result
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import solve
-from gaspyomo.solvers.answer import Answer
-from gaspyomo.solvers.polisher import ModelPolisher
+from gaspyomo.solvers import registry
+from gaspyomo.view.answer import Answer
+from gaspyomo.view.polisher import ModelPolisher
 from tests.cases import LINE_COST, network, state
 
 
@@ -63,7 +63,7 @@ def test_a_false_claim_is_not_called_feasible(monkeypatch):
     model = gp.build_model(network())
     gp.solve(model)
     before = state(model)
-    monkeypatch.setitem(solve.SOLVERS, "nbh", lambda m, settings: Answer("finished", [m.pressure["out"]], [59.99]))
+    monkeypatch.setitem(registry.SOLVERS, "nbh", lambda m, settings: Answer("finished", [m.pressure["out"]], [59.99]))
     assert gp.solve(model).status == "unknown"
     assert state(model) == before
 

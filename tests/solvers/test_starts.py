@@ -5,7 +5,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp import cache
-from gaspyomo.solvers.polisher import ModelPolisher
+from gaspyomo.view.polisher import ModelPolisher
 from tests.cases import network, scale_demand, state
 
 

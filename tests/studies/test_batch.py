@@ -12,16 +12,16 @@ import psutil
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.base import progress
 from gaspyomo.cli import main
 from gaspyomo.io.scenarios.outcomes import Label
 from gaspyomo.io.scenarios.recipes import Changes, Demand
 from gaspyomo.model import build_scaled
 from gaspyomo.nlp import cache
-from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Settings
-from gaspyomo.solvers.check import check
 from gaspyomo.studies import isolation
 from gaspyomo.studies.batch import task
+from gaspyomo.view.answer import Settings
+from gaspyomo.view.check import check
 from tests.cases import LINE_COST, SHARED, assert_checker_accepts, line, needs_shared, network, power, save
 from tests.studies.days import Mishap, with_mishaps, write_days
 

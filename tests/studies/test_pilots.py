@@ -6,9 +6,9 @@ import pandas as pd
 
 import gaspyomo as gp
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.solvers.answer import Settings
-from gaspyomo.solvers.solve import solve_with_history
+from gaspyomo.solvers.registry import solve_with_history
 from gaspyomo.studies.batch.pilots import Pilots
+from gaspyomo.view.answer import Settings
 from tests.cases import network
 from tests.yards import ladder
 

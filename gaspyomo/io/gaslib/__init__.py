@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gaspyomo.io.files import PathLike
+from gaspyomo.base.files import PathLike
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Files

@@ -4,13 +4,13 @@ import itertools
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.units import ZERO_CELSIUS
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.io.units import ZERO_CELSIUS
-from gaspyomo.network.compressors import polynomial
-from gaspyomo.network.errors import InputError, suggestion, within
+from gaspyomo.physics.compressors import polynomial
 
 Row = dict[str, Any]
 DRIVES = "gasTurbine", "gasDrivenMotor", "electricMotor", "steamTurbine"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gaspyomo.network.fields import Number, Positive, Record
+from gaspyomo.base.fields import Number, Positive, Record
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,10 @@ from collections import Counter
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.network.errors import InputError, suggestion, within
 
 Row = dict[str, Any]
 NOUNS = {"valve": "valve", "controlValve": "regulator", "compressorStation": "station"}

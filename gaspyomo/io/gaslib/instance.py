@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from gaspyomo.base.errors import within
+from gaspyomo.base.fields import parse
 from gaspyomo.io.case import to_network
 from gaspyomo.io.gaslib import omissions
 from gaspyomo.io.gaslib.compressors import add_compressors
@@ -16,8 +18,6 @@ from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
 from gaspyomo.io.gaslib.sources import Document, Files
 from gaspyomo.io.notes import unreported
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.errors import within
-from gaspyomo.network.fields import parse
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row
 

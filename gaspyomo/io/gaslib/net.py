@@ -4,15 +4,15 @@ from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from gaspyomo.io import limits
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import parse, unparse
+from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.tags import LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, optional, positive, required
 from gaspyomo.io.notes import note
-from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import parse, unparse
-from gaspyomo.network.gas import Gas, friction_factor, papay
+from gaspyomo.physics.gas import Gas, friction_factor, papay
 
 Row = dict[str, Any]
 _TABLES = {

@@ -3,10 +3,10 @@
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.net import set_point
 from gaspyomo.io.notes import note
-from gaspyomo.network.errors import InputError, some, suggestion, within
 
 
 def choose_scenario(root: Element, name: str | None) -> Element:

@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from gaspyomo.io import limits
-from gaspyomo.io.files import PathLike, read_bytes, suffix_of
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, some, within
+from gaspyomo.base.files import PathLike, read_bytes, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.text import decode
-from gaspyomo.network.errors import InputError, some, within
 
 CHOOSE = "choose one with --scenario (scenario= in Python)"
 HARMLESS = ".svg", ".png", ".pdf", ".html", ".json", ".xlsx", ".m", ".zip"  # pictures, results and other formats

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from xml.etree.ElementTree import Element
 
-from gaspyomo.io.units import ATMOSPHERE, ZERO_CELSIUS
-from gaspyomo.network.errors import InputError, suggestion, within
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.units import ATMOSPHERE, ZERO_CELSIUS
 
 Units = Mapping[str | None, tuple[float, float]]
 """For each `unit` attribute, the factor and the offset. None is the schema's default unit."""

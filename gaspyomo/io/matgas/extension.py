@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gaspyomo.io.files import parse_json
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.files import parse_json
 from gaspyomo.io.matgas.schema import Row
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.network.errors import InputError, suggestion
 from gaspyomo.network.rows import NOUNS
 
 Keys = dict[str, Any]

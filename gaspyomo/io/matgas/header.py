@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from gaspyomo.io import units
+from gaspyomo.base import units
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief, parse
 from gaspyomo.io.matgas.schema import to_number
 from gaspyomo.io.matgas.syntax import Script
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.fields import brief, parse
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.gas import Gas
 
 MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
 READ = "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor sound_speed r units"

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gaspyomo.io import limits
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import Number, Record, parse, unparse
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.header import read_factors, read_gas
 from gaspyomo.io.matgas.schema import Row, read_tables
 from gaspyomo.io.matgas.syntax import Script, parse_script
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.pipes import pipe_keys, tidy
-from gaspyomo.network.compressors import MIN_EFFICIENCY
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import Number, Record, parse, unparse
+from gaspyomo.physics.compressors import MIN_EFFICIENCY
 
 Keys = dict[str, Any]
 PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import brief
 from gaspyomo.io.matgas.syntax import Matrix, Script
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import brief
 
 _ARC, _AT = "id fr_junction to_junction", "id junction_id"
 _TAKEN = f"{_AT} withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"

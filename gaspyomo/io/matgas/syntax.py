@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from gaspyomo.io import limits
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import brief
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import brief
 
 TOKEN = re.compile(r"""'(?:[^']|'')*+'|"[^"]*+"|%.*|[\[\]{};=,]|[^\s\[\]{};=,%'"]+|\S""")
 OPENING, CLOSING = ("[", "{"), ("]", "}")

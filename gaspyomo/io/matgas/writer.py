@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from gaspyomo.base.files import write_text
 from gaspyomo.io.case import to_data, to_network
-from gaspyomo.io.files import write_text
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas

@@ -3,8 +3,8 @@
 import importlib
 from typing import Any
 
-from gaspyomo.io.units import ATMOSPHERE
-from gaspyomo.network.errors import InputError
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.units import ATMOSPHERE
 
 
 def pandapipes() -> Any:

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import NonNegative, Positive, Record, brief, parse, unparse
+from gaspyomo.base.units import ZERO_CELSIUS, standard_density
 from gaspyomo.io.case import to_network
 from gaspyomo.io.notes import left_out, note, reporting
 from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
 from gaspyomo.io.pipes import pipe_keys
-from gaspyomo.io.units import ZERO_CELSIUS, standard_density
-from gaspyomo.network.errors import InputError, within
-from gaspyomo.network.fields import NonNegative, Positive, Record, brief, parse, unparse
-from gaspyomo.network.gas import Gas, friction_factor
 from gaspyomo.network.network import Network
-from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.physics.gas import Gas, friction_factor
 
 Keys = dict[str, Any]
 REFUSED = "pump", "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"

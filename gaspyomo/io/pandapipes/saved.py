@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from gaspyomo.io import limits
-from gaspyomo.io.files import parse_json
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
+from gaspyomo.base.files import parse_json
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.pandapipes.library import pandapipes
 from gaspyomo.io.pandapipes.reader import to_case
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.fields import brief
 
 CLASSES = {  # by module, both as patterns
     r"pandas(\.core\.(frame|series))?": "DataFrame|Series",

@@ -10,15 +10,15 @@ from typing import Any
 
 import networkx as nx
 
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT, standard_density
 from gaspyomo.io.notes import note, reporting
 from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.io.result import Result, rows
-from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT, standard_density
 from gaspyomo.network.elements import Arc, Pipe, Station
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.gas import Gas, equivalent_roughness
 from gaspyomo.network.network import Network
+from gaspyomo.physics.gas import Gas, equivalent_roughness
+from gaspyomo.results.result import Result, rows
 
 IDLE = 1e-6  # kg/s
 BORE_MM = 1000.0  # of what has no diameter and no loss

@@ -9,7 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io.files import PathLike, suffix_of
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import InputError, some, within
+from gaspyomo.base.files import PathLike, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Files
@@ -19,11 +21,9 @@ from gaspyomo.io.scenarios.nominations import Found, nominations
 from gaspyomo.io.scenarios.recipes import Base, Demand, Given, Outage, Recipe, prepared
 from gaspyomo.io.scenarios.table import WORKBOOKS, Table, grid_of_file, grid_of_frame
 from gaspyomo.io.text import require_encoding
-from gaspyomo.network.display import printable
-from gaspyomo.network.errors import InputError, some, within
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import arcs_named
-from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.network.plausibility import warn_of_slips
 from gaspyomo.network.variations import require_factor
 
 logger = logging.getLogger(__name__)

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.io.tables.headings import read_heading
 from gaspyomo.io.tables.quantities import is_unit, plain
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 
 NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date", "day", "gas day", "time", "timestamp"

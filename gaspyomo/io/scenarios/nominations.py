@@ -9,11 +9,11 @@ from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element, tostring
 
-from gaspyomo.io.files import PathLike, read_bytes, suffix_of
+from gaspyomo.base.errors import InputError, some, within
+from gaspyomo.base.files import PathLike, read_bytes, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.sources import Document, Files, matching
 from gaspyomo.io.scenarios.recipes import Nomination, Recipe, Unreadable
-from gaspyomo.network.errors import InputError, some, within
 
 Found = tuple[str, Callable[[], Recipe]]  # a file is read again when it is needed, so that none stays in memory
 OPENING = re.compile(rb"<([\w.-]+:)?scenario[\s>/]")

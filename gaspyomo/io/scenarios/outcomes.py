@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gaspyomo.io.files import json_text
-from gaspyomo.io.result import Result, to_data
+from gaspyomo.base.files import json_text
+from gaspyomo.results.result import Result, to_data
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io.files import read_bytes, require_writable, write_text
-from gaspyomo.io.result import FORMAT, MEANINGS, VERSION
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import read_bytes, require_writable, write_text
+from gaspyomo.base.sheets import write_csv
 from gaspyomo.io.scenarios.outcomes import COLUMNS, Label, Outcome, Row, row_of, table_of
-from gaspyomo.io.sheets import write_csv
-from gaspyomo.network.errors import InputError
+from gaspyomo.results.result import FORMAT, MEANINGS, VERSION
 
 SUMMARY = "summary.csv"
 LONGEST = 150  # bytes of a file's name

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Protocol
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.io.case import to_data
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import reporting
 from gaspyomo.network import variations
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
-from gaspyomo.network.slips import warn_of_slips
+from gaspyomo.network.plausibility import warn_of_slips
 
 Base = Network | Instance | None
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.io.files import read_bytes, suffix_of
+from gaspyomo.base.errors import InputError, some, suggestion, within
+from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Step, Unreadable
@@ -18,7 +19,6 @@ from gaspyomo.io.tables.reader import demands_as_supplies
 from gaspyomo.io.tables.sheet import TEXT, value_of
 from gaspyomo.io.text import decode
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError, some, suggestion, within
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import arcs_named
 

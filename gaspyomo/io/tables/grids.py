@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from gaspyomo.io import limits
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, within
 from gaspyomo.io.folders import Folder
-from gaspyomo.network.errors import InputError, within
 
 SUFFIXES = ".csv", ".tsv"
 DELIMITERS = ",;\t|"

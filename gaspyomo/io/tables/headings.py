@@ -7,11 +7,11 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any, NamedTuple
 
+from gaspyomo.base.fields import FILE_KEYS
 from gaspyomo.io.tables.quantities import OURS, is_unit
-from gaspyomo.network.compressors import KINDS
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.fields import FILE_KEYS
-from gaspyomo.network.gas import Gas
+from gaspyomo.physics.compressors import KINDS
+from gaspyomo.physics.gas import Gas
 
 
 def _keys(*kinds: Any) -> list[str]:

@@ -4,10 +4,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from gaspyomo.io import units
+from gaspyomo.base import units
+from gaspyomo.base.display import UNITS
+from gaspyomo.base.errors import InputError
 from gaspyomo.io.notes import note
-from gaspyomo.network.display import UNITS
-from gaspyomo.network.errors import InputError
 
 Scale = tuple[float, float]  # a factor, then an offset
 

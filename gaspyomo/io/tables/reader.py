@@ -8,6 +8,9 @@ from difflib import get_close_matches
 from pathlib import PurePosixPath
 from typing import Any
 
+from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import Positive, Record, parse
+from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.tables.cells import decimal_sign
@@ -16,13 +19,10 @@ from gaspyomo.io.tables.headings import KEYS, TOTALS, sheet_kind
 from gaspyomo.io.tables.quantities import Standard
 from gaspyomo.io.tables.sheet import Sheet
 from gaspyomo.io.text import decode
-from gaspyomo.io.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.builder import NATURAL_GAS, ROUGHNESS_MM
-from gaspyomo.network.configurations import MOST_STAGES, MOST_UNITS
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError, suggestion, within
-from gaspyomo.network.fields import Positive, Record, parse
 from gaspyomo.network.rows import NOUNS
+from gaspyomo.physics.configurations import MOST_STAGES, MOST_UNITS
 
 Keys = dict[str, Any]
 AIR = 28.9647  # kg/kmol

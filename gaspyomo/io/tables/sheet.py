@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from gaspyomo.base.errors import InputError, within
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells, quantities
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
-from gaspyomo.network.errors import InputError, within
 
 TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type

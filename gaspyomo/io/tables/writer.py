@@ -4,7 +4,7 @@ import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.io import sheets
+from gaspyomo.base import sheets
 from gaspyomo.io.case import to_data
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import KEYS, written_heading

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaspyomo.nbh.frame import FLOW, RATIO, Frame, Limits
 from gaspyomo.nbh.milp.drops import add_drops
 from gaspyomo.nbh.milp.samples import Sampler, Samples
-from gaspyomo.nbh.problem import ACTIVE, Array, Point
-from gaspyomo.network.gas import pressure_loss
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.reduced.linear_frame import FLOW, RATIO, Frame, Limits
+from gaspyomo.reduced.problem import ACTIVE, Array, Point
 
 # Shares of the way from a reference flow to each end of its range: points on the curve, and the middles and half
 # widths of the longer steps between them, where two tangents meet. Without those, the chords would overstate the loss.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gaspyomo.nbh.frame import BACKWARD, FLOW, FORWARD, Frame
-from gaspyomo.nbh.problem import ACTIVE, CLOSED, Array, Point
+from gaspyomo.reduced.linear_frame import BACKWARD, FLOW, FORWARD, Frame
+from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array, Point
 
 LEAST_PRESSURE = 0.1  # bar, at which a tangent is taken
 

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.nbh import descent
-from gaspyomo.nbh.frame import Limits
 from gaspyomo.nbh.milp.approximation import Approximation, Reference
 from gaspyomo.nbh.milp.guesses import Effort, Guess, Layout, Posed
 from gaspyomo.nbh.milp.samples import INSIDE
-from gaspyomo.nbh.problem import Array, Point, Problem
 from gaspyomo.nbh.state import Search
+from gaspyomo.reduced.linear_frame import Limits
+from gaspyomo.reduced.problem import Array, Point, Problem
 
 logger = logging.getLogger(__name__)
 

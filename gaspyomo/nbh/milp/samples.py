@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.cycles import intake_ranges
-from gaspyomo.nbh.problem import ACTIVE, Array, Point, Problem, Trials
-from gaspyomo.nbh.running import Exact
-from gaspyomo.nbh.tables import Between, Pricing
+from gaspyomo.dp.charts import Exact
+from gaspyomo.dp.tables import Between, Pricing
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.cycles import intake_ranges
+from gaspyomo.reduced.problem import ACTIVE, Array, Point, Problem, Trials
 
 INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's domain
 EVERY = 7  # of its lifts, so many make one step of the outline that is kept

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from gaspyomo.network.errors import InputError
-from gaspyomo.network.fields import brief
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
 from gaspyomo.studies.batch.processes import Processes, run_here
 
 logger = logging.getLogger(__name__)

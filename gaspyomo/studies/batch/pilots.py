@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from gaspyomo.nbh.milp.proposals import is_routed
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.answer import Hint
+from gaspyomo.view.answer import Hint
 
 WAVES = 2, 16  # a scenario waits for so many of the first ones, if it is not among them
 MOST_HINTS = 3

@@ -12,21 +12,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo._version import __version__
+from gaspyomo.base import progress
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import PathLike
 from gaspyomo.io import scenarios as sources
-from gaspyomo.io.files import PathLike
 from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
 from gaspyomo.io.scenarios.output import Output, require_apart
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
-from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Hint, Settings, wanted_gap
-from gaspyomo.solvers.solve import require_solver
+from gaspyomo.solvers.registry import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
 from gaspyomo.studies.batch.pilots import Pilots
 from gaspyomo.studies.batch.task import Shared, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.isolation import Crashed, Overran, patience_with
+from gaspyomo.view.answer import Hint, Settings, wanted_gap
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,18 +14,18 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo._version import __version__
-from gaspyomo.io.diagnosis import Diagnosis, findings
-from gaspyomo.io.result import Result, rows
+from gaspyomo.base.errors import InputError
 from gaspyomo.io.scenarios.outcomes import Label, Outcome
 from gaspyomo.io.scenarios.recipes import Base, Recipe, prepared
 from gaspyomo.model import build_scaled
 from gaspyomo.model.refit import form_of, refit
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget_notes
-from gaspyomo.solvers.answer import Hint, Settings
-from gaspyomo.studies.solving import solve_and_explain
+from gaspyomo.results.diagnosis import Diagnosis, findings
+from gaspyomo.results.result import Result, rows
+from gaspyomo.studies.solve import solve_and_explain
+from gaspyomo.view.answer import Hint, Settings
 
 
 @dataclass(frozen=True)

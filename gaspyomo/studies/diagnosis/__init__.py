@@ -8,23 +8,23 @@ from functools import partial
 
 import pyomo.environ as pyo
 
-from gaspyomo.io.diagnosis import Diagnosis, Remedy
-from gaspyomo.io.result import Result
+from gaspyomo.base import progress
+from gaspyomo.base.errors import InputError
 from gaspyomo.model import build_model
-from gaspyomo.nbh import clock
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.solvers import progress
-from gaspyomo.solvers.answer import Settings, verified
+from gaspyomo.reduced import clock
+from gaspyomo.results.diagnosis import Diagnosis, Remedy
+from gaspyomo.results.result import Result
 from gaspyomo.solvers.heuristics import Job, first_point
-from gaspyomo.solvers.layout import gas_block
 from gaspyomo.solvers.run import claim, refusing
-from gaspyomo.solvers.start import station_flows
 from gaspyomo.studies.diagnosis import limits, remedies
 from gaspyomo.studies.diagnosis.capacity import station_ranges
 from gaspyomo.studies.diagnosis.case import Case
+from gaspyomo.view.answer import Settings, verified
+from gaspyomo.view.layout import gas_block
+from gaspyomo.view.start import station_flows
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gaspyomo.nbh import clock
-from gaspyomo.nbh.problem import ACTIVE
 from gaspyomo.proof.propagation import Infeasible, Ranges
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import ACTIVE
 
 
 def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:

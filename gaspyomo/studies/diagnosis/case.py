@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr import identify_variables, replace_expressions
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.model import build_model
 from gaspyomo.model.record import built
-from gaspyomo.network.changes import EDITS, Change, changed
 from gaspyomo.network.elements import Node
-from gaspyomo.network.errors import InputError
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.layout import gas_block
+from gaspyomo.results.changes import EDITS, Change, changed
+from gaspyomo.view.layout import gas_block
 
 ANY_SUPPLY = 1e6  # kg/s, for a supply that the user set free
 

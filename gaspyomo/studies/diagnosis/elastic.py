@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.io.diagnosis import Remedy
-from gaspyomo.io.result import Result
+from gaspyomo.base.errors import InputError
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.problem import ROUGHLY_FEASIBLE, Freedom, Problem, Tariff
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import OutOfWork, Search
-from gaspyomo.network.changes import Change, in_words
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.errors import InputError
-from gaspyomo.solvers.answer import Answer, Settings, load, trying, verified
+from gaspyomo.reduced.problem import ROUGHLY_FEASIBLE, Freedom, Problem, Tariff
+from gaspyomo.results.changes import Change, in_words
+from gaspyomo.results.diagnosis import Remedy
+from gaspyomo.results.result import Result
 from gaspyomo.solvers.heuristics import Job, first_point
-from gaspyomo.solvers.report import tables
-from gaspyomo.solvers.start import start_values
 from gaspyomo.studies.diagnosis.case import Case, Copy
+from gaspyomo.view.answer import Answer, Settings, load, trying, verified
+from gaspyomo.view.result import tables
+from gaspyomo.view.start import start_values
 
 NOISE = 2e-6  # relative: a limit that gives less holds
 LIGHTER = 0.9, 0.6, 0.3  # shares of the nomination to start from

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.fields import Value
 from gaspyomo.model.links import is_in
 from gaspyomo.model.record import built
 from gaspyomo.model.stations import running
-from gaspyomo.network.changes import EDITS, Change, recycle_id
-from gaspyomo.network.compressors import Compressor
-from gaspyomo.network.configurations import MOST_UNITS
 from gaspyomo.network.elements import Arc, Control, Link, Station
-from gaspyomo.network.fields import Value
 from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.configurations import MOST_UNITS
+from gaspyomo.results.changes import EDITS, Change, recycle_id
 from gaspyomo.studies.diagnosis.case import Case, Copy, Edit
 
 MORE_UNITS = 3

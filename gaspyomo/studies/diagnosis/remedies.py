@@ -8,13 +8,10 @@ from collections.abc import Iterable, Sequence
 
 import pyomo.environ as pyo
 
-from gaspyomo.io.diagnosis import Remedy
-from gaspyomo.io.result import Result
-from gaspyomo.network.changes import GROUPS, Change
 from gaspyomo.network.variations import follows_demand
-from gaspyomo.solvers.check import point_in
-from gaspyomo.solvers.layout import Layout
-from gaspyomo.solvers.report import tables
+from gaspyomo.results.changes import GROUPS, Change
+from gaspyomo.results.diagnosis import Remedy
+from gaspyomo.results.result import Result
 from gaspyomo.studies.diagnosis.case import Case
 from gaspyomo.studies.diagnosis.elastic import (
     FEW_LINKS,
@@ -27,6 +24,9 @@ from gaspyomo.studies.diagnosis.elastic import (
     start_lighter,
 )
 from gaspyomo.studies.diagnosis.limits import MODE_SIZE, Limit
+from gaspyomo.view.check import point_in
+from gaspyomo.view.layout import Layout
+from gaspyomo.view.result import tables
 
 MARGIN = 2e-4  # relative; added to each change, so that the changed case has more than one point
 LEAST_SHARE, MOST_SHARE = 0.01, 10.0  # of the nomination

@@ -1,0 +1,127 @@
+"""Bytes in and out: every file that the package reads or writes passes through here."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
+
+PathLike = str | os.PathLike[str]
+
+
+def suffix_of(name: PathLike) -> str:
+    """Return the extension of a file's name in lower case, without stray spaces."""
+    return os.path.splitext(os.fspath(name).rstrip())[1].lower().replace(" ", "")
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a whole file."""
+    try:
+        with path.open("rb") as file:
+            limits.require_size(size := os.fstat(file.fileno()).st_size, limits.FILE_BYTES)
+            content = file.read(size or limits.FILE_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    limits.require_size(len(content), limits.FILE_BYTES)
+    return content
+
+
+def parse_json(text: str) -> Any:
+    """Return JSON as plain data."""
+    limits.require_at_most(text.count("{"), 2 * limits.ELEMENTS, "JSON objects")
+    limits.require_at_most(text.count(","), 2 * limits.VALUES, "JSON values")
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("not usable JSON: it is nested too deeply or holds an enormous number") from None
+    level = [data]
+    for _ in range(limits.NESTING):
+        inner = (each.values() if type(each) is dict else each for each in level if type(each) in (dict, list))
+        level = [value for values in inner for value in values if type(value) in (dict, list)]
+    if level:
+        raise InputError(f"not usable JSON: it is nested too deeply; the limit is {limits.NESTING} levels")
+    return data
+
+
+def content_of(data: Any, kind: str, version: int) -> dict[str, Any]:
+    """Return the keys of one of our JSON formats other than `format` and `version`."""
+    found = data.pop("format", None) if isinstance(data, dict) else None
+    if found != kind:
+        raise InputError(f"the key 'format' must be {kind!r} (found {brief(found)})")
+    if (found := data.pop("version", None)) != version:
+        raise InputError(f"the key 'version' must be {version} for this release (found {brief(found)})")
+    return dict(data)
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write one of our JSON formats."""
+    write_text(path, json_text(data))
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """Return JSON with one element on each line, so that files read and diff well."""
+    dump = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
+    def block(value: object) -> str:
+        if value and isinstance(value, list):
+            return "[\n" + ",\n".join(f"  {dump(row)}" for row in value) + "\n ]"
+        if value and isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
+            return "{\n" + ",\n".join(f"  {dump(key)}: {dump(row)}" for key, row in value.items()) + "\n }"
+        return dump(value)
+
+    return "{\n" + ",\n".join(f" {dump(key)}: {block(value)}" for key, value in data.items()) + "\n}\n"
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text."""
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file so that a failure leaves any existing one whole."""
+    require_writable(path)
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(content)
+            return
+        try:
+            draft.write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a path that cannot take a file. Called before a long solve, too."""
+    if os.path.isdir(path):
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"{path}: cannot be written: the folder {path.parent} does not exist")
+    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in data:
+            owner = f" in the element {data['id']!r}" if "id" in data else ""
+            raise InputError(f"the key {key!r} appears twice{owner}")
+        data[key] = value
+    return data

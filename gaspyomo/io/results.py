@@ -1,0 +1,86 @@
+"""Read a saved result back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import Number, Record, brief, parse
+from gaspyomo.base.files import PathLike, content_of, parse_json, read_bytes
+from gaspyomo.io.notes import reporting
+from gaspyomo.io.text import decode
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.network import Network, require_network
+from gaspyomo.results.diagnosis import from_plain
+from gaspyomo.results.result import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Result, Status, machines, rows
+
+TEXT = "mode", "binding", "configuration", "stage", "cycle", "decision"  # all other values are numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Head(Record):
+    status: Status
+    objective: Number | None = None
+    bound: Number | None = None
+    seconds: Number = 0.0
+
+
+def read_result(path: PathLike, network: Network | None = None) -> Result:
+    """Read a file that `Result.save` wrote (bar, kg/s, kW). It is not verified again; `gaspyomo check` does that.
+
+    Args:
+        path: The file. Keys that this release does not know are passed over.
+        network: The one that was solved. The file does not hold it, and most plots need it.
+    """
+    if network is not None:
+        require_network(network)
+    result = read_unchecked(Path(path), network)
+    with within(path):
+        for table, keys in COLUMNS.items():
+            for name, row in rows(result, table).items():
+                _check_row(f"{table[:-1]} {name!r}", row, keys)
+        for name, row in rows(result, "stations").items():
+            _check_machines(f"station {name!r}", row)
+            if isinstance(row.get("units"), float) and row["units"].is_integer():
+                row["units"] = int(row["units"])
+        for number, row in enumerate(result._history, start=1):
+            _check_row(f"history, row {number}", row, HISTORY)
+        for table in TABLES if network is not None and result.objective is not None else ():
+            known, found = dict.fromkeys(element.id for element in getattr(network, table)), rows(result, table)
+            for name in (name for name in (*found, *known) if (name in known) != (name in found)):
+                where = "the result" if name in known else "the network"
+                raise InputError(f"it is another network's result: {TABLES[table].noun} {name!r} is not in {where}")
+    return result
+
+
+def read_unchecked(path: Path, network: Network | None = None) -> Result:
+    """Read a result file for a caller that checks the values which it uses."""
+    with within(path), reporting(path):
+        data = content_of(parse_json(decode(read_bytes(path))), FORMAT, VERSION)
+        head = parse(_Head, {key: data.get(key) for key in ("status", "objective", "bound", "seconds")})
+        tables = {table: data.get(table) or {} for table in COLUMNS if table in TABLES or data.get(table)}
+        for table, content in tables.items():
+            if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
+                raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
+        history = data.get("history") or []
+        if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
+            raise InputError(f"'history' should be a list of rows (found {brief(history)})")
+        diagnosis = None if data.get("diagnosis") is None else from_plain(data["diagnosis"], network)
+        return Result(**vars(head), network=network, diagnosis=diagnosis, _tables=tables, _history=history)
+
+
+def _check_machines(place: str, station: dict[str, Any]) -> None:
+    if not isinstance(listed := machines(station), list) or not all(isinstance(row, dict) for row in listed):
+        raise InputError(f"{place}: 'machines' should be a list of rows (found {brief(listed)})")
+    _check_row(place, station, MACHINES[:1])
+    for row in listed:
+        _check_row(place, row, MACHINES, text=("configuration", "type"))
+
+
+def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...], text: tuple[str, ...] = TEXT) -> None:
+    for key in keys:
+        if (value := row.get(key)) is None:
+            continue
+        if not (isinstance(value, str) if key in text else type(value) in (int, float) and abs(value) < 1e100):
+            kind = "text" if key in text else "a finite number"
+            raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")

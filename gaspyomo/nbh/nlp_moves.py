@@ -1,0 +1,95 @@
+"""Moves that Ipopt alone judges, on the model itself. They are slow, but see all that the DP cannot."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from gaspyomo.nbh import descent, moves, starts
+from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Freedom, Point, Trials
+
+SOLVES_PER_REGION, SOLVES_PER_SWITCH = 60, 8  # at effort 1
+WORK = 600
+FEW_COMBINATIONS, FEW_NODES = 27, 30
+
+
+def improve(search: Search, effort: float) -> None:
+    """Branch on the unit counts and switch single modes, while that gains."""
+    enough, solves = search.work + WORK * effort * max(len(search.best.mode) / 50, 1), int(SOLVES_PER_REGION * effort)
+    for start in (search.best, starts.all_active(search)):
+        if not search.best.feasible:
+            search.branch(start, solves)
+    while search.work < enough:
+        before = search.best
+        branch_regions(search, solves, enough)
+        descent.polish_whole(search)
+        branched = search.best
+        switch_each(search, enough)
+        if search.best is branched or not search.best.gains_on(before, WORTHWHILE):
+            return
+
+
+def branch_regions(search: Search, solves: int, enough: float) -> None:
+    """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
+    if not (best := search.best).feasible:
+        return
+    regions = [nodes for _, nodes in moves.regions(search, best, np.arange(len(best.mode)))]
+    confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
+    for nodes in regions if confined else [None]:
+        if search.work < enough:
+            search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes)
+
+
+def switch_each(search: Search, enough: float) -> None:
+    """Try each link in each other mode. A link may also close in place of another that is closed."""
+    allowed = search.problem.allowed & search.problem.switchable[:, None]
+    for link, mode in search.rng.permutation(np.argwhere(allowed)).tolist():
+        best = search.best
+        points = [best.switched([link], mode)] if mode != best.mode[link] else []
+        if points and mode == CLOSED and link in search.cycles(search.supernodes).arcs:
+            others = np.flatnonzero((best.mode == CLOSED) & search.problem.switchable).tolist()
+            points += [points[0].switched([other], BYPASS if allowed[other, BYPASS] else ACTIVE) for other in others]
+        for point in points:
+            if search.best is best and search.work < enough:
+                _try(search, point)
+
+
+def switch_all(search: Search) -> None:
+    """Try every combination of modes, if there are only a few."""
+    choices = [np.flatnonzero(allowed).tolist() for allowed in search.problem.allowed]
+    if math.prod(map(len, choices)) <= FEW_COMBINATIONS and len(search.best.pressure) <= FEW_NODES:
+        for modes in itertools.product(*choices):
+            if np.count_nonzero(search.best.mode != modes) > 1:  # `switch_each` has tried the others
+                point = search.best.switched(np.arange(len(modes)), np.array(modes))
+                trials, reduction = (
+                    Trials.of(search.problem, point).holding_modes(point),
+                    search.joining(point.mode == BYPASS),
+                )
+                trials.flow[point.mode == CLOSED] = 0.0
+                _try(search, search.dp(point, trials, moves.COARSE, reduction=reduction).point())
+
+
+def turn_fixed_losses(search: Search) -> None:
+    """Try each fixed loss with its flow the other way. It jumps at no flow, and Ipopt does not cross that."""
+    problem = search.problem
+    if not (problem.pipe_loss.any() and search.best.feasible):
+        return
+    graph = nx.MultiGraph(np.hstack([problem.pipe_ends, problem.ends]).T.tolist())
+    bridges, is_flexible = set(map(frozenset, nx.bridges(graph))), problem.flexible.any()
+    for pipe in np.flatnonzero(problem.pipe_loss).tolist():
+        if is_flexible or frozenset(problem.pipe_ends[:, pipe].tolist()) not in bridges:
+            flow = search.best.pipe_flow.copy()
+            flow[pipe] = -math.copysign(10 * np.abs(flow).max() + 1, flow[pipe])
+            search.attempt(replace(search.best, pipe_flow=flow), "turn")
+
+
+def _try(search: Search, point: Point) -> None:
+    best = search.best
+    relaxed = search.nlp(point, Freedom(units=point.running), search.cutoff)
+    if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
+        search.branch(relaxed, SOLVES_PER_SWITCH)
+    elif not best.feasible and relaxed.violation < 0.95 * best.violation and not relaxed.feasible:
+        search.keep(relaxed, "switch")

@@ -1,0 +1,1 @@
+"""The solvers that NBH is compared with, on the same model."""

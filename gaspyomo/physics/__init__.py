@@ -1,0 +1,1 @@
+"""Gas, compressors, losses and costs. Each formula stands once, and takes numbers, arrays and Pyomo expressions."""

@@ -1,0 +1,31 @@
+"""Pressure lost at one spot: in a resistor, or in the piping before and after a station or regulator."""
+
+from typing import NamedTuple
+
+from gaspyomo.base.fields import Value
+
+TRICKLE = 1e-3  # kg/s; a fixed loss builds up over the first few times this flow
+NEARLY_NO_PRESSURE = 1e-9  # bar
+
+
+class Loss(NamedTuple):
+    """A fixed part in bar, and a part that grows with the flow; `k` is in bar²/(kg/s)², as a pipe's."""
+
+    fixed: Value = 0.0
+    k: Value = 0.0
+
+    def below(self, upstream: Value, flow: Value) -> Value:
+        """Return how far the pressure falls from `upstream`, by Darcy–Weisbach at the density there."""
+        if isinstance(self.k, float) and not self.k:
+            return self.fixed
+        return self.fixed + self.k / 2 * flow**2 / (upstream + NEARLY_NO_PRESSURE)
+
+    def upstream_of(self, downstream: Value, flow: Value) -> Value:
+        """Return the pressure that falls to `downstream`."""
+        half = (downstream + self.fixed) / 2
+        return half + (half**2 + self.k / 2 * flow**2) ** 0.5
+
+
+def smooth_size(flow: Value) -> Value:
+    """Return |flow|, rounded off near 0. A resistor with a fixed loss loses the share flow/smooth_size(flow) of it."""
+    return (flow**2 + TRICKLE**2) ** 0.5

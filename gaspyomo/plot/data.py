@@ -1,0 +1,39 @@
+"""What a picture is of: a network, and perhaps a point."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import pyomo.environ as pyo
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.network.network import Network
+from gaspyomo.results.diagnosis import Diagnosis
+from gaspyomo.results.result import Result, rows
+from gaspyomo.solvers.registry import result_of
+
+Source: TypeAlias = Network | Result | Diagnosis | pyo.Block
+
+
+class Subject(NamedTuple):
+    network: Network
+    result: Result | None  # only with a point
+    diagnosis: Diagnosis | None = None
+
+    @classmethod
+    def of(cls, source: Source) -> "Subject":
+        """Take a network, a result, a diagnosis, or a model that holds a feasible point."""
+        if isinstance(source, Network):
+            return cls(source, None)
+        if isinstance(source, Diagnosis):
+            source = Result(status="unknown", network=source.network, diagnosis=source)
+        if hasattr(source, "block_data_objects"):
+            source = result_of(source)
+        if not isinstance(source, Result):
+            raise InputError(f"expected a result, a solved model or a network, found {type(source).__name__}")
+        if source.network is None:
+            raise InputError("this result has no network; read it with gaspyomo.read_result(path, network)")
+        return cls(source.network, None if source.objective is None else source, source.diagnosis)
+
+    def value(self, element: Any, key: str, default: Any = float("nan")) -> Any:
+        """Return one of an element's values at the point."""
+        found = rows(self.result, f"{element.noun}s").get(element.id, {}).get(key) if self.result else None
+        return default if found is None else found

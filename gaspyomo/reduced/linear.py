@@ -1,0 +1,125 @@
+"""A mixed-integer linear program, put together from arrays, and HiGHS to solve it. Nothing here is a proof."""
+
+import threading
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.reduced.problem import Array
+
+PRIMAL = 4  # HiGHS's number for the primal simplex method
+GRACE = 0.2  # seconds that HiGHS has to notice its time limit
+
+
+class Program:
+    """Minimise cost·x for row_low ≤ matrix·x ≤ row_high and low ≤ x ≤ high. Arguments broadcast."""
+
+    def __init__(self) -> None:
+        self._columns: list[Array] = [np.zeros((4, 0))]
+        self._rows: list[Array] = [np.zeros((2, 0))]
+        self._entries: list[Array] = [np.zeros((3, 0))]
+        self.width = self.height = 0
+
+    def columns(self, low: Any, high: Any, cost: Any = 0.0, whole: Any = False) -> Array:
+        """Add columns, and return their numbers in the shape of the arguments."""
+        parts = np.array(np.broadcast_arrays(low, high, cost, whole), dtype=float)
+        self._columns.append(parts.reshape(4, -1))
+        self.width += parts[0].size
+        return np.arange(self.width - parts[0].size, self.width).reshape(parts.shape[1:])
+
+    def rows(self, low: Any, high: Any, *terms: tuple[Any, Any]) -> Array:
+        """Add rows, and return their numbers. Each term has a column and its factor for each row."""
+        parts = np.array(np.broadcast_arrays(low, high, *(each for term in terms for each in term))[:2], dtype=float)
+        self._rows.append(parts.reshape(2, -1))
+        self.height += parts[0].size
+        rows = np.arange(self.height - parts[0].size, self.height).reshape(parts.shape[1:])
+        for columns, factors in terms:
+            self.add(rows, columns, factors)
+        return rows
+
+    def add(self, rows: Any, columns: Any, factors: Any) -> None:
+        """Add terms to rows."""
+        self._entries.append(np.array(np.broadcast_arrays(rows, columns, factors), dtype=float).reshape(3, -1))
+
+    def arrays(self) -> tuple[Array, Array, sparse.csc_array]:
+        """Return the columns' low, high, cost and whole; the rows' low and high; and the matrix."""
+        rows, columns, factors = np.hstack(self._entries)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = sparse.csc_array((factors, places), (self.height, self.width))
+        matrix.eliminate_zeros()
+        return np.hstack(self._columns), np.hstack(self._rows), matrix
+
+
+class Highs:
+    """One program in HiGHS, which prints nothing."""
+
+    def __init__(self, columns: Array, rows: Array, matrix: sparse.csc_array, **options: Any) -> None:
+        import highspy  # most networks never need it
+
+        self.solver, (low, high, cost, whole) = highspy.Highs(), columns
+        for name, value in {"output_flag": False, "small_matrix_value": 1e-8, **options}.items():
+            self.solver.setOptionValue(name, value)
+        shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        self.solver.passModel(*shape, cost, low, high, *rows, *entries, whole.astype(np.int32))
+        self._is_mixed = bool(whole.any())
+
+    def start_from(self, columns: Array, values: Array) -> None:
+        """Give values of some integer columns, which HiGHS tries to complete."""
+        self.solver.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+
+    def solve(self, deadline: float) -> Array | None:
+        """Return the best answer that is found by this time.perf_counter, or None.
+
+        HiGHS sees no Ctrl-C and can overrun its limit, so it runs in a thread, and the caller only waits for it.
+        """
+        solver, left = self.solver, min(deadline - time.perf_counter(), 1e9)
+        if left <= 0:
+            return None
+        solver.setOptionValue("time_limit", left + solver.getRunTime())
+        stop = threading.Event()
+        if self._is_mixed:
+            solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        (thread := threading.Thread(target=solver.run, daemon=True)).start()
+        try:
+            while thread.is_alive() and time.perf_counter() < deadline + GRACE:
+                thread.join(0.05)
+        finally:
+            stop.set()
+        if thread.is_alive() or solver.getInfo().primal_solution_status != 2:
+            return None
+        return np.array(solver.getSolution().col_value)
+
+    def solve_linear(self, cost: Array, deadline: float) -> tuple[Array | None, Array | None]:
+        """Solve again with this cost. Returns an answer and the rows' multipliers, or for an empty program a ray."""
+        solver = self.solver
+        if (left := min(deadline - time.perf_counter(), 1e9)) <= 0:
+            return None, None
+        solver.setOptionValue("time_limit", left + solver.getRunTime())
+        solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        solver.run()
+        if (status := solver.getModelStatus().name) == "kOptimal":
+            solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
+            return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)
+        has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
+        return None, np.array(ray) if has_ray else None
+
+    def set_range(self, column: int, low: float, high: float) -> None:
+        self.solver.changeColBounds(column, low, high)
+
+    @property
+    def objective(self) -> float:
+        """Of the last answer."""
+        return float(self.solver.getInfo().objective_function_value)
+
+    @property
+    def has_ended(self) -> bool:
+        """Say if the last solve came to its own end, and not to a limit."""
+        return self.solver.getModelStatus().name in ("kOptimal", "kInfeasible", "kObjectiveBound")
+
+    @property
+    def iterations(self) -> int:
+        """Of the simplex method in the last solve: a measure of work that does not depend on the machine."""
+        return max(int(self.solver.getInfo().simplex_iteration_count), 0)

@@ -1,0 +1,168 @@
+"""Reduce the network to supernodes: the parts that pipes, bypasses and open valves hold together.
+
+With the other links' flows fixed, the flows in a supernode are unique, so its squared pressures are
+known offsets from one level. Heights are absorbed by working with the potential gauge·p².
+"""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.physics.losses import TRICKLE, smooth_size
+from gaspyomo.reduced.loop_flows import Loops
+from gaspyomo.reduced.problem import Array, Point, Problem
+
+SHUT = 1e-4  # of all supplies and demands
+
+
+@dataclass(frozen=True)
+class Hydraulics:
+    """The state of all supernodes. Each array has a last axis over a batch of trials."""
+
+    pipe_flow: Array
+    flow: Array  # links, with those inside a supernode filled in
+    offset: Array  # nodes: potential less the supernode's level
+    low: Array  # supernodes: the levels that the pressure bounds allow; low may exceed high
+    high: Array
+
+    @property
+    def squeeze(self) -> Array:
+        """By how much each supernode's pressure bounds cannot be met, relative to the pressure."""
+        return np.maximum(self.low - self.high, 0.0) / (np.abs(self.low) + np.abs(self.high) + 1e-9)
+
+
+class Reduction:
+    """Supernodes with a spanning tree each. Arcs are the pipes, then the `joined` links."""
+
+    def __init__(self, problem: Problem, joined: Array) -> None:
+        self.problem, self.joined = problem, joined
+        count, nodes = int(joined.sum()), len(problem.p_min)
+        self._arc_ends = tails, heads = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
+        weight = np.concatenate([problem.climb[0], np.ones(count)])
+        k = np.concatenate([problem.pipe_k * problem.climb[1], np.zeros(count)])
+        rank = k + np.append(problem.pipe_loss, np.zeros(count))  # fixed losses go into a tree last
+        self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, rank, weight)
+        self.ends = self.supernode[problem.ends]
+        self._paths_t = self._paths.T.tocsr()
+        self._gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
+        self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
+        self._sorted = np.argsort(self.supernode, kind="stable")
+        self._starts = np.searchsorted(self.supernode[self._sorted], np.arange(len(self.roots)))
+
+        chords = np.flatnonzero(~in_tree)
+        own = sparse.eye_array(len(k), format="csr")[chords]
+        matrix = self._paths[heads[chords]] - self._paths[tails[chords]] + own
+        self._loops = Loops(matrix, chords, self.supernode[tails[chords]], self._k)
+        self.looped = joined.copy()  # joined links whose flow the pipes decide
+        self.looped[joined] = self._loops.members[len(problem.pipe_k) :]
+
+    def hydraulics(self, supply: Array, flow: Array, guess: Point, shut: Array | None = None) -> Hydraulics:
+        """Solve for the flows inside the supernodes, for nodes × trials and links × trials.
+
+        Roots take up any imbalance. Joined links that are `shut` in a trial let next to nothing pass.
+        """
+        problem, pipes = self.problem, len(self.problem.pipe_k)
+        arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
+        offset = self._paths @ self._losses(arcs, guess, 0.0 if shut is None else self._throttles(supply, shut))
+        low = np.maximum.reduceat((self._gauge * problem.p_min[:, None] ** 2 - offset)[self._sorted], self._starts)
+        high = np.minimum.reduceat((self._gauge * problem.p_max[:, None] ** 2 - offset)[self._sorted], self._starts)
+        flow = flow.copy()
+        flow[self.joined] = arcs[pipes:]
+        return Hydraulics(arcs[:pipes], flow, offset, low, high)
+
+    def _throttles(self, supply: Array, shut: Array) -> Array:
+        """Return a k for each arc and trial, with which a shut link loses all pressure at a trickle."""
+        k = (self.problem.p_max.max() / (SHUT * np.abs(supply).sum(axis=0) + 1e-9)) ** 2
+        return np.vstack([np.zeros((len(self.problem.pipe_k), len(k))), shut[self.joined] * k])
+
+    def _losses(self, arcs: Array, guess: Point, throttles: Array | float) -> Array:
+        """Close the loops in `arcs`, and return the fall in potential along each.
+
+        A fixed loss is no function of the flow alone in these terms. It is taken at the guess's pressures and, on
+        a loop, as the k that loses as much at the guess's flow.
+        """
+        known = np.concatenate([guess.pipe_flow, guess.flow[self.joined]])
+        if not self._fixed.any():
+            self._loops.close(arcs, known, throttles)
+            return pressure_loss(self._k + throttles, arcs)
+        whole = (self._fixed * guess.pressure[self._arc_ends].sum(axis=0))[:, None]
+        k = whole / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
+        self._loops.close(arcs, known, k + throttles)
+        fixed = np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
+        return pressure_loss(self._k + throttles, arcs) + fixed
+
+    def levels(self, pressure: Array) -> Array:
+        """Return each supernode's level: the potential of its root."""
+        return pressure[self.roots] ** 2
+
+    def pressure(self, state: Hydraulics, nodes: Array, grid: Array) -> Array:
+        """Return the pressures of `nodes` at each level of `grid` (supernodes × points × trials)."""
+        potential = grid[self.supernode[nodes]] + state.offset[nodes, None]
+        return np.sqrt(np.maximum(potential, 1e-6) / self._gauge[nodes, None])
+
+    @cached_property
+    def touching(self) -> list[list[tuple[int, int, int]]]:
+        """For each supernode: (link, supernode at its other end, 1 if the link leaves it or else −1)."""
+        touching: list[list[tuple[int, int, int]]] = [[] for _ in self.roots]
+        for link, (tail, head) in enumerate(self.ends.T.tolist()):
+            if not self.joined[link]:
+                touching[tail].append((link, head, 1))
+                touching[head].append((link, tail, -1))
+        return touching
+
+    def holding(self, nodes: Array) -> Array:
+        """Return a mask of the supernodes that hold any node of this mask."""
+        return np.bincount(self.supernode, nodes, len(self.roots)) > 0
+
+    def around(self, centre: Iterable[int], size: int) -> Array:
+        """Return a mask of the supernodes in `centre` and the nearest others, up to `size` in all."""
+        found = list(dict.fromkeys(centre))
+        mask = np.zeros(len(self.roots), dtype=bool)
+        mask[found] = True
+        for supernode in found:
+            for _, other, _ in self.touching[supernode]:
+                if len(found) < size and not mask[other]:
+                    mask[other] = True
+                    found.append(other)
+        return mask
+
+
+def _forest(
+    nodes: int, tails: Array, heads: Array, k: Array, weight: Array
+) -> tuple[Array, Array, Array, sparse.csr_array, Array]:
+    """Grow trees of least resistance (Prim), which keeps Newton's matrix well conditioned.
+
+    Returns each node's supernode, the roots, each node's gauge, the paths (nodes × arcs: ±1 on the
+    way from a node to its root, + where the arc points that way) and which arcs are in a tree.
+    """
+    touching: list[list[tuple[float, int, int, int, int, float]]] = [[] for _ in range(nodes)]
+    for arc, (tail, head, cost, factor) in enumerate(
+        zip(*(a.tolist() for a in (tails, heads, k, weight)), strict=True)
+    ):
+        touching[tail].append((cost, arc, tail, head, -1, factor))
+        touching[head].append((cost, arc, head, tail, 1, 1 / factor))
+    supernode, gauge, roots = [-1] * nodes, [1.0] * nodes, list[int]()
+    steps: list[list[int]] = [[] for _ in range(nodes)]  # ±(arc + 1)
+    in_tree = np.zeros(len(k), dtype=bool)
+    for root in range(nodes):
+        if supernode[root] >= 0:
+            continue
+        supernode[root] = len(roots)
+        roots.append(root)
+        frontier = sorted(touching[root])
+        while frontier:
+            _, arc, parent, node, sign, factor = heapq.heappop(frontier)
+            if supernode[node] < 0:
+                supernode[node], gauge[node], in_tree[arc] = supernode[root], gauge[parent] * factor, True
+                steps[node] = [*steps[parent], sign * (arc + 1)]
+                for entry in touching[node]:
+                    heapq.heappush(frontier, entry)
+    flat = np.array([step for path in steps for step in path], dtype=int)
+    starts = np.cumsum([0, *map(len, steps)])
+    paths = sparse.csr_array((np.sign(flat).astype(float), np.abs(flat) - 1, starts), (nodes, len(k)))
+    return np.array(supernode), np.array(roots), np.array(gauge), paths, in_tree

@@ -1,0 +1,1 @@
+"""What a solve returns: a result, and with no operating point a diagnosis."""

@@ -1,0 +1,113 @@
+"""The changes that a diagnosis advises: how each alters a network, and how it is put into words."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
+from typing import Any, NamedTuple
+
+from gaspyomo.base.display import UNITS, counted
+from gaspyomo.base.errors import InputError
+from gaspyomo.network.elements import Node, Regulator, Station
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import NOUNS
+from gaspyomo.network.variations import scaled_nomination
+
+EDITS = "model"  # the table of a change to something that the user put on a model
+GROUPS = "decision_groups"  # a change in this table lifts the group
+
+
+class Change(NamedTuple):
+    """One value, in bar, kg/s or kW.
+
+    Keys are those of the case file, but for `demand` (a factor on the nomination), a station's `recycle` (kg/s back to
+    its inlet), its `extra_power` (kW for each unit) and `ratio_max`, and the `lower` or `upper` side of an edit.
+    """
+
+    table: str
+    id: str
+    key: str
+    old: Any
+    new: Any
+
+
+def changed(network: Network, changes: Iterable[Change]) -> Network:
+    """Return the network with these changes. Those to a model's edits are none of its business."""
+    tables = {table: {each.id: each for each in getattr(network, table)} for table in NOUNS}
+    factor = 1.0
+    for table, name, key, _, new in changes:
+        if key == "demand":
+            factor *= new
+        elif table == GROUPS:
+            if tables[table].pop(name, None) is None:
+                raise InputError(f"the remedy is for another network: this one has no decision group {name!r}")
+        elif table != EDITS:
+            if (element := tables.get(table, {}).get(name)) is None:
+                raise InputError(f"the remedy is for another network: this one has no {table[:-1]} {name!r}")
+            try:
+                tables[table][name] = _with(element, key, new, tables)
+            except (AttributeError, KeyError, TypeError):
+                raise InputError(f"the remedy does not fit {table[:-1]} {name!r}: it has no such {key}") from None
+    fields: dict[str, Any] = {table: tuple(elements.values()) for table, elements in tables.items()}
+    return scaled_nomination(replace(network, **fields), factor)
+
+
+def recycle_id(network: Network, station: str) -> str:
+    """Return the id of the regulator that `changed` adds round a station."""
+    return _unused(f"{station} recycle", {regulator.id for regulator in network.regulators})
+
+
+def _with(element: Any, key: str, new: Any, tables: dict[str, dict[str, Any]]) -> Any:
+    if isinstance(element, Node) and key.startswith("supply"):
+        limits: dict[str, Any] = dict(zip(("supply_min", "supply_max"), element.supply_range, strict=True)) | {key: new}
+        return replace(element, supply=None, **limits)
+    if isinstance(element, Station) and key == "recycle":
+        name = _unused(f"{element.id} recycle", tables["regulators"])
+        ends: dict[str, Any] = {"from_node": element.to_node, "to_node": element.from_node}
+        modes: Any = ("active", "closed") if "closed" in element.modes else ("active",)
+        tables["regulators"][name] = Regulator(id=name, flow_max=new, modes=modes, **ends)
+        return element
+    if isinstance(element, Station) and key in ("extra_power", "ratio_max"):  # other stations keep the type as it is
+        types = tables["compressor_types"]
+        unit, name = types[str(element.type)], _unused(f"{element.type} of {element.id}", types)
+        if key == "extra_power":
+            old = unit.power_max
+            key, new = "power_max", (old[0] + new, *old[1:]) if isinstance(old, tuple) else old + new
+        types[name] = replace(unit, id=name, **{key: new})
+        return replace(element, type=name)
+    return replace(element, **{key: tuple(new) if key == "modes" else new})
+
+
+def _unused(stem: str, taken: Any) -> str:
+    return next(name for number in count(1) if (name := stem if number == 1 else f"{stem} {number}") not in taken)
+
+
+def in_words(change: Change, network: Network) -> str:
+    """Return a change as an engineer would say it."""
+    table, name, key, old, new = change
+    if key == "demand":
+        return f"the network {'carries' if new < 1 else 'needs'} {100 * new:.6g} % of this nomination"
+    if table == EDITS:
+        return f"{name} needs its {key} limit moved by {new - old:+.6g}, from {old:.6g} to {new:.6g}"
+    if table == GROUPS:
+        return f"the decision group {name!r} has to be run in a way that it does not list"
+    subject = f"{table[:-1]} {name!r}"
+    if table == "nodes":
+        low, high = next(node for node in network.nodes if node.id == name).supply_range
+        subject = f"{'delivery' if low < 0 and high <= 0 else 'source' if high > 0 and low >= 0 else 'node'} {name!r}"
+    if key == "modes":
+        (mode,) = set(new) - set(old)
+        return f"{subject} has to {'run' if mode == 'active' else 'be bypassed' if mode == 'bypass' else f'be {mode}'}"
+    amount, unit = f"{abs(new - old):,.6g}", UNITS.get(key, "")
+    if key == "units":
+        return f"{subject} needs {counted(new - old, 'more unit')}, {new} in all"
+    if key == "recycle":
+        return f"{subject} needs {amount} kg/s more to leave surge, recycled from its outlet"
+    if key == "extra_power":
+        return f"{subject} needs {amount} kW more for each unit"
+    if key.startswith("supply"):
+        verb, more = "takes" if old + new < 0 else "gives", "more" if abs(new) > abs(old) else "less"
+        return f"{subject} {verb} {amount} kg/s {more}: {abs(new):,.6g} in place of {abs(old):,.6g}"
+    if key in ("p_min", "p_in_min"):
+        return f"{subject} is {amount} bar short: {key} {new:.6g} in place of {old:.6g}"
+    way = "more" if new > old else "less"
+    return f"{subject} needs {f'{amount} {unit}'.strip()} {way}: {key} {new:,.6g} in place of {old:,.6g}"

@@ -1,0 +1,186 @@
+"""Why a case has no point, and what would give it one."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import StrictBool, StrictInt
+
+from gaspyomo.base.display import UNITS, counted, html_facts, printable
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import Number, Record, brief, parse
+from gaspyomo.network.network import Network, require_network
+from gaspyomo.results.changes import EDITS, GROUPS, Change, changed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gaspyomo.results.result import Result
+
+SAID = 3  # changes of a remedy, and stations, that a summary spells out
+FLOWS = "flow", "flow_min", "flow_max", "change"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remedy:
+    """Changes that together make the case work. A point of the changed case was verified.
+
+    Attributes:
+        kind: What it changes: "p_min", "p_max", "nomination", "supplies", "arc limits", "units", "recycle",
+            "compressors", "modes", "decisions", "edits" or "several".
+        size: The sum of its relative changes, by which remedies are ranked.
+        result: That point, which is seldom the cheapest but serves as a `start`. A file does not keep it.
+    """
+
+    kind: str
+    size: float
+    result: "Result | None" = field(default=None, repr=False, compare=False)
+    _changes: tuple[Change, ...] = field(repr=False)  # the largest first
+    _words: tuple[str, ...] = field(repr=False)
+
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """A row for each value: its `table`, `id` and `key`, the `old` and `new` value (bar, kg/s, kW), and `text`."""
+        import pandas as pd  # slow to import
+
+        return pd.DataFrame(self._changes, columns=Change._fields, dtype=object).assign(text=self._words)
+
+    def apply(self, network: Network) -> Network:
+        """Return the network with the changes made. Those in the table "model" are to edits, and are left to you."""
+        require_network(network)
+        return changed(network, self._changes)
+
+    def __str__(self) -> str:
+        rest = len(self._words) - SAID
+        return "; ".join(self._words[:SAID]) + (f"; and {counted(rest, 'smaller change')}" if rest > 0 else "")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    """What `diagnose` found. Print it, or draw it with `plot.network_map`.
+
+    Attributes:
+        status: "infeasible" (proven), "unknown", or "feasible" if the case works as it is.
+        reason: The proof in words, or None.
+        remedies: Alternatives, the smallest first. Each works by itself.
+        finished: False if the time ran out, so that there may be more remedies or smaller ones.
+        network: The one that was diagnosed; for a model, with its pressure limits and supplies.
+    """
+
+    status: Literal["feasible", "infeasible", "unknown"]
+    reason: str | None = None
+    remedies: tuple[Remedy, ...] = ()
+    finished: bool = True
+    network: Network | None = field(default=None, repr=False, compare=False)
+    _places: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # that the proof names
+    _stations: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+
+    @property
+    def stations(self) -> "pd.DataFrame":
+        """For each station whose `flow` is decided: the range in which it can run, and the `change` it needs (kg/s).
+
+        `flow_min` and `flow_max` are the nearest range at the pressures that its pipes allow, and empty if it has none.
+        `must_run` is False where it has another mode.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            list(self._stations.values()), pd.Index(list(self._stations), name="id"), [*FLOWS, "must_run"]
+        )
+        frame = frame.astype(dict.fromkeys(FLOWS, float))
+        frame.attrs["units"] = dict.fromkeys(FLOWS, UNITS["flow"])
+        return frame
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:8} {printable(text)}" for name, text in [("status", self.status), *findings(self)])
+
+    def _repr_html_(self) -> str:
+        title = f"Diagnosis of {self.network.name}" if self.network else "Diagnosis"
+        return html_facts(title, [("status", self.status), *findings(self)])
+
+
+def findings(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+    """Return a diagnosis in words."""
+    if diagnosis.status == "feasible":
+        return [("finding", "the case works as it is: nbh finds a verified point")]
+    found = [("reason", diagnosis.reason)] if diagnosis.reason else []
+    off = [(name, row) for name, row in diagnosis._stations.items() if row["change"] and row["must_run"]]
+    for name, row in sorted(off, key=lambda item: -abs(item[1]["change"]))[:SAID]:
+        span = f"{row['flow_min']:,.4g} " + (
+            "kg/s or more" if row["flow_max"] is None else f"to {row['flow_max']:,.4g} kg/s"
+        )
+        way = f"{abs(row['change']):,.3g} kg/s {'more' if row['change'] > 0 else 'less'} than its {row['flow']:z,.4g}"
+        found.append(("flow", f"station {name!r} can run with {span}, so it needs {way}"))
+    found += [(f"remedy {rank}", str(remedy)) for rank, remedy in enumerate(diagnosis.remedies, start=1)]
+    if not diagnosis.finished:
+        found.append(("note", "the diagnosis was cut short; with more time it may find more remedies, or smaller ones"))
+    elif not diagnosis.remedies:
+        found.append(("note", "no change of limits, units, modes or supplies was found that makes it work"))
+    return found
+
+
+def bottlenecks(diagnosis: Diagnosis) -> tuple[tuple[tuple[str, str], ...], list[tuple[int, Change]]]:
+    """Return the elements that the proof names, and the changes to elements with the rank of their remedy."""
+    ranked = ((rank, change) for rank, remedy in enumerate(diagnosis.remedies, start=1) for change in remedy._changes)
+    return diagnosis._places, [(rank, each) for rank, each in ranked if each.table not in (EDITS, GROUPS, "network")]
+
+
+def to_plain(diagnosis: Diagnosis) -> dict[str, Any]:
+    """Return a diagnosis as a result file has it."""
+    remedies = [
+        {"kind": remedy.kind, "size": remedy.size}
+        | {
+            "changes": [
+                change._asdict() | {"text": text} for change, text in zip(remedy._changes, remedy._words, strict=True)
+            ]
+        }
+        for remedy in diagnosis.remedies
+    ]
+    head = {key: getattr(diagnosis, key) for key in ("status", "reason", "finished")}
+    return head | {"places": diagnosis._places, "stations": diagnosis._stations, "remedies": remedies}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedChange(Record):
+    table: str
+    id: str
+    key: str
+    old: StrictInt | Number | tuple[str, ...]
+    new: StrictInt | Number | tuple[str, ...]
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedRemedy(Record):
+    kind: str
+    size: Number
+    changes: tuple[_SavedChange, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Saved(Record):
+    status: Literal["feasible", "infeasible", "unknown"]
+    reason: str | None = None
+    finished: bool = True
+    places: tuple[tuple[str, str], ...] = ()
+    stations: dict[str, dict[str, StrictBool | Number | None]] = field(default_factory=dict)
+    remedies: tuple[_SavedRemedy, ...] = ()
+
+
+def from_plain(data: Any, network: Network | None) -> Diagnosis:
+    """Return what `to_plain` saved."""
+    with within("diagnosis"):
+        saved = parse(_Saved, data)
+        for name, row in saved.stations.items():
+            if row.keys() != {*FLOWS, "must_run"} or (row["change"] and None in (row["flow"], row["flow_min"])):
+                raise InputError(f"station {name!r} should have {', '.join(FLOWS)} and must_run (found {brief(row)})")
+    remedies = tuple(
+        Remedy(
+            kind=remedy.kind,
+            size=remedy.size,
+            _changes=tuple(Change(*(getattr(change, key) for key in Change._fields)) for change in remedy.changes),
+            _words=tuple(change.text for change in remedy.changes),
+        )
+        for remedy in saved.remedies
+    )
+    head = {key: getattr(saved, key) for key in ("status", "reason", "finished")}
+    return Diagnosis(**head, remedies=remedies, network=network, _places=saved.places, _stations=saved.stations)

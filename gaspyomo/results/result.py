@@ -1,0 +1,245 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from gaspyomo.base import sheets
+from gaspyomo.base.display import UNITS, counted, heading, html_facts, html_table
+from gaspyomo.base.files import PathLike, write_json
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import require_table
+from gaspyomo.results.diagnosis import Diagnosis, findings, to_plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT, VERSION = "gaspyomo-result", 1
+Rows = dict[str, dict[str, Any]]
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+MEANINGS = {
+    "optimal": "verified, and proven best to within the gap",
+    "feasible": "verified against the model",
+    "infeasible": "proven to have no feasible point",
+    "unknown": "no feasible point was found, which does not prove that there is none",
+}
+COLUMNS = {
+    "nodes": ("pressure", "supply", "p_min", "p_max"),
+    "pipes": ("flow",),
+    "stations": ("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
+    "valves": ("mode", "flow"),
+    "regulators": ("mode", "flow"),
+    "decisions": ("decision",),
+}
+MACHINES = "configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"
+HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
+CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of a solve. The tables are pandas DataFrames indexed by id, and empty with no point.
+
+    Each has its units in `attrs["units"]`; `table` puts them in the headings.
+
+    Attributes:
+        status: "feasible" (a verified point), "optimal" (and proven best, to within the gap), "infeasible" (proven to
+            have no point) or "unknown" (no point was found).
+        objective: The cost in kW, or None with no point.
+        bound: A proven lower bound on the cost in kW, or None.
+        seconds: Wall time for building the model and solving it.
+        network: What the model was built from; None for a file that was read without it.
+        diagnosis: With no point, why and what would help; otherwise None.
+    """
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    seconds: float = 0.0
+    network: Network | None = field(default=None, repr=False, compare=False)
+    diagnosis: Diagnosis | None = field(default=None, repr=False)
+    _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
+    _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
+    _gains: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def gap(self) -> float | None:
+        """How much better than this a point can be at most, as a fraction of the objective; None without a bound."""
+        return gap_between(self.objective, self.bound)
+
+    @property
+    def nodes(self) -> "pd.DataFrame":
+        """`pressure` (bar) and `supply` (kg/s)."""
+        return self._frame("nodes", COLUMNS["nodes"][:2])
+
+    @property
+    def pipes(self) -> "pd.DataFrame":
+        """`flow` (kg/s)."""
+        return self._frame("pipes")
+
+    @property
+    def stations(self) -> "pd.DataFrame":
+        """Each station's operating point.
+
+        `mode`, `flow` (kg/s), running `units`, `speed` (rpm), `p_in` and `p_out` (bar), `ratio`,
+        `efficiency`, shaft `power` (kW), `cost` (kW), and the names of the limits that are `binding`.
+        Where any station has configurations, a last column says which `configuration` runs.
+        """
+        return self._frame("stations")
+
+    @property
+    def machines(self) -> "pd.DataFrame":
+        """A row for the units of each `type` in each `stage` of a running `configuration`, indexed by station.
+
+        It has the `units`, their `flow` (kg/s) and shaft `power` (kW) together, `speed` (rpm), `p_in` and `p_out`
+        (bar), and `efficiency`.
+        """
+        import pandas as pd
+
+        found = [(name, row, machine) for name, row in rows(self, "stations").items() for machine in machines(row)]
+        data = [{"configuration": row.get("configuration")} | machine for _, row, machine in found]
+        return _with_units(pd.DataFrame(data, pd.Index([name for name, *_ in found], name="station"), list(MACHINES)))
+
+    @property
+    def valves(self) -> "pd.DataFrame":
+        """`mode` and `flow` (kg/s)."""
+        return self._frame("valves")
+
+    @property
+    def regulators(self) -> "pd.DataFrame":
+        """`mode` and `flow` (kg/s)."""
+        return self._frame("regulators")
+
+    @property
+    def decisions(self) -> "pd.DataFrame":
+        """The `decision` that is chosen in each of the operator's decision groups."""
+        return self._frame("decisions")
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """A row for each new best point of `nbh` or `nbh-paper`: the `stage` that found it, and its `cost` (kW).
+
+        `nbh-paper` adds the `cycle` (+ where a flow rose, - where it fell), its `cycle_cost` (kW per kg/s),
+        the `step_bound` and the `step` taken (kg/s), and the `dp_runs` that backtracking took.
+        """
+        import pandas as pd
+
+        columns = [key for key in HISTORY if key in HISTORY[:2] or any(key in row for row in self._history)]
+        return _with_units(pd.DataFrame(self._history, columns=columns).rename_axis("iteration"))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
+
+        `name` is "nodes", "pipes", "stations", "valves", "regulators", "decisions", "machines" or "history". The
+        nodes come with the pressure limits that the model had.
+        """
+        require_table(name, {**COLUMNS, "machines": MACHINES, "history": HISTORY})
+        frame = (self._frame(name) if name in COLUMNS else getattr(self, name)).rename(columns=heading)
+        frame.attrs.clear()
+        return frame
+
+    def save(self, path: PathLike) -> None:
+        """Write the result as JSON (bar, kg/s, kW) for `read_result`. A failure leaves an existing file as it was."""
+        write_json(Path(path), to_data(self))
+
+    def to_csv(self, folder: PathLike) -> None:
+        """Write `summary.csv` and a file for each table into a folder, with units in the headings."""
+        sheets.write_csv_folder(Path(folder), self._sheets())
+
+    def to_excel(self, path: PathLike) -> None:
+        """Write an `.xlsx` workbook with a summary and a sheet for each table, with units in the headings."""
+        sheets.write_workbook(Path(path), self._sheets())
+
+    def _repr_html_(self) -> str:
+        stations = rows(self, "stations")
+        names = list(stations) if len(stations) <= CARD_ROWS else dearest(self)[:CARD_ROWS]
+        parts = [html_facts(f"Result for {self.network.name}" if self.network else "Result", facts(self))]
+        parts += [html_table("station", {name: stations[name] for name in names}, CARD_COLUMNS)] if names else []
+        if rest := len(stations) - len(names):
+            parts.append(f"<p>and {counted(rest, 'cheaper station')}; <code>.stations</code> has them all</p>")
+        return f"<div>{''.join(parts)}</div>"
+
+    def _frame(self, table: str, columns: tuple[str, ...] = ()) -> "pd.DataFrame":
+        import pandas as pd  # a quarter of a second that the command line does not need
+
+        data, columns = rows(self, table), columns or columns_of(self, table)
+        return _with_units(pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns)))
+
+    def _sheets(self) -> dict[str, "pd.DataFrame"]:
+        import pandas as pd
+
+        head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
+        summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
+        summary = summary if self.gap is None else summary.assign(gap=self.gap)
+        for name, text in findings(self.diagnosis) if self.diagnosis else ():
+            summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
+        return {"summary": summary} | {name: self.table(name) for name in (*_kept(self), "machines", "history")}
+
+
+def gap_between(objective: float | None, bound: float | None) -> float | None:
+    """Return the distance as a fraction of the objective, or of 1 if that is less."""
+    return None if objective is None or bound is None else abs(objective - bound) / max(abs(objective), 1.0)
+
+
+def to_data(result: Result) -> dict[str, Any]:
+    """Return the content of a result's file."""
+    head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
+    head |= {} if result.gap is None else {"gap": result.gap}
+    tables = {table: rows(result, table) for table in _kept(result)}
+    history = {"history": result._history} if result._history else {}
+    diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
+    return {"format": FORMAT, "version": VERSION} | head | tables | history | diagnosis
+
+
+def _kept(result: Result) -> list[str]:
+    """Return the tables that files have. Only a network with decision groups has that of the decisions."""
+    return [table for table in COLUMNS if table != "decisions" or rows(result, table)]
+
+
+def rows(result: Result, table: str) -> Rows:
+    """Return one table of a result as plain data."""
+    return result._tables.get(table, {})
+
+
+def columns_of(result: Result, table: str) -> tuple[str, ...]:
+    """Return the columns of one table of a result."""
+    return COLUMNS[table] + ("configuration",) * any("configuration" in row for row in rows(result, table).values())
+
+
+def machines(station: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the machines that run in a station's row."""
+    return station.get("machines") or []
+
+
+def timed_gains(result: Result) -> tuple[tuple[float, float], ...]:
+    """Return the seconds and the cost of each new best point, where the solve recorded them."""
+    return result._gains
+
+
+def dearest(result: Result) -> list[str]:
+    """Return the ids of the stations by falling cost."""
+    stations = rows(result, "stations")
+    return sorted(stations, key=lambda name: -(stations[name].get("cost") or 0.0))
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """Return the head of a result in words."""
+    found = [("status", f"{result.status}: {MEANINGS[result.status]}")]
+    if result.objective is not None:
+        total = sum(row.get("cost") or 0.0 for row in rows(result, "stations").values())
+        if abs(total - result.objective) <= 1e-6 * max(abs(total), 1.0):
+            kind = f" ({result.network.cost})" if result.network else ""
+            found.append(("cost", f"{result.objective:z,.2f} kW{kind}"))
+        else:  # the user's own, in a unit that we do not know
+            found.append(("objective", f"{result.objective:z,.8g}"))
+    if result.bound is not None:
+        found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
+    found += [] if result.gap is None else [("gap", f"{100 * result.gap:.3f} %")]
+    found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
+    return found + (findings(result.diagnosis) if result.diagnosis else [])
+
+
+def _with_units(frame: "pd.DataFrame") -> "pd.DataFrame":
+    frame.attrs["units"] = {column: UNITS[column] for column in frame.columns if column in UNITS}
+    return frame

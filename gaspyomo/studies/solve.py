@@ -1,0 +1,79 @@
+"""`gaspyomo.solve`: a solve and, if that finds no point, a diagnosis."""
+
+import sys
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gaspyomo.base import progress
+from gaspyomo.model import build_model
+from gaspyomo.network.network import Network
+from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.results.result import Result, Status
+from gaspyomo.solvers.registry import solve_with_history
+from gaspyomo.studies.diagnosis import RESERVE, examine
+from gaspyomo.view.answer import Settings, wanted_gap
+from gaspyomo.view.start import COLD, Start
+
+
+def solve(
+    model: Network | pyo.Block,
+    solver: str = "nbh",
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    start: Start | None = None,
+    warmstart: bool = True,
+    options: Mapping[str, Any] | None = None,
+    tee: bool = False,
+    diagnose: bool = True,
+    bound: bool = False,
+    gap: float | None = None,
+) -> Result:
+    """Find the cheapest way to run a network, and verify it against the Pyomo model.
+
+    Args:
+        model: A network, or a model from `build_model` with any changes. A model is left holding the
+            point; if none is found, it keeps its earlier values.
+        solver: "nbh", or a peer: "nbh-paper", "ipopt", "bonmin" or "scip".
+        time_limit: In seconds, building the model included. `nbh` stops by itself when its gains dry
+            up, and searches harder when the limit is above 10 s.
+        seed: The same seed and start give the same answer, unless the time limit cuts in.
+        start: An earlier result or its file, or station flows in kg/s by id. By default the values
+            that the model holds.
+        warmstart: False passes over the model's values, and solves as if it were new.
+        options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
+        tee: Print a log of the iterations. Otherwise a long solve shows one status line, in a notebook or terminal.
+        diagnose: If no point is found, go on to say why and what would help, in `result.diagnosis`.
+        bound: Go on to prove a lower bound, within the same time limit or else for at most 15 s. `nbh` takes any
+            better point that turns up.
+        gap: At this gap, as a fraction of the cost, the point is "optimal" and the work ends; by default 0.0001.
+            It implies `bound`.
+
+    Raises:
+        InputError: The model or an argument cannot be used.
+    """
+    start, options = COLD if start is None and not warmstart else start, {} if options is None else options
+    settings = Settings(
+        time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
+    )
+    with progress.watching(str(solver), [sys.stdout] if tee else []):
+        return solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+
+
+def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:
+    """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
+    result, answer = solve_with_history(model, solver, settings)
+    proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)
+    if result.objective is not None or not settings.reserve or answer.ending == "interrupted":
+        return result, proof
+    diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
+    if point is not None and solver == "nbh":
+        again, _ = solve_with_history(model, solver, replace(settings, start=point, reserve=0.0))
+        if again.objective is not None:
+            return again, None
+    status: Status = "infeasible" if diagnosis.status == "infeasible" else "unknown"
+    return replace(result, status=status, diagnosis=diagnosis, seconds=time.perf_counter() - settings.started), proof

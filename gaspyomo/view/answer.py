@@ -1,0 +1,152 @@
+"""What every solver takes and gives, and the check that stands between an answer and the model."""
+
+import logging
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.nlp.suffixes import Slopes
+from gaspyomo.nlp.verify import violations
+from gaspyomo.proof.propagation import Infeasible
+
+logger = logging.getLogger(__name__)
+
+Ending = Literal["finished", "time limit", "interrupted", "proven optimal", "proven infeasible", "gave up"]
+
+
+GAP = 1e-4  # relative; by default, a point this near to a proven bound counts as optimal
+
+
+def wanted_gap(bound: object, gap: float | None) -> float | None:
+    """Return `Settings.gap` for a user's arguments. To name a gap is to ask for a bound."""
+    if bound not in (True, False, None):
+        raise InputError(f"bound should be True or False (found {bound!r}); the tolerance is called gap")
+    return GAP if bound and gap is None else gap
+
+
+Hint = Mapping[str, Mapping[str, tuple[str, float]]]
+"""The mode and the flow of each link, by table and id."""
+
+
+class MissingSolver(InputError):
+    """The solver is not installed."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`started` is the time.perf_counter from which `time_limit` (s) counts."""
+
+    started: float
+    time_limit: float | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start: Any = None  # see `start_values`; None for the model's own values
+    reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
+    share: float = 1.0  # of the time limit, that a search with a point may take
+    gap: float | None = None  # at which a point counts as optimal, if a bound is wanted
+    hints: Sequence[Hint] = ()  # of other nominations, to try first where programs propose the modes
+
+    def __post_init__(self) -> None:
+        limit = self.time_limit
+        if limit is not None and (isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not limit > 0):
+            raise InputError(f"the time limit should be a positive number of seconds (found {limit!r})")
+        if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+            raise InputError(f"the seed should be a whole number, 0 or more (found {self.seed!r})")
+        gap = self.gap
+        if gap is not None and (isinstance(gap, bool) or not isinstance(gap, numbers.Real) or not 0 <= float(gap) < 1):
+            raise InputError(f"the gap should be a fraction from 0 to below 1, such as 0.01 for 1 % (found {gap!r})")
+        if not isinstance(self.options, Mapping):
+            raise InputError(f"the options should be a dict (found {self.options!r})")
+
+    @property
+    def deadline(self) -> float:
+        return self.started + (self.time_limit or math.inf)
+
+    @property
+    def enough(self) -> float:
+        return self.started + self.share * (self.time_limit or math.inf)
+
+    @property
+    def give_up(self) -> float:
+        return self.started + (1 - self.reserve) * (self.time_limit or math.inf)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Values for the model's variables, or None. They are a claim until `verified` has seen them."""
+
+    ending: Ending
+    variables: Sequence[Any] = ()
+    values: Sequence[float] | None = None
+    bound: float | None = None
+    objective: float | None = None  # set by `verified`
+    gains: Sequence[tuple[float, float]] = ()  # time.perf_counter and cost of each new best point
+    slopes: Slopes | None = None
+    iterations: int | None = None
+    history: Sequence[Mapping[str, Any]] = ()
+    remark: str = ""
+    proof: Infeasible | None = None
+
+
+Method = Callable[[pyo.Block, Settings], Answer]
+
+
+def verified(model: pyo.Block, answer: Answer) -> Answer:
+    """Return the answer with its objective if Pyomo finds it feasible, or else without values."""
+    if answer.values is None:
+        return answer
+    pairs = zip(answer.variables, answer.values, strict=True)
+    answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
+    with trying(answer.variables, answer.values or ()):
+        if faults := violations(model):
+            logger.info("the solver's point was rejected: %s", faults[0])
+            return replace(answer, values=None, ending=answer.ending if answer.ending == "time limit" else "gave up")
+        objective = next(model.component_data_objects(pyo.Objective, active=True), 0.0)
+        return replace(answer, objective=float(pyo.value(objective)))
+
+
+def incumbent(model: pyo.Block, variables: Sequence[Any]) -> Answer | None:
+    """Return the point that the model holds, if that is feasible."""
+    held = [variable.value for variable in variables]
+    answer = Answer("finished") if None in held else verified(model, Answer("finished", variables, held))
+    return None if answer.values is None else answer
+
+
+def better(model: pyo.Block, answer: Answer, known: Answer | None, sense: int) -> Answer:
+    """Return the answer, with the known point in place of its own unless that is verified and better."""
+    if known is None or known.objective is None:
+        return answer
+    if (own := verified(model, answer).objective) is not None and sense * own < sense * known.objective:
+        return answer
+    answer = replace(answer, ending="gave up", bound=None) if answer.ending == "proven infeasible" else answer
+    return replace(answer, variables=known.variables, values=known.values, remark="it did not beat its start")
+
+
+def load(variables: Sequence[Any], values: Sequence[float | None]) -> None:
+    """Put values on those of the variables that are free."""
+    for variable, value in zip(variables, values, strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def _tidy(variable: Any, value: float) -> float:
+    whole = variable.is_integer() and math.isfinite(value) and abs(value - round(value)) < 1e-6
+    return round(value) if whole else value + 0.0  # the sum turns −0 into 0
+
+
+@contextmanager
+def trying(variables: Sequence[Any], values: Sequence[float | None]) -> Iterator[None]:
+    """Give the free variables these values within the block, and their own again after it."""
+    before = [variable.value for variable in variables]
+    try:
+        load(variables, values)
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable.set_value(value, skip_validation=True)

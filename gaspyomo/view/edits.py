@@ -1,0 +1,132 @@
+"""Compare a gas model with what `build_model` made, and show the DP as much of the difference as it can use.
+
+Nothing here decides what is feasible: Ipopt and the final check work on the whole model.
+"""
+
+import contextlib
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.model.record import built
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.program import starting_point, values, whole_bounds
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.proof.prover import Prover
+from gaspyomo.reduced.problem import Array, Problem, Rules
+from gaspyomo.view.layout import ABSENT, Layout
+from gaspyomo.view.objective import Reading
+
+COSTS = "station_cost", "cost"
+
+
+class Edits:
+    """`lower` and `upper` are the variables' bounds with those that the user wrote as constraints."""
+
+    def __init__(self, layout: Layout, nlp: Nlp) -> None:
+        self._layout, self._nlp = layout, nlp
+        formulas = {name: rows for name, rows in built(layout.block).formulas.items() if name not in COSTS}
+        own = {id(formula) for rows in formulas.values() for formula in rows.values()}
+        active = [id(row.expr) for row in nlp.program.constraints]
+        added, gone = np.array([formula not in own for formula in active] + [False]), own.difference(active)
+        self._removed = {  # deactivated, deleted or rewritten
+            (name, key) for name, rows in formulas.items() for key, formula in rows.items() if id(formula) in gone
+        }
+        self.lower, self.upper, self._whole = whole_bounds(nlp.program.variables)
+        self._added = added
+        self._start = starting_point(values(nlp.program.variables), self.lower, self.upper)
+        if added.any() and (reduced := nlp.presolve(self.lower, self.upper, self._start, added)):
+            self.lower, self.upper, self._added = reduced.lower, reduced.upper, reduced.kept
+            self.lower[self._whole] = np.ceil(self.lower[self._whole] - 1e-9)
+            self.upper[self._whole] = np.floor(self.upper[self._whole] + 1e-9)
+
+    def problem(self, objective: Reading) -> Problem:
+        """Return the DP's view of the model."""
+        layout, free = self._layout, self.lower < self.upper
+        narrowed = self._changed_bounds()
+        retyped = (self._whole != np.isin(np.arange(len(free)), layout.choices))[free].any()
+        partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
+        problem = layout.problem_within(self.lower, self.upper)
+        if partial:
+            problem = replace(problem, network=self._network(narrowed), partial=True)
+        return replace(problem, tariff=objective.tariff(problem), rules=self._rules(problem) if partial else None)
+
+    def prover(self, problem: Problem) -> Prover:
+        """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
+        layout, was = self._layout, built(self._layout.block).bounds
+        gas = slice(len(layout.variables))
+        lower, upper = self.lower[gas], self.upper[gas]
+        low, high = np.array([was.get(name, {}).get(key, (0, 0)) for name, key in layout.keys], dtype=float).T
+        wider = (lower < low) | (upper > high)
+        wider[layout.supply] = False
+        wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
+        wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
+        wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower % 1 != 0)))[layout.choices]
+        return Prover(replace(problem, network=layout.network), binding=not (self._removed or wider.any()))
+
+    def with_implied_flows(self, problem: Problem) -> Problem:
+        """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""
+        if (reduced := self._nlp.presolve(self.lower, self.upper, self._start)) is None:
+            return problem
+        flow, decided = reduced.lower[self._layout.flow], (reduced.lower == reduced.upper)[self._layout.flow]
+        low, high = (np.where(decided, flow, limit) for limit in (problem.flow_min, problem.flow_max))
+        return replace(problem, flow_min=low, flow_max=high)
+
+    def _changed_bounds(self) -> dict[str, dict[str, tuple[float, float]]]:
+        """Return the new bounds of variables that the DP does not work with, by element id and name."""
+        layout, changed = self._layout, defaultdict[str, dict[str, tuple[float, float]]](dict)
+        direct = np.concatenate([layout.pressure, layout.supply, layout.flow, layout.choices])
+        was = built(layout.block).bounds
+        for column in np.setdiff1d(np.arange(len(layout.variables)), direct).tolist():
+            name, key = layout.keys[column]
+            if (now := (self.lower[column], self.upper[column])) != was.get(name, {}).get(key):
+                changed[key][name] = now
+        return changed
+
+    def _network(self, narrowed: dict[str, dict[str, tuple[float, float]]]) -> Network:
+        """Return the network with the limits that the model now has."""
+        network = self._layout.network
+        types: dict[Compressor, str] = {}
+        unused = max((unit.id for unit in network.compressor_types), key=len, default="")  # no id begins with it
+
+        def freed(link: Any) -> Any:
+            gone = [limit for limit in ("p_in_min", "p_out_max") if (f"{link.noun}_{limit}", link.id) in self._removed]
+            return replace(link, **dict.fromkeys(gone))
+
+        def type_of(station: Any) -> str:
+            unit, ranges = network.compressor(station), narrowed.get(station.id, {})
+            with contextlib.suppress(InputError):  # an empty domain, in which Ipopt will find no point
+                power = ("station_power", station.id) not in self._removed
+                changed = unit.within(ranges.get("speed"), ranges.get("unit_load"), power)
+                changed.box(network.gas)
+                unit = changed
+            return types.setdefault(unit, f"{unused}{len(types)}")
+
+        stations = tuple(replace(freed(s), type=s.type and type_of(s)) for s in network.stations)
+        kinds = network.compressor_types + tuple(replace(unit, id=name) for unit, name in types.items())
+        regulators = tuple(map(freed, network.regulators))
+        return replace(network, stations=stations, regulators=regulators, compressor_types=kinds)
+
+    def _rules(self, problem: Problem) -> Rules | None:
+        """Return the added rows that are linear in unit counts and modes alone."""
+        program, layout = self._nlp.program, self._layout
+        shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
+        matrix = sparse.csr_array((program.linear_values, (program.linear_rows, program.linear_columns)), shape)
+        columns: Array = np.concatenate([layout.units, layout.mode.ravel()])
+        other = np.append(~np.isin(np.arange(len(self.lower)), columns), False)
+        free = np.append(self.lower < self.upper, False)
+        chosen = self._added & (abs(matrix) @ (other & free).astype(float) == 0)
+        for group in program.groups:
+            chosen[group.rows] = False
+        if not len(rows := np.flatnonzero(chosen)):
+            return None
+        rest = program.offsets[rows] + matrix[rows] @ np.where(other & ~free, np.append(self.lower, 0.0), 0.0)
+        matrix = matrix[rows][:, np.where(columns == ABSENT, len(self.lower), columns)]
+        size = abs(matrix).max(axis=1).toarray().ravel()
+        low, high = ((side[rows] - rest) / size for side in (program.row_lower, program.row_upper))
+        return Rules(sparse.diags_array(1 / size) @ matrix, low, high)

@@ -1,0 +1,203 @@
+"""Between a gas model's variables, as one vector, and the arrays that the search works on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.model.record import built
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.program import bounds
+from gaspyomo.physics.configurations import MOST_UNITS
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.view.decisions import Decisions, mode_names
+from gaspyomo.view.machines import ABSENT as ABSENT
+from gaspyomo.view.machines import Machines, Setting
+
+ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
+
+
+def gas_block(model: Any) -> pyo.Block:
+    """Return the block that `build_model` made: the model itself, or the one such block inside it."""
+    if len(found := gas_blocks(model)) != 1:
+        names = f": {', '.join(block.name for block in found)}; gas_ipopt takes any model" if found else ""
+        raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(found)}{names}")
+    return found[0]
+
+
+def gas_blocks(model: Any) -> list[pyo.Block]:
+    """Return all active blocks that `build_model` made."""
+    blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
+    return [block for block in blocks if isinstance(getattr(block, "network", None), Network)]
+
+
+class Layout:
+    """The columns of each family of variables. A column is ABSENT where an element has no such variable."""
+
+    def __init__(self, block: pyo.Block) -> None:
+        self.block, self.variables = block, list[Any]()
+        self.keys: list[tuple[str, Any]] = []  # each column's family and index
+        network: Network = block.network
+        self.network, links = network, network.links
+
+        def by_id(name: str, elements: Iterable[Any]) -> Array:
+            return self._columns((name, element.id) for element in elements)
+
+        self.pressure, self.supply = by_id("pressure", network.nodes), by_id("supply", network.nodes)
+        self.pipe_flow = by_id("pipe_flow", network.pipes)
+        self.flow = self._columns((f"{link.noun}_flow", link.id) for link in links)
+        self.gap = self._columns((f"{link.noun}_gap", link.id) for link in links)
+        self.mode = self._columns((f"{link.noun}_mode", (link.id, mode)) for link in links for mode in mode_names(link))
+        self.mode = self.mode.reshape(-1, 3)
+        self.drop = by_id("regulator_drop", network.regulators)
+        self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
+        self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
+        self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
+        self.machines = Machines(network, self._columns)
+        self.decisions = Decisions(block, self._columns)
+        balance = getattr(block, "balance", {})
+        # Without its balance, a node can give or take any amount.
+        self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
+        binaries = np.append(np.append(self.mode, self.machines.chosen), self.decisions.columns[self.decisions.own])
+        self.choices = np.concatenate([self.units, binaries[binaries != ABSENT]])
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The search's view of the network within the variables' bounds."""
+        return self.problem_within(*bounds(self.variables))
+
+    def to_point(self, x: Array) -> Point:
+        """Return the point that a vector holds. A relaxed link has the mode with the largest share."""
+        share = np.where(self.mode == ABSENT, self.problem.allowed, x[self.mode])
+        mode = np.where(self.problem.allowed, np.nan_to_num(share), -1.0).argmax(axis=1)
+        supply = x[self.supply]
+        if self.leaks.any():
+            inflow = self.problem.incidence @ x[self.flow] + self.problem.pipe_incidence @ x[self.pipe_flow]
+            supply = np.where(self.leaks, -inflow, supply)
+        units = self.machines.numbers(x, x[self.units])
+        return Point(x[self.pressure], supply, x[self.pipe_flow], x[self.flow], mode, units, values=x)
+
+    def to_vector(
+        self, point: Point, rest: Array, speed: Array | None = None, settings: Mapping[int, Setting] | None = None
+    ) -> Array:
+        """Return `rest` with the point's values, and the helper variables' that follow from them.
+
+        Speeds are read off the maps unless `speed` gives them, or `settings` for stations with configurations.
+        """
+        x = np.append(rest, 0.0)  # ABSENT columns land in the extra place
+        x[self.pressure], x[self.supply], x[self.pipe_flow] = point.pressure, point.supply, point.pipe_flow
+        x[self.flow], x[self.units] = point.flow, self.problem.running_units(point.units)
+        x[self.mode] = np.eye(3)[point.mode]
+        problem, gas, count = self.problem, self.network.gas, self.problem.stations
+        x[self.decisions.columns] = self.decisions.one_hot(problem.groups, point)
+        p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
+        x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
+        p_in, p_out = problem.inside(np.arange(len(p_in)), point.flow, p_in, p_out)
+        x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
+        x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
+        for unit, at in problem.by_type(np.arange(count)):
+            box, running = unit.box(gas), point.mode[at] == ACTIVE
+            head = np.where(running, gas.head(p_out[at] / p_in[at]), 0.0)
+            unit_flow, density = running * point.flow[at] / np.maximum(point.units[at], 1), gas.density(p_in[at])
+            turning, load = unit.locate(unit_flow, density, head)
+            if speed is not None:
+                turning = np.where(running, speed[at], turning)
+                load = np.where(running, unit.load_at(turning, unit_flow, density), load)
+            x[self.head[at]], x[self.speed[at]], x[self.load[at]] = head, turning, load
+            x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
+        if len(at := np.flatnonzero(problem.configured)):
+            x[self.head[at]] = np.where(point.running[at], gas.head(p_out[at] / p_in[at]), 0.0)
+            self.machines.fill(x, problem, point, np.stack([p_in, p_out]), settings or {})
+        return x[:-1]
+
+    def columns_away_from(self, nodes: Array) -> Array:
+        """Return the columns of all that does not touch the nodes in this mask."""
+        problem = self.problem
+        pipes, links = (nodes[ends].sum(axis=0) == 0 for ends in (problem.pipe_ends, problem.ends))
+        families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass]
+        columns = [self.pressure[~nodes], self.supply[~nodes], self.pipe_flow[pipes], self.flow[links], self.gap[links]]
+        columns += self.machines.columns_of(links[: problem.stations])
+        held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
+        return held[held != ABSENT]
+
+    def lift_equations(self) -> list[Any]:
+        """Return the constraint that ties each link's two pressures, or None where it was removed."""
+        families = {"station": "station_lift", "regulator": "regulator_pressure", "valve": "valve_pressure"}
+        found = {noun: dict(getattr(self.block, name, {}).items()) for noun, name in families.items()}
+        return [found[link.noun].get(link.id) for link in self.network.links]
+
+    def pipe_equations(self) -> list[Any]:
+        """Return each pipe's law of friction, or None where it has none or that was changed."""
+        own, rows = built(self.block).formulas.get("pipe_loss", {}), dict(getattr(self.block, "pipe_loss", {}).items())
+        rows = {name: row for name, row in rows.items() if row.expr is own.get(name)}
+        return [rows.get(pipe.id) for pipe in self.network.pipes]
+
+    def _columns(self, keys: Iterable[tuple[str, Any]]) -> Array:
+        columns = []
+        for name, key in keys:
+            family = self.block.component(name)
+            if family is None:
+                raise InputError(f"the model's variable {name} was removed, but the solver needs it")
+            columns.append(len(self.variables) if key in family else ABSENT)
+            if key in family:
+                self.variables.append(family[key])
+                self.keys.append((name, key))
+            elif key in built(self.block).bounds.get(name, ()):
+                raise InputError(f"the model's variable {name}[{key!r}] was removed, but the solver needs it")
+        return np.array(columns, dtype=int)
+
+    def problem_within(self, lower: Array, upper: Array) -> Problem:
+        """Return the search's view of the network within these bounds."""
+        network = self.network
+        listed = np.array([[mode in link.modes for mode in mode_names(link)] for link in network.links], dtype=bool)
+        chosen: Array = self.mode != ABSENT
+        possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
+        forced = chosen & (lower[self.mode] > 0.5)
+        possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
+        units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
+        installed = np.array([station.most_units for station in network.stations])
+        units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MOST_UNITS, 0, units_max)))
+        allowed: Array = possible.copy()
+        configurations = self.machines.allowed(lower, upper, units_min, units_max)
+        allowed[: len(self.units), ACTIVE] &= np.where(
+            self.machines.stations, configurations.any(axis=1), units_max >= 1
+        )
+        allowed[: len(self.units), BYPASS:] &= (units_min <= 0)[:, None]
+        allowed[: len(self.units), BYPASS:] &= ~self.machines.forced(lower).any(axis=1, keepdims=True)
+        allowed[:, CLOSED] &= (lower[self.flow] <= 0) & (upper[self.flow] >= 0)
+        # Where the edits contradict each other, the NLP will find no point; the search still needs a mode.
+        for fallback in (possible, listed.reshape(-1, 3)):
+            allowed = np.where(allowed.any(axis=1, keepdims=True), allowed, fallback)
+        for number in np.flatnonzero(self.machines.stations).tolist():
+            configurations[number, 0] |= not configurations[number].any()
+            units_min[number], units_max[number] = np.flatnonzero(configurations[number])[[0, -1]] + 1
+        units_min = np.maximum(units_min, 1).astype(int)
+        k = getattr(self.block, "pipe_k", {})
+        for name in (name for name, value in k.items() if not 0 <= pyo.value(value) < 1e30):
+            raise InputError(f"{k[name].name} should be a finite number, 0 or more (found {pyo.value(k[name])})")
+        given = np.concatenate([lower[self.pressure], upper[self.pressure], [node.p_max for node in network.nodes]])
+        highest = 2 * given[np.isfinite(given)].max()
+        problem = Problem(
+            network=network,
+            p_min=np.maximum(lower[self.pressure], 0.0),
+            p_max=np.minimum(upper[self.pressure], highest),
+            supply_min=np.where(self.leaks, -np.inf, lower[self.supply]),
+            supply_max=np.where(self.leaks, np.inf, upper[self.supply]),
+            pipe_k=np.array([pyo.value(k[pipe.id]) if pipe.id in k else pipe.k for pipe in network.pipes], dtype=float),
+            pipe_min=lower[self.pipe_flow].clip(-ANY_FLOW, ANY_FLOW),
+            pipe_max=upper[self.pipe_flow].clip(-ANY_FLOW, ANY_FLOW),
+            flow_min=lower[self.flow],
+            flow_max=upper[self.flow],
+            allowed=allowed,
+            units_min=units_min,
+            units_max=np.maximum(units_max, units_min).astype(int),
+            configurations=configurations,
+        )
+        flow_min = np.maximum(problem.flow_min, problem.attribute("flow_min", -np.inf))
+        flow_max = np.minimum(problem.flow_max, problem.attribute("flow_max", np.inf))
+        problem = replace(problem, flow_min=flow_min, flow_max=flow_max)
+        return problem.within(self.decisions.within(lower, upper), allowed)

@@ -1,0 +1,95 @@
+"""The values on a model as the tables of a result."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gaspyomo.model.configurations import machines
+from gaspyomo.model.links import is_in
+from gaspyomo.model.maps import Running
+from gaspyomo.network.decisions import DecisionGroup
+from gaspyomo.network.elements import Link, Station
+from gaspyomo.physics.configurations import Machine
+from gaspyomo.physics.costs import shaft_power
+from gaspyomo.results.result import Rows
+from gaspyomo.view.binding import binding_limits
+
+
+def tables(block: pyo.Block) -> dict[str, Rows]:
+    """Return the point that a model from `build_model` holds."""
+    network = block.network
+    stations = {station.id: _station(block, station) for station in network.stations}
+    decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
+    binding = binding_limits(block, stations)
+    return {
+        "nodes": {node.id: _node(block, node.id) for node in network.nodes},
+        "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
+        "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
+        "valves": {valve.id: _link(block, valve) for valve in network.valves},
+        "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
+    } | ({"decisions": decisions} if decisions else {})
+
+
+def _decision(block: pyo.Block, group: DecisionGroup) -> str:
+    return max((each.id for each in group.decisions), key=lambda name: block.decision[group.id, name].value or 0)
+
+
+def _number(component: Any) -> float | None:
+    """A variable that the user's edits left out of every constraint may have no value."""
+    value = pyo.value(component, exception=False)
+    return None if value is None else float(value) + 0.0  # no negative zero
+
+
+def _node(block: pyo.Block, name: str) -> dict[str, Any]:
+    low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
+    return {
+        "pressure": _number(block.pressure[name]),
+        "supply": _number(block.supply[name]),
+        "p_min": low,
+        "p_max": high,
+    }
+
+
+def _link(block: pyo.Block, link: Link) -> dict[str, Any]:
+    mode = max(link.modes, key=lambda mode: _number(is_in(block, link, mode)) or 0)
+    return {"mode": mode, "flow": _number(getattr(block, f"{link.noun}_flow")[link.id])}
+
+
+def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
+    name, row = station.id, _link(block, station)
+    p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
+    speed = efficiency = None
+    more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
+    power, units = 0.0, block.units[name].value or 0
+    if row["mode"] == "active" and station.configurations:
+        chosen = max(station.configurations, key=lambda each: block.configuration[name, each.id].value or 0)
+        found = [_machine(block, *pair) for pair in machines(block, station, chosen).items()]
+        more, power = {"configuration": chosen.id, "machines": found}, sum(each["power"] for each in found)
+        efficiency = sum(each["power"] * each["efficiency"] for each in found) / power if power else None
+    elif row["mode"] == "active":
+        speed = block.speed[name].value if name in block.speed else None
+        efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
+        power = shaft_power(row["flow"], block.head[name].value, efficiency)
+    return row | {
+        "units": round(units) if abs(units - round(units)) < 1e-6 else units,  # the user may relax them
+        "speed": speed,
+        "p_in": p_in,
+        "p_out": p_out,
+        "ratio": p_out / p_in if p_in else None,
+        "efficiency": efficiency,
+        "power": power,
+        "cost": _number(block.station_cost[name]) if name in getattr(block, "station_cost", ()) else None,
+        **more,
+    }
+
+
+def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]:
+    flow, p_in, head, efficiency = (pyo.value(part) for part in (one.flow, one.p_in, one.head, one.efficiency))
+    return machine._asdict() | {
+        "flow": machine.units * flow,
+        "speed": None if one.speed is None else one.speed.value,
+        "p_in": p_in,
+        "p_out": p_in * block.network.gas.ratio(head),
+        "efficiency": efficiency,
+        "power": shaft_power(machine.units * flow, head, efficiency),
+    }
