@@ -18,7 +18,6 @@ from .network.network import Network as Network
 from .report import write_report as write_report
 from .results.diagnosis import Diagnosis as Diagnosis
 from .results.result import Result as Result
-from .solvers.registry import result_of as result_of
 from .solvers.warm_start import warm_start as warm_start
 from .solvers.warm_start import write_nl as write_nl
 from .studies.batch.study import solve_many as solve_many
@@ -27,5 +26,6 @@ from .studies.diagnosis import diagnose as diagnose
 from .studies.marginals import marginal_costs as marginal_costs
 from .studies.solve import solve as solve
 from .studies.topology import topology as topology
+from .view.result import result_of as result_of
 
 __version__: str

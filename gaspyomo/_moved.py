@@ -12,12 +12,12 @@ MOVED = {  # only modules that pickles of public objects name, and where their c
     "io.result": ["results.result"],
     "io.saved": ["io.results"],
     "network.changes": ["results.changes"],
-    "network.compressors": ["physics.compressors"],
+    "network.compressors": ["physics.compressors", "physics.centrifugal"],
     "network.configurations": ["physics.configurations"],
     "network.errors": ["base.errors"],
     "network.gas": ["physics.gas"],
     "solvers.handover": ["solvers.warm_start"],
-    "solvers.solve": ["solvers.registry"],
+    "solvers.solve": ["view.result"],
     "studies.solving": ["studies.solve"],
 }
 

@@ -3,18 +3,14 @@
 import numpy as np
 
 from gaspyomo.bound.graph import Graph
+from gaspyomo.bound.settings import CUTS
 from gaspyomo.bound.tables import Pieces, Tables
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.contraction import FIXED
 from gaspyomo.reduced.problem import Array
 
-PRESSURE_WEIGHT, FLOW_WEIGHT = 1.5, 0.75  # of a relative change in squared pressure, and in flow
 NARROWEST = 1e-6  # relative
 MOST_CELLS = {True: 4096, False: 2048}  # of a pressure, and of a flow
-SHARES = 1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02  # of the cells, that may be cut at once
-LEAST_URGENT = 0.35  # of the urgency that a tenth of the cells have
-TIED = 0.25  # of the gap: cells with less slack are as good as the best
-SPLIT_PRESSURE = 0.3  # the weight of a pressure's width in choosing where to branch
 
 
 class Cutting:
@@ -44,8 +40,8 @@ class Cutting:
             urgency.append(own)
             cuts.append(middle)
         ranked = np.sort((every := np.concatenate(urgency))[every > 0])[::-1]
-        for share in SHARES if len(ranked) else ():
-            least = max(ranked[int(share * (len(ranked) - 1))], LEAST_URGENT * ranked[len(ranked) // 10])
+        for share in CUTS.shares if len(ranked) else ():
+            least = max(ranked[int(share * (len(ranked) - 1))], CUTS.least_urgent * ranked[len(ranked) // 10])
             counts = [np.isfinite(each) * (1 + (own >= least)) for own, each in zip(urgency, slack, strict=True)]
             if tables.size_after(counts) <= budget:
                 return [Pieces(*pair) for pair in zip(counts, cuts, strict=True)]
@@ -55,10 +51,14 @@ class Cutting:
         """Return the variable whose best cells lie furthest apart, and a value between them."""
         found = []
         for variable, cells in enumerate(tables.cells):
-            if len(tied := np.flatnonzero(slack[variable] <= slack[variable].min() + TIED * gap)) > 2:
+            if len(tied := np.flatnonzero(slack[variable] <= slack[variable].min() + CUTS.tied * gap)) > 2:
                 width, middle = self._measured(variable, Interval(cells.high[tied[0]], cells.low[tied[-1]]))
                 found.append(
-                    (float(width) * (SPLIT_PRESSURE if self._is_pressure[variable] else 1), variable, float(middle))
+                    (
+                        float(width) * (CUTS.split_pressure if self._is_pressure[variable] else 1),
+                        variable,
+                        float(middle),
+                    )
                 )
         return max(found)[1:] if found and max(found)[0] > NARROWEST else None
 
@@ -68,6 +68,8 @@ class Cutting:
         low, high = (np.arcsinh((end - zero) / size) for end in (cells.low, cells.high))
         middle = np.clip(zero + size * np.sinh((low + high) / 2), cells.low, cells.high)
         if self._is_pressure[variable]:
-            return PRESSURE_WEIGHT * (high - low), middle
-        plain = FLOW_WEIGHT * (cells.high - cells.low) / size  # a price makes a wide cell dear, however large the flow
+            return CUTS.pressure_weight * (high - low), middle
+        plain = (
+            CUTS.flow_weight * (cells.high - cells.low) / size
+        )  # a price makes a wide cell dear, however large the flow
         return plain**0.75 * (high - low) ** 0.25, middle

@@ -6,7 +6,8 @@ import numpy as np
 
 from gaspyomo.bound.arcs import LinkTerm
 from gaspyomo.bound.tables import Tables
-from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array
 
 
 def point_of(tables: Tables, chosen: Mapping[int, dict[int, Array]]) -> Point:

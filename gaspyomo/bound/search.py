@@ -10,26 +10,20 @@ from gaspyomo.bound.cutting import Cutting
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.passing import Passing, Tour
 from gaspyomo.bound.points import point_of
+from gaspyomo.bound.settings import REFINING
 from gaspyomo.bound.tables import Tables
 from gaspyomo.bound.terms import Prices
-from gaspyomo.nbh import descent
-from gaspyomo.nbh.state import Search
 from gaspyomo.proof.arcs import GIVE
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.reduced import clock
-from gaspyomo.reduced.problem import Array, Point, Tariff
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array, Tariff
+from gaspyomo.reduced.protocols import Incumbent
 
 logger = logging.getLogger(__name__)
 
-MOST_BOXES = 8e6  # in all branches, at some 50 bytes each
-FEW_BOXES, GROWTH = 1.5e5, 6.0  # a round may price this many, or so many times what is left
 CLOSE_GIVE = 1e-7  # once there is a point; a proof that there is none allows as much as the other proofs do
 ROUNDING = 1e-7  # relative; taken off every bound
-MOST_SWEEPS, WORTH_A_SWEEP = 16, 0.003  # in a round; of the gap
-SLACK = 0.3  # of the gap over the root of the number of stations: the scale on which cells count as dear
-STALLED, STUCK = 0.55, 0.98  # of the gap two rounds before: where it is NARROW, and anywhere
-NARROW = 0.2  # of the cost
-AHEAD = 0.6  # of the largest gap of the other branches: one with less has to wait
 
 
 class Branch(NamedTuple):
@@ -40,10 +34,10 @@ class Branch(NamedTuple):
 
 
 class Bounding:
-    """`bound` holds at every moment, so a deadline may end `run` anywhere. Costs are those of `search`.
+    """`bound` holds at every moment, so a deadline may end `run` anywhere. Costs are those of `incumbent`.
 
     Args:
-        search: Has the best point, and gets any better one.
+        incumbent: Has the best point, and gets any better one.
         ranges: Hold every feasible point.
         objective: A tariff and a constant, which together are what the search minimises.
         prices_at: Gives the prices of a polished point.
@@ -52,15 +46,15 @@ class Bounding:
 
     def __init__(
         self,
-        search: Search,
+        incumbent: Incumbent,
         ranges: Ranges,
         objective: tuple[Tariff, float],
         prices_at: Callable[[Point], tuple[Array, Array]],
         tolerance: float,
     ) -> None:
-        self._search, self._ranges, (self._tariff, self._constant) = search, ranges, objective
-        self._prices_at, self._tolerance, self._stations = prices_at, tolerance, max(search.problem.stations, 1)
-        usual = search.problem.typical_cost * self._stations * float(self._tariff.weight.max(initial=1.0))
+        self._incumbent, self._ranges, (self._tariff, self._constant) = incumbent, ranges, objective
+        self._prices_at, self._tolerance, self._stations = prices_at, tolerance, max(incumbent.problem.stations, 1)
+        usual = incumbent.problem.typical_cost * self._stations * float(self._tariff.weight.max(initial=1.0))
         self._far = 100 * usual  # stands in for the gap while there is none
         self._floor = math.inf  # the least bound of the branches that wait
         self.announce: Callable[[float], None] = lambda bound: None
@@ -69,7 +63,7 @@ class Bounding:
     @property
     def cutoff(self) -> float:
         """Points that cost this much are of no interest. It is without the constant, as the tables are."""
-        if math.isinf(best := self._search.cutoff):
+        if math.isinf(best := self._incumbent.cutoff):
             return best
         return best - self._constant - 0.9 * self._tolerance * max(abs(best), 1.0)
 
@@ -79,21 +73,21 @@ class Bounding:
         Raises:
             Infeasible: There is no point.
         """
-        if not self._search.best.feasible:
+        if not self._incumbent.best.feasible:
             self._run(GIVE)
-        if self._search.best.feasible:
+        if self._incumbent.best.feasible:
             self._run(CLOSE_GIVE)
 
     def _run(self, give: float) -> None:
         graph = Graph(self._ranges, self._tariff, give)
-        self._prices = Prices(*self._prices_at(self._search.best), give)
+        self._prices = Prices(*self._prices_at(self._incumbent.best), give)
         self._passing, self._cutting = Passing(graph), Cutting(graph)
         waiting = [Branch(-math.inf, Tables(graph, self._prices))]
         while waiting := sorted((each for each in waiting if each.bound < self.cutoff), key=lambda each: each.bound):
             branch = waiting.pop(0)
             self._floor = waiting[0].bound if waiting else math.inf
             self._note(branch.bound)
-            if (left := self._explore(branch, MOST_BOXES - sum(each.tables.size for each in waiting))) is None:
+            if (left := self._explore(branch, REFINING.most_boxes - sum(each.tables.size for each in waiting))) is None:
                 return
             waiting += left
         if math.isinf(self.cutoff):
@@ -107,26 +101,36 @@ class Bounding:
         What is left has the tables from when they were still small, so that waiting takes little memory.
         """
         (bound, small), tables, gaps = branch, branch.tables.copy(), list[float]()
-        started, has_point = time.perf_counter(), self._search.best.feasible
+        started, has_point = time.perf_counter(), self._incumbent.best.feasible
         while not tables.is_empty:
             size, (bound, tour) = tables.size, self._pass(tables, bound)
             if bound >= self.cutoff:
                 break
             gaps.append(self._gap(tour.bound))
             logger.debug("%d boxes, %.6g below the cutoff", size, gaps[-1])
-            small, now = tables.copy() if tables.size < FEW_BOXES else small, time.perf_counter()
-            affordable = (self._search.deadline - now) / (now - started + 1e-9) * size if size > FEW_BOXES else math.inf
+            small, now = tables.copy() if tables.size < REFINING.few_boxes else small, time.perf_counter()
+            affordable = (
+                (self._incumbent.deadline - now) / (now - started + 1e-9) * size
+                if size > REFINING.few_boxes
+                else math.inf
+            )
             if size >= 20 * len(tables.tables):  # coarser cells say nothing of a point
                 self._try(point_of(tables, tour.chosen), again=len(gaps) % 3 == 0)
-            if self._search.best.feasible and not has_point:
+            if self._incumbent.best.feasible and not has_point:
                 return None
             started, gap = time.perf_counter(), self._gap(bound)
-            if has_point and bound > branch.bound and gap < AHEAD * (self.cutoff - self._floor):
+            if has_point and bound > branch.bound and gap < REFINING.ahead * (self.cutoff - self._floor):
                 return [Branch(bound, small)]
-            budget = min(room, max(GROWTH * tables.size, FEW_BOXES), 1.3 * max(affordable, tables.size))
-            plan = self._cutting.finer(tables, tour.slack, SLACK * gap / math.sqrt(self._stations) + 1e-12, budget)
-            if plan is None or (has_point and 8 * FEW_BOXES < 8 * size < affordable and self._has_stalled(gaps)):
-                split = self._cutting.split(tables, tour.slack, gap) if room > MOST_BOXES / 2 else None
+            budget = min(
+                room, max(REFINING.growth * tables.size, REFINING.few_boxes), 1.3 * max(affordable, tables.size)
+            )
+            plan = self._cutting.finer(
+                tables, tour.slack, REFINING.slack * gap / math.sqrt(self._stations) + 1e-12, budget
+            )
+            if plan is None or (
+                has_point and 8 * REFINING.few_boxes < 8 * size < affordable and self._has_stalled(gaps)
+            ):
+                split = self._cutting.split(tables, tour.slack, gap) if room > REFINING.most_boxes / 2 else None
                 return split and [Branch(bound, half) for half in small.halves(*split)]
             tables.look_closer()
             tables.refine(plan, self._prices)
@@ -136,19 +140,23 @@ class Bounding:
         """Return the branch's new bound, and what the last pass found."""
         clock.check()
         before = -math.inf
-        for _ in range(0 if self._passing.is_tree or math.isinf(self.cutoff) else MOST_SWEEPS):
+        for _ in range(0 if self._passing.is_tree or math.isinf(self.cutoff) else REFINING.most_sweeps):
             now = self._passing.sweep(tables, 2 * self._gap(bound))
             self._note(bound := max(bound, now))
-            if now >= self.cutoff or now - before < WORTH_A_SWEEP * (self.cutoff - now):
+            if now >= self.cutoff or now - before < REFINING.worth_a_sweep * (self.cutoff - now):
                 break
             before = now
-        tour = self._passing.tour(tables, self.cutoff, self._far + self._gap(bound), self._search.rng)
+        tour = self._passing.tour(tables, self.cutoff, self._far + self._gap(bound), self._incumbent.rng)
         self._note(bound := max(bound, tour.bound))
         return bound, tour
 
     def _has_stalled(self, gaps: list[float]) -> bool:
         """Where finer cells no longer help, the terms round a cycle disagree. Only branching mends that."""
-        return len(gaps) > 2 and gaps[-1] > (STALLED if gaps[-1] < NARROW * abs(self.cutoff) else STUCK) * gaps[-3]
+        return (
+            len(gaps) > 2
+            and gaps[-1]
+            > (REFINING.stalled if gaps[-1] < REFINING.narrow * abs(self.cutoff) else REFINING.stuck) * gaps[-3]
+        )
 
     def _note(self, bound: float) -> None:
         """Take the bound of the branch in hand. Points that were dropped cost the cutoff or more."""
@@ -161,9 +169,5 @@ class Bounding:
         return max(self.cutoff - bound, 0.0) if math.isfinite(self.cutoff - bound) else self._far
 
     def _try(self, point: Point, again: bool) -> None:
-        search, before = self._search, self._search.best
-        if again or point.choices not in search.tried:
-            search.attempt(point, "bound")
-        if search.best is not before and search.best.feasible:
-            descent.settle(search, search.best)
-            self._prices = Prices(*self._prices_at(search.best), self._prices.give)
+        if self._incumbent.try_point(point, again):
+            self._prices = Prices(*self._prices_at(self._incumbent.best), self._prices.give)

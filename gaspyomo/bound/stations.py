@@ -9,8 +9,9 @@ import numpy as np
 
 from gaspyomo.bound.charts import Chart, chart_of
 from gaspyomo.bound.terms import TINY, least_in_cone, least_product, ratios_in
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor, polynomial
 from gaspyomo.physics.configurations import Configuration
 from gaspyomo.proof.intervals import Interval

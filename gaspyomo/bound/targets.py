@@ -9,32 +9,29 @@ import time
 from collections.abc import Callable
 
 from gaspyomo.bound.costs import Costs
-from gaspyomo.nbh.modes import switching
-from gaspyomo.nbh.state import Search
+from gaspyomo.bound.settings import TARGETS
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.propagation import Ranges
-from gaspyomo.proof.prover import polish
 from gaspyomo.reduced.problem import Tariff
+from gaspyomo.reduced.protocols import Incumbent
+from gaspyomo.reduced.reduction import Reduction
+from gaspyomo.reduced.twins import twins
 
 logger = logging.getLogger(__name__)
 
-MANY = 12  # links
-FIRST, STEP, LONGEST = 0.03, 0.3, 0.8  # of the gap: the first target, the next, and any after quick successes
-PATIENCE, QUICK = 0.45, 0.02  # of the time that is left, for one target
-MOST_FAILURES = 12
 ROUNDING = 1e-6  # relative; taken off every bound
 
 
-def cells_say_nothing(search: Search) -> bool:
+def cells_say_nothing(supernodes: Reduction) -> bool:
     """Say if many valves route the gas, or many stations can be bypassed side by side in a mesh."""
-    problem = search.problem
-    if problem.switchable[problem.stations :].sum() >= MANY:
+    problem = supernodes.problem
+    if problem.switchable[problem.stations :].sum() >= TARGETS.many:
         return True
-    return sum(len(group) for group in switching.twins(search) if len(group) > 1) >= MANY
+    return sum(len(group) for group in twins(supernodes) if len(group) > 1) >= TARGETS.many
 
 
 def raise_targets(
-    search: Search,
+    incumbent: Incumbent,
     ranges: Ranges,
     objective: tuple[Tariff, float],
     known: float,
@@ -42,21 +39,23 @@ def raise_targets(
     announce: Callable[[float], None],
 ) -> None:
     """Announce bounds above the `known` one, until the gap is the tolerance or the time is up. It needs a point."""
-    (tariff, constant), share, failures = objective, FIRST, 0
-    costs = Costs(search.problem, tariff, 0.0)
-    while (left := search.deadline - (now := time.perf_counter())) > 0 and failures < MOST_FAILURES:
-        if (gap := search.cutoff - known) <= 0.9 * tolerance * max(abs(search.cutoff), 1.0):
+    (tariff, constant), share, failures = objective, TARGETS.first, 0
+    costs = Costs(incumbent.problem, tariff, 0.0)
+    while (left := incumbent.deadline - (now := time.perf_counter())) > 0 and failures < TARGETS.most_failures:
+        if (gap := incumbent.cutoff - known) <= 0.9 * tolerance * max(abs(incumbent.cutoff), 1.0):
             return
-        target, before = known + share * gap, search.best
+        target, before = known + share * gap, incumbent.best
         costs.cutoff, refutation = target - constant, Refutation(ranges, costs)
-        for near in refutation.run(now + max(PATIENCE * left, 1.0)):
-            polish(search, near)
-            if refutation.is_stuck or search.cutoff < target:
+        for near in refutation.run(now + max(TARGETS.patience * left, 1.0)):
+            incumbent.try_modes(near)
+            if refutation.is_stuck or incumbent.cutoff < target:
                 break
         logger.debug("target %.6g: proven %s after %d parts", target, refutation.is_proven, refutation.parts)
         if refutation.is_proven:
             announce((known := target) - ROUNDING * max(abs(target), 1.0))
-            is_quick = time.perf_counter() - now < QUICK * left
-            share = min(2 * max(share, STEP), LONGEST) if is_quick else share if failures else STEP
-        elif search.best is before:
+            is_quick = time.perf_counter() - now < TARGETS.quick * left
+            share = (
+                min(2 * max(share, TARGETS.step), TARGETS.longest) if is_quick else share if failures else TARGETS.step
+            )
+        elif incumbent.best is before:
             share, failures = share / 3, failures + 1

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.configurations import Configuration
 from gaspyomo.physics.costs import COSTS, Duty

@@ -1,6 +1,6 @@
 """Make the DP keep rules that tie several links' choices, such as a limit on all running units together.
 
-No table can hold such a rule. So what it counts gets a surcharge, which rises until the DP's answer
+No table can hold such a rule. So what it counts gets a price, which rises until the DP's answer
 keeps it (Lagrangian relaxation).
 """
 
@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from gaspyomo.dp.pressures import Outcome
-from gaspyomo.reduced.problem import Array, Problem, Tariff, Trials
+from gaspyomo.reduced.points import Trials
+from gaspyomo.reduced.problem import Array, Problem, Tariff
 
 TRIES = 8
-FIRST_STEP, BREACH = 0.02, 5.0  # of a surcharge, and the price of a rule that stays broken; in typical station costs
+FIRST_STEP, BREACH = 0.02, 5.0  # of a charge, and the price of a rule that stays broken; in typical station costs
 
 
-class Surcharges:
+class RulePrices:
     """Remembers what it took to keep each rule, as the next call's start."""
 
     def __init__(self, problem: Problem) -> None:
@@ -25,13 +26,13 @@ class Surcharges:
         self._last = np.zeros((len(problem.rules.low), 1))
 
     def solve(self, dp: Callable[[Trials], Outcome], trials: Trials, joined: Array) -> Outcome:
-        """Run `dp` until all trials keep the rules, or nearly. The merits come back without the surcharges."""
+        """Run `dp` until all trials keep the rules, or nearly. The merits come back without the charges."""
         problem, rules = self._problem, self._rules
         tariff = problem.tariff or Tariff.plain(problem)
-        surcharge = np.repeat(self._last / 2, trials.flow.shape[1], axis=1)
-        step, side = np.maximum(np.abs(surcharge) / 2, FIRST_STEP * problem.typical_cost), np.zeros(surcharge.shape)
+        charge = np.repeat(self._last / 2, trials.flow.shape[1], axis=1)
+        step, side = np.maximum(np.abs(charge) / 2, FIRST_STEP * problem.typical_cost), np.zeros(charge.shape)
         for attempt in range(TRIES):
-            unit, mode = np.split(rules.matrix.T @ surcharge, [problem.stations])
+            unit, mode = np.split(rules.matrix.T @ charge, [problem.stations])
             charged = tariff._replace(unit=tariff.unit + unit, mode=tariff.mode + mode.reshape(len(joined), 3, -1))
             outcome = dp(replace(trials, tariff=charged))
             counted = rules.matrix @ _choices(problem, outcome, np.ones(len(joined)))
@@ -40,11 +41,11 @@ class Surcharges:
                 break
             step *= np.where(excess * side > 0, 2.0, np.where(excess * side < 0, 0.3, 1.0))
             side = np.sign(excess)
-            surcharge = surcharge + side * step
+            charge = charge + side * step
         if not excess[:, 0].any():
-            self._last = surcharge[:, :1]
+            self._last = charge[:, :1]
         priced = outcome.free[problem.ends].any(axis=0) & ~joined
-        paid = (surcharge * (rules.matrix @ _choices(problem, outcome, priced))).sum(axis=0)
+        paid = (charge * (rules.matrix @ _choices(problem, outcome, priced))).sum(axis=0)
         breach = np.abs(excess).sum(axis=0)
         merit = outcome.merit - paid + BREACH * problem.typical_cost * breach
         return replace(outcome, cost=outcome.cost - paid, violation=outcome.violation + breach, merit=merit)

@@ -11,7 +11,8 @@ import numpy as np
 from gaspyomo.dp.charts import Charted, Exact
 from gaspyomo.dp.elimination import minimise, orders
 from gaspyomo.dp.tables import Between, Choice, Pricing
-from gaspyomo.reduced.problem import Array, Point, Problem, Trials
+from gaspyomo.reduced.points import Point, Trials
+from gaspyomo.reduced.problem import Array, Problem
 from gaspyomo.reduced.reduction import Hydraulics, Reduction
 
 MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB

@@ -18,7 +18,8 @@ from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS, Duty
 from gaspyomo.physics.gas import Gas
 from gaspyomo.reduced import clock
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Trials
+from gaspyomo.reduced.points import Trials
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 
 BLOCK = 2**21  # entries that are priced at once, over all unit counts
 FORBIDDEN = np.float32(1e6)  # the distance of a mode that a trial does not allow

@@ -14,7 +14,7 @@ from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.text import decode, require_encoding
 from gaspyomo.network.network import Network
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 
 REFUSED = {
     **dict.fromkeys(
@@ -59,7 +59,7 @@ def read(
         data = {"name": path.stem or path.resolve().name} | _data(path, scenario, conventions or {}, encoding)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
-    warn_of_slips(network)
+    warn_if_implausible(network)
     return network
 
 

@@ -7,11 +7,11 @@ from typing import Any
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, brief, parse
 from gaspyomo.base.files import PathLike, content_of, parse_json, read_bytes
+from gaspyomo.io.diagnoses import from_plain
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.text import decode
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.results.diagnosis import from_plain
 from gaspyomo.results.result import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Result, Status, machines, rows
 
 TEXT = "mode", "binding", "configuration", "stage", "cycle", "decision"  # all other values are numbers

@@ -9,8 +9,9 @@ from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.links import is_in, suction
 from gaspyomo.model.maps import MACHINES, Running, add_map_rows, add_map_variables
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.configurations import Configuration, Machine
 
 

@@ -7,8 +7,9 @@ import pyomo.environ as pyo
 from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.links import is_in
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.data import decisions_of
 from gaspyomo.network.decisions import DIRECTIONS, Setting
-from gaspyomo.network.network import Network, decisions_of
+from gaspyomo.network.network import Network
 
 FREE = Setting(())
 ROWS = "one_decision", "decision_mode", "decision_flow"  # each index starts with the group

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.gas import Gas
 

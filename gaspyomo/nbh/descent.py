@@ -1,34 +1,74 @@
 """Local search from the best point: each step polishes a few proposals and keeps any that is better."""
 
 import logging
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gaspyomo.dp.charts import Charted, Exact
 from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import moves
-from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS
+from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
-from gaspyomo.reduced.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, Array
 
 logger = logging.getLogger(__name__)
 
-SETTLE = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)
-ROUNDING = Round(25, 2.0, Charted), Round(9, 3.0, Charted)  # soft, since the flows will adapt
-MAX_STIFFENING, MOST_TURNS = 4**3, 3
-PER_CYCLE, PER_REGION, BRANCHES = 3, 5, 4  # polishes
-# A step round a cycle is a rough guess at the best flows, so it may look much dearer and still win.
-CYCLE_MARGIN, FLIP_MARGIN = 0.3, 0.05
+
+Step = Callable[[], None]
 
 
-def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tuple[Round, ...] = SETTLE) -> None:
+def descend(search: Search, root: Point, enough: float, *, thorough: bool = False, gain: float = 0.0) -> bool:
+    """Sweep over all moves until a sweep gains nothing, or the work is `enough`. Says if it gained the share `gain`.
+
+    A `thorough` descent ends only after two such sweeps in a row, the second with every branch.
+    """
+    start, idle = search.best, 0
+    while search.work < enough and idle <= thorough:
+        before = search.best
+        for step in _sweep(search, root, least_miss=-np.inf if idle else DESCENT.least_miss):
+            step()
+            if search.work >= enough:
+                break
+        idle = 0 if search.best.gains_on(before, GAIN.worthwhile) else idle + 1
+        if not idle:
+            polish_whole(search)
+            settle(search, search.best)
+    return search.best.gains_on(start, gain)
+
+
+def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
+    on_cycles = np.array(search.cycles(search.reduction(search.best)).arcs)
+    yield from pushes(search)
+    yield from flips(search)
+    for links, nodes in moves.regions(search, search.best, on_cycles):
+        yield partial(branch_region, search, links, nodes, root, least_miss)
+
+
+def pushes(search: Search) -> Iterator[Step]:
+    """Yield a step for a short cycle through each link, in random order."""
+    finder = search.cycles(search.reduction(search.best))
+    for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
+        if not search.reduction(search.best).joined[list(cycle.links)].any():
+            yield partial(push_cycle, search, cycle)
+
+
+def flips(search: Search) -> Iterator[Step]:
+    """Yield a step for each region of the network."""
+    for links, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode))):
+        yield partial(flip_region, search, links, nodes)
+
+
+def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tuple[Round, ...] = GRIDS.settle) -> None:
     """Run the DP at the point's flows and Ipopt from its answer, in turn, while that gains.
 
     When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again.
     """
     stiffening = 1
-    while stiffening <= MAX_STIFFENING:
+    while stiffening <= DESCENT.most_stiffening:
         trials = Trials.of(search.problem, point)
         trials = trials.holding_modes(point) if hold_modes else trials
         stiffer = [step._replace(stiffness=stiffening * step.stiffness) for step in rounds]
@@ -36,10 +76,10 @@ def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tu
         polished = search.attempt(proposal, "DP") if search.is_promising(proposal) else None
         if search.best is not before and search.best.feasible:
             point = search.best
-            if not point.gains_on(before, 5e-5):
+            if not point.gains_on(before, GAIN.settled):
                 return
         elif not search.best.feasible or (polished is not None and polished.cost < before.cost):
-            stiffening *= 4
+            stiffening *= DESCENT.stiffening
         else:
             return
 
@@ -50,11 +90,13 @@ def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point 
     Unlike `settle`, this follows a point that is not the best. Returns where that ends, if it is feasible.
     """
     found = search.nlp(point, Freedom(), cutoff)
-    for _ in range(MOST_TURNS):
+    for _ in range(DESCENT.turns):
         if found.beats(search.best):
             search.keep(found, step)
         point = found if found.feasible else point
-        if (proposal := search.dp(point, Trials.of(search.problem, point), SETTLE).point()).choices == point.choices:
+        if (
+            proposal := search.dp(point, Trials.of(search.problem, point), GRIDS.settle).point()
+        ).choices == point.choices:
             break
         other = search.nlp(proposal, Freedom(), found.cost if found.feasible else cutoff)
         if not (other.feasible and other.beats(found)):
@@ -76,9 +118,9 @@ def polish_whole(search: Search) -> None:
 
 
 def push_cycle(search: Search, cycle: Cycle) -> None:
-    """Try other flows round one cycle."""
+    """Try other flows round one cycle: the paper's step 4."""
     outcome = moves.push(search, search.best, cycle)
-    for proposal in moves.proposals(search, outcome, PER_CYCLE, CYCLE_MARGIN):
+    for proposal in moves.proposals(search, outcome, DESCENT.per_cycle, DESCENT.cycle_margin):
         search.attempt(proposal, "cycle", outcome.free)
 
 
@@ -86,7 +128,7 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
     """Try other unit counts and modes at the present flows."""
     reduction = search.reduction(search.best)
     outcome = moves.flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
-    for proposal in moves.proposals(search, outcome, PER_REGION, FLIP_MARGIN):
+    for proposal in moves.proposals(search, outcome, DESCENT.per_region, DESCENT.flip_margin):
         search.attempt(proposal, "flip", outcome.free)
 
 
@@ -108,7 +150,7 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point, least
         return
     if confined is not None or not np.array_equal(root.mode, best.mode):
         root = search.nlp(best, Freedom(units=free, nodes=confined))
-    for station, count in _branches(search, stations, root, least_miss)[:BRANCHES]:
+    for station, count in _branches(search, stations, root, least_miss)[: DESCENT.branches]:
         if confined is not None and search.best is not best:
             return
         search.branched.add((station, count, best.choices))
@@ -119,7 +161,7 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point, least
             trials = Trials.of(problem, relaxed)
             trials.units_min[station] = trials.units_max[station] = count
             region = None if confined is None else search.reduction(relaxed).holding(nodes)
-            outcome = search.dp(relaxed, trials, ROUNDING, region)
+            outcome = search.dp(relaxed, trials, GRIDS.rounding, region)
             if search.is_promising(proposal := outcome.point()):
                 search.attempt(proposal, "branch", outcome.free)
 
@@ -130,7 +172,7 @@ def _branches(search: Search, stations: Array, root: Point, least_miss: float) -
     miss = root.units - best.units
     side = np.sign(miss)
     if best.prices is not None:  # where the cost is indifferent to the count, its fraction means nothing
-        side = -np.sign(best.prices.units) * (np.abs(best.prices.units) > WORTHWHILE * abs(best.cost))
+        side = -np.sign(best.prices.units) * (np.abs(best.prices.units) > GAIN.worthwhile * abs(best.cost))
     count = np.clip(best.units + side, problem.units_min, problem.units_max).astype(int)
     ranked = stations[np.argsort(-(side * miss)[stations], kind="stable")]
     ranked = ranked[((count != best.units) & (side * miss >= least_miss))[ranked]].tolist()

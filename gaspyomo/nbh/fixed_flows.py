@@ -5,23 +5,19 @@ from itertools import islice
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.dp.charts import Exact
-from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import nlp_moves
-from gaspyomo.nbh.descent import settle
-from gaspyomo.nbh.search import DESCENT_WORK, descend
+from gaspyomo.nbh.descent import descend, settle
+from gaspyomo.nbh.settings import GRIDS, WORK
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import CycleFinder
 from gaspyomo.reduced.decisions import combinations
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.reduced.reduction import Reduction
 
 MOST_COMBINATIONS = 256  # of the decisions that the fixed flows leave
-ROUNDS = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)
 
 
 def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
@@ -29,6 +25,8 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
 
     A link on a cycle whose flow is not fixed keeps the start's mode, which must be bypass or closed.
     """
+    from scipy.sparse.linalg import spsolve  # slow to import
+
     on_cycle = np.isin(np.arange(len(start.flow)), CycleFinder(_reduction(problem)).arcs)
     held = on_cycle & (start.mode != ACTIVE)
     problem = problem.within(
@@ -60,12 +58,11 @@ def best_for_flows(search: Search, point: Point) -> None:
     for groups in islice(combinations(search.problem.groups), MOST_COMBINATIONS):
         with search.holding(groups) as is_possible:
             if is_possible:
-                settle(search, point, rounds=ROUNDS)
+                settle(search, point, rounds=GRIDS.fixed_flows)
     with search.deciding(search.best):
         if search.best.feasible:
-            descend(search, point, DESCENT_WORK)
-        if search.problem.partial:
-            nlp_moves.improve(search, effort=1.0)
+            descend(search, point, search.allow(WORK.descent))
+        nlp_moves.serve_edits(search)
 
 
 def _reduction(problem: Problem) -> Reduction:
@@ -74,6 +71,8 @@ def _reduction(problem: Problem) -> Reduction:
 
 def _require_balance(reduction: Reduction, surplus: Array, unknown: sparse.csc_array, scale: float) -> None:
     """Each part that the undecided links hold together must balance, unless it has a flexible supply."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
     part = connected_components(abs(unknown) @ abs(unknown).T)[1]
     excess = np.bincount(part, surplus) * (np.bincount(part, unknown.sum(axis=1)) == 0)
     if abs(excess[worst := np.abs(excess).argmax()]) > 4e-7 * scale:

@@ -7,17 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gaspyomo.dp.charts import Charted, Exact
-from gaspyomo.dp.pressures import Outcome, Round
-from gaspyomo.nbh.state import WORTHWHILE, Search
+from gaspyomo.dp.pressures import Outcome
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES
+from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Trials
-
-REGION = 24  # supernodes that a move frees
-REGION_LINKS = 64  # that one move varies; each is a trial or two
-FRACTION, SHRINK, STEPS = 0.85, 0.65, 6  # the steps round a cycle are about 0.85·λ̄·0.65ᵏ
-COARSE = Round(17, 4.0, Charted), Round(7, 8.0, Charted)
-FINE = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)
+from gaspyomo.reduced.points import Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
 
 
 def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
@@ -26,7 +21,7 @@ def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
     trials = Trials.of(search.problem, point, len(steps))
     cycle.push(trials.flow, trials.supply, steps)
     reduction = search.reduction(point)
-    return search.dp(point, trials, COARSE, reduction.around(cycle.supernodes(reduction), REGION))
+    return search.dp(point, trials, GRIDS.coarse, reduction.around(cycle.supernodes(reduction), MOVES.region))
 
 
 def trial_steps(search: Search, point: Point, cycle: Cycle) -> Array:
@@ -39,7 +34,7 @@ def trial_steps(search: Search, point: Point, cycle: Cycle) -> Array:
         else np.inf
     )
     bounds = [min(step_bound(search.problem, point, way, ranges), most) for way in (cycle, cycle.reversed())]
-    fractions = FRACTION * SHRINK ** (np.arange(STEPS) + search.rng.random() - 0.35)
+    fractions = MOVES.first_step * MOVES.shrink ** (np.arange(MOVES.steps) + search.rng.random() - 0.35)
     steps = np.concatenate([bounds[0] * fractions, -bounds[1] * fractions])
     return steps[(steps != 0) & np.isfinite(steps)]
 
@@ -63,7 +58,7 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
     stations = stations[~problem.configured[stations]]
     more, fewer = (point.units < problem.units_max)[stations], (point.units > problem.units_min)[stations]
     if point.feasible and point.prices is not None:
-        slope, least = point.prices.units[stations], WORTHWHILE * abs(point.cost) / 2
+        slope, least = point.prices.units[stations], GAIN.worthwhile * abs(point.cost) / 2
         more, fewer = more & (slope < -least), fewer & (slope > least)
     groups = stations[more], stations[fewer], links[problem.switchable[links] & (point.mode[links] != CLOSED)]
     trials = Trials.of(problem, point, 1 + sum(map(len, groups)) + len(configured))
@@ -74,16 +69,16 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
     trials.units_max[groups[1], down] = point.units[groups[1]] - 1
     trials.allowed[groups[0], BYPASS:, up] = trials.allowed[groups[1], BYPASS:, down] = False
     trials.allowed[groups[2], point.mode[groups[2]], other] = False
-    return search.dp(point, trials, FINE, region)
+    return search.dp(point, trials, GRIDS.fine, region)
 
 
 def regions(search: Search, point: Point, links: Array) -> Iterator[tuple[Array, Array]]:
     """Cover these links with regions. Yields the links that are new in each, and its nodes."""
     reduction, left = search.reduction(point), np.isin(np.arange(len(point.mode)), links)
     while left.any():
-        region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), REGION)
+        region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), MOVES.region)
         inside = left & region[reduction.ends].all(axis=0)
-        inside &= np.cumsum(inside) <= REGION_LINKS
+        inside &= np.cumsum(inside) <= MOVES.region_links
         left &= ~inside
         yield np.flatnonzero(inside), region[reduction.supernode]
 
@@ -94,7 +89,7 @@ def proposals(search: Search, outcome: Outcome, count: int, margin: float) -> It
     `margin` is how much dearer than trial 0 a trial may look, in costs of an average station.
     """
     best = search.best
-    margin = (margin / max(len(best.units), 1) - WORTHWHILE) * search.best_in_dp_terms if best.feasible else np.inf
+    margin = (margin / max(len(best.units), 1) - GAIN.worthwhile) * search.best_in_dp_terms if best.feasible else np.inf
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
             return

@@ -8,17 +8,17 @@ import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh import descent, moves, starts
-from gaspyomo.nbh.state import WORTHWHILE, Search
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Freedom, Point, Trials
-
-SOLVES_PER_REGION, SOLVES_PER_SWITCH = 60, 8  # at effort 1
-WORK = 600
-FEW_COMBINATIONS, FEW_NODES = 27, 30
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, NLP_MOVES, WORK
+from gaspyomo.nbh.state import Search
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
 
-def improve(search: Search, effort: float) -> None:
-    """Branch on the unit counts and switch single modes, while that gains."""
-    enough, solves = search.work + WORK * effort * max(len(search.best.mode) / 50, 1), int(SOLVES_PER_REGION * effort)
+def serve_edits(search: Search) -> None:
+    """If the model holds more than the DP sees, branch on the unit counts and switch single modes while that gains."""
+    if not search.problem.partial:
+        return
+    enough, solves = search.allow(WORK.edits, WORK.links), int(NLP_MOVES.solves_per_region * search.effort)
     for start in (search.best, starts.all_active(search)):
         if not search.best.feasible:
             search.branch(start, solves)
@@ -28,8 +28,18 @@ def improve(search: Search, effort: float) -> None:
         descent.polish_whole(search)
         branched = search.best
         switch_each(search, enough)
-        if search.best is branched or not search.best.gains_on(before, WORTHWHILE):
+        if search.best is branched or not search.best.gains_on(before, GAIN.worthwhile):
             return
+
+
+def try_other_modes(search: Search) -> bool:
+    """On a small network, try the modes that the DP's grid may have misjudged. Says if that gained."""
+    before = search.best
+    if len(before.mode) > MOVES.region or not before.feasible or search.problem.partial:  # `serve_edits` does it then
+        return False
+    switch_each(search, search.allow(WORK.descent))
+    switch_all(search)
+    return search.best.gains_on(before, GAIN.worthwhile)
 
 
 def branch_regions(search: Search, solves: int, enough: float) -> None:
@@ -60,7 +70,7 @@ def switch_each(search: Search, enough: float) -> None:
 def switch_all(search: Search) -> None:
     """Try every combination of modes, if there are only a few."""
     choices = [np.flatnonzero(allowed).tolist() for allowed in search.problem.allowed]
-    if math.prod(map(len, choices)) <= FEW_COMBINATIONS and len(search.best.pressure) <= FEW_NODES:
+    if math.prod(map(len, choices)) <= NLP_MOVES.few_combinations and len(search.best.pressure) <= NLP_MOVES.few_nodes:
         for modes in itertools.product(*choices):
             if np.count_nonzero(search.best.mode != modes) > 1:  # `switch_each` has tried the others
                 point = search.best.switched(np.arange(len(modes)), np.array(modes))
@@ -69,7 +79,7 @@ def switch_all(search: Search) -> None:
                     search.joining(point.mode == BYPASS),
                 )
                 trials.flow[point.mode == CLOSED] = 0.0
-                _try(search, search.dp(point, trials, moves.COARSE, reduction=reduction).point())
+                _try(search, search.dp(point, trials, GRIDS.coarse, reduction=reduction).point())
 
 
 def turn_fixed_losses(search: Search) -> None:
@@ -90,6 +100,6 @@ def _try(search: Search, point: Point) -> None:
     best = search.best
     relaxed = search.nlp(point, Freedom(units=point.running), search.cutoff)
     if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
-        search.branch(relaxed, SOLVES_PER_SWITCH)
+        search.branch(relaxed, NLP_MOVES.solves_per_switch)
     elif not best.feasible and relaxed.violation < 0.95 * best.violation and not relaxed.feasible:
         search.keep(relaxed, "switch")

@@ -11,7 +11,8 @@ from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.reduced.problem import Array, Freedom, Point, Trials
+from gaspyomo.reduced.points import Freedom, Point, Trials
+from gaspyomo.reduced.problem import Array
 
 logger = logging.getLogger(__name__)
 

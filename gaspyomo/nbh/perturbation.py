@@ -1,4 +1,4 @@
-"""Jumps to other basins.
+"""Perturbations, or kicks: jumps to other valleys of the cost, as in iterated local search.
 
 Closing a station cuts a cycle and sends its flow another way, and starting a unit needs a step up in
 flow, so the cost over the cycle flows has valleys with ridges between them. A kick jumps a ridge, and
@@ -12,14 +12,13 @@ import numpy as np
 from gaspyomo.dp.pressures import Outcome
 from gaspyomo.nbh import moves
 from gaspyomo.nbh.descent import settle
+from gaspyomo.nbh.modes import relaxation, switching
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, ROUNDING
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
-from gaspyomo.reduced.problem import CLOSED, Array, Point, Trials
-
-MARGIN = 0.4  # how much dearer the end of a walk may look and still be polished, in costs of an average station
-JUMPS = 20  # trials that a kick chooses from
-WALK = 5  # cycles tried on the way down
-DEPTH, HIGHEST = 4, 1.5  # kicks in a row, and how far up they may lead, in costs of an average station
+from gaspyomo.reduced.points import Point, Trials
+from gaspyomo.reduced.problem import CLOSED, Array
+from gaspyomo.reduced.twins import is_meshed
 
 
 class Walk(NamedTuple):
@@ -34,23 +33,57 @@ class Walk(NamedTuple):
         return Walk(outcome.point(trial), self.rise + change, self.nodes | outcome.free)
 
 
+def perturb_units(search: Search, enough: float) -> bool:
+    """Kick a network without modes, if it is large or the effort is. Says if there is a new best point."""
+    before = search.best
+    perturb(search, PERTURBATION.kicks_per_depth * search.depth, enough)
+    return search.best is not before
+
+
+def perturb_modes(search: Search, enough: float) -> None:
+    """Kick a network with modes: the longer, the more links on its cycles can be switched."""
+    on_cycles = search.cycles(search.supernodes).arcs
+    choices = int(np.isin(np.flatnonzero(search.problem.switchable), on_cycles).sum())
+    patience = min(PERTURBATION.kicks_per_link * choices, PERTURBATION.most_kicks) * search.effort
+    perturb(search, min(patience, 3 ** min(choices, 30) - 1), enough)
+
+
+def perturb(search: Search, patience: float, enough: float) -> None:
+    """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more Ipopt does."""
+    switchable, idle = search.problem.switchable, 0
+    while idle < patience and search.work < enough:
+        before = search.best
+        if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
+            idle += excursion(search)
+        elif search.rng.random() < PERTURBATION.relaxing:
+            relaxation.relax_and_round(search, before, ROUNDING.turning)
+            idle += 4
+        else:
+            switching.switch_several(search)
+            idle += 1
+        if search.best.gains_on(before, GAIN.clear):
+            idle = 0
+            if is_meshed(search.supernodes):
+                switching.switch_loops(search, enough)
+
+
 def excursion(search: Search) -> int:
     """Kick again and again from the best point, until one gains or they lead too far up. Returns how many."""
     origin = search.best
     walk = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool))
     behind = {_basin(search, origin.mode, origin.units)}
-    for _ in range(DEPTH):
+    for _ in range(PERTURBATION.in_a_row):
         if (landed := _kick(search, walk, behind)) is None:
             break
         walk, point = landed, landed.point
         behind.add(_basin(search, point.mode, point.units))
-        if (walk.rise < MARGIN or not origin.feasible) and search.is_promising(point):
+        if (walk.rise < PERTURBATION.margin or not origin.feasible) and search.is_promising(point):
             polished = search.attempt(point, "kick", walk.nodes)
             if search.best is not origin:
                 settle(search, search.best)
             elif walk.rise < 0 and not polished.feasible:
                 settle(search, point)
-        if search.best is not origin or walk.rise > HIGHEST:
+        if search.best is not origin or walk.rise > PERTURBATION.highest:
             break
     return max(len(behind) - 1, 1)
 
@@ -62,10 +95,10 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     if not (arcs := finder.within(reduction.holding(walk.nodes)) or finder.arcs):
         return None
     (first,) = finder.through([rng.choice(arcs)], rng, spread=3.0)
-    region = reduction.around(first.supernodes(reduction), moves.REGION)
+    region = reduction.around(first.supernodes(reduction), MOVES.region)
     block = _overlapping(first, finder.through(finder.within(region), rng, spread=1.0))
-    region = reduction.around([s for cycle in (first, *block) for s in cycle.supernodes(reduction)], moves.REGION)
-    outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), moves.COARSE, region)
+    region = reduction.around([s for cycle in (first, *block) for s in cycle.supernodes(reduction)], MOVES.region)
+    outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), GRIDS.coarse, region)
     if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None
     scale = search.problem.lift_price
@@ -75,7 +108,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     search.visited.add(_basin(search, walk.point.mode, walk.point.units))
 
     waiting = [*block, first] if block else []
-    for _ in range(WALK):
+    for _ in range(PERTURBATION.walk):
         if waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
             outcome = moves.push(search, walk.point, cycle)
             lower = walk.to(outcome, (_ranking(search, outcome, behind) or [0])[0], scale)
@@ -93,15 +126,17 @@ def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
 
 def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> Trials:
     """Return trials with one to three long steps each; half of the steps close a link."""
-    rng, trials = search.rng, Trials.of(search.problem, origin, JUMPS + 1)
+    rng, trials = search.rng, Trials.of(search.problem, origin, PERTURBATION.jumps + 1)
     for number, cycle in enumerate([first, *(others[i] for i in rng.permutation(len(others))[:2])]):
         steps = np.append(moves.trial_steps(search, origin, cycle), 0.0)
-        steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], JUMPS + 1)
+        steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], PERTURBATION.jumps + 1)
         if closable := [i for i, link in enumerate(cycle.links) if search.problem.allowed[link, CLOSED]]:
-            at = rng.choice(closable, JUMPS + 1)
-            closing = -trials.flow[np.array(cycle.links)[at], np.arange(JUMPS + 1)] * np.array(cycle.signs)[at]
-            steps = np.where((rng.random(JUMPS + 1) < 0.5) & (closing != 0), closing, steps)
-        steps *= rng.random(JUMPS + 1) < (0.5 if number else 1.0)
+            at = rng.choice(closable, PERTURBATION.jumps + 1)
+            closing = (
+                -trials.flow[np.array(cycle.links)[at], np.arange(PERTURBATION.jumps + 1)] * np.array(cycle.signs)[at]
+            )
+            steps = np.where((rng.random(PERTURBATION.jumps + 1) < 0.5) & (closing != 0), closing, steps)
+        steps *= rng.random(PERTURBATION.jumps + 1) < (0.5 if number else 1.0)
         steps[0] = 0.0
         cycle.push(trials.flow, trials.supply, steps)
     return trials

@@ -6,9 +6,11 @@ import numpy as np
 
 from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.modes import no_compression, relaxation, switching
+from gaspyomo.nbh.modes import no_compression, relaxation
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.reduced.twins import is_meshed
 
 
 def from_model(search: Search) -> None:
@@ -39,18 +41,18 @@ def balances(search: Search, point: Point) -> bool:
 
 
 def first_points(search: Search) -> Point:
-    """Start from no compression, from all stations active, and from blended modes. Returns a relaxation."""
+    """Start from no compression, from all stations active, and from relaxed modes. Returns a relaxation."""
     problem = search.problem
     if not (problem.switchable & problem.allowed[:, BYPASS]).any():
         _without_lift(search)
         return _from_all_active(search)
     idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
     idle = no_compression.without_compression(search, idle)
-    if switching.is_meshed(search):  # all active would short-circuit itself, so it is the last resort
-        relaxed = relaxation.from_blend(search, idle)
+    if is_meshed(search.supernodes):  # all active would short-circuit itself, so it is the last resort
+        relaxed = relaxation.relax_and_round(search, idle)
         return relaxed if search.best.feasible else _from_all_active(search)
     root = _from_all_active(search)  # the quickest way to a first point
-    relaxation.from_blend(search, idle)
+    relaxation.relax_and_round(search, idle)
     return root
 
 
@@ -70,7 +72,7 @@ def _from_all_active(search: Search) -> Point:
     start = all_active(search)
     root = search.nlp(start, Freedom(units=start.running))
     if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
-        search.doubt()
+        search.prover().check()
     settle(search, root, hold_modes=True)
     if search.problem.switchable.any():
         settle(search, root)

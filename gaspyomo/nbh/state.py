@@ -12,19 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.dp.lagrangian import Surcharges
+from gaspyomo.dp.lagrangian import RulePrices
 from gaspyomo.dp.pressures import Outcome, PressureDp, Round
+from gaspyomo.nbh.settings import GAIN, MOVES, PERTURBATION
 from gaspyomo.reduced.clock import OutOfTime
 from gaspyomo.reduced.cycles import CycleFinder
 from gaspyomo.reduced.decisions import Group
-from gaspyomo.reduced.linear_frame import Limits
-from gaspyomo.reduced.problem import BYPASS, Array, Freedom, Point, Polisher, Problem, Trials
+from gaspyomo.reduced.points import Freedom, Point, Trials
+from gaspyomo.reduced.problem import BYPASS, Array, Problem
+from gaspyomo.reduced.protocols import Polisher, Prover
 from gaspyomo.reduced.reduction import Reduction
 
 logger = logging.getLogger(__name__)
-
-WORTHWHILE = 2e-5  # the least gain, relative to the whole cost, that a polish is spent on
-LOCAL = 0.5  # a polish is confined to the nodes that a move freed if they are less than this share
 
 
 class Finished(Exception):
@@ -38,10 +37,12 @@ class OutOfWork(Exception):
 class Search:
     """The state of one search."""
 
-    def __init__(self, problem: Problem, polisher: Polisher, seed: int, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, polisher: Polisher, prover: Callable[[], Prover], seed: int, deadline: float
+    ) -> None:
         self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
-        self.doubt: Callable[[], None] = lambda: None  # raises if it can prove quickly that there is no point
-        self.limits: Callable[[], Limits | None] = lambda: None  # likewise, and else gives the ranges that are left
+        self.prover = prover  # made at the first call, since most searches need none
+        self.effort = 1.0  # scales how much work each step may do
         self.polisher, self.rng, self.deadline = polisher, np.random.default_rng(seed), deadline
         self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
         self.hints: list[Point] = []  # the modes and flows of other nominations
@@ -61,7 +62,7 @@ class Search:
     def _take_up(self, problem: Problem) -> None:
         self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
         self.tried = self._tried[b"".join(group.numbers.tobytes() for group in problem.groups)]  # polished choices
-        self._surcharges = None if problem.rules is None else Surcharges(problem)
+        self._rule_prices = None if problem.rules is None else RulePrices(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
 
@@ -103,6 +104,12 @@ class Search:
         return float(np.abs(self.link_costs(self.best)).sum())
 
     @property
+    def depth(self) -> int:
+        """How far beyond one descent a search without modes goes. It grows with the network and with the effort."""
+        by_effort = min(int(self.effort / PERTURBATION.effort_per_depth), 20)
+        return max(len(self.best.mode) // PERTURBATION.small - 1, 0) + by_effort
+
+    @property
     def supernodes(self) -> Reduction:
         """What the pipes alone hold together."""
         return self.joining(np.zeros(len(self.problem.allowed), dtype=bool))
@@ -133,7 +140,7 @@ class Search:
         """Solve the DP for variations of a point."""
         reduction = reduction or self.reduction(point)
         solve = partial(self._solve_dp, reduction, point, rounds, free)
-        return solve(trials) if self._surcharges is None else self._surcharges.solve(solve, trials, reduction.joined)
+        return solve(trials) if self._rule_prices is None else self._rule_prices.solve(solve, trials, reduction.joined)
 
     def _solve_dp(
         self, reduction: Reduction, point: Point, rounds: Sequence[Round], free: Array | None, trials: Trials
@@ -152,7 +159,7 @@ class Search:
         """Let Ipopt alone choose the unit counts for a point's modes, and keep the answer if it beats the best."""
         self.spend(0.0)
         before, nodes = self.polisher.solves, self.confine(nodes)
-        found = self.polisher.branch(point, nodes, self.cutoff - WORTHWHILE * min(abs(self.cutoff), 1e300), solves)
+        found = self.polisher.branch(point, nodes, self.cutoff - GAIN.worthwhile * min(abs(self.cutoff), 1e300), solves)
         self.work += (self.polisher.solves - before) * _work(point, nodes)
         if found.feasible and found.beats(self.best):
             self.keep(found if nodes is None else replace(found, prices=None), "branch")
@@ -185,7 +192,7 @@ class Search:
 
     def confine(self, nodes: Array | None) -> Array | None:
         """Return the nodes to confine a polish to, or None for the whole network."""
-        return nodes if nodes is not None and nodes.mean() < LOCAL and self.best.feasible else None
+        return nodes if nodes is not None and nodes.mean() < MOVES.local and self.best.feasible else None
 
     def is_promising(self, point: Point) -> bool:
         """Say if a point is worth a polish: it is new, and no tangent rules its unit counts out.
@@ -201,9 +208,13 @@ class Search:
             if known.prices is not None and np.array_equal(known.mode, point.mode) and not rearranged:
                 units = known.units.clip(1)
                 rise = known.prices.units @ (units * np.log(point.units.clip(1) / units))
-                if rise > -WORTHWHILE * abs(best.cost):
+                if rise > -GAIN.worthwhile * abs(best.cost):
                     return False
         return True
+
+    def allow(self, work: float, per_links: float = math.inf) -> float:
+        """Return the `work` at which to end a step that may do this much: times the effort, and for so many links."""
+        return self.work + work * self.effort * max(len(self.best.mode) / per_links, 1)
 
     def spend(self, work: float) -> None:
         """Count work that is about to be done, or raise if the work allowed or the time is up."""

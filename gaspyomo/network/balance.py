@@ -3,15 +3,12 @@
 import logging
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import networkx as nx
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.elements import Node
-
-if TYPE_CHECKING:
-    from gaspyomo.network.network import Network
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +16,7 @@ ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nomina
 NOISE = 1e-11  # what floating point explains
 
 
-def parts(network: "Network") -> list[set[str]]:
+def parts(network: NetworkData) -> list[set[str]]:
     """Return the node ids of each connected part."""
     graph = nx.Graph()
     graph.add_nodes_from(node.id for node in network.nodes)
@@ -27,7 +24,7 @@ def parts(network: "Network") -> list[set[str]]:
     return list(nx.connected_components(graph))
 
 
-def balanced(network: "Network") -> "Network":
+def balanced(network: N) -> N:
     """Return the network with rounded nominations scaled to balance, or refuse a larger miss."""
     nodes = {node.id: node for node in network.nodes}
     scaled: dict[str, Node] = {}

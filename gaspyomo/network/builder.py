@@ -7,8 +7,9 @@ from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.network.balance import balanced
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, typed_row
+from gaspyomo.physics.fitting import fit
 from gaspyomo.physics.gas import Gas
 
 if TYPE_CHECKING:
@@ -119,8 +120,6 @@ class NetworkBuilder:
         Returns:
             The points with `head_error` and `efficiency_error`: by what share the map is above each.
         """
-        from gaspyomo.physics.fitting import fit
-
         with within(f"compressor type {brief(id)}"):
             keys, errors = fit(points, kind, str(id))
         self.add_compressor(id, kind=kind, **keys | more)
@@ -174,7 +173,7 @@ class NetworkBuilder:
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
-        warn_of_slips(network := balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables)))
+        warn_if_implausible(network := balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables)))
         return network
 
     def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Node, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.compressors import CubicCompressor
+from gaspyomo.physics.centrifugal import CubicCompressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.physics.operation import operate
 

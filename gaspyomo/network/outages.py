@@ -34,7 +34,7 @@ def out_of_service(network: Network, places: Iterable[Place]) -> Network:
     """Return the network without these pipes, with these regulators and valves shut, and these stations stopped.
 
     A station keeps its other modes, and one that has none may be bypassed or closed. Where this cuts off supply
-    or demand, the network is still returned: it is infeasible, and no slip of the user's.
+    or demand, the network is still returned: it is infeasible, and no mistake of the user's.
     """
     out = set(places)
 

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.display import counted, heading, html_facts
 from gaspyomo.base.fields import FILE_KEYS
+from gaspyomo.network.data import NetworkData
 from gaspyomo.network.elements import TABLES, Link, Node, Station
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gaspyomo.network.network import Network
 
-
-def table(network: "Network", name: str) -> "pd.DataFrame":
+def table(network: NetworkData, name: str) -> "pd.DataFrame":
     """Return one table with its defaults filled in. A column that no element uses is left out."""
     import pandas as pd  # slow to import
 
@@ -32,7 +31,7 @@ def table(network: "Network", name: str) -> "pd.DataFrame":
     return frame.dropna(axis="columns", how="all").rename(columns=heading)
 
 
-def facts(network: "Network") -> list[tuple[str, str]]:
+def facts(network: NetworkData) -> list[tuple[str, str]]:
     """Return what a reader needs to recognise the network."""
     shown = *TABLES, "decision_groups"
     sizes = [counted(count, NOUNS[name]) for name in shown if (count := len(getattr(network, name)))]
@@ -49,7 +48,7 @@ def facts(network: "Network") -> list[tuple[str, str]]:
     ]
 
 
-def card(network: "Network") -> str:
+def card(network: NetworkData) -> str:
     """Return the HTML that a notebook shows."""
     return html_facts(f"Network {network.name}", facts(network))
 

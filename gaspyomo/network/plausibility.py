@@ -4,30 +4,27 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
-
-if TYPE_CHECKING:
-    from gaspyomo.network.network import Network
+from gaspyomo.network.data import NetworkData, decisions_of
 
 logger = logging.getLogger(__name__)
 
 MOST_BAR, AIR, MOST_FLOW, MOST_POWER, MOST_HEAD = 350, 1.01325, 20_000, 2e6, 1500
 
 
-def warn_of_slips(network: "Network", before: "Network | None" = None) -> None:
-    """Log a warning for each kind of slip, with the elements' names. Those of the network `before` are known."""
-    found, slips = defaultdict(list), [each for each in _doubts(network) if each[0]]
-    known = set(_doubts(before) if before and slips else ())
-    for _, doubt, name in (each for each in slips if each not in known):
+def warn_if_implausible(network: NetworkData, before: NetworkData | None = None) -> None:
+    """Warn of each kind of doubtful value, with the elements' names. Those of the network `before` are known."""
+    found, doubts = defaultdict(list), [each for each in _doubts(network) if each[0]]
+    known = set(_doubts(before) if before and doubts else ())
+    for _, doubt, name in (each for each in doubts if each not in known):
         found[doubt].append(name)
     for doubt, names in found.items():
         logger.warning("%s", printable(f"{network.name}: {some(names, 5)}: {doubt}"))
 
 
-def _doubts(network: "Network") -> Iterator[tuple[bool, str, str]]:
+def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     gas, in_bar = network.gas, f"is above {MOST_BAR} bar; is it in Pa, kPa or psi?"
     yield gas.temperature > 450, "the temperature is above 450 K; is it in °R?", "gas"
     yield not 0.3 <= gas.compressibility <= 1.5, "the compressibility is outside 0.3 to 1.5", "gas"
@@ -50,7 +47,7 @@ def _doubts(network: "Network") -> Iterator[tuple[bool, str, str]]:
     for station in network.stations:
         yield (station.alpha or 0.0) > 2, "alpha is above 2, where 0.2 to 0.3 is usual", f"station {station.id!r}"
     links = network.links
-    for group, decisions in network._decisions.items():
+    for group, decisions in decisions_of(network).items():
         for decision, settings in decisions.items():
             for link, setting in ((links[number], setting) for number, setting in settings.items()):
                 if not any(map(setting.admits, link.modes)):

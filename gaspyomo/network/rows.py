@@ -8,12 +8,19 @@ from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
 from gaspyomo.network.elements import TABLES, Pipe
-from gaspyomo.physics.compressors import KINDS, Compressor
+from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
+from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.physics.configurations import Configuration, as_plain
 from gaspyomo.physics.gas import Gas
 
 NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}
 NOUNS["decision_groups"] = decisions.DecisionGroup.noun
+KINDS: dict[str, type[Compressor]] = {
+    "cubic": CubicCompressor,
+    "biquadratic": BiquadraticCompressor,
+    "piston": PistonCompressor,
+    "ratio": RatioCompressor,
+}
 
 
 def from_row(table: str, row: object, gas: Gas) -> Any:

@@ -4,24 +4,22 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
+from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import Arc, Node, Pipe, Station
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
-
-if TYPE_CHECKING:
-    from gaspyomo.network.network import Network
 
 SUPPLIES = "supply", "supply_min", "supply_max"
 TOGETHER = "change the supplies together, or use with_demand"
 
 
-def with_demand(network: "Network", factor: float, names: str | Iterable[str] | None) -> "Network":
+def with_demand(network: N, factor: float, names: str | Iterable[str] | None) -> N:
     require_factor(factor)
     nodes = {node.id: node for node in network.nodes}
     demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if _is_sink(node)}
@@ -40,7 +38,7 @@ def require_factor(factor: Any) -> None:
         raise InputError(f"the factor should be a number from 0 to a million, such as 1.1 (found {brief(factor)})")
 
 
-def with_sources_following(network: "Network", changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]]) -> N:
     """Return the network with changes to its nodes. Where these set demands alone, fixed sources keep their share."""
     nodes, more = {node.id: node for node in network.nodes}, dict[str, Mapping[str, Any]]()
     given = {name: found for name, row in changes.items() if (found := [row[key] for key in SUPPLIES if key in row])}
@@ -61,7 +59,7 @@ def follows_demand(node: Node) -> bool:
     return _is_sink(node) or bool(node.supply)
 
 
-def scaled_nomination(network: "Network", factor: float) -> "Network":
+def scaled_nomination(network: N, factor: float) -> N:
     """Return the network with the whole nomination multiplied, whether it balances or not."""
     if factor == 1:
         return network
@@ -69,8 +67,8 @@ def scaled_nomination(network: "Network", factor: float) -> "Network":
 
 
 def with_changes(
-    network: "Network", element: Any, table: str | None, values: Mapping[str, Any], advice: str | None = TOGETHER
-) -> "Network":
+    network: N, element: Any, table: str | None, values: Mapping[str, Any], advice: str | None = TOGETHER
+) -> N:
     if element is None:
         return _relabelled(network, values)
     changes = element if isinstance(element, Mapping) else {element: values}
@@ -82,11 +80,11 @@ def with_changes(
         with within(f"{NOUNS[home]} {old.id!r}"):
             tables[home][position] = from_row(home, _changed_row(old, typed_row(changes[name])), network.gas)
     changed = _balanced(network, tables, advice)
-    warn_of_slips(changed, network)
+    warn_if_implausible(changed, network)
     return changed
 
 
-def without(network: "Network", names: Iterable[str], table: str | None) -> "Network":
+def without(network: N, names: Iterable[str], table: str | None) -> N:
     gone = set(_places(network, names, table))
     nodes = {network.nodes[position].id for home, position in gone if home == "nodes"}
     tables = {
@@ -110,7 +108,7 @@ def _is_sink(node: Node) -> bool:
     return node.supply_range[0] < 0 and node.supply_range[1] <= 0
 
 
-def _sinks(network: "Network", names: Any) -> list[str]:
+def _sinks(network: NetworkData, names: Any) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     nodes = [network.nodes[position] for _, position in _places(network, listed, "nodes")]
     for node in nodes:
@@ -123,7 +121,7 @@ def _scaled(node: Node, factor: float) -> Node:
     return replace(node, **{key: value * factor + 0.0 for key in SUPPLIES if (value := getattr(node, key)) is not None})
 
 
-def _relabelled(network: "Network", values: Mapping[str, Any]) -> "Network":
+def _relabelled(network: N, values: Mapping[str, Any]) -> N:
     for key, value in values.items():
         if key not in ("name", "cost"):
             raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
@@ -152,7 +150,7 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     return row | new
 
 
-def _places(network: "Network", names: Iterable[Any], table: str | None) -> list[tuple[str, int]]:
+def _places(network: NetworkData, names: Iterable[Any], table: str | None) -> list[tuple[str, int]]:
     """Return the table and the position of each id."""
     if table is not None:
         require_table(table)
@@ -170,7 +168,7 @@ def _places(network: "Network", names: Iterable[Any], table: str | None) -> list
     return places
 
 
-def _balanced(network: "Network", tables: Mapping[str, list[Any]], advice: str | None) -> "Network":
+def _balanced(network: N, tables: Mapping[str, list[Any]], advice: str | None) -> N:
     fields: dict[str, Any] = {name: tuple(elements) for name, elements in tables.items()}
     changed = replace(network, **fields)
     try:

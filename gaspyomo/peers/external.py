@@ -10,7 +10,7 @@ from pyomo.contrib.solver.common.base import SolverBase
 from gaspyomo.view.answer import Answer, MissingSolver, Settings
 
 
-def solve_foreign(name: str, warm: bool, model: pyo.Block, settings: Settings) -> Answer:
+def solve_external(name: str, warm: bool, model: pyo.Block, settings: Settings) -> Answer:
     """Its word on optimality or infeasibility is passed on as a remark: it may hold only locally."""
     solver = pyo.SolverFactory(name)
     if not solver.available(exception_flag=False):

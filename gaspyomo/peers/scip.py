@@ -1,6 +1,5 @@
 """The peer SCIP (global), through an `.nl` file: Pyomo's direct interface to it rejects abs()."""
 
-import logging
 import tempfile
 import time
 from collections.abc import Sequence
@@ -19,11 +18,7 @@ from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.nl import nl_text
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
 from gaspyomo.peers.ipopt import solve_from, solve_rounding
-from gaspyomo.solvers.bounding import with_bound
-from gaspyomo.solvers.heuristics import first_point
-from gaspyomo.view.answer import GAP, Answer, Ending, MissingSolver, Settings, better, incumbent, verified
-
-logger = logging.getLogger(__name__)
+from gaspyomo.view.answer import GAP, Answer, Ending, Method, MissingSolver, Settings, better, incumbent, verified
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
@@ -43,8 +38,11 @@ def require_scip() -> Any:
     return pyscipopt
 
 
-def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
-    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days."""
+def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answer:
+    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days.
+
+    Where SCIP says "infeasible", `confirm` has the last word.
+    """
     pyscipopt = require_scip()
     nlp, scip = compiled(model).nlp, pyscipopt.Model()
     integers(nlp.program.variables)  # refuses a domain that the file cannot hold
@@ -88,24 +86,8 @@ def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
         answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
     if answer.ending == "proven infeasible" and known is None:
-        return replace(_confirmed(model, settings), iterations=answer.iterations)
+        return replace(confirm(model, settings), iterations=answer.iterations)
     return better(model, answer, known, nlp.program.sense)
-
-
-def _confirmed(model: pyo.Block, settings: Settings) -> Answer:
-    """SCIP has no certificate for "infeasible", and says it of national networks that have a point. So we prove it."""
-    settings = replace(settings, options={}, gap=None)
-    try:
-        ours = first_point(model, settings)
-        if ours.values is None and ours.ending != "proven infeasible":
-            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
-    except InputError:  # an edit that only SCIP can take
-        ours = Answer("gave up")
-    if ours.ending == "proven infeasible":
-        return ours
-    doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
-    logger.warning("SCIP calls the model infeasible, but %s", doubt)
-    return Answer("gave up")
 
 
 def _exact(model: pyo.Block, nlp: Nlp, x: Array, claimed: float) -> Sequence[float] | None:

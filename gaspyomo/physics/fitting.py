@@ -2,14 +2,16 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial import polynomial as poly
 
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import Value, brief
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +21,7 @@ POOR_FIT, POOR_EDGE = 0.03, 0.05
 Fit = tuple[dict[str, Any], Value, Value]  # keys of the case file, and the map's head and efficiency at the points
 
 
-def fit(points: Any, kind: str, name: str) -> tuple[dict[str, Any], pd.DataFrame]:
+def fit(points: Any, kind: str, name: str) -> tuple[dict[str, Any], "pd.DataFrame"]:
     """Return the map as keys of the case file, and the points with the map's relative errors."""
     if kind not in FITS:
         raise InputError(f"no map of the kind {kind!r} can be fitted; {suggestion(str(kind), FITS)}")
@@ -33,7 +35,9 @@ def fit(points: Any, kind: str, name: str) -> tuple[dict[str, Any], pd.DataFrame
     return {"speed_min": speed.min(), "speed_max": speed.max(), **keys}, table
 
 
-def _table(points: Any) -> pd.DataFrame:
+def _table(points: Any) -> "pd.DataFrame":
+    import pandas as pd  # slow to import
+
     try:
         given = pd.DataFrame(points)
     except (TypeError, ValueError):

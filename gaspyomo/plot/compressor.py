@@ -11,13 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from gaspyomo.base.display import counted
 from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import compressor_type
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
 from gaspyomo.physics.costs import shaft_power
 from gaspyomo.physics.gas import Gas
 from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, axes, frame, legend, short
-from gaspyomo.plot.data import Source, Subject
+from gaspyomo.plot.data import PlotData, Source
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.reduced.problem import Array
 
@@ -44,10 +44,10 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
             default the dearest station. Of a station's different types, the one with the most power is drawn.
         ax: Where to draw.
     """
-    subject = Subject.of(source)
-    unit, stations, title = _choose(subject, name)
-    running = [each for station in stations for each in _running(subject, station, unit)]
-    ax, gas = axes(ax, 7.0, 4.8), subject.network.gas
+    shown = PlotData.of(source)
+    unit, stations, title = _choose(shown, name)
+    running = [each for station in stations for each in _running(shown, station, unit)]
+    ax, gas = axes(ax, 7.0, 4.8), shown.network.gas
     draw = _draw_limits if (box := unit.box(gas)).speed is None else _draw_map if np.ptp(box.load) else _draw_speeds
     points, labels = draw(ax, gas, unit, running, title)
     if running:
@@ -60,27 +60,27 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
     return ax
 
 
-def _running(subject: Subject, station: Station, unit: Compressor) -> Iterator[_Running]:
-    if subject.value(station, "mode") != "active":
+def _running(shown: PlotData, station: Station, unit: Compressor) -> Iterator[_Running]:
+    if shown.value(station, "mode") != "active":
         return
-    for machine in subject.value(station, "machines", ()):
+    for machine in shown.value(station, "machines", ()):
         if machine["type"] == unit.id:
             flow, ratio = machine["flow"] / machine["units"], machine["p_out"] / machine["p_in"]
             yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio)
     if not station.configurations:
-        flow, units, p_in, p_out = (subject.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
-        inlet, outlet = station.losses(subject.network.gas)
+        flow, units, p_in, p_out = (shown.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
+        inlet, outlet = station.losses(shown.network.gas)
         suction = p_in - inlet.below(p_in, flow)
         yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(p_out, flow) / suction)
 
 
-def _choose(subject: Subject, name: str | None) -> tuple[Compressor, list[Station], str]:
-    network = subject.network
-    stations = sorted(network.stations, key=lambda station: -subject.value(station, "cost", 0.0))
+def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station], str]:
+    network = shown.network
+    stations = sorted(network.stations, key=lambda station: -shown.value(station, "cost", 0.0))
     if station := next((station for station in stations if name in (None, station.id)), None):
-        mode, units = subject.value(station, "mode", ""), subject.value(station, "units")
+        mode, units = shown.value(station, "mode", ""), shown.value(station, "units")
         state = f"{units:g} of {counted(station.most_units, 'unit')} running" if mode == "active" else mode
-        machines = sorted(subject.value(station, "machines", ()), key=lambda machine: -machine["power"])
+        machines = sorted(shown.value(station, "machines", ()), key=lambda machine: -machine["power"])
         unit = compressor_type(network, machines[0]["type"]) if machines else network.compressor(station)
         which = f", type {short(unit.id)}" if len(station.types) > 1 else ""
         return unit, [station], f"Station {short(station.id)}{which}{f': {state}' if state else ''}"

@@ -8,18 +8,18 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.network.network import Network
 from gaspyomo.results.diagnosis import Diagnosis
 from gaspyomo.results.result import Result, rows
-from gaspyomo.solvers.registry import result_of
+from gaspyomo.view.result import result_of
 
 Source: TypeAlias = Network | Result | Diagnosis | pyo.Block
 
 
-class Subject(NamedTuple):
+class PlotData(NamedTuple):
     network: Network
     result: Result | None  # only with a point
     diagnosis: Diagnosis | None = None
 
     @classmethod
-    def of(cls, source: Source) -> "Subject":
+    def of(cls, source: Source) -> "PlotData":
         """Take a network, a result, a diagnosis, or a model that holds a feasible point."""
         if isinstance(source, Network):
             return cls(source, None)

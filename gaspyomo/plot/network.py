@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from gaspyomo.plot.bottlenecks import mark
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
-from gaspyomo.plot.data import Source, Subject
+from gaspyomo.plot.data import PlotData, Source
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.sketch import Sketch
 from gaspyomo.reduced.problem import Array
@@ -33,24 +33,22 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
         ax: Where to draw.
         labels: Write the ids that fit. Above 50 nodes, only the dearest stations get one, and a larger symbol.
     """
-    subject = Subject.of(source)
-    sketch, network = Sketch.of(subject.network), subject.network
-    ax, named = axes(ax, *sketch.inches), _named(subject, sketch) if labels else []
-    pressure = np.array([subject.value(node, "pressure") for node in network.nodes], dtype=float)
+    shown = PlotData.of(source)
+    sketch, network = Sketch.of(shown.network), shown.network
+    ax, named = axes(ax, *sketch.inches), _named(shown, sketch) if labels else []
+    pressure = np.array([shown.value(node, "pressure") for node in network.nodes], dtype=float)
     colours = np.tile([0.55, 0.55, 0.55, 1.0], (len(pressure), 1)), np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
     if np.isfinite(pressure).any():
         scale = ScalarMappable(Normalize(np.nanmin(pressure) - 0.05, np.nanmax(pressure) + 0.05), "viridis")
         ax.figure.colorbar(scale, ax=ax, label="pressure (bar)", shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
         colours[0][:] = scale.to_rgba(pressure)
         colours[1][sketch.is_pipe] = scale.to_rgba(pressure[sketch.ends].mean(axis=1))[sketch.is_pipe]
-    keys = _nodes(ax, subject, sketch, colours[0]) + _links(ax, subject, sketch, named)
-    keys += _arcs(ax, subject, sketch, colours[1])
-    marks, advice = mark(ax, network, subject.diagnosis, sketch) if subject.diagnosis else ([], [])
+    keys = _nodes(ax, shown, sketch, colours[0]) + _links(ax, shown, sketch, named)
+    keys += _arcs(ax, shown, sketch, colours[1])
+    marks, advice = mark(ax, network, shown.diagnosis, sketch) if shown.diagnosis else ([], [])
     if labels:
-        _names(ax, subject, sketch, named, advice)
-    amount = (
-        dict(facts(subject.result)).get("cost") if subject.result else subject.diagnosis and subject.diagnosis.status
-    )
+        _names(ax, shown, sketch, named, advice)
+    amount = dict(facts(shown.result)).get("cost") if shown.result else shown.diagnosis and shown.diagnosis.status
     title = short(network.name, LONGEST_TITLE // 2) + (f": {amount}" if amount else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")
@@ -60,17 +58,17 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
     return ax
 
 
-def _named(subject: Subject, sketch: Sketch) -> list[int]:
+def _named(shown: PlotData, sketch: Sketch) -> list[int]:
     """Return the links that get a label, the dearest first."""
-    costs = [subject.value(link, "cost", 0.0) for link in subject.network.links]
+    costs = [shown.value(link, "cost", 0.0) for link in shown.network.links]
     order = sorted(range(len(costs)), key=lambda number: -costs[number])
     return (
         order if sketch.is_small or len(order) <= NAMED else [number for number in order[:NAMED] if costs[number] > 0]
     )
 
 
-def _nodes(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Artist]:
-    supply = [subject.value(node, "supply", sum(node.supply_range)) for node in subject.network.nodes]
+def _nodes(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Artist]:
+    supply = [shown.value(node, "supply", sum(node.supply_range)) for node in shown.network.nodes]
     signs, keys = np.sign(np.round(supply, 5)), list[Artist]()
     for sign, (name, marker, size) in NODES.items():
         if (own := signs == sign).any():
@@ -81,11 +79,11 @@ def _nodes(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[A
     return keys
 
 
-def _links(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> list[Artist]:
+def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[Artist]:
     groups: dict[tuple[str, str], list[int]] = {}
-    for number, link in enumerate(subject.network.links):
-        groups.setdefault((link.noun, subject.value(link, "mode", "")), []).append(number)
-    stations = len(subject.network.stations)
+    for number, link in enumerate(shown.network.links):
+        groups.setdefault((link.noun, shown.value(link, "mode", "")), []).append(number)
+    stations = len(shown.network.stations)
     keys, large = list[Artist](), [*named, *range(stations if stations <= NAMED else 0)]
     for (noun, mode), own in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
         marker, size, (fill, edge) = LINKS[noun][mode == "closed"], LINKS[noun][2], FILLS.get(mode, ("white", RED))
@@ -96,15 +94,15 @@ def _links(ax: Axes, subject: Subject, sketch: Sketch, named: list[int]) -> list
     return keys
 
 
-def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Artist]:
-    arcs = subject.network.links + subject.network.pipes
-    flow = np.array([subject.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
+def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Artist]:
+    arcs = shown.network.links + shown.network.pipes
+    flow = np.array([shown.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
     most = np.abs(flow).max(initial=1e-3)
 
     def width(amount: Any) -> Any:
-        return ((0.9 if subject.result else 1.6) + 6 * np.abs(amount) / most) * sketch.size**0.5
+        return ((0.9 if shown.result else 1.6) + 6 * np.abs(amount) / most) * sketch.size**0.5
 
-    closed = np.array([subject.value(arc, "mode", "") == "closed" for arc in arcs], dtype=bool)
+    closed = np.array([shown.value(arc, "mode", "") == "closed" for arc in arcs], dtype=bool)
     styles: list[dict[str, Any]] = [{"capstyle": "round", "gid": "arcs"}, {"linestyles": ":"}]
     for own, style in zip((~closed, closed), styles, strict=True):
         if own.any():
@@ -113,7 +111,7 @@ def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Ar
             )
     # Without a point, the arrows show which way stations and regulators work.
     spots, ways = sketch.arrows(
-        flow if subject.result else np.array([a.noun in ("station", "regulator") for a in arcs]) * 1.0
+        flow if shown.result else np.array([a.noun in ("station", "regulator") for a in arcs]) * 1.0
     )
     if len(spots):
         inches = 0.12 * sketch.size**0.35
@@ -130,8 +128,8 @@ def _arcs(ax: Axes, subject: Subject, sketch: Sketch, colours: Array) -> list[Ar
     return [Line2D([], [], color=GREY, lw=width(amount), label=f"{amount:,g} kg/s") for amount in amounts]
 
 
-def _names(ax: Axes, subject: Subject, sketch: Sketch, named: list[int], first: list[Label]) -> None:
-    network, middles = subject.network, sketch.corners[~sketch.is_pipe, 1]
+def _names(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int], first: list[Label]) -> None:
+    network, middles = shown.network, sketch.corners[~sketch.is_pipe, 1]
     links = network.links
     labels = first + [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5) for i in named]
     if sketch.is_small:

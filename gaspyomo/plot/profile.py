@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Pipe
 from gaspyomo.plot.canvas import BLUE, DARK, FAINT, GREY, RED, axes, frame, legend, short
-from gaspyomo.plot.data import Source, Subject
+from gaspyomo.plot.data import PlotData, Source
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.route import find_route
 
@@ -34,13 +34,13 @@ def pressure_profile(source: Source, route: Sequence[str] | None = None, *, ax: 
             source to the farthest node that its gas reaches.
         ax: Where to draw.
     """
-    subject = Subject.of(source)
-    if subject.result is None:
+    shown = PlotData.of(source)
+    if shown.result is None:
         raise InputError("a pressure profile needs a point: a result that has one, or a solved model")
-    names, arcs = find_route(subject, route)
-    by_id = {node.id: node for node in subject.network.nodes}
+    names, arcs = find_route(shown, route)
+    by_id = {node.id: node for node in shown.network.nodes}
     pressure, low, high = (
-        np.array([subject.value(by_id[name], key, getattr(by_id[name], key, np.nan)) for name in names])
+        np.array([shown.value(by_id[name], key, getattr(by_id[name], key, np.nan)) for name in names])
         for key in ("pressure", "p_min", "p_max")
     )
     lengths = np.array(
@@ -51,7 +51,7 @@ def pressure_profile(source: Source, route: Sequence[str] | None = None, *, ax: 
     ax, share, labels = axes(ax, 8.0, 4.2), np.linspace(0, 1, 17), []
     curves: dict[str, list[np.ndarray]] = {}
     for i, arc in enumerate(arcs):
-        mode = subject.value(arc, "mode", "active")
+        mode = shown.value(arc, "mode", "active")
         kind = arc.noun if mode == "active" else mode if mode == "closed" else "open or bypassed"
         power = 2 if kind == "pipe" else 1  # along a pipe, it is the square that falls evenly
         y = np.interp(share, (0, 1), pressure[i : i + 2] ** power) ** (1 / power)

@@ -9,17 +9,17 @@ import networkx as nx
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
 from gaspyomo.network.elements import Arc
-from gaspyomo.plot.data import Subject
+from gaspyomo.plot.data import PlotData
 
 FLOWING = 1e-4  # kg/s
 UPSTREAM, CLOSED = 1e3, 1e6  # what such a step counts as, where one with the flow counts 1
 
 
-def find_route(subject: Subject, stops: Any) -> tuple[list[str], list[Arc]]:
+def find_route(shown: PlotData, stops: Any) -> tuple[list[str], list[Arc]]:
     """Return the nodes and the arcs between them: through the stops, or on the longest way from the largest source."""
-    graph, nodes = _graph(subject), subject.network.nodes
+    graph, nodes = _graph(shown), shown.network.nodes
     if stops is None:
-        source = max(nodes, key=lambda node: subject.value(node, "supply", 0.0)).id
+        source = max(nodes, key=lambda node: shown.value(node, "supply", 0.0)).id
         reach = nx.single_source_dijkstra_path_length(graph, source)
         stops = [source, max(reach, key=lambda name: (reach[name] < UPSTREAM, reach[name]))]
     listed = [str(stop) for stop in stops] if isinstance(stops, Iterable) and not isinstance(stops, str) else []
@@ -37,12 +37,12 @@ def find_route(subject: Subject, stops: Any) -> tuple[list[str], list[Arc]]:
     return route, [graph[start][end]["arc"] for start, end in pairwise(route)]
 
 
-def _graph(subject: Subject) -> nx.DiGraph:
+def _graph(shown: PlotData) -> nx.DiGraph:
     """Of parallel arcs, the one that carries the most stands for all."""
-    network = subject.network
+    network = shown.network
     graph = nx.empty_graph([node.id for node in network.nodes], nx.DiGraph)
     for arc in network.pipes + network.links:
-        flow, closed = subject.value(arc, "flow", 0.0), subject.value(arc, "mode", "") == "closed"
+        flow, closed = shown.value(arc, "flow", 0.0), shown.value(arc, "mode", "") == "closed"
         for tail, head, carried in ((arc.from_node, arc.to_node, flow), (arc.to_node, arc.from_node, -flow)):
             weight = CLOSED if closed else 1 if carried > FLOWING else UPSTREAM
             if not graph.has_edge(tail, head) or (weight, -carried) < graph[tail][head]["rank"]:

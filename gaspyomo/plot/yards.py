@@ -7,9 +7,10 @@ from typing import Any
 import networkx as nx
 from matplotlib.axes import Axes
 
-from gaspyomo.network.network import Network, decisions_of
+from gaspyomo.network.data import decisions_of
+from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import LITERAL, short
-from gaspyomo.plot.data import Subject
+from gaspyomo.plot.data import PlotData
 from gaspyomo.plot.network import network_map
 from gaspyomo.results.result import Result, rows
 
@@ -25,7 +26,7 @@ def yards(network: Network) -> list[str]:
 
 def yard_map(result: Result, group: str, *, ax: Axes | None = None) -> Axes:
     """Draw a group's links as a diagram, and not to scale."""
-    ax = network_map(replace(result, network=_yard(Subject.of(result).network, group)), ax=ax)
+    ax = network_map(replace(result, network=_yard(PlotData.of(result).network, group)), ax=ax)
     chosen = rows(result, "decisions").get(group, {}).get("decision")
     ax.set_title(f"Group {short(group)}" + (f": {short(chosen)}" if chosen else ""), loc="left", fontsize=11, **LITERAL)
     return ax

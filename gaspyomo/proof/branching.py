@@ -13,7 +13,8 @@ from gaspyomo.proof.misses import EXACT, NEAR, Misses
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.proof.relaxation import Relaxation
 from gaspyomo.reduced import clock
-from gaspyomo.reduced.problem import ACTIVE, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, Array
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.network.network import compressor_type
+from gaspyomo.network.data import compressor_type
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.proof.intervals import Interval

@@ -1,18 +1,18 @@
-"""What a search turns to when it finds no point."""
+"""The proofs in their order: narrow the ranges, look for a cut, then split the ranges."""
 
 import math
 import time
+from collections.abc import Iterator
 from functools import cached_property
 
-from gaspyomo.nbh.modes import switching
-from gaspyomo.nbh.state import Search
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.linear_frame import Limits
-from gaspyomo.reduced.problem import Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Problem
 
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
 FEW_PARTS, SHORT_LOOK = 40, 0.25  # of the ranges, and of the time, in a short look
@@ -64,25 +64,14 @@ class Prover:
             if self.binding:
                 raise
 
-    def guide(self, search: Search, effort: float) -> None:
-        """Go on splitting the ranges, and polish what comes near to a point. Raises Infeasible if no part is left."""
+    def near_points(self, effort: float, deadline: float) -> Iterator[Point]:
+        """Go on splitting the ranges, and yield what comes near to a point. Raises Infeasible if no part is left."""
         self.check()
         if self._is_empty:
             return
         self._refutation = self._refutation or Refutation(self._ranges)
         seconds = max(effort, SHORT_LOOK) * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
-        deadline = min(time.perf_counter() + seconds, search.deadline_now)
-        for near in self._refutation.run(deadline, math.inf if effort else FEW_PARTS):
-            polish(search, near)
-            if search.best.feasible:
-                return
+        deadline = min(time.perf_counter() + seconds, deadline)
+        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS)
         if self._refutation.is_proven and self.binding:
             raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")
-
-
-def polish(search: Search, near: Point) -> None:
-    """Try the modes of a relaxation's answer, if they are new."""
-    with search.deciding(near):
-        if near.choices not in search.tried:
-            switching.attempt_modes(search, near, "relaxation")
-            search.tried.add(near.choices)

@@ -8,11 +8,13 @@ import networkx as nx
 import numpy as np
 
 from gaspyomo.base.display import cycle_name
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.data import compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.reduced import clock
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.reduced.reduction import Reduction
 
 

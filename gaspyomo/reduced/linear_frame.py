@@ -13,7 +13,8 @@ from scipy import sparse
 from gaspyomo.reduced.contraction import FIXED, Contraction, Shared
 from gaspyomo.reduced.decisions import Group, narrowed
 from gaspyomo.reduced.linear import Program
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 
 INLET, OUTLET, FLOW, RATIO = range(4)
 ANY_RATIO = 100.0  # a higher limit counts as none

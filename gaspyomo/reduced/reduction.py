@@ -15,7 +15,8 @@ from scipy import sparse
 from gaspyomo.physics.gas import pressure_loss
 from gaspyomo.physics.losses import TRICKLE, smooth_size
 from gaspyomo.reduced.loop_flows import Loops
-from gaspyomo.reduced.problem import Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array, Problem
 
 SHUT = 1e-4  # of all supplies and demands
 

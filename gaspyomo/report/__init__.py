@@ -20,7 +20,7 @@ from gaspyomo.base.display import counted, escaped, html_table, printable
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import PathLike, require_writable, write_text
 from gaspyomo.network import overview
-from gaspyomo.plot.data import Subject
+from gaspyomo.plot.data import PlotData
 from gaspyomo.plot.sketch import SMALL, Sketch
 from gaspyomo.plot.yards import yard_map, yards
 from gaspyomo.results.result import COLUMNS, MACHINES, Result, columns_of, dearest, facts, machines, rows
@@ -36,7 +36,7 @@ def write_report(result: Result, path: PathLike) -> None:
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
-    network = Subject.of(result).network
+    network = PlotData.of(result).network
     require_writable(Path(path))
     summary = "".join(
         f"<dt>{name}</dt><dd>{escaped(text)}</dd>" for name, text in facts(result) + overview.facts(network)
@@ -61,14 +61,14 @@ def write_report(result: Result, path: PathLike) -> None:
 
 def _yards(result: Result) -> str:
     """On a small network's own map, the links can be told apart."""
-    network = Subject.of(result).network
+    network = PlotData.of(result).network
     groups = yards(network)[:MOST_MAPS] if len(network.nodes) > SMALL else []
     return "".join(_picture(f"Decision group {name}", partial(yard_map, result, name), (10.5, 5.5)) for name in groups)
 
 
 def _compressor_maps(result: Result) -> str:
     """One map for each running station if they are few and each runs one type, or else one for each type."""
-    stations, network = rows(result, "stations"), Subject.of(result).network
+    stations, network = rows(result, "stations"), PlotData.of(result).network
     names = [name for name in dearest(result) if stations[name].get("mode") == "active"]
     own = {station.id: station.types for station in network.stations}
     running = [[machine["type"] for machine in machines(stations[name])] or own[name] for name in names]

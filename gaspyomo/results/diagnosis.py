@@ -1,27 +1,26 @@
 """Why a case has no point, and what would give it one."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal
 
-from pydantic import StrictBool, StrictInt
+from typing_extensions import TypeVar
 
 from gaspyomo.base.display import UNITS, counted, html_facts, printable
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import Number, Record, brief, parse
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.results.changes import EDITS, GROUPS, Change, changed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gaspyomo.results.result import Result
+# A result holds a diagnosis, whose remedies hold results. So the class of those is a parameter here.
+R = TypeVar("R", default=Any)
 
 SAID = 3  # changes of a remedy, and stations, that a summary spells out
 FLOWS = "flow", "flow_min", "flow_max", "change"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Remedy:
+class Remedy(Generic[R]):
     """Changes that together make the case work. A point of the changed case was verified.
 
     Attributes:
@@ -33,7 +32,7 @@ class Remedy:
 
     kind: str
     size: float
-    result: "Result | None" = field(default=None, repr=False, compare=False)
+    result: R | None = field(default=None, repr=False, compare=False)
     _changes: tuple[Change, ...] = field(repr=False)  # the largest first
     _words: tuple[str, ...] = field(repr=False)
 
@@ -55,7 +54,7 @@ class Remedy:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diagnosis:
+class Diagnosis(Generic[R]):
     """What `diagnose` found. Print it, or draw it with `plot.network_map`.
 
     Attributes:
@@ -68,7 +67,7 @@ class Diagnosis:
 
     status: Literal["feasible", "infeasible", "unknown"]
     reason: str | None = None
-    remedies: tuple[Remedy, ...] = ()
+    remedies: tuple[Remedy[R], ...] = ()
     finished: bool = True
     network: Network | None = field(default=None, repr=False, compare=False)
     _places: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # that the proof names
@@ -137,50 +136,3 @@ def to_plain(diagnosis: Diagnosis) -> dict[str, Any]:
     ]
     head = {key: getattr(diagnosis, key) for key in ("status", "reason", "finished")}
     return head | {"places": diagnosis._places, "stations": diagnosis._stations, "remedies": remedies}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _SavedChange(Record):
-    table: str
-    id: str
-    key: str
-    old: StrictInt | Number | tuple[str, ...]
-    new: StrictInt | Number | tuple[str, ...]
-    text: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class _SavedRemedy(Record):
-    kind: str
-    size: Number
-    changes: tuple[_SavedChange, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Saved(Record):
-    status: Literal["feasible", "infeasible", "unknown"]
-    reason: str | None = None
-    finished: bool = True
-    places: tuple[tuple[str, str], ...] = ()
-    stations: dict[str, dict[str, StrictBool | Number | None]] = field(default_factory=dict)
-    remedies: tuple[_SavedRemedy, ...] = ()
-
-
-def from_plain(data: Any, network: Network | None) -> Diagnosis:
-    """Return what `to_plain` saved."""
-    with within("diagnosis"):
-        saved = parse(_Saved, data)
-        for name, row in saved.stations.items():
-            if row.keys() != {*FLOWS, "must_run"} or (row["change"] and None in (row["flow"], row["flow_min"])):
-                raise InputError(f"station {name!r} should have {', '.join(FLOWS)} and must_run (found {brief(row)})")
-    remedies = tuple(
-        Remedy(
-            kind=remedy.kind,
-            size=remedy.size,
-            _changes=tuple(Change(*(getattr(change, key) for key in Change._fields)) for change in remedy.changes),
-            _words=tuple(change.text for change in remedy.changes),
-        )
-        for remedy in saved.remedies
-    )
-    head = {key: getattr(saved, key) for key in ("status", "reason", "finished")}
-    return Diagnosis(**head, remedies=remedies, network=network, _places=saved.places, _stations=saved.stations)

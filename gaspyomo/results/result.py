@@ -57,7 +57,7 @@ class Result:
     bound: float | None = None
     seconds: float = 0.0
     network: Network | None = field(default=None, repr=False, compare=False)
-    diagnosis: Diagnosis | None = field(default=None, repr=False)
+    diagnosis: "Diagnosis[Result] | None" = field(default=None, repr=False)
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
     _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
     # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.

@@ -12,10 +12,11 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.bound.search import Bounding
 from gaspyomo.bound.targets import cells_say_nothing, raise_targets
+from gaspyomo.nbh.incumbent import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.reduced import clock
-from gaspyomo.reduced.problem import Freedom
+from gaspyomo.reduced.points import Freedom
 from gaspyomo.results.result import gap_between
 from gaspyomo.solvers.heuristics import Job, solve_nbh
 from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
@@ -79,14 +80,16 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
                 search.best = replace(again, cost=start.cost)
             ranges = job.prover.ranges()
             has_floor = start.feasible and math.isfinite(bounds[0])
-            by_targets = has_floor and cells_say_nothing(search)
+            by_targets = has_floor and cells_say_nothing(search.supernodes)
             if not by_targets:
                 by_targets = has_floor and bool(search.problem.choices)  # which the cells do not see
                 now = time.perf_counter()
                 with clock.within(now + (search.deadline - now) / 3) if by_targets else nullcontext():
                     by_cells(search, ranges)
             if by_targets:
-                raise_targets(search, ranges, objective, bounds[-1], tolerance, partial(announce, search))
+                raise_targets(
+                    SearchIncumbent(search), ranges, objective, bounds[-1], tolerance, partial(announce, search)
+                )
         except FloatingPointError as error:
             logger.warning("the bound stays where it is, since its arithmetic failed: %s", error)
         except Infeasible:
@@ -94,7 +97,8 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
                 raise
 
     def by_cells(search: Search, ranges: Ranges) -> None:
-        bounding = Bounding(search, ranges, objective, partial(prices_at, job.layout, job.compiled.nlp), tolerance)
+        prices = partial(prices_at, job.layout, job.compiled.nlp)
+        bounding = Bounding(SearchIncumbent(search), ranges, objective, prices, tolerance)
         bounding.announce = partial(announce, search)
         bounding.run()
 

@@ -14,8 +14,10 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows
 from gaspyomo.nbh.paper import Steps, nbh_paper
-from gaspyomo.nbh.search import nbh, nbh_again
+from gaspyomo.nbh.reoptimisation import nbh_again
+from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Finished, Search
 from gaspyomo.nlp.cache import compiled
@@ -24,7 +26,7 @@ from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.proof.prover import Prover
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.problem import Problem
-from gaspyomo.solvers.memory import Earlier, Question
+from gaspyomo.solvers.memory import Memory, Question
 from gaspyomo.view.answer import Answer, Ending, Settings
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import Layout, gas_block
@@ -46,21 +48,21 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     effort, job = max(settings.share * limit / PLAIN_SECONDS, 1.0), Job(model, settings)
     notes, start = job.compiled.notes, job.polisher.start
     question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
-    earlier: Earlier | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
-    if earlier and not (math.isfinite(start.violation) and earlier.leads_to(start, question)):
-        earlier = None
-    if earlier and not start.feasible:
-        job.polisher.start = replace(start, prices=earlier.answer.prices)
+    memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
+    if memory and not (math.isfinite(start.violation) and memory.leads_to(start, question)):
+        memory = None
+    if memory and not start.feasible:
+        job.polisher.start = replace(start, prices=memory.answer.prices)
 
     def method(search: Search) -> None:
         search.hints = [hinted(job.layout, start, hint) for hint in settings.hints]
         from_model(search)
-        if earlier and search.best.feasible:
-            nbh_again(search, earlier.work)
-            notes["nbh"] = replace(earlier, answer=search.best)
+        if memory and search.best.feasible:
+            nbh_again(search, memory.work)
+            notes["nbh"] = replace(memory, answer=search.best)
         else:
-            nbh(search, effort, job.guide, settings.give_up)
-            notes["nbh"] = Earlier(question, search.work, search.best)
+            nbh(search, effort, settings.give_up)
+            notes["nbh"] = Memory(question, search.work, search.best)
 
     return job.run(job.problem, method)
 
@@ -72,7 +74,7 @@ def first_point(model: pyo.Block, settings: Settings) -> Answer:
 
     def method(search: Search) -> None:
         from_model(search)
-        nbh(search, guide=job.guide, give_up=settings.give_up)
+        nbh(search, give_up=settings.give_up)
 
     return job.run(job.problem, method)
 
@@ -87,8 +89,6 @@ def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
 
 def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
     """The best pressures and unit counts for the model's fixed flows."""
-    from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows  # its SciPy parts are slow to import
-
     _options(settings, {})
     job = Job(model, settings)
     try:
@@ -120,13 +120,14 @@ class Job:
         self.problem = self.edits.problem(objective)
         self.polisher = ModelPolisher(self.compiled.nlp, layout, objective, self._deadline)
 
+    def search(self, problem: Problem) -> Search:
+        return Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
+
     def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
-        search, program = Search(problem, self.polisher, self._seed, self._deadline), self.compiled.nlp.program
+        search, program = self.search(problem), self.compiled.nlp.program
         search.later_deadline = self._enough
-        search.doubt = lambda: self.prover.check()  # which is made only now
-        search.limits = lambda: self.prover.limits()
         if len(problem.p_min) > LARGE and not problem.switchable.any():
-            self.polisher.when_stuck = search.doubt
+            self.polisher.when_stuck = lambda: self.prover.check()
         if not self._quiet:
             search.announce = self._announce
         ending: Ending = "finished"
@@ -160,9 +161,6 @@ class Job:
     @cached_property
     def prover(self) -> Prover:
         return self.edits.prover(self.problem)
-
-    def guide(self, search: Search, effort: float) -> None:
-        self.prover.guide(search, effort)
 
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaspyomo.nlp.cache import Compiled
-from gaspyomo.reduced.problem import Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array
 
 SMALL = 0.05  # the largest relative change of a bound, a fixed value or a Param that counts as small
 FLOOR = 0.5  # of a variable's typical size: a value nearer to 0 may change as much as one this large
@@ -39,7 +40,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Earlier:
+class Memory:
     """Changes are measured from the last full search, so that many small ones cannot add up unnoticed."""
 
     question: Question

@@ -1,6 +1,8 @@
-"""Any of the solvers on a network or a model, with a `Result`."""
+"""The solvers by name, and one solve that gives a `Result`."""
 
+import logging
 import time
+from dataclasses import replace
 from functools import partial
 
 import pyomo.environ as pyo
@@ -8,45 +10,43 @@ import pyomo.environ as pyo
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
-from gaspyomo.nlp.program import only_objective
-from gaspyomo.nlp.verify import violations
 from gaspyomo.peers.bonmin import solve_bonmin
 from gaspyomo.peers.ipopt import solve_rounding
 from gaspyomo.peers.scip import require_scip, solve_scip
 from gaspyomo.results.result import Result, Status
 from gaspyomo.solvers.bounding import with_bound
-from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
-from gaspyomo.solvers.run import adopt, refusing, run
-from gaspyomo.view.answer import Answer, Method, Settings
+from gaspyomo.solvers.heuristics import first_point, solve_nbh, solve_paper
+from gaspyomo.solvers.run import adopt, run
+from gaspyomo.view.answer import Answer, Method, Settings, verified
 from gaspyomo.view.layout import gas_block
 from gaspyomo.view.result import tables
+
+logger = logging.getLogger(__name__)
+
+
+def _confirmed(model: pyo.Block, settings: Settings) -> Answer:
+    """SCIP has no certificate for "infeasible", and says it of national networks that have a point. So we prove it."""
+    settings = replace(settings, options={}, gap=None)
+    try:
+        ours = first_point(model, settings)
+        if ours.values is None and ours.ending != "proven infeasible":
+            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
+    except InputError:  # an edit that only SCIP can take
+        ours = Answer("gave up")
+    if ours.ending == "proven infeasible":
+        return ours
+    doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
+    logger.warning("SCIP calls the model infeasible, but %s", doubt)
+    return Answer("gave up")
+
 
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
     "nbh-paper": solve_paper,
     "ipopt": solve_rounding,
     "bonmin": solve_bonmin,
-    "scip": solve_scip,
+    "scip": partial(solve_scip, confirm=_confirmed),
 }
-
-
-def result_of(model: pyo.Block) -> Result:
-    """Return the point that a model holds as a `Result` (bar, kg/s, kW), whichever solver put it there.
-
-    Raises:
-        InputError: The point is not feasible. The message names the worst violation.
-    """
-    block = gas_block(model)
-    with refusing():
-        objective = only_objective(model)
-    if all(units.value is None for units in block.units.values()) and len(block.units):
-        raise InputError("the model holds no point; solve it first")
-    if faults := violations(model):
-        raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
-    cost = 0.0 if objective is None else pyo.value(objective, exception=False)
-    if cost is None:
-        raise InputError(f"{objective.name} has no value at the model's point; solve it first")
-    return Result(status="feasible", objective=float(cost), network=block.network, _tables=tables(block))
 
 
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settings) -> tuple[Result, Answer]:

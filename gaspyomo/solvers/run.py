@@ -1,20 +1,16 @@
 """One solve from start to end: set the start, run the solver, verify its answer, and put that on the model."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
-from gaspyomo.base.errors import InputError
 from gaspyomo.model.record import built
 from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.terms import UnsupportedError
 from gaspyomo.peers.ipopt import slopes_here
-from gaspyomo.view.answer import Answer, Method, Settings, load, trying, verified
+from gaspyomo.view.answer import Answer, Method, Settings, load, refusing, trying, verified
 from gaspyomo.view.conflicts import conflicts
 from gaspyomo.view.layout import gas_blocks
 from gaspyomo.view.start import start_values
@@ -57,12 +53,3 @@ def cost_unit(model: pyo.Block) -> str:
     own = [formula for block in gas_blocks(model) for formula in built(block).formulas.get("cost", {}).values()]
     objectives = model.component_data_objects(pyo.Objective, active=True) if own else ()
     return "kW" if any(objective.expr is formula for objective in objectives for formula in own) else ""
-
-
-@contextmanager
-def refusing() -> Iterator[None]:
-    """Turn what the bridge to Ipopt cannot take into the package's one error type."""
-    try:
-        yield
-    except UnsupportedError as error:
-        raise InputError(str(error)) from None

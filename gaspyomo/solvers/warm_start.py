@@ -12,8 +12,7 @@ from gaspyomo.nlp.nl import nl_text
 from gaspyomo.nlp.program import active_objective
 from gaspyomo.nlp.suffixes import DIRECTIONS
 from gaspyomo.peers.ipopt import WARM, slopes_here
-from gaspyomo.solvers.run import refusing
-from gaspyomo.view.answer import load, trying
+from gaspyomo.view.answer import load, refusing, trying
 from gaspyomo.view.start import Start, start_values
 
 

@@ -19,13 +19,13 @@ from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import forget
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.peers.external import solve_foreign
+from gaspyomo.peers.external import solve_external
 from gaspyomo.peers.ipopt import solve_local
 from gaspyomo.solvers.registry import SOLVERS, status_of
-from gaspyomo.solvers.run import claim, refusing, run
+from gaspyomo.solvers.run import claim, run
 from gaspyomo.solvers.warm_start import warm_start
 from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
-from gaspyomo.view.answer import Answer, MissingSolver, Settings, trying, verified
+from gaspyomo.view.answer import Answer, MissingSolver, Settings, refusing, trying, verified
 from gaspyomo.view.layout import Layout, gas_block
 from gaspyomo.view.start import COLD, Start, start_values
 
@@ -153,7 +153,7 @@ def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
 
 def _attempt(model: pyo.Block, name: str, settings: Settings, warm: bool) -> tuple[Answer, float] | Row:
     """Runs in the solver's process. The answer comes back with positions in place of variables."""
-    method = SOLVERS.get(name) or partial(solve_foreign, name, warm)
+    method = SOLVERS.get(name) or partial(solve_external, name, warm)
     if not warm:
         suffixes.fill(model, None)
     elif name in ("ipopt", "gas_ipopt"):  # they hold the start's integers, and take its multipliers

@@ -14,16 +14,15 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
-from gaspyomo.nbh import moves
-from gaspyomo.nbh.fixed_flows import ROUNDS
+from gaspyomo.nbh.settings import GRIDS, MOVES
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.network import Network
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.reduced.problem import ACTIVE, Array, Freedom, Point, Trials
+from gaspyomo.reduced.points import Freedom, Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, Array
 from gaspyomo.solvers.heuristics import Job
-from gaspyomo.solvers.run import refusing
 from gaspyomo.studies.topology import Signs, cycles, topology
-from gaspyomo.view.answer import Answer, Settings, verified
+from gaspyomo.view.answer import Answer, Settings, refusing, verified
 
 FAR = 0.02  # the DP's distance from feasible, beyond which Ipopt is not asked
 STIFFENINGS = 1, 16
@@ -44,7 +43,7 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
         raise InputError(f"points should be a whole number, 3 or more (found {brief(count)})")
     with refusing(), progress.watching("cycle"):
         job = Job(model, Settings(time.perf_counter()))
-        search, start = Search(job.problem, job.polisher, 0, math.inf), job.polisher.start
+        search, start = job.search(job.problem), job.polisher.start
         if not start.violation <= 1e-5:
             raise InputError("the model holds no feasible point to start from; solve it first")
         search.best = replace(start, violation=0.0)
@@ -89,9 +88,9 @@ def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
     start, reduction = search.best, search.reduction(search.best)
     trials = Trials.of(search.problem, start).holding_modes(start)
     cycle.push(trials.flow, trials.supply, np.array([step]))
-    free = reduction.around(cycle.supernodes(reduction), 2 * moves.REGION)
+    free = reduction.around(cycle.supernodes(reduction), 2 * MOVES.region)
     for stiffening in STIFFENINGS:
-        rounds = [each._replace(stiffness=stiffening * each.stiffness) for each in ROUNDS]
+        rounds = [each._replace(stiffness=stiffening * each.stiffness) for each in GRIDS.fixed_flows]
         outcome = search.dp(start, trials, rounds, free)
         if (proposal := outcome.point()).violation > FAR:
             return None

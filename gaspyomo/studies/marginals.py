@@ -12,7 +12,7 @@ from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import values
 from gaspyomo.peers.ipopt import slopes_here
 from gaspyomo.reduced.problem import CLOSED, Array
-from gaspyomo.solvers.run import refusing
+from gaspyomo.view.answer import refusing
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import Layout, gas_block
 

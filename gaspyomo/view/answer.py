@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.suffixes import Slopes
+from gaspyomo.nlp.terms import UnsupportedError
 from gaspyomo.nlp.verify import violations
 from gaspyomo.proof.propagation import Infeasible
 
@@ -150,3 +151,12 @@ def trying(variables: Sequence[Any], values: Sequence[float | None]) -> Iterator
     finally:
         for variable, value in zip(variables, before, strict=True):
             variable.set_value(value, skip_validation=True)
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Turn what the bridge to Ipopt cannot take into the package's one error type."""
+    try:
+        yield
+    except UnsupportedError as error:
+        raise InputError(str(error)) from None

@@ -8,8 +8,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.model.maps import MACHINES, STATIONS, Family
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import compressor_type
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.results.result import Rows
 

@@ -11,11 +11,13 @@ import pyomo.environ as pyo
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.model import build_model
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import TABLES, Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import violations
-from gaspyomo.reduced.problem import ACTIVE, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, Array
 from gaspyomo.results.result import Result, rows
 from gaspyomo.view.decisions import mode_names
 from gaspyomo.view.layout import Layout

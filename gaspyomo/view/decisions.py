@@ -5,10 +5,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.model.decisions import ROWS
 from gaspyomo.model.record import built
+from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import Link
-from gaspyomo.network.network import Network, decisions_of
+from gaspyomo.network.network import Network
 from gaspyomo.reduced.decisions import Group
-from gaspyomo.reduced.problem import Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array
 from gaspyomo.view.machines import Columns
 
 TRICKLE = 1e-3  # kg/s; a fault names no flow that goes the wrong way by less

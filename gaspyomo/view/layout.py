@@ -13,7 +13,8 @@ from gaspyomo.model.record import built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
 from gaspyomo.physics.configurations import MOST_UNITS
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.view.decisions import Decisions, mode_names
 from gaspyomo.view.machines import ABSENT as ABSENT
 from gaspyomo.view.machines import Machines, Setting

@@ -8,10 +8,12 @@ import numpy as np
 from gaspyomo.dp.configurations import share
 from gaspyomo.model.configurations import machine_key
 from gaspyomo.model.maps import MACHINES
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.configurations import Configuration
-from gaspyomo.reduced.problem import Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array, Problem
 
 ABSENT = -1
 Columns = Callable[[Iterable[tuple[str, Any]]], Array]

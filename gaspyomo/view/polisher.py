@@ -14,7 +14,8 @@ from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import values, whole_bounds
 from gaspyomo.nlp.scaling import rescaled
 from gaspyomo.reduced.idle_loops import idle_pipes
-from gaspyomo.reduced.problem import ACTIVE, ROUGHLY_FEASIBLE, Array, Freedom, Point, Prices
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
+from gaspyomo.reduced.problem import ACTIVE, Array
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
 
@@ -40,7 +41,7 @@ DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasib
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 ENDLESS = 1e14
 NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
-FOREIGN_SOLVES = 12  # for the user's own integers, in each polish
+USER_SOLVES = 12  # for the user's own integers, in each polish
 MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()
 
@@ -101,7 +102,7 @@ class ModelPolisher:
         warm = point.prices.source if options is WARM and point.prices else None
         rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
         solve = partial(self._ipopt, options, warm, rows, 1.0 if freedom.nodes is None else freedom.nodes.mean())
-        solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or FOREIGN_SOLVES, self._deadline)
+        solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or USER_SOLVES, self._deadline)
         if (
             np.abs(solution.x).max() > ENDLESS
             and solution.objective < -ENDLESS

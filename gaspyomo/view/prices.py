@@ -5,7 +5,8 @@ import numpy as np
 
 from gaspyomo.network.elements import TABLES
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.reduced.problem import Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array, Problem
 from gaspyomo.view.layout import Layout
 
 OWNERS = (

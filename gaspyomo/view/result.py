@@ -1,18 +1,23 @@
-"""The values on a model as the tables of a result."""
+"""The values on a model as a `Result`, and as its tables."""
 
 from typing import Any
 
 import pyomo.environ as pyo
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.model.configurations import machines
 from gaspyomo.model.links import is_in
 from gaspyomo.model.maps import Running
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Station
+from gaspyomo.nlp.program import only_objective
+from gaspyomo.nlp.verify import violations
 from gaspyomo.physics.configurations import Machine
 from gaspyomo.physics.costs import shaft_power
-from gaspyomo.results.result import Rows
+from gaspyomo.results.result import Result, Rows
+from gaspyomo.view.answer import refusing
 from gaspyomo.view.binding import binding_limits
+from gaspyomo.view.layout import gas_block
 
 
 def tables(block: pyo.Block) -> dict[str, Rows]:
@@ -93,3 +98,22 @@ def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]
         "efficiency": efficiency,
         "power": shaft_power(machine.units * flow, head, efficiency),
     }
+
+
+def result_of(model: pyo.Block) -> Result:
+    """Return the point that a model holds as a `Result` (bar, kg/s, kW), whichever solver put it there.
+
+    Raises:
+        InputError: The point is not feasible. The message names the worst violation.
+    """
+    block = gas_block(model)
+    with refusing():
+        objective = only_objective(model)
+    if all(units.value is None for units in block.units.values()) and len(block.units):
+        raise InputError("the model holds no point; solve it first")
+    if faults := violations(model):
+        raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
+    cost = 0.0 if objective is None else pyo.value(objective, exception=False)
+    if cost is None:
+        raise InputError(f"{objective.name} has no value at the model's point; solve it first")
+    return Result(status="feasible", objective=float(cost), network=block.network, _tables=tables(block))

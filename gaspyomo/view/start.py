@@ -19,7 +19,8 @@ from gaspyomo.base.files import PathLike
 from gaspyomo.io.results import read_unchecked
 from gaspyomo.model.record import built
 from gaspyomo.nlp.program import bounds
-from gaspyomo.reduced.problem import Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array
 from gaspyomo.results.result import Result
 from gaspyomo.view.answer import Hint
 from gaspyomo.view.check import result_values

@@ -6,6 +6,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
 from gaspyomo.bound import search
+from gaspyomo.bound.settings import Refining
 from gaspyomo.bound.tables import Tables
 from gaspyomo.cli import main
 from gaspyomo.proof.propagation import Ranges
@@ -62,7 +63,7 @@ def test_a_peer_keeps_its_own_point_and_gets_a_true_gap():
 
 
 def test_an_empty_search_is_a_proof_that_reaches_the_diagnosis(monkeypatch):
-    monkeypatch.setattr(Prover, "guide", lambda *arguments: None)
+    monkeypatch.setattr(Prover, "near_points", lambda *arguments: ())
     monkeypatch.setattr(Ranges, "narrow", lambda *given, **more: None)  # so that no other proof comes first
     case = mesh(1.01)
     assert gp.solve(case, diagnose=False).status == "unknown" and gp.solve(case, "scip").status == "infeasible"
@@ -84,7 +85,7 @@ def test_the_proven_cost_does_not_depend_on_how_a_network_is_told(seed):
 def test_branches_together_hold_every_point(monkeypatch):
     splits, halves = [], Tables.halves
     monkeypatch.setattr(Tables, "halves", lambda *given: splits.append(given[1]) or halves(*given))
-    monkeypatch.setattr(search, "FEW_BOXES", 300)
+    monkeypatch.setattr(search, "REFINING", Refining(few_boxes=300))
     monkeypatch.setattr(search.Bounding, "_has_stalled", lambda self, gaps: len(splits) < 12)
     best = gp.solve(model := gp.build_model(gp.example("A"))).objective
     assert best * (1 - 2e-3) < blind_bound(model, best * 1.002, 60, enough=best * 0.999) <= best

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 import gaspyomo as gp
 from gaspyomo.bound.charts import chart_of
@@ -18,6 +19,7 @@ from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.highest import Highest
 from gaspyomo.bound.search import Bounding
 from gaspyomo.bound.terms import Prices, least_in_cone, ratios_in
+from gaspyomo.nbh.incumbent import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced import clock
@@ -64,11 +66,11 @@ def any_point(network, seed):
 def blind_bound(model, cutoff, seconds, enough=math.inf):
     """The bound of a search that believes the best point to cost `cutoff`, and finds no other."""
     job = job_of(model)
-    search = Search(job.problem, job.polisher, 0, time.perf_counter() + seconds)
+    search = Search(job.problem, job.polisher, lambda: job.prover, 0, time.perf_counter() + seconds)
     if math.isfinite(cutoff):
         search.best = replace(job.polisher.polish(job.polisher.start), cost=cutoff, violation=0.0)
     prices = partial(prices_at, job.layout, job.compiled.nlp)
-    bounding = Bounding(search, job.prover.ranges(), job.objective.exactly(), prices, 0.0)
+    bounding = Bounding(SearchIncumbent(search), job.prover.ranges(), job.objective.exactly(), prices, 0.0)
     bounding._try = lambda *arguments, **keywords: None
 
     def announce(bound):
@@ -180,8 +182,6 @@ def test_the_highest_of_the_rectangles_is_that_of_brute_force_within_a_bin(bins)
 
 
 def test_the_least_in_a_cone_is_that_of_a_linear_program():
-    from scipy.optimize import linprog
-
     rng = np.random.default_rng(2)
     for _ in range(150):
         x, y, cone = (Interval(*np.sort(rng.uniform(-1, 3, 2).clip(0) + np.array([0, 0.01]))) for _ in range(3))

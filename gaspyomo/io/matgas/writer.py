@@ -14,8 +14,9 @@ from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.schema import COLUMNS
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 
 Keys = dict[str, Any]
 NO_LIMIT = 1e100

@@ -17,7 +17,7 @@ from gaspyomo.io.notes import left_out, note, reporting
 from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
 from gaspyomo.io.pipes import pipe_keys
 from gaspyomo.network.network import Network
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.physics.gas import Gas, friction_factor
 
 Keys = dict[str, Any]
@@ -49,7 +49,7 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float | str] | None = No
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
     with reporting("pandapipes"):
         network = to_network({"name": "pandapipes"} | to_case(net, conventions or {}))
-    warn_of_slips(network)
+    warn_if_implausible(network)
     return network
 
 

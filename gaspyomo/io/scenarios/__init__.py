@@ -23,7 +23,7 @@ from gaspyomo.io.scenarios.table import WORKBOOKS, Table, grid_of_file, grid_of_
 from gaspyomo.io.text import require_encoding
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import arcs_named
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.variations import require_factor
 
 logger = logging.getLogger(__name__)
@@ -106,7 +106,7 @@ def scenarios(
     elif isinstance(network, str | os.PathLike) and not is_table and (files := _gaslib(Path(network), encoding)):
         with within(network), reporting(network):
             base = Instance.of(files, conventions or {}, cost)
-            warn_of_slips(base.idle)
+            warn_if_implausible(base.idle)
         with within(network) if source is None else contextlib.nullcontext():
             found = list(nominations(files, source, encoding))
     else:

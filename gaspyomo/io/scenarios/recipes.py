@@ -14,7 +14,7 @@ from gaspyomo.io.notes import reporting
 from gaspyomo.network import variations
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
-from gaspyomo.network.plausibility import warn_of_slips
+from gaspyomo.network.plausibility import warn_if_implausible
 
 Base = Network | Instance | None
 
@@ -51,7 +51,7 @@ class Nomination:
     def apply(self, base: Instance) -> Network:
         with reporting(self.scn.name):
             network = base.network(self.scn)
-        warn_of_slips(network, base.idle)
+        warn_if_implausible(network, base.idle)
         return network
 
 

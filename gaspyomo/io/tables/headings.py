@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gaspyomo.base.fields import FILE_KEYS
 from gaspyomo.io.tables.quantities import OURS, is_unit
 from gaspyomo.network.elements import TABLES
-from gaspyomo.physics.compressors import KINDS
+from gaspyomo.network.rows import KINDS
 from gaspyomo.physics.gas import Gas
 
 
@@ -85,7 +85,7 @@ def read_heading(table: str, text: str) -> Heading | None:
 
 
 def nearest_key(table: str, text: str) -> str | None:
-    """Return the key that an unknown heading is probably a slip for."""
+    """Return the key that an unknown heading is probably a misspelling of."""
     names = {"".join(_words(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
     near = get_close_matches("".join(_words(re.split(r"[\[(]", text[:200])[0])), names, 1, 0.8)
     return _bare(names[near[0]]) if near else None

@@ -12,7 +12,8 @@ from gaspyomo.nbh.milp.drops import add_drops
 from gaspyomo.nbh.milp.samples import Sampler, Samples
 from gaspyomo.physics.gas import pressure_loss
 from gaspyomo.reduced.linear_frame import FLOW, RATIO, Frame, Limits
-from gaspyomo.reduced.problem import ACTIVE, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, Array
 
 # Shares of the way from a reference flow to each end of its range: points on the curve, and the middles and half
 # widths of the longer steps between them, where two tangents meet. Without those, the chords would overstate the loss.

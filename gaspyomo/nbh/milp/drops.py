@@ -3,7 +3,8 @@
 import numpy as np
 
 from gaspyomo.reduced.linear_frame import BACKWARD, FLOW, FORWARD, Frame
-from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, CLOSED, Array
 
 LEAST_PRESSURE = 0.1  # bar, at which a tangent is taken
 

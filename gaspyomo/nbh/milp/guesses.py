@@ -10,7 +10,8 @@ import numpy as np
 from gaspyomo.nbh.milp.approximation import Approximation, Reference
 from gaspyomo.reduced.linear import Highs
 from gaspyomo.reduced.linear_frame import Frame, Limits
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array, Point
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array
 
 LIMITS = {"threads": 1, "mip_max_nodes": 1000}  # a count, so that the answer does not depend on the machine
 STALLED, SECONDS_PER_ROW = 6.0, 1e-3  # several times what a program takes: HiGHS can cycle within one node

@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,32 +16,17 @@ from gaspyomo.nbh import descent
 from gaspyomo.nbh.milp.approximation import Approximation, Reference
 from gaspyomo.nbh.milp.guesses import Effort, Guess, Layout, Posed
 from gaspyomo.nbh.milp.samples import INSIDE
+from gaspyomo.nbh.milp.settings import HONESTY, PROPOSALS
+from gaspyomo.nbh.settings import GAIN
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.linear_frame import Limits
-from gaspyomo.reduced.problem import Array, Point, Problem
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import Array, Problem
 
 logger = logging.getLogger(__name__)
 
 
-class Spread(NamedTuple):
-    """The prices of a `Reference`. Low ones let a program look far; high ones make it honest."""
-
-    pipes: float
-    stations: float
-
-
-FIRST, OTHER_LAYOUT = Spread(0.3, 1.0), Spread(0.1, 0.5)
-OTHER_MODES = Spread(0.1, 0.3), Spread(1.0, 1.5), Spread(0.03, 0.1), Spread(0.4, 0.6)  # in turn
-MANY_ROUTES, FEW_COMBINATIONS = 12, 6  # valves and regulators that can be switched; ways to combine the decisions
-HONEST, NEARLY_HONEST, WORTH_A_POLISH = 1e-3, 5e-3, 0.1  # errors
-RAISE = 4.0  # a price grows by this where an answer cheats
-RELAXED, MENDING, SETTLING = 3, 3, 6  # programs: for a first reference, for a layout's first point, and for one answer
-HARD_ONES = 2  # programs with all of HiGHS's heuristics
 ANY_COST = 1e30  # as a cutoff, it lets Ipopt give up once it is stuck
-GAIN = 1e-3  # relative
-ABOVE_BEST = 0.3, 0.12, 0.03, 0.0  # a layout that is no dearer than this gets so many of the OTHER_MODES in a row
-NEAR, MARGIN = 1.12, 0.2  # of the best cost, and typical stations' costs: what another layout may seem to cost
-LARGE = 1500  # nodes; beyond this, a polish costs much more than the programs that prepare it
 
 
 def are_needed(problem: Problem) -> bool:
@@ -51,12 +35,14 @@ def are_needed(problem: Problem) -> bool:
     Flips and kicks get nowhere in the former, and in the latter Ipopt needs a program's answer to start from.
     """
     routers, ways = int(problem.switchable[problem.stations :].sum()), [len(group.numbers) for group in problem.groups]
-    return is_routed(routers, ways) or (len(problem.p_min) > LARGE and len(problem.network.regulators) >= MANY_ROUTES)
+    return is_routed(routers, ways) or (
+        len(problem.p_min) > PROPOSALS.large and len(problem.network.regulators) >= PROPOSALS.many_routes
+    )
 
 
 def is_routed(routers: int, decisions: Iterable[int]) -> bool:
     """`routers` is how many valves and regulators can be switched; `decisions`, how many each group has."""
-    return routers >= MANY_ROUTES or math.prod(decisions) > FEW_COMBINATIONS
+    return routers >= PROPOSALS.many_routes or math.prod(decisions) > PROPOSALS.few_combinations
 
 
 class Proposer:
@@ -65,24 +51,24 @@ class Proposer:
     def __init__(self, search: Search, limits: Limits) -> None:
         self._search, self._approximation = search, Approximation(limits, search.best)
         self._layouts, self._polished = list[Layout](), set[tuple[Layout, bytes]]()
-        self._is_large = len(search.best.pressure) > LARGE
+        self._is_large = len(search.best.pressure) > PROPOSALS.large
         self._hard_ones: int | None = None
 
     @classmethod
     def of(cls, search: Search) -> "Proposer | None":
         """Return None if the ranges show that the search's view of the model has no point."""
-        limits = search.limits()
+        limits = search.prover().limits()
         return None if limits is None else cls(search, limits)
 
-    def first_point(self, layouts: int) -> None:
-        """Try the hints, and then other layouts until one has a point or so many have been tried."""
+    def first_point(self) -> None:
+        """Try the hints, and then other layouts until one has a point or a few have been tried."""
         search = self._search
         while search.hints and not search.best.feasible:
             if (layout := self._layout_of(hint := search.hints.pop(0))) not in self._layouts:
                 guess = self._solve(Posed(self._approximation, self._first, layout), hint.mode)
                 self._layouts += [layout] if guess else []
                 self._follow(self._first, guess)
-        for _ in range(layouts):
+        for _ in range(PROPOSALS.first_layouts):
             if search.best.feasible or not (guess := self._new_layout(self._first)):
                 return
             self._follow(self._first, guess)
@@ -97,25 +83,25 @@ class Proposer:
             self._polish(settled)
             reference, start = self._raised(reference, settled), guess.switches
 
-    def improve(self, patience: float) -> None:
-        """Try other layouts, until so many in a row gain nothing or none is left that promises to."""
+    def improve(self) -> None:
+        """Try other layouts, until a few in a row gain nothing or none is left that promises to."""
         search, idle = self._search, 0
         if not self._polished or self._layout_of(search.best) not in self._layouts:  # the point is another step's
             self._layouts.append(self._layout_of(search.best))
             self._other_modes(search.best, self._layouts[-1])
-        while idle < patience:
-            before, reference = search.best, self._approximation.reference(search.best, *OTHER_LAYOUT)
-            cutoff = NEAR * search.best_in_dp_terms + MARGIN * search.problem.typical_cost
+        while idle < PROPOSALS.patience * search.effort**0.5:
+            before, reference = search.best, self._approximation.reference(search.best, *HONESTY.other_layout)
+            cutoff = PROPOSALS.near * search.best_in_dp_terms + PROPOSALS.margin * search.problem.typical_cost
             if not (guess := self._new_layout(reference, cutoff)):
                 return
             self._follow(reference, guess)
-            idle = 0 if search.best.gains_on(before, GAIN) else idle + 1
+            idle = 0 if search.best.gains_on(before, GAIN.clear) else idle + 1
 
     @cached_property
     def _first(self) -> Reference:
         """A reference with about the right flows, from programs without binaries."""
-        reference = self._approximation.reference(self._search.best, *FIRST)
-        for _ in range(RELAXED):
+        reference = self._approximation.reference(self._search.best, *HONESTY.first)
+        for _ in range(PROPOSALS.relaxed):
             if point := Posed(self._approximation, reference).relaxed(self._search.deadline_now):
                 reference = self._approximation.moved(reference, point)
         return reference
@@ -132,11 +118,11 @@ class Proposer:
 
     def _follow(self, reference: Reference, guess: Guess | None) -> None:
         """Choose a layout's other modes until they give a point, each time with cheating dearer where it occurred."""
-        for left in range(MENDING, -1, -1):
+        for left in range(PROPOSALS.mending, -1, -1):
             if guess is None:
                 return
             settled = self._settle(reference := self._raised(reference, guess), guess)
-            if settled.error <= WORTH_A_POLISH and (point := self._polish(settled)):
+            if settled.error <= HONESTY.worth_a_polish and (point := self._polish(settled)):
                 self._other_modes(point, guess.layout)
                 return
             reference = self._raised(reference, settled)
@@ -145,22 +131,25 @@ class Proposer:
     def _other_modes(self, point: Point, layout: Layout) -> None:
         """Let programs at one price after another choose the modes near a layout's best point, while that gains."""
         search, idle, turn = self._search, 0, 0
-        while idle < sum(point.cost - search.cutoff <= above * abs(search.cutoff) for above in ABOVE_BEST):
-            reference = self._approximation.reference(point, *OTHER_MODES[turn % len(OTHER_MODES)])
+        while idle < sum(point.cost - search.cutoff <= above * abs(search.cutoff) for above in PROPOSALS.above_best):
+            reference = self._approximation.reference(point, *HONESTY.other_modes[turn % len(HONESTY.other_modes)])
             guess = self._solve(Posed(self._approximation, reference, layout), point.mode)
             if guess and self._is_large and self._is_new(guess):
                 guess = self._settle(self._raised(reference, guess), guess)
             found = self._polish(guess) if guess else None
-            idle, turn = 0 if found and found.gains_on(point, GAIN) else idle + 1, turn + 1
+            idle, turn = 0 if found and found.gains_on(point, GAIN.clear) else idle + 1, turn + 1
             point = found if found and found.beats(point) else point
 
     def _settle(self, reference: Reference, guess: Guess) -> Guess:
         """Hold all choices, and let linear programs move the guess to where it is honest, if they can."""
-        for step in range(SETTLING):
+        for step in range(PROPOSALS.settling):
             if guess.error <= INSIDE or not (found := self._solve(Posed(self._approximation, reference, guess))):
                 break
             has_stalled = step >= 2 and found.error > 0.8 * guess.error
-            guess, reference = found, replace(self._raised(reference, found, 2 * RAISE), reach=reference.reach / 2)
+            guess, reference = (
+                found,
+                replace(self._raised(reference, found, 2 * HONESTY.rise), reach=reference.reach / 2),
+            )
             if has_stalled:
                 break
         return guess
@@ -170,18 +159,18 @@ class Proposer:
 
     def _polish(self, guess: Guess) -> Point | None:
         """Return the best point with a guess's modes, which need not beat the best of all, or None."""
-        if not self._is_new(guess) or (self._is_large and guess.error > NEARLY_HONEST):
+        if not self._is_new(guess) or (self._is_large and guess.error > HONESTY.nearly_honest):
             return None
         self._polished.add((guess.layout, guess.point.choices))
         search, pairs = self._search, zip(self._approximation.limits.groups, guess.layout.decisions, strict=True)
         with search.holding([group.only([at]) for group, at in pairs], guess.point.mode):
-            is_first = guess.error <= NEARLY_HONEST and not search.best.feasible
+            is_first = guess.error <= HONESTY.nearly_honest and not search.best.feasible
             return descent.best_units(search, guess.point, math.inf if is_first else ANY_COST, "MILP")
 
-    def _raised(self, reference: Reference, guess: Guess, factor: float = RAISE) -> Reference:
+    def _raised(self, reference: Reference, guess: Guess, factor: float = HONESTY.rise) -> Reference:
         return replace(
             self._approximation.moved(reference, guess.point),
-            pipe_price=reference.pipe_price * np.where(guess.pipe_error > HONEST, factor, 1),
+            pipe_price=reference.pipe_price * np.where(guess.pipe_error > HONESTY.honest, factor, 1),
             station_price=reference.station_price * np.where(guess.station_error > INSIDE, factor, 1),
         )
 
@@ -197,6 +186,6 @@ class Proposer:
         search.work += 1 + posed.size / 700 + posed.iterations * (1 + posed.size / 3000) / 100
         logger.debug("%d rows, %d iterations: error %s", posed.size, posed.iterations, guess and guess.error)
         if posed.gave_up and self._hard_ones is None and not (posed.is_linear or search.best.feasible):
-            self._hard_ones = HARD_ONES
+            self._hard_ones = PROPOSALS.hard_ones
             return self._solve(posed, start, cutoff)
         return guess

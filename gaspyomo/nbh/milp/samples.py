@@ -8,7 +8,8 @@ from gaspyomo.dp.charts import Exact
 from gaspyomo.dp.tables import Between, Pricing
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.cycles import intake_ranges
-from gaspyomo.reduced.problem import ACTIVE, Array, Point, Problem, Trials
+from gaspyomo.reduced.points import Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, Array, Problem
 
 INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's domain
 EVERY = 7  # of its lifts, so many make one step of the outline that is kept

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh.modes import switching
+from gaspyomo.nbh.settings import CLOSING
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.problem import BYPASS, CLOSED, Point
-
-HOPELESS, PROMISING = 0.1, 0.02  # squeezes: one that closing links will not mend, and one that is worth a long search
-STEPS, TEMPERATURE = 5000, 0.002  # of that search, which gives up sooner the further off it is
+from gaspyomo.reduced.points import Point
+from gaspyomo.reduced.problem import BYPASS, CLOSED
+from gaspyomo.reduced.twins import twins
 
 
 def without_compression(search: Search, point: Point) -> Point:
@@ -23,16 +22,16 @@ def without_compression(search: Search, point: Point) -> Point:
         polished = search.attempt(point, "no compression") if not point.units.any() else point
         return point if np.isinf(polished.violation) else polished
     first = point = _passive(search, point)
-    groups = [group for group in switching.twins(search) if problem.allowed[group, CLOSED].all()]
+    groups = [group for group in twins(search.supernodes) if problem.allowed[group, CLOSED].all()]
     groups += [[link] for group in groups if len(group) > 1 for link in group]
-    while not point.feasible and point.violation < HOPELESS:
+    while not point.feasible and point.violation < CLOSING.hopeless:
         looped = search.joining(point.mode == BYPASS).looped
         closings = (_passive(search, point.switched(group, CLOSED)) for group in groups if looped[group].all())
         nearest = min(closings, key=lambda each: each.violation, default=point)
         if nearest.violation > 0.99 * point.violation:
             break
         point = nearest
-    if not point.feasible and point.violation < PROMISING:
+    if not point.feasible and point.violation < CLOSING.promising:
         point = _anneal(search, first, groups)
     if point.feasible:
         search.attempt(point, "no compression")
@@ -43,15 +42,15 @@ def _anneal(search: Search, opened: Point, groups: list[list[int]]) -> Point:
     """Open and close links at random, now and then for the worse: some closings only help together."""
     reduction, rng = search.joining(opened.mode == BYPASS), search.rng
     groups = [group for group in groups if reduction.looped[group].all()]
-    point, shut, least = opened, np.zeros((len(opened.mode), 1), dtype=bool), min(opened.violation, PROMISING)
-    for step in range(min(STEPS, 4 * 2 ** len(groups) - 4)):
+    point, shut, least = opened, np.zeros((len(opened.mode), 1), dtype=bool), min(opened.violation, CLOSING.promising)
+    for step in range(min(CLOSING.steps, 4 * 2 ** len(groups) - 4)):
         search.spend(0.0)  # it has a limit of its own, since it is no part of the search for cheaper points
-        if least > PROMISING * (1 - step / STEPS) + TEMPERATURE:
+        if least > CLOSING.promising * (1 - step / CLOSING.steps) + CLOSING.temperature:
             break
         trial, group = shut.copy(), groups[rng.integers(len(groups))]
         trial[group] = ~shut[group[0]]
         state = reduction.hydraulics(opened.supply[:, None], 0.0 * trial, point, trial)
-        if (squeeze := float(state.squeeze.sum())) <= point.violation + TEMPERATURE * rng.exponential():
+        if (squeeze := float(state.squeeze.sum())) <= point.violation + CLOSING.temperature * rng.exponential():
             point = replace(opened, pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=squeeze)
             shut, least = trial, min(least, squeeze)
             if not squeeze and (exact := _passive(search, point.switched(np.flatnonzero(shut), CLOSED))).feasible:

@@ -11,15 +11,14 @@ import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh.modes import switching
+from gaspyomo.nbh.settings import ROUNDING
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point
-
-LIFTS = 0.05, 0.015, 0.002  # roundings: the least ratio − 1 at which a station is started
-HOLDS = 0.03  # the least |ratio − 1| at which a link is closed
-TRICKLE = 0.15  # of a twin's flow, or of the mean flow
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.reduced.twins import twins
 
 
-def from_blend(search: Search, point: Point, turning: float = 0.0) -> Point:
+def relax_and_round(search: Search, point: Point, turning: float = 0.0) -> Point:
     """Solve the relaxation from the point's flow directions, and try its roundings. Returns the relaxation.
 
     `turning` is the chance that a link with little flow is turned round first. Without it, the links
@@ -32,7 +31,7 @@ def from_blend(search: Search, point: Point, turning: float = 0.0) -> Point:
         found.append(search.nlp(found[0], turned, search.cutoff))
     found.sort(key=lambda relaxed: (relaxed.violation > ROUGHLY_FEASIBLE, relaxed.cost))
     blended = np.flatnonzero(direction)
-    for relaxed, least in itertools.product(found, LIFTS):
+    for relaxed, least in itertools.product(found, ROUNDING.lifts):
         if relaxed.cost < search.cutoff and (relaxed.violation <= ROUGHLY_FEASIBLE or not search.best.feasible):
             rounded = relaxed.switched(blended, _rounded(search, relaxed, least)[blended])
             if rounded.choices not in search.tried:
@@ -43,7 +42,7 @@ def from_blend(search: Search, point: Point, turning: float = 0.0) -> Point:
 def _directions(search: Search, point: Point, turning: float) -> Array:
     """Twins share a direction. An idle link gets the one in which it would throttle."""
     direction, lift = np.zeros(len(point.flow)), _lift(search, point)
-    for group in switching.twins(search):
+    for group in twins(search.supernodes):
         flow = point.flow[group].sum()
         way = np.sign(flow) if abs(flow) > 1e-6 else -np.sign(lift[group[0]])
         turn = abs(flow) < np.abs(point.flow).mean() and search.rng.random() < turning
@@ -54,9 +53,9 @@ def _directions(search: Search, point: Point, turning: float) -> Array:
 def _blocked(search: Search, relaxed: Point) -> Array:
     """Return the links that carry nothing although they hold back little pressure."""
     blocked, lift = np.zeros(len(relaxed.flow), dtype=bool), _lift(search, relaxed)
-    for group in switching.twins(search):
+    for group in twins(search.supernodes):
         idle = abs(relaxed.flow[group].sum()) < 0.02 * np.abs(relaxed.flow).mean()
-        blocked[group] = idle and abs(lift[group[0]]) < 3 * HOLDS
+        blocked[group] = idle and abs(lift[group[0]]) < 3 * ROUNDING.holds
     return blocked
 
 
@@ -71,11 +70,11 @@ def _rounded(search: Search, relaxed: Point, least: float) -> Array:
     ends = search.supernodes.ends.T.tolist()
     graph = nx.MultiGraph((*pair, link) for link, pair in enumerate(ends))
     modes = np.full(len(flow), BYPASS)
-    for group in sorted(switching.twins(search), key=lambda group: flow[group].sum()):
+    for group in sorted(twins(search.supernodes), key=lambda group: flow[group].sum()):
         total, arcs = relaxed.flow[group].sum(), [(*ends[link], link) for link in group]
         if works[group].any() and problem.allowed[group, ACTIVE].all() and total > 0.03 * flow.mean():
-            modes[group] = np.where(flow[group] > TRICKLE * flow[group].max(), ACTIVE, CLOSED)
-        elif abs(lift[group[0]]) > HOLDS and abs(total) < TRICKLE * flow.mean():
+            modes[group] = np.where(flow[group] > ROUNDING.trickle * flow[group].max(), ACTIVE, CLOSED)
+        elif abs(lift[group[0]]) > ROUNDING.holds and abs(total) < ROUNDING.trickle * flow.mean():
             graph.remove_edges_from(arcs)
             if abs(total) < 1e-6 or nx.has_path(graph, *ends[group[0]]):
                 modes[group] = CLOSED

@@ -1,15 +1,15 @@
 """Switching links that lie on loops of pipes and bypasses, where only Ipopt can tell what a switch does."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.dp.charts import Exact
-from gaspyomo.dp.pressures import Round
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, WORK
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, ROUGHLY_FEASIBLE, Array, Freedom, Point, Trials
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.reduced.twins import is_meshed, twins
 
 
 class Switch(NamedTuple):
@@ -19,31 +19,13 @@ class Switch(NamedTuple):
     modes: Array
 
 
-def twins(search: Search) -> list[list[int]]:
-    """Group the switchable links that run side by side: from or to one node, between the same supernodes.
-
-    Switching one alone would only send its gas through the other.
-    """
-    problem = search.problem
-    supernodes = search.supernodes.ends.T.tolist()
-    groups: list[list[int]] = []
-    left = np.setdiff1d(np.flatnonzero(problem.switchable), [back for _, back in problem.opposed]).tolist()
-    for end in (0, 1):
-        found = defaultdict(list)
-        for link in left:
-            found[int(problem.ends[end, link]), *supernodes[link]].append(link)
-        groups += [group for group in found.values() if len(group) > 1]
-        left = [group[0] for group in found.values() if len(group) == 1]
-    return groups + [[link] for link in left]
-
-
 def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
     """Return the switches that are beyond the DP, the most promising first, up to a guessed rise of `limit`."""
     problem, reduction = search.problem, search.joining(point.mode == BYPASS)
     meshed = reduction.looped | (~reduction.joined & (reduction.ends[0] == reduction.ends[1]))
     found = [
         Switch(group, modes)
-        for group in twins(search)
+        for group in twins(search.supernodes)
         if len(group) > 1 or meshed[group[0]] or not point.feasible
         for modes in _patterns(point.mode[group])
         if problem.allowed[group, modes].all()
@@ -55,12 +37,6 @@ def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
             found += [Switch(pair, np.array(modes)) for modes in turned if problem.allowed[pair, modes].all()]
     rises += [0.0] * (len(found) - len(rises))
     return [found[i] for i in np.argsort(rises, kind="stable") if rises[i] <= limit]
-
-
-def is_meshed(search: Search) -> bool:
-    """Say if any switchable link has a twin or a path of pipes beside it."""
-    tails, heads = search.supernodes.ends
-    return any(len(group) > 1 or tails[group[0]] == heads[group[0]] for group in twins(search))
 
 
 def switch_loops(search: Search, enough: float) -> None:
@@ -77,7 +53,7 @@ def switch_loops(search: Search, enough: float) -> None:
                     break
                 failed.add(key)
         else:
-            if not search.best.gains_on(since, 1e-2):
+            if not search.best.gains_on(since, GAIN.large):
                 return
             failed, since = set(), search.best
 
@@ -92,10 +68,12 @@ def switch_several(search: Search) -> None:
             attempt_modes(search, point, "switch")
 
 
-def exchange(search: Search, patience: float) -> None:
-    """Switch back a group that runs or is closed, and another in its place, until so much work gains nothing."""
+def exchange(search: Search) -> None:
+    """In a large mesh, switch back a group that runs or is closed, and another in its place, while that gains."""
+    if len(search.best.mode) <= MOVES.region or not is_meshed(search.supernodes):
+        return
     while search.best.feasible:
-        enough = search.work + patience
+        enough = search.allow(WORK.exchange)
         origin, found = search.best, switches(search, search.best, np.inf)
         undoing = [each for each in found if (origin.mode[each.links] != BYPASS).any() and (each.modes != ACTIVE).all()]
         pairs = [
@@ -107,11 +85,11 @@ def exchange(search: Search, patience: float) -> None:
         for point in [origin.switched(*each) for each in found] + pairs:
             if point.choices not in search.tried and search.work < enough:
                 attempt_modes(search, point, "exchange")
-            if search.best.gains_on(origin, 1e-3):
+            if search.best.gains_on(origin, GAIN.clear):
                 break
         else:
             return
-        switch_loops(search, search.work + patience)
+        switch_loops(search, search.allow(WORK.exchange))
 
 
 def attempt_modes(search: Search, point: Point, step: str) -> None:
@@ -124,9 +102,16 @@ def attempt_modes(search: Search, point: Point, step: str) -> None:
         if relaxed.cost >= search.cutoff or relaxed.violation > (ROUGHLY_FEASIBLE if best.feasible else best.violation):
             return
         trials = Trials.of(problem, relaxed).holding_modes(point)
-        rounds = Round(17, 4.0, Exact), Round(7, 8.0, Exact)
-        point = search.dp(relaxed, trials, rounds, reduction=search.joining(point.mode == BYPASS)).point()
+        point = search.dp(relaxed, trials, GRIDS.new_modes, reduction=search.joining(point.mode == BYPASS)).point()
     search.attempt(point, step)
+
+
+def try_relaxed_modes(search: Search, near: Point) -> None:
+    """Try the modes of a linear relaxation's answer, if they are new."""
+    with search.deciding(near):
+        if near.choices not in search.tried:
+            attempt_modes(search, near, "relaxation")
+            search.tried.add(near.choices)
 
 
 def _patterns(now: Array) -> Iterator[Array]:

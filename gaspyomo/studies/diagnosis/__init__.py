@@ -18,11 +18,11 @@ from gaspyomo.reduced import clock
 from gaspyomo.results.diagnosis import Diagnosis, Remedy
 from gaspyomo.results.result import Result
 from gaspyomo.solvers.heuristics import Job, first_point
-from gaspyomo.solvers.run import claim, refusing
+from gaspyomo.solvers.run import claim
 from gaspyomo.studies.diagnosis import limits, remedies
 from gaspyomo.studies.diagnosis.capacity import station_ranges
 from gaspyomo.studies.diagnosis.case import Case
-from gaspyomo.view.answer import Settings, verified
+from gaspyomo.view.answer import Settings, refusing, verified
 from gaspyomo.view.layout import gas_block
 from gaspyomo.view.start import station_flows
 
@@ -35,7 +35,7 @@ USUAL_SECONDS = 30.0  # for the remedies, without a time limit
 
 def diagnose(
     model: Network | pyo.Block, *, flows: Mapping[str, float] | None = None, time_limit: float | None = None
-) -> Diagnosis:
+) -> Diagnosis[Result]:
     """Say why a case has no feasible point, and rank the smallest changes that give it one. A model is not changed.
 
     Args:

@@ -15,7 +15,8 @@ from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import OutOfWork, Search
 from gaspyomo.network.elements import TABLES
-from gaspyomo.reduced.problem import ROUGHLY_FEASIBLE, Freedom, Problem, Tariff
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom
+from gaspyomo.reduced.problem import Problem, Tariff
 from gaspyomo.results.changes import Change, in_words
 from gaspyomo.results.diagnosis import Remedy
 from gaspyomo.results.result import Result
@@ -73,7 +74,7 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
     roots = []
 
     def relax(search: Search) -> None:
-        search.doubt()
+        search.prover().check()
         start = starts.all_active(search)
         roots.append(start if is_routed else search.nlp(start, Freedom(units=start.running)))
 
@@ -83,7 +84,7 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
             if search.polisher.start.feasible or is_routed:
                 starts.from_model(search)
             if not (search.best.feasible and is_routed):
-                nbh(search, EFFORT, job.guide)
+                nbh(search, EFFORT)
 
     if job.run(job.problem, relax).proof or not roots:
         return False

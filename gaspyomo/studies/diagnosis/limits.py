@@ -11,8 +11,9 @@ from gaspyomo.base.fields import Value
 from gaspyomo.model.links import is_in
 from gaspyomo.model.record import built
 from gaspyomo.model.stations import running
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc, Control, Link, Station
-from gaspyomo.network.network import Network, compressor_type
+from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.configurations import MOST_UNITS
 from gaspyomo.results.changes import EDITS, Change, recycle_id

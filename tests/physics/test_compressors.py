@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.physics.compressors import BiquadraticCompressor
+from gaspyomo.physics.centrifugal import BiquadraticCompressor
 from gaspyomo.physics.operation import operate
 
 GAS = gp.example("A").gas

@@ -1,15 +1,12 @@
 """Files that earlier releases saved."""
 
-from pathlib import Path
-
 import pytest
 
 import gaspyomo as gp
 from gaspyomo.io.results import read_result
 from gaspyomo.view.check import check
 from tests.io.samples import differences
-
-SAVED = Path(__file__).parent / "saved"
+from tests.released.surface import SAVED
 
 
 def test_version_1_files_with_configurations_and_losses_open_whole():

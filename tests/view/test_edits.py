@@ -4,7 +4,6 @@ import math
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
@@ -12,15 +11,7 @@ from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import Layout
 from gaspyomo.view.objective import Reading
 from tests.cases import LINE_COST, PLAIN, arc, network, power, scale_demand, state
-
-
-def add(model, *rows):
-    model.added = pyo.Constraint(range(len(rows)), rule=lambda _, i: rows[i])
-
-
-def aim(model, formula, sense=pyo.minimize):
-    model.cost.deactivate()
-    model.aim = pyo.Objective(expr=formula, sense=sense)
+from tests.view.edits import add, aim
 
 
 def demand_by_param(m):
@@ -253,68 +244,3 @@ def test_the_dp_sees_limits_prices_and_rules():
     seen = view(model)
     assert (seen.rules.matrix.toarray()[0, :3].tolist(), seen.rules.high.tolist()) == ([0.5, 0, 1], [3])
     assert seen.network.compressor(seen.network.stations[1]).speed_max == 7000
-
-
-def two_networks(m):
-    m.other = gp.build_model(network())
-    m.other.cost.deactivate()
-
-
-def listed_values(m):
-    m.size = pyo.Var(domain=pyo.Set(initialize=[50, 53, 59]))
-    add(m, m.pressure["t"] >= m.size)
-
-
-def empty_param(m):
-    m.need = pyo.Param(mutable=True)
-    add(m, m.pressure["t"] >= m.need)
-
-
-def external(m):
-    m.f = pyo.ExternalFunction(math.sin)
-    add(m, m.f(m.pressure["t"]) >= 0)
-
-
-def either_or(m):
-    m.either = Disjunction(expr=[[m.pressure["t"] >= 55], [m.pressure["s"] <= 45]])
-
-
-@pytest.mark.parametrize(
-    ("edit", "message"),
-    [
-        (two_networks, "found 2: line, other"),
-        (listed_values, "size: its domain"),
-        (empty_param, r"added\[0\]: need has no value"),
-        (external, r"added\[0\]: ExternalFunction"),
-        (either_or, "either.*must be transformed"),
-        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.pressure, sos=1)), "one: a SOSConstraint"),
-        (lambda m: m.add_component("second", pyo.Objective(expr=m.pressure["t"])), "cost, second"),
-        (lambda m: m.units["cs"].fix(), r"units\[cs\] is fixed but has no value"),
-        (lambda m: m.scaling_factor.set_value(m.cost, 0), "cost: its scaling_factor"),
-        (lambda m: (m.add_component("z", pyo.Var()), aim(m, m.cost + m.z)), "without end along z"),
-        (lambda m: m.del_component("head"), "variable head was removed"),
-        (lambda m: m.pressure.__delitem__("t"), r"pressure\['t'\] was removed"),
-    ],
-)
-def test_what_cannot_be_supported_is_named(edit, message):
-    model = gp.build_model(network())
-    edit(model)
-    before = state(model)
-    with pytest.raises(gp.InputError, match=message):
-        gp.solve(model)
-    assert state(model) == before
-
-
-@pytest.mark.parametrize(
-    ("edit", "message"),
-    [
-        (lambda m: m.supply["t"].fix(-103), "fall short of the demands by 3 kg/s"),
-        (lambda m: m.pressure["s"].setlb(51), "pressure[s]: its lower bound 51 is above its upper bound 50"),
-        (lambda m: m.units["cs"].fix(2, skip_validation=True), "units[cs] is fixed at 2, outside its bounds [1, 1]"),
-    ],
-)
-def test_an_edit_that_cannot_be_met_is_explained(edit, message, caplog):
-    model = gp.build_model(network())
-    edit(model)
-    assert gp.solve(model).objective is None
-    assert message in caplog.text

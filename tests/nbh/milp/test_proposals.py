@@ -1,20 +1,16 @@
 """The step that proposes modes by MILP, and what else real networks need."""
 
-import threading
-import time
 from dataclasses import replace
 
-import highspy
-import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh import search
+from gaspyomo.nbh import routing
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.reduced import idle_loops, linear
+from gaspyomo.proof.prover import Prover
+from gaspyomo.reduced import linear
 from gaspyomo.solvers.heuristics import Job
 from gaspyomo.view.answer import Settings
-from tests.cases import arc, network, node
 from tests.tiny import retold, tiny, varied
 from tests.yards import ladder, scip
 
@@ -41,8 +37,8 @@ def test_the_programs_find_a_point_of_nearly_all_awkward_networks_and_later_step
     known = list(filter(has_point, map(make, range(40))))
     monkeypatch.setattr(proposals, "are_needed", lambda problem: True)
     with monkeypatch.context() as alone:
-        alone.setattr(Job, "guide", lambda *_: None)
-        alone.setattr(search, "_improve_decided", lambda *_: None)
+        alone.setattr(Prover, "near_points", lambda *_: ())
+        alone.setattr(routing, "_improve_decided", lambda *_: None)
         missed = [case for case in known if not has_point(case)]
     assert len(missed) <= len(known) / 10 and all(map(has_point, missed))
 
@@ -65,20 +61,3 @@ def test_a_start_lends_its_modes(monkeypatch):
     monkeypatch.setattr(proposals.Proposer, "_new_layout", lambda *_: None)
     result = gp.solve(case := ladder().with_demand(0.9), start=earlier)
     assert result.history.stage[0] == "start" and result.objective <= scip(case).objective * 1.001
-
-
-def test_the_caller_does_not_wait_for_an_overrunning_program(monkeypatch):
-    done, program = threading.Event(), linear.Program()
-    program.columns(0, 1, whole=True)
-    monkeypatch.setattr(highspy.Highs, "run", lambda self: done.wait())
-    assert linear.Highs(*program.arrays()).solve(time.perf_counter() + 0.01) is None
-    done.set()
-
-
-def test_only_loops_that_no_gas_has_to_cross_are_idle():
-    nodes = [node("s", 10.0), node("t", -10.0), *map(node, "abcd")]
-    ends = "st", "sa", "at", "tb", "bc", "ct", "sd"
-    case = network(nodes=nodes, pipes=[arc(*each, k=0.1) for each in ends], stations=[], valves=[arc("s", "d")])
-    for mode, repeats in (1, 2), (2, 1):  # the open valve makes a loop of the pipe beside it
-        pipes, repeated = idle_loops.idle_pipes(problem_of(case), np.array([mode]))
-        assert (sorted(ends[pipe] for pipe in pipes), len(repeated)) == (["bc", "ct", "sd", "tb"], repeats)

@@ -4,8 +4,9 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp.program import values
+from gaspyomo.reduced import idle_loops
 from gaspyomo.reduced.cycles import CycleFinder, flow_ranges, step_bound
-from gaspyomo.reduced.problem import Trials
+from gaspyomo.reduced.points import Trials
 from gaspyomo.reduced.reduction import Reduction
 from gaspyomo.view.layout import Layout
 from tests.cases import ZRT, arc, network, node
@@ -59,3 +60,12 @@ def test_the_step_bound_is_where_a_station_runs_out_of_range():
     (cycle,) = CycleFinder(reduction).through([0], np.random.default_rng(0), spread=0)
     ranges = flow_ranges(problem, point)
     assert [step_bound(problem, point, way, ranges) for way in (cycle, cycle.reversed())] == [15, 30]
+
+
+def test_only_loops_that_no_gas_has_to_cross_are_idle():
+    nodes = [node("s", 10.0), node("t", -10.0), *map(node, "abcd")]
+    ends = "st", "sa", "at", "tb", "bc", "ct", "sd"
+    case = network(nodes=nodes, pipes=[arc(*each, k=0.1) for each in ends], stations=[], valves=[arc("s", "d")])
+    for mode, repeats in (1, 2), (2, 1):  # the open valve makes a loop of the pipe beside it
+        pipes, repeated = idle_loops.idle_pipes(view(gp.build_model(case))[0], np.array([mode]))
+        assert (sorted(ends[pipe] for pipe in pipes), len(repeated)) == (["bc", "ct", "sd", "tb"], repeats)

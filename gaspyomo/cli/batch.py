@@ -1,0 +1,53 @@
+"""`gaspyomo batch`: many scenarios of one case."""
+
+import time
+from argparse import Namespace
+from pathlib import Path
+
+import gaspyomo as gp
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import suffix_of
+from gaspyomo.cli.arguments import (
+    case_path,
+    conventions_of,
+    factors,
+    read_case,
+)
+from gaspyomo.cli.statuses import INTERRUPTED
+from gaspyomo.cli.summary import study
+from gaspyomo.io.scenarios import TABLE_FILES
+from gaspyomo.io.scenarios.output import require_apart
+
+
+def run(options: Namespace) -> int:
+    started, case, conventions = time.perf_counter(), case_path(options), conventions_of(options)
+    is_table = suffix_of(options.scenarios or "") in TABLE_FILES
+    if options.scenario is not None and options.scenarios is not None and not is_table:
+        raise InputError(
+            "--scenario gives the nomination that a table, a sweep or outages change; not other .scn files"
+        )
+    for source in (case, options.scenarios):
+        require_apart(source, Path(options.output))
+    scenarios = gp.scenarios(
+        case if options.scenario is None else read_case(options),
+        options.scenarios,
+        demand=None if options.demand is None else factors(options.demand),
+        outages=None if options.outages is None else [name.strip() for name in options.outages.split(",")],
+        cost=options.cost,
+        conventions=conventions,
+        encoding=options.encoding,
+    )
+    table = gp.solve_many(
+        scenarios,
+        output=options.output,
+        workers=options.workers,
+        executor=options.scheduler,
+        solver=options.solver,
+        time_limit=options.time_limit,
+        seed=options.seed,
+        diagnose=options.diagnose,
+        bound=options.bound,
+        gap=options.gap,
+    )
+    print(study(table, time.perf_counter() - started, options.output))
+    return INTERRUPTED if table.attrs["interrupted"] else int(table.objective.isna().any())

@@ -1,0 +1,28 @@
+"""`gaspyomo convert`: a case in another format."""
+
+import os
+from argparse import Namespace
+
+import gaspyomo as gp
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import suffix_of
+from gaspyomo.cli.arguments import (
+    read_case,
+    require_other_than_input,
+    require_output,
+)
+from gaspyomo.io.writing import WRITERS
+
+
+def run(options: Namespace) -> int:
+    network = read_case(options)
+    if suffix_of(output := options.output) in WRITERS:
+        require_output(options)
+    elif suffix_of(output) and not os.path.isdir(output):
+        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
+    else:
+        require_other_than_input(options, output := os.path.join(output, ""))
+    gp.write(network, output)
+    counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
+    print(f"wrote {options.output}: {counts}")
+    return 0

@@ -1,0 +1,93 @@
+"""The commands and their flags. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+
+from gaspyomo import __version__
+
+CASE_HELP = (
+    "a case file (.json), GasLib (.zip, folder or .net), matgas (.m), tables (.xlsx or a folder of CSV files), "
+    "a pandapipes network (.json), or an example: gun-barrel, tree, A, B, C, modes"
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gaspyomo",
+        description="Find the cheapest way to run a gas transmission network.",
+        epilog="Exit status: 0 with a verified point, 1 without one, 2 for bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"gaspyomo {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a later flag must not change what a script means.
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        added.add_argument("case", metavar="CASE", help=CASE_HELP)
+        added.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
+        added.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
+        added.add_argument(
+            "--set", action="append", default=[], metavar="KEY=VALUE", help="set what the format leaves open"
+        )
+        added.add_argument("--encoding", metavar="NAME", help="of text files in a code page, such as cp1251")
+        return added
+
+    solve = command("solve", "solve a case and print each station's operating point")
+    solve.add_argument(
+        "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
+    )
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
+    solve.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
+    solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+    solve.add_argument("--report", metavar="FILE.html", help="write one page with the map, compressor maps and tables")
+    solve.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
+    solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
+    solve.add_argument("--tee", action="store_true", help="print a log of the iterations")
+    solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
+    solve.add_argument(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"
+    )
+    solve.add_argument(
+        "--nl", metavar="MODEL.nl", help="write the model for other solvers, with the point as its start"
+    )
+
+    compare = command("compare", "run several solvers on a case and print a row for each")
+    compare.add_argument("--solvers", metavar="NAME,NAME", help="ours or any of Pyomo's; by default all five of ours")
+    compare.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS", help="for each; by default 10")
+    compare.add_argument("--seed", type=int, default=0, metavar="N", help="for the solvers that take one")
+    compare.add_argument("--warm-start", action="store_true", help="start every solver from the point of nbh")
+    compare.add_argument("--start", metavar="RESULT.json", help="start every solver from an earlier result")
+    compare.add_argument("--output", metavar="TABLE.csv", help="write the table here")
+    batch = command("batch", "solve many scenarios of a case, with a result file for each and summary.csv")
+    batch.add_argument(
+        "--scenarios",
+        metavar="FILE_OR_FOLDER",
+        help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
+    )
+    batch.add_argument("--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05")
+    batch.add_argument(
+        "--outages", metavar="WHAT", help="out of service in turn: stations, pipes, regulators, valves, or ID,ID"
+    )
+    batch.add_argument("--output", required=True, metavar="FOLDER", help="a rerun solves only what is new or changed")
+    batch.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, such as tcp://HOST:8786")
+    batch.add_argument(
+        "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
+    )
+    batch.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each scenario")
+    batch.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answers")
+    batch.add_argument("--diagnose", action="store_true", help="with no point, look for remedies: up to 30 s each")
+    batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
+
+    for each in (solve, batch):
+        each.add_argument("--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s")
+        each.add_argument(
+            "--gap", type=float, metavar="FRACTION", help="at which a point is optimal (0.0001); implies --bound"
+        )
+
+    command("convert", "write a case in another format").add_argument(
+        "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
+    )
+    command("check", "check a result against its case").add_argument("result", metavar="RESULT.json")
+    return parser

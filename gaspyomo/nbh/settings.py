@@ -1,0 +1,126 @@
+"""The search's tuning. `python -m benchmarks.ablation` measures what a step or a setting is worth.
+
+Work is counted in DP solves and not timed (see `Search.work`), so that a seed gives one answer. Margins are in costs of
+an average station, gains are shares of the whole cost, and a ratio's lift is the ratio less 1.
+"""
+
+from dataclasses import dataclass
+
+from gaspyomo.dp.charts import Charted, Exact
+from gaspyomo.dp.pressures import Round
+
+Rounds = tuple[Round, ...]
+
+
+@dataclass(frozen=True)
+class Work:
+    """How much each step may do at effort 1; a unit is about 10 ms."""
+
+    descent: float = 250  # small networks end sooner by themselves; this caps the time of large ones
+    short_descent: float = 250 / 3  # after a perturbation, where most of the network is as it was
+    modes: float = 450  # with modes, most of the gain comes from perturbations
+    exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
+    edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
+    links: int = 50  # beyond this, `modes` and `edits` grow with the network
+    first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
+    again: float = 0.18  # of a full search's work, after a small change: about a quarter of the time
+
+
+@dataclass(frozen=True)
+class Gain:
+    """What counts as progress."""
+
+    worthwhile: float = 2e-5  # a fifth of the default gap; no polish is spent on less
+    settled: float = 5e-5  # below this, another turn of DP and Ipopt only finds the same point again
+    clear: float = 1e-3  # a new valley and not a better spot in the old one, so patience starts anew
+    large: float = 1e-2  # the flows have changed enough for a switch that failed to be tried again
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
+
+    coarse: Rounds = Round(17, 4.0, Charted), Round(7, 8.0, Charted)  # only has to rank steps round a cycle
+    fine: Rounds = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)  # flips differ by little
+    settle: Rounds = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)  # one trial, so finer
+    rounding: Rounds = Round(25, 2.0, Charted), Round(9, 3.0, Charted)  # soft, since the flows will adapt
+    new_modes: Rounds = Round(17, 4.0, Exact), Round(7, 8.0, Exact)  # their counts get one polish, so no charts
+    fixed_flows: Rounds = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)  # none adapt
+
+
+@dataclass(frozen=True)
+class Moves:
+    """How far one move reaches."""
+
+    region: int = 24  # supernodes that it frees, so that its time does not grow with the network
+    region_links: int = 64  # that it varies; each is a trial or two, and the trials share the DP's memory
+    local: float = 0.5  # of the nodes; a polish of fewer is confined to them, and one of more would save nothing
+    first_step: float = 0.85  # of λ̄, as in the paper
+    shrink: float = 0.65  # gentler than the paper's γ of 0.5, since all steps are solved at once
+    steps: int = 6  # each way, down to a tenth of λ̄; Ipopt takes any smaller one by itself
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Which of the DP's proposals get a polish, the dearest part of a move."""
+
+    per_cycle: int = 3  # neighbouring steps mostly share their unit counts
+    per_region: int = 5  # flips
+    branches: int = 4  # of a region; each takes two polishes
+    cycle_margin: float = 0.3  # a step round a cycle only guesses at the flows, so it may look much dearer and win
+    flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
+    least_miss: float = 0.02  # units; a first sweep branches only where the relaxation leans away from the count
+    stiffening: int = 4  # what the price of distance is multiplied by when Ipopt cannot mend the DP's answer
+    most_stiffening: int = 4**3  # by then, distance outweighs any cost
+    turns: int = 3  # of DP and Ipopt on a point that is not the best, and so may be wasted
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    """Kicks, and the walks down from them."""
+
+    kicks_per_link: int = 3  # in a row without a gain, for each link on a cycle: one for each mode
+    most_kicks: int = 60  # likewise, on any network
+    kicks_per_depth: int = 12  # likewise, without modes; see `Search.depth`
+    small: int = 16  # links that one sweep all but exhausts, so that kicks would only cost time
+    effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
+    jumps: int = 20  # trials that a kick chooses from; one DP call solves them all
+    walk: int = 5  # cycles tried on the way down: those that share a link with the kick's
+    in_a_row: int = 4  # some valleys lie behind several ridges
+    highest: float = 1.5  # how far up kicks in a row may lead
+    margin: float = 0.4  # how much dearer the end of a walk may look and still be polished
+    relaxing: float = 0.1  # of the tries beyond the DP, those that relax the modes; each costs about four others
+
+
+@dataclass(frozen=True)
+class NlpMoves:
+    """Moves that Ipopt alone judges."""
+
+    solves_per_region: int = 60  # of branch and bound, at effort 1
+    solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
+    few_combinations: int = 27  # of modes, that are all tried: three links with three modes
+    few_nodes: int = 30  # up to this, those solves go unnoticed
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """From the relaxation of the modes to modes."""
+
+    lifts: tuple[float, ...] = 0.05, 0.015, 0.002  # at which a station is started; no one value suits all networks
+    holds: float = 0.03  # a link that holds back less is as good as bypassed
+    trickle: float = 0.15  # of a twin's flow, or of the mean flow; a link with less is as good as closed
+    turning: float = 0.25  # the chance that a perturbation turns a link with little flow, which could go either way
+
+
+@dataclass(frozen=True)
+class Closing:
+    """Closing links so that no station has to run. A squeeze is how far pressure limits are missed, as a share."""
+
+    hopeless: float = 0.1  # a squeeze that closing links will not mend
+    promising: float = 0.02  # one that is worth annealing
+    steps: int = 5000  # of the annealing, which gives up sooner the further off it is
+    temperature: float = 0.002  # a tenth of a promising squeeze
+
+
+WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), Gain(), Grids(), Moves(), Descent()
+PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()

@@ -1,0 +1,76 @@
+"""How the search, the model and the proofs reach each other without importing each other."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from gaspyomo.reduced.decisions import Group
+from gaspyomo.reduced.linear_frame import Limits
+from gaspyomo.reduced.points import Freedom, Point
+from gaspyomo.reduced.problem import Array, Problem
+
+
+class Polisher(Protocol):
+    """The search's door to the model: a local NLP solve that starts from a point."""
+
+    variables: list[Any]  # of the model: what `Point.values` belongs to
+    start: Point  # the values that the model held, with their cost and violation if there were all
+    least_cost: float  # at this cost, nothing is left to gain
+    solves: int  # so far
+    groups: tuple[Group, ...]  # a point is polished with the nearest of these decisions
+
+    def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
+        """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
+        ...
+
+    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: int) -> Point:
+        """Return the best unit counts below `cutoff` that so many solves find, or an infeasible point."""
+        ...
+
+    def centre(self, point: Point, freedom: Freedom) -> Point:
+        """Return a feasible point with no regard to the cost, or an infeasible point."""
+        ...
+
+
+class Prover(Protocol):
+    """The search's door to the proofs. Each method raises once it has proven that there is no point."""
+
+    def check(self) -> None:
+        """Try only what is quick: narrowing the ranges of pressures and flows."""
+        ...
+
+    def limits(self) -> Limits | None:
+        """Return those ranges, or None if one is empty and that proves nothing."""
+        ...
+
+    def near_points(self, effort: float, deadline: float) -> Iterator[Point]:
+        """Go on splitting the ranges, and yield what comes near to a point. At effort 0 it takes only a short look."""
+        ...
+
+
+class Incumbent(Protocol):
+    """The bound's door to the search: the best point, and ways to offer a better one."""
+
+    problem: Problem
+    deadline: float
+    rng: np.random.Generator
+
+    @property
+    def best(self) -> Point:
+        """It need not be feasible."""
+        ...
+
+    @property
+    def cutoff(self) -> float:
+        """The cost that a point must be under to be of use."""
+        ...
+
+    def try_point(self, point: Point, again: bool) -> bool:
+        """Polish a point if its unit counts and modes are new, or `again` in any case. Says if that gained."""
+        ...
+
+    def try_modes(self, near: Point) -> None:
+        """Try the modes of a relaxation's answer, if they are new."""
+        ...

@@ -1,0 +1,2 @@
+# Loaded at a plug-in's first solve: `import pyomo.environ` must not wait for CasADi, SciPy and Ipopt.
+from . import interface as interface

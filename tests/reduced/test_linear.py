@@ -1,0 +1,14 @@
+import threading
+import time
+
+import highspy
+
+from gaspyomo.reduced import linear
+
+
+def test_the_caller_does_not_wait_for_an_overrunning_program(monkeypatch):
+    done, program = threading.Event(), linear.Program()
+    program.columns(0, 1, whole=True)
+    monkeypatch.setattr(highspy.Highs, "run", lambda self: done.wait())
+    assert linear.Highs(*program.arrays()).solve(time.perf_counter() + 0.01) is None
+    done.set()
