@@ -4,7 +4,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.peers.bonmin import solve_bonmin
-from gaspyomo.peers.scip import solve_scip
+from gaspyomo.solvers.registry import SOLVERS
 from gaspyomo.view.answer import Settings
 from tests.cases import LINE_COST, network
 
@@ -17,7 +17,7 @@ def test_scip_itself_holds_the_point_before_it_searches(name, sense):
     model.cost.sense = sense
     ours = gp.solve(model, time_limit=0.5)
     at_once = Settings(0.0, options={"limits/time": 20.0, "limits/totalnodes": 0})
-    assert [cost for _, cost in solve_scip(model, at_once).gains][:1] == [pytest.approx(ours.objective)]
+    assert [cost for _, cost in SOLVERS["scip"](model, at_once).gains][:1] == [pytest.approx(ours.objective)]
 
 
 def test_bonmin_passes_over_points_dearer_than_the_start_and_never_ends_above_it():
