@@ -1,10 +1,10 @@
 """GasLib's real networks with their rules: nbh on several seeds, beside SCIP and Bonmin on the same model."""
 
 import argparse
-import json
 import os
 import random
 import statistics
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import gaspyomo as gp
+from benchmarks.cases import best_known
 from benchmarks.markdown import markdown
 from benchmarks.measure import Run, measure
 from gaspyomo.network.elements import TABLES
@@ -37,21 +38,27 @@ def stressed(network: gp.Network, load: float, entries: float, exits: float) -> 
     return network.with_demand(load).with_changes(limits, table="nodes")
 
 
+def _find(folder: Path, name: str) -> Path:
+    if (found := min(folder.rglob(name), default=None)) is None:
+        sys.exit(f"{folder}: there is no {name} in it; docs/benchmark.md says where the data comes from")
+    return found
+
+
 def _nominations(folder: Path, known: dict[str, float], *, with_point: bool) -> Cases:
-    found = gp.scenarios(folder / "national/GasLib-582.zip", folder / "national/GasLib-582-nominations")
+    found = gp.scenarios(_find(folder, "GasLib-582.zip"), _find(folder, "GasLib-582-nominations"))
     return ((name, found[name]) for name in found if (name in known) == with_point)
 
 
 def _variations(folder: Path, known: dict[str, float]) -> Cases:
-    rng = random.Random(582)
-    for number, (name, network) in enumerate(rng.sample(list(_nominations(folder, known, with_point=True)), DAYS)):
+    rng, days = random.Random(582), list(_nominations(folder, known, with_point=True))
+    for number, (name, network) in enumerate(rng.sample(days, min(DAYS, len(days)))):
         load = round(rng.uniform(0.7, 0.99), 2)
         yield f"{name} × {load}", shuffled(network.with_demand(load), number)
 
 
 def _mesh(folder: Path, known: dict[str, float]) -> Cases:
     """Most such days are plainly infeasible or need no compression, so the caps are drawn near the edge between."""
-    rng, network, count = random.Random(135), gp.read(folder / "gaslib/GasLib-135.zip"), 0
+    rng, network, count = random.Random(135), gp.read(_find(folder, "GasLib-135.zip")), 0
     while count < DAYS:
         load, exits = rng.randint(45, 70), rng.randint(40, 42)
         if 52 <= (entries := round((exits**2 + load**2 * rng.uniform(0.48, 0.58)) ** 0.5, 1)) <= 65:
@@ -60,16 +67,16 @@ def _mesh(folder: Path, known: dict[str, float]) -> Cases:
 
 
 def _small(folder: Path, known: dict[str, float]) -> Cases:
-    return ((name[-5:], network) for name, network in gp.scenarios(folder / "national/GasLib-39.zip").items())
+    return ((name[-5:], network) for name, network in gp.scenarios(_find(folder, "GasLib-39.zip")).items())
 
 
 def _single(name: str, archive: str, folder: Path, known: dict[str, float]) -> Cases:
-    yield name, gp.read(folder / "national" / archive)
+    yield name, gp.read(_find(folder, archive))
 
 
 def _bounded(folder: Path, known: dict[str, float]) -> Cases:
     yield from (pair for pair in _nominations(folder, known, with_point=True) if pair[0] in ("cold17", "warm15"))
-    yield "gaslib-135-stress1", gp.read(folder / "cases/gaslib-135-stress1.json")
+    yield from ((path.stem, gp.read(path)) for path in folder.rglob("gaslib-135-stress1.json"))
 
 
 SETS: dict[str, Callable[[Path, dict[str, float]], Cases]] = {
@@ -86,15 +93,14 @@ SETS: dict[str, Callable[[Path, dict[str, float]], Cases]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.national", description=__doc__)
-    parser.add_argument("folder", type=Path, help="with national/, gaslib/ and cases/")
+    parser.add_argument("folder", type=Path, help="with GasLib's archives, such as GasLib-582.zip, at any depth")
     parser.add_argument("sets", nargs="+", choices=SETS)
     parser.add_argument("--seeds", type=int, default=3, help="of nbh")
     parser.add_argument("--limit", type=float, help="seconds for nbh, which otherwise stops by itself")
     parser.add_argument("--peers", type=float, default=20, help="seconds for each of SCIP and Bonmin; 0 for none")
     options = parser.parse_args()
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # one core for every solver
-    references = json.loads((options.folder / "national/reference.json").read_text(encoding="utf-8"))
-    known = {name: entry["best"] for each in references.values() for name, entry in each.items() if entry["best"]}
+    known = best_known()
     for chosen in options.sets:
         cases = SETS[chosen](options.folder, known)
         table = _bounds(cases) if chosen == "bounds" else _costs(cases, known, options)

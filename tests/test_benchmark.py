@@ -1,8 +1,10 @@
+import pkgutil
 import subprocess
 import sys
 
 import pytest
 
+from benchmarks.ablation import CHANGES
 from benchmarks.measure import Run
 from benchmarks.table import best_costs, table
 from tests.cases import LINE_COST, ROOT, line, save
@@ -19,6 +21,17 @@ def test_the_table_times_the_first_point_and_the_first_close_one():
         "|  | ipopt | 101.00 | 1.000 % | 0.50 | – | 0.50 | 40 |",
         "|  | scip | no point |  |  |  | 60.00 | 900 |",
     ]
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_each_change_of_the_ablation_is_made_and_undone(name):
+    path, _, attribute = f"gaspyomo.nbh.{CHANGES[name].target}".rpartition(".")
+    owner = pkgutil.resolve_name(path)
+    before = getattr(owner, attribute)
+    with CHANGES[name].patch():
+        now = getattr(owner, attribute)
+        assert now != before and (now() if callable(now) else now) == CHANGES[name].value
+    assert getattr(owner, attribute) == before
 
 
 def test_one_command_writes_the_table_and_the_plot(tmp_path):

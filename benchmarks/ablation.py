@@ -1,0 +1,128 @@
+"""What each step and setting of the search is worth: solve with it changed, beside the search as it is."""
+
+import argparse
+import logging
+import os
+import pkgutil
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, ExitStack
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import gaspyomo as gp
+from benchmarks.cases import read_cases
+from benchmarks.markdown import markdown
+
+FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
+FIRST_SEED = 7000
+SAME = 1e-4  # relative
+HEADINGS = "change", "networks", "dearer", "worst", "cheaper", "time"
+
+
+class Change(NamedTuple):
+    """A step that does nothing but return `value`, or a setting that has it. `target` is within `gaspyomo.nbh`."""
+
+    target: str
+    value: Any = None
+
+    def patch(self, used: set["Change"] | None = None) -> AbstractContextManager[Any]:
+        """Make the change or, given `used`, only note there that the search came to this place."""
+        path, _, name = f"gaspyomo.nbh.{self.target}".rpartition(".")
+        owner = pkgutil.resolve_name(path)
+        if callable(step := getattr(owner, name)):
+
+            def instead(*arguments: Any, **keywords: Any) -> Any:
+                if used is None:
+                    return self.value
+                used.add(self)
+                return step(*arguments, **keywords)
+
+            return mock.patch.object(owner, name, instead)
+
+        def read(settings: object) -> Any:
+            if used is None:
+                return self.value
+            used.add(self)
+            return step
+
+        return mock.patch.object(type(owner), name, property(read))
+
+
+CHANGES = {
+    "No pushes round cycles": Change("descent.push_cycle"),
+    "No flips": Change("descent.flip_region"),
+    "No branches": Change("descent.branch_region"),
+    "No kicks": Change("perturbation.excursion", 1),
+    "No switches on loops": Change("modes.switching.switch_loops"),
+    "No exchanges": Change("modes.switching.exchange"),
+    "No modes judged by Ipopt": Change("nlp_moves.try_other_modes", False),
+    "No annealing": Change("settings.CLOSING.promising", 0.0),
+    "No other layouts": Change("milp.proposals.Proposer.improve"),
+    "No other modes of a layout": Change("milp.proposals.Proposer._other_modes"),
+    "3 steps round a cycle, not 6": Change("settings.MOVES.steps", 3),
+    "1 polish for a cycle, not 3": Change("settings.DESCENT.per_cycle", 1),
+    "1 polish for flips, not 5": Change("settings.DESCENT.per_region", 1),
+    "No margin for a cycle": Change("settings.DESCENT.cycle_margin", 0.0),
+    "No walk after a kick": Change("settings.PERTURBATION.walk", 0),
+    "1 kick in a row, not 4": Change("settings.PERTURBATION.in_a_row", 1),
+}
+
+
+class Outcome(NamedTuple):
+    cost: float | None
+    seconds: float
+    used: set[Change]
+
+
+@cache
+def _networks(paths: tuple[Path, ...]) -> dict[str, gp.Network]:
+    return read_cases(list(paths))[0] if paths else {network.name: network for network in _generated()}
+
+
+def _generated() -> Iterator[gp.Network]:
+    for stations, cycles, modes, count in FAMILIES:
+        for seed in range(FIRST_SEED, FIRST_SEED + count):
+            network = gp.generate(stations, cycles, seed=seed, modes=modes, cost=("power", "ratio", "fuel")[seed % 3])
+            yield network.with_changes(name=f"{stations}, {cycles}, {modes}, {seed}")
+
+
+def _solve(paths: tuple[Path, ...], case: str, change: Change | None) -> Outcome:
+    logging.getLogger("gaspyomo").setLevel(logging.ERROR)
+    network, used = _networks(paths)[case], set[Change]()
+    with ExitStack() as stack:
+        for patch in [change.patch()] if change else [each.patch(used) for each in CHANGES.values()]:
+            stack.enter_context(patch)
+        started = time.process_time()
+        return Outcome(gp.solve(network, diagnose=False).objective, time.process_time() - started, used)
+
+
+def _row(name: str, pairs: list[tuple[Outcome, Outcome]]) -> list[object]:
+    """A point that is lost counts as infinitely dearer."""
+    costs = [(usual.cost, changed.cost) for usual, changed in pairs if usual.cost is not None]
+    rises = [float("inf") if new is None else (new - old) / max(old, 1.0) for old, new in costs]
+    worst = max(rises, default=0.0)
+    shown = "" if worst <= SAME else f"{100 * worst:.2f} %" if worst <= 1 else "over 100 %"
+    share = sum(changed.seconds for _, changed in pairs) / sum(usual.seconds for usual, _ in pairs)
+    return [name, len(pairs), sum(r > SAME for r in rises), shown, sum(r < -SAME for r in rises), f"{share:.0%}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
+    parser.add_argument("cases", nargs="*", type=Path, help="case files, or folders of them; by default generated ones")
+    paths, rows = tuple(parser.parse_args().cases), []
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with ProcessPoolExecutor() as pool:
+        usual = {case: pool.submit(_solve, paths, case, None) for case in _networks(paths)}
+        for name, change in CHANGES.items():
+            cases = [case for case, outcome in usual.items() if change in outcome.result().used]
+            changed = {case: pool.submit(_solve, paths, case, change) for case in cases}
+            rows += [_row(name, [(usual[case].result(), changed[case].result()) for case in cases])] if cases else []
+    print(markdown(HEADINGS, rows, 1))
+
+
+if __name__ == "__main__":
+    main()
