@@ -36,7 +36,6 @@ def descend(search: Search, root: Point, enough: float, *, thorough: bool = Fals
         idle = 0 if search.best.gains_on(before, GAIN.worthwhile) else idle + 1
         if not idle:
             polish_whole(search)
-            settle(search, search.best)
     return search.best.gains_on(start, gain)
 
 
