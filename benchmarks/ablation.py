@@ -4,7 +4,6 @@ import argparse
 import logging
 import os
 import pkgutil
-import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager, ExitStack
@@ -16,11 +15,12 @@ from unittest import mock
 import gaspyomo as gp
 from benchmarks.cases import read_cases
 from benchmarks.markdown import markdown
+from gaspyomo.nbh.state import Search
 
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
 FIRST_SEED = 7000
 SAME = 1e-4  # relative
-HEADINGS = "change", "networks", "dearer", "worst", "cheaper", "time"
+HEADINGS = "change", "networks", "dearer", "worst", "cheaper", "work"
 
 
 class Change(NamedTuple):
@@ -64,8 +64,7 @@ CHANGES = {
     "No other layouts": Change("milp.proposals.Proposer.improve"),
     "No other modes of a layout": Change("milp.proposals.Proposer._other_modes"),
     "3 steps round a cycle, not 6": Change("settings.MOVES.steps", 3),
-    "1 polish for a cycle, not 3": Change("settings.DESCENT.per_cycle", 1),
-    "1 polish for flips, not 5": Change("settings.DESCENT.per_region", 1),
+    "1 polish for a move, not 3": Change("settings.DESCENT.polishes", 1),
     "No margin for a cycle": Change("settings.DESCENT.cycle_margin", 0.0),
     "No walk after a kick": Change("settings.PERTURBATION.walk", 0),
     "1 kick in a row, not 4": Change("settings.PERTURBATION.in_a_row", 1),
@@ -74,7 +73,7 @@ CHANGES = {
 
 class Outcome(NamedTuple):
     cost: float | None
-    seconds: float
+    work: float  # as the search counts it, which unlike a time is the same in every run
     used: set[Change]
 
 
@@ -96,8 +95,9 @@ def _solve(paths: tuple[Path, ...], case: str, change: Change | None) -> Outcome
     with ExitStack() as stack:
         for patch in [change.patch()] if change else [each.patch(used) for each in CHANGES.values()]:
             stack.enter_context(patch)
-        started = time.process_time()
-        return Outcome(gp.solve(network, diagnose=False).objective, time.process_time() - started, used)
+        made = stack.enter_context(mock.patch.object(Search, "__init__", autospec=True, side_effect=Search.__init__))
+        cost = gp.solve(network, diagnose=False).objective
+    return Outcome(cost, sum(call.args[0].work for call in made.call_args_list), used)
 
 
 def _row(name: str, pairs: list[tuple[Outcome, Outcome]]) -> list[object]:
@@ -106,8 +106,15 @@ def _row(name: str, pairs: list[tuple[Outcome, Outcome]]) -> list[object]:
     rises = [float("inf") if new is None else (new - old) / max(old, 1.0) for old, new in costs]
     worst = max(rises, default=0.0)
     shown = "" if worst <= SAME else f"{100 * worst:.2f} %" if worst <= 1 else "over 100 %"
-    share = sum(changed.seconds for _, changed in pairs) / sum(usual.seconds for usual, _ in pairs)
-    return [name, len(pairs), sum(r > SAME for r in rises), shown, sum(r < -SAME for r in rises), f"{share:.0%}"]
+    share = sum(changed.work for _, changed in pairs) / sum(usual.work for usual, _ in pairs)
+    return [
+        name,
+        len(pairs),
+        sum(r > SAME for r in rises),
+        shown,
+        sum(r < -SAME for r in rises),
+        f"{100 * share:.0f} %",
+    ]
 
 
 def main() -> None:

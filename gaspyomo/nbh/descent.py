@@ -119,7 +119,7 @@ def polish_whole(search: Search) -> None:
 def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle: the paper's step 4."""
     outcome = moves.push(search, search.best, cycle)
-    for proposal in moves.proposals(search, outcome, DESCENT.per_cycle, DESCENT.cycle_margin):
+    for proposal in moves.proposals(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
         search.attempt(proposal, "cycle", outcome.free)
 
 
@@ -127,7 +127,7 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
     """Try other unit counts and modes at the present flows."""
     reduction = search.reduction(search.best)
     outcome = moves.flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
-    for proposal in moves.proposals(search, outcome, DESCENT.per_region, DESCENT.flip_margin):
+    for proposal in moves.proposals(search, outcome, DESCENT.polishes, DESCENT.flip_margin):
         search.attempt(proposal, "flip", outcome.free)
 
 

@@ -64,8 +64,7 @@ class Moves:
 class Descent:
     """Which of the DP's proposals get a polish, the dearest part of a move."""
 
-    per_cycle: int = 3  # neighbouring steps mostly share their unit counts
-    per_region: int = 5  # flips
+    polishes: int = 3  # for one cycle, or one region's flips; the DP's first choice is not always Ipopt's
     branches: int = 4  # of a region; each takes two polishes
     cycle_margin: float = 0.3  # a step round a cycle only guesses at the flows, so it may look much dearer and win
     flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
