@@ -2,14 +2,18 @@
 
 import inspect
 import re
+import shutil
 
 import matplotlib
 import nbformat
+import openpyxl
 import pytest
 from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import gaspyomo as gp
+from gaspyomo.cli import main
+from gaspyomo.io.tables.headings import KEYS, read_heading, sheet_kind
 from tests.cases import LINE_COST, ROOT
 
 
@@ -23,6 +27,7 @@ PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").g
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs/valley.xlsx", tmp_path)
     matplotlib.use("agg")
     names = {}
     for code in blocks(page, "python"):
@@ -44,6 +49,55 @@ def test_the_links_of_a_page_lead_somewhere(page):
 def test_the_case_in_the_format_page_solves(tmp_path):
     (tmp_path / "case.json").write_text(blocks("docs/file-formats.md", "json")[0])
     assert gp.solve(gp.read(tmp_path / "case.json")).objective == pytest.approx(LINE_COST)
+
+
+def table_rows(page, heading):
+    """The cells of the first table below a heading."""
+    text = (ROOT / page).read_text(encoding="utf-8").partition(f"{heading}\n")[2]
+    head, _, *body = re.search(r"(^\|.*\n)+", text, re.MULTILINE)[0].splitlines()
+    return [[cell.strip() for cell in line[1:-1].split("|")] for line in (head, *body)]
+
+
+def quoted(cell):
+    return re.findall("`(.*?)`", cell)
+
+
+def test_the_tutorial_shows_its_workbook_and_what_comes_of_it(tmp_path, monkeypatch, capsys):
+    for sheet in openpyxl.load_workbook(shutil.copy(ROOT / "docs/valley.xlsx", tmp_path)):
+        cells = [["" if value is None else str(value) for value in row] for row in sheet.values]
+        assert table_rows("docs/tutorial.md", f"**{sheet.title}**") == cells
+    monkeypatch.chdir(tmp_path)
+    assert main(blocks("docs/tutorial.md", "sh")[0].split()[1:]) == 0
+    exec(code := blocks("docs/tutorial.md", "python")[0], {})
+    pyplot.close("all")
+    shown = "".join(blocks("docs/tutorial.md", "text")).splitlines() + re.findall("# (.* saved)", code)
+    assert set(shown) <= set(capsys.readouterr().out.splitlines())
+
+
+def test_the_listed_sheets_are_those_that_are_read():
+    listed = {
+        quoted(name)[0]: quoted(others) for name, others, _ in table_rows("docs/spreadsheets.md", "## Sheets")[1:]
+    }
+    assert listed.keys() == KEYS.keys()
+    assert all(sheet_kind(other) == name for name, others in listed.items() for other in others)
+
+
+def test_the_listed_headings_are_read_as_their_keys_and_none_is_missing():
+    listed, sheets = set(), []
+    for names, keys, others, _ in table_rows("docs/spreadsheets.md", "## Headings")[1:]:
+        sheets = quoted(names) or sheets
+        for sheet in sheets:
+            own = {read_heading(sheet, key).key for key in quoted(keys)}
+            assert {read_heading(sheet, other).key for other in quoted(others)} <= own
+            listed |= {(sheet, key) for key in own}
+    assert {(sheet, key) for sheet, keys in KEYS.items() for key in keys} <= listed
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_source_files_that_a_page_names_exist(page):
+    paths = [path.as_posix() for folder in ("gaspyomo", "tests") for path in (ROOT / folder).rglob("*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", (ROOT / page).read_text(encoding="utf-8")):
+        assert any(path.endswith(f"/{name}") for path in paths), name
 
 
 def test_ci_runs_the_readmes_test_command():
