@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
+from gaspyomo import solvers
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import require_writable
 from gaspyomo.base.sheets import require_folder
@@ -14,7 +15,6 @@ from gaspyomo.cli.arguments import (
     solver_option,
 )
 from gaspyomo.cli.summary import summary
-from gaspyomo.solvers.warm_start import nl_paths
 
 
 def run(options: Namespace) -> int:
@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     if options.output is not None:
         require_output(options)
     if options.nl is not None:
-        nl_paths(options.nl)
+        solvers.warm_start.nl_paths(options.nl)
     if options.report is not None:
         if Path(options.report).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{options.report}: the report should be an .html file")

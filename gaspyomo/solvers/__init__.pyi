@@ -1,2 +1,3 @@
-# Loaded at a plug-in's first solve: `import pyomo.environ` must not wait for CasADi, SciPy and Ipopt.
+# Loaded at first use: neither `import pyomo.environ` nor a command's check of its input waits for CasADi and Ipopt.
 from . import interface as interface
+from . import warm_start as warm_start
