@@ -26,8 +26,8 @@ def descend(search: Search, root: Point, enough: float, *, thorough: bool = Fals
 
     A `thorough` descent ends only after two such sweeps in a row, the second with every branch.
     """
-    start, idle = search.best, 0
-    while search.work < enough and idle <= thorough:
+    start, idle, patience = search.best, 0, 2 if thorough else 1
+    while search.work < enough and idle < patience:
         before = search.best
         for step in _sweep(search, root, least_miss=-np.inf if idle else DESCENT.least_miss):
             step()
@@ -93,9 +93,8 @@ def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point 
         if found.beats(search.best):
             search.keep(found, step)
         point = found if found.feasible else point
-        if (
-            proposal := search.dp(point, Trials.of(search.problem, point), GRIDS.settle).point()
-        ).choices == point.choices:
+        proposal = search.dp(point, Trials.of(search.problem, point), GRIDS.settle).point()
+        if proposal.choices == point.choices:
             break
         other = search.nlp(proposal, Freedom(), found.cost if found.feasible else cutoff)
         if not (other.feasible and other.beats(found)):

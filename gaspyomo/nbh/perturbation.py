@@ -126,17 +126,16 @@ def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
 
 def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> Trials:
     """Return trials with one to three long steps each; half of the steps close a link."""
-    rng, trials = search.rng, Trials.of(search.problem, origin, PERTURBATION.jumps + 1)
+    count = PERTURBATION.jumps + 1  # with the origin itself
+    rng, trials = search.rng, Trials.of(search.problem, origin, count)
     for number, cycle in enumerate([first, *(others[i] for i in rng.permutation(len(others))[:2])]):
         steps = np.append(moves.trial_steps(search, origin, cycle), 0.0)
-        steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], PERTURBATION.jumps + 1)
+        steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], count)
         if closable := [i for i, link in enumerate(cycle.links) if search.problem.allowed[link, CLOSED]]:
-            at = rng.choice(closable, PERTURBATION.jumps + 1)
-            closing = (
-                -trials.flow[np.array(cycle.links)[at], np.arange(PERTURBATION.jumps + 1)] * np.array(cycle.signs)[at]
-            )
-            steps = np.where((rng.random(PERTURBATION.jumps + 1) < 0.5) & (closing != 0), closing, steps)
-        steps *= rng.random(PERTURBATION.jumps + 1) < (0.5 if number else 1.0)
+            at = rng.choice(closable, count)
+            closing = -trials.flow[np.array(cycle.links)[at], np.arange(count)] * np.array(cycle.signs)[at]
+            steps = np.where((rng.random(count) < 0.5) & (closing != 0), closing, steps)
+        steps *= rng.random(count) < (0.5 if number else 1.0)
         steps[0] = 0.0
         cycle.push(trials.flow, trials.supply, steps)
     return trials

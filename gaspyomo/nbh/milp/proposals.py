@@ -146,10 +146,8 @@ class Proposer:
             if guess.error <= INSIDE or not (found := self._solve(Posed(self._approximation, reference, guess))):
                 break
             has_stalled = step >= 2 and found.error > 0.8 * guess.error
-            guess, reference = (
-                found,
-                replace(self._raised(reference, found, 2 * HONESTY.rise), reach=reference.reach / 2),
-            )
+            guess = found
+            reference = replace(self._raised(reference, found, 2 * HONESTY.rise), reach=reference.reach / 2)
             if has_stalled:
                 break
         return guess
