@@ -18,4 +18,4 @@ def __dir__() -> list[str]:
 
 
 keep_old_modules()
-import_after("pyomo.environ", "gaspyomo.solvers.plugins")
+import_after("pyomo.contrib.solver.common.factory", "gaspyomo.solvers.plugins")

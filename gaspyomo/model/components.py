@@ -65,5 +65,5 @@ def _scale(model: pyo.Block, component: Any, size: Size) -> None:
     if isinstance(size, Mapping):
         for key, member in component.items():
             model.scaling_factor[member] = 1 / size[key]
-    elif size != 1:
+    else:
         model.scaling_factor.set_value(component, 1 / size, expand=False)

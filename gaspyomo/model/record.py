@@ -23,6 +23,14 @@ class Built:
         self.formulas[component.local_name] = {key: member.expr for key, member in component.items()}
         self._holders[component.local_name] = component
 
+    def is_rewritten(self, row: Any) -> bool:
+        """Say if a member of one of these constraints or of the objective has another formula by now."""
+        name = row.parent_component().local_name
+        if name not in self.formulas or self._holders.get(name) is not row.parent_component():
+            return False
+        parts = self._holders.get("station_cost", {}).values() if name == "cost" else ()
+        return self.formulas[name].get(row.index()) is not row.expr or any(map(self.is_rewritten, parts))
+
     def __getstate__(self) -> dict[str, Any]:
         """A formula that has left the model may refer to deleted components, which cannot be copied."""
         holders = {name: holder for name, holder in self._holders.items() if holder.parent_block() is not None}

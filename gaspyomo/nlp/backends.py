@@ -1,5 +1,6 @@
 """The two builds of Ipopt that pip can install: cyipopt's, and CasADi's where that has no wheel."""
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,16 +9,19 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
+from pyomo.common.tee import capture_output
 
 from gaspyomo.nlp.program import Array
 from gaspyomo.nlp.subproblem import Subproblem
 from gaspyomo.nlp.templates import repeated
-from gaspyomo.nlp.terms import UnsupportedError
+from gaspyomo.nlp.program import UnsupportedError
 
 try:
     import cyipopt
 except ImportError:
     cyipopt = None
+if cyipopt is not None and not logging.getLogger("cyipopt").level:
+    cyipopt.set_logging_level(logging.WARNING)  # at INFO it logs every callback
 
 Options = Mapping[str, str | int | float]
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure")
@@ -29,8 +33,12 @@ _ENDINGS = {
     (4, "Diverging_Iterates"): "unbounded",
     (5, "User_Requested_Stop"): "stopped",
     (-1, "Maximum_Iterations_Exceeded"): "iteration limit",
-    (-4, "Maximum_CpuTime_Exceeded"): "stopped",
-    (-5, "Maximum_WallTime_Exceeded"): "stopped",
+    (-4, "Maximum_CpuTime_Exceeded"): "time limit",
+    (-5, "Maximum_WallTime_Exceeded"): "time limit",
+    (3, "Search_Direction_Becomes_Too_Small"): "tiny step",
+    (-2, "Restoration_Failed"): "restoration failed",
+    (-12, "Invalid_Option"): "bad option",
+    (-13, "Invalid_Number_Detected"): "undefined",
 }
 
 
@@ -85,7 +93,7 @@ def _run_cyipopt(
     )
     try:
         for name, value in options.items():
-            _set_option(problem, name, value)
+            problem.add_option(name, value)
         y, info = problem.solve(sub.start, *(() if guess is None else _by_side(guess)))
     finally:
         problem.close()
@@ -96,14 +104,19 @@ def _by_side(guess: Guess) -> tuple[Array, Array, Array]:
     return guess.rows, guess.bounds.clip(min=0), (-guess.bounds).clip(min=0)
 
 
-def _set_option(problem: Any, name: str, value: str | int | float) -> None:
-    # Ipopt insists on 1.0 for a real option and on 1 for an integer one.
-    for attempt in (value, float(value)) if isinstance(value, int) else (value,):
-        try:
-            problem.add_option(name, attempt)
-        except TypeError:
-            continue
-        return
+def typed(name: str, value: str | int | float) -> str | int | float:
+    """Return a user's option in the type that Ipopt insists on: 1.0 for a real one, and 1 for an integer one."""
+    if cyipopt is None:
+        return value
+    nothing = SimpleNamespace(objective=print, gradient=print)  # never called
+    problem = cyipopt.Problem(1, 0, nothing)
+    with capture_output(capture_fd=True):  # Ipopt prints a page for each attempt that fails
+        for attempt in (value, *([float(value)] if isinstance(value, int) else []), str(value)):
+            try:
+                problem.add_option(name, attempt)
+            except (TypeError, OverflowError):
+                continue
+            return attempt
     raise UnsupportedError(f"Ipopt does not accept the option {name}={value!r}")
 
 
@@ -127,8 +140,8 @@ def symbolic(sub: Subproblem) -> dict[str, Any]:
 
 
 def _run_casadi(sub: Subproblem, options: Options, deadline: float, guess: Guess | None) -> Run:
-    problem = symbolic(sub)
-    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), 1e19)}
+    problem, most = symbolic(sub), float(options.get("max_wall_time", 1e19))
+    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), most)}
     try:
         solver = ca.nlpsol(
             "ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False}

@@ -71,7 +71,7 @@ def branch_and_bound(
 
 
 def _meets(solution: Solution, tolerance: float, cutoff: float) -> bool:
-    return bool(solution.violations.max(initial=0.0) <= tolerance and solution.objective < cutoff)
+    return solution.meets(tolerance) and solution.objective < cutoff
 
 
 class _Rises:

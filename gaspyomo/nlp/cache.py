@@ -2,15 +2,17 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_fixed
 
+from gaspyomo.nlp.compiler.model import compile_model
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import Array, active_objective, compile_model
+from gaspyomo.nlp.program import Array, active_objective
+from gaspyomo.nlp.scaling import scaled
 
 
 class _Shelf(dict[int, "Compiled"]):
@@ -22,7 +24,9 @@ class _Shelf(dict[int, "Compiled"]):
 
 @dataclass(frozen=True)
 class Compiled:
-    nlp: Nlp
+    nlp: Nlp  # scaled for the values that the model had when it was asked for
+    written: Nlp  # with the model's own scaling factors alone
+    first: Sequence[Any]  # the variables that were to have the first columns
     parts: list[Any]  # the components and expressions that it was made from
     settings: list[Any]  # the sense and the scaling factors
     parameters: Array
@@ -36,18 +40,33 @@ class Compiled:
 
 def compiled(model: pyo.Block, variables: Sequence[Any] = ()) -> Compiled:
     """Return the model's compiled form, made anew only if more than bounds, values and fixed flags changed."""
-    shelf = vars(model).get("_compiled")
-    if not isinstance(shelf, _Shelf):
-        shelf = vars(model)["_compiled"] = _Shelf()
+    found = _current(model, variables)
+    return replace(found, nlp=scaled(found.written))
+
+
+def as_written(model: pyo.Block) -> Nlp:
+    """Return the compiled form with the model's own scaling factors alone, and its columns in any order."""
+    latest = list(_shelf(model).values())[-1:]
+    return _current(model, latest[0].first if latest else ()).written
+
+
+def _current(model: pyo.Block, variables: Sequence[Any]) -> Compiled:
     parts, settings = _fingerprint(model, variables)
-    old, notes = shelf.get(len(variables)), dict[str, Any]()
-    if old and old.has_form(parts, settings):
-        if np.array_equal(old.parameters, _numbers(old.nlp)) and not _has_new_values(model, old.nlp):
-            return old
-        notes = old.notes
-    nlp = Nlp(compile_model(model, variables))
-    shelf[len(variables)] = Compiled(nlp, parts, settings, _numbers(nlp), notes)
-    return shelf[len(variables)]
+    found = _shelf(model).pop(len(variables), None)
+    found = found if found and found.has_form(parts, settings) else None
+    if not found or not np.array_equal(found.parameters, _numbers(found.nlp)) or _has_new_values(model, found.nlp):
+        nlp = Nlp(compile_model(model, variables))
+        found = Compiled(nlp, nlp, variables, parts, settings, _numbers(nlp), found.notes if found else {})
+    _shelf(model)[len(variables)] = found
+    for variable, value in found.nlp.program.helpers:
+        variable.set_value(value(), skip_validation=True)
+    return found
+
+
+def _shelf(model: pyo.Block) -> _Shelf:
+    if not isinstance(vars(model).get("_compiled"), _Shelf):
+        vars(model)["_compiled"] = _Shelf()
+    return vars(model)["_compiled"]
 
 
 def forget(model: pyo.Block) -> None:
@@ -71,6 +90,10 @@ def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any],
         if suffix.local_name == "scaling_factor":
             parts += suffix.keys()
             settings += suffix.values()
+    if sets := list(model.component_data_objects(pyo.SOSConstraint, active=True)):  # their rows hold bounds
+        parts += [variable for each in sets for variable in each.get_variables()]
+        settings += [(each.level, [weight for _, weight in each.get_items()]) for each in sets]
+        settings += [(v.bounds, v.fixed and v.value) for v in model.component_data_objects(pyo.Var)]
     return parts, settings
 
 

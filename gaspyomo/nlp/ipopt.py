@@ -52,6 +52,10 @@ class Solution:
     iterations: int
     multipliers: Multipliers
 
+    def meets(self, tolerance: float) -> bool:
+        """Say if no row is off by more than this."""
+        return bool(self.violations.max(initial=0.0) <= tolerance)
+
 
 class Nlp:
     """A program, ready to be evaluated and solved."""
@@ -62,11 +66,10 @@ class Nlp:
 
     def assess(self, x: Array) -> tuple[float, Array]:
         """Return the objective and the scaled violation of each row."""
-        program = self.program
-        with np.errstate(all="ignore"):
-            rows = self._evaluator.first_order(x)[0]
-            if not np.isfinite(rows).all():
-                return math.inf, np.array([math.inf])
+        program, rows = self.program, self.rows(x)
+        rows[program.switches[:, 3]] = 0.0  # a border within a branch that is not taken need not be defined
+        if not np.isfinite(rows).all():
+            return math.inf, np.array([math.inf])
         violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).clip(0.0)
         return float(rows[-1] / abs(program.row_scale[-1])), violation
 
@@ -80,11 +83,17 @@ class Nlp:
         with np.errstate(all="ignore"):
             return presolve(self.program, self._evaluator, lower, upper, start, only)
 
-    def slopes(self, x: Array) -> tuple[Array, Array, Array]:
+    def slopes(self, x: Array, undefined: float = 0.0) -> tuple[Array, Array, Array]:
         """Return the scaled rows' Jacobian as rows, columns and values; entries at one position add up."""
         with np.errstate(all="ignore"):
-            slopes = np.nan_to_num(self._evaluator.first_order(x)[1], posinf=0.0, neginf=0.0)
+            slopes = self._evaluator.first_order(x)[1]
+        slopes[~np.isfinite(slopes)] = undefined
         return self._evaluator.jacobian_rows, self._evaluator.jacobian_columns, slopes
+
+    def rows(self, x: Array) -> Array:
+        """Return the value of each scaled row, and of the objective."""
+        with np.errstate(all="ignore"):
+            return self._evaluator.first_order(x)[0]
 
     def solve(
         self,
@@ -103,7 +112,7 @@ class Nlp:
         """
         program, sub = self.program, self.subproblem(lower, upper, start, only)
         if sub is None:
-            nothing = Multipliers(np.zeros(len(program.constraints)), np.zeros(len(start)))
+            nothing = Multipliers(np.zeros(len(program.row_lower)), np.zeros(len(start)))
             return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, nothing)
         reduced = sub.reduced
         with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself

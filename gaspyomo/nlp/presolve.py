@@ -49,6 +49,7 @@ def presolve(
     low, high = np.append(program.row_lower, -np.inf), np.append(program.row_upper, np.inf)
     rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
     kept, trail = np.ones(len(low), dtype=bool) if only is None else only.copy(), list[Tightening]()
+    kept[:-1] &= np.isfinite(low[:-1]) | np.isfinite(high[:-1])
     if not _fix_narrow(lower, upper, program.size):
         return None
     while True:

@@ -1,20 +1,32 @@
 """A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.core.base.suffix import SuffixFinder
+from pyomo.core.base.block import BlockData
 
-from gaspyomo.nlp.templates import Template, template
-from gaspyomo.nlp.terms import Terms, UnsupportedError
+from gaspyomo.nlp.templates import Template
 
 Array = NDArray[Any]
-_KNOWN = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+NO_BOUND = 1e15  # a bound this far out stands for none, and says nothing of where a variable lies
+_KNOWN = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix}
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_nonlinear",
+    "Arc": "network.expand_arcs",
+    "DerivativeVar": "dae.finite_difference",
+}
+
+
+class UnsupportedError(ValueError):
+    """The model holds something that Ipopt cannot take."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +48,9 @@ class Group:
 class Program:
     """minimise row[-1](x) subject to row_lower ≤ row[:-1](x) ≤ row_upper.
 
-    Rows are multiplied by their `scaling_factor` suffix, and the objective also by its sense.
-    Variables stay in the model's units, and `size` is their typical magnitude. Their bounds are
-    not part of the program, so one program serves many solves.
+    Rows are multiplied by `row_scale`, which for the objective includes its sense. Variables stay in the model's
+    units, and `size` is their typical magnitude. Their bounds are not part of the program, so one program serves many
+    solves. After the rows of the model's `constraints` come any that the compiler added.
     """
 
     variables: list[Any]
@@ -54,50 +66,40 @@ class Program:
     groups: list[Group]
     parameters: list[Any]  # as in `Terms`
     named: list[tuple[Any, Any]]
+    guess_size: Array  # a mask of the columns for which the model gives no scaling factor
+    guess_scale: Array  # likewise, of the rows
+    helpers: list[tuple[Any, Callable[[], float | None]]]  # the compiler's variables, and their values at the model's
+    switches: Array  # for each use of a condition: a group, its term, the slot that holds it, and its border's row
 
     @property
     def sense(self) -> int:
         """1 if the model minimises, or else −1."""
         return 1 if self.row_scale[-1] > 0 else -1
 
+    def times(self, factors: Array) -> "Program":
+        """Return the program with each row multiplied. Only the objective's factor may be negative."""
+        return replace(
+            self,
+            row_scale=self.row_scale * factors,
+            row_lower=self.row_lower * factors[:-1],
+            row_upper=self.row_upper * factors[:-1],
+            offsets=self.offsets * factors,
+            linear_values=self.linear_values * factors[self.linear_rows],
+            groups=[replace(group, weights=group.weights * factors[group.rows]) for group in self.groups],
+        )
 
-def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
-    """Compile the active part of a model. `variables` become the first columns, used or not."""
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    objective = active_objective(model)
-    factors = SuffixFinder("scaling_factor", 1.0, model)
-    row_scale = [_factor(factors, constraint) for constraint in constraints]
-    row_scale.append(1.0 if objective is None else _factor(factors, objective) * int(objective.sense))
-    terms, limits = Terms(variables), []
-    for row, component in enumerate(constraints if objective is None else [*constraints, objective]):
-        try:
-            if component is objective:
-                terms.add(row, component.expr, row_scale[row])
-            else:
-                low, body, high = component.to_bounded_expression()
-                limits.append(
-                    (-np.inf if low is None else terms.number(low), np.inf if high is None else terms.number(high))
-                )
-                terms.add(row, body, row_scale[row])
-        except (ValueError, ArithmeticError, RecursionError) as error:
-            raise UnsupportedError(f"{component.name}: {error}") from None
 
-    # A variable in no row must still end within its bounds.
-    for variable in model.component_data_objects(pyo.Var, active=True):
-        if variable.value is not None:
-            terms.column(variable)
+def borders(program: Program) -> Array:
+    """Return the row of each condition of an `Expr_if`. It has no limits, and is below 0 where the condition holds."""
+    return np.unique(program.switches[:, 3])
 
-    scale = np.array(row_scale)
-    row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T * scale[:-1]
-    offsets = np.zeros(len(scale))
-    offsets[list(terms.offsets)] = list(terms.offsets.values())
-    linear = {key: value for key, value in terms.linear.items() if value}
-    rows, columns = np.array(list(linear), dtype=int).reshape(-1, 2).T
-    values = np.array(list(linear.values()), dtype=float)
-    size = 1 / np.array([_factor(factors, variable) for variable in terms.variables], dtype=float)
-    groups = [_group(template(tape), *zip(*members, strict=True)) for tape, members in terms.nonlinear.items()]
-    arrays = size, scale, row_lower, row_upper, offsets, rows, columns, values
-    return Program(terms.variables, constraints, *arrays, groups, terms.parameters, terms.named)
+
+def require_model(model: Any) -> None:
+    """Refuse what is no constructed Pyomo model."""
+    if not isinstance(model, BlockData):
+        raise UnsupportedError(f"expected a Pyomo model, found {type(model).__name__}")
+    if not model.is_constructed():
+        raise UnsupportedError("the model is abstract; solve the one that its create_instance() returns")
 
 
 def bounds(variables: Sequence[Any]) -> tuple[Array, Array]:
@@ -124,7 +126,7 @@ def values(variables: Sequence[Any]) -> Array:
 
 def starting_point(known: Array, lower: Array, upper: Array) -> Array:
     """Return the known values; for NaN, the middle of the bounds, or else the nearest they allow to 0."""
-    boxed = np.isfinite(lower) & np.isfinite(upper)
+    boxed = (lower > -NO_BOUND) & (upper < NO_BOUND)
     middle = (np.where(boxed, lower, 0.0) + np.where(boxed, upper, 0.0)) / 2
     return np.clip(np.where(np.isnan(known), middle, known), lower, upper)
 
@@ -134,7 +136,8 @@ def integers(variables: Sequence[Any]) -> Array:
     domains = {id(variable.domain): variable for variable in variables if not variable.fixed}
     for variable in domains.values():
         if not variable.is_continuous() and not variable.is_integer():
-            raise UnsupportedError(f"{variable.name}: its domain is neither an interval nor a range of whole numbers")
+            cause = "its domain is neither an interval nor a range of whole numbers; give each value a binary instead"
+            raise UnsupportedError(f"{variable.name}: {cause}")
     whole = {key for key, variable in domains.items() if variable.is_integer()}
     return np.array([id(variable.domain) in whole for variable in variables], dtype=bool)
 
@@ -148,10 +151,13 @@ def whole_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
 
 def active_objective(model: pyo.Block) -> Any:
     """Return the one active objective, or None. Refuses components that are no part of an NLP."""
-    for kind in model.collect_ctypes(active=True) - _KNOWN:
+    for kind in sorted(model.collect_ctypes(active=True) - _KNOWN, key=lambda kind: kind.__name__, reverse=True):
+        way = _TRANSFORMATIONS.get(kind.__name__)
         for component in model.component_objects(kind, active=True):
-            if hasattr(component, "deactivate") and kind.__name__ != "Port" and len(component):
-                raise UnsupportedError(f"{component.name}: a {kind.__name__} must be transformed to constraints first")
+            if (way or hasattr(component, "deactivate")) and kind.__name__ != "Port" and len(component):
+                advice = f": call TransformationFactory({way!r}).apply_to(model)" if way else ""
+                cause = f"a {kind.__name__} must be transformed to constraints first{advice}"
+                raise UnsupportedError(f"{component.name}: {cause}")
     return only_objective(model)
 
 
@@ -159,17 +165,6 @@ def only_objective(model: pyo.Block) -> Any:
     """Return the one active objective, or None."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
-        raise UnsupportedError(f"only one objective may be active, found {', '.join(o.name for o in objectives)}")
+        names = ", ".join(objective.name for objective in objectives)
+        raise UnsupportedError(f"only one objective may be active, found {names}; deactivate them and add their sum")
     return objectives[0] if objectives else None
-
-
-def _factor(factors: SuffixFinder, component: Any) -> float:
-    if (factor := factors.find(component)) is None or not 0 < abs(factor) < math.inf:
-        raise UnsupportedError(f"{component.name}: its scaling_factor should be a number other than 0 (found {factor})")
-    return abs(factor)
-
-
-def _group(shape: Template, rows: Any, weights: Any, columns: Any, constants: Any) -> Group:
-    return Group(
-        shape, np.array(rows), np.array(weights), np.array(columns, dtype=int), np.array(constants, dtype=float)
-    )

@@ -1,40 +1,148 @@
-"""Guess scaling factors for an objective and for variables that came without."""
+"""Scaling factors for the rows, variables and objective that came without, in whatever units they are written.
+
+A variable's size comes from the variables that it shares linear rows with, and from its own value. A row's size is the
+most that it changes when one continuous variable moves by its size. Integers are left out of that, since a big M says
+nothing about how exactly its row has to hold. So a factor on a row, or another unit for a variable, changes nothing.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import Array
+from gaspyomo.nlp.program import NO_BOUND, Array, Program, bounds, values
 
 STEEPEST = 5.0  # the scaled objective's largest slope
+PENALTY = 1e3  # how much steeper it may be in a variable that is at 0, such as a shortfall with a high price
+NOISE = 1e-7  # a value below this may be a solver's 0, and tells nothing of the variable's size
+AT_ZERO = 1e-2  # of its size: what counts as the magnitude of a variable that is at 0
+ROUNDING = 1e-9  # of a row's largest term: the least size at which a tolerance is still above the rounding errors
+STEP = 0.1  # of a variable's size: how far to either side slopes are read, since they may vanish at the point
+LAYERS = 50  # of rows, through which a size is handed on
+DRIFT = 50.0  # a factor that is this far off calls for another solve
+EXACT = 5e-7  # and so does a violation of half the final check's tolerance
 
 
-def rescaled(nlp: Nlp, x: Array, unsized: Array, reach: Array) -> Nlp:
-    """Return the same program, scaled by its slopes at a typical point.
+class Scales(NamedTuple):
+    """Magnitudes in the model's units. The given ones are among them."""
 
-    A variable in the mask `unsized` gets the size at which it weighs as much in its rows as the others
-    do, but no more than its `reach`. Rows keep their factors, since those define the tolerance.
+    size: Array  # columns: what a solver should work in
+    magnitude: Array  # columns: what a tolerance refers to
+    row_scale: Array
+
+
+def needs_guesses(program: Program) -> bool:
+    """Say if the model leaves out any scaling factor."""
+    return bool(program.guess_size.any() or program.guess_scale.any())
+
+
+def scaled(nlp: Nlp, x: Array | None = None) -> Nlp:
+    """Return the program scaled for the neighbourhood of a point, by default the model's. It may hold NaN."""
+    program = nlp.program
+    if not needs_guesses(program):
+        return nlp
+    size, _, row_scale = scales_at(nlp, values(program.variables) if x is None else x)
+    return Nlp(replace(program.times(row_scale / program.row_scale), size=size))
+
+
+def rescaled_if_coarse(nlp: Nlp, x: Array) -> Nlp | None:
+    """Return the program scaled at a solve's answer, if the scales of that solve were too coarse to trust it."""
+    if (finer := scaled(nlp, x)) is nlp:
+        return None
+    old, new = nlp.program, finer.program
+    growth = np.append(new.size / old.size, 1.0).max() * new.row_scale[-1] / old.row_scale[-1]
+    return finer if growth > DRIFT or finer.assess(x)[1].max(initial=0.0) > EXACT else None
+
+
+def scales_at(nlp: Nlp, x: Array) -> Scales:
+    """Return the magnitudes near a point, which has NaN where there is no value."""
+    program = nlp.program
+    (lower, upper), whole = bounds(program.variables), np.array([v.is_integer() for v in program.variables], dtype=bool)
+    x = np.where(lower == upper, lower, x)
+    reach = np.maximum(np.abs(lower), np.abs(upper))
+    reach[(reach == 0) | (reach >= NO_BOUND)] = np.inf
+    guess, known = program.guess_size & ~whole, ~np.isnan(x)
+    own = np.where(known, np.abs(x) * (np.abs(x) > NOISE), np.where(np.isinf(reach), 0.0, reach))
+    given = np.where(guess, 0.0, np.where(program.guess_size, 1.0, program.size))
+
+    def weights(size: Array) -> "_Entries":
+        return _slopes_round(nlp, np.where(known, x, np.clip(size, lower, upper)), size * (lower < upper))
+
+    size = given
+    if guess.any():
+        entries = weights(np.where(guess, np.where(own > 0, own, np.minimum(reach, 1.0)), given))
+        size = _handed_on(program, entries, given, whole, reach, constants=program.row_lower == program.row_upper)
+        size = np.where(guess & (known | (size == 0)), np.maximum(size, own), size)
+        size = _handed_on(program, entries, size, whole, reach, constants=np.zeros(len(program.row_lower), dtype=bool))
+        vague = _handed_on(program, entries, size, whole, reach, constants=np.ones(len(program.row_lower), dtype=bool))
+        size = np.where(size > 0, size, np.minimum(np.maximum(np.where(known, 0.0, vague), 1.0), reach))
+    magnitude = np.where(guess & known, np.maximum(np.abs(x), AT_ZERO * size), size)
+
+    rows, columns, slopes = weights(size)
+    moves = (~whole & ((lower < upper) | ~guess))[columns]
+    count, terms = len(program.offsets), slopes * magnitude[columns]
+    row_size = np.maximum(_largest(rows, terms * moves, count), ROUNDING * _largest(rows, terms, count))
+    held = _largest(rows, terms * moves, count) == 0
+    row_size[held] = _smallest(rows[terms > 0], terms[terms > 0], count)[held]
+    row_size = np.where(np.isinf(row_size), _constants(program), row_size)
+
+    steep = slopes * size[columns] * (rows == count - 1) * (lower < upper)[columns]
+    felt = steep * np.where(guess, own * known / size, 1.0)[columns]
+    steepest = steep.max(initial=0.0)
+    row_size[-1] = max(felt.max(initial=0.0) or steepest, steepest / PENALTY) / STEEPEST
+    factor = np.divide(1.0, row_size, out=np.ones(count), where=program.guess_scale & (row_size > 1e-200))
+    return Scales(size, magnitude, program.row_scale * factor)
+
+
+class _Entries(NamedTuple):
+    rows: Array
+    columns: Array
+    slopes: Array  # not negative
+
+
+def _slopes_round(nlp: Nlp, x: Array, size: Array) -> _Entries:
+    """Return the median of each slope's size at the point and to either side: that passes over a zero and a pole."""
+    step = STEP * size * (1 - 0.5 * (np.arange(len(x)) * 0.618 % 1))  # uneven, so that differences move too
+    found = [nlp.slopes(x + side * step, undefined=np.nan) for side in (-1, 0, 1)]
+    keys, position = np.unique(found[0][0] * len(x) + found[0][1], return_inverse=True)
+    low, middle, _ = np.sort([np.abs(np.bincount(position, each[2], len(keys))) for each in found], axis=0)
+    return _Entries(*np.divmod(keys, max(len(x), 1)), np.nan_to_num(np.where(np.isnan(middle), low, middle)))
+
+
+def _handed_on(program: Program, entries: _Entries, size: Array, whole: Array, reach: Array, constants: Array) -> Array:
+    """Give each variable of size 0 the size at which it weighs as much as the rest of a row that is linear in it.
+
+    An equation that defines it goes first. `constants` is a mask of the rows whose constant counts among that rest.
     """
-    program, last = nlp.program, len(nlp.program.constraints)
-    rows, columns, slopes = nlp.slopes(x)
-    size, slopes = program.size.copy(), np.abs(slopes)
-    others = np.zeros(last + 1)
-    np.maximum.at(others, rows, slopes * size[columns] * ~unsized[columns])
-    telling = np.flatnonzero(unsized[columns] & (rows < last) & (slopes > 0) & (others[rows] > 0))
-    counts = np.bincount(columns[telling], minlength=len(size))
-    logarithms = np.bincount(columns[telling], np.log(others[rows[telling]] / slopes[telling]), len(size))
-    size[counts > 0] = np.minimum(np.exp(logarithms / counts.clip(1)), np.where(reach > 0, reach, np.inf))[counts > 0]
+    size, count = size.copy(), len(program.offsets)
+    is_equation = np.append(program.row_lower == program.row_upper, False)
+    counted = is_equation[entries.rows] | ~whole[entries.columns]
+    linear = program.linear_rows < count - 1
+    rows, columns = program.linear_rows[linear], program.linear_columns[linear]
+    slopes, floor = np.abs(program.linear_values[linear]), _constants(program) * np.append(constants, False)
+    for _ in range(LAYERS):
+        rest = np.maximum(_largest(entries.rows, entries.slopes * size[entries.columns] * counted, count), floor)
+        telling = (size[columns] == 0) & (rest[rows] > 0)
+        defining = telling & (is_equation & (np.bincount(entries.rows, size[entries.columns] == 0, count) == 1))[rows]
+        if not (telling := defining if defining.any() else telling).any():
+            break
+        found = _smallest(columns[telling], (rest[rows] / slopes)[telling], len(size))
+        size = np.where(np.isinf(found), size, np.minimum(found, reach))
+    return size
 
-    factor = np.ones(last + 1)
-    factor[-1] = STEEPEST / ((slopes * size[columns])[rows == last].max(initial=0.0) or STEEPEST)
-    return Nlp(
-        replace(
-            program,
-            size=size,
-            row_scale=program.row_scale * factor,
-            offsets=program.offsets * factor,
-            linear_values=program.linear_values * factor[program.linear_rows],
-            groups=[replace(group, weights=group.weights * factor[group.rows]) for group in program.groups],
-        )
-    )
+
+def _constants(program: Program) -> Array:
+    """Return the size of what each row is compared with; 0 for the objective."""
+    sides = np.abs(np.array([program.row_lower, program.row_upper]) - program.offsets[:-1])
+    return np.append(np.where(np.isinf(sides), 0.0, sides).max(axis=0, initial=0.0), 0.0)
+
+
+def _largest(places: Array, amounts: Array, count: int) -> Array:
+    np.maximum.at(found := np.zeros(count), places, amounts)
+    return found
+
+
+def _smallest(places: Array, amounts: Array, count: int) -> Array:
+    np.minimum.at(found := np.full(count, np.inf), places, amounts)
+    return found

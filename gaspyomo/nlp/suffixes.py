@@ -33,13 +33,13 @@ class Slopes(NamedTuple):
         """Return the content of a suffix. Fixed and integer variables have no multiplier."""
         program, (duals, costs) = self
         if suffix == "dual":
-            return ComponentMap(zip(program.constraints, (program.sense * duals).tolist(), strict=True))
+            return ComponentMap(zip(program.constraints, (program.sense * duals).tolist(), strict=False))
         low, high = "_zL_" in suffix, "_zU_" in suffix
         costs = program.sense * costs.clip(0 if low else -np.inf, 0 if high else np.inf) + 0.0
         return ComponentMap(
             (variable, cost)
             for variable, cost in zip(program.variables, costs.tolist(), strict=True)
-            if not (variable.fixed or variable.is_integer())
+            if not (variable.fixed or variable.is_integer() or variable.parent_block() is None)
             and (variable.has_lb() if low else variable.has_ub() if high else True)
         )
 
@@ -72,10 +72,11 @@ def read(model: pyo.Block, program: Program) -> Multipliers | None:
                 given[component] = given.get(component, 0.0) + (value or 0.0)
     if not given:
         return None
-    parts = (
+    parts = [
         np.array([given.get(c, 0.0) for c in components], dtype=float)
         for components in (program.constraints, program.variables)
-    )
+    ]
+    parts[0] = np.pad(parts[0], (0, len(program.row_lower) - len(program.constraints)))
     return Multipliers(*(program.sense * np.nan_to_num(part) for part in parts))
 
 

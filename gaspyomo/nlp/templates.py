@@ -37,6 +37,7 @@ _PIECEWISE: dict[str, Callable[..., Any]] = {
     "max": lambda *terms: reduce(ca.fmax, terms),
     "min": lambda *terms: reduce(ca.fmin, terms),
     "if": lambda test, then, otherwise: ca.if_else(test, then, otherwise),
+    "held": lambda test, side: ca.if_else(side == 0, test, side < 0),
     "and": ca.logic_and,
     "<": operator.lt,
     "<=": operator.le,

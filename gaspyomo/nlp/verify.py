@@ -1,13 +1,23 @@
-"""Check the values on a Pyomo model with Pyomo's own evaluation, apart from the compiled form."""
+"""Check the values on a Pyomo model with Pyomo's own evaluation. Only the tolerances come from the compiled form."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.suffix import SuffixFinder
+from pyomo.core.expr import identify_variables
+
+from gaspyomo.nlp.cache import as_written
+from gaspyomo.nlp.compiler.evaluation import value_of
+from gaspyomo.nlp.compiler.factors import Factors
+from gaspyomo.nlp.compiler.sets import fullest_window, members
+from gaspyomo.nlp.program import UnsupportedError, values
+from gaspyomo.nlp.scaling import scales_at
 
 TOLERANCE = 1e-6
-"""The largest violation of a verified point, after multiplying by the `scaling_factor` suffix."""
+"""The largest violation of a verified point, after scaling."""
 
 
 class Violation(NamedTuple):
@@ -19,20 +29,41 @@ class Violation(NamedTuple):
         return f"{self.name}: {self.detail}"
 
 
+class Yardstick:
+    """The factor of each variable and row: the model's own, or else one that is guessed at the model's point."""
+
+    def __init__(self, model: pyo.Block) -> None:
+        self._model, self._given = model, Factors(model)
+
+    def factor(self, component: Any) -> float:
+        """Return what brings a variable or a constraint to about 1."""
+        given = self._given.of_variable(component) if component.ctype is pyo.Var else self._given.of_row(component)
+        return given or self._guessed.get(id(component), 1.0)
+
+    @cached_property
+    def _guessed(self) -> dict[int, float]:
+        try:
+            nlp = as_written(self._model)
+            _, magnitude, row_scale = scales_at(nlp, values(nlp.program.variables))
+        except UnsupportedError:  # another solver's point, on a model that ours cannot take
+            return {}
+        factors = np.append(1 / magnitude, row_scale).tolist()
+        return dict(zip(map(id, nlp.program.variables + nlp.program.constraints), factors, strict=False))
+
+
 def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation]:
-    """Return every bound, integrality and active constraint that is violated, the worst first."""
-    factors = SuffixFinder("scaling_factor", 1.0, model)
-    found = []
+    """Return every bound, integrality, active constraint and special ordered set that is violated, the worst first."""
+    yardstick, found = Yardstick(model), []
 
     def within(component: Any, low: float | None, value: float, high: float | None) -> None:
         low, high = -math.inf if low is None else low, math.inf if high is None else high
         if not low <= value <= high:
-            amount = max(low - value, value - high) * abs(factors.find(component))
+            amount = max(low - value, value - high) * yardstick.factor(component)
             if not amount <= tolerance:
                 detail = f"{value:.9g} is " + (f"not {low:.9g}" if low == high else f"outside [{low:.9g}, {high:.9g}]")
                 found.append(Violation(component.name, math.inf if math.isnan(amount) else amount, detail))
 
-    for variable in model.component_data_objects(pyo.Var, active=True):
+    for variable in _variables(model):
         if (value := variable.value) is not None:
             low, high = variable.bounds
             within(variable, low, value, high)
@@ -40,10 +71,28 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
                 found.append(Violation(variable.name, miss, f"{value:.9g} is not a whole number"))
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        try:
-            value = float(pyo.value(body, exception=False))
-        except (ArithmeticError, TypeError, ValueError):  # no value, or a complex one
+        if (value := value_of(body)) is None:
             found.append(Violation(constraint.name, math.inf, "it cannot be evaluated at this point"))
         else:
             within(constraint, low, value, high)
+    for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
+        found += [fault for fault in _outside_window(constraint, yardstick) if not fault.amount <= tolerance]
     return sorted(found, key=lambda violation: -violation.amount)
+
+
+def _variables(model: pyo.Block) -> Iterator[Any]:
+    """Rows may also use the variables of a deactivated block, as after a transformation of disjunctions."""
+    own = {id(variable): variable for variable in model.component_data_objects(pyo.Var, active=True)}
+    yield from own.values()
+    if model.parent_block() is not None or any(not block.active for block in model.block_data_objects(active=None)):
+        rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+        yield from {id(v): v for row in rows for v in identify_variables(row.expr) if id(v) not in own}.values()
+
+
+def _outside_window(constraint: Any, yardstick: Yardstick) -> Iterator[Violation]:
+    variables, level = members(constraint), constraint.level
+    first = fullest_window(values(variables), level) if len(variables) > level else 0
+    for variable in variables[:first] + variables[first + level :]:
+        if variable.value:
+            detail = f"{variable.name} is {variable.value:.9g}, and only {level} neighbours may differ from 0"
+            yield Violation(constraint.name, abs(variable.value) * yardstick.factor(variable), detail)

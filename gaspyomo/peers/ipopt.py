@@ -1,6 +1,5 @@
 """Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded."""
 
-import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,79 +8,62 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
 from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.backends import Progress
+from gaspyomo.nlp.branching import branch_and_bound
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.ipopt import Multipliers, Nlp, near_start
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
+from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, scaled
 from gaspyomo.nlp.suffixes import Slopes
-from gaspyomo.view.answer import Answer, Ending, Settings
-
-logger = logging.getLogger(__name__)
+from gaspyomo.peers.ipopt_runs import FEASIBLE, Runs
+from gaspyomo.view.answer import Answer, Settings
 
 NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
 SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
+PASSES = 8  # each scaled at the last one's answer
+BRANCHES = 200  # solves, for special ordered sets and for a few integers that rounding fails on
+FEW = 50  # integers
+WILD = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
 
 
 def solve_local(model: pyo.Block, settings: Settings) -> Answer:
     """Hold the integers that have a whole value. Relax the others, round them and solve again.
 
-    Multipliers that the model exports are used too. If that fails, Ipopt starts again without them.
+    Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
+    the scaled model, it gets the model as written, and 0 for variables without a value.
     """
-    nlp = compiled(model).nlp
-    now = values(nlp.program.variables)
-    held, spent = _has_whole_value(now), 0
-    if settings.options.get("warm_start_init_point") != "no" and (warm := suffixes.read(model, nlp.program)):
-        answer = solve_from(nlp, now, held, replace(settings, options={**WARM, **settings.options}), warm, log=True)
-        if answer.ending != "gave up" or "max_iter" in settings.options:
-            return answer
-        spent = answer.iterations or 0
-    answer = solve_from(nlp, now, held, settings, log=True)
-    return replace(answer, iterations=spent + (answer.iterations or 0))
+    found, runs = compiled(model), Runs(settings, log=True)
+    program = found.nlp.program
+    now, (lower, upper, _) = values(program.variables), whole_bounds(program.variables)
+    held = _has_whole_value(now) & ~_are_helpers(found.nlp)
+    at_zero = np.where(np.isnan(now), np.clip(0.0, lower, upper), now)
+    middle, low = (np.abs(found.written.rows(x)).max() for x in (starting_point(now, lower, upper), at_zero))
+    is_wild = np.isfinite(low) and not middle <= WILD * (1 + low)
+    tries: list[tuple[Nlp, Array, Multipliers | None]] = [
+        (scaled(found.nlp, at_zero), at_zero, None) if is_wild else (found.nlp, now, None)
+    ]
+    if settings.options.get("warm_start_init_point") != "no" and (warm := suffixes.read(model, program)):
+        tries.insert(0, (found.nlp, now, warm))
+    tries += [(found.written, at_zero, None)] if needs_guesses(program) else []
+    answers = []
+    for nlp, start, warm in tries:
+        answers.append(_solve(runs.starting(WARM if warm else {}), nlp, start, held, warm, branch=True))
+        if answers[-1].ending in ("finished", "time limit") or runs.is_spent:
+            return answers[-1]
+    telling = [answer for answer in answers if answer.ending in ("locally infeasible", "unbounded")]
+    return replace((telling or answers)[-1], iterations=runs.iterations)
 
 
 def solve_rounding(model: pyo.Block, settings: Settings) -> Answer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return solve_from(nlp, now, _has_whole_value(now) & (settings.start is not None), settings, log=True)
+    return _solve(Runs(settings, log=True), nlp, now, _has_whole_value(now) & (settings.start is not None))
 
 
-def _has_whole_value(x: Array) -> Array:
-    return np.abs(x - np.rint(x)) < 1e-6
-
-
-def solve_from(
-    nlp: Nlp, start: Array, held: Array, settings: Settings, warm: Multipliers | None = None, *, log: bool = False
-) -> Answer:
+def solve_from(nlp: Nlp, start: Array, held: Array, settings: Settings) -> Answer:
     """Solve with the integers in `held` at their start, which is NaN where there is none."""
-    variables, iterations = nlp.program.variables, 0
-    lower, upper, whole = whole_bounds(variables)
-    x = starting_point(start, lower, upper)
-
-    def go_on(step: Progress) -> bool:
-        if log:
-            objective = step.objective / nlp.program.row_scale[-1]
-            logger.info(
-                "iteration %3d: objective %.8g, infeasibility %.1e", step.iteration, objective, step.infeasibility
-            )
-            progress.say(f"iteration {step.iteration}")
-        return True
-
-    if (lower > upper)[whole].any():
-        return Answer("gave up")
-    for chosen in (whole & held, whole) if (whole & ~held & (lower < upper)).any() else (whole,):
-        lower[chosen] = upper[chosen] = np.clip(np.rint(x), lower, upper)[chosen]
-        solution = nlp.solve(lower, upper, x, settings.options, settings.deadline, go_on, warm)
-        x, iterations, warm = solution.x, iterations + solution.iterations, warm and solution.multipliers
-    late = time.perf_counter() >= settings.deadline
-    ending: Ending = "finished" if solution.ending == "converged" else "time limit" if late else "gave up"
-    if solution.ending in ("contradictory", "unbounded"):
-        return Answer(ending, iterations=iterations)
-    return Answer(
-        ending, variables, x.tolist(), slopes=Slopes(nlp.program, solution.multipliers), iterations=iterations
-    )
+    return _solve(Runs(settings), nlp, start, held)
 
 
 def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> Slopes | None:
@@ -95,9 +77,57 @@ def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> Slopes | None:
     if violations.max(initial=0.0) > 1e-5:
         return None
     for options in (NEAR, {}):
-        answer = solve_from(nlp, now, np.ones(len(now), dtype=bool), Settings(time.perf_counter(), options=options))
+        answer = _solve(Runs(Settings(time.perf_counter())).starting(options), nlp, now, np.ones(len(now), dtype=bool))
         if answer.ending == "finished":
             gain = abs(nlp.assess(np.array(answer.values))[0] - objective)
             if gain <= SAME * max(abs(objective), 1 / abs(nlp.program.row_scale[-1])):
                 return answer.slopes
     return None
+
+
+def _has_whole_value(x: Array) -> Array:
+    return np.abs(x - np.rint(x)) < 1e-6
+
+
+def _are_helpers(nlp: Nlp) -> Array:
+    return np.array([variable.parent_block() is None for variable in nlp.program.variables], dtype=bool)
+
+
+def _solve(
+    runs: Runs, nlp: Nlp, start: Array, held: Array, warm: Multipliers | None = None, *, branch: bool = False
+) -> Answer:
+    variables = nlp.program.variables
+    lower, upper, whole = whole_bounds(variables)
+    if (lower > upper)[whole].any():
+        return Answer("locally infeasible", remark="an integer variable has no whole value within its bounds")
+    x = starting_point(start, lower, upper)
+    lower[whole & held] = upper[whole & held] = np.clip(np.rint(x), lower, upper)[whole & held]
+    free = whole & (lower < upper)
+    solution = relaxed = runs.solve(nlp, lower, upper, x, warm)
+    if free.any():
+        box = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
+        solution = runs.solve(nlp, *box, relaxed.x, warm and relaxed.multipliers)
+        is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
+        if branch and is_open and relaxed.meets(FEASIBLE):
+            solve, deadline = lambda *box: runs.solve(nlp, *box[:3]), runs.deadline
+            solution = branch_and_bound(solve, lower, upper, relaxed.x, whole, np.inf, BRANCHES, deadline)
+        lower, upper = (np.where(whole, np.rint(solution.x), side) for side in (lower, upper))
+    solution = _refined(runs, nlp, lower, upper, solution)
+    ending, remark = runs.ending(solution)
+    if solution.ending in ("contradictory", "unbounded"):
+        return Answer(ending, iterations=runs.iterations, remark=remark)
+    slopes = Slopes(nlp.program, solution.multipliers)
+    return Answer(ending, variables, solution.x.tolist(), slopes=slopes, iterations=runs.iterations, remark=remark)
+
+
+def _refined(runs: Runs, nlp: Nlp, lower: Array, upper: Array, solution: Solution) -> Solution:
+    """Solve again while the answer shows that the scales, which were guessed at the start, were too coarse."""
+    for _ in range(PASSES):
+        if solution.ending != "converged" or (finer := rescaled_if_coarse(nlp, solution.x)) is None:
+            break
+        nlp, found = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
+        is_good = bool(nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE)
+        if is_good and not (found.ending == "converged" and found.objective < solution.objective):
+            break
+        solution = found
+    return solution

@@ -1,5 +1,6 @@
 """A plug-in's solve: from Pyomo's configuration to ours, and from an answer to Pyomo's results."""
 
+import contextlib
 import datetime
 import logging
 import time
@@ -8,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
@@ -21,31 +23,42 @@ from gaspyomo.peers.ipopt import solve_local
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_dp, solve_nbh, solve_paper
 from gaspyomo.solvers.run import run
-from gaspyomo.view.answer import Answer, Method, Settings, wanted_gap
+from gaspyomo.view.answer import Answer, Ending, Method, Settings, wanted_gap
 from gaspyomo.view.start import COLD
 
 logger = logging.getLogger("gaspyomo")
 
-_TERMINATIONS = {
-    "finished": TerminationCondition.convergenceCriteriaSatisfied,
-    "proven optimal": TerminationCondition.convergenceCriteriaSatisfied,
-    "time limit": TerminationCondition.maxTimeLimit,
-    "interrupted": TerminationCondition.interrupted,
-    "proven infeasible": TerminationCondition.provenInfeasible,
+_TERMINATIONS: dict[Ending, tuple[TerminationCondition, str]] = {
+    "finished": (TerminationCondition.convergenceCriteriaSatisfied, "a verified local optimum"),
+    "proven optimal": (TerminationCondition.convergenceCriteriaSatisfied, "a verified point, proven best"),
+    "time limit": (TerminationCondition.maxTimeLimit, "it reached the time limit"),
+    "interrupted": (TerminationCondition.interrupted, "it was interrupted"),
+    "proven infeasible": (TerminationCondition.provenInfeasible, "there is no feasible point"),
+    "gave up": (TerminationCondition.unknown, "it found no feasible point, which does not prove that there is none"),
+    "locally infeasible": (TerminationCondition.locallyInfeasible, "it found no feasible point"),
+    "unbounded": (TerminationCondition.unbounded, "it found no optimum"),
+    "iteration limit": (TerminationCondition.iterationLimit, "it found no optimum"),
+    "failed": (TerminationCondition.error, "it failed"),
 }
+_WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 
 
-class _Loader(SolutionLoader):
+class Loader(SolutionLoader):
+    """A solve's values and multipliers, until they are put on the model."""
+
     def __init__(self, model: Any, answer: Answer) -> None:
-        self._pyomo_model, self._answer = model, answer
+        self._model, self._has_point = model, answer.values is not None
+        pairs = zip(answer.variables, answer.values or (), strict=False)
+        self._values = ComponentMap(pair for pair in pairs if pair[0].parent_block() is not None)
+        self.slopes = answer.slopes if self._has_point else None
 
     def get_number_of_solutions(self) -> int:
-        return int(self._answer.values is not None)
+        return int(self._has_point)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
-        if self._answer.values is None:
+        if not self._has_point:
             raise NoSolutionError("the solver found no feasible point")
-        found = ComponentMap(zip(self._answer.variables, self._answer.values, strict=True))
+        found = self._values
         return ComponentMap((v, found[v]) for v in vars_to_load or found if v in found and not v.fixed)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
@@ -57,14 +70,16 @@ class _Loader(SolutionLoader):
         return ComponentMap((variable, costs[variable]) for variable in vars_to_load or costs if variable in costs)
 
     def load_import_suffixes(self) -> None:
-        if self._answer.values is not None:
-            self._collect_and_clear_import_suffixes()
-            fill(self._pyomo_model, self._answer.slopes)
+        if self._has_point:
+            for suffix in self._model.component_objects(pyo.Suffix, active=True):
+                if suffix.import_enabled() and suffix.local_name != "scaling_factor":
+                    suffix.clear()
+            fill(self._model, self.slopes)
 
     def _suffix(self, name: str, error: type[Exception]) -> Mapping[Any, float]:
-        if self._answer.values is None or self._answer.slopes is None:
+        if self.slopes is None:
             raise error("the solve did not end at a local optimum, so it has no multipliers")
-        return self._answer.slopes.values(name)
+        return self.slopes.values(name)
 
 
 def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
@@ -72,29 +87,42 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     results = Results()
     results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
     options = dict(config.solver_options.value())
-    time_limit, seed, start = (options.pop(name, config[name]) for name in ("time_limit", "seed", "start"))
+    start = options.pop("start", config.start)
+    options = options if kind == "gas_ipopt" else {name: _from_text(value) for name, value in options.items()}
+    time_limit, seed = (_from_text(options.pop(name, config[name])) for name in ("time_limit", "seed"))
     method, settings = PREPARATIONS[kind](Settings(started, time_limit, seed, options, start), config)
     with watching(solver.name, config.tee):
         answer = run(method, model, settings)
 
-    found = answer.values is not None
-    results.termination_condition = _TERMINATIONS.get(answer.ending, TerminationCondition.unknown)
+    found, (results.termination_condition, words) = answer.values is not None, _TERMINATIONS[answer.ending]
+    reason = printable(str(answer.proof)) if answer.proof else answer.doubt or answer.remark
+    results.extra_info.message = message = f"{solver.name}: {words}" + (f": {reason}" if reason else "")
     results.solution_status = SolutionStatus.feasible if found else SolutionStatus.noSolution
     if found and answer.ending in ("finished", "proven optimal"):
         results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
     elif config.raise_exception_on_nonoptimal_result:
-        raise NoOptimalSolutionError(f"{solver.name} ended without a local optimum: {answer.ending}")
-    results.incumbent_objective, results.solution_loader = answer.objective, _Loader(model, answer)
+        raise NoOptimalSolutionError(f"{message} ({answer.ending})")
+    results.incumbent_objective, results.solution_loader = answer.objective, Loader(model, answer)
     results.objective_bound = answer.bound
     results.extra_info.iteration_count = answer.iterations
     results.solver_name, results.solver_version, results.solver_config = solver.name, solver.version(), config
     if not found:
-        cause = f", and there is none: {printable(str(answer.proof))}" if answer.proof else ""
+        cause = f", and there is none: {reason}" if answer.proof else f" ({reason})" if reason else ""
         logger.warning("%s found no feasible point%s; the model keeps its earlier values", solver.name, cause)
     elif config.load_solutions:
         results.solution_loader.load_solution()
     results.timing_info.wall_time = time.perf_counter() - started
     return results
+
+
+def _from_text(value: Any) -> Any:
+    """To an executable all options are text, so programs written for one pass numbers that way too."""
+    if isinstance(value, str):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(value)
+        return _WORDS.get(value.lower(), value)
+    return value
 
 
 def _nbh(settings: Settings, config: Any) -> tuple[Method, Settings]:

@@ -11,6 +11,8 @@ from pyomo.contrib.solver.common.results import Results
 from gaspyomo import solvers
 from gaspyomo._version import __version__
 
+_OF_EXECUTABLES = "solver_io", "executable", "validate"  # keywords that mean nothing without one
+
 
 class _Plugin(SolverBase):
     CONFIG = SolverConfig()
@@ -28,20 +30,36 @@ class _Plugin(SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Results:
         return solvers.interface.solve(self.kind, self, model, self.config(value=keywords, preserve_implicit=True))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Streams and timers stay behind; a log then goes to the other process's own output."""
+        settings = self.config.value() | {"name": self.name, "tee": bool(self.config.tee), "timer": None}
+        return _rebuilt, (type(self), {name: value for name, value in settings.items() if value is not None})
+
+
+def _rebuilt(kind: type[_Plugin], settings: dict[str, Any]) -> _Plugin:
+    return kind(**settings)
+
 
 class _Classic(LegacySolverWrapper):
-    """The interface of pyomo.environ.SolverFactory."""
+    """The interface of pyomo.environ.SolverFactory, as its `ipopt` has it."""
 
-    def solve(self, model: Any, *arguments: Any, warmstart: bool = True, start: Any = None, **keywords: Any) -> Any:
-        # The wrapper would keep one call's options for all later calls.
-        options, time_limit = dict(self.options.value()), self.config.time_limit
-        try:
-            self.config.warmstart, self.config.start = warmstart, start
-            return super().solve(model, *arguments, **keywords)
-        finally:
-            self.options.reset()
-            self.options.update(options)
-            self.config.time_limit, self.config.start = time_limit, None
+    def __init__(self, **keywords: Any) -> None:
+        keywords = {name: value for name, value in keywords.items() if name not in _OF_EXECUTABLES}
+        if "timelimit" in keywords:
+            keywords["time_limit"] = keywords.pop("timelimit")
+        super().__init__(**{"raise_exception_on_nonoptimal_result": False} | keywords)
+
+    def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
+        return solvers.classic.solve(self, model, *arguments, **keywords)
+
+    def set_options(self, options: Any) -> None:
+        if isinstance(options, str):
+            self.options.update({**self.options.value(), **solvers.classic.options_in(options)})
+        else:
+            super().set_options(options)
+
+    def has_capability(self, cap: str) -> bool:
+        return cap in ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
 
     def warm_start_capable(self) -> bool:
         return True
@@ -74,5 +92,22 @@ class GasIpopt(_Plugin):
     kind = "gas_ipopt"
 
 
-for _plugin in (Nbh, NbhPaper, GasDp, GasIpopt):
-    SolverFactory.register(_plugin.kind, doc=_plugin.__doc__)(_plugin, type(_plugin.__name__, (_Classic, _plugin), {}))
+class ClassicNbh(_Classic, Nbh):
+    """`Nbh` for pyomo.environ.SolverFactory."""
+
+
+class ClassicNbhPaper(_Classic, NbhPaper):
+    """`NbhPaper` for pyomo.environ.SolverFactory."""
+
+
+class ClassicGasDp(_Classic, GasDp):
+    """`GasDp` for pyomo.environ.SolverFactory."""
+
+
+class ClassicGasIpopt(_Classic, GasIpopt):
+    """`GasIpopt` for pyomo.environ.SolverFactory."""
+
+
+for _classic in (ClassicNbh, ClassicNbhPaper, ClassicGasDp, ClassicGasIpopt):
+    _plugin: Any = _classic.__bases__[1]
+    SolverFactory.register(_plugin.kind, doc=_plugin.__doc__)(_plugin, _classic)

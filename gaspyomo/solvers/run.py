@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.model.record import built
 from gaspyomo.nlp import suffixes
+from gaspyomo.nlp.program import require_model
 from gaspyomo.peers.ipopt import slopes_here
 from gaspyomo.view.answer import Answer, Method, Settings, load, refusing, trying, verified
 from gaspyomo.view.conflicts import conflicts
@@ -22,9 +23,13 @@ MOST_CONFLICTS = 5
 
 def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     """Run a solver and verify its answer. The model is unchanged."""
+    with refusing():
+        require_model(model)
     progress.set_unit(cost_unit(model))
     answer = verified(model, claim(method, model, settings))
     logger.info("%s, with %s", answer.ending, "no point" if answer.values is None else "a verified point")
+    if answer.values is not None and answer.doubt:
+        logger.warning("%s", answer.doubt)
     if answer.values is None:
         for conflict in islice(conflicts(model), MOST_CONFLICTS):
             logger.warning("%s", conflict)

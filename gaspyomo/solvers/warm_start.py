@@ -8,8 +8,8 @@ from pyomo.common.errors import InfeasibleConstraintException
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import PathLike, require_writable, write_text
 from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.nl import nl_text
-from gaspyomo.nlp.program import active_objective
+from gaspyomo.nlp.compiler.nl import nl_text
+from gaspyomo.nlp.program import active_objective, require_model
 from gaspyomo.nlp.suffixes import DIRECTIONS
 from gaspyomo.peers.ipopt import WARM, slopes_here
 from gaspyomo.view.answer import load, refusing, trying
@@ -86,8 +86,7 @@ def nl_paths(path: PathLike) -> tuple[Path, Path, Path]:
 
 
 def _require_model(model: pyo.Block) -> None:
-    if not hasattr(model, "component_data_objects"):
-        raise InputError(f"expected a Pyomo model, found {type(model).__name__}")
+    require_model(model)
     active_objective(model)
     for name in DIRECTIONS:
         if not isinstance(model.component(name), pyo.Suffix | None):

@@ -39,7 +39,7 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
             raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
         edits = Edits(layout, compiled(model, layout.variables).nlp)
     program, (duals, costs) = slopes
-    dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=True))
+    dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=False))
     ids, x = [node.id for node in layout.network.nodes], values(layout.variables)
 
     balance = dict(getattr(layout.block, "balance", {}).items())

@@ -11,15 +11,26 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.suffixes import Slopes
-from gaspyomo.nlp.terms import UnsupportedError
+from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.verify import violations
 from gaspyomo.proof.propagation import Infeasible
 
 logger = logging.getLogger(__name__)
 
-Ending = Literal["finished", "time limit", "interrupted", "proven optimal", "proven infeasible", "gave up"]
-
+Ending = Literal[
+    "finished",
+    "time limit",
+    "interrupted",
+    "proven optimal",
+    "proven infeasible",
+    "gave up",
+    "locally infeasible",  # this and the rest are Ipopt's, and prove nothing
+    "unbounded",
+    "iteration limit",
+    "failed",
+]
 
 GAP = 1e-4  # relative; by default, a point this near to a proven bound counts as optimal
 
@@ -92,6 +103,7 @@ class Answer:
     iterations: int | None = None
     history: Sequence[Mapping[str, Any]] = ()
     remark: str = ""
+    doubt: str = ""  # why a verified point may be dearer than it need be; the user is warned
     proof: Infeasible | None = None
 
 
@@ -104,12 +116,13 @@ def verified(model: pyo.Block, answer: Answer) -> Answer:
         return answer
     pairs = zip(answer.variables, answer.values, strict=True)
     answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
-    with trying(answer.variables, answer.values or ()):
-        if faults := violations(model):
-            logger.info("the solver's point was rejected: %s", faults[0])
-            return replace(answer, values=None, ending=answer.ending if answer.ending == "time limit" else "gave up")
-        objective = next(model.component_data_objects(pyo.Objective, active=True), 0.0)
-        return replace(answer, objective=float(pyo.value(objective)))
+    with trying(answer.variables, answer.values or ()), refusing():
+        cost = value_of(next(model.component_data_objects(pyo.Objective, active=True), 0.0))
+        if (faults := violations(model)) or cost is None or not math.isfinite(cost):
+            logger.info("the solver's point was rejected: %s", faults[0] if faults else "its objective is undefined")
+            claims_point = answer.ending in ("finished", "proven optimal", "proven infeasible", "interrupted")
+            return replace(answer, values=None, ending="gave up" if claims_point else answer.ending)
+        return replace(answer, objective=cost)
 
 
 def incumbent(model: pyo.Block, variables: Sequence[Any]) -> Answer | None:

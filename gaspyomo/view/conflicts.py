@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import pyomo.environ as pyo
-from pyomo.core.base.suffix import SuffixFinder
 
 from gaspyomo.network.balance import parts
 from gaspyomo.nlp.program import bounds
@@ -26,8 +25,6 @@ def conflicts(model: pyo.Block) -> Iterator[str]:
                 yield f"{variable.name} is fixed at {variable.value:.6g}, which is not a whole number"
     for block in gas_blocks(model):
         yield from _imbalances(block)
-        if not SuffixFinder("scaling_factor", None, model).find(next(iter(block.pressure.values()))):
-            yield "the suffix scaling_factor has lost the factors from build_model; add to it instead of replacing it"
 
 
 def _imbalances(block: pyo.Block) -> Iterator[str]:

@@ -33,7 +33,8 @@ class Edits:
         formulas = {name: rows for name, rows in built(layout.block).formulas.items() if name not in COSTS}
         own = {id(formula) for rows in formulas.values() for formula in rows.values()}
         active = [id(row.expr) for row in nlp.program.constraints]
-        added, gone = np.array([formula not in own for formula in active] + [False]), own.difference(active)
+        helping = [True] * (len(nlp.program.row_lower) - len(active))
+        added, gone = np.array([formula not in own for formula in active] + helping + [False]), own.difference(active)
         self._removed = {  # deactivated, deleted or rewritten
             (name, key) for name, rows in formulas.items() for key, formula in rows.items() if id(formula) in gone
         }

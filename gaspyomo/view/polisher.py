@@ -12,7 +12,6 @@ from gaspyomo.nlp.backends import Options, Progress
 from gaspyomo.nlp.branching import branch_and_bound
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import values, whole_bounds
-from gaspyomo.nlp.scaling import rescaled
 from gaspyomo.reduced.idle_loops import idle_pipes
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
 from gaspyomo.reduced.problem import ACTIVE, Array
@@ -61,7 +60,7 @@ class ModelPolisher:
         self._foreign[layout.choices] = False
         held = values(self.variables)
         self._values = np.clip(np.nan_to_num(held), self._lower, self._upper)
-        self._nlp = nlp if objective.is_plain and len(held) == len(layout.variables) else self._rescaled(nlp)
+        self._nlp = nlp
         self.start = layout.to_point(self._values)
         if not np.isnan(held[: len(layout.variables)]).any():
             cost, violations = nlp.assess(self._values)
@@ -158,13 +157,6 @@ class ModelPolisher:
 
         self.solves += 1
         return self._nlp.solve(lower, upper, start, options, self._deadline, go_on, warm, rows)
-
-    def _rescaled(self, nlp: Nlp) -> Nlp:
-        """The options above are for a scaled model, and the user's variables and objective may not be."""
-        size, gas = nlp.program.size, np.arange(len(self.variables)) < len(self._layout.variables)
-        typical = np.clip(np.where(self._values == 0, size, self._values), self._lower, self._upper)
-        reach = np.maximum(np.abs(self._lower), np.abs(self._upper))
-        return rescaled(nlp, typical, ~gas & ~self._whole & (size == 1), reach)
 
     def _start(self, point: Point, known: Array) -> Array:
         layout, count = self._layout, self._layout.problem.stations

@@ -4,7 +4,8 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp.evaluator import Evaluator
-from gaspyomo.nlp.program import bounds, compile_model, starting_point, values
+from gaspyomo.nlp.compiler.model import compile_model
+from gaspyomo.nlp.program import bounds, starting_point, values
 from gaspyomo.nlp.verify import violations
 
 

@@ -2,19 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pe
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from gaspyomo.nlp.compiler.evaluation import value_of
+from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.templates import OPERATIONS, Tape
 
-
-class UnsupportedError(ValueError):
-    """The model holds something that Ipopt cannot take."""
-
+Row = tuple[Any, Any, Any]  # low ≤ body ≤ high; None for no limit
 
 _NODES = (
     (pe.SumExpression, "sum"),
@@ -22,6 +24,7 @@ _NODES = (
     (pe.DivisionExpression, "div"),
     (pe.PowExpression, "pow"),
     (pe.NegationExpression, "neg"),
+    (pe.AbsExpression, "abs"),
     (pe.UnaryFunctionExpression, "function"),
     (MaxExpression, "max"),
     (MinExpression, "min"),
@@ -30,6 +33,7 @@ _NODES = (
     (pe.EqualityExpression, "=="),
     (pe.RangedExpression, "range"),
 )
+_CONVEX = {"abs": 1, "max": 1, "min": -1}
 _KINDS: dict[type, str] = {float: "constant", int: "constant"}
 
 
@@ -47,7 +51,7 @@ def _classify(node: Any) -> str:
         return "named"
     if node.is_variable_type():
         return "variable"
-    if not node.is_expression_type() or isinstance(node, pe.numeric_expr.NPV_Mixin):
+    if not node.is_expression_type() or (node.is_numeric_type() and not node.is_potentially_variable()):
         return "constant"
     return _operation(type(node))
 
@@ -56,7 +60,9 @@ def _operation(node_type: type) -> str:
     for base, name in _NODES:
         if issubclass(node_type, base):
             return name
-    raise UnsupportedError(f"{node_type.__name__} is not supported")
+    if issubclass(node_type, pe.ExternalFunctionExpression):
+        raise UnsupportedError("an ExternalFunction cannot be differentiated; write its formula, or use a Piecewise")
+    raise UnsupportedError(f"{node_type.__name__} is not supported; use arithmetic, Pyomo's functions or Expr_if")
 
 
 class Terms:
@@ -69,11 +75,23 @@ class Terms:
         self.nonlinear: dict[Tape, list[tuple[int, float, list[int], list[float]]]] = defaultdict(list)
         self.parameters: list[Any] = []  # what was read as a number, but may change
         self.named: list[tuple[Any, Any]] = []  # named expressions with the formula that was read
+        self.helpers: list[tuple[Any, Callable[[], float | None]]] = []  # see `Program`
+        self.waiting: list[Row] = []  # rows of our own, for the caller to add
+        self.switches: list[tuple[Tape, int, int, int]] = []  # a shape, its term, a constant's slot, a waiting row
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
+        self._borders: dict[int, int] = {}  # the waiting row of each condition
 
-    def add(self, row: int, expression: Any, weight: float = 1.0) -> None:
-        """Add weight × expression to a row."""
-        pending = [(expression, weight)]
+    @contextmanager
+    def reading(self, component: Any) -> Iterator[None]:
+        """Name the component in any refusal."""
+        try:
+            yield
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            raise UnsupportedError(f"{component.name}: {error}") from None
+
+    def add(self, row: int, expression: Any, direction: int = 0) -> None:
+        """Add an expression to a row. `direction` is 1 if the row can only gain by being lower, and −1 if by higher."""
+        pending = [(expression, 1.0)]
         while pending:
             node, weight = pending.pop()
             kind = _kind(node)
@@ -94,8 +112,16 @@ class Terms:
             elif kind in ("prod", "div") and _kind(node.args[1]) == "constant":
                 factor = self.number(node.args[1])
                 pending.append((node.args[0], weight * factor if kind == "prod" else weight / factor))
+            elif kind in _CONVEX and _CONVEX[kind] * weight * direction > 0:
+                pending.append((self._envelope(node, kind), weight))
             else:
                 self._add_nonlinear(row, node, weight)
+
+    def helper(self, value: Callable[[], float | None], domain: Any = pyo.Reals) -> Any:
+        """Return a new variable that is no part of the model. `value` works it out from the model's values."""
+        (variable := pyo.Var(domain=domain, name="a helper")).construct()
+        self.helpers.append((variable, value))
+        return variable
 
     def column(self, variable: Any) -> int:
         """Return a variable's column, which is a new one at first sight."""
@@ -119,11 +145,26 @@ class Terms:
         self.named.append((named, formula))
         return formula
 
+    def _envelope(self, node: Any, kind: str) -> Any:
+        """An optimum often lies on a kink, where Ipopt stalls. A variable beyond all the pieces has none."""
+        beyond = self.helper(partial(value_of, node))
+        pieces: Sequence[Any] = (node.args[0], -node.args[0]) if kind == "abs" else node.args
+        self.waiting += [(None, _CONVEX[kind] * (piece - beyond), 0) for piece in pieces]
+        return beyond
+
+    def _border(self, condition: Any) -> int:
+        """Return a waiting row without limits, which is below 0 where the condition holds."""
+        if id(condition) not in self._borders:
+            self._borders[id(condition)] = len(self.waiting)
+            self.waiting.append((None, condition.args[0] - condition.args[1], None))
+        return self._borders[id(condition)]
+
     def _add_nonlinear(self, row: int, term: Any, weight: float) -> None:
         tape: list[tuple[Any, ...]] = []
         columns: list[int] = []
         constants: list[float] = []
         seen: dict[int, int] = {}
+        borders: dict[int, int] = {}  # by the slot of the constant that can hold a condition
 
         def emit(*step: Any) -> int:
             tape.append(step)
@@ -152,10 +193,13 @@ class Terms:
                 sides = [emit("<" if strict else "<=", *arguments[i : i + 2]) for i, strict in enumerate(node.strict)]
                 return emit("and", *sides)
             if kind == "inequality":
-                kind = "<" if node.strict else "<="
-            elif kind == "function" and (kind := node.getname()) not in OPERATIONS:
-                raise UnsupportedError(f"the function {kind} is not supported")
+                borders[len(constants)] = self._border(node)
+                return emit("held", emit("<" if node.strict else "<=", *arguments), record(0))
+            if kind == "function" and (kind := node.getname()) not in OPERATIONS:
+                raise UnsupportedError(f"the function {kind} is not supported; write its formula, or use a Piecewise")
             return emit(kind, *arguments)
 
         record(term)
-        self.nonlinear[tuple(tape)].append((row, weight, columns, constants))
+        alike = self.nonlinear[shape := tuple(tape)]
+        self.switches += [(shape, len(alike), slot, border) for slot, border in borders.items()]
+        alike.append((row, weight, columns, constants))
