@@ -28,7 +28,7 @@ class RulePrices:
     def solve(self, dp: Callable[[Trials], Outcome], trials: Trials, joined: Array) -> Outcome:
         """Run `dp` until all trials keep the rules, or nearly. The merits come back without the charges."""
         problem, rules = self._problem, self._rules
-        tariff = problem.tariff or Tariff.plain(problem)
+        tariff = trials.tariff or Tariff.plain(problem)
         charge = np.repeat(self._last / 2, trials.flow.shape[1], axis=1)
         step, side = np.maximum(np.abs(charge) / 2, FIRST_STEP * problem.typical_cost), np.zeros(charge.shape)
         for attempt in range(TRIES):

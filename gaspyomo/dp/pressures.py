@@ -102,6 +102,9 @@ class PressureDp:
         low = np.where(free[:, None], np.minimum(state.low, middle), level)
         high = np.where(free[:, None], np.maximum(state.high, middle), level)
         level, spacing = np.clip(level, low, high), high - low
+        slopes = trials.tariff and trials.tariff.slopes
+        prices = slopes.pressure if slopes else np.zeros(len(start.pressure))
+        priced = np.flatnonzero(prices * free[reduction.supernode])
         for step in rounds:
             bottom, top = np.maximum(level - step.reach * spacing, low), np.minimum(level + step.reach * spacing, high)
             grid, spacing, choice = _grid(bottom, top, level, step.points)
@@ -111,6 +114,8 @@ class PressureDp:
             between = Between(links, flow, p_in, p_out, step.stiffness * price, slack[:, None, None])
             merits = zip(pairs, self._pricing[step.reader].table(between, trials), strict=True)
             tables = [((a, b), merit) if a != b else ((a,), merit.diagonal().T) for (a, b), merit in merits]
+            for node, pressure in zip(priced.tolist(), reduction.pressure(state, priced, grid), strict=True):
+                tables.append(((int(reduction.supernode[node]),), (prices[node] * pressure).astype(np.float32)))
             for order in parts + parts[:-1]:
                 choice = minimise(tables, order, choice)
             level = np.take_along_axis(grid, choice[:, None], axis=1)[:, 0]
@@ -120,7 +125,9 @@ class PressureDp:
         between = Between(links, state.flow[links, None, None], p_in, p_out, between.penalty, between.slack)
         chosen, squeeze = self._pricing[Exact].choose(between, trials), state.squeeze[free].sum(axis=0)
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
-        totals = chosen.cost.sum(axis=0), chosen.distance.sum(axis=0) + squeeze, merit
+        amounts = pressure, trials.supply, state.pipe_flow, state.flow
+        paid = sum(price @ amount for price, amount in zip(slopes, amounts, strict=True)) if slopes else 0.0
+        totals = chosen.cost.sum(axis=0) + paid, chosen.distance.sum(axis=0) + squeeze, merit + paid
         return Outcome(
             *totals, *_merged(start, links, chosen), pressure, trials.supply, state, free[reduction.supernode], start
         )

@@ -14,7 +14,7 @@ from gaspyomo.physics.costs import COSTS, Duty
 
 
 def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
-    costs = {s.id: _station_cost(model, network, s) if "active" in s.modes else 0.0 for s in network.stations}
+    costs = {station.id: station_cost(model, network, station) for station in network.stations}
     model.station_cost = pyo.Expression(model.stations, initialize=costs)
     model.cost = pyo.Objective(expr=pyo.quicksum(model.station_cost.values()), sense=pyo.minimize)
     model.scaling_factor[model.cost] = 1 / (10 * scales.flow)
@@ -22,11 +22,15 @@ def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
     built(model).note(model.cost)
 
 
-def _station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
+def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
+    """Return a station's cost as a formula of the model's variables."""
+
     def cost(flow: Value, units: Value, one: Running) -> Value:
         duty = Duty(flow, units, one.flow, one.head, one.efficiency, station.a, station.alpha)
         return COSTS[network.cost](network.gas, one.unit, duty)
 
+    if "active" not in station.modes:
+        return 0.0
     if not station.configurations:
         return cost(model.station_flow[station.id], model.units[station.id], running(model, station))
     found = (pair for each in station.configurations for pair in machines(model, station, each).items())

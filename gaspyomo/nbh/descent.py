@@ -40,6 +40,7 @@ def descend(search: Search, root: Point, enough: float, *, thorough: bool = Fals
 
 
 def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
+    search.follow(search.best)
     on_cycles = np.array(search.cycles(search.reduction(search.best)).arcs)
     yield from pushes(search)
     yield from flips(search)
@@ -49,6 +50,7 @@ def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
 
 def pushes(search: Search) -> Iterator[Step]:
     """Yield a step for a short cycle through each link, in random order."""
+    search.follow(search.best)
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():

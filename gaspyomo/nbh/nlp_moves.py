@@ -14,6 +14,32 @@ from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
 
+def is_small(search: Search) -> bool:
+    """Say if one branch and bound over all unit counts is quicker than moves that change a few of them."""
+    problem = search.problem
+    size = len(problem.p_min) + len(problem.pipe_k) + 5 * len(problem.allowed)
+    has_choice = (problem.units_min < problem.units_max).any() and not problem.configured.any()
+    return bool(has_choice and size <= NLP_MOVES.one_tree)
+
+
+def branch_and_push(search: Search, start: Point, enough: float) -> bool:
+    """On a small network, branch on all unit counts, and push flow round the cycles to reach other valleys, in turn.
+
+    Says if that came to its end.
+    """
+    if not is_small(search):
+        return False
+    while search.branch(search.best if search.best.feasible else start, NLP_MOVES.solves_per_region * search.effort):
+        if not (before := search.best).feasible or search.work >= enough:
+            break
+        for step in descent.pushes(search):
+            step()
+        if search.best is before:
+            return True
+        descent.polish_whole(search)
+    return False
+
+
 def serve_edits(search: Search) -> None:
     """If the model holds more than the DP sees, branch on the unit counts and switch single modes while that gains."""
     if not search.problem.partial:
@@ -28,6 +54,7 @@ def serve_edits(search: Search) -> None:
         descent.polish_whole(search)
         branched = search.best
         switch_each(search, enough)
+        cross_borders(search, enough)
         if search.best is branched or not search.best.gains_on(before, GAIN.worthwhile):
             return
 
@@ -42,15 +69,26 @@ def try_other_modes(search: Search) -> bool:
     return search.best.gains_on(before, GAIN.worthwhile)
 
 
-def branch_regions(search: Search, solves: int, enough: float) -> None:
+def branch_regions(search: Search, solves: float, enough: float) -> None:
     """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
-    if not (best := search.best).feasible:
+    if not (best := search.best).feasible or best is search.exhausted:
         return
     regions = [nodes for _, nodes in moves.regions(search, best, np.arange(len(best.mode)))]
     confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
     for nodes in regions if confined else [None]:
         if search.work < enough:
             search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes)
+
+
+def cross_borders(search: Search, enough: float) -> None:
+    """Try the other side of each jump or kink in the user's formulas, until one gains."""
+    best = search.best
+    for relaxed in search.polisher.other_pieces(best, search.cutoff) if best.feasible else ():
+        search.spend(1.0)
+        if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
+            search.branch(relaxed, NLP_MOVES.solves_per_switch)
+        if search.best is not best or search.work >= enough:
+            return
 
 
 def switch_each(search: Search, enough: float) -> None:

@@ -52,7 +52,7 @@ def perturb(search: Search, patience: float, enough: float) -> None:
     """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more Ipopt does."""
     switchable, idle = search.problem.switchable, 0
     while idle < patience and search.work < enough:
-        before = search.best
+        search.follow(before := search.best)
         if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
             idle += excursion(search)
         elif search.rng.random() < PERTURBATION.relaxing:

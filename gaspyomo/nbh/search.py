@@ -38,7 +38,8 @@ def improve(search: Search, root: Point) -> None:
 
 def _improve_units(search: Search, root: Point) -> None:
     enough = search.allow(WORK.descent)
-    descend(search, root, enough, thorough=search.depth > 0)  # 2–4: push flow round cycles while that gains
+    if not nlp_moves.branch_and_push(search, root, enough):
+        descend(search, root, enough, thorough=search.depth > 0)  # 2–4: push flow round cycles while that gains
     if perturb_units(search, enough):
         descend(search, root, search.allow(WORK.short_descent))
 

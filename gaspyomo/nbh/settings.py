@@ -96,6 +96,7 @@ class NlpMoves:
     """Moves that Ipopt alone judges."""
 
     solves_per_region: int = 60  # of branch and bound, at effort 1
+    one_tree: int = 300  # about the variables of 30 stations; beyond that, one tree grows faster than the regions' moves
     solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
     few_combinations: int = 27  # of modes, that are all tried: three links with three modes
     few_nodes: int = 30  # up to this, those solves go unnoticed

@@ -29,6 +29,7 @@ def _from_values(search: Search, start: Point) -> None:
     elif np.isfinite(start.violation) and not (start.units % 1).any():
         search.attempt(start, "start")
     if search.best.feasible:
+        search.follow(search.best)
         settle(search, search.best)
     elif start.flow.any() and balances(search, start):
         settle(search, start)
@@ -73,6 +74,7 @@ def _from_all_active(search: Search) -> Point:
     root = search.nlp(start, Freedom(units=start.running))
     if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
         search.prover().check()
+    search.follow(root)
     settle(search, root, hold_modes=True)
     if search.problem.switchable.any():
         settle(search, root)

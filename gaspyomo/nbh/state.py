@@ -18,9 +18,9 @@ from gaspyomo.nbh.settings import GAIN, MOVES, PERTURBATION
 from gaspyomo.reduced.clock import OutOfTime
 from gaspyomo.reduced.cycles import CycleFinder
 from gaspyomo.reduced.decisions import Group
-from gaspyomo.reduced.points import Freedom, Point, Trials
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import BYPASS, Array, Problem
-from gaspyomo.reduced.protocols import Polisher, Prover
+from gaspyomo.reduced.protocols import Guide, Polisher, Prover
 from gaspyomo.reduced.reduction import Reduction
 
 logger = logging.getLogger(__name__)
@@ -56,6 +56,9 @@ class Search:
         self._tried = defaultdict[bytes, set[bytes]](set)  # by the decisions that were held
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
+        self.guide: Guide | None = None
+        self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
+        self._followed: Point | None = None
         self._failures = list[Point]()
         self._take_up(problem)
 
@@ -65,6 +68,14 @@ class Search:
         self._rule_prices = None if problem.rules is None else RulePrices(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
+
+    def follow(self, point: Point) -> None:
+        """Let the DP see the model as it is near this local optimum, where it holds more than the network."""
+        is_new = point is not self._followed and point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
+        if self.guide is not None and is_new:
+            self._followed, rule_prices = point, self._rule_prices
+            self._take_up(self.guide.at(self.problem, point))
+            self._rule_prices = rule_prices
 
     @contextmanager
     def holding(self, groups: Sequence[Group], mode: Array | None = None) -> Iterator[bool]:
@@ -155,14 +166,20 @@ class Search:
         )
         return self.polisher.polish(point, freedom, cutoff)
 
-    def branch(self, point: Point, solves: int, nodes: Array | None = None) -> None:
-        """Let Ipopt alone choose the unit counts for a point's modes, and keep the answer if it beats the best."""
+    def branch(self, point: Point, solves: float, nodes: Array | None = None, gap: float = GAIN.worthwhile) -> bool:
+        """Choose the unit counts for a point's modes on the model itself, and keep the answer if it beats the best.
+
+        Says if no other counts can gain the share `gap`, as far as local solves can tell.
+        """
         self.spend(0.0)
-        before, nodes = self.polisher.solves, self.confine(nodes)
-        found = self.polisher.branch(point, nodes, self.cutoff - GAIN.worthwhile * min(abs(self.cutoff), 1e300), solves)
-        self.work += (self.polisher.solves - before) * _work(point, nodes)
+        nodes, cutoff = self.confine(nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
+        found, work, is_closed = self.polisher.branch(point, nodes, cutoff, solves, gap)
+        self.work += work * _work(point, nodes)
         if found.feasible and found.beats(self.best):
             self.keep(found if nodes is None else replace(found, prices=None), "branch")
+        if is_closed and nodes is None and np.array_equal(point.mode, self.best.mode):
+            self.exhausted = self.best
+        return is_closed
 
     def attempt(self, point: Point, step: str, nodes: Array | None = None) -> Point:
         """Polish a point with its modes and unit counts, and keep it if it beats the best.

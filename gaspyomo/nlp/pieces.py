@@ -38,6 +38,11 @@ def solve_pieces(nlp: Nlp, solve: Solve, start: Array, sides_at: Array, feasible
     return best
 
 
+def on_piece(nlp: Nlp, x: Array) -> Nlp:
+    """Return the smooth program that keeps to the piece of a point."""
+    return _holding(nlp, _sides(nlp, x)) if len(nlp.program.switches) else nlp
+
+
 def other_pieces(nlp: Nlp, solve: Solve, x: Array) -> Iterator[Solution]:
     """Solve with each condition in turn on its other side, the nearest first."""
     rows, sides = borders(nlp.program), _sides(nlp, x)
@@ -59,12 +64,16 @@ def _crossings(nlp: Nlp, x: Array) -> Iterator[Array]:
 
 
 def _held(nlp: Nlp, solve: Solve, start: Array, sides: Array) -> Solution:
+    found = solve(_holding(nlp, sides), start)
+    objective, violations = nlp.assess(found.x)
+    return found if found.ending == "contradictory" else replace(found, objective=objective, violations=violations)
+
+
+def _holding(nlp: Nlp, sides: Array) -> Nlp:
     program, rows = nlp.program, borders(nlp.program)
     low, high = program.row_lower.copy(), program.row_upper.copy()
     low[rows[sides > 0]], high[rows[sides < 0]] = MARGIN, -MARGIN
     groups = [replace(group, constants=group.constants.copy()) for group in program.groups]
     for group, term, slot, row in program.switches.tolist():
         groups[group].constants[term, slot] = sides[np.searchsorted(rows, row)]
-    found = solve(Nlp(replace(program, groups=groups, row_lower=low, row_upper=high)), start)
-    objective, violations = nlp.assess(found.x)
-    return found if found.ending == "contradictory" else replace(found, objective=objective, violations=violations)
+    return Nlp(replace(program, groups=groups, row_lower=low, row_upper=high))

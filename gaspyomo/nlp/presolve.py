@@ -117,6 +117,23 @@ def restore_multipliers(reduced: Presolved, evaluator: Evaluator, x: Array, mult
     return multipliers, reduced_costs()
 
 
+def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the bounds with those that a variable gets from its twin in other units, by an equation among `rows`."""
+    chosen = rows & (np.bincount(program.linear_rows, minlength=len(rows)) == 2)
+    chosen[:-1] &= program.row_lower == program.row_upper
+    for at in (-1, *(group.rows for group in program.groups)):
+        chosen[at] = False
+    entries = np.flatnonzero(chosen[program.linear_rows])
+    pairs = entries[np.argsort(program.linear_rows[entries], kind="stable")].reshape(-1, 2)
+    (own, twin), lower, upper = np.vstack([pairs, pairs[:, ::-1]]).T, lower.copy(), upper.copy()
+    row, other, slopes = program.linear_rows[own], program.linear_columns[twin], program.linear_values
+    ends = (program.row_lower[row] - program.offsets[row] - slopes[twin] * [lower[other], upper[other]]) / slopes[own]
+    give = WIDTH * program.size[program.linear_columns[own]] * (lower < upper)[other]  # for rounding errors
+    np.maximum.at(lower, program.linear_columns[own], ends.min(axis=0, initial=np.inf) - give)
+    np.minimum.at(upper, program.linear_columns[own], ends.max(axis=0, initial=-np.inf) + give)
+    return lower, upper
+
+
 def _fix_narrow(lower: Array, upper: Array, size: Array) -> bool:
     """Close ranges that are all but empty, in place. False if one is clearly empty."""
     width = (upper - lower) / size

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -87,6 +87,20 @@ class Program:
             linear_values=self.linear_values * factors[self.linear_rows],
             groups=[replace(group, weights=group.weights * factors[group.rows]) for group in self.groups],
         )
+
+
+class Box(NamedTuple):
+    """The bounds of a program's columns, rounded inwards for integers, and their values, with NaN for none."""
+
+    lower: Array
+    upper: Array
+    whole: Array
+    values: Array
+
+    @classmethod
+    def of(cls, program: Program) -> "Box":
+        """Return what the model has now."""
+        return cls(*whole_bounds(program.variables), values(program.variables))
 
 
 def borders(program: Program) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.branching import branch_and_bound
+from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
@@ -109,8 +109,9 @@ def _solve(
         solution = runs.solve(nlp, *box, relaxed.x, warm and relaxed.multipliers)
         is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
         if branch and is_open and relaxed.meets(FEASIBLE):
-            solve, deadline = lambda *box: runs.solve(nlp, *box[:3]), runs.deadline
-            solution = branch_and_bound(solve, lower, upper, relaxed.x, whole, np.inf, BRANCHES, deadline)
+            task = Task(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)
+            found = branch_and_bound(nlp, lambda *box: runs.solve(nlp, *box[:3]), task).best
+            solution = found if found.meets(FEASIBLE) else solution
         lower, upper = (np.where(whole, np.rint(solution.x), side) for side in (lower, upper))
     solution = _refined(runs, nlp, lower, upper, solution)
     ending, remark = runs.ending(solution)

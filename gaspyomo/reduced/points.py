@@ -18,6 +18,7 @@ class Prices(NamedTuple):
     units: Array  # stations: kW for one more unit
     lift: Array  # links: kW for one more bar from inlet to outlet, given for free
     source: Any  # all multipliers, in the Polisher's own form
+    has_converged: bool = True  # or else they are only those of the last iterate
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,12 +19,22 @@ Array = NDArray[Any]
 ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
 
 
+class Slopes(NamedTuple):
+    """A price for each bar or kg/s."""
+
+    pressure: Array  # nodes
+    supply: Array
+    pipe_flow: Array
+    flow: Array  # links
+
+
 class Tariff(NamedTuple):
     """What the DP minimises in place of the plain cost. A last axis is over the trials, or has length 1."""
 
     weight: Array  # stations: a factor on the cost
     unit: Array  # stations × trials: for each running unit
     mode: Array  # links × modes × trials
+    slopes: Slopes | None = None
 
     @classmethod
     def plain(cls, problem: "Problem") -> "Tariff":

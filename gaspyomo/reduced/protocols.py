@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,25 +12,44 @@ from gaspyomo.reduced.points import Freedom, Point
 from gaspyomo.reduced.problem import Array, Problem
 
 
+class Branched(NamedTuple):
+    """The end of a branch and bound."""
+
+    point: Point
+    work: float  # in NLP solves
+    is_closed: bool  # no branch is left that promises a gain
+
+
 class Polisher(Protocol):
     """The search's door to the model: a local NLP solve that starts from a point."""
 
     variables: list[Any]  # of the model: what `Point.values` belongs to
     start: Point  # the values that the model held, with their cost and violation if there were all
     least_cost: float  # at this cost, nothing is left to gain
-    solves: int  # so far
     groups: tuple[Group, ...]  # a point is polished with the nearest of these decisions
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
         ...
 
-    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: int) -> Point:
-        """Return the best unit counts below `cutoff` that so many solves find, or an infeasible point."""
+    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = ...) -> Branched:
+        """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
+        ...
+
+    def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
+        """Yield a relaxation beyond each jump or kink that the user's formulas have."""
         ...
 
     def centre(self, point: Point, freedom: Freedom) -> Point:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
+        ...
+
+
+class Guide(Protocol):
+    """What the search learns of a model that holds more than the DP sees."""
+
+    def at(self, problem: Problem, point: Point) -> Problem:
+        """Return the view that agrees with the model at a local optimum."""
         ...
 
 

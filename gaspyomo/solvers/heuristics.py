@@ -21,6 +21,7 @@ from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Finished, Search
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.program import Box
 from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.proof.prover import Prover
@@ -115,19 +116,22 @@ class Job:
         self._seed, self._quiet, layout = int(settings.seed), quiet, Layout(gas_block(model))
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
         self.compiled = compiled(model, layout.variables)
-        self.edits, objective = Edits(layout, self.compiled.nlp), Reading(model, layout)
+        nlp=self.compiled.nlp; box=Box.of(nlp.program)
+        self.edits, objective = Edits(layout, nlp, box), Reading(model, layout)
         self.layout, self.objective, self._enough = layout, objective, settings.enough
         self.problem = self.edits.problem(objective)
-        self.polisher = ModelPolisher(self.compiled.nlp, layout, objective, self._deadline)
+        self.polisher = ModelPolisher(nlp, box, layout, self.edits, objective, self._deadline)
 
     def search(self, problem: Problem) -> Search:
-        return Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
+        search = Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
+        search.guide = self.edits.guide(self.objective)
+        return search
 
     def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
         search, program = self.search(problem), self.compiled.nlp.program
         search.later_deadline = self._enough
         if len(problem.p_min) > LARGE and not problem.switchable.any():
-            self.polisher.when_stuck = lambda: self.prover.check()
+            self.polisher.runner.when_stuck = lambda: self.prover.check()
         if not self._quiet:
             search.announce = self._announce
         ending: Ending = "finished"

@@ -131,12 +131,6 @@ class Layout:
         found = {noun: dict(getattr(self.block, name, {}).items()) for noun, name in families.items()}
         return [found[link.noun].get(link.id) for link in self.network.links]
 
-    def pipe_equations(self) -> list[Any]:
-        """Return each pipe's law of friction, or None where it has none or that was changed."""
-        own, rows = built(self.block).formulas.get("pipe_loss", {}), dict(getattr(self.block, "pipe_loss", {}).items())
-        rows = {name: row for name, row in rows.items() if row.expr is own.get(name)}
-        return [rows.get(pipe.id) for pipe in self.network.pipes]
-
     def _columns(self, keys: Iterable[tuple[str, Any]]) -> Array:
         columns = []
         for name, key in keys:

@@ -1,46 +1,28 @@
 """Ipopt on the whole model, for the search: compiled once, then solved with other bounds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.nlp.backends import Options, Progress
-from gaspyomo.nlp.branching import branch_and_bound
-from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
-from gaspyomo.nlp.program import values, whole_bounds
+from gaspyomo.nlp.backends import Options
+from gaspyomo.nlp.ipopt import Nlp, Solution
+from gaspyomo.nlp.pieces import other_pieces
+from gaspyomo.nlp.program import Box
+from gaspyomo.nlp.tree.branching import GAP, Task
 from gaspyomo.reduced.idle_loops import idle_pipes
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
 from gaspyomo.reduced.problem import ACTIVE, Array
+from gaspyomo.reduced.protocols import Branched
+from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
+from gaspyomo.view.runner import CAREFUL, CENTRAL, EXACT, ROUGH, WARM, Runner
 
-# Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
-_LEAN: Options = {
-    "mu_strategy": "monotone",
-    "mu_init": 1e-2,
-    "max_iter": 400,
-    "barrier_tol_factor": 100.0,
-    "constr_mult_init_max": 0.0,
-    "mumps_pivot_order": 0,
-    "mumps_scaling": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_mem_percent": 100,
-    "min_refinement_steps": 0,
-    "fast_step_computation": "yes",
-}
-EXACT: Options = {**_LEAN, **near_start(1e-3), "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
-WARM: Options = {**EXACT, **near_start(1e-5, multipliers=True), "max_iter": 30}
-ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
-CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
-DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
-STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
-ENDLESS = 1e14
 NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
-USER_SOLVES = 12  # for the user's own integers, in each polish
+USER_SOLVES = 6  # for the user's own integers, in each polish
 MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()
 
@@ -48,46 +30,74 @@ CONTINUOUS_ONLY = Freedom()
 class ModelPolisher:
     """Whatever the user added to the model is part of every solve. Their own integers are found by branching."""
 
-    def __init__(self, nlp: Nlp, layout: Layout, objective: Reading, deadline: float) -> None:
-        self._layout, self._deadline = layout, deadline
+    def __init__(self, nlp: Nlp, box: Box, layout: Layout, edits: Edits, objective: Reading, deadline: float) -> None:
+        self._nlp, self._layout, self._deadline = nlp, layout, deadline
         self.least_cost = objective.least + NO_COST * objective.is_plain
-        self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
-        self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
-        self.variables, self.solves = nlp.program.variables, 0
-        self.groups = layout.problem.groups
-        self.limits = self._lower, self._upper, self._whole = whole_bounds(self.variables)
+        self.variables, self.groups = nlp.program.variables, layout.problem.groups
+        self.limits = self._lower, self._upper, self._whole = box[:3]
+        self.runner = Runner(nlp, np.count_nonzero(self._lower < self._upper))
         self._foreign = self._whole & (self._lower < self._upper)
         self._foreign[layout.choices] = False
-        held = values(self.variables)
-        self._values = np.clip(np.nan_to_num(held), self._lower, self._upper)
-        self._nlp = nlp
+        # At 0, a variable of the user's may sit where its rows have no slope.
+        usual = np.where(nlp.program.guess_size & ~self._whole, nlp.program.size, 0.0)
+        self._values = np.clip(np.where(np.isnan(box.values), usual, box.values), self._lower, self._upper)
         self.start = layout.to_point(self._values)
-        if not np.isnan(held[: len(layout.variables)]).any():
+        if not np.isnan(box.values[: len(layout.variables)]).any():
             cost, violations = nlp.assess(self._values)
             fractions = np.abs(self._values - np.rint(self._values))[self._whole]
             self.start = replace(self.start, cost=cost, violation=_violation(np.append(violations, fractions)))
         rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
         self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
-        self._pipe_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.pipe_equations()], dtype=int)
+        self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in layout.network.pipes))
         self._idle = lru_cache(maxsize=8)(lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8)))
+
+    @property
+    def solves(self) -> int:
+        """How often Ipopt has run."""
+        return self.runner.solves
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
         warm = point is self.start and point.prices is not None
-        if warm and (near := self._solve(point, freedom, WARM, cutoff)).feasible:
+        if warm and (near := self._solve(point, freedom, WARM, cutoff).point).feasible:
             return near
-        return self._solve(point, freedom, ROUGH if freedom.relaxes else EXACT, cutoff)
+        return self._solve(point, freedom, ROUGH if freedom.relaxes else EXACT, cutoff).point
+
+    def polish_carefully(self, point: Point) -> Point:
+        """The same with all of Ipopt's safeguards, for a point from which it did not converge."""
+        return self._solve(point, CONTINUOUS_ONLY, CAREFUL, math.inf).point
 
     def centre(self, point: Point, freedom: Freedom) -> Point:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
-        return self._solve(point, freedom, CENTRAL, math.inf)
+        return self._solve(point, freedom, CENTRAL, math.inf).point
 
-    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: int) -> Point:
-        """Return the best unit counts below `cutoff` that so many solves find, or an infeasible point."""
-        return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves)
+    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = GAP) -> Branched:
+        """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
+        return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves, gap)
 
-    def _solve(self, point: Point, freedom: Freedom, options: Options, cutoff: float, solves: int = 0) -> Point:
-        layout, known = self._layout, self._values if point.values is None else point.values
+    def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
+        """Yield a relaxation for each `Expr_if` of the user's, with its condition the other way."""
+        if len(self._nlp.program.switches) and point.values is not None:
+            task = self._task(point, Freedom(units=point.running), cutoff)
+            solve = partial(self.runner.run, task, EXACT, None, 1.0, task.lower, task.upper, cutoff)
+            yield from map(self._point, other_pieces(self._nlp, solve, point.values))
+
+    def _solve(
+        self, point: Point, freedom: Freedom, options: Options, cutoff: float, solves: float = 0, gap: float = GAP
+    ) -> Branched:
+        task = self._task(point, freedom, cutoff, solves)
+        is_optimum = point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
+        if point.prices and (options is WARM or (solves and is_optimum)):
+            task = replace(task, multipliers=point.prices.source, gap=gap)
+        share, known = 1.0 if freedom.nodes is None else freedom.nodes.mean(), self._known(point)
+        best, work, is_closed = self.runner.search(task, options, known, share)
+        return Branched(self._point(best), work, is_closed)
+
+    def _known(self, point: Point) -> Array:
+        return self._values if point.values is None else point.values
+
+    def _task(self, point: Point, freedom: Freedom, cutoff: float, solves: float = 0) -> Task:
+        layout, known = self._layout, self._known(point)
         (lower, upper), start = self._bounds(point, freedom), self._start(point, known)
         if freedom.nodes is not None:
             held = layout.columns_away_from(freedom.nodes)
@@ -98,25 +108,16 @@ class ModelPolisher:
         whole = self._whole if solves else self._foreign & (not freedom.relaxes)
         if (whole & self._foreign).any() and (reduced := self._nlp.presolve(lower, upper, start)):
             lower[whole], upper[whole] = np.ceil(reduced.lower[whole] - 1e-6), np.floor(reduced.upper[whole] + 1e-6)
-        warm = point.prices.source if options is WARM and point.prices else None
         rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
-        solve = partial(self._ipopt, options, warm, rows, 1.0 if freedom.nodes is None else freedom.nodes.mean())
-        solution = branch_and_bound(solve, lower, upper, start, whole, cutoff, solves or USER_SOLVES, self._deadline)
-        if (
-            np.abs(solution.x).max() > ENDLESS
-            and solution.objective < -ENDLESS
-            and _violation(solution.violations) < 1e-6
-        ):
-            name = self.variables[np.abs(solution.x).argmax()].name
-            raise InputError(f"the objective improves without end along {name}; give that variable a bound")
-        duals, reduced_costs = solution.multipliers
+        return Task(lower, upper, whole, start, None, cutoff, GAP, solves or USER_SOLVES, self._deadline, rows)
+
+    def _point(self, solution: Solution) -> Point:
+        layout, (duals, reduced_costs) = self._layout, solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
         lift[layout.problem.stations :] *= -1  # these equations are written as a drop
-        prices = Prices(
-            np.where(layout.machines.stations, 0.0, reduced_costs[layout.units]), lift, solution.multipliers
-        )
+        units = np.where(layout.machines.stations, 0.0, reduced_costs[layout.units])
+        prices = Prices(units, lift, solution.multipliers, solution.ending == "converged")
         violation = _violation(solution.violations)
-        self._came_close |= violation <= ROUGHLY_FEASIBLE
         return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
     def _without_idle_loops(self, point: Point, lower: Array, upper: Array) -> Array | None:
@@ -129,34 +130,6 @@ class ModelPolisher:
             return None
         lower[flows] = upper[flows] = 0.0
         return ~np.isin(np.arange(len(self._nlp.program.offsets)), self._pipe_rows[repeated])
-
-    def _ipopt(
-        self,
-        options: Options,
-        warm: Multipliers | None,
-        rows: Array | None,
-        share: float,
-        lower: Array,
-        upper: Array,
-        start: Array,
-        cutoff: float,
-    ) -> Solution:
-        """Solve with this share of the network free, and give up once `cutoff` is clearly out of reach."""
-        target = cutoff * abs(self._nlp.program.row_scale[-1])
-        # A generous count of the bounds that bind; each holds the cost up by the barrier parameter.
-        binding = 0.3 * np.count_nonzero(self._lower < self._upper) * share
-
-        def go_on(progress: Progress) -> bool:
-            settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
-            doubt = binding * progress.barrier + DOUBT * progress.infeasibility
-            too_dear = settled and progress.objective - doubt > target
-            stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
-            if stuck and math.isinf(cutoff) and not self._came_close:
-                self.when_stuck()
-            return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
-
-        self.solves += 1
-        return self._nlp.solve(lower, upper, start, options, self._deadline, go_on, warm, rows)
 
     def _start(self, point: Point, known: Array) -> Array:
         layout, count = self._layout, self._layout.problem.stations

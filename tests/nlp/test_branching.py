@@ -5,7 +5,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from gaspyomo.nlp.branching import branch_and_bound
+from gaspyomo.nlp.tree.branching import branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import whole_bounds
 

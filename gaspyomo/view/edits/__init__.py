@@ -5,7 +5,9 @@ Nothing here decides what is feasible: Ipopt and the final check work on the who
 
 import contextlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,13 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.model.record import built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.ipopt import Nlp
-from gaspyomo.nlp.program import starting_point, values, whole_bounds
+from gaspyomo.nlp.presolve import handed_over
+from gaspyomo.nlp.program import Box, borders, starting_point
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.proof.prover import Prover
 from gaspyomo.reduced.problem import Array, Problem, Rules
+from gaspyomo.view.edits.guide import Guide
+from gaspyomo.view.edits.rewrites import rewritten
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
 
@@ -28,21 +33,28 @@ COSTS = "station_cost", "cost"
 class Edits:
     """`lower` and `upper` are the variables' bounds with those that the user wrote as constraints."""
 
-    def __init__(self, layout: Layout, nlp: Nlp) -> None:
-        self._layout, self._nlp = layout, nlp
-        formulas = {name: rows for name, rows in built(layout.block).formulas.items() if name not in COSTS}
-        own = {id(formula) for rows in formulas.values() for formula in rows.values()}
-        active = [id(row.expr) for row in nlp.program.constraints]
-        helping = [True] * (len(nlp.program.row_lower) - len(active))
-        added, gone = np.array([formula not in own for formula in active] + helping + [False]), own.difference(active)
-        self._removed = {  # deactivated, deleted or rewritten
-            (name, key) for name, rows in formulas.items() for key, formula in rows.items() if id(formula) in gone
+    def __init__(self, layout: Layout, nlp: Nlp, box: Box | None = None) -> None:
+        self._layout, self._nlp, program = layout, nlp, nlp.program
+        formulas = {
+            (name, key): formula
+            for name, rows in built(layout.block).formulas.items()
+            for key, formula in rows.items()
+            if name not in COSTS
         }
-        self.lower, self.upper, self._whole = whole_bounds(nlp.program.variables)
-        self._added = added
-        self._start = starting_point(values(nlp.program.variables), self.lower, self.upper)
-        if added.any() and (reduced := nlp.presolve(self.lower, self.upper, self._start, added)):
-            self.lower, self.upper, self._added = reduced.lower, reduced.upper, reduced.kept
+        own = set(map(id, formulas.values()))
+        self._numbers = {id(row.expr): number for number, row in enumerate(program.constraints)}
+        gone = {key: formula for key, formula in formulas.items() if id(formula) not in self._numbers}
+        new = [row for row in program.constraints if id(row.expr) not in own]
+        again = rewritten(gone, new, set(map(id, layout.variables))) if gone and new else {}
+        self._formulas = formulas | {key: row.expr for key, row in again.items()}
+        self._gone, self._removed = set(gone), set(gone) - set(again)  # deactivated, deleted or changed
+        self._added = np.arange(len(program.offsets)) < len(program.row_lower)
+        self._added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
+        lower, upper, self._whole, known = box or Box.of(program)
+        self.lower, self.upper, self._start = lower, upper, starting_point(known, lower, upper)
+        if self._added.any() and (reduced := nlp.presolve(lower, upper, self._start, self._added)):
+            self._added = reduced.kept | np.isin(np.arange(len(self._added)), borders(program))
+            self.lower, self.upper = handed_over(program, reduced.kept, reduced.lower, reduced.upper)
             self.lower[self._whole] = np.ceil(self.lower[self._whole] - 1e-9)
             self.upper[self._whole] = np.floor(self.upper[self._whole] + 1e-9)
 
@@ -55,7 +67,31 @@ class Edits:
         problem = layout.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(narrowed), partial=True)
-        return replace(problem, tariff=objective.tariff(problem), rules=self._rules(problem) if partial else None)
+        return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
+
+    def guide(self, objective: Reading) -> Guide | None:
+        """Return what brings that view up to date with a local optimum, or None if there is nothing to learn."""
+        layout, program = self._layout, self._nlp.program
+        if not (self._added.any() or self._removed) and objective.is_priced:
+            return None
+        rows, columns, _ = self._nlp.slopes(self._start)
+        lawless, retyped = (
+            np.array([("pipe_loss", pipe.id) in keys for pipe in layout.network.pipes], dtype=bool)
+            for keys in (self._removed, self._gone)
+        )
+        # An equation on those pipes' own variables is their new law, or a step towards it. The DP has that already.
+        theirs = np.append(layout.pipe_flow[retyped], layout.pressure[layout.problem.pipe_ends[:, retyped]])
+        elsewhere = np.bincount(rows, (columns < len(layout.variables)) & ~np.isin(columns, theirs), len(self._added))
+        equations = self._added & np.append(program.row_lower == program.row_upper, False)
+        priced = self._added & ~self._rules[1] & ~(equations & (elsewhere == 0))
+        priced[-1] = priced.any() or not objective.is_priced
+        shared = equations & (np.bincount(rows, np.isin(columns, layout.supply), len(equations)) > 0)
+        tied = np.isin(layout.supply, columns[shared[rows]]) & (self.lower < self.upper)[layout.supply]
+        return Guide(layout, self._nlp, priced, lawless, tied)
+
+    def rows(self, name: str, keys: Iterable[Any]) -> Array:
+        """Return the rows that say what these members of a constraint of `build_model` did, or ABSENT."""
+        return np.array([self._numbers.get(id(self._formulas.get((name, key))), ABSENT) for key in keys], dtype=int)
 
     def prover(self, problem: Problem) -> Prover:
         """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
@@ -67,7 +103,7 @@ class Edits:
         wider[layout.supply] = False
         wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
         wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
-        wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower % 1 != 0)))[layout.choices]
+        wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower != np.rint(lower))))[layout.choices]
         return Prover(replace(problem, network=layout.network), binding=not (self._removed or wider.any()))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
@@ -113,8 +149,9 @@ class Edits:
         regulators = tuple(map(freed, network.regulators))
         return replace(network, stations=stations, regulators=regulators, compressor_types=kinds)
 
-    def _rules(self, problem: Problem) -> Rules | None:
-        """Return the added rows that are linear in unit counts and modes alone."""
+    @cached_property
+    def _rules(self) -> tuple[Rules | None, Array]:
+        """The added rows that are linear in unit counts and modes alone, and a mask of them."""
         program, layout = self._nlp.program, self._layout
         shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
         matrix = sparse.csr_array((program.linear_values, (program.linear_rows, program.linear_columns)), shape)
@@ -124,10 +161,11 @@ class Edits:
         chosen = self._added & (abs(matrix) @ (other & free).astype(float) == 0)
         for group in program.groups:
             chosen[group.rows] = False
+        chosen[borders(program)] = False
         if not len(rows := np.flatnonzero(chosen)):
-            return None
+            return None, chosen
         rest = program.offsets[rows] + matrix[rows] @ np.where(other & ~free, np.append(self.lower, 0.0), 0.0)
         matrix = matrix[rows][:, np.where(columns == ABSENT, len(self.lower), columns)]
         size = abs(matrix).max(axis=1).toarray().ravel()
         low, high = ((side[rows] - rest) / size for side in (program.row_lower, program.row_upper))
-        return Rules(sparse.diags_array(1 / size) @ matrix, low, high)
+        return Rules(sparse.diags_array(1 / size) @ matrix, low, high), chosen

@@ -1,0 +1,182 @@
+"""Branch and bound over local solves. On a nonconvex program it is a heuristic and proves nothing."""
+
+import heapq
+import itertools
+import time
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution
+from gaspyomo.nlp.pieces import on_piece
+from gaspyomo.nlp.program import Array
+from gaspyomo.nlp.tree.nodes import EXACT, Node, Nodes, Solve
+from gaspyomo.nlp.tree.quadratic import one_thread
+
+WHOLE = 1e-3  # an integer this near to a whole number is rounded, and branched on only if that fails
+GAP = 2e-5  # the least relative gain that a node must promise
+GLANCES = 24  # integers whose branches are first guessed at one node
+
+
+@dataclass(frozen=True)
+class Task:
+    """To find whole values in the mask `whole`, with an objective under `cutoff`."""
+
+    lower: Array
+    upper: Array
+    whole: Array
+    start: Array
+    multipliers: Multipliers | None = None  # of the start, if that is a local optimum
+    cutoff: float = np.inf
+    gap: float = GAP
+    work: float = 60  # in solves by Ipopt; with no cutoff yet, two dives more
+    deadline: float = np.inf
+    rows: Array | None = None  # a mask of those that matter
+
+
+class Tree(NamedTuple):
+    best: Solution  # infeasible, if none was found
+    work: float
+    is_closed: bool  # no node is left that promises a gain
+
+
+class _Branch(NamedTuple):
+    estimate: float
+    number: int  # settles ties
+    low: Array  # of the integers
+    high: Array
+    parent: Node
+    position: int  # of the integer that was branched on
+    up: int
+
+
+def branch_and_bound(nlp: Nlp, solve: Solve, task: Task) -> Tree:
+    """Dive towards the cheaper side, and go on from the most promising branch. `solve` has the last word on a point."""
+    if not (task.whole & (task.lower < task.upper)).any():
+        return Tree(solve(task.lower, task.upper, task.start, task.cutoff), 1, True)
+    with one_thread():
+        search = _Search(nlp, solve, task)
+        is_closed = search.run()
+    return Tree(search.answer(), search.nodes.work, is_closed)
+
+
+class _Search:
+    def __init__(self, nlp: Nlp, solve: Solve, task: Task) -> None:
+        self._task, self._solve, self._nlp, self._cutoff = task, solve, nlp, task.cutoff
+        self._columns = np.flatnonzero(task.whole & (task.lower < task.upper))
+        self._rises, self._numbers = _Rises(len(self._columns)), itertools.count()
+        self._best: Node | None = None
+        self._tried: set[bytes] = set()
+        start, known, self._first = task.start, task.multipliers, None
+        if known is None or len(nlp.program.switches):
+            self._first = solve(task.lower, task.upper, start, task.cutoff)
+            start, known = self._first.x, self._first.multipliers
+        self.nodes = Nodes(solve, on_piece(nlp, start), task.lower, task.upper, start, task.whole, task.rows)
+        if self._first is None:
+            self._root = self.nodes.solve(task.lower, task.upper, self.nodes.near(start, known), task.cutoff)
+        else:
+            self._root = self.nodes.of(self._first, task.cutoff)
+
+    def run(self) -> bool:
+        """Say if the tree was searched to its end."""
+        task, waiting, now = self._task, list[_Branch](), self._root
+        low, high = task.lower[self._columns], task.upper[self._columns]
+        while True:
+            children = [] if now is None else self._children(now, low, high)
+            for child in children[1:]:
+                heapq.heappush(waiting, child)
+            while waiting and waiting[0].parent.objective >= self._cutoff:
+                heapq.heappop(waiting)
+            if not (children or waiting):
+                return True
+            grace = 2 * len(self._columns) if np.isinf(self._cutoff) else 0
+            if self.nodes.work >= task.work + grace or time.perf_counter() >= task.deadline:
+                return False
+            branch = children[0] if children else self._next(waiting)
+            low, high, parent = branch.low, branch.high, branch.parent
+            now = self.nodes.solve(*self._box(low, high), parent, self._cutoff)
+            rise = (self._cutoff if now is None else now.objective) - parent.objective
+            self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
+
+    def answer(self) -> Solution:
+        """Return the best point as Ipopt leaves it, or else an infeasible one."""
+        task = self._task
+        if (best := self._best) is None:
+            x = task.start if self._root is None else self._root.x
+            nothing = Multipliers(np.zeros(len(self._nlp.program.row_lower)), np.zeros(len(x)))
+            relaxed = self._first or Solution(x, *self._nlp.assess(x), "stopped", 0, nothing)
+            return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
+        if best.solution is not None:
+            return best.solution
+        self.nodes.work += 1
+        whole = np.rint(best.x[self._columns])
+        found = self._solve(*self._box(whole, whole), best.x, np.inf)
+        if found.meets(EXACT) and found.objective <= best.objective + GAP * abs(best.objective):
+            return found
+        return replace(found, x=best.x, objective=best.objective, violations=self._nlp.assess(best.x)[1])
+
+    def _next(self, waiting: list[_Branch]) -> _Branch:
+        """With no point yet, the latest branch is the nearest to one."""
+        if np.isfinite(self._cutoff):
+            return heapq.heappop(waiting)
+        latest = waiting.pop(max(range(len(waiting)), key=lambda position: waiting[position].number))
+        heapq.heapify(waiting)
+        return latest
+
+    def _box(self, low: Array, high: Array) -> tuple[Array, Array]:
+        lower, upper = self._task.lower.copy(), self._task.upper.copy()
+        lower[self._columns], upper[self._columns] = low, high
+        return lower, upper
+
+    def _children(self, node: Node, low: Array, high: Array) -> list[_Branch]:
+        """Return a node's two branches, the more promising first. If it is whole, try it as a point instead."""
+        x = node.x[self._columns].clip(low, high)
+        miss = np.abs(x - np.rint(x))
+        if (node is self._root and np.isinf(self._cutoff)) or miss.max() <= WHOLE:
+            self._round(node, np.rint(x))
+        fractional = miss > (WHOLE if miss.max() > WHOLE else 1e-9)
+        if node.objective >= self._cutoff or not fractional.any():
+            return []
+
+        def side(position: int, up: int) -> tuple[Array, Array]:
+            ends = low.copy(), high.copy()
+            ends[1 - up][position] = np.floor(x[position]) + up
+            return ends
+
+        unknown = np.flatnonzero(fractional & self._rises.unknown)
+        for position, up in itertools.product(unknown[np.argsort(-miss[unknown])][:GLANCES].tolist(), (0, 1)):
+            if (guess := self.nodes.glance(*self._box(*side(position, up)), node)) is not None:
+                self._rises.learn(position, up, x[position] % 1, min(guess, self._cutoff) - node.objective)
+        rises = self._rises.expected(x % 1)
+        at = int(np.where(fractional, rises.prod(axis=0), -1.0).argmax())
+        order = (0, 1) if rises[0, at] <= rises[1, at] else (1, 0)
+        return [_Branch(node.objective + rises[up, at], next(self._numbers), *side(at, up), node, at, up) for up in order]
+
+    def _round(self, node: Node, whole: Array) -> None:
+        if (key := (whole + 0.0).tobytes()) not in self._tried:
+            self._tried.add(key)
+            if found := self.nodes.solve(*self._box(whole, whole), node, self._cutoff, exactly=True):
+                self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
+
+
+class _Rises:
+    """Pseudocosts: how much the objective rose for each unit that an integer was pushed down or up."""
+
+    def __init__(self, count: int) -> None:
+        self._total, self._seen, self._dead_ends = np.zeros((3, 2, count))
+
+    @property
+    def unknown(self) -> Array:
+        return (self._seen + self._dead_ends).min(axis=0) == 0
+
+    def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
+        if np.isfinite(rise):
+            self._total[up, position] += max(rise, 0.0) / max(abs(up - fraction), 0.05)
+        (self._seen if np.isfinite(rise) else self._dead_ends)[up, position] += 1
+
+    def expected(self, fraction: Array) -> Array:
+        """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
+        usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
+        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), usual)
+        return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])

@@ -1,0 +1,141 @@
+"""Solve the nodes of a branch and bound.
+
+A node differs from its parent in one bound, so sequential quadratic programming from the parent's last model ends in
+two or three steps, at a tenth of Ipopt's time. Ipopt takes the nodes on which that breaks down, and large programs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution
+from gaspyomo.nlp.program import Array
+from gaspyomo.nlp.tree.quadratic import Breakdown, Quadratic
+
+RELAXED, EXACT = 1e-4, 1e-7  # violations: enough to guide the branching, and to count as a point
+MOST_COLUMNS = 900  # beyond this, dense matrices cost more than Ipopt
+NEAR, THERE = 0.03, 1e-4  # the last scaled step of a node, and of a point; the objective is right to its cube
+STEPS = 15
+PATIENCE = 3  # breakdowns more than successes, after which Ipopt takes all nodes
+
+Solve = Callable[[Array, Array, Array, float], Solution]
+"""From lower bounds, upper bounds, a start and a cutoff."""
+
+
+class Node(NamedTuple):
+    """A local optimum within some bounds."""
+
+    objective: float
+    x: Array
+    solution: Solution | None = None  # if it is Ipopt's
+    model: Quadratic | None = None
+    prices: Array | None = None  # of the model's last step
+    multipliers: Array | None = None  # that the model was made with
+
+
+class Nodes:
+    """`work` counts what was spent, in solves by Ipopt. `rows` is a mask of the rows that matter, by default all."""
+
+    def __init__(
+        self, solve: Solve, nlp: Nlp, lower: Array, upper: Array, start: Array, whole: Array, rows: Array | None
+    ) -> None:
+        self._solve, self._nlp, self.work = solve, nlp, 0.0
+        self._sub = sub = nlp.subproblem(lower, upper, start, rows)
+        self._credit = PATIENCE if sub is not None and 0 < len(sub.columns) <= MOST_COLUMNS else 0
+        self._scale = abs(nlp.program.row_scale[-1])
+        if sub is not None:
+            self._firm, count = np.flatnonzero(whole[sub.columns]), len(sub.columns)
+            self._weights = np.full(count, 0.1)  # of each column in the length of a step: a linear one matters little
+            self._weights[np.append(*sub.hessianstructure())] = 1.0
+            self._weights[self._firm] /= 3
+            self._model_work = 0.05 + count / 3000
+
+    def near(self, x: Array, multipliers: Multipliers) -> Node:
+        """Return a parent for a first node: a local optimum within other bounds."""
+        return self._modelled(Node(np.inf, x), multipliers)
+
+    def of(self, found: Solution, cutoff: float, *, exactly: bool = False) -> Node | None:
+        """Return an answer of Ipopt's as a node, or None if it is of no use."""
+        self.work += 1
+        if not (found.meets(EXACT if exactly else RELAXED) and found.objective < cutoff):
+            return None
+        node = Node(found.objective, found.x, found)
+        return node if exactly else self._modelled(node, found.multipliers)
+
+    def solve(self, lower: Array, upper: Array, parent: Node, cutoff: float, *, exactly: bool = False) -> Node | None:
+        """Return the local optimum near the parent's, or None if there is none under the cutoff."""
+        if parent.model is not None and self._credit:
+            try:
+                with np.errstate(all="ignore"):
+                    found = self._by_steps(lower, upper, parent, cutoff * self._scale, exactly)
+            except Breakdown:
+                self._credit -= 1
+            else:
+                self._credit = min(self._credit + 1, 3 * PATIENCE)
+                return found
+        return self.of(self._solve(lower, upper, parent.x, cutoff), cutoff, exactly=exactly)
+
+    def glance(self, lower: Array, upper: Array, parent: Node) -> float | None:
+        """Guess the objective within these bounds from the parent's model, if it has one."""
+        if parent.model is None or not self._credit:
+            return None
+        self.work += self._model_work / 6
+        try:
+            box = self._box(lower, upper)
+            step = box and parent.model.step(*box, self._firm, parent.prices)
+        except Breakdown:
+            return None
+        return np.inf if not step or step.miss > RELAXED else step.objective / self._scale
+
+    def _modelled(self, node: Node, known: Multipliers) -> Node:
+        if (sub := self._sub) is None or not self._credit:
+            return node
+        multipliers = (-known.duals * self._scale / self._nlp.program.row_scale[:-1])[sub.rows]
+        try:
+            with np.errstate(all="ignore"):
+                model = Quadratic(sub, node.x[sub.columns] / sub.size, multipliers)
+        except Breakdown:
+            self._credit -= 1
+            return node
+        return node._replace(model=model, multipliers=multipliers)
+
+    def _box(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        """Return the bounds of the scaled columns, or None if presolve's contradict them."""
+        sub = self._sub
+        assert sub is not None
+        lower, upper = np.maximum(lower, sub.reduced.lower), np.minimum(upper, sub.reduced.upper)
+        if (lower - upper > 1e-6 * self._nlp.program.size).any():
+            return None
+        return np.minimum(lower, upper)[sub.columns] / sub.size, upper[sub.columns] / sub.size
+
+    def _by_steps(self, lower: Array, upper: Array, parent: Node, cutoff: float, exactly: bool) -> Node | None:
+        sub, model, prices, multipliers = self._sub, parent.model, parent.prices, parent.multipliers
+        assert sub is not None and model is not None and multipliers is not None
+        if (box := self._box(lower, upper)) is None:
+            return None
+        miss, expected = np.inf, -np.inf
+        for number in range(STEPS):
+            self.work += self._model_work / 6
+            if (step := model.step(*box, self._firm, prices)) is None:
+                return None
+            length = float(np.abs(step.change * self._weights).max())
+            y = np.clip(model.y + step.change / max(length, 1.0), *box)
+            if step.miss > 0.1 * RELAXED:
+                if number and (step.miss > 0.5 * miss or length < 0.1):
+                    return None
+                miss, expected, prices = step.miss, -np.inf, None
+            elif step.objective - cutoff > 4 * length * abs(step.objective - expected) + length**2 / 2:
+                return None
+            elif length < (THERE if exactly else NEAR):
+                x = np.clip(sub.expand(y), lower, upper)
+                objective, violations = self._nlp.assess(x) if exactly else (step.objective / self._scale, np.zeros(1))
+                if violations.max(initial=0.0) > EXACT:
+                    raise Breakdown
+                node = Node(objective, x, None, model, step.prices, multipliers)
+                return node if objective * self._scale < cutoff else None
+            else:
+                expected, prices, multipliers = step.objective, step.prices, model.multipliers(step)
+            self.work += self._model_work
+            model = Quadratic(sub, y, multipliers)
+        raise Breakdown

@@ -1,0 +1,95 @@
+"""Ipopt for a search: lean options, and an early end to a solve that cannot gain."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.nlp.backends import Options, Progress
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
+from gaspyomo.nlp.pieces import solve_pieces
+from gaspyomo.nlp.tree.branching import Task, Tree, branch_and_bound
+from gaspyomo.reduced.points import FEASIBLE, ROUGHLY_FEASIBLE
+from gaspyomo.reduced.problem import Array
+
+# Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
+_LEAN: Options = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-2,
+    "max_iter": 400,
+    "barrier_tol_factor": 100.0,
+    "constr_mult_init_max": 0.0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+}
+EXACT: Options = {**_LEAN, **near_start(1e-3), "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
+WARM: Options = {**EXACT, **near_start(1e-5, multipliers=True), "max_iter": 30}
+ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
+CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
+CAREFUL: Options = {"tol": 1e-7, "max_iter": 300}  # with all of Ipopt's safeguards
+DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
+STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
+ENDLESS = 1e14
+
+
+@dataclass
+class Runner:
+    """`free` is how many variables the model leaves free."""
+
+    nlp: Nlp
+    free: int
+    solves: int = 0
+    when_stuck: Callable[[], None] = field(default=lambda: None)  # may raise, to end a solve that looks hopeless
+    came_close: bool = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
+
+    def search(self, task: Task, options: Options, sides_at: Array, share: float = 1.0) -> Tree:
+        """Solve, and branch on the task's integers. `share` of the network is free; `sides_at` picks an `Expr_if`'s."""
+        warm = task.multipliers if options is WARM else None
+        tolerance = ROUGHLY_FEASIBLE if options is ROUGH else FEASIBLE
+
+        def solve(lower: Array, upper: Array, start: Array, cutoff: float) -> Solution:
+            run = partial(self.run, task, options, warm, share, lower, upper, cutoff)
+            return solve_pieces(self.nlp, run, start, sides_at if start is task.start else start, tolerance)
+
+        best = (tree := branch_and_bound(self.nlp, solve, task)).best
+        if (reach := np.abs(best.x / self.nlp.program.size)).max() > ENDLESS and best.meets(1e-6):
+            if best.objective * abs(self.nlp.program.row_scale[-1]) < -ENDLESS / 1e6:
+                name = self.nlp.program.variables[reach.argmax()].name
+                raise InputError(f"the objective improves without end along {name}; give that variable a bound")
+        self.came_close |= best.meets(ROUGHLY_FEASIBLE)
+        return tree
+
+    def run(
+        self,
+        task: Task,
+        options: Options,
+        warm: Multipliers | None,
+        share: float,
+        lower: Array,
+        upper: Array,
+        cutoff: float,
+        nlp: Nlp,
+        start: Array,
+    ) -> Solution:
+        """Solve once, and give up as soon as `cutoff` is clearly out of reach."""
+        target = cutoff * abs(nlp.program.row_scale[-1])
+        binding = 0.3 * self.free * share  # a generous count of the bounds that bind; the barrier holds the cost up
+
+        def go_on(progress: Progress) -> bool:
+            settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
+            doubt = binding * progress.barrier + DOUBT * progress.infeasibility
+            too_dear = settled and progress.objective - doubt > target
+            stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
+            if stuck and math.isinf(cutoff) and not self.came_close:
+                self.when_stuck()
+            return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
+
+        self.solves += 1
+        return nlp.solve(lower, upper, start, options, task.deadline, go_on, warm, task.rows)
