@@ -48,13 +48,13 @@ def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
         yield partial(branch_region, search, links, nodes, root, least_miss)
 
 
-def pushes(search: Search) -> Iterator[Step]:
-    """Yield a step for a short cycle through each link, in random order."""
+def pushes(search: Search, margin: float | None = None) -> Iterator[Step]:
+    """Yield a step for a short cycle through each link, in random order. `margin` is that of `moves.proposals`."""
     search.follow(search.best)
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
-            yield partial(push_cycle, search, cycle)
+            yield partial(push_cycle, search, cycle, DESCENT.cycle_margin if margin is None else margin)
 
 
 def flips(search: Search) -> Iterator[Step]:
@@ -117,10 +117,25 @@ def polish_whole(search: Search) -> None:
             search.keep(whole, "Ipopt")
 
 
-def push_cycle(search: Search, cycle: Cycle) -> None:
+def finish(search: Search) -> bool:
+    """See that the best point, if there is one, is a local optimum of the whole model. Says if that worked."""
+    if not (best := search.best).feasible or (best.prices is not None and best.prices.has_converged):
+        return True
+    with search.deciding(best):
+        polish_whole(search)
+        if (best := search.best).prices is not None and best.prices.has_converged:
+            return True
+        search.spend(0.0)
+        found = search.polisher.polish_carefully(best)
+    if found.feasible and found.cost <= best.cost + 1e-7 * abs(best.cost):
+        search.keep(found, "Ipopt")
+    return found.feasible and found.prices is not None and found.prices.has_converged
+
+
+def push_cycle(search: Search, cycle: Cycle, margin: float) -> None:
     """Try other flows round one cycle: the paper's step 4."""
     outcome = moves.push(search, search.best, cycle)
-    for proposal in moves.proposals(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
+    for proposal in moves.proposals(search, outcome, DESCENT.polishes, margin):
         search.attempt(proposal, "cycle", outcome.free)
 
 

@@ -14,25 +14,19 @@ from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
 
-def is_small(search: Search) -> bool:
-    """Say if one branch and bound over all unit counts is quicker than moves that change a few of them."""
-    problem = search.problem
-    size = len(problem.p_min) + len(problem.pipe_k) + 5 * len(problem.allowed)
-    has_choice = (problem.units_min < problem.units_max).any() and not problem.configured.any()
-    return bool(has_choice and size <= NLP_MOVES.one_tree)
-
-
 def branch_and_push(search: Search, start: Point, enough: float) -> bool:
     """On a small network, branch on all unit counts, and push flow round the cycles to reach other valleys, in turn.
 
     Says if that came to its end.
     """
-    if not is_small(search):
+    if not search.is_small:
         return False
-    while search.branch(search.best if search.best.feasible else start, NLP_MOVES.solves_per_region * search.effort):
+    solves = NLP_MOVES.solves_per_region * search.effort
+    while search.best is search.exhausted or search.branch(search.best if search.best.feasible else start, solves):
         if not (before := search.best).feasible or search.work >= enough:
             break
-        for step in descent.pushes(search):
+        # Within this valley nothing is left, so only a step that the DP itself prefers is worth a polish.
+        for step in descent.pushes(search, margin=0.0) if search.problem.rules is None else ():
             step()
         if search.best is before:
             return True
@@ -69,7 +63,7 @@ def try_other_modes(search: Search) -> bool:
     return search.best.gains_on(before, GAIN.worthwhile)
 
 
-def branch_regions(search: Search, solves: float, enough: float) -> None:
+def branch_regions(search: Search, solves: float, enough: float, gap: float = GAIN.worthwhile) -> None:
     """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
     if not (best := search.best).feasible or best is search.exhausted:
         return
@@ -77,7 +71,7 @@ def branch_regions(search: Search, solves: float, enough: float) -> None:
     confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
     for nodes in regions if confined else [None]:
         if search.work < enough:
-            search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes)
+            search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes, gap)
 
 
 def cross_borders(search: Search, enough: float) -> None:

@@ -7,18 +7,18 @@ from itertools import chain
 from gaspyomo.nbh import descent, nlp_moves
 from gaspyomo.nbh.modes.switching import switch_loops
 from gaspyomo.nbh.perturbation import perturb
-from gaspyomo.nbh.settings import NLP_MOVES, PERTURBATION, WORK
+from gaspyomo.nbh.settings import GAIN, NLP_MOVES, PERTURBATION, WORK
 from gaspyomo.nbh.state import OutOfWork, Search
 
 
 def nbh_again(search: Search, full_work: float) -> None:
     """Look round a best point that a full search of nearly the same problem led to."""
-    search.most_work = enough = WORK.again * full_work
     with contextlib.suppress(OutOfWork), search.deciding(search.best):
-        for step in chain(descent.flips(search), descent.pushes(search)):
-            step()
-        if search.problem.partial:
-            nlp_moves.branch_regions(search, NLP_MOVES.solves_per_switch, enough)
+        nlp_moves.branch_regions(search, NLP_MOVES.solves_per_region, math.inf, GAIN.again)
+        search.most_work = enough = search.work + WORK.again * full_work
+        if search.best is not search.exhausted or search.problem.switchable.any():
+            for step in chain(descent.flips(search), descent.pushes(search)):
+                step()
         if search.problem.switchable.any():
             switch_loops(search, enough)
             perturb(search, PERTURBATION.most_kicks, enough)

@@ -32,6 +32,7 @@ class Gain:
 
     worthwhile: float = 2e-5  # a fifth of the default gap; no polish is spent on less
     settled: float = 5e-5  # below this, another turn of DP and Ipopt only finds the same point again
+    again: float = 5e-4  # what a short search after a small change may leave
     clear: float = 1e-3  # a new valley and not a better spot in the old one, so patience starts anew
     large: float = 1e-2  # the flows have changed enough for a switch that failed to be tried again
 
@@ -96,7 +97,7 @@ class NlpMoves:
     """Moves that Ipopt alone judges."""
 
     solves_per_region: int = 60  # of branch and bound, at effort 1
-    one_tree: int = 300  # about the variables of 30 stations; beyond that, one tree grows faster than the regions' moves
+    one_tree: int = 300  # variables, or about 30 stations; beyond that, one tree takes longer than the moves
     solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
     few_combinations: int = 27  # of modes, that are all tried: three links with three modes
     few_nodes: int = 30  # up to this, those solves go unnoticed
@@ -122,5 +123,19 @@ class Closing:
     temperature: float = 0.002  # a tenth of a promising squeeze
 
 
+@dataclass(frozen=True)
+class Blocks:
+    """A model with several networks."""
+
+    rounds: int = 3  # of searching each network and branching on the whole; later ones gain next to nothing
+    again: float = 0.4  # the effort of such a search with modes, which starts from a full one's answer
+    leaders: int = 4  # networks whose own modes are tried on the others, where those are tied
+    gain: float = 5e-4  # of the whole, that makes another round worthwhile
+    solves: int = 20  # of a branch and bound on the whole at effort 1; half as many once there is a point
+    user_solves: int = 6  # for the user's own integers, in a polish of the whole
+    gap: float = 1e-4  # the trees of several networks multiply, so the last digit is left to their own searches
+
+
 WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), Gain(), Grids(), Moves(), Descent()
 PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
+BLOCKS = Blocks()

@@ -7,8 +7,9 @@ import numpy as np
 from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.modes import no_compression, relaxation
+from gaspyomo.nbh.settings import GRIDS, NLP_MOVES
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
 from gaspyomo.reduced.twins import is_meshed
 
@@ -75,10 +76,26 @@ def _from_all_active(search: Search) -> Point:
     if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
         search.prover().check()
     search.follow(root)
+    if search.is_small and not search.problem.switchable.any() and root.violation <= ROUGHLY_FEASIBLE:
+        _round_relaxation(search, root)
+        if search.best.feasible:
+            return root
     settle(search, root, hold_modes=True)
     if search.problem.switchable.any():
         settle(search, root)
     return root
+
+
+def _round_relaxation(search: Search, root: Point) -> None:
+    """Try the DP once. The branch and bound that follows only needs a first point, and can find one itself."""
+    proposal = search.dp(root, Trials.of(search.problem, root), GRIDS.settle).point()
+    search.tried.add(proposal.choices)
+    hopeless = root.cost + abs(root.cost) + search.problem.typical_cost  # any cutoff ends a solve that sticks
+    found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
+    if found.feasible and found.beats(search.best):
+        search.keep(found, "DP")
+    elif not search.best.feasible:
+        search.branch(root, NLP_MOVES.solves_per_region * search.effort)
 
 
 def all_active(search: Search) -> Point:

@@ -14,7 +14,7 @@ import numpy as np
 
 from gaspyomo.dp.lagrangian import RulePrices
 from gaspyomo.dp.pressures import Outcome, PressureDp, Round
-from gaspyomo.nbh.settings import GAIN, MOVES, PERTURBATION
+from gaspyomo.nbh.settings import GAIN, MOVES, NLP_MOVES, PERTURBATION
 from gaspyomo.reduced.clock import OutOfTime
 from gaspyomo.reduced.cycles import CycleFinder
 from gaspyomo.reduced.decisions import Group
@@ -121,6 +121,14 @@ class Search:
         return max(len(self.best.mode) // PERTURBATION.small - 1, 0) + by_effort
 
     @property
+    def is_small(self) -> bool:
+        """Say if one branch and bound over all unit counts is quicker than moves that change a few of them."""
+        problem = self.problem
+        size = len(problem.p_min) + len(problem.pipe_k) + 5 * len(problem.allowed)
+        has_choice = (problem.units_min < problem.units_max).any() and not problem.configured.any()
+        return bool(has_choice and size <= NLP_MOVES.one_tree)
+
+    @property
     def supernodes(self) -> Reduction:
         """What the pipes alone hold together."""
         return self.joining(np.zeros(len(self.problem.allowed), dtype=bool))
@@ -177,7 +185,7 @@ class Search:
         self.work += work * _work(point, nodes)
         if found.feasible and found.beats(self.best):
             self.keep(found if nodes is None else replace(found, prices=None), "branch")
-        if is_closed and nodes is None and np.array_equal(point.mode, self.best.mode):
+        if is_closed and nodes is None and self.best.feasible and np.array_equal(point.mode, self.best.mode):
             self.exhausted = self.best
         return is_closed
 

@@ -11,10 +11,9 @@ import casadi as ca
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from gaspyomo.nlp.program import Array
+from gaspyomo.nlp.program import Array, UnsupportedError
 from gaspyomo.nlp.subproblem import Subproblem
 from gaspyomo.nlp.templates import repeated
-from gaspyomo.nlp.program import UnsupportedError
 
 try:
     import cyipopt

@@ -63,7 +63,7 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
                 detail = f"{value:.9g} is " + (f"not {low:.9g}" if low == high else f"outside [{low:.9g}, {high:.9g}]")
                 found.append(Violation(component.name, math.inf if math.isnan(amount) else amount, detail))
 
-    for variable in _variables(model):
+    for variable in variables_of(model):
         if (value := variable.value) is not None:
             low, high = variable.bounds
             within(variable, low, value, high)
@@ -80,8 +80,8 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
     return sorted(found, key=lambda violation: -violation.amount)
 
 
-def _variables(model: pyo.Block) -> Iterator[Any]:
-    """Rows may also use the variables of a deactivated block, as after a transformation of disjunctions."""
+def variables_of(model: pyo.Block) -> Iterator[Any]:
+    """Yield its own, and others that its rows use. Transformed disjunctions leave some in inactive blocks."""
     own = {id(variable): variable for variable in model.component_data_objects(pyo.Var, active=True)}
     yield from own.values()
     if model.parent_block() is not None or any(not block.active for block in model.block_data_objects(active=None)):

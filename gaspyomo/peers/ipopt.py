@@ -9,12 +9,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, scaled
 from gaspyomo.nlp.suffixes import Slopes
+from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.peers.ipopt_runs import FEASIBLE, Runs
 from gaspyomo.view.answer import Answer, Settings
 
@@ -105,8 +105,8 @@ def _solve(
     free = whole & (lower < upper)
     solution = relaxed = runs.solve(nlp, lower, upper, x, warm)
     if free.any():
-        box = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
-        solution = runs.solve(nlp, *box, relaxed.x, warm and relaxed.multipliers)
+        low, high = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
+        solution = runs.solve(nlp, low, high, relaxed.x, warm and relaxed.multipliers)
         is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
         if branch and is_open and relaxed.meets(FEASIBLE):
             task = Task(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)

@@ -14,8 +14,8 @@ from pyomo.common.errors import InfeasibleConstraintException
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.compiler.nl import nl_text
+from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
 from gaspyomo.peers.ipopt import solve_from, solve_rounding
 from gaspyomo.view.answer import GAP, Answer, Ending, Method, MissingSolver, Settings, better, incumbent, verified

@@ -32,6 +32,10 @@ class Polisher(Protocol):
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
         ...
 
+    def polish_carefully(self, point: Point) -> Point:
+        """The same with all of the solver's safeguards, for a point from which it did not converge."""
+        ...
+
     def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = ...) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         ...

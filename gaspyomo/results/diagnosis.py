@@ -59,7 +59,7 @@ class Diagnosis(Generic[R]):
 
     Attributes:
         status: "infeasible" (proven), "unknown", or "feasible" if the case works as it is.
-        reason: The proof in words, or None.
+        reason: The proof in words, or None. With several networks and no proof, where the cause lies.
         remedies: Alternatives, the smallest first. Each works by itself.
         finished: False if the time ran out, so that there may be more remedies or smaller ones.
         network: The one that was diagnosed; for a model, with its pressure limits and supplies.

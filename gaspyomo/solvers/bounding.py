@@ -18,8 +18,10 @@ from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.points import Freedom
 from gaspyomo.results.result import gap_between
-from gaspyomo.solvers.heuristics import Job, solve_nbh
+from gaspyomo.solvers.heuristics import solve_nbh
+from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
+from gaspyomo.view.layout import gas_blocks
 from gaspyomo.view.prices import prices_at
 
 logger = logging.getLogger(__name__)
@@ -30,6 +32,9 @@ FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more w
 
 def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     """Run a solver, then raise a bound until the gap is `settings.gap`. Only `nbh` takes a better point from that."""
+    if len(gas_blocks(model)) > 1:
+        logger.warning("there is no bound: it can only be given for one network")
+        return method(model, settings)
     limit, is_nbh = settings.time_limit, method is solve_nbh
     first = (
         replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
@@ -45,7 +50,7 @@ def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
         found, bound = _search(job, settings.gap or 0.0)
     if found.ending == "proven infeasible" and answer.values is None:
         return found
-    sense = job.compiled.nlp.program.sense
+    sense = job.nlp.program.sense
     if is_nbh and found.history and (found := verified(model, found)).objective is not None:
         gains, history = [*answer.gains, *found.gains], [*answer.history, *found.history]
         answer = replace(
@@ -62,7 +67,7 @@ def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
 
 def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
     """Return any better point, and a bound on what is minimised."""
-    objective, sense = job.objective.exactly(), job.compiled.nlp.program.sense
+    objective, sense = job.objective.exactly(), job.nlp.program.sense
     if objective is None or not job.prover.binding:
         cause = "it can only be given for the cost, with prices for stations, units and modes"
         cause = cause if objective is None else "an edit allows more than the network does"
@@ -97,7 +102,7 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
                 raise
 
     def by_cells(search: Search, ranges: Ranges) -> None:
-        prices = partial(prices_at, job.layout, job.compiled.nlp)
+        prices = partial(prices_at, job.layout, job.nlp)
         bounding = Bounding(SearchIncumbent(search), ranges, objective, prices, tolerance)
         bounding.announce = partial(announce, search)
         bounding.run()

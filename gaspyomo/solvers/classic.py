@@ -54,7 +54,8 @@ def solve(
         raise InputError(f"unknown keyword {name!r}; {suggestion(name, [*solver.config, 'options', 'options_string'])}")
     given = {"tee": tee, "load_solutions": load_solutions, "time_limit": timelimit} | keywords
     given["raise_exception_on_nonoptimal_result"] = raise_exception_on_nonoptimal_result
-    given["solver_options"] = {**solver.options.value(), **(options or solver_options or {}), **options_in(options_string)}
+    options = {**(options or solver_options or {}), **options_in(options_string)}
+    given["solver_options"] = solver.options.value() | options
     given = {name: value for name, value in given.items() if value is not None and name not in FOR_FILES}
     config, log = solver.config(value=given, preserve_implicit=True), io.StringIO()
     if logfile is not None:

@@ -18,8 +18,7 @@ from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import first_point, solve_nbh, solve_paper
 from gaspyomo.solvers.run import adopt, run
 from gaspyomo.view.answer import Answer, Method, Settings, verified
-from gaspyomo.view.layout import gas_block
-from gaspyomo.view.result import tables
+from gaspyomo.view.result import network_of, tables_of
 
 logger = logging.getLogger(__name__)
 
@@ -53,19 +52,19 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
     """Return the result, and the solver's answer with the times of its gains."""
     require_solver(solver)
     model = build_model(model) if isinstance(model, Network) else model
-    block = gas_block(model)
+    network = network_of(model)
     as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
     answer = run(SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver]), model, settings)
     if found := answer.values is not None:
         adopt(model, answer)
-    content, history = (tables(block), [dict(row) for row in answer.history]) if found else ({}, [])
+    content, history = (tables_of(model), [dict(row) for row in answer.history]) if found else ({}, [])
     seconds = time.perf_counter() - settings.started
     result = Result(
         status=status_of(answer),
         objective=answer.objective,
         bound=answer.bound,
         seconds=seconds,
-        network=block.network,
+        network=network,
         _tables=content,
         _history=history,
         _gains=tuple((when - settings.started, cost) for when, cost in answer.gains if found),

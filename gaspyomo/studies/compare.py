@@ -26,7 +26,7 @@ from gaspyomo.solvers.run import claim, run
 from gaspyomo.solvers.warm_start import warm_start
 from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
 from gaspyomo.view.answer import Answer, MissingSolver, Settings, refusing, trying, verified
-from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.layout import Layout, some_gas_blocks
 from gaspyomo.view.start import COLD, Start, start_values
 
 logger = logging.getLogger(__name__)
@@ -79,7 +79,7 @@ def compare(
     settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
     model = build_model(model) if isinstance(model, Network) else model
     with refusing():
-        gas = Layout(gas_block(model)).variables
+        gas = [variable for block in some_gas_blocks(model) for variable in Layout(block).variables]
         point: Values = start_values(model, COLD if start is None else start)
         sense = 1 if (objective := only_objective(model)) is None else int(objective.sense)
     if warmstart and start is None:

@@ -20,7 +20,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.reduced.points import Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, Array
-from gaspyomo.solvers.heuristics import Job
+from gaspyomo.solvers.job import Job
 from gaspyomo.studies.topology import Signs, cycles, topology
 from gaspyomo.view.answer import Answer, Settings, refusing, verified
 
@@ -48,7 +48,7 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
             raise InputError("the model holds no feasible point to start from; solve it first")
         search.best = replace(start, violation=0.0)
         signs = _chosen(job.problem.network, start, cycle)
-        chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.compiled.nlp.program.sense
+        chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.nlp.program.sense
         found = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
 
         def try_steps(steps: Array) -> None:

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.program import values
+from gaspyomo.nlp.program import only_objective, values
 from gaspyomo.peers.ipopt import slopes_here
 from gaspyomo.reduced.problem import CLOSED, Array
 from gaspyomo.view.answer import refusing
@@ -23,6 +23,8 @@ LIMITS = {"station_p_in_min": 0, "regulator_p_in_min": 0, "station_p_out_max": 1
 def marginal_costs(model: pyo.Block) -> pd.DataFrame:
     """Return the slopes of the cost at each node of a solved model, with its unit counts and modes held.
 
+    Of a model with several networks, give the block of one.
+
     Returns:
         A table by node id. `demand` is the kW that one more kg/s taken out there would cost, fed by
         `source`: the largest source that can reach it, or None where flexible supplies share the
@@ -34,7 +36,7 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
         InputError: The model does not hold a local optimum.
     """
     with refusing():
-        layout = Layout(gas_block(model))
+        layout, model = Layout(gas_block(model)), _solved(model)
         if (slopes := slopes_here(model, layout.variables)) is None:
             raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
         edits = Edits(layout, compiled(model, layout.variables).nlp)
@@ -66,6 +68,14 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
     )
     table.insert(1, "source", pd.Series(source, table.index, dtype=object))
     return table
+
+
+def _solved(block: pyo.Block) -> pyo.Block:
+    """Return the nearest model round a block that has an objective: the one whose optimum it holds."""
+    model = block
+    while model is not None and only_objective(model) is None:
+        model = model.parent_block()
+    return block if model is None else model
 
 
 def _parts(layout: Layout, free: Array, x: Array) -> list[Array]:

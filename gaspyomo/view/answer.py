@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.compiler.evaluation import value_of
-from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.nlp.program import UnsupportedError
+from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.nlp.verify import violations
 from gaspyomo.proof.propagation import Infeasible
 

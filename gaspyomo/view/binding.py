@@ -2,23 +2,72 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 
+from gaspyomo.model.cost import station_cost
 from gaspyomo.model.maps import MACHINES, STATIONS, Family
+from gaspyomo.model.record import built
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
+from gaspyomo.nlp.compiler.evaluation import value_of
+from gaspyomo.nlp.verify import Yardstick
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.results.result import Rows
+from gaspyomo.view.layout import gas_blocks
 
 NEAR = 1e-4  # of a quantity's typical size: 0.005 bar, 0.01 kg/s or 0.7 rpm
 ROWS = {"power": "power_max", "torque": "torque_max"} | {name: name for name in ("power_min", "p_in_min", "p_out_max")}
 HEAD_ROWS = {"choke_min": "choke", "surge_max": "surge"}  # the others are named as their limits
 
 
-def binding_limits(block: pyo.Block, stations: Rows) -> dict[str, str]:
+class UserRows:
+    """The user's own inequalities that bind, in the whole model that a block is part of."""
+
+    def __init__(self, model: pyo.Block) -> None:
+        model = model.model() or model
+        own = {id(f) for block in gas_blocks(model) for rows in built(block).formulas.values() for f in rows.values()}
+        self._names, yardstick = defaultdict[int, list[str]](list), Yardstick(model)
+        rows = [row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row.expr) not in own]
+        used = {id(row): [v for v in identify_variables(row.expr) if not v.fixed] for row in rows}
+        meaning: dict[int, list[Any]] = {}  # of the user's variables that an equation defines
+        for variables in (used[id(row)] for row in rows if row.equality):
+            if len(others := [v for v in variables if not _is_built(v)]) == 1:
+                meaning.setdefault(id(others[0]), variables)
+        for row in (row for row in rows if not row.equality):
+            low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+            value = value_of(body)
+            room = [abs(value - side) for side in (low, high) if side is not None and value is not None]
+            if room and min(room) * yardstick.factor(row) <= NEAR:
+                for variable in (each for v in used[id(row)] for each in meaning.get(id(v), [v])):
+                    self._names[id(variable)].append(row.name)
+
+    def on(self, variables: Iterable[Any]) -> list[str]:
+        """Return the names of those that hold any of these variables."""
+        return list(dict.fromkeys(name for variable in variables for name in self._names.get(id(variable), ())))
+
+    def __bool__(self) -> bool:
+        return bool(self._names)
+
+
+def _is_built(variable: Any) -> bool:
+    record = vars(variable.parent_block()).get("_built")
+    return record is not None and variable.parent_component().local_name in record.bounds
+
+
+def _variables_of(block: pyo.Block, station: Station) -> Iterator[Any]:
+    """Yield what says how a running station works: the variables of its cost, and the pressures at its ends."""
+    yield from identify_variables(station_cost(block, block.network, station))
+    yield from (block.pressure[station.from_node], block.pressure[station.to_node])
+    for family in (block.units, block.head, block.speed, block.unit_load, block.station_flow):
+        yield from [family[station.id]] if station.id in family else []
+    yield from (block.station_mode[station.id, mode] for mode in station.modes if len(station.modes) > 1)
+
+
+def binding_limits(block: pyo.Block, stations: Rows, own_rows: UserRows | None) -> dict[str, str]:
     """Return the names of the limits that bind at each station, given its mode and configuration."""
     rows = defaultdict(list)
     for family, name in itertools.product((STATIONS, MACHINES), ("head", *ROWS)):
@@ -26,7 +75,8 @@ def binding_limits(block: pyo.Block, stations: Rows) -> dict[str, str]:
             index = key if isinstance(key, tuple) else (key,)
             owner, limit = (index, ROWS[name]) if name in ROWS else (index[:-1], HEAD_ROWS.get(key[-1], key[-1]))
             is_active = stations.get(owner[0], {}).get("mode") == "active"
-            if is_active and row.active and not row.equality and _is_tight(block, row):
+            is_own = row.active and not (row.equality or built(block).is_rewritten(row))
+            if is_active and is_own and _is_tight(block, row):
                 rows[owner].append(limit)
     found = {}
     for station in block.network.stations:
@@ -38,7 +88,8 @@ def binding_limits(block: pyo.Block, stations: Rows) -> dict[str, str]:
             key = station.id, row["configuration"], machine["stage"], machine["type"]
             own = [*rows[key], *_on_map(block, MACHINES, key, compressor_type(block.network, machine["type"]))]
             names += [f"{limit} of {machine['type']} in stage {machine['stage']}" for limit in own]
-        found[station.id] = ", ".join([*names, *_bounds(block, station, row["mode"])])
+        theirs = own_rows.on(_variables_of(block, station)) if own_rows and row["mode"] == "active" else []
+        found[station.id] = ", ".join([*names, *_bounds(block, station, row["mode"]), *theirs])
     return found
 
 

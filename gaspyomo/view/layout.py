@@ -25,9 +25,14 @@ ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
 def gas_block(model: Any) -> pyo.Block:
     """Return the block that `build_model` made: the model itself, or the one such block inside it."""
     if len(found := gas_blocks(model)) != 1:
-        names = f": {', '.join(block.name for block in found)}; gas_ipopt takes any model" if found else ""
+        names = f": {', '.join(block.name for block in found)}; give one of them" if found else ""
         raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(found)}{names}")
     return found[0]
+
+
+def some_gas_blocks(model: Any) -> list[pyo.Block]:
+    """Return all active blocks that `build_model` made, of which there must be one."""
+    return gas_blocks(model) or [gas_block(model)]
 
 
 def gas_blocks(model: Any) -> list[pyo.Block]:

@@ -35,7 +35,7 @@ class ModelPolisher:
         self.least_cost = objective.least + NO_COST * objective.is_plain
         self.variables, self.groups = nlp.program.variables, layout.problem.groups
         self.limits = self._lower, self._upper, self._whole = box[:3]
-        self.runner = Runner(nlp, np.count_nonzero(self._lower < self._upper))
+        self.runner = Runner(nlp, int(np.sum(self._lower < self._upper)))
         self._foreign = self._whole & (self._lower < self._upper)
         self._foreign[layout.choices] = False
         # At 0, a variable of the user's may sit where its rows have no slope.

@@ -1,5 +1,6 @@
 """The values on a model as a `Result`, and as its tables."""
 
+from collections import defaultdict
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,22 +11,41 @@ from gaspyomo.model.links import is_in
 from gaspyomo.model.maps import Running
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Station
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
 from gaspyomo.physics.configurations import Machine
 from gaspyomo.physics.costs import shaft_power
 from gaspyomo.results.result import Result, Rows
 from gaspyomo.view.answer import refusing
-from gaspyomo.view.binding import binding_limits
-from gaspyomo.view.layout import gas_block
+from gaspyomo.view.binding import UserRows, binding_limits
+from gaspyomo.view.layout import some_gas_blocks
 
 
-def tables(block: pyo.Block) -> dict[str, Rows]:
+def network_of(model: pyo.Block) -> Network | None:
+    """Return a model's network, or None if it has several."""
+    first, *others = some_gas_blocks(model)
+    return None if others else first.network
+
+
+def tables_of(model: pyo.Block) -> dict[str, Rows]:
+    """Return the point that a model holds. With several networks, each id begins with its block's name and a dot."""
+    blocks, own_rows = some_gas_blocks(model), UserRows(model)
+    merged = defaultdict[str, Rows](dict)
+    for block in blocks:
+        prefix = f"{block.name}." * (len(blocks) > 1)
+        for table, rows in tables(block, own_rows).items():
+            merged[table] |= {prefix + name: row for name, row in rows.items()}
+    return dict(merged)
+
+
+def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
     stations = {station.id: _station(block, station) for station in network.stations}
     decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
-    binding = binding_limits(block, stations)
+    binding = binding_limits(block, stations, own_rows)
     return {
         "nodes": {node.id: _node(block, node.id) for node in network.nodes},
         "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
@@ -41,8 +61,8 @@ def _decision(block: pyo.Block, group: DecisionGroup) -> str:
 
 def _number(component: Any) -> float | None:
     """A variable that the user's edits left out of every constraint may have no value."""
-    value = pyo.value(component, exception=False)
-    return None if value is None else float(value) + 0.0  # no negative zero
+    value = value_of(component)
+    return None if value is None else value + 0.0  # no negative zero
 
 
 def _node(block: pyo.Block, name: str) -> dict[str, Any]:
@@ -103,17 +123,21 @@ def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]
 def result_of(model: pyo.Block) -> Result:
     """Return the point that a model holds as a `Result` (bar, kg/s, kW), whichever solver put it there.
 
+    For a block of a larger model that has no active objective of its own, the objective is its stations' cost.
+
     Raises:
         InputError: The point is not feasible. The message names the worst violation.
     """
-    block = gas_block(model)
-    with refusing():
-        objective = only_objective(model)
-    if all(units.value is None for units in block.units.values()) and len(block.units):
+    blocks = some_gas_blocks(model)
+    if any(all(units.value is None for units in block.units.values()) and len(block.units) for block in blocks):
         raise InputError("the model holds no point; solve it first")
-    if faults := violations(model):
+    with refusing():
+        objective, faults = only_objective(model), violations(model)
+    if faults:
         raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
-    cost = 0.0 if objective is None else pyo.value(objective, exception=False)
-    if cost is None:
+    content = tables_of(model)
+    if objective is None:
+        cost = sum(row["cost"] or 0.0 for row in content["stations"].values()) * (model.parent_block() is not None)
+    elif (cost := value_of(objective)) is None:
         raise InputError(f"{objective.name} has no value at the model's point; solve it first")
-    return Result(status="feasible", objective=float(cost), network=block.network, _tables=tables(block))
+    return Result(status="feasible", objective=float(cost), network=network_of(model), _tables=content)

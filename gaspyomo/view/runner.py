@@ -36,7 +36,7 @@ CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "com
 CAREFUL: Options = {"tol": 1e-7, "max_iter": 300}  # with all of Ipopt's safeguards
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
-ENDLESS = 1e14
+ENDLESS = 1e10  # scaled
 
 
 @dataclass
@@ -59,10 +59,11 @@ class Runner:
             return solve_pieces(self.nlp, run, start, sides_at if start is task.start else start, tolerance)
 
         best = (tree := branch_and_bound(self.nlp, solve, task)).best
-        if (reach := np.abs(best.x / self.nlp.program.size)).max() > ENDLESS and best.meets(1e-6):
-            if best.objective * abs(self.nlp.program.row_scale[-1]) < -ENDLESS / 1e6:
-                name = self.nlp.program.variables[reach.argmax()].name
-                raise InputError(f"the objective improves without end along {name}; give that variable a bound")
+        program = self.nlp.program
+        reach, height = np.abs(best.x / program.size), best.objective * abs(program.row_scale[-1])
+        if reach.max() > ENDLESS and height < -ENDLESS and best.meets(1e-6):
+            name = program.variables[reach.argmax()].name
+            raise InputError(f"the objective improves without end along {name}; give that variable a bound")
         self.came_close |= best.meets(ROUGHLY_FEASIBLE)
         return tree
 

@@ -21,11 +21,11 @@ from gaspyomo.model.record import built
 from gaspyomo.nlp.program import bounds
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array
-from gaspyomo.results.result import Result
+from gaspyomo.results.result import COLUMNS, Result, rows
 from gaspyomo.view.answer import Hint
 from gaspyomo.view.check import result_values
 from gaspyomo.view.decisions import mode_names
-from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.layout import Layout, gas_block, some_gas_blocks
 
 logger = logging.getLogger(__name__)
 
@@ -35,21 +35,27 @@ STIFF = 1e-8  # how readily a given flow yields to the balance, where any other 
 
 
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
-    """Return the gas variables and their values at this start."""
-    layout = Layout(gas_block(model))
-    if isinstance(start, str | os.PathLike):
-        result = read_unchecked(Path(start))
-        with within(start):
-            x = _from_result(layout, result)
-    elif isinstance(start, Result):
-        with within("the start"):
-            x = _from_result(layout, start)
-    elif hasattr(start, "items"):  # a dict or a pandas Series
-        with within("the start"):
-            x = _from_flows(layout, station_flows(model, start))
-    else:
+    """Return the gas variables and their values at this start. Each of several networks takes it, or its own part."""
+    variables, found, blocks = list[Any](), list[float](), some_gas_blocks(model)
+    given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
+    if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
         raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
-    return layout.variables, [None if math.isnan(value) else value for value in x.tolist()]
+    for block in blocks:
+        layout, prefix = Layout(block), f"{block.name}." * (len(blocks) > 1)
+        with within(start if isinstance(start, str | os.PathLike) else "the start"):
+            if isinstance(given, Result):
+                tables = {table: _own(rows(given, table), prefix) for table in COLUMNS}
+                x = _from_result(layout, replace(given, _tables=tables))
+            else:
+                x = _from_flows(layout, station_flows(block, _own(given, prefix)))
+        variables, found = variables + layout.variables, found + x.tolist()
+    return variables, [None if math.isnan(value) else value for value in found]
+
+
+def _own(by_id: Any, prefix: str) -> dict[str, Any]:
+    """Return the entries whose ids begin with a block's name, without it, or else all."""
+    own = {name[len(prefix) :]: entry for name, entry in by_id.items() if prefix and str(name).startswith(prefix)}
+    return own or dict(by_id.items())
 
 
 def _from_result(layout: Layout, result: Result) -> Array:

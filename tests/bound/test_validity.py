@@ -23,7 +23,7 @@ from gaspyomo.nbh.incumbent import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced import clock
-from gaspyomo.solvers.heuristics import Job
+from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.prices import prices_at
 from tests.cases import arc, network, node
@@ -69,7 +69,7 @@ def blind_bound(model, cutoff, seconds, enough=math.inf):
     search = Search(job.problem, job.polisher, lambda: job.prover, 0, time.perf_counter() + seconds)
     if math.isfinite(cutoff):
         search.best = replace(job.polisher.polish(job.polisher.start), cost=cutoff, violation=0.0)
-    prices = partial(prices_at, job.layout, job.compiled.nlp)
+    prices = partial(prices_at, job.layout, job.nlp)
     bounding = Bounding(SearchIncumbent(search), job.prover.ranges(), job.objective.exactly(), prices, 0.0)
     bounding._try = lambda *arguments, **keywords: None
 

@@ -5,9 +5,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from gaspyomo.nlp.tree.branching import branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import whole_bounds
+from gaspyomo.nlp.tree.branching import branch_and_bound
 
 
 def least_squares(seed):

@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.compiler.model import compile_model
+from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.program import bounds, starting_point, values
 from gaspyomo.nlp.verify import violations
 

@@ -11,7 +11,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.proof.branching import Refutation
 from gaspyomo.proof.cuts import require_cuts
-from gaspyomo.solvers.heuristics import Job
+from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from tests.cases import PLAIN, SHARED, arc, needs_shared, network, node
 from tests.tiny import tiny

@@ -16,7 +16,7 @@ from gaspyomo.proof.cuts import require_cuts
 from gaspyomo.proof.limits import limits_of
 from gaspyomo.proof.relaxation import Relaxation
 from gaspyomo.reduced.linear import Highs, Program
-from gaspyomo.solvers.heuristics import Job
+from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.check import point_in
 from tests.cases import NATIONAL, SHARED, gaslib_582, needs_shared

@@ -1,5 +1,6 @@
 """The value of an expression, by Pyomo's own evaluation."""
 
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,11 +14,10 @@ def value_of(expression: Any) -> float | None:
 
     Pyomo works out both branches of an `Expr_if`, so one that is not taken is cut off where that fails.
     """
-    for prepare in (lambda whole: whole, _taken_branches):
-        try:
-            return float(pyo.value(prepare(expression), exception=False))
-        except _UNDEFINED:
-            continue
+    with suppress(*_UNDEFINED):
+        return float(pyo.value(expression, exception=False))
+    with suppress(*_UNDEFINED):
+        return float(pyo.value(_taken_branches(expression), exception=False))
     return None
 
 

@@ -150,8 +150,8 @@ class _Search:
                 self._rises.learn(position, up, x[position] % 1, min(guess, self._cutoff) - node.objective)
         rises = self._rises.expected(x % 1)
         at = int(np.where(fractional, rises.prod(axis=0), -1.0).argmax())
-        order = (0, 1) if rises[0, at] <= rises[1, at] else (1, 0)
-        return [_Branch(node.objective + rises[up, at], next(self._numbers), *side(at, up), node, at, up) for up in order]
+        estimates = node.objective + rises[:, at]
+        return sorted(_Branch(estimates[up], next(self._numbers), *side(at, up), node, at, up) for up in (0, 1))
 
     def _round(self, node: Node, whole: Array) -> None:
         if (key := (whole + 0.0).tobytes()) not in self._tried:

@@ -11,11 +11,14 @@ import numpy as np
 
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution
 from gaspyomo.nlp.program import Array
-from gaspyomo.nlp.tree.quadratic import Breakdown, Quadratic
+from gaspyomo.nlp.tree.equations import Breakdown
+from gaspyomo.nlp.tree.quadratic import Quadratic
 
 RELAXED, EXACT = 1e-4, 1e-7  # violations: enough to guide the branching, and to count as a point
-MOST_COLUMNS = 900  # beyond this, dense matrices cost more than Ipopt
+AS_DEAR = 350  # free directions, at which one quadratic model takes as long as a solve by Ipopt
+MOST_COLUMNS = 2000  # the first model is dense in all of them
 NEAR, THERE = 0.03, 1e-4  # the last scaled step of a node, and of a point; the objective is right to its cube
+DOUBT = 1.0  # how far the scaled objective may still fall after a step of length 1
 STEPS = 15
 PATIENCE = 3  # breakdowns more than successes, after which Ipopt takes all nodes
 
@@ -42,14 +45,14 @@ class Nodes:
     ) -> None:
         self._solve, self._nlp, self.work = solve, nlp, 0.0
         self._sub = sub = nlp.subproblem(lower, upper, start, rows)
-        self._credit = PATIENCE if sub is not None and 0 < len(sub.columns) <= MOST_COLUMNS else 0
-        self._scale = abs(nlp.program.row_scale[-1])
-        if sub is not None:
-            self._firm, count = np.flatnonzero(whole[sub.columns]), len(sub.columns)
+        self._scale, self._credit = abs(nlp.program.row_scale[-1]), 0
+        if sub is not None and (count := len(sub.columns)):
+            self._firm = np.flatnonzero(whole[sub.columns])
             self._weights = np.full(count, 0.1)  # of each column in the length of a step: a linear one matters little
             self._weights[np.append(*sub.hessianstructure())] = 1.0
             self._weights[self._firm] /= 3
-            self._model_work = 0.05 + count / 3000
+            self._model_work = 0.05 + ((count - np.sum(sub.row_lower == sub.row_upper)) / AS_DEAR) ** 2
+            self._credit = PATIENCE if self._model_work < 0.7 and count <= MOST_COLUMNS else 0
 
     def near(self, x: Array, multipliers: Multipliers) -> Node:
         """Return a parent for a first node: a local optimum within other bounds."""
@@ -125,7 +128,7 @@ class Nodes:
                 if number and (step.miss > 0.5 * miss or length < 0.1):
                     return None
                 miss, expected, prices = step.miss, -np.inf, None
-            elif step.objective - cutoff > 4 * length * abs(step.objective - expected) + length**2 / 2:
+            elif step.objective - cutoff > length * (4 * abs(step.objective - expected) + length / 2 + DOUBT):
                 return None
             elif length < (THERE if exactly else NEAR):
                 x = np.clip(sub.expand(y), lower, upper)
@@ -137,5 +140,5 @@ class Nodes:
             else:
                 expected, prices, multipliers = step.objective, step.prices, model.multipliers(step)
             self.work += self._model_work
-            model = Quadratic(sub, y, multipliers)
+            model = Quadratic(sub, y, multipliers, model)
         raise Breakdown

@@ -6,20 +6,15 @@ from typing import Any, NamedTuple
 import daqp
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController
 
 from gaspyomo.nlp.program import Array
 from gaspyomo.nlp.subproblem import Subproblem
+from gaspyomo.nlp.tree.equations import SPARSE, Breakdown, Equations
 
-PIVOT = 1e-9  # below this, the equations count as dependent
 CURVATURE = 1e-3  # the least in any direction, which keeps a step finite
-SPARSE = 250  # columns from which a sparse Hessian pays
+MIRROR = 0.1  # of a negative curvature, as a positive one; more makes the steps down a ridge look like an end
 SOFT, INFEASIBLE, ENDLESS = 8, -1, 1e30  # DAQP's codes
-
-
-class Breakdown(Exception):
-    """This method cannot tell; Ipopt has to."""
 
 
 class Step(NamedTuple):
@@ -43,24 +38,29 @@ def _libraries() -> ThreadpoolController:
 class Quadratic:
     """The Lagrangian to second order and the rows to first, with the equations eliminated."""
 
-    def __init__(self, sub: Subproblem, y: Array, multipliers: Array) -> None:
+    def __init__(self, sub: Subproblem, y: Array, multipliers: Array, near: "Quadratic | None" = None) -> None:
         self.y, self._sub, count = y, sub, len(y)
         self._equal = equal = sub.row_lower == sub.row_upper
         rows, self._gradient = sub.constraints(y), sub.gradient(y)
-        at = np.ravel_multi_index(sub.jacobianstructure(), (len(rows), count))
-        jacobian = np.bincount(at, sub.jacobian(y), len(rows) * count).reshape(-1, count)
-        self._sides = jacobian[~equal]
-        self._basis = basis = self._eliminate(jacobian[equal], (rows - sub.row_lower)[equal])
+        (at, columns), entries = sub.jacobianstructure(), sub.jacobian(y)
+        if not np.isfinite(entries.sum() + rows.sum()):
+            raise Breakdown
+        own, at = equal[at], np.where(equal, np.cumsum(equal), np.cumsum(~equal))[at] - 1
+        self._sides = _matrix(at[~own], columns[~own], entries[~own], (len(rows) - equal.sum(), count))
+        order = None if near is None else near._equations.order
+        slopes = at[own], columns[own], entries[own]
+        self._equations: Equations = Equations(slopes, (rows - sub.row_lower)[equal], count, order)
+        basis = self._equations.basis
         self._bent = _hessian(sub, y, multipliers) @ basis
         curvature, slopes = basis.T @ self._bent, self._gradient @ basis
-        if not np.isfinite(curvature.sum() + slopes.sum() + rows.sum() + self._sides.sum()):
+        if not np.isfinite(curvature.sum() + slopes.sum()):
             raise Breakdown
         limited = np.vstack([basis, self._sides @ basis])
         self._at, self._limited = np.append(y, rows[~equal]) + limited[:, -1], np.ascontiguousarray(limited[:, :-1])
         self._curvature, self._slopes = curvature[:-1, :-1], slopes[:-1] + curvature[:-1, -1]
         self._constant = sub.objective(y) + slopes[-1] + curvature[-1, -1] / 2
         sizes, axes = np.linalg.eigh(self._curvature)
-        self._convex = (axes * np.maximum(np.abs(sizes), CURVATURE)) @ axes.T
+        self._convex = (axes * np.maximum(np.maximum(sizes, -MIRROR * sizes), CURVATURE)) @ axes.T
 
     def step(self, lower: Array, upper: Array, firm: Array, guess: Array | None) -> Step | None:
         """Return the best step within these bounds or, if there is none, the one that comes nearest.
@@ -83,41 +83,24 @@ class Quadratic:
         moved, direction = self._limited @ found, np.append(found, 1.0)
         miss = float(np.maximum(moved - high, low - moved).max()) if is_soft else 0.0
         objective = float(self._constant + found @ (self._slopes + self._curvature @ found / 2))
-        return Step(self._basis @ direction, objective, miss, direction, details["lam"])
+        return Step(self._equations.basis @ direction, objective, miss, direction, details["lam"])
 
     def multipliers(self, step: Step) -> Array:
         """Return those of all rows, after a step."""
         bounds, sides = np.split(step.prices, [len(self.y)])
         rest = self._gradient + self._bent @ step.direction + bounds + sides @ self._sides
         found = np.zeros(len(self._equal))
-        found[~self._equal] = sides
-        if len(self._factors):
-            half = lapack.dtrtrs(self._factors, -rest[self._basic], lower=1, unitdiag=1)[0]
-            found[self._equal] = lapack.dtrtrs(self._factors, half)[0]
+        found[self._equal], found[~self._equal] = self._equations.multipliers(rest), sides
         return found
-
-    def _eliminate(self, slopes: Array, misses: Array) -> Array:
-        """Return the directions that keep the equations and, as a last column, a step that mends them."""
-        rank, count = slopes.shape
-        basis, order, self._factors = np.zeros((count, count - rank + 1)), np.arange(count), np.zeros((0, 0))
-        if rank >= count:
-            raise Breakdown
-        if rank:
-            factors, swaps, _ = lapack.dgetrf(slopes.T)  # its pivots choose the variables to solve for
-            if not np.abs(factors.diagonal()).min() > PIVOT:
-                raise Breakdown
-            order = lapack.dlaswp(order[:, None].astype(float), swaps)[:, 0].astype(int)
-            self._factors, self._basic = np.asfortranarray(factors[:rank]), order[:rank]
-            sides = np.column_stack([-factors[rank:].T, lapack.dtrtrs(self._factors, -misses, trans=1)[0]])
-            basis[self._basic] = lapack.dtrtrs(self._factors, sides, lower=1, trans=1, unitdiag=1)[0]
-        basis[order[rank:], np.arange(count - rank)] = 1.0
-        return basis
 
 
 def _hessian(sub: Subproblem, y: Array, multipliers: Array) -> Any:
-    (rows, columns), count = sub.hessianstructure(), len(y)
+    rows, columns = sub.hessianstructure()
     entries = np.tile(sub.hessian(y, multipliers, 1.0) * np.where(rows == columns, 0.5, 1.0), 2)
-    rows, columns = np.append(rows, columns), np.append(columns, rows)
-    if count >= SPARSE:
-        return sparse.csr_array((entries, (rows, columns)), (count, count))
-    return np.bincount(rows * count + columns, entries, count * count).reshape(count, count)
+    return _matrix(np.append(rows, columns), np.append(columns, rows), entries, (len(y), len(y)))
+
+
+def _matrix(rows: Array, columns: Array, entries: Array, shape: tuple[int, int]) -> Any:
+    if shape[1] >= SPARSE:
+        return sparse.csr_array((entries, (rows, columns)), shape)
+    return np.bincount(rows * shape[1] + columns, entries, shape[0] * shape[1]).reshape(shape)

@@ -17,13 +17,14 @@ from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.reduced import clock
 from gaspyomo.results.diagnosis import Diagnosis, Remedy
 from gaspyomo.results.result import Result
-from gaspyomo.solvers.heuristics import Job, first_point
+from gaspyomo.solvers.heuristics import first_point
+from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.run import claim
 from gaspyomo.studies.diagnosis import limits, remedies
 from gaspyomo.studies.diagnosis.capacity import station_ranges
 from gaspyomo.studies.diagnosis.case import Case
 from gaspyomo.view.answer import Settings, refusing, verified
-from gaspyomo.view.layout import gas_block
+from gaspyomo.view.layout import gas_block, gas_blocks
 from gaspyomo.view.start import station_flows
 
 logger = logging.getLogger(__name__)
@@ -71,6 +72,8 @@ def examine(
         proof: One that is already known.
         searched: `nbh` has already looked for a point.
     """
+    if len(blocks := gas_blocks(model)) > 1:
+        return _of_several(model, blocks, settings, proof, searched), None
     diagnosis = _with_proof(Diagnosis(status="unknown", finished=False, network=gas_block(model).network), proof)
     upkeep = SECONDS_PER_ELEMENT * sum(len(getattr(gas_block(model), table)) for table in TABLES)
     try:
@@ -95,6 +98,25 @@ def examine(
     except KeyboardInterrupt:
         logger.warning("interrupted; returning the diagnosis so far")
         return diagnosis, None
+
+
+def _of_several(
+    model: pyo.Block, blocks: list[pyo.Block], settings: Settings, proof: Infeasible | None, searched: bool
+) -> Diagnosis:
+    """Return the diagnosis of the first network that has no point by itself. The rows between them get no remedies."""
+    if not searched:
+        answer = verified(model, claim(first_point, model, replace(settings, options={}, start=None)))
+        if answer.values is not None:
+            return Diagnosis(status="feasible")
+        proof = proof or answer.proof
+    for block in blocks:
+        if time.perf_counter() >= settings.deadline:
+            return _with_proof(Diagnosis(status="unknown", finished=False), proof)
+        if (found := examine(block, settings)[0]).status != "feasible":
+            found = replace(found, reason=f"{block.name}: {found.reason or 'no feasible point was found for it alone'}")
+            return found if found.status == "infeasible" else _with_proof(found, proof)
+    reason = "each network has a feasible point by itself, so look at the rows outside them"
+    return _with_proof(Diagnosis(status="unknown", reason=reason), proof)
 
 
 def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from gaspyomo.base.errors import InputError
@@ -15,6 +14,8 @@ from gaspyomo.model import build_model
 from gaspyomo.model.record import built
 from gaspyomo.network.elements import Node
 from gaspyomo.network.network import Network
+from gaspyomo.nlp.compiler.sets import members
+from gaspyomo.nlp.verify import Yardstick, variables_of
 from gaspyomo.results.changes import EDITS, Change, changed
 from gaspyomo.view.layout import gas_block
 
@@ -39,23 +40,24 @@ class Case:
     edits: Mapping[str, Edit]
     removed: frozenset[tuple[str, Any]]
     block: pyo.Block
+    sets: tuple[Any, ...]  # the special ordered ones
 
     @classmethod
     def of(cls, model: pyo.Block) -> "Case":
         """Pressure limits, supplies and resistances go into the network. The objective does not matter here."""
-        block, factors = gas_block(model), SuffixFinder("scaling_factor", 1.0, model)
+        block, factors = gas_block(model), Yardstick(model)
         network, record, edits = block.network, built(block), {}
         nodes = [_folded(node, block) for node in network.nodes]
         known = {("pressure", n.id): (n.p_min, n.p_max) for n in nodes} | {
             ("supply", n.id): n.supply_range for n in nodes
         }
-        for variable in model.component_data_objects(pyo.Var, active=True):
+        for variable in variables_of(model):
             name, key, (low, high) = variable.parent_component().local_name, variable.index(), _limits(variable)
             own = record.bounds.get(name, {}) if variable.parent_block() is block else {}
             if name == "supply" and key in own:
                 low, high = max(low, -ANY_SUPPLY), min(high, ANY_SUPPLY)
             if (low, high) != (known.get((name, key), own[key]) if key in own else (-math.inf, math.inf)):
-                edits[variable.name] = Edit(low, variable, high, 1 / abs(factors.find(variable) or 1.0), True)
+                edits[variable.name] = Edit(low, variable, high, 1 / factors.factor(variable), True)
         rows = {(name, key): formula for name, by_key in record.formulas.items() for key, formula in by_key.items()}
         own_rows, active = set(map(id, rows.values())), set()
         for row in model.component_data_objects(pyo.Constraint, active=True):
@@ -63,7 +65,7 @@ class Case:
             if id(row.expr) not in own_rows:
                 low, body, high = row.to_bounded_expression(evaluate_bounds=True)
                 sides = -math.inf if low is None else low, math.inf if high is None else high
-                edits[row.name] = Edit(sides[0], body, sides[1], 1 / abs(factors.find(row) or 1.0), False)
+                edits[row.name] = Edit(sides[0], body, sides[1], 1 / factors.factor(row), False)
         removed = frozenset(key for key, formula in rows.items() if id(formula) not in active and "cost" not in key[0])
         k = {name: float(pyo.value(value)) for name, value in getattr(block, "pipe_k", {}).items()}
         pipes = (
@@ -72,7 +74,8 @@ class Case:
             else replace(pipe, k=k[pipe.id], diameter_mm=None, roughness_mm=None, drag=None)
             for pipe in network.pipes
         )
-        return cls(replace(network, nodes=tuple(nodes), pipes=tuple(pipes)), edits, removed, block)
+        sets = tuple(model.component_data_objects(pyo.SOSConstraint, active=True))
+        return cls(replace(network, nodes=tuple(nodes), pipes=tuple(pipes)), edits, removed, block, sets)
 
     def changed(self, changes: Iterable[Change]) -> "Case":
         """Return the case with these changes."""
@@ -94,7 +97,7 @@ class Copy:
         self.model = model = build_model(case.network)
         self._block, self._swaps = case.block, dict[int, Any]()
         self.own: list[tuple[Any, Any]] = []  # the user's own variables, each with its copy
-        if case.edits:
+        if case.edits or case.sets:
             model.own_variables, model.own_rows = pyo.VarList(), pyo.ConstraintList()
         for name, key in case.removed:
             if key in getattr(model, name, ()):
@@ -107,8 +110,10 @@ class Copy:
                 variable.bounds, variable.domain = (low, high), edit.body.domain
             elif low is not None or high is not None:
                 body = self.translated(edit.body)
-                row = model.own_rows.add(body == low if low == high else (low, body, high))
-                model.scaling_factor[row] = 1 / edit.size
+                model.own_rows.add(body == low if low == high else (low, body, high))
+        for number, each in enumerate(case.sets):
+            copies = [self._variable(variable) for variable in members(each)]
+            model.add_component(f"own_set_{number}", pyo.SOSConstraint(rule=lambda _, own=copies: own, sos=each.level))
 
     def translated(self, expression: Any) -> Any:
         """Return an expression of the user's model in this one's variables."""

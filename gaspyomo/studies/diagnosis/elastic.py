@@ -20,7 +20,8 @@ from gaspyomo.reduced.problem import Problem, Tariff
 from gaspyomo.results.changes import Change, in_words
 from gaspyomo.results.diagnosis import Remedy
 from gaspyomo.results.result import Result
-from gaspyomo.solvers.heuristics import Job, first_point
+from gaspyomo.solvers.heuristics import first_point
+from gaspyomo.solvers.job import Job
 from gaspyomo.studies.diagnosis.case import Case, Copy
 from gaspyomo.view.answer import Answer, Settings, load, trying, verified
 from gaspyomo.view.result import tables

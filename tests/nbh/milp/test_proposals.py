@@ -9,7 +9,7 @@ from gaspyomo.nbh import routing
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.proof.prover import Prover
 from gaspyomo.reduced import linear
-from gaspyomo.solvers.heuristics import Job
+from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from tests.tiny import retold, tiny, varied
 from tests.yards import ladder, scip

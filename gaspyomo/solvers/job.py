@@ -1,0 +1,111 @@
+"""A model read for a search, and the search's best point as an answer."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.base import progress
+from gaspyomo.base.display import printable
+from gaspyomo.nbh.state import Finished, Search
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.program import Box
+from gaspyomo.nlp.scaling import scaled
+from gaspyomo.nlp.suffixes import Slopes
+from gaspyomo.proof.propagation import Infeasible
+from gaspyomo.proof.prover import Prover
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.problem import Problem
+from gaspyomo.view.answer import Answer, Ending, Settings
+from gaspyomo.view.blocks import Part
+from gaspyomo.view.edits import Edits
+from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.objective import Reading
+from gaspyomo.view.polisher import ModelPolisher
+
+logger = logging.getLogger(__name__)
+
+PLAIN_SECONDS = 10.0  # a time limit up to this gives the search its usual effort; a longer one gives it more
+LARGE = 150  # nodes; beyond this, trying a proof costs less than letting Ipopt find out that it has no point
+SECONDS_PER_VARIABLE = 3e-5  # kept back from a time limit to verify the point and write it to the model
+UNPOLISHED = "Ipopt did not converge from the best point, so that is feasible but may be dearer than it need be"
+
+
+def effort_of(settings: Settings) -> float:
+    """Return how hard to search, as a multiple of the usual work."""
+    limit = settings.time_limit if settings.time_limit is not None and math.isfinite(settings.time_limit) else 0.0
+    return max(settings.share * limit / PLAIN_SECONDS, 1.0)
+
+
+class Job:
+    """A model as it is now, read for a search. A `quiet` one is part of a larger task, which does the talking."""
+
+    def __init__(self, model: pyo.Block | Part, settings: Settings, *, quiet: bool = False) -> None:
+        if isinstance(model, Part):
+            (layout, nlp, box, _), objective = model, Reading(None, model.layout)
+        else:
+            layout = Layout(gas_block(model))
+            self.compiled, objective = compiled(model, layout.variables), Reading(model, layout)
+            nlp, box = self.compiled.nlp, Box.of(self.compiled.nlp.program)
+            if not (objective.is_plain or nlp.program.guess_scale[-1]):  # the search's options need its own scale
+                nlp = scaled(Nlp(replace(nlp.program, guess_scale=np.append(nlp.program.guess_scale[:-1], True))))
+        self._seed, self._quiet, self._enough = int(settings.seed), quiet, settings.enough
+        self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
+        self.layout, self.nlp, self.objective, self.edits = layout, nlp, objective, Edits(layout, nlp, box)
+        self.problem = self.edits.problem(objective)
+        self.polisher = ModelPolisher(nlp, box, layout, self.edits, objective, self._deadline)
+
+    def search(self, problem: Problem) -> Search:
+        search = Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
+        search.guide = self.edits.guide(self.objective)
+        return search
+
+    def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
+        search, program = self.search(problem), self.nlp.program
+        search.later_deadline = self._enough
+        if len(problem.p_min) > LARGE and not problem.switchable.any():
+            self.polisher.runner.when_stuck = lambda: self.prover.check()
+        if not self._quiet:
+            search.announce = self._announce
+        ending: Ending = "finished"
+        try:
+            with clock.until(self._deadline):
+                method(search)
+        except Finished:
+            pass
+        except Infeasible as proof:
+            return Answer("proven infeasible", iterations=self.polisher.solves, proof=proof.with_traceback(None))
+        except clock.OutOfTime:
+            ending = "time limit"
+        except KeyboardInterrupt:
+            if not search.best.feasible or self._quiet:
+                raise
+            logger.warning("interrupted; returning the best point so far")
+            ending = "interrupted"
+        best, solves = search.best, self.polisher.solves
+        if not best.feasible or best.values is None:
+            return Answer("time limit" if time.perf_counter() >= search.deadline_now else "gave up", iterations=solves)
+        return Answer(
+            ending,
+            program.variables,
+            best.values.tolist(),
+            gains=[(when, program.sense * cost) for when, cost in search.gains],
+            slopes=best.prices and Slopes(program, best.prices.source),
+            iterations=solves,
+            history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
+        )
+
+    @cached_property
+    def prover(self) -> Prover:
+        return self.edits.prover(self.problem)
+
+    def _announce(self, row: dict[str, Any]) -> None:
+        source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]
+        progress.gain(self.nlp.program.sense * row["cost"], f"{source} (Ipopt solve {self.polisher.solves})")
