@@ -132,6 +132,7 @@ class Blocks:
     leaders: int = 4  # networks whose own modes are tried on the others, where those are tied
     gain: float = 5e-4  # of the whole, that makes another round worthwhile
     solves: int = 20  # of a branch and bound on the whole at effort 1; half as many once there is a point
+    agreed: float = 0.45  # units; a count this near to the relaxation's is held, which keeps that tree small
     user_solves: int = 6  # for the user's own integers, in a polish of the whole
     gap: float = 1e-4  # the trees of several networks multiply, so the last digit is left to their own searches
 

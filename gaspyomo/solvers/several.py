@@ -66,7 +66,8 @@ class _Whole:
         self._runner = Runner(self._nlp, int(np.sum(self._box.lower < self._box.upper)))
         self._modes = blocks.family("choices") & ~blocks.family("units") & (self._box.lower < self._box.upper)
         self.best: Solution | None = None
-        self._branched: Solution | None = None  # the best point, as the last branch and bound left it
+        self._relaxed: Solution | None = None
+        self._branched: Solution | None = None  # the best point, if no branch and bound is likely to beat it
         self._gains, self._history, self._solves = list[tuple[float, float]](), list[dict[str, Any]](), 0
 
     @property
@@ -79,7 +80,7 @@ class _Whole:
         if not np.isnan(x).any() and (np.abs(x - np.rint(x)) < 1e-6)[self._box.whole].all():
             self._keep(self._as_it_is(x), "start")
         is_brief = blocks.are_tied and not self._modes.any()
-        relaxed = self._relaxation() if is_brief or blocks.borders.any() else None
+        self._relaxed = relaxed = self._relaxation() if is_brief or blocks.borders.any() else None
         x, method = starting_point(x, *self._box[:2]), self._briefly if is_brief else self._fully
         for number in range(self._count):
             share = 1 / (self._count - number) / (2 if blocks.are_tied else 1)
@@ -209,17 +210,23 @@ class _Whole:
 
     def _follow_leaders(self, alone: Array) -> None:
         """Let one network after another keep its own point, and the others suit it in turn."""
+        blocks, tried = self._blocks, set[bytes]()
         for leader in np.linspace(0, self._count - 1, min(self._count, BLOCKS.leaders)).astype(int).tolist():
+            imposed = blocks.imposed(alone, self._modes & (blocks.owner == leader))
+            if (key := np.rint(imposed[self._modes]).tobytes()) in tried and self.best is not None:
+                continue
+            tried.add(key)
             x: Array | None = alone
             settled = np.arange(self._count) == leader
-            for number in np.roll(np.arange(self._count), -leader)[1:].tolist():
-                if x is not None:
-                    x = self._search(self._blocks.after(number, x, settled), x, self._fully, 0.5 / self._count)
+            while x is not None and not settled.all():
+                number = blocks.nearest_to(settled)
+                x = self._search(blocks.after(number, x, settled), x, self._fully, 0.5 / self._count)
                 settled[number] = True
             if x is None:  # its unit counts may not suit the others, though its modes do
-                continue
-            self._keep(self._as_it_is(x), "networks")
-            self._keep(self._polish(x), "Ipopt")
+                self._branch(self._as_it_is(imposed))
+            else:
+                self._keep(self._as_it_is(x), "networks")
+                self._keep(self._polish(x), "Ipopt")
 
     def _relaxation(self) -> Solution | None:
         lower, upper, _, known = self._box
@@ -247,13 +254,20 @@ class _Whole:
                 self._keep(found, "Ipopt")
 
     def _branch(self, start: Solution) -> None:
-        """Choose all unit counts and the user's integers at once, with the modes held."""
+        """Choose the unit counts and the user's integers of all networks at once, with the modes held.
+
+        From the best point, only those counts are free that lie furthest from the relaxation's.
+        """
         cutoff = math.inf if self.best is None else self.best.objective - GAIN.worthwhile * abs(self.best.objective)
-        solves = BLOCKS.solves * effort_of(self._settings) / (1 if self.best is None else 2)
-        task = self._task(start.x, self._modes, cutoff, solves)
+        held, solves = self._modes, BLOCKS.solves * effort_of(self._settings)
+        if start is self.best and self._relaxed is not None:
+            miss = np.abs(start.x - self._relaxed.x) * self._blocks.family("units")
+            held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 2
+        task = self._task(start.x, held, cutoff, solves)
         task = replace(task, multipliers=start.multipliers if start.ending == "converged" else None, gap=BLOCKS.gap)
-        self._keep(self._runner.search(task, EXACT, start.x).best, "branch")
-        self._branched = self.best
+        tree = self._runner.search(task, EXACT, start.x)
+        self._keep(tree.best, "branch")
+        self._branched = self.best if tree.is_closed or held is not self._modes else None
 
     def _as_it_is(self, x: Array, multipliers: Multipliers | None = None) -> Solution:
         nothing = Multipliers(np.zeros(len(self._blocks.ties)), np.zeros(len(x)))

@@ -82,6 +82,16 @@ class Blocks:
         linear[program.linear_columns[equations[program.linear_rows]]] = True
         return linear & self.family("pressure", "supply", "pipe_flow", "flow") & (self.box.lower < self.box.upper)
 
+    def nearest_to(self, settled: Array) -> int:
+        """Return the network outside this mask that shares the most rows with those inside."""
+        return int(np.where(settled, -1, self._touches[self._touches[:, settled].any(axis=1)].sum(axis=0)).argmax())
+
+    def imposed(self, x: Array, held: Array) -> Array:
+        """Return a point with the values that the ties demand of the integers, once those in a mask are held."""
+        lower, upper = (np.where(held, np.rint(x), side) for side in self.box[:2])
+        reduced = self.nlp.presolve(lower, upper, x, np.append(self.ties, False))
+        return x if reduced is None else np.where(self.box.whole, x.clip(reduced.lower, reduced.upper), x)
+
     def alone(self, number: int, x: Array, relaxed: Solution | None) -> Part:
         """Return a network without its ties. A relaxation of the whole gives their prices, and holds its borders."""
         rows = self._reaches[:, number] & ~self.ties

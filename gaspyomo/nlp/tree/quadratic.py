@@ -48,8 +48,8 @@ class Quadratic:
         own, at = equal[at], np.where(equal, np.cumsum(equal), np.cumsum(~equal))[at] - 1
         self._sides = _matrix(at[~own], columns[~own], entries[~own], (len(rows) - equal.sum(), count))
         order = None if near is None else near._equations.order
-        slopes = at[own], columns[own], entries[own]
-        self._equations: Equations = Equations(slopes, (rows - sub.row_lower)[equal], count, order)
+        triplets = at[own], columns[own], entries[own]
+        self._equations: Equations = Equations(triplets, (rows - sub.row_lower)[equal], count, order)
         basis = self._equations.basis
         self._bent = _hessian(sub, y, multipliers) @ basis
         curvature, slopes = basis.T @ self._bent, self._gradient @ basis
