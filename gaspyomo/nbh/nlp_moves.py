@@ -76,11 +76,13 @@ def branch_regions(search: Search, solves: float, enough: float, gap: float = GA
 
 def cross_borders(search: Search, enough: float) -> None:
     """Try the other side of each jump or kink in the user's formulas, until one gains."""
-    best = search.best
-    for relaxed in search.polisher.other_pieces(best, search.cutoff) if best.feasible else ():
+    best, own_side = search.best, None
+    for rank, relaxed in enumerate(search.polisher.other_pieces(best, search.cutoff) if best.feasible else ()):
         search.spend(1.0)
         if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
-            search.branch(relaxed, NLP_MOVES.solves_per_switch)
+            own_side = own_side or search.nlp(best, Freedom(units=best.running))
+            if rank < NLP_MOVES.near_borders or relaxed.cost < own_side.cost - GAIN.clear * abs(own_side.cost):
+                search.branch(relaxed, NLP_MOVES.solves_per_switch)
         if search.best is not best or search.work >= enough:
             return
 

@@ -134,6 +134,22 @@ def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tu
     return lower, upper
 
 
+def forced(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the bounds with those variables fixed that a linear row can only be met by, at one of their bounds."""
+    rows, columns, count = program.linear_rows, program.linear_columns, len(program.offsets)
+    linear, lower, upper = np.arange(count) < count - 1, lower.copy(), upper.copy()
+    for group in program.groups:
+        linear[group.rows] = False
+    for sign, side in ((1, program.row_upper), (-1, program.row_lower)):
+        slopes = sign * program.linear_values
+        ends = np.where(slopes > 0, lower[columns], upper[columns])
+        room = sign * (np.append(side, 0.0) - program.offsets)
+        with np.errstate(invalid="ignore"):
+            chosen = (linear & (np.abs(room - np.bincount(rows, slopes * ends, count)) <= WIDTH))[rows]
+        lower[columns[chosen]] = upper[columns[chosen]] = ends[chosen]
+    return lower, upper
+
+
 def _fix_narrow(lower: Array, upper: Array, size: Array) -> bool:
     """Close ranges that are all but empty, in place. False if one is clearly empty."""
     width = (upper - lower) / size

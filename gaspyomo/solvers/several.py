@@ -63,7 +63,7 @@ class _Whole:
         self._nlp, self._box, self._count = blocks.nlp, blocks.box, len(blocks.layouts)
         self._settings, self._effort = settings, max(effort_of(settings) / self._count, 1.0)
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(blocks.owner)
-        self._runner = Runner(self._nlp, int(np.sum(self._box.lower < self._box.upper)))
+        self._runner = Runner(self._nlp, self._box, self._box.whole & (blocks.owner < 0))
         self._modes = blocks.family("choices") & ~blocks.family("units") & (self._box.lower < self._box.upper)
         self.best: Solution | None = None
         self._relaxed: Solution | None = None

@@ -35,9 +35,9 @@ class ModelPolisher:
         self.least_cost = objective.least + NO_COST * objective.is_plain
         self.variables, self.groups = nlp.program.variables, layout.problem.groups
         self.limits = self._lower, self._upper, self._whole = box[:3]
-        self.runner = Runner(nlp, int(np.sum(self._lower < self._upper)))
         self._foreign = self._whole & (self._lower < self._upper)
         self._foreign[layout.choices] = False
+        self.runner = Runner(nlp, box, self._foreign)
         # At 0, a variable of the user's may sit where its rows have no slope.
         usual = np.where(nlp.program.guess_size & ~self._whole, nlp.program.size, 0.0)
         self._values = np.clip(np.where(np.isnan(box.values), usual, box.values), self._lower, self._upper)
@@ -85,10 +85,10 @@ class ModelPolisher:
     def _solve(
         self, point: Point, freedom: Freedom, options: Options, cutoff: float, solves: float = 0, gap: float = GAP
     ) -> Branched:
-        task = self._task(point, freedom, cutoff, solves)
+        task = replace(self._task(point, freedom, cutoff, solves), gap=gap)
         is_optimum = point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
         if point.prices and (options is WARM or (solves and is_optimum)):
-            task = replace(task, multipliers=point.prices.source, gap=gap)
+            task = replace(task, multipliers=point.prices.source)
         share, known = 1.0 if freedom.nodes is None else freedom.nodes.mean(), self._known(point)
         best, work, is_closed = self.runner.search(task, options, known, share)
         return Branched(self._point(best), work, is_closed)
@@ -109,7 +109,8 @@ class ModelPolisher:
         if (whole & self._foreign).any() and (reduced := self._nlp.presolve(lower, upper, start)):
             lower[whole], upper[whole] = np.ceil(reduced.lower[whole] - 1e-6), np.floor(reduced.upper[whole] + 1e-6)
         rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
-        return Task(lower, upper, whole, start, None, cutoff, GAP, solves or USER_SOLVES, self._deadline, rows)
+        work = solves or USER_SOLVES
+        return Task(lower, upper, whole, start, cutoff=cutoff, work=work, deadline=self._deadline, rows=rows)
 
     def _point(self, solution: Solution) -> Point:
         layout, (duals, reduced_costs) = self._layout, solution.multipliers

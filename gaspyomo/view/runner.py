@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,11 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.nlp.backends import Options, Progress
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.pieces import solve_pieces
-from gaspyomo.nlp.tree.branching import Task, Tree, branch_and_bound
+from gaspyomo.nlp.program import Box
+from gaspyomo.nlp.tree.branching import Task, Tree
 from gaspyomo.reduced.points import FEASIBLE, ROUGHLY_FEASIBLE
 from gaspyomo.reduced.problem import Array
+from gaspyomo.view.integers import Integers
 
 # Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
 _LEAN: Options = {
@@ -39,15 +40,14 @@ STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long bef
 ENDLESS = 1e10  # scaled
 
 
-@dataclass
 class Runner:
-    """`free` is how many variables the model leaves free."""
+    """`own` is a mask of the user's integers."""
 
-    nlp: Nlp
-    free: int
-    solves: int = 0
-    when_stuck: Callable[[], None] = field(default=lambda: None)  # may raise, to end a solve that looks hopeless
-    came_close: bool = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
+    def __init__(self, nlp: Nlp, box: Box, own: Array) -> None:
+        self.nlp, self.solves, self._integers = nlp, 0, Integers(nlp, own)
+        self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
+        self._free = np.count_nonzero(box.lower < box.upper)
+        self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
 
     def search(self, task: Task, options: Options, sides_at: Array, share: float = 1.0) -> Tree:
         """Solve, and branch on the task's integers. `share` of the network is free; `sides_at` picks an `Expr_if`'s."""
@@ -58,13 +58,13 @@ class Runner:
             run = partial(self.run, task, options, warm, share, lower, upper, cutoff)
             return solve_pieces(self.nlp, run, start, sides_at if start is task.start else start, tolerance)
 
-        best = (tree := branch_and_bound(self.nlp, solve, task)).best
+        best = (tree := self._integers.search(solve, task)).best
         program = self.nlp.program
         reach, height = np.abs(best.x / program.size), best.objective * abs(program.row_scale[-1])
         if reach.max() > ENDLESS and height < -ENDLESS and best.meets(1e-6):
             name = program.variables[reach.argmax()].name
             raise InputError(f"the objective improves without end along {name}; give that variable a bound")
-        self.came_close |= best.meets(ROUGHLY_FEASIBLE)
+        self._came_close |= best.meets(ROUGHLY_FEASIBLE)
         return tree
 
     def run(
@@ -81,14 +81,14 @@ class Runner:
     ) -> Solution:
         """Solve once, and give up as soon as `cutoff` is clearly out of reach."""
         target = cutoff * abs(nlp.program.row_scale[-1])
-        binding = 0.3 * self.free * share  # a generous count of the bounds that bind; the barrier holds the cost up
+        binding = 0.3 * self._free * share  # a generous count of the bounds that bind; the barrier holds the cost up
 
         def go_on(progress: Progress) -> bool:
             settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
             doubt = binding * progress.barrier + DOUBT * progress.infeasibility
             too_dear = settled and progress.objective - doubt > target
             stuck = progress.restoring or (progress.infeasibility > 1e-3 and progress.dual_infeasibility > STUCK)
-            if stuck and math.isinf(cutoff) and not self.came_close:
+            if stuck and math.isinf(cutoff) and not self._came_close:
                 self.when_stuck()
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 

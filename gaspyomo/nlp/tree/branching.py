@@ -30,6 +30,7 @@ class Task:
     multipliers: Multipliers | None = None  # of the start, if that is a local optimum
     cutoff: float = np.inf
     gap: float = GAP
+    widest_gap: float = np.inf  # between the cutoff and the relaxation, beyond which it does not try
     work: float = 60  # in solves by Ipopt; with no cutoff yet, two dives more
     deadline: float = np.inf
     rows: Array | None = None  # a mask of those that matter
@@ -82,6 +83,8 @@ class _Search:
         """Say if the tree was searched to its end."""
         task, waiting, now = self._task, list[_Branch](), self._root
         low, high = task.lower[self._columns], task.upper[self._columns]
+        if now is not None and task.cutoff - now.objective > task.widest_gap * abs(task.cutoff or 1.0):
+            return False
         while True:
             children = [] if now is None else self._children(now, low, high)
             for child in children[1:]:
