@@ -5,7 +5,9 @@ import importlib
 import io
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 from gaspyomo.base.errors import InputError
@@ -14,7 +16,38 @@ from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+    """Run a command and return its exit status. Without arguments it is the program, and also sees to Ctrl-C."""
+    if arguments is not None or threading.current_thread() is not threading.main_thread():
+        return _run(arguments)
+    presses = _count_interrupts()
+    try:
+        try:
+            return _run(None)
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # all that is left is to exit
+    except (KeyboardInterrupt, Exception):  # a C extension may turn the one into the other
+        if not presses:
+            raise
+        print("gaspyomo: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _count_interrupts() -> list[int]:
+    """The first Ctrl-C asks for the best point so far, and the second ends the command. Later ones are ignored."""
+    presses: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        presses.append(number)
+        if len(presses) > 1:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    return presses
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding

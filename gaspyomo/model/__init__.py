@@ -4,8 +4,10 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.model.balance import add_balance
+from gaspyomo.model.constants import add_constants
 from gaspyomo.model.cost import add_cost
 from gaspyomo.model.decisions import add_decisions
+from gaspyomo.model.docs import DOCS
 from gaspyomo.model.links import add_modes
 from gaspyomo.model.nodes import add_nodes
 from gaspyomo.model.pipes import add_pipes
@@ -36,6 +38,7 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     for table in TABLES:
         model.add_component(table, pyo.Set(initialize=[element.id for element in getattr(network, table)], dimen=1))
 
+    add_constants(model, network.gas)
     add_nodes(model, network, scales)
     add_pipes(model, network, scales)  # (4c)
     add_modes(model, network, scales)
@@ -45,4 +48,6 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     add_decisions(model, network, scales)
     add_balance(model, network, scales)  # (4b)
     add_cost(model, network, scales)  # (4a)
+    for component in model.component_objects():
+        component.doc = DOCS[component.local_name]
     return model

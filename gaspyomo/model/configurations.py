@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
+from gaspyomo.model.constants import named_gas
 from gaspyomo.model.links import is_in, suction
 from gaspyomo.model.maps import MACHINES, Running, add_map_rows, add_map_variables
 from gaspyomo.model.scales import Scales
@@ -31,9 +32,9 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
     for station in stations:
         chosen = {each: model.configuration[station.id, each.id] for each in station.configurations}
         choices[station.id] = sum(chosen.values()) - is_in(model, station, "active") == 0
-        counts[station.id] = sum(each.units * on for each, on in chosen.items()) - model.units[station.id] == 0
+        counts[station.id] = sum(each.units * on for each, on in chosen.items()) == model.units[station.id]
         heads = [model.stage_head[station.id, c.id, stage + 1] for c in chosen for stage in range(len(c.stages))]
-        lifts[station.id] = model.head[station.id] - network.gas.head_in_series(heads) == 0
+        lifts[station.id] = model.head[station.id] == named_gas(model).head_in_series(heads)
         for each, on in chosen.items():
             first, *later = _stage_flows(model, station, each)
             series |= {(station.id, each.id, n): on * (flow - first) == 0 for n, flow in enumerate(later, start=2)}
@@ -56,7 +57,7 @@ def machines(model: pyo.Block, station: Station, configuration: Configuration) -
     heads = [model.stage_head[station.id, configuration.id, n + 1] for n in range(len(configuration.stages))]
     found = {}
     for machine in configuration.machines:
-        p_in = math.prod(map(network.gas.ratio, heads[: machine.stage - 1]), start=suction(model, station))
+        p_in = math.prod(map(named_gas(model).ratio, heads[: machine.stage - 1]), start=suction(model, station))
         key, unit = machine_key(station, configuration, machine), compressor_type(network, machine.type)
         found[machine] = Running.of(model, MACHINES, key, unit, on, p_in, heads[machine.stage - 1])
     return found

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.configurations import machines
+from gaspyomo.model.constants import named_gas
 from gaspyomo.model.maps import Running
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
@@ -27,7 +28,7 @@ def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
 
     def cost(flow: Value, units: Value, one: Running) -> Value:
         duty = Duty(flow, units, one.flow, one.head, one.efficiency, station.a, station.alpha)
-        return COSTS[network.cost](network.gas, one.unit, duty)
+        return COSTS[network.cost](named_gas(model), one.unit, duty)
 
     if "active" not in station.modes:
         return 0.0

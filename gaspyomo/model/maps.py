@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
+from gaspyomo.model.constants import named_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
 from gaspyomo.physics.gas import Gas
@@ -53,7 +54,7 @@ class Running(NamedTuple):
         speeds, loads, efficiencies = (getattr(model, name) for name in family[:3])
         speed, load = speeds[key] if key in speeds else None, loads[key]
         efficiency = efficiencies[key] if key in efficiencies else unit.efficiency_at(speed, load)
-        flow = unit.unit_flow(speed, load, model.network.gas.density(p_in))
+        flow = unit.unit_flow(speed, load, named_gas(model).density(p_in))
         return cls(unit, on, p_in, head, speed, load, flow, efficiency)
 
 
@@ -78,7 +79,7 @@ def add_map_rows(model: pyo.Block, family: Family, running: Mapping[Any, Running
         index = key if isinstance(key, tuple) else (key,)
         for limit in unit.head_limits(gas, speed, load):
             if limit.low is limit.high:
-                heads[*index, limit.name] = head - on * limit.low == 0
+                heads[*index, limit.name] = head == on * limit.low
                 continue
             if limit.low is not None:
                 heads[*index, f"{limit.name}_min"] = head - on * limit.low >= 0

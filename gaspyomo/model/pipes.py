@@ -23,12 +23,12 @@ def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
         weight, stretch = network.gas.climb(height[pipe.to_node] - height[pipe.from_node])
         if pipe.k > 0:
             loss = pressure_loss(model.pipe_k[pipe.id] * stretch, model.pipe_flow[pipe.id])
-            losses[pipe.id] = p_from**2 - weight * p_to**2 - loss == 0
+            losses[pipe.id] = p_from**2 - weight * p_to**2 == loss
         elif pipe.loss:
             flow = model.pipe_flow[pipe.id]
-            steps[pipe.id] = p_from - math.sqrt(weight) * p_to - pipe.loss * flow / smooth_size(flow) == 0
+            steps[pipe.id] = p_from - math.sqrt(weight) * p_to == pipe.loss * flow / smooth_size(flow)
         else:
-            ties[pipe.id] = p_from - math.sqrt(weight) * p_to == 0
+            ties[pipe.id] = p_from == math.sqrt(weight) * p_to
     add_constraint(model, "pipe_loss", losses, scales.pressure**2)
     add_constraint(model, "short_pipe", ties, scales.pressure)
     if steps:

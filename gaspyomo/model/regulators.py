@@ -15,9 +15,7 @@ def add_regulators(model: pyo.Block, network: Network, scales: Scales) -> None:
     for regulator in network.regulators:
         name, active, drop = regulator.id, is_in(model, regulator, "active"), model.regulator_drop[regulator.id]
         p_from, p_to = model.pressure[regulator.from_node], model.pressure[regulator.to_node]
-        drops[name] = (
-            delivered(model, regulator, suction(model, regulator) - drop) - outlet_pressure(model, regulator) == 0
-        )
+        drops[name] = delivered(model, regulator, suction(model, regulator) - drop) == outlet_pressure(model, regulator)
         dp_max = cap if regulator.dp_max is None else regulator.dp_max
         drop_limits[name] = regulator.dp_min * active, drop, dp_max * active
         if regulator.ratio_min == regulator.ratio_max:
@@ -45,5 +43,5 @@ def _add_set_points(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 
 def add_valves(model: pyo.Block, network: Network, scales: Scales) -> None:
-    equal = {valve.id: model.pressure[valve.from_node] - outlet_pressure(model, valve) == 0 for valve in network.valves}
+    equal = {valve.id: model.pressure[valve.from_node] == outlet_pressure(model, valve) for valve in network.valves}
     add_constraint(model, "valve_pressure", equal, scales.pressure)

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.model import configurations
 from gaspyomo.model.components import add_constraint, add_range, add_variable
+from gaspyomo.model.constants import named_gas
 from gaspyomo.model.links import delivered, is_in, outlet_pressure, suction
 from gaspyomo.model.maps import STATIONS, Running, add_map_rows, add_map_variables
 from gaspyomo.model.scales import Scales
@@ -20,11 +21,11 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
     lifts, intakes, sizes = {}, {}, {}
     for station in network.stations:
         name = station.id
-        discharge = suction(model, station) * network.gas.ratio(model.head[name])
-        lifts[name] = outlet_pressure(model, station) - delivered(model, station, discharge) == 0
+        discharge = suction(model, station) * named_gas(model).ratio(model.head[name])
+        lifts[name] = outlet_pressure(model, station) == delivered(model, station, discharge)
         taken = model.units[name] * alike[name].flow if name in alike else configurations.intake(model, station)
         bypassed = model.bypass_flow[name] if name in model.bypass_flow else 0
-        intakes[name] = taken - model.station_flow[name] + bypassed == 0
+        intakes[name] = taken + bypassed == model.station_flow[name]
         sizes[name] = scales.unit_flow(network.gas, network.compressor(station))
     add_constraint(model, "station_lift", lifts, scales.pressure)
     add_constraint(model, "station_intake", intakes, sizes)

@@ -90,7 +90,7 @@ def _round_relaxation(search: Search, root: Point) -> None:
     """Try the DP once. The branch and bound that follows only needs a first point, and can find one itself."""
     proposal = search.dp(root, Trials.of(search.problem, root), GRIDS.settle).point()
     search.tried.add(proposal.choices)
-    hopeless = root.cost + abs(root.cost) + search.problem.typical_cost  # any cutoff ends a solve that sticks
+    hopeless = 1e3 * (abs(root.cost) + search.problem.typical_cost)  # any cutoff ends a solve that sticks
     found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
     if found.feasible and found.beats(search.best):
         search.keep(found, "DP")

@@ -47,7 +47,10 @@ def other_pieces(nlp: Nlp, solve: Solve, x: Array) -> Iterator[Solution]:
     """Solve with each condition in turn on its other side, the nearest first."""
     rows, sides = borders(nlp.program), _sides(nlp, x)
     for position in np.argsort(np.abs(nlp.rows(x)[rows])).tolist():
-        yield _held(nlp, solve, x, np.where(np.arange(len(rows)) == position, -sides, 0.0))
+        turned = np.arange(len(rows)) == position
+        found = _held(nlp, solve, x, np.where(turned, -sides, sides))
+        # Conditions on the same quantity may have to turn together.
+        yield found if found.meets(ON_BORDER) else _held(nlp, solve, x, np.where(turned, -sides, 0.0))
 
 
 def _sides(nlp: Nlp, x: Array) -> Array:

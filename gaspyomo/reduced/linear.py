@@ -7,10 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gaspyomo.base.silence import c_output_dropped
 from gaspyomo.reduced.problem import Array
 
 PRIMAL = 4  # HiGHS's number for the primal simplex method
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
+# Most of our programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
+LEAN = {
+    "mip_pscost_minreliable": 0,
+    **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 class Program:
@@ -82,7 +90,7 @@ class Highs:
         stop = threading.Event()
         if self._is_mixed:
             solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        (thread := threading.Thread(target=solver.run, daemon=True)).start()
+        (thread := threading.Thread(target=self._run, daemon=True)).start()
         try:
             while thread.is_alive() and time.perf_counter() < deadline + GRACE:
                 thread.join(0.05)
@@ -99,12 +107,16 @@ class Highs:
             return None, None
         solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        solver.run()
+        self._run()
         if (status := solver.getModelStatus().name) == "kOptimal":
             solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
             return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)
         has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
         return None, np.array(ray) if has_ray else None
+
+    def _run(self) -> None:
+        with c_output_dropped():
+            self.solver.run()
 
     def set_range(self, column: int, low: float, high: float) -> None:
         self.solver.changeColBounds(column, low, high)

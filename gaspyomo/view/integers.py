@@ -15,13 +15,14 @@ from gaspyomo.nlp.ipopt import Nlp, Solution
 from gaspyomo.nlp.presolve import forced
 from gaspyomo.nlp.tree.branching import Task, Tree, branch_and_bound
 from gaspyomo.nlp.tree.nodes import EXACT, Solve
-from gaspyomo.reduced.linear import Highs
+from gaspyomo.reduced.linear import LEAN, Highs
 from gaspyomo.reduced.problem import Array
 
 MANY = 8
-NEAR, FAR = (0.1,), (0.1, 0.3, 1.0)  # how far, scaled, the tangents are trusted: in a polish, and in a search
+NEAR, FAR = (0.1,), (0.1, 0.3)  # how far, scaled, the tangents are trusted: in a polish, and in a search
+JUMPS = 0.15, 0.3, 0.6, 0.1
 STEPS, TURNS = 8, 4  # MILPs in a row, and turns of those and the unit counts
-MILP = {"mip_rel_gap": 1e-3, "mip_max_nodes": 200, "mip_feasibility_tolerance": 1e-8}
+MILP = {"threads": 1, "mip_rel_gap": 1e-3, "mip_max_nodes": 100, **LEAN}
 WIDEST = 0.1  # with twice as many, no tree closes a larger gap to the relaxation
 MILP_WORK = 2  # in solves by Ipopt
 
@@ -60,8 +61,17 @@ class Integers:
         return solve(*forced(self._nlp.program, lower, upper), start, cutoff)
 
     def _in_turns(self, solve: Solve, task: Task, own: Array, counts: Array) -> Solution | None:
-        """Branch on the unit counts with the user's integers held, or at first relaxed; then walk with those counts."""
-        best: Solution | None = None
+        """Settle the counts and the user's integers in turn. Then let a MILP that may change both jump elsewhere."""
+        best = self._settled(solve, task, own, counts, None)
+        for radius in JUMPS:
+            if best is not None and (x := self._step(task, own, best.x, radius)) is not None:
+                is_new = (np.rint(x) != np.rint(best.x))[own].any()
+                jump = replace(task, start=np.where(own, np.rint(x), best.x), multipliers=None)
+                best = self._settled(solve, jump, own, counts, best) if is_new else best
+        return best
+
+    def _settled(self, solve: Solve, task: Task, own: Array, counts: Array, best: Solution | None) -> Solution | None:
+        """Branch on the counts with the user's integers held, or at first relaxed; then walk with those counts."""
         x, multipliers = task.start, task.multipliers
         for _ in range(TURNS):
             is_whole = bool((np.abs(x - np.rint(x))[own] < 1e-6).all())

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.model.constants import require_constants
 from gaspyomo.model.record import built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
@@ -45,6 +46,7 @@ class Layout:
     """The columns of each family of variables. A column is ABSENT where an element has no such variable."""
 
     def __init__(self, block: pyo.Block) -> None:
+        require_constants(block)
         self.block, self.variables = block, list[Any]()
         self.keys: list[tuple[str, Any]] = []  # each column's family and index
         network: Network = block.network

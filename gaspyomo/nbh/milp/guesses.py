@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.nbh.milp.approximation import Approximation, Reference
-from gaspyomo.reduced.linear import Highs
+from gaspyomo.reduced.linear import LEAN, Highs
 from gaspyomo.reduced.linear_frame import Frame, Limits
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array
@@ -16,13 +16,6 @@ from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array
 LIMITS = {"threads": 1, "mip_max_nodes": 1000}  # a count, so that the answer does not depend on the machine
 STALLED, SECONDS_PER_ROW = 6.0, 1e-3  # several times what a program takes: HiGHS can cycle within one node
 LAYOUT_GAP, MODES_GAP, ANY_GAP = 0.02, 0.001, 0.7
-# Most of these programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
-LEAN = {
-    "mip_pscost_minreliable": 0,
-    **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
-    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
-    "mip_allow_cut_separation_at_nodes": False,
-}
 
 
 class Effort(NamedTuple):
