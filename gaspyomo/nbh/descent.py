@@ -48,13 +48,13 @@ def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
         yield partial(branch_region, search, links, nodes, root, least_miss)
 
 
-def pushes(search: Search, margin: float | None = None) -> Iterator[Step]:
-    """Yield a step for a short cycle through each link, in random order. `margin` is that of `moves.proposals`."""
+def pushes(search: Search) -> Iterator[Step]:
+    """Yield a step for a short cycle through each link, in random order."""
     search.follow(search.best)
     finder = search.cycles(search.reduction(search.best))
     for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
-            yield partial(push_cycle, search, cycle, DESCENT.cycle_margin if margin is None else margin)
+            yield partial(push_cycle, search, cycle)
 
 
 def flips(search: Search) -> Iterator[Step]:
@@ -132,11 +132,15 @@ def finish(search: Search) -> bool:
     return found.feasible and found.prices is not None and found.prices.has_converged
 
 
-def push_cycle(search: Search, cycle: Cycle, margin: float) -> None:
+def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle: the paper's step 4."""
     outcome = moves.push(search, search.best, cycle)
-    for proposal in moves.proposals(search, outcome, DESCENT.polishes, margin):
-        search.attempt(proposal, "cycle", outcome.free)
+    for proposal in moves.proposals(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
+        # After a whole branch and bound, only another valley can gain, and few steps reach one.
+        if search.best is search.exhausted and not search.polisher.may_beat(proposal, search.best):
+            search.tried.add(proposal.choices)
+        else:
+            search.attempt(proposal, "cycle", outcome.free)
 
 
 def flip_region(search: Search, links: Array, nodes: Array) -> None:

@@ -25,8 +25,7 @@ def branch_and_push(search: Search, start: Point, enough: float) -> bool:
     while search.best is search.exhausted or search.branch(search.best if search.best.feasible else start, solves):
         if not (before := search.best).feasible or search.work >= enough:
             break
-        # Within this valley nothing is left, so only a step that the DP itself prefers is worth a polish.
-        for step in descent.pushes(search, margin=0.0) if search.problem.rules is None else ():
+        for step in descent.pushes(search) if search.problem.rules is None else ():
             step()
         if search.best is before:
             return True

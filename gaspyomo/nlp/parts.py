@@ -18,8 +18,10 @@ def part_of(program: Program, rows: Array, prices: Array, moving: Array, first: 
     """
     rows, prices = np.append(rows[: len(program.row_lower)], False), np.append(prices[: len(program.row_lower)], 1.0)
     terms = [(np.flatnonzero(rows[g.rows]), _priced(g.rows, g.columns, prices, moving)) for g in program.groups]
+    left = [(group, pair) for group, pair in zip(program.groups, terms, strict=True) if sum(map(len, pair))]
+    shapes = np.cumsum([sum(map(len, pair)) > 0 for pair in terms]) - 1
     switches = [
-        (group, int(position), slot, row)
+        (shapes[group], int(position), slot, row)
         for group, term, slot, row in program.switches.tolist()
         for position in np.flatnonzero(np.append(*terms[group]) == term)
     ]
@@ -35,7 +37,7 @@ def part_of(program: Program, rows: Array, prices: Array, moving: Array, first: 
     linear_rows, linear_values = placed(program.linear_rows, program.linear_values, kept, priced)
     linear_columns = program.linear_columns[np.append(kept, priced)]
     groups = []
-    for group, pair in zip(program.groups, terms, strict=True):
+    for group, pair in left:
         at, weights = placed(group.rows, group.weights, *pair)
         groups.append(replace(group.subset(np.append(*pair)), rows=at, weights=weights))
     used = np.concatenate([linear_columns, *(group.columns.ravel() for group in groups)])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.ipopt import Nlp, Solution
 from gaspyomo.nlp.program import NO_BOUND, Array, Program, bounds, values
 
 STEEPEST = 5.0  # the scaled objective's largest slope
@@ -21,7 +21,8 @@ ROUNDING = 1e-9  # of a row's largest term: the least size at which a tolerance 
 STEP = 0.1  # of a variable's size: how far to either side slopes are read, since they may vanish at the point
 LAYERS = 50  # of rows, through which a size is handed on
 DRIFT = 50.0  # a factor that is this far off calls for another solve
-EXACT = 5e-7  # and so does a violation of half the final check's tolerance
+LEFT, SHOWN = 1e-5, 1e-2  # a gain that is worth another solve, as a share of the objective; and once scaled
+EXACT = 5e-7  # a violation that does so: half the final check's tolerance
 
 
 class Scales(NamedTuple):
@@ -53,6 +54,20 @@ def rescaled_if_coarse(nlp: Nlp, x: Array) -> Nlp | None:
     old, new = nlp.program, finer.program
     growth = np.append(new.size / old.size, 1.0).max() * new.row_scale[-1] / old.row_scale[-1]
     return finer if growth > DRIFT or finer.assess(x)[1].max(initial=0.0) > EXACT else None
+
+
+def rescaled_if_sloping(nlp: Nlp, found: Solution, lower: Array, upper: Array) -> Nlp | None:
+    """Return the program scaled to show a slope that is left at a solve's answer, but was too small for it to see.
+
+    A variable may only seem small because an earlier solve left it near 0, or a stiff term may dwarf it.
+    """
+    program, costs = nlp.program, found.multipliers.reduced_costs
+    reach = np.where(costs > 0, found.x - lower, upper - found.x).clip(0, np.maximum(program.size, program.guess_size))
+    gains, factor = np.abs(np.nan_to_num(costs)) * reach, abs(program.row_scale[-1])
+    if not (left := gains > LEFT * max(abs(found.objective), min(1 / factor, 1.0))).any():
+        return None
+    boost = np.append(np.ones(len(program.row_lower)), max(SHOWN / (gains.max() * factor), 1.0))
+    return Nlp(replace(program.times(boost), size=np.where(left, np.maximum(program.size, reach), program.size)))
 
 
 def scales_at(nlp: Nlp, x: Array) -> Scales:

@@ -12,7 +12,7 @@ from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
 from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
-from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, scaled
+from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
 from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.peers.ipopt_runs import FEASIBLE, Runs
@@ -123,12 +123,16 @@ def _solve(
 
 def _refined(runs: Runs, nlp: Nlp, lower: Array, upper: Array, solution: Solution) -> Solution:
     """Solve again while the answer shows that the scales, which were guessed at the start, were too coarse."""
-    for _ in range(PASSES):
-        if solution.ending != "converged" or (finer := rescaled_if_coarse(nlp, solution.x)) is None:
-            break
+    is_moving = False
+    for _ in range(PASSES if needs_guesses(nlp.program) else 0):
+        if solution.ending != "converged":
+            return solution
+        if (finer := rescaled_if_coarse(nlp, solution.x) or rescaled_if_sloping(nlp, solution, lower, upper)) is None:
+            return solution
         nlp, found = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
-        is_good = bool(nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE)
-        if is_good and not (found.ending == "converged" and found.objective < solution.objective):
-            break
-        solution = found
-    return solution
+        least = 0.0 if found.ending == "converged" else SAME * max(abs(solution.objective), 1.0)
+        has_gained = found.meets(FEASIBLE) and found.objective < solution.objective - least
+        if not has_gained and nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE:
+            return solution
+        solution, is_moving = found, found.objective < solution.objective - SAME * max(abs(found.objective), 1.0)
+    return replace(solution, ending="iteration limit") if is_moving else solution

@@ -18,7 +18,18 @@ from gaspyomo.nlp.compiler.nl import nl_text
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values
 from gaspyomo.peers.ipopt import solve_from, solve_rounding
-from gaspyomo.view.answer import GAP, Answer, Ending, Method, MissingSolver, Settings, better, incumbent, verified
+from gaspyomo.view.answer import (
+    GAP,
+    Answer,
+    Ending,
+    Method,
+    MissingSolver,
+    Settings,
+    better,
+    incumbent,
+    trying,
+    verified,
+)
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
@@ -49,7 +60,7 @@ def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answ
     known = incumbent(model, nlp.program.variables)
     scip.hideOutput()
     try:
-        text, info = nl_text(model, scaled=True)
+        text, info = nl_text(model, scaled=True, guessed=nlp.program)
     except InfeasibleConstraintException:
         return better(model, Answer("proven infeasible"), known, nlp.program.sense)
     if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
@@ -92,6 +103,8 @@ def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answ
 
 def _exact(model: pyo.Block, nlp: Nlp, x: Array, claimed: float) -> Sequence[float] | None:
     """SCIP's tolerance is wider than ours, so Ipopt takes its point the last step."""
+    with trying(nlp.program.variables, x.tolist()):  # the compiler's own variables follow from the model's
+        x = values((nlp := compiled(model).nlp).program.variables)
     exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), Settings(time.perf_counter())))
     loss = np.inf if exact.objective is None else nlp.program.sense * (exact.objective - claimed)
     return exact.values if loss <= GAP * max(abs(claimed), 1.0) else x.tolist()

@@ -36,6 +36,10 @@ class Polisher(Protocol):
         """The same with all of the solver's safeguards, for a point from which it did not converge."""
         ...
 
+    def may_beat(self, point: Point, best: Point) -> bool:
+        """Say if a polish could end below a local optimum, as far as a few quick steps can tell."""
+        ...
+
     def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = ...) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         ...

@@ -1,6 +1,7 @@
 """The solve of pyomo.environ.SolverFactory, with the keywords and the results that its `ipopt` has."""
 
 import io
+import math
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -102,8 +103,9 @@ def _results(model: Any, found: Results) -> SolverResults:
     problem.number_of_constraints = sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))
     problem.number_of_variables = sum(not v.fixed for v in model.component_data_objects(pyo.Var, active=True))
     for objective in objectives:
-        problem.sense, ends = objective.sense, (found.objective_bound, found.incumbent_objective)
-        problem.lower_bound, problem.upper_bound = ends[:: int(objective.sense)]
+        problem.sense, sense = objective.sense, int(objective.sense)
+        proven = -sense * math.inf if found.objective_bound is None else found.objective_bound
+        problem.lower_bound, problem.upper_bound = (proven, found.incumbent_objective)[::sense]
     attach_symbols(results, None)
     return results
 

@@ -12,6 +12,8 @@ from gaspyomo.nlp.ipopt import Nlp, Solution
 from gaspyomo.nlp.pieces import other_pieces
 from gaspyomo.nlp.program import Box
 from gaspyomo.nlp.tree.branching import GAP, Task
+from gaspyomo.nlp.tree.nodes import Nodes
+from gaspyomo.nlp.tree.quadratic import one_thread
 from gaspyomo.reduced.idle_loops import idle_pipes
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
 from gaspyomo.reduced.problem import ACTIVE, Array
@@ -49,6 +51,7 @@ class ModelPolisher:
         rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
         self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
         self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in layout.network.pipes))
+        self._quick: tuple[Point, Nodes] | None = None
         self._idle = lru_cache(maxsize=8)(lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8)))
 
     @property
@@ -74,6 +77,17 @@ class ModelPolisher:
     def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = GAP) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves, gap)
+
+    def may_beat(self, point: Point, best: Point) -> bool:
+        """Say if a polish could end below a local optimum, as far as a few quick steps can tell."""
+        if best.prices is None or len(self._nlp.program.switches) or not np.array_equal(point.mode, best.mode):
+            return True
+        if self._quick is None or self._quick[0] is not best:
+            task = self._task(best, Freedom(units=best.running), best.cost)
+            self._quick = best, Nodes(self._nlp, task.lower, task.upper, task.start, self._whole, task.rows)
+        (lower, upper), start = self._bounds(point, CONTINUOUS_ONLY), self._start(point, self._known(point))
+        with one_thread():
+            return self._quick[1].may_reach(lower, upper, start, best.prices.source, best.cost)
 
     def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
         """Yield a relaxation for each `Expr_if` of the user's, with its condition the other way."""

@@ -140,3 +140,33 @@ def test_bad_flags_are_refused_before_anything_is_written(arguments, message, tm
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("second", ["while it ends", "in an extension", "at exit"])
+def test_a_second_ctrl_c_ends_without_a_traceback(second):
+    code = f"""
+import atexit, signal, sys
+import gaspyomo.cli.solve
+from gaspyomo.cli import main
+
+def press():
+    signal.raise_signal(signal.SIGINT)
+
+def run(options):
+    try:
+        press()
+    finally:
+        if {second!r} == "at exit":
+            atexit.register(press)
+        else:
+            try:
+                press()
+            except KeyboardInterrupt:
+                press()
+                raise SystemError if {second!r} == "in an extension" else KeyboardInterrupt
+
+gaspyomo.cli.solve.run, sys.argv = run, ["gaspyomo", "solve", "A"]
+sys.exit(main())
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert (run.returncode, run.stderr) == (130, "gaspyomo: interrupted\n")

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from tests.cases import LINE_COST, PLAIN, ZRT, arc, line, network, node, power
+from tests.cases import LINE_COST, PLAIN, ROOT, ZRT, arc, line, network, node, power
 
 NODES, PIPES, (STATION,) = (line()[table] for table in ("nodes", "pipes", "stations"))
 ALL_MODES = ["active", "bypass", "closed"]
@@ -116,3 +116,13 @@ def test_the_model_is_plain_pyomo_with_the_promised_names():
     assert all(isinstance(model.component(n), pyo.Var) for n in ("pressure", "supply", "pipe_flow", "station_flow"))
     assert model.units["cs1"].is_integer()
     assert model.station_mode["cs1", "bypass"].is_binary()
+
+
+def test_each_component_has_a_doc_and_the_rows_name_the_gas(capsys):
+    saved = ROOT / "tests/io/saved/case-1-configurations.json", ROOT / "tests/released/yard.json"
+    for case in (gp.example("modes"), *map(gp.read, saved)):
+        assert all(component.doc for component in gp.build_model(case).component_objects())
+    gp.build_model(network()).pprint()
+    shown = capsys.readouterr().out
+    assert "(4c) p_from^2 - p_to^2 = k u|u|" in shown
+    assert "pressure[out] - pressure[in]*(1 + 1000*gas_m/gas_zRT*head[cs])**(1/gas_m)" in shown

@@ -5,9 +5,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import whole_bounds
-from gaspyomo.nlp.tree.branching import branch_and_bound
+from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 
 
 def least_squares(seed):
@@ -22,14 +23,16 @@ def least_squares(seed):
 
 
 def search(nlp, cutoff):
-    lower, upper, whole = whole_bounds(nlp.program.variables)
-    return branch_and_bound(
-        lambda *box: nlp.solve(*box[:3], {}), lower, upper, np.zeros(4), whole, cutoff, 500, math.inf
-    )
+    task = Task(*whole_bounds(nlp.program.variables), np.zeros(4), cutoff=cutoff, work=500)
+    tree = branch_and_bound(nlp, lambda *box: nlp.solve(*box[:3], {}), task)
+    assert tree.is_closed
+    return tree.best
 
 
+@pytest.mark.parametrize("columns", [0, 100], ids=["ipopt", "quadratic"])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_convex_problem_gets_the_optimum_of_brute_force(seed):
+def test_a_convex_problem_gets_the_optimum_of_brute_force(seed, columns, monkeypatch):
+    monkeypatch.setattr("gaspyomo.nlp.tree.nodes.MOST_COLUMNS", columns)
     nlp, best = least_squares(seed)
     found = search(nlp, math.inf)
     assert (found.objective, found.violations.max()) == pytest.approx((best, 0), abs=1e-9)
@@ -38,3 +41,14 @@ def test_a_convex_problem_gets_the_optimum_of_brute_force(seed):
 def test_nothing_under_the_cutoff_gives_an_infeasible_point():
     nlp, best = least_squares(0)
     assert search(nlp, best - 1e-3).violations.max() >= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("nodes.MOST_COLUMNS", 0), ("equations.SPARSE", 0), ("quadratic.SPARSE", 0)]
+)
+def test_dense_and_sparse_steps_and_ipopt_lead_to_the_same_unit_counts(name, value, monkeypatch):
+    case = gp.generate(8, 2, seed=3)
+    dense = gp.solve(case)
+    monkeypatch.setattr(f"gaspyomo.nlp.tree.{name}", value)
+    assert "branch" in set(dense.history.stage)
+    assert gp.solve(case).objective == pytest.approx(dense.objective, rel=1e-6)

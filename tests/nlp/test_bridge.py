@@ -41,7 +41,8 @@ def test_values_match_pyomo_and_derivatives_match_finite_differences(build):
     evaluator = Evaluator(program)
     rows, slopes = evaluator.first_order(x)
     bodies = [pyo.value(constraint.body) for constraint in program.constraints] + [pyo.value(model.cost)]
-    assert rows == pytest.approx(program.row_scale * bodies, rel=1e-10, abs=1e-10)
+    own = [*range(len(program.constraints)), -1]  # the compiler adds a row for each condition
+    assert rows[own] == pytest.approx(program.row_scale[own] * bodies, rel=1e-10, abs=1e-10)
 
     step, weights = 1e-6 * program.size * rng.normal(size=len(x)), rng.normal(size=len(rows))
     (up, up_slopes), (down, down_slopes) = evaluator.first_order(x + step), evaluator.first_order(x - step)
@@ -84,10 +85,10 @@ def test_a_variable_in_no_row_is_moved_inside_its_bounds(ipopt):
     assert model.spare.value == 2
 
 
-def test_an_infeasible_model_keeps_its_values_and_is_not_called_infeasible(ipopt):
+def test_an_infeasible_model_keeps_its_values(ipopt):
     model = hock_schittkowski_71()
     model.impossible = pyo.Constraint(expr=model.x[0] * model.x[1] >= 26)
-    assert ipopt.solve(model).solver.termination_condition == pyo.TerminationCondition.unknown
+    assert ipopt.solve(model).solver.termination_condition == pyo.TerminationCondition.infeasible
     assert [model.x[i].value for i in model.x] == [1, 5, 5, 1]
 
 
@@ -111,7 +112,8 @@ def test_options_reach_ipopt_for_one_call_only(ipopt):
 def test_what_ipopt_cannot_take_is_named():
     model = hock_schittkowski_71()
     model.choice = pyo.SOSConstraint(var=model.x, sos=1)
-    with pytest.raises(gp.InputError, match="choice"):
+    model.x[2].setub(None)
+    with pytest.raises(gp.InputError, match=r"choice: give x\[2\] a lower and an upper bound"):
         pyo.SolverFactory("gas_ipopt").solve(model)
 
 

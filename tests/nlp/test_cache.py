@@ -53,11 +53,11 @@ def test_a_second_solve_sees_the_edit(edit, x, reused):
     model, ipopt = small(), pyo.SolverFactory("gas_ipopt")
     ipopt.solve(model)
     assert model.x.value == pytest.approx(2)
-    first = compiled(model).nlp
+    first = compiled(model).written
     edit(model)
     ipopt.solve(model)
     assert model.x.value == pytest.approx(x, abs=1e-6)
-    assert (compiled(model).nlp is first) == reused
+    assert (compiled(model).written is first) == reused
 
 
 def test_a_changed_scaling_factor_counts():

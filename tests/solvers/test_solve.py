@@ -80,8 +80,8 @@ def interrupt_at_polish(monkeypatch, number):
 
 
 def test_an_interrupt_returns_the_best_point_so_far(monkeypatch):
-    model = gp.build_model(gp.example("C"))
-    interrupt_at_polish(monkeypatch, 3)
+    model = gp.build_model(gp.example("modes"))
+    interrupt_at_polish(monkeypatch, 12)
     assert (
         pyo.SolverFactory("nbh").solve(model).solver.termination_condition == pyo.TerminationCondition.resourceInterrupt
     )

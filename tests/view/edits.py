@@ -10,3 +10,9 @@ def add(model, *rows):
 def aim(model, formula, sense=pyo.minimize):
     model.cost.deactivate()
     model.aim = pyo.Objective(expr=formula, sense=sense)
+
+
+def multiply(row, factor):
+    low, body, high = row.to_bounded_expression()
+    low, high = (None if side is None else factor * side for side in (low, high))
+    row.set_value(factor * body == low if row.equality else (low, factor * body, high))

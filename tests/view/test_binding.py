@@ -1,3 +1,4 @@
+import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
@@ -49,3 +50,16 @@ def test_a_bound_that_the_user_set_on_the_model_counts():
 def test_a_biquadratic_map_names_its_choke_line():
     result = gp.solve(gp.read(SHARED / "cases/gaslib-40-stress1.json"))
     assert result.stations.binding[result.stations.cost.idxmax()].startswith("choke")
+
+
+def test_the_users_rows_are_named_where_they_bind():
+    model = gp.build_model(gp.example("A"))
+    free = gp.solve(model).stations
+    name, other = free.cost.nlargest(2).index
+    model.watts = pyo.Var()
+    model.meter = pyo.Constraint(expr=model.watts == 1e3 * model.station_cost[name])
+    model.cap = pyo.Constraint(expr=model.watts <= 1e3 * 0.9 * free.cost[name])
+    model.loose = pyo.Constraint(expr=1e-6 * model.station_cost[other] <= 1e-6 * 3 * free.cost[other])
+    binding = gp.solve(model).stations.binding
+    assert binding[name].endswith("cap") and not binding.str.contains("loose|meter").any()
+    assert "cap" not in binding[other]

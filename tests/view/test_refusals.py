@@ -11,11 +11,6 @@ from tests.cases import network, state
 from tests.view.edits import add, aim
 
 
-def two_networks(m):
-    m.other = gp.build_model(network())
-    m.other.cost.deactivate()
-
-
 def listed_values(m):
     m.size = pyo.Var(domain=pyo.Set(initialize=[50, 53, 59]))
     add(m, m.pressure["t"] >= m.size)
@@ -31,6 +26,11 @@ def external(m):
     add(m, m.f(m.pressure["t"]) >= 0)
 
 
+def logic(m):
+    m.flag = pyo.BooleanVar([1, 2])
+    m.both = pyo.LogicalConstraint(expr=m.flag[1].implies(m.flag[2]))
+
+
 def either_or(m):
     m.either = Disjunction(expr=[[m.pressure["t"] >= 55], [m.pressure["s"] <= 45]])
 
@@ -38,12 +38,12 @@ def either_or(m):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (two_networks, "found 2: line, other"),
-        (listed_values, "size: its domain"),
+        (lambda m: m.gas_zRT.set_value(1e5), "gas_zRT is only there to be read; build a network"),
+        (listed_values, "size: its domain.*give each value a binary"),
         (empty_param, r"added\[0\]: need has no value"),
-        (external, r"added\[0\]: ExternalFunction"),
-        (either_or, "either.*must be transformed"),
-        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.pressure, sos=1)), "one: a SOSConstraint"),
+        (external, r"added\[0\]: an ExternalFunction.*use a Piecewise"),
+        (either_or, r"either.*must be transformed.*TransformationFactory\('gdp.bigm'\)"),
+        (logic, "both: a LogicalConstraint.*core.logical_to_linear"),
         (lambda m: m.add_component("second", pyo.Objective(expr=m.pressure["t"])), "cost, second"),
         (lambda m: m.units["cs"].fix(), r"units\[cs\] is fixed but has no value"),
         (lambda m: m.scaling_factor.set_value(m.cost, 0), "cost: its scaling_factor"),

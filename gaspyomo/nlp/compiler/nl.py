@@ -7,18 +7,44 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from gaspyomo.nlp.program import Program
 
-def nl_text(model: pyo.Block, *, scaled: bool) -> tuple[str, Any]:
+
+def nl_text(model: pyo.Block, *, scaled: bool, guessed: Program | None = None) -> tuple[str, Any]:
     """Return the file's text, and Pyomo's account of its rows, columns and scaling.
 
-    `scaled` applies the scaling factors; otherwise they go into the file as a suffix.
+    `scaled` applies the scaling factors; otherwise they go into the file as a suffix. The program `guessed` has those
+    that the model lacks.
     """
     text = io.StringIO()
-    with _exporting_factors(model):
+    with _adding_factors(model, guessed), _exporting_factors(model):
         info = NLWriter().write(model, text, scale_model=scaled, linear_presolve=False)
     return text.getvalue(), info
+
+
+@contextmanager
+def _adding_factors(model: pyo.Block, program: Program | None) -> Iterator[None]:
+    if program is None or not (program.guess_size.any() or program.guess_scale.any()):
+        yield
+        return
+    variables = zip(program.variables, 1 / program.size, program.guess_size, strict=True)
+    rows = zip(program.constraints, program.row_scale, program.guess_scale, strict=False)
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    found = [*variables, *rows, *((each, abs(program.row_scale[-1]), program.guess_scale[-1]) for each in objectives)]
+    if is_new := model.component("scaling_factor") is None:
+        model.scaling_factor = pyo.Suffix()
+    own = ComponentMap(model.scaling_factor)
+    try:
+        model.scaling_factor.update(
+            (each, float(factor)) for each, factor, is_guess in found if is_guess and each.parent_block() is not None
+        )
+        yield
+    finally:
+        model.scaling_factor.clear()
+        model.del_component("scaling_factor") if is_new else model.scaling_factor.update(own)
 
 
 @contextmanager

@@ -79,7 +79,7 @@ class Terms:
         self.waiting: list[Row] = []  # rows of our own, for the caller to add
         self.switches: list[tuple[Tape, int, int, int]] = []  # a shape, its term, a constant's slot, a waiting row
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
-        self._borders: dict[int, int] = {}  # the waiting row of each condition
+        self._borders: dict[tuple[int, int], int] = {}  # the waiting row of each condition
 
     @contextmanager
     def reading(self, component: Any) -> Iterator[None]:
@@ -152,12 +152,12 @@ class Terms:
         self.waiting += [(None, _CONVEX[kind] * (piece - beyond), 0) for piece in pieces]
         return beyond
 
-    def _border(self, condition: Any) -> int:
-        """Return a waiting row without limits, which is below 0 where the condition holds."""
-        if id(condition) not in self._borders:
-            self._borders[id(condition)] = len(self.waiting)
-            self.waiting.append((None, condition.args[0] - condition.args[1], None))
-        return self._borders[id(condition)]
+    def _border(self, condition: Any, side: int) -> int:
+        """Return a waiting row without limits, which is below 0 where this side of the condition holds."""
+        if (key := (id(condition), side)) not in self._borders:
+            self._borders[key] = len(self.waiting)
+            self.waiting.append((None, condition.args[side] - condition.args[side + 1], None))
+        return self._borders[key]
 
     def _add_nonlinear(self, row: int, term: Any, weight: float) -> None:
         tape: list[tuple[Any, ...]] = []
@@ -179,6 +179,10 @@ class Terms:
                 seen[id(node)] = record_new(node, kind)
             return seen[id(node)]
 
+        def held(node: Any, side: int, strict: bool, arguments: list[int]) -> int:
+            borders[len(constants)] = self._border(node, side)
+            return emit("held", emit("<" if strict else "<=", *arguments[side : side + 2]), record(0))
+
         def record_new(node: Any, kind: str) -> int:
             if kind == "variable":
                 columns.append(self.column(node))
@@ -189,12 +193,10 @@ class Terms:
             if kind == "named":
                 return record(self._formula(node))
             arguments = [record(argument) for argument in node.args]
-            if kind == "range":
-                sides = [emit("<" if strict else "<=", *arguments[i : i + 2]) for i, strict in enumerate(node.strict)]
-                return emit("and", *sides)
-            if kind == "inequality":
-                borders[len(constants)] = self._border(node)
-                return emit("held", emit("<" if node.strict else "<=", *arguments), record(0))
+            if kind in ("range", "inequality"):
+                stricts = node.strict if kind == "range" else (node.strict,)
+                sides = [held(node, side, strict, arguments) for side, strict in enumerate(stricts)]
+                return emit("and", *sides) if kind == "range" else sides[0]
             if kind == "function" and (kind := node.getname()) not in OPERATIONS:
                 raise UnsupportedError(f"the function {kind} is not supported; write its formula, or use a Piecewise")
             return emit(kind, *arguments)

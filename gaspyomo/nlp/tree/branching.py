@@ -73,9 +73,9 @@ class _Search:
         if known is None or len(nlp.program.switches):
             self._first = solve(task.lower, task.upper, start, task.cutoff)
             start, known = self._first.x, self._first.multipliers
-        self.nodes = Nodes(solve, on_piece(nlp, start), task.lower, task.upper, start, task.whole, task.rows)
+        self.nodes = Nodes(on_piece(nlp, start), task.lower, task.upper, start, task.whole, task.rows)
         if self._first is None:
-            self._root = self.nodes.solve(task.lower, task.upper, self.nodes.near(start, known), task.cutoff)
+            self._root = self.nodes.solve(solve, task.lower, task.upper, self.nodes.near(start, known), task.cutoff)
         else:
             self._root = self.nodes.of(self._first, task.cutoff)
 
@@ -98,7 +98,7 @@ class _Search:
                 return False
             branch = children[0] if children else self._next(waiting)
             low, high, parent = branch.low, branch.high, branch.parent
-            now = self.nodes.solve(*self._box(low, high), parent, self._cutoff)
+            now = self.nodes.solve(self._solve, *self._box(low, high), parent, self._cutoff)
             rise = (self._cutoff if now is None else now.objective) - parent.objective
             self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
 
@@ -159,7 +159,7 @@ class _Search:
     def _round(self, node: Node, whole: Array) -> None:
         if (key := (whole + 0.0).tobytes()) not in self._tried:
             self._tried.add(key)
-            if found := self.nodes.solve(*self._box(whole, whole), node, self._cutoff, exactly=True):
+            if found := self.nodes.solve(self._solve, *self._box(whole, whole), node, self._cutoff, exactly=True):
                 self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
 
 

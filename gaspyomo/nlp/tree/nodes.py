@@ -40,10 +40,8 @@ class Node(NamedTuple):
 class Nodes:
     """`work` counts what was spent, in solves by Ipopt. `rows` is a mask of the rows that matter, by default all."""
 
-    def __init__(
-        self, solve: Solve, nlp: Nlp, lower: Array, upper: Array, start: Array, whole: Array, rows: Array | None
-    ) -> None:
-        self._solve, self._nlp, self.work = solve, nlp, 0.0
+    def __init__(self, nlp: Nlp, lower: Array, upper: Array, start: Array, whole: Array, rows: Array | None) -> None:
+        self._nlp, self.work = nlp, 0.0
         self._sub = sub = nlp.subproblem(lower, upper, start, rows)
         self._scale, self._credit = abs(nlp.program.row_scale[-1]), 0
         if sub is not None and (count := len(sub.columns)):
@@ -66,18 +64,21 @@ class Nodes:
         node = Node(found.objective, found.x, found)
         return node if exactly else self._modelled(node, found.multipliers)
 
-    def solve(self, lower: Array, upper: Array, parent: Node, cutoff: float, *, exactly: bool = False) -> Node | None:
+    def solve(
+        self, by_ipopt: Solve, lower: Array, upper: Array, parent: Node, cutoff: float, *, exactly: bool = False
+    ) -> Node | None:
         """Return the local optimum near the parent's, or None if there is none under the cutoff."""
-        if parent.model is not None and self._credit:
-            try:
-                with np.errstate(all="ignore"):
-                    found = self._by_steps(lower, upper, parent, cutoff * self._scale, exactly)
-            except Breakdown:
-                self._credit -= 1
-            else:
-                self._credit = min(self._credit + 1, 3 * PATIENCE)
-                return found
-        return self.of(self._solve(lower, upper, parent.x, cutoff), cutoff, exactly=exactly)
+        try:
+            return self._quickly(lower, upper, parent, cutoff, exactly)
+        except Breakdown:
+            return self.of(by_ipopt(lower, upper, parent.x, cutoff), cutoff, exactly=exactly)
+
+    def may_reach(self, lower: Array, upper: Array, start: Array, multipliers: Multipliers, cutoff: float) -> bool:
+        """Say if a solve from this start could end under the cutoff. The multipliers are those of a point near it."""
+        try:
+            return self._quickly(lower, upper, self.near(start, multipliers), cutoff, False) is not None
+        except Breakdown:
+            return True
 
     def glance(self, lower: Array, upper: Array, parent: Node) -> float | None:
         """Guess the objective within these bounds from the parent's model, if it has one."""
@@ -90,6 +91,15 @@ class Nodes:
         except Breakdown:
             return None
         return np.inf if not step or step.miss > RELAXED else step.objective / self._scale
+
+    def _quickly(self, lower: Array, upper: Array, parent: Node, cutoff: float, exactly: bool) -> Node | None:
+        if parent.model is None or not self._credit:
+            raise Breakdown
+        self._credit -= 1
+        with np.errstate(all="ignore"):
+            found = self._by_steps(lower, upper, parent, cutoff * self._scale, exactly)
+        self._credit = min(self._credit + 2, 3 * PATIENCE)
+        return found
 
     def _modelled(self, node: Node, known: Multipliers) -> Node:
         if (sub := self._sub) is None or not self._credit:
