@@ -13,14 +13,19 @@ from gaspyomo.nbh.state import OutOfWork, Search
 
 def nbh_again(search: Search, full_work: float) -> None:
     """Look round a best point that a full search of nearly the same problem led to."""
+    has_modes = search.problem.switchable.any()
     with contextlib.suppress(OutOfWork), search.deciding(search.best):
-        nlp_moves.branch_regions(search, NLP_MOVES.solves_per_region, math.inf, GAIN.again)
+        if nlp_moves.branch_and_push(search, search.best, math.inf, GAIN.again) and not has_modes:
+            return
         search.most_work = enough = search.work + WORK.again * full_work
-        if search.best is not search.exhausted or search.problem.switchable.any():
-            for step in chain(descent.flips(search), descent.pushes(search)):
-                step()
-        if search.problem.switchable.any():
+        for step in chain(descent.flips(search), descent.pushes(search)):
+            step()
+        if has_modes:
             switch_loops(search, enough)
             perturb(search, PERTURBATION.most_kicks, enough)
     search.most_work = math.inf
+    descent.polish_whole(search)
+    with search.deciding(search.best):
+        if search.problem.partial or not search.problem.configured.any():
+            nlp_moves.branch_regions(search, NLP_MOVES.solves_again, search.work + WORK.again * full_work, GAIN.again)
     descent.polish_whole(search)
