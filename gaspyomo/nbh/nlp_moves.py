@@ -14,7 +14,7 @@ from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
 
-def branch_and_push(search: Search, start: Point, enough: float, gap: float = GAIN.worthwhile) -> bool:
+def branch_and_push(search: Search, start: Point, enough: float) -> bool:
     """On a small network, branch on all unit counts, and push flow round the cycles to reach other valleys, in turn.
 
     Says if that came to its end.
@@ -22,7 +22,7 @@ def branch_and_push(search: Search, start: Point, enough: float, gap: float = GA
     if not search.is_small:
         return False
     solves = NLP_MOVES.solves_per_region * search.effort
-    while search.best is search.exhausted or search.branch(_best_or(search, start), solves, gap=gap):
+    while search.best is search.exhausted or search.branch(_best_or(search, start), solves):
         if not (before := search.best).feasible or search.work >= enough:
             break
         for step in descent.pushes(search) if search.problem.rules is None else ():

@@ -23,7 +23,8 @@ class Work:
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
     first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
-    again: float = 0.18  # of a full search's work, after a small change: about a quarter of the time
+    again: float = 0.25  # of a full search's work, after a small change
+    again_without_modes: float = 0.6  # likewise; a full search has no kicks there, so less of it can be left out
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,6 @@ class NlpMoves:
 
     one_tree: int = 300  # variables, or about 30 stations; beyond that, one tree takes longer than the moves
     solves_per_region: int = 60  # of branch and bound, at effort 1
-    solves_again: int = 5  # likewise, in a short search after a small change
     solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
     near_borders: int = 4  # of `Expr_if`, beyond which counts are tried even if the relaxation there is no cheaper
     few_combinations: int = 27  # of modes, that are all tried: three links with three modes

@@ -14,16 +14,16 @@ from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
 from gaspyomo.reduced.twins import is_meshed
 
 
-def from_model(search: Search) -> None:
+def from_model(search: Search, *, only_polish: bool = False) -> None:
     """Make the most of what the model holds: a whole point, or flows that balance."""
     start, is_routed = search.polisher.start, proposals.are_needed(search.problem)
     if is_routed and np.isfinite(start.violation):
         search.hints.insert(0, start)
     with search.deciding(start, with_modes=is_routed and np.isfinite(start.violation)):
-        _from_values(search, start)
+        _from_values(search, start, only_polish)
 
 
-def _from_values(search: Search, start: Point) -> None:
+def _from_values(search: Search, start: Point, only_polish: bool) -> None:
     if start.feasible:
         search.keep(start, "start")
         polish_whole(search)
@@ -31,7 +31,8 @@ def _from_values(search: Search, start: Point) -> None:
         search.attempt(start, "start")
     if search.best.feasible:
         search.follow(search.best)
-        settle(search, search.best)
+        if not only_polish:
+            settle(search, search.best)
     elif start.flow.any() and balances(search, start):
         settle(search, start)
 
@@ -77,7 +78,7 @@ def _from_all_active(search: Search) -> Point:
         search.prover().check()
     search.follow(root)
     if search.is_small and not search.problem.switchable.any() and root.violation <= ROUGHLY_FEASIBLE:
-        _round_relaxation(search, root)
+        round_relaxation(search, root)
         if search.best.feasible:
             return root
     settle(search, root, hold_modes=True)
@@ -86,7 +87,7 @@ def _from_all_active(search: Search) -> Point:
     return root
 
 
-def _round_relaxation(search: Search, root: Point) -> None:
+def round_relaxation(search: Search, root: Point) -> None:
     """Try the DP once. The branch and bound that follows only needs a first point, and can find one itself."""
     proposal = search.dp(root, Trials.of(search.problem, root), GRIDS.settle).point()
     search.tried.add(proposal.choices)
@@ -98,16 +99,16 @@ def _round_relaxation(search: Search, root: Point) -> None:
         search.branch(root, NLP_MOVES.solves_per_region * search.effort)
 
 
-def all_active(search: Search) -> Point:
-    """Return the model's own values with every link active that can be, and middling unit counts."""
-    return _with_modes(search, np.full(len(search.problem.allowed), ACTIVE))
+def all_active(search: Search, start: Point | None = None) -> Point:
+    """Return a start, by default the model's own, with every link active that can be and middling unit counts."""
+    return _with_modes(search, np.full(len(search.problem.allowed), ACTIVE), start)
 
 
-def _with_modes(search: Search, wanted: Array) -> Point:
-    """Return the model's own values with these modes, or the first that each link allows. No gas circles."""
+def _with_modes(search: Search, wanted: Array, start: Point | None = None) -> Point:
+    """Return the start with these modes, or the first that each link allows. No gas circles."""
     problem, links = search.problem, np.arange(len(wanted))
     wanted[[back for _, back in problem.opposed]] = CLOSED
-    point = search.polisher.start.switched(
+    point = (start or search.polisher.start).switched(
         links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
     )
     return replace(point, units=np.where(point.units > 0, (problem.units_min + problem.units_max) / 2, 0))

@@ -24,7 +24,7 @@ from gaspyomo.solvers.memory import Memory, Question
 from gaspyomo.solvers.several import solve_several
 from gaspyomo.view.answer import Answer, Settings, trying
 from gaspyomo.view.layout import gas_blocks
-from gaspyomo.view.start import hinted
+from gaspyomo.view.start import as_new, hinted
 
 SEARCHES = 3  # each scaled at the last one's answer, if that showed the guessed scales to be too coarse
 
@@ -63,13 +63,14 @@ def _search(model: pyo.Block, settings: Settings) -> Answer:
 
     def method(search: Search) -> None:
         search.hints = [hinted(job.layout, start, hint) for hint in settings.hints]
-        from_model(search)
-        if is_short := memory is not None and search.best.feasible:
-            nbh_again(search, memory.work if memory else 0.0)
+        from_model(search, only_polish=memory is not None)
+        if memory and search.best.feasible:
+            nbh_again(search, memory.work, as_new(job.layout, start, *job.polisher.limits[:2]))
+            known = memory
         else:
             nbh(search, effort, settings.give_up)
+            known = Memory(question, search.work, search.best)
         doubts.extend([] if finish(search) else [UNPOLISHED])
-        known = memory if memory and is_short else Memory(question, search.work, search.best)
         notes["nbh"] = replace(known, answer=search.best)
 
     return replace(job.run(job.problem, method), doubt="".join(doubts))

@@ -90,9 +90,20 @@ def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:
     return {name: float(flow) for name, flow in flows.items()}
 
 
-def _from_flows(layout: Layout, flows: dict[str, float]) -> Array:
+def as_new(layout: Layout, like: Point, lower: Array, upper: Array) -> Point:
+    """Return a point with the gas variables where a new model has them, within these bounds on all columns."""
+    assert like.values is not None
+    x = np.append(np.nan_to_num(_built_values(layout)), like.values[len(layout.variables) :])
+    return layout.to_point(x.clip(lower, upper))
+
+
+def _built_values(layout: Layout) -> Array:
     starts = built(layout.block).starts
-    x = np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
+    return np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
+
+
+def _from_flows(layout: Layout, flows: dict[str, float]) -> Array:
+    x = _built_values(layout)
     columns = dict(zip((station.id for station in layout.network.stations), layout.flow.tolist(), strict=False))
     for name, flow in flows.items():
         x[columns[name]] = flow
