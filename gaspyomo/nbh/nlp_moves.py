@@ -41,6 +41,8 @@ def serve_edits(search: Search) -> None:
     for start in (search.best, starts.all_active(search)):
         if not search.best.feasible:
             search.branch(start, solves)
+    if search.best.feasible and not search.is_small:  # at most as much again as the search took
+        enough = min(enough, search.work + max(search.work, WORK.short_descent * search.effort))
     while search.work < enough:
         before = search.best
         branch_regions(search, solves, enough)
@@ -68,9 +70,11 @@ def branch_regions(search: Search, solves: float, enough: float, gap: float = GA
         return
     regions = [nodes for _, nodes in moves.regions(search, best, np.arange(len(best.mode)))]
     confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
-    for nodes in regions if confined else [None]:
+    parts = regions if confined else [None]
+    for number, nodes in enumerate(parts):
         if search.work < enough:
-            search.branch(search.best, solves * (1 if confined else max(len(regions), 1)), nodes, gap)
+            fair = search.solves_in((enough - search.work) / (len(parts) - number), nodes)
+            search.branch(search.best, min(solves * (1 if confined else max(len(regions), 1)), fair), nodes, gap)
 
 
 def cross_borders(search: Search, enough: float) -> None:

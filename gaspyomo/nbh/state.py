@@ -241,6 +241,10 @@ class Search:
         """Return the `work` at which to end a step that may do this much: times the effort, and for so many links."""
         return self.work + work * self.effort * max(len(self.best.mode) / per_links, 1)
 
+    def solves_in(self, work: float, nodes: Array | None) -> float:
+        """Return how many NLPs on these nodes make this much work."""
+        return work / _work(self.best, nodes)
+
     def spend(self, work: float) -> None:
         """Count work that is about to be done, or raise if the work allowed or the time is up."""
         if self.work + work > (self.most_work if self.best.feasible else min(self.most_work, self.first_work)):

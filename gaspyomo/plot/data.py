@@ -30,7 +30,8 @@ class PlotData(NamedTuple):
         if not isinstance(source, Result):
             raise InputError(f"expected a result, a solved model or a network, found {type(source).__name__}")
         if source.network is None:
-            raise InputError("this result has no network; read it with gaspyomo.read_result(path, network)")
+            ways = "read it with gaspyomo.read_result(path, network) or, of several, take gaspyomo.result_of(block)"
+            raise InputError(f"this result has no network; {ways}")
         return cls(source.network, None if source.objective is None else source, source.diagnosis)
 
     def value(self, element: Any, key: str, default: Any = float("nan")) -> Any:

@@ -25,7 +25,7 @@ HEAD_ROWS = {"choke_min": "choke", "surge_max": "surge"}  # the others are named
 
 
 class UserRows:
-    """The user's own inequalities that bind, in the whole model that a block is part of."""
+    """The user's own inequalities and bounds that bind, in the whole model that a block is part of."""
 
     def __init__(self, model: pyo.Block) -> None:
         model = model.model() or model
@@ -36,7 +36,10 @@ class UserRows:
         meaning: dict[int, list[Any]] = {}  # of the user's variables that an equation defines
         for variables in (used[id(row)] for row in rows if row.equality):
             if len(others := [v for v in variables if not _is_built(v)]) == 1:
-                meaning.setdefault(id(others[0]), variables)
+                meaning.setdefault(id(own_variable := others[0]), variables)
+                if any(_near(yardstick, own_variable, own_variable.value, side) for side in own_variable.bounds):
+                    for variable in variables:
+                        self._names[id(variable)].append(own_variable.name)
         for row in (row for row in rows if not row.equality):
             low, body, high = row.to_bounded_expression(evaluate_bounds=True)
             value = value_of(body)

@@ -104,6 +104,7 @@ def test_ties_that_cannot_be_met_prove_nothing():
     model, day, night = joined(network(), network())
     add(model, day.cost.expr + night.cost.expr <= 1.9 * LINE_COST)
     result = gp.solve(model)
+    assert gp.diagnose(joined(network(), network())[0]).status == "feasible"
     assert result.status == "unknown" and "rows outside them" in result.diagnosis.reason
 
 

@@ -63,3 +63,6 @@ def test_the_users_rows_are_named_where_they_bind():
     binding = gp.solve(model).stations.binding
     assert binding[name].endswith("cap") and not binding.str.contains("loose|meter").any()
     assert "cap" not in binding[other]
+    model.cap.deactivate()
+    model.watts.setub(1e3 * 0.9 * free.cost[name])
+    assert gp.solve(model).stations.binding[name].endswith("watts")

@@ -56,7 +56,7 @@ def diagnose(
             if flows is None
             else Case.of(model).build().model
         )
-        for name, flow in station_flows(model, {} if flows is None else flows).items():
+        for name, flow in ({} if flows is None else station_flows(model, flows)).items():
             model.station_flow[name].fix(flow, skip_validation=True)
         return examine(model, settings)[0]
 
