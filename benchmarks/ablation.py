@@ -56,6 +56,7 @@ CHANGES = {
     "No pushes round cycles": Change("descent.push_cycle"),
     "No flips": Change("descent.flip_region"),
     "No branches": Change("descent.branch_region"),
+    "No branch and bound on small networks": Change("settings.NLP_MOVES.one_tree", 0),
     "No kicks": Change("perturbation.excursion", 1),
     "No switches on loops": Change("modes.switching.switch_loops"),
     "No exchanges": Change("modes.switching.exchange"),

@@ -4,13 +4,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.model.balance import add_balance
-from gaspyomo.model.constants import add_constants
 from gaspyomo.model.cost import add_cost
 from gaspyomo.model.decisions import add_decisions
-from gaspyomo.model.docs import DOCS
 from gaspyomo.model.links import add_modes
 from gaspyomo.model.nodes import add_nodes
 from gaspyomo.model.pipes import add_pipes
+from gaspyomo.model.readable import DOCS, add_constants
 from gaspyomo.model.regulators import add_regulators, add_valves
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations

@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
-from gaspyomo.model.constants import named_gas
 from gaspyomo.model.links import is_in, suction
 from gaspyomo.model.maps import MACHINES, Running, add_map_rows, add_map_variables
+from gaspyomo.model.readable import named_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.configurations import machines
-from gaspyomo.model.constants import named_gas
 from gaspyomo.model.maps import Running
+from gaspyomo.model.readable import named_gas
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import running

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
-from gaspyomo.model.constants import named_gas
+from gaspyomo.model.readable import named_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
 from gaspyomo.physics.gas import Gas

@@ -4,9 +4,9 @@ import pyomo.environ as pyo
 
 from gaspyomo.model import configurations
 from gaspyomo.model.components import add_constraint, add_range, add_variable
-from gaspyomo.model.constants import named_gas
 from gaspyomo.model.links import delivered, is_in, outlet_pressure, suction
 from gaspyomo.model.maps import STATIONS, Running, add_map_rows, add_map_variables
+from gaspyomo.model.readable import named_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -105,8 +106,11 @@ def _by_side(guess: Guess) -> tuple[Array, Array, Array]:
 
 def typed(name: str, value: str | int | float) -> str | int | float:
     """Return a user's option in the type that Ipopt insists on: 1.0 for a real one, and 1 for an integer one."""
-    if cyipopt is None:
-        return value
+    return value if cyipopt is None else _as_accepted(name, value)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _as_accepted(name: str, value: str | int | float) -> str | int | float:
     nothing = SimpleNamespace(objective=print, gradient=print)  # never called
     problem = cyipopt.Problem(1, 0, nothing)
     with capture_output(capture_fd=True):  # Ipopt prints a page for each attempt that fails

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.model.constants import require_constants
+from gaspyomo.model.readable import require_constants
 from gaspyomo.model.record import built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds

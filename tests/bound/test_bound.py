@@ -49,9 +49,15 @@ def test_a_cost_of_nothing_and_a_network_without_stations_are_optimal():
         assert (result.status, result.bound) == ("optimal", 0)
 
 
-def test_a_better_point_that_turns_up_is_taken():
-    found = gp.solve(tiny(233), bound=True)
-    assert found.status == "optimal" and found.objective < 1e-3 < gp.solve(tiny(233)).objective
+def test_a_better_point_that_turns_up_is_taken(monkeypatch):
+    case = gp.generate(3, 1, seed=1)
+    poor = gp.build_model(case)
+    poor.units["cs1"].fix(3)
+    start = gp.solve(poor)
+    monkeypatch.setattr("gaspyomo.solvers.heuristics.nbh", lambda *arguments: None)
+    monkeypatch.setattr("gaspyomo.nbh.starts.settle", lambda *arguments: None)
+    found = gp.solve(case, start=start, bound=True)
+    assert found.status == "optimal" and found.objective < 0.999 * gp.solve(case, start=start).objective
     assert "bound" in set(found.history.stage) and check(found.network, found)[0] == []
 
 

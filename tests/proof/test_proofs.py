@@ -119,7 +119,7 @@ def test_no_enclosure_loses_a_verified_point(case):
 def test_a_stuck_solve_asks_for_a_proof_only_before_any_point(has_point):
     gp.solve(model := gp.build_model(gp.example("A")))
     polisher, asked = Job(model, Settings(0.0)).polisher, []
-    polisher.when_stuck = lambda: asked.append(True)
+    polisher.runner.when_stuck = lambda: asked.append(True)
     if has_point:
         assert polisher.polish(polisher.start).feasible
     assert not polisher.polish(replace(polisher.start, units=np.ones(6))).feasible

@@ -4,15 +4,15 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.dp.pressures import PressureDp
 from gaspyomo.nlp import cache
-from gaspyomo.view.runner import Runner
 from tests.cases import network, scale_demand, state
 
 
 @pytest.fixture
 def count(monkeypatch):
-    """Call it for the compilations and the Ipopt solves since the last call."""
-    calls = {"compile_model": 0, "run": 0}
+    """Call it for the compilations and the runs of the DP since the last call."""
+    calls = {"compile_model": 0, "solve": 0}
 
     def counted(owner, name):
         original = getattr(owner, name)
@@ -29,7 +29,7 @@ def count(monkeypatch):
         return counts
 
     counted(cache, "compile_model")
-    counted(Runner, "run")
+    counted(PressureDp, "solve")
     return read
 
 
@@ -45,10 +45,18 @@ def test_a_small_change_of_demand_ends_near_a_fresh_solve_without_compiling(name
     scale_demand(model, factor)
     scale_demand(new, factor)
     count()
-    again, (compilations, solves) = gp.solve(model), count()
+    again, (compilations, steps) = gp.solve(model), count()
     assert again.objective == pytest.approx(gp.solve(new).objective, rel=1e-3)
     assert compilations == 0
-    assert solves <= count()[1]
+    assert steps < count()[1]
+
+
+def test_a_small_change_that_makes_another_valley_cheaper_is_followed():
+    model, new = (gp.build_model(gp.generate(17, 4, seed=6005)) for _ in range(2))
+    gp.solve(model)
+    scale_demand(model, 0.96)
+    scale_demand(new, 0.96)
+    assert gp.solve(model).objective == pytest.approx(gp.solve(new).objective, rel=1e-3)
 
 
 def drift(model):

@@ -45,6 +45,7 @@ def rewritten(formulas: Mapping[Any, Any], rows: Sequence[Any], gas: set[int]) -
 class _Algebra:
     def __init__(self) -> None:
         self._definitions: dict[int, Polynomial] = {}
+        self._variables: set[int] = set()  # as against other formulas that count as one factor
 
     def learn_definitions(self, rows: Sequence[Any], gas: set[int]) -> None:
         """From now on, replace each of the user's variables that an equation gives in terms of the gas variables."""
@@ -53,7 +54,7 @@ class _Algebra:
             own = [term for term in terms if any(factor not in gas for (factor, _), _ in term)]
             if len(own) == len(own and own[0]) == 1:
                 (((factor, in_abs), power),) = own[0]
-                if power == 1 and not in_abs:
+                if power == 1 and not in_abs and factor in self._variables:
                     weight = terms.pop(own[0])
                     self._definitions.setdefault(factor, {term: -value / weight for term, value in terms.items()})
 
@@ -74,6 +75,7 @@ class _Algebra:
         found = self._multiplied_out(node) if node.is_expression_type() else None
         if found is not None and len(found) <= MOST_TERMS:
             return found
+        self._variables |= {id(node)} if node.is_variable_type() else set()
         return self._definitions.get(id(node), {frozenset([((id(node), False), 1)]): 1.0})
 
     def _multiplied_out(self, node: Any) -> Polynomial | None:

@@ -1,7 +1,14 @@
-"""What each component of the model is, as `pprint` shows it. (4a)–(4d) are the paper's equations."""
+"""What makes a printed model readable: a doc for each component, and names for the gas's constants."""
 
+from typing import Any, cast
+
+import pyomo.environ as pyo
+
+from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import TABLES
+from gaspyomo.physics.gas import Gas
 
+NAMES = {"gas_zRT": "zrt", "gas_m": "exponent"}
 _OF_LINKS = {
     "mode": "1 for the mode that a {} is in, where it has a choice",
     "one_mode": "A {} is in exactly one mode",
@@ -19,7 +26,7 @@ _OF_MAPS = {
     "power_min": "(4d) {}: the shaft power of a running unit is at least its least",
     "torque": "(4d) {}: the shaft power of a unit is within its torque",
 }
-DOCS = {
+DOCS = {  # (4a)–(4d) are the paper's equations
     **{table: f"The ids of the {table}" for table in TABLES},
     **{
         f"{noun}_{name}": doc.format(noun)
@@ -70,3 +77,30 @@ DOCS = {
     "station_cost": "g: what a station costs [kW]",
     "cost": "(4a) The sum of the stations' costs [kW]",
 }
+
+
+class _NamedGas:
+    """The formulas of `Gas` that rows use, on the Params."""
+
+    density, ratio, head_in_series = Gas.density, Gas.ratio, Gas.head_in_series
+
+    def __init__(self, zrt: Any, exponent: Any) -> None:
+        self.zrt, self.exponent = zrt, exponent
+
+
+def add_constants(model: pyo.Block, gas: Gas) -> None:
+    for name, attribute in NAMES.items():
+        model.add_component(name, pyo.Param(initialize=getattr(gas, attribute), mutable=True, within=pyo.Reals))
+
+
+def named_gas(model: pyo.Block) -> Gas:
+    """Return the gas for a formula of the model's variables."""
+    gas = model.network.gas
+    return cast(Gas, _NamedGas(*(getattr(model, name, getattr(gas, own)) for name, own in NAMES.items())))
+
+
+def require_constants(model: pyo.Block) -> None:
+    """Refuse a changed constant: the pipes' resistances and the maps' ranges follow from the gas too."""
+    for name, attribute in NAMES.items():
+        if name in vars(model) and pyo.value(getattr(model, name)) != getattr(model.network.gas, attribute):
+            raise InputError(f"{getattr(model, name).name} is only there to be read; build a network with another gas")
