@@ -132,8 +132,8 @@ class Blocks:
     rounds: int = 3  # of searching each network and branching on the whole; later ones gain next to nothing
     again: float = 0.4  # the effort of such a search with modes, which starts from a full one's answer
     leaders: int = 4  # networks whose own modes are tried on the others, where those are tied
-    gain: float = 5e-4  # of the whole, that makes another round worthwhile
-    solves: int = 20  # of a branch and bound on the whole at effort 1; half as many once there is a point
+    gain: float = 2e-3  # of the whole, that makes another round worthwhile
+    solves: int = 20  # of a branch and bound on the whole at effort 1; a third as many once there is a point
     agreed: float = 0.45  # units; a count this near to the relaxation's is held, which keeps that tree small
     user_solves: int = 6  # for the user's own integers, in a polish of the whole
     gap: float = 1e-4  # the trees of several networks multiply, so the last digit is left to their own searches

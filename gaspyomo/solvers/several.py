@@ -168,7 +168,7 @@ class _Whole:
         problem = search.problem
         if not (problem.choices or problem.switchable.any() or (problem.units_min < problem.units_max).any()):
             return
-        from_model(search)
+        from_model(search, only_polish=search.is_small)
         if search.problem.choices or proposals.are_needed(search.problem):
             nbh(search, BLOCKS.again * self._effort)
         elif search.best.feasible:
@@ -260,9 +260,11 @@ class _Whole:
         """
         cutoff = math.inf if self.best is None else self.best.objective - GAIN.worthwhile * abs(self.best.objective)
         held, solves = self._modes, BLOCKS.solves * effort_of(self._settings)
-        if start is self.best and self._relaxed is not None:
+        if self.best is None and not self._blocks.has_equations_in(self._blocks.family("units")):
+            solves = 0  # any point will do, since each network can then move its own counts
+        elif start is self.best and self._relaxed is not None:
             miss = np.abs(start.x - self._relaxed.x) * self._blocks.family("units")
-            held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 2
+            held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 3
         task = self._task(start.x, held, cutoff, solves)
         task = replace(task, multipliers=start.multipliers if start.ending == "converged" else None, gap=BLOCKS.gap)
         tree = self._runner.search(task, EXACT, start.x)
