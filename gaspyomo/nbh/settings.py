@@ -133,7 +133,8 @@ class Blocks:
     again: float = 0.4  # the effort of such a search with modes, which starts from a full one's answer
     leaders: int = 4  # networks whose own modes are tried on the others, where those are tied
     gain: float = 2e-3  # of the whole, that makes another round worthwhile
-    solves: int = 20  # of a branch and bound on the whole at effort 1; a third as many once there is a point
+    solves: int = 20  # of a branch and bound on the whole at effort 1; a third as many near the relaxation
+    few_counts: int = 40  # up to this, that tree is cheap, and gets three times as many
     agreed: float = 0.45  # units; a count this near to the relaxation's is held, which keeps that tree small
     user_solves: int = 6  # for the user's own integers, in a polish of the whole
     gap: float = 1e-4  # the trees of several networks multiply, so the last digit is left to their own searches

@@ -98,7 +98,7 @@ class _Whole:
         if not joined.meets(FEASIBLE) or blocks.are_tied or (blocks.owner < 0).any():
             self._keep(self._polish(x), "Ipopt")
         if self.best is None and not (joined.violations > FEASIBLE)[self._ties_of_modes].any():
-            self._branch(replace(relaxed, x=np.where(self._modes, x, relaxed.x)) if is_brief and relaxed else joined)
+            self._branch(relaxed if is_brief and relaxed else joined, 0)
         if self.best is None or (joined.violations > FEASIBLE)[self._ties_of_modes].any():
             self._follow_leaders(x)
         if self.best is None:
@@ -108,14 +108,17 @@ class _Whole:
     def improve(self, is_searched: bool) -> None:
         """Search each network with the others held, and then the whole, in turn while the latter gains."""
         blocks = self._blocks
-        ties_integers = blocks.in_ties(self._box.whole).any()
-        for _ in range(0 if is_searched else BLOCKS.rounds):
+        is_small = (blocks.family("units") & (self._box.lower < self._box.upper)).sum() <= BLOCKS.few_counts
+        is_worth_a_tree = is_small or blocks.in_ties(self._box.whole).any()
+        for turn in range(0 if is_searched else BLOCKS.rounds):
+            first = self._best
             for number in range(self._count):
                 self._improve_one(number)
             before = self._best
             self._finish()
-            if ties_integers and self._best is not self._branched and blocks.tied_at(self._best.x):
-                self._branch(self._best)
+            if is_worth_a_tree and self._best is not self._branched and blocks.tied_at(self._best.x):
+                is_locked = before is first and not turn  # no network could move its counts alone
+                self._branch(self._best, BLOCKS.solves * (3 if is_small else 1), near=not (is_small or is_locked))
             if self._best.objective > before.objective - BLOCKS.gain * abs(before.objective):
                 return
 
@@ -223,7 +226,7 @@ class _Whole:
                 x = self._search(blocks.after(number, x, settled), x, self._fully, 0.5 / self._count)
                 settled[number] = True
             if x is None:  # its unit counts may not suit the others, though its modes do
-                self._branch(self._as_it_is(imposed))
+                self._branch(self._as_it_is(imposed), BLOCKS.solves)
             else:
                 self._keep(self._as_it_is(x), "networks")
                 self._keep(self._polish(x), "Ipopt")
@@ -253,16 +256,14 @@ class _Whole:
                 found = self._runner.search(self._task(best.x, self._box.whole, math.inf, 1), options, best.x).best
                 self._keep(found, "Ipopt")
 
-    def _branch(self, start: Solution) -> None:
+    def _branch(self, start: Solution, solves: float, *, near: bool = False) -> None:
         """Choose the unit counts and the user's integers of all networks at once, with the modes held.
 
-        From the best point, only those counts are free that lie furthest from the relaxation's.
+        It goes on until it has a point. `near` frees only the counts that lie furthest from the relaxation's.
         """
         cutoff = math.inf if self.best is None else self.best.objective - GAIN.worthwhile * abs(self.best.objective)
-        held, solves = self._modes, BLOCKS.solves * effort_of(self._settings)
-        if self.best is None and not self._blocks.has_equations_in(self._blocks.family("units")):
-            solves = 0  # any point will do, since each network can then move its own counts
-        elif start is self.best and self._relaxed is not None:
+        held, solves = self._modes, solves * effort_of(self._settings)
+        if near and self._relaxed is not None:
             miss = np.abs(start.x - self._relaxed.x) * self._blocks.family("units")
             held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 3
         task = self._task(start.x, held, cutoff, solves)

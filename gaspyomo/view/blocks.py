@@ -74,10 +74,6 @@ class Blocks:
         """Return a mask of the ties that use any column of this mask."""
         return self.ties & (self._uses @ columns > 0)
 
-    def has_equations_in(self, columns: Array) -> bool:
-        """Say if any tie that uses these columns is an equation."""
-        return bool((self.in_ties(columns) & (self.nlp.program.row_lower == self.nlp.program.row_upper)).any())
-
     @property
     def borders(self) -> Array:
         """A mask of the pressures and flows that an equation ties to another network."""

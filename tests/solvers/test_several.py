@@ -60,6 +60,10 @@ def same_units(model, day, night):
     add(model, *(day.units[name] == night.units[name] for name in day.stations))
 
 
+def no_starts_or_stops(model, day, night):
+    add(model, *(way * (day.units[name] - night.units[name]) <= 0 for name in day.stations for way in (1, -1)))
+
+
 def dear_starts(model, day, night):
     model.total.expr += 60 * sum(abs(day.units[name] - night.units[name]) for name in day.stations)
 
@@ -72,9 +76,16 @@ def one_crew(model, day, night):
     add(model, sum(day.units.values()) + sum(night.units.values()) <= model.crew - 2)
 
 
-@pytest.mark.parametrize("tie", [same_units, dear_starts, shared_cap, one_crew])
-def test_tied_periods_are_no_dearer_than_with_bonmin(tie):
-    cases = gp.example("A"), gp.example("A").with_demand(0.8)
+@pytest.mark.parametrize(
+    ("tie", "demand"),
+    [
+        (same_units, 0.9),
+        (no_starts_or_stops, 0.9),
+        *((tie, 0.8) for tie in (same_units, dear_starts, shared_cap, one_crew)),
+    ],
+)
+def test_tied_periods_are_no_dearer_than_with_bonmin(tie, demand):
+    cases = gp.example("A"), gp.example("A").with_demand(demand)
     alone, (model, *blocks) = [gp.solve(case) for case in cases], joined(*cases)
     model.cap, model.crew = sum(r.stations.cost["cs1"] for r in alone), int(sum(r.stations.units.sum() for r in alone))
     tie(model, *blocks)
