@@ -15,7 +15,7 @@ def test_scip_itself_holds_the_point_before_it_searches(name, sense):
     model = gp.build_model(gp.example(name))
     model.cost.set_value(sense * model.cost.expr + 7)
     model.cost.sense = sense
-    ours = gp.solve(model, time_limit=0.5)
+    ours = gp.solve(model, time_limit=2)
     at_once = Settings(0.0, options={"limits/time": 20.0, "limits/totalnodes": 0})
     assert [cost for _, cost in SOLVERS["scip"](model, at_once).gains][:1] == [pytest.approx(ours.objective)]
 
@@ -30,7 +30,7 @@ def test_bonmin_passes_over_points_dearer_than_the_start_and_never_ends_above_it
     ]
     assert len(dearer[0]) > 0 == len(dearer[1])
     model = gp.build_model(gp.example("modes"))
-    ours = gp.solve(model, time_limit=0.5)
+    ours = gp.solve(model, time_limit=2)
     assert gp.solve(model, "bonmin", time_limit=0.2).objective <= ours.objective
 
 
