@@ -119,17 +119,17 @@ def polish_whole(search: Search) -> None:
 
 def finish(search: Search) -> bool:
     """See that the best point, if there is one, is a local optimum of the whole model. Says if that worked."""
-    if not (best := search.best).feasible or (best.prices is not None and best.prices.has_converged):
+    if not (best := search.best).feasible or best.is_optimum:
         return True
     with search.deciding(best):
         polish_whole(search)
-        if (best := search.best).prices is not None and best.prices.has_converged:
+        if (best := search.best).is_optimum:
             return True
         search.spend(0.0)
         found = search.polisher.polish_carefully(best)
     if found.feasible and found.cost <= best.cost + 1e-7 * abs(best.cost):
         search.keep(found, "Ipopt")
-    return found.feasible and found.prices is not None and found.prices.has_converged
+    return found.is_optimum
 
 
 def push_cycle(search: Search, cycle: Cycle) -> None:

@@ -30,7 +30,7 @@ def _without_modes(search: Search, enough: float, cold: Point) -> None:
         descent.settle(search, search.best)
         descent.descend(search, root, enough)
         descent.polish_whole(search)
-    if search.problem.partial and search.best is not search.exhausted:
+    if search.problem.partial:
         nlp_moves.branch_regions(search, NLP_MOVES.solves_per_switch, math.inf, GAIN.again)
     nlp_moves.cross_borders(search, math.inf)
 

@@ -40,6 +40,11 @@ class Multipliers(NamedTuple):
     duals: Array  # by each constraint's right-hand side
     reduced_costs: Array  # by each variable's bound
 
+    @classmethod
+    def zero(cls, program: Program) -> "Multipliers":
+        """Return those of a point that no solve has left."""
+        return cls(np.zeros(len(program.row_lower)), np.zeros(len(program.size)))
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -112,8 +117,7 @@ class Nlp:
         """
         program, sub = self.program, self.subproblem(lower, upper, start, only)
         if sub is None:
-            nothing = Multipliers(np.zeros(len(program.row_lower)), np.zeros(len(start)))
-            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, nothing)
+            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(program))
         reduced = sub.reduced
         with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
             if len(sub.columns):

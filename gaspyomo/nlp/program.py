@@ -145,6 +145,11 @@ def starting_point(known: Array, lower: Array, upper: Array) -> Array:
     return np.clip(np.where(np.isnan(known), middle, known), lower, upper)
 
 
+def has_whole_value(x: Array) -> Array:
+    """Return which values are whole numbers, up to a solver's tolerance. NaN is none."""
+    return np.abs(x - np.rint(x)) < 1e-6
+
+
 def integers(variables: Sequence[Any]) -> Array:
     """Return which variables are integers. All others that are free must be continuous."""
     domains = {id(variable.domain): variable for variable in variables if not variable.fixed}

@@ -97,8 +97,8 @@ def scales_at(nlp: Nlp, x: Array) -> Scales:
     rows, columns, slopes = weights(size)
     moves = (~whole & ((lower < upper) | ~guess))[columns]
     count, terms = len(program.offsets), slopes * magnitude[columns]
-    row_size = np.maximum(_largest(rows, terms * moves, count), ROUNDING * _largest(rows, terms, count))
-    held = _largest(rows, terms * moves, count) == 0
+    moved = _largest(rows, terms * moves, count)
+    row_size, held = np.maximum(moved, ROUNDING * _largest(rows, terms, count)), moved == 0
     row_size[held] = _smallest(rows[terms > 0], terms[terms > 0], count)[held]
     row_size = np.where(np.isinf(row_size), _constants(program), row_size)
 

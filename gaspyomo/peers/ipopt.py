@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
-from gaspyomo.nlp.program import Array, starting_point, values, whole_bounds
+from gaspyomo.nlp.program import Array, has_whole_value, starting_point, values, whole_bounds
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
 from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
@@ -35,7 +35,7 @@ def solve_local(model: pyo.Block, settings: Settings) -> Answer:
     found, runs = compiled(model), Runs(settings, log=True)
     program = found.nlp.program
     now, (lower, upper, _) = values(program.variables), whole_bounds(program.variables)
-    held = _has_whole_value(now) & ~_are_helpers(found.nlp)
+    held = has_whole_value(now) & ~_are_helpers(found.nlp)
     at_zero = np.where(np.isnan(now), np.clip(0.0, lower, upper), now)
     middle, low = (np.abs(found.written.rows(x)).max() for x in (starting_point(now, lower, upper), at_zero))
     is_wild = np.isfinite(low) and not middle <= WILD * (1 + low)
@@ -58,7 +58,7 @@ def solve_rounding(model: pyo.Block, settings: Settings) -> Answer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return _solve(Runs(settings, log=True), nlp, now, _has_whole_value(now) & (settings.start is not None))
+    return _solve(Runs(settings, log=True), nlp, now, has_whole_value(now) & (settings.start is not None))
 
 
 def solve_from(nlp: Nlp, start: Array, held: Array, settings: Settings) -> Answer:
@@ -83,10 +83,6 @@ def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> Slopes | None:
             if gain <= SAME * max(abs(objective), 1 / abs(nlp.program.row_scale[-1])):
                 return answer.slopes
     return None
-
-
-def _has_whole_value(x: Array) -> Array:
-    return np.abs(x - np.rint(x)) < 1e-6
 
 
 def _are_helpers(nlp: Nlp) -> Array:

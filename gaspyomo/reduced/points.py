@@ -41,6 +41,11 @@ class Point:
         return self.violation <= FEASIBLE
 
     @property
+    def is_optimum(self) -> bool:
+        """Say if it is feasible, and a solve of the whole converged there."""
+        return self.feasible and self.prices is not None and self.prices.has_converged
+
+    @property
     def running(self) -> Array:
         """Which stations are active."""
         return self.mode[: len(self.units)] == ACTIVE

@@ -23,7 +23,7 @@ from gaspyomo.nbh.settings import BLOCKS, GAIN
 from gaspyomo.nbh.starts import first_points, from_model
 from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.ipopt import Multipliers, Solution
-from gaspyomo.nlp.program import Array, starting_point
+from gaspyomo.nlp.program import Array, has_whole_value, starting_point
 from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.nlp.tree.branching import Task
 from gaspyomo.proof.propagation import Infeasible
@@ -77,7 +77,7 @@ class _Whole:
     def first_point(self) -> bool:
         """Search each network alone, and join the points. Says if those were full searches that the ties left whole."""
         blocks, x = self._blocks, self._box.values.copy()
-        if not np.isnan(x).any() and (np.abs(x - np.rint(x)) < 1e-6)[self._box.whole].all():
+        if not np.isnan(x).any() and has_whole_value(x)[self._box.whole].all():
             self._keep(self._as_it_is(x), "start")
         is_brief = blocks.are_tied and not self._modes.any()
         self._relaxed = relaxed = self._relaxation() if is_brief or blocks.borders.any() else None
@@ -97,9 +97,10 @@ class _Whole:
         self._keep(joined := self._as_it_is(x), "networks")
         if not joined.meets(FEASIBLE) or blocks.are_tied or (blocks.owner < 0).any():
             self._keep(self._polish(x), "Ipopt")
-        if self.best is None and not (joined.violations > FEASIBLE)[self._ties_of_modes].any():
+        modes_clash = (joined.violations > FEASIBLE)[blocks.in_ties(self._modes)].any()
+        if self.best is None and not modes_clash:
             self._branch(relaxed if is_brief and relaxed else joined, 0)
-        if self.best is None or (joined.violations > FEASIBLE)[self._ties_of_modes].any():
+        if self.best is None or modes_clash:
             self._follow_leaders(x)
         if self.best is None:
             logger.warning("each network has a point alone, but none was found that meets the rows between them")
@@ -152,10 +153,6 @@ class _Whole:
     def _best(self) -> Solution:
         assert self.best is not None
         return self.best
-
-    @property
-    def _ties_of_modes(self) -> Array:
-        return self._blocks.in_ties(self._modes)
 
     def _briefly(self, search: Search) -> None:
         if not search.problem.choices and not proposals.are_needed(search.problem):
@@ -273,13 +270,12 @@ class _Whole:
         self._branched = self.best if tree.is_closed or held is not self._modes else None
 
     def _as_it_is(self, x: Array, multipliers: Multipliers | None = None) -> Solution:
-        nothing = Multipliers(np.zeros(len(self._blocks.ties)), np.zeros(len(x)))
         objective, violations = self._nlp.assess(x)
         outside = np.maximum(self._box.lower - x, x - self._box.upper) / self._nlp.program.size
         fractions = np.abs(x - np.rint(x))[self._box.whole]
         if len(violations) != len(self._blocks.ties) or np.append(outside, fractions).max() > FEASIBLE:
             violations, objective = np.resize(violations, len(self._blocks.ties)), math.inf
-        return Solution(x, objective, violations, "stopped", 0, multipliers or nothing)
+        return Solution(x, objective, violations, "stopped", 0, multipliers or Multipliers.zero(self._nlp.program))
 
     def _keep(self, found: Solution, stage: str) -> None:
         best, sense = self.best, self._nlp.program.sense

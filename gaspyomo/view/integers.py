@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gaspyomo.nlp.ipopt import Nlp, Solution
 from gaspyomo.nlp.presolve import forced
+from gaspyomo.nlp.program import has_whole_value
 from gaspyomo.nlp.tree.branching import Task, Tree, branch_and_bound
 from gaspyomo.nlp.tree.nodes import EXACT, Solve
 from gaspyomo.reduced.linear import LEAN, Highs
@@ -74,7 +75,7 @@ class Integers:
         """Branch on the counts with the user's integers held, or at first relaxed; then walk with those counts."""
         x, multipliers = task.start, task.multipliers
         for _ in range(TURNS):
-            is_whole = bool((np.abs(x - np.rint(x))[own] < 1e-6).all())
+            is_whole = bool(has_whole_value(x)[own].all())
             part = replace(_held(task, own & is_whole, x), whole=counts, start=x, multipliers=multipliers)
             cutoff = math.inf if best is None else best.objective - task.gap * abs(best.objective)
             tree = branch_and_bound(self._nlp, solve, replace(part, cutoff=cutoff))

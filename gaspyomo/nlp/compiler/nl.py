@@ -11,6 +11,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from gaspyomo.nlp.program import Program
+from gaspyomo.nlp.scaling import needs_guesses
 
 
 def nl_text(model: pyo.Block, *, scaled: bool, guessed: Program | None = None) -> tuple[str, Any]:
@@ -27,7 +28,7 @@ def nl_text(model: pyo.Block, *, scaled: bool, guessed: Program | None = None) -
 
 @contextmanager
 def _adding_factors(model: pyo.Block, program: Program | None) -> Iterator[None]:
-    if program is None or not (program.guess_size.any() or program.guess_scale.any()):
+    if program is None or not needs_guesses(program):
         yield
         return
     variables = zip(program.variables, 1 / program.size, program.guess_size, strict=True)

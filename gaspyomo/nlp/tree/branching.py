@@ -107,8 +107,9 @@ class _Search:
         task = self._task
         if (best := self._best) is None:
             x = task.start if self._root is None else self._root.x
-            nothing = Multipliers(np.zeros(len(self._nlp.program.row_lower)), np.zeros(len(x)))
-            relaxed = self._first or Solution(x, *self._nlp.assess(x), "stopped", 0, nothing)
+            relaxed = self._first or Solution(
+                x, *self._nlp.assess(x), "stopped", 0, Multipliers.zero(self._nlp.program)
+            )
             return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
         if best.solution is not None:
             return best.solution
