@@ -133,7 +133,7 @@ class Nlp:
     def _guess(self, sub: Subproblem, warm: Multipliers) -> Guess:
         """A row that presolve made a bound hands its multiplier to that bound."""
         program, scale = self.program, abs(self.program.row_scale[-1])
-        multipliers = np.append(-warm.duals * scale / program.row_scale[:-1], 0.0)
+        multipliers = np.append(program.scaled_multipliers(warm.duals), 0.0)
         rows, columns, slopes = self.slopes(sub.reduced.x)
         handed = np.bincount(columns, slopes * np.where(sub.reduced.kept, 0.0, multipliers)[rows], len(program.size))
         return Guess(multipliers[sub.rows], (warm.reduced_costs * scale - handed)[sub.columns] * sub.size)

@@ -119,10 +119,8 @@ def restore_multipliers(reduced: Presolved, evaluator: Evaluator, x: Array, mult
 
 def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those that a variable gets from its twin in other units, by an equation among `rows`."""
-    chosen = rows & (np.bincount(program.linear_rows, minlength=len(rows)) == 2)
+    chosen = rows & program.linear_constraints() & (np.bincount(program.linear_rows, minlength=len(rows)) == 2)
     chosen[:-1] &= program.row_lower == program.row_upper
-    for at in (-1, *(group.rows for group in program.groups)):
-        chosen[at] = False
     entries = np.flatnonzero(chosen[program.linear_rows])
     pairs = entries[np.argsort(program.linear_rows[entries], kind="stable")].reshape(-1, 2)
     (own, twin), lower, upper = np.vstack([pairs, pairs[:, ::-1]]).T, lower.copy(), upper.copy()
@@ -137,9 +135,7 @@ def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tu
 def forced(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those variables fixed that a linear row can only be met by, at one of their bounds."""
     rows, columns, count = program.linear_rows, program.linear_columns, len(program.offsets)
-    linear, lower, upper = np.arange(count) < count - 1, lower.copy(), upper.copy()
-    for group in program.groups:
-        linear[group.rows] = False
+    linear, lower, upper = program.linear_constraints(), lower.copy(), upper.copy()
     for sign, side in ((1, program.row_upper), (-1, program.row_lower)):
         slopes = sign * program.linear_values
         ends = np.where(slopes > 0, lower[columns], upper[columns])

@@ -76,6 +76,17 @@ class Program:
         """1 if the model minimises, or else −1."""
         return 1 if self.row_scale[-1] > 0 else -1
 
+    def linear_constraints(self) -> Array:
+        """Return a mask of the rows that have no nonlinear term. The objective is not among them."""
+        linear = np.arange(len(self.offsets)) < len(self.row_lower)
+        for group in self.groups:
+            linear[group.rows] = False
+        return linear
+
+    def scaled_multipliers(self, duals: Array) -> Array:
+        """Return duals in the model's units as the multipliers of the scaled rows."""
+        return -duals * abs(self.row_scale[-1]) / self.row_scale[:-1]
+
     def times(self, factors: Array) -> "Program":
         """Return the program with each row multiplied. Only the objective's factor may be negative."""
         return replace(

@@ -119,8 +119,7 @@ class Blocks:
         return Part(self.layouts[number], Nlp(program), box, columns)
 
     def _prices(self, solution: Solution) -> Array:
-        scale = self.nlp.program.row_scale
-        return -np.nan_to_num(solution.multipliers.duals) * abs(scale[-1]) / scale[:-1]
+        return self.nlp.program.scaled_multipliers(np.nan_to_num(solution.multipliers.duals))
 
     def _is_tight(self, x: Array) -> Array:
         program, rows = self.nlp.program, self.nlp.rows(x)[:-1]

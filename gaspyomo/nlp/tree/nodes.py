@@ -104,7 +104,7 @@ class Nodes:
     def _modelled(self, node: Node, known: Multipliers) -> Node:
         if (sub := self._sub) is None or not self._credit:
             return node
-        multipliers = (-known.duals * self._scale / self._nlp.program.row_scale[:-1])[sub.rows]
+        multipliers = self._nlp.program.scaled_multipliers(known.duals)[sub.rows]
         try:
             with np.errstate(all="ignore"):
                 model = Quadratic(sub, node.x[sub.columns] / sub.size, multipliers)
