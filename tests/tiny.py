@@ -3,6 +3,7 @@
 import random
 
 from gaspyomo.io.case import to_data, to_network
+from gaspyomo.physics.friction import LAWS as FRICTIONS
 from tests.cases import GAS
 
 MODES = [["active"], ["active"], ["active", "bypass"], ["active", "closed"], ["active", "bypass", "closed"]]
@@ -107,4 +108,38 @@ def varied(seed):
         row |= {"dp_max": rng.choice([None, 5])}
     for row in data["regulators"]:
         row |= rng.choice([{}, {"p_set": rng.uniform(40, 60)}, {"loss_out": 0.5, "drag_in": 5, "diameter_in_mm": 500}])
+    return to_network(data)
+
+
+LAWS = [
+    {"z_law": "papay", "pseudocritical_pressure": 46, "pseudocritical_temperature": 195},
+    {"z_law": "cnga"},
+    {"z_law": "gerg2008", "composition": {"methane": 0.82, "ethane": 0.1, "propane": 0.04, "nitrogen": 0.04}},
+    {"z_law": "gerg2008", "composition": {"methane": 0.3, "hydrogen": 0.7}, "gas_constant": 1336, "compressibility": 1},
+]
+
+
+def real(seed):
+    """A varied network with a real gas, more hills, and perhaps fuel gas and a limit on the discharge temperature."""
+    rng, data = random.Random(seed + 0.5), to_data(varied(seed))
+    data["gas"] |= rng.choice(LAWS[:3] * 2 + LAWS[3:]) | {"heating_value": 45}
+    for row in data["nodes"]:
+        row |= {"height": rng.uniform(0, 1000)} if rng.random() < 0.15 else {}
+    for row in data["stations"]:
+        row |= {"fuel_from": row[rng.choice(["from", "from", "to"])]} if seed % 2 else {}
+        row |= {"temperature_max": rng.uniform(305, 340)} if rng.random() < 0.3 else {}
+    return to_network(data)
+
+
+def rough(seed):
+    """The same with a law of friction in each pipe, and some limits on the velocity. A third keep a constant z."""
+    rng, data = random.Random(seed + 0.25), to_data(real(seed))
+    data["gas"] |= {"z_law": "constant"} if seed % 3 == 0 else {}
+    size = max(-row.get("supply", 0) for row in data["nodes"]) * 2
+    for row in (row for row in data["pipes"] if row["k"]):
+        diameter = 70 * size**0.45
+        row |= {"length_km": row["k"] * (diameter / 1000) ** 5 * 4000, "diameter_mm": diameter, "k": None}
+        row |= {"roughness_mm": rng.choice([0.002, 0.05]), "friction": rng.choice(FRICTIONS)}
+        row |= {"drag": 20} if rng.random() < 0.2 else {}
+        row |= {"velocity_max": rng.uniform(3, 14)} if rng.random() < 0.4 else {}
     return to_network(data)

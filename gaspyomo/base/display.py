@@ -7,8 +7,12 @@ from typing import Any
 
 _KEYS_BY_UNIT = {
     "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
-    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound",
+    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas",
     "kW": "power power_min power_max cost objective bound",
+    "MW": "energy energy_min energy_max",
+    "m/s": "velocity velocity_max",
+    "kg": "line_pack",
+    "K": "discharge_temperature temperature_max",
     "rpm": "speed speed_min speed_max",
     "m": "height",
     "km": "length_km",
@@ -20,7 +24,16 @@ _KEYS_BY_UNIT = {
     "kW/(kg/s)": "a cycle_cost",
 }
 UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
-_DIGITS = {"bar": "z,.2f", "kg/s": "z,.1f", "kW": "z,.1f", "rpm": ",.0f", "s": ".2f"}
+_DIGITS = {
+    "bar": "z,.2f",
+    "kg/s": "z,.1f",
+    "kW": "z,.1f",
+    "rpm": ",.0f",
+    "s": ".2f",
+    "m/s": ".1f",
+    "kg": ",.0f",
+    "K": ".1f",
+}
 
 
 def heading(key: str) -> str:
@@ -32,7 +45,8 @@ def cell(key: str, value: Any) -> str:
     """Return a value with as many digits as its unit deserves, or nothing for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
-    return format(value, _DIGITS.get(UNITS.get(key, ""), "z.3f")) if isinstance(value, float) else str(value)
+    unit = "" if key == "fuel_gas" else UNITS.get(key, "")  # it is a hundredth of the other flows
+    return format(value, _DIGITS.get(unit, "z.3f")) if isinstance(value, float) else str(value)
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,8 @@
 """Field types shared by all records, and the parser that turns plain data into a record."""
 
 import dataclasses
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
@@ -35,6 +36,18 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1)]
 
 
+def one_of(choices: Iterable[str]) -> Callable[[str], str]:
+    """Return a validator that takes these words in any letter case, and with any spaces, hyphens or underscores."""
+    known = {choice.replace("_", ""): choice for choice in choices}
+
+    def chosen(word: str) -> str:
+        if (found := known.get(re.sub(r"[\s_–-]", "", word.lower()))) is None:
+            raise ValueError(f"is unknown; {suggestion(word, known.values())}")
+        return found
+
+    return chosen
+
+
 class Record:
     """Base of the frozen dataclasses that are read from files."""
 
@@ -44,6 +57,13 @@ class Record:
 R = TypeVar("R", bound=Record)
 FILE_KEYS = {"from_node": "from", "to_node": "to"}
 """Attributes whose key in a file differs, since `from` is a Python keyword."""
+DERIVED = {"derived": True}
+"""The metadata of an attribute that no file holds."""
+
+
+def keys_of(kind: Any) -> list[str]:
+    """Return the keys that a record has in a file."""
+    return [FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind) if not field.metadata]
 
 
 def parse(kind: type[R], data: object) -> R:
@@ -66,7 +86,7 @@ def unparse(record: Any) -> dict[str, Any]:
     return {
         FILE_KEYS.get(field.name, field.name): getattr(record, field.name)
         for field in dataclasses.fields(record)
-        if getattr(record, field.name) != field.default
+        if getattr(record, field.name) != field.default and not field.metadata
     }
 
 
@@ -78,7 +98,7 @@ def brief(value: object) -> str:
 
 @cache
 def _schema(kind: Any) -> tuple[tuple[str, ...], TypeAdapter[Any]]:
-    return tuple(FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind)), TypeAdapter(kind)
+    return tuple(keys_of(kind)), TypeAdapter(kind)
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""The terms of pipes and links, over two squared pressures and a flow."""
+"""The terms of pipes and links, over two potentials and a flow."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.bound.stations import Running
-from gaspyomo.bound.terms import TINY, Affine, Prices, least_in_cone, least_product, ratios_in
+from gaspyomo.bound.terms import (
+    TINY,
+    Affine,
+    Prices,
+    least_in_cone,
+    least_product,
+    potential_ratios,
+    pressures_in,
+    ratios_in,
+)
 from gaspyomo.physics.gas import pressure_loss
 from gaspyomo.physics.losses import smooth_size
 from gaspyomo.proof.arcs import Arcs
@@ -26,24 +35,45 @@ class PipeTerm:
     quantities: tuple[Affine, Affine, Affine]
 
     def least(self, boxes: Boxes, prices: Prices) -> Array:
-        (x, y, flow), weight, k = _squares(boxes), self.arcs.weight[self.arc], self.arcs.k[self.arc]
-        a, b, c = _prices(self, prices)
+        (x, y, flow), arcs, arc, gas = _squares(boxes), self.arcs, self.arc, self.arcs.gas
+        (a, b, c), laws, k = _prices(self, prices), arcs.problem.laws, float(arcs.problem.pipe_k[arc])
+        if math.isfinite(throat := laws.throats[arc]):
+            most = throat * gas.density(gas.pressure_of(np.minimum(x.high, y.high)))
+            flow = flow.within(Interval(-most, most).widened(prices.give, 1.0))
+        if (loss := float(arcs.problem.pipe_loss[arc])) or not (k or arc in laws.inclines):
+            drop, p_in = (
+                Interval(*(loss * end / smooth_size(end) for end in (flow.low, flow.high))),
+                pressures_in(gas, x),
+            )
+            light, heavy = arcs.columns(arc, p_in.low, p_in.high)
+            ratio = potential_ratios(gas, _after_drop(p_in, drop) * Interval(1 / heavy, 1 / light), x, y)
+            ratio = ratio.widened(prices.give).within(ratios_in(x, y))
+            cost = least_in_cone(a, b, x, y, ratio) + least_product(c, flow)
+            return np.where(ratio.is_empty | flow.is_empty, np.inf, cost)
+        # x − weight·y = stretch·loss, each factor within a range
+        ends = (pressures_in(gas, each) if arc in laws.inclines else each for each in (x, y))
+        w_low, w_high, c_low, c_high = laws.falls(arc, *((each.low, each.high) for each in ends))
+        give, weight = prices.give * (x.high + 1), Interval(w_low, w_high)
+        fall, (inlet, outlet, _) = x + y * weight * -1.0, self.quantities
+        is_tied = arc not in laws.inclines and inlet.variable == outlet.variable and inlet.scale == w_low * outlet.scale
+        if is_tied:  # short pipes lie beside it
+            fall = Interval.of(inlet.offset - w_low * outlet.offset)
+        fall = Interval(fall.low - give, fall.high + give)
+        rest = (weight * a + b) * y
         if not k:
-            loss = float(self.arcs.problem.pipe_loss[self.arc])
-            drop = Interval(*(loss * end / smooth_size(end) for end in (flow.low, flow.high)))
-            ratio = (_after_drop(x, drop) ** 2 * (1 / weight)).widened(prices.give).within(ratios_in(x, y))
-            return np.where(ratio.is_empty, np.inf, least_in_cone(a, b, x, y, ratio) + least_product(c, flow))
-        give = prices.give * (x.high + 1)
-        fall, (inlet, outlet, _) = x + y * -weight, self.quantities
-        if inlet.variable == outlet.variable and inlet.scale == weight * outlet.scale:  # short pipes lie beside it
-            fall = Interval.of(inlet.offset - weight * outlet.offset)
-        falls = (fall.low - give) / k, (fall.high + give) / k
-        flow = flow.within(Interval(*(np.copysign(np.sqrt(np.abs(fall)), fall) for fall in falls)))
+            return np.where((fall.low > 0) | (fall.high < 0) | flow.is_empty, np.inf, least_product(c, flow) + rest.low)
+        squares, friction = fall * Interval(1 / (k * c_high), 1 / (k * c_low)), laws.frictions.get(arc)
+        inverse = friction.flow_of if friction else lambda square: np.copysign(np.sqrt(np.abs(square)), square)
+        flow = flow.within(Interval(inverse(squares.low), inverse(squares.high)))
+        factor, *excess = laws.excess(arc, flow.low, flow.high)
         # a·x + b·y is a × the fall, and a rest that the prices of an optimum make 0. The flow's part is two parabolas.
-        flat = abs(c / (2 * a * k)) if a else 0.0
-        tried = flow.low, flow.high, *(np.clip(each, flow.low, flow.high) for each in (-flat, flat))
-        least = np.minimum.reduce([pressure_loss(a * k, each) + c * each for each in tried])
-        return np.where(flow.is_empty, np.inf, least + least_product(b + a * weight, y))
+        least = np.inf
+        for stretch in (c_low, c_high)[: 1 + (arc in laws.inclines)]:
+            own = k * stretch * factor
+            flat = abs(c / (2 * a * own)) if a else 0.0
+            tried = flow.low, flow.high, *(np.clip(each, flow.low, flow.high) for each in (-flat, flat))
+            least = np.minimum(least, np.minimum.reduce([pressure_loss(a * own, each) + c * each for each in tried]))
+        return np.where(flow.is_empty, np.inf, least + rest.low + least_product(a * k * c_high, Interval(*excess)))
 
 
 @dataclass(frozen=True)
@@ -82,7 +112,8 @@ class LinkTerm:
                 for fits, units, cost in self.running.least(x, y, flow, (a, b, c), prices.give):
                     yield mode, at[fits], units, cost + self.tolls[mode]
                 continue
-            ratio = (self._ratios(mode, x, y, flow) ** 2).widened(prices.give).within(ratios_in(x, y))
+            ratio = potential_ratios(self.arcs.gas, self._ratios(mode, x, y, flow), x, y)
+            ratio = ratio.widened(prices.give).within(ratios_in(x, y))
             cost = least_in_cone(a, b, x, y, ratio) + least_product(c, flow) + self.tolls[mode]
             yield mode, at[~ratio.is_empty], np.zeros((~ratio.is_empty).sum()), cost[~ratio.is_empty]
 
@@ -95,24 +126,25 @@ class LinkTerm:
             inlet[0], outlet[1], flows[0] = element.p_in_min or 0.0, element.p_out_max or math.inf, max(flows[0], 0.0)
         if (point := getattr(element, "p_set", None)) is not None:
             outlet = [0.0 if mode == BYPASS else point, outlet[1] if mode == CLOSED else min(outlet[1], point)]
-        x, y = (each.within(Interval(low**2, high**2).widened(give)) for each, (low, high) in ((x, inlet), (y, outlet)))
+        limits = (Interval(*map(self.arcs.gas.potential, ends)).widened(give) for ends in (inlet, outlet))
+        x, y = map(Interval.within, (x, y), limits)
         flow = flow.within(Interval(*((0.0, 0.0) if mode == CLOSED else flows)).widened(give, 1.0))
         at = np.flatnonzero(~(x.is_empty | y.is_empty | flow.is_empty))
         return (at, x, y, flow) if len(at) == len(x.low) else (at, x[at], y[at], flow[at])
 
     def _ratios(self, mode: int, x: Interval, y: Interval, flow: Interval) -> Interval:
         """Return the range of outlet over inlet pressure, in a mode that does not compress."""
-        problem = self.arcs.problem
+        problem, p_in = self.arcs.problem, pressures_in(gas := self.arcs.gas, x)
         if mode != ACTIVE:
             gap = 0.0 if mode == BYPASS else min(float(problem.gap_max[self.arc - self.arcs.pipes]), 1e9)
-            return _after_drop(x, Interval(-gap, gap))
+            return _after_drop(p_in, Interval(-gap, gap))
         regulator: Any = self.arcs.elements[self.arc]
-        inlet, outlet = regulator.losses(problem.network.gas)
+        (inlet, outlet), p_out = regulator.losses(gas), pressures_in(gas, y)
         slow, fast = flow.low.clip(0), flow.high.clip(0)
-        least = inlet.below(np.sqrt(x.high), slow) + outlet.upstream_of(np.sqrt(y.high), slow) - np.sqrt(y.high)
-        most = inlet.below(np.sqrt(x.low), fast) + outlet.upstream_of(np.sqrt(y.low), fast) - np.sqrt(y.low)
+        least = inlet.below(gas, p_in.high, slow) + outlet.upstream_of(gas, p_out.high, slow) - p_out.high
+        most = inlet.below(gas, p_in.low, fast) + outlet.upstream_of(gas, p_out.low, fast) - p_out.low
         own = regulator.dp_min, 1e9 if regulator.dp_max is None else regulator.dp_max
-        ratio = _after_drop(x, Interval(least + own[0], most + own[1]))
+        ratio = _after_drop(p_in, Interval(least + own[0], most + own[1]))
         return ratio.within(Interval(regulator.ratio_min, regulator.ratio_max))
 
 
@@ -127,7 +159,7 @@ def _squares(boxes: Boxes) -> tuple[Interval, Interval, Interval]:
     return Interval(x.low.clip(0), x.high.clip(0)), Interval(y.low.clip(0), y.high.clip(0)), flow
 
 
-def _after_drop(x: Interval, drop: Interval) -> Interval:
-    """Return the range of (p − drop)/p, where x is p². No pressure is negative."""
-    share = drop * Interval(1 / np.sqrt(x.high + TINY), 1 / np.sqrt(x.low + TINY))
+def _after_drop(p: Interval, drop: Interval) -> Interval:
+    """Return the range of (p − drop)/p. No pressure is negative."""
+    share = drop * Interval(1 / (p.high + TINY**0.5), 1 / (p.low + TINY**0.5))
     return Interval(np.maximum(1 - share.high, 0.0), np.maximum(1 - share.low, 0.0))

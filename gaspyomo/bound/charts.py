@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspyomo.bound.highest import Highest
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.gas import Gas, GasState
 from gaspyomo.proof.cells import Enclosure, enclose
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.problem import Array
@@ -129,7 +129,7 @@ def _fan_tables(gas: Gas, unit: Compressor) -> tuple[Highest, Highest, Highest]:
     assert box.speed
     slowest, fastest = box.speed
     load, speed = _parts(*box.load, FINE_CELLS), Interval(fastest, fastest)
-    full, share = unit.unit_flow(speed, load, gas.density(1.0)), slowest / fastest
+    full, share = unit.unit_flow(speed, load, GasState.density(gas, 1.0)), slowest / fastest
     head = unit.head_limits(gas, speed, load)[0].low
     head, efficiency = (Interval.of(each) + 0 * load for each in (head, unit.efficiency_at(speed, load)))
     steep = _steepness(full, Interval(head.low.clip(0), head.high.clip(0)))

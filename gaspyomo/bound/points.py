@@ -29,4 +29,5 @@ def point_of(tables: Tables, chosen: Mapping[int, dict[int, Array]]) -> Point:
     supply = np.clip(
         -(problem.incidence @ flow + problem.pipe_incidence @ pipe_flow), problem.supply_min, problem.supply_max
     )
-    return Point(np.sqrt(square.clip(0)), supply, pipe_flow, flow, mode, (units * (mode == ACTIVE))[: problem.stations])
+    pressure = problem.network.gas.pressure_of(square.clip(0))
+    return Point(pressure, supply, pipe_flow, flow, mode, (units * (mode == ACTIVE))[: problem.stations])

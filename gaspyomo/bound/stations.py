@@ -1,4 +1,4 @@
-"""The least cost of an active station within boxes of its squared pressures and its flow."""
+"""The least cost of an active station within boxes of its potentials and its flow."""
 
 import math
 from collections.abc import Iterator
@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.bound.charts import Chart, chart_of
-from gaspyomo.bound.terms import TINY, least_in_cone, least_product, ratios_in
+from gaspyomo.bound.terms import TINY, least_in_cone, least_product, pressures_in, ratios_in
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.compressors import Compressor, polynomial
+from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.configurations import Configuration
+from gaspyomo.physics.curves import polynomial
+from gaspyomo.physics.operation import most_warming
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.problem import Array, Problem
 
@@ -29,6 +31,20 @@ class Setup(NamedTuple):
     units: tuple[Compressor, ...]  # those that make one count
     stages: int = 1
 
+    @property
+    def by_ratio(self) -> bool:
+        """Say if the chart's heads are those of a ratio at z₀, and not the true ones."""
+        return len(self.units) > 1 or self.units[0].limits_ratio
+
+
+class Inside(NamedTuple):
+    """What lies between a station's losses."""
+
+    suction: Interval  # times z₀/z, so that the intake is the flow over it
+    lost: Interval  # the squared ratio of the pressures there, over `ratio`
+    ratio: Interval  # y/x
+    z: Interval  # over z₀, at the suction
+
 
 class Fit(NamedTuple):
     """Pairs of a box and a count that may hold a point, with what one unit does there."""
@@ -38,9 +54,10 @@ class Fit(NamedTuple):
     intake: Interval
     head: Interval
     efficiency: Array  # the best
+    z: Interval  # over z₀, at the suction of any stage
 
     def only(self, at: Array) -> "Fit":
-        return Fit(self.box[at], self.which[at], self.intake[at], self.head[at], self.efficiency[at])
+        return Fit(self.box[at], self.which[at], self.intake[at], self.head[at], self.efficiency[at], self.z[at])
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,7 @@ class Running:
         """Return the station with charts of only what it can do in these boxes."""
         setups = []
         for setup in self.setups:
-            if len((fit := self._fit(setup, *self._inside(x, y, flow), flow, give)).box):
+            if len((fit := self._fit(setup, self._inside(x, y, flow), flow, give)).box):
                 setups.append(setup._replace(chart=setup.chart.closer(fit.intake, fit.head)))
         return replace(self, setups=tuple(setups))
 
@@ -84,11 +101,12 @@ class Running:
         self, x: Interval, y: Interval, flow: Interval, prices: tuple[float, float, float], give: float
     ) -> Iterator[tuple[Array, Array, Array]]:
         """Yield boxes, a number of units for each, and a bound on the cost with the prices of x, y and the flow."""
-        _, lost, ratio = inside = self._inside(x, y, flow)
+        _, lost, ratio, _ = inside = self._inside(x, y, flow)
         for setup in self.setups:
-            fit, (a, b, c) = self._fit(setup, *inside, flow, give), prices
+            fit, (a, b, c) = self._fit(setup, inside, flow, give), prices
             at, counts = fit.box, setup.counts[fit.which]
-            low, high = (self.network.gas.ratio(end) ** 2 for end in (fit.head.low, fit.head.high))
+            head = fit.head if setup.by_ratio else Interval(fit.head.low / fit.z.high, fit.head.high / fit.z.low)
+            low, high = (self.network.gas.ratio(end) ** 2 for end in (head.low, head.high))
             loss, own = lost[at], Interval(flow.low[at].clip(0), flow.high[at].clip(0))
             outer = Interval(low / loss.high, high / loss.low).widened(1e-12).within(ratio[at])
             outer = Interval(np.minimum(outer.low, outer.high), outer.high)
@@ -105,38 +123,51 @@ class Running:
             cost += fixed + least_product(factor * (start - 1) + c, own) + self.toll * len(setup.units) * counts
             yield at, setup.labels[fit.which], cost
 
-    def _inside(self, x: Interval, y: Interval, flow: Interval) -> tuple[Interval, Interval, Interval]:
-        """Return the suction pressure, the factor by which the piping raises the squared ratio, and that ratio y/x."""
-        (inlet, outlet), ratio = self.station.losses(self.network.gas), ratios_in(x, y)
-        p_in = Interval(np.sqrt(x.low) + TINY, np.sqrt(x.high) + TINY)
-        if not (any(inlet) or any(outlet)):
-            return p_in, Interval(*[np.ones(len(x.low))] * 2), ratio
-        slow, fast, p_out = flow.low.clip(0), flow.high.clip(0), [np.sqrt(end) + TINY for end in (y.low, y.high)]
-        low, high = (np.maximum(p - inlet.below(p, f), TINY) for p, f in ((p_in.low, fast), (p_in.high, slow)))
-        least = p_in.high / high * outlet.upstream_of(p_out[1], slow) / p_out[1]
-        most = p_in.low / low * outlet.upstream_of(p_out[0], fast) / p_out[0]
-        return Interval(low, high), Interval(least.clip(1, 1e9) ** 2, np.maximum(most, 1.0) ** 2), ratio
+    def _inside(self, x: Interval, y: Interval, flow: Interval) -> Inside:
+        (inlet, outlet), ones = self.station.losses(gas := self.network.gas), Interval(*[np.ones(len(x.low))] * 2)
+        suction = p_in = pressures_in(gas, x) + TINY
+        lost, has_losses = ones, any(inlet) or any(outlet)
+        p_out = pressures_in(gas, y) + TINY if has_losses or gas.real else p_in
+        if has_losses:
+            slow, fast = flow.low.clip(0), flow.high.clip(0)
+            ends = (p_in.low, fast), (p_in.high, slow)
+            suction = Interval(*(np.maximum(p - inlet.below(gas, p, f), TINY) for p, f in ends))
+            least = p_in.high / suction.high * outlet.upstream_of(gas, p_out.high, slow) / p_out.high
+            most = p_in.low / suction.low * outlet.upstream_of(gas, p_out.low, fast) / p_out.low
+            lost = Interval(least.clip(1, 1e9) ** 2, np.maximum(most, 1.0) ** 2)
+        if not (real := gas.real):
+            return Inside(suction, lost, ratios_in(x, y), ones)
+        (first, last), (low, high) = (real.mean.between(each.low, each.high) for each in (p_in, p_out))
+        least, most = gas.packings(suction.low, suction.high)
+        dense = Interval(*(end * gas.packing(end) for end in (suction.low, suction.high)))
+        lost = Interval(lost.low * first / high, lost.high * last / low)
+        return Inside(dense, lost, ratios_in(x, y), Interval(1 / most, 1 / least))
 
-    def _fit(
-        self, setup: Setup, suction: Interval, lost: Interval, ratio: Interval, flow: Interval, give: float
-    ) -> Fit:
-        gas, chart, counts = self.network.gas, setup.chart, setup.counts[:, None]
+    def _fit(self, setup: Setup, inside: Inside, flow: Interval, give: float) -> Fit:
+        (suction, lost, ratio, z), gas = inside, self.network.gas
+        chart, counts = setup.chart, setup.counts[:, None]
+        if setup.stages > 1:
+            z = Interval(*(np.full(len(z.low), 1 / packing) for packing in gas.packings()[::-1]))
         whole = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(give)
         lift = Interval(*(gas.head(np.sqrt(end)) for end in (lost.low * ratio.low, lost.high * ratio.high)))
-        lift = lift.widened(give, gas.zrt / 1000)
+        lift = (lift * z if gas.real and not setup.by_ratio else lift).widened(give, gas.zrt / 1000)
         near = (whole.high >= counts * chart.intake.low) & (whole.low <= counts * chart.intake.high)
         count, box = np.nonzero(near & (lift.high >= chart.head.low) & (lift.low <= chart.head.high))
         intake = Interval(whole.low[box] / setup.counts[count], whole.high[box] / setup.counts[count])
         head = lift[box].within(chart.heads(intake))
         at = np.flatnonzero(~head.is_empty)
         count, box, intake, head = count[at], box[at], intake[at], head[at]
-        efficiency = chart.best_efficiency(intake, head)
+        efficiency, z = chart.best_efficiency(intake, head), z[box]
         fits = efficiency > 0
         if math.isfinite(chart.power):
             work = np.maximum(chart.most_power(intake, head), 0.0) * efficiency.clip(0) * setup.counts[count]
-            head = head.within(Interval(0.0, (work * (1 + give) + give) / np.maximum(flow.low[box], TINY)))
-            fits &= ~head.is_empty
-        fit = Fit(box, count, intake, head, efficiency)
+            most = (work * (1 + give) + give) / np.maximum(flow.low[box], TINY)
+            head = head.within(Interval(0.0, most / z.low if setup.by_ratio else most))
+        if self.station.temperature_max is not None:
+            warming = most_warming(gas, self.station.temperature_max, efficiency.clip(0)) + give
+            most = ((1 + warming) ** setup.stages - 1) / gas.warming(1.0)
+            head = head.within(Interval(0.0, most if setup.by_ratio else most * z.high))
+        fit, fits = Fit(box, count, intake, head, efficiency, z), fits & ~head.is_empty
         return fit if fits.all() else fit.only(fits)
 
     def _rate(
@@ -149,11 +180,12 @@ class Running:
         gas, stages = self.network.gas, setup.stages
         if self.network.cost == "ratio":
             return 0.0, self.weight * stages * (self.station.a or 0.0), (self.station.alpha or 0.0) / 2 / stages
-        factor = self.weight * stages * gas.zrt / gas.exponent / 1000 / fit.efficiency
+        factor = self.weight * stages * gas.zrt / gas.exponent / 1000 / fit.efficiency * fit.z.low
         if self.network.cost == "power":
             return 0.0, factor, gas.exponent / 2 / stages
-        least = flow.low / counts * fit.head.low / fit.efficiency * (len(setup.units) == 1)
-        most = np.minimum(flow.high / counts * fit.head.high / setup.chart.efficiency.low, setup.chart.power)
+        head = Interval(fit.head.low * fit.z.low, fit.head.high * fit.z.high) if setup.by_ratio else fit.head
+        least = flow.low / counts * head.low / fit.efficiency * (len(setup.units) == 1)
+        most = np.minimum(flow.high / counts * head.high / setup.chart.efficiency.low, setup.chart.power)
         lines = [_line_below(unit, Interval(least, np.maximum(most, least))) for unit in setup.units]
         slope = np.minimum.reduce([slope for _, slope in lines])
         return self.weight * counts * sum(fixed for fixed, _ in lines), factor * slope, gas.exponent / 2 / stages
@@ -175,8 +207,9 @@ def _configured(network: Network, configuration: Configuration, label: int) -> S
         return Setup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])
     charts = [[chart_of(gas, unit) for unit in stage] for stage in stages]
     intake = Interval(sum(each.intake.low for each in charts[0]), sum(each.intake.high for each in charts[0]))
-    low = gas.head_in_series([max(each.head.low for each in stage) for stage in charts])
-    high = gas.head_in_series([min(each.head.high for each in stage) for stage in charts])
+    least, most = gas.packings()
+    low = gas.head_in_series([min(least, 1.0) * max(each.head.low for each in stage) for stage in charts])
+    high = gas.head_in_series([max(most, 1.0) * min(each.head.high for each in stage) for stage in charts])
     ranges = [each.efficiency for stage in charts for each in stage]
     efficiency = Interval(min(each.low for each in ranges), max(each.high for each in ranges))
     return Setup(Chart(intake, Interval(low, high), efficiency), np.array([1]), labels, units, len(stages))

@@ -1,6 +1,6 @@
 """What the terms of the cost have in common. Each gives, for boxes of its variables, a cost that no point there beats.
 
-A squared pressure or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves
+A potential or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves
 every point's cost as it is. But at the prices of a local optimum each term is flat there, so that little is lost by
 taking its least value in a box.
 """
@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gaspyomo.physics.gas import Gas
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.problem import Array
 
@@ -39,7 +40,7 @@ class Prices(NamedTuple):
     give: float  # relative: how far limits are widened
 
     def of_arc(self, arc: int, tail: int, head: int) -> tuple[float, float, float]:
-        """Return the prices of an arc's squared pressures and of its flow."""
+        """Return the prices of an arc's potentials and of its flow."""
         return float(self.ends[0, arc]), float(self.ends[1, arc]), float(self.gas[head] - self.gas[tail])
 
 
@@ -54,6 +55,21 @@ class Term(Protocol):
 
 def least_product(price: Array | float, values: Interval) -> Array:
     return np.minimum(price * values.low, price * values.high)
+
+
+def pressures_in(gas: Gas, x: Interval) -> Interval:
+    """Return the pressures that have these potentials."""
+    found = Interval(gas.pressure_of(x.low), gas.pressure_of(x.high))
+    return found.widened(1e-8) if gas.real else found
+
+
+def potential_ratios(gas: Gas, ratio: Interval, x: Interval, y: Interval) -> Interval:
+    """Return the range of y/x for a range of the ratio of their pressures."""
+    if not (real := gas.real):
+        return ratio**2
+    p_in, p_out = pressures_in(gas, x), pressures_in(gas, y)
+    ends = np.minimum(ratio.low, 1e9), np.minimum(ratio.high, 1e100)
+    return Interval(*real.potential_ratios(ends, (p_in.low, p_in.high), (p_out.low, p_out.high)))
 
 
 def ratios_in(x: Interval, y: Interval) -> Interval:

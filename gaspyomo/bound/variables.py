@@ -9,7 +9,7 @@ from gaspyomo.reduced.contraction import FIXED, Contraction, Flow
 
 
 class Variables:
-    """`square` has each node's squared pressure, and `flow` each arc's flow, as a function of one variable."""
+    """`square` has each node's potential, and `flow` each arc's flow, as a function of one variable."""
 
     def __init__(self, ranges: Ranges, give: float) -> None:
         problem = ranges.arcs.problem
@@ -22,7 +22,7 @@ class Variables:
         self.square = [Affine(own[variable], scale, offset) for variable, scale, offset in squares]
         exact = Interval(problem.p_min, problem.p_max).widened(give).within(Interval(*np.array(ranges.pressure).T))
         for each, low, high in zip(self.square, exact.low.tolist(), exact.high.tolist(), strict=True):
-            self._limit(each, low**2, max(high, low) ** 2)
+            self._limit(each, *map(problem.network.gas.potential, (low, max(high, low))))
 
     def of_flow(self, flow: Flow, low: float, high: float) -> Affine:
         """Return a flow as a function of the one variable that it shares with all in series with it."""

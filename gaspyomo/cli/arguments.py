@@ -8,11 +8,10 @@ from pathlib import Path
 import gaspyomo as gp
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import require_writable
+from gaspyomo.io.overrides import WORDS
 from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.scenarios import MOST_SCENARIOS
 from gaspyomo.network.network import Network
-
-WORDS = ("decisions",)  # conventions whose value is no number
 
 
 def read_case(options: Namespace) -> Network:
@@ -30,7 +29,8 @@ def conventions_of(options: Namespace) -> dict[str, float | str]:
             conventions[key.strip()] = float(value)
         except ValueError:
             if key.strip() not in WORDS:
-                raise InputError(f"--set {setting}: expected KEY=NUMBER, such as compressibility=0.9") from None
+                expected = f"expected KEY=NUMBER, such as compressibility=0.9; words are for {', '.join(WORDS)}"
+                raise InputError(f"--set {setting}: {expected}") from None
             conventions[key.strip()] = value.strip().lower()
     return conventions
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.io.scenarios.output import SUMMARY
+from gaspyomo.network.balance import burners
 from gaspyomo.network.network import Network
 from gaspyomo.results.result import Result, Rows, columns_of, dearest, facts, rows
 
@@ -39,7 +40,13 @@ SOLVER_COLUMNS = (
 
 def summary(network: Network, result: Result) -> str:
     """Return the status, the cost and each station's operating point."""
-    lines = [f"{name:8} {printable(text)}" for name, text in [("case", network.name), *facts(result)]]
+    head = [
+        ("case", network.name),
+        *(fact for fact in facts(result) if fact[0] != "note"),
+    ]  # the solve has logged those
+    if burnt := [row.get("fuel_gas") or 0.0 for s in burners(network) if (row := rows(result, "stations").get(s.id))]:
+        head.append(("fuel gas", f"{sum(burnt):z,.3f} kg/s, taken from the network"))
+    lines = [f"{name:8} {printable(text)}" for name, text in head]
     if rows(result, "stations"):
         lines += ["", *_station_table(result)]
     for table in ("regulators", "valves"):

@@ -53,7 +53,7 @@ class Charted(Exact):
         least, largest = (unit.unit_flow(speed, load, 1.0) for speed, load in zip(box.speed, box.load, strict=True))
         self._first = np.log(max(least, largest / 20)) - MARGIN
         intake = np.exp(np.arange(self._first, np.log(largest) + MARGIN, FLOW_STEP, dtype=np.float32))[:, None]
-        self._top = box.head[1]
+        self._top = unit.head_range(gas)[1]
         head = np.linspace(0, self._top, HEAD_POINTS, dtype=np.float32)
         state = operate(gas, unit, intake * gas.density(50.0), 50.0, head)
 

@@ -17,7 +17,7 @@ from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.configurations import Configuration
 from gaspyomo.physics.costs import COSTS, Duty
 from gaspyomo.physics.gas import Gas
-from gaspyomo.physics.operation import operate
+from gaspyomo.physics.operation import operate, overheating
 from gaspyomo.reduced.problem import Array
 
 MOST_SAMPLES = 32
@@ -54,7 +54,7 @@ def share(
     found, ratios = [], []
     for stage, part in zip(stages, _shares(reach, LIFT_TILT).T, strict=True):
         ratios.append((p_out / ends[0]) ** part.reshape(-1, *[1] * flow.ndim).astype(flow.dtype))
-        found.append(_in_parallel(network, station, stage, flow, p_in, gas.head(ratios[-1]), penalty))
+        found.append(_in_parallel(network, station, stage, flow, p_in, gas.at(p_in).head(ratios[-1]), penalty))
         p_in = p_in * ratios[-1]
     cost, distance = (np.sum([stage[part] for stage in found], axis=0) for part in (0, 1))
     flows = [each for stage in found for each in stage[2:]]
@@ -73,13 +73,16 @@ def _in_parallel(
 ) -> list[Array]:
     """Return the cost, the distance, and the flow of one unit of each machine."""
     gas, flows, costs, distances = network.gas, [], [], []
+    local = gas.at(p_in)
     shares = _shares(tuple(count * _usual_flow(gas, unit) for unit, count in stage), FLOW_TILT)
     for (unit, count), part in zip(stage, shares.T, strict=True):
         flows.append(flow * (part / count).reshape(-1, *[1] * head.ndim).astype(flow.dtype))
         state = operate(gas, unit, flows[-1], p_in, head)
         duty = Duty(count * flows[-1], count, flows[-1], head.clip(0), state.efficiency, station.a, station.alpha)
-        costs.append(COSTS[network.cost](gas, unit, duty))
+        costs.append(COSTS[network.cost](local, unit, duty))
         distances.append(state.distance)
+        if station.temperature_max is not None:
+            distances.append(overheating(gas, local.warming(head), state.efficiency, station.temperature_max))
     cost, distance = reduce(np.add, costs), reduce(np.add, distances)
     return _least(cost + penalty * distance, [cost, distance, *flows])
 

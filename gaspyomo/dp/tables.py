@@ -17,6 +17,7 @@ from gaspyomo.dp.configurations import share
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS, Duty
 from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.operation import overheating
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.points import Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
@@ -145,15 +146,18 @@ class Pricing:
     def _stations(self, between: Between, trials: Trials, chosen: Array) -> Iterator[Option]:
         problem, gas = self.problem, self.problem.network.gas
         a, alpha = self._limit("a", 0, between), self._limit("alpha", 1, between)
+        hottest = self._limit("temperature_max", np.inf, between)
         for unit, positions in problem.by_type(between.links[chosen]):
             at = chosen[positions]
             flow, stations = np.maximum(between.flow[at], 0), between.links[at]
             p_in, p_out = problem.inside(stations, flow, between.p_in[at], between.p_out[at])
-            head = gas.head_between(p_in, p_out)
+            head = (local := gas.at(p_in)).head_between(p_in, p_out)
             counts = trials.units_min[stations, None, None], trials.units_max[stations, None, None]
             units, efficiency, distance = self._readers[unit.id](flow, p_in, head, *counts)
             duty = Duty(flow, units, flow / units, np.maximum(head, 0), efficiency, a[at], alpha[at])
-            yield Option(ACTIVE, at, units, COSTS[problem.network.cost](gas, unit, duty), distance)
+            if np.isfinite(hottest[at]).any():
+                distance = distance + overheating(gas, local.warming(head), efficiency, hottest[at])
+            yield Option(ACTIVE, at, units, COSTS[problem.network.cost](local, unit, duty), distance)
         for position in chosen[problem.configured[between.links[chosen]]].tolist():
             yield from self._configurations(between, trials, np.array([position]))
 

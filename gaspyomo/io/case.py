@@ -6,9 +6,10 @@ from typing import Any
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import brief, parse, unparse
+from gaspyomo.base.fields import brief, unparse
 from gaspyomo.base.files import content_of, write_json
 from gaspyomo.network.balance import balanced
+from gaspyomo.network.gases import to_gas
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row, to_row
 from gaspyomo.physics.gas import Gas
@@ -35,7 +36,7 @@ def to_network(data: Mapping[str, Any]) -> Network:
     count = sum(len(rows) for table in NOUNS if isinstance(rows := data.get(table), list))
     limits.require_at_most(count, limits.ELEMENTS, "elements")
     with within("gas"):
-        gas = parse(Gas, data["gas"])
+        gas = to_gas(data["gas"])
     tables = {table: _table(table, data.get(table), gas) for table in NOUNS}
     return balanced(Network(name=data["name"], cost=data["cost"], gas=gas, **tables))
 

@@ -1,16 +1,23 @@
 """Pipes from formats that state a friction factor, and for formats that need dimensions."""
 
+import math
 from typing import Any
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS, Pipe
-from gaspyomo.physics.gas import Gas, equivalent_roughness, friction_factor
+from gaspyomo.physics.friction import equivalent_roughness, friction_factor
+from gaspyomo.physics.gas import Gas
 
 USUAL_FRICTION = 0.008
 
 
-def pipe_keys(gas: Gas, length: float, diameter: float, friction: float, drag: float = 0.0) -> dict[str, Any]:
-    """Return the keys of a pipe, from m. Usual dimensions are kept, with an equivalent roughness."""
+def pipe_keys(
+    gas: Gas, length: float, diameter: float, friction: float, drag: float = 0.0, roughness_mm: float | None = None
+) -> dict[str, Any]:
+    """Return the keys of a pipe, from m. Usual dimensions are kept, with the roughness that gives its friction.
+
+    Where the format's own roughness does not, or none could, the pipe has a `friction_factor`.
+    """
     if min(length, friction, drag) < 0:
         raise InputError("its length, friction factor and drag cannot be negative")
     if not (length * friction or drag):
@@ -18,13 +25,18 @@ def pipe_keys(gas: Gas, length: float, diameter: float, friction: float, drag: f
     if not 1e-4 <= diameter <= 1e3:
         raise InputError(f"its diameter of {diameter:g} m fits no pipe")
     k = gas.pipe_k(length, diameter, friction) + gas.drag_k(drag, diameter)
-    keys = {"k": k, "length_km": tidy(length / 1000)}
+    keys: dict[str, Any] = {"k": k, "length_km": tidy(length / 1000)}
     if 1000 * diameter < LEAST_DIAMETER_MM or length / 1000 >= MOST_LENGTH_KM:
         return keys
-    if length and not 1e-3 < friction < 0.999 * friction_factor(1.0, MOST_ROUGHNESS):
-        return keys
-    roughness = tidy(1000 * equivalent_roughness(diameter, friction), 12) if length else None
-    return keys | {"diameter_mm": tidy(1000 * diameter), "roughness_mm": roughness, "drag": drag or None}
+    keys |= {"diameter_mm": tidy(1000 * diameter), "drag": drag or None}
+    if not length or not 0 < friction <= 10:
+        return keys if not length else {"k": k, "length_km": keys["length_km"]}
+    if roughness_mm is None and 1e-3 < friction < 0.999 * friction_factor(1.0, MOST_ROUGHNESS):
+        return keys | {"roughness_mm": tidy(1000 * equivalent_roughness(diameter, friction), 12)}
+    if roughness_mm is None or not 0 < roughness_mm <= 999 * MOST_ROUGHNESS * diameter:
+        return keys | {"friction_factor": friction}
+    is_its_own = math.isclose(friction, friction_factor(1000 * diameter, roughness_mm), rel_tol=1e-9)
+    return keys | {"roughness_mm": tidy(roughness_mm), "friction_factor": None if is_its_own else friction}
 
 
 def dimensions(pipe: Pipe, gas: Gas) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.files import PathLike, parse_json, read_bytes, suffix_of
-from gaspyomo.io import gaslib, matgas, pandapipes, tables
+from gaspyomo.io import gaslib, matgas, overrides, pandapipes, tables
 from gaspyomo.io.case import read_case, to_network
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import reporting
@@ -16,6 +16,7 @@ from gaspyomo.io.text import decode, require_encoding
 from gaspyomo.network.network import Network
 from gaspyomo.network.plausibility import warn_if_implausible
 
+Conventions = Mapping[str, Any]
 REFUSED = {
     **dict.fromkeys(
         (".scn", ".cs", ".cdf"), "this is one part of a GasLib instance; give its .net file, folder or .zip"
@@ -44,7 +45,8 @@ def read(
         scenario: For GasLib, a `.scn` file, or the name of one in the archive or folder.
         cost: "ratio", "power" or "fuel", in place of the cost that the file names.
         conventions: Values for what the format leaves open, such as `{"compressibility": 0.9}` for GasLib.
-            `{"decisions": "ignore"}` leaves its `.cdf` file out.
+            `{"decisions": "ignore"}` leaves its `.cdf` file out, and `{"fuel_gas": True}` takes fuel from the network.
+            Every format takes `z_law`, `composition`, `hydrogen`, `friction` and a few more for the gas and the pipes.
         encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
 
     Raises:
@@ -56,40 +58,43 @@ def read(
     with within(path), reporting(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        data = {"name": path.stem or path.resolve().name} | _data(path, scenario, conventions or {}, encoding)
+        data, general = _data(path, scenario, conventions or {}, encoding)
+        data = {"name": path.stem or path.resolve().name} | data
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
     warn_if_implausible(network)
-    return network
+    with within(path):
+        return overrides.applied(network, general)
 
 
-def _data(path: Path, scenario: PathLike | None, conventions: Mapping[str, float | str], encoding: str | None) -> Any:
+def _data(path: Path, scenario: PathLike | None, given: Conventions, encoding: str | None) -> tuple[Any, Conventions]:
+    """Return the plain data of a case, and the conventions that its reader has left to apply."""
     suffix = "/" if path.is_dir() else suffix_of(path)
     raw = b"" if suffix == "/" else read_bytes(path)
     suffix = ".json" if raw.startswith(OUR_START) else suffix
     if suffix in REFUSED:
         raise InputError(REFUSED[suffix])
-    if suffix == ".net":
-        return gaslib.read_gaslib(Folder.at(path.parent, deep=False), path.name, scenario, conventions, encoding)
     folder = Folder.at(path) if suffix == "/" else Folder.of_zip(raw) if suffix == ".zip" else None
-    if folder and folder.with_suffix(".net"):
-        return gaslib.read_gaslib(folder, None, scenario, conventions, encoding)
+    if suffix == ".net" or (folder and folder.with_suffix(".net")):
+        own, general = overrides.split(given, gaslib.OWN)
+        files, name = (folder, None) if folder else (Folder.at(path.parent, deep=False), path.name)
+        return gaslib.read_gaslib(files, name, scenario, own, encoding), general
     if folder and not folder.with_suffix(*tables.SUFFIXES):
         raise InputError("no network found: it holds neither a GasLib .net file nor CSV tables")
     if scenario is not None:
         raise InputError("a scenario applies only to GasLib input")
+    own, general = overrides.split(given)
     if folder:
-        return tables.read_folder(folder, conventions, encoding)
+        return tables.read_folder(folder, own, encoding), general
     if suffix in (".xlsx", ".xlsm"):
-        return tables.read_workbook(raw, conventions)
+        return tables.read_workbook(raw, own), general
     if suffix == ".m":
-        return matgas.read_matgas(decode(raw, encoding), conventions)
+        return matgas.read_matgas(decode(raw, encoding), own), general
     document = parse_json(decode(raw, encoding))
     if pandapipes.is_saved_net(document):
-        return pandapipes.read_saved_net(document, conventions)
-    if conventions:
-        raise InputError("conventions do not apply to a case file, which leaves nothing open")
-    return read_case(document)
+        return pandapipes.read_saved_net(document, own), general
+    overrides.require_general(own)
+    return read_case(document), general
 
 
 def example(name: str) -> Network:

@@ -1,14 +1,11 @@
 """(4d) for stations with configurations: one binary for each, and a map for each of its machines."""
 
-import math
-
 import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.links import is_in, suction
-from gaspyomo.model.maps import MACHINES, Running, add_map_rows, add_map_variables
-from gaspyomo.model.readable import named_gas
+from gaspyomo.model.maps import MACHINES, Running, Stage, add_map_rows, add_map_variables, add_z, add_z_law, suction_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
@@ -25,6 +22,7 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
     highest = {(s.id, c.id, stage): head for s, c in pairs for stage, head in enumerate(top_heads(network, c), 1)}
     bounds, starts = {key: (0.0, top) for key, top in highest.items()}, {key: top / 3 for key, top in highest.items()}
     add_variable(model, "stage_head", bounds, scales.head, starts)
+    add_z(model, "stage_z", (key for key in highest if key[2] > 1))
     units = {machine_key(s, c, m): compressor_type(network, m.type) for s, c in pairs for m in c.machines}
     add_map_variables(model, MACHINES, units, scales)
 
@@ -33,8 +31,9 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
         chosen = {each: model.configuration[station.id, each.id] for each in station.configurations}
         choices[station.id] = sum(chosen.values()) - is_in(model, station, "active") == 0
         counts[station.id] = sum(each.units * on for each, on in chosen.items()) == model.units[station.id]
-        heads = [model.stage_head[station.id, c.id, stage + 1] for c in chosen for stage in range(len(c.stages))]
-        lifts[station.id] = model.head[station.id] == named_gas(model).head_in_series(heads)
+        gas, every = suction_gas(model, "station_z", station.id), [s for c in chosen for s in stages(model, station, c)]
+        heads = [each.head * gas.zrt / each.gas.zrt if network.gas.real else each.head for each in every]
+        lifts[station.id] = model.head[station.id] == gas.head_in_series(heads)
         for each, on in chosen.items():
             first, *later = _stage_flows(model, station, each)
             series |= {(station.id, each.id, n): on * (flow - first) == 0 for n, flow in enumerate(later, start=2)}
@@ -44,6 +43,7 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
     add_constraint(model, "stage_flow", series, scales.flow)
     running = {machine_key(s, c, m): unit for s, c in pairs for m, unit in machines(model, s, c).items()}
     add_map_rows(model, MACHINES, running, scales)
+    add_z_law(model, "stage_z", {key[:3]: unit.p_in for key, unit in running.items()})
 
 
 def machine_key(station: Station, configuration: Configuration, machine: Machine) -> tuple[str, str, int, str]:
@@ -54,12 +54,20 @@ def machine_key(station: Station, configuration: Configuration, machine: Machine
 def machines(model: pyo.Block, station: Station, configuration: Configuration) -> dict[Machine, Running]:
     """Return one unit of each machine, as expressions of the model's variables."""
     network, on = model.network, model.configuration[station.id, configuration.id]
-    heads = [model.stage_head[station.id, configuration.id, n + 1] for n in range(len(configuration.stages))]
-    found = {}
+    own, found = stages(model, station, configuration), {}
     for machine in configuration.machines:
-        p_in = math.prod(map(named_gas(model).ratio, heads[: machine.stage - 1]), start=suction(model, station))
         key, unit = machine_key(station, configuration, machine), compressor_type(network, machine.type)
-        found[machine] = Running.of(model, MACHINES, key, unit, on, p_in, heads[machine.stage - 1])
+        found[machine] = Running.of(model, MACHINES, key, unit, on, own[machine.stage - 1])
+    return found
+
+
+def stages(model: pyo.Block, station: Station, configuration: Configuration) -> list[Stage]:
+    """Return each stage, as expressions of the model's variables."""
+    found = list[Stage]()
+    for key in ((station.id, configuration.id, n + 1) for n in range(len(configuration.stages))):
+        p_in = found[-1].p_in * found[-1].gas.ratio(found[-1].head) if found else suction(model, station)
+        gas = suction_gas(model, "stage_z", key) if found else suction_gas(model, "station_z", station.id)
+        found.append(Stage(p_in, model.stage_head[key], gas))
     return found
 
 
@@ -71,11 +79,11 @@ def intake(model: pyo.Block, station: Station) -> Value:
 
 def top_heads(network: Network, configuration: Configuration) -> list[float]:
     """Return a bound on the head of each stage."""
-    boxes = [[compressor_type(network, name).box(network.gas) for name in stage] for stage in configuration.stages]
-    return [min(box.head[1] for box in stage) for stage in boxes]
+    units = [[compressor_type(network, name) for name in stage] for stage in configuration.stages]
+    return [min(unit.head_range(network.gas)[1] for unit in stage) for stage in units]
 
 
 def _stage_flows(model: pyo.Block, station: Station, configuration: Configuration) -> list[Value]:
     running = machines(model, station, configuration).items()
-    stages = range(1, len(configuration.stages) + 1)
-    return [sum(machine.units * unit.flow for machine, unit in running if machine.stage == stage) for stage in stages]
+    numbers = range(1, len(configuration.stages) + 1)
+    return [sum(machine.units * unit.flow for machine, unit in running if machine.stage == each) for each in numbers]

@@ -1,17 +1,16 @@
-"""(4a): the cost of all stations, in kW."""
+"""(4a): the cost of all stations, in kW; and the gas that they burn."""
 
 import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
 from gaspyomo.model.configurations import machines
 from gaspyomo.model.maps import Running
-from gaspyomo.model.readable import named_gas
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import running
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.costs import COSTS, Duty
+from gaspyomo.physics.costs import COSTS, Duty, fuel_gas, heat_rate, shaft_power
 
 
 def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
@@ -25,14 +24,30 @@ def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
     """Return a station's cost as a formula of the model's variables."""
-
-    def cost(flow: Value, units: Value, one: Running) -> Value:
-        duty = Duty(flow, units, one.flow, one.head, one.efficiency, station.a, station.alpha)
-        return COSTS[network.cost](named_gas(model), one.unit, duty)
-
     if "active" not in station.modes:
         return 0.0
+    return sum(
+        COSTS[network.cost](
+            one.gas, one.unit, Duty(flow, n, one.flow, one.head, one.efficiency, station.a, station.alpha)
+        )
+        for flow, n, one in duties(model, station)
+    )
+
+
+def station_fuel(model: pyo.Block, network: Network, station: Station) -> Value:
+    """Return what a station's drives burn, in kg/s, as a formula of the model's variables."""
+    assert network.gas.heating_value is not None
+    heats = (
+        heat_rate(one.unit, n, shaft_power(one.flow, one.head, one.efficiency)) for _, n, one in duties(model, station)
+    )
+    return fuel_gas(sum(heats), network.gas.heating_value)
+
+
+def duties(model: pyo.Block, station: Station) -> list[tuple[Value, Value, Running]]:
+    """Return the flow, the number that run, and one unit, for each set of like units that a station can run."""
+    if "active" not in station.modes:
+        return []
     if not station.configurations:
-        return cost(model.station_flow[station.id], model.units[station.id], running(model, station))
+        return [(model.station_flow[station.id], model.units[station.id], running(model, station))]
     found = (pair for each in station.configurations for pair in machines(model, station, each).items())
-    return sum(cost(machine.units * one.flow, machine.units * one.on, one) for machine, one in found)
+    return [(machine.units * one.flow, machine.units * one.on, one) for machine, one in found]

@@ -51,7 +51,8 @@ def delivered(model: pyo.Block, link: Control, discharge: Value) -> Value:
 def _after_loss(model: pyo.Block, link: Control, side: int, pressure: Value) -> Value:
     if not any(loss := link.losses(model.network.gas)[side]):
         return pressure
-    return pressure - is_in(model, link, "active") * loss.below(pressure, getattr(model, f"{link.noun}_flow")[link.id])
+    flow = getattr(model, f"{link.noun}_flow")[link.id]
+    return pressure - is_in(model, link, "active") * loss.below(model.network.gas, pressure, flow)
 
 
 def _add_links(model: pyo.Block, noun: str, links: Sequence[Link], max_gap: dict[str, float], scales: Scales) -> None:

@@ -1,5 +1,6 @@
 """Pressures and supplies."""
 
+import math
 from collections.abc import Mapping
 
 import pyomo.environ as pyo
@@ -20,9 +21,10 @@ def add_nodes(model: pyo.Block, network: Network, scales: Scales) -> None:
 def node_variables(network: Network) -> dict[str, tuple[Mapping[str, Bounds], Start]]:
     """Return the bounds and the start of each."""
     nodes = network.nodes
-    middle = {node.id: (node.p_min + 2 * node.p_max) / 3 for node in nodes}
+    reach = real.reach if (real := network.gas.real) else math.inf
+    limits = {node.id: (node.p_min, min(node.p_max, reach)) for node in nodes}
     return {
-        "pressure": ({node.id: (node.p_min, node.p_max) for node in nodes}, middle),
+        "pressure": (limits, {name: (low + 2 * high) / 3 for name, (low, high) in limits.items()}),
         "supply": ({node.id: (node.supply_min, node.supply_max) for node in nodes}, 0.0),
     }
 

@@ -1,12 +1,13 @@
 """What makes a printed model readable: a doc for each component, and names for the gas's constants."""
 
-from typing import Any, cast
+from typing import Any
 
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.model.record import built
 from gaspyomo.network.elements import TABLES
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.gas import Gas, GasState, LocalGas
 
 NAMES = {"gas_zRT": "zrt", "gas_m": "exponent"}
 _OF_LINKS = {
@@ -24,6 +25,7 @@ _OF_MAPS = {
     "efficiency": "(4d) {}: the efficiency lies on the map",
     "power": "(4d) {}: the shaft power of a unit is at most its drive's",
     "power_min": "(4d) {}: the shaft power of a running unit is at least its least",
+    "temperature": "{}: the gas leaves a running unit no warmer than temperature_max",
     "torque": "(4d) {}: the shaft power of a unit is within its torque",
 }
 DOCS = {  # (4a)–(4d) are the paper's equations
@@ -35,18 +37,24 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     },
     **{f"{noun}_{name}": doc.format(f"A {noun}") for noun in ("station", "machine") for name, doc in _OF_MAPS.items()},
     "scaling_factor": "Brings each variable and row to about 1; a point is verified to 1e-6 after it",
-    "gas_zRT": "zRT: pressure over density [J/kg]; to be read only",
+    "gas_zRT": "zRT: pressure over density at z0 [J/kg]; to be read only",
     "gas_m": "m = 1 - 1/kappa, the exponent of isentropic compression; to be read only",
     "pressure": "p: the pressure at a node [bar]",
+    "potential": "Phi = 2 z0 * integral of p/z dp, which takes the place of p^2 [bar^2]; to be read only",
     "supply": "s: what a node feeds in; negative for a demand [kg/s]",
     "pipe_flow": "u: the flow in a pipe [kg/s]",
     "pipe_k": "k: a pipe's resistance [bar^2/(kg/s)^2]",
-    "pipe_loss": "(4c) p_from^2 - p_to^2 = k u|u|, with factors for a climb",
+    "pipe_loss": "(4c) p_from^2 - p_to^2 = k u|u|, with factors for a climb; Phi for p^2 in a real gas",
+    "pipe_velocity": "|u| is at most velocity_max * area * density, at the end where the gas is fastest",
     "short_pipe": "(4c) p_from = p_to in a pipe without resistance, with a factor for a climb",
     "fixed_loss": "(4c) p_from - p_to = a fixed loss in the direction of the flow",
     "units": "n: how many units of a station run",
     "units_limit": "An active station runs one unit or more, and any other none",
     "head": "H: a station's adiabatic head [kJ/kg]",
+    "station_z": "z at a station's suction",
+    "station_z_law": "That z is the one of the gas's z_law",
+    "stage_z": "z at the suction of a later stage",
+    "stage_z_law": "That z is the one of the gas's z_law",
     "speed": "S: the speed of a station's units [rpm]",
     "unit_load": "Where a unit runs on its map: Q/S/surge - 1 on a cubic one, Q [m3/s] on a biquadratic one, or v/n",
     "efficiency": "eta: a station's adiabatic efficiency, where its map needs a variable for it",
@@ -73,19 +81,14 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     "one_decision": "Exactly one decision of each group is chosen",
     "decision_mode": "A link is in no mode that the chosen decision bars",
     "decision_flow": "A link's flow has the direction that the chosen decision demands",
-    "balance": "(4b) outflow - inflow = supply at each node",
+    "fuel_gas": "What a station's drives take from the node fuel_from [kg/s]",
+    "station_fuel": "A station's fuel gas is its drives' heat rate over the heating value",
+    "fuel_share": "By what share the fixed sources grow to cover the fuel; indexed by the first of them",
+    "fuel_cover": "What the fixed sources add is what the stations burn",
+    "balance": "(4b) outflow - inflow = supply at each node, less any fuel gas",
     "station_cost": "g: what a station costs [kW]",
     "cost": "(4a) The sum of the stations' costs [kW]",
 }
-
-
-class _NamedGas:
-    """The formulas of `Gas` that rows use, on the Params."""
-
-    density, ratio, head_in_series = Gas.density, Gas.ratio, Gas.head_in_series
-
-    def __init__(self, zrt: Any, exponent: Any) -> None:
-        self.zrt, self.exponent = zrt, exponent
 
 
 def add_constants(model: pyo.Block, gas: Gas) -> None:
@@ -93,10 +96,11 @@ def add_constants(model: pyo.Block, gas: Gas) -> None:
         model.add_component(name, pyo.Param(initialize=getattr(gas, attribute), mutable=True, within=pyo.Reals))
 
 
-def named_gas(model: pyo.Block) -> Gas:
-    """Return the gas for a formula of the model's variables."""
+def named_gas(model: pyo.Block, z: Any = None) -> GasState:
+    """Return the gas for a formula of the model's variables: with this z, or else with z₀."""
     gas = model.network.gas
-    return cast(Gas, _NamedGas(*(getattr(model, name, getattr(gas, own)) for name, own in NAMES.items())))
+    zrt, exponent = (getattr(model, name, getattr(gas, own)) for name, own in NAMES.items())
+    return LocalGas(zrt if z is None else zrt / gas.compressibility * z, exponent)
 
 
 def require_constants(model: pyo.Block) -> None:
@@ -104,3 +108,8 @@ def require_constants(model: pyo.Block) -> None:
     for name, attribute in NAMES.items():
         if name in vars(model) and pyo.value(getattr(model, name)) != getattr(model.network.gas, attribute):
             raise InputError(f"{getattr(model, name).name} is only there to be read; build a network with another gas")
+    for potential in (
+        model.potential.values() if "potential" in built(model).formulas and "potential" in vars(model) else ()
+    ):
+        if built(model).is_rewritten(potential):
+            raise InputError(f"{potential.name} is only there to be read; change the network with with_gas")

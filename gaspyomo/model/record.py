@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 Bounds = tuple[float | None, float | None]
+NO_ROWS = "potential", "station_cost", "cost"  # the recorded formulas that are no constraints
 
 
 @dataclass

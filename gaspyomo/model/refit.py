@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from gaspyomo.model.components import reset_variable
 from gaspyomo.model.nodes import fix_supplies, node_variables
 from gaspyomo.model.record import built
+from gaspyomo.network.balance import growing_sources
 from gaspyomo.network.network import Network
 
 
@@ -21,6 +22,7 @@ def form_of(network: Network) -> tuple[Any, ...]:
         network.pipes,
         network.links,
         network.decision_groups,
+        growing_sources(network),
     )
 
 

@@ -5,8 +5,7 @@ import pyomo.environ as pyo
 from gaspyomo.model import configurations
 from gaspyomo.model.components import add_constraint, add_range, add_variable
 from gaspyomo.model.links import delivered, is_in, outlet_pressure, suction
-from gaspyomo.model.maps import STATIONS, Running, add_map_rows, add_map_variables
-from gaspyomo.model.readable import named_gas
+from gaspyomo.model.maps import STATIONS, Running, Stage, add_map_rows, add_map_variables, add_z, add_z_law, suction_gas
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
@@ -21,7 +20,7 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
     lifts, intakes, sizes = {}, {}, {}
     for station in network.stations:
         name = station.id
-        discharge = suction(model, station) * named_gas(model).ratio(model.head[name])
+        discharge = suction(model, station) * suction_gas(model, "station_z", name).ratio(model.head[name])
         lifts[name] = outlet_pressure(model, station) == delivered(model, station, discharge)
         taken = model.units[name] * alike[name].flow if name in alike else configurations.intake(model, station)
         bypassed = model.bypass_flow[name] if name in model.bypass_flow else 0
@@ -30,12 +29,15 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
     add_constraint(model, "station_lift", lifts, scales.pressure)
     add_constraint(model, "station_intake", intakes, sizes)
     add_map_rows(model, STATIONS, alike, scales)
+    if network.gas.real:
+        add_z_law(model, "station_z", {station.id: suction(model, station) for station in network.stations})
 
 
 def running(model: pyo.Block, station: Station) -> Running:
     """Return one of a station's identical units, as expressions of the model's variables."""
     unit, active = model.network.compressor(station), is_in(model, station, "active")
-    return Running.of(model, STATIONS, station.id, unit, active, suction(model, station), model.head[station.id])
+    stage = Stage(suction(model, station), model.head[station.id], suction_gas(model, "station_z", station.id))
+    return Running.of(model, STATIONS, station.id, unit, active, stage)
 
 
 def _add_variables(model: pyo.Block, network: Network, scales: Scales) -> None:
@@ -45,6 +47,7 @@ def _add_variables(model: pyo.Block, network: Network, scales: Scales) -> None:
 
     heads = {station.id: _head_range(network, station) for station in stations}
     add_variable(model, "head", heads, scales.head, {name: high / 3 for name, (_, high) in heads.items()})
+    add_z(model, "station_z", (station.id for station in stations if "active" in station.modes))
     add_map_variables(model, STATIONS, {s.id: network.compressor(s) for s in stations if not s.configurations}, scales)
 
     bypasses = {s.id: scales.flow_range(s) for s in stations if "bypass" in s.modes}
@@ -54,10 +57,12 @@ def _add_variables(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 def _head_range(network: Network, station: Station) -> tuple[float, float]:
     if station.configurations:
-        return 0.0, max(
-            network.gas.head_in_series(configurations.top_heads(network, c)) for c in station.configurations
+        least, most = network.gas.packings()
+        tops = (
+            [head * (most / least) for head in configurations.top_heads(network, c)] for c in station.configurations
         )
-    low, high = network.compressor(station).box(network.gas).head
+        return 0.0, max(map(network.gas.packed(least).head_in_series, tops))
+    low, high = network.compressor(station).head_range(network.gas)
     return low if station.modes == ("active",) else 0.0, high
 
 

@@ -8,7 +8,7 @@ import networkx as nx
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.data import N, NetworkData
-from gaspyomo.network.elements import Node
+from gaspyomo.network.elements import Node, Station
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +22,26 @@ def parts(network: NetworkData) -> list[set[str]]:
     graph.add_nodes_from(node.id for node in network.nodes)
     graph.add_edges_from((arc.from_node, arc.to_node) for arc in network.pipes + network.links)
     return list(nx.connected_components(graph))
+
+
+def burners(network: NetworkData) -> list[Station]:
+    """Return the stations that can take fuel from the network."""
+    return [station for station in network.stations if station.fuel_from is not None and "active" in station.modes]
+
+
+def growing_sources(network: NetworkData) -> dict[str, tuple[list[str], list[str]]]:
+    """Return the fixed sources that grow by one factor to cover some stations' fuel, and those stations.
+
+    There is an entry, under its first source, for each connected part that burns gas and has no flexible supply.
+    """
+    found, burning = {}, burners(network)
+    for part in parts(network) if burning else ():
+        nodes = [node for node in network.nodes if node.id in part]
+        sources = [node.id for node in nodes if (node.supply or 0.0) > 0]
+        stations = [station.id for station in burning if station.fuel_from in part]
+        if sources and stations and not any(low < high for low, high in (node.supply_range for node in nodes)):
+            found[sources[0]] = sources, stations
+    return found
 
 
 def balanced(network: N) -> N:
@@ -50,4 +70,4 @@ def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
     if abs(excess) > ROUNDING * demand * (1 + 1e-9) or total <= abs(excess):
         raise InputError(f"the nomination is unbalanced: {miss}")
     logger.warning("%s; the sources were scaled by %.9f to fit", miss, 1 - excess / total)
-    return {node.id: replace(node, supply=supply * (1 - excess / total)) for node, supply in sources.items()}
+    return {node.id: node.scaled(1 - excess / total) for node in sources}

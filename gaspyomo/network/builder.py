@@ -4,19 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import brief, parse, unparse
+from gaspyomo.base.fields import brief, unparse
 from gaspyomo.network.balance import balanced
+from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, typed_row
 from gaspyomo.physics.fitting import fit
-from gaspyomo.physics.gas import Gas
 
 if TYPE_CHECKING:
     import pandas as pd
-
-NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "compressibility": 0.9, "isentropic_exponent": 1.296}
-ROUGHNESS_MM = 0.012
 
 
 class NetworkBuilder:
@@ -28,7 +25,8 @@ class NetworkBuilder:
         name: The network's.
         cost: "power" (at the shafts), "fuel" or "ratio".
         gas: Any of `gas_constant` (460 J/(kg K)), `temperature` (288.15 K), `compressibility` (0.9) and
-            `isentropic_exponent` (1.296).
+            `isentropic_exponent` (1.296); or a `composition`, which gives all but the temperature. It takes `z_law` and
+            the other keys of the case file too.
         p_min: The lower pressure limit of nodes that name none.
         p_max: The upper one.
     """
@@ -38,14 +36,16 @@ class NetworkBuilder:
         name: str = "network",
         *,
         cost: str = "power",
-        gas: Mapping[str, float] | None = None,
+        gas: Mapping[str, Any] | None = None,
         p_min: float | None = None,
         p_max: float | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
         with within("gas"):
-            self._gas = parse(Gas, NATURAL_GAS | typed_row(gas) if isinstance(gas, Mapping) else gas or NATURAL_GAS)
+            self._gas = to_gas(
+                usual_gas(typed_row(gas)) | typed_row(gas) if isinstance(gas, Mapping) else gas or usual_gas({})
+            )
         self._name, self._cost, self._limits = name, cost, {"p_min": p_min, "p_max": p_max}
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
@@ -72,7 +72,8 @@ class NetworkBuilder:
     ) -> None:
         """Add a node. `supply` is in kg/s, and negative for a demand; the limits are in bar absolute.
 
-        `more`: `supply_min` and `supply_max` (kg/s) in place of `supply`, `height` (m), and `x` and `y` for the map.
+        `more`: `supply_min` and `supply_max` (kg/s) or an `energy` (MW) in place of `supply`, `height` (m), and `x` and
+        `y` for the map.
         """
         limits = {key: value for key, value in {"p_min": p_min, "p_max": p_max}.items() if value is not None}
         self._add("nodes", id, {"supply": supply, **self._limits, **limits, **more})
@@ -91,10 +92,11 @@ class NetworkBuilder:
         """Add a pipe by its length, inner diameter and roughness (0.012 mm by default). Gas may flow either way.
 
         `more`: `k` (bar²/(kg/s)²; 0 for no loss) in place of the dimensions, and `flow_min` and `flow_max` (kg/s).
-        A resistor has no length, but a `drag` factor with its diameter, or a fixed `loss` (bar).
+        A resistor has no length, but a `drag` factor with its diameter, or a fixed `loss` (bar). A pipe may have a law
+        of `friction` or a `friction_factor`, an `efficiency`, and a `velocity_max` (m/s).
         """
         if roughness_mm is None and diameter_mm is not None and (length_km or more.get("drag") is None):
-            roughness_mm = ROUGHNESS_MM
+            roughness_mm = ROUGHNESS_MM if lacks_roughness(more) else None
         dimensions = {"length_km": length_km, "diameter_mm": diameter_mm, "roughness_mm": roughness_mm}
         self._add("pipes", id, {"from": from_node, "to": to_node, **dimensions, **more})
 
@@ -141,6 +143,7 @@ class NetworkBuilder:
         `modes` are any of "active", "bypass" and "closed". `more`: `p_in_min` and `p_out_max` (bar), `flow_min` and
         `flow_max` (kg/s), `a` and `alpha` for the ratio cost, and the losses of the case file. For different units, or
         units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
+        `fuel_from` is the node from which its drives take gas, and `temperature_max` (K) limits its discharge.
         """
         self._add(
             "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}

@@ -1,5 +1,6 @@
 """A network's tables, and the checks that span its elements."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,9 +36,14 @@ class NetworkData:
             raise InputError("the network has no nodes")
         self._check_ids()
         self._check_ends()
+        self._fit_gas()
         for unit in self.compressor_types:
             with within(f"compressor type {unit.id!r}"):
                 unit.box(self.gas)
+        for node in self.nodes:
+            if node.energy is not None or node.energy_min is not None or node.energy_max is not None:
+                with within(f"node {node.id!r}"):
+                    node.check_supplies(self.gas)
         for pipe in self.pipes:
             if pipe.diameter_mm is not None:
                 with within(f"pipe {pipe.id!r}"):
@@ -80,10 +86,18 @@ class NetworkData:
     def _check_ends(self) -> None:
         known = {node.id for node in self.nodes}
         for arc in self.pipes + self.links:
-            for key, node in (("from", arc.from_node), ("to", arc.to_node)):
-                if node not in known:
+            ends = ("from", arc.from_node), ("to", arc.to_node), ("fuel_from", getattr(arc, "fuel_from", None))
+            for key, node in ends:
+                if node not in known and node is not None:
                     hint = suggestion(node, (each.id for each in self.nodes))
                     raise InputError(f"{arc.noun} {arc.id!r}: {key!r} names the unknown node {node!r}; {hint}")
+
+    def _fit_gas(self) -> None:
+        object.__setattr__(self, "gas", self.gas.up_to(max(node.p_max for node in self.nodes)))
+        with within("gas"):
+            real = self.gas.real
+        if real and (node := max(self.nodes, key=lambda node: node.p_min)).p_min > real.reach:
+            raise InputError(f"node {node.id!r}: p_min {node.p_min:g} is out of range: {end_of_law(self.gas)}")
 
     def _check_station(self, station: Station) -> None:
         for name in station.types:
@@ -92,6 +106,12 @@ class NetworkData:
                 raise InputError(f"{key!r} names the unknown compressor type {name!r}")
         if "active" not in station.modes:
             return
+        if station.fuel_from is not None and self.gas.heating_value is None:
+            raise InputError("fuel_from needs the gas's 'heating_value' or 'composition'")
+        if station.fuel_from is not None and all(self._types[name].fuel is None for name in station.types):
+            raise InputError(f"fuel_from needs the key 'fuel' on compressor type {station.types[0]!r}")
+        if (station.temperature_max or math.inf) < self.gas.temperature:
+            raise InputError(f"temperature_max is below the {self.gas.temperature:g} K at which the gas comes in")
         if self.cost == "ratio" and (station.a is None or station.alpha is None):
             raise InputError("the ratio cost needs the keys 'a' and 'alpha'")
         for name in station.types:
@@ -105,6 +125,13 @@ N = TypeVar("N", bound=NetworkData)  # a changed copy has the class of its origi
 def compressor_type(network: NetworkData, name: str) -> Compressor:
     """Return the compressor type with this id."""
     return network._types[name]
+
+
+def end_of_law(gas: Gas) -> str:
+    """Return why a real gas has no pressures beyond its fit."""
+    reach = gas.real.reach if gas.real else math.inf
+    cause = "the gas condenses, or nearly" if gas.z_law == "gerg2008" and reach < 200 else "it is out of its range"
+    return f"the z_law {gas.z_law!r} cannot be followed beyond {reach:g} bar at {gas.temperature:g} K, where {cause}"
 
 
 def decisions_of(network: NetworkData) -> Resolved:

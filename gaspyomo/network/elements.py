@@ -1,23 +1,30 @@
 """Nodes and arcs. Units: bar absolute, kg/s, m."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from gaspyomo.base.errors import InputError, require_ordered
-from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record
+from gaspyomo.base.errors import InputError, require_ordered, within
+from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
+from gaspyomo.physics import friction as laws
 from gaspyomo.physics.configurations import MOST_UNITS, Configurations
-from gaspyomo.physics.gas import Gas, friction_factor
+from gaspyomo.physics.gas import Gas, require_kelvin
 from gaspyomo.physics.losses import Loss
 
 LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
+SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
+BARE = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
+"""The keys of a pipe that has only its k."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Node(Record):
-    """A junction, with a fixed supply (negative is demand) or a range of supplies."""
+    """A junction, with a fixed supply (negative is demand) or a range of supplies.
+
+    Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
+    """
 
     noun: ClassVar[str] = "node"
     id: Id
@@ -29,6 +36,9 @@ class Node(Record):
     height: Annotated[Number, Field(ge=-20_000, le=20_000)] = 0.0
     x: Number | None = None
     y: Number | None = None
+    energy: Number | None = None
+    energy_min: Number | None = None
+    energy_max: Number | None = None
 
     def __post_init__(self) -> None:
         require_ordered(self, "p_min", "p_max")
@@ -44,6 +54,30 @@ class Node(Record):
         if self.supply_min is None or self.supply_max is None:
             return self.supply or 0.0, self.supply or 0.0
         return self.supply_min, self.supply_max
+
+    def supplies_in(self, gas: Gas) -> dict[str, float]:
+        """Return the supplies that its energies give, by key."""
+        given = {key: mw for key, own in zip(SUPPLIES, ENERGIES, strict=True) if (mw := getattr(self, own)) is not None}
+        if given and gas.heating_value is None:
+            raise InputError("an energy needs the gas's 'heating_value' or 'composition'")
+        return {key: energy / (gas.heating_value or 1.0) for key, energy in given.items()}
+
+    def check_supplies(self, gas: Gas) -> None:
+        """Refuse a supply that contradicts an energy, since one of them would be ignored."""
+        for key, supply in self.supplies_in(gas).items():
+            if not math.isclose(own := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
+                raise InputError(f"{key} is {own:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
+
+    def scaled(self, factor: float) -> "Node":
+        """Return the node with its supplies multiplied."""
+        keys = (key for key in SUPPLIES + ENERGIES if getattr(self, key) is not None)
+        return replace(self, **{key: getattr(self, key) * factor + 0.0 for key in keys})
+
+    def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":
+        """Return the node with this range of supplies, in place of what it had."""
+        own = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
+        keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | own
+        return replace(self, **keys)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +102,8 @@ class Pipe(Arc):
     """A pipe with resistance `k` in bar²/(kg/s)²; 0 makes it a short pipe.
 
     With a diameter, `k` must be what the dimensions and the drag factor give. A resistor is a pipe with only a
-    `drag` and a diameter, or with a fixed `loss` in bar in the direction of its flow.
+    `drag` and a diameter, or with a fixed `loss` in bar in the direction of its flow. Where the law of
+    `friction` depends on the flow, `k` is the resistance at a Reynolds number of 10⁷.
     """
 
     noun = "pipe"
@@ -78,6 +113,10 @@ class Pipe(Arc):
     roughness_mm: Positive | None = None
     drag: NonNegative | None = None
     loss: NonNegative | None = None
+    friction: Annotated[str, AfterValidator(one_of(laws.LAWS))] | None = None
+    friction_factor: Annotated[Positive, Field(le=10)] | None = None  # Darcy's
+    efficiency: Annotated[Number, Field(ge=0.01, le=2)] | None = None
+    velocity_max: Positive | None = None  # m/s
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,23 +124,66 @@ class Pipe(Arc):
             raise InputError("a fixed loss takes a pipe of its own, with k = 0")
         if self.drag is not None:
             _require_diameter(self, "drag", "diameter_mm")
-        if self.roughness_mm is None and (self.diameter_mm is None or (self.drag is not None and not self.length_km)):
+        if self.velocity_max is not None:
+            _require_diameter(self, "velocity_max", "diameter_mm")
+        if self.friction is not None and self.friction_factor is not None:
+            raise InputError("give either a law of friction or a friction_factor, not both")
+        given = [key for key in ("friction", "friction_factor", "efficiency") if getattr(self, key) is not None]
+        if given and (self.length_km is None or self.diameter_mm is None):
+            raise InputError(f"{given[0]} needs length_km and diameter_mm")
+        is_resistor = self.drag is not None and not self.length_km
+        if self.roughness_mm is None and (self.diameter_mm is None or is_resistor):
             return
-        if self.length_km is None or self.diameter_mm is None or self.roughness_mm is None:
+        is_smooth = self.friction_factor is not None or self.friction in laws.EQUATIONS  # the roughness has no part
+        if self.length_km is None or self.diameter_mm is None or (self.roughness_mm is None and not is_smooth):
             raise InputError("length_km, diameter_mm and roughness_mm must be given together")
         _require_diameter(self, "length_km", "diameter_mm")
         if self.length_km >= MOST_LENGTH_KM:
             raise InputError(f"length_km {self.length_km:g} is {MOST_LENGTH_KM:,} or more; is it in m?")
-        if self.roughness_mm > MOST_ROUGHNESS * self.diameter_mm:
+        if (self.roughness_mm or 0.0) > MOST_ROUGHNESS * self.diameter_mm:
             raise InputError(f"roughness_mm {self.roughness_mm:g} is over 5 % of the diameter; is it in µm?")
+
+    @property
+    def area(self) -> float | None:
+        """Of its bore, in m²."""
+        return self.diameter_mm and math.pi / 4 * (self.diameter_mm / 1000) ** 2
+
+    def velocity(self, gas: Gas, flow: Value, pressure: Value) -> Value:
+        """Return how fast the gas moves where it has this pressure, in m/s."""
+        return flow / (self.area * gas.density(pressure))
+
+    def most_flow(self, gas: Gas, pressure: Value) -> Value:
+        """Return the flow that has the `velocity_max` at this pressure."""
+        return (self.velocity_max or math.inf) * (self.area or math.inf) * gas.density(pressure)
 
     def k_in(self, gas: Gas) -> float:
         """Return the resistance that the dimensions give, or else the pipe's own."""
         if self.diameter_mm is None:
             return self.k
-        friction = friction_factor(self.diameter_mm, self.roughness_mm) if self.roughness_mm else 0.0
-        diameter = self.diameter_mm / 1000
-        return gas.pipe_k(1000 * (self.length_km or 0.0), diameter, friction) + gas.drag_k(self.drag or 0.0, diameter)
+        return self._wall_k(gas, self.diameter_mm) + gas.drag_k(self.drag or 0.0, self.diameter_mm / 1000)
+
+    def friction_in(self, gas: Gas) -> laws.Friction | None:
+        """Return how its resistance depends on the flow, or None if it does not."""
+        if not (self.friction and laws.varies(self.friction) and self.length_km and self.diameter_mm):
+            return None
+        reynolds = laws.reynolds_per_flow(gas, self.diameter_mm / 1000)
+        share = self._wall_k(gas, self.diameter_mm) / self.k_in(gas)
+        return laws.Friction(self.friction, reynolds, (self.roughness_mm or 0.0) / self.diameter_mm, share)
+
+    def with_k(self, k: float) -> "Pipe":
+        """Return the pipe with another resistance. One that needs its diameter gets another length for it."""
+        factor, keys = k / self.k if self.k else math.inf, dict[str, Any](BARE, velocity_max=None)
+        if (self.friction or self.velocity_max) and 0 <= factor * (self.length_km or 1.0) < MOST_LENGTH_KM:
+            keys = {key: factor * own for key in ("length_km", "drag") if (own := getattr(self, key))}
+        return replace(self, k=k, **keys)
+
+    def _wall_k(self, gas: Gas, diameter_mm: float) -> float:
+        length, diameter, efficiency = 1000 * (self.length_km or 0.0), diameter_mm / 1000, self.efficiency or 1.0
+        if length and self.friction not in (None, "nikuradse"):
+            roughness = (self.roughness_mm or 0.0) / diameter_mm
+            return laws.resistance(gas, str(self.friction), length, diameter, roughness, efficiency)
+        factor = self.friction_factor or (self.roughness_mm and laws.friction_factor(diameter_mm, self.roughness_mm))
+        return gas.pipe_k(length, diameter, factor or 0.0) / efficiency**2
 
     def check_k(self, gas: Gas) -> None:
         """Refuse a resistance that contradicts the dimensions, since one of them would be ignored."""
@@ -164,7 +246,7 @@ class Control(Link):
 class Station(Control):
     """A station of identical `units` of one `type` in parallel, or one that runs in one of its `configurations`.
 
-    `a` and `alpha` belong to the ratio cost.
+    `a` and `alpha` belong to the ratio cost. Its drives burn gas from the node `fuel_from`, if it names one.
     """
 
     noun = "station"
@@ -173,9 +255,14 @@ class Station(Control):
     a: NonNegative | None = None
     alpha: Positive | None = None
     configurations: Configurations = ()
+    fuel_from: Id | None = None
+    temperature_max: Positive | None = None  # K, behind each running unit
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.temperature_max is not None:
+            with within("temperature_max"):
+                require_kelvin(self.temperature_max)
         if self.type is None and not self.configurations:
             raise InputError("the key 'type' is missing")
         if self.configurations and (self.type is not None or self.units != 1):

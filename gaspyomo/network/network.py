@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.network import overview, variations
+from gaspyomo.network import gases, overview, variations
 from gaspyomo.network.data import NetworkData
 
 if TYPE_CHECKING:
@@ -52,6 +52,31 @@ class Network(NetworkData):
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.
         """
         return variations.with_changes(self, element, table, values)
+
+    def with_gas(self, **values: Any) -> "Network":
+        """Return a copy with other keys of the gas, such as `with_gas(z_law="papay")`. Each pipe's k follows.
+
+        A new `composition`, such as `{"CH4": 90, "C2H6": 6, "N2": 4}`, gives all that is not named beside it, with
+        GERG-2008 in place of a constant z. Supplies keep their kg/s, but for those that are given as energy.
+        """
+        return gases.with_gas(self, values)
+
+    def with_hydrogen(self, share: float | str) -> "Network":
+        """Return a copy whose gas is this share of hydrogen by volume (0.2, or "20 %"), under GERG-2008.
+
+        Every supply and demand keeps its energy. Limits stay as they are, those in kg/s too.
+        """
+        return gases.with_hydrogen(self, share)
+
+    def with_friction(self, law: str | float | None = None, *, efficiency: float | None = None) -> "Network":
+        """Return a copy with another friction in every pipe that has a length and a diameter.
+
+        Args:
+            law: "nikuradse", "colebrook", "swamee_jain", "nikuradse_laminar", "weymouth", "panhandle_a" or
+                "panhandle_b"; or Darcy's friction factor as a number.
+            efficiency: The share of the law's flow that a pipe carries, such as 0.95.
+        """
+        return gases.with_friction(self, law, efficiency)
 
     def without(self, *ids: str, table: str | None = None) -> "Network":
         """Return a copy in which no gas passes these arcs or nodes: they are gone, a node with its arcs.

@@ -5,10 +5,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.display import counted, heading, html_facts
+from gaspyomo.base.errors import some
 from gaspyomo.base.fields import FILE_KEYS
 from gaspyomo.network.data import NetworkData
 from gaspyomo.network.elements import TABLES, Link, Node, Station
 from gaspyomo.network.rows import NOUNS, require_table, to_row
+from gaspyomo.physics.gas import Gas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,8 +46,15 @@ def facts(network: NetworkData) -> list[tuple[str, str]]:
         ("elements", ", ".join(sizes)),
         ("demand", f"{demand} kg/s at {counted(sinks, 'node')}, from {counted(sources, 'source')}"),
         ("pressure limits", "{:.4g} to {:.4g} bar".format(*pressures)),
+        *([("gas", _gas(network.gas))] if network.gas.real else []),
         ("kind of cost", network.cost),
     ]
+
+
+def _gas(gas: Gas) -> str:
+    shares = sorted((gas.composition or {}).items(), key=lambda each: -each[1])
+    named = some([f"{100 * share:.3g} % {name.replace('_', ' ')}" for name, share in shares], 4)
+    return f"z by {gas.z_law} at {gas.temperature:g} K" + (f"; {named}" if named else "")
 
 
 def card(network: NetworkData) -> str:

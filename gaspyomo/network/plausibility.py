@@ -7,11 +7,14 @@ from collections.abc import Iterator
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
-from gaspyomo.network.data import NetworkData, decisions_of
+from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.network.data import NetworkData, decisions_of, end_of_law
+from gaspyomo.physics.gas import Z_LAWS
 
 logger = logging.getLogger(__name__)
 
 MOST_BAR, AIR, MOST_FLOW, MOST_POWER, MOST_HEAD = 350, 1.01325, 20_000, 2e6, 1500
+LIGHTEST = 560.0  # J/(kg K): the gas constant of methane with a tenth of hydrogen
 
 
 def warn_if_implausible(network: NetworkData, before: NetworkData | None = None) -> None:
@@ -24,11 +27,33 @@ def warn_if_implausible(network: NetworkData, before: NetworkData | None = None)
         logger.warning("%s", printable(f"{network.name}: {some(names, 5)}: {doubt}"))
 
 
+def _of_law(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
+    gas = network.gas
+    if gas.composition:
+        off = abs(gas.gas_constant * gas.composition.molar_mass / UNIVERSAL_GAS_CONSTANT - 1)
+        yield off > 0.02, f"the gas_constant is {100 * off:.0f} % off that of the composition", "gas"
+    if gas.real is None:
+        return
+    law, end = gas.z_law, Z_LAWS[gas.z_law][1]
+    is_light = law in ("papay", "cnga") and gas.gas_constant > LIGHTEST
+    yield is_light, f"the z_law {law!r} is for natural gas, and this is much lighter; use gerg2008", "gas"
+    for node in (node for node in network.nodes if node.p_max > min(end, gas.real.reach)):
+        if node.p_max > gas.real.reach:
+            yield True, f"the pressure is held below its p_max: {end_of_law(gas)}", f"node {node.id!r}"
+        else:
+            yield (
+                True,
+                f"p_max is beyond the range of the z_law {law!r}, which ends at {end:g} bar",
+                f"node {node.id!r}",
+            )
+
+
 def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     gas, in_bar = network.gas, f"is above {MOST_BAR} bar; is it in Pa, kPa or psi?"
     yield gas.temperature > 450, "the temperature is above 450 K; is it in °R?", "gas"
     yield not 0.3 <= gas.compressibility <= 1.5, "the compressibility is outside 0.3 to 1.5", "gas"
     yield gas.isentropic_exponent > 2, "the isentropic_exponent is above 2", "gas"
+    yield from _of_law(network)
     for node in network.nodes:
         name, (low, high) = f"node {node.id!r}", node.supply_range
         yield node.p_max > MOST_BAR, f"p_max {in_bar}", name
@@ -58,7 +83,7 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
         middle = box.speed and sum(box.speed) / 2, sum(box.load) / 2
         yield unit.efficiency_at(*middle) > 1.2, "the efficiency is above 1; is it in %?", name
         yield (
-            box.head[1] > MOST_HEAD,
+            box.head[1] > MOST_HEAD * max(gas.gas_constant / LIGHTEST if unit.limits_ratio else 1, 1),
             f"the head reaches above {MOST_HEAD:,} kJ/kg; is it in J/kg, or a ratio in %?",
             name,
         )

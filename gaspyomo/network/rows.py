@@ -7,7 +7,7 @@ from typing import Any
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
-from gaspyomo.network.elements import TABLES, Pipe
+from gaspyomo.network.elements import TABLES, Node, Pipe
 from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
 from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.physics.configurations import Configuration, as_plain
@@ -24,17 +24,22 @@ KINDS: dict[str, type[Compressor]] = {
 
 
 def from_row(table: str, row: object, gas: Gas) -> Any:
-    """Validate a row. A pipe without `k` gets it from its dimensions."""
+    """Validate a row. A pipe without `k` gets it from its dimensions, and a node its supply from its energy."""
     if table == "compressor_types":
         return _compressor(row)
     if table == "decision_groups":
         return parse(decisions.DecisionGroup, row)
+    if table == "pipes" and isinstance(row, Mapping) and isinstance(row.get("friction"), float):
+        row = {"friction_factor": row["friction"]} | {key: own for key, own in row.items() if key != "friction"}
     if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
         pipe = parse(Pipe, {**row, "k": 0.0})
         if pipe.diameter_mm is None and (pipe.loss is None or pipe.length_km):
             raise InputError("give either k, or length_km, diameter_mm and roughness_mm")
         return replace(pipe, k=pipe.k_in(gas))
-    return parse(TABLES[table], row)
+    element = parse(TABLES[table], row)
+    if isinstance(element, Node) and isinstance(row, Mapping) and (supplies := element.supplies_in(gas)):
+        return parse(Node, supplies | {key: value for key, value in row.items() if value is not None})
+    return element
 
 
 def to_row(element: Any) -> dict[str, Any]:
@@ -48,7 +53,7 @@ def to_row(element: Any) -> dict[str, Any]:
 
 def typed_row(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return keyword arguments as a row: NumPy's and pandas' values as Python's, and one mode as a list of one."""
-    row = {FILE_KEYS.get(key, key): _plain(value) for key, value in values.items()}
+    row = {FILE_KEYS.get(key, key): value if key == "composition" else _plain(value) for key, value in values.items()}
     return row | ({"modes": [row["modes"]]} if isinstance(row.get("modes"), str) else {})
 
 

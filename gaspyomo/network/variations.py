@@ -11,11 +11,10 @@ from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
 from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.decisions import without_links
-from gaspyomo.network.elements import Arc, Node, Pipe, Station
+from gaspyomo.network.elements import BARE, ENERGIES, SUPPLIES, Arc, Node, Pipe, Station
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
 
-SUPPLIES = "supply", "supply_min", "supply_max"
 TOGETHER = "change the supplies together, or use with_demand"
 
 
@@ -28,7 +27,7 @@ def with_demand(network: N, factor: float, names: str | Iterable[str] | None) ->
         if before := math.fsum(demands.get(name, 0.0) for name in part):
             growth = math.fsum(demands.get(name, 0.0) * factors.get(name, 1.0) for name in part) / before
             factors |= {name: growth for name in part if (nodes[name].supply or 0.0) > 0}
-    scaled = tuple(_scaled(node, factors[name]) if name in factors else node for name, node in nodes.items())
+    scaled = tuple(node.scaled(factors[name]) if name in factors else node for name, node in nodes.items())
     return balanced(replace(network, nodes=scaled))
 
 
@@ -41,7 +40,8 @@ def require_factor(factor: Any) -> None:
 def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]]) -> N:
     """Return the network with changes to its nodes. Where these set demands alone, fixed sources keep their share."""
     nodes, more = {node.id: node for node in network.nodes}, dict[str, Mapping[str, Any]]()
-    given = {name: found for name, row in changes.items() if (found := [row[key] for key in SUPPLIES if key in row])}
+    sizes = dict.fromkeys(SUPPLIES, 1.0) | dict.fromkeys(ENERGIES, network.gas.heating_value or 1.0)
+    given = {name: own for name, row in changes.items() if (own := [row[k] / sizes[k] for k in sizes if k in row])}
     for part in parts(network):
         named = {name: given[name] for name in part & given.keys()}
         before = {name: sum(nodes[name].supply_range) / 2 for name in part if _is_sink(nodes[name])}
@@ -63,7 +63,7 @@ def scaled_nomination(network: N, factor: float) -> N:
     """Return the network with the whole nomination multiplied, whether it balances or not."""
     if factor == 1:
         return network
-    return replace(network, nodes=tuple(_scaled(n, factor) if follows_demand(n) else n for n in network.nodes))
+    return replace(network, nodes=tuple(n.scaled(factor) if follows_demand(n) else n for n in network.nodes))
 
 
 def with_changes(
@@ -96,6 +96,9 @@ def without(network: N, names: Iterable[str], table: str | None) -> N:
         ]
         for home in NOUNS
     }
+    for station in tables["stations"]:
+        if station.fuel_from in nodes:
+            raise InputError(f"station {station.id!r} takes its fuel from {station.fuel_from!r}; change its fuel_from")
     left = {id(element) for elements in tables.values() for element in elements}
     if lost := [number for number, link in enumerate(network.links) if id(link) not in left]:
         tables["decision_groups"] = [without_links(group, network.links, lost) for group in tables["decision_groups"]]
@@ -117,10 +120,6 @@ def _sinks(network: NetworkData, names: Any) -> list[str]:
     return [node.id for node in nodes]
 
 
-def _scaled(node: Node, factor: float) -> Node:
-    return replace(node, **{key: value * factor + 0.0 for key in SUPPLIES if (value := getattr(node, key)) is not None})
-
-
 def _relabelled(network: N, values: Mapping[str, Any]) -> N:
     for key, value in values.items():
         if key not in ("name", "cost"):
@@ -134,13 +133,18 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     """A new value also takes the place of those that said the same in another way."""
     row = to_row(old)
     if isinstance(old, Node) and new.keys() & SUPPLIES:
-        row |= dict.fromkeys(SUPPLIES[1:] if "supply" in new else SUPPLIES[:1])
+        row |= dict.fromkeys((*ENERGIES, *(SUPPLIES[1:] if "supply" in new else SUPPLIES[:1])))
+    elif isinstance(old, Node) and any(new.get(key) is not None for key in ENERGIES):
+        row |= dict.fromkeys(SUPPLIES + ENERGIES[1:] if "energy" in new else ("supply", "energy"))
+        row |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in new}
     if isinstance(old, Station):
         row |= {"type": None, "units": None} if new.get("configurations") else {}
         row |= {"configurations": None} if new.get("type") is not None else {}
     if isinstance(old, Pipe):
+        row |= {"friction_factor": None} if new.get("friction") or new.get("roughness_mm") else {}
+        row |= {"friction": None} if new.get("friction_factor") else {}
         if new.get("k") is not None:
-            row |= {"diameter_mm": None, "roughness_mm": None, "drag": None}
+            row |= BARE
         elif (row | new).get("diameter_mm") is not None:
             row["k"] = None
         elif isinstance(length := new.get("length_km"), int | float) and old.k:

@@ -12,15 +12,16 @@ from pydantic import Field
 
 from gaspyomo.base.errors import InputError, require_ordered
 from gaspyomo.base.fields import Number, Polynomial, Positive, Value
-from gaspyomo.physics.compressors import MIN_EFFICIENCY, Box, Compressor, Limit, Range, Rotating, polynomial, rescaled
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Box, Compressor, Limit, Range, Rotating, rescaled
+from gaspyomo.physics.curves import polynomial
+from gaspyomo.physics.gas import GasState
 
 NineNumbers = Annotated[tuple[Number, ...], Field(min_length=9, max_length=9)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Centrifugal(Rotating):
-    def box(self, gas: Gas) -> Box:
+    def box(self, gas: GasState) -> Box:
         return self._box
 
     @abstractmethod
@@ -67,7 +68,7 @@ class CubicCompressor(_Centrifugal):
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return self.surge * speed * (1 + load) * density
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+    def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
         head = self._head_at(speed, load)
         return [Limit("map", head, head)]
 
@@ -118,7 +119,7 @@ class BiquadraticCompressor(_Centrifugal):
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return load * density
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+    def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
         head = self._head_at(speed, load)
         return [
             Limit("map", head, head),

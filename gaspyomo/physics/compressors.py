@@ -16,18 +16,11 @@ from pydantic import Field
 
 from gaspyomo.base.errors import require_ordered
 from gaspyomo.base.fields import Id, Number, Polynomial, Positive, Record, Value
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.curves import polynomial
+from gaspyomo.physics.gas import Gas, GasState
 
 MIN_EFFICIENCY = 0.01
 Range = tuple[float, float]
-
-
-def polynomial(coefficients: Sequence[Value], x: Value) -> Value:
-    """Evaluate a polynomial whose coefficients come by ascending power."""
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = coefficient + x * total
-    return total
 
 
 def rescaled(coefficients: Sequence[float], unit: float, factor: float = 1.0) -> list[float]:
@@ -59,12 +52,13 @@ class Compressor(Record, ABC):
     kind: ClassVar[str]
     load_limits: ClassVar[tuple[str, str] | None] = None  # what the ends of the load's range are, if they are limits
     fan_laws: ClassVar[bool] = False  # at one load: intake ∝ speed, head ∝ speed², and one efficiency
+    limits_ratio: ClassVar[bool] = False  # and not the head, so that its limits on the head go with z
     id: Id
     fuel: Polynomial | None = None
     power_min: Positive | None = None
 
     @abstractmethod
-    def box(self, gas: Gas) -> Box:
+    def box(self, gas: GasState) -> Box:
         """Return bounds on speed, load, head and efficiency."""
 
     @abstractmethod
@@ -72,7 +66,7 @@ class Compressor(Record, ABC):
         """Return the flow through one unit in kg/s, for an inlet density in kg/m³."""
 
     @abstractmethod
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+    def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
         """Return the conditions that the head must meet."""
 
     @abstractmethod
@@ -96,6 +90,11 @@ class Compressor(Record, ABC):
         limits = [Limit("power", None, self.power_limit(speed)), Limit("power_min", self.power_min, None)]
         return [limit for limit in limits if limit.low is not None or limit.high is not None]
 
+    def head_range(self, gas: Gas) -> Range:
+        """Return bounds on the head at any suction pressure."""
+        least, most = gas.packings()
+        return self.box(gas.packed(most)).head[0], self.box(gas.packed(least)).head[1]
+
     def load_at(self, speed: Value, unit_flow: Value, density: Value) -> Value:
         """Return the load that passes this flow at this speed: the inverse of `unit_flow`."""
         idle = self.unit_flow(speed, 0.0, density)
@@ -107,6 +106,7 @@ class RatioCompressor(Compressor):
     """A unit with no known map. It has no speed, and its load is its flow in kg/s."""
 
     kind = "ratio"
+    limits_ratio = True
     ratio_min: Positive = 1.0
     ratio_max: Annotated[Number, Field(ge=1)]
     efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)]
@@ -115,15 +115,18 @@ class RatioCompressor(Compressor):
     def __post_init__(self) -> None:
         require_ordered(self, "ratio_min", "ratio_max")
 
-    def box(self, gas: Gas) -> Box:
+    def box(self, gas: GasState) -> Box:
         heads = gas.head(max(self.ratio_min, 1.0)), gas.head(self.ratio_max)
         return Box(None, (0.0, np.inf), heads, (self.efficiency, self.efficiency))
 
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return load
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
-        return [Limit("ratio", *self.box(gas).head)]
+    def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
+        low, high = self.box(gas).head
+        if not isinstance(high, float) and self.ratio_min == self.ratio_max:  # two curved rows would leave no interior
+            return [Limit("ratio", high, high)]
+        return [Limit("ratio", low if self.ratio_min > 1 else 0.0, high)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
         return self.efficiency
@@ -164,19 +167,20 @@ class PistonCompressor(Rotating):
     """A unit that takes in `volume` (m³) at each turn. Its load is the share of that which is filled: all of it."""
 
     kind = "piston"
+    limits_ratio = True
     volume: Positive
     efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)]
     ratio_max: Annotated[Number, Field(ge=1)]
     torque_max: Positive | None = None  # kN m
 
-    def box(self, gas: Gas) -> Box:
+    def box(self, gas: GasState) -> Box:
         heads = 0.0, gas.head(self.ratio_max)
         return Box((self.speed_min, self.speed_max), (1.0, 1.0), heads, (self.efficiency, self.efficiency))
 
     def unit_flow(self, speed: Value, load: Value, density: Value) -> Value:
         return self.volume / 60 * speed * load * density
 
-    def head_limits(self, gas: Gas, speed: Value, load: Value) -> list[Limit]:
+    def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
         return [Limit("ratio", None, gas.head(self.ratio_max))]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:

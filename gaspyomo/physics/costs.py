@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gaspyomo.base.fields import Value
-from gaspyomo.physics.compressors import Compressor, polynomial
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.curves import polynomial
+from gaspyomo.physics.gas import GasState
 
 
 class Duty(NamedTuple):
@@ -25,21 +26,31 @@ def shaft_power(flow: Value, head: Value, efficiency: Value) -> Value:
     return flow * head / efficiency
 
 
-def _ratio_cost(gas: Gas, unit: Compressor, duty: Duty) -> Value:
+def _ratio_cost(gas: GasState, unit: Compressor, duty: Duty) -> Value:
     """The paper's (3)."""
     return duty.a * duty.flow * (gas.ratio(duty.head) ** duty.alpha - 1)
 
 
-def _power_cost(gas: Gas, unit: Compressor, duty: Duty) -> Value:
+def _power_cost(gas: GasState, unit: Compressor, duty: Duty) -> Value:
     return shaft_power(duty.flow, duty.head, duty.efficiency)
 
 
-def _fuel_cost(gas: Gas, unit: Compressor, duty: Duty) -> Value:
+def _fuel_cost(gas: GasState, unit: Compressor, duty: Duty) -> Value:
     assert unit.fuel is not None  # Network refuses this cost without it
-    return duty.units * polynomial(unit.fuel, shaft_power(duty.unit_flow, duty.head, duty.efficiency))
+    return heat_rate(unit, duty.units, shaft_power(duty.unit_flow, duty.head, duty.efficiency))
 
 
-COSTS: dict[str, Callable[[Gas, Compressor, Duty], Value]] = {
+def heat_rate(unit: Compressor, units: Value, power: Value) -> Value:
+    """Return what the drives of units with this shaft power each burn, in kW; 0 for a type without a `fuel`."""
+    return 0.0 if unit.fuel is None else units * polynomial(unit.fuel, power)
+
+
+def fuel_gas(heat: Value, heating_value: float) -> Value:
+    """Return the kg/s that give this heat rate."""
+    return heat / (1000 * heating_value)
+
+
+COSTS: dict[str, Callable[[GasState, Compressor, Duty], Value]] = {
     "ratio": _ratio_cost,
     "power": _power_cost,
     "fuel": _fuel_cost,

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gaspyomo.base.fields import Value
+from gaspyomo.physics.gas import Gas
 
 TRICKLE = 1e-3  # kg/s; a fixed loss builds up over the first few times this flow
 NEARLY_NO_PRESSURE = 1e-9  # bar
@@ -14,16 +17,21 @@ class Loss(NamedTuple):
     fixed: Value = 0.0
     k: Value = 0.0
 
-    def below(self, upstream: Value, flow: Value) -> Value:
+    def below(self, gas: Gas, upstream: Value, flow: Value) -> Value:
         """Return how far the pressure falls from `upstream`, by Darcy–Weisbach at the density there."""
         if isinstance(self.k, float) and not self.k:
             return self.fixed
-        return self.fixed + self.k / 2 * flow**2 / (upstream + NEARLY_NO_PRESSURE)
+        return self.fixed + self.k / 2 * flow**2 / (upstream * gas.packing(upstream) + NEARLY_NO_PRESSURE)
 
-    def upstream_of(self, downstream: Value, flow: Value) -> Value:
+    def upstream_of(self, gas: Gas, downstream: Value, flow: Value) -> Value:
         """Return the pressure that falls to `downstream`."""
         half = (downstream + self.fixed) / 2
-        return half + (half**2 + self.k / 2 * flow**2) ** 0.5
+        found = half + (half**2 + self.k / 2 * flow**2) ** 0.5
+        for _ in range(50 if gas.real and np.any(self.k) and np.isfinite(found).any() else 0):
+            before, found = found, half + (half**2 + self.k / 2 * flow**2 / gas.packing(found)) ** 0.5
+            if not np.any((found > before * (1 + 1e-6)) | (found < before * (1 - 1e-6))):
+                break
+        return found
 
 
 def smooth_size(flow: Value) -> Value:

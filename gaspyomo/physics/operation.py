@@ -1,4 +1,4 @@
-"""Where a unit runs for a given duty, and how far that is from its domain. For arrays."""
+"""Where a unit runs for a given duty, how far that is from its domain, and how warm the gas gets."""
 
 from typing import NamedTuple
 
@@ -21,11 +21,12 @@ class Operation(NamedTuple):
 
 def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Value) -> Operation:
     """Return the state of one unit that lifts `unit_flow` (kg/s) from `p_in` (bar) by `head` (kJ/kg)."""
-    density = gas.density(p_in)
+    local = gas.at(p_in)
+    density = local.density(p_in)
     speed, load = unit.locate(unit_flow, density, head)
     efficiency = np.maximum(unit.efficiency_at(speed, load), MIN_EFFICIENCY)
     off_head = np.maximum(-head, 0.0)
-    for limit in unit.head_limits(gas, speed, load):
+    for limit in unit.head_limits(local, speed, load):
         if limit.low is not None:
             off_head = np.maximum(off_head, limit.low - head)
         if limit.high is not None:
@@ -39,3 +40,18 @@ def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Val
     passed = unit.unit_flow(speed, load, density)
     off_flow = np.abs(passed - unit_flow) / (np.maximum(passed, np.abs(unit_flow)) + 1e-3)
     return Operation(speed, load, efficiency, off_flow + off_head * (1000 / gas.zrt))
+
+
+def discharge_temperature(gas: Gas, warming: Value, efficiency: Value) -> Value:
+    """Return the temperature behind a unit, in K. `warming` is as `GasState.warming` gives it."""
+    return gas.temperature * (1 + warming / efficiency)
+
+
+def overheating(gas: Gas, warming: Value, efficiency: Value, temperature_max: Value) -> Value:
+    """Return about the relative change of pressure that brings a unit down to this discharge temperature."""
+    return np.maximum(warming - most_warming(gas, temperature_max, efficiency), 0.0) / gas.exponent
+
+
+def most_warming(gas: Gas, temperature_max: Value, efficiency: Value) -> Value:
+    """Return the warming at which a unit reaches this discharge temperature."""
+    return (temperature_max / gas.temperature - 1) * efficiency

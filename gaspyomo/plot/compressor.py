@@ -69,9 +69,9 @@ def _running(shown: PlotData, station: Station, unit: Compressor) -> Iterator[_R
             yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio)
     if not station.configurations:
         flow, units, p_in, p_out = (shown.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
-        inlet, outlet = station.losses(shown.network.gas)
-        suction = p_in - inlet.below(p_in, flow)
-        yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(p_out, flow) / suction)
+        inlet, outlet = station.losses(gas := shown.network.gas)
+        suction = p_in - inlet.below(gas, p_in, flow)
+        yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(gas, p_out, flow) / suction)
 
 
 def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station], str]:
@@ -131,7 +131,7 @@ def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], tit
     ax.use_sticky_edges = False
     ax.margins(0.1, 0.08)
     frame(ax, title, "inlet flow of one unit (m³/s)", "head (kJ/kg)")
-    points = [(each.unit_flow / gas.density(each.p_in), gas.head(each.ratio)) for each in running]
+    points = [(each.unit_flow / gas.density(each.p_in), gas.at(each.p_in).head(each.ratio)) for each in running]
     ends = zip(line_speed[:, 0], lines[0][:, -1], lines[1][:, -1], strict=True)
     return np.reshape(points, (-1, 2)), [Label(f"{rpm:,.0f}", (x, y), FAINT, 8, 5, (1, -1)) for rpm, x, y in ends]
 
@@ -139,11 +139,11 @@ def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], tit
 def _draw_limits(
     ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str
 ) -> tuple[Array, list[Label]]:
-    box, power = unit.box(gas), unit.power_limit(None)
+    box, power, local = unit.box(gas), unit.power_limit(None), gas.at(running[0].p_in) if running else gas
     at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
     flow = np.linspace(0, 1.3 * max(at_power, *(each.unit_flow for each in running), 0.0) or 100.0, 200)
     low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
-    most = high if power is None else np.minimum(high, gas.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
+    most = high if power is None else np.minimum(high, local.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
     ax.fill_between(
         flow, low, most, most >= low, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
     )
@@ -168,7 +168,7 @@ def _draw_speeds(
     for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure
         if limit.high is not None:
             head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
-            most = np.minimum(most, gas.ratio(head))
+            most = np.minimum(most, gas.at(running[0].p_in).ratio(head))
     ax.fill_between(intake, low, most, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %")
     ax.plot(intake[[0, -1, -1, 0, 0]], [low, low, high, high, low], color=DARK, lw=2, label="speed and ratio limits")
     if (most < high).any():

@@ -53,8 +53,11 @@ def pressure_profile(source: Source, route: Sequence[str] | None = None, *, ax: 
     for i, arc in enumerate(arcs):
         mode = shown.value(arc, "mode", "active")
         kind = arc.noun if mode == "active" else mode if mode == "closed" else "open or bypassed"
-        power = 2 if kind == "pipe" else 1  # along a pipe, it is the square that falls evenly
-        y = np.interp(share, (0, 1), pressure[i : i + 2] ** power) ** (1 / power)
+        y = np.interp(share, (0, 1), pressure[i : i + 2])
+        if kind == "pipe":
+            y = shown.network.gas.pressure_of(
+                np.interp(share, (0, 1), shown.network.gas.potential(pressure[i : i + 2]))
+            )
         curves.setdefault(kind, []).append(np.stack([np.interp(share, (0, 1), x[i : i + 2]), y], axis=1))
         labels += [] if kind == "pipe" else [Label(arc.id, tuple(curves[kind][-1][8]), way=(1, 0))]
     for kind, (colour, dashes, width) in STYLES.items():

@@ -2,12 +2,15 @@
 
 import math
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gaspyomo.base.fields import Value
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc, Control, Regulator
 from gaspyomo.physics.losses import smooth_size
+from gaspyomo.physics.operation import most_warming
 from gaspyomo.proof import cells
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 
@@ -57,6 +60,8 @@ class Arcs:
         self.ends: list[list[int]] = np.hstack([problem.pipe_ends, problem.ends]).T.tolist()
         self.weight: list[float] = problem.climb[0].tolist()
         self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
+        self.gas, self._throats = problem.network.gas, problem.laws.throats.tolist()
+        self._is_plain = not (self.gas.real or problem.laws.frictions)
         self._cells: dict[int, cells.Cells] = {}
 
     def copy(self) -> "Arcs":
@@ -77,17 +82,28 @@ class Arcs:
         return None if found is None or found.is_empty else found
 
     def _pipe(self, arc: int, box: Box) -> Box:
+        if (throat := self._throats[arc]) < math.inf:
+            most = throat * self.gas.density(max(min(box.in_high, box.out_high), 0.0))
+            if (box := box.within(flow_low=-most, flow_high=most)).is_empty:
+                return box
+            least = (
+                max(box.flow_low, -box.flow_high, 0.0) / throat / self.gas.packed(self.gas.packings()[1]).density(1.0)
+            )
+            box = box.within(in_low=least, out_low=least)
         weight, k = self.weight[arc], self.k[arc]
         in_low, in_high, out_low, out_high, low, high = box[:6]
-        if not k:
-            loss, root = float(self.problem.pipe_loss[arc]), math.sqrt(weight)
+        if not k and (self.problem.pipe_loss[arc] or arc not in self.problem.laws.inclines):
+            loss, (light, heavy) = float(self.problem.pipe_loss[arc]), self.columns(arc, in_low, in_high)
             least, most = (loss and loss * flow / smooth_size(flow) for flow in (low, high))
             level = _dropping(
-                box._replace(out_low=root * out_low, out_high=root * out_high, ratio_low=0.0, ratio_high=math.inf),
+                box._replace(out_low=light * out_low, out_high=heavy * out_high, ratio_low=0.0, ratio_high=math.inf),
                 least,
                 most,
             )
-            return Box(*level[:2], level[2] / root, level[3] / root, low, high, level[6] / root, level[7] / root)
+            outlet = max(level[2] / heavy, out_low), min(level[3] / light, out_high)
+            return Box(*level[:2], *outlet, low, high, level[6] / heavy, level[7] / light)
+        if not self._is_plain:
+            return self._any_pipe(arc, box)
         low = max(low, _signed_root((in_low**2 - weight * out_high**2) / k))
         high = min(high, _signed_root((in_high**2 - weight * out_low**2) / k))
         least, most = k * low * abs(low), k * high * abs(high)
@@ -99,6 +115,38 @@ class Arcs:
             low,
             high,
         )
+
+    def columns(self, arc: int, low: Value, high: Value) -> tuple[Value, Value]:
+        """Return the range of the factor on the outlet pressure of a fixed loss, for a range of its inlet pressure."""
+        if arc not in self.problem.laws.inclines:
+            return math.sqrt(self.weight[arc]), math.sqrt(self.weight[arc])
+        tail, head = self.problem.height[self.ends[arc]].tolist()
+        ends = [np.exp(self.gas.column(head - tail) / 2 * packing) for packing in self.gas.packings(low, high)]
+        return (ends[0], ends[1]) if head > tail else (ends[1], ends[0])
+
+    def _any_pipe(self, arc: int, box: Box) -> Box:
+        """The same for a real gas, and for a friction that depends on the flow."""
+        gas, laws, k, (low, high) = self.gas, self.problem.laws, float(self.problem.pipe_k[arc]), box[4:6]
+        x_low, x_high, y_low, y_high = map(gas.potential, box[:4])
+        w_low, w_high, c_low, c_high = laws.falls(arc, box[:2], box[2:4])
+        friction, falls = laws.frictions.get(arc), (x_low - w_high * y_high, x_high - w_low * y_low)
+        least = most = 0.0
+        if k:
+            squares = min(falls[0] / c_low, falls[0] / c_high) / k, max(falls[1] / c_low, falls[1] / c_high) / k
+            inverse = _signed_root if friction is None else lambda square: float(friction.flow_of(square))
+            least, most = (flow * (friction.size(flow, math.log10) if friction else abs(flow)) for flow in (low, high))
+            if squares[0] > least:
+                low, least = max(low, inverse(squares[0])), squares[0]
+            if squares[1] < most:
+                high, most = min(high, inverse(squares[1])), squares[1]
+            least, most = k * min(c_low * least, c_high * least), k * max(c_low * most, c_high * most)
+        reached = w_low * y_low + least, w_high * y_high + most, (x_low - most) / w_high, (x_high - least) / w_low
+        sides = (
+            old if way * (new - own) >= 0 else float(gas.pressure_of(max(new + way * 1e-10, 0.0))) * (1 + way * 1e-11)
+            for old, own, new, way in zip(box[:4], (x_low, x_high, y_low, y_high), reached, (-1, 1, -1, 1), strict=True)
+        )
+        in_low, in_high, out_low, out_high = sides
+        return Box(in_low, in_high, out_low, out_high, low, high)
 
     def _link(self, link: int, mode: int, box: Box, for_good: bool) -> Box | None:
         problem, element = self.problem, self.elements[self.pipes + link]
@@ -119,9 +167,9 @@ class Arcs:
         return self._station(link, element, box, for_good)
 
     def _regulator(self, regulator: Regulator, box: Box) -> Box:
-        inlet, outlet = regulator.losses(self.problem.network.gas)
+        inlet, outlet = regulator.losses(gas := self.gas)
         least = regulator.dp_min + inlet.fixed + outlet.fixed
-        lost = inlet.below(box.in_low, box.flow_high) + outlet.below(box.out_low, box.flow_high)
+        lost = inlet.below(gas, box.in_low, box.flow_high) + outlet.below(gas, box.out_low, box.flow_high)
         most = math.inf if regulator.dp_max is None else regulator.dp_max + lost
         box = _dropping(box, widened(least, -1), widened(most, 1))
         _, _, _, _, _, _, low, high = box = box.within(ratio_low=regulator.ratio_min, ratio_high=regulator.ratio_max)
@@ -156,11 +204,12 @@ class Arcs:
         """Return the cells that can pass such flows, and for each the range of the suction and the most flow."""
         if link not in self._cells:
             self._cells[link] = cells.of_station(self.problem, link)
-        gas, (least, most, ratio_low, ratio_high, power) = self.problem.network.gas, self._cells[link]
+        gas, own = self.gas, self._cells[link]
         (inlet, outlet), low, high = station.losses(gas), max(box.flow_low, 0.0), max(box.flow_high, 0.0)
-        s_low = max(box.in_low - inlet.below(box.in_low, high), NO_PRESSURE)  # suction, and discharge
-        s_high = max(box.in_high - inlet.below(box.in_high, low), NO_PRESSURE)
-        d_low, d_high = outlet.upstream_of(box.out_low, low), outlet.upstream_of(box.out_high, high)
+        s_low = max(box.in_low - inlet.below(gas, box.in_low, high), NO_PRESSURE)  # suction, and discharge
+        s_high = max(box.in_high - inlet.below(gas, box.in_high, low), NO_PRESSURE)
+        d_low, d_high = outlet.upstream_of(gas, box.out_low, low), outlet.upstream_of(gas, box.out_high, high)
+        least, most, ratio_low, ratio_high, power = self._real(station, own, (s_low, s_high), d_high)
         ratio_low, ratio_high = np.maximum(ratio_low, d_low / s_high), np.minimum(ratio_high, d_high / s_low)
         if flows[0] > 0:
             ratio_high = np.minimum(ratio_high, gas.ratio(np.minimum(power / flows[0], 1e6)))
@@ -175,12 +224,22 @@ class Arcs:
         by_power = np.where(head > 0, (left.power + GIVE) / np.maximum(head, cells.TINY), np.inf)
         return left, bottom[fits], top, np.minimum(left.most * top, by_power)
 
+    def _real(self, station: Any, own: cells.Cells, suction: tuple[float, float], discharge: float) -> cells.Cells:
+        """Return a station's cells with the z that these pressures allow, and within its discharge temperature."""
+        if not (gas := self.gas).real and station.temperature_max is None:
+            return own
+        units = [compressor_type(self.problem.network, name) for name in station.types]
+        stages = max((len(each.stages) for each in station.configurations), default=1)
+        if gas.real:
+            packing = gas.packings(suction[0], suction[1] if stages == 1 else max(suction[1], discharge))
+            own = cells.with_packing(own, gas, units, stages, packing)
+        if station.temperature_max is not None:
+            warming = most_warming(gas, station.temperature_max, max(cells.best_efficiency(gas, u) for u in units))
+            own = own._replace(ratio_high=np.minimum(own.ratio_high, (1 + warming) ** (stages / gas.exponent)))
+        return own
+
     def _station(self, link: int, station: Control, box: Box, for_good: bool) -> Box | None:
-        (inlet, outlet), low, high = (
-            station.losses(self.problem.network.gas),
-            max(box.flow_low, 0.0),
-            max(box.flow_high, 0.0),
-        )
+        (inlet, outlet), low, high = station.losses(gas := self.gas), max(box.flow_low, 0.0), max(box.flow_high, 0.0)
         (least, _, ratio_low, ratio_high, _), bottom, top, passed = self._fitting(
             link, station, box, (low, high), for_good
         )
@@ -190,12 +249,12 @@ class Arcs:
         s_low, s_high, d_low, d_high = map(
             float, (bottom.min(), top.max(), (bottom * ratio_low).min(), (top * ratio_high).max())
         )
-        losses = inlet.below(s_low, high), outlet.below(d_low, high)
+        losses = inlet.below(gas, s_low, high), outlet.below(gas, d_low, high)
         return box.within(
-            in_low=inlet.upstream_of(s_low, low) if s_low > NO_PRESSURE else 0.0,
-            in_high=inlet.upstream_of(s_high, high),
+            in_low=inlet.upstream_of(gas, s_low, low) if s_low > NO_PRESSURE else 0.0,
+            in_high=inlet.upstream_of(gas, s_high, high),
             out_low=d_low - losses[1],
-            out_high=d_high - outlet.below(d_high, low),
+            out_high=d_high - outlet.below(gas, d_high, low),
             ratio_low=float(ratio_low.min()) * max(1 - losses[1] / d_low, 0.0) / (1 + losses[0] / s_low),
             ratio_high=float(ratio_high.max()),
         )

@@ -1,14 +1,16 @@
 """A station's domain, covered by small cells of speed and load."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gaspyomo.network.data import compressor_type
-from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor, Range
+from gaspyomo.physics.costs import heat_rate, shaft_power
+from gaspyomo.physics.gas import Gas, GasState
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.problem import Array, Problem
 
@@ -19,7 +21,7 @@ TINY = 1e-12
 
 
 class Cells(NamedTuple):
-    """What the running units do together, for each cell."""
+    """What the running units do together, for each cell, with z₀ at every suction."""
 
     least: Array  # kg/s for each bar of suction pressure
     most: Array
@@ -39,6 +41,7 @@ def of_station(problem: Problem, number: int) -> Cells:
     """Return cells that hold every way in which a station can be active."""
     network = problem.network
     gas, station = network.gas, network.stations[number]
+    is_mixed = gas.real and len({compressor_type(network, name).limits_ratio for name in station.types}) > 1
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
         return _of_units(gas, network.compressor(station), *counts)
@@ -46,8 +49,38 @@ def of_station(problem: Problem, number: int) -> Cells:
     for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
         stages = tuple(tuple(compressor_type(network, name) for name in stage) for stage in configuration.stages)
         if allowed and all(len(_of_unit(gas, unit).least) for stage in stages for unit in stage):
-            found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 else _in_series(gas, stages))
+            found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
     return Cells(*np.hstack(found))
+
+
+def with_packing(cells: Cells, gas: Gas, units: Sequence[Compressor], stages: int, packing: Range) -> Cells:
+    """Return the cells for a range of z₀/z, which holds that at each stage's suction."""
+    least, most = packing
+    low, high, power = cells.ratio_low, cells.ratio_high, cells.power * most
+    if stages > 1 or len({unit.limits_ratio for unit in units}) > 1:  # by Bernoulli's inequality, stage by stage
+        low, high = low ** min(least, 1.0), high ** max(most, 1.0)
+        power = power * (high / cells.ratio_high) ** gas.exponent
+    elif not units[0].limits_ratio:
+        low, high = gas.ratio(least * gas.head(low)), gas.ratio(most * gas.head(high))
+    return Cells(cells.least * least, cells.most * most, low, high, power)
+
+
+@lru_cache(maxsize=256)
+def best_efficiency(gas: Gas, unit: Compressor) -> float:
+    """Return an efficiency that no point of a unit's domain beats."""
+    cells = _enclosed(gas, unit)
+    return float(np.where(cells.usable, cells.efficiency.high, MIN_EFFICIENCY).max())
+
+
+@lru_cache(maxsize=256)
+def heat_range(gas: Gas, unit: Compressor, flow: float, pressure: float) -> Range:
+    """Return the least and the most that the drive of a unit burns in kW, on or off, up to this flow and suction."""
+    usable, intake, head, efficiency, drive = _enclosed(gas, unit)
+    passed = np.minimum(intake.high * pressure * gas.packings()[1], min(flow, 1e9))
+    power = shaft_power(passed, head.high / min(gas.packings()[0], 1.0), np.maximum(efficiency.low, MIN_EFFICIENCY))
+    ends = np.linspace(0, np.where(usable, np.minimum(power, drive), 0.0).max() * (1 + 1e-5), 65)
+    heat = Interval.of(heat_rate(unit, 1, Interval(ends[:-1], ends[1:]))).hull()
+    return min(heat.low, 0.0), max(heat.high, 0.0)
 
 
 @lru_cache(maxsize=256)
@@ -87,7 +120,7 @@ class Enclosure(NamedTuple):
 
 def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval | None) -> Enclosure:
     """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
-    intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, gas.density(1.0))
+    intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
     low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
     for limit in unit.head_limits(gas, speed, load):
         low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
@@ -101,15 +134,16 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
     return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), most)
 
 
+def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
+    if (box := unit.box(gas)).speed is None:
+        return enclose(gas, unit, None, None)
+    speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
+    return enclose(gas, unit, Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:]))
+
+
 @lru_cache(maxsize=256)
 def _of_unit(gas: Gas, unit: Compressor) -> Cells:
-    box = unit.box(gas)
-    if box.speed is None:
-        usable, intake, head, efficiency, power = enclose(gas, unit, None, None)
-    else:
-        speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
-        speed, load = Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:])
-        usable, intake, head, efficiency, power = enclose(gas, unit, speed, load)
+    box, (usable, intake, head, efficiency, power) = unit.box(gas), _enclosed(gas, unit)
     sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
     shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
     signs = (-1, 1, -1, 1, 1)

@@ -30,10 +30,11 @@ class Misses:
         frame, contraction, problem = relaxation.frame, relaxation.frame.contraction, ranges.arcs.problem
         self._relaxation, self._ranges, self._x, pipes = relaxation, ranges, x, relaxation.pipes
         self.point = frame.point(x, (problem.units_min + problem.units_max) // 2)
-        self._flow, (inlet, outlet) = frame.flow.of(x), self.point.pressure[contraction.ends] ** 2
+        self._flow, (inlet, outlet) = frame.flow.of(x), ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
         self._usual_flow, level = max(np.abs(self.point.supply).sum() / 4, 1e-3), 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
-        miss = self._fall[pipes] - pressure_loss(contraction.k[pipes], self._flow[pipes]) / level[pipes]
+        miss = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
+        miss -= miss.clip(*(relaxation.slack[:, pipes] / level[pipes]))
         self.pipes = np.bincount(frame.flow.variable[pipes], np.abs(miss), contraction.flows)
         self._switches = np.array([self._of_switch(arc) for arc in frame.limits.switches.tolist()])
         mixed = [number for number, own in enumerate(frame.decision) if len(own) and x[own].max() < 1 - 1e-4]

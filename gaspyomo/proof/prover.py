@@ -22,8 +22,8 @@ LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for splitting 
 class Prover:
     """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
 
-    def __init__(self, problem: Problem, binding: bool) -> None:
-        self._problem, self.binding = problem, binding
+    def __init__(self, problem: Problem, binding: bool, has_wider_supplies: bool = False) -> None:
+        self._problem, self.binding, self.has_wider_supplies = problem, binding, has_wider_supplies
         self._has_checked = self._is_empty = False
         self._refutation: Refutation | None = None
 

@@ -15,20 +15,40 @@ class Relaxation:
 
     Attributes:
         frame: The program.
-        gain: For each station, a column that is at least its flow times the rise of `gauge` × the squared pressure.
+        gain: For each station, a column that is at least its flow times the rise of `gauge` × the potential.
         gauge: For each node, the factor that takes the height out of the pipe law.
+        k, slack: For each arc, a resistance, and the least and the most by which its law with that may be off.
     """
 
     def __init__(self, limits: Limits, contraction: Contraction) -> None:
         self.frame, problem = Frame(limits, contraction), limits.problem
         height = problem.height
-        self.gauge = np.array([problem.network.gas.climb(each)[0] for each in (height - height.mean()).tolist()])
+        self.gauge = np.array([problem.laws.column.climb(each)[0] for each in (height - height.mean()).tolist()])
         self.pipes = contraction.curved_pipes
         self._energy = self.frame.program.rows(-np.inf, 0.0)
+        self.k, self.slack = contraction.k.copy(), np.zeros((2, len(contraction.k)))
+        self._add_slack()
         self._add_pipes()
         self._add_ratios()
         self._add_stations()
         self._add_energy(contraction.varying)
+
+    def _add_slack(self) -> None:
+        """Bound how far the pipes with another law are from a parabola, and add the rows of those without a curve."""
+        frame, contraction, problem = self.frame, self.frame.contraction, self.frame.limits.problem
+        others = np.union1d(contraction.loose, np.intersect1d(list(problem.laws.frictions), self.pipes)).astype(int)
+        if not len(others := others[problem.pipe_loss[others] == 0]):
+            return
+        flows, (tails, heads) = frame.flow.at(others).between(frame.ranges), contraction.ends[:, others]
+        ranges = (each.T.tolist() for each in (*(frame.limits.pressure[:, end] for end in (tails, heads)), flows))
+        for pipe, *own in zip(others.tolist(), *ranges, strict=True):
+            factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *own)
+            self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
+        flat = np.setdiff1d(others, self.pipes)
+        loss, (inlet, outlet) = pressure_loss(self.k[flat], frame.flow.offset[flat]), frame.ends(flat)
+        frame.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
+        spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
+        frame.program.add(self._energy, frame.program.columns(1, 1), self.gauge[tails] @ spent)
 
     def _add_pipes(self) -> None:
         """A parabola over one step is a mixture of its two ends and the point where their tangents meet.
@@ -36,7 +56,7 @@ class Relaxation:
         Pipes in series share the mixture. Where a flow turns round within a step, it is no parabola, and may miss.
         """
         frame, contraction, program, pipes = self.frame, self.frame.contraction, self.frame.program, self.pipes
-        flows, k = frame.flow.at(pipes), contraction.k[pipes]
+        flows, k = frame.flow.at(pipes), self.k[pipes]
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
         low, high = frame.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
@@ -47,7 +67,8 @@ class Relaxation:
         own, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
         loss = pressure_loss(k[:, None], own)
         miss, (inlet, outlet) = 2 * k * half**2 * (own[:, 0] * own[:, -1] < 0), frame.ends(pipes)
-        rows = frame.rows(loss[:, 0] - miss, loss[:, 0] + miss, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+        least, most = loss[:, 0] - miss + self.slack[0, pipes], loss[:, 0] + miss + self.slack[1, pipes]
+        rows = frame.rows(least, most, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
         spent = _corners(loss * own) - (0.4 * k * half**3)[:, None]
@@ -58,22 +79,22 @@ class Relaxation:
         frame, limits = self.frame, self.frame.limits
         stations, links = limits.problem.stations, len(limits.problem.allowed)
         for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
-            (inlet, outlet, _, ratio), switches = limits.boxes[..., mode], np.arange(len(limits.possible))
+            (inlet, outlet, _, ratio), switches = limits.squared[..., mode], np.arange(len(limits.possible))
             possible = limits.possible[:, mode] & (switches >= first)
             at = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
-            frame.require(at, mode, -(ratio[0, at] ** 2), 1.0, np.zeros(len(at)))
-            at = switches[possible & (ratio[1].clip(0, ANY_RATIO) * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO)]
-            frame.require(at, mode, ratio[1, at] ** 2, -1.0, np.zeros(len(at)))
+            frame.require(at, mode, -ratio[0, at], 1.0, np.zeros(len(at)))
+            at = switches[possible & (ratio[1] * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO**2)]
+            frame.require(at, mode, ratio[1, at], -1.0, np.zeros(len(at)))
 
     def _add_stations(self) -> None:
         frame, program, count = self.frame, self.frame.program, self.frame.limits.problem.stations
-        on, running, boxes = frame.mode[:count, ACTIVE], frame.running, frame.limits.boxes[:, :, :count, ACTIVE].clip(0)
+        on, running, ratio = frame.mode[:count, ACTIVE], frame.running, frame.limits.squared[RATIO, :, :count, ACTIVE]
         sides = frame.limits.running
         program.rows(0, np.inf, (running, 1), (on, -sides[:, 0]))
         program.rows(-np.inf, 0, (running, 1), (on, -sides[:, 1]))
-        program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -(boxes[RATIO, 0] ** 2)))
-        at = boxes[RATIO, 1] < ANY_RATIO
-        program.rows(-np.inf, 0, (running[OUTLET, at], 1), (running[INLET, at], -(boxes[RATIO, 1, at] ** 2)))
+        program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
+        at = ratio[1] < ANY_RATIO**2
+        program.rows(-np.inf, 0, (running[OUTLET, at], 1), (running[INLET, at], -ratio[1, at]))
 
         # McCormick's two planes above flow × rise
         (inlet, outlet), flows = self.gauge[frame.limits.problem.ends[:, :count]], sides[FLOW]
@@ -85,10 +106,10 @@ class Relaxation:
             program.rows(-np.inf, 0, (self.gain, 1), *terms, (on, flow * rise - spare))
 
     def _rises(self, switches: Array) -> Array:
-        """Return the range of the rise of gauge × squared pressure: low and high × switches × modes."""
+        """Return the range of the rise of gauge × potential: low and high × switches × modes."""
         limits = self.frame.limits
         inlet, outlet = self.gauge[self.frame.contraction.ends[:, limits.switches[switches]], None]
-        square_in, square_out, _, ratio = limits.boxes[:, :, switches].clip(0, 1e6) ** 2
+        square_in, square_out, _, ratio = limits.squared[:, :, switches]
         corners = square_in[:, None] * (outlet * ratio - inlet)
         low = np.maximum(outlet * square_out[0] - inlet * square_in[1], corners.min(axis=(0, 1)))
         return np.array([low, np.minimum(outlet * square_out[1] - inlet * square_in[0], corners.max(axis=(0, 1)))])
@@ -96,7 +117,7 @@ class Relaxation:
     def _add_energy(self, varying: Array) -> None:
         """What the pipes spend, Σ k·|u|³, is at most what the supplies and the stations put in.
 
-        That is the balance, weighted by each node's gauge × squared pressure. It keeps a mixture from spreading.
+        That is the balance, weighted by each node's gauge × potential. It keeps a mixture from spreading.
         """
         frame, contraction, program, limits = self.frame, self.frame.contraction, self.frame.program, self.frame.limits
         problem, flexible, arcs = limits.problem, contraction.flexible, len(contraction.k)
@@ -104,7 +125,8 @@ class Relaxation:
         inflow = problem.pipe_incidence @ fixed[: contraction.pipes] + problem.incidence @ fixed[contraction.pipes :]
         supplies, supply = frame.flow.at(slice(arcs, None)), problem.supply_min.copy()
         supply[flexible] = most = supplies.between(frame.ranges)[1]
-        least = self.gauge[flexible] * limits.pressure[0, flexible] ** 2  # s·φ ≤ most·φ + least·(s − most)
+        # s·φ ≤ most·φ + least·(s − most)
+        least = self.gauge[flexible] * problem.network.gas.potential(limits.pressure[0, flexible])
         weight = self.gauge * (supply + inflow)
         program.add(self._energy, frame.square.variable, -weight * frame.square.scale)
         program.add(self._energy, supplies.variable, -least * supplies.scale)

@@ -1,4 +1,4 @@
-"""As few variables as a network needs. Flows in series share one, and so do squared pressures that pipes tie."""
+"""As few variables as a network needs. Flows in series share one, and so do potentials that pipes tie."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -65,16 +65,21 @@ def forest_steps(graph: nx.Graph) -> list[tuple[int, int]]:
 class Contraction:
     """Arcs are the pipes, then the links. Links in `shut` are always closed, and those in `joined` always open.
 
+    A real gas that climbs only nearly obeys the law that ties two potentials. That does for a `guide`; a proof leaves
+    such a pipe `loose`.
+
     Attributes:
         cyclic: The flow of each arc, and then each flexible supply, by the flows round cycles.
         flow: The same, by one variable for all that are in series.
-        square: Each node's squared pressure.
+        square: Each node's potential: its squared pressure, where z is constant.
         varying: A mask of the arcs whose flow the balance leaves open.
         curved_pipes: Those among them that have friction.
         tied: The arcs whose equation this has used up.
     """
 
-    def __init__(self, problem: Problem, shut: Iterable[int] = (), joined: Iterable[int] = ()) -> None:
+    def __init__(
+        self, problem: Problem, shut: Iterable[int] = (), joined: Iterable[int] = (), guide: bool = False
+    ) -> None:
         pipes, links = len(problem.pipe_k), len(problem.allowed)
         self.problem, self.pipes, self.ends = problem, pipes, np.hstack([problem.pipe_ends, problem.ends])
         self.flexible = np.flatnonzero(problem.flexible)
@@ -89,6 +94,10 @@ class Contraction:
         self.varying = variable[: len(self.k)] != FIXED
         self.curved_pipes = np.flatnonzero((self.k > 0) & self.varying)
         rigid = (problem.pipe_loss == 0) & (~self.varying[:pipes] | (self.k[:pipes] == 0))
+        self.loose = np.array([] if guide else list(problem.laws.inclines), dtype=int)
+        rigid[self.loose] = False
+        fixed = np.flatnonzero(~self.varying)
+        self.k[fixed] *= problem.laws.factors(self.flow.offset[fixed], fixed)
         self.tied: list[int] = []
         self.square = self._squares([*np.flatnonzero(rigid).tolist(), *(pipes + link for link in joined)])
         self.squares = int(self.square.variable.max()) + 1

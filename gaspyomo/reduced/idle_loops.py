@@ -12,10 +12,11 @@ from gaspyomo.reduced.problem import BYPASS, CLOSED, Array, Problem
 NO_FLOW = 1e-9  # kg/s
 
 
-def idle_pipes(problem: Problem, mode: Array) -> tuple[list[int], list[int]]:
+def idle_pipes(problem: Problem, mode: Array, fuelled: Array | None = None) -> tuple[list[int], list[int]]:
     """Return the pipes on idle loops with these modes, and those among them whose equation follows from the others'.
 
     A mesh is idle if it has only pipes, and no gas has to cross it. Nodes that are at one pressure anyway count as one.
+    `fuelled` is a mask of the nodes whose supply the fuel gas changes.
     """
     height = problem.height
     level = (mode == BYPASS) & (height[problem.ends[0]] == height[problem.ends[1]])
@@ -23,7 +24,8 @@ def idle_pipes(problem: Problem, mode: Array) -> tuple[list[int], list[int]]:
     places = nx.utils.UnionFind(range(outside))
     for ends in np.hstack([problem.pipe_ends[:, short], problem.ends[:, level]]).T.tolist():
         places.union(*ends)
-    place, flexible = np.array([places[node] for node in range(outside)]), problem.flexible
+    place = np.array([places[node] for node in range(outside)])
+    flexible = problem.flexible if fuelled is None else problem.flexible | fuelled
     others = np.hstack([problem.pipe_ends[:, problem.pipe_loss > 0], problem.ends[:, (mode != CLOSED) & ~level]])
 
     graph, pipes = nx.Graph(), np.flatnonzero(problem.pipe_k > 0)

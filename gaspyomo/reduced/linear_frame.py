@@ -40,8 +40,18 @@ class Limits:
 
     @cached_property
     def running(self) -> Array:
-        """An active station's two squared pressures and its flow: 3 × low and high × stations."""
-        return self.boxes[:RATIO, :, : self.problem.stations, ACTIVE].clip(0) ** np.array([2, 2, 1])[:, None, None]
+        """An active station's two potentials and its flow: 3 × low and high × stations."""
+        return self.squared[:RATIO, :, : self.problem.stations, ACTIVE].clip(0)
+
+    @cached_property
+    def squared(self) -> Array:
+        """The boxes with potentials in place of pressures, and with their ratio."""
+        found, gas = self.boxes.copy(), self.problem.network.gas
+        pressures, ratio = self.boxes[:FLOW].clip(0), self.boxes[RATIO].clip(0, 1e6)
+        found[:FLOW], found[RATIO] = gas.potential(pressures), ratio**2
+        if real := gas.real:
+            found[RATIO] = real.potential_ratios(tuple(ratio), *pressures)
+        return found
 
     def deciding(self, groups: Sequence[Group]) -> "Limits":
         """Return the limits with only these decisions."""
@@ -50,21 +60,21 @@ class Limits:
         groups, possible[:count], flow[0, links], flow[1, links] = narrowed(groups, possible[:count], *flow[:, links])
         return replace(self, possible=possible, flow=flow, groups=groups)
 
-    def contraction(self) -> Contraction:
+    def contraction(self, guide: bool = False) -> Contraction:
         """Return the variables that are left once each link with one mode is taken for what it is."""
         possible = self.possible[: len(self.problem.allowed)]
         shut, joined = (np.flatnonzero(possible[:, mode] & (possible.sum(axis=1) == 1)) for mode in (CLOSED, BYPASS))
-        return Contraction(self.problem, shut.tolist(), joined.tolist())
+        return Contraction(self.problem, shut.tolist(), joined.tolist(), guide)
 
 
 class Frame:
     """With one contraction, the columns and rows are the same for all limits.
 
     Attributes:
-        square: Each node's squared pressure, by the program's columns.
+        square: Each node's potential, by the program's columns.
         flow: Each arc's flow and then each flexible supply, likewise.
         mode: The binaries: switches × modes.
-        running: The columns of an active station's squared pressures and flow, which are else 0: 3 × stations.
+        running: The columns of an active station's potentials and flow, which are else 0: 3 × stations.
         decision: For each group, the binaries of its decisions.
     """
 
@@ -72,7 +82,7 @@ class Frame:
         self.limits, self.contraction, self.program = limits, contraction, Program()
         problem, program = limits.problem, self.program
         supplies = np.array([problem.supply_min, problem.supply_max])[:, contraction.flexible].clip(-1e9, 1e9)
-        squares = contraction.square.limits(limits.pressure**2, contraction.squares)
+        squares = contraction.square.limits(problem.network.gas.potential(limits.pressure), contraction.squares)
         flows = contraction.flow.limits(np.hstack([limits.flow, supplies]), contraction.flows)
         flows[:, FIXED] = 0.0
         self.ranges = np.hstack([flows, squares])  # of the first columns; low may be above high
@@ -97,13 +107,13 @@ class Frame:
         return self.program.rows(low - constant, high - constant, *columns)
 
     def ends(self, arcs: Array) -> tuple[Shared, Shared]:
-        """Return the squared pressures at the two ends of these arcs."""
+        """Return the potentials at the two ends of these arcs."""
         tails, heads = self.contraction.ends[:, arcs]
         return self.square.at(tails), self.square.at(heads)
 
     def require(self, switches: Array, mode: int, inlet: Array | float, outlet: Array | float, least: Array) -> None:
-        """Add inlet·p_in² + outlet·p_out² ≥ least for these switches when they are in this mode."""
-        boxes, ends = self.limits.boxes[:FLOW, :, switches] ** 2, self.ends(self.limits.switches[switches])
+        """Add inlet·Φ_in + outlet·Φ_out ≥ least for these switches when they are in this mode."""
+        boxes, ends = self.limits.squared[:FLOW, :, switches], self.ends(self.limits.switches[switches])
         factors = [np.broadcast_to(factor, switches.shape)[:, None] for factor in (inlet, outlet)]
         lowest = (factors[0] * boxes[INLET]).min(axis=0) + (factors[1] * boxes[OUTLET]).min(axis=0)
         lowest[:, mode] = least
@@ -119,7 +129,8 @@ class Frame:
         pipe_flow, flow, flexible = np.split(self.flow.of(x), [contraction.pipes, len(contraction.k)])
         supply, mode = problem.supply_min.copy(), x[self.mode[: len(flow)]].argmax(axis=1)
         supply[contraction.flexible] = flexible
-        pressure, running = np.sqrt(self.square.of(x).clip(1e-6)), mode[: problem.stations] == ACTIVE
+        pressure = problem.network.gas.pressure_of(self.square.of(x).clip(1e-6))
+        running = mode[: problem.stations] == ACTIVE
         return Point(pressure, supply, pipe_flow, np.where(mode == CLOSED, 0.0, flow), mode, units * running)
 
     def _add_balance(self) -> None:
@@ -138,7 +149,8 @@ class Frame:
     def _add_short_pipes(self) -> None:
         """Those that close a loop of short pipes and open links mostly repeat what is known."""
         contraction, problem = self.contraction, self.limits.problem
-        pipes = np.setdiff1d(np.flatnonzero((problem.pipe_k == 0) & (problem.pipe_loss == 0)), contraction.tied)
+        short = np.flatnonzero((problem.pipe_k == 0) & (problem.pipe_loss == 0))
+        pipes = np.setdiff1d(np.setdiff1d(short, contraction.tied), contraction.loose)
         inlet, outlet = self.ends(pipes)
         pipes = pipes[np.abs(inlet.scale - contraction.weight[pipes] * outlet.scale) > 1e-6]
         inlet, outlet = self.ends(pipes)
@@ -147,9 +159,9 @@ class Frame:
     def _add_switches(self) -> None:
         """Each quantity lies between the mixtures of its least and its largest values in the modes."""
         limits, stations = self.limits, self.limits.problem.stations
-        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.boxes[:FLOW] ** 2
-        corners = square_in[:, None] * (1 - limits.boxes[RATIO].clip(0, ANY_RATIO) ** 2)
-        by_ratio = np.where(limits.boxes[RATIO, 1] < ANY_RATIO, corners.min(axis=(0, 1)), -np.inf)
+        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.squared[:FLOW]
+        corners = square_in[:, None] * (1 - limits.squared[RATIO].clip(0, ANY_RATIO**2))
+        by_ratio = np.where(limits.squared[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
         low = np.maximum(square_in[0] - square_out[1], by_ratio)
         high = np.minimum(square_in[1] - square_out[0], corners.max(axis=(0, 1)))
         for terms, box, own in (

@@ -14,6 +14,7 @@ from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS, Duty
 from gaspyomo.physics.losses import Loss
 from gaspyomo.reduced.decisions import Group, narrowed
+from gaspyomo.reduced.pipe_laws import PipeLaws
 
 Array = NDArray[Any]
 ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
@@ -114,10 +115,13 @@ class Problem:
         return np.array([node.height for node in self.network.nodes])
 
     @cached_property
+    def laws(self) -> PipeLaws:
+        return PipeLaws(self.network, self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]])
+
+    @property
     def climb(self) -> Array:
         """The two factors of `Gas.climb` for each pipe: 2 × pipes."""
-        rises = self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]]
-        return np.array([self.network.gas.climb(rise) for rise in rises.tolist()]).reshape(-1, 2).T
+        return self.laws.climb
 
     @property
     def stations(self) -> int:
@@ -148,8 +152,8 @@ class Problem:
         if not self._has_losses:
             return p_in, p_out
         parts = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1)).astype(flow.dtype)
-        suction = np.maximum(p_in - Loss(*parts[0]).below(p_in, flow), 0.01 * p_in)
-        return suction, Loss(*parts[1]).upstream_of(p_out, flow)
+        suction = np.maximum(p_in - Loss(*parts[0]).below(self.network.gas, p_in, flow), 0.01 * p_in)
+        return suction, Loss(*parts[1]).upstream_of(self.network.gas, p_out, flow)
 
     @cached_property
     def switchable(self) -> Array:

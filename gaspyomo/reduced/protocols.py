@@ -64,6 +64,8 @@ class Guide(Protocol):
 class Prover(Protocol):
     """The search's door to the proofs. Each method raises once it has proven that there is no point."""
 
+    has_wider_supplies: bool  # than the search's problem, so that they hold any fuel gas
+
     def check(self) -> None:
         """Try only what is quick: narrowing the ranges of pressures and flows."""
         ...

@@ -1,7 +1,7 @@
 """Reduce the network to supernodes: the parts that pipes, bypasses and open valves hold together.
 
-With the other links' flows fixed, the flows in a supernode are unique, so its squared pressures are
-known offsets from one level. Heights are absorbed by working with the potential gauge·p².
+With the other links' flows fixed, the flows in a supernode are unique, so its potentials Φ(p) are
+known offsets from one level. Heights are absorbed by working with gauge·Φ.
 """
 
 import heapq
@@ -19,6 +19,7 @@ from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array, Problem
 
 SHUT = 1e-4  # of all supplies and demands
+SLOWEST = 0.01  # of the largest flow: on a loop, a slower one has the k of this
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Reduction:
         self._paths_t = self._paths.T.tocsr()
         self._gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
         self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
+        self._limits = problem.network.gas.potential(np.array([problem.p_min, problem.p_max])[..., None])
+        self._narrow = np.flatnonzero(np.isfinite(problem.laws.throats))
         self._sorted = np.argsort(self.supernode, kind="stable")
         self._starts = np.searchsorted(self.supernode[self._sorted], np.arange(len(self.roots)))
 
@@ -70,11 +73,21 @@ class Reduction:
         problem, pipes = self.problem, len(self.problem.pipe_k)
         arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
         offset = self._paths @ self._losses(arcs, guess, 0.0 if shut is None else self._throttles(supply, shut))
-        low = np.maximum.reduceat((self._gauge * problem.p_min[:, None] ** 2 - offset)[self._sorted], self._starts)
-        high = np.minimum.reduceat((self._gauge * problem.p_max[:, None] ** 2 - offset)[self._sorted], self._starts)
+        low = np.maximum.reduceat((self._gauge * self._lowest(arcs, guess) - offset)[self._sorted], self._starts)
+        high = np.minimum.reduceat((self._gauge * self._limits[1] - offset)[self._sorted], self._starts)
         flow = flow.copy()
         flow[self.joined] = arcs[pipes:]
         return Hydraulics(arcs[:pipes], flow, offset, low, high)
+
+    def _lowest(self, arcs: Array, guess: Point) -> Array:
+        """Return each node's least potential: that of its own limit, or that at which a pipe's gas is too fast."""
+        if not len(pipes := self._narrow):
+            return self._limits[0]
+        gas, lowest = self.problem.network.gas, self._limits[0].repeat(arcs.shape[1], axis=1)
+        density = np.abs(arcs[pipes]) / self.problem.laws.throats[pipes, None]
+        for nodes in self.problem.pipe_ends[:, pipes]:
+            np.maximum.at(lowest, nodes, gas.potential(density / gas.at(guess.pressure[nodes, None]).density(1.0)))
+        return lowest
 
     def _throttles(self, supply: Array, shut: Array) -> Array:
         """Return a k for each arc and trial, with which a shut link loses all pressure at a trickle."""
@@ -89,22 +102,32 @@ class Reduction:
         """
         known = np.concatenate([guess.pipe_flow, guess.flow[self.joined]])
         if not self._fixed.any():
-            self._loops.close(arcs, known, throttles)
-            return pressure_loss(self._k + throttles, arcs)
-        whole = (self._fixed * guess.pressure[self._arc_ends].sum(axis=0))[:, None]
+            return self._frictions(arcs, known, 0.0, throttles)
+        densities = guess.pressure * self.problem.network.gas.packing(guess.pressure)  # half the slopes of Φ
+        whole = (self._fixed * densities[self._arc_ends].sum(axis=0))[:, None]
         k = whole / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
-        self._loops.close(arcs, known, k + throttles)
-        fixed = np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
-        return pressure_loss(self._k + throttles, arcs) + fixed
+        falls = self._frictions(arcs, known, k, throttles)
+        return falls + np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
+
+    def _frictions(self, arcs: Array, known: Array, more_k: Array | float, throttles: Array | float) -> Array:
+        """Close the loops, and return what friction and throttles lose. A k that varies is taken at the last flows."""
+        laws = self.problem.laws
+        if laws.frictions and self._loops.members.any():
+            slowest, last = SLOWEST * np.abs(arcs).max(), arcs.copy()
+            varying = self._k * (laws.factors(np.maximum(np.abs(known[:, None]), slowest)) - 1)
+            self._loops.close(last, known, more_k + throttles + varying)
+            more_k = more_k + self._k * (laws.factors(np.maximum(np.abs(last), slowest)) - 1)
+        self._loops.close(arcs, known, more_k + throttles)
+        return pressure_loss(self._k * laws.factors(arcs) + throttles, arcs)
 
     def levels(self, pressure: Array) -> Array:
         """Return each supernode's level: the potential of its root."""
-        return pressure[self.roots] ** 2
+        return self.problem.network.gas.potential(pressure[self.roots])
 
     def pressure(self, state: Hydraulics, nodes: Array, grid: Array) -> Array:
         """Return the pressures of `nodes` at each level of `grid` (supernodes × points × trials)."""
         potential = grid[self.supernode[nodes]] + state.offset[nodes, None]
-        return np.sqrt(np.maximum(potential, 1e-6) / self._gauge[nodes, None])
+        return self.problem.network.gas.pressure_of(np.maximum(potential, 1e-6) / self._gauge[nodes, None])
 
     @cached_property
     def touching(self) -> list[list[tuple[int, int, int]]]:

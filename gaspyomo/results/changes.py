@@ -59,7 +59,7 @@ def recycle_id(network: Network, station: str) -> str:
 def _with(element: Any, key: str, new: Any, tables: dict[str, dict[str, Any]]) -> Any:
     if isinstance(element, Node) and key.startswith("supply"):
         limits: dict[str, Any] = dict(zip(("supply_min", "supply_max"), element.supply_range, strict=True)) | {key: new}
-        return replace(element, supply=None, **limits)
+        return element.supplying(*limits.values(), as_range=True)
     if isinstance(element, Station) and key == "recycle":
         name = _unused(f"{element.id} recycle", tables["regulators"])
         ends: dict[str, Any] = {"from_node": element.to_node, "to_node": element.from_node}

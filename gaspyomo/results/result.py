@@ -9,6 +9,7 @@ from gaspyomo.base.display import UNITS, counted, heading, html_facts, html_tabl
 from gaspyomo.base.files import PathLike, write_json
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import require_table
+from gaspyomo.results.caveats import caveats
 from gaspyomo.results.diagnosis import Diagnosis, findings, to_plain
 
 if TYPE_CHECKING:
@@ -25,13 +26,20 @@ MEANINGS = {
 }
 COLUMNS = {
     "nodes": ("pressure", "supply", "p_min", "p_max"),
-    "pipes": ("flow",),
-    "stations": ("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
+    "pipes": ("flow", "velocity", "line_pack"),
+    "stations": (
+        *("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
+        *("discharge_temperature", "fuel_gas"),
+    ),
     "valves": ("mode", "flow"),
     "regulators": ("mode", "flow"),
     "decisions": ("decision",),
 }
-MACHINES = "configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"
+MACHINES = (
+    *("configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"),
+    "discharge_temperature",
+)
+CONFIGURATION = COLUMNS["stations"].index("binding") + 1  # where that column stands, if there is one
 HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
 CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
 
@@ -75,7 +83,7 @@ class Result:
 
     @property
     def pipes(self) -> "pd.DataFrame":
-        """`flow` (kg/s)."""
+        """`flow` (kg/s) and, where a pipe has a diameter, its highest `velocity` (m/s) and its `line_pack` (kg)."""
         return self._frame("pipes")
 
     @property
@@ -83,8 +91,9 @@ class Result:
         """Each station's operating point.
 
         `mode`, `flow` (kg/s), running `units`, `speed` (rpm), `p_in` and `p_out` (bar), `ratio`,
-        `efficiency`, shaft `power` (kW), `cost` (kW), and the names of the limits that are `binding`.
-        Where any station has configurations, a last column says which `configuration` runs.
+        `efficiency`, shaft `power` (kW), `cost` (kW), the names of the limits that are `binding`, the highest
+        `discharge_temperature` (K), and the `fuel_gas` (kg/s) where the heat rate and the heating value are known.
+        Where any station has configurations, one more column says which `configuration` runs.
         """
         return self._frame("stations")
 
@@ -93,7 +102,7 @@ class Result:
         """A row for the units of each `type` in each `stage` of a running `configuration`, indexed by station.
 
         It has the `units`, their `flow` (kg/s) and shaft `power` (kW) together, `speed` (rpm), `p_in` and `p_out`
-        (bar), and `efficiency`.
+        (bar), `efficiency` and `discharge_temperature` (K).
         """
         import pandas as pd
 
@@ -172,7 +181,7 @@ class Result:
         head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
         summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
         summary = summary if self.gap is None else summary.assign(gap=self.gap)
-        for name, text in findings(self.diagnosis) if self.diagnosis else ():
+        for name, text in findings(self.diagnosis) if self.diagnosis else [("note", each) for each in notes(self)]:
             summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
         return {"summary": summary} | {name: self.table(name) for name in (*_kept(self), "machines", "history")}
 
@@ -204,7 +213,8 @@ def rows(result: Result, table: str) -> Rows:
 
 def columns_of(result: Result, table: str) -> tuple[str, ...]:
     """Return the columns of one table of a result."""
-    return COLUMNS[table] + ("configuration",) * any("configuration" in row for row in rows(result, table).values())
+    columns, more = COLUMNS[table], any("configuration" in row for row in rows(result, table).values())
+    return (*columns[:CONFIGURATION], "configuration", *columns[CONFIGURATION:]) if more else columns
 
 
 def machines(station: dict[str, Any]) -> list[dict[str, Any]]:
@@ -223,6 +233,14 @@ def dearest(result: Result) -> list[str]:
     return sorted(stations, key=lambda name: -(stations[name].get("cost") or 0.0))
 
 
+def notes(result: Result) -> list[str]:
+    """Return what a user should know before acting on a result's point."""
+    nodes = rows(result, "nodes").items()
+    pressures = {name: row["pressure"] for name, row in nodes if row.get("pressure") is not None}
+    compresses = any(row.get("power") for row in rows(result, "stations").values())
+    return list(caveats(result.network, pressures, compresses)) if result.network and pressures else []
+
+
 def facts(result: Result) -> list[tuple[str, str]]:
     """Return the head of a result in words."""
     found = [("status", f"{result.status}: {MEANINGS[result.status]}")]
@@ -237,6 +255,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
     found += [] if result.gap is None else [("gap", f"{100 * result.gap:.3f} %")]
     found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
+    found += [("note", text) for text in notes(result)]
     return found + (findings(result.diagnosis) if result.diagnosis else [])
 
 

@@ -46,6 +46,12 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
 
     balance = dict(getattr(layout.block, "balance", {}).items())
     price = np.array([-dual.get(id(balance.get(name)), 0.0) for name in ids])
+    if layout.fuel:  # a source's nomination counts with its growth, and in the row that sets that
+        price *= layout.fuel.growth(x)
+        for (sources, _), column in zip(layout.fuel.parts, layout.fuel.shares.tolist(), strict=True):
+            row = getattr(layout.block, "fuel_cover", {})
+            key = layout.keys[column][1]
+            price[sources] += x[column] * dual.get(id(row[key] if key in row else None), 0.0)
     demand, source = np.full(len(ids), np.nan), list[Any]([None] * len(ids))
     supply, most = x[layout.supply], edits.upper[layout.supply]
     for part in _parts(layout, edits.lower < edits.upper, x):

@@ -1,5 +1,6 @@
 """`gaspyomo.solve`: a solve and, if that finds no point, a diagnosis."""
 
+import logging
 import sys
 import time
 from collections.abc import Mapping
@@ -9,14 +10,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
+from gaspyomo.base.display import printable
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.results.result import Result, Status
+from gaspyomo.results.result import Result, Status, notes
 from gaspyomo.solvers.registry import solve_with_history
 from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.view.answer import Settings, wanted_gap
 from gaspyomo.view.start import COLD, Start
+
+logger = logging.getLogger(__name__)
 
 
 def solve(
@@ -61,7 +65,10 @@ def solve(
         time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
     )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
-        return solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+        result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+    for text in notes(result):
+        logger.warning("%s", printable(text))
+    return result
 
 
 def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:

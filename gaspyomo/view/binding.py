@@ -20,7 +20,9 @@ from gaspyomo.results.result import Rows
 from gaspyomo.view.layout import gas_blocks
 
 NEAR = 1e-4  # of a quantity's typical size: 0.005 bar, 0.01 kg/s or 0.7 rpm
-ROWS = {"power": "power_max", "torque": "torque_max"} | {name: name for name in ("power_min", "p_in_min", "p_out_max")}
+ROWS = {"power": "power_max", "torque": "torque_max", "temperature": "temperature_max"} | {
+    name: name for name in ("power_min", "p_in_min", "p_out_max")
+}
 HEAD_ROWS = {"choke_min": "choke", "surge_max": "surge"}  # the others are named as their limits
 
 

@@ -19,11 +19,16 @@ from gaspyomo.nlp.verify import violations
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, Array
 from gaspyomo.results.result import Result, rows
-from gaspyomo.view.decisions import mode_names
+from gaspyomo.view.columns.decisions import mode_names
+from gaspyomo.view.columns.machines import Setting
 from gaspyomo.view.layout import Layout
-from gaspyomo.view.machines import Setting
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
+FITTED = 5e-4  # for the rows in which a law for z has a part, since the model fits that and another tool may not
+WITH_Z = (
+    *("pipe_loss", "pipe_velocity", "short_pipe", "fixed_loss", "regulator_drop", "head", "unit_load", "stage_"),
+    *("station_head", "station_power", "station_torque", "station_temperature", "station_lift", "machine_"),
+)
 
 
 def check(network: Network, result: Result) -> tuple[list[str], float]:
@@ -41,9 +46,10 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
         if variable.fixed:  # so that another value is a violated bound
             variable.bounds = variable.value, variable.value
         variable.set_value(value, skip_validation=True)
-    faults = [str(violation) for violation in violations(model, TOLERANCE)]
+    found, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
+    faults = [str(each) for each in found if each.amount > fitted or not each.name.startswith(WITH_Z)]
     cost = math.nan if faults else float(pyo.value(model.cost))
-    if not faults and (result.objective is None or abs(result.objective - cost) > TOLERANCE * max(abs(cost), 100)):
+    if not faults and (result.objective is None or abs(result.objective - cost) > fitted * max(abs(cost), 100)):
         faults.append(f"objective: the result says {result.objective}, but its point costs {cost:.9g}")
     return faults, cost
 
@@ -60,6 +66,7 @@ def result_values(layout: Layout, result: Result) -> tuple[Array, list[str]]:
         units[number], settings[number] = _setting(layout.network, layout.network.stations[number], result)
     with np.errstate(all="ignore"):
         x = layout.to_vector(replace(point, units=units), values(layout.variables), speed, settings)
+    x[layout.supply] = point.supply / layout.fuel.growth(x)  # a result's supplies are before any fuel is taken
     x[layout.units] = point.units  # as the result says, for the model to compare with the configuration
     return x, faults
 

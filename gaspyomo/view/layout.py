@@ -13,12 +13,15 @@ from gaspyomo.model.readable import require_constants
 from gaspyomo.model.record import built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
+from gaspyomo.physics.compressors import MIN_EFFICIENCY
 from gaspyomo.physics.configurations import MOST_UNITS
+from gaspyomo.physics.costs import heat_rate, shaft_power
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
-from gaspyomo.view.decisions import Decisions, mode_names
-from gaspyomo.view.machines import ABSENT as ABSENT
-from gaspyomo.view.machines import Machines, Setting
+from gaspyomo.view.columns.decisions import Decisions, mode_names
+from gaspyomo.view.columns.fuel import Fuel
+from gaspyomo.view.columns.machines import ABSENT as ABSENT
+from gaspyomo.view.columns.machines import Machines, Setting
 
 ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
 
@@ -65,6 +68,8 @@ class Layout:
         self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
         self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
         self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
+        self.z = by_id("station_z", network.stations) if network.gas.real else np.full(len(self.units), ABSENT)
+        self.fuel = Fuel(network, self._columns)
         self.machines = Machines(network, self._columns)
         self.decisions = Decisions(block, self._columns)
         balance = getattr(block, "balance", {})
@@ -83,6 +88,8 @@ class Layout:
         share = np.where(self.mode == ABSENT, self.problem.allowed, x[self.mode])
         mode = np.where(self.problem.allowed, np.nan_to_num(share), -1.0).argmax(axis=1)
         supply = x[self.supply]
+        if self.fuel:
+            supply = supply * self.fuel.growth(x) - self.fuel.taken(x[self.fuel.burnt])
         if self.leaks.any():
             inflow = self.problem.incidence @ x[self.flow] + self.problem.pipe_incidence @ x[self.pipe_flow]
             supply = np.where(self.leaks, -inflow, supply)
@@ -107,26 +114,35 @@ class Layout:
         p_in, p_out = problem.inside(np.arange(len(p_in)), point.flow, p_in, p_out)
         x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
         x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
+        suction, heat = np.where(point.running, p_in[:count], point.pressure[problem.ends[0, :count]]), np.zeros(count)
+        x[self.z] = gas.compressibility / gas.packing(suction)
+        x[self.head] = np.where(point.running, gas.at(suction).head(p_out[:count] / p_in[:count]), 0.0)
         for unit, at in problem.by_type(np.arange(count)):
-            box, running = unit.box(gas), point.mode[at] == ACTIVE
-            head = np.where(running, gas.head(p_out[at] / p_in[at]), 0.0)
+            box, running, head = unit.box(gas), point.mode[at] == ACTIVE, x[self.head[at]]
             unit_flow, density = running * point.flow[at] / np.maximum(point.units[at], 1), gas.density(p_in[at])
             turning, load = unit.locate(unit_flow, density, head)
             if speed is not None:
                 turning = np.where(running, speed[at], turning)
                 load = np.where(running, unit.load_at(turning, unit_flow, density), load)
-            x[self.head[at]], x[self.speed[at]], x[self.load[at]] = head, turning, load
-            x[self.efficiency[at]] = np.where(running, unit.efficiency_at(turning, load), box.efficiency[1])
-        if len(at := np.flatnonzero(problem.configured)):
-            x[self.head[at]] = np.where(point.running[at], gas.head(p_out[at] / p_in[at]), 0.0)
-            self.machines.fill(x, problem, point, np.stack([p_in, p_out]), settings or {})
+            x[self.speed[at]], x[self.load[at]] = turning, load
+            x[self.efficiency[at]] = efficiency = np.where(
+                running, unit.efficiency_at(turning, load), box.efficiency[1]
+            )
+            if self.fuel:
+                power = shaft_power(unit_flow, head, np.maximum(efficiency, MIN_EFFICIENCY))
+                heat[at] = heat_rate(unit, running * point.units[at], power)
+        if problem.configured.any():
+            heat += self.machines.fill(x, problem, point, np.stack([suction, p_out[:count]]), settings or {})
+        if self.fuel:
+            self.fuel.fill(x, problem, heat)
+            x[self.supply] = (point.supply + self.fuel.taken(x[self.fuel.burnt])) / self.fuel.growth(x)
         return x[:-1]
 
     def columns_away_from(self, nodes: Array) -> Array:
         """Return the columns of all that does not touch the nodes in this mask."""
         problem = self.problem
         pipes, links = (nodes[ends].sum(axis=0) == 0 for ends in (problem.pipe_ends, problem.ends))
-        families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass]
+        families = [self.units, self.head, self.speed, self.load, self.efficiency, self.bypass, self.z]
         columns = [self.pressure[~nodes], self.supply[~nodes], self.pipe_flow[pipes], self.flow[links], self.gap[links]]
         columns += self.machines.columns_of(links[: problem.stations])
         held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])

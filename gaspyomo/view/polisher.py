@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
+import networkx as nx
 import numpy as np
 
 from gaspyomo.nlp.backends import Options
@@ -16,7 +17,7 @@ from gaspyomo.nlp.tree.nodes import Nodes
 from gaspyomo.nlp.tree.quadratic import one_thread
 from gaspyomo.reduced.idle_loops import idle_pipes
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
-from gaspyomo.reduced.problem import ACTIVE, Array
+from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array
 from gaspyomo.reduced.protocols import Branched
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import ABSENT, Layout
@@ -51,8 +52,12 @@ class ModelPolisher:
         rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
         self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
         self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in layout.network.pipes))
+        fuelled, burning = layout.fuel.touched, (layout.network.stations[number].id for number in layout.fuel.stations)
+        self._box, self._fuel_rows = box, edits.rows("station_fuel", burning)
         self._quick: tuple[Point, Nodes] | None = None
-        self._idle = lru_cache(maxsize=8)(lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8)))
+        self._idle = lru_cache(maxsize=8)(
+            lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8), fuelled)
+        )
 
     @property
     def solves(self) -> int:
@@ -104,8 +109,24 @@ class ModelPolisher:
         if point.prices and (options is WARM or (solves and is_optimum)):
             task = replace(task, multipliers=point.prices.source)
         share, known = 1.0 if freedom.nodes is None else freedom.nodes.mean(), self._known(point)
-        best, work, is_closed = self.runner.search(task, options, known, share)
-        return Branched(self._point(best), work, is_closed)
+        if freedom.nodes is None or not self._layout.fuel:
+            best, work, is_closed = self.runner.search(task, options, known, share)
+            return Branched(self._point(best), work, is_closed)
+        # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
+        held = np.append(self._layout.fuel.burnt, self._layout.fuel.shares)
+        task.lower[held] = task.upper[held] = known[held]
+        best, work, is_closed = self._unfuelled.search(replace(task, multipliers=None), options, known, share)
+        found = self._point(best)
+        if found.feasible and (solves or not freedom.relaxes):
+            found = self.polish(found, cutoff=cutoff) if found.cost < cutoff else replace(found, violation=math.inf)
+        return Branched(found, work, is_closed)
+
+    @cached_property
+    def _unfuelled(self) -> Runner:
+        program = self._nlp.program
+        free = np.isin(np.arange(len(program.row_lower)), self._fuel_rows)
+        sides = np.where(free, -np.inf, program.row_lower), np.where(free, np.inf, program.row_upper)
+        return Runner(Nlp(replace(program, row_lower=sides[0], row_upper=sides[1])), self._box, self._foreign)
 
     def _known(self, point: Point) -> Array:
         return self._values if point.values is None else point.values
@@ -118,6 +139,7 @@ class ModelPolisher:
             lower[held] = upper[held] = known[held]
         if not freedom.flows:
             held = np.concatenate([layout.flow[point.mode == ACTIVE], layout.supply])
+            held = self._on_cycles(point) if layout.fuel else held
             lower[held] = upper[held] = np.clip(start, lower, upper)[held]
         whole = self._whole if solves else self._foreign & (not freedom.relaxes)
         if (whole & self._foreign).any() and (reduced := self._nlp.presolve(lower, upper, start)):
@@ -125,6 +147,21 @@ class ModelPolisher:
         rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
         work = solves or USER_SOLVES
         return Task(lower, upper, whole, start, cutoff=cutoff, work=work, deadline=self._deadline, rows=rows)
+
+    def _on_cycles(self, point: Point) -> Array:
+        """Return the columns of as many active links and supplies as leave the fuel one way to every node."""
+        layout, problem, parts = self._layout, self._layout.problem, nx.utils.UnionFind()
+        for ends in np.hstack([problem.pipe_ends, problem.ends[:, point.mode == BYPASS]]).T.tolist():
+            parts.union(*ends)
+        arcs = [(layout.flow[link], *problem.ends[:, link].tolist()) for link in np.flatnonzero(point.mode == ACTIVE)]
+        held = []
+        for column, tail, head in [
+            *arcs,
+            *((layout.supply[n], -1, n) for n in np.flatnonzero(problem.flexible).tolist()),
+        ]:
+            held += [column] * (parts[tail] == parts[head])
+            parts.union(tail, head)
+        return np.array(held, dtype=int)
 
     def _point(self, solution: Solution) -> Point:
         layout, (duals, reduced_costs) = self._layout, solution.multipliers

@@ -19,7 +19,7 @@ STEEPEST = 4.0  # times the usual size; at a degenerate point, multipliers have 
 
 
 def prices_at(layout: Layout, nlp: Nlp, point: Point) -> tuple[Array, Array]:
-    """Return the price of gas at each node, and that of the squared pressure at each end of each arc."""
+    """Return the price of gas at each node, and that of the potential at each end of each arc."""
     problem, network, program = layout.problem, layout.network, nlp.program
     ends = np.hstack([problem.pipe_ends, problem.ends])
     gas, prices = np.zeros(len(network.nodes)), np.zeros(ends.shape)
@@ -42,7 +42,7 @@ def prices_at(layout: Layout, nlp: Nlp, point: Point) -> tuple[Array, Array]:
     arcs, pulls = owner[rows][own], (slopes * (duals / program.row_scale)[rows])[own]
     for end, at in enumerate(ends):
         pull = np.bincount(arcs, pulls * (columns[own] == layout.pressure[at][arcs]), len(at))
-        prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0))
+        prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0) * network.gas.packing(point.pressure[at]))
     flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), STEEPEST * _usual_price(point, problem)
     per_square = per_flow * flow / np.maximum(point.pressure[ends], 1.0) ** 2
     tame, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())

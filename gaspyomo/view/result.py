@@ -6,17 +6,22 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.model.balance import supplies
 from gaspyomo.model.configurations import machines
+from gaspyomo.model.cost import station_fuel
 from gaspyomo.model.links import is_in
-from gaspyomo.model.maps import Running
+from gaspyomo.model.maps import Running, suction_gas
+from gaspyomo.network.data import compressor_type
 from gaspyomo.network.decisions import DecisionGroup
-from gaspyomo.network.elements import Link, Station
+from gaspyomo.network.elements import Link, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
 from gaspyomo.physics.configurations import Machine
 from gaspyomo.physics.costs import shaft_power
+from gaspyomo.physics.gas import GasState
+from gaspyomo.physics.operation import discharge_temperature
 from gaspyomo.results.result import Result, Rows
 from gaspyomo.view.answer import refusing
 from gaspyomo.view.binding import UserRows, binding_limits
@@ -47,8 +52,8 @@ def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows
     decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
     binding = binding_limits(block, stations, own_rows)
     return {
-        "nodes": {node.id: _node(block, node.id) for node in network.nodes},
-        "pipes": {pipe.id: {"flow": _number(block.pipe_flow[pipe.id])} for pipe in network.pipes},
+        "nodes": {name: _node(block, name, supply) for name, supply in supplies(block).items()},
+        "pipes": {pipe.id: _pipe(block, pipe) for pipe in network.pipes},
         "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
         "valves": {valve.id: _link(block, valve) for valve in network.valves},
         "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
@@ -65,13 +70,26 @@ def _number(component: Any) -> float | None:
     return None if value is None else value + 0.0  # no negative zero
 
 
-def _node(block: pyo.Block, name: str) -> dict[str, Any]:
+def _node(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
     low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
     return {
         "pressure": _number(block.pressure[name]),
-        "supply": _number(block.supply[name]),
+        "supply": _number(supply),
         "p_min": low,
         "p_max": high,
+    }
+
+
+def _pipe(block: pyo.Block, pipe: Pipe) -> dict[str, Any]:
+    gas, flow = block.network.gas, _number(block.pipe_flow[pipe.id])
+    ends = [block.pressure[node].value for node in (pipe.from_node, pipe.to_node)]
+    if not pipe.area or None in ends or min(ends) <= 0:
+        return {"flow": flow, "velocity": None, "line_pack": None}
+    velocity = None if flow is None else float(pipe.velocity(gas, abs(flow), float(min(ends))))
+    return {
+        "flow": flow,
+        "velocity": velocity,
+        "line_pack": float(gas.line_pack(1000 * (pipe.length_km or 0.0) * pipe.area, *ends)),
     }
 
 
@@ -83,7 +101,7 @@ def _link(block: pyo.Block, link: Link) -> dict[str, Any]:
 def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
     name, row = station.id, _link(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
-    speed = efficiency = None
+    speed = efficiency = temperature = None
     more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
     power, units = 0.0, block.units[name].value or 0
     if row["mode"] == "active" and station.configurations:
@@ -91,10 +109,12 @@ def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
         found = [_machine(block, *pair) for pair in machines(block, station, chosen).items()]
         more, power = {"configuration": chosen.id, "machines": found}, sum(each["power"] for each in found)
         efficiency = sum(each["power"] * each["efficiency"] for each in found) / power if power else None
+        temperature = max(each["discharge_temperature"] for each in found)
     elif row["mode"] == "active":
         speed = block.speed[name].value if name in block.speed else None
         efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
         power = shaft_power(row["flow"], block.head[name].value, efficiency)
+        temperature = _temperature(block, suction_gas(block, "station_z", name), block.head[name], efficiency)
     return row | {
         "units": round(units) if abs(units - round(units)) < 1e-6 else units,  # the user may relax them
         "speed": speed,
@@ -104,8 +124,24 @@ def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
         "efficiency": efficiency,
         "power": power,
         "cost": _number(block.station_cost[name]) if name in getattr(block, "station_cost", ()) else None,
+        "discharge_temperature": temperature,
+        "fuel_gas": _fuel(block, station),
         **more,
     }
+
+
+def _temperature(block: pyo.Block, gas: GasState, head: Any, efficiency: float) -> float:
+    return discharge_temperature(block.network.gas, pyo.value(gas.warming(head)), efficiency)
+
+
+def _fuel(block: pyo.Block, station: Station) -> float | None:
+    """Where the heat rate is known, this is given whether or not the gas is taken from the network."""
+    if station.id in getattr(block, "fuel_gas", ()):
+        return _number(block.fuel_gas[station.id])
+    network = block.network
+    if network.gas.heating_value is None or any(compressor_type(network, name).fuel is None for name in station.types):
+        return None
+    return _number(station_fuel(block, network, station))
 
 
 def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]:
@@ -114,9 +150,10 @@ def _machine(block: pyo.Block, machine: Machine, one: Running) -> dict[str, Any]
         "flow": machine.units * flow,
         "speed": None if one.speed is None else one.speed.value,
         "p_in": p_in,
-        "p_out": p_in * block.network.gas.ratio(head),
+        "p_out": p_in * pyo.value(one.gas.ratio(head)),
         "efficiency": efficiency,
         "power": shaft_power(machine.units * flow, head, efficiency),
+        "discharge_temperature": _temperature(block, one.gas, head, efficiency),
     }
 
 

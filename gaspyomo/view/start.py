@@ -24,7 +24,7 @@ from gaspyomo.reduced.problem import Array
 from gaspyomo.results.result import COLUMNS, Result, rows
 from gaspyomo.view.answer import Hint
 from gaspyomo.view.check import result_values
-from gaspyomo.view.decisions import mode_names
+from gaspyomo.view.columns.decisions import mode_names
 from gaspyomo.view.layout import Layout, gas_block, some_gas_blocks
 
 logger = logging.getLogger(__name__)

@@ -27,7 +27,7 @@ from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.prices import prices_at
 from tests.cases import arc, network, node
-from tests.tiny import tiny, varied
+from tests.tiny import real, rough, tiny, varied
 
 
 def generated(seed):
@@ -89,12 +89,12 @@ def check_boxes_round_a_point(network, seed):
     job, rng, count = job_of(model), np.random.default_rng(seed), 400
     point, graph = job.polisher.start, Graph(job.prover.ranges(), job.objective.exactly()[0], 1e-6)
     variables, cells = graph.variables, {0: Interval(np.zeros(count), np.zeros(count))}
-    values = np.concatenate([point.pressure**2, point.pipe_flow, point.flow])
+    values = np.concatenate([network.gas.potential(point.pressure), point.pipe_flow, point.flow])
     known = {
         each.variable: each.inverse(value, value)[0]
         for each, value in zip(variables.square + variables.flow, values, strict=True)
     }
-    flows = np.concatenate([point.pipe_flow, point.flow, point.supply[job.problem.supply_min < job.problem.supply_max]])
+    flows = np.concatenate([point.pipe_flow, point.flow, point.supply[graph.ranges.arcs.problem.flexible]])
     known = {each: sum(way * flows[arc] for arc, way in key) for key, each in variables._known.items()} | known
     for variable, (low, high) in enumerate(variables.limits[1:], start=1):
         size = abs(known[variable]) + 1
@@ -122,12 +122,12 @@ def check_against_the_best_point(network, seconds, peer=True):
     return (best - bound) / max(best, 1)
 
 
-@pytest.mark.parametrize("make", [tiny, varied, generated, meshed])
+@pytest.mark.parametrize("make", [tiny, varied, generated, meshed, real, rough])
 def test_the_terms_add_up_to_no_more_than_a_points_cost_in_any_boxes_round_it_at_any_prices(make):
     assert sum(check_boxes_round_a_point(make(seed), seed) for seed in range(16)) >= 4
 
 
-@pytest.mark.parametrize("make", [tiny, varied, generated, meshed])
+@pytest.mark.parametrize("make", [tiny, varied, generated, meshed, real, rough])
 def test_the_bound_never_passes_the_best_point_of_scip_and_nbh(make):
     gaps = [check_against_the_best_point(make(seed), 0.3, peer=make in (tiny, varied)) for seed in range(200, 216)]
     assert sum(gap is not None for gap in gaps) >= 4
@@ -200,6 +200,6 @@ def check_without_a_point(network, seconds):
     return True
 
 
-@pytest.mark.parametrize("make", [tiny, varied])
+@pytest.mark.parametrize("make", [tiny, varied, real, rough])
 def test_a_search_that_knows_no_point_calls_no_feasible_network_empty(make):
     assert sum(check_without_a_point(make(seed), 0.2) for seed in range(20, 36)) >= 4

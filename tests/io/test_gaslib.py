@@ -5,6 +5,7 @@ from dataclasses import asdict
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.base.fields import unparse
 from tests.cases import SHARED, needs_shared
 from tests.io.samples import CS, NET, SCN
 from tests.io.samples import gaslib as instance
@@ -135,9 +136,10 @@ def test_gaslib_24_under_stress_costs_what_scip_proves():
 def test_published_instances_match_an_independent_conversion(size, name):
     ours = gp.read(SHARED / f"gaslib/GasLib-{size}.zip", scenario=SHARED / f"gaslib/{name}.scn")
     theirs = gp.read(SHARED / f"cases/{name}.json")
-    assert asdict(ours.gas) == pytest.approx(asdict(theirs.gas))
+    assert unparse(theirs.gas) == pytest.approx({key: getattr(ours.gas, key) for key in unparse(theirs.gas)})
+    dimensions = dict.fromkeys(("length_km", "diameter_mm", "roughness_mm"))  # which that conversion drops
     for a, b in zip(ours.nodes + ours.pipes, theirs.nodes + theirs.pipes, strict=True):
-        assert asdict(a) | {"length_km": None} == pytest.approx(asdict(b) | {"length_km": None})
+        assert asdict(a) | dimensions == pytest.approx(asdict(b) | dimensions)
     for a, b in zip(ours.stations, theirs.stations, strict=True):
         assert (a.modes, a.units, a.p_in_min, a.p_out_max) == (b.modes, b.units, b.p_in_min, b.p_out_max)
         for key in ("head", "efficiency", "surge", "choke", "power_max", "fuel"):

@@ -1,8 +1,10 @@
 import math
+import re
 
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.io.matgas.syntax import parse_script
 from tests.cases import SHARED, assert_checker_accepts, needs_shared
 from tests.io.samples import MATGAS, differences
 
@@ -95,11 +97,30 @@ def test_no_gas_circles_through_a_compressor_that_works_both_ways(ends, tmp_path
         assert gp.solve(network).stations.flow.abs().sum() == pytest.approx(100)
 
 
+def test_a_power_limit_binds_where_the_work_of_gasmodels_reaches_it(tmp_path):
+    script = parse_script(MATGAS).scalars
+    gravity, kappa, temperature = (
+        float(script[f"mgc.{key}"]) for key in ("gas_specific_gravity", "specific_heat_capacity_ratio", "temperature")
+    )
+    station = gp.solve(read(tmp_path, MATGAS)).stations.iloc[0]
+    work = 286.76 / gravity * temperature * kappa / (kappa - 1) * (station.ratio ** (1 - 1 / kappa) - 1)
+    limited = (read(tmp_path, MATGAS, (" 20000000 ", f" {share * station.flow * work} ")) for share in (1.002, 0.998))
+    assert [gp.solve(each, diagnose=False).objective is not None for each in limited] == [True, False]
+
+
+def test_a_file_of_ours_without_a_name_has_its_power_with_z(tmp_path):
+    gp.write(network := read(tmp_path, MATGAS), path := tmp_path / "ours.m")
+    assert gp.read(path).compressor_types[0].power_max == pytest.approx(network.compressor_types[0].power_max)
+    path.write_text(re.sub("mgc.name = .*\n", "", path.read_text()))
+    assert gp.read(path).compressor_types[0].power_max == pytest.approx(20_000)
+
+
 def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
     tables = "mgc.ne_pipe = [9 1 2 1 1 1 1 1 1 1; 8 1 2 1 1 1 1 1 1 1];\nmgc.storage = [1 2 3];"
     read(tmp_path, MATGAS, added(tables), ("1 3 0 150 100 0 1", "1 3 0 150 100 0 1 1.25\n2 3 0 9 9 0 1 4"))
     notes = [message.split(": ", 1)[1] for message in caplog.messages]
     assert sorted(notes) == [
+        "GasModels counts power without z, so each power_max is taken times 0.901 to bind alike",
         "left out: expansion candidates (ne_pipe)",
         "left out: prices (bid_price)",
         "left out: storage (storage)",

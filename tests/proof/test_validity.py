@@ -20,7 +20,7 @@ from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.check import point_in
 from tests.cases import NATIONAL, SHARED, gaslib_582, needs_shared
-from tests.tiny import tiny, varied
+from tests.tiny import real, rough, tiny, varied
 from tests.yards import ladder, ruled
 
 CLOSE = 1e-4  # bar or kg/s: what the tolerance of a verified point can add up to
@@ -42,7 +42,7 @@ def assert_in_relaxation(ranges, point, extend):
     frame, arcs = relaxation.frame, slice(len(ranges.flow))
     extend(relaxation, ranges)
     for quantity, values, close in (
-        (frame.square, point.pressure**2, 100 * CLOSE),
+        (frame.square, ranges.arcs.gas.potential(point.pressure), 100 * CLOSE),
         (frame.flow.at(arcs), np.append(point.pipe_flow, point.flow), CLOSE),
     ):
         frame.rows(values - close, values + close, (quantity, 1.0))
@@ -71,7 +71,7 @@ def assert_survives(network, result, parts, seconds=math.inf):
         assert not refutation.is_proven
 
 
-@pytest.mark.parametrize("make", [tiny, varied, ruled])
+@pytest.mark.parametrize("make", [tiny, varied, ruled, real, rough])
 def test_no_step_loses_a_point_of_a_tiny_network(make):
     solved = [(case, gp.solve(case, diagnose=False)) for case in map(make, range(100, 140))]
     solved = [pair for pair in solved if pair[1].objective is not None]

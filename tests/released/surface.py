@@ -39,8 +39,10 @@ def surface():
         f"{type(each).__name__}.{field.name}"
         for each in (*records, networks[0].gas)
         for field in dataclasses.fields(each)
+        if not field.metadata
     ]
-    lines += [line for network in networks for line in _components(gp.build_model(network))]
+    models = map(gp.build_model, [*networks, *map(_with_all_physics, networks[:2])])
+    lines += [line for model in models for line in _components(model)]
     return sorted({*lines, *_columns(networks, diagnosis)})
 
 
@@ -104,6 +106,16 @@ def _solvers(network):
             yield f"SolverFactory {name}"
             own = [each for each in SolverFactory(name).config.items() if each[0] not in SolverConfig()]
             yield from (f"SolverFactory {name} takes {key}={default!r}" for key, default in own)
+
+
+def _with_all_physics(network):
+    pipe = {"length_km": 10, "diameter_mm": 500, "roughness_mm": 0.01, "velocity_max": 20}
+    network = network.with_gas(z_law="cnga", heating_value=45).with_changes(network.pipes[0].id, table="pipes", **pipe)
+    network = network.with_changes(
+        {unit.id: {"fuel": [0, 3]} for unit in network.compressor_types}, table="compressor_types"
+    )
+    stations = {each.id: {"fuel_from": each.from_node, "temperature_max": 330} for each in network.stations}
+    return network.with_changes(stations, table="stations")
 
 
 def _components(model):

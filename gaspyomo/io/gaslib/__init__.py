@@ -5,6 +5,7 @@ from typing import Any
 
 from gaspyomo.base.files import PathLike
 from gaspyomo.io.folders import Folder
+from gaspyomo.io.gaslib.conventions import OWN as OWN
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Files
 

@@ -10,7 +10,7 @@ from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.physics.compressors import polynomial
+from gaspyomo.physics.curves import polynomial
 
 Row = dict[str, Any]
 DRIVES = "gasTurbine", "gasDrivenMotor", "electricMotor", "steamTurbine"
@@ -29,6 +29,8 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
         plain = {"kind": "ratio", "ratio_max": conventions.ratio_max, "efficiency": conventions.efficiency}
         for station in case["stations"]:
             station["type"] = type_of(plain)
+            if station.pop("fuel_from"):
+                note("with no .cs file no drive is known, so no fuel gas is taken", station["id"])
             limits = f"a ratio up to {conventions.ratio_max:g} and an efficiency of {conventions.efficiency:g}"
             note(f"with no .cs file, each station is one unit with {limits}", station["id"])
     else:
@@ -40,7 +42,15 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
                         raise InputError("the network has this station, but the file does not")
                     units = {name: type_of(unit) for name, unit in _units(element, conventions).items()}
                     station |= _arrangement(element, units)
+                    station["fuel_from"] = station["fuel_from"] if station["fuel_from"] and _burns(element) else None
     case["compressor_types"] = list(types.values())
+
+
+def _burns(station: Element) -> bool:
+    electric = [drive.tag == "electricMotor" for drive in station.findall("drives/*")]
+    if any(electric) and not all(electric):
+        note("beside a drive that burns gas, an electric one counts as burning it too", station.attrib["id"])
+    return not all(electric)
 
 
 def _units(station: Element, conventions: Conventions) -> dict[str, Row]:

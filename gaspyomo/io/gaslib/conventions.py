@@ -5,6 +5,8 @@ from typing import Literal
 
 from gaspyomo.base.fields import Number, Positive, Record
 
+OWN = "pseudocritical_pressure", "pseudocritical_temperature", "friction_factor"  # of those that every format takes
+
 
 @dataclass(frozen=True, kw_only=True)
 class Conventions(Record):
@@ -22,3 +24,4 @@ class Conventions(Record):
     ratio_max: Positive = 2.0  # of a station without a .cs file
     efficiency: Positive = 0.8  # of a station without a .cs file
     decisions: Literal["obey", "ignore"] = "obey"  # of a .cdf file
+    fuel_gas: bool = False  # take it from the network, at each station's fuelGasVertex

@@ -8,10 +8,11 @@ from xml.etree.ElementTree import Element
 
 from gaspyomo.base.errors import within
 from gaspyomo.base.fields import parse
+from gaspyomo.io import overrides as general
 from gaspyomo.io.case import to_network
 from gaspyomo.io.gaslib import omissions
 from gaspyomo.io.gaslib.compressors import add_compressors
-from gaspyomo.io.gaslib.conventions import Conventions
+from gaspyomo.io.gaslib.conventions import OWN, Conventions
 from gaspyomo.io.gaslib.decisions import add_decisions
 from gaspyomo.io.gaslib.net import read_net
 from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
@@ -53,7 +54,7 @@ class Instance:
 
     def network(self, scn: Document) -> Network:
         """Return the network with a scenario. Only the elements that it changes are validated again."""
-        idle = self.idle
+        idle = self._as_read
         case, tables = self.nominated(scn, None), dict[str, Any]()
         with within(scn.name):
             for table in NOMINATED:
@@ -63,11 +64,19 @@ class Instance:
                         with within(f"{NOUNS[table]} {row['id']!r}"):
                             elements[position] = from_row(table, row, idle.gas)
                 tables[table] = tuple(elements)
-            return balanced(replace(idle, name=case["name"], **tables))
+            return self._finished(balanced(replace(idle, name=case["name"], **tables)))
+
+    def _finished(self, network: Network) -> Network:
+        """Return a network as it was read, with the conventions that every format takes."""
+        return general.applied(network, general.split(self.overrides, OWN)[1])
 
     @cached_property
     def idle(self) -> Network:
         """The network with no supplies."""
+        return self._finished(self._as_read)
+
+    @cached_property
+    def _as_read(self) -> Network:
         return to_network(self._read[1])
 
     @cached_property
@@ -76,7 +85,7 @@ class Instance:
         conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
             case, norm_density = read_net(root, conventions)
-            omissions.of_network(root)
+            omissions.of_network(root, conventions.fuel_gas)
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
@@ -88,7 +97,7 @@ class Instance:
 
 def _conventions(overrides: Mapping[str, float | str]) -> Conventions:
     with within("conventions"):
-        return parse(Conventions, overrides)
+        return parse(Conventions, general.split(overrides, OWN)[0])
 
 
 def _unpacked(*parts: Any) -> Instance:

@@ -1,5 +1,7 @@
 """The `.net` file: the gas, the nodes and the arcs."""
 
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -12,7 +14,9 @@ from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.tags import LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, optional, positive, required
 from gaspyomo.io.notes import note
-from gaspyomo.physics.gas import Gas, friction_factor, papay
+from gaspyomo.io.pipes import pipe_keys
+from gaspyomo.physics.friction import friction_factor
+from gaspyomo.physics.gas import Gas, papay
 
 Row = dict[str, Any]
 _TABLES = {
@@ -34,6 +38,8 @@ def read_net(root: Element, conventions: Conventions) -> tuple[dict[str, Any], f
         raise InputError("the network has no <source>, so its gas is unknown")
     gas = _gas(sources, fmean((node["p_min"] + node["p_max"]) / 2 for node in nodes), conventions)
     norm_density = conventions.norm_density or tags.mean(sources, "normDensity", tags.DENSITY)
+    with suppress(InputError):  # only the fuel gas and an energy need it, and they say so
+        gas = replace(gas, heating_value=tags.mean(sources, "calorificValue", tags.CALORIFIC_VALUE) / norm_density)
     case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "nodes": nodes}
     case |= {table: [] for table in _TABLES.values()}
     by_id = {node["id"]: node for node in nodes}
@@ -63,13 +69,13 @@ def _node(element: Element) -> Row:
 def _gas(sources: list[Element], pressure: float, given: Conventions) -> Gas:
     temperature = given.temperature or tags.mean(sources, "gasTemperature", TEMPERATURE)
     molar_mass = given.molar_mass or tags.mean(sources, "molarMass", tags.MOLAR_MASS)
-    compressibility = given.compressibility or papay(
-        min(max(pressure, 0.0), 1e4)
-        / (given.pseudocritical_pressure or tags.mean(sources, "pseudocriticalPressure", PRESSURE)),
-        temperature
-        / (given.pseudocritical_temperature or tags.mean(sources, "pseudocriticalTemperature", TEMPERATURE)),
-    )
-    values = {
+    point = {}
+    with suppress(InputError) if given.compressibility else nullcontext():
+        critical = given.pseudocritical_pressure or tags.mean(sources, "pseudocriticalPressure", PRESSURE)
+        warm = given.pseudocritical_temperature or tags.mean(sources, "pseudocriticalTemperature", TEMPERATURE)
+        point = {"pseudocritical_pressure": critical, "pseudocritical_temperature": warm}
+    compressibility = given.compressibility or papay(min(max(pressure, 0.0), 1e4) / critical, temperature / warm)
+    values = point | {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass,
         "temperature": temperature,
         "compressibility": compressibility,
@@ -90,7 +96,11 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
             diameter = positive(element, "diameter", LENGTH)
             friction = conventions.friction_factor or _friction(element, diameter)
             length = required(element, "length", LENGTH)
-            return {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
+            keys = {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
+            with suppress(InputError):  # dimensions that no pipe has are not kept
+                roughness = optional(element, "roughness", LENGTH)
+                keys = pipe_keys(gas, length, diameter, friction, 0.0, roughness and 1000 * roughness) | keys
+            return keys
         case "shortPipe":
             return {"k": 0.0, "length_km": 0.0}
         case "resistor":
@@ -107,7 +117,8 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
                 }
             )
         case _:
-            return _control(element)
+            node = element.get("fuelGasVertex", "").strip() or tags.attribute(element, "from")
+            return _control(element) | {"fuel_from": node if conventions.fuel_gas else None}
 
 
 def _friction(pipe: Element, diameter: float) -> float:

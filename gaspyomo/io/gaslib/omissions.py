@@ -9,7 +9,7 @@ QUALITY = "gasTemperature", "normDensity", "molarMass", "pseudocriticalPressure"
 HEAT = "temperature changes along the way"
 NAMED = dict.fromkeys(("heatTransferCoefficient", "soilTemperature", "gasCoolerExisting", "gasPreheaterExisting"), HEAT)
 NAMED |= dict.fromkeys(("cooledOutputTemperature", "increasedOutputTemperature"), HEAT)
-NAMED |= {"fuelGasVertex": "the gas that the drives take from the network as fuel"}
+NAMED |= {"fuelGasVertex": "the gas that the drives take from the network as fuel; --set fuel_gas=true reads it"}
 BOUNDS = {"flowMin", "flowMax", "pressureMin", "pressureMax", "height"}
 NODE_TAGS = {*BOUNDS, *QUALITY, "calorificValue", *(f"coefficient-{letter}-heatCapacity" for letter in "ABC")}
 ARC_TAGS = {"flowMin", "flowMax", "pressureMax", "length", "roughness", "path", "pressureSet", "pressureInMin"}
@@ -18,7 +18,7 @@ ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") fo
 SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
 
 
-def of_network(root: Element) -> None:
+def of_network(root: Element, fuel_gas: bool) -> None:
     """Report on the `.net` file."""
     sources = root.findall("nodes/source")
     for tag in QUALITY:
@@ -29,7 +29,7 @@ def of_network(root: Element) -> None:
     for arc in root.findall("connections/*"):
         _unread(arc, ARC_TAGS)
         for name in NAMED.keys() & arc.attrib:
-            if name == "fuelGasVertex" or arc.attrib[name].strip().lower() not in ("0", "false"):
+            if not fuel_gas if name == "fuelGasVertex" else arc.attrib[name].strip().lower() not in ("0", "false"):
                 left_out(NAMED[name], name)
 
 

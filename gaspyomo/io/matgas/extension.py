@@ -29,6 +29,9 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
     for key in ("name", "cost"):
         if wanted[key] != read[key]:
             yield ["network", "0", key, _encoded(wanted[key])]
+    for key, value in wanted["gas"].items():
+        if key not in read["gas"]:
+            yield ["gas", "0", key, _encoded(value)]
     for table in NOUNS:
         rows = wanted.get(table, [])
         found, ids = {row["id"]: row for row in read.get(table, [])}, [numbers[table][row["id"]] for row in rows]
@@ -54,8 +57,10 @@ def applied(case: Keys, rows: list[Row]) -> Keys:
             table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
             if table == "network":
                 case[key] = value
+            elif table == "gas":
+                case["gas"][key] = value
             elif table not in NOUNS:
-                raise InputError(f"unknown component {table!r}; {suggestion(table, [*NOUNS, 'network'])}")
+                raise InputError(f"unknown component {table!r}; {suggestion(table, [*NOUNS, 'network', 'gas'])}")
             elif name in tables[table] or table in ("compressor_types", "decision_groups"):
                 tables[table].setdefault(name, {"id": name})[key] = value
                 if key not in ("id", POSITION):

@@ -12,8 +12,13 @@ from gaspyomo.io.notes import left_out, note
 from gaspyomo.physics.gas import Gas
 
 MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
+WORK_CONSTANT = 286.76  # J/(kg K): GasModels' gas constant of air, in the work of a compressor
 READ = "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor sound_speed r units"
 KNOWN = f"{READ} gas_molar_mass is_per_unit per_unit base_pressure base_length base_flow base_time name year version"
+NAMELESS = (  # the single values of such a file
+    "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor units gas_molar_mass r "
+    "sound_speed base_pressure base_length is_per_unit"
+)
 
 
 class Factors(NamedTuple):
@@ -43,6 +48,18 @@ def read_gas(script: Script) -> Gas:
     return parse(Gas, values | {"isentropic_exponent": _value(script, "specific_heat_capacity_ratio")})
 
 
+def work_factor(gas: Gas, gravity: float) -> float:
+    """Return our ideal power over GasModels', which leaves z out."""
+    return gas.zrt / (WORK_CONSTANT / gravity * gas.temperature)
+
+
+def read_work_factor(script: Script, gas: Gas) -> float:
+    """Return the factor on a file's power limits. Files of ours without a name have them with z already."""
+    if " ".join(name.removeprefix("mgc.") for name in script.scalars) == NAMELESS:
+        return 1.0
+    return work_factor(gas, _gravity(script))
+
+
 def read_factors(script: Script, gas: Gas) -> Factors:
     """Return the factors for SI or US units, each of which may be per unit."""
     system = script.scalars.get("mgc.units", "").strip().lower()
@@ -50,7 +67,7 @@ def read_factors(script: Script, gas: Gas) -> Factors:
         raise InputError(f"mgc.units should be 'si' or 'usc' (found {brief(script.scalars.get('mgc.units'))})")
     factors = si = Factors(1e-5, 1.0, 1.0, 1.0, 1e-3)
     if system == "usc":  # GasModels' standard cubic foot is at the network's own temperature
-        molar_mass = AIR * _value(script, "gas_specific_gravity", _molar_mass(script) / AIR)
+        molar_mass = AIR * _gravity(script)
         density = 1e5 * units.ATMOSPHERE * molar_mass / (_value(script, "r", MOLAR_GAS_CONSTANT) * gas.temperature)
         factors = Factors(units.PSI, units.MMCFD * density, units.MILE, units.INCH, units.HORSEPOWER)
     flags = (to_number(name, script.scalars.get(name, "0")) for name in ("mgc.is_per_unit", "mgc.per_unit"))
@@ -65,6 +82,10 @@ def read_factors(script: Script, gas: Gas) -> Factors:
     )
     flow = _value(script, "base_flow", 1e5 * pressure / math.sqrt(gas.zrt) / factors.flow) * factors.flow
     return Factors(pressure, flow, length, 1.0, 1e-3 * flow)
+
+
+def _gravity(script: Script) -> float:
+    return _value(script, "gas_specific_gravity", _molar_mass(script) / AIR)
 
 
 def _molar_mass(script: Script) -> float:

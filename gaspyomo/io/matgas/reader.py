@@ -11,7 +11,7 @@ from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, parse, unparse
 from gaspyomo.io.matgas import extension
-from gaspyomo.io.matgas.header import read_factors, read_gas
+from gaspyomo.io.matgas.header import read_factors, read_gas, read_work_factor
 from gaspyomo.io.matgas.schema import Row, read_tables
 from gaspyomo.io.matgas.syntax import Script, parse_script
 from gaspyomo.io.notes import left_out, note
@@ -49,6 +49,7 @@ class _Reading:
         self._script, self._tables, self._conventions = script, tables, conventions
         self._gas = read_gas(script)
         self._factors = read_factors(script, self._gas)
+        self._work = read_work_factor(script, self._gas)
         self._nodes: dict[str, Keys] = {}
         self._types: dict[tuple[Any, ...], Keys] = {}
         self._off: set[str] = set()  # junctions
@@ -173,7 +174,9 @@ class _Reading:
         power = _limit(self._value(row, "power_max", "power", math.inf))
         efficiency = self._conventions.efficiency
         unit = {"kind": "ratio", "ratio_min": least, "ratio_max": min(row.number("c_ratio_max"), 100.0)}
-        unit |= {"efficiency": efficiency, "power_max": power and power / efficiency}
+        unit |= {"efficiency": efficiency, "power_max": power and tidy(power * self._work / efficiency)}
+        if power and power < 1e9 and abs(self._work - 1) > 5e-3:
+            note(f"GasModels counts power without z, so each power_max is taken times {self._work:.3f} to bind alike")
         if power == 0:  # it cannot lift
             unit |= {"ratio_min": 1.0, "ratio_max": 1.0, "power_max": None}
         name = self._types.setdefault(tuple(unit.values()), {"id": f"unit{len(self._types) + 1}"} | unit)["id"]

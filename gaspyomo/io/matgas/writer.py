@@ -9,7 +9,7 @@ from typing import Any
 from gaspyomo.base.files import write_text
 from gaspyomo.io.case import to_data, to_network
 from gaspyomo.io.matgas import extension
-from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT
+from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.schema import COLUMNS
 from gaspyomo.io.notes import note, unreported
@@ -37,7 +37,7 @@ def write_matgas(network: Network, path: Path) -> None:
     rows = list(extension.differences(to_data(network), read, numbers))
     for table, _, key, _ in rows:
         if key not in HARMLESS:
-            what = f"{key} of {table}" if table in (*TABLES, "network") else table.replace("_", " ")
+            what = f"{key} of {table}" if table in (*TABLES, "network", "gas") else table.replace("_", " ")
             note("matgas has no place for some values; only gaspyomo reads them, from mgc.gaspyomo", what)
     more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True) if rows else ""
     write_text(path, f"{text}{more}\nend\n")
@@ -81,6 +81,7 @@ class _Writing:
             "base_pressure": 1e5 * max(node.p_max for node in self._network.nodes),
             "base_length": 5000,
             "is_per_unit": 0,
+            "name": name,
         }
         parts = [f"function mgc = {name}\n\n", *(f"mgc.{key} = {_cell(value)};\n" for key, value in scalars.items())]
         tables: dict[str, list[Keys]] = {table: [] for table in COLUMNS}
@@ -148,13 +149,14 @@ class _Writing:
         stages = max((len(each.stages) for each in station.configurations), default=1)
         unit, box = self._network.compressor(station), boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
+        work = work_factor(gas, MOLAR_GAS_CONSTANT / gas.gas_constant / AIR)
         can_idle = box.speed is not None or station.configurations or "bypass" in station.modes
         return self._arc(station, two_way or "bypass" in station.modes) | {
             "c_ratio_min": 1 if can_idle else gas.ratio(box.head[0]),
             "c_ratio_max": gas.ratio(max(box.head[1] for box in boxes)) ** stages,
             "power_max": NO_LIMIT
             if power is None
-            else 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1),
+            else 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1) / work,
             "inlet_p_min": 1e5 * (station.p_in_min or 0.0),
             "inlet_p_max": 1e5 * self._nodes[station.from_node].p_max,
             "outlet_p_min": 1e5 * self._nodes[station.to_node].p_min,

@@ -1,28 +1,32 @@
 """A pandapipes network as the plain data of a case."""
 
 import math
-import numbers
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
+import networkx as nx
+
 from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import NonNegative, Positive, Record, brief, parse, unparse
-from gaspyomo.base.units import ZERO_CELSIUS, standard_density
+from gaspyomo.base.fields import NonNegative, Positive, Record, parse, unparse
+from gaspyomo.io import overrides
 from gaspyomo.io.case import to_network
 from gaspyomo.io.notes import left_out, note, reporting
+from gaspyomo.io.pandapipes.branches import Branches, Keys, pipe_valves
+from gaspyomo.io.pandapipes.fluids import gas_of
 from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
-from gaspyomo.io.pipes import pipe_keys
+from gaspyomo.io.pandapipes.rows import Row, Tables
+from gaspyomo.io.pandapipes.simulation import Simulation, friction_of
+from gaspyomo.io.pipes import tidy
 from gaspyomo.network.network import Network
 from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.physics.gas import Gas, friction_factor
+from gaspyomo.physics.gas import Gas
 
-Keys = dict[str, Any]
-REFUSED = "pump", "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"
+REFUSED = "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"
 SIGNS = {"source": 1, "sink": -1, "mass_storage": -1}
+CONTROLS, LIFTS = ("press_control", "flow_control"), ("compressor", "pump")
+ROOM = 1.5  # above the highest pressure that the net has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,208 +42,171 @@ class Conventions(Record):
 
 
 def from_pandapipes(net: Any, conventions: Mapping[str, float | str] | None = None) -> Network:
-    """Return the network of a pandapipes gas net, in bar absolute and kg/s.
+    """Return the network of a pandapipes gas net, in bar absolute and kg/s, with its fluid's z and its friction.
 
     Its set points are held, so solving it gives the simulated point. To leave room for a cheaper one, give
     `conventions`: `p_min` and `p_max` (bar absolute) for the junctions, and `ratio_max` to let each compressor
-    choose its ratio from 1 up to that. The others are `efficiency` (0.8), `isentropic_exponent` (1.296) and
-    `compressibility` (the fluid's at the highest set pressure).
+    choose its ratio from 1 up to that. The others are `efficiency` (0.8), `isentropic_exponent` (1.296), a constant
+    `compressibility`, and those that every format takes, such as `z_law`.
     """
     if not isinstance(net, pandapipes().pandapipesNet):
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
+    own, general = overrides.split(conventions or {})
     with reporting("pandapipes"):
-        network = to_network({"name": "pandapipes"} | to_case(net, conventions or {}))
+        network = to_network({"name": "pandapipes"} | to_case(net, own))
     warn_if_implausible(network)
-    return network
+    return overrides.applied(network, general)
 
 
-def to_case(net: Any, overrides: Mapping[str, float | str]) -> Keys:
+def to_case(net: Any, given: Mapping[str, float | str]) -> Keys:
     """Return the plain data of a case."""
     with within("conventions"):
-        conventions = parse(Conventions, overrides)
+        conventions = parse(Conventions, given)
     name = net.get("name")
     return _Reading(net, conventions).case() | ({"name": name} if name and isinstance(name, str) else {})
 
 
-@dataclass(frozen=True)
-class _Row:
-    table: str
-    index: Any
-    name: str  # its own if all in the table have different ones, or else its index
-    cells: Keys
-
-    @property
-    def place(self) -> AbstractContextManager[None]:
-        return within(f"{self.table} {self.name!r}")
-
-    def number(self, key: str, default: float | None = None) -> float:
-        value = self.cells.get(key)
-        if isinstance(value, numbers.Real) and abs(float(value)) < 1e15:
-            return float(value)
-        if default is None or not (value is None or value != value):
-            raise InputError(f"{key} should be a finite number (found {brief(value)})")
-        return default
-
-    def holds(self, key: str) -> bool:
-        return bool(self.cells.get(key, True))
-
-
 class _Reading:
     def __init__(self, net: Any, conventions: Conventions) -> None:
-        self._net, self._given, self._nodes = net, conventions, dict[Any, Keys]()
-        self._junctions = {row.index: row for row in self._table("junction")}
+        self._net, self._given, self._tables = net, conventions, Tables(net)
+        self._nodes, self._temperatures = dict[Any, Keys](), dict[Any, float]()
+        self._fed_at: dict[Any, float] = {}  # the temperatures that external grids set
         self._held: dict[Any, list[float]] = {}  # set pressures, by junction
 
     def case(self) -> Keys:
-        for row in (row for table in REFUSED for row in self._rows(table)):
+        for row in self._tables.in_service(*REFUSED):
             raise InputError(f"{row.table} {row.name!r}: a gas network here has no such element")
-        for row in self._rows("junction"):
+        if not getattr(self._net.get("fluid"), "is_gas", False):
+            raise InputError("its fluid is no gas")
+        self._add_junctions()
+        grids = self._grids()
+        drags = pipe_valves(valves := list(self._tables.in_service("valve")))
+        rows = [row for row in self._tables.in_service("pipe") if drags.get(row.index, 0.0) < math.inf]
+        rows += [row for row in valves if row.cells.get("et") != "pi"]
+        rows += self._tables.in_service(*CONTROLS, *LIFTS)
+        controls = [row for row in rows if row.table == "press_control" and row.holds("control_active")]
+        rows = self._fed(rows, reached := _reached(grids, rows))
+        for row in controls:
+            if row.ends[0] in reached or row.cells.get("controlled_junction") in grids:
+                self._hold(row, "controlled_junction", "controlled_p_bar")
+        if not (simulation := Simulation(self._net)) and any(row.table in CONTROLS + LIFTS for row in rows):
+            note("pandapipes does not converge on it, so compressors and controls are taken to work forwards")
+        highest = self._add_limits(rows, simulation)
+        gas = self._gas(highest)
+        branches = Branches(gas, self._nodes, simulation, lambda row: self._warmth(row, gas), self._given.efficiency)
+        self._add_branches(branches, rows, drags)
+        self._add_supplies(grids, reached, simulation, branches.tables)
+        return {"cost": "power", "gas": unparse(gas), "nodes": list(self._nodes.values())} | branches.tables
+
+    def _add_junctions(self) -> None:
+        for row in self._tables.in_service("junction"):
             with row.place:
                 self._nodes[row.index] = {"id": row.name, "height": row.number("height_m", 0.0), "supply": 0.0}
-        for row in self._table("junction_geodata"):
+                self._temperatures[row.index] = row.number("tfluid_k")
+        for row in self._tables.all("junction_geodata"):
             if row.index in self._nodes and not math.isnan(sum(place := [row.number(a, math.nan) for a in "xy"])):
                 self._nodes[row.index] |= dict(zip("xy", place, strict=True))
-        self._add_supplies()
-        regulators, (stations, types) = self._regulators(), self._stations()
-        gas = self._gas()
-        self._add_limits(math.prod(sorted(max(unit["ratio_max"], 1.0) for unit in types)[-3:]))
-        case = {"cost": "power", "gas": unparse(gas), "nodes": list(self._nodes.values()), "compressor_types": types}
-        return case | {"stations": stations, "regulators": regulators} | self._pipes_and_valves(gas)
 
-    def _table(self, table: str) -> list[_Row]:
-        if (frame := self._net.get(table)) is None:
-            return []
-        if not hasattr(frame, "columns") or not frame.index.is_unique or not frame.columns.is_unique:
-            raise InputError(f"{table} should be a table with a different index for each row")
-        rows = frame.astype(object).where(frame.notna(), None).to_dict("index")
-        names = [row.get("name") for row in rows.values()]
-        named = all(isinstance(name, str) and name for name in names) and len(set(names)) == len(names)
-        return [_Row(table, index, row["name"] if named else str(index), row) for index, row in rows.items()]
-
-    def _rows(self, table: str) -> Iterator[_Row]:
-        """Yield the elements that are in service, and whose junctions are."""
-        for row in self._table(table):
-            with row.place:
-                ends = [row.number(key) for key in ("junction", "from_junction", "to_junction") if key in row.cells]
-                if unknown := [end for end in ends if end not in self._junctions]:
-                    raise InputError(f"there is no junction {unknown[0]:g}")
-            if row.holds("in_service") and all(self._junctions[end].holds("in_service") for end in ends):
-                yield row
-            else:
-                left_out("what is out of service, or ends at such a junction", f"{table} {row.name}")
-
-    def _node(self, row: _Row, key: str) -> Keys:
-        if (index := row.number(key)) not in self._nodes:
-            raise InputError(f"there is no junction {index:g} in service")
-        return self._nodes[index]
-
-    def _arc(self, row: _Row, ends: tuple[str, str] = ("from_junction", "to_junction")) -> Keys:
-        return {"id": row.name, "from": self._node(row, ends[0])["id"], "to": self._node(row, ends[1])["id"]}
-
-    def _hold(self, row: _Row, junction: str, pressure: str) -> None:
-        absolute = row.number(pressure) + air_pressure(self._node(row, junction)["height"])
-        self._held.setdefault(row.number(junction), []).append(absolute)
-
-    def _add_supplies(self) -> None:
-        for row in (row for table in SIGNS for row in self._rows(table)):
-            with row.place:
-                flow = SIGNS[row.table] * row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
-                self._node(row, "junction")["supply"] += flow
-                if row.table == "mass_storage":
-                    note("a storage is a fixed flow", row.name)
-        most = 10 * sum(abs(node["supply"]) for node in self._nodes.values()) + 1
-        for row in self._rows("ext_grid"):
+    def _grids(self) -> list[float]:
+        """Return the junctions of the external grids that set a pressure."""
+        for row in self._tables.in_service("ext_grid"):
             if "p" in str(row.cells.get("type", "p")):
+                self._hold(row, "junction", "p_bar")
+            if "t" in str(row.cells.get("type", "")):
                 with row.place:
-                    self._hold(row, "junction", "p_bar")
-                    self._node(row, "junction").update(supply=None, supply_min=-most, supply_max=most)
+                    index = row.number("junction")
+                    self._fed_at[index] = row.number("t_k", self._temperatures[index])
         if not self._held:
             raise InputError("it has no ext_grid that sets a pressure")
+        return list(self._held)
 
-    def _regulators(self) -> list[Keys]:
-        found: list[Keys] = []
-        for row in (*self._rows("press_control"), *self._rows("flow_control")):
-            with row.place:
-                arc, is_active = self._arc(row), row.holds("control_active")
-                arc["id"] = f"{row.table} {row.name}" if any(each["id"] == row.name for each in found) else row.name
-                if not is_active:
-                    arc["modes"] = ["bypass"]
-                elif row.table == "press_control":
-                    self._hold(row, "controlled_junction", "controlled_p_bar")
-                else:
-                    flow = row.number("controlled_mdot_kg_per_s")
-                    arc |= {"from": arc["to"], "to": arc["from"]} if flow < 0 else {}
-                    arc |= {"flow_min": abs(flow), "flow_max": abs(flow)}
-                if is_active:
-                    note("a pressure or flow control is a regulator, which can only lower the pressure", arc["id"])
-                found.append(arc)
-        return found
+    def _hold(self, row: Row, junction: str, pressure: str) -> None:
+        with row.place:
+            if (index := row.number(junction)) not in self._nodes:
+                raise InputError(f"there is no junction {index:g} in service")
+            if index in self._held:
+                note("a junction with several set pressures has their mean, as in pandapipes", self._nodes[index]["id"])
+            self._held.setdefault(index, []).append(row.number(pressure) + air_pressure(self._nodes[index]["height"]))
 
-    def _stations(self) -> tuple[list[Keys], list[Keys]]:
-        stations, types = [], []
-        for row in self._rows("compressor"):
-            with row.place:
-                ratio, free = row.number("pressure_ratio"), self._given.ratio_max
-                limits = {"ratio_min": 1.0 if free else ratio, "ratio_max": free or ratio}
-                types.append({"id": row.name, "kind": "ratio", "efficiency": self._given.efficiency} | limits)
-                # pandapipes lets gas flow back through a compressor, but never forwards without its lift.
-                stations.append(
-                    self._arc(row) | {"type": row.name, "modes": ["active", "bypass"] if free else ["active"]}
-                )
-                if not free:
-                    note("a compressor keeps its ratio and its direction unless ratio_max is given", row.name)
-        return stations, types
+    def _fed(self, rows: list[Row], reached: set[float]) -> list[Row]:
+        """Return the branches without the compressors and controls of a shut-off area."""
+        if shut := [node["id"] for index, node in self._nodes.items() if index not in reached]:
+            note("no ext_grid reaches some junctions, so nothing flows there and their pressure means nothing", *shut)
+        kept = [row for row in rows if row.table in ("pipe", "valve") or reached >= set(row.ends)]
+        for row in rows if len(kept) < len(rows) else ():
+            if row not in kept:
+                left_out("what no ext_grid reaches", f"{row.table} {row.name}")
+        return kept
 
-    def _gas(self) -> Gas:
-        fluid = self._net.get("fluid")
-        if not getattr(fluid, "is_gas", False):
-            raise InputError("its fluid is no gas")
-        temperatures = [self._junctions[index].number("tfluid_k") for index in self._nodes]
-        temperature, pressure = fmean(temperatures), max(map(max, self._held.values()))
-        try:
-            constant = standard_density(float(fluid.get_density(ZERO_CELSIUS)))
-            z = self._given.compressibility or float(fluid.get_compressibility(pressure, temperature))
-        except Exception as error:  # a fluid is the user's own code
-            raise InputError(f"its fluid gives no density or compressibility ({type(error).__name__})") from None
-        note(f"the gas has one temperature, {temperature:.5g} K, and one compressibility, {z:.4g}")
-        values = {"gas_constant": constant, "temperature": temperature, "compressibility": z}
+    def _add_limits(self, rows: list[Row], simulation: Simulation) -> float:
+        """Give each node its limits, and return the highest. Ipopt needs a finite one."""
+        given, highest = self._given, max(map(max, self._held.values()))
+        if given.ratio_max or not simulation:
+            ratios = (given.ratio_max or row.cells.get("pressure_ratio") for row in rows if row.table in LIFTS)
+            highest *= math.prod(sorted(ratio for ratio in ratios if isinstance(ratio, float) and ratio > 1)[-3:])
+        highest = given.p_max or tidy(ROOM * max(highest, *simulation.pressure.values(), 0.0), 4)
+        if given.p_max is None:
+            note(f"pandapipes has no pressure limits; without p_max it is {highest:g} bar, far above the net's own")
+        for index, node in self._nodes.items():
+            limits = [fmean(held)] * 2 if (held := self._held.get(index)) else [given.p_min or 0.0, highest]
+            node |= dict(zip(("p_min", "p_max"), limits, strict=True))
+        return highest
+
+    def _gas(self, highest: float) -> Gas:
+        temperature, held = tidy(fmean(self._temperatures.values())), max(map(max, self._held.values()))
+        if len({*self._temperatures.values(), *self._fed_at.values()}) > 1:
+            note(f"the gas has one temperature, {temperature:.5g} K; each pipe's efficiency makes up for its own")
+        values = gas_of(self._net.fluid, temperature, (held, max(held, highest)), self._given.compressibility)
         with within("gas"):
             return parse(Gas, values | {"isentropic_exponent": self._given.isentropic_exponent})
 
-    def _add_limits(self, lift: float) -> None:
-        highest = self._given.p_max or 1.5 * lift * max(map(max, self._held.values()))
-        if self._given.p_min is None or self._given.p_max is None:
-            note(f"pandapipes has no pressure limits; without p_min and p_max they are the air's and {highest:.4g} bar")
-        for index, node in self._nodes.items():
-            low = air_pressure(node["height"]) if self._given.p_min is None else self._given.p_min
-            held = self._held.get(index)
-            node |= dict.fromkeys(("p_min", "p_max"), fmean(held)) if held else {"p_min": low, "p_max": highest}
+    def _warmth(self, row: Row, gas: Gas) -> float:
+        """pandapipes takes the mean of the temperatures at each section's start and at the branch's end."""
+        (tail, head), sections = row.ends, max(row.number("sections", 1.0), 1.0)
+        first, last = self._temperatures[tail], self._temperatures[head]
+        starts = (
+            first
+            + (last - first) * (sections - 1) / (2 * sections)
+            + (self._fed_at.get(tail, first) - first) / sections
+        )
+        return tidy((starts + last) / 2 / gas.temperature, 12)
 
-    def _pipes_and_valves(self, gas: Gas) -> Keys:
-        pipes, valves, drags = [], [], Counter[float]()
-        shut = set()
-        for row in self._rows("valve"):
+    def _add_branches(self, branches: Branches, rows: list[Row], drags: Mapping[float, float]) -> None:
+        law = friction_of(self._net)
+        for row in rows:
             with row.place:
-                drag, diameter = row.number("loss_coefficient", 0.0), row.number("inner_diameter_mm", 0.0) / 1000
-                if row.cells.get("et") == "pi":  # it sits at the end of a pipe
-                    note("a valve on a pipe is part of that pipe, and takes it out if it is closed", row.name)
-                    shut |= set() if row.holds("opened") else {row.number("element")}
-                    drags[row.number("element")] += drag and drag / max(diameter, 1e-4) ** 4  # type: ignore[assignment]
-                elif drag and row.holds("opened"):
-                    arc = self._arc(row, ("junction", "element")) | {"id": f"valve {row.name}"}
-                    pipes.append(arc | pipe_keys(gas, 0.0, diameter, 0.0, drag))
-                elif row.number("element") in self._nodes:
-                    modes = ["open" if row.holds("opened") else "closed"]
-                    valves.append(self._arc(row, ("junction", "element")) | {"modes": modes})
-        own = [self._pipe(row, gas, drags[row.index]) for row in self._rows("pipe") if row.index not in shut]
-        return {"pipes": own + pipes, "valves": valves}
+                if row.table == "pipe":
+                    branches.pipe(row, law, drags.get(row.index, 0.0))
+                elif row.table == "valve":
+                    branches.valve(row)
+                elif row.table in CONTROLS:
+                    branches.control(row)
+                else:
+                    branches.compressor(row, self._given.ratio_max)
 
-    def _pipe(self, row: _Row, gas: Gas, valve_drag: float) -> Keys:
+    def _add_supplies(self, grids: list[float], reached: set[float], simulation: Simulation, arcs: Keys) -> None:
+        for row in self._tables.in_service(*SIGNS):
+            with row.place:
+                if (index := row.number("junction")) not in reached:
+                    left_out("what no ext_grid reaches", f"{row.table} {row.name}")
+                    continue
+                flow = row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
+                self._nodes[index]["supply"] += SIGNS[row.table] * flow
+                if row.table == "mass_storage":
+                    note("a storage is a fixed flow", row.name)
+        flows = [abs(node["supply"]) for node in self._nodes.values()] + [simulation.largest_flow]
+        flows += [arc.get("flow_min", 0.0) for table in ("regulators", "stations") for arc in arcs[table]]
+        most = tidy(10 * sum(flows) + (1 if simulation or len(grids) == 1 else 1000), 4)
+        for index in grids:
+            own = self._nodes[index]["supply"]
+            self._nodes[index].update(supply=None, supply_min=own - most, supply_max=own + most)
+
+
+def _reached(grids: list[float], rows: list[Row]) -> set[float]:
+    """Return the junctions that pandapipes counts as connected: through its controls one way, or not at all."""
+    graph = nx.DiGraph(("outside", index) for index in grids)
+    for row in rows:
         with row.place:
-            diameter, roughness = row.number("inner_diameter_mm") / 1000, row.number("k_mm") / 1000
-            if not 0 < roughness < diameter:
-                raise InputError("k_mm should be above 0 and below the diameter")
-            note("friction is that of fully turbulent flow, which is too low for slow flows in small pipes")
-            drag = row.number("loss_coefficient", 0.0) + valve_drag * diameter**4
-            length, friction = 1000 * row.number("length_km"), friction_factor(diameter, roughness)
-            return self._arc(row) | pipe_keys(gas, length, diameter, friction, drag)
+            if row.holds("opened") and not (row.table == "flow_control" and row.holds("control_active")):
+                graph.add_edges_from([row.ends] if row.table == "press_control" else [row.ends, row.ends[::-1]])
+    return nx.descendants(graph, "outside")

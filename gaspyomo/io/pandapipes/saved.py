@@ -23,9 +23,10 @@ CLASSES = {  # by module, both as patterns
     r"builtins": "tuple",
     r"pandapipes\.pandapipes_net": "pandapipesNet|Sector",
     r"pandapipes\.properties\.fluids": "Fluid|FluidProperty(InterExtra|Constant|Linear|Polynominal|Sutherland)",
+    r"pandapipes\.std_types\.std_type(_class)?": "PumpStdType",
     r"pandapipes\.component_models\.\w+_component": "[A-Z][A-Za-z]+",
 }
-NOT_NEEDED = "controller", "std_types", "output_writer", "user_pf_options"
+NOT_NEEDED = "controller", "output_writer", "user_pf_options"
 
 
 def is_saved_net(document: Any) -> bool:
@@ -38,9 +39,16 @@ def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str
     library, content = pandapipes(), _unpacked(document.get("_object"))
     if not isinstance(content, dict):
         raise InputError("not a valid pandapipes network: it has no tables")
-    if re.search(r'"data":\s*\[\[', str(content.get("controller"))):
+    if _has_rows(content.get("controller")):
         left_out("controllers")
     kept = {key: value for key, value in content.items() if key not in NOT_NEEDED and not key.startswith("res_")}
+    for key in kept.keys() & {"std_type", "std_types"}:  # a pipe has its own dimensions; a pump only names its curve
+        types = _unpacked(kept.pop(key))
+        if _has_rows(content.get("pump")) and isinstance(types, dict):
+            kept[key] = {"pump": types.get("pump", {})}
+    if isinstance(friction := (_unpacked(content.get("user_pf_options")) or {}), dict):
+        model = friction.get("friction_model")
+        kept["user_pf_options"] = {"friction_model": model} if isinstance(model, str) else {}
     _require_known(document := document | {"_object": kept}, 0)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -48,6 +56,10 @@ def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str
     except Exception as error:  # pandapipes lets through whatever a broken table causes
         raise InputError(f"not a valid pandapipes network ({type(error).__name__}: {str(error)[:200]})") from None
     return to_case(net, overrides)
+
+
+def _has_rows(table: Any) -> bool:
+    return bool(re.search(r'"data":\s*\[\[', str(table)))
 
 
 def _unpacked(value: Any) -> Any:

@@ -11,13 +11,14 @@ from typing import Any
 import networkx as nx
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT, standard_density
 from gaspyomo.io.notes import note, reporting
+from gaspyomo.io.pandapipes.fluids import fluid_of
 from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
 from gaspyomo.io.pipes import dimensions
+from gaspyomo.network.balance import burners
 from gaspyomo.network.elements import Arc, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.gas import Gas, equivalent_roughness
+from gaspyomo.physics.friction import equivalent_roughness, reynolds_per_flow
 from gaspyomo.results.result import Result, rows
 
 IDLE = 1e-6  # kg/s
@@ -32,30 +33,19 @@ def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
 
     Args:
         result: A result with a point and its network.
-        fluid: The name of one of pandapipes' gases, such as "hgas". By default the network's own, with its constant z.
+        fluid: The name of one of pandapipes' gases, such as "hgas". By default the network's own, with its z.
     """
     if not isinstance(result, Result) or result.network is None or result.objective is None:
         raise InputError("expected a result with a point and its network")
     library, gas = pandapipes(), result.network.gas
+    pressures = [row["pressure"] for row in rows(result, "nodes").values()]
     try:
-        net = library.create_empty_network(result.network.name, fluid or _fluid(gas))
+        net = library.create_empty_network(result.network.name, fluid or fluid_of(gas, pressures))
     except AttributeError:
         raise InputError(f"pandapipes has no fluid {fluid!r}; its gases include hgas, lgas and methane") from None
     with reporting("pandapipes"):
         _Writing(net, result.network, result).fill()
     return net
-
-
-def _fluid(gas: Gas) -> Any:
-    properties = {
-        "density": standard_density(gas.gas_constant),
-        "compressibility": gas.compressibility,
-        "der_compressibility": 0.0,
-        "molar_mass": UNIVERSAL_GAS_CONSTANT / gas.gas_constant,
-        "heat_capacity": gas.gas_constant / gas.exponent,
-        "viscosity": 1.1e-5,  # Pa s, of natural gas
-    }
-    return pandapipes().create_constant_fluid("gaspyomo", "gas", **properties)
 
 
 class _Writing:
@@ -110,11 +100,24 @@ class _Writing:
             length, diameter, friction = dimensions(pipe, self._network.gas)
             roughness = equivalent_roughness(diameter, friction)
             keys = {"length_km": length / 1000, "inner_diameter_mm": 1000 * diameter, "k_mm": 1000 * roughness}
+        elif pipe.friction or pipe.friction_factor or pipe.efficiency:
+            note("a pipe with a friction of its own gets the roughness that loses as much at its flow", pipe.id)
+            keys["k_mm"] = self._roughness(pipe, pipe.diameter_mm / 1000)
         keys |= {
             "loss_coefficient": pipe.drag or 0.0,
             "sections": 1 if pipe.drag else math.ceil(rise / SECTION_RISE) or 1,
         }
         self._library.create_pipe_from_parameters(*self._ends(pipe), name=pipe.id, **keys)
+
+    def _roughness(self, pipe: Pipe, diameter: float) -> float:
+        """pandapipes adds 64/Re to Nikuradse's friction factor."""
+        gas, flow = self._network.gas, abs(self._state(pipe)["flow"]) + IDLE
+        k = pipe.k * (own.size(flow) / flow if (own := pipe.friction_in(gas)) else 1.0)
+        factor = (k - gas.drag_k(pipe.drag or 0.0, diameter)) / gas.pipe_k(
+            1000 * (pipe.length_km or 0.0), diameter, 1.0
+        )
+        factor -= 64 / (reynolds_per_flow(gas, diameter) * flow)
+        return 1000 * equivalent_roughness(diameter, min(max(factor, 1e-3), 0.1))
 
     def _valve(self, arc: Arc, opened: bool, diameter: float = BORE_MM, drag: float = 0.0) -> None:
         keys = {"inner_diameter_mm": diameter, "opened": opened, "loss_coefficient": drag, "name": arc.id}
@@ -157,6 +160,11 @@ class _Writing:
         return roots
 
     def _add_supplies(self, roots: set[str]) -> None:
+        for station in burners(self._network):
+            if burnt := self._state(station).get("fuel_gas"):
+                self._library.create_sink(
+                    self._net, self._index[str(station.fuel_from)], burnt, name=f"{station.id} fuel"
+                )
         for name, number in self._index.items():
             if name in roots:
                 self._library.create_ext_grid(

@@ -35,7 +35,7 @@ class Output:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
         require_writable(folder / SUMMARY)
 
-    def finished(self, label: Label) -> Row | None:
+    def finished(self, label: Label, *earlier: Label) -> Row | None:
         """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place."""
         path = self._folder / self._files[label.name]
         if not os.path.exists(path) or path.is_symlink():
@@ -48,9 +48,8 @@ class Output:
         if data and not (isinstance(data, dict) and data.get("format", FORMAT * ("status" in data)) == FORMAT):
             raise InputError(f"{path}: this is no result, and the scenario {label.name!r} would replace it")
         try:
-            is_same = (
-                data["version"] == VERSION and (data["scenario"]["name"], data["scenario"]["fingerprint"]) == label
-            )
+            own = data["scenario"]["name"], data["scenario"]["fingerprint"]
+            is_same = data["version"] == VERSION and own in (label, *earlier)
             row = row_of(data)
         except (KeyError, TypeError):
             return None

@@ -82,7 +82,9 @@ class Table:
         self._columns = {i: self._directed(i) if each.key == BARE else each for i, each in self._columns.items()}
         self._refuse_repeats()
         density = conventions.get("norm_density")
-        standard = quantities.Standard(network.gas.gas_constant, None if isinstance(density, str) else density)
+        standard = quantities.Standard(
+            network.gas.gas_constant, None if isinstance(density, str) else density, network.gas.heating_value
+        )
         self._scales = {i: self._scale(i, standard) for i in numeric}
 
     def __iter__(self) -> Iterator[tuple[str, Recipe]]:

@@ -1,13 +1,12 @@
 """What the names of sheets and columns mean."""
 
-import dataclasses
 import re
 import unicodedata
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, NamedTuple
 
-from gaspyomo.base.fields import FILE_KEYS
+from gaspyomo.base.fields import keys_of
 from gaspyomo.io.tables.quantities import OURS, is_unit
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.rows import KINDS
@@ -15,7 +14,7 @@ from gaspyomo.physics.gas import Gas
 
 
 def _keys(*kinds: Any) -> list[str]:
-    found = (FILE_KEYS.get(field.name, field.name) for kind in kinds for field in dataclasses.fields(kind))
+    found = (key for kind in kinds for key in keys_of(kind))
     return [key for key in dict.fromkeys(found) if key != "configurations"]
 
 
@@ -23,6 +22,7 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "compressor_types": ["id", "kind", *_keys(*KINDS.values())[1:]],
     "configurations": ["station", "id", "stage", "type", "units"],
     "decisions": ["group", "id", "element", "setting", "direction"],
+    "composition": ["id", "share"],
     "network": ["name", "cost", *_keys(Gas)],
 }
 """The columns that are written; in the sheet `network`, the rows."""
@@ -31,6 +31,7 @@ _MORE_KEYS = {
     "nodes": ["demand", "demand_min", "demand_max"],
     "network": ["molar_mass", "specific_gravity", "norm_density"],
 }
+_MEASURED = {"pipes": ["velocity"], "stations": ["temperature"]}  # and so no misspelling of their limits
 _SHEETS = {
     "nodes": "junctions",
     "pipes": "pipelines resistors short_pipes",
@@ -38,6 +39,7 @@ _SHEETS = {
     "regulators": "control_valves",
     "compressor_types": "types",
     "decisions": "decision_groups combined_decisions operating_rules rules",
+    "composition": "gas_composition gas_analysis",
     "network": "gas settings",
 }
 _SYNONYMS = {"pressure": "p", "minimum": "min", "maximum": "max", "inlet": "in", "outlet": "out", "elevation": "height"}
@@ -87,7 +89,8 @@ def read_heading(table: str, text: str) -> Heading | None:
 def nearest_key(table: str, text: str) -> str | None:
     """Return the key that an unknown heading is probably a misspelling of."""
     names = {"".join(_words(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
-    near = get_close_matches("".join(_words(re.split(r"[\[(]", text[:200])[0])), names, 1, 0.8)
+    word = "".join(_words(re.split(r"[\[(]", text[:200])[0]))
+    near = [] if word in _MEASURED.get(table, ()) else get_close_matches(word, names, 1, 0.8)
     return _bare(names[near[0]]) if near else None
 
 
@@ -109,11 +112,21 @@ def _key(table: str, name: str) -> str | None:
 @cache
 def _spellings(table: str) -> dict[str, str]:
     """Each key's words, run together or in any order."""
-    keys = {key: _words(_bare(key)) for key in KEYS[table] + _MORE_KEYS.get(table, [])}
+    keys = {
+        key: [_SYNONYMS.get(word, word) for word in _words(_bare(key))]
+        for key in KEYS[table] + _MORE_KEYS.get(table, [])
+    }
     found = {"".join(words): key for key, words in keys.items()}
     found |= {" ".join(sorted(words)): key for key, words in keys.items()}
     if table == "network":
+        found |= dict.fromkeys(("lhv", "ncv", "lowerheatingvalue", "netcalorificvalue"), "heating_value")
+        found |= dict.fromkeys(("gascomposition", "analysis"), "composition") | {"equationofstate": "z_law"}
         return found | {"z": "compressibility", "kappa": "isentropic_exponent", "t": "temperature"}
+    if table == "composition":
+        found |= dict.fromkeys(("component", "species", "gas"), "id")
+        found |= dict.fromkeys(("mol", "mole", "vol", "fraction", "molefraction", "molfraction", "value"), "share")
+    if table == "pipes":
+        found |= dict.fromkeys(("frictionlaw", "flowequation"), "friction") | {"pipelineefficiency": "efficiency"}
     if table == "decisions":
         found |= dict.fromkeys(("decisiongroup", "groupid", "groupname", "yard"), "group")
         found |= dict.fromkeys(("link", "elementid", "elementname", "equipment"), "element")

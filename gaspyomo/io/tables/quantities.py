@@ -28,6 +28,10 @@ _METRES = {
 _FACTORS = {
     "kg/s": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6, "t/d": 1 / 86.4, "lb/s": 0.45359237},
     "kW": {"kW": 1.0, "W": 1e-3, "MW": 1e3, "hp": units.HORSEPOWER},
+    "MW": {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "kWh/h": 1e-3, "MWh/h": 1.0, "MWh/d": 1 / 24, "GWh/d": 1e3 / 24},
+    "m/s": {"m/s": 1.0, "ft/s": units.FOOT},
+    "MJ/kg": {"MJ/kg": 1.0, "kJ/kg": 1e-3, "kWh/kg": 3.6, "Btu/lb": 2.326e-3},
+    "Pa s": {"Pa s": 1.0, "cP": 1e-3, "mPa s": 1e-3, "µPa s": 1e-6},
     "kN m": {"kN m": 1.0, "N m": 1e-3},
     "kg/kmol": {"kg/kmol": 1.0, "g/mol": 1.0, "kg/mol": 1e3},
     **{ours: {name: size / _METRES[ours] for name, size in _METRES.items()} for ours in ("m", "km", "mm")},
@@ -43,9 +47,11 @@ _VOLUMES = {"MMSCFD": (units.MMCFD, _US), "MSCFD": (units.MMCFD / 1000, _US), "S
 _SPELLINGS = {"mile": "miles", "mi": "miles", "feet": "ft", "inch": "in", "inches": "in", "um": "μm", "1/min": "rpm"}
 _SPELLINGS |= {"mmscf/d": "mmscfd", "mmcfd": "mmscfd", "degc": "c", "degf": "f", "meter": "m", "metre": "m"}
 OURS = UNITS | {"temperature": "K", "gas_constant": "J/(kg K)", "molar_mass": "kg/kmol", "norm_density": "kg/m³"}
-OURS |= dict.fromkeys(("demand", "demand_min", "demand_max"), "kg/s")
+OURS |= {"pseudocritical_pressure": "bar", "pseudocritical_temperature": "K", "heating_value": "MJ/kg"}
+OURS |= {"viscosity": "Pa s"} | dict.fromkeys(("demand", "demand_min", "demand_max"), "kg/s")
 DIFFERENCES = "dp_min", "dp_max", "loss", "loss_in", "loss_out"
-NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K"
+NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg"
+SHARES = "efficiency", "share"  # which may be given in %
 
 
 class Standard(NamedTuple):
@@ -53,6 +59,7 @@ class Standard(NamedTuple):
 
     gas_constant: float
     norm_density: float | None = None  # kg/m³ at 0 °C
+    heating_value: float | None = None  # MJ/kg
 
     def density(self, temperature: float) -> float:
         return (self.norm_density or units.standard_density(self.gas_constant)) * _NORM / temperature
@@ -86,18 +93,28 @@ def scale(key: str, unit: str | None, standard: Standard | None) -> Scale:
             at = f"{temperature - _NORM:.3g} °C and 1.01325 bar, where the gas has {density:.4f} kg/m³"
             note(f"volumes are taken at {at}; norm_density sets it, with --set or in the sheet 'network'", name)
             return size * density, 0.0
+    for name, size in _FACTORS["MW"].items() if ours == "kg/s" and standard else ():
+        if plain(name) == plain(unit) and standard:
+            if standard.heating_value is None:
+                raise InputError(f"a flow in {name} needs the gas's heating_value or composition")
+            note(f"energy is taken at the lower heating value, {standard.heating_value:.4g} MJ/kg", name)
+            return size / standard.heating_value, 0.0
     names = [*known, *(("MMSCFD", "1000 m³/h", "Nm³/h", "million Sm³/d") if ours == "kg/s" else ())]
     raise InputError(f"unknown unit {unit!r}; expected {', '.join(names) or 'none'}")
 
 
 def is_unit(key: str, unit: str) -> bool:
     """Say if a word is a unit of this column."""
-    return plain(unit) in map(plain, [*_scales(key), *(_VOLUMES if OURS.get(key) == "kg/s" else ())])
+    return plain(unit) in map(
+        plain, [*_scales(key), *([*_VOLUMES, *_FACTORS["MW"]] if OURS.get(key) == "kg/s" else ())]
+    )
 
 
 def _scales(key: str) -> dict[str, Scale]:
     if (ours := OURS.get(key)) is None:
-        return {"%": (0.01, 0.0)} if key == "efficiency" else {}
+        return (
+            dict.fromkeys(("%", "mol %", "vol %")[: 3 if key == "share" else 1], (0.01, 0.0)) if key in SHARES else {}
+        )
     if ours == "bar":
         return {name: (size, 0.0) for name, (size, _) in _PRESSURES.items()} if key in DIFFERENCES else _PRESSURES
     return (

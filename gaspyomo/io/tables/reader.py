@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import Positive, Record, parse
+from gaspyomo.base.fields import Positive, Record, keys_of, parse, unparse
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out, note
@@ -19,10 +19,11 @@ from gaspyomo.io.tables.headings import KEYS, TOTALS, sheet_kind
 from gaspyomo.io.tables.quantities import Standard
 from gaspyomo.io.tables.sheet import Sheet
 from gaspyomo.io.text import decode
-from gaspyomo.network.builder import NATURAL_GAS, ROUGHNESS_MM
 from gaspyomo.network.elements import TABLES
+from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
 from gaspyomo.network.rows import NOUNS
 from gaspyomo.physics.configurations import MOST_STAGES, MOST_UNITS
+from gaspyomo.physics.gas import Gas
 
 Keys = dict[str, Any]
 AIR = 28.9647  # kg/kmol
@@ -76,12 +77,15 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str
     for sheet in (sheet for sheet in sheets if sheet.table == "network"):
         with within(sheet.grid.place):
             settings |= next(sheet.rows(sign, None), (0, {}))[1]
+    for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
+        with within(sheet.grid.place):
+            settings |= _composition([row for _, row in sheet.rows(sign, None)], settings)
     case = {"cost": "power"} | {key: settings[key] for key in ("name", "cost") if key in settings}
     with within("the table 'network'"):
-        case["gas"] = gas = _gas(settings)
-    standard = Standard(gas["gas_constant"], conventions.norm_density or settings.get("norm_density"))
+        case["gas"] = unparse(gas := _gas(settings))
+    standard = Standard(gas.gas_constant, conventions.norm_density or settings.get("norm_density"), gas.heating_value)
     tables: dict[str, list[Keys]] = {table: [] for table in KEYS}
-    for sheet in (sheet for sheet in sheets if sheet.table != "network"):
+    for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         with within(sheet.grid.place):
             for number, row in sheet.rows(sign, standard):
                 with within(f"row {number}"):
@@ -97,7 +101,15 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str
     return case | {table: tables[table] for table in NOUNS}
 
 
-def _gas(settings: Keys) -> Keys:
+def _composition(rows: list[Keys], settings: Keys) -> Keys:
+    shares = [(row.get("id", ""), row.get("share", 0.0)) for row in rows]
+    shares = [(name, share) for name, share in shares if name.lower().rstrip(":") not in TOTALS]
+    if shares and ("composition" in settings or len(dict(shares)) < len(shares)):
+        raise InputError("the composition, or a component of it, is given twice")
+    return {"composition": dict(shares)} if shares else {}
+
+
+def _gas(settings: Keys) -> Gas:
     for key in ("gas_constant", "molar_mass", "specific_gravity", "norm_density"):
         if not settings.get(key, 1.0) > 1e-9:
             raise InputError(f"{key} must be positive")
@@ -105,9 +117,9 @@ def _gas(settings: Keys) -> Keys:
         raise InputError(f"give only one of {' and '.join(given)}")
     if molar_mass := settings.get("molar_mass") or AIR * settings.get("specific_gravity", 0.0):
         settings = settings | {"gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass}
-    for key in NATURAL_GAS.keys() - settings.keys():
-        note("the table 'network' leaves the gas open, so it is a usual natural gas", f"{key} {NATURAL_GAS[key]:g}")
-    return {key: settings.get(key, usual) for key, usual in NATURAL_GAS.items()}
+    for key, value in (usual := usual_gas(settings)).items():
+        note("the table 'network' leaves the gas open, so it is a usual natural gas", f"{key} {value:g}")
+    return to_gas(usual | {key: settings[key] for key in keys_of(Gas) if key in settings})
 
 
 def _element(table: str, row: Keys) -> Keys:
@@ -116,7 +128,7 @@ def _element(table: str, row: Keys) -> Keys:
         raise InputError("the id is missing")
     if table == "nodes":
         demands_as_supplies(row)
-    if table == "pipes" and row.get("length_km") and "diameter_mm" in row and "roughness_mm" not in row:
+    if table == "pipes" and row.get("length_km") and "diameter_mm" in row and lacks_roughness(row):
         note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", row["id"])
         row["roughness_mm"] = ROUGHNESS_MM
     if table == "compressor_types":
@@ -140,7 +152,13 @@ def _match_references(tables: dict[str, list[Keys]]) -> None:
         is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
         return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
 
-    homes = {"from": ["nodes"], "to": ["nodes"], "type": ["compressor_types"], "station": ["stations"]}
+    homes = {
+        "from": ["nodes"],
+        "to": ["nodes"],
+        "fuel_from": ["nodes"],
+        "type": ["compressor_types"],
+        "station": ["stations"],
+    }
     for key, own in (homes | {"element": ["stations", "regulators", "valves"]}).items():
         known = dict.fromkeys(row["id"] for home in own for row in tables[home])
         alike = {loose(name): name for name in known}

@@ -13,6 +13,7 @@ from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
 
 TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
+TEXT |= {"z_law", "composition", "friction", "fuel_from"}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 
 
@@ -91,14 +92,16 @@ def value_of(table: str, key: str, cell: Any, sign: str | None, scale: quantitie
 
     def number(cell: Any) -> float | None:
         value = cells.as_number(cell, sign, grid)
-        factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key == "efficiency" else scale
+        factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key in quantities.SHARES else scale
         return value if value is None or (factor, offset) == (1, 0) else tidy(value * factor + offset)
 
+    if key == "friction" and re.fullmatch(r"[\d.,]+(?:[eE]-?\d+)?", str(cell)):  # a factor, in place of a law
+        return number(cell)
     if key in TEXT:
         return cells.as_text(cell).lower() if key in ("kind", "cost") else cells.as_text(cell)
     if key == "modes":
         return [word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")] or None
-    if table == "compressor_types" and key in LISTS:
+    if (table == "compressor_types" and key in LISTS) or key == "z_coefficients":
         parts = re.split(r"[,;]?\s+|;", cell.removesuffix(" %").strip("[]() ")) if isinstance(cell, str) else []
         values = [number(part) for part in parts] if len(parts) > 1 else [number(cell)]
         return None if values == [None] else values

@@ -8,7 +8,9 @@ from gaspyomo.base import sheets
 from gaspyomo.io.case import to_data
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import KEYS, written_heading
+from gaspyomo.network.elements import ENERGIES, SUPPLIES
 from gaspyomo.network.network import Network
+from gaspyomo.physics.mixtures import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +35,8 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
     data = to_data(network)
     for pipe in data["pipes"]:
         pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
+    for node in data["nodes"]:
+        node |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in node}  # likewise
     for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
         for row, link in zip(rows, links, strict=True):
             row |= {"modes": link.modes} | ({"units": link.units} if row.get("type") else {})
@@ -49,7 +53,7 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
         for name, own in group.decisions
         for link, setting in own or [(None, None)]
     ]
-    settings = {written_heading(key): _cell((data | data["gas"])[key]) for key in KEYS["network"]}
+    settings = {written_heading(key): _cell((data | data["gas"]).get(key)) for key in KEYS["network"]}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
@@ -60,6 +64,8 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, Mixture):
+        return str(value)
     if isinstance(value, tuple):
         if isinstance(value[0], str):
             return ", ".join(value)

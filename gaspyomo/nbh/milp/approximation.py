@@ -40,7 +40,7 @@ class Approximation:
     """What all programs of one problem share."""
 
     def __init__(self, limits: Limits, like: Point) -> None:
-        self.problem, self.contraction = problem, contraction = limits.problem, limits.contraction()
+        self.problem, self.contraction = problem, contraction = limits.problem, limits.contraction(guide=True)
         runs, boxes = limits.possible[: problem.stations, ACTIVE], limits.boxes.copy()
         self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
         supply = min(problem.supply_max.clip(0).sum(), -problem.supply_min.clip(max=0).sum(), 1e6)
@@ -48,9 +48,9 @@ class Approximation:
         most = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
         boxes[FLOW] = boxes[FLOW].clip(-most, most).round(6)
         self.limits = replace(limits, flow=limits.flow.clip(-most, most).round(6), boxes=boxes)
-        self._pipes = contraction.curved_pipes
+        self._gas, self._pipes = problem.network.gas, contraction.curved_pipes
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
-        self._level = limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0) ** 2 + 1.0
+        self._level = self._gas.potential(limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0)) + 1.0
         self._softness = np.bincount(self._curve, contraction.k[self._pipes] / self._level)
 
     def reference(self, point: Point, pipe_price: float, station_price: float) -> Reference:
@@ -90,7 +90,7 @@ class Approximation:
         size = np.maximum(np.abs(samples.cost), work) + LEAST_SIZE * problem.typical_cost
         price = size * reference.station_price[samples.station] * np.nan_to_num(spread) + TOLL * problem.typical_cost
         mixture, sums = program.columns(0, 1, samples.merit + price), program.rows(0, 0, (frame.running, -1))
-        values = np.array([samples.p_in**2, samples.p_out**2, samples.flow])
+        values = np.array([self._gas.potential(samples.p_in), self._gas.potential(samples.p_out), samples.flow])
         program.add(sums[:, samples.station], mixture, values)
 
         counts = np.bincount(samples.station, minlength=problem.stations).clip(1)
@@ -104,10 +104,14 @@ class Approximation:
     def errors(self, point: Point) -> tuple[Array, Array]:
         """Return how far the pipes of each flow variable and each station are from their equations."""
         contraction, pipes = self.contraction, self._pipes
-        inlet, outlet = point.pressure[contraction.ends[:, pipes]] ** 2
-        miss = inlet - contraction.weight[pipes] * outlet - pressure_loss(contraction.k[pipes], point.pipe_flow[pipes])
+        inlet, outlet = self._gas.potential(point.pressure[contraction.ends[:, pipes]])
+        miss = inlet - contraction.weight[pipes] * outlet - self._loss(point.pipe_flow[pipes, None])[:, 0]
         pipe_error = np.bincount(self._curved[self._curve], np.abs(miss) / self._level, contraction.flows)
         return pipe_error, self._sampler.distances(point)
+
+    def _loss(self, flow: Array) -> Array:
+        """Return what the pipes whose flow varies lose, for pipes × flows."""
+        return pressure_loss(self.contraction.k[self._pipes, None] * self.problem.laws.factors(flow, self._pipes), flow)
 
     def _add_pipes(self, frame: Frame, reference: Reference) -> None:
         """Pipes in series share one mixture. It is off their curve by at most k·(u − reference)²."""
@@ -128,9 +132,7 @@ class Approximation:
         program.add(program.rows(np.ones(len(step)), 1)[:, None], weights, 1)
         program.add(program.rows(centre[:, 0], centre[:, 0], (self._curved, 1))[:, None], weights, -step)
         own = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
-        below, middle, above = (
-            pressure_loss(contraction.k[pipes, None], own + way * half[self._curve]) for way in (-1, 0, 1)
-        )
+        below, middle, above = (self._loss(own + way * half[self._curve]) for way in (-1, 0, 1))
         loss, (inlet, outlet) = 2 * middle - (below + above) / 2, frame.ends(pipes)
         rows = frame.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)

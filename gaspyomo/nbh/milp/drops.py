@@ -1,4 +1,4 @@
-"""Limits on a difference of pressures. They are curved in the squared pressures, and taken by tangents at a point."""
+"""Limits on a difference of pressures. They are curved in the potentials, and taken by tangents at a point."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ LEAST_PRESSURE = 0.1  # bar, at which a tangent is taken
 
 def add_drops(frame: Frame, point: Point) -> None:
     """Add the rows of active regulators, closed valves and fixed losses."""
-    problem, limits = frame.limits.problem, frame.limits
+    problem, limits, gas = frame.limits.problem, frame.limits, frame.limits.problem.network.gas
     links, p_in, p_out = np.arange(len(problem.allowed)), *point.pressure[problem.ends].clip(LEAST_PRESSURE)
     suction, discharge = problem.inside(links, point.flow, p_in, p_out)
     lost, regulators = (p_in - suction) + (discharge - p_out), links[problem.stations :]
@@ -21,7 +21,8 @@ def add_drops(frame: Frame, point: Point) -> None:
     for name, way, usual in (("ratio_min", 1, 0.0), ("ratio_max", -1, 1.0)):
         ratio = problem.attribute(name, usual)
         at = regulators[ratio[regulators] != usual]
-        frame.require(at, ACTIVE, -way * ratio[at] ** 2, way, np.zeros(len(at)))
+        lowered = gas.potential(ratio[at] * p_in[at]) / gas.potential(p_in[at]) if gas.real else ratio[at] ** 2
+        frame.require(at, ACTIVE, -way * lowered, way, np.zeros(len(at)))
     valves = links[limits.possible[links, CLOSED]]
     _add_drop(frame, point, valves, CLOSED, -problem.gap_max[valves], problem.gap_max[valves])
     for mode, way in ((FORWARD, 1), (BACKWARD, -1)):
@@ -40,4 +41,8 @@ def _add_drop(frame: Frame, point: Point, switches: Array, mode: int, least: Arr
         low, high = np.maximum(outlet[0], inlet[0] - drop)[at], np.minimum(outlet[1], inlet[1] - drop)[at]
         below = np.maximum(root * p_out, p_in - drop)[at].clip(low, high).clip(LEAST_PRESSURE - drop[at].clip(max=0))
         above = below + drop[at]
-        frame.require(switches[at], mode, way * below / above, -way * root[at] ** 2, way * drop[at] * below)
+        slope, weight, rest = below / above, root[at] ** 2, drop[at] * below
+        if (gas := frame.limits.problem.network.gas).real:
+            slope = slope * gas.packing(below / root[at]) / gas.packing(above)
+            rest = slope * gas.potential(above) - weight * gas.potential(below / root[at])
+        frame.require(switches[at], mode, way * slope, -way * weight, way * rest)

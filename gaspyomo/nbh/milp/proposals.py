@@ -58,6 +58,9 @@ class Proposer:
     def of(cls, search: Search) -> "Proposer | None":
         """Return None if the ranges show that the search's view of the model has no point."""
         limits = search.prover().limits()
+        if limits is not None and search.prover().has_wider_supplies:  # for the fuel, which the programs leave out
+            low, high = search.problem.supply_min, search.problem.supply_max
+            limits = replace(limits, problem=replace(limits.problem, supply_min=low, supply_max=high))
         return None if limits is None else cls(search, limits)
 
     def first_point(self) -> None:

@@ -92,8 +92,9 @@ class Sampler:
     def _top_ratio(self, station: int) -> float:
         network = self._problem.network
         own = network.stations[station]
-        heads = (unit.box(network.gas).head[1] for unit in network.compressor_types if unit.id in own.types)
-        return float(network.gas.ratio(max(heads)) ** max((len(each.stages) for each in own.configurations), default=1))
+        gas = network.gas.packed(network.gas.packings()[1])
+        heads = (unit.box(gas).head[1] for unit in network.compressor_types if unit.id in own.types)
+        return float(gas.ratio(max(heads)) ** max((len(each.stages) for each in own.configurations), default=1))
 
     def _priced(self, station: int, *state: Array) -> Samples:
         clock.check()

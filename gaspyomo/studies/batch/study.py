@@ -130,14 +130,14 @@ class Study:
     def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
-        self._terms = fingerprint(
-            VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
-        )
+        terms = VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
+        self._terms, bare_terms = fingerprint(*terms), fingerprint(*terms, bare=True)
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" else None)
         self.rows: dict[str, Row] = {}
         for name, recipe in recipes.items() if folder else ():
-            if folder and (row := folder.finished(self._label(name, recipe()))):
+            labels = self._label(name, own := recipe()), Label(name, fingerprint(bare_terms, own, bare=True))
+            if folder and (row := folder.finished(*labels)):
                 self._count(name, row)
                 self._pilots.note(name, partial(folder.text_of, name))
         self.resumed, self._started = len(self.rows), time.perf_counter()

@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.model import build_model
-from gaspyomo.model.record import built
+from gaspyomo.model.record import NO_ROWS, built
 from gaspyomo.network.elements import Node
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler.sets import members
@@ -56,7 +56,8 @@ class Case:
             own = record.bounds.get(name, {}) if variable.parent_block() is block else {}
             if name == "supply" and key in own:
                 low, high = max(low, -ANY_SUPPLY), min(high, ANY_SUPPLY)
-            if (low, high) != (known.get((name, key), own[key]) if key in own else (-math.inf, math.inf)):
+            usual = known.get((name, key), own.get(key, (None, None)))
+            if (low, high) != ((-math.inf, math.inf) if usual == (None, None) else usual):
                 edits[variable.name] = Edit(low, variable, high, 1 / factors.factor(variable), True)
         rows = {(name, key): formula for name, by_key in record.formulas.items() for key, formula in by_key.items()}
         own_rows, active = set(map(id, rows.values())), set()
@@ -66,14 +67,9 @@ class Case:
                 low, body, high = row.to_bounded_expression(evaluate_bounds=True)
                 sides = -math.inf if low is None else low, math.inf if high is None else high
                 edits[row.name] = Edit(sides[0], body, sides[1], 1 / factors.factor(row), False)
-        removed = frozenset(key for key, formula in rows.items() if id(formula) not in active and "cost" not in key[0])
+        removed = frozenset(key for key, formula in rows.items() if id(formula) not in active and key[0] not in NO_ROWS)
         k = {name: float(pyo.value(value)) for name, value in getattr(block, "pipe_k", {}).items()}
-        pipes = (
-            pipe
-            if k.get(pipe.id, pipe.k) == pipe.k
-            else replace(pipe, k=k[pipe.id], diameter_mm=None, roughness_mm=None, drag=None)
-            for pipe in network.pipes
-        )
+        pipes = (pipe if k.get(pipe.id, pipe.k) == pipe.k else pipe.with_k(k[pipe.id]) for pipe in network.pipes)
         sets = tuple(model.component_data_objects(pyo.SOSConstraint, active=True))
         return cls(replace(network, nodes=tuple(nodes), pipes=tuple(pipes)), edits, removed, block, sets)
 
@@ -151,6 +147,4 @@ def _folded(node: Node, block: pyo.Block) -> Node:
     low, high = (float(min(max(limit, -ANY_SUPPLY), ANY_SUPPLY)) for limit in _limits(block.supply[node.id]))
     if low > high or (low, high) == node.supply_range:
         return node
-    if low == high:
-        return replace(node, supply=low, supply_min=None, supply_max=None)
-    return replace(node, supply=None, supply_min=low, supply_max=high)
+    return node.supplying(low, high)

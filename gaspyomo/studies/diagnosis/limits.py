@@ -1,5 +1,6 @@
 """The limits that a remedy may move, kind by kind."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,14 +9,17 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from gaspyomo.base.fields import Value
+from gaspyomo.model.cost import duties
 from gaspyomo.model.links import is_in
 from gaspyomo.model.record import built
 from gaspyomo.model.stations import running
 from gaspyomo.network.data import compressor_type
-from gaspyomo.network.elements import Arc, Control, Link, Station
+from gaspyomo.network.elements import Arc, Control, Link, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.configurations import MOST_UNITS
+from gaspyomo.physics.losses import NEARLY_NO_PRESSURE
+from gaspyomo.physics.operation import discharge_temperature
 from gaspyomo.results.changes import EDITS, Change, recycle_id
 from gaspyomo.studies.diagnosis.case import Case, Copy, Edit
 
@@ -108,6 +112,10 @@ def arc_limits(case: Case) -> Iterator[Limit]:
     highest = 2 * max(node.p_max for node in network.nodes)
     for arc in network.pipes + network.links:
         yield from _flow_limits(arc, total)
+    for pipe in (pipe for pipe in network.pipes if pipe.velocity_max):
+        for way, node in itertools.product((1, -1), (pipe.from_node, pipe.to_node)):
+            old = float(pipe.velocity_max or 0.0)
+            yield _limit(pipe, "velocity_max", 10 * old, old, partial(_velocity, pipe, way, node))
     for regulator in network.regulators:
         drop, active = _own("regulator_drop", regulator.id), _when(regulator, "active")
         if regulator.dp_min > 0:
@@ -119,6 +127,10 @@ def arc_limits(case: Case) -> Iterator[Limit]:
             yield from (
                 _limit(valve, "dp_max", highest, highest / 2, _own("valve_gap", valve.id, way)) for way in (1, -1)
             )
+
+
+def _velocity(pipe: Pipe, way: int, node: str, model: pyo.Block) -> Value:
+    return pipe.velocity(model.network.gas, way * model.pipe_flow[pipe.id], model.pressure[node] + NEARLY_NO_PRESSURE)
 
 
 def _flow_limits(arc: Arc, total: float) -> Iterator[Limit]:
@@ -158,6 +170,11 @@ def compressors(case: Case) -> Iterator[Limit]:
             yield _limit(station, "extra_power", max(20 * size, 1e5), size, partial(_lacking, station, unit), old=0.0)
         if (old := getattr(unit, "ratio_max", None)) is not None:
             yield _limit(station, "ratio_max", 3 * old, old, partial(_ratio, station), old=old)
+    for station in (each for each in network.stations if each.temperature_max and "active" in each.modes):
+        old = float(station.temperature_max or 0.0)
+        rise = max(old - network.gas.temperature, 10.0)
+        for number in range(sum(len(each.machines) for each in station.configurations) or 1):
+            yield _limit(station, "temperature_max", old + 10 * rise, rise, partial(_temperature, station, number))
 
 
 def _lacking(station: Station, unit: Compressor, model: pyo.Block) -> Value:
@@ -166,7 +183,12 @@ def _lacking(station: Station, unit: Compressor, model: pyo.Block) -> Value:
 
 
 def _ratio(station: Station, model: pyo.Block) -> Value:
-    return model.network.gas.ratio(model.head[station.id])
+    return running(model, _twin(model, station)).gas.ratio(model.head[station.id])
+
+
+def _temperature(station: Station, number: int, model: pyo.Block) -> Value:
+    one = duties(model, _twin(model, station))[number][2]
+    return discharge_temperature(model.network.gas, one.gas.warming(one.head), one.efficiency)
 
 
 def modes(case: Case) -> Iterator[Limit]:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import pyomo.environ as pyo
 
+from gaspyomo.network.balance import growing_sources
 from gaspyomo.network.variations import follows_demand
 from gaspyomo.results.changes import GROUPS, Change
 from gaspyomo.results.diagnosis import Remedy
@@ -77,10 +78,15 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     model = copy.model
     model.share, model.give = pyo.Var(bounds=(LEAST_SHARE, MOST_SHARE), initialize=1), pyo.Var(bounds=(0, None))
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
+    parts = growing_sources(
+        case.network
+    )  # whose sources are flexible in the copy, and have to cover the fuel there too
+    model.growth = pyo.Var(list(parts), initialize=0.0)
+    growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
     for node in nodes:
         (low, high), supply = node.supply_range, model.supply[node.id]
         for row in (
-            [supply == low * model.share]
+            [supply == low * (model.share + growth.get(node.id, 0))]
             if low == high
             else [supply >= low * model.share, supply <= high * model.share]
         ):

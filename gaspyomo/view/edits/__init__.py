@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.model.record import built
+from gaspyomo.model.record import NO_ROWS, built
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.ipopt import Nlp
 from gaspyomo.nlp.presolve import handed_over
@@ -27,7 +27,7 @@ from gaspyomo.view.edits.rewrites import rewritten
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
 
-COSTS = "station_cost", "cost"
+FREE = -np.inf, np.inf
 
 
 class Edits:
@@ -39,7 +39,7 @@ class Edits:
             (name, key): formula
             for name, rows in built(layout.block).formulas.items()
             for key, formula in rows.items()
-            if name not in COSTS
+            if name not in NO_ROWS
         }
         own = set(map(id, formulas.values()))
         self._numbers = {id(row.expr): number for number, row in enumerate(program.constraints)}
@@ -104,7 +104,12 @@ class Edits:
         wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
         wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
         wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower != np.rint(lower))))[layout.choices]
-        return Prover(replace(problem, network=layout.network), binding=not (self._removed or wider.any()))
+        if real := layout.network.gas.real:  # beyond its reach, the model's law is not the one that proofs know
+            wider[layout.pressure] |= (
+                np.maximum(upper[layout.pressure], [n.p_max for n in layout.network.nodes]) > real.reach
+            )
+        problem, binding = replace(problem, network=layout.network), not (self._removed or wider.any())
+        return Prover(layout.fuel.enclosing(problem) if layout.fuel else problem, binding, bool(layout.fuel))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""
@@ -121,7 +126,8 @@ class Edits:
         was = built(layout.block).bounds
         for column in np.setdiff1d(np.arange(len(layout.variables)), direct).tolist():
             name, key = layout.keys[column]
-            if (now := (self.lower[column], self.upper[column])) != was.get(name, {}).get(key):
+            limits = was.get(name, {}).get(key)
+            if (now := (self.lower[column], self.upper[column])) != (FREE if limits == (None, None) else limits):
                 changed[key][name] = now
         return changed
 
@@ -133,6 +139,7 @@ class Edits:
 
         def freed(link: Any) -> Any:
             gone = [limit for limit in ("p_in_min", "p_out_max") if (f"{link.noun}_{limit}", link.id) in self._removed]
+            gone += ["temperature_max"] * ((f"{link.noun}_temperature", link.id) in self._removed)
             return replace(link, **dict.fromkeys(gone))
 
         def type_of(station: Any) -> str:
@@ -147,7 +154,9 @@ class Edits:
         stations = tuple(replace(freed(s), type=s.type and type_of(s)) for s in network.stations)
         kinds = network.compressor_types + tuple(replace(unit, id=name) for unit, name in types.items())
         regulators = tuple(map(freed, network.regulators))
-        return replace(network, stations=stations, regulators=regulators, compressor_types=kinds)
+        fast = {key[0] for name, key in self._removed if name == "pipe_velocity"}
+        pipes = tuple(replace(pipe, velocity_max=None) if pipe.id in fast else pipe for pipe in network.pipes)
+        return replace(network, pipes=pipes, stations=stations, regulators=regulators, compressor_types=kinds)
 
     @cached_property
     def _rules(self) -> tuple[Rules | None, Array]:

@@ -77,8 +77,9 @@ class Guide:
         return Nlp(compile_formulas((station_cost(block, network, s) for s in network.stations), self._nlp.program))
 
     def _resistance(self, problem: Problem, point: Point) -> Array:
-        (p_from, p_to), (weight, stretch) = point.pressure[problem.pipe_ends], problem.climb
-        fall, flow, own = p_from**2 - weight * p_to**2, point.pipe_flow, self._layout.problem.pipe_k
+        inlet, outlet = problem.network.gas.potential(point.pressure[problem.pipe_ends])
+        fall, flow, own = inlet - problem.climb[0] * outlet, point.pipe_flow, self._layout.problem.pipe_k
+        stretch = problem.climb[1] * problem.laws.factors(flow)
         shown = fall / pressure_loss(stretch, np.where(np.abs(flow) < 1e-6, np.copysign(1e-6, fall), flow))
-        is_idle = np.abs(fall) + own * flow**2 < 1e-5 * p_from**2
+        is_idle = np.abs(fall) + own * flow**2 < 1e-5 * inlet
         return np.where(is_idle, own, shown.clip(own / MOST_RESISTANCE, own * MOST_RESISTANCE))

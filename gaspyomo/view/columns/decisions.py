@@ -11,7 +11,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.reduced.decisions import Group
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array
-from gaspyomo.view.machines import Columns
+from gaspyomo.view.columns.machines import Columns
 
 TRICKLE = 1e-3  # kg/s; a fault names no flow that goes the wrong way by less
 

@@ -11,7 +11,9 @@ from gaspyomo.model.maps import MACHINES
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
+from gaspyomo.physics.compressors import MIN_EFFICIENCY
 from gaspyomo.physics.configurations import Configuration
+from gaspyomo.physics.costs import heat_rate, shaft_power
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array, Problem
 
@@ -31,6 +33,7 @@ class _Block(NamedTuple):
     number: int  # of the station
     position: int  # of the configuration, from 1
     heads: Array
+    z: Array  # of the stages after the first, in a real gas
     machines: Array  # speed, load and efficiency × machines
 
 
@@ -47,7 +50,9 @@ class Machines:
                 heads = columns(("stage_head", (station.id, each.id, n + 1)) for n in range(len(each.stages)))
                 keys = [machine_key(station, each, machine) for machine in each.machines]
                 machines = np.array([columns((name, key) for key in keys) for name in MACHINES[:3]])
-                self._blocks.append(_Block(number, position + 1, heads, machines))
+                later = range(2, len(each.stages) + 1) if network.gas.real else ()
+                z = columns(("stage_z", (station.id, each.id, stage)) for stage in later)
+                self._blocks.append(_Block(number, position + 1, heads, z, machines))
         self.stations = (self.chosen != ABSENT).any(axis=1)
 
     def numbers(self, x: Array, units: Array) -> Array:
@@ -77,32 +82,38 @@ class Machines:
 
     def columns_of(self, stations: Array) -> list[Array]:
         """Return all columns of the stations in this mask."""
-        own = [np.append(block.heads, block.machines) for block in self._blocks if stations[block.number]]
+        own = [np.concatenate([b.heads, b.machines.ravel(), b.z]) for b in self._blocks if stations[b.number]]
         return [self.chosen[stations].ravel(), *own]
 
-    def fill(self, x: Array, problem: Problem, point: Point, ends: Array, given: Mapping[int, Setting]) -> None:
-        """Write the running configurations into `x`; `ends` are each link's suction and discharge pressure.
+    def fill(self, x: Array, problem: Problem, point: Point, ends: Array, given: Mapping[int, Setting]) -> Array:
+        """Write the running configurations into `x`, and return each station's heat rate in kW.
 
-        A station's machines are set as `given` says, or else share its duty as the DP would.
+        `ends` are the suction and discharge pressures. A station's machines are set as `given` says, or else share its
+        duty as the DP would.
         """
-        gas = self._network.gas
+        gas, heat = self._network.gas, np.zeros(len(self.chosen))
         x[self.chosen] = self.one_hot(point.units * point.running)
-        for number, position, heads, machines in self._blocks:
+        for number, position, heads, z, machines in self._blocks:
             station = self._network.stations[number]
             configuration = station.configurations[position - 1]
             units = [compressor_type(self._network, machine.type) for machine in configuration.machines]
             if not x[self.chosen[number, position - 1]]:
                 x[heads], x[machines[2]] = 0.0, [unit.box(gas).efficiency[1] for unit in units]
+                x[z] = gas.compressibility / gas.packing(ends[0, number])
                 continue
             setting = given.get(number) or _shared(problem, station, configuration, point.flow[number], ends[:, number])
-            x[heads] = gas.head(np.array(setting.ratios))
-            densities = gas.density(ends[0, number] * np.cumprod([1.0, *setting.ratios]))
+            suctions = ends[0, number] * np.cumprod([1.0, *setting.ratios[:-1]])
+            x[heads], densities = gas.at(suctions).head(np.array(setting.ratios)), gas.density(suctions)
+            x[z] = gas.compressibility / gas.packing(suctions[1 : len(z) + 1])
             for at, (machine, unit) in enumerate(zip(configuration.machines, units, strict=True)):
                 flow, density = setting.flows[at], densities[machine.stage - 1]
                 speed, load = unit.locate(flow, density, x[heads[machine.stage - 1]])
                 if setting.speeds[at] is not None:
                     speed, load = setting.speeds[at], unit.load_at(setting.speeds[at], flow, density)
-                x[machines[:, at]] = speed, load, unit.efficiency_at(speed, load)
+                x[machines[:, at]] = speed, load, (efficiency := unit.efficiency_at(speed, load))
+                power = shaft_power(flow, x[heads[machine.stage - 1]], max(efficiency, MIN_EFFICIENCY))
+                heat[number] += heat_rate(unit, machine.units, power)
+        return heat
 
 
 def _shared(problem: Problem, station: Station, configuration: Configuration, flow: float, ends: Array) -> Setting:

@@ -1,0 +1,74 @@
+"""Measure `nbh` with each law for z, and with fuel gas and Colebrook's friction, beside a constant z."""
+
+import argparse
+import logging
+import statistics
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import gaspyomo as gp
+from benchmarks.markdown import markdown
+
+SEEDS = 3
+
+
+def _with_fuel(network: gp.Network) -> gp.Network | None:
+    if not all(unit.fuel for unit in network.compressor_types):
+        return None
+    real = network.with_gas(z_law="gerg2008")
+    return real.with_changes({each.id: {"fuel_from": each.from_node} for each in real.stations}, table="stations")
+
+
+def _with_colebrook(network: gp.Network) -> gp.Network | None:
+    has_dimensions = any(pipe.roughness_mm for pipe in network.pipes)
+    return network.with_gas(z_law="gerg2008").with_friction("colebrook") if has_dimensions else None
+
+
+VARIANTS: dict[str, Callable[[gp.Network], gp.Network | None]] = {
+    "constant": lambda network: network,
+    "Papay": lambda network: network.with_gas(z_law="papay"),
+    "CNGA": lambda network: network.with_gas(z_law="cnga"),
+    "GERG-2008": lambda network: network.with_gas(z_law="gerg2008"),
+    "with fuel": _with_fuel,
+    "with Colebrook": _with_colebrook,
+}
+
+
+def cases(shared: Path) -> Iterator[tuple[str, gp.Network]]:
+    for path in sorted((shared / "national/GasLib-582-nominations").glob("*.scn"))[::5]:
+        yield f"GasLib-582 {path.stem}", gp.read(shared / "national/GasLib-582.zip", scenario=path)
+    for size in (135, 40):
+        scenario = shared / f"gaslib/gaslib-{size}-stress1.scn"
+        yield f"GasLib-{size} stress1", gp.read(shared / f"gaslib/GasLib-{size}.zip", scenario=scenario)
+    for name in ("A2-power", "B2-power", "C2-power", "C3-power-modes", "D1-power", "E1-power"):
+        yield name, gp.read(Path(__file__).parent / f"networks/{name}.json")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", type=Path, help="the folder with the outside data")
+    parser.add_argument("--only", default="", help="a part of the names of the cases to run")
+    parser.add_argument("--seeds", type=int, default=SEEDS)
+    options, rows = parser.parse_args(), []
+    logging.getLogger("gaspyomo").setLevel(logging.ERROR)
+    gp.solve(gp.example("modes"))  # so that no case pays for the imports
+    for name, network in (case for case in cases(options.shared) if options.only in case[0]):
+        cells, plain = [], 0.0
+        for variant in (make(network) for make in VARIANTS.values()):
+            runs = [gp.solve(variant, seed=seed, diagnose=False) for seed in range(options.seeds)] if variant else []
+            if not runs:
+                cells.append("")
+                continue
+            seconds, costs = statistics.mean(run.seconds for run in runs), [run.objective for run in runs]
+            cost = (
+                f"{max(each or 0.0 for each in costs):z,.0f}" if None not in costs else runs[costs.index(None)].status
+            )
+            cells.append(f"{cost}; " + (f"× {seconds / plain:.2f}" if plain else f"{seconds:.2f} s"))
+            plain = plain or seconds
+        rows.append([name, *cells])
+        print(*rows[-1], sep=" | ", flush=True)
+    print(markdown(["case", *VARIANTS], rows, 1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,195 @@
+"""A gas as mole fractions, and what follows from them. GERG-2008 is `pyaga8`'s."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import PlainValidator
+
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.fields import brief
+from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
+
+ROUNDING = 0.005  # by how much an analysis may miss its whole
+HEAVIEST = 24.0  # kg/kmol; a heavier gas is no natural gas
+NATURAL_GAS_VISCOSITY, HYDROGEN_VISCOSITY = 1.1e-5, 0.87e-5  # Pa s
+
+
+class Component(NamedTuple):
+    molar_mass: float  # kg/kmol
+    heat: float  # the lower heating value at 25 °C, in MJ/kmol
+    critical_temperature: float  # K
+    critical_pressure: float  # bar
+    names: str  # other than its own
+
+
+COMPONENTS = {
+    "methane": Component(16.04246, 802.6, 190.56, 45.99, "ch4 c1"),
+    "ethane": Component(30.06904, 1428.6, 305.32, 48.72, "c2h6 c2"),
+    "propane": Component(44.09562, 2043.3, 369.89, 42.51, "c3h8 c3"),
+    "isobutane": Component(58.1222, 2647.6, 407.81, 36.29, "ic4h10 ic4 ibutane"),
+    "n_butane": Component(58.1222, 2657.1, 425.13, 37.96, "nc4h10 c4h10 nc4 c4 butane"),
+    "isopentane": Component(72.14878, 3264.7, 460.35, 33.78, "ic5h12 ic5 ipentane"),
+    "n_pentane": Component(72.14878, 3271.4, 469.7, 33.68, "nc5h12 c5h12 nc5 c5 pentane"),
+    "hexane": Component(86.17536, 3886.6, 507.82, 30.44, "nc6h14 c6h14 nc6 c6 c6+ nhexane hexanes hexanes+"),
+    "heptane": Component(100.20194, 4501.5, 540.2, 27.36, "nc7h16 c7h16 nc7 c7 nheptane"),
+    "octane": Component(114.22852, 5115.9, 568.74, 24.84, "nc8h18 c8h18 nc8 c8 noctane"),
+    "nonane": Component(128.2551, 5731.2, 594.55, 22.81, "nc9h20 c9h20 nc9 c9 nnonane"),
+    "decane": Component(142.28168, 6345.2, 617.7, 21.03, "nc10h22 c10h22 nc10 c10 ndecane"),
+    "nitrogen": Component(28.0134, 0.0, 126.19, 33.96, "n2"),
+    "carbon_dioxide": Component(44.0095, 0.0, 304.13, 73.77, "co2"),
+    "hydrogen": Component(2.01588, 241.8, 33.15, 12.96, "h2"),
+    "oxygen": Component(31.9988, 0.0, 154.58, 50.43, "o2"),
+    "carbon_monoxide": Component(28.0101, 282.9, 132.86, 34.94, "co"),
+    "water": Component(18.01528, 0.0, 647.1, 220.64, "h2o"),
+    "hydrogen_sulfide": Component(34.08088, 518.0, 373.1, 90.0, "h2s hydrogensulphide"),
+    "helium": Component(4.002602, 0.0, 5.195, 2.283, "he"),
+    "argon": Component(39.948, 0.0, 150.69, 48.63, "ar"),
+}
+_NAMES = {word: name for name, each in COMPONENTS.items() for word in (name.replace("_", ""), *each.names.split())}
+_RICH = {"ethane": 0.65, "propane": 0.13, "carbon_dioxide": 0.22}  # what a natural gas has beside methane and nitrogen
+_LEAN_SHARE = 0.3  # of what makes a usual one heavier than methane, that is nitrogen
+_SHARE = r"-?\d*[.,]?\d+(?:[eE]-?\d+)?\s*(?:mol\s*)?%?"
+_PARTS = (  # of a text: the name first, or the share
+    rf"(?P<name>[^\W\d_][\w +-]*?)\s*(?:[=:]|\s)\s*(?P<share>{_SHARE})",
+    rf"(?P<share>{_SHARE})\s*(?P<name>[^\W\d_][\w+-]*(?: [^\W\d_]+)?)",
+)
+
+
+class Mixture(dict[str, float]):
+    """Mole fractions that add up to 1, by `pyaga8`'s names. It is part of a frozen record: do not change it."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    @classmethod
+    def of(cls, given: Any) -> "Mixture":
+        """Read fractions or percentages by name or formula, from a mapping or a text such as "CH4 90, H2 10"."""
+        shares, is_per_cent = dict[str, float](), False
+        for word, value in _pairs(given):
+            spelt = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(word)).lower())
+            if (name := _NAMES.get(spelt)) is None:
+                raise InputError(f"has the unknown component {brief(word)}; {suggestion(str(word), COMPONENTS)}")
+            if name in shares:
+                raise InputError(f"names {name} twice")
+            shares[name], is_per_cent = _share(word, value), is_per_cent or "%" in str(value)
+        total = math.fsum(shares.values())
+        if abs(total / (whole := 100 if is_per_cent or total > 10 else 1) - 1) > ROUNDING * (1 + 1e-9):
+            raise InputError(f"adds up to {total:.6g}, where the sum should be {'100 %' if whole > 1 else '1'}")
+        total = 1.0 if abs(total - 1) < 1e-12 else total
+        return cls({name: float(f"{share / total:.14g}") for name, share in shares.items() if share})
+
+    @classmethod
+    def usual(cls, gas_constant: float, critical_temperature: float | None = None) -> "Mixture":
+        """Return a natural gas with this gas constant and, as far as one can have it, pseudocritical temperature.
+
+        One that is lighter than methane holds hydrogen.
+        """
+        wanted, methane = UNIVERSAL_GAS_CONSTANT / gas_constant, cls(methane=1.0)
+        if not 0.99 * COMPONENTS["hydrogen"].molar_mass <= wanted <= HEAVIEST:
+            raise InputError(f"the key 'composition' is missing, and {wanted:.4g} kg/kmol fits no natural gas")
+
+        def as_heavy(other: Mixture) -> Mixture:
+            return methane.blended(
+                other, min((wanted - methane.molar_mass) / (other.molar_mass - methane.molar_mass), 1)
+            )
+
+        if wanted <= methane.molar_mass * (1 + 1e-6):
+            return as_heavy(cls(hydrogen=1.0)) if wanted < methane.molar_mass else methane
+        rich, lean, share = as_heavy(cls(_RICH)), as_heavy(cls(nitrogen=1.0)), _LEAN_SHARE
+        if critical_temperature is not None:
+            warmest, coldest = rich.pseudocritical_point[1], lean.pseudocritical_point[1]
+            share = min(max((warmest - critical_temperature) / (warmest - coldest), 0.0), 1.0)
+        return rich.blended(lean, share)
+
+    def blended(self, other: Mapping[str, float], share: float) -> "Mixture":
+        """Return the mixture of which this share of the moles is the other."""
+        shares = {name: (1 - share) * self.get(name, 0.0) + share * other.get(name, 0.0) for name in {**self, **other}}
+        return Mixture.of({name: own for name, own in shares.items() if own > 1e-14})
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {100 * share:.14g} %" for name, share in self.items())
+
+    @property
+    def molar_mass(self) -> float:
+        """In kg/kmol."""
+        return self._mean("molar_mass")
+
+    @property
+    def heating_value(self) -> float:
+        """The lower one, in MJ/kg."""
+        return self._mean("heat") / self.molar_mass
+
+    @property
+    def pseudocritical_point(self) -> tuple[float, float]:
+        """The pressure (bar) and the temperature (K), by Kay's rule."""
+        return self._mean("critical_pressure"), self._mean("critical_temperature")
+
+    @property
+    def viscosity(self) -> float:
+        """In Pa s, by Herning and Zipperer's rule for hydrogen in a natural gas."""
+        hydrogen = self.get("hydrogen", 0.0)
+        mass = hydrogen * COMPONENTS["hydrogen"].molar_mass
+        light, heavy = math.sqrt(hydrogen * mass), math.sqrt(max((1 - hydrogen) * (self.molar_mass - mass), 0.0))
+        return (light * HYDROGEN_VISCOSITY + heavy * NATURAL_GAS_VISCOSITY) / (light + heavy)
+
+    def isentropic_exponent(self, temperature: float) -> float:
+        """Return the ideal gas's cp/cv."""
+        state = self._states(temperature)(0.01)
+        return float(state.cp / state.cv) if state else math.nan
+
+    def compressibility(self, temperature: float) -> Callable[[float], float]:
+        """Return z by the pressure in bar. It is NaN where GERG-2008 finds no density."""
+        at = self._states(temperature)
+        return lambda pressure: float(state.z) if (state := at(pressure)) else math.nan
+
+    def _mean(self, quantity: str) -> float:
+        return math.fsum(share * getattr(COMPONENTS[name], quantity) for name, share in self.items())
+
+    def _states(self, temperature: float) -> Callable[[float], Any]:
+        import pyaga8  # most networks never need it
+
+        state, shares = pyaga8.Gerg2008(), pyaga8.Composition()
+        for name, share in self.items():
+            setattr(shares, name, share)
+        state.set_composition(shares)
+
+        def at(pressure: float) -> Any:
+            state.temperature, state.pressure = temperature, 100 * pressure
+            try:
+                state.calc_density(0)
+            except (RuntimeError, ValueError):
+                return None
+            state.calc_properties()
+            return state
+
+        return at
+
+
+def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:
+    if hasattr(given, "items"):  # a dict or a pandas Series
+        yield from given.items()
+        return
+    if isinstance(given, str) and len(given) < 2000:
+        for pattern in _PARTS:
+            if not re.sub(pattern, "", given).strip(" \t\n,;+"):
+                yield from ((found["name"], found["share"]) for found in re.finditer(pattern, given))
+                return
+        if re.fullmatch(r"[^\W\d_][\w-]*", given.strip()):
+            yield given, 1.0
+            return
+    raise InputError('should give each component\'s share, such as {"CH4": 0.9, "H2": 0.1} or "CH4 90, H2 10"')
+
+
+def _share(word: Any, value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(_SHARE, value.strip()):
+        value = float(re.sub(r"mol|[%\s]", "", value).replace(",", "."))
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1e6:
+        raise InputError(f"should have a share of 0 or more for {brief(word)}")
+    return float(value)
+
+
+Composition = Annotated[Mixture, PlainValidator(Mixture.of)]

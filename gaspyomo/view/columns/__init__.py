@@ -1,0 +1,1 @@
+"""The parts of a `Layout` that only some networks have."""
