@@ -94,6 +94,8 @@ def with_hydrogen(network: N, given: Any) -> N:
     same = {"temperature": old.temperature, "composition": old.composition.blended(HYDROGEN, added)}
     with within("gas"):
         gas = to_gas(blend | same) if added else old
+    if added and network.cost == "ratio":
+        logger.warning("%s: the ratio cost knows nothing of the gas; compare blends by cost='power'", network.name)
     factor = old.heating_value * mass / heat if added else 1.0
     nodes = [_with_supplies(node, gas) if node.supplies_in(gas) else node.scaled(factor) for node in network.nodes]
     return _carrying(network, gas, nodes)

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.data import NetworkData, decisions_of, end_of_law
+from gaspyomo.network.balance import burners
+from gaspyomo.network.data import NetworkData, compressor_type, decisions_of, end_of_law
+from gaspyomo.physics.costs import heat_rate
 from gaspyomo.physics.gas import Z_LAWS
 
 logger = logging.getLogger(__name__)
@@ -71,6 +73,14 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
                 yield True, f"{key} {in_bar}", f"{arc.noun} {arc.id!r}"
     for station in network.stations:
         yield (station.alpha or 0.0) > 2, "alpha is above 2, where 0.2 to 0.3 is usual", f"station {station.id!r}"
+    for station in burners(network):
+        drives = (compressor_type(network, name) for name in station.types)
+        is_low = any(unit.fuel and heat_rate(unit, 1, 1000.0) < 1000.0 for unit in drives)
+        yield (
+            is_low,
+            "a drive's heat rate is below its shaft power, so it takes too little fuel",
+            f"station {station.id!r}",
+        )
     links = network.links
     for group, decisions in decisions_of(network).items():
         for decision, settings in decisions.items():

@@ -86,10 +86,7 @@ class Arcs:
             most = throat * self.gas.density(max(min(box.in_high, box.out_high), 0.0))
             if (box := box.within(flow_low=-most, flow_high=most)).is_empty:
                 return box
-            least = (
-                max(box.flow_low, -box.flow_high, 0.0) / throat / self.gas.packed(self.gas.packings()[1]).density(1.0)
-            )
-            box = box.within(in_low=least, out_low=least)
+            box = box.within(in_low=(least := self.pressure_for_velocity(arc, box)), out_low=least)
         weight, k = self.weight[arc], self.k[arc]
         in_low, in_high, out_low, out_high, low, high = box[:6]
         if not k and (self.problem.pipe_loss[arc] or arc not in self.problem.laws.inclines):
@@ -115,6 +112,11 @@ class Arcs:
             low,
             high,
         )
+
+    def pressure_for_velocity(self, arc: int, box: Box) -> float:
+        """Return the pressure that a pipe needs at both ends to keep its least flow within its `velocity_max`."""
+        packing = self.gas.packings(min(box.in_low, box.out_low), max(box.in_high, box.out_high))[1]
+        return max(box.flow_low, -box.flow_high, 0.0) / self._throats[arc] / self.gas.packed(packing).density(1.0)
 
     def columns(self, arc: int, low: Value, high: Value) -> tuple[Value, Value]:
         """Return the range of the factor on the outlet pressure of a fixed loss, for a range of its inlet pressure."""

@@ -226,13 +226,12 @@ class Ranges:
             inlet, outlet = _span(*box[:2], "bar"), _span(*box[2:4], "bar")
             reason = f"{subject} has no way to pass {flow} from {inlet} to {outlet}, as the rest of the network needs"
             return Infeasible(reason, [(table, name)])
-        if (limit := getattr(self.arcs.elements[arc], "velocity_max", None)) is not None:
-            most = self.arcs.problem.network.pipes[arc].most_flow(self.arcs.gas, top := min(box.in_high, box.out_high))
-            if (least := max(box.flow_low, -box.flow_high)) > most:
-                reason = (
-                    f"{subject} cannot carry {_kg(least)} within {limit:g} m/s, with at most {top:.2f} bar at an end"
-                )
-                return Infeasible(reason, [(table, name)])
+        if (needed := self.arcs.pressure_for_velocity(arc, box)) > (box.out_low if box.flow_low > 0 else box.in_low):
+            reason = (
+                f"{subject} cannot carry {_kg(max(box.flow_low, -box.flow_high))} within "
+                f"{self.arcs.problem.network.pipes[arc].velocity_max:g} m/s, which takes at least {needed:.2f} bar all along it"
+            )
+            return Infeasible(reason, [(table, name)])
         # Either the inlet cannot be high enough for the outlet, or the outlet for the inlet.
         forwards = self.arcs.narrow(arc, self.modes[arc][0], box._replace(in_high=1e6, out_low=0.0)) is not None
         upper, lower = (tail, head) if forwards else (head, tail)

@@ -10,7 +10,7 @@ from scipy import sparse
 from gaspyomo.base.silence import c_output_dropped
 from gaspyomo.reduced.problem import Array
 
-PRIMAL = 4  # HiGHS's number for the primal simplex method
+DUAL, PRIMAL, BY_LARGEST = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
 # Most of our programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
 LEAN = {
@@ -108,6 +108,13 @@ class Highs:
         solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._run()
+        if (
+            solver.getModelStatus().name == "kUnknown"
+        ):  # it lost its way in rounding errors, and another may get through
+            solver.clearSolver()
+            solver.setOptionValue("simplex_scale_strategy", BY_LARGEST)
+            solver.setOptionValue("simplex_strategy", DUAL)
+            self._run()
         if (status := solver.getModelStatus().name) == "kOptimal":
             solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
             return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)

@@ -62,7 +62,8 @@ def test_the_checker_accepts_gaslib_582_with_a_real_gas_and_fuel(tmp_path):
     case = gaslib_582("cold17").with_gas(z_law="gerg2008")
     case = case.with_changes({station.id: {"fuel_from": station.from_node} for station in case.stations})
     gp.write(case, tmp_path / "case.json")
-    assert (result := gp.solve(case)).stations.fuel_gas.sum() > 0.1
+    result = gp.solve(case)
+    assert result.stations.fuel_gas.sum() > 0.1
     assert_checker_accepts(tmp_path / "case.json", result, tmp_path)
 
 

@@ -1,6 +1,7 @@
 """Another gas or another friction for a network, and the new keys in every format."""
 
 import zipfile
+from dataclasses import replace
 
 import pytest
 
@@ -103,10 +104,24 @@ def test_tables_take_an_analysis_and_demands_as_energy(tmp_path):
     assert (pipe.friction, pipe.efficiency, pipe.velocity_max) == ("panhandle_a", 0.95, pytest.approx(18.288))
 
 
+def test_a_heating_value_by_volume_and_a_sheet_of_prose_are_left_out_with_a_note(tmp_path, caplog):
+    gp.write(network(), f"{tmp_path}/")
+    (tmp_path / "network.csv").write_text("Heating value [Btu/scf],1030\nViscosity [lb/ft s],0.000008\n")
+    (tmp_path / "composition.csv").write_text("see the contract\nmostly methane\n")
+    assert gp.read(tmp_path).gas.heating_value is None
+    assert "Heating value [Btu/scf]" in caplog.text and "a composition without" in caplog.text
+
+
 def test_a_study_takes_the_conventions(tmp_path):
     path = save(tmp_path / "case.json", line())
     table = gp.solve_many(gp.scenarios(path, demand=[1.0], conventions={"z_law": "cnga"}), workers=1)
     assert table.objective.iloc[0] == pytest.approx(gp.solve(network(gas=GAS | {"z_law": "cnga"})).objective)
+
+
+def test_a_table_of_scenarios_blends_hydrogen_in(tmp_path):
+    (tmp_path / "days.csv").write_text("name,hydrogen [%],demand factor\na,0,1\nb,20,0.9\n")
+    blend = gp.scenarios(by_energy(), tmp_path / "days.csv")["b"]
+    assert blend == replace(by_energy().with_demand(0.9).with_hydrogen(0.2), name=blend.name)
 
 
 @needs_shared

@@ -15,11 +15,12 @@ NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date"
 FACTORS = "demand", "demand factor", "factor"
 OUTAGES = "out", "outage", "outages", "out of service"
 FIXED = "id", "from", "to"  # they make another network
-NAME, FACTOR, OUT, BARE = "name", "factor", "out", ""
+BLENDS = "hydrogen", "hydrogen share", "h2"
+NAME, FACTOR, HYDROGEN, OUT, BARE = "name", "factor", "hydrogen", "out", ""
 
 
 class Column(NamedTuple):
-    """A value of one element; or, with no table, the NAME, FACTOR or OUT of a scenario. A node's id alone is BARE."""
+    """A value of one element; or, with no table, a scenario's NAME, FACTOR, HYDROGEN or OUT. A node's id is BARE."""
 
     key: str
     unit: str | None = None
@@ -52,8 +53,8 @@ class Headings:
                 return exact[0]
             if (word := _spaced(words)) in NAMES + OUTAGES:
                 return Column(NAME if word in NAMES else OUT)
-            if word in FACTORS and plain(unit or "") in ("", "-", "1", "%"):
-                return Column(FACTOR, unit)
+            if word in FACTORS + BLENDS and plain(unit or "") in ("", "-", "1", "%"):
+                return Column(FACTOR if word in FACTORS else HYDROGEN, unit)
         return None
 
     def names_one(self, text: str) -> bool:

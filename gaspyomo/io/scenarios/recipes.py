@@ -68,6 +68,14 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Hydrogen:
+    share: float
+
+    def apply(self, base: Network) -> Network:
+        return base.with_hydrogen(self.share)
+
+
+@dataclass(frozen=True)
 class Changes:
     """New values by table, id and key."""
 

@@ -10,8 +10,8 @@ from typing import Any
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.io.notes import left_out, note
-from gaspyomo.io.scenarios.columns import BARE, FACTOR, NAME, OUT, Column, Headings, is_name
-from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Step, Unreadable
+from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
+from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells, quantities
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Unusable, csv_grid, of_date, workbook_grids
 from gaspyomo.io.tables.headings import TOTALS
@@ -152,7 +152,7 @@ class Table:
 
     def _scale(self, i: int, standard: quantities.Standard) -> quantities.Scale:
         key, unit, _, _ = self._columns[i]
-        if key == FACTOR:
+        if key in (FACTOR, HYDROGEN):
             return 0.01 if unit == "%" else 1.0, 0.0
         if not unit and (unit := quantities.OURS.get(key)) in quantities.NEEDS_UNIT:
             note(f"columns that name no unit are taken in {unit}", str(self._header[i]))
@@ -171,11 +171,13 @@ class Table:
                 if key == OUT:
                     last.append(self._outage(cells.as_text(cell)))
                     continue
-                scale = (1.0, 0.0) if key == FACTOR and str(cell).endswith("%") else self._scales.get(i, (1.0, 0.0))
+                scale = (1.0, 0.0) if not table and str(cell).endswith("%") else self._scales.get(i, (1.0, 0.0))
                 if (value := value_of(table, key, cell, self._sign, scale, self._grid)) is None:
                     continue
                 if table:
                     values[table].setdefault(name, {})[key] = value
+                elif key == HYDROGEN:
+                    last.append(Hydrogen(value))
                 else:
                     first.append(Demand(value))
         for node in values.get("nodes", {}).values():

@@ -14,6 +14,8 @@ from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
 
 TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
 TEXT |= {"z_law", "composition", "friction", "fuel_from"}
+# Read only in a unit that we know, or with none in this one. A heating value by volume is mostly the higher one.
+UNIT_DECIDES = {"heating_value": "", "viscosity": "Pa s"}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 
 
@@ -37,7 +39,9 @@ class Sheet:
             keys = {heading.key for heading in found.values()}
             if table == "network" or ("id" in keys and len(keys) > 1):
                 return cls._below(table, grid, row, found, rows[position + 1 :])
-        if len(rows) > 1:
+        if table == "composition" and rows:
+            left_out("a composition without the columns component and share", grid.place)
+        elif len(rows) > 1:
             raise InputError(f"no header row found; it needs columns such as {', '.join(KEYS[table][:3])}")
         return cls(table, grid, {}, [])
 
@@ -51,6 +55,11 @@ class Sheet:
         if body and _are_units(body[0][1], found):
             units, body = dict(enumerate(body[0][1])), body[1:]
             found = {i: Heading(key, unit or units.get(i)) for i, (key, unit) in found.items()}
+        found = {
+            i: each
+            for i, each in found.items()
+            if each.key not in UNIT_DECIDES or quantities.is_unit(each.key, each.unit or UNIT_DECIDES[each.key])
+        }
         keys = [heading.key for heading in found.values()]
         if twice := [header[i] for i, heading in found.items() if keys.count(heading.key) > 1]:
             raise InputError(f"the columns {twice[0]!r} and {twice[1]!r} say the same; keep one")
@@ -59,7 +68,11 @@ class Sheet:
                 raise InputError(f"row {number} has more cells than the header; is a {grid.delimiter!r} in a value?")
         for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - found.keys()):
             name = str(header[i]) if i < len(header) and header[i] is not None else f"number {i + 1}"
-            if (near := nearest_key(table, name)) and not any(key.startswith(near) for key in keys):
+            if (
+                (near := nearest_key(table, name))
+                and near not in UNIT_DECIDES
+                and not any(key.startswith(near) for key in keys)
+            ):
                 raise InputError(f"unknown column {name!r}; did you mean {near!r}, with its unit in brackets?")
             left_out("columns that are not read", f"{name} of {table}")
         return cls(table, grid, {i: (heading, header[i]) for i, heading in found.items()}, body)
