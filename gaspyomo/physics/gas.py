@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Annotated
+from functools import cached_property, lru_cache
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -146,10 +146,13 @@ class Gas(Record, GasState):
         """The molar mass over that of air."""
         return UNIVERSAL_GAS_CONSTANT / AIR / self.gas_constant
 
-    @property
+    @cached_property
     def real(self) -> RealGas | None:
         """The law as it is fitted, or None where z is constant."""
         return None if self.z_law == "constant" else _fitted(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "real"}  # a later release fits it anew
 
     def up_to(self, pressure: float) -> "Gas":
         """Return the gas with its law fitted for a network whose highest limit this is."""
