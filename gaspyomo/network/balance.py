@@ -8,7 +8,8 @@ import networkx as nx
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.data import N, NetworkData
-from gaspyomo.network.elements import Node, Station
+from gaspyomo.network.elements import Station
+from gaspyomo.network.nodes import Node
 
 logger = logging.getLogger(__name__)
 

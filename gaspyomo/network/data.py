@@ -8,7 +8,8 @@ from typing import Self, TypeVar
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
-from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
+from gaspyomo.network.nodes import Node
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS
 from gaspyomo.physics.gas import Gas

@@ -1,4 +1,4 @@
-"""Nodes and arcs. Units: bar absolute, kg/s, m."""
+"""Arcs, and the tables that elements stand in. Units: bar absolute, kg/s, m."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,76 +8,15 @@ from pydantic import AfterValidator, Field
 
 from gaspyomo.base.errors import InputError, require_ordered, within
 from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
+from gaspyomo.network.nodes import Node
 from gaspyomo.physics import friction as laws
 from gaspyomo.physics.configurations import MOST_UNITS, Configurations
 from gaspyomo.physics.gas import Gas, require_kelvin
 from gaspyomo.physics.losses import Loss
 
 LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
-SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
 BARE = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
 """The keys of a pipe that has only its k."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Node(Record):
-    """A junction, with a fixed supply (negative is demand) or a range of supplies.
-
-    Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
-    """
-
-    noun: ClassVar[str] = "node"
-    id: Id
-    supply: Number | None = None
-    supply_min: Number | None = None
-    supply_max: Number | None = None
-    p_min: NonNegative
-    p_max: Positive
-    height: Annotated[Number, Field(ge=-20_000, le=20_000)] = 0.0
-    x: Number | None = None
-    y: Number | None = None
-    energy: Number | None = None
-    energy_min: Number | None = None
-    energy_max: Number | None = None
-
-    def __post_init__(self) -> None:
-        require_ordered(self, "p_min", "p_max")
-        require_ordered(self, "supply_min", "supply_max")
-        if (self.supply_min is None) != (self.supply_max is None):
-            raise InputError("supply_min and supply_max must be given together")
-        if self.supply is not None and self.supply_min is not None:
-            raise InputError("give either supply, or supply_min and supply_max, not both")
-
-    @property
-    def supply_range(self) -> tuple[float, float]:
-        """The least and the most that the node can supply."""
-        if self.supply_min is None or self.supply_max is None:
-            return self.supply or 0.0, self.supply or 0.0
-        return self.supply_min, self.supply_max
-
-    def supplies_in(self, gas: Gas) -> dict[str, float]:
-        """Return the supplies that its energies give, by key."""
-        given = {key: mw for key, own in zip(SUPPLIES, ENERGIES, strict=True) if (mw := getattr(self, own)) is not None}
-        if given and gas.heating_value is None:
-            raise InputError("an energy needs the gas's 'heating_value' or 'composition'")
-        return {key: energy / (gas.heating_value or 1.0) for key, energy in given.items()}
-
-    def check_supplies(self, gas: Gas) -> None:
-        """Refuse a supply that contradicts an energy, since one of them would be ignored."""
-        for key, supply in self.supplies_in(gas).items():
-            if not math.isclose(own := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
-                raise InputError(f"{key} is {own:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
-
-    def scaled(self, factor: float) -> "Node":
-        """Return the node with its supplies multiplied."""
-        keys = (key for key in SUPPLIES + ENERGIES if getattr(self, key) is not None)
-        return replace(self, **{key: getattr(self, key) * factor + 0.0 for key in keys})
-
-    def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":
-        """Return the node with this range of supplies, in place of what it had."""
-        own = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
-        keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | own
-        return replace(self, **keys)
 
 
 @dataclass(frozen=True, kw_only=True)

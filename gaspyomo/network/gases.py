@@ -12,7 +12,8 @@ from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.balance import balanced
 from gaspyomo.network.data import N, NetworkData
-from gaspyomo.network.elements import Node, Pipe
+from gaspyomo.network.elements import Pipe
+from gaspyomo.network.nodes import Node
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import from_row, to_row, typed_row
 from gaspyomo.physics.gas import Gas

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.network.elements import Node, Pipe, Station
+from gaspyomo.network.elements import Pipe, Station
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
 from gaspyomo.physics.centrifugal import CubicCompressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.physics.operation import operate

@@ -8,7 +8,8 @@ from gaspyomo.base.display import counted, heading, html_facts
 from gaspyomo.base.errors import some
 from gaspyomo.base.fields import FILE_KEYS
 from gaspyomo.network.data import NetworkData
-from gaspyomo.network.elements import TABLES, Link, Node, Station
+from gaspyomo.network.elements import TABLES, Link, Station
+from gaspyomo.network.nodes import Node
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 from gaspyomo.physics.gas import Gas
 

@@ -7,7 +7,8 @@ from typing import Any
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
-from gaspyomo.network.elements import TABLES, Node, Pipe
+from gaspyomo.network.elements import TABLES, Pipe
+from gaspyomo.network.nodes import Node
 from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
 from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.physics.configurations import Configuration, as_plain

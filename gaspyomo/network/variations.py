@@ -11,7 +11,8 @@ from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
 from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.decisions import without_links
-from gaspyomo.network.elements import BARE, ENERGIES, SUPPLIES, Arc, Node, Pipe, Station
+from gaspyomo.network.elements import BARE, Arc, Pipe, Station
+from gaspyomo.network.nodes import ENERGIES, SUPPLIES, Node
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
 

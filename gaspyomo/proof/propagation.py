@@ -227,10 +227,9 @@ class Ranges:
             reason = f"{subject} has no way to pass {flow} from {inlet} to {outlet}, as the rest of the network needs"
             return Infeasible(reason, [(table, name)])
         if (needed := self.arcs.pressure_for_velocity(arc, box)) > (box.out_low if box.flow_low > 0 else box.in_low):
-            reason = (
-                f"{subject} cannot carry {_kg(max(box.flow_low, -box.flow_high))} within "
-                f"{self.arcs.problem.network.pipes[arc].velocity_max:g} m/s, which takes at least {needed:.2f} bar all along it"
-            )
+            duty, limit = _kg(max(box.flow_low, -box.flow_high)), self.arcs.problem.network.pipes[arc].velocity_max
+            reason = f"{subject} cannot carry {duty} within {limit:g} m/s"
+            reason += f", which takes at least {needed:.2f} bar all along it"
             return Infeasible(reason, [(table, name)])
         # Either the inlet cannot be high enough for the outlet, or the outlet for the inlet.
         forwards = self.arcs.narrow(arc, self.modes[arc][0], box._replace(in_high=1e6, out_low=0.0)) is not None

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.display import UNITS, counted
 from gaspyomo.base.errors import InputError
-from gaspyomo.network.elements import Node, Regulator, Station
+from gaspyomo.network.elements import Regulator, Station
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
 from gaspyomo.network.rows import NOUNS
 from gaspyomo.network.variations import scaled_nomination
 

@@ -15,8 +15,9 @@ from gaspyomo.io.matgas.schema import COLUMNS
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
 from gaspyomo.network.data import compressor_type
-from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
+from gaspyomo.network.elements import TABLES, Arc, Pipe, Station
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
 
 Keys = dict[str, Any]
 NO_LIMIT = 1e100

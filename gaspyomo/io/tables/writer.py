@@ -8,8 +8,8 @@ from gaspyomo.base import sheets
 from gaspyomo.io.case import to_data
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import KEYS, written_heading
-from gaspyomo.network.elements import ENERGIES, SUPPLIES
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import ENERGIES, SUPPLIES
 from gaspyomo.physics.mixtures import Mixture
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from gaspyomo.base.errors import InputError
 from gaspyomo.model import build_model
 from gaspyomo.model.record import NO_ROWS, built
-from gaspyomo.network.elements import Node
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
 from gaspyomo.nlp.compiler.sets import members
 from gaspyomo.nlp.verify import Yardstick, variables_of
 from gaspyomo.results.changes import EDITS, Change, changed
