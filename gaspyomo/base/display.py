@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -75,7 +76,7 @@ def html_table(first: str, rows: Mapping[str, Mapping[str, Any]], keys: Sequence
         pairs = zip(styles, cells, strict=True)
         return f"<tr>{''.join(f'<{tag}{style}>{escaped(content)}</{tag}>' for style, content in pairs)}</tr>\n"
 
-    head = line("th", [first, *map(heading, keys)])
+    head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", [first, *map(heading, keys)]))  # a long key may wrap
     body = "".join(line("td", [name, *(cell(key, row.get(key)) for key in keys)]) for name, row in rows.items())
     return f"<table class='tex2jax_ignore mathjax_ignore'><thead>{head}</thead><tbody>{body}</tbody></table>"
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.io.scenarios.output import SUMMARY
-from gaspyomo.network.balance import burners
 from gaspyomo.network.network import Network
 from gaspyomo.results.result import Result, Rows, columns_of, dearest, facts, rows
 
@@ -44,8 +43,6 @@ def summary(network: Network, result: Result) -> str:
         ("case", network.name),
         *(fact for fact in facts(result) if fact[0] != "note"),
     ]  # the solve has logged those
-    if burnt := [row.get("fuel_gas") or 0.0 for s in burners(network) if (row := rows(result, "stations").get(s.id))]:
-        head.append(("fuel gas", f"{sum(burnt):z,.3f} kg/s, taken from the network"))
     lines = [f"{name:8} {printable(text)}" for name, text in head]
     if rows(result, "stations"):
         lines += ["", *_station_table(result)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from gaspyomo.base import sheets
 from gaspyomo.base.display import UNITS, counted, heading, html_facts, html_table
 from gaspyomo.base.files import PathLike, write_json
+from gaspyomo.network.balance import burners
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import require_table
 from gaspyomo.results.caveats import caveats
@@ -254,6 +255,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if result.bound is not None:
         found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
     found += [] if result.gap is None else [("gap", f"{100 * result.gap:.3f} %")]
+    if result.network and (stations := rows(result, "stations")) and (burning := burners(result.network)):
+        burnt = sum(stations.get(station.id, {}).get("fuel_gas") or 0.0 for station in burning)
+        found.append(("fuel gas", f"{burnt:z,.3f} kg/s, taken from the network"))
     found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
     found += [("note", text) for text in notes(result)]
     return found + (findings(result.diagnosis) if result.diagnosis else [])

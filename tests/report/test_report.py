@@ -7,7 +7,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from tests.cases import AWKWARD, LINE_COST, awkward_network, network
+from tests.cases import AWKWARD, GAS, LINE_COST, PLAIN, awkward_network, network
 
 
 class Page(HTMLParser):
@@ -45,6 +45,14 @@ def test_many_stations_share_the_map_of_their_type(tmp_path):
     gp.write_report(result := gp.solve(gp.example("B")), tmp_path / "r.html")
     pictures = Page(tmp_path / "r.html").pictures
     assert set(list(pictures)[2:]) == {f"Map of {station.type}" for station in result.network.stations}
+
+
+def test_a_report_gives_the_fuel_that_the_network_loses(tmp_path):
+    case = network(gas=GAS | {"heating_value": 40}, compressor_types=[PLAIN | {"fuel": [0, 3]}])
+    gp.write_report(result := gp.solve(case.with_changes("cs", fuel_from="in")), tmp_path / "r.html")
+    text = Page(tmp_path / "r.html").text
+    assert f"{3 * result.objective / 40e3:.3f} kg/s, taken from the network" in text
+    assert "discharge_temperature [K]" in text
 
 
 def test_a_report_says_when_no_point_was_found(tmp_path):
