@@ -9,11 +9,13 @@ from numpy.polynomial import polynomial as poly
 
 from gaspyomo.base.fields import Value
 
+_NUMBERS = float, int
+
 
 def polynomial(coefficients: Sequence[Value], x: Value) -> Value:
     """Evaluate a polynomial whose coefficients come by ascending power."""
     total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
+    for coefficient in coefficients[-2::-1]:
         total = coefficient + x * total
     return total
 
@@ -26,11 +28,11 @@ class Curve:
         self._below = None if below is None else [float(each) for each in below]
 
     def __call__(self, pressure: Value) -> Value:
+        if isinstance(pressure, _NUMBERS):  # first, since the proofs ask for many
+            return self._at(0.0 if pressure < 0 else pressure / self.reach if pressure < self.reach else 1.0)
         if isinstance(pressure, np.ndarray):
             found = self._at((pressure.astype(float) / self.reach).clip(0, 1))
             return np.asarray(found, dtype=np.float32 if pressure.dtype == np.float32 else float)
-        if isinstance(pressure, float | int):
-            return self._at(0.0 if pressure < 0 else pressure / self.reach if pressure < self.reach else 1.0)
         return self._at(1 / self.reach * pressure)
 
     def between(self, low: Value, high: Value) -> tuple[Value, Value]:
@@ -42,8 +44,13 @@ class Curve:
                 inside = np.where((low < at) & (at < high), value, first)
                 least, most = np.minimum(least, inside), np.maximum(most, inside)
             return least, most
-        values = [self(low), self(high), *(value for at, value in self._turns if low < at < high)]
-        return min(values), max(values)
+        least, most = self(low), self(high)
+        if least > most:
+            least, most = most, least
+        for at, value in self._turns:
+            if low < at < high:
+                least, most = min(least, value), max(most, value)
+        return least, most
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
