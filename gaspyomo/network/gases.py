@@ -62,6 +62,14 @@ def to_gas(data: Any) -> Gas:
     return parse(Gas, derived | given)
 
 
+def derived_keys(gas: Gas) -> list[str]:
+    """Return the keys that say no more than the gas's composition does."""
+    keys = unparse(gas)
+    derivable = (key for key in (*NATURAL_GAS, "heating_value", *PSEUDOCRITICAL) if key != "temperature")
+    candidates = [key for key in derivable if key in keys] if gas.composition else []
+    return [key for key in candidates if unparse(to_gas(keys | {key: None})) == keys]
+
+
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
     old, new = network.gas, typed_row(values)
     keys = unparse(old)

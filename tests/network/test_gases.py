@@ -118,6 +118,13 @@ def test_a_study_takes_the_conventions(tmp_path):
     assert table.objective.iloc[0] == pytest.approx(gp.solve(network(gas=GAS | {"z_law": "cnga"})).objective)
 
 
+def test_the_gas_follows_a_composition_that_is_edited_in_an_export(tmp_path):
+    gp.write(by_energy().with_gas(composition="CH4 90, H2 10"), f"{tmp_path}/tables/")
+    sheet = tmp_path / "tables/network.csv"
+    sheet.write_text(sheet.read_text("utf-8").replace("hydrogen 10", "nitrogen 10"), "utf-8")
+    assert differences(gp.read(tmp_path / "tables"), by_energy().with_gas(composition="CH4 90, N2 10")) == []
+
+
 def test_a_table_of_scenarios_blends_hydrogen_in(tmp_path):
     (tmp_path / "days.csv").write_text("name,hydrogen [%],demand factor\na,0,1\nb,20,0.9\n")
     blend = gp.scenarios(by_energy(), tmp_path / "days.csv")["b"]

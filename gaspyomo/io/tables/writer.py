@@ -8,6 +8,7 @@ from gaspyomo.base import sheets
 from gaspyomo.io.case import to_data
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import KEYS, written_heading
+from gaspyomo.network.gases import derived_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
 from gaspyomo.physics.mixtures import Mixture
@@ -37,6 +38,7 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
         pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
     for node in data["nodes"]:
         node |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in node}  # likewise
+    data["gas"] |= dict.fromkeys(derived_keys(network.gas))  # or they would outlast a change of the composition
     for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
         for row, link in zip(rows, links, strict=True):
             row |= {"modes": link.modes} | ({"units": link.units} if row.get("type") else {})
