@@ -1,15 +1,25 @@
 """Measure `nbh` with each law for z, and with fuel gas and Colebrook's friction, beside a constant z."""
 
 import argparse
+import gc
+import itertools
 import logging
 import statistics
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import gaspyomo as gp
 from benchmarks.markdown import markdown
 
 SEEDS = 3
+SHORT, REPEATS = 1.0, 3  # a solve of fewer seconds counts with the least of so many times
+
+
+class Run(NamedTuple):
+    status: str
+    cost: float | None
+    seconds: float
 
 
 def _with_fuel(network: gp.Network) -> gp.Network | None:
@@ -44,6 +54,22 @@ def cases(shared: Path) -> Iterator[tuple[str, gp.Network]]:
         yield name, gp.read(Path(__file__).parent / f"networks/{name}.json")
 
 
+def _run(network: gp.Network, seed: int) -> Run:
+    times: list[float] = []
+    while not times or (times[0] < SHORT and len(times) < REPEATS):
+        gc.collect()
+        times.append((result := gp.solve(network, seed=seed, diagnose=False)).seconds)
+    return Run(result.status, result.objective, min(times))
+
+
+def _cell(runs: list[Run], plain: list[Run]) -> str:
+    """The worst of the seeds' answers, and their mean time."""
+    worst = max(runs, key=lambda run: (run.cost is None, run.cost or 0.0))
+    seconds, usual = (statistics.mean(run.seconds for run in each) for each in (runs, plain))
+    answer = worst.status if worst.cost is None else f"{worst.cost:z,.0f}"
+    return f"{answer}; " + (f"{seconds:.2f} s" if runs is plain else f"× {seconds / usual:.2f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shared", type=Path, help="the folder with the outside data")
@@ -53,19 +79,11 @@ def main() -> None:
     logging.getLogger("gaspyomo").setLevel(logging.ERROR)
     gp.solve(gp.example("modes"))  # so that no case pays for the imports
     for name, network in (case for case in cases(options.shared) if options.only in case[0]):
-        cells, plain = [], 0.0
-        for variant in (make(network) for make in VARIANTS.values()):
-            runs = [gp.solve(variant, seed=seed, diagnose=False) for seed in range(options.seeds)] if variant else []
-            if not runs:
-                cells.append("")
-                continue
-            seconds, costs = statistics.mean(run.seconds for run in runs), [run.objective for run in runs]
-            cost = (
-                f"{max(each or 0.0 for each in costs):z,.0f}" if None not in costs else runs[costs.index(None)].status
-            )
-            cells.append(f"{cost}; " + (f"× {seconds / plain:.2f}" if plain else f"{seconds:.2f} s"))
-            plain = plain or seconds
-        rows.append([name, *cells])
+        variants = {key: variant for key, make in VARIANTS.items() if (variant := make(network))}
+        runs: dict[str, list[Run]] = {key: [] for key in variants}
+        for seed, key in itertools.product(range(options.seeds), variants):  # in turn, as the machine's pace drifts
+            runs[key].append(_run(variants[key], seed))
+        rows.append([name, *(_cell(runs[key], runs["constant"]) if key in runs else "" for key in VARIANTS)])
         print(*rows[-1], sep=" | ", flush=True)
     print(markdown(["case", *VARIANTS], rows, 1))
 

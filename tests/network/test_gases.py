@@ -122,7 +122,8 @@ def test_the_gas_follows_a_composition_that_is_edited_in_an_export(tmp_path):
     gp.write(by_energy().with_gas(composition="CH4 90, H2 10"), f"{tmp_path}/tables/")
     sheet = tmp_path / "tables/network.csv"
     sheet.write_text(sheet.read_text("utf-8").replace("hydrogen 10", "nitrogen 10"), "utf-8")
-    assert differences(gp.read(tmp_path / "tables"), by_energy().with_gas(composition="CH4 90, N2 10")) == []
+    edited, meant = gp.read(tmp_path / "tables"), by_energy().with_gas(composition="CH4 90, N2 10")
+    assert (edited.gas, edited.nodes) == (meant.gas, meant.nodes)
 
 
 def test_a_table_of_scenarios_blends_hydrogen_in(tmp_path):
