@@ -69,6 +69,9 @@ def study(table: "pd.DataFrame", seconds: float, folder: str) -> str:
     lines = [("scenarios", f"{len(table):,}: {counts}")]
     if len(costs):
         lines.append(("cost", f"{costs.min():z,.2f} to {costs.max():z,.2f} kW; the most in {costs.idxmax()}"))
+    if noted := {name: text for name, text in table.note[costs.index].dropna().items() if text}:
+        first = next(iter(noted))
+        lines.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {noted[first]}"))
     lines.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
     lines.append(("summary", os.path.join(folder, SUMMARY)))
     failed = failed[failed.status != "pending"]

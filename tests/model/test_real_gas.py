@@ -170,6 +170,15 @@ def test_a_constant_z_is_called_misleading_only_where_it_is(caplog, tmp_path):
     assert "misleading" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_study_says_so_too(tmp_path, capsys):
+    gp.write(network(gas=GAS | {"compressibility": 1.0}), case := tmp_path / "case.json")
+    (days := tmp_path / "days.csv").write_text("name,demand factor\na,1\nb,0.9\n")
+    assert (
+        main(["batch", str(case), "--scenarios", str(days), "--output", str(tmp_path / "study"), "--workers", "1"]) == 0
+    )
+    assert "on 2 of those with a point; on a: the constant z of 1 is misleading" in capsys.readouterr().out
+
+
 def test_pressures_beyond_a_laws_range_are_named(caplog):
     nodes = [node("s", 100.0, 190.0, 200.0), node("t", -100.0, 20.0, 200.0)]
     case = network(nodes=nodes, pipes=[arc("s", "t", k=0.1)], stations=[]).with_gas(**LAWS[0])

@@ -23,7 +23,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget_notes
 from gaspyomo.results.diagnosis import Diagnosis, findings
-from gaspyomo.results.result import Result, rows
+from gaspyomo.results.result import Result, notes, rows
 from gaspyomo.studies.solve import solve_and_explain
 from gaspyomo.view.answer import Hint, Settings
 
@@ -66,7 +66,7 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hi
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
     bench = _workbench(shared)
-    with _warnings() as notes:
+    with _warnings() as said:
         try:
             network = prepared(bench.shared.base, recipe)
         except InputError as error:
@@ -77,8 +77,8 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hi
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
     if diagnosis := result.diagnosis:
-        notes[:0] = [text for _, text in findings(diagnosis)] if settings.reserve else [str(diagnosis.reason)]
-    return Outcome.of(label, result, _facts(network, result) | {"note": "; ".join(dict.fromkeys(notes))})
+        said[:0] = [text for _, text in findings(diagnosis)] if settings.reserve else [str(diagnosis.reason)]
+    return Outcome.of(label, result, _facts(network, result) | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
 
 
 def _facts(network: Network, result: Result) -> dict[str, Any]:
@@ -98,14 +98,14 @@ def _workbench(shared: bytes) -> Workbench:
 
 @contextmanager
 def _warnings() -> Iterator[list[str]]:
-    notes: list[str] = []
+    said: list[str] = []
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            notes.append(record.getMessage())
+            said.append(record.getMessage())
 
     logging.getLogger("gaspyomo").addHandler(handler := Collector(logging.WARNING))
     try:
-        yield notes
+        yield said
     finally:
         logging.getLogger("gaspyomo").removeHandler(handler)
