@@ -25,6 +25,7 @@ MEANINGS = {
     "infeasible": "proven to have no feasible point",
     "unknown": "no feasible point was found, which does not prove that there is none",
 }
+MAY_BE_UNKNOWN = "velocity", "line_pack", "discharge_temperature", "fuel_gas"  # and are then NaN
 COLUMNS = {
     "nodes": ("pressure", "supply", "p_min", "p_max"),
     "pipes": ("flow", "velocity", "line_pack"),
@@ -174,7 +175,9 @@ class Result:
         import pandas as pd  # a quarter of a second that the command line does not need
 
         data, columns = rows(self, table), columns or columns_of(self, table)
-        return _with_units(pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns)))
+        frame = pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns))
+        unknown = [key for key in MAY_BE_UNKNOWN if key in frame and frame[key].isna().all()]
+        return _with_units(frame.astype(dict.fromkeys(unknown, float)))
 
     def _sheets(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd

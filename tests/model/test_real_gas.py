@@ -170,6 +170,11 @@ def test_a_constant_z_is_called_misleading_only_where_it_is(caplog, tmp_path):
     assert "misleading" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_what_a_network_does_not_tell_is_nan():
+    result = gp.solve(network())
+    assert all(map(math.isnan, [*result.pipes.velocity, *result.pipes.line_pack, *result.stations.fuel_gas]))
+
+
 def test_a_study_says_so_too(tmp_path, capsys):
     gp.write(network(gas=GAS | {"compressibility": 1.0}), case := tmp_path / "case.json")
     (days := tmp_path / "days.csv").write_text("name,demand factor\na,1\nb,0.9\n")
