@@ -39,11 +39,8 @@ SOLVER_COLUMNS = (
 
 def summary(network: Network, result: Result) -> str:
     """Return the status, the cost and each station's operating point."""
-    head = [
-        ("case", network.name),
-        *(fact for fact in facts(result) if fact[0] != "note"),
-    ]  # the solve has logged those
-    lines = [f"{name:8} {printable(text)}" for name, text in head]
+    head = [("case", network.name), *facts(result)]
+    lines = [f"{name:8} {printable(text)}" for name, text in head if name != "note"]  # the solve has logged those
     if rows(result, "stations"):
         lines += ["", *_station_table(result)]
     for table in ("regulators", "valves"):

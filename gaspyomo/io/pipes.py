@@ -29,8 +29,10 @@ def pipe_keys(
     if 1000 * diameter < LEAST_DIAMETER_MM or length / 1000 >= MOST_LENGTH_KM:
         return keys
     keys |= {"diameter_mm": tidy(1000 * diameter), "drag": drag or None}
-    if not length or not 0 < friction <= 10:
-        return keys if not length else {"k": k, "length_km": keys["length_km"]}
+    if not length:
+        return keys
+    if not 0 < friction <= 10:
+        return {"k": k, "length_km": keys["length_km"]}
     if roughness_mm is None and 1e-3 < friction < 0.999 * friction_factor(1.0, MOST_ROUGHNESS):
         return keys | {"roughness_mm": tidy(1000 * equivalent_roughness(diameter, friction), 12)}
     if roughness_mm is None or not 0 < roughness_mm <= 999 * MOST_ROUGHNESS * diameter:

@@ -72,7 +72,7 @@ def _add_velocities(model: pyo.Block, network: Network, scales: Scales, height: 
         for way, sign, ends in ("forward", 1, ("to", "from")), ("backward", -1, ("from", "to")):
             last, first = (getattr(pipe, f"{end}_node") for end in ends)
             for end, node in zip(ends, (last, first) if height[first] > height[last] else (last,), strict=False):
-                most = pipe.most_flow(network.gas, model.pressure[node])
+                most = pipe.throat * network.gas.density(model.pressure[node])
                 rows[pipe.id, way, end] = sign * model.pipe_flow[pipe.id] - most <= 0
     if rows:
         add_constraint(model, "pipe_velocity", rows, scales.flow)

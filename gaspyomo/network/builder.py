@@ -43,9 +43,8 @@ class NetworkBuilder:
         if not isinstance(name, str):
             raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
         with within("gas"):
-            self._gas = to_gas(
-                usual_gas(typed_row(gas)) | typed_row(gas) if isinstance(gas, Mapping) else gas or usual_gas({})
-            )
+            given = typed_row(gas) if isinstance(gas, Mapping) else gas or {}
+            self._gas = to_gas(usual_gas(given) | given if isinstance(given, dict) else given)
         self._name, self._cost, self._limits = name, cost, {"p_min": p_min, "p_max": p_max}
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 

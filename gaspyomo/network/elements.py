@@ -91,9 +91,10 @@ class Pipe(Arc):
         """Return how fast the gas moves where it has this pressure, in m/s."""
         return flow / (self.area * gas.density(pressure))
 
-    def most_flow(self, gas: Gas, pressure: Value) -> Value:
-        """Return the flow that has the `velocity_max` at this pressure."""
-        return (self.velocity_max or math.inf) * (self.area or math.inf) * gas.density(pressure)
+    @property
+    def throat(self) -> float:
+        """The most flow for each kg/m³ of density, by its `velocity_max`."""
+        return (self.velocity_max or math.inf) * (self.area or math.inf)
 
     def k_in(self, gas: Gas) -> float:
         """Return the resistance that the dimensions give, or else the pipe's own."""
@@ -217,6 +218,11 @@ class Station(Control):
     def most_units(self) -> int:
         """How many units can run at once."""
         return max((each.units for each in self.configurations), default=self.units)
+
+    @property
+    def most_stages(self) -> int:
+        """How many can run in series."""
+        return max((len(each.stages) for each in self.configurations), default=1)
 
 
 @dataclass(frozen=True, kw_only=True)

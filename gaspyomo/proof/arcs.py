@@ -231,7 +231,7 @@ class Arcs:
         if not (gas := self.gas).real and station.temperature_max is None:
             return own
         units = [compressor_type(self.problem.network, name) for name in station.types]
-        stages = max((len(each.stages) for each in station.configurations), default=1)
+        stages = station.most_stages
         if gas.real:
             packing = gas.packings(suction[0], suction[1] if stages == 1 else max(suction[1], discharge))
             own = cells.with_packing(own, gas, units, stages, packing)

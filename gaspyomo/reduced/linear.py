@@ -108,9 +108,7 @@ class Highs:
         solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._run()
-        if (
-            solver.getModelStatus().name == "kUnknown"
-        ):  # it lost its way in rounding errors, and another may get through
+        if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
             solver.clearSolver()
             solver.setOptionValue("simplex_scale_strategy", BY_LARGEST)
             solver.setOptionValue("simplex_strategy", DUAL)

@@ -1,6 +1,5 @@
 """The pipes' laws for arrays: Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's own are from it."""
 
-import math
 from collections import defaultdict
 from functools import cached_property
 
@@ -100,7 +99,7 @@ class PipeLaws:
     @cached_property
     def throats(self) -> Array:
         """The most flow of each pipe for each kg/m³, by its `velocity_max`."""
-        return np.array([(pipe.velocity_max or math.inf) * (pipe.area or math.inf) for pipe in self._network.pipes])
+        return np.array([pipe.throat for pipe in self._network.pipes])
 
     @cached_property
     def _by_law(self) -> dict[str, tuple[Array, Array]]:

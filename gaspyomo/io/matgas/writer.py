@@ -147,7 +147,7 @@ class _Writing:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
         gas, two_way = self._network.gas, station.id in self._twins
         boxes = [compressor_type(self._network, name).box(gas) for name in station.types]
-        stages = max((len(each.stages) for each in station.configurations), default=1)
+        stages = station.most_stages
         unit, box = self._network.compressor(station), boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
         work = work_factor(gas, MOLAR_GAS_CONSTANT / gas.gas_constant / AIR)

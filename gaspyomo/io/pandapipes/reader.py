@@ -132,9 +132,11 @@ class _Reading:
         """Return the branches without the compressors and controls of a shut-off area."""
         if shut := [node["id"] for index, node in self._nodes.items() if index not in reached]:
             note("no ext_grid reaches some junctions, so nothing flows there and their pressure means nothing", *shut)
-        kept = [row for row in rows if row.table in ("pipe", "valve") or reached >= set(row.ends)]
-        for row in rows if len(kept) < len(rows) else ():
-            if row not in kept:
+        kept = []
+        for row in rows:
+            if row.table in ("pipe", "valve") or reached >= set(row.ends):
+                kept.append(row)
+            else:
                 left_out("what no ext_grid reaches", f"{row.table} {row.name}")
         return kept
 

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +35,11 @@ class Output:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
         require_writable(folder / SUMMARY)
 
-    def finished(self, label: Label, *earlier: Label) -> Row | None:
-        """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place."""
+    def finished(self, label: Label, earlier: Callable[[], Label]) -> Row | None:
+        """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place.
+
+        `earlier` gives the label that older folders have for it.
+        """
         path = self._folder / self._files[label.name]
         if not os.path.exists(path) or path.is_symlink():
             return None
@@ -49,7 +52,7 @@ class Output:
             raise InputError(f"{path}: this is no result, and the scenario {label.name!r} would replace it")
         try:
             own = data["scenario"]["name"], data["scenario"]["fingerprint"]
-            is_same = data["version"] == VERSION and own in (label, *earlier)
+            is_same = data["version"] == VERSION and (own == label or own == earlier())
             row = row_of(data)
         except (KeyError, TypeError):
             return None

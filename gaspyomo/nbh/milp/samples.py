@@ -94,7 +94,7 @@ class Sampler:
         own = network.stations[station]
         gas = network.gas.packed(network.gas.packings()[1])
         heads = (unit.box(gas).head[1] for unit in network.compressor_types if unit.id in own.types)
-        return float(gas.ratio(max(heads)) ** max((len(each.stages) for each in own.configurations), default=1))
+        return float(gas.ratio(max(heads)) ** own.most_stages)
 
     def _priced(self, station: int, *state: Array) -> Samples:
         clock.check()

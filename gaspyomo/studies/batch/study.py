@@ -7,7 +7,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,13 +131,17 @@ class Study:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
         terms = VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
-        self._terms, bare_terms = fingerprint(*terms), fingerprint(*terms, bare=True)
+        self._terms, bare_terms = fingerprint(*terms), cache(partial(fingerprint, *terms, bare=True))
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" else None)
         self.rows: dict[str, Row] = {}
+
+        def bare_label(name: str, recipe: Recipe) -> Label:
+            return Label(name, fingerprint(bare_terms(), recipe, bare=True))
+
         for name, recipe in recipes.items() if folder else ():
-            labels = self._label(name, own := recipe()), Label(name, fingerprint(bare_terms, own, bare=True))
-            if folder and (row := folder.finished(*labels)):
+            label = self._label(name, own := recipe())
+            if folder and (row := folder.finished(label, partial(bare_label, name, own))):
                 self._count(name, row)
                 self._pilots.note(name, partial(folder.text_of, name))
         self.resumed, self._started = len(self.rows), time.perf_counter()

@@ -78,9 +78,7 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     model = copy.model
     model.share, model.give = pyo.Var(bounds=(LEAST_SHARE, MOST_SHARE), initialize=1), pyo.Var(bounds=(0, None))
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
-    parts = growing_sources(
-        case.network
-    )  # whose sources are flexible in the copy, and have to cover the fuel there too
+    parts = growing_sources(case.network)  # they are flexible in the copy, and have to cover the fuel there too
     model.growth = pyo.Var(list(parts), initialize=0.0)
     growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
     for node in nodes:

@@ -61,8 +61,8 @@ class Fuel:
         network, ranges = self._network, np.zeros((2, len(self.stations)))
         for position, number in enumerate(self.stations.tolist()):
             station = network.stations[number]
-            duty = float(problem.flow_max[number]), float(problem.p_max[problem.ends[0, number]])
-            duty = (duty[0], math.inf) if any(len(each.stages) > 1 for each in station.configurations) else duty
+            suction = math.inf if station.most_stages > 1 else float(problem.p_max[problem.ends[0, number]])
+            duty = float(problem.flow_max[number]), suction
             units = station.most_units if station.configurations else int(problem.units_max[number])
             each = np.array([heat_range(network.gas, compressor_type(network, name), *duty) for name in station.types])
             ranges[:, position] = problem.allowed[number, ACTIVE] * units * np.array([each.min(), each.max()])
