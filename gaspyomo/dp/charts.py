@@ -1,55 +1,35 @@
-"""The best number of units for a duty, with their efficiency and their distance from the domain.
+"""The best number of units for a duty, with their efficiency and their distance from the domain, read off a grid.
 
-`Exact` tries every count on the map itself. `Charted` reads the answer off a grid made once for
-each type, which is several times faster and good to a few tenths of a percent.
+That is several times faster than trying each count on the map itself, and good to a few tenths of a percent.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
+from gaspyomo.base.fields import Value
+from gaspyomo.native.tape import take
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.physics.operation import operate
-from gaspyomo.reduced.problem import Array
 
 FLOW_STEP = 0.0125  # of ln(intake)
 HEAD_POINTS = 96
 MARGIN = 0.6  # how far a chart reaches beyond the domain, in ln(intake)
 
 
-class Running(NamedTuple):
-    units: Array
-    efficiency: Array
-    distance: Array
+def has_chart(gas: Gas, unit: Compressor) -> bool:
+    """Say if a map depends on the intake volume and the head alone, as it does without a power limit."""
+    speed = unit.box(gas).speed
+    return speed is not None and not unit.power_limits(speed[1])
 
 
-class Exact:
-    """Gives one answer for each unit count, along a new first axis."""
-
-    def __init__(self, gas: Gas, unit: Compressor, most: int) -> None:
-        self._gas, self._unit = gas, unit
-
-    def __call__(self, flow: Array, p_in: Array, head: Array, fewest: Array, most: Array) -> Running:
-        extra = np.arange((most - fewest).max() + 1).reshape(-1, *[1] * head.ndim)
-        units = np.minimum(fewest + extra, most).astype(head.dtype)
-        state = operate(self._gas, self._unit, flow / units, p_in, head)
-        return Running(units, state.efficiency, state.distance)
-
-
-class Charted(Exact):
-    """Gives one answer, for the most efficient count.
-
-    Without a power limit, a map depends on the intake volume and the head alone. Other types are
-    answered exactly.
-    """
+class Chart:
+    """For up to `most` units of a type that `has_chart`."""
 
     def __init__(self, gas: Gas, unit: Compressor, most: int) -> None:
-        super().__init__(gas, unit, most)
-        box = unit.box(gas)
-        self._usable = box.speed is not None and not unit.power_limits(box.speed[1])
-        if box.speed is None or not self._usable:
-            return
+        self._gas, box = gas, unit.box(gas)
+        assert box.speed is not None
         least, largest = (unit.unit_flow(speed, load, 1.0) for speed, load in zip(box.speed, box.load, strict=True))
         self._first = np.log(max(least, largest / 20)) - MARGIN
         intake = np.exp(np.arange(self._first, np.log(largest) + MARGIN, FLOW_STEP, dtype=np.float32))[:, None]
@@ -73,16 +53,18 @@ class Charted(Exact):
         self._counts, self._efficiency, self._distance = counts.ravel(), efficiency.ravel(), distance.ravel()
         self._shifts = (pad - shifts) * HEAD_POINTS
 
-    def __call__(self, flow: Array, p_in: Array, head: Array, fewest: Array, most: Array) -> Running:
-        if not self._usable:
-            return super().__call__(flow, p_in, head, fewest, most)
+    def read(
+        self, flow: Value, p_in: Value, head: Value, fewest: Value, most: Value
+    ) -> tuple[Value, tuple[Value, Value]]:
+        """Return the most efficient count within these limits, and its efficiency and distance. For symbols."""
         intake = np.log(np.maximum(flow, 1e-9) / self._gas.density(p_in))
-        row = np.clip(np.rint((intake - self._first) / FLOW_STEP), 0, self._rows - 1).astype(np.intp)
+        row = np.clip(np.rint((intake - self._first) / FLOW_STEP), 0, self._rows - 1)
         inside = np.clip(head, 0, self._top)
-        cell = np.rint(inside * ((HEAD_POINTS - 1) / self._top)).astype(np.intp)
-        cell += row * HEAD_POINTS
-        units = self._counts.take(cell)
-        np.minimum(np.maximum(units, fewest.astype(np.int8), out=units), most.astype(np.int8), out=units)
-        cell += self._shifts.take(units)
-        distance = self._distance.take(cell) + np.abs(head - inside) * (1000 / self._gas.zrt)
-        return Running(units[None], self._efficiency.take(cell)[None], distance[None])
+        cell = np.rint(inside * ((HEAD_POINTS - 1) / self._top)) + row * HEAD_POINTS
+        units = np.clip(take(self._counts, cell), fewest, most)
+        cell = cell + take(self._shifts, units)
+        distance = take(self._distance, cell) + abs(head - inside) * (1000 / self._gas.zrt)
+        return units, (take(self._efficiency, cell), distance)
+
+
+chart = lru_cache(maxsize=64)(Chart)

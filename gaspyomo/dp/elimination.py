@@ -3,17 +3,14 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
 
+from gaspyomo.native.layouts import indices
+from gaspyomo.native.library import kernels
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.problem import Array
-
-_ALL = slice(None)
-Table = tuple[tuple[int, ...], Array]
-"""Variables, and a cost for each combination of their grid points, with a last axis over trials."""
 
 
 def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: int) -> list[list[int]]:
@@ -90,33 +87,57 @@ def _remove(graph: dict[int, set[int]], variable: int) -> set[int]:
     return near
 
 
-def minimise(tables: Iterable[Table], order: Sequence[int], choice: Array) -> Array:
-    """Return the best grid point of each variable in `order` (variables × trials); others stay as in `choice`."""
-    rank, trials = {variable: position for position, variable in enumerate(order)}, np.arange(choice.shape[1])
-    buckets: list[list[Table]] = [[] for _ in order]
-    for variables, table in tables:
-        scope = tuple(rank[v] for v in variables if v in rank)
-        if not scope:
-            continue
-        if len(scope) == 2 and scope[0] > scope[1]:
-            scope, table = scope[::-1], table.swapaxes(0, 1)
-        elif len(scope) < len(variables):
-            a, b = variables
-            table = table[:, choice[b], trials] if a in rank else table.swapaxes(0, 1)[:, choice[a], trials]
-        buckets[scope[0]].append((scope, table))
+class Elimination:
+    """Minimises over the variables of several orders in turn. It serves any numbers in tables of this structure.
 
-    for bucket in buckets:
-        if rest := tuple(sorted({position for scope, _ in bucket for position in scope[1:]})):
+    All tables lie in one array, with the trials as their last axis: first two for its own use, then one for each of
+    `count` variables, then one for each pair. The `size` counts their entries, and those of the steps' results.
+    """
+
+    def __init__(
+        self, count: int, pairs: Sequence[tuple[int, int]], parts: Sequence[Sequence[int]], points: int
+    ) -> None:
+        self._points, self._pairs = points, pairs
+        self.singles = slice(2 * points, (2 + count) * points)
+        self.doubles = slice(self.singles.stop, self.singles.stop + len(pairs) * points**2)
+        self.size = self.doubles.stop
+        plans = [self._plan(order) for order in parts]
+        self._plans = plans + plans[:-1]
+
+    def minimise(self, tables: Array, choice: Array) -> None:
+        """Change `choice` (variables × trials) to the best points. The trials fill whole vectors."""
+        tables[: self.singles.start] = 0.0
+        singles = tables[self.singles].copy()
+        for plan in self._plans:
             clock.check()
-            bucket.sort(key=lambda entry: len(entry[0]))
-            spread = (
-                table[_ALL, *(_ALL if position in scope else None for position in rest)] for scope, table in bucket
-            )
-            buckets[rest[0]].append((rest, reduce(np.add, spread).min(axis=0)))
+            tables[self.singles] = singles
+            kernels().eliminate(*plan, tables.ravel(), choice, self._points)
 
-    best = choice.copy()
-    for variable, bucket in zip(reversed(order), reversed(buckets), strict=True):
-        if bucket:
-            costs = (table[_ALL, *(best[order[position]] for position in scope[1:]), trials] for scope, table in bucket)
-            best[variable] = reduce(np.add, costs).argmin(axis=0)
-    return best
+    def _plan(self, order: Sequence[int]) -> tuple[Array, Array, Array]:
+        points, rank = self._points, {variable: position for position, variable in enumerate(order)}
+        buckets, held = [list[tuple[int, dict[int, int]]]() for _ in order], []  # places, and strides by rank
+        for number, (a, b) in enumerate(self._pairs):
+            place = self.doubles.start + number * points**2
+            if a in rank and b in rank:
+                strides = {rank[a]: points + 1} if a == b else {rank[a]: points, rank[b]: 1}
+                buckets[min(strides)].append((place, strides))
+            elif a in rank or b in rank:
+                own, *rest = (a, points, 1, b) if a in rank else (b, 1, points, a)
+                held.append((place, self.singles.start + own * points, *rest))
+        steps, terms, end = [], list[list[int]](), self.doubles.stop
+        for position, bucket in enumerate(buckets):
+            rest = sorted({other for _, strides in bucket for other in strides} - {position})
+            own = self.singles.start + order[position] * points
+            steps.append([order[position], len(terms), len(terms) + len(bucket), own, end, len(rest)])
+            steps[-1] += [order[other] for other in rest]
+            terms += [[place, *(strides.get(each, 0) for each in (position, *rest))] for place, strides in bucket]
+            if rest:
+                buckets[rest[0]].append((end, {other: points**power for power, other in enumerate(reversed(rest))}))
+                end += points ** len(rest)
+        self.size = max(self.size, end)
+        return _rows(steps), _rows(terms), _rows(held)
+
+
+def _rows(rows: Sequence[Sequence[int]]) -> Array:
+    width = max(map(len, rows), default=0)
+    return indices([[*row, *[0] * (width - len(row))] for row in rows]).reshape(len(rows), width)

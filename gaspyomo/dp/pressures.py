@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.dp.charts import Charted, Exact
-from gaspyomo.dp.elimination import minimise, orders
-from gaspyomo.dp.tables import Between, Choice, Pricing
+from gaspyomo.dp.elimination import Elimination, orders
+from gaspyomo.dp.tables import PENALTY, SLACK, Between, Choice, Pricing
+from gaspyomo.native.layouts import indices, padded
 from gaspyomo.reduced.points import Point, Trials
 from gaspyomo.reduced.problem import Array, Problem
-from gaspyomo.reduced.reduction import Hydraulics, Reduction
+from gaspyomo.reduced.reduction import Hydraulics, Reduction, pressure_at
 
-MAX_ENTRIES = 2**21  # of one table during elimination, over all trials: 8 MB
+CHARTED, EXACT = True, False  # how a round reads the maps
+MAX_ENTRIES = 2**21  # that one step of the elimination adds up, over all trials
 MAX_KEPT = 2**24  # of all links' tables, and of all that elimination keeps: 64 MB each
 
 
@@ -24,7 +25,7 @@ class Round(NamedTuple):
 
     points: int
     stiffness: float  # the price of distance, in units of the price of lift
-    reader: type[Exact]
+    charted: bool  # or else each unit count is tried on the map itself
     reach: float = 1.5
 
 
@@ -55,18 +56,20 @@ class PressureDp:
     """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._pricing = problem, {reader: Pricing(problem, reader) for reader in (Exact, Charted)}
-        if problem.rules is not None or (problem.tariff is not None and problem.tariff.unit.any()):
-            self._pricing[Charted] = self._pricing[Exact]  # a chart holds the most efficient count only
-        self._orders = lru_cache(maxsize=256)(orders)
+        self._problem, self._exact = problem, Pricing(problem)
+        has_unit_prices = problem.rules is not None or (problem.tariff is not None and problem.tariff.unit.any())
+        self._charted = self._exact if has_unit_prices else Pricing(problem, charted=True)  # it knows no such prices
+        self._region = lru_cache(maxsize=256)(_Region)
 
     def link_costs(self, point: Point) -> Array:
         """Return what each link costs at the point's flows and pressures, with its best unit count."""
-        links, trials = np.arange(len(point.flow)), Trials.of(self._problem, point).holding_modes(point)
-        p_in, p_out = point.pressure[self._problem.ends, None, None, None]
-        stiff = np.full(p_in.shape, 1e6 * self._problem.lift_price)
-        between = Between(links, point.flow[:, None, None, None], p_in, p_out, stiff, np.zeros(p_in.shape))
-        return self._pricing[Exact].choose(between, trials).cost[:, 0]
+        problem = self._problem
+        state = np.vstack([point.pressure[problem.ends], point.flow])[..., None]
+        trials, stiff = (
+            Trials.of(problem, point).holding_modes(point),
+            np.full(state.shape[1:], 1e6 * problem.lift_price),
+        )
+        return self._exact.choose(*Between.at(problem, np.arange(len(point.flow)), state, trials, stiff)).cost[:, 0]
 
     def solve(
         self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None
@@ -84,46 +87,44 @@ class PressureDp:
         """
         problem = self._problem
         free = np.ones(len(reduction.roots), dtype=bool) if free is None else free
-        links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
+        region, count = self._region(reduction, free.tobytes()), trials.flow.shape[1]
+        links, own, lanes = region.links, region.supernodes, padded(count)
         state = reduction.hydraulics(trials.supply, trials.flow, start)
-        pairs = tuple(map(tuple, reduction.ends[:, links].T.tolist()))
-        count = trials.flow.shape[1]
-        finest = max(math.isqrt(MAX_KEPT // (count * len(links) + 1)), 3)
-        rounds = [step._replace(points=min(step.points, finest)) for step in rounds]
-        points = max(step.points for step in rounds)
-        width = int(math.log(min(MAX_ENTRIES, MAX_KEPT * points / max(free.sum(), 1)) / count, points)) - 1
-        parts = self._orders(tuple(np.flatnonzero(free).tolist()), pairs, max(width, 1))
+        finest = max(math.isqrt(MAX_KEPT // (len(lanes) * len(links) + 1)), 3)
+        points = min(max(step.points for step in rounds), finest)
+        most = min(MAX_ENTRIES / count, MAX_KEPT * points / max(len(own), 1) / len(lanes))
+        width = max(int(math.log(most, points)) - 1, 1)
         # A small station's distance may take a large neighbour to mend, so its price has a floor.
         typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3
-        flow = state.flow[links, None, None].astype(np.float32)
+        flow, offset, gauge = state.flow[links][:, lanes], state.offset[region.nodes][..., lanes], region.gauge
+        between = Between.of(links, region.ends, flow, trials, lanes, offset, gauge)
         price = (np.abs(flow) + typical) * (problem.lift_price / 2)
 
-        middle, level = (state.low + state.high) / 2, reduction.levels(start.pressure)[:, None]
-        low = np.where(free[:, None], np.minimum(state.low, middle), level)
-        high = np.where(free[:, None], np.maximum(state.high, middle), level)
-        level, spacing = np.clip(level, low, high), high - low
+        levels = reduction.levels(start.pressure)[:, None].repeat(count, axis=1)
+        level, low, high = (each[own][:, lanes] for each in (levels, state.low, state.high))
+        middle = (low + high) / 2
+        low, high = np.where(region.is_free, [np.minimum(low, middle), np.maximum(high, middle)], level)
+        level, spacing = np.minimum(np.maximum(level, low), high), high - low
         slopes = trials.tariff and trials.tariff.slopes
-        prices = slopes.pressure if slopes else np.zeros(len(start.pressure))
-        priced = np.flatnonzero(prices * free[reduction.supernode])
         for step in rounds:
             bottom, top = np.maximum(level - step.reach * spacing, low), np.minimum(level + step.reach * spacing, high)
-            grid, spacing, choice = _grid(bottom, top, level, step.points)
-            pressures = reduction.pressure(state, problem.ends[:, links], grid).astype(np.float32)
-            slack = (spacing[reduction.ends[:, links]] / (4 * pressures[:, :, -1] ** 2)).max(axis=0).astype(np.float32)
-            p_in, p_out = pressures[0, :, :, None], pressures[1, :, None]
-            between = Between(links, flow, p_in, p_out, step.stiffness * price, slack[:, None, None])
-            merits = zip(pairs, self._pricing[step.reader].table(between, trials), strict=True)
-            tables = [((a, b), merit) if a != b else ((a,), merit.diagonal().T) for (a, b), merit in merits]
-            for node, pressure in zip(priced.tolist(), reduction.pressure(state, priced, grid), strict=True):
-                tables.append(((int(reduction.supernode[node]),), (prices[node] * pressure).astype(np.float32)))
-            for order in parts + parts[:-1]:
-                choice = minimise(tables, order, choice)
-            level = np.take_along_axis(grid, choice[:, None], axis=1)[:, 0]
+            grid, spacing, choice = _grid(bottom, top, level, min(step.points, points))
+            highest = np.maximum(top[region.ends.T] + offset, 1e-6) / gauge
+            between.numbers[SLACK] = (spacing[region.ends.T] / highest).max(axis=0) / 4
+            between.numbers[PENALTY] = step.stiffness * price
+            elimination = region.elimination(width, grid.shape[1])
+            tables = np.empty((elimination.size, len(lanes)), np.float32)
+            pricing = self._charted if step.charted else self._exact
+            pricing.table(between, grid.astype(np.float32), tables[elimination.doubles].ravel())
+            tables[elimination.singles] = region.paid(slopes.pressure, state.offset[:, lanes], grid) if slopes else 0.0
+            elimination.minimise(tables, choice)
+            level = grid[np.arange(len(own))[:, None], choice, np.arange(len(lanes))]
 
-        pressure = reduction.pressure(state, np.arange(len(start.pressure)), level[:, None])[:, 0]
-        p_in, p_out = pressure[problem.ends[:, links], None, None]
-        between = Between(links, state.flow[links, None, None], p_in, p_out, between.penalty, between.slack)
-        chosen, squeeze = self._pricing[Exact].choose(between, trials), state.squeeze[free].sum(axis=0)
+        levels[own] = level[:, :count]
+        pressure, squeeze = reduction.pressure(state, levels), state.squeeze[free].sum(axis=0)
+        chosen = Choice(
+            *(part[:, :count] for part in self._exact.choose(between, np.ascontiguousarray(level[:, None])))
+        )
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
         amounts = pressure, trials.supply, state.pipe_flow, state.flow
         paid = sum(price @ amount for price, amount in zip(slopes, amounts, strict=True)) if slopes else 0.0
@@ -133,6 +134,41 @@ class PressureDp:
         )
 
 
+class _Region:
+    """The links that touch the free supernodes, and the supernodes of both, which it numbers anew."""
+
+    def __init__(self, reduction: Reduction, mask: bytes) -> None:
+        free, self._reduction = np.frombuffer(mask, dtype=bool), reduction
+        self.links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
+        self.supernodes = np.union1d(np.flatnonzero(free), reduction.ends[:, self.links])
+        self.ends, self.is_free = (
+            np.searchsorted(self.supernodes, reduction.ends[:, self.links].T),
+            free[self.supernodes, None],
+        )
+        self.nodes = reduction.problem.ends[:, self.links]
+        self.gauge = reduction.gauge[self.nodes]
+        self._structure = tuple(np.flatnonzero(self.is_free).tolist()), tuple(map(tuple, self.ends.tolist()))
+        self._eliminations: dict[tuple[int, int], Elimination] = {}
+
+    def elimination(self, width: int, points: int) -> Elimination:
+        if (key := (width, points)) not in self._eliminations:
+            parts = _orders(*self._structure, width)
+            self._eliminations[key] = Elimination(len(self.supernodes), self._structure[1], parts, points)
+        return self._eliminations[key]
+
+    def paid(self, prices: Array, offset: Array, grid: Array) -> Array:
+        """Return what the pressures cost at these prices for each node: supernodes × points, and then the trials."""
+        reduction, paid = self._reduction, np.zeros(grid.shape)
+        nodes = np.flatnonzero((prices != 0) & np.isin(reduction.supernode, self.supernodes))
+        own, gas = np.searchsorted(self.supernodes, reduction.supernode[nodes]), reduction.problem.network.gas
+        pressures = pressure_at(gas, grid[own], offset[nodes, None], reduction.gauge[nodes, None])
+        np.add.at(paid, own, prices[nodes, None, None] * pressures)
+        return paid.reshape(-1, grid.shape[2])
+
+
+_orders = lru_cache(maxsize=256)(orders)
+
+
 def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, Array, Array]:
     """Return an even grid (supernodes × points × trials), its spacing, and its point nearest to `level`.
 
@@ -140,10 +176,11 @@ def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, 
     optima are often at a bound.
     """
     spacing = (top - bottom) / (points - 1)
-    position = np.arange(points)[:, None]
-    nearest = np.rint((level - bottom) / np.maximum(spacing, 1e-9)).astype(int).clip(0, points - 1)
-    moved = (position == nearest[:, None]) & (position > 0) & (position < points - 1)
-    return np.where(moved, level[:, None], bottom[:, None] + spacing[:, None] * position), spacing, nearest
+    grid = bottom[:, None] + spacing[:, None] * np.arange(points)[:, None]
+    nearest = indices(np.fmin(np.fmax((level - bottom) / np.maximum(spacing, 1e-9) + 0.5, 0), points - 1))
+    own, trial = np.nonzero((nearest > 0) & (nearest < points - 1))
+    grid[own, nearest[own, trial], trial] = level[own, trial]
+    return np.ascontiguousarray(grid), spacing, nearest
 
 
 def _merged(start: Point, links: Array, chosen: Choice) -> tuple[Array, Array]:

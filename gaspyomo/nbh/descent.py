@@ -119,28 +119,24 @@ def polish_whole(search: Search) -> None:
 
 def finish(search: Search) -> bool:
     """See that the best point, if there is one, is a local optimum of the whole model. Says if that worked."""
-    if not (best := search.best).feasible or best.is_optimum:
+    if not (found := search.best).feasible or found.is_optimum:
         return True
-    with search.deciding(best):
+    with search.deciding(found):
         polish_whole(search)
-        if (best := search.best).is_optimum:
-            return True
-        search.spend(0.0)
-        found = search.polisher.polish_carefully(best)
-    if found.feasible and found.cost <= best.cost + 1e-7 * abs(best.cost):
-        search.keep(found, "Ipopt")
-    return found.is_optimum
+        for carefully in (False, True):
+            if not (best := search.best).is_optimum and (carefully or best.prices is not None):
+                search.spend(0.0)
+                found = search.polisher.finish(best, carefully)
+                if found.feasible and found.cost <= best.cost + 1e-7 * abs(best.cost):
+                    search.keep(found, "Ipopt")
+    return search.best.is_optimum or found.is_optimum
 
 
 def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle: the paper's step 4."""
     outcome = moves.push(search, search.best, cycle)
     for proposal in moves.proposals(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
-        # After a whole branch and bound, only another valley can gain, and few steps reach one.
-        if search.best is search.exhausted and not search.polisher.may_beat(proposal, search.best):
-            search.tried.add(proposal.choices)
-        else:
-            search.attempt(proposal, "cycle", outcome.free)
+        search.attempt(proposal, "cycle", outcome.free)
 
 
 def flip_region(search: Search, links: Array, nodes: Array) -> None:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.dp.charts import Exact
-from gaspyomo.dp.pressures import Round
+from gaspyomo.dp.pressures import CHARTED, EXACT, Round
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
@@ -17,7 +16,7 @@ from gaspyomo.reduced.problem import Array
 logger = logging.getLogger(__name__)
 
 SMALLEST_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
-ROUNDS = Round(21, 10.0, Exact), Round(11, 30.0, Exact, 2.5), Round(9, 100.0, Exact, 2.0), Round(9, 300.0, Exact, 2.0)
+ROUNDS = Round(21, 10.0, EXACT), Round(11, 30.0, EXACT, 2.5), Round(9, 100.0, EXACT, 2.0), Round(9, 300.0, EXACT, 2.0)
 ON_GRID = 1e-4  # a violation that the DP's last grid explains
 
 

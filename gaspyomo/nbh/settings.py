@@ -6,8 +6,7 @@ an average station, gains are shares of the whole cost, and a ratio's lift is th
 
 from dataclasses import dataclass
 
-from gaspyomo.dp.charts import Charted, Exact
-from gaspyomo.dp.pressures import Round
+from gaspyomo.dp.pressures import CHARTED, EXACT, Round
 
 Rounds = tuple[Round, ...]
 
@@ -42,12 +41,12 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    coarse: Rounds = Round(17, 4.0, Charted), Round(7, 8.0, Charted)  # only has to rank steps round a cycle
-    fine: Rounds = Round(21, 4.0, Charted), Round(7, 8.0, Exact), Round(5, 8.0, Exact, 1.0)  # flips differ by little
-    settle: Rounds = Round(25, 4.0, Charted), Round(9, 8.0, Charted), Round(5, 8.0, Exact, 1.0)  # one trial, so finer
-    rounding: Rounds = Round(25, 2.0, Charted), Round(9, 3.0, Charted)  # soft, since the flows will adapt
-    new_modes: Rounds = Round(17, 4.0, Exact), Round(7, 8.0, Exact)  # their counts get one polish, so no charts
-    fixed_flows: Rounds = Round(41, 4.0, Exact), Round(11, 8.0, Exact, 2.5), Round(9, 16.0, Exact, 2.0)  # none adapt
+    coarse: Rounds = Round(17, 4.0, CHARTED), Round(7, 8.0, CHARTED)  # only has to rank steps round a cycle
+    fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little
+    settle: Rounds = Round(25, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
+    rounding: Rounds = Round(25, 2.0, CHARTED), Round(9, 3.0, CHARTED)  # soft, since the flows will adapt
+    new_modes: Rounds = Round(17, 4.0, EXACT), Round(7, 8.0, EXACT)  # their counts get one polish, so no charts
+    fixed_flows: Rounds = Round(41, 4.0, EXACT), Round(11, 8.0, EXACT, 2.5), Round(9, 16.0, EXACT, 2.0)  # none adapt
 
 
 @dataclass(frozen=True)

@@ -1,87 +1,97 @@
-"""Values, Jacobian and Hessian of chosen rows of a program."""
+"""Values, Jacobian and Hessian of a program's rows, by compiled code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
 
-import casadi as ca
 import numpy as np
 
+from gaspyomo.native.layouts import BATCH, Pattern, Rows, indices
+from gaspyomo.native.library import kernels
+from gaspyomo.native.tape import linked
+from gaspyomo.nlp.ordering import ordered
 from gaspyomo.nlp.program import Array, Program
-from gaspyomo.nlp.templates import repeated
+
+_NONE = np.zeros(0)
 
 
 class Evaluator:
-    """Derivatives come as triplets, and a position may repeat: such entries add up, as Ipopt expects.
+    """The Jacobian's entries come row by row, and the Hessian's are its lower triangle. No position repeats."""
 
-    The Jacobian lists the linear entries, then each group's terms slot by slot.
-    """
+    def __init__(self, program: Program) -> None:
+        groups, width, height = program.groups, max(len(program.size), 1), len(program.offsets)
+        self._width, tapes = len(program.size), [group.template.recorded for group in groups]
+        counts = [len(group.rows) for group in groups]
+        sizes = [(g.columns.shape[1], g.constants.shape[1], len(g.template.hessian_slots[0])) for g in groups]
+        each = np.array(sizes, dtype=int).reshape(-1, 3).repeat(counts, axis=0)
+        rows, columns = _joined(g.rows for g in groups), _joined(g.columns for g in groups)
 
-    def __init__(self, program: Program, rows: Array | None = None) -> None:
-        rows = np.ones(len(program.offsets), dtype=bool) if rows is None else rows
-        groups = [group.subset(chosen) for group in program.groups if (chosen := rows[group.rows]).any()]
-        linear = rows[program.linear_rows]
-        self._offsets = program.offsets
-        self._linear_columns, self._linear_values = program.linear_columns[linear], program.linear_values[linear]
-        self._gather = _joined([group.columns for group in groups], int)
-        self._term_rows = _joined([program.linear_rows[linear], *(group.rows for group in groups)], int)
-        self._term_weights = _joined([group.weights for group in groups], float)
+        keys = np.append(
+            program.linear_rows * width + program.linear_columns, rows.repeat(each[:, 0]) * width + columns
+        )
+        keys, places = np.unique(keys, return_inverse=True)
+        self.jacobian_rows, self.jacobian_columns = np.divmod(keys.astype(int), width)
+        linear, places = np.split(places, [len(program.linear_rows)])
+        first, second = (_joined(g.columns[:, g.template.hessian_slots[i]] for g in groups) for i in (0, 1))
+        pairs, pair_places = np.unique(
+            np.maximum(first, second) * width + np.minimum(first, second), return_inverse=True
+        )
+        self.hessian_rows, self.hessian_columns = np.divmod(pairs, width)
 
-        slots = [group.columns.shape[1] for group in groups]
-        self.jacobian_columns = np.concatenate([self._linear_columns, self._gather])
-        repeats = [group.rows.repeat(count) for group, count in zip(groups, slots, strict=True)]
-        self.jacobian_rows = _joined([program.linear_rows[linear], *repeats], int)
-        self._slot_weights = _joined([g.weights.repeat(count) for g, count in zip(groups, slots, strict=True)], float)
+        code, pool = linked([tape.code for tape in tapes], [tape.pool for tape in tapes])
+        starts = np.cumsum([(0, 0), *((len(tape.code), len(tape.outputs)) for tape in tapes)], axis=0).tolist()
+        shapes = [
+            (start, *(start + end for end in tape.ends), *size, output)
+            for tape, size, (start, output) in zip(tapes, sizes, starts, strict=False)
+        ]
+        self.compiled = Rows(
+            code=code,
+            pool=pool,
+            shapes=indices(shapes).reshape(-1, 8),
+            outputs=indices(_joined(tape.outputs for tape in tapes)),
+            terms=indices(np.column_stack([np.arange(len(groups)).repeat(counts), rows, each.cumsum(axis=0) - each])),
+            weights=_joined((group.weights for group in groups), float),
+            slots=indices(np.column_stack([columns, places])),
+            constants=_joined((group.constants for group in groups), float),
+            pairs=indices(len(keys) + pair_places),
+            starts=indices(np.searchsorted(self.jacobian_rows, np.arange(height + 1))),
+            columns=indices(self.jacobian_columns),
+            linear=np.bincount(linear, program.linear_values, len(keys)).astype(float),
+            offsets=np.array(program.offsets, dtype=float),
+            scratch=BATCH * max((tape.registers for tape in tapes), default=0),
+        )
+        self._all = self.part(np.ones(height, dtype=bool))
 
-        pairs = [len(group.template.hessian_slots[0]) for group in groups]
-        first, second = (_joined([g.columns[:, g.template.hessian_slots[i]] for g in groups], int) for i in (0, 1))
-        self.hessian_rows, self.hessian_columns = np.maximum(first, second), np.minimum(first, second)
-        self._pair_rows = _joined([g.rows.repeat(count) for g, count in zip(groups, pairs, strict=True)], int)
-        self._pair_weights = _joined([g.weights.repeat(count) for g, count in zip(groups, pairs, strict=True)], float)
+    def part(self, rows: Array) -> tuple[Array, Array]:
+        """Return the rows in a mask and their terms, to evaluate just those."""
+        return indices(np.flatnonzero(rows)), indices(np.flatnonzero(rows[self.compiled.terms[:, 1]]))
 
-        # CasADi reads from and writes to slices of these arrays, with no copies.
-        self._inputs, self._gradients = np.zeros(len(self._gather)), np.zeros(len(self._gather))
-        self._values, self._hessians = np.zeros(len(self._term_weights)), np.zeros(len(first))
-        self._alive: list[object] = []
-        self._first: list[Callable[[], None]] = []
-        self._second: list[Callable[[], None]] = []
-        term = slot = pair = 0
-        for group, slot_count, pair_count in zip(groups, slots, pairs, strict=True):
-            count = len(group.rows)
-            own_slots = slice(slot, slot + count * slot_count)
-            inputs = self._inputs[own_slots], group.constants.ravel()
-            outputs = self._values[term : term + count], self._gradients[own_slots]
-            self._first.append(self._bind(repeated(group.template.first, count), inputs, outputs))
-            if pair_count:
-                hessians = self._hessians[pair : pair + count * pair_count]
-                self._second.append(self._bind(repeated(group.template.second, count), inputs, [hessians]))
-            term, slot, pair = term + count, own_slots.stop, pair + count * pair_count
+    def first_order(self, x: Array, part: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
+        """Return the value of every row and the Jacobian's entries; both are 0 outside the part."""
+        return self._evaluate(x, _NONE, part, 0)
 
-    def first_order(self, x: Array) -> tuple[Array, Array]:
-        """Return the value of every row (meaningless for rows not chosen) and the Jacobian's entries."""
-        np.take(x, self._gather, out=self._inputs)
-        for run in self._first:
-            run()
-        terms = np.concatenate([self._linear_values * x[self._linear_columns], self._term_weights * self._values])
-        rows = self._offsets + np.bincount(self._term_rows, terms, len(self._offsets))
-        return rows, np.concatenate([self._linear_values, self._slot_weights * self._gradients])
-
-    def hessian(self, x: Array, multipliers: Array) -> Array:
+    def hessian(self, x: Array, multipliers: Array, part: tuple[Array, Array] | None = None) -> Array:
         """Return the entries of the lower triangle of Σ multiplier × ∇²row."""
-        np.take(x, self._gather, out=self._inputs)
-        for run in self._second:
-            run()
-        return self._hessians * self._pair_weights * multipliers[self._pair_rows]
+        return self._evaluate(x, multipliers, part, len(self.hessian_rows))[1][len(self.jacobian_rows) :]
 
-    def _bind(self, function: ca.Function, inputs: Sequence[Array], outputs: Sequence[Array]) -> Callable[[], None]:
-        buffer, run = function.buffer()
-        for position, array in enumerate(inputs):
-            if array.size:
-                buffer.set_arg(position, memoryview(array))  # type: ignore[arg-type]
-        for position, array in enumerate(outputs):
-            if array.size:
-                buffer.set_res(position, memoryview(array))  # type: ignore[arg-type]
-        self._alive.append((buffer, inputs))
-        return run
+    @cached_property
+    def pattern(self) -> Pattern:
+        """Of the matrix of a Newton step, whose unknowns are the variables and then the constraints."""
+        own = np.flatnonzero(self.jacobian_rows < len(self.compiled.offsets) - 1)
+        rows = np.append(self._width + self.jacobian_rows[own], self.hessian_rows)
+        sources = np.append(own, len(self.jacobian_rows) + np.arange(len(self.hessian_rows)))
+        columns, nothing = (
+            np.append(self.jacobian_columns[own], self.hessian_columns),
+            len(self.jacobian_rows) + len(self.hessian_rows),
+        )
+        return ordered(self._width, len(self.compiled.offsets) - 1, rows, columns, sources, nothing)
+
+    def _evaluate(self, x: Array, y: Array, part: tuple[Array, Array] | None, more: int) -> tuple[Array, Array]:
+        program, x = self.compiled, np.ascontiguousarray(x, dtype=float)
+        values, entries = np.zeros(len(program.offsets)), np.zeros(len(program.columns) + more)
+        kernels().evaluate(program, *(part or self._all), x, y, program.offsets, values, entries)
+        return values, entries
 
 
-def _joined(parts: Sequence[Array], dtype: type) -> Array:
+def _joined(parts: Iterable[Any], dtype: type = int) -> Array:
     return np.concatenate([np.zeros(0, dtype), *(part.ravel() for part in parts)], dtype=dtype)

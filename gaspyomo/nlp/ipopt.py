@@ -1,12 +1,15 @@
 """Solve a compiled program again and again, changing only bounds and the start."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.native.layouts import ENDINGS, UNKNOWN, Course
+from gaspyomo.native.library import kernels
 from gaspyomo.nlp.backends import Guess, Options, Progress, Run, run_ipopt
 from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.presolve import Presolved, presolve, restore_multipliers
@@ -57,6 +60,10 @@ class Solution:
     iterations: int
     multipliers: Multipliers
 
+    def is_open(self, cutoff: float) -> bool:
+        """Say if the compiled method left it unclear whether there is a point under the cutoff."""
+        return self.ending in ("failed", "iteration limit") or (self.ending == "stuck" and math.isinf(cutoff))
+
     def meets(self, tolerance: float) -> bool:
         """Say if no row is off by more than this."""
         return bool(self.violations.max(initial=0.0) <= tolerance)
@@ -71,7 +78,10 @@ class Nlp:
 
     def assess(self, x: Array) -> tuple[float, Array]:
         """Return the objective and the scaled violation of each row."""
-        program, rows = self.program, self.rows(x)
+        return self._assessed(self.rows(x))
+
+    def _assessed(self, rows: Array) -> tuple[float, Array]:
+        program = self.program
         rows[program.switches[:, 3]] = 0.0  # a border within a branch that is not taken need not be defined
         if not np.isfinite(rows).all():
             return math.inf, np.array([math.inf])
@@ -81,7 +91,7 @@ class Nlp:
     def subproblem(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Subproblem | None:
         """Return what presolve leaves, or None if the bounds and the linear rows contradict each other."""
         reduced = self.presolve(lower, upper, start, only)
-        return None if reduced is None else Subproblem(self.program, reduced)
+        return None if reduced is None else Subproblem(self.program, self._evaluator, reduced)
 
     def presolve(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Presolved | None:
         """Return what is left of the rows in the mask `only`, by default all, or None for a contradiction."""
@@ -89,16 +99,14 @@ class Nlp:
             return presolve(self.program, self._evaluator, lower, upper, start, only)
 
     def slopes(self, x: Array, undefined: float = 0.0) -> tuple[Array, Array, Array]:
-        """Return the scaled rows' Jacobian as rows, columns and values; entries at one position add up."""
-        with np.errstate(all="ignore"):
-            slopes = self._evaluator.first_order(x)[1]
+        """Return the scaled rows' Jacobian as rows, columns and values."""
+        slopes = self._evaluator.first_order(x)[1]
         slopes[~np.isfinite(slopes)] = undefined
         return self._evaluator.jacobian_rows, self._evaluator.jacobian_columns, slopes
 
     def rows(self, x: Array) -> Array:
         """Return the value of each scaled row, and of the objective."""
-        with np.errstate(all="ignore"):
-            return self._evaluator.first_order(x)[0]
+        return self._evaluator.first_order(x)[0]
 
     def solve(
         self,
@@ -115,20 +123,55 @@ class Nlp:
 
         `warm` needs Ipopt's warm_start_init_point. Ipopt sees only the rows in the mask `only`, but all are assessed.
         """
-        program, sub = self.program, self.subproblem(lower, upper, start, only)
-        if sub is None:
-            return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(program))
-        reduced = sub.reduced
+        if (sub := self.subproblem(lower, upper, start, only)) is None:
+            return self._contradiction(start)
         with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
             if len(sub.columns):
                 run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on, warm and self._guess(sub, warm))
             else:
                 run = Run(sub.start, np.zeros(len(sub.rows)), "converged", 0)
-            x = np.clip(sub.expand(run.y), reduced.lower, reduced.upper)
-            multipliers, costs = restore_multipliers(reduced, self._evaluator, x, sub.all_multipliers(run.multipliers))
-        scale = abs(program.row_scale[-1])
-        duals = -multipliers[:-1] * program.row_scale[:-1] / scale
-        return Solution(x, *self.assess(x), run.ending, run.iterations, Multipliers(duals, costs / scale))
+            x, multipliers = sub.expand(run.y), sub.all_multipliers(run.multipliers)
+            return self._solution(sub.reduced, x, multipliers, run.ending, run.iterations)
+
+    def solve_quickly(
+        self,
+        lower: Array,
+        upper: Array,
+        start: Array,
+        course: Course,
+        deadline: float = math.inf,
+        cutoff: float = math.inf,
+        warm: Multipliers | None = None,
+        only: Array | None = None,
+    ) -> Solution:
+        """Solve with our own compiled method, which gives up where it sees no way below `cutoff`."""
+        program, evaluator = self.program, self._evaluator
+        if (reduced := presolve(program, evaluator, lower, upper, start, only, independent=False)) is None:
+            return self._contradiction(start)
+        x, y, state = reduced.x, np.zeros(len(reduced.kept)), np.zeros(2)
+        if warm is not None:
+            y[:-1] = program.scaled_multipliers(warm.duals) * reduced.kept[:-1]
+        y[-1], room, ending = (
+            1.0,
+            np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN),
+            0,
+        )
+        given = evaluator.compiled, evaluator.pattern, program.sides, program.size, reduced.bounds
+        masks, target = (reduced.free, reduced.kept, reduced.live), cutoff * abs(program.row_scale[-1])
+        while not ending and (not state[0] or time.perf_counter() < deadline):
+            ending = kernels().interior_point(*given, *masks, course, target, x, y, room, state)
+        with np.errstate(all="ignore"):
+            return self._solution(reduced, x, y, ENDINGS[ending], int(state[0]))
+
+    def _contradiction(self, start: Array) -> Solution:
+        return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(self.program))
+
+    def _solution(self, reduced: Presolved, x: Array, multipliers: Array, ending: str, iterations: int) -> Solution:
+        x, scales = np.minimum(np.maximum(x, reduced.lower), reduced.upper), self.program.row_scale
+        rows, slopes = self._evaluator.first_order(x)
+        costs = restore_multipliers(reduced, self._evaluator, slopes, multipliers) / abs(scales[-1])
+        duals = multipliers[:-1] * scales[:-1] / -abs(scales[-1])
+        return Solution(x, *self._assessed(rows), ending, iterations, Multipliers(duals, costs))
 
     def _guess(self, sub: Subproblem, warm: Multipliers) -> Guess:
         """A row that presolve made a bound hands its multiplier to that bound."""

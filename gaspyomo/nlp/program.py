@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,16 @@ class Program:
     def sense(self) -> int:
         """1 if the model minimises, or else −1."""
         return 1 if self.row_scale[-1] > 0 else -1
+
+    @cached_property
+    def sides(self) -> Array:
+        """The lower and the upper limit of each row, the objective included."""
+        return np.array([np.append(self.row_lower, -np.inf), np.append(self.row_upper, np.inf)])
+
+    @cached_property
+    def limited(self) -> Array:
+        """A mask of the rows that have a limit, and the objective."""
+        return np.append(np.isfinite(self.sides[:, :-1]).any(axis=0), True)
 
     def linear_constraints(self) -> Array:
         """Return a mask of the rows that have no nonlinear term. The objective is not among them."""

@@ -12,7 +12,7 @@ GIVE = 1e-9  # half the width of an equation that is posed as a range
 class Subproblem:
     """The free variables y = x/size and the kept rows."""
 
-    def __init__(self, program: Program, reduced: Presolved) -> None:
+    def __init__(self, program: Program, evaluator: Evaluator, reduced: Presolved) -> None:
         self.program, self.reduced = program, reduced
         self.columns, self.rows = np.flatnonzero(reduced.free), np.flatnonzero(reduced.kept[:-1])
         self.size = program.size[self.columns]
@@ -24,13 +24,13 @@ class Subproblem:
         if equations.sum() > len(self.columns):  # Ipopt refuses these outright, even when they agree
             self.row_lower, self.row_upper = self.row_lower - GIVE * equations, self.row_upper + GIVE * equations
 
-        self._evaluator = evaluator = Evaluator(program, reduced.kept)
+        self._evaluator, self._part = evaluator, evaluator.part(reduced.kept)
         new_column, new_row = np.cumsum(reduced.free) - 1, np.cumsum(reduced.kept) - 1
         rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
         in_objective = rows == len(reduced.kept) - 1
-        self._in_gradient = np.flatnonzero(reduced.free[columns] & in_objective)
+        self._in_gradient = np.flatnonzero(reduced.live & in_objective)
         self._gradient_columns = new_column[columns[self._in_gradient]]
-        self._in_jacobian = np.flatnonzero(reduced.free[columns] & ~in_objective)
+        self._in_jacobian = np.flatnonzero(reduced.live & ~in_objective)
         self._jacobian_pattern = new_row[rows[self._in_jacobian]], new_column[columns[self._in_jacobian]]
         self._jacobian_scale = self.size[self._jacobian_pattern[1]]
         rows, columns = evaluator.hessian_rows, evaluator.hessian_columns
@@ -68,7 +68,8 @@ class Subproblem:
         return self._jacobian_pattern
 
     def hessian(self, y: Array, multipliers: Array, objective_factor: float) -> Array:
-        entries = self._evaluator.hessian(self.expand(y), self.all_multipliers(multipliers, objective_factor))
+        full = self.all_multipliers(multipliers, objective_factor)
+        entries = self._evaluator.hessian(self.expand(y), full, self._part)
         return entries[self._in_hessian] * self._hessian_scale
 
     def hessianstructure(self) -> tuple[Array, Array]:
@@ -76,6 +77,6 @@ class Subproblem:
 
     def _first_order(self, y: Array) -> tuple[Array, Array]:
         if (key := y.tobytes()) != self._at:
-            self._cached = self._evaluator.first_order(self.expand(y))
+            self._cached = self._evaluator.first_order(self.expand(y), self._part)
             self._at = key
         return self._cached

@@ -7,30 +7,30 @@ without compiling again.
 
 import operator
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import casadi as ca
+
+from gaspyomo.nlp.recording import Recorded, recorded
 
 Tape = tuple[tuple[Any, ...], ...]
 """Steps (operation, *arguments); an argument is the position of an earlier step. The leaves are
 ("variable", slot), ("constant", slot) and ("literal", value). The last step is the term."""
 
-FREE, ZERO, ONE, FIXED = range(4)  # what presolve knows of a variable
-
-_SMOOTH: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: reduce(operator.add, terms),
     "prod": operator.mul,
     "div": operator.truediv,
     "pow": operator.pow,
     "neg": operator.neg,
 }
-_SMOOTH |= {
+OPERATIONS |= {
     name: getattr(ca, name)
     for stem in ("sin", "cos", "tan")
     for name in (stem, f"a{stem}", f"{stem}h", f"a{stem}h", "exp", "log", "log10", "sqrt")
 }
-_PIECEWISE: dict[str, Callable[..., Any]] = {
+OPERATIONS |= {
     "abs": ca.fabs,
     "floor": ca.floor,
     "ceil": ca.ceil,
@@ -43,7 +43,6 @@ _PIECEWISE: dict[str, Callable[..., Any]] = {
     "<=": operator.le,
     "==": ca.eq,
 }
-OPERATIONS = _SMOOTH | _PIECEWISE
 
 
 class Template:
@@ -52,27 +51,21 @@ class Template:
     def __init__(self, tape: Tape) -> None:
         self._variables = ca.SX.sym("v", sum(step[0] == "variable" for step in tape))
         self._constants = ca.SX.sym("c", sum(step[0] == "constant" for step in tape))
-        self._smooth = not any(step[0] in _PIECEWISE for step in tape)
-        self._structures: dict[bytes, tuple[bool, ...]] = {}
-        inputs, term = [self._variables, self._constants], self._replay(tape)
-        hessian, gradient = ca.hessian(term, self._variables)
-        hessian = ca.tril(hessian)
-        self.hessian_slots: tuple[list[int], list[int]] = hessian.sparsity().get_triplet()
-        self.value = ca.Function("value", inputs, [ca.densify(term)])
-        self.first = ca.Function("first", inputs, [ca.densify(term), ca.densify(gradient)], {"cse": True})
-        self.second = ca.Function("second", inputs, [ca.vertcat(ca.SX(0, 1), *hessian.nonzeros())], {"cse": True})
+        self._term = self._replay(tape)
+        hessian, self._gradient = ca.hessian(self._term, self._variables)
+        self._hessian = ca.tril(hessian)
+        self.hessian_slots: tuple[list[int], list[int]] = self._hessian.sparsity().get_triplet()
+        self.value = ca.Function("value", [self._variables, self._constants], [ca.densify(self._term)])
 
-    def structure(self, pattern: bytes) -> tuple[bool, ...]:
-        """Given FREE, ZERO, ONE or FIXED for each slot, say if the term is linear, then if each slot matters."""
-        if pattern not in self._structures:
-            slots = ca.vertsplit(self._variables)
-            known = [{ZERO: 0, ONE: 1}.get(kind, slot) for kind, slot in zip(pattern, slots, strict=True)]
-            term = self.value(ca.SX(ca.vertcat(*known)), self._constants)
-            live = [kind == FREE and ca.depends_on(term, slot) for kind, slot in zip(pattern, slots, strict=True)]
-            free = ca.vertcat(*(slot for slot, matters in zip(slots, live, strict=True) if matters))
-            linear = not any(live) or (self._smooth and not ca.depends_on(ca.gradient(term, free), free))
-            self._structures[pattern] = (linear, *live)
-        return self._structures[pattern]
+    @cached_property
+    def recorded(self) -> Recorded:
+        """The term and its derivatives, for compiled code."""
+        outputs = [
+            ca.densify(self._term),
+            ca.densify(self._gradient),
+            ca.vertcat(ca.SX(0, 1), *self._hessian.nonzeros()),
+        ]
+        return recorded(ca.Function("all", [self._variables, self._constants], outputs, {"cse": True}))
 
     def _replay(self, tape: Tape) -> Any:
         values: list[Any] = []

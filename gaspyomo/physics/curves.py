@@ -12,6 +12,11 @@ from gaspyomo.base.fields import Value
 _NUMBERS = float, int
 
 
+def is_symbol(value: Value) -> bool:
+    """Say if a value stands for an array in a formula that is being recorded for compiled code."""
+    return hasattr(type(value), "is_symbol")
+
+
 def polynomial(coefficients: Sequence[Value], x: Value) -> Value:
     """Evaluate a polynomial whose coefficients come by ascending power."""
     total = coefficients[-1]
@@ -33,7 +38,8 @@ class Curve:
         if isinstance(pressure, np.ndarray):
             found = self._at((pressure.astype(float) / self.reach).clip(0, 1))
             return np.asarray(found, dtype=np.float32 if pressure.dtype == np.float32 else float)
-        return self._at(1 / self.reach * pressure)
+        share = 1 / self.reach * pressure
+        return self._at(share.clip(0, 1) if is_symbol(share) else share)
 
     def between(self, low: Value, high: Value) -> tuple[Value, Value]:
         """Return the least and the most value from one pressure to another."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.base.fields import Value
+from gaspyomo.physics.curves import is_symbol
 from gaspyomo.physics.gas import Gas
 
 TRICKLE = 1e-3  # kg/s; a fixed loss builds up over the first few times this flow
@@ -25,13 +26,21 @@ class Loss(NamedTuple):
 
     def upstream_of(self, gas: Gas, downstream: Value, flow: Value) -> Value:
         """Return the pressure that falls to `downstream`."""
+        if isinstance(self.k, float) and not self.k:
+            return downstream + self.fixed
         half = (downstream + self.fixed) / 2
         found = half + (half**2 + self.k / 2 * flow**2) ** 0.5
-        for _ in range(50 if gas.real and np.any(self.k) and np.isfinite(found).any() else 0):
+        is_recorded = is_symbol(found)  # and so cannot tell when it has settled
+        for _ in range(0 if not gas.real else 4 if is_recorded else 50 * (np.any(self.k) and np.isfinite(found).any())):
             before, found = found, half + (half**2 + self.k / 2 * flow**2 / gas.packing(found)) ** 0.5
-            if not np.any((found > before * (1 + 1e-6)) | (found < before * (1 - 1e-6))):
+            if not (is_recorded or np.any((found > before * (1 + 1e-6)) | (found < before * (1 - 1e-6)))):
                 break
         return found
+
+
+def inside(gas: Gas, inlet: Loss, outlet: Loss, flow: Value, p_in: Value, p_out: Value) -> tuple[Value, Value]:
+    """Return the suction and the discharge pressure of an active link with these losses."""
+    return np.maximum(p_in - inlet.below(gas, p_in, flow), 0.01 * p_in), outlet.upstream_of(gas, p_out, flow)
 
 
 def smooth_size(flow: Value) -> Value:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 
 from gaspyomo.base.fields import Value
-from gaspyomo.physics.curves import Curve
+from gaspyomo.physics.curves import Curve, is_symbol
 
 CLOSE, CLOSE_ENOUGH = 1e-4, 3e-4  # relative misses of a fit: the aim, and the most that the highest degree may have
 CLOSE_IN_WEIGHT = 5e-4  # of the gas's weight, which is itself a small part of a pipe's law
@@ -62,7 +62,7 @@ class RealGas:
     def pressure_of(self, potential: Value) -> Value:
         """Return the inverse of `potential`, by Newton's method on the root of Φ."""
         root, reach = potential**0.5, self.reach
-        if isinstance(root, np.ndarray):
+        if isinstance(root, np.ndarray) or is_symbol(root):
             pressure = np.interp(root.clip(max=self._table[0][-1]), *self._table)
             inside = pressure + (root / self.mean(pressure) ** 0.5 - pressure) * (2 / self.elasticity(pressure))
             return np.where(root < self._table[0][-1], inside, root / self.mean(reach) ** 0.5)

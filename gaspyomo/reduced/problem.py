@@ -12,7 +12,7 @@ from scipy import sparse
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS, Duty
-from gaspyomo.physics.losses import Loss
+from gaspyomo.physics.losses import Loss, inside
 from gaspyomo.reduced.decisions import Group, narrowed
 from gaspyomo.reduced.pipe_laws import PipeLaws
 
@@ -128,6 +128,11 @@ class Problem:
         return len(self.units_min)
 
     @cached_property
+    def most_units(self) -> int:
+        """Of any station."""
+        return int(self.units_max.max(initial=1))
+
+    @cached_property
     def configured(self) -> Array:
         """Which stations have configurations."""
         return self._type_numbers < 0
@@ -151,9 +156,8 @@ class Problem:
         """Return the suction and discharge pressures of active links, which are along the first axis."""
         if not self._has_losses:
             return p_in, p_out
-        parts = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1)).astype(flow.dtype)
-        suction = np.maximum(p_in - Loss(*parts[0]).below(self.network.gas, p_in, flow), 0.01 * p_in)
-        return suction, Loss(*parts[1]).upstream_of(self.network.gas, p_out, flow)
+        inlet, outlet = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1))
+        return inside(self.network.gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
 
     @cached_property
     def switchable(self) -> Array:

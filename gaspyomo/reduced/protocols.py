@@ -32,12 +32,8 @@ class Polisher(Protocol):
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""
         ...
 
-    def polish_carefully(self, point: Point) -> Point:
-        """The same with all of the solver's safeguards, for a point from which it did not converge."""
-        ...
-
-    def may_beat(self, point: Point, best: Point) -> bool:
-        """Say if a polish could end below a local optimum, as far as a few quick steps can tell."""
+    def finish(self, point: Point, carefully: bool) -> Point:
+        """Return Ipopt's local optimum: from the point's multipliers, or else with all of its safeguards."""
         ...
 
     def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = ...) -> Branched:

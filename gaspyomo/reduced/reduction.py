@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gaspyomo.physics.gas import pressure_loss
+from gaspyomo.base.fields import Value
+from gaspyomo.physics.gas import Gas, pressure_loss
 from gaspyomo.physics.losses import TRICKLE, smooth_size
 from gaspyomo.reduced.loop_flows import Loops
 from gaspyomo.reduced.points import Point
@@ -38,6 +39,11 @@ class Hydraulics:
         return np.maximum(self.low - self.high, 0.0) / (np.abs(self.low) + np.abs(self.high) + 1e-9)
 
 
+def pressure_at(gas: Gas, level: Value, offset: Value, gauge: Value) -> Value:
+    """Return a node's pressure when its supernode has this level."""
+    return gas.pressure_of(np.maximum(level + offset, 1e-6) / gauge)
+
+
 class Reduction:
     """Supernodes with a spanning tree each. Arcs are the pipes, then the `joined` links."""
 
@@ -51,7 +57,7 @@ class Reduction:
         self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, rank, weight)
         self.ends = self.supernode[problem.ends]
         self._paths_t = self._paths.T.tocsr()
-        self._gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
+        self.gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
         self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
         self._limits = problem.network.gas.potential(np.array([problem.p_min, problem.p_max])[..., None])
         self._narrow = np.flatnonzero(np.isfinite(problem.laws.throats))
@@ -73,8 +79,8 @@ class Reduction:
         problem, pipes = self.problem, len(self.problem.pipe_k)
         arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
         offset = self._paths @ self._losses(arcs, guess, 0.0 if shut is None else self._throttles(supply, shut))
-        low = np.maximum.reduceat((self._gauge * self._lowest(arcs, guess) - offset)[self._sorted], self._starts)
-        high = np.minimum.reduceat((self._gauge * self._limits[1] - offset)[self._sorted], self._starts)
+        low = np.maximum.reduceat((self.gauge * self._lowest(arcs, guess) - offset)[self._sorted], self._starts)
+        high = np.minimum.reduceat((self.gauge * self._limits[1] - offset)[self._sorted], self._starts)
         flow = flow.copy()
         flow[self.joined] = arcs[pipes:]
         return Hydraulics(arcs[:pipes], flow, offset, low, high)
@@ -124,10 +130,9 @@ class Reduction:
         """Return each supernode's level: the potential of its root."""
         return self.problem.network.gas.potential(pressure[self.roots])
 
-    def pressure(self, state: Hydraulics, nodes: Array, grid: Array) -> Array:
-        """Return the pressures of `nodes` at each level of `grid` (supernodes × points × trials)."""
-        potential = grid[self.supernode[nodes]] + state.offset[nodes, None]
-        return self.problem.network.gas.pressure_of(np.maximum(potential, 1e-6) / self._gauge[nodes, None])
+    def pressure(self, state: Hydraulics, level: Array) -> Array:
+        """Return the pressures at these levels (supernodes × trials)."""
+        return pressure_at(self.problem.network.gas, level[self.supernode], state.offset, self.gauge)
 
     @cached_property
     def touching(self) -> list[list[tuple[int, int, int]]]:

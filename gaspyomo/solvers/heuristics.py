@@ -57,8 +57,6 @@ def _search(model: pyo.Block, settings: Settings) -> Answer:
     memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
     if memory and not (math.isfinite(start.violation) and memory.leads_to(start, question)):
         memory = None
-    if memory and not start.feasible:
-        job.polisher.start = replace(start, prices=memory.answer.prices)
     doubts = []
 
     def method(search: Search) -> None:

@@ -32,7 +32,7 @@ from gaspyomo.reduced.points import FEASIBLE, ROUGHLY_FEASIBLE
 from gaspyomo.solvers.job import SECONDS_PER_VARIABLE, UNPOLISHED, Job, effort_of
 from gaspyomo.view.answer import Answer, Ending, Settings
 from gaspyomo.view.blocks import Blocks, Part
-from gaspyomo.view.runner import CAREFUL, EXACT, ROUGH, Runner
+from gaspyomo.view.runner import CAREFUL, EXACT, LAST, ROUGH, Runner
 
 logger = logging.getLogger(__name__)
 
@@ -248,9 +248,10 @@ class _Whole:
         return self._runner.search(task, EXACT, x).best
 
     def _finish(self) -> None:
-        for options in (EXACT, CAREFUL):
+        for manner in (EXACT, LAST, CAREFUL):
             if (best := self._best).ending != "converged":
-                found = self._runner.search(self._task(best.x, self._box.whole, math.inf, 1), options, best.x).best
+                task = replace(self._task(best.x, self._box.whole, math.inf, 1), multipliers=best.multipliers)
+                found = self._runner.search(task, manner, best.x).best
                 self._keep(found, "Ipopt")
 
     def _branch(self, start: Solution, solves: float, *, near: bool = False) -> None:

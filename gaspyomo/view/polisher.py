@@ -8,13 +8,10 @@ from functools import cached_property, lru_cache, partial
 import networkx as nx
 import numpy as np
 
-from gaspyomo.nlp.backends import Options
 from gaspyomo.nlp.ipopt import Nlp, Solution
 from gaspyomo.nlp.pieces import other_pieces
 from gaspyomo.nlp.program import Box
 from gaspyomo.nlp.tree.branching import GAP, Task
-from gaspyomo.nlp.tree.nodes import Nodes
-from gaspyomo.nlp.tree.quadratic import one_thread
 from gaspyomo.reduced.idle_loops import idle_pipes
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Prices
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, Array
@@ -22,7 +19,7 @@ from gaspyomo.reduced.protocols import Branched
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
-from gaspyomo.view.runner import CAREFUL, CENTRAL, EXACT, ROUGH, WARM, Runner
+from gaspyomo.view.runner import CAREFUL, CENTRAL, EXACT, LAST, ROUGH, Manner, Runner
 
 NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
 USER_SOLVES = 6  # for the user's own integers, in each polish
@@ -54,7 +51,6 @@ class ModelPolisher:
         self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in layout.network.pipes))
         fuelled, burning = layout.fuel.touched, (layout.network.stations[number].id for number in layout.fuel.stations)
         self._box, self._fuel_rows = box, edits.rows("station_fuel", burning)
-        self._quick: tuple[Point, Nodes] | None = None
         self._idle = lru_cache(maxsize=8)(
             lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8), fuelled)
         )
@@ -66,14 +62,11 @@ class ModelPolisher:
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
-        warm = point is self.start and point.prices is not None
-        if warm and (near := self._solve(point, freedom, WARM, cutoff).point).feasible:
-            return near
         return self._solve(point, freedom, ROUGH if freedom.relaxes else EXACT, cutoff).point
 
-    def polish_carefully(self, point: Point) -> Point:
-        """The same with all of Ipopt's safeguards, for a point from which it did not converge."""
-        return self._solve(point, CONTINUOUS_ONLY, CAREFUL, math.inf).point
+    def finish(self, point: Point, carefully: bool) -> Point:
+        """Return Ipopt's local optimum: from the point's multipliers, or else with all of its safeguards."""
+        return self._solve(point, CONTINUOUS_ONLY, CAREFUL if carefully else LAST, math.inf).point
 
     def centre(self, point: Point, freedom: Freedom) -> Point:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
@@ -83,39 +76,28 @@ class ModelPolisher:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves, gap)
 
-    def may_beat(self, point: Point, best: Point) -> bool:
-        """Say if a polish could end below a local optimum, as far as a few quick steps can tell."""
-        if best.prices is None or len(self._nlp.program.switches) or not np.array_equal(point.mode, best.mode):
-            return True
-        if self._quick is None or self._quick[0] is not best:
-            task = self._task(best, Freedom(units=best.running), best.cost)
-            self._quick = best, Nodes(self._nlp, task.lower, task.upper, task.start, self._whole, task.rows)
-        (lower, upper), start = self._bounds(point, CONTINUOUS_ONLY), self._start(point, self._known(point))
-        with one_thread():
-            return self._quick[1].may_reach(lower, upper, start, best.prices.source, best.cost)
-
     def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
         """Yield a relaxation for each `Expr_if` of the user's, with its condition the other way."""
         if len(self._nlp.program.switches) and point.values is not None:
             task = self._task(point, Freedom(units=point.running), cutoff)
-            solve = partial(self.runner.run, task, EXACT, None, 1.0, task.lower, task.upper, cutoff)
+            solve = partial(self.runner.run, task, EXACT, 1.0, task.lower, task.upper, cutoff)
             yield from map(self._point, other_pieces(self._nlp, solve, point.values))
 
     def _solve(
-        self, point: Point, freedom: Freedom, options: Options, cutoff: float, solves: float = 0, gap: float = GAP
+        self, point: Point, freedom: Freedom, manner: Manner, cutoff: float, solves: float = 0, gap: float = GAP
     ) -> Branched:
         task = replace(self._task(point, freedom, cutoff, solves), gap=gap)
         is_optimum = point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
-        if point.prices and (options is WARM or (solves and is_optimum)):
+        if point.prices and (manner.is_warm or (solves and is_optimum)):
             task = replace(task, multipliers=point.prices.source)
         share, known = 1.0 if freedom.nodes is None else freedom.nodes.mean(), self._known(point)
         if freedom.nodes is None or not self._layout.fuel:
-            best, work, is_closed = self.runner.search(task, options, known, share)
+            best, work, is_closed = self.runner.search(task, manner, known, share)
             return Branched(self._point(best), work, is_closed)
         # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
         held = np.append(self._layout.fuel.burnt, self._layout.fuel.shares)
         task.lower[held] = task.upper[held] = known[held]
-        best, work, is_closed = self._unfuelled.search(replace(task, multipliers=None), options, known, share)
+        best, work, is_closed = self._unfuelled.search(replace(task, multipliers=None), manner, known, share)
         found = self._point(best)
         if found.feasible and (solves or not freedom.relaxes):
             found = self.polish(found, cutoff=cutoff) if found.cost < cutoff else replace(found, violation=math.inf)

@@ -1,14 +1,16 @@
-"""Ipopt for a search: lean options, and an early end to a solve that cannot gain."""
+"""Local solves for a search: the compiled method first, Ipopt with lean options, and an early end to both."""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.native.layouts import Course
 from gaspyomo.nlp.backends import Options, Progress
-from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution, near_start
+from gaspyomo.nlp.ipopt import Nlp, Solution, near_start
 from gaspyomo.nlp.pieces import solve_pieces
 from gaspyomo.nlp.program import Box
 from gaspyomo.nlp.tree.branching import Task, Tree
@@ -30,11 +32,29 @@ _LEAN: Options = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
 }
-EXACT: Options = {**_LEAN, **near_start(1e-3), "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
-WARM: Options = {**EXACT, **near_start(1e-5, multipliers=True), "max_iter": 30}
-ROUGH: Options = {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE}
-CENTRAL: Options = {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
-CAREFUL: Options = {"tol": 1e-7, "max_iter": 300}  # with all of Ipopt's safeguards
+_NEAR: Options = {**_LEAN, **near_start(1e-3), "mu_init": 2e-3, "tol": 1e-7, "max_iter": 150}
+
+
+class Manner(NamedTuple):
+    """How to solve: by the compiled method on this course if there is one, and where that cannot tell, by Ipopt."""
+
+    course: Course | None
+    options: Options
+    is_warm: bool = False  # it starts from the task's multipliers
+    tolerance: float = FEASIBLE
+
+
+EXACT = Manner(Course(barrier=0.1, push=0.01, violation=1e-9, gap=1e-8, iterations=60), _NEAR)
+ROUGH = Manner(
+    Course(barrier=1.0, push=0.1, violation=1e-5, gap=1e-5, iterations=150),
+    {**_LEAN, "tol": 1e-2, "compl_inf_tol": 1e-3, "constr_viol_tol": ROUGHLY_FEASIBLE},
+    tolerance=ROUGHLY_FEASIBLE,
+)
+LAST = Manner(None, {**_NEAR, **near_start(1e-8, multipliers=True), "max_iter": 30}, is_warm=True)
+CAREFUL = Manner(None, {"tol": 1e-7, "max_iter": 300})  # with all of Ipopt's safeguards
+CENTRAL = Manner(
+    None, {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
+)
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 ENDLESS = 1e10  # scaled
@@ -49,14 +69,12 @@ class Runner:
         self._free = np.count_nonzero(box.lower < box.upper)
         self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
 
-    def search(self, task: Task, options: Options, sides_at: Array, share: float = 1.0) -> Tree:
+    def search(self, task: Task, manner: Manner, sides_at: Array, share: float = 1.0) -> Tree:
         """Solve, and branch on the task's integers. `share` of the network is free; `sides_at` picks an `Expr_if`'s."""
-        warm = task.multipliers if options is WARM else None
-        tolerance = ROUGHLY_FEASIBLE if options is ROUGH else FEASIBLE
 
         def solve(lower: Array, upper: Array, start: Array, cutoff: float) -> Solution:
-            run = partial(self.run, task, options, warm, share, lower, upper, cutoff)
-            return solve_pieces(self.nlp, run, start, sides_at if start is task.start else start, tolerance)
+            run = partial(self.run, task, manner, share, lower, upper, cutoff)
+            return solve_pieces(self.nlp, run, start, sides_at if start is task.start else start, manner.tolerance)
 
         best = (tree := self._integers.search(solve, task)).best
         program = self.nlp.program
@@ -70,8 +88,7 @@ class Runner:
     def run(
         self,
         task: Task,
-        options: Options,
-        warm: Multipliers | None,
+        manner: Manner,
         share: float,
         lower: Array,
         upper: Array,
@@ -93,4 +110,9 @@ class Runner:
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
         self.solves += 1
-        return nlp.solve(lower, upper, start, options, task.deadline, go_on, warm, task.rows)
+        if manner.course:
+            found = nlp.solve_quickly(lower, upper, start, manner.course, task.deadline, cutoff, None, task.rows)
+            if not found.is_open(cutoff):
+                return found
+        warm = task.multipliers if manner.is_warm else None
+        return nlp.solve(lower, upper, start, manner.options, task.deadline, go_on, warm, task.rows)

@@ -6,7 +6,6 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.dp.charts import Charted, Exact
 from tests.cases import LINE_COST, arc, line, network, node
 
 
@@ -137,7 +136,7 @@ def test_the_chart_agrees_with_the_map():
     for unit, (fewest, most) in itertools.product(case.compressor_types, [(1, 5), (2, 3)]):
         flow = unit.surge * 7000 * 40 * rng.uniform(1, 7, 2000)
         duty = flow, np.full(2000, 50.0), rng.uniform(10, 50, 2000), np.array([fewest]), np.array([most])
-        exact, charted = (reader(case.gas, unit, 5)(*duty) for reader in (Exact, Charted))
+        exact, charted = (reader(case.gas, unit, 5)(*duty) for reader in (Exact, CHARTED))
         best = np.where(exact.distance < 1e-4, exact.efficiency, 0).max(axis=0)
         assert (best > 0).sum() > 300
         assert np.quantile(np.abs(charted.efficiency[0] - best)[best > 0], 0.95) < 0.01

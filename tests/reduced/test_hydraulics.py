@@ -28,7 +28,7 @@ def test_pipe_flows_in_a_hilly_mesh_meet_the_balance_and_the_pipe_equation(side)
     pipes = [arc(f"n{a}", f"n{b}", k=float(each)) for (a, b), each in zip(graph.edges, k, strict=True)]
     problem, point, reduction = view(gp.build_model(network(nodes=nodes, pipes=pipes, stations=[])))
     state = reduction.hydraulics(np.outer(supply, [1, -2]), np.zeros((0, 2)), point)
-    pressure = reduction.pressure(state, np.arange(len(nodes)), np.full((1, 1, 2), 4000.0))[:, 0]
+    pressure = reduction.pressure(state, np.full((1, 2), 4000.0))
     tail, head = problem.pipe_ends
     s = 2 * 9.80665 * (height[head] - height[tail]) / ZRT
     for trial, factor in enumerate([1, -2]):

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.dp.charts import Exact
 from gaspyomo.dp.tables import Between, Pricing
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.cycles import intake_ranges
@@ -45,7 +44,7 @@ class Sampler:
     """The stations in the mask `runs` do so within `boxes`: inlet, outlet and flow × low and high × stations."""
 
     def __init__(self, problem: Problem, runs: Array, boxes: Array, like: Point) -> None:
-        self._problem, self._boxes, self._pricing = problem, boxes, Pricing(problem, Exact)
+        self._problem, self._boxes, self._pricing = problem, boxes, Pricing(problem)
         self._trials = Trials.of(problem, like)
         self._trials.allowed[:, ACTIVE + 1 :] = False
         self.grid = Samples.joined([self._scan(station) for station in np.flatnonzero(runs).tolist()])
@@ -99,14 +98,12 @@ class Sampler:
     def _priced(self, station: int, *state: Array) -> Samples:
         clock.check()
         pairs = zip(np.broadcast_arrays(*state), self._boxes[:, :, station], strict=True)
-        p_in, p_out, flow = (np.maximum(part.clip(*box), 1e-9).reshape(1, -1, 1, 1) for part, box in pairs)
+        p_in, p_out, flow = given = np.array([np.maximum(part.clip(*box), 1e-9).reshape(1, -1) for part, box in pairs])
         penalty = STIFFNESS * self._problem.lift_price * (flow + self._problem.typical_cost / self._problem.lift_price)
-        between, found = Between(np.array([station]), flow, p_in, p_out, penalty, 0 * flow), []
-        for option in self._pricing.options(between, self._trials):
-            merit = between.merit(option._replace(distance=(option.distance - INSIDE).clip(0)))
-            parts = station, option.units, p_in, p_out, flow, option.cost, merit, option.distance
-            found.append(Samples(*(part.ravel() for part in np.broadcast_arrays(*parts))))
-        return Samples.joined(found)
+        found = self._pricing.options(*Between.at(self._problem, np.array([station]), given, self._trials, penalty))
+        units, cost, distance = (part[:, : flow.size] for part in found[2:])
+        parts = station, units, p_in, p_out, flow, cost, cost + penalty * (distance - INSIDE).clip(0), distance
+        return Samples.joined([Samples(*(part.ravel() for part in np.broadcast_arrays(*parts)))])
 
 
 def _outline(found: Samples, shape: tuple[int, int, int]) -> Array:

@@ -61,10 +61,10 @@ def _anneal(search: Search, opened: Point, groups: list[list[int]]) -> Point:
 def _passive(search: Search, point: Point) -> Point:
     """Return the flows and pressures when no link is active; `violation` says how far the bounds are missed."""
     search.spend(0.3)
-    problem, reduction = search.problem, search.joining(point.mode == BYPASS)
+    reduction = search.joining(point.mode == BYPASS)
     state = reduction.hydraulics(point.supply[:, None], np.zeros((len(point.flow), 1)), point)
     stranded = np.abs(np.bincount(reduction.supernode, point.supply)).sum() > 1e-6
-    pressure = reduction.pressure(state, np.arange(len(problem.p_min)), ((state.low + state.high) / 2)[:, None])
+    pressure = reduction.pressure(state, (state.low + state.high) / 2)
     violation = np.inf if stranded else float(state.squeeze.sum())
     return replace(
         point, pressure=pressure.ravel(), pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=violation

@@ -11,12 +11,10 @@ import numpy as np
 from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution
 from gaspyomo.nlp.pieces import on_piece
 from gaspyomo.nlp.program import Array
-from gaspyomo.nlp.tree.nodes import EXACT, Node, Nodes, Solve
-from gaspyomo.nlp.tree.quadratic import one_thread
+from gaspyomo.nlp.tree.nodes import EXACT, Nodes, Solve, useful
 
 WHOLE = 1e-3  # an integer this near to a whole number is rounded, and branched on only if that fails
 GAP = 2e-5  # the least relative gain that a node must promise
-GLANCES = 24  # integers whose branches are first guessed at one node
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class _Branch(NamedTuple):
     number: int  # settles ties
     low: Array  # of the integers
     high: Array
-    parent: Node
+    parent: Solution
     position: int  # of the integer that was branched on
     up: int
 
@@ -56,9 +54,8 @@ def branch_and_bound(nlp: Nlp, solve: Solve, task: Task) -> Tree:
     """Dive towards the cheaper side, and go on from the most promising branch. `solve` has the last word on a point."""
     if not (task.whole & (task.lower < task.upper)).any():
         return Tree(solve(task.lower, task.upper, task.start, task.cutoff), 1, True)
-    with one_thread():
-        search = _Search(nlp, solve, task)
-        is_closed = search.run()
+    search = _Search(nlp, solve, task)
+    is_closed = search.run()
     return Tree(search.answer(), search.nodes.work, is_closed)
 
 
@@ -67,17 +64,17 @@ class _Search:
         self._task, self._solve, self._nlp, self._cutoff = task, solve, nlp, task.cutoff
         self._columns = np.flatnonzero(task.whole & (task.lower < task.upper))
         self._rises, self._numbers = _Rises(len(self._columns)), itertools.count()
-        self._best: Node | None = None
+        self._best: Solution | None = None
         self._tried: set[bytes] = set()
         start, known, self._first = task.start, task.multipliers, None
         if known is None or len(nlp.program.switches):
             self._first = solve(task.lower, task.upper, start, task.cutoff)
             start, known = self._first.x, self._first.multipliers
-        self.nodes = Nodes(on_piece(nlp, start), task.lower, task.upper, start, task.whole, task.rows)
+        self.nodes = Nodes(on_piece(nlp, start), solve, task.rows, task.deadline)
         if self._first is None:
-            self._root = self.nodes.solve(solve, task.lower, task.upper, self.nodes.near(start, known), task.cutoff)
+            self._root = self.nodes.solve(task.lower, task.upper, start, known, task.cutoff)
         else:
-            self._root = self.nodes.of(self._first, task.cutoff)
+            self._root = useful(self._first, task.cutoff)
 
     def run(self) -> bool:
         """Say if the tree was searched to its end."""
@@ -98,7 +95,7 @@ class _Search:
                 return False
             branch = children[0] if children else self._next(waiting)
             low, high, parent = branch.low, branch.high, branch.parent
-            now = self.nodes.solve(self._solve, *self._box(low, high), parent, self._cutoff)
+            now = self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff)
             rise = (self._cutoff if now is None else now.objective) - parent.objective
             self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
 
@@ -111,14 +108,11 @@ class _Search:
                 x, *self._nlp.assess(x), "stopped", 0, Multipliers.zero(self._nlp.program)
             )
             return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
-        if best.solution is not None:
-            return best.solution
-        self.nodes.work += 1
-        whole = np.rint(best.x[self._columns])
+        if not len(self._nlp.program.switches):
+            return best
+        whole = np.rint(best.x[self._columns])  # the nodes kept to one piece
         found = self._solve(*self._box(whole, whole), best.x, np.inf)
-        if found.meets(EXACT) and found.objective <= best.objective + GAP * abs(best.objective):
-            return found
-        return replace(found, x=best.x, objective=best.objective, violations=self._nlp.assess(best.x)[1])
+        return found if found.meets(EXACT) and found.objective <= best.objective + GAP * abs(best.objective) else best
 
     def _next(self, waiting: list[_Branch]) -> _Branch:
         """With no point yet, the latest branch is the nearest to one."""
@@ -133,7 +127,7 @@ class _Search:
         lower[self._columns], upper[self._columns] = low, high
         return lower, upper
 
-    def _children(self, node: Node, low: Array, high: Array) -> list[_Branch]:
+    def _children(self, node: Solution, low: Array, high: Array) -> list[_Branch]:
         """Return a node's two branches, the more promising first. If it is whole, try it as a point instead."""
         x = node.x[self._columns].clip(low, high)
         miss = np.abs(x - np.rint(x))
@@ -148,19 +142,17 @@ class _Search:
             ends[1 - up][position] = np.floor(x[position]) + up
             return ends
 
-        unknown = np.flatnonzero(fractional & self._rises.unknown)
-        for position, up in itertools.product(unknown[np.argsort(-miss[unknown])][:GLANCES].tolist(), (0, 1)):
-            if (guess := self.nodes.glance(*self._box(*side(position, up)), node)) is not None:
-                self._rises.learn(position, up, x[position] % 1, min(guess, self._cutoff) - node.objective)
         rises = self._rises.expected(x % 1)
         at = int(np.where(fractional, rises.prod(axis=0), -1.0).argmax())
         estimates = node.objective + rises[:, at]
         return sorted(_Branch(estimates[up], next(self._numbers), *side(at, up), node, at, up) for up in (0, 1))
 
-    def _round(self, node: Node, whole: Array) -> None:
+    def _round(self, node: Solution, whole: Array) -> None:
         if (key := (whole + 0.0).tobytes()) not in self._tried:
             self._tried.add(key)
-            if found := self.nodes.solve(self._solve, *self._box(whole, whole), node, self._cutoff, exactly=True):
+            if found := self.nodes.solve(
+                *self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True
+            ):
                 self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
 
 
@@ -169,10 +161,6 @@ class _Rises:
 
     def __init__(self, count: int) -> None:
         self._total, self._seen, self._dead_ends = np.zeros((3, 2, count))
-
-    @property
-    def unknown(self) -> Array:
-        return (self._seen + self._dead_ends).min(axis=0) == 0
 
     def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
         if np.isfinite(rise):

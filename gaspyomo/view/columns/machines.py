@@ -117,7 +117,6 @@ class Machines:
 
 
 def _shared(problem: Problem, station: Station, configuration: Configuration, flow: float, ends: Array) -> Setting:
-    penalty = np.array([20 * problem.lift_price * (abs(flow) + 1)])
-    found = share(problem.network, station, configuration, np.array([max(flow, 0.0)]), (ends[:1], ends[1:]), penalty)
-    flows, ratios = ([float(each[0]) for each in part] for part in (found.flows, found.ratios))
-    return Setting(flows, [None] * len(flows), ratios)
+    penalty = 20 * problem.lift_price * (abs(flow) + 1)
+    found = share(problem.network, station, configuration, max(flow, 0.0), ends, penalty)
+    return Setting(found.flows, [None] * len(found.flows), found.ratios)

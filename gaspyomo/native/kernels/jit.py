@@ -1,0 +1,45 @@
+"""Numba, as all kernels use it."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, get_args
+
+import numba
+from numba.core.sigutils import normalize_signature
+
+from gaspyomo.native.library import folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # a division by 0 gives inf, and raises nothing
+
+
+def kernel(function: F) -> F:
+    """Compile a function for its annotations, or load it. It lets other threads run."""
+    annotations = [each.annotation for each in inspect.signature(function).parameters.values()]
+    signatures = dict.fromkeys(tuple(_type(each, real) for each in annotations) for real in ("f4", "f8"))
+    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+    try:
+        return numba.njit(list(signatures), cache=True, nogil=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users
+
+
+def helper(function: F) -> F:
+    """Compile a function as a part of the kernels that call it."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def plain(function: F) -> F:
+    """The same for a function that makes no array. It counts no references, and so compiles and runs faster."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def _type(annotation: Any, real: str) -> Any:
+    if annotation in (int, float, bool):
+        return numba.typeof(annotation())
+    if hasattr(annotation, "_fields"):
+        fields = [_type(each, real) for each in annotation.__annotations__.values()]
+        return numba.types.BaseTuple.from_types(fields, annotation)
+    if isinstance(kind := get_args(annotation)[1], str):
+        return normalize_signature(f"({kind.replace('real', real)},)")[0][0]
+    return numba.from_dtype(kind)[::1]

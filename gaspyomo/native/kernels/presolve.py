@@ -1,0 +1,144 @@
+"""The loops of `nlp/presolve.py`."""
+
+import numpy as np
+
+from gaspyomo.native.kernels.jit import helper, kernel, plain
+from gaspyomo.native.kernels.rows import chosen, evaluate
+from gaspyomo.native.layouts import BATCH, OPERATIONS, SLACK, WIDTH, Floats, Floats2, Mask, Rows
+
+_LITERAL, _WHERE, _NEG, _ADD, _SUB, _MUL, _DIV, _LAST_OF_ONE = (
+    OPERATIONS.index(name) for name in ("literal", "where", "neg", "add", "sub", "mul", "div", "log")
+)
+_LAST_OF_TWO, _CURVED = OPERATIONS.index("eq"), 2
+
+
+@helper
+def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: Mask) -> None:
+    """Find which entries of the kept rows can be nonzero, and which rows are linear in the free variables.
+
+    Each register gets a degree, the variables that it depends on as bits, and its value where that is easily known.
+    """
+    code, pool, shapes, outputs, terms, _, slots, constants, _, starts, columns, slopes, _, scratch = program
+    most = scratch // BATCH
+    degree, bits, known = np.zeros(most, np.uint32), np.zeros(most, np.uint32), np.zeros(most, np.float64)
+    for row in range(len(kept)):
+        linear[row] = True
+        for entry in range(starts[row], starts[row + 1] if kept[row] else 0):
+            live[entry] = slopes[entry] != 0 and bounds[0, columns[entry]] < bounds[1, columns[entry]]
+    for term in range(len(terms)):
+        shape, row, first = terms[term, 0], terms[term, 1], terms[term, 2]
+        variables = np.intp(shapes[shape, 4])
+        if not kept[row]:
+            continue
+        for slot in range(variables):
+            low, high = bounds[0, slots[first + slot, 0]], bounds[1, slots[first + slot, 0]]
+            degree[slot], bits[slot], known[slot] = (1, 1 << slot % 32, np.nan) if low < high else (0, 0, low)
+        for slot in range(shapes[shape, 5]):
+            degree[variables + slot] = bits[variables + slot] = 0
+            known[variables + slot] = constants[terms[term, 3] + slot]
+        for step in range(shapes[shape, 0], shapes[shape, 1]):
+            operation, to, a, b = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
+            if operation == _LITERAL:
+                degree[to], bits[to], known[to] = 0, 0, pool[a]
+                continue
+            b = b if operation == _WHERE or _LAST_OF_ONE < operation <= _LAST_OF_TWO else a
+            own = bits[a] | bits[b] | (bits[code[step, 4]] if operation == _WHERE else bits[a])
+            rank, value = _CURVED if own else 0, np.nan
+            if operation == _NEG or operation == _ADD or operation == _SUB:
+                rank = max(degree[a], degree[b])
+                value = known[a] + known[b] if operation == _ADD else known[a] * (operation == _SUB) - known[b]
+            elif operation == _MUL or operation == _DIV:
+                rank = min(degree[a] + degree[b] * (1 if operation == _MUL else _CURVED), _CURVED)
+                value = known[a] * known[b] if operation == _MUL else known[a] / known[b]
+                if known[a] == 0 or (operation == _MUL and known[b] == 0):
+                    rank, own, value = 0, np.uint32(0), 0.0
+            degree[to], bits[to], known[to] = rank, own, value
+        result = outputs[shapes[shape, 7]]
+        linear[row] &= degree[result] < _CURVED
+        for slot in range(variables):
+            column = slots[first + slot, 0]
+            live[slots[first + slot, 1]] |= bits[result] >> slot % 32 & 1 and bounds[0, column] < bounds[1, column]
+
+
+@plain
+def _narrow(bounds: Floats2, column: int, low: float, high: float, size: float) -> bool:
+    """Tighten a column's bounds, and close them if they all but meet. False if they clearly cross."""
+    least, most = max(bounds[0, column], low), min(bounds[1, column], high)
+    room = (most - least) / size
+    if room <= WIDTH:
+        least = most = min(max((least + most) / 2, bounds[0, column]), bounds[1, column])
+    bounds[0, column], bounds[1, column] = least, most
+    return room >= -SLACK and low <= high
+
+
+@kernel
+def shrink(
+    program: Rows, sides: Floats2, size: Floats, bounds: Floats2, x: Floats, kept: Mask, live: Mask, used: Mask
+) -> tuple[bool, Floats2, Floats, Floats, Mask]:
+    """Turn linear rows with one free variable into bounds, again and again. All from `bounds` on is changed.
+
+    Returns whether nothing is contradictory; for each such row its number, column, slope and the two bounds that it
+    gives; and the Jacobian's entries, the fixed part of each linear row, and which rows those are.
+    """
+    starts, columns, count = program.starts, program.columns, len(kept)
+    rest, entries = np.zeros(count, np.float64), np.zeros(len(columns), np.float64)
+    linear, trail, steps = np.zeros(count, np.bool_), np.empty((count, 5), np.float64), 0
+    is_possible = has_fixed = True
+    for column in range(len(x)):
+        is_possible &= _narrow(bounds, column, -np.inf, np.inf, size[column])
+    while has_fixed and is_possible:
+        for column in range(len(x)):
+            x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
+        rows, _, terms = chosen(program, kept, used)  # no column is marked as used yet
+        evaluate(program, rows, terms, x, x[:0], program.offsets, rest, entries)
+        _structure(program, bounds, kept, live, linear)
+        linear[count - 1], has_fixed, is_moving = False, False, True
+        for row in rows:
+            for entry in range(starts[row], starts[row + 1] if linear[row] else 0):
+                live[entry] &= entries[entry] != 0
+                rest[row] -= entries[entry] * x[columns[entry]] if live[entry] else 0.0
+        while is_moving and is_possible:
+            is_moving = False
+            for at in range(2 * len(rows)):  # there and back, since chains run both ways
+                row, free, last = rows[min(at, 2 * len(rows) - 1 - at)], 0, 0
+                if not (kept[row] and linear[row]):
+                    continue
+                for entry in range(starts[row], starts[row + 1]):
+                    if live[entry] and bounds[0, columns[entry]] < bounds[1, columns[entry]]:
+                        free, last = free + 1, np.intp(entry)
+                    elif live[entry]:
+                        rest[row], live[entry] = rest[row] + entries[entry] * bounds[0, columns[entry]], False
+                kept[row], low, high = free > 1, sides[0, row] - rest[row], sides[1, row] - rest[row]
+                if free == 0:
+                    is_possible &= low <= SLACK and high >= -SLACK
+                elif free == 1:
+                    column, slope = np.intp(columns[last]), entries[last]
+                    low, high = (low / slope, high / slope) if slope > 0 else (high / slope, low / slope)
+                    trail[steps, 0], trail[steps, 1], trail[steps, 2] = row, column, slope
+                    trail[steps, 3], trail[steps, 4], steps = low, high, steps + 1
+                    is_possible &= _narrow(bounds, column, low, high, size[column])
+                    if bounds[0, column] == bounds[1, column]:
+                        has_fixed = is_moving = True
+    for row in range(count):
+        for entry in range(starts[row], starts[row + 1]):
+            live[entry] &= kept[row]
+            used[columns[entry]] |= live[entry]
+    for column in range(len(x)):
+        x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
+    return is_possible, trail[:steps], entries, rest, linear
+
+
+@kernel
+def restore(program: Rows, trail: Floats2, bounds: Floats2, entries: Floats, y: Floats, costs: Floats) -> None:
+    """Give the rows that became bounds their multipliers in `y`, and add the reduced costs to `costs`."""
+    for at in range(len(y) + len(trail)):
+        row = at
+        if at >= len(y):
+            step = len(y) + len(trail) - 1 - at
+            row, column = int(trail[step, 0]), int(trail[step, 1])
+            is_low = costs[column] > 0
+            room = bounds[0, column] - trail[step, 3] if is_low else trail[step, 4] - bounds[1, column]
+            y[row] = -costs[column] / trail[step, 2] if room <= WIDTH else 0.0
+        for entry in range(program.starts[row], program.starts[row + 1] if y[row] else 0):
+            if abs(entries[entry] * y[row]) < np.inf:
+                costs[program.columns[entry]] += entries[entry] * y[row]
