@@ -8,24 +8,60 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaspyomo.dp.pressures import Outcome
+from gaspyomo.native.layouts import LANES
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.reduced.points import Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.reduced.reduction import Reduction
 
 
 def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
     """Move flow round a cycle: the paper's backtracking, with all its steps at once and in both directions."""
-    steps = np.array([0.0, *trial_steps(search, point, cycle), *closing_steps(search, point, cycle)])
+    reduction = reduction_for(search, point, cycle)
+    steps = [0.0, *closing_steps(search, point, cycle), *passive_steps(search, point, cycle, reduction)]
+    count = -(-(len(steps) + 2 * MOVES.steps) // LANES) * LANES - len(steps)  # the DP works on whole vectors of trials
+    steps = np.array([*steps, *trial_steps(search, point, cycle, count // 2)])
     trials = Trials.of(search.problem, point, len(steps))
     cycle.push(trials.flow, trials.supply, steps)
+    return search.dp(point, trials, GRIDS.coarse, region_of(reduction, [cycle]), reduction)
+
+
+def reduction_for(search: Search, point: Point, cycle: Cycle) -> Reduction:
+    """Return the supernodes for a move round a cycle. Bypasses on it, whose flow the pipes decided, are let go."""
     reduction = search.reduction(point)
-    return search.dp(point, trials, GRIDS.coarse, reduction.around(cycle.supernodes(reduction), MOVES.region))
+    return search.reduction(point, cycle.links) if reduction.joined[list(cycle.links)].any() else reduction
 
 
-def trial_steps(search: Search, point: Point, cycle: Cycle) -> Array:
-    """Return shrinking steps from near λ̄, forwards and backwards. Each call shifts them at random."""
+def region_of(reduction: Reduction, cycles: list[Cycle]) -> Array:
+    """Return the supernodes that a move round these cycles frees."""
+    centre = list(dict.fromkeys(each for cycle in cycles for each in cycle.supernodes(reduction)))
+    return reduction.around(centre, len(centre) + MOVES.rim)
+
+
+def passive_steps(search: Search, point: Point, cycle: Cycle, reduction: Reduction) -> list[float]:
+    """Return the step, if there is one, after which the pipes lose nothing round the cycle. All of it can then idle."""
+    problem, links = search.problem, list(cycle.links)
+    working = np.count_nonzero(point.mode[links] != BYPASS)
+    if cycle.sources or not 0 < working <= MOVES.idled or not problem.allowed[links, BYPASS].all():
+        return []
+    steps = np.linspace(-1, 1, 2 * LANES) * (np.abs(point.flow[links]).max() + np.abs(point.flow).mean())
+    flow, supply = (each[:, None].repeat(len(steps), axis=1) for each in (point.flow, point.supply))
+    cycle.push(flow, supply, steps)
+    tails, heads = reduction.hydraulics(supply, flow, point).offset[problem.ends[:, links]]
+    loss = np.array(cycle.signs) @ (heads - tails)
+    if not loss[0] < 0 < loss[-1]:
+        return []
+    near = slice(at := min(max(int(np.searchsorted(loss, 0)) - 2, 0), len(steps) - 3), at + 3)
+    (a, b, c), (x, y, z) = loss[near].tolist(), steps[near].tolist()
+    if not a < b < c:
+        return []
+    return [x * b * c / ((a - b) * (a - c)) + y * a * c / ((b - a) * (b - c)) + z * a * b / ((c - a) * (c - b))]
+
+
+def trial_steps(search: Search, point: Point, cycle: Cycle, count: int) -> Array:
+    """Return so many shrinking steps from near λ̄, forwards and backwards. Each call shifts them at random."""
     ranges = flow_ranges(search.problem, point)
     # A bypass has no limit of its own; more than the largest flow nearby is never of use.
     most = (
@@ -34,7 +70,7 @@ def trial_steps(search: Search, point: Point, cycle: Cycle) -> Array:
         else np.inf
     )
     bounds = [min(step_bound(search.problem, point, way, ranges), most) for way in (cycle, cycle.reversed())]
-    fractions = MOVES.first_step * MOVES.shrink ** (np.arange(MOVES.steps) + search.rng.random() - 0.35)
+    fractions = MOVES.first_step * MOVES.last_step ** ((np.arange(count) + search.rng.random() - 0.35) / count)
     steps = np.concatenate([bounds[0] * fractions, -bounds[1] * fractions])
     return steps[(steps != 0) & np.isfinite(steps)]
 

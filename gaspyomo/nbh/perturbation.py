@@ -13,11 +13,12 @@ from gaspyomo.dp.pressures import Outcome
 from gaspyomo.nbh import moves
 from gaspyomo.nbh.descent import settle
 from gaspyomo.nbh.modes import relaxation, switching
-from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, ROUNDING
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
 from gaspyomo.reduced.points import Point, Trials
 from gaspyomo.reduced.problem import CLOSED, Array
+from gaspyomo.reduced.reduction import Reduction
 from gaspyomo.reduced.twins import is_meshed
 
 
@@ -90,15 +91,19 @@ def excursion(search: Search) -> int:
 
 def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     """Jump near where the walk has been, and go down cycle by cycle without returning to the basins `behind`."""
-    reduction, rng = search.reduction(walk.point), search.rng
-    finder = search.cycles(reduction)
-    if not (arcs := finder.within(reduction.holding(walk.nodes)) or finder.arcs):
+    everywhere, rng = search.cycles(search.supernodes), search.rng
+    if not (arcs := everywhere.within(search.supernodes.holding(walk.nodes)) or everywhere.arcs):
         return None
-    (first,) = finder.through([rng.choice(arcs)], rng, spread=3.0)
-    region = reduction.around(first.supernodes(reduction), MOVES.region)
-    block = _overlapping(first, finder.through(finder.within(region), rng, spread=1.0))
-    region = reduction.around([s for cycle in (first, *block) for s in cycle.supernodes(reduction)], MOVES.region)
-    outcome = search.dp(walk.point, _jumps(search, walk.point, first, block), GRIDS.coarse, region)
+    arc = int(rng.choice(arcs))
+    reduction = search.reduction(walk.point, [arc] * (arc < len(walk.point.mode)))
+    if arc not in (finder := search.cycles(reduction)).arcs:
+        return None
+    (first,) = finder.through([arc], rng, spread=3.0)
+    near = reduction.around(first.supernodes(reduction), MOVES.region)
+    block = _overlapping(first, finder.through(finder.within(near), rng, spread=1.0))
+    jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
+    trials, region = _jumps(search, walk.point, jumped, reduction), moves.region_of(reduction, jumped)
+    outcome = search.dp(walk.point, trials, GRIDS.coarse, region, reduction)
     if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None
     scale = search.problem.lift_price
@@ -124,12 +129,25 @@ def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
     return sorted((c for c in cycles if own & set(c.links) and own != set(c.links)), key=lambda c: len(c.links))[:5]
 
 
-def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> Trials:
+def scatter(search: Search, point: Point) -> Point:
+    """Return the point after a long step round each cycle, and the DP's way down from there."""
+    finder, rng = search.cycles(search.supernodes), search.rng
+    point = search.dp(point, Trials.of(search.problem, point), GRIDS.coarse, reduction=search.supernodes).point()
+    for sweep in range(POPULATION.sweeps + 1):
+        cycles = finder.through(rng.permutation(finder.arcs).tolist(), rng, spread=0.5)
+        for cycle in cycles if sweep else cycles[: len(cycles) // 2 + 1]:
+            outcome = moves.push(search, point, cycle)
+            order = np.argsort(outcome.merit, kind="stable")
+            point = outcome.point(order[0 if sweep else rng.integers(len(order) // 2 + 1)])
+    return point
+
+
+def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduction) -> Trials:
     """Return trials with one to three long steps each; half of the steps close a link."""
     count = PERTURBATION.jumps + 1  # with the origin itself
     rng, trials = search.rng, Trials.of(search.problem, origin, count)
-    for number, cycle in enumerate([first, *(others[i] for i in rng.permutation(len(others))[:2])]):
-        steps = np.append(moves.trial_steps(search, origin, cycle), 0.0)
+    for number, cycle in enumerate(cycles):
+        steps = np.append(moves.trial_steps(search, origin, cycle, 6), 0.0)
         steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], count)
         if closable := [i for i, link in enumerate(cycle.links) if search.problem.allowed[link, CLOSED]]:
             at = rng.choice(closable, count)
@@ -137,6 +155,7 @@ def _jumps(search: Search, origin: Point, first: Cycle, others: list[Cycle]) -> 
             steps = np.where((rng.random(count) < 0.5) & (closing != 0), closing, steps)
         steps *= rng.random(count) < (0.5 if number else 1.0)
         steps[0] = 0.0
+        steps[1] = 0.0 if number else (moves.passive_steps(search, origin, cycle, reduction) or steps[1:])[0]
         cycle.push(trials.flow, trials.supply, steps)
     return trials
 

@@ -7,7 +7,8 @@ from gaspyomo.nbh.descent import descend
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.perturbation import perturb_modes, perturb_units
-from gaspyomo.nbh.settings import GAIN, WORK
+from gaspyomo.nbh.population.generations import evolve
+from gaspyomo.nbh.settings import GAIN, POPULATION, WORK
 from gaspyomo.nbh.starts import first_points
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.points import Point
@@ -48,7 +49,10 @@ def _improve_modes(search: Search, root: Point) -> None:
     enough, has_gained = search.allow(WORK.modes, per_links=WORK.links), True
     while has_gained and search.work < enough:
         switching.switch_loops(search, enough)
-        perturb_modes(search, enough)
+        if search.best.feasible:
+            evolve(search, root, POPULATION.patience, enough)
+        else:
+            perturb_modes(search, enough)
         has_gained = descend(search, root, search.allow(WORK.short_descent), gain=GAIN.clear)  # 2–4
     switching.exchange(search)
     while nlp_moves.try_other_modes(search):

@@ -17,7 +17,7 @@ class Work:
 
     descent: float = 250  # small networks end sooner by themselves; this caps the time of large ones
     short_descent: float = 250 / 3  # after a perturbation, where most of the network is as it was
-    modes: float = 450  # with modes, most of the gain comes from perturbations
+    modes: float = 2500  # with modes, most of the gain comes from perturbations
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
@@ -41,7 +41,8 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    coarse: Rounds = Round(17, 4.0, CHARTED), Round(7, 8.0, CHARTED)  # only has to rank steps round a cycle
+    coarse: Rounds = Round(12, 4.0, CHARTED), Round(6, 8.0, CHARTED)  # only has to rank steps round a cycle
+    crossing: Rounds = Round(13, 4.0, CHARTED), Round(7, 8.0, CHARTED), Round(5, 8.0, CHARTED)
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little
     settle: Rounds = Round(25, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
     rounding: Rounds = Round(25, 2.0, CHARTED), Round(9, 3.0, CHARTED)  # soft, since the flows will adapt
@@ -57,8 +58,10 @@ class Moves:
     region_links: int = 64  # that it varies; each is a trial or two, and the trials share the DP's memory
     local: float = 0.5  # of the nodes; a polish of fewer is confined to them, and one of more would save nothing
     first_step: float = 0.85  # of λ̄, as in the paper
-    shrink: float = 0.65  # gentler than the paper's γ of 0.5, since all steps are solved at once
-    steps: int = 6  # each way, down to a tenth of λ̄; Ipopt takes any smaller one by itself
+    last_step: float = 0.075  # of the first; a polish takes any smaller one by itself
+    steps: int = 4  # each way at least, and as many more as fill a vector of trials
+    rim: int = 8  # supernodes round a cycle that a move frees too
+    idled: int = 3  # links of a cycle that one step may try to bypass
 
 
 @dataclass(frozen=True)
@@ -84,12 +87,29 @@ class Perturbation:
     kicks_per_depth: int = 12  # likewise, without modes; see `Search.depth`
     small: int = 16  # links that one sweep all but exhausts, so that kicks would only cost time
     effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
-    jumps: int = 20  # trials that a kick chooses from; one DP call solves them all
+    jumps: int = 15  # trials that a kick chooses from; one DP call solves them all
     walk: int = 5  # cycles tried on the way down: those that share a link with the kick's
     in_a_row: int = 4  # some valleys lie behind several ridges
     highest: float = 1.5  # how far up kicks in a row may lead
     margin: float = 0.4  # how much dearer the end of a walk may look and still be polished
     relaxing: float = 0.1  # of the tries beyond the DP, those that relax the modes; each costs about four others
+
+
+@dataclass(frozen=True)
+class Population:
+    """Generations of lanes, and the crossover of their points."""
+
+    fresh: int = 3
+    onward: int = 1
+    work: float = 2.5
+    from_root: float = 0.5
+    gain: float = 2e-4
+    alike: float = 0.01
+    children: int = 24
+    polishes: int = 3
+    margin: float = 0.1
+    patience: int = 3
+    sweeps: int = 2
 
 
 @dataclass(frozen=True)
@@ -141,4 +161,4 @@ class Blocks:
 
 WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), Gain(), Grids(), Moves(), Descent()
 PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
-BLOCKS = Blocks()
+BLOCKS, POPULATION = Blocks(), Population()

@@ -1,7 +1,9 @@
 """What the steps of a search share: the tools, the best point, and the memory of what was tried."""
 
+import copy
 import logging
 import math
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -60,11 +62,36 @@ class Search:
         self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
         self._followed: Point | None = None
         self._failures = list[Point]()
+        self.ceiling = math.inf  # a cost that is of no use even while there is no point
+        self._stop = threading.Event()
         self._take_up(problem)
+
+    def lane(self, stop: threading.Event) -> "Search":
+        """Return a copy that can go on by itself in another thread, until `stop` is set."""
+        lane = copy.copy(self)
+        lane.announce, lane.history, lane.gains, lane._stop = lambda row: None, [], [], stop
+        lane.polisher, lane.rng, lane._rule_prices = self.polisher.copy(), self.rng.spawn(1)[0], copy.copy(self._rule_prices)
+        lane.tried, lane.branched, lane.visited = set(self.tried), set(self.branched), set(self.visited)
+        lane._tried = defaultdict(set, {_key(self.problem): lane.tried})
+        lane.work, lane.most_work = 0.0, self.most_work - self.work
+        return lane
+
+    def take_back(self, lane: "Search") -> None:
+        """Count a lane's work, and remember what it tried."""
+        self.work += lane.work
+        self.polisher.solves += lane.polisher.solves
+        if math.isinf(lane.ceiling):
+            self.tried |= lane.tried
+            self.visited |= lane.visited
+
+    @property
+    def stage(self) -> str:
+        """The one that found the best point."""
+        return self.history[-1]["stage"] if self.history else "kick"
 
     def _take_up(self, problem: Problem) -> None:
         self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
-        self.tried = self._tried[b"".join(group.numbers.tobytes() for group in problem.groups)]  # polished choices
+        self.tried = self._tried[_key(problem)]  # polished choices
         self._rule_prices = None if problem.rules is None else RulePrices(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
@@ -100,7 +127,7 @@ class Search:
     @property
     def cutoff(self) -> float:
         """The cost that a point must be under to be of use."""
-        return self.best.cost if self.best.feasible else math.inf
+        return self.best.cost if self.best.feasible else self.ceiling
 
     @property
     def deadline_now(self) -> float:
@@ -137,15 +164,16 @@ class Search:
         """Return the supernodes when these links hold their ends at equal pressures."""
         return self._joining(joined.tobytes())
 
-    def reduction(self, point: Point) -> Reduction:
+    def reduction(self, point: Point, opened: Sequence[int] = ()) -> Reduction:
         """Return the supernodes for a DP near this point.
 
         The DP may switch any bypass but one on a loop of pipes and bypasses: there the pipes decide
-        the flow, and no grid could hit equal pressures all round.
+        the flow, and no grid could hit equal pressures all round. Links that are `opened` count as not bypassed.
         """
         bypassed = point.mode == BYPASS
+        bypassed[list(opened)] &= ~self.problem.switchable[list(opened)]
         if bypassed.any():
-            bypassed &= self.joining(bypassed).looped | ~self.problem.switchable
+            bypassed &= self.supernodes.on_loops(bypassed) | ~self.problem.switchable
         return self.joining(bypassed)
 
     def dp(
@@ -250,8 +278,12 @@ class Search:
         if self.work + work > (self.most_work if self.best.feasible else min(self.most_work, self.first_work)):
             raise OutOfWork
         self.work += work
-        if time.perf_counter() >= self.deadline_now:
+        if time.perf_counter() >= self.deadline_now or self._stop.is_set():
             raise OutOfTime
+
+
+def _key(problem: Problem) -> bytes:
+    return b"".join(group.numbers.tobytes() for group in problem.groups)
 
 
 def _work(point: Point, nodes: Array | None) -> float:

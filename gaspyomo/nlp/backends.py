@@ -1,6 +1,7 @@
 """The two builds of Ipopt that pip can install: cyipopt's, and CasADi's where that has no wheel."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ if cyipopt is not None and not logging.getLogger("cyipopt").level:
     cyipopt.set_logging_level(logging.WARNING)  # at INFO it logs every callback
 
 Options = Mapping[str, str | int | float]
+_ONE_AT_A_TIME = threading.RLock()  # MUMPS keeps global state
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure")
 _ENDINGS = {
     (0, "Solve_Succeeded"): "converged",
@@ -72,9 +74,10 @@ def run_ipopt(
     sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool], guess: Guess | None = None
 ) -> Run:
     """Solve until `deadline` (of time.perf_counter). `go_on` may stop cyipopt's build sooner."""
-    if cyipopt is None:
-        return _run_casadi(sub, options, deadline, guess)
-    return _run_cyipopt(sub, options, deadline, go_on, guess)
+    with _ONE_AT_A_TIME:
+        if cyipopt is None:
+            return _run_casadi(sub, options, deadline, guess)
+        return _run_cyipopt(sub, options, deadline, go_on, guess)
 
 
 def _run_cyipopt(

@@ -95,6 +95,11 @@ class Compressor(Record, ABC):
         least, most = gas.packings()
         return self.box(gas.packed(most)).head[0], self.box(gas.packed(least)).head[1]
 
+    def volumes(self, gas: GasState) -> Range:
+        """Return the least and the most that one unit takes in, in m³/s."""
+        speed, load, *_ = self.box(gas)
+        return self.unit_flow(speed and speed[0], load[0], 1.0), self.unit_flow(speed and speed[1], load[1], 1.0)
+
     def load_at(self, speed: Value, unit_flow: Value, density: Value) -> Value:
         """Return the load that passes this flow at this speed: the inverse of `unit_flow`."""
         idle = self.unit_flow(speed, 0.0, density)

@@ -4,15 +4,14 @@ import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
+from networkx.utils import UnionFind
 
 from gaspyomo.base.display import cycle_name
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.network import Network
-from gaspyomo.physics.compressors import Compressor
-from gaspyomo.physics.gas import Gas
 from gaspyomo.reduced import clock
+from gaspyomo.reduced.bridges import bridges
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.reduced.reduction import Reduction
@@ -59,12 +58,11 @@ class CycleFinder:
         self._links = len(problem.allowed)
         self._flexible = np.flatnonzero(problem.flexible)
         feeds = np.stack([np.full(len(self._flexible), outside), reduction.supernode[self._flexible]])
-        self._ends = np.hstack([reduction.ends, feeds]).T.tolist()
+        ends = np.hstack([reduction.ends, feeds])
+        self._ends = ends.T.tolist()
         movable = ~reduction.joined & problem.allowed[:, :CLOSED].any(axis=1) & (problem.flow_min < problem.flow_max)
-        arcs = np.flatnonzero(np.append(movable, np.ones(len(self._flexible), dtype=bool))).tolist()
-        graph = nx.MultiGraph((*self._ends[arc], arc) for arc in arcs)
-        bridges = set(map(frozenset, nx.bridges(graph)))
-        self.arcs = [arc for arc in arcs if frozenset(self._ends[arc]) not in bridges]  # those on a cycle
+        arcs = np.append(movable, np.ones(len(self._flexible), dtype=bool))
+        self.arcs: list[int] = np.flatnonzero(arcs & ~bridges(ends, arcs)).tolist()  # those on a cycle
         self._touching: list[list[tuple[int, int, int]]] = [[] for _ in range(outside + 1)]
         for arc in self.arcs:
             tail, head = self._ends[arc]
@@ -76,6 +74,20 @@ class CycleFinder:
         length = (1 + spread * rng.random(len(self._ends))).tolist()
         found = {frozenset(steps): steps for steps in (self._shortest(arc, length) for arc in arcs)}
         return [self._cycle(steps) for steps in found.values()]
+
+    def between(self, first: Point, second: Point, least: float) -> list[tuple[Cycle, float]]:
+        """Return cycles and amounts, of more than `least`, that lead from one point's flows to the other's.
+
+        Each has one arc of its own, as empty as can be. So any of them leave a link closed that either point closes.
+        """
+        flows = np.array([np.append(point.flow, point.supply[self._flexible]) for point in (first, second)])
+        parts, length = UnionFind(), [1.0] * len(self._ends)
+        for arc in sorted(self.arcs, key=(-np.abs(flows).min(axis=0)).tolist().__getitem__):
+            tail, head = self._ends[arc]
+            length[arc] = 1.0 if parts[tail] != parts[head] else np.inf
+            parts.union(tail, head)
+        amounts = {arc: float(flows[1, arc] - flows[0, arc]) for arc in self.arcs if length[arc] > 1}
+        return [(self._cycle(self._shortest(arc, length)), by) for arc, by in amounts.items() if abs(by) > least]
 
     def within(self, supernodes: Array) -> list[int]:
         """Return the arcs on cycles that have both ends in this mask."""
@@ -113,12 +125,9 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
 
     For a station that is surge on its fewest units to stonewall on all of them.
     """
-    gas = problem.network.gas
-    low, high = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy()
-    for unit, at in problem.by_type(np.arange(problem.stations)):
-        least, most = _intakes(gas, unit, gas.density(point.pressure[problem.ends[0, at]]))
-        low[at] = np.maximum(low[at], least * problem.units_min[at])
-        high[at] = np.minimum(high[at], most * problem.units_max[at])
+    low, high, at = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy(), slice(problem.stations)
+    least, most = problem.volumes * problem.network.gas.density(point.pressure[problem.ends[0, at]])
+    low[at], high[at] = np.maximum(low[at], least), np.minimum(high[at], most)
     for number in np.flatnonzero(problem.configured).tolist():
         least, most = intake_ranges(problem, number, point.pressure[problem.ends[0, number]])
         low[number], high[number] = max(low[number], least), min(high[number], most)
@@ -134,15 +143,8 @@ def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
     station, density = network.stations[number], network.gas.density(pressure)
     counts = problem.units_min[number], problem.units_max[number]
     firsts = [each.stages[0] for each in station.configurations] or [(station.types[0],) * count for count in counts]
-    sums = np.array([sum(_intakes(network.gas, compressor_type(network, t), density) for t in s) for s in firsts])
-    return np.array([sums[:, 0].min(axis=0), sums[:, 1].max(axis=0)])
-
-
-def _intakes(gas: Gas, unit: Compressor, density: Array) -> Array:
-    """Return the least and the most that one unit takes in."""
-    box = unit.box(gas)
-    ends = (unit.unit_flow(box.speed and box.speed[end], box.load[end], density) for end in (0, 1))
-    return np.array([np.broadcast_to(end, np.shape(density)) for end in ends])
+    sums = np.array([np.sum([compressor_type(network, t).volumes(network.gas) for t in s], axis=0) for s in firsts])
+    return np.multiply.outer([sums[:, 0].min(), sums[:, 1].max()], density)
 
 
 def step_bound(problem: Problem, point: Point, cycle: Cycle, ranges: tuple[Array, Array]) -> float:

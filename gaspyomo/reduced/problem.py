@@ -128,6 +128,14 @@ class Problem:
         return len(self.units_min)
 
     @cached_property
+    def volumes(self) -> Array:
+        """The least and the most m³/s that each station with like units takes in; 0 and infinity for the others."""
+        volumes = np.array([[0.0], [np.inf]]).repeat(self.stations, axis=1)
+        for unit, at in self.by_type(np.arange(self.stations)):
+            volumes[:, at] = np.array(unit.volumes(self.network.gas))[:, None] * [self.units_min[at], self.units_max[at]]
+        return volumes
+
+    @cached_property
     def most_units(self) -> int:
         """Of any station."""
         return int(self.units_max.max(initial=1))

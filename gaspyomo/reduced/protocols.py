@@ -27,6 +27,11 @@ class Polisher(Protocol):
     start: Point  # the values that the model held, with their cost and violation if there were all
     least_cost: float  # at this cost, nothing is left to gain
     groups: tuple[Group, ...]  # a point is polished with the nearest of these decisions
+    solves: int
+
+    def copy(self) -> "Polisher":
+        """Return one that another thread can use, with no solves counted yet."""
+        ...
 
     def polish(self, point: Point, freedom: Freedom = ..., cutoff: float = math.inf) -> Point:
         """Return a local optimum, or an infeasible point. It may give up on ending below `cutoff`."""

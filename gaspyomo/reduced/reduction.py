@@ -15,6 +15,7 @@ from scipy import sparse
 from gaspyomo.base.fields import Value
 from gaspyomo.physics.gas import Gas, pressure_loss
 from gaspyomo.physics.losses import TRICKLE, smooth_size
+from gaspyomo.reduced.bridges import bridges
 from gaspyomo.reduced.loop_flows import Loops
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array, Problem
@@ -143,6 +144,10 @@ class Reduction:
                 touching[tail].append((link, head, 1))
                 touching[head].append((link, tail, -1))
         return touching
+
+    def on_loops(self, links: Array) -> Array:
+        """Return those of the links in a mask that lie on a loop, if they all hold their ends together."""
+        return links & ~bridges(self.ends, links)
 
     def holding(self, nodes: Array) -> Array:
         """Return a mask of the supernodes that hold any node of this mask."""

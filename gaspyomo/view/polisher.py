@@ -1,5 +1,6 @@
 """Ipopt on the whole model, for the search: compiled once, then solved with other bounds."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -57,8 +58,18 @@ class ModelPolisher:
 
     @property
     def solves(self) -> int:
-        """How often Ipopt has run."""
+        """How many local solves there were, other than a tree's nodes."""
         return self.runner.solves
+
+    @solves.setter
+    def solves(self, count: int) -> None:
+        self.runner.solves = count
+
+    def copy(self) -> "ModelPolisher":
+        """Return one that another thread can use, with no solves counted yet."""
+        other = copy.copy(self)
+        other.runner = Runner(self._nlp, self._box, self._foreign)
+        return other
 
     def polish(self, point: Point, freedom: Freedom = CONTINUOUS_ONLY, cutoff: float = math.inf) -> Point:
         """Return a local optimum near the point, or an infeasible point."""
@@ -97,18 +108,19 @@ class ModelPolisher:
         # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
         held = np.append(self._layout.fuel.burnt, self._layout.fuel.shares)
         task.lower[held] = task.upper[held] = known[held]
-        best, work, is_closed = self._unfuelled.search(replace(task, multipliers=None), manner, known, share)
+        best, work, is_closed = Runner(self._unfuelled, self._box, self._foreign).search(
+replace(task, multipliers=None), manner, known, share)
         found = self._point(best)
         if found.feasible and (solves or not freedom.relaxes):
             found = self.polish(found, cutoff=cutoff) if found.cost < cutoff else replace(found, violation=math.inf)
         return Branched(found, work, is_closed)
 
     @cached_property
-    def _unfuelled(self) -> Runner:
+    def _unfuelled(self) -> Nlp:
         program = self._nlp.program
         free = np.isin(np.arange(len(program.row_lower)), self._fuel_rows)
         sides = np.where(free, -np.inf, program.row_lower), np.where(free, np.inf, program.row_upper)
-        return Runner(Nlp(replace(program, row_lower=sides[0], row_upper=sides[1])), self._box, self._foreign)
+        return Nlp(replace(program, row_lower=sides[0], row_upper=sides[1]))
 
     def _known(self, point: Point) -> Array:
         return self._values if point.values is None else point.values

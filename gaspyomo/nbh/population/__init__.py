@@ -1,0 +1,1 @@
+"""Several searches side by side, and the best parts of their points put together. Start at `generations.py`."""
