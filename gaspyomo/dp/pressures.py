@@ -122,9 +122,8 @@ class PressureDp:
 
         levels[own] = level[:, :count]
         pressure, squeeze = reduction.pressure(state, levels), state.squeeze[free].sum(axis=0)
-        chosen = Choice(
-            *(part[:, :count] for part in self._exact.choose(between, np.ascontiguousarray(level[:, None])))
-        )
+        grid = np.ascontiguousarray(level[:, None], np.float32 if rounds[-1].charted else float)
+        chosen = Choice(*(part[:, :count] for part in pricing.choose(between, grid)))
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
         amounts = pressure, trials.supply, state.pipe_flow, state.flow
         paid = sum(price @ amount for price, amount in zip(slopes, amounts, strict=True)) if slopes else 0.0

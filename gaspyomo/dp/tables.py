@@ -1,8 +1,8 @@
 """The least merit of each link between the points of two grids, over all ways to run it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Between:
     ends: Array  # links × 2: rows of the grid
     numbers: Array  # `PLACE` × links × trials, which fill whole vectors; the caller sets the PENALTY and the SLACK
     open_modes: Array  # links × modes that any trial can use
+    jobs: dict["Pricing", Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, links: Array, ends: Array, flow: Array, trials: Trials, lanes: Array, *heights: Array) -> "Between":
@@ -86,34 +87,36 @@ class Pricing:
     """Prices links. A `charted` one reads the best unit count off a chart, and does not try each."""
 
     def __init__(self, problem: Problem, *, charted: bool = False) -> None:
-        self._problem, self._charted = problem, charted
+        self._problem, self._charted, self._ready = problem, charted, dict[Any, tuple[Crossing, Array]]()
 
     def table(self, between: Between, grid: Array, out: Array) -> None:
         """Put each link's least merit into `out`: links × inlet points × outlet points × trials, flat."""
         out.fill(np.inf)
-        jobs, numbers = self._jobs(between), between.numbers.astype(np.float32)
+        jobs, numbers, (crossing, own) = self._jobs(between), between.numbers.astype(out.dtype), self._in(out.dtype)
         step = max(BLOCK * len(between.links) // max(len(out), 1), 1)
         for start in range(0, len(jobs), step):
             clock.check()
-            self._rough.run(jobs[start : start + step], self._rough_numbers, numbers, grid, out)
+            crossing.run(jobs[start : start + step], own, numbers, grid, out)
 
     def choose(self, between: Between, grid: Array) -> Choice:
-        """Return each link's best way, for a grid of one point."""
+        """Return each link's best way, for a grid of one point and in its precision."""
         return self._chosen(between, grid, self._jobs(between), len(between.links))
 
     def options(self, between: Between, grid: Array) -> Choice:
         """Return the same for each unit count or configuration of one link."""
-        jobs = self._jobs(between)
+        jobs = self._jobs(between).copy()
         numbers, jobs[:, 5] = np.unique(self._catalogue.numbers[jobs[:, 1], 0], return_inverse=True)
         return self._chosen(between, grid, jobs, len(numbers))
 
     def _chosen(self, between: Between, grid: Array, jobs: Array, count: int) -> Choice:
-        out = np.full((count, len(OUTPUTS), grid.shape[2]), np.inf)
-        self._exact.run(jobs, self._catalogue.numbers, between.numbers, grid, out.ravel(), len(OUTPUTS))
-        return Choice(*out.swapaxes(0, 1))
+        out, (crossing, own) = np.full((count, len(OUTPUTS), grid.shape[2]), np.inf, grid.dtype), self._in(grid.dtype)
+        crossing.run(jobs, own, between.numbers.astype(grid.dtype, copy=False), grid, out.ravel(), len(OUTPUTS))
+        return Choice(*out.astype(float, copy=False).swapaxes(0, 1))
 
     def _jobs(self, between: Between) -> Array:
         """Return the ways that any trial allows, as `Crossing.run` takes them."""
+        if self in between.jobs:
+            return between.jobs[self]
         catalogue, numbers = self._catalogue, between.numbers
         firsts, counts = catalogue.firsts[between.links], catalogue.counts[between.links]
         place = np.arange(len(counts)).repeat(counts)
@@ -122,23 +125,17 @@ class Pricing:
         is_open = between.open_modes[place, catalogue.modes[row]]
         is_open &= ~((number < numbers[_FEWEST].min(axis=1)[place]) | (number > numbers[_MOST].max(axis=1)[place]))
         row, place = row[is_open], place[is_open]
-        return indices(np.column_stack([catalogue.formulas[row], row, place, between.ends[place], place]))
+        jobs = np.column_stack([catalogue.formulas[row], row, place, between.ends[place], place])
+        return between.jobs.setdefault(self, indices(jobs))
 
     @cached_property
     def _catalogue(self) -> "_Catalogue":
         return _Catalogue(self._problem, self._charted)
 
-    @cached_property
-    def _rough(self) -> Crossing:
-        return Crossing(self._catalogue.tapes, np.float32)
-
-    @cached_property
-    def _rough_numbers(self) -> Array:
-        return self._catalogue.numbers.astype(np.float32)
-
-    @cached_property
-    def _exact(self) -> Crossing:
-        return Crossing(self._catalogue.tapes, np.float64)
+    def _in(self, precision: Any) -> tuple[Crossing, Array]:
+        if precision not in self._ready:
+            self._ready[precision] = Crossing(self._catalogue.tapes, precision), self._catalogue.numbers.astype(precision)
+        return self._ready[precision]
 
 
 class _Catalogue:

@@ -130,6 +130,9 @@ class Symbol:
     def __pow__(self, exponent: Any) -> "Symbol":
         if type(exponent) is not Symbol and exponent in (0.5, 1, 2):
             return self.tape.apply("sqrt", self) if exponent == 0.5 else self * self if exponent == 2 else self
+        if (step := self.tape.steps[self.number]).operation == "pow":  # no formula takes powers of a negative number
+            base, first = (Symbol(self.tape, number) for number in step.arguments)
+            return base ** (first * exponent)
         return self.tape.apply("pow", self, exponent)
 
     def __bool__(self) -> bool:

@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from gaspyomo.dp.pressures import Round
 from gaspyomo.nbh import moves
-from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS
+from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS, Rounds
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
@@ -63,18 +62,22 @@ def flips(search: Search) -> Iterator[Step]:
         yield partial(flip_region, search, links, nodes)
 
 
-def settle(search: Search, point: Point, *, hold_modes: bool = False, rounds: tuple[Round, ...] = GRIDS.settle) -> None:
+def settle(
+    search: Search, point: Point, nodes: Array | None = None, *, hold_modes: bool = False, rounds: Rounds = GRIDS.settle
+) -> None:
     """Run the DP at the point's flows and Ipopt from its answer, in turn, while that gains.
 
-    When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again.
+    When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again. `nodes` says where the point
+    differs from the best one.
     """
     stiffening = 1
     while stiffening <= DESCENT.most_stiffening:
         trials = Trials.of(search.problem, point)
         trials = trials.holding_modes(point) if hold_modes else trials
         stiffer = [step._replace(stiffness=stiffening * step.stiffness) for step in rounds]
-        proposal, before = search.dp(point, trials, stiffer).point(), search.best
-        polished = search.attempt(proposal, "DP") if search.is_promising(proposal) else None
+        outcome = search.dp(point, trials, stiffer, None if nodes is None else search.reduction(point).holding(nodes))
+        proposal, before = outcome.point(), search.best
+        polished = search.attempt(proposal, "DP", outcome.free) if search.is_promising(proposal) else None
         if search.best is not before and search.best.feasible:
             point = search.best
             if not point.gains_on(before, GAIN.settled):

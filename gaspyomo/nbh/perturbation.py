@@ -16,7 +16,7 @@ from gaspyomo.nbh.modes import relaxation, switching
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
-from gaspyomo.reduced.points import Point, Trials
+from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Point, Trials
 from gaspyomo.reduced.problem import CLOSED, Array
 from gaspyomo.reduced.reduction import Reduction
 from gaspyomo.reduced.twins import is_meshed
@@ -74,16 +74,16 @@ def excursion(search: Search) -> int:
     walk = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool))
     behind = {_basin(search, origin.mode, origin.units)}
     for _ in range(PERTURBATION.in_a_row):
-        if (landed := _kick(search, walk, behind)) is None:
+        if (landed := _kick(search, walk, behind)) is None or search.best is not origin:
             break
         walk, point = landed, landed.point
         behind.add(_basin(search, point.mode, point.units))
         if (walk.rise < PERTURBATION.margin or not origin.feasible) and search.is_promising(point):
             polished = search.attempt(point, "kick", walk.nodes)
             if search.best is not origin:
-                settle(search, search.best)
+                settle(search, search.best, walk.nodes)
             elif walk.rise < 0 and not polished.feasible:
-                settle(search, point)
+                settle(search, point, walk.nodes)
         if search.best is not origin or walk.rise > PERTURBATION.highest:
             break
     return max(len(behind) - 1, 1)
@@ -103,24 +103,71 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     block = _overlapping(first, finder.through(finder.within(near), rng, spread=1.0))
     jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
     trials, region = _jumps(search, walk.point, jumped, reduction), moves.region_of(reduction, jumped)
-    outcome = search.dp(walk.point, trials, GRIDS.coarse, region, reduction)
+    _forbid(search, walk.point, trials, np.flatnonzero(region[reduction.ends].all(axis=0) & ~reduction.joined))
+    softer = PERTURBATION.softest ** rng.random()
+    rounds = [step._replace(stiffness=step.stiffness * softer) for step in GRIDS.coarse]
+    outcome = search.dp(walk.point, trials, rounds, region, reduction)
     if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None
     scale = search.problem.lift_price
     if search.best.feasible:
         scale = search.best_in_dp_terms / len(walk.point.mode) + 1e-9
+    origin = search.best
+    _judge(search, walk, outcome, ranking, scale)
     walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], scale)
     search.visited.add(_basin(search, walk.point.mode, walk.point.units))
 
     waiting = [*block, first] if block else []
     for _ in range(PERTURBATION.walk):
-        if waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
+        if search.best is origin and waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
             outcome = moves.push(search, walk.point, cycle)
-            lower = walk.to(outcome, (_ranking(search, outcome, behind) or [0])[0], scale)
+            ranking = _ranking(search, outcome, behind)
+            _judge(search, walk, outcome, ranking, scale)
+            lower = walk.to(outcome, (ranking or [0])[0], scale)
             if lower.rise < walk.rise - 0.05:
                 waiting += [other for other in (*block, first) if other not in waiting and other != cycle]
             walk = lower if lower.rise < walk.rise else walk
     return walk
+
+
+def _judge(search: Search, walk: Walk, outcome: Outcome, ranking: list[int], scale: float) -> None:
+    """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit those modes."""
+    origin, left = search.best, PERTURBATION.judged
+    for trial in ranking if origin.feasible and search.problem.switchable.any() else ():
+        point, rise, nodes = walk.to(outcome, trial, scale)
+        if rise > PERTURBATION.judged_margin or not left or search.best is not origin:
+            return
+        left -= _follow_modes(search, point, nodes)
+
+
+def _follow_modes(search: Search, point: Point, nodes: Array) -> bool:
+    origin, supernodes = search.best, search.supernodes
+    nodes = supernodes.around(np.flatnonzero(supernodes.holding(nodes)).tolist(), PERTURBATION.wide)[supernodes.supernode]
+    for turn in range(PERTURBATION.turns):
+        if (key := _basin(search, point.mode, point.units)) in search.judged:
+            return turn > 0
+        search.judged.add(key)
+        relaxed = search.nlp(point, search.relaxing(point, nodes), origin.cost * (1 + PERTURBATION.loose))
+        if relaxed.violation > ROUGHLY_FEASIBLE or relaxed.cost > origin.cost * (1 + PERTURBATION.loose):
+            break
+        if relaxed.cost < origin.cost:
+            search.branch(relaxed, PERTURBATION.solves, nodes)
+        if search.best is not origin:
+            settle(search, search.best, nodes)
+        if search.best is not origin or turn + 1 == PERTURBATION.turns:
+            break
+        region = search.reduction(relaxed).holding(nodes)
+        point = search.dp(relaxed, Trials.of(search.problem, relaxed), GRIDS.judging, region).point()
+    return True
+
+
+def switch_singly(search: Search, links: Array) -> None:
+    supernodes = search.supernodes
+    for link in links.tolist():
+        for mode in np.flatnonzero(search.problem.allowed[link]).tolist():
+            if mode != search.best.mode[link] and (mode != CLOSED or link in search.cycles(supernodes).arcs):
+                near = supernodes.around(supernodes.ends[:, link].tolist(), MOVES.region)[supernodes.supernode]
+                _follow_modes(search, search.best.switched([link], mode), near)
 
 
 def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
@@ -158,6 +205,16 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
         steps[1] = 0.0 if number else (moves.passive_steps(search, origin, cycle, reduction) or steps[1:])[0]
         cycle.push(trials.flow, trials.supply, steps)
     return trials
+
+
+def _forbid(search: Search, origin: Point, trials: Trials, links: Array) -> None:
+    """Let some trials do without one link's present mode. Half of those keep the flows as they are."""
+    links = links[search.problem.switchable[links] & (origin.mode[links] != CLOSED)]
+    chosen = 2 + np.flatnonzero(search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding * bool(len(links)))
+    if len(chosen):
+        links, kept = search.rng.choice(links, len(chosen)), chosen[::2]
+        trials.allowed[links, origin.mode[links], chosen] = False
+        trials.flow[:, kept], trials.supply[:, kept] = origin.flow[:, None], origin.supply[:, None]
 
 
 def _ranking(search: Search, outcome: Outcome, excluded: set[bytes]) -> list[int]:

@@ -41,10 +41,11 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    coarse: Rounds = Round(12, 4.0, CHARTED), Round(6, 8.0, CHARTED)  # only has to rank steps round a cycle
-    crossing: Rounds = Round(13, 4.0, CHARTED), Round(7, 8.0, CHARTED), Round(5, 8.0, CHARTED)
+    coarse: Rounds = Round(9, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # only has to rank steps round a cycle
+    crossing: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
+    judging: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little
-    settle: Rounds = Round(25, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
+    settle: Rounds = Round(19, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
     rounding: Rounds = Round(25, 2.0, CHARTED), Round(9, 3.0, CHARTED)  # soft, since the flows will adapt
     new_modes: Rounds = Round(17, 4.0, EXACT), Round(7, 8.0, EXACT)  # their counts get one polish, so no charts
     fixed_flows: Rounds = Round(41, 4.0, EXACT), Round(11, 8.0, EXACT, 2.5), Round(9, 16.0, EXACT, 2.0)  # none adapt
@@ -60,7 +61,7 @@ class Moves:
     first_step: float = 0.85  # of λ̄, as in the paper
     last_step: float = 0.075  # of the first; a polish takes any smaller one by itself
     steps: int = 4  # each way at least, and as many more as fill a vector of trials
-    rim: int = 8  # supernodes round a cycle that a move frees too
+    rim: int = 4  # supernodes round a cycle that a move frees too
     idled: int = 3  # links of a cycle that one step may try to bypass
 
 
@@ -89,6 +90,15 @@ class Perturbation:
     effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
     jumps: int = 15  # trials that a kick chooses from; one DP call solves them all
     walk: int = 5  # cycles tried on the way down: those that share a link with the kick's
+    judged: int = 2
+    judged_margin: float = 1.0
+    turns: int = 2
+    loose: float = 0.0
+    solves: float = 3
+    softest: float = 0.25
+    forbidding: float = 0.4
+    wide: int = 0
+    singly: bool = False
     in_a_row: int = 4  # some valleys lie behind several ridges
     highest: float = 1.5  # how far up kicks in a row may lead
     margin: float = 0.4  # how much dearer the end of a walk may look and still be polished
@@ -99,8 +109,8 @@ class Perturbation:
 class Population:
     """Generations of lanes, and the crossover of their points."""
 
-    fresh: int = 3
-    onward: int = 1
+    fresh: int = 1
+    onward: int = 3
     work: float = 2.5
     from_root: float = 0.5
     gain: float = 2e-4

@@ -58,6 +58,7 @@ class Search:
         self._tried = defaultdict[bytes, set[bytes]](set)  # by the decisions that were held
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
+        self.judged: set[bytes] = set()  # the modes whose unit counts were relaxed
         self.guide: Guide | None = None
         self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
         self._followed: Point | None = None
@@ -72,22 +73,10 @@ class Search:
         lane.announce, lane.history, lane.gains, lane._stop = lambda row: None, [], [], stop
         lane.polisher, lane.rng, lane._rule_prices = self.polisher.copy(), self.rng.spawn(1)[0], copy.copy(self._rule_prices)
         lane.tried, lane.branched, lane.visited = set(self.tried), set(self.branched), set(self.visited)
+        lane.judged = set(self.judged)
         lane._tried = defaultdict(set, {_key(self.problem): lane.tried})
         lane.work, lane.most_work = 0.0, self.most_work - self.work
         return lane
-
-    def take_back(self, lane: "Search") -> None:
-        """Count a lane's work, and remember what it tried."""
-        self.work += lane.work
-        self.polisher.solves += lane.polisher.solves
-        if math.isinf(lane.ceiling):
-            self.tried |= lane.tried
-            self.visited |= lane.visited
-
-    @property
-    def stage(self) -> str:
-        """The one that found the best point."""
-        return self.history[-1]["stage"] if self.history else "kick"
 
     def _take_up(self, problem: Problem) -> None:
         self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
@@ -208,11 +197,11 @@ class Search:
         Says if no other counts can gain the share `gap`, as far as local solves can tell.
         """
         self.spend(0.0)
-        nodes, cutoff = self.confine(nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
-        found, work, is_closed = self.polisher.branch(point, nodes, cutoff, solves, gap)
-        self.work += work * _work(point, nodes)
+        freedom, cutoff = self.relaxing(point, nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
+        found, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap)
+        self.work += work * _work(point, freedom.nodes)
         if found.feasible and found.beats(self.best):
-            self.keep(found if nodes is None else replace(found, prices=None), "branch")
+            self.keep(found if freedom.nodes is None else replace(found, prices=None), "branch")
         if is_closed and nodes is None and self.best.feasible and np.array_equal(point.mode, self.best.mode):
             self.exhausted = self.best
         return is_closed
@@ -242,6 +231,12 @@ class Search:
             self.announce(self.history[-1])
             if point.cost <= self.polisher.least_cost:
                 raise Finished
+
+    def relaxing(self, point: Point, nodes: Array | None) -> Freedom:
+        """Return the freedom to change the unit counts near these nodes, by default all."""
+        if nodes is None or not self.best.feasible:
+            return Freedom(units=point.running)
+        return Freedom(point.running & nodes[self.problem.ends[:, : len(point.units)]].any(axis=0), nodes=self.confine(nodes))
 
     def confine(self, nodes: Array | None) -> Array | None:
         """Return the nodes to confine a polish to, or None for the whole network."""

@@ -41,7 +41,7 @@ class Polisher(Protocol):
         """Return Ipopt's local optimum: from the point's multipliers, or else with all of its safeguards."""
         ...
 
-    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = ...) -> Branched:
+    def branch(self, point: Point, freedom: Freedom, cutoff: float, solves: float, gap: float = ...) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         ...
 

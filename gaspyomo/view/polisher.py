@@ -83,9 +83,9 @@ class ModelPolisher:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
         return self._solve(point, freedom, CENTRAL, math.inf).point
 
-    def branch(self, point: Point, nodes: Array | None, cutoff: float, solves: float, gap: float = GAP) -> Branched:
+    def branch(self, point: Point, freedom: Freedom, cutoff: float, solves: float, gap: float = GAP) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
-        return self._solve(point, Freedom(units=point.running, nodes=nodes), EXACT, cutoff, solves, gap)
+        return self._solve(point, freedom, EXACT, cutoff, solves, gap)
 
     def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
         """Yield a relaxation for each `Expr_if` of the user's, with its condition the other way."""

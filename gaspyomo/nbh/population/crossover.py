@@ -36,7 +36,7 @@ def cross(search: Search, other: Point) -> None:
             search.attempt(proposal, "crossover", outcome.free)
         if search.best is best:
             return
-        settle(search, search.best)
+        settle(search, search.best, outcome.free)
 
 
 def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:

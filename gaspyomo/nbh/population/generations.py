@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from gaspyomo.nbh import descent, perturbation
 from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.population.crossover import cross, graft
 from gaspyomo.nbh.population.lanes import side_by_side
-from gaspyomo.nbh.settings import GAIN, POPULATION
+from gaspyomo.nbh.settings import GAIN, PERTURBATION, POPULATION
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.points import Point
 
@@ -20,12 +22,20 @@ def evolve(search: Search, root: Point, patience: float, enough: float) -> None:
         origin = search.best
         work = POPULATION.work * len(search.cycles(search.supernodes).arcs)
         steps = [partial(_afresh, root=root, work=work)] * POPULATION.fresh + [partial(_onward, work=work)] * POPULATION.onward
-        lanes = side_by_side(search, steps)
-        for lane in sorted(lanes, key=lambda lane: lane.best.cost):
-            if lane.best.feasible and lane.best.beats(origin):
-                graft(search, origin, lane.best, lane.stage)
-                cross(search, lane.best)
+        if PERTURBATION.singly:
+            links = search.rng.permutation(np.flatnonzero(search.problem.switchable))
+            steps = [partial(_both, links=links[i::len(steps)], step=step) for i, step in enumerate(steps)]
+        for point, stage in side_by_side(search, steps):
+            graft(search, origin, point, stage)
+            cross(search, point)
         idle = 0 if search.best.gains_on(origin, POPULATION.gain) else idle + 1
+
+
+def _both(lane, links, step):
+    origin = lane.best
+    perturbation.switch_singly(lane, links)
+    _tidy(lane, origin)
+    step(lane)
 
 
 def _onward(lane: Search, work: float) -> None:
@@ -37,7 +47,7 @@ def _onward(lane: Search, work: float) -> None:
 def _afresh(lane: Search, root: Point, work: float) -> None:
     origin, enough = lane.best, lane.work + work
     lane.best, lane.ceiling = replace(origin, cost=math.inf, violation=math.inf), origin.cost + abs(origin.cost)
-    lane.tried, lane.visited = set(), set()
+    lane.tried, lane.visited, lane.judged = set(), set(), set()
     try:
         descent.settle(lane, perturbation.scatter(lane, root if lane.rng.random() < POPULATION.from_root else origin))
         if not lane.best.feasible:

@@ -1,52 +1,73 @@
-"""Run searches side by side. They share nothing that changes, so the number of threads never shows in an answer."""
+"""Run copies of a search side by side. They share nothing that changes, so the cores never show in an answer."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from contextvars import copy_context
+from functools import partial
+from typing import NamedTuple
 
 from gaspyomo.base import cores
 from gaspyomo.nbh.state import Finished, OutOfWork, Search
+from gaspyomo.reduced.clock import OutOfTime
+from gaspyomo.reduced.points import Point
 
 Step = Callable[[Search], object]
 
 
-def side_by_side(search: Search, steps: Sequence[Step]) -> list[Search]:
-    """Give each step a lane of its own, and return the lanes. If that is cut short, the search keeps their best."""
-    stop = threading.Event()
+class Gain(NamedTuple):
+    """A lane's point that beats the one that it began with."""
+
+    point: Point
+    stage: str
+
+
+class _Report(NamedTuple):
+    gain: Gain | None
+    work: float
+    solves: int
+    memory: tuple[set[bytes], set[bytes], set[tuple[int, int, bytes]]]
+    is_late: bool
+
+
+def side_by_side(search: Search, steps: Sequence[Step]) -> list[Gain]:
+    """Give each step a lane of its own, and return their gains, the best first. If cut short, it keeps that one."""
+    stop, origin = threading.Event(), search.best
     lanes = [search.lane(stop) for _ in steps]
-    try:
-        # Following an edited model evaluates it in Pyomo, which threads cannot share.
-        if (threads := min(cores.threads(), len(steps))) == 1 or search.guide is not None:
-            for lane, step in zip(lanes, steps, strict=True):
-                _run(step, lane)
-        else:
-            _in_threads(steps, lanes, threads, stop)
-    except BaseException:
-        for lane in lanes:
-            if lane.best.feasible and lane.best.beats(search.best):
-                with suppress(Finished):
-                    search.keep(lane.best, lane.stage)
+    try:  # following an edited model evaluates it in Pyomo, which threads cannot share
+        jobs = [partial(_run, step, lane) for step, lane in zip(steps, lanes, strict=True)]
+        reports = cores.spread(jobs, stop, in_threads=search.guide is None)
+    except KeyboardInterrupt:
+        _keep_best(search, [_gain(lane, origin) for lane in lanes])
         raise
-    finally:
-        for lane in lanes:
-            search.take_back(lane)
-    return lanes
+    for report in reports:
+        search.work += report.work
+        search.polisher.solves += report.solves
+        for own, more in zip((search.tried, search.visited, search.branched, search.judged), report.memory, strict=True):
+            own |= more  # type: ignore[arg-type]
+    if any(report.is_late for report in reports):
+        _keep_best(search, [report.gain for report in reports])
+        raise OutOfTime
+    return sorted((report.gain for report in reports if report.gain), key=lambda gain: gain.point.cost)
 
 
-def _in_threads(steps: Sequence[Step], lanes: Sequence[Search], threads: int, stop: threading.Event) -> None:
-    with ThreadPoolExecutor(threads, "gaspyomo") as pool:
-        try:
-            futures = [pool.submit(copy_context().run, _run, *pair) for pair in zip(steps, lanes, strict=True)]
-            for future in futures:
-                while wait([future], 0.1).not_done:  # on Windows, Ctrl-C ends no longer wait
-                    pass
-                future.result()
-        finally:
-            stop.set()
+def _run(step: Step, lane: Search) -> _Report:
+    origin, is_late = lane.best, False
+    try:
+        with suppress(Finished, OutOfWork):
+            step(lane)
+    except OutOfTime:
+        is_late = True
+    is_own = math.isfinite(lane.ceiling)  # what failed to beat a worse point says nothing
+    memory = (set(), set(), set(), set()) if is_own else (lane.tried, lane.visited, lane.branched, lane.judged)
+    return _Report(_gain(lane, origin), lane.work, lane.polisher.solves, memory, is_late)
 
 
-def _run(step: Step, lane: Search) -> None:
-    with suppress(Finished, OutOfWork):
-        step(lane)
+def _gain(lane: Search, origin: Point) -> Gain | None:
+    return Gain(lane.best, lane.history[-1]["stage"]) if lane.history and lane.best.beats(origin) else None
+
+
+def _keep_best(search: Search, gains: list[Gain | None]) -> None:
+    if best := min(filter(None, gains), key=lambda gain: gain.point.cost, default=None):
+        with suppress(Finished):
+            search.keep(*best)

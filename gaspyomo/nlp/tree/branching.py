@@ -72,7 +72,7 @@ class _Search:
             start, known = self._first.x, self._first.multipliers
         self.nodes = Nodes(on_piece(nlp, start), solve, task.rows, task.deadline)
         if self._first is None:
-            self._root = self.nodes.solve(task.lower, task.upper, start, known, task.cutoff)
+            self._root = useful(self.nodes.solve(task.lower, task.upper, start, known, task.cutoff), task.cutoff)
         else:
             self._root = useful(self._first, task.cutoff)
 
@@ -95,7 +95,7 @@ class _Search:
                 return False
             branch = children[0] if children else self._next(waiting)
             low, high, parent = branch.low, branch.high, branch.parent
-            now = self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff)
+            now = useful(self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff)
             rise = (self._cutoff if now is None else now.objective) - parent.objective
             self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
 
@@ -131,7 +131,8 @@ class _Search:
         """Return a node's two branches, the more promising first. If it is whole, try it as a point instead."""
         x = node.x[self._columns].clip(low, high)
         miss = np.abs(x - np.rint(x))
-        if (node is self._root and np.isinf(self._cutoff)) or miss.max() <= WHOLE:
+        rise = self._rises.expected(x % 1).min(axis=0) @ (miss > WHOLE)
+        if node is self._root or miss.max() <= WHOLE or node.objective + rise < self._cutoff:
             self._round(node, np.rint(x))
         fractional = miss > (WHOLE if miss.max() > WHOLE else 1e-9)
         if node.objective >= self._cutoff or not fractional.any():
@@ -150,10 +151,14 @@ class _Search:
     def _round(self, node: Solution, whole: Array) -> None:
         if (key := (whole + 0.0).tobytes()) not in self._tried:
             self._tried.add(key)
-            if found := self.nodes.solve(
-                *self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True
-            ):
+            found = self.nodes.solve(*self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True)
+            move = whole - node.x[self._columns]
+            blame = np.maximum(np.nan_to_num(found.multipliers.reduced_costs[self._columns]) * move, 0.0)
+            if useful(found, self._cutoff, EXACT):
                 self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
+            if 0 < blame.sum() < np.inf:
+                rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
+                self._rises.suspect(blame * max(rise, 0.0) / blame.sum() / np.abs(move).clip(0.05), np.abs(move) > WHOLE)
 
 
 class _Rises:
@@ -161,6 +166,10 @@ class _Rises:
 
     def __init__(self, count: int) -> None:
         self._total, self._seen, self._dead_ends = np.zeros((3, 2, count))
+        self._suspected = np.full(count, np.nan)
+
+    def suspect(self, rates: Array, moved: Array) -> None:
+        self._suspected[moved] = np.fmax(rates, self._suspected / 2)[moved]
 
     def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
         if np.isfinite(rise):
@@ -170,5 +179,5 @@ class _Rises:
     def expected(self, fraction: Array) -> Array:
         """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
         usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
-        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), usual)
+        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20))
         return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])

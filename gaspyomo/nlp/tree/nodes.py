@@ -27,15 +27,15 @@ class Nodes:
 
     def solve(
         self, lower: Array, upper: Array, start: Array, warm: Multipliers, cutoff: float, *, exactly: bool = False
-    ) -> Solution | None:
-        """Return the local optimum near a parent's point and multipliers, or None if there is none under the cutoff."""
+    ) -> Solution:
+        """Return the local optimum near a parent's point and multipliers, or where it gave up on the cutoff."""
         self.work += WORK
         course = LEAF if exactly else NODE
         found = self._nlp.solve_quickly(lower, upper, start, course, self._deadline, cutoff, warm, self._rows)
         if found.is_open(cutoff):
             self.work += 1
             found = self._solve(lower, upper, start, cutoff)
-        return useful(found, cutoff, EXACT if exactly else RELAXED)
+        return found
 
 
 def useful(found: Solution, cutoff: float, tolerance: float = RELAXED) -> Solution | None:
