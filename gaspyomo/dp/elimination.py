@@ -4,6 +4,7 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -90,54 +91,66 @@ def _remove(graph: dict[int, set[int]], variable: int) -> set[int]:
 class Elimination:
     """Minimises over the variables of several orders in turn. It serves any numbers in tables of this structure.
 
-    All tables lie in one array, with the trials as their last axis: first two for its own use, then one for each of
-    `count` variables, then one for each pair. The `size` counts their entries, and those of the steps' results.
+    All tables lie in one array, with the trials as their last axis: two for its own use, one for each of `count`
+    variables, one for each pair, and the steps' results.
     """
 
-    def __init__(
-        self, count: int, pairs: Sequence[tuple[int, int]], parts: Sequence[Sequence[int]], points: int
-    ) -> None:
-        self._points, self._pairs = points, pairs
-        self.singles = slice(2 * points, (2 + count) * points)
-        self.doubles = slice(self.singles.stop, self.singles.stop + len(pairs) * points**2)
-        self.size = self.doubles.stop
-        plans = [self._plan(order) for order in parts]
-        self._plans = plans + plans[:-1]
+    def __init__(self, count: int, pairs: Sequence[tuple[int, int]], parts: Sequence[Sequence[int]]) -> None:
+        self._count, self._pairs = count, pairs
+        self._plans, self._sized = [self._plan(order) for order in parts], dict[int, tuple[int, list[Any]]]()
 
-    def minimise(self, tables: Array, choice: Array) -> None:
+    def tables(self, points: int, trials: int) -> tuple[Array, Array, Array]:
+        """Return the room for all tables, and its parts for the caller to fill: the variables' and the pairs'."""
+        if points not in self._sized:
+            plans = [_sized(*plan, points) for plan in self._plans]
+            self._sized[points] = max((size for size, _ in plans), default=0), [plan for _, plan in plans + plans[:-1]]
+        singles = (2 + self._count) * points
+        doubles = singles + len(self._pairs) * points**2
+        room = np.empty((max(self._sized[points][0], doubles), trials), np.float32)
+        room[:singles] = 0.0
+        return room, room[2 * points : singles], room[singles:doubles]
+
+    def minimise(self, room: Array, points: int, choice: Array) -> None:
         """Change `choice` (variables × trials) to the best points. The trials fill whole vectors."""
-        tables[: self.singles.start] = 0.0
-        singles = tables[self.singles].copy()
-        for plan in self._plans:
+        singles = room[: (2 + self._count) * points].copy()
+        for plan in self._sized[points][1]:
             clock.check()
-            tables[self.singles] = singles
-            kernels().eliminate(*plan, tables.ravel(), choice, self._points)
+            room[: len(singles)] = singles
+            kernels().eliminate(*plan, room.ravel(), choice, points)
 
-    def _plan(self, order: Sequence[int]) -> tuple[Array, Array, Array]:
-        points, rank = self._points, {variable: position for position, variable in enumerate(order)}
-        buckets, held = [list[tuple[int, dict[int, int]]]() for _ in order], []  # places, and strides by rank
-        for number, (a, b) in enumerate(self._pairs):
-            place = self.doubles.start + number * points**2
+    def _plan(self, order: Sequence[int]) -> tuple[Array, Array, Array, Array]:
+        """Return each table's number of axes, and the rows for `eliminate`: with tables for places, and axes for strides.
+
+        Axes count from 1 for the last; −1 is a diagonal, and 0 none.
+        """
+        rank, axes = {variable: position for position, variable in enumerate(order)}, [1] * (2 + self._count)
+        buckets, held = [list[tuple[int, dict[int, int]]]() for _ in order], []  # tables, and their axes by rank
+        for table, (a, b) in enumerate(self._pairs, start=len(axes)):
             if a in rank and b in rank:
-                strides = {rank[a]: points + 1} if a == b else {rank[a]: points, rank[b]: 1}
-                buckets[min(strides)].append((place, strides))
+                scope = {rank[a]: -1} if a == b else {rank[a]: 2, rank[b]: 1}
+                buckets[min(scope)].append((table, scope))
             elif a in rank or b in rank:
-                own, *rest = (a, points, 1, b) if a in rank else (b, 1, points, a)
-                held.append((place, self.singles.start + own * points, *rest))
-        steps, terms, end = [], list[list[int]](), self.doubles.stop
-        for position, bucket in enumerate(buckets):
-            rest = sorted({other for _, strides in bucket for other in strides} - {position})
-            own = self.singles.start + order[position] * points
-            steps.append([order[position], len(terms), len(terms) + len(bucket), own, end, len(rest)])
-            steps[-1] += [order[other] for other in rest]
-            terms += [[place, *(strides.get(each, 0) for each in (position, *rest))] for place, strides in bucket]
+                held.append((table, 2 + a, 2, 1, b) if a in rank else (table, 2 + b, 1, 2, a))
+        steps, terms, axes = [], list[list[int]](), axes + [2] * len(self._pairs)
+        for position, (variable, bucket) in enumerate(zip(order, buckets, strict=True)):
+            rest = sorted({other for _, scope in bucket for other in scope if other != position})
+            own = [variable, len(terms), len(terms) + len(bucket), 2 + variable, len(axes), len(rest)]
+            steps.append(own + [order[other] for other in rest])
+            terms += [[table, *[scope.get(each, 0) for each in (position, *rest)]] for table, scope in bucket]
             if rest:
-                buckets[rest[0]].append((end, {other: points**power for power, other in enumerate(reversed(rest))}))
-                end += points ** len(rest)
-        self.size = max(self.size, end)
-        return _rows(steps), _rows(terms), _rows(held)
+                buckets[rest[0]].append((len(axes), {other: len(rest) - at for at, other in enumerate(rest)}))
+            axes.append(len(rest))
+        return np.array(axes), _rows(steps, 6), _rows(terms, 2), _rows(held, 5)
 
 
-def _rows(rows: Sequence[Sequence[int]]) -> Array:
-    width = max(map(len, rows), default=0)
-    return indices([[*row, *[0] * (width - len(row))] for row in rows]).reshape(len(rows), width)
+def _sized(axes: Array, steps: Array, terms: Array, held: Array, points: int) -> tuple[int, tuple[Array, ...]]:
+    ends, strides = (points**axes).cumsum(), np.array([0, *(points**power for power in range(axes.max())), points + 1])
+    places, steps, terms, held = ends - points**axes, steps.copy(), terms.copy(), held.copy()
+    steps[:, 3:5], terms[:, 0], held[:, :2] = places[steps[:, 3:5]], places[terms[:, 0]], places[held[:, :2]]
+    terms[:, 1:], held[:, 2:4] = strides[terms[:, 1:]], strides[held[:, 2:4]]
+    return int(ends[-1]), (indices(steps), indices(terms), indices(held))
+
+
+def _rows(rows: Sequence[Sequence[int]], least: int) -> Array:
+    width = max([least, *map(len, rows)])
+    return np.array([[*row, *[0] * (width - len(row))] for row in rows], dtype=int).reshape(-1, width)

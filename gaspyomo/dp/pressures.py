@@ -93,7 +93,7 @@ class PressureDp:
         finest = max(math.isqrt(MAX_KEPT // (len(lanes) * len(links) + 1)), 3)
         points = min(max(step.points for step in rounds), finest)
         most = min(MAX_ENTRIES / count, MAX_KEPT * points / max(len(own), 1) / len(lanes))
-        width = max(int(math.log(most, points)) - 1, 1)
+        elimination = _elimination(len(own), *region.structure, max(int(math.log(most, points)) - 1, 1))
         # A small station's distance may take a large neighbour to mend, so its price has a floor.
         typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3
         flow, offset, gauge = state.flow[links][:, lanes], state.offset[region.nodes][..., lanes], region.gauge
@@ -112,12 +112,12 @@ class PressureDp:
             highest = np.maximum(top[region.ends.T] + offset, 1e-6) / gauge
             between.numbers[SLACK] = (spacing[region.ends.T] / highest).max(axis=0) / 4
             between.numbers[PENALTY] = step.stiffness * price
-            elimination = region.elimination(width, grid.shape[1])
-            tables = np.empty((elimination.size, len(lanes)), np.float32)
+            room, singles, doubles = elimination.tables(grid.shape[1], len(lanes))
             pricing = self._charted if step.charted else self._exact
-            pricing.table(between, grid.astype(np.float32), tables[elimination.doubles].ravel())
-            tables[elimination.singles] = region.paid(slopes.pressure, state.offset[:, lanes], grid) if slopes else 0.0
-            elimination.minimise(tables, choice)
+            pricing.table(between, grid.astype(np.float32), doubles.ravel())
+            if slopes:
+                singles[:] = region.paid(slopes.pressure, state.offset[:, lanes], grid)
+            elimination.minimise(room, grid.shape[1], choice)
             level = grid[np.arange(len(own))[:, None], choice, np.arange(len(lanes))]
 
         levels[own] = level[:, :count]
@@ -146,14 +146,7 @@ class _Region:
         )
         self.nodes = reduction.problem.ends[:, self.links]
         self.gauge = reduction.gauge[self.nodes]
-        self._structure = tuple(np.flatnonzero(self.is_free).tolist()), tuple(map(tuple, self.ends.tolist()))
-        self._eliminations: dict[tuple[int, int], Elimination] = {}
-
-    def elimination(self, width: int, points: int) -> Elimination:
-        if (key := (width, points)) not in self._eliminations:
-            parts = _orders(*self._structure, width)
-            self._eliminations[key] = Elimination(len(self.supernodes), self._structure[1], parts, points)
-        return self._eliminations[key]
+        self.structure = tuple(np.flatnonzero(self.is_free).tolist()), tuple(map(tuple, self.ends.tolist()))
 
     def paid(self, prices: Array, offset: Array, grid: Array) -> Array:
         """Return what the pressures cost at these prices for each node: supernodes × points, and then the trials."""
@@ -165,7 +158,9 @@ class _Region:
         return paid.reshape(-1, grid.shape[2])
 
 
-_orders = lru_cache(maxsize=256)(orders)
+@lru_cache(maxsize=256)
+def _elimination(count: int, free: tuple[int, ...], pairs: tuple[tuple[int, int], ...], width: int) -> Elimination:
+    return Elimination(count, pairs, orders(free, pairs, width))
 
 
 def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, Array, Array]:

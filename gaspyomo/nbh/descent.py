@@ -47,19 +47,20 @@ def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
         yield partial(branch_region, search, links, nodes, root, least_miss)
 
 
-def pushes(search: Search) -> Iterator[Step]:
-    """Yield a step for a short cycle through each link, in random order."""
+def pushes(search: Search, links: Array | None = None) -> Iterator[Step]:
+    """Yield a step for a short cycle through each of these links, by default all, and each flexible supply."""
     search.follow(search.best)
     finder = search.cycles(search.reduction(search.best))
-    for cycle in finder.through(search.rng.permutation(finder.arcs).tolist(), search.rng, spread=0.5):
+    arcs = np.setdiff1d(finder.arcs, () if links is None else np.setdiff1d(np.arange(len(search.best.mode)), links))
+    for cycle in finder.through(search.rng.permutation(arcs).astype(int).tolist(), search.rng, spread=0.5):
         if not search.reduction(search.best).joined[list(cycle.links)].any():
             yield partial(push_cycle, search, cycle)
 
 
-def flips(search: Search) -> Iterator[Step]:
-    """Yield a step for each region of the network."""
-    for links, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode))):
-        yield partial(flip_region, search, links, nodes)
+def flips(search: Search, links: Array | None = None) -> Iterator[Step]:
+    """Yield a step for each region that it takes to cover these links, by default all."""
+    for own, nodes in moves.regions(search, search.best, np.arange(len(search.best.mode)) if links is None else links):
+        yield partial(flip_region, search, own, nodes)
 
 
 def settle(

@@ -108,11 +108,11 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> Outcome:
     return search.dp(point, trials, GRIDS.fine, region)
 
 
-def regions(search: Search, point: Point, links: Array) -> Iterator[tuple[Array, Array]]:
+def regions(search: Search, point: Point, links: Array, size: int = MOVES.region) -> Iterator[tuple[Array, Array]]:
     """Cover these links with regions. Yields the links that are new in each, and its nodes."""
     reduction, left = search.reduction(point), np.isin(np.arange(len(point.mode)), links)
     while left.any():
-        region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), MOVES.region)
+        region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), size)
         inside = left & region[reduction.ends].all(axis=0)
         inside &= np.cumsum(inside) <= MOVES.region_links
         left &= ~inside

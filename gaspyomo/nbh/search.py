@@ -8,6 +8,7 @@ from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.perturbation import perturb_modes, perturb_units
 from gaspyomo.nbh.population.generations import evolve
+from gaspyomo.nbh.population.sweeps import sweep
 from gaspyomo.nbh.settings import GAIN, POPULATION, WORK
 from gaspyomo.nbh.starts import first_points
 from gaspyomo.nbh.state import Search
@@ -38,9 +39,12 @@ def improve(search: Search, root: Point) -> None:
 
 
 def _improve_units(search: Search, root: Point) -> None:
-    enough = search.allow(WORK.descent)
+    enough = search.allow(WORK.descent * min(max(len(search.best.mode) / WORK.links, 1), WORK.most_growth))
     if not nlp_moves.branch_and_push(search, root, enough):
-        descend(search, root, enough, thorough=search.depth > 0)  # 2–4: push flow round cycles while that gains
+        if search.best.feasible:
+            sweep(search, enough)
+        else:
+            descend(search, root, enough, thorough=search.depth > 0)  # 2–4: push flow round cycles while that gains
     if perturb_units(search, enough):
         descend(search, root, search.allow(WORK.short_descent))
 

@@ -21,6 +21,7 @@ class Work:
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
+    most_growth: float = 8  # `descent` grows too, up to this, since each move takes longer on a larger network
     first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
     again: float = 0.25  # of a full search's work, after a small change
     again_without_modes: float = 0.6  # likewise; a full search has no kicks there, so less of it can be left out
@@ -85,7 +86,7 @@ class Perturbation:
 
     kicks_per_link: int = 3  # in a row without a gain, for each link on a cycle: one for each mode
     most_kicks: int = 60  # likewise, on any network
-    kicks_per_depth: int = 12  # likewise, without modes; see `Search.depth`
+    kicks_per_depth: int = 0  # likewise, without modes; see `Search.depth`
     small: int = 16  # links that one sweep all but exhausts, so that kicks would only cost time
     effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
     jumps: int = 15  # trials that a kick chooses from; one DP call solves them all
@@ -120,6 +121,17 @@ class Population:
     margin: float = 0.1
     patience: int = 3
     sweeps: int = 2
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """Sweeps over a large network without modes."""
+
+    region: int = 40  # supernodes of one branch and bound; smaller ones miss gains of 0.01 to 0.1 %
+    solves: float = 40  # for each, at effort 1
+    changed: float = 0.01  # of a link's flow, from which the next sweep comes back to it
+    links_per_lane: int = 60  # at least; fewer would not pay for starting the lane and joining its gain
+    most_lanes: int = 8
 
 
 @dataclass(frozen=True)
@@ -171,4 +183,4 @@ class Blocks:
 
 WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), Gain(), Grids(), Moves(), Descent()
 PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
-BLOCKS, POPULATION = Blocks(), Population()
+BLOCKS, POPULATION, SWEEPS = Blocks(), Population(), Sweeps()

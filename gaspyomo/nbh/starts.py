@@ -7,7 +7,7 @@ import numpy as np
 from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.modes import no_compression, relaxation
-from gaspyomo.nbh.settings import GRIDS, NLP_MOVES
+from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
@@ -77,7 +77,7 @@ def _from_all_active(search: Search) -> Point:
     if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
         search.prover().check()
     search.follow(root)
-    if search.is_small and not search.problem.switchable.any() and root.violation <= ROUGHLY_FEASIBLE:
+    if not search.problem.switchable.any() and root.violation <= ROUGHLY_FEASIBLE:
         round_relaxation(search, root)
         if search.best.feasible:
             return root
@@ -88,14 +88,18 @@ def _from_all_active(search: Search) -> Point:
 
 
 def round_relaxation(search: Search, root: Point) -> None:
-    """Try the DP once. The branch and bound that follows only needs a first point, and can find one itself."""
-    proposal = search.dp(root, Trials.of(search.problem, root), GRIDS.settle).point()
-    search.tried.add(proposal.choices)
+    """Try the DP's unit counts, giving up early on each. A small network's branch and bound can find a point itself."""
     hopeless = 1e3 * (abs(root.cost) + search.problem.typical_cost)  # any cutoff ends a solve that sticks
-    found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
-    if found.feasible and found.beats(search.best):
-        search.keep(found, "DP")
-    elif not search.best.feasible:
+    for stiffening in (1,) if search.is_small else (1, DESCENT.stiffening, DESCENT.stiffening**2):
+        rounds = [step._replace(stiffness=stiffening * step.stiffness) for step in GRIDS.settle]
+        proposal = search.dp(root, Trials.of(search.problem, root), rounds).point()
+        found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
+        if found.feasible and found.beats(search.best):
+            search.tried.add(proposal.choices)
+            search.keep(found, "DP")
+        if search.best.feasible:
+            return
+    if search.is_small:
         search.branch(root, NLP_MOVES.solves_per_region * search.effort)
 
 

@@ -155,15 +155,20 @@ class Reduction:
 
     def around(self, centre: Iterable[int], size: int) -> Array:
         """Return a mask of the supernodes in `centre` and the nearest others, up to `size` in all."""
-        found = list(dict.fromkeys(centre))
         mask = np.zeros(len(self.roots), dtype=bool)
-        mask[found] = True
+        mask[self.nearest(centre, size)] = True
+        return mask
+
+    def nearest(self, centre: Iterable[int], size: int) -> list[int]:
+        """Return the same in order of their distance."""
+        found = list(dict.fromkeys(centre))
+        seen = set(found)
         for supernode in found:
             for _, other, _ in self.touching[supernode]:
-                if len(found) < size and not mask[other]:
-                    mask[other] = True
+                if len(found) < size and other not in seen:
+                    seen.add(other)
                     found.append(other)
-        return mask
+        return found
 
 
 def _forest(

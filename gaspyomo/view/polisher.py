@@ -179,6 +179,10 @@ replace(task, multipliers=None), manner, known, share)
 
     def _start(self, point: Point, known: Array) -> Array:
         layout, count = self._layout, self._layout.problem.stations
+        if point.prices is not None and math.isfinite(point.cost):  # a solve's answer, unless it was changed since
+            parts = (layout.pressure, point.pressure), (layout.pipe_flow, point.pipe_flow), (layout.units, point.units)
+            if all((known[columns] == own).all() for columns, own in parts):
+                return known
         start = layout.to_vector(point, known)
         # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
         unplaced = point.running & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
