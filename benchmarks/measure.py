@@ -1,12 +1,12 @@
 """One solver on one case, in a process of its own: first calls count, and peak memory is its own."""
 
 import sys
-import time
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
 
 import gaspyomo as gp
+from gaspyomo.native.library import start_clock
 from gaspyomo.studies.isolation import Crashed, Overran, isolated
 
 
@@ -56,7 +56,7 @@ def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None
     from gaspyomo.solvers.registry import solve_with_history
     from gaspyomo.view.answer import Settings
 
-    started = time.perf_counter()
+    started = start_clock()
     try:
         result, answer = solve_with_history(network, solver, Settings(started, time_limit, seed, gap=gap))
     except gp.InputError:

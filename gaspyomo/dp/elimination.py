@@ -116,7 +116,7 @@ class Elimination:
         for plan in self._sized[points][1]:
             clock.check()
             room[: len(singles)] = singles
-            kernels().eliminate(*plan, room.ravel(), choice, points)
+            kernels().eliminate(*plan, room.ravel(), choice, np.zeros(plan[0].shape[1], np.uint32), points)
 
     def _plan(self, order: Sequence[int]) -> tuple[Array, Array, Array, Array]:
         """Return each table's number of axes, and the rows for `eliminate`: with tables for places, and axes for strides.

@@ -134,7 +134,10 @@ class Pricing:
 
     def _in(self, precision: Any) -> tuple[Crossing, Array]:
         if precision not in self._ready:
-            self._ready[precision] = Crossing(self._catalogue.tapes, precision), self._catalogue.numbers.astype(precision)
+            self._ready[precision] = (
+                Crossing(self._catalogue.tapes, precision),
+                self._catalogue.numbers.astype(precision),
+            )
         return self._ready[precision]
 
 

@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.model.balance import add_balance
 from gaspyomo.model.cost import add_cost
 from gaspyomo.model.decisions import add_decisions
@@ -29,6 +30,7 @@ def build_model(network: Network) -> pyo.ConcreteModel:
     return build_scaled(network, Scales.of(network))
 
 
+@uncollected()
 def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.native.layouts import Array, Formulas, indices
+from gaspyomo.native.layouts import LANES, WIDE, Array, Formulas, aligned, indices
 from gaspyomo.native.library import kernels
 from gaspyomo.native.tape import Symbol, Tape, linked
 
@@ -53,7 +53,10 @@ class Crossing:
     def __init__(self, formulas: Sequence[Crossed], precision: type) -> None:
         code, pool = linked([each.code for each in formulas], [each.pool for each in formulas])
         sizes = np.array([each.sizes for each in formulas], dtype=int).reshape(-1, 5)
-        parts = [_bounds(sizes[:, :2]), _bounds(sizes[:, 2:]), [each.registers for each in formulas]]
+        parts, self._registers = (
+            [_bounds(sizes[:, :2]), _bounds(sizes[:, 2:])],
+            max((each.registers for each in formulas), default=0),
+        )
         moves = np.vstack([np.zeros((0, 2), np.uint32), *(each.moves for each in formulas)])
         self._formulas, self._pool = Formulas(code, indices(np.column_stack(parts)), moves), pool.astype(precision)
 
@@ -68,7 +71,8 @@ class Crossing:
             out: Tables × outputs × points × points × trials, flat.
             outputs: How many of them are wanted.
         """
-        kernels().cross(self._formulas, self._pool, jobs, own, places, grid, out, outputs)
+        registers = aligned(self._registers * max(WIDE, LANES * grid.shape[1]), out.dtype)
+        kernels().cross(self._formulas, self._pool, jobs, own, places, grid, out, outputs, registers)
 
 
 def _bounds(sizes: Array) -> Array:

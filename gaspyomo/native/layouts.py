@@ -19,6 +19,7 @@ Mask = Annotated[Array, "b1[::1]"]
 LANES = 8  # numbers that one instruction works on
 SLACK = 5e-7  # how far, scaled, a program's bounds and rows may contradict each other before it counts
 WIDTH = 1e-10  # a variable whose scaled range is narrower is fixed
+WIDE = 420  # lanes of a register for two grids, unless a grid has more: the registers then fit the first cache
 BATCH = 32  # terms of a program that run together
 ON_ONE = "neg", "abs", "sqrt", "floor", "exp", "log"
 ON_TWO = "add", "sub", "mul", "div", "pow", "min", "max", "lt", "le", "eq"
@@ -32,6 +33,12 @@ def indices(values: Any) -> Array:
     return np.ascontiguousarray(values, dtype=np.uint32)
 
 
+def aligned(count: int, precision: Any) -> Array:
+    """Return room for so many numbers, from the start of a cache line."""
+    room = np.empty(count + 2 * LANES, precision)
+    return room[-room.__array_interface__["data"][0] % 64 // room.itemsize :]
+
+
 def padded(count: int) -> Array:
     """Return the numbers up to `count`, with the last repeated until they fill whole vectors."""
     return np.minimum(np.arange(-(-count // LANES) * LANES), count - 1)
@@ -41,7 +48,7 @@ class Formulas(NamedTuple):
     """Tapes over two grids, for `cross`. Each runs once along the grids, and then once for each point of the first.
 
     A row of `parts` says where a tape's share of the others lies: the start, the middle and the end in `code`; the
-    starts of its inputs, its handovers and its outputs in `moves`, and their end; and its number of registers.
+    starts of its inputs, its handovers and its outputs in `moves`, and their end.
     """
 
     code: Indices2

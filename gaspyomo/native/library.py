@@ -5,38 +5,81 @@ import importlib
 import inspect
 import logging
 import os
+import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import suppress
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
+from gaspyomo.base import cores
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.physics.gas import pressure_loss
 
 logger = logging.getLogger(__name__)
 
+HALVES = ("rows", "interior"), ("tables", "loops", "presolve")  # of the kernels; they take about as long to compile
 _HERE = Path(__file__).parent
+_HELPER = f"import os, sys; sys.path[:] = sys.argv[2:]; from {__name__} import load; load(sys.argv[1].split()); os._exit(0)"
+_QUICKLY = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # the loops are vectors already, so more gains nothing
 _loading = threading.Lock()
 
 
 @cache
 def kernels() -> Any:
-    """Return the package `kernels`. Of several processes that start together, one compiles and the others wait."""
+    """Return all kernels, as attributes."""
+    with _loading:
+        compile_once()
+        return SimpleNamespace(**load(HALVES[0] + HALVES[1]))
+
+
+def start_clock() -> float:
+    """Return the time.perf_counter once the kernels are ready, so that no time limit pays for that."""
+    kernels()
+    return time.perf_counter()
+
+
+def compile_once() -> None:
+    """See that the kernels are on disk. Of several processes that start together, one compiles and the others wait."""
+    if (done := folder() / "compiled").exists():
+        return
     from filelock import FileLock
 
-    with _loading:
-        done = folder() / "compiled"
+    with FileLock(folder() / "lock"), ExitStack() as stack:
         if not done.exists():
-            with FileLock(folder() / "lock"):
-                if not done.exists():
-                    logger.warning("compiling the solver for this machine, once; that takes about 10 s")
-                    importlib.import_module("gaspyomo.native.kernels")
-                    done.touch()
-        return importlib.import_module("gaspyomo.native.kernels")
+            logger.warning("compiling the solver for this machine; that takes about 10 s, and happens once")
+            shares = HALVES if cores.available() > 1 else [HALVES[0] + HALVES[1]]
+            for helper in filter(None, [_helper(share, stack) for share in shares]):
+                helper.wait()
+            load(HALVES[0] + HALVES[1])
+            done.touch()
+
+
+def load(names: Sequence[str]) -> dict[str, Any]:
+    """Return the contents of these modules of `kernels`. What is not on disk yet is compiled."""
+    with uncollected():
+        modules = [importlib.import_module(f"{__package__}.kernels.{name}") for name in names]
+    return {name: value for module in modules for name, value in vars(module).items()}
+
+
+def _helper(names: Sequence[str], stack: ExitStack) -> subprocess.Popen[bytes] | None:
+    """Start a process that compiles these modules, which keeps the compiler's memory out of ours. It may fail."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        return None
+    command = [sys.executable, "-c", _HELPER, " ".join(names), *map(str, sys.path)]
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    try:
+        helper = stack.enter_context(subprocess.Popen(command, env=os.environ | _QUICKLY, **quiet))
+    except OSError:
+        return None
+    stack.callback(helper.kill)
+    return helper
 
 
 @cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.dp.pressures import CHARTED, EXACT, Round
+from gaspyomo.dp.pressures import EXACT, Round
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound

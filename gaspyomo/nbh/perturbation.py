@@ -119,7 +119,11 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
 
     waiting = [*block, first] if block else []
     for _ in range(PERTURBATION.walk):
-        if search.best is origin and waiting and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
+        if (
+            search.best is origin
+            and waiting
+            and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any()
+        ):
             outcome = moves.push(search, walk.point, cycle)
             ranking = _ranking(search, outcome, behind)
             _judge(search, walk, outcome, ranking, scale)
@@ -142,7 +146,9 @@ def _judge(search: Search, walk: Walk, outcome: Outcome, ranking: list[int], sca
 
 def _follow_modes(search: Search, point: Point, nodes: Array) -> bool:
     origin, supernodes = search.best, search.supernodes
-    nodes = supernodes.around(np.flatnonzero(supernodes.holding(nodes)).tolist(), PERTURBATION.wide)[supernodes.supernode]
+    nodes = supernodes.around(np.flatnonzero(supernodes.holding(nodes)).tolist(), PERTURBATION.wide)[
+        supernodes.supernode
+    ]
     for turn in range(PERTURBATION.turns):
         if (key := _basin(search, point.mode, point.units)) in search.judged:
             return turn > 0
@@ -210,7 +216,9 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
 def _forbid(search: Search, origin: Point, trials: Trials, links: Array) -> None:
     """Let some trials do without one link's present mode. Half of those keep the flows as they are."""
     links = links[search.problem.switchable[links] & (origin.mode[links] != CLOSED)]
-    chosen = 2 + np.flatnonzero(search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding * bool(len(links)))
+    chosen = 2 + np.flatnonzero(
+        search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding * bool(len(links))
+    )
     if len(chosen):
         links, kept = search.rng.choice(links, len(chosen)), chosen[::2]
         trials.allowed[links, origin.mode[links], chosen] = False

@@ -39,7 +39,7 @@ def improve(search: Search, root: Point) -> None:
 
 
 def _improve_units(search: Search, root: Point) -> None:
-    enough = search.allow(WORK.descent * min(max(len(search.best.mode) / WORK.links, 1), WORK.most_growth))
+    enough = search.allow(WORK.descent * min(max(len(search.best.mode) / (2 * WORK.links), 1), WORK.most_growth))
     if not nlp_moves.branch_and_push(search, root, enough):
         if search.best.feasible:
             sweep(search, enough)

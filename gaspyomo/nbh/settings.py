@@ -21,7 +21,7 @@ class Work:
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
-    most_growth: float = 8  # `descent` grows too, up to this, since each move takes longer on a larger network
+    most_growth: float = 4  # `descent` grows too, up to this, since each move takes longer on a larger network
     first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
     again: float = 0.25  # of a full search's work, after a small change
     again_without_modes: float = 0.6  # likewise; a full search has no kicks there, so less of it can be left out
@@ -42,7 +42,11 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    coarse: Rounds = Round(9, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # only has to rank steps round a cycle
+    coarse: Rounds = (
+        Round(9, 4.0, CHARTED),
+        Round(7, 4.0, CHARTED),
+        Round(5, 4.0, CHARTED, 1.0),
+    )  # only has to rank steps round a cycle
     crossing: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
     judging: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little

@@ -71,7 +71,11 @@ class Search:
         """Return a copy that can go on by itself in another thread, until `stop` is set."""
         lane = copy.copy(self)
         lane.announce, lane.history, lane.gains, lane._stop = lambda row: None, [], [], stop
-        lane.polisher, lane.rng, lane._rule_prices = self.polisher.copy(), self.rng.spawn(1)[0], copy.copy(self._rule_prices)
+        lane.polisher, lane.rng, lane._rule_prices = (
+            self.polisher.copy(),
+            self.rng.spawn(1)[0],
+            copy.copy(self._rule_prices),
+        )
         lane.tried, lane.branched, lane.visited = set(self.tried), set(self.branched), set(self.visited)
         lane.judged = set(self.judged)
         lane._tried = defaultdict(set, {_key(self.problem): lane.tried})
@@ -236,7 +240,9 @@ class Search:
         """Return the freedom to change the unit counts near these nodes, by default all."""
         if nodes is None or not self.best.feasible:
             return Freedom(units=point.running)
-        return Freedom(point.running & nodes[self.problem.ends[:, : len(point.units)]].any(axis=0), nodes=self.confine(nodes))
+        return Freedom(
+            point.running & nodes[self.problem.ends[:, : len(point.units)]].any(axis=0), nodes=self.confine(nodes)
+        )
 
     def confine(self, nodes: Array | None) -> Array | None:
         """Return the nodes to confine a polish to, or None for the whole network."""

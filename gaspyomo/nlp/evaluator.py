@@ -89,7 +89,9 @@ class Evaluator:
     def _evaluate(self, x: Array, y: Array, part: tuple[Array, Array] | None, more: int) -> tuple[Array, Array]:
         program, x = self.compiled, np.ascontiguousarray(x, dtype=float)
         values, entries = np.zeros(len(program.offsets)), np.zeros(len(program.columns) + more)
-        kernels().evaluate(program, *(part or self._all), x, y, program.offsets, values, entries)
+        kernels().evaluate(
+            program, *(part or self._all), x, y, program.offsets, values, entries, np.empty(program.scratch)
+        )
         return values, entries
 
 

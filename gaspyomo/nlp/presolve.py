@@ -64,13 +64,14 @@ def presolve(
             return None
         kept[redundant] = False
         live &= kept[rows]
-    return Presolved(bounds, x, used, kept, live, trail)
+    return Presolved(bounds, x, used, kept, live, trail.reshape(-1, 5))
 
 
 def restore_multipliers(reduced: Presolved, evaluator: Evaluator, slopes: Array, multipliers: Array) -> Array:
     """Complete the rows' multipliers with those of rows that became bounds, and return the reduced costs."""
     costs = np.zeros(len(reduced.x))
-    kernels().restore(evaluator.compiled, reduced.trail, reduced.bounds, slopes, multipliers, costs)
+    rows = evaluator.compiled
+    kernels().restore(rows.starts, rows.columns, reduced.trail, reduced.bounds, slopes, multipliers, costs)
     return costs
 
 

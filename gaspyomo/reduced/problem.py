@@ -132,7 +132,10 @@ class Problem:
         """The least and the most m³/s that each station with like units takes in; 0 and infinity for the others."""
         volumes = np.array([[0.0], [np.inf]]).repeat(self.stations, axis=1)
         for unit, at in self.by_type(np.arange(self.stations)):
-            volumes[:, at] = np.array(unit.volumes(self.network.gas))[:, None] * [self.units_min[at], self.units_max[at]]
+            volumes[:, at] = np.array(unit.volumes(self.network.gas))[:, None] * [
+                self.units_min[at],
+                self.units_max[at],
+            ]
         return volumes
 
     @cached_property

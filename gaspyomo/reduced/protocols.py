@@ -9,7 +9,7 @@ import numpy as np
 from gaspyomo.reduced.decisions import Group
 from gaspyomo.reduced.linear_frame import Limits
 from gaspyomo.reduced.points import Freedom, Point
-from gaspyomo.reduced.problem import Array, Problem
+from gaspyomo.reduced.problem import Problem
 
 
 class Branched(NamedTuple):

@@ -18,6 +18,7 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionErro
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.progress import watching
+from gaspyomo.native.library import start_clock
 from gaspyomo.nlp.suffixes import fill
 from gaspyomo.peers.ipopt import solve_local
 from gaspyomo.solvers.bounding import with_bound
@@ -85,7 +86,7 @@ class Loader(SolutionLoader):
 def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     """Run the plug-in that is registered as `kind`."""
     results = Results()
-    results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
+    results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), start_clock()
     options = dict(config.solver_options.value())
     start = options.pop("start", config.start)
     options = options if kind == "gas_ipopt" else {name: _from_text(value) for name, value in options.items()}

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.model import build_model
+from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
 from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import forget
@@ -75,7 +76,7 @@ def compare(
         solver's own count of `iterations`, and a `note`.
     """
     names, options = _names(solvers, options or {}), options or {}
-    settings = Settings(time.perf_counter(), math.inf if time_limit is None else time_limit, seed)
+    settings = Settings(start_clock(), math.inf if time_limit is None else time_limit, seed)
     settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
     model = build_model(model) if isinstance(model, Network) else model
     with refusing():
@@ -161,7 +162,7 @@ def _attempt(model: pyo.Block, name: str, settings: Settings, warm: bool) -> tup
         method = solve_local
     forget(model)
     positions = {id(variable): position for position, variable in enumerate(_variables(model))}
-    settings = replace(settings, started=time.perf_counter())
+    settings = replace(settings, started=start_clock())
     try:
         answer = claim(method, model, settings)
     except MissingSolver as error:

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.base.display import printable
 from gaspyomo.model import build_model
+from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.results.result import Result, Status, notes
@@ -61,9 +62,7 @@ def solve(
         InputError: The model or an argument cannot be used.
     """
     start, options = COLD if start is None and not warmstart else start, {} if options is None else options
-    settings = Settings(
-        time.perf_counter(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
-    )
+    settings = Settings(start_clock(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap))
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
     for text in notes(result):

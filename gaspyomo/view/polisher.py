@@ -109,7 +109,8 @@ class ModelPolisher:
         held = np.append(self._layout.fuel.burnt, self._layout.fuel.shares)
         task.lower[held] = task.upper[held] = known[held]
         best, work, is_closed = Runner(self._unfuelled, self._box, self._foreign).search(
-replace(task, multipliers=None), manner, known, share)
+            replace(task, multipliers=None), manner, known, share
+        )
         found = self._point(best)
         if found.feasible and (solves or not freedom.relaxes):
             found = self.polish(found, cutoff=cutoff) if found.cost < cutoff else replace(found, violation=math.inf)

@@ -6,7 +6,7 @@ stops. The *unknowns* are the free variables and the kept rows; see `layouts.UNK
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, kernel, plain
+from gaspyomo.native.kernels.jit import helper, kernel
 from gaspyomo.native.kernels.rows import chosen, evaluate
 from gaspyomo.native.kernels.sparse import analyse, factorise, solve
 from gaspyomo.native.layouts import ENDINGS, Course, Floats, Floats2, Indices, Mask, Pattern, Rows, Unknowns
@@ -38,7 +38,7 @@ def _restrict(pattern: Pattern, free: Mask, kept: Mask, live: Mask, w: Unknowns)
     return starts, above, sources
 
 
-@plain
+@helper
 def _begin(
     w: Unknowns, sides: Floats2, bounds: Floats2, size: Floats, x: Floats, y: Floats, rows: Floats, push: float
 ) -> None:
@@ -52,7 +52,7 @@ def _begin(
         u.value = min(max(value, u.low + inside), u.high - inside)
 
 
-@plain
+@helper
 def _move(w: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, entries: Floats) -> None:
     for k in range(len(w)):
         u = w[k]
@@ -68,7 +68,7 @@ def _move(w: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, en
             x[u.index] = u.value * u.size
 
 
-@plain
+@helper
 def _look(
     w: Unknowns, part: tuple[Indices, ...], rows: Floats, gradient: Floats, entries: Floats, matrix: Floats
 ) -> None:
@@ -87,7 +87,7 @@ def _look(
         u.slope = slope
 
 
-@plain
+@helper
 def _judge(w: Unknowns, barrier: float) -> tuple[float, float, float, float, float, float]:
     """Return the largest miss, dual miss and multiplier, the price of all misses, the gap, and the number of bounds.
 
@@ -108,7 +108,7 @@ def _judge(w: Unknowns, barrier: float) -> tuple[float, float, float, float, flo
     return miss, residual, largest, price, gap, limits
 
 
-@plain
+@helper
 def _step(
     w: Unknowns, structure: tuple[Indices, ...], lower: Floats, pivots: Floats, step: Floats, aim: float, second: float
 ) -> tuple[float, float, float, float]:
@@ -167,20 +167,20 @@ def interior_point(
     step, pivots, gradient = np.zeros(len(w), np.float64), np.zeros(len(w), np.float64), np.zeros(len(x), np.float64)
     values, offsets = np.zeros(len(y), np.float64), np.zeros(len(y), np.float64)
     entries, no_y = np.zeros(len(live) + len(x) + len(pattern.above), np.float64), np.zeros(0, np.float64)
+    registers = np.zeros(program.scratch, np.float64)
     # The terms without a free variable become a part of the offsets.
-    evaluate(program, rows, others, x, no_y, program.offsets, offsets, entries)
-    evaluate(program, rows, np.zeros(0, np.uint32), x, no_y, values, values, entries)
     for row in rows:
-        offsets[row] -= values[row]
+        offsets[row] = program.offsets[row]
+    evaluate(program, np.zeros(0, np.uint32), others, x, no_y, offsets, offsets, entries, registers)
     if not state[0]:
-        evaluate(program, rows, terms, x, no_y, offsets, values, entries)
+        evaluate(program, rows, terms, x, no_y, offsets, values, entries, registers)
         _begin(w, sides, bounds, size, x, y, values, course.push)
 
     share = dual_share = work = 0.0
     crawls = retreats = 0
     while True:
         _move(w, share, dual_share, x, y, entries)
-        evaluate(program, rows, terms, x, y, offsets, values, entries)
+        evaluate(program, rows, terms, x, y, offsets, values, entries, registers)
         for entry in range(program.starts[objective], program.starts[objective + 1]):
             gradient[program.columns[entry]] = entries[entry]
         _look(w, part, values, gradient, entries, matrix)

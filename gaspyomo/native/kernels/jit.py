@@ -10,7 +10,6 @@ from numba.core.sigutils import normalize_signature
 from gaspyomo.native.library import folder
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # a division by 0 gives inf, and raises nothing
 
 
 def kernel(function: F) -> F:
@@ -19,19 +18,19 @@ def kernel(function: F) -> F:
     signatures = dict.fromkeys(tuple(_type(each, real) for each in annotations) for real in ("f4", "f8"))
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
     try:
-        return numba.njit(list(signatures), cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(list(signatures), cache=True, nogil=True, **_options(function))(function)
     finally:
         numba.config.CACHE_DIR = users
 
 
 def helper(function: F) -> F:
     """Compile a function as a part of the kernels that call it."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **_options(function))(function)
 
 
-def plain(function: F) -> F:
-    """The same for a function that makes no array. It counts no references, and so compiles and runs faster."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+def _options(function: F) -> dict[str, Any]:
+    """A division by 0 raises nothing. A function that makes no array counts no references, which is faster."""
+    return {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": "zeros" in function.__code__.co_names}
 
 
 def _type(annotation: Any, real: str) -> Any:

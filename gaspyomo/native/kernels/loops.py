@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import kernel, plain
+from gaspyomo.native.kernels.jit import helper, kernel
 from gaspyomo.native.kernels.sparse import analyse, factorise, solve
 from gaspyomo.native.layouts import Floats, Floats2, Indices
 from gaspyomo.physics.gas import pressure_loss
 
-_loss = plain(pressure_loss)
+_loss = helper(pressure_loss)
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, kernel, plain
+from gaspyomo.native.kernels.jit import helper, kernel
 from gaspyomo.native.kernels.rows import chosen, evaluate
-from gaspyomo.native.layouts import BATCH, OPERATIONS, SLACK, WIDTH, Floats, Floats2, Mask, Rows
+from gaspyomo.native.layouts import BATCH, OPERATIONS, SLACK, WIDTH, Floats, Floats2, Indices, Mask, Rows
 
 _LITERAL, _WHERE, _NEG, _ADD, _SUB, _MUL, _DIV, _LAST_OF_ONE = (
     OPERATIONS.index(name) for name in ("literal", "where", "neg", "add", "sub", "mul", "div", "log")
@@ -60,7 +60,7 @@ def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: M
             live[slots[first + slot, 1]] |= bits[result] >> slot % 32 & 1 and bounds[0, column] < bounds[1, column]
 
 
-@plain
+@helper
 def _narrow(bounds: Floats2, column: int, low: float, high: float, size: float) -> bool:
     """Tighten a column's bounds, and close them if they all but meet. False if they clearly cross."""
     least, most = max(bounds[0, column], low), min(bounds[1, column], high)
@@ -74,23 +74,24 @@ def _narrow(bounds: Floats2, column: int, low: float, high: float, size: float) 
 @kernel
 def shrink(
     program: Rows, sides: Floats2, size: Floats, bounds: Floats2, x: Floats, kept: Mask, live: Mask, used: Mask
-) -> tuple[bool, Floats2, Floats, Floats, Mask]:
+) -> tuple[bool, Floats, Floats, Floats, Mask]:
     """Turn linear rows with one free variable into bounds, again and again. All from `bounds` on is changed.
 
     Returns whether nothing is contradictory; for each such row its number, column, slope and the two bounds that it
     gives; and the Jacobian's entries, the fixed part of each linear row, and which rows those are.
     """
     starts, columns, count = program.starts, program.columns, len(kept)
+    no_y = np.zeros(0, np.float64)
     rest, entries = np.zeros(count, np.float64), np.zeros(len(columns), np.float64)
-    linear, trail, steps = np.zeros(count, np.bool_), np.empty((count, 5), np.float64), 0
-    is_possible = has_fixed = True
+    linear, trail, steps = np.zeros(count, np.bool_), np.zeros(5 * count, np.float64), 0
+    registers, is_possible, has_fixed = np.zeros(program.scratch, np.float64), True, True
     for column in range(len(x)):
         is_possible &= _narrow(bounds, column, -np.inf, np.inf, size[column])
     while has_fixed and is_possible:
         for column in range(len(x)):
             x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
         rows, _, terms = chosen(program, kept, used)  # no column is marked as used yet
-        evaluate(program, rows, terms, x, x[:0], program.offsets, rest, entries)
+        evaluate(program, rows, terms, x, no_y, program.offsets, rest, entries, registers)
         _structure(program, bounds, kept, live, linear)
         linear[count - 1], has_fixed, is_moving = False, False, True
         for row in rows:
@@ -114,8 +115,8 @@ def shrink(
                 elif free == 1:
                     column, slope = np.intp(columns[last]), entries[last]
                     low, high = (low / slope, high / slope) if slope > 0 else (high / slope, low / slope)
-                    trail[steps, 0], trail[steps, 1], trail[steps, 2] = row, column, slope
-                    trail[steps, 3], trail[steps, 4], steps = low, high, steps + 1
+                    trail[5 * steps], trail[5 * steps + 1], trail[5 * steps + 2] = row, column, slope
+                    trail[5 * steps + 3], trail[5 * steps + 4], steps = low, high, steps + 1
                     is_possible &= _narrow(bounds, column, low, high, size[column])
                     if bounds[0, column] == bounds[1, column]:
                         has_fixed = is_moving = True
@@ -125,11 +126,13 @@ def shrink(
             used[columns[entry]] |= live[entry]
     for column in range(len(x)):
         x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
-    return is_possible, trail[:steps], entries, rest, linear
+    return is_possible, trail[: 5 * steps], entries, rest, linear
 
 
 @kernel
-def restore(program: Rows, trail: Floats2, bounds: Floats2, entries: Floats, y: Floats, costs: Floats) -> None:
+def restore(
+    starts: Indices, columns: Indices, trail: Floats2, bounds: Floats2, entries: Floats, y: Floats, costs: Floats
+) -> None:
     """Give the rows that became bounds their multipliers in `y`, and add the reduced costs to `costs`."""
     for at in range(len(y) + len(trail)):
         row = at
@@ -139,6 +142,6 @@ def restore(program: Rows, trail: Floats2, bounds: Floats2, entries: Floats, y: 
             is_low = costs[column] > 0
             room = bounds[0, column] - trail[step, 3] if is_low else trail[step, 4] - bounds[1, column]
             y[row] = -costs[column] / trail[step, 2] if room <= WIDTH else 0.0
-        for entry in range(program.starts[row], program.starts[row + 1] if y[row] else 0):
+        for entry in range(starts[row], starts[row + 1] if y[row] else 0):
             if abs(entries[entry] * y[row]) < np.inf:
-                costs[program.columns[entry]] += entries[entry] * y[row]
+                costs[columns[entry]] += entries[entry] * y[row]

@@ -26,13 +26,21 @@ def chosen(program: Rows, rows: Mask, columns: Mask) -> tuple[Indices, Indices, 
 
 @kernel
 def evaluate(
-    program: Rows, rows: Indices, terms: Indices, x: Floats, y: Floats, offsets: Floats, values: Floats, entries: Floats
+    program: Rows,
+    rows: Indices,
+    terms: Indices,
+    x: Floats,
+    y: Floats,
+    offsets: Floats,
+    values: Floats,
+    entries: Floats,
+    registers: Floats,
 ) -> None:
     """Set the values and the Jacobian's entries of these rows, with these of their terms, in order of their shapes.
 
     Given multipliers `y` for all rows, add the terms' share to the entries of the Hessian too.
     """
-    code, pool, shapes, outputs, table, weights, slots, constants, pairs, starts, columns, linear, _, scratch = program
+    code, pool, shapes, outputs, table, weights, slots, constants, pairs, starts, columns, linear, _, _ = program
     for row in rows:
         value = offsets[row]
         for entry in range(starts[row], starts[row + 1]):
@@ -40,7 +48,7 @@ def evaluate(
             if linear[entry]:
                 value += linear[entry] * x[columns[entry]]
         values[row] = value
-    registers, first = np.empty(scratch, np.float64), 0
+    first = 0
     while first < len(terms):
         shape, count = table[terms[first], 0], 1
         while count < BATCH and first + count < len(terms) and table[terms[first + count], 0] == shape:

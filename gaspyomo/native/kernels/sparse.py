@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, plain
+from gaspyomo.native.kernels.jit import helper
 from gaspyomo.native.layouts import Floats, Indices
 
 
@@ -73,7 +73,7 @@ def factorise(
     return negative
 
 
-@plain
+@helper
 def solve(structure: tuple[Indices, ...], lower: Floats, pivots: Floats, x: Floats) -> None:
     """Turn a right-hand side into the solution."""
     by_column, rows = structure[0], structure[1]

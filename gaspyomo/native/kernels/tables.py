@@ -5,23 +5,25 @@ import numpy as np
 from gaspyomo.native.kernels.jit import kernel
 from gaspyomo.native.kernels.machine import run
 from gaspyomo.native.kernels.vectors import filled, least, load, plus, store
-from gaspyomo.native.layouts import LANES, Formulas, Indices2, Reals, Reals2, Reals3, Singles
-
-WIDE = 420  # lanes of a register, at most: a tape's registers then fit the first cache
+from gaspyomo.native.layouts import LANES, WIDE, Formulas, Indices, Indices2, Reals, Reals2, Reals3, Singles
 
 
 @kernel
 def cross(
-    formulas: Formulas, pool: Reals, jobs: Indices2, own: Reals2, places: Reals3, grid: Reals3, out: Reals, outputs: int
+    formulas: Formulas,
+    pool: Reals,
+    jobs: Indices2,
+    own: Reals2,
+    places: Reals3,
+    grid: Reals3,
+    out: Reals,
+    outputs: int,
+    registers: Reals,
 ) -> None:
     """See `Crossing.run`."""
     code, parts, moves = formulas
     _, points, trials = grid.shape
-    block, most, plane = max(WIDE // points // LANES, 1) * LANES, 0, points * points * trials
-    for formula in range(len(parts)):
-        most = max(most, parts[formula, 7])
-    spare = np.empty(most * points * block + 2 * LANES, pool.dtype)
-    registers = spare[(-np.intp(spare.ctypes.data) & 63) // spare.itemsize :]  # at the start of a cache line
+    block, plane = max(WIDE // points // LANES, 1) * LANES, points * points * trials
     for job in range(len(jobs)):
         part = parts[jobs[job, 0]]
         for first in range(0, trials, block):
@@ -60,7 +62,9 @@ def cross(
 
 
 @kernel
-def eliminate(steps: Indices2, terms: Indices2, held: Indices2, room: Singles, choice: Indices2, points: int) -> None:
+def eliminate(
+    steps: Indices2, terms: Indices2, held: Indices2, room: Singles, choice: Indices2, digits: Indices, points: int
+) -> None:
     """Put the best point of each step's variable into `choice`, which is variables × trials.
 
     Args:
@@ -71,6 +75,7 @@ def eliminate(steps: Indices2, terms: Indices2, held: Indices2, room: Singles, c
             strides along its variable and along the other, and the other. That keeps its choice.
         room: The tables. A place or a stride counts entries, each of which has a number for each trial. The first
             table has only zeros, and the second is for sums.
+        digits: Zeros, to count through a result's axes with.
     """
     trials = choice.shape[1]
     for h in range(len(held)):
@@ -78,7 +83,6 @@ def eliminate(steps: Indices2, terms: Indices2, held: Indices2, room: Singles, c
             for t in range(trials):
                 entry = held[h, 0] + x * held[h, 2] + choice[held[h, 4], t] * held[h, 3]
                 room[(held[h, 1] + x) * trials + t] += room[np.intp(entry) * trials + t]
-    digits = np.zeros(steps.shape[1], np.intp)
     for s in range(len(steps)):
         axes, first, end = np.intp(steps[s, 5]), np.intp(steps[s, 1]), np.intp(steps[s, 2])
         for entry in range(points**axes if axes else 0):
@@ -92,7 +96,7 @@ def eliminate(steps: Indices2, terms: Indices2, held: Indices2, room: Singles, c
                     own = points * trials
                 a, along_a, b, along_b = b, along_b, np.intp(terms[term, 0]), terms[term, 1] * trials
                 for axis in range(axes):
-                    b += digits[axis] * terms[term, 2 + axis]
+                    b += np.intp(digits[axis]) * terms[term, 2 + axis]
                 b *= trials
             for t in range(0, trials, LANES):
                 best = filled(np.float32(np.inf))

@@ -51,7 +51,10 @@ def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
         name: getattr(best, name) + getattr(changed, name) - getattr(origin, name)
         for name in ("pressure", "supply", "pipe_flow", "flow")
     }
-    mode, units = np.where(is_new, changed.mode, best.mode), np.where(is_new[: len(best.units)], changed.units, best.units)
+    mode, units = (
+        np.where(is_new, changed.mode, best.mode),
+        np.where(is_new[: len(best.units)], changed.units, best.units),
+    )
     point = replace(best, **both, mode=mode, units=units, prices=None)
     if point.choices not in search.tried:
         search.attempt(point, stage)

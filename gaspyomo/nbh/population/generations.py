@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from gaspyomo.nbh import descent, perturbation
-from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.population.crossover import cross, graft
 from gaspyomo.nbh.population.lanes import side_by_side
 from gaspyomo.nbh.settings import GAIN, PERTURBATION, POPULATION
@@ -21,10 +20,12 @@ def evolve(search: Search, root: Point, patience: float, enough: float) -> None:
     while idle < patience and search.work < enough:
         origin = search.best
         work = POPULATION.work * len(search.cycles(search.supernodes).arcs)
-        steps = [partial(_afresh, root=root, work=work)] * POPULATION.fresh + [partial(_onward, work=work)] * POPULATION.onward
+        steps = [partial(_afresh, root=root, work=work)] * POPULATION.fresh + [
+            partial(_onward, work=work)
+        ] * POPULATION.onward
         if PERTURBATION.singly:
             links = search.rng.permutation(np.flatnonzero(search.problem.switchable))
-            steps = [partial(_both, links=links[i::len(steps)], step=step) for i, step in enumerate(steps)]
+            steps = [partial(_both, links=links[i :: len(steps)], step=step) for i, step in enumerate(steps)]
         for point, stage in side_by_side(search, steps):
             graft(search, origin, point, stage)
             cross(search, point)

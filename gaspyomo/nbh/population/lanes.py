@@ -43,7 +43,9 @@ def side_by_side(search: Search, steps: Sequence[Step]) -> list[Gain]:
     for report in reports:
         search.work += report.work
         search.polisher.solves += report.solves
-        for own, more in zip((search.tried, search.visited, search.branched, search.judged), report.memory, strict=True):
+        for own, more in zip(
+            (search.tried, search.visited, search.branched, search.judged), report.memory, strict=True
+        ):
             own |= more  # type: ignore[arg-type]
     if any(report.is_late for report in reports):
         _keep_best(search, [report.gain for report in reports])

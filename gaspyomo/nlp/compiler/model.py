@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.nlp.compiler.factors import Factors
 from gaspyomo.nlp.compiler.sets import rows_of_sets
 from gaspyomo.nlp.compiler.terms import Terms
@@ -15,6 +16,7 @@ from gaspyomo.nlp.templates import template
 _OBJECTIVE = -1  # its row, until the number of rows is known
 
 
+@uncollected()
 def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Program:
     """Return the model with the scaling factors that it gives. `variables` become the first columns, used or not."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))

@@ -95,7 +95,9 @@ class _Search:
                 return False
             branch = children[0] if children else self._next(waiting)
             low, high, parent = branch.low, branch.high, branch.parent
-            now = useful(self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff)
+            now = useful(
+                self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff
+            )
             rise = (self._cutoff if now is None else now.objective) - parent.objective
             self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
 
@@ -158,7 +160,9 @@ class _Search:
                 self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
             if 0 < blame.sum() < np.inf:
                 rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
-                self._rises.suspect(blame * max(rise, 0.0) / blame.sum() / np.abs(move).clip(0.05), np.abs(move) > WHOLE)
+                self._rises.suspect(
+                    blame * max(rise, 0.0) / blame.sum() / np.abs(move).clip(0.05), np.abs(move) > WHOLE
+                )
 
 
 class _Rises:
@@ -179,5 +183,9 @@ class _Rises:
     def expected(self, fraction: Array) -> Array:
         """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
         usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
-        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20))
+        rates = np.where(
+            counts > 0,
+            (self._total + 10 * usual * self._dead_ends) / counts.clip(1),
+            np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20),
+        )
         return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])

@@ -1,15 +1,16 @@
 """Where the scenarios run: on local processes, on any executor, or on Dask."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
+from gaspyomo.base import cores
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
+from gaspyomo.native.library import compile_once
 from gaspyomo.studies.batch.processes import Processes, run_here
 
 logger = logging.getLogger(__name__)
@@ -28,9 +29,10 @@ def pool_of(executor: Any, workers: Any) -> Iterator[Pool]:
     """Give the pool. What was started here is ended afterwards, and what the user gave is left running."""
     if workers is not None and (isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1):
         raise InputError(f"workers should be a whole number, 1 or more (found {brief(workers)})")
+    compile_once()  # here, where the user is told of it
     with ExitStack() as stack:
         if executor is None:
-            count, processes = int(workers or _cores()), Processes()
+            count, processes = int(workers or cores.available()), Processes()
             threads = stack.enter_context(ThreadPoolExecutor(count))  # each only waits for its process
             stack.callback(processes.close)
             yield Pool(lambda *job: threads.submit(processes.run, *job), lambda: count)
@@ -44,10 +46,6 @@ def pool_of(executor: Any, workers: Any) -> Iterator[Pool]:
         else:
             kinds = "a concurrent.futures.Executor, a Dask Client or a scheduler's address"
             raise InputError(f"the executor should be {kinds}, found {type(executor).__name__}")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _connected(address: str) -> Any:

@@ -17,10 +17,13 @@ import threading
 from collections.abc import Iterator
 from typing import IO, Any
 
+from gaspyomo.base import cores
+from gaspyomo.native.library import kernels
 from gaspyomo.studies.isolation import STARTING, Crashed, Overran, ending
 
 IDLE = 60.0  # seconds after which a process without work leaves
-ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
+ONE_CORE = dict.fromkeys((*_THREADS, cores.VARIABLE), "1")
 PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -154,6 +157,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
+        kernels()
         while True:
             function = pickle.loads(jobs.get(timeout=IDLE))
             _send(replies, (None, None))

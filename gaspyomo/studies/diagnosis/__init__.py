@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError
 from gaspyomo.model import build_model
+from gaspyomo.native.library import start_clock
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
@@ -47,7 +48,7 @@ def diagnose(
     Raises:
         InputError: The model or an argument cannot be used.
     """
-    settings = Settings(time.perf_counter(), time_limit, reserve=RESERVE)
+    settings = Settings(start_clock(), time_limit, reserve=RESERVE)
     with progress.watching("diagnosis"):
         model = (
             build_model(model)
