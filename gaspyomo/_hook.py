@@ -1,4 +1,4 @@
-"""Register our solvers whenever Pyomo is loaded, without loading it: Pyomo has no entry point for plug-ins."""
+"""How Pyomo is loaded: our solvers register whenever it is, since it has no entry point for plug-ins."""
 
 import importlib
 import importlib.util
@@ -14,6 +14,18 @@ def import_after(trigger: str, follower: str) -> None:
         importlib.import_module(follower)
     else:
         sys.meta_path.insert(0, _Finder(trigger, follower))
+
+
+def begin_pyomo() -> None:
+    """In a process of our own, keep Pyomo from loading parts of SciPy that take a second. SciPy loads them at need."""
+    importlib.import_module("scipy")
+    names = [name for name in ("scipy.stats", "scipy.integrate", "scipy.spatial") if name not in sys.modules]
+    sys.modules.update({name: ModuleType(name) for name in names})
+    try:
+        bool(importlib.import_module("pyomo.common.dependencies").scipy_available)
+    finally:
+        for name in names:
+            del sys.modules[name]
 
 
 class _Finder:

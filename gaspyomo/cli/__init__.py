@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
+from gaspyomo._hook import begin_pyomo
 from gaspyomo.base.errors import InputError
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
@@ -57,6 +58,8 @@ def _run(arguments: Sequence[str] | None) -> int:
     logger.addHandler(notes)
     earlier = _stamp(options)
     try:
+        if arguments is None and options.command != "convert":
+            begin_pyomo()
         status: int = importlib.import_module(f"gaspyomo.cli.{options.command}").run(options)
         sys.stdout.flush()
     except InputError as error:

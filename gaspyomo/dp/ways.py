@@ -27,9 +27,9 @@ FORBIDDEN = 1e6  # the distance of what a trial does not allow
 OWN = {  # a link's numbers, each with the value at which it drops out of the formulas
     "number": math.nan,  # of units, or of the configuration
     "sample": math.nan,  # of the ways to share the lift between stages
-    **{"flow_min": -math.inf, "flow_max": math.inf, "p_in_min": 0.0, "p_out_max": math.inf, "gap_max": math.inf},
-    **{"a": 0.0, "alpha": 1.0, "temperature_max": math.inf, "p_set": 0.0},
-    **{"dp_min": 0.0, "dp_max": math.inf, "ratio_min": 0.0, "ratio_max": 1.0},
+    "flow_min": -math.inf, "flow_max": math.inf, "p_in_min": 0.0, "p_out_max": math.inf, "gap_max": math.inf,
+    "a": 0.0, "alpha": 1.0, "temperature_max": math.inf, "p_set": 0.0,
+    "dp_min": 0.0, "dp_max": math.inf, "ratio_min": 0.0, "ratio_max": 1.0,
     **dict.fromkeys(("loss_in", "k_in", "loss_out", "k_out"), 0.0),
 }
 PLACE = (  # a link's numbers in one trial; those in threes are by mode

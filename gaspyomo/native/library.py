@@ -26,7 +26,9 @@ logger = logging.getLogger(__name__)
 
 HALVES = ("rows", "interior"), ("tables", "loops", "presolve")  # of the kernels; they take about as long to compile
 _HERE = Path(__file__).parent
-_HELPER = f"import os, sys; sys.path[:] = sys.argv[2:]; from {__name__} import load; load(sys.argv[1].split()); os._exit(0)"
+_HELPER = (
+    f"import os, sys; sys.path[:] = sys.argv[2:]; from {__name__} import load; load(sys.argv[1].split()); os._exit(0)"
+)
 _QUICKLY = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # the loops are vectors already, so more gains nothing
 _loading = threading.Lock()
 

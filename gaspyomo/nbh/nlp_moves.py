@@ -9,7 +9,6 @@ import numpy as np
 from gaspyomo.nbh import descent, moves, starts
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, NLP_MOVES, WORK
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.bridges import bridges
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
@@ -124,10 +123,8 @@ def turn_fixed_losses(search: Search) -> None:
     problem = search.problem
     if not (problem.pipe_loss.any() and search.best.feasible):
         return
-    ends = np.hstack([problem.pipe_ends, problem.ends])
-    is_bridge, is_flexible = bridges(ends, np.ones(ends.shape[1], dtype=bool)), problem.flexible.any()
     for pipe in np.flatnonzero(problem.pipe_loss).tolist():
-        if is_flexible or not is_bridge[pipe]:
+        if problem.flexible.any() or not problem.is_bridge[pipe]:
             flow = search.best.pipe_flow.copy()
             flow[pipe] = -math.copysign(10 * np.abs(flow).max() + 1, flow[pipe])
             search.attempt(replace(search.best, pipe_flow=flow), "turn")

@@ -2,7 +2,7 @@
 
 Closing a station cuts a cycle and sends its flow another way, and starting a unit needs a step up in
 flow, so the cost over the cycle flows has valleys with ridges between them. A kick jumps a ridge, and
-the DP alone walks down the other side; Ipopt is spent only on the bottom.
+the DP walks down the other side. New modes on the way are judged with their unit counts relaxed.
 """
 
 from typing import NamedTuple
@@ -41,18 +41,22 @@ def perturb_units(search: Search, enough: float) -> bool:
     return search.best is not before
 
 
+def choices(search: Search) -> int:
+    """Return how many links on cycles can be switched."""
+    return int(np.isin(np.flatnonzero(search.problem.switchable), search.cycles(search.supernodes).arcs).sum())
+
+
 def perturb_modes(search: Search, enough: float) -> None:
-    """Kick a network with modes: the longer, the more links on its cycles can be switched."""
-    on_cycles = search.cycles(search.supernodes).arcs
-    choices = int(np.isin(np.flatnonzero(search.problem.switchable), on_cycles).sum())
-    patience = min(PERTURBATION.kicks_per_link * choices, PERTURBATION.most_kicks) * search.effort
-    perturb(search, min(patience, 3 ** min(choices, 30) - 1), enough)
+    """Kick a network with modes that has no point yet."""
+    patience = min(PERTURBATION.kicks_per_link * choices(search), PERTURBATION.most_kicks) * search.effort
+    perturb(search, min(patience, 3 ** min(choices(search), 30) - 1), enough)
 
 
 def perturb(search: Search, patience: float, enough: float) -> None:
     """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more Ipopt does."""
     switchable, idle = search.problem.switchable, 0
     while idle < patience and search.work < enough:
+        search.spend(0.1)  # so that tries which find nothing new to solve come to an end
         search.follow(before := search.best)
         if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
             idle += excursion(search)
@@ -141,39 +145,23 @@ def _judge(search: Search, walk: Walk, outcome: Outcome, ranking: list[int], sca
         point, rise, nodes = walk.to(outcome, trial, scale)
         if rise > PERTURBATION.judged_margin or not left or search.best is not origin:
             return
-        left -= _follow_modes(search, point, nodes)
+        left -= _basin(search, point.mode, point.units) not in search.judged
+        _follow_modes(search, point, nodes)
 
 
-def _follow_modes(search: Search, point: Point, nodes: Array) -> bool:
-    origin, supernodes = search.best, search.supernodes
-    nodes = supernodes.around(np.flatnonzero(supernodes.holding(nodes)).tolist(), PERTURBATION.wide)[
-        supernodes.supernode
-    ]
-    for turn in range(PERTURBATION.turns):
-        if (key := _basin(search, point.mode, point.units)) in search.judged:
-            return turn > 0
-        search.judged.add(key)
-        relaxed = search.nlp(point, search.relaxing(point, nodes), origin.cost * (1 + PERTURBATION.loose))
-        if relaxed.violation > ROUGHLY_FEASIBLE or relaxed.cost > origin.cost * (1 + PERTURBATION.loose):
-            break
-        if relaxed.cost < origin.cost:
-            search.branch(relaxed, PERTURBATION.solves, nodes)
+def _follow_modes(search: Search, point: Point, nodes: Array, turns: int = PERTURBATION.turns) -> None:
+    """If the relaxation could gain, branch on the counts. If that fails, the DP may like other modes at its flows."""
+    if (key := _basin(search, point.mode, point.units)) in search.judged:
+        return
+    search.judged.add(key)
+    origin, relaxed = search.best, search.nlp(point, search.relaxing(point, nodes), search.cutoff)
+    if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < origin.cost:
+        search.branch(relaxed, PERTURBATION.solves, nodes)
         if search.best is not origin:
             settle(search, search.best, nodes)
-        if search.best is not origin or turn + 1 == PERTURBATION.turns:
-            break
-        region = search.reduction(relaxed).holding(nodes)
-        point = search.dp(relaxed, Trials.of(search.problem, relaxed), GRIDS.judging, region).point()
-    return True
-
-
-def switch_singly(search: Search, links: Array) -> None:
-    supernodes = search.supernodes
-    for link in links.tolist():
-        for mode in np.flatnonzero(search.problem.allowed[link]).tolist():
-            if mode != search.best.mode[link] and (mode != CLOSED or link in search.cycles(supernodes).arcs):
-                near = supernodes.around(supernodes.ends[:, link].tolist(), MOVES.region)[supernodes.supernode]
-                _follow_modes(search, search.best.switched([link], mode), near)
+        elif turns > 1:
+            trials, region = Trials.of(search.problem, relaxed), search.reduction(relaxed).holding(nodes)
+            _follow_modes(search, search.dp(relaxed, trials, GRIDS.middling, region).point(), nodes, turns - 1)
 
 
 def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:

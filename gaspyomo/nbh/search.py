@@ -9,7 +9,7 @@ from gaspyomo.nbh.modes import switching
 from gaspyomo.nbh.perturbation import perturb_modes, perturb_units
 from gaspyomo.nbh.population.generations import evolve
 from gaspyomo.nbh.population.sweeps import sweep
-from gaspyomo.nbh.settings import GAIN, POPULATION, WORK
+from gaspyomo.nbh.settings import GAIN, NLP_MOVES, WORK
 from gaspyomo.nbh.starts import first_points
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.points import Point
@@ -54,10 +54,12 @@ def _improve_modes(search: Search, root: Point) -> None:
     while has_gained and search.work < enough:
         switching.switch_loops(search, enough)
         if search.best.feasible:
-            evolve(search, root, POPULATION.patience, enough)
+            evolve(search, root, enough)
         else:
             perturb_modes(search, enough)
         has_gained = descend(search, root, search.allow(WORK.short_descent), gain=GAIN.clear)  # 2–4
+    if not search.problem.configured.any():
+        nlp_moves.branch_regions(search, NLP_MOVES.solves_per_switch, search.allow(WORK.short_descent))
     switching.exchange(search)
     while nlp_moves.try_other_modes(search):
         descend(search, root, search.allow(WORK.short_descent))

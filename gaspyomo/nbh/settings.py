@@ -13,15 +13,17 @@ Rounds = tuple[Round, ...]
 
 @dataclass(frozen=True)
 class Work:
-    """How much each step may do at effort 1; a unit is about 10 ms."""
+    """How much each step may do at effort 1; a unit is about 3 ms."""
 
     descent: float = 250  # small networks end sooner by themselves; this caps the time of large ones
     short_descent: float = 250 / 3  # after a perturbation, where most of the network is as it was
-    modes: float = 2500  # with modes, most of the gain comes from perturbations
+    modes: float = 3200  # most of the gain comes from kicks; 48 stations then take under 10 s on two cores
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
-    most_growth: float = 4  # `descent` grows too, up to this, since each move takes longer on a larger network
+    most_growth: float = (
+        4  # `descent` grows from twice that, up to this, since each move takes longer on a larger network
+    )
     first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
     again: float = 0.25  # of a full search's work, after a small change
     again_without_modes: float = 0.6  # likewise; a full search has no kicks there, so less of it can be left out
@@ -42,13 +44,9 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    coarse: Rounds = (
-        Round(9, 4.0, CHARTED),
-        Round(7, 4.0, CHARTED),
-        Round(5, 4.0, CHARTED, 1.0),
-    )  # only has to rank steps round a cycle
-    crossing: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
-    judging: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)
+    # These two only have to rank trials. A stiffness that rose would leave the later rounds in a basin that does not fit.
+    coarse: Rounds = Round(9, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # steps round a cycle
+    middling: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # larger regions
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little
     settle: Rounds = Round(19, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
     rounding: Rounds = Round(25, 2.0, CHARTED), Round(9, 3.0, CHARTED)  # soft, since the flows will adapt
@@ -90,20 +88,17 @@ class Perturbation:
 
     kicks_per_link: int = 3  # in a row without a gain, for each link on a cycle: one for each mode
     most_kicks: int = 60  # likewise, on any network
-    kicks_per_depth: int = 0  # likewise, without modes; see `Search.depth`
+    kicks_per_depth: int = 12  # likewise, without modes; see `Search.depth`
     small: int = 16  # links that one sweep all but exhausts, so that kicks would only cost time
     effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
     jumps: int = 15  # trials that a kick chooses from; one DP call solves them all
     walk: int = 5  # cycles tried on the way down: those that share a link with the kick's
-    judged: int = 2
-    judged_margin: float = 1.0
-    turns: int = 2
-    loose: float = 0.0
-    solves: float = 3
-    softest: float = 0.25
-    forbidding: float = 0.4
-    wide: int = 0
-    singly: bool = False
+    softest: float = 0.25  # of the usual stiffness, for a jump: a soft DP shows modes that fit once the flows adapt
+    forbidding: float = 0.4  # of the jumps, those that must also change one link's mode
+    judged: int = 2  # sets of new modes from one DP call, whose counts are relaxed
+    judged_margin: float = 1.0  # how much dearer those may look; the coarse grids err by about a third of that
+    solves: float = 3  # of branch and bound for each: some 20 nodes
+    turns: int = 2  # of that and the DP
     in_a_row: int = 4  # some valleys lie behind several ridges
     highest: float = 1.5  # how far up kicks in a row may lead
     margin: float = 0.4  # how much dearer the end of a walk may look and still be polished
@@ -114,17 +109,18 @@ class Perturbation:
 class Population:
     """Generations of lanes, and the crossover of their points."""
 
-    fresh: int = 1
-    onward: int = 3
-    work: float = 2.5
-    from_root: float = 0.5
-    gain: float = 2e-4
-    alike: float = 0.01
-    children: int = 24
-    polishes: int = 3
-    margin: float = 0.1
-    patience: int = 3
-    sweeps: int = 2
+    fresh: int = 1  # lanes that set out from new flows
+    onward: int = 3  # lanes that kick the best point; the two add up to the most cores that help
+    work: float = 2.5  # of a lane, for each link on a cycle that can be switched
+    links_per_generation: int = 4  # of those, for each generation in a row that may gain nothing
+    gain: float = 2e-4  # that makes patience start anew
+    from_root: float = 0.5  # of the fresh lanes, those that begin at the relaxation and not at the best point
+    sweeps: int = 2  # over all cycles, on a fresh lane's way down
+    alike: float = 0.01  # of the mean flow: two points that differ by less round a cycle have nothing to trade there
+    children: int = 24  # trials of one crossover
+    polishes: int = 3  # of those
+    margin: float = 0.1  # how much dearer than the best point they may look
+    own_core: float = 15  # work of a lane, from which another process pays
 
 
 @dataclass(frozen=True)

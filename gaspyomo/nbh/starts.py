@@ -63,7 +63,10 @@ def _without_lift(search: Search) -> None:
     """On a tree whose stations can all run at no cost, one NLP shows if they may. That ends the search."""
     problem, network = search.problem, search.problem.network
     idling = all(not network.compressor(station).box(network.gas).head[0] for station in network.stations)
-    if idling and not (problem.partial or problem.configured.any() or search.cycles(search.supernodes).arcs):
+    if not idling or problem.partial or problem.configured.any():
+        return
+    is_tree = problem.flexible.sum() <= 1 and problem.is_bridge[len(problem.pipe_k) :].all()  # the quick test first
+    if is_tree or not search.cycles(search.supernodes).arcs:
         start = all_active(search)
         start = replace(start, units=np.where(start.running, problem.units_min, 0))
         found = search.nlp(start, Freedom())

@@ -50,7 +50,7 @@ class Search:
         self.hints: list[Point] = []  # the modes and flows of other nominations
         self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point
         self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
-        self.work = 0.0  # in DP solves; a unit is about 10 ms
+        self.work = 0.0  # in DP solves; a unit is about 3 ms
         self.most_work = math.inf
         self.further_work = math.inf  # after the first feasible point
         self.first_work = self.first_deadline = math.inf  # by when there has to be a point
@@ -76,11 +76,16 @@ class Search:
             self.rng.spawn(1)[0],
             copy.copy(self._rule_prices),
         )
-        lane.tried, lane.branched, lane.visited = set(self.tried), set(self.branched), set(self.visited)
-        lane.judged = set(self.judged)
+        lane.tried, lane.branched, lane.visited, lane.judged = map(set, self.memories)
         lane._tried = defaultdict(set, {_key(self.problem): lane.tried})
         lane.work, lane.most_work = 0.0, self.most_work - self.work
+        lane.first_work, lane.first_deadline = math.inf, self.later_deadline  # the search itself has a point
         return lane
+
+    @property
+    def memories(self) -> tuple[set[Any], ...]:
+        """All that it remembers having tried."""
+        return self.tried, self.branched, self.visited, self.judged
 
     def _take_up(self, problem: Problem) -> None:
         self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
@@ -136,9 +141,9 @@ class Search:
 
     @property
     def depth(self) -> int:
-        """How far beyond one descent a search without modes goes. It grows with the network and with the effort."""
+        """How far beyond one descent a search without modes goes. It grows with the effort, and then the network."""
         by_effort = min(int(self.effort / PERTURBATION.effort_per_depth), 20)
-        return max(len(self.best.mode) // PERTURBATION.small - 1, 0) + by_effort
+        return max(len(self.best.mode) // PERTURBATION.small - 1, 0) * (self.effort > 1) + by_effort
 
     @property
     def is_small(self) -> bool:

@@ -210,12 +210,14 @@ class Gas(Record, GasState):
 
     def line_pack(self, volume: float, p_from: Value, p_to: Value) -> Value:
         """Return the kg in a pipe of this volume (m³), along which the potential falls evenly."""
-        shares, weights = _GAUSS
-        density = self.density(p_from + (p_to - p_from) * (1 + shares) / 2)  # dΦ is in proportion to density·dp
-        return volume * (weights @ density**2) / max(weights @ density, 1e-30)
+        mass = potential = 0.0  # dΦ is in proportion to density·dp
+        for share, weight in _GAUSS:
+            density = self.density(p_from + (p_to - p_from) * (1 + share) / 2)
+            mass, potential = mass + weight * density**2, potential + weight * density
+        return volume * mass / max(potential, 1e-30)
 
 
-_GAUSS = np.polynomial.legendre.leggauss(5)
+_GAUSS = np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
 
 
 @lru_cache(maxsize=256)

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gaspyomo.reduced.problem import Array
+from gaspyomo.native.layouts import Array
 
 
 def bridges(ends: Array, arcs: Array) -> Array:

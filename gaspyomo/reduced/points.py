@@ -18,7 +18,7 @@ class Prices(NamedTuple):
     units: Array  # stations: kW for one more unit
     lift: Array  # links: kW for one more bar from inlet to outlet, given for free
     source: Any  # all multipliers, in the Polisher's own form
-    has_converged: bool = True  # or else they are only those of the last iterate
+    has_converged: bool = True  # in Ipopt, which has the last word
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Point:
 
     @property
     def is_optimum(self) -> bool:
-        """Say if it is feasible, and a solve of the whole converged there."""
+        """Say if it is feasible, and Ipopt converged on the whole there."""
         return self.feasible and self.prices is not None and self.prices.has_converged
 
     @property

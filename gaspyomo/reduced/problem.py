@@ -13,6 +13,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS, Duty
 from gaspyomo.physics.losses import Loss, inside
+from gaspyomo.reduced.bridges import bridges
 from gaspyomo.reduced.decisions import Group, narrowed
 from gaspyomo.reduced.pipe_laws import PipeLaws
 
@@ -93,6 +94,12 @@ class Problem:
     def pipe_ends(self) -> Array:
         """The two node numbers of each pipe: 2 × pipes."""
         return self._ends(self.network.pipes)
+
+    @cached_property
+    def is_bridge(self) -> Array:
+        """Which pipes, and then which links, lie on no cycle."""
+        ends = np.hstack([self.pipe_ends, self.ends])
+        return bridges(ends, np.ones(ends.shape[1], dtype=bool))
 
     @cached_property
     def pipe_loss(self) -> Array:

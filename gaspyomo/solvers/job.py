@@ -108,4 +108,4 @@ class Job:
 
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]
-        progress.gain(self.nlp.program.sense * row["cost"], f"{source} (Ipopt solve {self.polisher.solves})")
+        progress.gain(self.nlp.program.sense * row["cost"], f"{source} (solve {self.polisher.solves})")

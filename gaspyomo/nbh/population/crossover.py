@@ -31,7 +31,7 @@ def cross(search: Search, other: Point) -> None:
         centre = sorted(set().union(*touched))
         reduction = search.reduction(best, opened=_links(parts))
         centre = reduction.supernode[supernodes.roots[centre]].tolist()
-        outcome = search.dp(best, trials, GRIDS.crossing, reduction.around(centre, len(centre) + MOVES.rim), reduction)
+        outcome = search.dp(best, trials, GRIDS.middling, reduction.around(centre, len(centre) + MOVES.rim), reduction)
         for proposal in moves.proposals(search, outcome, POPULATION.polishes, POPULATION.margin):
             search.attempt(proposal, "crossover", outcome.free)
         if search.best is best:

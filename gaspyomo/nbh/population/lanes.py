@@ -5,9 +5,10 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gaspyomo.base import cores
+from gaspyomo.nbh.settings import POPULATION
 from gaspyomo.nbh.state import Finished, OutOfWork, Search
 from gaspyomo.reduced.clock import OutOfTime
 from gaspyomo.reduced.points import Point
@@ -26,27 +27,31 @@ class _Report(NamedTuple):
     gain: Gain | None
     work: float
     solves: int
-    memory: tuple[set[bytes], set[bytes], set[tuple[int, int, bytes]]]
+    memories: Sequence[set[Any]]
     is_late: bool
 
 
-def side_by_side(search: Search, steps: Sequence[Step]) -> list[Gain]:
-    """Give each step a lane of its own, and return their gains, the best first. If cut short, it keeps that one."""
+def side_by_side(search: Search, steps: Sequence[Step], work: float) -> list[Gain]:
+    """Give each step, of about this much work, a lane of its own. Returns their gains, the best first.
+
+    If they are cut short, the search keeps the best one.
+    """
     stop, origin = threading.Event(), search.best
     lanes = [search.lane(stop) for _ in steps]
-    try:  # following an edited model evaluates it in Pyomo, which threads cannot share
-        jobs = [partial(_run, step, lane) for step, lane in zip(steps, lanes, strict=True)]
-        reports = cores.spread(jobs, stop, in_threads=search.guide is None)
+    jobs = [partial(_run, step, lane) for step, lane in zip(steps, lanes, strict=True)]
+    try:
+        if work < POPULATION.own_core:
+            reports = [job() for job in jobs]
+        else:  # following an edited model evaluates it in Pyomo, which threads cannot share
+            reports = cores.spread(jobs, stop, in_threads=search.guide is None)
     except KeyboardInterrupt:
         _keep_best(search, [_gain(lane, origin) for lane in lanes])
         raise
     for report in reports:
         search.work += report.work
         search.polisher.solves += report.solves
-        for own, more in zip(
-            (search.tried, search.visited, search.branched, search.judged), report.memory, strict=True
-        ):
-            own |= more  # type: ignore[arg-type]
+        for own, more in zip(search.memories, report.memories, strict=False):
+            own |= more
     if any(report.is_late for report in reports):
         _keep_best(search, [report.gain for report in reports])
         raise OutOfTime
@@ -60,9 +65,8 @@ def _run(step: Step, lane: Search) -> _Report:
             step(lane)
     except OutOfTime:
         is_late = True
-    is_own = math.isfinite(lane.ceiling)  # what failed to beat a worse point says nothing
-    memory = (set(), set(), set(), set()) if is_own else (lane.tried, lane.visited, lane.branched, lane.judged)
-    return _Report(_gain(lane, origin), lane.work, lane.polisher.solves, memory, is_late)
+    memories = lane.memories if math.isinf(lane.ceiling) else ()  # what failed to beat a worse point says nothing
+    return _Report(_gain(lane, origin), lane.work, lane.polisher.solves, memories, is_late)
 
 
 def _gain(lane: Search, origin: Point) -> Gain | None:

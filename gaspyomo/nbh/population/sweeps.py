@@ -20,8 +20,8 @@ def sweep(search: Search, enough: float) -> None:
         if len(parts := _parts(search, links)) == 1:
             _improve(search, links, enough - search.work)
         else:
-            steps = [partial(_improve, links=part, work=(enough - search.work) / len(parts)) for part in parts]
-            for point, stage in side_by_side(search, steps):
+            work = (enough - search.work) / len(parts)
+            for point, stage in side_by_side(search, [partial(_improve, links=own, work=work) for own in parts], work):
                 graft(search, origin, point, stage)
         descent.polish_whole(search)
         if not (best := search.best).gains_on(origin, GAIN.worthwhile):
@@ -37,7 +37,7 @@ def _parts(search: Search, links: Array) -> list[Array]:
     count = len(supernodes.roots)
     order, rank = supernodes.nearest([int(search.rng.integers(count))], count), np.full(count, count)
     rank[order] = np.arange(len(order))
-    lanes = min(2 ** int(len(links) // SWEEPS.links_per_lane or 1).bit_length() // 2, SWEEPS.most_lanes)
+    lanes = min(len(links) // SWEEPS.links_per_lane // 2 * 2, SWEEPS.most_lanes) or 1  # cores come in pairs
     return np.array_split(links[np.argsort(rank[supernodes.ends[0, links]], kind="stable")], lanes)
 
 

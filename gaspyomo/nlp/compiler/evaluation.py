@@ -14,10 +14,11 @@ def value_of(expression: Any) -> float | None:
 
     Pyomo works out both branches of an `Expr_if`, so one that is not taken is cut off where that fails.
     """
-    with suppress(*_UNDEFINED):
+    try:
         return float(pyo.value(expression, exception=False))
-    with suppress(*_UNDEFINED):
-        return float(pyo.value(_taken_branches(expression), exception=False))
+    except _UNDEFINED:
+        with suppress(*_UNDEFINED):
+            return float(pyo.value(_taken_branches(expression), exception=False))
     return None
 
 

@@ -17,6 +17,7 @@ import threading
 from collections.abc import Iterator
 from typing import IO, Any
 
+from gaspyomo._hook import begin_pyomo
 from gaspyomo.base import cores
 from gaspyomo.native.library import kernels
 from gaspyomo.studies.isolation import STARTING, Crashed, Overran, ending
@@ -157,6 +158,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
+        begin_pyomo()
         kernels()
         while True:
             function = pickle.loads(jobs.get(timeout=IDLE))
