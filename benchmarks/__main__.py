@@ -33,7 +33,7 @@ def main() -> None:
     except gp.InputError as error:
         parser.error(str(error))
 
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # one core for every solver
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # these would only wait for each other
     options.output.mkdir(parents=True, exist_ok=True)
     runs: list[Run] = []
     for case, network in networks.items():

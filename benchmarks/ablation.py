@@ -15,6 +15,7 @@ from unittest import mock
 import gaspyomo as gp
 from benchmarks.cases import read_cases
 from benchmarks.markdown import markdown
+from gaspyomo.base import cores
 from gaspyomo.nbh.state import Search
 
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
@@ -58,13 +59,16 @@ CHANGES = {
     "No branches": Change("descent.branch_region"),
     "No branch and bound on small networks": Change("settings.NLP_MOVES.one_tree", 0),
     "No kicks": Change("perturbation.excursion", 1),
+    "No new modes judged with relaxed counts": Change("settings.PERTURBATION.judged", 0),
+    "No fresh lanes": Change("settings.POPULATION.fresh", 0),
+    "No crossover": Change("population.generations.cross"),
+    "No step that bypasses a cycle": Change("settings.MOVES.idled", 0),
     "No switches on loops": Change("modes.switching.switch_loops"),
     "No exchanges": Change("modes.switching.exchange"),
-    "No modes judged by Ipopt": Change("nlp_moves.try_other_modes", False),
+    "No single switches on small networks": Change("nlp_moves.try_other_modes", False),
     "No annealing": Change("settings.CLOSING.promising", 0.0),
     "No other layouts": Change("milp.proposals.Proposer.improve"),
     "No other modes of a layout": Change("milp.proposals.Proposer._other_modes"),
-    "3 steps round a cycle, not 6": Change("settings.MOVES.steps", 3),
     "1 polish for a move, not 3": Change("settings.DESCENT.polishes", 1),
     "No margin for a cycle": Change("settings.DESCENT.cycle_margin", 0.0),
     "No walk after a kick": Change("settings.PERTURBATION.walk", 0),
@@ -122,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="case files, or folders of them; by default generated ones")
     paths, rows = tuple(parser.parse_args().cases), []
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", cores.VARIABLE: "1"}
     with ProcessPoolExecutor() as pool:
         usual = {case: pool.submit(_solve, paths, case, None) for case in _networks(paths)}
         for name, change in CHANGES.items():

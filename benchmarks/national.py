@@ -99,7 +99,7 @@ def main() -> None:
     parser.add_argument("--limit", type=float, help="seconds for nbh, which otherwise stops by itself")
     parser.add_argument("--peers", type=float, default=20, help="seconds for each of SCIP and Bonmin; 0 for none")
     options = parser.parse_args()
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # one core for every solver
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # these would only wait for each other
     known = best_known()
     for chosen in options.sets:
         cases = SETS[chosen](options.folder, known)

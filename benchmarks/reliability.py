@@ -1,5 +1,6 @@
 """How often `nbh` finds a point on networks that have one: `python -m benchmarks.reliability [COUNT]`."""
 
+import os
 import random
 import statistics
 import sys
@@ -7,6 +8,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import gaspyomo as gp
+from gaspyomo.base import cores
 
 ROOM = 0.25  # bar
 KINDS = "generated", "narrowed"
@@ -36,6 +38,7 @@ def _outcomes(seed: int) -> list[tuple[str, float]]:
 
 
 def main(count: int) -> None:
+    os.environ[cores.VARIABLE] = "1"
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(_outcomes, range(count)))
     for number, kind in enumerate(KINDS):

@@ -1,6 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 
+from gaspyomo.native.library import compile_once
 from gaspyomo.nlp import backends
 
 
@@ -11,3 +12,7 @@ def ipopt(request, monkeypatch):
     elif backends.cyipopt is None:
         pytest.skip("cyipopt has no wheel for this platform")
     return pyo.SolverFactory("gas_ipopt")
+
+
+def pytest_sessionstart():
+    compile_once()  # or one test would get its note, and its time

@@ -119,7 +119,7 @@ class Elimination:
             kernels().eliminate(*plan, room.ravel(), choice, np.zeros(plan[0].shape[1], np.uint32), points)
 
     def _plan(self, order: Sequence[int]) -> tuple[Array, Array, Array, Array]:
-        """Return each table's number of axes, and the rows for `eliminate`: with tables for places, and axes for strides.
+        """Return each table's number of axes, and the rows for `eliminate` with tables and axes in them.
 
         Axes count from 1 for the last; −1 is a diagonal, and 0 none.
         """

@@ -57,7 +57,7 @@ class Between:
             _charge(numbers, tariff, links, stations, lanes)
         # Closing wins only where next to nothing flows, or nothing else is allowed.
         allowed[:, CLOSED] &= (np.abs(flow) < 1) | ~(allowed[:, ACTIVE] | allowed[:, BYPASS])
-        return cls(links, ends, numbers, allowed.any(axis=2))
+        return cls(links, ends, numbers, np.asarray(allowed.any(axis=2)))
 
     @classmethod
     def at(

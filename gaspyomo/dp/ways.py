@@ -27,9 +27,19 @@ FORBIDDEN = 1e6  # the distance of what a trial does not allow
 OWN = {  # a link's numbers, each with the value at which it drops out of the formulas
     "number": math.nan,  # of units, or of the configuration
     "sample": math.nan,  # of the ways to share the lift between stages
-    "flow_min": -math.inf, "flow_max": math.inf, "p_in_min": 0.0, "p_out_max": math.inf, "gap_max": math.inf,
-    "a": 0.0, "alpha": 1.0, "temperature_max": math.inf, "p_set": 0.0,
-    "dp_min": 0.0, "dp_max": math.inf, "ratio_min": 0.0, "ratio_max": 1.0,
+    "flow_min": -math.inf,
+    "flow_max": math.inf,
+    "p_in_min": 0.0,
+    "p_out_max": math.inf,
+    "gap_max": math.inf,
+    "a": 0.0,
+    "alpha": 1.0,
+    "temperature_max": math.inf,
+    "p_set": 0.0,
+    "dp_min": 0.0,
+    "dp_max": math.inf,
+    "ratio_min": 0.0,
+    "ratio_max": 1.0,
     **dict.fromkeys(("loss_in", "k_in", "loss_out", "k_out"), 0.0),
 }
 PLACE = (  # a link's numbers in one trial; those in threes are by mode
@@ -104,8 +114,8 @@ def _station(setting: Setting, way: Way, link: Any) -> tuple[Value, Value, Value
     p_in, p_out = _inside(gas, link, flow)
     barred = FORBIDDEN * ((link.number < link.fewest) + (link.number > link.most))
     if way.unit is None:
-        found = lifted(gas, setting.cost, way.stages, link, flow, p_in, p_out)
-        return link.number, sum(count for stage in way.stages for _, count in stage), *found[:2], barred
+        shared = lifted(gas, setting.cost, way.stages, link, flow, p_in, p_out)
+        return link.number, sum(count for stage in way.stages for _, count in stage), *shared[:2], barred
     head, units, read = gas.at(p_in).head_between(p_in, p_out), link.number, None
     if way.charted:
         units, read = chart(gas, way.unit, way.charted).read(flow, p_in, head, link.fewest, link.most)

@@ -58,7 +58,8 @@ class Crossing:
             max((each.registers for each in formulas), default=0),
         )
         moves = np.vstack([np.zeros((0, 2), np.uint32), *(each.moves for each in formulas)])
-        self._formulas, self._pool = Formulas(code, indices(np.column_stack(parts)), moves), pool.astype(precision)
+        self._formulas = Formulas(code, indices(np.column_stack(parts)), moves)
+        self._pool: Array = pool.astype(precision)
 
     def run(self, jobs: Array, own: Array, places: Array, grid: Array, out: Array, outputs: int = 1) -> None:
         """Lower `out` to the formulas' first output, and put their further ones in where it does.

@@ -114,6 +114,7 @@ class Course(NamedTuple):
     violation: float  # that may be left
     gap: float  # likewise, the mean product of a bound's distance and its multiplier
     iterations: int
+    pause: float = 1e7  # entries of the factors, or some 0.2 s, after which Python gets to look at the clock
 
 
 ENDINGS = "paused", "settled", "too dear", "stuck", "iteration limit", "failed"  # of an interior-point solve

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib
-import inspect
 import logging
 import os
 import subprocess
@@ -18,14 +17,16 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import platformdirs
+
 from gaspyomo.base import cores
 from gaspyomo.base.garbage import uncollected
-from gaspyomo.physics.gas import pressure_loss
 
 logger = logging.getLogger(__name__)
 
 HALVES = ("rows", "interior"), ("tables", "loops", "presolve")  # of the kernels; they take about as long to compile
 _HERE = Path(__file__).parent
+_BESIDE = _HERE / "__pycache__"
 _HELPER = (
     f"import os, sys; sys.path[:] = sys.argv[2:]; from {__name__} import load; load(sys.argv[1].split()); os._exit(0)"
 )
@@ -87,8 +88,8 @@ def _helper(names: Sequence[str], stack: ExitStack) -> subprocess.Popen[bytes] |
 @cache
 def folder() -> Path:
     """Return the first place that can keep the kernels. Its name changes with all that they are made of."""
-    sources = [path.read_bytes() for path in (_HERE / "layouts.py", *sorted(_HERE.glob("kernels/*.py")))]
-    made_of = sources, inspect.getsource(pressure_loss), str(_HERE), sys.version, version("numba")
+    files = *sorted(_HERE.glob("kernels/*.py")), _HERE / "layouts.py", _HERE.parent / "physics/gas.py"
+    made_of = [path.read_bytes() for path in files], str(_HERE), sys.version, version("numba")
     name = f"kernels-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}"
     for place in _places():
         with suppress(OSError):
@@ -99,12 +100,10 @@ def folder() -> Path:
 
 
 def _places() -> Iterator[Path]:
-    from platformdirs import user_cache_path
-
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    yield _HERE / "__pycache__"
-    yield user_cache_path("gaspyomo", appauthor=False)
+    yield _BESIDE
+    yield platformdirs.user_cache_path("gaspyomo", appauthor=False)
     with suppress(OSError, AttributeError):  # code is loaded from there, so no one else may be able to write to it
         (shared := Path(tempfile.gettempdir(), f"gaspyomo-{os.getuid()}")).mkdir(mode=0o700, exist_ok=True)
         if (found := shared.lstat()).st_uid == os.getuid() and not found.st_mode & 0o077:

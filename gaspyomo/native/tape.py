@@ -93,7 +93,7 @@ def linked(codes: Sequence[Array], pools: Sequence[Array]) -> tuple[Array, Array
     shifts = indices(starts[:-1].repeat([len(each) for each in codes]))
     code[:, 2] += shifts * (code[:, 0] == _NUMBERS["literal"])
     code[:, 3] += shifts * (code[:, 0] == _NUMBERS["take"])
-    return code, np.concatenate([np.zeros(1)[:0], *pools])
+    return code, np.concatenate([np.zeros(0), *pools])
 
 
 def _operator(name: str, neutral: float | None = None, *, swapped: bool = False) -> Callable[["Symbol", Any], "Symbol"]:
@@ -149,7 +149,7 @@ class Symbol:
         return _FUNCTIONS[function](self.tape, *arguments, **keywords)
 
 
-def take(table: Array, index: Symbol) -> Symbol:
+def take(table: Array, index: Any) -> Any:
     """Return the table's entry, or the nearest that it has. The index is rounded down."""
     return index.tape.look_up(table, index)
 

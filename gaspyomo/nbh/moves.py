@@ -20,9 +20,9 @@ from gaspyomo.reduced.reduction import Reduction
 def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
     """Move flow round a cycle: the paper's backtracking, with all its steps at once and in both directions."""
     reduction = reduction_for(search, point, cycle)
-    steps = [0.0, *closing_steps(search, point, cycle), *passive_steps(search, point, cycle, reduction)]
-    count = -(-(len(steps) + 2 * MOVES.steps) // LANES) * LANES - len(steps)  # the DP works on whole vectors of trials
-    steps = np.array([*steps, *trial_steps(search, point, cycle, count // 2)])
+    exact = [0.0, *closing_steps(search, point, cycle), *passive_steps(search, point, cycle, reduction)]
+    count = -(-(len(exact) + 2 * MOVES.steps) // LANES) * LANES - len(exact)  # the DP works on whole vectors of trials
+    steps = np.array([*exact, *trial_steps(search, point, cycle, count // 2)])
     trials = Trials.of(search.problem, point, len(steps))
     cycle.push(trials.flow, trials.supply, steps)
     return search.dp(point, trials, GRIDS.coarse, region_of(reduction, [cycle]), reduction)

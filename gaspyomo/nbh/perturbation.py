@@ -139,7 +139,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
 
 
 def _judge(search: Search, walk: Walk, outcome: Outcome, ranking: list[int], scale: float) -> None:
-    """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit those modes."""
+    """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit them."""
     origin, left = search.best, PERTURBATION.judged
     for trial in ranking if origin.feasible and search.problem.switchable.any() else ():
         point, rise, nodes = walk.to(outcome, trial, scale)

@@ -44,7 +44,7 @@ class Gain:
 class Grids:
     """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
 
-    # These two only have to rank trials. A stiffness that rose would leave the later rounds in a basin that does not fit.
+    # These two only rank trials. With a rising stiffness, the first round would pick a basin that does not fit.
     coarse: Rounds = Round(9, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # steps round a cycle
     middling: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # larger regions
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little

@@ -235,9 +235,12 @@ class Search:
         self.best = point
         if point.feasible and not (self.gains and self.gains[-1][1] < point.cost - 1e-6 * abs(point.cost)):
             self.most_work = min(self.most_work, self.work + self.further_work)
-            self.gains.append((time.perf_counter(), point.cost))
-            self.history.append({"stage": stage, "cost": point.cost, **details})
-            self.announce(self.history[-1])
+            if stage == "Ipopt" and self.gains and self.gains[-1][1] < point.cost + 1e-7 * abs(point.cost):
+                self.gains[-1], self.history[-1]["cost"] = (self.gains[-1][0], point.cost), point.cost  # the same point
+            else:
+                self.gains.append((time.perf_counter(), point.cost))
+                self.history.append({"stage": stage, "cost": point.cost, **details})
+                self.announce(self.history[-1])
             if point.cost <= self.polisher.least_cost:
                 raise Finished
 

@@ -1,4 +1,4 @@
-"""An order of elimination for the matrix of a Newton step. It is found once for a program, and serves any part of it."""
+"""An order of elimination for the matrix of a Newton step. One serves a program and any part of it."""
 
 import casadi as ca
 import numpy as np

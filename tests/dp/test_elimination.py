@@ -4,15 +4,15 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gaspyomo.dp.elimination import minimise, orders
+from gaspyomo.dp.elimination import Elimination, orders
 
-POINTS, TRIALS = 4, 3
+POINTS, TRIALS = 4, 16
 
 
 def random_tables(seed, size, edges):
     rng = np.random.default_rng(seed)
-    pairs = [tuple(rng.choice(size, 2, replace=False).tolist()) for _ in range(edges)]
-    singles = [((variable,), rng.random((POINTS, TRIALS))) for variable in range(0, size, 2)]
+    pairs = [tuple(rng.choice(size, 2).tolist()) for _ in range(edges)]
+    singles = [((variable,), rng.random((POINTS, TRIALS))) for variable in range(size)]
     return pairs, singles + [(pair, rng.random((POINTS, POINTS, TRIALS))) for pair in pairs]
 
 
@@ -25,9 +25,11 @@ def total(tables, choice, trial):
 def test_elimination_matches_brute_force(seed, free):
     pairs, tables = random_tables(seed, 5, edges=seed + 1)
     start = np.random.default_rng(seed).integers(POINTS, size=(5, TRIALS))
-    (order,) = orders(free, pairs, width=5)
-    best = minimise(tables, order, start)
-    for trial in range(TRIALS):
+    elimination, best = Elimination(5, pairs, orders(free, pairs, width=5)), start.astype(np.uint32)
+    room, singles, doubles = elimination.tables(POINTS, TRIALS)
+    singles[:], doubles[:] = (np.reshape([own for _, own in part], (-1, TRIALS)) for part in (tables[:5], tables[5:]))
+    elimination.minimise(room, POINTS, best)
+    for trial in (0, 7, TRIALS - 1):
         choices = itertools.product(*(range(POINTS) if v in free else [start[v, trial]] for v in range(5)))
         assert total(tables, best[:, trial], trial) == pytest.approx(min(total(tables, c, trial) for c in choices))
 

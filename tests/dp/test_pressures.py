@@ -6,6 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.dp.charts import Chart
+from gaspyomo.native.crossing import Crossing, record
+from gaspyomo.native.layouts import indices
+from gaspyomo.physics.operation import operate
 from tests.cases import LINE_COST, arc, line, network, node
 
 
@@ -134,11 +138,18 @@ def test_a_network_too_wide_for_the_tables_is_still_solved(monkeypatch):
 def test_the_chart_agrees_with_the_map():
     case, rng = gp.example("A"), np.random.default_rng(0)
     for unit, (fewest, most) in itertools.product(case.compressor_types, [(1, 5), (2, 3)]):
-        flow = unit.surge * 7000 * 40 * rng.uniform(1, 7, 2000)
-        duty = flow, np.full(2000, 50.0), rng.uniform(10, 50, 2000), np.array([fewest]), np.array([most])
-        exact, charted = (reader(case.gas, unit, 5)(*duty) for reader in (Exact, CHARTED))
+        flow, head = duty = np.array([unit.surge * 7000 * 40 * rng.uniform(1, 7, 2000), rng.uniform(10, 50, 2000)])
+        exact = operate(case.gas, unit, flow / np.arange(fewest, most + 1)[:, None], 50.0, head)
+        efficiency, distance = charted(Chart(case.gas, unit, 5), duty, fewest, most)
         best = np.where(exact.distance < 1e-4, exact.efficiency, 0).max(axis=0)
         assert (best > 0).sum() > 300
-        assert np.quantile(np.abs(charted.efficiency[0] - best)[best > 0], 0.95) < 0.01
-        assert np.abs(charted.distance[0] - exact.distance.min(axis=0))[best > 0].max() < 0.02
-        assert charted.distance[0][exact.distance.min(axis=0) > 0.03].min() > 0.01
+        assert np.quantile(np.abs(efficiency - best)[best > 0], 0.95) < 0.01
+        assert np.abs(distance - exact.distance.min(axis=0))[best > 0].max() < 0.02
+        assert distance[exact.distance.min(axis=0) > 0.03].min() > 0.01
+
+
+def charted(chart, duty, *counts):
+    tape = record(lambda given: chart.read(given["flow"], 50.0, given["head"], *counts)[1], ["flow", "head"])
+    out, job = np.full(duty.shape, np.inf), indices([(0, 0, 0, 0, 1, 0)])
+    Crossing([tape], float).run(job, np.zeros((1, 0)), np.zeros((0, 0, 0)), duty[:, None].copy(), out.ravel(), 2)
+    return out

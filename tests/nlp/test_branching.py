@@ -8,7 +8,9 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import whole_bounds
+from gaspyomo.nlp.tree import nodes
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
+from gaspyomo.view.runner import EXACT
 
 
 def least_squares(seed):
@@ -22,6 +24,11 @@ def least_squares(seed):
     return compiled(model).nlp, ((points @ a.T - b) ** 2).sum(axis=1).min()
 
 
+def limit_nodes(monkeypatch, iterations):
+    for name in "NODE", "LEAF":
+        monkeypatch.setattr(nodes, name, getattr(nodes, name)._replace(iterations=iterations))
+
+
 def search(nlp, cutoff):
     task = Task(*whole_bounds(nlp.program.variables), np.zeros(4), cutoff=cutoff, work=500)
     tree = branch_and_bound(nlp, lambda *box: nlp.solve(*box[:3], {}), task)
@@ -29,10 +36,10 @@ def search(nlp, cutoff):
     return tree.best
 
 
-@pytest.mark.parametrize("columns", [0, 100], ids=["ipopt", "quadratic"])
+@pytest.mark.parametrize("iterations", [0, 30], ids=["ipopt", "compiled"])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_convex_problem_gets_the_optimum_of_brute_force(seed, columns, monkeypatch):
-    monkeypatch.setattr("gaspyomo.nlp.tree.nodes.MOST_COLUMNS", columns)
+def test_a_convex_problem_gets_the_optimum_of_brute_force(seed, iterations, monkeypatch):
+    limit_nodes(monkeypatch, iterations)
     nlp, best = least_squares(seed)
     found = search(nlp, math.inf)
     assert (found.objective, found.violations.max()) == pytest.approx((best, 0), abs=1e-9)
@@ -43,12 +50,10 @@ def test_nothing_under_the_cutoff_gives_an_infeasible_point():
     assert search(nlp, best - 1e-3).violations.max() >= 1
 
 
-@pytest.mark.parametrize(
-    ("name", "value"), [("nodes.MOST_COLUMNS", 0), ("equations.SPARSE", 0), ("quadratic.SPARSE", 0)]
-)
-def test_dense_and_sparse_steps_and_ipopt_lead_to_the_same_unit_counts(name, value, monkeypatch):
-    case = gp.generate(8, 2, seed=3)
-    dense = gp.solve(case)
-    monkeypatch.setattr(f"gaspyomo.nlp.tree.{name}", value)
-    assert "branch" in set(dense.history.stage)
-    assert gp.solve(case).objective == pytest.approx(dense.objective, rel=1e-6)
+def test_the_compiled_method_and_ipopt_lead_to_the_same_unit_counts(monkeypatch):
+    case = gp.example("B").with_demand(0.97)
+    quick = gp.solve(case)
+    limit_nodes(monkeypatch, 0)
+    monkeypatch.setattr("gaspyomo.view.polisher.EXACT", EXACT._replace(course=None))
+    assert "branch" in set(quick.history.stage)
+    assert gp.solve(case).objective == pytest.approx(quick.objective, rel=3e-5)

@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 import gaspyomo as gp
 from gaspyomo.nlp.compiler.model import compile_model
@@ -25,6 +26,9 @@ def every_function():
     model.named = pyo.Expression(expr=x / y)
     terms = [pyo.exp(x * y), pyo.log(y) * x, pyo.sqrt(y + x), pyo.sin(x) * pyo.cos(y), pyo.atan(x * y), y**x, 2**x]
     terms += [y**model.p, abs(x - y) * x, model.named**2 - model.named, pyo.Expr_if(x <= y, x**3, y), -(x * x * y) / 3]
+    terms += [getattr(pyo, f)(x * y) for f in ("tan", "asin", "acos", "sinh", "cosh", "asinh", "atanh", "log10")]
+    terms += [pyo.acosh(y * y), pyo.floor(y) * x, pyo.ceil(y) * x, x * pyo.Expr_if(pyo.inequality(0, x, y), y, x)]
+    terms += [1 / y, x * MaxExpression((x, y)), x * MinExpression((x, y, 1)), x * pyo.Expr_if(x == y, x, y)]
     model.rows = pyo.Constraint(range(len(terms)), rule=lambda _, i: terms[i] <= 0)
     model.cost = pyo.Objective(expr=pyo.tanh(x) * y + 4)
     return model

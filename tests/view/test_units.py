@@ -187,8 +187,9 @@ def test_a_point_that_ipopt_could_not_finish_comes_with_a_warning(monkeypatch, c
     model.pressure["t"].setlb(55)
     rough = gp.solve(model).objective
     model.pressure["t"].setlb(50)
-    for name in ("EXACT", "CAREFUL"):
-        monkeypatch.setattr(polisher, name, getattr(polisher, name) | {"max_iter": 0})
+    for name in ("EXACT", "LAST", "CAREFUL"):
+        manner = getattr(polisher, name)
+        monkeypatch.setattr(polisher, name, manner._replace(course=None, options=manner.options | {"max_iter": 0}))
     results = pyo.SolverFactory("nbh").solve(model)
     assert 1.0001 * LINE_COST < pyo.value(model.cost) <= rough
     assert "may be dearer" in caplog.text and "may be dearer" in results.solver.message

@@ -6,13 +6,12 @@ stops. The *unknowns* are the free variables and the kept rows; see `layouts.UNK
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, kernel
+from gaspyomo.native.kernels.jit import helper, kernel, signed
 from gaspyomo.native.kernels.rows import chosen, evaluate
 from gaspyomo.native.kernels.sparse import analyse, factorise, solve
 from gaspyomo.native.layouts import ENDINGS, Course, Floats, Floats2, Indices, Mask, Pattern, Rows, Unknowns
 
 PAUSED, SETTLED, TOO_DEAR, STUCK, LIMIT, FAILED = range(len(ENDINGS))
-PAUSE = 1e7  # entries of L, weighted by its density, or some 0.2 s: it then returns, so that Python sees the clock
 NO_LIMIT = 1e12
 REGULAR = 1e-8  # on the diagonal, so that dependent equations and flat directions need no pivoting
 LONGEST = 2.0  # step of any variable
@@ -26,7 +25,7 @@ def _restrict(pattern: Pattern, free: Mask, kept: Mask, live: Mask, w: Unknowns)
     new, starts = np.zeros(len(order), np.uint32), np.zeros(len(w) + 1, np.uint32)
     above, sources, k, size = np.zeros(len(others), np.uint32), np.zeros(len(others), np.uint32), 0, 0
     for position in range(len(order)):
-        index = np.intp(order[position]) - len(free)
+        index = signed(order[position]) - len(free)
         if kept[index] if index >= 0 else free[index]:
             for entry in range(firsts[position], firsts[position + 1]):
                 other, source = new[others[entry]], places[entry]
@@ -163,7 +162,7 @@ def interior_point(
     """
     starts, above, _ = part = _restrict(pattern, free, kept, live, w)
     structure, (rows, terms, others), objective = analyse(starts, above), chosen(program, kept, free), len(y) - 1
-    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(starts[len(w)] + 0, np.float64)
+    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(signed(starts[len(w)]), np.float64)
     step, pivots, gradient = np.zeros(len(w), np.float64), np.zeros(len(w), np.float64), np.zeros(len(x), np.float64)
     values, offsets = np.zeros(len(y), np.float64), np.zeros(len(y), np.float64)
     entries, no_y = np.zeros(len(live) + len(x) + len(pattern.above), np.float64), np.zeros(0, np.float64)
@@ -198,8 +197,8 @@ def interior_point(
         crawls = (crawls + 1) * (is_far & (share < CRAWL))
         if crawls > CRAWLS or is_far & (largest > HUGE):
             return STUCK
-        if state[0] >= course.iterations or work > PAUSE:
-            return PAUSED if work > PAUSE else LIMIT
+        if state[0] >= course.iterations or work > course.pause:
+            return LIMIT if state[0] >= course.iterations else PAUSED
 
         shift = 0.0  # of the Hessian, until the signs of the pivots show it to be convex along the equations
         while True:

@@ -10,6 +10,7 @@ from numba.core.sigutils import normalize_signature
 from gaspyomo.native.library import folder
 
 F = TypeVar("F", bound=Callable[..., Any])
+signed: Callable[[Any], int] = numba.intp  # an unsigned and a signed number would add up to a float
 
 
 def kernel(function: F) -> F:

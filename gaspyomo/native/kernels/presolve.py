@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, kernel
+from gaspyomo.native.kernels.jit import helper, kernel, signed
 from gaspyomo.native.kernels.rows import chosen, evaluate
 from gaspyomo.native.layouts import BATCH, OPERATIONS, SLACK, WIDTH, Floats, Floats2, Indices, Mask, Rows
 
@@ -27,7 +27,7 @@ def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: M
             live[entry] = slopes[entry] != 0 and bounds[0, columns[entry]] < bounds[1, columns[entry]]
     for term in range(len(terms)):
         shape, row, first = terms[term, 0], terms[term, 1], terms[term, 2]
-        variables = np.intp(shapes[shape, 4])
+        variables = signed(shapes[shape, 4])
         if not kept[row]:
             continue
         for slot in range(variables):
@@ -44,10 +44,10 @@ def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: M
             b = b if operation == _WHERE or _LAST_OF_ONE < operation <= _LAST_OF_TWO else a
             own = bits[a] | bits[b] | (bits[code[step, 4]] if operation == _WHERE else bits[a])
             rank, value = _CURVED if own else 0, np.nan
-            if operation == _NEG or operation == _ADD or operation == _SUB:
+            if operation in (_NEG, _ADD, _SUB):
                 rank = max(degree[a], degree[b])
                 value = known[a] + known[b] if operation == _ADD else known[a] * (operation == _SUB) - known[b]
-            elif operation == _MUL or operation == _DIV:
+            elif operation in (_MUL, _DIV):
                 rank = min(degree[a] + degree[b] * (1 if operation == _MUL else _CURVED), _CURVED)
                 value = known[a] * known[b] if operation == _MUL else known[a] / known[b]
                 if known[a] == 0 or (operation == _MUL and known[b] == 0):
@@ -106,14 +106,14 @@ def shrink(
                     continue
                 for entry in range(starts[row], starts[row + 1]):
                     if live[entry] and bounds[0, columns[entry]] < bounds[1, columns[entry]]:
-                        free, last = free + 1, np.intp(entry)
+                        free, last = free + 1, signed(entry)
                     elif live[entry]:
                         rest[row], live[entry] = rest[row] + entries[entry] * bounds[0, columns[entry]], False
                 kept[row], low, high = free > 1, sides[0, row] - rest[row], sides[1, row] - rest[row]
                 if free == 0:
                     is_possible &= low <= SLACK and high >= -SLACK
                 elif free == 1:
-                    column, slope = np.intp(columns[last]), entries[last]
+                    column, slope = signed(columns[last]), entries[last]
                     low, high = (low / slope, high / slope) if slope > 0 else (high / slope, low / slope)
                     trail[5 * steps], trail[5 * steps + 1], trail[5 * steps + 2] = row, column, slope
                     trail[5 * steps + 3], trail[5 * steps + 4], steps = low, high, steps + 1

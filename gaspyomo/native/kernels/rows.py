@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper, kernel
+from gaspyomo.native.kernels.jit import helper, kernel, signed
 from gaspyomo.native.kernels.machine import run
 from gaspyomo.native.layouts import BATCH, LANES, Floats, Indices, Mask, Rows
 
@@ -54,7 +54,7 @@ def evaluate(
         while count < BATCH and first + count < len(terms) and table[terms[first + count], 0] == shape:
             count += 1
         lanes = (count + LANES - 1) // LANES * LANES
-        variables, numbers, output = np.intp(shapes[shape, 4]), np.intp(shapes[shape, 5]), np.intp(shapes[shape, 7])
+        variables, numbers, output = signed(shapes[shape, 4]), signed(shapes[shape, 5]), signed(shapes[shape, 7])
         for lane in range(lanes):
             term = terms[first + min(lane, count - 1)]
             for slot in range(variables):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import helper
+from gaspyomo.native.kernels.jit import helper, signed
 from gaspyomo.native.layouts import Floats, Indices
 
 
@@ -29,7 +29,7 @@ def analyse(starts: Indices, above: Indices) -> tuple[Indices, Indices, Indices,
     for k in range(count):
         by_column[k + 1] += by_column[k]
         filled[k] = by_column[k]
-    size = np.intp(by_row[count])
+    size = signed(by_row[count])
     rows, columns, entries = np.zeros(size, np.uint32), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
     for k in range(count):
         seen[k] = k
@@ -52,7 +52,7 @@ def analyse(starts: Indices, above: Indices) -> tuple[Indices, Indices, Indices,
 def factorise(
     starts: Indices, above: Indices, values: Floats, structure: tuple[Indices, ...], lower: Floats, pivots: Floats
 ) -> int:
-    """Fill `lower`, and turn the diagonal in `pivots` into 1/D. Returns how many are negative, or −1 for none at all."""
+    """Fill `lower`, and turn the diagonal in `pivots` into 1/D. Returns how many are negative, or −1 if one is 0."""
     by_column, rows, by_row, columns, entries = structure
     negative, row = 0, np.zeros(len(pivots), np.float64)
     for k in range(len(pivots)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaspyomo.native.kernels.jit import kernel
+from gaspyomo.native.kernels.jit import kernel, signed
 from gaspyomo.native.kernels.machine import run
 from gaspyomo.native.kernels.vectors import filled, least, load, plus, store
 from gaspyomo.native.layouts import LANES, WIDE, Formulas, Indices, Indices2, Reals, Reals2, Reals3, Singles
@@ -30,7 +30,7 @@ def cross(
             width = min(block, trials - first)
             lanes = points * width
             for move in range(part[3], part[4]):
-                source, to = np.intp(moves[move, 0]) - 2, moves[move, 1] * lanes
+                source, to = signed(moves[move, 0]) - 2, moves[move, 1] * lanes
                 for point in range(points):
                     for t in range(0, width, LANES):
                         if source < 0:
@@ -82,9 +82,9 @@ def eliminate(
         for x in range(points):
             for t in range(trials):
                 entry = held[h, 0] + x * held[h, 2] + choice[held[h, 4], t] * held[h, 3]
-                room[(held[h, 1] + x) * trials + t] += room[np.intp(entry) * trials + t]
+                room[(held[h, 1] + x) * trials + t] += room[signed(entry) * trials + t]
     for s in range(len(steps)):
-        axes, first, end = np.intp(steps[s, 5]), np.intp(steps[s, 1]), np.intp(steps[s, 2])
+        axes, first, end = signed(steps[s, 5]), signed(steps[s, 1]), signed(steps[s, 2])
         for entry in range(points**axes if axes else 0):
             own, a, b, along_a, along_b = steps[s, 3] * trials, 0, 0, 0, 0
             for term in range(first, end):
@@ -94,9 +94,9 @@ def eliminate(
                             both = plus(load(room, own + x * trials + t), load(room, a + x * along_a + t))
                             store(room, (points + x) * trials + t, both)
                     own = points * trials
-                a, along_a, b, along_b = b, along_b, np.intp(terms[term, 0]), terms[term, 1] * trials
+                a, along_a, b, along_b = b, along_b, signed(terms[term, 0]), terms[term, 1] * trials
                 for axis in range(axes):
-                    b += np.intp(digits[axis]) * terms[term, 2 + axis]
+                    b += signed(digits[axis]) * terms[term, 2 + axis]
                 b *= trials
             for t in range(0, trials, LANES):
                 best = filled(np.float32(np.inf))
@@ -112,9 +112,9 @@ def eliminate(
         own = steps[s, 3] * trials
         for t in range(trials):
             for term in range(steps[s, 1], steps[s, 2]):
-                b = np.intp(terms[term, 0])
+                b = signed(terms[term, 0])
                 for axis in range(steps[s, 5]):
-                    b += np.intp(choice[steps[s, 6 + axis], t]) * terms[term, 2 + axis]
+                    b += signed(choice[steps[s, 6 + axis], t]) * terms[term, 2 + axis]
                 for x in range(points):
                     room[own + x * trials + t] += room[(b + x * terms[term, 1]) * trials + t]
             at = 0
