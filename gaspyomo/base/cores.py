@@ -92,9 +92,9 @@ def _fork(jobs: Sequence[Callable[[], object]], stack: ExitStack) -> int | None:
             with open(theirs, "wb", closefd=False) as pipe:
                 pickle.dump([job() for job in jobs], pipe)
         finally:
-            os.close(theirs)
             if os.getpid() != parent:
                 os._exit(0)
+            os.close(theirs)
     return None
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gaspyomo.bound.graph import Graph
 from gaspyomo.bound.tables import Tables
+from gaspyomo.native.library import kernels
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.problem import Array
 
@@ -76,7 +77,7 @@ class Passing:
             for number, states in table.states.items() if is_last else ():
                 alive[number] = np.bincount(states, minlength=len(alive[number])) > 0
             for variable, cells in table.cells.items() if is_last else ():
-                np.minimum.at(lowest := np.full(len(slack[variable]), np.inf), cells.astype(np.intp), cost)
+                kernels().lower_to(lowest := np.full(len(slack[variable]), np.inf), cells.astype(np.intp), cost)
                 np.maximum(slack[variable], lowest + others - bound, out=slack[variable])
             least[term] = cost.min()
             if port is not None:
@@ -123,11 +124,11 @@ class Passing:
         clock.check()
         cost = tables.tables[term].cost.copy()
         for port, states in tables.tables[term].states.items():
-            (np.add if self._ports[port].terms[0] == term else np.subtract)(cost, shifts[port].take(states), out=cost)
+            kernels().add_shifts(cost, states, shifts[port], 1.0 if self._ports[port].terms[0] == term else -1.0)
         return cost
 
     def _handed(self, tables: Tables, term: int, port: int, excess: Array, reach: float) -> Array:
         """Return the change of shifts that moves each state's least excess to the term across the port."""
-        lowest = np.full(len(tables.shifts[port]), reach)
-        np.minimum.at(lowest, tables.tables[term].states[port], excess)
+        lowest = np.full(len(tables.shifts[port]), float(reach))
+        kernels().lower_to(lowest, tables.tables[term].states[port], excess)
         return -lowest if self._ports[port].terms[0] == term else lowest

@@ -65,10 +65,8 @@ class PressureDp:
         """Return what each link costs at the point's flows and pressures, with its best unit count."""
         problem = self._problem
         state = np.vstack([point.pressure[problem.ends], point.flow])[..., None]
-        trials, stiff = (
-            Trials.of(problem, point).holding_modes(point),
-            np.full(state.shape[1:], 1e6 * problem.lift_price),
-        )
+        trials = Trials.of(problem, point).holding_modes(point)
+        stiff = np.full(state.shape[1:], 1e6 * problem.lift_price)
         return self._exact.choose(*Between.at(problem, np.arange(len(point.flow)), state, trials, stiff)).cost[:, 0]
 
     def solve(
@@ -109,8 +107,8 @@ class PressureDp:
         for step in rounds:
             bottom, top = np.maximum(level - step.reach * spacing, low), np.minimum(level + step.reach * spacing, high)
             grid, spacing, choice = _grid(bottom, top, level, min(step.points, points))
-            highest = np.maximum(top[region.ends.T] + offset, 1e-6) / gauge
-            between.numbers[SLACK] = (spacing[region.ends.T] / highest).max(axis=0) / 4
+            highest = pressure_at(problem.network.gas, top[region.ends.T], offset, gauge)
+            between.numbers[SLACK] = (spacing[region.ends.T] / highest**2).max(axis=0) / 4
             between.numbers[PENALTY] = step.stiffness * price
             room, singles, doubles = elimination.tables(grid.shape[1], len(lanes))
             pricing = self._charted if step.charted else self._exact
@@ -140,10 +138,8 @@ class _Region:
         free, self._reduction = np.frombuffer(mask, dtype=bool), reduction
         self.links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
         self.supernodes = np.union1d(np.flatnonzero(free), reduction.ends[:, self.links])
-        self.ends, self.is_free = (
-            np.searchsorted(self.supernodes, reduction.ends[:, self.links].T),
-            free[self.supernodes, None],
-        )
+        self.ends = np.searchsorted(self.supernodes, reduction.ends[:, self.links].T)
+        self.is_free = free[self.supernodes, None]
         self.nodes = reduction.problem.ends[:, self.links]
         self.gauge = reduction.gauge[self.nodes]
         self.structure = tuple(np.flatnonzero(self.is_free).tolist()), tuple(map(tuple, self.ends.tolist()))

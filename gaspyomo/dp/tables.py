@@ -1,5 +1,6 @@
 """The least merit of each link between the points of two grids, over all ways to run it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,22 +17,9 @@ from gaspyomo.reduced.points import Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem, Tariff
 
 BLOCK = 2**21  # entries that are priced between two looks at the clock
-_FLOW, PENALTY, SLACK, _OFFSETS, _GAUGES, _FEWEST, _MOST, _ALLOWED, _WEIGHT, _UNIT_PRICE, _PRICES = map(
-    PLACE.index,
-    (
-        "flow",
-        "penalty",
-        "slack",
-        "offset_in",
-        "gauge_in",
-        "fewest",
-        "most",
-        "allowed0",
-        "weight",
-        "unit_price",
-        "price0",
-    ),
-)
+_FLOW, PENALTY, SLACK, _OFFSETS, _GAUGES = map(PLACE.index, ("flow", "penalty", "slack", "offset_in", "gauge_in"))
+_FEWEST, _MOST, _ALLOWED = map(PLACE.index, ("fewest", "most", "allowed0"))
+_WEIGHT, _UNIT_PRICE, _PRICES = map(PLACE.index, ("weight", "unit_price", "price0"))
 
 
 @dataclass(frozen=True)
@@ -148,8 +136,8 @@ class _Catalogue:
         network, own, ways = problem.network, _own_numbers(problem), dict[Way, int]()
         rows = [
             (link, way.mode, ways.setdefault(way, len(ways)), number, sample)
-            for link in range(len(problem.allowed))
-            for way, number, sample in _ways(problem, link, charted)
+            for link, element in enumerate(network.links)
+            for way, number, sample in _ways(problem, link, element.modes, charted)
         ]
         table = np.array(rows, dtype=float).reshape(-1, 5)
         links, self.modes, self.formulas = table[:, :3].T.astype(int)
@@ -162,12 +150,12 @@ class _Catalogue:
         self.tapes = [recorded(setting, way) for way in ways]
 
 
-def _ways(problem: Problem, link: int, charted: bool) -> list[tuple[Way, float, int]]:
-    """Return each way with its number and its sample; see `OWN`."""
+def _ways(problem: Problem, link: int, modes: Sequence[str], charted: bool) -> list[tuple[Way, float, int]]:
+    """Return each way with its number and its sample; see `OWN`. A trial may hold a mode that the problem bars."""
     network = problem.network
-    others = [(Way(mode), np.nan, 0) for mode in (BYPASS, CLOSED) if problem.allowed[link, mode]]
-    if link >= problem.stations or not problem.allowed[link, ACTIVE]:
-        return [(Way(ACTIVE), np.nan, 0)] * int(problem.allowed[link, ACTIVE]) + others
+    others = [(Way(mode), np.nan, 0) for mode in (BYPASS, CLOSED) if len(modes) > 1 or problem.allowed[link, mode]]
+    if link >= problem.stations or "active" not in modes:
+        return [(Way(ACTIVE), np.nan, 0)] * ("active" in modes) + others
     station, found = network.stations[link], list[tuple[Way, float, int]]()
     if station.configurations:
         for number in np.flatnonzero(problem.configurations[link]).tolist():

@@ -14,6 +14,7 @@ Reals2 = Annotated[Array, "real[:, ::1]"]
 Reals3 = Annotated[Array, "real[:, :, ::1]"]
 Indices = Annotated[Array, "u4[::1]"]  # unsigned, so that no access tests for a negative index
 Indices2 = Annotated[Array, "u4[:, ::1]"]
+Positions = Annotated[Array, "intp[::1]"]  # NumPy's own indices
 Mask = Annotated[Array, "b1[::1]"]
 
 LANES = 8  # numbers that one instruction works on

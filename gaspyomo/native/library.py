@@ -24,7 +24,10 @@ from gaspyomo.base.garbage import uncollected
 
 logger = logging.getLogger(__name__)
 
-HALVES = ("rows", "interior"), ("tables", "loops", "presolve")  # of the kernels; they take about as long to compile
+HALVES = (
+    ("rows", "interior", "messages"),
+    ("tables", "loops", "presolve"),
+)  # of the kernels; they take about as long to compile
 _HERE = Path(__file__).parent
 _BESIDE = _HERE / "__pycache__"
 _HELPER = (
@@ -88,8 +91,14 @@ def _helper(names: Sequence[str], stack: ExitStack) -> subprocess.Popen[bytes] |
 @cache
 def folder() -> Path:
     """Return the first place that can keep the kernels. Its name changes with all that they are made of."""
+    from llvmlite.binding import get_host_cpu_features
+
     files = *sorted(_HERE.glob("kernels/*.py")), _HERE / "layouts.py", _HERE.parent / "physics/gas.py"
-    made_of = [path.read_bytes() for path in files], str(_HERE), sys.version, version("numba")
+    try:
+        processor = get_host_cpu_features().flatten()  # a cluster's machines may share one disk
+    except RuntimeError:
+        processor = ""
+    made_of = [path.read_bytes() for path in files], str(_HERE), sys.version, version("numba"), processor
     name = f"kernels-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}"
     for place in _places():
         with suppress(OSError):

@@ -35,7 +35,7 @@ class Walk(NamedTuple):
 
 
 def perturb_units(search: Search, enough: float) -> bool:
-    """Kick a network without modes, if it is large or the effort is. Says if there is a new best point."""
+    """Kick a network without modes, if the effort is large. Says if there is a new best point."""
     before = search.best
     perturb(search, PERTURBATION.kicks_per_depth * search.depth, enough)
     return search.best is not before
@@ -53,7 +53,7 @@ def perturb_modes(search: Search, enough: float) -> None:
 
 
 def perturb(search: Search, patience: float, enough: float) -> None:
-    """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more Ipopt does."""
+    """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more polishes do."""
     switchable, idle = search.problem.switchable, 0
     while idle < patience and search.work < enough:
         search.spend(0.1)  # so that tries which find nothing new to solve come to an end
@@ -123,11 +123,9 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
 
     waiting = [*block, first] if block else []
     for _ in range(PERTURBATION.walk):
-        if (
-            search.best is origin
-            and waiting
-            and not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any()
-        ):
+        if not waiting or search.best is not origin:
+            break
+        if not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
             outcome = moves.push(search, walk.point, cycle)
             ranking = _ranking(search, outcome, behind)
             _judge(search, walk, outcome, ranking, scale)
@@ -184,7 +182,7 @@ def scatter(search: Search, point: Point) -> Point:
 
 
 def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduction) -> Trials:
-    """Return trials with one to three long steps each; half of the steps close a link."""
+    """Return trials with one to three long steps each; half of the steps close a link. Trial 1 idles the first."""
     count = PERTURBATION.jumps + 1  # with the origin itself
     rng, trials = search.rng, Trials.of(search.problem, origin, count)
     for number, cycle in enumerate(cycles):
@@ -204,10 +202,8 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
 def _forbid(search: Search, origin: Point, trials: Trials, links: Array) -> None:
     """Let some trials do without one link's present mode. Half of those keep the flows as they are."""
     links = links[search.problem.switchable[links] & (origin.mode[links] != CLOSED)]
-    chosen = 2 + np.flatnonzero(
-        search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding * bool(len(links))
-    )
-    if len(chosen):
+    chosen = 2 + np.flatnonzero(search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding)
+    if len(links) and len(chosen):
         links, kept = search.rng.choice(links, len(chosen)), chosen[::2]
         trials.allowed[links, origin.mode[links], chosen] = False
         trials.flow[:, kept], trials.supply[:, kept] = origin.flow[:, None], origin.supply[:, None]

@@ -17,7 +17,7 @@ class Work:
 
     descent: float = 250  # small networks end sooner by themselves; this caps the time of large ones
     short_descent: float = 250 / 3  # after a perturbation, where most of the network is as it was
-    modes: float = 3200  # most of the gain comes from kicks; 48 stations then take under 10 s on two cores
+    modes: float = 4200  # most of the gain comes from kicks; 48 stations then take under 10 s on two cores
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
@@ -112,7 +112,7 @@ class Population:
     fresh: int = 1  # lanes that set out from new flows
     onward: int = 3  # lanes that kick the best point; the two add up to the most cores that help
     work: float = 2.5  # of a lane, for each link on a cycle that can be switched
-    links_per_generation: int = 4  # of those, for each generation in a row that may gain nothing
+    links_per_generation: int = 3  # of those, for each generation in a row that may gain nothing
     gain: float = 2e-4  # that makes patience start anew
     from_root: float = 0.5  # of the fresh lanes, those that begin at the relaxation and not at the best point
     sweeps: int = 2  # over all cycles, on a fresh lane's way down

@@ -29,7 +29,7 @@ class Task:
     cutoff: float = np.inf
     gap: float = GAP
     widest_gap: float = np.inf  # between the cutoff and the relaxation, beyond which it does not try
-    work: float = 60  # in solves by Ipopt; with no cutoff yet, two dives more
+    work: float = 60  # in solves from a proposal; with no cutoff yet, two dives more
     deadline: float = np.inf
     rows: Array | None = None  # a mask of those that matter
 
@@ -151,6 +151,7 @@ class _Search:
         return sorted(_Branch(estimates[up], next(self._numbers), *side(at, up), node, at, up) for up in (0, 1))
 
     def _round(self, node: Solution, whole: Array) -> None:
+        """Try these values as a point. Whether or not that works, its multipliers show which of them cost something."""
         if (key := (whole + 0.0).tobytes()) not in self._tried:
             self._tried.add(key)
             found = self.nodes.solve(*self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True)
@@ -160,9 +161,8 @@ class _Search:
                 self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
             if 0 < blame.sum() < np.inf:
                 rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
-                self._rises.suspect(
-                    blame * max(rise, 0.0) / blame.sum() / np.abs(move).clip(0.05), np.abs(move) > WHOLE
-                )
+                rates = blame * (max(rise, 0.0) / blame.sum()) / np.abs(move).clip(0.05)
+                self._rises.suspect(rates, np.abs(move) > WHOLE)
 
 
 class _Rises:
@@ -173,6 +173,7 @@ class _Rises:
         self._suspected = np.full(count, np.nan)
 
     def suspect(self, rates: Array, moved: Array) -> None:
+        """Note what rounding seemed to cost. It stands in until an integer has been branched on."""
         self._suspected[moved] = np.fmax(rates, self._suspected / 2)[moved]
 
     def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
@@ -183,9 +184,6 @@ class _Rises:
     def expected(self, fraction: Array) -> Array:
         """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
         usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
-        rates = np.where(
-            counts > 0,
-            (self._total + 10 * usual * self._dead_ends) / counts.clip(1),
-            np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20),
-        )
+        guessed = np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20)
+        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), guessed)
         return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])
