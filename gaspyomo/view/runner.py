@@ -55,6 +55,7 @@ CAREFUL = Manner(None, {"tol": 1e-7, "max_iter": 300})  # with all of Ipopt's sa
 CENTRAL = Manner(
     None, {**_LEAN, "obj_scaling_factor": 1e-6, "mu_target": 1e-2, "compl_inf_tol": 1e9, "dual_inf_tol": 1e9}
 )
+LARGE = 5000  # variables; so many only need to guide the DP, and each digit more would take many steps
 DOUBT = 50.0  # how far the scaled cost may still fall for each unit of infeasibility
 STUCK = 1e4  # multipliers grow without bound on an infeasible problem, long before Ipopt says so
 ENDLESS = 1e10  # scaled
@@ -110,8 +111,10 @@ class Runner:
             return math.isinf(cutoff) or not (too_dear or stuck or progress.iteration > 50)
 
         self.solves += 1
-        if manner.course:
-            found = nlp.solve_quickly(lower, upper, start, manner.course, task.deadline, cutoff, None, task.rows)
+        if course := manner.course:
+            if manner is ROUGH and self._free * share > LARGE:
+                course = course._replace(violation=ROUGHLY_FEASIBLE, gap=1e-3, iterations=400)
+            found = nlp.solve_quickly(lower, upper, start, course, task.deadline, cutoff, None, task.rows)
             if not found.is_open(cutoff):
                 return found
         warm = task.multipliers if manner.is_warm else None

@@ -14,6 +14,7 @@ from gaspyomo.native.layouts import ENDINGS, Course, Floats, Floats2, Indices, M
 PAUSED, SETTLED, TOO_DEAR, STUCK, LIMIT, FAILED = range(len(ENDINGS))
 NO_LIMIT = 1e12
 REGULAR = 1e-8  # on the diagonal, so that dependent equations and flat directions need no pivoting
+CALM = 3e-3  # of the dual miss: on a ridge the barrier stays this high, or the steps would jam against the bounds
 LONGEST = 2.0  # step of any variable
 CRAWL, CRAWLS, HUGE = 0.02, 8, 1e5  # it is stuck after so many steps of less than that share, or with such multipliers
 
@@ -215,7 +216,7 @@ def interior_point(
 
         share, dual_share, length, left = _step(w, structure, lower, pivots, step, 0.0, 0.0)
         aim = mean * min(max((left / (gap + 1e-300)) ** 3, 1e-3), 1.0)
-        aim = max(max(aim, course.gap / 3), min(mean, 0.01 * length * length))
+        aim = max(max(aim, course.gap / 3), min(mean, max(0.01 * length * length, CALM * residual * (shift > 0))))
         second = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
         share, dual_share, length, left = _step(w, structure, lower, pivots, step, aim, second)
         margin = max(0.99, 1 - aim)
