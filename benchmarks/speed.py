@@ -21,7 +21,7 @@ from benchmarks.measure import measure
 HERE = Path(__file__).parent.parent
 WITH_BONMIN = "A1-ratio", "A2-power", "T1-power", "B1-ratio", "B2-power", "C1-ratio", "C2-power"
 LARGE = "D1-power", "E1-power", "F1-power"
-REPEATS, SECONDS = 7, 30.0  # of a case: so many turns, or as many as begin within this time
+REPEATS, SECONDS = 7, 20.0  # of a case: so many turns, or as many as begin within this time
 SERVER = """
 import sys, time, gaspyomo as gp
 for solver in "nbh", "bonmin":

@@ -1,6 +1,7 @@
 """The command line. Each command is a module whose `run` returns the exit status; only the chosen one is loaded."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -9,9 +10,11 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from types import ModuleType
 
 from gaspyomo._hook import begin_pyomo
 from gaspyomo.base.errors import InputError
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
@@ -26,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _run(None)
         finally:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # all that is left is to exit
+            gc.freeze()  # which is then quicker
     except (KeyboardInterrupt, Exception):  # a C extension may turn the one into the other
         if not presses:
             raise
@@ -58,9 +62,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     logger.addHandler(notes)
     earlier = _stamp(options)
     try:
-        if arguments is None and options.command != "convert":
-            begin_pyomo()
-        status: int = importlib.import_module(f"gaspyomo.cli.{options.command}").run(options)
+        status: int = _command(options.command, is_program=arguments is None).run(options)
         sys.stdout.flush()
     except InputError as error:
         print(f"gaspyomo: error: {error}{_stale(options, earlier)}", file=sys.stderr)
@@ -74,6 +76,17 @@ def _run(arguments: Sequence[str] | None) -> int:
     finally:
         logger.removeHandler(notes)
     return status
+
+
+def _command(name: str, *, is_program: bool) -> ModuleType:
+    """In a process of our own, the libraries load faster and are never walked for garbage."""
+    with uncollected():
+        if is_program and name != "convert":
+            begin_pyomo()
+        module = importlib.import_module(f"gaspyomo.cli.{name}")
+        if is_program:
+            gc.freeze()
+    return module
 
 
 def _stamp(options: argparse.Namespace) -> tuple[int, int] | None:

@@ -19,6 +19,7 @@ from typing import IO, Any
 
 from gaspyomo._hook import begin_pyomo
 from gaspyomo.base import cores
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.native.library import kernels
 from gaspyomo.studies.isolation import STARTING, Crashed, Overran, ending
 
@@ -158,8 +159,9 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        begin_pyomo()
-        kernels()
+        with uncollected():
+            begin_pyomo()
+            kernels()
         while True:
             function = pickle.loads(jobs.get(timeout=IDLE))
             _send(replies, (None, None))
