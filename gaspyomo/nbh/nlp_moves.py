@@ -29,7 +29,21 @@ def branch_and_push(search: Search, start: Point, enough: float) -> bool:
         if search.best is before:
             return True
         descent.polish_whole(search)
+        _change_each_count(search)
     return False
+
+
+def _change_each_count(search: Search) -> None:
+    """Polish with one unit more or fewer at each station. It pays once a push has shown that the tree misses valleys."""
+    problem = search.problem
+    for station, change in itertools.product(range(problem.stations), (-1, 1)):
+        (units := search.best.units.copy())[station] += change
+        point = replace(search.best, units=units, cost=math.inf)
+        if (
+            problem.units_min[station] <= units[station] <= problem.units_max[station]
+            and point.choices not in search.tried
+        ):
+            search.attempt(point, "flip")
 
 
 def serve_edits(search: Search) -> None:
