@@ -1,7 +1,7 @@
 """What a station's machines cost, and how those of one configuration share its flow and lift.
 
-The shares are sampled, which is enough for the DP and for a start: Ipopt then moves them freely. A `station` is
-anything with its `a`, `alpha` and `temperature_max`, a `penalty` for distance, and a `sample` of the `lifts`.
+The shares are sampled, which is enough for the DP and for a start: a polish then moves them freely. A `station`
+is anything with its `a`, `alpha` and `temperature_max`, a `penalty` for distance, and a `sample` of the `lifts`.
 """
 
 import itertools

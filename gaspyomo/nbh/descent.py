@@ -66,10 +66,10 @@ def flips(search: Search, links: Array | None = None) -> Iterator[Step]:
 def settle(
     search: Search, point: Point, nodes: Array | None = None, *, hold_modes: bool = False, rounds: Rounds = GRIDS.settle
 ) -> None:
-    """Run the DP at the point's flows and Ipopt from its answer, in turn, while that gains.
+    """Run the DP at the point's flows and polish its answer, in turn, while that gains.
 
-    When Ipopt cannot mend the DP's answer, the DP prices distance higher and tries again. `nodes` says where the point
-    differs from the best one.
+    When the polish cannot mend the DP's answer, the DP prices distance higher and tries again. `nodes` says where the
+    point differs from the best one.
     """
     stiffening = 1
     while stiffening <= DESCENT.most_stiffening:
@@ -90,7 +90,7 @@ def settle(
 
 
 def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point | None:
-    """Polish a point, then let the DP and Ipopt improve its unit counts in turn. The search keeps any gain.
+    """Polish a point, then let the DP and polishes improve its unit counts in turn. The search keeps any gain.
 
     Unlike `settle`, this follows a point that is not the best. Returns where that ends, if it is feasible.
     """
@@ -154,7 +154,7 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
 def branch_region(search: Search, links: Array, nodes: Array, root: Point, least_miss: float) -> None:
     """Give a station one unit more or fewer, with the other counts relaxed.
 
-    Ipopt then moves all cycles at once to suit that count, which no step round one cycle can do.
+    A polish then moves all cycles at once to suit that count, which no step round one cycle can do.
 
     Args:
         links: The stations to choose from.

@@ -1,4 +1,4 @@
-"""Moves that Ipopt alone judges, on the model itself. They are slow, but see all that the DP cannot."""
+"""Moves that polishes alone judge, on the model itself. They are slow, but see all that the DP cannot."""
 
 import itertools
 import math
@@ -34,7 +34,7 @@ def branch_and_push(search: Search, start: Point, enough: float) -> bool:
 
 
 def _change_each_count(search: Search) -> None:
-    """Polish with one unit more or fewer at each station. It pays once a push has shown that the tree misses valleys."""
+    """Polish with one unit more or fewer at each station. It pays once a push shows that the tree misses valleys."""
     problem = search.problem
     for station, change in itertools.product(range(problem.stations), (-1, 1)):
         (units := search.best.units.copy())[station] += change
@@ -133,7 +133,7 @@ def switch_all(search: Search) -> None:
 
 
 def turn_fixed_losses(search: Search) -> None:
-    """Try each fixed loss with its flow the other way. It jumps at no flow, and Ipopt does not cross that."""
+    """Try each fixed loss with its flow the other way. It jumps at no flow, and no polish crosses that."""
     problem = search.problem
     if not (problem.pipe_loss.any() and search.best.feasible):
         return

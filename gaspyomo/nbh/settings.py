@@ -19,7 +19,7 @@ class Work:
     short_descent: float = 250 / 3  # after a perturbation, where most of the network is as it was
     modes: float = 4200  # most of the gain comes from kicks; 48 stations then take under 10 s on two cores
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
-    edits: float = 600  # for the moves that Ipopt judges, each of which takes several solves
+    edits: float = 600  # for the moves that polishes judge, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
     most_growth: float = (
         4  # `descent` grows from twice that, up to this, since each move takes longer on a larger network
@@ -34,7 +34,7 @@ class Gain:
     """What counts as progress."""
 
     worthwhile: float = 2e-5  # a fifth of the default gap; no polish is spent on less
-    settled: float = 5e-5  # below this, another turn of DP and Ipopt only finds the same point again
+    settled: float = 5e-5  # below this, another turn of DP and polish only finds the same point again
     again: float = 5e-4  # what a short search after a small change may leave
     clear: float = 1e-3  # a new valley and not a better spot in the old one, so patience starts anew
     large: float = 1e-2  # the flows have changed enough for a switch that failed to be tried again
@@ -42,7 +42,7 @@ class Gain:
 
 @dataclass(frozen=True)
 class Grids:
-    """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to Ipopt."""
+    """The DP's passes for each use. A grid's error of a few tenths of a per cent is left to the polish."""
 
     # These two only rank trials. With a rising stiffness, the first round would pick a basin that does not fit.
     coarse: Rounds = Round(9, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # steps round a cycle
@@ -72,14 +72,14 @@ class Moves:
 class Descent:
     """Which of the DP's proposals get a polish, the dearest part of a move."""
 
-    polishes: int = 3  # for one cycle, or one region's flips; the DP's first choice is not always Ipopt's
+    polishes: int = 3  # for one cycle, or one region's flips; the DP's first choice is not always the best
     branches: int = 4  # of a region; each takes two polishes
     cycle_margin: float = 0.3  # a step round a cycle only guesses at the flows, so it may look much dearer and win
     flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
     least_miss: float = 0.02  # units; a first sweep branches only where the relaxation leans away from the count
-    stiffening: int = 4  # what the price of distance is multiplied by when Ipopt cannot mend the DP's answer
+    stiffening: int = 4  # what the price of distance is multiplied by when a polish cannot mend the DP's answer
     most_stiffening: int = 4**3  # by then, distance outweighs any cost
-    turns: int = 3  # of DP and Ipopt on a point that is not the best, and so may be wasted
+    turns: int = 3  # of DP and polish on a point that is not the best, and so may be wasted
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Sweeps:
 
 @dataclass(frozen=True)
 class NlpMoves:
-    """Moves that Ipopt alone judges."""
+    """Moves that polishes alone judge."""
 
     one_tree: int = 300  # variables, or about 30 stations; beyond that, one tree takes longer than the moves
     solves_per_region: int = 60  # of branch and bound, at effort 1

@@ -51,12 +51,12 @@ class Multipliers(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """Where Ipopt ended, in the model's units. Only `violations` says whether that is feasible."""
+    """Where a solve ended, in the model's units. Only `violations` says whether that is feasible."""
 
     x: Array
     objective: float  # to be minimised: the model's own, negated if that is maximised
     violations: Array  # scaled, for each row
-    ending: str
+    ending: str  # "converged" is Ipopt's word alone; the compiled method's is "settled"
     iterations: int
     multipliers: Multipliers
 
@@ -151,11 +151,8 @@ class Nlp:
         x, y, state = reduced.x, np.zeros(len(reduced.kept)), np.zeros(2)
         if warm is not None:
             y[:-1] = program.scaled_multipliers(warm.duals) * reduced.kept[:-1]
-        y[-1], room, ending = (
-            1.0,
-            np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN),
-            0,
-        )
+        room = np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN)
+        y[-1], ending = 1.0, 0
         given = evaluator.compiled, evaluator.pattern, program.sides, program.size, reduced.bounds
         masks, target = (reduced.free, reduced.kept, reduced.live), cutoff * abs(program.row_scale[-1])
         while not ending and (not state[0] or time.perf_counter() < deadline):

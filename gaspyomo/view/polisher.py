@@ -1,4 +1,4 @@
-"""Ipopt on the whole model, for the search: compiled once, then solved with other bounds."""
+"""Local solves on the whole model, for the search: compiled once, then solved with other bounds."""
 
 import copy
 import math
@@ -22,7 +22,7 @@ from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.objective import Reading
 from gaspyomo.view.runner import CAREFUL, CENTRAL, EXACT, LAST, ROUGH, Manner, Runner
 
-NO_COST = 1e-5  # kW: Ipopt stays this far inside a station's least lift
+NO_COST = 1e-5  # kW: a polish stays this far inside a station's least lift
 USER_SOLVES = 6  # for the user's own integers, in each polish
 MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()

@@ -11,6 +11,7 @@ from gaspyomo.nlp.program import whole_bounds
 from gaspyomo.nlp.tree import nodes
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.view.runner import EXACT
+from tests.cases import ROOT
 
 
 def least_squares(seed):
@@ -51,7 +52,7 @@ def test_nothing_under_the_cutoff_gives_an_infeasible_point():
 
 
 def test_the_compiled_method_and_ipopt_lead_to_the_same_unit_counts(monkeypatch):
-    case = gp.example("B").with_demand(0.97)
+    case = gp.read(ROOT / "benchmarks/networks/B2-power.json")
     quick = gp.solve(case)
     limit_nodes(monkeypatch, 0)
     monkeypatch.setattr("gaspyomo.view.polisher.EXACT", EXACT._replace(course=None))

@@ -1,7 +1,7 @@
 """Modes from mixed-integer linear programs, for networks in which hardly any random setting works.
 
 A program chooses a *layout* that has not been tried: the operator's decisions, and which stations run. Smaller ones
-choose the other modes for it, and Ipopt and the DP make a point of each answer.
+choose the other modes for it, and a polish and the DP make a point of each answer.
 """
 
 import logging
@@ -26,13 +26,13 @@ from gaspyomo.reduced.problem import Array, Problem
 logger = logging.getLogger(__name__)
 
 
-ANY_COST = 1e30  # as a cutoff, it lets Ipopt give up once it is stuck
+ANY_COST = 1e30  # as a cutoff, it lets a polish give up once it is stuck
 
 
 def are_needed(problem: Problem) -> bool:
     """Say if a network is routed by many valves, regulators or decisions, or is a large one with regulators.
 
-    Flips and kicks get nowhere in the former, and in the latter Ipopt needs a program's answer to start from.
+    Flips and kicks get nowhere in the former, and in the latter a polish needs a program's answer to start from.
     """
     routers, ways = int(problem.switchable[problem.stations :].sum()), [len(group.numbers) for group in problem.groups]
     return is_routed(routers, ways) or (

@@ -38,12 +38,12 @@ class Proposals:
 class Honesty:
     """The prices on cheating, and the errors that are put up with."""
 
-    first: Spread = Spread(0.3, 1.0)  # high enough for a first answer that Ipopt can mend
+    first: Spread = Spread(0.3, 1.0)  # high enough for a first answer that a polish can mend
     other_layout: Spread = Spread(0.1, 0.5)  # lower, since another layout needs other flows
     other_modes: tuple[Spread, ...] = Spread(0.1, 0.3), Spread(1.0, 1.5), Spread(0.03, 0.1), Spread(0.4, 0.6)  # in turn
     rise: float = 4.0  # a price grows by this where an answer cheats, so that a few programs stop it
     honest: float = 1e-3  # a pipe with less keeps its price
-    nearly_honest: float = 5e-3  # Ipopt is likely to mend such an answer, so a large network waits for one
+    nearly_honest: float = 5e-3  # a polish is likely to mend such an answer, so a large network waits for one
     worth_a_polish: float = 0.1  # beyond this, it seldom does
 
 

@@ -1,4 +1,4 @@
-"""Switching links that lie on loops of pipes and bypasses, where only Ipopt can tell what a switch does."""
+"""Switching links that lie on loops of pipes and bypasses, where only a polish can tell what a switch does."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
