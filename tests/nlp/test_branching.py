@@ -11,7 +11,6 @@ from gaspyomo.nlp.program import whole_bounds
 from gaspyomo.nlp.tree import nodes
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.view.runner import EXACT
-from tests.cases import ROOT
 
 
 def least_squares(seed):
@@ -51,8 +50,13 @@ def test_nothing_under_the_cutoff_gives_an_infeasible_point():
     assert search(nlp, best - 1e-3).violations.max() >= 1
 
 
+def test_a_tree_that_ends_in_the_wrong_valley_is_mended():
+    case = gp.generate(17, 4, seed=1015, cost="ratio")
+    assert gp.solve(case).objective == pytest.approx(gp.solve(case, "bonmin").objective, rel=3e-5)
+
+
 def test_the_compiled_method_and_ipopt_lead_to_the_same_unit_counts(monkeypatch):
-    case = gp.read(ROOT / "benchmarks/networks/B2-power.json")
+    case = gp.generate(14, 3, seed=1)
     quick = gp.solve(case)
     limit_nodes(monkeypatch, 0)
     monkeypatch.setattr("gaspyomo.view.polisher.EXACT", EXACT._replace(course=None))

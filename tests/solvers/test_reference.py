@@ -32,10 +32,10 @@ def test_the_best_known_cost_is_reached(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["B3-power-modes", "C3-power-modes", "D2-power-modes"])
-def test_with_modes_the_best_of_three_seeds_is_near_the_best_known_cost_and_none_is_far(name, tmp_path):
+def test_with_modes_each_of_three_seeds_is_near_the_best_known_cost(name, tmp_path):
     results = [gp.solve(gp.read(CASES / f"{name}.json"), seed=seed) for seed in range(3)]
     above = [result.objective / listed(CASES / "reference.json")[name]["best"] - 1 for result in results]
-    assert min(above) <= 0.01 and max(above) <= 0.05
+    assert min(above) <= 1e-3 and max(above) <= 5e-3
     for result in results:
         assert_checker_accepts(CASES / f"{name}.json", result, tmp_path)
 
