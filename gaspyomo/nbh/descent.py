@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from gaspyomo.nbh import moves
-from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS, Rounds
+from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS, Rounds, stiffened
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
@@ -75,7 +75,7 @@ def settle(
     while stiffening <= DESCENT.most_stiffening:
         trials = Trials.of(search.problem, point)
         trials = trials.holding_modes(point) if hold_modes else trials
-        stiffer = [step._replace(stiffness=stiffening * step.stiffness) for step in rounds]
+        stiffer = stiffened(rounds, stiffening)
         outcome = search.dp(point, trials, stiffer, None if nodes is None else search.reduction(point).holding(nodes))
         proposal, before = outcome.point(), search.best
         polished = search.attempt(proposal, "DP", outcome.free) if search.is_promising(proposal) else None

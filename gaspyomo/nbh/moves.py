@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaspyomo.dp.pressures import Outcome
-from gaspyomo.native.layouts import LANES
+from gaspyomo.native.layouts import LANES, padded
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
@@ -21,7 +21,7 @@ def push(search: Search, point: Point, cycle: Cycle) -> Outcome:
     """Move flow round a cycle: the paper's backtracking, with all its steps at once and in both directions."""
     reduction = reduction_for(search, point, cycle)
     exact = [0.0, *closing_steps(search, point, cycle), *passive_steps(search, point, cycle, reduction)]
-    count = -(-(len(exact) + 2 * MOVES.steps) // LANES) * LANES - len(exact)  # the DP works on whole vectors of trials
+    count = len(padded(len(exact) + 2 * MOVES.steps)) - len(exact)  # the DP works on whole vectors of trials
     steps = np.array([*exact, *trial_steps(search, point, cycle, count // 2)])
     trials = Trials.of(search.problem, point, len(steps))
     cycle.push(trials.flow, trials.supply, steps)

@@ -13,7 +13,7 @@ from gaspyomo.dp.pressures import Outcome
 from gaspyomo.nbh import moves
 from gaspyomo.nbh.descent import settle
 from gaspyomo.nbh.modes import relaxation, switching
-from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING
+from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING, stiffened
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.cycles import Cycle
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Point, Trials
@@ -108,8 +108,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
     trials, region = _jumps(search, walk.point, jumped, reduction), moves.region_of(reduction, jumped)
     _forbid(search, walk.point, trials, np.flatnonzero(region[reduction.ends].all(axis=0) & ~reduction.joined))
-    softer = PERTURBATION.softest ** rng.random()
-    rounds = [step._replace(stiffness=step.stiffness * softer) for step in GRIDS.coarse]
+    rounds = stiffened(GRIDS.coarse, PERTURBATION.softest ** rng.random())
     outcome = search.dp(walk.point, trials, rounds, region, reduction)
     if not (ranking := _ranking(search, outcome, search.visited | behind)):
         return None

@@ -11,6 +11,11 @@ from gaspyomo.dp.pressures import CHARTED, EXACT, Round
 Rounds = tuple[Round, ...]
 
 
+def stiffened(rounds: Rounds, factor: float) -> Rounds:
+    """Return the rounds with the price of distance multiplied."""
+    return tuple(step._replace(stiffness=factor * step.stiffness) for step in rounds)
+
+
 @dataclass(frozen=True)
 class Work:
     """How much each step may do at effort 1; a unit is about 3 ms."""

@@ -7,7 +7,7 @@ import numpy as np
 from gaspyomo.nbh.descent import polish_whole, settle
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.modes import no_compression, relaxation
-from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES
+from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, stiffened
 from gaspyomo.nbh.state import Search
 from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
@@ -94,8 +94,7 @@ def round_relaxation(search: Search, root: Point) -> None:
     """Try the DP's unit counts, giving up early on each. A small network's branch and bound can find a point itself."""
     hopeless = 1e3 * (abs(root.cost) + search.problem.typical_cost)  # any cutoff ends a solve that sticks
     for stiffening in (1,) if search.is_small else (1, DESCENT.stiffening, DESCENT.stiffening**2):
-        rounds = [step._replace(stiffness=stiffening * step.stiffness) for step in GRIDS.settle]
-        proposal = search.dp(root, Trials.of(search.problem, root), rounds).point()
+        proposal = search.dp(root, Trials.of(search.problem, root), stiffened(GRIDS.settle, stiffening)).point()
         found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
         if found.feasible and found.beats(search.best):
             search.tried.add(proposal.choices)

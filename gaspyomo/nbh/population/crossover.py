@@ -41,7 +41,7 @@ def cross(search: Search, other: Point) -> None:
 
 def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
     """Try on the best point the change that led from `origin` to `changed`."""
-    if (best := search.best) is origin or changed is origin:
+    if (best := search.best) is origin:
         if changed.beats(best):
             search.keep(changed, stage)
         return
@@ -67,7 +67,7 @@ def _links(parts: list[tuple[Cycle, float]]) -> list[int]:
 
 
 def _groups(search: Search, touched: list[set[int]]) -> Array:
-    """Return cycles × trials: none, then single ones and groups that grow from them by touching, at random."""
+    """Return cycles × trials: none, then groups of random sizes that grow from one cycle by touching."""
     found, rng = {frozenset[int](): None}, search.rng
     near = [[j for j, other in enumerate(touched) if own & other] for own in touched]
     for first in rng.permutation(len(touched)).tolist():
