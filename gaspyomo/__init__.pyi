@@ -21,9 +21,12 @@ from .results.result import Result as Result
 from .solvers.warm_start import warm_start as warm_start
 from .solvers.warm_start import write_nl as write_nl
 from .studies.batch.study import solve_many as solve_many
+from .studies.capacity import capacity as capacity
 from .studies.compare import compare as compare
 from .studies.diagnosis import diagnose as diagnose
 from .studies.marginals import marginal_costs as marginal_costs
+from .studies.saving import saving as saving
+from .studies.simulation import simulate as simulate
 from .studies.solve import solve as solve
 from .studies.topology import topology as topology
 from .view.result import result_of as result_of

@@ -3,12 +3,12 @@
 import html
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 _KEYS_BY_UNIT = {
     "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
-    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas",
+    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain",
     "kW": "power power_min power_max cost objective bound",
     "MW": "energy energy_min energy_max",
     "m/s": "velocity velocity_max",
@@ -21,10 +21,14 @@ _KEYS_BY_UNIT = {
     "m³": "volume",
     "kN m": "torque_max",
     "s": "seconds",
+    "money/kg": "price",
+    "money/kWh": "electricity_price",
     "bar²/(kg/s)²": "k",
     "kW/(kg/s)": "a cycle_cost",
 }
 UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
+UNITS |= {f"{when} {key}": UNITS[key] for when in ("today's", "best") for key in ("cost", "p_out", "flow")}
+UNITS |= {f"set_{key}": UNITS[key] for key in ("pressure", "supply", "p_out", "flow", "speed")} | {"cost saved": "kW"}
 _DIGITS = {
     "bar": "z,.2f",
     "kg/s": "z,.1f",
@@ -34,20 +38,21 @@ _DIGITS = {
     "m/s": ".1f",
     "kg": ",.0f",
     "K": ".1f",
+    "money/kg": "z,.5f",
 }
 
 
-def heading(key: str) -> str:
+def heading(key: str, units: Mapping[str, str] = UNITS) -> str:
     """Return a column's name with its unit: "flow [kg/s]"."""
-    return f"{key.removesuffix(f'_{UNITS[key]}')} [{UNITS[key]}]" if key in UNITS else key
+    return f"{key.removesuffix(f'_{unit}')} [{unit}]" if (unit := units.get(key)) else key
 
 
 def cell(key: str, value: Any) -> str:
     """Return a value with as many digits as its unit deserves, or nothing for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
-    unit = "" if key == "fuel_gas" else UNITS.get(key, "")  # it is a hundredth of the other flows
-    return format(value, _DIGITS.get(unit, "z.3f")) if isinstance(value, float) else str(value)
+    unit = "" if key in ("fuel_gas", "gain") else UNITS.get(key, "")  # they are a hundredth of the other flows
+    return format(value, _DIGITS.get(unit, "z,.3f")) if isinstance(value, float) else str(value)
 
 
 def printable(text: str) -> str:
@@ -66,9 +71,11 @@ def html_facts(title: str, facts: Iterable[tuple[str, str]]) -> str:
     return f"<p class='tex2jax_ignore mathjax_ignore'><b>{escaped(title)}</b>{lines}</p>"
 
 
-def html_table(first: str, rows: Mapping[str, Mapping[str, Any]], keys: Sequence[str]) -> str:
-    """Return rows by id as a table, with text set to the left and numbers to the right."""
-    text = {key for key in keys if any(isinstance(row.get(key), str) for row in rows.values())}
+def html_table(
+    first: str, rows: Collection[tuple[str, Mapping[str, Any]]], keys: Sequence[str], units: Mapping[str, str] = UNITS
+) -> str:
+    """Return named rows as a table, with text set to the left and numbers to the right."""
+    text = {key for key in keys if any(isinstance(row.get(key), str) for _, row in rows)}
     left = " style='text-align:left'"
     styles = [left, *(left if key in text else "" for key in keys)]
 
@@ -76,8 +83,9 @@ def html_table(first: str, rows: Mapping[str, Mapping[str, Any]], keys: Sequence
         pairs = zip(styles, cells, strict=True)
         return f"<tr>{''.join(f'<{tag}{style}>{escaped(content)}</{tag}>' for style, content in pairs)}</tr>\n"
 
-    head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", [first, *map(heading, keys)]))  # a long key may wrap
-    body = "".join(line("td", [name, *(cell(key, row.get(key)) for key in keys)]) for name, row in rows.items())
+    # A long key may wrap.
+    head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", [heading(key, units) for key in (first, *keys)]))
+    body = "".join(line("td", [name, *(cell(key, row.get(key)) for key in keys)]) for name, row in rows)
     return f"<table class='tex2jax_ignore mathjax_ignore'><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 

@@ -18,6 +18,8 @@ from gaspyomo.base.garbage import uncollected
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
+WITH_RESULT = "solve", "simulate", "saving", "capacity"
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without arguments it is the program, and also sees to Ctrl-C."""
@@ -91,7 +93,11 @@ def _command(name: str, *, is_program: bool) -> ModuleType:
 
 def _stamp(options: argparse.Namespace) -> tuple[int, int] | None:
     """Return what changes when the result file is written, or None if there is none."""
-    if options.command != "solve" or options.output in (None, options.case) or not os.path.isfile(options.output):
+    if (
+        options.command not in WITH_RESULT
+        or options.output in (None, options.case)
+        or not os.path.isfile(options.output)
+    ):
         return None
     return (stat := os.stat(options.output)).st_ino, stat.st_mtime_ns
 

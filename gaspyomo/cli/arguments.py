@@ -8,21 +8,22 @@ from pathlib import Path
 import gaspyomo as gp
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import require_writable
-from gaspyomo.io.overrides import WORDS
+from gaspyomo.io.overrides import WORDS, with_objective
 from gaspyomo.io.reading import example_paths, find_example
-from gaspyomo.io.scenarios import MOST_SCENARIOS
+from gaspyomo.io.scenarios import MOST_SCENARIOS, for_file
 from gaspyomo.network.network import Network
 
 
-def read_case(options: Namespace) -> Network:
-    conventions, case = conventions_of(options), case_path(options)
+def read_case(options: Namespace, *, has_table: bool = False) -> Network:
+    case = case_path(options)
+    conventions = for_file(case, conventions_of(options), has_table)
     return gp.read(
         case, scenario=options.scenario, cost=options.cost, conventions=conventions, encoding=options.encoding
     )
 
 
 def conventions_of(options: Namespace) -> dict[str, float | str]:
-    conventions: dict[str, float | str] = {}
+    conventions: dict[str, float | str] = with_objective({}, options.objective)
     for setting in options.set:
         key, _, value = setting.partition("=")
         try:
@@ -31,7 +32,7 @@ def conventions_of(options: Namespace) -> dict[str, float | str]:
             if key.strip() not in WORDS:
                 expected = f"expected KEY=NUMBER, such as compressibility=0.9; words are for {', '.join(WORDS)}"
                 raise InputError(f"--set {setting}: {expected}") from None
-            conventions[key.strip()] = value.strip().lower()
+            conventions[key.strip()] = value.strip() if key.strip() == "currency" else value.strip().lower()
     return conventions
 
 
@@ -80,8 +81,8 @@ def require_output(options: Namespace) -> None:
 
 
 def require_other_than_input(options: Namespace, output: str) -> None:
-    for source in (options.case, options.scenario):
-        is_input = source and os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
+    for source in filter(None, (options.case, options.scenario, getattr(options, "set_points", None))):
+        is_input = os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
         # Tables can go into a folder of GasLib files, or one that only shares an example's name.
         if is_input and (
             os.path.isfile(source) or (_holds_network(Path(source)) and not any(Path(source).glob("*.net")))

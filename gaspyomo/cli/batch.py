@@ -17,6 +17,7 @@ from gaspyomo.cli.statuses import INTERRUPTED
 from gaspyomo.cli.summary import study
 from gaspyomo.io.scenarios import TABLE_FILES
 from gaspyomo.io.scenarios.output import require_apart
+from gaspyomo.results.result import VERIFIED
 
 
 def run(options: Namespace) -> int:
@@ -48,6 +49,10 @@ def run(options: Namespace) -> int:
         diagnose=options.diagnose,
         bound=options.bound,
         gap=options.gap,
+        task=options.task,
+        set_points=options.set_points,
+        changes=options.changes,
+        at=options.at,
     )
     print(study(table, time.perf_counter() - started, options.output))
-    return INTERRUPTED if table.attrs["interrupted"] else int(table.objective.isna().any())
+    return INTERRUPTED if table.attrs["interrupted"] else int(not table.status.isin(VERIFIED).all())

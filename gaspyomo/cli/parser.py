@@ -27,6 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
         added.add_argument("case", metavar="CASE", help=CASE_HELP)
         added.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
         added.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
+        added.add_argument("--objective", help="energy (that cost), money or curtailment, in place of the case's own")
         added.add_argument(
             "--set", action="append", default=[], metavar="KEY=VALUE", help="set what the format leaves open"
         )
@@ -37,11 +38,17 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
     )
-    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
-    solve.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
-    solve.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
-    solve.add_argument("--report", metavar="FILE.html", help="write one page with the map, compressor maps and tables")
-    solve.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
+    simulate = command("simulate", "give the pressures and flows for today's set points, and the limits they break")
+    saving = command("saving", "set today's set points beside the best operation: what to change, and the saving")
+    capacity = command("capacity", "find the largest delivery, and the limits that bind")
+    capacity.add_argument("--curve", type=int, metavar="N", help="give the cost at N deliveries too; 8 with --report")
+    for each in (solve, saving, capacity):
+        each.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
+        each.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
+    for each in (solve, simulate, saving, capacity):
+        each.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+        each.add_argument("--report", metavar="FILE.html", help="write one page with the map, pictures and tables")
+        each.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
     solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
     solve.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
@@ -78,8 +85,19 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each scenario")
     batch.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answers")
     batch.add_argument("--diagnose", action="store_true", help="with no point, look for remedies: up to 30 s each")
+    batch.add_argument(
+        "--task", default="solve", help="for each scenario: solve (default), simulate, saving or capacity"
+    )
     batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
 
+    for each in (simulate, saving, batch):
+        each.add_argument(
+            "--set-points", metavar="TABLE", help="a .csv or .xlsx table, or a result; else the case's own"
+        )
+    for each in (saving, batch):
+        each.add_argument("--changes", type=int, metavar="N", help="at most N links get another mode or unit count")
+    for each in (capacity, batch):
+        each.add_argument("--at", metavar="NODE", help="the capacity at this node; by default of all demands together")
     for each in (solve, batch):
         each.add_argument("--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s")
         each.add_argument(

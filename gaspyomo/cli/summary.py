@@ -2,13 +2,15 @@
 
 import os
 from collections import Counter
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from gaspyomo.base.display import printable
+from gaspyomo.base.display import cell, heading, printable
 from gaspyomo.base.errors import some
 from gaspyomo.io.scenarios.output import SUMMARY
 from gaspyomo.network.network import Network
-from gaspyomo.results.result import Result, Rows, columns_of, dearest, facts, rows
+from gaspyomo.results.result import VERIFIED, Result, answer_tables, columns_of, dearest, facts, rows
+from gaspyomo.results.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +30,10 @@ STATION_COLUMNS = (  # key, heading, format
 )
 SOLVER_COLUMNS = (
     ("status", "status", ""),
-    ("objective", "cost kW", "z,.2f"),
+    ("objective", "cost {}", "z,.2f"),
     ("gap", "gap", ".3%"),
     ("violation", "violation", ".1e"),
-    ("bound", "bound kW", "z,.2f"),
+    ("bound", "bound {}", "z,.2f"),
     ("seconds", "seconds", ".2f"),
     ("iterations", "iterations", ".0f"),
 )
@@ -41,7 +43,9 @@ def summary(network: Network, result: Result) -> str:
     """Return the status, the cost and each station's operating point."""
     head = [("case", network.name), *facts(result)]
     lines = [f"{name:8} {printable(text)}" for name, text in head if name != "note"]  # the solve has logged those
-    if rows(result, "stations"):
+    for title, own in answer_tables(result).items():
+        lines += ["", f"{title}:", *_table(own)]
+    if rows(result, "stations") and not result.saving:
         lines += ["", *_station_table(result)]
     for table in ("regulators", "valves"):
         if modes := Counter(row["mode"] for row in rows(result, table).values()):
@@ -56,17 +60,24 @@ def comparison(table: "pd.DataFrame") -> str:
     """Return a line for each solver, then their notes."""
     cells = table.astype(object).where(table.notna(), None).to_dict("index")
     notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
-    return "\n".join(_aligned("solver", cells, SOLVER_COLUMNS) + ([""] if notes else []) + notes)
+    unit = table.attrs["units"].get("objective", "")
+    columns = tuple((key, name.format(unit).strip(), style) for key, name, style in SOLVER_COLUMNS)
+    return "\n".join(_aligned("solver", cells.items(), columns) + ([""] if notes else []) + notes)
 
 
 def study(table: "pd.DataFrame", seconds: float, folder: str) -> str:
     """Return how many scenarios have each status, the range of the costs, and the first of those with no point."""
-    resumed, costs, failed = table.attrs["resumed"], table.objective.dropna(), table[table.objective.isna()]
+    resumed, costs, failed = table.attrs["resumed"], table.objective.dropna(), table[~table.status.isin(VERIFIED)]
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(table.status).most_common())
     lines = [("scenarios", f"{len(table):,}: {counts}")]
     if len(costs):
-        lines.append(("cost", f"{costs.min():z,.2f} to {costs.max():z,.2f} kW; the most in {costs.idxmax()}"))
-    if noted := {name: text for name, text in table.note[costs.index].dropna().items() if text}:
+        span = f"{costs.min():z,.2f} to {costs.max():z,.2f} {table.attrs['units'].get('objective', '')}".strip()
+        lines.append(("cost", f"{span}; the most in {costs.idxmax()}"))
+    for name in ("saving", "capacity"):
+        if name in table and len(own := table[name].dropna()):
+            span = f"{own.min():z,.2f} to {own.max():z,.2f} {table.attrs['units'][name]}"
+            lines.append((name, f"{span}; the least in {own.idxmin()}"))
+    if noted := {name: text for name, text in table.note[table.status.isin(VERIFIED)].dropna().items() if text}:
         first = next(iter(noted))
         lines.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {noted[first]}"))
     lines.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
@@ -83,18 +94,30 @@ def _station_table(result: Result) -> list[str]:
     shown = list(stations) if len(stations) <= MOST_ROWS else dearest(result)[:20]
     more = (("configuration", "configuration", ""),) * ("configuration" in columns_of(result, "stations"))
     lines = _aligned(
-        "station", {name: stations[name] for name in shown}, STATION_COLUMNS[:2] + more + STATION_COLUMNS[2:]
+        "station", [(name, stations[name]) for name in shown], STATION_COLUMNS[:2] + more + STATION_COLUMNS[2:]
     )
     if len(shown) < len(stations):
         lines.append(f"and {len(stations) - len(shown)} cheaper stations; --output saves them all")
     return lines
 
 
-def _aligned(first: str, content: Rows, columns: tuple[tuple[str, str, str], ...]) -> list[str]:
-    table = [[first, *(heading for _, heading, _ in columns)]]
-    for name, row in content.items():
+def _table(table: Table) -> list[str]:
+    (first, *keys), named = table.columns, table.named_rows[:MOST_ROWS]
+    is_text = {key: any(isinstance(row.get(key), str) for _, row in named) for key in keys}
+    cells = [(name, {key: printable(cell(key, row.get(key))) for key in keys}) for name, row in named]
+    lines = _aligned(heading(first), cells, [(key, heading(key), "" if is_text[key] else "s") for key in keys])
+    return lines + [f"and {len(table.rows) - MOST_ROWS:,} more; --output saves them all"] * (
+        len(table.rows) > MOST_ROWS
+    )
+
+
+def _aligned(
+    first: str, content: Iterable[tuple[str, Mapping[str, Any]]], columns: Sequence[tuple[str, str, str]]
+) -> list[str]:
+    table = [[first, *(title for _, title, _ in columns)]]
+    for name, row in content:
         cells = [(row.get(key), style) for key, _, style in columns]
         table.append([printable(name), *("-" if value is None else format(value, style) for value, style in cells)])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     sides = [str.ljust, *(str.rjust if style else str.ljust for *_, style in columns)]
-    return ["  ".join(sides[i](cell, widths[i]) for i, cell in enumerate(row)).rstrip() for row in table]
+    return ["  ".join(sides[i](text, widths[i]) for i, text in enumerate(row)).rstrip() for row in table]

@@ -63,11 +63,14 @@ class PressureDp:
 
     def link_costs(self, point: Point) -> Array:
         """Return what each link costs at the point's flows and pressures, with its best unit count."""
+        return self.link_choices(point, Trials.of(self._problem, point).holding_modes(point)).cost[:, 0]
+
+    def link_choices(self, point: Point, trials: Trials) -> Choice:
+        """Return each link's best way there, of those that one trial allows."""
         problem = self._problem
         state = np.vstack([point.pressure[problem.ends], point.flow])[..., None]
-        trials = Trials.of(problem, point).holding_modes(point)
         stiff = np.full(state.shape[1:], 1e6 * problem.lift_price)
-        return self._exact.choose(*Between.at(problem, np.arange(len(point.flow)), state, trials, stiff)).cost[:, 0]
+        return self._exact.choose(*Between.at(problem, np.arange(len(point.flow)), state, trials, stiff))
 
     def solve(
         self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None

@@ -9,13 +9,14 @@ from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief, unparse
 from gaspyomo.base.files import content_of, write_json
 from gaspyomo.network.balance import balanced
+from gaspyomo.network.data import aims
 from gaspyomo.network.gases import to_gas
 from gaspyomo.network.network import Network
-from gaspyomo.network.rows import NOUNS, from_row, to_row
+from gaspyomo.network.rows import NOUNS, from_row, to_prices, to_row
 from gaspyomo.physics.gas import Gas
 
 FORMAT, VERSION = "gaspyomo-case", 1
-_KEYS = ("name", "cost", "gas", *NOUNS)
+_KEYS = ("name", "cost", "objective", "prices", "gas", *NOUNS)
 
 
 def read_case(document: Any) -> dict[str, Any]:
@@ -38,7 +39,10 @@ def to_network(data: Mapping[str, Any]) -> Network:
     with within("gas"):
         gas = to_gas(data["gas"])
     tables = {table: _table(table, data.get(table), gas) for table in NOUNS}
-    return balanced(Network(name=data["name"], cost=data["cost"], gas=gas, **tables))
+    objective, prices = "energy" if data.get("objective") is None else data["objective"], to_prices(data.get("prices"))
+    return balanced(
+        Network(name=data["name"], cost=data["cost"], objective=objective, prices=prices, gas=gas, **tables)
+    )
 
 
 def to_data(network: Network) -> dict[str, Any]:
@@ -46,7 +50,7 @@ def to_data(network: Network) -> dict[str, Any]:
     tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
     if not network.decision_groups:  # so that earlier releases read the file, and studies keep their fingerprints
         del tables["decision_groups"]
-    return {"name": network.name, "cost": network.cost, "gas": unparse(network.gas)} | tables
+    return {"name": network.name, "cost": network.cost, **aims(network), "gas": unparse(network.gas)} | tables
 
 
 def write_case(network: Network, path: Path) -> None:

@@ -34,6 +34,7 @@ class _Saved(Record):
     status: Literal["feasible", "infeasible", "unknown"]
     reason: str | None = None
     finished: bool = True
+    seeks_remedies: bool = True
     places: tuple[tuple[str, str], ...] = ()
     stations: dict[str, dict[str, StrictBool | Number | None]] = field(default_factory=dict)
     remedies: tuple[_SavedRemedy, ...] = ()
@@ -56,4 +57,5 @@ def from_plain(data: Any, network: Network | None) -> Diagnosis:
         for remedy in saved.remedies
     )
     head = {key: getattr(saved, key) for key in ("status", "reason", "finished")}
+    head["_seeks_remedies"] = saved.seeks_remedies
     return Diagnosis(**head, remedies=remedies, network=network, _places=saved.places, _stations=saved.stations)

@@ -1,15 +1,17 @@
-"""The conventions that every format takes: another gas, or another friction, for the network that was read."""
+"""The conventions that every format takes: another gas, friction, objective or price for the network that was read."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.network import prices
 from gaspyomo.network.gases import PSEUDOCRITICAL
 from gaspyomo.network.network import Network
 
 OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
-GENERAL = *OF_GAS, "hydrogen", "friction", "friction_factor", "pipe_efficiency"
-WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas"  # whose value need not be a number
+GENERAL = *OF_GAS, "hydrogen", "friction", "friction_factor", "pipe_efficiency", "objective", *prices.SETTINGS
+WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency"
+"""Those whose value need not be a number."""
 
 
 def split(conventions: Mapping[str, Any], own: tuple[str, ...] = ()) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -21,8 +23,18 @@ def split(conventions: Mapping[str, Any], own: tuple[str, ...] = ()) -> tuple[di
 def require_general(conventions: Mapping[str, Any]) -> None:
     """Refuse any other, for a format that leaves nothing open."""
     for key in (key for key in conventions if key not in GENERAL):
-        cause = f"conventions do not apply to a case file, but for the gas and the friction (found {key!r})"
+        cause = f"conventions do not apply to a case file, but for the gas, friction and prices (found {key!r})"
         raise InputError(f"{cause}; {suggestion(str(key), GENERAL)}")
+
+
+def with_objective(conventions: Mapping[str, Any] | None, objective: str | None) -> dict[str, Any]:
+    """Return the conventions with any objective among them."""
+    return {**(conventions or {}), **({} if objective is None else {"objective": objective})}
+
+
+def aimed(case: Mapping[str, Any], conventions: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the plain data of a case with any objective of these conventions. It decides if supplies must balance."""
+    return with_objective(case, conventions.get("objective"))
 
 
 def applied(network: Network, general: Mapping[str, Any]) -> Network:
@@ -39,4 +51,6 @@ def applied(network: Network, general: Mapping[str, Any]) -> Network:
         if general.keys() & {"friction", "friction_factor", "pipe_efficiency"}:
             friction = general.get("friction", general.get("friction_factor"))
             network = network.with_friction(friction, efficiency=general.get("pipe_efficiency"))
+        if given := prices.from_settings(general):
+            network = network.with_changes(prices=given)
     return network

@@ -34,6 +34,7 @@ def read(
     cost: str | None = None,
     conventions: Mapping[str, float | str] | None = None,
     encoding: str | None = None,
+    objective: str | None = None,
 ) -> Network:
     """Read a network. Whatever the file's units, it is in bar absolute, kg/s, kW and m.
 
@@ -46,8 +47,11 @@ def read(
         cost: "ratio", "power" or "fuel", in place of the cost that the file names.
         conventions: Values for what the format leaves open, such as `{"compressibility": 0.9}` for GasLib.
             `{"decisions": "ignore"}` leaves its `.cdf` file out, and `{"fuel_gas": True}` takes fuel from the network.
-            Every format takes `z_law`, `composition`, `hydrogen`, `friction` and a few more for the gas and the pipes.
+            Every format takes `z_law`, `composition`, `hydrogen`, `friction` and a few more for the gas and the pipes,
+            and prices such as `fuel_price`.
         encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
+        objective: "energy" (the cost, in kW), "money" or "curtailment", in place of the file's. A matgas file's bids,
+            offers and priorities are only read for the latter two.
 
     Raises:
         InputError: The input cannot be used. The message names the file, the element and the cause.
@@ -58,8 +62,8 @@ def read(
     with within(path), reporting(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        data, general = _data(path, scenario, conventions or {}, encoding)
-        data = {"name": path.stem or path.resolve().name} | data
+        data, general = _data(path, scenario, overrides.with_objective(conventions, objective), encoding)
+        data = {"name": path.stem or path.resolve().name} | overrides.aimed(data, general)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
     warn_if_implausible(network)
@@ -84,12 +88,13 @@ def _data(path: Path, scenario: PathLike | None, given: Conventions, encoding: s
     if scenario is not None:
         raise InputError("a scenario applies only to GasLib input")
     own, general = overrides.split(given)
+    objective = general.get("objective")
     if folder:
-        return tables.read_folder(folder, own, encoding), general
+        return tables.read_folder(folder, own, encoding, objective), general
     if suffix in (".xlsx", ".xlsm"):
-        return tables.read_workbook(raw, own), general
+        return tables.read_workbook(raw, own, objective), general
     if suffix == ".m":
-        return matgas.read_matgas(decode(raw, encoding), own), general
+        return matgas.read_matgas(decode(raw, encoding), own, objective), general
     document = parse_json(decode(raw, encoding))
     if pandapipes.is_saved_net(document):
         return pandapipes.read_saved_net(document, own), general

@@ -5,10 +5,11 @@ import pyomo.environ as pyo
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.garbage import uncollected
 from gaspyomo.model.balance import add_balance
-from gaspyomo.model.cost import add_cost
+from gaspyomo.model.cost import add_station_costs
 from gaspyomo.model.decisions import add_decisions
 from gaspyomo.model.links import add_modes
 from gaspyomo.model.nodes import add_nodes
+from gaspyomo.model.objective import add_objective
 from gaspyomo.model.pipes import add_pipes
 from gaspyomo.model.readable import DOCS, add_constants
 from gaspyomo.model.regulators import add_regulators, add_valves
@@ -22,8 +23,8 @@ def build_model(network: Network) -> pyo.ConcreteModel:
     """Return the network's MINLP as a Pyomo model that any MINLP solver can take.
 
     The main variables, indexed by element id, are `pressure` (bar), `supply`, `pipe_flow` and
-    `station_flow` (kg/s), and the integer `units`. The objective is `cost` (kW). The network
-    itself is kept as `model.network`.
+    `station_flow` (kg/s), and the integer `units`. The objective is `cost`: in kW, unless the
+    network's `objective` is money or curtailment. The network itself is kept as `model.network`.
     """
     if not isinstance(network, Network):
         raise InputError(f"expected a network from gaspyomo.read or gaspyomo.example, found {type(network).__name__}")
@@ -48,7 +49,10 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     add_valves(model, network, scales)
     add_decisions(model, network, scales)
     add_balance(model, network, scales)  # (4b)
-    add_cost(model, network, scales)  # (4a)
+    add_station_costs(model, network)
+    add_objective(model, network, scales)  # (4a)
     for component in model.component_objects():
         component.doc = DOCS[component.local_name]
+    if network.objective != "energy":
+        model.cost.doc = DOCS[network.objective]
     return model

@@ -1,4 +1,4 @@
-"""(4a): the cost of all stations, in kW; and the gas that they burn."""
+"""What a station costs in kW, the g of (4a), and the gas that it burns."""
 
 import pyomo.environ as pyo
 
@@ -6,20 +6,16 @@ from gaspyomo.base.fields import Value
 from gaspyomo.model.configurations import machines
 from gaspyomo.model.maps import Running
 from gaspyomo.model.record import built
-from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import running
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.costs import COSTS, Duty, fuel_gas, heat_rate, shaft_power
 
 
-def add_cost(model: pyo.Block, network: Network, scales: Scales) -> None:
+def add_station_costs(model: pyo.Block, network: Network) -> None:
     costs = {station.id: station_cost(model, network, station) for station in network.stations}
     model.station_cost = pyo.Expression(model.stations, initialize=costs)
-    model.cost = pyo.Objective(expr=pyo.quicksum(model.station_cost.values()), sense=pyo.minimize)
-    model.scaling_factor[model.cost] = 1 / (10 * scales.flow)
     built(model).note(model.station_cost)
-    built(model).note(model.cost)
 
 
 def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
@@ -37,10 +33,19 @@ def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
 def station_fuel(model: pyo.Block, network: Network, station: Station) -> Value:
     """Return what a station's drives burn, in kg/s, as a formula of the model's variables."""
     assert network.gas.heating_value is not None
-    heats = (
+    return fuel_gas(station_heat(model, station), network.gas.heating_value)
+
+
+def station_heat(model: pyo.Block, station: Station) -> Value:
+    """Return the heat rate of a station's drives, in kW, likewise."""
+    return sum(
         heat_rate(one.unit, n, shaft_power(one.flow, one.head, one.efficiency)) for _, n, one in duties(model, station)
     )
-    return fuel_gas(sum(heats), network.gas.heating_value)
+
+
+def station_power(model: pyo.Block, station: Station) -> Value:
+    """Return a station's shaft power, in kW, likewise."""
+    return sum(shaft_power(flow, one.head, one.efficiency) for flow, _, one in duties(model, station))
 
 
 def duties(model: pyo.Block, station: Station) -> list[tuple[Value, Value, Running]]:

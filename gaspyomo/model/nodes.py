@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from gaspyomo.model.components import Start, add_variable
 from gaspyomo.model.record import Bounds
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.balance import supply_limits
 from gaspyomo.network.network import Network
 
 
@@ -25,14 +26,14 @@ def node_variables(network: Network) -> dict[str, tuple[Mapping[str, Bounds], St
     limits = {node.id: (node.p_min, min(node.p_max, reach)) for node in nodes}
     return {
         "pressure": (limits, {name: (low + 2 * high) / 3 for name, (low, high) in limits.items()}),
-        "supply": ({node.id: (node.supply_min, node.supply_max) for node in nodes}, 0.0),
+        "supply": (supply_limits(network), 0.0),
     }
 
 
 def fix_supplies(model: pyo.Block, network: Network) -> None:
     """A fixed supply is a fixed variable without bounds, so that `fix` can give it any value."""
-    for node in network.nodes:
-        if node.supply_min is None:
+    for node, (low, _) in zip(network.nodes, supply_limits(network).values(), strict=True):
+        if low is None:
             model.supply[node.id].fix(node.supply or 0.0, skip_validation=True)
         else:
             model.supply[node.id].unfix()

@@ -85,9 +85,12 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     "station_fuel": "A station's fuel gas is its drives' heat rate over the heating value",
     "fuel_share": "By what share the fixed sources grow to cover the fuel; indexed by the first of them",
     "fuel_cover": "What the fixed sources add is what the stations burn",
+    "source_limit": "A source that may be cut gives at most its nomination and its share of the fuel",
     "balance": "(4b) outflow - inflow = supply at each node, less any fuel gas",
     "station_cost": "g: what a station costs [kW]",
     "cost": "(4a) The sum of the stations' costs [kW]",
+    "money": "What the supplies and the stations cost, less what the deliveries earn [money/h]",
+    "curtailment": "The demand that is not met, weighted by its priority [kg/s]",
 }
 
 

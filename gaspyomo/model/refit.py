@@ -13,8 +13,11 @@ from gaspyomo.network.network import Network
 
 def form_of(network: Network) -> tuple[Any, ...]:
     """Return all that a model's rows depend on, beside its scales."""
-    nodes = [(node.id, node.height) for node in network.nodes]
+    is_cut = network.objective == "curtailment"
+    nodes = [(node.id, node.height, node.price, is_cut and node) for node in network.nodes]
     return (
+        network.objective,
+        network.prices,
         network.cost,
         network.gas,
         network.compressor_types,

@@ -93,7 +93,8 @@ def folder() -> Path:
     """Return the first place that can keep the kernels. Its name changes with all that they are made of."""
     from llvmlite.binding import get_host_cpu_features
 
-    files = *sorted(_HERE.glob("kernels/*.py")), _HERE / "layouts.py", _HERE.parent / "physics/gas.py"
+    formulas = (_HERE.parent / "physics" / name for name in ("gas.py", "curves.py"))
+    files = *sorted(_HERE.glob("kernels/*.py")), _HERE / "layouts.py", *formulas
     try:
         processor = get_host_cpu_features().flatten()  # a cluster's machines may share one disk
     except RuntimeError:

@@ -186,6 +186,19 @@ class Blocks:
     gap: float = 1e-4  # the trees of several networks multiply, so the last digit is left to their own searches
 
 
+@dataclass(frozen=True)
+class FewChanges:
+    """The best point within a few changes of today's."""
+
+    work: float = 2500  # some 2,000 polishes of 20 stations, which try all that a beam asks for up to four changes
+    undoing: float = 300  # of changes that gain nothing; each takes one polish
+    width: int = 4  # points that are kept for each number of changes
+    least: int = 3  # moves that are tried from a point once the work is up, so that a walk comes to its end
+    counts: int = 6  # of a station's units, the nearest to today's
+    nothing: float = 1e-3  # kW
+    any_cost: float = 1e30  # as a cutoff, it lets a polish give up once it is stuck
+
+
 WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), Gain(), Grids(), Moves(), Descent()
 PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
-BLOCKS, POPULATION, SWEEPS = Blocks(), Population(), Sweeps()
+BLOCKS, POPULATION, SWEEPS, FEW_CHANGES = Blocks(), Population(), Sweeps(), FewChanges()

@@ -140,6 +140,12 @@ class Search:
         return float(np.abs(self.link_costs(self.best)).sum())
 
     @property
+    def paid_for_supplies(self) -> float:
+        """What the best point's flexible supplies cost, on that scale too."""
+        slopes = self.problem.tariff and self.problem.tariff.slopes
+        return float(slopes.supply @ self.best.supply) if slopes else 0.0
+
+    @property
     def depth(self) -> int:
         """How far beyond one descent a search without modes goes. It grows with the effort, and then the network."""
         by_effort = min(int(self.effort / PERTURBATION.effort_per_depth), 20)

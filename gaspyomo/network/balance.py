@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from typing import Any
 
 import networkx as nx
 
@@ -35,7 +36,7 @@ def growing_sources(network: NetworkData) -> dict[str, tuple[list[str], list[str
 
     There is an entry, under its first source, for each connected part that burns gas and has no flexible supply.
     """
-    found, burning = {}, burners(network)
+    found, burning = {}, burners(network) if network.objective != "curtailment" else []
     for part in parts(network) if burning else ():
         nodes = [node for node in network.nodes if node.id in part]
         sources = [node.id for node in nodes if (node.supply or 0.0) > 0]
@@ -45,8 +46,19 @@ def growing_sources(network: NetworkData) -> dict[str, tuple[list[str], list[str
     return found
 
 
+def supply_limits(network: NetworkData) -> dict[str, tuple[float, float] | tuple[None, None]]:
+    """Return each node's range of supplies, or None twice where it is fixed. Under curtailment, none is."""
+    found: dict[str, Any] = {node.id: (node.supply_min, node.supply_max) for node in network.nodes}
+    if network.objective == "curtailment":
+        most = 2 if burners(network) else 1  # a row then holds a source to its share of the fuel
+        found |= {n.id: (min(n.supply, 0.0), most * max(n.supply, 0.0)) for n in network.nodes if n.supply}
+    return found
+
+
 def balanced(network: N) -> N:
     """Return the network with rounded nominations scaled to balance, or refuse a larger miss."""
+    if network.objective == "curtailment":
+        return network
     nodes = {node.id: node for node in network.nodes}
     scaled: dict[str, Node] = {}
     for part in parts(network):

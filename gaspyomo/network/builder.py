@@ -9,7 +9,7 @@ from gaspyomo.network.balance import balanced
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.network.rows import NOUNS, from_row, typed_row
+from gaspyomo.network.rows import NOUNS, from_row, to_prices, typed_row
 from gaspyomo.physics.fitting import fit
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ class NetworkBuilder:
             the other keys of the case file too.
         p_min: The lower pressure limit of nodes that name none.
         p_max: The upper one.
+        objective: "energy" (the `cost`), "money" or "curtailment".
+        prices: Any of `energy`, `fuel` and `electricity` (for each kWh), `co2` (for each tonne), and the `currency`.
     """
 
     def __init__(
@@ -39,20 +41,24 @@ class NetworkBuilder:
         gas: Mapping[str, Any] | None = None,
         p_min: float | None = None,
         p_max: float | None = None,
+        objective: str = "energy",
+        prices: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
         with within("gas"):
             given = typed_row(gas) if isinstance(gas, Mapping) else gas or {}
             self._gas = to_gas(usual_gas(given) | given if isinstance(given, dict) else given)
-        self._name, self._cost, self._limits = name, cost, {"p_min": p_min, "p_max": p_max}
+        self._name, self._limits = name, {"p_min": p_min, "p_max": p_max}
+        self._aims: dict[str, Any] = {"cost": cost, "objective": objective, "prices": to_prices(prices)}
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
     @classmethod
     def of(cls, network: Network) -> "NetworkBuilder":
         """Return a builder that already holds a network's elements, to add more."""
         require_network(network)
-        builder = cls(network.name, cost=network.cost, gas=unparse(network.gas))
+        gas, prices = unparse(network.gas), unparse(network.prices)
+        builder = cls(network.name, cost=network.cost, gas=gas, objective=network.objective, prices=prices)
         builder._tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
         return builder
 
@@ -71,8 +77,8 @@ class NetworkBuilder:
     ) -> None:
         """Add a node. `supply` is in kg/s, and negative for a demand; the limits are in bar absolute.
 
-        `more`: `supply_min` and `supply_max` (kg/s) or an `energy` (MW) in place of `supply`, `height` (m), and `x` and
-        `y` for the map.
+        `more`: `supply_min` and `supply_max` (kg/s) or an `energy` (MW) in place of `supply`, `height` (m), `x` and
+        `y` for the map, a `price` for each kg, and a demand's `priority`.
         """
         limits = {key: value for key, value in {"p_min": p_min, "p_max": p_max}.items() if value is not None}
         self._add("nodes", id, {"supply": supply, **self._limits, **limits, **more})
@@ -143,6 +149,7 @@ class NetworkBuilder:
         `flow_max` (kg/s), `a` and `alpha` for the ratio cost, and the losses of the case file. For different units, or
         units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
         `fuel_from` is the node from which its drives take gas, and `temperature_max` (K) limits its discharge.
+        Its `drive` is "gas" or "electric", and it may have its own `electricity_price` for each kWh.
         """
         self._add(
             "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}
@@ -175,7 +182,7 @@ class NetworkBuilder:
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
-        warn_if_implausible(network := balanced(Network(name=self._name, cost=self._cost, gas=self._gas, **tables)))
+        warn_if_implausible(network := balanced(Network(name=self._name, gas=self._gas, **self._aims, **tables)))
         return network
 
     def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:

@@ -4,15 +4,19 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import unparse
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
 from gaspyomo.network.nodes import Node
+from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Prices
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS
 from gaspyomo.physics.gas import Gas
+
+NO_PRICES = Prices()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -29,10 +33,14 @@ class NetworkData:
     valves: tuple[Valve, ...] = ()
     regulators: tuple[Regulator, ...] = ()
     decision_groups: tuple[DecisionGroup, ...] = ()
+    objective: str = "energy"
+    prices: Prices = NO_PRICES
 
     def __post_init__(self) -> None:
         if not isinstance(self.cost, str) or self.cost not in COSTS:
             raise InputError(f"unknown cost {self.cost!r}; {suggestion(str(self.cost), COSTS)}")
+        if not isinstance(self.objective, str) or self.objective not in OBJECTIVES:
+            raise InputError(f"unknown objective {self.objective!r}; {suggestion(str(self.objective), OBJECTIVES)}")
         if not self.nodes:
             raise InputError("the network has no nodes")
         self._check_ids()
@@ -126,6 +134,43 @@ N = TypeVar("N", bound=NetworkData)  # a changed copy has the class of its origi
 def compressor_type(network: NetworkData, name: str) -> Compressor:
     """Return the compressor type with this id."""
     return network._types[name]
+
+
+def aims(network: NetworkData) -> dict[str, Any]:
+    """Return the `objective` and the `prices` as a case file has them: only where they are not the usual ones."""
+    objective = {} if network.objective == "energy" else {"objective": network.objective}
+    return objective | ({"prices": prices} if (prices := unparse(network.prices)) else {})
+
+
+def burns_gas(network: NetworkData, station: Station) -> bool:
+    """Say if a station's drives burn gas at a known rate."""
+    return not station.is_electric and any(compressor_type(network, name).fuel for name in station.types)
+
+
+def money_unit(network: NetworkData) -> str:
+    """Return the currency of its prices."""
+    return network.prices.currency or NO_CURRENCY
+
+
+def objective_unit(network: NetworkData) -> str:
+    """Return the unit of what the network's own objective counts."""
+    return {"energy": "kW", "money": f"{money_unit(network)}/h", "curtailment": "kg/s"}[network.objective]
+
+
+def lack_of_prices(network: NetworkData) -> str | None:
+    """Return why the prices do not tell what the network costs, or None if they do."""
+    prices, stations = network.prices, [station for station in network.stations if "active" in station.modes]
+    drives = [prices.of_drive(station, burns_gas(network, station)) for station in stations]
+    if prices.energy is not None:
+        return None
+    if (prices.fuel, prices.electricity, prices.co2) == (None,) * 3 and all(price is None for price in drives):
+        is_market = any(node.price is not None for node in network.nodes)
+        return None if is_market else "it has no prices; give its nodes a price, or give one for energy or fuel"
+    for station in (station for station, price in zip(stations, drives, strict=True) if price is None):
+        needs = "one for electricity" if station.is_electric else "one for fuel"
+        needs = needs if station.is_electric or burns_gas(network, station) else "its compressor type a 'fuel'"
+        return f"station {station.id!r} has no price, and would run for free; give {needs}, or a price for energy"
+    return None
 
 
 def end_of_law(gas: Gas) -> str:

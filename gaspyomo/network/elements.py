@@ -17,6 +17,8 @@ from gaspyomo.physics.losses import Loss
 LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
 BARE = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
 """The keys of a pipe that has only its k."""
+TARGETS = "set_p_out", "set_ratio", "set_flow", "set_speed"
+"""What an active link can be run to. Like its other set points, only a simulation holds it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +138,7 @@ class Link(Arc):
     """An arc that an operator controls: a station, regulator or valve."""
 
     modes: tuple[str, ...]
+    set_mode: Annotated[str, AfterValidator(one_of(("active", "bypass", "open", "closed")))] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -165,6 +168,9 @@ class Control(Link):
     loss_out: NonNegative | None = None
     drag_out: NonNegative | None = None
     diameter_out_mm: Positive | None = None
+    set_p_out: Positive | None = None
+    set_ratio: Positive | None = None
+    set_flow: Number | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -187,6 +193,7 @@ class Station(Control):
     """A station of identical `units` of one `type` in parallel, or one that runs in one of its `configurations`.
 
     `a` and `alpha` belong to the ratio cost. Its drives burn gas from the node `fuel_from`, if it names one.
+    They are electric if its `drive` says so, or if it has an `electricity_price` (money for each kWh).
     """
 
     noun = "station"
@@ -197,6 +204,11 @@ class Station(Control):
     configurations: Configurations = ()
     fuel_from: Id | None = None
     temperature_max: Positive | None = None  # K, behind each running unit
+    drive: Annotated[str, AfterValidator(one_of(("gas", "electric")))] | None = None
+    electricity_price: Number | None = None
+    set_speed: Positive | None = None
+    set_units: Annotated[Count, Field(ge=0)] | None = None
+    set_configuration: Id | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -207,6 +219,13 @@ class Station(Control):
             raise InputError("the key 'type' is missing")
         if self.configurations and (self.type is not None or self.units != 1):
             raise InputError("give either type and units, or configurations, not both")
+        if self.is_electric and (self.fuel_from is not None or self.drive == "gas"):
+            raise InputError("its drives cannot both be electric and burn gas")
+
+    @property
+    def is_electric(self) -> bool:
+        """Say if it is stated that its drives are electric."""
+        return self.drive == "electric" or self.electricity_price is not None
 
     @property
     def types(self) -> list[str]:

@@ -12,6 +12,7 @@ import networkx as nx
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief, unparse
 from gaspyomo.network.builder import NetworkBuilder
+from gaspyomo.network.data import aims
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import to_row
@@ -19,7 +20,7 @@ from gaspyomo.network.rows import to_row
 logger = logging.getLogger(__name__)
 
 ARCS = {kind.noun: table for table, kind in TABLES.items() if table != "nodes"}
-BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max"
+BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max", "objective", "prices"
 LISTS = "compressor_types", "decision_groups"
 
 
@@ -27,11 +28,13 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     """Return a directed multigraph whose attributes are the keys of the case file (bar absolute, kg/s, kW).
 
     An edge also has its `kind`: "pipe", "station", "regulator" or "valve". The graph itself has `name`, `cost`,
-    `gas`, `compressor_types`, any `decision_groups` and the arcs' `order`, so `from_networkx` returns an equal network.
+    `gas`, `compressor_types`, any `decision_groups`, `objective` and `prices`, and the arcs' `order`. So
+    `from_networkx` returns an equal network.
     """
     require_network(network)
     arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=unparse(network.gas), compressor_types=types)
+    graph.graph |= aims(network)
     if network.decision_groups:
         graph.graph["decision_groups"] = [to_row(group) for group in network.decision_groups]
     graph.graph["order"] = [[arc.noun, arc.id] for arc in arcs]

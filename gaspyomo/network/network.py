@@ -46,7 +46,7 @@ class Network(NetworkData):
 
         Args:
             element: The id of a node, an arc, a compressor type or a decision group; or `{id: {key: value}}` for
-                several at once; or none, to change the network's `name` or `cost`.
+                several at once; or none, to change the network's `name`, `cost`, `objective` or any of its `prices`.
             table: Where to look, if two tables share the id.
             values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.

@@ -18,6 +18,7 @@ class Node(Record):
     """A junction, with a fixed supply (negative is demand) or a range of supplies.
 
     Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
+    Its `price` is money for each kg, and its `priority` weighs each kg/s of its demand that is cut.
     """
 
     noun: ClassVar[str] = "node"
@@ -33,6 +34,10 @@ class Node(Record):
     energy: Number | None = None
     energy_min: Number | None = None
     energy_max: Number | None = None
+    price: Number | None = None
+    priority: NonNegative | None = None
+    set_pressure: Positive | None = None  # these two are today's set points, which only a simulation holds
+    set_supply: Number | None = None
 
     def __post_init__(self) -> None:
         require_ordered(self, "p_min", "p_max")
@@ -49,6 +54,16 @@ class Node(Record):
             return self.supply or 0.0, self.supply or 0.0
         return self.supply_min, self.supply_max
 
+    @property
+    def is_sink(self) -> bool:
+        """Say if it can take gas, and give none."""
+        return self.supply_range[0] < 0 and self.supply_range[1] <= 0
+
+    @property
+    def weight(self) -> float:
+        """Its priority, or else 1."""
+        return 1.0 if self.priority is None else self.priority
+
     def supplies_in(self, gas: Gas) -> dict[str, float]:
         """Return the supplies that its energies give, by key."""
         given = {key: mw for key, own in zip(SUPPLIES, ENERGIES, strict=True) if (mw := getattr(self, own)) is not None}
@@ -64,7 +79,7 @@ class Node(Record):
 
     def scaled(self, factor: float) -> "Node":
         """Return the node with its supplies multiplied."""
-        keys = (key for key in SUPPLIES + ENERGIES if getattr(self, key) is not None)
+        keys = (key for key in (*SUPPLIES, *ENERGIES, "set_supply") if getattr(self, key) is not None)
         return replace(self, **{key: getattr(self, key) * factor + 0.0 for key in keys})
 
     def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":

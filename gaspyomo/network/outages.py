@@ -7,6 +7,7 @@ from typing import Any
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
 from gaspyomo.network.network import Network
+from gaspyomo.network.set_points import KEYS
 
 ARCS = "stations", "pipes", "regulators", "valves"
 Place = tuple[str, str]  # a table and an id
@@ -40,7 +41,7 @@ def out_of_service(network: Network, places: Iterable[Place]) -> Network:
 
     def stopped(table: str, link: Any) -> Any:
         others = tuple(mode for mode in link.modes if mode != "active") or ("bypass", "closed")
-        return replace(link, modes=others if table == "stations" else ("closed",))
+        return replace(link, modes=others if table == "stations" else ("closed",), **dict.fromkeys(KEYS[table]))
 
     tables: dict[str, Any] = {
         table: tuple(stopped(table, link) if (table, link.id) in out else link for link in getattr(network, table))

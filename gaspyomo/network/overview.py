@@ -49,6 +49,7 @@ def facts(network: NetworkData) -> list[tuple[str, str]]:
         ("pressure limits", "{:.4g} to {:.4g} bar".format(*pressures)),
         *([("gas", _gas(network.gas))] if network.gas.real else []),
         ("kind of cost", network.cost),
+        *([("kind of objective", network.objective)] if network.objective != "energy" else []),
     ]
 
 

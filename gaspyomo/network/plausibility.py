@@ -81,6 +81,9 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
             "a drive's heat rate is below its shaft power, so it takes too little fuel",
             f"station {station.id!r}",
         )
+    if network.objective == "money" and network.prices.fuel and any(n.price and not n.is_sink for n in network.nodes):
+        twice = "its fuel is bought at the sources' prices, and the price of fuel comes on top"
+        yield from ((True, twice, f"station {station.id!r}") for station in burners(network))
     links = network.links
     for group, decisions in decisions_of(network).items():
         for decision, settings in decisions.items():

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
 from gaspyomo.network.elements import TABLES, Pipe
 from gaspyomo.network.nodes import Node
+from gaspyomo.network.prices import Prices
 from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
 from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.physics.configurations import Configuration, as_plain
@@ -41,6 +42,14 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
     if isinstance(element, Node) and isinstance(row, Mapping) and (supplies := element.supplies_in(gas)):
         return parse(Node, supplies | {key: value for key, value in row.items() if value is not None})
     return element
+
+
+def to_prices(given: object, earlier: Prices | None = None) -> Prices:
+    """Validate the `prices` of a case. Those that it does not name stay as they were."""
+    if given is None:
+        return Prices()
+    with within("prices"):
+        return parse(Prices, unparse(earlier or Prices()) | typed_row(given) if isinstance(given, Mapping) else given)
 
 
 def to_row(element: Any) -> dict[str, Any]:

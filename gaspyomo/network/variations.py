@@ -11,10 +11,10 @@ from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
 from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.decisions import without_links
-from gaspyomo.network.elements import BARE, Arc, Pipe, Station
+from gaspyomo.network.elements import BARE, TARGETS, Arc, Control, Pipe, Station
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES, Node
 from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.network.rows import NOUNS, from_row, require_table, to_row, typed_row
+from gaspyomo.network.rows import NOUNS, from_row, require_table, to_prices, to_row, typed_row
 
 TOGETHER = "change the supplies together, or use with_demand"
 
@@ -22,7 +22,7 @@ TOGETHER = "change the supplies together, or use with_demand"
 def with_demand(network: N, factor: float, names: str | Iterable[str] | None) -> N:
     require_factor(factor)
     nodes = {node.id: node for node in network.nodes}
-    demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if _is_sink(node)}
+    demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if node.is_sink}
     factors = dict.fromkeys(demands if names is None else _sinks(network, names), float(factor))
     for part in parts(network):
         if before := math.fsum(demands.get(name, 0.0) for name in part):
@@ -45,7 +45,7 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
     given = {name: own for name, row in changes.items() if (own := [row[k] / sizes[k] for k in sizes if k in row])}
     for part in parts(network):
         named = {name: given[name] for name in part & given.keys()}
-        before = {name: sum(nodes[name].supply_range) / 2 for name in part if _is_sink(nodes[name])}
+        before = {name: sum(nodes[name].supply_range) / 2 for name in part if nodes[name].is_sink}
         if named and before and all(max(*values, nodes[name].supply_range[1]) <= 0 for name, values in named.items()):
             after = before | {name: sum(values) / len(values) for name, values in named.items()}
             growth = math.fsum(after.values()) / math.fsum(before.values())
@@ -57,7 +57,7 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
 
 def follows_demand(node: Node) -> bool:
     """Say if a node's supply grows with the whole nomination: all do but the flexible sources."""
-    return _is_sink(node) or bool(node.supply)
+    return node.is_sink or bool(node.supply)
 
 
 def scaled_nomination(network: N, factor: float) -> N:
@@ -108,26 +108,25 @@ def without(network: N, names: Iterable[str], table: str | None) -> N:
     return _balanced(network, tables, advice)
 
 
-def _is_sink(node: Node) -> bool:
-    return node.supply_range[0] < 0 and node.supply_range[1] <= 0
-
-
 def _sinks(network: NetworkData, names: Any) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     nodes = [network.nodes[position] for _, position in _places(network, listed, "nodes")]
     for node in nodes:
-        if not _is_sink(node):
+        if not node.is_sink:
             raise InputError(f"node {node.id!r} has no demand to scale")
     return [node.id for node in nodes]
 
 
 def _relabelled(network: N, values: Mapping[str, Any]) -> N:
     for key, value in values.items():
-        if key not in ("name", "cost"):
+        if key not in ("name", "cost", "objective", "prices"):
             raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
-        if not isinstance(value, str):
+        if key != "prices" and not isinstance(value, str):
             raise InputError(f"{key!r} should be text (found {brief(value)})")
-    return replace(network, **values)
+    if "prices" in values:
+        values = {**values, "prices": to_prices(values["prices"], network.prices)}
+    changed = replace(network, **values)
+    return balanced(changed) if changed.objective != network.objective else changed
 
 
 def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
@@ -141,6 +140,8 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     if isinstance(old, Station):
         row |= {"type": None, "units": None} if new.get("configurations") else {}
         row |= {"configurations": None} if new.get("type") is not None else {}
+    if isinstance(old, Control) and any(new.get(key) is not None for key in TARGETS):
+        row |= {key: None for key in TARGETS if key in row}
     if isinstance(old, Pipe):
         row |= {"friction_factor": None} if new.get("friction") or new.get("roughness_mm") else {}
         row |= {"friction": None} if new.get("friction_factor") else {}

@@ -27,14 +27,11 @@ class _Centrifugal(Rotating):
     @abstractmethod
     def _load_range(self) -> Range: ...
 
-    @abstractmethod
-    def _head_at(self, speed: Value, load: Value) -> Value: ...
-
     @cached_property
     def _box(self) -> Box:
         speeds, loads = (self.speed_min, self.speed_max), self._load_range()
         speed, load = np.meshgrid(np.linspace(*speeds, 33), np.linspace(*loads, 65))
-        head = self._head_at(speed, load)
+        head = self.head_at(speed, load)
         efficiency = np.asarray(self.efficiency_at(speed, load))
         if not (np.isfinite(head).all() and np.isfinite(efficiency).all()):
             raise InputError("the map's coefficients are too large to evaluate")
@@ -69,7 +66,7 @@ class CubicCompressor(_Centrifugal):
         return self.surge * speed * (1 + load) * density
 
     def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
-        head = self._head_at(speed, load)
+        head = self.head_at(speed, load)
         return [Limit("map", head, head)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
@@ -81,6 +78,22 @@ class CubicCompressor(_Centrifugal):
         load = np.interp(intake / np.sqrt(np.maximum(head, 1e-9)), *self._fan_curve)
         return np.clip(intake / self.surge / (1 + load), self.speed_min, self.speed_max), load
 
+    def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
+        """Beyond surge or stonewall, the speed is the one that gives the head on that line."""
+        load, head, (low, high) = self.locate(unit_flow, density, head)[1], np.maximum(head, 1e-9), self._load_range()
+
+        def speed_at(load: Value) -> Value:
+            return self.speed_max * np.sqrt(head / np.maximum(self.head_at(self.speed_max, load), 1e-9))
+
+        for _ in range(2):  # Newton's method takes out the interpolation's error
+            miss, beside = (self.load_at(speed_at(at), unit_flow, density) - at for at in (load, load + 1e-7))
+            load = np.clip(load + 1e-7 * miss / np.maximum(miss - beside, 1e-9), low, high)
+        turning = np.maximum(speed := speed_at(load), self.speed_min)
+        return speed, np.where((low < load) & (load < high), load, self.load_at(turning, unit_flow, density))
+
+    def speed_line(self, speed: float) -> Range:
+        return self._load_range()
+
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
         if load and load[0] > -1 and math.isfinite(load[1]):
             unit = replace(self, surge=self.surge * (1 + load[0]), stonewall=self.surge * (1 + load[1]))
@@ -90,7 +103,7 @@ class CubicCompressor(_Centrifugal):
     def _load_range(self) -> Range:
         return 0.0, self.stonewall / self.surge - 1
 
-    def _head_at(self, speed: Value, load: Value) -> Value:
+    def head_at(self, speed: Value, load: Value) -> Value:
         return (speed / self.speed_max) ** 2 * polynomial(self._in_load[0], load)
 
     @cached_property
@@ -102,7 +115,7 @@ class CubicCompressor(_Centrifugal):
     @cached_property
     def _fan_curve(self) -> tuple[Value, Value]:
         load = np.linspace(*self._load_range(), 257)
-        head = np.maximum(self._head_at(self.speed_max, load), 1e-9)
+        head = np.maximum(self.head_at(self.speed_max, load), 1e-9)
         return np.maximum.accumulate(self.surge * self.speed_max * (1 + load) / np.sqrt(head)), load
 
 
@@ -120,7 +133,7 @@ class BiquadraticCompressor(_Centrifugal):
         return load * density
 
     def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
-        head = self._head_at(speed, load)
+        head = self.head_at(speed, load)
         return [
             Limit("map", head, head),
             Limit("choke", polynomial(self.choke, load), None),
@@ -132,24 +145,38 @@ class BiquadraticCompressor(_Centrifugal):
 
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         load = np.clip(unit_flow / density, *self._box.load)
+        return np.clip(self._turning(load, head), self.speed_min / self.speed_max, 1) * self.speed_max, load
+
+    def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
+        return np.clip(self._turning(unit_flow / density, head), 0, 10) * self.speed_max, unit_flow / density
+
+    def speed_line(self, speed: float) -> Range:
+        load = np.linspace(*self._box.load, 129)
+        head = self.head_at(speed, load)
+        inside = np.flatnonzero((polynomial(self.choke, load) <= head) & (head <= polynomial(self.surge, load)))
+        first, last = (max(inside[0] - 1, 0), min(inside[-1] + 1, 128)) if len(inside) else (0, 128)
+        return float(load[first]), float(load[last])
+
+    def _turning(self, load: Value, head: Value) -> Value:
+        """Return the speed that gives this head, as a share of the highest."""
         c, b, a = self._in_speed(self.head, load)
         # The root at which head rises with speed, in a form that also holds for a = 0.
         root = np.sqrt(np.maximum(b * b + 4 * a * (head - c), 0.0))
         with np.errstate(divide="ignore", invalid="ignore"):
             fraction = np.where(b > 0, 2 * (head - c) / (b + root), (root - b) / (2 * a))
-        return np.clip(np.nan_to_num(fraction), self.speed_min / self.speed_max, 1) * self.speed_max, load
+        return np.nan_to_num(fraction)
 
     def _in_speed(self, matrix: Sequence[float], load: Value) -> list[Value]:
         """Return a map at this load as a polynomial in speed/speed_max."""
         return [polynomial([c * self.speed_max**j for c in matrix[j::3]], load) for j in range(3)]
 
-    def _head_at(self, speed: Value, load: Value) -> Value:
+    def head_at(self, speed: Value, load: Value) -> Value:
         return polynomial(self._in_speed(self.head, load), speed / self.speed_max)
 
     def _load_range(self) -> Range:
         load = np.geomspace(1e-4, 1e4, 922)  # steps of 2 %
         speed = np.linspace(self.speed_min, self.speed_max, 17)[:, None]
-        head = self._head_at(speed, load)
+        head = self.head_at(speed, load)
         low = np.maximum(np.maximum(head.min(axis=0), polynomial(self.choke, load)), 0.0)
         high = np.minimum(head.max(axis=0), polynomial(self.surge, load))
         usable = load[(low <= high) & (self.efficiency_at(speed, load).max(axis=0) >= MIN_EFFICIENCY)]

@@ -85,6 +85,18 @@ class Compressor(Record, ABC):
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> "Compressor":
         """Return the same map with other ranges, as far as this kind can state them, and perhaps no power limit."""
 
+    def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
+        """Return the speed and load for this flow and head: exactly, and outside the box if they lie there."""
+        return self.locate(unit_flow, density, head)
+
+    def head_at(self, speed: Value, load: Value) -> Value:
+        """Return the head on the map, for a kind whose speed and load decide it."""
+        raise NotImplementedError
+
+    def speed_line(self, speed: float) -> Range:
+        """Return the range of the load in which such a kind can run at this speed."""
+        raise NotImplementedError
+
     def power_limits(self, speed: Value) -> list[Limit]:
         """Return all conditions on the shaft power of one unit; each has one side."""
         limits = [Limit("power", None, self.power_limit(speed)), Limit("power_min", self.power_min, None)]
@@ -196,4 +208,7 @@ class PistonCompressor(Rotating):
         return super().power_limits(speed) + torque
 
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
-        return np.clip(unit_flow / density * (60 / self.volume), self.speed_min, self.speed_max), 1.0
+        return np.clip(self.needs(unit_flow, density, head)[0], self.speed_min, self.speed_max), 1.0
+
+    def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
+        return unit_flow / density * (60 / self.volume), 1.0

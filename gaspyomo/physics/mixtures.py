@@ -49,6 +49,16 @@ COMPONENTS = {
     "helium": Component(4.002602, 0.0, 5.195, 2.283, "he"),
     "argon": Component(39.948, 0.0, 150.69, 48.63, "ar"),
 }
+CARBONS = {"methane": 1, "ethane": 2, "propane": 3, "isobutane": 4, "n_butane": 4, "isopentane": 5, "n_pentane": 5}
+CARBONS |= {
+    "hexane": 6,
+    "heptane": 7,
+    "octane": 8,
+    "nonane": 9,
+    "decane": 10,
+    "carbon_dioxide": 1,
+    "carbon_monoxide": 1,
+}
 _NAMES = {word: name for name, each in COMPONENTS.items() for word in (name.replace("_", ""), *each.names.split())}
 _RICH = {"ethane": 0.65, "propane": 0.13, "carbon_dioxide": 0.22}  # what a natural gas has beside methane and nitrogen
 _LEAN_SHARE = 0.3  # of what makes a usual one heavier than methane, that is nitrogen
@@ -122,6 +132,12 @@ class Mixture(dict[str, float]):
     def heating_value(self) -> float:
         """The lower one, in MJ/kg."""
         return self._mean("heat") / self.molar_mass
+
+    @property
+    def carbon_dioxide(self) -> float:
+        """The kg of CO₂ that a kg leaves when it is burnt."""
+        atoms = math.fsum(share * CARBONS.get(name, 0) for name, share in self.items())
+        return atoms * COMPONENTS["carbon_dioxide"].molar_mass / self.molar_mass
 
     @property
     def pseudocritical_point(self) -> tuple[float, float]:

@@ -29,6 +29,11 @@ class Incline(NamedTuple):
     outlet: Curve
     bend: Curve | None
 
+    def at(self, p_in: float, p_out: float) -> tuple[float, float]:
+        """Return the w and the c for which Φ₁ − w·Φ₂ = c·loss at these pressures."""
+        inlet = self.inlet(p_in)
+        return self.outlet(p_out) / inlet, (1 + self.bend(p_out) - self.bend(p_in) if self.bend else 1.0) / inlet
+
     def factors(self, p_in: tuple[Value, Value], p_out: tuple[Value, Value]) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·loss within these ranges."""
         (least, most), (low, high) = self.inlet.between(*p_in), self.outlet.between(*p_out)

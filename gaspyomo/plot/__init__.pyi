@@ -1,3 +1,5 @@
+from .advice import changes as changes
+from .capacity import throughput as throughput
 from .compressor import compressor_map as compressor_map
 from .cycle import cycle_cost as cycle_cost
 from .gains import convergence as convergence

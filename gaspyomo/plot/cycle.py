@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from gaspyomo.base.display import cycle_name
 from gaspyomo.base.errors import InputError
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, ORANGE, PINK, RED, SKY, axes, frame, full_numbers, legend
-from gaspyomo.solvers.run import cost_unit
 from gaspyomo.studies.cycle_cost import push_round
+from gaspyomo.view.objective import cost_unit
 
 STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (SKY, "v"), (DARK, "P")
 
@@ -45,7 +45,7 @@ def cycle_cost(
         ax.plot(push.step[~found], bottom, "x", color=GREY, transform=ax.get_xaxis_transform(), label="no point found")
     ax.update_datalim([(step, np.nanmin(push.cost)) for step in push.step[[0, -1]]])
     ax.margins(0.04, 0.1)
-    quantity = "cost (kW)" if cost_unit(model) else "objective (its own unit)"
+    quantity = f"cost ({unit})" if (unit := cost_unit(model)) else "objective (its own unit)"
     frame(ax, f"Cycle {cycle_name(push.cycle.items())}", "flow pushed round the cycle (kg/s)", quantity)
     full_numbers(ax)
     legend(ax)

@@ -20,7 +20,7 @@ from gaspyomo.plot.canvas import (
     legend,
     short,
 )
-from gaspyomo.results.result import Result, facts, timed_gains
+from gaspyomo.results.result import Result, timed_gains
 
 STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (RED, "v"), (SKY, "P"), (DARK, "X"), (GREY, "*")
 
@@ -52,7 +52,7 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(left=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=not timed))
     title = "Convergence" + (f" on {short(result.network.name)}" if result.network else "")
-    quantity = "best cost (kW)" if "cost" in dict(facts(result)) else "best objective (its own unit)"
+    quantity = f"best cost ({short(result.unit)})" if result.unit else "best objective (its own unit)"
     frame(ax, title, "time (s)" if timed else "new best point (number)", quantity)
     full_numbers(ax)
     legend(ax)

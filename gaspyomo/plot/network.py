@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from gaspyomo.plot.bottlenecks import mark
+from gaspyomo.plot.bottlenecks import mark, mark_limits
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
 from gaspyomo.plot.data import PlotData, Source
 from gaspyomo.plot.labels import Label, add_labels
@@ -46,9 +46,14 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) 
     keys = _nodes(ax, shown, sketch, colours[0]) + _links(ax, shown, sketch, named)
     keys += _arcs(ax, shown, sketch, colours[1])
     marks, advice = mark(ax, network, shown.diagnosis, sketch) if shown.diagnosis else ([], [])
+    marks, advice = mark_limits(ax, network, shown.result, sketch) if shown.result else (marks, advice)
     if labels:
         _names(ax, shown, sketch, named, advice)
-    amount = dict(facts(shown.result)).get("cost") if shown.result else shown.diagnosis and shown.diagnosis.status
+    amount = (
+        dict(facts(shown.result)).get("cost", "").partition(", so")[0]
+        if shown.result
+        else shown.diagnosis and shown.diagnosis.status
+    )
     title = short(network.name, LONGEST_TITLE // 2) + (f": {amount}" if amount else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")

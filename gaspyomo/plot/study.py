@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gaspyomo.base.errors import InputError, suggestion
-from gaspyomo.plot.canvas import BLUE, GREY, LITERAL, ORANGE, RED, axes, frame, full_numbers, legend, short
+from gaspyomo.io.scenarios.outcomes import unit_in
+from gaspyomo.plot.canvas import BLUE, GREY, LITERAL, ORANGE, PINK, RED, axes, frame, full_numbers, legend, short
 
 ALL_NAMED, SOME_NAMED, FEW = 40, 8, 100  # scenarios
 LANES = (  # under the costs: label, statuses, marker, colour
@@ -16,7 +17,7 @@ LANES = (  # under the costs: label, statuses, marker, colour
     ("not solved", ("unreadable", "crashed", "overran", "pending"), "D", GREY),
 )
 LANE = 0.07  # of the range of the costs
-LABELS = {"demand": "demand (kg/s)", "seconds": "time (s)"}
+LABELS = {"demand": "demand (kg/s)", "seconds": "time (s)", "capacity": "capacity (kg/s)"}
 
 
 def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -39,8 +40,13 @@ def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = No
     solved, size = np.isfinite(cost), 6 if len(table) <= FEW else 2.5
     low, high = (cost[solved].min(), cost[solved].max()) if solved.any() else (0.0, 0.0)
     span = max(high - low, 1e-3 * abs(high), 1.0)
-    if solved.any():
-        ax.plot(along[solved], cost[solved], "o", color=BLUE, ms=size, label=f"feasible: {solved.sum():,}")
+    is_broken = (table.status == "violated").to_numpy()
+    for label, own, marker, colour in (
+        ("feasible", solved & ~is_broken, "o", BLUE),
+        ("breaks limits", is_broken, "^", PINK),
+    ):
+        if own.any():
+            ax.plot(along[own], cost[own], marker, color=colour, ms=size, label=f"{label}: {own.sum():,}")
     floor = low - 0.04 * span
     level = floor
     for label, statuses, marker, colour in LANES:
@@ -54,7 +60,8 @@ def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = No
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= top and solved.any()])
     ax.set_ylim(bottom, top)
     ax.axhspan(bottom, floor, color="#f3f3f3", lw=0, zorder=0)
-    frame(ax, "Cost and feasibility by scenario", "" if x is None else LABELS.get(x, short(x)), "cost (kW)")
+    quantity = f"cost ({short(unit)})" if (unit := unit_in(table)) else "objective (its own unit)"
+    frame(ax, "Cost and feasibility by scenario", "" if x is None else LABELS.get(x, short(x)), quantity)
     legend(ax, drop=36 if x is not None else _name_ticks(ax, table.index))
     return ax
 

@@ -106,6 +106,14 @@ class Frame:
         columns = ((quantity.variable, quantity.scale * factor) for quantity, factor in terms)
         return self.program.rows(low - constant, high - constant, *columns)
 
+    def price_supplies(self, prices: Array) -> None:
+        """Add what the flexible supplies cost at these prices, by node."""
+        flexible = self.contraction.flexible
+        supplies = self.flow.at(slice(len(self.contraction.k), None))
+        low, high = supplies.between(self.ranges)
+        amounts = self.program.columns(low, high, prices[flexible])
+        self.program.add(self.rows(0.0, 0.0, (supplies, 1.0)), amounts, -1.0)
+
     def ends(self, arcs: Array) -> tuple[Shared, Shared]:
         """Return the potentials at the two ends of these arcs."""
         tails, heads = self.contraction.ends[:, arcs]

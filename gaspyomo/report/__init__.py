@@ -20,10 +20,22 @@ from gaspyomo.base.display import counted, escaped, html_table, printable
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import PathLike, require_writable, write_text
 from gaspyomo.network import overview
+from gaspyomo.plot.advice import inches
 from gaspyomo.plot.data import PlotData
 from gaspyomo.plot.sketch import SMALL, Sketch
 from gaspyomo.plot.yards import yard_map, yards
-from gaspyomo.results.result import COLUMNS, MACHINES, Result, columns_of, dearest, facts, machines, rows
+from gaspyomo.results.result import (
+    COLUMNS,
+    MACHINES,
+    Result,
+    answer_tables,
+    columns_of,
+    dearest,
+    facts,
+    machines,
+    rows,
+    units_of,
+)
 
 FEW, MOST_MAPS = 4, 12
 OPEN_ROWS = 60  # a longer table starts folded
@@ -32,7 +44,8 @@ OPEN_ROWS = 60  # a longer table starts folded
 def write_report(result: Result, path: PathLike) -> None:
     """Write an HTML page with the summary, the network's map, the compressor maps and all tables (bar, kg/s, kW).
 
-    A result with no point gets its summary and the bare map. A failure leaves an existing file as it was.
+    The broken limits, the saving or the capacity come first, where a result has them. One with no point gets its
+    summary and the bare map. A failure leaves an existing file as it was.
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
@@ -42,9 +55,10 @@ def write_report(result: Result, path: PathLike) -> None:
         f"<dt>{name}</dt><dd>{escaped(text)}</dd>" for name, text in facts(result) + overview.facts(network)
     )
     with progress.watching("report"):
-        sections = {
-            "Network": _picture("Map of the network", partial(plot.network_map, result), Sketch.of(network).inches)
-        }
+        sections = _answers(result)
+        sections["Network"] = _picture(
+            "Map of the network", partial(plot.network_map, result), Sketch.of(network).inches
+        )
         if result.objective is not None:
             if network.pipes or network.links:
                 sections["Network"] += _picture("Pressure profile", partial(plot.pressure_profile, result), (10.5, 4))
@@ -57,6 +71,24 @@ def write_report(result: Result, path: PathLike) -> None:
         version=__version__,
     )
     write_text(Path(path), page)
+
+
+def _answers(result: Result) -> dict[str, str]:
+    """Return the sections of a simulation, a saving, a capacity or a curtailment."""
+    pictures = {}
+    if result.saving:
+        pictures["what to change"] = _picture("What to change", partial(plot.changes, result), inches(result))
+    if result.capacity and result.capacity._curve:
+        pictures["cost curve"] = _picture("Cost against throughput", partial(plot.throughput, result), (10.5, 4.4))
+    return {
+        title.capitalize(): pictures.get(title, "")
+        + _folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
+        for title, table in answer_tables(result).items()
+    }
+
+
+def _folded(title: str, table: str, count: int) -> str:
+    return f"<details{' open' * (count <= OPEN_ROWS)}><summary>{title}</summary><div>{table}</div></details>"
 
 
 def _yards(result: Result) -> str:
@@ -91,11 +123,8 @@ def _tables(result: Result) -> str:
     tables["machines"] = running, MACHINES[1:]
     for name, (content, columns) in sorted(tables.items(), key=lambda item: item[0] in ("nodes", "pipes")):
         if content:
-            table, noun = html_table("id", content, columns), name.removesuffix("s")
-            state = " open" if len(content) <= OPEN_ROWS else ""
-            parts.append(
-                f"<details{state}><summary>{counted(len(content), noun)}</summary><div>{table}</div></details>"
-            )
+            table, noun = html_table("id", content.items(), columns, units_of(result)), name.removesuffix("s")
+            parts.append(_folded(counted(len(content), noun), table, len(content)))
     return "\n".join(parts)
 
 

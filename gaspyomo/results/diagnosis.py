@@ -72,6 +72,7 @@ class Diagnosis(Generic[R]):
     network: Network | None = field(default=None, repr=False, compare=False)
     _places: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # that the proof names
     _stations: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    _seeks_remedies: bool = field(default=True, repr=False)  # that of a simulation only has its reason
 
     @property
     def stations(self) -> "pd.DataFrame":
@@ -112,7 +113,7 @@ def findings(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     found += [(f"remedy {rank}", str(remedy)) for rank, remedy in enumerate(diagnosis.remedies, start=1)]
     if not diagnosis.finished:
         found.append(("note", "the diagnosis was cut short; with more time it may find more remedies, or smaller ones"))
-    elif not diagnosis.remedies:
+    elif not diagnosis.remedies and diagnosis._seeks_remedies:
         found.append(("note", "no change of limits, units, modes or supplies was found that makes it work"))
     return found
 
@@ -135,4 +136,5 @@ def to_plain(diagnosis: Diagnosis) -> dict[str, Any]:
         for remedy in diagnosis.remedies
     ]
     head = {key: getattr(diagnosis, key) for key in ("status", "reason", "finished")}
+    head |= {} if diagnosis._seeks_remedies else {"seeks_remedies": False}
     return head | {"places": diagnosis._places, "stations": diagnosis._stations, "remedies": remedies}

@@ -10,21 +10,27 @@ from gaspyomo.base.files import PathLike, write_json
 from gaspyomo.network.balance import burners
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import require_table
+from gaspyomo.results import capacity as capacities
+from gaspyomo.results import saving as savings
+from gaspyomo.results import violations as broken
 from gaspyomo.results.caveats import caveats
 from gaspyomo.results.diagnosis import Diagnosis, findings, to_plain
+from gaspyomo.results.tables import Row, Table, with_units
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT, VERSION = "gaspyomo-result", 1
 Rows = dict[str, dict[str, Any]]
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
 MEANINGS = {
     "optimal": "verified, and proven best to within the gap",
     "feasible": "verified against the model",
     "infeasible": "proven to have no feasible point",
     "unknown": "no feasible point was found, which does not prove that there is none",
+    "violated": "the set points give a steady state, but it breaks limits",
 }
+VERIFIED = "optimal", "feasible"
 MAY_BE_UNKNOWN = "velocity", "line_pack", "discharge_temperature", "fuel_gas"  # and are then NaN
 COLUMNS = {
     "nodes": ("pressure", "supply", "p_min", "p_max"),
@@ -41,7 +47,8 @@ MACHINES = (
     *("configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"),
     "discharge_temperature",
 )
-CONFIGURATION = COLUMNS["stations"].index("binding") + 1  # where that column stands, if there is one
+OPTIONAL = {"stations": ("binding", "configuration"), "nodes": ("supply", "price", "cut")}
+"""After which column those stand that only some results have."""
 HISTORY = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
 CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
 
@@ -54,12 +61,14 @@ class Result:
 
     Attributes:
         status: "feasible" (a verified point), "optimal" (and proven best, to within the gap), "infeasible" (proven to
-            have no point) or "unknown" (no point was found).
-        objective: The cost in kW, or None with no point.
-        bound: A proven lower bound on the cost in kW, or None.
+            have no point), "unknown" (no point was found), or "violated" (a simulation that breaks limits).
+        objective: The cost in kW or, for another objective, its value in `unit`. None with no point.
+        bound: A proven lower bound on the objective, or None.
         seconds: Wall time for building the model and solving it.
         network: What the model was built from; None for a file that was read without it.
         diagnosis: With no point, why and what would help; otherwise None.
+        saving: From `saving`: today's state, what to change, and what that saves. Otherwise None.
+        capacity: From `capacity`: the largest delivery, and the limits that bind. Otherwise None.
     """
 
     status: Status
@@ -68,6 +77,10 @@ class Result:
     seconds: float = 0.0
     network: Network | None = field(default=None, repr=False, compare=False)
     diagnosis: "Diagnosis[Result] | None" = field(default=None, repr=False)
+    saving: "savings.Saving[Result] | None" = field(default=None, repr=False)
+    capacity: capacities.Capacity | None = field(default=None, repr=False)
+    _violations: tuple[Row, ...] = field(default=(), repr=False)
+    _unit: str | None = field(default=None, repr=False, compare=False)
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
     _history: list[dict[str, Any]] = field(default_factory=list, repr=False)
     # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
@@ -79,9 +92,25 @@ class Result:
         return gap_between(self.objective, self.bound)
 
     @property
+    def unit(self) -> str:
+        """That of the objective: "kW", money an hour such as "USD/h", "kg/s", or "" for one of the user's own."""
+        if self._unit is not None or self.objective is None:
+            return "kW" if self._unit is None else self._unit
+        total = sum(row.get("cost") or 0.0 for row in rows(self, "stations").values())
+        return "kW" if abs(total - self.objective) <= 1e-6 * max(abs(total), 1.0) else ""
+
+    @property
+    def violations(self) -> "pd.DataFrame":
+        """The limits that a simulation breaks, the worst first: by `element`, its `limit`, `value` and `allowed`."""
+        return broken.table(self._violations).frame()
+
+    @property
     def nodes(self) -> "pd.DataFrame":
-        """`pressure` (bar) and `supply` (kg/s)."""
-        return self._frame("nodes", COLUMNS["nodes"][:2])
+        """`pressure` (bar) and `supply` (kg/s).
+
+        Under money, the `price` of one more kg taken there; under curtailment, the kg/s that are `cut`.
+        """
+        return self._frame("nodes", columns_of(self, "nodes")[:-2])
 
     @property
     def pipes(self) -> "pd.DataFrame":
@@ -110,7 +139,7 @@ class Result:
 
         found = [(name, row, machine) for name, row in rows(self, "stations").items() for machine in machines(row)]
         data = [{"configuration": row.get("configuration")} | machine for _, row, machine in found]
-        return _with_units(pd.DataFrame(data, pd.Index([name for name, *_ in found], name="station"), list(MACHINES)))
+        return with_units(pd.DataFrame(data, pd.Index([name for name, *_ in found], name="station"), list(MACHINES)))
 
     @property
     def valves(self) -> "pd.DataFrame":
@@ -137,7 +166,8 @@ class Result:
         import pandas as pd
 
         columns = [key for key in HISTORY if key in HISTORY[:2] or any(key in row for row in self._history)]
-        return _with_units(pd.DataFrame(self._history, columns=columns).rename_axis("iteration"))
+        frame = pd.DataFrame(self._history, columns=columns).rename_axis("iteration")
+        return with_units(frame, UNITS | ({} if self.unit == "kW" else {"cost": self.unit, "cycle_cost": ""}))
 
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
@@ -146,9 +176,7 @@ class Result:
         nodes come with the pressure limits that the model had.
         """
         require_table(name, {**COLUMNS, "machines": MACHINES, "history": HISTORY})
-        frame = (self._frame(name) if name in COLUMNS else getattr(self, name)).rename(columns=heading)
-        frame.attrs.clear()
-        return frame
+        return _headed(self._frame(name) if name in COLUMNS else getattr(self, name))
 
     def save(self, path: PathLike) -> None:
         """Write the result as JSON (bar, kg/s, kW) for `read_result`. A failure leaves an existing file as it was."""
@@ -166,7 +194,7 @@ class Result:
         stations = rows(self, "stations")
         names = list(stations) if len(stations) <= CARD_ROWS else dearest(self)[:CARD_ROWS]
         parts = [html_facts(f"Result for {self.network.name}" if self.network else "Result", facts(self))]
-        parts += [html_table("station", {name: stations[name] for name in names}, CARD_COLUMNS)] if names else []
+        parts += [html_table("station", [(name, stations[name]) for name in names], CARD_COLUMNS)] if names else []
         if rest := len(stations) - len(names):
             parts.append(f"<p>and {counted(rest, 'cheaper station')}; <code>.stations</code> has them all</p>")
         return f"<div>{''.join(parts)}</div>"
@@ -177,17 +205,22 @@ class Result:
         data, columns = rows(self, table), columns or columns_of(self, table)
         frame = pd.DataFrame(list(data.values()), pd.Index(list(data), name="id"), list(columns))
         unknown = [key for key in MAY_BE_UNKNOWN if key in frame and frame[key].isna().all()]
-        return _with_units(frame.astype(dict.fromkeys(unknown, float)))
+        return with_units(frame.astype(dict.fromkeys(unknown, float)), units_of(self))
 
     def _sheets(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd
 
-        head = {heading(key): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")}
+        head = {
+            heading(key, units_of(self)): [getattr(self, key)] for key in ("status", "objective", "bound", "seconds")
+        }
         summary = pd.DataFrame(head, pd.Index([self.network.name if self.network else ""], name="network"))
         summary = summary if self.gap is None else summary.assign(gap=self.gap)
         for name, text in findings(self.diagnosis) if self.diagnosis else [("note", each) for each in notes(self)]:
             summary[name] = f"{summary[name].iloc[0]}; {text}" if name in summary else text
-        return {"summary": summary} | {name: self.table(name) for name in (*_kept(self), "machines", "history")}
+        for name, text in _answers(self):
+            summary[name] = text
+        own = {name.replace(" ", "_"): _headed(table.frame()) for name, table in answer_tables(self).items()}
+        return {"summary": summary} | own | {name: self.table(name) for name in (*_kept(self), "machines", "history")}
 
 
 def gap_between(objective: float | None, bound: float | None) -> float | None:
@@ -199,7 +232,12 @@ def to_data(result: Result) -> dict[str, Any]:
     """Return the content of a result's file."""
     head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
     head |= {} if result.gap is None else {"gap": result.gap}
-    tables = {table: rows(result, table) for table in _kept(result)}
+    head |= {} if result.unit == "kW" else {"unit": result.unit}
+    head |= {"violations": list(result._violations)} if result._violations else {}
+    head |= {"capacity": capacities.to_plain(result.capacity)} if result.capacity else {}
+    tables: dict[str, Any] = {table: rows(result, table) for table in _kept(result)}
+    if result.saving:
+        tables |= {"saving": savings.to_plain(result.saving), "today": to_data(result.saving.today)}
     history = {"history": result._history} if result._history else {}
     diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
     return {"format": FORMAT, "version": VERSION} | head | tables | history | diagnosis
@@ -217,8 +255,25 @@ def rows(result: Result, table: str) -> Rows:
 
 def columns_of(result: Result, table: str) -> tuple[str, ...]:
     """Return the columns of one table of a result."""
-    columns, more = COLUMNS[table], any("configuration" in row for row in rows(result, table).values())
-    return (*columns[:CONFIGURATION], "configuration", *columns[CONFIGURATION:]) if more else columns
+    columns, (before, *optional) = COLUMNS[table], OPTIONAL.get(table, COLUMNS[table][:1])
+    more = [key for key in optional if any(key in row for row in rows(result, table).values())]
+    return *columns[: (at := columns.index(before) + 1)], *more, *columns[at:]
+
+
+def units_of(result: Result) -> dict[str, str]:
+    """Return the unit of each key of a result."""
+    price = f"{result.unit.removesuffix('/h')}/kg" if result.unit.endswith("/h") else UNITS["price"]
+    return UNITS | {"objective": result.unit, "bound": result.unit, "price": price}
+
+
+def answer_tables(result: Result) -> dict[str, Table]:
+    """Return, by title, the tables of a simulation, a saving, a capacity or a curtailment."""
+    cuts = [{"id": name} | row for name, row in rows(result, "nodes").items() if row.get("cut")]
+    found = {"broken limits": broken.table(result._violations), "curtailment": Table(("id", "cut", "supply"), cuts)}
+    if result.saving:
+        found |= savings.tables(result.saving) | {"broken today": broken.table(result.saving.today._violations)}
+    found |= capacities.tables(result.capacity) if result.capacity else {}
+    return {title: table for title, table in found.items() if table.rows}
 
 
 def machines(station: dict[str, Any]) -> list[dict[str, Any]]:
@@ -248,24 +303,43 @@ def notes(result: Result) -> list[str]:
 def facts(result: Result) -> list[tuple[str, str]]:
     """Return the head of a result in words."""
     found = [("status", f"{result.status}: {MEANINGS[result.status]}")]
-    if result.objective is not None:
-        total = sum(row.get("cost") or 0.0 for row in rows(result, "stations").values())
-        if abs(total - result.objective) <= 1e-6 * max(abs(total), 1.0):
-            kind = f" ({result.network.cost})" if result.network else ""
-            found.append(("cost", f"{result.objective:z,.2f} kW{kind}"))
-        else:  # the user's own, in a unit that we do not know
-            found.append(("objective", f"{result.objective:z,.8g}"))
-    if result.bound is not None:
-        found.append(("bound", f"{result.bound:z,.2f}{'' if found[-1][0] == 'objective' else ' kW'}"))
+    found += [] if result.objective is None else _values(result, result.objective)
+    found += [] if result.bound is None else [("bound", f"{result.bound:z,.2f} {result.unit}".strip())]
     found += [] if result.gap is None else [("gap", f"{100 * result.gap:.3f} %")]
     if result.network and (stations := rows(result, "stations")) and (burning := burners(result.network)):
         burnt = sum(stations.get(station.id, {}).get("fuel_gas") or 0.0 for station in burning)
         found.append(("fuel gas", f"{burnt:z,.3f} kg/s, taken from the network"))
+    found += _answers(result)
     found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
     found += [("note", text) for text in notes(result)]
     return found + (findings(result.diagnosis) if result.diagnosis else [])
 
 
-def _with_units(frame: "pd.DataFrame") -> "pd.DataFrame":
-    frame.attrs["units"] = {column: UNITS[column] for column in frame.columns if column in UNITS}
-    return frame
+def _values(result: Result, objective: float) -> list[tuple[str, str]]:
+    if not (unit := result.unit):
+        return [("objective", f"{objective:z,.8g}")]
+    kind = f" ({result.network.cost})" if result.network else ""
+    if unit == "kW":
+        return [("cost", f"{objective:z,.2f} kW{kind}")]
+    energy = "energy", f"{sum(row.get('cost') or 0.0 for row in rows(result, 'stations').values()):z,.2f} kW{kind}"
+    if unit == "kg/s":
+        cuts = [row["cut"] for row in rows(result, "nodes").values() if row.get("cut")]
+        weighted = f"; {objective:z,.3f} by priority" * (abs(objective - sum(cuts)) > 1e-3)
+        return [
+            ("cut", f"{sum(cuts):,.3f} kg/s at {counted(len(cuts), 'node')}{weighted}" if cuts else "nothing"),
+            energy,
+        ]
+    return [("cost", f"{objective:z,.2f} {unit}" + ", so it earns more than it spends" * (objective < 0)), energy]
+
+
+def _answers(result: Result) -> list[tuple[str, str]]:
+    found = broken.facts(result._violations) + (capacities.facts(result.capacity) if result.capacity else [])
+    if result.saving:
+        found += savings.facts(result.saving)
+        found += [("but today", text) for _, text in broken.facts(result.saving.today._violations)]
+    return found
+
+
+def _headed(frame: "pd.DataFrame") -> "pd.DataFrame":
+    units = frame.attrs.pop("units")
+    return frame.rename(columns=lambda key: heading(key, units)).rename_axis(heading(frame.index.name))

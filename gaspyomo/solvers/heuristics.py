@@ -51,7 +51,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
 
 
 def _search(model: pyo.Block, settings: Settings) -> Answer:
-    effort, job = effort_of(settings), Job(model, settings)
+    effort, job = effort_of(settings), Job(model, settings, net=True)
     notes, start = job.compiled.notes, job.polisher.start
     question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short

@@ -45,9 +45,14 @@ def effort_of(settings: Settings) -> float:
 
 
 class Job:
-    """A model as it is now, read for a search. A `quiet` one is part of a larger task, which does the talking."""
+    """A model as it is now, read for a search. A `quiet` one is part of a larger task, which does the talking.
 
-    def __init__(self, model: pyo.Block | Part, settings: Settings, *, quiet: bool = False) -> None:
+    The search's tolerances are shares of its cost. In a `net` one, that is without what the gas itself costs, which
+    could be a thousand times all that is left to gain.
+    """
+
+    def __init__(self, model: pyo.Block | Part, settings: Settings, *, quiet: bool = False, net: bool = False) -> None:
+        self._base = 0.0
         if isinstance(model, Part):
             (layout, nlp, box, _), objective = model, Reading(None, model.layout)
         else:
@@ -56,11 +61,16 @@ class Job:
             nlp, box = self.compiled.nlp, Box.of(self.compiled.nlp.program)
             if not (objective.is_plain or nlp.program.guess_scale[-1]):  # the search's options need its own scale
                 nlp = scaled(Nlp(replace(nlp.program, guess_scale=np.append(nlp.program.guess_scale[:-1], True))))
+            if net and objective.base:
+                self._base, offsets = objective.base, nlp.program.offsets.copy()
+                offsets[-1] -= objective.base * abs(nlp.program.row_scale[-1])
+                nlp = Nlp(replace(nlp.program, offsets=offsets))
         self._seed, self._quiet, self._enough = int(settings.seed), quiet, settings.enough
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
         self.layout, self.nlp, self.objective, self.edits = layout, nlp, objective, Edits(layout, nlp, box)
         self.problem = self.edits.problem(objective)
         self.polisher = ModelPolisher(nlp, box, layout, self.edits, objective, self._deadline)
+        self.polisher.least_cost -= self._base
 
     def search(self, problem: Problem) -> Search:
         search = Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
@@ -96,16 +106,19 @@ class Job:
             ending,
             program.variables,
             best.values.tolist(),
-            gains=[(when, program.sense * cost) for when, cost in search.gains],
+            gains=[(when, self._objective(cost)) for when, cost in search.gains],
             slopes=best.prices and Slopes(program, best.prices.source),
             iterations=solves,
-            history=[row | {"cost": program.sense * row["cost"]} for row in search.history],
+            history=[row | {"cost": self._objective(row["cost"])} for row in search.history],
         )
 
     @cached_property
     def prover(self) -> Prover:
         return self.edits.prover(self.problem)
 
+    def _objective(self, cost: float) -> float:
+        return self.nlp.program.sense * (cost + self._base)
+
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]
-        progress.gain(self.nlp.program.sense * row["cost"], f"{source} (solve {self.polisher.solves})")
+        progress.gain(self._objective(row["cost"]), f"{source} (solve {self.polisher.solves})")

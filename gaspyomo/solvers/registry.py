@@ -18,7 +18,7 @@ from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import first_point, solve_nbh, solve_paper
 from gaspyomo.solvers.run import adopt, run
 from gaspyomo.view.answer import Answer, Method, Settings, verified
-from gaspyomo.view.result import network_of, tables_of
+from gaspyomo.view.result import network_of, tables_of, unit_of
 
 logger = logging.getLogger(__name__)
 
@@ -51,10 +51,14 @@ SOLVERS: dict[str, Method] = {
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settings) -> tuple[Result, Answer]:
     """Return the result, and the solver's answer with the times of its gains."""
     require_solver(solver)
-    model = build_model(model) if isinstance(model, Network) else model
-    network = network_of(model)
     as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
-    answer = run(SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver]), model, settings)
+    method = SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver])
+    return solve_by(method, build_model(model) if isinstance(model, Network) else model, settings)
+
+
+def solve_by(method: Method, model: pyo.Block, settings: Settings) -> tuple[Result, Answer]:
+    """Return the same for any method, whose verified point the model then holds."""
+    network, answer = network_of(model), run(method, model, settings)
     if found := answer.values is not None:
         adopt(model, answer)
     content, history = (tables_of(model), [dict(row) for row in answer.history]) if found else ({}, [])
@@ -65,6 +69,7 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: Settin
         bound=answer.bound,
         seconds=seconds,
         network=network,
+        _unit=unit_of(model, has_point=found),
         _tables=content,
         _history=history,
         _gains=tuple((when - settings.started, cost) for when, cost in answer.gains if found),

@@ -7,13 +7,12 @@ from itertools import islice
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
-from gaspyomo.model.record import built
 from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.program import require_model
 from gaspyomo.peers.ipopt import slopes_here
 from gaspyomo.view.answer import Answer, Method, Settings, load, refusing, trying, verified
 from gaspyomo.view.conflicts import conflicts
-from gaspyomo.view.layout import gas_blocks
+from gaspyomo.view.objective import cost_unit
 from gaspyomo.view.start import start_values
 
 logger = logging.getLogger(__name__)
@@ -51,10 +50,3 @@ def adopt(model: pyo.Block, answer: Answer) -> None:
     """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
     load(answer.variables, answer.values or ())
     suffixes.fill(model, answer.slopes)
-
-
-def cost_unit(model: pyo.Block) -> str:
-    """Return "kW" if the objective is the one that `build_model` made, or else nothing."""
-    own = [formula for block in gas_blocks(model) for formula in built(block).formulas.get("cost", {}).values()]
-    objectives = model.component_data_objects(pyo.Objective, active=True) if own else ()
-    return "kW" if any(objective.expr is formula for objective in objectives for formula in own) else ""

@@ -28,6 +28,7 @@ from gaspyomo.solvers.warm_start import warm_start
 from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
 from gaspyomo.view.answer import Answer, MissingSolver, Settings, refusing, trying, verified
 from gaspyomo.view.layout import Layout, some_gas_blocks
+from gaspyomo.view.objective import cost_unit
 from gaspyomo.view.start import COLD, Start, start_values
 
 logger = logging.getLogger(__name__)
@@ -71,9 +72,9 @@ def compare(
 
     Returns:
         A row for each solver. `status` is that of a `Result`, or "unavailable", "crashed", "overran" or
-        "interrupted". `objective` (kW) is given only for a verified point. Then the point's largest scaled
-        `violation`, its `gap` to the best row as a fraction, any proven `bound` (kW), `seconds`, the
-        solver's own count of `iterations`, and a `note`.
+        "interrupted". `objective` is given only for a verified point. Then the point's largest scaled
+        `violation`, its `gap` to the best row as a fraction, any proven `bound`, `seconds`, the
+        solver's own count of `iterations`, and a `note`. The objective's unit is in `attrs["units"]`.
     """
     names, options = _names(solvers, options or {}), options or {}
     settings = Settings(start_clock(), math.inf if time_limit is None else time_limit, seed)
@@ -96,7 +97,11 @@ def compare(
         if rows[names[0]]["status"] == "interrupted":
             raise
         logger.warning("interrupted; returning the rows so far")
-    return _table(rows, sense)
+    table = _table(rows, sense)
+    table.attrs["units"] = {"seconds": "s"} | (
+        dict.fromkeys(("objective", "bound"), unit) if (unit := cost_unit(model)) else {}
+    )
+    return table
 
 
 def _names(solvers: Iterable[str] | None, options: Mapping[str, Any]) -> list[str]:

@@ -1,26 +1,31 @@
 """What one more kg/s, or one more bar, would cost at each node."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.network.prices import HOUR, supply_money
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import only_objective, values
+from gaspyomo.nlp.suffixes import Slopes
 from gaspyomo.peers.ipopt import slopes_here
 from gaspyomo.reduced.problem import CLOSED, Array
 from gaspyomo.view.answer import refusing
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import Layout, gas_block
+from gaspyomo.view.objective import cost_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 NEAR = 1e-4  # bar or kg/s: a limit this near binds
 LIMITS = {"station_p_in_min": 0, "regulator_p_in_min": 0, "station_p_out_max": 1, "regulator_p_out_max": 1}  # the end
 
 
-def marginal_costs(model: pyo.Block) -> pd.DataFrame:
+def marginal_costs(model: pyo.Block) -> "pd.DataFrame":
     """Return the slopes of the cost at each node of a solved model, with its unit counts and modes held.
 
     Of a model with several networks, give the block of one.
@@ -30,17 +35,32 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
         `source`: the largest source that can reach it, or None where flexible supplies share the
         change. It is NaN where nothing can feed the node. `p_min` and `p_max` are the kW for raising
         the lower or upper pressure limit by one bar, and 0 unless it binds; a station's or regulator's
-        own limit counts at its node. With another objective, read its unit for kW.
+        own limit counts at its node. With another objective, read its unit for kW. Under money, `price` is
+        `demand` for each kg: the node's own price of gas.
 
     Raises:
         InputError: The model does not hold a local optimum.
     """
+    import pandas as pd  # slow to import
+
+    if (columns := marginals(model)) is None:
+        raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
+    index = pd.Index([node.id for node in gas_block(model).network.nodes], name="id")
+    return pd.DataFrame(columns | {"source": pd.Series(columns["source"], index, dtype=object)}, index)
+
+
+def marginals(model: pyo.Block, slopes: Slopes | None = None) -> dict[str, Any] | None:
+    """Return the columns of `marginal_costs`, or None with no local optimum. `slopes` are its own, if known."""
     with refusing():
         layout, model = Layout(gas_block(model)), _solved(model)
-        if (slopes := slopes_here(model, layout.variables)) is None:
-            raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
-        edits = Edits(layout, compiled(model, layout.variables).nlp)
+        nlp = compiled(model, layout.variables).nlp
+        if slopes is None or slopes.program.variables is not nlp.program.variables:
+            slopes = slopes_here(model, layout.variables)
+        if slopes is None:
+            return None
+        edits = Edits(layout, nlp)
     program, (duals, costs) = slopes
+    is_money = cost_unit(model).endswith("/h")
     dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=False))
     ids, x = [node.id for node in layout.network.nodes], values(layout.variables)
 
@@ -58,7 +78,8 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
         if (layout.leaks | (supply < most - NEAR))[part].any():
             demand[part] = price[part]
         elif supply[largest := part[supply[part].argmax()]] > 0:
-            demand[part] = price[part] - price[largest]
+            bought = supply_money(layout.network.nodes[largest].price, layout.fuel.growth(x)[largest]) * is_money
+            demand[part] = price[part] - price[largest] + bought
             for node in part.tolist():
                 source[node] = ids[largest]
 
@@ -69,11 +90,8 @@ def marginal_costs(model: pyo.Block) -> pd.DataFrame:
             limit[layout.problem.ends[end, links[family.split("_")[0], name]]] += dual.get(id(row), 0.0)
     limit[np.abs(limit) * NEAR < 1e-8 / abs(program.row_scale[-1])] = 0.0
     columns = {"demand": demand, "p_min": limit.clip(min=0), "p_max": limit.clip(max=0)}
-    table = pd.DataFrame(
-        {name: program.sense * column + 0.0 for name, column in columns.items()}, pd.Index(ids, name="id")
-    )
-    table.insert(1, "source", pd.Series(source, table.index, dtype=object))
-    return table
+    columns = {name: program.sense * column + 0.0 for name, column in columns.items()}
+    return {"demand": None, "source": source} | columns | ({"price": columns["demand"] / HOUR} if is_money else {})
 
 
 def _solved(block: pyo.Block) -> pyo.Block:

@@ -16,8 +16,8 @@ from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
 from gaspyomo.results.result import Result, Status, notes
-from gaspyomo.solvers.registry import solve_with_history
 from gaspyomo.studies.diagnosis import RESERVE, examine
+from gaspyomo.studies.markets import solve_market
 from gaspyomo.view.answer import Settings, wanted_gap
 from gaspyomo.view.start import COLD, Start
 
@@ -72,13 +72,13 @@ def solve(
 
 def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:
     """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
-    result, answer = solve_with_history(model, solver, settings)
+    result, answer = solve_market(model, solver, settings)
     proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)
     if result.objective is not None or not settings.reserve or answer.ending == "interrupted":
         return result, proof
     diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
     if point is not None and solver == "nbh":
-        again, _ = solve_with_history(model, solver, replace(settings, start=point, reserve=0.0))
+        again, _ = solve_market(model, solver, replace(settings, start=point, reserve=0.0))
         if again.objective is not None:
             return again, None
     status: Status = "infeasible" if diagnosis.status == "infeasible" else "unknown"

@@ -122,8 +122,9 @@ class Layout:
             unit_flow, density = running * point.flow[at] / np.maximum(point.units[at], 1), gas.density(p_in[at])
             turning, load = unit.locate(unit_flow, density, head)
             if speed is not None:
-                turning = np.where(running, speed[at], turning)
-                load = np.where(running, unit.load_at(turning, unit_flow, density), load)
+                is_given = running & ~np.isnan(speed[at])
+                turning = np.where(is_given, speed[at], turning)
+                load = np.where(is_given, unit.load_at(turning, unit_flow, density), load)
             x[self.speed[at]], x[self.load[at]] = turning, load
             x[self.efficiency[at]] = efficiency = np.where(
                 running, unit.efficiency_at(turning, load), box.efficiency[1]

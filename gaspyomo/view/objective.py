@@ -8,11 +8,32 @@ from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from gaspyomo.model.record import built
-from gaspyomo.nlp.program import active_objective
-from gaspyomo.reduced.problem import Problem, Slopes, Tariff
-from gaspyomo.view.layout import Layout
+from gaspyomo.network.data import objective_unit
+from gaspyomo.nlp.program import active_objective, bounds
+from gaspyomo.reduced.problem import Array, Problem, Slopes, Tariff
+from gaspyomo.view.layout import Layout, gas_blocks
 
 LEAST_WEIGHT = 0.02  # of the mean: a station that costs nothing should still not lift for nothing
+
+
+def cost_unit(model: pyo.Block) -> str:
+    """Return the unit of the objective if that is one that `build_model` made, or else nothing."""
+    for block in gas_blocks(model):
+        record = built(block)
+        for objective in model.component_data_objects(pyo.Objective, active=True):
+            if objective.expr is record.formulas.get("cost", {}).get(None) and not record.is_rewritten(objective):
+                return objective_unit(block.network)
+    return ""
+
+
+def merit_order(prices: Array, low: Array, high: Array) -> tuple[float, float]:
+    """Return the least that supplies in these ranges cost if they need only add up to 0, and the price that clears."""
+    if not np.isfinite(high - low).all() or not (low < high).any():
+        return -np.inf, 0.0
+    order = np.flatnonzero(low < high)[np.argsort(prices[low < high], kind="stable")]
+    last = min(int(np.searchsorted(np.cumsum((high - low)[order]), -low.sum())), len(order) - 1)
+    margins = prices - (clearing := float(prices[order[last]]))
+    return float(np.minimum(margins * low, margins * high).sum()), clearing
 
 
 def normalised(problem: Problem, tariff: Tariff) -> Tariff:
@@ -20,6 +41,9 @@ def normalised(problem: Problem, tariff: Tariff) -> Tariff:
     weights, unit, mode, slopes = tariff._replace(weight=tariff.weight.clip(min=0))
     priced = 2 * np.abs(unit).sum() + np.abs(mode).max(axis=1, initial=0.0).sum()
     if slopes is not None:  # over a tenth of their range
+        # The supplies add up to 0, so only what sets their prices apart counts.
+        clearing = merit_order(slopes.supply, problem.supply_min, problem.supply_max)[1]
+        slopes = slopes._replace(supply=(slopes.supply - clearing) * problem.flexible)
         priced += 0.1 * np.abs(slopes.pressure) @ problem.p_max
         priced += 0.1 * sum(np.abs(part).sum() for part in slopes[1:]) * 4 * problem.typical_cost / problem.lift_price
     if not (scale := (weights.sum() + priced / problem.typical_cost) / max(len(weights), 1)):
@@ -29,12 +53,13 @@ def normalised(problem: Problem, tariff: Tariff) -> Tariff:
 
 
 class Reading:
-    """The objective as weights on `station_cost` and prices of units and modes. Any rest is left to Ipopt.
+    """The objective as weights on `station_cost` and prices of units, modes and supplies. Any rest is left to Ipopt.
 
     Attributes:
         is_plain: It is the cost that `build_model` made.
         is_priced: The weights and prices are the whole of it.
         least: No point can have a lower value of what is minimised.
+        base: What the supplies would cost if the network carried anything for free, with any constant.
     """
 
     def __init__(self, model: pyo.Block | None, layout: Layout) -> None:
@@ -46,12 +71,13 @@ class Reading:
         self._weights, self._prices = np.ones(len(layout.units)), np.zeros(len(layout.variables) + 1)
         self.is_plain = (
             objective is not None
+            and network.objective == "energy"
             and objective.is_minimizing()
             and objective.expr is formulas.get("cost", {}).get(None)
             and len(costs) == len(layout.units)
         )
         self.is_priced, self._constant = model is not None, None if objective is None else 0.0
-        self.least = 0.0 if self.is_priced else -np.inf
+        self.least, self.base = 0.0 if self.is_priced else -np.inf, 0.0
         if objective is not None and not self.is_plain:
             self._split(objective, costs)
         if network.cost == "fuel" and any(c < 0 for unit in network.compressor_types for c in unit.fuel or ()):
@@ -64,16 +90,18 @@ class Reading:
         return normalised(problem, self._tariff())
 
     def exactly(self) -> tuple[Tariff, float] | None:
-        """Return what is minimised as a tariff and a constant, or None if it is more than that."""
+        """Return what is minimised as a tariff and a constant, or None if it is more than the bound can price."""
         layout, prices = self._layout, self._prices
-        unpriced = np.append(layout.machines.chosen, layout.decisions.columns)  # a tariff has no place for these
+        unpriced = np.concatenate([layout.machines.chosen.ravel(), layout.decisions.columns, layout.supply])
         if self._constant is None or not self.is_priced or prices[unpriced].any():
             return None
         return self._tariff(), self._constant
 
     def _tariff(self) -> Tariff:
         layout, prices = self._layout, self._prices
-        return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None])
+        slopes = Slopes(*(prices[at] for at in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
+        own = slopes if slopes.supply.any() else None
+        return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None], own)
 
     def _split(self, objective: Any, costs: dict[str, Any]) -> None:
         layout, sense = self._layout, int(objective.sense)
@@ -84,7 +112,14 @@ class Reading:
         terms = generate_standard_repn(replace_expressions(objective.expr, swaps), quadratic=False)
         slopes = {id(v): sense * float(c) for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)}
         self._weights = np.array([slopes.pop(id(variable), 0.0) for variable in stand_in.values()])
-        self._prices[layout.choices] = [slopes.pop(id(layout.variables[j]), 0.0) for j in layout.choices.tolist()]
+        priced = np.append(layout.choices, layout.supply)
+        self._prices[priced] = [slopes.pop(id(layout.variables[j]), 0.0) for j in priced.tolist()]
         self.is_priced = not slopes and terms.is_linear() and bool((self._weights >= 0).all())
         self._constant = sense * float(terms.constant)
-        self.least = self._constant if self.is_priced and (self._prices >= 0).all() else -np.inf
+        bought, supply = 0.0, self._prices[layout.supply]
+        if supply.any():
+            bought = merit_order(supply, *bounds([layout.variables[j] for j in layout.supply.tolist()]))[0]
+        self.base = self._constant + (bought if np.isfinite(bought) else 0.0)
+        is_floor = self.is_priced and (self._prices[layout.choices] >= 0).all()
+        is_floor = is_floor and not (supply.any() and (layout.fuel or layout.leaks.any()))
+        self.least = self._constant + bought if is_floor else -np.inf

@@ -11,6 +11,7 @@ from gaspyomo.model.configurations import machines
 from gaspyomo.model.cost import station_fuel
 from gaspyomo.model.links import is_in
 from gaspyomo.model.maps import Running, suction_gas
+from gaspyomo.model.record import built
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Pipe, Station
@@ -26,12 +27,23 @@ from gaspyomo.results.result import Result, Rows
 from gaspyomo.view.answer import refusing
 from gaspyomo.view.binding import UserRows, binding_limits
 from gaspyomo.view.layout import some_gas_blocks
+from gaspyomo.view.objective import cost_unit
+
+NO_CUT = 1e-4  # kg/s; what a solver leaves between a delivery and its bound
 
 
 def network_of(model: pyo.Block) -> Network | None:
     """Return a model's network, or None if it has several."""
     first, *others = some_gas_blocks(model)
     return None if others else first.network
+
+
+def unit_of(model: pyo.Block, *, has_point: bool = True) -> str | None:
+    """Return the unit of a model's objective, or None where it is kW only if it adds up to the stations' costs."""
+    blocks = some_gas_blocks(model)
+    costs = ((block, cost) for block in blocks for cost in getattr(block, "station_cost", {}).values())
+    is_open = has_point and not any(built(block).is_rewritten(cost) for block, cost in costs)
+    return cost_unit(model) or (None if is_open else "")
 
 
 def tables_of(model: pyo.Block) -> dict[str, Rows]:
@@ -51,8 +63,12 @@ def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows
     stations = {station.id: _station(block, station) for station in network.stations}
     decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
     binding = binding_limits(block, stations, own_rows)
+    nodes = {name: _node(block, name, supply) for name, supply in supplies(block).items()}
+    for node in (node for node in network.nodes if node.is_sink) if network.objective == "curtailment" else ():
+        cut = (nodes[node.id]["supply"] or 0.0) - node.supply_range[0]
+        nodes[node.id]["cut"] = cut if cut > NO_CUT else 0.0
     return {
-        "nodes": {name: _node(block, name, supply) for name, supply in supplies(block).items()},
+        "nodes": nodes,
         "pipes": {pipe.id: _pipe(block, pipe) for pipe in network.pipes},
         "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
         "valves": {valve.id: _link(block, valve) for valve in network.valves},
@@ -139,6 +155,8 @@ def _fuel(block: pyo.Block, station: Station) -> float | None:
     if station.id in getattr(block, "fuel_gas", ()):
         return _number(block.fuel_gas[station.id])
     network = block.network
+    if station.is_electric:
+        return 0.0
     if network.gas.heating_value is None or any(compressor_type(network, name).fuel is None for name in station.types):
         return None
     return _number(station_fuel(block, network, station))
@@ -177,4 +195,6 @@ def result_of(model: pyo.Block) -> Result:
         cost = sum(row["cost"] or 0.0 for row in content["stations"].values()) * (model.parent_block() is not None)
     elif (cost := value_of(objective)) is None:
         raise InputError(f"{objective.name} has no value at the model's point; solve it first")
-    return Result(status="feasible", objective=float(cost), network=network_of(model), _tables=content)
+    return Result(
+        status="feasible", objective=float(cost), network=network_of(model), _unit=unit_of(model), _tables=content
+    )

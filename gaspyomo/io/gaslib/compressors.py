@@ -43,11 +43,16 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
                     units = {name: type_of(unit) for name, unit in _units(element, conventions).items()}
                     station |= _arrangement(element, units)
                     station["fuel_from"] = station["fuel_from"] if station["fuel_from"] and _burns(element) else None
+                    station |= {"drive": "electric"} if all(_electric(element)) else {}
     case["compressor_types"] = list(types.values())
 
 
+def _electric(station: Element) -> list[bool]:
+    return [drive.tag == "electricMotor" for drive in station.findall("drives/*")]
+
+
 def _burns(station: Element) -> bool:
-    electric = [drive.tag == "electricMotor" for drive in station.findall("drives/*")]
+    electric = _electric(station)
     if any(electric) and not all(electric):
         note("beside a drive that burns gas, an electric one counts as burning it too", station.attrib["id"])
     return not all(electric)

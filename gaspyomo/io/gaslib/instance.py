@@ -89,6 +89,7 @@ class Instance:
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
+        case = general.aimed(case, self.overrides)
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -26,8 +26,8 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
 
     `numbers` has the id in the file of each element, by table.
     """
-    for key in ("name", "cost"):
-        if wanted[key] != read[key]:
+    for key in ("name", "cost", "objective", "prices"):
+        if wanted.get(key) != read.get(key):
             yield ["network", "0", key, _encoded(wanted[key])]
     for key, value in wanted["gas"].items():
         if key not in read["gas"]:
@@ -41,10 +41,21 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
         for position, (name, row) in enumerate(zip(ids, rows, strict=True)):
             old = found.get(name, {})
             for key in dict.fromkeys([*row, *old]):
-                if key not in ("from", "to") and not key.startswith("supply") and not _same(row.get(key), old.get(key)):
+                is_said = key in ("from", "to") or (
+                    key.startswith("supply") and wanted.get("objective") != "curtailment"
+                )
+                if not is_said and not _same(row.get(key), old.get(key)):
                     yield [table, name, key, _encoded(row.get(key))]
             if not in_order:
                 yield [table, name, POSITION, str(position)]
+
+
+def objective(rows: list[Row]) -> str:
+    """Return the objective that the table names, or else the usual one."""
+    for row in (row for row in rows if (row.cells.get("component"), row.cells.get("key")) == ("network", "objective")):
+        with row.place:
+            return str(_decoded(row.text("value")))
+    return "energy"
 
 
 def applied(case: Keys, rows: list[Row]) -> Keys:

@@ -9,12 +9,14 @@ from gaspyomo.base.fields import brief, parse
 from gaspyomo.io.matgas.schema import to_number
 from gaspyomo.io.matgas.syntax import Script
 from gaspyomo.io.notes import left_out, note
+from gaspyomo.network.prices import HOUR
 from gaspyomo.physics.gas import Gas
 
 MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
 WORK_CONSTANT = 286.76  # J/(kg K): GasModels' gas constant of air, in the work of a compressor
 READ = "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor sound_speed r units"
 KNOWN = f"{READ} gas_molar_mass is_per_unit per_unit base_pressure base_length base_flow base_time name year version"
+KNOWN += " economic_weighting"
 NAMELESS = (  # the single values of such a file
     "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor units gas_molar_mass r "
     "sound_speed base_pressure base_length is_per_unit"
@@ -34,9 +36,7 @@ class Factors(NamedTuple):
 def read_gas(script: Script) -> Gas:
     """Return the gas whose z·R·T is the square of the sound speed, since that is what GasModels' pipes use."""
     for name in script.scalars:
-        if name == "mgc.economic_weighting":
-            left_out("prices", "economic_weighting")
-        elif name[:4] != "mgc." or name[4:] not in KNOWN.split():
+        if name[:4] != "mgc." or name[4:] not in KNOWN.split():
             left_out("values that are not read", name)
     temperature, z = _value(script, "temperature"), _value(script, "compressibility_factor")
     constant = _value(script, "r", MOLAR_GAS_CONSTANT) / _molar_mass(script)
@@ -58,6 +58,18 @@ def read_work_factor(script: Script, gas: Gas) -> float:
     if " ".join(name.removeprefix("mgc.") for name in script.scalars) == NAMELESS:
         return 1.0
     return work_factor(gas, _gravity(script))
+
+
+def read_energy_price(script: Script, work: float) -> float:
+    """Return the price of a kWh of ideal power that weighs it as GasModels does. `work` is the `work_factor`.
+
+    GasModels minimises w·(price·kg/s) + (1 − w)·W, with w the `economic_weighting`.
+    """
+    if not 0 < (weight := to_number("mgc.economic_weighting", script.scalars.get("mgc.economic_weighting", "1"))) <= 1:
+        raise InputError(f"mgc.economic_weighting should be above 0 and at most 1 for money (found {weight:g})")
+    if price := (1 - weight) / weight * 1000 * HOUR / work:
+        note(f"economic_weighting {weight:g} makes a kWh cost {price:,.6g}, as in GasModels; energy_price sets another")
+    return price
 
 
 def read_factors(script: Script, gas: Gas) -> Factors:

@@ -10,8 +10,8 @@ from pydantic import Field
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, parse, unparse
-from gaspyomo.io.matgas import extension
-from gaspyomo.io.matgas.header import read_factors, read_gas, read_work_factor
+from gaspyomo.io.matgas import extension, trades
+from gaspyomo.io.matgas.header import read_energy_price, read_factors, read_gas, read_work_factor
 from gaspyomo.io.matgas.schema import Row, read_tables
 from gaspyomo.io.matgas.syntax import Script, parse_script
 from gaspyomo.io.notes import left_out, note
@@ -20,7 +20,6 @@ from gaspyomo.physics.compressors import MIN_EFFICIENCY
 
 Keys = dict[str, Any]
 PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"
-PRICES = "bid_price", "offer_price", "operating_cost"
 REVERSE = "{} reverse"  # the id of the station that stands for a compressor's other direction
 UNKNOWN_P_MIN = 13.7  # bar; what GasModels takes for a negative minimum
 
@@ -32,8 +31,8 @@ class Conventions(Record):
     efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)] = 1.0
 
 
-def read_matgas(text: str, overrides: Mapping[str, float | str]) -> Keys:
-    """Return a matgas file as the plain data of a case."""
+def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str | None = None) -> Keys:
+    """Return a matgas file as the plain data of a case, with what its objective needs of prices and priorities."""
     with within("conventions"):
         conventions = parse(Conventions, overrides)
     script = parse_script(text)
@@ -41,7 +40,8 @@ def read_matgas(text: str, overrides: Mapping[str, float | str]) -> Keys:
         raise InputError("it has no table mgc.junction, so it is no matgas file")
     tables = read_tables(script)
     limits.require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * limits.ELEMENTS, "rows")
-    return extension.applied(_Reading(script, tables, conventions).case(), tables["gaspyomo"])
+    case = _Reading(script, tables, conventions).case(objective or extension.objective(tables["gaspyomo"]))
+    return extension.applied(case, tables["gaspyomo"])
 
 
 class _Reading:
@@ -54,11 +54,11 @@ class _Reading:
         self._types: dict[tuple[Any, ...], Keys] = {}
         self._off: set[str] = set()  # junctions
 
-    def case(self) -> Keys:
+    def case(self, objective: str) -> Keys:
         for row in self._rows("junction"):
             with row.place:
                 self._nodes[row.name()] = self._node(row)
-        self._add_supplies()
+        traded = self._trades(objective)
         case: Keys = {"cost": "power", "gas": unparse(self._gas), "nodes": list(self._nodes.values())}
         case |= {"pipes": [], "stations": [], "valves": [], "regulators": []}
         taken: set[str] = set()
@@ -73,6 +73,11 @@ class _Reading:
                     case["stations"] += self._stations(row)
                 else:
                     case[f"{row.table}s"].append(self._regulator(row) if row.table == "regulator" else self._arc(row))
+        trades.add_supplies(case, traded, objective)
+        if objective == "money" and (price := read_energy_price(self._script, self._work)):
+            case["prices"] = {"energy": tidy(price * self._conventions.efficiency)}
+        elif objective != "money" and "mgc.economic_weighting" in self._script.scalars:
+            left_out(trades.PRICES, "economic_weighting")
         name = self._script.scalars.get("mgc.name") or self._script.function
         return case | {"compressor_types": list(self._types.values())} | ({"name": name} if name else {})
 
@@ -92,9 +97,8 @@ class _Reading:
                         self._off |= {name} if table == "junction" else set()
                         left_out("what has status 0, or ends at such a junction", f"{table} {name}")
                         continue
-                    for price in PRICES:
-                        if row.number(price, 0.0):
-                            left_out("prices", price)
+                    if row.number("operating_cost", 0.0):
+                        left_out("prices", "operating_cost")
                 yield row
 
     def _value(self, row: Row, column: str, quantity: str, default: float | None = None) -> float:
@@ -113,19 +117,14 @@ class _Reading:
         node = {"id": row.name(), "p_min": low, "p_max": high, "height": self._value(row, "elevation", "length", 0.0)}
         return node | (place if any(place.values()) else {})
 
-    def _add_supplies(self) -> None:
-        ranges: dict[str, list[list[float]]] = {name: [] for name in self._nodes}
-        for row in self._rows("receipt", "delivery", "transfer"):
+    def _trades(self, objective: str) -> dict[str, list[trades.Trade]]:
+        found: dict[str, list[trades.Trade]] = {}
+        for row in self._rows(*trades.TABLES):
             with row.place:
-                word, sign = ("injection", 1) if row.table == "receipt" else ("withdrawal", -1)
-                ends = ("min", "max") if row.choice("is_dispatchable", 0) else ("nominal", "nominal")
-                low, high = (min(max(self._value(row, f"{word}_{end}", "flow"), -1e9), 1e9) for end in ends)
-                if low > high:
-                    raise InputError(f"{word}_min is above {word}_max")
-                ranges[row.name("junction_id")].append(sorted((sign * low, sign * high)))
-        for name, found in ranges.items():
-            low, high = (tidy(math.fsum(each[end] for each in found)) for end in (0, 1))
-            self._nodes[name] |= {"supply": low} if low == high else {"supply_min": low, "supply_max": high}
+                found.setdefault(row.name("junction_id"), []).extend(
+                    trades.trades_of(row, self._factors.flow, objective)
+                )
+        return found
 
     def _narrow(self, row: Row, end: str, low: float, high: float) -> None:
         node = self._nodes[row.name(end)]

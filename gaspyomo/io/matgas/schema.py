@@ -29,7 +29,7 @@ _LAYOUTS = {
 COLUMNS = {table: names.split() for table, names in _LAYOUTS.items()}
 """The leading columns of each table. Those after them are names and design data, which no equation uses."""
 OLD_NAMES = {"f_junction": "fr_junction", "t_junction": "to_junction"}
-EXTENSIONS = {"elevation", "flow_min", "flow_max", "flow_direction", "is_bidirectional"}
+EXTENSIONS = {"elevation", "flow_min", "flow_max", "flow_direction", "is_bidirectional", "priority"}
 OTHER_TABLES = {"ne_pipe": "expansion candidates", "ne_compressor": "expansion candidates", "storage": "storage"}
 
 

@@ -14,16 +14,17 @@ from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.schema import COLUMNS
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.data import compressor_type
+from gaspyomo.network.data import aims, compressor_type
 from gaspyomo.network.elements import TABLES, Arc, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 
 Keys = dict[str, Any]
 NO_LIMIT = 1e100
-MORE = "elevation", "flow_min", "flow_max"  # columns that go into a table such as `pipe_data`
+MORE = "elevation", "flow_min", "flow_max", "priority"  # columns that go into a table such as `pipe_data`
 EMPTY = {"pipeline_name": "", "edi_id": "", "status": 1, "is_bidirectional": 1, "elevation": 0}
 EMPTY |= {"flow_min": -NO_LIMIT, "flow_max": NO_LIMIT, "bid_price": 0, "offer_price": 0, "operating_cost": 0}
+EMPTY |= {"priority": 1}
 HARMLESS = {"id", "name", "position", "length_km", "diameter_mm", "roughness_mm", "x", "y"}
 
 
@@ -32,7 +33,8 @@ def write_matgas(network: Network, path: Path) -> None:
     writing = _Writing(network)
     text = writing.text()
     with unreported():
-        read = to_data(to_network(read_matgas(text, {})))
+        read = to_data(to_network(read_matgas(text, {}, network.objective) | aims(network)))
+        read = {key: value for key, value in read.items() if key not in aims(network)}
     numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
     numbers["decision_groups"] = {group.id: str(n) for n, group in enumerate(network.decision_groups, start=1)}
     rows = list(extension.differences(to_data(network), read, numbers))
@@ -118,7 +120,9 @@ class _Writing:
         }
         row |= {"p_nominal": 5e4 * (node.p_min + node.p_max), "junction_type": int(node.p_min == node.p_max)}
         yield "junction", row | ({"elevation": node.height} if node.height else {})
-        at = {"id": number, "junction_id": number, "is_dispatchable": int(low < high)}
+        at: Keys = {"id": number, "junction_id": number, "is_dispatchable": int(low < high)}
+        at |= dict.fromkeys(("bid_price", "offer_price"), node.price or 0)
+        at |= {} if node.priority is None or not node.is_sink else {"priority": node.priority}
         if low >= 0 and high > 0:
             yield "receipt", at | {"injection_min": low, "injection_max": high, "injection_nominal": high}
         elif low < 0:

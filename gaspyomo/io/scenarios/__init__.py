@@ -16,6 +16,7 @@ from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Files
 from gaspyomo.io.notes import reporting
+from gaspyomo.io.overrides import with_objective
 from gaspyomo.io.reading import read
 from gaspyomo.io.scenarios.nominations import Found, nominations
 from gaspyomo.io.scenarios.recipes import Base, Demand, Given, Outage, Recipe, prepared
@@ -75,6 +76,7 @@ def scenarios(
     cost: str | None = None,
     conventions: Mapping[str, float | str] | None = None,
     encoding: str | None = None,
+    objective: str | None = None,
 ) -> Mapping[str, Network]:
     """Return the scenarios of a study as a read-only dict of networks, for `solve_many` or to look at one.
 
@@ -86,13 +88,14 @@ def scenarios(
             come with the network. Or a table with a row a scenario: a CSV file, a workbook or a DataFrame.
         demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
         outages: What is out of service in turn: "stations", "pipes", "regulators", "valves", or ids.
-        cost: As for `read`, like `conventions` and `encoding`.
+        cost: As for `read`, like `conventions`, `encoding` and `objective`.
 
     Raises:
         InputError: The network, or the source as a whole, cannot be used.
     """
     if encoding is not None:
         require_encoding(encoding)
+    conventions = with_objective(conventions, objective)
     is_file = isinstance(source, str | os.PathLike)
     is_table = suffix_of(source) in TABLE_FILES and not os.path.isdir(source) if is_file else hasattr(source, "columns")
     found: Iterable[Found]
@@ -101,18 +104,20 @@ def scenarios(
     if isinstance(network, Mapping):
         if source is not None:
             raise InputError("a dict of networks is the scenarios already; leave out the second argument")
+        if objective is not None:
+            raise InputError("each network of a dict has its own objective; set it there")
         base, recipes = parts_of(network)
         found = recipes.items()
     elif isinstance(network, str | os.PathLike) and not is_table and (files := _gaslib(Path(network), encoding)):
         with within(network), reporting(network):
-            base = Instance.of(files, conventions or {}, cost)
+            base = Instance.of(files, conventions, cost)
             warn_if_implausible(base.idle)
         with within(network) if source is None else contextlib.nullcontext():
             found = list(nominations(files, source, encoding))
     else:
-        base = _network(network, cost, conventions or {}, encoding, is_table)
+        base = _network(network, cost, conventions, encoding, is_table)
         if is_table:
-            found = _of_table(source, base, conventions or {}, encoding)
+            found = _of_table(source, base, conventions, encoding)
         elif source is not None:
             _refuse(source)
         elif demand is None and outages is None:
@@ -137,13 +142,15 @@ def _network(
     network: Any, cost: str | None, conventions: Mapping[str, float | str], encoding: str | None, is_table: bool
 ) -> Network:
     if isinstance(network, Network):
-        return network if cost is None else network.with_changes(cost=cost)
+        aims: dict[str, Any] = {"cost": cost, "objective": conventions.get("objective")}
+        given = {key: value for key, value in aims.items() if value is not None}
+        return network.with_changes(**given) if given else network
     if not isinstance(network, str | os.PathLike):
         raise InputError(f"expected a network, its file or a dict of networks, found {type(network).__name__}")
-    return read(network, cost=cost, conventions=_for_file(network, conventions, is_table), encoding=encoding)
+    return read(network, cost=cost, conventions=for_file(network, conventions, is_table), encoding=encoding)
 
 
-def _for_file(network: PathLike, conventions: Mapping[str, float | str], is_table: bool) -> Mapping[str, float | str]:
+def for_file(network: PathLike, conventions: Mapping[str, float | str], is_table: bool) -> Mapping[str, float | str]:
     """Return those that a network's file takes. With a case file, a norm density is for the table's volumes."""
     own = is_table and suffix_of(network) == ".json"
     return {key: value for key, value in conventions.items() if not (own and key == "norm_density")}

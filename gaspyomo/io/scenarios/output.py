@@ -13,7 +13,7 @@ from typing import Any
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import read_bytes, require_writable, write_text
 from gaspyomo.base.sheets import write_csv
-from gaspyomo.io.scenarios.outcomes import COLUMNS, Label, Outcome, Row, row_of, table_of
+from gaspyomo.io.scenarios.outcomes import COLUMNS, OPTIONAL, Label, Outcome, Row, row_of, table_of
 from gaspyomo.results.result import FORMAT, MEANINGS, VERSION
 
 SUMMARY = "summary.csv"
@@ -104,5 +104,5 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
 def _is_sound(row: Row) -> bool:
     """A failure is tried again, since it may have been the machine's."""
     kinds = {object: (str,), float: (int, float), "Int64": (int,)}
-    typed = all(row[key] is None or type(row[key]) in kinds[kind] for key, kind in COLUMNS.items())
+    typed = all(row.get(key) is None or type(row[key]) in kinds[kind] for key, kind in (COLUMNS | OPTIONAL).items())
     return typed and row["status"] in MEANINGS

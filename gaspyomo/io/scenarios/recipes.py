@@ -19,6 +19,7 @@ from gaspyomo.network.gases import NATURAL_GAS
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
 from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.set_points import Values, holding
 
 Base = Network | Instance | None
 
@@ -91,6 +92,15 @@ class Changes:
 
 
 @dataclass(frozen=True)
+class SetPoints:
+    values: Values
+    alone: bool
+
+    def apply(self, base: Network) -> Network:
+        return holding(base, self.values, alone=self.alone)
+
+
+@dataclass(frozen=True)
 class Outage:
     places: tuple[Place, ...]
 
@@ -126,7 +136,10 @@ def _bare(network: Network) -> dict[str, Any]:
 
 def _plain(bare: bool, part: Any) -> Any:
     if isinstance(part, Network):
-        return (_bare(part) if bare else to_data(part)) | {"name": None}
+        data = _bare(part) if bare else to_data(part)
+        for station in () if "prices" in data else data["stations"]:
+            station.pop("drive", None)  # as folders have it from before GasLib's reader kept that
+        return data | {"name": None}
     if isinstance(part, Document):
         return hashlib.sha256(part.content).hexdigest(), part.encoding
     if isinstance(part, Instance) and part.cdf is None:  # as studies' folders have it from before there were any

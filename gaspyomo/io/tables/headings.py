@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gaspyomo.base.fields import keys_of
 from gaspyomo.io.tables.quantities import OURS, is_unit
 from gaspyomo.network.elements import TABLES
+from gaspyomo.network.prices import SETTINGS
 from gaspyomo.network.rows import KINDS
 from gaspyomo.physics.gas import Gas
 
@@ -23,7 +24,7 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "configurations": ["station", "id", "stage", "type", "units"],
     "decisions": ["group", "id", "element", "setting", "direction"],
     "composition": ["id", "share"],
-    "network": ["name", "cost", *_keys(Gas)],
+    "network": ["name", "cost", *_keys(Gas), "objective", *SETTINGS],
 }
 """The columns that are written; in the sheet `network`, the rows."""
 TOTALS = "total", "totals", "grand total", "sum", "summe", "gesamt"
@@ -54,6 +55,22 @@ _SYNONYMS |= {
     "mode": "modes",
 }
 _FILLERS = {"node", "junction", "inner", "inside", "internal", "factor", "pipe", "number", "of", "compressor"}
+_TODAY = {"set", "setpoint", "current", "today", "present", "running"}  # beside a quantity, they make it a set point
+_SET_POINTS = {
+    " ".join(sorted(name.split("_"))): key
+    for key, names in {
+        "set_mode": "modes status state position",
+        "set_units": "units",
+        "set_configuration": "configuration",
+        "set_ratio": "ratio p_ratio compression_ratio",
+        "set_p_out": "p_out out discharge p_discharge",
+        "set_flow": "flow",
+        "set_speed": "speed",
+        "set_pressure": "p",
+        "set_supply": "supply",
+    }.items()
+    for name in names.split()
+}
 
 
 class Heading(NamedTuple):
@@ -63,9 +80,9 @@ class Heading(NamedTuple):
 
 def sheet_kind(name: str) -> str | None:
     """Return the table that a sheet or file of this name holds."""
-    words = "".join(_words(name)).removesuffix("s")
+    words = "".join(words_in(name)).removesuffix("s")
     for table in KEYS:
-        if words in ("".join(_words(each)).removesuffix("s") for each in [table, *_SHEETS.get(table, "").split()]):
+        if words in ("".join(words_in(each)).removesuffix("s") for each in [table, *_SHEETS.get(table, "").split()]):
             return table
     return None
 
@@ -88,8 +105,8 @@ def read_heading(table: str, text: str) -> Heading | None:
 
 def nearest_key(table: str, text: str) -> str | None:
     """Return the key that an unknown heading is probably a misspelling of."""
-    names = {"".join(_words(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
-    word = "".join(_words(re.split(r"[\[(]", text[:200])[0]))
+    names = {"".join(words_in(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
+    word = "".join(words_in(re.split(r"[\[(]", text[:200])[0]))
     near = [] if word in _MEASURED.get(table, ()) else get_close_matches(word, names, 1, 0.8)
     return _bare(names[near[0]]) if near else None
 
@@ -104,16 +121,26 @@ def _bare(key: str) -> str:
 
 
 def _key(table: str, name: str) -> str | None:
-    words = [_SYNONYMS.get(word, word) for word in _words(name)]
+    words = [_SYNONYMS.get(word, word) for word in words_in(name)]
     known = _spellings(table)
-    return known.get("".join(words)) or known.get(" ".join(sorted(set(words) - _FILLERS)))
+    found = known.get("".join(words)) or known.get(" ".join(sorted(set(words) - _FILLERS)))
+    if found is None and _TODAY.intersection(words):
+        found = set_point_key(table, [word for word in words if word not in _TODAY | {"point", "s"}])
+    return found
+
+
+def set_point_key(table: str, words: list[str]) -> str | None:
+    """Return the key of the set point that these words name."""
+    key = _SET_POINTS.get(" ".join(sorted({_SYNONYMS.get(word, word) for word in words} - _FILLERS)))
+    key = "set_supply" if (table, key) == ("nodes", "set_flow") else key
+    return key if key in KEYS[table] else None
 
 
 @cache
 def _spellings(table: str) -> dict[str, str]:
     """Each key's words, run together or in any order."""
     keys = {
-        key: [_SYNONYMS.get(word, word) for word in _words(_bare(key))]
+        key: [_SYNONYMS.get(word, word) for word in words_in(_bare(key))]
         for key in KEYS[table] + _MORE_KEYS.get(table, [])
     }
     found = {"".join(words): key for key, words in keys.items()}
@@ -121,6 +148,7 @@ def _spellings(table: str) -> dict[str, str]:
     if table == "network":
         found |= dict.fromkeys(("lhv", "ncv", "lowerheatingvalue", "netcalorificvalue"), "heating_value")
         found |= dict.fromkeys(("gascomposition", "analysis"), "composition") | {"equationofstate": "z_law"}
+        found |= {"carbonprice": "co2_price", "powerprice": "electricity_price"}
         return found | {"z": "compressibility", "kappa": "isentropic_exponent", "t": "temperature"}
     if table == "composition":
         found |= dict.fromkeys(("component", "species", "gas"), "id")
@@ -135,6 +163,7 @@ def _spellings(table: str) -> dict[str, str]:
     return dict.fromkeys(("name", noun, f"{noun}id", f"{noun}name"), "id") | found
 
 
-def _words(text: str) -> list[str]:
+def words_in(text: str) -> list[str]:
+    """Return the words of a heading, in lower case."""
     spaced = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text))
     return re.findall(r"[^\W_]+", spaced.lower())

@@ -8,6 +8,8 @@ from gaspyomo.base import units
 from gaspyomo.base.display import UNITS
 from gaspyomo.base.errors import InputError
 from gaspyomo.io.notes import note
+from gaspyomo.io.tables.money import PER, price_factor, price_unit
+from gaspyomo.network.prices import NO_CURRENCY
 
 Scale = tuple[float, float]  # a factor, then an offset
 
@@ -26,13 +28,14 @@ _METRES = {
     "in": units.INCH,
 }
 _FACTORS = {
-    "kg/s": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6, "t/d": 1 / 86.4, "lb/s": 0.45359237},
+    "kg/s": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6, "t/d": 1 / 86.4, "lb/s": units.POUND},
     "kW": {"kW": 1.0, "W": 1e-3, "MW": 1e3, "hp": units.HORSEPOWER},
     "MW": {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "kWh/h": 1e-3, "MWh/h": 1.0, "MWh/d": 1 / 24, "GWh/d": 1e3 / 24},
     "m/s": {"m/s": 1.0, "ft/s": units.FOOT},
     "MJ/kg": {"MJ/kg": 1.0, "kJ/kg": 1e-3, "kWh/kg": 3.6, "Btu/lb": 2.326e-3},
     "Pa s": {"Pa s": 1.0, "cP": 1e-3, "mPa s": 1e-3, "µPa s": 1e-6},
     "kN m": {"kN m": 1.0, "N m": 1e-3},
+    "kg/kWh": {"kg/kWh": 1.0, "g/kWh": 1e-3, "t/MWh": 1.0, "kg/MWh": 1e-3, "kg/GJ": 3.6e-3, "t/TJ": 3.6e-3},
     "kg/kmol": {"kg/kmol": 1.0, "g/mol": 1.0, "kg/mol": 1e3},
     **{ours: {name: size / _METRES[ours] for name, size in _METRES.items()} for ours in ("m", "km", "mm")},
 }
@@ -49,6 +52,7 @@ _SPELLINGS |= {"mmscf/d": "mmscfd", "mmcfd": "mmscfd", "degc": "c", "degf": "f",
 OURS = UNITS | {"temperature": "K", "gas_constant": "J/(kg K)", "molar_mass": "kg/kmol", "norm_density": "kg/m³"}
 OURS |= {"pseudocritical_pressure": "bar", "pseudocritical_temperature": "K", "heating_value": "MJ/kg"}
 OURS |= {"viscosity": "Pa s"} | dict.fromkeys(("demand", "demand_min", "demand_max"), "kg/s")
+OURS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PER.items()} | dict.fromkeys(("fuel_co2", "grid_co2"), "kg/kWh")
 DIFFERENCES = "dp_min", "dp_max", "loss", "loss_in", "loss_out"
 NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg"
 SHARES = "efficiency", "share"  # which may be given in %
@@ -79,7 +83,11 @@ def scale(key: str, unit: str | None, standard: Standard | None) -> Scale:
     if not unit or plain(unit) in ("-", "1", ""):
         if ours in NEEDS_UNIT:
             raise InputError(f"it names no unit; add one in brackets, such as [{ours}]")
+        if key in PER:
+            note(f"a price that names no unit is for each {PER[key]}", key)
         return 1.0, 0.0
+    if key in PER:
+        return _price(key, unit, standard and standard.heating_value), 0.0
     if key in ("x", "y"):
         return 1.0, 0.0
     known = _scales(key)
@@ -103,8 +111,20 @@ def scale(key: str, unit: str | None, standard: Standard | None) -> Scale:
     raise InputError(f"unknown unit {unit!r}; expected {', '.join(names) or 'none'}")
 
 
+def _price(key: str, unit: str, heating_value: float | None) -> float:
+    if (price := price_unit(unit)) is None or price_factor(key, price, 1.0) is None:
+        raise InputError(f"unknown unit {unit!r}; expected a currency for each {PER[key]}, such as EUR/{PER[key]}")
+    if (factor := price_factor(key, price, heating_value)) is None:
+        raise InputError(f"a price in {unit} needs the gas's heating_value or composition")
+    if price.is_energy and key in ("price", "fuel_price"):
+        note("gas that is priced by its energy counts with the lower heating value, not the higher one", unit)
+    return factor
+
+
 def is_unit(key: str, unit: str) -> bool:
     """Say if a word is a unit of this column."""
+    if key in PER:
+        return price_unit(unit) is not None
     return plain(unit) in map(
         plain, [*_scales(key), *([*_VOLUMES, *_FACTORS["MW"]] if OURS.get(key) == "kg/s" else ())]
     )

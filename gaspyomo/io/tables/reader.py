@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -15,12 +16,14 @@ from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.tables.cells import decimal_sign
 from gaspyomo.io.tables.grids import SUFFIXES, Grid, csv_grid, workbook_grids
-from gaspyomo.io.tables.headings import KEYS, TOTALS, sheet_kind
+from gaspyomo.io.tables.headings import KEYS, TOTALS, Heading, sheet_kind
+from gaspyomo.io.tables.money import PER, currency_of, price_factor, price_unit
 from gaspyomo.io.tables.quantities import Standard
 from gaspyomo.io.tables.sheet import Sheet
 from gaspyomo.io.text import decode
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
+from gaspyomo.network.prices import from_settings
 from gaspyomo.network.rows import NOUNS
 from gaspyomo.physics.configurations import MOST_STAGES, MOST_UNITS
 from gaspyomo.physics.gas import Gas
@@ -35,13 +38,15 @@ class Conventions(Record):
     norm_density: Positive | None = None  # kg/m³
 
 
-def read_workbook(content: bytes, overrides: Mapping[str, float | str]) -> Keys:
+def read_workbook(content: bytes, overrides: Mapping[str, float | str], objective: str | None) -> Keys:
     """Return a workbook as the plain data of a case."""
     grids = workbook_grids(content, _is_read)
-    return _case([(str(sheet_kind(title)), grid) for title, grid in grids.items()], overrides)
+    return _case([(str(sheet_kind(title)), grid) for title, grid in grids.items()], overrides, objective)
 
 
-def read_folder(folder: Folder, overrides: Mapping[str, float | str], encoding: str | None) -> Keys:
+def read_folder(
+    folder: Folder, overrides: Mapping[str, float | str], encoding: str | None, objective: str | None
+) -> Keys:
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
     paths = [PurePosixPath(name) for name in folder.with_suffix(*SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
@@ -54,7 +59,7 @@ def read_folder(folder: Folder, overrides: Mapping[str, float | str], encoding: 
             with within(path):
                 if raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
                     grids.append((str(sheet_kind(path.stem)), csv_grid(str(path), decode(raw, encoding))))
-    return _case(grids, overrides)
+    return _case(grids, overrides, objective)
 
 
 def _is_read(name: str) -> bool:
@@ -64,7 +69,7 @@ def _is_read(name: str) -> bool:
     return sheet_kind(name) is not None
 
 
-def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str]) -> Keys:
+def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str], objective: str | None) -> Keys:
     with within("conventions"):
         conventions = parse(Conventions, overrides)
     sheets = []
@@ -76,14 +81,17 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str
     sign, settings = decimal_sign(cell for sheet in sheets for cell in sheet.numbers()), dict[str, Any]()
     for sheet in (sheet for sheet in sheets if sheet.table == "network"):
         with within(sheet.grid.place):
-            settings |= next(sheet.rows(sign, None), (0, {}))[1]
+            settings |= next(sheet.having(lambda heading: heading.key not in PER).rows(sign, None), (0, {}))[1]
     for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
         with within(sheet.grid.place):
             settings |= _composition([row for _, row in sheet.rows(sign, None)], settings)
-    case = {"cost": "power"} | {key: settings[key] for key in ("name", "cost") if key in settings}
+    case = {"cost": "power"} | {key: settings[key] for key in ("name", "cost", "objective") if key in settings}
     with within("the table 'network'"):
         case["gas"] = unparse(gas := _gas(settings))
     standard = Standard(gas.gas_constant, conventions.norm_density or settings.get("norm_density"), gas.heating_value)
+    if (objective or case.get("objective")) != "money":
+        sheets = [sheet.having(partial(_is_usable, gas.heating_value)) for sheet in sheets]
+    case |= {"prices": prices} if (prices := _prices(sheets, settings, sign, standard)) else {}
     tables: dict[str, list[Keys]] = {table: [] for table in KEYS}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         with within(sheet.grid.place):
@@ -99,6 +107,30 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str
     with within("the table 'decisions'"):
         tables["decision_groups"] = _decision_groups(tables["decisions"])
     return case | {table: tables[table] for table in NOUNS}
+
+
+def _is_usable(heating_value: float | None, heading: Heading) -> bool:
+    """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
+    price = price_unit(heading.unit or "") if heading.key in PER else None
+    if price and price_factor(heading.key, price, heating_value) is None:
+        left_out("prices that need the gas's heating_value or composition", heading.key)
+        return False
+    return True
+
+
+def _prices(sheets: list[Sheet], settings: Keys, sign: str | None, standard: Standard) -> Keys:
+    """Return the `prices` of the case. Their currency is the one that their units name."""
+    for sheet in (sheet for sheet in sheets if sheet.table == "network"):
+        with within(sheet.grid.place):
+            settings = (
+                settings | next(sheet.having(lambda heading: heading.key in PER).rows(sign, standard), (0, {}))[1]
+            )
+    named, prices = {name for sheet in sheets for name in sheet.currencies()}, from_settings(settings)
+    if len(named | ({currency_of(prices["currency"])} if "currency" in prices else set())) > 1:
+        raise InputError(
+            f"the prices are in {' and '.join(sorted({*named, prices.get('currency', '')} - {''}))}; use one"
+        )
+    return ({"currency": named.pop()} if named else {}) | prices
 
 
 def _composition(rows: list[Keys], settings: Keys) -> Keys:
@@ -145,13 +177,13 @@ def demands_as_supplies(node: Keys) -> None:
             node[supply] = node.get(supply, 0.0) - node.pop(demand)
 
 
+def loose_id(name: str) -> str:
+    """Return what is the same for an id as spreadsheets change it: 7.0 for 7, or an accent in two characters."""
+    is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
+    return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
+
+
 def _match_references(tables: dict[str, list[Keys]]) -> None:
-    """Let a reference differ from its id as spreadsheets make it: 7.0 for 7, or an accent in two characters."""
-
-    def loose(name: str) -> str:
-        is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
-        return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
-
     homes = {
         "from": ["nodes"],
         "to": ["nodes"],
@@ -161,9 +193,9 @@ def _match_references(tables: dict[str, list[Keys]]) -> None:
     }
     for key, own in (homes | {"element": ["stations", "regulators", "valves"]}).items():
         known = dict.fromkeys(row["id"] for home in own for row in tables[home])
-        alike = {loose(name): name for name in known}
+        alike = {loose_id(name): name for name in known}
         for row in (row for rows in tables.values() for row in rows if key in row and row[key] not in known):
-            row[key] = alike.get(loose(row[key]), row[key])
+            row[key] = alike.get(loose_id(row[key]), row[key])
 
 
 def _drop_totals(tables: dict[str, list[Keys]]) -> None:

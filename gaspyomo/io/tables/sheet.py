@@ -1,8 +1,8 @@
 """One sheet as rows with the keys of the case file, in our units."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gaspyomo.base.errors import InputError, within
@@ -11,11 +11,13 @@ from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells, quantities
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
+from gaspyomo.io.tables.money import PER, price_unit
 
 TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
-TEXT |= {"z_law", "composition", "friction", "fuel_from"}
+TEXT |= {"z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive"}
+TEXT |= {"set_mode", "set_configuration"}
 # Read only in a unit that we know, or with none in this one. A heating value by volume is mostly the higher one.
-UNIT_DECIDES = {"heating_value": "", "viscosity": "Pa s"}
+UNIT_DECIDES = {"heating_value": "", "viscosity": "Pa s"} | {key: quantities.OURS[key] for key in PER}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 
 
@@ -52,7 +54,7 @@ class Sheet:
         ids = [i for i, heading in found.items() if heading.key == "id"]
         if len(ids) > 1 and len(plain := [i for i in ids if header[i].lower().endswith("id")]) == 1:
             found, ids = {i: heading for i, heading in found.items() if i in plain or i not in ids}, plain
-        if body and _are_units(body[0][1], found):
+        if body and are_units(body[0][1], found):
             units, body = dict(enumerate(body[0][1])), body[1:]
             found = {i: Heading(key, unit or units.get(i)) for i, (key, unit) in found.items()}
         found = {
@@ -81,6 +83,15 @@ class Sheet:
         """Yield the cells that should hold numbers."""
         at = [i for i, (heading, _) in self.columns.items() if heading.key not in TEXT]
         return (row[i] for _, row in self.body for i in at if i < len(row))
+
+    def currencies(self) -> set[str]:
+        """Return those that the units of its prices name."""
+        prices = (price_unit(unit) for (key, unit), _ in self.columns.values() if key in PER and unit)
+        return {price.currency for price in prices if price and price.currency}
+
+    def having(self, is_wanted: Callable[[Heading], bool]) -> "Sheet":
+        """Return the sheet with only some of its columns."""
+        return replace(self, columns={i: column for i, column in self.columns.items() if is_wanted(column[0])})
 
     def rows(self, sign: str | None, standard: quantities.Standard | None) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield each row's number and values. `sign` is the decimal sign of the other sheets."""
@@ -111,7 +122,7 @@ def value_of(table: str, key: str, cell: Any, sign: str | None, scale: quantitie
     if key == "friction" and re.fullmatch(r"[\d.,]+(?:[eE]-?\d+)?", str(cell)):  # a factor, in place of a law
         return number(cell)
     if key in TEXT:
-        return cells.as_text(cell).lower() if key in ("kind", "cost") else cells.as_text(cell)
+        return cells.as_text(cell).lower() if key in ("kind", "cost", "objective") else cells.as_text(cell)
     if key == "modes":
         return [word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")] or None
     if (table == "compressor_types" and key in LISTS) or key == "z_coefficients":
@@ -121,7 +132,7 @@ def value_of(table: str, key: str, cell: Any, sign: str | None, scale: quantitie
     return number(cell)
 
 
-def _are_units(row: list[Any], found: dict[int, Heading]) -> bool:
+def are_units(row: list[Any], found: dict[int, Heading]) -> bool:
     """Say if this is a second header row, with the units."""
     given = [(heading.key, row[i]) for i, heading in found.items() if i < len(row) and row[i] is not None]
     return any(isinstance(cell, str) and key not in TEXT and quantities.is_unit(key, cell) for key, cell in given)

@@ -11,6 +11,7 @@ from gaspyomo.io.tables.headings import KEYS, written_heading
 from gaspyomo.network.gases import derived_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
+from gaspyomo.network.prices import SETTINGS
 from gaspyomo.physics.mixtures import Mixture
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
         for name, own in group.decisions
         for link, setting in own or [(None, None)]
     ]
-    settings = {written_heading(key): _cell((data | data["gas"]).get(key)) for key in KEYS["network"]}
+    given = data | data["gas"] | {name: getattr(network.prices, key) for name, key in SETTINGS.items()}
+    settings = {written_heading(key): _cell(given.get(key)) for key in KEYS["network"]}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}

@@ -69,6 +69,8 @@ class Approximation:
         costs = np.zeros(problem.allowed.shape) if problem.tariff is None else problem.tariff.mode[..., 0].copy()
         costs[: problem.stations, ACTIVE] = 0.0  # the samples have it
         frame = Frame(limits, self.contraction, costs)
+        if (slopes := problem.tariff and problem.tariff.slopes) and slopes.supply.any():
+            frame.price_supplies(slopes.supply)
         self._add_pipes(frame, reference)
         add_drops(frame, reference.point)
         return frame

@@ -95,7 +95,7 @@ class Proposer:
         while idle < PROPOSALS.patience * search.effort**0.5:
             before, reference = search.best, self._approximation.reference(search.best, *HONESTY.other_layout)
             cutoff = PROPOSALS.near * search.best_in_dp_terms + PROPOSALS.margin * search.problem.typical_cost
-            if not (guess := self._new_layout(reference, cutoff)):
+            if not (guess := self._new_layout(reference, cutoff + search.paid_for_supplies)):
                 return
             self._follow(reference, guess)
             idle = 0 if search.best.gains_on(before, GAIN.clear) else idle + 1

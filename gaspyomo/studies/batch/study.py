@@ -20,9 +20,11 @@ from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
 from gaspyomo.io.scenarios.output import Output, require_apart
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.network import Network
+from gaspyomo.results.result import VERIFIED
 from gaspyomo.solvers.registry import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
 from gaspyomo.studies.batch.pilots import Pilots
+from gaspyomo.studies.batch.questions import Question, with_set_points
 from gaspyomo.studies.batch.task import Shared, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.isolation import Crashed, Overran, patience_with
@@ -55,6 +57,10 @@ def solve_many(
     diagnose: bool = False,
     bound: bool = False,
     gap: float | None = None,
+    task: str = "solve",
+    set_points: Any = None,
+    changes: int | None = None,
+    at: str | None = None,
 ) -> "pd.DataFrame":
     """Solve many scenarios of one network side by side. No scenario's failure stops the rest.
 
@@ -70,23 +76,35 @@ def solve_many(
         solver: As for `solve`, like `seed`, `bound` and `gap`.
         time_limit: In seconds, for each scenario. One that runs 25 % and 3 s over it is ended.
         diagnose: Look for remedies where there is no point. That takes up to 30 s each time.
+        task: "solve", or the function to call on each in its place: "simulate", "saving" or "capacity".
+        set_points: For "simulate" and "saving". A scenario's own, such as the column `cs1 set p_out [bar]`, go first.
+        changes: For "saving".
+        at: For "capacity".
 
     Returns:
         A row for each scenario, in their order. `status` is that of a `Result`, or "unreadable", "crashed" or
         "overran"; after an interruption, "pending". Then the `objective` (kW), `seconds`, the `demand` (kg/s), how many
         `stations` and `units` run, any `bound` (kW) and `gap`, a `note` and, with an `output`, the `file` in it.
+        An objective that is not in kW has its `unit`. The other tasks add the number of `violations`; the cost `today`,
+        the `saving` (kW), the `switches` and any `money_saved` an hour; or the `capacity` (kg/s) and its `factor`.
 
     Raises:
         InputError: The network, the scenarios as a whole, or an argument cannot be used.
     """
     settings = Settings(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose), gap=wanted_gap(bound, gap))
     require_solver(solver)
-    for source in (network, scenarios) if output is not None else ():
+    given = {"set_points": set_points, "changes": changes, "at": at}
+    question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)
+    for source in (network, scenarios, set_points) if output is not None else ():
         require_apart(source, Path(output or ""))
     base, recipes = sources.parts_of(sources.scenarios(network, scenarios, demand=demand, outages=outages))
+    typical = _typical(base, recipes.values())
+    if question:
+        question.require_fit(typical)
+        recipes = with_set_points(base, recipes, set_points, typical)
     with pool_of(executor, workers) as pool, progress.watching("scenarios"):
         folder = None if output is None else Output(Path(output), list(recipes))
-        study = Study(Shared(base, _typical(base, recipes.values()), solver, settings), recipes, folder)
+        study = Study(Shared(base, typical, solver, settings, question), recipes, folder)
         interrupted = False
         try:
             study.run(pool)
@@ -130,10 +148,11 @@ class Study:
     def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
-        terms = VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), settings.reserve, settings.gap
+        asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
+        terms = VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms, bare_terms = fingerprint(*terms), cache(partial(fingerprint, *terms, bare=True))
         self._counts = Counter[str]()
-        self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" else None)
+        self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" and not shared.question else None)
         self.rows: dict[str, Row] = {}
 
         def bare_label(name: str, recipe: Recipe) -> Label:
@@ -195,9 +214,7 @@ class Study:
         logger.info("%s: %s", outcome.name, outcome.row["status"])
         done, total = len(self.rows), len(self._recipes)
         left = (time.perf_counter() - self._started) / (done - self.resumed) * (total - done)
-        others = [
-            f"{count:,} {status}" for status, count in self._counts.items() if status not in ("feasible", "optimal")
-        ]
+        others = [f"{count:,} {status}" for status, count in self._counts.items() if status not in VERIFIED]
         progress.say(", ".join([f"{progress.bar(done / total)} {done:,}/{total:,}", f"{left:,.0f} s left", *others]))
 
     def _count(self, name: str, row: Row) -> None:

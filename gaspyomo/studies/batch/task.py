@@ -22,8 +22,10 @@ from gaspyomo.model.refit import form_of, refit
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget_notes
+from gaspyomo.results import violations
 from gaspyomo.results.diagnosis import Diagnosis, findings
 from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.studies.batch.questions import Question
 from gaspyomo.studies.solve import solve_and_explain
 from gaspyomo.view.answer import Hint, Settings
 
@@ -36,6 +38,7 @@ class Shared:
     typical: Network | None
     solver: str
     settings: Settings
+    question: Question | None = None
 
     def packed(self) -> bytes:
         """Return what goes with each job. A worker unpacks it once."""
@@ -66,19 +69,28 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hi
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
     bench = _workbench(shared)
+    question, proof = bench.shared.question, None
     with _warnings() as said:
         try:
             network = prepared(bench.shared.base, recipe)
+            settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
+            model, result = (None, question.answer(network, settings)) if question else (bench.model_of(network), None)
         except InputError as error:
-            return Outcome.failed(label, "unreadable", str(error))
-        settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
-        result, proof = solve_and_explain(bench.model_of(network), bench.shared.solver, settings)
+            return Outcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
+        if result is None:
+            result, proof = solve_and_explain(model, bench.shared.solver, settings)
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
     if diagnosis := result.diagnosis:
-        said[:0] = [text for _, text in findings(diagnosis)] if settings.reserve else [str(diagnosis.reason)]
-    return Outcome.of(label, result, _facts(network, result) | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
+        said[:0] = (
+            [text for _, text in findings(diagnosis)]
+            if settings.reserve
+            else [diagnosis.reason or "no point was found"]
+        )
+    said[:0] = [text for _, text in violations.facts(result._violations)]
+    facts = _facts(network, result) | (question.columns(result) if question else {})
+    return Outcome.of(label, result, facts | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
 
 
 def _facts(network: Network, result: Result) -> dict[str, Any]:

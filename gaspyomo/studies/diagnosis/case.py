@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.model import build_model
+from gaspyomo.model import build_scaled
 from gaspyomo.model.record import NO_ROWS, built
+from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 from gaspyomo.nlp.compiler.sets import members
@@ -41,6 +42,11 @@ class Case:
     removed: frozenset[tuple[str, Any]]
     block: pyo.Block
     sets: tuple[Any, ...]  # the special ordered ones
+
+    @classmethod
+    def given(cls, source: Network | pyo.Block) -> "Case":
+        """Take a network as it is, or a model apart."""
+        return cls(source, {}, frozenset(), None, ()) if isinstance(source, Network) else cls.of(source)
 
     @classmethod
     def of(cls, model: pyo.Block) -> "Case":
@@ -81,24 +87,25 @@ class Case:
                 edits[name] = edits[name]._replace(**{side: new})
         return replace(self, network=changed(self.network, changes), edits=edits)
 
-    def build(self) -> "Copy":
-        """Return a new model of the case."""
-        return Copy(self)
+    def build(self, scales: Scales | None = None) -> "Copy":
+        """Return a new model of the case, by default with its own scales."""
+        return Copy(self, scales)
 
 
 class Copy:
     """A model with a case's edits. The user's own model is only read."""
 
-    def __init__(self, case: Case) -> None:
-        self.model = model = build_model(case.network)
+    def __init__(self, case: Case, scales: Scales | None) -> None:
+        self.model = model = build_scaled(case.network, scales or Scales.of(case.network))
         self._block, self._swaps = case.block, dict[int, Any]()
         self.own: list[tuple[Any, Any]] = []  # the user's own variables, each with its copy
+        self.names: dict[str, str] = {}  # of the user's rows, by those of their copies
         if case.edits or case.sets:
             model.own_variables, model.own_rows = pyo.VarList(), pyo.ConstraintList()
         for name, key in case.removed:
             if key in getattr(model, name, ()):
                 getattr(model, name)[key].deactivate()
-        for edit in case.edits.values():
+        for name, edit in case.edits.items():
             low, high = (side if math.isfinite(side) else None for side in (edit.lower, edit.upper))
             if edit.is_bound:
                 variable = self._variable(edit.body)
@@ -106,7 +113,7 @@ class Copy:
                 variable.bounds, variable.domain = (low, high), edit.body.domain
             elif low is not None or high is not None:
                 body = self.translated(edit.body)
-                model.own_rows.add(body == low if low == high else (low, body, high))
+                self.names[model.own_rows.add(body == low if low == high else (low, body, high)).name] = name
         for number, each in enumerate(case.sets):
             copies = [self._variable(variable) for variable in members(each)]
             model.add_component(f"own_set_{number}", pyo.SOSConstraint(rule=lambda _, own=copies: own, sos=each.level))

@@ -39,6 +39,10 @@ class Fuel:
         nodes = np.concatenate([self._nodes, *(sources for sources, _ in self.parts)])
         return np.isin(np.arange(len(self._network.nodes)), nodes)
 
+    def of(self, station: int) -> Array:
+        """Return the column of a station's fuel, if it has one."""
+        return self.burnt[self.stations == station]
+
     def growth(self, x: Array) -> Array:
         """Return the factor on each node's `supply`."""
         factor = np.ones(len(self._network.nodes))

@@ -85,6 +85,15 @@ class Machines:
         own = [np.concatenate([b.heads, b.machines.ravel(), b.z]) for b in self._blocks if stations[b.number]]
         return [self.chosen[stations].ravel(), *own]
 
+    def heads_of(self, station: int) -> list[int]:
+        """Return the columns of the heads of all a station's stages."""
+        return [column for block in self._blocks if block.number == station for column in block.heads.tolist()]
+
+    def running_columns(self, station: int, position: int) -> Array:
+        """Return the columns that say how one configuration shares its duty."""
+        block = next(block for block in self._blocks if block[:2] == (station, position))
+        return np.concatenate([block.heads, block.machines.ravel(), block.z])
+
     def fill(self, x: Array, problem: Problem, point: Point, ends: Array, given: Mapping[int, Setting]) -> Array:
         """Write the running configurations into `x`, and return each station's heat rate in kW.
 

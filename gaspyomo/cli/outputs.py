@@ -1,0 +1,42 @@
+"""The files that a command with one result writes, and what it prints."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import gaspyomo as gp
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import require_writable
+from gaspyomo.base.sheets import require_folder
+from gaspyomo.cli.arguments import require_other_than_input, require_output
+from gaspyomo.cli.summary import summary
+from gaspyomo.network.network import Network
+from gaspyomo.results.result import VERIFIED, Result
+
+
+def require_outputs(options: Namespace) -> None:
+    """Refuse, before any work is done, what could not be written."""
+    if options.output is not None:
+        require_output(options)
+    if options.report is not None:
+        if Path(options.report).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{options.report}: the report should be an .html file")
+        require_writable(Path(options.report))
+    if options.export is not None:
+        (require_writable if _is_workbook(options.export) else require_folder)(Path(options.export))
+        require_other_than_input(options, options.export)
+
+
+def deliver(options: Namespace, network: Network, result: Result) -> int:
+    """Write what was asked for, print the summary, and return the exit status."""
+    if options.output is not None:
+        result.save(options.output)
+    if options.export is not None:
+        (result.to_excel if _is_workbook(options.export) else result.to_csv)(options.export)
+    if options.report is not None:
+        gp.write_report(result, options.report)
+    print(summary(network, result))
+    return int(result.status not in VERIFIED)
+
+
+def _is_workbook(path: str) -> bool:
+    return Path(path).suffix.lower() == ".xlsx"

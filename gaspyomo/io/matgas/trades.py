@@ -1,0 +1,96 @@
+"""matgas's receipts, deliveries and transfers as supplies of nodes.
+
+A node has one price and one priority. So where a junction's trades differ in what the objective counts, all but the
+first get a node of their own, tied to the junction by a short pipe.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.io.matgas.schema import Row
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.pipes import tidy
+
+Keys = dict[str, Any]
+TABLES = "receipt", "delivery", "transfer"
+UNSTATED = 1.0  # GasModels' price and priority of a dispatchable trade that names none
+PRICES, PRIORITIES = "prices, which the objective money reads", "priorities, which the objective curtailment reads"
+READ_BY = {"bid_price": ("money", PRICES), "offer_price": ("money", PRICES), "priority": ("curtailment", PRIORITIES)}
+
+
+class Trade(NamedTuple):
+    """A range of supplies, and the keys of a node that say what it is worth."""
+
+    name: str
+    low: float
+    high: float
+    terms: tuple[tuple[str, float], ...] = ()
+
+
+def trades_of(row: Row, to_kg_s: float, objective: str) -> Iterator[Trade]:
+    """Yield a row's trade. A transfer that can go both ways, at two prices, is one for each."""
+    word, sign = ("injection", 1) if row.table == "receipt" else ("withdrawal", -1)
+    ends = ("min", "max") if (is_free := row.choice("is_dispatchable", 0)) else ("nominal", "nominal")
+    low, high = (min(max(tidy(row.number(f"{word}_{end}") * to_kg_s), -1e9), 1e9) for end in ends)
+    if low > high:
+        raise InputError(f"{word}_min is above {word}_max")
+    for column, (reader, what) in READ_BY.items():
+        if reader != objective and row.number(column, 0.0):
+            left_out(what, column)
+    trade = Trade(f"{row.table} {row.name()}", min(sign * low, sign * high), max(sign * low, sign * high))
+    if not is_free or objective == "energy":
+        yield trade
+    elif objective == "curtailment":
+        yield trade._replace(terms=(("priority", row.number("priority", UNSTATED)),) * (trade.high <= 0))
+    else:
+        yield from _priced(trade, row, to_kg_s)
+
+
+def _priced(trade: Trade, row: Row, to_kg_s: float) -> Iterator[Trade]:
+    """A price is for each unit of the file's flows, taken a second."""
+    bid, offer = (tidy(row.number(column, UNSTATED) / to_kg_s) for column in ("bid_price", "offer_price"))
+    if row.table == "transfer" and trade.low < 0 < trade.high and bid < offer:
+        yield trade._replace(high=0.0, terms=(("price", bid),))
+        yield Trade(f"{trade.name} offer", 0.0, trade.high, (("price", offer),))
+        return
+    if row.table == "transfer" and trade.low < 0 < trade.high and bid > offer:
+        note(
+            "a transfer that bids more than it offers would trade with itself, so its offer holds both ways", row.name()
+        )
+    sells = row.table == "receipt" or (row.table == "transfer" and trade.high > 0)
+    yield trade._replace(terms=(("price", offer if sells else bid),))
+
+
+def add_supplies(case: Keys, trades: dict[str, list[Trade]], objective: str) -> None:
+    """Give each node of a case the trades at its junction."""
+    is_firm = objective == "curtailment" and any(trade.terms for own in trades.values() for trade in own)
+    for junction in list(case["nodes"]):
+        first, *others = _groups(trades.get(junction["id"], []), objective) or [[]]
+        for group in others:
+            name = f"{junction['id']} {group[0].name}"
+            limits = {"id": name, "p_min": 0.0, "p_max": 2 * junction["p_max"]}  # so that the junction's own bind
+            case["nodes"].append(junction | limits | _supply(group, is_firm))
+            case["pipes"].append({"id": name, "from": junction["id"], "to": name, "k": 0.0, "length_km": 0.0})
+            note("trades on other terms than their junction's first have a node of their own", name)
+        junction |= _supply(first, is_firm)
+
+
+def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:
+    """Under curtailment, a firm delivery is the least of a dispatchable one, and sources stay apart from demands."""
+    groups: dict[object, list[Trade]] = {}
+    demand = next((trade.terms for trade in trades if trade.terms), "demand")
+    for trade in (trade for trade in trades if trade.low or trade.high):
+        is_demand = objective == "curtailment" and trade.high <= 0
+        groups.setdefault(trade.terms or (demand if is_demand else ()), []).append(trade)
+    return list(groups.values())
+
+
+def _supply(group: Iterable[Trade], is_firm: bool) -> Keys:
+    """A range of one value is not cut."""
+    low, high = (tidy(math.fsum(getattr(trade, end) for trade in group)) for end in ("low", "high"))
+    terms = {key: value for trade in group for key, value in trade.terms}
+    return terms | (
+        {"supply": low} if low == high and not (is_firm and low) else {"supply_min": low, "supply_max": high}
+    )

@@ -1,0 +1,157 @@
+"""Set points from a table, a DataFrame or a dict, as the keys of a network's elements."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.base.errors import InputError, some, suggestion, within
+from gaspyomo.base.fields import brief
+from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.io.notes import left_out, note, reporting
+from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_frame
+from gaspyomo.io.tables import quantities
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid, workbook_grids
+from gaspyomo.io.tables.headings import TOTALS, Heading, read_heading, words_in
+from gaspyomo.io.tables.reader import loose_id
+from gaspyomo.io.tables.sheet import Sheet, are_units
+from gaspyomo.io.text import decode
+from gaspyomo.network.network import Network
+from gaspyomo.network.rows import typed_row
+from gaspyomo.network.set_points import HOMES, KEYS, Values
+
+COLUMNS = [key.removeprefix("set_") for key in dict.fromkeys(KEYS["stations"] + KEYS["nodes"])]
+ID_WORDS = "id", "name", "element", "element id", "station", "node", "tag"
+MODES = {"on": "active", "running": "active", "run": "active", "bypassed": "bypass", "shut": "closed"}
+
+
+def from_table(source: Any, network: Network, encoding: str | None = None, density: float | None = None) -> Values:
+    """Read a CSV file, a workbook or a DataFrame with a row for each element. `density` is the norm density."""
+    with within(place := "the set points" if (is_frame := hasattr(source, "columns")) else source), reporting(place):
+        if is_frame:
+            is_named = any(_heading(str(text)) == Heading("id", None) for text in source.columns)
+            grid = grid_of_frame(source)
+            start = int(is_named and len(grid.rows[0][1]) > len(source.columns))
+            header = grid.rows[0][1][start:] if is_named else ["id", *grid.rows[0][1][1:]]
+            grids = [Grid("", [(0, header), *((number, row[start:]) for number, row in grid.rows[1:])])]
+        elif suffix_of(source) in WORKBOOKS:
+            grids = _sheets(workbook_grids(read_bytes(Path(source)), lambda title: True))
+        else:
+            grids = [csv_grid("", decode(read_bytes(Path(source)), encoding))]
+        standard = quantities.Standard(network.gas.gas_constant, density, network.gas.heating_value)
+        return _by_element(network, (row for grid in grids for row in _rows(grid, standard, says_units=not is_frame)))
+
+
+def from_dict(given: Mapping[Any, Any], network: Network) -> Values:
+    """Read `{id: {key: value}}`, in our units."""
+    with within("the set points"):
+        for name, row in given.items():
+            if not isinstance(row, Mapping):
+                raise InputError(f"expected keys for {name!r}, as in {{'cs1': {{'p_out': 70}}}} (found {brief(row)})")
+            for key in (key for key in row if key not in COLUMNS):
+                raise InputError(f"{name!r} has the unknown key {key!r}; {suggestion(str(key), COLUMNS)}")
+        rows = ({"id": str(name)} | {f"set_{k}": v for k, v in typed_row(row).items()} for name, row in given.items())
+        return _by_element(network, (("", row) for row in rows))
+
+
+def _sheets(grids: dict[str, Grid]) -> list[Grid]:
+    named = [grid for title, grid in grids.items() if "".join(words_in(title)) in ("setpoints", "setpoint", "today")]
+    if not named and len(found := [grid for grid in grids.values() if _header(grid) is not None]) != 1:
+        cause = (
+            f"several sheets could hold set points ({some([g.place for g in found])})" if found else "no sheet has any"
+        )
+        raise InputError(f"{cause}; call the one to read 'set points', with the columns id and {some(COLUMNS)}")
+    return named or found
+
+
+def _heading(text: Any) -> Heading | None:
+    if not isinstance(text, str):
+        return None
+    if " ".join(words_in(text)) in ID_WORDS:
+        return Heading("id", None)
+    if (demand := read_heading("nodes", text)) and demand.key == "demand":
+        return demand
+    found = (read_heading(table, f"set {text}") for table in ("stations", "nodes"))
+    return next((heading for heading in found if heading and heading.key.startswith("set_")), None)
+
+
+def _header(grid: Grid) -> int | None:
+    keys = ({heading.key for heading in map(_heading, row) if heading} for _, row in grid.rows[:LOOK_AHEAD])
+    return next((position for position, own in enumerate(keys) if "id" in own and len(own) > 1), None)
+
+
+def _rows(grid: Grid, standard: quantities.Standard, says_units: bool) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A DataFrame's columns may leave out their units, as those of a result do."""
+    if (position := _header(grid)) is None:
+        if [_heading(cell) for _, row in grid.rows for cell in row] == [Heading("id", None)]:
+            return
+        raise InputError(f"no header row found; it needs a column id, and any of {some(COLUMNS)}")
+    header, body = grid.rows[position][1], grid.rows[position + 1 :]
+    found = {i: heading for i, heading in enumerate(map(_heading, header)) if heading}
+    if body and are_units(body[0][1], found):
+        found = {i: Heading(key, unit or dict(enumerate(body[0][1])).get(i)) for i, (key, unit) in found.items()}
+        body = body[1:]
+    for i, (key, unit) in found.items():
+        found[i] = Heading(key, unit or (None if says_units else quantities.OURS.get(key)))
+        if twice := [header[j] for j in found if j < i and found[j].key == key]:
+            raise InputError(f"the columns {twice[0]!r} and {header[i]!r} say the same; keep one")
+    for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - found.keys()):
+        name, own = (
+            str(header[i]) if i < len(header) and header[i] else f"number {i + 1}",
+            (r[i] for _, r in body if r[i:]),
+        )
+        if any(re.fullmatch(r"[-+−]?[\d.,\s]+", str(cell)) for cell in own):
+            hint = suggestion(re.split(r"\s*[\[(]", name)[0], COLUMNS)
+            raise InputError(f"unknown column {name!r}, which holds numbers; {hint}")
+        left_out("columns that are not read", name)
+    sheet = Sheet("set_points", grid, {i: (heading, header[i]) for i, heading in found.items()}, body)
+    with within(grid.place) if grid.place else nullcontext():
+        yield from ((f"row {number}: ", row) for number, row in sheet.rows(None, standard))
+
+
+def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) -> Values:
+    """Where a node and a link share an id, a row's keys say which is meant."""
+    known: dict[str, list[tuple[str, str]]] = {}
+    for table in HOMES:
+        for element in getattr(network, table):
+            for spelt in dict.fromkeys((element.id, loose_id(element.id), f"{element.noun} {element.id}")):
+                known.setdefault(spelt, []).append((table, element.id))
+    found: Values = {table: {} for table in HOMES}
+    for place, row in rows:
+        name, values = row.get("id"), {key: value for key, value in row.items() if key != "id" and value is not None}
+        if name is None:
+            raise InputError(f"{place}the id is missing")
+        if not (homes := known.get(name) or known.get(loose_id(name))):
+            if name.lower().rstrip(":") in TOTALS:
+                continue
+            ids = (each.id for table in HOMES for each in getattr(network, table))
+            raise InputError(f"{place}there is no node, station, regulator or valve {name!r}; {suggestion(name, ids)}")
+        if isinstance(values.get("demand"), int | float):
+            values["set_supply"] = values.get("set_supply", 0.0) - values.pop("demand")
+        if isinstance(mode := values.get("set_mode"), str):
+            values["set_mode"] = MODES.get(mode.lower(), mode)
+        for table, own, keys in _split(place, homes, values):
+            if own in found[table]:
+                raise InputError(f"{place}{table[:-1]} {own!r} has two rows")
+            found[table][own] = keys
+    return found
+
+
+def _split(
+    place: str, homes: list[tuple[str, str]], values: dict[str, Any]
+) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    if "set_flow" in values and [table for table, _ in homes] == ["nodes"]:
+        note("a node's flow is taken as its supply, which is negative for a demand", homes[0][1])
+        values = {"set_supply" if key == "set_flow" else key: value for key, value in values.items()}
+    for key in (key for key in values if not any(key in KEYS[table] for table, _ in homes)):
+        table, name = homes[0]
+        takes = ", ".join(each.removeprefix("set_") for each in KEYS[table])
+        raise InputError(f"{place}{table[:-1]} {name!r} has no {key.removeprefix('set_')} to set, but only {takes}")
+    of_link = values.keys() - set(KEYS["nodes"])
+    links = [home for home in homes if home[0] != "nodes" and of_link and of_link <= set(KEYS[home[0]])]
+    if len(links) > 1:
+        raise InputError(f"{place}the id {links[0][1]!r} is in two tables; write '{links[0][0][:-1]} {links[0][1]}'")
+    for table, name in [home for home in homes if home[0] == "nodes"] + links:
+        if own := {key: value for key, value in values.items() if key in KEYS[table]}:
+            yield table, name, own

@@ -1,0 +1,77 @@
+"""Money: what energy, fuel, electricity and CO₂ cost, and so what a station costs an hour."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from gaspyomo.base.fields import Id, NonNegative, Number, Record, Value
+from gaspyomo.network.elements import Station
+from gaspyomo.physics.gas import Gas
+
+OBJECTIVES = "energy", "money", "curtailment"
+HOUR = 3600.0  # s
+NATURAL_GAS_CO2 = 0.202  # kg for each kWh of the lower heating value: the IPCC's default of 56.1 t/TJ
+NO_CURRENCY = "money"
+SETTINGS = {f"{key}_price": key for key in ("energy", "fuel", "electricity", "co2")}
+SETTINGS |= {key: key for key in ("currency", "fuel_co2", "grid_co2")}
+"""The keys of `Prices`, by their names in a workbook's sheet `network` and for `--set`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices(Record):
+    """Money for each kWh, and for each tonne of CO₂. `energy` serves the stations whose drive has no price."""
+
+    currency: Id | None = None
+    energy: Number | None = None  # of the case's `cost`
+    fuel: Number | None = None  # of the heat that gas drives take, at the lower heating value
+    electricity: Number | None = None  # of the shaft power of electric drives
+    co2: Number | None = None  # of what gas drives emit
+    fuel_co2: NonNegative | None = None  # kg for each kWh of heat
+    grid_co2: NonNegative | None = None  # kg for each kWh of electricity
+
+    def emission(self, gas: Gas) -> float:
+        """Return the kg of CO₂ for each kWh of heat."""
+        if self.fuel_co2 is not None:
+            return self.fuel_co2
+        if gas.composition and gas.heating_value:
+            return gas.composition.carbon_dioxide / (gas.heating_value / 3.6)
+        return NATURAL_GAS_CO2
+
+    def of_drive(self, station: Station, burns: bool) -> float | None:
+        """Return the price of what a station's drives take, or None if only `energy` can serve."""
+        if burns:
+            return self.fuel
+        if station.electricity_price is not None:
+            return station.electricity_price
+        return None if station.drive == "gas" else self.electricity
+
+
+class Intake(Protocol):
+    """What a station takes, in kW: as numbers, or as formulas that are only made when they are asked for."""
+
+    @property
+    def cost(self) -> Value: ...
+
+    @property
+    def power(self) -> Value: ...
+
+    @property
+    def heat(self) -> Value: ...
+
+
+def station_money(prices: Prices, gas: Gas, station: Station, burns: bool, intake: Intake) -> Value:
+    """Return what a station costs an hour. `burns` says if its drives burn gas at a known rate."""
+    own, carbon = prices.of_drive(station, burns), (prices.co2 or 0.0) / 1000 * prices.emission(gas) * burns
+    rates = {"cost": prices.energy if own is None else 0.0, "heat": (own or 0.0) * burns + carbon}
+    rates["power"] = 0.0 if burns else own
+    return sum(rate * getattr(intake, name) for name, rate in rates.items() if rate)
+
+
+def supply_money(price: float | None, supply: Value) -> Value:
+    """Return what a node's supply costs an hour; a delivery earns."""
+    return HOUR * price * supply if price else 0.0
+
+
+def from_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of `Prices` among flat settings."""
+    return {key: settings[name] for name, key in SETTINGS.items() if name in settings}

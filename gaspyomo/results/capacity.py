@@ -1,0 +1,71 @@
+"""How much a network can carry, and what holds it there."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gaspyomo.base.display import html_facts
+from gaspyomo.results.tables import Row, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LIMITS = "element", "kind", "limit", "allowed", "eased by", "unit", "gain"
+CURVE = "delivery", "factor", "cost", "stations", "units"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capacity:
+    """What `capacity` found. The result that holds it is a verified point at this delivery.
+
+    Attributes:
+        at: The node, or None for all demands together.
+        delivery: The most that was found there, in kg/s. It is not proven that there can be no more.
+        nominated: The delivery of the case, in kg/s.
+    """
+
+    at: str | None
+    delivery: float
+    nominated: float
+    _limits: tuple[Row, ...] = field(default=(), repr=False)
+    _curve: tuple[Row, ...] = field(default=(), repr=False)
+
+    @property
+    def factor(self) -> float | None:
+        """The delivery over the nominated one, or None where nothing is nominated."""
+        return self.delivery / self.nominated if self.nominated else None
+
+    @property
+    def limits(self) -> "pd.DataFrame":
+        """The limits that bind, by `element`: the `gain` in kg/s if one were `eased by` so much of its `unit`.
+
+        A gain is a slope, with the modes held. It lasts only until another limit binds.
+        """
+        return Table(LIMITS, self._limits).frame()
+
+    @property
+    def curve(self) -> "pd.DataFrame":
+        """The least `cost` (kW) by `delivery` (kg/s), with the running `stations` and `units`; NaN with no point."""
+        return Table(CURVE, self._curve).frame()
+
+    def _repr_html_(self) -> str:
+        return html_facts("Capacity", facts(self)) + "".join(table.html() for table in tables(self).values())
+
+
+def facts(capacity: Capacity) -> list[tuple[str, str]]:
+    """Return it in words."""
+    where = "to all demands together" if capacity.at is None else f"at node {capacity.at!r}"
+    spare, factor = capacity.delivery - capacity.nominated, capacity.factor
+    share = "" if factor is None else f", or {100 * factor:,.2f} % of it"
+    against = f"{abs(spare):,.3f} kg/s {'more' if spare >= 0 else 'less'} than the nomination{share}"
+    return [("capacity", f"{capacity.delivery:z,.3f} kg/s {where}: {against}")]
+
+
+def tables(capacity: Capacity) -> dict[str, Table]:
+    found = {"binding limits": Table(LIMITS, capacity._limits), "cost curve": Table(CURVE, capacity._curve)}
+    return {name: table for name, table in found.items() if table.rows}
+
+
+def to_plain(capacity: Capacity) -> dict[str, Any]:
+    """Return it as a result file has it."""
+    head = {key: getattr(capacity, key) for key in ("at", "delivery", "nominated", "factor")}
+    return head | {"limits": list(capacity._limits), "curve": list(capacity._curve)}

@@ -1,0 +1,161 @@
+"""`gaspyomo.saving`: today's operation beside the best one."""
+
+import logging
+import numbers
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.base import progress
+from gaspyomo.base.display import counted, printable
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
+from gaspyomo.native.library import start_clock
+from gaspyomo.nbh.descent import finish
+from gaspyomo.nbh.modes.few_changes import changed, undo_needless, within_changes
+from gaspyomo.nbh.state import Search
+from gaspyomo.network.data import aims, lack_of_prices
+from gaspyomo.network.network import Network
+from gaspyomo.reduced.points import Point
+from gaspyomo.results.advice import saving_between
+from gaspyomo.results.diagnosis import Diagnosis
+from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.solvers.job import Job, effort_of
+from gaspyomo.solvers.registry import solve_by
+from gaspyomo.studies.diagnosis import RESERVE
+from gaspyomo.studies.diagnosis.case import Case
+from gaspyomo.studies.markets import with_prices
+from gaspyomo.studies.simulation import simulated, with_set_points
+from gaspyomo.studies.solve import solve_and_explain
+from gaspyomo.view.answer import Answer, Settings
+from gaspyomo.view.columns.decisions import mode_names
+from gaspyomo.view.layout import Layout
+
+logger = logging.getLogger(__name__)
+
+FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
+
+
+def saving(
+    model: Network | pyo.Block,
+    set_points: Any = None,
+    *,
+    changes: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Result:
+    """Simulate today's set points, and find the best way to deliver the same.
+
+    Args:
+        model: As for `simulate`, like `set_points`. The network's own objective is minimised.
+        set_points: Today's.
+        changes: At most so many stations, regulators and valves may get another mode, unit count or configuration.
+            With 0, only the pressures and flows change.
+        time_limit: As for `solve`, like `seed`.
+        seed: The same seed gives the same answer, unless the time limit cuts in.
+
+    Returns:
+        The best operation, verified. Its `saving` has today's result, the `changes` to make, and the `totals` in kW,
+        fuel, CO₂ and money. If today's set points give no state, it is the result of `simulate`.
+
+    Raises:
+        InputError: The model, the set points or an argument cannot be used.
+    """
+    require_changes(changes)
+    settings, case = Settings(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
+    with progress.watching("saving"):
+        result = compared(replace(case, network=with_set_points(case.network, set_points)), changes, settings)
+    for text in notes(result):
+        logger.warning("%s", printable(text))
+    return result
+
+
+def require_changes(changes: object) -> None:
+    """Refuse what is no number of changes."""
+    if changes is not None and (
+        isinstance(changes, bool) or not isinstance(changes, numbers.Integral) or int(changes) < 0
+    ):
+        raise InputError(f"the changes should be a whole number, 0 or more (found {brief(changes)})")
+
+
+def compared(case: Case, changes: int | None, settings: Settings) -> Result:
+    """Return the result of `saving`, for the set points that a case's elements have."""
+    if (today := simulated(case, settings.started)).objective is None:
+        return today
+    if "prices" in aims(case.network) and case.network.objective != "money" and (cause := lack_of_prices(case.network)):
+        logger.warning("%s", printable(f"the saving is not given in money: {cause}"))
+    model = replace(case, network=_same_demand(case.network, today)).build().model
+    first = replace(settings, start=today if today.status == "feasible" else None)
+    best = solve_and_explain(model, "nbh", first if changes is None else replace(first, share=FREE_SHARE))[0]
+    if best.status != "infeasible":
+        found, answer = solve_by(partial(_near, today, changes), model, settings)
+        if found.objective is not None:
+            best = with_prices(model, replace(found, _history=[], _gains=()), answer.slopes)
+        elif changes is not None and best.objective is not None:
+            best = _with_too_few(today, changes)
+    best = replace(best, seconds=time.perf_counter() - settings.started)
+    return best if best.objective is None else replace(best, saving=saving_between(case.network, today, best, changes))
+
+
+def _same_demand(network: Network, today: Result) -> Network:
+    """To deliver less would be no saving, unless the prices say what a delivery is worth."""
+    is_money, supplies = network.objective == "money", rows(today, "nodes")
+    nodes = tuple(
+        node.supplying(*[min(max(supplies[node.id]["supply"], low), high)] * 2)
+        if low < high and supplies[node.id]["supply"] < 0 and not (is_money and node.price is not None)
+        else node
+        for node in network.nodes
+        for low, high in [node.supply_range]
+    )
+    return replace(network, nodes=nodes, objective="money" if is_money else "energy")
+
+
+def _near(today: Result, changes: int | None, model: pyo.Block, settings: Settings) -> Answer:
+    """Go from the best of all points, which the model holds if there is one, to the best with few changes."""
+    job = Job(model, settings, net=True)
+    start, now = job.polisher.start, _point(job.layout, today)
+    job.polisher.least_cost = -np.inf
+
+    def method(search: Search) -> None:
+        search.effort = effort_of(settings)
+        if start.feasible:
+            search.best = start
+            if changes is None or len(changed(start, now)) <= changes:
+                undo_needless(search, now)
+        if changes is not None and not (search.best.feasible and len(changed(search.best, now)) <= changes):
+            within_changes(search, now, changes)
+        finish(search)
+
+    return job.run(job.problem, method)
+
+
+def _point(layout: Layout, result: Result) -> Point:
+    """Return a result as a point, also with modes that the case does not allow."""
+    network, units = layout.network, []
+    links = [rows(result, f"{link.noun}s")[link.id] for link in network.links]
+    for station, row in zip(network.stations, links, strict=False):
+        names = [None, *(each.id for each in station.configurations)]
+        units.append(names.index(row["configuration"]) if station.configurations else row["units"])
+    pressure, supply = (
+        np.array([row[key] for row in rows(result, "nodes").values()]) for key in ("pressure", "supply")
+    )
+    pipe_flow, flow = (
+        np.array([row["flow"] for row in own], dtype=float) for own in (rows(result, "pipes").values(), links)
+    )
+    mode = np.array(
+        [mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)], dtype=int
+    )
+    return Point(pressure, supply, pipe_flow, flow, mode, np.array(units, dtype=float))
+
+
+def _with_too_few(today: Result, changes: int) -> Result:
+    """Where time ran out, today's own point may still serve."""
+    if today.status == "feasible":
+        return today
+    reason = f"today's set points break limits, and no point was found within {counted(changes, 'change')}; allow more"
+    diagnosis = Diagnosis(status="unknown", reason=reason, network=today.network, _seeks_remedies=False)
+    return Result(status="unknown", network=today.network, diagnosis=diagnosis, _violations=today._violations)

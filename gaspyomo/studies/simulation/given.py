@@ -1,0 +1,148 @@
+"""The set points on a network's elements as modes, unit counts and targets. What they leave open is filled in."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gaspyomo.base.display import counted, printable
+from gaspyomo.base.errors import InputError, some, suggestion, within
+from gaspyomo.network.data import compressor_type, decisions_of
+from gaspyomo.network.elements import TARGETS, Link, Station
+from gaspyomo.network.network import Network
+from gaspyomo.network.set_points import HOMES
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.reduced.problem import ACTIVE, Array, Problem
+from gaspyomo.steady.controls import Controls, Target
+from gaspyomo.view.columns.decisions import mode_names
+
+logger = logging.getLogger(__name__)
+
+
+def modes_of(network: Network) -> list[str]:
+    """Return each link's mode. A valve that nothing is said of is open; a station or a regulator has to be named."""
+    links, ruled = network.links, dict[int, list[Any]]()
+    for decisions in (decisions for decisions in decisions_of(network).values() if len(decisions) == 1):
+        for number, setting in next(iter(decisions.values())).items():
+            ruled.setdefault(number, []).append(setting)
+    allowed = [
+        [mode for mode in link.modes if all(each.admits(mode) for each in ruled.get(number, ()))] or list(link.modes)
+        for number, link in enumerate(links)
+    ]
+    found = [_mode(link, own) for link, own in zip(links, allowed, strict=True)]
+    unsaid = [link for link, mode in zip(links, found, strict=True) if mode is None]
+    if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
+        raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {some(controls, 8)}")
+    if unsaid:
+        logger.warning("%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"))
+    return [mode or "open" for mode in found]
+
+
+def _mode(link: Link, allowed: list[str]) -> str | None:
+    units, configuration = getattr(link, "set_units", None), getattr(link, "set_configuration", None)
+    if link.set_mode is not None:
+        mode = mode_names(link)[1] if link.set_mode in ("open", "bypass") else link.set_mode
+        with within(f"{link.noun} {link.id!r}"):
+            if mode == "active" and (link.noun == "valve" or units == 0):
+                raise InputError("it can be open or closed" if units is None else "it is active, but runs no unit")
+            if mode != "active" and units:
+                raise InputError(f"its mode is {mode}, but it runs {counted(units, 'unit')}")
+        return mode
+    if units == 0:
+        return "closed" if "closed" in allowed and "bypass" not in allowed else "bypass"
+    if units or configuration or any(getattr(link, key, None) is not None for key in TARGETS):
+        return "active"
+    if len(allowed) == 1:
+        return allowed[0]
+    if link.noun != "valve" and "active" not in allowed:
+        return "bypass"
+    return "active" if getattr(link, "p_set", None) is not None else None
+
+
+def is_set(link: Link) -> bool:
+    """Say if a link has a set mode or a target."""
+    return any(getattr(link, key, None) is not None for key in ("set_mode", *TARGETS))
+
+
+def allowing(network: Network, modes: list[str]) -> Network:
+    """Return the network with these modes among its links' own."""
+    pairs = zip(network.links, modes, strict=True)
+    links = [link if mode in link.modes else replace(link, modes=(*link.modes, mode)) for link, mode in pairs]
+    tables: dict[str, Any] = {table: tuple(k for k in links if f"{k.noun}s" == table) for table in HOMES[1:]}
+    return network if tuple(links) == network.links else replace(network, **tables)
+
+
+def choices_of(station: Station) -> list[int]:
+    """Return the `Point.units` that a running station's set points leave."""
+    with within(f"station {station.id!r}"):
+        names, count = [each.id for each in station.configurations], station.set_units
+        if (name := station.set_configuration) is not None and name not in names:
+            raise InputError(f"it has no configuration {name!r}; {suggestion(name, names)}")
+        options = enumerate(station.configurations, start=1)
+        found = [at for at, each in options if name in (None, each.id) and count in (None, each.units)]
+        found = found if names else [units for units in range(1, station.units + 1) if count in (None, units)]
+        if not found:
+            has = f"it has {counted(station.units, 'unit')}" if not names else "no such configuration runs that many"
+            raise InputError(f"it cannot run {counted(count or 0, 'unit')}; {has}")
+        return found
+
+
+def controls_of(problem: Problem, mode: Array) -> Controls:
+    """Return the set points. A limit with only one value stands in for one that is missing."""
+    network, targets, machines = problem.network, list[Target](), {}
+    supply = np.where(problem.flexible, np.nan, problem.supply_min)
+    for number, node in enumerate(network.nodes):
+        if node.set_supply is not None and problem.flexible[number]:
+            supply[number] = node.set_supply
+        elif node.set_supply is not None and not math.isclose(
+            node.set_supply, supply[number], rel_tol=1e-3, abs_tol=1e-6
+        ):
+            cause = f"its supply is set to {node.set_supply:.6g} kg/s, but the case fixes it at {supply[number]:.6g}"
+            raise InputError(f"too many set points for node {node.id!r}: {cause}; change the case, or give it a range")
+        if node.set_pressure is not None:
+            targets.append(Target("pressure", number, node.set_pressure))
+        elif problem.p_min[number] == problem.p_max[number]:
+            targets.append(Target("pressure", number, float(problem.p_max[number]), optional=True))
+    for number, link in ((number, link) for number, link in enumerate(network.links) if mode[number] == ACTIVE):
+        given = {key[4:]: value for key in TARGETS if (value := getattr(link, key, None)) is not None}
+        if len(given) > 1:
+            cause = f"too many set points for {link.noun} {link.id!r}"
+            raise InputError(f"{cause}: it can hold only one of its {' and '.join(given)}")
+        if isinstance(link, Station) and "speed" in given:
+            with within(f"station {link.id!r}"):
+                machines[number] = _at_one_speed(network, link, choices_of(link))
+        own = given or _only_value(problem, number)
+        targets += [Target(key, number, value, optional=not given) for key, value in own.items()]
+    return Controls(mode, supply, tuple(targets), machines)
+
+
+def _at_one_speed(network: Network, station: Station, choices: list[int]) -> tuple[Compressor, int]:
+    if len(choices) > 1:
+        raise InputError(f"a speed needs the running {'configuration' if station.configurations else 'units'} too")
+    unit, count = network.compressor(station), choices[0]
+    if station.configurations:
+        machine, *others = station.configurations[count - 1].machines
+        if others:
+            raise InputError("its running units differ, so one speed cannot serve; give a p_out, ratio or flow")
+        unit, count = compressor_type(network, machine.type), machine.units
+    if unit.box(network.gas).speed is None:
+        raise InputError("its units have no map, and so no speed; give a p_out, ratio or flow")
+    return unit, count
+
+
+def _only_value(problem: Problem, number: int) -> dict[str, float]:
+    link = problem.network.links[number]
+    if (p_set := getattr(link, "p_set", None)) is not None:
+        return {"p_out": p_set}
+    limited: Any = link
+    if isinstance(link, Station):
+        limited = (
+            None
+            if link.configurations or any(map(any, link.losses(problem.network.gas)))
+            else problem.network.compressor(link)
+        )
+    if (ratio := getattr(limited, "ratio_min", None)) is not None and ratio == limited.ratio_max:
+        return {"ratio": ratio}
+    return {"flow": float(problem.flow_max[number])} if problem.flow_min[number] == problem.flow_max[number] else {}

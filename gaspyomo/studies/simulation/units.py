@@ -1,0 +1,101 @@
+"""How each station's units run, once its flow and pressures are known."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import some
+from gaspyomo.dp.pressures import PressureDp
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.program import Box, values
+from gaspyomo.reduced.points import FEASIBLE, Point, Trials
+from gaspyomo.reduced.problem import Array
+from gaspyomo.studies.simulation.given import choices_of
+from gaspyomo.view.layout import ABSENT, Layout
+from gaspyomo.view.runner import EXACT
+
+logger = logging.getLogger(__name__)
+
+ON_MAP = 1e-3  # relative: a duty this near to the map gets its exact speed, and any other the map's nearest point
+OWN_ROWS = (
+    *("station_intake", "configuration_head", "stage_flow", "stage_z_law", "station_fuel", "machine_head"),
+    *("machine_efficiency", "machine_power", "machine_power_min", "machine_torque", "machine_temperature"),
+)
+
+
+def with_units(layout: Layout, point: Point) -> Point:
+    """Return the point with its unit counts. Where the set points leave several, it is the cheapest that fits."""
+    problem, stations = layout.problem, layout.network.stations
+    choices = [choices_of(station) if runs else [0] for station, runs in zip(stations, point.running, strict=True)]
+    units = np.array(
+        [[own[min(at, len(own) - 1)] for at in range(max(map(len, choices), default=1))] for own in choices]
+    )
+    point = replace(point, units=units[:, 0] if len(units) else np.zeros(0, dtype=int))
+    if not (unsaid := [station.id for station, own in zip(stations, choices, strict=True) if len(own) > 1]):
+        return point
+    logger.warning(
+        "%s", printable(f"stations whose running units are not set run the cheapest that fit ({some(unsaid, 8)})")
+    )
+    dp, trials, merits = PressureDp(problem), Trials.of(problem, point).holding_modes(point), []
+    for counts in units.T.clip(1):
+        merits.append(
+            dp.link_choices(point, replace(trials, units_min=counts[:, None], units_max=counts[:, None])).merit
+        )
+    best = np.nan_to_num(np.hstack([merit[: len(units), :1] for merit in merits]), nan=np.inf).argmin(axis=1)
+    return replace(point, units=units[np.arange(len(units)), best])
+
+
+def vector_of(layout: Layout, point: Point) -> Array:
+    """Return the values of the model's gas variables at a point."""
+    speed, is_near = _speeds(layout, point)
+    with np.errstate(all="ignore"):
+        x = layout.to_vector(point, np.nan_to_num(values(layout.variables)), np.where(is_near, speed, np.nan))
+    return _shared_best(layout, point, x) if (layout.problem.configured & point.running).any() else x
+
+
+def needed_speeds(layout: Layout, point: Point) -> dict[str, float]:
+    """Return the speed that each running station with like units needs, or is set to, on its map or off it."""
+    found = zip(layout.network.stations, _speeds(layout, point)[0].tolist(), point.running, strict=True)
+    return {station.id: station.set_speed or speed for station, speed, runs in found if runs and math.isfinite(speed)}
+
+
+def _speeds(layout: Layout, point: Point) -> tuple[Array, Array]:
+    problem, gas, count = layout.problem, layout.network.gas, len(point.units)
+    p_in, p_out = problem.inside(np.arange(count), point.flow[:count], *point.pressure[problem.ends[:, :count]])
+    speed, is_near, head = np.full(count, np.nan), np.zeros(count, dtype=bool), gas.at(p_in).head(p_out / p_in)
+    for unit, at in problem.by_type(np.arange(count)):
+        if unit.box(gas).speed is not None:
+            duty = point.flow[at] / point.units[at].clip(1), gas.density(p_in[at]), head[at]
+            (speed[at], load), (nearest, inside) = unit.needs(*duty), unit.locate(*duty)
+            is_near[at] = np.maximum(np.abs(speed[at] / nearest - 1), np.abs(load - inside)) < ON_MAP
+    return speed, is_near
+
+
+def _shared_best(layout: Layout, point: Point, x: Array) -> Array:
+    """The machines of a configuration share its duty at the least cost, if they can within their limits."""
+    nlp = compiled(layout.block, layout.variables).nlp
+    box, rows = Box.of(nlp.program), dict[str, list[int]]()
+    for number, row in enumerate(nlp.program.constraints):
+        if row.parent_component().local_name in OWN_ROWS:
+            rows.setdefault(key[0] if isinstance(key := row.index(), tuple) else key, []).append(number)
+    x = np.append(x, np.nan_to_num(box.values[len(x) :]))
+    for number in np.flatnonzero(layout.problem.configured & point.running).tolist():
+        own = np.concatenate(
+            [layout.machines.running_columns(number, int(point.units[number])), layout.fuel.of(number)]
+        )
+        own, only = (
+            own[own != ABSENT],
+            np.isin(np.arange(len(nlp.program.offsets)), rows[layout.network.stations[number].id]),
+        )
+        lower, upper, only[-1] = x.copy(), x.copy(), True
+        lower[own], upper[own] = box.lower[own], box.upper[own]
+        assert EXACT.course is not None
+        found = nlp.solve_quickly(lower, upper, x.clip(lower, upper), EXACT.course, only=only)
+        if found.is_open(math.inf):
+            found = nlp.solve(lower, upper, x.clip(lower, upper), EXACT.options, only=only)
+        if math.isfinite(found.objective) and found.violations[only[:-1]].max() <= 10 * FEASIBLE:
+            x = found.x
+    return x[: len(layout.variables)]
