@@ -11,19 +11,29 @@ from gaspyomo.model.balance import supplies
 from gaspyomo.model.cost import station_heat, station_power
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.data import burns_gas, lack_of_prices
+from gaspyomo.network.data import burns_gas, lack_of_prices, usual_rate
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import station_money, supply_money
+from gaspyomo.physics.costs import heat_rate
+
+STEEPEST = 500.0  # kW for each kg/s: the most that a difference of prices may count as
 
 
 def add_objective(model: pyo.Block, network: Network, scales: Scales) -> None:
-    """Only the cost in kW has a known scale. The others get theirs at each solve, as a user's objective does."""
+    """Curtailment gets its scale at each solve, as a user's objective does."""
     terms = {"energy": _energy, "money": _money, "curtailment": _curtailment}[network.objective](model, network)
     model.cost = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.minimize)
-    if network.objective == "energy":
-        model.scaling_factor[model.cost] = 1 / (10 * scales.flow)
+    if network.objective != "curtailment":
+        model.scaling_factor[model.cost] = 1 / (10 * scales.flow * (_worth(network) if network.objective == "money" else 1))
     built(model).note(model.cost)
+
+
+def _worth(network: Network) -> float:
+    """Return the money an hour that counts as a kW. By the gas's own price, a polish would not see the stations."""
+    prices = [supply_money(node.price, 1.0) for node in network.nodes if node.supply_range[0] < node.supply_range[1]]
+    spread = max(prices, default=0.0) - min(prices, default=0.0)
+    return max(usual_rate(network), spread / STEEPEST) or 1.0
 
 
 def _energy(model: pyo.Block, network: Network) -> Iterator[Value]:
@@ -60,4 +70,9 @@ class _Intake:
 
     @property
     def heat(self) -> Value:
-        return self.cost if self.model.network.cost == "fuel" else station_heat(self.model, self.station)
+        network, station = self.model.network, self.station
+        unit = network.compressor(station)
+        if network.cost == "power" and not station.configurations and len(unit.fuel or ()) <= 2:  # a straight line
+            idle = heat_rate(unit, 1, 0.0)
+            return idle * self.model.units[station.id] + (heat_rate(unit, 1, 1.0) - idle) * self.cost
+        return self.cost if network.cost == "fuel" else station_heat(self.model, station)

@@ -46,6 +46,13 @@ def _change_each_count(search: Search) -> None:
             search.attempt(point, "flip")
 
 
+def branch_with_market(search: Search) -> None:
+    """Branch on all unit counts at once where supplies have prices. Gas then shifts between sources in any region."""
+    slopes, best = search.problem.tariff and search.problem.tariff.slopes, search.best
+    if slopes and slopes.supply.any() and best is not search.exhausted and len(best.mode) <= NLP_MOVES.market_links:
+        search.branch(best, NLP_MOVES.solves_per_region * search.effort)
+
+
 def serve_edits(search: Search) -> None:
     """If the model holds more than the DP sees, branch on the unit counts and switch single modes while that gains."""
     if not search.problem.partial:

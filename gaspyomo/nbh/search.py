@@ -43,6 +43,7 @@ def _improve_units(search: Search, root: Point) -> None:
     if not nlp_moves.branch_and_push(search, root, enough):
         if search.best.feasible:
             sweep(search, enough)
+            nlp_moves.branch_with_market(search)
         else:
             descend(search, root, enough, thorough=search.depth > 0)  # 2–4: push flow round cycles while that gains
     if perturb_units(search, enough):

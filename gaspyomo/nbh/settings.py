@@ -145,6 +145,7 @@ class NlpMoves:
 
     one_tree: int = 300  # variables, or about 30 stations; beyond that, one tree takes longer than the moves
     solves_per_region: int = 60  # of branch and bound, at effort 1
+    market_links: int = 150  # up to this, one tree over a market takes about as long as the sweeps before it
     solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
     near_borders: int = 4  # of `Expr_if`, beyond which counts are tried even if the relaxation there is no cheaper
     few_combinations: int = 27  # of modes, that are all tried: three links with three modes

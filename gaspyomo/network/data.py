@@ -11,7 +11,7 @@ from gaspyomo.base.fields import unparse
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
 from gaspyomo.network.nodes import Node
-from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Prices
+from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Drawn, Prices, station_money
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS
 from gaspyomo.physics.gas import Gas
@@ -155,6 +155,13 @@ def money_unit(network: NetworkData) -> str:
 def objective_unit(network: NetworkData) -> str:
     """Return the unit of what the network's own objective counts."""
     return {"energy": "kW", "money": f"{money_unit(network)}/h", "curtailment": "kg/s"}[network.objective]
+
+
+def usual_rate(network: NetworkData) -> float:
+    """Return about what a station's kW costs an hour; 0 if all run for free."""
+    prices, gas, each = network.prices, network.gas, Drawn(1.0, 1.0, 1.0)
+    rates = [abs(station_money(prices, gas, station, burns_gas(network, station), each)) for station in network.stations]
+    return float(sum(rates) / max(len(rates), 1))
 
 
 def lack_of_prices(network: NetworkData) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gaspyomo.base.fields import Id, NonNegative, Number, Record, Value
 from gaspyomo.network.elements import Station
@@ -57,6 +57,14 @@ class Intake(Protocol):
 
     @property
     def heat(self) -> Value: ...
+
+
+class Drawn(NamedTuple):
+    """An `Intake` as numbers."""
+
+    cost: float
+    power: float
+    heat: float
 
 
 def station_money(prices: Prices, gas: Gas, station: Station, burns: bool, intake: Intake) -> Value:

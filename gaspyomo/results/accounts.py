@@ -6,17 +6,9 @@ from typing import Any, NamedTuple
 from gaspyomo.network.data import burns_gas, compressor_type, lack_of_prices, money_unit
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.prices import HOUR, station_money, supply_money
+from gaspyomo.network.prices import HOUR, Drawn, station_money, supply_money
 from gaspyomo.physics.costs import fuel_gas, heat_rate
 from gaspyomo.results.result import Result, machines, rows
-
-
-class Drawn(NamedTuple):
-    """What a station takes, in kW."""
-
-    cost: float
-    power: float
-    heat: float
 
 
 class Amount(NamedTuple):

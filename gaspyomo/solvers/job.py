@@ -59,7 +59,7 @@ class Job:
             layout = Layout(gas_block(model))
             self.compiled, objective = compiled(model, layout.variables), Reading(model, layout)
             nlp, box = self.compiled.nlp, Box.of(self.compiled.nlp.program)
-            if not (objective.is_plain or nlp.program.guess_scale[-1]):  # the search's options need its own scale
+            if not (objective.is_built or nlp.program.guess_scale[-1]):  # the search's options need its own scale
                 nlp = scaled(Nlp(replace(nlp.program, guess_scale=np.append(nlp.program.guess_scale[:-1], True))))
             if net and objective.base:
                 self._base, offsets = objective.base, nlp.program.offsets.copy()

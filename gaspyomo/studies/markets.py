@@ -9,11 +9,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.network.data import burns_gas
+from gaspyomo.network.data import usual_rate
 from gaspyomo.network.network import Network
-from gaspyomo.network.prices import station_money, supply_money
+from gaspyomo.network.prices import supply_money
 from gaspyomo.nlp.suffixes import Slopes
-from gaspyomo.results.accounts import Drawn
 from gaspyomo.results.result import Result, gap_between, rows
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.registry import solve_with_history
@@ -53,9 +52,7 @@ def with_prices(model: pyo.Block, result: Result, slopes: Slopes | None) -> Resu
 
 def _runs_for_free(network: Network) -> bool:
     """Say if the objective leaves it open how the stations run."""
-    stations, prices, gas = network.stations, network.prices, network.gas
-    rates = (station_money(prices, gas, each, burns_gas(network, each), Drawn(1.0, 1.0, 1.0)) for each in stations)
-    return bool(stations) and (network.objective == "curtailment" or not any(rates))
+    return bool(network.stations) and (network.objective == "curtailment" or not usual_rate(network))
 
 
 def _with_least_energy(model: pyo.Block, result: Result, settings: Settings) -> Result:

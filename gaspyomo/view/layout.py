@@ -135,8 +135,8 @@ class Layout:
         if problem.configured.any():
             heat += self.machines.fill(x, problem, point, np.stack([suction, p_out[:count]]), settings or {})
         if self.fuel:
-            self.fuel.fill(x, problem, heat)
-            x[self.supply] = (point.supply + self.fuel.taken(x[self.fuel.burnt])) / self.fuel.growth(x)
+            self.fuel.fill(x, heat)
+            x[self.supply] = self.fuel.cover(x, problem, point.supply)
         return x[:-1]
 
     def columns_away_from(self, nodes: Array) -> Array:

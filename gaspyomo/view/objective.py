@@ -56,7 +56,8 @@ class Reading:
     """The objective as weights on `station_cost` and prices of units, modes and supplies. Any rest is left to Ipopt.
 
     Attributes:
-        is_plain: It is the cost that `build_model` made.
+        is_built: It is the one that `build_model` made.
+        is_plain: And that is the cost in kW.
         is_priced: The weights and prices are the whole of it.
         least: No point can have a lower value of what is minimised.
         base: What the supplies would cost if the network carried anything for free, with any constant.
@@ -69,13 +70,13 @@ class Reading:
         members = dict(getattr(block, "station_cost", {}).items())
         costs = {key: c for key, c in members.items() if c.expr is formulas.get("station_cost", {}).get(key)}
         self._weights, self._prices = np.ones(len(layout.units)), np.zeros(len(layout.variables) + 1)
-        self.is_plain = (
+        self.is_built = (
             objective is not None
-            and network.objective == "energy"
             and objective.is_minimizing()
             and objective.expr is formulas.get("cost", {}).get(None)
             and len(costs) == len(layout.units)
         )
+        self.is_plain = self.is_built and network.objective == "energy"
         self.is_priced, self._constant = model is not None, None if objective is None else 0.0
         self.least, self.base = 0.0 if self.is_priced else -np.inf, 0.0
         if objective is not None and not self.is_plain:

@@ -23,7 +23,7 @@ from gaspyomo.results.capacity import CURVE, Capacity
 from gaspyomo.results.diagnosis import Diagnosis
 from gaspyomo.results.result import Result, notes, rows
 from gaspyomo.results.tables import Row
-from gaspyomo.solvers.job import Job
+from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.studies.capacity.gains import binding_limits
 from gaspyomo.studies.capacity.settings import TUNING
 from gaspyomo.studies.capacity.stretch import Stretch
@@ -121,11 +121,15 @@ def _search(case: Case, loading: Loading[Network], stretch: Stretch, settings: S
         if stretch.delivery is None:
             progress.say(f"any point at {delivery:,.1f} kg/s")
             work = _ask(case, loading, stretch, delivery, math.inf, settings)
-    left, step = TUNING.probes * work * is_routed, TUNING.first_step
-    while stretch.delivery is not None and left > 0 and step >= TUNING.last_step and not stretch.is_at_end:
+    work, failures = max(work, TUNING.least_work), 0
+    left, patience = TUNING.probes * work * effort_of(settings), len(TUNING.steps) * effort_of(settings)
+    while is_routed and stretch.delivery is not None and left > 0 and failures < patience and not stretch.is_at_end:
+        if time.perf_counter() >= settings.deadline:
+            break
         progress.say(f"{(before := stretch.delivery):,.1f} kg/s so far")
-        left -= _ask(case, loading, stretch, before + step * stretch.demand, min(TUNING.probe * work, left), settings)
-        step *= 2 if stretch.delivery > before else 1 / 3
+        step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
+        left -= _ask(case, loading, stretch, before + step * max(before, TUNING.small * stretch.demand), min(TUNING.probe * work, left), asked)
+        failures = 0 if stretch.delivery > before else failures + 1
     return None
 
 

@@ -29,7 +29,7 @@ def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
     alike = defaultdict[Any, list[Limit]](list)
     for limit in limits(stretch.model, tables(stretch.model)):
         is_tied = limit.name.startswith("supply") and limit.element in stretch.model.following
-        if limit.excess > -TUNING.tight and not is_tied:
+        if limit.excess > -TUNING.tight and not is_tied and not _is_nature(limit):
             alike[len(alike) if limit.on is None else (id(limit.on), limit.side)].append(limit)
     found = list(_of_users(stretch, falls))
     for group in alike.values():
@@ -46,6 +46,12 @@ def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
         (row for row in found if row[-1] > TUNING.felt * (1 + (stretch.delivery or 0) / 100)), key=lambda row: -row[-1]
     )
     return tuple(dict(zip(LIMITS, row, strict=True)) for row in ranked)
+
+
+def _is_nature(limit: Limit) -> bool:
+    """Nobody can let a regulator raise the pressure, a station lower it, or either of them run backwards."""
+    laws = {"regulator": {"dp_min": 0, "ratio_max": 1, "flow_min": 0}, "station": {"ratio_min": 1, "flow_min": 0}}
+    return laws.get(limit.kind, {}).get(limit.name.partition(" ")[0]) == limit.allowed
 
 
 def _slope(multiplier: float, holder: Any, limit: Limit) -> float:

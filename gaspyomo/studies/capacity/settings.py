@@ -11,10 +11,11 @@ class Tuning:
     effort: float = 0.4  # only the bottleneck's units count, so most of a full search would be wasted
     solves: float = 20  # of branch and bound, for one set of modes
     lighter: tuple[float, ...] = 1.0, 0.9, 0.6, 0.3, 0.0  # shares of the nomination, to find any point at
-    first_step: float = 0.02  # of the whole demand: how far beyond the best point other modes are first asked for
-    last_step: float = 0.002
+    steps: tuple[float, ...] = 0.005, 0.03, 0.001, 0.012  # of the delivery: how far beyond to ask for other modes
+    small: float = 0.03  # of the whole demand; a smaller delivery takes the steps of this one
+    least_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
     probe: float = 1.5  # the work of asking once, as a multiple of the first point's
-    probes: float = 5.0  # and of all such questions together; the first point is about half a solve
+    probes: float = 8.0  # and of all such questions together; the first point is about half a solve
     back_off: float = 1e-6  # of the delivery; at the very edge, a polish would have no interior
     share: float = 0.65  # of a time limit; the rest is for the cheapest way to carry that much
     felt: float = 1e-5  # kg/s: a smaller gain is noise

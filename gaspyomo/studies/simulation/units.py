@@ -98,4 +98,5 @@ def _shared_best(layout: Layout, point: Point, x: Array) -> Array:
             found = nlp.solve(lower, upper, x.clip(lower, upper), EXACT.options, only=only)
         if math.isfinite(found.objective) and found.violations[only[:-1]].max() <= 10 * FEASIBLE:
             x = found.x
+    x[layout.supply] = layout.fuel.cover(x, layout.problem, point.supply)
     return x[: len(layout.variables)]

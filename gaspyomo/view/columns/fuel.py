@@ -54,11 +54,15 @@ class Fuel:
         """Return what each node gives to the stations."""
         return np.bincount(self._nodes, np.nan_to_num(burnt), len(self._network.nodes))
 
-    def fill(self, x: Array, problem: Problem, heat: Array) -> None:
-        """Write the fuel and the growth into `x`, for each station's heat rate."""
-        x[self.burnt] = burnt = fuel_gas(heat[self.stations], self._network.gas.heating_value or math.inf)
+    def fill(self, x: Array, heat: Array) -> None:
+        """Write the fuel into `x`, for each station's heat rate."""
+        x[self.burnt] = fuel_gas(heat[self.stations], self._network.gas.heating_value or math.inf)
+
+    def cover(self, x: Array, problem: Problem, supply: Array) -> Array:
+        """Write the growth for its fuel into `x`, and return the model's supplies for those of a point."""
         for (sources, own), column in zip(self.parts, self.shares.tolist(), strict=True):
-            x[column] = burnt[own].sum() / max(problem.supply_min[sources].sum(), 1e-9)
+            x[column] = x[self.burnt][own].sum() / max(problem.supply_min[sources].sum(), 1e-9)
+        return (supply + self.taken(x[self.burnt])) / self.growth(x)
 
     def enclosing(self, problem: Problem) -> Problem:
         """Return a problem that holds every point: each supply has a range that any fuel leaves it in."""
