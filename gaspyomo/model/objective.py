@@ -25,7 +25,9 @@ def add_objective(model: pyo.Block, network: Network, scales: Scales) -> None:
     terms = {"energy": _energy, "money": _money, "curtailment": _curtailment}[network.objective](model, network)
     model.cost = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.minimize)
     if network.objective != "curtailment":
-        model.scaling_factor[model.cost] = 1 / (10 * scales.flow * (_worth(network) if network.objective == "money" else 1))
+        model.scaling_factor[model.cost] = 1 / (
+            10 * scales.flow * (_worth(network) if network.objective == "money" else 1)
+        )
     built(model).note(model.cost)
 
 

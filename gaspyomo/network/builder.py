@@ -9,6 +9,7 @@ from gaspyomo.network.balance import balanced
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.prices import Prices
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, typed_row
 from gaspyomo.physics.fitting import fit
 
@@ -33,6 +34,8 @@ class NetworkBuilder:
         prices: Any of `energy`, `fuel` and `electricity` (for each kWh), `co2` (for each tonne), and the `currency`.
     """
 
+    _objective, _prices = "energy", Prices()  # for a builder that was pickled without them
+
     def __init__(
         self,
         name: str = "network",
@@ -50,7 +53,7 @@ class NetworkBuilder:
             given = typed_row(gas) if isinstance(gas, Mapping) else gas or {}
             self._gas = to_gas(usual_gas(given) | given if isinstance(given, dict) else given)
         self._name, self._limits = name, {"p_min": p_min, "p_max": p_max}
-        self._aims: dict[str, Any] = {"cost": cost, "objective": objective, "prices": to_prices(prices)}
+        self._cost, self._objective, self._prices = cost, objective, to_prices(prices)
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
     @classmethod
@@ -182,7 +185,8 @@ class NetworkBuilder:
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
-        warn_if_implausible(network := balanced(Network(name=self._name, gas=self._gas, **self._aims, **tables)))
+        aims: dict[str, Any] = {"cost": self._cost, "objective": self._objective, "prices": self._prices}
+        warn_if_implausible(network := balanced(Network(name=self._name, gas=self._gas, **aims, **tables)))
         return network
 
     def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:

@@ -160,7 +160,9 @@ def objective_unit(network: NetworkData) -> str:
 def usual_rate(network: NetworkData) -> float:
     """Return about what a station's kW costs an hour; 0 if all run for free."""
     prices, gas, each = network.prices, network.gas, Drawn(1.0, 1.0, 1.0)
-    rates = [abs(station_money(prices, gas, station, burns_gas(network, station), each)) for station in network.stations]
+    rates = [
+        abs(station_money(prices, gas, station, burns_gas(network, station), each)) for station in network.stations
+    ]
     return float(sum(rates) / max(len(rates), 1))
 
 

@@ -24,16 +24,19 @@ from gaspyomo.reduced.points import Point
 from gaspyomo.results.advice import saving_between
 from gaspyomo.results.diagnosis import Diagnosis
 from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.solvers.registry import solve_by
+from gaspyomo.solvers.run import claim
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.diagnosis.case import Case
 from gaspyomo.studies.markets import with_prices
 from gaspyomo.studies.simulation import simulated, with_set_points
 from gaspyomo.studies.solve import solve_and_explain
-from gaspyomo.view.answer import Answer, Settings
+from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
 from gaspyomo.view.columns.decisions import mode_names
 from gaspyomo.view.layout import Layout
+from gaspyomo.view.start import COLD
 
 logger = logging.getLogger(__name__)
 
@@ -92,7 +95,8 @@ def compared(case: Case, changes: int | None, settings: Settings) -> Result:
     first = replace(settings, start=today if today.status == "feasible" else None)
     best = solve_and_explain(model, "nbh", first if changes is None else replace(first, share=FREE_SHARE))[0]
     if best.status != "infeasible":
-        found, answer = solve_by(partial(_near, today, changes), model, settings)
+        near: Method = partial(_near, today, changes)
+        found, answer = solve_by(near if changes is None else partial(_cheapest_as_set, near), model, settings)
         if found.objective is not None:
             best = with_prices(model, replace(found, _history=[], _gains=()), answer.slopes)
         elif changes is not None and best.objective is not None:
@@ -131,6 +135,23 @@ def _near(today: Result, changes: int | None, model: pyo.Block, settings: Settin
         finish(search)
 
     return job.run(job.problem, method)
+
+
+def _cheapest_as_set(near: Method, model: pyo.Block, settings: Settings) -> Answer:
+    """Polishes leave the flows round cycles near today's, so a fresh search follows with the settings fixed."""
+    answer = verified(model, near(model, settings))
+    if answer.values is None or answer.objective is None or answer.ending != "finished":
+        return answer
+    whole = [each for each in answer.variables if each.is_integer() and not each.fixed]
+    with trying(answer.variables, answer.values):
+        try:
+            for variable in whole:
+                variable.fix(round(variable.value))
+            fresh = verified(model, claim(solve_nbh, model, replace(settings, start=COLD, share=1.0, reserve=0.0)))
+        finally:
+            for variable in whole:
+                variable.unfix()
+    return fresh if fresh.objective is not None and fresh.objective < answer.objective else answer
 
 
 def _point(layout: Layout, result: Result) -> Point:

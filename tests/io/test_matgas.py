@@ -122,7 +122,7 @@ def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
     assert sorted(notes) == [
         "GasModels counts power without z, so each power_max is taken times 0.901 to bind alike",
         "left out: expansion candidates (ne_pipe)",
-        "left out: prices (bid_price)",
+        "left out: prices, which the objective money reads (bid_price)",
         "left out: storage (storage)",
     ]
 

@@ -91,6 +91,8 @@ def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str
     standard = Standard(gas.gas_constant, conventions.norm_density or settings.get("norm_density"), gas.heating_value)
     if (objective or case.get("objective")) != "money":
         sheets = [sheet.having(partial(_is_usable, gas.heating_value)) for sheet in sheets]
+    elif odd := next((sheet for sheet in sheets if sheet.odd_prices), None):
+        raise InputError(f"{odd.grid.place}: {odd.odd_prices[0]!r} needs a unit of a price, such as EUR/MWh or USD/kg")
     case |= {"prices": prices} if (prices := _prices(sheets, settings, sign, standard)) else {}
     tables: dict[str, list[Keys]] = {table: [] for table in KEYS}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):

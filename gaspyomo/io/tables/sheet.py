@@ -29,6 +29,7 @@ class Sheet:
     grid: Grid
     columns: dict[int, tuple[Heading, str]]
     body: list[tuple[int, list[Any]]]
+    odd_prices: tuple[str, ...] = ()  # headings that are not read for their unit
 
     @classmethod
     def of(cls, table: str, grid: Grid) -> "Sheet":
@@ -57,6 +58,7 @@ class Sheet:
         if body and are_units(body[0][1], found):
             units, body = dict(enumerate(body[0][1])), body[1:]
             found = {i: Heading(key, unit or units.get(i)) for i, (key, unit) in found.items()}
+        prices = {i: each.key for i, each in found.items() if each.key in PER}
         found = {
             i: each
             for i, each in found.items()
@@ -77,7 +79,8 @@ class Sheet:
             ):
                 raise InputError(f"unknown column {name!r}; did you mean {near!r}, with its unit in brackets?")
             left_out("columns that are not read", f"{name} of {table}")
-        return cls(table, grid, {i: (heading, header[i]) for i, heading in found.items()}, body)
+        odd = tuple(header[i] for i, key in prices.items() if key not in keys)
+        return cls(table, grid, {i: (heading, header[i]) for i, heading in found.items()}, body, odd)
 
     def numbers(self) -> Iterator[Any]:
         """Yield the cells that should hold numbers."""

@@ -128,7 +128,14 @@ def _search(case: Case, loading: Loading[Network], stretch: Stretch, settings: S
             break
         progress.say(f"{(before := stretch.delivery):,.1f} kg/s so far")
         step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
-        left -= _ask(case, loading, stretch, before + step * max(before, TUNING.small * stretch.demand), min(TUNING.probe * work, left), asked)
+        left -= _ask(
+            case,
+            loading,
+            stretch,
+            before + step * max(before, TUNING.small * stretch.demand),
+            min(TUNING.probe * work, left),
+            asked,
+        )
         failures = 0 if stretch.delivery > before else failures + 1
     return None
 
