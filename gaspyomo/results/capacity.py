@@ -55,7 +55,7 @@ def facts(capacity: Capacity) -> list[tuple[str, str]]:
     """Return it in words."""
     where = "to all demands together" if capacity.at is None else f"at node {capacity.at!r}"
     spare, factor = capacity.delivery - capacity.nominated, capacity.factor
-    share = "" if factor is None else f", or {100 * factor:,.2f} % of it"
+    share = "" if factor is None else f" ({100 * (factor - 1):+z,.2f} %)"
     against = f"{abs(spare):,.3f} kg/s {'more' if spare >= 0 else 'less'} than the nomination{share}"
     return [("capacity", f"{capacity.delivery:z,.3f} kg/s {where}: {against}")]
 

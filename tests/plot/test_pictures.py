@@ -44,6 +44,8 @@ PICTURES = {
     "comparison": lambda: TABLE,
     "scenarios": lambda: TABLE.assign(objective=[5.0, 6.0, None, None]),
     "cycle_cost": lambda: solved("A")[0],
+    "changes": lambda: gp.saving(gp.example("C").with_demand(0.98), solved("C")[1]),
+    "throughput": lambda: gp.capacity(gp.example("A"), curve=4),
 }
 
 
@@ -54,7 +56,7 @@ def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap
     assert pyplot.get_fignums() == [figure.number]
     figure.canvas.draw()
     titles = [text for each in figure.axes for text in (each.get_xlabel(), each.get_ylabel()) if text]
-    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios") else 2)
+    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios", "changes") else 2)
     assert all(text.endswith(")") for text in titles)
     assert 0 <= ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     boxes = [text.get_window_extent() for text in ax.findobj(Annotation) if text.get_visible()]

@@ -32,18 +32,26 @@ def surface():
         for table in (*TABLES, "compressor_types", "decision_groups")
         for each in getattr(network, table, ())
     ]
+    saving, capacity = (getattr(_saved(name), name) for name in ("saving", "capacity"))
     kinds = {type(each) for each in (diagnosis.remedies[0], gp.topology(networks[0]))}
     lines = [*_names("gp", gp), *_names("gp.plot", gp.plot), *_commands(), *_solvers(networks[0])]
     lines += [line for kind in kinds for line in _members(kind.__name__, kind)]
     lines += [
+        f"{type(each).__name__}.{name}" for each in (saving, capacity) for name in dir(each) if not name.startswith("_")
+    ]
+    lines += [
         f"{type(each).__name__}.{field.name}"
-        for each in (*records, networks[0].gas)
+        for each in (*records, networks[0].gas, networks[0].prices)
         for field in dataclasses.fields(each)
         if not field.metadata
     ]
     models = map(gp.build_model, [*networks, *map(_with_all_physics, networks[:2])])
     lines += [line for model in models for line in _components(model)]
     return sorted({*lines, *_columns(networks, diagnosis)})
+
+
+def _saved(name):
+    return gp.read_result(SAVED / f"result-1-{name}.json")
 
 
 def _names(place, module):
@@ -74,6 +82,7 @@ def _arguments(place, function):
     yield f"{place} needs ({', '.join(needed)})"
     for position, each in enumerate(found, start=1):
         default = "" if each.default is each.empty else f"={each.default!r}"
+        default = f"={type(each.default).__name__}()" if dataclasses.is_dataclass(each.default) else default
         if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD):
             yield f"{place} takes {each.name}{default} as argument {position}"
         elif each.kind is each.KEYWORD_ONLY:
@@ -138,6 +147,10 @@ def _columns(networks, diagnosis):
         frames["solve_many"] = [gp.solve_many(network, demand=[1], output=folder, workers=1)]
     frames |= {"compare": [gp.compare(network, ["nbh"])], "marginal_costs": [gp.marginal_costs(model)]}
     frames |= {"diagnosis.stations": [diagnosis.stations], "remedy.changes": [diagnosis.remedies[0].changes]}
+    saving, capacity = _saved("saving").saving, _saved("capacity").capacity
+    frames |= {"saving.totals": [saving.totals], "result.violations": [_saved("violated").violations]}
+    frames |= {"capacity.limits": [capacity.limits], "capacity.curve": [capacity.curve]}
+    yield from (f"saving.changes has {name!r}" for name in saving.changes)
     for place, frame in ((place, frame) for place, listed in frames.items() for frame in listed):
         yield f"{place} is indexed by {frame.index.name}"
         yield from (f"{place} has {name!r} as column {number}" for number, name in enumerate(frame.columns, start=1))

@@ -5,6 +5,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.io.results import read_result
 from gaspyomo.view.check import check
+from tests.cases import LINE_COST, power
 from tests.io.samples import differences
 from tests.released.surface import SAVED
 
@@ -39,3 +40,17 @@ def test_version_1_files_open_whole_and_still_agree():
     assert {unit.kind for unit in network.compressor_types} == {"cubic", "biquadratic", "ratio"}
     assert (len(result.stations), len(result.valves), len(result.regulators)) == (3, 1, 1)
     assert check(network, result) == ([], pytest.approx(result.objective))
+
+
+def test_version_1_files_with_prices_and_set_points_open_whole_and_still_agree():
+    network = gp.read(SAVED / "case-1-prices.json")
+    violated, saving, capacity, money = (
+        read_result(SAVED / f"result-1-{name}.json", network) for name in ("violated", "saving", "capacity", "money")
+    )
+    assert (network.prices.currency, network.nodes[0].price, network.stations[0].set_p_out) == ("EUR", 0.3, 70)
+    assert (violated.status, violated.violations.limit.tolist()) == ("violated", ["p_min"])
+    assert saving.objective == pytest.approx(LINE_COST) and saving.saving.today.stations.p_out["cs"] == 70
+    assert saving.saving.totals.saving["money"] == pytest.approx(0.1 * (power(100, 70 / 40) - LINE_COST))
+    assert capacity.capacity.factor == pytest.approx(gp.capacity(network).capacity.factor)
+    assert len(capacity.capacity.curve) == 2 and money.unit == "EUR/h" and money.nodes.price["t"] > 0.3
+    assert check(network.with_changes(objective="money"), money) == ([], pytest.approx(money.objective))

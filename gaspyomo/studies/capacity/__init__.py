@@ -82,6 +82,7 @@ def largest(case: Case, at: str | None, curve: int, settings: Settings) -> Resul
     first = replace(settings, time_limit=settings.time_limit and TUNING.share * settings.time_limit)
     demand = sum(max(-node.supply_range[0], 0.0) for node in case.network.nodes if node.is_sink)
     stretch = Stretch(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
+    deadline = settings.deadline
     try:
         proof = _search(case, loading, stretch, first)
         for _ in range(TUNING.models):
@@ -94,11 +95,10 @@ def largest(case: Case, at: str | None, curve: int, settings: Settings) -> Resul
         if stretch.delivery is None:
             raise
         logger.warning("interrupted; returning the largest delivery so far")
-        proof, curve, settings = None, 0, replace(settings, time_limit=1e-9)
-    if stretch.is_at_end and time.perf_counter() < first.deadline and settings.time_limit != 1e-9:
-        raise InputError(
-            f"{case.network.name}: nothing limits the delivery; it can be {stretch.most:.3g} kg/s and more"
-        )
+        proof, curve, deadline = None, 0, -math.inf
+    if stretch.is_at_end and time.perf_counter() < min(first.deadline, deadline):
+        cause = f"nothing limits the delivery; it can be {stretch.most:.3g} kg/s and more"
+        raise InputError(f"{case.network.name}: {cause}")
     if (delivery := stretch.delivery) is None:
         reason = f"no delivery has a point: {proof}" if proof else "no point was found at any delivery"
         diagnosis = Diagnosis(status="unknown", reason=reason, network=case.network, _seeks_remedies=False)
@@ -106,7 +106,7 @@ def largest(case: Case, at: str | None, curve: int, settings: Settings) -> Resul
             status="unknown", seconds=time.perf_counter() - settings.started, network=case.network, diagnosis=diagnosis
         )
     limits = binding_limits(stretch)
-    result, delivery = _cheapest(case, loading, stretch.point, delivery, settings)
+    result, delivery = _cheapest(case, loading, stretch.point, delivery, settings, deadline)
     points = _curve(case, loading, result, delivery, curve, settings)
     found = Capacity(at=loading.at, delivery=delivery, nominated=loading.nominated, _limits=limits, _curve=points)
     return replace(result, capacity=found, seconds=time.perf_counter() - settings.started, _history=[], _gains=())
@@ -128,14 +128,8 @@ def _search(case: Case, loading: Loading[Network], stretch: Stretch, settings: S
             break
         progress.say(f"{(before := stretch.delivery):,.1f} kg/s so far")
         step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
-        left -= _ask(
-            case,
-            loading,
-            stretch,
-            before + step * max(before, TUNING.small * stretch.demand),
-            min(TUNING.probe * work, left),
-            asked,
-        )
+        further = before + step * max(before, TUNING.small * stretch.demand)
+        left -= _ask(case, loading, stretch, further, min(TUNING.probe * work, left), asked)
         failures = 0 if stretch.delivery > before else failures + 1
     return None
 
@@ -163,16 +157,13 @@ def _ask(
 
 
 def _cheapest(
-    case: Case, loading: Loading[Network], point: Result, most: float, settings: Settings
+    case: Case, loading: Loading[Network], point: Result, most: float, settings: Settings, deadline: float
 ) -> tuple[Result, float]:
-    """Return a point of the case at the largest delivery, and that delivery."""
+    """Return a point of the case at the largest delivery, and that delivery. Past the deadline, it is the given one."""
     for delivery in (most * (1 - TUNING.back_off), most):
         model = replace(case, network=loading.carrying(delivery)).build().model
         load(*start_values(model, point))
-        if (
-            time.perf_counter() < settings.deadline
-            and (result := solve_market(model, "nbh", settings)[0]).objective is not None
-        ):
+        if time.perf_counter() < deadline and (result := solve_market(model, "nbh", settings)[0]).objective is not None:
             return result, delivery
     return result_of(model), most
 
