@@ -1,8 +1,18 @@
+import matplotlib
 import pyomo.environ as pyo
 import pytest
+from matplotlib import pyplot
 
 from gaspyomo.native.library import compile_once
 from gaspyomo.nlp import backends
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(params=["cyipopt", "casadi"])

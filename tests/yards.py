@@ -71,4 +71,4 @@ def meets(network, result):
 
 
 def scip(network):
-    return gp.solve(network, "scip", time_limit=30, diagnose=False)
+    return gp.solve(network, "scip", time_limit=120, diagnose=False)
