@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _KEYS_BY_UNIT = {
@@ -47,12 +47,17 @@ def heading(key: str, units: Mapping[str, str] = UNITS) -> str:
     return f"{key.removesuffix(f'_{unit}')} [{unit}]" if (unit := units.get(key)) else key
 
 
-def cell(key: str, value: Any) -> str:
-    """Return a value with as many digits as its unit deserves, or nothing for none."""
+def style_of(key: str) -> str:
+    """Return the format with as many digits as a column deserves in our unit."""
+    unit = "" if key in ("fuel_gas", "gain") else UNITS.get(key, "")  # they are a hundredth of the other flows
+    return _DIGITS.get(unit, "z,.3f")
+
+
+def cell(value: Any, style: str) -> str:
+    """Return a value as text, or nothing for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
-    unit = "" if key in ("fuel_gas", "gain") else UNITS.get(key, "")  # they are a hundredth of the other flows
-    return format(value, _DIGITS.get(unit, "z,.3f")) if isinstance(value, float) else str(value)
+    return format(value, style) if isinstance(value, float) else str(value)
 
 
 def printable(text: str) -> str:
@@ -71,22 +76,27 @@ def html_facts(title: str, facts: Iterable[tuple[str, str]]) -> str:
     return f"<p class='tex2jax_ignore mathjax_ignore'><b>{escaped(title)}</b>{lines}</p>"
 
 
-def html_table(
-    first: str, rows: Collection[tuple[str, Mapping[str, Any]]], keys: Sequence[str], units: Mapping[str, str] = UNITS
-) -> str:
-    """Return named rows as a table, with text set to the left and numbers to the right."""
-    text = {key for key in keys if any(isinstance(row.get(key), str) for _, row in rows)}
-    left = " style='text-align:left'"
-    styles = [left, *(left if key in text else "" for key in keys)]
+def html_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> str:
+    """Return a header and rows as a table, with text set to the left and numbers to the right."""
+    styles = [" style='text-align:left'" * each for each in is_text]
 
     def line(tag: str, cells: Iterable[str]) -> str:
         pairs = zip(styles, cells, strict=True)
         return f"<tr>{''.join(f'<{tag}{style}>{escaped(content)}</{tag}>' for style, content in pairs)}</tr>\n"
 
-    # A long key may wrap.
-    head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", [heading(key, units) for key in (first, *keys)]))
-    body = "".join(line("td", [name, *(cell(key, row.get(key)) for key in keys)]) for name, row in rows)
+    head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", lines[0]))  # a long key may wrap
+    body = "".join(line("td", cells) for cells in lines[1:])
     return f"<table class='tex2jax_ignore mathjax_ignore'><thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def text_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> list[str]:
+    """Return the same as lines of text."""
+    cells = [[printable(text) for text in line] for line in lines]
+    widths, sides = (
+        [max(map(len, own)) for own in zip(*cells, strict=True)],
+        [str.ljust if t else str.rjust for t in is_text],
+    )
+    return ["  ".join(sides[i](text, widths[i]) for i, text in enumerate(line)).rstrip() for line in cells]
 
 
 def cycle_name(signs: Iterable[tuple[str, int]]) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 
 PathLike = str | os.PathLike[str]
+_NUMBER = re.compile(r"\d\s*[,\]}]")  # the end of one, in JSON
 
 
 def suffix_of(name: PathLike) -> str:
@@ -36,6 +38,8 @@ def parse_json(text: str) -> Any:
     """Return JSON as plain data."""
     limits.require_at_most(text.count("{"), 2 * limits.ELEMENTS, "JSON objects")
     limits.require_at_most(text.count(","), 2 * limits.VALUES, "JSON values")
+    if text.count(",") >= limits.VALUES:
+        limits.require_at_most(sum(1 for _ in _NUMBER.finditer(text)), limits.VALUES, "numbers")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

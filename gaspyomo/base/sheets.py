@@ -1,7 +1,9 @@
 """Tables for spreadsheets, in which users' text is never a formula."""
 
 import io
-from collections.abc import Mapping
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +14,8 @@ from gaspyomo.base.files import require_writable, suffix_of, write_bytes, write_
 if TYPE_CHECKING:
     import pandas as pd
 
-WIDEST = 50  # characters in a workbook's column
+WIDEST = 60  # characters in a workbook's column
+SPAN = 5  # the last column that a fact's text takes
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
@@ -46,31 +49,73 @@ def require_folder(folder: Path) -> None:
     require_writable(folder)
 
 
-def write_workbook(path: Path, tables: Mapping[str, "pd.DataFrame"], *, empty: bool = False) -> None:
-    """Write a sheet for each table that has rows, or for the `empty` ones too."""
+def write_workbook(
+    path: Path, tables: Mapping[str, "pd.DataFrame"], *, empty: bool = False, facts: Sequence[tuple[str, str]] = ()
+) -> None:
+    """Write a sheet for each table that has rows, or for the `empty` ones too. Any `facts` go under the first.
+
+    A table's `attrs["styles"]` are the formats of its columns. They only show fewer digits; the cells hold all.
+    """
     from openpyxl import Workbook  # slow to import
-    from openpyxl.styles import Font
 
     if suffix_of(path) != ".xlsx":
         raise InputError(f"{path}: the name should end in .xlsx")
     book, content = Workbook(), io.BytesIO()
     book.remove(book.active)
     for name, table in tables.items():
-        if table.empty and not empty:
-            continue
-        sheet, cells = book.create_sheet(name), table.reset_index()
-        for row in (cells.columns, *cells.astype(object).where(cells.notna(), None).itertuples(index=False)):
-            sheet.append([printable(value) if isinstance(value, str) else value for value in row])
-        for column in sheet.columns:
-            texts = [cell for cell in column if isinstance(cell.value, str)]
-            for cell in texts:
-                cell.data_type, cell.quotePrefix = "s", _inert(cell.value) != cell.value
-            column[0].font = Font(bold=True)
-            width = max(10, *(len(cell.value) for cell in texts))
-            sheet.column_dimensions[column[0].column_letter].width = min(width + 2, WIDEST)
-        sheet.freeze_panes = "B2"
+        if empty or not table.empty:
+            _fill(book.create_sheet(name), table)
+    if facts:
+        _add_facts(book.worksheets[0], facts)
     book.save(content)
     write_bytes(path, content.getvalue())
+
+
+def _fill(sheet: Any, table: "pd.DataFrame") -> None:
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    cells = table.reset_index()
+    for row in (cells.columns, *cells.astype(object).where(cells.notna(), None).itertuples(index=False)):
+        sheet.append([printable(value) if isinstance(value, str) else value for value in row])
+    for (head, *body), style in zip(sheet.columns, table.attrs.get("styles") or [""] * cells.shape[1], strict=True):
+        texts, numbers = ([cell for cell in body if isinstance(cell.value, kind)] for kind in (str, float))
+        for cell in (head, *texts):
+            _keep_as_text(cell)
+        decimals = re.search(r"(\d)f", style)
+        for cell in numbers if decimals else ():
+            cell.number_format = f"#,##0.{'0' * int(decimals[1])}".rstrip(".") if decimals else "General"
+        longest = max((len(format(cell.value, style or ".10g")) for cell in numbers), default=0)
+        width = max(8, longest, min(len(head.value), 24), *(len(cell.value) for cell in texts))
+        sheet.column_dimensions[head.column_letter].width = min(width + 3, WIDEST)
+        for cell in texts if width > WIDEST else ():
+            cell.alignment = Alignment(wrap_text=True, vertical="top")
+        head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6EE")
+        head.alignment = Alignment("left" if texts else "right", "bottom", wrap_text=True)
+    sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+
+
+def _add_facts(sheet: Any, facts: Sequence[tuple[str, str]]) -> None:
+    """The one row above them stays for programs, but its sentences are hidden, since the facts have them."""
+    from openpyxl.styles import Alignment, Font
+
+    for head, value in zip(sheet[1], sheet[2], strict=True):
+        own, value.alignment = sheet.column_dimensions[head.column_letter], Alignment(vertical="top")
+        own.width = max(min(own.width, 30), 22)
+        own.hidden = head.column > SPAN and isinstance(value.value, str)
+    for row, (name, text) in enumerate(facts, start=4):
+        first, second = sheet.cell(row, 1, name), sheet.cell(row, 2, printable(text)[:32_000])
+        _keep_as_text(second)
+        first.font, first.alignment = Font(bold=True), Alignment(vertical="top")
+        second.alignment = Alignment(wrap_text=True, vertical="top")
+        sheet.merge_cells(start_row=row, end_row=row, start_column=2, end_column=SPAN)
+        sheet.row_dimensions[row].height = min(15 * len(textwrap.wrap(second.value, 22 * (SPAN - 1)) or [""]) + 1, 400)
+    sheet.freeze_panes = sheet.print_title_rows = None
+
+
+def _keep_as_text(cell: Any) -> None:
+    cell.data_type, cell.quotePrefix = "s", _inert(cell.value) != cell.value
 
 
 def _inert(cell: Any) -> Any:

@@ -130,14 +130,14 @@ def _fan_tables(gas: Gas, unit: Compressor) -> tuple[Highest, Highest, Highest]:
     slowest, fastest = box.speed
     load, speed = _parts(*box.load, FINE_CELLS), Interval(fastest, fastest)
     full, share = unit.unit_flow(speed, load, GasState.density(gas, 1.0)), slowest / fastest
-    head = unit.head_limits(gas, speed, load)[0].low
-    head, efficiency = (Interval.of(each) + 0 * load for each in (head, unit.efficiency_at(speed, load)))
+    on_map, *caps = unit.head_limits(gas.packed(gas.packings()[0]), speed, load)
+    head, efficiency = (Interval.of(each) + 0 * load for each in (on_map.low, unit.efficiency_at(speed, load)))
     steep = _steepness(full, Interval(head.low.clip(0), head.high.clip(0)))
     intake = _parts(share * float(full.low.min()), float(full.high.max()), FINE_CELLS)
     at_full_speed = Interval(intake.low, intake.high / share)
     bottom = Highest([full], -steep.low, FINE_LINE).over(at_full_speed) * intake.low**2
     top = Highest([full], steep.high, FINE_LINE).over(at_full_speed) * intake.high**2
-    top = np.minimum(top, box.head[1])
+    top = np.minimum(top, min([box.head[1], *(float(cap.high or 0.0) for cap in caps)]))
     return (
         Highest([intake], bottom, FINE_LINE),
         Highest([intake], top, FINE_LINE),

@@ -6,20 +6,38 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.base.errors import InputError
+from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.files import require_writable
+from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.overrides import WORDS, with_objective
 from gaspyomo.io.reading import example_paths, find_example
-from gaspyomo.io.scenarios import MOST_SCENARIOS, for_file
+from gaspyomo.io.scenarios.table import MOST_SCENARIOS
+from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
 
 
-def read_case(options: Namespace, *, has_table: bool = False) -> Network:
-    case = case_path(options)
-    conventions = for_file(case, conventions_of(options), has_table)
-    return gp.read(
-        case, scenario=options.scenario, cost=options.cost, conventions=conventions, encoding=options.encoding
-    )
+def read_case(options: Namespace) -> Network:
+    """Return the case, and refuse at once units that its answer could not be shown in."""
+    given = {key: getattr(options, key) for key in ("scenario", "cost", "encoding")}
+    network = gp.read(case_path(options), conventions=conventions_of(options), mapping=mapping_of(options), **given)
+    shown_units(options, network)
+    return network
+
+
+def shown_units(options: Namespace, network: Network | None) -> Units:
+    """Return those of what a command prints."""
+    with within("--units"):
+        return units_of(network, options.units or "input")
+
+
+def mapping_of(options: Namespace) -> dict[str, str]:
+    mapping = {}
+    for entry in options.map:
+        name, _, meaning = entry.rpartition("=")
+        if not name.strip() or not meaning.strip():
+            raise InputError(f"--map {entry}: expected HEADING=MEANING, such as 'Takes=demand'")
+        mapping[name.strip()] = meaning.strip()
+    return mapping | dict.fromkeys(options.ignore, "ignore")
 
 
 def conventions_of(options: Namespace) -> dict[str, float | str]:

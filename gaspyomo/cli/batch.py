@@ -11,13 +11,18 @@ from gaspyomo.cli.arguments import (
     case_path,
     conventions_of,
     factors,
+    mapping_of,
     read_case,
+    shown_units,
 )
 from gaspyomo.cli.statuses import INTERRUPTED
-from gaspyomo.cli.summary import study
-from gaspyomo.io.scenarios import TABLE_FILES
+from gaspyomo.cli.studies import study
+from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.scenarios import TABLE_FILES, parts_of
 from gaspyomo.io.scenarios.output import require_apart
-from gaspyomo.results.result import VERIFIED
+from gaspyomo.network.data import origin_of
+from gaspyomo.network.origin import LEFT_OUT
+from gaspyomo.results.data import VERIFIED
 
 
 def run(options: Namespace) -> int:
@@ -30,7 +35,7 @@ def run(options: Namespace) -> int:
     for source in (case, options.scenarios):
         require_apart(source, Path(options.output))
     scenarios = gp.scenarios(
-        case if options.scenario is None else read_case(options),
+        case if options.scenario is None and not mapping_of(options) else read_case(options),
         options.scenarios,
         demand=None if options.demand is None else factors(options.demand),
         outages=None if options.outages is None else [name.strip() for name in options.outages.split(",")],
@@ -38,6 +43,9 @@ def run(options: Namespace) -> int:
         conventions=conventions,
         encoding=options.encoding,
     )
+    base = parts_of(scenarios)[0]
+    network = base.idle if isinstance(base, Instance) else base
+    units, notes = shown_units(options, network), origin_of(network).notes if network else ()
     table = gp.solve_many(
         scenarios,
         output=options.output,
@@ -54,5 +62,13 @@ def run(options: Namespace) -> int:
         changes=options.changes,
         at=options.at,
     )
-    print(study(table, time.perf_counter() - started, options.output))
+    print(
+        study(
+            table,
+            time.perf_counter() - started,
+            options.output,
+            units,
+            [text.removeprefix(LEFT_OUT) for text in notes if text.startswith(LEFT_OUT)],
+        )
+    )
     return INTERRUPTED if table.attrs["interrupted"] else int(not table.status.isin(VERIFIED).all())

@@ -14,4 +14,4 @@ def run(options: Namespace) -> int:
     require_outputs(options)
     curve = REPORT_CURVE * (options.report is not None) if options.curve is None else options.curve
     result = gp.capacity(network, options.at, curve=curve, time_limit=options.time_limit, seed=options.seed)
-    return deliver(options, network, result)
+    return deliver(options, result)

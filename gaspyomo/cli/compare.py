@@ -9,8 +9,10 @@ from gaspyomo.base.sheets import write_csv
 from gaspyomo.cli.arguments import (
     read_case,
     require_output,
+    shown_units,
 )
-from gaspyomo.cli.summary import comparison
+from gaspyomo.cli.studies import comparison
+from gaspyomo.network.data import units_of
 
 
 def run(options: Namespace) -> int:
@@ -28,6 +30,12 @@ def run(options: Namespace) -> int:
         warmstart=options.warm_start,
     )
     if options.output is not None:
-        write_csv(Path(options.output), table)
-    print(comparison(table))
+        measure = units_of(network, options.units).of("objective", table.attrs["units"].get("objective", ""))
+        own = (
+            {}
+            if measure.size == 1
+            else {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
+        )
+        write_csv(Path(options.output), table.assign(**own))
+    print(comparison(table, shown_units(options, network)))
     return int(table.objective.isna().all())

@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
         raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
     else:
         require_other_than_input(options, output := os.path.join(output, ""))
-    gp.write(network, output)
+    gp.write(network, output, units=options.units if suffix_of(output) not in (".json", ".m") else None)
     counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
     print(f"wrote {options.output}: {counts}")
     return 0

@@ -8,9 +8,8 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import require_writable
 from gaspyomo.base.sheets import require_folder
 from gaspyomo.cli.arguments import require_other_than_input, require_output
-from gaspyomo.cli.summary import summary
-from gaspyomo.network.network import Network
-from gaspyomo.results.result import VERIFIED, Result
+from gaspyomo.results.data import VERIFIED
+from gaspyomo.results.result import Result
 
 
 def require_outputs(options: Namespace) -> None:
@@ -26,15 +25,15 @@ def require_outputs(options: Namespace) -> None:
         require_other_than_input(options, options.export)
 
 
-def deliver(options: Namespace, network: Network, result: Result) -> int:
+def deliver(options: Namespace, result: Result) -> int:
     """Write what was asked for, print the summary, and return the exit status."""
     if options.output is not None:
         result.save(options.output)
     if options.export is not None:
-        (result.to_excel if _is_workbook(options.export) else result.to_csv)(options.export)
+        (result.to_excel if _is_workbook(options.export) else result.to_csv)(options.export, options.units)
     if options.report is not None:
-        gp.write_report(result, options.report)
-    print(summary(network, result))
+        gp.write_report(result, options.report, units=options.units or "input")
+    print(result.summary(options.units or "input"))
     return int(result.status not in VERIFIED)
 
 

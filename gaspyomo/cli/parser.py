@@ -32,6 +32,13 @@ def build_parser() -> argparse.ArgumentParser:
             "--set", action="append", default=[], metavar="KEY=VALUE", help="set what the format leaves open"
         )
         added.add_argument("--encoding", metavar="NAME", help="of text files in a code page, such as cp1251")
+        added.add_argument(
+            "--map", action="append", default=[], metavar="HEADING=MEANING", help="tables: what a column or sheet means"
+        )
+        added.add_argument(
+            "--ignore", action="append", default=[], metavar="HEADING", help="tables: leave a column or sheet out"
+        )
+        added.add_argument("--units", help="of the answer: si, us, metric, input, or such as kPag,TJ/d")
         return added
 
     solve = command("solve", "solve a case and print each station's operating point")
@@ -107,5 +114,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("convert", "write a case in another format").add_argument(
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )
-    command("check", "check a result against its case").add_argument("result", metavar="RESULT.json")
+    command("check", "show how a case is understood and list its problems, or check a result against it").add_argument(
+        "result", metavar="RESULT.json", nargs="?"
+    )
     return parser

@@ -13,4 +13,4 @@ def run(options: Namespace) -> int:
     require_outputs(options)
     with within(options.set_points or options.case):
         result = gp.saving(network, changes=options.changes, time_limit=options.time_limit, seed=options.seed)
-    return deliver(options, network, result)
+    return deliver(options, result)

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import gaspyomo as gp
 from gaspyomo.base.errors import within
-from gaspyomo.cli.arguments import conventions_of, read_case
+from gaspyomo.cli.arguments import read_case
 from gaspyomo.cli.outputs import deliver, require_outputs
 from gaspyomo.network.network import Network
 from gaspyomo.studies.simulation import with_set_points
@@ -15,10 +15,8 @@ def run(options: Namespace) -> int:
     require_outputs(options)
     with within(options.set_points or options.case):
         result = gp.simulate(network)
-    return deliver(options, network, result)
+    return deliver(options, result)
 
 
 def read_with_set_points(options: Namespace) -> Network:
-    density = conventions_of(options).get("norm_density")
-    network = read_case(options, has_table=options.set_points is not None)
-    return with_set_points(network, options.set_points, options.encoding, density)
+    return with_set_points(read_case(options), options.set_points, options.encoding)

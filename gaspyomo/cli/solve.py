@@ -26,7 +26,7 @@ def run(options: Namespace) -> int:
         bound=options.bound,
         gap=options.gap,
     )
-    status = deliver(options, network, result)
+    status = deliver(options, result)
     if options.nl is not None:
         gp.warm_start(model := gp.build_model(network), None if result.objective is None else result)
         gp.write_nl(model, options.nl)

@@ -20,8 +20,8 @@ MARGIN = 0.6  # how far a chart reaches beyond the domain, in ln(intake)
 
 def has_chart(gas: Gas, unit: Compressor) -> bool:
     """Say if a map depends on the intake volume and the head alone, as it does without a power limit."""
-    speed = unit.box(gas).speed
-    return speed is not None and not unit.power_limits(speed[1])
+    speed, moves_with_z = unit.box(gas).speed, gas.real and not unit.limits_ratio and getattr(unit, "ratio_max", None)
+    return speed is not None and not unit.power_limits(speed[1]) and not moves_with_z
 
 
 class Chart:

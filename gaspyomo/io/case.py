@@ -6,22 +6,26 @@ from typing import Any
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import brief, unparse
+from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.base.files import content_of, write_json
+from gaspyomo.base.measures.metering import Metering
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.data import aims
+from gaspyomo.network.data import aims, origin_of
 from gaspyomo.network.gases import to_gas
 from gaspyomo.network.network import Network
+from gaspyomo.network.origin import Origin
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, to_row
 from gaspyomo.physics.gas import Gas
 
 FORMAT, VERSION = "gaspyomo-case", 1
-_KEYS = ("name", "cost", "objective", "prices", "gas", *NOUNS)
+_KEYS = ("name", "cost", "objective", "prices", "gas", "metering", *NOUNS)
 
 
 def read_case(document: Any) -> dict[str, Any]:
     """Return the plain data in the JSON of a case file."""
-    return content_of(document, FORMAT, VERSION)
+    return {
+        key: value for key, value in content_of(document, FORMAT, VERSION).items() if (key, value) != ("name", None)
+    }
 
 
 def to_network(data: Mapping[str, Any]) -> Network:
@@ -40,9 +44,11 @@ def to_network(data: Mapping[str, Any]) -> Network:
         gas = to_gas(data["gas"])
     tables = {table: _table(table, data.get(table), gas) for table in NOUNS}
     objective, prices = "energy" if data.get("objective") is None else data["objective"], to_prices(data.get("prices"))
-    return balanced(
-        Network(name=data["name"], cost=data["cost"], objective=objective, prices=prices, gas=gas, **tables)
-    )
+    with within("metering"):
+        origin = Origin(metering=parse(Metering, {} if data.get("metering") is None else data["metering"]))
+    head: dict[str, Any] = {"name": data["name"], "cost": data["cost"], "objective": objective, "prices": prices}
+    head |= tables
+    return balanced(Network(gas=gas, _origin=origin, **head))
 
 
 def to_data(network: Network) -> dict[str, Any]:
@@ -55,7 +61,8 @@ def to_data(network: Network) -> dict[str, Any]:
 
 def write_case(network: Network, path: Path) -> None:
     """Write a case file."""
-    write_json(path, {"format": FORMAT, "version": VERSION} | to_data(network))
+    metering = {"metering": own} if (own := unparse(origin_of(network).metering)) else {}
+    write_json(path, {"format": FORMAT, "version": VERSION} | to_data(network) | metering)
 
 
 def _table(table: str, rows: object, gas: Gas) -> tuple[Any, ...]:

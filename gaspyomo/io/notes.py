@@ -1,46 +1,69 @@
 """What a reader or writer leaves out or approximates. Each kind of thing is reported once, with the names."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
+from gaspyomo.network.origin import LEFT_OUT
 
 logger = logging.getLogger(__name__)
 
-_NOTES: ContextVar[dict[str, dict[str, None]]] = ContextVar("notes")
+MOST_NAMES, MOST_HEADINGS = 8, 500  # every column and sheet is named
+
+
+@dataclass
+class Report:
+    """The names by note, the input's units by quantity, and how each column of a table was understood."""
+
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    columns: list[Mapping[str, Any]] = field(default_factory=list)
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """The notes with their names."""
+        most = {text: MOST_HEADINGS if text.endswith("that are not read") else MOST_NAMES for text in self.notes}
+        return tuple(text + f" ({some(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
+
+
+_REPORT: ContextVar[Report] = ContextVar("report")
 
 
 @contextmanager
-def reporting(source: object) -> Iterator[None]:
+def reporting(source: object) -> Iterator[Report]:
     """Log the notes that are made in the block, unless it fails."""
-    notes: dict[str, dict[str, None]] = {}
-    token = _NOTES.set(notes)
-    try:
-        yield
-    finally:
-        _NOTES.reset(token)
-    for text, names in notes.items():
-        logger.warning("%s", printable(f"{source}: {text}" + (f" ({some(list(names), 8)})" if names else "")))
+    with unreported() as report:
+        yield report
+    for text in report.texts:
+        logger.warning("%s", printable(f"{source}: {text}"))
 
 
 @contextmanager
-def unreported() -> Iterator[None]:
-    """Drop the notes that are made in the block."""
-    token = _NOTES.set({})
+def unreported() -> Iterator[Report]:
+    """Collect the notes that are made in the block, and log none."""
+    token = _REPORT.set(report := Report())
     try:
-        yield
+        yield report
     finally:
-        _NOTES.reset(token)
+        _REPORT.reset(token)
 
 
 def note(text: str, *names: str) -> None:
     """Note something, or add to the names that it concerns."""
-    _NOTES.get({}).setdefault(text, {}).update(dict.fromkeys(names))
+    _REPORT.get(Report()).notes.setdefault(text, {}).update(dict.fromkeys(names))
 
 
 def left_out(what: str, *names: str) -> None:
     """Note data that the network has no place for."""
-    note(f"left out: {what}", *names)
+    note(f"{LEFT_OUT}{what}", *names)
+
+
+def typed(units: Mapping[str, str], columns: Sequence[Mapping[str, Any]] = ()) -> None:
+    """Note the input's units, and its columns."""
+    (report := _REPORT.get(Report())).units.update(units)
+    report.columns += columns

@@ -4,12 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
+from gaspyomo.base.fields import parse, unparse
+from gaspyomo.base.measures.metering import Metering
 from gaspyomo.network import prices
+from gaspyomo.network.data import origin_of, with_origin
 from gaspyomo.network.gases import PSEUDOCRITICAL
 from gaspyomo.network.network import Network
 
 OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
-GENERAL = *OF_GAS, "hydrogen", "friction", "friction_factor", "pipe_efficiency", "objective", *prices.SETTINGS
+METERING = "norm_density", "base_pressure", "base_temperature", "atmosphere"
+GENERAL = (
+    *OF_GAS,
+    *METERING,
+    "hydrogen",
+    "friction",
+    "friction_factor",
+    "pipe_efficiency",
+    "objective",
+    *prices.SETTINGS,
+)
 WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency"
 """Those whose value need not be a number."""
 
@@ -37,11 +50,19 @@ def aimed(case: Mapping[str, Any], conventions: Mapping[str, Any]) -> dict[str, 
     return with_objective(case, conventions.get("objective"))
 
 
+def metered(network: Network, conventions: Mapping[str, Any]) -> Network:
+    """Return the network with any metering of these conventions."""
+    if not (given := {key: conventions[key] for key in METERING if key in conventions}):
+        return network
+    return with_origin(network, metering=parse(Metering, unparse(origin_of(network).metering) | given))
+
+
 def applied(network: Network, general: Mapping[str, Any]) -> Network:
     """Return the network with these conventions."""
     with within("conventions"):
         if "friction" in general and "friction_factor" in general:
             raise InputError("give either a law of friction or a friction_factor, not both")
+        network = metered(network, general)
         gas = {key: general[key] for key in OF_GAS if key in general}
         law = {"z_law": gas["z_law"]} if "z_law" in gas and "hydrogen" in general else {}
         network = network.with_gas(**gas) if gas else network

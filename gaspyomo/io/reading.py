@@ -4,17 +4,19 @@ import os
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.files import PathLike, parse_json, read_bytes, suffix_of
 from gaspyomo.io import gaslib, matgas, overrides, pandapipes, tables
 from gaspyomo.io.case import read_case, to_network
 from gaspyomo.io.folders import Folder
-from gaspyomo.io.notes import reporting
+from gaspyomo.io.notes import Report, note, reporting
 from gaspyomo.io.text import decode, require_encoding
+from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.origin import NO_DEMAND
+from gaspyomo.network.plausibility import doubts
 
 Conventions = Mapping[str, Any]
 REFUSED = {
@@ -27,6 +29,15 @@ REFUSED = {
 OUR_START = b'{\n "format": "gaspyomo-case"'  # `write` takes any name for a case file
 
 
+class Choices(NamedTuple):
+    """How to read a file, as the arguments of `read` say."""
+
+    scenario: PathLike | None
+    conventions: Conventions
+    encoding: str | None
+    mapping: Mapping[str, str | None] | None
+
+
 def read(
     path: PathLike,
     *,
@@ -35,6 +46,7 @@ def read(
     conventions: Mapping[str, float | str] | None = None,
     encoding: str | None = None,
     objective: str | None = None,
+    mapping: Mapping[str, str | None] | None = None,
 ) -> Network:
     """Read a network. Whatever the file's units, it is in bar absolute, kg/s, kW and m.
 
@@ -52,33 +64,46 @@ def read(
         encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
         objective: "energy" (the cost, in kW), "money" or "curtailment", in place of the file's. A matgas file's bids,
             offers and priorities are only read for the latter two.
+        mapping: For tables: what headings or sheets of your own mean, such as `{"Takes": "demand", "Zone": "ignore"}`.
 
     Raises:
-        InputError: The input cannot be used. The message names the file, the element and the cause.
+        InputError: The input cannot be used. The message names the file, the element and the cause; for tables, it
+            lists every problem with its cell.
     """
-    if encoding is not None:
-        require_encoding(encoding)
-    path = Path(path)
-    with within(path), reporting(path):
+    with reporting(path := Path(path)) as report:
+        return read_into(
+            report, path, Choices(scenario, overrides.with_objective(conventions, objective), encoding, mapping), cost
+        )
+
+
+def read_into(report: Report, path: Path, choices: Choices, cost: str | None) -> Network:
+    """Return the network with the notes of this open report, which keeps them if the reading fails."""
+    if choices.encoding is not None:
+        require_encoding(choices.encoding)
+    with within(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        data, general = _data(path, scenario, overrides.with_objective(conventions, objective), encoding)
+        (data, general), scenario = _data(path, choices), choices.scenario
         data = {"name": path.stem or path.resolve().name} | overrides.aimed(data, general)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
-    warn_if_implausible(network)
-    with within(path):
+        for text in doubts(network) + [NO_DEMAND] * all(node.supply_range[0] >= 0 for node in network.nodes):
+            note(text)
+        network = with_origin(network, units=report.units, notes=report.texts, columns=tuple(report.columns))
         return overrides.applied(network, general)
 
 
-def _data(path: Path, scenario: PathLike | None, given: Conventions, encoding: str | None) -> tuple[Any, Conventions]:
-    """Return the plain data of a case, and the conventions that its reader has left to apply."""
+def _data(path: Path, choices: Choices) -> tuple[Any, Conventions]:
+    scenario, given, encoding, mapping = choices
     suffix = "/" if path.is_dir() else suffix_of(path)
     raw = b"" if suffix == "/" else read_bytes(path)
     suffix = ".json" if raw.startswith(OUR_START) else suffix
     if suffix in REFUSED:
         raise InputError(REFUSED[suffix])
     folder = Folder.at(path) if suffix == "/" else Folder.of_zip(raw) if suffix == ".zip" else None
+    is_tables = suffix in (".xlsx", ".xlsm") or (folder and not folder.with_suffix(".net"))
+    if mapping and not is_tables:
+        raise InputError("a mapping of headings applies only to a workbook or to CSV tables")
     if suffix == ".net" or (folder and folder.with_suffix(".net")):
         own, general = overrides.split(given, gaslib.OWN)
         files, name = (folder, None) if folder else (Folder.at(path.parent, deep=False), path.name)
@@ -87,14 +112,12 @@ def _data(path: Path, scenario: PathLike | None, given: Conventions, encoding: s
         raise InputError("no network found: it holds neither a GasLib .net file nor CSV tables")
     if scenario is not None:
         raise InputError("a scenario applies only to GasLib input")
-    own, general = overrides.split(given)
-    objective = general.get("objective")
-    if folder:
-        return tables.read_folder(folder, own, encoding, objective), general
-    if suffix in (".xlsx", ".xlsm"):
-        return tables.read_workbook(raw, own, objective), general
+    own, general = overrides.split(given, overrides.METERING if is_tables else ())
+    if is_tables:
+        options = tables.Options(own, general, mapping)
+        return tables.read_folder(folder, options, encoding) if folder else tables.read_workbook(raw, options), general
     if suffix == ".m":
-        return matgas.read_matgas(decode(raw, encoding), own, objective), general
+        return matgas.read_matgas(decode(raw, encoding), own, general.get("objective")), general
     document = parse_json(decode(raw, encoding))
     if pandapipes.is_saved_net(document):
         return pandapipes.read_saved_net(document, own), general

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import StrictStr
+
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, brief, keys_of, parse
 from gaspyomo.base.files import PathLike, content_of, parse_json, read_bytes
@@ -13,18 +15,8 @@ from gaspyomo.io.notes import reporting
 from gaspyomo.io.text import decode
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.results.result import (
-    COLUMNS,
-    FORMAT,
-    HISTORY,
-    MACHINES,
-    VERSION,
-    Result,
-    Status,
-    columns_of,
-    machines,
-    rows,
-)
+from gaspyomo.results.data import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Status, columns_of, machines, rows
+from gaspyomo.results.result import Result
 
 TEXT = "mode", "binding", "configuration", "stage", "cycle", "decision"  # all other values are numbers
 
@@ -36,6 +28,7 @@ class _Head(Record):
     bound: Number | None = None
     seconds: Number = 0.0
     unit: str | None = None
+    notes: tuple[StrictStr, ...] = ()
 
 
 def read_result(path: PathLike, network: Network | None = None) -> Result:
@@ -94,7 +87,7 @@ def _from_data(data: dict[str, Any], network: Network | None) -> Result:
     if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
         raise InputError(f"'history' should be a list of rows (found {brief(history)})")
     return Result(
-        **{"_unit" if key == "unit" else key: value for key, value in head.items()},
+        **{f"_{key}" if key in ("unit", "notes") else key: value for key, value in head.items()},
         network=network,
         diagnosis=None if data.get("diagnosis") is None else from_plain(data["diagnosis"], network),
         capacity=None if data.get("capacity") is None else findings.capacity_from(data["capacity"]),

@@ -2,32 +2,36 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.base.measures.metering import Meter
 from gaspyomo.io.notes import left_out, note, reporting
 from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_frame
 from gaspyomo.io.tables import quantities
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid, workbook_grids
-from gaspyomo.io.tables.headings import TOTALS, Heading, read_heading, words_in
-from gaspyomo.io.tables.reader import loose_id
-from gaspyomo.io.tables.sheet import Sheet, are_units
+from gaspyomo.io.tables.elements.names import loose_id
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid
+from gaspyomo.io.tables.header import are_units
+from gaspyomo.io.tables.headings import Heading, is_total, read_heading
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import MODES, Column, Sheet
+from gaspyomo.io.tables.vocabulary import value_among, words_in
+from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
+from gaspyomo.network.data import meter_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import typed_row
 from gaspyomo.network.set_points import HOMES, KEYS, Values
 
 COLUMNS = [key.removeprefix("set_") for key in dict.fromkeys(KEYS["stations"] + KEYS["nodes"])]
 ID_WORDS = "id", "name", "element", "element id", "station", "node", "tag"
-MODES = {"on": "active", "running": "active", "run": "active", "bypassed": "bypass", "shut": "closed"}
 
 
-def from_table(source: Any, network: Network, encoding: str | None = None, density: float | None = None) -> Values:
-    """Read a CSV file, a workbook or a DataFrame with a row for each element. `density` is the norm density."""
+def from_table(source: Any, network: Network, encoding: str | None = None) -> Values:
+    """Read a CSV file, a workbook or a DataFrame with a row for each element."""
     with within(place := "the set points" if (is_frame := hasattr(source, "columns")) else source), reporting(place):
         if is_frame:
             is_named = any(_heading(str(text)) == Heading("id", None) for text in source.columns)
@@ -39,8 +43,8 @@ def from_table(source: Any, network: Network, encoding: str | None = None, densi
             grids = _sheets(workbook_grids(read_bytes(Path(source)), lambda title: True))
         else:
             grids = [csv_grid("", decode(read_bytes(Path(source)), encoding))]
-        standard = quantities.Standard(network.gas.gas_constant, density, network.gas.heating_value)
-        return _by_element(network, (row for grid in grids for row in _rows(grid, standard, says_units=not is_frame)))
+        rows = (row for grid in grids for row in _rows(grid, meter_of(network), says_units=not is_frame))
+        return _by_element(network, rows)
 
 
 def from_dict(given: Mapping[Any, Any], network: Network) -> Values:
@@ -81,7 +85,7 @@ def _header(grid: Grid) -> int | None:
     return next((position for position, own in enumerate(keys) if "id" in own and len(own) > 1), None)
 
 
-def _rows(grid: Grid, standard: quantities.Standard, says_units: bool) -> Iterator[tuple[str, dict[str, Any]]]:
+def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     """A DataFrame's columns may leave out their units, as those of a result do."""
     if (position := _header(grid)) is None:
         if [_heading(cell) for _, row in grid.rows for cell in row] == [Heading("id", None)]:
@@ -89,7 +93,7 @@ def _rows(grid: Grid, standard: quantities.Standard, says_units: bool) -> Iterat
         raise InputError(f"no header row found; it needs a column id, and any of {some(COLUMNS)}")
     header, body = grid.rows[position][1], grid.rows[position + 1 :]
     found = {i: heading for i, heading in enumerate(map(_heading, header)) if heading}
-    if body and are_units(body[0][1], found):
+    if body and are_units(body[0][1], {i: Column(*heading, header[i], i) for i, heading in found.items()}):
         found = {i: Heading(key, unit or dict(enumerate(body[0][1])).get(i)) for i, (key, unit) in found.items()}
         body = body[1:]
     for i, (key, unit) in found.items():
@@ -105,9 +109,11 @@ def _rows(grid: Grid, standard: quantities.Standard, says_units: bool) -> Iterat
             hint = suggestion(re.split(r"\s*[\[(]", name)[0], COLUMNS)
             raise InputError(f"unknown column {name!r}, which holds numbers; {hint}")
         left_out("columns that are not read", name)
-    sheet = Sheet("set_points", grid, {i: (heading, header[i]) for i, heading in found.items()}, body)
-    with within(grid.place) if grid.place else nullcontext():
-        yield from ((f"row {number}: ", row) for number, row in sheet.rows(None, standard))
+    columns, problems = {i: Column(*heading, header[i], i) for i, heading in found.items()}, Problems()
+    rows = Sheet("set_points", grid.place, grid, grid.rows[position][0], columns, body).rows(None, meter, problems)
+    if problems:
+        raise problems.error()
+    yield from ((f"row {row.number}: ", row) for row in rows)
 
 
 def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) -> Values:
@@ -123,14 +129,14 @@ def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) ->
         if name is None:
             raise InputError(f"{place}the id is missing")
         if not (homes := known.get(name) or known.get(loose_id(name))):
-            if name.lower().rstrip(":") in TOTALS:
+            if is_total(name):
                 continue
             ids = (each.id for table in HOMES for each in getattr(network, table))
             raise InputError(f"{place}there is no node, station, regulator or valve {name!r}; {suggestion(name, ids)}")
         if isinstance(values.get("demand"), int | float):
             values["set_supply"] = values.get("set_supply", 0.0) - values.pop("demand")
         if isinstance(mode := values.get("set_mode"), str):
-            values["set_mode"] = MODES.get(mode.lower(), mode)
+            values["set_mode"] = value_among(mode, *MODES) or mode
         for table, own, keys in _split(place, homes, values):
             if own in found[table]:
                 raise InputError(f"{place}{table[:-1]} {own!r} has two rows")

@@ -1,16 +1,21 @@
 """A network's tables, and the checks that span its elements."""
 
+import copy
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import unparse
+from gaspyomo.base.measures.metering import Meter
+from gaspyomo.base.measures.scales import HEAT
+from gaspyomo.base.measures.shown import OURS, Units
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
 from gaspyomo.network.nodes import Node
+from gaspyomo.network.origin import NOWHERE, Origin
 from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Drawn, Prices, station_money
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS
@@ -35,6 +40,7 @@ class NetworkData:
     decision_groups: tuple[DecisionGroup, ...] = ()
     objective: str = "energy"
     prices: Prices = NO_PRICES
+    _origin: Origin = field(default=NOWHERE, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.cost, str) or self.cost not in COSTS:
@@ -129,6 +135,32 @@ class NetworkData:
 
 
 N = TypeVar("N", bound=NetworkData)  # a changed copy has the class of its original
+
+
+def origin_of(network: NetworkData) -> Origin:
+    """Return what the network keeps of its input."""
+    return network._origin
+
+
+def with_origin(network: N, **values: Any) -> N:
+    """Return the network with other values in its origin. It is not validated again."""
+    changed = copy.copy(network)
+    object.__setattr__(changed, "_origin", replace(network._origin, **values))
+    return changed
+
+
+def meter_of(network: NetworkData) -> Meter:
+    """Return what turns the volumes and energies of its gas into masses."""
+    return network._origin.meter(network.gas)
+
+
+def units_of(network: NetworkData | None, wanted: object) -> Units:
+    """Return the units that are asked for, such as "us" or "input". None is ours."""
+    if wanted is None or isinstance(wanted, Units):
+        return wanted or OURS
+    if network is None:
+        return Units.named(wanted, {}, None)
+    return Units.named(wanted, network._origin.units, meter_of(network), HEAT if network.cost == "fuel" else "kW")
 
 
 def compressor_type(network: NetworkData, name: str) -> Compressor:

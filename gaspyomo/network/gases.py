@@ -11,7 +11,7 @@ from gaspyomo.base.errors import InputError, some, within
 from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.data import N, NetworkData
+from gaspyomo.network.data import N, NetworkData, origin_of, with_origin
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.nodes import Node
 from gaspyomo.network.plausibility import warn_if_implausible
@@ -197,4 +197,4 @@ def _carrying(network: N, gas: Gas, nodes: list[Node]) -> N:
 
     changed = balanced(replace(network, gas=gas, nodes=tuple(nodes), pipes=tuple(map(refilled, network.pipes))))
     warn_if_implausible(changed, network)
-    return changed
+    return with_origin(changed, metering=origin_of(network).refilled(network.gas, gas))

@@ -24,6 +24,7 @@ class Network(NetworkData):
         """Return a DataFrame by id with units in its headings, such as `p_min [bar]`.
 
         `name` is "nodes", "pipes", "stations", "valves", "regulators", "compressor_types" or "decision_groups".
+        Of a network from tables, "columns" says how each column was understood.
         """
         return overview.table(self, name)
 

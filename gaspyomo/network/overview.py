@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 from gaspyomo.base.display import counted, heading, html_facts
 from gaspyomo.base.errors import some
 from gaspyomo.base.fields import FILE_KEYS
-from gaspyomo.network.data import NetworkData
+from gaspyomo.base.measures.shown import OURS, Units, significant
+from gaspyomo.network.data import NetworkData, origin_of, units_of
 from gaspyomo.network.elements import TABLES, Link, Station
 from gaspyomo.network.nodes import Node
+from gaspyomo.network.origin import COLUMNS
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 from gaspyomo.physics.gas import Gas
 
@@ -21,7 +23,9 @@ def table(network: NetworkData, name: str) -> "pd.DataFrame":
     """Return one table with its defaults filled in. A column that no element uses is left out."""
     import pandas as pd  # slow to import
 
-    require_table(name)
+    require_table(name, NOUNS | {"columns": ""})
+    if name == "columns":
+        return pd.DataFrame(list(origin_of(network).columns), columns=list(COLUMNS)).set_index(COLUMNS[0])
     rows = [_full_row(element) for element in getattr(network, name)]
     if name == "decision_groups":
         rows = [
@@ -34,20 +38,21 @@ def table(network: NetworkData, name: str) -> "pd.DataFrame":
     return frame.dropna(axis="columns", how="all").rename(columns=heading)
 
 
-def facts(network: NetworkData) -> list[tuple[str, str]]:
+def facts(network: NetworkData, units: Units = OURS) -> list[tuple[str, str]]:
     """Return what a reader needs to recognise the network."""
     shown = *TABLES, "decision_groups"
     sizes = [counted(count, NOUNS[name]) for name in shown if (count := len(getattr(network, name)))]
     ranges = [node.supply_range for node in network.nodes]
     least, most = (-math.fsum(min(limits[end], 0.0) for limits in ranges) for end in (1, 0))
     sinks, sources = sum(low < 0 for low, _ in ranges), sum(high > 0 for _, high in ranges)
-    demand = f"{least:z,.1f}" + ("" if least == most else f" to {most:,.1f}")
+    demand = f"{units.of('flow')(least):{units.style('flow')}} to " * (least != most) + units.text("flow", most)
     pressures = min(node.p_min for node in network.nodes), max(node.p_max for node in network.nodes)
+    span = " to ".join(significant(round(units["bar"](pressure), 9), 4) for pressure in pressures)
     return [
         ("elements", ", ".join(sizes)),
-        ("demand", f"{demand} kg/s at {counted(sinks, 'node')}, from {counted(sources, 'source')}"),
-        ("pressure limits", "{:.4g} to {:.4g} bar".format(*pressures)),
-        *([("gas", _gas(network.gas))] if network.gas.real else []),
+        ("demand", f"{demand} at {counted(sinks, 'node')}, from {counted(sources, 'source')}"),
+        ("pressure limits", f"{span} {units['bar'].name}"),
+        *([("gas", units.reworded(_gas(network.gas)))] if network.gas.real else []),
         ("kind of cost", network.cost),
         *([("kind of objective", network.objective)] if network.objective != "energy" else []),
     ]
@@ -61,7 +66,7 @@ def _gas(gas: Gas) -> str:
 
 def card(network: NetworkData) -> str:
     """Return the HTML that a notebook shows."""
-    return html_facts(f"Network {network.name}", facts(network))
+    return html_facts(f"Network {network.name}", facts(network, units_of(network, "input")))
 
 
 def _full_row(element: Any) -> dict[str, Any]:

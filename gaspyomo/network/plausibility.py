@@ -16,17 +16,23 @@ from gaspyomo.physics.gas import Z_LAWS
 logger = logging.getLogger(__name__)
 
 MOST_BAR, AIR, MOST_FLOW, MOST_POWER, MOST_HEAD = 350, 1.01325, 20_000, 2e6, 1500
+MOST_DIAMETER = 3000  # mm
 LIGHTEST = 560.0  # J/(kg K): the gas constant of methane with a tenth of hydrogen
 
 
 def warn_if_implausible(network: NetworkData, before: NetworkData | None = None) -> None:
-    """Warn of each kind of doubtful value, with the elements' names. Those of the network `before` are known."""
-    found, doubts = defaultdict(list), [each for each in _doubts(network) if each[0]]
-    known = set(_doubts(before) if before and doubts else ())
-    for _, doubt, name in (each for each in doubts if each not in known):
+    """Warn of the `doubts`."""
+    for text in doubts(network, before):
+        logger.warning("%s", printable(f"{network.name}: {text}"))
+
+
+def doubts(network: NetworkData, before: NetworkData | None = None) -> list[str]:
+    """Return each kind of doubtful value, with the elements' names. Those of the network `before` are known."""
+    found, own = defaultdict(list), [each for each in _doubts(network) if each[0]]
+    known = set(_doubts(before) if before and own else ())
+    for _, doubt, name in (each for each in own if each not in known):
         found[doubt].append(name)
-    for doubt, names in found.items():
-        logger.warning("%s", printable(f"{network.name}: {some(names, 5)}: {doubt}"))
+    return [f"{some(names, 5)}: {doubt}" for doubt, names in found.items()]
 
 
 def _of_law(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
@@ -65,6 +71,12 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     demand = sum(max(-node.supply_range[1], 0.0) for node in network.nodes)
     highest = max(node.p_max for node in network.nodes)
     for pipe in network.pipes:
+        if pipe.length_km and (pipe.diameter_mm or 0.0) > MOST_DIAMETER:
+            yield (
+                True,
+                f"the diameter is above {MOST_DIAMETER / 1000:g} m; is it in mm, and not inches?",
+                f"pipe {pipe.id!r}",
+            )
         if 1e-4 * demand * math.sqrt(pipe.k) > highest:
             yield True, "k lets next to no gas pass; is it in Pa² and not bar²?", f"pipe {pipe.id!r}"
     for arc in network.pipes + network.links:
@@ -94,6 +106,9 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     for unit in network.compressor_types:
         name, box = f"compressor type {unit.id!r}", unit.box(gas)
         middle = box.speed and sum(box.speed) / 2, sum(box.load) / 2
+        is_constant = unit.fuel is not None and len(unit.fuel) == 1 and unit.fuel[0] > 0
+        cause = "its fuel is a constant heat in kW, whatever the power; is it a heat rate, such as one in Btu/hp-hr?"
+        yield is_constant, cause, name
         yield unit.efficiency_at(*middle) > 1.2, "the efficiency is above 1; is it in %?", name
         yield (
             box.head[1] > MOST_HEAD * max(gas.gas_constant / LIGHTEST if unit.limits_ratio else 1, 1),

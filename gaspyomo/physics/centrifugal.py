@@ -21,6 +21,11 @@ NineNumbers = Annotated[tuple[Number, ...], Field(min_length=9, max_length=9)]
 
 @dataclass(frozen=True, kw_only=True)
 class _Centrifugal(Rotating):
+    ratio_max: Annotated[Number, Field(ge=1)] | None = None  # beside the map, as its casing or its piping sets it
+
+    def _ratio_limits(self, gas: GasState) -> list[Limit]:
+        return [] if self.ratio_max is None else [Limit("ratio", None, gas.head(self.ratio_max))]
+
     def box(self, gas: GasState) -> Box:
         return self._box
 
@@ -67,7 +72,7 @@ class CubicCompressor(_Centrifugal):
 
     def head_limits(self, gas: GasState, speed: Value, load: Value) -> list[Limit]:
         head = self.head_at(speed, load)
-        return [Limit("map", head, head)]
+        return [Limit("map", head, head), *self._ratio_limits(gas)]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:
         return polynomial(self._in_load[1], load)
@@ -138,6 +143,7 @@ class BiquadraticCompressor(_Centrifugal):
             Limit("map", head, head),
             Limit("choke", polynomial(self.choke, load), None),
             Limit("surge", None, polynomial(self.surge, load)),
+            *self._ratio_limits(gas),
         ]
 
     def efficiency_at(self, speed: Value, load: Value) -> Value:

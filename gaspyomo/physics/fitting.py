@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 LIMITS = {"speed_rpm": 1e6, "flow_m3_s": 1e3, "head_kj_kg": 1e3, "efficiency": 1.0}  # beyond these, a unit is wrong
 SAME_SPEED = 0.015  # relative: points this near in speed are on one line
-POOR_FIT, POOR_EDGE = 0.03, 0.05
+GOOD_FIT, POOR_FIT, POOR_EDGE = 0.01, 0.03, 0.05
 Fit = tuple[dict[str, Any], Value, Value]  # keys of the case file, and the map's head and efficiency at the points
 
 
@@ -33,6 +33,22 @@ def fit(points: Any, kind: str, name: str) -> tuple[dict[str, Any], "pd.DataFram
         if (worst := table[f"{quantity}_error"].abs().max()) > POOR_FIT:
             logger.warning("compressor type %r: the map misses a point's %s by %.1f %%", name, quantity, 100 * worst)
     return {"speed_min": speed.min(), "speed_max": speed.max(), **keys}, table
+
+
+def best_kind(points: Any) -> str:
+    """Return "cubic" where the points follow the fan laws, or are too few for the other kind."""
+    speed, flow, head, efficiency = _table(points).to_numpy().T
+    if len(_speed_lines(speed)) < 3:
+        return "cubic"
+    if len(_groups(x := flow / speed, SAME_SPEED)) < 4 or _has_ragged_edges(speed, x):
+        return "biquadratic"
+    misses = (poly.polyval(x, _curve(x, y, 3)) / y - 1 for y in (head / speed**2, efficiency))
+    return "cubic" if max(np.abs(each).max() for each in misses) < GOOD_FIT else "biquadratic"
+
+
+def _has_ragged_edges(speed: Value, x: Value) -> bool:
+    ends = np.array([(x[line].min(), x[line].max()) for line in _speed_lines(speed)]).reshape(-1, 2)
+    return bool((np.abs(ends / (x.min(), x.max()) - 1) > POOR_EDGE).any())
 
 
 def _table(points: Any) -> "pd.DataFrame":
@@ -58,8 +74,7 @@ def _cubic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str)
     x = flow / speed
     if len(_groups(x, 1e-3)) < 4:
         raise InputError("a cubic map needs points at four or more values of flow over speed")
-    ends = np.array([(x[line].min(), x[line].max()) for line in _speed_lines(speed)]).reshape(-1, 2)
-    if (np.abs(ends / (x.min(), x.max()) - 1) > POOR_EDGE).any():
+    if _has_ragged_edges(speed, x):
         logger.warning(
             "compressor type %r: its speed lines end at different flows over speed, and the cubic map takes the "
             "widest range; give surge and stonewall, or use kind='biquadratic'",

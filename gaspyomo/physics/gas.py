@@ -11,12 +11,11 @@ from pydantic import AfterValidator, Field
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import DERIVED, Number, Polynomial, Positive, Record, Value, one_of
-from gaspyomo.base.units import PSI, UNIVERSAL_GAS_CONSTANT
+from gaspyomo.base.units import GRAVITY, PSI, UNIVERSAL_GAS_CONSTANT
 from gaspyomo.physics.curves import polynomial
 from gaspyomo.physics.mixtures import NATURAL_GAS_VISCOSITY, Composition
 from gaspyomo.physics.real import RealGas
 
-GRAVITY = 9.80665  # m/s²
 PASCAL_PER_BAR = 1e5
 AIR = 28.9626  # kg/kmol
 Z_LAWS = {  # the keys that each needs, and the pressure up to which it holds

@@ -59,6 +59,9 @@ CARBONS |= {
     "carbon_dioxide": 1,
     "carbon_monoxide": 1,
 }
+WATERS = {name: count + 1 for name, count in CARBONS.items() if not name.startswith("carbon")}  # moles, when burnt
+WATERS |= {"hydrogen": 1, "hydrogen_sulfide": 1}
+CONDENSATION = 44.0  # MJ/kmol of water at 25 °C
 _NAMES = {word: name for name, each in COMPONENTS.items() for word in (name.replace("_", ""), *each.names.split())}
 _RICH = {"ethane": 0.65, "propane": 0.13, "carbon_dioxide": 0.22}  # what a natural gas has beside methane and nitrogen
 _LEAN_SHARE = 0.3  # of what makes a usual one heavier than methane, that is nitrogen
@@ -132,6 +135,12 @@ class Mixture(dict[str, float]):
     def heating_value(self) -> float:
         """The lower one, in MJ/kg."""
         return self._mean("heat") / self.molar_mass
+
+    @property
+    def gross_heating_value(self) -> float:
+        """The higher one, in MJ/kg: with the heat of the water that condenses."""
+        water = math.fsum(share * WATERS.get(name, 0) for name, share in self.items())
+        return self.heating_value + CONDENSATION * water / self.molar_mass
 
     @property
     def carbon_dioxide(self) -> float:

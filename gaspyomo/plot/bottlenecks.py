@@ -7,12 +7,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from gaspyomo.base.display import UNITS
+from gaspyomo.base.measures.shown import Units, significant
 from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import RED, short
 from gaspyomo.plot.labels import Label
 from gaspyomo.plot.sketch import Sketch
-from gaspyomo.results.changes import Change
+from gaspyomo.results.changes import Change, measures_of
 from gaspyomo.results.diagnosis import Diagnosis, bottlenecks
 from gaspyomo.results.result import Result
 
@@ -20,13 +20,17 @@ BLUE = "#0060a0"
 REMEDIES, CHANGES = 3, 3  # that are marked, and of each the largest
 
 
-def mark(ax: Axes, network: Network, diagnosis: Diagnosis, sketch: Sketch) -> tuple[list[Artist], list[Label]]:
+def mark(
+    ax: Axes, network: Network, diagnosis: Diagnosis, sketch: Sketch, units: Units
+) -> tuple[list[Artist], list[Label]]:
     """Draw the marks, and return their legend's entries and their labels."""
     spots, (proven, ranked) = _spots(network, sketch), bottlenecks(diagnosis)
     ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
     shown = [(rank, change) for rank in ranks for change in [c for r, c in ranked if r == rank][:CHANGES]]
     labels = [
-        Label(f"{rank}: {_brief(each)}", spots[each[:2]], BLUE, 9, 15) for rank, each in shown if each[:2] in spots
+        Label(f"{rank}: {_brief(each, units)}", spots[each[:2]], BLUE, 9, 15)
+        for rank, each in shown
+        if each[:2] in spots
     ]
     keys = _ring(
         ax, spots, proven, "named by the proof" if diagnosis._seeks_remedies else "where it fails", RED, "s", 23
@@ -59,11 +63,11 @@ def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, 
     return [Line2D([], [], ls="", marker=marker, ms=10, mew=1.5, **style)]
 
 
-def _brief(change: Change) -> str:
+def _brief(change: Change, units: Units) -> str:
     _, _, key, old, new = change
     if key == "modes":
         return str(new[-1])
+    step = measures_of(key, units)[1]
     if key.startswith("supply"):
-        return f"{abs(new) - abs(old):+.3g} kg/s"
-    name, unit = {"recycle": (key, "kg/s"), "extra_power": ("power", "kW")}.get(key, (key, UNITS.get(key, "")))
-    return f"{name} {new - old:+,.5g} {unit}".strip()
+        return f"{'+' * (abs(new) > abs(old))}{significant(step(abs(new) - abs(old)), 3)} {step.name}"
+    return f"{key.removeprefix('extra_')} {'+' * (new > old)}{significant(step(new - old), 5)} {step.name}".strip()

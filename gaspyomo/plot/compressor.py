@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gaspyomo.base.display import counted
 from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.measures.shown import Units
 from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
@@ -22,6 +23,7 @@ from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.reduced.problem import Array
 
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.62, 64)))
+RATIO = "pressure ratio (outlet/inlet)"
 NAMED = 20  # operating points
 
 
@@ -32,7 +34,9 @@ class _Running(NamedTuple):
     ratio: float
 
 
-def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+def compressor_map(
+    source: Source, name: str | None = None, *, ax: Axes | None = None, units: str | None = None
+) -> Axes:
     """Draw one unit's head (kJ/kg) over its inlet flow (m³/s), with speed lines, limits and efficiency.
 
     A unit with no map shows its limits on the pressure ratio over its flow (kg/s).
@@ -43,13 +47,14 @@ def compressor_map(source: Source, name: str | None = None, *, ax: Axes | None =
         name: A station, for its operating point; or a compressor type, for those of all its stations. By
             default the dearest station. Of a station's different types, the one with the most power is drawn.
         ax: Where to draw.
+        units: Others than ours, as for `Result.table`.
     """
-    shown = PlotData.of(source)
+    shown = PlotData.of(source, units)
     unit, stations, title = _choose(shown, name)
     running = [each for station in stations for each in _running(shown, station, unit)]
     ax, gas = axes(ax, 7.0, 4.8), shown.network.gas
     draw = _draw_limits if (box := unit.box(gas)).speed is None else _draw_map if np.ptp(box.load) else _draw_speeds
-    points, labels = draw(ax, gas, unit, running, title)
+    points, labels = draw(ax, gas, unit, running, title, shown.units)
     if running:
         size = 9 if len(running) <= NAMED else 4
         ax.plot(*points.T, "o", ms=size, color=RED, mec="white", mew=size / 9, zorder=6, label="operating point")
@@ -94,16 +99,21 @@ def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station
     raise InputError(f"there is no station or compressor type {name!r}; {suggestion(str(name), known)}")
 
 
-def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str) -> tuple[Array, list[Label]]:
+def _draw_map(
+    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str, units: Units
+) -> tuple[Array, list[Label]]:
     box = unit.box(gas)
     assert box.speed is not None
+    local = gas.at(running[0].p_in) if running else gas
     speed, load = _domain(gas, unit, np.linspace(*box.speed, 61))
     intake, head = unit.unit_flow(speed, load, 1.0), _head(gas, unit, speed, load)
+    across, up = units["m³/s"], units["kJ/kg"]
+    x, y = across(intake), up(head)
     efficiency = unit.efficiency_at(speed, load) + np.zeros(load.shape)
     if len(speed) > 1 and np.ptp(efficiency) > 1e-4 and box.speed[0] < box.speed[1]:
         shades = ax.contourf(
-            intake,
-            head,
+            x,
+            y,
             100 * efficiency,
             MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(*_ends(100 * efficiency)),
             cmap=SHADES,
@@ -112,12 +122,12 @@ def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], tit
     ticks = np.asarray(MaxNLocator(6).tick_values(*_ends(speed)))
     clear = np.abs(ticks - speed.mean()) < 0.42 * np.ptp(speed)
     line_speed, line_load = _domain(gas, unit, np.unique([*_ends(speed), *ticks[clear]]))
-    lines = unit.unit_flow(line_speed, line_load, 1.0), _head(gas, unit, line_speed, line_load)
+    lines = across(unit.unit_flow(line_speed, line_load, 1.0)), up(_head(gas, unit, line_speed, line_load))
     ax.plot(*(part.T for part in lines), color=DARK, lw=0.6)[0].set_label("speed (rpm)")
-    ax.plot(intake[:, 0], head[:, 0], color=DARK, lw=2, label="surge")
+    ax.plot(x[:, 0], y[:, 0], color=DARK, lw=2, label="surge")
     ax.plot(
-        intake[:, -1],
-        head[:, -1],
+        x[:, -1],
+        y[:, -1],
         color=DARK,
         lw=2,
         ls="--",
@@ -126,24 +136,29 @@ def _draw_map(ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], tit
     if len(running) == 1 and (limit := unit.power_limit(speed)) is not None:  # it moves with the inlet pressure
         excess = shaft_power(intake * gas.density(running[0].p_in), head, efficiency) - limit
         if excess.min() < 0 < excess.max() and len(speed) > 1:
-            ax.contour(intake, head, excess, [0.0], colors=RED, linestyles=":", linewidths=1.8)
+            ax.contour(x, y, excess, [0.0], colors=RED, linestyles=":", linewidths=1.8)
             ax.plot([], [], color=RED, ls=":", lw=1.8, label="power limit")
+    if (ratio := getattr(unit, "ratio_max", None)) and head.min() < (top := local.head(ratio)) < head.max():
+        ax.axhline(up(top), color=RED, ls="-.", lw=1.2, label="ratio limit")
     ax.use_sticky_edges = False
     ax.margins(0.1, 0.08)
-    frame(ax, title, "inlet flow of one unit (m³/s)", "head (kJ/kg)")
-    points = [(each.unit_flow / gas.density(each.p_in), gas.at(each.p_in).head(each.ratio)) for each in running]
+    frame(ax, title, f"inlet flow of one unit ({across.name})", f"head ({up.name})")
+    points = [
+        (across(each.unit_flow / gas.density(each.p_in)), up(gas.at(each.p_in).head(each.ratio))) for each in running
+    ]
     ends = zip(line_speed[:, 0], lines[0][:, -1], lines[1][:, -1], strict=True)
     return np.reshape(points, (-1, 2)), [Label(f"{rpm:,.0f}", (x, y), FAINT, 8, 5, (1, -1)) for rpm, x, y in ends]
 
 
 def _draw_limits(
-    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str
+    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str, units: Units
 ) -> tuple[Array, list[Label]]:
     box, power, local = unit.box(gas), unit.power_limit(None), gas.at(running[0].p_in) if running else gas
     at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
     flow = np.linspace(0, 1.3 * max(at_power, *(each.unit_flow for each in running), 0.0) or 100.0, 200)
     low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
     most = high if power is None else np.minimum(high, local.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
+    flow = (across := units["kg/s"])(flow)
     ax.fill_between(
         flow, low, most, most >= low, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
     )
@@ -153,12 +168,12 @@ def _draw_limits(
             flow, np.where((low <= most) & (most < high), most, np.nan), ":", color=RED, lw=1.8, label="power limit"
         )
     ax.margins(0.02, 0.1)
-    frame(ax, title, "flow of one unit (kg/s)", "pressure ratio (bar/bar)")
-    return np.reshape([(each.unit_flow, each.ratio) for each in running], (-1, 2)), []
+    frame(ax, title, f"flow of one unit ({across.name})", RATIO)
+    return np.reshape([(across(each.unit_flow), each.ratio) for each in running], (-1, 2)), []
 
 
 def _draw_speeds(
-    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str
+    ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str, units: Units
 ) -> tuple[Array, list[Label]]:
     """For a unit whose speed alone sets its intake."""
     box = unit.box(gas)
@@ -169,13 +184,14 @@ def _draw_speeds(
         if limit.high is not None:
             head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
             most = np.minimum(most, gas.at(running[0].p_in).ratio(head))
+    intake = (across := units["m³/s"])(intake)
     ax.fill_between(intake, low, most, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %")
     ax.plot(intake[[0, -1, -1, 0, 0]], [low, low, high, high, low], color=DARK, lw=2, label="speed and ratio limits")
     if (most < high).any():
         ax.plot(intake, np.where(most < high, most, np.nan), ":", color=RED, lw=1.8, label="power or torque limit")
     ax.margins(0.1, 0.1)
-    frame(ax, title, "inlet flow of one unit (m³/s)", "pressure ratio (bar/bar)")
-    return np.reshape([(each.unit_flow / gas.density(each.p_in), each.ratio) for each in running], (-1, 2)), []
+    frame(ax, title, f"inlet flow of one unit ({across.name})", RATIO)
+    return np.reshape([(across(each.unit_flow / gas.density(each.p_in)), each.ratio) for each in running], (-1, 2)), []
 
 
 def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
@@ -183,7 +199,7 @@ def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
     speed, load = np.meshgrid(speeds, np.linspace(*unit.box(gas).load, 1500), indexing="ij")
     head = _head(gas, unit, speed, load)
     inside = (head >= 0) & (unit.efficiency_at(speed, load) >= MIN_EFFICIENCY)
-    for limit in unit.head_limits(gas, speed, load):
+    for limit in (limit for limit in unit.head_limits(gas, speed, load) if limit.name != "ratio"):
         inside &= (True if limit.low is None else head >= limit.low) & (
             True if limit.high is None else head <= limit.high
         )

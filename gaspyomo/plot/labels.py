@@ -1,18 +1,20 @@
 """Labels that do not overlap. They are placed at each draw, when the size of the axes is known."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
-from gaspyomo.plot.canvas import DARK, LITERAL, short
+from gaspyomo.plot.canvas import DARK, GREY, LITERAL, short
 
 WAYS = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
 ACROSS, UP = {-1: "right", 0: "center", 1: "left"}, {-1: "top", 0: "center", 1: "bottom"}
+LEADER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 4}
 BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 
 
@@ -23,6 +25,7 @@ class Label(NamedTuple):
     size: float = 8.0  # points
     gap: float = 6.0
     way: tuple[int, int] = WAYS[0]  # the side to try first
+    reach: int = 1  # up to so many gaps away, with a line to its place
 
 
 def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: float = 3.0, lines: Any = ()) -> None:
@@ -33,7 +36,13 @@ def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: flo
     texts = []
     for label in labels:
         text = ax.annotate(
-            short(label.text), label.place, (0, 0), textcoords="offset points", color=label.colour, size=label.size
+            short(label.text),
+            label.place,
+            (0, 0),
+            textcoords="offset points",
+            color=label.colour,
+            size=label.size,
+            arrowprops=LEADER if label.reach > 1 else None,
         )
         text.set(zorder=10, in_layout=False, bbox=BACKING, **LITERAL)
         texts.append((text, label))
@@ -55,16 +64,21 @@ class _Placer(Artist):
         taken, lines = self._boxes(self._symbols, self._radius * point), self._boxes(self._lines, 2 * point)
         for text, label in self._texts:
             text.set_visible(True)
-            free: list[tuple[int, int, tuple[int, int], Bbox]] = []
-            for way in dict.fromkeys((label.way, *WAYS)):
-                box = _moved(text, way, label.gap).get_window_extent(renderer)
+            free: list[tuple[int, int, tuple[int, int], float, Bbox]] = []
+            for steps, way in itertools.product(range(1, label.reach + 1), dict.fromkeys((label.way, *WAYS))):
+                if free and steps * label.gap > free[0][3]:
+                    break
+                _moved(text, way, steps * label.gap).update_positions(renderer)
+                box = Text.get_window_extent(text, renderer)  # without its line
                 if room.contains(*box.min) and room.contains(*box.max) and not _overlaps(box, taken):
-                    free.append((_overlaps(box, lines), len(free), way, box))
+                    free.append((_overlaps(box, lines), len(free), way, steps * label.gap, box))
                     if not free[-1][0]:
                         break
             if free:
-                *_, way, box = min(free)
-                _moved(text, way, label.gap)
+                *_, way, gap, box = min(free)
+                _moved(text, way, gap)
+                if text.arrow_patch:
+                    text.arrow_patch.set_visible(gap > label.gap)
                 taken = np.vstack([taken, box.padded(1.5 * point).extents])
             text.set_visible(bool(free))
 

@@ -1,5 +1,6 @@
 """The map of a network."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,47 +11,51 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
+from gaspyomo.base.measures.shown import significant
 from gaspyomo.plot.bottlenecks import mark, mark_limits
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
 from gaspyomo.plot.data import PlotData, Source
 from gaspyomo.plot.labels import Label, add_labels
 from gaspyomo.plot.sketch import Sketch
 from gaspyomo.reduced.problem import Array
-from gaspyomo.results.result import facts
+from gaspyomo.results.words import facts
 
 NODES = {1: ("source", "^", 10), -1: ("delivery", "s", 7), 0: ("", "o", 5.5)}  # by the supply's sign; size in points
 LINKS = {"station": ("o", "X", 10), "regulator": ("D", "P", 7.5), "valve": ("p", "x", 8)}  # marker, when closed, size
 FILLS = {"active": (RED, DARK), "closed": (DARK, DARK), "": ("#f2c3a0", RED)}  # and the edge; any other is hollow
+LARGEST = {-1: 5, 1: 3}  # deliveries and sources, which are named before all else
 NAMED = 12  # links on a large map
 
 
-def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True) -> Axes:
+def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, units: str | None = None) -> Axes:
     """Draw the network: pressure (bar) as colour, flow (kg/s) as width and arrows, and stations by mode.
 
     Args:
         source: A result or a solved model; or a network, which is drawn without values. A diagnosis, or a
             result that has one, gets its bottlenecks marked. Nodes are at their `x` and `y`, or are laid out.
         ax: Where to draw.
-        labels: Write the ids that fit. Above 50 nodes, only the dearest stations get one, and a larger symbol.
+        labels: Write the ids that fit. Above 50 nodes, only the dearest stations and the largest flows get one.
+        units: Others than ours, as for `Result.table`.
     """
-    shown = PlotData.of(source)
+    shown = PlotData.of(source, units)
     sketch, network = Sketch.of(shown.network), shown.network
     ax, named = axes(ax, *sketch.inches), _named(shown, sketch) if labels else []
-    pressure = np.array([shown.value(node, "pressure") for node in network.nodes], dtype=float)
+    bar = shown.units["bar"]
+    pressure = bar(np.array([shown.value(node, "pressure") for node in network.nodes], dtype=float))
     colours = np.tile([0.55, 0.55, 0.55, 1.0], (len(pressure), 1)), np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
     if np.isfinite(pressure).any():
         scale = ScalarMappable(Normalize(np.nanmin(pressure) - 0.05, np.nanmax(pressure) + 0.05), "viridis")
-        ax.figure.colorbar(scale, ax=ax, label="pressure (bar)", shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
+        ax.figure.colorbar(scale, ax=ax, label=f"pressure ({bar.name})", shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
         colours[0][:] = scale.to_rgba(pressure)
         colours[1][sketch.is_pipe] = scale.to_rgba(pressure[sketch.ends].mean(axis=1))[sketch.is_pipe]
     keys = _nodes(ax, shown, sketch, colours[0]) + _links(ax, shown, sketch, named)
     keys += _arcs(ax, shown, sketch, colours[1])
-    marks, advice = mark(ax, network, shown.diagnosis, sketch) if shown.diagnosis else ([], [])
+    marks, advice = mark(ax, network, shown.diagnosis, sketch, shown.units) if shown.diagnosis else ([], [])
     marks, advice = mark_limits(ax, network, shown.result, sketch) if shown.result else (marks, advice)
     if labels:
         _names(ax, shown, sketch, named, advice)
     amount = (
-        dict(facts(shown.result)).get("cost", "").partition(", so")[0]
+        re.sub(r", so.*|[\d,.]+ kW; ", "", dict(facts(shown.result, shown.units)).get("cost", ""))
         if shown.result
         else shown.diagnosis and shown.diagnosis.status
     )
@@ -129,17 +134,23 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
             "gid": "arrows",
         }
         ax.quiver(*spots.T, *ways.T, color="white", edgecolor=DARK, linewidth=0.6, zorder=3, **size, **head)
-    amounts = [float(f"{share * most:.1g}") for share in (0.15, 0.8)] if most > 1e-3 else []
-    return [Line2D([], [], color=GREY, lw=width(amount), label=f"{amount:,g} kg/s") for amount in amounts]
+    unit = shown.units["kg/s"]
+    amounts = [float(f"{share * unit(most):.1g}") for share in (0.15, 0.8)] if most > 1e-3 else []
+    return [
+        Line2D([], [], color=GREY, lw=width(unit.size * own), label=f"{significant(own, 1)} {unit.name}")
+        for own in amounts
+    ]
 
 
 def _names(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int], first: list[Label]) -> None:
     network, middles = shown.network, sketch.corners[~sketch.is_pipe, 1]
     links = network.links
-    labels = first + [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5) for i in named]
+    places = {node.id: tuple(place) for node, place in zip(network.nodes, sketch.places, strict=True)}
+    largest = [name for sign, count in LARGEST.items() for name, _ in shown.largest(sign)[:count]]
+    labels = first + [Label(name, places[name], size=8.0, gap=7.0, reach=5) for name in largest]
+    labels += [Label(links[i].id, tuple(middles[i]), size=8.5, gap=7.5, reach=3) for i in named]
     if sketch.is_small:
-        pairs = zip(network.nodes, sketch.places, strict=True)
-        labels += [Label(node.id, tuple(place), FAINT, 7.0, 6.5) for node, place in pairs]
+        labels += [Label(name, place, FAINT, 7.0, 6.5) for name, place in places.items() if name not in largest]
     symbols = np.vstack([middles, sketch.places]) if sketch.is_small else middles[named]
     add_labels(ax, labels, symbols, radius=4, lines=sketch.traces())
 

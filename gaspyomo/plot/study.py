@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.io.scenarios.outcomes import unit_in
+from gaspyomo.network.data import units_of
+from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import BLUE, GREY, LITERAL, ORANGE, PINK, RED, axes, frame, full_numbers, legend, short
 
 ALL_NAMED, SOME_NAMED, FEW = 40, 8, 100  # scenarios
@@ -17,16 +19,25 @@ LANES = (  # under the costs: label, statuses, marker, colour
     ("not solved", ("unreadable", "crashed", "overran", "pending"), "D", GREY),
 )
 LANE = 0.07  # of the range of the costs
-LABELS = {"demand": "demand (kg/s)", "seconds": "time (s)", "capacity": "capacity (kg/s)"}
+FLOWS = "demand", "capacity"
 
 
-def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = None) -> Axes:
+def scenarios(
+    table: pd.DataFrame,
+    x: str | None = None,
+    *,
+    ax: Axes | None = None,
+    units: str | None = None,
+    network: Network | None = None,
+) -> Axes:
     """Draw each scenario's cost (kW), with those that have none in lanes below.
 
     Args:
         table: From `solve_many`, or its `summary.csv` as pandas reads it.
         x: A column to draw against, such as "demand". By default the scenarios, in their order.
         ax: Where to draw.
+        units: Others than ours, as for `Result.table`.
+        network: The one of the study, which "input" and a flow in other units need.
     """
     if not isinstance(table, pd.DataFrame) or table.empty or not {"status", "objective"} <= set(table.columns):
         raise InputError("expected the table that gaspyomo.solve_many returns")
@@ -36,10 +47,14 @@ def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = No
         raise InputError(f"there is no column of numbers {x!r}; {suggestion(str(x), usable)}")
     along = pd.Series(np.arange(len(table)), table.index) if x is None else table[x]
     along = (along.astype(float) if pd.api.types.is_numeric_dtype(along) else along).to_numpy()
-    ax, cost = axes(ax, 8.0, 4.6), table.objective.to_numpy(float)
+    shown, name = units_of(network, units), short(x or "")
+    power = shown.of("cost", unit_in(table))
+    if x in FLOWS:
+        along, name = shown["kg/s"](along), f"{x} ({shown['kg/s'].name})"
+    ax, cost = axes(ax, 8.0, 4.6), power(table.objective.to_numpy(float))
     solved, size = np.isfinite(cost), 6 if len(table) <= FEW else 2.5
     low, high = (cost[solved].min(), cost[solved].max()) if solved.any() else (0.0, 0.0)
-    span = max(high - low, 1e-3 * abs(high), 1.0)
+    span = max(high - low, 1e-3 * abs(high), power(1.0))
     is_broken = (table.status == "violated").to_numpy()
     for label, own, marker, colour in (
         ("feasible", solved & ~is_broken, "o", BLUE),
@@ -60,8 +75,8 @@ def scenarios(table: pd.DataFrame, x: str | None = None, *, ax: Axes | None = No
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= top and solved.any()])
     ax.set_ylim(bottom, top)
     ax.axhspan(bottom, floor, color="#f3f3f3", lw=0, zorder=0)
-    quantity = f"cost ({short(unit)})" if (unit := unit_in(table)) else "objective (its own unit)"
-    frame(ax, "Cost and feasibility by scenario", "" if x is None else LABELS.get(x, short(x)), quantity)
+    quantity = f"cost ({short(power.name)})" if power.name else "objective (its own unit)"
+    frame(ax, "Cost and feasibility by scenario", "time (s)" if x == "seconds" else name, quantity)
     legend(ax, drop=36 if x is not None else _name_ticks(ax, table.index))
     return ax
 

@@ -12,7 +12,8 @@ from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import LITERAL, short
 from gaspyomo.plot.data import PlotData
 from gaspyomo.plot.network import network_map
-from gaspyomo.results.result import Result, rows
+from gaspyomo.results.data import rows
+from gaspyomo.results.result import Result
 
 REACH = 3  # pipes: links that are joined by no more are drawn with them
 FEW_LINKS, MOST_LINKS = 3, 40

@@ -122,7 +122,8 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
     """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
     intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
     low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
-    for limit in unit.head_limits(gas, speed, load):
+    # Where cells are ranges of the head, a limit on the ratio allows the most head at the highest z.
+    for limit in unit.head_limits(gas if unit.limits_ratio else gas.packed(gas.packings()[0]), speed, load):
         low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
         high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
     efficiency = Interval.of(unit.efficiency_at(speed, load))

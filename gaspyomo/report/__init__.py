@@ -5,10 +5,10 @@ import html
 import io
 import warnings
 from collections.abc import Callable
-from functools import partial
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -16,75 +16,114 @@ from matplotlib.figure import Figure
 from gaspyomo import plot
 from gaspyomo._version import __version__
 from gaspyomo.base import progress
-from gaspyomo.base.display import counted, escaped, html_table, printable
+from gaspyomo.base.display import counted, escaped, printable
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import PathLike, require_writable, write_text
+from gaspyomo.base.measures.scales import DIFFERENCE
+from gaspyomo.base.measures.shown import Units
 from gaspyomo.network import overview
 from gaspyomo.plot.advice import inches
 from gaspyomo.plot.data import PlotData
+from gaspyomo.plot.route import find_route, main_routes
 from gaspyomo.plot.sketch import SMALL, Sketch
 from gaspyomo.plot.yards import yard_map, yards
-from gaspyomo.results.result import (
-    COLUMNS,
-    MACHINES,
-    Result,
-    answer_tables,
-    columns_of,
-    dearest,
-    facts,
-    machines,
-    rows,
-    units_of,
-)
+from gaspyomo.results.data import COLUMNS, dearest, machines, rows
+from gaspyomo.results.exports import table_of
+from gaspyomo.results.result import Result
+from gaspyomo.results.tables import Table
+from gaspyomo.results.words import OF_WHOLE, Facts, answer_tables, assumptions, facts, remedied
 
-FEW, MOST_MAPS = 4, 12
+FEW, MOST_MAPS, MOST_DELIVERIES = 4, 12, 10
 OPEN_ROWS = 60  # a longer table starts folded
 
 
-def write_report(result: Result, path: PathLike) -> None:
-    """Write an HTML page with the summary, the network's map, the compressor maps and all tables (bar, kg/s, kW).
+def write_report(result: Result, path: PathLike, *, units: str = "input") -> None:
+    """Write an HTML page with the summary, the network's map, the compressor maps and all tables.
 
     The broken limits, the saving or the capacity come first, where a result has them. One with no point gets its
-    summary and the bare map. A failure leaves an existing file as it was.
+    summary and the bare map. It is in the input's `units`, or in others as for `Result.table`. A failure leaves an
+    existing file as it was.
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
-    network = PlotData.of(result).network
+    shown = PlotData.of(result, units)
+    network, own = shown.network, shown.units
     require_writable(Path(path))
-    summary = "".join(
-        f"<dt>{name}</dt><dd>{escaped(text)}</dd>" for name, text in facts(result) + overview.facts(network)
-    )
+    head = facts(result, own) + overview.facts(network, own)
     with progress.watching("report"):
-        sections = _answers(result)
-        sections["Network"] = _picture(
-            "Map of the network", partial(plot.network_map, result), Sketch.of(network).inches
-        )
-        if result.objective is not None:
-            if network.pipes or network.links:
-                sections["Network"] += _picture("Pressure profile", partial(plot.pressure_profile, result), (10.5, 4))
-            sections["Decisions"] = _yards(result)
-            sections |= {"Compressor maps": _compressor_maps(result), "Tables": _tables(result)}
+        sections = _answers(result, own)
+        if eased := remedied(result):
+            title, shown = eased[0].capitalize(), PlotData.of(eased[1], units)
+            sections[title] = _facts([fact for fact in facts(eased[1], own) if fact[0] not in OF_WHOLE])
+            sections |= {f"{title}: {name.lower()}": part for name, part in _answers(eased[1], own).items()}
+        sections["Assumed"] = _assumed(result)
+        sections["Network"] = _picture("Map of the network", plot.network_map, [result], own, Sketch.of(network).inches)
+        if (point := shown.result) is not None:
+            parts = {
+                "Main route": _profiles(shown),
+                "Largest deliveries": _deliveries(shown),
+                "Decisions": _yards(point),
+            }
+            parts |= {"Compressor maps": _compressor_maps(point, own), "Tables": _tables(point, own)}
+            sections |= {f"{title}: {name.lower()}" if eased else name: part for name, part in parts.items()}
     page = Template(resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")).substitute(
         name=html.escape(printable(network.name)),
-        summary=summary,
+        summary=_facts(head),
         sections="\n".join(f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content),
+        pressures=f"gauge, above {air.text(zero, '.5f')}"
+        if (zero := own["bar"].offset) and (air := own[DIFFERENCE])
+        else "absolute",
         version=__version__,
     )
     write_text(Path(path), page)
 
 
-def _answers(result: Result) -> dict[str, str]:
+def _answers(result: Result, units: Units) -> dict[str, str]:
     """Return the sections of a simulation, a saving, a capacity or a curtailment."""
     pictures = {}
     if result.saving:
-        pictures["what to change"] = _picture("What to change", partial(plot.changes, result), inches(result))
+        pictures["what to change"] = _picture("What to change", plot.changes, [result], units, inches(result))
     if result.capacity and result.capacity._curve:
-        pictures["cost curve"] = _picture("Cost against throughput", partial(plot.throughput, result), (10.5, 4.4))
+        pictures["cost curve"] = _picture("Cost against throughput", plot.throughput, [result], units, (10.5, 4.4))
     return {
         title.capitalize(): pictures.get(title, "")
         + _folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
-        for title, table in answer_tables(result).items()
+        for title, table in answer_tables(result, units).items()
     }
+
+
+def _facts(found: Facts) -> str:
+    return f"<dl>{''.join(f'<dt>{name}</dt><dd>{escaped(text)}</dd>' for name, text in found)}</dl>"
+
+
+def _assumed(result: Result) -> str:
+    items = "".join(f"<li>{escaped(text)}</li>" for text in assumptions(result))
+    return f"<ul>{items}</ul>" if items else ""
+
+
+def _profiles(shown: PlotData) -> str:
+    """Where the largest delivery lies near a source, the way to the farthest node shows the rest."""
+    if not (shown.network.pipes or shown.network.links):
+        return ""
+    main, longest = (find_route(shown, stops)[0] for stops in main_routes(shown))
+    routes = {"Pressure profile": main} | (
+        {"Pressure to the farthest node": longest} if len(longest) > 2 * len(main) else {}
+    )
+    return "".join(
+        _picture(name, plot.pressure_profile, [shown.result, route if route[1:] else None], shown.units, (10.5, 4))
+        for name, route in routes.items()
+    )
+
+
+def _deliveries(shown: PlotData) -> str:
+    flows, nodes = shown.largest(-1), {node.id: node for node in shown.network.nodes}
+    total = sum(flow for _, flow in flows)
+    own = {
+        name: {"delivery": flow, "share": f"{100 * flow / total:.1f} %"}
+        | {key: shown.value(nodes[name], key) for key in ("pressure", "p_min")}
+        for name, flow in flows[:MOST_DELIVERIES]
+    }
+    return Table.by_id(own, ("delivery", "pressure", "p_min", "share")).shown(shown.units).html() if own else ""
 
 
 def _folded(title: str, table: str, count: int) -> str:
@@ -95,10 +134,10 @@ def _yards(result: Result) -> str:
     """On a small network's own map, the links can be told apart."""
     network = PlotData.of(result).network
     groups = yards(network)[:MOST_MAPS] if len(network.nodes) > SMALL else []
-    return "".join(_picture(f"Decision group {name}", partial(yard_map, result, name), (10.5, 5.5)) for name in groups)
+    return "".join(_picture(f"Decision group {name}", yard_map, [result, name], None, (10.5, 5.5)) for name in groups)
 
 
-def _compressor_maps(result: Result) -> str:
+def _compressor_maps(result: Result, units: Units) -> str:
     """One map for each running station if they are few and each runs one type, or else one for each type."""
     stations, network = rows(result, "stations"), PlotData.of(result).network
     names = [name for name in dearest(result) if stations[name].get("mode") == "active"]
@@ -109,33 +148,30 @@ def _compressor_maps(result: Result) -> str:
     if groups and not stations.keys() & types:  # or a type's id would mean a station
         names = types
     maps = [
-        _picture(f"Map of {name}", partial(plot.compressor_map, result, name), (6, 4.4)) for name in names[:MOST_MAPS]
+        _picture(f"Map of {name}", plot.compressor_map, [result, name], units, (6, 4.4)) for name in names[:MOST_MAPS]
     ]
     rest = f"<p>The dearest {MOST_MAPS} of {len(names):,} are shown.</p>" if len(names) > MOST_MAPS else ""
     return f"<div class='maps'>{''.join(maps)}</div>{rest}" if maps else ""
 
 
-def _tables(result: Result) -> str:
-    parts = []
-    tables = {name: (rows(result, name), columns_of(result, name)) for name in COLUMNS}
-    stations = rows(result, "stations").items()
-    running = {f"{name} ({n})": each for name, row in stations for n, each in enumerate(machines(row), start=1)}
-    tables["machines"] = running, MACHINES[1:]
-    for name, (content, columns) in sorted(tables.items(), key=lambda item: item[0] in ("nodes", "pipes")):
-        if content:
-            table, noun = html_table("id", content.items(), columns, units_of(result)), name.removesuffix("s")
-            parts.append(_folded(counted(len(content), noun), table, len(content)))
-    return "\n".join(parts)
+def _tables(result: Result, units: Units) -> str:
+    names = sorted((*COLUMNS, "machines"), key=lambda name: name in ("nodes", "pipes"))
+    tables = ((name.removesuffix("s"), table_of(result, name).shown(units)) for name in names)
+    return "\n".join(
+        _folded(counted(len(own.rows), noun), own.html(), len(own.rows)) for noun, own in tables if own.rows
+    )
 
 
-def _picture(description: str, draw: Callable[..., object], size: tuple[float, float]) -> str:
+def _picture(
+    description: str, draw: Callable[..., object], of: list[Any], units: Units | None, size: tuple[float, float]
+) -> str:
     """An SVG inside an image element can run nothing. Its text stays text, so the browser finds the glyphs."""
     progress.say(description)
     content = io.BytesIO()
     with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(size, layout="constrained")
-        draw(ax=figure.subplots())
+        draw(*of, ax=figure.subplots(), **({} if units is None else {"units": units}))
         figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     data = base64.b64encode(content.getvalue()).decode()
     return f'<img alt="{html.escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'

@@ -8,7 +8,8 @@ from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import HOUR, Drawn, station_money, supply_money
 from gaspyomo.physics.costs import fuel_gas, heat_rate
-from gaspyomo.results.result import Result, machines, rows
+from gaspyomo.results.data import machines, rows
+from gaspyomo.results.result import Result
 
 
 class Amount(NamedTuple):

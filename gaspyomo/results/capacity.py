@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.display import html_facts
+from gaspyomo.base.measures.shown import OURS, Units
 from gaspyomo.results.tables import Row, Table
+from gaspyomo.results.violations import limit_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,18 +53,21 @@ class Capacity:
         return html_facts("Capacity", facts(self)) + "".join(table.html() for table in tables(self).values())
 
 
-def facts(capacity: Capacity) -> list[tuple[str, str]]:
+def facts(capacity: Capacity, units: Units = OURS) -> list[tuple[str, str]]:
     """Return it in words."""
     where = "to all demands together" if capacity.at is None else f"at node {capacity.at!r}"
     spare, factor = capacity.delivery - capacity.nominated, capacity.factor
     share = "" if factor is None else f" ({100 * (factor - 1):+z,.2f} %)"
-    against = f"{abs(spare):,.3f} kg/s {'more' if spare >= 0 else 'less'} than the nomination{share}"
-    return [("capacity", f"{capacity.delivery:z,.3f} kg/s {where}: {against}")]
+    against = (
+        f"{units.text('delivery', abs(spare), ',.3f')} {'more' if spare >= 0 else 'less'} than the nomination{share}"
+    )
+    return [("capacity", f"{units.text('delivery', capacity.delivery, 'z,.3f')} {where}: {against}")]
 
 
-def tables(capacity: Capacity) -> dict[str, Table]:
-    found = {"binding limits": Table(LIMITS, capacity._limits), "cost curve": Table(CURVE, capacity._curve)}
-    return {name: table for name, table in found.items() if table.rows}
+def tables(capacity: Capacity, units: Units = OURS) -> dict[str, Table]:
+    limits = Table(LIMITS, [limit_in(row, units) for row in capacity._limits])
+    found = {"binding limits": limits, "cost curve": Table(CURVE, capacity._curve)}
+    return {name: table.shown(units) for name, table in found.items() if table.rows}
 
 
 def to_plain(capacity: Capacity) -> dict[str, Any]:

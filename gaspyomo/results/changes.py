@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.display import UNITS, counted
 from gaspyomo.base.errors import InputError
+from gaspyomo.base.measures.scales import DIFFERENCE
+from gaspyomo.base.measures.shown import OURS, Measure, Units, significant
 from gaspyomo.network.elements import Regulator, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
@@ -82,7 +84,7 @@ def _unused(stem: str, taken: Any) -> str:
     return next(name for number in count(1) if (name := stem if number == 1 else f"{stem} {number}") not in taken)
 
 
-def in_words(change: Change, network: Network) -> str:
+def in_words(change: Change, network: Network, units: Units = OURS) -> str:
     """Return a change as an engineer would say it."""
     table, name, key, old, new = change
     if key == "demand":
@@ -93,22 +95,33 @@ def in_words(change: Change, network: Network) -> str:
         return f"the decision group {name!r} has to be run in a way that it does not list"
     subject = f"{table[:-1]} {name!r}"
     if table == "nodes":
-        low, high = next(node for node in network.nodes if node.id == name).supply_range
+        low, high = next((node.supply_range for node in network.nodes if node.id == name), (0.0, 0.0))
         subject = f"{'delivery' if low < 0 and high <= 0 else 'source' if high > 0 and low >= 0 else 'node'} {name!r}"
     if key == "modes":
         (mode,) = set(new) - set(old)
         return f"{subject} has to {'run' if mode == 'active' else 'be bypassed' if mode == 'bypass' else f'be {mode}'}"
-    amount, unit = f"{abs(new - old):,.6g}", UNITS.get(key, "")
     if key == "units":
         return f"{subject} needs {counted(new - old, 'more unit')}, {new} in all"
+    measure, step = measures_of(key, units)
+    amount, old, new = (
+        f"{significant(step(abs(new - old)), 6 if step.size == 1 else 4)} {step.name}".strip(),
+        measure(old),
+        measure(new),
+    )
     if key == "recycle":
-        return f"{subject} needs {amount} kg/s more to leave surge, recycled from its outlet"
+        return f"{subject} needs {amount} more to leave surge, recycled from its outlet"
     if key == "extra_power":
-        return f"{subject} needs {amount} kW more for each unit"
+        return f"{subject} needs {amount} more for each unit"
     if key.startswith("supply"):
         verb, more = "takes" if old + new < 0 else "gives", "more" if abs(new) > abs(old) else "less"
-        return f"{subject} {verb} {amount} kg/s {more}: {abs(new):,.6g} in place of {abs(old):,.6g}"
+        return f"{subject} {verb} {amount} {more}: {significant(abs(new), 6)} in place of {significant(abs(old), 6)}"
+    values = f"{key} {significant(new, 6)} in place of {significant(old, 6)}" + f" {measure.name}" * (measure != step)
     if key in ("p_min", "p_in_min"):
-        return f"{subject} is {amount} bar short: {key} {new:.6g} in place of {old:.6g}"
-    way = "more" if new > old else "less"
-    return f"{subject} needs {f'{amount} {unit}'.strip()} {way}: {key} {new:,.6g} in place of {old:,.6g}"
+        return f"{subject} is {amount} short: {values}"
+    return f"{subject} needs {amount} {'more' if new > old else 'less'}: {values}"
+
+
+def measures_of(key: str, units: Units) -> tuple[Measure, Measure]:
+    """Return that of a change's values, and that of their difference."""
+    measure = units.of(key, unit := {"recycle": "kg/s", "extra_power": "kW"}.get(key, UNITS.get(key, "")))
+    return measure, units[DIFFERENCE] if unit == "bar" else measure._replace(offset=0.0)

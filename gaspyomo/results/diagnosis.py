@@ -1,13 +1,16 @@
 """Why a case has no point, and what would give it one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal
 
 from typing_extensions import TypeVar
 
 from gaspyomo.base.display import UNITS, counted, html_facts, printable
+from gaspyomo.base.measures.shown import OURS, Units, significant
+from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.results.changes import EDITS, GROUPS, Change, changed
+from gaspyomo.results.changes import EDITS, GROUPS, Change, changed, in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,8 +52,7 @@ class Remedy(Generic[R]):
         return changed(network, self._changes)
 
     def __str__(self) -> str:
-        rest = len(self._words) - SAID
-        return "; ".join(self._words[:SAID]) + (f"; and {counted(rest, 'smaller change')}" if rest > 0 else "")
+        return _said(self._words)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,32 +92,44 @@ class Diagnosis(Generic[R]):
         frame.attrs["units"] = dict.fromkeys(FLOWS, UNITS["flow"])
         return frame
 
+    def summary(self, units: str = "input") -> str:
+        """Return it as text: in the input's units, or in others as for `Result.table`."""
+        found = [("status", self.status), *findings(self, units_of(self.network, units))]
+        return "\n".join(f"{name:8} {printable(text)}" for name, text in found)
+
     def __str__(self) -> str:
-        return "\n".join(f"{name:8} {printable(text)}" for name, text in [("status", self.status), *findings(self)])
+        return self.summary()
 
     def _repr_html_(self) -> str:
         title = f"Diagnosis of {self.network.name}" if self.network else "Diagnosis"
-        return html_facts(title, [("status", self.status), *findings(self)])
+        return html_facts(title, [("status", self.status), *findings(self, units_of(self.network, "input"))])
 
 
-def findings(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+def findings(diagnosis: Diagnosis, units: Units = OURS) -> list[tuple[str, str]]:
     """Return a diagnosis in words."""
     if diagnosis.status == "feasible":
         return [("finding", "the case works as it is: nbh finds a verified point")]
-    found = [("reason", diagnosis.reason)] if diagnosis.reason else []
+    found = [("reason", units.reworded(diagnosis.reason))] if diagnosis.reason else []
     off = [(name, row) for name, row in diagnosis._stations.items() if row["change"] and row["must_run"]]
     for name, row in sorted(off, key=lambda item: -abs(item[1]["change"]))[:SAID]:
-        span = f"{row['flow_min']:,.4g} " + (
-            "kg/s or more" if row["flow_max"] is None else f"to {row['flow_max']:,.4g} kg/s"
-        )
-        way = f"{abs(row['change']):,.3g} kg/s {'more' if row['change'] > 0 else 'less'} than its {row['flow']:z,.4g}"
+        flow, change = units.of("flow"), significant(abs(units.of("flow")(row["change"])), 3)
+        low, high, own = (significant(flow(row[key] or 0.0), 4) for key in ("flow_min", "flow_max", "flow"))
+        span = f"{low} {flow.name} or more" if row["flow_max"] is None else f"{low} to {high} {flow.name}"
+        way = f"{change} {flow.name} {'more' if row['change'] > 0 else 'less'} than its {own}"
         found.append(("flow", f"station {name!r} can run with {span}, so it needs {way}"))
-    found += [(f"remedy {rank}", str(remedy)) for rank, remedy in enumerate(diagnosis.remedies, start=1)]
+    for rank, remedy in enumerate(diagnosis.remedies, start=1):
+        network = diagnosis.network if units.measures else None
+        words = [in_words(change, network, units) for change in remedy._changes] if network else remedy._words
+        found.append((f"remedy {rank}", _said(words)))
     if not diagnosis.finished:
         found.append(("note", "the diagnosis was cut short; with more time it may find more remedies, or smaller ones"))
     elif not diagnosis.remedies and diagnosis._seeks_remedies:
         found.append(("note", "no change of limits, units, modes or supplies was found that makes it work"))
     return found
+
+
+def _said(words: Sequence[str]) -> str:
+    return "; ".join(words[:SAID]) + f"; and {counted(len(words) - SAID, 'smaller change')}" * (len(words) > SAID)
 
 
 def bottlenecks(diagnosis: Diagnosis) -> tuple[tuple[tuple[str, str], ...], list[tuple[int, Change]]]:

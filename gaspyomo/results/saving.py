@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any, Generic
 from typing_extensions import TypeVar
 
 from gaspyomo.base.display import counted, html_facts
+from gaspyomo.base.measures.scales import HEAT
+from gaspyomo.base.measures.shown import OURS, Measure, Units
+from gaspyomo.results.advice import OF_NODES, of_link, of_node
 from gaspyomo.results.tables import Row, Table
 
 if TYPE_CHECKING:
@@ -61,23 +64,53 @@ def total(saving: Saving, quantity: str) -> Row:
     return next((row for row in saving._totals if row["quantity"] == quantity), {})
 
 
-def facts(saving: Saving) -> list[tuple[str, str]]:
+def facts(saving: Saving, units: Units = OURS) -> list[tuple[str, str]]:
     """Return it in words."""
     cost, money, limit = total(saving, "cost"), total(saving, "money"), saving.most_switches
     share = f" ({100 * cost['saving'] / cost['today']:z.2f} %)" if cost.get("today") else ""
-    amounts = [f"{cost['saving']:z,.2f} kW{share}"] if cost else []
+    amounts = [units.text("cost", cost["saving"], "z,.2f") + share] if cost else []
     amounts += [f"{money['saving']:z,.2f} {money['unit']}"] if money else []
     amounts += [f"{money['saving a year']:z,.0f} {money['unit a year']} a year"] if money else []
     switched = f"{counted(saving.switches, 'change')} of mode or units" + (
         "" if limit is None else f", of at most {limit}"
     )
-    today = [("today", f"{cost['today']:z,.2f} kW")] if cost else []
+    today = [("today", units.text("cost", cost["today"], "z,.2f"))] if cost else []
     return [*today, ("saving", f"{', '.join(amounts)}; with {switched}")]
 
 
-def tables(saving: Saving) -> dict[str, Table]:
-    found = {"what to change": Table(CHANGES, saving._changes), "saving": Table(TOTALS, saving._totals)}
-    return {name: table for name, table in found.items() if table.rows}
+def tables(saving: Saving, units: Units = OURS) -> dict[str, Table]:
+    """Return what to change, and the totals."""
+    changes = Table(CHANGES, [row | {"advice": advice_in(row, units)} for row in saving._changes]).shown(units)
+    totals = Table(TOTALS, [_total_in(row, units) for row in saving._totals], styles={"saving a year": "z,.0f"})
+    return {name: table for name, table in (("what to change", changes), ("saving", totals)) if table.rows}
+
+
+def advice_in(row: Row, units: Units) -> str:
+    """Return the advice of one of the changes."""
+    old, new = ({key: row.get(f"{when} {key}") for key in SETTINGS} for when in ("today's", "best"))
+    if not units.measures or None in (old["p_out"], old["flow"], new["p_out"], new["flow"]):
+        return units.reworded(row["advice"])
+    if row["kind"] == "node":
+        return of_node([name for name in OF_NODES if f"its {name}" in row["advice"]], old, new, units)
+    return of_link(old, new, units) or row["advice"]
+
+
+def _total_in(row: Row, units: Units) -> Row:
+    """Electricity stays in kW, and CO₂ in tonnes."""
+    if row["quantity"] == "fuel gas" and "kg" in units.measures:
+        hourly, yearly = (
+            units["kg/s"]._replace(size=3600 * units["kg/s"].size),
+            units["kg"]._replace(size=units["kg"].size / 1e3),
+        )
+    elif (hourly := units[{"cost": units.cost, "shaft power": "kW", "fuel": HEAT}.get(row["quantity"], "")]).size != 1:
+        name = hourly.name.removesuffix("/h") if hourly.name.endswith("/h") else f"{hourly.name}·h"
+        yearly = Measure(name.replace("W·h", "Wh"), hourly.size / 1e3)
+    else:
+        return row
+    own = {key: hourly(row[key]) for key in ("today", "best", "saving")} | {
+        "saving a year": yearly(row["saving a year"])
+    }
+    return row | own | {"unit": hourly.name, "unit a year": yearly.name}
 
 
 def to_plain(saving: Saving) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gaspyomo.base.display import UNITS, html_table
+from gaspyomo.base.display import UNITS, cell, heading, html_table, style_of, text_table
+from gaspyomo.base.measures.shown import Units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,26 +13,59 @@ Row = dict[str, Any]
 
 
 class Table(NamedTuple):
-    """The first of the `columns` names each row, and need not be unique."""
+    """The first of the `columns` names each row, and need not be unique. `units` and `styles` go by column."""
 
     columns: tuple[str, ...]
     rows: Sequence[Mapping[str, Any]]
+    units: Mapping[str, str] = UNITS
+    styles: Mapping[str, str] = {}
 
-    @property
-    def named_rows(self) -> list[tuple[str, Mapping[str, Any]]]:
-        """Each row with its name."""
-        names = (row.get(self.columns[0]) for row in self.rows)
-        return [(f"{n:.3f}" if isinstance(n, float) else str(n), row) for n, row in zip(names, self.rows, strict=True)]
+    @classmethod
+    def by_id(
+        cls, rows: Mapping[str, Row], columns: Sequence[str], units: Mapping[str, str] = UNITS, first: str = "id"
+    ) -> "Table":
+        """Return rows that go by their names."""
+        return cls((first, *columns), [row | {first: name} for name, row in rows.items()], units)
+
+    def style(self, key: str) -> str:
+        """Return the format of a column's numbers."""
+        return self.styles.get(key) or style_of(key)
+
+    def shown(self, units: Units) -> "Table":
+        """Return it in other units."""
+        measures = {key: units.of(key, self.units.get(key, "")) for key in self.columns}
+        if not (changed := {key: own for key, own in measures.items() if own[1:] != (1, 0)}):
+            return self
+        rows = [{**row, **{key: own(row.get(key)) for key, own in changed.items()}} for row in self.rows]
+        names, styles = (
+            {key: own.name for key, own in changed.items()},
+            {key: own.style(self.style(key)) for key, own in changed.items()},
+        )
+        return Table(self.columns, rows, {**self.units, **names}, {**self.styles, **styles})
 
     def frame(self) -> "pd.DataFrame":
         """Return it indexed by its first column, with the units in `attrs["units"]`."""
         import pandas as pd  # slow to import
 
-        return with_units(pd.DataFrame(list(self.rows), columns=list(self.columns)).set_index(self.columns[0]))
+        frame = pd.DataFrame(list(self.rows), columns=list(self.columns))
+        return with_units(frame.set_index(self.columns[0]), self.units)
 
     def html(self) -> str:
         """Return it for a notebook or a page."""
-        return html_table(self.columns[0], self.named_rows, self.columns[1:])
+        return html_table(*self._lines([heading(key, self.units) for key in self.columns], ""))
+
+    def text(self, headings: Sequence[str] = (), blank: str = "") -> list[str]:
+        """Return it for a terminal."""
+        return text_table(*self._lines(headings or [heading(key, self.units) for key in self.columns], blank))
+
+    def _lines(self, headings: Sequence[str], blank: str) -> tuple[list[Sequence[str]], list[bool]]:
+        styles = {key: self.style(key) for key in self.columns}
+        lines = [
+            [cell(row.get(key), style) or blank * (row.get(key) is None) for key, style in styles.items()]
+            for row in self.rows
+        ]
+        is_text = [any(isinstance(row.get(key), str) for row in self.rows) for key in self.columns[1:]]
+        return [headings, *lines], [True, *is_text]
 
 
 def with_units(frame: "pd.DataFrame", units: Mapping[str, str] = UNITS) -> "pd.DataFrame":

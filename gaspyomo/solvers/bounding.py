@@ -17,7 +17,7 @@ from gaspyomo.nbh.state import Search
 from gaspyomo.proof.propagation import Infeasible, Ranges
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.points import Freedom
-from gaspyomo.results.result import gap_between
+from gaspyomo.results.data import gap_between
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Answer, Method, Settings, trying, verified

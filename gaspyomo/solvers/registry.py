@@ -13,7 +13,8 @@ from gaspyomo.network.network import Network
 from gaspyomo.peers.bonmin import solve_bonmin
 from gaspyomo.peers.ipopt import solve_rounding
 from gaspyomo.peers.scip import require_scip, solve_scip
-from gaspyomo.results.result import Result, Status
+from gaspyomo.results.data import Status
+from gaspyomo.results.result import Result
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import first_point, solve_nbh, solve_paper
 from gaspyomo.solvers.run import adopt, run

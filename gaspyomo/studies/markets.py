@@ -13,7 +13,8 @@ from gaspyomo.network.data import usual_rate
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import supply_money
 from gaspyomo.nlp.suffixes import Slopes
-from gaspyomo.results.result import Result, gap_between, rows
+from gaspyomo.results.data import gap_between, rows
+from gaspyomo.results.result import Result
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.registry import solve_with_history
 from gaspyomo.solvers.run import claim

@@ -21,9 +21,11 @@ from gaspyomo.nbh.state import Search
 from gaspyomo.network.data import aims, lack_of_prices
 from gaspyomo.network.network import Network
 from gaspyomo.reduced.points import Point
-from gaspyomo.results.advice import saving_between
+from gaspyomo.results.comparison import saving_between
+from gaspyomo.results.data import rows
 from gaspyomo.results.diagnosis import Diagnosis
-from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.results.result import Result
+from gaspyomo.results.words import notes
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.solvers.registry import solve_by
@@ -32,7 +34,8 @@ from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.diagnosis.case import Case
 from gaspyomo.studies.markets import with_prices
 from gaspyomo.studies.simulation import simulated, with_set_points
-from gaspyomo.studies.solve import solve_and_explain
+from gaspyomo.studies.simulation.today import with_levels
+from gaspyomo.studies.solve import solve_and_explain, with_remedy
 from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
 from gaspyomo.view.columns.decisions import mode_names
 from gaspyomo.view.layout import Layout
@@ -71,7 +74,9 @@ def saving(
     require_changes(changes)
     settings, case = Settings(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
     with progress.watching("saving"):
-        result = compared(replace(case, network=with_set_points(case.network, set_points)), changes, settings)
+        result = compared(case := replace(case, network=with_set_points(case.network, set_points)), changes, settings)
+        if result.objective is None and changes is None and isinstance(model, Network):
+            result = with_remedy(case.network, result, "nbh", settings)
     for text in notes(result):
         logger.warning("%s", printable(text))
     return result
@@ -87,6 +92,7 @@ def require_changes(changes: object) -> None:
 
 def compared(case: Case, changes: int | None, settings: Settings) -> Result:
     """Return the result of `saving`, for the set points that a case's elements have."""
+    case = replace(case, network=with_levels(case.network))
     if (today := simulated(case, settings.started)).objective is None:
         return today
     if "prices" in aims(case.network) and case.network.objective != "money" and (cause := lack_of_prices(case.network)):

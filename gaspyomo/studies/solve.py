@@ -15,9 +15,13 @@ from gaspyomo.model import build_model
 from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
 from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.results.result import Result, Status, notes
+from gaspyomo.results.data import Status
+from gaspyomo.results.result import Result
+from gaspyomo.results.words import notes
 from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.studies.markets import solve_market
+from gaspyomo.studies.simulation.given import is_set
+from gaspyomo.studies.simulation.today import beside_today
 from gaspyomo.view.answer import Settings, wanted_gap
 from gaspyomo.view.start import COLD, Start
 
@@ -42,7 +46,7 @@ def solve(
 
     Args:
         model: A network, or a model from `build_model` with any changes. A model is left holding the
-            point; if none is found, it keeps its earlier values.
+            point; if none is found, it keeps its earlier values. A network with set points gets a `saving` too.
         solver: "nbh", or a peer: "nbh-paper", "ipopt", "bonmin" or "scip".
         time_limit: In seconds, building the model included. `nbh` stops by itself when its gains dry
             up, and searches harder when the limit is above 10 s.
@@ -65,9 +69,28 @@ def solve(
     settings = Settings(start_clock(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap))
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+        if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
+            result = (
+                with_remedy(model, result, solver, settings)
+                if result.objective is None
+                else beside_today(model, result)
+            )
     for text in notes(result):
         logger.warning("%s", printable(text))
     return result
+
+
+def with_remedy(network: Network, result: Result, solver: str, settings: Settings) -> Result:
+    """With no point, set today's set points beside the best one with a remedy: another nomination, or the smallest."""
+    remedies = list(result.diagnosis.remedies if result.diagnosis else ())
+    if result.diagnosis is None or not remedies:
+        return result
+    at = next((at for at, remedy in enumerate(remedies) if remedy.kind == "nomination"), 0)
+    changed = remedies[at].apply(network)
+    best = solve_market(build_model(changed), solver, replace(settings, start=remedies[at].result, reserve=0.0))[0]
+    if best.objective is not None:
+        remedies[at] = replace(remedies[at], result=(best := beside_today(changed, best)))
+    return replace(result, diagnosis=replace(result.diagnosis, remedies=tuple(remedies)), _notes=best._notes)
 
 
 def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:

@@ -16,7 +16,7 @@ from gaspyomo.network.elements import Station
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.verify import Yardstick
 from gaspyomo.physics.compressors import Compressor
-from gaspyomo.results.result import Rows
+from gaspyomo.results.data import Rows
 from gaspyomo.view.layout import gas_blocks
 
 NEAR = 1e-4  # of a quantity's typical size: 0.005 bar, 0.01 kg/s or 0.7 rpm

@@ -18,7 +18,8 @@ from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import violations
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, Array
-from gaspyomo.results.result import Result, rows
+from gaspyomo.results.data import rows
+from gaspyomo.results.result import Result
 from gaspyomo.view.columns.decisions import mode_names
 from gaspyomo.view.columns.machines import Setting
 from gaspyomo.view.layout import Layout

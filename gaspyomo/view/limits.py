@@ -13,7 +13,7 @@ from gaspyomo.model.stations import running
 from gaspyomo.network.elements import Arc, Control, Regulator, Station, Valve
 from gaspyomo.physics.costs import shaft_power
 from gaspyomo.physics.operation import discharge_temperature
-from gaspyomo.results.result import Rows
+from gaspyomo.results.data import Rows
 from gaspyomo.view.binding import HEAD_ROWS, ROWS
 
 SIDES = (-1, "min"), (1, "max")

@@ -23,7 +23,8 @@ from gaspyomo.physics.configurations import Machine
 from gaspyomo.physics.costs import shaft_power
 from gaspyomo.physics.gas import GasState
 from gaspyomo.physics.operation import discharge_temperature
-from gaspyomo.results.result import Result, Rows
+from gaspyomo.results.data import Rows
+from gaspyomo.results.result import Result
 from gaspyomo.view.answer import refusing
 from gaspyomo.view.binding import UserRows, binding_limits
 from gaspyomo.view.layout import some_gas_blocks

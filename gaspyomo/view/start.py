@@ -21,7 +21,8 @@ from gaspyomo.model.record import built
 from gaspyomo.nlp.program import bounds
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array
-from gaspyomo.results.result import COLUMNS, Result, rows
+from gaspyomo.results.data import COLUMNS, rows
+from gaspyomo.results.result import Result
 from gaspyomo.view.answer import Hint
 from gaspyomo.view.check import result_values
 from gaspyomo.view.columns.decisions import mode_names

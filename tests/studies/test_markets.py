@@ -5,7 +5,7 @@ import pytest
 
 import gaspyomo as gp
 from benchmarks.questions import market
-from gaspyomo.results.result import facts
+from gaspyomo.results.words import facts
 from gaspyomo.view.check import check
 from tests.cases import LINE_COST, PLAIN, SHARED, arc, assert_checker_accepts, line, needs_shared, network, node, state
 

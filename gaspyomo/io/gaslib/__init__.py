@@ -6,8 +6,9 @@ from typing import Any
 from gaspyomo.base.files import PathLike
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.conventions import OWN as OWN
-from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.gaslib.instance import UNITS, Instance
 from gaspyomo.io.gaslib.sources import Files
+from gaspyomo.io.notes import typed
 
 
 def read_gaslib(
@@ -19,4 +20,5 @@ def read_gaslib(
 ) -> dict[str, Any]:
     """Return a GasLib instance as the plain data of a case. `name` is its `.net` file, if the user named that."""
     files = Files(folder, name, encoding)
+    typed(UNITS)
     return Instance.of(files, overrides, None).nominated(*files.scenario(scenario))

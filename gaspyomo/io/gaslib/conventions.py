@@ -5,7 +5,12 @@ from typing import Literal
 
 from gaspyomo.base.fields import Number, Positive, Record
 
-OWN = "pseudocritical_pressure", "pseudocritical_temperature", "friction_factor"  # of those that every format takes
+OWN = (
+    "pseudocritical_pressure",
+    "pseudocritical_temperature",
+    "friction_factor",
+    "norm_density",
+)  # of those that every format takes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,9 +19,11 @@ from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
 from gaspyomo.io.gaslib.sources import Document, Files
 from gaspyomo.io.notes import unreported
 from gaspyomo.network.balance import balanced
+from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row
 
+UNITS = {"kg/s": "1000 m³/h"}  # those of its files that are not ours
 NOMINATED = "nodes", "regulators"  # the tables that a scenario can change
 
 
@@ -77,7 +79,7 @@ class Instance:
 
     @cached_property
     def _as_read(self) -> Network:
-        return to_network(self._read[1])
+        return with_origin(to_network(self._read[1]), units=UNITS)
 
     @cached_property
     def _read(self) -> tuple[Element, dict[str, Any], float]:
@@ -89,7 +91,7 @@ class Instance:
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
-        case = general.aimed(case, self.overrides)
+        case = general.aimed(case, self.overrides) | {"metering": {"norm_density": norm_density}}
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:

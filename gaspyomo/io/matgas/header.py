@@ -8,7 +8,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief, parse
 from gaspyomo.io.matgas.schema import to_number
 from gaspyomo.io.matgas.syntax import Script
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out, note, typed
 from gaspyomo.network.prices import HOUR
 from gaspyomo.physics.gas import Gas
 
@@ -82,6 +82,7 @@ def read_factors(script: Script, gas: Gas) -> Factors:
         molar_mass = AIR * _gravity(script)
         density = 1e5 * units.ATMOSPHERE * molar_mass / (_value(script, "r", MOLAR_GAS_CONSTANT) * gas.temperature)
         factors = Factors(units.PSI, units.MMCFD * density, units.MILE, units.INCH, units.HORSEPOWER)
+        typed({"bar": "psia", "kg/s": "MMSCFD"})
     flags = (to_number(name, script.scalars.get(name, "0")) for name in ("mgc.is_per_unit", "mgc.per_unit"))
     if not any(flags):
         return factors

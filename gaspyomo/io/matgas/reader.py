@@ -41,7 +41,9 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
     tables = read_tables(script)
     limits.require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * limits.ELEMENTS, "rows")
     case = _Reading(script, tables, conventions).case(objective or extension.objective(tables["gaspyomo"]))
-    return extension.applied(case, tables["gaspyomo"])
+    case = extension.applied(case, tables["gaspyomo"])
+    is_us = script.scalars.get("mgc.units", "").strip().lower() == "usc" and 263 <= case["gas"]["temperature"] <= 313
+    return case | ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {})
 
 
 class _Reading:

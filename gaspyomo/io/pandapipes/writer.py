@@ -19,7 +19,8 @@ from gaspyomo.network.balance import burners
 from gaspyomo.network.elements import Arc, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.friction import equivalent_roughness, reynolds_per_flow
-from gaspyomo.results.result import Result, rows
+from gaspyomo.results.data import rows
+from gaspyomo.results.result import Result
 
 IDLE = 1e-6  # kg/s
 BORE_MM = 1000.0  # of what has no diameter and no loss

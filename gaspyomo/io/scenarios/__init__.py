@@ -16,13 +16,15 @@ from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Files
 from gaspyomo.io.notes import reporting
-from gaspyomo.io.overrides import with_objective
+from gaspyomo.io.overrides import metered, with_objective
 from gaspyomo.io.reading import read
 from gaspyomo.io.scenarios.nominations import Found, nominations
 from gaspyomo.io.scenarios.recipes import Base, Demand, Given, Outage, Recipe, prepared
-from gaspyomo.io.scenarios.table import WORKBOOKS, Table, grid_of_file, grid_of_frame
+from gaspyomo.io.scenarios.table import MOST_SCENARIOS, WORKBOOKS, Table, grid_of_file, grid_of_frame
 from gaspyomo.io.text import require_encoding
+from gaspyomo.network.data import origin_of, with_origin
 from gaspyomo.network.network import Network
+from gaspyomo.network.origin import NO_DEMAND
 from gaspyomo.network.outages import arcs_named
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.variations import require_factor
@@ -30,7 +32,6 @@ from gaspyomo.network.variations import require_factor
 logger = logging.getLogger(__name__)
 
 TABLE_FILES = ".csv", ".tsv", ".txt", *WORKBOOKS
-MOST_SCENARIOS = 1_000_000
 
 
 class Scenarios(Mapping[str, Network]):
@@ -115,9 +116,9 @@ def scenarios(
         with within(network) if source is None else contextlib.nullcontext():
             found = list(nominations(files, source, encoding))
     else:
-        base = _network(network, cost, conventions, encoding, is_table)
+        base = _network(network, cost, conventions, encoding)
         if is_table:
-            found = _of_table(source, base, conventions, encoding)
+            base, found = _of_table(source, base, encoding)
         elif source is not None:
             _refuse(source)
         elif demand is None and outages is None:
@@ -138,22 +139,15 @@ def _gaslib(path: Path, encoding: str | None) -> Files | None:
     return None
 
 
-def _network(
-    network: Any, cost: str | None, conventions: Mapping[str, float | str], encoding: str | None, is_table: bool
-) -> Network:
+def _network(network: Any, cost: str | None, conventions: Mapping[str, float | str], encoding: str | None) -> Network:
     if isinstance(network, Network):
         aims: dict[str, Any] = {"cost": cost, "objective": conventions.get("objective")}
         given = {key: value for key, value in aims.items() if value is not None}
-        return network.with_changes(**given) if given else network
+        with within("conventions"):
+            return metered(network.with_changes(**given) if given else network, conventions)
     if not isinstance(network, str | os.PathLike):
         raise InputError(f"expected a network, its file or a dict of networks, found {type(network).__name__}")
-    return read(network, cost=cost, conventions=for_file(network, conventions, is_table), encoding=encoding)
-
-
-def for_file(network: PathLike, conventions: Mapping[str, float | str], is_table: bool) -> Mapping[str, float | str]:
-    """Return those that a network's file takes. With a case file, a norm density is for the table's volumes."""
-    own = is_table and suffix_of(network) == ".json"
-    return {key: value for key, value in conventions.items() if not (own and key == "norm_density")}
+    return read(network, cost=cost, conventions=conventions, encoding=encoding)
 
 
 def _refuse(source: PathLike) -> None:
@@ -165,16 +159,17 @@ def _refuse(source: PathLike) -> None:
         raise InputError("expected .scn files, or a table of scenarios as .csv or .xlsx")
 
 
-def _of_table(
-    source: Any, network: Network, conventions: Mapping[str, float | str], encoding: str | None
-) -> list[Found]:
+def _of_table(source: Any, network: Network, encoding: str | None) -> tuple[Network, list[Found]]:
+    """The network gets the table's notes, so that each result has them."""
     place = "the table" if (is_frame := hasattr(source, "columns")) else source
-    with within(place), reporting(place):
+    with within(place), reporting(place) as report:
         grid = grid_of_frame(source) if is_frame else grid_of_file(Path(source), network, encoding)
         with within(grid.place) if grid.place else contextlib.nullcontext():
-            if not (rows := list(Table(grid, network, conventions))):
+            if not (rows := list(Table(grid, network))):
                 raise InputError("it has no row under its header")
-    return [(name, partial(tuple, recipe)) for name, recipe in rows]
+    own = (text for text in origin_of(network).notes if text != NO_DEMAND)
+    noted = with_origin(network, notes=tuple(dict.fromkeys((*own, *report.texts))))
+    return noted, [(name, partial(tuple, recipe)) for name, recipe in rows]
 
 
 def _sweep(demand: Any) -> list[tuple[str, Recipe]]:

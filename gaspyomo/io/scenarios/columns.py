@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.io.tables.headings import read_heading
-from gaspyomo.io.tables.quantities import is_unit, plain
+from gaspyomo.base.measures.spelling import plain
+from gaspyomo.io.tables.headings import KEYS, read_heading
+from gaspyomo.io.tables.quantities import is_unit
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 
@@ -15,6 +16,7 @@ NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date"
 FACTORS = "demand", "demand factor", "factor"
 OUTAGES = "out", "outage", "outages", "out of service"
 FIXED = "id", "from", "to"  # they make another network
+SAME = {"bore": "diameter_mm"}
 BLENDS = "hydrogen", "hydrogen share", "h2"
 NAME, FACTOR, HYDROGEN, OUT, BARE = "name", "factor", "hydrogen", "out", ""
 
@@ -70,8 +72,10 @@ class Headings:
             left, right = words[: gap.start()], words[gap.end() :]
             for name, rest in (left, right), (right, left):
                 for table, known in self._places.get(_loose(name), ()):
-                    if (heading := read_heading(table, rest)) and heading.key not in FIXED:
-                        yield Column(heading.key, heading.unit or unit, table, known)
+                    heading = read_heading(table, f"{rest} [{unit}]" if unit else rest)
+                    key = heading and SAME.get(heading.key, heading.key)
+                    if heading and key and key not in FIXED and (key in KEYS[table] or key.startswith("demand")):
+                        yield Column(key, heading.unit, table, known)
 
 
 def is_name(text: str) -> bool:

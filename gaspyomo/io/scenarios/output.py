@@ -14,7 +14,8 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import read_bytes, require_writable, write_text
 from gaspyomo.base.sheets import write_csv
 from gaspyomo.io.scenarios.outcomes import COLUMNS, OPTIONAL, Label, Outcome, Row, row_of, table_of
-from gaspyomo.results.result import FORMAT, MEANINGS, VERSION
+from gaspyomo.results.data import FORMAT, VERSION
+from gaspyomo.results.words import MEANINGS
 
 SUMMARY = "summary.csv"
 LONGEST = 150  # bytes of a file's name

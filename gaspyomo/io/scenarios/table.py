@@ -3,25 +3,31 @@
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.base.measures.metering import Meter
+from gaspyomo.base.measures.scales import Scale
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells, quantities
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Unusable, csv_grid, of_date, workbook_grids
-from gaspyomo.io.tables.headings import TOTALS
-from gaspyomo.io.tables.reader import demands_as_supplies
-from gaspyomo.io.tables.sheet import TEXT, value_of
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid, of_date
+from gaspyomo.io.tables.headings import is_total
+from gaspyomo.io.tables.quantities import TEXT
+from gaspyomo.io.tables.sheet import value_of
+from gaspyomo.io.tables.vocabulary import value_among
+from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
+from gaspyomo.network.data import meter_of
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import arcs_named
 
+MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
 EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
 Rows = list[tuple[int, list[Any]]]
@@ -31,7 +37,7 @@ def grid_of_file(path: Path, network: Network, encoding: str | None) -> Grid:
     """Return a CSV file, or a workbook's sheet "scenarios", or else its one sheet that has such columns."""
     if suffix_of(path) not in WORKBOOKS:
         return csv_grid("", decode(read_bytes(path), encoding))
-    grids, headings = workbook_grids(read_bytes(path), lambda title: True), Headings(network)
+    grids, headings = workbook_grids(read_bytes(path), lambda title: True, MOST_SCENARIOS), Headings(network)
     titles = [title for title in grids if title.strip().lower() in ("scenarios", "scenario")]
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
     if len(titles) > 1:
@@ -61,11 +67,11 @@ def grid_of_frame(frame: Any) -> Grid:
 class Table:
     """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
 
-    def __init__(self, grid: Grid, network: Network, conventions: Mapping[str, float | str]) -> None:
+    def __init__(self, grid: Grid, network: Network) -> None:
         self._grid, self._network, headings = grid, network, Headings(network)
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
-        self._header = [None if cell is None else _name(cell) for cell in grid.rows[position][1]]
+        self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
         self._body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]
         self._columns: dict[int, Column] = {}
         for i, text in enumerate(self._header):
@@ -73,19 +79,15 @@ class Table:
                 self._columns |= {i: column} if text and (column := headings.read(text)) else {}
         self._take_units()
         self._name_at = self._names()
-        if self._body and self._title(*self._body[-1]).lower().rstrip(":") in TOTALS:
+        if self._body and value_among(self._title(*self._body[-1]), "total"):
             left_out("a last row of totals")
             self._body = self._body[:-1]
         self._refuse_strays(headings)
-        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUT, "modes")]
+        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUT)]
         self._sign = cells.decimal_sign(cell for i in numeric for cell in self._cells(i))
         self._columns = {i: self._directed(i) if each.key == BARE else each for i, each in self._columns.items()}
         self._refuse_repeats()
-        density = conventions.get("norm_density")
-        standard = quantities.Standard(
-            network.gas.gas_constant, None if isinstance(density, str) else density, network.gas.heating_value
-        )
-        self._scales = {i: self._scale(i, standard) for i in numeric}
+        self._scales = {i: self._scale(i, meter_of(network)) for i in numeric}
 
     def __iter__(self) -> Iterator[tuple[str, Recipe]]:
         for number, row in self._body:
@@ -116,7 +118,7 @@ class Table:
         return named or ([] if first in self._columns or is_amount else [first])
 
     def _title(self, number: int, row: list[Any]) -> str:
-        names = [_name(row[i]) for i in self._name_at if i < len(row) and row[i] is not None]
+        names = [cells.as_name(row[i]) for i in self._name_at if i < len(row) and row[i] is not None]
         return " ".join(names) or f"row {number}"
 
     def _refuse_strays(self, headings: Headings) -> None:
@@ -126,7 +128,7 @@ class Table:
             text = self._header[i] if i < len(self._header) else None
             words = re.split(r"\s*[\[(]", text or "")[0]
             has_numbers = any(re.fullmatch(r"[-+−]?[\d.,\s]+([eE][-+]?\d+|%)?", str(cell)) for cell in self._cells(i))
-            if text and words.lower() not in TOTALS and (has_numbers or headings.names_one(words)):
+            if text and not is_total(words) and (has_numbers or headings.names_one(words)):
                 ids = (each.id for table in TABLES for each in getattr(self._network, table))
                 first = re.split(r"[\s.:]", words)[0]
                 hint = "" if headings.names_one(words) else f" ({suggestion(first, ids)})"
@@ -150,14 +152,14 @@ class Table:
             if (first := seen.setdefault(column._replace(unit=None), i)) != i and column.key != OUT:
                 raise InputError(f"the columns {self._header[first]!r} and {self._header[i]!r} say the same; keep one")
 
-    def _scale(self, i: int, standard: quantities.Standard) -> quantities.Scale:
+    def _scale(self, i: int, meter: Meter) -> Scale:
         key, unit, _, _ = self._columns[i]
         if key in (FACTOR, HYDROGEN):
-            return 0.01 if unit == "%" else 1.0, 0.0
+            return Scale(0.01 if unit == "%" else 1.0)
         if not unit and (unit := quantities.OURS.get(key)) in quantities.NEEDS_UNIT:
             note(f"columns that name no unit are taken in {unit}", str(self._header[i]))
         with within(f"column {self._header[i]!r}"):
-            return quantities.scale(key, unit, standard)
+            return quantities.scale(key, unit, meter)
 
     def _recipe(self, number: int, row: list[Any]) -> Recipe:
         if self._grid.delimiter and any(cell is not None for cell in row[len(self._header) :]):
@@ -171,7 +173,7 @@ class Table:
                 if key == OUT:
                     last.append(self._outage(cells.as_text(cell)))
                     continue
-                scale = (1.0, 0.0) if not table and str(cell).endswith("%") else self._scales.get(i, (1.0, 0.0))
+                scale = Scale() if not table and cells.is_per_cent(cell) else self._scales.get(i, Scale())
                 if (value := value_of(table, key, cell, self._sign, scale, self._grid)) is None:
                     continue
                 if table:
@@ -181,7 +183,8 @@ class Table:
                 else:
                     first.append(Demand(value))
         for node in values.get("nodes", {}).values():
-            demands_as_supplies(node)
+            for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
+                node |= {supply: node.get(supply, 0.0) - node.pop(demand)} if demand in node else {}
         return *first, Changes(dict(values)), *last
 
     def _outage(self, text: str) -> Outage:
@@ -197,7 +200,7 @@ def _header(rows: Rows, headings: Headings) -> int | None:
 
     def meaning(cell: Any) -> str | None:
         try:
-            column = None if cell is None else headings.read(_name(cell))
+            column = None if cell is None else headings.read(cells.as_name(cell))
         except InputError:
             return BARE  # it is told once this row is the header
         return column and column.key
@@ -215,7 +218,3 @@ def _header(rows: Rows, headings: Headings) -> int | None:
 def _is_rule(row: list[Any]) -> bool:
     """A row of dashes or the like is no scenario."""
     return all(cell is None or re.fullmatch(r"[-–—=_`:\s]+", str(cell)) for cell in row)
-
-
-def _name(cell: Any) -> str:
-    return (cell.as_name or "?") if isinstance(cell, Unusable) else cells.as_text(cell)

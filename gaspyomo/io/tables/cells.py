@@ -1,6 +1,7 @@
 """Numbers and text in cells, as people type them and as we write them."""
 
 import json
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -8,13 +9,17 @@ from typing import Any
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
-from gaspyomo.io.tables.grids import Grid, Unusable
+from gaspyomo.io.tables.grids import Grid, Percent, Unusable
+from gaspyomo.io.tables.vocabulary import value_among
 
 GUARDED = re.compile(r"'\s*[-+=@]")  # the ' that keeps a spreadsheet from running text
 EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 are each a thousand to some
-_SHAPE = r"[-+]?(\d*|[1-9]\d{{0,2}}(({0}\d{{3}})+|(\s\d{{3}})+|(['’]\d{{3}})+))({1}\d*)?(e[-+]?\d+)?"
+_GROUPS = r"[1-9]\d{{0,2}}(({0}\d{{3}})+|(\s\d{{3}})+|(['’]\d{{3}})+)|[1-9]\d?({0}\d\d)+{0}\d{{3}}"  # the last in lakhs
+_SHAPE = r"[-+]?(\d*|" + _GROUPS + r")({1}\d*)?(e[-+]?\d+)?"
 SHAPES = {".": re.compile(_SHAPE.format(",", r"\.")), ",": re.compile(_SHAPE.format(r"\.", ","))}  # by decimal sign
-NO_VALUE = {"-", "–", "—", "n/a", "na", "none", "null"}
+NO_VALUE = {"-", "--", "–", "—", "n/a", "n.a.", "na", "none", "null"}
+MARK = re.compile(r"(?<=\S)(\s*[*†‡¹²³⁴⁵⁶⁷⁸⁹]+|\s*[\[(](note )?(\d|[a-e])[\])])$", re.IGNORECASE)  # of a footnote
+_WITH_UNIT = re.compile(r"([-+−]?\d[\d.,]*(?:\s\d{3}\b[\d.,]*)*(?:[eE][-+]?\d+)?)\s*([^\d\s.,%].*)")
 
 
 def as_text(cell: Any) -> str:
@@ -29,6 +34,11 @@ def as_text(cell: Any) -> str:
     return cell[1:] if GUARDED.match(cell) else cell
 
 
+def as_name(cell: Any) -> str:
+    """Return any cell as text, for a heading or a message."""
+    return "" if cell is None else (cell.as_name or "?") if isinstance(cell, Unusable) else as_text(cell)
+
+
 def to_cell(text: str) -> str:
     """Return what `as_text` would turn into this text: in JSON's quotes if a reader would otherwise change it."""
     is_plain = text and text == printable(text).strip() and not text.startswith(('"', "'")) and "_x" not in text
@@ -37,8 +47,8 @@ def to_cell(text: str) -> str:
 
 def decimal_sign(cells: Iterable[Any]) -> str | None:
     """Return the decimal sign that these numbers show beyond doubt, "" if they show both, or None if neither."""
-    texts = (_bare(word) for cell in cells if isinstance(cell, str) for word in cell.split())
-    fits = ([sign for sign, shape in SHAPES.items() if shape.fullmatch(text)] for text in texts)
+    texts = {_bare(word) for cell in set(cells) if isinstance(cell, str) for word in cell.split()}
+    fits = ([sign for sign, shape in SHAPES.items() if shape.fullmatch(text)] for text in texts if len(text) < 99)
     shown = {signs[0] for signs in fits if len(signs) == 1}
     return None if not shown else shown.pop() if len(shown) == 1 else ""
 
@@ -50,28 +60,58 @@ def usual_sign(grid: Grid, text: str) -> str | None:
     return "," if grid.delimiter == ";" else None
 
 
+def is_number(cell: Any) -> bool:
+    """Say if a cell holds a number, with or without a unit."""
+    return isinstance(cell, int | float) or (isinstance(cell, str) and _is_figure(_bare(with_unit(cell)[0])))
+
+
+def is_per_cent(cell: Any) -> bool:
+    """Say if a cell shows a % itself. Its number is then the share of 1."""
+    return isinstance(cell, Percent) or (isinstance(cell, str) and MARK.sub("", cell).endswith("%"))
+
+
+def with_unit(cell: Any) -> tuple[Any, str | None]:
+    """Return the two parts of "900 psig" or '24"', or else the cell and None."""
+    if isinstance(cell, str) and not _is_figure(_bare(cell)) and (found := _WITH_UNIT.fullmatch(cell)):
+        return (found[1], found[2].rstrip("*†‡")) if len(found[2]) < 16 and found[2][0] not in "-–/" else (cell, None)
+    return cell, None
+
+
 def as_number(cell: Any, sign: str | None, grid: Grid) -> float | None:
-    """Return a number, or None for a dash. `sign` is what `decimal_sign` found."""
+    """Return a number, an infinite one for "no limit", or None for a dash. `sign` is what `decimal_sign` found."""
     if not isinstance(cell := _usable(cell), str):
-        if abs(cell) > 1e30:
+        if 1e30 < abs(cell) != math.inf:
             raise InputError("is too large")
+        return float(cell)
+    if cell.isascii() and cell.isdigit() and len(cell) < 16:
         return float(cell)
     if (text := _bare(cell)) in NO_VALUE:
         return None
-    fits = [each for each, shape in SHAPES.items() if len(text) < 99 and shape.fullmatch(text)]
-    if not fits or not re.match(r"[^e]*\d", text):
-        raise InputError(f"should be a number (found {brief(cell)})")
-    if EITHER.fullmatch(text):
-        if not (found := usual_sign(grid, text) if sign is None else sign):
-            whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
-            raise InputError(f"{cell} could be {whole} or {decimal}; write {whole} or {text}0")
-        fits = [found]
-    value = float(re.sub(r"[^-+\de]", lambda mark: "." if mark[0] == fits[0] else "", text))
-    return as_number(value / 100 if cell.endswith("%") else value, sign, grid)
+    if not _is_figure(text):
+        if value_among(text.lstrip("+-"), "unlimited"):
+            return -math.inf if text.startswith("-") else math.inf
+        raise InputError(f"should be a number (found {brief(cell)}); type one, or leave the cell empty")
+    found = next(each for each, shape in SHAPES.items() if shape.fullmatch(text))
+    if EITHER.fullmatch(text) and not (found := (usual_sign(grid, text) if sign is None else sign) or ""):
+        whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
+        raise InputError(f"{cell} could be {whole} or {decimal}; write {whole} or {text}0")
+    value = float(re.sub(r"[^-+\de]", lambda mark: "." if mark[0] == found else "", text))
+    if abs(value) > 1e30:
+        raise InputError("is too large")
+    return value / 100 if is_per_cent(cell) else value
+
+
+def _is_figure(text: str) -> bool:
+    return (
+        len(text) < 99 and any(shape.fullmatch(text) for shape in SHAPES.values()) and bool(re.match(r"[^e]*\d", text))
+    )
 
 
 def _bare(cell: str) -> str:
-    return cell.lstrip("'").removesuffix("%").strip().lower().replace("−", "-")
+    """Accountants put a negative number in brackets."""
+    text = MARK.sub("", cell.lstrip("'")).removesuffix("%").strip().lower().replace("−", "-")
+    text = re.sub(r"^(-?)[$€£]\s*|\s*[$€£]$", r"\1", text)
+    return f"-{text[1:-1].strip()}" if re.fullmatch(r"\(\s*[\d.,][^()]*\)", text) else text
 
 
 def _usable(cell: Any) -> Any:

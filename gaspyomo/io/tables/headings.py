@@ -1,13 +1,14 @@
-"""What the names of sheets and columns mean."""
+"""What a heading means: its key and its unit."""
 
 import re
-import unicodedata
-from difflib import get_close_matches
-from functools import cache
+from collections.abc import Iterator
+from difflib import SequenceMatcher
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gaspyomo.base.fields import keys_of
-from gaspyomo.io.tables.quantities import OURS, is_unit
+from gaspyomo.io.tables.quantities import NEEDS_UNIT, OURS, TEXT, is_blank, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.vocabulary import bare, keys_named, names_in, usual_words, value_among, words_in
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.prices import SETTINGS
 from gaspyomo.network.rows import KINDS
@@ -26,51 +27,14 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "composition": ["id", "share"],
     "network": ["name", "cost", *_keys(Gas), "objective", *SETTINGS],
 }
-"""The columns that are written; in the sheet `network`, the rows."""
-TOTALS = "total", "totals", "grand total", "sum", "summe", "gesamt"
-_MORE_KEYS = {
-    "nodes": ["demand", "demand_min", "demand_max"],
-    "network": ["molar_mass", "specific_gravity", "norm_density"],
-}
-_MEASURED = {"pipes": ["velocity"], "stations": ["temperature"]}  # and so no misspelling of their limits
-_SHEETS = {
-    "nodes": "junctions",
-    "pipes": "pipelines resistors short_pipes",
-    "stations": "compressor_stations compressors",
-    "regulators": "control_valves",
-    "compressor_types": "types",
-    "decisions": "decision_groups combined_decisions operating_rules rules",
-    "composition": "gas_composition gas_analysis",
-    "network": "gas settings",
-}
-_SYNONYMS = {"pressure": "p", "minimum": "min", "maximum": "max", "inlet": "in", "outlet": "out", "elevation": "height"}
-_SYNONYMS |= {"injection": "supply", "withdrawal": "demand", "offtake": "demand", "start": "from", "end": "to"}
-_SYNONYMS |= {
-    "longitude": "x",
-    "lon": "x",
-    "latitude": "y",
-    "lat": "y",
-    "source": "from",
-    "target": "to",
-    "mode": "modes",
-}
-_FILLERS = {"node", "junction", "inner", "inside", "internal", "factor", "pipe", "number", "of", "compressor"}
-_TODAY = {"set", "setpoint", "current", "today", "present", "running"}  # beside a quantity, they make it a set point
-_SET_POINTS = {
-    " ".join(sorted(name.split("_"))): key
-    for key, names in {
-        "set_mode": "modes status state position",
-        "set_units": "units",
-        "set_configuration": "configuration",
-        "set_ratio": "ratio p_ratio compression_ratio",
-        "set_p_out": "p_out out discharge p_discharge",
-        "set_flow": "flow",
-        "set_speed": "speed",
-        "set_pressure": "p",
-        "set_supply": "supply",
-    }.items()
-    for name in names.split()
-}
+"""The columns that a case file has a key for; in the sheet `network`, the rows."""
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_MARKS = re.compile(
+    r"(?<!\bm)(?<!ft)(?<!10)(?<![NSAc]m)[¹²³⁴⁵]+|[*†‡]+(?=\s*([\[(]|$))|[\[(](note )?[2-9][\])]|\?", re.I
+)
+_UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | {"rpm": "speed", "acfm": "flow"}
+_UNIT_WORDS |= {"miles": "length"}
+_NAMED_UNITS = {"nps": "in", "dn": "mm"}  # sizes that are their own unit
 
 
 class Heading(NamedTuple):
@@ -78,92 +42,81 @@ class Heading(NamedTuple):
     unit: str | None
 
 
-def sheet_kind(name: str) -> str | None:
-    """Return the table that a sheet or file of this name holds."""
-    words = "".join(words_in(name)).removesuffix("s")
-    for table in KEYS:
-        if words in ("".join(words_in(each)).removesuffix("s") for each in [table, *_SHEETS.get(table, "").split()]):
-            return table
-    return None
-
-
+@lru_cache(maxsize=4096)
 def read_heading(table: str, text: str) -> Heading | None:
-    """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "length_km"."""
-    text = text[:200]
-    if bracketed := re.fullmatch(r"([^\[(]+)[\[(](.*)[\])]", text):
-        key = _key(table, bracketed[1])
-        return Heading(key, bracketed[2].strip()) if key else None
-    if key := _key(table, text):
-        return Heading(key, None)
+    """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "Rated HP"."""
+    text = " ".join(_MARKS.sub(" ", text[:200]).split()).removesuffix(":")
+    for words, unit in _splits(text):
+        keys = keys_named(table, words)
+        if unit is None and keys:
+            key = next((key for key in keys if OURS.get(key) not in NEEDS_UNIT), keys[0])
+            return Heading(key, next(filter(None, map(_NAMED_UNITS.get, words_in(words))), None))
+        if unit is not None and (fitting := next((key for key in keys if is_unit(key, unit)), None)):
+            return Heading(fitting, unit)
+    if not (brackets := [(found[1] or found[2] or "").strip() for found in _BRACKETS.finditer(text)]):
+        return None
+    return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)
+
+
+def unit_in(text: str) -> str | None:
+    """Return the unit that an unknown heading names."""
+    return next((unit for _, unit in _splits(" ".join(text[:200].split())) if unit and measured_by(unit)), None)
+
+
+def nearest(table: str, text: str) -> tuple[str, float]:
+    """Return the key that an unknown heading is most like, among those that its unit fits, and how alike, up to 1."""
+    unit, words = unit_in(text), usual_words(_BRACKETS.sub(" ", text[:200]))
+    names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)] or list(names_in(table))
+
+    def likeness(name: str) -> float:
+        own = usual_words(name)
+        spelt = SequenceMatcher(None, "".join(words_in(name)), "".join(words_in(_BRACKETS.sub("", text[:200])))).ratio()
+        shared = len(set(own) & set(words)) / len(set(own) | set(words))
+        return spelt if spelt >= 0.8 else (spelt + 2 * shared) / 4
+
+    name, key = max(names, key=lambda each: likeness(each[0]))
+    return bare(key), likeness(name)
+
+
+def written_heading(key: str, unit: str | None = None) -> str:
+    """Return a column's name with its unit."""
+    return f"{bare(key)} [{unit or OURS[key]}]" if key in OURS else key
+
+
+def is_total(text: str) -> bool:
+    """Say if a row of this name holds sums."""
+    return value_among(text, "total") is not None or words_in(text)[:1] == ["total"]
+
+
+def _splits(text: str) -> Iterator[tuple[str, str | None]]:
+    """Yield the ways to take a heading apart into words and a unit, the likeliest first."""
+    brackets = list(_BRACKETS.finditer(text))[::-1]
+    for found in brackets:
+        yield f"{text[: found.start()]} {text[found.end() :]}", (found[1] or found[2] or "").strip()
+    yield (f"{text[:-1]}", "%") if text.endswith("%") else (text, None)
     for gap in re.finditer(r"[\s_,/]+", text):
         unit = text[gap.end() :]
-        for spelt in (unit, unit.replace("_", "/"), unit.removeprefix("in ")):
-            if (key := _key(table, text[: gap.start()])) and is_unit(key, spelt):
-                return Heading(key, spelt)
-    return None
+        for spelt in dict.fromkeys((unit, unit.replace("_", "/"), unit.removeprefix("in "))):
+            yield text[: gap.start()], spelt
+    for word in re.finditer(r"[^\W_]+", text):
+        if stands_for := _UNIT_WORDS.get(word[0].lower()):
+            yield f"{text[: word.start()]} {stands_for} {text[word.end() :]}", word[0]
+    for found in brackets if len(brackets) > 1 else ():  # the others are remarks
+        others = (each[1] or each[2] or "" for each in brackets if each is not found)
+        if not {"min", "max", "total"}.intersection(usual_words(" ".join(others))):
+            yield _BRACKETS.sub(" ", text), (found[1] or found[2] or "").strip()
 
 
-def nearest_key(table: str, text: str) -> str | None:
-    """Return the key that an unknown heading is probably a misspelling of."""
-    names = {"".join(words_in(_bare(key))): key for key in KEYS[table] + _MORE_KEYS.get(table, [])}
-    word = "".join(words_in(re.split(r"[\[(]", text[:200])[0]))
-    near = [] if word in _MEASURED.get(table, ()) else get_close_matches(word, names, 1, 0.8)
-    return _bare(names[near[0]]) if near else None
-
-
-def written_heading(key: str) -> str:
-    """Return a column's name with its unit."""
-    return f"{_bare(key)} [{OURS[key]}]" if key in OURS else key
-
-
-def _bare(key: str) -> str:
-    return key.removesuffix(f"_{OURS.get(key)}")
-
-
-def _key(table: str, name: str) -> str | None:
-    words = [_SYNONYMS.get(word, word) for word in words_in(name)]
-    known = _spellings(table)
-    found = known.get("".join(words)) or known.get(" ".join(sorted(set(words) - _FILLERS)))
-    if found is None and _TODAY.intersection(words):
-        found = set_point_key(table, [word for word in words if word not in _TODAY | {"point", "s"}])
-    return found
-
-
-def set_point_key(table: str, words: list[str]) -> str | None:
-    """Return the key of the set point that these words name."""
-    key = _SET_POINTS.get(" ".join(sorted({_SYNONYMS.get(word, word) for word in words} - _FILLERS)))
-    key = "set_supply" if (table, key) == ("nodes", "set_flow") else key
-    return key if key in KEYS[table] else None
-
-
-@cache
-def _spellings(table: str) -> dict[str, str]:
-    """Each key's words, run together or in any order."""
-    keys = {
-        key: [_SYNONYMS.get(word, word) for word in words_in(_bare(key))]
-        for key in KEYS[table] + _MORE_KEYS.get(table, [])
-    }
-    found = {"".join(words): key for key, words in keys.items()}
-    found |= {" ".join(sorted(words)): key for key, words in keys.items()}
-    if table == "network":
-        found |= dict.fromkeys(("lhv", "ncv", "lowerheatingvalue", "netcalorificvalue"), "heating_value")
-        found |= dict.fromkeys(("gascomposition", "analysis"), "composition") | {"equationofstate": "z_law"}
-        found |= {"carbonprice": "co2_price", "powerprice": "electricity_price"}
-        return found | {"z": "compressibility", "kappa": "isentropic_exponent", "t": "temperature"}
-    if table == "composition":
-        found |= dict.fromkeys(("component", "species", "gas"), "id")
-        found |= dict.fromkeys(("mol", "mole", "vol", "fraction", "molefraction", "molfraction", "value"), "share")
-    if table == "pipes":
-        found |= dict.fromkeys(("frictionlaw", "flowequation"), "friction") | {"pipelineefficiency": "efficiency"}
-    if table == "decisions":
-        found |= dict.fromkeys(("decisiongroup", "groupid", "groupname", "yard"), "group")
-        found |= dict.fromkeys(("link", "elementid", "elementname", "equipment"), "element")
-        found |= dict.fromkeys(("modes", "state", "status", "position"), "setting") | {"flowdirection": "direction"}
-    noun = table.removesuffix("s").removeprefix("compressor_")
-    return dict.fromkeys(("name", noun, f"{noun}id", f"{noun}name"), "id") | found
-
-
-def words_in(text: str) -> list[str]:
-    """Return the words of a heading, in lower case."""
-    spaced = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text))
-    return re.findall(r"[^\W_]+", spaced.lower())
+def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading | None:
+    """Brackets that hold no unit of the column hold a remark, or a unit that is refused when a number needs it."""
+    keys, unit = keys_named(table, words), brackets[-1]
+    if is_blank(unit):
+        return read_heading(table, words)
+    if not keys:
+        own = read_heading(table, words) if not measured_by(unit) else None
+        return own if own and own.unit and not {"min", "max", "total"}.intersection(usual_words(unit)) else None
+    if key := next((key for key in keys if quantity_of(key) and not measured_by(unit)), None):
+        return Heading(key, unit) if key == keys[0] or OURS.get(keys[0]) else Heading(keys[0], None)
+    if keys[0] in TEXT:
+        return None if measured_by(unit) else Heading(keys[0], None)
+    return Heading(keys[0], unit)

@@ -3,35 +3,39 @@
 import re
 from typing import NamedTuple
 
-from gaspyomo.base import units
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.measures.metering import Meter
+from gaspyomo.base.measures.scales import Scale, amount, is_unit_of
+from gaspyomo.base.measures.spelling import KILOGRAMS, MEGAJOULES, Spelt, spelt
 from gaspyomo.network.prices import NO_CURRENCY
 
 PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(("energy_price", "fuel_price", "electricity_price"), "kWh")
 """What each kind of price is for."""
-_KWH = {"kwh": 1.0, "mwh": 1e3, "gwh": 1e6, "mj": 1 / 3.6, "gj": 1e3 / 3.6, "hph": units.HORSEPOWER}
-_KWH |= dict.fromkeys(("mmbtu", "dth"), units.MMBTU) | dict.fromkeys(("therm", "th"), units.MMBTU / 10)
-_KG = {"kg": 1.0, "lb": units.POUND} | dict.fromkeys(("t", "tonne", "tco2", "tco2e"), 1e3)
 _SIGNS = {"$": "USD", "us$": "USD", "€": "EUR", "euro": "EUR", "£": "GBP", NO_CURRENCY: None}
+_SIGNS |= {"a$": "AUD", "au$": "AUD", "c$": "CAD", "ca$": "CAD", "r$": "BRL", "₹": "INR", "rs": "INR", "zł": "PLN"}
 _CENTS = {"ct": None, "c": None, "cent": None, "cents": None, "¢": None, "p": "GBP", "pence": "GBP"}
+AS_IT_STANDS = (
+    "fuel is priced by the heat rate as it stands; if that is by the lower heating value and the price by the higher "
+    "one, it costs about 11 % more"
+)
 
 
 class Price(NamedTuple):
-    """So much of a currency for a size in kWh, or in kg."""
+    """A share of a currency's unit for each mass, volume or energy."""
 
     currency: str | None
-    share: float  # of the currency's unit
-    size: float
-    is_energy: bool
+    share: float
+    per: Spelt
 
 
 def price_unit(text: str) -> Price | None:
     """Return what a unit means, or None if it is none of a price."""
-    money, _, amount = re.sub(r"\s+per\s+", "/", text.strip()).partition("/")
-    money, amount = money.strip(), re.sub(r"[\s_.·*-]", "", amount.lower().replace("₂", "2"))
+    money, _, each = re.sub(r"\s+per\s+", "/", text.strip()).partition("/")
+    money, each = money.strip(), re.sub(r"(?i)\s*co[2₂](-?e)?$", "", each)
     word = money.lower()
-    if amount not in _KWH | _KG or not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)):
+    if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", each):
         return None
-    return Price(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, (_KWH | _KG)[amount], amount in _KWH)
+    return Price(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, spelt(each))
 
 
 def currency_of(name: str) -> str:
@@ -39,11 +43,22 @@ def currency_of(name: str) -> str:
     return (_SIGNS | _CENTS).get(name.lower(), name.upper()) or ""
 
 
-def price_factor(key: str, price: Price, heating_value: float | None) -> float | None:
-    """Return what turns such a price into ours, or None where that takes a heating value, or cannot be done."""
-    factor = price.share / price.size * (1e3 if PER[key] == "t" else 1.0)
-    if price.is_energy == (PER[key] == "kWh"):
-        return factor
-    if heating_value is None or key not in ("price", "fuel_price"):
-        return None
-    return factor * (heating_value / 3.6) ** (1 if price.is_energy else -1)
+def needs_heating_value(key: str, unit: str) -> bool:
+    """Say if it is a price of gas by mass that is wanted by energy, or the other way round."""
+    price = price_unit(unit) if key in ("price", "fuel_price") else None
+    return price is not None and (price.per.top in MEGAJOULES) != (PER[key] == "kWh")
+
+
+def price_scale(key: str, unit: str, meter: Meter) -> Scale:
+    """Return what turns such a price into ours."""
+    price = price_unit(unit)
+    if needs_heating_value(key, unit) and meter.heating_value is None:
+        raise InputError(f"a price in {unit} needs the gas's heating_value or composition")
+    if price and PER[key] == "kWh" and price.per.top in MEGAJOULES:
+        return Scale(3.6 * price.share / MEGAJOULES[price.per.top], 0.0, AS_IT_STANDS * (key == "fuel_price"))
+    if price and PER[key] == "t" and price.per.top in KILOGRAMS:
+        return Scale(1e3 * price.share / KILOGRAMS[price.per.top])
+    if price and key in ("price", "fuel_price") and (gas := amount(price.per.top, price.per, meter)):
+        kwh = (meter.heating_value or 0.0) / 3.6 if key == "fuel_price" else 1.0
+        return gas._replace(size=price.share / gas.size / kwh)
+    raise InputError(f"unknown unit {unit!r}; expected a currency for each {PER[key]}, such as EUR/{PER[key]}")

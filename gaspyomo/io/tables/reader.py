@@ -1,255 +1,191 @@
-"""Sheets as the plain data of a case."""
+"""Sheets as the plain data of a case. Each step goes on after a problem, so that one error lists them all."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from difflib import get_close_matches
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import Positive, Record, keys_of, parse, unparse
-from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.base import limits
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import parse, unparse
+from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.io.folders import Folder
-from gaspyomo.io.notes import left_out, note
-from gaspyomo.io.tables.cells import decimal_sign
-from gaspyomo.io.tables.grids import SUFFIXES, Grid, csv_grid, workbook_grids
-from gaspyomo.io.tables.headings import KEYS, TOTALS, Heading, sheet_kind
-from gaspyomo.io.tables.money import PER, currency_of, price_factor, price_unit
-from gaspyomo.io.tables.quantities import Standard
-from gaspyomo.io.tables.sheet import Sheet
+from gaspyomo.io.notes import left_out
+from gaspyomo.io.tables import cells, understanding, unread
+from gaspyomo.io.tables.elements import validation
+from gaspyomo.io.tables.elements.arcs import ARCS
+from gaspyomo.io.tables.elements.assembly import assembled
+from gaspyomo.io.tables.elements.settings import Settings
+from gaspyomo.io.tables.grids import LOOK_AHEAD, SUFFIXES, Grid, csv_grid, size_of
+from gaspyomo.io.tables.header import sheet_of
+from gaspyomo.io.tables.money import PER, needs_heating_value, price_unit
+from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.quantities import UNIT_SETTINGS, quantity_of
+from gaspyomo.io.tables.renames import IGNORE, Renames
+from gaspyomo.io.tables.sheet import Row, Sheet
+from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, sheet_kind
+from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
-from gaspyomo.network.elements import TABLES
-from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
-from gaspyomo.network.prices import from_settings
-from gaspyomo.network.rows import NOUNS
-from gaspyomo.physics.configurations import MOST_STAGES, MOST_UNITS
-from gaspyomo.physics.gas import Gas
 
 Keys = dict[str, Any]
-AIR = 28.9647  # kg/kmol
-ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
+NO_NODES = "it has no table called 'nodes'; `gaspyomo convert A template.xlsx` writes a template"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Conventions(Record):
-    norm_density: Positive | None = None  # kg/m³
+class Options(NamedTuple):
+    """What the user gives beside the tables: their metering, the other conventions, and what some headings mean."""
+
+    metering: Mapping[str, float | str]
+    general: Mapping[str, Any]
+    mapping: Mapping[str, str | None] | None = None
 
 
-def read_workbook(content: bytes, overrides: Mapping[str, float | str], objective: str | None) -> Keys:
+def read_workbook(content: bytes, options: Options) -> Keys:
     """Return a workbook as the plain data of a case."""
-    grids = workbook_grids(content, _is_read)
-    return _case([(str(sheet_kind(title)), grid) for title, grid in grids.items()], overrides, objective)
+    renames, problems = Renames(options.mapping), Problems()
+    grids = workbook_grids(content, lambda title: renames.sheet(title) not in (None, IGNORE))
+    cut = [title for title in grids if renames.sheet(title) is None]
+    _add_renames(grids, renames, problems)
+    if any(renames.sheet(title) not in (None, IGNORE) for title in cut):
+        grids = workbook_grids(content, lambda title: renames.sheet(title) not in (None, IGNORE))
+    return _case(grids, options, renames, problems)
 
 
-def read_folder(
-    folder: Folder, overrides: Mapping[str, float | str], encoding: str | None, objective: str | None
-) -> Keys:
+def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
     paths = [PurePosixPath(name) for name in folder.with_suffix(*SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
     if len(homes := {str(path.parent) for path in paths if len(path.parts) == depth}) > 1:
         raise InputError(f"several folders hold tables ({', '.join(sorted(homes)[:5])}); give the one to read")
-    grids = []
+    renames, problems, paths = Renames(options.mapping), Problems(), [p for p in paths if len(p.parts) == depth]
+    _add_renames(
+        _csv_grids(folder, [p for p in paths if sheet_kind(p.stem) == "mapping"], renames, encoding), renames, problems
+    )
+    return _case(_csv_grids(folder, paths, renames, encoding), options, renames, problems)
+
+
+def _csv_grids(folder: Folder, paths: list[PurePosixPath], renames: Renames, encoding: str | None) -> dict[str, Grid]:
+    """Of a file that is not read, the first lines tell if it matters."""
+    texts, rows, count = {}, 0, 0
     for path in paths:
-        if len(path.parts) == depth and _is_read(path.stem):
-            raw = folder.load(str(path))
-            with within(path):
-                if raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
-                    grids.append((str(sheet_kind(path.stem)), csv_grid(str(path), decode(raw, encoding))))
-    return _case(grids, overrides, objective)
+        is_read, raw = renames.sheet(path.stem) not in (None, IGNORE), folder.load(str(path))
+        with within(path):
+            if not is_read:
+                texts[path] = "\n".join(
+                    raw[: 2**16].decode("utf-8", "replace").replace("\0", "").splitlines()[:LOOK_AHEAD]
+                )
+            elif raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
+                own = size_of(text := texts.setdefault(path, decode(raw, encoding)))
+                limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
+                limits.require_at_most(count := count + own[1], limits.VALUES, "cells")
+                limits.require_at_most(rows := rows + own[0], limits.ELEMENTS, "elements")
+    grids = {}
+    for path, text in texts.items():
+        with within(path):
+            grids[path.name if path.stem in grids else path.stem] = csv_grid(str(path), text)
+    return grids
 
 
-def _is_read(name: str) -> bool:
-    if sheet_kind(name) is None:
-        near = get_close_matches(name.lower()[:99], KEYS, 1, 0.75)
-        left_out("sheets that are not read", f"{name}, perhaps meant as {near[0]}" if near else name)
-    return sheet_kind(name) is not None
+def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> None:
+    for title, grid in ((title, grid) for title, grid in grids.items() if sheet_kind(title) == "mapping"):
+        for row in sheet_of("mapping", title, grid, Renames(), problems).rows(None, Meter(), problems):
+            with problems.at(row.place()):
+                if not row.keys() >= {"heading", "means"} and not row.keys() >= {"sheet", "means"}:
+                    raise InputError("a mapping needs a Heading or a Sheet, and what it Means; type both")
+                renames.add("!".join(row[key] for key in ("sheet", "heading") if key in row), row["means"], row.place())
 
 
-def _case(grids: Iterable[tuple[str, Grid]], overrides: Mapping[str, float | str], objective: str | None) -> Keys:
+def _case(grids: Mapping[str, Grid], options: Options, renames: Renames, problems: Problems) -> Keys:
     with within("conventions"):
-        conventions = parse(Conventions, overrides)
-    sheets = []
-    for table, grid in grids:
-        with within(grid.place):
-            sheets.append(Sheet.of(table, grid))
-    if not any(sheet.table == "nodes" for sheet in sheets):
-        raise InputError("it has no table called 'nodes'; `gaspyomo convert A template.xlsx` writes a template")
-    sign, settings = decimal_sign(cell for sheet in sheets for cell in sheet.numbers()), dict[str, Any]()
-    for sheet in (sheet for sheet in sheets if sheet.table == "network"):
-        with within(sheet.grid.place):
-            settings |= next(sheet.having(lambda heading: heading.key not in PER).rows(sign, None), (0, {}))[1]
-    for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
-        with within(sheet.grid.place):
-            settings |= _composition([row for _, row in sheet.rows(sign, None)], settings)
-    case = {"cost": "power"} | {key: settings[key] for key in ("name", "cost", "objective") if key in settings}
-    with within("the table 'network'"):
-        case["gas"] = unparse(gas := _gas(settings))
-    standard = Standard(gas.gas_constant, conventions.norm_density or settings.get("norm_density"), gas.heating_value)
-    if (objective or case.get("objective")) != "money":
-        sheets = [sheet.having(partial(_is_usable, gas.heating_value)) for sheet in sheets]
-    elif odd := next((sheet for sheet in sheets if sheet.odd_prices), None):
-        raise InputError(f"{odd.grid.place}: {odd.odd_prices[0]!r} needs a unit of a price, such as EUR/MWh or USD/kg")
-    case |= {"prices": prices} if (prices := _prices(sheets, settings, sign, standard)) else {}
-    tables: dict[str, list[Keys]] = {table: [] for table in KEYS}
+        stated = unparse(parse(Metering, options.metering))
+    sheets = _sheets(grids, renames, problems)
+    if not any(sheet.table in ("nodes", *FLOW_SHEETS) for sheet in sheets):
+        problems.add(Place(""), NO_NODES)
+        raise problems.error()
+    sign = cells.decimal_sign(cell for sheet in sheets for cell in sheet.numbers())
+    settings = Settings(sheets, sign, stated, options.general.get("heating_value"), problems)
+    objective = options.general.get("objective") or settings.values.get("objective")
+    sheets = [_priced(_with_usual_units(sheet, settings), settings, objective, problems) for sheet in sheets]
+    kept = {column.key for sheet in sheets if sheet.table == "network" for column in sheet.columns.values()} - {""}
+    settings.read(settings.meter, kept.__contains__)
+    rows: dict[str, list[Row]] = {}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
-        with within(sheet.grid.place):
-            for number, row in sheet.rows(sign, standard):
-                with within(f"row {number}"):
-                    if sheet.table == "decisions":
-                        _fill_down(row, tables["decisions"])
-                    tables[sheet.table].append(_element(sheet.table, row))
-    _match_references(tables)
-    _drop_totals(tables)
-    with within("the table 'configurations'"):
-        _add_configurations(tables["stations"], tables["configurations"])
-    with within("the table 'decisions'"):
-        tables["decision_groups"] = _decision_groups(tables["decisions"])
-    return case | {table: tables[table] for table in NOUNS}
-
-
-def _is_usable(heating_value: float | None, heading: Heading) -> bool:
-    """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
-    price = price_unit(heading.unit or "") if heading.key in PER else None
-    if price and price_factor(heading.key, price, heating_value) is None:
-        left_out("prices that need the gas's heating_value or composition", heading.key)
-        return False
-    return True
-
-
-def _prices(sheets: list[Sheet], settings: Keys, sign: str | None, standard: Standard) -> Keys:
-    """Return the `prices` of the case. Their currency is the one that their units name."""
-    for sheet in (sheet for sheet in sheets if sheet.table == "network"):
-        with within(sheet.grid.place):
-            settings = (
-                settings | next(sheet.having(lambda heading: heading.key in PER).rows(sign, standard), (0, {}))[1]
-            )
-    named, prices = {name for sheet in sheets for name in sheet.currencies()}, from_settings(settings)
-    if len(named | ({currency_of(prices["currency"])} if "currency" in prices else set())) > 1:
-        raise InputError(
-            f"the prices are in {' and '.join(sorted({*named, prices.get('currency', '')} - {''}))}; use one"
-        )
-    return ({"currency": named.pop()} if named else {}) | prices
-
-
-def _composition(rows: list[Keys], settings: Keys) -> Keys:
-    shares = [(row.get("id", ""), row.get("share", 0.0)) for row in rows]
-    shares = [(name, share) for name, share in shares if name.lower().rstrip(":") not in TOTALS]
-    if shares and ("composition" in settings or len(dict(shares)) < len(shares)):
-        raise InputError("the composition, or a component of it, is given twice")
-    return {"composition": dict(shares)} if shares else {}
-
-
-def _gas(settings: Keys) -> Gas:
-    for key in ("gas_constant", "molar_mass", "specific_gravity", "norm_density"):
-        if not settings.get(key, 1.0) > 1e-9:
-            raise InputError(f"{key} must be positive")
-    if len(given := [key for key in ("gas_constant", "molar_mass", "specific_gravity") if key in settings]) > 1:
-        raise InputError(f"give only one of {' and '.join(given)}")
-    if molar_mass := settings.get("molar_mass") or AIR * settings.get("specific_gravity", 0.0):
-        settings = settings | {"gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass}
-    for key, value in (usual := usual_gas(settings)).items():
-        note("the table 'network' leaves the gas open, so it is a usual natural gas", f"{key} {value:g}")
-    return to_gas(usual | {key: settings[key] for key in keys_of(Gas) if key in settings})
-
-
-def _element(table: str, row: Keys) -> Keys:
-    """Turn the forms that only tables have into those of the case file."""
-    if "id" not in row:
-        raise InputError("the id is missing")
-    if table == "nodes":
-        demands_as_supplies(row)
-    if table == "pipes" and row.get("length_km") and "diameter_mm" in row and lacks_roughness(row):
-        note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", row["id"])
-        row["roughness_mm"] = ROUGHNESS_MM
-    if table == "compressor_types":
-        for key in ONE_NUMBER.get(row.setdefault("kind", "ratio"), ()):
-            if len(row.get(key, ())) == 1:
-                (row[key],) = row[key]
-    return row
-
-
-def demands_as_supplies(node: Keys) -> None:
-    """Turn a node's demands into negative supplies."""
-    for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
-        if demand in node:
-            node[supply] = node.get(supply, 0.0) - node.pop(demand)
-
-
-def loose_id(name: str) -> str:
-    """Return what is the same for an id as spreadsheets change it: 7.0 for 7, or an accent in two characters."""
-    is_number = re.fullmatch(r"(0|[1-9]\d{0,14})([.,]0+|([.,]\d+)?E\+\d+)?", name)
-    return repr(float(name.replace(",", "."))) if is_number else unicodedata.normalize("NFC", name)
-
-
-def _match_references(tables: dict[str, list[Keys]]) -> None:
-    homes = {
-        "from": ["nodes"],
-        "to": ["nodes"],
-        "fuel_from": ["nodes"],
-        "type": ["compressor_types"],
-        "station": ["stations"],
+        rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
+    units = understanding.record(sheets, [*settings.rows, *(row for own in rows.values() for row in own)], settings)
+    asks, tables = bool(problems.hint), assembled(rows, settings, units, problems)
+    for table in ("nodes", *ARCS, "compressor_types"):
+        validation.check_rows(table, tables[table], settings.gas, units, problems)
+    if objective != "curtailment" and not asks and tables["nodes"]:
+        validation.check_balance(tables["nodes"], Place(tables["nodes"][0].sheet.grid.place), units, problems)
+    prices = settings.prices(sheets)
+    if problems:
+        raise problems.error()
+    case = {"cost": "power"} | {
+        key: settings.values[key] for key in ("name", "cost", "objective") if key in settings.values
     }
-    for key, own in (homes | {"element": ["stations", "regulators", "valves"]}).items():
-        known = dict.fromkeys(row["id"] for home in own for row in tables[home])
-        alike = {loose_id(name): name for name in known}
-        for row in (row for rows in tables.values() for row in rows if key in row and row[key] not in known):
-            row[key] = alike.get(loose_id(row[key]), row[key])
+    case |= {"gas": unparse(settings.gas), "metering": unparse(settings.meter.stated)} | (
+        {"prices": prices} if prices else {}
+    )
+    return case | {table: [dict(row) for row in own] for table, own in tables.items()}
 
 
-def _drop_totals(tables: dict[str, list[Keys]]) -> None:
-    """A last row of sums is no element, unless it is connected like one."""
-    used = {row.get(end) for rows in tables.values() for row in rows for end in ("from", "to")}
-    nodes = {row["id"] for row in tables["nodes"]}
-    for table in TABLES:
-        for last in tables[table][-1:]:
-            connected = last["id"] in used if table == "nodes" else {last.get("from"), last.get("to")} <= nodes
-            if last["id"].lower().rstrip(":") in TOTALS and not connected:
-                left_out("a last row of totals", table)
-                tables[table].pop()
+def _sheets(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> list[Sheet]:
+    """Return those that are read, each with its header, one column of ids, and no rows but its elements'."""
+    sheets = []
+    for title, grid in grids.items():
+        if (table := renames.sheet(title.removesuffix(".tsv"))) in (None, IGNORE):
+            unread.judge_sheet(title, grid, renames, problems)
+        elif table != "mapping":
+            sheets.append(sheet_of(str(table), title, grid, renames, problems))
+    renames.report_unused(problems)
+
+    def names(tables: tuple[str, ...], *keys: str) -> set[str]:
+        own = (
+            (sheet, i)
+            for sheet in sheets
+            for i, each in sheet.columns.items()
+            if sheet.table in tables and each.key in keys
+        )
+        return {cells.as_name(cell) for sheet, i in own for cell in sheet.cells(i)}
+
+    ends, kinds = names(ARCS, "from", "to", "at"), names(("compressor_types", "maps"), "id")
+    nodes, types = ends | names(("stations",), "id"), names(("stations", "configurations"), "type", "id")
+    referred = dict.fromkeys(("nodes", *FLOW_SHEETS), nodes) | dict.fromkeys(("compressor_types", "maps"), types)
+    referred |= dict.fromkeys(ARCS, names(("nodes", *FLOW_SHEETS), "id") or ends)
+    for at, sheet in enumerate(sheets):
+        if sheet.table != "network":
+            sheet = unread.with_one(
+                unread.with_one(sheet, "id", referred.get(sheet.table, ()) if sheet.table not in ARCS else ()),
+                "type",
+                kinds,
+            )
+        if sheet.table in referred:
+            sheet = unread.without_remarks(sheet, referred[sheet.table], problems)
+        sheets[at] = unread.judged(sheet, renames, problems)
+    return sheets
 
 
-def _fill_down(row: Keys, above: list[Keys]) -> None:
-    """A group or a decision is often typed only in its first row, or in merged cells."""
-    if above and row.setdefault("group", above[-1]["group"]) == above[-1]["group"]:
-        row.setdefault("id", above[-1]["id"])
-    if "group" not in row:
-        raise InputError("the group is missing")
-    if ("element" in row) != ("setting" in row or "direction" in row):
-        raise InputError("it needs both an element and its setting")
+def _with_usual_units(sheet: Sheet, settings: Settings) -> Sheet:
+    """A setting may give the unit of all columns of one kind."""
+    usual = {quantity: settings.values[key] for key, quantity in UNIT_SETTINGS.items() if key in settings.values}
+    columns = {
+        i: each._replace(unit=each.unit or usual.get(quantity_of(each.key) or "")) if each.unit_at is None else each
+        for i, each in sheet.columns.items()
+    }
+    return replace(sheet, columns=columns)
 
 
-def _decision_groups(rows: list[Keys]) -> list[Keys]:
-    groups: dict[str, dict[str, dict[str, str]]] = {}
-    for row in rows:
-        decisions = groups.setdefault(_as_before(row["group"], groups), {})
-        settings = decisions.setdefault(_as_before(row["id"], decisions), {})
-        text = " ".join(row[key] for key in ("setting", "direction") if key in row)
-        if "element" in row and settings.setdefault(row["element"], text) != text:
-            raise InputError(f"decision {row['id']!r} of {row['group']!r} sets {row['element']!r} in two ways")
-    return [{"id": name, "decisions": decisions} for name, decisions in groups.items()]
-
-
-def _as_before(name: str, known: Iterable[str]) -> str:
-    """Return the earlier spelling of a name, since a second one would split its rule in two."""
-    composed, alike = unicodedata.normalize("NFC", name), {unicodedata.normalize("NFC", each): each for each in known}
-    if composed not in alike and composed.casefold() in map(str.casefold, alike):
-        note("names of decisions or groups that differ only in capitals are kept apart", name)
-    return alike.get(composed, name)
-
-
-def _add_configurations(stations: list[Keys], rows: list[Keys]) -> None:
-    by_id = {station["id"]: station for station in stations}
-    for row in rows:
-        with within(f"configuration {row['id']!r}"):
-            if (name := row.get("station", "")) not in by_id:
-                raise InputError(f"there is no station {name!r}; {suggestion(name, by_id)}")
-            stage, units = row.get("stage", 1), row.get("units", 1)
-            if "type" not in row or stage not in range(1, MOST_STAGES + 1) or units not in range(1, MOST_UNITS + 1):
-                raise InputError(f"it needs a type, a stage from 1 to {MOST_STAGES}, and 1 to {MOST_UNITS} units")
-            stages = by_id[name].setdefault("configurations", {}).setdefault(row["id"], [])
-            stages += [[] for _ in range(int(stage) - len(stages))]
-            stages[int(stage) - 1] += [row["type"]] * int(units)
+def _priced(sheet: Sheet, settings: Settings, objective: object, problems: Problems) -> Sheet:
+    """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
+    columns = dict(sheet.columns)
+    for i, column in (
+        (i, column) for i, column in sheet.columns.items() if column.key in PER and column.unit and sheet.cells(i)
+    ):
+        is_odd = price_unit(column.unit or "") is None
+        lacks = settings.meter.heating_value is None and needs_heating_value(column.key, column.unit or "")
+        if is_odd and objective == "money":
+            problems.add(sheet.place(column), "it needs a unit of a price, such as EUR/MWh or USD/kg")
+        elif is_odd or (lacks and objective != "money"):
+            cause = "whose unit is not known" if is_odd else "that need the gas's heating_value or composition"
+            left_out(f"prices {cause}", f"{column.text} of {sheet.title}")
+        columns[i] = column._replace(key="") if is_odd or (lacks and objective != "money") else column
+    return replace(sheet, columns=columns)

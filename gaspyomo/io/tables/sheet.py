@@ -1,174 +1,203 @@
-"""One sheet as rows with the keys of the case file, in our units."""
+"""One sheet as rows with our keys, in our units."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.io.notes import left_out
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
+from gaspyomo.base.measures.metering import Meter
+from gaspyomo.base.measures.scales import Scale
+from gaspyomo.io.notes import note
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells, quantities
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import KEYS, Heading, nearest_key, read_heading
-from gaspyomo.io.tables.money import PER, price_unit
+from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.tables.problems import Place, Problems, letters
+from gaspyomo.io.tables.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
+from gaspyomo.io.tables.vocabulary import value_among
 
-TEXT = {"id", "from", "to", "type", "kind", "station", "name", "cost", "group", "element", "setting", "direction"}
-TEXT |= {"z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive"}
-TEXT |= {"set_mode", "set_configuration"}
-# Read only in a unit that we know, or with none in this one. A heating value by volume is mostly the higher one.
-UNIT_DECIDES = {"heating_value": "", "viscosity": "Pa s"} | {key: quantities.OURS[key] for key in PER}
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
+NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
+MODES = "active", "bypass", "closed", "open"
+Body = list[tuple[int, list[Any]]]
+
+
+class Column(NamedTuple):
+    """A heading with its `position` from 0. A setting is a column too, whose one value stands in `row`."""
+
+    key: str  # empty if it is not read
+    unit: str | None
+    text: str
+    position: int
+    row: int | None = None
+    unit_at: int | None = None  # the column that has each row's unit
+
+
+class Row(dict[str, Any]):
+    """Values by key, and where they stand. Those of the keys in `unread` are problems already."""
+
+    def __init__(self, sheet: "Sheet", number: int) -> None:
+        self.sheet, self.number, self.unread = sheet, number, set[str]()
+
+    def place(self, key: str | None = None) -> Place:
+        """Return where a key's value stands or would stand, or else the row."""
+        column = self.sheet.column(key)
+        return self.sheet.place(column, self.number) if column else Place(self.sheet.grid.place, self.number or None)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A grid whose header was found. `columns` has each heading and its text, by position."""
+    """A grid whose header was found, in the row `top`. `columns` go by their place in the rows of the `body`."""
 
     table: str
+    title: str
     grid: Grid
-    columns: dict[int, tuple[Heading, str]]
-    body: list[tuple[int, list[Any]]]
-    odd_prices: tuple[str, ...] = ()  # headings that are not read for their unit
+    top: int
+    columns: dict[int, Column]
+    body: Body
 
-    @classmethod
-    def of(cls, table: str, grid: Grid) -> "Sheet":
-        """Find the header, below any title."""
-        rows = _turned(grid.rows) if table == "network" else grid.rows
-        for position, (_, row) in enumerate(rows[:LOOK_AHEAD]):
-            found = {
-                i: each for i, cell in enumerate(row) if isinstance(cell, str) and (each := read_heading(table, cell))
-            }
-            keys = {heading.key for heading in found.values()}
-            if table == "network" or ("id" in keys and len(keys) > 1):
-                return cls._below(table, grid, row, found, rows[position + 1 :])
-        if table == "composition" and rows:
-            left_out("a composition without the columns component and share", grid.place)
-        elif len(rows) > 1:
-            raise InputError(f"no header row found; it needs columns such as {', '.join(KEYS[table][:3])}")
-        return cls(table, grid, {}, [])
+    def column(self, key: str | None) -> Column | None:
+        """Return the first that has this key."""
+        return next((column for column in self.columns.values() if column.key == key), None)
 
-    @classmethod
-    def _below(
-        cls, table: str, grid: Grid, header: list[Any], found: dict[int, Heading], body: list[tuple[int, list[Any]]]
-    ) -> "Sheet":
-        ids = [i for i, heading in found.items() if heading.key == "id"]
-        if len(ids) > 1 and len(plain := [i for i in ids if header[i].lower().endswith("id")]) == 1:
-            found, ids = {i: heading for i, heading in found.items() if i in plain or i not in ids}, plain
-        if body and are_units(body[0][1], found):
-            units, body = dict(enumerate(body[0][1])), body[1:]
-            found = {i: Heading(key, unit or units.get(i)) for i, (key, unit) in found.items()}
-        prices = {i: each.key for i, each in found.items() if each.key in PER}
-        found = {
-            i: each
-            for i, each in found.items()
-            if each.key not in UNIT_DECIDES or quantities.is_unit(each.key, each.unit or UNIT_DECIDES[each.key])
-        }
-        keys = [heading.key for heading in found.values()]
-        if twice := [header[i] for i, heading in found.items() if keys.count(heading.key) > 1]:
-            raise InputError(f"the columns {twice[0]!r} and {twice[1]!r} say the same; keep one")
-        for number, row in body:
-            if grid.delimiter and any(cell is not None for cell in row[len(header) :]):
-                raise InputError(f"row {number} has more cells than the header; is a {grid.delimiter!r} in a value?")
-        for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - found.keys()):
-            name = str(header[i]) if i < len(header) and header[i] is not None else f"number {i + 1}"
-            if (
-                (near := nearest_key(table, name))
-                and near not in UNIT_DECIDES
-                and not any(key.startswith(near) for key in keys)
-            ):
-                raise InputError(f"unknown column {name!r}; did you mean {near!r}, with its unit in brackets?")
-            left_out("columns that are not read", f"{name} of {table}")
-        odd = tuple(header[i] for i, key in prices.items() if key not in keys)
-        return cls(table, grid, {i: (heading, header[i]) for i, heading in found.items()}, body, odd)
+    def place(self, column: Column, number: int | None = None) -> Place:
+        """Return where a column's value in a row stands, or else its heading."""
+        number = column.row or number
+        return Place(self.grid.place, number, column.text, f"{letters(column.position)}{number or self.top}")
+
+    def cells(self, at: int) -> list[Any]:
+        """Return those of a column that hold anything."""
+        return [row[at] for _, row in self.body if at < len(row) and row[at] is not None]
+
+    def unit(self, at: int) -> str | None:
+        """Return a column's unit: that of its heading, or the first that stands beside its numbers or in them."""
+        if (column := self.columns[at]).unit or column.key not in quantities.OURS:
+            return column.unit
+        own = self.cells(at if column.unit_at is None else column.unit_at)[:1]
+        return next((cells.with_unit(cell)[1] if column.unit_at is None else cells.as_name(cell) for cell in own), None)
 
     def numbers(self) -> Iterator[Any]:
         """Yield the cells that should hold numbers."""
-        at = [i for i, (heading, _) in self.columns.items() if heading.key not in TEXT]
+        at = [i for i, column in self.columns.items() if column.key and column.key not in TEXT]
         return (row[i] for _, row in self.body for i in at if i < len(row))
 
-    def currencies(self) -> set[str]:
-        """Return those that the units of its prices name."""
-        prices = (price_unit(unit) for (key, unit), _ in self.columns.values() if key in PER and unit)
-        return {price.currency for price in prices if price and price.currency}
-
-    def having(self, is_wanted: Callable[[Heading], bool]) -> "Sheet":
+    def having(self, is_wanted: Callable[[Column], object]) -> "Sheet":
         """Return the sheet with only some of its columns."""
-        return replace(self, columns={i: column for i, column in self.columns.items() if is_wanted(column[0])})
+        return replace(self, columns={i: column for i, column in self.columns.items() if is_wanted(column)})
 
-    def rows(self, sign: str | None, standard: quantities.Standard | None) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Yield each row's number and values. `sign` is the decimal sign of the other sheets."""
+    def rows(self, sign: str | None, meter: Meter, problems: Problems) -> list[Row]:
+        """Return the rows that hold a value. `sign` is the decimal sign of the other sheets."""
         own = cells.decimal_sign(self.numbers())
-        sign, scales = sign if own is None else own, dict[int, quantities.Scale]()
-        for number, row in self.body:
-            values = {}
-            for i, ((key, unit), text) in self.columns.items():
-                if i >= len(row) or row[i] is None:
-                    continue
-                if i not in scales:
-                    with within(f"column {text!r}"):
-                        scales[i] = (1.0, 0.0) if key in TEXT else quantities.scale(key, unit, standard)
-                with within(repr(text) if self.table == "network" else f"row {number}, column {text!r}"):
-                    values[key] = value_of(self.table, key, row[i], sign, scales[i], self.grid)
-            if values := {key: value for key, value in values.items() if value is not None}:
-                yield number, values
+        reading, found = _Reading(self, sign if own is None else own, meter, problems), []
+        columns = [(i, column) for i, column in self.columns.items() if column.key]
+        for number, content in self.body:
+            row = Row(self, number)
+            for i, column in columns:
+                if i < len(content) and content[i] is not None:
+                    reading.add(row, column, content[i], content)
+            found += [row] if row or row.unread else []
+        return found
 
 
-def value_of(table: str, key: str, cell: Any, sign: str | None, scale: quantities.Scale, grid: Grid) -> Any:
+class _Reading:
+    def __init__(self, sheet: Sheet, sign: str | None, meter: Meter, problems: Problems) -> None:
+        self._sheet, self._sign, self._meter, self._problems = sheet, sign, meter, problems
+        self._scales: dict[tuple[Column, str | None], Scale | None] = {}
+
+    def add(self, row: Row, column: Column, cell: Any, content: list[Any]) -> None:
+        """Put a cell's value into its row. Of two for one limit, the tighter holds."""
+        key, sheet = column.key, self._sheet
+        try:
+            if key in TEXT:
+                value = value_of(sheet.table, key, cell, self._sign, Scale(), sheet.grid)
+            elif (value := self._amount(row, column, cell, content)) is row:
+                row.unread.add(key)
+                return
+        except InputError as error:
+            self._problems.add(sheet.place(column, row.number), str(error))
+            row.unread.add(key)
+            return
+        if value is not None:
+            row[key] = (max if key.endswith("_min") else min)(value, row[key]) if key in row else value
+
+    def _amount(self, row: Row, column: Column, cell: Any, content: list[Any]) -> Any:
+        """Return the row itself if the column's unit is a problem already."""
+        key, sheet, (figure, own) = column.key, self._sheet, cells.with_unit(cell)
+        cell, unit = (figure, own) if own and quantities.is_unit(key, own) else (cell, None)
+        bare = value_of(sheet.table, key, cell, self._sign, Scale(), sheet.grid)
+        if bare is None or bare in (math.inf, -math.inf, [math.inf]):
+            return _open(key, bare)
+        if unit is None and column.unit_at is not None and content[column.unit_at :][:1] not in ([], [None]):
+            unit = cells.as_text(content[column.unit_at])
+            if column.unit and self._scale(column, None) != quantities.scale(key, unit, self._meter):
+                raise InputError(f"its heading says {column.unit}, but the unit beside it is {unit}; keep one")
+        if (scale := self._scale(column, unit, row.number)) is None:
+            return row
+        if key in EFFICIENCIES and not cells.is_per_cent(cell):
+            scale = _as_meant(bare, scale, f"{column.text} of {sheet.title}")
+        return bare if scale == Scale() else value_of(sheet.table, key, cell, self._sign, scale, sheet.grid)
+
+    def _scale(self, column: Column, unit: str | None, number: int | None = None) -> Scale | None:
+        if (column, unit) not in self._scales:
+            self._scales[column, unit] = None
+            with self._problems.at(self._sheet.place(column, number if unit else None)):
+                self._scales[column, unit] = quantities.scale(column.key, unit or column.unit, self._meter)
+        return self._scales[column, unit]
+
+
+def _open(key: str, value: Any) -> float | None:
+    """An open limit is none, but for a node's flows: there an empty cell would be 0."""
+    if value is not None and key.partition("_")[0] in ("supply", "demand", "flow"):
+        return -math.inf if key.endswith("_min") else math.inf
+    if value is not None and not key.endswith(("_min", "_max", "_total")):
+        raise InputError("only a limit can be open; type a number")
+    return None
+
+
+def _as_meant(value: Any, scale: Scale, name: str) -> Scale:
+    """An efficiency of 82 is in per cent and one of 0.82 is not, whatever the heading says."""
+    if not isinstance(size := value[0] if isinstance(value, list) and len(value) == 1 else value, float):
+        return scale
+    if (scale.size == 1 and 10 <= size <= 110) or (scale.size < 1 and size <= 1):
+        note(f"an efficiency {'of 10 or more is in per cent' if size > 1 else 'of 1 or less is a share of 1'}", name)
+        return Scale(0.01 if size > 1 else 1.0)
+    return scale
+
+
+def value_of(table: str, key: str, cell: Any, sign: str | None, scale: Scale, grid: Grid) -> Any:
     """Return what a cell says, or None for a dash."""
 
     def number(cell: Any) -> float | None:
         value = cells.as_number(cell, sign, grid)
-        factor, offset = (1.0, 0.0) if str(cell).endswith("%") and key in quantities.SHARES else scale
-        return value if value is None or (factor, offset) == (1, 0) else tidy(value * factor + offset)
+        size, offset, _ = Scale() if key in SHARES and cells.is_per_cent(cell) else scale
+        return value if value is None or (size, offset) == (1, 0) else tidy(value * size + offset)
 
     if key == "friction" and re.fullmatch(r"[\d.,]+(?:[eE]-?\d+)?", str(cell)):  # a factor, in place of a law
         return number(cell)
     if key in TEXT:
-        return cells.as_text(cell).lower() if key in ("kind", "cost", "objective") else cells.as_text(cell)
-    if key == "modes":
-        return [word for word in re.findall(r"\w+", cells.as_text(cell).lower()) if word not in ("or", "and")] or None
+        return _word(key, cells.as_text(cell))
     if (table == "compressor_types" and key in LISTS) or key == "z_coefficients":
-        parts = re.split(r"[,;]?\s+|;", cell.removesuffix(" %").strip("[]() ")) if isinstance(cell, str) else []
+        text = cells.MARK.sub("", cell).removesuffix(" %").strip("[]() ") if isinstance(cell, str) else ""
+        parts = re.split(r"[,;]?\s+|;", text) if not re.fullmatch(r"[1-9]\d{0,2}(\s\d{3})+|\D*", text) else []
         values = [number(part) for part in parts] if len(parts) > 1 else [number(cell)]
         return None if values == [None] else values
     return number(cell)
 
 
-def are_units(row: list[Any], found: dict[int, Heading]) -> bool:
-    """Say if this is a second header row, with the units."""
-    given = [(heading.key, row[i]) for i, heading in found.items() if i < len(row) and row[i] is not None]
-    return any(isinstance(cell, str) and key not in TEXT and quantities.is_unit(key, cell) for key, cell in given)
-
-
-def _in_order(rows: list[list[Any]]) -> list[list[Any]]:
-    """Return the name, value and unit of each setting, if a header says where they are."""
-    for position, row in enumerate(rows[:LOOK_AHEAD]):
-        if "value" in (words := [str(cell).lower() for cell in row]):
-            body = [each + [None] * (len(row) - len(each)) for each in rows[position + 1 :]]
-            if any(cell is not None for each in body for cell in each[len(row) :]):
-                return body
-            names = [sum(bool(read_heading("network", str(each[i]))) for each in body) for i in range(len(row))]
-            at = [names.index(max(names)), *(words.index(word) for word in ("value", "unit") if word in words)]
-            return [[each[i] for i in at] for each in body if each[at[1]] is not None]
-    return rows
-
-
-def _turned(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
-    """Return settings as a header and one row, whether they are that or a row each with a value and perhaps a unit."""
-
-    def settings(row: list[Any]) -> int:
-        return sum(isinstance(cell, str) and read_heading("network", cell) is not None for cell in row)
-
-    for position, (_, row) in enumerate(rows[:LOOK_AHEAD]):
-        if settings(row) > 1 + (str(row[0]).lower() == "name" and len(row) == 2):
-            if len(rows) > position + 2:
-                raise InputError("it should have one row of values")
-            return rows[position:]
-    pairs = [[cell for cell in row if cell is not None] for row in _in_order([row for _, row in rows])]
-    pairs = [pair for pair in pairs if len(pair) > 1]
-    for pair in pairs:
-        if len(pair) > 2 and str(pair[2]).isdecimal():
-            raise InputError(f"{pair[0]!r} has two values; is a decimal comma in it?")
-    names = [f"{name} [{rest[0]}]" if rest and not str(name).endswith(("]", ")")) else name for name, _, *rest in pairs]
-    return [(1, names), (2, [pair[1] for pair in pairs])]
+def _word(key: str, text: str) -> Any:
+    if key not in NAMES and text.lower() in cells.NO_VALUE:
+        return None
+    if key in FLAGS:
+        if (answer := value_among(cells.MARK.sub("", text), "yes", "no")) is None:
+            raise InputError(f"should be yes or no (found {brief(text)})")
+        return answer == "yes"
+    if key == "modes":
+        words = [word for word in re.findall(r"\w+", text.lower()) if word not in ("or", "and")]
+        return [whole] if (whole := value_among(text, *MODES)) else words or None
+    if key == "set_mode":
+        return value_among(text, *MODES) or text
+    if key == "drive":
+        return value_among(text, "electric", by_word=True) or value_among(text, "gas", by_word=True) or text
+    return text.lower() if key in ("kind", "cost", "objective") else text

@@ -5,9 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base import sheets
+from gaspyomo.base.fields import unparse
+from gaspyomo.base.measures.shown import Measure, Units
 from gaspyomo.io.case import to_data
+from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import KEYS, written_heading
+from gaspyomo.io.tables.quantities import OURS
+from gaspyomo.network.data import origin_of
 from gaspyomo.network.gases import derived_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
@@ -21,17 +26,17 @@ ORDER = "nodes", "pipes", "stations", "compressor_types", "configurations", "val
 LAST = "flow_min", "flow_max", "a", "alpha", "power_min", "fuel"  # of less interest than what follows them in a record
 
 
-def write_workbook(network: Network, path: Path) -> None:
+def write_workbook(network: Network, path: Path, units: Units) -> None:
     """Write an Excel workbook."""
-    sheets.write_workbook(path, _frames(network), empty=True)
+    sheets.write_workbook(path, _frames(network, units), empty=True)
 
 
-def write_folder(network: Network, path: Path) -> None:
+def write_folder(network: Network, path: Path, units: Units) -> None:
     """Write a CSV file for each table."""
-    sheets.write_csv_folder(path, _frames(network))
+    sheets.write_csv_folder(path, _frames(network, units))
 
 
-def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
+def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     import pandas as pd  # slow to import
 
     data = to_data(network)
@@ -57,17 +62,26 @@ def _frames(network: Network) -> dict[str, "pd.DataFrame"]:
         for link, setting in own or [(None, None)]
     ]
     given = data | data["gas"] | {name: getattr(network.prices, key) for name, key in SETTINGS.items()}
-    settings = {written_heading(key): _cell(given.get(key)) for key in KEYS["network"]}
+    given |= (metering := unparse(origin_of(network).metering))
+    names = [*KEYS["network"], *metering]
+    own = {key: units.of(key, "K") if key.endswith("temperature") else Measure(OURS.get(key, "")) for key in names}
+    settings = {written_heading(key, own[key].name): _cell(given.get(key), own[key]) for key in names}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
         keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
-        cells = [[_cell(row.get(key)) for key in keys] for row in data[table]]
-        frames[table] = pd.DataFrame(cells, columns=list(map(written_heading, keys)), dtype=object).set_index(keys[0])
+        own = {key: units.of(key) if key != "price" else Measure(OURS[key]) for key in keys}
+        cells = [[_cell(row.get(key), own[key]) for key in keys] for row in data[table]]
+        headings = [written_heading(key, own[key].name) for key in keys]
+        frames[table] = pd.DataFrame(cells, columns=headings, dtype=object).set_index(keys[0])
     return frames
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, measure: Measure) -> Any:
+    if measure[1:] != (1, 0) and value is not None:
+        value = (
+            tuple(tidy(measure(each), 13) for each in value) if isinstance(value, tuple) else tidy(measure(value), 13)
+        )
     if isinstance(value, Mixture):
         return str(value)
     if isinstance(value, tuple):

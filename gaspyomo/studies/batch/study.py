@@ -20,7 +20,7 @@ from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
 from gaspyomo.io.scenarios.output import Output, require_apart
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.network import Network
-from gaspyomo.results.result import VERIFIED
+from gaspyomo.results.data import VERIFIED
 from gaspyomo.solvers.registry import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
 from gaspyomo.studies.batch.pilots import Pilots

@@ -23,8 +23,10 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget_notes
 from gaspyomo.results import violations
+from gaspyomo.results.data import rows
 from gaspyomo.results.diagnosis import Diagnosis, findings
-from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.results.result import Result
+from gaspyomo.results.words import notes
 from gaspyomo.studies.batch.questions import Question
 from gaspyomo.studies.solve import solve_and_explain
 from gaspyomo.view.answer import Hint, Settings

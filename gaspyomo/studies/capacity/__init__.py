@@ -20,9 +20,11 @@ from gaspyomo.nbh.state import OutOfWork, Search
 from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import Network
 from gaspyomo.results.capacity import CURVE, Capacity
+from gaspyomo.results.data import rows
 from gaspyomo.results.diagnosis import Diagnosis
-from gaspyomo.results.result import Result, notes, rows
+from gaspyomo.results.result import Result
 from gaspyomo.results.tables import Row
+from gaspyomo.results.words import notes
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.studies.capacity.gains import binding_limits
 from gaspyomo.studies.capacity.settings import TUNING

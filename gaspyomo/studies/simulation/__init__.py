@@ -22,8 +22,10 @@ from gaspyomo.network.set_points import Values, holding
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.verify import violations
 from gaspyomo.reduced.points import Point
+from gaspyomo.results.data import Rows
 from gaspyomo.results.diagnosis import Diagnosis
-from gaspyomo.results.result import Result, Rows, notes
+from gaspyomo.results.result import Result
+from gaspyomo.results.words import notes
 from gaspyomo.steady.newton import NoState
 from gaspyomo.studies.diagnosis.case import Case, Copy
 from gaspyomo.studies.simulation import given
@@ -68,18 +70,16 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
     return result
 
 
-def with_set_points(network: Network, source: Any, encoding: str | None = None, density: Any = None) -> Network:
+def with_set_points(network: Network, source: Any, encoding: str | None = None) -> Network:
     """Return the network with these set points on its elements."""
     if source is None:
         return network
-    values, alone = read_set_points(network, source, encoding, density)
+    values, alone = read_set_points(network, source, encoding)
     with within(source if isinstance(source, str | os.PathLike) else "the set points"):
         return holding(network, values, alone=alone)
 
 
-def read_set_points(
-    network: Network, source: Any, encoding: str | None = None, density: Any = None
-) -> tuple[Values, bool]:
+def read_set_points(network: Network, source: Any, encoding: str | None = None) -> tuple[Values, bool]:
     """Return the set points, and whether they take the place of all others, as those of an earlier result do."""
     is_path = isinstance(source, str | os.PathLike)
     if isinstance(source, Result) or (is_path and suffix_of(source) == ".json"):
@@ -87,7 +87,7 @@ def read_set_points(
         with within(source if is_path else "the set points"):
             return set_points_of(result, network), True
     if is_path or hasattr(source, "columns"):
-        return from_table(source, network, encoding, density), False
+        return from_table(source, network, encoding), False
     if not isinstance(source, Mapping):
         raise InputError(f"the set points should be a dict, a table, a result or a file (found {brief(source)})")
     return from_dict(source, network), False

@@ -9,7 +9,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.verify import TOLERANCE, Violation
 from gaspyomo.reduced.points import Point
-from gaspyomo.results.result import Rows
+from gaspyomo.results.data import Rows
 from gaspyomo.results.tables import Row
 from gaspyomo.results.violations import COLUMNS
 from gaspyomo.view.layout import Layout

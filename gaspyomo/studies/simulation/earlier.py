@@ -9,7 +9,8 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Link
 from gaspyomo.network.network import Network
 from gaspyomo.network.set_points import HOMES, Values
-from gaspyomo.results.result import Result, rows
+from gaspyomo.results.data import rows
+from gaspyomo.results.result import Result
 
 HELD = None  # stands for all set pressures, among the nodes whose pressures are tied
 

@@ -21,7 +21,7 @@ from gaspyomo.view.columns.decisions import mode_names
 logger = logging.getLogger(__name__)
 
 
-def modes_of(network: Network) -> list[str]:
+def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
     """Return each link's mode. A valve that nothing is said of is open; a station or a regulator has to be named."""
     links, ruled = network.links, dict[int, list[Any]]()
     for decisions in (decisions for decisions in decisions_of(network).values() if len(decisions) == 1):
@@ -35,7 +35,7 @@ def modes_of(network: Network) -> list[str]:
     unsaid = [link for link, mode in zip(links, found, strict=True) if mode is None]
     if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
         raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {some(controls, 8)}")
-    if unsaid:
+    if unsaid and not quietly:
         logger.warning("%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"))
     return [mode or "open" for mode in found]
 

@@ -1,0 +1,139 @@
+"""Pipes and links: their sizes, their modes, whether they are in service, and what they ask of their nodes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.units import INCH
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.tables.elements.nodes import tighten
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import Row
+from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
+
+ARCS = "pipes", "stations", "regulators", "valves"
+MM = 1000 * INCH
+SMALL_PIPES = {2: 2.375, 3: 3.5, 4: 4.5, 5: 5.563, 6: 6.625, 8: 8.625, 10: 10.75, 12: 12.75}
+"""The outside diameters of ASME B36.10 by nominal size, in inches. From 14 on, the two are the same."""
+AT_NODES = {  # a key, and the ends whose own key it is
+    "p_min": (("from", "to"), "p_min"),
+    "p_max": (("from", "to"), "p_max"),
+    "p_in_max": (("from",), "p_max"),
+    "p_out_min": (("to",), "p_min"),
+    "height_from": (("from",), "height"),
+    "height_to": (("to",), "height"),
+}
+
+
+def in_service(table: str, rows: list[Row]) -> list[Row]:
+    """Give each link its modes, and return the rows without the pipes that are out of service."""
+    kept = []
+    for row in rows:
+        is_out = (not row.pop("in_service", True)) | row.pop("out_of_service", False)
+        bypass = row.pop("bypass", None)
+        for key in [key for key in ("flow_min", "flow_max") if math.isinf(row.get(key, 0.0))]:
+            del row[key]
+        if bypass is not None:
+            modes = [mode for mode in row.get("modes", ["active"]) if mode != "bypass"]
+            row["modes"] = modes + ["bypass"] * bypass
+        if is_out and table == "pipes":
+            left_out("pipes that are out of service", row["id"])
+            continue
+        if is_out:
+            is_passed = table == "stations" and "bypass" in row.get("modes", ["bypass"])
+            note(f"{table} that are out of service are {'bypassed' if is_passed else 'closed'}", row["id"])
+            row["modes"] = ["bypass" if is_passed else "closed"]
+        if table == "valves" and row.get("modes") in (["active"], ["bypass"]):
+            row["modes"] = ["open" if row["modes"] == ["active"] else "closed"]
+        kept.append(row)
+    return kept
+
+
+def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -> None:
+    """Give each pipe its inner diameter, and the roughness and the friction of the settings where it has none."""
+    walled = [pipe["diameter_mm"] for pipe in pipes if "wall" in pipe and "diameter_mm" in pipe]
+    is_outside = all(map(_is_standard, walled))
+    for pipe in pipes:
+        try:
+            _with_bore(pipe, is_outside)
+        except InputError as error:
+            problems.add(pipe.place("wall" if pipe.sheet.column("wall") else "outside_diameter"), str(error))
+            pipe.unread.add("diameter_mm")
+        if pipe.unread & {"bore", "outside_diameter", "nominal_size", "wall"}:
+            pipe.unread.add("diameter_mm")
+        if not (pipe.get("length_km") and "diameter_mm" in pipe):
+            continue
+        own = {"roughness_mm": "roughness_mm", "efficiency": "pipe_efficiency"}
+        own |= {} if "friction_factor" in pipe else {"friction": "friction"}
+        pipe |= {key: usual[name] for key, name in own.items() if name in usual and key not in pipe}
+        if lacks_roughness(pipe):
+            note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", pipe["id"])
+            pipe["roughness_mm"] = ROUGHNESS_MM
+
+
+def to_nodes(arcs: list[Row], nodes: Mapping[str, Row]) -> None:
+    """Move the limits and the heights that hold at an arc's nodes there."""
+    for arc in arcs:
+        for key in [key for key in arc if key in AT_NODES]:
+            value, (ends, own) = arc.pop(key), AT_NODES[key]
+            for node in (nodes[arc[end]] for end in ends if arc.get(end) in nodes):
+                node.setdefault(own, value) if own == "height" else tighten(node, own, value)
+        for key in arc.unread & {"p_max"}:
+            for node in (nodes[arc[end]] for end in ("from", "to") if arc.get(end) in nodes):
+                node.unread |= set() if key in node else {key}
+
+
+def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> None:
+    """A station that stands at one node gets a second one, from which the arcs that start there go on."""
+    nodes, arcs = {node["id"]: node for node in tables["nodes"]}, [arc for table in ARCS for arc in tables[table]]
+    for station in tables["stations"]:
+        name = station.pop("at", station["id"] if station["id"] in nodes else None)
+        if name not in nodes or station.keys() & {"from", "to"} or station.unread & {"from", "to"}:
+            continue
+        leaving, outlet = [arc for arc in arcs if arc.get("from") == name], Row(nodes[name].sheet, nodes[name].number)
+        outlet |= {key: nodes[name][key] for key in ("p_min", "p_max", "height", "x", "y") if key in nodes[name]}
+        outlet |= {"id": f"{name} discharge", "role": None}
+        if not leaving or outlet["id"] in nodes:
+            problems.add(station.place("at"), f"no pipe starts at {name!r}; give the station two nodes, From and To")
+            station.unread.add("from")
+            continue
+        note("a station at one node feeds the pipes that start there, from a new node", outlet["id"])
+        tables["nodes"].insert(next(i for i, node in enumerate(tables["nodes"]) if node is nodes[name]) + 1, outlet)
+        station |= {"from": name, "to": outlet["id"]}
+        for arc in leaving:
+            arc["from"] = outlet["id"]
+
+
+def _with_bore(pipe: Row, is_outside: bool) -> None:
+    wall, outside, size = (pipe.pop(key, None) for key in ("wall", "outside_diameter", "nominal_size"))
+    if (bore := pipe.pop("bore", None)) is not None:
+        pipe["diameter_mm"] = bore
+    elif outside is not None and wall is None and "diameter_mm" not in pipe and "wall" not in pipe.unread:
+        raise InputError("an outside diameter needs its wall thickness; add that, or give the inner diameter")
+    elif wall is not None and (outside is not None or size is not None or (is_outside and "diameter_mm" in pipe)):
+        if outside is None and size is None:
+            note("a diameter of a standard size, beside a wall thickness, is the outside one", pipe.sheet.title)
+        outside = outside or (_outside(size) if size else pipe.get("diameter_mm", 0.0))
+        if not 0 <= wall < outside / 4:
+            raise InputError(
+                "the wall should be under a quarter of the diameter; are both in the units that they name?"
+            )
+        pipe["diameter_mm"] = float(f"{outside - 2 * wall:.12g}")
+    elif wall is not None and "diameter_mm" in pipe:
+        note("the diameter is taken as the inner one, whatever the wall; call it OD if it is not", pipe.sheet.title)
+    elif size is not None and "diameter_mm" not in pipe:
+        note("with no wall thickness, the nominal size is taken as the inner diameter", pipe["id"])
+        pipe["diameter_mm"] = size
+
+
+def _outside(size: float) -> float:
+    """Return the outside diameter of an NPS, or of a DN, which counts 25 mm for an inch."""
+    inches = size / 25 if size % 25 == 0 and not math.isclose(size / MM, round(size / MM)) else round(size / MM, 6)
+    return MM * SMALL_PIPES.get(int(inches), inches) if inches == int(inches) else size
+
+
+def _is_standard(diameter: float) -> bool:
+    nearest = 2 * round(diameter / MM / 2)
+    sizes = [*SMALL_PIPES.values(), max(nearest, 14)]
+    return any(math.isclose(diameter, MM * size, rel_tol=1.5e-3) for size in sizes)

@@ -1,0 +1,176 @@
+"""Compressor types, from their own sheet, from a vendor's map, and from the stations' rows."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gaspyomo.base.errors import some
+from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import Row
+from gaspyomo.io.tables.vocabulary import vocabulary
+from gaspyomo.network.rows import typed_row
+from gaspyomo.physics.fitting import LIMITS, best_kind, fit
+from gaspyomo.physics.gas import Gas
+
+ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
+NO_KINDS = "centrifugal", "turbo", "reciprocating", "recip", "screw"  # which say nothing of the data that a row has
+USUAL_EFFICIENCY, OPEN_RATIO = 0.8, 5.0
+Keys = dict[str, Any]
+
+
+def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
+    """Return each type's map. A type or a speed is often typed only in its first row."""
+    maps, above = dict[str, list[Row]](), Keys()
+    for point in points:
+        above = {key: above[key] for key in ("id", "speed") if key in above and above["sheet"] is point.sheet}
+        above |= {key: point[key] for key in ("id", "speed") if key in point} | {"sheet": point.sheet}
+        point |= {key: above[key] for key in ("id", "speed") if key in above}
+        maps.setdefault(point.get("id", point.sheet.title), []).append(point)
+    found = {}
+    for name, own in maps.items():
+        found[name] = row = Row(own[0].sheet, own[0].number)
+        row |= {"id": name}
+        row.unread.add("kind")
+        if None not in (table := [_point(point, gas, problems) for point in own]):
+            with problems.at(row.place()._replace(row=None)):
+                columns = dict(zip(LIMITS, zip(*table, strict=True), strict=True))
+                keys, errors = fit(columns, kind := best_kind(columns), name)
+                worst = errors[["head_error", "efficiency_error"]].abs().max().max()
+                note(f"the map of {name!r} is a {kind} fit to its {len(own)} points, within {100 * worst:.1f} %")
+                row |= {"kind": kind} | typed_row(keys)
+                row.unread.clear()
+    return found
+
+
+def with_types(
+    types: list[Row], maps: dict[str, Row], stations: list[Row], usual: Mapping[str, Any], problems: Problems
+) -> list[Row]:
+    """Return all types. Where the stations of one type give it different data, each gets a copy."""
+    known = {row["id"]: row for row in types}
+    for name, row in maps.items():
+        if name in known:
+            own = _beside_map(row, known[name])
+            known[name].clear()
+            known[name] |= own
+            known[name].unread |= row.unread
+        else:
+            types.append(known.setdefault(name, row))
+    variants: dict[str, dict[str, list[Row]]] = {}
+    unused = [name for name in known if not any(name in (each.get("type"), each["id"]) for each in stations)]
+    for station in stations:
+        own, name = _unit_data(station), station.get("type", "")
+        if name not in known and station["id"] in maps:
+            name = station["id"]
+        elif name not in known and len(maps) == 1 and (only := maps[next(iter(maps))]).sheet.column("id") is None:
+            name = only["id"]
+        elif name not in known and own and name and (spare := [each for each in unused if each in maps]):
+            cause = f"no map is called {name!r}, and no station has that of {some([*map(repr, spare)], 3)}"
+            problems.add(station.place("type"), f"{cause}; spell them alike")
+        if name in known or own or (station.unread & _unit_keys()):
+            name = station["type"] = name or station["id"]
+            variants.setdefault(name, {}).setdefault(repr(own), []).append(station)
+            station["own"] = own
+    for name, groups in variants.items():
+        types = [row for row in types if row is not known.get(name) or _is_plain(groups)]
+        types += (
+            []
+            if name in known and _is_plain(groups)
+            else [_variant(name, known, groups, own) for own in groups.values()]
+        )
+    for row in types:
+        _completed(row, usual)
+    drives = {row["id"]: row.pop("drive") for row in types if "drive" in row}
+    for station in stations:
+        station.pop("own", None)
+        station |= (
+            {"drive": drives[station["type"]]} if station.get("type") in drives and "drive" not in station else {}
+        )
+    return types
+
+
+def _is_plain(groups: Mapping[str, list[Row]]) -> bool:
+    return list(groups) == ["{}"]
+
+
+def _unit_keys() -> set[str]:
+    return {*vocabulary()["columns"]["units"], "power_total"} - {"drive"}
+
+
+def _unit_data(station: Row) -> Keys:
+    own = {key: station.pop(key) for key in sorted(station.keys() & _unit_keys())}
+    count, column = station.get("units", 1), station.sheet.column("power_max")
+    if (total := own.pop("power_total", None)) is not None:
+        own["power_max"] = min(own.get("power_max", math.inf), total / max(count, 1))
+    elif column and "power_max" in own and count > 1 and not {"unit", "each"} & set(column.text.lower().split()):
+        note("a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text)
+    return {key: [value] if key in ("power_max", "efficiency") else value for key, value in own.items()}
+
+
+def _variant(name: str, known: Mapping[str, Row], groups: Mapping[str, list[Row]], stations: list[Row]) -> Row:
+    first, base = stations[0], known.get(name)
+    row, own = Row(first.sheet, first.number), first["own"]
+    row |= _beside_map(base, own) if base and "head" in base else (base or {}) | own
+    row["id"] = name if len(groups) == 1 else f"{name} of {first['id']}"
+    row.unread |= (first.unread & _unit_keys()) | (base.unread if base is not None else set())
+    for station in stations:
+        station["type"] = row["id"]
+    return row
+
+
+def _beside_map(mapped: Mapping[str, Any], own: Mapping[str, Any]) -> Keys:
+    """A map has its own efficiency, and other speeds only narrow it, unless it has a single one."""
+    if dropped := own.keys() & {"efficiency", "polytropic_efficiency"}:
+        left_out("an efficiency beside a map", mapped["id"])
+    keys = dict(mapped) | {key: value for key, value in own.items() if key not in (*dropped, "kind")}
+    if mapped.get("speed_min", 0.0) < mapped.get("speed_max", 0.0):
+        keys["speed_min"] = max(keys["speed_min"], mapped["speed_min"])
+        keys["speed_max"] = min(keys["speed_max"], mapped["speed_max"])
+    return keys
+
+
+def _completed(row: Row, usual: Mapping[str, Any]) -> None:
+    """Leave the keys of the case file, with what is open filled in."""
+    kind = row["kind"] = "ratio" if row.get("kind", "ratio") in NO_KINDS else row.get("kind", "ratio")
+    share, polytropic = row.pop("drive_efficiency", None), row.pop("polytropic_efficiency", None)
+    if (rate := row.pop("heat_rate", 1 / share if share else usual.get("heat_rate"))) is not None:
+        row.setdefault("fuel", [0.0, rate])
+    for key in (key for key in ONE_NUMBER.get(kind, ()) if isinstance(row.get(key), list) and len(row[key]) == 1):
+        (row[key],) = row[key]
+    if row.get("ratio_min") == 1 and kind != "ratio":
+        del row["ratio_min"]
+    row |= {"ratio_max": usual["ratio_max"]} if "ratio_max" in usual and "ratio_max" not in row else {}
+    if kind != "ratio" or "kind" in row.unread:
+        return
+    if [row.pop(key) for key in ("speed_min", "speed_max") if key in row]:
+        left_out("the speeds of a unit that has no map", row["id"])
+    if "efficiency" not in row and polytropic is not None:
+        note("with no map, a polytropic efficiency is taken as the adiabatic one, which is about 1 % less", row["id"])
+    elif "efficiency" not in row and "compressor_efficiency" not in usual:
+        note(f"a unit with no efficiency has {USUAL_EFFICIENCY}", row["id"])
+    row.setdefault("efficiency", polytropic or usual.get("compressor_efficiency", USUAL_EFFICIENCY))
+    if "ratio_max" not in row:
+        note(f"a unit with no limit on its ratio has one of {OPEN_RATIO:g}", row["id"])
+        row["ratio_max"] = OPEN_RATIO
+
+
+def _point(row: Row, gas: Gas, problems: Problems) -> tuple[float, float, float, float] | None:
+    """Return a speed, an intake, an adiabatic head and its efficiency. A polytropic pair has the same power."""
+    needs = {"speed": ["speed"], "intake": ["intake"], "lift": ["lift", "polytropic_head", "ratio"]}
+    needs |= {"efficiency": ["efficiency", "polytropic_efficiency"]}
+    for key, keys in needs.items():
+        if (own := next((each for each in keys if each in row), None)) is None and not row.unread:
+            place = row.place(key) if row.sheet.column(key) else row.place()._replace(row=None)
+            problems.add(place, "each point of a map needs its speed, flow, head and efficiency; add what is missing")
+            return None
+        if own and not (own == "ratio") < row[own] <= (1 if key == "efficiency" else 1e6):
+            problems.add(row.place(own), "it is out of range for a point of a map; is it in the unit that it names?")
+            return None
+    if row.unread:
+        return None
+    head = row.get("lift") or (gas.head(row["ratio"]) if "ratio" in row else None)
+    if head and "efficiency" in row:
+        return row["speed"], row["intake"], head, row["efficiency"]
+    share = row.get("polytropic_efficiency") or row["efficiency"]
+    ratio = gas.ratio(head) if head else gas.ratio(row["polytropic_head"] / share) ** share
+    return row["speed"], row["intake"], gas.head(ratio), gas.head(ratio) / gas.head(ratio ** (1 / share))

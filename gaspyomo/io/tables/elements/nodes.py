@@ -1,0 +1,159 @@
+"""Nodes: their flows from any sheet, and the limits on their pressures."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.measures.shown import Units
+from gaspyomo.io.notes import note
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import Row
+from gaspyomo.io.tables.vocabulary import value_among
+from gaspyomo.network.balance import ROUNDING
+
+ENDS = "", "_min", "_max"
+OPEN = 10  # an open end of a range is so many times all the other flows
+ROLES = {"supplies": "supply", "demands": "demand"}
+LIMITS = "p_min", "p_max"
+
+
+def with_flows(rows: list[Row], problems: Problems) -> None:
+    """Turn each row's flows into a `supply` or a range of them, which may still be infinite."""
+    sheets = {id(row.sheet): row.sheet for row in rows}
+    for key in sheets:
+        _as_amounts([row for row in rows if id(row.sheet) == key])
+    for row in rows:
+        if "p_fixed" in row:
+            row["p_min"] = row["p_max"] = row.pop("p_fixed")
+        role = row["role"] = ROLES.get(row.sheet.table) or _role(row.pop("role", ""))
+        for end in (end for end in ENDS if f"flow{end}" in row):
+            if (amount := row.pop(f"flow{end}")) and not role:
+                cause = (
+                    "nothing says if this gas enters or leaves; call the column Supply or Demand, or add one, Type, "
+                )
+                problems.add(row.place(f"flow{end}"), f"{cause}that says Entry or Exit")
+                row.unread.add("supply")
+            elif role:
+                row.setdefault(f"{role}{end}", abs(amount) * (end != "_min" or math.isfinite(amount)))
+        ranges = []
+        for side, sign in ("supply", 1), ("demand", -1):
+            try:
+                ranges += [_signed(sign, own)] if (own := _range(row, side)) else []
+            except InputError as error:
+                problems.add(row.place(side), str(error))
+                row.unread.add(side)
+        _put(row, ranges)
+
+
+def _signed(sign: int, own: tuple[float, float, bool]) -> tuple[float, float, bool]:
+    return own if sign > 0 else (0.0 - own[1], 0.0 - own[0], own[2])
+
+
+def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
+    """Add the rows of the sheets of supplies and demands to their nodes."""
+    by_id = {node["id"]: node for node in nodes}
+    for row in (row for row in more if row["id"] in by_id):
+        node = by_id[row["id"]]
+        _put(node, [own for each in (node, row) if (own := _taken(each))])
+        node.unread |= row.unread
+        node["role"] = node["role"] or row["role"]
+        for key, value in row.items():
+            if key in LIMITS:
+                tighten(node, key, value)
+            elif key.startswith(("energy", "set_supply")):
+                node[key] = node.get(key, 0.0) + (-abs(value) if row.sheet.table == "demands" else value)
+            elif key != "role" and node.setdefault(key, value) != value:
+                problems.add(row.place(key), f"node {row['id']!r} has another value for it; keep one")
+
+
+def tighten(node: Row, key: str, limit: float) -> None:
+    """Hold a node to one more limit on its pressure."""
+    node[key] = (max if key == "p_min" else min)(node.get(key, limit), limit)
+
+
+def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Units, problems: Problems) -> None:
+    """Close what is open. `usual` are the settings, and `air` is the atmosphere's pressure."""
+    _open_sources(nodes)
+    sizes = (max(abs(own) for own in _ends(node) if math.isfinite(own)) for node in nodes)
+    most = OPEN * max(math.fsum(sizes), 10.0)
+    highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))
+    for node in nodes:
+        del node["role"]
+        for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
+            note(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
+            node[key] = math.copysign(most, node[key])
+        node |= {key: usual[key] for key in LIMITS if key in usual and key not in node}
+        if "p_min" not in node and "p_min" not in node.unread:
+            note("a node with no least pressure may fall to that of the air", node["id"])
+            node["p_min"] = min(air, node.get("p_max", air))
+        if "p_max" not in node and "p_max" not in node.unread and highest is not None:
+            note(f"a node with no highest pressure has the highest of all, {units.text('p_max', highest)}", node["id"])
+            node["p_max"] = highest
+    if nodes and not any("p_max" in node or "p_max" in node.unread for node in nodes):
+        place = nodes[0].place()._replace(row=None)
+        problems.add(place, "nothing limits the pressures; add a column such as 'Max pressure [barg]' or 'MAOP [psig]'")
+    for node in (node for node in nodes if "p_max" not in node):
+        node.unread.add("p_max")
+
+
+def _role(text: str) -> str | None:
+    return value_among(text, "supply", "demand", by_word=True) if text else None
+
+
+def _as_amounts(rows: list[Row]) -> None:
+    """Where all demands are negative and the supplies are not, the sign only says that gas leaves."""
+    demands = [row["demand"] for row in rows if row.get("demand")]
+    has_supplies = any(row.get(f"supply{end}", 0.0) > 0 for row in rows for end in ENDS)
+    if demands and max(demands) < 0 and (has_supplies or rows[0].sheet.table == "demands"):
+        note("demands that are all negative are taken as gas that leaves", rows[0].sheet.title)
+        for row in (row for row in rows if "demand" in row):
+            row["demand"] = abs(row["demand"])
+
+
+def _range(row: Row, side: str) -> tuple[float, float, bool] | None:
+    """Return the least and the most of a row's supply or demand, and if it is one value. An open end stops at 0."""
+    fixed, low, high = (row.pop(f"{side}{end}", None) for end in ENDS)
+    low = None if side == "demand" and low == -math.inf else low
+    if fixed is not None and math.isfinite(fixed):
+        if not (-math.inf if low is None else low) - 1e-9 <= fixed <= (math.inf if high is None else high) + 1e-9:
+            raise InputError(
+                "it lies outside the row's own limits; change one, or leave it empty to let the solver choose"
+            )
+        if (low, high) != (None, None):
+            note(
+                "a node with a flow and a range of flows keeps the flow; leave that empty to let the solver choose",
+                row["id"],
+            )
+        return fixed, fixed, True
+    if (fixed, low, high) == (None, None, None):
+        return None
+    high = (0.0 if low is not None and low < 0 and fixed is None else math.inf) if high is None else high
+    return (-math.inf if high < 0 else 0.0) if low is None else low, high, False
+
+
+def _taken(row: Row) -> tuple[float, float, bool] | None:
+    if "supply" in row:
+        return (own := row.pop("supply")), own, True
+    return (row.pop("supply_min"), row.pop("supply_max"), False) if "supply_min" in row else None
+
+
+def _put(row: Row, ranges: Iterable[tuple[float, float, bool]]) -> None:
+    if ranges := list(ranges):
+        low, high, is_fixed = zip(*ranges, strict=True)
+        row |= {"supply": sum(low)} if all(is_fixed) else {"supply_min": sum(low), "supply_max": sum(high)}
+
+
+def _ends(node: Row) -> tuple[float, float, float]:
+    return node.get("supply_min", node.get("supply", 0.0)), node.get("supply_max", node.get("supply", 0.0)), 0.0
+
+
+def _open_sources(nodes: list[Row]) -> None:
+    """Where supply falls short, an entry or a node at a fixed pressure that names no flow gives the rest."""
+    most = [_ends(node)[1] for node in nodes]
+    if any(key.startswith("energy") for node in nodes for key in node) or sum(most) >= ROUNDING * min(most, default=0):
+        return
+    for node in (node for node in nodes if not node.keys() & {"supply", "supply_min"} and not node.unread):
+        if node["role"] == "supply" or node.get("p_min", 0.0) == node.get("p_max"):
+            note("a source that names no flow gives what is needed", node["id"])
+            node |= {"supply_min": 0.0, "supply_max": math.inf}

@@ -1,0 +1,72 @@
+"""The checks of a case file, row by row, in the words and the units of the tables."""
+
+import math
+import re
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.measures.shown import Units, significant
+from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.sheet import Row
+from gaspyomo.io.tables.vocabulary import bare
+from gaspyomo.network.balance import ROUNDING
+from gaspyomo.network.rows import NOUNS, from_row
+from gaspyomo.physics.gas import Gas
+
+NEEDED = {"pipes": ("length_km", "diameter_mm"), "stations": ("type",)}
+
+
+def check_rows(table: str, rows: list[Row], gas: Gas, units: Units, problems: Problems) -> None:
+    """Report each row that is no element. One with a cell that could not be read is only checked for the rest."""
+    for row in rows:
+        is_bare = table == "pipes" and not row.keys() & {"k", "drag", "loss"}
+        needed = ("from", "to") * (table not in ("nodes", "compressor_types")) + NEEDED["pipes"] * is_bare
+        needed += NEEDED["stations"] * (table == "stations" and "configurations" not in row)
+        for key in (lacking := [key for key in needed if key not in row and key not in row.unread]):
+            _report_missing(row, key, problems)
+        try:
+            from_row(table, dict(row), gas)
+        except InputError as error:
+            mentioned = [key for key in re.findall(r"\w+", str(error)) if key in row or key in row.unread]
+            is_known = (lacking or row.unread) and re.search("missing|needs|together|either|unknown", str(error))
+            if not is_known and not row.unread.intersection(mentioned):
+                place = row.place(next((key for key in mentioned if row.sheet.column(key)), None))
+                problems.add(place, f"{NOUNS[table]} {row['id']!r}: {_as_typed(str(error), row, units)}")
+
+
+def check_balance(nodes: list[Row], place: Place, units: Units, problems: Problems) -> None:
+    """Report a nomination that cannot balance, unless some flow could not be read."""
+    if any(key.startswith(("supply", "demand", "flow", "energy")) for node in nodes for key in node.unread):
+        return
+    if any(key.startswith("energy") for node in nodes for key in node):
+        return
+    for end, way in ("supply_min", 1), ("supply_max", -1):
+        flows = [node.get(end, node.get("supply", 0.0)) for node in nodes]
+        supply, demand = (math.fsum(max(sign * flow, 0.0) for flow in flows) for sign in (1, -1))
+        if way * (supply - demand) > ROUNDING * demand * (1 + 1e-6) + 1e-9:
+            miss, *sums = (units.text("flow", flow, "z,.3f") for flow in (abs(supply - demand), supply, demand))
+            cause = f"supply {'exceeds' if way > 0 else 'falls short of'} demand by {miss} ({' against '.join(sums)})"
+            remedy = "correct a flow, or give a source a range, with a column 'Max supply' in place of its supply"
+            problems.add(place, f"the nomination is unbalanced: {cause}; {remedy}")
+
+
+def _report_missing(row: Row, key: str, problems: Problems) -> None:
+    remedy = "name a type, or give the unit's data in this row" if key == "type" else "type it"
+    sizes = ("diameter_mm", "bore", "outside_diameter", "nominal_size") if key == "diameter_mm" else (key,)
+    if own := next((each for each in sizes if row.sheet.column(each)), None):
+        problems.add(row.place(own), f"it is empty; {remedy}")
+    else:
+        remedy = "add one, or columns such as 'Rated power [kW]' and 'Max ratio'" if key == "type" else "add one"
+        problems.add(row.place()._replace(row=None), f"no column has the {bare(key)!r} of its rows; {remedy}")
+
+
+def _as_typed(message: str, row: Row, units: Units) -> str:
+    """Return "p_min 63.06 is above ..." with the row's own headings and units."""
+
+    def amount(found: re.Match[str]) -> str:
+        if found[1] not in row or not (measure := units.of(found[1])).name:
+            return found[0]
+        name = re.sub(r" *[\[(].*", "", column.text) if (column := row.sheet.column(found[1])) else bare(found[1])
+        return f"{name} {significant(measure(float(found[2])), 6)} {measure.name}"
+
+    worded = re.sub(r"\b(\w+) (-?\d[\d.]*(?:e[-+]\d+)?)\b", amount, message)
+    return worded if ";" in worded or "give" in worded else f"{worded}; correct it"

@@ -1,0 +1,70 @@
+"""What the user says that a heading or a sheet means: with an option, or in the sheet `mapping`."""
+
+import re
+from collections.abc import Mapping
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import brief
+from gaspyomo.io.tables.headings import Heading, read_heading, unit_in
+from gaspyomo.io.tables.problems import Place, Problems, letters
+from gaspyomo.io.tables.vocabulary import sheet_kind
+
+IGNORE, OTHERS = "ignore", "*"
+IGNORED = Heading(IGNORE, None)
+
+
+class Renames:
+    """A name is a sheet's, a heading, "Sheet!Heading" or "Sheet!E". OTHERS stands for all that is not known."""
+
+    def __init__(self, given: Mapping[str, str | None] | None = None) -> None:
+        if not isinstance(given := {} if given is None else given, Mapping):
+            raise InputError(f"the mapping should be a dict such as {{'Takes': 'demand'}} (found {brief(given)})")
+        self._given: dict[str, tuple[str, str, Place]] = {}
+        self._found, self._used = set[str](), {OTHERS}
+        for name, meaning in given.items():
+            self.add(str(name), IGNORE if meaning is None else str(meaning), Place("the mapping"))
+
+    @property
+    def ignores_others(self) -> bool:
+        """Say if all that is not known is to be left out."""
+        return OTHERS in self._given
+
+    def add(self, name: str, meaning: str, place: Place) -> None:
+        """Take one more. What was given first holds."""
+        is_dropped = meaning.strip().lower() in (IGNORE, "ignored", "skip", "-", "")
+        if name == OTHERS and not is_dropped:
+            raise InputError(f"{OTHERS} can only be ignored")
+        self._given.setdefault(_loose(name), (name, IGNORE if is_dropped else meaning, place))
+
+    def sheet(self, title: str) -> str | None:
+        """Return the table that a sheet holds, IGNORE, or None if that is not known."""
+        for name in (name for name in map(_loose, (title, f"{title}.csv")) if name in self._given):
+            self._found.add(name)
+            if kind := IGNORE if (meaning := self._given[name][1]) == IGNORE else sheet_kind(meaning):
+                self._used.add(name)
+                return kind
+        return sheet_kind(title)
+
+    def heading(self, table: str, title: str, text: str, position: int | None = None) -> Heading | None:
+        """Return what a heading means, IGNORED, or None."""
+        spelt = [text, re.sub(r"\s*[\[(].*", "", text[:200])] if self._given else []
+        places = [f"{title}!{each}" for each in spelt + [letters(position or 0)] * (position is not None)]
+        for name in (name for name in map(_loose, places + spelt) if name in self._given and name != OTHERS):
+            self._found.add(name)
+            if own := IGNORED if (meaning := self._given[name][1]) == IGNORE else read_heading(table, meaning):
+                self._used.add(name)
+                last = re.findall(r"[\[(](.*)[\])]$", text[:200])
+                return own._replace(unit=own.unit or unit_in(text) or next(iter(last), None))
+        return read_heading(table, text)
+
+    def report_unused(self, problems: Problems) -> None:
+        """An entry that changes nothing was mistyped."""
+        for key, (name, meaning, place) in self._given.items():
+            if key in self._found and key not in self._used:
+                problems.add(place, f"{name!r} cannot mean {meaning!r}, which is no known name there; see the manual")
+            elif key not in self._used:
+                problems.add(place, f"no sheet or heading is called {name!r}; spell it as the table does")
+
+
+def _loose(name: str) -> str:
+    return " ".join(re.sub(r"\s*!\s*", "!", name.casefold().replace(".csv!", "!")).split())

@@ -1,0 +1,43 @@
+"""What a network keeps of the input that it was read from. None of it has a part in the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gaspyomo.base.measures.metering import Meter, Metering
+from gaspyomo.physics.gas import Gas
+
+LEFT_OUT = "left out: "  # how a note of that kind begins
+NO_DEMAND = "no node has a demand, so no gas flows and nothing has to be compressed"
+COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Its `metering`, its `units` by quantity, the reader's `notes`, and how it understood each of the `columns`."""
+
+    metering: Metering = field(default_factory=Metering)
+    units: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    columns: tuple[Mapping[str, Any], ...] = ()
+
+    def meter(self, gas: Gas) -> Meter:
+        """Return what turns this input's volumes and energies of a gas into masses."""
+        mixture, net = gas.composition, gas.heating_value
+        is_its_own = mixture and net and abs(mixture.heating_value / net - 1) < 1e-9
+        return Meter(
+            self.metering, gas.gas_constant, net, mixture.gross_heating_value if mixture and is_its_own else None
+        )
+
+    def refilled(self, old: Gas, new: Gas) -> Metering:
+        """Return the metering for another gas, of which the stated density and heating value are not true."""
+        density, gross = self.metering.norm_density, self.metering.gross_heating_value
+        if (new.gas_constant, new.heating_value) == (old.gas_constant, old.heating_value) or not (density or gross):
+            return self.metering
+        if gross and new.heating_value and new.gas_constant != old.gas_constant:
+            gross = new.heating_value / Origin().meter(new).net_share
+        density = density and density * old.gas_constant / new.gas_constant
+        return replace(self.metering, norm_density=density, gross_heating_value=gross)
+
+
+NOWHERE = Origin()
