@@ -12,8 +12,13 @@ from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import gaspyomo as gp
+from gaspyomo.base.measures.scales import EXAMPLES
 from gaspyomo.cli import main
-from gaspyomo.io.tables.headings import KEYS, read_heading, sheet_kind
+from gaspyomo.io.tables.headings import KEYS, read_heading
+from gaspyomo.io.tables.money import PER
+from gaspyomo.io.tables.quantities import OURS, quantity_of
+from gaspyomo.io.tables.vocabulary import listed, names_in, sheet_kind, vocabulary
+from tests import manual
 from tests.cases import LINE_COST, ROOT
 
 
@@ -58,10 +63,6 @@ def table_rows(page, heading):
     return [[cell.strip() for cell in line[1:-1].split("|")] for line in (head, *body)]
 
 
-def quoted(cell):
-    return re.findall("`(.*?)`", cell)
-
-
 def test_the_tutorial_shows_its_workbook_and_what_comes_of_it(tmp_path, monkeypatch, capsys):
     for sheet in openpyxl.load_workbook(shutil.copy(ROOT / "docs/valley.xlsx", tmp_path)):
         cells = [["" if value is None else str(value) for value in row] for row in sheet.values]
@@ -74,23 +75,17 @@ def test_the_tutorial_shows_its_workbook_and_what_comes_of_it(tmp_path, monkeypa
     assert set(shown) <= set(capsys.readouterr().out.splitlines())
 
 
-def test_the_listed_sheets_are_those_that_are_read():
-    listed = {
-        quoted(name)[0]: quoted(others) for name, others, _ in table_rows("docs/spreadsheets.md", "## Sheets")[1:]
-    }
-    assert listed.keys() == KEYS.keys()
-    assert all(sheet_kind(other) == name for name, others in listed.items() for other in others)
+def test_the_vocabulary_page_is_the_readers_table():
+    assert manual.PAGE.read_text(encoding="utf-8") == manual.page(), "run python -m tests.manual"
 
 
-def test_the_listed_headings_are_read_as_their_keys_and_none_is_missing():
-    listed, sheets = set(), []
-    for names, keys, others, _ in table_rows("docs/spreadsheets.md", "## Headings")[1:]:
-        sheets = quoted(names) or sheets
-        for sheet in sheets:
-            own = {read_heading(sheet, key).key for key in quoted(keys)}
-            assert {read_heading(sheet, other).key for other in quoted(others)} <= own
-            listed |= {(sheet, key) for key in own}
-    assert {(sheet, key) for sheet, keys in KEYS.items() for key in keys} <= listed
+def test_each_listed_name_is_read_as_its_key_and_no_key_is_missing():
+    for sheet, others in vocabulary()["sheets"].items():
+        assert {sheet_kind(name) for name in (sheet, *listed(others))} == {sheet}
+        for name, key in names_in(sheet):
+            unit = "EUR/t" if key in PER else EXAMPLES.get(quantity_of(key), OURS.get(key, "")).split(", ")[0]
+            assert read_heading(sheet, f"{name} [{unit}]" if unit else name).key in (key, "modes"), (sheet, name)
+        assert set(KEYS.get(sheet, ())) <= {key for _, key in names_in(sheet)}
 
 
 @pytest.mark.parametrize("page", PAGES)

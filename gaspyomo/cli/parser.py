@@ -1,6 +1,7 @@
 """The commands and their flags. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
+from typing import Any
 
 from gaspyomo import __version__
 
@@ -10,6 +11,15 @@ CASE_HELP = (
 )
 
 
+class _Command(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """Before Python 3.13, an optional argument such as `check`'s result is not found behind a flag."""
+        options, rest = super().parse_known_args(args, namespace)
+        if getattr(options, "result", "") is None and rest and not rest[0].startswith("-"):
+            options.result = rest.pop(0)
+        return options, rest
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gaspyomo",
@@ -17,7 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 with a verified point, 1 without one, 2 for bad input.",
     )
     parser.add_argument("--version", action="version", version=f"gaspyomo {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_Command)
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         # No abbreviations: a later flag must not change what a script means.

@@ -1,11 +1,13 @@
 """Pick the reader for a path, and find the bundled examples."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.files import PathLike, parse_json, read_bytes, suffix_of
 from gaspyomo.io import gaslib, matgas, overrides, pandapipes, tables
@@ -15,7 +17,7 @@ from gaspyomo.io.notes import Report, note, reporting
 from gaspyomo.io.text import decode, require_encoding
 from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.origin import NO_DEMAND
+from gaspyomo.network.origin import LEFT_OUT, NO_DEMAND
 from gaspyomo.network.plausibility import doubts
 
 Conventions = Mapping[str, Any]
@@ -70,10 +72,13 @@ def read(
         InputError: The input cannot be used. The message names the file, the element and the cause; for tables, it
             lists every problem with its cell.
     """
+    choices = Choices(scenario, overrides.with_objective(conventions, objective), encoding, mapping)
     with reporting(path := Path(path)) as report:
-        return read_into(
-            report, path, Choices(scenario, overrides.with_objective(conventions, objective), encoding, mapping), cost
-        )
+        try:
+            return read_into(report, path, choices, cost)
+        except InputError as error:  # what is missing may stand in a table that was passed over
+            unread = [printable(text) for text in report.texts if re.match(f"{LEFT_OUT}(sheets|columns) that", text)]
+            raise InputError("\n".join([str(error), *unread])) from None
 
 
 def read_into(report: Report, path: Path, choices: Choices, cost: str | None) -> Network:
@@ -87,10 +92,18 @@ def read_into(report: Report, path: Path, choices: Choices, cost: str | None) ->
         data = {"name": path.stem or path.resolve().name} | overrides.aimed(data, general)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
-        for text in doubts(network) + [NO_DEMAND] * all(node.supply_range[0] >= 0 for node in network.nodes):
+        for text in doubts(network) + [NO_DEMAND] * _is_idle(network):
             note(text)
         network = with_origin(network, units=report.units, notes=report.texts, columns=tuple(report.columns))
         return overrides.applied(network, general)
+
+
+def _is_idle(network: Network) -> bool:
+    """Without prices, a demand that may be 0 will be."""
+    ranges = [node.supply_range for node in network.nodes]
+    return all(low >= 0 for low, _ in ranges) or (
+        network.objective != "money" and all(low <= 0 <= high for low, high in ranges)
+    )
 
 
 def _data(path: Path, choices: Choices) -> tuple[Any, Conventions]:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -40,7 +40,7 @@ class NetworkData:
     decision_groups: tuple[DecisionGroup, ...] = ()
     objective: str = "energy"
     prices: Prices = NO_PRICES
-    _origin: Origin = field(default=NOWHERE, compare=False)
+    _origin: Origin = NOWHERE
 
     def __post_init__(self) -> None:
         if not isinstance(self.cost, str) or self.cost not in COSTS:
@@ -145,7 +145,7 @@ def origin_of(network: NetworkData) -> Origin:
 def with_origin(network: N, **values: Any) -> N:
     """Return the network with other values in its origin. It is not validated again."""
     changed = copy.copy(network)
-    object.__setattr__(changed, "_origin", replace(network._origin, **values))
+    object.__setattr__(changed, "_origin", Origin(**(vars(network._origin) | values)))
     return changed
 
 

@@ -1,25 +1,37 @@
 """What a network keeps of the input that it was read from. None of it has a part in the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.physics.gas import Gas
 
 LEFT_OUT = "left out: "  # how a note of that kind begins
-NO_DEMAND = "no node has a demand, so no gas flows and nothing has to be compressed"
+NO_DEMAND = "no node has a demand that must be met, so no gas flows and nothing has to be compressed"
 COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
 
 
-@dataclass(frozen=True, kw_only=True)
 class Origin:
-    """Its `metering`, its `units` by quantity, the reader's `notes`, and how it understood each of the `columns`."""
+    """Its `metering`, its `units` by quantity, the reader's `notes`, and how it understood each of the `columns`.
 
-    metering: Metering = field(default_factory=Metering)
-    units: Mapping[str, str] = field(default_factory=dict)
+    All origins are equal, so that a network that was written and read again is the same, field by field.
+    """
+
+    metering = Metering()
+    units: Mapping[str, str] = MappingProxyType({})
     notes: tuple[str, ...] = ()
     columns: tuple[Mapping[str, Any], ...] = ()
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Origin)
+
+    def __hash__(self) -> int:
+        return 0
 
     def meter(self, gas: Gas) -> Meter:
         """Return what turns this input's volumes and energies of a gas into masses."""

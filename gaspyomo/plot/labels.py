@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation, Text
+from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
 from gaspyomo.plot.canvas import DARK, GREY, LITERAL, short
 
 WAYS = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
 ACROSS, UP = {-1: "right", 0: "center", 1: "left"}, {-1: "top", 0: "center", 1: "bottom"}
-LEADER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 4}
 BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 
 
@@ -42,7 +42,6 @@ def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: flo
             textcoords="offset points",
             color=label.colour,
             size=label.size,
-            arrowprops=LEADER if label.reach > 1 else None,
         )
         text.set(zorder=10, in_layout=False, bbox=BACKING, **LITERAL)
         texts.append((text, label))
@@ -50,7 +49,7 @@ def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: flo
 
 
 class _Placer(Artist):
-    """Draws nothing. It comes before the labels, and moves or hides them."""
+    """It comes before the labels, and moves or hides them. It only draws the lines to those that are far off."""
 
     def __init__(
         self, ax: Axes, texts: list[tuple[Annotation, Label]], symbols: Any, radius: float, lines: Any
@@ -68,8 +67,7 @@ class _Placer(Artist):
             for steps, way in itertools.product(range(1, label.reach + 1), dict.fromkeys((label.way, *WAYS))):
                 if free and steps * label.gap > free[0][3]:
                     break
-                _moved(text, way, steps * label.gap).update_positions(renderer)
-                box = Text.get_window_extent(text, renderer)  # without its line
+                box = _moved(text, way, steps * label.gap).get_window_extent(renderer)
                 if room.contains(*box.min) and room.contains(*box.max) and not _overlaps(box, taken):
                     free.append((_overlaps(box, lines), len(free), way, steps * label.gap, box))
                     if not free[-1][0]:
@@ -77,8 +75,11 @@ class _Placer(Artist):
             if free:
                 *_, way, gap, box = min(free)
                 _moved(text, way, gap)
-                if text.arrow_patch:
-                    text.arrow_patch.set_visible(gap > label.gap)
+                if gap > label.gap:
+                    spot, step = self._ax.transData.transform(label.place), np.array(way) / np.hypot(*way) * point
+                    Line2D(
+                        *np.transpose([spot + 4 * step, spot + gap * step]), color=GREY, lw=0.5, figure=self.figure
+                    ).draw(renderer)
                 taken = np.vstack([taken, box.padded(1.5 * point).extents])
             text.set_visible(bool(free))
 

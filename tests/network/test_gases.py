@@ -104,12 +104,14 @@ def test_tables_take_an_analysis_and_demands_as_energy(tmp_path):
     assert (pipe.friction, pipe.efficiency, pipe.velocity_max) == ("panhandle_a", 0.95, pytest.approx(18.288))
 
 
-def test_a_heating_value_by_volume_and_a_sheet_of_prose_are_left_out_with_a_note(tmp_path, caplog):
+def test_a_heating_value_by_volume_is_the_higher_one_and_a_sheet_of_prose_is_left_out(tmp_path, caplog):
     gp.write(network(), f"{tmp_path}/")
     (tmp_path / "network.csv").write_text("Heating value [Btu/scf],1030\nViscosity [lb/ft s],0.000008\n")
     (tmp_path / "composition.csv").write_text("see the contract\nmostly methane\n")
-    assert gp.read(tmp_path).gas.heating_value is None
-    assert "Heating value [Btu/scf]" in caplog.text and "a composition without" in caplog.text
+    gas, density = gp.read(tmp_path).gas, 101325 / (460 * 288.706)
+    assert gas.heating_value == pytest.approx(0.902 * 1030 * 0.0372589 / density, rel=1e-5)
+    assert gas.viscosity == pytest.approx(8e-6 * 1.488164)
+    assert "the higher one" in caplog.text and "sheets that are not read (composition)" in caplog.text
 
 
 def test_a_study_takes_the_conventions(tmp_path):

@@ -99,7 +99,8 @@ def _commands():
     yield from (f"gaspyomo {flag}" for action in parser._actions for flag in action.option_strings)
     for name, command in parser._subparsers._group_actions[0].choices.items():
         needed = [" ".join(action.option_strings) or action.dest for action in command._actions if action.required]
-        yield f"gaspyomo {name} needs ({', '.join(needed)})"
+        optional = [action.dest for action in command._actions if action.nargs == "?" and not action.option_strings]
+        yield from {f"gaspyomo {name} needs ({', '.join(needed + more)})" for more in ([], optional)}
         for action in command._actions:
             value = "" if action.nargs == 0 else f" {getattr(action.type, '__name__', 'text')}={action.default!r}"
             yield from (f"gaspyomo {name} {flag}{value}" for flag in action.option_strings)

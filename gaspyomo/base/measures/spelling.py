@@ -20,9 +20,13 @@ BARS = _named(
     | {"kg/cm2 kgf/cm2 ksc": units.GRAVITY / 10}
 )
 METRES = _named(
-    {"m meter meters metre metres masl maod mnn mnhn müm münn msnm": 1.0, "cm": 1e-2, "mm": 1e-3}
+    {"m meter meters metre metres masl mamsl maod mnn mnhn müm münn msnm": 1.0, "cm": 1e-2, "mm dn": 1e-3}
     | {"km kilometer kilometers kilometre kilometres": 1e3, "μm um micron microns": 1e-6}
-    | {"mi mile miles": units.MILE, "ft feet foot ftasl ftmsl '": units.FOOT, 'in inch inches " zoll': units.INCH}
+    | {
+        "mi mile miles": units.MILE,
+        "ft feet foot ftasl ftmsl ftamsl '": units.FOOT,
+        'in inch inches " zoll nps': units.INCH,
+    }
     | {"mil mils thou": units.INCH / 1e3, "μin uin microinch microinches microin": units.INCH / 1e6}
 )
 KILOGRAMS = _named({"kg": 1.0, "g": 1e-3, "t tonne tonnes": 1e3, "lb lbm lbs": units.POUND})
@@ -43,7 +47,7 @@ MEGAJOULES |= TRADED
 CUBIC_METRES = _named({"m3": 1.0, "l": 1e-3, "ft3 cf cuft": units.FOOT**3, "in3": units.INCH**3})
 KELVINS = {"k": (1.0, 0.0), "c": (1.0, NORMAL), "f": (5 / 9, NORMAL - 160 / 9), "r": (5 / 9, 0.0)}  # and the offset
 
-_THOUSANDS = {"": 1.0} | _named({"1000 x1000 '000 000 103 k thousand tsd": 1e3, "106 million mio mill mln mm": 1e6})
+_THOUSANDS = {"": 1.0} | _named({"1000 x1000 '000 000 103 k thousand ths tsd": 1e3, "106 million mio mill mln mm": 1e6})
 _THOUSANDS |= _named({"109 b billion mrd": 1e9})
 _OF_METRES = _THOUSANDS | _named({"e3 da t": 1e3, "e6 m": 1e6})
 _OF_FEET = _THOUSANDS | {"m": 1e3}
@@ -92,7 +96,7 @@ def spelt(unit: str) -> Spelt:
     """Return the parts of "MMSCFD", "m³/h at 15 °C" or "kWh/Nm³ (HHV)"."""
     text = unit[:80].lower()
     warm, dense, basis = _AT_TEMPERATURE.search(text), _AT_PRESSURE.search(text), _BASIS.search(text)
-    for pattern in (_AT_TEMPERATURE, _AT_PRESSURE, _BASIS, re.compile(r"\b(at|and|bei)\b|;")):
+    for pattern in (_AT_TEMPERATURE, _AT_PRESSURE, _BASIS, re.compile(r"\b(at|and|bei|each)\b|;|(/|per) ?unit\b")):
         text = pattern.sub("", text)
     text = plain(text).rstrip("/")
     if glued := re.fullmatch(r"(.*(?:cf|cm|dth|btu|[gt]j))p?([smhda])|(t)p([hd])", text):

@@ -3,12 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from gaspyomo.base import limits
-from gaspyomo.base.errors import InputError
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.io.folders import Folder
+from gaspyomo.io.text import decode
 
 SUFFIXES = ".csv", ".tsv"
 DELIMITERS = ",;\t|"
@@ -35,16 +39,16 @@ class Grid(NamedTuple):
     delimiter: str = ""  # of a CSV file
 
 
-def size_of(text: str) -> tuple[int, int]:
+def _size_of(text: str) -> tuple[int, int]:
     """Return the rows of a CSV file under its header, and its cells, without reading them."""
+    limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
     lines, blank = text.count("\n") + (not text.endswith("\n")), len(re.findall(r"\n[,;\t| ]*+(?=\n)", text))
     return lines - blank - 1, max(map(text.count, DELIMITERS)) + lines
 
 
 def csv_grid(name: str, text: str) -> Grid:
     """Return the cells of a CSV file, whichever sign separates them."""
-    limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
-    limits.require_at_most(size_of(text)[1], limits.VALUES, "cells")
+    limits.require_at_most(_size_of(text)[1], limits.VALUES, "cells")
     if stated := re.match(r'\s*"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = stated[1], text[stated.end() :]
     else:
@@ -54,6 +58,30 @@ def csv_grid(name: str, text: str) -> Grid:
         return Grid(name, list(filled((reader.line_num, row) for row in reader)), delimiter)
     except (csv.Error, ValueError) as error:
         raise InputError(f"not valid CSV: {error}") from None
+
+
+def folder_grids(
+    folder: Folder, paths: list[PurePosixPath], encoding: str | None, is_wanted: Callable[[str], bool]
+) -> dict[str, Grid]:
+    """Return the cells of each file, by its name. Of one whose name is not wanted, only the first lines are read."""
+    texts, rows, count = {}, 0, 0
+    for path in paths:
+        raw = folder.load(str(path))
+        with within(path):
+            if not is_wanted(path.stem):
+                lines = raw[: 2**16].decode("utf-8", "replace").replace("\0", "").lstrip("\ufeff\ufffd").splitlines()
+                texts[path] = "\n".join(lines[:LOOK_AHEAD])
+            elif raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
+                own = _size_of(texts.setdefault(path, decode(raw, encoding)))
+                limits.require_at_most(count := count + own[1], limits.VALUES, "cells")
+                limits.require_at_most(rows := rows + own[0], limits.ELEMENTS, "elements")
+    if twice := [stem for stem, times in Counter(path.stem for path in texts).items() if times > 1 and is_wanted(stem)]:
+        raise InputError(f"two files are called {twice[0]!r}; keep one")
+    grids = {}
+    for path, text in texts.items():
+        with within(path):
+            grids[path.stem] = csv_grid(str(path), text)
+    return grids
 
 
 def of_date(date: object) -> Unusable:

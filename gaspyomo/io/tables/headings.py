@@ -29,9 +29,7 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
 }
 """The columns that a case file has a key for; in the sheet `network`, the rows."""
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
-_MARKS = re.compile(
-    r"(?<!\bm)(?<!ft)(?<!10)(?<![NSAc]m)[¹²³⁴⁵]+|[*†‡]+(?=\s*([\[(]|$))|[\[(](note )?[2-9][\])]|\?", re.I
-)
+_MARKS = re.compile(r"(¹|(?<!m)(?<!ft)[²³⁴⁵]|[*†‡]+)(?=\s*([\[(]|$))|[\[(](note \d|[2-9])[\])]|\?", re.IGNORECASE)
 _UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | {"rpm": "speed", "acfm": "flow"}
 _UNIT_WORDS |= {"miles": "length"}
 _NAMED_UNITS = {"nps": "in", "dn": "mm"}  # sizes that are their own unit
@@ -47,12 +45,14 @@ def read_heading(table: str, text: str) -> Heading | None:
     """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "Rated HP"."""
     text = " ".join(_MARKS.sub(" ", text[:200]).split()).removesuffix(":")
     for words, unit in _splits(text):
-        keys = keys_named(table, words)
+        levels = keys_named(table, words)
+        keys = [key for own in levels for key in own]
         if unit is None and keys:
-            key = next((key for key in keys if OURS.get(key) not in NEEDS_UNIT), keys[0])
+            key = next((key for key in levels[0] if OURS.get(key) not in NEEDS_UNIT), keys[0])
             return Heading(key, next(filter(None, map(_NAMED_UNITS.get, words_in(words))), None))
         if unit is not None and (fitting := next((key for key in keys if is_unit(key, unit)), None)):
-            return Heading(fitting, unit)
+            is_nominal = fitting == "diameter_mm" and unit.lower() in _NAMED_UNITS
+            return Heading("nominal_size" if is_nominal else fitting, unit)
     if not (brackets := [(found[1] or found[2] or "").strip() for found in _BRACKETS.finditer(text)]):
         return None
     return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)
@@ -63,10 +63,12 @@ def unit_in(text: str) -> str | None:
     return next((unit for _, unit in _splits(" ".join(text[:200].split())) if unit and measured_by(unit)), None)
 
 
-def nearest(table: str, text: str) -> tuple[str, float]:
+def nearest(table: str, text: str, is_number: bool = False) -> tuple[str, float]:
     """Return the key that an unknown heading is most like, among those that its unit fits, and how alike, up to 1."""
     unit, words = unit_in(text), usual_words(_BRACKETS.sub(" ", text[:200]))
-    names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)] or list(names_in(table))
+    names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)] or [
+        (name, key) for name, key in names_in(table) if not (is_number and key in TEXT)
+    ]
 
     def likeness(name: str) -> float:
         own = usual_words(name)
@@ -93,7 +95,10 @@ def _splits(text: str) -> Iterator[tuple[str, str | None]]:
     brackets = list(_BRACKETS.finditer(text))[::-1]
     for found in brackets:
         yield f"{text[: found.start()]} {text[found.end() :]}", (found[1] or found[2] or "").strip()
-    yield (f"{text[:-1]}", "%") if text.endswith("%") else (text, None)
+    if text.endswith("%"):
+        yield text[:-1], "%"
+    elif "%" not in text:
+        yield text, None
     for gap in re.finditer(r"[\s_,/]+", text):
         unit = text[gap.end() :]
         for spelt in dict.fromkeys((unit, unit.replace("_", "/"), unit.removeprefix("in "))):
@@ -109,7 +114,7 @@ def _splits(text: str) -> Iterator[tuple[str, str | None]]:
 
 def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading | None:
     """Brackets that hold no unit of the column hold a remark, or a unit that is refused when a number needs it."""
-    keys, unit = keys_named(table, words), brackets[-1]
+    keys, unit = next(iter(keys_named(table, words)), []), brackets[-1]
     if is_blank(unit):
         return read_heading(table, words)
     if not keys:

@@ -49,7 +49,7 @@ class Problems:
         """Return them as one error, sheet by sheet and row by row."""
         order = {sheet: at for at, sheet in enumerate(dict.fromkeys(sheet for sheet, *_ in self._found))}
         found = sorted(self._found.items(), key=lambda each: (order[each[0][0]], each[1][0].row or 0))
-        lines = [printable(f"{_where(places)}{cause}") for (*_, cause), places in found]
+        lines = [printable(_worded(places, cause)) for (*_, cause), places in found]
         rest = [f"and {len(lines) - MOST_LISTED:,} more"] * (len(lines) > MOST_LISTED)
         rest += ["the rest was not looked at"] * (self._count >= MOST_FOUND)
         if len(lines) > 1:
@@ -62,10 +62,10 @@ def letters(position: int) -> str:
     return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
 
 
-def _where(places: list[Place]) -> str:
+def _worded(places: list[Place], cause: str) -> str:
     sheet, row, heading, cell = places[0]
     many = "s" * (len(places) > 1)
     parts = [] if row is None else [f"row{many} {some([str(place.row) for place in places], 4)}"]
     parts += [] if heading is None else [f"column {heading!r}"]
-    cells = f" (cell{many} {some([str(place.cell) for place in places], 4)})" if cell else ""
-    return "".join(f"{part}: " for part in (sheet, ", ".join(parts) + cells) if part)
+    cells = f" [cell{many} {some([str(place.cell) for place in places], 4)}]" if cell else ""
+    return "".join(f"{part}: " for part in (sheet, ", ".join(parts)) if part) + cause + cells

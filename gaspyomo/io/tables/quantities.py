@@ -69,9 +69,12 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
     ours, quantity = OURS.get(key), quantity_of(key)
     if unit is None or is_blank(unit):
         if ours in NEEDS_UNIT:
-            raise InputError(f"it names no unit; add one in brackets, such as [{ours}] or {_others(str(quantity))}")
+            raise InputError(f"it names no unit; add one in brackets, such as {_examples(str(quantity))}")
         if key in PER:
             note(f"a price that names no unit is for each {PER[key]}", key)
+        return Scale()
+    if key == "speed" and unit == "%":
+        note("a map's speeds are in per cent, and are shown as so many rpm")
         return Scale()
     if key in ("x", "y") or (quantity is None and not measured_by(unit)):
         return Scale()
@@ -83,5 +86,5 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
     return found
 
 
-def _others(quantity: str) -> str:
-    return " or ".join(f"[{name}]" for name in [n for n in EXAMPLES[quantity].split(", ") if n != quantity][:3])
+def _examples(quantity: str) -> str:
+    return ", ".join(f"[{name}]" for name in EXAMPLES[quantity].split(", ")[:4])

@@ -1,33 +1,33 @@
 """Sheets as the plain data of a case. Each step goes on after a problem, so that one error lists them all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import parse, unparse
 from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.tables import cells, understanding, unread
+from gaspyomo.io.tables import cells, guesses, understanding, unread
 from gaspyomo.io.tables.elements import validation
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.assembly import assembled
 from gaspyomo.io.tables.elements.settings import Settings
-from gaspyomo.io.tables.grids import LOOK_AHEAD, SUFFIXES, Grid, csv_grid, size_of
+from gaspyomo.io.tables.grids import SUFFIXES, Grid, folder_grids
 from gaspyomo.io.tables.header import sheet_of
 from gaspyomo.io.tables.money import PER, needs_heating_value, price_unit
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.quantities import UNIT_SETTINGS, quantity_of
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Row, Sheet
-from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, sheet_kind
+from gaspyomo.io.tables.vocabulary import sheet_kind
 from gaspyomo.io.tables.workbooks import workbook_grids
-from gaspyomo.io.text import decode
 
 Keys = dict[str, Any]
+Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
 NO_NODES = "it has no table called 'nodes'; `gaspyomo convert A template.xlsx` writes a template"
 
 
@@ -41,13 +41,7 @@ class Options(NamedTuple):
 
 def read_workbook(content: bytes, options: Options) -> Keys:
     """Return a workbook as the plain data of a case."""
-    renames, problems = Renames(options.mapping), Problems()
-    grids = workbook_grids(content, lambda title: renames.sheet(title) not in (None, IGNORE))
-    cut = [title for title in grids if renames.sheet(title) is None]
-    _add_renames(grids, renames, problems)
-    if any(renames.sheet(title) not in (None, IGNORE) for title in cut):
-        grids = workbook_grids(content, lambda title: renames.sheet(title) not in (None, IGNORE))
-    return _case(grids, options, renames, problems)
+    return _case(partial(workbook_grids, content), options)
 
 
 def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
@@ -56,33 +50,7 @@ def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
     depth = min(len(path.parts) for path in paths)
     if len(homes := {str(path.parent) for path in paths if len(path.parts) == depth}) > 1:
         raise InputError(f"several folders hold tables ({', '.join(sorted(homes)[:5])}); give the one to read")
-    renames, problems, paths = Renames(options.mapping), Problems(), [p for p in paths if len(p.parts) == depth]
-    _add_renames(
-        _csv_grids(folder, [p for p in paths if sheet_kind(p.stem) == "mapping"], renames, encoding), renames, problems
-    )
-    return _case(_csv_grids(folder, paths, renames, encoding), options, renames, problems)
-
-
-def _csv_grids(folder: Folder, paths: list[PurePosixPath], renames: Renames, encoding: str | None) -> dict[str, Grid]:
-    """Of a file that is not read, the first lines tell if it matters."""
-    texts, rows, count = {}, 0, 0
-    for path in paths:
-        is_read, raw = renames.sheet(path.stem) not in (None, IGNORE), folder.load(str(path))
-        with within(path):
-            if not is_read:
-                texts[path] = "\n".join(
-                    raw[: 2**16].decode("utf-8", "replace").replace("\0", "").splitlines()[:LOOK_AHEAD]
-                )
-            elif raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
-                own = size_of(text := texts.setdefault(path, decode(raw, encoding)))
-                limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
-                limits.require_at_most(count := count + own[1], limits.VALUES, "cells")
-                limits.require_at_most(rows := rows + own[0], limits.ELEMENTS, "elements")
-    grids = {}
-    for path, text in texts.items():
-        with within(path):
-            grids[path.name if path.stem in grids else path.stem] = csv_grid(str(path), text)
-    return grids
+    return _case(partial(folder_grids, folder, [path for path in paths if len(path.parts) == depth], encoding), options)
 
 
 def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> None:
@@ -94,11 +62,13 @@ def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems
                 renames.add("!".join(row[key] for key in ("sheet", "heading") if key in row), row["means"], row.place())
 
 
-def _case(grids: Mapping[str, Grid], options: Options, renames: Renames, problems: Problems) -> Keys:
+def _case(load: Load, options: Options) -> Keys:
+    renames, problems = Renames(options.mapping), Problems()
     with within("conventions"):
         stated = unparse(parse(Metering, options.metering))
-    sheets = _sheets(grids, renames, problems)
-    if not any(sheet.table in ("nodes", *FLOW_SHEETS) for sheet in sheets):
+    sheets = _sheets(load, renames, problems)
+    is_whole = not problems  # or flows may be missing, and the balance tells nothing
+    if not any(sheet.table in guesses.NODES for sheet in sheets):
         problems.add(Place(""), NO_NODES)
         raise problems.error()
     sign = cells.decimal_sign(cell for sheet in sheets for cell in sheet.numbers())
@@ -111,11 +81,11 @@ def _case(grids: Mapping[str, Grid], options: Options, renames: Renames, problem
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
     units = understanding.record(sheets, [*settings.rows, *(row for own in rows.values() for row in own)], settings)
-    asks, tables = bool(problems.hint), assembled(rows, settings, units, problems)
+    tables = assembled(rows, settings, units, problems)
     for table in ("nodes", *ARCS, "compressor_types"):
         validation.check_rows(table, tables[table], settings.gas, units, problems)
-    if objective != "curtailment" and not asks and tables["nodes"]:
-        validation.check_balance(tables["nodes"], Place(tables["nodes"][0].sheet.grid.place), units, problems)
+    if objective != "curtailment" and is_whole:
+        validation.check_balance(tables["nodes"], [arc for table in ARCS for arc in tables[table]], units, problems)
     prices = settings.prices(sheets)
     if problems:
         raise problems.error()
@@ -128,40 +98,43 @@ def _case(grids: Mapping[str, Grid], options: Options, renames: Renames, problem
     return case | {table: [dict(row) for row in own] for table, own in tables.items()}
 
 
-def _sheets(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> list[Sheet]:
+def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     """Return those that are read, each with its header, one column of ids, and no rows but its elements'."""
-    sheets = []
-    for title, grid in grids.items():
-        if (table := renames.sheet(title.removesuffix(".tsv"))) in (None, IGNORE):
+
+    def is_read(title: str) -> bool:
+        return renames.sheet(title) not in (None, IGNORE)
+
+    grids, sheets = load(is_read), []
+    whole = set(filter(is_read, grids))
+    _add_renames(grids, renames, problems)
+    guesses.add_missing_tables(grids, renames)
+    for title, grid in (grids if whole >= set(filter(is_read, grids)) else load(is_read)).items():
+        if not is_read(title):
             unread.judge_sheet(title, grid, renames, problems)
-        elif table != "mapping":
-            sheets.append(sheet_of(str(table), title, grid, renames, problems))
+        elif (table := str(renames.sheet(title))) != "mapping":
+            sheet = sheet_of(table, title, grid, renames, problems)
+            if unread.is_misnamed(sheet):
+                unread.judge_sheet(title, grid, renames, problems)
+            else:
+                sheets.append(sheet)
     renames.report_unused(problems)
-
-    def names(tables: tuple[str, ...], *keys: str) -> set[str]:
-        own = (
-            (sheet, i)
-            for sheet in sheets
-            for i, each in sheet.columns.items()
-            if sheet.table in tables and each.key in keys
-        )
-        return {cells.as_name(cell) for sheet, i in own for cell in sheet.cells(i)}
-
-    ends, kinds = names(ARCS, "from", "to", "at"), names(("compressor_types", "maps"), "id")
-    nodes, types = ends | names(("stations",), "id"), names(("stations", "configurations"), "type", "id")
-    referred = dict.fromkeys(("nodes", *FLOW_SHEETS), nodes) | dict.fromkeys(("compressor_types", "maps"), types)
-    referred |= dict.fromkeys(ARCS, names(("nodes", *FLOW_SHEETS), "id") or ends)
-    for at, sheet in enumerate(sheets):
-        if sheet.table != "network":
-            sheet = unread.with_one(
-                unread.with_one(sheet, "id", referred.get(sheet.table, ()) if sheet.table not in ARCS else ()),
-                "type",
-                kinds,
-            )
-        if sheet.table in referred:
-            sheet = unread.without_remarks(sheet, referred[sheet.table], problems)
-        sheets[at] = unread.judged(sheet, renames, problems)
-    return sheets
+    sheets = guesses.with_names(sheets)
+    ends, stations = (
+        guesses.names_under(sheets, ARCS, "from", "to", "at"),
+        guesses.names_under(sheets, ["stations"], "id", "type"),
+    )
+    referred = dict.fromkeys(guesses.NODES, ends | stations) | dict.fromkeys(
+        ARCS, guesses.names_under(sheets, guesses.NODES, "id") or ends
+    )
+    referred |= dict.fromkeys(
+        ("compressor_types", "maps"), stations | guesses.names_under(sheets, ["configurations", "fleet"], "type")
+    )
+    referred["fleet"] = stations
+    sheets = [
+        unread.without_remarks(each, referred[each.table], problems) if each.table in referred else each
+        for each in sheets
+    ]
+    return [unread.judged(sheet, renames, problems) for sheet in sheets]
 
 
 def _with_usual_units(sheet: Sheet, settings: Settings) -> Sheet:

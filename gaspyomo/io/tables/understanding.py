@@ -1,19 +1,29 @@
 """How each column was understood, and the units that the tables use, for the network to keep."""
 
+import re
 from typing import Any
 
 from gaspyomo.base.measures.scales import HEAT, is_unit_of
 from gaspyomo.base.measures.shown import Units
-from gaspyomo.io.notes import typed
+from gaspyomo.base.measures.spelling import BARS, spelt
+from gaspyomo.io.notes import note, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.settings import Settings
+from gaspyomo.io.tables.headings import written_heading
 from gaspyomo.io.tables.quantities import OURS, quantity_of
 from gaspyomo.io.tables.sheet import Row, Sheet
 from gaspyomo.io.tables.vocabulary import bare
 from gaspyomo.network.origin import COLUMNS
 
 SHOWN = "bar", "kg/s", "kW", "K", "km", "m", "mm", "m/s", "kJ/kg", "m³/s"
-NOT_TYPICAL = "roughness_mm", "wall", "base_pressure", "base_temperature", "atmosphere"  # of the units of the rest
+NOT_TYPICAL = (
+    "roughness_mm",
+    "wall",
+    "nominal_size",
+    "base_pressure",
+    "base_temperature",
+    "atmosphere",
+)  # of the units of the rest
 MEANS = {"lift": "head", "intake": "flow", "bore": "inner diameter", "": "not read"}
 
 
@@ -29,7 +39,9 @@ def record(sheets: list[Sheet], rows: list[Row], settings: Settings) -> Units:
             key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, column.key))
             quantity = "kg/s" if OURS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
-                units.setdefault(quantity, unit)
+                units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
+                if quantity == "bar" and spelt(unit).whole in BARS and column.text != written_heading(key):
+                    note("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
             if own := sheet.cells(i)[:1]:
                 value = _worded(key, first[key]) if first else ""
                 cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))

@@ -7,15 +7,17 @@ from dataclasses import replace
 from typing import Any
 
 from gaspyomo.base.measures.scales import DIFFERENCE
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import KEYS, is_total, nearest, read_heading, unit_in
+from gaspyomo.io.tables.guesses import likely_table
+from gaspyomo.io.tables.headings import is_total, nearest, read_heading, unit_in
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.quantities import FLAGS, TEXT, is_unit, measured_by
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Column, Sheet
-from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, has_word, sheets_within, usual_words, value_among
+from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, has_word, sheet_kind, sheets_within, usual_words, value_among
 
 HINT = (
     "In Python, gp.read takes mapping={name: meaning or 'ignore'}; so does a sheet 'Mapping' with the columns Heading "
@@ -36,18 +38,27 @@ def judge_sheet(title: str, grid: Grid, renames: Renames, problems: Problems) ->
     texts = list(dict.fromkeys(cell for row in rows for cell in row if isinstance(cell, str) and len(cell) < 60))[:200]
     figures = any(cells.is_number(cell) for row in rows for cell in row)
     units = (text if text in KINDS or measured_by(text) else unit_in(text) for text in texts)
-    is_table = figures and any(KINDS.keys() & measured_by(unit) for unit in units if unit)
+    is_table = figures and any(
+        {*KINDS, "mm", "MJ/kg", "m³/s"}.intersection(measured_by(unit)) for unit in units if unit
+    )
     is_table |= {"from", "to"} <= {heading.key for text in texts if (heading := read_heading("pipes", text))}
-    is_table |= figures and bool(sheets_within(title))
+    is_table |= figures and bool(sheets_within(title)) and not sheet_kind(title)
     if not is_table or has_word("remark_sheets", title) or renames.ignores_others or renames.sheet(title) == IGNORE:
         if rows:
             left_out("sheets that are not read", title)
         return
-    known = {table: {each.key for t in texts if (each := read_heading(table, t))} for table in (*KEYS, "maps")}
-    near = next(iter(sheets_within(title)), max(known, key=lambda table: len(known[table])))
+    near = likely_table(title, grid) or next(iter(sheets_within(title)), "nominations")
     cause = f"this sheet is not known, and may hold flows or limits; did you mean {near!r}?"
     problems.add(Place(grid.place), f"{cause} {_ways(title, near)}")
     problems.hint = HINT
+
+
+def is_misnamed(sheet: Sheet) -> bool:
+    """Say if a sheet such as "Sources" or "System map" holds nothing of the table that its name stands for."""
+    keys = {column.key for column in sheet.columns.values()} - {""}
+    if sheet.table in FLOW_SHEETS:
+        return not any(cells.is_number(cell) for _, row in sheet.body[:LOOK_AHEAD] for cell in row)
+    return not {"network": keys, "composition": keys - {"id"}, "maps": keys - {"id"}}.get(sheet.table, True)
 
 
 def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
@@ -65,7 +76,7 @@ def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
             continue
         columns[i] = column._replace(key="")
         if not key and not renames.ignores_others and (held := _may_hold(sheet, column, values, has_flows)):
-            _ask(sheet, column, held, problems)
+            _ask(sheet, column, held, any(map(cells.is_number, values[:9])), problems)
         elif values:
             name = column.text or f"column {letters(column.position)}"
             left_out("columns that are not read", f"{name} of {sheet.title}")
@@ -73,7 +84,7 @@ def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
 
 
 def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) -> Sheet:
-    """Return the sheet without footnotes, subheadings and totals. `named` are the ids that other sheets refer to."""
+    """Return the sheet without footnotes, subheadings and totals. `named` are the ids in other sheets."""
     keys = {column.key: i for i, column in sheet.columns.items()}
     figures = [i for i, column in sheet.columns.items() if column.key and column.key not in TEXT]
     ends, body = [keys[key] for key in ("from", "to", "at") if key in keys], []
@@ -82,44 +93,24 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         first, own = (
             cells.as_name(next(iter(filled.values()))),
-            [i for i in ends or [keys.get("id", -1)] if i in filled],
+            [i for i in ends or [keys.get("station", keys.get("id", -1))] if i in filled],
         )
-        if not (own and len(own) >= len(ends) and all(cells.as_name(filled[i]) in named for i in own)):
-            is_bare = not any(cells.is_number(filled.get(i)) for i in figures) and len(own) < max(len(ends), 2)
-            is_sum = (
-                not own and number == sheet.body[-1][0] and all(map(_adds_up, (sheet.columns.get(i) for i in filled)))
-            )
-            if is_sum or (is_total(first) and first not in named):
+        is_whole = len(own) == max(len(ends), 1) and all(looser_id(cells.as_name(filled[i])) in named for i in own)
+        if not is_whole and looser_id(first) not in named:
+            has_figures = any(cells.is_number(filled.get(i)) for i in figures)
+            is_last_sum = has_figures and not own and number == sheet.body[-1][0] and (ends or "id" in keys)
+            if is_total(first) or (is_last_sum and all(_adds_up(sheet.columns.get(i)) for i in filled)):
                 left_out("rows of totals", f"row {number} of {sheet.title}")
                 continue
-            if first not in named and (is_bare or _NOTE.match(first)):
+            if _NOTE.match(first) or (not has_figures and len(own) < 2 and figures + ends):
                 left_out("rows that hold only words", f"{first[:40]!r} in row {number} of {sheet.title}")
                 continue
         if sheet.grid.delimiter and max(filled) >= width:
-            cause = f"it has more cells than the header; is a {sheet.grid.delimiter!r} in a value?"
-            problems.add(Place(sheet.grid.place, number), cause)
-        else:
-            body.append((number, row))
+            cause = f"row {number} has more cells than the header; is a {sheet.grid.delimiter!r} in a value?"
+            problems.add(Place(sheet.grid.place), cause)
+            row = [None if i in figures else cell for i, cell in enumerate(row[:width])]
+        body.append((number, row))
     return replace(sheet, body=body)
-
-
-def with_one(sheet: Sheet, key: str, named: Collection[str]) -> Sheet:
-    """Of several columns for a name, keep the one that others refer to most; or else the fullest, or the "ID"."""
-
-    def merit(at: int) -> tuple[int, int, bool, int]:
-        names = {cells.as_name(cell) for cell in sheet.cells(at)}
-        return sum(name in named for name in names), len(names), sheet.columns[at].text.lower().endswith("id"), -at
-
-    rivals = [i for i, column in sheet.columns.items() if column.key == key]
-    if not rivals and key == "id" and (first := next(iter(sheet.columns), None)) is not None:
-        column, names = sheet.columns[first], [cells.as_name(cell) for cell in sheet.cells(first)]
-        is_text = any(name in named for name in names) or not any(map(cells.is_number, names))
-        if not column.key and is_text and (len(set(names)) == len(names) or sheet.table == "maps"):
-            note("a first column with an unknown heading names the rows", f"{column.text} of {sheet.title}")
-            return replace(sheet, columns=sheet.columns | {first: column._replace(key="id")})
-    kept = max(rivals, key=merit) if len(rivals) > 1 else None
-    others = {i: sheet.columns[i]._replace(key=IGNORE) for i in rivals if kept not in (None, i)}
-    return replace(sheet, columns=sheet.columns | others)
 
 
 def _adds_up(column: Column | None) -> bool:
@@ -145,19 +136,20 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) 
         return None
     if is_limit and is_remark and "smys" in words:
         return None
-    if kind or is_limit or (has_word("warnings", text) and words != {"number"}):
+    if kind or is_limit or (has_word("warnings", text) and (words != {"number"} or sheet.table == "stations")):
         return kind or "a flow or a limit"
     if len(figures) < len(values) / 2 or all(re.fullmatch(r"(19|20)\d\d", cells.as_name(cell)) for cell in figures):
         return None
     is_bare = not re.search(r"[\[(]", text) and not unit and (not text or nearest(sheet.table, text)[1] < 0.8)
     if sheet.table == "network":
-        return None if nearest(sheet.table, text)[1] < 0.8 else "a setting"
+        is_of_gas = not {"MJ/kg", "K", "kg/m³", "mm"}.isdisjoint(measured_by(unit or ""))
+        return "a setting" if is_of_gas or nearest(sheet.table, text)[1] >= 0.8 else None
     return None if is_bare and (sheet.table in ("pipes", "valves") or has_flows) else "a flow or a limit"
 
 
-def _ask(sheet: Sheet, column: Column, held: str, problems: Problems) -> None:
+def _ask(sheet: Sheet, column: Column, held: str, is_number: bool, problems: Problems) -> None:
     name = column.text or f"{sheet.title}!{letters(column.position)}"
-    near = nearest(sheet.table, column.text if not column.unit else f"{column.text} [{column.unit}]")[0]
+    near = nearest(sheet.table, f"{column.text} [{column.unit}]" if column.unit else column.text, is_number)[0]
     cause = f"this heading is not known, and the column may hold {held}; did you mean {near!r}?"
     problems.add(sheet.place(column), f"{cause} {_ways(name, near)}")
     problems.hint = HINT

@@ -12,11 +12,12 @@ from gaspyomo.base.display import UNITS
 
 FLOW_SHEETS = "supplies", "demands", "nominations"  # whose rows are nodes again
 SHARED = {
-    "pipes": ("arcs",),
-    "valves": ("arcs", "links"),
-    "regulators": ("arcs", "links", "controls"),
-    "stations": ("arcs", "links", "controls", "units"),
+    "pipes": ("arcs", "service"),
+    "valves": ("arcs", "service", "links"),
+    "regulators": ("arcs", "service", "links", "controls"),
+    "stations": ("arcs", "service", "links", "controls", "units"),
     "compressor_types": ("units",),
+    "fleet": ("units", "service"),
 }
 """The groups of columns that a sheet has beside its own."""
 
@@ -62,10 +63,9 @@ def names_in(table: str) -> tuple[tuple[str, str], ...]:
     return *own, *((name, key) for group in groups for key, (_, names) in group.items() for name in listed(names))
 
 
-def keys_named(table: str, text: str) -> list[str]:
-    """Return the keys that words may stand for: as they are, in any order, or without those that add nothing."""
-    known = _spellings(table)
-    return list(dict.fromkeys(key for form in _forms(usual_words(text)) for key in known.get(form, ())))
+def keys_named(table: str, text: str) -> list[list[str]]:
+    """Return the keys that words may stand for: as they are, in any order, and without those that add nothing."""
+    return [keys for form in _forms(usual_words(text)) if (keys := _spellings(table).get(form))]
 
 
 def sheet_kind(name: str) -> str | None:
@@ -111,11 +111,13 @@ def _word_list(kind: str) -> frozenset[str]:
 
 @cache
 def _spellings(table: str) -> dict[tuple[int, str], list[str]]:
-    """A name that is little but its fillers, such as "velocity limit", counts only with them."""
+    """A name that is little but its fillers, such as "velocity limit" or "node a", counts only with them."""
     found: dict[tuple[int, str], list[str]] = {}
     for name, key in names_in(table):
         words = usual_words(name)
-        needs_all = not {"limit", "gas", "pipe", "compressor"}.isdisjoint(words) and name != "gas constant"
+        needs_all = not {"limit", "gas", "pipe", "compressor"}.isdisjoint(words) or (
+            len(min(words, key=len)) == 1 and "node" in words
+        )
         for form in (*list(_forms(words))[: 2 if needs_all else 3], (0, "".join(words_in(name)))):
             found.setdefault(form, []).append(key)
     return found

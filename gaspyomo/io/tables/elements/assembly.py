@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from gaspyomo.base.measures.shown import Units
-from gaspyomo.io.tables.elements import arcs, compressors, names, nodes, rules
+from gaspyomo.io.tables.elements import arcs, compressors, fleet, names, nodes, rules
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.problems import Problems
@@ -51,16 +51,22 @@ def _nodes_of(every_arc: list[Row], flows: list[Row]) -> list[Row]:
 
 def _types(rows: dict[str, list[Row]], settings: Settings, problems: Problems) -> list[Row]:
     stations, parts, types = rows["stations"], rows["configurations"], rows["compressor_types"]
-    own = {name: row for row in types + stations for name in (row["id"], row.get("type")) if name}
+    by_id = {station["id"]: station for station in stations}
+    names.match(rows["fleet"], "station", by_id, "station", problems)
+    units = fleet.as_stations(rows["fleet"], by_id, problems)
+    own = {name: row for row in types + stations + units for name in (row["id"], row.get("type")) if name}
     names.match(rows["maps"], "id", own, None, problems)
     for point in (point for point in rows["maps"] if point.sheet.column("id") is None):  # "C40 map" is that of the C40
         title = names.looser_id(point.sheet.title)
         if found := [name for name in own if len(name) > 2 and names.looser_id(name) in title]:
             point["id"] = max(found, key=len)
     maps = compressors.fitted(rows["maps"], settings.gas, problems)
-    names.match(stations + parts, "type", {row["id"]: row for row in types} | maps, None, problems)
-    names.match(parts, "station", {station["id"]: station for station in stations}, None, problems)
-    types = compressors.with_types(types, maps, stations, settings.values, problems)
-    names.match(stations + parts, "type", {row["id"]: row for row in types}, "compressor type", problems)
+    names.match(stations + units + parts, "type", {row["id"]: row for row in types} | maps, None, problems)
+    names.match(parts, "station", by_id, None, problems)
+    listed = {unit["id"] for unit in units}
+    owners = [station for station in stations if station["id"] not in listed] + units
+    types = compressors.with_types(types, maps, owners, settings.values, problems)
+    names.match(owners + parts, "type", {row["id"]: row for row in types}, "compressor type", problems)
+    fleet.to_stations(units, by_id, problems)
     rules.add_configurations(stations, parts, problems)
     return types

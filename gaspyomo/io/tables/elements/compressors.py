@@ -8,7 +8,7 @@ from gaspyomo.base.errors import some
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import vocabulary
+from gaspyomo.io.tables.vocabulary import vocabulary, words_in
 from gaspyomo.network.rows import typed_row
 from gaspyomo.physics.fitting import LIMITS, best_kind, fit
 from gaspyomo.physics.gas import Gas
@@ -67,7 +67,7 @@ def with_types(
         elif name not in known and own and name and (spare := [each for each in unused if each in maps]):
             cause = f"no map is called {name!r}, and no station has that of {some([*map(repr, spare)], 3)}"
             problems.add(station.place("type"), f"{cause}; spell them alike")
-        if name in known or own or (station.unread & _unit_keys()):
+        if name in known or own or (station.unread & unit_keys()):
             name = station["type"] = name or station["id"]
             variants.setdefault(name, {}).setdefault(repr(own), []).append(station)
             station["own"] = own
@@ -93,16 +93,17 @@ def _is_plain(groups: Mapping[str, list[Row]]) -> bool:
     return list(groups) == ["{}"]
 
 
-def _unit_keys() -> set[str]:
+def unit_keys() -> set[str]:
+    """Return the keys of a station's row that are its unit's."""
     return {*vocabulary()["columns"]["units"], "power_total"} - {"drive"}
 
 
 def _unit_data(station: Row) -> Keys:
-    own = {key: station.pop(key) for key in sorted(station.keys() & _unit_keys())}
+    own = {key: station.pop(key) for key in sorted(station.keys() & unit_keys())}
     count, column = station.get("units", 1), station.sheet.column("power_max")
     if (total := own.pop("power_total", None)) is not None:
         own["power_max"] = min(own.get("power_max", math.inf), total / max(count, 1))
-    elif column and "power_max" in own and count > 1 and not {"unit", "each"} & set(column.text.lower().split()):
+    elif column and "power_max" in own and count > 1 and {"unit", "each", "je"}.isdisjoint(words_in(column.text)):
         note("a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text)
     return {key: [value] if key in ("power_max", "efficiency") else value for key, value in own.items()}
 
@@ -111,8 +112,10 @@ def _variant(name: str, known: Mapping[str, Row], groups: Mapping[str, list[Row]
     first, base = stations[0], known.get(name)
     row, own = Row(first.sheet, first.number), first["own"]
     row |= _beside_map(base, own) if base and "head" in base else (base or {}) | own
-    row["id"] = name if len(groups) == 1 else f"{name} of {first['id']}"
-    row.unread |= (first.unread & _unit_keys()) | (base.unread if base is not None else set())
+    rivals = [each for each in groups.values() if each[0]["id"] == first["id"]]
+    number = f" ({next(at for at, each in enumerate(rivals, start=1) if each is stations)})" * (len(rivals) > 1)
+    row["id"] = name + f" of {first['id']}" * (len(groups) > 1 and name != first["id"]) + number
+    row.unread |= (first.unread & unit_keys()) | (base.unread if base is not None else set())
     for station in stations:
         station["type"] = row["id"]
     return row

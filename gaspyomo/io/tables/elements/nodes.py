@@ -9,7 +9,7 @@ from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.notes import note
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import value_among
+from gaspyomo.io.tables.vocabulary import usual_words, value_among
 from gaspyomo.network.balance import ROUNDING
 
 ENDS = "", "_min", "_max"
@@ -98,7 +98,11 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
 
 
 def _role(text: str) -> str | None:
-    return value_among(text, "supply", "demand", by_word=True) if text else None
+    """A type such as "Tie-in" or "Receipt/Delivery" says neither."""
+    if said := {"supply", "demand"}.intersection(usual_words(text)):
+        return said.pop() if len(said) == 1 else None
+    words = " ".join(word for word in usual_words(text) if len(word) > 2 and word not in ("out", "inlet", "outlet"))
+    return value_among(text, "supply", "demand") or value_among(words, "supply", "demand", by_word=True)
 
 
 def _as_amounts(rows: list[Row]) -> None:
@@ -128,6 +132,8 @@ def _range(row: Row, side: str) -> tuple[float, float, bool] | None:
         return fixed, fixed, True
     if (fixed, low, high) == (None, None, None):
         return None
+    if (side, fixed, low) == ("demand", None, None):
+        note("a demand with only a highest flow may get nothing; call the column Demand if it must be met", row["id"])
     high = (0.0 if low is not None and low < 0 and fixed is None else math.inf) if high is None else high
     return (-math.inf if high < 0 else 0.0) if low is None else low, high, False
 

@@ -43,7 +43,8 @@ class Settings:
         self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT, "ground_temperature"), HEATS)
         for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
             with problems.at(Place(sheet.grid.place)):
-                self.values |= _composition(sheet.rows(sign, Meter(), problems), self.values)
+                self.rows += (rows := sheet.rows(sign, Meter(), problems))
+                self.values |= _composition(rows, self.values)
         with problems.at(self.place):
             metering = parse(Metering, {key: self.values[key] for key in BASE if key in self.values} | stated)
         self.read(Meter(Metering(base_temperature=NORMAL)), lambda key: key == "norm_density")

@@ -2,6 +2,9 @@
 
 import math
 import re
+from itertools import pairwise, product
+
+import networkx as nx
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.shown import Units, significant
@@ -33,20 +36,30 @@ def check_rows(table: str, rows: list[Row], gas: Gas, units: Units, problems: Pr
                 problems.add(place, f"{NOUNS[table]} {row['id']!r}: {_as_typed(str(error), row, units)}")
 
 
-def check_balance(nodes: list[Row], place: Place, units: Units, problems: Problems) -> None:
-    """Report a nomination that cannot balance, unless some flow could not be read."""
+def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Problems) -> None:
+    """Report each part of the network that cannot balance, unless some flow could not be read."""
     if any(key.startswith(("supply", "demand", "flow", "energy")) for node in nodes for key in node.unread):
         return
     if any(key.startswith("energy") for node in nodes for key in node):
         return
-    for end, way in ("supply_min", 1), ("supply_max", -1):
-        flows = [node.get(end, node.get("supply", 0.0)) for node in nodes]
+    graph, parts = nx.empty_graph([node["id"] for node in nodes]), dict[int, list[Row]]()
+    ends = [(arc.get("from"), arc.get("to")) for arc in arcs]
+    is_known = all(end in graph for pair in ends for end in pair)
+    graph.add_edges_from(ends if is_known else pairwise(list(graph)))
+    numbers = {name: number for number, part in enumerate(nx.connected_components(graph)) for name in part}
+    for node in nodes:
+        parts.setdefault(numbers[node["id"]], []).append(node)
+    for own, (end, way) in product(parts.values(), [("supply_min", 1), ("supply_max", -1)]):
+        flows = [node.get(end, node.get("supply", 0.0)) for node in own]
         supply, demand = (math.fsum(max(sign * flow, 0.0) for flow in flows) for sign in (1, -1))
         if way * (supply - demand) > ROUNDING * demand * (1 + 1e-6) + 1e-9:
             miss, *sums = (units.text("flow", flow, "z,.3f") for flow in (abs(supply - demand), supply, demand))
             cause = f"supply {'exceeds' if way > 0 else 'falls short of'} demand by {miss} ({' against '.join(sums)})"
             remedy = "correct a flow, or give a source a range, with a column 'Max supply' in place of its supply"
-            problems.add(place, f"the nomination is unbalanced: {cause}; {remedy}")
+            if len(parts) > 1:
+                cause += f" in the part of the network with node {own[0]['id']!r}"
+                remedy = f"connect it to the rest, or {remedy}"
+            problems.add(Place(own[0].sheet.grid.place), f"the nomination is unbalanced: {cause}; {remedy}")
 
 
 def _report_missing(row: Row, key: str, problems: Problems) -> None:

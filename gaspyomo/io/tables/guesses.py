@@ -1,0 +1,161 @@
+"""Sheets and columns of names that their content identifies, whatever they are called. Each guess is noted.
+
+No number is ever taken by a guess.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+from gaspyomo.io.notes import note
+from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.elements.arcs import ARCS
+from gaspyomo.io.tables.elements.names import looser_id
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
+from gaspyomo.io.tables.headings import read_heading
+from gaspyomo.io.tables.problems import Place
+from gaspyomo.io.tables.renames import IGNORE, Renames
+from gaspyomo.io.tables.sheet import Sheet
+from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, has_word, sheets_within, value_among
+
+NODES = "nodes", *FLOW_SHEETS
+TELLING = {  # a sheet is a table's if it has a key of each of these sets
+    "pipes": ({"length_km"}, {"k", "diameter_mm", "bore", "outside_diameter", "nominal_size"}),
+    "stations": ({"from"}, {"to"}, {"power_max", "power_total", "ratio_max"}),
+    "fleet": ({"station"}, {"id", "type"}, {"power_max", "type"}),
+    "maps": ({"speed"}, {"intake"}, {"lift", "polytropic_head"}),
+    "compressor_types": ({"id"}, {"power_max", "ratio_max"}, {"efficiency", "heat_rate", "ratio_max"}),
+    "nodes": ({"id"}, {"supply", "demand", "flow"}, {"p_min", "p_max"}),
+    "network": ({"specific_gravity", "molar_mass", "gas_constant", "norm_density"}, {"temperature"}),
+}
+LOOKED_AT = 1000  # cells of a column
+
+
+def likely_table(title: str, grid: Grid) -> str | None:
+    """Return the table that a sheet of an unknown name seems to hold, by its headings or else by a word of its name."""
+    texts = {cell for _, row in grid.rows[:LOOK_AHEAD] for cell in row[:99] if isinstance(cell, str) and len(cell) < 60}
+    for table, needs in TELLING.items():
+        keys = {heading.key for text in texts if (heading := read_heading(table, text))}
+        if all(keys & own for own in needs):
+            return table
+    return own[0] if len(own := sheets_within(title)) == 1 else None
+
+
+def add_missing_tables(grids: Mapping[str, Grid], renames: Renames) -> None:
+    """Take an unknown sheet for a table that no other sheet holds."""
+    kinds = {title: renames.sheet(title) for title in grids}
+    unknown = (
+        title for title, kind in kinds.items() if kind in (None, "network") and not has_word("remark_sheets", title)
+    )
+    likely = {title: likely_table(title, grids[title]) for title in unknown if grids[title].rows}
+    likely = {title: table for title, table in likely.items() if kinds[title] is None or table in ("pipes", "nodes")}
+    counts = [*kinds.values(), *likely.values()]
+    taken = {
+        title: table for title, table in likely.items() if table and table != "mapping" and counts.count(table) == 1
+    }
+    for title, table in taken.items():
+        note("a sheet with an unknown name is read as the table that is missing", f"{title} as {table}")
+        renames.add(title, table, Place(title))
+
+
+def with_names(sheets: list[Sheet]) -> list[Sheet]:
+    """Return the sheets with one column each for their ids, their ends, their types and their roles."""
+    named = ((each, at) for each in sheets if each.table in NODES for at in each.columns if _is_free(each, at, "id"))
+    nodes = {name for sheet, at in named for name in _names(sheet, at)}
+    sheets = [_with_ends(sheet, nodes) if sheet.table in ARCS else sheet for sheet in sheets]
+    ends = names_under(sheets, ARCS, "from", "to", "at")
+    kinds = names_under(sheets, ("compressor_types", "maps"), "id")
+    titles = [looser_id(sheet.title) for sheet in sheets if sheet.table == "maps"]
+
+    def is_kind(name: str) -> bool:
+        return name in kinds or (len(name) > 2 and any(name in title for title in titles))
+
+    sheets = [
+        _with_one(sheet, "type", is_kind) if sheet.table in ("stations", "fleet", "configurations") else sheet
+        for sheet in sheets
+    ]
+    wanted = dict.fromkeys(NODES, ends) | dict.fromkeys(
+        ("compressor_types", "maps"), names_under(sheets, ("stations", "fleet"), "type")
+    )
+    sheets = [
+        _with_one(each, "id", wanted.get(each.table, set()).__contains__) if each.table != "network" else each
+        for each in sheets
+    ]
+    return [_with_role(sheet) if sheet.table in NODES else sheet for sheet in sheets]
+
+
+def names_under(sheets: list[Sheet], tables: Collection[str], *keys: str) -> set[str]:
+    """Return what some columns of some sheets hold, as `looser_id` spells it."""
+    own = (
+        (sheet, at)
+        for sheet in sheets
+        if sheet.table in tables
+        for at, each in sheet.columns.items()
+        if each.key in keys
+    )
+    return set(map(looser_id, {cells.as_name(cell) for sheet, at in own for cell in sheet.cells(at)}))
+
+
+def _names(sheet: Sheet, at: int) -> list[str]:
+    return [looser_id(cells.as_name(cell)) for cell in sheet.cells(at)[:LOOKED_AT]]
+
+
+def _is_free(sheet: Sheet, at: int, key: str) -> bool:
+    """A column of bare numbers is no name, unless it is the first."""
+    if sheet.columns[at].key or not (own := sheet.cells(at)[:LOOKED_AT]):
+        return sheet.columns[at].key == key
+    return not any(map(cells.is_number, own)) or (
+        at == min(sheet.columns) and key == "id" and "[" not in sheet.columns[at].text
+    )
+
+
+def _guessed(sheet: Sheet, keys: Mapping[int, str]) -> Sheet:
+    for at, key in keys.items():
+        if not sheet.columns[at].key:
+            note(
+                "a column with an unknown heading is known by the names in it",
+                f"{sheet.columns[at].text} of {sheet.title} as {key}",
+            )
+    return replace(sheet, columns=sheet.columns | {at: sheet.columns[at]._replace(key=key) for at, key in keys.items()})
+
+
+def _with_ends(sheet: Sheet, nodes: set[str]) -> Sheet:
+    lacking = [key for key in ("from", "to") if sheet.column(key) is None]
+    free = (at for at, column in sheet.columns.items() if lacking and not column.key and _is_free(sheet, at, ""))
+    found = [at for at in free if (own := _names(sheet, at)) and sum(name in nodes for name in own) > 0.7 * len(own)]
+    return _guessed(sheet, dict(zip(found, lacking, strict=True))) if len(found) == len(lacking) else sheet
+
+
+def _with_one(sheet: Sheet, key: str, is_wanted: Callable[[str], bool]) -> Sheet:
+    """Keep the column that other sheets refer to most; or else the fullest, or the "ID", or a first one of words."""
+    names = {at: _names(sheet, at) for at in sheet.columns if _is_free(sheet, at, key)}
+
+    def merit(at: int) -> tuple[int, bool, int, bool, bool, int]:
+        column, own = sheet.columns[at], set(names[at])
+        is_text = not all(map(cells.is_number, sheet.cells(at)[:LOOKED_AT]))
+        return sum(map(is_wanted, own)), bool(column.key), len(own), column.text.lower().endswith("id"), is_text, -at
+
+    if not names or not (best := merit(kept := max(names, key=merit)))[0] + best[1]:
+        kept = min(sheet.columns, default=0)
+        is_fit = key == "id" and kept in names and (len(set(names[kept])) == len(names[kept]) or sheet.table == "maps")
+        return _guessed(sheet, {kept: key}) if is_fit and merit(kept)[4] else sheet
+    # A column "No." that does not count the rows may count something else.
+    others = {
+        at: IGNORE if merit(at)[4] or len(set(own)) == len(own) > 1 else ""
+        for at, own in names.items()
+        if sheet.columns[at].key
+    }
+    return _guessed(sheet, others | {kept: key})
+
+
+def _with_role(sheet: Sheet) -> Sheet:
+    if sheet.column("role") or not any(column.key.startswith("flow") for column in sheet.columns.values()):
+        return sheet
+    for at in (at for at, column in sheet.columns.items() if not column.key):
+        if {
+            value_among(cells.as_name(cell), "supply", "demand", by_word=True) for cell in sheet.cells(at)[:LOOKED_AT]
+        } >= {
+            "supply",
+            "demand",
+        }:
+            return _guessed(sheet, {at: "role"})
+    return sheet
