@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import secrets
 import shutil
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 
 PathLike = str | os.PathLike[str]
-_NUMBER = re.compile(r"\d\s*[,\]}]")  # the end of one, in JSON
+_CLASSES = bytes.maketrans(b"123456789]}", b"000000000,,")  # so that each number in JSON ends in "0,"
 
 
 def suffix_of(name: PathLike) -> str:
@@ -39,7 +38,8 @@ def parse_json(text: str) -> Any:
     limits.require_at_most(text.count("{"), 2 * limits.ELEMENTS, "JSON objects")
     limits.require_at_most(text.count(","), 2 * limits.VALUES, "JSON values")
     if text.count(",") >= limits.VALUES:
-        limits.require_at_most(sum(1 for _ in _NUMBER.finditer(text)), limits.VALUES, "numbers")
+        ends = text.encode("ascii", "replace").translate(_CLASSES, b" \t\r\n").count(b"0,")
+        limits.require_at_most(ends, limits.VALUES, "numbers")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

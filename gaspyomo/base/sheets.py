@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WIDEST = 60  # characters in a workbook's column
+BOLD: dict[str, Any] = {"name": "Calibri", "size": 11, "bold": True}
 SPAN = 5  # the last column that a fact's text takes
 
 
@@ -87,10 +88,10 @@ def _fill(sheet: Any, table: "pd.DataFrame") -> None:
         longest = max((len(format(cell.value, style or ".10g")) for cell in numbers), default=0)
         width = max(8, longest, min(len(head.value), 24), *(len(cell.value) for cell in texts))
         sheet.column_dimensions[head.column_letter].width = min(width + 3, WIDEST)
-        for cell in texts if width > WIDEST else ():
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
-        head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6EE")
-        head.alignment = Alignment("left" if texts else "right", "bottom", wrap_text=True)
+        for cell in texts if head.column > 1 else ():
+            cell.alignment = Alignment("left", indent=1, wrap_text=width > WIDEST)
+        head.font, head.fill = Font(**BOLD), PatternFill("solid", fgColor="DDE6EE")
+        head.alignment = Alignment("left" if texts else "right", "bottom", wrap_text=True, indent=int(bool(texts) and head.column > 1))
     sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
@@ -101,14 +102,14 @@ def _add_facts(sheet: Any, facts: Sequence[tuple[str, str]]) -> None:
     from openpyxl.styles import Alignment, Font
 
     for head, value in zip(sheet[1], sheet[2], strict=True):
-        own, value.alignment = sheet.column_dimensions[head.column_letter], Alignment(vertical="top")
+        own = sheet.column_dimensions[head.column_letter]
         own.width = max(min(own.width, 30), 22)
         own.hidden = head.column > SPAN and isinstance(value.value, str)
     for row, (name, text) in enumerate(facts, start=4):
         first, second = sheet.cell(row, 1, name), sheet.cell(row, 2, printable(text)[:32_000])
         _keep_as_text(second)
-        first.font, first.alignment = Font(bold=True), Alignment(vertical="top")
-        second.alignment = Alignment(wrap_text=True, vertical="top")
+        first.font, first.alignment = Font(**BOLD), Alignment(vertical="top")
+        second.alignment = Alignment("left", "top", wrap_text=True, indent=1)
         sheet.merge_cells(start_row=row, end_row=row, start_column=2, end_column=SPAN)
         sheet.row_dimensions[row].height = min(15 * len(textwrap.wrap(second.value, 22 * (SPAN - 1)) or [""]) + 1, 400)
     sheet.freeze_panes = sheet.print_title_rows = None

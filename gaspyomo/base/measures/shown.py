@@ -11,7 +11,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import DIFFERENCE, HEAT, is_unit_of, scale_of
-from gaspyomo.base.measures.spelling import IMPERIAL, spelt, standard_volume
+from gaspyomo.base.measures.spelling import IMPERIAL, plain, spelt, standard_volume
 
 SYSTEMS = {
     "si": {},
@@ -23,6 +23,7 @@ CHOSEN = "bar", "kW", "kg/s", "K", "km", "m/s", "kJ/kg", "m³/s"  # the first th
 DIFFERENCES = "dp_min", "dp_max", "loss", "loss_in", "loss_out"
 COSTS = "cost", "objective", "bound", "today's cost", "best cost", "cost saved"
 PRICE = "money/kg"
+_USUAL = {plain(name): name for system in SYSTEMS.values() for name in system.values()}  # "HP" is shown as "hp"
 _FIGURE = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?"
 _AMOUNT = re.compile(  # or else an id in quotes, which stays as it is
     rf"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -76,7 +77,11 @@ class Units:
         if meter is None:  # with no gas, a volume has no mass
             names.pop("kg/s", None)
         scales = {each: scale_of(each, name, meter or Meter()) for each, name in names.items()}
-        found = {each: Measure(names[each], *own[:2]) for each, own in scales.items() if own and own[:2] != (1, 0)}
+        found = {
+            each: Measure(_USUAL.get(plain(names[each]), names[each]), *own[:2])
+            for each, own in scales.items()
+            if own and own[:2] != (1, 0)
+        }
         return cls(found | _derived(found, meter or Meter()), cost)
 
     def __getitem__(self, quantity: str) -> Measure:

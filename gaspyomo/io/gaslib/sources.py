@@ -19,6 +19,7 @@ from gaspyomo.io.text import decode
 
 CHOOSE = "choose one with --scenario (scenario= in Python)"
 HARMLESS = ".svg", ".png", ".pdf", ".html", ".json", ".xlsx", ".m", ".zip"  # pictures, results and other formats
+ELEMENT = re.compile(rb"<(?:source|sink|innode|pipe|shortPipe|resistor|valve|controlValve|compressorStation)\s")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Document:
         """Give the root element, without namespaces, and name this file in the block's errors."""
         with within(self.name) if self.named else nullcontext():
             limits.require_at_most(self.content.count(b"<"), limits.VALUES, "XML tags")
+            limits.require_at_most(len(ELEMENT.findall(self.content)), limits.ELEMENTS, "elements")
             declared = re.match(rb"\s*<\?xml[^>]{0,99}encoding\s*=\s*[\"']([\w.-]+)", self.content)
             text = decode(self.content, self.encoding, declared[1].decode() if declared else None)
             parser = ElementTree.XMLParser(target=_Tree())

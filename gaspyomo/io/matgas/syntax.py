@@ -3,12 +3,17 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 
 TOKEN = re.compile(r"""'(?:[^']|'')*+'|"[^"]*+"|%.*|[\[\]{};=,]|[^\s\[\]{};=,%'"]+|\S""")
+ELEMENTS = re.compile(
+    r"mgc\.(?:junction|(?:short_)?pipe|compressor|(?:loss_)?resistor|regulator|valve)\s*=\s*\[([^\]]*)"
+)
+ROW = re.compile(r"[\n;][ \t]*+\d")
 OPENING, CLOSING = ("[", "{"), ("]", "}")
 NAMES = "%column_names%"
 
@@ -35,6 +40,10 @@ class Script:
 def parse_script(text: str) -> Script:
     """Return the assignments of a file."""
     limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
+    tables = (found[1] for found in ELEMENTS.finditer(text))
+    limits.require_at_most(sum(len(ROW.findall(rows)) for rows in tables), limits.ELEMENTS, "elements")
+    for count in accumulate(len(line.partition("%")[0].split(None, limits.VALUES)) for line in text.split("\n")):
+        limits.require_at_most(count, limits.VALUES, "values")
     script, lines, names, comment = Script(), _lines(text), list[str](), list[str]()
     for number, tokens, remark in lines:
         if remark.replace(" ", "").lower().startswith(NAMES):

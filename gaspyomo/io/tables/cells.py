@@ -19,6 +19,7 @@ _SHAPE = r"[-+]?(\d*|" + _GROUPS + r")({1}\d*)?(e[-+]?\d+)?"
 SHAPES = {".": re.compile(_SHAPE.format(",", r"\.")), ",": re.compile(_SHAPE.format(r"\.", ","))}  # by decimal sign
 NO_VALUE = {"-", "--", "–", "—", "n/a", "n.a.", "na", "none", "null"}
 MARK = re.compile(r"(?<=\S)(\s*[*†‡¹²³⁴⁵⁶⁷⁸⁹]+|\s*[\[(](note )?(\d|[a-e])[\])])$", re.IGNORECASE)  # of a footnote
+_WIDE = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _WITH_UNIT = re.compile(r"([-+−]?\d[\d.,]*(?:\s\d{3}\b[\d.,]*)*(?:[eE][-+]?\d+)?)\s*([^\d\s.,%].*)")
 
 
@@ -108,10 +109,11 @@ def _is_figure(text: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    """Accountants put a negative number in brackets."""
-    text = MARK.sub("", cell.lstrip("'")).removesuffix("%").strip().lower().replace("−", "-")
+    """Accountants put a negative number in brackets, or its minus behind it."""
+    text = MARK.sub("", cell.lstrip("'")).translate(_WIDE).removesuffix("%").strip().lower()
     text = re.sub(r"^(-?)[$€£]\s*|\s*[$€£]$", r"\1", text)
-    return f"-{text[1:-1].strip()}" if re.fullmatch(r"\(\s*[\d.,][^()]*\)", text) else text
+    negative = re.fullmatch(r"\(\s*([\d.,][^()]*)\)|([\d.,]+)-", text)
+    return f"-{(negative[1] or negative[2]).strip()}" if negative else text
 
 
 def _usable(cell: Any) -> Any:

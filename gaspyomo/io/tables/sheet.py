@@ -21,6 +21,7 @@ from gaspyomo.io.tables.vocabulary import value_among
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
 MODES = "active", "bypass", "closed", "open"
+PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")  # whatever the decimal sign
 Body = list[tuple[int, list[Any]]]
 
 
@@ -105,6 +106,7 @@ class _Reading:
     def __init__(self, sheet: Sheet, sign: str | None, meter: Meter, problems: Problems) -> None:
         self._sheet, self._sign, self._meter, self._problems = sheet, sign, meter, problems
         self._scales: dict[tuple[Column, str | None], Scale | None] = {}
+        self._plain: dict[Column, Scale] = {}
 
     def add(self, row: Row, column: Column, cell: Any, content: list[Any]) -> None:
         """Put a cell's value into its row. Of two for one limit, the tighter holds."""
@@ -112,7 +114,9 @@ class _Reading:
         try:
             if key in TEXT:
                 value = value_of(sheet.table, key, cell, self._sign, Scale(), sheet.grid)
-            elif (value := self._amount(row, column, cell, content)) is row:
+            elif (value := self._known(column, cell)) is None and (
+                value := self._amount(row, column, cell, content)
+            ) is row:
                 row.unread.add(key)
                 return
         except InputError as error:
@@ -121,6 +125,14 @@ class _Reading:
             return
         if value is not None:
             row[key] = (max if key.endswith("_min") else min)(value, row[key]) if key in row else value
+
+    def _known(self, column: Column, cell: Any) -> float | None:
+        """Return a plain number under a heading whose unit is known already. Most cells are such."""
+        if (scale := self._plain.get(column)) is None or not (
+            PLAIN.fullmatch(cell) if isinstance(cell, str) else type(cell) in (int, float) and abs(cell) < 1e30
+        ):
+            return None
+        return tidy(float(cell) * scale.size + scale.offset) if scale[:2] != (1, 0) else float(cell)
 
     def _amount(self, row: Row, column: Column, cell: Any, content: list[Any]) -> Any:
         """Return the row itself if the column's unit is a problem already."""
@@ -137,6 +149,8 @@ class _Reading:
             return row
         if key in EFFICIENCIES and not cells.is_per_cent(cell):
             scale = _as_meant(bare, scale, f"{column.text} of {sheet.title}")
+        elif (unit, column.unit_at) == (None, None) and isinstance(bare, float) and key not in SHARES:
+            self._plain[column] = scale
         return bare if scale == Scale() else value_of(sheet.table, key, cell, self._sign, scale, sheet.grid)
 
     def _scale(self, column: Column, unit: str | None, number: int | None = None) -> Scale | None:

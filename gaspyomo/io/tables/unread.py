@@ -11,7 +11,7 @@ from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.guesses import likely_table
+from gaspyomo.io.tables.guesses import LOOKED_AT, likely_table
 from gaspyomo.io.tables.headings import is_total, nearest, read_heading, unit_in
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.quantities import FLAGS, TEXT, is_unit, measured_by
@@ -66,7 +66,7 @@ def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
     columns, seen = dict(sheet.columns), dict[str, Column]()
     has_flows = any(each.key.partition("_")[0] in FLOWS for each in columns.values())
     for i, column in sheet.columns.items():
-        key, values = column.key, sheet.cells(i)
+        key, values = column.key, sheet.cells(i)[:LOOKED_AT]
         is_odd = key in OPTIONAL and not is_unit(key, sheet.unit(i) or OPTIONAL[key])
         if key and key != IGNORE and not is_odd:
             first = seen.setdefault(key, column) if values else column

@@ -43,6 +43,7 @@ SAME = {
     },
     "brackets and marks": {"nodes": ("-300", "(300)", "900", "900*", ",800", ",800 (2)", "max pressure", "MAOP¹")},
     "footnotes": {"nodes": LINE["nodes"] + '\nNote: per tariff, 2026, page 3, and so on\n"* by contract",,,\n,0,,\n'},
+    "other digits and signs": {"nodes": ("-300", "300-", "600", "６００")},
     "subheadings": {"pipes": ("L1,", "Main line,,,,\nL1,")},
     "two header rows": {"nodes": "name,supply,Pressure (psig),\n,MMSCFD,Min,Max\n" + LINE["nodes"].split("\n", 1)[1]},
     "segments": {"pipes": None, "Segments": LINE["pipes"].replace("name", "Segment")},
@@ -63,7 +64,8 @@ SAME = {
     "rated power": {"compressor_types": ("max power (hp)", "Rated HP", "0.8", "80")},
     "the unit in the station's row": {
         "compressor_types": None,
-        "stations": "Station,Suction,Discharge,Model,# Units,Installed HP,Max CR,Eff. (%)\nCS,Suction,City,T,2,10000,2,80",
+        "stations": "Station,Suction,Discharge,Model,# Units,Installed HP,Max CR,Eff. (%)\n"
+        "CS,Suction,City,T,2,10000,2,80",
     },
     "a row for each unit": {
         "stations": "Station,Suction,Discharge\nCS,Suction,City",

@@ -157,6 +157,15 @@ def test_a_workbook_beyond_the_limit_is_refused_before_it_is_opened(tmp_path, mo
         gp.read(tmp_path / "a.xlsx")
 
 
+def test_matgas_and_gaslib_beyond_the_limit_are_refused_before_they_are_parsed(tmp_path):
+    (tmp_path / "a.m").write_text("mgc.junction = [\n" + "1 2\n" * (limits.ELEMENTS + 1) + "] never closed '")
+    (tmp_path / "a.net").write_text("<network>" + '<innode id="a"/>' * (limits.ELEMENTS + 1) + "</wrong>")
+    (tmp_path / "a.scn").write_text('<boundaryValue><scenario id="a"/></boundaryValue>')
+    for name in ("a.m", "a.net"):
+        with pytest.raises(gp.InputError, match="500,000 elements"):
+            gp.read(tmp_path / name)
+
+
 def test_a_case_file_with_too_many_numbers_is_refused(tmp_path):
     (tmp_path / "a.json").write_text('{"fuel": [' + "1," * limits.VALUES + "1]}")
     with pytest.raises(gp.InputError, match="5,000,000 numbers"):
