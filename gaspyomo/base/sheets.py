@@ -91,7 +91,9 @@ def _fill(sheet: Any, table: "pd.DataFrame") -> None:
         for cell in texts if head.column > 1 else ():
             cell.alignment = Alignment("left", indent=1, wrap_text=width > WIDEST)
         head.font, head.fill = Font(**BOLD), PatternFill("solid", fgColor="DDE6EE")
-        head.alignment = Alignment("left" if texts else "right", "bottom", wrap_text=True, indent=int(bool(texts) and head.column > 1))
+        head.alignment = Alignment(
+            "left" if texts else "right", "bottom", wrap_text=True, indent=int(bool(texts) and head.column > 1)
+        )
     sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True

@@ -83,8 +83,7 @@ class Mixture(dict[str, float]):
         """Read fractions or percentages by name or formula, from a mapping or a text such as "CH4 90, H2 10"."""
         shares, is_per_cent = dict[str, float](), False
         for word, value in _pairs(given):
-            spelt = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(word)).lower())
-            if (name := _NAMES.get(spelt)) is None:
+            if (name := component_named(str(word))) is None:
                 raise InputError(f"has the unknown component {brief(word)}; {suggestion(str(word), COMPONENTS)}")
             if name in shares:
                 raise InputError(f"names {name} twice")
@@ -192,6 +191,11 @@ class Mixture(dict[str, float]):
             return state
 
         return at
+
+
+def component_named(word: str) -> str | None:
+    """Return the component that a name or a formula stands for."""
+    return _NAMES.get(re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", word).lower()))
 
 
 def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:

@@ -17,7 +17,7 @@ from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.assembly import assembled
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.grids import SUFFIXES, Grid, folder_grids
-from gaspyomo.io.tables.header import sheet_of
+from gaspyomo.io.tables.header import sheets_of
 from gaspyomo.io.tables.money import PER, needs_heating_value, price_unit
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.quantities import UNIT_SETTINGS, quantity_of
@@ -55,7 +55,7 @@ def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
 
 def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> None:
     for title, grid in ((title, grid) for title, grid in grids.items() if sheet_kind(title) == "mapping"):
-        for row in sheet_of("mapping", title, grid, Renames(), problems).rows(None, Meter(), problems):
+        for row in sheets_of("mapping", title, grid, Renames(), problems)[0].rows(None, Meter(), problems):
             with problems.at(row.place()):
                 if not row.keys() >= {"heading", "means"} and not row.keys() >= {"sheet", "means"}:
                     raise InputError("a mapping needs a Heading or a Sheet, and what it Means; type both")
@@ -112,11 +112,11 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
         if not is_read(title):
             unread.judge_sheet(title, grid, renames, problems)
         elif (table := str(renames.sheet(title))) != "mapping":
-            sheet = sheet_of(table, title, grid, renames, problems)
-            if unread.is_misnamed(sheet):
+            own = sheets_of(table, title, grid, renames, problems)
+            if all(map(unread.is_misnamed, own)):
                 unread.judge_sheet(title, grid, renames, problems)
             else:
-                sheets.append(sheet)
+                sheets += own
     renames.report_unused(problems)
     sheets = guesses.with_names(sheets)
     ends, stations = (

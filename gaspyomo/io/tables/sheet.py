@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -156,8 +157,13 @@ class _Reading:
     def _scale(self, column: Column, unit: str | None, number: int | None = None) -> Scale | None:
         if (column, unit) not in self._scales:
             self._scales[column, unit] = None
-            with self._problems.at(self._sheet.place(column, number if unit else None)):
+            try:
                 self._scales[column, unit] = quantities.scale(column.key, unit or column.unit, self._meter)
+            except InputError as error:
+                other = f"; or use --ignore {shlex.quote(column.text)}" * (
+                    str(error).startswith("unknown") and self._sheet.table != "set_points"
+                )
+                self._problems.add(self._sheet.place(column, number if unit else None), f"{error}{other}")
         return self._scales[column, unit]
 
 

@@ -29,14 +29,14 @@ MEANS = {"lift": "head", "intake": "flow", "bore": "inner diameter", "": "not re
 
 def record(sheets: list[Sheet], rows: list[Row], settings: Settings) -> Units:
     """Keep both for the network, and return the units. Those of the nodes count first."""
-    firsts: dict[tuple[str, str], Row] = {}
+    firsts: dict[tuple[str, int, str], Row] = {}
     for row in rows:
         for key in row:
-            firsts.setdefault((row.sheet.title, key), row)
+            firsts.setdefault((row.sheet.title, row.sheet.top, key), row)
     columns, units = [], dict[str, str]()
     for sheet in sorted(sheets, key=lambda sheet: sheet.table != "nodes"):
         for i, column in sheet.columns.items():
-            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, column.key))
+            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.top, column.key))
             quantity = "kg/s" if OURS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
                 units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))

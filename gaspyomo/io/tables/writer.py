@@ -44,6 +44,8 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
         pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
     for node in data["nodes"]:
         node |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in node}  # likewise
+    is_hilly = any(node.height for node in network.nodes)
+    data["nodes"] = [node | {"height": node.get("height", 0.0)} if is_hilly else node for node in data["nodes"]]
     data["gas"] |= dict.fromkeys(derived_keys(network.gas))  # or they would outlast a change of the composition
     for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
         for row, link in zip(rows, links, strict=True):

@@ -46,6 +46,15 @@ SAME = {
     "other digits and signs": {"nodes": ("-300", "300-", "600", "６００")},
     "subheadings": {"pipes": ("L1,", "Main line,,,,\nL1,")},
     "two header rows": {"nodes": "name,supply,Pressure (psig),\n,MMSCFD,Min,Max\n" + LINE["nodes"].split("\n", 1)[1]},
+    "two tables in a sheet": {
+        "nodes": flows("Receipt (MMSCFD)", 300, "").replace("City,,900,1000", "\nCustomers")
+        + "Name,MAOP (psig),Min (psig),Delivery (MMSCFD)\nCity,1000,900,300"
+    },
+    "a range in one sheet and the flow in another": {
+        "nodes": flows("Max receipt (MMSCFD),Max delivery (MMSCFD)", "500,", ",400"),
+        "Nominations": "Point,Direction,Quantity (MMSCFD)\nWell,Entry,300\nCity,Exit,300",
+    },
+    "two lists of settings": {"network": "SG,0.6,,Z,0.9\n\nItem,Symbol,Value,Unit\nGas temperature,Tf,60,F\nk,,,1.3"},
     "segments": {"pipes": None, "Segments": LINE["pipes"].replace("name", "Segment")},
     "an unknown sheet": {"pipes": None, "Sheet2": LINE["pipes"].replace("name", "Tronco").replace("from,to", "A1,A2")},
     "inner diameter": {"pipes": ("diameter (in)", "ID (in)")},
@@ -100,6 +109,18 @@ def test_energy_is_the_volume_times_the_stated_heating_value(unit, tmp_path):
     network = read(tmp_path, nodes=flows(f"supply ({unit})", 309000, -309000), network=gas)
     assert network.nodes[0].supply == pytest.approx(300 * MMSCFD * 14.73 * PSI / 1.01325)
     assert network.gas.heating_value == pytest.approx(47.08, abs=0.01)  # a lean gas's lower one
+
+
+def test_components_among_the_settings_are_the_composition(tmp_path):
+    network = read(tmp_path, network="T (F),60\nMethane (mol %),95.5\nC2,3\nCO2,1.5")
+    assert network.gas.composition == pytest.approx({"methane": 0.955, "ethane": 0.03, "carbon_dioxide": 0.015})
+
+
+def test_a_station_may_stand_at_one_node(tmp_path):
+    pipes = LINE["pipes"] + "L2,Suction,City,0,24"
+    network = read(tmp_path, pipes=pipes, stations="name,node,type,units,elevation (ft)\nCS,Suction,T,2,0")
+    assert network.stations[0].to_node == network.pipes[1].from_node == "Suction discharge"
+    assert gp.solve(network).objective == pytest.approx(2829.25, abs=0.005)
 
 
 def test_the_higher_heating_value_of_a_composition_is_that_of_the_tables(tmp_path):

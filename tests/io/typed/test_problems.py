@@ -124,6 +124,30 @@ def test_an_error_names_the_part_that_is_cut_off_and_the_tables_that_were_passed
         gp.read(line(tmp_path, pipes=None, **{"Old pipes": LINE["pipes"]}))
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"Flows": "node,supply (MMSCFD)\nWell,300\nCity,-300"}, "stands in 'nodes' too"),
+        ({"Entries": "node,capacity (MMSCFD)\nWell,250"}, "outside its limits in 'Entries'"),
+        ({"nodes": ("-300", ""), "Demands": "Month,Node,Flow (MMSCFD)\nJan,City,100\nJul,City,200"}, "another 'Month'"),
+        ({"stations": ("type,units", "type,units,HP", "T,2", "Turbine,2,9000")}, "no station has 'T'"),
+    ],
+)
+def test_flows_are_not_counted_twice_nor_a_type_passed_over(changes, words, tmp_path):
+    with pytest.raises(gp.InputError, match=words):
+        gp.read(line(tmp_path, **changes))
+
+
+def test_numbers_beside_a_table_and_missing_heights_are_named(tmp_path, caplog):
+    nodes = "Roughness (in),0.001\n" + with_column("nodes", "height (ft)", 3000)["nodes"].replace(
+        "400,1000,3000", "400,1000,"
+    )
+    gp.read(line(tmp_path, nodes=nodes, network="setting,value,winter\nT (F),60,35"))
+    assert all(
+        words in caplog.text for words in ("0.001' in row 1 of nodes", "C2 of network", "far from that (Suction)")
+    )
+
+
 def test_demands_that_are_only_capacities_are_a_warning(tmp_path, caplog):
     gp.read(line(tmp_path, nodes=TAKES.replace("Gives", "Max receipt").replace("Burn", "Max delivery")))
     assert "may get nothing" in caplog.text and "no node has a demand" in caplog.text

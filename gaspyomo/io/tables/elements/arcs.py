@@ -21,6 +21,7 @@ AT_NODES = {  # a key, and the ends whose own key it is
     "p_max": (("from", "to"), "p_max"),
     "p_in_max": (("from",), "p_max"),
     "p_out_min": (("to",), "p_min"),
+    "height": (("from", "to"), "height"),
     "height_from": (("from",), "height"),
     "height_to": (("to",), "height"),
 }
@@ -62,6 +63,8 @@ def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -
             pipe.unread.add("diameter_mm")
         if pipe.unread & {"bore", "outside_diameter", "nominal_size", "wall"}:
             pipe.unread.add("diameter_mm")
+        if pipe.get("length_km") == 0 and "diameter_mm" in pipe and "drag" not in pipe and lacks_roughness(pipe):
+            pipe["roughness_mm"] = ROUGHNESS_MM  # which has no part
         if not (pipe.get("length_km") and "diameter_mm" in pipe):
             continue
         own = {"roughness_mm": "roughness_mm", "efficiency": "pipe_efficiency"}

@@ -62,10 +62,11 @@ def with_types(
         own, name = _unit_data(station), station.get("type", "")
         if name not in known and station["id"] in maps:
             name = station["id"]
-        elif name not in known and len(maps) == 1 and (only := maps[next(iter(maps))]).sheet.column("id") is None:
-            name = only["id"]
-        elif name not in known and own and name and (spare := [each for each in unused if each in maps]):
-            cause = f"no map is called {name!r}, and no station has that of {some([*map(repr, spare)], 3)}"
+        elif name not in known and len(maps) == 1 and not (name and next(iter(maps.values())).sheet.column("id")):
+            name = next(iter(maps))
+            note(f"a station that names no type with a map has that of {name!r}", station["id"])
+        elif name not in known and own and name and unused:
+            cause = f"no type or map is called {name!r}, and no station has {some([*map(repr, unused)], 3)}"
             problems.add(station.place("type"), f"{cause}; spell them alike")
         if name in known or own or (station.unread & unit_keys()):
             name = station["type"] = name or station["id"]
@@ -78,6 +79,8 @@ def with_types(
             if name in known and _is_plain(groups)
             else [_variant(name, known, groups, own) for own in groups.values()]
         )
+    for name in (name for name in maps if name not in variants):
+        note("no station's row names this map", name)
     for row in types:
         _completed(row, usual)
     drives = {row["id"]: row.pop("drive") for row in types if "drive" in row}

@@ -9,11 +9,13 @@ from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.notes import note
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import usual_words, value_among
+from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among
 from gaspyomo.network.balance import ROUNDING
 
 ENDS = "", "_min", "_max"
 OPEN = 10  # an open end of a range is so many times all the other flows
+Span = tuple[float, float, bool]  # the least and the most supply, and if it is one value
+HILLY = 100  # m
 ROLES = {"supplies": "supply", "demands": "demand"}
 LIMITS = "p_min", "p_max"
 
@@ -46,16 +48,18 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
         _put(row, ranges)
 
 
-def _signed(sign: int, own: tuple[float, float, bool]) -> tuple[float, float, bool]:
+def _signed(sign: int, own: Span) -> Span:
     return own if sign > 0 else (0.0 - own[1], 0.0 - own[0], own[2])
 
 
 def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
     """Add the rows of the sheets of supplies and demands to their nodes."""
-    by_id = {node["id"]: node for node in nodes}
+    by_id, groups = {node["id"]: node for node in nodes}, dict[str, list[Row]]()
     for row in (row for row in more if row["id"] in by_id):
-        node = by_id[row["id"]]
-        _put(node, [own for each in (node, row) if (own := _taken(each))])
+        groups.setdefault(row["id"], [by_id[row["id"]]]).append(row)
+    for own in groups.values():
+        _put(own[0], _added([(row, span) for row in own if (span := _taken(row))], problems))
+    for node, row in ((own[0], row) for own in groups.values() for row in own[1:]):
         node.unread |= row.unread
         node["role"] = node["role"] or row["role"]
         for key, value in row.items():
@@ -65,6 +69,39 @@ def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
                 node[key] = node.get(key, 0.0) + (-abs(value) if row.sheet.table == "demands" else value)
             elif key != "role" and node.setdefault(key, value) != value:
                 problems.add(row.place(key), f"node {row['id']!r} has another value for it; keep one")
+
+
+def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
+    """Return the flows of one node that add up. Two sheets may only give one way's flow as a value and its range."""
+    kept = []
+    for is_supply in (True, False):
+        own = [(row, span) for row, span in spans if (span[1] > 0) == is_supply]
+        if len({row.sheet.title for row, span in own if any(span[:2])}) > 1 and (
+            fixed := [each for each in own if each[1][2]]
+        ):
+            note("a node with a flow in one sheet and a range in another keeps the flow", own[0][0]["id"])
+            total = sum(span[0] for _, span in fixed)
+            for row in (
+                row for row, (low, high, is_one) in own if not is_one and not low - 1e-9 <= total <= high + 1e-9
+            ):
+                problems.add(
+                    fixed[0][0].place("id"), f"its flow lies outside its limits in {row.sheet.title!r}; change one"
+                )
+            own = fixed
+        rows = [row for row, span in own if any(span[:2])]
+        for row in rows[1:]:
+            periods = (
+                each.text for each in row.sheet.columns.values() if not each.key and has_word("periods", each.text)
+            )
+            if row.sheet.title != rows[0].sheet.title:
+                problems.add(row.place("id"), f"its flow stands in {rows[0].sheet.title!r} too; keep one")
+            elif period := next(periods, None):
+                cause = f"a node has several rows, which may be for another {period!r} each"
+                problems.add(row.place("id"), f"{cause}; keep one period, or delete that column if they add up")
+            else:
+                note("several flows at one node add up", row["id"])
+        kept += [span for _, span in own]
+    return kept
 
 
 def tighten(node: Row, key: str, limit: float) -> None:
@@ -78,8 +115,11 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
     sizes = (max(abs(own) for own in _ends(node) if math.isfinite(own)) for node in nodes)
     most = OPEN * max(math.fsum(sizes), 10.0)
     highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))
+    is_hilly = any(abs(node.get("height", 0.0)) > HILLY for node in nodes)
     for node in nodes:
         del node["role"]
+        if is_hilly and "height" not in node:
+            note("a node with no height is at 0, where others are far from that", node["id"])
         for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
             note(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
             node[key] = math.copysign(most, node[key])
@@ -115,7 +155,7 @@ def _as_amounts(rows: list[Row]) -> None:
             row["demand"] = abs(row["demand"])
 
 
-def _range(row: Row, side: str) -> tuple[float, float, bool] | None:
+def _range(row: Row, side: str) -> Span | None:
     """Return the least and the most of a row's supply or demand, and if it is one value. An open end stops at 0."""
     fixed, low, high = (row.pop(f"{side}{end}", None) for end in ENDS)
     low = None if side == "demand" and low == -math.inf else low
@@ -138,13 +178,13 @@ def _range(row: Row, side: str) -> tuple[float, float, bool] | None:
     return (-math.inf if high < 0 else 0.0) if low is None else low, high, False
 
 
-def _taken(row: Row) -> tuple[float, float, bool] | None:
+def _taken(row: Row) -> Span | None:
     if "supply" in row:
         return (own := row.pop("supply")), own, True
     return (row.pop("supply_min"), row.pop("supply_max"), False) if "supply_min" in row else None
 
 
-def _put(row: Row, ranges: Iterable[tuple[float, float, bool]]) -> None:
+def _put(row: Row, ranges: Iterable[Span]) -> None:
     if ranges := list(ranges):
         low, high, is_fixed = zip(*ranges, strict=True)
         row |= {"supply": sum(low)} if all(is_fixed) else {"supply_min": sum(low), "supply_max": sum(high)}
