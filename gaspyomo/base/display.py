@@ -99,6 +99,11 @@ def text_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> list[
     return ["  ".join(sides[i](text, widths[i]) for i, text in enumerate(line)).rstrip() for line in cells]
 
 
+def amount(figure: str, unit: str) -> str:
+    """Return a number with its unit: "5 bar", or "5 × 1000 m³/h"."""
+    return f"{figure} {'× ' * unit[:1].isdigit()}{unit}".strip()
+
+
 def cycle_name(signs: Iterable[tuple[str, int]]) -> str:
     """Return ids with the signs of their change in flow, those that rise first: "+cs1 -cs2"."""
     return " ".join(sorted(f"{'+' if sign > 0 else '-'}{name}" for name, sign in signs))

@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
+from gaspyomo.base.display import amount
 from gaspyomo.base.measures.shown import significant
 from gaspyomo.plot.bottlenecks import mark, mark_limits
 from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
@@ -54,12 +55,12 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
     marks, advice = mark_limits(ax, network, shown.result, sketch) if shown.result else (marks, advice)
     if labels:
         _names(ax, shown, sketch, named, advice)
-    amount = (
+    outcome = (
         re.sub(r", so.*|[\d,.]+ kW; ", "", dict(facts(shown.result, shown.units)).get("cost", ""))
         if shown.result
         else shown.diagnosis and shown.diagnosis.status
     )
-    title = short(network.name, LONGEST_TITLE // 2) + (f": {amount}" if amount else "")
+    title = short(network.name, LONGEST_TITLE // 2) + (f": {outcome}" if outcome else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.05, 0.08)
@@ -109,8 +110,8 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
     flow = np.array([shown.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
     most = np.abs(flow).max(initial=1e-3)
 
-    def width(amount: Any) -> Any:
-        return ((0.9 if shown.result else 1.6) + 6 * np.abs(amount) / most) * sketch.size**0.5
+    def width(own: Any) -> Any:
+        return ((0.9 if shown.result else 1.6) + 6 * np.abs(own) / most) * sketch.size**0.5
 
     closed = np.array([shown.value(arc, "mode", "") == "closed" for arc in arcs], dtype=bool)
     styles: list[dict[str, Any]] = [{"capstyle": "round", "gid": "arcs"}, {"linestyles": ":"}]
@@ -137,7 +138,7 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
     unit = shown.units["kg/s"]
     amounts = [float(f"{share * unit(most):.1g}") for share in (0.15, 0.8)] if most > 1e-3 else []
     return [
-        Line2D([], [], color=GREY, lw=width(unit.size * own), label=f"{significant(own, 1)} {unit.name}")
+        Line2D([], [], color=GREY, lw=width(unit.size * own), label=amount(significant(own, 1), unit.name))
         for own in amounts
     ]
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
 
-from gaspyomo.base.display import UNITS, counted
+from gaspyomo.base.display import UNITS, amount, counted
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.scales import DIFFERENCE
 from gaspyomo.base.measures.shown import OURS, Measure, Units, significant
@@ -103,22 +103,22 @@ def in_words(change: Change, network: Network, units: Units = OURS) -> str:
     if key == "units":
         return f"{subject} needs {counted(new - old, 'more unit')}, {new} in all"
     measure, step = measures_of(key, units)
-    amount, old, new = (
-        f"{significant(step(abs(new - old)), 6 if step.size == 1 else 4)} {step.name}".strip(),
+    size, old, new = (
+        amount(significant(step(abs(new - old)), 6 if step.size == 1 else 4), step.name),
         measure(old),
         measure(new),
     )
     if key == "recycle":
-        return f"{subject} needs {amount} more to leave surge, recycled from its outlet"
+        return f"{subject} needs {size} more to leave surge, recycled from its outlet"
     if key == "extra_power":
-        return f"{subject} needs {amount} more for each unit"
+        return f"{subject} needs {size} more for each unit"
     if key.startswith("supply"):
         verb, more = "takes" if old + new < 0 else "gives", "more" if abs(new) > abs(old) else "less"
-        return f"{subject} {verb} {amount} {more}: {significant(abs(new), 6)} in place of {significant(abs(old), 6)}"
+        return f"{subject} {verb} {size} {more}: {significant(abs(new), 6)} in place of {significant(abs(old), 6)}"
     values = f"{key} {significant(new, 6)} in place of {significant(old, 6)}" + f" {measure.name}" * (measure != step)
     if key in ("p_min", "p_in_min"):
-        return f"{subject} is {amount} short: {values}"
-    return f"{subject} needs {amount} {'more' if new > old else 'less'}: {values}"
+        return f"{subject} is {size} short: {values}"
+    return f"{subject} needs {size} {'more' if new > old else 'less'}: {values}"
 
 
 def measures_of(key: str, units: Units) -> tuple[Measure, Measure]:

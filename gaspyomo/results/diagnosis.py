@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal
 
 from typing_extensions import TypeVar
 
-from gaspyomo.base.display import UNITS, counted, html_facts, printable
+from gaspyomo.base.display import UNITS, amount, counted, html_facts, printable
 from gaspyomo.base.measures.shown import OURS, Units, significant
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network, require_network
@@ -114,8 +114,8 @@ def findings(diagnosis: Diagnosis, units: Units = OURS) -> list[tuple[str, str]]
     for name, row in sorted(off, key=lambda item: -abs(item[1]["change"]))[:SAID]:
         flow, change = units.of("flow"), significant(abs(units.of("flow")(row["change"])), 3)
         low, high, own = (significant(flow(row[key] or 0.0), 4) for key in ("flow_min", "flow_max", "flow"))
-        span = f"{low} {flow.name} or more" if row["flow_max"] is None else f"{low} to {high} {flow.name}"
-        way = f"{change} {flow.name} {'more' if row['change'] > 0 else 'less'} than its {own}"
+        span = f"{amount(low, flow.name)} or more" if row["flow_max"] is None else amount(f"{low} to {high}", flow.name)
+        way = f"{amount(change, flow.name)} {'more' if row['change'] > 0 else 'less'} than its {own}"
         found.append(("flow", f"station {name!r} can run with {span}, so it needs {way}"))
     for rank, remedy in enumerate(diagnosis.remedies, start=1):
         network = diagnosis.network if units.measures else None

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gaspyomo.base.display import counted
-from gaspyomo.base.measures.shown import OURS, Units
+from gaspyomo.base.display import amount, counted
+from gaspyomo.base.measures.shown import OURS, Units, significant
 from gaspyomo.results.tables import Row, Table
 
 COLUMNS = "element", "kind", "limit", "value", "allowed", "unit"
@@ -36,8 +36,8 @@ def facts(violations: Sequence[Row], units: Units = OURS) -> list[tuple[str, str
 def in_words(row: Row) -> str:
     """Return a broken limit as an engineer would say it."""
 
-    def amount(value: Any) -> str:
-        return f"{value:z,.6g} {row.get('unit') or ''}".strip() if isinstance(value, int | float) else str(value)
+    def said(value: Any) -> str:
+        return amount(significant(value, 6), row.get("unit") or "") if isinstance(value, int | float) else str(value)
 
     subject = f"{row.get('kind') or ''} {row['element']!r}".strip()
-    return f"{subject} has {amount(row['value'])} where {row['limit']} allows {amount(row['allowed'])}"
+    return f"{subject} has {said(row['value'])} where {row['limit']} allows {said(row['allowed'])}"

@@ -54,3 +54,11 @@ def test_version_1_files_with_prices_and_set_points_open_whole_and_still_agree()
     assert capacity.capacity.factor == pytest.approx(gp.capacity(network).capacity.factor)
     assert len(capacity.capacity.curve) == 2 and money.unit == "EUR/h" and money.nodes.price["t"] > 0.3
     assert check(network.with_changes(objective="money"), money) == ([], pytest.approx(money.objective))
+
+
+def test_version_1_files_with_metering_and_notes_open_whole_and_still_agree():
+    network, result = gp.read(SAVED / "case-1-metering.json"), read_result(SAVED / "result-1-notes.json")
+    assert network.compressor_types[0].ratio_max == 1.5 and "Milepost" in result.notes[0]
+    assert check(network, result) == ([], pytest.approx(result.objective))
+    nodes = read_result(SAVED / "result-1-notes.json", network).table("nodes", "us")
+    assert nodes["supply [MMSCFD]"]["Waha Receipt"] == pytest.approx(0.75 * 750)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gaspyomo.base.display import UNITS, style_of
+from gaspyomo.base.display import UNITS, amount, style_of
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 from gaspyomo.base.measures.metering import Meter
@@ -27,7 +27,7 @@ _USUAL = {plain(name): name for system in SYSTEMS.values() for name in system.va
 _FIGURE = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?"
 _AMOUNT = re.compile(  # or else an id in quotes, which stays as it is
     rf"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-    rf"|(?<![\w.])(?:({_FIGURE})( and | to | of its ))?({_FIGURE}) (bar|kg/s|kW|km|m/s|K)(?![\w/²])"
+    rf"|(?<![\w.])(?:({_FIGURE})( and | to ))?({_FIGURE}) (bar|kg/s|kW|km|m/s|K)(?![\w/²])"
 )
 
 
@@ -51,7 +51,7 @@ class Measure(NamedTuple):
 
     def text(self, value: float, ours: str) -> str:
         """Return a value with this unit."""
-        return f"{self(value):{self.style(ours)}} {self.name}".strip()
+        return amount(format(self(value), self.style(ours)), self.name)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Units:
             if found[4] not in self.measures:
                 return found[0]
             first = f"{_figure(found[1], self[found[4]])}{found[2]}" if found[1] else ""
-            return f"{first}{_figure(found[3], self[found[4]])} {self[found[4]].name}"
+            return first + amount(_figure(found[3], self[found[4]]), self[found[4]].name)
 
         return _AMOUNT.sub(converted, text) if self.measures else text
 
