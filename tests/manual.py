@@ -1,15 +1,15 @@
 """The manual's page of names, made from the readers' own tables. `python -m tests.manual` writes it."""
 
 from gaspyomo.base.measures.scales import EXAMPLES
-from gaspyomo.io.tables.quantities import quantity_of
-from gaspyomo.io.tables.vocabulary import SHARED, bare, listed, vocabulary
+from gaspyomo.io.tables.words.quantities import quantity_of
+from gaspyomo.io.tables.words.vocabulary import SHARED, bare, listed, vocabulary
 from tests.cases import ROOT
 
 PAGE = ROOT / "docs/vocabulary.md"
 HEAD = """# Vocabulary
 
 These are the names that [spreadsheets](spreadsheets.md) may use. The page is made from the reader's own table,
-`gaspyomo/io/tables/vocabulary.toml`. Capitals, accents, punctuation and the order of the words do not matter.
+`gaspyomo/io/tables/words/vocabulary.toml`. Capitals, accents, punctuation and the order of the words do not matter.
 """
 
 

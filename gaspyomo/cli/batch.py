@@ -62,13 +62,6 @@ def run(options: Namespace) -> int:
         changes=options.changes,
         at=options.at,
     )
-    print(
-        study(
-            table,
-            time.perf_counter() - started,
-            options.output,
-            units,
-            [text.removeprefix(LEFT_OUT) for text in notes if text.startswith(LEFT_OUT)],
-        )
-    )
+    left_out = [text.removeprefix(LEFT_OUT) for text in notes if text.startswith(LEFT_OUT)]
+    print(study(table, time.perf_counter() - started, options.output, units, left_out))
     return INTERRUPTED if table.attrs["interrupted"] else int(not table.status.isin(VERIFIED).all())

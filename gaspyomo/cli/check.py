@@ -7,8 +7,7 @@ from pathlib import Path
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_case, shown_units
-from gaspyomo.cli.statuses import BAD_INPUT
-from gaspyomo.io.notes import unreported
+from gaspyomo.io.notes import Report, unreported
 from gaspyomo.io.reading import Choices, read_into
 from gaspyomo.io.results import read_unchecked
 from gaspyomo.network import overview
@@ -39,41 +38,29 @@ def run(options: Namespace) -> int:
         print(printable(fault))
     if faults and result.unit not in ("", unit := objective_unit(network)):
         print(printable(f"the result's objective is in {result.unit}, and the case's in {unit}; see --objective"))
-    measure, ours = (
-        shown_units(options, network).of("cost", objective_unit(network)),
-        f"{cost:z,.2f} {objective_unit(network)}",
-    )
-    verdict = f"verified: the point is feasible and costs {measure.text(cost, 'z,.2f')}" + f" ({ours})" * (
-        measure.size != 1
-    )
+    measure = shown_units(options, network).of("cost", unit := objective_unit(network))
+    ours = f" ({cost:z,.2f} {unit})" * (measure.size != 1)
+    verdict = f"verified: the point is feasible and costs {measure.text(cost, 'z,.2f')}{ours}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
 
 
 def _check_case(options: Namespace) -> int:
     """Print how each column was understood, also where problems then stop the reading."""
-    path, conventions = Path(case_path(options)), conventions_of(options)
+    choices = Choices(options.scenario, conventions_of(options), options.encoding, mapping_of(options))
     with unreported() as report:
         try:
-            network = read_into(
-                report,
-                path,
-                Choices(options.scenario, conventions, options.encoding, mapping_of(options)),
-                options.cost,
-            )
+            network = read_into(report, Path(case_path(options)), choices, options.cost)
         except InputError as error:
-            network, problems = None, f"{error}"
-    lines = [*Table(COLUMNS, report.columns).text(), ""] if report.columns else []
-    facts = [("note", text) for text in report.texts]
-    if network is not None:
-        facts += [("case", network.name), *overview.facts(network, shown_units(options, network))]
-    print(
-        "\n".join(
-            [
-                *lines,
-                *(printable(f"{name}: {text}") for name, text in facts),
-                problems if network is None else "no problems",
-            ]
-        )
-    )
-    return BAD_INPUT if network is None else 0
+            if not report.columns:
+                raise
+            print(*_understood(report), error, sep="\n")
+            raise InputError(f"{options.case}: it cannot be used as it is; its problems are listed above") from None
+    facts = [("case", network.name), *overview.facts(network, shown_units(options, network))]
+    print(*_understood(report), *(printable(f"{name}: {text}") for name, text in facts), "no problems", sep="\n")
+    return 0
+
+
+def _understood(report: Report) -> list[str]:
+    columns = [*Table(COLUMNS, report.columns).text(), ""] if report.columns else []
+    return columns + [printable(f"note: {text}") for text in report.texts]

@@ -31,11 +31,7 @@ def run(options: Namespace) -> int:
     )
     if options.output is not None:
         measure = units_of(network, options.units).of("objective", table.attrs["units"].get("objective", ""))
-        own = (
-            {}
-            if measure.size == 1
-            else {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
-        )
-        write_csv(Path(options.output), table.assign(**own))
+        own = {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
+        write_csv(Path(options.output), table if measure.size == 1 else table.assign(**own))
     print(comparison(table, shown_units(options, network)))
     return int(table.objective.isna().all())

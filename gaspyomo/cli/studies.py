@@ -42,11 +42,8 @@ def study(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left
     lines = [("scenarios", f"{len(table):,}: {counts}")]
 
     def span(name: str) -> str:
-        measure, own = (
-            units.of("delivery" if name == "capacity" else "cost", table.attrs["units"].get(name, "")),
-            table[name],
-        )
-        return f"{measure(own.min()):{measure.style('z,.2f')}} to {measure.text(own.max(), 'z,.2f')}"
+        measure = units.of("delivery" if name == "capacity" else "cost", table.attrs["units"].get(name, ""))
+        return f"{measure(table[name].min()):{measure.style('z,.2f')}} to {measure.text(table[name].max(), 'z,.2f')}"
 
     if len(costs):
         lines.append(("cost", f"{span('objective')}; the most in {costs.idxmax()}"))

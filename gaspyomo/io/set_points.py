@@ -11,14 +11,14 @@ from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.io.notes import left_out, note, reporting
 from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_frame
-from gaspyomo.io.tables import quantities
 from gaspyomo.io.tables.elements.names import loose_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid
 from gaspyomo.io.tables.header import are_units
-from gaspyomo.io.tables.headings import Heading, is_total, read_heading
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import MODES, Column, Sheet
-from gaspyomo.io.tables.vocabulary import value_among, words_in
+from gaspyomo.io.tables.words import quantities
+from gaspyomo.io.tables.words.headings import Heading, is_total, read_heading
+from gaspyomo.io.tables.words.vocabulary import holds_set_points, value_among, words_in
 from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of
@@ -60,7 +60,7 @@ def from_dict(given: Mapping[Any, Any], network: Network) -> Values:
 
 
 def _sheets(grids: dict[str, Grid]) -> list[Grid]:
-    named = [grid for title, grid in grids.items() if "".join(words_in(title)) in ("setpoints", "setpoint", "today")]
+    named = [grid for title, grid in grids.items() if holds_set_points(title)]
     if not named and len(found := [grid for grid in grids.values() if _header(grid) is not None]) != 1:
         cause = (
             f"several sheets could hold set points ({some([g.place for g in found])})" if found else "no sheet has any"

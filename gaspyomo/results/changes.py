@@ -103,11 +103,8 @@ def in_words(change: Change, network: Network, units: Units = OURS) -> str:
     if key == "units":
         return f"{subject} needs {counted(new - old, 'more unit')}, {new} in all"
     measure, step = measures_of(key, units)
-    size, old, new = (
-        amount(significant(step(abs(new - old)), 6 if step.size == 1 else 4), step.name),
-        measure(old),
-        measure(new),
-    )
+    size = amount(significant(step(abs(new - old)), 6 if step.size == 1 else 4), step.name)
+    old, new = measure(old), measure(new)
     if key == "recycle":
         return f"{subject} needs {size} more to leave surge, recycled from its outlet"
     if key == "extra_power":

@@ -28,9 +28,8 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
     for node in network.nodes:
         old, new = (rows(result, "nodes")[node.id] for result in (today, best))
         old, new = ({"p_out": row["pressure"], "flow": row["supply"]} for row in (old, new))
-        changes += (
-            [_row(node.id, "node", advice, old, new)] if (advice := of_node(_set_at(node), old, new, OURS)) else []
-        )
+        if advice := of_node(_set_at(node), old, new, OURS):
+            changes.append(_row(node.id, "node", advice, old, new))
     before, after, totals = accounts(network, today), accounts(network, best), []
     for name, (value, unit, yearly, factor) in before.items():
         saved = value - after[name].value

@@ -98,10 +98,8 @@ def advice_in(row: Row, units: Units) -> str:
 def _total_in(row: Row, units: Units) -> Row:
     """Electricity stays in kW, and CO₂ in tonnes."""
     if row["quantity"] == "fuel gas" and "kg" in units.measures:
-        hourly, yearly = (
-            units["kg/s"]._replace(size=3600 * units["kg/s"].size),
-            units["kg"]._replace(size=units["kg"].size / 1e3),
-        )
+        hourly = Measure(units["kg/s"].name, 3600 * units["kg/s"].size)
+        yearly = Measure(units["kg"].name, units["kg"].size / 1e3)
     elif (hourly := units[{"cost": units.cost, "shaft power": "kW", "fuel": HEAT}.get(row["quantity"], "")]).size != 1:
         name = hourly.name.removesuffix("/h") if hourly.name.endswith("/h") else f"{hourly.name}·h"
         yearly = Measure(name.replace("W·h", "Wh"), hourly.size / 1e3)

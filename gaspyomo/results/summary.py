@@ -18,11 +18,8 @@ NAMES = {"p_in": "in", "p_out": "out", "speed": ""}
 def summary(result: ResultData, units: Units, *, is_part: bool = False) -> str:
     """Return the status, the cost and each station's operating point. Other notes than these have been logged."""
     network, own = result.network, [fact for fact in facts(result, units) if fact[0] != "note"]
-    head = (
-        ([("case", network.name)] if network else [])
-        + own
-        + [("warning", NO_DEMAND)] * (NO_DEMAND in assumptions(result))
-    )
+    head = [("case", network.name), *own] if network else own
+    head += [("warning", NO_DEMAND)] * (NO_DEMAND in assumptions(result))
     lines = [f"{name:8} {printable(text)}" for name, text in head if not (is_part and name in OF_WHOLE)]
     for title, table in answer_tables(result, units).items():
         lines += ["", f"{title}:", *table._replace(rows=table.rows[:MOST_ROWS]).text()]

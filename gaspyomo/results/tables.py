@@ -37,10 +37,8 @@ class Table(NamedTuple):
         if not (changed := {key: own for key, own in measures.items() if own[1:] != (1, 0)}):
             return self
         rows = [{**row, **{key: own(row.get(key)) for key, own in changed.items()}} for row in self.rows]
-        names, styles = (
-            {key: own.name for key, own in changed.items()},
-            {key: own.style(self.style(key)) for key, own in changed.items()},
-        )
+        names = {key: own.name for key, own in changed.items()}
+        styles = {key: own.style(self.style(key)) for key, own in changed.items()}
         return Table(self.columns, rows, {**self.units, **names}, {**self.styles, **styles})
 
     def frame(self) -> "pd.DataFrame":

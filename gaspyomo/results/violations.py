@@ -26,11 +26,8 @@ def limit_in(row: Row, units: Units) -> Row:
 def facts(violations: Sequence[Row], units: Units = OURS) -> list[tuple[str, str]]:
     """Return the worst in words."""
     rest = f"; and {counted(len(violations) - SAID, 'other limit')}" * (len(violations) > SAID)
-    return (
-        [("broken", "; ".join(in_words(limit_in(row, units)) for row in violations[:SAID]) + rest)]
-        if violations
-        else []
-    )
+    worst = "; ".join(in_words(limit_in(row, units)) for row in violations[:SAID])
+    return [("broken", worst + rest)] if violations else []
 
 
 def in_words(row: Row) -> str:

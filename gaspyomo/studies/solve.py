@@ -4,6 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -70,11 +71,9 @@ def solve(
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
         if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
-            result = (
-                with_remedy(model, result, solver, settings)
-                if result.objective is None
-                else beside_today(model, result)
-            )
+            with suppress(KeyboardInterrupt):  # the answer stands without it
+                is_found = result.objective is not None
+                result = beside_today(model, result) if is_found else with_remedy(model, result, solver, settings)
     for text in notes(result):
         logger.warning("%s", printable(text))
     return result
@@ -83,11 +82,12 @@ def solve(
 def with_remedy(network: Network, result: Result, solver: str, settings: Settings) -> Result:
     """With no point, set today's set points beside the best one with a remedy: another nomination, or the smallest."""
     remedies = list(result.diagnosis.remedies if result.diagnosis else ())
-    if result.diagnosis is None or not remedies:
+    if result.diagnosis is None or not result.diagnosis.finished or not remedies:
         return result
     at = next((at for at, remedy in enumerate(remedies) if remedy.kind == "nomination"), 0)
     changed = remedies[at].apply(network)
-    best = solve_market(build_model(changed), solver, replace(settings, start=remedies[at].result, reserve=0.0))[0]
+    again = replace(settings, start=remedies[at].result, reserve=0.0, gap=None)
+    best = solve_market(build_model(changed), solver, again)[0]
     if best.objective is not None:
         remedies[at] = replace(remedies[at], result=(best := beside_today(changed, best)))
     return replace(result, diagnosis=replace(result.diagnosis, remedies=tuple(remedies)), _notes=best._notes)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.spelling import plain
-from gaspyomo.io.tables.headings import KEYS, read_heading
-from gaspyomo.io.tables.quantities import is_unit
+from gaspyomo.io.tables.words.headings import KEYS, read_heading
+from gaspyomo.io.tables.words.quantities import is_unit
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 

@@ -14,12 +14,13 @@ from gaspyomo.base.measures.scales import Scale
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
-from gaspyomo.io.tables import cells, quantities
+from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid, of_date
-from gaspyomo.io.tables.headings import is_total
-from gaspyomo.io.tables.quantities import TEXT
 from gaspyomo.io.tables.sheet import value_of
-from gaspyomo.io.tables.vocabulary import value_among
+from gaspyomo.io.tables.words import quantities
+from gaspyomo.io.tables.words.headings import is_total
+from gaspyomo.io.tables.words.quantities import TEXT
+from gaspyomo.io.tables.words.vocabulary import value_among
 from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of

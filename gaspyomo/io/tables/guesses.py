@@ -3,6 +3,7 @@
 No number is ever taken by a guess.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
@@ -11,13 +12,15 @@ from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import read_heading
 from gaspyomo.io.tables.problems import Place
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Sheet
-from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, has_word, sheets_within, value_among
+from gaspyomo.io.tables.words.headings import read_heading
+from gaspyomo.io.tables.words.vocabulary import FLOW_SHEETS, is_aside, sheets_within, value_among
 
 NODES = "nodes", *FLOW_SHEETS
+TYPES, TYPED = ("compressor_types", "maps"), ("stations", "fleet", "configurations")
+ROLES = "supply", "demand"
 TELLING = {  # a sheet is a table's if it has a key of each of these sets
     "pipes": ({"length_km"}, {"k", "diameter_mm", "bore", "outside_diameter", "nominal_size"}),
     "stations": ({"from"}, {"to"}, {"power_max", "power_total", "ratio_max"}),
@@ -43,15 +46,11 @@ def likely_table(title: str, grid: Grid) -> str | None:
 def add_missing_tables(grids: Mapping[str, Grid], renames: Renames) -> None:
     """Take an unknown sheet for a table that no other sheet holds."""
     kinds = {title: renames.sheet(title) for title in grids}
-    unknown = (
-        title for title, kind in kinds.items() if kind in (None, "network") and not has_word("remark_sheets", title)
-    )
+    unknown = [title for title, kind in kinds.items() if kind in (None, "network") and not is_aside(title)]
     likely = {title: likely_table(title, grids[title]) for title in unknown if grids[title].rows}
     likely = {title: table for title, table in likely.items() if kinds[title] is None or table in ("pipes", "nodes")}
-    counts = [*kinds.values(), *likely.values()]
-    taken = {
-        title: table for title, table in likely.items() if table and table != "mapping" and counts.count(table) == 1
-    }
+    counts = Counter([*kinds.values(), *likely.values(), "mapping"])
+    taken = {title: table for title, table in likely.items() if table and counts[table] == 1}
     for title, table in taken.items():
         note("a sheet with an unknown name is read as the table that is missing", f"{title} as {table}")
         renames.add(title, table, Place(title))
@@ -63,35 +62,30 @@ def with_names(sheets: list[Sheet]) -> list[Sheet]:
     nodes = {name for sheet, at in named for name in _names(sheet, at)}
     sheets = [_with_ends(sheet, nodes) if sheet.table in ARCS else sheet for sheet in sheets]
     ends = names_under(sheets, ARCS, "from", "to", "at")
-    kinds = names_under(sheets, ("compressor_types", "maps"), "id")
+    kinds = names_under(sheets, TYPES, "id")
     titles = [looser_id(sheet.title) for sheet in sheets if sheet.table == "maps"]
 
     def is_kind(name: str) -> bool:
         return name in kinds or (len(name) > 2 and any(name in title for title in titles))
 
-    sheets = [
-        _with_one(sheet, "type", is_kind) if sheet.table in ("stations", "fleet", "configurations") else sheet
-        for sheet in sheets
-    ]
-    wanted = dict.fromkeys(NODES, ends) | dict.fromkeys(
-        ("compressor_types", "maps"), names_under(sheets, ("stations", "fleet"), "type")
-    )
-    sheets = [
-        _with_one(each, "id", wanted.get(each.table, set()).__contains__) if each.table != "network" else each
-        for each in sheets
-    ]
+    sheets = [_with_one(sheet, "type", is_kind) if sheet.table in TYPED else sheet for sheet in sheets]
+    wanted = dict.fromkeys(NODES, ends) | dict.fromkeys(TYPES, names_under(sheets, TYPED, "type"))
+    for at, sheet in ((at, sheet) for at, sheet in enumerate(sheets) if sheet.table != "network"):
+        sheets[at] = _with_one(sheet, "id", wanted.get(sheet.table, set()).__contains__)
     return [_with_role(sheet) if sheet.table in NODES else sheet for sheet in sheets]
+
+
+def referred(sheets: list[Sheet]) -> dict[str, set[str]]:
+    """Return, by table, the names that show a row to be an element: those that other sheets have too."""
+    ends, stations = names_under(sheets, ARCS, "from", "to", "at"), names_under(sheets, ["stations"], "id")
+    found = dict.fromkeys(NODES, ends | stations) | dict.fromkeys(ARCS, names_under(sheets, NODES, "id") or ends)
+    return found | dict.fromkeys((*TYPES, "fleet"), stations | names_under(sheets, TYPED, "type"))
 
 
 def names_under(sheets: list[Sheet], tables: Collection[str], *keys: str) -> set[str]:
     """Return what some columns of some sheets hold, as `looser_id` spells it."""
-    own = (
-        (sheet, at)
-        for sheet in sheets
-        if sheet.table in tables
-        for at, each in sheet.columns.items()
-        if each.key in keys
-    )
+    chosen = (sheet for sheet in sheets if sheet.table in tables)
+    own = ((sheet, at) for sheet in chosen for at, column in sheet.columns.items() if column.key in keys)
     return set(map(looser_id, {cells.as_name(cell) for sheet, at in own for cell in sheet.cells(at)}))
 
 
@@ -151,11 +145,7 @@ def _with_role(sheet: Sheet) -> Sheet:
     if sheet.column("role") or not any(column.key.startswith("flow") for column in sheet.columns.values()):
         return sheet
     for at in (at for at, column in sheet.columns.items() if not column.key):
-        if {
-            value_among(cells.as_name(cell), "supply", "demand", by_word=True) for cell in sheet.cells(at)[:LOOKED_AT]
-        } >= {
-            "supply",
-            "demand",
-        }:
+        said = {value_among(cells.as_name(cell), *ROLES, by_word=True) for cell in sheet.cells(at)[:LOOKED_AT]}
+        if said.issuperset(ROLES):
             return _guessed(sheet, {at: "role"})
     return sheet

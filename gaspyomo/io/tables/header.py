@@ -8,13 +8,13 @@ from typing import Any
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import Heading
 from gaspyomo.io.tables.listing import Meaning, is_listed, listed_sheet
 from gaspyomo.io.tables.problems import Place, Problems
-from gaspyomo.io.tables.quantities import is_blank, is_unit, measured_by
 from gaspyomo.io.tables.renames import Renames
 from gaspyomo.io.tables.sheet import Body, Column, Sheet
-from gaspyomo.io.tables.vocabulary import has_word
+from gaspyomo.io.tables.words.headings import Heading
+from gaspyomo.io.tables.words.quantities import is_blank, is_unit, measured_by
+from gaspyomo.io.tables.words.vocabulary import has_word
 
 MOST_ROWS = 2000  # in which a second table is looked for
 

@@ -6,11 +6,11 @@ from typing import Any
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import Heading
 from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.quantities import TEXT, is_blank, is_unit, measured_by, quantity_of
 from gaspyomo.io.tables.sheet import Column, Sheet
-from gaspyomo.io.tables.vocabulary import has_word, words_in
+from gaspyomo.io.tables.words.headings import Heading
+from gaspyomo.io.tables.words.quantities import TEXT, is_blank, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.words.vocabulary import has_word, words_in
 from gaspyomo.physics.mixtures import component_named
 
 Meaning = Callable[[str, int | None], Heading | None]

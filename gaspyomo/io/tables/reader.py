@@ -18,12 +18,12 @@ from gaspyomo.io.tables.elements.assembly import assembled
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.grids import SUFFIXES, Grid, folder_grids
 from gaspyomo.io.tables.header import sheets_of
-from gaspyomo.io.tables.money import PER, needs_heating_value, price_unit
 from gaspyomo.io.tables.problems import Place, Problems
-from gaspyomo.io.tables.quantities import UNIT_SETTINGS, quantity_of
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Row, Sheet
-from gaspyomo.io.tables.vocabulary import sheet_kind
+from gaspyomo.io.tables.words.money import PER, needs_heating_value, price_unit
+from gaspyomo.io.tables.words.quantities import UNIT_SETTINGS, quantity_of
+from gaspyomo.io.tables.words.vocabulary import sheet_kind
 from gaspyomo.io.tables.workbooks import workbook_grids
 
 Keys = dict[str, Any]
@@ -90,11 +90,9 @@ def _case(load: Load, options: Options) -> Keys:
     if problems:
         raise problems.error()
     case = {"cost": "power"} | {
-        key: settings.values[key] for key in ("name", "cost", "objective") if key in settings.values
+        key: own for key, own in settings.values.items() if key in ("name", "cost", "objective")
     }
-    case |= {"gas": unparse(settings.gas), "metering": unparse(settings.meter.stated)} | (
-        {"prices": prices} if prices else {}
-    )
+    case |= {"gas": unparse(settings.gas), "metering": unparse(settings.meter.stated), "prices": prices or None}
     return case | {table: [dict(row) for row in own] for table, own in tables.items()}
 
 
@@ -118,22 +116,9 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
             else:
                 sheets += own
     renames.report_unused(problems)
-    sheets = guesses.with_names(sheets)
-    ends, stations = (
-        guesses.names_under(sheets, ARCS, "from", "to", "at"),
-        guesses.names_under(sheets, ["stations"], "id", "type"),
-    )
-    referred = dict.fromkeys(guesses.NODES, ends | stations) | dict.fromkeys(
-        ARCS, guesses.names_under(sheets, guesses.NODES, "id") or ends
-    )
-    referred |= dict.fromkeys(
-        ("compressor_types", "maps"), stations | guesses.names_under(sheets, ["configurations", "fleet"], "type")
-    )
-    referred["fleet"] = stations
-    sheets = [
-        unread.without_remarks(each, referred[each.table], problems) if each.table in referred else each
-        for each in sheets
-    ]
+    named = guesses.referred(sheets := guesses.with_names(sheets))
+    for at, sheet in ((at, sheet) for at, sheet in enumerate(sheets) if sheet.table in named):
+        sheets[at] = unread.without_remarks(sheet, named[sheet.table], problems)
     return [unread.judged(sheet, renames, problems) for sheet in sheets]
 
 
@@ -150,15 +135,15 @@ def _with_usual_units(sheet: Sheet, settings: Settings) -> Sheet:
 def _priced(sheet: Sheet, settings: Settings, objective: object, problems: Problems) -> Sheet:
     """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
     columns = dict(sheet.columns)
-    for i, column in (
-        (i, column) for i, column in sheet.columns.items() if column.key in PER and column.unit and sheet.cells(i)
-    ):
-        is_odd = price_unit(column.unit or "") is None
-        lacks = settings.meter.heating_value is None and needs_heating_value(column.key, column.unit or "")
-        if is_odd and objective == "money":
-            problems.add(sheet.place(column), "it needs a unit of a price, such as EUR/MWh or USD/kg")
-        elif is_odd or (lacks and objective != "money"):
+    for i, column in sheet.columns.items():
+        if column.key not in PER or not (unit := sheet.unit(i)) or not sheet.cells(i):
+            continue
+        is_odd = price_unit(unit) is None
+        lacks = settings.meter.heating_value is None and needs_heating_value(column.key, unit)
+        if is_odd or (lacks and objective != "money"):
+            columns[i] = column._replace(key="")
             cause = "whose unit is not known" if is_odd else "that need the gas's heating_value or composition"
             left_out(f"prices {cause}", f"{column.text} of {sheet.title}")
-        columns[i] = column._replace(key="") if is_odd or (lacks and objective != "money") else column
+        if is_odd and objective == "money":
+            problems.add(sheet.place(column), "it needs a unit of a price, such as EUR/MWh or USD/kg")
     return replace(sheet, columns=columns)

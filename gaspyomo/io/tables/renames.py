@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
-from gaspyomo.io.tables.headings import Heading, read_heading, unit_in
 from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.vocabulary import sheet_kind
+from gaspyomo.io.tables.words.headings import Heading, read_heading, unit_in
+from gaspyomo.io.tables.words.vocabulary import sheet_kind
 
 IGNORE, OTHERS = "ignore", "*"
 IGNORED = Heading(IGNORE, None)

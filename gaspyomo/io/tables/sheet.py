@@ -13,11 +13,12 @@ from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import Scale
 from gaspyomo.io.notes import note
 from gaspyomo.io.pipes import tidy
-from gaspyomo.io.tables import cells, quantities
+from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid
 from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
-from gaspyomo.io.tables.vocabulary import value_among
+from gaspyomo.io.tables.words import quantities
+from gaspyomo.io.tables.words.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
+from gaspyomo.io.tables.words.vocabulary import value_among
 
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
 NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"

@@ -9,10 +9,10 @@ from gaspyomo.base.measures.spelling import BARS, spelt
 from gaspyomo.io.notes import note, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.settings import Settings
-from gaspyomo.io.tables.headings import written_heading
-from gaspyomo.io.tables.quantities import OURS, quantity_of
 from gaspyomo.io.tables.sheet import Row, Sheet
-from gaspyomo.io.tables.vocabulary import bare
+from gaspyomo.io.tables.words.headings import written_heading
+from gaspyomo.io.tables.words.quantities import OURS, quantity_of
+from gaspyomo.io.tables.words.vocabulary import bare
 from gaspyomo.network.origin import COLUMNS
 
 SHOWN = "bar", "kg/s", "kW", "K", "km", "m", "mm", "m/s", "kJ/kg", "m³/s"

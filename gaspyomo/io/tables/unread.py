@@ -12,12 +12,20 @@ from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.guesses import LOOKED_AT, likely_table
-from gaspyomo.io.tables.headings import is_total, nearest, read_heading, unit_in
 from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.quantities import FLAGS, TEXT, is_unit, measured_by
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Column, Sheet
-from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, has_word, sheet_kind, sheets_within, usual_words, value_among
+from gaspyomo.io.tables.words.headings import is_total, nearest, read_heading, unit_in
+from gaspyomo.io.tables.words.quantities import FLAGS, TEXT, is_unit, measured_by
+from gaspyomo.io.tables.words.vocabulary import (
+    FLOW_SHEETS,
+    has_word,
+    is_aside,
+    sheet_kind,
+    sheets_within,
+    usual_words,
+    value_among,
+)
 
 HINT = (
     "In Python, gp.read takes mapping={name: meaning or 'ignore'}; so does a sheet 'Mapping' with the columns Heading "
@@ -43,7 +51,7 @@ def judge_sheet(title: str, grid: Grid, renames: Renames, problems: Problems) ->
     )
     is_table |= {"from", "to"} <= {heading.key for text in texts if (heading := read_heading("pipes", text))}
     is_table |= figures and bool(sheets_within(title)) and not sheet_kind(title)
-    if not is_table or has_word("remark_sheets", title) or renames.ignores_others or renames.sheet(title) == IGNORE:
+    if not is_table or is_aside(title) or renames.ignores_others or renames.sheet(title) == IGNORE:
         if rows:
             left_out("sheets that are not read", title)
         return
@@ -91,10 +99,8 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
     width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.top), default=0)
     for number, row in sheet.body:
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
-        first, own = (
-            cells.as_name(next(iter(filled.values()))),
-            [i for i in ends or [keys.get("station", keys.get("id", -1))] if i in filled],
-        )
+        first = cells.as_name(next(iter(filled.values())))
+        own = [i for i in ends or [keys.get("id", -1)] if i in filled]
         is_whole = len(own) == max(len(ends), 1) and all(looser_id(cells.as_name(filled[i])) in named for i in own)
         if not is_whole and looser_id(first) not in named:
             has_figures = any(cells.is_number(filled.get(i)) for i in figures)
@@ -102,7 +108,8 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
             if is_total(first) or (is_last_sum and all(_adds_up(sheet.columns.get(i)) for i in filled)):
                 left_out("rows of totals", f"row {number} of {sheet.title}")
                 continue
-            if _NOTE.match(first) or (not has_figures and len(own) < 2 and figures + ends):
+            is_bare = len(filled) < 2 if sheet.table == "fleet" else len(own) < 2 and bool(figures or ends)
+            if _NOTE.match(first) or (is_bare and not has_figures):
                 left_out("rows that hold only words", f"{first[:40]!r} in row {number} of {sheet.title}")
                 continue
         if sheet.grid.delimiter and max(filled) >= width:
@@ -124,7 +131,7 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) 
     unit = column.unit or unit_in(text) or next((cells.with_unit(cell)[1] for cell in figures), None)
     kind = next((KINDS[each] for each in measured_by(unit or "") if each in KINDS), None)
     is_limit = not words.isdisjoint(("min", "max", "limit", "maop", "mop")) and "ambient" not in words
-    if not figures:
+    if not figures and not (kind and set(map(cells.as_name, values)) - cells.NO_VALUE):
         is_flag = bool(values) and all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:99])
         is_misspelt = bool(values and text) and nearest(sheet.table, text)[1] >= 0.8
         return "a limit" if not is_remark and ((is_flag and has_word("warnings", text)) or is_misspelt) else None

@@ -10,8 +10,8 @@ from gaspyomo.base.measures.shown import Measure, Units
 from gaspyomo.io.case import to_data
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
-from gaspyomo.io.tables.headings import KEYS, written_heading
-from gaspyomo.io.tables.quantities import OURS
+from gaspyomo.io.tables.words.headings import KEYS, written_heading
+from gaspyomo.io.tables.words.quantities import OURS
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.gases import derived_keys
 from gaspyomo.network.network import Network

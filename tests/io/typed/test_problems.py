@@ -38,8 +38,10 @@ def with_column(table, heading, value):
         {"network": LINE["network"] + "Temperture (F),100"},
         {"Contracts": "Shipper,Point,Quantity (Dth/d)\nA,City,5000"},
         {"Laterals": LINE["pipes"]},
+        {"Current contracts": "Point,Quantity (Dth/d)\nCity,5000"},
+        with_column("nodes", "Contract range (psig)", "600-900"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_what_may_hold_a_flow_or_a_limit_stops_the_reading(changes, tmp_path):
     with pytest.raises(gp.InputError, match=r"--ignore|enters or leaves"):
@@ -128,6 +130,7 @@ def test_an_error_names_the_part_that_is_cut_off_and_the_tables_that_were_passed
     ("changes", "words"),
     [
         ({"Flows": "node,supply (MMSCFD)\nWell,300\nCity,-300"}, "stands in 'nodes' too"),
+        ({"nodes": ("supply", "Actual flow")}, "today's set point, and no node has a flow"),
         ({"Entries": "node,capacity (MMSCFD)\nWell,250"}, "outside its limits in 'Entries'"),
         ({"nodes": ("-300", ""), "Demands": "Month,Node,Flow (MMSCFD)\nJan,City,100\nJul,City,200"}, "another 'Month'"),
         ({"stations": ("type,units", "type,units,HP", "T,2", "Turbine,2,9000")}, "no station has 'T'"),

@@ -9,7 +9,7 @@ from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import FLOW_SHEETS
+from gaspyomo.io.tables.words.vocabulary import FLOW_SHEETS
 
 NAMED = "nodes", *FLOW_SHEETS, *ARCS, "compressor_types", "configurations"
 

@@ -8,7 +8,7 @@ from gaspyomo.base.errors import some
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import vocabulary, words_in
+from gaspyomo.io.tables.words.vocabulary import vocabulary, words_in
 from gaspyomo.network.rows import typed_row
 from gaspyomo.physics.fitting import LIMITS, best_kind, fit
 from gaspyomo.physics.gas import Gas

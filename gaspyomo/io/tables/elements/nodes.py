@@ -9,7 +9,7 @@ from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.notes import note
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among
+from gaspyomo.io.tables.words.vocabulary import has_word, usual_words, value_among
 from gaspyomo.network.balance import ROUNDING
 
 ENDS = "", "_min", "_max"
@@ -112,6 +112,10 @@ def tighten(node: Row, key: str, limit: float) -> None:
 def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Units, problems: Problems) -> None:
     """Close what is open. `usual` are the settings, and `air` is the atmosphere's pressure."""
     _open_sources(nodes)
+    if not any(key.startswith(("supply", "energy")) for node in nodes for key in (*node, *node.unread)):
+        for node in [node for node in nodes if node.get("set_supply")][:1]:
+            cause = "it is read as today's set point, and no node has a flow; call it Supply, Demand or Flow"
+            problems.add(node.place("set_supply")._replace(row=None), cause)
     sizes = (max(abs(own) for own in _ends(node) if math.isfinite(own)) for node in nodes)
     most = OPEN * max(math.fsum(sizes), 10.0)
     highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))

@@ -12,11 +12,11 @@ from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.base.measures.scales import is_unit_of
 from gaspyomo.base.measures.spelling import METRIC, NORMAL, spelt, standard_volume
 from gaspyomo.io.notes import note
-from gaspyomo.io.tables.headings import is_total
-from gaspyomo.io.tables.money import PER, currency_of, price_unit
 from gaspyomo.io.tables.problems import Place, Problems
-from gaspyomo.io.tables.quantities import OURS, TEXT
 from gaspyomo.io.tables.sheet import Column, Row, Sheet
+from gaspyomo.io.tables.words.headings import is_total
+from gaspyomo.io.tables.words.money import PER, currency_of, price_unit
+from gaspyomo.io.tables.words.quantities import OURS, TEXT
 from gaspyomo.network.gases import to_gas, usual_gas
 from gaspyomo.network.origin import Origin
 from gaspyomo.network.prices import from_settings

@@ -10,7 +10,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.shown import Units, significant
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.sheet import Row
-from gaspyomo.io.tables.vocabulary import bare
+from gaspyomo.io.tables.words.vocabulary import bare
 from gaspyomo.network.balance import ROUNDING
 from gaspyomo.network.rows import NOUNS, from_row
 from gaspyomo.physics.gas import Gas

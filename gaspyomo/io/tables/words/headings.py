@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gaspyomo.base.fields import keys_of
-from gaspyomo.io.tables.quantities import NEEDS_UNIT, OURS, TEXT, is_blank, is_unit, measured_by, quantity_of
-from gaspyomo.io.tables.vocabulary import bare, keys_named, names_in, usual_words, value_among, words_in
+from gaspyomo.io.tables.words.quantities import NEEDS_UNIT, OURS, TEXT, is_blank, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.words.vocabulary import bare, keys_named, names_in, usual_words, value_among, words_in
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.prices import SETTINGS
 from gaspyomo.network.rows import KINDS

@@ -7,7 +7,7 @@ from gaspyomo.base.measures.scales import DIFFERENCE, EXAMPLES, HEAT_RATE, SHARE
 from gaspyomo.base.measures.shown import DIFFERENCES
 from gaspyomo.base.measures.spelling import plain
 from gaspyomo.io.notes import note
-from gaspyomo.io.tables.money import PER, price_scale, price_unit
+from gaspyomo.io.tables.words.money import PER, price_scale, price_unit
 from gaspyomo.network.prices import NO_CURRENCY
 
 _KEYS_BY_UNIT = {

@@ -74,7 +74,17 @@ def sheet_kind(name: str) -> str | None:
     for own in (words, [word for word in words if word not in _word_list("sheet_fillers")]):
         if found := _sheets().get(_run_together(own)):
             return found
-    return "maps" if {"map", "maps", "curve", "curves"} & set(words) and not has_word("remark_sheets", name) else None
+    return "maps" if {"map", "maps", "curve", "curves"} & set(words) and not is_aside(name) else None
+
+
+def is_aside(name: str) -> bool:
+    """Say if a sheet of this name is no part of the network."""
+    return has_word("remark_sheets", name) or holds_set_points(name)
+
+
+def holds_set_points(name: str) -> bool:
+    """Say if a sheet has the name for today's set points."""
+    return "".join(words_in(name)) in ("".join(words_in(each)) for each in listed(vocabulary()["set_point_sheets"]))
 
 
 def sheets_within(name: str) -> list[str]:
