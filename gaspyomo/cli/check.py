@@ -52,7 +52,7 @@ def _check_case(options: Namespace) -> int:
         try:
             network = read_into(report, Path(case_path(options)), choices, options.cost)
         except InputError as error:
-            if not report.columns:
+            if not report.columns and not report.notes:
                 raise
             print(*_understood(report), error, sep="\n")
             raise InputError(f"{options.case}: it cannot be used as it is; its problems are listed above") from None

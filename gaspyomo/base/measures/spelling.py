@@ -25,7 +25,7 @@ METRES = _named(
     | {
         "mi mile miles": units.MILE,
         "ft feet foot ftasl ftmsl ftamsl '": units.FOOT,
-        'in inch inches " zoll nps': units.INCH,
+        'in inch inches " zoll pulg pulgadas pouces pol nps': units.INCH,
     }
     | {"mil mils thou": units.INCH / 1e3, "μin uin microinch microinches microin": units.INCH / 1e6}
 )
@@ -58,6 +58,14 @@ _NUMBER = r"(?<![\d^.])(\d+(?:[.,]\d+)?)\s*"
 _AT_TEMPERATURE = re.compile(_NUMBER + r"(?:°|º|deg\.?)?\s*([cfkr])\b")
 _AT_PRESSURE = re.compile(_NUMBER + r"(psi|kpa|hpa|mbar|bar|atm)a?\b")
 _BASIS = re.compile(r"\b(?:(hhv|gcv|ghv|gross|hs|ho|pcs)|lhv|ncv|net|hi|hu|pci)\b")
+_LATIN = dict(
+    zip(
+        ["млрд", "млн", "тыс", "сут", "час", "кгс", "бар", "изб", "абс", "вт", "па", "см", "ч", "г", "м", "к", "с"],
+        ["billion", "million", "thousand", "d", "h", "kgf", "bar", "g", "a", "w", "pa", "cm", "h", "g", "m", "k", "c"],
+        strict=True,
+    )
+)
+_CYRILLIC = re.compile("|".join(_LATIN))
 _DEGREES = {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "rankine": "r"}
 
 
@@ -87,7 +95,7 @@ def plain(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit[:80].replace("″", '"').replace("º", "°")).lower()
     text = re.sub(r"absolute?|abs", "a", text).replace("gauge", "g").replace("percent", "%").replace("per cent", "%")
     text = re.sub(r"(?<=[a-z])-(?=[a-z°])|[\s_()\[\]^°*·⋅.,@&]|^deg(rees?)?", "", text.replace("×", "x"))
-    text = text.replace("per", "/").replace("”", '"').replace("degr", "r")
+    text = _CYRILLIC.sub(lambda word: _LATIN[word[0]], text).replace("per", "/").replace("”", '"').replace("degr", "r")
     return _DEGREES.get(text, text)
 
 

@@ -60,7 +60,8 @@ def with_names(sheets: list[Sheet]) -> list[Sheet]:
     """Return the sheets with one column each for their ids, their ends, their types and their roles."""
     named = ((each, at) for each in sheets if each.table in NODES for at in each.columns if _is_free(each, at, "id"))
     nodes = {name for sheet, at in named for name in _names(sheet, at)}
-    sheets = [_with_ends(sheet, nodes) if sheet.table in ARCS else sheet for sheet in sheets]
+    share = 0.7 if any(sheet.table == "nodes" for sheet in sheets) else 0.0  # of the ends, that must be known
+    sheets = [_with_ends(sheet, nodes, share) if sheet.table in ARCS else sheet for sheet in sheets]
     ends = names_under(sheets, ARCS, "from", "to", "at")
     kinds = names_under(sheets, TYPES, "id")
     titles = [looser_id(sheet.title) for sheet in sheets if sheet.table == "maps"]
@@ -112,10 +113,10 @@ def _guessed(sheet: Sheet, keys: Mapping[int, str]) -> Sheet:
     return replace(sheet, columns=sheet.columns | {at: sheet.columns[at]._replace(key=key) for at, key in keys.items()})
 
 
-def _with_ends(sheet: Sheet, nodes: set[str]) -> Sheet:
+def _with_ends(sheet: Sheet, nodes: set[str], share: float) -> Sheet:
     lacking = [key for key in ("from", "to") if sheet.column(key) is None]
     free = (at for at, column in sheet.columns.items() if lacking and not column.key and _is_free(sheet, at, ""))
-    found = [at for at in free if (own := _names(sheet, at)) and sum(name in nodes for name in own) > 0.7 * len(own)]
+    found = [at for at in free if (own := _names(sheet, at)) and sum(name in nodes for name in own) > share * len(own)]
     return _guessed(sheet, dict(zip(found, lacking, strict=True))) if len(found) == len(lacking) else sheet
 
 

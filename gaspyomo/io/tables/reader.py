@@ -28,7 +28,10 @@ from gaspyomo.io.tables.workbooks import workbook_grids
 
 Keys = dict[str, Any]
 Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
-NO_NODES = "it has no table called 'nodes'; `gaspyomo convert A template.xlsx` writes a template"
+NO_NODES = (
+    "it has no table called 'nodes'; rename one, or use --map SHEET=nodes. "
+    "`gaspyomo convert A template.xlsx` writes a template"
+)
 
 
 class Options(NamedTuple):
@@ -102,21 +105,21 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     def is_read(title: str) -> bool:
         return renames.sheet(title) not in (None, IGNORE)
 
-    grids, sheets = load(is_read), []
+    grids, sheets, others = load(is_read), [], {}
     whole = set(filter(is_read, grids))
     _add_renames(grids, renames, problems)
     guesses.add_missing_tables(grids, renames)
     for title, grid in (grids if whole >= set(filter(is_read, grids)) else load(is_read)).items():
-        if not is_read(title):
-            unread.judge_sheet(title, grid, renames, problems)
-        elif (table := str(renames.sheet(title))) != "mapping":
-            own = sheets_of(table, title, grid, renames, problems)
+        if (table := str(renames.sheet(title))) != "mapping":
+            own = sheets_of(table, title, grid, renames, problems) if is_read(title) else []
             if all(map(unread.is_misnamed, own)):
-                unread.judge_sheet(title, grid, renames, problems)
+                others[title] = grid
             else:
                 sheets += own
     renames.report_unused(problems)
     named = guesses.referred(sheets := guesses.with_names(sheets))
+    for title, grid in others.items():
+        unread.judge_sheet(title, grid, named["nodes"] | named["pipes"], renames, problems)
     for at, sheet in ((at, sheet) for at, sheet in enumerate(sheets) if sheet.table in named):
         sheets[at] = unread.without_remarks(sheet, named[sheet.table], problems)
     return [unread.judged(sheet, renames, problems) for sheet in sheets]

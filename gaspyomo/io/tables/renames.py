@@ -47,7 +47,7 @@ class Renames:
 
     def heading(self, table: str, title: str, text: str, position: int | None = None) -> Heading | None:
         """Return what a heading means, IGNORED, or None."""
-        spelt = [text, re.sub(r"\s*[\[(].*", "", text[:200])] if self._given else []
+        spelt = [text, re.sub(r"\s*[\[(,].*", "", text[:200])] if self._given else []
         places = [f"{title}!{each}" for each in spelt + [letters(position or 0)] * (position is not None)]
         for name in (name for name in map(_loose, places + spelt) if name in self._given and name != OTHERS):
             self._found.add(name)

@@ -11,7 +11,7 @@ from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.guesses import LOOKED_AT, likely_table
+from gaspyomo.io.tables.guesses import LOOKED_AT, NODES, likely_table
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Column, Sheet
@@ -40,8 +40,8 @@ _NOTE = re.compile(
 )
 
 
-def judge_sheet(title: str, grid: Grid, renames: Renames, problems: Problems) -> None:
-    """Name a sheet that is not read, and ask about it if it has a table with flows, limits or ends."""
+def judge_sheet(title: str, grid: Grid, names: Collection[str], renames: Renames, problems: Problems) -> None:
+    """Name a sheet that is not read, and ask about it if it has flows, limits or ends, or numbers by `names`."""
     rows = [row for _, row in grid.rows[:LOOK_AHEAD]]
     texts = list(dict.fromkeys(cell for row in rows for cell in row if isinstance(cell, str) and len(cell) < 60))[:200]
     figures = any(cells.is_number(cell) for row in rows for cell in row)
@@ -51,6 +51,11 @@ def judge_sheet(title: str, grid: Grid, renames: Renames, problems: Problems) ->
     )
     is_table |= {"from", "to"} <= {heading.key for text in texts if (heading := read_heading("pipes", text))}
     is_table |= figures and bool(sheets_within(title)) and not sheet_kind(title)
+    is_table |= any(
+        any(map(cells.is_number, row))
+        and any(looser_id(cell) in names for cell in row if isinstance(cell, str) and not cell.isdigit())
+        for row in rows
+    )
     if not is_table or is_aside(title) or renames.ignores_others or renames.sheet(title) == IGNORE:
         if rows:
             left_out("sheets that are not read", title)
@@ -129,15 +134,17 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) 
     text, figures = column.text, [cell for cell in values if cells.is_number(cell)]
     words, is_remark = set(usual_words(text)), has_word("remarks", text)
     unit = column.unit or unit_in(text) or next((cells.with_unit(cell)[1] for cell in figures), None)
-    kind = next((KINDS[each] for each in measured_by(unit or "") if each in KINDS), None)
+    kinds = [KINDS[each] for each in measured_by(unit or "") if each in KINDS]
+    kind = kinds[0 if sheet.table in NODES else -1] if kinds else None
     is_limit = not words.isdisjoint(("min", "max", "limit", "maop", "mop")) and "ambient" not in words
     if not figures and not (kind and set(map(cells.as_name, values)) - cells.NO_VALUE):
         is_flag = bool(values) and all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:99])
         is_misspelt = bool(values and text) and nearest(sheet.table, text)[1] >= 0.8
         return "a limit" if not is_remark and ((is_flag and has_word("warnings", text)) or is_misspelt) else None
-    if sheet.table in ("maps", "composition"):
+    is_serial = len(values) > 1 and list(map(cells.as_name, values)) == [str(at + 1) for at in range(len(values))]
+    if sheet.table in ("maps", "composition") or (is_serial and not unit and column.position == min(sheet.columns)):
         return None
-    if kind == "a flow" and sheet.table in ("nodes", *FLOW_SHEETS):
+    if kind == "a flow" and sheet.table in NODES:
         return kind
     if not is_limit and ("set" in words or words & {"measured", "observed"} or (is_remark and not kind)):
         return None

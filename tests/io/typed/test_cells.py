@@ -55,6 +55,15 @@ SAME = {
         "Nominations": "Point,Direction,Quantity (MMSCFD)\nWell,Entry,300\nCity,Exit,300",
     },
     "two lists of settings": {"network": "SG,0.6,,Z,0.9\n\nItem,Symbol,Value,Unit\nGas temperature,Tf,60,F\nk,,,1.3"},
+    "short words and serial numbers": {
+        "nodes": "Sl. No.,Site,Rec. Vol. (MMSCFD),Deliv. Vol. (MMSCFD),Min. Pr. (psig),Design Pr. (psig)\n"
+        "1,Well,300,,600,800\n2,Suction,,,400,1000\n3,City,,300,900,1000"
+    },
+    "another script": {
+        "pipes": None,
+        "Трубы": 'Участок,Начало,Конец,"Длина, км","Диаметр, мм"\nL1,Well,Suction,64.37376,609.6',
+        "Mapping": "Heading,Means\nТрубы,pipes\nДлина,length\nДиаметр,diameter",
+    },
     "segments": {"pipes": None, "Segments": LINE["pipes"].replace("name", "Segment")},
     "an unknown sheet": {"pipes": None, "Sheet2": LINE["pipes"].replace("name", "Tronco").replace("from,to", "A1,A2")},
     "inner diameter": {"pipes": ("diameter (in)", "ID (in)")},

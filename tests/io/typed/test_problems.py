@@ -40,8 +40,9 @@ def with_column(table, heading, value):
         {"Laterals": LINE["pipes"]},
         {"Current contracts": "Point,Quantity (Dth/d)\nCity,5000"},
         with_column("nodes", "Contract range (psig)", "600-900"),
+        {"Umowy": "Punkt,Ile\nCity,5000"},
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_what_may_hold_a_flow_or_a_limit_stops_the_reading(changes, tmp_path):
     with pytest.raises(gp.InputError, match=r"--ignore|enters or leaves"):

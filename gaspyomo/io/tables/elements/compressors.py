@@ -106,7 +106,12 @@ def _unit_data(station: Row) -> Keys:
     count, column = station.get("units", 1), station.sheet.column("power_max")
     if (total := own.pop("power_total", None)) is not None:
         own["power_max"] = min(own.get("power_max", math.inf), total / max(count, 1))
-    elif column and "power_max" in own and count > 1 and {"unit", "each", "je"}.isdisjoint(words_in(column.text)):
+    elif (
+        column
+        and "power_max" in own
+        and count > 1
+        and {"unit", "each", "machine", "je", "unitaria"}.isdisjoint(words_in(column.text))
+    ):
         note("a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text)
     return {key: [value] if key in ("power_max", "efficiency") else value for key, value in own.items()}
 

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.fields import keys_of
 from gaspyomo.io.tables.words.quantities import NEEDS_UNIT, OURS, TEXT, is_blank, is_unit, measured_by, quantity_of
-from gaspyomo.io.tables.words.vocabulary import bare, keys_named, names_in, usual_words, value_among, words_in
+from gaspyomo.io.tables.words.vocabulary import (
+    bare,
+    keys_named,
+    keys_shortened,
+    names_in,
+    usual_words,
+    value_among,
+    words_in,
+)
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.prices import SETTINGS
 from gaspyomo.network.rows import KINDS
@@ -32,7 +40,7 @@ _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _MARKS = re.compile(r"(¹|(?<!m)(?<!ft)[²³⁴⁵]|[*†‡]+)(?=\s*([\[(]|$))|[\[(](note \d|[2-9])[\])]|\?", re.IGNORECASE)
 _UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | {"rpm": "speed", "acfm": "flow"}
 _UNIT_WORDS |= {"miles": "length"}
-_NAMED_UNITS = {"nps": "in", "dn": "mm"}  # sizes that are their own unit
+_NAMED_UNITS = {"nps": "in", "dn": "mm", "btu": "Btu/scf"}  # names that are their own unit
 
 
 class Heading(NamedTuple):
@@ -53,6 +61,9 @@ def read_heading(table: str, text: str) -> Heading | None:
         if unit is not None and (fitting := next((key for key in keys if is_unit(key, unit)), None)):
             is_nominal = fitting == "diameter_mm" and unit.lower() in _NAMED_UNITS
             return Heading("nominal_size" if is_nominal else fitting, unit)
+    for words, unit in _splits(text):
+        if unit and len(own := [key for key in keys_shortened(table, words) if is_unit(key, unit)]) == 1:
+            return Heading(own[0], unit)
     if not (brackets := [(found[1] or found[2] or "").strip() for found in _BRACKETS.finditer(text)]):
         return None
     return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from importlib import resources
+from itertools import islice, product
 from typing import Any
 
 from gaspyomo.base.display import UNITS
@@ -66,6 +67,29 @@ def names_in(table: str) -> tuple[tuple[str, str], ...]:
 def keys_named(table: str, text: str) -> list[list[str]]:
     """Return the keys that words may stand for: as they are, in any order, and without those that add nothing."""
     return [keys for form in _forms(usual_words(text)) if (keys := _spellings(table).get(form))]
+
+
+def keys_shortened(table: str, text: str) -> set[str]:
+    """Return the keys whose words these are the beginnings of, as in "Design Pr."."""
+    words = [word for word in usual_words(text) if word not in _word_list("fillers")]
+    if not 1 < len(words) < 5:
+        return set()
+    choices = ([word] if word in _full_words(table).values() else _completions(table, word) for word in words)
+    return {
+        key
+        for own in islice(product(*choices), 500)
+        for key in _spellings(table).get((2, " ".join(sorted(set(own)))), ())
+    }
+
+
+def _completions(table: str, word: str) -> set[str]:
+    return {usual for full, usual in _full_words(table).items() if len(word) > 1 and full.startswith(word)}
+
+
+@cache
+def _full_words(table: str) -> dict[str, str]:
+    """Each word of a table's names, and each synonym, with its usual form."""
+    return {word: word for name, _ in names_in(table) for word in usual_words(name)} | _synonyms()
 
 
 def sheet_kind(name: str) -> str | None:
