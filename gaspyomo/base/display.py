@@ -8,11 +8,13 @@ from typing import Any
 
 _KEYS_BY_UNIT = {
     "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
-    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain",
+    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"
+    " flow_in flow_out",
     "kW": "power power_min power_max cost objective bound",
     "MW": "energy energy_min energy_max",
     "m/s": "velocity velocity_max",
-    "kg": "line_pack",
+    "kg": "line_pack working_volume stock",
+    "h": "time up_time_min down_time_min",
     "K": "discharge_temperature temperature_max",
     "rpm": "speed speed_min speed_max",
     "m": "height",
@@ -35,6 +37,7 @@ _DIGITS = {
     "kW": "z,.1f",
     "rpm": ",.0f",
     "s": ".2f",
+    "h": ".2f",
     "m/s": ".1f",
     "kg": ",.0f",
     "K": ".1f",

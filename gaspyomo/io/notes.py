@@ -9,7 +9,7 @@ from typing import Any
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
-from gaspyomo.network.origin import LEFT_OUT
+from gaspyomo.network.origin import LEFT_OUT, Traded
 
 logger = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ class Report:
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     columns: list[Mapping[str, Any]] = field(default_factory=list)
+    trades: list[Traded] = field(default_factory=list)
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -61,6 +62,11 @@ def note(text: str, *names: str) -> None:
 def left_out(what: str, *names: str) -> None:
     """Note data that the network has no place for."""
     note(f"{LEFT_OUT}{what}", *names)
+
+
+def traded(trades: Sequence[Traded]) -> None:
+    """Note to which nodes the input's trades went."""
+    _REPORT.get(Report()).trades += trades
 
 
 def typed(units: Mapping[str, str], columns: Sequence[Mapping[str, Any]] = ()) -> None:

@@ -94,7 +94,8 @@ def read_into(report: Report, path: Path, choices: Choices, cost: str | None) ->
             network = to_network(data if cost is None else data | {"cost": cost})
         for text in doubts(network) + [NO_DEMAND] * _is_idle(network):
             note(text)
-        network = with_origin(network, units=report.units, notes=report.texts, columns=tuple(report.columns))
+        read = {"columns": tuple(report.columns), "trades": tuple(report.trades)}
+        network = with_origin(network, units=report.units, notes=report.texts, **read)
         return overrides.applied(network, general)
 
 

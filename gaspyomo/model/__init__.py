@@ -1,8 +1,11 @@
 """The MINLP (4a)–(4d) as a plain Pyomo model, one file for each group of equations."""
 
+from collections.abc import Mapping
+
 import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
+from gaspyomo.base.fields import Value
 from gaspyomo.base.garbage import uncollected
 from gaspyomo.model.balance import add_balance
 from gaspyomo.model.cost import add_station_costs
@@ -35,6 +38,17 @@ def build_model(network: Network) -> pyo.ConcreteModel:
 def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)
+    add_equations(model, network, scales, {})
+    add_objective(model, network, scales)  # (4a)
+    for component in model.component_objects():
+        component.doc = DOCS[component.local_name]
+    if network.objective != "energy":
+        model.cost.doc = DOCS[network.objective]
+    return model
+
+
+def add_equations(model: pyo.Block, network: Network, scales: Scales, stored: Mapping[str, Value]) -> None:
+    """Add all but the objective. `stored` is as for `add_balance`."""
     model.network = network
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for table in TABLES:
@@ -48,11 +62,5 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     add_regulators(model, network, scales)
     add_valves(model, network, scales)
     add_decisions(model, network, scales)
-    add_balance(model, network, scales)  # (4b)
+    add_balance(model, network, scales, stored)  # (4b)
     add_station_costs(model, network)
-    add_objective(model, network, scales)  # (4a)
-    for component in model.component_objects():
-        component.doc = DOCS[component.local_name]
-    if network.objective != "energy":
-        model.cost.doc = DOCS[network.objective]
-    return model

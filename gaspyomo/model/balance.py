@@ -1,6 +1,7 @@
 """(4b): at each node, outflow − inflow = supply, less the fuel that stations take there."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
@@ -12,8 +13,9 @@ from gaspyomo.network.balance import burners, growing_sources
 from gaspyomo.network.network import Network
 
 
-def add_balance(model: pyo.Block, network: Network, scales: Scales) -> None:
-    terms = {node.id: list[Value]() for node in network.nodes}
+def add_balance(model: pyo.Block, network: Network, scales: Scales, stored: Mapping[str, Value]) -> None:
+    """`stored` is what goes into the line pack round some nodes, in a plan."""
+    terms = {node.id: [stored[node.id]] if node.id in stored else [] for node in network.nodes}
     for arc in network.pipes + network.links:
         flow = getattr(model, f"{arc.noun}_flow")[arc.id]
         terms[arc.from_node].append(flow)

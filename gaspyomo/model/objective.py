@@ -22,17 +22,24 @@ STEEPEST = 500.0  # kW for each kg/s: the most that a difference of prices may c
 
 def add_objective(model: pyo.Block, network: Network, scales: Scales) -> None:
     """Curtailment gets its scale at each solve, as a user's objective does."""
-    terms = {"energy": _energy, "money": _money, "curtailment": _curtailment}[network.objective](model, network)
-    model.cost = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.minimize)
+    model.cost = pyo.Objective(expr=hourly_cost(model, network), sense=pyo.minimize)
     if network.objective != "curtailment":
-        model.scaling_factor[model.cost] = 1 / (
-            10 * scales.flow * (_worth(network) if network.objective == "money" else 1)
-        )
+        model.scaling_factor[model.cost] = 1 / (10 * scales.flow * worth(network))
     built(model).note(model.cost)
 
 
-def _worth(network: Network) -> float:
-    """Return the money an hour that counts as a kW. By the gas's own price, a polish would not see the stations."""
+def hourly_cost(model: pyo.Block, network: Network) -> Value:
+    """Return what the network's objective counts."""
+    terms = {"energy": _energy, "money": _money, "curtailment": _curtailment}[network.objective](model, network)
+    return pyo.quicksum(terms)
+
+
+def worth(network: Network) -> float:
+    """Return how much of the objective counts as a kW. By the gas's own price, a polish would not see the stations."""
+    if network.objective == "energy":
+        return 1.0
+    if network.objective == "curtailment":
+        return max((node.weight for node in network.nodes if node.is_sink), default=0.0) / STEEPEST or 1.0
     prices = [supply_money(node.price, 1.0) for node in network.nodes if node.supply_range[0] < node.supply_range[1]]
     spread = max(prices, default=0.0) - min(prices, default=0.0)
     return max(usual_rate(network), spread / STEEPEST) or 1.0

@@ -194,6 +194,8 @@ class Station(Control):
 
     `a` and `alpha` belong to the ratio cost. Its drives burn gas from the node `fuel_from`, if it names one.
     They are electric if its `drive` says so, or if it has an `electricity_price` (money for each kWh).
+    In a plan, each start of a unit costs `start_cost`, in kWh or money as the objective has it. It then runs for
+    `up_time_min` hours, and one that stops rests for `down_time_min`.
     """
 
     noun = "station"
@@ -209,6 +211,9 @@ class Station(Control):
     set_speed: Positive | None = None
     set_units: Annotated[Count, Field(ge=0)] | None = None
     set_configuration: Id | None = None
+    start_cost: NonNegative | None = None
+    up_time_min: NonNegative | None = None
+    down_time_min: NonNegative | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -19,6 +19,7 @@ class Node(Record):
 
     Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
     Its `price` is money for each kg, and its `priority` weighs each kg/s of its demand that is cut.
+    With a `working_volume` it is a storage, whose range of supplies has its rates. Only a plan counts its `stock`.
     """
 
     noun: ClassVar[str] = "node"
@@ -38,6 +39,8 @@ class Node(Record):
     priority: NonNegative | None = None
     set_pressure: Positive | None = None  # these two are today's set points, which only a simulation holds
     set_supply: Number | None = None
+    working_volume: Positive | None = None  # kg
+    stock: NonNegative | None = None  # kg of that, at the start of a plan
 
     def __post_init__(self) -> None:
         require_ordered(self, "p_min", "p_max")
@@ -46,6 +49,9 @@ class Node(Record):
             raise InputError("supply_min and supply_max must be given together")
         if self.supply is not None and self.supply_min is not None:
             raise InputError("give either supply, or supply_min and supply_max, not both")
+        if self.stock is not None and self.working_volume is None:
+            raise InputError("a stock needs a working_volume")
+        require_ordered(self, "stock", "working_volume")
 
     @property
     def supply_range(self) -> tuple[float, float]:

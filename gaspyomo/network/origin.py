@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.physics.gas import Gas
@@ -11,6 +11,17 @@ from gaspyomo.physics.gas import Gas
 LEFT_OUT = "left out: "  # how a note of that kind begins
 NO_DEMAND = "no node has a demand that must be met, so no gas flows and nothing has to be compressed"
 COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
+
+
+class Traded(NamedTuple):
+    """One of matgas's trades as a range of a node's supply. A flow of 1 in its file is `size` kg/s."""
+
+    name: str  # such as "transfer 1"
+    node: str
+    low: float
+    high: float
+    is_free: bool
+    size: float
 
 
 class Origin:
@@ -23,6 +34,7 @@ class Origin:
     units: Mapping[str, str] = MappingProxyType({})
     notes: tuple[str, ...] = ()
     columns: tuple[Mapping[str, Any], ...] = ()
+    trades: tuple[Traded, ...] = ()  # for GasModels' time series, which name them
 
     def __init__(self, **values: Any) -> None:
         vars(self).update(values)

@@ -15,6 +15,7 @@ from gaspyomo.network.elements import BARE, TARGETS, Arc, Control, Pipe, Station
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES, Node
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_prices, to_row, typed_row
+from gaspyomo.physics.gas import Gas
 
 TOGETHER = "change the supplies together, or use with_demand"
 
@@ -77,12 +78,16 @@ def with_changes(
         raise InputError("give either an id and keywords, or a dict such as {'n7': {'p_min': 50}}")
     tables = {name: list(getattr(network, name)) for name in NOUNS}
     for name, (home, position) in zip(changes, _places(network, changes, table), strict=True):
-        old = tables[home][position]
-        with within(f"{NOUNS[home]} {old.id!r}"):
-            tables[home][position] = from_row(home, _changed_row(old, typed_row(changes[name])), network.gas)
+        tables[home][position] = changed_element(home, tables[home][position], changes[name], network.gas)
     changed = _balanced(network, tables, advice)
     warn_if_implausible(changed, network)
     return changed
+
+
+def changed_element(table: str, old: Any, values: Mapping[str, Any], gas: Gas) -> Any:
+    """Return an element with other values, validated."""
+    with within(f"{NOUNS[table]} {old.id!r}"):
+        return from_row(table, _changed_row(old, typed_row(values)), gas)
 
 
 def without(network: N, names: Iterable[str], table: str | None) -> N:

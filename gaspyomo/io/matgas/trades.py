@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.io.matgas.schema import Row
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out, note, traded
 from gaspyomo.io.pipes import tidy
+from gaspyomo.network.origin import Traded
 
 Keys = dict[str, Any]
 TABLES = "receipt", "delivery", "transfer"
@@ -26,6 +27,8 @@ class Trade(NamedTuple):
     name: str
     low: float
     high: float
+    is_free: bool
+    size: float  # kg/s in one of the file's flows
     terms: tuple[tuple[str, float], ...] = ()
 
 
@@ -39,7 +42,8 @@ def trades_of(row: Row, to_kg_s: float, objective: str) -> Iterator[Trade]:
     for column, (reader, what) in READ_BY.items():
         if reader != objective and row.number(column, 0.0):
             left_out(what, column)
-    trade = Trade(f"{row.table} {row.name()}", min(sign * low, sign * high), max(sign * low, sign * high))
+    low, high = sorted([sign * low, sign * high])
+    trade = Trade(f"{row.table} {row.name()}", low, high, bool(is_free), to_kg_s)
     if not is_free or objective == "energy":
         yield trade
     elif objective == "curtailment":
@@ -53,7 +57,7 @@ def _priced(trade: Trade, row: Row, to_kg_s: float) -> Iterator[Trade]:
     bid, offer = (tidy(row.number(column, UNSTATED) / to_kg_s) for column in ("bid_price", "offer_price"))
     if row.table == "transfer" and trade.low < 0 < trade.high and bid < offer:
         yield trade._replace(high=0.0, terms=(("price", bid),))
-        yield Trade(f"{trade.name} offer", 0.0, trade.high, (("price", offer),))
+        yield trade._replace(name=f"{trade.name} offer", low=0.0, terms=(("price", offer),))
         return
     if row.table == "transfer" and trade.low < 0 < trade.high and bid > offer:
         note(
@@ -67,14 +71,17 @@ def add_supplies(case: Keys, trades: dict[str, list[Trade]], objective: str) -> 
     """Give each node of a case the trades at its junction."""
     is_firm = objective == "curtailment" and any(trade.terms for own in trades.values() for trade in own)
     for junction in list(case["nodes"]):
-        first, *others = _groups(trades.get(junction["id"], []), objective) or [[]]
+        first, *others = _groups(own := trades.get(junction["id"], []), objective) or [[]]
+        homes = {trade.name: junction["id"] for trade in own if not trade.terms or trade in first}
         for group in others:
             name = f"{junction['id']} {group[0].name}"
+            homes |= {trade.name: name for trade in group}
             limits = {"id": name, "p_min": 0.0, "p_max": 2 * junction["p_max"]}  # so that the junction's own bind
             case["nodes"].append(junction | limits | _supply(group, is_firm))
             case["pipes"].append({"id": name, "from": junction["id"], "to": name, "k": 0.0, "length_km": 0.0})
             note("trades on other terms than their junction's first have a node of their own", name)
         junction |= _supply(first, is_firm)
+        traded([Traded(trade.name, homes[trade.name], *trade[1:5]) for trade in own if trade.name in homes])
 
 
 def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:

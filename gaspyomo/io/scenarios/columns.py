@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.spelling import plain
 from gaspyomo.io.tables.words.headings import KEYS, read_heading
+from gaspyomo.io.tables.words.money import PER
 from gaspyomo.io.tables.words.quantities import is_unit
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
@@ -31,9 +32,10 @@ class Column(NamedTuple):
 
 
 class Headings:
-    """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like."""
+    """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like; in a profile, "fuel price"."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, is_profile: bool = False) -> None:
+        self._has_prices = is_profile
         self._places: dict[str, list[tuple[str, str]]] = {}
         for table in TABLES:
             for element in getattr(network, table):
@@ -57,6 +59,8 @@ class Headings:
                 return Column(NAME if word in NAMES else OUT)
             if word in FACTORS + BLENDS and plain(unit or "") in ("", "-", "1", "%"):
                 return Column(FACTOR if word in FACTORS else HYDROGEN, unit)
+            if self._has_prices and (own := read_heading("network", f"{words} [{unit}]" if unit else words)):
+                return Column(own.key, own.unit, "prices") if own.key in PER and own.key != "price" else None
         return None
 
     def names_one(self, text: str) -> bool:

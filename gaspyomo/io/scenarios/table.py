@@ -31,23 +31,25 @@ from gaspyomo.network.outages import arcs_named
 MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
 EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
+CLOCKS = r"(time|hour|hr|he|uhrzeit|zeit|stunde|heure|hora|ora)\b"
 Rows = list[tuple[int, list[Any]]]
 
 
-def grid_of_file(path: Path, network: Network, encoding: str | None) -> Grid:
-    """Return a CSV file, or a workbook's sheet "scenarios", or else its one sheet that has such columns."""
+def grid_of_file(path: Path, network: Network, encoding: str | None, sheet: str = "scenarios") -> Grid:
+    """Return a CSV file, or a workbook's sheet of this name, or else its one sheet that has such columns."""
     if suffix_of(path) not in WORKBOOKS:
         return csv_grid("", decode(read_bytes(path), encoding))
-    grids, headings = workbook_grids(read_bytes(path), lambda title: True, MOST_SCENARIOS), Headings(network)
-    titles = [title for title in grids if title.strip().lower() in ("scenarios", "scenario")]
+    grids = workbook_grids(read_bytes(path), lambda title: True, MOST_SCENARIOS)
+    headings = Headings(network, is_profile=sheet == "profile")
+    titles = [title for title in grids if title.strip().lower().removesuffix("s") == sheet.removesuffix("s")]
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
     if len(titles) > 1:
-        raise InputError(f"several sheets could hold scenarios ({some(titles)}); call the one to read 'scenarios'")
+        raise InputError(f"several sheets could hold the {sheet} ({some(titles)}); call the one to read {sheet!r}")
     return grids[titles[0]] if titles else Grid("", [])
 
 
-def grid_of_frame(frame: Any) -> Grid:
-    """Return a DataFrame's cells. Its index names the rows, unless it only counts them and a column does."""
+def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
+    """Return a DataFrame's cells. An index that is used names the rows, unless it counts them and a column does."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, datetime.date):
@@ -60,16 +62,19 @@ def grid_of_frame(frame: Any) -> Grid:
     header = [" ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
     body = [list(row) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
     counts = frame.index.name is None and frame.index.dtype.kind == "i"
-    if not (counts and any(is_name(text) for text in header)):
+    if indexed and not (counts and any(is_name(text) for text in header)):
         header, body = ["scenario", *header], [[name, *row] for name, row in zip(frame.index, body, strict=True)]
     return Grid("", list(enumerate([[cell(value) for value in row] for row in (header, *body)])))
 
 
 class Table:
-    """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
+    """A fault in the header refuses the table; one in a row makes that scenario unreadable.
 
-    def __init__(self, grid: Grid, network: Network) -> None:
-        self._grid, self._network, headings = grid, network, Headings(network)
+    A profile's rows are named by its first columns, and it may hold prices.
+    """
+
+    def __init__(self, grid: Grid, network: Network, *, is_profile: bool = False) -> None:
+        self._grid, self._network, headings = grid, network, Headings(network, is_profile=is_profile)
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
         self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
@@ -78,8 +83,8 @@ class Table:
         for i, text in enumerate(self._header):
             with within(f"column {text!r}"):
                 self._columns |= {i: column} if text and (column := headings.read(text)) else {}
-        self._take_units()
-        self._name_at = self._names()
+        self._units = self._take_units()
+        self._name_at = self._times() if is_profile else self._names()
         if self._body and value_among(self._title(*self._body[-1]), "total"):
             left_out("a last row of totals")
             self._body = self._body[:-1]
@@ -97,16 +102,38 @@ class Table:
             except InputError as error:
                 yield self._title(number, row), (Unreadable(str(error)),)
 
+    @property
+    def columns(self) -> list[Column]:
+        """What its columns mean."""
+        return list(self._columns.values())
+
+    def naming(self) -> tuple[list[str], Rows]:
+        """Return the headings of the columns that name the rows, and their cells as they stand."""
+        texts = [(self._header[i] or "") + (f" [{self._units[i]}]" if i in self._units else "") for i in self._name_at]
+        return texts, [(number, [row[i] if i < len(row) else None for i in self._name_at]) for number, row in self._body]
+
     def _cells(self, i: int) -> list[Any]:
         return [row[i] for _, row in self._body if i < len(row) and row[i] is not None]
 
-    def _take_units(self) -> None:
+    def _take_units(self) -> dict[int, str]:
         """A second header row may hold the units."""
         units = {i: cell for i, cell in enumerate(self._body[0][1] if self._body else ()) if isinstance(cell, str)}
         given = [(column.key or "supply", units[i]) for i, column in self._columns.items() if i in units]
         if any(quantities.is_unit(key, unit) for key, unit in given):
             self._columns = {i: each._replace(unit=each.unit or units.get(i)) for i, each in self._columns.items()}
             self._body = self._body[1:]
+            return units
+        return {}
+
+    def _times(self) -> list[int]:
+        """Return the first column, and any that follows it as a time does a date."""
+        first = next(i for i in range(len(self._header)) if self._header[i] is not None or self._cells(i))
+        if first in self._columns and self._columns[first].key != NAME:
+            raise InputError(f"the first column should be 'time [h]' or timestamps, and is {self._header[first]!r}")
+        second = self._header[first + 1] if first + 1 < len(self._header) else None
+        self._columns = {i: column for i, column in self._columns.items() if column.key != NAME or column.table}
+        is_clock = second and first + 1 not in self._columns and re.match(CLOCKS, second, re.IGNORECASE)
+        return [first, first + 1] if is_clock else [first]
 
     def _names(self) -> list[int]:
         """Return the columns that name a row: those that say so, or else the first if it means nothing."""

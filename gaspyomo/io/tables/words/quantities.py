@@ -30,7 +30,7 @@ _KEYS_BY_UNIT = {
 OURS = {key: unit for key, unit in UNITS.items() if key != "cost"}
 OURS |= {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
 OURS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PER.items()}
-NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg", "m³/s", "kJ/kg", HEAT_RATE
+NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg", "m³/s", "kJ/kg", HEAT_RATE, "kg"
 EFFICIENCIES = "efficiency", "polytropic_efficiency", "drive_efficiency", "pipe_efficiency", "compressor_efficiency"
 SHARES = *EFFICIENCIES, "share"  # which may be given in %
 FLAGS = "in_service", "out_of_service", "bypass"

@@ -1,0 +1,49 @@
+"""Read how a network changes with the hour."""
+
+import math
+import numbers
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gaspyomo.base.errors import InputError, within
+from gaspyomo.base.fields import brief
+from gaspyomo.io.notes import reporting
+from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
+from gaspyomo.io.profiles.table import from_table
+from gaspyomo.io.scenarios.table import CLOCKS, grid_of_file, grid_of_frame
+from gaspyomo.io.tables.grids import Grid
+from gaspyomo.network.horizon.profile import Profile
+from gaspyomo.network.network import Network
+
+
+def read_profile(source: Any, network: Network, encoding: str | None = None) -> Profile:
+    """Read a file, a DataFrame or a dict of columns. A number is so many hours of the network as it is."""
+    if isinstance(source, Profile):
+        return source
+    if isinstance(source, numbers.Real) and not isinstance(source, bool) and 0 < float(source) < math.inf:
+        return Profile(0.0, float(source))
+    is_file = isinstance(source, str | os.PathLike)
+    with within(name := source if is_file else "the profile"):
+        with reporting(name) as report:
+            grid = grid_of_file(Path(source), network, encoding, "profile") if is_file else _grid_of(source)
+            profile = (from_time_series if is_time_series(grid) else from_table)(grid, network)
+        return replace(profile, notes=report.texts)
+
+
+def _grid_of(source: Any) -> Grid:
+    """The times are the first column if that says so, or else the index."""
+    import pandas as pd  # slow to import
+
+    if not isinstance(source, pd.DataFrame | pd.Series | dict):
+        raise InputError(f"expected a file, a DataFrame or a number of hours (found {brief(source)})")
+    try:
+        frame = pd.DataFrame(source)
+    except ValueError as error:
+        raise InputError(f"it is no table: {error}") from None
+    first = str(frame.columns[0]) if len(frame.columns) else ""
+    if not (re.match(f"{CLOCKS}|timestamp|date", first, re.IGNORECASE) and frame.index.dtype.kind == "i"):
+        frame = frame.reset_index(names=frame.index.name or "time [h]")
+    return grid_of_frame(frame, indexed=False)

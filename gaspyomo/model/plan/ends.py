@@ -1,0 +1,79 @@
+"""How a plan starts, and what it has to leave."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gaspyomo.base.errors import InputError
+from gaspyomo.model.components import add_constraint
+from gaspyomo.model.plan.line_pack import blocks_of
+from gaspyomo.model.scales import Scales
+from gaspyomo.network.balance import burners
+from gaspyomo.network.horizon import Horizon, State
+from gaspyomo.network.horizon.budget import Budget
+
+CHOICES = "units", "station_mode", "regulator_mode", "valve_mode", "configuration", "decision"
+NEAR = 1e-3  # bar, by which a given start may be missed; held exactly, its rounding would contradict the rows
+UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
+HAIR = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
+
+
+def add_ends(model: pyo.Block, scales: Scales) -> None:
+    horizon: Horizon = model.horizon
+    first, *_, last = blocks_of(model)
+    budgets = [part for part in Budget.of_parts(horizon.periods[:1], horizon.cells) if part.volume]
+    if horizon.start is not None:
+        _hold(first, horizon.start)
+    for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
+        _settle(first, part, horizon)
+    if horizon.end == "full":
+        rows, sizes = {}, {}
+        for part in budgets:
+            pipes, name = [p.id for p in horizon.cells.pipes.values() if p.from_node in part.nodes], min(part.nodes)
+            began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
+            rows[name] = ended - (1 - HAIR) * began >= 0
+            sizes[name] = part.volume * horizon.network.gas.density(scales.pressure) / 10
+        add_constraint(model, "end_full", rows, sizes)
+    elif horizon.end == "periodic" and not horizon.is_ring:
+        same, sizes = dict[Any, Any](), {}
+        for name in ("pressure", "stock", *CHOICES):
+            for key, variable in getattr(first, name, {}).items():
+                same[name, str(key)] = getattr(last, name)[key] == variable
+                sizes[name, str(key)] = {"pressure": scales.pressure, "stock": variable.ub}.get(name, 1.0)
+        add_constraint(model, "end_periodic", same, sizes)
+
+
+def _settle(block: pyo.Block, part: Budget, horizon: Horizon) -> None:
+    """Make the start steady. Where its supplies cannot balance, the whole line pack takes up the difference."""
+    excess = float(part.excess[0])
+    if part.least[0] < part.most[0] < 0.02 * part.demand[0] and burners(block.network):
+        excess = float(part.most[0] - 0.02 * part.demand[0])  # for the fuel
+    for name in part.nodes & horizon.cells.volumes.keys():
+        if abs(excess) > 1e-9 * max(part.demand[0], 1.0):
+            block.packing[name].bounds = sorted([0.0, UNEVEN * excess * horizon.cells.volumes[name] / part.volume])
+        else:
+            block.packing[name].fix(0.0)
+
+
+def _hold(block: pyo.Block, state: State) -> None:
+    """Hold a steady result's pressures and choices. Only the pipes' cells are then left to find."""
+    network, cells = block.network, block.model().horizon.cells
+    for name, row in state["nodes"].items():
+        low, high = (variable := block.pressure[name]).bounds
+        if not low - NEAR <= row["pressure"] <= high + NEAR:
+            raise InputError(f"the start has {row['pressure']:.2f} bar at node {name!r}, which its limits do not allow")
+        if name in cells.volumes:
+            variable.bounds = max(low, min(row["pressure"], high) - NEAR), min(high, max(row["pressure"], low) + NEAR)
+    for name in cells.volumes.keys() - state["nodes"].keys():
+        block.packing[name].fix(0.0)
+    for link in network.links:
+        row = state[f"{link.noun}s"][link.id]
+        binary = dict(getattr(block, f"{link.noun}_mode").items()).get((link.id, row["mode"]))
+        if row["mode"] not in link.modes or (binary is not None and binary.fixed):
+            raise InputError(f"the start has {link.noun} {link.id!r} in the mode {row['mode']!r}, which it cannot take")
+        for mode in link.modes if binary is not None else ():
+            getattr(block, f"{link.noun}_mode")[link.id, mode].fix(int(mode == row["mode"]))
+    for station in network.stations:
+        block.units[station.id].fix(round((row := state["stations"][station.id])["units"] or 0), skip_validation=True)
+        for each in station.configurations:
+            block.configuration[station.id, each.id].fix(int(each.id == row.get("configuration")))

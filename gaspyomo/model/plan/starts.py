@@ -1,0 +1,59 @@
+"""Which modes and units are to be had at each time, and the starts and stops of units."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.model.components import add_constraint, add_variable
+from gaspyomo.model.plan.line_pack import blocks_of
+from gaspyomo.network.elements import Station
+from gaspyomo.network.horizon.profile import SAME_TIME
+from gaspyomo.network.network import Network
+
+
+def bar_choices(block: pyo.Block, period: Network) -> None:
+    """Each block has all the modes and units of any time. Take away those that its own time lacks."""
+    for link, widest in zip(period.links, block.network.links, strict=True):
+        for mode in set(widest.modes) - set(link.modes):
+            getattr(block, f"{link.noun}_mode")[link.id, mode].fix(0)
+    for station in period.stations:
+        block.units[station.id].upper = min(block.units[station.id].ub, station.most_units)
+
+
+def counts_starts(station: Station) -> bool:
+    """Say if the starts of its units cost anything or bind it."""
+    return bool(station.start_cost or station.up_time_min or station.down_time_min)
+
+
+def within_hours(hours: Any, at: int, span: float, is_ring: bool) -> Any:
+    """Return the numbers of the times that lie less than `span` before this one, which is among them."""
+    since = (hours[at] - hours[:-1]) % (hours[-1] - hours[0]) if is_ring else hours[at] - hours
+    return np.flatnonzero((since >= 0) & (since < span - SAME_TIME))
+
+
+def add_starts(model: pyo.Block) -> None:
+    """A unit starts at the first time at which it runs. Nothing is known of the time before the horizon."""
+    horizon, blocks = model.horizon, blocks_of(model)
+    counted = {station.id for period in horizon.periods for station in period.stations if counts_starts(station)}
+    if not (most := {each.id: each.most_units for each in blocks[0].network.stations if each.id in counted}):
+        return
+    for block in model.at.values():
+        for name in ("starts", "stops"):
+            add_variable(block, name, {key: (0, own) for key, own in most.items()}, start=0, domain=pyo.Integers)
+    for variable in () if horizon.is_ring else (blocks[0].starts, blocks[0].stops):
+        variable.fix(0)
+    for before, block in zip(blocks, blocks[1:], strict=False):
+        rows = {name: block.starts[name] - block.stops[name] == block.units[name] - before.units[name] for name in most}
+        add_constraint(block, "switching", rows)
+    for at, block in enumerate(model.at.values()):
+        ups, downs = {}, {}
+        for station in block.network.stations:
+            name, spans = station.id, (station.up_time_min or 0.0, station.down_time_min or 0.0)
+            up, down = (within_hours(horizon.hours, at, span, horizon.is_ring).tolist() for span in spans)
+            if len(up) > 1:
+                ups[name] = sum(blocks[t].starts[name] for t in up) <= block.units[name]
+            if len(down) > 1:
+                downs[name] = sum(blocks[t].stops[name] for t in down) <= most[name] - block.units[name]
+        add_constraint(block, "up_time", ups)
+        add_constraint(block, "down_time", downs)

@@ -1,0 +1,73 @@
+"""A network over time: what a plan's model is built from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.fields import brief
+from gaspyomo.network.horizon.budget import rounded_to_balance
+from gaspyomo.network.horizon.cells import Cells
+from gaspyomo.network.horizon.profile import Profile
+from gaspyomo.network.horizon.times import Hours
+from gaspyomo.network.network import Network
+
+ENDS = "free", "full", "periodic"
+State = Mapping[str, Mapping[str, Mapping[str, Any]]]
+"""A steady result's values, by table, id and key."""
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """`start` is the state at the first time, if one is given. `finer` is as for `Cells`."""
+
+    network: Network
+    profile: Profile
+    hours: Hours
+    end: str
+    start: State | None = None
+    finer: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.end, str) or self.end not in ENDS:
+            raise InputError(f"unknown end {brief(self.end)}; {suggestion(str(self.end), ENDS)}")
+
+    def __deepcopy__(self, memo: object) -> "Horizon":
+        return self  # immutable, so clones of a model share it
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.network, self.finer)
+
+    @cached_property
+    def periods(self) -> list[Network]:
+        """The network at each time."""
+        found = [self.profile.at(self.network, hour) for hour in self.hours.tolist()]
+        return rounded_to_balance(found, self.hours, self.end, self.cells)
+
+    @cached_property
+    def is_ring(self) -> bool:
+        """Say if the last time is the first one again."""
+        first, last = self.periods[0], self.periods[-1]
+        return self.end == "periodic" and len(self.hours) > 2 and self.start is None and first == last
+
+    def in_cells(self, period: Network) -> Network:
+        """Return a period in cells, with all the modes and units that any period has."""
+        tables: dict[str, Any] = {
+            table: tuple(replace(link, **own) if (own := wider.get(link.id)) else link for link in getattr(period, table))
+            for table, wider in self._widest.items()
+        }
+        return self.cells.network(replace(period, **tables) if tables else period)
+
+    @cached_property
+    def _widest(self) -> dict[str, dict[str, dict[str, Any]]]:
+        found: dict[str, dict[str, dict[str, Any]]] = {}
+        for table in ("stations", "regulators", "valves") if self.profile.steps else ():
+            for own in zip(*(getattr(period, table) for period in self.periods), strict=True):
+                widest: dict[str, Any] = {"modes": tuple(dict.fromkeys(mode for link in own for mode in link.modes))}
+                widest |= {"units": max(link.units for link in own)} if table == "stations" else {}
+                if any(getattr(link, key) != value for link in own for key, value in widest.items()):
+                    found.setdefault(table, {})[own[0].id] = widest
+        return found

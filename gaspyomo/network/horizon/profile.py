@@ -1,0 +1,77 @@
+"""How a network changes with the hour."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaspyomo.base.errors import within
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import Place, out_of_service
+from gaspyomo.network.rows import to_prices
+from gaspyomo.network.variations import changed_element
+
+SAME_TIME = 1e-6  # h
+
+
+class Key(NamedTuple):
+    """A value of an element, or with no id one of the table "prices"."""
+
+    table: str
+    id: str
+    key: str
+
+
+FACTOR, OUT = Key("", "", "demand factor"), Key("", "", "out")
+
+
+class Series(NamedTuple):
+    """Values by the hour. The first holds before its time, and the last after its own."""
+
+    hours: NDArray[Any]
+    values: Any
+
+    def between(self, hours: Any) -> Any:
+        """Return numbers that are linear between the rows."""
+        return np.interp(hours, self.hours, self.values)
+
+    def latest(self, hour: float) -> Any:
+        """Return the value that was set last."""
+        return self.values[max(int(np.searchsorted(self.hours, hour + SAME_TIME)) - 1, 0)]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """From the `first` hour to the `last`: `ramps` are linear between rows, and `steps` hold until the next.
+
+    `clock` is the ISO timestamp of hour 0, where the table had timestamps.
+    """
+
+    first: float
+    last: float
+    ramps: Mapping[Key, Series] = field(default_factory=dict)
+    steps: Mapping[Key, Series] = field(default_factory=dict)
+    clock: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def at(self, network: Network, hour: float) -> Network:
+        """Return the network at an hour. It need not balance."""
+        values = {key: float(own.between(hour)) for key, own in self.ramps.items()}
+        values |= {key: own.latest(hour) for key, own in self.steps.items()}
+        factor, out = values.pop(FACTOR, 1.0), tuple[Place, ...](values.pop(OUT, ()))  # type: ignore[arg-type]
+        changes = defaultdict[str, dict[str, dict[str, Any]]](dict)
+        for (table, name, key), value in values.items():
+            changes[table].setdefault(name, {})[key] = value
+        with within(f"at {hour:g} h"):
+            fields: dict[str, Any] = {"prices": to_prices(changes.pop("prices", {"": {}})[""], network.prices)}
+            fields["nodes"] = tuple(n.scaled(factor) if n.is_sink and factor != 1 else n for n in network.nodes)
+            for table, own in changes.items():
+                fields[table] = tuple(
+                    changed_element(table, each, own[each.id], network.gas) if each.id in own else each
+                    for each in fields.get(table, getattr(network, table))
+                )
+            changed = replace(network, **fields)
+            return out_of_service(changed, out) if out else changed

@@ -1,0 +1,29 @@
+"""The tuning of the search for a plan."""
+
+from gaspyomo.native.layouts import Course
+from gaspyomo.nlp.backends import Options
+from gaspyomo.nlp.ipopt import near_start
+
+# Gas that is missing or left over, in the scaled objective: some 3 MW for each kg/s, far above any marginal cost.
+PENALTY = 300.0
+ODD = 3.0  # times that, for gas that no cut of a nomination explains
+SOONER = 0.3  # by this share it is dearer at the start than at the end, so that a network lasts as long as it can
+NO_SLACK = 1e-6  # of the usual flow
+
+TRIAL = Course(barrier=1.0, push=0.01, violation=1e-6, gap=1e-6, iterations=120)
+EXACT = Course(barrier=1e-2, push=1e-3, violation=1e-9, gap=1e-8, iterations=150)
+CAREFUL: Options = {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
+LAST: Options = {**near_start(1e-8, multipliers=True), "tol": 1e-6, "max_iter": 10, "mumps_pivot_order": 0}
+OWN_INTEGERS = 20  # solves of a branch and bound on the user's integers
+
+COARSE = 60.0  # minutes; modes and counts are chosen on such steps first
+LEVELS = 0.0, 1.0, 0.25, 0.75  # the quantiles of the demand that stand for the horizon, after its mean
+ROUNDS = 6
+GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
+SWITCH = 0.02  # hours of a link's share of the mean cost, that a change must gain even where starts are free
+TRIALS, TRIAL_SIZE = 120, 200  # solves of the whole, where a time has so many free variables; fewer where it has more
+FEWEST_TRIALS = 12
+
+# The replay must agree well within what a plan promises, so that another fine grid finds the same.
+MARGIN = 0.6
+REFINEMENTS = 4

@@ -1,0 +1,205 @@
+"""A plan's model as arrays by time, and its NLP with the choices held.
+
+The NLP gets more columns: gas that is missing or left over at a node, at a high price. So it always has a point, and
+that shows when and where the network gives out.
+"""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.model.plan.ends import CHOICES
+from gaspyomo.network.horizon import Horizon
+from gaspyomo.network.horizon.times import weights
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.compiler.model import compile_formulas
+from gaspyomo.nlp.ipopt import Nlp, Solution
+from gaspyomo.nlp.program import Array, Box, starting_point
+from gaspyomo.nlp.tree.branching import Task, branch_and_bound
+from gaspyomo.reduced import clock
+from gaspyomo.reduced.points import FEASIBLE
+from gaspyomo.studies.planning import settings
+
+Name = tuple[str, Any]  # a family of variables, and an index
+COUNTERS = "starts", "stops"
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Where a solve ended. `merit` is the scaled objective with the penalty; `slack` is in kg/s, by time and node."""
+
+    x: Array
+    merit: float
+    slack: Array
+    solution: Solution = field(repr=False)
+
+    @property
+    def is_plan(self) -> bool:
+        return math.isfinite(self.merit) and not self.slack.any()
+
+    def beats(self, other: "Trial | None") -> bool:
+        """Say if it is a plan where the other is none, or else better."""
+        if other is None or self.is_plan != other.is_plan:
+            return self.is_plan or (other is None and math.isfinite(self.merit))
+        return self.merit < other.merit - 1e-7 * abs(self.merit)
+
+
+class Whole:
+    """`grid` has the column of each of the `names` at each time. One that a time lacks has a spare column."""
+
+    def __init__(self, model: pyo.Block, deadline: float) -> None:
+        self.model, self.deadline, self.blocks = model, deadline, list(model.at.values())
+        self.horizon: Horizon = model.horizon
+        self.hours, spans = self.horizon.hours[: len(self.blocks)], weights(self.horizon.hours)
+        self.spans = np.append(spans[0] + spans[-1], spans[1:-1]) if self.horizon.is_ring else spans
+        found = [
+            {(own.local_name, key): each for own in block.component_objects(pyo.Var) for key, each in own.items()}
+            for block in self.blocks
+        ]
+        self.names: dict[Name, int] = {name: at for at, name in enumerate({n: 0 for own in found for n in own})}
+        self.plain = compiled(model, [variable for own in found for variable in own.values()]).nlp
+        self.variables = self.plain.program.variables
+        self.grid, count = np.full((len(found), len(self.names)), spare := len(self.variables)), 0
+        for at, own in enumerate(found):
+            self.grid[at, [self.names[name] for name in own]] = np.arange(count, count := count + len(own))
+        self.nlp = self._elastic(spare + 1)
+        more, box = len(self.nlp.program.size) - spare, Box.of(self.plain.program)
+        self.lower, self.upper, self.values = (np.append(own, np.zeros(more)) for own in (*box[:2], box.values))
+        self.whole, self.upper[self.slack] = np.append(box.whole, np.zeros(more, dtype=bool)), np.inf
+        self.choices = self.grid[:, self.family(*CHOICES)]
+        self.held = np.isin(np.arange(len(self.lower)), self.grid[:, self.family(*CHOICES, *COUNTERS)]) & self.whole
+        self.solves = 0
+
+    def family(self, *families: str) -> list[int]:
+        """Return the places in the grid of all variables of these families."""
+        return [at for (family, _), at in self.names.items() if family in families]
+
+    def column(self, family: str, key: Any) -> Array:
+        """Return the columns of one variable, by time."""
+        return self.grid[:, self.names[family, key]]
+
+    def _elastic(self, first: int) -> Nlp:
+        program, periods, network = self.plain.program, self.horizon.periods, self.horizon.network
+        ends = {end for link in network.links for end in (link.from_node, link.to_node)}
+        ranges = np.array([[node.supply_range for node in period.nodes] for period in periods[: len(self.blocks)]])
+        chosen = np.flatnonzero(ranges.any(axis=(0, 2)) | [node.id in ends for node in network.nodes])
+        self.slack_nodes = [network.nodes[at].id for at in chosen.tolist()]
+        self.firm = np.stack([-ranges[:, chosen, 1], ranges[:, chosen, 0]]).clip(min=0)  # demands, and then sources
+        self.slack = first + np.arange(self.firm.size).reshape(self.firm.shape)
+        row_of = {id(row): at for at, row in enumerate(program.constraints)}
+        rows = [[row_of.get(id(b.balance._data.get(name)), -1) for name in self.slack_nodes] for b in self.blocks]
+        supplies, objective = self.grid[:, self.family("supply")], len(program.offsets) - 1
+        self.flow = float(program.size[supplies].max())
+        is_price = (program.linear_rows == objective) & np.isin(program.linear_columns, supplies)
+        price = settings.PENALTY + 3 * self.flow * np.abs(program.linear_values[is_price]).max(initial=0.0)
+        late = (self.hours - self.hours[0]) / np.ptp(self.horizon.hours) * (self.horizon.end != "periodic")
+        by_time = price / self.flow * self.spans / self.spans.mean() * (1 + settings.SOONER * (1 - late))
+        self.prices = by_time[:, None] * np.where(self.firm > 0, 1.0, settings.ODD)
+        in_rows = np.broadcast_to(np.array(rows, dtype=int), self.firm.shape)
+        signs = np.array([-1.0, 1.0])[:, None, None] * program.row_scale[in_rows] * self._balance_signs(in_rows)
+        there, more = in_rows >= 0, self.slack.size + 1
+        return Nlp(
+            replace(
+                program,
+                size=np.append(program.size, np.full(more, self.flow)),
+                guess_size=np.append(program.guess_size, np.zeros(more, dtype=bool)),
+                linear_rows=np.concatenate([program.linear_rows, in_rows[there], np.full(more - 1, objective)]),
+                linear_columns=np.concatenate([program.linear_columns, self.slack[there], self.slack.ravel()]),
+                linear_values=np.concatenate([program.linear_values, signs[there], self.prices.ravel()]),
+            )
+        )
+
+    def _balance_signs(self, rows: Array) -> Array:
+        """Return 1 for a balance that has its supply on the right, as built."""
+        program = self.plain.program
+        is_supply = np.isin(program.linear_columns, self.grid[:, self.family("supply")])
+        slopes = np.bincount(program.linear_rows[is_supply], program.linear_values[is_supply], len(program.offsets))
+        return np.where(slopes[rows] > 0, -1.0, 1.0)
+
+    @cached_property
+    def _costs(self) -> Nlp:
+        sums = [pyo.quicksum(block.station_cost.values()) for block in self.blocks]
+        return Nlp(compile_formulas([block.hourly_cost for block in self.blocks] + sums, self.plain.program))
+
+    def by_time(self, trial: Trial) -> tuple[Array, Array]:
+        """Return each time's part of the merit, and what its stations cost in kW."""
+        rates, power = self._costs.rows(trial.x[: len(self.variables)])[:-1].reshape(2, -1)
+        return rates * self.spans * self.scale + (self.prices * trial.x[self.slack]).sum(axis=(0, 2)), power
+
+    @cached_property
+    def scale(self) -> float:
+        """What the built objective is multiplied by."""
+        return float(self.model.scaling_factor[self.model.cost]) if hasattr(self.model, "cost") else 1.0
+
+    @cached_property
+    def times(self) -> tuple[Array, Array]:
+        """The number of each column's time, and of the latest in each row. The user's own columns have the first."""
+        columns = np.zeros(len(self.lower), dtype=int)
+        columns[self.grid] = columns[self.slack] = np.arange(len(self.blocks))[:, None]
+        rows, (at, used, _) = np.zeros(len(self.nlp.program.offsets), dtype=int), self.nlp.slopes(self.start())
+        np.maximum.at(rows, at, columns[used])
+        rows[-1] = 0
+        return columns, rows
+
+    def start(self) -> Array:
+        """Return the model's own values, with a guess for those that it lacks."""
+        return starting_point(self.values, self.lower, self.upper)
+
+    def bounds(self, x: Array, *, is_elastic: bool = True) -> tuple[Array, Array]:
+        """Return the bounds that hold the choices of a point."""
+        lower, upper = (np.where(self.held, np.rint(x), side) for side in (self.lower, self.upper))
+        upper[self.slack] = np.inf if is_elastic else 0.0
+        return lower, upper
+
+    def solve(
+        self, x: Array, bounds: tuple[Array, Array], cutoff: float = math.inf, only: Array | None = None
+    ) -> Trial:
+        """Solve from a start, and give up where the merit will not get under the cutoff."""
+        limit = cutoff / abs(self.nlp.program.row_scale[-1])
+
+        def solve(lower: Array, upper: Array, start: Array, cutoff: float) -> Solution:
+            self.solves += 1
+            found = self.nlp.solve_quickly(lower, upper, start, settings.TRIAL, self.deadline, cutoff, None, only)
+            if found.ending not in ("settled", "contradictory") and math.isinf(cutoff) and not self.is_late:
+                found = self.nlp.solve(lower, upper, start, settings.CAREFUL, self.deadline, only=only)
+            return found
+
+        if self.is_late:
+            raise clock.OutOfTime
+        task = Task(*bounds, self.whole & ~self.held, x, cutoff=limit, work=settings.OWN_INTEGERS, rows=only)
+        return self._trial(branch_and_bound(self.nlp, solve, replace(task, deadline=self.deadline)).best, 1e-5, only)
+
+    def finish(self, trial: Trial, *, is_elastic: bool = False) -> Trial:
+        """Solve to the last digit. Ipopt has the last word, where it has the time."""
+        lower, upper = self.bounds(trial.x, is_elastic=is_elastic)
+        lower[self.whole] = upper[self.whole] = np.rint(trial.x)[self.whole]
+        found = self.nlp.solve_quickly(lower, upper, trial.x, settings.EXACT, self.deadline)
+        if not self.is_late:
+            is_near = found.ending == "settled"
+            start, options = (found.x, settings.LAST) if is_near else (trial.x, settings.CAREFUL)
+            last = self.nlp.solve(lower, upper, start, options, self.deadline, warm=found.multipliers if is_near else None)
+            is_better = last.meets(FEASIBLE) and (last.objective <= found.objective or not found.meets(FEASIBLE))
+            found = last if is_better else found
+        return self._trial(found, FEASIBLE, None)
+
+    def as_it_is(self, x: Array) -> Trial:
+        """Return a point that no solve has seen, which counts only if it meets all rows."""
+        x = x.clip(self.lower, self.upper)
+        return self._trial(Solution(x, *self.nlp.assess(x), "given", 0, None), FEASIBLE, None)  # type: ignore[arg-type]
+
+    @property
+    def is_late(self) -> bool:
+        return time.perf_counter() >= self.deadline
+
+    def _trial(self, found: Solution, tolerance: float, only: Array | None) -> Trial:
+        misses = found.violations if only is None or len(found.violations) == 1 else found.violations[only[:-1]]
+        is_met = misses.max(initial=0.0) <= tolerance and found.ending != "too dear"
+        slack = found.x[self.slack[0]] - found.x[self.slack[1]]
+        slack[np.abs(slack) <= settings.NO_SLACK * self.flow] = 0.0
+        merit = found.objective * abs(self.nlp.program.row_scale[-1]) if is_met else math.inf
+        return Trial(found.x, merit, slack, found)
