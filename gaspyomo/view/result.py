@@ -61,10 +61,10 @@ def tables_of(model: pyo.Block) -> dict[str, Rows]:
 def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
-    stations = {station.id: _station(block, station) for station in network.stations}
-    decisions = {group.id: {"decision": _decision(block, group)} for group in network.decision_groups}
+    stations = {station.id: station_row(block, station) for station in network.stations}
+    decisions = {group.id: {"decision": chosen_decision(block, group)} for group in network.decision_groups}
     binding = binding_limits(block, stations, own_rows)
-    nodes = {name: _node(block, name, supply) for name, supply in supplies(block).items()}
+    nodes = {name: node_row(block, name, supply) for name, supply in supplies(block).items()}
     for node in (node for node in network.nodes if node.is_sink) if network.objective == "curtailment" else ():
         cut = (nodes[node.id]["supply"] or 0.0) - node.supply_range[0]
         nodes[node.id]["cut"] = cut if cut > NO_CUT else 0.0
@@ -72,12 +72,12 @@ def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows
         "nodes": nodes,
         "pipes": {pipe.id: _pipe(block, pipe) for pipe in network.pipes},
         "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
-        "valves": {valve.id: _link(block, valve) for valve in network.valves},
-        "regulators": {regulator.id: _link(block, regulator) for regulator in network.regulators},
+        "valves": {valve.id: link_row(block, valve) for valve in network.valves},
+        "regulators": {regulator.id: link_row(block, regulator) for regulator in network.regulators},
     } | ({"decisions": decisions} if decisions else {})
 
 
-def _decision(block: pyo.Block, group: DecisionGroup) -> str:
+def chosen_decision(block: pyo.Block, group: DecisionGroup) -> str:
     return max((each.id for each in group.decisions), key=lambda name: block.decision[group.id, name].value or 0)
 
 
@@ -87,7 +87,7 @@ def _number(component: Any) -> float | None:
     return None if value is None else value + 0.0  # no negative zero
 
 
-def _node(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
+def node_row(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
     low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
     return {
         "pressure": _number(block.pressure[name]),
@@ -110,13 +110,13 @@ def _pipe(block: pyo.Block, pipe: Pipe) -> dict[str, Any]:
     }
 
 
-def _link(block: pyo.Block, link: Link) -> dict[str, Any]:
+def link_row(block: pyo.Block, link: Link) -> dict[str, Any]:
     mode = max(link.modes, key=lambda mode: _number(is_in(block, link, mode)) or 0)
     return {"mode": mode, "flow": _number(getattr(block, f"{link.noun}_flow")[link.id])}
 
 
-def _station(block: pyo.Block, station: Station) -> dict[str, Any]:
-    name, row = station.id, _link(block, station)
+def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
+    name, row = station.id, link_row(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
     speed = efficiency = temperature = None
     more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}

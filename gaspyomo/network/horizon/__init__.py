@@ -10,7 +10,7 @@ from gaspyomo.base.fields import brief
 from gaspyomo.network.horizon.budget import rounded_to_balance
 from gaspyomo.network.horizon.cells import Cells
 from gaspyomo.network.horizon.profile import Profile
-from gaspyomo.network.horizon.times import Hours
+from gaspyomo.network.horizon.times import THETA, Hours, thetas, weights
 from gaspyomo.network.network import Network
 
 ENDS = "free", "full", "periodic"
@@ -28,6 +28,7 @@ class Horizon:
     end: str
     start: State | None = None
     finer: Mapping[str, int] = field(default_factory=dict)
+    theta: float = THETA
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -45,7 +46,7 @@ class Horizon:
     def periods(self) -> list[Network]:
         """The network at each time."""
         found = [self.profile.at(self.network, hour) for hour in self.hours.tolist()]
-        return rounded_to_balance(found, self.hours, self.end, self.cells)
+        return rounded_to_balance(found, weights(self.hours, thetas(self.hours, self.theta)), self.end, self.cells)
 
     @cached_property
     def is_ring(self) -> bool:
@@ -64,7 +65,7 @@ class Horizon:
     @cached_property
     def _widest(self) -> dict[str, dict[str, dict[str, Any]]]:
         found: dict[str, dict[str, dict[str, Any]]] = {}
-        for table in ("stations", "regulators", "valves") if self.profile.steps else ():
+        for table in ("stations", "regulators", "valves") if self.profile.steps or self.profile.trips else ():
             for own in zip(*(getattr(period, table) for period in self.periods), strict=True):
                 widest: dict[str, Any] = {"modes": tuple(dict.fromkeys(mode for link in own for mode in link.modes))}
                 widest |= {"units": max(link.units for link in own)} if table == "stations" else {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from gaspyomo.network.balance import ROUNDING, parts
 from gaspyomo.network.horizon.cells import Cells
-from gaspyomo.network.horizon.times import Hours, thetas, weights
+from gaspyomo.network.horizon.times import Hours, weights
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import HOUR
 
@@ -49,13 +49,12 @@ class Budget(NamedTuple):
         return 0.0 if end == "free" else HOUR * float(np.clip(0.0, least, max(spans @ self.most, least)))
 
 
-def rounded_to_balance(periods: list[Network], hours: Hours, end: str, cells: Cells) -> list[Network]:
+def rounded_to_balance(periods: list[Network], spans: Hours, end: str, cells: Cells) -> list[Network]:
     """Scale the fixed sources by a hair, where no more than rounding keeps the horizon from balancing."""
-    spans = weights(hours, thetas(hours))
     for part in Budget.of_parts(periods, cells):
         with np.errstate(all="ignore"):
             over = part.left_over(spans, end) / HOUR / (spans @ part.fixed) if part.volume else part.excess / part.fixed
-        shares = np.broadcast_to(np.where(np.abs(over) <= ROUNDING, over, 0.0), len(hours))
+        shares = np.broadcast_to(np.where(np.abs(over) <= ROUNDING, over, 0.0), len(spans))
         for at, share in enumerate(shares.tolist()):
             if abs(share) > 1e-13:
                 nodes = periods[at].nodes

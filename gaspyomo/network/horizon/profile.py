@@ -15,6 +15,7 @@ from gaspyomo.network.rows import to_prices
 from gaspyomo.network.variations import changed_element
 
 SAME_TIME = 1e-6  # h
+AMBIENT = 1.01325  # bar
 
 
 class Key(NamedTuple):
@@ -47,7 +48,7 @@ class Series(NamedTuple):
 class Profile:
     """From the `first` hour to the `last`: `ramps` are linear between rows, and `steps` hold until the next.
 
-    `clock` is the ISO timestamp of hour 0, where the table had timestamps.
+    `clock` is the ISO timestamp of hour 0, where the table had timestamps. `trips` are lost just after the first hour.
     """
 
     first: float
@@ -56,6 +57,7 @@ class Profile:
     steps: Mapping[Key, Series] = field(default_factory=dict)
     clock: str | None = None
     notes: tuple[str, ...] = ()
+    trips: tuple[Place, ...] = ()
 
     def at(self, network: Network, hour: float) -> Network:
         """Return the network at an hour. It need not balance."""
@@ -74,4 +76,16 @@ class Profile:
                     for each in fields.get(table, getattr(network, table))
                 )
             changed = replace(network, **fields)
+            if self.trips and hour > self.first:
+                changed, out = self._tripped(changed), out + self.trips
             return out_of_service(changed, out) if out else changed
+
+    def _tripped(self, network: Network) -> Network:
+        """A supply that is lost holds no pressure up any more. The others may then give less than was nominated."""
+        nodes = []
+        for node in network.nodes:
+            (low, high), is_lost = node.supply_range, ("nodes", node.id) in self.trips
+            if is_lost:
+                node = replace(node.supplying(min(low, 0.0), min(high, 0.0)), p_min=min(node.p_min, AMBIENT))
+            nodes.append(node.supplying(0.0, high) if low > 0 and not is_lost else node)
+        return replace(network, nodes=tuple(nodes))

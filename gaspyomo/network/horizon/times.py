@@ -53,9 +53,9 @@ def joined(hours: Hours, more: Any) -> Hours:
     return hours
 
 
-def thetas(hours: Hours) -> Hours:
+def thetas(hours: Hours, theta: float) -> Hours:
     """Return the weight of the later time in each step of the mass balance."""
-    return np.where(np.diff(hours) < 3 * SHOCK, 1.0, THETA)
+    return np.where(np.diff(hours) < 3 * SHOCK, 1.0, theta)
 
 
 def weights(hours: Hours, theta: Any = 0.5) -> Hours:

@@ -32,6 +32,11 @@ class Periods:
             self._ranges = np.stack([whole.lower[supplies], whole.upper[supplies]], axis=-1).clip(-1e6, 1e6)
         self.load = -self._ranges.mean(axis=2).clip(max=0).sum(axis=1)
 
+    @property
+    def is_spent(self) -> bool:
+        """Say if NBH has had as many periods as are likely to gain."""
+        return len(self._seen) >= settings.PERIODS
+
     def first(self) -> Iterator[Array]:
         """Yield the whole horizon, the times near some levels of its demand, and each set of outages."""
         whole = self._whole
@@ -55,7 +60,7 @@ class Periods:
         among = np.flatnonzero(times)
         among = among[among > 0] if whole.horizon.start is not None and among.max() > 0 else among
         at = int(among[np.abs(self.load[among] - self.load[among].mean()).argmin()])
-        network, columns = _balanced(whole.blocks[at].network, ranges), whole.grid[at]
+        network, columns = in_balance(whole.blocks[at].network, ranges), whole.grid[at]
         copied = [place for (family, _), place in whole.names.items() if family in (*CHOICES, "pressure")]
         limits = np.array([whole.lower[columns], whole.upper[columns]])
         key = np.float32([node.supply_range for node in network.nodes]).tobytes() + limits[:, copied].tobytes()
@@ -71,7 +76,7 @@ class Periods:
         for place in (place for place in copied if place in own):
             own[place].bounds = [side if np.isfinite(side) else None for side in limits[:, place].tolist()]
         left = (whole.deadline - (now := time.perf_counter())) * share
-        with _quiet():
+        with quietly():
             answer = claim(solve_nbh, model, Settings(now, min(max(left, 1e-3), 10.0) if left < 10 else None, self._seed))
         if answer.ending == "interrupted":
             raise KeyboardInterrupt
@@ -83,7 +88,7 @@ class Periods:
         return found
 
 
-def _balanced(network: Network, ranges: Array) -> Network:
+def in_balance(network: Network, ranges: Array) -> Network:
     """Return it with these ranges of supplies. Fixed sources follow the demand, and the demand the flexible ones."""
     for part in parts(network) if network.objective != "curtailment" else ():
         own = np.array([node.id in part for node in network.nodes])
@@ -103,7 +108,7 @@ def _balanced(network: Network, ranges: Array) -> Network:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """A period's own gains and warnings are not the plan's."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)

@@ -18,9 +18,10 @@ OWN_INTEGERS = 20  # solves of a branch and bound on the user's integers
 
 COARSE = 60.0  # minutes; modes and counts are chosen on such steps first
 LEVELS = 0.0, 1.0, 0.25, 0.75  # the quantiles of the demand that stand for the horizon, after its mean
+PERIODS = 7
 ROUNDS = 6
 GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
-SWITCH = 0.02  # hours of a link's share of the mean cost, that a change must gain even where starts are free
+SWITCH = 0.05  # hours of a running station's mean cost, that a change must gain even where starts are free
 TRIALS, TRIAL_SIZE = 120, 200  # solves of the whole, where a time has so many free variables; fewer where it has more
 FEWEST_TRIALS = 12
 

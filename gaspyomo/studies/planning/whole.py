@@ -42,12 +42,6 @@ class Trial:
     def is_plan(self) -> bool:
         return math.isfinite(self.merit) and not self.slack.any()
 
-    def beats(self, other: "Trial | None") -> bool:
-        """Say if it is a plan where the other is none, or else better."""
-        if other is None or self.is_plan != other.is_plan:
-            return self.is_plan or (other is None and math.isfinite(self.merit))
-        return self.merit < other.merit - 1e-7 * abs(self.merit)
-
 
 class Whole:
     """`grid` has the column of each of the `names` at each time. One that a time lacks has a spare column."""
@@ -183,7 +177,8 @@ class Whole:
             is_near = found.ending == "settled"
             start, options = (found.x, settings.LAST) if is_near else (trial.x, settings.CAREFUL)
             last = self.nlp.solve(lower, upper, start, options, self.deadline, warm=found.multipliers if is_near else None)
-            is_better = last.meets(FEASIBLE) and (last.objective <= found.objective or not found.meets(FEASIBLE))
+            is_as_good = last.objective <= found.objective + 1e-7 * abs(found.objective)
+            is_better = last.meets(FEASIBLE) and (is_as_good or not found.meets(FEASIBLE))
             found = last if is_better else found
         return self._trial(found, FEASIBLE, None)
 

@@ -1,0 +1,171 @@
+"""`gaspyomo.plan`: the cheapest way through a day or a week, with the gas that the pipes store."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.base import progress
+from gaspyomo.base.display import printable
+from gaspyomo.base.errors import InputError, some, suggestion, within
+from gaspyomo.base.fields import brief
+from gaspyomo.base.files import PathLike
+from gaspyomo.io.profiles import read_profile
+from gaspyomo.io.results import read_result
+from gaspyomo.model import build_model
+from gaspyomo.model.plan import build_over
+from gaspyomo.native.library import start_clock
+from gaspyomo.network.elements import TABLES
+from gaspyomo.network.horizon import Horizon, State
+from gaspyomo.network.horizon.cells import volume_of
+from gaspyomo.network.network import Network, require_network
+from gaspyomo.network.outages import Place, arcs_named
+from gaspyomo.results.data import rows
+from gaspyomo.results.plans import Plan
+from gaspyomo.results.result import Result
+from gaspyomo.studies.markets import solve_market
+from gaspyomo.studies.planning.periods import in_balance, quietly
+from gaspyomo.studies.planning.run import Run, times_of
+from gaspyomo.view.answer import Settings, refusing
+from gaspyomo.view.check import result_values
+from gaspyomo.view.layout import Layout
+
+logger = logging.getLogger(__name__)
+
+STEP = 15.0  # minutes
+AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
+
+
+def plan(
+    model: Network | pyo.Block,
+    profile: Any = None,
+    *,
+    step: float | None = None,
+    end: str | None = None,
+    start: Result | PathLike | None = None,
+    trip: str | Iterable[str] | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    tee: bool = False,
+) -> Plan:
+    """Find the cheapest way to run a network over time. The plan is verified, and replayed on a finer grid.
+
+    Args:
+        model: A network, or a model from `build_plan_model` with any changes, which is left holding the plan.
+        profile: A .csv or .xlsx file, a DataFrame or a dict of columns: first the hours or timestamps, and then columns
+            such as "city demand [kg/s]". GasModels' time series serve too. A number is so many hours without a change.
+        step: In minutes; by default 15. More times are added where the profile or the replay needs them.
+        end: "full" (the default) starts steady and ends with at least as much line pack; "free" may end anyhow;
+            "periodic" ends in the state of its start, which is its own choice.
+        start: A steady result or its file, whose pressures, modes and units hold at the first time.
+        trip: A supply, a station, a regulator or a valve that is lost at the first time, or several. The plan then
+            goes as far as the network `lasts`. By default it starts from the steady optimum, and looks at 24 hours.
+        time_limit: In seconds, building the model included.
+        seed: The same seed gives the same plan, unless the time limit cuts in.
+        tee: Print a log. Otherwise a long search shows one status line, in a notebook or terminal.
+
+    Raises:
+        InputError: The model, the profile or an argument cannot be used.
+    """
+    settings = Settings(start_clock(), time_limit, seed)
+    with progress.watching("plan", [sys.stdout] if tee else []), refusing():
+        if isinstance(own := getattr(model, "horizon", None), Horizon):
+            if any(each is not None for each in (profile, step, end, start, trip)):
+                raise InputError("this model has its profile, step, end and start; give others to build_plan_model")
+            found = Run(own, model, settings).plan()
+        elif isinstance(model, pyo.Block):
+            raise InputError("a plan needs a network, or a model from build_plan_model, which takes the same edits")
+        else:
+            found = Run(_horizon(model, profile, step, end, start, trip, settings), None, settings).plan()
+    return replace(found, seconds=time.perf_counter() - settings.started)
+
+
+def build_plan_model(
+    network: Network,
+    profile: Any,
+    *,
+    step: float | None = None,
+    end: str | None = None,
+    start: Result | PathLike | None = None,
+) -> pyo.ConcreteModel:
+    """Return the MINLP over time as a Pyomo model, for `plan` or any MINLP solver. The arguments are `plan`'s.
+
+    `model.at[hour]` has the components of `build_model` for each of `model.times`, and `line_pack` (kg), `flow_in` and
+    `flow_out` (kg/s) by pipe. The objective is `cost`.
+    """
+    return build_over(_horizon(network, profile, step, end, start, None, Settings(0.0)))
+
+
+def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, trip: Any, settings: Settings) -> Horizon:
+    require_network(network)
+    if profile is None and trip is None:
+        raise InputError("a plan needs a profile: a table over time, or a number of hours")
+    if trip is not None and end not in (None, "free"):
+        raise InputError(f"after a trip the end is 'free' (found {brief(end)})")
+    read = read_profile(AFTER_A_TRIP if profile is None else profile, network)
+    if trip is not None:
+        read, end = replace(read, trips=_lost(network, trip)), "free"
+        start = _steady(read.at(network, read.first), settings) if start is None else start
+    state, end = None if start is None else _state(network, start), "full" if end is None else end
+    horizon = times_of(Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step)
+    for text in horizon.notes:
+        logger.warning("%s", printable(text))
+    return horizon
+
+
+def _notes(network: Network, end: str) -> tuple[str, ...]:
+    bare = [pipe.id for pipe in network.pipes if not volume_of(pipe) and pipe.k and pipe.drag is None]
+    unknown = [node.id for node in network.nodes if node.working_volume and node.stock is None and end != "periodic"]
+    priced = [station.id for station in network.stations if station.start_cost and network.objective == "energy"]
+    texts = {
+        "pipes without a length and a diameter store no gas, and obey the steady law": bare,
+        "storages without a stock start half full": unknown,
+        "the objective is energy, so each start_cost is taken in kWh": priced,
+    }
+    return tuple(f"{text} ({some(names)})" for text, names in texts.items() if names)
+
+
+def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
+    sources, found = [node.id for node in network.nodes if node.supply_range[1] > 0], list[Place]()
+    links = [name for link in network.links for name in (link.id, f"{link.noun} {link.id}")]
+    for name in map(str, trip if isinstance(trip, Iterable) and not isinstance(trip, str) else [trip]):
+        if (node := name if name in sources else name.removeprefix("node ")) in sources and name not in links:
+            found.append(("nodes", node))
+        elif name in links:
+            found += [place for place in arcs_named(network, name)]
+        else:
+            hint = suggestion(name, [*sources, *links[::2]])
+            raise InputError(f"there is no supply, station, regulator or valve {brief(name)} to trip; {hint}")
+    if not found:
+        raise InputError("name a supply or a station to trip")
+    return tuple(found)
+
+
+def _steady(network: Network, settings: Settings) -> Result:
+    ranges = np.array([node.supply_range for node in network.nodes])
+    with quietly():
+        found, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
+    if answer.ending == "interrupted":
+        raise KeyboardInterrupt
+    if found.objective is None:
+        raise InputError("no steady point was found to start from before the trip; `solve` says why, or give a start")
+    return found
+
+
+def _state(network: Network, start: Any) -> State:
+    is_file = isinstance(start, str | os.PathLike)
+    result = read_result(Path(start)) if is_file else start
+    with within(start if is_file else "the start"):
+        if not isinstance(result, Result):
+            raise InputError(f"expected a steady result or its file (found {brief(start)})")
+        if not rows(result, "nodes"):
+            raise InputError(f"this result holds no point; its status is {result.status}")
+        result_values(Layout(build_model(network)), result)  # for its checks
+    return {table: rows(result, table) for table in TABLES}

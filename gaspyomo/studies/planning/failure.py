@@ -1,0 +1,108 @@
+"""With no plan: when and where the network gives out, and what would help."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from gaspyomo.base.errors import some
+from gaspyomo.network.prices import HOUR
+from gaspyomo.nlp.program import Array
+from gaspyomo.reduced import clock
+from gaspyomo.results.plans.data import Failure
+from gaspyomo.studies.planning.search import ANY
+from gaspyomo.studies.planning.whole import Trial, Whole
+from gaspyomo.view.answer import trying
+from gaspyomo.view.binding import binding_limits
+from gaspyomo.view.result import station_row
+
+MOST_NAMED = 4
+SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
+
+
+def endure(whole: Whole, trial: Trial) -> tuple[int, Trial]:
+    """Return for how many of its times the network was found to keep all limits, whatever follows, and that point."""
+    (columns, rows), count = whole.times, len(whole.hours)
+    ends = [row.parent_component().local_name.startswith("end_") for row in whole.nlp.program.constraints]
+    is_end = np.append(ends, np.zeros(len(rows) - len(ends), dtype=bool))
+    kept, lost, stride = int(trial.slack.any(axis=1).argmax()), count + 1, 1
+    with suppress(clock.OutOfTime):
+        while lost - kept > 1:
+            tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
+            x = trial.x.copy()
+            x[whole.slack[:, tried:]] = 0.0
+            bounds = [np.where(columns < tried, side, x) for side in whole.bounds(x)]
+            found = whole.solve(x, (bounds[0], bounds[1]), ANY, (rows < tried) & ~is_end)
+            if found.is_plan:
+                kept, trial, stride = tried, found, 2 * stride
+            else:
+                lost = tried
+    return kept, trial
+
+
+def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
+    """Say what the point that lacks the least gas shows. `lasts` is from `endure`."""
+    amounts = HOUR * whole.spans @ np.abs(trial.slack)
+    order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
+    short = np.abs(trial.slack).sum(axis=1) > SLIGHT * np.abs(trial.slack).sum(axis=1).max()
+    if lasts == len(whole.hours):
+        cause = "the demand can be met, but no way was found to leave the line pack as full as it began"
+        return Failure(cause, None, (), ("choose the end 'free'", *_remedies(whole, trial, order)))
+    at = int(short.argmax()) if lasts is None else lasts
+    limits = list(_limits(whole, trial, at))
+    where = tuple(dict.fromkeys([name for name, _ in limits] + [whole.slack_nodes[node] for node in order]))
+    cause = f"the network gives out at {whole.hours[at]:g} h, at {some([repr(name) for name in where], MOST_NAMED)}"
+    cause += f": {'; '.join(text for _, text in limits)}" * bool(limits)
+    hints = ["give a start, or choose the end 'periodic': this one needs a steady state"] * (
+        at == 0 and whole.horizon.start is None and whole.horizon.end != "periodic"
+    )
+    return Failure(cause, float(whole.hours[at]), where, (*_remedies(whole, trial, order), *hints))
+
+
+def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
+    """Yield the bounds with the largest multipliers up to the end of the first shortage, and the stations' limits."""
+    later = trial.slack[at:].any(axis=1)
+    last = at + int(np.argmax(np.append(~later & (np.cumsum(later) > 0), True)))
+    times = slice(None if whole.horizon.end == "periodic" else last + 1)
+    costs = trial.solution.multipliers.reduced_costs * whole.nlp.program.size
+    if whole.horizon.start is not None:
+        costs[whole.grid[0]] = 0.0
+    network, found = whole.horizon.network, []
+    for node in network.nodes:
+        for family, unit in ("pressure", "bar"), ("supply", "kg/s"), ("stock", ""):
+            columns = whole.column(family, node.id)[times] if (family, node.id) in whole.names else np.zeros(0, int)
+            columns = columns[(whole.lower < whole.upper)[columns] | (family == "pressure")]
+            if len(columns) and (own := costs[column := columns[np.abs(costs[columns]).argmax()]]):
+                side = f"its {'least' if own > 0 else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"
+                text = f"is at {side}" if unit else f"is {'empty' if own > 0 else 'full'}"
+                found.append((np.abs(costs[columns]).sum(), node.id, f"node {node.id!r} {text}"))
+    found.sort(reverse=True)
+    yield from ((name, text) for size, name, text in found[:MOST_NAMED] if size > SLIGHT * found[0][0])
+    block = whole.blocks[at]
+    with trying(whole.variables, trial.x[: len(whole.variables)].tolist()):
+        rows = {station.id: station_row(block, station) for station in block.network.stations}
+        binding = binding_limits(block, rows)
+    named = [(name, f"station {name!r} is at its {own}") for name, own in binding.items() if own and rows[name]["units"]]
+    yield from named[:MOST_NAMED]
+
+
+def _remedies(whole: Whole, trial: Trial, order: list[int]) -> Iterator[str]:
+    """All of them together give a point that meets every row."""
+    parts = []
+    for node in order[:MOST_NAMED]:
+        for sign, firm, words in zip((1, -1), whole.firm[:, :, node], _WORDS, strict=True):
+            if (own := (sign * trial.slack[:, node]).clip(min=0)).max() > SLIGHT * np.abs(trial.slack).max():
+                verb = words[int((own > firm + 1e-6).any())]
+                amount = f"up to {own.max():,.4g} kg/s {_spans(whole.hours, own > SLIGHT * own.max())}"
+                parts.append(f"{verb} at node {whole.slack_nodes[node]!r} by {amount}")
+    more = len(order) - MOST_NAMED
+    yield ", and ".join(parts) + f", and less at {more} more nodes" * (more > 0)
+
+
+_WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the offtake")
+
+
+def _spans(hours: Array, mask: Array) -> str:
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask, [0]]))).reshape(-1, 2).tolist()
+    texts = [f"at {hours[a]:g} h" if b == a + 1 else f"from {hours[a]:g} to {hours[b - 1]:g} h" for a, b in edges]
+    return " and ".join(texts) if len(texts) <= 3 else f"in {len(texts)} spells, the first {texts[0]}"

@@ -1,0 +1,101 @@
+"""Each pipe of a plan on a fine grid, driven by its planned inlet pressure and outflow.
+
+It shares the gas's laws with the model, and nothing of the model's scheme: it is implicit Euler in steps of a minute.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.network.elements import Pipe
+from gaspyomo.network.horizon.cells import CELL_KM, volume_of
+from gaspyomo.network.network import Network
+from gaspyomo.network.prices import HOUR
+from gaspyomo.nlp.program import Array
+from gaspyomo.physics.gas import pressure_loss
+
+FEWEST_CELLS, FINER = 12, 3  # of a pipe, and for each of the model's
+SECONDS, MOST_STEPS = 60.0, 120  # of a step, unless one of the plan's would have more
+WARM_UP = 24.0  # h, of a periodic plan's end: they only find the state inside the pipes
+NUDGE = 1e-4  # bar, for the slopes of the gas's laws
+
+
+class Drive(NamedTuple):
+    """What a plan says of its pipes, by pipe and time."""
+
+    p_in: Array
+    p_out: Array
+    flow_in: Array
+    flow_out: Array
+
+
+def replay(network: Network, pipes: Sequence[Pipe], hours: Array, drive: Drive, *, is_periodic: bool) -> Array:
+    """Return the outlet pressures and the line packs, each by pipe and time."""
+    first = int(np.searchsorted(hours, hours[-1] - WARM_UP)) if is_periodic else 0
+    grid, steps = _Grid(network, pipes, drive, first), range(len(hours) - 1)
+    for at in steps[first:] if is_periodic else ():
+        grid.advance(at, HOUR * (hours[at + 1] - hours[at]))
+    found = [grid.state()]
+    for at in steps:
+        grid.advance(at, HOUR * (hours[at + 1] - hours[at]))
+        found.append(grid.state())
+    return np.moveaxis(np.array(found), 0, -1)
+
+
+class _Grid:
+    """The cells of all pipes in one row. Each has its flow, and the pressure at its far end."""
+
+    def __init__(self, network: Network, pipes: Sequence[Pipe], drive: Drive, at: int) -> None:
+        self._gas, self._drive = (gas := network.gas), drive
+        counts = np.array([max(FEWEST_CELLS, FINER * math.ceil((pipe.length_km or 0) / CELL_KM)) for pipe in pipes])
+        self._last, self._pipe = np.cumsum(counts) - 1, np.arange(len(pipes)).repeat(counts)
+        self._first, height = self._last - counts + 1, {node.id: node.height for node in network.nodes}
+        self._volume = (np.array([volume_of(pipe) for pipe in pipes]) / counts)[self._pipe]
+        self._volume[self._last] /= 2
+        rises = np.array([height[pipe.to_node] - height[pipe.from_node] for pipe in pipes])
+        self._column = (gas.column(1.0) * rises / counts)[self._pipe]
+        flows, self._k = (drive.flow_in + drive.flow_out) / 2, np.outer([p.k for p in pipes] / counts, drive.p_in[0] ** 0)
+        for number, pipe in enumerate(pipes):
+            if friction := pipe.friction_in(gas):
+                self._k[number] *= friction.size(flows[number], np.log10) / np.abs(flows[number]).clip(min=1e-3)
+        share = (np.arange(len(self._pipe)) - self._first[self._pipe] + 1) / counts[self._pipe]
+        ends = [gas.potential(own[:, at])[self._pipe] for own in drive[:2]]
+        self._p, self._u = gas.pressure_of(ends[0] + share * (ends[1] - ends[0])), flows[:, at][self._pipe]
+        self._inlet = drive.p_in[:, at]
+
+    def state(self) -> Array:
+        pack = np.bincount(self._pipe, self._volume * self._gas.density(self._p))
+        return np.array([self._p[self._last], pack + self._volume[self._last] * self._gas.density(self._inlet)])
+
+    def advance(self, at: int, seconds: float) -> None:
+        """Go from one of the plan's times to the next."""
+        real, count = self._gas.real, min(math.ceil(seconds / SECONDS - 1e-6), MOST_STEPS)
+        column = self._column * (real.weight(self._p) if real and self._column.any() else 1.0)
+        stretch = np.divide(np.expm1(column), column, out=np.ones(len(column)), where=column != 0)
+        for share in (np.arange(1, count + 1) / count).tolist():
+            given = self._drive.p_in, self._drive.flow_out, self._k
+            self._inlet, outflow, k = (own[:, at] * (1 - share) + own[:, at + 1] * share for own in given)
+            self._step(seconds / count, outflow, k[self._pipe] * stretch, np.exp(column))
+
+    def _step(self, seconds: float, outflow: Array, k: Array, weight: Array) -> None:
+        """Newton's method. With each flow before its pressure, the matrix has three diagonals."""
+        from scipy.linalg.lapack import dgtsv  # slow to import
+
+        gas, first, last, holds = self._gas, self._first, self._last, self._volume / seconds
+        before, (below, diagonal, above, misses) = gas.density(self._p), np.zeros((4, 2 * len(k)))
+        for _ in range(30):
+            p, u = self._p, self._u
+            density, potential, onward = gas.density(p), gas.potential(p), np.roll(u, -1)
+            upstream, slope = np.roll(potential, 1), (gas.potential(p + NUDGE) - potential) / NUDGE
+            upstream[first], onward[last] = gas.potential(self._inlet), outflow
+            misses[::2] = upstream - weight * potential - pressure_loss(k, u)
+            misses[1::2] = holds * (density - before) + onward - u
+            diagonal[::2], diagonal[1::2] = -2 * k * np.abs(u), holds * (gas.density(p + NUDGE) - density) / NUDGE
+            above[::2], above[1::2], below[::2], below[1::2] = -weight * slope, 1.0, -1.0, slope
+            above[2 * last + 1] = below[2 * last + 1] = 0.0
+            change = dgtsv(below[:-1], diagonal, above[:-1], misses)[3]
+            self._p, self._u = np.maximum(p - change[1::2], 0.1), u - change[::2]
+            if np.abs(change[1::2]).max() < 1e-3 and np.abs(k * change[::2] ** 2).max() < 1e-2:
+                return

@@ -1,0 +1,178 @@
+"""One plan from start to end: search on coarse steps, solve on the wanted ones, verify, replay, and refine."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.base import progress
+from gaspyomo.model.plan import build_over
+from gaspyomo.model.record import built
+from gaspyomo.network.horizon import Horizon
+from gaspyomo.network.horizon.budget import imbalance
+from gaspyomo.network.horizon.times import SHOCK, grid, joined
+from gaspyomo.nlp.program import active_objective, has_whole_value
+from gaspyomo.reduced import clock
+from gaspyomo.results.plans import Plan
+from gaspyomo.results.plans.data import Failure, unit_of
+from gaspyomo.studies.planning import settings
+from gaspyomo.studies.planning.failure import endure, explain
+from gaspyomo.studies.planning.reading import tables_over
+from gaspyomo.studies.planning.search import Search
+from gaspyomo.studies.planning.seeds import carried_over
+from gaspyomo.studies.planning.strays import Strays
+from gaspyomo.studies.planning.whole import Trial, Whole
+from gaspyomo.view.answer import Answer, Settings, load, trying, verified
+
+logger = logging.getLogger(__name__)
+
+SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
+LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
+LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one for the case")
+
+
+def times_of(horizon: Horizon, step: float) -> Horizon:
+    """Return a horizon in steps of so many minutes. A given start need not fit the profile, so its first is short."""
+    hours, note = grid(horizon.profile, step)
+    hours = hours if horizon.start is None else joined(hours, [hours[0] + SHOCK])
+    return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
+
+
+class Run:
+    """`model` is the user's, if there is one. It can be neither refined nor cut short."""
+
+    def __init__(self, horizon: Horizon, model: pyo.Block | None, given: Settings) -> None:
+        self._horizon, self._model, self._given = horizon, model, given
+        self._enough, self._is_interrupted = given.started + SEARCHING * (given.time_limit or math.inf), False
+        self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
+        self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
+        self._base = replace(self._base, _trips=tuple(name for _, name in horizon.profile.trips))
+
+    def plan(self) -> Plan:
+        horizon = self._horizon
+        progress.set_unit(self._base.unit)
+        if self._model is None and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
+            if not horizon.profile.trips:
+                return replace(self._base, status="infeasible", failure=Failure(cause))
+        search = self._search()
+        if search.best is None:
+            return replace(self._base, failure=LATE if search.whole.is_late else LOST)
+        if search.best.is_plan:
+            return replace(self._refined(search), lasts=math.inf if horizon.profile.trips else None)
+        if search.whole.is_late:
+            return replace(self._base, failure=LATE)
+        whole, best = search.whole, search.best
+        lasts, point = (None, best) if horizon.end == "periodic" else endure(whole, best)
+        failure = explain(whole, best, lasts)
+        if not horizon.profile.trips or lasts is None:
+            return replace(self._base, failure=failure)
+        return self._while_it_lasts(whole, point, lasts, failure)
+
+    def _while_it_lasts(self, whole: Whole, point: Trial, count: int, failure: Failure) -> Plan:
+        """Return the plan up to the last time that keeps all limits; a finer grid may find that a step sooner."""
+        for hours in (whole.hours[:each] for each in range(count, max(count - 3, 1), -1)):
+            search = self._from(whole, point, build_over(replace(whole.horizon, hours=hours)), 0.0)
+            if search.best and search.best.is_plan and (found := self._refined(search)).status == "feasible":
+                return replace(found, lasts=round(float(np.ptp(hours)), 2), failure=failure)
+        return replace(self._base, lasts=0.0 if count <= 2 else None, failure=failure)
+
+    def _search(self) -> Search:
+        horizon, coarse = self._horizon, None
+        has_choices = any(len(k.modes) > 1 or getattr(k, "most_units", 1) > 1 for k in horizon.in_cells(horizon.network).links)
+        if has_choices and len((wide := times_of(horizon, settings.COARSE)).hours) < 0.7 * len(horizon.hours):
+            coarse = self._new(build_over(wide))
+            with self._until_stopped(coarse):
+                coarse.from_periods()
+                coarse.improve()
+        model = build_over(horizon) if self._model is None else self._model
+        if coarse is not None and coarse.best is not None:
+            search = self._from(coarse.whole, coarse.best, model, 0.3 if coarse.best.is_plan else 0.1)
+        else:
+            search = self._new(model)
+        with self._until_stopped(search):
+            values, held = search.whole.values, search.whole.held
+            if self._model is not None and not np.isnan(values).any() and has_whole_value(values[held]).all():
+                search.from_point(values, "the model's values")
+            if coarse is None or search.best is None or self._model is not None:
+                search.from_periods()
+                search.improve(1.0 if coarse is None else 0.3)
+        return search
+
+    def _new(self, model: pyo.Block) -> Search:
+        logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
+        return Search(Whole(model, self._given.deadline), self._given.seed, self._enough)
+
+    def _from(self, old: Whole, trial: Trial, model: pyo.Block, share: float) -> Search:
+        """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
+        search = self._new(model)
+        with self._until_stopped(search):
+            search.from_point(carried_over(old, trial.x, search.whole), "its choices on these times")
+            if share and search.best and not search.best.is_plan:
+                search.improve(share, until_plan=True)
+        return search
+
+    @contextmanager
+    def _until_stopped(self, search: Search) -> Iterator[None]:
+        try:
+            yield
+        except clock.OutOfTime:
+            logger.info("the search ends for the time limit")
+        except KeyboardInterrupt:
+            if self._is_interrupted or search.best is None or not search.best.is_plan:
+                raise
+            logger.warning("interrupted; finishing the best plan so far")
+            self._is_interrupted, self._enough = True, time.perf_counter()
+
+    def _refined(self, search: Search) -> Plan:
+        """Return the first plan whose replay agrees well, or else the one that strays least."""
+        best: tuple[float, Plan, Answer] | None = None
+        for turn in range(settings.REFINEMENTS + 1):
+            if search.best is None or not search.best.is_plan or (found := self._verified(search)) is None:
+                break
+            whole, (plan, answer) = search.whole, found
+            strays = Strays.of(whole.horizon.network, whole.horizon.hours, plan._tables, plan.end)
+            logger.info("the replay strays by %.0f %% of what is allowed", 100 * strays.worst)
+            plan = replace(plan, replay_miss=float(strays.misses[0].max(initial=0.0)))
+            if faults := strays.faults():
+                cause = f"it meets the model, but strays on a finer grid: {faults[0]}"
+                plan = replace(plan, status="violated", failure=Failure(cause, remedies=("take shorter steps",)))
+            best = best if best and best[0] < strays.worst else (strays.worst, plan, answer)
+            is_last = turn == settings.REFINEMENTS or self._model is not None or whole.is_late
+            if strays.worst <= settings.MARGIN or is_last or (self._is_interrupted and not faults):
+                break
+            progress.say("refining where the replay strays")
+            search = self._from(whole, search.best, build_over(strays.finer(whole.horizon, settings.MARGIN)), 0.3)
+        if best is None:
+            unsure = Failure("a point was found, but could not be brought within the model's tolerances")
+            return replace(self._base, failure=LATE if search.whole.is_late else unsure)
+        if self._model is not None:
+            load(best[2].variables, best[2].values or ())
+        return best[1]
+
+    def _verified(self, search: Search) -> tuple[Plan, Answer] | None:
+        whole, trial, model = search.whole, search.best, search.whole.model
+        assert trial is not None
+        progress.say("verifying")
+        for each in sorted([whole.finish(trial), whole.as_it_is(trial.x)], key=lambda each: each.merit):
+            claimed = Answer("finished", whole.variables, each.x[: len(whole.variables)].tolist())
+            if each.is_plan and (answer := verified(model, claimed)).values is not None:
+                break
+        else:
+            return None
+        with trying(answer.variables, answer.values or ()):
+            objective = active_objective(model)
+            is_built = objective is getattr(model, "cost", None) and not built(model).is_rewritten(objective)
+            return replace(
+                self._base,
+                status="feasible",
+                objective=float(pyo.value(model.running_cost)) if is_built else answer.objective,
+                start_cost=float(pyo.value(model.start_cost)),
+                unit=self._base.unit if is_built else "",
+                times=tuple(whole.horizon.hours.tolist()),
+                _tables=tables_over(model),
+            ), answer

@@ -1,0 +1,173 @@
+"""The search for a plan: NBH on periods, the DP over time and the NLP on the whole, in turn while they gain."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaspyomo.base import progress
+from gaspyomo.nlp.program import Array
+from gaspyomo.reduced import clock
+from gaspyomo.studies.planning import settings
+from gaspyomo.studies.planning.choices import Choices
+from gaspyomo.studies.planning.moves import Moves
+from gaspyomo.studies.planning.periods import Periods
+from gaspyomo.studies.planning.seeds import from_state, repeated
+from gaspyomo.studies.planning.whole import Trial, Whole
+
+logger = logging.getLogger(__name__)
+
+ANY = 1e12  # a cutoff that no solve reaches, and which spares Ipopt where the compiled method sticks
+POOL = 6  # trials among which the DP chooses
+
+
+class Search:
+    """`best` may still lack gas. With a plan it ends at `enough`, and without one at the whole's deadline."""
+
+    def __init__(self, whole: Whole, seed: int, enough: float) -> None:
+        self.whole, self.choices, self._enough = whole, Choices(whole), enough
+        self._periods = Periods(whole, seed)
+        self._moves = Moves(whole, self.choices, self._periods.load)
+        self.best: Trial | None = None
+        self._pool, self._seen, self._least_gain = list[Trial](), set[bytes](), 0.0
+        size = np.count_nonzero((whole.lower < whole.upper)[whole.grid]) / len(whole.grid)
+        self._trials = max(settings.TRIALS * min(settings.TRIAL_SIZE / size, 1.0), settings.FEWEST_TRIALS)
+
+    def from_point(self, x: Array, source: str) -> None:
+        """Try a point's choices, with all safeguards."""
+        self._try(x, source, math.inf)
+
+    def from_periods(self) -> None:
+        """Try NBH's choices for each period, held throughout."""
+        whole, periods = self.whole, self._periods
+        if whole.horizon.start is not None:
+            self.from_point(from_state(whole, whole.horizon.start), "the start")
+        for times in periods.first():
+            if self.best is None or (self.choices.links or not self.best.is_plan):
+                self._from_period(times)
+        for factor in (0.85, 0.6):
+            if self.best is None:
+                self._from_period(np.ones(len(whole.hours), dtype=bool), factor=factor)
+        if self.best is None:
+            self.from_point(whole.start(), "a cold start")
+
+    def improve(self, share: float = 1.0, *, until_plan: bool = False) -> None:
+        """Go on with this share of the usual work."""
+        most = self.whole.solves + share * self._trials * (1 if self._best_is_plan else 2)
+        for _ in range(settings.ROUNDS if self.best is not None and self.choices.links else 0):
+            before = self._best
+            for _ in self._round():
+                if self.whole.solves >= most or (until_plan and self._best.is_plan):
+                    return
+            if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= self._least_gain:
+                return
+
+    def _round(self) -> Iterator[None]:
+        """Yield after each move."""
+        moves, links = self._moves, range(len(self.choices.links))
+        yield self._splice([self._best, *(each for each in self._pool if each is not self._best)][:POOL])
+        yield from self._recount()
+        if not self._best.is_plan:
+            yield self._from_period(self._best.slack.any(axis=1), self._best)
+        for times in self._apart():
+            yield self._from_period(times, self._best)
+        for link in links:
+            for x in moves.shifted(self._best.x, link):
+                yield self._mix(x, "a shift of its changes")
+        for link in links:
+            for x in moves.others(self._best.x, link, np.ones(len(self.whole.hours), dtype=bool)):
+                yield self._mix(x, f"another state of {self.choices.links[link].id}")
+        for times, only_fewer in moves.windows(self._best):
+            for link in links:
+                for x in moves.others(self._best.x, link, times, only_fewer=only_fewer):
+                    yield self._mix(x, f"another state of {self.choices.links[link].id} for some hours")
+
+    def _apart(self) -> Iterator[Array]:
+        """Yield the times at which the stations work hardest, and least."""
+        power = self.whole.by_time(self._best)[1]
+        if np.ptp(power) > 0.1 * power.max() and not self._best.slack.any() and not self._periods.is_spent:
+            yield from (power >= np.quantile(power, 0.8), power <= np.quantile(power, 0.2))
+
+    def _recount(self) -> Iterator[None]:
+        whole, moves = self.whole, self._moves
+        if (bounds := moves.relaxed_counts(self._best.x)) is None:
+            return
+        relaxed = whole.solve(self._best.x, bounds, ANY, ~self.choices.rules)
+        for firmness in (1.0, 0.1, 10.0) if math.isfinite(relaxed.merit) else ():
+            yield self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
+        yield self._mix(moves.recounted(self._best.x, 0.1), "the DP over time")
+
+    def _from_period(self, times: Array, like: Trial | None = None, factor: float = 1.0) -> None:
+        self._look_at_clock()
+        share = 0.15 if self.best else 0.4
+        if (values := self._periods.solve(times, share, like, factor)) is None:
+            return
+        x = repeated(self.whole, values)
+        if not self._best_is_plan or not np.ptp(self._periods.load):
+            self._keep(self.whole.as_it_is(x), "NBH on a period")
+        if self._best_is_plan:
+            self._mix(x, "NBH on a period")
+        else:
+            self._try(x, "NBH on a period", ANY if self.best else math.inf)
+
+    def _mix(self, x: Array, source: str) -> None:
+        """Try a point's choices, and then those of its times that the DP prefers to the best point's."""
+        before = self._best
+        if (trial := self._try(x, source, ANY)) is not None:
+            self._splice([trial, before] if trial is self.best else [before, trial])
+
+    def _splice(self, trials: list[Trial]) -> None:
+        if len(trials) > 1 and (x := self._moves.spliced(trials)) is not None:
+            self._try(x, "the DP over time", ANY)
+
+    def _try(self, x: Array, source: str, cutoff: float) -> Trial | None:
+        self._look_at_clock()
+        if (lawful := self.choices.lawful(x, self.best and self.best.x)) is None:
+            return None
+        if (key := lawful[self.whole.held].astype(np.int8).tobytes()) in self._seen:
+            return None
+        trial = self.whole.solve(lawful, self.whole.bounds(lawful), cutoff)
+        self._seen |= {key} if self.best or math.isfinite(trial.merit) else set()
+        if not trial.is_plan and math.isfinite(trial.merit) and np.abs(trial.slack).max() < 0.02 * self.whole.flow:
+            firm = self.whole.solve(trial.x, self.whole.bounds(trial.x, is_elastic=False), ANY)
+            trial = firm if firm.is_plan else trial  # the penalty was too low for it
+        self._keep(trial, source)
+        return trial if math.isfinite(trial.merit) else None
+
+    def _keep(self, trial: Trial, source: str) -> None:
+        if not math.isfinite(trial.merit):
+            return
+        self._pool = sorted([*self._pool, trial], key=lambda each: each.merit)[: POOL + 1]
+        if self.best is not None and (not trial.is_plan, self._score(trial)) >= (
+            not self.best.is_plan,
+            self._score(self.best) - 1e-9 * abs(self.best.merit),
+        ):
+            return
+        whole, self.best = self.whole, trial
+        (costs, power), units = whole.by_time(trial), trial.x[whole.grid[:, whole.family("units")]]
+        mean = whole.scale * float(np.average(np.abs(power) * self._moves.rates, weights=whole.spans))
+        self._moves.switch = settings.SWITCH * mean / max((units > 0.5).sum(axis=1).mean(), 1.0) + 1e-6
+        self._least_gain = settings.GAIN * mean * whole.spans.sum()
+        if trial.is_plan:
+            progress.gain(costs.sum() / whole.scale, source)
+        else:
+            logger.info("%.0f kg of gas are missing or left over, by %s", 3600 * whole.spans @ np.abs(trial.slack).sum(axis=1), source)
+            progress.say("no plan yet")
+
+    def _score(self, trial: Trial) -> float:
+        return trial.merit + self._moves.switch * self.choices.count(trial.x)
+
+    def _look_at_clock(self) -> None:
+        if self.whole.is_late or (self._best_is_plan and time.perf_counter() >= self._enough):
+            raise clock.OutOfTime
+
+    @property
+    def _best_is_plan(self) -> bool:
+        return self.best is not None and self.best.is_plan
+
+    @property
+    def _best(self) -> Trial:
+        assert self.best is not None
+        return self.best
