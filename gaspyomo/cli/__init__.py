@@ -18,7 +18,7 @@ from gaspyomo.base.garbage import uncollected
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
-WITH_RESULT = "solve", "simulate", "saving", "capacity"
+WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -99,7 +99,9 @@ def require_output(options: Namespace) -> None:
 
 
 def require_other_than_input(options: Namespace, output: str) -> None:
-    for source in filter(None, (options.case, options.scenario, getattr(options, "set_points", None))):
+    others = [getattr(options, key, None) for key in ("set_points", "profile")]
+    others += [options.start] if options.command == "plan" else []
+    for source in filter(None, (options.case, options.scenario, *others)):
         is_input = os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
         # Tables can go into a folder of GasLib files, or one that only shares an example's name.
         if is_input and (

@@ -1,4 +1,4 @@
-"""`gaspyomo check`: how a case is understood, or a saved result against its case."""
+"""`gaspyomo check`: how a case is understood, or a saved result or plan against its case."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -8,6 +8,8 @@ from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_case, shown_units
 from gaspyomo.io.notes import Report, unreported
+from gaspyomo.io.plans import is_plan_file, read_plan
+from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.reading import Choices, read_into
 from gaspyomo.io.results import read_unchecked
 from gaspyomo.network import overview
@@ -15,7 +17,10 @@ from gaspyomo.network.data import objective_unit
 from gaspyomo.network.loading import Loading
 from gaspyomo.network.origin import COLUMNS
 from gaspyomo.results.data import VERIFIED
+from gaspyomo.results.plans.data import unit_of
+from gaspyomo.results.plans.words import energy_measure
 from gaspyomo.results.tables import Table
+from gaspyomo.studies.planning.check import check_plan
 from gaspyomo.view.check import check
 
 MOST_FAULTS = 20
@@ -23,7 +28,13 @@ MOST_FAULTS = 20
 
 def run(options: Namespace) -> int:
     if options.result is None:
+        if options.profile is not None:
+            raise InputError("--profile is for a plan; name its file too")
         return _check_case(options)
+    if is_plan_file(Path(options.result)):
+        return _check_plan(options)
+    if options.profile is not None:
+        raise InputError(f"{options.result}: --profile is for a plan, and this is none")
     network, result = read_case(options), read_unchecked(Path(options.result))
     if result.status not in VERIFIED:
         print(f"no point to check: the result's status is {result.status}")
@@ -41,6 +52,25 @@ def run(options: Namespace) -> int:
     measure = shown_units(options, network).of("cost", unit := objective_unit(network))
     ours = f" ({cost:z,.2f} {unit})" * (measure.size != 1)
     verdict = f"verified: the point is feasible and costs {measure.text(cost, 'z,.2f')}{ours}"
+    print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
+    return int(bool(faults))
+
+
+def _check_plan(options: Namespace) -> int:
+    network = read_case(options)
+    plan = read_plan(options.result, network)
+    if not plan.times:
+        print(f"no plan to check: its status is {plan.status}")
+        return 1
+    profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
+    with within(options.result):
+        faults, cost = check_plan(network, plan, profile)
+    for fault in faults[:MOST_FAULTS]:
+        print(printable(fault))
+    if profile is None:
+        print("without --profile, the supplies are the plan's own, and the limits and prices the case's")
+    measure = energy_measure(replace(plan, unit=unit_of(network)), shown_units(options, network))
+    verdict = f"verified: the plan is feasible, agrees with its replay, and costs {measure.text(cost, 'z,.2f')}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
 

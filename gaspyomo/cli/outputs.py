@@ -25,7 +25,7 @@ def require_outputs(options: Namespace) -> None:
         require_other_than_input(options, options.export)
 
 
-def deliver(options: Namespace, result: Result) -> int:
+def deliver(options: Namespace, result: "Result | gp.Plan") -> int:
     """Write what was asked for, print the summary, and return the exit status."""
     if options.output is not None:
         result.save(options.output)

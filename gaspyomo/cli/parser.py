@@ -59,15 +59,26 @@ def build_parser() -> argparse.ArgumentParser:
     saving = command("saving", "set today's set points beside the best operation: what to change, and the saving")
     capacity = command("capacity", "find the largest delivery, and the limits that bind")
     capacity.add_argument("--curve", type=int, metavar="N", help="give the cost at N deliveries too; 8 with --report")
-    for each in (solve, saving, capacity):
-        each.add_argument("--time-limit", type=float, metavar="SECONDS", help="above 10, nbh also searches harder")
+    plan = command("plan", "plan a day or a week with the gas that the pipes store, or say how long it lasts")
+    plan.add_argument("--profile", metavar="TABLE", help="a .csv or .xlsx table over time, or GasModels' time series")
+    plan.add_argument("--step", type=float, metavar="MINUTES", help="by default 15")
+    plan.add_argument("--end", help="full (default): with the line pack of the start; free; or periodic")
+    plan.add_argument("--start", metavar="RESULT.json", help="begin in the state of a steady result")
+    plan.add_argument(
+        "--trip", action="append", metavar="ID", help="how long do we last without this supply or station?"
+    )
+    for each in (solve, saving, capacity, plan):
+        harder = "building the model included" if each is plan else "above 10, nbh also searches harder"
+        each.add_argument("--time-limit", type=float, metavar="SECONDS", help=harder)
         each.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
-    for each in (solve, simulate, saving, capacity):
-        each.add_argument("--output", metavar="RESULT.json", help="write the whole result here")
+    for each in (solve, simulate, saving, capacity, plan):
+        noun = "plan" if each is plan else "result"
+        each.add_argument("--output", metavar=f"{noun.upper()}.json", help=f"write the whole {noun} here")
         each.add_argument("--report", metavar="FILE.html", help="write one page with the map, pictures and tables")
         each.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
     solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
-    solve.add_argument("--tee", action="store_true", help="print a log of the iterations")
+    for each in (solve, plan):
+        each.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
     solve.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"
@@ -124,7 +135,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("convert", "write a case in another format").add_argument(
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )
-    command("check", "show how a case is understood and list its problems, or check a result against it").add_argument(
-        "result", metavar="RESULT.json", nargs="?"
-    )
+    check = command("check", "show how a case is understood and list its problems, or check a result or a plan")
+    check.add_argument("result", metavar="RESULT.json", nargs="?", help="or PLAN.json")
+    check.add_argument("--profile", metavar="TABLE", help="the plan's; without it, the plan's own supplies are taken")
     return parser

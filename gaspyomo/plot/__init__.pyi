@@ -4,6 +4,9 @@ from .compressor import compressor_map as compressor_map
 from .cycle import cycle_cost as cycle_cost
 from .gains import convergence as convergence
 from .network import network_map as network_map
+from .plans import line_pack as line_pack
+from .plans import pressures as pressures
+from .plans import running_units as running_units
 from .profile import pressure_profile as pressure_profile
 from .solvers import comparison as comparison
 from .study import scenarios as scenarios

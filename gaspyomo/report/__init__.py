@@ -27,23 +27,28 @@ from gaspyomo.plot.data import PlotData
 from gaspyomo.plot.route import find_route, main_routes
 from gaspyomo.plot.sketch import SMALL, Sketch
 from gaspyomo.plot.yards import yard_map, yards
+from gaspyomo.report.parts import bullets, folded, listed, picture, write_page
+from gaspyomo.report.plans import write_plan
 from gaspyomo.results.data import COLUMNS, dearest, machines, rows
 from gaspyomo.results.exports import table_of
+from gaspyomo.results.plans import Plan
 from gaspyomo.results.result import Result
 from gaspyomo.results.tables import Table
 from gaspyomo.results.words import OF_WHOLE, Facts, answer_tables, assumptions, facts, remedied
 
 FEW, MOST_MAPS, MOST_DELIVERIES = 4, 12, 10
-OPEN_ROWS = 60  # a longer table starts folded
 
 
-def write_report(result: Result, path: PathLike, *, units: str = "input") -> None:
+def write_report(result: Result | Plan, path: PathLike, *, units: str = "input") -> None:
     """Write an HTML page with the summary, the network's map, the compressor maps and all tables.
 
     The broken limits, the saving or the capacity come first, where a result has them. One with no point gets its
     summary and the bare map. It is in the input's `units`, or in others as for `Result.table`. A failure leaves an
-    existing file as it was.
+    existing file as it was. A plan gets its own pictures and tables.
     """
+    if isinstance(result, Plan):
+        write_plan(result, Path(path), units)
+        return
     if not isinstance(result, Result):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
     shown = PlotData.of(result, units)
@@ -54,10 +59,10 @@ def write_report(result: Result, path: PathLike, *, units: str = "input") -> Non
         sections = _answers(result, own)
         if eased := remedied(result):
             title, shown = eased[0].capitalize(), PlotData.of(eased[1], units)
-            sections[title] = _facts([fact for fact in facts(eased[1], own) if fact[0] not in OF_WHOLE])
+            sections[title] = listed([fact for fact in facts(eased[1], own) if fact[0] not in OF_WHOLE])
             sections |= {f"{title}: {name.lower()}": part for name, part in _answers(eased[1], own).items()}
-        sections["Assumed"] = _assumed(result)
-        sections["Network"] = _picture("Map of the network", plot.network_map, [result], own, Sketch.of(network).inches)
+        sections["Assumed"] = bullets(assumptions(result))
+        sections["Network"] = picture("Map of the network", plot.network_map, [result], own, Sketch.of(network).inches)
         if (point := shown.result) is not None:
             parts = {
                 "Main route": _profiles(shown),
@@ -66,39 +71,21 @@ def write_report(result: Result, path: PathLike, *, units: str = "input") -> Non
             }
             parts |= {"Compressor maps": _compressor_maps(point, own), "Tables": _tables(point, own)}
             sections |= {f"{title}: {name.lower()}" if eased else name: part for name, part in parts.items()}
-    page = Template(resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")).substitute(
-        name=html.escape(printable(network.name)),
-        summary=_facts(head),
-        sections="\n".join(f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content),
-        pressures=f"gauge, above {air.text(zero, '.5f')}"
-        if (zero := own["bar"].offset) and (air := own[DIFFERENCE])
-        else "absolute",
-        version=__version__,
-    )
-    write_text(Path(path), page)
+    write_page(Path(path), network.name, head, sections, own)
 
 
 def _answers(result: Result, units: Units) -> dict[str, str]:
     """Return the sections of a simulation, a saving, a capacity or a curtailment."""
     pictures = {}
     if result.saving:
-        pictures["what to change"] = _picture("What to change", plot.changes, [result], units, inches(result))
+        pictures["what to change"] = picture("What to change", plot.changes, [result], units, inches(result))
     if result.capacity and result.capacity._curve:
-        pictures["cost curve"] = _picture("Cost against throughput", plot.throughput, [result], units, (10.5, 4.4))
+        pictures["cost curve"] = picture("Cost against throughput", plot.throughput, [result], units, (10.5, 4.4))
     return {
         title.capitalize(): pictures.get(title, "")
-        + _folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
+        + folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
         for title, table in answer_tables(result, units).items()
     }
-
-
-def _facts(found: Facts) -> str:
-    return f"<dl>{''.join(f'<dt>{name}</dt><dd>{escaped(text)}</dd>' for name, text in found)}</dl>"
-
-
-def _assumed(result: Result) -> str:
-    items = "".join(f"<li>{escaped(text)}</li>" for text in assumptions(result))
-    return f"<ul>{items}</ul>" if items else ""
 
 
 def _profiles(shown: PlotData) -> str:
@@ -110,7 +97,7 @@ def _profiles(shown: PlotData) -> str:
         {"Pressure to the farthest node": longest} if len(longest) > 2 * len(main) else {}
     )
     return "".join(
-        _picture(name, plot.pressure_profile, [shown.result, route if route[1:] else None], shown.units, (10.5, 4))
+        picture(name, plot.pressure_profile, [shown.result, route if route[1:] else None], shown.units, (10.5, 4))
         for name, route in routes.items()
     )
 
@@ -126,15 +113,11 @@ def _deliveries(shown: PlotData) -> str:
     return Table.by_id(own, ("delivery", "pressure", "p_min", "share")).shown(shown.units).html() if own else ""
 
 
-def _folded(title: str, table: str, count: int) -> str:
-    return f"<details{' open' * (count <= OPEN_ROWS)}><summary>{title}</summary><div>{table}</div></details>"
-
-
 def _yards(result: Result) -> str:
     """On a small network's own map, the links can be told apart."""
     network = PlotData.of(result).network
     groups = yards(network)[:MOST_MAPS] if len(network.nodes) > SMALL else []
-    return "".join(_picture(f"Decision group {name}", yard_map, [result, name], None, (10.5, 5.5)) for name in groups)
+    return "".join(picture(f"Decision group {name}", yard_map, [result, name], None, (10.5, 5.5)) for name in groups)
 
 
 def _compressor_maps(result: Result, units: Units) -> str:
@@ -148,7 +131,7 @@ def _compressor_maps(result: Result, units: Units) -> str:
     if groups and not stations.keys() & types:  # or a type's id would mean a station
         names = types
     maps = [
-        _picture(f"Map of {name}", plot.compressor_map, [result, name], units, (6, 4.4)) for name in names[:MOST_MAPS]
+        picture(f"Map of {name}", plot.compressor_map, [result, name], units, (6, 4.4)) for name in names[:MOST_MAPS]
     ]
     rest = f"<p>The dearest {MOST_MAPS} of {len(names):,} are shown.</p>" if len(names) > MOST_MAPS else ""
     return f"<div class='maps'>{''.join(maps)}</div>{rest}" if maps else ""
@@ -158,20 +141,5 @@ def _tables(result: Result, units: Units) -> str:
     names = sorted((*COLUMNS, "machines"), key=lambda name: name in ("nodes", "pipes"))
     tables = ((name.removesuffix("s"), table_of(result, name).shown(units)) for name in names)
     return "\n".join(
-        _folded(counted(len(own.rows), noun), own.html(), len(own.rows)) for noun, own in tables if own.rows
+        folded(counted(len(own.rows), noun), own.html(), len(own.rows)) for noun, own in tables if own.rows
     )
-
-
-def _picture(
-    description: str, draw: Callable[..., object], of: list[Any], units: Units | None, size: tuple[float, float]
-) -> str:
-    """An SVG inside an image element can run nothing. Its text stays text, so the browser finds the glyphs."""
-    progress.say(description)
-    content = io.BytesIO()
-    with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(size, layout="constrained")
-        draw(*of, ax=figure.subplots(), **({} if units is None else {"units": units}))
-        figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    data = base64.b64encode(content.getvalue()).decode()
-    return f'<img alt="{html.escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'

@@ -19,7 +19,9 @@ from gaspyomo.network.horizon.times import Hours
 
 _TIME = r"(?:(\d+) days?,? )?(\d{1,3}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
 _DATE = r"(\d{1,4})([-./])(\d\d?)[-./](\d{1,4})"
-_STAMP = re.compile(rf"{_DATE}(?:[T ,]+{_TIME}| (\d\d?))?\s*(Z|UTC|GMT|CES?T|BST|[ECMP][SD]T|[-+]\d\d(?::?\d\d)?)?", re.I)
+_STAMP = re.compile(
+    rf"{_DATE}(?:[T ,]+{_TIME}| (\d\d?))?\s*(Z|UTC|GMT|CES?T|BST|[ECMP][SD]T|[-+]\d\d(?::?\d\d)?)?", re.I
+)
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {f"{zone}{kind}t": -5 - at + (kind == "d") for at, zone in enumerate("ecmp") for kind in "sd"}
 _WORDS = {"minute": "min", "minutes": "min", "second": "s", "seconds": "s", "hours": "h", "days": "d", "hrs": "h"}
@@ -63,7 +65,7 @@ def _text(row: Sequence[Any]) -> str:
 
 
 def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hours:
-    words = re.findall(r"[^\W\d_]+", (bracket := re.search(r"[\[(](.+?)[\])]", heading)) and bracket[1] or heading)
+    words = re.findall(r"[^\W\d_]+", ((bracket := re.search(r"[\[(](.+?)[\])]", heading)) and bracket[1]) or heading)
     units = (scale_of("h", _WORDS.get(word.lower(), word), Meter()) for word in words if bracket or len(word) > 1)
     if (scale := next(filter(None, units), None)) is None:
         if bracket:
@@ -73,7 +75,9 @@ def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hou
     for number, cell in column:
         with within(f"row {number}"):
             if not cells.is_number(cell) or (value := cells.as_number(cell, sign, grid)) is None:
-                raise InputError(f"the time should be hours or a timestamp such as 2030-01-31 06:00 (found {brief(cell)})")
+                raise InputError(
+                    f"the time should be hours or a timestamp such as 2030-01-31 06:00 (found {brief(cell)})"
+                )
         found.append(value * (scale.size if scale else 1.0))
     return np.round(found, 9)
 

@@ -110,7 +110,9 @@ class Table:
     def naming(self) -> tuple[list[str], Rows]:
         """Return the headings of the columns that name the rows, and their cells as they stand."""
         texts = [(self._header[i] or "") + (f" [{self._units[i]}]" if i in self._units else "") for i in self._name_at]
-        return texts, [(number, [row[i] if i < len(row) else None for i in self._name_at]) for number, row in self._body]
+        return texts, [
+            (number, [row[i] if i < len(row) else None for i in self._name_at]) for number, row in self._body
+        ]
 
     def _cells(self, i: int) -> list[Any]:
         return [row[i] for _, row in self._body if i < len(row) and row[i] is not None]

@@ -27,7 +27,7 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
     for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
         _settle(first, part, horizon)
     if horizon.end == "full":
-        rows, sizes = {}, {}
+        rows, sizes = {}, dict[Any, float]()
         for part in budgets:
             pipes, name = [p.id for p in horizon.cells.pipes.values() if p.from_node in part.nodes], min(part.nodes)
             began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))

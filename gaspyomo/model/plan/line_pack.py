@@ -40,7 +40,9 @@ def add_pipe_ends(block: pyo.Block, period: Network, cells: Cells, scales: Scale
 def add_line_pack(model: pyo.Block, scales: Scales) -> None:
     horizon = model.horizon
     density, volumes, hours = horizon.network.gas.density, horizon.cells.volumes, horizon.hours
-    steps = zip(pairwise(blocks_of(model)), pairwise(hours.tolist()), thetas(hours, horizon.theta).tolist(), strict=True)
+    steps = zip(
+        pairwise(blocks_of(model)), pairwise(hours.tolist()), thetas(hours, horizon.theta).tolist(), strict=True
+    )
     for (before, block), (began, ended), theta in steps:
         rows, sizes, seconds = {}, {}, HOUR * (ended - began)
         for name, volume in volumes.items():

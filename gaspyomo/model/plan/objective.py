@@ -57,4 +57,6 @@ def _changes(model: pyo.Block, scales: Scales, kwh: float) -> Iterator[Value]:
         for name in ends:
             yield price * PRESSURE_CHANGE * scales.flow * (block.pressure[name] - before.pressure[name]) ** 2
         for family, name in flows:
-            yield price * FLOW_CHANGE / scales.flow * (getattr(block, family)[name] - getattr(before, family)[name]) ** 2
+            yield (
+                price * FLOW_CHANGE / scales.flow * (getattr(block, family)[name] - getattr(before, family)[name]) ** 2
+            )

@@ -1,5 +1,6 @@
 """Which modes and units are to be had at each time, and the starts and stops of units."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def add_starts(model: pyo.Block) -> None:
             add_variable(block, name, {key: (0, own) for key, own in most.items()}, start=0, domain=pyo.Integers)
     for variable in () if horizon.is_ring else (blocks[0].starts, blocks[0].stops):
         variable.fix(0)
-    for before, block in zip(blocks, blocks[1:], strict=False):
+    for before, block in pairwise(blocks):
         rows = {name: block.starts[name] - block.stops[name] == block.units[name] - before.units[name] for name in most}
         add_constraint(block, "switching", rows)
     for at, block in enumerate(model.at.values()):

@@ -57,7 +57,9 @@ class Horizon:
     def in_cells(self, period: Network) -> Network:
         """Return a period in cells, with all the modes and units that any period has."""
         tables: dict[str, Any] = {
-            table: tuple(replace(link, **own) if (own := wider.get(link.id)) else link for link in getattr(period, table))
+            table: tuple(
+                replace(link, **own) if (own := wider.get(link.id)) else link for link in getattr(period, table)
+            )
             for table, wider in self._widest.items()
         }
         return self.cells.network(replace(period, **tables) if tables else period)

@@ -24,7 +24,9 @@ def grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
         raise InputError(f"the step should be a number of minutes, 1 or more (found {brief(step)})")
     span = profile.last - profile.first
     if (count := max(math.ceil(span * 60 / float(step) - 0.05), 1)) > MOST_TIMES:
-        raise InputError(f"{span:,.0f} h in steps of {step:g} min are over {MOST_TIMES:,} steps; are the times in hours?")
+        raise InputError(
+            f"{span:,.0f} h in steps of {step:g} min are over {MOST_TIMES:,} steps; are the times in hours?"
+        )
     hours = np.append(np.round(profile.first + np.arange(count) * float(step) / 60, 9), profile.last)
     hours[0] = profile.first
     for series in profile.steps.values():

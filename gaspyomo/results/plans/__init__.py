@@ -140,7 +140,7 @@ class Plan(PlanData):
     def _tables_in(self, units: Units = OURS, *, every: bool = False) -> dict[str, Table]:
         found = words.answer_tables(self, units)
         found |= {name: Table(("time",), []) for name in ("overview", "duties", "switches") if name not in found}
-        for table, key in ((table, key) for table in TABLES for key in EXPORTED[table]):
+        for table, key in ((name, key) for name in TABLES for key in EXPORTED[name]):
             own, measure = series(self, table, key), units.of(key)
             columns = {heading(name, {name: measure.name}): values for name, values in list(own.items())[:WIDEST]}
             columns = {f"{name} " * (name == "time") or name: values for name, values in columns.items()}
@@ -161,7 +161,11 @@ class Plan(PlanData):
         """A folder gets `every` file, so that none is left from an earlier plan."""
         measure = words.energy_measure(self, units)
         head = {"network": self.network.name if self.network else "", "status": self.status, "end": self.end}
-        amounts = {"objective": measure(self.objective), "start_cost": measure(self.start_cost), "seconds": self.seconds}
+        amounts = {
+            "objective": measure(self.objective),
+            "start_cost": measure(self.start_cost),
+            "seconds": self.seconds,
+        }
         amounts |= {"cause": units.reworded(self.failure.cause)} if self.failure and every else {}
         named = dict.fromkeys(("objective", "start_cost"), measure.name) | {"seconds": "s"}
         own = {"summary": Table((*head, *amounts), [head | amounts], named, dict.fromkeys(named, "z,.2f"))}

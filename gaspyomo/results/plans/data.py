@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gaspyomo.network.data import money_unit
 from gaspyomo.network.network import Network
+from gaspyomo.network.outages import Place
 
 FORMAT, VERSION = "gaspyomo-plan", 1
 Tables = dict[str, dict[str, dict[str, list[Any]]]]
@@ -19,7 +20,7 @@ TEXT = "mode", "configuration", "decision"
 
 
 class Failure(NamedTuple):
-    """Why there is no plan, or none beyond a trip's end: in words, at which `time` (h), `where`, and what would help."""
+    """Why there is no plan, or none longer after a trip: in words, at which `time` (h), `where`, and what would help."""
 
     cause: str
     time: float | None = None
@@ -44,7 +45,7 @@ class PlanData:
     network: Network | None = field(default=None, repr=False, compare=False)
     _tables: Tables = field(default_factory=dict, repr=False)
     _clock: str | None = field(default=None, repr=False)  # the timestamp of hour 0
-    _trips: tuple[str, ...] = field(default=(), repr=False)
+    _trips: tuple[Place, ...] = field(default=(), repr=False)
     _notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
@@ -68,7 +69,12 @@ def to_data(plan: PlanData) -> dict[str, Any]:
     """Return the content of a plan's file."""
     head = {key: getattr(plan, key) for key in ("status", "objective", "seconds", "end", "unit", "start_cost")}
     lasts = None if plan.lasts is None else min(plan.lasts, plan.times[-1] - plan.times[0] if plan.times else 0.0)
-    more = {"replay_miss": plan.replay_miss, "clock": plan._clock, "trip": list(plan._trips) or None, "lasts": lasts}
+    more = {
+        "replay_miss": plan.replay_miss,
+        "clock": plan._clock,
+        "trip": [" ".join([table[:-1], name]) for table, name in plan._trips] or None,
+        "lasts": lasts,
+    }
     more |= {"failure": plan.failure and plan.failure._asdict(), "notes": list(plan._notes) or None}
     tables = {table: plan._tables.get(table, {}) for table in TABLES if table != "decisions" or table in plan._tables}
     given = {key: value for key, value in more.items() if value is not None}

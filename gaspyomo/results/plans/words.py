@@ -29,7 +29,9 @@ def energy_measure(plan: PlanData, units: Units) -> Measure:
     if plan.unit != "kWh":
         return Measure(plan.unit)
     power = units.of("cost", "kW")
-    name = power.name.removesuffix("/h") if power.name.endswith("/h") else f"{power.name}{'·' * ('W' not in power.name)}h"
+    name = (
+        power.name.removesuffix("/h") if power.name.endswith("/h") else f"{power.name}{'·' * ('W' not in power.name)}h"
+    )
     return power._replace(name=name)
 
 
@@ -50,7 +52,9 @@ def facts(plan: PlanData, units: Units) -> Facts:
         starts = f", and {measure.text(plan.start_cost, 'z,.2f')} for the starts" * bool(plan.start_cost)
         began = f", from {when:%Y-%m-%d %H:%M}" if (when := timestamp(plan, hours[0])) else ""
         found += [("objective", measure.text(plan.objective, "z,.2f") + starts)]
-        found += [("horizon", f"{hours[0]:g} to {hours[-1]:g} h{began}, {counted(len(hours), 'time')}, {ENDS[plan.end]}")]
+        found += [
+            ("horizon", f"{hours[0]:g} to {hours[-1]:g} h{began}, {counted(len(hours), 'time')}, {ENDS[plan.end]}")
+        ]
         first, least, last = (units.text("line_pack", float(own)) for own in (pack[0], pack.min(), pack[-1]))
         packs = f"{first} at the start, {least} at its lowest ({hours[pack.argmin()]:g} h), {last} at the end"
         found += [("line pack", packs)] * bool(pack.any())
@@ -67,7 +71,7 @@ def _lasting(plan: PlanData) -> Facts:
     if plan.lasts is None:
         return []
     span = f"all of the {plan.times[-1] - plan.times[0]:g} h" if math.isinf(plan.lasts) else f"{plan.lasts:g} h"
-    return [("lasts", f"{span} without {some([repr(name) for name in plan._trips])}")]
+    return [("lasts", f"{span} without {some([repr(name) for _, name in plan._trips])}")]
 
 
 def overview(plan: PlanData) -> Table:
@@ -86,7 +90,9 @@ def switches(plan: PlanData) -> Table:
         for name, row in plan._tables.get(table, {}).items():
             states = [_state({key: own[at] for key, own in row.items()}) for at in range(len(plan.times))]
             changes = (at for at in range(1, len(states)) if states[at] != states[at - 1])
-            rows += [{"time": plan.times[at], "element": name, "from": states[at - 1], "to": states[at]} for at in changes]
+            rows += [
+                {"time": plan.times[at], "element": name, "from": states[at - 1], "to": states[at]} for at in changes
+            ]
     return Table(("time", "element", "from", "to"), sorted(rows, key=lambda row: row["time"]))
 
 

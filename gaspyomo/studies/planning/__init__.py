@@ -114,7 +114,9 @@ def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, tr
         read, end = replace(read, trips=_lost(network, trip)), "free"
         start = _steady(read.at(network, read.first), settings) if start is None else start
     state, end = None if start is None else _state(network, start), "full" if end is None else end
-    horizon = times_of(Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step)
+    horizon = times_of(
+        Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
+    )
     for text in horizon.notes:
         logger.warning("%s", printable(text))
     return horizon
@@ -139,7 +141,7 @@ def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
         if (node := name if name in sources else name.removeprefix("node ")) in sources and name not in links:
             found.append(("nodes", node))
         elif name in links:
-            found += [place for place in arcs_named(network, name)]
+            found += list(arcs_named(network, name))
         else:
             hint = suggestion(name, [*sources, *links[::2]])
             raise InputError(f"there is no supply, station, regulator or valve {brief(name)} to trip; {hint}")

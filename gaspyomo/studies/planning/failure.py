@@ -81,8 +81,10 @@ def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
     block = whole.blocks[at]
     with trying(whole.variables, trial.x[: len(whole.variables)].tolist()):
         rows = {station.id: station_row(block, station) for station in block.network.stations}
-        binding = binding_limits(block, rows)
-    named = [(name, f"station {name!r} is at its {own}") for name, own in binding.items() if own and rows[name]["units"]]
+        binding = binding_limits(block, rows, None)
+    named = [
+        (name, f"station {name!r} is at its {own}") for name, own in binding.items() if own and rows[name]["units"]
+    ]
     yield from named[:MOST_NAMED]
 
 

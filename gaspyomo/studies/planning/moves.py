@@ -97,7 +97,7 @@ class Moves:
                 yield self._choices.with_states(x, link, numbers)
 
     def shifted(self, x: Array, link: int) -> Iterator[Array]:
-        """Yield a point in which each of a link's states begins a step sooner, and one in which it ends a step later."""
+        """Yield a point in which a link's state begins a step sooner, and one in which it ends later, for each state."""
         now, is_ring = self._choices.numbers(x)[:, link], self._whole.horizon.is_ring
         after = np.roll(now, -1) if is_ring else np.append(now[1:], now[-1])
         for state in np.unique(now).tolist() if np.ptp(now) else ():
@@ -105,7 +105,8 @@ class Moves:
                 yield self._choices.with_states(x, link, np.where(beside == state, state, now))
 
     def windows(self, trial: Trial) -> Iterator[tuple[Array, bool]]:
-        """Yield masks of times at which the line pack may let a link run otherwise, and if only with fewer units."""
+        """Yield masks of times at which a link might run otherwise, and if only with fewer units."""
+        yield np.ones(len(self._load), dtype=bool), False
         if not trial.is_plan:
             short, hours = trial.slack.any(axis=1), self._whole.hours
             until = np.append(hours[short], np.inf)[np.searchsorted(hours[short], hours)] - hours
@@ -113,7 +114,10 @@ class Moves:
             yield hours >= hours[short][0] - 1, False
         for values in self.rates, -self._load:
             for share in (0.2, 0.45) if np.ptp(values) > 0.02 * np.abs(values).max() else ():
-                order = values + 1e-9 * np.ptp(values) * np.convolve(values, np.ones(5), "full")[2:-2] / np.abs(values).max()
+                order = (
+                    values
+                    + 1e-9 * np.ptp(values) * np.convolve(values, np.ones(5), "full")[2:-2] / np.abs(values).max()
+                )
                 yield order > np.quantile(order, 1 - share), True
 
     def _counted(self) -> Iterator[tuple[int, Station]]:

@@ -25,7 +25,7 @@ class Periods:
     """A period is a mask of times. Its steady point has a value for each of the grid's names, or NaN."""
 
     def __init__(self, whole: Whole, seed: int) -> None:
-        self._whole, self._seed, self._seen = whole, seed, set[bytes]()
+        self._whole, self._seed, self._seen, self._failed = whole, seed, set[bytes](), list[float]()
         self._ranges = np.array([[node.supply_range for node in block.network.nodes] for block in whole.blocks])
         supplies = whole.grid[:, whole.family("supply")]
         if whole.horizon.network.objective != "curtailment":  # with the user's edits
@@ -46,6 +46,11 @@ class Periods:
         kinds = np.unique(whole.upper[whole.choices], axis=0, return_inverse=True)[1].ravel()
         yield from (kinds == kind for kind in np.argsort(-np.bincount(kinds))[:6] if kinds.any())
 
+    def is_hopeless(self, times: Array) -> bool:
+        """Say if NBH found no point for a demand between this period's and the mean."""
+        low, high = sorted([self.load.mean(), self.load[times].mean()])
+        return any(low < load < high for load in self._failed)
+
     def solve(self, times: Array, share: float, like: Trial | None = None, factor: float = 1.0) -> Array | None:
         """Return NBH's point for a period's mean nomination times `factor`, less what goes into `like`'s line pack.
 
@@ -63,7 +68,9 @@ class Periods:
         network, columns = in_balance(whole.blocks[at].network, ranges), whole.grid[at]
         copied = [place for (family, _), place in whole.names.items() if family in (*CHOICES, "pressure")]
         limits = np.array([whole.lower[columns], whole.upper[columns]])
-        key = np.float32([node.supply_range for node in network.nodes]).tobytes() + limits[:, copied].tobytes()
+        key = (
+            np.array([node.supply_range for node in network.nodes], np.float32).tobytes() + limits[:, copied].tobytes()
+        )
         if key in self._seen:
             return None
         self._seen.add(key)
@@ -77,10 +84,13 @@ class Periods:
             own[place].bounds = [side if np.isfinite(side) else None for side in limits[:, place].tolist()]
         left = (whole.deadline - (now := time.perf_counter())) * share
         with quietly():
-            answer = claim(solve_nbh, model, Settings(now, min(max(left, 1e-3), 10.0) if left < 10 else None, self._seed))
+            answer = claim(
+                solve_nbh, model, Settings(now, min(max(left, 1e-3), 10.0) if left < 10 else None, self._seed)
+            )
         if answer.ending == "interrupted":
             raise KeyboardInterrupt
         if answer.values is None:
+            self._failed.append(float(self.load[times].mean()))
             return None
         values, found = dict(zip(map(id, answer.variables), answer.values, strict=True)), np.full(len(columns), np.nan)
         found[list(own)] = [values.get(id(variable), variable.value) for variable in own.values()]

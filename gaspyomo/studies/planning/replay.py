@@ -56,7 +56,10 @@ class _Grid:
         self._volume[self._last] /= 2
         rises = np.array([height[pipe.to_node] - height[pipe.from_node] for pipe in pipes])
         self._column = (gas.column(1.0) * rises / counts)[self._pipe]
-        flows, self._k = (drive.flow_in + drive.flow_out) / 2, np.outer([p.k for p in pipes] / counts, drive.p_in[0] ** 0)
+        flows, self._k = (
+            (drive.flow_in + drive.flow_out) / 2,
+            np.outer([p.k for p in pipes] / counts, drive.p_in[0] ** 0),
+        )
         for number, pipe in enumerate(pipes):
             if friction := pipe.friction_in(gas):
                 self._k[number] *= friction.size(flows[number], np.log10) / np.abs(flows[number]).clip(min=1e-3)

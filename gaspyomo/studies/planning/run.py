@@ -51,14 +51,14 @@ class Run:
         self._enough, self._is_interrupted = given.started + SEARCHING * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
         self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
-        self._base = replace(self._base, _trips=tuple(name for _, name in horizon.profile.trips))
+        self._base = replace(self._base, _trips=horizon.profile.trips)
 
     def plan(self) -> Plan:
         horizon = self._horizon
         progress.set_unit(self._base.unit)
-        if self._model is None and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
-            if not horizon.profile.trips:
-                return replace(self._base, status="infeasible", failure=Failure(cause))
+        is_provable = self._model is None and not horizon.profile.trips
+        if is_provable and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
+            return replace(self._base, status="infeasible", failure=Failure(cause))
         search = self._search()
         if search.best is None:
             return replace(self._base, failure=LATE if search.whole.is_late else LOST)
@@ -83,7 +83,9 @@ class Run:
 
     def _search(self) -> Search:
         horizon, coarse = self._horizon, None
-        has_choices = any(len(k.modes) > 1 or getattr(k, "most_units", 1) > 1 for k in horizon.in_cells(horizon.network).links)
+        has_choices = any(
+            len(k.modes) > 1 or getattr(k, "most_units", 1) > 1 for k in horizon.in_cells(horizon.network).links
+        )
         if has_choices and len((wide := times_of(horizon, settings.COARSE)).hours) < 0.7 * len(horizon.hours):
             coarse = self._new(build_over(wide))
             with self._until_stopped(coarse):
@@ -141,12 +143,18 @@ class Run:
             if faults := strays.faults():
                 cause = f"it meets the model, but strays on a finer grid: {faults[0]}"
                 plan = replace(plan, status="violated", failure=Failure(cause, remedies=("take shorter steps",)))
+            if best and best[0] <= min(strays.worst, 1.0):
+                break
             best = best if best and best[0] < strays.worst else (strays.worst, plan, answer)
             is_last = turn == settings.REFINEMENTS or self._model is not None or whole.is_late
             if strays.worst <= settings.MARGIN or is_last or (self._is_interrupted and not faults):
                 break
             progress.say("refining where the replay strays")
-            search = self._from(whole, search.best, build_over(strays.finer(whole.horizon, settings.MARGIN)), 0.3)
+            states = search.choices.numbers(search.best.x)
+            switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
+            model = build_over(strays.finer(whole.horizon, settings.MARGIN / 2, switches))
+            model.smoothing = settings.CALMER**turn
+            search = self._from(whole, search.best, model, 0.3)
         if best is None:
             unsure = Failure("a point was found, but could not be brought within the model's tolerances")
             return replace(self._base, failure=LATE if search.whole.is_late else unsure)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaspyomo.base import progress
+from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
 from gaspyomo.reduced import clock
 from gaspyomo.studies.planning import settings
@@ -31,7 +32,8 @@ class Search:
         self._periods = Periods(whole, seed)
         self._moves = Moves(whole, self.choices, self._periods.load)
         self.best: Trial | None = None
-        self._pool, self._seen, self._least_gain = list[Trial](), set[bytes](), 0.0
+        self._pool, self._seen, self._failed = list[Trial](), set[bytes](), set[tuple[int, ...]]()
+        self._stations_cost = 0.0  # of the best point, in the merit
         size = np.count_nonzero((whole.lower < whole.upper)[whole.grid]) / len(whole.grid)
         self._trials = max(settings.TRIALS * min(settings.TRIAL_SIZE / size, 1.0), settings.FEWEST_TRIALS)
 
@@ -45,7 +47,7 @@ class Search:
         if whole.horizon.start is not None:
             self.from_point(from_state(whole, whole.horizon.start), "the start")
         for times in periods.first():
-            if self.best is None or (self.choices.links or not self.best.is_plan):
+            if not self._best_is_plan or (self.choices.links and not periods.is_hopeless(times)):
                 self._from_period(times)
         for factor in (0.85, 0.6):
             if self.best is None:
@@ -61,28 +63,33 @@ class Search:
             for _ in self._round():
                 if self.whole.solves >= most or (until_plan and self._best.is_plan):
                     return
-            if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= self._least_gain:
+            least = settings.GAIN * self._stations_cost + 0.02 * self.whole.penalty(before)
+            if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= least:
                 return
 
     def _round(self) -> Iterator[None]:
         """Yield after each move."""
         moves, links = self._moves, range(len(self.choices.links))
-        yield self._splice([self._best, *(each for each in self._pool if each is not self._best)][:POOL])
+        self._splice([self._best, *(each for each in self._pool if each is not self._best)][:POOL])
+        yield
         yield from self._recount()
         if not self._best.is_plan:
-            yield self._from_period(self._best.slack.any(axis=1), self._best)
+            self._from_period(np.abs(self._best.slack).sum(axis=1) > 0, self._best)
+            yield
         for times in self._apart():
-            yield self._from_period(times, self._best)
+            self._from_period(times, self._best)
+            yield
         for link in links:
             for x in moves.shifted(self._best.x, link):
-                yield self._mix(x, "a shift of its changes")
-        for link in links:
-            for x in moves.others(self._best.x, link, np.ones(len(self.whole.hours), dtype=bool)):
-                yield self._mix(x, f"another state of {self.choices.links[link].id}")
-        for times, only_fewer in moves.windows(self._best):
+                self._mix(x, "a shift of its changes")
+                yield
+        for window, (times, only_fewer) in enumerate(moves.windows(self._best)):
             for link in links:
-                for x in moves.others(self._best.x, link, times, only_fewer=only_fewer):
-                    yield self._mix(x, f"another state of {self.choices.links[link].id} for some hours")
+                for number, x in enumerate(moves.others(self._best.x, link, times, only_fewer=only_fewer)):
+                    if (move := ((before := self._best).is_plan, window, link, number)) not in self._failed:
+                        self._mix(x, f"another state of {self.choices.links[link].id}")
+                        yield
+                        self._failed |= {move} if self.best is before else set()
 
     def _apart(self) -> Iterator[Array]:
         """Yield the times at which the stations work hardest, and least."""
@@ -96,8 +103,10 @@ class Search:
             return
         relaxed = whole.solve(self._best.x, bounds, ANY, ~self.choices.rules)
         for firmness in (1.0, 0.1, 10.0) if math.isfinite(relaxed.merit) else ():
-            yield self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
-        yield self._mix(moves.recounted(self._best.x, 0.1), "the DP over time")
+            self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
+            yield
+        self._mix(moves.recounted(self._best.x, 0.1), "the DP over time")
+        yield
 
     def _from_period(self, times: Array, like: Trial | None = None, factor: float = 1.0) -> None:
         self._look_at_clock()
@@ -115,7 +124,8 @@ class Search:
     def _mix(self, x: Array, source: str) -> None:
         """Try a point's choices, and then those of its times that the DP prefers to the best point's."""
         before = self._best
-        if (trial := self._try(x, source, ANY)) is not None:
+        room = settings.HOPELESS * self._stations_cost + self.whole.penalty(before)
+        if (trial := self._try(x, source, before.merit + room + 1.0)) is not None:
             self._splice([trial, before] if trial is self.best else [before, trial])
 
     def _splice(self, trials: list[Trial]) -> None:
@@ -124,7 +134,7 @@ class Search:
 
     def _try(self, x: Array, source: str, cutoff: float) -> Trial | None:
         self._look_at_clock()
-        if (lawful := self.choices.lawful(x, self.best and self.best.x)) is None:
+        if (lawful := self.choices.lawful(x, self.best.x if self.best else None)) is None:
             return None
         if (key := lawful[self.whole.held].astype(np.int8).tobytes()) in self._seen:
             return None
@@ -149,11 +159,12 @@ class Search:
         (costs, power), units = whole.by_time(trial), trial.x[whole.grid[:, whole.family("units")]]
         mean = whole.scale * float(np.average(np.abs(power) * self._moves.rates, weights=whole.spans))
         self._moves.switch = settings.SWITCH * mean / max((units > 0.5).sum(axis=1).mean(), 1.0) + 1e-6
-        self._least_gain = settings.GAIN * mean * whole.spans.sum()
+        self._stations_cost = mean * whole.spans.sum()
         if trial.is_plan:
             progress.gain(costs.sum() / whole.scale, source)
         else:
-            logger.info("%.0f kg of gas are missing or left over, by %s", 3600 * whole.spans @ np.abs(trial.slack).sum(axis=1), source)
+            amount = HOUR * whole.spans @ np.abs(trial.slack).sum(axis=1)
+            logger.info("%.0f kg of gas are missing or left over, by %s", amount, source)
             progress.say("no plan yet")
 
     def _score(self, trial: Trial) -> float:

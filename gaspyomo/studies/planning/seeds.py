@@ -22,7 +22,7 @@ def from_state(whole: Whole, state: State) -> Array:
     for name, row in state["pipes"].items():
         found |= {("pipe_flow", part): row["flow"] for part in cells.parts.get(name, [name])}
     for points in cells.points.values():
-        along = np.linspace(*(found["pressure", end] for end in (points[0], points[-1])), len(points))
+        along = np.linspace(found["pressure", points[0]], found["pressure", points[-1]], len(points))
         found |= {("pressure", point): pressure for point, pressure in zip(points, along.tolist(), strict=True)}
     values = np.full(whole.grid.shape, np.nan)
     for link in whole.blocks[0].network.links:
@@ -31,8 +31,8 @@ def from_state(whole: Whole, state: State) -> Array:
         if link.noun == "station" and row["mode"] == "active":
             head = whole.horizon.network.gas.at(row["p_in"]).head(row["p_out"] / row["p_in"])
             found |= {("head", link.id): head, ("speed", link.id): row.get("speed") or np.nan}
-    for name in found.keys() & whole.names.keys():
-        values[:, whole.names[name]] = found[name]
+    for key in found.keys() & whole.names.keys():
+        values[:, whole.names[key]] = found[key]
     x = repeated(whole, values)
     x[whole.choices] = whole.lower[whole.choices[0]].clip(whole.lower[whole.choices], whole.upper[whole.choices])
     for link in whole.blocks[0].network.links:

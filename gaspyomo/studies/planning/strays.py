@@ -15,6 +15,7 @@ from gaspyomo.results.plans.data import Tables
 from gaspyomo.studies.planning.replay import Drive, replay
 
 PROMISED = np.array([0.5, 0.01, 0.005])  # bar at the outlet; shares of the line pack in the replay, and by the flows
+SWITCHING = 0.3  # h; a switch in a shorter step would only be more of a shock
 WORDS = (
     "its outlet pressure is {:.2f} bar from the replay's",
     "its line pack is {:.2%} from the replay's",
@@ -62,17 +63,16 @@ class Strays(NamedTuple):
             for kind, pipe in broken
         ]
 
-    def finer(self, horizon: Horizon, margin: float) -> Horizon:
-        """Halve the steps that lead up to a miss, and the cells of a pipe whose miss is no passing one.
+    def finer(self, horizon: Horizon, margin: float, switches: Array) -> Horizon:
+        """Halve the cells of the pipes that miss, and the steps round a miss, but none in which a link `switches`.
 
         Where the flows do not add up, the scheme gets nearer to the trapezoidal rule, by which they are added.
         """
         over, hours = self.shares > margin, horizon.hours
-        is_lasting = (over[:2].any(axis=0).mean(axis=1) > 0.25) | (over[1] & ~over[2]).any(axis=1)
-        is_lasting |= over[0].any(axis=1) & (len(hours) > len(np.unique(np.round(hours * 4))) * 1.05)
-        pipes = [name for name, lasts in zip(self.pipes, is_lasting.tolist(), strict=True) if lasts]
-        missed = over[:2].any(axis=(0, 1))
+        pipes = [name for at, name in enumerate(self.pipes) if over[:2, at].any()]
+        missed = np.asarray(over[:2].any(axis=(0, 1)))
         halved = (missed[1:] | missed[:-1] | np.roll(missed[1:], -1)) & (np.diff(hours) > 6 * SHOCK)
+        halved &= ~switches | (np.diff(hours) > SWITCHING)
         excess = self.shares[2].max() / margin
         return replace(
             horizon,

@@ -81,7 +81,7 @@ class Whole:
         program, periods, network = self.plain.program, self.horizon.periods, self.horizon.network
         ends = {end for link in network.links for end in (link.from_node, link.to_node)}
         ranges = np.array([[node.supply_range for node in period.nodes] for period in periods[: len(self.blocks)]])
-        chosen = np.flatnonzero(ranges.any(axis=(0, 2)) | [node.id in ends for node in network.nodes])
+        chosen = np.flatnonzero(np.logical_or(ranges.any(axis=(0, 2)), [node.id in ends for node in network.nodes]))
         self.slack_nodes = [network.nodes[at].id for at in chosen.tolist()]
         self.firm = np.stack([-ranges[:, chosen, 1], ranges[:, chosen, 0]]).clip(min=0)  # demands, and then sources
         self.slack = first + np.arange(self.firm.size).reshape(self.firm.shape)
@@ -124,6 +124,10 @@ class Whole:
         """Return each time's part of the merit, and what its stations cost in kW."""
         rates, power = self._costs.rows(trial.x[: len(self.variables)])[:-1].reshape(2, -1)
         return rates * self.spans * self.scale + (self.prices * trial.x[self.slack]).sum(axis=(0, 2)), power
+
+    def penalty(self, trial: Trial) -> float:
+        """Return the part of a merit that is for gas which is missing or left over."""
+        return float((self.prices * trial.x[self.slack]).sum())
 
     @cached_property
     def scale(self) -> float:
@@ -176,7 +180,9 @@ class Whole:
         if not self.is_late:
             is_near = found.ending == "settled"
             start, options = (found.x, settings.LAST) if is_near else (trial.x, settings.CAREFUL)
-            last = self.nlp.solve(lower, upper, start, options, self.deadline, warm=found.multipliers if is_near else None)
+            last = self.nlp.solve(
+                lower, upper, start, options, self.deadline, warm=found.multipliers if is_near else None
+            )
             is_as_good = last.objective <= found.objective + 1e-7 * abs(found.objective)
             is_better = last.meets(FEASIBLE) and (is_as_good or not found.meets(FEASIBLE))
             found = last if is_better else found

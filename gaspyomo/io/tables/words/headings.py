@@ -133,6 +133,6 @@ def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading |
         return own if own and own.unit and not {"min", "max", "total"}.intersection(usual_words(unit)) else None
     if key := next((key for key in keys if quantity_of(key) and not measured_by(unit)), None):
         return Heading(key, unit) if key == keys[0] or OURS.get(keys[0]) else Heading(keys[0], None)
-    if keys[0] in TEXT:
-        return None if measured_by(unit) else Heading(keys[0], None)
+    if keys[0] in TEXT:  # workbooks that we wrote may have "cost [kW]"
+        return None if measured_by(unit) and (keys[0], unit) != ("cost", "kW") else Heading(keys[0], None)
     return Heading(keys[0], unit)

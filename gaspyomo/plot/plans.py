@@ -1,0 +1,164 @@
+"""A plan over time: its line pack, its pressures against their limits, and which units run."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.network.data import units_of
+from gaspyomo.plot import canvas
+from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, LIGHT, LITERAL, ORANGE, PINK, RED, SKY, frame, legend, short
+from gaspyomo.results.plans import Plan
+from gaspyomo.results.plans.data import series, total
+from gaspyomo.results.plans.words import timestamp
+
+COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, RED), "osD^vP"
+FEW_NODES, MOST_LINKS = 4, 40
+IDLE = {"bypass": (LIGHT, "///"), "open": (LIGHT, "///"), "closed": ("white", "")}
+
+
+def line_pack(plan: Plan, *, ax: Axes | None = None, units: str | None = None) -> Axes:
+    """Draw the gas in all pipes (kg) and, on a second axis, the whole supply and delivery (kg/s).
+
+    Args:
+        plan: From `plan` or `read_plan`.
+        ax: Where to draw.
+        units: Others than ours, as for `Plan.table`.
+    """
+    ax, shown = _axes(plan, ax, 4.2), units_of(plan.network, units)
+    mass, flow, flows = shown.of("line_pack"), shown.of("supply"), ax.twinx()
+    lines = ax.plot(plan.times, mass(total(plan, "pipes", "line_pack")), color=BLUE, lw=2.4, label="line pack")
+    lines += flows.plot(plan.times, flow(total(plan, "nodes", "supply", low=0)), "--", color=GREEN, label="supply")
+    lines += flows.plot(plan.times, flow(-total(plan, "nodes", "supply", high=0)), ":", color=RED, label="delivery")
+    _frame(ax, plan, "Line pack", f"line pack ({mass.name})")
+    flows.set_ylabel(f"supply and delivery ({flow.name})", **LITERAL)
+    flows.spines[["top", "left", "bottom"]].set_visible(False)
+    flows.set_ylim(0, 1.08 * flows.get_ylim()[1])
+    for each in (ax, flows):
+        canvas.full_numbers(each)
+    legend(ax, lines)
+    return ax
+
+
+def pressures(
+    plan: Plan, nodes: str | Iterable[str] | None = None, *, ax: Axes | None = None, units: str | None = None
+) -> Axes:
+    """Draw some nodes' pressures (bar), each with the limits that it comes near.
+
+    Args:
+        plan: From `plan` or `read_plan`.
+        nodes: Their ids. By default the few that come nearest to a limit.
+        ax: Where to draw.
+        units: Others than ours, as for `Plan.table`.
+    """
+    ax, bar = _axes(plan, ax, 4.6), units_of(plan.network, units).of("pressure")
+    known = {name: np.array(own, dtype=float) for name, own in series(plan, "nodes", "pressure").items()}
+    limits = [
+        {name: np.array(own, dtype=float) for name, own in series(plan, "nodes", key).items()}
+        for key in ("p_min", "p_max")
+    ]
+    rooms = [
+        {name: np.nan_to_num(np.abs(known[name] - own), nan=1e9).min() for name, own in side.items()} for side in limits
+    ]
+    names = _nearest(known, rooms) if nodes is None else [nodes] if isinstance(nodes, str) else list(map(str, nodes))
+    for name in (name for name in names if name not in known):
+        raise InputError(f"there is no node {name!r}; {suggestion(name, known)}")
+    lines, reach = (
+        list[Line2D](),
+        max(np.ptp([0.0, *(known[name].max() - known[names[0]].min() for name in names)]) / 2, 3.0),
+    )
+    for number, name in enumerate(names):
+        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[(number + number // len(MARKERS)) % len(MARKERS)]
+        style = {"color": colour, "marker": marker, "markevery": (0.025 * number, 0.15), "markersize": 4.5}
+        lines += ax.plot(plan.times, bar(known[name]), label=short(name).replace("$", r"\$"), **style)  # type: ignore[arg-type]
+        for side, room, dashes in zip(limits, rooms, ("--", ":"), strict=True):
+            if room.get(name, np.inf) <= reach:
+                ax.plot(plan.times, bar(side[name]), dashes, color=colour, lw=1.1)
+    _frame(ax, plan, "Pressures against their limits", f"pressure ({bar.name})")
+    canvas.full_numbers(ax)
+    legend(
+        ax, [*lines, *(Line2D([], [], ls=own, color=GREY, label=key) for own, key in (("--", "p_min"), (":", "p_max")))]
+    )
+    return ax
+
+
+def _nearest(known: dict[str, np.ndarray], rooms: list[dict[str, float]]) -> list[str]:
+    """Take turns between the two limits, and pass over a node whose line would hide another's."""
+    moving = [name for name, own in known.items() if np.ptp(own) > 1e-2] or list(known)
+    orders = [sorted(moving, key=lambda name: room.get(name, np.inf)) for room in rooms]
+    found = list[str]()
+    for name in (name for pair in zip(*orders, strict=True) for name in pair):
+        if len(found) < FEW_NODES and all(np.abs(known[name] - known[other]).max() > 0.3 for other in found):
+            found.append(name)
+    return found
+
+
+def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
+    """Draw a bar for each station with its running units or else its mode, and one for any other link that switches.
+
+    Args:
+        plan: From `plan` or `read_plan`.
+        ax: Where to draw.
+    """
+    rows = bars(plan)
+    ax, hours = _axes(plan, ax, 1.7 + 0.3 * len(rows)), np.array(plan.times)
+    edges, seen = np.concatenate([hours[:1], (hours[1:] + hours[:-1]) / 2, hours[-1:]]), dict[str, Patch]()
+    most = max([state for _, states in rows for state in states if not isinstance(state, str)], default=1)
+    for row, (_, states) in enumerate(rows):
+        at = 0
+        for state, group in groupby(states):
+            left, right = edges[at], edges[at := at + len(list(group))]
+            colour, hatch = IDLE.get(str(state), (BLUE, ""))
+            shade = 1.0 if isinstance(state, str) else 0.3 + 0.5 * state / most
+            look = {"facecolor": (colour, shade), "hatch": hatch, "edgecolor": GREY, "linewidth": 0.6}
+            ax.barh(row, right - left, 0.72, left, **look)  # type: ignore[arg-type]
+            seen.setdefault(label := state if isinstance(state, str) else "units that run", Patch(label=label, **look))  # type: ignore[arg-type]
+            if not isinstance(state, str) and right - left > 0.015 * np.ptp(hours):
+                ax.text(
+                    (left + right) / 2, row, f"{state:g}", ha="center", va="center_baseline", fontsize=9, color=DARK
+                )
+    ax.set_yticks(range(len(rows)), [short(name) for name, _ in rows], **LITERAL)
+    ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    _frame(ax, plan, "Which units run" if rows else "There are no stations", "")
+    ax.grid(visible=False, axis="y")
+    legend(ax, list(seen.values()))
+    return ax
+
+
+def bars(plan: Plan) -> list[tuple[str, list[int | str]]]:
+    """Return each link's count or mode by time. Of too many, those that switch come first, and then those that run."""
+    found, counts = [], series(_required(plan), "stations", "units")
+    for table in ("stations", "regulators", "valves"):
+        for name, modes in series(plan, table, "mode").items():
+            if table == "stations":
+                found.append((name, [count or mode for count, mode in zip(counts[name], modes, strict=True)]))
+            elif len(set(modes)) > 1:
+                found.append((name, modes))
+    kept = sorted(found, key=lambda row: (len(set(row[1])) < 2, isinstance(row[1][0], str)))[:MOST_LINKS]
+    return [row for row in found if row in kept]
+
+
+def _required(plan: Plan) -> Plan:
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected a plan from gaspyomo.plan, found {type(plan).__name__}")
+    if not plan.times:
+        raise InputError(f"there is no plan to draw; its status is {plan.status}")
+    return plan
+
+
+def _axes(plan: Plan, ax: Axes | None, height: float) -> Axes:
+    _required(plan)
+    return canvas.axes(ax, 8.5, height)
+
+
+def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
+    began = timestamp(plan, 0.0)
+    frame(ax, title, f"hours from {began:%Y-%m-%d %H:%M}" if began else "time (h)", label)
+    ax.set_xlim(plan.times[0], plan.times[-1])
+    is_days = plan.times[-1] - plan.times[0] > 48
+    ax.xaxis.set_major_locator(MaxNLocator(10, steps=[1.2, 2.4, 4.8, 9.6] if is_days else [1, 2, 3, 6]))

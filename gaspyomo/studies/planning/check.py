@@ -1,0 +1,133 @@
+"""Check a saved plan against its case: each time on the steady Pyomo model, and each pipe by its replay."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gaspyomo.base.errors import within
+from gaspyomo.model.plan.starts import within_hours
+from gaspyomo.network.balance import ROUNDING, burners, supply_limits
+from gaspyomo.network.elements import Pipe
+from gaspyomo.network.horizon.cells import volume_of
+from gaspyomo.network.horizon.profile import Profile
+from gaspyomo.network.horizon.times import accumulated
+from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
+from gaspyomo.network.prices import HOUR
+from gaspyomo.nlp.program import Array
+from gaspyomo.results.plans.data import PlanData, series, total
+from gaspyomo.results.result import Result
+from gaspyomo.studies.planning.strays import Strays
+from gaspyomo.view.check import check
+
+CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
+
+
+def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tuple[list[str], float]:
+    """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
+    hours, faults, rates = np.array(plan.times), list[str](), list[float]()
+    own = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
+    if abs(own.first - hours[0]) > 1e-6 or (abs(own.last - hours[-1]) > 1e-6 and not plan._trips):
+        faults.append(
+            f"it goes from {hours[0]:g} to {hours[-1]:g} h, and the profile from {own.first:g} to {own.last:g}"
+        )
+    periods = [own.at(network, hour) for hour in plan.times]
+    for at, (hour, period) in enumerate(zip(plan.times, periods, strict=True)):
+        tables = plan._tables.items()
+        point = {
+            table: {name: {k: v[at] for k, v in row.items()} for name, row in rows.items()} for table, rows in tables
+        }
+        with within(f"at {hour:g} h"):
+            found, rate = check(*_as_steady(period, point))
+        found = [fault for fault in found if not fault.startswith("objective")] + list(_flow_limits(period, point))
+        faults += [f"at {hour:g} h, {fault}" for fault in found + list(_supplies(period, point) if profile else ())]
+        rates.append(rate)
+    faults += Strays.of(network, hours, plan._tables, plan.end).faults()
+    faults += [*_ends(plan), *_stocks(network, plan, hours), *_stays(network, plan, hours)]
+    cost = math.nan if faults else float(accumulated(hours, np.array(rates))[-1])
+    is_known = plan.unit and (profile is not None or network.objective == "energy")
+    if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
+        faults.append(f"objective: the plan says {plan.objective}, but it costs {cost:.9g}")
+    return faults, cost
+
+
+def _as_steady(period: Network, point: dict[str, Any]) -> tuple[Network, Result]:
+    """What the pipes that store gas take from a node becomes the demand of a twin of that node."""
+    given, rows = defaultdict[str, float](float), dict(point["nodes"])
+    pipes = [pipe for pipe in period.pipes if not volume_of(pipe)]
+    flows = {pipe.id: {"flow": point["pipes"][pipe.id]["flow_in"]} for pipe in pipes}
+    for pipe in (pipe for pipe in period.pipes if volume_of(pipe)):
+        given[pipe.from_node] -= point["pipes"][pipe.id]["flow_in"]
+        given[pipe.to_node] += point["pipes"][pipe.id]["flow_out"]
+    nodes = []
+    for node in period.nodes:
+        ends = *node.supply_range, rows[node.id]["supply"]
+        nodes.append(node.supplying(min(ends), max(ends), as_range=True))
+        if node.id in given:
+            twin, flow = f"{node.id}'s pipes", given[node.id]
+            nodes.append(Node(id=twin, p_min=0, p_max=node.p_max, height=node.height, supply_min=flow, supply_max=flow))
+            pipes.append(Pipe(id=twin, from_node=twin, to_node=node.id, k=0.0))
+            rows[twin], flows[twin] = {"pressure": rows[node.id]["pressure"], "supply": flow}, {"flow": flow}
+    result = Result(status="feasible", _tables=point | {"nodes": rows, "pipes": flows})
+    return replace(period, nodes=tuple(nodes), pipes=tuple(pipes)), result
+
+
+def _supplies(period: Network, point: dict[str, Any]) -> Iterator[str]:
+    """A fixed source may be rounded, and may add the fuel."""
+    fuel = sum(point["stations"][station.id].get("fuel_gas") or 0.0 for station in burners(period))
+    for node, limits in zip(period.nodes, supply_limits(period).values(), strict=True):
+        (low, high), supply = node.supply_range if limits[0] is None else limits, point["nodes"][node.id]["supply"]
+        is_source = (node.supply or 0.0) > 0
+        room = (1.01 * ROUNDING if is_source else 1e-5) * max(abs(supply), 1.0)
+        if not low - room <= supply <= high + room + is_source * fuel:
+            yield f"node {node.id!r}: its supply {supply:.6g} is " + (
+                f"not {low:.6g}" if low == high else f"outside [{low:.6g}, {high:.6g}]"
+            )
+
+
+def _flow_limits(period: Network, point: dict[str, Any]) -> Iterator[str]:
+    for pipe in period.pipes:
+        low, high = (own if own is not None else far for own, far in ((pipe.flow_min, -1e99), (pipe.flow_max, 1e99)))
+        entering, leaving = (point["pipes"][pipe.id][key] for key in ("flow_in", "flow_out"))
+        if not low - 1e-3 <= min(entering, leaving) <= max(entering, leaving) <= high + 1e-3:
+            yield f"pipe {pipe.id!r}: its flows {entering:.6g} and {leaving:.6g} do not keep its limits"
+        if not volume_of(pipe) and abs(entering - leaving) > 1e-3:
+            yield f"pipe {pipe.id!r}: it stores no gas, but {entering:.6g} enters and {leaving:.6g} leaves"
+
+
+def _ends(plan: PlanData) -> Iterator[str]:
+    pack = total(plan, "pipes", "line_pack")
+    if plan.end != "free" and pack[-1] < (1 - CLOSE) * pack[0]:
+        yield f"the line pack ends {100 * (1 - pack[-1] / pack[0]):.3f} % below its start"
+    for name, values in series(plan, "nodes", "pressure").items() if plan.end == "periodic" else ():
+        if abs(values[-1] - values[0]) > 1e-3:
+            yield f"node {name!r} ends at {values[-1]:.6g} bar, but began at {values[0]:.6g}"
+
+
+def _stocks(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
+    for node in (node for node in network.nodes if node.working_volume):
+        row, room = plan._tables["nodes"][node.id], node.working_volume or 0.0
+        given = HOUR * accumulated(hours, np.array(row["supply"]))
+        first = node.stock if node.stock is not None else row.get("stock", [None])[0]
+        stock = (max(given) if first is None else first) - given
+        if (misses := np.maximum(-stock, stock - room)).max() > CLOSE * room:
+            at = misses.argmax()
+            yield f"at {hours[at]:g} h, storage {node.id!r} holds {stock[at]:.6g} kg, outside [0, {room:.6g}]"
+        if plan.end == "periodic" and abs(given[-1]) > CLOSE * room:
+            yield f"storage {node.id!r} ends with {stock[-1]:.6g} kg, but began with {stock[0]:.6g}"
+
+
+def _stays(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
+    for station in network.stations:
+        units: Sequence[int] = plan._tables["stations"][station.id]["units"]
+        change = np.diff(units, prepend=units[0])
+        for key, sign in ("up_time_min", 1), ("down_time_min", -1):
+            for at in range(len(hours)) if (span := getattr(station, key)) else ():
+                bound = (sign * change)[within_hours(hours, at, span, is_ring=False)].clip(min=0).sum()
+                if bound > (units[at] if sign > 0 else station.most_units - units[at]):
+                    yield f"at {hours[at]:g} h, station {station.id!r}: a unit breaks its {key} of {span:g} h"
+                    break
