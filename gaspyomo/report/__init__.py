@@ -1,25 +1,12 @@
 """A result as one HTML page that needs no other file, no network and no script."""
 
-import base64
-import html
-import io
-import warnings
-from collections.abc import Callable
-from importlib import resources
 from pathlib import Path
-from string import Template
-from typing import Any
-
-import matplotlib.style
-from matplotlib.figure import Figure
 
 from gaspyomo import plot
-from gaspyomo._version import __version__
 from gaspyomo.base import progress
-from gaspyomo.base.display import counted, escaped, printable
+from gaspyomo.base.display import counted
 from gaspyomo.base.errors import InputError
-from gaspyomo.base.files import PathLike, require_writable, write_text
-from gaspyomo.base.measures.scales import DIFFERENCE
+from gaspyomo.base.files import PathLike, require_writable
 from gaspyomo.base.measures.shown import Units
 from gaspyomo.network import overview
 from gaspyomo.plot.advice import inches
@@ -34,7 +21,7 @@ from gaspyomo.results.exports import table_of
 from gaspyomo.results.plans import Plan
 from gaspyomo.results.result import Result
 from gaspyomo.results.tables import Table
-from gaspyomo.results.words import OF_WHOLE, Facts, answer_tables, assumptions, facts, remedied
+from gaspyomo.results.words import OF_WHOLE, answer_tables, assumptions, facts, remedied
 
 FEW, MOST_MAPS, MOST_DELIVERIES = 4, 12, 10
 

@@ -109,9 +109,9 @@ def _stamps(numbers: Sequence[int], texts: Sequence[str]) -> Times:
         raise InputError("some timestamps name a time zone and some do not; give it for all")
     readings, faults = [], []
     for is_day_first in (True, False):
-        local = [_local(own, is_day_first=is_day_first) for own in parts]
-        faults += [at for at, hour in enumerate(local) if hour is None]
-        readings += [] if None in local else [np.array(local, dtype=float)]
+        read = [_local(own, is_day_first=is_day_first) for own in parts]
+        faults += [at for at, hour in enumerate(read) if hour is None]
+        readings += [] if None in read else [np.array(read, dtype=float)]
     if not readings:
         raise InputError(f"row {numbers[faults[0]]}: there is no such date as {brief(texts[faults[0]])}")
     local = min(readings, key=np.ptp)

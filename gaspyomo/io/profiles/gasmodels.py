@@ -51,7 +51,7 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
     given: Given = defaultdict(dict)
     for (name, parameter), values in found.items():
         given[name][parameter] = Series(*np.array(sorted(values.items())).T.clip(-1e9, 1e9))
-    ramps = {}
+    ramps = dict[Key, Series]()
     for node in dict.fromkeys(trade.node for trade in trades if trade.name.removesuffix(" offer") in given):
         ramps |= _of_node(network, [trade for trade in trades if trade.node == node], given, np.sort(hours))
     return Profile(float(hours.min()), float(hours.max()), ramps, clock=clock)
@@ -74,5 +74,5 @@ def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.nda
             found[Key("nodes", node, "price")] = Series(hours, own.pop(price) / trade.size)
         for key in own.keys() - set(keys) if sides == (None, None) else ():
             left_out("values that have no part for such a trade or objective", f"{trade.name} {key}")
-    ends = {"supply": low} if (low == high).all() else {"supply_min": low, "supply_max": high}
-    return found | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in ends.items()}
+    limits = {"supply": low} if (low == high).all() else {"supply_min": low, "supply_max": high}
+    return found | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in limits.items()}

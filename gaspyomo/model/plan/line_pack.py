@@ -1,6 +1,7 @@
 """The gas that pipes and storages hold, from one time to the next."""
 
 from itertools import pairwise
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -23,7 +24,7 @@ def blocks_of(model: pyo.Block) -> list[pyo.Block]:
 def add_pipe_ends(block: pyo.Block, period: Network, cells: Cells, scales: Scales) -> None:
     """A node's packing is shared by the pipes that meet there, as their volumes have it."""
     density = {name: period.gas.density(block.pressure[name]) for name in cells.volumes}
-    entering, leaving, packs, limits = {}, {}, {}, {}
+    entering, leaving, packs, limits = {}, {}, {}, dict[str, Any]()
     reach = sum(max(map(abs, node.supply_range)) for node in period.nodes)  # no wider limit is worth a row
     for pipe in (pipe for pipe in period.pipes if pipe.id in cells.pipes):
         name, holdings, parts = pipe.id, cells.holdings(pipe.id), cells.parts[pipe.id]

@@ -27,7 +27,7 @@ class Cells:
     def __init__(self, network: Network, finer: Mapping[str, int]) -> None:
         self.pipes = {pipe.id: pipe for pipe in network.pipes if volume_of(pipe)}
         self.points, self.parts = dict[str, list[str]](), dict[str, list[str]]()
-        taken, sign = [each.id for each in (*network.nodes, *network.pipes)], "/"
+        taken, sign = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes], "/"
         while any(sign in name and name.rpartition(sign)[0] in self.pipes for name in taken):
             sign += "/"
         volumes = defaultdict[str, float](float)

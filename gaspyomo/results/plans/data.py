@@ -20,7 +20,7 @@ TEXT = "mode", "configuration", "decision"
 
 
 class Failure(NamedTuple):
-    """Why there is no plan, or none longer after a trip: in words, at which `time` (h), `where`, and what would help."""
+    """Why there is no plan, or no longer one: in words, at which `time` (h), `where`, and what would help."""
 
     cause: str
     time: float | None = None
@@ -69,7 +69,7 @@ def to_data(plan: PlanData) -> dict[str, Any]:
     """Return the content of a plan's file."""
     head = {key: getattr(plan, key) for key in ("status", "objective", "seconds", "end", "unit", "start_cost")}
     lasts = None if plan.lasts is None else min(plan.lasts, plan.times[-1] - plan.times[0] if plan.times else 0.0)
-    more = {
+    more: dict[str, Any] = {
         "replay_miss": plan.replay_miss,
         "clock": plan._clock,
         "trip": [" ".join([table[:-1], name]) for table, name in plan._trips] or None,

@@ -133,7 +133,7 @@ def summary(plan: PlanData, units: Units) -> str:
         rows = list(table.rows)
         if name == "overview":
             span = plan.times[-1] - plan.times[0]
-            every = next((own for own in (0.25, 0.5, 1, 2, 3, 6, 12) if span / own <= 12), 24 * math.ceil(span / 288))
+            every = next((own for own in (0.25, 0.5, 1, 2, 3, 6, 12) if span / own <= 14), 24 * math.ceil(span / 288))
             even = plan.times[0] + np.append(np.arange(0, span, every), span)
             rows = [rows[at] for at in np.unique(np.searchsorted(plan.times, even - 1e-6)).tolist()]
         lines += ["", *table._replace(rows=rows[:MOST_LINES]).text()] if rows else []

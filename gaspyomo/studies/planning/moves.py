@@ -97,7 +97,7 @@ class Moves:
                 yield self._choices.with_states(x, link, numbers)
 
     def shifted(self, x: Array, link: int) -> Iterator[Array]:
-        """Yield a point in which a link's state begins a step sooner, and one in which it ends later, for each state."""
+        """For each state of a link, yield a point in which it begins a step sooner, and one in which it ends later."""
         now, is_ring = self._choices.numbers(x)[:, link], self._whole.horizon.is_ring
         after = np.roll(now, -1) if is_ring else np.append(now[1:], now[-1])
         for state in np.unique(now).tolist() if np.ptp(now) else ():

@@ -12,11 +12,10 @@ import pyomo.environ as pyo
 
 from gaspyomo.base import progress
 from gaspyomo.model.plan import build_over
-from gaspyomo.model.record import built
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.budget import imbalance
 from gaspyomo.network.horizon.times import SHOCK, grid, joined
-from gaspyomo.nlp.program import active_objective, has_whole_value
+from gaspyomo.nlp.program import has_whole_value
 from gaspyomo.reduced import clock
 from gaspyomo.results.plans import Plan
 from gaspyomo.results.plans.data import Failure, unit_of
@@ -166,15 +165,11 @@ class Run:
         whole, trial, model = search.whole, search.best, search.whole.model
         assert trial is not None
         progress.say("verifying")
-        for each in sorted([whole.finish(trial), whole.as_it_is(trial.x)], key=lambda each: each.merit):
-            claimed = Answer("finished", whole.variables, each.x[: len(whole.variables)].tolist())
-            if each.is_plan and (answer := verified(model, claimed)).values is not None:
-                break
-        else:
+        x = whole.finish(trial).x[: len(whole.variables)]
+        if (answer := verified(model, Answer("finished", whole.variables, x.tolist()))).values is None:
             return None
         with trying(answer.variables, answer.values or ()):
-            objective = active_objective(model)
-            is_built = objective is getattr(model, "cost", None) and not built(model).is_rewritten(objective)
+            is_built = whole.is_as_built
             return replace(
                 self._base,
                 status="feasible",

@@ -34,11 +34,13 @@ class Search:
         self.best: Trial | None = None
         self._pool, self._seen, self._failed = list[Trial](), set[bytes](), set[tuple[int, ...]]()
         self._stations_cost = 0.0  # of the best point, in the merit
+        self._is_free = False  # so that nothing is left to gain
         size = np.count_nonzero((whole.lower < whole.upper)[whole.grid]) / len(whole.grid)
         self._trials = max(settings.TRIALS * min(settings.TRIAL_SIZE / size, 1.0), settings.FEWEST_TRIALS)
 
     def from_point(self, x: Array, source: str) -> None:
         """Try a point's choices, with all safeguards."""
+        self._keep(self.whole.as_it_is(x), source)
         self._try(x, source, math.inf)
 
     def from_periods(self) -> None:
@@ -47,7 +49,7 @@ class Search:
         if whole.horizon.start is not None:
             self.from_point(from_state(whole, whole.horizon.start), "the start")
         for times in periods.first():
-            if not self._best_is_plan or (self.choices.links and not periods.is_hopeless(times)):
+            if not self._best_is_plan or (self.choices.links and not (self._is_free or periods.is_hopeless(times))):
                 self._from_period(times)
         for factor in (0.85, 0.6):
             if self.best is None:
@@ -60,8 +62,8 @@ class Search:
         most = self.whole.solves + share * self._trials * (1 if self._best_is_plan else 2)
         for _ in range(settings.ROUNDS if self.best is not None and self.choices.links else 0):
             before = self._best
-            for _ in self._round():
-                if self.whole.solves >= most or (until_plan and self._best.is_plan):
+            for _ in () if self._is_free else self._round():
+                if self.whole.solves >= most or self._is_free or (until_plan and self._best.is_plan):
                     return
             least = settings.GAIN * self._stations_cost + 0.02 * self.whole.penalty(before)
             if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= least:
@@ -158,7 +160,9 @@ class Search:
         whole, self.best = self.whole, trial
         (costs, power), units = whole.by_time(trial), trial.x[whole.grid[:, whole.family("units")]]
         mean = whole.scale * float(np.average(np.abs(power) * self._moves.rates, weights=whole.spans))
-        self._moves.switch = settings.SWITCH * mean / max((units > 0.5).sum(axis=1).mean(), 1.0) + 1e-6
+        self._is_free = trial.is_plan and mean * whole.spans.mean() < 1e-4 and whole.counts_energy
+        mean = max(mean, settings.LEAST_COST / whole.spans.mean())
+        self._moves.switch = settings.SWITCH * mean / max((units > 0.5).sum(axis=1).mean(), 1.0)
         self._stations_cost = mean * whole.spans.sum()
         if trial.is_plan:
             progress.gain(costs.sum() / whole.scale, source)

@@ -10,15 +10,15 @@ ODD = 3.0  # times that, for gas that no cut of a nomination explains
 SOONER = 0.3  # by this share it is dearer at the start than at the end, so that a network lasts as long as it can
 NO_SLACK = 1e-6  # of the usual flow
 
-TRIAL = Course(barrier=1.0, push=0.01, violation=1e-6, gap=1e-6, iterations=60)
-EXACT = Course(barrier=1e-2, push=1e-3, violation=1e-9, gap=1e-8, iterations=150)
+TRIAL = Course(barrier=1.0, push=0.01, violation=1e-8, gap=1e-6, iterations=60)
 CAREFUL: Options = {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
-LAST: Options = {**near_start(1e-8, multipliers=True), "tol": 1e-6, "max_iter": 10, "mumps_pivot_order": 0}
+LAST: Options = {**near_start(1e-8, multipliers=True), "tol": 1e-6, "max_iter": 8, "mumps_pivot_order": 0}
 OWN_INTEGERS = 20  # solves of a branch and bound on the user's integers
 
 COARSE = 60.0  # minutes; modes and counts are chosen on such steps first
 LEVELS = 0.75, 0.25, 1.0, 0.0  # the quantiles of the demand that stand for the horizon, after its mean
 PERIODS = 7
+LEAST_COST = 0.02  # scaled, for each time: stations that cost less are as good as free
 ROUNDS = 6
 HOPELESS = 10.0  # times the stations' cost: of a trial that is dearer by so much, no hour is likely to serve
 GAIN = 2e-4  # of the stations' cost: a round that gains less is the last

@@ -14,12 +14,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.model.plan.ends import CHOICES
+from gaspyomo.model.record import built
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.times import weights
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.compiler.model import compile_formulas
-from gaspyomo.nlp.ipopt import Nlp, Solution
-from gaspyomo.nlp.program import Array, Box, starting_point
+from gaspyomo.nlp.ipopt import Multipliers, Nlp, Solution
+from gaspyomo.nlp.program import Array, Box, active_objective, starting_point
 from gaspyomo.nlp.tree.branching import Task, branch_and_bound
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.points import FEASIBLE
@@ -130,6 +131,16 @@ class Whole:
         return float((self.prices * trial.x[self.slack]).sum())
 
     @cached_property
+    def is_as_built(self) -> bool:
+        """Say if the objective is the one that the model was built with."""
+        objective = active_objective(self.model)
+        return objective is getattr(self.model, "cost", None) and not built(self.model).is_rewritten(objective)
+
+    @property
+    def counts_energy(self) -> bool:
+        return self.is_as_built and self.horizon.network.objective == "energy"
+
+    @cached_property
     def scale(self) -> float:
         """What the built objective is multiplied by."""
         return float(self.model.scaling_factor[self.model.cost]) if hasattr(self.model, "cost") else 1.0
@@ -172,32 +183,27 @@ class Whole:
         task = Task(*bounds, self.whole & ~self.held, x, cutoff=limit, work=settings.OWN_INTEGERS, rows=only)
         return self._trial(branch_and_bound(self.nlp, solve, replace(task, deadline=self.deadline)).best, 1e-5, only)
 
-    def finish(self, trial: Trial, *, is_elastic: bool = False) -> Trial:
-        """Solve to the last digit. Ipopt has the last word, where it has the time."""
-        lower, upper = self.bounds(trial.x, is_elastic=is_elastic)
+    def finish(self, trial: Trial) -> Trial:
+        """Return a plan as Ipopt leaves it, with nothing missing; or as it was, if that is no worse."""
+        lower, upper = self.bounds(trial.x, is_elastic=False)
         lower[self.whole] = upper[self.whole] = np.rint(trial.x)[self.whole]
-        found = self.nlp.solve_quickly(lower, upper, trial.x, settings.EXACT, self.deadline)
-        if not self.is_late:
-            is_near = found.ending == "settled"
-            start, options = (found.x, settings.LAST) if is_near else (trial.x, settings.CAREFUL)
-            last = self.nlp.solve(
-                lower, upper, start, options, self.deadline, warm=found.multipliers if is_near else None
-            )
-            is_as_good = last.objective <= found.objective + 1e-7 * abs(found.objective)
-            is_better = last.meets(FEASIBLE) and (is_as_good or not found.meets(FEASIBLE))
-            found = last if is_better else found
-        return self._trial(found, FEASIBLE, None)
+        best = self.as_it_is(trial.x.clip(lower, upper))
+        for options, warm in (settings.LAST, trial.solution.multipliers), (settings.CAREFUL, None):
+            if not self.is_late and (options is settings.LAST or not best.is_plan):
+                found = self._trial(self.nlp.solve(lower, upper, trial.x, options, self.deadline, warm=warm), FEASIBLE)
+                best = found if found.merit < best.merit else best
+        return best
 
     def as_it_is(self, x: Array) -> Trial:
         """Return a point that no solve has seen, which counts only if it meets all rows."""
         x = x.clip(self.lower, self.upper)
-        return self._trial(Solution(x, *self.nlp.assess(x), "given", 0, None), FEASIBLE, None)  # type: ignore[arg-type]
+        return self._trial(Solution(x, *self.nlp.assess(x), "given", 0, Multipliers.zero(self.nlp.program)), FEASIBLE)
 
     @property
     def is_late(self) -> bool:
         return time.perf_counter() >= self.deadline
 
-    def _trial(self, found: Solution, tolerance: float, only: Array | None) -> Trial:
+    def _trial(self, found: Solution, tolerance: float, only: Array | None = None) -> Trial:
         misses = found.violations if only is None or len(found.violations) == 1 else found.violations[only[:-1]]
         is_met = misses.max(initial=0.0) <= tolerance and found.ending != "too dear"
         slack = found.x[self.slack[0]] - found.x[self.slack[1]]
