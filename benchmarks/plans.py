@@ -81,7 +81,7 @@ def _sizes(shared: Path) -> Iterator[Row]:
     """Each runs in a new process, for its peak memory."""
     day, forty = (gp.read(shared / f"transient/{name}.json") for name in ("peak-day", "gaslib-40"))
     rows = pd.read_csv(shared / "transient/peak-day.csv")
-    days = pd.concat([rows, *(rows[1:] + [24 * number, 0] for number in range(1, 10))], ignore_index=True)
+    days = pd.concat([rows, *(rows[1:].add([24 * number, 0]) for number in range(1, 10))], ignore_index=True)
     greece = gp.read(shared / "gaslib/GasLib-134.zip", scenario="Nominations-134-v2/2012-02-09.scn")
     ring, hourly = {"end": "periodic"}, {"end": "periodic", "step": 60}
     for case in [

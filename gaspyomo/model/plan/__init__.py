@@ -8,7 +8,7 @@ from gaspyomo.model.objective import hourly_cost
 from gaspyomo.model.plan.ends import add_ends
 from gaspyomo.model.plan.line_pack import add_line_pack, add_pipe_ends, add_stocks
 from gaspyomo.model.plan.objective import add_plan_objective
-from gaspyomo.model.plan.starts import add_starts, bar_choices
+from gaspyomo.model.plan.starts import add_openings, add_starts, bar_choices
 from gaspyomo.model.readable import DOCS
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.horizon import Horizon
@@ -30,6 +30,7 @@ PLAN_DOCS = {
     "switching": "The starts less the stops are the change in the running units",
     "up_time": "The units that started within up_time_min still run",
     "down_time": "The units that stopped within down_time_min still rest",
+    "opening": "A bypass or a valve opens only across a small difference of pressure",
     "end_full": "The line pack of a connected part ends at least as it began",
     "end_periodic": "The pressures, stocks and choices end as they began",
     "running_cost": "The integral of hourly_cost [kWh, or money]",
@@ -59,6 +60,7 @@ def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     add_line_pack(model, scales)
     add_stocks(model, scales)
     add_starts(model)
+    add_openings(model, scales)
     add_ends(model, scales)
     add_plan_objective(model, scales)
     for component in model.component_objects():

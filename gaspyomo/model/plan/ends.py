@@ -13,7 +13,8 @@ from gaspyomo.network.horizon import Horizon, State
 from gaspyomo.network.horizon.budget import Budget
 
 CHOICES = "units", "station_mode", "regulator_mode", "valve_mode", "configuration", "decision"
-NEAR = 1e-3  # bar, by which a given start may be missed; held exactly, its rounding would contradict the rows
+NEAR = 6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
+NEAR_IF_REAL = 0.02  # bar; in a real gas, a pipe's cells do not add up to its own law to the last digit
 UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
 HAIR = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
 
@@ -55,19 +56,29 @@ def _settle(block: pyo.Block, part: Budget, horizon: Horizon) -> None:
             block.packing[name].fix(0.0)
 
 
+def _narrow(variable: Any, value: float, near: float) -> None:
+    low, high = variable.bounds
+    variable.bounds = max(low, min(value, high) - near), min(high, max(value, low) + near)
+
+
 def _hold(block: pyo.Block, state: State) -> None:
-    """Hold a steady result's pressures and choices. Only the pipes' cells are then left to find."""
-    network, cells = block.network, block.model().horizon.cells
+    """Hold a steady result's pressures and choices. Where its supplies are others, the nodes' packing makes up."""
+    network, horizon = block.network, block.model().horizon
+    cells, near = horizon.cells, NEAR_IF_REAL if network.gas.real else NEAR
     for name, row in state["nodes"].items():
         low, high = (variable := block.pressure[name]).bounds
         if not low - NEAR <= row["pressure"] <= high + NEAR:
             raise InputError(f"the start has {row['pressure']:.2f} bar at node {name!r}, which its limits do not allow")
         if name in cells.volumes:
-            variable.bounds = max(low, min(row["pressure"], high) - NEAR), min(high, max(row["pressure"], low) + NEAR)
-    for name in cells.volumes.keys() - state["nodes"].keys():
+            _narrow(variable, row["pressure"], near)
+        if name in cells.volumes and not horizon.start_fits and not block.supply[name].fixed:
+            _narrow(block.supply[name], row["supply"], NEAR)
+    for name in (name for name in cells.volumes if horizon.start_fits or name not in state["nodes"]):
         block.packing[name].fix(0.0)
     for link in network.links:
         row = state[f"{link.noun}s"][link.id]
+        if not horizon.start_fits and {link.from_node, link.to_node} <= cells.volumes.keys():
+            _narrow(getattr(block, f"{link.noun}_flow")[link.id], row["flow"], NEAR)
         binary = dict(getattr(block, f"{link.noun}_mode").items()).get((link.id, row["mode"]))
         if row["mode"] not in link.modes or (binary is not None and binary.fixed):
             raise InputError(f"the start has {link.noun} {link.id!r} in the mode {row['mode']!r}, which it cannot take")

@@ -1,4 +1,4 @@
-"""Which modes and units are to be had at each time, and the starts and stops of units."""
+"""Which modes and units are to be had at each time, how links open, and the starts and stops of units."""
 
 from itertools import pairwise
 from typing import Any
@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import add_constraint, add_variable
+from gaspyomo.model.components import add_constraint, add_range, add_variable
+from gaspyomo.model.links import is_in
 from gaspyomo.model.plan.line_pack import blocks_of
+from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Station
 from gaspyomo.network.horizon.profile import SAME_TIME
 from gaspyomo.network.network import Network
@@ -20,6 +22,29 @@ def bar_choices(block: pyo.Block, period: Network) -> None:
             getattr(block, f"{link.noun}_mode")[link.id, mode].fix(0)
     for station in period.stations:
         block.units[station.id].upper = min(block.units[station.id].ub, station.most_units)
+
+
+def add_openings(model: pyo.Block, scales: Scales) -> None:
+    """Opened across a wide gap, a link sends a shock through the pipes. One that has no other mode is let off."""
+    horizon = model.horizon
+    if (most := horizon.opening) is None:
+        return
+    for (before, block), period in zip(pairwise(blocks_of(model)), horizon.periods[1:], strict=True):
+        rows = {}
+        for link, own in zip(block.network.links, period.links, strict=True):
+            mode = "open" if link.noun == "valve" else "bypass"
+            if (
+                mode in own.modes
+                and len(own.modes) > 1
+                and {link.from_node, link.to_node} <= horizon.cells.volumes.keys()
+            ):
+                room = most + scales.pressure_cap * (1 - is_in(block, link, mode))
+                rows[f"{link.noun} {link.id}"] = (
+                    -room,
+                    before.pressure[link.to_node] - before.pressure[link.from_node],
+                    room,
+                )
+        add_range(block, "opening", rows, scales.pressure)
 
 
 def counts_starts(station: Station) -> bool:

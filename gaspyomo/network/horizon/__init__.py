@@ -7,6 +7,7 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
+from gaspyomo.network.balance import burners
 from gaspyomo.network.horizon.budget import rounded_to_balance
 from gaspyomo.network.horizon.cells import Cells
 from gaspyomo.network.horizon.profile import Profile
@@ -20,7 +21,10 @@ State = Mapping[str, Mapping[str, Mapping[str, Any]]]
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """`start` is the state at the first time, if one is given. `finer` is as for `Cells`."""
+    """`start` is the state at the first time, if one is given. `finer` is as for `Cells`.
+
+    With an `opening`, a bypass or a valve opens across no more than so many bar.
+    """
 
     network: Network
     profile: Profile
@@ -29,6 +33,7 @@ class Horizon:
     start: State | None = None
     finer: Mapping[str, int] = field(default_factory=dict)
     theta: float = THETA
+    opening: float | None = None
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -53,6 +58,18 @@ class Horizon:
         """Say if the last time is the first one again."""
         first, last = self.periods[0], self.periods[-1]
         return self.end == "periodic" and len(self.hours) > 2 and self.start is None and first == last
+
+    @cached_property
+    def start_fits(self) -> bool:
+        """Say if a start is given whose supplies are those of the first time, so that it is steady there."""
+        if (start := self.start) is None:
+            return False
+        burnt = sum(start["stations"][each.id].get("fuel_gas") or 0.0 for each in burners(self.network))
+        for node in self.profile.at(self.network, self.profile.first).nodes:
+            (low, high), supply = node.supply_range, start["nodes"][node.id]["supply"]
+            if not low - 1e-6 <= supply <= high + 1e-6 + burnt * (low > 0):
+                return False
+        return True
 
     def in_cells(self, period: Network) -> Network:
         """Return a period in cells, with all the modes and units that any period has."""

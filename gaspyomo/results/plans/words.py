@@ -53,24 +53,28 @@ def facts(plan: PlanData, units: Units) -> Facts:
         began = f", from {when:%Y-%m-%d %H:%M}" if (when := timestamp(plan, hours[0])) else ""
         found += [("objective", measure.text(plan.objective, "z,.2f") + starts)]
         found += [
-            ("horizon", f"{hours[0]:g} to {hours[-1]:g} h{began}, {counted(len(hours), 'time')}, {ENDS[plan.end]}")
+            (
+                "horizon",
+                f"{hours[0]:g} to {round(hours[-1], 3):g} h{began}, {counted(len(hours), 'time')}, {ENDS[plan.end]}",
+            )
         ]
         first, least, last = (units.text("line_pack", float(own)) for own in (pack[0], pack.min(), pack[-1]))
-        packs = f"{first} at the start, {least} at its lowest ({hours[pack.argmin()]:g} h), {last} at the end"
+        packs = f"{first} at the start, {least} at its lowest ({hours[pack.argmin()]:.4g} h), {last} at the end"
         found += [("line pack", packs)] * bool(pack.any())
         if plan.replay_miss is not None and pack.any():
             miss = units.of("dp_max")
             found += [("replay", f"outlet pressures are within {amount(f'{miss(plan.replay_miss):.2g}', miss.name)}")]
     if failure := plan.failure:
         found += [("then" if plan.lasts else "cause", units.reworded(failure.cause))]
-        found += [("to hold out" if plan._trips else "remedy", units.reworded(text)) for text in failure.remedies]
+        found += [("remedy", units.reworded(text)) for text in failure.remedies]
     return [*found, ("seconds", f"{plan.seconds:.2f}")]
 
 
 def _lasting(plan: PlanData) -> Facts:
     if plan.lasts is None:
         return []
-    span = f"all of the {plan.times[-1] - plan.times[0]:g} h" if math.isinf(plan.lasts) else f"{plan.lasts:g} h"
+    span = f"{plan.lasts:.4g} h" if plan.lasts >= 1 else f"{60 * plan.lasts:.0f} min"
+    span = f"all of the {plan.times[-1] - plan.times[0]:g} h" if math.isinf(plan.lasts) else f"at least {span}"
     return [("lasts", f"{span} without {some([repr(name) for _, name in plan._trips])}")]
 
 

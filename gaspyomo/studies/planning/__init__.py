@@ -41,6 +41,7 @@ logger = logging.getLogger(__name__)
 
 STEP = 15.0  # minutes
 AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
+NO_MARGIN = "it starts from the steady optimum, which keeps no margin; give today's state as the start"
 
 
 def plan(
@@ -112,7 +113,9 @@ def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, tr
     read = read_profile(AFTER_A_TRIP if profile is None else profile, network)
     if trip is not None:
         read, end = replace(read, trips=_lost(network, trip)), "free"
-        start = _steady(read.at(network, read.first), settings) if start is None else start
+        if start is None:
+            start, read = _steady(read.at(network, read.first), settings), replace(read, notes=(*read.notes, NO_MARGIN))
+            logger.warning("%s", NO_MARGIN)
     state, end = None if start is None else _state(network, start), "full" if end is None else end
     horizon = times_of(
         Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step

@@ -16,7 +16,7 @@ from gaspyomo.view.answer import trying
 from gaspyomo.view.binding import binding_limits
 from gaspyomo.view.result import station_row
 
-MOST_NAMED = 4
+MOST_NAMED = 3
 SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 
@@ -45,14 +45,14 @@ def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
     amounts = HOUR * whole.spans @ np.abs(trial.slack)
     order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
     short = np.abs(trial.slack).sum(axis=1) > SLIGHT * np.abs(trial.slack).sum(axis=1).max()
-    if lasts == len(whole.hours):
+    if lasts == len(whole.hours) and whole.horizon.end == "full":
         cause = "the demand can be met, but no way was found to leave the line pack as full as it began"
         return Failure(cause, None, (), ("choose the end 'free'", *_remedies(whole, trial, order)))
-    at = int(short.argmax()) if lasts is None else lasts
+    at = int(short.argmax()) if lasts is None else min(lasts, len(short) - 1)
     limits = list(_limits(whole, trial, at))
     where = tuple(dict.fromkeys([name for name, _ in limits] + [whole.slack_nodes[node] for node in order]))
-    cause = f"the network gives out at {whole.hours[at]:g} h, at {some([repr(name) for name in where], MOST_NAMED)}"
-    cause += f": {'; '.join(text for _, text in limits)}" * bool(limits)
+    causes = [text for _, text in limits] or [f"at {some([repr(name) for name in where], MOST_NAMED)}"]
+    cause = f"the network gives out at {whole.hours[at]:.4g} h: {'; '.join(causes)}"
     hints = ["give a start, or choose the end 'periodic': this one needs a steady state"] * (
         at == 0 and whole.horizon.start is None and whole.horizon.end != "periodic"
     )
@@ -82,10 +82,9 @@ def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
     with trying(whole.variables, trial.x[: len(whole.variables)].tolist()):
         rows = {station.id: station_row(block, station) for station in block.network.stations}
         binding = binding_limits(block, rows, None)
-    named = [
-        (name, f"station {name!r} is at its {own}") for name, own in binding.items() if own and rows[name]["units"]
-    ]
-    yield from named[:MOST_NAMED]
+    for name in [name for name, row in rows.items() if row["units"] and binding[name]][:MOST_NAMED]:
+        if own := [limit for limit in binding[name].split(", ") if not limit.startswith(("inlet", "outlet"))]:
+            yield name, f"station {name!r} is at its {' and '.join(own)}"
 
 
 def _remedies(whole: Whole, trial: Trial, order: list[int]) -> Iterator[str]:
@@ -98,7 +97,8 @@ def _remedies(whole: Whole, trial: Trial, order: list[int]) -> Iterator[str]:
                 amount = f"up to {own.max():,.4g} kg/s {_spans(whole.hours, own > SLIGHT * own.max())}"
                 parts.append(f"{verb} at node {whole.slack_nodes[node]!r} by {amount}")
     more = len(order) - MOST_NAMED
-    yield ", and ".join(parts) + f", and less at {more} more nodes" * (more > 0)
+    until = f"to hold out until {whole.hours[-1]:g} h, " * bool(whole.horizon.profile.trips)
+    yield until + ", and ".join(parts) + f", and less at {more} more nodes" * (more > 0)
 
 
 _WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the offtake")
@@ -106,5 +106,5 @@ _WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the o
 
 def _spans(hours: Array, mask: Array) -> str:
     edges = np.flatnonzero(np.diff(np.concatenate([[0], mask, [0]]))).reshape(-1, 2).tolist()
-    texts = [f"at {hours[a]:g} h" if b == a + 1 else f"from {hours[a]:g} to {hours[b - 1]:g} h" for a, b in edges]
+    texts = [f"at {hours[a]:.4g} h" if b == a + 1 else f"from {hours[a]:.4g} to {hours[b - 1]:.4g} h" for a, b in edges]
     return " and ".join(texts) if len(texts) <= 3 else f"in {len(texts)} spells, the first {texts[0]}"

@@ -25,20 +25,24 @@ from gaspyomo.studies.planning.reading import tables_over
 from gaspyomo.studies.planning.search import Search
 from gaspyomo.studies.planning.seeds import carried_over
 from gaspyomo.studies.planning.strays import Strays
-from gaspyomo.studies.planning.whole import Trial, Whole
+from gaspyomo.studies.planning.whole import Whole
 from gaspyomo.view.answer import Answer, Settings, load, trying, verified
 
 logger = logging.getLogger(__name__)
 
 SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
+AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
 LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one for the case")
 
 
 def times_of(horizon: Horizon, step: float) -> Horizon:
-    """Return a horizon in steps of so many minutes. A given start need not fit the profile, so its first is short."""
+    """Return a horizon in steps of so many minutes. Those that follow a sudden change at its start are short."""
     hours, note = grid(horizon.profile, step)
-    hours = hours if horizon.start is None else joined(hours, [hours[0] + SHOCK])
+    if horizon.profile.trips:
+        hours, horizon = joined(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=settings.OPENING)
+    elif horizon.start is not None and not horizon.start_fits:
+        hours = joined(hours, [hours[0] + SHOCK])
     return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
 
 
@@ -55,30 +59,49 @@ class Run:
     def plan(self) -> Plan:
         horizon = self._horizon
         progress.set_unit(self._base.unit)
-        is_provable = self._model is None and not horizon.profile.trips
-        if is_provable and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
+        if horizon.profile.trips:
+            return self._after_trip()
+        if self._model is None and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
             return replace(self._base, status="infeasible", failure=Failure(cause))
         search = self._search()
-        if search.best is None:
+        if search.best is not None and search.best.is_plan:
+            return self._refined(search)
+        if search.best is None or search.whole.is_late:
             return replace(self._base, failure=LATE if search.whole.is_late else LOST)
-        if search.best.is_plan:
-            return replace(self._refined(search), lasts=math.inf if horizon.profile.trips else None)
-        if search.whole.is_late:
-            return replace(self._base, failure=LATE)
-        whole, best = search.whole, search.best
-        lasts, point = (None, best) if horizon.end == "periodic" else endure(whole, best)
-        failure = explain(whole, best, lasts)
-        if not horizon.profile.trips or lasts is None:
-            return replace(self._base, failure=failure)
-        return self._while_it_lasts(whole, point, lasts, failure)
+        lasts = None if horizon.end == "periodic" else endure(search.whole, search.best)[0]
+        return replace(self._base, failure=explain(search.whole, search.best, lasts))
 
-    def _while_it_lasts(self, whole: Whole, point: Trial, count: int, failure: Failure) -> Plan:
-        """Return the plan up to the last time that keeps all limits; a finer grid may find that a step sooner."""
-        for hours in (whole.hours[:each] for each in range(count, max(count - 3, 1), -1)):
-            search = self._from(whole, point, build_over(replace(whole.horizon, hours=hours)), 0.0)
-            if search.best and search.best.is_plan and (found := self._refined(search)).status == "feasible":
-                return replace(found, lasts=round(float(np.ptp(hours)), 2), failure=failure)
-        return replace(self._base, lasts=0.0 if count <= 2 else None, failure=failure)
+    def _after_trip(self) -> Plan:
+        """Look ever further, since hours of a deep shortage would only slow the search down. Any plan will do."""
+        hours, span, lasted = self._horizon.hours, settings.FIRST_LOOK, None
+        while lasted is None or len(lasted.whole.hours) < len(hours):
+            model = build_over(
+                replace(self._horizon, hours=hours[: max(np.count_nonzero(hours - hours[0] <= span), 2)])
+            )
+            search = self._new(model) if lasted is None else self._from(lasted, model, 0.0)
+            with self._until_stopped(search):
+                search.from_periods(until_plan=True)
+                search.improve(0.25, until_plan=True)
+            if search.best is None or not search.best.is_plan:
+                break
+            lasted, span = search, 2 * span
+        else:
+            return replace(found := self._refined(lasted), lasts=math.inf if found.times else None)
+        if search.best is None or search.whole.is_late:
+            return self._lasting(lasted, LATE if search.whole.is_late else LOST)
+        whole, (count, point) = search.whole, endure(search.whole, search.best)
+        failure = explain(whole, search.best, max(count, len(lasted.whole.hours) if lasted else 0))
+        search.best = point
+        for each in range(count, max(count - 3, len(lasted.whole.hours) if lasted else 1), -1):
+            cut = self._from(search, build_over(replace(whole.horizon, hours=hours[:each])), 0.0)
+            if (found := self._lasting(cut, failure)).status == "feasible":  # a finer grid may not get as far
+                return found
+        return self._lasting(lasted, failure)
+
+    def _lasting(self, search: Search | None, failure: Failure) -> Plan:
+        found = self._base if search is None else self._refined(search)
+        lasts = found.times[-1] - found.times[0] if found.times else None if failure.time is None else 0.0
+        return replace(found, lasts=lasts, failure=found.failure if found.status == "violated" else failure)
 
     def _search(self) -> Search:
         horizon, coarse = self._horizon, None
@@ -92,7 +115,7 @@ class Run:
                 coarse.improve()
         model = build_over(horizon) if self._model is None else self._model
         if coarse is not None and coarse.best is not None:
-            search = self._from(coarse.whole, coarse.best, model, 0.3 if coarse.best.is_plan else 0.1)
+            search = self._from(coarse, model, 0.3 if coarse.best.is_plan else 0.1)
         else:
             search = self._new(model)
         with self._until_stopped(search):
@@ -108,12 +131,13 @@ class Run:
         logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
         return Search(Whole(model, self._given.deadline), self._given.seed, self._enough)
 
-    def _from(self, old: Whole, trial: Trial, model: pyo.Block, share: float) -> Search:
+    def _from(self, old: Search, model: pyo.Block, share: float) -> Search:
         """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
+        assert old.best is not None
         search = self._new(model)
         with self._until_stopped(search):
-            search.from_point(carried_over(old, trial.x, search.whole), "its choices on these times")
-            if share and search.best and not search.best.is_plan:
+            search.from_point(carried_over(old.whole, old.best.x, search.whole), "its choices on these times")
+            if share:
                 search.improve(share, until_plan=True)
         return search
 
@@ -151,9 +175,13 @@ class Run:
             progress.say("refining where the replay strays")
             states = search.choices.numbers(search.best.x)
             switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
-            model = build_over(strays.finer(whole.horizon, settings.MARGIN / 2, switches))
+            finer = strays.finer(whole.horizon, settings.MARGIN / 2, switches)
+            is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
+            model = build_over(replace(finer, opening=settings.OPENING / (turn + 1)) if is_shock else finer)
             model.smoothing = settings.CALMER**turn
-            search = self._from(whole, search.best, model, 0.3)
+            search = self._from(search, model, 0.3)
+            with self._until_stopped(search):
+                search.from_periods(until_plan=True)  # modes that are held throughout send no shock
         if best is None:
             unsure = Failure("a point was found, but could not be brought within the model's tolerances")
             return replace(self._base, failure=LATE if search.whole.is_late else unsure)

@@ -29,6 +29,8 @@ class Search:
 
     def __init__(self, whole: Whole, seed: int, enough: float) -> None:
         self.whole, self.choices, self._enough = whole, Choices(whole), enough
+        if whole.horizon.start is not None:
+            whole.hold_start(from_state(whole, whole.horizon.start))
         self._periods = Periods(whole, seed)
         self._moves = Moves(whole, self.choices, self._periods.load)
         self.best: Trial | None = None
@@ -43,12 +45,14 @@ class Search:
         self._keep(self.whole.as_it_is(x), source)
         self._try(x, source, math.inf)
 
-    def from_periods(self) -> None:
+    def from_periods(self, *, until_plan: bool = False) -> None:
         """Try NBH's choices for each period, held throughout."""
         whole, periods = self.whole, self._periods
         if whole.horizon.start is not None:
             self.from_point(from_state(whole, whole.horizon.start), "the start")
         for times in periods.first():
+            if until_plan and self._best_is_plan:
+                return
             if not self._best_is_plan or (self.choices.links and not (self._is_free or periods.is_hopeless(times))):
                 self._from_period(times)
         for factor in (0.85, 0.6):
@@ -59,6 +63,8 @@ class Search:
 
     def improve(self, share: float = 1.0, *, until_plan: bool = False) -> None:
         """Go on with this share of the usual work."""
+        if until_plan and self._best_is_plan:
+            return
         most = self.whole.solves + share * self._trials * (1 if self._best_is_plan else 2)
         for _ in range(settings.ROUNDS if self.best is not None and self.choices.links else 0):
             before = self._best

@@ -34,6 +34,8 @@ def from_state(whole: Whole, state: State) -> Array:
     for key in found.keys() & whole.names.keys():
         values[:, whole.names[key]] = found[key]
     x = repeated(whole, values)
+    if (whole.lower == whole.upper)[whole.grid[0]].all():  # it was solved by now
+        x = repeated(whole, whole.lower[whole.grid[0]])
     x[whole.choices] = whole.lower[whole.choices[0]].clip(whole.lower[whole.choices], whole.upper[whole.choices])
     for link in whole.blocks[0].network.links:
         if (closed := (f"{link.noun}_mode", (link.id, "closed"))) in whole.names:
@@ -47,7 +49,7 @@ def carried_over(old: Whole, x: Array, new: Whole) -> Array:
     known, hours = x[old.grid], old.horizon.hours
     known = np.vstack([known, known[:1]]) if old.horizon.is_ring else known
     later = np.searchsorted(hours, new.hours).clip(1, len(hours) - 1)
-    share = (new.hours - hours[later - 1]) / (hours[later] - hours[later - 1])
+    share = ((new.hours - hours[later - 1]) / (hours[later] - hours[later - 1])).clip(max=1)
     is_choice = old.held[old.grid].any(axis=0)
     differ = (known[later][:, is_choice] != known[later - 1][:, is_choice]).any(axis=1)
     share = np.where(differ, share > 0.5 - 1e-9, share)[:, None]

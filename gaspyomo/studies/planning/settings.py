@@ -13,10 +13,12 @@ NO_SLACK = 1e-6  # of the usual flow
 TRIAL = Course(barrier=1.0, push=0.01, violation=1e-8, gap=1e-6, iterations=60)
 CAREFUL: Options = {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
 LAST: Options = {**near_start(1e-8, multipliers=True), "tol": 1e-6, "max_iter": 8, "mumps_pivot_order": 0}
+START: Options = {"tol": 1e-8, "constr_viol_tol": 1e-10, "bound_relax_factor": 0.0, "max_iter": 300}
 OWN_INTEGERS = 20  # solves of a branch and bound on the user's integers
 
 COARSE = 60.0  # minutes; modes and counts are chosen on such steps first
 LEVELS = 0.75, 0.25, 1.0, 0.0  # the quantiles of the demand that stand for the horizon, after its mean
+FIRST_LOOK = 3.0  # h after a trip; the horizon is doubled for as long as the network lasts
 PERIODS = 7
 LEAST_COST = 0.02  # scaled, for each time: stations that cost less are as good as free
 ROUNDS = 6
@@ -29,4 +31,5 @@ FEWEST_TRIALS = 12
 # The replay must agree well within what a plan promises, so that another fine grid finds the same.
 MARGIN = 0.8
 CALMER = 5.0  # times the smoothing, with each refinement after the first
+OPENING = 3.0  # bar across which a link may open: after a trip, and once a plan that switches has failed its replay
 REFINEMENTS = 4

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.base.errors import InputError
 from gaspyomo.model.plan.ends import CHOICES
 from gaspyomo.model.record import built
 from gaspyomo.network.horizon import Horizon
@@ -159,10 +160,25 @@ class Whole:
         """Return the model's own values, with a guess for those that it lacks."""
         return starting_point(self.values, self.lower, self.upper)
 
+    def hold_start(self, x: Array) -> None:
+        """Solve the first time alone, and hold it there. Its narrow bounds would slow every solve down."""
+        rows, (lower, upper) = self.times[1], self.bounds(x, is_elastic=False)
+        is_first = np.isin(np.arange(len(x)), self.grid[0])
+        low, high = (np.where(is_first, side, x.clip(lower, upper)) for side in (lower, upper))
+        own = np.ones(len(rows), dtype=bool)  # the rows of that time alone
+        own[(slopes := self.nlp.slopes(x))[0][~is_first[slopes[1]] & (lower < upper)[slopes[1]]]] = False
+        own &= rows == 0
+        own[-1] = True
+        found = self.nlp.solve(low, high, x, settings.START, only=own)
+        if not math.isfinite(self._trial(found, FEASIBLE, own).merit):
+            raise InputError("the start does not keep the limits of the first time; `gaspyomo check` says which")
+        self.lower[is_first] = self.upper[is_first] = found.x[is_first]
+        self.upper[self.slack[:, 0]] = 0.0
+
     def bounds(self, x: Array, *, is_elastic: bool = True) -> tuple[Array, Array]:
         """Return the bounds that hold the choices of a point."""
         lower, upper = (np.where(self.held, np.rint(x), side) for side in (self.lower, self.upper))
-        upper[self.slack] = np.inf if is_elastic else 0.0
+        upper[self.slack] = upper[self.slack] if is_elastic else 0.0
         return lower, upper
 
     def solve(
