@@ -43,6 +43,18 @@ def watching(label: str, tee: Sequence[TextIO] = ()) -> Iterator[None]:
         _job.reset(token)
 
 
+@contextlib.contextmanager
+def aside() -> Iterator[None]:
+    """Show nothing of the work in the block, whose gains and warnings are not those of the job."""
+    token, before = _job.set(_Job("")), logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.disable(before)
+        _job.reset(token)
+
+
 def say(detail: str) -> None:
     """Put a few words in the status line."""
     if job := _job.get():

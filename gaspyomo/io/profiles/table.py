@@ -18,6 +18,7 @@ from gaspyomo.network.horizon.profile import FACTOR, OUT, Key, Profile, Series
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
 from gaspyomo.network.prices import SETTINGS
+from gaspyomo.network.variations import require_factor
 
 _FLOWS = "flow_min", "flow_max"
 _CONTROLS = *_FLOWS, "modes", "p_in_min", "p_out_max"
@@ -75,6 +76,7 @@ def _values(recipe: Recipe) -> Iterator[tuple[Key, Any]]:
         if isinstance(step, Unreadable):
             raise InputError(step.cause)
         if isinstance(step, Demand):
+            require_factor(step.factor)
             yield FACTOR, step.factor
         for table, rows in step.values.items() if isinstance(step, Changes) else ():
             for name, row in rows.items():

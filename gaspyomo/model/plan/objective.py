@@ -15,8 +15,9 @@ from gaspyomo.network.data import usual_rate
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.times import weights
 
-PRESSURE_CHANGE = 0.02  # kWh for each bar² of a step, and each kg/s of the usual flow
-FLOW_CHANGE = 3.0  # kWh for each (kg/s)² of a step, over the usual flow
+PRESSURE_CHANGE = 0.02  # kW for each (bar/h)², and each kg/s of the usual flow
+FLOW_CHANGE = 5.0  # kW for each (kg/s an hour)², over the usual flow
+SUDDEN = 0.25  # h; a change costs no more in a shorter step, or a switch would have no finite price
 FOR_FREE = 1e-2  # of a kW's worth: what it counts in the roughness, where the objective does not count it
 
 
@@ -53,7 +54,7 @@ def _changes(model: pyo.Block, scales: Scales, kwh: float) -> Iterator[Value]:
     flows = [(f"{link.noun}_flow", link.id) for link in controls] + [("supply", name) for name in flexible]
     flows += [("packing", name) for name in horizon.cells.volumes]
     for (before, block), span in zip(pairwise(blocks_of(model)), np.diff(horizon.hours).tolist(), strict=True):
-        price = kwh / max(span, 1.0)
+        price = kwh / max(span, SUDDEN)
         for name in ends:
             yield price * PRESSURE_CHANGE * scales.flow * (block.pressure[name] - before.pressure[name]) ** 2
         for family, name in flows:

@@ -10,7 +10,8 @@ from gaspyomo.network.elements import Pipe
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 
-CELL_KM = 25.0  # the longest; with it, the Yamal line is within 0.1 bar of a fine grid
+CELL_KM = 25.0  # the longest
+SHORT_KM, FEW = 12.5, 32  # a small network can afford so many cells, down to this length
 
 
 def volume_of(pipe: Pipe) -> float:
@@ -30,9 +31,10 @@ class Cells:
         taken, sign = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes], "/"
         while any(sign in name and name.rpartition(sign)[0] in self.pipes for name in taken):
             sign += "/"
-        volumes = defaultdict[str, float](float)
+        volumes, whole = defaultdict[str, float](float), sum(pipe.length_km or 0.0 for pipe in self.pipes.values())
+        longest = min(max(whole / FEW, SHORT_KM), CELL_KM)
         for name, pipe in self.pipes.items():
-            count = math.ceil((pipe.length_km or 0.0) / CELL_KM) * finer.get(name, 1)
+            count = math.ceil((pipe.length_km or 0.0) / longest) * finer.get(name, 1)
             names = [f"{name}{sign}{number}" for number in range(1, count + 1)]
             self.points[name] = [pipe.from_node, *names[:-1], pipe.to_node]
             self.parts[name] = names if count > 1 else [name]

@@ -31,7 +31,7 @@ from gaspyomo.results.data import rows
 from gaspyomo.results.plans import Plan
 from gaspyomo.results.result import Result
 from gaspyomo.studies.markets import solve_market
-from gaspyomo.studies.planning.periods import in_balance, quietly
+from gaspyomo.studies.planning.periods import in_balance
 from gaspyomo.studies.planning.run import Run, times_of
 from gaspyomo.view.answer import Settings, refusing
 from gaspyomo.view.check import result_values
@@ -155,7 +155,7 @@ def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
 
 def _steady(network: Network, settings: Settings) -> Result:
     ranges = np.array([node.supply_range for node in network.nodes])
-    with quietly():
+    with progress.aside():
         found, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt

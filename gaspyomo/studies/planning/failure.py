@@ -10,7 +10,6 @@ from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
 from gaspyomo.reduced import clock
 from gaspyomo.results.plans.data import Failure
-from gaspyomo.studies.planning.search import ANY
 from gaspyomo.studies.planning.whole import Trial, Whole
 from gaspyomo.view.answer import trying
 from gaspyomo.view.binding import binding_limits
@@ -31,8 +30,11 @@ def endure(whole: Whole, trial: Trial) -> tuple[int, Trial]:
             tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
             x = trial.x.copy()
             x[whole.slack[:, tried:]] = 0.0
-            bounds = [np.where(columns < tried, side, x) for side in whole.bounds(x)]
-            found = whole.solve(x, (bounds[0], bounds[1]), ANY, (rows < tried) & ~is_end)
+            (lower, upper), only = (
+                (np.where(columns < tried, side, x) for side in whole.bounds(x)),
+                (rows < tried) & ~is_end,
+            )
+            found = whole.firmed(whole.solve(x, (lower, upper), only=only), (lower, upper), only)
             if found.is_plan:
                 kept, trial, stride = tried, found, 2 * stride
             else:
@@ -60,17 +62,14 @@ def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
 
 
 def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
-    """Yield the bounds with the largest multipliers up to the end of the first shortage, and the stations' limits."""
-    later = trial.slack[at:].any(axis=1)
-    last = at + int(np.argmax(np.append(~later & (np.cumsum(later) > 0), True)))
-    times = slice(None if whole.horizon.end == "periodic" else last + 1)
+    """Yield the bounds with the largest multipliers, and the limits that bind the stations at this time."""
     costs = trial.solution.multipliers.reduced_costs * whole.nlp.program.size
     if whole.horizon.start is not None:
         costs[whole.grid[0]] = 0.0
     network, found = whole.horizon.network, []
     for node in network.nodes:
         for family, unit in ("pressure", "bar"), ("supply", "kg/s"), ("stock", ""):
-            columns = whole.column(family, node.id)[times] if (family, node.id) in whole.names else np.zeros(0, int)
+            columns = whole.column(family, node.id) if (family, node.id) in whole.names else np.zeros(0, int)
             columns = columns[(whole.lower < whole.upper)[columns] | (family == "pressure")]
             if len(columns) and (own := costs[column := columns[np.abs(costs[columns]).argmax()]]):
                 side = f"its {'least' if own > 0 else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"

@@ -1,13 +1,13 @@
 """NBH on steady periods that stand for a horizon. Each gives modes and counts, and a point to start from."""
 
-import logging
+import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from gaspyomo.base import progress
 from gaspyomo.model import build_model
 from gaspyomo.model.plan.ends import CHOICES
 from gaspyomo.network.balance import parts
@@ -17,8 +17,10 @@ from gaspyomo.nlp.program import Array
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.run import claim
 from gaspyomo.studies.planning import settings
-from gaspyomo.studies.planning.whole import Trial, Whole
-from gaspyomo.view.answer import Settings
+from gaspyomo.studies.planning.whole import Trial, Whole, named_variables
+from gaspyomo.view.answer import Settings, load
+
+USUAL_EFFORT = 10.0  # s; under a longer limit NBH would search harder, so it is told of only the last of its time
 
 
 class Periods:
@@ -30,6 +32,7 @@ class Periods:
         supplies = whole.grid[:, whole.family("supply")]
         if whole.horizon.network.objective != "curtailment":  # with the user's edits
             self._ranges = np.stack([whole.lower[supplies], whole.upper[supplies]], axis=-1).clip(-1e6, 1e6)
+        self._copied = whole.family(*CHOICES, "pressure")  # the bounds that a period takes over
         self.load = -self._ranges.mean(axis=2).clip(max=0).sum(axis=1)
 
     @property
@@ -56,45 +59,42 @@ class Periods:
 
         It has this share of the time that is left. None is no point, or a nomination that was solved before.
         """
-        whole = self._whole
+        whole, nodes = self._whole, self._whole.blocks[0].network.nodes
         ranges = np.average(self._ranges[times], axis=0, weights=whole.spans[times]) * factor
-        nodes = whole.blocks[0].network.nodes
-        for at, node in enumerate(nodes) if like is not None else ():
-            if ("packing", node.id) in whole.names and like is not None:
-                ranges[at] -= like.x[whole.column("packing", node.id)[times]].mean()
         among = np.flatnonzero(times)
         among = among[among > 0] if whole.horizon.start is not None and among.max() > 0 else among
         at = int(among[np.abs(self.load[among] - self.load[among].mean()).argmin()])
-        network, columns = in_balance(whole.blocks[at].network, ranges), whole.grid[at]
-        copied = [place for (family, _), place in whole.names.items() if family in (*CHOICES, "pressure")]
-        limits = np.array([whole.lower[columns], whole.upper[columns]])
-        key = (
-            np.array([node.supply_range for node in network.nodes], np.float32).tobytes() + limits[:, copied].tobytes()
-        )
-        if key in self._seen:
+        limits = np.array([whole.lower[whole.grid[at]], whole.upper[whole.grid[at]]])
+        if like is not None:
+            mean = np.append(like.x[whole.grid[times]].mean(axis=0), 0.0)
+            ranges -= mean[[whole.names.get(("packing", node.id), -1) for node in nodes], None]
+            if not like.is_plan:  # the line pack holds the sources' pressures near where they are
+                held = [whole.names["pressure", node.id] for node in nodes if (node.supply or 0.0) > 0]
+                limits[int(like.slack[times].sum() > 0), held] = mean[held].clip(*limits[:, held])
+        network = in_balance(whole.blocks[at].network, ranges)
+        if (key := ranges.astype(np.float32).tobytes() + limits[:, self._copied].tobytes()) in self._seen:
             return None
         self._seen.add(key)
-        model = build_model(network)
-        own = {
-            place: variable
-            for (family, index), place in whole.names.items()
-            if (variable := getattr(getattr(model, family, None), "_data", {}).get(index)) is not None
-        }
-        for place in (place for place in copied if place in own):
+        if (found := self._search(network, limits, (whole.deadline - time.perf_counter()) * share)) is None:
+            self._failed.append(float(self.load[times].mean()))
+        return found
+
+    def _search(self, network: Network, limits: Array, seconds: float) -> Array | None:
+        whole, model, now = self._whole, build_model(network), time.perf_counter()
+        variables = named_variables(model)
+        own = {place: variables[name] for name, place in whole.names.items() if name in variables}
+        for place in own.keys() & self._copied:
             own[place].bounds = [side if np.isfinite(side) else None for side in limits[:, place].tolist()]
-        left = (whole.deadline - (now := time.perf_counter())) * share
-        with quietly():
-            answer = claim(
-                solve_nbh, model, Settings(now, min(max(left, 1e-3), 10.0) if left < 10 else None, self._seed)
-            )
+        limit = None if math.isinf(seconds) else min(max(seconds, 1e-3), USUAL_EFFORT)
+        with progress.aside():
+            answer = claim(solve_nbh, model, Settings(now + seconds - limit if limit else now, limit, self._seed))
         if answer.ending == "interrupted":
             raise KeyboardInterrupt
         if answer.values is None:
-            self._failed.append(float(self.load[times].mean()))
             return None
-        values, found = dict(zip(map(id, answer.variables), answer.values, strict=True)), np.full(len(columns), np.nan)
-        found[list(own)] = [values.get(id(variable), variable.value) for variable in own.values()]
-        found[whole.family("packing")] = 0.0
+        load(answer.variables, answer.values)
+        found = np.full(len(whole.names), np.nan)
+        found[list(own)], found[whole.family("packing")] = [variable.value for variable in own.values()], 0.0
         return found
 
 
@@ -115,14 +115,3 @@ def in_balance(network: Network, ranges: Array) -> Network:
     for node, (low, high) in zip(network.nodes, ranges.tolist(), strict=True):
         nodes.append(node.supplying(low, high, as_range=node.supply_min is not None))
     return replace(network, nodes=tuple(nodes))
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """A period's own gains and warnings are not the plan's."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(before)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.network.elements import Pipe
-from gaspyomo.network.horizon.cells import CELL_KM, volume_of
+from gaspyomo.network.horizon.cells import volume_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
 from gaspyomo.physics.gas import pressure_loss
 
-FEWEST_CELLS, FINER = 12, 3  # of a pipe, and for each of the model's
+FEWEST_CELLS, CELL_KM = 12, 5.0  # of a pipe
 SECONDS, MOST_STEPS = 60.0, 120  # of a step, unless one of the plan's would have more
 WARM_UP = 24.0  # h, of a periodic plan's end: they only find the state inside the pipes
 NUDGE = 1e-4  # bar, for the slopes of the gas's laws
@@ -49,7 +49,7 @@ class _Grid:
 
     def __init__(self, network: Network, pipes: Sequence[Pipe], drive: Drive, at: int) -> None:
         self._gas, self._drive = (gas := network.gas), drive
-        counts = np.array([max(FEWEST_CELLS, FINER * math.ceil((pipe.length_km or 0) / CELL_KM)) for pipe in pipes])
+        counts = np.array([max(FEWEST_CELLS, math.ceil((pipe.length_km or 0) / CELL_KM)) for pipe in pipes])
         self._last, self._pipe = np.cumsum(counts) - 1, np.arange(len(pipes)).repeat(counts)
         self._first, height = self._last - counts + 1, {node.id: node.height for node in network.nodes}
         self._volume = (np.array([volume_of(pipe) for pipe in pipes]) / counts)[self._pipe]

@@ -16,11 +16,10 @@ from gaspyomo.studies.planning.choices import Choices
 from gaspyomo.studies.planning.moves import Moves
 from gaspyomo.studies.planning.periods import Periods
 from gaspyomo.studies.planning.seeds import from_state, repeated
-from gaspyomo.studies.planning.whole import Trial, Whole
+from gaspyomo.studies.planning.whole import ANY, Trial, Whole
 
 logger = logging.getLogger(__name__)
 
-ANY = 1e12  # a cutoff that no solve reaches, and which spares Ipopt where the compiled method sticks
 POOL = 6  # trials among which the DP chooses
 
 
@@ -38,7 +37,8 @@ class Search:
         self._stations_cost = 0.0  # of the best point, in the merit
         self._is_free = False  # so that nothing is left to gain
         size = np.count_nonzero((whole.lower < whole.upper)[whole.grid]) / len(whole.grid)
-        self._trials = max(settings.TRIALS * min(settings.TRIAL_SIZE / size, 1.0), settings.FEWEST_TRIALS)
+        share = min(settings.TRIAL_SIZE / max(size, 1), 1.0) ** 2 if math.isinf(enough) else 1.0
+        self._trials = max(settings.TRIALS * share, settings.FEWEST_TRIALS)
 
     def from_point(self, x: Array, source: str) -> None:
         """Try a point's choices, with all safeguards."""
@@ -51,7 +51,7 @@ class Search:
         if whole.horizon.start is not None:
             self.from_point(from_state(whole, whole.horizon.start), "the start")
         for times in periods.first():
-            if until_plan and self._best_is_plan:
+            if self._best_is_plan and (until_plan or whole.solves >= self._trials / 2):
                 return
             if not self._best_is_plan or (self.choices.links and not (self._is_free or periods.is_hopeless(times))):
                 self._from_period(times)
@@ -65,7 +65,7 @@ class Search:
         """Go on with this share of the usual work."""
         if until_plan and self._best_is_plan:
             return
-        most = self.whole.solves + share * self._trials * (1 if self._best_is_plan else 2)
+        most = self.whole.solves + share * (self._trials if self._best_is_plan else 2 * self._trials + 20)
         for _ in range(settings.ROUNDS if self.best is not None and self.choices.links else 0):
             before = self._best
             for _ in () if self._is_free else self._round():
@@ -146,11 +146,8 @@ class Search:
             return None
         if (key := lawful[self.whole.held].astype(np.int8).tobytes()) in self._seen:
             return None
-        trial = self.whole.solve(lawful, self.whole.bounds(lawful), cutoff)
+        trial = self.whole.firmed(self.whole.solve(lawful, bounds := self.whole.bounds(lawful), cutoff), bounds)
         self._seen |= {key} if self.best or math.isfinite(trial.merit) else set()
-        if not trial.is_plan and math.isfinite(trial.merit) and np.abs(trial.slack).max() < 0.02 * self.whole.flow:
-            firm = self.whole.solve(trial.x, self.whole.bounds(trial.x, is_elastic=False), ANY)
-            trial = firm if firm.is_plan else trial  # the penalty was too low for it
         self._keep(trial, source)
         return trial if math.isfinite(trial.merit) else None
 

@@ -8,7 +8,7 @@ from gaspyomo.nlp.ipopt import near_start
 PENALTY = 300.0
 ODD = 3.0  # times that, for gas that no cut of a nomination explains
 SOONER = 0.3  # by this share it is dearer at the start than at the end, so that a network lasts as long as it can
-NO_SLACK = 1e-6  # of the usual flow
+NO_SLACK, LITTLE = 1e-6, 0.05  # of the usual flow
 
 TRIAL = Course(barrier=1.0, push=0.01, violation=1e-8, gap=1e-6, iterations=60)
 CAREFUL: Options = {**near_start(1e-2), "mu_init": 1e-1, "tol": 1e-6, "max_iter": 300, "mumps_pivot_order": 0}
@@ -26,7 +26,7 @@ HOPELESS = 10.0  # times the stations' cost: of a trial that is dearer by so muc
 GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
 SWITCH = 0.05  # hours of a running station's mean cost, that a change must gain even where starts are free
 TRIALS, TRIAL_SIZE = 120, 200  # solves of the whole, where a time has so many free variables; fewer where it has more
-FEWEST_TRIALS = 12
+FEWEST_TRIALS = 4  # with a time limit, any network may have them all
 
 # The replay must agree well within what a plan promises, so that another fine grid finds the same.
 MARGIN = 0.8

@@ -70,7 +70,8 @@ class Strays(NamedTuple):
         """
         over, hours = self.shares > margin, horizon.hours
         pipes = [name for at, name in enumerate(self.pipes) if over[:2, at].any()]
-        missed = np.asarray(over[:2].any(axis=(0, 1)))
+        passing = self.shares - self.shares.min(axis=2, keepdims=True)  # what is always there comes from the cells
+        missed = np.asarray((passing[:2] > margin).any(axis=(0, 1)))
         halved = (missed[1:] | missed[:-1] | np.roll(missed[1:], -1)) & (np.diff(hours) > 6 * SHOCK)
         halved &= ~switches | (np.diff(hours) > SWITCHING)
         excess = self.shares[2].max() / margin

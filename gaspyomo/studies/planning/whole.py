@@ -28,7 +28,14 @@ from gaspyomo.reduced.points import FEASIBLE
 from gaspyomo.studies.planning import settings
 
 Name = tuple[str, Any]  # a family of variables, and an index
+ANY = 1e12  # a cutoff that no solve reaches, and which spares Ipopt where the compiled method sticks
 COUNTERS = "starts", "stops"
+
+
+def named_variables(block: pyo.Block) -> dict[Name, Any]:
+    """Return a block's own variables."""
+    families = block.component_objects(pyo.Var, descend_into=False)
+    return {(own.local_name, key): each for own in families for key, each in own.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +60,7 @@ class Whole:
         self.horizon: Horizon = model.horizon
         self.hours, spans = self.horizon.hours[: len(self.blocks)], weights(self.horizon.hours)
         self.spans = np.append(spans[0] + spans[-1], spans[1:-1]) if self.horizon.is_ring else spans
-        found = [
-            {(own.local_name, key): each for own in block.component_objects(pyo.Var) for key, each in own.items()}
-            for block in self.blocks
-        ]
+        found = [named_variables(block) for block in self.blocks]
         self.names: dict[Name, int] = {name: at for at, name in enumerate({n: 0 for own in found for n in own})}
         self.plain = compiled(model, [variable for own in found for variable in own.values()]).nlp
         self.variables = self.plain.program.variables
@@ -88,13 +92,15 @@ class Whole:
         self.firm = np.stack([-ranges[:, chosen, 1], ranges[:, chosen, 0]]).clip(min=0)  # demands, and then sources
         self.slack = first + np.arange(self.firm.size).reshape(self.firm.shape)
         row_of = {id(row): at for at, row in enumerate(program.constraints)}
-        rows = [[row_of.get(id(b.balance._data.get(name)), -1) for name in self.slack_nodes] for b in self.blocks]
+        balances = [dict(getattr(block, "balance", {}).items()) for block in self.blocks]
+        rows = [[row_of.get(id(own.get(name)), -1) for name in self.slack_nodes] for own in balances]
         supplies, objective = self.grid[:, self.family("supply")], len(program.offsets) - 1
         self.flow = float(program.size[supplies].max())
         is_price = (program.linear_rows == objective) & np.isin(program.linear_columns, supplies)
         price = settings.PENALTY + 3 * self.flow * np.abs(program.linear_values[is_price]).max(initial=0.0)
         late = (self.hours - self.hours[0]) / np.ptp(self.horizon.hours) * (self.horizon.end != "periodic")
-        by_time = price / self.flow * self.spans / self.spans.mean() * (1 + settings.SOONER * (1 - late))
+        spans = self.spans.clip(min=np.median(self.spans)) / self.spans.mean()  # or a short step would be a loophole
+        by_time = price / self.flow * spans * (1 + settings.SOONER * (1 - late))
         self.prices = by_time[:, None] * np.where(self.firm > 0, 1.0, settings.ODD)
         in_rows = np.broadcast_to(np.array(rows, dtype=int), self.firm.shape)
         signs = np.array([-1.0, 1.0])[:, None, None] * program.row_scale[in_rows] * self._balance_signs(in_rows)
@@ -198,6 +204,14 @@ class Whole:
             raise clock.OutOfTime
         task = Task(*bounds, self.whole & ~self.held, x, cutoff=limit, work=settings.OWN_INTEGERS, rows=only)
         return self._trial(branch_and_bound(self.nlp, solve, replace(task, deadline=self.deadline)).best, 1e-5, only)
+
+    def firmed(self, trial: Trial, bounds: tuple[Array, Array], only: Array | None = None) -> Trial:
+        """Where little gas is missing, the penalty may have been too low. Return a plan without any, or the trial."""
+        if trial.is_plan or math.isinf(trial.merit) or np.abs(trial.slack).max() > settings.LITTLE * self.flow:
+            return trial
+        upper = bounds[1].copy()
+        upper[self.slack] = 0.0
+        return firm if (firm := self.solve(trial.x, (bounds[0], upper), ANY, only)).is_plan else trial
 
     def finish(self, trial: Trial) -> Trial:
         """Return a plan as Ipopt leaves it, with nothing missing; or as it was, if that is no worse."""

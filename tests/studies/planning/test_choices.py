@@ -1,0 +1,176 @@
+"""Counts, modes, prices, storages and edits over time."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import gaspyomo as gp
+from gaspyomo.network.horizon.times import accumulated
+from gaspyomo.studies.planning.search import Search
+from tests.cases import node, state
+from tests.released.surface import SAVED
+from tests.studies.planning.lines import DAY, faults, mapped, pipe, trunk, waves
+
+SWING = waves(45, 125)
+
+
+def spells(counts):
+    """The lengths of the runs of a periodic series, by count."""
+    counts = list(counts)[:-1]
+    first = next(at for at in range(len(counts)) if counts[at] != counts[at - 1])
+    return [(count, len(list(run))) for count, run in itertools.groupby(counts[first:] + counts[:first])]
+
+
+def test_the_counts_follow_the_day():
+    plan = gp.plan(network := mapped(), SWING, step=30, end="periodic")
+    units = plan.stations["units"]["cs"]
+    assert plan.status == "feasible" and not faults(network, plan, SWING)
+    assert units[12.0] > units[0.0] and 2 <= len(plan.switches) <= 4
+
+
+def test_no_sequence_of_counts_is_cheaper():
+    network, day = mapped(), {"time [h]": [0, 6, 12, 18], "city demand [kg/s]": [50, 110, 110, 50]}
+
+    def cost(counts):
+        model = gp.build_plan_model(network, day, step=360)
+        for hour, count in zip(model.times, counts, strict=False):
+            model.at[hour].units["cs"].fix(count)
+        return pyo.value(model.cost) if gp.plan(model).times else np.inf
+
+    costs = [cost(counts) for counts in itertools.product([1, 2], [1, 2, 3], [1, 2], [1, 2])]
+    assert len({round(each) for each in costs if each < np.inf}) > 2
+    assert cost([]) <= 1.002 * min(costs)
+
+
+def test_dear_starts_are_avoided_and_cheap_ones_are_counted():
+    day = waves(50, 110)
+    free, cheap, dear = (gp.plan(mapped(start_cost=own), day, step=60, end="periodic") for own in (0, 20, 1e5))
+    starts = np.diff(cheap.stations["units"]["cs"]).clip(min=0).sum()
+    assert starts and cheap.start_cost == 20 * starts and cheap.objective == pytest.approx(free.objective, rel=1e-3)
+    assert dear.switches.empty and not dear.start_cost and dear.objective > free.objective
+
+
+def test_units_keep_their_least_up_and_down_times():
+    day = waves(40, 100)
+    free = gp.plan(mapped(), day, step=60, end="periodic")
+    high, hours = max(spells(free.stations["units"]["cs"]))
+    network = mapped(up_time_min=hours + 3)
+    plan = gp.plan(network, day, step=60, end="periodic")
+    assert not faults(network, plan, day) and "breaks its up_time_min" in faults(network, free, day)[0]
+    assert plan.switches.empty or dict(spells(plan.stations["units"]["cs"]))[high] >= hours + 3
+    rested = gp.plan(mapped(down_time_min=27 - hours), day, step=60, end="periodic")
+    assert rested.switches.empty or min(spells(rested.stations["units"]["cs"]))[1] >= 27 - hours
+
+
+def test_compression_moves_to_the_cheap_hours():
+    network = mapped(modes=["active", "closed"]).with_changes(
+        objective="money", prices={"energy": 0.1, "currency": "EUR"}
+    )
+    day = {"time [h]": [0, 16, 17, 20, 21, 24], "energy price [EUR/MWh]": [50, 50, 900, 900, 50, 50]}
+    plan = gp.plan(network, day, step=60, end="periodic")
+    power, price = plan.stations["cost"]["cs"], np.interp(plan.times, *day.values()) / 1000
+    assert plan.unit == "EUR" and not faults(network, plan, day)
+    assert plan.objective == pytest.approx(accumulated(np.array(plan.times), power.to_numpy() * price)[-1])
+    assert plan.stations["mode"]["cs"][18.0] == "closed" and power[12.0] > 0
+
+
+def test_an_outage_holds_from_its_row_to_the_next():
+    day = {"time [h]": [0, 6.1, 8, 12], "outage": [None, "cs", None, None]}
+    plan = gp.plan(network := trunk().with_changes("city", supply=-70), day, step=30)
+    modes = plan.stations["mode"]["cs"]
+    assert (modes[6.1:7.9] != "active").all() and (modes[:6.0] == "active").all() and (modes[8.0:] == "active").all()
+    assert not faults(network, plan, day)
+
+
+def with_storage(**more):
+    nodes = [node("well", None, 30, 50, supply_min=0, supply_max=60), node("in", 0, 30, 75), node("out", 0, 30, 75)]
+    cavern = node("cavern", None, 30, 75, supply_min=-20, supply_max=45, working_volume=2e6, **more)
+    pipes = [pipe("well", "in", "feeder", 20), pipe("out", "city", "main", 20), pipe("cavern", "city", "spur", 5)]
+    return trunk(nodes=[*nodes, node("city", -90, 50, 75), cavern], pipes=pipes)
+
+
+def test_a_storage_gives_no_more_than_its_rate_and_its_stock():
+    plan = gp.plan(network := with_storage(stock=1.5e6), 10, step=60)
+    given, stock = plan.nodes["supply"]["cavern"], plan.nodes["stock"]["cavern"]
+    assert given.max() <= 45 + 1e-6 and stock.iloc[[0, -1]].tolist() == pytest.approx([1.5e6, 0], abs=50)
+    assert 3600 * (given.sum() - given.iloc[[0, -1]].mean()) == pytest.approx(1.5e6, rel=1e-4)
+    assert not faults(network, plan, 10) and "storage 'cavern' holds" in faults(with_storage(stock=1e6), plan, 10)[0]
+    longer = gp.plan(network, 24, step=60, end="free")
+    assert longer.status == "unknown" and "'cavern' is empty" in longer.failure.cause
+
+
+def test_a_periodic_day_refills_its_storage():
+    plan = gp.plan(with_storage(), waves(35, 75), step=60, end="periodic")
+    assert plan.nodes["supply"]["cavern"].iloc[:-1].sum() == pytest.approx(0, abs=1e-4)
+    assert np.ptp(plan.nodes["stock"]["cavern"]) > 1e4
+
+
+def test_a_saved_steady_result_is_the_first_state(tmp_path):
+    today = gp.solve((network := mapped()).with_changes("city", p_min=57))
+    today.save(tmp_path / "today.json")
+    for day in 6, waves(70, 110, 6):
+        plan = gp.plan(network, day, step=30, start=tmp_path / "today.json", end="free")
+        assert plan.nodes["pressure"].iloc[0].to_numpy() == pytest.approx(today.nodes.pressure.to_numpy(), abs=1e-3)
+        assert plan.stations.iloc[0]["units", "cs"] == today.stations.units["cs"] and not faults(network, plan, day)
+        assert plan.stations.iloc[0]["flow", "cs"] == pytest.approx(today.stations.flow["cs"], abs=0.01)
+
+
+def test_configurations_and_decisions_are_planned_and_checked():
+    for name in "case-1-configurations.json", "../../released/yard.json":
+        plan = gp.plan(network := gp.read(SAVED / name), 2, step=60)
+        assert plan.objective == pytest.approx(2 * gp.solve(network).objective, rel=1e-5)
+        assert not faults(network, plan, 2)
+
+
+def test_a_users_rows_variables_and_fixings_hold():
+    model = gp.build_plan_model(mapped(), waves(40, 110), step=60, end="periodic")
+    plain = gp.plan(model)
+    model.reserve = pyo.Constraint(expr=model.at[6].line_pack["main"] / 1000 >= 5300)
+    model.crew = pyo.Constraint(expr=sum(model.at[hour].units["cs"] for hour in (16, 17, 18)) <= 3)
+    model.at[2].pressure["city"].setlb(57)
+    plan = gp.plan(model)
+    assert plan.status == "feasible" and plan.objective > plain.objective
+    assert plan.pipes["line_pack"]["main"][6.0] >= 5.3e6 - 10 > plain.pipes["line_pack"]["main"][6.0]
+    assert plan.stations["units"]["cs"][16.0:18.0].sum() == 3 < plain.stations["units"]["cs"][16.0:18.0].sum()
+    assert model.at[2].pressure["city"].value == plan.nodes["pressure"]["city"][2.0] >= 57
+
+
+def test_a_users_objective_with_an_integer_is_the_plans():
+    model = gp.build_plan_model(trunk(), DAY, step=60, end="periodic")
+    plain = gp.plan(model).stations["power"]["cs"].max()
+    model.blocks = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 50))
+    model.peak = pyo.Constraint(model.times, rule=lambda m, t: m.at[t].station_cost["cs"] <= 500 * m.blocks)
+    model.cost.deactivate()
+    model.bill = pyo.Objective(expr=0.1 * model.cost.expr + 800 * model.blocks)
+    plan = gp.plan(model)
+    assert plan.unit == "" and plan.objective == pytest.approx(pyo.value(model.bill))
+    assert plan.stations["power"]["cs"].max() <= 500 * model.blocks.value + 0.01 < plain
+
+
+def test_a_model_without_a_plan_keeps_its_values():
+    model = gp.build_plan_model(trunk(), DAY, step=120)
+    model.at[12].pressure["city"].setlb(74.99)
+    model.at[12].pressure["out"].setub(60)
+    before = state(model)
+    assert gp.plan(model).status == "unknown" and state(model) == before
+
+
+def test_the_same_seed_gives_the_same_plan():
+    first, second = (gp.plan(mapped(), SWING, step=60, end="periodic") for _ in range(2))
+    assert first.objective == second.objective and first.stations.equals(second.stations)
+
+
+def test_an_interrupt_finishes_the_best_plan_so_far(monkeypatch, caplog):
+    def interrupt(self):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Search, "_round", interrupt)
+    plan = gp.plan(network := mapped(), day := waves(80, 100), step=30)
+    assert plan.status == "feasible" and not faults(network, plan, day) and "interrupted" in caplog.text
+
+
+def test_a_time_limit_that_leaves_no_plan_says_so():
+    plan = gp.plan(mapped(), SWING, time_limit=1e-3)
+    assert plan.status == "unknown" and "time limit" in plan.failure.cause
