@@ -52,9 +52,9 @@ def counts_starts(station: Station) -> bool:
     return bool(station.start_cost or station.up_time_min or station.down_time_min)
 
 
-def within_hours(hours: Any, at: int, span: float, is_ring: bool) -> Any:
+def within_hours(hours: Any, at: int, span: float, *, wraps: bool) -> Any:
     """Return the numbers of the times that lie less than `span` before this one, which is among them."""
-    since = (hours[at] - hours[:-1]) % (hours[-1] - hours[0]) if is_ring else hours[at] - hours
+    since = (hours[at] - hours[:-1]) % (hours[-1] - hours[0]) if wraps else hours[at] - hours
     return np.flatnonzero((since >= 0) & (since < span - SAME_TIME))
 
 
@@ -72,14 +72,16 @@ def add_starts(model: pyo.Block) -> None:
     for before, block in pairwise(blocks):
         rows = {name: block.starts[name] - block.stops[name] == block.units[name] - before.units[name] for name in most}
         add_constraint(block, "switching", rows)
+    wraps = horizon.end == "periodic"
+    counting = [blocks[-1], *blocks[1:]] if wraps else blocks  # a change at the last time is one at the first
     for at, block in enumerate(model.at.values()):
         ups, downs = {}, {}
         for station in block.network.stations:
             name, spans = station.id, (station.up_time_min or 0.0, station.down_time_min or 0.0)
-            up, down = (within_hours(horizon.hours, at, span, horizon.is_ring).tolist() for span in spans)
+            up, down = (within_hours(horizon.hours, at, span, wraps=wraps).tolist() for span in spans)
             if len(up) > 1:
-                ups[name] = sum(blocks[t].starts[name] for t in up) <= block.units[name]
+                ups[name] = sum(counting[t].starts[name] for t in up) <= block.units[name]
             if len(down) > 1:
-                downs[name] = sum(blocks[t].stops[name] for t in down) <= most[name] - block.units[name]
+                downs[name] = sum(counting[t].stops[name] for t in down) <= most[name] - block.units[name]
         add_constraint(block, "up_time", ups)
         add_constraint(block, "down_time", downs)

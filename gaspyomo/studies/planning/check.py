@@ -124,10 +124,10 @@ def _stocks(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
 def _stays(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
     for station in network.stations:
         units: Sequence[int] = plan._tables["stations"][station.id]["units"]
-        change = np.diff(units, prepend=units[0])
+        change = np.diff(units, prepend=units[-2] if plan.end == "periodic" else units[0])
         for key, sign in ("up_time_min", 1), ("down_time_min", -1):
             for at in range(len(hours)) if (span := getattr(station, key)) else ():
-                bound = (sign * change)[within_hours(hours, at, span, is_ring=False)].clip(min=0).sum()
+                bound = (sign * change)[within_hours(hours, at, span, wraps=plan.end == "periodic")].clip(min=0).sum()
                 if bound > (units[at] if sign > 0 else station.most_units - units[at]):
                     yield f"at {hours[at]:g} h, station {station.id!r}: a unit breaks its {key} of {span:g} h"
                     break

@@ -9,7 +9,8 @@ from gaspyomo.network.elements import Link, Station
 from gaspyomo.nlp.program import Array
 from gaspyomo.studies.planning.whole import Whole
 
-FIRM = 100.0  # the weight of a choice that a move is about, where the rules make others give way
+# How firm a choice is against the rules: one that a move is about, the same at other times, and any other.
+MOVED, BESIDE, OTHER = 30.0, 10.0, 1.0
 
 
 class State(NamedTuple):
@@ -87,8 +88,9 @@ class Choices:
         rows, (low, high) = whole.nlp.rows(rounded)[self.rules], whole.nlp.program.sides[:, self.rules]
         if ((low - 1e-9 <= rows) & (rows <= high + 1e-9)).all():
             return x
-        weights = np.where(np.isin(np.arange(len(x)), whole.choices), 1.0, 0.01)
-        return self._nearest(rounded, weights * np.where(rounded != (x if earlier is None else earlier), FIRM, 1.0))
+        moved, weights = (rounded != (x if earlier is None else earlier))[whole.choices], np.full(len(x), OTHER / 100)
+        weights[whole.choices] = np.where(moved, MOVED, np.where(moved.any(axis=0), BESIDE, OTHER))
+        return self._nearest(rounded, weights)
 
     def _nearest(self, x: Array, weights: Array) -> Array | None:
         from scipy import optimize, sparse  # slow to import

@@ -6,6 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from gaspyomo.base.errors import some
+from gaspyomo.model.plan import PLAN_DOCS
+from gaspyomo.model.readable import DOCS
 from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
 from gaspyomo.reduced import clock
@@ -16,6 +18,7 @@ from gaspyomo.view.binding import binding_limits
 from gaspyomo.view.result import station_row
 
 MOST_NAMED = 3
+BUILT = DOCS.keys() | PLAN_DOCS.keys()
 SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 
@@ -75,6 +78,11 @@ def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
                 side = f"its {'least' if own > 0 else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"
                 text = f"is at {side}" if unit else f"is {'empty' if own > 0 else 'full'}"
                 found.append((np.abs(costs[columns]).sum(), node.id, f"node {node.id!r} {text}"))
+    program = whole.nlp.program
+    pulls = np.abs(trial.solution.multipliers.duals / program.row_scale[:-1])
+    for row, pull in zip(program.constraints, pulls.tolist(), strict=False):
+        if pull and row.parent_component().local_name not in BUILT:
+            found.append((pull, row.name, f"your row {row.name} binds"))
     found.sort(reverse=True)
     yield from ((name, text) for size, name, text in found[:MOST_NAMED] if size > SLIGHT * found[0][0])
     block = whole.blocks[at]

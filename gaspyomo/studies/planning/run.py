@@ -33,7 +33,7 @@ logger = logging.getLogger(__name__)
 SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
 AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
-LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one for the case")
+LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one, with any edits")
 
 
 def times_of(horizon: Horizon, step: float) -> Horizon:
@@ -139,6 +139,7 @@ class Run:
             search.from_point(carried_over(old.whole, old.best.x, search.whole), "its choices on these times")
             if share:
                 search.improve(share, until_plan=True)
+                search.retime(0.0 if model.horizon.profile.trips else settings.RETIMING)
         return search
 
     @contextmanager

@@ -75,6 +75,21 @@ class Search:
             if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= least:
                 return
 
+    def retime(self, share: float) -> None:
+        """Shift a plan's changes by a step at a time, while that gains."""
+        most, before = self.whole.solves + share * self._trials, None
+        while self._best_is_plan and self.best is not before and self.whole.solves + 1 < most:
+            before = self.best
+            for _ in self._shifts():
+                if self.whole.solves >= most:
+                    return
+
+    def _shifts(self) -> Iterator[None]:
+        for link in range(len(self.choices.links)):
+            for x in self._moves.shifted(self._best.x, link):
+                self._mix(x, "a shift of its changes")
+                yield
+
     def _round(self) -> Iterator[None]:
         """Yield after each move."""
         moves, links = self._moves, range(len(self.choices.links))
@@ -87,10 +102,7 @@ class Search:
         for times in self._apart():
             self._from_period(times, self._best)
             yield
-        for link in links:
-            for x in moves.shifted(self._best.x, link):
-                self._mix(x, "a shift of its changes")
-                yield
+        yield from self._shifts()
         for window, (times, only_fewer) in enumerate(moves.windows(self._best)):
             for link in links:
                 for number, x in enumerate(moves.others(self._best.x, link, times, only_fewer=only_fewer)):

@@ -22,6 +22,7 @@ FIRST_LOOK = 3.0  # h after a trip; the horizon is doubled for as long as the ne
 PERIODS = 7
 LEAST_COST = 0.02  # scaled, for each time: stations that cost less are as good as free
 ROUNDS = 6
+RETIMING = 0.07  # of the trials, for the times of the changes on the finer steps
 HOPELESS = 10.0  # times the stations' cost: of a trial that is dearer by so much, no hour is likely to serve
 GAIN = 2e-4  # of the stations' cost: a round that gains less is the last
 SWITCH = 0.05  # hours of a running station's mean cost, that a change must gain even where starts are free

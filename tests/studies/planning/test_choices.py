@@ -16,13 +16,6 @@ from tests.studies.planning.lines import DAY, faults, mapped, pipe, trunk, waves
 SWING = waves(45, 125)
 
 
-def spells(counts):
-    """The lengths of the runs of a periodic series, by count."""
-    counts = list(counts)[:-1]
-    first = next(at for at in range(len(counts)) if counts[at] != counts[at - 1])
-    return [(count, len(list(run))) for count, run in itertools.groupby(counts[first:] + counts[:first])]
-
-
 def test_the_counts_follow_the_day():
     plan = gp.plan(network := mapped(), SWING, step=30, end="periodic")
     units = plan.stations["units"]["cs"]
@@ -52,28 +45,29 @@ def test_dear_starts_are_avoided_and_cheap_ones_are_counted():
     assert dear.switches.empty and not dear.start_cost and dear.objective > free.objective
 
 
-def test_units_keep_their_least_up_and_down_times():
-    day = waves(40, 100)
-    free = gp.plan(mapped(), day, step=60, end="periodic")
-    high, hours = max(spells(free.stations["units"]["cs"]))
-    network = mapped(up_time_min=hours + 3)
-    plan = gp.plan(network, day, step=60, end="periodic")
-    assert not faults(network, plan, day) and "breaks its up_time_min" in faults(network, free, day)[0]
-    assert plan.switches.empty or dict(spells(plan.stations["units"]["cs"]))[high] >= hours + 3
-    rested = gp.plan(mapped(down_time_min=27 - hours), day, step=60, end="periodic")
-    assert rested.switches.empty or min(spells(rested.stations["units"]["cs"]))[1] >= 27 - hours
+PRICES = {"time [h]": [0, 16, 17, 20, 21, 24], "energy price [EUR/MWh]": [50, 50, 900, 900, 50, 50]}
+
+
+def priced(**station):
+    network = mapped(modes=["active", "closed"], units=1, **station).with_changes("city", supply=-40)
+    return network.with_changes(objective="money", prices={"energy": 0.1, "currency": "EUR"})
 
 
 def test_compression_moves_to_the_cheap_hours():
-    network = mapped(modes=["active", "closed"]).with_changes(
-        objective="money", prices={"energy": 0.1, "currency": "EUR"}
-    )
-    day = {"time [h]": [0, 16, 17, 20, 21, 24], "energy price [EUR/MWh]": [50, 50, 900, 900, 50, 50]}
-    plan = gp.plan(network, day, step=60, end="periodic")
-    power, price = plan.stations["cost"]["cs"], np.interp(plan.times, *day.values()) / 1000
-    assert plan.unit == "EUR" and not faults(network, plan, day)
+    plan = gp.plan(network := priced(), PRICES, step=60, end="periodic")
+    power, price = plan.stations["cost"]["cs"], np.interp(plan.times, *PRICES.values()) / 1000
+    assert plan.unit == "EUR" and not faults(network, plan, PRICES)
     assert plan.objective == pytest.approx(accumulated(np.array(plan.times), power.to_numpy() * price)[-1])
-    assert plan.stations["mode"]["cs"][18.0] == "closed" and power[12.0] > 0
+    assert (plan.stations["mode"]["cs"][17.0:20.0] == "closed").all() and power[12.0] > 0
+
+
+@pytest.mark.parametrize(("key", "hours", "count"), [("up_time_min", 21, 1), ("down_time_min", 6, 0)])
+def test_a_unit_keeps_its_least_up_and_down_times(key, hours, count):
+    free, network = gp.plan(priced(), PRICES, step=60, end="periodic"), priced(**{key: hours})
+    plan = gp.plan(network, PRICES, step=60, end="periodic")
+    assert not faults(network, plan, PRICES) and f"breaks its {key}" in faults(network, free, PRICES)[0]
+    began, ended = plan.switches.index[:: 1 - 2 * count]
+    assert (ended - began) % 24 >= hours and plan.objective > free.objective
 
 
 def test_an_outage_holds_from_its_row_to_the_next():
@@ -127,12 +121,12 @@ def test_configurations_and_decisions_are_planned_and_checked():
 def test_a_users_rows_variables_and_fixings_hold():
     model = gp.build_plan_model(mapped(), waves(40, 110), step=60, end="periodic")
     plain = gp.plan(model)
-    model.reserve = pyo.Constraint(expr=model.at[6].line_pack["main"] / 1000 >= 5300)
+    model.reserve = pyo.Constraint(expr=model.at[6].line_pack["main"] / 1000 >= 4300)
     model.crew = pyo.Constraint(expr=sum(model.at[hour].units["cs"] for hour in (16, 17, 18)) <= 3)
     model.at[2].pressure["city"].setlb(57)
     plan = gp.plan(model)
     assert plan.status == "feasible" and plan.objective > plain.objective
-    assert plan.pipes["line_pack"]["main"][6.0] >= 5.3e6 - 10 > plain.pipes["line_pack"]["main"][6.0]
+    assert plan.pipes["line_pack"]["main"][6.0] >= 4.3e6 - 10 > plain.pipes["line_pack"]["main"][6.0]
     assert plan.stations["units"]["cs"][16.0:18.0].sum() == 3 < plain.stations["units"]["cs"][16.0:18.0].sum()
     assert model.at[2].pressure["city"].value == plan.nodes["pressure"]["city"][2.0] >= 57
 
@@ -151,10 +145,10 @@ def test_a_users_objective_with_an_integer_is_the_plans():
 
 def test_a_model_without_a_plan_keeps_its_values():
     model = gp.build_plan_model(trunk(), DAY, step=120)
-    model.at[12].pressure["city"].setlb(74.99)
+    model.reserve = pyo.Constraint(expr=model.at[12].line_pack["main"] >= 4.8e6)
     model.at[12].pressure["out"].setub(60)
-    before = state(model)
-    assert gp.plan(model).status == "unknown" and state(model) == before
+    before, plan = state(model), gp.plan(model)
+    assert plan.status == "unknown" and state(model) == before and "your row reserve binds" in plan.failure.cause
 
 
 def test_the_same_seed_gives_the_same_plan():
