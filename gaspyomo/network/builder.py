@@ -81,7 +81,8 @@ class NetworkBuilder:
         """Add a node. `supply` is in kg/s, and negative for a demand; the limits are in bar absolute.
 
         `more`: `supply_min` and `supply_max` (kg/s) or an `energy` (MW) in place of `supply`, `height` (m), `x` and
-        `y` for the map, a `price` for each kg, and a demand's `priority`.
+        `y` for the map, a `price` for each kg, a demand's `priority`, and a
+        storage's `working_volume` and `stock` (kg).
         """
         limits = {key: value for key, value in {"p_min": p_min, "p_max": p_max}.items() if value is not None}
         self._add("nodes", id, {"supply": supply, **self._limits, **limits, **more})
@@ -153,6 +154,7 @@ class NetworkBuilder:
         units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
         `fuel_from` is the node from which its drives take gas, and `temperature_max` (K) limits its discharge.
         Its `drive` is "gas" or "electric", and it may have its own `electricity_price` for each kWh.
+        A plan counts its units' `start_cost`, `up_time_min` and `down_time_min` (h).
         """
         self._add(
             "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}

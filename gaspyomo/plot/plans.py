@@ -114,7 +114,7 @@ def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
         for state, group in groupby(states):
             left, right = edges[at], edges[at := at + len(list(group))]
             colour, hatch = IDLE.get(str(state), (BLUE, ""))
-            shade = 1.0 if isinstance(state, str) else 0.3 + 0.5 * state / most
+            shade = 1.0 if isinstance(state, str) else 0.2 + 0.4 * state / most
             look = {"facecolor": (colour, shade), "hatch": hatch, "edgecolor": GREY, "linewidth": 0.6}
             ax.barh(row, right - left, 0.72, left, **look)  # type: ignore[arg-type]
             seen.setdefault(label := state if isinstance(state, str) else "units that run", Patch(label=label, **look))  # type: ignore[arg-type]
@@ -160,5 +160,7 @@ def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
     began = timestamp(plan, 0.0)
     frame(ax, title, f"hours from {began:%Y-%m-%d %H:%M}" if began else "time (h)", label)
     ax.set_xlim(plan.times[0], plan.times[-1])
-    is_days = plan.times[-1] - plan.times[0] > 48
-    ax.xaxis.set_major_locator(MaxNLocator(10, steps=[1.2, 2.4, 4.8, 9.6] if is_days else [1, 2, 3, 6]))
+    span = plan.times[-1] - plan.times[0]
+    ax.xaxis.set_major_locator(
+        MaxNLocator(10, steps=[1.2, 2.4, 4.8, 9.6] if span > 60 else [1, 2, 3, 6] if span > 5 else [1, 2, 5])
+    )

@@ -48,6 +48,10 @@ def demand(profile, hour, network=NETWORK):
         ("Datum", ["28.02.2030 23:00", "01.03.2030 01:00"], [0, 2]),
         ("date", ["03/04/2030 06:00", "03/05/2030 06:00"], [0, 24]),
         ("date", ["03/04/2030 06:00", "04/04/2030 06:00"], [0, 24]),
+        ("time", ["31 Jan 2030 23:00", "01-Feb-30 01:00", "February 1, 2030 2:00 AM"], [0, 2, 3]),
+        ("timestamp", ["47496.25", "47496.770833"], [0, 12.5]),
+        ("timestamp", [1893456000, 1893461400], [0, 1.5]),
+        ("time", ["0 h", "90 min"], [0, 1.5]),
         ("date;hour", ["2030-01-01;23", "2030-01-02;1"], [0, 2]),
         ("date;time", ["2030-01-01;23:30", "2030-01-02;01:00"], [0, 1.5]),
         ("time", ["2030-03-31T01:00+01:00", "2030-03-31T03:00+02:00", "2030-03-31T02:00Z"], [0, 1, 2]),
@@ -82,6 +86,8 @@ def test_a_change_of_the_clocks_is_told_from_a_gap(read, day, clock, last, note)
         (table(["2030-02-28", "2030-02-30"]), "row 3: there is no such date"),
         (table(["2030-02-01 00:00Z", "2030-02-01 01:00"]), "some timestamps name a time zone"),
         (table([0, 1], "time [bar]"), "unknown unit 'bar'"),
+        (table([0, 1], "timestamp"), "row 2: '0' is no timestamp"),
+        ("time [h],demand factor\n0,\n1,\n", "holds no values"),
         (table([0]), "two rows or more"),
         ("city demand [kg/s]\n1\n2\n", "first column should be"),
         ("time [h],town demand [kg/s]\n0,1\n1,2\n", "unknown column 'town demand"),
@@ -96,6 +102,11 @@ def test_a_change_of_the_clocks_is_told_from_a_gap(read, day, clock, last, note)
 def test_a_fault_is_named_with_its_file(read, text, cause):
     with pytest.raises(gp.InputError, match=rf"day\.csv: .*{cause}"):
         read(text)
+
+
+def test_the_times_may_stand_in_any_column_and_have_their_unit_below(read):
+    profile = read("demand factor,time\n,min\n1,0\n1.2,120\n")
+    assert profile.last == 2 and demand(profile, 1) == pytest.approx(99)
 
 
 def test_blank_cells_are_bridged_and_columns_have_their_units(read):

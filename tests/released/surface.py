@@ -47,7 +47,20 @@ def surface():
     ]
     models = map(gp.build_model, [*networks, *map(_with_all_physics, networks[:2])])
     lines += [line for model in models for line in _components(model)]
-    return sorted({*lines, *_columns(networks, diagnosis)})
+    return sorted({*lines, *_columns(networks, diagnosis), *_plans()})
+
+
+def _plans():
+    network = gp.read(SAVED / "case-1-storage.json")
+    model, plan = gp.build_plan_model(network, 2, step=60), gp.read_plan(SAVED / "plan-1.json", network)
+    yield from (
+        f"plan model.{each.name} is a {each.ctype.__name__}" for each in model.component_objects(descend_into=False)
+    )
+    for name in "packing", "line_pack", "flow_in", "flow_out", "hourly_cost", "stock", "starts", "stops":
+        yield f"plan model.at[t].{name} is a {model.at[1].component(name).ctype.__name__}"
+    yield from (f"plan.failure.{name}" for name in gp.read_plan(SAVED / "plan-1-trip.json").failure._fields)
+    for name in "overview", "switches", "nodes", "pipes", "stations":
+        yield from (f"plan.{name} has {key!r}" for key in getattr(plan, name).columns.get_level_values(0))
 
 
 def _saved(name):

@@ -1,9 +1,12 @@
 """Files that earlier releases saved."""
 
+import json
+
 import pytest
 
 import gaspyomo as gp
 from gaspyomo.io.results import read_result
+from gaspyomo.studies.planning.check import check_plan
 from gaspyomo.view.check import check
 from tests.cases import LINE_COST, power
 from tests.io.samples import differences
@@ -62,3 +65,11 @@ def test_version_1_files_with_metering_and_notes_open_whole_and_still_agree():
     assert check(network, result) == ([], pytest.approx(result.objective))
     nodes = read_result(SAVED / "result-1-notes.json", network).table("nodes", "us")
     assert nodes["supply [MMSCFD]"]["Waha Receipt"] == pytest.approx(0.75 * 750)
+
+
+@pytest.mark.parametrize("name", ["plan-1.json", "plan-1-trip.json"])
+def test_version_1_plans_open_whole_and_still_agree(name, tmp_path):
+    plan = gp.read_plan(SAVED / name, network := gp.read(SAVED / "case-1-storage.json"))
+    assert check_plan(network, plan, None) == ([], pytest.approx(plan.objective, rel=1e-6))
+    plan.save(tmp_path / name)
+    assert json.loads((SAVED / name).read_bytes()).items() <= json.loads((tmp_path / name).read_bytes()).items()

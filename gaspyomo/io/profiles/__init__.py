@@ -13,7 +13,7 @@ from gaspyomo.base.fields import brief
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
 from gaspyomo.io.profiles.table import from_table
-from gaspyomo.io.scenarios.table import CLOCKS, grid_of_file, grid_of_frame
+from gaspyomo.io.scenarios.table import TIMES, grid_of_file, grid_of_frame
 from gaspyomo.io.tables.grids import Grid
 from gaspyomo.network.horizon.profile import Profile
 from gaspyomo.network.network import Network
@@ -44,6 +44,6 @@ def _grid_of(source: Any) -> Grid:
     except ValueError as error:
         raise InputError(f"it is no table: {error}") from None
     first = str(frame.columns[0]) if len(frame.columns) else ""
-    if not (re.match(f"{CLOCKS}|timestamp|date", first, re.IGNORECASE) and frame.index.dtype.kind == "i"):
+    if not (re.match(TIMES, first, re.IGNORECASE) and frame.index.dtype.kind == "i"):
         frame = frame.reset_index(names=frame.index.name or "time [h]")
     return grid_of_frame(frame, indexed=False)

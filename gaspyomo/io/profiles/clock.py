@@ -10,7 +10,7 @@ import numpy as np
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import scale_of
+from gaspyomo.base.measures.scales import Scale, scale_of
 from gaspyomo.io.notes import note
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid
@@ -25,6 +25,12 @@ _STAMP = re.compile(
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {f"{zone}{kind}t": -5 - at + (kind == "d") for at, zone in enumerate("ecmp") for kind in "sd"}
 _WORDS = {"minute": "min", "minutes": "min", "second": "s", "seconds": "s", "hours": "h", "days": "d", "hrs": "h"}
+_NAMED = [
+    re.compile(r"(?P<day>\d\d?)\.?[- ](?P<month>[a-z]{3})[a-z]*\.?[- ](?P<year>\d{4}|\d\d)", re.I),
+    re.compile(r"(?P<month>[a-z]{3})[a-z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})", re.I),
+]
+MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+DAY_OF_1970 = 25_569  # in a spreadsheet's count
 SEASONS = 3, 4, 9, 10, 11  # the months in which clocks change, on a Sunday before 4 in the morning
 GAP = 1.9  # times the usual distance of two rows
 
@@ -45,6 +51,8 @@ def read_times(headings: Sequence[str], rows: Sequence[tuple[int, list[Any]]], g
         found = _stamps(numbers, texts)
     elif any(re.fullmatch(_TIME, text, re.I) for text in texts):
         found = Times(_times_of_day(numbers, texts))
+    elif re.fullmatch(r"(?i)time ?stamp|date( ?/? ?time)?|datum|fecha", headings[0]):
+        found = _stamps(numbers, [_of_serial(number, row[0], grid) for number, row in rows])
     else:
         found = Times(_numbers(headings[0], [(number, row[0]) for number, row in rows], grid))
     steps = np.diff(found.hours) * (1 if found.hours[-1] >= found.hours[0] or (np.diff(found.hours) > 0).any() else -1)
@@ -61,7 +69,21 @@ def read_times(headings: Sequence[str], rows: Sequence[tuple[int, list[Any]]], g
 
 
 def _text(row: Sequence[Any]) -> str:
-    return " ".join(cells.as_name(cell) for cell in row if cell is not None)
+    """The name of a month becomes its number."""
+    text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
+    for form in _NAMED:
+        if (found := form.match(text)) and (month := found["month"].lower()) in MONTHS:
+            year = int(found["year"]) + 2000 * (len(found["year"]) == 2)
+            return f"{year}-{MONTHS.index(month) + 1}-{found['day']}{text[found.end() :]}"
+    return text
+
+
+def _of_serial(number: int, cell: Any, grid: Grid) -> str:
+    """Return the timestamp of a spreadsheet's count of days, or of the seconds since 1970."""
+    value = cells.as_number(cell, cells.decimal_sign([cell]), grid) if cells.is_number(cell) else None
+    if not value or not (2e4 < value < 8e4 or 1e8 < value < 5e9):
+        raise InputError(f"row {number}: {brief(cell)} is no timestamp; for hours, call the column 'time [h]'")
+    return str(_date(round((value - DAY_OF_1970) * 1440) / 60 if value < 8e4 else value / 3600))
 
 
 def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hours:
@@ -70,15 +92,18 @@ def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hou
     if (scale := next(filter(None, units), None)) is None:
         if bracket:
             raise InputError(f"column {heading!r}: unknown unit {bracket[1]!r}; expected h, min, s or d")
-        note("times that name no unit are taken in hours", heading)
+        if not all(cells.with_unit(cell)[1] for _, cell in column):
+            note("times that name no unit are taken in hours", heading)
     found, sign = [], cells.decimal_sign(cell for _, cell in column)
     for number, cell in column:
         with within(f"row {number}"):
-            if not cells.is_number(cell) or (value := cells.as_number(cell, sign, grid)) is None:
+            figure, unit = cells.with_unit(cell)
+            own = scale_of("h", _WORDS.get(unit.lower(), unit), Meter()) if unit else scale or Scale()
+            if not (own and cells.is_number(figure)) or (value := cells.as_number(figure, sign, grid)) is None:
                 raise InputError(
                     f"the time should be hours or a timestamp such as 2030-01-31 06:00 (found {brief(cell)})"
                 )
-        found.append(value * (scale.size if scale else 1.0))
+        found.append(value * own.size)
     return np.round(found, 9)
 
 

@@ -49,6 +49,8 @@ def from_table(grid: Grid, network: Network) -> Profile:
             found[key][hour] = value
     for key in (key for key, own in found.items() if len(own) < len(hours) and key.key not in STEPWISE):
         note("blank cells are bridged by a line, and at the ends by the nearest value", f"{key.id} {key.key}".strip())
+    for column in table.columns if not found else ():
+        raise InputError(f"the column of {f'{column.id} {column.key}'.strip()!r} holds no values, nor does any other")
     series = {key: Series(np.array(list(own)), list(own.values())) for key, own in found.items()}
     ramps = {key: own._replace(values=np.array(own.values)) for key, own in series.items() if key.key not in STEPWISE}
     steps = {key: _from_start(key, own, network, hours.min()) for key, own in series.items() if key not in ramps}

@@ -10,7 +10,7 @@ from typing import Any
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import Scale
+from gaspyomo.base.measures.scales import Scale, is_unit_of
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
@@ -32,6 +32,7 @@ MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
 EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
 CLOCKS = r"(time|hour|hr|he|uhrzeit|zeit|stunde|heure|hora|ora)\b"
+TIMES = rf"{CLOCKS}|(timestamp|date|datetime|datum|fecha|gas day)\b"
 Rows = list[tuple[int, list[Any]]]
 
 
@@ -128,10 +129,14 @@ class Table:
         return {}
 
     def _times(self) -> list[int]:
-        """Return the first column, and any that follows it as a time does a date."""
-        first = next(i for i in range(len(self._header)) if self._header[i] is not None or self._cells(i))
-        if first in self._columns and self._columns[first].key != NAME:
+        """Return the column of the times, by default the first, and any that follows it as a time does a date."""
+        filled = [i for i in range(len(self._header)) if self._header[i] is not None or self._cells(i)]
+        others = [i for i in filled if i not in self._columns or self._columns[i].key == NAME]
+        first = next((i for i in others if re.match(TIMES, self._header[i] or "", re.IGNORECASE)), filled[0])
+        if first not in others:
             raise InputError(f"the first column should be 'time [h]' or timestamps, and is {self._header[first]!r}")
+        if self._body and is_unit_of("h", unit := "".join(map(str, self._body[0][1][first : first + 1]))):
+            self._units, self._body = {first: unit}, self._body[1:]
         second = self._header[first + 1] if first + 1 < len(self._header) else None
         self._columns = {i: column for i, column in self._columns.items() if column.key != NAME or column.table}
         is_clock = second and first + 1 not in self._columns and re.match(CLOCKS, second, re.IGNORECASE)

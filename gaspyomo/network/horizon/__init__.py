@@ -39,6 +39,8 @@ class Horizon:
     def __post_init__(self) -> None:
         if not isinstance(self.end, str) or self.end not in ENDS:
             raise InputError(f"unknown end {brief(self.end)}; {suggestion(str(self.end), ENDS)}")
+        if self.end == "periodic" and self.start is not None:
+            raise InputError("a periodic plan chooses its own start; with a given one, take the end 'full'")
 
     def __deepcopy__(self, memo: object) -> "Horizon":
         return self  # immutable, so clones of a model share it
@@ -57,7 +59,7 @@ class Horizon:
     def is_ring(self) -> bool:
         """Say if the last time is the first one again."""
         first, last = self.periods[0], self.periods[-1]
-        return self.end == "periodic" and len(self.hours) > 2 and self.start is None and first == last
+        return self.end == "periodic" and len(self.hours) > 2 and first == last
 
     @cached_property
     def start_fits(self) -> bool:

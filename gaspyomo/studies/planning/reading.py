@@ -16,17 +16,19 @@ from gaspyomo.view.result import chosen_decision, link_row, node_row, station_ro
 def tables_over(model: pyo.Block) -> Tables:
     """Return a list by time for each table, id and key."""
     network, found = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
-    for block in blocks_of(model):
-        for table, rows in _at(block, network).items():
+    for at, block in enumerate(blocks_of(model)):
+        for table, rows in _at(block, network, is_held=at == 0 and model.horizon.start is not None).items():
             for name, row in rows.items():
                 for key, value in row.items():
                     found[table][name][key].append(value)
     return {table: {name: dict(row) for name, row in rows.items()} for table, rows in found.items()}
 
 
-def _at(block: pyo.Block, network: Network) -> dict[str, Rows]:
+def _at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
     supply, own = supplies(block), block.network
     nodes = {node.id: node_row(block, node.id, supply[node.id]) for node in network.nodes}
+    for node in own.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
+        nodes[node.id] |= {"p_min": node.p_min, "p_max": node.p_max}
     for name, stock in getattr(block, "stock", {}).items():
         nodes[name]["stock"] = stock.value
     return {

@@ -70,7 +70,8 @@ class Whole:
         self.nlp = self._elastic(spare + 1)
         more, box = len(self.nlp.program.size) - spare, Box.of(self.plain.program)
         self.lower, self.upper, self.values = (np.append(own, np.zeros(more)) for own in (*box[:2], box.values))
-        self.whole, self.upper[self.slack] = np.append(box.whole, np.zeros(more, dtype=bool)), np.inf
+        self.whole = np.append(box.whole, np.zeros(more, dtype=bool))
+        self.upper[self.slack] = np.where(self.firm > 0, self.firm, np.inf)  # a cut is at most the nomination
         self.choices = self.grid[:, self.family(*CHOICES)]
         self.held = np.isin(np.arange(len(self.lower)), self.grid[:, self.family(*CHOICES, *COUNTERS)]) & self.whole
         self.solves = 0

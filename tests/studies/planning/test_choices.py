@@ -108,6 +108,7 @@ def test_a_saved_steady_result_is_the_first_state(tmp_path):
         plan = gp.plan(network, day, step=30, start=tmp_path / "today.json", end="free")
         assert plan.nodes["pressure"].iloc[0].to_numpy() == pytest.approx(today.nodes.pressure.to_numpy(), abs=1e-3)
         assert plan.stations.iloc[0]["units", "cs"] == today.stations.units["cs"] and not faults(network, plan, day)
+        assert plan.nodes["p_min"]["city"].tolist() == [55] * len(plan.times)
         assert plan.stations.iloc[0]["flow", "cs"] == pytest.approx(today.stations.flow["cs"], abs=0.01)
 
 

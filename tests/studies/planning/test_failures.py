@@ -97,6 +97,8 @@ def test_a_start_or_a_model_that_does_not_fit_is_refused():
         gp.plan(trunk(), 2, start=gp.solve(gp.example("gun-barrel")))
     with pytest.raises(gp.InputError, match=r"50\.00 bar at node 'city', which its limits do not allow"):
         gp.plan(trunk().with_changes("city", p_min=55), 2, start=gp.solve(trunk()))
+    with pytest.raises(gp.InputError, match="chooses its own start"):
+        gp.plan(trunk(), 2, start=gp.solve(trunk()), end="periodic")
     with pytest.raises(gp.InputError, match="build_plan_model"):
         gp.plan(gp.build_model(trunk()), 2)
     with pytest.raises(gp.InputError, match="has its profile"):
