@@ -19,7 +19,7 @@ import gaspyomo as gp
 from benchmarks.markdown import markdown
 
 FAMILIES = (2, 0, False), (4, 1, False), (4, 1, True), (8, 2, False), (8, 2, True)
-LIMIT = 60.0  # each peer's seconds
+LIMIT = 30.0  # each peer's seconds
 FRICTION = 0.01
 Row = list[object]
 
@@ -84,7 +84,7 @@ def _sizes(shared: Path) -> Iterator[Row]:
     days = pd.concat([rows, *(rows[1:].add([24 * number, 0]) for number in range(1, 10))], ignore_index=True)
     greece = gp.read(shared / "gaslib/GasLib-134.zip", scenario="Nominations-134-v2/2012-02-09.scn")
     ring, hourly = {"end": "periodic"}, {"end": "periodic", "step": 60}
-    for case in [
+    cases: list[tuple[str, gp.Network, Any, dict[str, Any]]] = [
         ("peak-day", day, rows, ring),
         ("peak-day, ten days", day, days, ring),
         ("GasLib-40", forty, shared / "transient/gaslib-40-day.csv", ring),
@@ -93,7 +93,8 @@ def _sizes(shared: Path) -> Iterator[Row]:
         ("GasLib-40, hourly, ten days", forty, swing(0.08, 240), hourly),
         ("GasLib-134, hourly, a week", greece, swing(0.15, 168), {"step": 60}),
         ("the same at 1.5 times the demand", greece.with_demand(1.5), swing(0.15, 168), {"step": 60}),
-    ]:
+    ]
+    for case in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             yield pool.submit(_alone, *case).result()
 

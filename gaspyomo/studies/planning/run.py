@@ -32,6 +32,7 @@ logger = logging.getLogger(__name__)
 
 SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
 AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
+COARSE_ONLY = "the time limit left no room for the wanted steps, so these are hourly"
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
 LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one, with any edits")
 
@@ -64,7 +65,7 @@ class Run:
         if self._model is None and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
             return replace(self._base, status="infeasible", failure=Failure(cause))
         search = self._search()
-        if search.best is not None and search.best.is_plan:
+        if search.has_plan:
             return self._refined(search)
         if search.best is None or search.whole.is_late:
             return replace(self._base, failure=LATE if search.whole.is_late else LOST)
@@ -82,7 +83,7 @@ class Run:
             with self._until_stopped(search):
                 search.from_periods(until_plan=True)
                 search.improve(0.25, until_plan=True)
-            if search.best is None or not search.best.is_plan:
+            if not search.has_plan:
                 break
             lasted, span = search, 2 * span
         else:
@@ -104,25 +105,43 @@ class Run:
         return replace(found, lasts=lasts, failure=found.failure if found.status == "violated" else failure)
 
     def _search(self) -> Search:
-        horizon, coarse = self._horizon, None
-        has_choices = any(
-            len(k.modes) > 1 or getattr(k, "most_units", 1) > 1 for k in horizon.in_cells(horizon.network).links
-        )
-        if has_choices and len((wide := times_of(horizon, settings.COARSE)).hours) < 0.7 * len(horizon.hours):
-            coarse = self._new(build_over(wide))
-            with self._until_stopped(coarse):
-                coarse.from_periods()
-                coarse.improve()
-        model = build_over(horizon) if self._model is None else self._model
-        if coarse is not None and coarse.best is not None:
-            search = self._from(coarse, model, 0.3 if coarse.best.is_plan else 0.1)
+        """Where the time is too short for the wanted steps, a plan on the coarse ones is better than none."""
+        coarse, seconds = self._coarse()
+        has_spare = coarse is not None and coarse.has_plan and self._model is None
+        if not (has_spare and time.perf_counter() + seconds > self._given.deadline):
+            search = self._fine(coarse)
+            if search.has_plan or not (has_spare and search.whole.is_late):
+                return search
+        assert coarse is not None
+        logger.warning("%s", COARSE_ONLY)
+        self._base = replace(self._base, _notes=(*self._base._notes, COARSE_ONLY))
+        return coarse
+
+    def _coarse(self) -> tuple[Search | None, float]:
+        """Return the search on long steps if they save work, and about how many seconds the wanted ones will take."""
+        horizon, began = self._horizon, time.perf_counter()
+        wide, links = times_of(horizon, settings.COARSE), horizon.in_cells(horizon.network).links
+        has_choices = any(len(link.modes) > 1 or getattr(link, "most_units", 1) > 1 for link in links)
+        if not has_choices or len(wide.hours) > 0.7 * len(horizon.hours):
+            return None, 0.0
+        search = self._new(build_over(wide))
+        seconds = settings.FINISHING * (time.perf_counter() - began) * len(horizon.hours) / len(wide.hours)
+        with self._until_stopped(search):
+            search.from_periods()
+            search.improve()
+        return search, seconds
+
+    def _fine(self, coarse: Search | None) -> Search:
+        model = build_over(self._horizon) if self._model is None else self._model
+        if coarse is None or coarse.best is None:
+            search, coarse = self._new(model), None
         else:
-            search = self._new(model)
+            search = self._from(coarse, model, 0.3 if coarse.has_plan else 0.1)
         with self._until_stopped(search):
             values, held = search.whole.values, search.whole.held
             if self._model is not None and not np.isnan(values).any() and has_whole_value(values[held]).all():
                 search.from_point(values, "the model's values")
-            if coarse is None or search.best is None or self._model is not None:
+            if coarse is None or self._model is not None or (coarse.has_plan and not search.has_plan):
                 search.from_periods()
                 search.improve(1.0 if coarse is None else 0.3)
         return search
@@ -133,10 +152,9 @@ class Run:
 
     def _from(self, old: Search, model: pyo.Block, share: float) -> Search:
         """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
-        assert old.best is not None
         search = self._new(model)
         with self._until_stopped(search):
-            search.from_point(carried_over(old.whole, old.best.x, search.whole), "its choices on these times")
+            search.from_point(carried_over(old.whole, old.found.x, search.whole), "its choices on these times")
             if share:
                 search.improve(share, until_plan=True)
                 search.retime(0.0 if model.horizon.profile.trips else settings.RETIMING)
@@ -149,7 +167,7 @@ class Run:
         except clock.OutOfTime:
             logger.info("the search ends for the time limit")
         except KeyboardInterrupt:
-            if self._is_interrupted or search.best is None or not search.best.is_plan:
+            if self._is_interrupted or not search.has_plan:
                 raise
             logger.warning("interrupted; finishing the best plan so far")
             self._is_interrupted, self._enough = True, time.perf_counter()
@@ -158,7 +176,7 @@ class Run:
         """Return the first plan whose replay agrees well, or else the one that strays least."""
         best: tuple[float, Plan, Answer] | None = None
         for turn in range(settings.REFINEMENTS + 1):
-            if search.best is None or not search.best.is_plan or (found := self._verified(search)) is None:
+            if not search.has_plan or (found := self._verified(search)) is None:
                 break
             whole, (plan, answer) = search.whole, found
             strays = Strays.of(whole.horizon.network, whole.horizon.hours, plan._tables, plan.end)
@@ -174,7 +192,7 @@ class Run:
             if strays.worst <= settings.MARGIN or is_last or (self._is_interrupted and not faults):
                 break
             progress.say("refining where the replay strays")
-            states = search.choices.numbers(search.best.x)
+            states = search.choices.numbers(search.found.x)
             switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
             finer = strays.finer(whole.horizon, settings.MARGIN / 2, switches)
             is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
@@ -191,8 +209,7 @@ class Run:
         return best[1]
 
     def _verified(self, search: Search) -> tuple[Plan, Answer] | None:
-        whole, trial, model = search.whole, search.best, search.whole.model
-        assert trial is not None
+        whole, trial, model = search.whole, search.found, search.whole.model
         progress.say("verifying")
         x = whole.finish(trial).x[: len(whole.variables)]
         if (answer := verified(model, Answer("finished", whole.variables, x.tolist()))).values is None:

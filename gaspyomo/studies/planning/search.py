@@ -51,9 +51,9 @@ class Search:
         if whole.horizon.start is not None:
             self.from_point(from_state(whole, whole.horizon.start), "the start")
         for times in periods.first():
-            if self._best_is_plan and (until_plan or whole.solves >= self._trials / 2):
+            if self.has_plan and (until_plan or whole.solves >= self._trials / 2):
                 return
-            if not self._best_is_plan or (self.choices.links and not (self._is_free or periods.is_hopeless(times))):
+            if not self.has_plan or (self.choices.links and not (self._is_free or periods.is_hopeless(times))):
                 self._from_period(times)
         for factor in (0.85, 0.6):
             if self.best is None:
@@ -63,22 +63,22 @@ class Search:
 
     def improve(self, share: float = 1.0, *, until_plan: bool = False) -> None:
         """Go on with this share of the usual work."""
-        if until_plan and self._best_is_plan:
+        if until_plan and self.has_plan:
             return
-        most = self.whole.solves + share * (self._trials if self._best_is_plan else 2 * self._trials + 20)
+        most = self.whole.solves + share * (self._trials if self.has_plan else 2 * self._trials + 20)
         for _ in range(settings.ROUNDS if self.best is not None and self.choices.links else 0):
-            before = self._best
+            before = self.found
             for _ in () if self._is_free else self._round():
-                if self.whole.solves >= most or self._is_free or (until_plan and self._best.is_plan):
+                if self.whole.solves >= most or self._is_free or (until_plan and self.found.is_plan):
                     return
             least = settings.GAIN * self._stations_cost + 0.02 * self.whole.penalty(before)
-            if before.is_plan == self._best.is_plan and self._score(before) - self._score(self._best) <= least:
+            if before.is_plan == self.found.is_plan and self._score(before) - self._score(self.found) <= least:
                 return
 
     def retime(self, share: float) -> None:
         """Shift a plan's changes by a step at a time, while that gains."""
         most, before = self.whole.solves + share * self._trials, None
-        while self._best_is_plan and self.best is not before and self.whole.solves + 1 < most:
+        while self.has_plan and self.best is not before and self.whole.solves + 1 < most:
             before = self.best
             for _ in self._shifts():
                 if self.whole.solves >= most:
@@ -86,46 +86,46 @@ class Search:
 
     def _shifts(self) -> Iterator[None]:
         for link in range(len(self.choices.links)):
-            for x in self._moves.shifted(self._best.x, link):
+            for x in self._moves.shifted(self.found.x, link):
                 self._mix(x, "a shift of its changes")
                 yield
 
     def _round(self) -> Iterator[None]:
         """Yield after each move."""
         moves, links = self._moves, range(len(self.choices.links))
-        self._splice([self._best, *(each for each in self._pool if each is not self._best)][:POOL])
+        self._splice([self.found, *(each for each in self._pool if each is not self.found)][:POOL])
         yield
         yield from self._recount()
-        if not self._best.is_plan:
-            self._from_period(np.abs(self._best.slack).sum(axis=1) > 0, self._best)
+        if not self.found.is_plan:
+            self._from_period(np.abs(self.found.slack).sum(axis=1) > 0, self.found)
             yield
         for times in self._apart():
-            self._from_period(times, self._best)
+            self._from_period(times, self.found)
             yield
         yield from self._shifts()
-        for window, (times, only_fewer) in enumerate(moves.windows(self._best)):
+        for window, (times, only_fewer) in enumerate(moves.windows(self.found)):
             for link in links:
-                for number, x in enumerate(moves.others(self._best.x, link, times, only_fewer=only_fewer)):
-                    if (move := ((before := self._best).is_plan, window, link, number)) not in self._failed:
+                for number, x in enumerate(moves.others(self.found.x, link, times, only_fewer=only_fewer)):
+                    if (move := ((before := self.found).is_plan, window, link, number)) not in self._failed:
                         self._mix(x, f"another state of {self.choices.links[link].id}")
                         yield
                         self._failed |= {move} if self.best is before else set()
 
     def _apart(self) -> Iterator[Array]:
         """Yield the times at which the stations work hardest, and least."""
-        power = self.whole.by_time(self._best)[1]
-        if np.ptp(power) > 0.1 * power.max() and not self._best.slack.any() and not self._periods.is_spent:
+        power = self.whole.by_time(self.found)[1]
+        if np.ptp(power) > 0.1 * power.max() and not self.found.slack.any() and not self._periods.is_spent:
             yield from (power >= np.quantile(power, 0.8), power <= np.quantile(power, 0.2))
 
     def _recount(self) -> Iterator[None]:
         whole, moves = self.whole, self._moves
-        if (bounds := moves.relaxed_counts(self._best.x)) is None:
+        if (bounds := moves.relaxed_counts(self.found.x)) is None:
             return
-        relaxed = whole.solve(self._best.x, bounds, ANY, ~self.choices.rules)
+        relaxed = whole.solve(self.found.x, bounds, ANY, ~self.choices.rules)
         for firmness in (1.0, 0.1, 10.0) if math.isfinite(relaxed.merit) else ():
             self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
             yield
-        self._mix(moves.recounted(self._best.x, 0.1), "the DP over time")
+        self._mix(moves.recounted(self.found.x, 0.1), "the DP over time")
         yield
 
     def _from_period(self, times: Array, like: Trial | None = None, factor: float = 1.0) -> None:
@@ -134,16 +134,16 @@ class Search:
         if (values := self._periods.solve(times, share, like, factor)) is None:
             return
         x = repeated(self.whole, values)
-        if not self._best_is_plan or not np.ptp(self._periods.load):
+        if not self.has_plan or not np.ptp(self._periods.load):
             self._keep(self.whole.as_it_is(x), "NBH on a period")
-        if self._best_is_plan:
+        if self.has_plan:
             self._mix(x, "NBH on a period")
         else:
             self._try(x, "NBH on a period", ANY if self.best else math.inf)
 
     def _mix(self, x: Array, source: str) -> None:
         """Try a point's choices, and then those of its times that the DP prefers to the best point's."""
-        before = self._best
+        before = self.found
         room = settings.HOPELESS * self._stations_cost + self.whole.penalty(before)
         if (trial := self._try(x, source, before.merit + room + 1.0)) is not None:
             self._splice([trial, before] if trial is self.best else [before, trial])
@@ -190,14 +190,15 @@ class Search:
         return trial.merit + self._moves.switch * self.choices.count(trial.x)
 
     def _look_at_clock(self) -> None:
-        if self.whole.is_late or (self._best_is_plan and time.perf_counter() >= self._enough):
+        if self.whole.is_late or (self.has_plan and time.perf_counter() >= self._enough):
             raise clock.OutOfTime
 
     @property
-    def _best_is_plan(self) -> bool:
+    def has_plan(self) -> bool:
         return self.best is not None and self.best.is_plan
 
     @property
-    def _best(self) -> Trial:
+    def found(self) -> Trial:
+        """The best trial, where there is one."""
         assert self.best is not None
         return self.best

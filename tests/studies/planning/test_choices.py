@@ -8,6 +8,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.network.horizon.times import accumulated
+from gaspyomo.studies.planning import settings
 from gaspyomo.studies.planning.search import Search
 from tests.cases import node, state
 from tests.released.surface import SAVED
@@ -164,6 +165,12 @@ def test_an_interrupt_finishes_the_best_plan_so_far(monkeypatch, caplog):
     monkeypatch.setattr(Search, "_round", interrupt)
     plan = gp.plan(network := mapped(), day := waves(80, 100), step=30)
     assert plan.status == "feasible" and not faults(network, plan, day) and "interrupted" in caplog.text
+
+
+def test_a_time_limit_that_leaves_no_room_for_short_steps_gives_hourly_ones(monkeypatch):
+    monkeypatch.setattr(settings, "FINISHING", 1e9)
+    plan = gp.plan(network := mapped(), day := waves(80, 100), time_limit=1000)
+    assert len(plan.times) == 25 and "hourly" in plan.notes[0] and not faults(network, plan, day)
 
 
 def test_a_time_limit_that_leaves_no_plan_says_so():
