@@ -11,7 +11,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 
 CELL_KM = 25.0  # the longest
-SHORT_KM, FEW = 12.5, 32  # a small network can afford so many cells, down to this length
+SHORT_KM, FEW = 12.5, 10  # a small network can afford so many cells, down to this length
 
 
 def volume_of(pipe: Pipe) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
+from gaspyomo.base.garbage import uncollected
 from gaspyomo.model.plan import build_over
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.budget import imbalance
@@ -146,6 +147,7 @@ class Run:
                 search.improve(1.0 if coarse is None else 0.3)
         return search
 
+    @uncollected()
     def _new(self, model: pyo.Block) -> Search:
         logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
         return Search(Whole(model, self._given.deadline), self._given.seed, self._enough)
@@ -208,6 +210,7 @@ class Run:
             load(best[2].variables, best[2].values or ())
         return best[1]
 
+    @uncollected()
     def _verified(self, search: Search) -> tuple[Plan, Answer] | None:
         whole, trial, model = search.whole, search.found, search.whole.model
         progress.say("verifying")
