@@ -12,6 +12,7 @@ import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.io.case import to_data, to_network
 from tests.cases import AWKWARD
+from tests.released.surface import SAVED
 from tests.studies.planning.lines import mapped, trunk, waves
 
 DAY = waves(45, 125)
@@ -107,6 +108,14 @@ def test_check_finds_what_was_changed(damage, status, fault, capsys):
     assert run("check line.json plan.json --profile day.csv") == 0
     damaged(*damage)
     assert run("check line.json plan.json --profile day.csv") == status and fault in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("name", ["case.m", "case.xlsx", "tables"])
+def test_storages_and_starts_are_kept_in_each_format(name):
+    gp.write(network := gp.read(SAVED / "case-1-storage.json"), name, **({} if name == "case.m" else {"units": "us"}))
+    cavern, (station,) = (found := gp.read(name)).nodes[-1], found.stations
+    assert (cavern.working_volume, cavern.stock) == pytest.approx((network.nodes[-1].working_volume, 1e5))
+    assert (station.start_cost, station.up_time_min, station.down_time_min) == (20, 2, 1)
 
 
 def test_a_saved_plan_opens_whole(plan):

@@ -26,6 +26,11 @@ def hourly_worth(horizon: Horizon) -> float:
     return float(np.mean([worth(period) for period in horizon.periods]))
 
 
+def cost_scale(horizon: Horizon, flow: float) -> float:
+    """Return the factor that brings each time's part of the objective to about 1, for a usual flow."""
+    return 1 / (10 * flow * hourly_worth(horizon) * float(weights(horizon.hours).mean()))
+
+
 def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
     horizon: Horizon = model.horizon
     blocks, spans, kwh = blocks_of(model), weights(horizon.hours).tolist(), hourly_worth(horizon)
@@ -40,7 +45,7 @@ def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
     model.smoothing = pyo.Param(initialize=1.0, mutable=True, within=pyo.NonNegativeReals)
     model.roughness = pyo.Expression(expr=pyo.quicksum(terms))
     model.cost = pyo.Objective(expr=model.running_cost + model.start_cost + model.smoothing * model.roughness)
-    model.scaling_factor[model.cost] = 1 / (10 * scales.flow * kwh * float(np.mean(spans)))
+    model.scaling_factor[model.cost] = cost_scale(horizon, scales.flow)
     built(model).note(model.cost)
 
 

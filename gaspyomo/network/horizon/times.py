@@ -16,6 +16,7 @@ THETA = 0.55  # the later time's weight in a step. At 0.5 the flows ring for eve
 SHOCK = 10 / 3600  # h; a step this short has a weight of 1, which takes up a sudden change without ringing
 MOST_TIMES = 20_000
 STRAY = 0.01  # of a column's largest value: how far the plan's times may miss a row of the profile
+STRAY_LIMIT = 1e-4  # the same for a limit on pressures, which no line pack evens out
 
 
 def grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
@@ -38,12 +39,13 @@ def grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
         for key, series in profile.ramps.items():
             inside = (series.hours > profile.first) & (series.hours < profile.last)
             misses = inside * np.abs(np.interp(series.hours, hours, series.between(hours)) - series.values)
-            if (own := misses.max() / (np.abs(series.values).max() or 1.0)) > miss:
+            own = misses.max() / (np.abs(series.values).max() or 1.0)
+            if own > max(miss, STRAY_LIMIT if key.key.startswith(("p_", "dp_", "ratio_")) else STRAY):
                 miss, hour, name = own, series.hours[misses.argmax()], f"{key.id} {key.key}".strip()
-        if miss <= STRAY:
+        if not miss:
             return hours, None
         if len(hours) >= most or len(more := joined(hours, [hour])) == len(hours):
-            return hours, f"the steps miss {name!r} by {100 * miss:.0f} % at {hour:g} h; take shorter ones to follow it"
+            return hours, f"the steps miss {name!r} by {100 * miss:.2g} % at {hour:g} h; take shorter ones to follow it"
         hours = more
 
 

@@ -31,9 +31,8 @@ from gaspyomo.view.answer import Answer, Settings, load, trying, verified
 
 logger = logging.getLogger(__name__)
 
-SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
 AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
-COARSE_ONLY = "the time limit left no room for the wanted steps, so these are hourly"
+COARSE_ONLY = "no time was left for the wanted steps, so these are hourly"
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
 LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one, with any edits")
 
@@ -53,7 +52,7 @@ class Run:
 
     def __init__(self, horizon: Horizon, model: pyo.Block | None, given: Settings) -> None:
         self._horizon, self._model, self._given = horizon, model, given
-        self._enough, self._is_interrupted = given.started + SEARCHING * (given.time_limit or math.inf), False
+        self._enough, self._is_interrupted = given.started + settings.SEARCHING * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
         self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
         self._base = replace(self._base, _trips=horizon.profile.trips)
@@ -87,6 +86,8 @@ class Run:
             if not search.has_plan:
                 break
             lasted, span = search, 2 * span
+            if self._is_interrupted:
+                return self._lasting(lasted, Failure("it was interrupted, and did not look further"))
         else:
             return replace(found := self._refined(lasted), lasts=math.inf if found.times else None)
         if search.best is None or search.whole.is_late:
@@ -110,9 +111,10 @@ class Run:
         coarse, seconds = self._coarse()
         has_spare = coarse is not None and coarse.has_plan and self._model is None
         if not (has_spare and time.perf_counter() + seconds > self._given.deadline):
-            search = self._fine(coarse)
-            if search.has_plan or not (has_spare and search.whole.is_late):
-                return search
+            with self._until_stopped(coarse if has_spare else None):
+                search = self._fine(coarse)
+                if search.has_plan or not (has_spare and search.whole.is_late):
+                    return search
         assert coarse is not None
         logger.warning("%s", COARSE_ONLY)
         self._base = replace(self._base, _notes=(*self._base._notes, COARSE_ONLY))
@@ -163,13 +165,14 @@ class Run:
         return search
 
     @contextmanager
-    def _until_stopped(self, search: Search) -> Iterator[None]:
+    def _until_stopped(self, search: Search | None) -> Iterator[None]:
+        """The first Ctrl-C only ends the block, if the search has a plan to go on with."""
         try:
             yield
         except clock.OutOfTime:
             logger.info("the search ends for the time limit")
         except KeyboardInterrupt:
-            if self._is_interrupted or not search.has_plan:
+            if self._is_interrupted or search is None or not search.has_plan:
                 raise
             logger.warning("interrupted; finishing the best plan so far")
             self._is_interrupted, self._enough = True, time.perf_counter()
@@ -193,22 +196,29 @@ class Run:
             is_last = turn == settings.REFINEMENTS or self._model is not None or whole.is_late
             if strays.worst <= settings.MARGIN or is_last or (self._is_interrupted and not faults):
                 break
-            progress.say("refining where the replay strays")
-            states = search.choices.numbers(search.found.x)
-            switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
-            finer = strays.finer(whole.horizon, settings.MARGIN / 2, switches)
-            is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
-            model = build_over(replace(finer, opening=settings.OPENING / (turn + 1)) if is_shock else finer)
-            model.smoothing = settings.CALMER**turn
-            search = self._from(search, model, 0.3)
-            with self._until_stopped(search):
-                search.from_periods(until_plan=True)  # modes that are held throughout send no shock
+            with self._until_stopped(before := search):
+                search = self._finer(search, strays, turn)
+            if search is before:
+                break
         if best is None:
             unsure = Failure("a point was found, but could not be brought within the model's tolerances")
             return replace(self._base, failure=LATE if search.whole.is_late else unsure)
         if self._model is not None:
             load(best[2].variables, best[2].values or ())
         return best[1]
+
+    def _finer(self, old: Search, strays: Strays, turn: int) -> Search:
+        progress.say("refining where the replay strays")
+        states = old.choices.numbers(old.found.x)
+        switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
+        finer = strays.finer(old.whole.horizon, settings.MARGIN / 2, switches)
+        is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
+        model = build_over(replace(finer, opening=settings.OPENING / (turn + 1)) if is_shock else finer)
+        model.smoothing = settings.CALMER**turn
+        search = self._from(old, model, 0.3)
+        with self._until_stopped(search):
+            search.from_periods(until_plan=True)  # modes that are held throughout send no shock
+        return search
 
     @uncollected()
     def _verified(self, search: Search) -> tuple[Plan, Answer] | None:

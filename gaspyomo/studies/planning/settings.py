@@ -17,6 +17,7 @@ START: Options = {"tol": 1e-8, "constr_viol_tol": 1e-10, "bound_relax_factor": 0
 OWN_INTEGERS = 20  # solves of a branch and bound on the user's integers
 
 COARSE = 60.0  # minutes; modes and counts are chosen on such steps first
+SEARCHING = 0.4  # of a time limit, after which a search that has a plan leaves the rest to finish it
 FINISHING = 2.0  # times as long as building and compiling a model: what it takes to solve and verify it too
 LEVELS = 0.75, 0.25, 1.0, 0.0  # the quantiles of the demand that stand for the horizon, after its mean
 FIRST_LOOK = 3.0  # h after a trip; the horizon is doubled for as long as the network lasts

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.model.plan.ends import CHOICES
+from gaspyomo.model.plan.objective import cost_scale
 from gaspyomo.model.record import built
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.times import weights
@@ -150,8 +151,8 @@ class Whole:
 
     @cached_property
     def scale(self) -> float:
-        """What the built objective is multiplied by."""
-        return float(self.model.scaling_factor[self.model.cost]) if hasattr(self.model, "cost") else 1.0
+        """What the objective as it was built is multiplied by. Of another one, its terms are only a guide."""
+        return cost_scale(self.horizon, self.flow)
 
     @cached_property
     def times(self) -> tuple[Array, Array]:

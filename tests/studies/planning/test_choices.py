@@ -138,8 +138,9 @@ def test_a_users_objective_with_an_integer_is_the_plans():
     plain = gp.plan(model).stations["power"]["cs"].max()
     model.blocks = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 50))
     model.peak = pyo.Constraint(model.times, rule=lambda m, t: m.at[t].station_cost["cs"] <= 500 * m.blocks)
-    model.cost.deactivate()
-    model.bill = pyo.Objective(expr=0.1 * model.cost.expr + 800 * model.blocks)
+    energy = model.cost.expr
+    del model.cost
+    model.bill = pyo.Objective(expr=0.1 * energy + 800 * model.blocks)
     plan = gp.plan(model)
     assert plan.unit == "" and plan.objective == pytest.approx(pyo.value(model.bill))
     assert plan.stations["power"]["cs"].max() <= 500 * model.blocks.value + 0.01 < plain
@@ -158,11 +159,12 @@ def test_the_same_seed_gives_the_same_plan():
     assert first.objective == second.objective and first.stations.equals(second.stations)
 
 
-def test_an_interrupt_finishes_the_best_plan_so_far(monkeypatch, caplog):
-    def interrupt(self):
+@pytest.mark.parametrize("during", ["_round", "from_point"])
+def test_an_interrupt_finishes_the_best_plan_so_far(during, monkeypatch, caplog):
+    def interrupt(*given):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "_round", interrupt)
+    monkeypatch.setattr(Search, during, interrupt)
     plan = gp.plan(network := mapped(), day := waves(80, 100), step=30)
     assert plan.status == "feasible" and not faults(network, plan, day) and "interrupted" in caplog.text
 

@@ -119,6 +119,8 @@ def test_coarse_steps_are_refined_until_the_replay_agrees():
 def test_a_peak_between_two_steps_gets_times_of_its_own():
     plan = gp.plan(trunk(), {"time [h]": [0, 1.2, 1.4, 1.6, 4], "city demand [kg/s]": [80, 80, 110, 80, 80]}, step=60)
     assert plan.nodes["supply"]["city"][1.4] == pytest.approx(-110)
+    plan = gp.plan(trunk(), {"time [h]": [0, 1.2, 1.4, 1.6, 4], "city p_min [bar]": [50, 50, 50.2, 50, 50]}, step=60)
+    assert plan.nodes["pressure"]["city"][1.4] >= 50.2
 
 
 @needs_shared
