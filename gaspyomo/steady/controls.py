@@ -6,8 +6,6 @@ from typing import NamedTuple
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.reduced.problem import Array
 
-OF_LINKS = "p_out", "ratio", "flow", "speed"
-
 
 class Target(NamedTuple):
     """One set point of a link or, for the key "pressure", of a node. An `optional` one is a limit with one value."""

@@ -110,7 +110,7 @@ def test_check_finds_what_was_changed(damage, status, fault, capsys):
     assert run("check line.json plan.json --profile day.csv") == status and fault in "".join(capsys.readouterr())
 
 
-@pytest.mark.parametrize("name", ["case.m", "case.xlsx", "tables"])
+@pytest.mark.parametrize("name", ["case.m", "case.xlsx", "tables/"])
 def test_storages_and_starts_are_kept_in_each_format(name):
     gp.write(network := gp.read(SAVED / "case-1-storage.json"), name, **({} if name == "case.m" else {"units": "us"}))
     cavern, (station,) = (found := gp.read(name)).nodes[-1], found.stations
