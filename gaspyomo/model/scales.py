@@ -10,6 +10,8 @@ from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.gas import Gas
 
+MOST_FLOW = 100.0  # kg/s; no typical flow is taken as larger
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -34,7 +36,7 @@ class Scales:
         ]
         flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
         pressure = median(node.p_max for node in network.nodes) / 2
-        return cls(min(pressure, 50.0), min(certain or 1.0, 100.0), 2 * highest, flow_cap)
+        return cls(min(pressure, 50.0), min(certain or 1.0, MOST_FLOW), 2 * highest, flow_cap)
 
     def serves(self, own: "Scales") -> bool:
         """Say if these scales can stand in for a network's own. Those caps hold a margin of 2 and 10."""

@@ -10,7 +10,7 @@ from gaspyomo.model.plan.line_pack import add_line_pack, add_pipe_ends, add_stoc
 from gaspyomo.model.plan.objective import add_plan_objective
 from gaspyomo.model.plan.starts import add_openings, add_starts, bar_choices
 from gaspyomo.model.readable import DOCS
-from gaspyomo.model.scales import Scales
+from gaspyomo.model.scales import MOST_FLOW, Scales
 from gaspyomo.network.horizon import Horizon
 
 PLAN_DOCS = {
@@ -41,6 +41,14 @@ PLAN_DOCS = {
 }
 
 
+def _scales(horizon: Horizon) -> Scales:
+    """Return scales that serve each time. The usual flow is that of all deliveries, be they firm or not."""
+    each = [vars(Scales.of(period)) for period in horizon.periods]
+    found = {key: max(one[key] for one in each) for key in each[0]}
+    taken = max(-sum(min(node.supply_range[0], 0.0) for node in period.nodes) for period in horizon.periods)
+    return Scales(**found | {"flow": max(found["flow"], min(taken, MOST_FLOW))})
+
+
 @uncollected()
 def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     """Return the model of a horizon, which is kept as `model.horizon`."""
@@ -48,8 +56,7 @@ def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     model.horizon, model.scaling_factor = horizon, pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.times = pyo.Set(initialize=horizon.hours[: -1 if horizon.is_ring else None].tolist(), dimen=1)
     model.at = pyo.Block(model.times)
-    each = [Scales.of(horizon.in_cells(period)) for period in horizon.periods[:: -(-len(horizon.hours) // 24)]]
-    scales = Scales(*(max(own) for own in zip(*(vars(one).values() for one in each), strict=True)))
+    scales = _scales(horizon)
     for block, period in zip(model.at.values(), horizon.periods, strict=False):
         network, block.packing = horizon.in_cells(period), pyo.Var(list(horizon.cells.volumes), initialize=0.0)
         add_equations(block, network, scales, block.packing)

@@ -14,16 +14,26 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import usual_rate
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.times import weights
+from gaspyomo.network.prices import supply_money
 
 PRESSURE_CHANGE = 0.02  # kW for each (bar/h)², and each kg/s of the usual flow
 FLOW_CHANGE = 5.0  # kW for each (kg/s an hour)², over the usual flow
 SUDDEN = 0.25  # h; a change costs no more in a shorter step, or a switch would have no finite price
+USUAL_HEAD = 30.0  # kW for each kg/s
 FOR_FREE = 1e-2  # of a kW's worth: what it counts in the roughness, where the objective does not count it
 
 
 def hourly_worth(horizon: Horizon) -> float:
     """Return how much of the objective counts as a kWh."""
     return float(np.mean([worth(period) for period in horizon.periods]))
+
+
+def _smoothing_worth(horizon: Horizon) -> float:
+    """Return the same for the roughness, which a very dear kWh must not let outweigh the trade in gas."""
+    flexible = (node for period in horizon.periods for node in period.nodes if node.supply_min is not None)
+    dearest = max((abs(supply_money(node.price, 1.0)) for node in flexible), default=0.0)
+    most = dearest / USUAL_HEAD if dearest and horizon.network.objective == "money" else np.inf
+    return float(min(hourly_worth(horizon), most))
 
 
 def cost_scale(horizon: Horizon, flow: float) -> float:
@@ -33,7 +43,7 @@ def cost_scale(horizon: Horizon, flow: float) -> float:
 
 def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
     horizon: Horizon = model.horizon
-    blocks, spans, kwh = blocks_of(model), weights(horizon.hours).tolist(), hourly_worth(horizon)
+    blocks, spans, kwh = blocks_of(model), weights(horizon.hours).tolist(), _smoothing_worth(horizon)
     timed = list(zip(spans, blocks, strict=True))
     model.running_cost = pyo.Expression(expr=pyo.quicksum(span * block.hourly_cost for span, block in timed))
     priced = ((block, each) for block in model.at.values() for each in block.network.stations if each.start_cost)

@@ -134,12 +134,12 @@ class Search:
         if (values := self._periods.solve(times, share, like, factor)) is None:
             return
         x = repeated(self.whole, values)
-        if not self.has_plan or not np.ptp(self._periods.load):
-            self._keep(self.whole.as_it_is(x), "NBH on a period")
-        if self.has_plan:
+        if self.best is None:
+            self.from_point(x, "NBH on a period")
+        elif self.has_plan:
             self._mix(x, "NBH on a period")
         else:
-            self._try(x, "NBH on a period", ANY if self.best else math.inf)
+            self._try(x, "NBH on a period", ANY)
 
     def _mix(self, x: Array, source: str) -> None:
         """Try a point's choices, and then those of its times that the DP prefers to the best point's."""

@@ -9,6 +9,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.network.horizon.times import accumulated
 from gaspyomo.studies.planning import settings
+from gaspyomo.studies.planning.run import Run
 from gaspyomo.studies.planning.search import Search
 from tests.cases import node, state
 from tests.released.surface import SAVED
@@ -69,6 +70,20 @@ def test_a_unit_keeps_its_least_up_and_down_times(key, hours, count):
     assert not faults(network, plan, PRICES) and f"breaks its {key}" in faults(network, free, PRICES)[0]
     began, ended = plan.switches.index[:: 1 - 2 * count]
     assert (ended - began) % 24 >= hours and plan.objective > free.objective
+
+
+def test_a_market_sells_its_line_pack_however_dear_a_kwh_is():
+    nodes = [node("well", None, 30, 60, supply_min=0, supply_max=80, price=1.0)]
+    nodes.append(node("city", None, 40, 60, supply_min=-150, supply_max=0, price=2.0))
+    nodes.append(node("spare", 0, 30, 75))
+    idle = {"id": "cs", "from": "city", "to": "spare", "type": "plain"}
+    network = trunk(nodes=nodes, pipes=[pipe("well", "city", "main", 80)], stations=[idle])
+    cheap, dear = (
+        gp.plan(network.with_changes(objective="money", prices={"energy": price}), 6, step=30, end="free")
+        for price in (0.1, 1e5)
+    )
+    pack = dear.overview.line_pack
+    assert dear.objective == pytest.approx(cheap.objective, rel=5e-3) and pack.iloc[-1] < 0.8 * pack.iloc[0]
 
 
 def test_an_outage_holds_from_its_row_to_the_next():
@@ -159,12 +174,12 @@ def test_the_same_seed_gives_the_same_plan():
     assert first.objective == second.objective and first.stations.equals(second.stations)
 
 
-@pytest.mark.parametrize("during", ["_round", "from_point"])
+@pytest.mark.parametrize("during", [(Search, "_round"), (Run, "_from")])
 def test_an_interrupt_finishes_the_best_plan_so_far(during, monkeypatch, caplog):
     def interrupt(*given):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, during, interrupt)
+    monkeypatch.setattr(*during, interrupt)
     plan = gp.plan(network := mapped(), day := waves(80, 100), step=30)
     assert plan.status == "feasible" and not faults(network, plan, day) and "interrupted" in caplog.text
 
