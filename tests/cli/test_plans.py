@@ -42,6 +42,18 @@ def test_the_command_writes_a_plan_that_check_accepts(capsys):
     assert f"costs {gp.read_plan('new.json').objective:,.2f} kWh" in capsys.readouterr().out
 
 
+def test_a_workbook_may_hold_its_own_profile(capsys):
+    gp.write(trunk(), "both.xlsx", units="us")
+    book = openpyxl.load_workbook("both.xlsx")
+    sheet = book.create_sheet("Profile")
+    for row in ["Date / time", "city demand [t/h]"], ["2030-01-12 06:00", 288], ["2030-01-12 08:00", 360]:
+        sheet.append(row)
+    book.save("both.xlsx")
+    assert run("plan both.xlsx --profile both.xlsx --step 60 --output new.json") == 0
+    assert gp.read_plan("new.json").nodes["supply"]["city"].tolist() == pytest.approx([-80, -90, -100])
+    assert "MMSCFD" in capsys.readouterr().out
+
+
 def test_without_a_plan_the_file_is_still_written(capsys):
     waves(200, 260).to_csv("cold.csv", index=False)
     assert run("plan line.json --profile cold.csv --output new.json --report new.html --export new.xlsx") == 1

@@ -15,6 +15,7 @@ from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
 from gaspyomo.io.profiles.table import from_table
 from gaspyomo.io.scenarios.table import TIMES, grid_of_file, grid_of_frame
 from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.tables.words.vocabulary import PROFILE
 from gaspyomo.network.horizon.profile import Profile
 from gaspyomo.network.network import Network
 
@@ -28,7 +29,7 @@ def read_profile(source: Any, network: Network, encoding: str | None = None) -> 
     is_file = isinstance(source, str | os.PathLike)
     with within(name := source if is_file else "the profile"):
         with reporting(name) as report:
-            grid = grid_of_file(Path(source), network, encoding, "profile") if is_file else _grid_of(source)
+            grid = grid_of_file(Path(source), network, encoding, PROFILE) if is_file else _grid_of(source)
             profile = (from_time_series if is_time_series(grid) else from_table)(grid, network)
         return replace(profile, notes=report.texts)
 

@@ -20,7 +20,7 @@ from gaspyomo.io.tables.sheet import value_of
 from gaspyomo.io.tables.words import quantities
 from gaspyomo.io.tables.words.headings import is_total
 from gaspyomo.io.tables.words.quantities import TEXT
-from gaspyomo.io.tables.words.vocabulary import value_among
+from gaspyomo.io.tables.words.vocabulary import PROFILE, value_among
 from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of
@@ -41,7 +41,7 @@ def grid_of_file(path: Path, network: Network, encoding: str | None, sheet: str 
     if suffix_of(path) not in WORKBOOKS:
         return csv_grid("", decode(read_bytes(path), encoding))
     grids = workbook_grids(read_bytes(path), lambda title: True, MOST_SCENARIOS)
-    headings = Headings(network, is_profile=sheet == "profile")
+    headings = Headings(network, is_profile=sheet == PROFILE)
     titles = [title for title in grids if title.strip().lower().removesuffix("s") == sheet.removesuffix("s")]
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
     if len(titles) > 1:

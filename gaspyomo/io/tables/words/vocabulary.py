@@ -11,6 +11,7 @@ from typing import Any
 
 from gaspyomo.base.display import UNITS
 
+PROFILE = "profile"  # the sheet of a plan's values over time
 FLOW_SHEETS = "supplies", "demands", "nominations"  # whose rows are nodes again
 SHARED = {
     "pipes": ("arcs", "service"),
@@ -103,7 +104,7 @@ def sheet_kind(name: str) -> str | None:
 
 def is_aside(name: str) -> bool:
     """Say if a sheet of this name is no part of the network."""
-    return has_word("remark_sheets", name) or holds_set_points(name)
+    return has_word("remark_sheets", name) or holds_set_points(name) or name.strip().lower() == PROFILE
 
 
 def holds_set_points(name: str) -> bool:
