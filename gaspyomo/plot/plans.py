@@ -158,7 +158,7 @@ def _axes(plan: Plan, ax: Axes | None, height: float) -> Axes:
 
 def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
     began = timestamp(plan, 0.0)
-    frame(ax, title, f"hours from {began:%Y-%m-%d %H:%M}" if began else "time (h)", label)
+    frame(ax, title, f"time from {began:%Y-%m-%d %H:%M} (h)" if began else "time (h)", label)
     ax.set_xlim(plan.times[0], plan.times[-1])
     span = plan.times[-1] - plan.times[0]
     ax.xaxis.set_major_locator(

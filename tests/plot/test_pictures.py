@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 import gaspyomo as gp
 from gaspyomo.plot.sketch import Sketch
 from tests.cases import AWKWARD, LINE_COST, PLAIN, arc, awkward_network, line, network, node, state
+from tests.released.surface import SAVED
 
 plot = gp.plot
 TABLE = pd.DataFrame(
@@ -46,7 +47,7 @@ PICTURES = {
     "cycle_cost": lambda: solved("A")[0],
     "changes": lambda: gp.saving(gp.example("C").with_demand(0.98), solved("C")[1]),
     "throughput": lambda: gp.capacity(gp.example("A"), curve=4),
-}
+} | dict.fromkeys(("line_pack", "pressures", "running_units"), lambda: gp.read_plan(SAVED / "plan-1.json"))
 
 
 @pytest.mark.parametrize("name", plot.__all__)
@@ -56,7 +57,7 @@ def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap
     assert pyplot.get_fignums() == [figure.number]
     figure.canvas.draw()
     titles = [text for each in figure.axes for text in (each.get_xlabel(), each.get_ylabel()) if text]
-    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios", "changes") else 2)
+    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios", "changes", "running_units") else 2)
     assert all(text.endswith(")") for text in titles)
     assert 0 <= ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     boxes = [text.get_window_extent() for text in ax.findobj(Annotation) if text.get_visible()]
