@@ -13,8 +13,8 @@ from pydantic import AfterValidator, StrictStr
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, brief, keys_of, one_of, parse
 from gaspyomo.base.files import PathLike, content_of, parse_json, read_bytes
+from gaspyomo.io.results import is_value, require_elements_of, require_rows
 from gaspyomo.io.text import decode
-from gaspyomo.network.elements import TABLES as ELEMENTS
 from gaspyomo.network.horizon import ENDS
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.results.plans import Plan
@@ -87,16 +87,12 @@ def _known(kind: Any, data: Any) -> Any:
 def _tables(data: dict[str, Any], count: int, network: Network | None) -> Tables:
     tables = {table: rows for table in TABLES if count and (rows := data.get(table))}
     for table, rows in tables.items():
-        if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
-            raise InputError(f"{table!r} should map each id to its values (found {brief(rows)})")
+        require_rows(table, rows)
         for name, row in rows.items():
             with within(f"{table[:-1]} {name!r}"):
                 _check_row(row, NEEDED[table], count)
-    for table in ELEMENTS if network is not None and count else ():
-        known, found = dict.fromkeys(element.id for element in getattr(network, table)), tables.get(table, {})
-        for name in (name for name in (*found, *known) if (name in known) != (name in found)):
-            where = "the plan" if name in known else "the network"
-            raise InputError(f"it is another network's plan: {table[:-1]} {name!r} is not in {where}")
+    if network is not None and count:
+        require_elements_of(network, tables, "plan")
     return tables
 
 
@@ -105,7 +101,7 @@ def _check_row(row: dict[str, Any], needed: tuple[str, ...], count: int) -> None
         if not isinstance(values := row.get(key), list) or len(values) != count:
             raise InputError(f"{key!r} should be a list with a value for each of the {count} times")
         for value in (value for value in values if key != "machines" and (value is not None or key in needed)):
-            if not (isinstance(value, str) if key in TEXT else type(value) in (int, float) and abs(value) < 1e100):
+            if not is_value(value, is_text=key in TEXT):
                 raise InputError(f"{key!r} should hold {'text' if key in TEXT else 'numbers'} (found {brief(value)})")
     if "units" in row:
         row["units"] = [int(count) if count == int(count) else count for count in row["units"]]

@@ -1,5 +1,6 @@
 """Read a saved result back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -58,11 +59,28 @@ def _check_values(result: Result, network: Network | None) -> None:
             row["units"] = int(row["units"])
     for number, row in enumerate(result._history, start=1):
         _check_row(f"history, row {number}", row, HISTORY)
-    for table in TABLES if network is not None and result.objective is not None else ():
-        known, found = dict.fromkeys(element.id for element in getattr(network, table)), rows(result, table)
+    if network is not None and result.objective is not None:
+        require_elements_of(network, result._tables, "result")
+
+
+def require_elements_of(network: Network, tables: Mapping[str, Mapping[str, Any]], noun: str) -> None:
+    """Refuse the tables of a result or a plan whose ids are not the network's."""
+    for table, kind in TABLES.items():
+        known, found = dict.fromkeys(element.id for element in getattr(network, table)), tables.get(table, {})
         for name in (name for name in (*found, *known) if (name in known) != (name in found)):
-            where = "the result" if name in known else "the network"
-            raise InputError(f"it is another network's result: {TABLES[table].noun} {name!r} is not in {where}")
+            where = f"the {noun}" if name in known else "the network"
+            raise InputError(f"it is another network's {noun}: {kind.noun} {name!r} is not in {where}")
+
+
+def require_rows(table: str, content: Any) -> None:
+    """Refuse a table of a file that is no mapping of ids to rows."""
+    if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
+        raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
+
+
+def is_value(value: Any, *, is_text: bool) -> bool:
+    """Say if a file's value is text, or else a finite number."""
+    return isinstance(value, str) if is_text else type(value) in (int, float) and abs(value) < 1e100
 
 
 def read_unchecked(path: Path, network: Network | None = None) -> Result:
@@ -81,8 +99,7 @@ def _from_data(data: dict[str, Any], network: Network | None) -> Result:
     head = vars(parse(_Head, {key: data.get(key) for key in keys_of(_Head)}))
     tables = {table: data.get(table) or {} for table in COLUMNS if table in TABLES or data.get(table)}
     for table, content in tables.items():
-        if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
-            raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
+        require_rows(table, content)
     history = data.get("history") or []
     if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
         raise InputError(f"'history' should be a list of rows (found {brief(history)})")
@@ -108,6 +125,6 @@ def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...], text: tup
     for key in keys:
         if (value := row.get(key)) is None:
             continue
-        if not (isinstance(value, str) if key in text else type(value) in (int, float) and abs(value) < 1e100):
+        if not is_value(value, is_text=key in text):
             kind = "text" if key in text else "a finite number"
             raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")

@@ -6,11 +6,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.model.components import add_constraint
+from gaspyomo.model.links import is_in
 from gaspyomo.model.plan.line_pack import blocks_of
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.balance import burners
 from gaspyomo.network.horizon import Horizon, State
-from gaspyomo.network.horizon.budget import Budget
+from gaspyomo.network.horizon.budget import FUEL_SHARE, Budget
 
 CHOICES = "units", "station_mode", "regulator_mode", "valve_mode", "configuration", "decision"
 NEAR = 6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
@@ -47,8 +48,8 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
 def _settle(block: pyo.Block, part: Budget, horizon: Horizon) -> None:
     """Make the start steady. Where its supplies cannot balance, the whole line pack takes up the difference."""
     excess = float(part.excess[0])
-    if part.least[0] < part.most[0] < 0.02 * part.demand[0] and burners(block.network):
-        excess = float(part.most[0] - 0.02 * part.demand[0])  # for the fuel
+    if part.least[0] < part.most[0] < FUEL_SHARE * part.demand[0] and burners(block.network):
+        excess = float(part.most[0] - FUEL_SHARE * part.demand[0])
     for name in part.nodes & horizon.cells.volumes.keys():
         if abs(excess) > 1e-9 * max(part.demand[0], 1.0):
             block.packing[name].bounds = sorted([0.0, UNEVEN * excess * horizon.cells.volumes[name] / part.volume])
@@ -79,11 +80,11 @@ def _hold(block: pyo.Block, state: State) -> None:
         row = state[f"{link.noun}s"][link.id]
         if not horizon.start_fits and {link.from_node, link.to_node} <= cells.volumes.keys():
             _narrow(getattr(block, f"{link.noun}_flow")[link.id], row["flow"], NEAR)
-        binary = dict(getattr(block, f"{link.noun}_mode").items()).get((link.id, row["mode"]))
-        if row["mode"] not in link.modes or (binary is not None and binary.fixed):
+        binaries = {mode: is_in(block, link, mode) for mode in link.modes if len(link.modes) > 1}
+        if row["mode"] not in link.modes or (binaries and binaries[row["mode"]].fixed):
             raise InputError(f"the start has {link.noun} {link.id!r} in the mode {row['mode']!r}, which it cannot take")
-        for mode in link.modes if binary is not None else ():
-            getattr(block, f"{link.noun}_mode")[link.id, mode].fix(int(mode == row["mode"]))
+        for mode, binary in binaries.items():
+            binary.fix(int(mode == row["mode"]))
     for station in network.stations:
         block.units[station.id].fix(round((row := state["stations"][station.id])["units"] or 0), skip_validation=True)
         for each in station.configurations:

@@ -12,6 +12,8 @@ from gaspyomo.network.horizon.times import Hours, weights
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import HOUR
 
+FUEL_SHARE = 0.02  # of the demand: what flexible sources keep in hand for the fuel, before that is known
+
 
 class Budget(NamedTuple):
     """A part's least and most net supply, its fixed sources and its firm demand, in kg/s by time."""

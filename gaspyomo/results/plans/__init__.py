@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gaspyomo.base import sheets
 from gaspyomo.base.display import UNITS, heading, html_facts, style_of
 from gaspyomo.base.files import PathLike, write_json
-from gaspyomo.base.measures.shown import OURS, Units
+from gaspyomo.base.measures.shown import Units
 from gaspyomo.network.data import units_of
 from gaspyomo.network.rows import require_table
 from gaspyomo.results.exports import headed
@@ -137,7 +137,7 @@ class Plan(PlanData):
         frame.attrs["units"] = {key: UNITS[key] for key in keys if key in UNITS}
         return frame
 
-    def _tables_in(self, units: Units = OURS, *, every: bool = False) -> dict[str, Table]:
+    def _tables_in(self, units: Units, *, every: bool = False) -> dict[str, Table]:
         found = words.answer_tables(self, units)
         found |= {name: Table(("time",), []) for name in ("overview", "duties", "switches") if name not in found}
         for table, key in ((name, key) for name in TABLES for key in EXPORTED[name]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.nlp.program import Array
-from gaspyomo.studies.planning.whole import Whole
+from gaspyomo.studies.planning.whole import COUNTERS, Whole
 
 # How firm a choice is against the rules: one that a move is about, the same at other times, and any other.
 MOVED, BESIDE, OTHER = 30.0, 10.0, 1.0
@@ -81,7 +81,7 @@ class Choices:
         whole, x = self._whole, np.where(self._whole.held, np.rint(x), x)
         x = x.clip(whole.lower, whole.upper)
         for (family, name), place in whole.names.items():
-            if family in ("starts", "stops"):
+            if family in COUNTERS:
                 change = (units := x[whole.column("units", name)]) - self.before(units)
                 x[whole.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
         rounded = np.where(whole.whole, np.rint(x), x)

@@ -33,10 +33,8 @@ def endure(whole: Whole, trial: Trial) -> tuple[int, Trial]:
             tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
             x = trial.x.copy()
             x[whole.slack[:, tried:]] = 0.0
-            (lower, upper), only = (
-                (np.where(columns < tried, side, x) for side in whole.bounds(x)),
-                (rows < tried) & ~is_end,
-            )
+            lower, upper = (np.where(columns < tried, side, x) for side in whole.bounds(x))
+            only = (rows < tried) & ~is_end
             found = whole.firmed(whole.solve(x, (lower, upper), only=only), (lower, upper), only)
             if found.is_plan:
                 kept, trial, stride = tried, found, 2 * stride

@@ -11,6 +11,7 @@ from gaspyomo.base import progress
 from gaspyomo.model import build_model
 from gaspyomo.model.plan.ends import CHOICES
 from gaspyomo.network.balance import parts
+from gaspyomo.network.horizon.budget import FUEL_SHARE
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 from gaspyomo.nlp.program import Array
@@ -108,7 +109,7 @@ def in_balance(network: Network, ranges: Array) -> Network:
         is_flexible = (ranges[own, 0] < ranges[own, 1]).any()
         for chosen in (demands, sources) if excess < 0 and (is_flexible or not sources.any()) else (sources, demands):
             if excess and (total := ranges[chosen, side].sum()):
-                spare = 0.02 * (chosen is demands and is_flexible and excess < 0)  # for the fuel
+                spare = FUEL_SHARE * (chosen is demands and is_flexible and excess < 0)
                 ranges[chosen] *= max(1 - excess / total - spare, 0.0)
                 break
     nodes: list[Node] = []
