@@ -145,6 +145,13 @@ def test_the_exports_have_the_users_units_and_the_time_of_day(plan):
     assert plan.table("duties")["energy [kWh]"]["cs"] == pytest.approx(plan.objective)
 
 
+def test_an_id_that_ends_in_a_unit_keeps_its_own_column(tmp_path):
+    (tmp_path / "other.json").write_text(
+        (tmp_path / "plan.json").read_text("utf-8").replace('"well"', '"city_bar"'), "utf-8"
+    )
+    assert {"city [bar]", "city_bar [bar]"} <= set(gp.read_plan("other.json").table("nodes pressure"))
+
+
 def test_the_pictures_show_the_plans_values(plan):
     assert gp.plot.line_pack(plan).lines[0].get_ydata() == pytest.approx(plan.overview.line_pack.to_numpy())
     pressure, least, *_ = gp.plot.pressures(plan, "city", units="barg").lines

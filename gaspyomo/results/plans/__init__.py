@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gaspyomo.base import sheets
-from gaspyomo.base.display import UNITS, heading, html_facts, style_of
+from gaspyomo.base.display import UNITS, html_facts, style_of
 from gaspyomo.base.files import PathLike, write_json
 from gaspyomo.base.measures.shown import Units
 from gaspyomo.network.data import units_of
@@ -142,7 +142,8 @@ class Plan(PlanData):
         found |= {name: Table(("time",), []) for name in ("overview", "duties", "switches") if name not in found}
         for table, key in ((name, key) for name in TABLES for key in EXPORTED[name]):
             own, measure = series(self, table, key), units.of(key)
-            columns = {heading(name, {name: measure.name}): values for name, values in list(own.items())[:WIDEST]}
+            unit = f" [{measure.name}]" if measure.name else ""
+            columns = {name + unit: values for name, values in list(own.items())[:WIDEST]}
             columns = {f"{name} " * (name == "time") or name: values for name, values in columns.items()}
             if every or any(value is not None for values in columns.values() for value in values):
                 times = enumerate(self.times if own else ())
