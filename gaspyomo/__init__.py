@@ -7,7 +7,6 @@ The names in `__init__.pyi` are the whole public surface, with the Pyomo solvers
 import lazy_loader
 
 from gaspyomo._hook import import_after
-from gaspyomo._moved import keep_old_modules
 from gaspyomo._version import __version__ as __version__
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
@@ -17,5 +16,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-keep_old_modules()
 import_after("pyomo.contrib.solver.common.factory", "gaspyomo.solvers.plugins")

@@ -57,13 +57,14 @@ def parse_json(text: str) -> Any:
     return data
 
 
-def content_of(data: Any, kind: str, version: int) -> dict[str, Any]:
+def content_of(data: Any, kind: str, *versions: int) -> dict[str, Any]:
     """Return the keys of one of our JSON formats other than `format` and `version`."""
     found = data.pop("format", None) if isinstance(data, dict) else None
     if found != kind:
         raise InputError(f"the key 'format' must be {kind!r} (found {brief(found)})")
-    if (found := data.pop("version", None)) != version:
-        raise InputError(f"the key 'version' must be {version} for this release (found {brief(found)})")
+    if (found := data.pop("version", None)) not in versions:
+        known = " or ".join(map(str, versions))
+        raise InputError(f"the key 'version' must be {known} for this release (found {brief(found)})")
     return dict(data)
 
 

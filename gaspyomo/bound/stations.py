@@ -9,7 +9,6 @@ import numpy as np
 
 from gaspyomo.bound.charts import Chart, chart_of
 from gaspyomo.bound.terms import TINY, least_in_cone, least_product, pressures_in, ratios_in
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
@@ -75,7 +74,7 @@ class Running:
         network, station = problem.network, problem.network.stations[number]
         if station.configurations:
             allowed = np.flatnonzero(problem.configurations[number]).tolist()
-            setups = [_configured(network, station.configurations[each], each + 1) for each in allowed]
+            setups = [_configured(network, station, station.configurations[each], each + 1) for each in allowed]
         else:
             counts, unit = (
                 np.arange(problem.units_min[number], problem.units_max[number] + 1),
@@ -193,15 +192,15 @@ class Running:
 
 def _line_below(unit: Compressor, power: Interval) -> tuple[Array, Array]:
     """Return the value at 0 and the slope, which is not negative, of a line below the fuel over a range of power."""
-    assert unit.fuel is not None
-    rates = [degree * coefficient for degree, coefficient in enumerate(unit.fuel)][1:] or [0.0]
+    assert unit.energy_rate is not None
+    rates = [degree * coefficient for degree, coefficient in enumerate(unit.energy_rate)][1:] or [0.0]
     slope = (Interval.of(polynomial(rates, power)) + 0 * power).low
-    start = polynomial(unit.fuel, power.low) + slope.clip(max=0) * (power.high - power.low)
+    start = polynomial(unit.energy_rate, power.low) + slope.clip(max=0) * (power.high - power.low)
     return start - slope.clip(0) * power.low, slope.clip(0)
 
 
-def _configured(network: Network, configuration: Configuration, label: int) -> Setup:
-    gas, stages = network.gas, [[compressor_type(network, name) for name in stage] for stage in configuration.stages]
+def _configured(network: Network, station: Station, configuration: Configuration, label: int) -> Setup:
+    gas, stages = network.gas, [[network.compressor(station, name) for name in stage] for stage in configuration.stages]
     units, labels = tuple(unit for stage in stages for unit in stage), np.array([label])
     if len(stages) == 1 and len(set(units)) == 1:
         return Setup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])

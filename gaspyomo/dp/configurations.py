@@ -17,7 +17,6 @@ from gaspyomo.base.fields import Value
 from gaspyomo.native.crossing import Crossing, record
 from gaspyomo.native.layouts import LANES, indices
 from gaspyomo.native.tape import take
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
@@ -44,10 +43,10 @@ class Sharing(NamedTuple):
     ratios: list[Value]
 
 
-def stages_of(network: Network, configuration: Configuration) -> Stages:
+def stages_of(network: Network, station: Station, configuration: Configuration) -> Stages:
     """Return a configuration's machines, stage by stage."""
     groups = itertools.groupby(configuration.machines, key=lambda machine: machine.stage)
-    return tuple(tuple((compressor_type(network, one.type), one.units) for one in group) for _, group in groups)
+    return tuple(tuple((network.compressor(station, one.type), one.units) for one in group) for _, group in groups)
 
 
 def lifts(gas: Gas, stages: Stages) -> Array:
@@ -91,7 +90,7 @@ def share(
     network: Network, station: Station, configuration: Configuration, flow: float, ends: Array, penalty: float
 ) -> Sharing:
     """Return the shares of both flow and lift with the least merit, for one duty."""
-    stages, count = stages_of(network, configuration), len(configuration.machines)
+    stages, count = stages_of(network, station, configuration), len(configuration.machines)
     own = [station.a, station.alpha, station.temperature_max or math.inf, flow, penalty]
     samples = range(len(lifts(network.gas, stages)))
     jobs, out = (

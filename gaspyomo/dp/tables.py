@@ -159,7 +159,7 @@ def _ways(problem: Problem, link: int, modes: Sequence[str], charted: bool) -> l
     station, found = network.stations[link], list[tuple[Way, float, int]]()
     if station.configurations:
         for number in np.flatnonzero(problem.configurations[link]).tolist():
-            way = Way(ACTIVE, stages=configurations.stages_of(network, station.configurations[number]))
+            way = Way(ACTIVE, stages=configurations.stages_of(network, station, station.configurations[number]))
             found += [(way, number + 1, sample) for sample in range(len(configurations.lifts(network.gas, way.stages)))]
         return found + others
     unit, fewest, most = network.compressor(station), int(problem.units_min[link]), int(problem.units_max[link])

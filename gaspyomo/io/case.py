@@ -1,5 +1,6 @@
 """The native case format. Other readers produce its plain data, so all share one validation."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,23 +10,31 @@ from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.base.files import content_of, write_json
 from gaspyomo.base.measures.metering import Metering
-from gaspyomo.network.balance import balanced
+from gaspyomo.io import version_1
+from gaspyomo.network.balance import balanced, burners
 from gaspyomo.network.data import aims, origin_of
-from gaspyomo.network.gases import to_gas
+from gaspyomo.network.gases import gas_keys, given_keys, to_gas
+from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
 from gaspyomo.network.origin import Origin
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, to_row
 from gaspyomo.physics.gas import Gas
+from gaspyomo.physics.mixtures import NATURAL_GAS_VISCOSITY, Mixture
 
-FORMAT, VERSION = "gaspyomo-case", 1
-_KEYS = ("name", "cost", "objective", "prices", "gas", "metering", *NOUNS)
+FORMAT, VERSION = "gaspyomo-case", 2
+AS_GIVEN = "gas_as_given"
+_KEYS = ("name", "cost", "objective", "prices", "gas", AS_GIVEN, "fuel_gas", "metering", *NOUNS)
+_OF_ANY_MIXTURE = "temperature", "z_law", "z_coefficients", "compressibility", "viscosity"
+UNEDITED = 1e-9  # relative; what printing a number, or another machine's arithmetic, changes
 
 
 def read_case(document: Any) -> dict[str, Any]:
-    """Return the plain data in the JSON of a case file."""
-    return {
-        key: value for key, value in content_of(document, FORMAT, VERSION).items() if (key, value) != ("name", None)
-    }
+    """Return the plain data in the JSON of a case file, as the present version has it."""
+    is_first = isinstance(document, dict) and document.get("version") == 1
+    data = content_of(document, FORMAT, 1, VERSION)
+    if data.get("name", "") is None:
+        del data["name"]
+    return version_1.migrated(data) if is_first else data
 
 
 def to_network(data: Mapping[str, Any]) -> Network:
@@ -40,29 +49,87 @@ def to_network(data: Mapping[str, Any]) -> Network:
         raise InputError(f"'name' should be text (found {brief(data['name'])})")
     count = sum(len(rows) for table in NOUNS if isinstance(rows := data.get(table), list))
     limits.require_at_most(count, limits.ELEMENTS, "elements")
-    with within("gas"):
-        gas = to_gas(data["gas"])
-    tables = {table: _table(table, data.get(table), gas) for table in NOUNS}
-    objective, prices = "energy" if data.get("objective") is None else data["objective"], to_prices(data.get("prices"))
+    gas_key = "gas" if data.get(AS_GIVEN) is None else AS_GIVEN
+    with within(gas_key):
+        gas = to_gas(data[gas_key])
     with within("metering"):
-        origin = Origin(metering=parse(Metering, {} if data.get("metering") is None else data["metering"]))
-    head: dict[str, Any] = {"name": data["name"], "cost": data["cost"], "objective": objective, "prices": prices}
-    head |= tables
-    return balanced(Network(gas=gas, _origin=origin, **head))
+        metering = parse(Metering, {} if data.get("metering") is None else data["metering"])
+    tables: dict[str, Any] = {table: _table(table, data.get(table), gas) for table in NOUNS}
+    objective = data.get("objective")
+    network = Network(
+        name=data["name"],
+        cost=data["cost"],
+        gas=gas,
+        objective="energy" if objective is None else objective,
+        prices=to_prices(data.get("prices")),
+        fuel_gas=True if data.get("fuel_gas") is None else data["fuel_gas"],
+        _origin=Origin(metering=metering, names_objective=objective is not None),
+        **tables,
+    )
+    network = balanced(with_usual_objective(network))
+    return network if gas_key == "gas" else _with_edits(network, data["gas"])
 
 
 def to_data(network: Network) -> dict[str, Any]:
-    """Return what `to_network` would turn into this network."""
+    """Return what `to_network` would turn into this network. It states every law."""
     tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
-    if not network.decision_groups:  # so that earlier releases read the file, and studies keep their fingerprints
+    if not network.decision_groups:
         del tables["decision_groups"]
-    return {"name": network.name, "cost": network.cost, **aims(network), "gas": unparse(network.gas)} | tables
+    head = {"name": network.name, "cost": network.cost, **aims(network)}
+    return head | {"gas": gas_keys(network.gas), "fuel_gas": network.fuel_gas} | tables
+
+
+def file_data(network: Network) -> dict[str, Any]:
+    """Return the same with its metering. Its `gas` has every value in use, with what was given beside it if that is less."""
+    data = to_data(network) | {"gas": _in_full(network)}
+    if (given := given_keys(network.gas)) != data["gas"]:
+        data[AS_GIVEN] = given
+    if metering := unparse(origin_of(network).metering):
+        data["metering"] = metering
+    return data
 
 
 def write_case(network: Network, path: Path) -> None:
     """Write a case file."""
-    metering = {"metering": own} if (own := unparse(origin_of(network).metering)) else {}
-    write_json(path, {"format": FORMAT, "version": VERSION} | to_data(network) | metering)
+    write_json(path, {"format": FORMAT, "version": VERSION} | file_data(network))
+
+
+def _in_full(network: Network) -> dict[str, Any]:
+    """Return the keys of the gas with all that is guessed for it, so that another program needs no guess."""
+    gas = network.gas
+    keys = gas_keys(gas)
+    if gas.z_law == "gerg2008":
+        keys["composition"] = gas.mixture
+    if burners(network):
+        keys["heating_value"] = gas.fuel_value
+    if not math.isclose(gas.dynamic_viscosity, NATURAL_GAS_VISCOSITY):
+        keys["viscosity"] = gas.dynamic_viscosity
+    return keys
+
+
+def _with_edits(network: Network, gas: Any) -> Network:
+    """Return a network in its gas as given, with what was changed in the file's `gas` since it was written."""
+    with within("gas"):
+        if not isinstance(gas, Mapping):
+            raise InputError(f"expected an object with keys, found {brief(gas)}")
+        now = dict(gas)
+        if now.get("composition") is not None:
+            with within("'composition'"):
+                now["composition"] = Mixture.of(now["composition"])
+    written, given = _in_full(network), given_keys(network.gas)
+    edits = {key: now.get(key) for key in (*now, *given) if not _is_same(now.get(key), written.get(key))}
+    if not edits:
+        return network
+    kept = {key: given[key] for key in _OF_ANY_MIXTURE if key in given}
+    return network.with_gas(**kept | edits)
+
+
+def _is_same(value: Any, written: Any) -> bool:
+    if isinstance(value, Mixture) and isinstance(written, Mixture):
+        return all(abs(value.get(name, 0.0) - written.get(name, 0.0)) <= UNEDITED for name in {*value, *written})
+    if isinstance(value, float | int) and isinstance(written, float):
+        return math.isclose(value, written, rel_tol=UNEDITED)
+    return bool((tuple(value) if isinstance(value, list) else value) == written)
 
 
 def _table(table: str, rows: object, gas: Gas) -> tuple[Any, ...]:

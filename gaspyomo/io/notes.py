@@ -1,4 +1,11 @@
-"""What a reader or writer leaves out or approximates. Each kind of thing is reported once, with the names."""
+"""What a reader or writer has to tell. Each kind of thing is reported once, with the names.
+
+All of it stays with the network, for `check`, the result and the report. Only some is worth a warning:
+
+- a `remark` says how the input was read, where that is the field's usual way, and is not one;
+- all that is `left_out` makes one, and all that is `assumed` another;
+- a `note` is for what is unusual, and makes one of its own.
+"""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,6 +28,8 @@ class Report:
     """The names by note, the input's units by quantity, and how each column of a table was understood."""
 
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    remarks: set[str] = field(default_factory=set)
+    assumptions: set[str] = field(default_factory=set)
     units: dict[str, str] = field(default_factory=dict)
     columns: list[Mapping[str, Any]] = field(default_factory=list)
     trades: list[Traded] = field(default_factory=list)
@@ -31,6 +40,20 @@ class Report:
         most = {text: MOST_HEADINGS if text.endswith("that are not read") else MOST_NAMES for text in self.notes}
         return tuple(text + f" ({some(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those that a user should see at once."""
+        omitted, assumed, others = [], [], []
+        for kind, text in zip(self.notes, self.texts, strict=True):
+            if kind in self.assumptions:
+                assumed.append(text)
+            elif kind.startswith(LEFT_OUT):
+                omitted.append(text.removeprefix(LEFT_OUT))
+            elif kind not in self.remarks:
+                others.append(text)
+        groups = {LEFT_OUT: omitted, "assumed: ": assumed}
+        return [start + "; ".join(texts) for start, texts in groups.items() if texts] + others
+
 
 _REPORT: ContextVar[Report] = ContextVar("report")
 
@@ -40,7 +63,7 @@ def reporting(source: object) -> Iterator[Report]:
     """Log the notes that are made in the block, unless it fails."""
     with unreported() as report:
         yield report
-    for text in report.texts:
+    for text in report.warnings:
         logger.warning("%s", printable(f"{source}: {text}"))
 
 
@@ -55,8 +78,20 @@ def unreported() -> Iterator[Report]:
 
 
 def note(text: str, *names: str) -> None:
-    """Note something, or add to the names that it concerns."""
+    """Note something unusual, or add to the names that it concerns."""
     _REPORT.get(Report()).notes.setdefault(text, {}).update(dict.fromkeys(names))
+
+
+def remark(text: str, *names: str) -> None:
+    """Note how something was read."""
+    note(text, *names)
+    _REPORT.get(Report()).remarks.add(text)
+
+
+def assumed(text: str, *names: str) -> None:
+    """Note a value that the input does not give."""
+    note(text, *names)
+    _REPORT.get(Report()).assumptions.add(text)
 
 
 def left_out(what: str, *names: str) -> None:

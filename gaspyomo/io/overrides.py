@@ -1,18 +1,19 @@
 """The conventions that every format takes: another gas, friction, objective or price for the network that was read."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import parse, unparse
+from gaspyomo.base.fields import Record, parse, unparse
 from gaspyomo.base.measures.metering import Metering
 from gaspyomo.network import prices
-from gaspyomo.network.data import origin_of, with_origin
+from gaspyomo.network.data import meter_of, origin_of, with_origin
 from gaspyomo.network.gases import PSEUDOCRITICAL
 from gaspyomo.network.network import Network
 
 OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
-METERING = "norm_density", "base_pressure", "base_temperature", "atmosphere"
+METERING = "norm_density", "base_pressure", "base_temperature", "atmosphere", "energy_basis"
 GENERAL = (
     *OF_GAS,
     *METERING,
@@ -20,11 +21,18 @@ GENERAL = (
     "friction",
     "friction_factor",
     "pipe_efficiency",
+    "fuel_gas",
+    "ambient_temperature",
     "objective",
     *prices.SETTINGS,
 )
-WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency"
+WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency", "energy_basis"
 """Those whose value need not be a number."""
+
+
+@dataclass(frozen=True)
+class _Switches(Record):
+    fuel_gas: bool
 
 
 def split(conventions: Mapping[str, Any], own: tuple[str, ...] = ()) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -72,6 +80,13 @@ def applied(network: Network, general: Mapping[str, Any]) -> Network:
         if general.keys() & {"friction", "friction_factor", "pipe_efficiency"}:
             friction = general.get("friction", general.get("friction_factor"))
             network = network.with_friction(friction, efficiency=general.get("pipe_efficiency"))
+        if "fuel_gas" in general:
+            network = network.with_changes(fuel_gas=parse(_Switches, {"fuel_gas": general["fuel_gas"]}).fuel_gas)
+        if "ambient_temperature" in general:
+            air = {"ambient_temperature": general["ambient_temperature"]}
+            network = network.with_changes({station.id: air for station in network.stations}, table="stations")
         if given := prices.from_settings(general):
+            if isinstance(given.get("fuel"), int | float):  # as gas is traded, like that of a workbook
+                given["fuel"] /= meter_of(network).traded_share(None)
             network = network.with_changes(prices=given)
     return network

@@ -34,11 +34,15 @@ def pipe_keys(
     if not 0 < friction <= 10:
         return {"k": k, "length_km": keys["length_km"]}
     if roughness_mm is None and 1e-3 < friction < 0.999 * friction_factor(1.0, MOST_ROUGHNESS):
-        return keys | {"roughness_mm": tidy(1000 * equivalent_roughness(diameter, friction), 12)}
+        return keys | {
+            "roughness_mm": tidy(1000 * equivalent_roughness(diameter, friction), 12),
+            "friction": "nikuradse",
+        }
     if roughness_mm is None or not 0 < roughness_mm <= 999 * MOST_ROUGHNESS * diameter:
         return keys | {"friction_factor": friction}
     is_its_own = math.isclose(friction, friction_factor(1000 * diameter, roughness_mm), rel_tol=1e-9)
-    return keys | {"roughness_mm": tidy(roughness_mm), "friction_factor": None if is_its_own else friction}
+    law = {"friction": "nikuradse"} if is_its_own else {"friction_factor": friction}
+    return keys | {"roughness_mm": tidy(roughness_mm)} | law
 
 
 def dimensions(pipe: Pipe, gas: Gas) -> tuple[float, float, float]:

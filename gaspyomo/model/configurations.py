@@ -7,7 +7,6 @@ from gaspyomo.model.components import add_constraint, add_variable
 from gaspyomo.model.links import is_in, suction
 from gaspyomo.model.maps import MACHINES, Running, Stage, add_map_rows, add_map_variables, add_z, add_z_law, suction_gas
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.configurations import Configuration, Machine
@@ -19,11 +18,11 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
         return
     pairs = [(station, each) for station in stations for each in station.configurations]
     add_variable(model, "configuration", {(s.id, c.id): (0, 1) for s, c in pairs}, domain=pyo.Binary)
-    highest = {(s.id, c.id, stage): head for s, c in pairs for stage, head in enumerate(top_heads(network, c), 1)}
+    highest = {(s.id, c.id, stage): head for s, c in pairs for stage, head in enumerate(top_heads(network, s, c), 1)}
     bounds, starts = {key: (0.0, top) for key, top in highest.items()}, {key: top / 3 for key, top in highest.items()}
     add_variable(model, "stage_head", bounds, scales.head, starts)
     add_z(model, "stage_z", (key for key in highest if key[2] > 1))
-    units = {machine_key(s, c, m): compressor_type(network, m.type) for s, c in pairs for m in c.machines}
+    units = {machine_key(s, c, m): network.compressor(s, m.type) for s, c in pairs for m in c.machines}
     add_map_variables(model, MACHINES, units, scales)
 
     choices, counts, lifts, series = {}, {}, {}, dict[tuple[str, str, int], Value]()
@@ -56,7 +55,7 @@ def machines(model: pyo.Block, station: Station, configuration: Configuration) -
     network, on = model.network, model.configuration[station.id, configuration.id]
     own, found = stages(model, station, configuration), {}
     for machine in configuration.machines:
-        key, unit = machine_key(station, configuration, machine), compressor_type(network, machine.type)
+        key, unit = machine_key(station, configuration, machine), network.compressor(station, machine.type)
         found[machine] = Running.of(model, MACHINES, key, unit, on, own[machine.stage - 1])
     return found
 
@@ -77,9 +76,9 @@ def intake(model: pyo.Block, station: Station) -> Value:
     return sum(on * _stage_flows(model, station, each)[0] for each, on in chosen)
 
 
-def top_heads(network: Network, configuration: Configuration) -> list[float]:
+def top_heads(network: Network, station: Station, configuration: Configuration) -> list[float]:
     """Return a bound on the head of each stage."""
-    units = [[compressor_type(network, name) for name in stage] for stage in configuration.stages]
+    units = [[network.compressor(station, name) for name in stage] for stage in configuration.stages]
     return [min(unit.head_range(network.gas)[1] for unit in stage) for stage in units]
 
 

@@ -9,7 +9,8 @@ from gaspyomo.model.record import built
 from gaspyomo.model.stations import running
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.costs import COSTS, Duty, fuel_gas, heat_rate, shaft_power
+from gaspyomo.physics.costs import COSTS, Duty, shaft_power
+from gaspyomo.physics.drives import fuel_gas, heat_rate
 
 
 def add_station_costs(model: pyo.Block, network: Network) -> None:
@@ -22,30 +23,24 @@ def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:
     """Return a station's cost as a formula of the model's variables."""
     if "active" not in station.modes:
         return 0.0
-    return sum(
-        COSTS[network.cost](
-            one.gas, one.unit, Duty(flow, n, one.flow, one.head, one.efficiency, station.a, station.alpha)
-        )
-        for flow, n, one in duties(model, station)
-    )
+    return sum(duty_cost(network, station, *duty) for duty in duties(model, station))
+
+
+def duty_cost(network: Network, station: Station, flow: Value, units: Value, one: Running) -> Value:
+    """Return the part of that for one of its `duties`."""
+    duty = Duty(flow, units, one.flow, one.head, one.efficiency, station.a, station.alpha)
+    return COSTS[network.cost](one.gas, one.unit, duty)
 
 
 def station_fuel(model: pyo.Block, network: Network, station: Station) -> Value:
     """Return what a station's drives burn, in kg/s, as a formula of the model's variables."""
-    assert network.gas.heating_value is not None
-    return fuel_gas(station_heat(model, station), network.gas.heating_value)
+    heat = sum(heat_rate(one.unit, units, unit_power(one)) for _, units, one in duties(model, station))
+    return fuel_gas(heat, network.gas.fuel_value)
 
 
-def station_heat(model: pyo.Block, station: Station) -> Value:
-    """Return the heat rate of a station's drives, in kW, likewise."""
-    return sum(
-        heat_rate(one.unit, n, shaft_power(one.flow, one.head, one.efficiency)) for _, n, one in duties(model, station)
-    )
-
-
-def station_power(model: pyo.Block, station: Station) -> Value:
-    """Return a station's shaft power, in kW, likewise."""
-    return sum(shaft_power(flow, one.head, one.efficiency) for flow, _, one in duties(model, station))
+def unit_power(one: Running) -> Value:
+    """Return the shaft power of one unit, in kW, likewise."""
+    return shaft_power(one.flow, one.head, one.efficiency)
 
 
 def duties(model: pyo.Block, station: Station) -> list[tuple[Value, Value, Running]]:

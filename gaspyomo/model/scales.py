@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
@@ -30,7 +29,7 @@ class Scales:
         forced = [max(arc.flow_min or 0.0, -(arc.flow_max or 0.0)) for arc in network.pipes + network.links]
         # Gas can circle through a station, so an arc may carry more than the whole supply.
         circling = [
-            station.most_units * _capacity(network.gas, compressor_type(network, name), highest)
+            station.most_units * _capacity(network.gas, network.compressor(station, name), highest)
             for station in network.stations
             for name in station.types
         ]

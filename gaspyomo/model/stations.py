@@ -59,7 +59,8 @@ def _head_range(network: Network, station: Station) -> tuple[float, float]:
     if station.configurations:
         least, most = network.gas.packings()
         tops = (
-            [head * (most / least) for head in configurations.top_heads(network, c)] for c in station.configurations
+            [head * (most / least) for head in configurations.top_heads(network, station, c)]
+            for c in station.configurations
         )
         return 0.0, max(map(network.gas.packed(least).head_in_series, tops))
     low, high = network.compressor(station).head_range(network.gas)

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief, unparse
 from gaspyomo.network.balance import balanced
-from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness, to_gas, usual_gas
+from gaspyomo.network.data import origin_of
+from gaspyomo.network.gases import ROUGHNESS_MM, gas_keys, lacks_roughness, to_gas, usual_gas
+from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network, require_network
+from gaspyomo.network.origin import Origin
 from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.network.prices import Prices
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, typed_row
 from gaspyomo.physics.fitting import fit
 
@@ -25,16 +27,17 @@ class NetworkBuilder:
     Args:
         name: The network's.
         cost: "power" (at the shafts), "fuel" or "ratio".
-        gas: Any of `gas_constant` (460 J/(kg K)), `temperature` (288.15 K), `compressibility` (0.9) and
-            `isentropic_exponent` (1.296); or a `composition`, which gives all but the temperature. It takes `z_law` and
-            the other keys of the case file too.
+        gas: Any of `gas_constant` (460 J/(kg K)), `temperature` (288.15 K) and `isentropic_exponent` (1.296); or a
+            `composition`, which gives all but the temperature. z follows GERG-2008, unless there is a constant
+            `compressibility` or another `z_law`. It takes the other keys of the case file too.
         p_min: The lower pressure limit of nodes that name none.
         p_max: The upper one.
-        objective: "energy" (the `cost`), "money" or "curtailment".
+        objective: "energy" (the `cost`), "money" or "curtailment". By default it is money where the drives' fuel or
+            electricity has a price.
         prices: Any of `energy`, `fuel` and `electricity` (for each kWh), `co2` (for each tonne), and the `currency`.
+            That of fuel is by the lower heating value, like the drives' heat rates.
+        fuel_gas: Whether a station that burns gas, and names no `fuel_from`, takes it from its suction.
     """
-
-    _objective, _prices = "energy", Prices()  # for a builder that was pickled without them
 
     def __init__(
         self,
@@ -44,8 +47,9 @@ class NetworkBuilder:
         gas: Mapping[str, Any] | None = None,
         p_min: float | None = None,
         p_max: float | None = None,
-        objective: str = "energy",
+        objective: str | None = None,
         prices: Mapping[str, Any] | None = None,
+        fuel_gas: bool = True,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
@@ -54,14 +58,21 @@ class NetworkBuilder:
             self._gas = to_gas(usual_gas(given) | given if isinstance(given, dict) else given)
         self._name, self._limits = name, {"p_min": p_min, "p_max": p_max}
         self._cost, self._objective, self._prices = cost, objective, to_prices(prices)
+        self._fuel_gas = fuel_gas
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
     @classmethod
     def of(cls, network: Network) -> "NetworkBuilder":
         """Return a builder that already holds a network's elements, to add more."""
         require_network(network)
-        gas, prices = unparse(network.gas), unparse(network.prices)
-        builder = cls(network.name, cost=network.cost, gas=gas, objective=network.objective, prices=prices)
+        builder = cls(
+            network.name,
+            cost=network.cost,
+            gas=gas_keys(network.gas),
+            objective=network.objective if origin_of(network).names_objective else None,
+            prices=unparse(network.prices),
+            fuel_gas=network.fuel_gas,
+        )
         builder._tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
         return builder
 
@@ -102,7 +113,7 @@ class NetworkBuilder:
 
         `more`: `k` (bar²/(kg/s)²; 0 for no loss) in place of the dimensions, and `flow_min` and `flow_max` (kg/s).
         A resistor has no length, but a `drag` factor with its diameter, or a fixed `loss` (bar). A pipe may have a law
-        of `friction` or a `friction_factor`, an `efficiency`, and a `velocity_max` (m/s).
+        of `friction` (Colebrook's by default) or a `friction_factor`, an `efficiency`, and a `velocity_max` (m/s).
         """
         if roughness_mm is None and diameter_mm is not None and (length_km or more.get("drag") is None):
             roughness_mm = ROUGHNESS_MM if lacks_roughness(more) else None
@@ -114,6 +125,8 @@ class NetworkBuilder:
 
         With no map, give `ratio_max` and `efficiency` (0 to 1), and perhaps `ratio_min` and `power_max` (kW).
         For a map, `kind` is "cubic", "biquadratic" or "piston", with the keys of the case file in rpm, m³/s and kJ/kg.
+        Its `drive` is "gas" or "electric", and may have a `drive_efficiency`. A turbine's `power_iso` (kW) is derated
+        for each station's height and `ambient_temperature`.
         """
         self._add("compressor_types", id, {"kind": kind, **keys})
 
@@ -152,8 +165,9 @@ class NetworkBuilder:
         `modes` are any of "active", "bypass" and "closed". `more`: `p_in_min` and `p_out_max` (bar), `flow_min` and
         `flow_max` (kg/s), `a` and `alpha` for the ratio cost, and the losses of the case file. For different units, or
         units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
-        `fuel_from` is the node from which its drives take gas, and `temperature_max` (K) limits its discharge.
-        Its `drive` is "gas" or "electric", and it may have its own `electricity_price` for each kWh.
+        `fuel_from` is the node from which its drives take gas, if that is not its suction. `temperature_max` (K) limits
+        its discharge. A `drive` holds for all its units, and it may have its own `electricity_price` for each kWh.
+        Its `fleet` gives each unit's type by the unit's name, for outages.
         A plan counts its units' `start_cost`, `up_time_min` and `down_time_min` (h).
         """
         self._add(
@@ -187,8 +201,18 @@ class NetworkBuilder:
     def build(self) -> Network:
         """Return the network, or raise an InputError for a missing node or type, or supplies that do not balance."""
         tables: dict[str, Any] = {table: tuple(elements.values()) for table, elements in self._tables.items()}
-        aims: dict[str, Any] = {"cost": self._cost, "objective": self._objective, "prices": self._prices}
-        warn_if_implausible(network := balanced(Network(name=self._name, gas=self._gas, **aims, **tables)))
+        network = Network(
+            name=self._name,
+            gas=self._gas,
+            cost=self._cost,
+            objective="energy" if self._objective is None else self._objective,
+            prices=self._prices,
+            fuel_gas=self._fuel_gas,
+            _origin=Origin(names_objective=self._objective is not None),
+            **tables,
+        )
+        network = balanced(with_usual_objective(network))
+        warn_if_implausible(network)
         return network
 
     def _add(self, table: str, id: str, values: Mapping[str, Any]) -> None:

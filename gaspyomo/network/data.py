@@ -3,12 +3,12 @@
 import copy
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import unparse
+from gaspyomo.base.fields import brief, unparse
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import HEAT
 from gaspyomo.base.measures.shown import OURS, Units
@@ -16,9 +16,10 @@ from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
 from gaspyomo.network.nodes import Node
 from gaspyomo.network.origin import NOWHERE, Origin
-from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Drawn, Prices, station_money
+from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Prices
 from gaspyomo.physics.compressors import Compressor
 from gaspyomo.physics.costs import COSTS
+from gaspyomo.physics.drives import ISO_TEMPERATURE, site_factor
 from gaspyomo.physics.gas import Gas
 
 NO_PRICES = Prices()
@@ -26,7 +27,10 @@ NO_PRICES = Prices()
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class NetworkData:
-    """A `Network` without its users' methods: what the functions behind those methods work on."""
+    """A `Network` without its users' methods: what the functions behind those methods work on.
+
+    With `fuel_gas`, a station that burns gas and names no node for it takes it from its suction.
+    """
 
     name: str
     cost: str
@@ -40,6 +44,7 @@ class NetworkData:
     decision_groups: tuple[DecisionGroup, ...] = ()
     objective: str = "energy"
     prices: Prices = NO_PRICES
+    fuel_gas: bool = False
     _origin: Origin = NOWHERE
 
     def __post_init__(self) -> None:
@@ -47,6 +52,8 @@ class NetworkData:
             raise InputError(f"unknown cost {self.cost!r}; {suggestion(str(self.cost), COSTS)}")
         if not isinstance(self.objective, str) or self.objective not in OBJECTIVES:
             raise InputError(f"unknown objective {self.objective!r}; {suggestion(str(self.objective), OBJECTIVES)}")
+        if not isinstance(self.fuel_gas, bool):
+            raise InputError(f"'fuel_gas' should be true or false (found {brief(self.fuel_gas)})")
         if not self.nodes:
             raise InputError("the network has no nodes")
         self._check_ids()
@@ -63,6 +70,9 @@ class NetworkData:
             if pipe.diameter_mm is not None:
                 with within(f"pipe {pipe.id!r}"):
                     pipe.check_k(self.gas)
+        self._check_types()
+        if self.fuel_gas:
+            object.__setattr__(self, "stations", tuple(map(self._with_fuel_node, self.stations)))
         for station in self.stations:
             with within(f"station {station.id!r}"):
                 self._check_station(station)
@@ -80,13 +90,37 @@ class NetworkData:
         """Stations, then regulators, then valves: the order of every array over links."""
         return self.stations + self.regulators + self.valves
 
-    def compressor(self, station: Station) -> Compressor:
-        """Return the type of a station's units; where they differ, that of the first."""
-        return self._types[station.type or station.types[0]]
+    def compressor(self, station: Station, name: str | None = None) -> Compressor:
+        """Return one of a station's types as it is installed there: with its drive, and its power at that site.
+
+        `name` is the type's id; by default that of the station's first units.
+        """
+        unit = self._types[name or station.type or station.types[0]]
+        is_motor = unit.electricity is not None or station.electricity_price is not None
+        drive = station.drive or unit.drive or ("electric" if is_motor else None)
+        share = 1.0
+        if unit.power_iso is not None and drive != "electric":
+            share = site_factor(station.ambient_temperature or ISO_TEMPERATURE, self._heights[station.from_node])
+        key = unit.id, drive, share
+        if key not in self._installed:
+            self._installed[key] = _installed(unit, drive, share)
+        return self._installed[key]
+
+    def compressors(self, station: Station) -> list[Compressor]:
+        """Return all of a station's types, likewise."""
+        return [self.compressor(station, name) for name in station.types]
 
     @cached_property
     def _types(self) -> dict[str, Compressor]:
         return {unit.id: unit for unit in self.compressor_types}
+
+    @cached_property
+    def _installed(self) -> dict[tuple[str, str | None, float], Compressor]:
+        return {}
+
+    @cached_property
+    def _heights(self) -> dict[str, float]:
+        return {node.id: node.height for node in self.nodes}
 
     @cached_property
     def _decisions(self) -> Resolved:
@@ -114,24 +148,50 @@ class NetworkData:
         if real and (node := max(self.nodes, key=lambda node: node.p_min)).p_min > real.reach:
             raise InputError(f"node {node.id!r}: p_min {node.p_min:g} is out of range: {end_of_law(self.gas)}")
 
+    def _check_types(self) -> None:
+        for station in self.stations:
+            for name in station.types:
+                if name not in self._types:
+                    key = "configurations" if station.configurations else "type"
+                    raise InputError(f"station {station.id!r}: {key!r} names the unknown compressor type {name!r}")
+
+    def _with_fuel_node(self, station: Station) -> Station:
+        if station.fuel_from is None and burns_gas(self, station):
+            return replace(station, fuel_from=station.from_node)
+        return station
+
     def _check_station(self, station: Station) -> None:
-        for name in station.types:
-            if name not in self._types:
-                key = "configurations" if station.configurations else "type"
-                raise InputError(f"{key!r} names the unknown compressor type {name!r}")
         if "active" not in station.modes:
             return
-        if station.fuel_from is not None and self.gas.heating_value is None:
-            raise InputError("fuel_from needs the gas's 'heating_value' or 'composition'")
-        if station.fuel_from is not None and all(self._types[name].fuel is None for name in station.types):
-            raise InputError(f"fuel_from needs the key 'fuel' on compressor type {station.types[0]!r}")
+        if station.fuel_from is not None:
+            self._check_fuel(station)
         if (station.temperature_max or math.inf) < self.gas.temperature:
             raise InputError(f"temperature_max is below the {self.gas.temperature:g} K at which the gas comes in")
         if self.cost == "ratio" and (station.a is None or station.alpha is None):
             raise InputError("the ratio cost needs the keys 'a' and 'alpha'")
-        for name in station.types:
-            if self.cost == "fuel" and self._types[name].fuel is None:
-                raise InputError(f"the fuel cost needs the key 'fuel' on compressor type {name!r}")
+        for unit in self.compressors(station):
+            if self.cost == "fuel" and unit.energy_rate is None:
+                raise InputError(f"the fuel cost needs the key 'fuel' on compressor type {unit.id!r}")
+
+    def _check_fuel(self, station: Station) -> None:
+        units = self.compressors(station)
+        if all(unit.drive == "electric" for unit in units):
+            raise InputError("its drives cannot both be electric and burn gas")
+        if not burns_gas(self, station):
+            raise InputError(f"fuel_from needs the key 'fuel' on compressor type {units[0].id!r}")
+        with within("its fuel needs the gas's 'heating_value', or else set fuel_gas to false"):
+            if not self.gas.fuel_value:
+                raise InputError("the gas does not burn")
+
+
+def _installed(unit: Compressor, drive: str | None, iso_share: float) -> Compressor:
+    if drive != unit.drive:
+        unit = replace(unit, drive=drive)
+    if unit.power_iso is None:
+        return unit
+    if getattr(unit, "power_max", None) is None:
+        unit = unit.with_power_max(iso_share * unit.power_iso)
+    return replace(unit, power_iso=None)
 
 
 N = TypeVar("N", bound=NetworkData)  # a changed copy has the class of its original
@@ -163,20 +223,25 @@ def units_of(network: NetworkData | None, wanted: object) -> Units:
     return Units.named(wanted, network._origin.units, meter_of(network), HEAT if network.cost == "fuel" else "kW")
 
 
-def compressor_type(network: NetworkData, name: str) -> Compressor:
-    """Return the compressor type with this id."""
-    return network._types[name]
-
-
 def aims(network: NetworkData) -> dict[str, Any]:
-    """Return the `objective` and the `prices` as a case file has them: only where they are not the usual ones."""
-    objective = {} if network.objective == "energy" else {"objective": network.objective}
-    return objective | ({"prices": prices} if (prices := unparse(network.prices)) else {})
+    """Return the `objective` and any `prices`, as a case file has them."""
+    prices = unparse(network.prices)
+    return {"objective": network.objective} | ({"prices": prices} if prices else {})
 
 
 def burns_gas(network: NetworkData, station: Station) -> bool:
-    """Say if a station's drives burn gas at a known rate."""
-    return not station.is_electric and any(compressor_type(network, name).fuel for name in station.types)
+    """Say if any of a station's drives burns gas at a known rate."""
+    return any(unit.burns_gas for unit in network.compressors(station))
+
+
+def stations_as_stated(network: NetworkData) -> tuple[Station, ...]:
+    """Return the stations without the `fuel_from` that the network would give them anyway, so that it follows edits."""
+    if not network.fuel_gas:
+        return network.stations
+    return tuple(
+        replace(station, fuel_from=None) if station.fuel_from == station.from_node else station
+        for station in network.stations
+    )
 
 
 def money_unit(network: NetworkData) -> str:
@@ -187,31 +252,6 @@ def money_unit(network: NetworkData) -> str:
 def objective_unit(network: NetworkData) -> str:
     """Return the unit of what the network's own objective counts."""
     return {"energy": "kW", "money": f"{money_unit(network)}/h", "curtailment": "kg/s"}[network.objective]
-
-
-def usual_rate(network: NetworkData) -> float:
-    """Return about what a station's kW costs an hour; 0 if all run for free."""
-    prices, gas, each = network.prices, network.gas, Drawn(1.0, 1.0, 1.0)
-    rates = [
-        abs(station_money(prices, gas, station, burns_gas(network, station), each)) for station in network.stations
-    ]
-    return float(sum(rates) / max(len(rates), 1))
-
-
-def lack_of_prices(network: NetworkData) -> str | None:
-    """Return why the prices do not tell what the network costs, or None if they do."""
-    prices, stations = network.prices, [station for station in network.stations if "active" in station.modes]
-    drives = [prices.of_drive(station, burns_gas(network, station)) for station in stations]
-    if prices.energy is not None:
-        return None
-    if (prices.fuel, prices.electricity, prices.co2) == (None,) * 3 and all(price is None for price in drives):
-        is_market = any(node.price is not None for node in network.nodes)
-        return None if is_market else "it has no prices; give its nodes a price, or give one for energy or fuel"
-    for station in (station for station, price in zip(stations, drives, strict=True) if price is None):
-        needs = "one for electricity" if station.is_electric else "one for fuel"
-        needs = needs if station.is_electric or burns_gas(network, station) else "its compressor type a 'fuel'"
-        return f"station {station.id!r} has no price, and would run for free; give {needs}, or a price for energy"
-    return None
 
 
 def end_of_law(gas: Gas) -> str:

@@ -1,16 +1,18 @@
 """Arcs, and the tables that elements stand in. Units: bar absolute, kg/s, m."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
 from gaspyomo.base.errors import InputError, require_ordered, within
 from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
-from gaspyomo.network.nodes import Node
+from gaspyomo.network.nodes import AsEnergy, Node
 from gaspyomo.physics import friction as laws
-from gaspyomo.physics.configurations import MOST_UNITS, Configurations
+from gaspyomo.physics.compressors import Drive
+from gaspyomo.physics.configurations import MOST_UNITS, Configurations, Fleet
 from gaspyomo.physics.gas import Gas, require_kelvin
 from gaspyomo.physics.losses import Loss
 
@@ -23,7 +25,7 @@ TARGETS = "set_p_out", "set_ratio", "set_flow", "set_speed"
 
 @dataclass(frozen=True, kw_only=True)
 class Arc(Record):
-    """Anything that carries gas. Flow is positive from `from_node` to `to_node`."""
+    """Anything that carries gas. Flow is positive from `from_node` to `to_node`. `as_energy` is as for a node."""
 
     noun: ClassVar[str]
     id: Id
@@ -31,6 +33,7 @@ class Arc(Record):
     to_node: Annotated[Id, Field(alias="to")]
     flow_min: Number | None = None
     flow_max: Number | None = None
+    as_energy: AsEnergy = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         require_ordered(self, "flow_min", "flow_max")
@@ -192,8 +195,9 @@ class Control(Link):
 class Station(Control):
     """A station of identical `units` of one `type` in parallel, or one that runs in one of its `configurations`.
 
-    `a` and `alpha` belong to the ratio cost. Its drives burn gas from the node `fuel_from`, if it names one.
-    They are electric if its `drive` says so, or if it has an `electricity_price` (money for each kWh).
+    `a` and `alpha` belong to the ratio cost. Its gas drives take their fuel from the node `fuel_from`.
+    Its `drive` holds for all its units, in place of their types' own. With an `electricity_price` (money for each kWh),
+    those whose drive is not stated are electric. Its `fleet` has the type of each installed unit, by the unit's name.
     In a plan, each start of a unit costs `start_cost`, in kWh or money as the objective has it. It then runs for
     `up_time_min` hours, and one that stops rests for `down_time_min`.
     """
@@ -206,7 +210,7 @@ class Station(Control):
     configurations: Configurations = ()
     fuel_from: Id | None = None
     temperature_max: Positive | None = None  # K, behind each running unit
-    drive: Annotated[str, AfterValidator(one_of(("gas", "electric")))] | None = None
+    drive: Drive | None = None
     electricity_price: Number | None = None
     set_speed: Positive | None = None
     set_units: Annotated[Count, Field(ge=0)] | None = None
@@ -214,6 +218,8 @@ class Station(Control):
     start_cost: NonNegative | None = None
     up_time_min: NonNegative | None = None
     down_time_min: NonNegative | None = None
+    ambient_temperature: Annotated[Number, Field(ge=210, le=335)] | None = None  # K
+    fleet: Fleet = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -224,13 +230,9 @@ class Station(Control):
             raise InputError("the key 'type' is missing")
         if self.configurations and (self.type is not None or self.units != 1):
             raise InputError("give either type and units, or configurations, not both")
-        if self.is_electric and (self.fuel_from is not None or self.drive == "gas"):
+        is_priced_as_electric = self.drive == "gas" and self.electricity_price is not None
+        if is_priced_as_electric or (self.drive == "electric" and self.fuel_from is not None):
             raise InputError("its drives cannot both be electric and burn gas")
-
-    @property
-    def is_electric(self) -> bool:
-        """Say if it is stated that its drives are electric."""
-        return self.drive == "electric" or self.electricity_price is not None
 
     @property
     def types(self) -> list[str]:
@@ -242,6 +244,16 @@ class Station(Control):
     def most_units(self) -> int:
         """How many units can run at once."""
         return max((each.units for each in self.configurations), default=self.units)
+
+    @property
+    def installed(self) -> Counter[str]:
+        """How many units it has of each type: those of its `fleet`, and at least as many as can run at once."""
+        counts = Counter(name for _, name in self.fleet)
+        if self.type is not None:
+            return Counter({self.type: max(counts[self.type], self.units)})
+        for configuration in self.configurations:
+            counts |= configuration.counts
+        return Counter({name: counts[name] for name in self.types})
 
     @property
     def most_stages(self) -> int:

@@ -12,9 +12,9 @@ from gaspyomo.base.fields import brief, parse, unparse
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.balance import balanced
 from gaspyomo.network.data import N, NetworkData, origin_of, with_origin
-from gaspyomo.network.elements import Pipe
-from gaspyomo.network.nodes import Node
-from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.elements import TABLES, Pipe
+from gaspyomo.network.nodes import AMOUNTS, Node
+from gaspyomo.network.plausibility import LIGHTEST, warn_if_implausible
 from gaspyomo.network.rows import from_row, to_row, typed_row
 from gaspyomo.physics.gas import Gas
 from gaspyomo.physics.mixtures import Mixture
@@ -22,17 +22,24 @@ from gaspyomo.physics.mixtures import Mixture
 logger = logging.getLogger(__name__)
 
 Keys = dict[str, Any]
-NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "compressibility": 0.9, "isentropic_exponent": 1.296}
+NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "isentropic_exponent": 1.296}
+USUAL_Z = 0.9  # the z₀ at which each k is stated, where nothing gives another
+USUAL_Z_LAW = "gerg2008"
 ROUGHNESS_MM = 0.012
 USUAL_PRESSURE = 50.0  # bar, at which a composition gives z₀
 PSEUDOCRITICAL = "pseudocritical_pressure", "pseudocritical_temperature"
+DERIVABLE = "gas_constant", "compressibility", "isentropic_exponent", "heating_value", *PSEUDOCRITICAL
 HYDROGEN = Mixture(hydrogen=1.0)
 
 
 def usual_gas(given: Mapping[str, Any]) -> Keys:
-    """Return the values of a usual natural gas for what these keys leave open."""
+    """Return the values of a usual natural gas for what these keys leave open. A much lighter one holds hydrogen."""
     wanted = ["temperature"] if given.get("composition") is not None else NATURAL_GAS
-    return {key: NATURAL_GAS[key] for key in wanted if key not in given}
+    usual = {key: NATURAL_GAS[key] for key in wanted if key not in given}
+    constant = given.get("gas_constant")
+    if "isentropic_exponent" in usual and isinstance(constant, int | float) and constant > LIGHTEST:
+        usual["isentropic_exponent"] = round(Mixture.usual(constant).isentropic_exponent(NATURAL_GAS["temperature"]), 3)
+    return usual
 
 
 def lacks_roughness(pipe: Mapping[str, Any]) -> bool:
@@ -42,13 +49,22 @@ def lacks_roughness(pipe: Mapping[str, Any]) -> bool:
 
 
 def to_gas(data: Any) -> Gas:
-    """Validate a gas. A composition gives the keys that are absent; with no z at all, that comes from GERG-2008."""
-    if not isinstance(data, Mapping) or data.get("composition") is None:
+    """Validate a gas. A composition gives the keys that are absent. With no z and no law, z follows GERG-2008."""
+    if not isinstance(data, Mapping):
         return parse(Gas, data)
     given = {key: value for key, value in data.items() if value is not None}
-    known = parse(Gas, usual_gas({}) | {key: given[key] for key in ("composition", "temperature") if key in given})
-    assert known.composition is not None
-    mixture, temperature = known.composition, known.temperature
+    derived: Keys = {"compressibility": USUAL_Z}
+    if "composition" in given:
+        derived = _of_composition(given)
+    if "compressibility" not in given:
+        derived["z_law"] = "polynomial" if "z_coefficients" in given else USUAL_Z_LAW
+    return parse(Gas, derived | given)
+
+
+def _of_composition(given: Keys) -> Keys:
+    stated = {key: given[key] for key in ("composition", "temperature") if key in given}
+    known = parse(Gas, NATURAL_GAS | {"compressibility": USUAL_Z} | stated)
+    mixture, temperature = known.mixture, known.temperature
     derived: Keys = {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / mixture.molar_mass,
         "isentropic_exponent": mixture.isentropic_exponent(temperature),
@@ -56,29 +72,39 @@ def to_gas(data: Any) -> Gas:
     }
     if "compressibility" not in given:
         z = mixture.compressibility(temperature)(USUAL_PRESSURE)
-        derived |= {"z_law": "gerg2008", "compressibility": z if z > 0.5 else 1.0}  # or else it has condensed
+        derived["compressibility"] = z if z > 0.5 else 1.0  # or else it has condensed
     if str(given.get("z_law")).lower() == "papay":
         derived |= dict(zip(PSEUDOCRITICAL, mixture.pseudocritical_point, strict=True))
-    return parse(Gas, derived | given)
+    return derived
 
 
-def derived_keys(gas: Gas) -> list[str]:
-    """Return the keys that say no more than the gas's composition does."""
-    keys = unparse(gas)
-    derivable = (key for key in (*NATURAL_GAS, "heating_value", *PSEUDOCRITICAL) if key != "temperature")
-    candidates = [key for key in derivable if key in keys] if gas.composition else []
-    return [key for key in candidates if unparse(to_gas(keys | {key: None})) == keys]
+def gas_keys(gas: Gas) -> Keys:
+    """Return the keys of a gas, with its law for z."""
+    return unparse(gas) | {"z_law": gas.z_law}
+
+
+def given_keys(gas: Gas) -> Keys:
+    """Return the same without those that say no more than its composition does."""
+    keys = gas_keys(gas)
+    if gas.composition is None:
+        return keys
+    derived = _of_composition({key: value for key, value in keys.items() if key not in DERIVABLE})
+    return {key: value for key, value in keys.items() if derived.get(key) != value}
 
 
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
     old, new = network.gas, typed_row(values)
-    keys = unparse(old)
+    keys = given_keys(old)
     if new.get("composition") is not None:
-        law = None if old.z_law in ("constant", "polynomial") else old.z_law
-        keys = {"temperature": old.temperature, "z_law": law or "gerg2008"}
+        law = USUAL_Z_LAW if old.z_law in ("constant", "polynomial") else old.z_law
+        keys = {"temperature": old.temperature, "z_law": law}
+    elif "composition" in new:
+        keys = gas_keys(old)
+    if new.get("compressibility") is not None:
+        keys["z_law"] = "constant"
     with within("gas"):
         gas = to_gas(_with_guesses(network, keys | new))
-    return _carrying(network, gas, [_with_supplies(node, gas) for node in network.nodes])
+    return _carrying(network, gas)
 
 
 def with_hydrogen(network: N, given: Any) -> N:
@@ -87,27 +113,44 @@ def with_hydrogen(network: N, given: Any) -> N:
     if network.gas.z_law != "gerg2008":
         advice = "blends take z from GERG-2008, so compare with a share of 0 and not with the network as it was"
         logger.warning("%s: %s", network.name, advice)
-    old = with_gas(network, {"z_law": "gerg2008"}).gas
-    assert old.composition is not None
-    if (before := old.composition.get("hydrogen", 0.0)) == 1 and share < 1:
+    with within("gas"):
+        mixture = network.gas.mixture
+        old = to_gas(gas_keys(network.gas) | {"z_law": "gerg2008", "composition": mixture})
+    if network.gas.composition is None:
+        _warn_of_guess(network, "composition", ", ".join(f"{100 * own:.3g} % {name}" for name, own in mixture.items()))
+    if (before := mixture.get("hydrogen", 0.0)) == 1 and share < 1:
         raise InputError("the gas is hydrogen alone; give the other gas with with_gas(composition=...)")
     if old.heating_value is None:
         raise InputError("the gas does not burn, so there is no energy to keep; use with_gas(composition=...)")
     added = 1.0 if before == 1 else (share - before) / (1 - before)
+    if added and network.cost == "ratio":
+        logger.warning("%s: the ratio cost knows nothing of the gas; compare blends by cost='power'", network.name)
+    network = _carrying(network, old)
+    with within("gas"):
+        gas = _blended(old, added) if added else old
+    return _carrying(network, gas, nominations_keep_energy=True)
+
+
+def _blended(old: Gas, added: float) -> Gas:
+    """Return the gas of which this share of the moles is added hydrogen."""
     hydrogen = to_gas({"composition": HYDROGEN, "temperature": old.temperature})
     mass, heat, capacity = (
         (1 - added) * own + added * other for own, other in zip(_per_mole(old), _per_mole(hydrogen), strict=True)
     )
-    blend = {"gas_constant": UNIVERSAL_GAS_CONSTANT / mass, "heating_value": heat / mass}
-    blend |= {"isentropic_exponent": 1 + 1 / capacity}
-    same = {"temperature": old.temperature, "composition": old.composition.blended(HYDROGEN, added)}
-    with within("gas"):
-        gas = to_gas(blend | same) if added else old
-    if added and network.cost == "ratio":
-        logger.warning("%s: the ratio cost knows nothing of the gas; compare blends by cost='power'", network.name)
-    factor = old.heating_value * mass / heat if added else 1.0
-    nodes = [_with_supplies(node, gas) if node.supplies_in(gas) else node.scaled(factor) for node in network.nodes]
-    return _carrying(network, gas, nodes)
+    blend = {
+        "gas_constant": UNIVERSAL_GAS_CONSTANT / mass,
+        "heating_value": heat / mass,
+        "isentropic_exponent": 1 + 1 / capacity,
+    }
+    stated = {key: value for key, value in blend.items() if key in given_keys(old)}
+    return to_gas(stated | {"temperature": old.temperature, "composition": old.mixture.blended(HYDROGEN, added)})
+
+
+def with_fuel_gas(network: N, is_taken: Any) -> N:
+    """Return the network with or without the drives' fuel leaving its pipes."""
+    if is_taken is not False:
+        return replace(network, fuel_gas=is_taken)
+    return replace(network, fuel_gas=False, stations=tuple(replace(s, fuel_from=None) for s in network.stations))
 
 
 def with_friction(network: N, law: Any, efficiency: Any) -> N:
@@ -136,35 +179,25 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
     return replace(network, pipes=tuple(pipes))
 
 
-def guessed_law(gas: Gas) -> Keys:
-    """Return the keys of the best law that is known for a gas, or that can be guessed."""
-    if gas.composition is None and gas.pseudocritical_pressure and gas.pseudocritical_temperature:
-        return {"z_law": "papay"}
-    return {"z_law": "gerg2008", "composition": gas.composition or _usual(gas)}
-
-
-def _usual(gas: Gas) -> Mixture:
-    return Mixture.usual(gas.gas_constant, gas.pseudocritical_temperature)
+def best_law(gas: Gas) -> str:
+    """Return the best law for z that is known for a gas, or that can be guessed."""
+    has_point = gas.pseudocritical_pressure and gas.pseudocritical_temperature
+    return "papay" if gas.composition is None and has_point else USUAL_Z_LAW
 
 
 def _with_guesses(network: NetworkData, keys: Keys) -> Keys:
-    """Return the keys with what their law needs, as far as the gas constant lets one guess it."""
-    law = re.sub(r"[\W_]", "", str(keys.get("z_law")).lower())
-    lacks_point = law == "papay" and any(keys.get(key) is None for key in PSEUDOCRITICAL)
-    if keys.get("composition") is not None or not (lacks_point or law == "gerg2008"):
+    """Return the keys with what Papay's law needs, as far as the gas constant lets one guess it."""
+    is_papay = re.sub(r"[\W_]", "", str(keys.get("z_law")).lower()) == "papay"
+    if not is_papay or keys.get("composition") is not None or all(keys.get(key) for key in PSEUDOCRITICAL):
         return keys
-    usual = _usual(parse(Gas, keys | {"z_law": None}))
-    if lacks_point:
-        guess: Keys = {
-            k: own for k, own in zip(PSEUDOCRITICAL, usual.pseudocritical_point, strict=True) if not keys.get(k)
-        }
-        words = " and ".join(f"{key} is {value:.4g}" for key, value in guess.items())
-        missing = "pseudocritical point"
-    else:
-        guess, missing = {"composition": usual}, "composition"
-        words = ", ".join(f"{100 * share:.3g} % {name}" for name, share in usual.items())
-    logger.warning("%s: the gas has no %s, so that of a usual gas as heavy is taken: %s", network.name, missing, words)
+    point = to_gas(keys | {"z_law": None}).mixture.pseudocritical_point
+    guess = {key: value for key, value in zip(PSEUDOCRITICAL, point, strict=True) if not keys.get(key)}
+    _warn_of_guess(network, "pseudocritical point", " and ".join(f"{key} is {own:.4g}" for key, own in guess.items()))
     return keys | guess
+
+
+def _warn_of_guess(network: NetworkData, missing: str, guess: str) -> None:
+    logger.warning("%s: the gas has no %s, so that of a usual gas as heavy is taken: %s", network.name, missing, guess)
 
 
 def _per_mole(gas: Gas) -> tuple[float, float, float]:
@@ -182,19 +215,38 @@ def _share(given: Any) -> float:
     return float(share)
 
 
-def _with_supplies(node: Node, gas: Gas) -> Node:
-    with within(f"node {node.id!r}"):
-        supplies: Keys = node.supplies_in(gas)
-    return replace(node, **supplies) if supplies else node
-
-
-def _carrying(network: N, gas: Gas, nodes: list[Node]) -> N:
+def _carrying(network: N, gas: Gas, *, nominations_keep_energy: bool = False) -> N:
     """Return the network with this gas in its pipes. A bare k goes with z₀·R·T."""
+    old = network.gas
+    if gas == old:
+        return network
+    kilograms = old.heating_value / gas.heating_value if old.heating_value and gas.heating_value else 1.0
 
-    def refilled(pipe: Pipe) -> Pipe:
-        factor = pipe.k_in(gas) / pipe.k_in(network.gas) if pipe.diameter_mm and pipe.k else gas.zrt / network.gas.zrt
-        return pipe if factor == 1 else replace(pipe, k=pipe.k * factor)
+    def refilled(element: Any) -> Any:
+        kept = set(element.as_energy)
+        if isinstance(element, Node) and nominations_keep_energy:
+            kept.add("flow")
+        changes = _with_same_energy(element, kept, kilograms)
+        if isinstance(element, Node):
+            with within(f"node {element.id!r}"):
+                changes |= element.supplies_in(gas)
+        elif isinstance(element, Pipe) and element.k:
+            changes["k"] = element.k * (
+                element.k_in(gas) / element.k_in(old) if element.diameter_mm else gas.zrt / old.zrt
+            )
+        return replace(element, **changes) if changes else element
 
-    changed = balanced(replace(network, gas=gas, nodes=tuple(nodes), pipes=tuple(map(refilled, network.pipes))))
+    tables: dict[str, Any] = {table: tuple(map(refilled, getattr(network, table))) for table in TABLES}
+    changed = balanced(replace(network, gas=gas, **tables))
     warn_if_implausible(changed, network)
-    return with_origin(changed, metering=origin_of(network).refilled(network.gas, gas))
+    return with_origin(changed, metering=origin_of(network).refilled(old, gas))
+
+
+def _with_same_energy(element: Any, amounts: set[str], kilograms: float) -> Keys:
+    """Return an element's values of these `AMOUNTS`, for a gas of which so many kg hold the energy that one did."""
+    return {
+        key: value / kilograms if amount == "price" else value * kilograms
+        for amount in amounts
+        for key in AMOUNTS[amount]
+        if (value := getattr(element, key, None))
+    }

@@ -10,17 +10,18 @@ from typing import Any
 import networkx as nx
 
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import brief, unparse
+from gaspyomo.base.fields import brief
 from gaspyomo.network.builder import NetworkBuilder
 from gaspyomo.network.data import aims
 from gaspyomo.network.elements import TABLES
+from gaspyomo.network.gases import gas_keys
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import to_row
 
 logger = logging.getLogger(__name__)
 
 ARCS = {kind.noun: table for table, kind in TABLES.items() if table != "nodes"}
-BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max", "objective", "prices"
+BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max", "objective", "prices", "fuel_gas"
 LISTS = "compressor_types", "decision_groups"
 
 
@@ -28,13 +29,13 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     """Return a directed multigraph whose attributes are the keys of the case file (bar absolute, kg/s, kW).
 
     An edge also has its `kind`: "pipe", "station", "regulator" or "valve". The graph itself has `name`, `cost`,
-    `gas`, `compressor_types`, any `decision_groups`, `objective` and `prices`, and the arcs' `order`. So
+    `gas`, `fuel_gas`, `objective`, `compressor_types`, any `decision_groups` and `prices`, and the arcs' `order`. So
     `from_networkx` returns an equal network.
     """
     require_network(network)
     arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
-    graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=unparse(network.gas), compressor_types=types)
-    graph.graph |= aims(network)
+    graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=gas_keys(network.gas), compressor_types=types)
+    graph.graph |= aims(network) | {"fuel_gas": network.fuel_gas}
     if network.decision_groups:
         graph.graph["decision_groups"] = [to_row(group) for group in network.decision_groups]
     graph.graph["order"] = [[arc.noun, arc.id] for arc in arcs]

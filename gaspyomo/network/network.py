@@ -47,7 +47,7 @@ class Network(NetworkData):
 
         Args:
             element: The id of a node, an arc, a compressor type or a decision group; or `{id: {key: value}}` for
-                several at once; or none, to change the network's `name`, `cost`, `objective` or any of its `prices`.
+                several at once; or none, to change the network's `name`, `cost`, `objective`, `fuel_gas` or `prices`.
             table: Where to look, if two tables share the id.
             values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.
@@ -58,14 +58,15 @@ class Network(NetworkData):
         """Return a copy with other keys of the gas, such as `with_gas(z_law="papay")`. Each pipe's k follows.
 
         A new `composition`, such as `{"CH4": 90, "C2H6": 6, "N2": 4}`, gives all that is not named beside it, with
-        GERG-2008 in place of a constant z. Supplies keep their kg/s, but for those that are given as energy.
+        GERG-2008 in place of a constant z. A `compressibility` with no `z_law` beside it is constant. Supplies, limits
+        and prices keep their kg, but for those that were given as energy.
         """
         return gases.with_gas(self, values)
 
     def with_hydrogen(self, share: float | str) -> "Network":
         """Return a copy whose gas is this share of hydrogen by volume (0.2, or "20 %"), under GERG-2008.
 
-        Every supply and demand keeps its energy. Limits stay as they are, those in kg/s too.
+        Every supply and demand keeps its energy. So do the limits and prices that were given as energy; others stay.
         """
         return gases.with_hydrogen(self, share)
 

@@ -1,8 +1,8 @@
 """Nodes. Units: bar absolute, kg/s, MW, m."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,13 @@ from gaspyomo.base.fields import Id, NonNegative, Number, Positive, Record
 from gaspyomo.physics.gas import Gas
 
 SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
+AMOUNTS = {
+    "flow": (*SUPPLIES, "set_supply", "flow_min", "flow_max", "set_flow"),
+    "stock": ("working_volume", "stock"),
+    "price": ("price",),
+}
+"""The keys of nodes and arcs that measure gas by its mass, by the word for them in `as_energy`."""
+AsEnergy = tuple[Literal["flow", "stock", "price"], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +27,7 @@ class Node(Record):
     Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
     Its `price` is money for each kg, and its `priority` weighs each kg/s of its demand that is cut.
     With a `working_volume` it is a storage, whose range of supplies has its rates. Only a plan counts its `stock`.
+    `as_energy` says which of its values were given by their energy, and so keep that in another gas.
     """
 
     noun: ClassVar[str] = "node"
@@ -41,6 +49,7 @@ class Node(Record):
     set_supply: Number | None = None
     working_volume: Positive | None = None  # kg
     stock: NonNegative | None = None  # kg of that, at the start of a plan
+    as_energy: AsEnergy = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         require_ordered(self, "p_min", "p_max")

@@ -34,6 +34,7 @@ class Origin:
     units: Mapping[str, str] = MappingProxyType({})
     notes: tuple[str, ...] = ()
     columns: tuple[Mapping[str, Any], ...] = ()
+    names_objective = True  # or else the objective follows the prices
     trades: tuple[Traded, ...] = ()  # for GasModels' time series, which name them
 
     def __init__(self, **values: Any) -> None:

@@ -73,9 +73,12 @@ def _full_row(element: Any) -> dict[str, Any]:
     row = {FILE_KEYS.get(field.name, field.name): getattr(element, field.name) for field in dataclasses.fields(element)}
     if isinstance(element, Node) and element.supply_min is None:
         row["supply"] = element.supply or 0.0
+    if "as_energy" in row:
+        row["as_energy"] = ", ".join(row["as_energy"]) or None
     if isinstance(element, Link):
         row["modes"] = ", ".join(element.modes)
     if isinstance(element, Station):
         row["configurations"] = ", ".join(each.id for each in element.configurations) or None
         row["units"] = element.most_units
+        row["fleet"] = ", ".join(name for name, _ in element.fleet) or None
     return {key: value for key, value in to_row(element).items() if key == "kind"} | row

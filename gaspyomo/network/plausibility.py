@@ -9,8 +9,8 @@ from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.balance import burners
-from gaspyomo.network.data import NetworkData, compressor_type, decisions_of, end_of_law
-from gaspyomo.physics.costs import heat_rate
+from gaspyomo.network.data import NetworkData, decisions_of, end_of_law
+from gaspyomo.physics.drives import heat_rate
 from gaspyomo.physics.gas import Z_LAWS
 
 logger = logging.getLogger(__name__)
@@ -86,16 +86,13 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     for station in network.stations:
         yield (station.alpha or 0.0) > 2, "alpha is above 2, where 0.2 to 0.3 is usual", f"station {station.id!r}"
     for station in burners(network):
-        drives = (compressor_type(network, name) for name in station.types)
-        is_low = any(unit.fuel and heat_rate(unit, 1, 1000.0) < 1000.0 for unit in drives)
-        yield (
-            is_low,
-            "a drive's heat rate is below its shaft power, so it takes too little fuel",
-            f"station {station.id!r}",
-        )
-    if network.objective == "money" and network.prices.fuel and any(n.price and not n.is_sink for n in network.nodes):
-        twice = "its fuel is bought at the sources' prices, and the price of fuel comes on top"
-        yield from ((True, twice, f"station {station.id!r}") for station in burners(network))
+        is_low = any(unit.burns_gas and heat_rate(unit, 1, 1000.0) < 1000.0 for unit in network.compressors(station))
+        doubt = "a drive's heat rate is below its shaft power, so it takes too little fuel"
+        yield is_low, doubt, f"station {station.id!r}"
+    if network.objective == "money" and None not in (network.prices.fuel, network.prices.electricity):
+        for station in network.stations:
+            is_open = any(unit.drive is None and unit.fuel is None for unit in network.compressors(station))
+            yield is_open, "with no drive and no heat rate, it is priced as electric", f"station {station.id!r}"
     links = network.links
     for group, decisions in decisions_of(network).items():
         for decision, settings in decisions.items():

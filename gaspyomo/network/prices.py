@@ -1,11 +1,10 @@
-"""Money: what energy, fuel, electricity and CO₂ cost, and so what a station costs an hour."""
+"""What energy, fuel, electricity, CO₂ and gas cost."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from gaspyomo.base.fields import Id, NonNegative, Number, Record, Value
-from gaspyomo.network.elements import Station
 from gaspyomo.physics.gas import Gas
 
 OBJECTIVES = "energy", "money", "curtailment"
@@ -24,7 +23,7 @@ class Prices(Record):
     currency: Id | None = None
     energy: Number | None = None  # of the case's `cost`
     fuel: Number | None = None  # of the heat that gas drives take, at the lower heating value
-    electricity: Number | None = None  # of the shaft power of electric drives
+    electricity: Number | None = None  # of what electric drives draw
     co2: Number | None = None  # of what gas drives emit
     fuel_co2: NonNegative | None = None  # kg for each kWh of heat
     grid_co2: NonNegative | None = None  # kg for each kWh of electricity
@@ -36,43 +35,6 @@ class Prices(Record):
         if gas.composition and gas.heating_value:
             return gas.composition.carbon_dioxide / (gas.heating_value / 3.6)
         return NATURAL_GAS_CO2
-
-    def of_drive(self, station: Station, burns: bool) -> float | None:
-        """Return the price of what a station's drives take, or None if only `energy` can serve."""
-        if burns:
-            return self.fuel
-        if station.electricity_price is not None:
-            return station.electricity_price
-        return None if station.drive == "gas" else self.electricity
-
-
-class Intake(Protocol):
-    """What a station takes, in kW: as numbers, or as formulas that are only made when they are asked for."""
-
-    @property
-    def cost(self) -> Value: ...
-
-    @property
-    def power(self) -> Value: ...
-
-    @property
-    def heat(self) -> Value: ...
-
-
-class Drawn(NamedTuple):
-    """An `Intake` as numbers."""
-
-    cost: float
-    power: float
-    heat: float
-
-
-def station_money(prices: Prices, gas: Gas, station: Station, burns: bool, intake: Intake) -> Value:
-    """Return what a station costs an hour. `burns` says if its drives burn gas at a known rate."""
-    own, carbon = prices.of_drive(station, burns), (prices.co2 or 0.0) / 1000 * prices.emission(gas) * burns
-    rates = {"cost": prices.energy if own is None else 0.0, "heat": (own or 0.0) * burns + carbon}
-    rates["power"] = 0.0 if burns else own
-    return sum(rate * getattr(intake, name) for name, rate in rates.items() if rate)
 
 
 def supply_money(price: float | None, supply: Value) -> Value:

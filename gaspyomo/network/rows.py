@@ -13,8 +13,10 @@ from gaspyomo.network.prices import Prices
 from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
 from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.physics.configurations import Configuration, as_plain
+from gaspyomo.physics.drives import BEST_GAS_DRIVE
 from gaspyomo.physics.gas import Gas
 
+USUAL_FRICTION = "colebrook"
 NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}
 NOUNS["decision_groups"] = decisions.DecisionGroup.noun
 KINDS: dict[str, type[Compressor]] = {
@@ -26,13 +28,19 @@ KINDS: dict[str, type[Compressor]] = {
 
 
 def from_row(table: str, row: object, gas: Gas) -> Any:
-    """Validate a row. A pipe without `k` gets it from its dimensions, and a node its supply from its energy."""
+    """Validate a row.
+
+    A pipe that leaves its friction open gets the usual law, and one without `k` gets it from its dimensions. A node gets
+    its supply from its energy.
+    """
     if table == "compressor_types":
         return _compressor(row)
     if table == "decision_groups":
         return parse(decisions.DecisionGroup, row)
     if table == "pipes" and isinstance(row, Mapping) and isinstance(row.get("friction"), float):
         row = {"friction_factor": row["friction"]} | {key: own for key, own in row.items() if key != "friction"}
+    if table == "pipes" and isinstance(row, Mapping) and leaves_friction_open(row):
+        row = {**row, "friction": USUAL_FRICTION}
     if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
         pipe = parse(Pipe, {**row, "k": 0.0})
         if pipe.diameter_mm is None and (pipe.loss is None or pipe.length_km):
@@ -42,6 +50,12 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
     if isinstance(element, Node) and isinstance(row, Mapping) and (supplies := element.supplies_in(gas)):
         return parse(Node, supplies | {key: value for key, value in row.items() if value is not None})
     return element
+
+
+def leaves_friction_open(pipe: Mapping[str, Any]) -> bool:
+    """Say if a pipe's row has what a law of friction needs, and names none."""
+    has_wall = all(pipe.get(key) for key in ("length_km", "diameter_mm", "roughness_mm"))
+    return has_wall and pipe.get("friction") is None and pipe.get("friction_factor") is None
 
 
 def to_prices(given: object, earlier: Prices | None = None) -> Prices:
@@ -58,6 +72,7 @@ def to_row(element: Any) -> dict[str, Any]:
         {"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}
     ) | unparse(element)
     row |= {"decisions": decisions.as_plain(row["decisions"])} if "decisions" in row else {}
+    row |= {"fleet": dict(row["fleet"])} if "fleet" in row else {}
     return row | ({"configurations": as_plain(row["configurations"])} if "configurations" in row else {})
 
 
@@ -91,4 +106,14 @@ def _compressor(row: object) -> Compressor:
     kind = str(row["kind"])
     if kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}; {suggestion(kind, KINDS)}")
-    return parse(KINDS[kind], {key: value for key, value in row.items() if key != "kind"})
+    keys = {key: value for key, value in row.items() if key not in ("kind", "drive_efficiency")}
+    unit = parse(KINDS[kind], keys)
+    if (efficiency := row.get("drive_efficiency")) is None:
+        return unit
+    if isinstance(efficiency, bool) or not isinstance(efficiency, int | float) or not 0 < efficiency <= 1:
+        raise InputError(f"'drive_efficiency' should be above 0 and at most 1 (found {brief(efficiency)})")
+    is_motor = unit.drive == "electric" or (unit.drive is None and efficiency > BEST_GAS_DRIVE)
+    key = "electricity" if is_motor else "fuel"
+    if getattr(unit, key) is not None:
+        raise InputError(f"give either drive_efficiency or {key}, not both")
+    return parse(KINDS[kind], keys | {key: (0.0, 1 / efficiency)})

@@ -9,15 +9,20 @@ from typing import Any
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import balanced, parts
-from gaspyomo.network.data import N, NetworkData
+from gaspyomo.network.data import N, NetworkData, stations_as_stated, with_origin
 from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import BARE, TARGETS, Arc, Control, Pipe, Station
-from gaspyomo.network.nodes import ENERGIES, SUPPLIES, Node
+from gaspyomo.network.gases import with_fuel_gas
+from gaspyomo.network.money import with_usual_objective
+from gaspyomo.network.nodes import AMOUNTS, ENERGIES, SUPPLIES, Node
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_prices, to_row, typed_row
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.configurations import Configuration
 from gaspyomo.physics.gas import Gas
 
 TOGETHER = "change the supplies together, or use with_demand"
+PRICED_BY = {"electricity_price", "drive", "fuel", "electricity", "drive_efficiency", "type", "configurations"}
 
 
 def with_demand(network: N, factor: float, names: str | Iterable[str] | None) -> N:
@@ -76,10 +81,12 @@ def with_changes(
     changes = element if isinstance(element, Mapping) else {element: values}
     if (changes is element and values) or not all(isinstance(each, Mapping) for each in changes.values()):
         raise InputError("give either an id and keywords, or a dict such as {'n7': {'p_min': 50}}")
-    tables = {name: list(getattr(network, name)) for name in NOUNS}
+    tables = {name: list(getattr(network, name)) for name in NOUNS} | {"stations": list(stations_as_stated(network))}
     for name, (home, position) in zip(changes, _places(network, changes, table), strict=True):
         tables[home][position] = changed_element(home, tables[home][position], changes[name], network.gas)
     changed = _balanced(network, tables, advice)
+    if any(row.keys() & PRICED_BY for row in changes.values()):
+        changed = with_usual_objective(changed)
     warn_if_implausible(changed, network)
     return changed
 
@@ -123,14 +130,20 @@ def _sinks(network: NetworkData, names: Any) -> list[str]:
 
 
 def _relabelled(network: N, values: Mapping[str, Any]) -> N:
+    values = dict(values)
     for key, value in values.items():
-        if key not in ("name", "cost", "objective", "prices"):
+        if key not in ("name", "cost", "objective", "prices", "fuel_gas"):
             raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
-        if key != "prices" and not isinstance(value, str):
+        if key not in ("prices", "fuel_gas") and not isinstance(value, str):
             raise InputError(f"{key!r} should be text (found {brief(value)})")
     if "prices" in values:
-        values = {**values, "prices": to_prices(values["prices"], network.prices)}
-    changed = replace(network, **values)
+        values["prices"] = to_prices(values["prices"], network.prices)
+    changed = with_fuel_gas(network, values.pop("fuel_gas")) if "fuel_gas" in values else network
+    changed = replace(changed, **values)
+    if "objective" in values:
+        changed = with_origin(changed, names_objective=True)
+    elif "prices" in values:
+        changed = with_usual_objective(changed)
     return balanced(changed) if changed.objective != network.objective else changed
 
 
@@ -142,9 +155,15 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     elif isinstance(old, Node) and any(new.get(key) is not None for key in ENERGIES):
         row |= dict.fromkeys(SUPPLIES + ENERGIES[1:] if "energy" in new else ("supply", "energy"))
         row |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in new}
+    if "as_energy" in row:
+        row["as_energy"] = [amount for amount in old.as_energy if new.keys().isdisjoint(AMOUNTS[amount])]
     if isinstance(old, Station):
-        row |= {"type": None, "units": None} if new.get("configurations") else {}
-        row |= {"configurations": None} if new.get("type") is not None else {}
+        row |= {"type": None, "units": None, "fleet": None} if new.get("configurations") else {}
+        row |= {"configurations": None, "fleet": None} if new.get("type") is not None else {}
+        if old.configurations and new.get("units") is not None and not new.keys() & {"type", "configurations"}:
+            new = new | {"units": None, "configurations": _with_at_most(old, new["units"])}
+    if isinstance(old, Compressor) and "drive_efficiency" in new:
+        row |= {"fuel": None, "electricity": None}
     if isinstance(old, Control) and any(new.get(key) is not None for key in TARGETS):
         row |= {key: None for key in TARGETS if key in row}
     if isinstance(old, Pipe):
@@ -159,6 +178,19 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
                 raise InputError("it has no length to scale k by; give k too, or diameter_mm and roughness_mm")
             row["k"] = old.k * abs(length) / old.length_km
     return row | new
+
+
+def _with_at_most(station: Station, units: Any) -> tuple[Configuration, ...]:
+    """Return the configurations that so many units allow. Where the units differ, a number does not say which."""
+    if isinstance(units, bool) or not isinstance(units, int | float) or not 1 <= units <= station.installed.total():
+        raise InputError(f"'units' should be from 1 to {station.installed.total()} (found {brief(units)})")
+    kept = tuple(each for each in station.configurations if each.units <= units)
+    if len(station.types) > 1 and kept != station.configurations:
+        unit = station.fleet[0][0] if station.fleet else station.types[0]
+        raise InputError(f"its units differ, so name the one that is out of service, such as '{station.id} {unit}'")
+    if not kept:
+        raise InputError(f"none of its configurations runs with {units:g} units")
+    return kept
 
 
 def _places(network: NetworkData, names: Iterable[Any], table: str | None) -> list[tuple[str, int]]:

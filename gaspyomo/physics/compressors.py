@@ -12,15 +12,17 @@ from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from gaspyomo.base.errors import require_ordered
-from gaspyomo.base.fields import Id, Number, Polynomial, Positive, Record, Value
+from gaspyomo.base.fields import Id, Number, Polynomial, Positive, Record, Value, one_of
 from gaspyomo.physics.curves import polynomial
 from gaspyomo.physics.gas import Gas, GasState
 
 MIN_EFFICIENCY = 0.01
+LOSSLESS = 0.0, 1.0  # the polynomial of a drive that takes no more than its shaft power
 Range = tuple[float, float]
+Drive = Annotated[str, AfterValidator(one_of(("gas", "electric")))]
 
 
 def rescaled(coefficients: Sequence[float], unit: float, factor: float = 1.0) -> list[float]:
@@ -47,7 +49,11 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor(Record, ABC):
-    """A type of compressor unit. `fuel` maps shaft power to the drive's heat rate, both in kW."""
+    """A type of compressor unit, with its drive.
+
+    `fuel` is the heat that a gas drive takes, and `electricity` what a motor draws: each a polynomial from the shaft
+    power, in kW. `power_iso` is a turbine's power at 15 °C and sea level, and serves where there is no `power_max`.
+    """
 
     kind: ClassVar[str]
     load_limits: ClassVar[tuple[str, str] | None] = None  # what the ends of the load's range are, if they are limits
@@ -56,6 +62,23 @@ class Compressor(Record, ABC):
     id: Id
     fuel: Polynomial | None = None
     power_min: Positive | None = None
+    drive: Drive | None = None
+    electricity: Polynomial | None = None
+    power_iso: Positive | None = None
+
+    @property
+    def burns_gas(self) -> bool:
+        """Say if its drive burns gas at a known rate."""
+        return self.drive != "electric" and self.fuel is not None
+
+    @property
+    def energy_rate(self) -> tuple[float, ...] | None:
+        """What the `fuel` cost counts, as a polynomial from the shaft power."""
+        return self.fuel or self.electricity or (LOSSLESS if self.drive == "electric" else None)
+
+    @abstractmethod
+    def with_power_max(self, power: float) -> "Compressor":
+        """Return the type with this limit on the shaft power, in kW at any speed."""
 
     @abstractmethod
     def box(self, gas: GasState) -> Box:
@@ -151,6 +174,9 @@ class RatioCompressor(Compressor):
     def power_limit(self, speed: Value) -> Value | None:
         return self.power_max
 
+    def with_power_max(self, power: float) -> Compressor:
+        return replace(self, power_max=power)
+
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         return np.nan, np.maximum(unit_flow, 0.0)
 
@@ -173,6 +199,9 @@ class Rotating(Compressor):
         if self.power_max is None:
             return None
         return polynomial(rescaled(self.power_max, self.speed_max), speed / self.speed_max)
+
+    def with_power_max(self, power: float) -> Compressor:
+        return replace(self, power_max=(power,))
 
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
         low, high = speed if speed and speed[0] > 0 and math.isfinite(speed[1]) else (self.speed_min, self.speed_max)

@@ -32,6 +32,11 @@ class Configuration(NamedTuple):
         return sum(map(len, self.stages))
 
     @property
+    def counts(self) -> Counter[str]:
+        """How many units of each type run."""
+        return Counter(name for stage in self.stages for name in stage)
+
+    @property
     def machines(self) -> list[Machine]:
         """The units, grouped by stage and type."""
         counts = Counter((number, name) for number, stage in enumerate(self.stages, start=1) for name in stage)
@@ -67,4 +72,13 @@ def _stages(name: object, stages: Any) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(map(str, stage)) for stage in stages)
 
 
+def _parsed_fleet(value: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(value, Mapping) or not all(type(name) in (str, int) for name in value.values()):
+        raise ValueError('should map the name of each unit to its type, such as {"K1": "small", "K2": "large"}')
+    if len(value) > MOST_UNITS:
+        raise ValueError(f"has {len(value):,} units, and the limit is {MOST_UNITS}")
+    return tuple((str(unit), str(name)) for unit, name in value.items())
+
+
+Fleet = Annotated[tuple[tuple[str, str], ...], PlainValidator(_parsed_fleet)]
 Configurations = Annotated[tuple[Configuration, ...], PlainValidator(_parsed)]

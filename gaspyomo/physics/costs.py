@@ -36,18 +36,8 @@ def _power_cost(gas: GasState, unit: Compressor, duty: Duty) -> Value:
 
 
 def _fuel_cost(gas: GasState, unit: Compressor, duty: Duty) -> Value:
-    assert unit.fuel is not None  # Network refuses this cost without it
-    return heat_rate(unit, duty.units, shaft_power(duty.unit_flow, duty.head, duty.efficiency))
-
-
-def heat_rate(unit: Compressor, units: Value, power: Value) -> Value:
-    """Return what the drives of units with this shaft power each burn, in kW; 0 for a type without a `fuel`."""
-    return 0.0 if unit.fuel is None else units * polynomial(unit.fuel, power)
-
-
-def fuel_gas(heat: Value, heating_value: float) -> Value:
-    """Return the kg/s that give this heat rate."""
-    return heat / (1000 * heating_value)
+    assert unit.energy_rate is not None  # Network refuses this cost without it
+    return duty.units * polynomial(unit.energy_rate, shaft_power(duty.unit_flow, duty.head, duty.efficiency))
 
 
 COSTS: dict[str, Callable[[GasState, Compressor, Duty], Value]] = {

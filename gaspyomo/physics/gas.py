@@ -13,7 +13,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import DERIVED, Number, Polynomial, Positive, Record, Value, one_of
 from gaspyomo.base.units import GRAVITY, PSI, UNIVERSAL_GAS_CONSTANT
 from gaspyomo.physics.curves import polynomial
-from gaspyomo.physics.mixtures import NATURAL_GAS_VISCOSITY, Composition
+from gaspyomo.physics.mixtures import NATURAL_GAS_VISCOSITY, Composition, Mixture
 from gaspyomo.physics.real import RealGas
 
 PASCAL_PER_BAR = 1e5
@@ -22,7 +22,7 @@ Z_LAWS = {  # the keys that each needs, and the pressure up to which it holds
     "constant": ((), math.inf),
     "papay": (("pseudocritical_pressure", "pseudocritical_temperature"), 150.0),
     "cnga": ((), 120.0),
-    "gerg2008": (("composition",), 350.0),
+    "gerg2008": ((), 350.0),
     "polynomial": (("z_coefficients",), math.inf),
 }
 REACHES = 10, 20, 35, 50, 75, 100, 125, 150, 200, 250, 350, 500, 750, 1000  # bar, up to which a law may be fitted
@@ -146,12 +146,22 @@ class Gas(Record, GasState):
         return UNIVERSAL_GAS_CONSTANT / AIR / self.gas_constant
 
     @cached_property
+    def mixture(self) -> Mixture:
+        """The `composition`, or else that of a usual natural gas which fits the other keys."""
+        return self.composition or Mixture.usual(self.gas_constant, self.pseudocritical_temperature, self.heating_value)
+
+    @property
+    def fuel_value(self) -> float:
+        """The MJ that a drive gets from a kg: the `heating_value`, or else that of the `mixture`."""
+        return self.heating_value or self.mixture.heating_value
+
+    @cached_property
     def real(self) -> RealGas | None:
         """The law as it is fitted, or None where z is constant."""
         return None if self.z_law == "constant" else _fitted(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "real"}  # a later release fits it anew
+        return {key: value for key, value in vars(self).items() if key != "real"}  # it is cheaper to fit than to send
 
     def up_to(self, pressure: float) -> "Gas":
         """Return the gas with its law fitted for a network whose highest limit this is."""
@@ -166,8 +176,8 @@ class Gas(Record, GasState):
             return lambda pressure: papay(pressure / critical, self.temperature / warm)
         if self.z_law == "cnga":
             return lambda pressure: cnga(pressure, self.temperature, self.specific_gravity)
-        if self.z_law == "gerg2008" and self.composition:
-            return self.composition.compressibility(self.temperature)
+        if self.z_law == "gerg2008":
+            return self.mixture.compressibility(self.temperature)
         coefficients = self.z_coefficients if self.z_law == "polynomial" else None
         return lambda pressure: polynomial(coefficients or [self.compressibility], pressure)
 

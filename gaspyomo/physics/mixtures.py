@@ -64,6 +64,7 @@ WATERS |= {"hydrogen": 1, "hydrogen_sulfide": 1}
 CONDENSATION = 44.0  # MJ/kmol of water at 25 °C
 _NAMES = {word: name for name, each in COMPONENTS.items() for word in (name.replace("_", ""), *each.names.split())}
 _RICH = {"ethane": 0.65, "propane": 0.13, "carbon_dioxide": 0.22}  # what a natural gas has beside methane and nitrogen
+_WET = {"ethane": 0.8, "propane": 0.2}  # the same, in one with no inert part
 _LEAN_SHARE = 0.3  # of what makes a usual one heavier than methane, that is nitrogen
 _SHARE = r"-?\d*[.,]?\d+(?:[eE]-?\d+)?\s*(?:mol\s*)?%?"
 _PARTS = (  # of a text: the name first, or the share
@@ -95,27 +96,36 @@ class Mixture(dict[str, float]):
         return cls({name: float(f"{share / total:.14g}") for name, share in shares.items() if share})
 
     @classmethod
-    def usual(cls, gas_constant: float, critical_temperature: float | None = None) -> "Mixture":
-        """Return a natural gas with this gas constant and, as far as one can have it, pseudocritical temperature.
+    def usual(
+        cls, gas_constant: float, critical_temperature: float | None = None, heating_value: float | None = None
+    ) -> "Mixture":
+        """Return a natural gas with this gas constant, in J/(kg K). One that is lighter than methane holds hydrogen.
 
-        One that is lighter than methane holds hydrogen.
+        Its inert share comes as near as it can to the pseudocritical temperature (K), or else to the lower heating
+        value (MJ/kg).
         """
-        wanted, methane = UNIVERSAL_GAS_CONSTANT / gas_constant, cls(methane=1.0)
-        if not 0.99 * COMPONENTS["hydrogen"].molar_mass <= wanted <= HEAVIEST:
-            raise InputError(f"the key 'composition' is missing, and {wanted:.4g} kg/kmol fits no natural gas")
+        molar_mass = UNIVERSAL_GAS_CONSTANT / gas_constant
+        methane = cls(methane=1.0)
+        if not 0.99 * COMPONENTS["hydrogen"].molar_mass <= molar_mass <= HEAVIEST:
+            raise InputError(f"the key 'composition' is missing, and {molar_mass:.4g} kg/kmol fits no natural gas")
 
         def as_heavy(other: Mixture) -> Mixture:
-            return methane.blended(
-                other, min((wanted - methane.molar_mass) / (other.molar_mass - methane.molar_mass), 1)
-            )
+            share = (molar_mass - methane.molar_mass) / (other.molar_mass - methane.molar_mass)
+            return methane.blended(other, min(share, 1))
 
-        if wanted <= methane.molar_mass * (1 + 1e-6):
-            return as_heavy(cls(hydrogen=1.0)) if wanted < methane.molar_mass else methane
-        rich, lean, share = as_heavy(cls(_RICH)), as_heavy(cls(nitrogen=1.0)), _LEAN_SHARE
+        if molar_mass < methane.molar_mass:
+            return as_heavy(cls(hydrogen=1.0))
+        if molar_mass <= methane.molar_mass * (1 + 1e-6):
+            return methane
+        rich = as_heavy(cls(_RICH))
+        lean = as_heavy(cls(nitrogen=1.0))
         if critical_temperature is not None:
-            warmest, coldest = rich.pseudocritical_point[1], lean.pseudocritical_point[1]
-            share = min(max((warmest - critical_temperature) / (warmest - coldest), 0.0), 1.0)
-        return rich.blended(lean, share)
+            ends = rich.pseudocritical_point[1], lean.pseudocritical_point[1]
+            return rich.blended(lean, _share_between(critical_temperature, *ends))
+        if heating_value is not None:
+            other = lean if heating_value < rich.heating_value else as_heavy(cls(_WET))
+            return rich.blended(other, _share_between(heating_value, rich.heating_value, other.heating_value))
+        return rich.blended(lean, _LEAN_SHARE)
 
     def blended(self, other: Mapping[str, float], share: float) -> "Mixture":
         """Return the mixture of which this share of the moles is the other."""
@@ -196,6 +206,11 @@ class Mixture(dict[str, float]):
 def component_named(word: str) -> str | None:
     """Return the component that a name or a formula stands for."""
     return _NAMES.get(re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", word).lower()))
+
+
+def _share_between(value: float, first: float, last: float) -> float:
+    """Return how far a value lies from the first towards the last, from 0 to 1."""
+    return min(max((value - first) / (last - first), 0.0), 1.0)
 
 
 def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:

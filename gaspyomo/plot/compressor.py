@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from gaspyomo.base.display import counted
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.measures.shown import Units
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
 from gaspyomo.physics.costs import shaft_power
@@ -86,7 +85,7 @@ def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station
         mode, units = shown.value(station, "mode", ""), shown.value(station, "units")
         state = f"{units:g} of {counted(station.most_units, 'unit')} running" if mode == "active" else mode
         machines = sorted(shown.value(station, "machines", ()), key=lambda machine: -machine["power"])
-        unit = compressor_type(network, machines[0]["type"]) if machines else network.compressor(station)
+        unit = network.compressor(station, machines[0]["type"]) if machines else network.compressor(station)
         which = f", type {short(unit.id)}" if len(station.types) > 1 else ""
         return unit, [station], f"Station {short(station.id)}{which}{f': {state}' if state else ''}"
     for unit in network.compressor_types:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaspyomo.base.fields import Value
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc, Control, Regulator
 from gaspyomo.physics.losses import smooth_size
 from gaspyomo.physics.operation import most_warming
@@ -230,7 +229,7 @@ class Arcs:
         """Return a station's cells with the z that these pressures allow, and within its discharge temperature."""
         if not (gas := self.gas).real and station.temperature_max is None:
             return own
-        units = [compressor_type(self.problem.network, name) for name in station.types]
+        units = self.problem.network.compressors(station)
         stages = station.most_stages
         if gas.real:
             packing = gas.packings(suction[0], suction[1] if stages == 1 else max(suction[1], discharge))

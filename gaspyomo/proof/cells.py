@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.network.data import compressor_type
 from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor, Range
-from gaspyomo.physics.costs import heat_rate, shaft_power
+from gaspyomo.physics.costs import shaft_power
+from gaspyomo.physics.drives import heat_rate
 from gaspyomo.physics.gas import Gas, GasState
 from gaspyomo.proof.intervals import Interval
 from gaspyomo.reduced.problem import Array, Problem
@@ -41,13 +41,13 @@ def of_station(problem: Problem, number: int) -> Cells:
     """Return cells that hold every way in which a station can be active."""
     network = problem.network
     gas, station = network.gas, network.stations[number]
-    is_mixed = gas.real and len({compressor_type(network, name).limits_ratio for name in station.types}) > 1
+    is_mixed = gas.real and len({network.compressor(station, name).limits_ratio for name in station.types}) > 1
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
         return _of_units(gas, network.compressor(station), *counts)
     found = [Cells(*np.zeros((5, 0)))]
     for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
-        stages = tuple(tuple(compressor_type(network, name) for name in stage) for stage in configuration.stages)
+        stages = tuple(tuple(network.compressor(station, name) for name in stage) for stage in configuration.stages)
         if allowed and all(len(_of_unit(gas, unit).least) for stage in stages for unit in stage):
             found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
     return Cells(*np.hstack(found))

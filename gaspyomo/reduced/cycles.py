@@ -8,7 +8,6 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from gaspyomo.base.display import cycle_name
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.network import Network
 from gaspyomo.reduced import clock
 from gaspyomo.reduced.bridges import bridges
@@ -143,7 +142,7 @@ def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
     station, density = network.stations[number], network.gas.density(pressure)
     counts = problem.units_min[number], problem.units_max[number]
     firsts = [each.stages[0] for each in station.configurations] or [(station.types[0],) * count for count in counts]
-    sums = np.array([np.sum([compressor_type(network, t).volumes(network.gas) for t in s], axis=0) for s in firsts])
+    sums = np.array([np.sum([network.compressor(station, t).volumes(network.gas) for t in s], axis=0) for s in firsts])
     return np.multiply.outer([sums[:, 0].min(), sums[:, 1].max()], density)
 
 

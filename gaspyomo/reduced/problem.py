@@ -233,7 +233,7 @@ class Problem:
         """Yield each compressor type with the positions in `stations` that have only identical units of it."""
         types = self._type_numbers[stations]
         for number in np.unique(types[types >= 0]).tolist():
-            yield self.network.compressor_types[number], np.flatnonzero(types == number)
+            yield self._like_types[number], np.flatnonzero(types == number)
 
     @cached_property
     def incidence(self) -> sparse.csr_array:
@@ -250,9 +250,19 @@ class Problem:
         return {}
 
     @cached_property
+    def _installed(self) -> list[Compressor | None]:
+        """The type of each station's units, or None where it has configurations."""
+        network = self.network
+        return [None if station.configurations else network.compressor(station) for station in network.stations]
+
+    @cached_property
+    def _like_types(self) -> list[Compressor]:
+        return list({id(unit): unit for unit in self._installed if unit}.values())
+
+    @cached_property
     def _type_numbers(self) -> Array:
-        numbers = {unit.id: number for number, unit in enumerate(self.network.compressor_types)}
-        return np.array([numbers.get(station.type or "", -1) for station in self.network.stations], dtype=int)
+        numbers = {id(unit): number for number, unit in enumerate(self._like_types)}
+        return np.array([numbers.get(id(unit), -1) for unit in self._installed], dtype=int)
 
     @cached_property
     def _sizes(self) -> Array:

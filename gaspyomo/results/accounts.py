@@ -1,13 +1,17 @@
 """What an operating point takes in an hour: power, fuel, electricity, CO₂ and money."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from gaspyomo.network.data import burns_gas, compressor_type, lack_of_prices, money_unit
+from gaspyomo.network.balance import burners
+from gaspyomo.network.data import money_unit
 from gaspyomo.network.elements import Station
+from gaspyomo.network.money import Tariffs, drive_price, lack_of_prices
 from gaspyomo.network.network import Network
-from gaspyomo.network.prices import HOUR, Drawn, station_money, supply_money
-from gaspyomo.physics.costs import fuel_gas, heat_rate
+from gaspyomo.network.prices import HOUR, supply_money
+from gaspyomo.physics.compressors import Compressor
+from gaspyomo.physics.costs import COSTS, Duty
+from gaspyomo.physics.drives import electricity_rate, fuel_gas, heat_rate
 from gaspyomo.results.data import machines, rows
 from gaspyomo.results.result import Result
 
@@ -21,30 +25,72 @@ class Amount(NamedTuple):
     factor: float
 
 
+class _Drawn(NamedTuple):
+    """What like units of a station take together, in kW."""
+
+    station: Station
+    unit: Compressor
+    cost: float
+    power: float
+    heat: float
+    electricity: float
+
+
 def accounts(network: Network, result: Result) -> dict[str, Amount]:
     """Return each quantity that the network's data tell."""
     prices, gas = network.prices, network.gas
-    drawn = {station: _drawn(network, station, rows(result, "stations")[station.id]) for station in network.stations}
-    burning = [station for station in drawn if burns_gas(network, station)]
-    others = (station for station in drawn if not burns_gas(network, station))
-    electric = [station for station in others if station.is_electric or prices.of_drive(station, False) is not None]
-    heat, electricity = sum(drawn[each].heat for each in burning), sum(drawn[each].power for each in electric)
-    energies = {"cost": sum(each.cost for each in drawn.values())}
-    energies |= {"shaft power": sum(each.power for each in drawn.values())} if network.cost != "power" else {}
-    energies |= ({"fuel": heat} if burning else {}) | ({"electricity": electricity} if electric else {})
+    installed = [(station, unit) for station in network.stations for unit in network.compressors(station)]
+    burns = any(unit.burns_gas for _, unit in installed)
+    has_motors = any(_is_motor(network, *pair) for pair in installed)
+    drawn = [each for station in network.stations for each in _drawn(network, station, result)]
+    heat = sum(each.heat for each in drawn)
+    electricity = sum(each.electricity for each in drawn)
+
+    energies = {"cost": sum(row["cost"] or 0.0 for row in rows(result, "stations").values())}
+    if network.cost != "power":
+        energies["shaft power"] = sum(each.power for each in drawn)
+    if burns:
+        energies["fuel"] = heat
+    if has_motors:
+        energies["electricity"] = electricity
     found = {name: Amount(float(value), "kW", "MWh", 1e-3) for name, value in energies.items()}
-    if burning and gas.heating_value:
-        found["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.heating_value), "kg/h", "t", 1e-3)
-    if burning or (electric and prices.grid_co2 is not None):
+    if burns and (gas.heating_value or burners(network)):
+        found["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.fuel_value), "kg/h", "t", 1e-3)
+    if burns or (has_motors and prices.grid_co2 is not None):
         found["CO2"] = Amount(heat * prices.emission(gas) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3)
     if lack_of_prices(network) is None:
-        money = sum(supply_money(node.price, rows(result, "nodes")[node.id]["supply"]) for node in network.nodes)
-        money += sum(station_money(prices, gas, each, burns_gas(network, each), own) for each, own in drawn.items())
-        found["money"] = Amount(float(money), f"{money_unit(network)}/h", money_unit(network), 1.0)
+        found["money"] = Amount(_money(network, result, drawn), f"{money_unit(network)}/h", money_unit(network), 1.0)
     return found
 
 
-def _drawn(network: Network, station: Station, row: Mapping[str, Any]) -> Drawn:
-    running = machines(dict(row)) or ([{"type": station.type} | dict(row)] if row["mode"] == "active" else [])
-    heats = (heat_rate(compressor_type(network, m["type"]), m["units"], m["power"] / m["units"]) for m in running)
-    return Drawn(row["cost"] or 0.0, row["power"], sum(heats))
+def _money(network: Network, result: Result, drawn: list[_Drawn]) -> float:
+    nodes, tariffs = rows(result, "nodes"), Tariffs(network)
+    money = sum(supply_money(node.price, nodes[node.id]["supply"]) for node in network.nodes)
+    for each in drawn:
+        rates = tariffs.rates(each.station, each.unit)
+        money += rates.cost * each.cost + rates.heat * each.heat + rates.electricity * each.electricity
+    return float(money)
+
+
+def _is_motor(network: Network, station: Station, unit: Compressor) -> bool:
+    return unit.drive == "electric" or (not unit.burns_gas and drive_price(network, station, unit) is not None)
+
+
+def _drawn(network: Network, station: Station, result: Result) -> Iterator[_Drawn]:
+    row = rows(result, "stations")[station.id]
+    if row["mode"] != "active":
+        return
+    for machine in machines(row) or [row]:
+        unit = network.compressor(station, machine.get("type"))
+        count, power = machine["units"], machine["power"]
+        cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, station, unit, machine)
+        electricity = electricity_rate(unit, count, power / count) if _is_motor(network, station, unit) else 0.0
+        yield _Drawn(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
+
+
+def _machine_cost(network: Network, station: Station, unit: Compressor, machine: dict[str, float]) -> float:
+    gas = network.gas.at(machine["p_in"])
+    flow, count = machine["flow"], machine["units"]
+    head = max(gas.head(machine["p_out"] / machine["p_in"]), 0.0)
+    duty = Duty(flow, count, flow / count, head, machine["efficiency"], station.a, station.alpha)
+    return float(COSTS[network.cost](gas, unit, duty))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaspyomo.base.errors import InputError, some
-from gaspyomo.network.gases import guessed_law
+from gaspyomo.network.gases import best_law
 from gaspyomo.network.generator import GAS
 from gaspyomo.network.network import Network
 from gaspyomo.physics.gas import Z_LAWS
@@ -38,7 +38,7 @@ def _of_constant(network: Network, pressures: Mapping[str, float], compresses: b
     if not len(arcs) or not (drops := np.abs(ends[:, 0] - ends[:, 1])).any():
         return
     try:
-        law = (real := replace(network.gas, **guessed_law(network.gas))).law()
+        law = (real := replace(network.gas, z_law=best_law(network.gas))).law()
     except InputError:  # no gas that we know
         return
     grid = np.linspace(max(ends.min(), 0.1), max(ends.max(), 0.2), 9)

@@ -47,7 +47,7 @@ def changed(network: Network, changes: Iterable[Change]) -> Network:
             if (element := tables.get(table, {}).get(name)) is None:
                 raise InputError(f"the remedy is for another network: this one has no {table[:-1]} {name!r}")
             try:
-                tables[table][name] = _with(element, key, new, tables)
+                tables[table][name] = _with(network, element, key, new, tables)
             except (AttributeError, KeyError, TypeError):
                 raise InputError(f"the remedy does not fit {table[:-1]} {name!r}: it has no such {key}") from None
     fields: dict[str, Any] = {table: tuple(elements.values()) for table, elements in tables.items()}
@@ -59,7 +59,7 @@ def recycle_id(network: Network, station: str) -> str:
     return _unused(f"{station} recycle", {regulator.id for regulator in network.regulators})
 
 
-def _with(element: Any, key: str, new: Any, tables: dict[str, dict[str, Any]]) -> Any:
+def _with(network: Network, element: Any, key: str, new: Any, tables: dict[str, dict[str, Any]]) -> Any:
     if isinstance(element, Node) and key.startswith("supply"):
         limits: dict[str, Any] = dict(zip(("supply_min", "supply_max"), element.supply_range, strict=True)) | {key: new}
         return element.supplying(*limits.values(), as_range=True)
@@ -72,11 +72,13 @@ def _with(element: Any, key: str, new: Any, tables: dict[str, dict[str, Any]]) -
     if isinstance(element, Station) and key in ("extra_power", "ratio_max"):  # other stations keep the type as it is
         types = tables["compressor_types"]
         unit, name = types[str(element.type)], _unused(f"{element.type} of {element.id}", types)
+        if unit.power_iso is not None:
+            unit = network.compressor(element)
         if key == "extra_power":
             old = unit.power_max
             key, new = "power_max", (old[0] + new, *old[1:]) if isinstance(old, tuple) else old + new
         types[name] = replace(unit, id=name, **{key: new})
-        return replace(element, type=name)
+        return replace(element, type=name, fleet=tuple((each, name) for each, _ in element.fleet))
     return replace(element, **{key: tuple(new) if key == "modes" else new})
 
 

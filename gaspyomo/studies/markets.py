@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.network.data import usual_rate
+from gaspyomo.network.money import usual_rate
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import supply_money
 from gaspyomo.nlp.suffixes import Slopes

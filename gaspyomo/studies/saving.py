@@ -18,7 +18,8 @@ from gaspyomo.native.library import start_clock
 from gaspyomo.nbh.descent import finish
 from gaspyomo.nbh.modes.few_changes import changed, undo_needless, within_changes
 from gaspyomo.nbh.state import Search
-from gaspyomo.network.data import aims, lack_of_prices
+from gaspyomo.network.data import aims
+from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
 from gaspyomo.reduced.points import Point
 from gaspyomo.results.comparison import saving_between

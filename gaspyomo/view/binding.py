@@ -11,7 +11,6 @@ from pyomo.core.expr import identify_variables
 from gaspyomo.model.cost import station_cost
 from gaspyomo.model.maps import MACHINES, STATIONS, Family
 from gaspyomo.model.record import built
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.verify import Yardstick
@@ -91,7 +90,10 @@ def binding_limits(block: pyo.Block, stations: Rows, own_rows: UserRows | None) 
             names += _on_map(block, scales, STATIONS, station.id, block.network.compressor(station))
         for machine in row.get("machines", ()):
             key = station.id, row["configuration"], machine["stage"], machine["type"]
-            own = [*rows[key], *_on_map(block, scales, MACHINES, key, compressor_type(block.network, machine["type"]))]
+            own = [
+                *rows[key],
+                *_on_map(block, scales, MACHINES, key, block.network.compressor(station, machine["type"])),
+            ]
             names += [f"{limit} of {machine['type']} in stage {machine['stage']}" for limit in own]
         theirs = own_rows.on(_variables_of(block, station)) if own_rows and row["mode"] == "active" else []
         found[station.id] = ", ".join([*names, *_bounds(block, scales, station, row["mode"]), *theirs])

@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.model import build_model
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import TABLES, Station
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import values
@@ -90,7 +89,7 @@ def _setting(network: Network, station: Station, result: Result) -> tuple[int, S
                 row = next((row for row in given if (row.get("stage"), row.get("type")) == machine[:2]), None)
                 if row is None:
                     raise InputError("it is missing from 'machines'")
-                turns = compressor_type(network, machine.type).box(network.gas).speed
+                turns = network.compressor(station, machine.type).box(network.gas).speed
                 flows.append(_finite(row, "flow") / machine.units)
                 speeds.append(_finite(row, "speed") if turns else None)
                 ratios.setdefault(machine.stage, _finite(row, "p_out") / max(_finite(row, "p_in"), 1e-9))

@@ -15,7 +15,8 @@ from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import bounds
 from gaspyomo.physics.compressors import MIN_EFFICIENCY
 from gaspyomo.physics.configurations import MOST_UNITS
-from gaspyomo.physics.costs import heat_rate, shaft_power
+from gaspyomo.physics.costs import shaft_power
+from gaspyomo.physics.drives import heat_rate
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
 from gaspyomo.view.columns.decisions import Decisions, mode_names

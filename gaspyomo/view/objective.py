@@ -81,7 +81,7 @@ class Reading:
         self.least, self.base = 0.0 if self.is_priced else -np.inf, 0.0
         if objective is not None and not self.is_plain:
             self._split(objective, costs)
-        if network.cost == "fuel" and any(c < 0 for unit in network.compressor_types for c in unit.fuel or ()):
+        if network.cost == "fuel" and any(c < 0 for unit in network.compressor_types for c in unit.energy_rate or ()):
             self.least = -np.inf
 
     def tariff(self, problem: Problem) -> Tariff | None:

@@ -12,7 +12,6 @@ from gaspyomo.model.cost import station_fuel
 from gaspyomo.model.links import is_in
 from gaspyomo.model.maps import Running, suction_gas
 from gaspyomo.model.record import built
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Pipe, Station
 from gaspyomo.network.network import Network
@@ -156,9 +155,10 @@ def _fuel(block: pyo.Block, station: Station) -> float | None:
     if station.id in getattr(block, "fuel_gas", ()):
         return _number(block.fuel_gas[station.id])
     network = block.network
-    if station.is_electric:
+    if all(unit.drive == "electric" for unit in network.compressors(station)):
         return 0.0
-    if network.gas.heating_value is None or any(compressor_type(network, name).fuel is None for name in station.types):
+    is_known = all(unit.burns_gas or unit.drive == "electric" for unit in network.compressors(station))
+    if network.gas.heating_value is None or not is_known:
         return None
     return _number(station_fuel(block, network, station))
 

@@ -1,14 +1,14 @@
 """What turns volumes, energies and gauge pressures into ours."""
 
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from gaspyomo.base import units
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import Number, Positive, Record
-from gaspyomo.base.measures.spelling import NORMAL, TRADED, Spelt, Volume
+from gaspyomo.base.measures.spelling import NORMAL, Spelt, Volume
 
 NET_SHARE = 0.902  # of a natural gas's higher heating value, that is the lower one
 Air = Annotated[Number, Field(ge=0.5, le=1.2)]  # bar
@@ -16,13 +16,17 @@ Air = Annotated[Number, Field(ge=0.5, le=1.2)]  # bar
 
 @dataclass(frozen=True, kw_only=True)
 class Metering(Record):
-    """What an input states of it. `norm_density` is in kg/m³ at 0 °C and 1.01325 bar, the heating value in MJ/kg."""
+    """What an input states of it. `norm_density` is in kg/m³ at 0 °C and 1.01325 bar, the heating value in MJ/kg.
+
+    `energy_basis` is the heating value by which gas is traded, where a unit does not say; by default the higher one.
+    """
 
     norm_density: Positive | None = None
     base_temperature: Annotated[Number, Field(ge=263, le=313)] | None = None
     base_pressure: Air | None = None
     atmosphere: Air | None = None
     gross_heating_value: Positive | None = None
+    energy_basis: Literal["higher", "lower"] | None = None
 
 
 class Meter(NamedTuple):
@@ -60,11 +64,16 @@ class Meter(NamedTuple):
         """Return how many kg it is."""
         return self.normal(unit, volume) * (self.stated.norm_density or units.standard_density(self.gas_constant))
 
-    def heat(self, unit: Spelt, energy: str) -> tuple[float, bool]:
-        """Return the MJ that a kg counts as where gas is measured by its energy, and if that is the higher value."""
+    def is_gross(self, says_gross: bool | None) -> bool:
+        """Say if gas that is traded by its energy counts at its higher heating value. Its unit may have said so."""
+        return self.stated.energy_basis != "lower" if says_gross is None else says_gross
+
+    def traded_share(self, says_gross: bool | None) -> float:
+        """Return how much of such an energy is heat at the lower heating value."""
+        return self.net_share if self.is_gross(says_gross) else 1.0
+
+    def heat(self, unit: Spelt) -> float:
+        """Return the MJ that a kg counts as in such a unit."""
         if self.heating_value is None:
             raise InputError("gas that is measured by its energy needs the gas's heating_value or composition")
-        is_gross = unit.is_gross
-        if is_gross is None:
-            is_gross = bool(self.stated.gross_heating_value or (self.gross and energy in TRADED))
-        return self.heating_value / (self.net_share if is_gross else 1.0), is_gross
+        return self.heating_value / self.traded_share(unit.is_gross)

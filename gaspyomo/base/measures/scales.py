@@ -18,11 +18,13 @@ from gaspyomo.base.measures.spelling import (
     MEGAJOULES,
     METRES,
     SECONDS,
+    TRADED,
     Spelt,
     standard_volume,
 )
 
 DIFFERENCE, HEAT, HEAT_RATE, SHARE = "bar of difference", "kW of heat", "kW/kW", "of 1"
+EMISSION = "kg/kWh of heat"
 EXAMPLES = {
     "bar": "bar, barg, psia, psig, kPag, MPa, kg/cm²g",
     DIFFERENCE: "bar, mbar, psi, kPa",
@@ -48,18 +50,23 @@ EXAMPLES = {
     "kg/kmol": "kg/kmol, g/mol, lb/lbmol",
     "Pa s": "Pa s, cP, µPa s, lb/(ft s)",
     "kN m": "kN m, N m, ft·lbf",
-    "kg/kWh": "kg/kWh, g/kWh, t/MWh, kg/GJ, kg/MMBtu, lb/MMBtu",
+    "kg/kWh": "kg/kWh, g/kWh, t/MWh, lb/MWh",
+    EMISSION: "kg/kWh, g/kWh, t/MWh, kg/GJ, kg/MMBtu, lb/MMBtu",
     SHARE: "%",
 }
 _ANY_GAS = Meter(heating_value=50.0)
 
 
 class Scale(NamedTuple):
-    """A value in our unit is `size` times one in that unit, plus `offset`. `remark` says what this rests on."""
+    """A value in our unit is `size` times one in that unit, plus `offset`. `remark` says what this rests on.
+
+    `is_energy` says that the unit measures gas by its energy, where ours is by its mass.
+    """
 
     size: float = 1.0
     offset: float = 0.0
     remark: str = ""
+    is_energy: bool = False
 
 
 def scale_of(quantity: str, unit: str, meter: Meter) -> Scale | None:
@@ -92,10 +99,14 @@ def amount(name: str, unit: Spelt, meter: Meter) -> Scale | None:
         remark = f"volumes are taken at {at}, where the gas has {mass / volume.size:.4f} kg/m³"
         return Scale(mass, 0.0, remark + ", and M as a million" * bool(re.fullmatch("m[ns]?(m3|cm)", name)))
     if name in MEGAJOULES and name not in ("nm", "knm"):
-        heat, is_gross = meter.heat(unit, name)
-        remark = f"energy is taken at the {'higher' if is_gross else 'lower'} heating value, {heat:.4g} MJ/kg"
-        return Scale(MEGAJOULES[name] / heat, 0.0, remark)
+        heat = meter.heat(unit)
+        return Scale(MEGAJOULES[name] / heat, 0.0, f"{basis_of(unit, meter)}, {heat:.4g} MJ/kg", is_energy=True)
     return None
+
+
+def basis_of(unit: Spelt, meter: Meter) -> str:
+    """Return in words at which heating value an energy of gas counts."""
+    return f"energy is taken at the {'higher' if meter.is_gross(unit.is_gross) else 'lower'} heating value"
 
 
 def _pressure(unit: Spelt, meter: Meter, is_difference: bool = False) -> Scale | None:
@@ -122,9 +133,14 @@ def _energy(unit: Spelt, meter: Meter) -> Scale | None:
     """Ours is by the lower heating value."""
     if (kilowatts := _heat(unit, meter)) is None:
         return None
-    heat, is_gross = meter.heat(unit, unit.top) if meter.heating_value else (0.0, False)
-    remark = f"energy is taken at the higher heating value, {heat:.4g} MJ/kg" * is_gross
-    return Scale(kilowatts / 1e3 * (meter.net_share if is_gross else 1.0), 0.0, remark)
+    return Scale(kilowatts / 1e3 * meter.traded_share(unit.is_gross), 0.0, basis_of(unit, meter))
+
+
+def _emission(unit: Spelt, meter: Meter) -> float | None:
+    """Ours is by the lower heating value, as the IPCC's factors are. Those for each Btu or therm are by the higher."""
+    factor = _quotient(KILOGRAMS, MEGAJOULES, 3.6, unit, meter)
+    is_gross = unit.bottom in TRADED if unit.is_gross is None else unit.is_gross
+    return factor and factor / meter.traded_share(is_gross)
 
 
 def _heat_rate(unit: Spelt, meter: Meter) -> float | None:
@@ -134,7 +150,7 @@ def _heat_rate(unit: Spelt, meter: Meter) -> float | None:
         return MEGAJOULES[unit.top] / MEGAJOULES[unit.bottom] * (meter.net_share if unit.is_gross else 1.0)
     if (gas := amount(unit.top, unit, meter)) is None:
         return None
-    return gas.size * meter.heat(Spelt("", is_gross=False), "")[0] / MEGAJOULES[unit.bottom]
+    return gas.size * meter.heat(Spelt("", is_gross=False)) / MEGAJOULES[unit.bottom]
 
 
 def _heating_value(unit: Spelt, meter: Meter) -> float | None:
@@ -200,5 +216,6 @@ _FAMILIES: dict[str, Callable[[Spelt, Meter], Scale | float | None]] = {
     "Pa s": partial(_listed, _VISCOSITIES, 1.0),
     "kN m": partial(_listed, {name: MEGAJOULES[name] for name in ("nm", "knm", "ftlbf", "ftlb", "lbfft")}, 1e-3),
     "kg/kWh": partial(_quotient, KILOGRAMS, MEGAJOULES, 3.6),
+    EMISSION: _emission,
     SHARE: partial(_listed, dict.fromkeys(("%", "mol%", "mole%", "vol%", "%mol", "%vol"), 0.01) | {"fraction": 1.0}, 1),
 }

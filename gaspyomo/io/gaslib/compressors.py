@@ -9,7 +9,7 @@ from gaspyomo.base.units import ZERO_CELSIUS
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.sources import Document
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import assumed, left_out, remark
 from gaspyomo.physics.curves import polynomial
 
 Row = dict[str, Any]
@@ -29,10 +29,9 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
         plain = {"kind": "ratio", "ratio_max": conventions.ratio_max, "efficiency": conventions.efficiency}
         for station in case["stations"]:
             station["type"] = type_of(plain)
-            if station.pop("fuel_from"):
-                note("with no .cs file no drive is known, so no fuel gas is taken", station["id"])
+            del station["fuel_from"]
             limits = f"a ratio up to {conventions.ratio_max:g} and an efficiency of {conventions.efficiency:g}"
-            note(f"with no .cs file, each station is one unit with {limits}", station["id"])
+            assumed(f"with no .cs file, each station is one unit that burns no gas, with {limits}", station["id"])
     else:
         with cs.parsed("compressorStations") as root:
             elements = tags.by_id(root.findall("compressorStation"))
@@ -40,22 +39,18 @@ def add_compressors(case: Row, cs: Document | None, conventions: Conventions) ->
                 with within(f"compressorStation {station['id']!r}"):
                     if (element := elements.get(station["id"])) is None:
                         raise InputError("the network has this station, but the file does not")
-                    units = {name: type_of(unit) for name, unit in _units(element, conventions).items()}
-                    station |= _arrangement(element, units)
-                    station["fuel_from"] = station["fuel_from"] if station["fuel_from"] and _burns(element) else None
-                    station |= {"drive": "electric"} if all(_electric(element)) else {}
+                    units = _units(element, conventions)
+                    fleet = {name: type_of(unit) for name, unit in units.items()}
+                    station |= _arrangement(element, fleet) | {"fleet": fleet}
+                    if not any("fuel" in units[name] for name in fleet if _can_run(station, fleet[name])):
+                        del station["fuel_from"]
     case["compressor_types"] = list(types.values())
 
 
-def _electric(station: Element) -> list[bool]:
-    return [drive.tag == "electricMotor" for drive in station.findall("drives/*")]
-
-
-def _burns(station: Element) -> bool:
-    electric = _electric(station)
-    if any(electric) and not all(electric):
-        note("beside a drive that burns gas, an electric one counts as burning it too", station.attrib["id"])
-    return not all(electric)
+def _can_run(station: Row, name: str) -> bool:
+    """Say if a station runs units of this type in any of its configurations."""
+    stages = (stage for stages in station.get("configurations", {}).values() for stage in stages)
+    return name == station.get("type") or any(name in stage for stage in stages)
 
 
 def _units(station: Element, conventions: Conventions) -> dict[str, Row]:
@@ -84,7 +79,7 @@ def _arrangement(station: Element, units: dict[str, str]) -> Row:
     if not found:
         if len(units) > MOST_FREE_UNITS:
             raise InputError("it lists no configurations")
-        note("with no configurations listed, any of a station's units may run in parallel", station.attrib["id"])
+        remark("with no configurations listed, any of a station's units may run in parallel", station.attrib["id"])
         for count in range(1, len(units) + 1):
             for names in itertools.combinations(units, count):
                 found.setdefault((tuple(sorted(units[name] for name in names)),), " + ".join(names))
@@ -136,15 +131,16 @@ def _drive(element: Element, conventions: Conventions) -> Row:
     with within(tags.label(element)):
         if element.tag not in DRIVES:
             raise InputError(f"unknown kind of drive; {suggestion(element.tag, DRIVES)}")
-        fuel = _coefficients(element, "energy_rate_fun", 3)
+        rate = _coefficients(element, "energy_rate_fun", 3)
+        intake = {"drive": "electric", "electricity": rate} if element.tag == "electricMotor" else {"fuel": rate}
         if element.find("powerMax") is not None:
             least, most = (tags.optional(element, tag, tags.POWER) for tag in ("powerMin", "powerMax"))
-            return {"power_min": least or None, "power_max": [most], "fuel": fuel}
+            return {"power_min": least or None, "power_max": [most]} | intake
         if element.tag != "gasTurbine" and element.find("power_fun_coeff_4") is None:  # the air does not matter to it
-            return {"power_max": _coefficients(element, "power_fun", 3), "fuel": fuel}
+            return {"power_max": _coefficients(element, "power_fun", 3)} | intake
         power = _coefficients(element, "power_fun", 9)
         ambient = round(conventions.ambient_temperature - ZERO_CELSIUS, 9)
-        return {"power_max": [polynomial(power[column::3], ambient) for column in range(3)], "fuel": fuel}
+        return {"power_max": [polynomial(power[column::3], ambient) for column in range(3)]} | intake
 
 
 _KINDS = {"turboCompressor": _turbo, "pistonCompressor": _piston}

@@ -10,6 +10,7 @@ OWN = (
     "pseudocritical_temperature",
     "friction_factor",
     "norm_density",
+    "ambient_temperature",
 )  # of those that every format takes
 
 
@@ -29,4 +30,3 @@ class Conventions(Record):
     ratio_max: Positive = 2.0  # of a station without a .cs file
     efficiency: Positive = 0.8  # of a station without a .cs file
     decisions: Literal["obey", "ignore"] = "obey"  # of a .cdf file
-    fuel_gas: bool = False  # take it from the network, at each station's fuelGasVertex

@@ -86,12 +86,12 @@ class Instance:
         """The `.net` file's root, the plain data of a case with no supplies, and the norm density."""
         conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
-            case, norm_density = read_net(root, conventions)
-            omissions.of_network(root, conventions.fuel_gas)
+            case = read_net(root, conventions)
+            omissions.of_network(root)
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
-        case = general.aimed(case, self.overrides) | {"metering": {"norm_density": norm_density}}
+        case, norm_density = general.aimed(case, self.overrides), case["metering"]["norm_density"]
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -9,11 +9,12 @@ from xml.etree.ElementTree import Element
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import parse, unparse
+from gaspyomo.base.measures.metering import NET_SHARE
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.tags import LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, optional, positive, required
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import pipe_keys
 from gaspyomo.physics.friction import friction_factor
 from gaspyomo.physics.gas import Gas, papay
@@ -29,8 +30,8 @@ _TABLES = {
 }
 
 
-def read_net(root: Element, conventions: Conventions) -> tuple[dict[str, Any], float]:
-    """Return the case without supplies and compressor types, and the norm density in kg/m³."""
+def read_net(root: Element, conventions: Conventions) -> dict[str, Any]:
+    """Return the case without supplies and compressor types."""
     nodes = [_node(element) for element in root.findall("nodes/*")]
     limits.require_at_most(len(nodes) + len(root.findall("connections/*")), limits.ELEMENTS, "elements")
     sources = root.findall("nodes/source")
@@ -38,9 +39,12 @@ def read_net(root: Element, conventions: Conventions) -> tuple[dict[str, Any], f
         raise InputError("the network has no <source>, so its gas is unknown")
     gas = _gas(sources, fmean((node["p_min"] + node["p_max"]) / 2 for node in nodes), conventions)
     norm_density = conventions.norm_density or tags.mean(sources, "normDensity", tags.DENSITY)
-    with suppress(InputError):  # only the fuel gas and an energy need it, and they say so
-        gas = replace(gas, heating_value=tags.mean(sources, "calorificValue", tags.CALORIFIC_VALUE) / norm_density)
-    case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "nodes": nodes}
+    metering = {"norm_density": norm_density}
+    with suppress(InputError):  # only an energy needs it, and says so
+        higher = tags.mean(sources, "calorificValue", tags.CALORIFIC_VALUE) / norm_density
+        gas = replace(gas, heating_value=NET_SHARE * higher)
+        metering["gross_heating_value"] = higher
+    case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "metering": metering, "nodes": nodes}
     case |= {table: [] for table in _TABLES.values()}
     by_id = {node["id"]: node for node in nodes}
     for element in root.findall("connections/*"):
@@ -52,7 +56,7 @@ def read_net(root: Element, conventions: Conventions) -> tuple[dict[str, Any], f
             if (limit := optional(element, "pressureMax", PRESSURE)) is not None:
                 for end in by_id.keys() & {arc["from"], arc["to"]}:
                     by_id[end]["p_max"] = min(by_id[end]["p_max"], limit)
-    return case, norm_density
+    return case
 
 
 def _node(element: Element) -> Row:
@@ -79,6 +83,7 @@ def _gas(sources: list[Element], pressure: float, given: Conventions) -> Gas:
         "gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass,
         "temperature": temperature,
         "compressibility": compressibility,
+        "z_law": "constant" if given.compressibility else "papay",
         "isentropic_exponent": given.isentropic_exponent,
     }
     with within("gas"):
@@ -100,6 +105,8 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
             with suppress(InputError):  # dimensions that no pipe has are not kept
                 roughness = optional(element, "roughness", LENGTH)
                 keys = pipe_keys(gas, length, diameter, friction, 0.0, roughness and 1000 * roughness) | keys
+            if keys.get("friction") and not conventions.friction_factor:  # a roughness names no law
+                keys |= {"k": None, "friction": None}
             return keys
         case "shortPipe":
             return {"k": 0.0, "length_km": 0.0}
@@ -118,7 +125,7 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
             )
         case _:
             node = element.get("fuelGasVertex", "").strip() or tags.attribute(element, "from")
-            return _control(element) | {"fuel_from": node if conventions.fuel_gas else None}
+            return _control(element) | {"fuel_from": node}
 
 
 def _friction(pipe: Element, diameter: float) -> float:
@@ -140,7 +147,7 @@ def _resistor(element: Element) -> Row:
         raise InputError("it needs either a <dragFactor> or a <pressureLoss>")
     if not drag:
         return {"k": 0.0, "loss": loss or None}
-    note("a resistor's drag acts at the density of its mean pressure", tags.attribute(element, "id"))
+    remark("a resistor's drag acts at the density of its mean pressure", tags.attribute(element, "id"))
     return {"drag": drag, "diameter_mm": 1000 * positive(element, "diameter", LENGTH)}
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out
 
 QUALITY = "gasTemperature", "normDensity", "molarMass", "pseudocriticalPressure", "pseudocriticalTemperature"
 HEAT = "temperature changes along the way"
 NAMED = dict.fromkeys(("heatTransferCoefficient", "soilTemperature", "gasCoolerExisting", "gasPreheaterExisting"), HEAT)
 NAMED |= dict.fromkeys(("cooledOutputTemperature", "increasedOutputTemperature"), HEAT)
-NAMED |= {"fuelGasVertex": "the gas that the drives take from the network as fuel; --set fuel_gas=true reads it"}
 BOUNDS = {"flowMin", "flowMax", "pressureMin", "pressureMax", "height"}
 NODE_TAGS = {*BOUNDS, *QUALITY, "calorificValue", *(f"coefficient-{letter}-heatCapacity" for letter in "ABC")}
 ARC_TAGS = {"flowMin", "flowMax", "pressureMax", "length", "roughness", "path", "pressureSet", "pressureInMin"}
@@ -18,18 +17,18 @@ ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") fo
 SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
 
 
-def of_network(root: Element, fuel_gas: bool) -> None:
+def of_network(root: Element) -> None:
     """Report on the `.net` file."""
     sources = root.findall("nodes/source")
     for tag in QUALITY:
         if len({(each.get("value"), each.get("unit")) for source in sources for each in source.findall(tag)}) > 1:
-            note("gas mixing is left out: the sources differ, and their mean is used", tag)
+            left_out("gas mixing, since the mean of the sources is used", tag)
     for node in root.findall("nodes/*"):
         _unread(node, NODE_TAGS)
     for arc in root.findall("connections/*"):
         _unread(arc, ARC_TAGS)
         for name in NAMED.keys() & arc.attrib:
-            if not fuel_gas if name == "fuelGasVertex" else arc.attrib[name].strip().lower() not in ("0", "false"):
+            if arc.attrib[name].strip().lower() not in ("0", "false"):
                 left_out(NAMED[name], name)
 
 

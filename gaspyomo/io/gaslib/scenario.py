@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.net import set_point
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import remark
 
 
 def choose_scenario(root: Element, name: str | None) -> Element:
@@ -77,7 +77,7 @@ def _nominate(node: dict[str, Any], element: Element, capacity: Element, net: El
     if low is None and high is None:
         if element.find("power") is None:
             raise InputError("<flow> is missing")
-        note("nominations in kW are turned into flows by the sources' mean calorific value", node["id"])
+        remark("nominations in kW are turned into flows by the sources' mean calorific value", node["id"])
         heat = 1000 * tags.mean(net.findall("nodes/source"), "calorificValue", tags.CALORIFIC_VALUE) / norm_density
         low, high = (None if power is None else power / heat for power in _bounds(element, "power", tags.POWER))
     low = tags.required(capacity, "flowMin", units) if low is None else low

@@ -11,8 +11,9 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.files import parse_json
+from gaspyomo.io.case import AS_GIVEN, VERSION
 from gaspyomo.io.matgas.schema import Row
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out, remark
 from gaspyomo.network.rows import NOUNS
 
 Keys = dict[str, Any]
@@ -26,11 +27,14 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
 
     `numbers` has the id in the file of each element, by table.
     """
-    for key in ("name", "cost", "objective", "prices"):
+    yield ["network", "0", "version", str(VERSION)]
+    for key in ("objective", "fuel_gas"):
+        yield ["network", "0", key, _encoded(wanted[key])]
+    for key in ("name", "cost", "prices", "metering", AS_GIVEN):
         if wanted.get(key) != read.get(key):
             yield ["network", "0", key, _encoded(wanted[key])]
     for key, value in wanted["gas"].items():
-        if key not in read["gas"]:
+        if key not in read["gas"] or key == "z_law":
             yield ["gas", "0", key, _encoded(value)]
     for table in NOUNS:
         rows = wanted.get(table, [])
@@ -50,12 +54,12 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
                 yield [table, name, POSITION, str(position)]
 
 
-def objective(rows: list[Row]) -> str:
-    """Return the objective that the table names, or else the usual one."""
-    for row in (row for row in rows if (row.cells.get("component"), row.cells.get("key")) == ("network", "objective")):
+def setting(rows: list[Row], key: str) -> Any:
+    """Return what the table says of a key of the network, or None."""
+    for row in (row for row in rows if (row.cells.get("component"), row.cells.get("key")) == ("network", key)):
         with row.place:
-            return str(_decoded(row.text("value")))
-    return "energy"
+            return _decoded(row.text("value"))
+    return None
 
 
 def applied(case: Keys, rows: list[Row]) -> Keys:
@@ -67,7 +71,7 @@ def applied(case: Keys, rows: list[Row]) -> Keys:
         with row.place:
             table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
             if table == "network":
-                case[key] = value
+                case |= {key: value} if key != "version" else {}
             elif table == "gas":
                 case["gas"][key] = value
             elif table not in NOUNS:
@@ -75,7 +79,7 @@ def applied(case: Keys, rows: list[Row]) -> Keys:
             elif name in tables[table] or table in ("compressor_types", "decision_groups"):
                 tables[table].setdefault(name, {"id": name})[key] = value
                 if key not in ("id", POSITION):
-                    note("mgc.gaspyomo overrides what the other tables say of some values", table.replace("_", " "))
+                    remark("mgc.gaspyomo overrides what the other tables say of some values", table.replace("_", " "))
             else:
                 left_out("values in mgc.gaspyomo for elements that are not there", f"{NOUNS[table]} {name}")
     for table, elements in tables.items():

@@ -9,12 +9,14 @@ from pydantic import Field
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import Number, Record, parse, unparse
+from gaspyomo.base.fields import Number, Record, brief, parse, unparse
+from gaspyomo.io import version_1
+from gaspyomo.io.case import VERSION
 from gaspyomo.io.matgas import extension, trades
 from gaspyomo.io.matgas.header import read_energy_price, read_factors, read_gas, read_work_factor
 from gaspyomo.io.matgas.schema import Row, read_tables
 from gaspyomo.io.matgas.syntax import Script, parse_script
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import left_out, remark
 from gaspyomo.io.pipes import pipe_keys, tidy
 from gaspyomo.physics.compressors import MIN_EFFICIENCY
 
@@ -40,10 +42,15 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
         raise InputError("it has no table mgc.junction, so it is no matgas file")
     tables = read_tables(script)
     limits.require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * limits.ELEMENTS, "rows")
-    case = _Reading(script, tables, conventions).case(objective or extension.objective(tables["gaspyomo"]))
-    case = extension.applied(case, tables["gaspyomo"])
+    own = tables["gaspyomo"]
+    case = _Reading(script, tables, conventions).case(objective or extension.setting(own, "objective") or "energy")
+    case = extension.applied(case, own)
+    if (version := extension.setting(own, "version")) not in (None, VERSION):
+        raise InputError(f"mgc.gaspyomo: the version must be {VERSION} for this release (found {brief(version)})")
+    if own and version is None:
+        case = version_1.migrated(case)
     is_us = script.scalars.get("mgc.units", "").strip().lower() == "usc" and 263 <= case["gas"]["temperature"] <= 313
-    return case | ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {})
+    return ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {}) | case
 
 
 class _Reading:
@@ -108,7 +115,7 @@ class _Reading:
 
     def _least_pressure(self, row: Row, column: str) -> float:
         if (value := self._value(row, column, "pressure", 0.0)) < 0:
-            note(f"a negative minimum pressure is {UNKNOWN_P_MIN} bar, as in GasModels", f"{row.table} {row.name()}")
+            remark(f"a negative minimum pressure is {UNKNOWN_P_MIN} bar, as in GasModels", f"{row.table} {row.name()}")
         return UNKNOWN_P_MIN if value < 0 else value
 
     def _node(self, row: Row) -> Keys:
@@ -133,7 +140,7 @@ class _Reading:
         if low > node["p_max"] or high < node["p_min"]:
             raise InputError(f"its pressure limits leave none for junction {node['id']}")
         if low > node["p_min"] or high < node["p_max"]:
-            note("the pressure limits of pipes and compressors narrow those of junctions", node["id"])
+            remark("the pressure limits of pipes and compressors narrow those of junctions", node["id"])
             node |= {"p_min": max(low, node["p_min"]), "p_max": min(high, node["p_max"])}
 
     def _arc(self, row: Row) -> Keys:
@@ -152,7 +159,7 @@ class _Reading:
             return {"k": 0.0, "length_km": 0.0, "loss": self._value(row, "p_loss", "pressure")}
         diameter = self._value(row, "diameter", "diameter")
         if row.table == "resistor":
-            note("a resistor's drag acts at the density in the pipe, not at the standard density", row.name())
+            remark("a resistor's drag acts at the density in the pipe, not at the standard density", row.name())
             return pipe_keys(self._gas, 0.0, diameter, 0.0, row.number("drag"))
         for end in ("fr_junction", "to_junction"):
             self._narrow(row, end, self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure", math.inf))
@@ -177,7 +184,7 @@ class _Reading:
         unit = {"kind": "ratio", "ratio_min": least, "ratio_max": min(row.number("c_ratio_max"), 100.0)}
         unit |= {"efficiency": efficiency, "power_max": power and tidy(power * self._work / efficiency)}
         if power and power < 1e9 and abs(self._work - 1) > 5e-3:
-            note(f"GasModels counts power without z, so each power_max is taken times {self._work:.3f} to bind alike")
+            remark(f"GasModels counts power without z, so each power_max is taken times {self._work:.3f} to bind alike")
         if power == 0:  # it cannot lift
             unit |= {"ratio_min": 1.0, "ratio_max": 1.0, "power_max": None}
         name = self._types.setdefault(tuple(unit.values()), {"id": f"unit{len(self._types) + 1}"} | unit)["id"]
@@ -187,7 +194,7 @@ class _Reading:
             return [station]
         if row.choice("directionality", 0, 0, 1, 2) == 2:
             return [station | {"modes": [*forwards, "bypass"]}]
-        note("a compressor that works both ways is two stations, either of which can close", arc["id"])
+        remark("a compressor that works both ways is two stations, either of which can close", arc["id"])
         other = {"id": REVERSE.format(arc["id"]), "from": arc["to"], "to": arc["from"], "modes": ["active", "closed"]}
         other |= {"flow_min": None if forwards else -arc["flow_max"], "flow_max": arc["flow_min"] and -arc["flow_min"]}
         return [station | {"modes": forwards + ["bypass"] * (least == 1) + ["closed"]}, station | other]

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from gaspyomo.base.files import write_text
-from gaspyomo.io.case import to_data, to_network
+from gaspyomo.io.case import file_data, to_data, to_network
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.schema import COLUMNS
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.data import aims, compressor_type
+from gaspyomo.network.data import aims
 from gaspyomo.network.elements import TABLES, Arc, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
@@ -25,7 +25,9 @@ MORE = "elevation", "flow_min", "flow_max", "priority"  # columns that go into a
 EMPTY = {"pipeline_name": "", "edi_id": "", "status": 1, "is_bidirectional": 1, "elevation": 0}
 EMPTY |= {"flow_min": -NO_LIMIT, "flow_max": NO_LIMIT, "bid_price": 0, "offer_price": 0, "operating_cost": 0}
 EMPTY |= {"priority": 1}
-HARMLESS = {"id", "name", "position", "length_km", "diameter_mm", "roughness_mm", "x", "y"}
+HARMLESS = {"id", "name", "position", "length_km", "diameter_mm", "roughness_mm", "x", "y", "version", "fuel_gas"}
+HARMLESS |= {"metering", "gas_as_given", "as_energy", "fleet"}
+AS_IN_MATGAS = "energy", "constant", "nikuradse"
 
 
 def write_matgas(network: Network, path: Path) -> None:
@@ -37,12 +39,12 @@ def write_matgas(network: Network, path: Path) -> None:
         read = {key: value for key, value in read.items() if key not in aims(network)}
     numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
     numbers["decision_groups"] = {group.id: str(n) for n, group in enumerate(network.decision_groups, start=1)}
-    rows = list(extension.differences(to_data(network), read, numbers))
-    for table, _, key, _ in rows:
-        if key not in HARMLESS:
+    rows = list(extension.differences(file_data(network), read, numbers))
+    for table, _, key, value in rows:
+        if key not in HARMLESS and value.strip('"') not in AS_IN_MATGAS:
             what = f"{key} of {table}" if table in (*TABLES, "network", "gas") else table.replace("_", " ")
             note("matgas has no place for some values; only gaspyomo reads them, from mgc.gaspyomo", what)
-    more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True) if rows else ""
+    more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True)
     write_text(path, f"{text}{more}\nend\n")
 
 
@@ -150,7 +152,7 @@ class _Writing:
     def _compressor(self, station: Station) -> Keys:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
         gas, two_way = self._network.gas, station.id in self._twins
-        boxes = [compressor_type(self._network, name).box(gas) for name in station.types]
+        boxes = [self._network.compressor(station, name).box(gas) for name in station.types]
         stages = station.most_stages
         unit, box = self._network.compressor(station), boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])

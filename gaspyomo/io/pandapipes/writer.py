@@ -101,7 +101,7 @@ class _Writing:
             length, diameter, friction = dimensions(pipe, self._network.gas)
             roughness = equivalent_roughness(diameter, friction)
             keys = {"length_km": length / 1000, "inner_diameter_mm": 1000 * diameter, "k_mm": 1000 * roughness}
-        elif pipe.friction or pipe.friction_factor or pipe.efficiency:
+        elif pipe.friction not in (None, "nikuradse") or pipe.friction_factor or pipe.efficiency:
             note("a pipe with a friction of its own gets the roughness that loses as much at its flow", pipe.id)
             keys["k_mm"] = self._roughness(pipe, pipe.diameter_mm / 1000)
         keys |= {

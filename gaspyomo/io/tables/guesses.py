@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.names import looser_id
@@ -52,7 +52,7 @@ def add_missing_tables(grids: Mapping[str, Grid], renames: Renames) -> None:
     counts = Counter([*kinds.values(), *likely.values(), "mapping"])
     taken = {title: table for title, table in likely.items() if table and counts[table] == 1}
     for title, table in taken.items():
-        note("a sheet with an unknown name is read as the table that is missing", f"{title} as {table}")
+        assumed("a sheet with an unknown name is read as the table that is missing", f"{title} as {table}")
         renames.add(title, table, Place(title))
 
 
@@ -106,7 +106,7 @@ def _is_free(sheet: Sheet, at: int, key: str) -> bool:
 def _guessed(sheet: Sheet, keys: Mapping[int, str]) -> Sheet:
     for at, key in keys.items():
         if not sheet.columns[at].key:
-            note(
+            assumed(
                 "a column with an unknown heading is known by the names in it",
                 f"{sheet.columns[at].text} of {sheet.title} as {key}",
             )

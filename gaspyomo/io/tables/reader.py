@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import parse, unparse
 from gaspyomo.base.measures.metering import Meter, Metering
+from gaspyomo.io.case import VERSION
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.tables import cells, guesses, understanding, unread
+from gaspyomo.io.tables import cells, guesses, understanding, unread, version_1
 from gaspyomo.io.tables.elements import validation
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.assembly import assembled
@@ -25,6 +26,7 @@ from gaspyomo.io.tables.words.money import PER, needs_heating_value, price_unit
 from gaspyomo.io.tables.words.quantities import UNIT_SETTINGS, quantity_of
 from gaspyomo.io.tables.words.vocabulary import sheet_kind
 from gaspyomo.io.tables.workbooks import workbook_grids
+from gaspyomo.network.gases import gas_keys
 
 Keys = dict[str, Any]
 Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
@@ -77,9 +79,12 @@ def _case(load: Load, options: Options) -> Keys:
     sign = cells.decimal_sign(cell for sheet in sheets for cell in sheet.numbers())
     settings = Settings(sheets, sign, stated, options.general.get("heating_value"), problems)
     objective = options.general.get("objective") or settings.values.get("objective")
+    if version_1.wrote(sheets):
+        sheets = [version_1.with_stated_basis(sheet, settings.meter) for sheet in sheets]
     sheets = [_priced(_with_usual_units(sheet, settings), settings, objective, problems) for sheet in sheets]
-    kept = {column.key for sheet in sheets if sheet.table == "network" for column in sheet.columns.values()} - {""}
-    settings.read(settings.meter, kept.__contains__)
+    settings.read_rest(sheets)
+    if settings.values.get("format_version", VERSION) != VERSION:
+        problems.add(settings.place, f"its format_version must be {VERSION} for this release")
     rows: dict[str, list[Row]] = {}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
@@ -93,9 +98,9 @@ def _case(load: Load, options: Options) -> Keys:
     if problems:
         raise problems.error()
     case = {"cost": "power"} | {
-        key: own for key, own in settings.values.items() if key in ("name", "cost", "objective")
+        key: own for key, own in settings.values.items() if key in ("name", "cost", "objective", "fuel_gas")
     }
-    case |= {"gas": unparse(settings.gas), "metering": unparse(settings.meter.stated), "prices": prices or None}
+    case |= {"gas": gas_keys(settings.gas), "metering": unparse(settings.meter.stated), "prices": prices or None}
     return case | {table: [dict(row) for row in own] for table, own in tables.items()}
 
 
@@ -141,12 +146,13 @@ def _priced(sheet: Sheet, settings: Settings, objective: object, problems: Probl
     for i, column in sheet.columns.items():
         if column.key not in PER or not (unit := sheet.unit(i)) or not sheet.cells(i):
             continue
+        is_needed = objective == "money" or (objective is None and column.key in ("fuel_price", "electricity_price"))
         is_odd = price_unit(unit) is None
         lacks = settings.meter.heating_value is None and needs_heating_value(column.key, unit)
-        if is_odd or (lacks and objective != "money"):
+        if is_odd or (lacks and not is_needed):
             columns[i] = column._replace(key="")
             cause = "whose unit is not known" if is_odd else "that need the gas's heating_value or composition"
             left_out(f"prices {cause}", f"{column.text} of {sheet.title}")
-        if is_odd and objective == "money":
+        if is_odd and is_needed:
             problems.add(sheet.place(column), "it needs a unit of a price, such as EUR/MWh or USD/kg")
     return replace(sheet, columns=columns)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
+from gaspyomo.base.files import parse_json
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import Scale
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid
@@ -19,8 +20,9 @@ from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.words import quantities
 from gaspyomo.io.tables.words.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
 from gaspyomo.io.tables.words.vocabulary import value_among
+from gaspyomo.network.nodes import AMOUNTS
 
-LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel"}  # of a compressor type
+LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel", "electricity"}  # of a compressor type
 NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
 MODES = "active", "bypass", "closed", "open"
 PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")  # whatever the decimal sign
@@ -39,10 +41,14 @@ class Column(NamedTuple):
 
 
 class Row(dict[str, Any]):
-    """Values by key, and where they stand. Those of the keys in `unread` are problems already."""
+    """Values by key, and where they stand. Those of the keys in `unread` are problems already.
+
+    `as_energy` has the words of `AMOUNTS` for the values that were typed by their energy.
+    """
 
     def __init__(self, sheet: "Sheet", number: int) -> None:
         self.sheet, self.number, self.unread = sheet, number, set[str]()
+        self.as_energy = set[str]()
 
     def place(self, key: str | None = None) -> Place:
         """Return where a key's value stands or would stand, or else the row."""
@@ -151,6 +157,8 @@ class _Reading:
             return row
         if key in EFFICIENCIES and not cells.is_per_cent(cell):
             scale = _as_meant(bare, scale, f"{column.text} of {sheet.title}")
+        elif scale.is_energy:
+            row.as_energy.add(next((word for word, keys in AMOUNTS.items() if key in keys), "flow"))
         elif (unit, column.unit_at) == (None, None) and isinstance(bare, float) and key not in SHARES:
             self._plain[column] = scale
         return bare if scale == Scale() else value_of(sheet.table, key, cell, self._sign, scale, sheet.grid)
@@ -182,7 +190,7 @@ def _as_meant(value: Any, scale: Scale, name: str) -> Scale:
     if not isinstance(size := value[0] if isinstance(value, list) and len(value) == 1 else value, float):
         return scale
     if (scale.size == 1 and 10 <= size <= 110) or (scale.size < 1 and size <= 1):
-        note(f"an efficiency {'of 10 or more is in per cent' if size > 1 else 'of 1 or less is a share of 1'}", name)
+        remark(f"an efficiency {'of 10 or more is in per cent' if size > 1 else 'of 1 or less is a share of 1'}", name)
         return Scale(0.01 if size > 1 else 1.0)
     return scale
 
@@ -192,7 +200,7 @@ def value_of(table: str, key: str, cell: Any, sign: str | None, scale: Scale, gr
 
     def number(cell: Any) -> float | None:
         value = cells.as_number(cell, sign, grid)
-        size, offset, _ = Scale() if key in SHARES and cells.is_per_cent(cell) else scale
+        size, offset, *_ = Scale() if key in SHARES and cells.is_per_cent(cell) else scale
         return value if value is None or (size, offset) == (1, 0) else tidy(value * size + offset)
 
     if key == "friction" and re.fullmatch(r"[\d.,]+(?:[eE]-?\d+)?", str(cell)):  # a factor, in place of a law
@@ -217,8 +225,12 @@ def _word(key: str, text: str) -> Any:
     if key == "modes":
         words = [word for word in re.findall(r"\w+", text.lower()) if word not in ("or", "and")]
         return [whole] if (whole := value_among(text, *MODES)) else words or None
+    if key == "as_energy":
+        return re.findall(r"\w+", text.lower())
+    if key == "fleet":
+        return parse_json(text) if text.startswith("{") else text
     if key == "set_mode":
         return value_among(text, *MODES) or text
     if key == "drive":
         return value_among(text, "electric", by_word=True) or value_among(text, "gas", by_word=True) or text
-    return text.lower() if key in ("kind", "cost", "objective") else text
+    return text.lower() if key in ("kind", "cost", "objective", "energy_basis") else text

@@ -6,7 +6,7 @@ from typing import Any
 from gaspyomo.base.measures.scales import HEAT, is_unit_of
 from gaspyomo.base.measures.shown import Units
 from gaspyomo.base.measures.spelling import BARS, spelt
-from gaspyomo.io.notes import note, typed
+from gaspyomo.io.notes import assumed, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.sheet import Row, Sheet
@@ -23,6 +23,7 @@ NOT_TYPICAL = (
     "base_pressure",
     "base_temperature",
     "atmosphere",
+    "ambient_temperature",
 )  # of the units of the rest
 MEANS = {"lift": "head", "intake": "flow", "bore": "inner diameter", "": "not read"}
 
@@ -41,7 +42,7 @@ def record(sheets: list[Sheet], rows: list[Row], settings: Settings) -> Units:
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
                 units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
                 if quantity == "bar" and spelt(unit).whole in BARS and column.text != written_heading(key):
-                    note("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
+                    assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
             if own := sheet.cells(i)[:1]:
                 value = _worded(key, first[key]) if first else ""
                 cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))

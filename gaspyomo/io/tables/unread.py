@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from gaspyomo.base.measures.scales import DIFFERENCE
-from gaspyomo.io.notes import left_out
+from gaspyomo.io.notes import left_out, remark
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
@@ -111,7 +111,7 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
             has_figures = any(cells.is_number(filled.get(i)) for i in figures)
             is_last_sum = has_figures and not own and number == sheet.body[-1][0] and (ends or "id" in keys)
             if is_total(first) or (is_last_sum and all(_adds_up(sheet.columns.get(i)) for i in filled)):
-                left_out("rows of totals", f"row {number} of {sheet.title}")
+                remark("rows of totals are passed over", f"row {number} of {sheet.title}")
                 continue
             is_bare = len(filled) < 2 if sheet.table == "fleet" else len(own) < 2 and bool(figures or ends)
             if _NOTE.match(first) or (is_bare and not has_figures):

@@ -1,19 +1,20 @@
 """A network as sheets, with every column, so that any network is a template."""
 
 import itertools
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base import sheets
 from gaspyomo.base.fields import unparse
 from gaspyomo.base.measures.shown import Measure, Units
-from gaspyomo.io.case import to_data
+from gaspyomo.io.case import VERSION, to_data
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.words.headings import KEYS, written_heading
 from gaspyomo.io.tables.words.quantities import OURS
 from gaspyomo.network.data import origin_of
-from gaspyomo.network.gases import derived_keys
+from gaspyomo.network.gases import given_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
 from gaspyomo.network.prices import SETTINGS
@@ -46,7 +47,7 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
         node |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in node}  # likewise
     is_hilly = any(node.height for node in network.nodes)
     data["nodes"] = [node | {"height": node.get("height", 0.0)} if is_hilly else node for node in data["nodes"]]
-    data["gas"] |= dict.fromkeys(derived_keys(network.gas))  # or they would outlast a change of the composition
+    data["gas"] = given_keys(network.gas)  # the others would outlast a change of the composition
     for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
         for row, link in zip(rows, links, strict=True):
             row |= {"modes": link.modes} | ({"units": link.units} if row.get("type") else {})
@@ -64,19 +65,26 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
         for link, setting in own or [(None, None)]
     ]
     given = data | data["gas"] | {name: getattr(network.prices, key) for name, key in SETTINGS.items()}
+    given |= {"format_version": VERSION, "fuel_gas": "yes" if network.fuel_gas else "no"}
     given |= (metering := unparse(origin_of(network).metering))
     names = [*KEYS["network"], *metering]
     own = {key: units.of(key, "K") if key.endswith("temperature") else Measure(OURS.get(key, "")) for key in names}
-    settings = {written_heading(key, own[key].name): _cell(given.get(key), own[key]) for key in names}
+    settings = {_heading(key, own[key]): _cell(given.get(key), own[key]) for key in names}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
         keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
         own = {key: units.of(key) if key != "price" else Measure(OURS[key]) for key in keys}
         cells = [[_cell(row.get(key), own[key]) for key in keys] for row in data[table]]
-        headings = [written_heading(key, own[key].name) for key in keys]
+        headings = [_heading(key, own[key]) for key in keys]
         frames[table] = pd.DataFrame(cells, columns=headings, dtype=object).set_index(keys[0])
     return frames
+
+
+def _heading(key: str, measure: Measure) -> str:
+    """Ours are by the lower heating value, and gas is traded by the higher one."""
+    is_heat = key == "fuel_price" or key in ENERGIES
+    return written_heading(key, f"{measure.name} LHV" if is_heat else measure.name)
 
 
 def _cell(value: Any, measure: Measure) -> Any:
@@ -86,6 +94,8 @@ def _cell(value: Any, measure: Measure) -> Any:
         )
     if isinstance(value, Mixture):
         return str(value)
+    if isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
     if isinstance(value, tuple):
         if isinstance(value[0], str):
             return ", ".join(value)

@@ -11,9 +11,9 @@ from gaspyomo.model.objective import worth
 from gaspyomo.model.plan.line_pack import blocks_of
 from gaspyomo.model.record import built
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.data import usual_rate
 from gaspyomo.network.horizon import Horizon
 from gaspyomo.network.horizon.times import weights
+from gaspyomo.network.money import usual_rate
 from gaspyomo.network.prices import supply_money
 
 PRESSURE_CHANGE = 0.02  # kW for each (bar/h)², and each kg/s of the usual flow

@@ -13,7 +13,6 @@ from gaspyomo.model.cost import duties
 from gaspyomo.model.links import is_in
 from gaspyomo.model.record import built
 from gaspyomo.model.stations import running
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Arc, Control, Link, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import Compressor
@@ -206,7 +205,7 @@ def _uses(link: Link, mode: str, copy: Copy) -> Value:
 
 def _is_priced(network: Network, station: Station) -> bool:
     if network.cost == "fuel":
-        return all(compressor_type(network, name).fuel for name in station.types)
+        return all(unit.energy_rate for unit in network.compressors(station))
     return network.cost != "ratio" or None not in (station.a, station.alpha)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaspyomo.base.display import counted, printable
 from gaspyomo.base.errors import InputError, some, suggestion, within
-from gaspyomo.network.data import compressor_type, decisions_of
+from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import TARGETS, Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.set_points import HOMES
@@ -126,7 +126,7 @@ def _at_one_speed(network: Network, station: Station, choices: list[int]) -> tup
         machine, *others = station.configurations[count - 1].machines
         if others:
             raise InputError("its running units differ, so one speed cannot serve; give a p_out, ratio or flow")
-        unit, count = compressor_type(network, machine.type), machine.units
+        unit, count = network.compressor(station, machine.type), machine.units
     if unit.box(network.gas).speed is None:
         raise InputError("its units have no map, and so no speed; give a p_out, ratio or flow")
     return unit, count

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from gaspyomo.network.balance import burners, growing_sources
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.network import Network
-from gaspyomo.physics.costs import fuel_gas
+from gaspyomo.physics.drives import fuel_gas
 from gaspyomo.proof.cells import heat_range
 from gaspyomo.reduced.problem import ACTIVE, Array, Problem
 from gaspyomo.view.columns.machines import Columns
@@ -56,7 +55,8 @@ class Fuel:
 
     def fill(self, x: Array, heat: Array) -> None:
         """Write the fuel into `x`, for each station's heat rate."""
-        x[self.burnt] = fuel_gas(heat[self.stations], self._network.gas.heating_value or math.inf)
+        if self:
+            x[self.burnt] = fuel_gas(heat[self.stations], self._network.gas.fuel_value)
 
     def cover(self, x: Array, problem: Problem, supply: Array) -> Array:
         """Write the growth for its fuel into `x`, and return the model's supplies for those of a point."""
@@ -72,9 +72,9 @@ class Fuel:
             suction = math.inf if station.most_stages > 1 else float(problem.p_max[problem.ends[0, number]])
             duty = float(problem.flow_max[number]), suction
             units = station.most_units if station.configurations else int(problem.units_max[number])
-            each = np.array([heat_range(network.gas, compressor_type(network, name), *duty) for name in station.types])
+            each = np.array([heat_range(network.gas, unit, *duty) for unit in network.compressors(station)])
             ranges[:, position] = problem.allowed[number, ACTIVE] * units * np.array([each.min(), each.max()])
-        least, most = fuel_gas(ranges, network.gas.heating_value or math.inf)
+        least, most = fuel_gas(ranges, network.gas.fuel_value)
         low, high = problem.supply_min - self.taken(most), problem.supply_max - self.taken(least)
         for sources, own in self.parts:
             nominated = problem.supply_min[sources]

@@ -8,12 +8,12 @@ import numpy as np
 from gaspyomo.dp.configurations import share
 from gaspyomo.model.configurations import machine_key
 from gaspyomo.model.maps import MACHINES
-from gaspyomo.network.data import compressor_type
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.physics.compressors import MIN_EFFICIENCY
 from gaspyomo.physics.configurations import Configuration
-from gaspyomo.physics.costs import heat_rate, shaft_power
+from gaspyomo.physics.costs import shaft_power
+from gaspyomo.physics.drives import heat_rate
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import Array, Problem
 
@@ -105,7 +105,7 @@ class Machines:
         for number, position, heads, z, machines in self._blocks:
             station = self._network.stations[number]
             configuration = station.configurations[position - 1]
-            units = [compressor_type(self._network, machine.type) for machine in configuration.machines]
+            units = [self._network.compressor(station, machine.type) for machine in configuration.machines]
             if not x[self.chosen[number, position - 1]]:
                 x[heads], x[machines[2]] = 0.0, [unit.box(gas).efficiency[1] for unit in units]
                 x[z] = gas.compressibility / gas.packing(ends[0, number])

@@ -6,7 +6,7 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.units import INCH
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables.elements.nodes import tighten
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
@@ -39,11 +39,11 @@ def in_service(table: str, rows: list[Row]) -> list[Row]:
             modes = [mode for mode in row.get("modes", ["active"]) if mode != "bypass"]
             row["modes"] = modes + ["bypass"] * bypass
         if is_out and table == "pipes":
-            left_out("pipes that are out of service", row["id"])
+            remark("pipes that are out of service carry no gas", row["id"])
             continue
         if is_out:
-            is_passed = table == "stations" and "bypass" in row.get("modes", ["bypass"])
-            note(f"{table} that are out of service are {'bypassed' if is_passed else 'closed'}", row["id"])
+            is_passed = table == "stations" and "bypass" in row.get("modes", ())
+            remark(f"{table} that are out of service are {'bypassed' if is_passed else 'closed'}", row["id"])
             row["modes"] = ["bypass" if is_passed else "closed"]
         if table == "valves" and row.get("modes") in (["active"], ["bypass"]):
             row["modes"] = ["open" if row["modes"] == ["active"] else "closed"]
@@ -71,7 +71,7 @@ def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -
         own |= {} if "friction_factor" in pipe else {"friction": "friction"}
         pipe |= {key: usual[name] for key, name in own.items() if name in usual and key not in pipe}
         if lacks_roughness(pipe):
-            note(f"a pipe with no roughness has {ROUGHNESS_MM} mm", pipe["id"])
+            assumed(f"a pipe with no roughness has {ROUGHNESS_MM} mm", pipe["id"])
             pipe["roughness_mm"] = ROUGHNESS_MM
 
 
@@ -101,7 +101,7 @@ def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> No
             problems.add(station.place("at"), f"no pipe starts at {name!r}; give the station two nodes, From and To")
             station.unread.add("from")
             continue
-        note("a station at one node feeds the pipes that start there, from a new node", outlet["id"])
+        remark("a station at one node feeds the pipes that start there, from a new node", outlet["id"])
         tables["nodes"].insert(next(i for i, node in enumerate(tables["nodes"]) if node is nodes[name]) + 1, outlet)
         station |= {"from": name, "to": outlet["id"]}
         for arc in leaving:
@@ -116,7 +116,7 @@ def _with_bore(pipe: Row, is_outside: bool) -> None:
         raise InputError("an outside diameter needs its wall thickness; add that, or give the inner diameter")
     elif wall is not None and (outside is not None or size is not None or (is_outside and "diameter_mm" in pipe)):
         if outside is None and size is None:
-            note("a diameter of a standard size, beside a wall thickness, is the outside one", pipe.sheet.title)
+            remark("a diameter of a standard size, beside a wall thickness, is the outside one", pipe.sheet.title)
         outside = outside or (_outside(size) if size else pipe.get("diameter_mm", 0.0))
         if not 0 <= wall < outside / 4:
             raise InputError(
@@ -124,9 +124,9 @@ def _with_bore(pipe: Row, is_outside: bool) -> None:
             )
         pipe["diameter_mm"] = float(f"{outside - 2 * wall:.12g}")
     elif wall is not None and "diameter_mm" in pipe:
-        note("the diameter is taken as the inner one, whatever the wall; call it OD if it is not", pipe.sheet.title)
+        assumed("the diameter is taken as the inner one, whatever the wall; call it OD if it is not", pipe.sheet.title)
     elif size is not None and "diameter_mm" not in pipe:
-        note("with no wall thickness, the nominal size is taken as the inner diameter", pipe["id"])
+        assumed("with no wall thickness, the nominal size is taken as the inner diameter", pipe["id"])
         pipe["diameter_mm"] = size
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from gaspyomo.base.measures.shown import Units
+from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables.elements import arcs, compressors, fleet, names, nodes, rules
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.settings import Settings
@@ -29,6 +30,7 @@ def assembled(given: dict[str, list[Row]], settings: Settings, units: Units, pro
     nodes.with_flows(rows["nodes"] + flows, problems)
     nodes.merged(rows["nodes"], flows, problems)
     rows |= {table: arcs.in_service(table, rows[table]) for table in ARCS}
+    fleet.with_sites(rows["fleet"], rows["stations"], usual, problems)
     arcs.split_at_stations(rows, problems)
     arcs.with_sizes(rows["pipes"], usual, problems)
     arcs.to_nodes([arc for table in ARCS for arc in rows[table]], {node["id"]: node for node in rows["nodes"]})
@@ -37,6 +39,8 @@ def assembled(given: dict[str, list[Row]], settings: Settings, units: Units, pro
     rows["compressor_types"] = _types(rows, settings, problems)
     links = {link["id"]: link for table in ARCS[1:] for link in rows[table]}
     names.match(rows["decisions"], "element", links, None, problems)
+    for row in (row for table in ("nodes", *ARCS) for row in rows[table] if row.as_energy):
+        row["as_energy"] = sorted({*row.as_energy, *row.get("as_energy", ())})
     tables: dict[str, Any] = {table: rows[table] for table in ("compressor_types", "nodes", *ARCS)}
     return tables | {"decision_groups": rules.decision_groups(rows["decisions"], problems)}
 
@@ -52,7 +56,6 @@ def _nodes_of(every_arc: list[Row], flows: list[Row]) -> list[Row]:
 def _types(rows: dict[str, list[Row]], settings: Settings, problems: Problems) -> list[Row]:
     stations, parts, types = rows["stations"], rows["configurations"], rows["compressor_types"]
     by_id = {station["id"]: station for station in stations}
-    names.match(rows["fleet"], "station", by_id, "station", problems)
     units = fleet.as_stations(rows["fleet"], by_id, problems)
     own = {name: row for row in types + stations + units for name in (row["id"], row.get("type")) if name}
     names.match(rows["maps"], "id", own, None, problems)
@@ -65,8 +68,12 @@ def _types(rows: dict[str, list[Row]], settings: Settings, problems: Problems) -
     names.match(parts, "station", by_id, None, problems)
     listed = {unit["id"] for unit in units}
     owners = [station for station in stations if station["id"] not in listed] + units
-    types = compressors.with_types(types, maps, owners, settings.values, problems)
+    types = compressors.with_types(types, maps, owners, settings, problems)
     names.match(owners + parts, "type", {row["id"]: row for row in types}, "compressor type", problems)
     fleet.to_stations(units, by_id, problems)
     rules.add_configurations(stations, parts, problems)
+    at_iso = {row["id"] for row in types if "power_iso" in row and "power_max" not in row}
+    for row in (row for row in owners + parts if row.get("type") in at_iso):
+        if "ambient_temperature" not in by_id.get(name := row.get("station", row["id"]), ()):
+            assumed("the air at a turbine has 15 °C, as at ISO conditions", name)
     return types

@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from gaspyomo.base.errors import some
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import assumed, left_out, note, remark
+from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.words.vocabulary import vocabulary, words_in
 from gaspyomo.network.rows import typed_row
+from gaspyomo.physics.compressors import MIN_EFFICIENCY
+from gaspyomo.physics.drives import BEST_GAS_DRIVE
 from gaspyomo.physics.fitting import LIMITS, best_kind, fit
 from gaspyomo.physics.gas import Gas
 
 ONE_NUMBER = {"ratio": ("efficiency", "power_max"), "piston": ("efficiency",), "cubic": ("surge",)}  # by kind
 NO_KINDS = "centrifugal", "turbo", "reciprocating", "recip", "screw"  # which say nothing of the data that a row has
 USUAL_EFFICIENCY, OPEN_RATIO = 0.8, 5.0
+USUAL_RATIO = 1.4  # at which a polytropic efficiency is converted; from 1.1 to 1.8, that is within 0.7 %
+EACH = {"unit", "each", "machine", "je", "unitaria"}
 Keys = dict[str, Any]
 
 
@@ -37,14 +42,14 @@ def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
                 columns = dict(zip(LIMITS, zip(*table, strict=True), strict=True))
                 keys, errors = fit(columns, kind := best_kind(columns), name)
                 worst = errors[["head_error", "efficiency_error"]].abs().max().max()
-                note(f"the map of {name!r} is a {kind} fit to its {len(own)} points, within {100 * worst:.1f} %")
+                remark(f"the map of {name!r} is a {kind} fit to its {len(own)} points, within {100 * worst:.1f} %")
                 row |= {"kind": kind} | typed_row(keys)
                 row.unread.clear()
     return found
 
 
 def with_types(
-    types: list[Row], maps: dict[str, Row], stations: list[Row], usual: Mapping[str, Any], problems: Problems
+    types: list[Row], maps: dict[str, Row], stations: list[Row], settings: Settings, problems: Problems
 ) -> list[Row]:
     """Return all types. Where the stations of one type give it different data, each gets a copy."""
     known = {row["id"]: row for row in types}
@@ -64,7 +69,7 @@ def with_types(
             name = station["id"]
         elif name not in known and len(maps) == 1 and not (name and next(iter(maps.values())).sheet.column("id")):
             name = next(iter(maps))
-            note(f"a station that names no type with a map has that of {name!r}", station["id"])
+            assumed(f"a station that names no type with a map has that of {name!r}", station["id"])
         elif name not in known and own and name and unused:
             cause = f"no type or map is called {name!r}, and no station has {some([*map(repr, unused)], 3)}"
             problems.add(station.place("type"), f"{cause}; spell them alike")
@@ -82,13 +87,10 @@ def with_types(
     for name in (name for name in maps if name not in variants):
         note("no station's row names this map", name)
     for row in types:
-        _completed(row, usual)
-    drives = {row["id"]: row.pop("drive") for row in types if "drive" in row}
+        _with_drive(row, settings.values)
+        _completed(row, settings.values, settings.gas)
     for station in stations:
         station.pop("own", None)
-        station |= (
-            {"drive": drives[station["type"]]} if station.get("type") in drives and "drive" not in station else {}
-        )
     return types
 
 
@@ -98,21 +100,22 @@ def _is_plain(groups: Mapping[str, list[Row]]) -> bool:
 
 def unit_keys() -> set[str]:
     """Return the keys of a station's row that are its unit's."""
-    return {*vocabulary()["columns"]["units"], "power_total"} - {"drive"}
+    return {*vocabulary()["columns"]["units"], "power_total", "power_iso_total"} - {"drive"}
 
 
 def _unit_data(station: Row) -> Keys:
     own = {key: station.pop(key) for key in sorted(station.keys() & unit_keys())}
-    count, column = station.get("units", 1), station.sheet.column("power_max")
-    if (total := own.pop("power_total", None)) is not None:
-        own["power_max"] = min(own.get("power_max", math.inf), total / max(count, 1))
-    elif (
-        column
-        and "power_max" in own
-        and count > 1
-        and {"unit", "each", "machine", "je", "unitaria"}.isdisjoint(words_in(column.text))
-    ):
-        note("a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text)
+    if "drive" in station and (station.sheet.table == "fleet" or own.keys() & {"drive_efficiency", "heat_rate"}):
+        own["drive"] = station["drive"]
+    count = station.get("units", 1)
+    for key, of_all in ("power_max", "power_total"), ("power_iso", "power_iso_total"):
+        column = station.sheet.column(key)
+        if (total := own.pop(of_all, None)) is not None:
+            own[key] = min(own.get(key, math.inf), total / max(count, 1))
+        elif column and key in own and count > 1 and EACH.isdisjoint(words_in(column.text)):
+            assumed(
+                "a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text
+            )
     return {key: [value] if key in ("power_max", "efficiency") else value for key, value in own.items()}
 
 
@@ -140,12 +143,28 @@ def _beside_map(mapped: Mapping[str, Any], own: Mapping[str, Any]) -> Keys:
     return keys
 
 
-def _completed(row: Row, usual: Mapping[str, Any]) -> None:
+def _with_drive(row: Row, usual: Mapping[str, Any]) -> None:
+    """Leave one key for what the drive takes. A gas drive's heat rate is none of a motor's."""
+    rate = row.pop("heat_rate", None)
+    is_motor = row.get("drive") == "electric" or (
+        row.get("drive_efficiency", 0) > BEST_GAS_DRIVE and "drive" not in row
+    )
+    if is_motor or "electricity" in row:
+        if rate and 1 / rate > BEST_GAS_DRIVE and "electricity" not in row:
+            row.setdefault("drive_efficiency", min(1 / rate, 1.0))
+        return
+    if rate is None and "drive_efficiency" not in row:
+        rate = usual.get("heat_rate")
+    if rate is not None:
+        row.setdefault("fuel", [0.0, rate])
+    if "fuel" in row:
+        row.pop("drive_efficiency", None)
+
+
+def _completed(row: Row, usual: Mapping[str, Any], gas: Gas) -> None:
     """Leave the keys of the case file, with what is open filled in."""
     kind = row["kind"] = "ratio" if row.get("kind", "ratio") in NO_KINDS else row.get("kind", "ratio")
-    share, polytropic = row.pop("drive_efficiency", None), row.pop("polytropic_efficiency", None)
-    if (rate := row.pop("heat_rate", 1 / share if share else usual.get("heat_rate"))) is not None:
-        row.setdefault("fuel", [0.0, rate])
+    polytropic = row.pop("polytropic_efficiency", None)
     for key in (key for key in ONE_NUMBER.get(kind, ()) if isinstance(row.get(key), list) and len(row[key]) == 1):
         (row[key],) = row[key]
     if row.get("ratio_min") == 1 and kind != "ratio":
@@ -156,12 +175,15 @@ def _completed(row: Row, usual: Mapping[str, Any]) -> None:
     if [row.pop(key) for key in ("speed_min", "speed_max") if key in row]:
         left_out("the speeds of a unit that has no map", row["id"])
     if "efficiency" not in row and polytropic is not None:
-        note("with no map, a polytropic efficiency is taken as the adiabatic one, which is about 1 % less", row["id"])
+        remark(f"with no map, a polytropic efficiency is converted at a ratio of {USUAL_RATIO:g}", row["id"])
+        row["efficiency"] = (
+            _adiabatic(polytropic, USUAL_RATIO, gas) if MIN_EFFICIENCY <= polytropic <= 1 else polytropic
+        )
     elif "efficiency" not in row and "compressor_efficiency" not in usual:
-        note(f"a unit with no efficiency has {USUAL_EFFICIENCY}", row["id"])
-    row.setdefault("efficiency", polytropic or usual.get("compressor_efficiency", USUAL_EFFICIENCY))
+        assumed(f"a unit with no efficiency has {USUAL_EFFICIENCY}", row["id"])
+    row.setdefault("efficiency", usual.get("compressor_efficiency", USUAL_EFFICIENCY))
     if "ratio_max" not in row:
-        note(f"a unit with no limit on its ratio has one of {OPEN_RATIO:g}", row["id"])
+        assumed(f"a unit with no limit on its ratio has one of {OPEN_RATIO:g}", row["id"])
         row["ratio_max"] = OPEN_RATIO
 
 
@@ -184,4 +206,9 @@ def _point(row: Row, gas: Gas, problems: Problems) -> tuple[float, float, float,
         return row["speed"], row["intake"], head, row["efficiency"]
     share = row.get("polytropic_efficiency") or row["efficiency"]
     ratio = gas.ratio(head) if head else gas.ratio(row["polytropic_head"] / share) ** share
-    return row["speed"], row["intake"], gas.head(ratio), gas.head(ratio) / gas.head(ratio ** (1 / share))
+    return row["speed"], row["intake"], gas.head(ratio), _adiabatic(share, ratio, gas)
+
+
+def _adiabatic(polytropic: float, ratio: float, gas: Gas) -> float:
+    """Return the adiabatic efficiency that gives the same power as a polytropic one."""
+    return gas.head(ratio) / gas.head(ratio ** (1 / polytropic))

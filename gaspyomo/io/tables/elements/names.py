@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from gaspyomo.base.errors import suggestion
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import remark
 from gaspyomo.io.tables.cells import MARK
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
@@ -57,7 +57,7 @@ def match(rows: Iterable[Row], key: str, known: Mapping[str, object], noun: str 
     similar = {looser_id(name): name for name in known if counts[looser_id(name)] == 1}
     for number, row in enumerate(unknown):
         if (name := alike.get(loose_id(row[key]))) is None and (name := similar.get(looser_id(row[key]))) is not None:
-            note("names that differ only in capitals, spaces or marks are one", f"{row[key]!r} is {name!r}")
+            remark("names that differ only in capitals, spaces or marks are one", f"{row[key]!r} is {name!r}")
         if name is not None:
             row[key] = name
         elif noun:

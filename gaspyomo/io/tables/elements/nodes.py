@@ -6,7 +6,7 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.shown import Units
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed, note, remark
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.words.vocabulary import has_word, usual_words, value_among
@@ -18,6 +18,7 @@ Span = tuple[float, float, bool]  # the least and the most supply, and if it is 
 HILLY = 100  # m
 ROLES = {"supplies": "supply", "demands": "demand"}
 LIMITS = "p_min", "p_max"
+OUTSIDE = "it lies outside the row's own limits; change one, or leave it empty to let the solver choose"
 
 
 def with_flows(rows: list[Row], problems: Problems) -> None:
@@ -29,6 +30,7 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
         if "p_fixed" in row:
             row["p_min"] = row["p_max"] = row.pop("p_fixed")
         role = row["role"] = ROLES.get(row.sheet.table) or _role(row.pop("role", ""))
+        is_idle = row.get("flow") == 0 and not role and not row.get("supply") and not row.get("demand")
         for end in (end for end in ENDS if f"flow{end}" in row):
             if (amount := row.pop(f"flow{end}")) and not role:
                 cause = (
@@ -45,7 +47,9 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
             except InputError as error:
                 problems.add(row.place(side), str(error))
                 row.unread.add(side)
-        _put(row, ranges)
+        if is_idle and any(not low <= 0 <= high for low, high, _ in ranges):
+            problems.add(row.place("flow"), OUTSIDE)
+        _put(row, [(0.0, 0.0, True)] if is_idle and ranges else ranges)
 
 
 def _signed(sign: int, own: Span) -> Span:
@@ -61,6 +65,7 @@ def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
         _put(own[0], _added([(row, span) for row in own if (span := _taken(row))], problems))
     for node, row in ((own[0], row) for own in groups.values() for row in own[1:]):
         node.unread |= row.unread
+        node.as_energy |= row.as_energy
         node["role"] = node["role"] or row["role"]
         for key, value in row.items():
             if key in LIMITS:
@@ -79,7 +84,7 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
         if len({row.sheet.title for row, span in own if any(span[:2])}) > 1 and (
             fixed := [each for each in own if each[1][2]]
         ):
-            note("a node with a flow in one sheet and a range in another keeps the flow", own[0][0]["id"])
+            remark("a node with a flow in one sheet and a range in another keeps the flow", own[0][0]["id"])
             total = sum(span[0] for _, span in fixed)
             for row in (
                 row for row, (low, high, is_one) in own if not is_one and not low - 1e-9 <= total <= high + 1e-9
@@ -99,7 +104,7 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
                 cause = f"a node has several rows, which may be for another {period!r} each"
                 problems.add(row.place("id"), f"{cause}; keep one period, or delete that column if they add up")
             else:
-                note("several flows at one node add up", row["id"])
+                remark("several flows at one node add up", row["id"])
         kept += [span for _, span in own]
     return kept
 
@@ -122,17 +127,20 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
     is_hilly = any(abs(node.get("height", 0.0)) > HILLY for node in nodes)
     for node in nodes:
         del node["role"]
+        node |= {"height": usual["height"]} if "height" in usual and "height" not in node else {}
         if is_hilly and "height" not in node:
-            note("a node with no height is at 0, where others are far from that", node["id"])
+            assumed("a node with no height is at 0, where others are far from that", node["id"])
         for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
-            note(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
+            remark(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
             node[key] = math.copysign(most, node[key])
         node |= {key: usual[key] for key in LIMITS if key in usual and key not in node}
         if "p_min" not in node and "p_min" not in node.unread:
-            note("a node with no least pressure may fall to that of the air", node["id"])
+            remark("a node with no least pressure may fall to that of the air", node["id"])
             node["p_min"] = min(air, node.get("p_max", air))
         if "p_max" not in node and "p_max" not in node.unread and highest is not None:
-            note(f"a node with no highest pressure has the highest of all, {units.text('p_max', highest)}", node["id"])
+            assumed(
+                f"a node with no highest pressure has the highest of all, {units.text('p_max', highest)}", node["id"]
+            )
             node["p_max"] = highest
     if nodes and not any("p_max" in node or "p_max" in node.unread for node in nodes):
         place = nodes[0].place()._replace(row=None)
@@ -154,7 +162,7 @@ def _as_amounts(rows: list[Row]) -> None:
     demands = [row["demand"] for row in rows if row.get("demand")]
     has_supplies = any(row.get(f"supply{end}", 0.0) > 0 for row in rows for end in ENDS)
     if demands and max(demands) < 0 and (has_supplies or rows[0].sheet.table == "demands"):
-        note("demands that are all negative are taken as gas that leaves", rows[0].sheet.title)
+        remark("demands that are all negative are taken as gas that leaves", rows[0].sheet.title)
         for row in (row for row in rows if "demand" in row):
             row["demand"] = abs(row["demand"])
 
@@ -165,11 +173,9 @@ def _range(row: Row, side: str) -> Span | None:
     low = None if side == "demand" and low == -math.inf else low
     if fixed is not None and math.isfinite(fixed):
         if not (-math.inf if low is None else low) - 1e-9 <= fixed <= (math.inf if high is None else high) + 1e-9:
-            raise InputError(
-                "it lies outside the row's own limits; change one, or leave it empty to let the solver choose"
-            )
+            raise InputError(OUTSIDE)
         if (low, high) != (None, None):
-            note(
+            remark(
                 "a node with a flow and a range of flows keeps the flow; leave that empty to let the solver choose",
                 row["id"],
             )
@@ -205,5 +211,5 @@ def _open_sources(nodes: list[Row]) -> None:
         return
     for node in (node for node in nodes if not node.keys() & {"supply", "supply_min"} and not node.unread):
         if node["role"] == "supply" or node.get("p_min", 0.0) == node.get("p_max"):
-            note("a source that names no flow gives what is needed", node["id"])
+            remark("a source that names no flow gives what is needed", node["id"])
             node |= {"supply_min": 0.0, "supply_max": math.inf}

@@ -11,20 +11,21 @@ from gaspyomo.base.fields import keys_of, parse, unparse
 from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.base.measures.scales import is_unit_of
 from gaspyomo.base.measures.spelling import METRIC, NORMAL, spelt, standard_volume
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed, remark
+from gaspyomo.io.tables import version_1
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.sheet import Column, Row, Sheet
 from gaspyomo.io.tables.words.headings import is_total
 from gaspyomo.io.tables.words.money import PER, currency_of, price_unit
 from gaspyomo.io.tables.words.quantities import OURS, TEXT
-from gaspyomo.network.gases import to_gas, usual_gas
+from gaspyomo.network.gases import gas_keys, to_gas, usual_gas
 from gaspyomo.network.origin import Origin
 from gaspyomo.network.prices import from_settings
 from gaspyomo.physics.gas import Gas
 
 AIR = 28.9647  # kg/kmol
 MASSES = "gas_constant", "molar_mass", "specific_gravity"
-BASE = "base_pressure", "base_temperature", "atmosphere"
+BASE = "base_pressure", "base_temperature", "atmosphere", "energy_basis"
 HEATS = "heating_value", "net_heating_value", "gross_heating_value"
 Keys = dict[str, Any]
 
@@ -37,7 +38,7 @@ class Settings:
     ) -> None:
         """Read them in the order in which their units rest on each other. Options may state a metering and an LHV."""
         self._sheets, self._sign, self._problems = [each for each in sheets if each.table == "network"], sign, problems
-        self.values, self.rows, self._done = Keys(), list[Row](), set[Column]()
+        self.values, self.rows, self._done = Keys(), list[Row](), set[tuple[str, int | None, int]]()
         self.place = Place(self._sheets[0].grid.place if self._sheets else "the table 'network'")
         self.gas, metering, usual = to_gas(usual_gas({})), Metering(), _usual_base(sheets)
         self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT, "ground_temperature"), HEATS)
@@ -52,26 +53,35 @@ class Settings:
         density = metering.norm_density or self.values.get("norm_density", self.values.get("base_density"))
         with problems.at(self.place):
             metering = parse(Metering, unparse(metering) | {"norm_density": density})
+        if version_1.wrote(sheets):
+            self.values = version_1.settings(self.values)
         with problems.at(self.place):
             self.gas = _gas(self.values, metering.norm_density)
         self.read(Meter(metering, self.gas.gas_constant, usual=usual or NORMAL), HEATS.__contains__)
         with problems.at(self.place):
             net, gross = self._heating_values()
             net = stated_heat if net is None else net
-            self.gas = to_gas(unparse(self.gas) | {"heating_value": net}) if net is not None else self.gas
+            self.gas = to_gas(gas_keys(self.gas) | {"heating_value": net}) if net is not None else self.gas
             metering = replace(metering, gross_heating_value=gross)
         self.meter = Origin(metering=metering).meter(self.gas)
 
     def read(self, meter: Meter, is_wanted: Callable[[str], bool], but: tuple[str, ...] = ()) -> None:
         """Take the settings with some keys, where they have not been read."""
         for sheet in self._sheets:
-            own = sheet.having(lambda each: is_wanted(each.key) and each.key not in but and each not in self._done)
-            self._done.update(own.columns.values())
+            own = sheet.having(
+                lambda each: is_wanted(each.key) and each.key not in but and _place(each) not in self._done
+            )
+            self._done.update(map(_place, own.columns.values()))
             for row in own.rows(self._sign, meter, self._problems)[:1]:
                 for key in (key for key in row if self.values.get(key, row[key]) != row[key]):
                     self._problems.add(row.place(key), "another sheet has another value for it; keep one")
                 self.values |= row
                 self.rows.append(row)
+
+    def read_rest(self, sheets: list[Sheet]) -> None:
+        """Take all other settings, from the sheets as they are by now."""
+        self._sheets = [sheet for sheet in sheets if sheet.table == "network"]
+        self.read(self.meter, bool)
 
     def prices(self, sheets: list[Sheet]) -> Keys:
         """Return the `prices` of the case. Their currency is the one that their units name."""
@@ -94,13 +104,17 @@ class Settings:
             unit = spelt(row.sheet.unit(at) or "")
             is_gross = unit.is_gross if key == "heating_value" else key == "gross_heating_value"
             if is_gross is None and (is_gross := standard_volume(unit.bottom) is not None):
-                note("a heating value by volume is taken as the higher one; call it LHV if it is the lower one")
+                remark("a heating value by volume is taken as the higher one; call it LHV if it is the lower one")
             found[is_gross] = row[key]
         if True in found and False not in found:
             found[False] = found[True] * Origin().meter(self.gas).net_share
         if found.get(False, 0.0) > found.get(True, math.inf):
             raise InputError("the lower heating value is above the higher one")
         return found.get(False), found.get(True)
+
+
+def _place(column: Column) -> tuple[str, int | None, int]:
+    return column.text, column.row, column.position
 
 
 def _usual_base(sheets: list[Sheet]) -> float | None:
@@ -127,11 +141,11 @@ def _gas(settings: Keys, density: float | None) -> Gas:
     if constants and max(constants) > 1.01 * min(constants):
         raise InputError(f"{' and '.join(given)} differ by over 1 %; give only one")
     if not constants and density and "composition" not in settings:
-        note("the density gives the gas constant, as of an ideal gas")
+        remark("the density gives the gas constant, as of an ideal gas")
         constants = [units.standard_density(1.0) / density]
     keys = {key: settings[key] for key in keys_of(Gas) if key in settings}
     keys = ({"temperature": settings["ground_temperature"]} if "ground_temperature" in settings else {}) | keys
     keys |= {"gas_constant": constants[0]} if constants else {}
     for key, value in (usual := usual_gas(keys)).items():
-        note("the table 'network' leaves the gas open, so it is a usual natural gas", f"{key} {value:g}")
+        assumed("the gas is a usual natural gas where the tables leave it open", f"{key} {value:g}")
     return to_gas(usual | keys)

@@ -33,13 +33,15 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "configurations": ["station", "id", "stage", "type", "units"],
     "decisions": ["group", "id", "element", "setting", "direction"],
     "composition": ["id", "share"],
-    "network": ["name", "cost", *_keys(Gas), "objective", *SETTINGS],
+    "network": ["format_version", "name", "cost", *_keys(Gas), "fuel_gas", "objective", *SETTINGS],
 }
 """The columns that a case file has a key for; in the sheet `network`, the rows."""
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _MARKS = re.compile(r"(¹|(?<!m)(?<!ft)[²³⁴⁵]|[*†‡]+)(?=\s*([\[(]|$))|[\[(](note \d|[2-9])[\])]|\?", re.IGNORECASE)
 _UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | {"rpm": "speed", "acfm": "flow"}
 _UNIT_WORDS |= {"miles": "length"}
+_ISO = re.compile(r"[\[(]iso( conditions)?[\])]|,? *(\bat |@ *)?(?<![a-z])iso(?![a-z])( conditions)?", re.IGNORECASE)
+_AT_ISO = {"power_max": "power_iso", "power_total": "power_iso_total"}
 _NAMED_UNITS = {"nps": "in", "dn": "mm", "btu": "Btu/scf"}  # names that are their own unit
 
 
@@ -52,6 +54,8 @@ class Heading(NamedTuple):
 def read_heading(table: str, text: str) -> Heading | None:
     """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "Rated HP"."""
     text = " ".join(_MARKS.sub(" ", text[:200]).split()).removesuffix(":")
+    if _ISO.search(text) and (rated := read_heading(table, _ISO.sub(" ", text))) and rated.key in _AT_ISO:
+        return rated._replace(key=_AT_ISO[rated.key])
     for words, unit in _splits(text):
         levels = keys_named(table, words)
         keys = [key for own in levels for key in own]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import Scale, amount, is_unit_of
+from gaspyomo.base.measures.scales import Scale, amount, basis_of, is_unit_of
 from gaspyomo.base.measures.spelling import KILOGRAMS, MEGAJOULES, Spelt, spelt
 from gaspyomo.network.prices import NO_CURRENCY
 
@@ -14,10 +14,6 @@ PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(("energy_price", "fuel_p
 _SIGNS = {"$": "USD", "us$": "USD", "€": "EUR", "euro": "EUR", "£": "GBP", NO_CURRENCY: None}
 _SIGNS |= {"a$": "AUD", "au$": "AUD", "c$": "CAD", "ca$": "CAD", "r$": "BRL", "₹": "INR", "rs": "INR", "zł": "PLN"}
 _CENTS = {"ct": None, "c": None, "cent": None, "cents": None, "¢": None, "p": "GBP", "pence": "GBP"}
-AS_IT_STANDS = (
-    "fuel is priced by the heat rate as it stands; if that is by the lower heating value and the price by the higher "
-    "one, it costs about 11 % more"
-)
 
 
 class Price(NamedTuple):
@@ -55,7 +51,10 @@ def price_scale(key: str, unit: str, meter: Meter) -> Scale:
     if needs_heating_value(key, unit) and meter.heating_value is None:
         raise InputError(f"a price in {unit} needs the gas's heating_value or composition")
     if price and PER[key] == "kWh" and price.per.top in MEGAJOULES:
-        return Scale(3.6 * price.share / MEGAJOULES[price.per.top], 0.0, AS_IT_STANDS * (key == "fuel_price"))
+        per_kwh = 3.6 * price.share / MEGAJOULES[price.per.top]
+        if key != "fuel_price":
+            return Scale(per_kwh)
+        return Scale(per_kwh / meter.traded_share(price.per.is_gross), 0.0, basis_of(price.per, meter))
     if price and PER[key] == "t" and price.per.top in KILOGRAMS:
         return Scale(1e3 * price.share / KILOGRAMS[price.per.top])
     if price and key in ("price", "fuel_price") and (gas := amount(price.per.top, price.per, meter)):

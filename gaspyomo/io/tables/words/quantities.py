@@ -3,17 +3,17 @@
 from gaspyomo.base.display import UNITS
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import DIFFERENCE, EXAMPLES, HEAT_RATE, SHARE, Scale, is_unit_of, scale_of
+from gaspyomo.base.measures.scales import DIFFERENCE, EMISSION, EXAMPLES, HEAT_RATE, SHARE, Scale, is_unit_of, scale_of
 from gaspyomo.base.measures.shown import DIFFERENCES
 from gaspyomo.base.measures.spelling import plain
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables.words.money import PER, price_scale, price_unit
 from gaspyomo.network.prices import NO_CURRENCY
 
 _KEYS_BY_UNIT = {
     "bar": "pseudocritical_pressure p_fixed p_in_max p_out_min base_pressure atmosphere",
     "kg/s": "demand demand_min demand_max",
-    "kW": "power_total",
+    "kW": "power_total power_iso_total",
     "K": "temperature ground_temperature base_temperature pseudocritical_temperature",
     "m": "height_from height_to",
     "mm": "bore outside_diameter nominal_size wall",
@@ -27,16 +27,16 @@ _KEYS_BY_UNIT = {
     "kg/kWh": "fuel_co2 grid_co2",
     HEAT_RATE: "heat_rate",
 }
-OURS = {key: unit for key, unit in UNITS.items() if key != "cost"}
+OURS = {key: unit for key, unit in UNITS.items() if key not in ("cost", "fuel_gas")}
 OURS |= {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
 OURS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PER.items()}
 NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg", "m³/s", "kJ/kg", HEAT_RATE, "kg"
 EFFICIENCIES = "efficiency", "polytropic_efficiency", "drive_efficiency", "pipe_efficiency", "compressor_efficiency"
 SHARES = *EFFICIENCIES, "share"  # which may be given in %
-FLAGS = "in_service", "out_of_service", "bypass"
+FLAGS = "in_service", "out_of_service", "bypass", "fuel_gas"
 TEXT = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
 TEXT |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
-TEXT |= {"set_mode", "set_configuration", "sheet", "heading", "means", *FLAGS}
+TEXT |= {"set_mode", "set_configuration", "sheet", "heading", "means", "as_energy", "fleet", "energy_basis", *FLAGS}
 UNIT_SETTINGS = {"pressure_unit": "bar", "flow_unit": "kg/s", "power_unit": "kW", "length_unit": "km"}
 UNIT_SETTINGS |= {"diameter_unit": "mm"}
 TEXT |= UNIT_SETTINGS.keys()
@@ -44,6 +44,8 @@ TEXT |= UNIT_SETTINGS.keys()
 
 def quantity_of(key: str) -> str | None:
     """Return what a column measures, or None for a word or a bare number."""
+    if key == "fuel_co2":
+        return EMISSION
     return DIFFERENCE if key in DIFFERENCES else SHARE if key in SHARES else OURS.get(key)
 
 
@@ -71,10 +73,11 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
         if ours in NEEDS_UNIT:
             raise InputError(f"it names no unit; add one in brackets, such as {_examples(str(quantity))}")
         if key in PER:
-            note(f"a price that names no unit is for each {PER[key]}", key)
+            assumed(f"a price that names no unit is for each {PER[key]}", key)
+            return price_scale(key, ours or "", meter)
         return Scale()
     if key == "speed" and unit == "%":
-        note("a map's speeds are in per cent, and are shown as so many rpm")
+        remark("a map's speeds are in per cent, and are shown as so many rpm")
         return Scale()
     if key in ("x", "y") or (quantity is None and not measured_by(unit)):
         return Scale()
@@ -82,7 +85,7 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
     if found is None:
         raise InputError(f"unknown unit {unit!r}; expected {EXAMPLES.get(quantity or '', ours or 'none')}")
     if found.remark:
-        note(found.remark, unit)
+        remark(found.remark, unit)
     return found
 
 
