@@ -6,8 +6,8 @@ from functools import partial
 from itertools import accumulate
 
 import gaspyomo as gp
+from gaspyomo.base.isolation import Crashed, Overran, isolated
 from gaspyomo.native.library import start_clock
-from gaspyomo.studies.isolation import Crashed, Overran, isolated
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def measure(
 ) -> Run:
     """Solve in a new process, which is ended after `patience` seconds. A `gap` asks for a bound."""
     try:
-        return isolated(partial(_solve, case, network, solver, time_limit, gap, seed), patience, start_method="spawn")
+        return isolated(partial(_solve, case, network, solver, time_limit, gap, seed), patience, is_fresh=True)
     except Overran:
         return Run(case, solver, "overran")
     except Crashed:

@@ -65,7 +65,7 @@ class Bounding:
         """Points that cost this much are of no interest. It is without the constant, as the tables are."""
         if math.isinf(best := self._incumbent.cutoff):
             return best
-        return best - self._constant - 0.9 * self._tolerance * max(abs(best), 1.0)
+        return best - self._constant - 0.9 * self._tolerance * abs(best)
 
     def run(self) -> None:
         """Raise the bound for as long as that works.
@@ -161,7 +161,7 @@ class Bounding:
     def _note(self, bound: float) -> None:
         """Take the bound of the branch in hand. Points that were dropped cost the cutoff or more."""
         bound = min(bound, self._floor, self.cutoff) + self._constant
-        if math.isfinite(bound) and (bound := bound - ROUNDING * max(abs(bound), 1.0)) > self.bound:
+        if math.isfinite(bound) and (bound := bound - ROUNDING * max(abs(bound), self._tariff.worth)) > self.bound:
             self.bound = bound
             self.announce(bound)
 

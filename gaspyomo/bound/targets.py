@@ -42,7 +42,7 @@ def raise_targets(
     (tariff, constant), share, failures = objective, TARGETS.first, 0
     costs = Costs(incumbent.problem, tariff, 0.0)
     while (left := incumbent.deadline - (now := time.perf_counter())) > 0 and failures < TARGETS.most_failures:
-        if (gap := incumbent.cutoff - known) <= 0.9 * tolerance * max(abs(incumbent.cutoff), 1.0):
+        if (gap := incumbent.cutoff - known) <= 0.9 * tolerance * abs(incumbent.cutoff):
             return
         target, before = known + share * gap, incumbent.best
         costs.cutoff, refutation = target - constant, Refutation(ranges, costs)
@@ -52,7 +52,7 @@ def raise_targets(
                 break
         logger.debug("target %.6g: proven %s after %d parts", target, refutation.is_proven, refutation.parts)
         if refutation.is_proven:
-            announce((known := target) - ROUNDING * max(abs(target), 1.0))
+            announce((known := target) - ROUNDING * max(abs(target), tariff.worth))
             is_quick = time.perf_counter() - now < TARGETS.quick * left
             share = (
                 min(2 * max(share, TARGETS.step), TARGETS.longest) if is_quick else share if failures else TARGETS.step

@@ -64,6 +64,11 @@ def case_path(options: Namespace) -> str | Path:
     return case
 
 
+def outages_of(options: Namespace) -> list[str] | None:
+    """Return the names in `--outages`."""
+    return None if options.outages is None else [name.strip() for name in options.outages.split(",")]
+
+
 def factors(text: str) -> list[float]:
     """Return the numbers in "0.9,1,1.1", or those of "0.8:1.2:0.05" with both ends."""
     try:

@@ -12,6 +12,7 @@ from gaspyomo.cli.arguments import (
     conventions_of,
     factors,
     mapping_of,
+    outages_of,
     read_case,
     shown_units,
 )
@@ -38,7 +39,7 @@ def run(options: Namespace) -> int:
         case if options.scenario is None and not mapping_of(options) else read_case(options),
         options.scenarios,
         demand=None if options.demand is None else factors(options.demand),
-        outages=None if options.outages is None else [name.strip() for name in options.outages.split(",")],
+        outages=outages_of(options),
         cost=options.cost,
         conventions=conventions,
         encoding=options.encoding,

@@ -16,6 +16,7 @@ from gaspyomo.network import overview
 from gaspyomo.network.data import objective_unit
 from gaspyomo.network.loading import Loading
 from gaspyomo.network.origin import COLUMNS
+from gaspyomo.network.outages import out_of_service, places_named
 from gaspyomo.results.data import VERIFIED
 from gaspyomo.results.plans.data import unit_of
 from gaspyomo.results.plans.words import energy_measure
@@ -44,6 +45,7 @@ def run(options: Namespace) -> int:
             network = replace(network, objective="energy")
         if result.capacity is not None:
             network = Loading.of(network, result.capacity.at).carrying(result.capacity.delivery)
+            network = out_of_service(network, places_named(network, result.capacity.worst or ()))
         faults, cost = check(network, result)
     for fault in faults[:MOST_FAULTS]:
         print(printable(fault))
@@ -51,7 +53,7 @@ def run(options: Namespace) -> int:
         print(printable(f"the result's objective is in {result.unit}, and the case's in {unit}; see --objective"))
     measure = shown_units(options, network).of("cost", unit := objective_unit(network))
     ours = f" ({cost:z,.2f} {unit})" * (measure.size != 1)
-    verdict = f"verified: the point is feasible and costs {measure.text(cost, 'z,.2f')}{ours}"
+    verdict = f"verified: the point is feasible and {_verb(unit)} {measure.text(cost, 'z,.2f')}{ours}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
 
@@ -63,6 +65,7 @@ def _check_plan(options: Namespace) -> int:
         print(f"no plan to check: its status is {plan.status}")
         return 1
     profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
+    network = network if profile is None else profile.with_objective(network)
     with within(options.result):
         faults, cost = check_plan(network, plan, profile)
     for fault in faults[:MOST_FAULTS]:
@@ -70,9 +73,14 @@ def _check_plan(options: Namespace) -> int:
     if profile is None:
         print("without --profile, the supplies are the plan's own, and the limits and prices the case's")
     measure = energy_measure(replace(plan, unit=unit_of(network)), shown_units(options, network))
-    verdict = f"verified: the plan is feasible, agrees with its replay, and costs {measure.text(cost, 'z,.2f')}"
+    amount = f"{_verb(objective_unit(network))} {measure.text(cost, 'z,.2f')}"
+    verdict = f"verified: the plan is feasible, agrees with its replay, and {amount}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
+
+
+def _verb(unit: str) -> str:
+    return {"kW": "takes", "kg/s": "cuts"}.get(unit, "costs")
 
 
 def _check_case(options: Namespace) -> int:

@@ -62,10 +62,12 @@ def build_parser() -> argparse.ArgumentParser:
     plan = command("plan", "plan a day or a week with the gas that the pipes store, or say how long it lasts")
     plan.add_argument("--profile", metavar="TABLE", help="a .csv or .xlsx table over time, or GasModels' time series")
     plan.add_argument("--step", type=float, metavar="MINUTES", help="by default 15")
-    plan.add_argument("--end", help="full (default): with the line pack of the start; free; or periodic")
+    plan.add_argument(
+        "--end", help="full (default): with the line pack and stocks of the start; total; free; or periodic"
+    )
     plan.add_argument("--start", metavar="RESULT.json", help="begin in the state of a steady result")
     plan.add_argument(
-        "--trip", action="append", metavar="ID", help="how long do we last without this supply or station?"
+        "--trip", action="append", metavar="ID", help="how long do we last without this supply, station or unit?"
     )
     for each in (solve, saving, capacity, plan):
         harder = "building the model included" if each is plan else "above 10, nbh also searches harder"
@@ -101,9 +103,6 @@ def build_parser() -> argparse.ArgumentParser:
         help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
     )
     batch.add_argument("--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05")
-    batch.add_argument(
-        "--outages", metavar="WHAT", help="out of service in turn: stations, pipes, regulators, valves, or ID,ID"
-    )
     batch.add_argument("--output", required=True, metavar="FOLDER", help="a rerun solves only what is new or changed")
     batch.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, such as tcp://HOST:8786")
@@ -125,6 +124,11 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (saving, batch):
         each.add_argument("--changes", type=int, metavar="N", help="at most N links get another mode or unit count")
     for each in (capacity, batch):
+        each.add_argument(
+            "--outages",
+            metavar="WHAT",
+            help="out of service in turn: stations, units, pipes, regulators, valves, or ID,ID",
+        )
         each.add_argument("--at", metavar="NODE", help="the capacity at this node; by default of all demands together")
     for each in (solve, batch):
         each.add_argument("--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s")

@@ -80,7 +80,7 @@ def to_data(network: Network) -> dict[str, Any]:
 
 
 def file_data(network: Network) -> dict[str, Any]:
-    """Return the same with its metering. Its `gas` has every value in use, with what was given beside it if that is less."""
+    """Return the same with its metering and with every value of its gas. What was given of those stands beside them."""
     data = to_data(network) | {"gas": _in_full(network)}
     if (given := given_keys(network.gas)) != data["gas"]:
         data[AS_GIVEN] = given

@@ -24,6 +24,8 @@ class _Capacity(Record):
     at: StrictStr | None = None
     delivery: Number
     nominated: Number
+    worst: StrictStr | None = None
+    outages: _Rows = ()
     limits: _Rows = ()
     curve: _Rows = ()
 
@@ -45,8 +47,11 @@ def capacity_from(data: Any) -> capacity.Capacity:
     with within("capacity"):
         saved = parse(_Capacity, _known(_Capacity, data))
         limits, curve = _with("limits", saved.limits, capacity.LIMITS), _with("curve", saved.curve, (), ("delivery",))
-    head: dict[str, Any] = {key: getattr(saved, key) for key in ("at", "delivery", "nominated")}
-    return capacity.Capacity(**head, _limits=limits, _curve=curve)
+        outages = _with("outages", saved.outages, capacity.OUTAGES)
+        if saved.worst is not None and not outages:
+            raise InputError("'worst' needs the table 'outages'")
+    head: dict[str, Any] = {key: getattr(saved, key) for key in ("at", "delivery", "nominated", "worst")}
+    return capacity.Capacity(**head, _outages=outages, _limits=limits, _curve=curve)
 
 
 def saving_from(data: Any, today: Result) -> saving.Saving[Result]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, StrictStr
+from pydantic import AfterValidator, StrictBool, StrictStr
 
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import Number, Record, brief, keys_of, one_of, parse
@@ -35,6 +35,7 @@ class _Head(Record):
     replay_miss: Number | None = None
     lasts: Number | None = None
     times: tuple[Number, ...] = ()
+    keeps_reserves: StrictBool = False
     clock: StrictStr | None = None
     trip: tuple[StrictStr, ...] = ()
     notes: tuple[StrictStr, ...] = ()
@@ -77,6 +78,7 @@ def read_plan(path: PathLike, network: Network | None = None) -> Plan:
         trips = tuple((f"{noun}s", name) for noun, _, name in (text.partition(" ") for text in head.pop("trip")))
         head["lasts"] = math.inf if head["lasts"] is not None and failure is None else head["lasts"]
         own = {"_clock": head.pop("clock"), "_notes": head.pop("notes"), "_trips": trips}
+        own["_keeps_reserves"] = head.pop("keeps_reserves")
         return Plan(**head, **own, failure=failure, network=network, _tables=_tables(data, len(times), network))
 
 

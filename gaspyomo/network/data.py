@@ -23,6 +23,7 @@ from gaspyomo.physics.drives import ISO_TEMPERATURE, site_factor
 from gaspyomo.physics.gas import Gas
 
 NO_PRICES = Prices()
+COST_NAMES = {"power": "power", "fuel": "fuel energy", "ratio": "ratio cost"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -220,7 +221,8 @@ def units_of(network: NetworkData | None, wanted: object) -> Units:
         return wanted or OURS
     if network is None:
         return Units.named(wanted, {}, None)
-    return Units.named(wanted, network._origin.units, meter_of(network), HEAT if network.cost == "fuel" else "kW")
+    units = Units.named(wanted, network._origin.units, meter_of(network), HEAT if network.cost == "fuel" else "kW")
+    return replace(units, cost_name=COST_NAMES[network.cost])
 
 
 def aims(network: NetworkData) -> dict[str, Any]:

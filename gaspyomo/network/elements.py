@@ -246,6 +246,11 @@ class Station(Control):
         return max((each.units for each in self.configurations), default=self.units)
 
     @property
+    def counts_starts(self) -> bool:
+        """Say if, in a plan, the starts of its units cost anything or bind it."""
+        return bool(self.start_cost or self.up_time_min or self.down_time_min)
+
+    @property
     def installed(self) -> Counter[str]:
         """How many units it has of each type: those of its `fleet`, and at least as many as can run at once."""
         counts = Counter(name for _, name in self.fleet)

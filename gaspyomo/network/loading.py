@@ -13,7 +13,10 @@ from gaspyomo.network.nodes import Node
 
 @dataclass(frozen=True)
 class Loading(Generic[N]):
-    """Each node in `lines` supplies a + b·delivery. Fixed sources keep their shares, and flexible ones their ranges."""
+    """Each node in `lines` supplies a + b·delivery.
+
+    Flexible sources keep their ranges. Where one balances, fixed sources keep their nominations, and else their shares.
+    """
 
     network: N
     at: str | None
@@ -70,5 +73,7 @@ def _sources(
     if not sources:
         name = next(node.id for node in nodes if node.id in lines)
         raise InputError(f"no source can feed node {name!r}; give one a supply, or a range of them")
+    if any(node.supply is None and node.working_volume is None for node in sources):  # a storage does not balance
+        return {}
     total = math.fsum(fixed.values()) if len(fixed) == len(sources) else held + growth * nominated
     return {name: (own / total * held, own / total * growth) for name, own in fixed.items()} if total else {}

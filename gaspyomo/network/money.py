@@ -117,7 +117,7 @@ def lack_of_prices(network: NetworkData) -> str | None:
 
 
 def with_usual_objective(network: N) -> N:
-    """Return the network with the objective money, if none was named and any drive's fuel or electricity has a price."""
+    """Return the network with the objective money, if none was named and what any drive takes has a price."""
     if origin_of(network).names_objective:
         return network
     is_priced = any(drive_price(network, station, unit) is not None for station, unit in _running(network))

@@ -1,50 +1,116 @@
-"""Arcs out of service."""
+"""Arcs and compressor units out of service."""
 
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
+from gaspyomo.network.elements import Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.set_points import KEYS
 
 ARCS = "stations", "pipes", "regulators", "valves"
-Place = tuple[str, str]  # a table and an id
+UNITS = "units"
+Place = tuple[str, str]
+"""A table and an id. A unit's id is that of its station, and then its own name or that of its type."""
 
 
-def arcs_named(network: Network, names: Any) -> list[Place]:
-    """Return the arcs that are meant by ids, by the names of tables, or by words such as "pipe 7"."""
+def place_name(place: Place) -> str:
+    """Return the words for a place, which `places_named` reads again."""
+    return f"{place[0][:-1]} {place[1]}"
+
+
+def places_named(network: Network, names: Any) -> list[Place]:
+    """Return what is meant by ids, by the names of tables, or by words such as "pipe 7" and "unit Ford K2".
+
+    "units" stands for one unit of each type in each station.
+    """
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    known: dict[str, list[Place]] = {}
+    known = defaultdict[str, list[Place]](list)
     for table in ARCS:
         for arc in getattr(network, table):
-            known.setdefault(arc.id, []).append((table, arc.id))
-    spelt = {f"{table[:-1]} {name}": (table, name) for places in known.values() for table, name in places}
+            known[arc.id].append((table, arc.id))
+    arcs = set(known)
+    for name, place in _unit_names(network):
+        if name not in arcs and place not in known[name]:
+            known[name].append(place)
+    spelt = {place_name(place): [place] for places in known.values() for place in places}
+    whole = {table: [(table, arc.id) for arc in getattr(network, table)] for table in ARCS}
+    whole[UNITS] = list(_one_of_each_type(network))
+
     found: list[Place] = []
     for name in map(str, listed):
         if len(places := known.get(name, [])) > 1:
-            raise InputError(f"the id {name!r} is in two tables; write '{places[0][0][:-1]} {name}' or the like")
-        if not (places or name in spelt or name in ARCS):
-            raise InputError(f"there is no arc {brief(name)} to take out; {suggestion(name, [*ARCS, *known])}")
-        found += places or ([spelt[name]] if name in spelt else [(name, arc.id) for arc in getattr(network, name)])
+            cause = "is in two tables" if name in arcs else "is that of several units"
+            raise InputError(f"the id {name!r} {cause}; write '{place_name(places[0])}' or the like")
+        if not (places or name in spelt or name in whole):
+            raise InputError(f"there is no arc or unit {brief(name)} to take out; {suggestion(name, [*whole, *known])}")
+        found += places or spelt.get(name) or whole[name]
     return list(dict.fromkeys(found))
 
 
 def out_of_service(network: Network, places: Iterable[Place]) -> Network:
-    """Return the network without these pipes, with these regulators and valves shut, and these stations stopped.
+    """Return the network without these pipes and units, with these regulators and valves shut and stations stopped.
 
-    A station keeps its other modes, and one that has none may be bypassed or closed. Where this cuts off supply
-    or demand, the network is still returned: it is infeasible, and no mistake of the user's.
+    A stopped station keeps its other modes, and one that has none is closed. Where this cuts off supply or demand, the
+    network is still returned: it is infeasible, and no mistake of the user's.
     """
     out = set(places)
+    lost_units = {name for table, name in out if table == UNITS}
+    tables: dict[str, Any] = {"pipes": tuple(pipe for pipe in network.pipes if ("pipes", pipe.id) not in out)}
+    for table in ("stations", "regulators", "valves"):
+        tables[table] = tuple(_stopped(link) if (table, link.id) in out else link for link in getattr(network, table))
+    if lost_units:
+        tables["stations"] = tuple(_without_units(network, station, lost_units) for station in tables["stations"])
+    return replace(network, **tables)
 
-    def stopped(table: str, link: Any) -> Any:
-        others = tuple(mode for mode in link.modes if mode != "active") or ("bypass", "closed")
-        return replace(link, modes=others if table == "stations" else ("closed",), **dict.fromkeys(KEYS[table]))
 
-    tables: dict[str, Any] = {
-        table: tuple(stopped(table, link) if (table, link.id) in out else link for link in getattr(network, table))
-        for table in ("stations", "regulators", "valves")
-    }
-    return replace(network, pipes=tuple(pipe for pipe in network.pipes if ("pipes", pipe.id) not in out), **tables)
+def _stopped(link: Link) -> Any:
+    others = tuple(mode for mode in link.modes if mode != "active") if isinstance(link, Station) else ()
+    set_points: dict[str, Any] = dict.fromkeys(KEYS[f"{link.noun}s"])
+    return replace(link, modes=others or ("closed",), **set_points)
+
+
+def _without_units(network: Network, station: Station, lost: set[str]) -> Station:
+    names = [name for name in _types_by_name(station) if f"{station.id} {name}" in lost]
+    if not names:
+        return station
+    left = station.installed - Counter(_types_by_name(station)[name] for name in names)
+    configurations = tuple(each for each in station.configurations if each.counts <= left)
+    if not left or (station.configurations and not configurations):
+        return _stopped(station)
+
+    fleet = [(name, kind) for name, kind in station.fleet if name not in names]
+    fleet = [pair for kind, count in left.items() for pair in [each for each in fleet if each[1] == kind][:count]]
+    units = 1 if configurations else min(station.units, left.total())
+    changed = replace(station, units=units, configurations=configurations, fleet=tuple(fleet))
+    if not any(unit.burns_gas for unit in network.compressors(changed)):
+        changed = replace(changed, fuel_from=None)
+    can_run_as_set = (station.set_units or 0) <= changed.most_units and station.set_configuration in (
+        None,
+        *(each.id for each in configurations),
+    )
+    return changed if can_run_as_set else replace(changed, set_units=None, set_configuration=None)
+
+
+def _types_by_name(station: Station) -> dict[str, str]:
+    """Return the type of a station's unit by each name that it can go by."""
+    return {name: name for name in station.types} | dict(station.fleet)
+
+
+def _unit_names(network: Network) -> Iterator[tuple[str, Place]]:
+    for station in network.stations:
+        for name in _types_by_name(station):
+            place = UNITS, f"{station.id} {name}"
+            yield place[1], place
+            yield f"{station.id} unit {name}", place
+        yield from ((name, (UNITS, f"{station.id} {name}")) for name, _ in station.fleet)
+
+
+def _one_of_each_type(network: Network) -> Iterator[Place]:
+    for station in (station for station in network.stations if "active" in station.modes):
+        for kind in station.types:
+            name = next((name for name, own in station.fleet if own == kind), kind)
+            yield UNITS, f"{station.id} {name}"

@@ -30,8 +30,8 @@ KINDS: dict[str, type[Compressor]] = {
 def from_row(table: str, row: object, gas: Gas) -> Any:
     """Validate a row.
 
-    A pipe that leaves its friction open gets the usual law, and one without `k` gets it from its dimensions. A node gets
-    its supply from its energy.
+    A pipe that leaves its friction open gets the usual law, and one without `k` gets it from its dimensions. A node
+    gets its supply from its energy.
     """
     if table == "compressor_types":
         return _compressor(row)

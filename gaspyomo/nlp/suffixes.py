@@ -44,6 +44,30 @@ class Slopes(NamedTuple):
         )
 
 
+class NlSuffix(pyo.Suffix):
+    """A suffix that goes out in `.nl` files alone.
+
+    Pyomo's `.nl` writer asks `export_enabled`. BARON's reads the `direction`, and refuses exports that it lacks.
+    """
+
+    def export_enabled(self) -> bool:
+        return True
+
+
+def declare(model: pyo.Block) -> None:
+    """Give a model the suffixes that hand multipliers to Ipopt and take them back."""
+    for name, direction in DIRECTIONS.items():
+        old = model.component(name)
+        imports = int(direction & pyo.Suffix.IMPORT)
+        if direction & pyo.Suffix.EXPORT and (old is None or not old.export_enabled()):
+            model.del_component(name)
+            model.add_component(name, NlSuffix(direction=imports))
+        elif old is None:
+            model.add_component(name, pyo.Suffix(direction=imports))
+        else:
+            old.direction = int(old.direction) | imports
+
+
 def wanted(model: pyo.Block) -> list[pyo.Suffix]:
     """Return the suffixes on the model that a solve fills."""
     return [

@@ -22,7 +22,6 @@ from gaspyomo.view.answer import (
     GAP,
     Answer,
     Ending,
-    Method,
     MissingSolver,
     Settings,
     better,
@@ -31,6 +30,7 @@ from gaspyomo.view.answer import (
     verified,
 )
 
+GAP_SHARE = 0.9  # of the wanted gap, that SCIP stops at; the rest is for making its point exact
 _ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
     "gaplimit": "proven optimal",
@@ -49,10 +49,10 @@ def require_scip() -> Any:
     return pyscipopt
 
 
-def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answer:
+def solve_scip(model: pyo.Block, settings: Settings) -> Answer:
     """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days.
 
-    Where SCIP says "infeasible", `confirm` has the last word.
+    Its word on optimality, infeasibility and the bound has yet to be checked.
     """
     pyscipopt = require_scip()
     nlp, scip = compiled(model).nlp, pyscipopt.Model()
@@ -73,7 +73,7 @@ def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answ
         columns.offer(known)
     started = time.perf_counter()
     gap = GAP if settings.gap is None else float(settings.gap)
-    limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": gap}
+    limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP_SHARE * gap}
     for name, value in {
         **limits,
         "randomization/randomseedshift": int(settings.seed) % 2**31,
@@ -96,8 +96,6 @@ def solve_scip(model: pyo.Block, settings: Settings, *, confirm: Method) -> Answ
         gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
         answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
-    if answer.ending == "proven infeasible" and known is None:
-        return replace(confirm(model, settings), iterations=answer.iterations)
     return better(model, answer, known, nlp.program.sense)
 
 
@@ -107,7 +105,7 @@ def _exact(model: pyo.Block, nlp: Nlp, x: Array, claimed: float) -> Sequence[flo
         x = values((nlp := compiled(model).nlp).program.variables)
     exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), Settings(time.perf_counter())))
     loss = np.inf if exact.objective is None else nlp.program.sense * (exact.objective - claimed)
-    return exact.values if loss <= GAP * max(abs(claimed), 1.0) else x.tolist()
+    return exact.values if loss <= GAP * max(abs(claimed), 1e-3 / abs(nlp.program.row_scale[-1])) else x.tolist()
 
 
 class _Columns:

@@ -61,7 +61,7 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     frame(
         ax,
         f"What to change, to save {unit.text(cost['saving'], WHOLE)}" + f" (and {counted(rest, 'other')})" * bool(rest),
-        f"cost ({unit.name})",
+        f"{own.cost_name} ({unit.name})",
         "",
     )
     ax.grid(False, axis="y")

@@ -22,9 +22,10 @@ def throughput(result: Result, *, ax: Axes | None = None, units: str | None = No
     if not isinstance(result, Result) or (capacity := result.capacity) is None or not capacity._curve:
         raise InputError("expected a result from gaspyomo.capacity with a curve, such as curve=8")
     ax, curve = axes(ax, 8.0, 4.4), capacity.curve
-    flow, power = map(units_of(result.network, units).of, ("delivery", "cost"))
+    shown = units_of(result.network, units)
+    flow, power, name = shown.of("delivery"), shown.of("cost"), shown.cost_name
     delivery, cost = flow(curve.index.to_numpy(float)), power(curve.cost.to_numpy(float))
-    ax.plot(delivery, cost, "o-", color=BLUE, label="least cost" + ", with the units that run" * (len(curve) <= FEW))
+    ax.plot(delivery, cost, "o-", color=BLUE, label=f"least {name}" + ", with the units that run" * (len(curve) <= FEW))
     for x, y, count in zip(delivery, cost, curve.units.to_numpy(float), strict=True) if len(curve) <= FEW else ():
         if np.isfinite(y):
             ax.annotate(
@@ -39,7 +40,7 @@ def throughput(result: Result, *, ax: Axes | None = None, units: str | None = No
     ax.axvline(flow(capacity.delivery), color=RED, ls="--", label=f"capacity: {flow.text(capacity.delivery, ',.1f')}")
     ax.set_ylim(0, 1.12 * max(np.nanmax(cost), power(1.0)))
     where = "all deliveries" if capacity.at is None else f"delivery at {short(capacity.at)}"
-    frame(ax, "Cost against throughput", f"{where} ({flow.name})", f"cost ({power.name})")
+    frame(ax, f"{name.capitalize()} against throughput", f"{where} ({flow.name})", f"{name} ({power.name})")
     ax.xaxis.set_major_formatter("{x:,.9g}")
     full_numbers(ax)
     legend(ax)

@@ -56,7 +56,7 @@ def cycle_cost(
         ax.plot(push.step[~found], bottom, "x", color=GREY, transform=ax.get_xaxis_transform(), label="no point found")
     ax.update_datalim([(step, np.nanmin(push.cost)) for step in push.step[[0, -1]]])
     ax.margins(0.04, 0.1)
-    quantity = f"cost ({power.name})" if power.name else "objective (its own unit)"
+    quantity = f"{shown.label('cost', cost_unit(model))} ({power.name})" if power.name else "objective (its own unit)"
     frame(ax, f"Cycle {cycle_name(push.cycle.items())}", f"flow pushed round the cycle ({flow.name})", quantity)
     full_numbers(ax)
     legend(ax)

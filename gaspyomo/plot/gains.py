@@ -44,7 +44,8 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
         x, cost = np.array(gains or [(result.seconds, result.objective)]).T
     else:
         x, cost = np.arange(1, len(history) + 1), history.cost.to_numpy(float)
-    unit = units_of(result.network, units).of("cost", result.unit)
+    shown = units_of(result.network, units)
+    unit, name = shown.of("cost", result.unit), shown.label("cost", result.unit)
     cost = unit(cost)
     stages = history.stage.astype(str).to_numpy() if len(history) == len(x) else np.full(len(x), "new best point")
     ax, end = axes(ax), max(result.seconds, x[-1]) if timed else x[-1]
@@ -57,7 +58,7 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
     ax.set_xlim(left=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=not timed))
     title = "Convergence" + (f" on {short(result.network.name)}" if result.network else "")
-    quantity = f"best cost ({short(unit.name)})" if result.unit else "best objective (its own unit)"
+    quantity = f"best {name} ({short(unit.name)})" if result.unit else "best objective (its own unit)"
     frame(ax, title, "time (s)" if timed else "new best point (number)", quantity)
     full_numbers(ax)
     legend(ax)

@@ -55,11 +55,7 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
     marks, advice = mark_limits(ax, network, shown.result, sketch) if shown.result else (marks, advice)
     if labels:
         _names(ax, shown, sketch, named, advice)
-    outcome = (
-        re.sub(r", so.*|[\d,.]+ kW; ", "", dict(facts(shown.result, shown.units)).get("cost", ""))
-        if shown.result
-        else shown.diagnosis and shown.diagnosis.status
-    )
+    outcome = _outcome(shown)
     title = short(network.name, LONGEST_TITLE // 2) + (f": {outcome}" if outcome else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")
@@ -162,3 +158,12 @@ def _dots(ax: Axes, places: Array, size: Any, marker: Any, style: dict[str, Any]
 
 def _key(label: str, marker: Any, size: Any, fill: str, edge: str) -> Line2D:
     return Line2D([], [], ls="", marker=marker, ms=0.85 * size, mfc=fill, mec=edge, mew=0.8, label=label)
+
+
+def _outcome(shown: PlotData) -> str | None:
+    """Return the money or the power of a result, or the status of a diagnosis."""
+    if shown.result is None:
+        return shown.diagnosis and shown.diagnosis.status
+    head = dict(facts(shown.result, shown.units))
+    text = head.get("cost", "") if shown.result.unit != "kW" else head.get(shown.units.cost_name, "")
+    return re.sub(r", so.*| \(.*", "", text)

@@ -38,6 +38,11 @@ class Tariff(NamedTuple):
     mode: Array  # links × modes × trials
     slopes: Slopes | None = None
 
+    @property
+    def worth(self) -> float:
+        """What a kW counts as at most, in the objective's unit."""
+        return float(np.abs(self.weight).max(initial=0.0))
+
     @classmethod
     def plain(cls, problem: "Problem") -> "Tariff":
         """Return the tariff that changes nothing."""

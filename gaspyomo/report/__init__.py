@@ -69,7 +69,7 @@ def _answers(result: Result, units: Units) -> dict[str, str]:
     if result.capacity and result.capacity._curve:
         pictures["cost curve"] = picture("Cost against throughput", plot.throughput, [result], units, (10.5, 4.4))
     return {
-        title.capitalize(): pictures.get(title, "")
+        title.replace("cost", units.cost_name).capitalize(): pictures.get(title, "")
         + folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
         for title, table in answer_tables(result, units).items()
     }

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 LIMITS = "element", "kind", "limit", "allowed", "eased by", "unit", "gain"
 CURVE = "delivery", "factor", "cost", "stations", "units"
+OUTAGES = "outage", "delivery", "factor"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +24,15 @@ class Capacity:
         at: The node, or None for all demands together.
         delivery: The most that was found there, in kg/s. It is not proven that there can be no more.
         nominated: The delivery of the case, in kg/s.
+        worst: With outages, the one that leaves the least, such as "unit Ford K2". The delivery is then the firm one,
+            and 0 if no point was found with that outage.
     """
 
     at: str | None
     delivery: float
     nominated: float
+    worst: str | None = None
+    _outages: tuple[Row, ...] = field(default=(), repr=False)
     _limits: tuple[Row, ...] = field(default=(), repr=False)
     _curve: tuple[Row, ...] = field(default=(), repr=False)
 
@@ -49,6 +54,11 @@ class Capacity:
         """The least `cost` (kW) by `delivery` (kg/s), with the running `stations` and `units`; NaN with no point."""
         return Table(CURVE, self._curve).frame()
 
+    @property
+    def outages(self) -> "pd.DataFrame":
+        """The largest `delivery` (kg/s) and its `factor` by `outage`, the worst first; NaN with no point."""
+        return Table(OUTAGES, self._outages).frame()
+
     def _repr_html_(self) -> str:
         return html_facts("Capacity", facts(self)) + "".join(table.html() for table in tables(self).values())
 
@@ -61,16 +71,27 @@ def facts(capacity: Capacity, units: Units = OURS) -> list[tuple[str, str]]:
     against = (
         f"{units.text('delivery', abs(spare), ',.3f')} {'more' if spare >= 0 else 'less'} than the nomination{share}"
     )
-    return [("capacity", f"{units.text('delivery', capacity.delivery, 'z,.3f')} {where}: {against}")]
+    amount = f"{units.text('delivery', capacity.delivery, 'z,.3f')} {where}: {against}"
+    if capacity.worst is None:
+        return [("capacity", amount)]
+    if capacity._outages[0]["delivery"] is None:
+        return [("capacity", f"none is firm {where}"), ("worst", f"{capacity.worst} out")]
+    return [("capacity", f"firm, {amount}"), ("worst", f"{capacity.worst} out")]
 
 
 def tables(capacity: Capacity, units: Units = OURS) -> dict[str, Table]:
     limits = Table(LIMITS, [limit_in(row, units) for row in capacity._limits])
-    found = {"binding limits": limits, "cost curve": Table(CURVE, capacity._curve)}
+    found = {
+        "outages": Table(OUTAGES, capacity._outages),
+        "binding limits": limits,
+        "cost curve": Table(CURVE, capacity._curve),
+    }
     return {name: table.shown(units) for name, table in found.items() if table.rows}
 
 
 def to_plain(capacity: Capacity) -> dict[str, Any]:
     """Return it as a result file has it."""
     head = {key: getattr(capacity, key) for key in ("at", "delivery", "nominated", "factor")}
+    if capacity._outages:
+        head |= {"worst": capacity.worst, "outages": list(capacity._outages)}
     return head | {"limits": list(capacity._limits), "curve": list(capacity._curve)}

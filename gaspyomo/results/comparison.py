@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from gaspyomo.base.measures.shown import OURS
-from gaspyomo.network.elements import Link
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 from gaspyomo.results.accounts import accounts
 from gaspyomo.results.advice import of_link, of_node
-from gaspyomo.results.data import rows
+from gaspyomo.results.data import rows, shown_rows
 from gaspyomo.results.result import Result
 from gaspyomo.results.saving import SETTINGS, TOTALS, YEAR, Saving
 from gaspyomo.results.tables import Row
@@ -20,8 +19,7 @@ SWITCHES = "mode", "units", "configuration"
 def saving_between(network: Network, today: Result, best: Result, most_switches: int | None) -> Saving[Result]:
     """Return today's point beside the best one."""
     changes, switches = list[Row](), 0
-    for link in network.links:
-        old, new = (_state(result, link) for result in (today, best))
+    for link, old, new in zip(network.links, _states(network, today), _states(network, best), strict=True):
         switches += any(old.get(key) != new.get(key) for key in SWITCHES)
         if (advice := of_link(old, new, OURS)) or link.noun == "station":
             changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
@@ -41,8 +39,10 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
     )
 
 
-def _state(result: Result, link: Link) -> Row:
-    return rows(result, f"{link.noun}s")[link.id] | {"p_out": rows(result, "nodes")[link.to_node]["pressure"]}
+def _states(network: Network, result: Result) -> list[Row]:
+    tables = {noun: shown_rows(result, f"{noun}s") for noun in ("station", "regulator", "valve")}
+    nodes = rows(result, "nodes")
+    return [tables[link.noun][link.id] | {"p_out": nodes[link.to_node]["pressure"]} for link in network.links]
 
 
 def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Row:

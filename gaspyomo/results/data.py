@@ -13,6 +13,7 @@ from gaspyomo.results.tables import Row
 FORMAT, VERSION = "gaspyomo-result", 1
 Rows = dict[str, dict[str, Any]]
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
+NO_FLOW = 1e-3  # kg/s; what a solver leaves in a unit that carries no gas
 VERIFIED = "optimal", "feasible"
 MAY_BE_UNKNOWN = "velocity", "line_pack", "discharge_temperature", "fuel_gas"  # and are then NaN
 COLUMNS = {
@@ -70,8 +71,10 @@ class ResultData:
 
 
 def gap_between(objective: float | None, bound: float | None) -> float | None:
-    """Return the distance as a fraction of the objective, or of 1 if that is less."""
-    return None if objective is None or bound is None else abs(objective - bound) / max(abs(objective), 1.0)
+    """Return the distance as a fraction of the objective, or of the bound where the objective is 0."""
+    if objective is None or bound is None:
+        return None
+    return abs(objective - bound) / (abs(objective) or abs(bound) or 1.0)
 
 
 def kept(result: ResultData) -> list[str]:
@@ -82,6 +85,23 @@ def kept(result: ResultData) -> list[str]:
 def rows(result: ResultData, table: str) -> Rows:
     """Return one table of a result as plain data."""
     return result._tables.get(table, {})
+
+
+def shown_rows(result: ResultData, table: str) -> Rows:
+    """Return the same for people, to whom a station that carries no gas and takes no energy is stopped.
+
+    The model has it running where the case gives it no other mode, and so has the result's file.
+    """
+
+    def shown(row: dict[str, Any]) -> dict[str, Any]:
+        takes = max(abs(row.get(key) or 0.0) for key in ("flow", "fuel_gas"))
+        if row.get("mode") != "active" or takes >= NO_FLOW or abs(row.get("cost") or 0.0) >= 1:
+            return row
+        stopped = {"mode": "closed", "units": 0, "speed": None, "efficiency": None, "discharge_temperature": None}
+        return row | stopped | ({"configuration": None, "machines": []} if "configuration" in row else {})
+
+    own = rows(result, table)
+    return {name: shown(row) for name, row in own.items()} if table == "stations" else own
 
 
 def columns_of(result: ResultData, table: str) -> tuple[str, ...]:

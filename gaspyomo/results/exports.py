@@ -14,7 +14,7 @@ from gaspyomo.results.data import (
     columns_of,
     kept,
     machines,
-    rows,
+    shown_rows,
     units_by_key,
 )
 from gaspyomo.results.diagnosis import findings
@@ -40,9 +40,11 @@ HEAD = "status", "objective", "bound", "seconds"
 def table_of(result: ResultData, name: str) -> Table:
     """Return one of the tables that every result has."""
     if name in COLUMNS:
-        return Table.by_id(rows(result, name), columns_of(result, name), units_by_key(result))
+        return Table.by_id(shown_rows(result, name), columns_of(result, name), units_by_key(result))
     if name == "machines":
-        found = ((name, row, machine) for name, row in rows(result, "stations").items() for machine in machines(row))
+        found = (
+            (name, row, machine) for name, row in shown_rows(result, "stations").items() for machine in machines(row)
+        )
         own = [
             {"configuration": row.get("configuration")} | machine | {"station": name} for name, row, machine in found
         ]

@@ -12,7 +12,18 @@ from gaspyomo.network.rows import require_table
 from gaspyomo.results import capacity as capacities
 from gaspyomo.results import saving as savings
 from gaspyomo.results import violations as broken
-from gaspyomo.results.data import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, ResultData, dearest, kept, rows
+from gaspyomo.results.data import (
+    COLUMNS,
+    FORMAT,
+    HISTORY,
+    MACHINES,
+    VERSION,
+    ResultData,
+    dearest,
+    kept,
+    rows,
+    shown_rows,
+)
 from gaspyomo.results.diagnosis import Diagnosis, to_plain
 from gaspyomo.results.exports import frame_of, headed, preface, sheets_of, table_of
 from gaspyomo.results.summary import summary
@@ -144,7 +155,7 @@ class Result(ResultData):
         sheets.write_workbook(Path(path), sheets_of(self, shown), facts=preface(self, shown))
 
     def _repr_html_(self) -> str:
-        stations, units = rows(self, "stations"), units_of(self.network, "input")
+        stations, units = shown_rows(self, "stations"), units_of(self.network, "input")
         names = list(stations) if len(stations) <= CARD_ROWS else dearest(self)[:CARD_ROWS]
         parts = [html_facts(f"Result for {self.network.name}" if self.network else "Result", facts(self, units))]
         table = Table.by_id({name: stations[name] for name in names}, CARD_COLUMNS, first="station")

@@ -82,6 +82,7 @@ def tables(saving: Saving, units: Units = OURS) -> dict[str, Table]:
     """Return what to change, and the totals."""
     changes = Table(CHANGES, [row | {"advice": advice_in(row, units)} for row in saving._changes]).shown(units)
     totals = Table(TOTALS, [_total_in(row, units) for row in saving._totals], styles={"saving a year": "z,.0f"})
+    totals = totals._replace(labels={"cost": units.cost_name})
     return {name: table for name, table in (("what to change", changes), ("saving", totals)) if table.rows}
 
 

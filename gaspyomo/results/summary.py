@@ -6,7 +6,7 @@ from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.base.measures.shown import Units
 from gaspyomo.network.origin import NO_DEMAND
-from gaspyomo.results.data import ResultData, columns_of, dearest, rows
+from gaspyomo.results.data import ResultData, columns_of, dearest, rows, shown_rows
 from gaspyomo.results.tables import Table
 from gaspyomo.results.words import OF_WHOLE, answer_tables, assumptions, facts, remedied
 
@@ -38,14 +38,16 @@ def summary(result: ResultData, units: Units, *, is_part: bool = False) -> str:
 
 
 def _stations(result: ResultData, units: Units) -> list[str]:
-    stations, is_fuel = rows(result, "stations"), result.network is not None and result.network.cost == "fuel"
+    stations, is_fuel = shown_rows(result, "stations"), result.network is not None and result.network.cost == "fuel"
     shown = list(stations) if len(stations) <= MOST_ROWS else dearest(result)[:DEAREST]
     keys = [
         key for key in (*STATIONS, "binding") if key in columns_of(result, "stations") and (key != "power" or is_fuel)
     ]
     table = Table.by_id({name: stations[name] for name in shown}, keys, first="station")
     table = table._replace(styles={"speed": ".0f"}).shown(units)
-    lines = table.text([f"{NAMES.get(key, key)} {table.units.get(key, '')}".strip() for key in table.columns], "-")
+    lines = table.text(
+        [f"{NAMES.get(key, table.label(key))} {table.units.get(key, '')}".strip() for key in table.columns], "-"
+    )
     return lines + [f"and {len(stations) - len(shown)} cheaper stations; --output saves them all"] * (
         len(shown) < len(stations)
     )

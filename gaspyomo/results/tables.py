@@ -13,12 +13,16 @@ Row = dict[str, Any]
 
 
 class Table(NamedTuple):
-    """The first of the `columns` names each row, and need not be unique. `units` and `styles` go by column."""
+    """The first of the `columns` names each row, and need not be unique.
+
+    `units` and `styles` go by column. People read a column, or the name of a row, by its entry in `labels`.
+    """
 
     columns: tuple[str, ...]
     rows: Sequence[Mapping[str, Any]]
     units: Mapping[str, str] = UNITS
     styles: Mapping[str, str] = {}
+    labels: Mapping[str, str] = {}
 
     @classmethod
     def by_id(
@@ -34,12 +38,13 @@ class Table(NamedTuple):
     def shown(self, units: Units) -> "Table":
         """Return it in other units."""
         measures = {key: units.of(key, self.units.get(key, "")) for key in self.columns}
+        labels = {key: units.label(key, self.units.get(key, "")) for key in self.columns} | dict(self.labels)
         if not (changed := {key: own for key, own in measures.items() if own[1:] != (1, 0)}):
-            return self
+            return self._replace(labels=labels)
         rows = [{**row, **{key: own(row.get(key)) for key, own in changed.items()}} for row in self.rows]
         names = {key: own.name for key, own in changed.items()}
         styles = {key: own.style(self.style(key)) for key, own in changed.items()}
-        return Table(self.columns, rows, {**self.units, **names}, {**self.styles, **styles})
+        return Table(self.columns, rows, {**self.units, **names}, {**self.styles, **styles}, labels)
 
     def frame(self) -> "pd.DataFrame":
         """Return it indexed by its first column, with the units in `attrs["units"]`."""
@@ -50,19 +55,28 @@ class Table(NamedTuple):
 
     def html(self) -> str:
         """Return it for a notebook or a page."""
-        return html_table(*self._lines([heading(key, self.units) for key in self.columns], ""))
+        return html_table(*self._lines((), ""))
 
     def text(self, headings: Sequence[str] = (), blank: str = "") -> list[str]:
         """Return it for a terminal."""
-        return text_table(*self._lines(headings or [heading(key, self.units) for key in self.columns], blank))
+        return text_table(*self._lines(headings, blank))
+
+    def label(self, key: str) -> str:
+        """Return what people call a column."""
+        return self.labels.get(key, key)
 
     def _lines(self, headings: Sequence[str], blank: str) -> tuple[list[Sequence[str]], list[bool]]:
-        styles = {key: self.style(key) for key in self.columns}
+        """A column whose label is the key of another says the same, and is left out."""
+        columns = [key for key in self.columns if self.label(key) == key or self.label(key) not in self.columns]
+        styles = {key: self.style(key) for key in columns}
         lines = [
             [cell(row.get(key), style) or blank * (row.get(key) is None) for key, style in styles.items()]
             for row in self.rows
         ]
-        is_text = [any(isinstance(row.get(key), str) for row in self.rows) for key in self.columns[1:]]
+        if columns[0] == "quantity":
+            lines = [[self.label(name), *rest] for name, *rest in lines]
+        headings = headings or [heading(key, self.units).replace(key, self.label(key), 1) for key in columns]
+        is_text = [any(isinstance(row.get(key), str) for row in self.rows) for key in columns[1:]]
         return [headings, *lines], [True, *is_text]
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gaspyomo.base.display import counted
-from gaspyomo.base.measures.shown import OURS, Units
+from gaspyomo.base.measures.shown import OURS, Units, significant
 from gaspyomo.network.balance import burners
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.origin import LEFT_OUT
@@ -11,7 +11,7 @@ from gaspyomo.results import capacity as capacities
 from gaspyomo.results import saving as savings
 from gaspyomo.results import violations as broken
 from gaspyomo.results.caveats import caveats
-from gaspyomo.results.data import ResultData, rows
+from gaspyomo.results.data import NO_FLOW, ResultData, rows
 from gaspyomo.results.diagnosis import findings
 from gaspyomo.results.tables import Table
 
@@ -23,6 +23,7 @@ MEANINGS = {
     "violated": "the set points give a steady state, but it breaks limits",
 }
 OF_WHOLE = "case", "time", "left out", "warning"  # facts that a remedy's result need not repeat
+DAY = 86_400.0  # s
 Facts = list[tuple[str, str]]
 
 
@@ -48,13 +49,24 @@ def facts(result: ResultData, units: Units = OURS) -> Facts:
     if result.network and (stations := rows(result, "stations")) and (burning := burners(result.network)):
         burnt = sum(stations.get(station.id, {}).get("fuel_gas") or 0.0 for station in burning)
         found.append(("fuel gas", f"{units.text('fuel_gas', burnt)}, taken from the network"))
-    found += answers(result, units)
+    found += _storages(result, units) + answers(result, units)
     found += [("time", f"{result.seconds:.2f} s")] if result.seconds else []
     found += [("note", units.reworded(text)) for text in notes(result)]
     found += findings(result.diagnosis, units) if result.diagnosis else []
     return found + [
         ("left out", text.removeprefix(LEFT_OUT)) for text in input_notes(result) if text.startswith(LEFT_OUT)
     ]
+
+
+def _storages(result: ResultData, units: Units) -> Facts:
+    """A steady point does not count their stock, so it holds only for as long as that lasts."""
+    found, nodes = [], rows(result, "nodes")
+    for node in result.network.nodes if result.network else ():
+        if node.working_volume and (supply := nodes.get(node.id, {}).get("supply") or 0.0) > NO_FLOW:
+            held, name = (node.working_volume, "working gas") if node.stock is None else (node.stock, "stock")
+            lasts = f"at which its {name} lasts {significant(held / supply / DAY, 3)} days"
+            found.append(("storage", f"{node.id!r} gives {units.text('supply', supply)}, {lasts}"))
+    return found
 
 
 def remedied(result: ResultData) -> tuple[str, Any] | None:
@@ -96,15 +108,13 @@ def _values(result: ResultData, objective: float, units: Units) -> Facts:
     if not (unit := result.unit):
         return [("objective", f"{objective:z,.8g}")]
 
-    def energy(kilowatts: float) -> str:
-        more = [f"{kilowatts:z,.2f} kW"] * (units.of("cost").name != "kW") + (
-            [result.network.cost] if result.network else []
-        )
-        return units.text("cost", kilowatts, "z,.2f") + f" ({'; '.join(more)})" * bool(more)
+    def energy(kilowatts: float) -> tuple[str, str]:
+        ours = f" ({kilowatts:z,.2f} kW)" if units.of("cost").name != "kW" else ""
+        return units.cost_name, units.text("cost", kilowatts, "z,.2f") + ours
 
     if unit == "kW":
-        return [("cost", energy(objective))]
-    used = "energy", energy(sum(row.get("cost") or 0.0 for row in rows(result, "stations").values()))
+        return [energy(objective)]
+    used = energy(sum(row.get("cost") or 0.0 for row in rows(result, "stations").values()))
     if unit == "kg/s":
         cuts = [row["cut"] for row in rows(result, "nodes").values() if row.get("cut")]
         weighted = f"; {units.of('cut')(objective):z,.3f} by priority" * (abs(objective - sum(cuts)) > 1e-3)

@@ -27,6 +27,7 @@ from gaspyomo.view.prices import prices_at
 logger = logging.getLogger(__name__)
 
 USUAL_SECONDS = 15.0  # for the bound, without a time limit
+NO_POWER = 1e-4  # kW; what a solver leaves in stations that do no work
 FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more while it has no point
 
 
@@ -57,12 +58,26 @@ def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
             found, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
         )
     if math.isfinite(bound):
-        answer = replace(
-            answer, bound=sense * min(bound, math.inf if answer.objective is None else sense * answer.objective)
-        )
-    if (gap := gap_between(answer.objective, answer.bound)) is not None and gap <= (settings.gap or 0.0):
-        return replace(answer, ending="proven optimal")
+        answer = replace(answer, bound=sense * bound)
+    if (answer := held_to_gap(answer, sense, settings.gap or 0.0, _noise(job))).ending == "proven optimal":
+        return answer
     return replace(answer, ending="interrupted") if found.ending == "interrupted" else answer
+
+
+def held_to_gap(answer: Answer, sense: int, wanted: float, noise: float) -> Answer:
+    """Return a verified answer as optimal if its bound is within the wanted gap, and otherwise not.
+
+    A bound within `noise` of the objective is taken to meet it, or no cost of 0 could be proven.
+    """
+    if answer.objective is not None and answer.bound is not None and sense * (answer.objective - answer.bound) <= noise:
+        answer = replace(answer, bound=answer.objective)
+    if (gap := gap_between(answer.objective, answer.bound)) is not None and gap <= wanted:
+        return replace(answer, ending="proven optimal")
+    return replace(answer, ending="finished") if answer.ending == "proven optimal" else answer
+
+
+def _noise(job: Job) -> float:
+    return NO_POWER * objective[0].worth if (objective := job.objective.exactly()) else 0.0
 
 
 def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
@@ -78,7 +93,7 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
     def method(search: Search) -> None:
         start = search.polisher.start
         search.best = start if start.feasible else search.best
-        if start.feasible and (gap_between(start.cost, bounds[0]) or 0.0) <= tolerance:
+        if start.feasible and start.cost - bounds[0] <= max(tolerance * abs(start.cost), _noise(job)):
             return
         try:
             if start.feasible and (again := search.nlp(start, Freedom())).feasible:  # for its multipliers

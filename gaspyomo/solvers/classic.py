@@ -11,6 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import (
     Results,
+    SolutionStatus,
     legacy_solution_status_map,
     legacy_solver_status_map,
     legacy_termination_condition_map,
@@ -87,6 +88,8 @@ def options_in(text: str) -> dict[str, str]:
 
 def _results(model: Any, found: Results) -> SolverResults:
     results, condition = SolverResults(), legacy_termination_condition_map[found.termination_condition]
+    if condition == pyo.TerminationCondition.optimal and found.solution_status == SolutionStatus.feasible:
+        condition = pyo.TerminationCondition.feasible
     solver, problem = results.solver, results.problem
     solver.name, solver.termination_condition = found.solver_name, condition
     solver.status = legacy_solver_status_map[found.termination_condition]

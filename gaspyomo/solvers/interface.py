@@ -96,12 +96,15 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
         answer = run(method, model, settings)
 
     found, (results.termination_condition, words) = answer.values is not None, _TERMINATIONS[answer.ending]
+    is_done = found and answer.ending in ("finished", "proven optimal")
+    is_optimum = is_done and kind != "nbh-paper" and not answer.doubt  # the paper's heuristic has no local solve
+    words = "a verified point" if is_done and not is_optimum else words
     reason = printable(str(answer.proof)) if answer.proof else answer.doubt or answer.remark
     results.extra_info.message = message = f"{solver.name}: {words}" + (f": {reason}" if reason else "")
     results.solution_status = SolutionStatus.feasible if found else SolutionStatus.noSolution
-    if found and answer.ending in ("finished", "proven optimal"):
+    if is_optimum:
         results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
-    elif config.raise_exception_on_nonoptimal_result:
+    elif not is_done and config.raise_exception_on_nonoptimal_result:
         raise NoOptimalSolutionError(f"{message} ({answer.ending})")
     results.incumbent_objective, results.solution_loader = answer.objective, Loader(model, answer)
     results.objective_bound = answer.bound

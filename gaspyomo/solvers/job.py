@@ -114,7 +114,7 @@ class Job:
 
     @cached_property
     def prover(self) -> Prover:
-        return self.edits.prover(self.problem)
+        return self.edits.prover(self.problem, self.objective)
 
     def _objective(self, cost: float) -> float:
         return self.nlp.program.sense * (cost + self._base)

@@ -1,8 +1,6 @@
 """The solvers by name, and one solve that gives a `Result`."""
 
-import logging
 import time
-from dataclasses import replace
 from functools import partial
 
 import pyomo.environ as pyo
@@ -10,42 +8,26 @@ import pyomo.environ as pyo
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
+from gaspyomo.peers.apart import solve_apart
 from gaspyomo.peers.bonmin import solve_bonmin
 from gaspyomo.peers.ipopt import solve_rounding
-from gaspyomo.peers.scip import require_scip, solve_scip
+from gaspyomo.peers.scip import require_scip
 from gaspyomo.results.data import Status
 from gaspyomo.results.result import Result
 from gaspyomo.solvers.bounding import with_bound
-from gaspyomo.solvers.heuristics import first_point, solve_nbh, solve_paper
+from gaspyomo.solvers.cross_check import solve_scip_checked
+from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.run import adopt, run
-from gaspyomo.view.answer import Answer, Method, Settings, verified
+from gaspyomo.view.answer import Answer, Method, Settings
 from gaspyomo.view.result import network_of, tables_of, unit_of
-
-logger = logging.getLogger(__name__)
-
-
-def _confirmed(model: pyo.Block, settings: Settings) -> Answer:
-    """SCIP has no certificate for "infeasible", and says it of national networks that have a point. So we prove it."""
-    settings = replace(settings, options={}, gap=None)
-    try:
-        ours = first_point(model, settings)
-        if ours.values is None and ours.ending != "proven infeasible":
-            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
-    except InputError:  # an edit that only SCIP can take
-        ours = Answer("gave up")
-    if ours.ending == "proven infeasible":
-        return ours
-    doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
-    logger.warning("SCIP calls the model infeasible, but %s", doubt)
-    return Answer("gave up")
-
+from gaspyomo.view.scaled import objective_factor
 
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
     "nbh-paper": solve_paper,
     "ipopt": solve_rounding,
-    "bonmin": solve_bonmin,
-    "scip": partial(solve_scip, confirm=_confirmed),
+    "bonmin": partial(solve_apart, "Bonmin", solve_bonmin),
+    "scip": solve_scip_checked,
 }
 
 
@@ -62,18 +44,19 @@ def solve_by(method: Method, model: pyo.Block, settings: Settings) -> tuple[Resu
     network, answer = network_of(model), run(method, model, settings)
     if found := answer.values is not None:
         adopt(model, answer)
-    content, history = (tables_of(model), [dict(row) for row in answer.history]) if found else ({}, [])
+    factor = objective_factor(model)
+    history = [{**row, "cost": row["cost"] / factor} for row in answer.history] if found else []
     seconds = time.perf_counter() - settings.started
     result = Result(
         status=status_of(answer),
-        objective=answer.objective,
-        bound=answer.bound,
+        objective=answer.objective and answer.objective / factor,
+        bound=answer.bound and answer.bound / factor,
         seconds=seconds,
         network=network,
         _unit=unit_of(model, has_point=found),
-        _tables=content,
+        _tables=tables_of(model) if found else {},
         _history=history,
-        _gains=tuple((when - settings.started, cost) for when, cost in answer.gains if found),
+        _gains=tuple((when - settings.started, cost / factor) for when, cost in answer.gains if found),
     )
     return result, answer
 

@@ -36,11 +36,7 @@ def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | 
         with trying(variables, values):
             slopes = slopes_here(model)
     load(variables, values)
-    for name, direction in DIRECTIONS.items():
-        if model.component(name) is None:
-            model.add_component(name, pyo.Suffix())
-        suffix = model.component(name)
-        suffix.direction = int(suffix.direction) | int(direction)
+    suffixes.declare(model)
     suffixes.fill(model, slopes)
     return {} if slopes is None else dict(WARM)
 

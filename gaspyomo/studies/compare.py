@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.base.isolation import Crashed, Overran, isolated, patience_with
 from gaspyomo.model import build_model
 from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
@@ -20,12 +21,12 @@ from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import forget
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
+from gaspyomo.peers.apart import received, sendable
 from gaspyomo.peers.external import solve_external
 from gaspyomo.peers.ipopt import solve_local
 from gaspyomo.solvers.registry import SOLVERS, status_of
 from gaspyomo.solvers.run import claim, run
 from gaspyomo.solvers.warm_start import warm_start
-from gaspyomo.studies.isolation import Crashed, Overran, isolated, patience_with
 from gaspyomo.view.answer import Answer, MissingSolver, Settings, refusing, trying, verified
 from gaspyomo.view.layout import Layout, some_gas_blocks
 from gaspyomo.view.objective import cost_unit
@@ -138,8 +139,7 @@ def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
     if isinstance(outcome, dict):
         return outcome
     claimed, seconds = outcome
-    everything = _variables(model)
-    claimed = replace(claimed, variables=[everything[position] for position in claimed.variables])
+    claimed = received(model, claimed)
     answer, worst = verified(model, claimed), []
     if claimed.values is not None:
         with trying(claimed.variables, answer.values or claimed.values):
@@ -166,27 +166,17 @@ def _attempt(model: pyo.Block, name: str, settings: Settings, warm: bool) -> tup
         warm_start(model)
         method = solve_local
     forget(model)
-    positions = {id(variable): position for position, variable in enumerate(_variables(model))}
     settings = replace(settings, started=start_clock())
     try:
         answer = claim(method, model, settings)
     except MissingSolver as error:
         return Row(status="unavailable", note=str(error))
-    seconds = time.perf_counter() - settings.started
-    pairs = zip(answer.variables, answer.values or (), strict=False)
-    known = {positions[id(variable)]: value for variable, value in pairs if id(variable) in positions}
-    values = None if answer.values is None else list(known.values())
-    return replace(answer, variables=list(known), values=values, slopes=None), seconds
-
-
-def _variables(model: pyo.Block) -> list[Any]:
-    """A block's rows may use variables from anywhere in its model."""
-    return list((model.model() or model).component_data_objects(pyo.Var))
+    return sendable(model, answer), time.perf_counter() - settings.started
 
 
 def _table(rows: dict[str, Row], sense: int) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="solver"), list(COLUMNS)).astype(COLUMNS)
     best = (sense * table.objective).min()
-    table["gap"] = (sense * table.objective - best) / max(abs(best), 1.0)
+    table["gap"] = (sense * table.objective - best) / (abs(best) or 1.0)
     table["note"] = [" ".join(note.split()) if isinstance(note, str) else "" for note in table.note]
     return table

@@ -17,6 +17,7 @@ from gaspyomo.view.answer import refusing
 from gaspyomo.view.edits import Edits
 from gaspyomo.view.layout import Layout, gas_block
 from gaspyomo.view.objective import cost_unit
+from gaspyomo.view.scaled import require_unscaled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +44,7 @@ def marginal_costs(model: pyo.Block) -> "pd.DataFrame":
     """
     import pandas as pd  # slow to import
 
+    require_unscaled(model)
     if (columns := marginals(model)) is None:
         raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
     index = pd.Index([node.id for node in gas_block(model).network.nodes], name="id")

@@ -21,9 +21,10 @@ from gaspyomo.nbh.state import Search
 from gaspyomo.network.data import aims
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
+from gaspyomo.network.nodes import Node
 from gaspyomo.reduced.points import Point
 from gaspyomo.results.comparison import saving_between
-from gaspyomo.results.data import rows
+from gaspyomo.results.data import machines, rows
 from gaspyomo.results.diagnosis import Diagnosis
 from gaspyomo.results.result import Result
 from gaspyomo.results.words import notes
@@ -45,6 +46,7 @@ from gaspyomo.view.start import COLD
 logger = logging.getLogger(__name__)
 
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
+LEAST_LOAD = 0.1  # of today's flow through a unit that goes on running
 
 
 def saving(
@@ -98,7 +100,9 @@ def compared(case: Case, changes: int | None, settings: Settings) -> Result:
         return today
     if "prices" in aims(case.network) and case.network.objective != "money" and (cause := lack_of_prices(case.network)):
         logger.warning("%s", printable(f"the saving is not given in money: {cause}"))
-    model = replace(case, network=_same_demand(case.network, today)).build().model
+    model = replace(case, network=_same_service(case.network, today)).build().model
+    if changes is not None:
+        _keep_loaded(model, today)
     first = replace(settings, start=today if today.status == "feasible" else None)
     best = solve_and_explain(model, "nbh", first if changes is None else replace(first, share=FREE_SHARE))[0]
     if best.status != "infeasible":
@@ -108,21 +112,38 @@ def compared(case: Case, changes: int | None, settings: Settings) -> Result:
             best = with_prices(model, replace(found, _history=[], _gains=()), answer.slopes)
         elif changes is not None and best.objective is not None:
             best = _with_too_few(today, changes)
+    if today.status == "feasible" and not (best.objective is not None and best.objective <= today.objective):
+        best = today
     best = replace(best, seconds=time.perf_counter() - settings.started)
     return best if best.objective is None else replace(best, saving=saving_between(case.network, today, best, changes))
 
 
-def _same_demand(network: Network, today: Result) -> Network:
-    """To deliver less would be no saving, unless the prices say what a delivery is worth."""
-    is_money, supplies = network.objective == "money", rows(today, "nodes")
-    nodes = tuple(
-        node.supplying(*[min(max(supplies[node.id]["supply"], low), high)] * 2)
-        if low < high and supplies[node.id]["supply"] < 0 and not (is_money and node.price is not None)
-        else node
-        for node in network.nodes
-        for low, high in [node.supply_range]
-    )
-    return replace(network, nodes=nodes, objective="money" if is_money else "energy")
+def _same_service(network: Network, today: Result) -> Network:
+    """Return the network with today's flows where another would be no saving.
+
+    That is so of a storage, and of a delivery unless its price says what it is worth.
+    """
+    is_money = network.objective == "money"
+
+    def held(node: Node) -> Node:
+        low, high = node.supply_range
+        supply = rows(today, "nodes")[node.id]["supply"]
+        is_unpaid_delivery = supply < 0 and not (is_money and node.price is not None)
+        if low == high or not (is_unpaid_delivery or node.working_volume):
+            return node
+        supply = min(max(supply, low), high)
+        return node.supplying(supply, supply, as_range=supply > 0)  # a fixed source would grow with the fuel
+
+    return replace(network, nodes=tuple(map(held, network.nodes)), objective="money" if is_money else "energy")
+
+
+def _keep_loaded(model: pyo.Block, today: Result) -> None:
+    """A unit with no map could give all its gas to the others. That is a stop, and counts as a change."""
+    for station in (station for station in model.network.stations if station.configurations):
+        row = rows(today, "stations")[station.id]
+        for machine in (machine for machine in machines(row) if machine["speed"] is None and len(machines(row)) > 1):
+            load = model.machine_load[station.id, row["configuration"], machine["stage"], machine["type"]]
+            load.setlb(LEAST_LOAD * machine["flow"] / machine["units"])
 
 
 def _near(today: Result, changes: int | None, model: pyo.Block, settings: Settings) -> Answer:

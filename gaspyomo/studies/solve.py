@@ -24,6 +24,7 @@ from gaspyomo.studies.markets import solve_market
 from gaspyomo.studies.simulation.given import is_set
 from gaspyomo.studies.simulation.today import beside_today
 from gaspyomo.view.answer import Settings, wanted_gap
+from gaspyomo.view.scaled import is_scaled
 from gaspyomo.view.start import COLD, Start
 
 logger = logging.getLogger(__name__)
@@ -73,10 +74,25 @@ def solve(
         if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
             with suppress(KeyboardInterrupt):  # the answer stands without it
                 is_found = result.objective is not None
-                result = beside_today(model, result) if is_found else with_remedy(model, result, solver, settings)
+                result = (
+                    _with_saving(model, result, solver, settings)
+                    if is_found
+                    else with_remedy(model, result, solver, settings)
+                )
     for text in notes(result):
         logger.warning("%s", printable(text))
     return result
+
+
+def _with_saving(network: Network, best: Result, solver: str, settings: Settings) -> Result:
+    """Where the search ended above today's operation, it goes on from there."""
+    result = beside_today(network, best)
+    today = result.saving and result.saving.today
+    if not today or today.status != "feasible" or (today.objective or 0.0) >= (best.objective or 0.0):
+        return result
+    again = solve_market(build_model(network), solver, replace(settings, start=today, reserve=0.0))[0]
+    is_better = again.objective is not None and again.objective <= (today.objective or 0.0)
+    return beside_today(network, again if is_better else today)
 
 
 def with_remedy(network: Network, result: Result, solver: str, settings: Settings) -> Result:
@@ -97,7 +113,7 @@ def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tupl
     """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
     result, answer = solve_market(model, solver, settings)
     proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)
-    if result.objective is not None or not settings.reserve or answer.ending == "interrupted":
+    if result.objective is not None or not settings.reserve or answer.ending == "interrupted" or is_scaled(model):
         return result, proof
     diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
     if point is not None and solver == "nbh":

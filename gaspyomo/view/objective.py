@@ -9,6 +9,8 @@ from pyomo.repn import generate_standard_repn
 
 from gaspyomo.model.record import built
 from gaspyomo.network.data import objective_unit
+from gaspyomo.network.money import Tariffs, priced_as_fuel, usual_rate
+from gaspyomo.network.prices import supply_money
 from gaspyomo.nlp.program import active_objective, bounds
 from gaspyomo.reduced.problem import Array, Problem, Slopes, Tariff
 from gaspyomo.view.layout import Layout, gas_blocks
@@ -59,6 +61,7 @@ class Reading:
         is_built: It is the one that `build_model` made.
         is_plain: And that is the cost in kW.
         is_priced: The weights and prices are the whole of it.
+        network: The one whose stations' costs the weights are for.
         least: No point can have a lower value of what is minimised.
         base: What the supplies would cost if the network carried anything for free, with any constant.
     """
@@ -79,9 +82,14 @@ class Reading:
         self.is_plain = self.is_built and network.objective == "energy"
         self.is_priced, self._constant = model is not None, None if objective is None else 0.0
         self.least, self.base = 0.0 if self.is_priced else -np.inf, 0.0
+        self.network, self._is_exact = network, True
         if objective is not None and not self.is_plain:
             self._split(objective, costs)
-        if network.cost == "fuel" and any(c < 0 for unit in network.compressor_types for c in unit.energy_rate or ()):
+        if self.is_built and network.objective == "money":
+            self._price_each_unit()
+        if self.network.cost == "fuel" and any(
+            c < 0 for unit in self.network.compressor_types for c in unit.energy_rate or ()
+        ):
             self.least = -np.inf
 
     def tariff(self, problem: Problem) -> Tariff | None:
@@ -94,7 +102,7 @@ class Reading:
         """Return what is minimised as a tariff and a constant, or None if it is more than the bound can price."""
         layout, prices = self._layout, self._prices
         unpriced = np.concatenate([layout.machines.chosen.ravel(), layout.decisions.columns, layout.supply])
-        if self._constant is None or not self.is_priced or prices[unpriced].any():
+        if self._constant is None or not (self.is_priced and self._is_exact) or prices[unpriced].any():
             return None
         return self._tariff(), self._constant
 
@@ -103,6 +111,22 @@ class Reading:
         slopes = Slopes(*(prices[at] for at in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
         own = slopes if slopes.supply.any() else None
         return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None], own)
+
+    def _price_each_unit(self) -> None:
+        """Weights on the stations' costs miss that a station's units differ in price, and fuel bought at a source."""
+        network, layout = self.network, self._layout
+        tariffs = Tariffs(network)
+        is_bought = any(tariffs.paid_at_sources(station) for station in network.stations)
+        if self.is_priced and not is_bought:
+            return
+        if not (rate := usual_rate(network)) or (priced := priced_as_fuel(network, rate)) is None:
+            return
+        self.network, self.is_priced, self._is_exact = priced, True, not is_bought
+        self._weights[:] = rate
+        self._prices[layout.choices] = 0.0
+        supplies = ((node, layout.block.supply[node.id]) for node in network.nodes)
+        self._constant = sum(supply_money(node.price, supply.value) for node, supply in supplies if supply.fixed)
+        self.least = -np.inf if is_bought or self._prices[layout.supply].any() else self._constant
 
     def _split(self, objective: Any, costs: dict[str, Any]) -> None:
         layout, sense = self._layout, int(objective.sense)

@@ -18,16 +18,17 @@ from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler.evaluation import value_of
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.physics.configurations import Machine
+from gaspyomo.physics.configurations import Configuration, Machine
 from gaspyomo.physics.costs import shaft_power
 from gaspyomo.physics.gas import GasState
 from gaspyomo.physics.operation import discharge_temperature
-from gaspyomo.results.data import Rows
+from gaspyomo.results.data import NO_FLOW, Rows
 from gaspyomo.results.result import Result
 from gaspyomo.view.answer import refusing
 from gaspyomo.view.binding import UserRows, binding_limits
 from gaspyomo.view.layout import some_gas_blocks
 from gaspyomo.view.objective import cost_unit
+from gaspyomo.view.scaled import is_scaled, objective_factor, unscaled
 
 NO_CUT = 1e-4  # kg/s; what a solver leaves between a delivery and its bound
 
@@ -52,7 +53,7 @@ def tables_of(model: pyo.Block) -> dict[str, Rows]:
     merged = defaultdict[str, Rows](dict)
     for block in blocks:
         prefix = f"{block.name}." * (len(blocks) > 1)
-        for table, rows in tables(block, own_rows).items():
+        for table, rows in (tables(unscaled(block)) if is_scaled(block) else tables(block, own_rows)).items():
             merged[table] |= {prefix + name: row for name, row in rows.items()}
     return dict(merged)
 
@@ -121,9 +122,11 @@ def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
     more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
     power, units = 0.0, block.units[name].value or 0
     if row["mode"] == "active" and station.configurations:
-        chosen = max(station.configurations, key=lambda each: block.configuration[name, each.id].value or 0)
-        found = [_machine(block, *pair) for pair in machines(block, station, chosen).items()]
+        held = max(station.configurations, key=lambda each: block.configuration[name, each.id].value or 0)
+        found = [_machine(block, *pair) for pair in machines(block, station, held).items()]
+        chosen, found = _without_idle(block.network, station, held, found)
         more, power = {"configuration": chosen.id, "machines": found}, sum(each["power"] for each in found)
+        units = units if chosen is held else chosen.units
         efficiency = sum(each["power"] * each["efficiency"] for each in found) / power if power else None
         temperature = max(each["discharge_temperature"] for each in found)
     elif row["mode"] == "active":
@@ -144,6 +147,31 @@ def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
         "fuel_gas": _fuel(block, station),
         **more,
     }
+
+
+def _without_idle(
+    network: Network, station: Station, held: Configuration, running: list[dict[str, Any]]
+) -> tuple[Configuration, list[dict[str, Any]]]:
+    """Return the configuration that is left, with its machines, if those stop that carry no gas and take no energy.
+
+    To the model, the two cost the same. In a plan, a station's rules on starts may be why a unit idles.
+    """
+
+    def is_idle(machine: dict[str, Any]) -> bool:
+        rate = network.compressor(station, machine["type"]).energy_rate
+        return machine["flow"] < NO_FLOW and not (rate and rate[0])
+
+    loaded = [machine for machine in running if not is_idle(machine)]
+    if len(loaded) == len(running) or station.counts_starts:
+        return held, running
+    left = {Machine(*(machine[key] for key in Machine._fields)) for machine in loaded}
+    for configuration in (each for each in station.configurations if set(each.machines) == left):
+        return configuration, [row for machine in configuration.machines for row in loaded if _is_of(row, machine)]
+    return held, running
+
+
+def _is_of(row: dict[str, Any], machine: Machine) -> bool:
+    return (row["stage"], row["type"]) == (machine.stage, machine.type)
 
 
 def _temperature(block: pyo.Block, gas: GasState, head: Any, efficiency: float) -> float:
@@ -184,7 +212,7 @@ def result_of(model: pyo.Block) -> Result:
     Raises:
         InputError: The point is not feasible. The message names the worst violation.
     """
-    blocks = some_gas_blocks(model)
+    blocks = map(unscaled, some_gas_blocks(model))
     if any(all(units.value is None for units in block.units.values()) and len(block.units) for block in blocks):
         raise InputError("the model holds no point; solve it first")
     with refusing():
@@ -197,5 +225,9 @@ def result_of(model: pyo.Block) -> Result:
     elif (cost := value_of(objective)) is None:
         raise InputError(f"{objective.name} has no value at the model's point; solve it first")
     return Result(
-        status="feasible", objective=float(cost), network=network_of(model), _unit=unit_of(model), _tables=content
+        status="feasible",
+        objective=float(cost) / objective_factor(model),
+        network=network_of(model),
+        _unit=unit_of(model),
+        _tables=content,
     )

@@ -27,6 +27,7 @@ from gaspyomo.view.answer import Hint
 from gaspyomo.view.check import result_values
 from gaspyomo.view.columns.decisions import mode_names
 from gaspyomo.view.layout import Layout, gas_block, some_gas_blocks
+from gaspyomo.view.scaled import require_unscaled
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +42,8 @@ def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float 
     given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
     if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
         raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
+    if start is not COLD:
+        require_unscaled(model)
     for block in blocks:
         layout, prefix = Layout(block), f"{block.name}." * (len(blocks) > 1)
         with within(start if isinstance(start, str | os.PathLike) else "the start"):

@@ -12,13 +12,12 @@ import psutil
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import progress
+from gaspyomo.base import isolation, progress
 from gaspyomo.cli import main
 from gaspyomo.io.scenarios.outcomes import Label
 from gaspyomo.io.scenarios.recipes import Changes, Demand
 from gaspyomo.model import build_scaled
 from gaspyomo.nlp import cache
-from gaspyomo.studies import isolation
 from gaspyomo.studies.batch import task
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.check import check

@@ -8,7 +8,8 @@ import pytest
 from pyomo.opt import SolverResults
 
 import gaspyomo as gp
-from gaspyomo.studies import compare, isolation
+from gaspyomo.base import isolation
+from gaspyomo.studies import compare
 from tests.cases import LINE_COST, network, power, state
 
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="a new interpreter would not know these solvers")
@@ -110,7 +111,7 @@ def test_options_reach_their_solver():
 
 
 def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
-    monkeypatch.setattr(isolation, "START_METHOD", "spawn")
+    monkeypatch.setattr(isolation, "CAN_FORK", False)
     model = gp.build_model(network())
     gp.solve(model)
     model.lift = pyo.Constraint(rule=lambda m: m.pressure["out"] >= 1.7 * m.pressure["in"])
@@ -119,7 +120,7 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
 
 def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
     program = (
-        "import gaspyomo as gp; from gaspyomo.studies import isolation; isolation.START_METHOD = 'spawn';"
+        "import gaspyomo as gp; from gaspyomo.base import isolation; isolation.CAN_FORK = False;"
         "print(*gp.compare(gp.example('A'), ['ipopt', 'nbh'], options={'nbh': {'no such option': 1}}).status)"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -105,7 +105,7 @@ def edits(model):
 def test_the_pipe_equation_typed_again_is_recognised(name, bar, kg, own_variables):
     model = retyped(name, bar, kg, own_variables=own_variables)
     found, objective = edits(model)
-    assert found.prover(problem := found.problem(objective)).binding
+    assert found.prover(problem := found.problem(objective), objective).binding
     assert problem.partial == own_variables
     assert gp.solve(model).objective == pytest.approx(plain(name).objective, rel=1e-6)
 
@@ -125,7 +125,7 @@ def test_a_row_that_only_looks_alike_leaves_no_proof(row):
     model.pipe_loss["out-t"].deactivate()
     add(model, row(model.pressure["out"], model.pressure["t"], model.pipe_flow["out-t"]))
     found, objective = edits(model)
-    assert not found.prover(found.problem(objective)).binding
+    assert not found.prover(found.problem(objective), objective).binding
 
 
 @pytest.mark.parametrize("bar", [1, 1e5])

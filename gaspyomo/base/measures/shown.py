@@ -56,10 +56,14 @@ class Measure(NamedTuple):
 
 @dataclass(frozen=True)
 class Units:
-    """The measure of each quantity that is not shown in ours. The `cost` is a power, or else a heat."""
+    """The measure of each quantity that is not shown in ours.
+
+    The case's `cost` is a power, or else a heat. People read of it by its `cost_name`.
+    """
 
     measures: Mapping[str, Measure] = field(default_factory=dict)
     cost: str = "kW"
+    cost_name: str = "power"
 
     @classmethod
     def named(cls, wanted: object, typed: Mapping[str, str], meter: Meter | None, cost: str = "kW") -> "Units":
@@ -95,6 +99,11 @@ class Units:
             return per._replace(name=unit.removesuffix("kg") + per.name.partition("/")[2])
         is_difference = unit == "bar" and key in DIFFERENCES
         return self[DIFFERENCE if is_difference else self.cost if unit == "kW" and key in COSTS else unit]
+
+    def label(self, key: str, unit: str | None = None) -> str:
+        """Return what people call a column. In kW, a cost is no money."""
+        is_energy = key in COSTS and (UNITS[key] if unit is None else unit) == "kW"
+        return key.replace("cost", self.cost_name) if is_energy else key
 
     def style(self, key: str) -> str:
         """Return the format of a column's numbers."""

@@ -14,6 +14,7 @@ from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Unrea
 from gaspyomo.io.scenarios.table import Table
 from gaspyomo.io.tables.grids import Grid
 from gaspyomo.io.tables.words.money import price_unit
+from gaspyomo.network.data import origin_of
 from gaspyomo.network.horizon.profile import FACTOR, OUT, Key, Profile, Series
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
@@ -25,7 +26,7 @@ _CONTROLS = *_FLOWS, "modes", "p_in_min", "p_out_max"
 VARYING = {
     "nodes": (*SUPPLIES, *ENERGIES, "demand", "demand_min", "demand_max", "p_min", "p_max", "price", "priority"),
     "pipes": _FLOWS,
-    "stations": (*_CONTROLS, "units", "electricity_price", "start_cost", "temperature_max"),
+    "stations": (*_CONTROLS, "units", "electricity_price", "start_cost", "temperature_max", "ambient_temperature"),
     "regulators": (*_CONTROLS, "dp_min", "dp_max", "ratio_min", "ratio_max", "p_set"),
     "valves": (*_FLOWS, "modes", "dp_max"),
     "prices": tuple(SETTINGS),
@@ -58,6 +59,8 @@ def from_table(grid: Grid, network: Network) -> Profile:
 
 
 def _require_varying(read: list[columns.Column], network: Network) -> None:
+    prices_drives = any(column.key in ("fuel_price", "electricity_price") for column in read)
+    is_money = network.objective == "money" or (prices_drives and not origin_of(network).names_objective)
     for key, unit, table, name in read:
         if key not in VARYING[table]:
             whose = f"the {key} of {table[:-1]} {name!r}" if table else "the gas"
@@ -65,7 +68,7 @@ def _require_varying(read: list[columns.Column], network: Network) -> None:
         own = network.prices.currency
         if own and (price := unit and price_unit(unit)) and price.currency not in (None, own):
             raise InputError(f"the {key} is in {price.currency}, but the case's prices are in {own}")
-        if key.endswith("price") and network.objective != "money":
+        if key.endswith("price") and not is_money:
             note("prices have no part in the objective; --objective money gives them one", f"{name} {key}".strip())
 
 
@@ -89,5 +92,6 @@ def _from_start(key: Key, series: Series, network: Network, first: float) -> Ser
     """Until a mode or a count is first set, the case's own holds."""
     if series.hours[0] <= first:
         return series
-    own = next(getattr(each, key.key) for each in getattr(network, key.table) if each.id == key.id)
+    name = "most_units" if key.key == "units" else key.key
+    own = next(getattr(each, name) for each in getattr(network, key.table) if each.id == key.id)
     return Series(np.append(first, series.hours), [list(own) if isinstance(own, tuple) else own, *series.values])

@@ -25,7 +25,7 @@ from gaspyomo.io.text import require_encoding
 from gaspyomo.network.data import origin_of, with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.origin import NO_DEMAND
-from gaspyomo.network.outages import arcs_named
+from gaspyomo.network.outages import place_name, places_named
 from gaspyomo.network.plausibility import warn_if_implausible
 from gaspyomo.network.variations import require_factor
 
@@ -88,7 +88,7 @@ def scenarios(
         source: GasLib `.scn` files (one, a folder, a `.zip`, or a folder within the network's), by default all that
             come with the network. Or a table with a row a scenario: a CSV file, a workbook or a DataFrame.
         demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
-        outages: What is out of service in turn: "stations", "pipes", "regulators", "valves", or ids.
+        outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids.
         cost: As for `read`, like `conventions`, `encoding` and `objective`.
 
     Raises:
@@ -189,8 +189,8 @@ def _outages(base: Base, found: Iterable[Found], outages: Any) -> list[tuple[str
     first = (prepared(None, recipe()) for _, recipe in found)
     network = base.idle if isinstance(base, Instance) else base or next(first, None)
     with within("outages"):
-        places = arcs_named(network, outages) if network else []
-    return [("no outage", ()), *((f"{table[:-1]} {name} out", (Outage(((table, name),)),)) for table, name in places)]
+        places = places_named(network, outages) if network else []
+    return [("no outage", ()), *((f"{place_name(place)} out", (Outage((place,)),)) for place in places)]
 
 
 def _combined(found: list[Found], *others: list[tuple[str, Recipe]]) -> Iterator[Found]:

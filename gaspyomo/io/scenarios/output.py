@@ -36,10 +36,10 @@ class Output:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
         require_writable(folder / SUMMARY)
 
-    def finished(self, label: Label, earlier: Callable[[], Label]) -> Row | None:
+    def finished(self, label: Label, earlier: Callable[[], list[str]]) -> Row | None:
         """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place.
 
-        `earlier` gives the label that older folders have for it.
+        `earlier` gives the fingerprints that older folders may have for it.
         """
         path = self._folder / self._files[label.name]
         if not os.path.exists(path) or path.is_symlink():
@@ -53,7 +53,7 @@ class Output:
             raise InputError(f"{path}: this is no result, and the scenario {label.name!r} would replace it")
         try:
             own = data["scenario"]["name"], data["scenario"]["fingerprint"]
-            is_same = data["version"] == VERSION and (own == label or own == earlier())
+            is_same = data["version"] == VERSION and own[0] == label.name and (own == label or own[1] in earlier())
             row = row_of(data)
         except (KeyError, TypeError):
             return None

@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, is_dataclass
-from functools import partial
 from typing import Any, Protocol
 
 from gaspyomo.base.errors import InputError
@@ -13,9 +12,7 @@ from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import reporting
 from gaspyomo.network import variations
-from gaspyomo.network.balance import burners
-from gaspyomo.network.elements import BARE
-from gaspyomo.network.gases import NATURAL_GAS
+from gaspyomo.network.data import origin_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
 from gaspyomo.network.plausibility import warn_if_implausible
@@ -116,34 +113,22 @@ def prepared(base: Base, recipe: Recipe) -> Network:
     return made
 
 
-def fingerprint(*parts: Any, bare: bool = False) -> str:
-    """Return text that changes with the content of a base, a recipe or plain data, and with nothing else.
-
-    A `bare` one is without what has no part in the model. Folders have that from when GasLib's reader did not keep it.
-    """
-    return hashlib.sha256(json.dumps(parts, default=partial(_plain, bare)).encode()).hexdigest()[:32]
+def fingerprint(*parts: Any) -> str:
+    """Return text that changes with the content of a base, a recipe or plain data, and with nothing else."""
+    return digest(parts, plain)
 
 
-def _bare(network: Network) -> dict[str, Any]:
-    data = to_data(network)
-    if not network.gas.real and not burners(network):
-        data["gas"] = {key: value for key, value in data["gas"].items() if key in NATURAL_GAS}
-    for pipe in (pipe for pipe in data["pipes"] if not pipe.keys() & {"drag", "friction", "velocity_max"}):
-        for key in BARE:
-            pipe.pop(key, None)
-    return data
+def digest(parts: Any, convert: Callable[[Any], Any]) -> str:
+    """Return the hash of some parts, of which `convert` makes plain data."""
+    return hashlib.sha256(json.dumps(parts, default=convert).encode()).hexdigest()[:32]
 
 
-def _plain(bare: bool, part: Any) -> Any:
+def plain(part: Any) -> Any:
+    """Return one level of a part as plain data."""
     if isinstance(part, Network):
-        data = _bare(part) if bare else to_data(part)
-        for station in () if "prices" in data else data["stations"]:
-            station.pop("drive", None)  # as folders have it from before GasLib's reader kept that
-        return data | {"name": None}
+        return to_data(part) | {"name": None, "names_objective": origin_of(part).names_objective}
     if isinstance(part, Document):
         return hashlib.sha256(part.content).hexdigest(), part.encoding
-    if isinstance(part, Instance) and part.cdf is None:  # as studies' folders have it from before there were any
-        return type(part).__name__, [part.net, part.cs, part.overrides, part.cost]
     if is_dataclass(part):
         return type(part).__name__, [getattr(part, name) for name in part.__dataclass_fields__]
     return dict(part) if isinstance(part, Mapping) else repr(part)

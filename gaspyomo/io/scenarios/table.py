@@ -26,7 +26,7 @@ from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import arcs_named
+from gaspyomo.network.outages import places_named
 
 MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
@@ -224,10 +224,10 @@ class Table:
 
     def _outage(self, text: str) -> Outage:
         try:
-            return Outage(tuple(arcs_named(self._network, text)))
+            return Outage(tuple(places_named(self._network, text)))
         except InputError:  # then it is several ids, or none
             names = re.split(r"\s*[,;+]\s*" if re.search("[,;+]", text) else r"\s+", text)
-            return Outage(() if text.lower() in cells.NO_VALUE else tuple(arcs_named(self._network, names)))
+            return Outage(() if text.lower() in cells.NO_VALUE else tuple(places_named(self._network, names)))
 
 
 def _header(rows: Rows, headings: Headings) -> int | None:

@@ -32,6 +32,8 @@ PLAN_DOCS = {
     "down_time": "The units that stopped within down_time_min still rest",
     "opening": "A bypass or a valve opens only across a small difference of pressure",
     "end_full": "The line pack of a connected part ends at least as it began",
+    "end_behind": "The line pack behind a station ends at least as it began",
+    "end_stock": "A storage whose gas has no price ends at least as it began",
     "end_periodic": "The pressures, stocks and choices end as they began",
     "running_cost": "The integral of hourly_cost [kWh, or money]",
     "start_cost": "What the starts cost, in the same unit",

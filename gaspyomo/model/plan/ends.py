@@ -12,6 +12,8 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.balance import burners
 from gaspyomo.network.horizon import Horizon, State
 from gaspyomo.network.horizon.budget import FUEL_SHARE, Budget
+from gaspyomo.network.horizon.cells import volume_of
+from gaspyomo.network.horizon.reserves import allowed_withdrawals, pipes_behind_stations
 
 CHOICES = "units", "station_mode", "regulator_mode", "valve_mode", "configuration", "decision"
 NEAR = 6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
@@ -28,14 +30,13 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
         _hold(first, horizon.start)
     for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
         _settle(first, part, horizon)
+    if horizon.end in ("full", "total"):
+        pipes = horizon.cells.pipes.values()
+        groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
+        _keep_line_pack(model, "end_full", groups, scales)
     if horizon.end == "full":
-        rows, sizes = {}, dict[Any, float]()
-        for part in budgets:
-            pipes, name = [p.id for p in horizon.cells.pipes.values() if p.from_node in part.nodes], min(part.nodes)
-            began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
-            rows[name] = ended - (1 - HAIR) * began >= 0
-            sizes[name] = part.volume * horizon.network.gas.density(scales.pressure) / 10
-        add_constraint(model, "end_full", rows, sizes)
+        _keep_line_pack(model, "end_behind", pipes_behind_stations(horizon.network), scales)
+        _keep_stocks(model)
     elif horizon.end == "periodic" and not horizon.is_ring:
         same, sizes = dict[Any, Any](), {}
         for name in ("pressure", "stock", *CHOICES):
@@ -43,6 +44,28 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
                 same[name, str(key)] = getattr(last, name)[key] == variable
                 sizes[name, str(key)] = {"pressure": scales.pressure, "stock": variable.ub}.get(name, 1.0)
         add_constraint(model, "end_periodic", same, sizes)
+
+
+def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], scales: Scales) -> None:
+    """Add a row for each group of pipes, which then ends with at least the gas that it began with."""
+    horizon: Horizon = model.horizon
+    first, *_, last = blocks_of(model)
+    rows, sizes = {}, {}
+    for key, pipes in groups.items():
+        began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
+        rows[key] = ended - (1 - HAIR) * began >= 0
+        volume = sum(volume_of(horizon.cells.pipes[pipe]) for pipe in pipes)
+        sizes[key] = volume * horizon.network.gas.density(scales.pressure) / 10
+    add_constraint(model, name, rows, sizes)
+
+
+def _keep_stocks(model: pyo.Block) -> None:
+    first, *_, last = blocks_of(model)
+    rows, sizes = {}, {}
+    for name, allowed in allowed_withdrawals(model.horizon.periods, model.horizon.hours).items():
+        sizes[name] = 1 / first.scaling_factor[first.stock[name]]
+        rows[name] = first.stock[name] - last.stock[name] <= allowed + HAIR * sizes[name]
+    add_constraint(model, "end_stock", rows, sizes)
 
 
 def _settle(block: pyo.Block, part: Budget, horizon: Horizon) -> None:

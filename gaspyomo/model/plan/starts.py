@@ -10,7 +10,6 @@ from gaspyomo.model.components import add_constraint, add_range, add_variable
 from gaspyomo.model.links import is_in
 from gaspyomo.model.plan.line_pack import blocks_of
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.elements import Station
 from gaspyomo.network.horizon.profile import SAME_TIME
 from gaspyomo.network.network import Network
 
@@ -20,7 +19,9 @@ def bar_choices(block: pyo.Block, period: Network) -> None:
     for link, widest in zip(period.links, block.network.links, strict=True):
         for mode in set(widest.modes) - set(link.modes):
             getattr(block, f"{link.noun}_mode")[link.id, mode].fix(0)
-    for station in period.stations:
+    for station, widest in zip(period.stations, block.network.stations, strict=True):
+        for configuration in set(widest.configurations) - set(station.configurations):
+            block.configuration[station.id, configuration.id].fix(0)
         block.units[station.id].upper = min(block.units[station.id].ub, station.most_units)
 
 
@@ -47,11 +48,6 @@ def add_openings(model: pyo.Block, scales: Scales) -> None:
         add_range(block, "opening", rows, scales.pressure)
 
 
-def counts_starts(station: Station) -> bool:
-    """Say if the starts of its units cost anything or bind it."""
-    return bool(station.start_cost or station.up_time_min or station.down_time_min)
-
-
 def within_hours(hours: Any, at: int, span: float, *, wraps: bool) -> Any:
     """Return the numbers of the times that lie less than `span` before this one, which is among them."""
     since = (hours[at] - hours[:-1]) % (hours[-1] - hours[0]) if wraps else hours[at] - hours
@@ -61,7 +57,7 @@ def within_hours(hours: Any, at: int, span: float, *, wraps: bool) -> Any:
 def add_starts(model: pyo.Block) -> None:
     """A unit starts at the first time at which it runs. Nothing is known of the time before the horizon."""
     horizon, blocks = model.horizon, blocks_of(model)
-    counted = {station.id for period in horizon.periods for station in period.stations if counts_starts(station)}
+    counted = {station.id for period in horizon.periods for station in period.stations if station.counts_starts}
     if not (most := {each.id: each.most_units for each in blocks[0].network.stations if each.id in counted}):
         return
     for block in model.at.values():

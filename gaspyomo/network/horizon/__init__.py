@@ -1,6 +1,6 @@
 """A network over time: what a plan's model is built from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
 from gaspyomo.network.balance import burners
+from gaspyomo.network.elements import Station
 from gaspyomo.network.horizon.budget import rounded_to_balance
 from gaspyomo.network.horizon.cells import Cells
 from gaspyomo.network.horizon.profile import Profile
 from gaspyomo.network.horizon.times import THETA, Hours, thetas, weights
 from gaspyomo.network.network import Network
 
-ENDS = "free", "full", "periodic"
+ENDS = "free", "total", "full", "periodic"
 State = Mapping[str, Mapping[str, Mapping[str, Any]]]
 """A steady result's values, by table, id and key."""
 
@@ -89,7 +90,17 @@ class Horizon:
         for table in ("stations", "regulators", "valves") if self.profile.steps or self.profile.trips else ():
             for own in zip(*(getattr(period, table) for period in self.periods), strict=True):
                 widest: dict[str, Any] = {"modes": tuple(dict.fromkeys(mode for link in own for mode in link.modes))}
-                widest |= {"units": max(link.units for link in own)} if table == "stations" else {}
+                if table == "stations":
+                    widest |= _all_units(own)
                 if any(getattr(link, key) != value for link in own for key, value in widest.items()):
                     found.setdefault(table, {})[own[0].id] = widest
         return found
+
+
+def _all_units(station: Sequence[Station]) -> dict[str, Any]:
+    """Return the keys that give a station the units that it has at any time."""
+    return {
+        "units": max(each.units for each in station),
+        "configurations": tuple(dict.fromkeys(own for each in station for own in each.configurations)),
+        "fuel_from": next((each.fuel_from for each in station if each.fuel_from), None),
+    }

@@ -47,7 +47,7 @@ class Budget(NamedTuple):
 
     def left_over(self, spans: Hours, end: str) -> float:
         """Return the kg by which the line pack must miss its end, if each time stands for so many hours."""
-        least = -np.inf if end == "full" else spans @ self.least
+        least = -np.inf if end in ("full", "total") else spans @ self.least
         return 0.0 if end == "free" else HOUR * float(np.clip(0.0, least, max(spans @ self.most, least)))
 
 

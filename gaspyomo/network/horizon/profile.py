@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaspyomo.base.errors import within
+from gaspyomo.network.data import origin_of
+from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
 from gaspyomo.network.rows import to_prices
@@ -79,6 +81,12 @@ class Profile:
             if self.trips and hour > self.first:
                 changed, out = self._tripped(changed), out + self.trips
             return out_of_service(changed, out) if out else changed
+
+    def with_objective(self, network: Network) -> Network:
+        """Return the network with the objective that its prices and the profile's give it, if none was named."""
+        if origin_of(network).names_objective:
+            return network
+        return replace(network, objective=with_usual_objective(self.at(network, self.first)).objective)
 
     def _tripped(self, network: Network) -> Network:
         """A supply that is lost holds no pressure up any more. The others may then give less than was nominated."""

@@ -40,7 +40,7 @@ class Plan(PlanData):
             or "violated" (it meets the model, but strays in the replay).
         objective: The integral of the steady objective, in `unit`: kWh or money. None with no plan.
         start_cost: What the starts cost besides, in the same unit.
-        end: "free", "full" or "periodic".
+        end: "free", "total", "full" or "periodic".
         seconds: Wall time for building the model and solving it.
         replay_miss: How far a pipe's outlet pressure is from its replay's at most, in bar.
         lasts: After a trip, the hours for which all limits were kept; infinite if that is the whole horizon.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gaspyomo.network.data import money_unit
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import Place
+from gaspyomo.network.outages import Place, place_name
 
 FORMAT, VERSION = "gaspyomo-plan", 1
 Tables = dict[str, dict[str, dict[str, list[Any]]]]
@@ -46,6 +46,7 @@ class PlanData:
     _tables: Tables = field(default_factory=dict, repr=False)
     _clock: str | None = field(default=None, repr=False)  # the timestamp of hour 0
     _trips: tuple[Place, ...] = field(default=(), repr=False)
+    _keeps_reserves: bool = field(default=False, repr=False)  # a "full" end without it is a "total" one
     _notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
@@ -72,7 +73,8 @@ def to_data(plan: PlanData) -> dict[str, Any]:
     more: dict[str, Any] = {
         "replay_miss": plan.replay_miss,
         "clock": plan._clock,
-        "trip": [" ".join([table[:-1], name]) for table, name in plan._trips] or None,
+        "keeps_reserves": plan._keeps_reserves or None,
+        "trip": [place_name(place) for place in plan._trips] or None,
         "lasts": lasts,
     }
     more |= {"failure": plan.failure and plan.failure._asdict(), "notes": list(plan._notes) or None}

@@ -20,7 +20,12 @@ STATUSES = {
     "unknown": "unknown (no plan was found, which is no proof that there is none)",
     "violated": "violated (not verified)",
 }
-ENDS = {"free": "with a free end", "full": "to end with the line pack of its start or more", "periodic": "periodic"}
+ENDS = {
+    "free": "with a free end",
+    "total": "to end with the total line pack of its start or more",
+    "full": "to end with the line pack of its start or more",
+    "periodic": "periodic",
+}
 MOST_LINES = 26  # of a table in the summary
 
 
@@ -51,7 +56,7 @@ def facts(plan: PlanData, units: Units) -> Facts:
         measure, hours, pack = energy_measure(plan, units), plan.times, total(plan, "pipes", "line_pack")
         starts = f", and {measure.text(plan.start_cost, 'z,.2f')} for the starts" * bool(plan.start_cost)
         began = f", from {when:%Y-%m-%d %H:%M}" if (when := timestamp(plan, hours[0])) else ""
-        found += [("objective", measure.text(plan.objective, "z,.2f") + starts)]
+        found += [({"kWh": "energy"}.get(plan.unit, "objective"), measure.text(plan.objective, "z,.2f") + starts)]
         found += [
             (
                 "horizon",
@@ -61,6 +66,9 @@ def facts(plan: PlanData, units: Units) -> Facts:
         first, least, last = (units.text("line_pack", float(own)) for own in (pack[0], pack.min(), pack[-1]))
         packs = f"{first} at the start, {least} at its lowest ({hours[pack.argmin()]:.4g} h), {last} at the end"
         found += [("line pack", packs)] * bool(pack.any())
+        for name, stock in series(plan, "nodes", "stock").items():
+            first, last = (units.text("stock", own) for own in (stock[0], stock[-1]))
+            found += [("stock", f"{name!r} holds {first} at the start, {last} at the end")]
         if plan.replay_miss is not None and pack.any():
             miss = units.of("dp_max")
             found += [("replay", f"outlet pressures are within {amount(f'{miss(plan.replay_miss):.2g}', miss.name)}")]

@@ -20,8 +20,8 @@ from typing import IO, Any
 from gaspyomo._hook import begin_pyomo
 from gaspyomo.base import cores
 from gaspyomo.base.garbage import uncollected
+from gaspyomo.base.isolation import STARTING, Crashed, Overran, ending
 from gaspyomo.native.library import kernels
-from gaspyomo.studies.isolation import STARTING, Crashed, Overran, ending
 
 IDLE = 60.0  # seconds after which a process without work leaves
 _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"

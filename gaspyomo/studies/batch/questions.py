@@ -48,6 +48,13 @@ class Question:
         if self.at is not None and typical is not None:
             Loading.of(typical, self.at)
 
+    def has_new_answer(self, typical: Network | None) -> bool:
+        """Say if release 0.1 may have answered otherwise: it let fixed sources grow and storages give."""
+        sources = [node for node in (typical.nodes if typical else ()) if node.supply_range[1] > 0]
+        if self.task == "capacity":
+            return len({node.supply is None for node in sources}) > 1
+        return self.task == "saving" and any(node.working_volume for node in sources)
+
     def answer(self, network: Network, settings: Settings) -> Result:
         case = Case.given(network)
         if self.task == "simulate":

@@ -15,7 +15,9 @@ from gaspyomo._version import __version__
 from gaspyomo.base import progress
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.files import PathLike
+from gaspyomo.base.isolation import Crashed, Overran, patience_with
 from gaspyomo.io import scenarios as sources
+from gaspyomo.io.scenarios import version_1
 from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
 from gaspyomo.io.scenarios.output import Output, require_apart
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
@@ -27,7 +29,6 @@ from gaspyomo.studies.batch.pilots import Pilots
 from gaspyomo.studies.batch.questions import Question, with_set_points
 from gaspyomo.studies.batch.task import Shared, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
-from gaspyomo.studies.isolation import Crashed, Overran, patience_with
 from gaspyomo.view.answer import Hint, Settings, wanted_gap
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-VALID_SINCE = "0.1.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
+VALID_SINCE = "0.2.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
 AHEAD = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
 REVIEW = 5.0  # seconds between writing the summary, and between counting the workers
 TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
@@ -68,7 +69,7 @@ def solve_many(
         network: A network or its file, or a dict of networks by name such as `gaspyomo.scenarios` returns.
         scenarios: GasLib `.scn` files, or a table with a row a scenario; see `gaspyomo.scenarios`.
         demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
-        outages: What is out of service in turn: "stations", "pipes", "regulators", "valves", or ids.
+        outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids.
         output: A folder for `summary.csv` and each scenario's result file, which is written as soon as it is known.
             A later study in the same folder solves only what is missing or has changed.
         workers: How many processes; by default one for each core. With an executor, how many it has.
@@ -149,18 +150,19 @@ class Study:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
         asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
-        terms = VALID_SINCE, shared.base, shared.solver, limit, int(settings.seed), *asked
-        self._terms, bare_terms = fingerprint(*terms), cache(partial(fingerprint, *terms, bare=True))
+        terms = shared.base, shared.solver, limit, int(settings.seed), *asked
+        self._terms = fingerprint(VALID_SINCE, *terms)
+        earlier = cache(partial(version_1.Fingerprints, terms, shared.typical))
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" and not shared.question else None)
         self.rows: dict[str, Row] = {}
 
-        def bare_label(name: str, recipe: Recipe) -> Label:
-            return Label(name, fingerprint(bare_terms(), recipe, bare=True))
+        def earlier_fingerprints(recipe: Recipe) -> list[str]:
+            return [] if shared.question and shared.question.has_new_answer(shared.typical) else earlier().of(recipe)
 
         for name, recipe in recipes.items() if folder else ():
             label = self._label(name, own := recipe())
-            if folder and (row := folder.finished(label, partial(bare_label, name, own))):
+            if folder and (row := folder.finished(label, partial(earlier_fingerprints, own))):
                 self._count(name, row)
                 self._pilots.note(name, partial(folder.text_of, name))
         self.resumed, self._started = len(self.rows), time.perf_counter()

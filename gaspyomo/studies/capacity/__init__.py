@@ -5,21 +5,24 @@ import logging
 import math
 import numbers
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
 from gaspyomo.base.display import printable
-from gaspyomo.base.errors import InputError
+from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 from gaspyomo.native.library import start_clock
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import OutOfWork, Search
 from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import Network
-from gaspyomo.results.capacity import CURVE, Capacity
+from gaspyomo.network.outages import Place, out_of_service, place_name, places_named
+from gaspyomo.results.capacity import CURVE, OUTAGES, Capacity
 from gaspyomo.results.data import rows
 from gaspyomo.results.diagnosis import Diagnosis
 from gaspyomo.results.result import Result
@@ -38,18 +41,29 @@ from gaspyomo.view.start import start_values
 logger = logging.getLogger(__name__)
 
 MOST_POINTS = 1000
+NO_OUTAGE = "none"
 
 
 def capacity(
-    model: Network | pyo.Block, at: str | None = None, *, curve: int = 0, time_limit: float | None = None, seed: int = 0
+    model: Network | pyo.Block,
+    at: str | None = None,
+    *,
+    outages: str | Iterable[str] | None = None,
+    curve: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
 ) -> Result:
-    """Find the largest delivery, and the cheapest way to carry it. Fixed sources keep their shares.
+    """Find the largest delivery, and the cheapest way to carry it.
+
+    Fixed sources keep their nominations where a flexible one balances, and otherwise their shares.
 
     Args:
         model: A network, or a model from `build_model` with any further limits. It is not changed.
         at: A node to deliver at, with the other demands held. By default all demands grow by one factor.
+        outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids. The
+            answer is then the firm (N−1) capacity, with the point of the worst outage.
         curve: At how many deliveries to find the cost too, from half the capacity up. Each takes a solve.
-        time_limit: In seconds, for the capacity and again for each point of the curve.
+        time_limit: In seconds, for the capacity and again for each outage and each point of the curve.
         seed: The same seed gives the same answer, unless the time limit cuts in.
 
     Returns:
@@ -62,7 +76,8 @@ def capacity(
     require_points(curve)
     settings = Settings(start_clock(), time_limit, seed)
     with progress.watching("capacity"), refusing():
-        result = largest(Case.given(model), at, curve, settings)
+        case = Case.given(model)
+        result = largest(case, at, curve, settings) if outages is None else _firm(case, at, outages, curve, settings)
     for text in notes(result):
         logger.warning("%s", printable(text))
     return result
@@ -76,15 +91,71 @@ def require_points(curve: object) -> None:
         )
 
 
+class _Reach(NamedTuple):
+    """How far a search took the delivery, with any proof that none has a point."""
+
+    case: Case
+    loading: Loading[Network]
+    stretch: Stretch
+    proof: Exception | None
+    is_interrupted: bool
+
+
 def largest(case: Case, at: str | None, curve: int, settings: Settings) -> Result:
-    """Return the result of `capacity`."""
-    if case.network.objective == "curtailment":
-        case = replace(case, network=replace(case.network, objective="energy"))
-    loading = Loading.of(case.network, at)
+    """Return the result of `capacity` with no outages."""
+    return _result(_reach(case, at, (), settings), curve, settings)
+
+
+def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, settings: Settings) -> Result:
+    """An interruption gives no answer, since the worst outage may be among the rest."""
+    with within("outages"):
+        if not (places := places_named(case.network, outages)):
+            raise InputError("the network has none of these")
+    deliveries, worst = dict[str, float | None](), None
+    for number, place in enumerate([None, *places]):
+        name = NO_OUTAGE if place is None else place_name(place)
+        progress.say(f"{name}, {number} of {len(places)}")
+        reach = _reach(case, at, [place] if place else (), replace(settings, started=time.perf_counter()))
+        if reach.is_interrupted:
+            raise KeyboardInterrupt
+        deliveries[name] = reach.stretch.delivery
+        if place and (worst is None or _rank(deliveries[name]) < _rank(deliveries[worst[0]])):
+            worst = name, reach
+    assert worst is not None
+    (name, reach), nominated = worst, worst[1].loading.nominated
+    # What the network carries with an outage, it carries without.
+    deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
+    result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
+    found = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
+    deliveries[name] = result.capacity and found.delivery
+    ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
+    table = tuple(
+        dict(
+            zip(
+                OUTAGES,
+                (each, delivery, delivery / nominated if nominated and delivery is not None else None),
+                strict=True,
+            )
+        )
+        for each, delivery in ranked
+    )
+    found = replace(found, worst=name, _outages=table)
+    return replace(result, capacity=found, seconds=time.perf_counter() - settings.started)
+
+
+def _rank(delivery: float | None) -> float:
+    return -math.inf if delivery is None else delivery
+
+
+def _reach(case: Case, at: str | None, out: Sequence[Place], settings: Settings) -> _Reach:
+    network = replace(case.network, objective="energy") if case.network.objective == "curtailment" else case.network
+    loading = Loading.of(network, at)
+    if out:
+        loading = replace(loading, network=out_of_service(network, out))
+    case = replace(case, network=loading.network)
     first = replace(settings, time_limit=settings.time_limit and TUNING.share * settings.time_limit)
     demand = sum(max(-node.supply_range[0], 0.0) for node in case.network.nodes if node.is_sink)
     stretch = Stretch(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
-    deadline = settings.deadline
     try:
         proof = _search(case, loading, stretch, first)
         for _ in range(TUNING.models):
@@ -96,17 +167,26 @@ def largest(case: Case, at: str | None, curve: int, settings: Settings) -> Resul
     except KeyboardInterrupt:
         if stretch.delivery is None:
             raise
-        logger.warning("interrupted; returning the largest delivery so far")
-        proof, curve, deadline = None, 0, -math.inf
-    if stretch.is_at_end and time.perf_counter() < min(first.deadline, deadline):
+        return _Reach(case, loading, stretch, None, is_interrupted=True)
+    if stretch.is_at_end and time.perf_counter() < first.deadline:
         cause = f"nothing limits the delivery; it can be {stretch.most:.3g} kg/s and more"
         raise InputError(f"{case.network.name}: {cause}")
+    return _Reach(case, loading, stretch, proof, is_interrupted=False)
+
+
+def _result(reach: _Reach, curve: int, settings: Settings, outage: str | None = None) -> Result:
+    case, loading, stretch, proof, is_interrupted = reach
     if (delivery := stretch.delivery) is None:
         reason = f"no delivery has a point: {proof}" if proof else "no point was found at any delivery"
+        reason = f"with {outage} out, {reason}" if outage else reason
         diagnosis = Diagnosis(status="unknown", reason=reason, network=case.network, _seeks_remedies=False)
         return Result(
             status="unknown", seconds=time.perf_counter() - settings.started, network=case.network, diagnosis=diagnosis
         )
+    deadline = settings.deadline
+    if is_interrupted:
+        logger.warning("interrupted; returning the largest delivery so far")
+        curve, deadline = 0, -math.inf
     limits = binding_limits(stretch)
     result, delivery = _cheapest(case, loading, stretch.point, delivery, settings, deadline)
     points = _curve(case, loading, result, delivery, curve, settings)

@@ -19,6 +19,7 @@ from gaspyomo.nlp.compiler.sets import members
 from gaspyomo.nlp.verify import Yardstick, variables_of
 from gaspyomo.results.changes import EDITS, Change, changed
 from gaspyomo.view.layout import gas_block
+from gaspyomo.view.scaled import require_unscaled
 
 ANY_SUPPLY = 1e6  # kg/s, for a supply that the user set free
 
@@ -51,6 +52,7 @@ class Case:
     @classmethod
     def of(cls, model: pyo.Block) -> "Case":
         """Pressure limits, supplies and resistances go into the network. The objective does not matter here."""
+        require_unscaled(model)
         block, factors = gas_block(model), Yardstick(model)
         network, record, edits = block.network, built(block), {}
         nodes = [_folded(node, block) for node in network.nodes]

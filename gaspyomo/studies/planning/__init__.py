@@ -1,5 +1,6 @@
 """`gaspyomo.plan`: the cheapest way through a day or a week, with the gas that the pipes store."""
 
+import contextlib
 import logging
 import os
 import sys
@@ -26,7 +27,7 @@ from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import Horizon, State
 from gaspyomo.network.horizon.cells import volume_of
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.network.outages import Place, arcs_named
+from gaspyomo.network.outages import UNITS, Place, places_named
 from gaspyomo.results.data import rows
 from gaspyomo.results.plans import Plan
 from gaspyomo.results.result import Result
@@ -63,10 +64,11 @@ def plan(
         profile: A .csv or .xlsx file, a DataFrame or a dict of columns: first the hours or timestamps, and then columns
             such as "city demand [kg/s]". GasModels' time series serve too. A number is so many hours without a change.
         step: In minutes; by default 15. More times are added where the profile or the replay needs them.
-        end: "full" (the default) starts steady and ends with at least as much line pack; "free" may end anyhow;
-            "periodic" ends in the state of its start, which is its own choice.
+        end: "full" (the default) starts steady, and ends with at least as much gas in the pipes, behind each station
+            and in each storage whose gas has no price. "total" only asks that of all pipes together, and "free" may end
+            anyhow. "periodic" ends in the state of its start, which is its own choice.
         start: A steady result or its file, whose pressures, modes and units hold at the first time.
-        trip: A supply, a station, a regulator or a valve that is lost at the first time, or several. The plan then
+        trip: A supply, station, unit, regulator or valve that is lost at the first time, or several. The plan then
             goes as far as the network `lasts`. By default it starts from the steady optimum, and looks at 24 hours.
         time_limit: In seconds, building the model included.
         seed: The same seed gives the same plan, unless the time limit cuts in.
@@ -111,6 +113,7 @@ def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, tr
     if trip is not None and end not in (None, "free"):
         raise InputError(f"after a trip the end is 'free' (found {brief(end)})")
     read = read_profile(AFTER_A_TRIP if profile is None else profile, network)
+    network = read.with_objective(network)
     if trip is not None:
         read, end = replace(read, trips=_lost(network, trip)), "free"
         if start is None:
@@ -143,14 +146,20 @@ def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
     for name in map(str, trip if isinstance(trip, Iterable) and not isinstance(trip, str) else [trip]):
         if (node := name if name in sources else name.removeprefix("node ")) in sources and name not in links:
             found.append(("nodes", node))
-        elif name in links:
-            found += list(arcs_named(network, name))
+        elif name in links or _is_unit(network, name):
+            found += places_named(network, name)
         else:
-            hint = suggestion(name, [*sources, *links[::2]])
-            raise InputError(f"there is no supply, station, regulator or valve {brief(name)} to trip; {hint}")
+            hint = suggestion(name, [*sources, *links[::2], *(unit for _, unit in places_named(network, UNITS))])
+            raise InputError(f"there is no supply, station, unit, regulator or valve {brief(name)} to trip; {hint}")
     if not found:
         raise InputError("name a supply or a station to trip")
     return tuple(found)
+
+
+def _is_unit(network: Network, name: str) -> bool:
+    with contextlib.suppress(InputError):
+        return name != UNITS and [table for table, _ in places_named(network, name)] == [UNITS]
+    return False
 
 
 def _steady(network: Network, settings: Settings) -> Result:

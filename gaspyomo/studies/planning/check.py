@@ -14,12 +14,13 @@ from gaspyomo.network.balance import ROUNDING, burners, supply_limits
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.horizon.cells import volume_of
 from gaspyomo.network.horizon.profile import Profile
+from gaspyomo.network.horizon.reserves import allowed_withdrawals, pipes_behind_stations
 from gaspyomo.network.horizon.times import accumulated
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
 from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
-from gaspyomo.results.plans.data import PlanData, series, total
+from gaspyomo.results.plans.data import PlanData, series, total, unit_of
 from gaspyomo.results.result import Result
 from gaspyomo.studies.planning.strays import Strays
 from gaspyomo.view.check import check
@@ -48,8 +49,9 @@ def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tup
         rates.append(rate)
     faults += Strays.of(network, hours, plan._tables, plan.end).faults()
     faults += [*_ends(plan), *_stocks(network, plan, hours), *_stays(network, plan, hours)]
+    faults += _reserves(periods, plan, hours) if plan._keeps_reserves else []
     cost = math.nan if faults else float(accumulated(hours, np.array(rates))[-1])
-    is_known = plan.unit and (profile is not None or network.objective == "energy")
+    is_known = plan.unit and (profile is not None or plan.unit == unit_of(network) == "kWh")
     if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
         faults.append(f"objective: the plan says {plan.objective}, but it costs {cost:.9g}")
     return faults, cost
@@ -106,6 +108,19 @@ def _ends(plan: PlanData) -> Iterator[str]:
     for name, values in series(plan, "nodes", "pressure").items() if plan.end == "periodic" else ():
         if abs(values[-1] - values[0]) > 1e-3:
             yield f"node {name!r} ends at {values[-1]:.6g} bar, but began at {values[0]:.6g}"
+
+
+def _reserves(periods: Sequence[Network], plan: PlanData, hours: Array) -> Iterator[str]:
+    packs = series(plan, "pipes", "line_pack")
+    for station, pipes in pipes_behind_stations(periods[0]).items():
+        began, ended = (sum(packs[pipe][at] for pipe in pipes) for at in (0, -1))
+        if ended < (1 - CLOSE) * began:
+            yield f"the line pack behind station {station!r} ends {100 * (1 - ended / began):.3f} % below its start"
+    volumes = {node.id: node.working_volume or 0.0 for node in periods[0].nodes}
+    for name, allowed in allowed_withdrawals(periods, hours).items():
+        given = HOUR * accumulated(hours, np.array(series(plan, "nodes", "supply")[name]))[-1]
+        if given > allowed + CLOSE * volumes[name]:
+            yield f"storage {name!r} ends with {given:.6g} kg less than it began with"
 
 
 def _stocks(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:

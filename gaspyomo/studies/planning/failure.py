@@ -48,9 +48,12 @@ def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
     amounts = HOUR * whole.spans @ np.abs(trial.slack)
     order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
     short = np.abs(trial.slack).sum(axis=1) > SLIGHT * np.abs(trial.slack).sum(axis=1).max()
-    if lasts == len(whole.hours) and whole.horizon.end == "full":
-        cause = "the demand can be met, but no way was found to leave the line pack as full as it began"
-        return Failure(cause, None, (), ("choose the end 'free'", *_remedies(whole, trial, order)))
+    if lasts == len(whole.hours) and whole.horizon.end in ("full", "total"):
+        cause = (
+            "the demand can be met, but no way was found to leave the line pack and any storages as full as they began"
+        )
+        looser = "'total' or 'free'" if whole.horizon.end == "full" else "'free'"
+        return Failure(cause, None, (), (f"choose the end {looser}", *_remedies(whole, trial, order)))
     at = int(short.argmax()) if lasts is None else min(lasts, len(short) - 1)
     limits = list(_limits(whole, trial, at))
     where = tuple(dict.fromkeys([name for name, _ in limits] + [whole.slack_nodes[node] for node in order]))

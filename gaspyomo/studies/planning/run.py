@@ -55,7 +55,7 @@ class Run:
         self._enough, self._is_interrupted = given.started + settings.SEARCHING * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
         self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
-        self._base = replace(self._base, _trips=horizon.profile.trips)
+        self._base = replace(self._base, _trips=horizon.profile.trips, _keeps_reserves=horizon.end == "full")
 
     def plan(self) -> Plan:
         horizon = self._horizon

@@ -24,6 +24,8 @@ def beside_today(network: Network, best: Result) -> Result:
     try:
         if any(node.is_sink and node.supply is None for node in network.nodes):
             raise InputError("the best point may deliver another amount; `saving` holds it to today's")
+        if any(node.working_volume and node.supply_min is not None for node in network.nodes):
+            raise InputError("the best point may take another flow from a storage; `saving` holds it to today's")
         today = simulated(Case.given(network := with_levels(network)), time.perf_counter())
         if today.objective is None:
             raise InputError(units_of(network, "input").reworded(str(today.diagnosis and today.diagnosis.reason)))

@@ -9,11 +9,14 @@ import numpy as np
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import some
 from gaspyomo.dp.pressures import PressureDp
+from gaspyomo.model.configurations import machine_key
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import Box, values
 from gaspyomo.reduced.points import FEASIBLE, Point, Trials
 from gaspyomo.reduced.problem import Array
+from gaspyomo.results.data import NO_FLOW
 from gaspyomo.studies.simulation.given import choices_of
+from gaspyomo.view.columns.machines import Setting
 from gaspyomo.view.layout import ABSENT, Layout
 from gaspyomo.view.runner import EXACT
 
@@ -97,6 +100,30 @@ def _shared_best(layout: Layout, point: Point, x: Array) -> Array:
         if found.is_open(math.inf):
             found = nlp.solve(lower, upper, x.clip(lower, upper), EXACT.options, only=only)
         if math.isfinite(found.objective) and found.violations[only[:-1]].max() <= 10 * FEASIBLE:
-            x = found.x
+            x = _with_all_loaded(layout, number, point, found.x)
     x[layout.supply] = layout.fuel.cover(x, layout.problem, point.supply)
     return x[: len(layout.variables)]
+
+
+def _with_all_loaded(layout: Layout, number: int, point: Point, x: Array) -> Array:
+    """A unit that is set to run carries gas. Where the cheapest way leaves one idle, all share by their rated power."""
+    station = layout.network.stations[number]
+    configuration = station.configurations[int(point.units[number]) - 1]
+    units = [layout.network.compressor(station, machine.type) for machine in configuration.machines]
+    is_set = station.set_units is not None or station.set_configuration is not None
+    if not is_set or len(configuration.stages) > 1 or any(unit.box(layout.network.gas).speed for unit in units):
+        return x
+    keys = [("machine_load", machine_key(station, configuration, machine)) for machine in configuration.machines]
+    if x[[layout.keys.index(key) for key in keys]].min() >= NO_FLOW:
+        return x
+    limits = [unit.power_limit(None) for unit in units]
+    shares = np.array([unit.efficiency_at(None, None) for unit in units]) * (
+        1.0 if None in limits else np.array(limits)
+    )
+    flows = point.flow[number] * shares / (shares @ [machine.units for machine in configuration.machines])
+    ratio = layout.network.gas.at(point.pressure[layout.problem.ends[0, number]]).ratio(x[layout.head[number]])
+    setting = Setting(flows.tolist(), [None] * len(flows), [ratio])
+    shared, own = layout.to_vector(point, x[: len(layout.variables)], None, {number: setting}), x.copy()
+    columns = np.append([layout.keys.index(key) for key in keys], layout.fuel.of(number))
+    own[columns] = shared[columns]
+    return own

@@ -66,7 +66,9 @@ class Edits:
         partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
         problem = layout.problem_within(self.lower, self.upper)
         if partial:
-            problem = replace(problem, network=self._network(narrowed), partial=True)
+            problem = replace(problem, network=self._network(objective.network, narrowed), partial=True)
+        elif objective.network is not layout.network:
+            problem = replace(problem, network=objective.network)
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
     def guide(self, objective: Reading) -> Guide | None:
@@ -93,7 +95,7 @@ class Edits:
         """Return the rows that say what these members of a constraint of `build_model` did, or ABSENT."""
         return np.array([self._numbers.get(id(self._formulas.get((name, key))), ABSENT) for key in keys], dtype=int)
 
-    def prover(self, problem: Problem) -> Prover:
+    def prover(self, problem: Problem, objective: Reading) -> Prover:
         """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
         layout, was = self._layout, built(self._layout.block).bounds
         gas = slice(len(layout.variables))
@@ -108,7 +110,7 @@ class Edits:
             wider[layout.pressure] |= (
                 np.maximum(upper[layout.pressure], [n.p_max for n in layout.network.nodes]) > real.reach
             )
-        problem, binding = replace(problem, network=layout.network), not (self._removed or wider.any())
+        problem, binding = replace(problem, network=objective.network), not (self._removed or wider.any())
         return Prover(layout.fuel.enclosing(problem) if layout.fuel else problem, binding, bool(layout.fuel))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
@@ -131,9 +133,8 @@ class Edits:
                 changed[key][name] = now
         return changed
 
-    def _network(self, narrowed: dict[str, dict[str, tuple[float, float]]]) -> Network:
+    def _network(self, network: Network, narrowed: dict[str, dict[str, tuple[float, float]]]) -> Network:
         """Return the network with the limits that the model now has."""
-        network = self._layout.network
         types: dict[Compressor, str] = {}
         unused = max((unit.id for unit in network.compressor_types), key=len, default="")  # no id begins with it
 
