@@ -171,14 +171,8 @@ def _fuel_prices_at_sources(network: NetworkData) -> dict[str, float]:
     for part in (part for part in parts(network) if part & taps):
         sources = [node for node in network.nodes if node.id in part and node.supply_range[1] > 0]
         flexible = [node.price or 0.0 for node in sources if node.supply is None]
-        fixed = [node for node in sources if node.supply is not None]
-        if flexible:
-            price = min(flexible)
-        else:
-            price = (
-                np.average([node.price or 0.0 for node in fixed], weights=[node.supply for node in fixed])
-                if fixed
-                else 0.0
-            )
-        found |= dict.fromkeys(part, float(price) / kwh_per_kg)
+        fixed = [(node.price or 0.0, node.supply) for node in sources if node.supply]
+        nominated = sum(supply for _, supply in fixed)
+        price = min(flexible) if flexible else sum(price * supply / nominated for price, supply in fixed)
+        found |= dict.fromkeys(part, price / kwh_per_kg)
     return found

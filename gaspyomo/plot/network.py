@@ -163,7 +163,7 @@ def _key(label: str, marker: Any, size: Any, fill: str, edge: str) -> Line2D:
 def _outcome(shown: PlotData) -> str | None:
     """Return the money or the power of a result, or the status of a diagnosis."""
     if shown.result is None:
-        return shown.diagnosis and shown.diagnosis.status
+        return shown.diagnosis.status if shown.diagnosis else None
     head = dict(facts(shown.result, shown.units))
     text = head.get("cost", "") if shown.result.unit != "kW" else head.get(shown.units.cost_name, "")
     return re.sub(r", so.*| \(.*", "", text)

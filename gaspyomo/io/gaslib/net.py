@@ -101,7 +101,7 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
             diameter = positive(element, "diameter", LENGTH)
             friction = conventions.friction_factor or _friction(element, diameter)
             length = required(element, "length", LENGTH)
-            keys = {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
+            keys: Row = {"k": gas.pipe_k(length, diameter, friction), "length_km": length / 1000}
             with suppress(InputError):  # dimensions that no pipe has are not kept
                 roughness = optional(element, "roughness", LENGTH)
                 keys = pipe_keys(gas, length, diameter, friction, 0.0, roughness and 1000 * roughness) | keys

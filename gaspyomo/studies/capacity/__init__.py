@@ -127,7 +127,7 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
     deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
     result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
     found = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
-    deliveries[name] = result.capacity and found.delivery
+    deliveries[name] = found.delivery if result.capacity else None
     ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
     table = tuple(
         dict(
