@@ -12,6 +12,7 @@ import pytest
 from gaspyomo.io.case import to_network
 from gaspyomo.io.reading import read
 
+PLAIN_PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}  # that of the outside references
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))
 NATIONAL = SHARED / "national"
@@ -41,6 +42,7 @@ def line(**changes):
         "name": "line",
         "cost": "power",
         "gas": dict(GAS),
+        "fuel_gas": False,
         "compressor_types": [dict(PLAIN)],
         "nodes": [node("s", 100.0, p_max=50.0), node("in"), node("out"), node("t", -100.0, p_min=50.0)],
         "pipes": [arc("s", "in", k=0.09), arc("out", "t", k=0.11)],
@@ -65,12 +67,13 @@ def scale_demand(model, factor):
 
 
 def save(path, data):
-    path.write_text(json.dumps({"format": "gaspyomo-case", "version": 1} | data), encoding="utf-8")
+    path.write_text(json.dumps({"format": "gaspyomo-case", "version": 2} | data), encoding="utf-8")
     return path
 
 
-def gaslib_582(name):
-    return read(NATIONAL / "GasLib-582.zip", scenario=NATIONAL / f"GasLib-582-nominations/{name}.scn")
+def gaslib_582(name, conventions=PLAIN_PHYSICS):
+    scenario = NATIONAL / f"GasLib-582-nominations/{name}.scn"
+    return read(NATIONAL / "GasLib-582.zip", scenario=scenario, conventions=conventions)
 
 
 def assert_checker_accepts(case, result, folder, *decisions):

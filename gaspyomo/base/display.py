@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+ASSUMED, OMITTED = {"topic": "assumed"}, {"topic": "left out"}
+"""The `extra` of a warning. A command prints those of one topic as one note."""
 _KEYS_BY_UNIT = {
     "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
     "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"

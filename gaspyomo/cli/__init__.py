@@ -15,6 +15,7 @@ from types import ModuleType
 from gaspyomo._hook import begin_pyomo
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.garbage import uncollected
+from gaspyomo.cli.notes import Notes
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
@@ -58,14 +59,15 @@ def _run(arguments: Sequence[str] | None) -> int:
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
-    notes, logger = logging.StreamHandler(), logging.getLogger("gaspyomo")
-    notes.setFormatter(logging.Formatter("gaspyomo: note: %(message)s"))
-    notes.setLevel(logging.WARNING)
+    notes, logger = Notes(), logging.getLogger("gaspyomo")
     logger.addHandler(notes)
     earlier = _stamp(options)
     try:
-        status: int = _command(options.command, is_program=arguments is None).run(options)
-        sys.stdout.flush()
+        try:
+            status: int = _command(options.command, is_program=arguments is None).run(options)
+            sys.stdout.flush()
+        finally:
+            notes.print_topics()
     except InputError as error:
         print(f"gaspyomo: error: {error}{_stale(options, earlier)}", file=sys.stderr)
         return BAD_INPUT

@@ -31,7 +31,8 @@ def comparison(table: "pd.DataFrame", units: Units) -> str:
     notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
     unit = dict.fromkeys(("objective", "bound"), table.attrs["units"].get("objective", ""))
     shown = Table.by_id(cells, SOLVERS[1:], unit, "solver")._replace(styles=STYLES).shown(units)
-    headings = [f"{key.replace('objective', 'cost')} {shown.units.get(key, '')}".strip() for key in SOLVERS]
+    name = units.label("cost", unit["objective"])
+    headings = [f"{key.replace('objective', name)} {shown.units.get(key, '')}".strip() for key in SOLVERS]
     return "\n".join(shown.text(headings, "-") + ([""] if notes else []) + notes)
 
 
@@ -46,7 +47,12 @@ def study(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left
         return f"{measure(table[name].min()):{measure.style('z,.2f')}} to {measure.text(table[name].max(), 'z,.2f')}"
 
     if len(costs):
-        lines.append(("cost", f"{span('objective')}; the most in {costs.idxmax()}"))
+        lines.append(
+            (
+                units.label("cost", table.attrs["units"].get("objective", "")),
+                f"{span('objective')}; the most in {costs.idxmax()}",
+            )
+        )
     for name in ("saving", "capacity"):
         if name in table and len(own := table[name].dropna()):
             lines.append((name, f"{span(name)}; the least in {own.idxmin()}"))

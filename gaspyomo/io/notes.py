@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from gaspyomo.base.display import printable
+from gaspyomo.base.display import ASSUMED, OMITTED, printable
 from gaspyomo.base.errors import some
 from gaspyomo.network.origin import LEFT_OUT, Traded
 
@@ -41,8 +41,8 @@ class Report:
         return tuple(text + f" ({some(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
 
     @property
-    def warnings(self) -> list[str]:
-        """Those that a user should see at once."""
+    def warnings(self) -> list[tuple[str, dict[str, str] | None]]:
+        """Those that a user should see at once, each with its topic."""
         omitted, assumed, others = [], [], []
         for kind, text in zip(self.notes, self.texts, strict=True):
             if kind in self.assumptions:
@@ -51,8 +51,9 @@ class Report:
                 omitted.append(text.removeprefix(LEFT_OUT))
             elif kind not in self.remarks:
                 others.append(text)
-        groups = {LEFT_OUT: omitted, "assumed: ": assumed}
-        return [start + "; ".join(texts) for start, texts in groups.items() if texts] + others
+        groups = (LEFT_OUT, omitted, OMITTED), ("assumed: ", assumed, ASSUMED)
+        joined = [(start + "; ".join(texts), topic) for start, texts, topic in groups if texts]
+        return [*joined, *((text, None) for text in others)]
 
 
 _REPORT: ContextVar[Report] = ContextVar("report")
@@ -63,8 +64,8 @@ def reporting(source: object) -> Iterator[Report]:
     """Log the notes that are made in the block, unless it fails."""
     with unreported() as report:
         yield report
-    for text in report.warnings:
-        logger.warning("%s", printable(f"{source}: {text}"))
+    for text, topic in report.warnings:
+        logger.warning("%s", printable(f"{source}: {text}"), extra=topic)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.io.notes import left_out, note, reporting
+from gaspyomo.io.notes import assumed, left_out, reporting
 from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_frame
 from gaspyomo.io.tables.elements.names import loose_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid
@@ -148,7 +148,7 @@ def _split(
     place: str, homes: list[tuple[str, str]], values: dict[str, Any]
 ) -> Iterator[tuple[str, str, dict[str, Any]]]:
     if "set_flow" in values and [table for table, _ in homes] == ["nodes"]:
-        note("a node's flow is taken as its supply, which is negative for a demand", homes[0][1])
+        assumed("a node's flow is taken as its supply, which is negative for a demand", homes[0][1])
         values = {"set_supply" if key == "set_flow" else key: value for key, value in values.items()}
     for key in (key for key in values if not any(key in KEYS[table] for table, _ in homes)):
         table, name = homes[0]

@@ -13,17 +13,23 @@ FRICTION = "nikuradse"
 
 def migrated(case: Mapping[str, Any]) -> Keys:
     """Return the plain data of a case with those defaults stated. What is malformed stays, to be refused later."""
-    found = dict(case) | {key: value for key, value in DEFAULTS.items() if case.get(key) is None}
-    if isinstance(pipes := case.get("pipes"), list):
-        found["pipes"] = [
-            pipe | {"friction": FRICTION} if isinstance(pipe, dict) and leaves_friction_open(pipe) else pipe
-            for pipe in pipes
-        ]
+    found = with_friction(case) | {key: value for key, value in DEFAULTS.items() if case.get(key) is None}
     nodes = case["nodes"] if isinstance(case.get("nodes"), list) else []
     metering = case.get("metering") or {}
     if isinstance(metering, dict) and any(isinstance(node, dict) and node.keys() & ENERGIES for node in nodes):
         found["metering"] = {"energy_basis": "lower"} | metering  # so that its scenarios' tables agree with it
     return found
+
+
+def with_friction(case: Mapping[str, Any]) -> Keys:
+    """Return it with Nikuradse's friction in the pipes that leave it open."""
+    if not isinstance(case.get("pipes"), list):
+        return dict(case)
+    pipes = [
+        pipe | {"friction": FRICTION} if isinstance(pipe, dict) and leaves_friction_open(pipe) else pipe
+        for pipe in case["pipes"]
+    ]
+    return {**case, "pipes": pipes}
 
 
 def as_written(case: Mapping[str, Any]) -> Keys:

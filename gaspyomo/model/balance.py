@@ -52,13 +52,13 @@ def _add_fuel(model: pyo.Block, network: Network, scales: Scales) -> dict[str, l
         covers[first] = model.fuel_share[first] * nominated == pyo.quicksum(model.fuel_gas[name] for name in names)
     add_constraint(model, "fuel_cover", covers, scales.flow)
     if network.objective == "curtailment":
-        _add_source_limits(model, network, scales)
+        add_source_limits(model, {node.id: own for node in network.nodes if (own := node.supply or 0.0) > 0}, scales)
     return taken
 
 
-def _add_source_limits(model: pyo.Block, network: Network, scales: Scales) -> None:
+def add_source_limits(model: pyo.Block, nominated: dict[str, float], scales: Scales) -> None:
     """A source that may be cut gives at most its nomination, and its share of the fuel."""
-    nominated = {node.id: supply for node in network.nodes if (supply := node.supply or 0.0) > 0}
-    burnt, total = pyo.quicksum(model.fuel_gas.values()), sum(nominated.values())
+    burnt = pyo.quicksum(model.fuel_gas.values()) if burners(model.network) else 0.0
+    total = sum(nominated.values())
     rows = {name: model.supply[name] - own / total * burnt <= own for name, own in nominated.items()}
     add_constraint(model, "source_limit", rows, scales.flow)

@@ -18,6 +18,7 @@ def form_of(network: Network) -> tuple[Any, ...]:
     return (
         network.objective,
         network.prices,
+        network.fuel_gas,
         network.cost,
         network.gas,
         network.compressor_types,

@@ -7,6 +7,7 @@ from typing import Any
 
 import networkx as nx
 
+from gaspyomo.base.display import ASSUMED
 from gaspyomo.base.errors import InputError
 from gaspyomo.network.data import N, NetworkData
 from gaspyomo.network.elements import Station
@@ -16,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nominations explain
 NOISE = 1e-11  # what floating point explains
+ROOM_FOR_FUEL = 2  # a factor on the bound of a source that may be cut; a row holds it to its share of the fuel
 
 
 def parts(network: NetworkData) -> list[set[str]]:
@@ -50,7 +52,7 @@ def supply_limits(network: NetworkData) -> dict[str, tuple[float, float] | tuple
     """Return each node's range of supplies, or None twice where it is fixed. Under curtailment, none is."""
     found: dict[str, Any] = {node.id: (node.supply_min, node.supply_max) for node in network.nodes}
     if network.objective == "curtailment":
-        most = 2 if burners(network) else 1  # a row then holds a source to its share of the fuel
+        most = ROOM_FOR_FUEL if burners(network) else 1
         found |= {n.id: (min(n.supply, 0.0), most * max(n.supply, 0.0)) for n in network.nodes if n.supply}
     return found
 
@@ -82,5 +84,5 @@ def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
     total = math.fsum(sources.values())
     if abs(excess) > ROUNDING * demand * (1 + 1e-9) or total <= abs(excess):
         raise InputError(f"the nomination is unbalanced: {miss}")
-    logger.warning("%s; the sources were scaled by %.9f to fit", miss, 1 - excess / total)
+    logger.warning("%s; the sources were scaled by %.9f to fit", miss, 1 - excess / total, extra=ASSUMED)
     return {node.id: node.scaled(1 - excess / total) for node in sources}

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -45,7 +45,7 @@ class NetworkData:
     decision_groups: tuple[DecisionGroup, ...] = ()
     objective: str = "energy"
     prices: Prices = NO_PRICES
-    fuel_gas: bool = False
+    fuel_gas: bool = field(default=False, compare=False)  # the stations show what it does
     _origin: Origin = NOWHERE
 
     def __post_init__(self) -> None:

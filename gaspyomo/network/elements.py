@@ -219,7 +219,7 @@ class Station(Control):
     up_time_min: NonNegative | None = None
     down_time_min: NonNegative | None = None
     ambient_temperature: Annotated[Number, Field(ge=210, le=335)] | None = None  # K
-    fleet: Fleet = ()
+    fleet: Fleet = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

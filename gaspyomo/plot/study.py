@@ -78,7 +78,12 @@ def scenarios(
     quantity = (
         f"{shown.label('cost', unit_in(table))} ({short(power.name)})" if power.name else "objective (its own unit)"
     )
-    frame(ax, "Cost and feasibility by scenario", "time (s)" if x == "seconds" else name, quantity)
+    frame(
+        ax,
+        f"{shown.label('cost', unit_in(table)).capitalize()} and feasibility by scenario",
+        "time (s)" if x == "seconds" else name,
+        quantity,
+    )
     legend(ax, drop=36 if x is not None else _name_ticks(ax, table.index))
     return ax
 

@@ -51,12 +51,13 @@ PLAIN = [
 @pytest.mark.parametrize(("quantity", "typed", "theirs"), PLAIN)
 def test_a_unit_is_worth_what_pint_says(quantity, typed, theirs):
     wanted = (1 * Q(theirs)).to(OURS.get(quantity, quantity)).magnitude
-    assert scale_of(quantity, typed, GAS)[:2] == pytest.approx((wanted, 0), rel=1e-8)
+    by_lower = GAS._replace(stated=Metering(energy_basis="lower"))
+    assert scale_of(quantity, typed, by_lower)[:2] == pytest.approx((wanted, 0), rel=1e-8)
 
 
 @pytest.mark.parametrize(("typed", "theirs"), [("°R", "degR"), ("deg F", "degF"), ("ºC", "degC"), ("Kelvin", "K")])
 def test_temperatures(typed, theirs):
-    size, offset, _ = scale_of("K", typed, GAS)
+    size, offset, *_ = scale_of("K", typed, GAS)
     assert 77 * size + offset == pytest.approx(Q(77, theirs).to("K").magnitude)
 
 
@@ -91,10 +92,10 @@ def test_stated_conditions_hold_for_standard_volumes_but_not_for_normal_ones():
     assert scale_of("bar", "kPag", stated)[:2] == (0.01, 0.9)
 
 
-def test_energy_counts_at_the_heating_value_that_is_stated():
+def test_energy_counts_at_the_higher_heating_value_unless_its_unit_says_otherwise():
     gross = GAS._replace(stated=Metering(gross_heating_value=52.0))
     sizes = [scale_of("kg/s", unit, gas).size for gas in (GAS, gross) for unit in ("MW", "GJ/s", "MW (LHV)")]
-    assert sizes == pytest.approx([1 / 47, 1e3 / 47, 1 / 47, 1 / 52, 1e3 / 52, 1 / 47])
+    assert sizes == pytest.approx([0.902 / 47, 902 / 47, 1 / 47, 1 / 52, 1e3 / 52, 1 / 47])
     with pytest.raises(InputError, match="heating_value"):
         scale_of("kg/s", "Dth/d", Meter())
 

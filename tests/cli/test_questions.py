@@ -105,7 +105,7 @@ def test_a_scenarios_own_set_points_go_first():
     case = network(prices={"energy": 0.1})
     table = gp.solve_many(case, days, task="saving", set_points="today.csv", changes=0, workers=1)
     expected = [power(100, p_out / 40) - LINE_COST for p_out in (70, 65)]
-    assert table.saving.tolist()[:2] == pytest.approx(expected) and table.status["stopped"] == "infeasible"
+    assert table.saving.tolist()[:2] == pytest.approx(expected) and table.status["stopped"] == "unknown"
     assert table.money_saved.tolist()[:2] == pytest.approx([0.1 * each for each in expected])
 
 
@@ -139,7 +139,7 @@ def test_a_study_refuses_what_its_task_cannot_use(flags, words, capsys):
 def test_users_text_stays_text_in_the_new_sections_and_sheets(tmp_path):
     case, points = awkward_network(), {"node " + AWKWARD[1]: {"pressure": 50}, "station " + AWKWARD[1]: {"p_out": 55}}
     results = {"Broken limits": gp.simulate(case, points), "What to change": gp.saving(case, points)}
-    for title, result in (results | {"Cost curve": gp.capacity(case, AWKWARD[2], curve=3)}).items():
+    for title, result in (results | {"Power curve": gp.capacity(case, AWKWARD[2], curve=3)}).items():
         gp.write_report(result, "out.html")
         page = (tmp_path / "out.html").read_text(encoding="utf-8")
         assert f"<h2>{title}</h2>" in page and "<img src=x" not in page

@@ -194,7 +194,10 @@ def random_network(seed):
 def differences(a, b, tolerance=1e-9, place="network"):
     """Where two networks differ. An absent supply is 0."""
     if dataclasses.is_dataclass(a) and type(a) is type(b):
-        pairs = {key: (getattr(a, key), getattr(b, key)) for key in (field.name for field in dataclasses.fields(a))}
+        pairs = {
+            key: (getattr(a, key), getattr(b, key))
+            for key in (field.name for field in dataclasses.fields(a) if field.compare)
+        }
         pairs |= {"supply": (a.supply_range, b.supply_range)} if "supply" in pairs else {}
     elif isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
         pairs = dict(enumerate(zip(a, b, strict=True)))

@@ -41,7 +41,7 @@ def edited(table, position, **changes):
         (line(cost="ratio"), ["station 'cs'", "'a' and 'alpha'"]),
         (line(cost="fuel"), ["station 'cs'", "'fuel'"]),
         (line(pipe=[]), ["unknown key 'pipe'", "'pipes'"]),
-        (line(version=2), ["'version'"]),
+        (line(version=3), ["'version'"]),
         (line(valves=[arc("s", "s")]), ["valve 's-s'", "same node"]),
     ],
 )

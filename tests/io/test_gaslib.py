@@ -6,13 +6,13 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.base.fields import unparse
-from tests.cases import SHARED, needs_shared
+from tests.cases import PLAIN_PHYSICS, SHARED, needs_shared
 from tests.io.samples import CS, NET, SCN
 from tests.io.samples import gaslib as instance
 
 
 def test_units_and_conventions_are_applied(tmp_path):
-    network = gp.read(instance(tmp_path))
+    network = gp.read(instance(tmp_path), conventions=PLAIN_PHYSICS)
     pressure, temperature = (30.01325 + 70) / 2 / 46, 288.15 / 190
     z = 1 - 3.52 * pressure * math.exp(-2.26 * temperature) + 0.274 * pressure**2 * math.exp(-1.878 * temperature)
     friction = (2 * math.log10(0.8 / 5e-5) + 1.138) ** -2
@@ -105,7 +105,7 @@ def test_pistons_drives_and_configurations(tmp_path):
     network = gp.read(instance(tmp_path, cs=CS), cost="fuel")
     motor, steam = network.compressor_types
     assert (motor.kind, motor.volume, motor.torque_max, motor.ratio_max) == ("piston", 0.2, 150, 2)
-    assert (motor.power_max, motor.fuel) == ((4000, 2, 0), (10, 1.1, 0))
+    assert (motor.power_max, motor.drive, motor.electricity) == ((4000, 2, 0), "electric", (10, 1.1, 0))
     assert (steam.power_min, steam.power_max) == (20, (9000,))
     assert dict(network.stations[0].configurations) == {
         "side by side": ((motor.id, steam.id),),
@@ -123,7 +123,7 @@ def test_published_instances_with_every_kind_of_element_are_solved(size, cost):
 
 @needs_shared
 def test_gaslib_24_under_stress_costs_what_scip_proves():
-    network = gp.read(SHARED / "gaslib/GasLib-24.zip")
+    network = gp.read(SHARED / "gaslib/GasLib-24.zip", conventions=PLAIN_PHYSICS)
     network = network.with_changes({f"entry0{n}": {"p_max": 50} for n in (1, 2, 3)} | {"exit03": {"p_min": 58}})
     ours, proven = gp.solve(network), gp.solve(network, "scip", time_limit=120)
     assert proven.status == "optimal"
@@ -134,10 +134,12 @@ def test_gaslib_24_under_stress_costs_what_scip_proves():
 @needs_shared
 @pytest.mark.parametrize(("size", "name"), [(40, "gaslib-40-stress1"), (135, "gaslib-135-stress1")])
 def test_published_instances_match_an_independent_conversion(size, name):
-    ours = gp.read(SHARED / f"gaslib/GasLib-{size}.zip", scenario=SHARED / f"gaslib/{name}.scn")
+    ours = gp.read(
+        SHARED / f"gaslib/GasLib-{size}.zip", scenario=SHARED / f"gaslib/{name}.scn", conventions=PLAIN_PHYSICS
+    )
     theirs = gp.read(SHARED / f"cases/{name}.json")
     assert unparse(theirs.gas) == pytest.approx({key: getattr(ours.gas, key) for key in unparse(theirs.gas)})
-    dimensions = dict.fromkeys(("length_km", "diameter_mm", "roughness_mm"))  # which that conversion drops
+    dimensions = dict.fromkeys(("length_km", "diameter_mm", "roughness_mm", "friction", "as_energy"))  # it drops these
     for a, b in zip(ours.nodes + ours.pipes, theirs.nodes + theirs.pipes, strict=True):
         assert asdict(a) | dimensions == pytest.approx(asdict(b) | dimensions)
     for a, b in zip(ours.stations, theirs.stations, strict=True):

@@ -118,13 +118,11 @@ def test_a_file_of_ours_without_a_name_has_its_power_with_z(tmp_path):
 def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
     tables = "mgc.ne_pipe = [9 1 2 1 1 1 1 1 1 1; 8 1 2 1 1 1 1 1 1 1];\nmgc.storage = [1 2 3];"
     read(tmp_path, MATGAS, added(tables), ("1 3 0 150 100 0 1", "1 3 0 150 100 0 1 1.25\n2 3 0 9 9 0 1 4"))
-    notes = [message.split(": ", 1)[1] for message in caplog.messages]
-    assert sorted(notes) == [
-        "GasModels counts power without z, so each power_max is taken times 0.901 to bind alike",
-        "left out: expansion candidates (ne_pipe)",
-        "left out: prices, which the objective money reads (bid_price)",
-        "left out: storage (storage)",
-    ]
+    (note,) = [message.split(": ", 1)[1] for message in caplog.messages]
+    assert note == (
+        "left out: expansion candidates (ne_pipe); storage (storage); "
+        "prices, which the objective money reads (bid_price)"
+    )
 
 
 @pytest.mark.parametrize(

@@ -95,10 +95,11 @@ def tables(folder, price, settings):
     [
         ("price", 7.2, None),
         ("Price (€/t)", 0.0072, "EUR"),
-        ("price [EUR/MWh]", 7.2 * 45 / 3600, "EUR"),
-        ("Price ($/MMBtu)", 7.2 * 45 / 1055.05585, "USD"),
-        ("price [p/therm]", 0.072 * 45 / 105.505585, "GBP"),
-        ("price [NOK per GJ]", 7.2 * 0.045, "NOK"),
+        ("price [EUR/MWh LHV]", 7.2 * 45 / 3600, "EUR"),
+        ("price [EUR/MWh]", 7.2 * 45 / 0.902 / 3600, "EUR"),
+        ("Price ($/MMBtu)", 7.2 * 45 / 0.902 / 1055.05585, "USD"),
+        ("price [p/therm]", 0.072 * 45 / 0.902 / 105.505585, "GBP"),
+        ("price [NOK per GJ]", 7.2 * 0.045 / 0.902, "NOK"),
     ],
 )
 def test_a_nodes_price_is_converted_to_a_kg(heading, per_kg, currency, tmp_path):
@@ -113,7 +114,7 @@ def test_the_sheet_of_settings_has_the_other_prices(tmp_path):
     case = gp.read(tables(tmp_path, "price [$/kg]", settings))
     prices = case.prices.fuel, case.prices.electricity, case.prices.co2, case.prices.grid_co2
     assert (case.objective, case.prices.currency) == ("money", "USD")
-    assert prices == pytest.approx((3.25 / 293.07107, 0.08, 50, 0.4))
+    assert prices == pytest.approx((3.25 / 293.07107 / 0.902, 0.08, 50, 0.4))
 
 
 def test_two_currencies_are_refused(tmp_path):

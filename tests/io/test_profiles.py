@@ -126,7 +126,9 @@ def test_prices_are_converted_and_noted_where_they_have_no_part(read):
     profile = read("time [h],electricity price [EUR/MWh],well price [EUR/t]\n0,50,300\n2,150,300\n")
     network = profile.at(NETWORK, 1)
     assert (network.prices.electricity, network.nodes[0].price) == pytest.approx((0.1, 0.3))
-    assert "--objective money" in profile.notes[0]
+    assert profile.with_objective(NETWORK).objective == "money" and not profile.notes
+    named = NETWORK.with_changes(objective="energy")
+    assert "--objective money" in read("time [h],electricity price [EUR/MWh]\n0,50\n2,150\n", named).notes[0]
     with pytest.raises(gp.InputError, match="in USD, but the case's prices are in EUR"):
         read("time [h],fuel price [USD/MWh]\n0,1\n1,2\n", NETWORK.with_changes(prices={"currency": "EUR"}))
 

@@ -45,7 +45,7 @@ def test_a_row_sets_limits_units_and_outages_and_an_empty_cell_changes_nothing(t
     )
     a, b = found["a"], found["b"]
     assert (a.nodes[3].p_min, a.stations[0].units, a.stations[0].modes) == (45.01325, 2, ("active", "bypass"))
-    assert [pipe.id for pipe in b.pipes] == ["out-t"] and b.stations[0].modes == ("bypass", "closed")
+    assert [pipe.id for pipe in b.pipes] == ["out-t"] and b.stations[0].modes == ("closed",)
     assert found["c"] == network(name="c")
 
 

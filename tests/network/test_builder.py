@@ -29,7 +29,7 @@ def test_a_pipes_dimensions_give_the_pressure_drop_of_darcy_and_weisbach():
     friction = (2 * math.log10(900 / 0.05) + 1.138) ** -2
     mass_flux = 100 / (math.pi * 0.9**2 / 4)
     inlet = math.sqrt(50e5**2 - friction * 60e3 / 0.9 * ZRT * mass_flux**2) / 1e5
-    result = gp.solve(typed_line(length_km=60, diameter_mm=900, roughness_mm=0.05).build())
+    result = gp.solve(typed_line(length_km=60, diameter_mm=900, roughness_mm=0.05, friction="nikuradse").build())
     assert result.nodes.pressure["in"] == pytest.approx(inlet)
     assert result.objective == pytest.approx(power(100, 60 / inlet))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import gaspyomo as gp
-from tests.cases import GAS, PLAIN, SHARED, arc, line, needs_shared, network, node, save
+from tests.cases import GAS, PLAIN, PLAIN_PHYSICS, SHARED, arc, line, needs_shared, network, node, save
 from tests.io.samples import differences
 from tests.tiny import real, rough
 
@@ -64,7 +64,12 @@ def test_an_energy_follows_every_change_of_its_node():
         (lambda: network().with_changes("s-in", velocity_max=20), "velocity_max needs diameter_mm"),
         (lambda: network().with_changes("cs", temperature_max=50), "is it in °C"),
         (lambda: network().with_changes("cs", fuel_from="inn"), "'fuel_from' names the unknown node 'inn'"),
-        (lambda: network().with_changes("cs", fuel_from="in"), "fuel_from needs the gas's 'heating_value'"),
+        (
+            lambda: network(
+                gas=GAS | {"gas_constant": 189}, compressor_types=[PLAIN | {"fuel": [0, 3]}], fuel_gas=True
+            ),
+            "'heating_value'",
+        ),
         (lambda: by_energy().with_changes("cs", fuel_from="in"), "fuel_from needs the key 'fuel'"),
     ],
 )
@@ -99,7 +104,8 @@ def test_tables_take_an_analysis_and_demands_as_energy(tmp_path):
         (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
     case = gp.read(tmp_path)
     assert case.gas.composition == pytest.approx({"methane": 0.905, "ethane": 0.045, "hydrogen": 0.05})
-    assert energies(case) == pytest.approx([2000, -2000])
+    higher = case.gas.composition.gross_heating_value
+    assert [each.supply * higher for each in case.nodes] == pytest.approx([2000, -2000])
     pipe = case.pipes[0]
     assert (pipe.friction, pipe.efficiency, pipe.velocity_max) == ("panhandle_a", 0.95, pytest.approx(18.288))
 
@@ -111,7 +117,10 @@ def test_a_heating_value_by_volume_is_the_higher_one_and_a_sheet_of_prose_is_lef
     gas, density = gp.read(tmp_path).gas, 101325 / (460 * 288.706)
     assert gas.heating_value == pytest.approx(0.902 * 1030 * 0.0372589 / density, rel=1e-5)
     assert gas.viscosity == pytest.approx(8e-6 * 1.488164)
-    assert "the higher one" in caplog.text and "sheets that are not read (composition)" in caplog.text
+    assert (
+        "the higher one" in " ".join(gp.solve(gp.read(tmp_path)).notes)
+        and "sheets that are not read (composition)" in caplog.text
+    )
 
 
 def test_a_study_takes_the_conventions(tmp_path):
@@ -135,12 +144,14 @@ def test_a_table_of_scenarios_blends_hydrogen_in(tmp_path):
 
 
 @needs_shared
-def test_gaslib_keeps_its_dimensions_and_gives_its_fuel_on_request(tmp_path):
-    path, wanted = SHARED / "gaslib/GasLib-40.zip", {"z_law": "papay", "fuel_gas": "true", "friction": "colebrook"}
-    plain, case = gp.read(path), gp.read(path, conventions=wanted)
+def test_gaslib_keeps_its_dimensions_and_takes_its_fuel_unless_told_not_to(tmp_path):
+    path, wanted = SHARED / "gaslib/GasLib-40.zip", {}
+    plain, case = gp.read(path, conventions=PLAIN_PHYSICS), gp.read(path, conventions=wanted)
     assert all(pipe.diameter_mm and pipe.roughness_mm for pipe in plain.pipes)
     assert [s.fuel_from for s in plain.stations] == [None] * 6 and all(s.fuel_from for s in case.stations)
-    assert (case.gas.pseudocritical_temperature, case.gas.heating_value) == pytest.approx((188.55, 46.44), rel=1e-4)
+    assert (case.gas.pseudocritical_temperature, case.gas.heating_value) == pytest.approx(
+        (188.55, 0.902 * 46.44), rel=1e-4
+    )
     zipfile.ZipFile(path).extractall(tmp_path)
     (scenario,) = gp.scenarios(path, next(tmp_path.rglob("*.scn")), conventions=wanted).values()
     assert differences(case, scenario) == []

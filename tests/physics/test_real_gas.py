@@ -60,7 +60,7 @@ def test_a_pipe_ends_where_an_integrator_does(law, rise, k):
 
 
 def test_line_pack_and_velocity_are_those_of_the_integrated_pipe():
-    case = one_pipe(LAWS[2], length_km=100, diameter_mm=700, roughness_mm=0.02)
+    case = one_pipe(LAWS[2], length_km=100, diameter_mm=700, roughness_mm=0.02, friction="nikuradse")
     z, k, area = case.gas.law(), case.pipes[0].k, math.pi * 0.35**2
 
     def density(square):
@@ -136,7 +136,7 @@ def test_a_composition_is_read_as_it_is_typed(given):
         ({"composition": {"CH4": 0.5, "methane": 0.5}}, "names methane twice"),
         ({"composition": [0.9, 0.1]}, "should give each component's share"),
         ({"z_law": "papay"}, "'papay' needs the key 'pseudocritical_pressure'"),
-        ({"z_law": "GERG-2008"}, "'gerg2008' needs the key 'composition'"),
+        ({"z_law": "GERG-2008", "gas_constant": 189}, "'composition' is missing, and 43.99 kg/kmol"),
         ({"z_law": "papy"}, "did you mean 'papay'"),
         ({"heating_value": 48e6}, "it is in MJ/kg"),
         ({"viscosity": 0.011}, "it is in Pa s"),

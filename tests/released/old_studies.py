@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 import gaspyomo as gp
-from tests.cases import network
+from tests.cases import PLAIN_PHYSICS, network
 from tests.studies.days import write_days
 
 
 def _days(folder):
-    return {"network": write_days(folder, {"monday": 200}), "scenarios": folder / "days"}
+    return {"network": gp.scenarios(write_days(folder, {"monday": 200}), folder / "days", conventions=PLAIN_PHYSICS)}
 
 
 def _table(folder):

@@ -5,16 +5,31 @@ import shutil
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.studies.batch import study
 from tests.released.old_studies import STUDIES
 from tests.released.surface import HERE
+from tests.studies.days import write_days
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_a_later_release_resumes_a_study_and_solves_nothing_again(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(study, "__version__", "99.0")
-    folder = shutil.copytree(HERE / "studies" / name, tmp_path / "output")
-    before = {path.name: path.read_bytes() for path in folder.glob("*.json")}
-    table = gp.solve_many(**STUDIES[name](tmp_path), output=folder, workers=1)
-    assert table.attrs["resumed"] == len(table) == len(before)
-    assert {path.name: path.read_bytes() for path in folder.glob("*.json")} == before
+def rerun(name, folder, **changes):
+    output = shutil.copytree(HERE / "studies" / name, folder / "output")
+    before = {path.name: path.read_bytes() for path in output.glob("*.json")}
+    table = gp.solve_many(**STUDIES[name](folder) | changes, output=output, workers=1)
+    return table, [file for file, content in before.items() if (output / file).read_bytes() != content]
+
+
+@pytest.mark.parametrize("name", ["days", "given"])
+def test_a_later_release_resumes_a_study_and_solves_nothing_again(name, tmp_path):
+    table, changed = rerun(name, tmp_path)
+    assert table.attrs["resumed"] == len(table) and changed == []
+
+
+def test_an_outage_that_was_given_a_bypass_is_solved_again(tmp_path):
+    table, changed = rerun("table", tmp_path)
+    assert table.attrs["resumed"] == 1 and changed == ["low, demand 0.9, station cs out.json"]
+
+
+def test_a_nomination_is_solved_again_under_other_laws(tmp_path):
+    (tmp_path / "again").mkdir()
+    days = {"network": write_days(tmp_path / "again", {"monday": 200}), "scenarios": tmp_path / "again/days"}
+    table, changed = rerun("days", tmp_path, **days)
+    assert table.status.tolist() == ["feasible"] and changed == ["monday.json"]

@@ -10,12 +10,12 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.cli import main
 from tests.cases import arc, network, node
-from tests.io.typed.houses import HP, LINE, MMSCFD, PSI, line, psig
+from tests.io.typed.houses import HP, LINE, LINE_POWER, MMSCFD, PSI, line, psig
 
 TODAY = {
     "stations": ("units", "units,Current discharge (psig)", "T,2", "T,2,950"),
     "compressor_types": ("(hp)", "(hp),Heat rate (Btu/hp-hr)", "5000", "5000,8000"),
-    "network": LINE["network"] + "Fuel price ($/MMBtu),3\nHeating value (Btu/scf),1000",
+    "network": LINE["network"] + "Fuel price ($/MMBtu),3\nHeating value (Btu/scf),1000\nObjective,energy\nFuel gas,no",
 }
 
 
@@ -26,7 +26,7 @@ def result(tmp_path_factory):
 
 def test_the_summary_is_in_the_inputs_units_and_tables_and_files_stay_in_ours(result, tmp_path):
     assert (
-        "3,794.08 hp (2,829.25 kW; power)" in result.summary()
+        f"power    {LINE_POWER / HP:,.2f} hp ({LINE_POWER:,.2f} kW)" in result.summary()
         and "lower its outlet from 950.0 to 900.0 psig" in result.summary()
     )
     assert "psi" not in result.summary("si") and "barg" in result.summary("metric")
@@ -49,7 +49,9 @@ def test_a_saving_in_dollars_is_horsepower_times_heat_rate_times_price(result):
     totals = result.table("saving", "us")
     assert totals.unit.tolist() == ["hp", "MMBtu/h", "MMSCFD", "kg/h", "USD/h"]
     saved = (result.saving.today.objective - result.objective) / HP
-    assert totals.saving[["cost", "fuel", "money"]].tolist() == pytest.approx([saved, saved * 8e-3, saved * 8e-3 * 3])
+    assert totals.saving[["cost", "fuel", "money"]].tolist() == pytest.approx(
+        [saved, saved * 8e-3, saved * 8e-3 * 3 / 0.902]
+    )
     assert totals["saving a year"][["cost", "fuel gas"]].tolist() == pytest.approx(
         [8760 * saved, 365 * totals.saving["fuel gas"]]
     )
@@ -117,7 +119,7 @@ def test_every_command_takes_units(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = str(line(tmp_path, **TODAY))
     assert main(["solve", case, "--output", "r.json", "--export", "ours"]) == 0
-    assert json.loads((tmp_path / "r.json").read_text())["objective"] == pytest.approx(2829.25, abs=0.005)
+    assert json.loads((tmp_path / "r.json").read_text())["objective"] == pytest.approx(LINE_POWER, abs=0.005)
     assert "pressure [bar]" in pd.read_csv("ours/nodes.csv")
     for words in (
         "solve",

@@ -8,7 +8,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief, parse
 from gaspyomo.io.matgas.schema import to_number
 from gaspyomo.io.matgas.syntax import Script
-from gaspyomo.io.notes import left_out, note, typed
+from gaspyomo.io.notes import left_out, note, remark, typed
 from gaspyomo.network.prices import HOUR
 from gaspyomo.physics.gas import Gas
 
@@ -43,7 +43,7 @@ def read_gas(script: Script) -> Gas:
     speed = _value(script, "sound_speed", math.sqrt(constant * temperature))
     implied = speed**2 / (constant * temperature)
     if abs(implied / z - 1) > 5e-3:
-        note(f"the sound speed of {speed:.5g} m/s sets z to {implied:.3f}; compressibility_factor {z:g} is not used")
+        remark(f"the sound speed of {speed:.5g} m/s sets z to {implied:.3f}; compressibility_factor {z:g} is not used")
     values = {"gas_constant": constant, "temperature": temperature, "compressibility": implied}
     return parse(Gas, values | {"isentropic_exponent": _value(script, "specific_heat_capacity_ratio")})
 
@@ -68,7 +68,9 @@ def read_energy_price(script: Script, work: float) -> float:
     if not 0 < (weight := to_number("mgc.economic_weighting", script.scalars.get("mgc.economic_weighting", "1"))) <= 1:
         raise InputError(f"mgc.economic_weighting should be above 0 and at most 1 for money (found {weight:g})")
     if price := (1 - weight) / weight * 1000 * HOUR / work:
-        note(f"economic_weighting {weight:g} makes a kWh cost {price:,.6g}, as in GasModels; energy_price sets another")
+        remark(
+            f"economic_weighting {weight:g} makes a kWh cost {price:,.6g}, as in GasModels; energy_price sets another"
+        )
     return price
 
 

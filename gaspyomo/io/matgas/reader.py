@@ -47,8 +47,8 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
     case = extension.applied(case, own)
     if (version := extension.setting(own, "version")) not in (None, VERSION):
         raise InputError(f"mgc.gaspyomo: the version must be {VERSION} for this release (found {brief(version)})")
-    if own and version is None:
-        case = version_1.migrated(case)
+    # A pipe's roughness is the one that gives its friction factor by Nikuradse's law.
+    case = version_1.migrated(case) if own and version is None else version_1.with_friction(case)
     is_us = script.scalars.get("mgc.units", "").strip().lower() == "usc" and 263 <= case["gas"]["temperature"] <= 313
     return ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {}) | case
 
@@ -163,7 +163,8 @@ class _Reading:
             return pipe_keys(self._gas, 0.0, diameter, 0.0, row.number("drag"))
         for end in ("fr_junction", "to_junction"):
             self._narrow(row, end, self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure", math.inf))
-        return pipe_keys(self._gas, self._value(row, "length", "length"), diameter, row.number("friction_factor"))
+        keys = pipe_keys(self._gas, self._value(row, "length", "length"), diameter, row.number("friction_factor"))
+        return keys | {"friction": None}  # until mgc.gaspyomo has had its say on the dimensions
 
     def _regulator(self, row: Row) -> Keys:
         arc = self._arc(row)

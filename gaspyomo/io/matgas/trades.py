@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.io.matgas.schema import Row
-from gaspyomo.io.notes import left_out, note, traded
+from gaspyomo.io.notes import left_out, note, remark, traded
 from gaspyomo.io.pipes import tidy
 from gaspyomo.network.origin import Traded
 
@@ -79,7 +79,7 @@ def add_supplies(case: Keys, trades: dict[str, list[Trade]], objective: str) -> 
             limits = {"id": name, "p_min": 0.0, "p_max": 2 * junction["p_max"]}  # so that the junction's own bind
             case["nodes"].append(junction | limits | _supply(group, is_firm))
             case["pipes"].append({"id": name, "from": junction["id"], "to": name, "k": 0.0, "length_km": 0.0})
-            note("trades on other terms than their junction's first have a node of their own", name)
+            remark("trades on other terms than their junction's first have a node of their own", name)
         junction |= _supply(first, is_firm)
         traded([Traded(trade.name, homes[trade.name], *trade[1:5]) for trade in own if trade.name in homes])
 

@@ -11,7 +11,7 @@ from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import Scale, scale_of
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid
 from gaspyomo.network.horizon.profile import SAME_TIME
@@ -64,7 +64,7 @@ def read_times(headings: Sequence[str], rows: Sequence[tuple[int, list[Any]]], g
         raise InputError(f"the times are out of order: {here} follows {before}; sort the rows, or mend that time")
     usual = float(np.median(steps))
     for at in np.flatnonzero(steps > GAP * usual).tolist() if np.isclose(steps, usual).mean() > 0.75 else ():
-        note("rows seem to be missing, and values are taken as linear across the gap", f"after {texts[at]}")
+        assumed("rows seem to be missing, and values are taken as linear across the gap", f"after {texts[at]}")
     return found
 
 
@@ -93,7 +93,7 @@ def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hou
         if bracket:
             raise InputError(f"column {heading!r}: unknown unit {bracket[1]!r}; expected h, min, s or d")
         if not all(cells.with_unit(cell)[1] for _, cell in column):
-            note("times that name no unit are taken in hours", heading)
+            assumed("times that name no unit are taken in hours", heading)
     found, sign = [], cells.decimal_sign(cell for _, cell in column)
     for number, cell in column:
         with within(f"row {number}"):
@@ -176,5 +176,7 @@ def _daylight_saving(local: Hours, texts: Sequence[str]) -> Hours:
         if (when := _date(local[at])).weekday() == 6 and when.hour < 4 and when.month in SEASONS:
             shifts[at + 1 :] += (change := round(steps[at] - usual))
             way = "forward" if change * usual > 0 else "back"
-            note(f"the clocks are taken to go {way} an hour for daylight saving; UTC offsets would tell", texts[at + 1])
+            assumed(
+                f"the clocks are taken to go {way} an hour for daylight saving; UTC offsets would tell", texts[at + 1]
+            )
     return shifts

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.base.errors import InputError
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed, note
 from gaspyomo.io.profiles.clock import read_times
 from gaspyomo.io.scenarios import columns
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Unreadable
@@ -49,7 +49,9 @@ def from_table(grid: Grid, network: Network) -> Profile:
         for key, value in (blank | dict(_values(recipe))).items():
             found[key][hour] = value
     for key in (key for key, own in found.items() if len(own) < len(hours) and key.key not in STEPWISE):
-        note("blank cells are bridged by a line, and at the ends by the nearest value", f"{key.id} {key.key}".strip())
+        assumed(
+            "blank cells are bridged by a line, and at the ends by the nearest value", f"{key.id} {key.key}".strip()
+        )
     for column in table.columns if not found else ():
         raise InputError(f"the column of {f'{column.id} {column.key}'.strip()!r} holds no values, nor does any other")
     series = {key: Series(np.array(list(own)), list(own.values())) for key, own in found.items()}

@@ -11,7 +11,7 @@ from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.files import read_bytes, suffix_of
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import Scale, is_unit_of
-from gaspyomo.io.notes import left_out, note
+from gaspyomo.io.notes import assumed, left_out, remark
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells
@@ -177,7 +177,7 @@ class Table:
         low, high = next(node for node in self._network.nodes if node.id == column.id).supply_range
         is_signed = any(re.match(r"'?\s*[-−][0.,]*[1-9]", str(cell)) for cell in self._cells(i))
         if low < 0 and high <= 0 and not is_signed:
-            note("the numbers under a sink's id are taken as demands", column.id)
+            remark("the numbers under a sink's id are taken as demands", column.id)
             return column._replace(key="demand")
         return column._replace(key="supply")
 
@@ -192,7 +192,7 @@ class Table:
         if key in (FACTOR, HYDROGEN):
             return Scale(0.01 if unit == "%" else 1.0)
         if not unit and (unit := quantities.OURS.get(key)) in quantities.NEEDS_UNIT:
-            note(f"columns that name no unit are taken in {unit}", str(self._header[i]))
+            assumed(f"columns that name no unit are taken in {unit}", str(self._header[i]))
         with within(f"column {self._header[i]!r}"):
             return quantities.scale(key, unit, meter)
 

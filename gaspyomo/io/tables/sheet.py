@@ -226,7 +226,7 @@ def _word(key: str, text: str) -> Any:
         words = [word for word in re.findall(r"\w+", text.lower()) if word not in ("or", "and")]
         return [whole] if (whole := value_among(text, *MODES)) else words or None
     if key == "as_energy":
-        return re.findall(r"\w+", text.lower())
+        return re.findall(r"\w+", text.lower()) or None
     if key == "fleet":
         return parse_json(text) if text.startswith("{") else text
     if key == "set_mode":

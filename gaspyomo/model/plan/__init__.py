@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.garbage import uncollected
 from gaspyomo.model import add_equations
+from gaspyomo.model.balance import add_source_limits
 from gaspyomo.model.objective import hourly_cost
 from gaspyomo.model.plan.ends import add_ends
 from gaspyomo.model.plan.line_pack import add_line_pack, add_pipe_ends, add_stocks
@@ -59,12 +60,14 @@ def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     model.times = pyo.Set(initialize=horizon.hours[: -1 if horizon.is_ring else None].tolist(), dimen=1)
     model.at = pyo.Block(model.times)
     scales = _scales(horizon)
-    for block, period in zip(model.at.values(), horizon.periods, strict=False):
+    for (hour, block), period in zip(model.at.items(), horizon.periods, strict=False):
         network, block.packing = horizon.in_cells(period), pyo.Var(list(horizon.cells.volumes), initialize=0.0)
         add_equations(block, network, scales, block.packing)
         block.scaling_factor.set_value(block.packing, 1 / scales.flow, expand=False)
         add_pipe_ends(block, period, horizon.cells, scales)
         bar_choices(block, period)
+        if nominated := horizon.profile.sources_with_fuel(horizon.network, hour):
+            add_source_limits(block, nominated, scales)
         block.hourly_cost = pyo.Expression(expr=hourly_cost(block, network))
     add_line_pack(model, scales)
     add_stocks(model, scales)

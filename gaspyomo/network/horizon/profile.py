@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaspyomo.base.errors import within
+from gaspyomo.network.balance import ROOM_FOR_FUEL, growing_sources
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
@@ -88,11 +89,24 @@ class Profile:
             return network
         return replace(network, objective=with_usual_objective(self.at(network, self.first)).objective)
 
+    def sources_with_fuel(self, network: Network, hour: float) -> dict[str, float]:
+        """Return the nominations, in kg/s, of the fixed sources that may give less after a trip, and add the fuel."""
+        if not self.trips or hour <= self.first:
+            return {}
+        return self._covering(replace(self, trips=()).at(network, hour))
+
+    def _covering(self, network: Network) -> dict[str, float]:
+        names = {name for sources, _ in growing_sources(network).values() for name in sources}
+        left = (node for node in network.nodes if node.id in names and ("nodes", node.id) not in self.trips)
+        return {node.id: node.supply_range[1] for node in left}
+
     def _tripped(self, network: Network) -> Network:
         """A supply that is lost holds no pressure up any more. The others may then give less than was nominated."""
-        nodes = []
+        nodes, covering = [], self._covering(network)
         for node in network.nodes:
             (low, high), is_lost = node.supply_range, ("nodes", node.id) in self.trips
+            if node.id in covering:
+                high *= ROOM_FOR_FUEL
             if is_lost:
                 node = replace(node.supplying(min(low, 0.0), min(high, 0.0)), p_min=min(node.p_min, AMBIENT))
             nodes.append(node.supplying(0.0, high) if low > 0 and not is_lost else node)

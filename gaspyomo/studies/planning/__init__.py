@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.base import progress
-from gaspyomo.base.display import printable
+from gaspyomo.base.display import ASSUMED, printable
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.base.files import PathLike
@@ -118,13 +118,13 @@ def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, tr
         read, end = replace(read, trips=_lost(network, trip)), "free"
         if start is None:
             start, read = _steady(read.at(network, read.first), settings), replace(read, notes=(*read.notes, NO_MARGIN))
-            logger.warning("%s", NO_MARGIN)
+            logger.warning("%s", NO_MARGIN, extra=ASSUMED)
     state, end = None if start is None else _state(network, start), "full" if end is None else end
     horizon = times_of(
         Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
     )
     for text in horizon.notes:
-        logger.warning("%s", printable(text))
+        logger.warning("%s", printable(text), extra=ASSUMED)
     return horizon
 
 

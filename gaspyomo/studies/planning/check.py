@@ -45,7 +45,9 @@ def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tup
         with within(f"at {hour:g} h"):
             found, rate = check(*_as_steady(period, point))
         found = [fault for fault in found if not fault.startswith("objective")] + list(_flow_limits(period, point))
-        faults += [f"at {hour:g} h, {fault}" for fault in found + list(_supplies(period, point) if profile else ())]
+        if profile:
+            found += _supplies(period, point, own.sources_with_fuel(network, hour))
+        faults += [f"at {hour:g} h, {fault}" for fault in found]
         rates.append(rate)
     faults += Strays.of(network, hours, plan._tables, plan.end).faults()
     faults += [*_ends(plan), *_stocks(network, plan, hours), *_stays(network, plan, hours)]
@@ -78,12 +80,12 @@ def _as_steady(period: Network, point: dict[str, Any]) -> tuple[Network, Result]
     return replace(period, nodes=tuple(nodes), pipes=tuple(pipes)), result
 
 
-def _supplies(period: Network, point: dict[str, Any]) -> Iterator[str]:
-    """A fixed source may be rounded, and may add the fuel."""
+def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, float]) -> Iterator[str]:
+    """A fixed source may be rounded, and may add the fuel, also to the nomination that it has `after_trip`."""
     fuel = sum(point["stations"][station.id].get("fuel_gas") or 0.0 for station in burners(period))
     for node, limits in zip(period.nodes, supply_limits(period).values(), strict=True):
         (low, high), supply = node.supply_range if limits[0] is None else limits, point["nodes"][node.id]["supply"]
-        is_source = (node.supply or 0.0) > 0
+        high, is_source = after_trip.get(node.id, high), (node.supply or 0.0) > 0 or node.id in after_trip
         room = (1.01 * ROUNDING if is_source else 1e-5) * max(abs(supply), 1.0)
         if not low - room <= supply <= high + room + is_source * fuel:
             yield f"node {node.id!r}: its supply {supply:.6g} is " + (

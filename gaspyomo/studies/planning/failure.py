@@ -84,6 +84,8 @@ def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
     for row, pull in zip(program.constraints, pulls.tolist(), strict=False):
         if pull and row.parent_component().local_name not in BUILT:
             found.append((pull, row.name, f"your row {row.name} binds"))
+        elif pull and row.parent_block() is whole.blocks[at] and row.parent_component().local_name == "source_limit":
+            found.append((pull, row.index(), f"node {row.index()!r} gives its whole nomination"))
     found.sort(reverse=True)
     yield from ((name, text) for size, name, text in found[:MOST_NAMED] if size > SLIGHT * found[0][0])
     block = whole.blocks[at]

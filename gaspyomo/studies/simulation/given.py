@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.base.display import counted, printable
+from gaspyomo.base.display import ASSUMED, counted, printable
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import TARGETS, Link, Station
@@ -36,7 +36,9 @@ def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
     if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
         raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {some(controls, 8)}")
     if unsaid and not quietly:
-        logger.warning("%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"))
+        logger.warning(
+            "%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"), extra=ASSUMED
+        )
     return [mode or "open" for mode in found]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from gaspyomo.base.display import printable
+from gaspyomo.base.display import ASSUMED, printable
 from gaspyomo.base.errors import InputError, some
 from gaspyomo.network.data import origin_of, units_of, with_origin
 from gaspyomo.network.network import Network
@@ -59,5 +59,5 @@ def with_levels(network: Network) -> Network:
     units = units_of(network, "input")
     names = some([f"{node.id} at {units.text('pressure', node.p_max)}" for node in nodes if node.id in chosen], 8)
     text = f"today, a source with no set pressure is taken to be at its highest ({names}); 'Current pressure' sets it"
-    logger.warning("%s", printable(text))
+    logger.warning("%s", printable(text), extra=ASSUMED)
     return with_origin(replace(network, nodes=nodes), notes=(*origin_of(network).notes, text))

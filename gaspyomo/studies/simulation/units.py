@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.base.display import printable
+from gaspyomo.base.display import ASSUMED, printable
 from gaspyomo.base.errors import some
 from gaspyomo.dp.pressures import PressureDp
 from gaspyomo.model.configurations import machine_key
@@ -40,7 +40,9 @@ def with_units(layout: Layout, point: Point) -> Point:
     if not (unsaid := [station.id for station, own in zip(stations, choices, strict=True) if len(own) > 1]):
         return point
     logger.warning(
-        "%s", printable(f"stations whose running units are not set run the cheapest that fit ({some(unsaid, 8)})")
+        "%s",
+        printable(f"stations whose running units are not set run the cheapest that fit ({some(unsaid, 8)})"),
+        extra=ASSUMED,
     )
     dp, trials, merits = PressureDp(problem), Trials.of(problem, point).holding_modes(point), []
     for counts in units.T.clip(1):

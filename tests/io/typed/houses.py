@@ -1,5 +1,7 @@
 """Workbooks in the styles of four houses, and the small US line that other tests vary."""
 
+import math
+
 import openpyxl
 
 PERCENT = object()
@@ -262,3 +264,17 @@ def line(folder, **changes):
 
 def psig(pressure):
     return pressure * PSI + 1.01325
+
+
+def _line_power():
+    """The line's kW by hand: the general flow equation with Colebrook's friction, and the adiabatic head."""
+    flow, diameter, zrt = 300 * MMSCFD, 24 * 0.0254, 0.9 * R * 288.7055556
+    reynolds, root = 4 * flow / (math.pi * diameter * 1.1e-5), 8.0
+    for _ in range(30):
+        root = -2 * math.log10(0.012e-3 / diameter / 3.71 + 2.51 * root / reynolds)
+    loss = 16 / root**2 * zrt * 40 * 1609.344 / (math.pi**2 * diameter**5) / 1e10 * flow**2
+    ratio, m = psig(900) / math.sqrt(psig(800) ** 2 - loss), 1 - 1 / 1.3
+    return flow * zrt / m * (ratio**m - 1) / 1000 / 0.8
+
+
+LINE_POWER = _line_power()

@@ -6,7 +6,7 @@ import pytest
 
 import gaspyomo as gp
 from tests.io.samples import differences
-from tests.io.typed.houses import HP, LINE, MMSCFD, PERCENT, PSI, R, line, psig, workbook
+from tests.io.typed.houses import HP, LINE, LINE_POWER, MMSCFD, PERCENT, PSI, R, line, psig, workbook
 
 NODES = "name,{},min pressure (psig),max pressure (psig)\nWell,{},600,800\nSuction,{},400,1000\nCity,{},900,1000\n"
 BARE = "name,min pressure (psig),max pressure (psig)\nWell,600,800\nSuction,400,1000\nCity,900,1000\n"
@@ -25,7 +25,7 @@ def test_the_line_has_the_values_of_its_cells(tmp_path):
     network = read(tmp_path)
     assert [node.supply for node in network.nodes] == pytest.approx([300 * MMSCFD, None, -300 * MMSCFD])
     assert (network.nodes[0].p_max, network.compressor_types[0].power_max) == pytest.approx((psig(800), 5000 * HP))
-    assert gp.solve(network).objective == pytest.approx(2829.25, abs=0.005)
+    assert gp.solve(network).objective == pytest.approx(LINE_POWER, abs=0.005)
 
 
 SAME = {
@@ -129,7 +129,7 @@ def test_a_station_may_stand_at_one_node(tmp_path):
     pipes = LINE["pipes"] + "L2,Suction,City,0,24"
     network = read(tmp_path, pipes=pipes, stations="name,node,type,units,elevation (ft)\nCS,Suction,T,2,0")
     assert network.stations[0].to_node == network.pipes[1].from_node == "Suction discharge"
-    assert gp.solve(network).objective == pytest.approx(2829.25, abs=0.005)
+    assert gp.solve(network).objective == pytest.approx(LINE_POWER, abs=0.005)
 
 
 def test_the_higher_heating_value_of_a_composition_is_that_of_the_tables(tmp_path):
@@ -166,7 +166,7 @@ def test_a_networks_metering_holds_for_its_scenarios_and_set_points_also_after_i
 @pytest.mark.parametrize("low", ["-INF", "", "no limit", "−∞"])
 def test_a_demand_may_be_open_above(low, tmp_path):
     result = gp.solve(read(tmp_path, nodes=flows("min supply (MMSCFD),max supply (MMSCFD)", ",400", f"{low},-300")))
-    assert result.objective == pytest.approx(2829.25, abs=0.005)
+    assert result.objective == pytest.approx(LINE_POWER, abs=0.005)
     assert result.network.nodes[0].supply_range == pytest.approx((0, 400 * MMSCFD))
 
 
@@ -191,10 +191,12 @@ def test_a_limit_in_the_fields_words_is_kept(changes, tmp_path):
 
 def test_a_heat_rate_makes_the_fuel_follow_the_power_and_a_bare_one_is_doubted(tmp_path, caplog):
     rated = read(
-        tmp_path, compressor_types=("(hp)", "(hp),fuel (Btu/hp-hr)", "5000", "5000,8500"), network=GAS + "cost,fuel"
+        tmp_path,
+        compressor_types=("(hp)", "(hp),fuel (Btu/hp-hr)", "5000", "5000,8500"),
+        network=GAS + "cost,fuel\nfuel gas,no",
     )
     assert (
-        gp.solve(rated).objective == pytest.approx(2829.25 * 8500 / 2544.434, rel=1e-5)
+        gp.solve(rated).objective == pytest.approx(LINE_POWER * 8500 / 2544.434, rel=1e-5)
         and "heat rate" not in caplog.text
     )
     read(tmp_path, compressor_types=("(hp)", "(hp),fuel", "5000", "5000,8500"), pipes=(",24", ",600"))
@@ -210,7 +212,7 @@ def test_different_units_of_a_station_run_in_any_mix(tmp_path):
     units = "Station,Unit,Rated HP,Efficiency\nCS,A,2000,0.8\nCS,B,2000,0.8\nCS,C,1000,0.9"
     network = read(tmp_path, stations="name,from,to,max ratio\nCS,Suction,City,2", compressor_types=None, Units=units)
     assert sorted(each.units for each in network.stations[0].configurations) == [1, 1, 2, 2, 3]
-    work = 0.8 * 2829.25  # the best unit gives all that it can
+    work = 0.8 * LINE_POWER  # the best unit gives all that it can
     assert gp.solve(network).objective == pytest.approx(1000 * HP + (work - 900 * HP) / 0.8, rel=1e-5)
 
 
@@ -237,4 +239,4 @@ def test_tables_that_were_written_in_other_units_come_back(units, tmp_path):
     network = replace(read(tmp_path, network=GAS + "HHV (MJ/Sm3),38.5\nBase temperature (C),20"), name="a")
     gp.write(network, tmp_path / "a.xlsx", units=units)
     assert differences(again := gp.read(tmp_path / "a.xlsx"), network, 1e-10) == []
-    assert gp.solve(again).summary().split("\n")[-1] == gp.solve(network).summary(units).split("\n")[-1]
+    assert gp.solve(again).summary(units).split("\n")[-1] == gp.solve(network).summary(units).split("\n")[-1]

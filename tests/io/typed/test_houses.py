@@ -65,5 +65,5 @@ def test_line_100_cannot_carry_its_design_day_and_its_report_says_what_to_change
 
 @needs_shared
 def test_the_checker_accepts_line_100_at_what_it_can_carry(tmp_path):
-    gp.write(network := gp.read(LINE_100).with_demand(0.78), tmp_path / "case.json")
+    gp.write(network := gp.read(LINE_100).with_demand(0.7), tmp_path / "case.json")
     assert_checker_accepts(tmp_path / "case.json", gp.solve(network), tmp_path)

@@ -10,7 +10,7 @@ import gaspyomo as gp
 from gaspyomo.base import limits
 from gaspyomo.cli import main
 from gaspyomo.io.tables import sheet, workbooks
-from tests.io.typed.houses import LINE, line, workbook
+from tests.io.typed.houses import HP, LINE, LINE_POWER, line, workbook
 
 TAKES = "name,Gives (MMSCFD),Burn (MMSCFD),min pressure (psig),max pressure (psig)\n"
 TAKES += "Well,300,,600,800\nSuction,,,400,1000\nCity,,300,900,1000\n"
@@ -71,7 +71,7 @@ def test_an_unknown_heading_can_be_mapped_or_ignored_in_three_ways(tmp_path, cap
     )
     flags = ["--map", "Gives=supply", "--map", "Burn (MMSCFD)=demand"]
     assert main(["batch", str(folder), *flags, "--demand", "1", "--workers", "1", "--output", str(tmp_path / "s")]) == 0
-    assert "3,794.08 hp" in capsys.readouterr().out
+    assert f"{LINE_POWER / HP:,.2f} hp" in capsys.readouterr().out
     assert main(["solve", str(folder), "--ignore", "*"]) == 0
     assert re.search(r"left out .*Gives.*Burn.*\nwarning  no node has a demand", capsys.readouterr().out)
 

@@ -19,7 +19,9 @@ DAY = {
 
 
 def pipe(tail, head, name, length, diameter=900, **more):
-    return arc(tail, head, id=name, length_km=length, diameter_mm=diameter, roughness_mm=0.02, **more)
+    return arc(
+        tail, head, id=name, length_km=length, diameter_mm=diameter, roughness_mm=0.02, friction="nikuradse", **more
+    )
 
 
 def trunk(station=None, **changes):
