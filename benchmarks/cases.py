@@ -1,11 +1,14 @@
 """The cases in files, with their best known costs."""
 
 import json
+import sys
 from pathlib import Path
 
 import gaspyomo as gp
 
 OWN = Path(__file__).with_name("networks")
+PLAIN_PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}
+"""The laws under which the references of GasLib's networks were found."""
 
 
 def best_known(reference: Path = OWN / "reference.json") -> dict[str, float]:
@@ -21,3 +24,15 @@ def read_cases(paths: list[Path]) -> tuple[dict[str, gp.Network], dict[str, floa
     for reference in {file.with_name("reference.json") for file in files}:
         known |= best_known(reference) if reference.exists() else {}
     return {file.stem: gp.read(file) for file in files if file.name != "reference.json"}, known
+
+
+def find(folder: Path, name: str) -> Path:
+    """Return a file of the outside data, at any depth."""
+    if (found := min(folder.rglob(name), default=None)) is None:
+        sys.exit(f"{folder}: there is no {name} in it; docs/benchmark.md says where the data comes from")
+    return found
+
+
+def read_plain(path: Path, scenario: Path | str | None = None) -> gp.Network:
+    """Return a network of GasLib's under the laws of its references."""
+    return gp.read(path, scenario=scenario, conventions=PLAIN_PHYSICS)

@@ -4,7 +4,6 @@ import argparse
 import os
 import random
 import statistics
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import gaspyomo as gp
-from benchmarks.cases import best_known
+from benchmarks.cases import PLAIN_PHYSICS, best_known, find, read_plain
 from benchmarks.markdown import markdown
 from benchmarks.measure import Run, measure
 from gaspyomo.network.elements import TABLES
@@ -38,14 +37,9 @@ def stressed(network: gp.Network, load: float, entries: float, exits: float) -> 
     return network.with_demand(load).with_changes(limits, table="nodes")
 
 
-def _find(folder: Path, name: str) -> Path:
-    if (found := min(folder.rglob(name), default=None)) is None:
-        sys.exit(f"{folder}: there is no {name} in it; docs/benchmark.md says where the data comes from")
-    return found
-
-
 def _nominations(folder: Path, known: dict[str, float], *, with_point: bool) -> Cases:
-    found = gp.scenarios(_find(folder, "GasLib-582.zip"), _find(folder, "GasLib-582-nominations"))
+    archive, nominations = find(folder, "GasLib-582.zip"), find(folder, "GasLib-582-nominations")
+    found = gp.scenarios(archive, nominations, conventions=PLAIN_PHYSICS)
     return ((name, found[name]) for name in found if (name in known) == with_point)
 
 
@@ -58,7 +52,7 @@ def _variations(folder: Path, known: dict[str, float]) -> Cases:
 
 def _mesh(folder: Path, known: dict[str, float]) -> Cases:
     """Most such days are plainly infeasible or need no compression, so the caps are drawn near the edge between."""
-    rng, network, count = random.Random(135), gp.read(_find(folder, "GasLib-135.zip")), 0
+    rng, network, count = random.Random(135), read_plain(find(folder, "GasLib-135.zip")), 0
     while count < DAYS:
         load, exits = rng.randint(45, 70), rng.randint(40, 42)
         if 52 <= (entries := round((exits**2 + load**2 * rng.uniform(0.48, 0.58)) ** 0.5, 1)) <= 65:
@@ -67,11 +61,12 @@ def _mesh(folder: Path, known: dict[str, float]) -> Cases:
 
 
 def _small(folder: Path, known: dict[str, float]) -> Cases:
-    return ((name[-5:], network) for name, network in gp.scenarios(_find(folder, "GasLib-39.zip")).items())
+    found = gp.scenarios(find(folder, "GasLib-39.zip"), conventions=PLAIN_PHYSICS)
+    return ((name[-5:], network) for name, network in found.items())
 
 
 def _single(name: str, archive: str, folder: Path, known: dict[str, float]) -> Cases:
-    yield name, gp.read(_find(folder, archive))
+    yield name, read_plain(find(folder, archive))
 
 
 def _bounded(folder: Path, known: dict[str, float]) -> Cases:
@@ -113,11 +108,11 @@ def _costs(cases: Cases, known: dict[str, float], options: argparse.Namespace) -
         runs = [measure(name, network, "nbh", options.limit, 600, seed=seed) for seed in range(options.seeds)]
         costs, times = [run.cost for run in runs if run.cost is not None], [run.seconds or 600 for run in runs]
         worst = max(runs, key=lambda run: (run.cost is None, run.status == "unknown", run.cost))
-        reference = [f"{known[name]:,.0f}" if name in known else "", _outcome(worst)]
+        reference = [f"{known[name]:,.0f}" if name in known else "", outcome(worst)]
         above = f"{100 * (worst.cost / known[name] - 1):z.2f} %" if worst.cost and name in known else ""
         spread = f"{100 * (max(costs) - min(costs)) / max(*costs, 1):.2f} %" if len(costs) > 1 else ""
         effort = f"{statistics.median(times):.1f}", f"{max(times):.1f}", f"{max(r.megabytes or 0 for r in runs):.0f}"
-        others = [_outcome(measure(name, network, peer, options.peers, options.peers + 15)) for peer in peers]
+        others = [outcome(measure(name, network, peer, options.peers, options.peers + 15)) for peer in peers]
         rows.append((name, *reference, above, spread, *effort, *others))
     return markdown((*HEADINGS, *peers), rows, 1)
 
@@ -128,11 +123,12 @@ def _bounds(cases: Cases) -> str:
         ours, theirs = (measure(name, network, solver, 60, 100, gap=1e-4) for solver in ("nbh", "scip"))
         gap = f"{100 * (1 - ours.bound / ours.cost):.0f} %" if ours.cost and ours.bound is not None else ""
         bounds = ["none" if run.bound is None else f"{run.bound:z,.0f}" for run in (ours, theirs)]
-        rows.append((name, _outcome(ours), bounds[0], gap, bounds[1]))
+        rows.append((name, outcome(ours), bounds[0], gap, bounds[1]))
     return markdown(("case", "cost kW", "bound kW", "gap", "SCIP's bound kW"), rows, 1)
 
 
-def _outcome(run: Run) -> str:
+def outcome(run: Run) -> str:
+    """Return a run's cost in kW, or else how it ended."""
     return f"{run.cost:z,.0f}" if run.cost is not None else "no point" if run.status == "unknown" else run.status
 
 

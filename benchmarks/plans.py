@@ -16,6 +16,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import gaspyomo as gp
+from benchmarks.cases import read_plain
 from benchmarks.markdown import markdown
 
 FAMILIES = (2, 0, False), (4, 1, False), (4, 1, True), (8, 2, False), (8, 2, True)
@@ -82,7 +83,7 @@ def _sizes(shared: Path) -> Iterator[Row]:
     day, forty = (gp.read(shared / f"transient/{name}.json") for name in ("peak-day", "gaslib-40"))
     rows = pd.read_csv(shared / "transient/peak-day.csv")
     days = pd.concat([rows, *(rows[1:].add([24 * number, 0]) for number in range(1, 10))], ignore_index=True)
-    greece = gp.read(shared / "gaslib/GasLib-134.zip", scenario="Nominations-134-v2/2012-02-09.scn")
+    greece = read_plain(shared / "gaslib/GasLib-134.zip", scenario="Nominations-134-v2/2012-02-09.scn")
     ring, hourly = {"end": "periodic"}, {"end": "periodic", "step": 60}
     cases: list[tuple[str, gp.Network, Any, dict[str, Any]]] = [
         ("peak-day", day, rows, ring),

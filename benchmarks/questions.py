@@ -14,7 +14,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 import gaspyomo as gp
-from benchmarks.cases import best_known
+from benchmarks.cases import best_known, find, read_plain
 from benchmarks.markdown import markdown
 from benchmarks.national import SETS
 
@@ -119,7 +119,7 @@ def _simulations(folder: Path | None) -> Iterator[Row]:
     """pandapipes gets the same state through `to_pandapipes`. Both have run before, and the times are medians."""
     networks = {name: gp.example(name) for name in ("A", "C")} | {"generated": gp.generate(130, 22)}
     if folder:
-        networks |= {f"GasLib-{size}": gp.read(next(folder.rglob(f"GasLib-{size}.zip"))) for size in (40, 135)}
+        networks |= {f"GasLib-{size}": read_plain(find(folder, f"GasLib-{size}.zip")) for size in (40, 135)}
         networks |= {"GasLib-582": next(SETS["582"](folder, best_known()))[1]}
         networks |= {"GasLib-4197": next(SETS["4197"](folder, {}))[1]}
     for name, network in networks.items():

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gaspyomo as gp
+from benchmarks.cases import read_plain
 from benchmarks.markdown import markdown
 
 SEEDS = 3
@@ -46,10 +47,10 @@ VARIANTS: dict[str, Callable[[gp.Network], gp.Network | None]] = {
 
 def cases(shared: Path) -> Iterator[tuple[str, gp.Network]]:
     for path in sorted((shared / "national/GasLib-582-nominations").glob("*.scn"))[::5]:
-        yield f"GasLib-582 {path.stem}", gp.read(shared / "national/GasLib-582.zip", scenario=path)
+        yield f"GasLib-582 {path.stem}", read_plain(shared / "national/GasLib-582.zip", scenario=path)
     for size in (135, 40):
         scenario = shared / f"gaslib/gaslib-{size}-stress1.scn"
-        yield f"GasLib-{size} stress1", gp.read(shared / f"gaslib/GasLib-{size}.zip", scenario=scenario)
+        yield f"GasLib-{size} stress1", read_plain(shared / f"gaslib/GasLib-{size}.zip", scenario=scenario)
     for name in ("A2-power", "B2-power", "C2-power", "C3-power-modes", "D1-power", "E1-power"):
         yield name, gp.read(Path(__file__).parent / f"networks/{name}.json")
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
+from benchmarks.cases import PLAIN_PHYSICS
 from gaspyomo.io.case import to_network
 from gaspyomo.io.reading import read
 
-PLAIN_PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}  # that of the outside references
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))
 NATIONAL = SHARED / "national"

@@ -8,6 +8,7 @@ import networkx as nx
 from matplotlib.axes import Axes
 
 from gaspyomo.network.data import decisions_of
+from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.network import Network
 from gaspyomo.plot.canvas import LITERAL, short
 from gaspyomo.plot.data import PlotData
@@ -35,6 +36,7 @@ def yard_map(result: Result, group: str, *, ax: Axes | None = None) -> Axes:
 
 def _yard(network: Network, group: str) -> Network:
     """Return the group's links and the pipes between them. Nodes that short pipes join are one."""
+    network = with_fuel_gas(network, is_taken=False)  # its node may lie outside the yard
     links = [network.links[number] for number in sorted(set().union(*decisions_of(network)[group].values()))]
     places, graph = nx.utils.UnionFind(), nx.Graph()
     apart = [(link.from_node, link.to_node) for link in links]

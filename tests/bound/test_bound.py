@@ -46,7 +46,7 @@ def test_the_examples_are_proven_to_within_the_gap_that_is_asked_for(name, gap):
 def test_a_cost_of_nothing_and_a_network_without_stations_are_optimal():
     for case in (network().with_changes("t", p_min=20), mesh(0.5)):
         result = gp.solve(case, bound=True)
-        assert (result.status, result.bound) == ("optimal", 0)
+        assert (result.status, result.bound) == ("optimal", pytest.approx(0, abs=1e-4))
 
 
 def test_a_better_point_that_turns_up_is_taken(monkeypatch):

@@ -19,7 +19,7 @@ from gaspyomo.reduced.linear import Highs, Program
 from gaspyomo.solvers.job import Job
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.check import point_in
-from tests.cases import NATIONAL, SHARED, gaslib_582, needs_shared
+from tests.cases import NATIONAL, PLAIN_PHYSICS, SHARED, gaslib_582, needs_shared
 from tests.tiny import real, rough, tiny, varied
 from tests.yards import ladder, ruled
 
@@ -102,7 +102,7 @@ def test_no_step_loses_a_point_of_gaslib_582(name):
 @pytest.mark.parametrize("is_held", [True, False])
 def test_no_step_loses_the_point_of_gaslib_4197(is_held, tmp_path):
     zipfile.ZipFile(NATIONAL / "GasLib-4197-modes-held.zip").extractall(tmp_path)
-    network = gp.read(tmp_path / "case.json" if is_held else NATIONAL / "GasLib-4197.zip")
+    network = gp.read(tmp_path / "case.json" if is_held else NATIONAL / "GasLib-4197.zip", conventions=PLAIN_PHYSICS)
     assert_survives(network, gp.read_result(tmp_path / "point.json"), 2, seconds=5)
 
 

@@ -73,3 +73,14 @@ def test_version_1_plans_open_whole_and_still_agree(name, tmp_path):
     assert check_plan(network, plan, None) == ([], pytest.approx(plan.objective, rel=1e-6))
     plan.save(tmp_path / name)
     assert json.loads((SAVED / name).read_bytes()).items() <= json.loads((tmp_path / name).read_bytes()).items()
+
+
+@pytest.mark.parametrize("ending", [".json", ".m", ".xlsx", "-tj.xlsx", "-dth.xlsx"])
+def test_a_version_1_case_that_left_its_laws_unsaid_keeps_its_numbers(ending, tmp_path):
+    """It has no z, no law of friction, heat rates, prices and flows by energy. The figures are those of 0.1.0."""
+    path = SAVED / f"case-1-defaults{ending}"
+    assert gp.solve(gp.read(path)).objective == pytest.approx(6759.553516)
+    assert gp.solve(gp.read(path, objective="money")).objective == pytest.approx(636.199973)
+    gp.write(gp.read(path), tmp_path / "case.json")
+    assert json.loads((tmp_path / "case.json").read_text())["version"] == 2
+    assert gp.solve(gp.read(tmp_path / "case.json")).objective == pytest.approx(6759.553516)

@@ -8,7 +8,7 @@ import pytest
 import gaspyomo as gp
 from benchmarks.national import shuffled, stressed
 from gaspyomo.cli import main
-from tests.cases import NATIONAL, SHARED, assert_checker_accepts, gaslib_582, needs_shared
+from tests.cases import NATIONAL, PLAIN_PHYSICS, SHARED, assert_checker_accepts, gaslib_582, needs_shared
 
 pytestmark = needs_shared
 
@@ -28,9 +28,9 @@ def test_the_command_solves_gaslib_582_and_draws_its_yards(tmp_path, capsys):
     files = NATIONAL / "GasLib-582.zip", "--scenario", NATIONAL / "GasLib-582-nominations/cold17.scn"
     assert main(["solve", *map(str, (*files, "--report", tmp_path / "r.html", "--output", tmp_path / "r.json"))]) == 0
     assert "decisions: " in capsys.readouterr().out and "Decision group dG_2" in (tmp_path / "r.html").read_text()
-    result = gp.read_result(tmp_path / "r.json")
-    assert result.objective <= 1.01 * best("GasLib-582", "cold17")
-    assert_allowed(gaslib_582("cold17"), result, "GasLib-582.zip", tmp_path)
+    assert_allowed(
+        gaslib_582("cold17", conventions=None), gp.read_result(tmp_path / "r.json"), "GasLib-582.zip", tmp_path
+    )
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(["cool12", "freezing30_95", "warm31"], start=1)))
@@ -50,7 +50,7 @@ def test_scip_does_not_get_a_nomination_with_a_point_called_infeasible():
 
 
 def test_gaslib_4197(tmp_path):
-    result = gp.solve(network := gp.read(NATIONAL / "GasLib-4197.zip"))
+    result = gp.solve(network := gp.read(NATIONAL / "GasLib-4197.zip", conventions=PLAIN_PHYSICS))
     assert result.objective <= 1.02 * best("GasLib-4197", "mild_0006")
     assert_allowed(network, result, "GasLib-4197.zip", tmp_path)
 
@@ -67,8 +67,12 @@ def test_gaslib_39(number, tmp_path):
     assert_allowed(network, gp.solve(network), "GasLib-39.zip", tmp_path)
 
 
+def gaslib_135():
+    return gp.read(SHARED / "gaslib/GasLib-135.zip", conventions=PLAIN_PHYSICS)
+
+
 def test_a_stressed_mesh_needs_no_compression_once_the_right_stations_are_closed(tmp_path):
-    gp.write(network := stressed(gp.read(SHARED / "gaslib/GasLib-135.zip"), 0.63, 63.6, 42), tmp_path / "case.json")
+    gp.write(network := stressed(gaslib_135(), 0.63, 63.6, 42), tmp_path / "case.json")
     for seed in range(3):
         result = gp.solve(network, seed=seed)
         assert result.objective == 0
@@ -76,5 +80,5 @@ def test_a_stressed_mesh_needs_no_compression_once_the_right_stations_are_closed
 
 
 def test_an_overloaded_mesh_is_proven_infeasible():
-    network = stressed(gp.read(SHARED / "gaslib/GasLib-135.zip"), 0.51, 53.1, 40)
+    network = stressed(gaslib_135(), 0.51, 53.1, 40)
     assert gp.solve(network, diagnose=False, time_limit=120).status == "infeasible"

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import gaspyomo as gp
-from tests.cases import SHARED, assert_checker_accepts, needs_shared
+from tests.cases import PLAIN_PHYSICS, SHARED, assert_checker_accepts, needs_shared
 
 pytestmark = needs_shared
 CASES = SHARED / "cases"
@@ -56,7 +56,8 @@ def test_an_overload_that_only_the_maps_forbid_is_proven():
 
 
 def test_gaslib_40_is_solved_from_its_archive(tmp_path):
-    result = gp.solve(gp.read(SHARED / "gaslib/GasLib-40.zip", scenario=SHARED / "gaslib/gaslib-40-stress1.scn"))
+    scenario = SHARED / "gaslib/gaslib-40-stress1.scn"
+    result = gp.solve(gp.read(SHARED / "gaslib/GasLib-40.zip", scenario=scenario, conventions=PLAIN_PHYSICS))
     assert result.objective == pytest.approx(6250.29, rel=1e-4)
     assert_checker_accepts(CASES / "gaslib-40-stress1.json", result, tmp_path)
 
@@ -66,5 +67,6 @@ def test_gaslib_40_is_solved_from_its_archive(tmp_path):
     [(11, None, 0), (40, None, 0), (135, None, 0), (134, "2012-12-06", 167.715), (134, "2012-12-15", 280.353)],
 )
 def test_published_gaslib_scenarios_cost_what_they_should(size, scenario, cost):
-    network = gp.read(SHARED / f"gaslib/GasLib-{size}.zip", scenario=scenario and f"Nominations-134-v2/{scenario}")
+    scenario = scenario and f"Nominations-134-v2/{scenario}"
+    network = gp.read(SHARED / f"gaslib/GasLib-{size}.zip", scenario=scenario, conventions=PLAIN_PHYSICS)
     assert gp.solve(network).objective == pytest.approx(cost, abs=1e-3)

@@ -21,7 +21,17 @@ from gaspyomo.nlp import cache
 from gaspyomo.studies.batch import task
 from gaspyomo.view.answer import Settings
 from gaspyomo.view.check import check
-from tests.cases import LINE_COST, SHARED, assert_checker_accepts, line, needs_shared, network, power, save
+from tests.cases import (
+    LINE_COST,
+    PLAIN_PHYSICS,
+    SHARED,
+    assert_checker_accepts,
+    line,
+    needs_shared,
+    network,
+    power,
+    save,
+)
 from tests.studies.days import Mishap, with_mishaps, write_days
 
 FACTORS = [1.0, 0.9, 1.01, 2.0, 0.95, 1.02]
@@ -69,9 +79,12 @@ def test_a_sweep_meets_the_closed_form_and_says_why_a_scenario_is_infeasible(tmp
         assert check(each, gp.read_result(tmp_path / "new" / "out" / table.file[name], each))[0] == []
 
 
-def test_an_outage_that_cuts_the_demand_off_is_infeasible_and_a_station_is_bypassed():
-    table = gp.solve_many({"low": network().with_changes("t", p_min=21)}, outages=["cs", "s-in"], workers=1)
-    assert list(table.status) == ["feasible", "feasible", "infeasible"] and list(table.stations[:2]) == [1, 0]
+def test_an_outage_that_cuts_the_demand_off_is_infeasible_unless_a_bypass_is_there():
+    low = network().with_changes("t", p_min=21)
+    cases = {"plain": low, "bypass": low.with_changes("cs", modes=["active", "bypass"])}
+    table = gp.solve_many(cases, outages=["cs", "s-in"], workers=1)
+    assert list(table.status) == ["feasible", "infeasible", "infeasible", "feasible", "feasible", "infeasible"]
+    assert list(table.stations.iloc[[0, 4]]) == [1, 0]
 
 
 def test_a_worker_builds_and_compiles_once_and_no_scenario_leaves_a_trace(monkeypatch):
@@ -247,11 +260,11 @@ def test_bad_usage_is_one_line_and_makes_no_folder(flags, cause, tmp_path, capsy
 @needs_shared
 def test_real_days_in_greece_have_scips_costs(tmp_path):
     archive, costs = SHARED / "gaslib" / "GasLib-134.zip", {"2012-12-06": 167.715, "2012-12-15": 280.353}
-    year = gp.scenarios(archive, "Nominations-134-v2")
+    year = gp.scenarios(archive, "Nominations-134-v2", conventions=PLAIN_PHYSICS)
     days = {name: year[name] for name in ("2011-11-01", *costs, "2012-11-11", "2015-02-07")}
     table = gp.solve_many(days, output=tmp_path / "out")
     assert len(year) == 1234 and list(table.status) == ["feasible"] * 3 + ["infeasible"] * 2
     assert list(table.objective[:3]) == pytest.approx([0, *costs.values()], abs=1e-3)
     for name in table.index[:3]:
-        gp.write(gp.read(archive, scenario=f"Nominations-134-v2/{name}"), tmp_path / "case.json")
+        gp.write(days[name], tmp_path / "case.json")
         assert_checker_accepts(tmp_path / "case.json", gp.read_result(tmp_path / "out" / table.file[name]), tmp_path)

@@ -24,7 +24,8 @@ def test_the_saving_is_the_closed_forms_in_each_measure(tmp_path):
     case = network(**BURNING, prices={"currency": "EUR", "fuel": 0.04, "co2": 80})
     result, saved = gp.saving(case, TODAY), COST_TODAY - LINE_COST
     totals, heat = result.saving.totals, 3 * saved
-    assert result.objective == pytest.approx(LINE_COST) and result.saving.today.objective == pytest.approx(COST_TODAY)
+    assert (totals.best["cost"], totals.today["cost"]) == pytest.approx((LINE_COST, COST_TODAY))
+    assert (result.objective, result.unit) == (pytest.approx(totals.best["money"]), "EUR/h")
     money = 0.04 * heat + 0.080 * 0.202 * heat
     expected = {"cost": saved, "fuel": heat, "fuel gas": 3.6 * heat / 45, "CO2": 0.202 * heat, "money": money}
     assert totals.saving.to_dict() == pytest.approx(expected, rel=1e-6)

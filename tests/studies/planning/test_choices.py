@@ -102,7 +102,7 @@ def with_storage(**more):
 
 
 def test_a_storage_gives_no_more_than_its_rate_and_its_stock():
-    plan = gp.plan(network := with_storage(stock=1.5e6), 10, step=60)
+    plan = gp.plan(network := with_storage(stock=1.5e6), 10, step=60, end="total")
     given, stock = plan.nodes["supply"]["cavern"], plan.nodes["stock"]["cavern"]
     assert given.max() <= 45 + 1e-6 and stock.iloc[[0, -1]].tolist() == pytest.approx([1.5e6, 0], abs=50)
     assert 3600 * (given.sum() - given.iloc[[0, -1]].mean()) == pytest.approx(1.5e6, rel=1e-4)

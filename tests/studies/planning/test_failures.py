@@ -50,7 +50,8 @@ def test_a_peak_that_is_too_high_is_placed_and_its_remedy_works():
 def test_a_line_pack_that_cannot_be_refilled_is_told_apart():
     network = trunk().with_changes({"well": {"supply_max": 300}, "feeder": {"flow_max": 85}, "city": {"supply": -80}})
     plan = gp.plan(network, {"time [h]": [0, 1, 4], "city demand [kg/s]": [80, 100, 100]}, step=60)
-    assert "as full as it began" in plan.failure.cause and plan.failure.remedies[0] == "choose the end 'free'"
+    assert "as full as they began" in plan.failure.cause
+    assert plan.failure.remedies[0] == "choose the end 'total' or 'free'"
 
 
 def test_a_wide_pipe_lasts_until_its_gas_above_the_least_pressure_is_used():
@@ -81,7 +82,7 @@ def test_a_fuller_line_outlasts_a_stations_trip_for_longer():
         ({"step": "15"}, "number of minutes"),
         ({"profile": 86400}, "are the times in hours"),
         ({"end": "cyclic"}, "unknown end"),
-        ({"trip": "main"}, "no supply, station, regulator or valve 'main'"),
+        ({"trip": "main"}, "no supply, station, unit, regulator or valve 'main'"),
         ({"trip": "cs", "end": "full"}, "the end is 'free'"),
         ({"start": {"cs": 90}}, "expected a steady result"),
         ({"time_limit": -1}, "positive number"),
