@@ -7,7 +7,6 @@ import argparse
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -60,10 +59,9 @@ def _asked(server: subprocess.Popen[str], solver: str, case: str) -> list[float]
 
 def _commands(release: Path, label: str, arguments: Sequence[str], repeats: int) -> list[object]:
     def seconds(tree: Path) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            started, output = time.perf_counter(), ["--output", folder] * (arguments[0] == "batch")
-            subprocess.run([sys.executable, "-m", "gaspyomo", *arguments, *output], cwd=tree, capture_output=True)
-            return time.perf_counter() - started
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "gaspyomo", *arguments], cwd=tree, capture_output=True)
+        return time.perf_counter() - started
 
     own, theirs = map(statistics.median, zip(*((seconds(HERE), seconds(release)) for _ in range(repeats)), strict=True))
     return [label, f"{own:.2f}", f"{theirs:.2f}", f"{own / theirs:.2f}"]
@@ -79,14 +77,10 @@ def _growth() -> Iterator[list[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("release", type=Path)
-    parser.add_argument("--days", type=Path, help="GasLib-134.zip, to time a study of its days too")
     options = parser.parse_args()
     headings = "case", "above best", "seconds", "the release above best", "its time over ours", "Bonmin's over ours"
     print(markdown(headings, _solves(options.release), 1), end="\n\n")
     rows = [_commands(options.release, "`gaspyomo solve A`", ["solve", "A"], REPEATS)]
-    if options.days:
-        study = ["batch", str(options.days.resolve()), "--scenarios", "Nominations-134-v2"]
-        rows.append(_commands(options.release, "`gaspyomo batch`, GasLib-134's days", study, 1))
     print(markdown(("whole process", "seconds", "the release's", "ours over its"), rows, 1), end="\n\n")
     print(markdown(("network", "nodes", "status", "seconds", "peak MB"), _growth(), 1))
 

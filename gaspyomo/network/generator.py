@@ -14,6 +14,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.network.elements import Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import Node
+from gaspyomo.network.origin import Origin
 from gaspyomo.physics.centrifugal import CubicCompressor
 from gaspyomo.physics.gas import Gas
 from gaspyomo.physics.operation import operate
@@ -106,6 +107,7 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
         nodes=tuple(nodes),
         pipes=tuple(pipes),
         stations=tuple(built),
+        _origin=Origin(names_objective=False),
     )
 
 

@@ -297,3 +297,8 @@ def test_a_unit_that_carries_no_gas_is_stopped(tmp_path):
 def test_a_station_that_carries_no_gas_is_shown_as_stopped():
     result = gp.solve(network().with_demand(0))
     assert result.stations.loc["cs", ["mode", "units"]].tolist() == ["closed", 0]
+
+
+@pytest.mark.parametrize("case", [gp.example("A"), gp.generate(3, 0)], ids=["example", "generated"])
+def test_a_price_makes_money_the_objective_of_our_own_networks_too(case):
+    assert (case.objective, case.with_changes(prices={"electricity": 0.1}).objective) == ("energy", "money")
