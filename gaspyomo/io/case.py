@@ -13,7 +13,7 @@ from gaspyomo.base.measures.metering import Metering
 from gaspyomo.io import version_1
 from gaspyomo.network.balance import balanced, burners
 from gaspyomo.network.data import aims, origin_of
-from gaspyomo.network.gases import gas_keys, given_keys, to_gas
+from gaspyomo.network.gases import gas_keys, given_keys, is_unedited, to_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
 from gaspyomo.network.origin import Origin
@@ -25,7 +25,6 @@ FORMAT, VERSION = "gaspyomo-case", 2
 AS_GIVEN = "gas_as_given"
 _KEYS = ("name", "cost", "objective", "prices", "gas", AS_GIVEN, "fuel_gas", "metering", *NOUNS)
 _OF_ANY_MIXTURE = "temperature", "z_law", "z_coefficients", "compressibility", "viscosity"
-UNEDITED = 1e-9  # relative; what printing a number, or another machine's arithmetic, changes
 
 
 def read_case(document: Any) -> dict[str, Any]:
@@ -117,19 +116,11 @@ def _with_edits(network: Network, gas: Any) -> Network:
             with within("'composition'"):
                 now["composition"] = Mixture.of(now["composition"])
     written, given = _in_full(network), given_keys(network.gas)
-    edits = {key: now.get(key) for key in (*now, *given) if not _is_same(now.get(key), written.get(key))}
+    edits = {key: now.get(key) for key in (*now, *given) if not is_unedited(now.get(key), written.get(key))}
     if not edits:
         return network
     kept = {key: given[key] for key in _OF_ANY_MIXTURE if key in given}
     return network.with_gas(**kept | edits)
-
-
-def _is_same(value: Any, written: Any) -> bool:
-    if isinstance(value, Mixture) and isinstance(written, Mixture):
-        return all(abs(value.get(name, 0.0) - written.get(name, 0.0)) <= UNEDITED for name in {*value, *written})
-    if isinstance(value, float | int) and isinstance(written, float):
-        return math.isclose(value, written, rel_tol=UNEDITED)
-    return bool((tuple(value) if isinstance(value, list) else value) == written)
 
 
 def _table(table: str, rows: object, gas: Gas) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """A gas from its keys, and copies of a network with another gas or another friction."""
 
 import logging
+import math
 import numbers
 import re
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ ROUGHNESS_MM = 0.012
 USUAL_PRESSURE = 50.0  # bar, at which a composition gives z₀
 PSEUDOCRITICAL = "pseudocritical_pressure", "pseudocritical_temperature"
 DERIVABLE = "gas_constant", "compressibility", "isentropic_exponent", "heating_value", *PSEUDOCRITICAL
+UNEDITED = 1e-9  # relative; what printing a number, or another machine's arithmetic, changes
 HYDROGEN = Mixture(hydrogen=1.0)
 
 
@@ -89,7 +91,16 @@ def given_keys(gas: Gas) -> Keys:
     if gas.composition is None:
         return keys
     derived = _of_composition({key: value for key, value in keys.items() if key not in DERIVABLE})
-    return {key: value for key, value in keys.items() if derived.get(key) != value}
+    return {key: value for key, value in keys.items() if not is_unedited(value, derived.get(key))}
+
+
+def is_unedited(value: Any, written: Any) -> bool:
+    """Say if a value of a gas is another one but for its last digits."""
+    if isinstance(value, Mixture) and isinstance(written, Mixture):
+        return all(abs(value.get(name, 0.0) - written.get(name, 0.0)) <= UNEDITED for name in {*value, *written})
+    if isinstance(value, float | int) and isinstance(written, float):
+        return math.isclose(value, written, rel_tol=UNEDITED)
+    return bool((tuple(value) if isinstance(value, list) else value) == written)
 
 
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
@@ -170,6 +181,8 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
         elif pipe.k and not pipe.drag:
             bare.append(pipe.id)
         pipes.append(pipe)
+    if (law, efficiency) == ("nikuradse", None):  # a bare k is that of fully turbulent flow already
+        bare = []
     if bare and not any(pipe.diameter_mm and pipe.length_km for pipe in pipes):
         raise InputError("a law of friction needs pipes with a length and a diameter, and these have only a k")
     if bare:

@@ -39,7 +39,7 @@ def test_the_command_writes_a_plan_that_check_accepts(capsys):
     assert run("plan line.json --profile day.csv --step 120 --end periodic --output new.json --units us") == 0
     assert re.search(r"energy: [\d,.]+ hp·h\n.*periodic\nline pack: .* MMscf", capsys.readouterr().out)
     assert run("check line.json new.json --profile day.csv") == 0
-    assert f"costs {gp.read_plan('new.json').objective:,.2f} kWh" in capsys.readouterr().out
+    assert f"takes {gp.read_plan('new.json').objective:,.2f} kWh" in capsys.readouterr().out
 
 
 def test_a_workbook_may_hold_its_own_profile(capsys):

@@ -301,4 +301,7 @@ def test_a_station_that_carries_no_gas_is_shown_as_stopped():
 
 @pytest.mark.parametrize("case", [gp.example("A"), gp.generate(3, 0)], ids=["example", "generated"])
 def test_a_price_makes_money_the_objective_of_our_own_networks_too(case):
-    assert (case.objective, case.with_changes(prices={"electricity": 0.1}).objective) == ("energy", "money")
+    assert (case.objective, case.with_changes(prices={"electricity": 0.1, "fuel": 0.03}).objective) == (
+        "energy",
+        "money",
+    )

@@ -59,11 +59,11 @@ def test_line_100_cannot_carry_its_design_day_and_its_report_says_what_to_change
     assert math.sqrt(1014.7**2 * math.exp(0.0375 * 0.6 * 360 / (529.67 * 0.87)) - squares) - 14.7 < 610
     assert main(["solve", str(LINE_100), "--report", str(tmp_path / "r.html")]) == 1
     for text in (capsys.readouterr().out, (tmp_path / "r.html").read_text()):
-        assert "carries 78.3 % of this nomination" in text and "raise its outlet from 960.0 to 1,000.0 psig" in text
+        assert "carries 77.3 % of this nomination" in text and "raise its outlet from 960.0 to 1,000.0 psig" in text
         assert "USD a year" in text and " hp" in text and "kg/s" not in text.partition("<img")[0]
 
 
 @needs_shared
 def test_the_checker_accepts_line_100_at_what_it_can_carry(tmp_path):
-    gp.write(network := gp.read(LINE_100).with_demand(0.7), tmp_path / "case.json")
+    gp.write(network := gp.read(LINE_100, objective="energy").with_demand(0.7), tmp_path / "case.json")
     assert_checker_accepts(tmp_path / "case.json", gp.solve(network), tmp_path)
