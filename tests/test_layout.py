@@ -6,8 +6,8 @@ import networkx as nx
 
 from tests.cases import ROOT
 
-HEAVY_OR_OPTIONAL = {"distributed", "highspy", "matplotlib", "openpyxl", "pandas", "pyaga8", "pyscipopt", "scipy"}
-HEAVY_OR_OPTIONAL |= {"filelock", "llvmlite"}
+HEAVY_OR_OPTIONAL = {"distributed", "highspy", "matplotlib", "openpyxl", "pandas", "pyscipopt", "scipy"}
+HEAVY_OR_OPTIONAL |= {"CoolProp", "filelock", "llvmlite", "numba", "teqp"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
     for path in (ROOT / "gaspyomo").rglob("*.py")

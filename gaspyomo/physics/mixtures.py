@@ -1,4 +1,4 @@
-"""A gas as mole fractions, and what follows from them. GERG-2008 is `pyaga8`'s."""
+"""A gas as mole fractions, and what follows from them."""
 
 import math
 import numbers
@@ -12,6 +12,7 @@ from pydantic import PlainValidator
 from gaspyomo.base.errors import InputError, suggestion
 from gaspyomo.base.fields import brief
 from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.physics import gerg
 
 ROUNDING = 0.005  # by how much an analysis may miss its whole
 HEAVIEST = 24.0  # kg/kmol; a heavier gas is no natural gas
@@ -74,7 +75,7 @@ _PARTS = (  # of a text: the name first, or the share
 
 
 class Mixture(dict[str, float]):
-    """Mole fractions that add up to 1, by `pyaga8`'s names. It is part of a frozen record: do not change it."""
+    """Mole fractions that add up to 1, by the names in COMPONENTS. It is part of a frozen record: do not change it."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
@@ -172,35 +173,14 @@ class Mixture(dict[str, float]):
 
     def isentropic_exponent(self, temperature: float) -> float:
         """Return the ideal gas's cp/cv."""
-        state = self._states(temperature)(0.01)
-        return float(state.cp / state.cv) if state else math.nan
+        return gerg.equation(self, temperature).heat_capacity_ratio(0.01)
 
     def compressibility(self, temperature: float) -> Callable[[float], float]:
         """Return z by the pressure in bar. It is NaN where GERG-2008 finds no density."""
-        at = self._states(temperature)
-        return lambda pressure: float(state.z) if (state := at(pressure)) else math.nan
+        return gerg.equation(self, temperature).compressibility
 
     def _mean(self, quantity: str) -> float:
         return math.fsum(share * getattr(COMPONENTS[name], quantity) for name, share in self.items())
-
-    def _states(self, temperature: float) -> Callable[[float], Any]:
-        import pyaga8  # most networks never need it
-
-        state, shares = pyaga8.Gerg2008(), pyaga8.Composition()
-        for name, share in self.items():
-            setattr(shares, name, share)
-        state.set_composition(shares)
-
-        def at(pressure: float) -> Any:
-            state.temperature, state.pressure = temperature, 100 * pressure
-            try:
-                state.calc_density(0)
-            except (RuntimeError, ValueError):
-                return None
-            state.calc_properties()
-            return state
-
-        return at
 
 
 def component_named(word: str) -> str | None:

@@ -3,7 +3,7 @@
 import itertools
 import math
 
-import pyaga8
+import pytest
 from fluids.friction import Colebrook
 from scipy.integrate import solve_ivp
 
@@ -46,6 +46,7 @@ class HandGas:
     """GERG-2008, straight from its library."""
 
     def __init__(self, temperature, **shares):
+        pyaga8 = pytest.importorskip("pyaga8")
         self._state, composition = pyaga8.Gerg2008(), pyaga8.Composition()
         for name, share in shares.items():
             setattr(composition, name, share)
