@@ -20,6 +20,8 @@ from typing import Any
 import platformdirs
 
 from gaspyomo.base import cores
+from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import write_text
 from gaspyomo.base.garbage import uncollected
 
 logger = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ HALVES = (
     ("rows", "interior", "messages"),
     ("tables", "loops", "presolve"),
 )  # of the kernels; they take about as long to compile
+SEAL = "checksum"
 _HERE = Path(__file__).parent
 _BESIDE = _HERE / "__pycache__"
 _HELPER = (
@@ -42,7 +45,9 @@ def kernels() -> Any:
     """Return all kernels, as attributes."""
     with _loading:
         compile_once()
-        return SimpleNamespace(**load(HALVES[0] + HALVES[1]))
+        loaded = SimpleNamespace(**load(HALVES[0] + HALVES[1]))
+        _seal()  # Numba compiles again what it finds missing or stale
+        return loaded
 
 
 def start_clock() -> float:
@@ -53,25 +58,62 @@ def start_clock() -> float:
 
 def compile_once() -> None:
     """See that the kernels are on disk. Of several processes that start together, one compiles and the others wait."""
-    if (done := folder() / "compiled").exists():
+    if _is_whole():
         return
     from filelock import FileLock
 
     with FileLock(folder() / "lock"), ExitStack() as stack:
-        if not done.exists():
-            logger.warning("compiling the solver for this machine; that takes about 10 s, and happens once")
-            shares = HALVES if cores.available() > 1 else [HALVES[0] + HALVES[1]]
-            for helper in filter(None, [_helper(share, stack) for share in shares]):
-                helper.wait()
-            load(HALVES[0] + HALVES[1])
-            done.touch()
+        if _is_whole():
+            return
+        logger.warning("compiling the solver for this machine; that takes about 10 s, and happens once")
+        for path in _cached_files():
+            path.unlink(missing_ok=True)
+        shares = HALVES if cores.available() > 1 else [HALVES[0] + HALVES[1]]
+        for helper in filter(None, [_helper(share, stack) for share in shares]):
+            helper.wait()
+        load(HALVES[0] + HALVES[1])
+        _seal()
 
 
 def load(names: Sequence[str]) -> dict[str, Any]:
-    """Return the contents of these modules of `kernels`. What is not on disk yet is compiled."""
+    """Return the contents of these modules of `kernels`. What is not on disk yet is compiled.
+
+    They cannot run as plain Python, so NUMBA_DISABLE_JIT holds only for the user's own code.
+    """
     with uncollected():
-        modules = [importlib.import_module(f"{__package__}.kernels.{name}") for name in names]
+        from numba import config
+
+        is_disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+        try:
+            modules = [importlib.import_module(f"{__package__}.kernels.{name}") for name in names]
+        finally:
+            config.DISABLE_JIT = is_disabled
     return {name: value for module in modules for name, value in vars(module).items()}
+
+
+def _cached_files() -> list[Path]:
+    return sorted(folder().rglob("*.nb[ci]"))
+
+
+def _checksum() -> str:
+    digest = hashlib.sha256()
+    for path in _cached_files():
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _is_whole() -> bool:
+    """Say if the kernels on disk are as they were left. Damaged machine code could crash Python."""
+    try:
+        return (folder() / SEAL).read_bytes() == _checksum().encode()
+    except OSError:
+        return False
+
+
+def _seal() -> None:
+    with suppress(OSError, InputError):  # then they are compiled again next time
+        if not _is_whole():
+            write_text(folder() / SEAL, _checksum())
 
 
 def _helper(names: Sequence[str], stack: ExitStack) -> subprocess.Popen[bytes] | None:

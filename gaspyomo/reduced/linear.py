@@ -1,5 +1,6 @@
 """A mixed-integer linear program, put together from arrays, and HiGHS to solve it. Nothing here is a proof."""
 
+import math
 import threading
 import time
 from typing import Any
@@ -73,30 +74,20 @@ class Highs:
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         self.solver.passModel(*shape, cost, low, high, *rows, *entries, whole.astype(np.int32))
         self._is_mixed = bool(whole.any())
+        if not self._is_mixed:  # the simplex method uses one, and each run would start the others anew
+            self.solver.setOptionValue("threads", 1)
 
     def start_from(self, columns: Array, values: Array) -> None:
         """Give values of some integer columns, which HiGHS tries to complete."""
         self.solver.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
 
     def solve(self, deadline: float) -> Array | None:
-        """Return the best answer that is found by this time.perf_counter, or None.
-
-        HiGHS sees no Ctrl-C and can overrun its limit, so it runs in a thread, and the caller only waits for it.
-        """
+        """Return the best answer that is found by this time.perf_counter, or None."""
         solver, left = self.solver, min(deadline - time.perf_counter(), 1e9)
         if left <= 0:
             return None
         solver.setOptionValue("time_limit", left + solver.getRunTime())
-        stop = threading.Event()
-        if self._is_mixed:
-            solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        (thread := threading.Thread(target=self._run, daemon=True)).start()
-        try:
-            while thread.is_alive() and time.perf_counter() < deadline + GRACE:
-                thread.join(0.05)
-        finally:
-            stop.set()
-        if thread.is_alive() or solver.getInfo().primal_solution_status != 2:
+        if not self._run(deadline) or solver.getInfo().primal_solution_status != 2:
             return None
         return np.array(solver.getSolution().col_value)
 
@@ -107,21 +98,39 @@ class Highs:
             return None, None
         solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self._run()
+        self._run(math.inf)
         if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
             solver.clearSolver()
             solver.setOptionValue("simplex_scale_strategy", BY_LARGEST)
             solver.setOptionValue("simplex_strategy", DUAL)
-            self._run()
+            self._run(math.inf)
         if (status := solver.getModelStatus().name) == "kOptimal":
             solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
             return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)
         has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
         return None, np.array(ray) if has_ray else None
 
-    def _run(self) -> None:
-        with c_output_dropped():
-            self.solver.run()
+    def _run(self, deadline: float) -> bool:
+        """Run HiGHS in a thread, and say if it ended soon after this time.perf_counter.
+
+        It sees no Ctrl-C and can overrun its limit. It also fixes its number of threads for the thread that first
+        runs it, which the user's own HiGHS models could then not change.
+        """
+
+        def run() -> None:
+            with c_output_dropped():
+                self.solver.run()
+
+        stop = threading.Event()
+        if self._is_mixed:
+            self.solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        (thread := threading.Thread(target=run, daemon=True)).start()
+        try:
+            while thread.is_alive() and time.perf_counter() < deadline + GRACE:
+                thread.join(0.05)
+        finally:
+            stop.set()
+        return not thread.is_alive()
 
     def set_range(self, column: int, low: float, high: float) -> None:
         self.solver.changeColBounds(column, low, high)

@@ -1,13 +1,17 @@
 """Numba, as all kernels use it."""
 
 import inspect
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, get_args
 
 import numba
 from numba.core.sigutils import normalize_signature
 
 from gaspyomo.native.library import folder
+
+logger = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 signed: Callable[[Any], int] = numba.intp  # an unsigned and a signed number would add up to a float
@@ -19,9 +23,22 @@ def kernel(function: F) -> F:
     signatures = dict.fromkeys(tuple(_type(each, real) for each in annotations) for real in ("f4", "f8"))
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
     try:
-        return numba.njit(list(signatures), cache=True, nogil=True, **_options(function))(function)
+        compiled = numba.njit(cache=True, nogil=True, **_options(function))(function)
     finally:
         numba.config.CACHE_DIR = users
+    for signature in signatures:
+        try:
+            compiled.compile(signature)
+        except OSError as error:  # Numba saves a kernel only once it is ready for use
+            _warn_of_cache(error.strerror)
+    compiled.disable_compile()
+    return compiled
+
+
+@cache
+def _warn_of_cache(cause: str | None) -> None:
+    advice = "make room there, or name another folder in NUMBA_CACHE_DIR"
+    logger.warning("the compiled solver cannot be kept in %s: %s; %s", folder(), cause, advice)
 
 
 def helper(function: F) -> F:
