@@ -36,9 +36,13 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1)]
 
 
-def one_of(choices: Iterable[str]) -> Callable[[str], str]:
-    """Return a validator that takes these words in any letter case, and with any spaces, hyphens or underscores."""
-    known = {choice.replace("_", ""): choice for choice in choices}
+def one_of(choices: Iterable[str], synonyms: Mapping[str, str] | None = None) -> Callable[[str], str]:
+    """Return a validator that takes these words in any letter case, and with any spaces, hyphens or underscores.
+
+    `synonyms` gives the choice that each other name stands for.
+    """
+    names = {choice: choice for choice in choices} | dict(synonyms or {})
+    known = {name.replace("_", ""): choice for name, choice in names.items()}
 
     def chosen(word: str) -> str:
         if (found := known.get(re.sub(r"[\s_–-]", "", word.lower()))) is None:

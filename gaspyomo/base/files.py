@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.base import limits
+from gaspyomo.base import inputs, limits
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 
 PathLike = str | os.PathLike[str]
+BEGINNING = 500  # characters
 _CLASSES = bytes.maketrans(b"123456789]}", b"000000000,,")  # so that each number in JSON ends in "0,"
 
 
@@ -31,6 +32,23 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}") from None
     limits.require_size(len(content), limits.FILE_BYTES)
     return content
+
+
+def read_input(path: Path, *, is_table: bool = False) -> bytes:
+    """Read a file that no output may replace from now on. `is_table` is as for `inputs.protect`."""
+    inputs.protect(path, is_table=is_table)
+    return read_bytes(path)
+
+
+def beginning(path: Path) -> str:
+    """Return enough of a file to tell if it is one of ours, or nothing if it cannot be read."""
+    if not os.path.isfile(path):
+        return ""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.read(BEGINNING)
+    except OSError:
+        return ""
 
 
 def parse_json(text: str) -> Any:
@@ -106,6 +124,7 @@ def write_bytes(path: Path, content: bytes) -> None:
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
+            inputs.record_output(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
@@ -116,6 +135,7 @@ def require_writable(path: Path) -> None:
     """Refuse a path that cannot take a file. Called before a long solve, too."""
     if os.path.isdir(path):
         raise InputError(f"{path}: cannot be written: it is a folder")
+    inputs.require_other_file(path)
     if not os.path.isdir(path.parent):
         raise InputError(f"{path}: cannot be written: the folder {path.parent} does not exist")
     if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError
-from gaspyomo.base.files import require_writable, suffix_of, write_bytes, write_text
+from gaspyomo.base.files import suffix_of, write_bytes, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MOST_COLUMNS = 16_000  # of a sheet; further ones go on in the next
 WIDEST = 60  # characters in a workbook's column
 BOLD: dict[str, Any] = {"name": "Calibri", "size": 11, "bold": True}
 SPAN = 5  # the last column that a fact's text takes
@@ -24,30 +25,8 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     cells = table.reset_index()
     for column in cells.select_dtypes(exclude="number"):
         cells[column] = cells[column].map(_inert)
-    text = cells.to_csv(index=False, lineterminator="\n")
+    text = cells.to_csv(index=False, header=[_inert(heading) for heading in cells.columns], lineterminator="\n")
     write_text(path, text if text.isascii() else f"\ufeff{text}")  # without the mark, Excel misreads accents
-
-
-def write_csv_folder(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
-    """Write a file for each table, the empty ones too, so that none is left from an earlier result."""
-    require_folder(folder)
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
-    for name in tables:
-        require_writable(folder / f"{name}.csv")
-    for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", table)
-
-
-def require_folder(folder: Path) -> None:
-    """Refuse a path that is no folder and cannot become one."""
-    if folder.is_dir():
-        return
-    if folder.exists() or folder.suffix.lower() in (".csv", ".xls", ".xlsx", ".ods", ".json"):
-        raise InputError(f"{folder}: expected a folder, which gets a CSV file for each table")
-    require_writable(folder)
 
 
 def write_workbook(
@@ -65,11 +44,20 @@ def write_workbook(
     book.remove(book.active)
     for name, table in tables.items():
         if empty or not table.empty:
-            _fill(book.create_sheet(name), table)
+            for number, first in enumerate(range(0, max(table.shape[1], 1), MOST_COLUMNS), start=1):
+                _fill(book.create_sheet(f"{name}_{number}" if first else name), _columns_from(table, first))
     if facts:
         _add_facts(book.worksheets[0], facts)
     book.save(content)
     write_bytes(path, content.getvalue())
+
+
+def _columns_from(table: "pd.DataFrame", first: int) -> "pd.DataFrame":
+    """Return as many columns as a sheet takes, with the index."""
+    part = table.iloc[:, first : first + MOST_COLUMNS]
+    if styles := table.attrs.get("styles"):
+        part.attrs = {"styles": [styles[0], *styles[1:][first : first + MOST_COLUMNS]]}
+    return part
 
 
 def _fill(sheet: Any, table: "pd.DataFrame") -> None:

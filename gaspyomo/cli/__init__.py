@@ -10,15 +10,18 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from types import ModuleType
 
 from gaspyomo._hook import begin_pyomo
+from gaspyomo.base import inputs
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.garbage import uncollected
 from gaspyomo.cli.notes import Notes
 from gaspyomo.cli.parser import build_parser
 from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 
+READ_LATER = "start", "set_points", "profile"  # the options whose files may be read after the outputs are checked
 WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan"
 
 
@@ -64,7 +67,10 @@ def _run(arguments: Sequence[str] | None) -> int:
     earlier = _stamp(options)
     try:
         try:
-            status: int = _command(options.command, is_program=arguments is None).run(options)
+            with inputs.of_one_command():
+                for path in filter(None, (getattr(options, name, None) for name in READ_LATER)):
+                    inputs.protect(Path(path))
+                status: int = _command(options.command, is_program=arguments is None).run(options)
             sys.stdout.flush()
         finally:
             notes.print_topics()
@@ -97,7 +103,7 @@ def _stamp(options: argparse.Namespace) -> tuple[int, int] | None:
     """Return what changes when the result file is written, or None if there is none."""
     if (
         options.command not in WITH_RESULT
-        or options.output in (None, options.case)
+        or options.output in (None, options.case, *(getattr(options, name, None) for name in READ_LATER))
         or not os.path.isfile(options.output)
     ):
         return None

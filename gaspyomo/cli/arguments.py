@@ -6,9 +6,11 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
+from gaspyomo.base.csv_folders import holds_export, holds_study
 from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.files import require_writable
+from gaspyomo.base.files import suffix_of
 from gaspyomo.base.measures.shown import Units
+from gaspyomo.io.folders import TABLE_SUFFIXES
 from gaspyomo.io.overrides import WORDS, with_objective
 from gaspyomo.io.reading import example_paths, find_example
 from gaspyomo.io.scenarios.table import MOST_SCENARIOS
@@ -84,8 +86,9 @@ def factors(text: str) -> list[float]:
 
 def _holds_network(folder: Path) -> bool:
     """A result's tables have the names of a network's, and a summary beside them."""
-    names = {file.name.lower() for file in folder.glob("*")}
-    return any(name.endswith(".net") for name in names) or names & {"nodes.csv", "summary.csv"} == {"nodes.csv"}
+    suffixes = {suffix_of(file) for file in folder.glob("*")}
+    has_tables = not suffixes.isdisjoint(TABLE_SUFFIXES) and not holds_export(folder) and not holds_study(folder)
+    return has_tables or ".net" in suffixes
 
 
 def solver_option(setting: str) -> tuple[str, int | float | str]:
@@ -96,20 +99,3 @@ def solver_option(setting: str) -> tuple[str, int | float | str]:
         with contextlib.suppress(ValueError):
             return key, number(value)
     return key, value
-
-
-def require_output(options: Namespace) -> None:
-    require_writable(Path(options.output))
-    require_other_than_input(options, options.output)
-
-
-def require_other_than_input(options: Namespace, output: str) -> None:
-    others = [getattr(options, key, None) for key in ("set_points", "profile")]
-    others += [options.start] if options.command == "plan" else []
-    for source in filter(None, (options.case, options.scenario, *others)):
-        is_input = os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output)
-        # Tables can go into a folder of GasLib files, or one that only shares an example's name.
-        if is_input and (
-            os.path.isfile(source) or (_holds_network(Path(source)) and not any(Path(source).glob("*.net")))
-        ):
-            raise InputError(f"{output}: this is the input, which would be lost; name another output")

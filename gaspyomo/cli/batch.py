@@ -2,7 +2,6 @@
 
 import time
 from argparse import Namespace
-from pathlib import Path
 
 import gaspyomo as gp
 from gaspyomo.base.errors import InputError
@@ -20,7 +19,6 @@ from gaspyomo.cli.statuses import INTERRUPTED
 from gaspyomo.cli.studies import study
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.scenarios import TABLE_FILES, parts_of
-from gaspyomo.io.scenarios.output import require_apart
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.origin import LEFT_OUT
 from gaspyomo.results.data import VERIFIED
@@ -33,8 +31,6 @@ def run(options: Namespace) -> int:
         raise InputError(
             "--scenario gives the nomination that a table, a sweep or outages change; not other .scn files"
         )
-    for source in (case, options.scenarios):
-        require_apart(source, Path(options.output))
     scenarios = gp.scenarios(
         case if options.scenario is None and not mapping_of(options) else read_case(options),
         options.scenarios,

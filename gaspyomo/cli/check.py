@@ -46,7 +46,7 @@ def run(options: Namespace) -> int:
         if result.capacity is not None:
             network = Loading.of(network, result.capacity.at).carrying(result.capacity.delivery)
             network = out_of_service(network, places_named(network, result.capacity.worst or ()))
-        faults, cost = check(network, result)
+        faults, cost = check(network, result, shown_units(options, network))
     for fault in faults[:MOST_FAULTS]:
         print(printable(fault))
     if faults and result.unit not in ("", unit := objective_unit(network)):
@@ -67,7 +67,7 @@ def _check_plan(options: Namespace) -> int:
     profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
     network = network if profile is None else profile.with_objective(network)
     with within(options.result):
-        faults, cost = check_plan(network, plan, profile)
+        faults, cost = check_plan(network, plan, profile, shown_units(options, network))
     for fault in faults[:MOST_FAULTS]:
         print(printable(fault))
     if profile is None:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import gaspyomo as gp
 from gaspyomo.base.errors import InputError
+from gaspyomo.base.files import require_writable
 from gaspyomo.base.sheets import write_csv
 from gaspyomo.cli.arguments import (
     read_case,
-    require_output,
     shown_units,
 )
 from gaspyomo.cli.studies import comparison
@@ -20,7 +20,7 @@ def run(options: Namespace) -> int:
     if options.output is not None:
         if Path(options.output).suffix.lower() != ".csv":
             raise InputError(f"{options.output}: the output should be a .csv file")
-        require_output(options)
+        require_writable(Path(options.output))
     table = gp.compare(
         network,
         options.solvers,

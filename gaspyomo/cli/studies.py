@@ -4,9 +4,9 @@ import os
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from gaspyomo.base.csv_folders import SUMMARY
 from gaspyomo.base.display import printable
 from gaspyomo.base.measures.shown import Units
-from gaspyomo.io.scenarios.output import SUMMARY
 from gaspyomo.results.data import VERIFIED
 from gaspyomo.results.tables import Table
 
@@ -58,7 +58,7 @@ def study(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left
             lines.append((name, f"{span(name)}; the least in {own.idxmin()}"))
     if noted := {name: text for name, text in table.note[table.status.isin(VERIFIED)].dropna().items() if text}:
         first = next(iter(noted))
-        lines.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {noted[first]}"))
+        lines.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {units.reworded(noted[first])}"))
     lines += [("left out", text) for text in left_out]
     lines.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
     lines.append(("summary", os.path.join(folder, SUMMARY)))

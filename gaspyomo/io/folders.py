@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.base.files import read_input, suffix_of
 
+TABLE_SUFFIXES = ".csv", ".tsv"
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -26,7 +27,7 @@ class Folder(NamedTuple):
     def at(cls, path: Path, *, deep: bool = True) -> "Folder":
         """Open a folder, with its subfolders if `deep`, or a zip archive."""
         if not path.is_dir():
-            return cls.of_zip(read_bytes(path))
+            return cls.of_zip(read_input(path))
         walk = islice(os.walk(path), limits.FILES if deep else 1)
         found = (Path(folder, name).relative_to(path).as_posix() for folder, _, names in walk for name in names)
         names = list(islice(found, limits.FILES + 1))
@@ -34,7 +35,7 @@ class Folder(NamedTuple):
 
         def load(name: str) -> bytes:
             with within(name):
-                return read_bytes(path / name)
+                return read_input(path / name, is_table=suffix_of(name) in TABLE_SUFFIXES)
 
         return cls(_visible(names), load)
 

@@ -1,7 +1,6 @@
 """Pick the reader for a path, and find the bundled examples."""
 
 import os
-import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import Any, NamedTuple
 
 from gaspyomo.base.display import printable
 from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.files import PathLike, parse_json, read_bytes, suffix_of
+from gaspyomo.base.files import PathLike, parse_json, read_input, suffix_of
 from gaspyomo.io import gaslib, matgas, overrides, pandapipes, tables
 from gaspyomo.io.case import read_case, to_network
-from gaspyomo.io.folders import Folder
-from gaspyomo.io.notes import Report, note, reporting
-from gaspyomo.io.text import decode, require_encoding
+from gaspyomo.io.folders import TABLE_SUFFIXES, Folder
+from gaspyomo.io.notes import Report, note, reporting, unreported
+from gaspyomo.io.tables.workbooks import OTHER_WORKBOOKS
+from gaspyomo.io.text import GUESSED, decode, require_encoding
 from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.origin import LEFT_OUT, NO_DEMAND
@@ -25,9 +25,13 @@ REFUSED = {
     **dict.fromkeys(
         (".scn", ".cs", ".cdf"), "this is one part of a GasLib instance; give its .net file, folder or .zip"
     ),
-    **dict.fromkeys((".csv", ".tsv"), "this is one table of a network; give the folder that holds them all"),
-    **dict.fromkeys((".xls", ".xlsb", ".ods"), "save this workbook as .xlsx"),
+    **dict.fromkeys(TABLE_SUFFIXES, "this is one table of a network; give the folder that holds them all"),
+    **OTHER_WORKBOOKS,
 }
+FORMATS = (
+    "gaspyomo reads its own case files, GasLib, matgas, pandapipes' JSON, and tables in .xlsx or in a folder of .csv"
+)
+KNOWN = "/", ".zip", ".xlsx", ".xlsm", ".m", ".json"  # any other name may be that of a case file, or of GasLib's XML
 OUR_START = b'{\n "format": "gaspyomo-case"'  # `write` takes any name for a case file
 
 
@@ -60,7 +64,7 @@ def read(
         scenario: For GasLib, a `.scn` file, or the name of one in the archive or folder.
         cost: "ratio", "power" or "fuel", in place of the cost that the file names.
         conventions: Values for what the format leaves open, such as `{"compressibility": 0.9}` for GasLib.
-            `{"decisions": "ignore"}` leaves its `.cdf` file out, and `{"fuel_gas": True}` takes fuel from the network.
+            `{"decisions": "ignore"}` leaves its `.cdf` file out.
             Every format takes `z_law`, `composition`, `hydrogen`, `friction` and a few more for the gas and the pipes,
             and prices such as `fuel_price`.
         encoding: Of text that is neither UTF-8 nor UTF-16 nor Windows-1252, such as "cp1251".
@@ -76,9 +80,10 @@ def read(
     with reporting(path := Path(path)) as report:
         try:
             return read_into(report, path, choices, cost)
-        except InputError as error:  # what is missing may stand in a table that was passed over
-            unread = [printable(text) for text in report.texts if re.match(f"{LEFT_OUT}(sheets|columns) that", text)]
-            raise InputError("\n".join([str(error), *unread])) from None
+        except InputError as error:  # what is missing may stand in a table that was passed over, or be misspelt
+            hints = (f"{LEFT_OUT}sheets that", f"{LEFT_OUT}columns that", f"{LEFT_OUT}what is struck", GUESSED)
+            causes = [printable(text) for text in report.texts if text.startswith(hints)]
+            raise InputError("\n".join([str(error), *causes])) from None
 
 
 def read_into(report: Report, path: Path, choices: Choices, cost: str | None) -> Network:
@@ -110,10 +115,12 @@ def _is_idle(network: Network) -> bool:
 def _data(path: Path, choices: Choices) -> tuple[Any, Conventions]:
     scenario, given, encoding, mapping = choices
     suffix = "/" if path.is_dir() else suffix_of(path)
-    raw = b"" if suffix == "/" else read_bytes(path)
+    raw = b"" if suffix == "/" else read_input(path)
     suffix = ".json" if raw.startswith(OUR_START) else suffix
     if suffix in REFUSED:
         raise InputError(REFUSED[suffix])
+    if suffix not in KNOWN and not _begins_with(raw, encoding, "<" if suffix == ".net" else "{"):
+        raise InputError(f"this format is not read; {FORMATS}")
     folder = Folder.at(path) if suffix == "/" else Folder.of_zip(raw) if suffix == ".zip" else None
     is_tables = suffix in (".xlsx", ".xlsm") or (folder and not folder.with_suffix(".net"))
     if mapping and not is_tables:
@@ -122,8 +129,8 @@ def _data(path: Path, choices: Choices) -> tuple[Any, Conventions]:
         own, general = overrides.split(given, gaslib.OWN)
         files, name = (folder, None) if folder else (Folder.at(path.parent, deep=False), path.name)
         return gaslib.read_gaslib(files, name, scenario, own, encoding), general
-    if folder and not folder.with_suffix(*tables.SUFFIXES):
-        raise InputError("no network found: it holds neither a GasLib .net file nor CSV tables")
+    if folder and not folder.with_suffix(*TABLE_SUFFIXES):
+        raise InputError(f"no network found: it holds neither a GasLib .net file nor CSV tables; {FORMATS}")
     if scenario is not None:
         raise InputError("a scenario applies only to GasLib input")
     own, general = overrides.split(given, overrides.METERING if is_tables else ())
@@ -135,8 +142,18 @@ def _data(path: Path, choices: Choices) -> tuple[Any, Conventions]:
     document = parse_json(decode(raw, encoding))
     if pandapipes.is_saved_net(document):
         return pandapipes.read_saved_net(document, own), general
+    if not isinstance(document, dict) or document.keys().isdisjoint({"format", "gas", "cost"}):
+        raise InputError(f"this is JSON of another program, with no key 'format'; {FORMATS}")
     overrides.require_general(own)
     return read_case(document), general
+
+
+def _begins_with(raw: bytes, encoding: str | None, sign: str) -> bool:
+    try:
+        with unreported():
+            return decode(raw, encoding).lstrip().startswith(sign)
+    except InputError:  # an empty file is told so later
+        return not raw.strip()
 
 
 def example(name: str) -> Network:

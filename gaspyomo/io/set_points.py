@@ -7,12 +7,12 @@ from typing import Any
 
 from gaspyomo.base.errors import InputError, some, suggestion, within
 from gaspyomo.base.fields import brief
-from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.base.files import read_input, suffix_of
 from gaspyomo.base.measures.metering import Meter
 from gaspyomo.io.notes import assumed, left_out, reporting
-from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_frame
+from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_csv, grid_of_frame
 from gaspyomo.io.tables.elements.names import loose_id
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.header import are_units
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import MODES, Column, Sheet
@@ -20,7 +20,6 @@ from gaspyomo.io.tables.words import quantities
 from gaspyomo.io.tables.words.headings import Heading, is_total, read_heading
 from gaspyomo.io.tables.words.vocabulary import holds_set_points, value_among, words_in
 from gaspyomo.io.tables.workbooks import workbook_grids
-from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import typed_row
@@ -40,9 +39,9 @@ def from_table(source: Any, network: Network, encoding: str | None = None) -> Va
             header = grid.rows[0][1][start:] if is_named else ["id", *grid.rows[0][1][1:]]
             grids = [Grid("", [(0, header), *((number, row[start:]) for number, row in grid.rows[1:])])]
         elif suffix_of(source) in WORKBOOKS:
-            grids = _sheets(workbook_grids(read_bytes(Path(source)), lambda title: True))
+            grids = _sheets(workbook_grids(read_input(Path(source)), lambda title: True))
         else:
-            grids = [csv_grid("", decode(read_bytes(Path(source)), encoding))]
+            grids = [grid_of_csv(Path(source), encoding)]
         rows = (row for grid in grids for row in _rows(grid, meter_of(network), says_units=not is_frame))
         return _by_element(network, rows)
 
@@ -91,7 +90,7 @@ def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dic
         if [_heading(cell) for _, row in grid.rows for cell in row] == [Heading("id", None)]:
             return
         raise InputError(f"no header row found; it needs a column id, and any of {some(COLUMNS)}")
-    header, body = grid.rows[position][1], grid.rows[position + 1 :]
+    header, body = grid.rows[position][1], grid.spread(grid.rows[position + 1 :])
     found = {i: heading for i, heading in enumerate(map(_heading, header)) if heading}
     if body and are_units(body[0][1], {i: Column(*heading, header[i], i) for i, heading in found.items()}):
         found = {i: Heading(key, unit or dict(enumerate(body[0][1])).get(i)) for i, (key, unit) in found.items()}

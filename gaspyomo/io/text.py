@@ -1,43 +1,36 @@
 """Bytes to text, however an editor saved them."""
 
-import codecs
 import re
+
+import chardet
 
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
-from gaspyomo.io.notes import note
+from gaspyomo.io.notes import assumed
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-ZEROS = {"0001": "utf-32-be", "1000": "utf-32-le", "0101": "utf-16-be", "1010": "utf-16-le"}  # in two ASCII letters
+MARKED = "utf-8-sig", "utf-16", "utf-32"  # by a byte-order mark, which goes before the user's word
+ENCODINGS = *MARKED, "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252"
+GUESSED = "text that is not UTF-8 is in Windows-1252"
 ADVICE = "save it as UTF-8, or name its encoding with --encoding (encoding= in Python)"
 
 
-def decode(raw: bytes, encoding: str | None = None, declared: str | None = None) -> str:
-    """Return text with plain line ends.
-
-    A byte-order mark counts first, then the user's `encoding`, valid UTF-8, the one `declared` in the file, and
-    at last Windows-1252, which is a guess and is reported.
-    """
-    marked = next((name for mark, name in MARKS if raw.startswith(mark)), None)
-    if known := marked or encoding or ZEROS.get("".join(str(int(byte > 0)) for byte in raw[:4])):
-        text = _strictly(raw, known)
-    else:
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError as error:
-            usable = declared and not declared.lower().startswith("utf")
-            text = _strictly(raw, declared) if declared and usable else _as_windows(raw, error.start)
-    if not (text := text.lstrip("\ufeff").rstrip("\x1a\0")).strip():  # DOS ended files with Ctrl-Z
-        raise InputError("the file is empty")
-    if "\0" in text:
+def decode(raw: bytes, encoding: str | None = None, *, may_be_empty: bool = False) -> str:
+    """Return text with plain line ends. Without an `encoding`, it is in one of Unicode's or in Windows-1252."""
+    detected = chardet.detect(raw, max_bytes=len(raw) or 1, include_encodings=ENCODINGS)["encoding"]
+    name = detected if encoding is None or str(detected).lower() in MARKED else encoding
+    if name is None:
         raise InputError("it is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    require_encoding(name)
+    try:
+        text = raw.decode(name).lstrip("\ufeff")
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not {name} text; {ADVICE}") from None
+    if not text.strip() and not may_be_empty:
+        raise InputError("the file is empty")
+    if encoding is None and not name.lower().startswith("utf") and (word := re.search(r"\w*[^\0-\x7f]\w*", text)):
+        assumed(f"{GUESSED}; if it looks wrong, {ADVICE}", word[0][:30])
+    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def require_encoding(name: object) -> None:
@@ -46,24 +39,3 @@ def require_encoding(name: object) -> None:
         b"text".decode(name, "ignore")  # type: ignore[arg-type]
     except (LookupError, TypeError, ValueError):
         raise InputError(f"unknown encoding {brief(name)}; some are utf-8, cp1250, cp1251 and shift_jis") from None
-
-
-def _strictly(raw: bytes, encoding: str) -> str:
-    require_encoding(encoding)
-    try:
-        return raw.decode(encoding)
-    except UnicodeError as error:
-        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not {encoding} text; {ADVICE}") from None
-
-
-def _as_windows(raw: bytes, start: int) -> str:
-    if b"\0" in raw.rstrip(b"\0"):
-        raise InputError("it is not a text file")
-    line, rest = raw.count(b"\n", 0, start) + 1, raw.decode("utf-8", "ignore")
-    # Western text has single accents between plain letters. Runs of them are another script, or broken UTF-8.
-    if not rest.isascii() or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):
-        raise InputError(f"line {line} is not UTF-8 text; {ADVICE}")
-    word = re.search(r"\w*[^\0-\x7f]\w*", text := raw.decode("cp1252"), re.ASCII)
-    note(f"text that is not UTF-8 was read as Windows-1252; if it looks wrong, {ADVICE}", word[0][:30] if word else "")
-    return text

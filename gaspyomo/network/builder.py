@@ -11,7 +11,7 @@ from gaspyomo.network.gases import ROUGHNESS_MM, gas_keys, lacks_roughness, to_g
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.origin import Origin
-from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.plausibility import steep_pipes, warn_if_implausible
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, typed_row
 from gaspyomo.physics.fitting import fit
 
@@ -211,6 +211,8 @@ class NetworkBuilder:
             _origin=Origin(names_objective=self._objective is not None),
             **tables,
         )
+        for name, cause in steep_pipes(network):
+            raise InputError(f"{name}: {cause}")
         network = balanced(with_usual_objective(network))
         warn_if_implausible(network)
         return network

@@ -57,7 +57,7 @@ class Pipe(Arc):
     roughness_mm: Positive | None = None
     drag: NonNegative | None = None
     loss: NonNegative | None = None
-    friction: Annotated[str, AfterValidator(one_of(laws.LAWS))] | None = None
+    friction: Annotated[str, AfterValidator(one_of(laws.LAWS, laws.SYNONYMS))] | None = None
     friction_factor: Annotated[Positive, Field(le=10)] | None = None  # Darcy's
     efficiency: Annotated[Number, Field(ge=0.01, le=2)] | None = None
     velocity_max: Positive | None = None  # m/s

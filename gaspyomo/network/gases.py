@@ -46,7 +46,7 @@ def usual_gas(given: Mapping[str, Any]) -> Keys:
 
 def lacks_roughness(pipe: Mapping[str, Any]) -> bool:
     """Say if a pipe's keys name no roughness, and no friction that does without."""
-    does_without = re.match(r"weymouth|panhandle|\d", str(pipe.get("friction")).strip().lower())
+    does_without = re.match(r"weymouth|(revised|modified)?[\s_-]*pan|\d", str(pipe.get("friction")).strip().lower())
     return pipe.get("roughness_mm") is None and pipe.get("friction_factor") is None and not does_without
 
 

@@ -14,14 +14,14 @@ COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
 
 
 class Traded(NamedTuple):
-    """One of matgas's trades as a range of a node's supply. A flow of 1 in its file is `size` kg/s."""
+    """One of matgas's trades as a range of a node's supply. In its file, an MMSCFD is `mmscfd` kg/s."""
 
     name: str  # such as "transfer 1"
     node: str
     low: float
     high: float
     is_free: bool
-    size: float
+    mmscfd: float
 
 
 class Origin:

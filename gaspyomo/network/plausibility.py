@@ -35,6 +35,21 @@ def doubts(network: NetworkData, before: NetworkData | None = None) -> list[str]
     return [f"{some(names, 5)}: {doubt}" for doubt, names in found.items()]
 
 
+def too_steep(length_km: float | None, first: float, last: float) -> str | None:
+    """Return why a pipe of this length cannot join two heights in m, or None if it can. A short pipe joins any."""
+    if not length_km or abs(last - first) <= 1000 * length_km * (1 + 1e-9):
+        return None
+    return f"its ends are {abs(last - first):,.6g} m apart in height, which is more than its length; correct one"
+
+
+def steep_pipes(network: NetworkData) -> Iterator[tuple[str, str]]:
+    """Yield the name of each pipe that is `too_steep`, with the cause."""
+    heights = {node.id: node.height for node in network.nodes}
+    for pipe in network.pipes:
+        if cause := too_steep(pipe.length_km, heights[pipe.from_node], heights[pipe.to_node]):
+            yield f"pipe {pipe.id!r}", cause
+
+
 def _of_law(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
     gas = network.gas
     if gas.composition:
@@ -79,6 +94,7 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
             )
         if 1e-4 * demand * math.sqrt(pipe.k) > highest:
             yield True, "k lets next to no gas pass; is it in Pa² and not bar²?", f"pipe {pipe.id!r}"
+    yield from ((True, cause, name) for name, cause in steep_pipes(network))
     for arc in network.pipes + network.links:
         for key in ("loss", "loss_in", "loss_out", "p_in_min", "p_set", "dp_min"):
             if (getattr(arc, key, None) or 0.0) > MOST_BAR:

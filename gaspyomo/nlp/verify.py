@@ -24,9 +24,15 @@ class Violation(NamedTuple):
     name: str
     amount: float  # scaled
     detail: str
+    figures: tuple[float, float, float] | None = None  # its value, and the least and the most that it may be
 
     def __str__(self) -> str:
         return f"{self.name}: {self.detail}"
+
+
+def out_of_range(value: float, low: float, high: float) -> str:
+    """Return the words for a value that is not within its limits."""
+    return f"{value:.9g} is " + (f"not {low:.9g}" if low == high else f"outside [{low:.9g}, {high:.9g}]")
 
 
 class Yardstick:
@@ -60,8 +66,9 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
         if not low <= value <= high:
             amount = max(low - value, value - high) * yardstick.factor(component)
             if not amount <= tolerance:
-                detail = f"{value:.9g} is " + (f"not {low:.9g}" if low == high else f"outside [{low:.9g}, {high:.9g}]")
-                found.append(Violation(component.name, math.inf if math.isnan(amount) else amount, detail))
+                figures = value, low, high
+                size = math.inf if math.isnan(amount) else amount
+                found.append(Violation(component.name, size, out_of_range(*figures), figures))
 
     for variable in variables_of(model):
         if (value := variable.value) is not None:

@@ -67,6 +67,13 @@ EQUATIONS = {
     "panhandle_b": FlowEquation(1.002e-2, 1.02, 0.961, 0.51, 2.53),
 }
 LAWS = "nikuradse", *BY_REYNOLDS, *EQUATIONS
+_OTHER_NAMES = {
+    "nikuradse": "aga aga_fully_turbulent aga_turbulent fully_turbulent rough_pipe von_karman prandtl_nikuradse",
+    "colebrook": "colebrook_white prandtl_colebrook cw moody general_flow general_flow_colebrook darcy_weisbach",
+    "panhandle_a": "pan_a",
+    "panhandle_b": "pan_b revised_panhandle modified_panhandle",
+}
+SYNONYMS = {name: law for law, names in _OTHER_NAMES.items() for name in names.split()}
 
 
 def reynolds_per_flow(gas: Gas, diameter: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.base import sheets
+from gaspyomo.base import csv_folders, sheets
 from gaspyomo.base.display import counted, html_facts
 from gaspyomo.base.files import PathLike, write_json
 from gaspyomo.network.data import units_of
@@ -147,7 +147,7 @@ class Result(ResultData):
 
     def to_csv(self, folder: PathLike, units: str | None = None) -> None:
         """Write `summary.csv` and a file for each table into a folder. `units` are as for `table`."""
-        sheets.write_csv_folder(Path(folder), sheets_of(self, units_of(self.network, units)))
+        csv_folders.write_export(Path(folder), sheets_of(self, units_of(self.network, units)))
 
     def to_excel(self, path: PathLike, units: str | None = None) -> None:
         """Write an `.xlsx` workbook with a summary and a sheet for each table. `units` are as for `table`."""

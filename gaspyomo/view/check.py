@@ -10,11 +10,13 @@ import pyomo.environ as pyo
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
+from gaspyomo.base.measures.shown import OURS, Units
 from gaspyomo.model import build_model
+from gaspyomo.network.data import objective_unit
 from gaspyomo.network.elements import TABLES, Station
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import values
-from gaspyomo.nlp.verify import violations
+from gaspyomo.nlp.verify import Violation, out_of_range, violations
 from gaspyomo.reduced.points import Point
 from gaspyomo.reduced.problem import ACTIVE, Array
 from gaspyomo.results.data import rows
@@ -25,14 +27,16 @@ from gaspyomo.view.layout import Layout
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
 FITTED = 5e-4  # for the rows in which a law for z has a part, since the model fits that and another tool may not
+SHOWN_AS = {"pressure": "pressure", "supply": "flow", "balance": "flow", "fuel_gas": "flow", "head": "head"}
+"""The column whose unit a variable or a row has."""
 WITH_Z = (
     *("pipe_loss", "pipe_velocity", "short_pipe", "fixed_loss", "regulator_drop", "head", "unit_load", "stage_"),
     *("station_head", "station_power", "station_torque", "station_temperature", "station_lift", "machine_"),
 )
 
 
-def check(network: Network, result: Result) -> tuple[list[str], float]:
-    """Return what is wrong with the result's point, and its true cost in kW.
+def check(network: Network, result: Result, units: Units = OURS) -> tuple[list[str], float]:
+    """Return what is wrong with the result's point, in these units, and its true cost in kW.
 
     Raises:
         InputError: The result does not hold a value for each element of this network.
@@ -47,11 +51,23 @@ def check(network: Network, result: Result) -> tuple[list[str], float]:
             variable.bounds = variable.value, variable.value
         variable.set_value(value, skip_validation=True)
     found, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
-    faults = [str(each) for each in found if each.amount > fitted or not each.name.startswith(WITH_Z)]
+    faults = [_worded(each, units) for each in found if each.amount > fitted or not each.name.startswith(WITH_Z)]
     cost = math.nan if faults else float(pyo.value(model.cost))
     if not faults and (result.objective is None or abs(result.objective - cost) > fitted * max(abs(cost), 100)):
-        faults.append(f"objective: the result says {result.objective}, but its point costs {cost:.9g}")
+        measure = units.of("cost", objective_unit(network))
+        faults.append(
+            f"objective: the result says {measure(result.objective)}, but its point costs {measure(cost):.9g}"
+        )
     return faults, cost
+
+
+def _worded(violation: Violation, units: Units) -> str:
+    component = violation.name.partition("[")[0]
+    key = "flow" if component.endswith("_flow") else SHOWN_AS.get(component)
+    if key is None or violation.figures is None or units.of(key) == OURS.of(key):
+        return str(violation)
+    measure = units.of(key)
+    return f"{violation.name}: {out_of_range(*(measure(figure) for figure in violation.figures))} {measure.name}"
 
 
 def result_values(layout: Layout, result: Result) -> tuple[Array, list[str]]:

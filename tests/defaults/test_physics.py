@@ -201,7 +201,7 @@ def test_hydrogen_keeps_what_was_given_as_energy_and_no_other_limit(name, tmp_pa
 def test_a_turbine_at_iso_conditions_is_derated_and_a_motor_is_not(heading, tmp_path):
     fleet = f"Station,Unit,Driver,{heading} | CS,T,Gas turbine,10000 | CS,M,Electric,10000"
     stations = "Station,From,To,Elevation (ft),Ambient temperature (F) | CS,In,Out,5000,95"
-    network = read(tmp_path, fleet=fleet, stations=stations)
+    network = read(tmp_path, fleet=fleet, stations=stations, gas=GAS + " | Height (ft),4000")
     turbine, motor = sorted(network.compressors(network.stations[0]), key=lambda unit: unit.drive, reverse=True)
     assert turbine.power_max / HP == pytest.approx(10000 * 0.832 * (1 - 0.007 * 20), rel=1e-3)  # 12.23 of 14.70 psia
     assert motor.power_max / HP == pytest.approx(10000)

@@ -7,7 +7,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.base.fields import unparse
 from tests.cases import PLAIN_PHYSICS, SHARED, needs_shared
-from tests.io.samples import CS, NET, SCN
+from tests.io.samples import CS, NET, SCN, coefficients
 from tests.io.samples import gaslib as instance
 
 
@@ -146,3 +146,21 @@ def test_published_instances_match_an_independent_conversion(size, name):
         assert (a.modes, a.units, a.p_in_min, a.p_out_max) == (b.modes, b.units, b.p_in_min, b.p_out_max)
         for key in ("head", "efficiency", "surge", "choke", "power_max", "fuel"):
             assert getattr(ours.compressor(a), key) == pytest.approx(getattr(theirs.compressor(b), key))
+
+
+def test_a_speed_limit_and_a_pistons_turn_down_are_read(tmp_path):
+    net = NET.replace("<length", '<speedLimit unit="m_per_s" value="20"/><length')
+    cs = CS.replace("<operatingVolume", '<additionalReductionVolFlow value="0.35"/><operatingVolume')
+    network = gp.read(gaslib(tmp_path, net=net, cs=cs))
+    assert (network.pipes[0].velocity_max, network.compressor_types[0].speed_min) == (20, 65)
+
+
+def test_a_scenarios_air_sets_the_drives_power_unless_the_user_does(tmp_path):
+    by_air = coefficients("power_fun", 4000, 2, 0, -20, 0, 0, 0, 0, 0)
+    cs = CS.replace(coefficients("power_fun", 4000, 2, 0), by_air)
+    path = gaslib(
+        tmp_path, scn=SCN.replace("<node ", '<ambientTemperature unit="Celsius" value="35"/><node ', 1), cs=cs
+    )
+    (in_study,) = gp.scenarios(path).values()
+    networks = gp.read(path), in_study, gp.read(path, conventions={"ambient_temperature": 278.15})
+    assert [network.compressor_types[0].power_limit(0) for network in networks] == pytest.approx([3300, 3300, 3900])

@@ -116,11 +116,11 @@ def test_a_file_of_ours_without_a_name_has_its_power_with_z(tmp_path):
 
 
 def test_what_is_left_out_is_reported_once_by_name(tmp_path, caplog):
-    tables = "mgc.ne_pipe = [9 1 2 1 1 1 1 1 1 1; 8 1 2 1 1 1 1 1 1 1];\nmgc.storage = [1 2 3];"
+    tables = "mgc.ne_pipe = [9 1 2 1 1 1 1 1 1 1; 8 1 2 1 1 1 1 1 1 1];\nmgc.wells = [1 2 3];"
     read(tmp_path, MATGAS, added(tables), ("1 3 0 150 100 0 1", "1 3 0 150 100 0 1 1.25\n2 3 0 9 9 0 1 4"))
     (note,) = [message.split(": ", 1)[1] for message in caplog.messages]
     assert note == (
-        "left out: expansion candidates (ne_pipe); storage (storage); "
+        "left out: expansion candidates (ne_pipe); tables that are not read (wells); "
         "prices, which the objective money reads (bid_price)"
     )
 
@@ -159,3 +159,12 @@ def test_another_program_gets_the_same_hydraulics_without_our_own_table(tmp_path
 def test_published_files_are_solved(name, tmp_path):
     gp.write(network := gp.read(SHARED / f"matgas/{name}.m"), tmp_path / "case.json")
     assert_checker_accepts(tmp_path / "case.json", gp.solve(network), tmp_path)
+
+
+@pytest.mark.parametrize("objective", ["energy", "money", "curtailment"])
+def test_a_storage_has_its_rates_and_its_working_gas(objective, tmp_path):
+    storage = "mgc.storage = [1 3 0.4 900 0.01 1.2e7 2e8 5e8 0.9 0.5 2 1 0 20 0 25];\nend"
+    (tmp_path / "case.m").write_text(MATGAS.replace("\nend", f"\n{storage}"))
+    *_, town, cavern = gp.read(tmp_path / "case.m", objective=objective).nodes
+    assert (town.supply, cavern.id, cavern.supply_range) == (-100, "3 storage 1", (-20, 25))
+    assert (cavern.working_volume, cavern.stock) == (3e8, 2.5e8)

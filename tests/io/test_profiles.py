@@ -124,8 +124,9 @@ def test_a_factor_scales_the_demands_alone_and_a_count_holds_until_its_next_row(
 
 def test_prices_are_converted_and_noted_where_they_have_no_part(read):
     profile = read("time [h],electricity price [EUR/MWh],well price [EUR/t]\n0,50,300\n2,150,300\n")
-    network = profile.at(NETWORK, 1)
-    assert (network.prices.electricity, network.nodes[0].price) == pytest.approx((0.1, 0.3))
+    network = profile.at(NETWORK, 1.9)
+    assert (network.prices.electricity, network.nodes[0].price) == pytest.approx((0.05, 0.3))
+    assert profile.at(NETWORK, 2).prices.electricity == pytest.approx(0.15)
     assert profile.with_objective(NETWORK).objective == "money" and not profile.notes
     named = NETWORK.with_changes(objective="energy")
     assert "--objective money" in read("time [h],electricity price [EUR/MWh]\n0,50\n2,150\n", named).notes[0]

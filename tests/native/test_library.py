@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -47,3 +48,25 @@ def test_without_a_home_they_go_to_a_temporary_folder_that_no_one_else_can_write
     assert first == library.folder.__wrapped__() and first.parent.parent == tmp_path
     first.parent.chmod(0o777)
     assert first.parent not in library.folder.__wrapped__().parents
+
+
+def first_run(cache, **settings):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, "-c", settings.pop("setup", "") + PROGRAM]
+    return subprocess.run(command, env=environment | settings, cwd=ROOT, text=True, capture_output=True, check=False)
+
+
+def test_a_damaged_cache_is_compiled_again_also_with_numbas_compiler_switched_off(tmp_path):
+    library.kernels()
+    shutil.copytree(library.folder(), tmp_path / library.folder().name)
+    assert first_run(tmp_path).stderr == ""
+    kernel = max(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_size)
+    kernel.write_bytes(kernel.read_bytes()[:1000])
+    again = first_run(tmp_path, NUMBA_DISABLE_JIT="1")
+    assert again.stdout == "feasible True\n" and "compiling" in again.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
+def test_a_full_cache_gives_an_answer_and_says_so(tmp_path):
+    run = first_run(tmp_path, setup="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); ")
+    assert run.stdout == "feasible True\n" and "cannot be kept" in run.stderr

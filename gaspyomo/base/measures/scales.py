@@ -87,6 +87,15 @@ def is_unit_of(quantity: str, unit: str) -> bool:
         return True
 
 
+def size_of(quantity: str, unit: str) -> tuple[float, float] | None:
+    """Return a unit's factor and offset for some gas, to compare it with another; None if it has none."""
+    try:
+        scale = scale_of(quantity, unit, _ANY_GAS)
+    except InputError:
+        return None
+    return None if scale is None else (scale.size, scale.offset)
+
+
 def amount(name: str, unit: Spelt, meter: Meter) -> Scale | None:
     """Return the kg in a mass, a standard volume or an energy of gas. `name` is one part of `unit`."""
     if name in KILOGRAMS:

@@ -9,11 +9,13 @@ from gaspyomo.base.units import ZERO_CELSIUS
 from gaspyomo.io.gaslib import tags
 from gaspyomo.io.gaslib.conventions import Conventions
 from gaspyomo.io.gaslib.sources import Document
-from gaspyomo.io.notes import assumed, left_out, remark
+from gaspyomo.io.notes import assumed, remark
+from gaspyomo.io.pipes import tidy
 from gaspyomo.physics.curves import polynomial
 
 Row = dict[str, Any]
 DRIVES = "gasTurbine", "gasDrivenMotor", "electricMotor", "steamTurbine"
+TURN_DOWN = "additionalReductionVolFlow"
 ANY_RATIO = 10.0  # for a piston compressor that only its torque limits
 MOST_FREE_UNITS = 12  # in a station that lists no configurations
 
@@ -116,9 +118,13 @@ def _turbo(element: Element) -> Row:
 
 
 def _piston(element: Element) -> Row:
-    if tags.optional(element, "additionalReductionVolFlow"):
-        left_out("a piston compressor's further turn-down, additionalReductionVolFlow", element.attrib["id"])
+    """Turning a piston down takes in as much gas as a lower speed would, so it counts as that."""
+    if not 0 <= (turn_down := tags.optional(element, TURN_DOWN) or 0.0) < 1:
+        raise InputError(f"<{TURN_DOWN}> should be a share below 1 (found {turn_down:g})")
+    if turn_down:
+        remark("a piston compressor that is turned down shows a speed below its least", element.attrib["id"])
     return {
+        "speed_min": tidy((1 - turn_down) * tags.required(element, "speedMin", tags.SPEED)),
         "kind": "piston",
         "volume": tags.required(element, "operatingVolume", tags.VOLUME),
         "efficiency": tags.required(element, "adiabaticEfficiency"),

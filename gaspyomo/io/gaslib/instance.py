@@ -10,7 +10,7 @@ from gaspyomo.base.errors import within
 from gaspyomo.base.fields import parse
 from gaspyomo.io import overrides as general
 from gaspyomo.io.case import to_network
-from gaspyomo.io.gaslib import omissions
+from gaspyomo.io.gaslib import omissions, tags
 from gaspyomo.io.gaslib.compressors import add_compressors
 from gaspyomo.io.gaslib.conventions import OWN, Conventions
 from gaspyomo.io.gaslib.decisions import add_decisions
@@ -46,27 +46,47 @@ class Instance:
 
     def nominated(self, scn: Document, chosen: str | None) -> dict[str, Any]:
         """Return the plain data of the case with a scenario."""
-        root, idle, norm_density = self._read
-        case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
-        with scn.parsed("boundaryValue") as scenarios:
-            nomination = choose_scenario(scenarios, chosen)
-            apply_scenario(case, nomination, root, norm_density)
-            omissions.of_scenario(nomination)
-        return case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
+        return self._nominated(scn, chosen)[1]
 
     def network(self, scn: Document) -> Network:
         """Return the network with a scenario. Only the elements that it changes are validated again."""
-        idle = self._as_read
-        case, tables = self.nominated(scn, None), dict[str, Any]()
+        instance, case = self._nominated(scn, None)
+        idle, tables = instance._as_read, dict[str, Any]()
         with within(scn.name):
             for table in NOMINATED:
                 tables[table] = elements = list(getattr(idle, table))
-                for position, (row, old) in enumerate(zip(case[table], self._read[1][table], strict=True)):
+                for position, (row, old) in enumerate(zip(case[table], instance._read[1][table], strict=True)):
                     if row != old:
                         with within(f"{NOUNS[table]} {row['id']!r}"):
                             elements[position] = from_row(table, row, idle.gas)
                 tables[table] = tuple(elements)
             return self._finished(balanced(replace(idle, name=case["name"], **tables)))
+
+    def _nominated(self, scn: Document, chosen: str | None) -> tuple["Instance", dict[str, Any]]:
+        """Return the instance in the scenario's air, and the plain data of the case."""
+        with scn.parsed("boundaryValue") as scenarios:
+            nomination = choose_scenario(scenarios, chosen)
+            air = tags.optional(nomination, omissions.AMBIENT, tags.TEMPERATURE)
+        instance = self._in_air(air)
+        root, idle, norm_density = instance._read
+        case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
+        with scn.errors():
+            apply_scenario(case, nomination, root, norm_density)
+            omissions.of_scenario(nomination)
+        return instance, case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
+
+    def _in_air(self, temperature: float | None) -> "Instance":
+        """Return it with the drives' power at an ambient temperature in K, unless the user has set one."""
+        if temperature is None or "ambient_temperature" in self.overrides:
+            return self
+        if temperature not in self._by_air:
+            self._by_air.clear()  # a year's scenarios may each have another
+            self._by_air[temperature] = replace(self, overrides={**self.overrides, "ambient_temperature": temperature})
+        return self._by_air[temperature]
+
+    @cached_property
+    def _by_air(self) -> dict[float, "Instance"]:
+        return {}
 
     def _finished(self, network: Network) -> Network:
         """Return a network as it was read, with the conventions that every format takes."""

@@ -107,7 +107,7 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
                 keys = pipe_keys(gas, length, diameter, friction, 0.0, roughness and 1000 * roughness) | keys
             if keys.get("friction") and not conventions.friction_factor:  # a roughness names no law
                 keys |= {"k": None, "friction": None}
-            return keys
+            return keys | {"velocity_max": optional(element, "speedLimit", tags.VELOCITY) or None}
         case "shortPipe":
             return {"k": 0.0, "length_km": 0.0}
         case "resistor":

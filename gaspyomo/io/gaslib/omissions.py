@@ -12,9 +12,16 @@ NAMED |= dict.fromkeys(("cooledOutputTemperature", "increasedOutputTemperature")
 BOUNDS = {"flowMin", "flowMax", "pressureMin", "pressureMax", "height"}
 NODE_TAGS = {*BOUNDS, *QUALITY, "calorificValue", *(f"coefficient-{letter}-heatCapacity" for letter in "ABC")}
 ARC_TAGS = {"flowMin", "flowMax", "pressureMax", "length", "roughness", "path", "pressureSet", "pressureInMin"}
-ARC_TAGS |= {"pressureOutMax", "pressureDifferentialMin", "pressureDifferentialMax"}
+ARC_TAGS |= {"pressureOutMax", "pressureDifferentialMin", "pressureDifferentialMax", "speedLimit"}
 ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") for side in ("", "In", "Out")}
 SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
+AMBIENT = "ambientTemperature"
+LABELS = (
+    "meta",
+    "scenarioProbability",
+    "scenarioTemperature",
+    "contractDate",
+)  # of what a scenario stands for
 
 
 def of_network(root: Element) -> None:
@@ -37,8 +44,8 @@ def of_scenario(scenario: Element) -> None:
     for element in scenario:
         if "id" in element.attrib:
             _unread(element, SCENARIO_TAGS)
-        elif element.tag != "meta":
-            left_out("tags that are not read", element.tag)
+        elif element.tag not in (AMBIENT, *LABELS):
+            left_out(NAMED.get(element.tag, "tags that are not read"), element.tag)
 
 
 def _unread(element: Element, read: Collection[str]) -> None:

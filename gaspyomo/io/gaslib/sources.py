@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
@@ -12,13 +12,15 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, some, within
-from gaspyomo.base.files import PathLike, read_bytes, suffix_of
+from gaspyomo.base.files import PathLike, read_input, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.text import decode
 
 CHOOSE = "choose one with --scenario (scenario= in Python)"
 HARMLESS = ".svg", ".png", ".pdf", ".html", ".json", ".xlsx", ".m", ".zip"  # pictures, results and other formats
+CODE_PAGE = re.compile(rb"""(?i)\s*<\?xml[^>]{0,99}encoding\s*=\s*["'](?!utf|iso-8859-1\b|windows-1252)([\w.-]+)""")
+"""An encoding that a file declares, and that `decode` would not find by itself."""
 ELEMENT = re.compile(rb"<(?:source|sink|innode|pipe|shortPipe|resistor|valve|controlValve|compressorStation)\s")
 
 
@@ -35,14 +37,18 @@ class Document:
     def stem(self) -> str:
         return Path(self.name).stem
 
+    def errors(self) -> AbstractContextManager[None]:
+        """Name this file in a block's errors."""
+        return within(self.name) if self.named else nullcontext()
+
     @contextmanager
     def parsed(self, root_tag: str) -> Iterator[Element]:
         """Give the root element, without namespaces, and name this file in the block's errors."""
-        with within(self.name) if self.named else nullcontext():
+        with self.errors():
             limits.require_at_most(self.content.count(b"<"), limits.VALUES, "XML tags")
             limits.require_at_most(len(ELEMENT.findall(self.content)), limits.ELEMENTS, "elements")
-            declared = re.match(rb"\s*<\?xml[^>]{0,99}encoding\s*=\s*[\"']([\w.-]+)", self.content)
-            text = decode(self.content, self.encoding, declared[1].decode() if declared else None)
+            declared = CODE_PAGE.match(self.content)
+            text = decode(self.content, self.encoding or (declared[1].decode() if declared else None))
             parser = ElementTree.XMLParser(target=_Tree())
             try:
                 parser.feed(re.sub(r"\A(\s*)<\?xml[^>\n]*\?>", r"\1", text))  # an editor may have changed the encoding
@@ -117,7 +123,7 @@ class Files:
         file, chosen = _file_and_id(scenario, self.folder)
         if file and os.path.isfile(file):
             with within(file):
-                return Document(file, read_bytes(Path(file)), self._encoding), chosen
+                return Document(file, read_input(Path(file)), self._encoding), chosen
         matches = matching(self.folder, file) if file else self.companions(".scn")
         if file and not matches:
             own = some(self.folder.with_suffix(".scn")) or "it has none"

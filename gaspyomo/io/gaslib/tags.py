@@ -18,6 +18,7 @@ TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, ZERO_CELSIUS), "Fahrenheit": (
 DENSITY: Units = {None: (1, 0), "kg_per_m_cube": (1, 0)}
 MOLAR_MASS: Units = {None: (1, 0), "kg_per_kmol": (1, 0)}
 SPEED: Units = {None: (1, 0), "per_min": (1, 0)}
+VELOCITY: Units = {None: (1, 0), "m_per_s": (1, 0)}
 VOLUME: Units = {None: (1, 0), "m_cube": (1, 0)}
 TORQUE: Units = {None: (1, 0), "kNm": (1, 0)}
 POWER: Units = {None: (1, 0), "kW": (1, 0), "MW": (1e3, 0), "mW": (1e-6, 0), "W": (1e-3, 0)}

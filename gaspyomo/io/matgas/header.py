@@ -24,13 +24,14 @@ NAMELESS = (  # the single values of such a file
 
 
 class Factors(NamedTuple):
-    """From the file's numbers to bar, kg/s, m and kW."""
+    """From the file's numbers to bar, kg/s, m, kW and kg."""
 
     pressure: float
     flow: float
     length: float
     diameter: float
     power: float
+    mass: float
 
 
 def read_gas(script: Script) -> Gas:
@@ -79,11 +80,10 @@ def read_factors(script: Script, gas: Gas) -> Factors:
     system = script.scalars.get("mgc.units", "").strip().lower()
     if system not in ("si", "usc"):
         raise InputError(f"mgc.units should be 'si' or 'usc' (found {brief(script.scalars.get('mgc.units'))})")
-    factors = si = Factors(1e-5, 1.0, 1.0, 1.0, 1e-3)
-    if system == "usc":  # GasModels' standard cubic foot is at the network's own temperature
-        molar_mass = AIR * _gravity(script)
-        density = 1e5 * units.ATMOSPHERE * molar_mass / (_value(script, "r", MOLAR_GAS_CONSTANT) * gas.temperature)
-        factors = Factors(units.PSI, units.MMCFD * density, units.MILE, units.INCH, units.HORSEPOWER)
+    factors = si = Factors(1e-5, 1.0, 1.0, 1.0, 1e-3, 1.0)
+    if system == "usc":
+        flow = read_mmscfd(script, gas)
+        factors = Factors(units.PSI, flow, units.MILE, units.INCH, units.HORSEPOWER, 24 * HOUR * flow)
         typed({"bar": "psia", "kg/s": "MMSCFD"})
     flags = (to_number(name, script.scalars.get(name, "0")) for name in ("mgc.is_per_unit", "mgc.per_unit"))
     if not any(flags):
@@ -96,7 +96,15 @@ def read_factors(script: Script, gas: Gas) -> Factors:
         _value(script, "base_length") * factors.length,
     )
     flow = _value(script, "base_flow", 1e5 * pressure / math.sqrt(gas.zrt) / factors.flow) * factors.flow
-    return Factors(pressure, flow, length, 1.0, 1e-3 * flow)
+    seconds = _value(script, "base_time", length / math.sqrt(gas.zrt))
+    return Factors(pressure, flow, length, 1.0, 1e-3 * flow, flow * seconds)
+
+
+def read_mmscfd(script: Script, gas: Gas) -> float:
+    """Return the kg/s in an MMSCFD. GasModels' standard cubic foot is at the network's own temperature."""
+    molar_mass = AIR * _gravity(script)
+    density = 1e5 * units.ATMOSPHERE * molar_mass / (_value(script, "r", MOLAR_GAS_CONSTANT) * gas.temperature)
+    return units.MMCFD * density
 
 
 def _gravity(script: Script) -> float:

@@ -13,7 +13,7 @@ from gaspyomo.base.fields import Number, Record, brief, parse, unparse
 from gaspyomo.io import version_1
 from gaspyomo.io.case import VERSION
 from gaspyomo.io.matgas import extension, trades
-from gaspyomo.io.matgas.header import read_energy_price, read_factors, read_gas, read_work_factor
+from gaspyomo.io.matgas.header import read_energy_price, read_factors, read_gas, read_mmscfd, read_work_factor
 from gaspyomo.io.matgas.schema import Row, read_tables
 from gaspyomo.io.matgas.syntax import Script, parse_script
 from gaspyomo.io.notes import left_out, remark
@@ -82,7 +82,7 @@ class _Reading:
                     case["stations"] += self._stations(row)
                 else:
                     case[f"{row.table}s"].append(self._regulator(row) if row.table == "regulator" else self._arc(row))
-        trades.add_supplies(case, traded, objective)
+        trades.add_supplies(case, traded, objective, read_mmscfd(self._script, self._gas))
         if objective == "money" and (price := read_energy_price(self._script, self._work)):
             case["prices"] = {"energy": tidy(price * self._conventions.efficiency)}
         elif objective != "money" and "mgc.economic_weighting" in self._script.scalars:
@@ -133,6 +133,9 @@ class _Reading:
                 found.setdefault(row.name("junction_id"), []).extend(
                     trades.trades_of(row, self._factors.flow, objective)
                 )
+        for row in self._rows("storage"):
+            with row.place:
+                found.setdefault(row.name("junction_id"), []).append(trades.storage_of(row, self._factors))
         return found
 
     def _narrow(self, row: Row, end: str, low: float, high: float) -> None:

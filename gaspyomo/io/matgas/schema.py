@@ -24,13 +24,16 @@ _LAYOUTS = {
     "receipt": f"{_AT} injection_min injection_max injection_nominal is_dispatchable status offer_price",
     "delivery": _TAKEN,
     "transfer": f"{_TAKEN} offer_price",
+    "storage": f"{_AT} well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
+    "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
+    "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max",
     "gaspyomo": "component id key value",
 }
 COLUMNS = {table: names.split() for table, names in _LAYOUTS.items()}
 """The leading columns of each table. Those after them are names and design data, which no equation uses."""
 OLD_NAMES = {"f_junction": "fr_junction", "t_junction": "to_junction"}
 EXTENSIONS = {"elevation", "flow_min", "flow_max", "flow_direction", "is_bidirectional", "priority"}
-OTHER_TABLES = {"ne_pipe": "expansion candidates", "ne_compressor": "expansion candidates", "storage": "storage"}
+OTHER_TABLES = {"ne_pipe": "expansion candidates", "ne_compressor": "expansion candidates"}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import math
 import numbers
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,10 @@ from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
+from gaspyomo.io.profiles.periods import holds_times
 from gaspyomo.io.profiles.table import from_table
-from gaspyomo.io.scenarios.table import TIMES, grid_of_file, grid_of_frame
-from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.scenarios.table import grid_of_file, grid_of_frame
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.words.vocabulary import PROFILE
 from gaspyomo.network.horizon.profile import Profile
 from gaspyomo.network.network import Network
@@ -35,7 +35,7 @@ def read_profile(source: Any, network: Network, encoding: str | None = None) -> 
 
 
 def _grid_of(source: Any) -> Grid:
-    """The times are the first column if that says so, or else the index."""
+    """The times are the index, unless that only counts the rows and a column has them."""
     import pandas as pd  # slow to import
 
     if not isinstance(source, pd.DataFrame | pd.Series | dict):
@@ -44,7 +44,7 @@ def _grid_of(source: Any) -> Grid:
         frame = pd.DataFrame(source)
     except ValueError as error:
         raise InputError(f"it is no table: {error}") from None
-    first = str(frame.columns[0]) if len(frame.columns) else ""
-    if not (re.match(TIMES, first, re.IGNORECASE) and frame.index.dtype.kind == "i"):
+    columns = ((str(name), column.dropna().astype(str).tolist()) for name, column in frame.head(LOOK_AHEAD).items())
+    if not (frame.index.dtype.kind == "i" and any(holds_times(*column) for column in columns)):
         frame = frame.reset_index(names=frame.index.name or "time [h]")
     return grid_of_frame(frame, indexed=False)

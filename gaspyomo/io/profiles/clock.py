@@ -1,5 +1,6 @@
-"""A profile's first column as hours: numbers, times of day or timestamps."""
+"""A profile's times as hours: numbers, times of day or timestamps."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ from gaspyomo.base.measures.metering import Meter
 from gaspyomo.base.measures.scales import Scale, scale_of
 from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.tables.grids import Grid, Rows
 from gaspyomo.network.horizon.profile import SAME_TIME
 from gaspyomo.network.horizon.times import Hours
 
@@ -32,7 +33,7 @@ _NAMED = [
 MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 DAY_OF_1970 = 25_569  # in a spreadsheet's count
 SEASONS = 3, 4, 9, 10, 11  # the months in which clocks change, on a Sunday before 4 in the morning
-GAP = 1.9  # times the usual distance of two rows
+_PAST_MIDNIGHT = re.compile(r"(1899|1900|1904)-(\d\d)-(\d\d)(?:[ T](.*))?")  # as a spreadsheet's 30:00 comes
 
 
 class Times(NamedTuple):
@@ -40,42 +41,97 @@ class Times(NamedTuple):
 
     hours: Hours
     clock: str | None = None
+    are_dates: bool = False  # with no time of day
 
 
-def read_times(headings: Sequence[str], rows: Sequence[tuple[int, list[Any]]], grid: Grid) -> Times:
-    """Return times that rise or, with the newest row first, fall."""
+def read_times(
+    headings: Sequence[str], rows: Rows, grid: Grid, *, is_ordered: bool = True, is_gas_day: bool = False
+) -> Times:
+    """Return times which, if they are to be `is_ordered`, rise or fall throughout.
+
+    The date of a gas day also stands beside its hours after midnight.
+    """
     for number in (number for number, row in rows if all(cell is None for cell in row)):
         raise InputError(f"row {number} has no time")
     numbers, texts = [number for number, _ in rows], [_text(row) for _, row in rows]
+    if re.fullmatch(r"(?i)time ?stamp|date( ?/? ?time)?|datum|fecha", headings[0]) and len(headings) == 1:
+        texts = _of_serials(rows, texts, grid)
     if any(_STAMP.fullmatch(text) for text in texts):
-        found = _stamps(numbers, texts)
+        least_fall = math.inf if len(headings) == 1 else SAME_TIME if is_gas_day else 12.0
+        times = _stamps(numbers, texts, least_fall, is_ordered=is_ordered)
     elif any(re.fullmatch(_TIME, text, re.I) for text in texts):
-        found = Times(_times_of_day(numbers, texts))
-    elif re.fullmatch(r"(?i)time ?stamp|date( ?/? ?time)?|datum|fecha", headings[0]):
-        found = _stamps(numbers, [_of_serial(number, row[0], grid) for number, row in rows])
+        times = Times(_over_midnight(_times_of_day(numbers, texts)))
     else:
-        found = Times(_numbers(headings[0], [(number, row[0]) for number, row in rows], grid))
-    steps = np.diff(found.hours) * (1 if found.hours[-1] >= found.hours[0] or (np.diff(found.hours) > 0).any() else -1)
+        hours = _numbers(headings[-1], [(number, row[-1]) for number, row in rows], grid)
+        is_of_day = re.match(r"(?i)(hour|hr|he|hb|stunde|heure|h?ora|from|to)\b", headings[-1]) and hours.max() <= 24
+        times = Times(_over_midnight(hours) if is_of_day else hours)
+    if is_ordered:
+        _require_order(times, numbers, texts)
+    return times
+
+
+def durations(headings: Sequence[str], starts: Rows, ends: Rows, grid: Grid) -> Hours:
+    """Return the hours from each start to its end. An end that is a time of day may be on the next day."""
+    for number in (number for number, row in ends if all(cell is None for cell in row)):
+        raise InputError(f"row {number} has no end")
+    numbers = [number for number, _ in starts]
+    firsts, lasts = ([_text(row) for _, row in rows] for rows in (starts, ends))
+    if any(_STAMP.fullmatch(text) for text in lasts):
+        hours = _stamps(numbers * 2, firsts + lasts, math.inf, is_ordered=False).hours
+        return hours[len(numbers) :] - hours[: len(numbers)]
+    if any(re.fullmatch(_TIME, text, re.I) for text in lasts):
+        clocks = [match[0] if (match := re.search(_TIME, text, re.I)) else "00:00" for text in firsts]
+        lengths = _times_of_day(numbers, lasts) - _times_of_day(numbers, clocks)
+    else:
+        first, last = (_numbers(headings[-1], [(n, row[-1]) for n, row in rows], grid) for rows in (starts, ends))
+        lengths = last - first
+    return np.where((lengths <= 0) & (lengths > -24), lengths + 24, lengths)
+
+
+def is_stamp(cell: Any) -> bool:
+    """Say if a cell holds a date, with or without a time."""
+    return bool(_STAMP.fullmatch(_text([cell])))
+
+
+def is_date(row: Sequence[Any]) -> bool:
+    """Say if cells hold a date and no time."""
+    return bool(re.fullmatch(_DATE, _text(row)))
+
+
+def _require_order(times: Times, numbers: Sequence[int], texts: Sequence[str]) -> None:
+    steps = np.diff(times.hours)
+    steps = steps if times.hours[-1] >= times.hours[0] or (steps > 0).any() else -steps
     for at in np.flatnonzero(steps < SAME_TIME).tolist():
         here, before = (f"row {numbers[i]} ({texts[i]})" for i in (at + 1, at))
         if steps[at] > -SAME_TIME:
-            remedy = "if the clocks went back, give UTC offsets such as +02:00; " * bool(found.clock)
+            remedy = "if the clocks went back, give UTC offsets such as +02:00; " if times.clock else ""
             raise InputError(f"{here} has the time of {before}; {remedy}for a sudden change, put them a minute apart")
         raise InputError(f"the times are out of order: {here} follows {before}; sort the rows, or mend that time")
-    usual = float(np.median(steps))
-    for at in np.flatnonzero(steps > GAP * usual).tolist() if np.isclose(steps, usual).mean() > 0.75 else ():
-        assumed("rows seem to be missing, and values are taken as linear across the gap", f"after {texts[at]}")
-    return found
 
 
 def _text(row: Sequence[Any]) -> str:
-    """The name of a month becomes its number."""
-    text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
+    """The name of a month becomes its number, and a day in a spreadsheet's first year a count of days."""
+    text = " ".join(_without_first_year(cells.as_name(cell)) for cell in row if cell is not None)
     for form in _NAMED:
         if (found := form.match(text)) and (month := found["month"].lower()) in MONTHS:
             year = int(found["year"]) + 2000 * (len(found["year"]) == 2)
             return f"{year}-{MONTHS.index(month) + 1}-{found['day']}{text[found.end() :]}"
     return text
+
+
+def _without_first_year(text: str) -> str:
+    if not (found := _PAST_MIDNIGHT.fullmatch(text)):
+        return text
+    day = 31 * (int(found[2]) - 1) + int(found[3])
+    days = {"1899": 0, "1900": day, "1904": day - 1}[found[1]]
+    return f"{days} days, {found[4] or '00:00'}"
+
+
+def _of_serials(rows: Rows, texts: list[str], grid: Grid) -> list[str]:
+    """Return bare numbers under a heading for timestamps as such."""
+    if any(_STAMP.fullmatch(text) or re.fullmatch(_TIME, text, re.I) for text in texts):
+        return texts
+    return [_of_serial(number, row[0], grid).removesuffix(" 00:00:00") for number, row in rows]
 
 
 def _of_serial(number: int, cell: Any, grid: Grid) -> str:
@@ -113,17 +169,33 @@ def _hour(days: str | None, hour: str | None, minute: str | None, second: str | 
 
 
 def _times_of_day(numbers: Sequence[int], texts: Sequence[str]) -> Hours:
-    """A gas day runs over midnight. A spreadsheet's 24:00 may come as a day of 1900."""
     hours = []
     for number, text in zip(numbers, texts, strict=True):
         if not (found := re.fullmatch(_TIME, text, re.I)):
             raise InputError(f"row {number}: the time should be one such as 06:00, as others are (found {brief(text)})")
         hours.append(_hour(*found.groups()))
-    is_next_day = np.diff(hours, prepend=hours[0]) <= -12
-    return np.round(hours + 24 * np.cumsum(is_next_day), 9)
+    return np.round(hours, 9)
 
 
-def _stamps(numbers: Sequence[int], texts: Sequence[str]) -> Times:
+def _over_midnight(hours: Hours) -> Hours:
+    """Return times of day that count on past 24. A fall of less than half a day is midnight only within one day."""
+    steps = np.diff(hours, prepend=hours[0])
+    if (steps[1:] < 0).all() and steps.min() > -12:  # the newest row is first
+        return hours
+    counted_on = hours + 24 * np.cumsum(steps < 0)
+    return counted_on if counted_on[-1] - hours[0] <= 24 else hours + 24 * np.cumsum(steps <= -12)
+
+
+def _within_dates(local: Hours, dates: Sequence[Any], least_fall: float) -> Hours:
+    """Return the hours with a day added where they fall by so much under one date."""
+    counted_on, is_past_midnight = local.copy(), False
+    for at in range(1, len(local)) if (np.diff(local) > 0).sum() >= len(local) / 2 - 1 else ():
+        is_past_midnight = dates[at] == dates[at - 1] and (is_past_midnight or local[at - 1] - local[at] >= least_fall)
+        counted_on[at] += 24 if is_past_midnight else 0
+    return counted_on
+
+
+def _stamps(numbers: Sequence[int], texts: Sequence[str], least_fall: float, *, is_ordered: bool) -> Times:
     """Of the two ways to read 03/04/2030, the one with the shorter horizon is meant."""
     parts = []
     for number, text in zip(numbers, texts, strict=True):
@@ -139,11 +211,15 @@ def _stamps(numbers: Sequence[int], texts: Sequence[str]) -> Times:
         readings += [] if None in read else [np.array(read, dtype=float)]
     if not readings:
         raise InputError(f"row {numbers[faults[0]]}: there is no such date as {brief(texts[faults[0]])}")
-    local = min(readings, key=np.ptp)
-    shifts = np.array([_offset(own[-1]) for own in parts]) if parts[0][-1] else _daylight_saving(local, texts)
+    local = _within_dates(min(readings, key=np.ptp), [own[:4] for own in parts], least_fall)
+    if parts[0][-1]:
+        shifts = np.array([_offset(own[-1]) for own in parts])
+    else:
+        shifts = _daylight_saving(local, texts) if is_ordered and len(local) > 1 else np.zeros(len(local))
     first = int((hours := local - shifts).argmin())
     zone = f"{int(shifts[first]):+03}:{round(abs(shifts[first]) % 1 * 60):02}" if parts[0][-1] else ""
-    return Times(np.round(hours - hours[first], 7), _date(local[first]).isoformat(timespec="seconds") + zone)
+    origin = _date(local[first]).isoformat(timespec="seconds") + zone
+    return Times(np.round(hours - hours[first], 7), origin, all(re.fullmatch(_DATE, text) for text in texts))
 
 
 def _local(parts: Sequence[Any], *, is_day_first: bool) -> float | None:

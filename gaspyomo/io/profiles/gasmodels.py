@@ -7,10 +7,11 @@ import numpy as np
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import brief
 from gaspyomo.io.matgas.schema import to_number
+from gaspyomo.io.matgas.trades import MOST_FLOW
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.profiles.clock import read_times
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.tables.grids import Grid, Rows
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.horizon.profile import Key, Profile, Series
 from gaspyomo.network.network import Network
@@ -23,18 +24,24 @@ Given = dict[str, dict[str, Series]]  # by trade and parameter
 
 
 def is_time_series(grid: Grid) -> bool:
-    return bool(grid.rows) and [str(cell).lower() for cell in grid.rows[0][1][: len(HEADER)]] == HEADER
+    """Say if a table has the header of one."""
+    return any([str(cell).lower() for cell in row[: len(HEADER)]] == HEADER for _, row in _without_comments(grid)[:1])
+
+
+def _without_comments(grid: Grid) -> Rows:
+    return [(number, row) for number, row in grid.rows if not str(row[0]).startswith("#")]
 
 
 def from_time_series(grid: Grid, network: Network) -> Profile:
-    """Its rows may stand in any order. Its values are in the units of the matgas file."""
+    """Its rows may stand in any order. Whatever the case's units, it is in SI unless its first line is `#english`."""
     if not (trades := origin_of(network).trades):
         raise InputError("a time series names receipts, deliveries and transfers; give the matgas file as the case")
-    rows = [(number, [*row, *[None] * len(HEADER)]) for number, row in grid.rows[1:]]
+    rows = [(number, [*row, *[None] * len(HEADER)]) for number, row in _without_comments(grid)[1:]]
+    is_english = "#english" in str(grid.rows[0][1][0]).lower().replace(" ", "")
     stamps = {cells.as_name(row[0]): (number, row[:1]) for number, row in reversed(rows) if row[0] is not None}
     if len(stamps) < 2:
         raise InputError("a profile needs two times or more: its first and its last")
-    hours, clock = read_times(HEADER, [stamps[text] for text in sorted(stamps)], grid)
+    hours, clock, _ = read_times(HEADER[:1], [stamps[text] for text in sorted(stamps)], grid, is_ordered=False)
     hour_of, known = dict(zip(sorted(stamps), hours.tolist(), strict=True)), {trade.name for trade in trades}
     found = defaultdict[tuple[str, str], dict[float, float]](dict)
     for number, row in rows:
@@ -50,10 +57,13 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
                 raise InputError(f"the {parameter} of {kind} {name} is given twice for {stamp}")
     given: Given = defaultdict(dict)
     for (name, parameter), values in found.items():
-        given[name][parameter] = Series(*np.array(sorted(values.items())).T.clip(-1e9, 1e9))
+        times, amounts = np.array(sorted(values.items())).T
+        size = trades[0].mmscfd if is_english else 1.0
+        amounts = amounts / size if parameter in PRICES else amounts * size
+        given[name][parameter] = Series(times, amounts.clip(-MOST_FLOW, MOST_FLOW))
     ramps = dict[Key, Series]()
     for node in dict.fromkeys(trade.node for trade in trades if trade.name.removesuffix(" offer") in given):
-        ramps |= _of_node(network, [trade for trade in trades if trade.node == node], given, np.sort(hours))
+        ramps |= _of_node(network, [trade for trade in trades if trade.node == node], given, np.unique(hours))
     return Profile(float(hours.min()), float(hours.max()), ramps, clock=clock)
 
 
@@ -64,15 +74,16 @@ def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.nda
         own = {key: series.between(hours) for key, series in given.get(trade.name.removesuffix(" offer"), {}).items()}
         way, sign = ("injection", 1) if trade.name.startswith("receipt") else ("withdrawal", -1)
         keys = [f"{way}_{end}" for end in (("min", "max")[::sign] if trade.is_free else ("nominal", "nominal"))]
-        ends = [sign * trade.size * own[key] if key in own else end for key, end in zip(keys, trade[2:4], strict=True)]
-        sides = (0, None) if trade.name.endswith(" offer") else (None, 0 if f"{trade.name} offer" in names else None)
+        ends = [sign * own[key] if key in own else end for key, end in zip(keys, trade[2:4], strict=True)]
+        is_offer, has_offer = trade.name.endswith(" offer"), f"{trade.name} offer" in names
+        sides = 0.0 if is_offer else -np.inf, 0.0 if has_offer else np.inf
         low, high = (total + np.clip(end, *sides) for total, end in zip((low, high), ends, strict=True))
         price = PRICES[trade.high > 0]
         if price in own and trade.is_free and network.objective == "money":
             if len([each for each in trades if each.low or each.high]) > 1:
                 raise InputError(f"{trade.name} shares node {node!r} with another trade, so its price cannot change")
-            found[Key("nodes", node, "price")] = Series(hours, own.pop(price) / trade.size)
-        for key in own.keys() - set(keys) if sides == (None, None) else ():
+            found[Key("nodes", node, "price")] = Series(hours, own.pop(price))
+        for key in own.keys() - set(keys) if not (is_offer or has_offer) else ():
             left_out("values that have no part for such a trade or objective", f"{trade.name} {key}")
     limits = {"supply": low} if (low == high).all() else {"supply_min": low, "supply_max": high}
     return found | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in limits.items()}

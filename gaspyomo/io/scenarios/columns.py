@@ -41,11 +41,11 @@ class Headings:
             for element in getattr(network, table):
                 for spelt in (element.id, f"{element.noun} {element.id}"):
                     self._places.setdefault(_loose(spelt), []).append((table, element.id))
-        self._exact = {name for places in self._places.values() for _, name in places}
+        self.ids = dict.fromkeys(name for places in self._places.values() for _, name in places).keys()
 
     def read(self, text: str) -> Column | None:
         """Return what a heading means, or None."""
-        text = " ".join(text[:300].split()) if text not in self._exact else text
+        text = " ".join(text[:300].split()) if text not in self.ids else text
         bracketed = re.fullmatch(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", text)
         forms = [(text, None), *([(bracketed[1], bracketed[2] or bracketed[3])] if bracketed else [])]
         for words, unit in forms:
@@ -63,6 +63,10 @@ class Headings:
                 return Column(own.key, own.unit, "prices") if own.key in PER and own.key != "price" else None
         return None
 
+    def is_element(self, text: str) -> bool:
+        """Say if a text is an element's id."""
+        return _loose(text) in self._places
+
     def names_one(self, text: str) -> bool:
         """Say if a heading begins with an element's id, whether or not the rest makes sense."""
         return any(_loose(text[: gap.start()]) in self._places for gap in re.finditer(r"[\s.:]|$", text))
@@ -78,7 +82,12 @@ class Headings:
                 for table, known in self._places.get(_loose(name), ()):
                     heading = read_heading(table, f"{rest} [{unit}]" if unit else rest)
                     key = heading and SAME.get(heading.key, heading.key)
-                    if heading and key and key not in FIXED and (key in KEYS[table] or key.startswith("demand")):
+                    if (
+                        heading
+                        and key
+                        and key not in FIXED
+                        and (key in KEYS[table] or key.startswith(("demand", "p_fixed")))
+                    ):
                         yield Column(key, heading.unit, table, known)
 
 

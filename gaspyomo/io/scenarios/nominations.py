@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from xml.etree.ElementTree import Element, tostring
 
 from gaspyomo.base.errors import InputError, some, within
-from gaspyomo.base.files import PathLike, read_bytes, suffix_of
+from gaspyomo.base.files import PathLike, read_input, suffix_of
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.sources import Document, Files, matching
 from gaspyomo.io.scenarios.recipes import Nomination, Recipe, Unreadable
@@ -60,7 +60,7 @@ def _files(files: Files, source: PathLike | None) -> tuple[Folder, list[str]]:
 
 def _read(path: Path) -> bytes:
     with within(path.name):
-        return read_bytes(path)
+        return read_input(path)
 
 
 def _whole(folder: Folder, name: str, encoding: str | None) -> Recipe:

@@ -10,14 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from gaspyomo.base import inputs
+from gaspyomo.base.csv_folders import SUMMARY, holds_study, not_ours
 from gaspyomo.base.errors import InputError
-from gaspyomo.base.files import read_bytes, require_writable, write_text
+from gaspyomo.base.files import beginning, read_bytes, require_writable, write_text
 from gaspyomo.base.sheets import write_csv
 from gaspyomo.io.scenarios.outcomes import COLUMNS, OPTIONAL, Label, Outcome, Row, row_of, table_of
 from gaspyomo.results.data import FORMAT, VERSION
 from gaspyomo.results.words import MEANINGS
 
-SUMMARY = "summary.csv"
 LONGEST = 150  # bytes of a file's name
 UNSAFE = re.compile(r"""[^\w ,.+=()#@&%'\[\]-]|^[. -]|[. ]$""")
 DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # on Windows, with any extension
@@ -34,7 +35,10 @@ class Output:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+        inputs.require_other_folder(folder)
         require_writable(folder / SUMMARY)
+        if beginning(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not holds_study(folder):
+            raise not_ours(folder / SUMMARY)
 
     def finished(self, label: Label, earlier: Callable[[], list[str]]) -> Row | None:
         """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place.
@@ -48,9 +52,9 @@ class Output:
         try:
             data: Any = json.loads(read_bytes(path)) if path.is_file() else None
         except (ValueError, RecursionError):
-            return None  # damaged
-        if data and not (isinstance(data, dict) and data.get("format", FORMAT * ("status" in data)) == FORMAT):
-            raise InputError(f"{path}: this is no result, and the scenario {label.name!r} would replace it")
+            data = None
+        if not self._may_replace(path, data):
+            raise InputError(f"{path}: this is no result of a study, and the scenario {label.name!r} would replace it")
         try:
             own = data["scenario"]["name"], data["scenario"]["fingerprint"]
             is_same = data["version"] == VERSION and own[0] == label.name and (own == label or own[1] in earlier())
@@ -71,19 +75,18 @@ class Output:
     def save_summary(self, rows: Mapping[str, Row]) -> None:
         write_csv(self._own(SUMMARY), table_of(rows, with_files=True))
 
+    def _may_replace(self, path: Path, data: Any) -> bool:
+        """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
+        if data is not None:
+            return isinstance(data, dict) and "scenario" in data and data.get("format") == FORMAT
+        head, left = f'{{\n "format": "{FORMAT}"', beginning(path).rstrip("\0")
+        return left.startswith(head) or head.startswith(left)
+
     def _own(self, name: str) -> Path:
         """A link would lead the file out of the folder."""
         if (path := self._folder / name).is_symlink():
             path.unlink()
         return path
-
-
-def require_apart(source: Any, folder: Path) -> None:
-    """Refuse an output folder whose summary would replace this input, or join its tables."""
-    if isinstance(source, str | os.PathLike) and os.path.exists(source):
-        is_tables = os.path.exists(folder / "nodes.csv") and os.path.samefile(source, folder)
-        if is_tables or (os.path.exists(folder / SUMMARY) and os.path.samefile(source, folder / SUMMARY)):
-            raise InputError(f"{source}: this is the input, which would be spoilt; name another output")
 
 
 def file_names(names: Sequence[str]) -> dict[str, str]:

@@ -8,45 +8,52 @@ from pathlib import Path
 from typing import Any
 
 from gaspyomo.base.errors import InputError, some, suggestion, within
-from gaspyomo.base.files import read_bytes, suffix_of
+from gaspyomo.base.files import read_input, suffix_of
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import Scale, is_unit_of
+from gaspyomo.base.measures.scales import Scale
 from gaspyomo.io.notes import assumed, left_out, remark
 from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, csv_grid, of_date
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, csv_grid, of_date
 from gaspyomo.io.tables.sheet import value_of
 from gaspyomo.io.tables.words import quantities
-from gaspyomo.io.tables.words.headings import is_total
+from gaspyomo.io.tables.words.headings import is_total, read_heading
 from gaspyomo.io.tables.words.quantities import TEXT
 from gaspyomo.io.tables.words.vocabulary import PROFILE, value_among
-from gaspyomo.io.tables.workbooks import workbook_grids
+from gaspyomo.io.tables.workbooks import OTHER_WORKBOOKS, workbook_grids
 from gaspyomo.io.text import decode
 from gaspyomo.network.data import meter_of
-from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import places_named
 
 MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
 EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
-CLOCKS = r"(time|hour|hr|he|uhrzeit|zeit|stunde|heure|hora|ora)\b"
-TIMES = rf"{CLOCKS}|(timestamp|date|datetime|datum|fecha|gas day)\b"
-Rows = list[tuple[int, list[Any]]]
 
 
 def grid_of_file(path: Path, network: Network, encoding: str | None, sheet: str = "scenarios") -> Grid:
     """Return a CSV file, or a workbook's sheet of this name, or else its one sheet that has such columns."""
     if suffix_of(path) not in WORKBOOKS:
-        return csv_grid("", decode(read_bytes(path), encoding))
-    grids = workbook_grids(read_bytes(path), lambda title: True, MOST_SCENARIOS)
+        return grid_of_csv(path, encoding)
+    grids = workbook_grids(read_input(path), lambda title: True, MOST_SCENARIOS)
     headings = Headings(network, is_profile=sheet == PROFILE)
     titles = [title for title in grids if title.strip().lower().removesuffix("s") == sheet.removesuffix("s")]
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
+    titles = titles or (list(grids) if len(grids) == 1 else [])
     if len(titles) > 1:
         raise InputError(f"several sheets could hold the {sheet} ({some(titles)}); call the one to read {sheet!r}")
     return grids[titles[0]] if titles else Grid("", [])
+
+
+def grid_of_csv(path: Path, encoding: str | None) -> Grid:
+    """Return the one table in a file that is no workbook."""
+    if suffix_of(path) in OTHER_WORKBOOKS:
+        raise InputError(OTHER_WORKBOOKS[suffix_of(path)])
+    text = decode(read_input(path), encoding)
+    if text.lstrip().startswith(("{", "[{", "<")):
+        raise InputError("gaspyomo does not read this format here; give the table as .csv or .xlsx")
+    return csv_grid("", text)
 
 
 def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
@@ -69,23 +76,23 @@ def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
 
 
 class Table:
-    """A fault in the header refuses the table; one in a row makes that scenario unreadable.
+    """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
 
-    A profile's rows are named by its first columns, and it may hold prices.
-    """
+    is_profile = False  # which may hold prices
 
-    def __init__(self, grid: Grid, network: Network, *, is_profile: bool = False) -> None:
-        self._grid, self._network, headings = grid, network, Headings(network, is_profile=is_profile)
+    def __init__(self, grid: Grid, network: Network) -> None:
+        self._grid, self._network, headings = grid, network, Headings(network, is_profile=self.is_profile)
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
         self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
-        self._body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]
+        body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]
+        self._body = grid.spread(body, [i for i, text in enumerate(self._header) if text])
         self._columns: dict[int, Column] = {}
         for i, text in enumerate(self._header):
             with within(f"column {text!r}"):
                 self._columns |= {i: column} if text and (column := headings.read(text)) else {}
         self._units = self._take_units()
-        self._name_at = self._times() if is_profile else self._names()
+        self._name_at = self._names()
         if self._body and value_among(self._title(*self._body[-1]), "total"):
             left_out("a last row of totals")
             self._body = self._body[:-1]
@@ -108,13 +115,6 @@ class Table:
         """What its columns mean."""
         return list(self._columns.values())
 
-    def naming(self) -> tuple[list[str], Rows]:
-        """Return the headings of the columns that name the rows, and their cells as they stand."""
-        texts = [(self._header[i] or "") + (f" [{self._units[i]}]" if i in self._units else "") for i in self._name_at]
-        return texts, [
-            (number, [row[i] if i < len(row) else None for i in self._name_at]) for number, row in self._body
-        ]
-
     def _cells(self, i: int) -> list[Any]:
         return [row[i] for _, row in self._body if i < len(row) and row[i] is not None]
 
@@ -123,24 +123,10 @@ class Table:
         units = {i: cell for i, cell in enumerate(self._body[0][1] if self._body else ()) if isinstance(cell, str)}
         given = [(column.key or "supply", units[i]) for i, column in self._columns.items() if i in units]
         if any(quantities.is_unit(key, unit) for key, unit in given):
-            self._columns = {i: each._replace(unit=each.unit or units.get(i)) for i, each in self._columns.items()}
+            self._columns = {i: _with_unit(column, units.get(i)) for i, column in self._columns.items()}
             self._body = self._body[1:]
             return units
         return {}
-
-    def _times(self) -> list[int]:
-        """Return the column of the times, by default the first, and any that follows it as a time does a date."""
-        filled = [i for i in range(len(self._header)) if self._header[i] is not None or self._cells(i)]
-        others = [i for i in filled if i not in self._columns or self._columns[i].key == NAME]
-        first = next((i for i in others if re.match(TIMES, self._header[i] or "", re.IGNORECASE)), filled[0])
-        if first not in others:
-            raise InputError(f"the first column should be 'time [h]' or timestamps, and is {self._header[first]!r}")
-        if self._body and is_unit_of("h", unit := "".join(map(str, self._body[0][1][first : first + 1]))):
-            self._units, self._body = {first: unit}, self._body[1:]
-        second = self._header[first + 1] if first + 1 < len(self._header) else None
-        self._columns = {i: column for i, column in self._columns.items() if column.key != NAME or column.table}
-        is_clock = second and first + 1 not in self._columns and re.match(CLOCKS, second, re.IGNORECASE)
-        return [first, first + 1] if is_clock else [first]
 
     def _names(self) -> list[int]:
         """Return the columns that name a row: those that say so, or else the first if it means nothing."""
@@ -164,9 +150,9 @@ class Table:
             words = re.split(r"\s*[\[(]", text or "")[0]
             has_numbers = any(re.fullmatch(r"[-+−]?[\d.,\s]+([eE][-+]?\d+|%)?", str(cell)) for cell in self._cells(i))
             if text and not is_total(words) and (has_numbers or headings.names_one(words)):
-                ids = (each.id for table in TABLES for each in getattr(self._network, table))
                 first = re.split(r"[\s.:]", words)[0]
-                hint = "" if headings.names_one(words) else f" ({suggestion(first, ids)})"
+                is_key = read_heading("nodes", text) or read_heading("network", text)
+                hint = "" if headings.names_one(words) or is_key else f" ({suggestion(first, headings.ids)})"
                 raise InputError(f"unknown column {text!r}{hint}; columns are such as {EXAMPLE}")
             if self._cells(i):
                 left_out("columns that are not read", text or f"number {i + 1}")
@@ -218,6 +204,8 @@ class Table:
                 else:
                     first.append(Demand(value))
         for node in values.get("nodes", {}).values():
+            if "p_fixed" in node:
+                node["p_min"] = node["p_max"] = node.pop("p_fixed")
             for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
                 node |= {supply: node.get(supply, 0.0) - node.pop(demand)} if demand in node else {}
         return *first, Changes(dict(values)), *last
@@ -228,6 +216,14 @@ class Table:
         except InputError:  # then it is several ids, or none
             names = re.split(r"\s*[,;+]\s*" if re.search("[,;+]", text) else r"\s+", text)
             return Outage(() if text.lower() in cells.NO_VALUE else tuple(places_named(self._network, names)))
+
+
+def _with_unit(column: Column, unit: str | None) -> Column:
+    """Return a column with the unit that stands under its heading."""
+    key = column.key or "supply"
+    if column.unit and unit and quantities.is_unit(key, unit) and not quantities.is_same_unit(key, column.unit, unit):
+        return column._replace(unit=quantities.two_units(column.unit, unit))
+    return column._replace(unit=column.unit or unit)
 
 
 def _header(rows: Rows, headings: Headings) -> int | None:

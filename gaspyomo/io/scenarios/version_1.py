@@ -6,6 +6,7 @@ from typing import Any
 from gaspyomo.io import version_1
 from gaspyomo.io.case import to_data
 from gaspyomo.io.gaslib.instance import Instance
+from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.scenarios.recipes import Outage, Recipe, digest, plain
 from gaspyomo.network.balance import burners
 from gaspyomo.network.elements import BARE
@@ -13,6 +14,7 @@ from gaspyomo.network.network import Network
 
 RELEASE = "0.1.0"
 PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}
+NOT_READ = b"<speedLimit", b"<additionalReductionVolFlow", b"<ambientTemperature"
 BARE_GAS = "gas_constant", "temperature", "compressibility", "isentropic_exponent"
 
 
@@ -36,6 +38,8 @@ class Fingerprints:
 def _plain(is_bare: bool, part: Any) -> Any:
     if isinstance(part, Network):
         return _network(part, is_bare)
+    if isinstance(part, Document) and any(tag in part.content for tag in NOT_READ):
+        return "a GasLib file of which more is read now"
     if not isinstance(part, Instance):
         return plain(part)
     if any(str(part.overrides.get(key)).lower() != value for key, value in PHYSICS.items()):

@@ -19,6 +19,8 @@ _SHAPE = r"[-+]?(\d*|" + _GROUPS + r")({1}\d*)?(e[-+]?\d+)?"
 SHAPES = {".": re.compile(_SHAPE.format(",", r"\.")), ",": re.compile(_SHAPE.format(r"\.", ","))}  # by decimal sign
 NO_VALUE = {"-", "--", "–", "—", "n/a", "n.a.", "na", "none", "null"}
 MARK = re.compile(r"(?<=\S)(\s*[*†‡¹²³⁴⁵⁶⁷⁸⁹]+|\s*[\[(](note )?(\d|[a-e])[\])])$", re.IGNORECASE)  # of a footnote
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_TIME = re.compile(rf"\d+([-./])\d\d?\1\d|\d+:\d\d|\d+ days?,|\d\d?\.?[- ]{_MONTH}\b|{_MONTH}\.?[- ]\d", re.IGNORECASE)
 _WIDE = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _WITH_UNIT = re.compile(r"([-+−]?\d[\d.,]*(?:\s\d{3}\b[\d.,]*)*(?:[eE][-+]?\d+)?)\s*([^\d\s.,%].*)")
 
@@ -64,6 +66,11 @@ def usual_sign(grid: Grid, text: str) -> str | None:
 def is_number(cell: Any) -> bool:
     """Say if a cell holds a number, with or without a unit."""
     return isinstance(cell, int | float) or (isinstance(cell, str) and _is_figure(_bare(with_unit(cell)[0])))
+
+
+def is_time(cell: Any) -> bool:
+    """Say if a cell begins with a date or a time of day."""
+    return bool(_TIME.match(as_name(cell)))
 
 
 def is_per_cent(cell: Any) -> bool:

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -12,12 +13,13 @@ from typing import Any, NamedTuple
 from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.io.folders import Folder
+from gaspyomo.io.notes import unreported
 from gaspyomo.io.text import decode
 
-SUFFIXES = ".csv", ".tsv"
 DELIMITERS = ",;\t|"
 LOOK_AHEAD = 50  # rows in which a header is looked for
 HEADER_WORDS = "id", "name", "value", "station", "scenario", "date"
+Rows = list[tuple[int, list[Any]]]
 
 
 class Unusable(NamedTuple):
@@ -31,12 +33,39 @@ class Percent(float):
     """A number that its cell shows as per cent: 0.8 for 80%."""
 
 
+class Merged(NamedTuple):
+    """A workbook's cell that covers several: their rows from 1, and their columns from 0."""
+
+    rows: range
+    columns: range
+    cell: Any
+
+
 class Grid(NamedTuple):
     """Rows that hold anything, with their numbers. A cell is stripped text, a number, `Unusable` or None."""
 
     place: str  # for messages
-    rows: list[tuple[int, list[Any]]]
+    rows: Rows
     delimiter: str = ""  # of a CSV file
+    merged: tuple[Merged, ...] = ()  # each stands only in its first row and column
+
+    def spread(self, body: Rows, headed: Collection[int] = ()) -> Rows:
+        """Return the rows below a header, with each merged cell in all that it covers.
+
+        It only goes sideways into the columns that are `headed`, and not if it is all that its row holds.
+        """
+        if not self.merged or not body:
+            return body
+        numbers = [number for number, _ in body]
+        rows = [list(row) for _, row in body]
+        for span in (span for span in self.merged if span.rows.start >= numbers[0]):
+            for at in range(bisect_left(numbers, span.rows.start), bisect_left(numbers, span.rows.stop)):
+                first = span.columns.start
+                has_others = any(cell is not None for i, cell in enumerate(body[at][1]) if i != first)
+                for i in (first, *(i for i in headed if has_others and i in span.columns)):
+                    rows[at] += [None] * (i + 1 - len(rows[at]))
+                    rows[at][i] = span.cell
+        return list(zip(numbers, rows, strict=True))
 
 
 def _size_of(text: str) -> tuple[int, int]:
@@ -69,10 +98,9 @@ def folder_grids(
         raw = folder.load(str(path))
         with within(path):
             if not is_wanted(path.stem):
-                lines = raw[: 2**16].decode("utf-8", "replace").replace("\0", "").lstrip("\ufeff\ufffd").splitlines()
-                texts[path] = "\n".join(lines[:LOOK_AHEAD])
-            elif raw.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n"):
-                own = _size_of(texts.setdefault(path, decode(raw, encoding)))
+                texts[path] = _first_lines(raw, encoding)
+            elif (text := decode(raw, encoding, may_be_empty=True)).strip():
+                own = _size_of(texts.setdefault(path, text))
                 limits.require_at_most(count := count + own[1], limits.VALUES, "cells")
                 limits.require_at_most(rows := rows + own[0], limits.ELEMENTS, "elements")
     if twice := [stem for stem, times in Counter(path.stem for path in texts).items() if times > 1 and is_wanted(stem)]:
@@ -82,6 +110,15 @@ def folder_grids(
         with within(path):
             grids[path.stem] = csv_grid(str(path), text)
     return grids
+
+
+def _first_lines(raw: bytes, encoding: str | None) -> str:
+    """A file that is not wanted need not be text."""
+    try:
+        with unreported():
+            return "\n".join(decode(raw, encoding)[: 2**16].splitlines()[:LOOK_AHEAD])
+    except InputError as error:
+        return str(error)
 
 
 def of_date(date: object) -> Unusable:

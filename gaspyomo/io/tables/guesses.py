@@ -6,16 +6,18 @@ No number is ever taken by a guess.
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.compositions import holds_components
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.names import looser_id
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.problems import Place
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Sheet
-from gaspyomo.io.tables.words.headings import read_heading
+from gaspyomo.io.tables.words.headings import is_total, read_heading, unit_in
 from gaspyomo.io.tables.words.vocabulary import FLOW_SHEETS, is_aside, sheets_within, value_among
 
 NODES = "nodes", *FLOW_SHEETS
@@ -35,6 +37,8 @@ LOOKED_AT = 1000  # cells of a column
 
 def likely_table(title: str, grid: Grid) -> str | None:
     """Return the table that a sheet of an unknown name seems to hold, by its headings or else by a word of its name."""
+    if holds_components(grid):
+        return "composition"
     texts = {cell for _, row in grid.rows[:LOOK_AHEAD] for cell in row[:99] if isinstance(cell, str) and len(cell) < 60}
     for table, needs in TELLING.items():
         keys = {heading.key for text in texts if (heading := read_heading(table, text))}
@@ -78,9 +82,37 @@ def with_names(sheets: list[Sheet]) -> list[Sheet]:
 
 def referred(sheets: list[Sheet]) -> dict[str, set[str]]:
     """Return, by table, the names that show a row to be an element: those that other sheets have too."""
+    every_node = names_under(sheets, NODES, "id")
+    sheets = [_without_totals(sheet) for sheet in sheets]
     ends, stations = names_under(sheets, ARCS, "from", "to", "at"), names_under(sheets, ["stations"], "id")
-    found = dict.fromkeys(NODES, ends | stations) | dict.fromkeys(ARCS, names_under(sheets, NODES, "id") or ends)
+    nodes = names_under(sheets, NODES, "id") | (every_node & ends)  # a node may be called "Total refinery"
+    found = dict.fromkeys(NODES, ends | stations) | dict.fromkeys(ARCS, nodes or ends)
     return found | dict.fromkeys((*TYPES, "fleet"), stations | names_under(sheets, TYPED, "type"))
+
+
+def _without_totals(sheet: Sheet) -> Sheet:
+    """A row that begins with such a word is one of sums, unless it has two ends."""
+    ends = [at for at, column in sheet.columns.items() if column.key in ("from", "to")]
+
+    def is_sum(row: list[Any]) -> bool:
+        first = next(cell for cell in row if cell is not None)
+        named = {cells.as_name(row[at]) for at in ends if at < len(row) and row[at] is not None}
+        return isinstance(first, str) and len(named) < 2 and is_total(first)
+
+    return replace(sheet, body=[(number, row) for number, row in sheet.body if not is_sum(row)])
+
+
+def with_mapping(sheet: Sheet, renames: Renames) -> Sheet:
+    """Return a sheet in which the columns that the user has mapped go before any others with the same meaning."""
+    columns = {
+        at: column._replace(is_mapped=renames.maps(sheet.table, sheet.title, column.text, column.position))
+        for at, column in sheet.columns.items()
+    }
+    taken = {
+        column.key for column in columns.values() if column.is_mapped and not column.key.endswith(("_min", "_max"))
+    }
+    rivals = {at: column._replace(key=IGNORE) for at, column in columns.items() if column.key in taken}
+    return replace(sheet, columns=columns | {at: column for at, column in rivals.items() if not column.is_mapped})
 
 
 def names_under(sheets: list[Sheet], tables: Collection[str], *keys: str) -> set[str]:
@@ -115,13 +147,21 @@ def _guessed(sheet: Sheet, keys: Mapping[int, str]) -> Sheet:
 
 def _with_ends(sheet: Sheet, nodes: set[str], share: float) -> Sheet:
     lacking = [key for key in ("from", "to") if sheet.column(key) is None]
-    free = (at for at, column in sheet.columns.items() if lacking and not column.key and _is_free(sheet, at, ""))
-    found = [at for at in free if (own := _names(sheet, at)) and sum(name in nodes for name in own) > share * len(own)]
+    found = []
+    for at in (at for at, column in sheet.columns.items() if lacking and not column.key):
+        names = _names(sheet, at)
+        known = sum(name in nodes for name in names)
+        if _is_free(sheet, at, ""):
+            found += [at] if known > share * len(names) else []
+        elif share and known == len(names) > 0 and not unit_in(sheet.columns[at].text):
+            found.append(at)
     return _guessed(sheet, dict(zip(found, lacking, strict=True))) if len(found) == len(lacking) else sheet
 
 
 def _with_one(sheet: Sheet, key: str, is_wanted: Callable[[str], bool]) -> Sheet:
     """Keep the column that other sheets refer to most; or else the fullest, or the "ID", or a first one of words."""
+    if any(column.is_mapped and column.key == key for column in sheet.columns.values()):
+        return sheet
     names = {at: _names(sheet, at) for at in sheet.columns if _is_free(sheet, at, key)}
 
     def merit(at: int) -> tuple[int, bool, int, bool, bool, int]:

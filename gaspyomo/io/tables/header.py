@@ -1,19 +1,21 @@
 """Find a sheet's header below any title: one row or up to three, with units in a row or in columns of their own."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.compositions import is_among_settings, with_composition
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.listing import Meaning, is_listed, listed_sheet
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.renames import Renames
 from gaspyomo.io.tables.sheet import Body, Column, Sheet
 from gaspyomo.io.tables.words.headings import Heading
-from gaspyomo.io.tables.words.quantities import is_blank, is_unit, measured_by
+from gaspyomo.io.tables.words.quantities import is_blank, is_unit, measured_by, quantity_of
 from gaspyomo.io.tables.words.vocabulary import has_word
 
 MOST_ROWS = 2000  # in which a second table is looked for
@@ -21,9 +23,10 @@ MOST_ROWS = 2000  # in which a second table is looked for
 
 def sheets_of(table: str, title: str, grid: Grid, renames: Renames, problems: Problems) -> list[Sheet]:
     """Return each table of a grid with its columns. Those that hold values and are not understood have no key."""
+    table = "network" if table == "composition" and is_among_settings(grid) else table
     meaning, starts, has_header, has_figures = partial(renames.heading, table, title), [0], False, False
     if table == "network" and is_listed(grid, meaning):
-        return [listed_sheet(title, grid, meaning, problems)]
+        return [with_composition(listed_sheet(title, grid, meaning, problems))]
     for at, (_, row) in enumerate(grid.rows[:MOST_ROWS]):
         if any(map(cells.is_number, row)):
             has_figures = has_header
@@ -48,19 +51,36 @@ def _sheet(table: str, title: str, grid: Grid, meaning: Meaning, problems: Probl
     for number, row in ((number, row) for number, row in rows[:first] if any(map(cells.is_number, row))):
         text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
         left_out("rows with numbers above a header", f"{text[:60]!r} in row {number} of {title}")
-    body = [(number, row) for number, row in rows[last:] if row != header]
+    body = grid.spread([(number, row) for number, row in rows[last:] if row != header], columns)
     if table == "network" and len(body) > 1:
         problems.add(Place(grid.place, body[1][0]), "it should have one row of values; keep one")
     used = {i for _, row in body for i, cell in enumerate(row) if cell is not None}
     width = max(len(row) for _, row in rows[first:last])
     columns |= {i: Column("", None, "", i) for i in used - columns.keys() if not grid.delimiter or i < width}
     columns = {i: columns[i] for i in sorted(columns) if columns[i].key or i in used}
-    return _with_unit_columns(Sheet(table, title, grid, rows[at][0], columns, body))
+    sheet = with_unit_columns(_by_units_below(Sheet(table, title, grid, rows[at][0], columns, body), meaning))
+    return with_composition(sheet) if table == "network" and body else sheet
+
+
+def _by_units_below(sheet: Sheet, meaning: Meaning) -> Sheet:
+    """A heading such as "Max delivery" is of a flow or of a pressure, as the unit in or beside its cells says."""
+    columns = dict(sheet.columns)
+    for i, column in sheet.columns.items():
+        if column.unit or not quantity_of(column.key):
+            continue
+        inside = [cells.with_unit(cell)[1] for cell in sheet.cells(i)[:1]]
+        beside = [cell for cell in sheet.cells(i + 1)[:1] if isinstance(cell, str) and not cells.is_number(cell)]
+        unit = next((unit for unit in (*inside, *beside) if unit and measured_by(unit)), None)
+        if unit and (heading := meaning(f"{column.text} [{unit}]", i)) and is_unit(heading.key, unit):
+            columns[i] = column._replace(key=heading.key)
+    return replace(sheet, columns=columns)
 
 
 def are_units(row: list[Any], columns: dict[int, Column]) -> bool:
     """Say if this is a second header row, with the units."""
     given = [(column.key, row[i]) for i, column in columns.items() if i < len(row) and row[i] is not None]
+    if given and isinstance(given[0][1], str) and given[0][1].lower() in ("unit", "units") and len(given) > 1:
+        return not any(type(cell) in (int, float) or str(cell).replace(".", "").isdigit() for _, cell in given)
     return any(isinstance(cell, str) and not cells.is_number(cell) and is_unit(key, cell) for key, cell in given) and (
         not any(cells.is_number(cell) and not is_blank(str(cell)) and not measured_by(str(cell)) for _, cell in given)
     )
@@ -79,7 +99,8 @@ def _columns(rows: list[list[Any]], meaning: Meaning) -> dict[int, Column]:
     """A heading in the first of several rows spans the columns up to the next one, as a merged cell does."""
     found, group = {}, ""
     for i in range(max(map(len, rows))):
-        parts = [cells.as_name(row[i]) if i < len(row) else "" for row in rows]
+        first, *below = (cells.as_name(row[i]) if i < len(row) else "" for row in rows)
+        parts = [first, *("" if part in ("-", "–", "—") else part for part in below)]
         if not any(parts):
             group = ""
             continue
@@ -104,7 +125,7 @@ def _score(columns: dict[int, Column]) -> int:
     return _known(columns) + len({each.key for each in columns.values() if each.unit and is_unit(each.key, each.unit)})
 
 
-def _with_unit_columns(sheet: Sheet) -> Sheet:
+def with_unit_columns(sheet: Sheet) -> Sheet:
     """A column of units serves the one on its left, and the nearest others that it fits and that name no unit."""
     columns, own = dict(sheet.columns), {}
     for i, column in sheet.columns.items():
@@ -119,11 +140,4 @@ def _with_unit_columns(sheet: Sheet) -> Sheet:
             at = min(fitting, key=lambda at: (at < i, abs(at - i)))
             columns[i] = column._replace(unit_at=at)
     served = {column.unit_at for column in columns.values()}
-    return Sheet(
-        sheet.table,
-        sheet.title,
-        sheet.grid,
-        sheet.top,
-        {i: c for i, c in columns.items() if i not in served},
-        sheet.body,
-    )
+    return replace(sheet, columns={i: column for i, column in columns.items() if i not in served})

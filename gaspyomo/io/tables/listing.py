@@ -5,13 +5,13 @@ from typing import Any
 
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.compositions import component_in
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.sheet import Column, Sheet
 from gaspyomo.io.tables.words.headings import Heading
 from gaspyomo.io.tables.words.quantities import TEXT, is_blank, is_unit, measured_by, quantity_of
 from gaspyomo.io.tables.words.vocabulary import has_word, words_in
-from gaspyomo.physics.mixtures import component_named
 
 Meaning = Callable[[str, int | None], Heading | None]
 Cells = dict[int, Any]
@@ -24,6 +24,7 @@ def is_listed(grid: Grid, meaning: Meaning) -> bool:
         own = [cell for cell in row if cell is not None]
         if all(isinstance(cell, str) and not cells.is_number(cell) and cell.lower() not in VALUE_WORDS for cell in own):
             keys = [heading.key if (heading := meaning(cell, None)) else "" for cell in own]
+            keys += {component_in(cell) or "" for cell in own}
             if len(set(keys) - {""}) > 1 + (keys[0] in TEXT):
                 return False
     return True
@@ -32,7 +33,7 @@ def is_listed(grid: Grid, meaning: Meaning) -> bool:
 def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -> Sheet:
     """Return the settings as columns with one value each. A header that has "Value" holds for the rows below it."""
     found, under, width = list[tuple[Column, Any]](), dict[int, str](), 0
-    for number, row in grid.rows:
+    for number, row in grid.spread(grid.rows):
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         words = {i: " ".join(words_in(cells.as_name(cell))) for i, cell in filled.items()}
         if set(words.values()).intersection(VALUE_WORDS) and not any(map(cells.is_number, row)):
@@ -45,7 +46,6 @@ def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -
             found.append((column._replace(row=number), row[column.position]))
             for i in (i for i, cell in rest.items() if i != column.position and _is_figure(cell)):
                 left_out("cells that are not read", f"{letters(i)}{number} of {title}")
-    found = _with_composition(found)
     return Sheet(
         "network", title, grid, 1, dict(enumerate(each for each, _ in found)), [(0, [own for _, own in found])]
     )
@@ -76,7 +76,7 @@ def _setting(
 ) -> Column:
     (key, unit), figures = meaning(name, None) or Heading("", None), [i for i in rest if _is_figure(rest[i])]
     values, units = ([i for i in rest if roles.get(i) == role] for role in ("value", "unit"))
-    if not values and len(figures) > 1 and key:
+    if not values and len(figures) > 1 and (key or component_in(name)):
         problems.add(place, "it has two values; keep one, or is a decimal comma in it?")
     at = (values or (figures if key not in TEXT else []) or list(rest))[0]
     others = {i: cells.as_name(cell) for i, cell in rest.items() if i != at and i not in figures}
@@ -89,16 +89,3 @@ def _setting(
         joined = None if unit else meaning(f"{name} [{beside}]", None)
         key, unit = joined or (key, unit if unit and is_unit(key, unit) else beside)
     return Column(key, unit, name, at)
-
-
-def _with_composition(found: list[tuple[Column, Any]]) -> list[tuple[Column, Any]]:
-    """Rows for methane and other components are a composition."""
-    names = {
-        at: component_named(each.text.split("(")[0].split("[")[0]) for at, (each, _) in enumerate(found) if not each.key
-    }
-    if "methane" not in names.values() or any(column.key == "composition" for column, _ in found):
-        return found
-    parts = {at: name for at, name in names.items() if name}
-    text = "; ".join(f"{name}: {cells.as_name(found[at][1])}" for at, name in parts.items())
-    first = found[min(parts)][0]._replace(key="composition", unit=None)
-    return [*(each for at, each in enumerate(found) if at not in parts), (first, text)]

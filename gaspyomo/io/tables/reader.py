@@ -10,14 +10,15 @@ from gaspyomo.base.errors import InputError, within
 from gaspyomo.base.fields import parse, unparse
 from gaspyomo.base.measures.metering import Meter, Metering
 from gaspyomo.io.case import VERSION
-from gaspyomo.io.folders import Folder
+from gaspyomo.io.folders import TABLE_SUFFIXES, Folder
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.tables import cells, guesses, understanding, unread, version_1
+from gaspyomo.io.tables import cells, guesses, links, understanding, unread, version_1
+from gaspyomo.io.tables.compositions import with_shares
 from gaspyomo.io.tables.elements import validation
 from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.assembly import assembled
 from gaspyomo.io.tables.elements.settings import Settings
-from gaspyomo.io.tables.grids import SUFFIXES, Grid, folder_grids
+from gaspyomo.io.tables.grids import Grid, folder_grids
 from gaspyomo.io.tables.header import sheets_of
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.renames import IGNORE, Renames
@@ -51,7 +52,7 @@ def read_workbook(content: bytes, options: Options) -> Keys:
 
 def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
-    paths = [PurePosixPath(name) for name in folder.with_suffix(*SUFFIXES)]
+    paths = [PurePosixPath(name) for name in folder.with_suffix(*TABLE_SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
     if len(homes := {str(path.parent) for path in paths if len(path.parts) == depth}) > 1:
         raise InputError(f"several folders hold tables ({', '.join(sorted(homes)[:5])}); give the one to read")
@@ -92,6 +93,8 @@ def _case(load: Load, options: Options) -> Keys:
     tables = assembled(rows, settings, units, problems)
     for table in ("nodes", *ARCS, "compressor_types"):
         validation.check_rows(table, tables[table], settings.gas, units, problems)
+    if "format_version" not in settings.values and not version_1.wrote(sheets):  # what was saved has to open
+        validation.check_slopes(tables["nodes"], tables["pipes"], problems)
     if objective != "curtailment" and is_whole:
         validation.check_balance(tables["nodes"], [arc for table in ARCS for arc in tables[table]], units, problems)
     prices = settings.prices(sheets)
@@ -120,11 +123,14 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
             if all(map(unread.is_misnamed, own)):
                 others[title] = grid
             else:
-                sheets += own
+                mapped = (guesses.with_mapping(sheet, renames) for sheet in own)
+                sheets += [part for sheet in mapped for part in links.by_kind(sheet, renames, problems)]
     renames.report_unused(problems)
+    sheets = [with_shares(sheet, problems) if sheet.table == "composition" else sheet for sheet in sheets]
     named = guesses.referred(sheets := guesses.with_names(sheets))
+    elements = named["nodes"] | named["pipes"] | guesses.names_under(sheets, ARCS, "id")
     for title, grid in others.items():
-        unread.judge_sheet(title, grid, named["nodes"] | named["pipes"], renames, problems)
+        unread.judge_sheet(title, grid, elements, renames, problems)
     for at, sheet in ((at, sheet) for at, sheet in enumerate(sheets) if sheet.table in named):
         sheets[at] = unread.without_remarks(sheet, named[sheet.table], problems)
     return [unread.judged(sheet, renames, problems) for sheet in sheets]

@@ -7,6 +7,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.fields import brief
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.words.headings import Heading, read_heading, unit_in
+from gaspyomo.io.tables.words.quantities import OURS
 from gaspyomo.io.tables.words.vocabulary import sheet_kind
 
 IGNORE, OTHERS = "ignore", "*"
@@ -47,15 +48,26 @@ class Renames:
 
     def heading(self, table: str, title: str, text: str, position: int | None = None) -> Heading | None:
         """Return what a heading means, IGNORED, or None."""
+        for name in self._names_for(title, text, position):
+            self._found.add(name)
+            if meant := self._meaning(table, name):
+                self._used.add(name)
+                return meant._replace(unit=meant.unit or _unit_of(meant.key, text))
+        return read_heading(table, text)
+
+    def maps(self, table: str, title: str, text: str, position: int) -> bool:
+        """Say if the user has said what a heading means."""
+        return any(self._meaning(table, name) for name in self._names_for(title, text, position))
+
+    def _names_for(self, title: str, text: str, position: int | None) -> list[str]:
+        """Return the entries that could be for a heading, the most exact first."""
         spelt = [text, re.sub(r"\s*[\[(,].*", "", text[:200])] if self._given else []
         places = [f"{title}!{each}" for each in spelt + [letters(position or 0)] * (position is not None)]
-        for name in (name for name in map(_loose, places + spelt) if name in self._given and name != OTHERS):
-            self._found.add(name)
-            if own := IGNORED if (meaning := self._given[name][1]) == IGNORE else read_heading(table, meaning):
-                self._used.add(name)
-                last = re.findall(r"[\[(](.*)[\])]$", text[:200])
-                return own._replace(unit=own.unit or unit_in(text) or next(iter(last), None))
-        return read_heading(table, text)
+        return [name for name in map(_loose, places + spelt) if name in self._given and name != OTHERS]
+
+    def _meaning(self, table: str, name: str) -> Heading | None:
+        meaning = self._given[name][1]
+        return IGNORED if meaning == IGNORE else read_heading(table, meaning)
 
     def report_unused(self, problems: Problems) -> None:
         """An entry that changes nothing was mistyped."""
@@ -64,6 +76,14 @@ class Renames:
                 problems.add(place, f"{name!r} cannot mean {meaning!r}, which is no known name there; see the manual")
             elif key not in self._used:
                 problems.add(place, f"no sheet or heading is called {name!r}; spell it as the table does")
+
+
+def _unit_of(key: str, text: str) -> str | None:
+    """Return the unit that a mapped heading names. The end of "eta_s" is none, since it does not fit the key."""
+    if unit := unit_in(text, key):
+        return unit
+    last = re.search(r"[\[(](.*)[\])]$", text[:200])
+    return last[1] if last and key in OURS else None  # to be refused, in place of a setting's unit
 
 
 def _loose(name: str) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -38,6 +39,7 @@ class Column(NamedTuple):
     position: int
     row: int | None = None
     unit_at: int | None = None  # the column that has each row's unit
+    is_mapped: bool = False  # the user has said what it means
 
 
 class Row(dict[str, Any]):
@@ -49,6 +51,12 @@ class Row(dict[str, Any]):
     def __init__(self, sheet: "Sheet", number: int) -> None:
         self.sheet, self.number, self.unread = sheet, number, set[str]()
         self.as_energy = set[str]()
+
+    def cell(self, at: int) -> Any:
+        """Return what stands in one of its sheet's columns."""
+        body = self.sheet.body
+        position = bisect_left(body, self.number, key=lambda row: row[0])
+        return dict(enumerate(body[position][1])).get(at) if position < len(body) else None
 
     def place(self, key: str | None = None) -> Place:
         """Return where a key's value stands or would stand, or else the row."""
@@ -66,6 +74,7 @@ class Sheet:
     top: int
     columns: dict[int, Column]
     body: Body
+    is_part: bool = False  # it holds one kind of the edges in its table
 
     def column(self, key: str | None) -> Column | None:
         """Return the first that has this key."""

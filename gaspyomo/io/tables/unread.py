@@ -2,21 +2,25 @@
 
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
+from gaspyomo.base.fields import keys_of
 from gaspyomo.base.measures.scales import DIFFERENCE
 from gaspyomo.io.notes import left_out, remark
 from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.compositions import component_in
+from gaspyomo.io.tables.elements.arcs import ARCS
 from gaspyomo.io.tables.elements.names import looser_id
+from gaspyomo.io.tables.elements.settings import HEATS, MASSES
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.guesses import LOOKED_AT, NODES, likely_table
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.sheet import Column, Sheet
 from gaspyomo.io.tables.words.headings import is_total, nearest, read_heading, unit_in
-from gaspyomo.io.tables.words.quantities import FLAGS, TEXT, is_unit, measured_by
+from gaspyomo.io.tables.words.quantities import FLAGS, TEXT, measured_by
 from gaspyomo.io.tables.words.vocabulary import (
     FLOW_SHEETS,
     has_word,
@@ -25,7 +29,10 @@ from gaspyomo.io.tables.words.vocabulary import (
     sheets_within,
     usual_words,
     value_among,
+    words_in,
 )
+from gaspyomo.physics.friction import LAWS, SYNONYMS
+from gaspyomo.physics.gas import Gas
 
 HINT = (
     "In Python, gp.read takes mapping={name: meaning or 'ignore'}; so does a sheet 'Mapping' with the columns Heading "
@@ -33,8 +40,8 @@ HINT = (
 )
 KINDS = {"kg/s": "a flow", "bar": "a limit", DIFFERENCE: "a limit", "kW": "a limit"}
 FLOWS = {"supply", "demand", "flow", "energy"}
-OPTIONAL = {"heating_value": "", "net_heating_value": "", "gross_heating_value": "", "viscosity": "Pa s"}
-"""These are read only in a unit that we know, or with none in this one."""
+FRICTIONS = {*LAWS, *SYNONYMS, "panhandle"}
+OF_GAS = {*keys_of(Gas), *MASSES, *HEATS, "norm_density", "base_density"}
 _NOTE = re.compile(
     r"(notes?|nb|remarks?|sources?|legend|hinweise?|anmerkung|notas?) ?\d?:|([*†‡¹²³]+|[\[(]\d[\])]) ", re.I
 )
@@ -49,21 +56,29 @@ def judge_sheet(title: str, grid: Grid, names: Collection[str], renames: Renames
     is_table = figures and any(
         {*KINDS, "mm", "MJ/kg", "m³/s"}.intersection(measured_by(unit)) for unit in units if unit
     )
-    is_table |= {"from", "to"} <= {heading.key for text in texts if (heading := read_heading("pipes", text))}
+    has_ends = {"from", "to"} <= {heading.key for text in texts if (heading := read_heading("pipes", text))}
+    is_table |= has_ends or (figures and sum(looser_id(text) in names for text in texts if not text.isdigit()) > 1)
     is_table |= figures and bool(sheets_within(title)) and not sheet_kind(title)
     is_table |= any(
         any(map(cells.is_number, row))
         and any(looser_id(cell) in names for cell in row if isinstance(cell, str) and not cell.isdigit())
         for row in rows
     )
+    is_table |= figures and any(_is_of_network(text) for text in texts)
     if not is_table or is_aside(title) or renames.ignores_others or renames.sheet(title) == IGNORE:
         if rows:
             left_out("sheets that are not read", title)
         return
-    near = likely_table(title, grid) or next(iter(sheets_within(title)), "nominations")
-    cause = f"this sheet is not known, and may hold flows or limits; did you mean {near!r}?"
-    problems.add(Place(grid.place), f"{cause} {_ways(title, near)}")
+    near = likely_table(title, grid) or next(iter(sheets_within(title)), "pipes" if has_ends else "")
+    near = near or ("nominations" if any(_is_of_network(text, FLOWS) for text in texts) else "")
+    problems.add(Place(grid.place), _question("this sheet is not known, and may hold flows or limits", title, near))
     problems.hint = HINT
+
+
+def _is_of_network(text: str, quantities: Collection[str] = (*FLOWS, "p", "ratio", "diameter")) -> bool:
+    """Say if a text is the heading of such a quantity, in the table of any element."""
+    headings = (read_heading(table, text) for table in ("nodes", "pipes", "stations"))
+    return len(text) > 3 and any(heading and heading.key.partition("_")[0] in quantities for heading in headings)
 
 
 def is_misnamed(sheet: Sheet) -> bool:
@@ -71,25 +86,25 @@ def is_misnamed(sheet: Sheet) -> bool:
     keys = {column.key for column in sheet.columns.values()} - {""}
     if sheet.table in FLOW_SHEETS:
         return not any(cells.is_number(cell) for _, row in sheet.body[:LOOK_AHEAD] for cell in row)
-    return not {"network": keys, "composition": keys - {"id"}, "maps": keys - {"id"}}.get(sheet.table, True)
+    if sheet.table == "composition":
+        return not keys - {"id"} and not any(component_in(cell) for _, row in sheet.body[:LOOK_AHEAD] for cell in row)
+    return not {"network": keys, "maps": keys - {"id"}}.get(sheet.table, True)
 
 
 def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
     """Return the sheet with a key for each column that is read once. All others are named, or are problems."""
     columns, seen = dict(sheet.columns), dict[str, Column]()
-    has_flows = any(each.key.partition("_")[0] in FLOWS for each in columns.values())
     for i, column in sheet.columns.items():
         key, values = column.key, sheet.cells(i)[:LOOKED_AT]
-        is_odd = key in OPTIONAL and not is_unit(key, sheet.unit(i) or OPTIONAL[key])
-        if key and key != IGNORE and not is_odd:
+        if key and key != IGNORE:
             first = seen.setdefault(key, column) if values else column
             if first != column and not key.endswith(("_min", "_max")) and key not in ("units", *FLAGS):
                 remedy = f"keep one, or use --ignore {shlex.quote(f'{sheet.title}!{letters(column.position)}')}"
                 problems.add(sheet.place(column), f"it says the same as {first.text!r}; {remedy}")
             continue
         columns[i] = column._replace(key="")
-        if not key and not renames.ignores_others and (held := _may_hold(sheet, column, values, has_flows)):
-            _ask(sheet, column, held, any(map(cells.is_number, values[:9])), problems)
+        if not key and not renames.ignores_others and (held := _may_hold(sheet, column, values)):
+            _ask(sheet, column, held, values, problems)
         elif values:
             name = column.text or f"column {letters(column.position)}"
             left_out("columns that are not read", f"{name} of {sheet.title}")
@@ -117,7 +132,7 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
             if _NOTE.match(first) or (is_bare and not has_figures):
                 left_out("rows that hold only words", f"{first[:40]!r} in row {number} of {sheet.title}")
                 continue
-        if sheet.grid.delimiter and max(filled) >= width:
+        if sheet.grid.delimiter and max(filled.keys() - sheet.columns.keys(), default=0) >= width:
             cause = f"row {number} has more cells than the header; is a {sheet.grid.delimiter!r} in a value?"
             problems.add(Place(sheet.grid.place), cause)
             row = [None if i in figures else cell for i, cell in enumerate(row[:width])]
@@ -129,7 +144,7 @@ def _adds_up(column: Column | None) -> bool:
     return column is not None and column.key.partition("_")[0] in (*FLOWS, "length", "power", "units", "share", "")
 
 
-def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) -> str | None:
+def _may_hold(sheet: Sheet, column: Column, values: list[Any]) -> str | None:
     """Return what an unknown column may hold, or None if leaving it out cannot change the answer."""
     text, figures = column.text, [cell for cell in values if cells.is_number(cell)]
     words, is_remark = set(usual_words(text)), has_word("remarks", text)
@@ -140,10 +155,13 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) 
     if not figures and not (kind and set(map(cells.as_name, values)) - cells.NO_VALUE):
         is_flag = bool(values) and all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:99])
         is_misspelt = bool(values and text) and nearest(sheet.table, text)[1] >= 0.8
+        if not is_remark and (said := _said_by_words(sheet.table, values)):
+            return said
         return "a limit" if not is_remark and ((is_flag and has_word("warnings", text)) or is_misspelt) else None
-    is_serial = len(values) > 1 and list(map(cells.as_name, values)) == [str(at + 1) for at in range(len(values))]
-    if sheet.table in ("maps", "composition") or (is_serial and not unit and column.position == min(sheet.columns)):
+    if sheet.table in ("maps", "composition") or (_counts_rows(values) and not unit and not is_limit):
         return None
+    if component_in(text) == "hydrogen":
+        return "a part of the gas, which needs its whole composition"
     if kind == "a flow" and sheet.table in NODES:
         return kind
     if not is_limit and ("set" in words or words & {"measured", "observed"} or (is_remark and not kind)):
@@ -154,20 +172,66 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any], has_flows: bool) 
         return kind or "a flow or a limit"
     if len(figures) < len(values) / 2 or all(re.fullmatch(r"(19|20)\d\d", cells.as_name(cell)) for cell in figures):
         return None
-    is_bare = not re.search(r"[\[(]", text) and not unit and (not text or nearest(sheet.table, text)[1] < 0.8)
     if sheet.table == "network":
-        is_of_gas = not {"MJ/kg", "K", "kg/m³", "mm"}.isdisjoint(measured_by(unit or ""))
-        return "a setting" if is_of_gas or nearest(sheet.table, text)[1] >= 0.8 else None
-    return None if is_bare and (sheet.table in ("pipes", "valves") or has_flows) else "a flow or a limit"
+        return None if component_in(text) else "a setting"  # beside a gravity, the inert ones change little
+    is_zero = not any(re.search("[1-9]", cells.as_name(cell)) for cell in figures)
+    return None if is_zero and sheet.is_part else "a flow or a limit"
 
 
-def _ask(sheet: Sheet, column: Column, held: str, is_number: bool, problems: Problems) -> None:
+def _said_by_words(table: str, values: list[Any]) -> str | None:
+    """Return what a column of words tells of its elements, if that is anything that counts."""
+    texts = set(map(cells.as_name, values))
+    if table in (*ARCS, "fleet") and any(value_among(text, "unused") for text in texts):
+        return "which are in service"
+    laws = {"_".join(words_in(text)) for text in texts}
+    return "a law of friction" if table in ("pipes", "network") and not laws.isdisjoint(FRICTIONS) else None
+
+
+def _counts_rows(values: list[Any]) -> bool:
+    texts = list(map(cells.as_name, values))
+    return len(texts) > 1 and any(texts == [str(first + at) for at in range(len(texts))] for first in (0, 1))
+
+
+def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: Problems) -> None:
     name = column.text or f"{sheet.title}!{letters(column.position)}"
-    near = nearest(sheet.table, f"{column.text} [{column.unit}]" if column.unit else column.text, is_number)[0]
-    cause = f"this heading is not known, and the column may hold {held}; did you mean {near!r}?"
-    problems.add(sheet.place(column), f"{cause} {_ways(name, near)}")
+    text = f"{column.text} [{column.unit}]" if column.unit else column.text
+    cause = f"this heading is not known, and the column may hold {held}"
+    near, likeness = nearest(sheet.table, text, _fitting_keys(values))
+    near = {"which are in service": "in_service", "a law of friction": "friction"}.get(held, near)
+    if sheet.table != "network" and likeness < 0.8 and _is_setting(text):
+        cause, near = "this is read only as a setting of the whole network, in a sheet such as 'Gas'", ""
+    elif meanings := _meanings_of_pressure(sheet.table, text):
+        cause, near = f"it does not say which pressure this is; call it one of {', '.join(map(repr, meanings))}", ""
+    problems.add(sheet.place(column), _question(cause, name, near))
     problems.hint = HINT
 
 
-def _ways(name: str, near: str) -> str:
-    return f"Rename it, or use --map {shlex.quote(f'{name}={near}')} or --ignore {shlex.quote(name)}"
+def _fitting_keys(values: list[Any]) -> Callable[[str], bool]:
+    """Return the test of a key for whether it takes such cells: numbers, yes and no, or other words."""
+    if any(cells.as_name(cell)[:1].isdigit() or cells.is_number(cell) for cell in values[:9]):
+        return lambda key: key not in TEXT
+    is_flag = all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:9])
+    return (FLAGS if is_flag else TEXT).__contains__
+
+
+def _meanings_of_pressure(table: str, text: str) -> list[str]:
+    """Return the known headings that one such as "Pressure" or "Outlet pressure" could be short for."""
+    unit = unit_in(text)
+    words = [word for word in usual_words(text) if word not in usual_words(unit or "")]
+    if "p" not in words or not set(words) <= {"p", "in", "out"}:
+        return []
+    side = {"in": "inlet ", "out": "outlet "}.get(min(words), "")
+    headings = (f"{kind} {side}pressure" for kind in ("Fixed", "Min", "Max", "Current"))
+    return [heading for heading in headings if read_heading(table, heading)]
+
+
+def _is_setting(text: str) -> bool:
+    heading = read_heading("network", text)
+    return bool(component_in(text)) or (heading is not None and len(text) > 1 and heading.key in OF_GAS)
+
+
+def _question(cause: str, name: str, near: str) -> str:
+    ignore = f"--ignore {shlex.quote(name)}"
+    if not near:
+        return f"{cause}. Use {ignore} if it does not matter, or else --map {shlex.quote(f'{name}=MEANING')}"
+    return f"{cause}; did you mean {near!r}? Rename it, or use --map {shlex.quote(f'{name}={near}')} or {ignore}"

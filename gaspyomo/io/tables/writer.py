@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.base import sheets
+from gaspyomo.base import csv_folders, sheets
 from gaspyomo.base.fields import unparse
 from gaspyomo.base.measures.shown import Measure, Units
 from gaspyomo.io.case import VERSION, to_data
@@ -34,7 +34,7 @@ def write_workbook(network: Network, path: Path, units: Units) -> None:
 
 def write_folder(network: Network, path: Path, units: Units) -> None:
     """Write a CSV file for each table."""
-    sheets.write_csv_folder(path, _frames(network, units))
+    csv_folders.write_case_tables(path, _frames(network, units))
 
 
 def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gaspyomo.base import sheets
+from gaspyomo.base import csv_folders, sheets
 from gaspyomo.base.display import UNITS, html_facts, style_of
 from gaspyomo.base.files import PathLike, write_json
 from gaspyomo.base.measures.shown import Units
@@ -26,7 +26,6 @@ EXPORTED = {
     "regulators": ("mode", "flow"),
     "decisions": ("decision",),
 }
-WIDEST = 16_000  # columns of a sheet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +109,7 @@ class Plan(PlanData):
 
     def to_csv(self, folder: PathLike, units: str | None = None) -> None:
         """Write `summary.csv` and a file for each table into a folder. `units` are as for `table`."""
-        sheets.write_csv_folder(Path(folder), self._sheets(units_of(self.network, units), every=True))
+        csv_folders.write_export(Path(folder), self._sheets(units_of(self.network, units), every=True))
 
     def to_excel(self, path: PathLike, units: str | None = None) -> None:
         """Write an `.xlsx` workbook with a summary and a sheet for each table. `units` are as for `table`."""
@@ -143,7 +142,7 @@ class Plan(PlanData):
         for table, key in ((name, key) for name in TABLES for key in EXPORTED[name]):
             own, measure = series(self, table, key), units.of(key)
             unit = f" [{measure.name}]" if measure.name else ""
-            columns = {name + unit: values for name, values in list(own.items())[:WIDEST]}
+            columns = {name + unit: values for name, values in own.items()}
             columns = {f"{name} " * (name == "time") or name: values for name, values in columns.items()}
             if every or any(value is not None for values in columns.values() for value in values):
                 times = enumerate(self.times if own else ())

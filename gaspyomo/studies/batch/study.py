@@ -19,7 +19,7 @@ from gaspyomo.base.isolation import Crashed, Overran, patience_with
 from gaspyomo.io import scenarios as sources
 from gaspyomo.io.scenarios import version_1
 from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
-from gaspyomo.io.scenarios.output import Output, require_apart
+from gaspyomo.io.scenarios.output import Output
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.network import Network
 from gaspyomo.results.data import VERIFIED
@@ -96,8 +96,6 @@ def solve_many(
     require_solver(solver)
     given = {"set_points": set_points, "changes": changes, "at": at}
     question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)
-    for source in (network, scenarios, set_points) if output is not None else ():
-        require_apart(source, Path(output or ""))
     base, recipes = sources.parts_of(sources.scenarios(network, scenarios, demand=demand, outages=outages))
     typical = _typical(base, recipes.values())
     if question:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.base.errors import within
+from gaspyomo.base.measures.shown import OURS, Units
 from gaspyomo.model.plan.starts import within_hours
 from gaspyomo.network.balance import ROUNDING, burners, supply_limits
 from gaspyomo.network.elements import Pipe
@@ -28,7 +29,9 @@ from gaspyomo.view.check import check
 CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 
 
-def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tuple[list[str], float]:
+def check_plan(
+    network: Network, plan: PlanData, profile: Profile | None, units: Units = OURS
+) -> tuple[list[str], float]:
     """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
     hours, faults, rates = np.array(plan.times), list[str](), list[float]()
     own = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
@@ -43,7 +46,7 @@ def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tup
             table: {name: {k: v[at] for k, v in row.items()} for name, row in rows.items()} for table, rows in tables
         }
         with within(f"at {hour:g} h"):
-            found, rate = check(*_as_steady(period, point))
+            found, rate = check(*_as_steady(period, point), units)
         found = [fault for fault in found if not fault.startswith("objective")] + list(_flow_limits(period, point))
         if profile:
             found += _supplies(period, point, own.sources_with_fuel(network, hour))
@@ -56,7 +59,7 @@ def check_plan(network: Network, plan: PlanData, profile: Profile | None) -> tup
     is_known = plan.unit and (profile is not None or plan.unit == unit_of(network) == "kWh")
     if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
         faults.append(f"objective: the plan says {plan.objective}, but it costs {cost:.9g}")
-    return faults, cost
+    return list(map(units.reworded, faults)), cost
 
 
 def _as_steady(period: Network, point: dict[str, Any]) -> tuple[Network, Result]:
@@ -88,8 +91,8 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
         high, is_source = after_trip.get(node.id, high), (node.supply or 0.0) > 0 or node.id in after_trip
         room = (1.01 * ROUNDING if is_source else 1e-5) * max(abs(supply), 1.0)
         if not low - room <= supply <= high + room + is_source * fuel:
-            yield f"node {node.id!r}: its supply {supply:.6g} is " + (
-                f"not {low:.6g}" if low == high else f"outside [{low:.6g}, {high:.6g}]"
+            yield f"node {node.id!r}: its supply of {supply:.6g} kg/s is " + (
+                f"not {low:.6g} kg/s" if low == high else f"outside {low:.6g} to {high:.6g} kg/s"
             )
 
 
@@ -98,7 +101,7 @@ def _flow_limits(period: Network, point: dict[str, Any]) -> Iterator[str]:
         low, high = (own if own is not None else far for own, far in ((pipe.flow_min, -1e99), (pipe.flow_max, 1e99)))
         entering, leaving = (point["pipes"][pipe.id][key] for key in ("flow_in", "flow_out"))
         if not low - 1e-3 <= min(entering, leaving) <= max(entering, leaving) <= high + 1e-3:
-            yield f"pipe {pipe.id!r}: its flows {entering:.6g} and {leaving:.6g} do not keep its limits"
+            yield f"pipe {pipe.id!r}: its flows of {entering:.6g} and {leaving:.6g} kg/s do not keep its limits"
         if not volume_of(pipe) and abs(entering - leaving) > 1e-3:
             yield f"pipe {pipe.id!r}: it stores no gas, but {entering:.6g} enters and {leaving:.6g} leaves"
 

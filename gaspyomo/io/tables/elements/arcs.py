@@ -10,9 +10,11 @@ from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables.elements.nodes import tighten
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
+from gaspyomo.io.tables.words.vocabulary import value_among
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
 
 ARCS = "pipes", "stations", "regulators", "valves"
+LONGEST_LINK = 1.0  # km
 MM = 1000 * INCH
 SMALL_PIPES = {2: 2.375, 3: 3.5, 4: 4.5, 5: 5.563, 6: 6.625, 8: 8.625, 10: 10.75, 12: 12.75}
 """The outside diameters of ASME B36.10 by nominal size, in inches. From 14 on, the two are the same."""
@@ -51,15 +53,35 @@ def in_service(table: str, rows: list[Row]) -> list[Row]:
     return kept
 
 
+def without_lengths(links: list[Row], problems: Problems) -> None:
+    """In a table of all edges, a station or a valve may have a token length, which has no part."""
+    for link in links:
+        if link.pop("length_km", 0.0) > LONGEST_LINK:
+            problems.add(link.place("length_km"), "only a pipe can be this long; give the pipe a row of its own")
+
+
+def require_stations(nodes: list[Row], stations: list[Row], problems: Problems) -> None:
+    """A node whose type is a compressor needs a station there."""
+    served = {station.get(key) for station in stations for key in ("id", "at", "from", "to")}
+    for node in nodes:
+        if value_among(node.get("role", "?"), "compressor") and len(node["role"]) > 2 and node["id"] not in served:
+            cause = "no station stands at this node; add a sheet 'Stations' with its Name and its units' data"
+            problems.add(node.place("role"), cause)
+
+
 def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -> None:
     """Give each pipe its inner diameter, and the roughness and the friction of the settings where it has none."""
+    for pipe in pipes if "wall" in usual else ():
+        if pipe.keys() & {"outside_diameter", "nominal_size"} and "diameter_mm" not in pipe:
+            pipe.setdefault("wall", usual["wall"])
     walled = [pipe["diameter_mm"] for pipe in pipes if "wall" in pipe and "diameter_mm" in pipe]
     is_outside = all(map(_is_standard, walled))
     for pipe in pipes:
         try:
             _with_bore(pipe, is_outside)
         except InputError as error:
-            problems.add(pipe.place("wall" if pipe.sheet.column("wall") else "outside_diameter"), str(error))
+            key = next((key for key in ("wall", "outside_diameter", "nominal_size") if pipe.sheet.column(key)), None)
+            problems.add(pipe.place(key), str(error))
             pipe.unread.add("diameter_mm")
         if pipe.unread & {"bore", "outside_diameter", "nominal_size", "wall"}:
             pipe.unread.add("diameter_mm")
@@ -125,9 +147,10 @@ def _with_bore(pipe: Row, is_outside: bool) -> None:
         pipe["diameter_mm"] = float(f"{outside - 2 * wall:.12g}")
     elif wall is not None and "diameter_mm" in pipe:
         assumed("the diameter is taken as the inner one, whatever the wall; call it OD if it is not", pipe.sheet.title)
-    elif size is not None and "diameter_mm" not in pipe:
-        assumed("with no wall thickness, the nominal size is taken as the inner diameter", pipe["id"])
-        pipe["diameter_mm"] = size
+    elif size is not None and "diameter_mm" not in pipe and "wall" not in pipe.unread:
+        raise InputError(
+            "a nominal size needs its wall thickness; add that as a column or a setting, or give the inner diameter"
+        )
 
 
 def _outside(size: float) -> float:

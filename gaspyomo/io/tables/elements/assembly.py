@@ -7,6 +7,7 @@ from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables.elements import arcs, compressors, fleet, names, nodes, rules
 from gaspyomo.io.tables.elements.arcs import ARCS
+from gaspyomo.io.tables.elements.heights import complete_heights
 from gaspyomo.io.tables.elements.settings import Settings
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
@@ -19,6 +20,7 @@ def assembled(given: dict[str, list[Row]], settings: Settings, units: Units, pro
     """Return the rows of each table of a case. `given` are those of each kind of sheet."""
     rows, usual = defaultdict(list, given), settings.values
     rows |= {table: names.named(table, rows[table], problems) for table in NAMED}
+    rows |= {table: names.joined(rows[table]) for table in ARCS}
     every_arc, flows = [arc for table in ARCS for arc in rows[table]], [r for table in FLOW_SHEETS for r in rows[table]]
     if "nodes" not in given:
         rows["nodes"] = _nodes_of(every_arc, flows)
@@ -27,6 +29,8 @@ def assembled(given: dict[str, list[Row]], settings: Settings, units: Units, pro
     by_id = {node["id"]: node for node in rows["nodes"]}
     for key, own in ("from", every_arc), ("to", every_arc), ("at", every_arc), ("fuel_from", every_arc), ("id", flows):
         names.match(own, key, by_id, "node" if by_id else None, problems)
+    arcs.require_stations(rows["nodes"], rows["stations"], problems)
+    arcs.without_lengths([link for table in ARCS[1:] for link in rows[table]], problems)
     nodes.with_flows(rows["nodes"] + flows, problems)
     nodes.merged(rows["nodes"], flows, problems)
     rows |= {table: arcs.in_service(table, rows[table]) for table in ARCS}
@@ -34,6 +38,7 @@ def assembled(given: dict[str, list[Row]], settings: Settings, units: Units, pro
     arcs.split_at_stations(rows, problems)
     arcs.with_sizes(rows["pipes"], usual, problems)
     arcs.to_nodes([arc for table in ARCS for arc in rows[table]], {node["id"]: node for node in rows["nodes"]})
+    complete_heights(rows, usual, problems)
     highest = max((link["p_out_max"] for link in every_arc if "p_out_max" in link), default=None)
     nodes.completed(rows["nodes"], usual | {"highest": highest}, settings.meter.atmosphere, units, problems)
     rows["compressor_types"] = _types(rows, settings, problems)
@@ -68,6 +73,11 @@ def _types(rows: dict[str, list[Row]], settings: Settings, problems: Problems) -
     names.match(parts, "station", by_id, None, problems)
     listed = {unit["id"] for unit in units}
     owners = [station for station in stations if station["id"] not in listed] + units
+    configured = {part.get("station") for part in parts}
+    for station in owners:  # in a table of edges, one with no data at all gets the usual unit
+        is_bare = not station.keys() & {"type", *compressors.unit_keys()} and station["id"] not in configured
+        if station.sheet.is_part and is_bare and not maps and not types:
+            station["ratio_min"] = 1.0
     types = compressors.with_types(types, maps, owners, settings, problems)
     names.match(owners + parts, "type", {row["id"]: row for row in types}, "compressor type", problems)
     fleet.to_stations(units, by_id, problems)

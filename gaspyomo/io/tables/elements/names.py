@@ -40,6 +40,22 @@ def named(table: str, rows: list[Row], problems: Problems) -> list[Row]:
     return [row for row in rows if "id" in row]
 
 
+def joined(rows: list[Row]) -> list[Row]:
+    """Return the arcs, of which one sheet may give the ends and another the data."""
+    with_ends = {row["id"]: row for row in rows if row.keys() >= {"from", "to"}}
+    kept = []
+    for row in rows:
+        arc = with_ends.get(row["id"])
+        has_ends = row.sheet.column("from") or row.sheet.column("at")
+        if arc is None or has_ends or any(arc.get(key, value) != value for key, value in row.items()):
+            kept.append(row)
+        else:
+            arc |= row
+            arc.unread |= row.unread
+            arc.as_energy |= row.as_energy
+    return kept
+
+
 def require_unique(rows: list[Row], problems: Problems) -> None:
     """Two elements of one kind cannot share an id."""
     first: dict[str, Row] = {}

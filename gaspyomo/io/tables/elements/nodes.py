@@ -7,6 +7,7 @@ from typing import Any
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.shown import Units
 from gaspyomo.io.notes import assumed, note, remark
+from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.words.vocabulary import has_word, usual_words, value_among
@@ -15,7 +16,6 @@ from gaspyomo.network.balance import ROUNDING
 ENDS = "", "_min", "_max"
 OPEN = 10  # an open end of a range is so many times all the other flows
 Span = tuple[float, float, bool]  # the least and the most supply, and if it is one value
-HILLY = 100  # m
 ROLES = {"supplies": "supply", "demands": "demand"}
 LIMITS = "p_min", "p_max"
 OUTSIDE = "it lies outside the row's own limits; change one, or leave it empty to let the solver choose"
@@ -95,18 +95,25 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
             own = fixed
         rows = [row for row, span in own if any(span[:2])]
         for row in rows[1:]:
-            periods = (
-                each.text for each in row.sheet.columns.values() if not each.key and has_word("periods", each.text)
-            )
             if row.sheet.title != rows[0].sheet.title:
                 problems.add(row.place("id"), f"its flow stands in {rows[0].sheet.title!r} too; keep one")
-            elif period := next(periods, None):
+            elif period := _period_between(rows[0], row):
                 cause = f"a node has several rows, which may be for another {period!r} each"
                 problems.add(row.place("id"), f"{cause}; keep one period, or delete that column if they add up")
             else:
                 remark("several flows at one node add up", row["id"])
         kept += [span for _, span in own]
     return kept
+
+
+def _period_between(first: Row, second: Row) -> str | None:
+    """Return the heading of an unread column that may put two rows of a sheet at different times."""
+    sheet = second.sheet
+    for at, column in ((at, column) for at, column in sheet.columns.items() if not column.key):
+        texts = {cells.as_name(row.cell(at)) for row in (first, second)}
+        if has_word("periods", column.text) or (len(texts) > 1 and all(map(cells.is_time, texts))):
+            return column.text or "time"
+    return None
 
 
 def tighten(node: Row, key: str, limit: float) -> None:
@@ -124,12 +131,8 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
     sizes = (max(abs(own) for own in _ends(node) if math.isfinite(own)) for node in nodes)
     most = OPEN * max(math.fsum(sizes), 10.0)
     highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))
-    is_hilly = any(abs(node.get("height", 0.0)) > HILLY for node in nodes)
     for node in nodes:
         del node["role"]
-        node |= {"height": usual["height"]} if "height" in usual and "height" not in node else {}
-        if is_hilly and "height" not in node:
-            assumed("a node with no height is at 0, where others are far from that", node["id"])
         for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
             remark(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
             node[key] = math.copysign(most, node[key])

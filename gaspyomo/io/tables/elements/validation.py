@@ -12,6 +12,7 @@ from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.words.vocabulary import bare
 from gaspyomo.network.balance import ROUNDING
+from gaspyomo.network.plausibility import too_steep
 from gaspyomo.network.rows import NOUNS, from_row
 from gaspyomo.physics.gas import Gas
 
@@ -60,6 +61,14 @@ def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Pro
                 cause += f" in the part of the network with node {own[0]['id']!r}"
                 remedy = f"connect it to the rest, or {remedy}"
             problems.add(Place(own[0].sheet.grid.place), f"the nomination is unbalanced: {cause}; {remedy}")
+
+
+def check_slopes(nodes: list[Row], pipes: list[Row], problems: Problems) -> None:
+    """Report each pipe that rises more than its length."""
+    heights = {node["id"]: node["height"] for node in nodes if "height" in node}
+    for pipe in (pipe for pipe in pipes if pipe.get("from") in heights and pipe.get("to") in heights):
+        if cause := too_steep(pipe.get("length_km"), heights[pipe["from"]], heights[pipe["to"]]):
+            problems.add(pipe.place("length_km"), f"pipe {pipe['id']!r}: {cause}")
 
 
 def _report_missing(row: Row, key: str, problems: Problems) -> None:

@@ -1,13 +1,23 @@
 """What a heading means: its key and its unit."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gaspyomo.base.fields import keys_of
-from gaspyomo.io.tables.words.quantities import NEEDS_UNIT, OURS, TEXT, is_blank, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.words.quantities import (
+    NEEDS_UNIT,
+    OURS,
+    TEXT,
+    is_blank,
+    is_same_unit,
+    is_unit,
+    measured_by,
+    quantity_of,
+    two_units,
+)
 from gaspyomo.io.tables.words.vocabulary import (
     bare,
     keys_named,
@@ -42,6 +52,7 @@ _UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | 
 _UNIT_WORDS |= {"miles": "length"}
 _ISO = re.compile(r"[\[(]iso( conditions)?[\])]|,? *(\bat |@ *)?(?<![a-z])iso(?![a-z])( conditions)?", re.IGNORECASE)
 _AT_ISO = {"power_max": "power_iso", "power_total": "power_iso_total"}
+LEAST_LIKENESS = 0.35  # for a suggestion; it takes a word in common, or nearly the same letters
 _NAMED_UNITS = {"nps": "in", "dn": "mm", "btu": "Btu/scf"}  # names that are their own unit
 
 
@@ -56,11 +67,15 @@ def read_heading(table: str, text: str) -> Heading | None:
     text = " ".join(_MARKS.sub(" ", text[:200]).split()).removesuffix(":")
     if _ISO.search(text) and (rated := read_heading(table, _ISO.sub(" ", text))) and rated.key in _AT_ISO:
         return rated._replace(key=_AT_ISO[rated.key])
+    if twice := _with_two_units(table, text):
+        return twice
     for words, unit in _splits(text):
         levels = keys_named(table, words)
         keys = [key for own in levels for key in own]
         if unit is None and keys:
-            key = next((key for key in levels[0] if OURS.get(key) not in NEEDS_UNIT), keys[0])
+            without_unit = [key for key in levels[0] if OURS.get(key) not in NEEDS_UNIT]
+            by_own_name = [key for key in keys if set(usual_words(bare(key))) == set(usual_words(words))]
+            key = (without_unit + by_own_name + keys)[0]
             return Heading(key, next(filter(None, map(_NAMED_UNITS.get, words_in(words))), None))
         if unit is not None and (fitting := next((key for key in keys if is_unit(key, unit)), None)):
             is_nominal = fitting == "diameter_mm" and unit.lower() in _NAMED_UNITS
@@ -73,17 +88,41 @@ def read_heading(table: str, text: str) -> Heading | None:
     return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)
 
 
-def unit_in(text: str) -> str | None:
-    """Return the unit that an unknown heading names."""
-    return next((unit for _, unit in _splits(" ".join(text[:200].split())) if unit and measured_by(unit)), None)
+def _with_two_units(table: str, text: str) -> Heading | None:
+    """A heading may name its unit, and a row of units name it again. Two that differ make no known unit."""
+    if not (last := re.fullmatch(r"(.*\S)\s*[\[(]([^\[\]()]+)[\])]", text)):
+        return None
+    first, unit = read_heading(table, last[1]), last[2].strip()
+    if not first or not first.unit or not (is_unit(first.key, first.unit) and is_unit(first.key, unit)):
+        return None
+    if first.unit.lower() in (*_NAMED_UNITS.values(), *_UNIT_WORDS) and not _ends_in(last[1], first.unit):
+        return None  # as in "NPS [in]"
+    return first if is_same_unit(first.key, first.unit, unit) else first._replace(unit=two_units(first.unit, unit))
 
 
-def nearest(table: str, text: str, is_number: bool = False) -> tuple[str, float]:
-    """Return the key that an unknown heading is most like, among those that its unit fits, and how alike, up to 1."""
+def _ends_in(text: str, unit: str) -> bool:
+    return text.rstrip(" ])").lower().endswith(unit.lower())
+
+
+def unit_in(text: str, key: str | None = None) -> str | None:
+    """Return the unit that an unknown heading names: any, or one that fits a key."""
+    units = (unit for _, unit in _splits(" ".join(text[:200].split())) if unit)
+    return next((unit for unit in units if (is_unit(key, unit) if key else measured_by(unit))), None)
+
+
+def nearest(table: str, text: str, is_fit: Callable[[str], bool] = bool) -> tuple[str, float]:
+    """Return the key that an unknown heading is most like, among those that its unit fits, and how alike, up to 1.
+
+    The key is empty if none is of that quantity, or if the heading has no unit and is like no key that `is_fit`.
+    """
     unit, words = unit_in(text), usual_words(_BRACKETS.sub(" ", text[:200]))
-    names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)] or [
-        (name, key) for name, key in names_in(table) if not (is_number and key in TEXT)
-    ]
+    has_unit = unit is not None and (len(unit) > 2 or any(unit in found[0] for found in _BRACKETS.finditer(text[:200])))
+    names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)]
+    if not names and has_unit:
+        return "", 0.0
+    least = 0.0 if names else LEAST_LIKENESS
+    if not (names := names or [(name, key) for name, key in names_in(table) if is_fit(key)]):
+        return "", 0.0
 
     def likeness(name: str) -> float:
         own = usual_words(name)
@@ -92,7 +131,7 @@ def nearest(table: str, text: str, is_number: bool = False) -> tuple[str, float]
         return spelt if spelt >= 0.8 else (spelt + 2 * shared) / 4
 
     name, key = max(names, key=lambda each: likeness(each[0]))
-    return bare(key), likeness(name)
+    return bare(key) if likeness(name) >= least else "", likeness(name)
 
 
 def written_heading(key: str, unit: str | None = None) -> str:

@@ -3,7 +3,17 @@
 from gaspyomo.base.display import UNITS
 from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import DIFFERENCE, EMISSION, EXAMPLES, HEAT_RATE, SHARE, Scale, is_unit_of, scale_of
+from gaspyomo.base.measures.scales import (
+    DIFFERENCE,
+    EMISSION,
+    EXAMPLES,
+    HEAT_RATE,
+    SHARE,
+    Scale,
+    is_unit_of,
+    scale_of,
+    size_of,
+)
 from gaspyomo.base.measures.shown import DIFFERENCES
 from gaspyomo.base.measures.spelling import plain
 from gaspyomo.io.notes import assumed, remark
@@ -37,6 +47,7 @@ FLAGS = "in_service", "out_of_service", "bypass", "fuel_gas"
 TEXT = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
 TEXT |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
 TEXT |= {"set_mode", "set_configuration", "sheet", "heading", "means", "as_energy", "fleet", "energy_basis", *FLAGS}
+BOTH = " and also "
 UNIT_SETTINGS = {"pressure_unit": "bar", "flow_unit": "kg/s", "power_unit": "kW", "length_unit": "km"}
 UNIT_SETTINGS |= {"diameter_unit": "mm"}
 TEXT |= UNIT_SETTINGS.keys()
@@ -54,6 +65,19 @@ def is_unit(key: str, unit: str) -> bool:
     if key in PER:
         return price_unit(unit) is not None
     return (quantity := quantity_of(key)) is not None and is_unit_of(quantity, unit)
+
+
+def is_same_unit(key: str, first: str, second: str) -> bool:
+    """Say if two units of a column are one, as "mi" and "miles" are."""
+    if key in PER:
+        return price_unit(first) == price_unit(second)
+    sizes = [size_of(quantity_of(key) or "", unit) for unit in (first, second)]
+    return plain(first) == plain(second) or (sizes[0] is not None and sizes[0] == sizes[1])
+
+
+def two_units(first: str, second: str) -> str:
+    """Return what stands for a column's unit where it names two that differ. `scale` refuses it."""
+    return f"{first}{BOTH}{second}"
 
 
 def measured_by(unit: str) -> list[str]:
@@ -76,6 +100,8 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
             assumed(f"a price that names no unit is for each {PER[key]}", key)
             return price_scale(key, ours or "", meter)
         return Scale()
+    if BOTH in unit:
+        raise InputError(f"it names two units, {unit}; keep one")
     if key == "speed" and unit == "%":
         remark("a map's speeds are in per cent, and are shown as so many rpm")
         return Scale()

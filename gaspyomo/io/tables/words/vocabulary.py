@@ -48,7 +48,7 @@ def usual_words(text: str) -> list[str]:
 
 def has_word(kind: str, text: str) -> bool:
     """Say if a text has a word of one of the plain lists, such as "remarks"."""
-    return not _word_list(kind).isdisjoint(usual_words(text))
+    return not _word_list(kind).isdisjoint([*words_in(text), *usual_words(text)])
 
 
 def bare(key: str) -> str:
