@@ -151,14 +151,14 @@ def test_published_instances_match_an_independent_conversion(size, name):
 def test_a_speed_limit_and_a_pistons_turn_down_are_read(tmp_path):
     net = NET.replace("<length", '<speedLimit unit="m_per_s" value="20"/><length')
     cs = CS.replace("<operatingVolume", '<additionalReductionVolFlow value="0.35"/><operatingVolume')
-    network = gp.read(gaslib(tmp_path, net=net, cs=cs))
+    network = gp.read(instance(tmp_path, net=net, cs=cs))
     assert (network.pipes[0].velocity_max, network.compressor_types[0].speed_min) == (20, 65)
 
 
 def test_a_scenarios_air_sets_the_drives_power_unless_the_user_does(tmp_path):
     by_air = coefficients("power_fun", 4000, 2, 0, -20, 0, 0, 0, 0, 0)
     cs = CS.replace(coefficients("power_fun", 4000, 2, 0), by_air)
-    path = gaslib(
+    path = instance(
         tmp_path, scn=SCN.replace("<node ", '<ambientTemperature unit="Celsius" value="35"/><node ', 1), cs=cs
     )
     (in_study,) = gp.scenarios(path).values()

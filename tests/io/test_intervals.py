@@ -90,7 +90,7 @@ def test_a_plan_delivers_what_the_intervals_add_up_to():
     shifts = {"From": ["06:00", "14:00", "22:00"], "To": ["14:00", "22:00", "06:00"], DEMAND: [100, 90, 60]}
     plan = gp.plan(NETWORK, shifts, step=60)
     taken = -plan.nodes["supply"]["city"]
-    assert np.diff(taken.index) @ taken.rolling(2).mean()[1:].to_numpy() == pytest.approx(8 * 250, rel=1e-4)
+    assert np.diff(taken.index) @ taken.rolling(2).mean().to_numpy()[1:] == pytest.approx(8 * 250, rel=1e-4)
     assert plan.status == "feasible" and faults(NETWORK, plan, shifts) == []
 
 
