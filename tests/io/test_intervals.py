@@ -139,6 +139,25 @@ def test_a_long_table_is_read_like_its_wide_twin():
         assert read_profile(long, NETWORK).at(NETWORK, 1) == wide.at(NETWORK, 1)
 
 
+def test_a_long_table_may_have_units_below_its_header_a_total_and_any_capitals():
+    typed = {"time [h]": [None, 0, 3, None], "point": [None, "CITY", "City", "Total"], "demand": ["t/h", 72, 126, 198]}
+    assert demands(read_profile(typed, NETWORK), 0, 3) == pytest.approx([20, 35])
+
+
+@pytest.mark.parametrize(
+    ("times", "hours", "start"),
+    [
+        ({"From": [47892.25, 47892.5], "To": [47892.5, 47893.25]}, 24, "2031-02-13T06:00:00"),
+        ({"Gas day": [47892, 47893]}, 48, "2031-02-13T06:00:00"),
+        ({"Date": [47892, 47892], "Time": ["07:00", "09:00"]}, 2, "2031-02-13T07:00:00"),
+        ({"time [s]": [36000, 72000]}, 10, None),
+    ],
+)
+def test_dates_that_lost_their_format_are_still_dates(times, hours, start):
+    profile = read_profile(times | {DEMAND: [20, 35]}, NETWORK)
+    assert (profile.last - profile.first, profile.clock) == (hours, start)
+
+
 def portal(*rows):
     """An export with the columns of ENTSOG's transparency platform."""
     lines = [

@@ -30,6 +30,7 @@ _NAMED = [
     re.compile(r"(?P<day>\d\d?)\.?[- ](?P<month>[a-z]{3})[a-z]*\.?[- ](?P<year>\d{4}|\d\d)", re.I),
     re.compile(r"(?P<month>[a-z]{3})[a-z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})", re.I),
 ]
+_BRACKET = re.compile(r"[\[(](.+?)[\])]")
 MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 DAY_OF_1970 = 25_569  # in a spreadsheet's count
 SEASONS = 3, 4, 9, 10, 11  # the months in which clocks change, on a Sunday before 4 in the morning
@@ -54,8 +55,6 @@ def read_times(
     for number in (number for number, row in rows if all(cell is None for cell in row)):
         raise InputError(f"row {number} has no time")
     numbers, texts = [number for number, _ in rows], [_text(row) for _, row in rows]
-    if re.fullmatch(r"(?i)time ?stamp|date( ?/? ?time)?|datum|fecha", headings[0]) and len(headings) == 1:
-        texts = _of_serials(rows, texts, grid)
     if any(_STAMP.fullmatch(text) for text in texts):
         least_fall = math.inf if len(headings) == 1 else SAME_TIME if is_gas_day else 12.0
         times = _stamps(numbers, texts, least_fall, is_ordered=is_ordered)
@@ -127,23 +126,36 @@ def _without_first_year(text: str) -> str:
     return f"{days} days, {found[4] or '00:00'}"
 
 
-def _of_serials(rows: Rows, texts: list[str], grid: Grid) -> list[str]:
-    """Return bare numbers under a heading for timestamps as such."""
-    if any(_STAMP.fullmatch(text) or re.fullmatch(_TIME, text, re.I) for text in texts):
-        return texts
-    return [_of_serial(number, row[0], grid).removesuffix(" 00:00:00") for number, row in rows]
+def with_serials_read(heading: str, rows: Rows, grid: Grid) -> Rows:
+    """Return the rows with timestamps in their first column, if it has spreadsheets' counts of days or Unix times.
+
+    They are known by their size, unless the heading names a unit. Under "date" a number can be nothing else.
+    """
+    figures = {number: row[0] for number, row in rows if row[0] is not None}
+    are_bare = all(re.fullmatch(r"[\d.,]+", str(cell)) and cells.is_number(cell) for cell in figures.values())
+    if not (figures and are_bare) or _BRACKET.search(heading):
+        return rows
+    sign = cells.decimal_sign(figures.values())
+    stamps = {number: _of_serial(cells.as_number(cell, sign, grid) or 0.0) for number, cell in figures.items()}
+    if all(stamps.values()):
+        return [(number, [stamps.get(number), *row[1:]]) for number, row in rows]
+    if len(rows[0][1]) == 1 and re.fullmatch(r"(?i)time ?stamp|date( ?/? ?time)?|datum|fecha", heading):
+        number = next(number for number, stamp in stamps.items() if not stamp)
+        raise InputError(
+            f"row {number}: {brief(figures[number])} is no timestamp; for hours, call the column 'time [h]'"
+        )
+    return rows
 
 
-def _of_serial(number: int, cell: Any, grid: Grid) -> str:
-    """Return the timestamp of a spreadsheet's count of days, or of the seconds since 1970."""
-    value = cells.as_number(cell, cells.decimal_sign([cell]), grid) if cells.is_number(cell) else None
-    if not value or not (2e4 < value < 8e4 or 1e8 < value < 5e9):
-        raise InputError(f"row {number}: {brief(cell)} is no timestamp; for hours, call the column 'time [h]'")
-    return str(_date(round((value - DAY_OF_1970) * 1440) / 60 if value < 8e4 else value / 3600))
+def _of_serial(value: float) -> str | None:
+    """Return the timestamp of a spreadsheet's count of days or of the seconds since 1970, or None for another size."""
+    if 2e4 < value < 8e4:
+        return str(_date(round((value - DAY_OF_1970) * 1440) / 60)).removesuffix(" 00:00:00")
+    return str(_date(value / 3600)) if 1e8 < value < 5e9 else None
 
 
 def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hours:
-    words = re.findall(r"[^\W\d_]+", ((bracket := re.search(r"[\[(](.+?)[\])]", heading)) and bracket[1]) or heading)
+    words = re.findall(r"[^\W\d_]+", ((bracket := _BRACKET.search(heading)) and bracket[1]) or heading)
     units = (scale_of("h", _WORDS.get(word.lower(), word), Meter()) for word in words if bracket or len(word) > 1)
     if (scale := next(filter(None, units), None)) is None:
         if bracket:

@@ -9,9 +9,11 @@ from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.profiles.periods import time_columns
-from gaspyomo.io.scenarios.columns import FACTOR, NAME, Headings
+from gaspyomo.io.scenarios.columns import FACTOR, NAME, Column, Headings
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows
+from gaspyomo.io.tables.words.headings import is_total
+from gaspyomo.io.tables.words.quantities import is_unit
 from gaspyomo.io.tables.words.vocabulary import has_word, usual_words, value_among, words_in
 
 POINTS = {"node", "point", "name", "id", "meter", "location", "site", "station", "element", "customer", "tag"}
@@ -42,10 +44,28 @@ def _is_wide(text: str, headings: Headings) -> bool:
     return column is not None and column.key != NAME and not is_bare_demand
 
 
+def _with_units(header: dict[int, str], body: Rows) -> tuple[dict[int, str], Rows]:
+    """Move a second header row, of units, into the first."""
+    units = {at: cell for at, cell in enumerate(body[0][1] if body else ()) if cell is not None}
+    if any(cells.is_number(cell) or cells.is_time(cell) for cell in units.values()):
+        return header, body
+    if not any(is_unit(key, str(cell)) for cell in units.values() for key in ("supply", "p_min")):
+        return header, body
+    bare = {at: unit for at, cell in units.items() if (unit := str(cell).strip("[]()-"))}
+    return {at: f"{text} [{bare[at]}]" if at in bare else text for at, text in header.items()}, body[1:]
+
+
+def _is_of_totals(row: list[Any], headings: Headings) -> bool:
+    texts = [cell for cell in row if isinstance(cell, str)]
+    return any(map(is_total, texts)) and not any(map(headings.is_element, texts))
+
+
 class _Long:
     """Its columns by position: those of the `times`, that of the `point`, and those that say what a value is."""
 
     def __init__(self, header: dict[int, str], body: Rows, headings: Headings) -> None:
+        header, body = _with_units(header, body)
+        body = [(number, row) for number, row in body if not _is_of_totals(row, headings)]
         self._header, self._body, self._headings = header, body, headings
         self._columns = {at: [_cell(row, at) for _, row in body if _cell(row, at) is not None] for at in header}
         self.times = time_columns(header, self._columns).positions
@@ -58,19 +78,20 @@ class _Long:
     def wide(self, header_number: int) -> Rows:
         """Return its header and its rows. Each has the number of the first long row of its time."""
         values = self._value_columns()
-        positions: dict[str, int] = {}
-        by_time: dict[tuple[Any, ...], tuple[int, dict[int, tuple[int, list[Any], Any]]]] = {}
+        texts: dict[Column, str] = {}  # the heading of each, as it is first spelt
+        by_time: dict[tuple[Any, ...], tuple[int, dict[Column, tuple[int, list[Any], Any]]]] = {}
         for number, row in self._body:
             _, known = by_time.setdefault(tuple(_cell(row, at) for at in self.times), (number, {}))
             for at in (at for at in values if _cell(row, at) is not None):
                 with within(f"row {number}"):
-                    position = positions.setdefault(self._heading(row, at), len(positions))
-                first_number, first_row, first = known.setdefault(position, (number, row, row[at]))
+                    column, text = self._heading(row, at)
+                texts.setdefault(column, text)
+                first_number, first_row, first = known.setdefault(column, (number, row, row[at]))
                 if first != row[at]:
                     raise self._conflict((first_number, number), first_row, row, values)
-        rows: Rows = [(header_number, [*(self._header[at] for at in self.times), *positions])]
+        rows: Rows = [(header_number, [*(self._header[at] for at in self.times), *texts.values()])]
         for time, (number, known) in by_time.items():
-            rows.append((number, list(time) + [known[i][2] if i in known else None for i in positions.values()]))
+            rows.append((number, list(time) + [known[column][2] if column in known else None for column in texts]))
         return rows
 
     def _take(self, positions: Sequence[int]) -> int | None:
@@ -106,7 +127,7 @@ class _Long:
                 raise InputError(f"unknown column {self._header[at]!r}; call it such as 'demand [kg/s]', or delete it")
             left_out("columns that are not read", self._header[at])
         if not values:
-            raise InputError("no column has the points' values; call one such as 'demand [kg/s]' or 'value'")
+            raise InputError("no column holds the points' values; fill one such as 'demand [kg/s]' or 'value'")
         return values
 
     def _is_value(self, at: int) -> bool:
@@ -116,14 +137,12 @@ class _Long:
         names = self._texts(self.point or 0)
         return any(self._headings.read(f"{name} {text}") for name in names if self._headings.is_element(name))
 
-    def _heading(self, row: list[Any], at: int) -> str:
-        """Return that of the wide table's column for a value."""
+    def _heading(self, row: list[Any], at: int) -> tuple[Column, str]:
+        """Return what the wide table's column for a value means, and its heading."""
         name = cells.as_name(_cell(row, self.point))
         if not self._headings.is_element(name):
             hint = suggestion(name, self._headings.ids)
-            raise InputError(
-                f"the network has no point {name!r}; {hint.removesuffix('?')}; rename it, or delete its rows"
-            )
+            raise InputError(f"the network has no point {name!r}, so rename it or delete its rows; {hint}")
         words, unit = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])])?", self._header[at]).groups()  # type: ignore[union-attr]
         unit = unit or cells.as_name(_cell(row, self._unit))
         if words.lower() in VALUES:
@@ -131,10 +150,10 @@ class _Long:
         if _is_any_flow(words):
             words = _direction(cells.as_name(_cell(row, self._direction))) or ""
         heading = f"{name} {words}".strip() + (f" [{unit}]" if unit else "")
-        if self._headings.read(heading) is None:
+        if (column := self._headings.read(heading)) is None:
             what = brief(f"{words or 'flow'} [{unit}]" if unit else words)
             raise InputError(f"{what} is nothing that a profile can set for {name!r}; delete such rows")
-        return heading
+        return column, heading
 
     def _conflict(self, numbers: tuple[int, int], first: list[Any], second: list[Any], values: list[int]) -> InputError:
         others = (at for at in self._header if at not in values and _cell(first, at) != _cell(second, at))

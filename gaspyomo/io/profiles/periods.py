@@ -80,9 +80,10 @@ def read_periods(
 ) -> Periods:
     """Return when each row holds. Unless they are `is_ordered`, the rows may stand in any order."""
     named = [headings[at] for at in chosen.start or chosen.end]
-    firsts, lasts = _ranges_split(_cells_under(chosen.start or chosen.end, body))
+    firsts = clock.with_serials_read(named[0], _cells_under(chosen.start or chosen.end, body), grid)
+    firsts, lasts = _ranges_split(firsts)
     if chosen.start and chosen.end:
-        lasts = _cells_under(chosen.end, body)
+        lasts = clock.with_serials_read(headings[chosen.end[0]], _cells_under(chosen.end, body), grid)
     words = set(words_in(" ".join(named)))
     is_gas_day = "gas" in words or bool(words & {"gasday", "gastag"})
     times = clock.read_times(named, firsts, grid, is_ordered=is_ordered, is_gas_day=is_gas_day)

@@ -95,8 +95,11 @@ def _case(load: Load, options: Options) -> Keys:
         validation.check_rows(table, tables[table], settings.gas, units, problems)
     if "format_version" not in settings.values and not version_1.wrote(sheets):  # what was saved has to open
         validation.check_slopes(tables["nodes"], tables["pipes"], problems)
-    if objective != "curtailment" and is_whole:
-        validation.check_balance(tables["nodes"], [arc for table in ARCS for arc in tables[table]], units, problems)
+    arcs = [arc for table in ARCS for arc in tables[table]]
+    if len(tables["nodes"]) > 1 and not arcs and not problems:
+        problems.add(Place(""), "nothing joins the nodes; add a table 'Pipes' with From, To, Length and Diameter")
+    elif objective != "curtailment" and is_whole:
+        validation.check_balance(tables["nodes"], arcs, units, problems)
     prices = settings.prices(sheets)
     if problems:
         raise problems.error()

@@ -285,3 +285,9 @@ def test_a_format_that_is_not_read_is_called_that(name, content, tmp_path):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(gp.InputError, match=r"(is not read|of another program).*gaspyomo reads its own case files"):
         gp.read(tmp_path / name)
+
+
+def test_nodes_that_nothing_joins_are_told_so(read):
+    with pytest.raises(gp.InputError, match="nothing joins the nodes") as error:
+        read(Pipes=PIPES[:1], Stations=STATIONS[:1])
+    assert "unbalanced" not in str(error.value)
