@@ -83,8 +83,15 @@ def test_an_outage_that_cuts_the_demand_off_is_infeasible_unless_a_bypass_is_the
     low = network().with_changes("t", p_min=21)
     cases = {"plain": low, "bypass": low.with_changes("cs", modes=["active", "bypass"])}
     table = gp.solve_many(cases, outages=["cs", "s-in"], workers=1)
-    assert list(table.status) == ["feasible", "infeasible", "infeasible", "feasible", "feasible", "infeasible"]
-    assert list(table.stations.iloc[[0, 4]]) == [1, 0]
+    assert table.status.to_dict() == {
+        "plain, no outage": "feasible",
+        "plain, station cs out": "infeasible",
+        "plain, pipe s-in out": "infeasible",
+        "bypass, no outage": "feasible",
+        "bypass, station cs out": "feasible",
+        "bypass, pipe s-in out": "infeasible",
+    }
+    assert list(table.stations[["plain, no outage", "bypass, station cs out"]]) == [1, 0]
 
 
 def test_a_worker_builds_and_compiles_once_and_no_scenario_leaves_a_trace(monkeypatch):
