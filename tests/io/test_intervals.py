@@ -199,8 +199,11 @@ def test_a_portals_export_gives_the_flows_of_its_points(tmp_path):
         (portal((1, "city", "exit", 11, "GCV")), "'GCV \\[kWh/d\\]' is nothing that a profile can set"),
         ({"From": [0, 2], "To": [3, 4], DEMAND: [1, 2]}, "two rows overlap at hour 2"),
         ({"Time": ["06:00", "12:00", "09:00", "18:00"], DEMAND: [1, 2, 3, 4]}, "out of order: row 3"),
+        ({"Time": [0, 2], DEMAND: [1, "no limit"]}, "the flow of 'city' at hour 2 has no limit"),
+        ({"Time": [0, 2], "Point": ["city", None], "Demand [kg/s]": [1, 2]}, "it names no point"),
+        ({"Time": [0, 2], "Demand [kg/s]": [1, 2]}, "which names no node"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_what_is_ambiguous_is_refused(table, words):
     with pytest.raises(gp.InputError, match=words):

@@ -49,9 +49,9 @@ def _with_units(header: dict[int, str], body: Rows) -> tuple[dict[int, str], Row
     units = {at: cell for at, cell in enumerate(body[0][1] if body else ()) if cell is not None}
     if any(cells.is_number(cell) or cells.is_time(cell) for cell in units.values()):
         return header, body
-    if not any(is_unit(key, str(cell)) for cell in units.values() for key in ("supply", "p_min")):
-        return header, body
     bare = {at: unit for at, cell in units.items() if (unit := str(cell).strip("[]()-"))}
+    if bare and not any(is_unit(key, unit) for unit in bare.values() for key in ("supply", "p_min")):
+        return header, body
     return {at: f"{text} [{bare[at]}]" if at in bare else text for at, text in header.items()}, body[1:]
 
 
@@ -140,6 +140,8 @@ class _Long:
     def _heading(self, row: list[Any], at: int) -> tuple[Column, str]:
         """Return what the wide table's column for a value means, and its heading."""
         name = cells.as_name(_cell(row, self.point))
+        if not name:
+            raise InputError("it names no point; type one")
         if not self._headings.is_element(name):
             hint = suggestion(name, self._headings.ids)
             raise InputError(f"the network has no point {name!r}, so rename it or delete its rows; {hint}")

@@ -103,6 +103,8 @@ def from_table(grid: Grid, network: Network) -> Profile:
     ramps, steps = {}, {}
     for key, listed in entries.items():
         _require_apart(key, listed)
+        for entry in (entry for entry in listed if key.key == "supply" and math.isinf(entry.value)):
+            raise InputError(f"the flow of {key.id!r} at hour {entry.start:g} has no limit; type a number")
         if key.key in STEPWISE:
             steps[key] = _steps(key, listed, network, first)
             continue

@@ -150,9 +150,13 @@ class Table:
             words = re.split(r"\s*[\[(]", text or "")[0]
             has_numbers = any(re.fullmatch(r"[-+−]?[\d.,\s]+([eE][-+]?\d+|%)?", str(cell)) for cell in self._cells(i))
             if text and not is_total(words) and (has_numbers or headings.names_one(words)):
-                first = re.split(r"[\s.:]", words)[0]
-                is_key = read_heading("nodes", text) or read_heading("network", text)
-                hint = "" if headings.names_one(words) or is_key else f" ({suggestion(first, headings.ids)})"
+                if headings.names_one(words) or read_heading("network", text):
+                    hint = ""
+                elif read_heading("nodes", text):
+                    hint = ", which names no node"
+                else:
+                    first = re.split(r"[\s.:]", words)[0]
+                    hint = f" ({suggestion(first, headings.ids)})"
                 raise InputError(f"unknown column {text!r}{hint}; columns are such as {EXAMPLE}")
             if self._cells(i):
                 left_out("columns that are not read", text or f"number {i + 1}")
