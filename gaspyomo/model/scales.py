@@ -29,9 +29,9 @@ class Scales:
         forced = [max(arc.flow_min or 0.0, -(arc.flow_max or 0.0)) for arc in network.pipes + network.links]
         # Gas can circle through a station, so an arc may carry more than the whole supply.
         circling = [
-            station.most_units * _capacity(network.gas, network.compressor(station, name), highest)
+            station.most_units * _capacity(network.gas, unit, highest)
             for station in network.stations
-            for name in station.types
+            for unit in network.compressors(station)
         ]
         flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
         pressure = median(node.p_max for node in network.nodes) / 2

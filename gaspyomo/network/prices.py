@@ -8,6 +8,7 @@ from gaspyomo.base.fields import Id, NonNegative, Number, Record, Value
 from gaspyomo.physics.gas import Gas
 
 OBJECTIVES = "energy", "money", "curtailment"
+DRIVE_PRICES = "fuel_price", "electricity_price"  # the settings that make money the default objective
 HOUR = 3600.0  # s
 NATURAL_GAS_CO2 = 0.202  # kg for each kWh of the lower heating value: the IPCC's default of 56.1 t/TJ
 NO_CURRENCY = "money"

@@ -41,7 +41,7 @@ def of_station(problem: Problem, number: int) -> Cells:
     """Return cells that hold every way in which a station can be active."""
     network = problem.network
     gas, station = network.gas, network.stations[number]
-    is_mixed = gas.real and len({network.compressor(station, name).limits_ratio for name in station.types}) > 1
+    is_mixed = gas.real and len({unit.limits_ratio for unit in network.compressors(station)}) > 1
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
         return _of_units(gas, network.compressor(station), *counts)

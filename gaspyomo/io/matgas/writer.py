@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gaspyomo.base.files import write_text
-from gaspyomo.io.case import file_data, to_data, to_network
+from gaspyomo.io.case import AS_GIVEN, file_data, to_data, to_network
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas
@@ -26,7 +26,7 @@ EMPTY = {"pipeline_name": "", "edi_id": "", "status": 1, "is_bidirectional": 1, 
 EMPTY |= {"flow_min": -NO_LIMIT, "flow_max": NO_LIMIT, "bid_price": 0, "offer_price": 0, "operating_cost": 0}
 EMPTY |= {"priority": 1}
 HARMLESS = {"id", "name", "position", "length_km", "diameter_mm", "roughness_mm", "x", "y", "version", "fuel_gas"}
-HARMLESS |= {"metering", "gas_as_given", "as_energy", "fleet"}
+HARMLESS |= {"metering", AS_GIVEN, "as_energy", "fleet"}
 AS_IN_MATGAS = "energy", "constant", "nikuradse"
 
 
@@ -152,7 +152,7 @@ class _Writing:
     def _compressor(self, station: Station) -> Keys:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
         gas, two_way = self._network.gas, station.id in self._twins
-        boxes = [self._network.compressor(station, name).box(gas) for name in station.types]
+        boxes = [unit.box(gas) for unit in self._network.compressors(station)]
         stages = station.most_stages
         unit, box = self._network.compressor(station), boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])

@@ -11,7 +11,7 @@ from gaspyomo.io.notes import left_out
 from gaspyomo.io.profiles.periods import time_columns
 from gaspyomo.io.scenarios.columns import FACTOR, NAME, Column, Headings
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, cell_at
 from gaspyomo.io.tables.words.headings import is_total
 from gaspyomo.io.tables.words.quantities import is_unit
 from gaspyomo.io.tables.words.vocabulary import has_word, usual_words, value_among, words_in
@@ -67,7 +67,7 @@ class _Long:
         header, body = _with_units(header, body)
         body = [(number, row) for number, row in body if not _is_of_totals(row, headings)]
         self._header, self._body, self._headings = header, body, headings
-        self._columns = {at: [_cell(row, at) for _, row in body if _cell(row, at) is not None] for at in header}
+        self._columns = {at: [cell_at(row, at) for _, row in body if cell_at(row, at) is not None] for at in header}
         self.times = time_columns(header, self._columns).positions
         self._free = [at for at in header if at not in self.times and self._columns[at]]
         self.point = self._take_point()
@@ -81,8 +81,8 @@ class _Long:
         texts: dict[Column, str] = {}  # the heading of each, as it is first spelt
         by_time: dict[tuple[Any, ...], tuple[int, dict[Column, tuple[int, list[Any], Any]]]] = {}
         for number, row in self._body:
-            _, known = by_time.setdefault(tuple(_cell(row, at) for at in self.times), (number, {}))
-            for at in (at for at in values if _cell(row, at) is not None):
+            _, known = by_time.setdefault(tuple(cell_at(row, at) for at in self.times), (number, {}))
+            for at in (at for at in values if cell_at(row, at) is not None):
                 with within(f"row {number}"):
                     column, text = self._heading(row, at)
                 texts.setdefault(column, text)
@@ -121,7 +121,7 @@ class _Long:
         for at in (at for at in self._free if at not in values):
             by_point = defaultdict[str, set[Any]](set)
             for _, row in self._body:
-                by_point[cells.as_name(_cell(row, self.point))].add(_cell(row, at))
+                by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, at))
             changes = any(len(seen) > 1 for seen in by_point.values())
             if changes and any(map(cells.is_number, self._columns[at])) and not has_word("remarks", self._header[at]):
                 raise InputError(f"unknown column {self._header[at]!r}; call it such as 'demand [kg/s]', or delete it")
@@ -139,18 +139,18 @@ class _Long:
 
     def _heading(self, row: list[Any], at: int) -> tuple[Column, str]:
         """Return what the wide table's column for a value means, and its heading."""
-        name = cells.as_name(_cell(row, self.point))
+        name = cells.as_name(cell_at(row, self.point))
         if not name:
             raise InputError("it names no point; type one")
         if not self._headings.is_element(name):
             hint = suggestion(name, self._headings.ids)
             raise InputError(f"the network has no point {name!r}, so rename it or delete its rows; {hint}")
         words, unit = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])])?", self._header[at]).groups()  # type: ignore[union-attr]
-        unit = unit or cells.as_name(_cell(row, self._unit))
+        unit = unit or cells.as_name(cell_at(row, self._unit))
         if words.lower() in VALUES:
-            words = cells.as_name(_cell(row, self._quantity))
+            words = cells.as_name(cell_at(row, self._quantity))
         if _is_any_flow(words):
-            words = _direction(cells.as_name(_cell(row, self._direction))) or ""
+            words = _direction(cells.as_name(cell_at(row, self._direction))) or ""
         heading = f"{name} {words}".strip() + (f" [{unit}]" if unit else "")
         if (column := self._headings.read(heading)) is None:
             what = brief(f"{words or 'flow'} [{unit}]" if unit else words)
@@ -158,15 +158,11 @@ class _Long:
         return column, heading
 
     def _conflict(self, numbers: tuple[int, int], first: list[Any], second: list[Any], values: list[int]) -> InputError:
-        others = (at for at in self._header if at not in values and _cell(first, at) != _cell(second, at))
+        others = (at for at in self._header if at not in values and cell_at(first, at) != cell_at(second, at))
         differing = ", ".join(repr(self._header[at]) for at in others)
-        name = cells.as_name(_cell(second, self.point))
+        name = cells.as_name(cell_at(second, self.point))
         remedy = f"they differ in {differing}, so keep one kind" if differing else "keep one"
         return InputError(f"rows {numbers[0]} and {numbers[1]} give {name!r} two values for one time; {remedy}")
-
-
-def _cell(row: list[Any], at: int | None) -> Any:
-    return row[at] if at is not None and at < len(row) else None
 
 
 def _direction(text: str) -> str | None:

@@ -11,7 +11,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.profiles import clock
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import Grid, Rows
+from gaspyomo.io.tables.grids import Grid, Rows, cell_at
 from gaspyomo.io.tables.words.vocabulary import words_in
 from gaspyomo.network.horizon.profile import SAME_TIME
 from gaspyomo.network.horizon.times import SHOCK, Hours
@@ -25,6 +25,7 @@ GAS_DAY = 6.0  # the hour at which it begins
 DAY = 24.0
 LOOKED_AT = 20  # cells of a column
 GAP = 1.9  # times the usual distance of two rows
+TOO_FEW_ROWS = "a profile needs two rows or more: its first time and its last"
 _CLOCK = r"\d\d?(?::\d\d){0,2}(?:\s*[ap]m)?"
 _RANGES = (
     re.compile(rf"({_CLOCK})\s*(?:[-–]|to)\s*({_CLOCK})", re.IGNORECASE),
@@ -98,7 +99,7 @@ def read_periods(
     if not chosen.start:
         return _ending(hours, origin)
     if len(hours) < 2:
-        raise InputError("a profile needs two rows or more: its first time and its last")
+        raise InputError(TOO_FEW_ROWS)
     _note_gaps(hours)
     if (step := _step_of_whole_days(hours)) is None:
         return Periods(hours, None, origin)
@@ -121,7 +122,7 @@ def _is_clock(words: set[str], column: Sequence[Any]) -> bool:
 
 
 def _cells_under(positions: list[int], body: Rows) -> Rows:
-    return [(number, [row[at] if at < len(row) else None for at in positions]) for number, row in body]
+    return [(number, [cell_at(row, at) for at in positions]) for number, row in body]
 
 
 def _ranges_split(rows: Rows) -> tuple[Rows, Rows | None]:

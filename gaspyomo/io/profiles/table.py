@@ -12,7 +12,7 @@ from gaspyomo.base.errors import InputError
 from gaspyomo.base.measures.scales import is_unit_of
 from gaspyomo.io.notes import assumed, note
 from gaspyomo.io.profiles.long import as_wide
-from gaspyomo.io.profiles.periods import Periods, TimeColumns, read_periods, time_columns
+from gaspyomo.io.profiles.periods import TOO_FEW_ROWS, Periods, TimeColumns, read_periods, time_columns
 from gaspyomo.io.scenarios import columns
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Unreadable
 from gaspyomo.io.scenarios.table import Table
@@ -23,7 +23,7 @@ from gaspyomo.network.horizon.profile import FACTOR, OUT, SAME_TIME, Key, Profil
 from gaspyomo.network.horizon.times import SHOCK
 from gaspyomo.network.network import Network
 from gaspyomo.network.nodes import ENERGIES, SUPPLIES
-from gaspyomo.network.prices import SETTINGS
+from gaspyomo.network.prices import DRIVE_PRICES, SETTINGS
 from gaspyomo.network.variations import require_factor
 
 _FLOWS = "flow_min", "flow_max"
@@ -87,7 +87,7 @@ def from_table(grid: Grid, network: Network) -> Profile:
     _require_varying(table.columns, network)
     recipes = [recipe for _, recipe in table]
     if not recipes:
-        raise InputError("a profile needs two rows or more: its first time and its last")
+        raise InputError(TOO_FEW_ROWS)
     starts, ends, clock = table.periods(is_ordered=wide is None)
     ends = starts if ends is None else ends
     first, last = float(starts.min()), float(ends.max())
@@ -164,7 +164,7 @@ def _steps(key: Key, entries: list[Entry], network: Network, first: float) -> Se
 
 
 def _require_varying(read: list[columns.Column], network: Network) -> None:
-    prices_drives = any(column.key in ("fuel_price", "electricity_price") for column in read)
+    prices_drives = any(column.key in DRIVE_PRICES for column in read)
     is_money = network.objective == "money" or (prices_drives and not origin_of(network).names_objective)
     for key, unit, table, name in read:
         if key not in VARYING[table]:

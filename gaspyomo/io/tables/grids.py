@@ -68,6 +68,11 @@ class Grid(NamedTuple):
         return list(zip(numbers, rows, strict=True))
 
 
+def cell_at(row: list[Any], position: int | None) -> Any:
+    """Return a row's cell, counted from 0, or None if the row ends before it or there is no such column."""
+    return row[position] if position is not None and position < len(row) else None
+
+
 def _size_of(text: str) -> tuple[int, int]:
     """Return the rows of a CSV file under its header, and its cells, without reading them."""
     limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")

@@ -6,6 +6,7 @@ from typing import Any
 
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.elements.arcs import ARCS, AT_NODES
+from gaspyomo.io.tables.grids import cell_at
 from gaspyomo.io.tables.header import with_unit_columns
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.renames import IGNORE, Renames
@@ -99,7 +100,7 @@ def _part(sheet: Sheet, kind: str, renames: Renames) -> Sheet:
 
 
 def _text(row: list[Any], at: int) -> str:
-    return cells.as_name(row[at]) if at < len(row) else ""
+    return cells.as_name(cell_at(row, at))
 
 
 def _has_length(sheet: Sheet, row: list[Any]) -> bool:

@@ -28,6 +28,7 @@ from gaspyomo.io.tables.words.quantities import UNIT_SETTINGS, quantity_of
 from gaspyomo.io.tables.words.vocabulary import sheet_kind
 from gaspyomo.io.tables.workbooks import workbook_grids
 from gaspyomo.network.gases import gas_keys
+from gaspyomo.network.prices import DRIVE_PRICES
 
 Keys = dict[str, Any]
 Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
@@ -155,7 +156,7 @@ def _priced(sheet: Sheet, settings: Settings, objective: object, problems: Probl
     for i, column in sheet.columns.items():
         if column.key not in PER or not (unit := sheet.unit(i)) or not sheet.cells(i):
             continue
-        is_needed = objective == "money" or (objective is None and column.key in ("fuel_price", "electricity_price"))
+        is_needed = objective == "money" or (objective is None and column.key in DRIVE_PRICES)
         is_odd = price_unit(unit) is None
         lacks = settings.meter.heating_value is None and needs_heating_value(column.key, unit)
         if is_odd or (lacks and not is_needed):

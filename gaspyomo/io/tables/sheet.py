@@ -16,7 +16,7 @@ from gaspyomo.base.measures.scales import Scale
 from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import Grid
+from gaspyomo.io.tables.grids import Grid, cell_at
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.words import quantities
 from gaspyomo.io.tables.words.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
@@ -56,7 +56,7 @@ class Row(dict[str, Any]):
         """Return what stands in one of its sheet's columns."""
         body = self.sheet.body
         position = bisect_left(body, self.number, key=lambda row: row[0])
-        return dict(enumerate(body[position][1])).get(at) if position < len(body) else None
+        return cell_at(body[position][1], at) if position < len(body) else None
 
     def place(self, key: str | None = None) -> Place:
         """Return where a key's value stands or would stand, or else the row."""

@@ -14,7 +14,7 @@ from gaspyomo.base import limits
 from gaspyomo.base.errors import InputError, within
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Merged, Percent, Rows, Unusable, filled, of_date
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Merged, Percent, Rows, Unusable, cell_at, filled, of_date
 
 _LITERAL = re.compile(r'"[^"]*"|\\.|_.')  # in a number's format
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})""")
@@ -56,7 +56,7 @@ def _grid(title: str, rows: Rows, survey: _Survey, is_wanted: bool) -> Grid:
     by_number, merged = dict(rows), []
     for reference in survey.merged.get(title, ()):
         left, top, right, bottom = range_boundaries(reference.decode())
-        if (cell := dict(enumerate(by_number.get(top, ()), start=1)).get(left)) is not None:
+        if (cell := cell_at(by_number.get(top, []), left - 1)) is not None:
             merged.append(Merged(range(top, bottom + 1), range(left - 1, right), cell))
     if survey.has_strikes and is_wanted:
         rows = _without_struck(title, rows)

@@ -11,7 +11,7 @@ from gaspyomo.model.plan.line_pack import blocks_of
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.balance import burners
 from gaspyomo.network.horizon import Horizon, State
-from gaspyomo.network.horizon.budget import FUEL_SHARE, Budget
+from gaspyomo.network.horizon.budget import FUEL_SHARE, REFILLING_ENDS, Budget
 from gaspyomo.network.horizon.cells import volume_of
 from gaspyomo.network.horizon.reserves import allowed_withdrawals, pipes_behind_stations
 
@@ -30,7 +30,7 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
         _hold(first, horizon.start)
     for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
         _settle(first, part, horizon)
-    if horizon.end in ("full", "total"):
+    if horizon.end in REFILLING_ENDS:
         pipes = horizon.cells.pipes.values()
         groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
         _keep_line_pack(model, "end_full", groups, scales)

@@ -12,6 +12,7 @@ from gaspyomo.network.horizon.times import Hours, weights
 from gaspyomo.network.network import Network
 from gaspyomo.network.prices import HOUR
 
+REFILLING_ENDS = "full", "total"  # those that ask for at least the line pack of the start
 FUEL_SHARE = 0.02  # of the demand: what flexible sources keep in hand for the fuel, before that is known
 
 
@@ -47,7 +48,7 @@ class Budget(NamedTuple):
 
     def left_over(self, spans: Hours, end: str) -> float:
         """Return the kg by which the line pack must miss its end, if each time stands for so many hours."""
-        least = -np.inf if end in ("full", "total") else spans @ self.least
+        least = -np.inf if end in REFILLING_ENDS else spans @ self.least
         return 0.0 if end == "free" else HOUR * float(np.clip(0.0, least, max(spans @ self.most, least)))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gaspyomo.base.errors import some
 from gaspyomo.model.plan import PLAN_DOCS
 from gaspyomo.model.readable import DOCS
+from gaspyomo.network.horizon.budget import REFILLING_ENDS
 from gaspyomo.network.prices import HOUR
 from gaspyomo.nlp.program import Array
 from gaspyomo.reduced import clock
@@ -48,7 +49,7 @@ def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
     amounts = HOUR * whole.spans @ np.abs(trial.slack)
     order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
     short = np.abs(trial.slack).sum(axis=1) > SLIGHT * np.abs(trial.slack).sum(axis=1).max()
-    if lasts == len(whole.hours) and whole.horizon.end in ("full", "total"):
+    if lasts == len(whole.hours) and whole.horizon.end in REFILLING_ENDS:
         cause = (
             "the demand can be met, but no way was found to leave the line pack and any storages as full as they began"
         )
