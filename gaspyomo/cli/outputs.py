@@ -19,8 +19,10 @@ def require_outputs(options: Namespace) -> None:
         if Path(options.report).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{options.report}: the report should be an .html file")
         require_writable(Path(options.report))
-    if options.export is not None:
-        (require_writable if _is_workbook(options.export) else require_export_folder)(Path(options.export))
+    if options.export is not None and _is_workbook(options.export):
+        require_writable(Path(options.export))
+    elif options.export is not None:
+        require_export_folder(Path(options.export))
 
 
 def deliver(options: Namespace, result: "Result | gp.Plan") -> int:

@@ -75,15 +75,9 @@ def scenarios(
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= top and solved.any()])
     ax.set_ylim(bottom, top)
     ax.axhspan(bottom, floor, color="#f3f3f3", lw=0, zorder=0)
-    quantity = (
-        f"{shown.label('cost', unit_in(table))} ({short(power.name)})" if power.name else "objective (its own unit)"
-    )
-    frame(
-        ax,
-        f"{shown.label('cost', unit_in(table)).capitalize()} and feasibility by scenario",
-        "time (s)" if x == "seconds" else name,
-        quantity,
-    )
+    cost_name = shown.label("cost", unit_in(table))
+    quantity = f"{cost_name} ({short(power.name)})" if power.name else "objective (its own unit)"
+    frame(ax, f"{cost_name.capitalize()} and feasibility by scenario", "time (s)" if x == "seconds" else name, quantity)
     legend(ax, drop=36 if x is not None else _name_ticks(ax, table.index))
     return ax
 

@@ -60,8 +60,11 @@ def facts(result: ResultData, units: Units = OURS) -> Facts:
 
 def _storages(result: ResultData, units: Units) -> Facts:
     """A steady point does not count their stock, so it holds only for as long as that lasts."""
-    found, nodes = [], rows(result, "nodes")
-    for node in result.network.nodes if result.network else ():
+    if result.network is None:
+        return []
+    found = []
+    nodes = rows(result, "nodes")
+    for node in result.network.nodes:
         if node.working_volume and (supply := nodes.get(node.id, {}).get("supply") or 0.0) > NO_FLOW:
             held, name = (node.working_volume, "working gas") if node.stock is None else (node.stock, "stock")
             lasts = f"at which its {name} lasts {significant(held / supply / DAY, 3)} days"

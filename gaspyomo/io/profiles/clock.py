@@ -56,7 +56,9 @@ def read_times(
         raise InputError(f"row {number} has no time")
     numbers, texts = [number for number, _ in rows], [_text(row) for _, row in rows]
     if any(_STAMP.fullmatch(text) for text in texts):
-        least_fall = math.inf if len(headings) == 1 else SAME_TIME if is_gas_day else 12.0
+        least_fall = SAME_TIME if is_gas_day else 12.0  # of the hours under one date, that counts as midnight
+        if len(headings) == 1:
+            least_fall = math.inf
         times = _stamps(numbers, texts, least_fall, is_ordered=is_ordered)
     elif any(re.fullmatch(_TIME, text, re.I) for text in texts):
         times = Times(_over_midnight(_times_of_day(numbers, texts)))
@@ -200,8 +202,12 @@ def _over_midnight(hours: Hours) -> Hours:
 
 def _within_dates(local: Hours, dates: Sequence[Any], least_fall: float) -> Hours:
     """Return the hours with a day added where they fall by so much under one date."""
-    counted_on, is_past_midnight = local.copy(), False
-    for at in range(1, len(local)) if (np.diff(local) > 0).sum() >= len(local) / 2 - 1 else ():
+    is_newest_first = (np.diff(local) > 0).sum() < len(local) / 2 - 1
+    if is_newest_first:
+        return local
+    counted_on = local.copy()
+    is_past_midnight = False
+    for at in range(1, len(local)):
         is_past_midnight = dates[at] == dates[at - 1] and (is_past_midnight or local[at - 1] - local[at] >= least_fall)
         counted_on[at] += 24 if is_past_midnight else 0
     return counted_on

@@ -83,7 +83,8 @@ def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.nda
             if len([each for each in trades if each.low or each.high]) > 1:
                 raise InputError(f"{trade.name} shares node {node!r} with another trade, so its price cannot change")
             found[Key("nodes", node, "price")] = Series(hours, own.pop(price))
-        for key in own.keys() - set(keys) if not (is_offer or has_offer) else ():
-            left_out("values that have no part for such a trade or objective", f"{trade.name} {key}")
+        if not (is_offer or has_offer):
+            for key in own.keys() - set(keys):
+                left_out("values that have no part for such a trade or objective", f"{trade.name} {key}")
     limits = {"supply": low} if (low == high).all() else {"supply_min": low, "supply_max": high}
     return found | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in limits.items()}

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from gaspyomo.base.errors import InputError, suggestion, within
 from gaspyomo.base.fields import brief
@@ -60,6 +60,14 @@ def _is_of_totals(row: list[Any], headings: Headings) -> bool:
     return any(map(is_total, texts)) and not any(map(headings.is_element, texts))
 
 
+class _Reading(NamedTuple):
+    """A value, with the long row that it stands in and that row's number."""
+
+    number: int
+    row: list[Any]
+    value: Any
+
+
 class _Long:
     """Its columns by position: those of the `times`, that of the `point`, and those that say what a value is."""
 
@@ -79,19 +87,23 @@ class _Long:
         """Return its header and its rows. Each has the number of the first long row of its time."""
         values = self._value_columns()
         texts: dict[Column, str] = {}  # the heading of each, as it is first spelt
-        by_time: dict[tuple[Any, ...], tuple[int, dict[Column, tuple[int, list[Any], Any]]]] = {}
+        first_numbers: dict[tuple[Any, ...], int] = {}  # by time
+        readings: dict[tuple[tuple[Any, ...], Column], _Reading] = {}  # by time and column
         for number, row in self._body:
-            _, known = by_time.setdefault(tuple(cell_at(row, at) for at in self.times), (number, {}))
+            time = tuple(cell_at(row, at) for at in self.times)
+            first_numbers.setdefault(time, number)
             for at in (at for at in values if cell_at(row, at) is not None):
                 with within(f"row {number}"):
                     column, text = self._heading(row, at)
                 texts.setdefault(column, text)
-                first_number, first_row, first = known.setdefault(column, (number, row, row[at]))
-                if first != row[at]:
-                    raise self._conflict((first_number, number), first_row, row, values)
+                first = readings.setdefault((time, column), _Reading(number, row, row[at]))
+                if first.value != row[at]:
+                    raise self._conflict((first.number, number), first.row, row, values)
+
         rows: Rows = [(header_number, [*(self._header[at] for at in self.times), *texts.values()])]
-        for time, (number, known) in by_time.items():
-            rows.append((number, list(time) + [known[column][2] if column in known else None for column in texts]))
+        for time, number in first_numbers.items():
+            given = (readings.get((time, column)) for column in texts)
+            rows.append((number, [*time, *(None if reading is None else reading.value for reading in given)]))
         return rows
 
     def _take(self, positions: Sequence[int]) -> int | None:
@@ -168,7 +180,9 @@ class _Long:
 def _direction(text: str) -> str | None:
     """Return "supply" or "demand" for a word such as entry or exit."""
     words = usual_words(text)
-    return words[0] if words in (["supply"], ["demand"]) else value_among(text, "supply", "demand") if text else None
+    if words in (["supply"], ["demand"]):
+        return words[0]
+    return value_among(text, "supply", "demand") if text else None
 
 
 def _is_any_flow(words: str) -> bool:

@@ -187,7 +187,10 @@ def _note_gaps(hours: Hours) -> None:
     ordered = np.sort(hours)
     steps = np.diff(ordered)
     usual = float(np.median(steps))
-    for at in np.flatnonzero(steps > GAP * usual).tolist() if np.isclose(steps, usual).mean() > 0.75 else ():
+    is_mostly_even = np.isclose(steps, usual).mean() > 0.75
+    if not is_mostly_even:
+        return
+    for at in np.flatnonzero(steps > GAP * usual).tolist():
         assumed("rows seem to be missing, and values are taken as linear across the gap", f"after {ordered[at]:g} h")
 
 

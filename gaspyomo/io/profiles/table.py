@@ -97,14 +97,15 @@ def from_table(grid: Grid, network: Network) -> Profile:
     for at in np.argsort(starts).tolist():
         for key, value in (blank | dict(_values(recipes[at]))).items():
             entries[key].append(Entry(float(starts[at]), float(ends[at]), value))
-    for column in table.columns if not entries else ():
+    if table.columns and not entries:
+        column = table.columns[0]
         raise InputError(f"the column of {f'{column.id} {column.key}'.strip()!r} holds no values, nor does any other")
 
     ramps, steps = {}, {}
     for key, listed in entries.items():
         _require_apart(key, listed)
-        for entry in (entry for entry in listed if key.key == "supply" and math.isinf(entry.value)):
-            raise InputError(f"the flow of {key.id!r} at hour {entry.start:g} has no limit; type a number")
+        if key.key == "supply":
+            _require_finite_flows(key, listed)
         if key.key in STEPWISE:
             steps[key] = _steps(key, listed, network, first)
             continue
@@ -126,6 +127,12 @@ def _require_apart(key: Key, entries: list[Entry]) -> None:
             raise InputError(
                 f"two rows overlap at hour {later.start:g}, and both give the {_name(key)}; mend their times"
             )
+
+
+def _require_finite_flows(key: Key, entries: list[Entry]) -> None:
+    for entry in entries:
+        if math.isinf(entry.value):
+            raise InputError(f"the flow of {key.id!r} at hour {entry.start:g} has no limit; type a number")
 
 
 def _has_gaps(entries: list[Entry], rows: int, first: float, last: float) -> bool:

@@ -52,10 +52,11 @@ def _network(network: Network, is_bare: bool) -> dict[str, Any]:
     data = version_1.as_written(to_data(network))
     if is_bare and not network.gas.real and not burners(network):
         data["gas"] = {key: value for key, value in data["gas"].items() if key in BARE_GAS}
-    for pipe in data["pipes"] if is_bare else ():
-        if not pipe.keys() & {"drag", "friction", "velocity_max"}:
+    for pipe in data["pipes"]:
+        if is_bare and not pipe.keys() & {"drag", "friction", "velocity_max"}:
             for key in BARE:
                 pipe.pop(key, None)
-    for station in () if "prices" in data else data["stations"]:
-        station.pop("drive", None)
+    if "prices" not in data:
+        for station in data["stations"]:
+            station.pop("drive", None)
     return data | {"name": None}

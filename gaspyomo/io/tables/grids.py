@@ -118,7 +118,7 @@ def folder_grids(
 
 
 def _first_lines(raw: bytes, encoding: str | None) -> str:
-    """A file that is not wanted need not be text."""
+    """A file that is not wanted need not be text. The cause then stands for its lines, so that it is still named."""
     try:
         with unreported():
             return "\n".join(decode(raw, encoding)[: 2**16].splitlines()[:LOOK_AHEAD])

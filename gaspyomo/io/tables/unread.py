@@ -41,6 +41,7 @@ HINT = (
 KINDS = {"kg/s": "a flow", "bar": "a limit", DIFFERENCE: "a limit", "kW": "a limit"}
 FLOWS = {"supply", "demand", "flow", "energy"}
 FRICTIONS = {*LAWS, *SYNONYMS, "panhandle"}
+SERVICE, LAW = "which are in service", "a law of friction"  # what a column of words may hold
 OF_GAS = {*keys_of(Gas), *MASSES, *HEATS, "norm_density", "base_density"}
 _NOTE = re.compile(
     r"(notes?|nb|remarks?|sources?|legend|hinweise?|anmerkung|notas?) ?\d?:|([*†‡¹²³]+|[\[(]\d[\])]) ", re.I
@@ -182,9 +183,9 @@ def _said_by_words(table: str, values: list[Any]) -> str | None:
     """Return what a column of words tells of its elements, if that is anything that counts."""
     texts = set(map(cells.as_name, values))
     if table in (*ARCS, "fleet") and any(value_among(text, "unused") for text in texts):
-        return "which are in service"
+        return SERVICE
     laws = {"_".join(words_in(text)) for text in texts}
-    return "a law of friction" if table in ("pipes", "network") and not laws.isdisjoint(FRICTIONS) else None
+    return LAW if table in ("pipes", "network") and not laws.isdisjoint(FRICTIONS) else None
 
 
 def _counts_rows(values: list[Any]) -> bool:
@@ -197,7 +198,7 @@ def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: P
     text = f"{column.text} [{column.unit}]" if column.unit else column.text
     cause = f"this heading is not known, and the column may hold {held}"
     near, likeness = nearest(sheet.table, text, _fitting_keys(values))
-    near = {"which are in service": "in_service", "a law of friction": "friction"}.get(held, near)
+    near = {SERVICE: "in_service", LAW: "friction"}.get(held, near)
     if sheet.table != "network" and likeness < 0.8 and _is_setting(text):
         cause, near = "this is read only as a setting of the whole network, in a sheet such as 'Gas'", ""
     elif meanings := _meanings_of_pressure(sheet.table, text):

@@ -129,17 +129,11 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
     found = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
     deliveries[name] = found.delivery if result.capacity else None
     ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
-    table = tuple(
-        dict(
-            zip(
-                OUTAGES,
-                (each, delivery, delivery / nominated if nominated and delivery is not None else None),
-                strict=True,
-            )
-        )
-        for each, delivery in ranked
-    )
-    found = replace(found, worst=name, _outages=table)
+    table = []
+    for outage, delivery in ranked:
+        factor = delivery / nominated if nominated and delivery is not None else None
+        table.append(dict(zip(OUTAGES, (outage, delivery, factor), strict=True)))
+    found = replace(found, worst=name, _outages=tuple(table))
     return replace(result, capacity=found, seconds=time.perf_counter() - settings.started)
 
 

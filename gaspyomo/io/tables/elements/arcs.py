@@ -71,8 +71,9 @@ def require_stations(nodes: list[Row], stations: list[Row], problems: Problems) 
 
 def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -> None:
     """Give each pipe its inner diameter, and the roughness and the friction of the settings where it has none."""
-    for pipe in pipes if "wall" in usual else ():
-        if pipe.keys() & {"outside_diameter", "nominal_size"} and "diameter_mm" not in pipe:
+    for pipe in pipes:
+        needs_wall = pipe.keys() & {"outside_diameter", "nominal_size"} and "diameter_mm" not in pipe
+        if needs_wall and "wall" in usual:
             pipe.setdefault("wall", usual["wall"])
     walled = [pipe["diameter_mm"] for pipe in pipes if "wall" in pipe and "diameter_mm" in pipe]
     is_outside = all(map(_is_standard, walled))

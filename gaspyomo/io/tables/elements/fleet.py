@@ -24,8 +24,9 @@ def with_sites(units: list[Row], stations: list[Row], usual: Mapping[str, Any], 
         for key in (key for key in SITE if key in unit and above in by_id):
             if by_id[above].setdefault(key, unit[key]) != unit[key]:
                 problems.add(unit.place(key), f"station {above!r} has another value for it; keep one")
-    for station in stations if "ambient_temperature" in usual else ():
-        station.setdefault("ambient_temperature", usual["ambient_temperature"])
+    if "ambient_temperature" in usual:
+        for station in stations:
+            station.setdefault("ambient_temperature", usual["ambient_temperature"])
 
 
 def as_stations(units: list[Row], stations: Mapping[str, Row], problems: Problems) -> list[Row]:

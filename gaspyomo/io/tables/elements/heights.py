@@ -35,7 +35,9 @@ def _from_sites(tables: Mapping[str, list[Row]], nodes: Mapping[str, Row]) -> No
     sites = nx.Graph((arc["from"], arc["to"]) for arc in arcs if arc.get("from") in nodes and arc.get("to") in nodes)
     for site in nx.connected_components(sites):
         heights = {nodes[name]["height"] for name in site if "height" in nodes[name]}
-        for name in sorted(site) if len(heights) == 1 else ():
+        if len(heights) != 1:
+            continue
+        for name in sorted(site):
             if "height" not in nodes[name]:
                 remark("a node with no height has that of the other end of its station, regulator or valve", name)
                 nodes[name]["height"] = min(heights)
