@@ -15,7 +15,7 @@ from unittest import mock
 import gaspyomo as gp
 from benchmarks.cases import read_cases
 from benchmarks.markdown import markdown
-from gaspyomo.base import cores
+from gaspyomo.core import cores
 from gaspyomo.nbh.state import Search
 
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import accumulate
 
 import gaspyomo as gp
-from gaspyomo.base.isolation import Crashed, Overran, isolated
-from gaspyomo.native.library import start_clock
+from gaspyomo.core.processes import Crashed, Overran, isolated
+from gaspyomo.kernels.library import start_clock
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ def measure(
 
 
 def _solve(case: str, network: gp.Network, solver: str, time_limit: float | None, gap: float | None, seed: int) -> Run:
-    from gaspyomo.solvers.registry import solve_with_history
-    from gaspyomo.view.answer import Settings
+    from gaspyomo.solvers.answer import SolveOptions
+    from gaspyomo.solvers.run import solve_with_history
 
     started = start_clock()
     try:
-        result, answer = solve_with_history(network, solver, Settings(started, time_limit, seed, gap=gap))
+        result, answer = solve_with_history(network, solver, SolveOptions(started, time_limit, seed, gap=gap))
     except gp.InputError:
         return Run(case, solver, "unavailable")
     gains = []

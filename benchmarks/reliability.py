@@ -8,7 +8,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import gaspyomo as gp
-from gaspyomo.base import cores
+from gaspyomo.core import cores
 
 ROOM = 0.25  # bar
 KINDS = "generated", "narrowed"

@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.cases import PLAIN_PHYSICS
 from gaspyomo.io.case import to_network
-from gaspyomo.io.reading import read
+from gaspyomo.io.formats import read
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))

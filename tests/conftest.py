@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 from matplotlib import pyplot
 
-from gaspyomo.native.library import compile_once
-from gaspyomo.nlp import backends
+from gaspyomo.kernels.library import compile_once
+from gaspyomo.nlp import ipopt as backends
 
 matplotlib.use("agg")
 

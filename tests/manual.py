@@ -1,8 +1,8 @@
 """The manual's page of names, made from the readers' own tables. `python -m tests.manual` writes it."""
 
-from gaspyomo.base.measures.scales import EXAMPLES
-from gaspyomo.io.tables.words.quantities import quantity_of
-from gaspyomo.io.tables.words.vocabulary import SHARED, bare, listed, vocabulary
+from gaspyomo.core.units import EXAMPLES
+from gaspyomo.io.tables.headings import quantity_of
+from gaspyomo.io.tables.vocabulary import SHARED, bare, listed, vocabulary
 from tests.cases import ROOT
 
 PAGE = ROOT / "docs/vocabulary.md"

@@ -12,12 +12,10 @@ from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import gaspyomo as gp
-from gaspyomo.base.measures.scales import EXAMPLES
 from gaspyomo.cli import main
-from gaspyomo.io.tables.words.headings import KEYS, read_heading
-from gaspyomo.io.tables.words.money import PER
-from gaspyomo.io.tables.words.quantities import OURS, quantity_of
-from gaspyomo.io.tables.words.vocabulary import listed, names_in, sheet_kind, vocabulary
+from gaspyomo.core.units import EXAMPLES
+from gaspyomo.io.tables.headings import KEYS, OURS, PER, quantity_of, read_heading
+from gaspyomo.io.tables.vocabulary import listed, names_in, sheet_kind, vocabulary
 from tests import manual
 from tests.cases import LINE_COST, ROOT
 

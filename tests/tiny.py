@@ -3,7 +3,7 @@
 import random
 
 from gaspyomo.io.case import to_data, to_network
-from gaspyomo.physics.friction import LAWS as FRICTIONS
+from gaspyomo.network.physics.friction import LAWS as FRICTIONS
 from tests.cases import GAS
 
 MODES = [["active"], ["active"], ["active", "bypass"], ["active", "closed"], ["active", "bypass", "closed"]]

@@ -1,4 +1,9 @@
-"""The command line. Each command is a module whose `run` returns the exit status; only the chosen one is loaded."""
+"""The command line. Each command is a module whose `run` returns the exit status; only the chosen one is loaded.
+
+The package's warnings as a command's notes.
+
+Exit statuses beyond 0 for a verified point and 1 for none.
+"""
 
 import argparse
 import gc
@@ -14,12 +19,37 @@ from pathlib import Path
 from types import ModuleType
 
 from gaspyomo._hook import begin_pyomo
-from gaspyomo.base import inputs
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.garbage import uncollected
-from gaspyomo.cli.notes import Notes
 from gaspyomo.cli.parser import build_parser
-from gaspyomo.cli.statuses import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
+from gaspyomo.core.cores import uncollected
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.files import of_one_command, protect
+
+
+class Notes(logging.Handler):
+    """Prints each warning at once, but gathers those with a topic: what was assumed, and what was left out."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._topics: dict[str, dict[str, None]] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if topic := getattr(record, "topic", None):
+            self._topics.setdefault(topic, {})[record.getMessage()] = None
+        else:
+            _print(record.getMessage())
+
+    def print_topics(self) -> None:
+        """Print one note for each."""
+        for texts in self._topics.values():
+            _print("; ".join(texts))
+
+
+def _print(text: str) -> None:
+    print(f"gaspyomo: note: {text}", file=sys.stderr)
+
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
 
 READ_LATER = "start", "set_points", "profile"  # the options whose files may be read after the outputs are checked
 WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan"
@@ -67,10 +97,11 @@ def _run(arguments: Sequence[str] | None) -> int:
     earlier = _stamp(options)
     try:
         try:
-            with inputs.of_one_command():
+            with of_one_command():
                 for path in filter(None, (getattr(options, name, None) for name in READ_LATER)):
-                    inputs.protect(Path(path))
-                status: int = _command(options.command, is_program=arguments is None).run(options)
+                    protect(Path(path))
+                module = _command(options.command, is_program=arguments is None)
+                status: int = getattr(module, f"{options.command}_command")(options)
             sys.stdout.flush()
         finally:
             notes.print_topics()
@@ -93,7 +124,10 @@ def _command(name: str, *, is_program: bool) -> ModuleType:
     with uncollected():
         if is_program and name != "convert":
             begin_pyomo()
-        module = importlib.import_module(f"gaspyomo.cli.{name}")
+        module = importlib.import_module(
+            "gaspyomo.cli."
+            + {"batch": "studies", "compare": "studies", "check": "files", "convert": "files"}.get(name, "commands")
+        )
         if is_program:
             gc.freeze()
     return module

@@ -6,13 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.base.csv_folders import holds_export, holds_study
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.files import suffix_of
-from gaspyomo.base.measures.shown import Units
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.files import suffix_of
+from gaspyomo.core.spreadsheets import holds_export, holds_study
+from gaspyomo.core.unit_systems import Units
+from gaspyomo.io.case import WORDS, with_objective
 from gaspyomo.io.folders import TABLE_SUFFIXES
-from gaspyomo.io.overrides import WORDS, with_objective
-from gaspyomo.io.reading import example_paths, find_example
+from gaspyomo.io.formats import example_paths, find_example
 from gaspyomo.io.scenarios.table import MOST_SCENARIOS
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network

@@ -1,6 +1,10 @@
-"""The files in a folder or a zip archive. An archive is read in memory, and never unpacked to disk."""
+"""The files in a folder or a zip archive. An archive is read in memory, and never unpacked to disk.
+
+Bytes to text, however an editor saved them.
+"""
 
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -9,9 +13,12 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from gaspyomo.base import limits
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.files import read_input, suffix_of
+import chardet
+
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import FILE_BYTES, FILES, UNPACKED_BYTES, read_input, require_at_most, require_size, suffix_of
+from gaspyomo.io.notes import assumed
 
 TABLE_SUFFIXES = ".csv", ".tsv"
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -28,10 +35,10 @@ class Folder(NamedTuple):
         """Open a folder, with its subfolders if `deep`, or a zip archive."""
         if not path.is_dir():
             return cls.of_zip(read_input(path))
-        walk = islice(os.walk(path), limits.FILES if deep else 1)
+        walk = islice(os.walk(path), FILES if deep else 1)
         found = (Path(folder, name).relative_to(path).as_posix() for folder, _, names in walk for name in names)
-        names = list(islice(found, limits.FILES + 1))
-        limits.require_at_most(len(names), limits.FILES, "files")
+        names = list(islice(found, FILES + 1))
+        require_at_most(len(names), FILES, "files")
 
         def load(name: str) -> bytes:
             with within(name):
@@ -42,7 +49,7 @@ class Folder(NamedTuple):
     @classmethod
     def of_zip(cls, content: bytes) -> "Folder":
         """Open an archive."""
-        limits.require_at_most(content.count(b"PK\x01\x02"), limits.FILES, "files")
+        require_at_most(content.count(b"PK\x01\x02"), FILES, "files")
         try:
             archive = zipfile.ZipFile(BytesIO(content))
         except _ZIP_FAULTS:
@@ -52,9 +59,9 @@ class Folder(NamedTuple):
 
         def load(name: str) -> bytes:
             sizes[name] = members[name].file_size
-            limits.require_size(sum(sizes.values()), limits.UNPACKED_BYTES, "unpacks to")
+            require_size(sum(sizes.values()), UNPACKED_BYTES, "unpacks to")
             with within(name):
-                limits.require_size(sizes[name], limits.FILE_BYTES, "unpacks to")
+                require_size(sizes[name], FILE_BYTES, "unpacks to")
                 # The other methods unpack a whole block at once, whatever size the archive states.
                 if members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError(
@@ -79,3 +86,36 @@ def _visible(names: list[str]) -> list[str]:
         return not parts or parts[-1].startswith((".", "~$")) or bool({"__MACOSX", ".ipynb_checkpoints"} & set(parts))
 
     return sorted(name for name in names if not is_hidden(name))
+
+
+MARKED = "utf-8-sig", "utf-16", "utf-32"  # by a byte-order mark, which goes before the user's word
+ENCODINGS = *MARKED, "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252"
+GUESSED = "text that is not UTF-8 is in Windows-1252"
+ADVICE = "save it as UTF-8, or name its encoding with --encoding (encoding= in Python)"
+
+
+def decode(raw: bytes, encoding: str | None = None, *, may_be_empty: bool = False) -> str:
+    """Return text with plain line ends. Without an `encoding`, it is in one of Unicode's or in Windows-1252."""
+    detected = chardet.detect(raw, max_bytes=len(raw) or 1, include_encodings=ENCODINGS)["encoding"]
+    name = detected if encoding is None or str(detected).lower() in MARKED else encoding
+    if name is None:
+        raise InputError("it is not a text file")
+    require_encoding(name)
+    try:
+        text = raw.decode(name).lstrip("\ufeff")
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not {name} text; {ADVICE}") from None
+    if not text.strip() and not may_be_empty:
+        raise InputError("the file is empty")
+    if encoding is None and not name.lower().startswith("utf") and (word := re.search(r"\w*[^\0-\x7f]\w*", text)):
+        assumed(f"{GUESSED}; if it looks wrong, {ADVICE}", word[0][:30])
+    return re.sub(r"\r\r?\n|\r", "\n", text)
+
+
+def require_encoding(name: object) -> None:
+    """Refuse the name of an encoding that Python does not know."""
+    try:
+        b"text".decode(name, "ignore")  # type: ignore[arg-type]
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"unknown encoding {brief(name)}; some are utf-8, cp1250, cp1251 and shift_jis") from None

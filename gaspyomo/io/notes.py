@@ -14,11 +14,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from gaspyomo.base.display import ASSUMED, OMITTED, printable
-from gaspyomo.base.errors import some
-from gaspyomo.network.origin import LEFT_OUT, Traded
+from gaspyomo.core.display import ASSUMED, OMITTED, printable
+from gaspyomo.core.errors import some
+from gaspyomo.network.data import LEFT_OUT, Traded
 
 logger = logging.getLogger(__name__)
+
 
 MOST_NAMES, MOST_HEADINGS = 8, 500  # every column and sheet is named
 

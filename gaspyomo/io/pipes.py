@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from gaspyomo.base.errors import InputError
+from gaspyomo.core.errors import InputError
 from gaspyomo.network.elements import LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS, Pipe
-from gaspyomo.physics.friction import equivalent_roughness, friction_factor
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.physics.friction import equivalent_roughness, friction_factor
+from gaspyomo.network.physics.gas import Gas
 
 USUAL_FRICTION = 0.008
 

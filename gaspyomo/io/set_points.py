@@ -5,25 +5,22 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.base.errors import InputError, some, suggestion, within
-from gaspyomo.base.fields import brief
-from gaspyomo.base.files import read_input, suffix_of
-from gaspyomo.base.measures.metering import Meter
+from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import read_input, suffix_of
+from gaspyomo.core.units import Meter
 from gaspyomo.io.notes import assumed, left_out, reporting
 from gaspyomo.io.scenarios.table import WORKBOOKS, grid_of_csv, grid_of_frame
-from gaspyomo.io.tables.elements.names import loose_id
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, workbook_grids
 from gaspyomo.io.tables.header import are_units
-from gaspyomo.io.tables.problems import Problems
-from gaspyomo.io.tables.sheet import MODES, Column, Sheet
-from gaspyomo.io.tables.words import quantities
-from gaspyomo.io.tables.words.headings import Heading, is_total, read_heading
-from gaspyomo.io.tables.words.vocabulary import holds_set_points, value_among, words_in
-from gaspyomo.io.tables.workbooks import workbook_grids
+from gaspyomo.io.tables.headings import OURS, Heading, is_total, read_heading
+from gaspyomo.io.tables.nodes import loose_id
+from gaspyomo.io.tables.sheet import MODES, Column, Problems, Sheet
+from gaspyomo.io.tables.vocabulary import holds_set_points, value_among, words_in
 from gaspyomo.network.data import meter_of
 from gaspyomo.network.network import Network
+from gaspyomo.network.outages import HOMES, KEYS, Values
 from gaspyomo.network.rows import typed_row
-from gaspyomo.network.set_points import HOMES, KEYS, Values
 
 COLUMNS = [key.removeprefix("set_") for key in dict.fromkeys(KEYS["stations"] + KEYS["nodes"])]
 ID_WORDS = "id", "name", "element", "element id", "station", "node", "tag"
@@ -96,7 +93,7 @@ def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dic
         found = {i: Heading(key, unit or dict(enumerate(body[0][1])).get(i)) for i, (key, unit) in found.items()}
         body = body[1:]
     for i, (key, unit) in found.items():
-        found[i] = Heading(key, unit or (None if says_units else quantities.OURS.get(key)))
+        found[i] = Heading(key, unit or (None if says_units else OURS.get(key)))
         if twice := [header[j] for j in found if j < i and found[j].key == key]:
             raise InputError(f"the columns {twice[0]!r} and {header[i]!r} say the same; keep one")
     for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - found.keys()):

@@ -4,18 +4,14 @@ from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.fields import Value
-from gaspyomo.base.garbage import uncollected
-from gaspyomo.model.balance import add_balance
-from gaspyomo.model.cost import add_station_costs
-from gaspyomo.model.decisions import add_decisions
-from gaspyomo.model.links import add_modes
+from gaspyomo.core.cores import uncollected
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import Value
+from gaspyomo.model.components import DOCS, add_constants
+from gaspyomo.model.links import add_decisions, add_modes, add_regulators, add_valves
 from gaspyomo.model.nodes import add_nodes
-from gaspyomo.model.objective import add_objective
+from gaspyomo.model.objective import add_balance, add_objective, add_station_costs
 from gaspyomo.model.pipes import add_pipes
-from gaspyomo.model.readable import DOCS, add_constants
-from gaspyomo.model.regulators import add_regulators, add_valves
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
 from gaspyomo.network.elements import TABLES

@@ -2,15 +2,22 @@
 
 Each switched relation goes through one slack variable, so that its big-M rows are simple bounds once
 the binaries are fixed. A pair of opposite inequalities would leave Ipopt no interior.
+
+Regulators and valves: links that can only keep or lose pressure.
+
+The operator's rules: a binary for each decision, and rows that hold the links to the chosen ones.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.base.fields import Value
+from gaspyomo.core.fields import Value
 from gaspyomo.model.components import add_constraint, add_range, add_variable
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.data import decisions_of
+from gaspyomo.network.decisions import DIRECTIONS, Setting
 from gaspyomo.network.elements import Control, Link
 from gaspyomo.network.network import Network
 
@@ -96,3 +103,70 @@ def _add_pressure_limits(model: pyo.Block, noun: str, links: Sequence[Control], 
             outlet[link.id] = model.pressure[link.to_node] - scales.pressure_cap * (1 - active) <= link.p_out_max
     add_constraint(model, f"{noun}_p_in_min", inlet, scales.pressure)
     add_constraint(model, f"{noun}_p_out_max", outlet, scales.pressure)
+
+
+def add_regulators(model: pyo.Block, network: Network, scales: Scales) -> None:
+    cap = scales.pressure_cap
+    add_variable(model, "regulator_drop", {r.id: (-cap, cap) for r in network.regulators}, scales.pressure, 0.0)
+    drops, drop_limits, ratios = {}, {}, {}
+    for regulator in network.regulators:
+        name, active, drop = regulator.id, is_in(model, regulator, "active"), model.regulator_drop[regulator.id]
+        p_from, p_to = model.pressure[regulator.from_node], model.pressure[regulator.to_node]
+        drops[name] = delivered(model, regulator, suction(model, regulator) - drop) == outlet_pressure(model, regulator)
+        dp_max = cap if regulator.dp_max is None else regulator.dp_max
+        drop_limits[name] = regulator.dp_min * active, drop, dp_max * active
+        if regulator.ratio_min == regulator.ratio_max:
+            ratios[name, "fixed"] = active * (p_to - regulator.ratio_max * p_from) == 0
+            continue
+        if regulator.ratio_min > 0:
+            ratios[name, "min"] = active * (p_to - regulator.ratio_min * p_from) >= 0
+        if regulator.ratio_max < 1 or regulator.dp_min < 0:  # otherwise dp_min implies it
+            ratios[name, "max"] = active * (p_to - regulator.ratio_max * p_from) <= 0
+    add_constraint(model, "regulator_pressure", drops, scales.pressure)
+    add_range(model, "regulator_drop_limit", drop_limits, scales.pressure)
+    add_constraint(model, "regulator_ratio", ratios, scales.pressure)
+    _add_set_points(model, network, scales)
+
+
+def _add_set_points(model: pyo.Block, network: Network, scales: Scales) -> None:
+    limits = {}
+    for regulator in network.regulators:
+        if regulator.p_set is not None:
+            below, above = (is_in(model, regulator, mode) for mode in ("bypass", "closed"))
+            excess = model.pressure[regulator.to_node] - regulator.p_set
+            limits[regulator.id] = -regulator.p_set * below, excess, scales.pressure_cap * above
+    if limits:
+        add_range(model, "regulator_p_set", limits, scales.pressure)
+
+
+def add_valves(model: pyo.Block, network: Network, scales: Scales) -> None:
+    equal = {valve.id: model.pressure[valve.from_node] == outlet_pressure(model, valve) for valve in network.valves}
+    add_constraint(model, "valve_pressure", equal, scales.pressure)
+
+
+FREE = Setting(())
+ROWS = "one_decision", "decision_mode", "decision_flow"  # each index starts with the group
+
+
+def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """A network without decision groups gets none of these components."""
+    if not (groups := decisions_of(network)):
+        return
+    keys = [(group, name) for group, decisions in groups.items() for name in decisions]
+    add_variable(model, "decision", dict.fromkeys(keys, (0, 1)), domain=pyo.Binary)
+    choices, modes, flows, links = dict[Any, Any](), dict[Any, Any](), dict[Any, Any](), network.links
+    for group, decisions in groups.items():
+        choices[group] = sum(model.decision[group, name] for name in decisions) == 1
+        for number in dict.fromkeys(number for settings in decisions.values() for number in settings):
+            link = links[number]
+            asked = [(model.decision[group, name], own.get(number, FREE)) for name, own in decisions.items()]
+            for mode in link.modes:
+                if barring := [chosen for chosen, setting in asked if not setting.admits(mode)]:
+                    modes[group, link.noun, link.id, mode] = is_in(model, link, mode) + sum(barring) <= 1
+            flow = getattr(model, f"{link.noun}_flow")[link.id]
+            for word, sign in DIRECTIONS.items():
+                against = -flow.lb if sign > 0 else flow.ub
+                if against > 0 and (holding := [chosen for chosen, setting in asked if setting.direction == sign]):
+                    flows[group, link.noun, link.id, word] = sign * flow + against * (1 - sum(holding)) >= 0
+    for name, rows, size in zip(ROWS, (choices, modes, flows), (1.0, 1.0, scales.flow), strict=True):
+        add_constraint(model, name, rows, size)

@@ -4,14 +4,13 @@ import math
 
 import pyomo.environ as pyo
 
-from gaspyomo.base.fields import Value
-from gaspyomo.model.components import add_constraint, add_variable
-from gaspyomo.model.record import built
+from gaspyomo.core.fields import Value
+from gaspyomo.model.components import add_constraint, add_variable, built
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.network import Network
-from gaspyomo.physics.gas import pressure_loss
-from gaspyomo.physics.losses import smooth_size
+from gaspyomo.network.physics.friction import smooth_size
+from gaspyomo.network.physics.gas import pressure_loss
 
 
 def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:

@@ -6,8 +6,8 @@ from statistics import median
 
 from gaspyomo.network.elements import Arc
 from gaspyomo.network.network import Network
-from gaspyomo.physics.compressors import Compressor
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.physics.compressors import Compressor
+from gaspyomo.network.physics.gas import Gas
 
 MOST_FLOW = 100.0  # kg/s; no typical flow is taken as larger
 

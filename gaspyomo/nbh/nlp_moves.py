@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh import descent, moves, starts
+from gaspyomo.nbh import descent, starts
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
+from gaspyomo.nbh.descent import regions
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, NLP_MOVES, WORK
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED
 
 
 def branch_and_push(search: Search, start: Point, enough: float) -> bool:
@@ -88,13 +89,13 @@ def branch_regions(search: Search, solves: float, enough: float, gap: float = GA
     """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
     if not (best := search.best).feasible or best is search.exhausted:
         return
-    regions = [nodes for _, nodes in moves.regions(search, best, np.arange(len(best.mode)))]
-    confined = bool(regions) and all(search.confine(nodes) is not None for nodes in regions)
-    parts = regions if confined else [None]
+    areas = [nodes for _, nodes in regions(search, best, np.arange(len(best.mode)))]
+    confined = bool(areas) and all(search.confine(nodes) is not None for nodes in areas)
+    parts = areas if confined else [None]
     for number, nodes in enumerate(parts):
         if search.work < enough:
             fair = search.solves_in((enough - search.work) / (len(parts) - number), nodes)
-            search.branch(search.best, min(solves * (1 if confined else max(len(regions), 1)), fair), nodes, gap)
+            search.branch(search.best, min(solves * (1 if confined else max(len(areas), 1)), fair), nodes, gap)
 
 
 def cross_borders(search: Search, enough: float) -> None:

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.dp.pressures import EXACT, Round
+from gaspyomo.core.errors import InputError
 from gaspyomo.nbh import starts
+from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
+from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
+from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.nbh.dp.pressures import EXACT, Round
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.reduced.points import Freedom, Point, Trials
-from gaspyomo.reduced.problem import Array
 
 logger = logging.getLogger(__name__)
+
 
 SMALLEST_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
 ROUNDS = Round(21, 10.0, EXACT), Round(11, 30.0, EXACT, 2.5), Round(9, 100.0, EXACT, 2.0), Round(9, 300.0, EXACT, 2.0)

@@ -9,17 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.dp.pressures import Outcome
-from gaspyomo.nbh import moves
-from gaspyomo.nbh.descent import settle
-from gaspyomo.nbh.modes import relaxation, switching
+from gaspyomo.nbh.arrays.cycles import Cycle
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Point, Trials
+from gaspyomo.nbh.arrays.problem import CLOSED, Array
+from gaspyomo.nbh.arrays.reduction import Reduction, is_meshed
+from gaspyomo.nbh.descent import passive_steps, push, region_of, settle, trial_steps
+from gaspyomo.nbh.dp.pressures import DpSolution
+from gaspyomo.nbh.modes import relax_and_round, switch_loops, switch_several
 from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING, stiffened
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.cycles import Cycle
-from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Point, Trials
-from gaspyomo.reduced.problem import CLOSED, Array
-from gaspyomo.reduced.reduction import Reduction
-from gaspyomo.reduced.twins import is_meshed
 
 
 class Walk(NamedTuple):
@@ -29,7 +27,7 @@ class Walk(NamedTuple):
     rise: float  # in merit, in costs of an average station
     nodes: Array  # that have changed
 
-    def to(self, outcome: Outcome, trial: int, scale: float) -> "Walk":
+    def to(self, outcome: DpSolution, trial: int, scale: float) -> "Walk":
         change = float(outcome.merit[trial] - outcome.merit[0]) / scale
         return Walk(outcome.point(trial), self.rise + change, self.nodes | outcome.free)
 
@@ -61,15 +59,15 @@ def perturb(search: Search, patience: float, enough: float) -> None:
         if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
             idle += excursion(search)
         elif search.rng.random() < PERTURBATION.relaxing:
-            relaxation.relax_and_round(search, before, ROUNDING.turning)
+            relax_and_round(search, before, ROUNDING.turning)
             idle += 4
         else:
-            switching.switch_several(search)
+            switch_several(search)
             idle += 1
         if search.best.gains_on(before, GAIN.clear):
             idle = 0
             if is_meshed(search.supernodes):
-                switching.switch_loops(search, enough)
+                switch_loops(search, enough)
 
 
 def excursion(search: Search) -> int:
@@ -106,7 +104,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     near = reduction.around(first.supernodes(reduction), MOVES.region)
     block = _overlapping(first, finder.through(finder.within(near), rng, spread=1.0))
     jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
-    trials, region = _jumps(search, walk.point, jumped, reduction), moves.region_of(reduction, jumped)
+    trials, region = _jumps(search, walk.point, jumped, reduction), region_of(reduction, jumped)
     _forbid(search, walk.point, trials, np.flatnonzero(region[reduction.ends].all(axis=0) & ~reduction.joined))
     rounds = stiffened(GRIDS.coarse, PERTURBATION.softest ** rng.random())
     outcome = search.dp(walk.point, trials, rounds, region, reduction)
@@ -125,7 +123,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
         if not waiting or search.best is not origin:
             break
         if not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
-            outcome = moves.push(search, walk.point, cycle)
+            outcome = push(search, walk.point, cycle)
             ranking = _ranking(search, outcome, behind)
             _judge(search, walk, outcome, ranking, scale)
             lower = walk.to(outcome, (ranking or [0])[0], scale)
@@ -135,7 +133,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     return walk
 
 
-def _judge(search: Search, walk: Walk, outcome: Outcome, ranking: list[int], scale: float) -> None:
+def _judge(search: Search, walk: Walk, outcome: DpSolution, ranking: list[int], scale: float) -> None:
     """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit them."""
     origin, left = search.best, PERTURBATION.judged
     for trial in ranking if origin.feasible and search.problem.switchable.any() else ():
@@ -174,7 +172,7 @@ def scatter(search: Search, point: Point) -> Point:
     for sweep in range(POPULATION.sweeps + 1):
         cycles = finder.through(rng.permutation(finder.arcs).tolist(), rng, spread=0.5)
         for cycle in cycles if sweep else cycles[: len(cycles) // 2 + 1]:
-            outcome = moves.push(search, point, cycle)
+            outcome = push(search, point, cycle)
             order = np.argsort(outcome.merit, kind="stable")
             point = outcome.point(order[0 if sweep else rng.integers(len(order) // 2 + 1)])
     return point
@@ -185,7 +183,7 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
     count = PERTURBATION.jumps + 1  # with the origin itself
     rng, trials = search.rng, Trials.of(search.problem, origin, count)
     for number, cycle in enumerate(cycles):
-        steps = np.append(moves.trial_steps(search, origin, cycle, 6), 0.0)
+        steps = np.append(trial_steps(search, origin, cycle, 6), 0.0)
         steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], count)
         if closable := [i for i, link in enumerate(cycle.links) if search.problem.allowed[link, CLOSED]]:
             at = rng.choice(closable, count)
@@ -193,7 +191,7 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
             steps = np.where((rng.random(count) < 0.5) & (closing != 0), closing, steps)
         steps *= rng.random(count) < (0.5 if number else 1.0)
         steps[0] = 0.0
-        steps[1] = 0.0 if number else (moves.passive_steps(search, origin, cycle, reduction) or steps[1:])[0]
+        steps[1] = 0.0 if number else (passive_steps(search, origin, cycle, reduction) or steps[1:])[0]
         cycle.push(trials.flow, trials.supply, steps)
     return trials
 
@@ -208,7 +206,7 @@ def _forbid(search: Search, origin: Point, trials: Trials, links: Array) -> None
         trials.flow[:, kept], trials.supply[:, kept] = origin.flow[:, None], origin.supply[:, None]
 
 
-def _ranking(search: Search, outcome: Outcome, excluded: set[bytes]) -> list[int]:
+def _ranking(search: Search, outcome: DpSolution, excluded: set[bytes]) -> list[int]:
     """Return the trials by merit, without those in an excluded basin."""
     order = np.argsort(outcome.merit, kind="stable").tolist()
     return [trial for trial in order if _basin(search, outcome.mode[:, trial], outcome.units[:, trial]) not in excluded]

@@ -1,17 +1,26 @@
-"""First points: the paper's step 1."""
+"""First points: the paper's step 1.
 
+What the search tries when its first points are infeasible.
+
+The search on networks that valves and an operator's decisions route: the modes come first.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from gaspyomo.nbh.descent import polish_whole, settle
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, combinations
+from gaspyomo.nbh.arrays.reduction import is_meshed
+from gaspyomo.nbh.descent import descend, polish_whole, settle
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.modes import no_compression, relaxation
-from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, stiffened
-from gaspyomo.nbh.state import Search
-from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.reduced.problem import ACTIVE, BYPASS, CLOSED, Array
-from gaspyomo.reduced.twins import is_meshed
+from gaspyomo.nbh.milp.proposals import Proposer
+from gaspyomo.nbh.modes import relax_and_round, try_relaxed_modes, without_compression
+from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, PROPOSALS, WORK, stiffened
+from gaspyomo.nbh.state import OutOfWork, Search
 
 
 def from_model(search: Search, *, only_polish: bool = False) -> None:
@@ -50,12 +59,12 @@ def first_points(search: Search) -> Point:
         _without_lift(search)
         return _from_all_active(search)
     idle = _with_modes(search, np.where(np.arange(len(problem.allowed)) < problem.stations, BYPASS, ACTIVE))
-    idle = no_compression.without_compression(search, idle)
+    idle = without_compression(search, idle)
     if is_meshed(search.supernodes):  # all active would short-circuit itself, so it is the last resort
-        relaxed = relaxation.relax_and_round(search, idle)
+        relaxed = relax_and_round(search, idle)
         return relaxed if search.best.feasible else _from_all_active(search)
     root = _from_all_active(search)  # the quickest way to a first point
-    relaxation.relax_and_round(search, idle)
+    relax_and_round(search, idle)
     return root
 
 
@@ -118,3 +127,99 @@ def _with_modes(search: Search, wanted: Array, start: Point | None = None) -> Po
         links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
     )
     return replace(point, units=np.where(point.units > 0, (problem.units_min + problem.units_max) / 2, 0))
+
+
+Improve = Callable[[Search, Point], None]
+"""`search.improve`. With no point yet, its moves lead towards one."""
+
+
+def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bool:
+    """Try a quick proof, a short search, and the last resorts. Says if a full search is still worth making."""
+    search.prover().check()
+    search.first_deadline = give_up
+    has_ended = improve_briefly(search, root, improve)
+    if search.best.feasible:
+        return False
+    last_resorts(search)
+    return search.best.feasible or not has_ended
+
+
+def improve_briefly(search: Search, root: Point, improve: Improve) -> bool:
+    """Improve, but stop after some work if there is still no point. Says if it came to its own end."""
+    search.first_work = search.work + WORK.first_point
+    try:
+        improve(search, root)
+    except OutOfWork:
+        return False
+    finally:
+        search.first_work = math.inf
+    return True
+
+
+def last_resorts(search: Search) -> None:
+    """Take a short look at the linear relaxation, let MILPs propose modes, and then take a long look."""
+    follow_relaxation(search, 0.0)
+    if not search.best.feasible and search.problem.switchable.any() and (proposer := Proposer.of(search)):
+        proposer.first_point()
+        proposer.insist(PROPOSALS.rounds * search.effort / 2)
+    if not search.best.feasible:
+        follow_relaxation(search, search.effort)
+
+
+def follow_relaxation(search: Search, effort: float) -> None:
+    """Polish what the prover meets on its way, until that gives a point. Raises if the prover ends with a proof."""
+    for near in search.prover().near_points(effort, search.deadline_now):
+        try_relaxed_modes(search, near)
+        if search.best.feasible:
+            return
+
+
+def by_decisions(search: Search, improve: Improve, give_up: float) -> None:
+    """Search each of a few combinations of decisions by itself."""
+    search.first_deadline = give_up
+    for groups in combinations(search.problem.groups):
+        with search.holding(groups) as is_possible:
+            if is_possible:
+                with _afresh(search):
+                    improve_briefly(search, first_points(search), improve)
+    if not search.best.feasible:
+        last_resorts(search)
+        if search.best.feasible:
+            _improve_decided(search, improve)
+
+
+def by_milps(search: Search, improve: Improve, give_up: float) -> None:
+    """Let MILPs propose the modes, and improve the best point that they lead to."""
+    search.first_deadline = give_up
+    if proposer := Proposer.of(search):
+        if not search.best.feasible:
+            proposer.first_point()
+        if not search.best.feasible:
+            follow_relaxation(search, 0.0)
+            proposer.insist(PROPOSALS.rounds * search.effort)
+    if not search.best.feasible:
+        follow_relaxation(search, search.effort)
+    if proposer and search.best.feasible:
+        proposer.improve()
+    if search.problem.partial or len(search.best.pressure) <= PROPOSALS.few_nodes:
+        _improve_decided(search, improve)
+    elif search.best.feasible:
+        with search.deciding(search.best, with_modes=True):
+            descend(search, search.best, search.allow(WORK.short_descent))
+
+
+def _improve_decided(search: Search, improve: Improve) -> None:
+    """Go on with the best point's decisions, or those of the nearest to a point."""
+    with search.deciding(search.best):
+        improve(search, search.best if search.best.feasible else first_points(search))
+
+
+@contextmanager
+def _afresh(search: Search) -> Iterator[None]:
+    """Search as if there were no best point, since moves start from that. The better of the two then stays."""
+    before, search.best = search.best, replace(search.best, cost=math.inf, violation=math.inf)
+    search.first_deadline = search.later_deadline if before.feasible else search.first_deadline
+    try:
+        yield
+    finally:
+        search.best = search.best if search.best.beats(before) else before

@@ -14,16 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.dp.lagrangian import RulePrices
-from gaspyomo.dp.pressures import Outcome, PressureDp, Round
+from gaspyomo.nbh.arrays.cycles import CycleFinder
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, OutOfTime, Point, Trials
+from gaspyomo.nbh.arrays.problem import BYPASS, Array, DecisionOptions, Problem
+from gaspyomo.nbh.arrays.protocols import InfeasibilityProver, ModelGuide, Polisher
+from gaspyomo.nbh.arrays.reduction import Reduction
+from gaspyomo.nbh.dp.pressures import DpSolution, PressureDp, Round, RulePrices
 from gaspyomo.nbh.settings import GAIN, MOVES, NLP_MOVES, PERTURBATION
-from gaspyomo.reduced.clock import OutOfTime
-from gaspyomo.reduced.cycles import CycleFinder
-from gaspyomo.reduced.decisions import Group
-from gaspyomo.reduced.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.reduced.problem import BYPASS, Array, Problem
-from gaspyomo.reduced.protocols import Guide, Polisher, Prover
-from gaspyomo.reduced.reduction import Reduction
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +37,12 @@ class Search:
     """The state of one search."""
 
     def __init__(
-        self, problem: Problem, polisher: Polisher, prover: Callable[[], Prover], seed: int, deadline: float
+        self,
+        problem: Problem,
+        polisher: Polisher,
+        prover: Callable[[], InfeasibilityProver],
+        seed: int,
+        deadline: float,
     ) -> None:
         self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
         self.prover = prover  # made at the first call, since most searches need none
@@ -59,7 +61,7 @@ class Search:
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
         self.judged: set[bytes] = set()  # the modes whose unit counts were relaxed
-        self.guide: Guide | None = None
+        self.guide: ModelGuide | None = None
         self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
         self._followed: Point | None = None
         self._failures = list[Point]()
@@ -103,7 +105,7 @@ class Search:
             self._rule_prices = rule_prices
 
     @contextmanager
-    def holding(self, groups: Sequence[Group], mode: Array | None = None) -> Iterator[bool]:
+    def holding(self, groups: Sequence[DecisionOptions], mode: Array | None = None) -> Iterator[bool]:
         """Search with only these decisions in the block, and with these modes if any are given.
 
         Gives False if they contradict each other.
@@ -187,7 +189,7 @@ class Search:
         rounds: Sequence[Round],
         free: Array | None = None,
         reduction: Reduction | None = None,
-    ) -> Outcome:
+    ) -> DpSolution:
         """Solve the DP for variations of a point."""
         reduction = reduction or self.reduction(point)
         solve = partial(self._solve_dp, reduction, point, rounds, free)
@@ -195,7 +197,7 @@ class Search:
 
     def _solve_dp(
         self, reduction: Reduction, point: Point, rounds: Sequence[Round], free: Array | None, trials: Trials
-    ) -> Outcome:
+    ) -> DpSolution:
         self.spend(0.6 + len(point.mode if free is None else free.nonzero()[0]) / 40 + len(point.pressure) / 2000)
         return self._dp.solve(reduction, point, trials, rounds, free)
 

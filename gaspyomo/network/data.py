@@ -1,26 +1,128 @@
-"""A network's tables, and the checks that span its elements."""
+"""A network's tables, and the checks that span its elements.
+
+What a network keeps of the input that it was read from. None of it has a part in the model.
+
+What energy, fuel, electricity, CO₂ and gas cost.
+"""
 
 import copy
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self, TypeVar
 
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import brief, unparse
-from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import HEAT
-from gaspyomo.base.measures.shown import OURS, Units
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, brief, unparse
+from gaspyomo.core.unit_systems import OURS, Units
+from gaspyomo.core.units import HEAT, Meter, Metering
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
-from gaspyomo.network.elements import TABLES, Link, Pipe, Regulator, Station, Valve
-from gaspyomo.network.nodes import Node
-from gaspyomo.network.origin import NOWHERE, Origin
-from gaspyomo.network.prices import NO_CURRENCY, OBJECTIVES, Prices
-from gaspyomo.physics.compressors import Compressor
-from gaspyomo.physics.costs import COSTS
-from gaspyomo.physics.drives import ISO_TEMPERATURE, site_factor
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.physics.compressors import COSTS, ISO_TEMPERATURE, Compressor, site_factor
+from gaspyomo.network.physics.gas import Gas
+
+LEFT_OUT = "left out: "  # how a note of that kind begins
+NO_DEMAND = "no node has a demand that must be met, so no gas flows and nothing has to be compressed"
+COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
+
+
+class Traded(NamedTuple):
+    """One of matgas's trades as a range of a node's supply. In its file, an MMSCFD is `mmscfd` kg/s."""
+
+    name: str  # such as "transfer 1"
+    node: str
+    low: float
+    high: float
+    is_free: bool
+    mmscfd: float
+
+
+class Origin:
+    """Its `metering`, its `units` by quantity, the reader's `notes`, and how it understood each of the `columns`.
+
+    All origins are equal, so that a network that was written and read again is the same, field by field.
+    """
+
+    metering = Metering()
+    units: Mapping[str, str] = MappingProxyType({})
+    notes: tuple[str, ...] = ()
+    columns: tuple[Mapping[str, Any], ...] = ()
+    names_objective = True  # or else the objective follows the prices
+    trades: tuple[Traded, ...] = ()  # for GasModels' time series, which name them
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Origin)
+
+    def __hash__(self) -> int:
+        return 0
+
+    def meter(self, gas: Gas) -> Meter:
+        """Return what turns this input's volumes and energies of a gas into masses."""
+        mixture, net = gas.composition, gas.heating_value
+        is_its_own = mixture and net and abs(mixture.heating_value / net - 1) < 1e-9
+        return Meter(
+            self.metering, gas.gas_constant, net, mixture.gross_heating_value if mixture and is_its_own else None
+        )
+
+    def refilled(self, old: Gas, new: Gas) -> Metering:
+        """Return the metering for another gas, of which the stated density and heating value are not true."""
+        density, gross = self.metering.norm_density, self.metering.gross_heating_value
+        if (new.gas_constant, new.heating_value) == (old.gas_constant, old.heating_value) or not (density or gross):
+            return self.metering
+        if gross and new.heating_value and new.gas_constant != old.gas_constant:
+            gross = new.heating_value / Origin().meter(new).net_share
+        density = density and density * old.gas_constant / new.gas_constant
+        return replace(self.metering, norm_density=density, gross_heating_value=gross)
+
+
+NOWHERE = Origin()
+
+
+OBJECTIVES = "energy", "money", "curtailment"
+DRIVE_PRICES = "fuel_price", "electricity_price"  # the settings that make money the default objective
+HOUR = 3600.0  # s
+NATURAL_GAS_CO2 = 0.202  # kg for each kWh of the lower heating value: the IPCC's default of 56.1 t/TJ
+NO_CURRENCY = "money"
+SETTINGS = {f"{key}_price": key for key in ("energy", "fuel", "electricity", "co2")}
+SETTINGS |= {key: key for key in ("currency", "fuel_co2", "grid_co2")}
+"""The keys of `Prices`, by their names in a workbook's sheet `network` and for `--set`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices(Record):
+    """Money for each kWh, and for each tonne of CO₂. `energy` serves the stations whose drive has no price."""
+
+    currency: Id | None = None
+    energy: Number | None = None  # of the case's `cost`
+    fuel: Number | None = None  # of the heat that gas drives take, at the lower heating value
+    electricity: Number | None = None  # of what electric drives draw
+    co2: Number | None = None  # of what gas drives emit
+    fuel_co2: NonNegative | None = None  # kg for each kWh of heat
+    grid_co2: NonNegative | None = None  # kg for each kWh of electricity
+
+    def emission(self, gas: Gas) -> float:
+        """Return the kg of CO₂ for each kWh of heat."""
+        if self.fuel_co2 is not None:
+            return self.fuel_co2
+        if gas.composition and gas.heating_value:
+            return gas.composition.carbon_dioxide / (gas.heating_value / 3.6)
+        return NATURAL_GAS_CO2
+
+
+def supply_money(price: float | None, supply: Value) -> Value:
+    """Return what a node's supply costs an hour; a delivery earns."""
+    return HOUR * price * supply if price else 0.0
+
+
+def from_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of `Prices` among flat settings."""
+    return {key: settings[name] for name, key in SETTINGS.items() if name in settings}
+
 
 NO_PRICES = Prices()
 COST_NAMES = {"power": "power", "fuel": "fuel energy", "ratio": "ratio cost"}
@@ -139,7 +241,7 @@ class NetworkData:
             ends = ("from", arc.from_node), ("to", arc.to_node), ("fuel_from", getattr(arc, "fuel_from", None))
             for key, node in ends:
                 if node not in known and node is not None:
-                    hint = suggestion(node, (each.id for each in self.nodes))
+                    hint = suggestion(node, (node.id for node in self.nodes))
                     raise InputError(f"{arc.noun} {arc.id!r}: {key!r} names the unknown node {node!r}; {hint}")
 
     def _fit_gas(self) -> None:

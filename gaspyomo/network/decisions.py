@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import PlainValidator
 
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import Id, Record, brief
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import Id, Record, brief
 from gaspyomo.network.elements import Link
 
 MODES = "active", "bypass", "open", "closed"

@@ -1,4 +1,7 @@
-"""Arcs, and the tables that elements stand in. Units: bar absolute, kg/s, m."""
+"""Arcs, and the tables that elements stand in. Units: bar absolute, kg/s, m.
+
+Nodes. Units: bar absolute, kg/s, MW, m.
+"""
 
 import math
 from collections import Counter
@@ -7,14 +10,107 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
-from gaspyomo.base.errors import InputError, require_ordered, within
-from gaspyomo.base.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
-from gaspyomo.network.nodes import AsEnergy, Node
-from gaspyomo.physics import friction as laws
-from gaspyomo.physics.compressors import Drive
-from gaspyomo.physics.configurations import MOST_UNITS, Configurations, Fleet
-from gaspyomo.physics.gas import Gas, require_kelvin
-from gaspyomo.physics.losses import Loss
+from gaspyomo.core.errors import InputError, require_ordered, within
+from gaspyomo.core.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
+from gaspyomo.network.physics import friction as laws
+from gaspyomo.network.physics.compressors import Drive
+from gaspyomo.network.physics.configurations import MOST_UNITS, Configurations, Fleet
+from gaspyomo.network.physics.friction import Loss
+from gaspyomo.network.physics.gas import Gas, require_kelvin
+
+SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
+AMOUNTS = {
+    "flow": (*SUPPLIES, "set_supply", "flow_min", "flow_max", "set_flow"),
+    "stock": ("working_volume", "stock"),
+    "price": ("price",),
+}
+"""The keys of nodes and arcs that measure gas by its mass, by the word for them in `as_energy`."""
+AsEnergy = tuple[Literal["flow", "stock", "price"], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node(Record):
+    """A junction, with a fixed supply (negative is demand) or a range of supplies.
+
+    Where it has an `energy` (MW), or a range of them, its supply must be what the gas's heating value makes of that.
+    Its `price` is money for each kg, and its `priority` weighs each kg/s of its demand that is cut.
+    With a `working_volume` it is a storage, whose range of supplies has its rates. Only a plan counts its `stock`.
+    `as_energy` says which of its values were given by their energy, and so keep that in another gas.
+    """
+
+    noun: ClassVar[str] = "node"
+    id: Id
+    supply: Number | None = None
+    supply_min: Number | None = None
+    supply_max: Number | None = None
+    p_min: NonNegative
+    p_max: Positive
+    height: Annotated[Number, Field(ge=-20_000, le=20_000)] = 0.0
+    x: Number | None = None
+    y: Number | None = None
+    energy: Number | None = None
+    energy_min: Number | None = None
+    energy_max: Number | None = None
+    price: Number | None = None
+    priority: NonNegative | None = None
+    set_pressure: Positive | None = None  # these two are today's set points, which only a simulation holds
+    set_supply: Number | None = None
+    working_volume: Positive | None = None  # kg
+    stock: NonNegative | None = None  # kg of that, at the start of a plan
+    as_energy: AsEnergy = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        require_ordered(self, "p_min", "p_max")
+        require_ordered(self, "supply_min", "supply_max")
+        if (self.supply_min is None) != (self.supply_max is None):
+            raise InputError("supply_min and supply_max must be given together")
+        if self.supply is not None and self.supply_min is not None:
+            raise InputError("give either supply, or supply_min and supply_max, not both")
+        if self.stock is not None and self.working_volume is None:
+            raise InputError("a stock needs a working_volume")
+        require_ordered(self, "stock", "working_volume")
+
+    @property
+    def supply_range(self) -> tuple[float, float]:
+        """The least and the most that the node can supply."""
+        if self.supply_min is None or self.supply_max is None:
+            return self.supply or 0.0, self.supply or 0.0
+        return self.supply_min, self.supply_max
+
+    @property
+    def is_sink(self) -> bool:
+        """Say if it can take gas, and give none."""
+        return self.supply_range[0] < 0 and self.supply_range[1] <= 0
+
+    @property
+    def weight(self) -> float:
+        """Its priority, or else 1."""
+        return 1.0 if self.priority is None else self.priority
+
+    def supplies_in(self, gas: Gas) -> dict[str, float]:
+        """Return the supplies that its energies give, by key."""
+        given = {key: mw for key, own in zip(SUPPLIES, ENERGIES, strict=True) if (mw := getattr(self, own)) is not None}
+        if given and gas.heating_value is None:
+            raise InputError("an energy needs the gas's 'heating_value' or 'composition'")
+        return {key: energy / (gas.heating_value or 1.0) for key, energy in given.items()}
+
+    def check_supplies(self, gas: Gas) -> None:
+        """Refuse a supply that contradicts an energy, since one of them would be ignored."""
+        for key, supply in self.supplies_in(gas).items():
+            if not math.isclose(own := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
+                raise InputError(f"{key} is {own:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
+
+    def scaled(self, factor: float) -> "Node":
+        """Return the node with its supplies multiplied."""
+        keys = (key for key in (*SUPPLIES, *ENERGIES, "set_supply") if getattr(self, key) is not None)
+        return replace(self, **{key: getattr(self, key) * factor + 0.0 for key in keys})
+
+    def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":
+        """Return the node with this range of supplies, in place of what it had."""
+        own = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
+        keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | own
+        return replace(self, **keys)
+
 
 LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
 BARE = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
@@ -237,13 +333,13 @@ class Station(Control):
     @property
     def types(self) -> list[str]:
         """The ids of its compressor types."""
-        named = (machine.type for each in self.configurations for machine in each.machines)
+        named = (machine.type for configuration in self.configurations for machine in configuration.machines)
         return list(dict.fromkeys(named)) if self.type is None else [self.type]
 
     @property
     def most_units(self) -> int:
         """How many units can run at once."""
-        return max((each.units for each in self.configurations), default=self.units)
+        return max((configuration.units for configuration in self.configurations), default=self.units)
 
     @property
     def counts_starts(self) -> bool:
@@ -263,7 +359,7 @@ class Station(Control):
     @property
     def most_stages(self) -> int:
         """How many can run in series."""
-        return max((len(each.stages) for each in self.configurations), default=1)
+        return max((len(configuration.stages) for configuration in self.configurations), default=1)
 
 
 @dataclass(frozen=True, kw_only=True)

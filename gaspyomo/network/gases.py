@@ -8,19 +8,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.base.errors import InputError, some, within
-from gaspyomo.base.fields import brief, parse, unparse
-from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.balance import balanced
+from gaspyomo.core.errors import InputError, some, within
+from gaspyomo.core.fields import brief, parse, unparse
+from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.network.checks import LIGHTEST, balanced, warn_if_implausible
 from gaspyomo.network.data import N, NetworkData, origin_of, with_origin
-from gaspyomo.network.elements import TABLES, Pipe
-from gaspyomo.network.nodes import AMOUNTS, Node
-from gaspyomo.network.plausibility import LIGHTEST, warn_if_implausible
+from gaspyomo.network.elements import AMOUNTS, TABLES, Node, Pipe
+from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.physics.mixtures import Mixture
 from gaspyomo.network.rows import from_row, to_row, typed_row
-from gaspyomo.physics.gas import Gas
-from gaspyomo.physics.mixtures import Mixture
 
 logger = logging.getLogger(__name__)
+
 
 Keys = dict[str, Any]
 NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "isentropic_exponent": 1.296}

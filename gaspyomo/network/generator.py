@@ -10,14 +10,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.network.elements import Pipe, Station
+from gaspyomo.core.errors import InputError
+from gaspyomo.network.data import Origin
+from gaspyomo.network.elements import Node, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import Node
-from gaspyomo.network.origin import Origin
-from gaspyomo.physics.centrifugal import CubicCompressor
-from gaspyomo.physics.gas import Gas
-from gaspyomo.physics.operation import operate
+from gaspyomo.network.physics.centrifugal import CubicCompressor
+from gaspyomo.network.physics.compressors import operate
+from gaspyomo.network.physics.gas import Gas
 
 GAS = Gas(gas_constant=458.4, temperature=288.7, compressibility=0.95, isentropic_exponent=1.287)
 P_MIN, P_MAX = 35.0, 72.0  # bar

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial as poly
 
-from gaspyomo.network.balance import parts
+from gaspyomo.network.checks import parts
 from gaspyomo.network.data import N, NetworkData, origin_of
 from gaspyomo.network.elements import Station
-from gaspyomo.physics.compressors import LOSSLESS, Compressor
-from gaspyomo.physics.configurations import Configuration
+from gaspyomo.network.physics.compressors import LOSSLESS, Compressor
+from gaspyomo.network.physics.configurations import Configuration
 
 MJ_PER_KWH = 3.6
 

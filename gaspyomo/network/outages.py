@@ -1,15 +1,38 @@
-"""Arcs and compressor units out of service."""
+"""Arcs and compressor units out of service.
+
+Today's set points, as the keys of a network's elements that begin with `set_`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.base.errors import InputError, suggestion
-from gaspyomo.base.fields import brief
-from gaspyomo.network.elements import Link, Station
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import brief, keys_of
+from gaspyomo.network.elements import TABLES, Link, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.set_points import KEYS
+from gaspyomo.network.rows import from_row, to_row
+
+HOMES = "nodes", "stations", "regulators", "valves"
+KEYS = {table: [key for key in keys_of(TABLES[table]) if key.startswith("set_")] for table in HOMES}
+Values = dict[str, dict[str, dict[str, Any]]]
+"""By table, by id, and by key."""
+
+
+def holding(network: Network, values: Values, *, alone: bool = False) -> Network:
+    """Return the network with these set points in place of those that the same elements had; if `alone`, of all."""
+    tables: dict[str, Any] = {}
+    for table in HOMES:
+        given, elements = values.get(table, {}), list(getattr(network, table))
+        for position, old in enumerate(elements):
+            if old.id in given or (alone and any(getattr(old, key) is not None for key in KEYS[table])):
+                row = to_row(old) | dict.fromkeys(KEYS[table]) | given.get(old.id, {})
+                with within(f"{old.noun} {old.id!r}"):
+                    elements[position] = from_row(table, row, network.gas)
+        tables[table] = tuple(elements)
+    return replace(network, **tables)
+
 
 ARCS = "stations", "pipes", "regulators", "valves"
 UNITS = "units"
@@ -78,7 +101,7 @@ def _without_units(network: Network, station: Station, lost: set[str]) -> Statio
     if not names:
         return station
     left = station.installed - Counter(_types_by_name(station)[name] for name in names)
-    configurations = tuple(each for each in station.configurations if each.counts <= left)
+    configurations = tuple(configuration for configuration in station.configurations if configuration.counts <= left)
     if not left or (station.configurations and not configurations):
         return _stopped(station)
 
@@ -90,7 +113,7 @@ def _without_units(network: Network, station: Station, lost: set[str]) -> Statio
         changed = replace(changed, fuel_from=None)
     can_run_as_set = (station.set_units or 0) <= changed.most_units and station.set_configuration in (
         None,
-        *(each.id for each in configurations),
+        *(configuration.id for configuration in configurations),
     )
     return changed if can_run_as_set else replace(changed, set_units=None, set_configuration=None)
 

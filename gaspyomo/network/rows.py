@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import FILE_KEYS, brief, parse, unparse
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import FILE_KEYS, brief, parse, unparse
 from gaspyomo.network import decisions
-from gaspyomo.network.elements import TABLES, Pipe
-from gaspyomo.network.nodes import Node
-from gaspyomo.network.prices import Prices
-from gaspyomo.physics.centrifugal import BiquadraticCompressor, CubicCompressor
-from gaspyomo.physics.compressors import Compressor, PistonCompressor, RatioCompressor
-from gaspyomo.physics.configurations import Configuration, as_plain
-from gaspyomo.physics.drives import BEST_GAS_DRIVE
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.data import Prices
+from gaspyomo.network.elements import TABLES, Node, Pipe
+from gaspyomo.network.physics.centrifugal import BiquadraticCompressor, CubicCompressor
+from gaspyomo.network.physics.compressors import BEST_GAS_DRIVE, Compressor, PistonCompressor, RatioCompressor
+from gaspyomo.network.physics.configurations import Configuration, as_plain
+from gaspyomo.network.physics.gas import Gas
 
 USUAL_FRICTION = "colebrook"
 NOUNS = {"compressor_types": "compressor type"} | {table: kind.noun for table, kind in TABLES.items()}

@@ -1,25 +1,26 @@
-"""Copies of a network with something changed. Each is validated like a network that was read."""
+"""Copies of a network with something changed. Each is validated like a network that was read.
+
+A nomination that grows with one delivery: that of a node, or that of all demands together.
+"""
 
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Generic
 
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import brief
-from gaspyomo.network.balance import balanced, parts
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import Value, brief
+from gaspyomo.network.checks import balanced, parts, warn_if_implausible
 from gaspyomo.network.data import N, NetworkData, stations_as_stated, with_origin
 from gaspyomo.network.decisions import without_links
-from gaspyomo.network.elements import BARE, TARGETS, Arc, Control, Pipe, Station
+from gaspyomo.network.elements import AMOUNTS, BARE, ENERGIES, SUPPLIES, TARGETS, Arc, Control, Node, Pipe, Station
 from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.money import with_usual_objective
-from gaspyomo.network.nodes import AMOUNTS, ENERGIES, SUPPLIES, Node
-from gaspyomo.network.plausibility import warn_if_implausible
+from gaspyomo.network.physics.compressors import Compressor
+from gaspyomo.network.physics.configurations import Configuration
+from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import NOUNS, from_row, require_table, to_prices, to_row, typed_row
-from gaspyomo.physics.compressors import Compressor
-from gaspyomo.physics.configurations import Configuration
-from gaspyomo.physics.gas import Gas
 
 TOGETHER = "change the supplies together, or use with_demand"
 PRICED_BY = {"electricity_price", "drive", "fuel", "electricity", "drive_efficiency", "type", "configurations"}
@@ -79,7 +80,7 @@ def with_changes(
     if element is None:
         return _relabelled(network, values)
     changes = element if isinstance(element, Mapping) else {element: values}
-    if (changes is element and values) or not all(isinstance(each, Mapping) for each in changes.values()):
+    if (changes is element and values) or not all(isinstance(change, Mapping) for change in changes.values()):
         raise InputError("give either an id and keywords, or a dict such as {'n7': {'p_min': 50}}")
     tables = {name: list(getattr(network, name)) for name in NOUNS} | {"stations": list(stations_as_stated(network))}
     for name, (home, position) in zip(changes, _places(network, changes, table), strict=True):
@@ -184,7 +185,7 @@ def _with_at_most(station: Station, units: Any) -> tuple[Configuration, ...]:
     """Return the configurations that so many units allow. Where the units differ, a number does not say which."""
     if isinstance(units, bool) or not isinstance(units, int | float) or not 1 <= units <= station.installed.total():
         raise InputError(f"'units' should be from 1 to {station.installed.total()} (found {brief(units)})")
-    kept = tuple(each for each in station.configurations if each.units <= units)
+    kept = tuple(configuration for configuration in station.configurations if configuration.units <= units)
     if len(station.types) > 1 and kept != station.configurations:
         unit = station.fleet[0][0] if station.fleet else station.types[0]
         raise InputError(f"its units differ, so name the one that is out of service, such as '{station.id} {unit}'")
@@ -218,3 +219,71 @@ def _balanced(network: N, tables: Mapping[str, list[Any]], advice: str | None) -
         return balanced(changed)
     except InputError as error:
         raise InputError(f"{error}; {advice}" if advice else str(error)) from None
+
+
+@dataclass(frozen=True)
+class Loading(Generic[N]):
+    """Each node in `lines` supplies a + b·delivery.
+
+    Flexible sources keep their ranges. Where one balances, fixed sources keep their nominations, and else their shares.
+    """
+
+    network: N
+    at: str | None
+    nominated: float  # kg/s; of a demand with a range, the most
+    lines: dict[str, tuple[float, float]]
+
+    @classmethod
+    def of(cls, network: N, at: object = None) -> "Loading[N]":
+        """Return the loading at a node, or of all demands."""
+        nodes = {node.id: node for node in network.nodes}
+        if at is None:
+            wanted = {node.id: -node.supply_range[0] for node in network.nodes if node.is_sink}
+            if not (nominated := math.fsum(wanted.values())):
+                raise InputError(f"{network.name}: it has no demand to multiply; name a node to deliver at")
+            lines = {name: (0.0, -demand / nominated) for name, demand in wanted.items()}
+        elif (name := str(at)) not in nodes:
+            raise InputError(f"there is no node {name!r} to deliver at; {suggestion(name, nodes)}")
+        elif nodes[name].supply_range[0] >= 0 and nodes[name].supply_range[1] > 0:
+            raise InputError(f"node {name!r} is a source; name a node to deliver at")
+        else:
+            nominated, lines = -nodes[name].supply_range[0] + 0.0, {name: (0.0, -1.0)}
+        for part in parts(network):
+            lines |= _sources([node for node in network.nodes if node.id in part], lines, nominated)
+        return cls(network, None if at is None else str(at), nominated, lines)
+
+    def supply(self, name: str, delivery: Value) -> Value:
+        """Return what one of the nodes in `lines` supplies."""
+        return self.lines[name][0] + self.lines[name][1] * delivery
+
+    def carrying(self, delivery: float) -> N:
+        """Return the network with this delivery."""
+        return self.between(delivery, delivery)
+
+    def between(self, least: float, most: float, room: float = 1.0) -> N:
+        """Return the network with the supplies' ranges for these deliveries. `room` is a factor on a source's most."""
+
+        def loaded(node: Node) -> Node:
+            low, high = sorted(self.supply(node.id, delivery) + 0.0 for delivery in (least, most))
+            return node.supplying(low, high * room if high > 0 else high)
+
+        return replace(self.network, nodes=tuple(loaded(n) if n.id in self.lines else n for n in self.network.nodes))
+
+
+def _sources(
+    nodes: list[Node], lines: dict[str, tuple[float, float]], nominated: float
+) -> dict[str, tuple[float, float]]:
+    """Return the lines of the fixed sources in one part of a network."""
+    if not (growth := -math.fsum(lines[node.id][1] for node in nodes if node.id in lines)):
+        return {}
+    others = [node for node in nodes if node.id not in lines]
+    held = -math.fsum(sum(node.supply_range) / 2 for node in others if node.is_sink)
+    sources = [node for node in others if not node.is_sink and node.supply_range[1] > 0]
+    fixed = {node.id: node.supply for node in sources if node.supply}
+    if not sources:
+        name = next(node.id for node in nodes if node.id in lines)
+        raise InputError(f"no source can feed node {name!r}; give one a supply, or a range of them")
+    if any(node.supply is None and node.working_volume is None for node in sources):  # a storage does not balance
+        return {}
+    total = math.fsum(fixed.values()) if len(fixed) == len(sources) else held + growth * nominated
+    return {name: (own / total * held, own / total * growth) for name, own in fixed.items()} if total else {}

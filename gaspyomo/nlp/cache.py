@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_fixed
 
-from gaspyomo.nlp.compiler.model import compile_model
-from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.compiler import compile_model
+from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.program import Array, active_objective
 from gaspyomo.nlp.scaling import scaled
 
@@ -24,8 +24,8 @@ class _Shelf(dict[int, "Compiled"]):
 
 @dataclass(frozen=True)
 class Compiled:
-    nlp: Nlp  # scaled for the values that the model had when it was asked for
-    written: Nlp  # with the model's own scaling factors alone
+    nlp: LocalSolver  # scaled for the values that the model had when it was asked for
+    written: LocalSolver  # with the model's own scaling factors alone
     first: Sequence[Any]  # the variables that were to have the first columns
     parts: list[Any]  # the components and expressions that it was made from
     settings: list[Any]  # the sense and the scaling factors
@@ -44,7 +44,7 @@ def compiled(model: pyo.Block, variables: Sequence[Any] = ()) -> Compiled:
     return replace(found, nlp=scaled(found.written))
 
 
-def as_written(model: pyo.Block) -> Nlp:
+def as_written(model: pyo.Block) -> LocalSolver:
     """Return the compiled form with the model's own scaling factors alone, and its columns in any order."""
     latest = list(_shelf(model).values())[-1:]
     return _current(model, latest[0].first if latest else ()).written
@@ -55,7 +55,7 @@ def _current(model: pyo.Block, variables: Sequence[Any]) -> Compiled:
     found = _shelf(model).pop(len(variables), None)
     found = found if found and found.has_form(parts, settings) else None
     if not found or not np.array_equal(found.parameters, _numbers(found.nlp)) or _has_new_values(model, found.nlp):
-        nlp = Nlp(compile_model(model, variables))
+        nlp = LocalSolver(compile_model(model, variables))
         found = Compiled(nlp, nlp, variables, parts, settings, _numbers(nlp), found.notes if found else {})
     _shelf(model)[len(variables)] = found
     for variable, value in found.nlp.program.helpers:
@@ -97,12 +97,12 @@ def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any],
     return parts, settings
 
 
-def _numbers(nlp: Nlp) -> Array:
+def _numbers(nlp: LocalSolver) -> Array:
     nodes = nlp.program.parameters  # a fixed variable may serve as a bound
     return np.array([pyo.value(node, exception=False) if is_fixed(node) else None for node in nodes], dtype=float)
 
 
-def _has_new_values(model: pyo.Block, nlp: Nlp) -> bool:
+def _has_new_values(model: pyo.Block, nlp: LocalSolver) -> bool:
     """Say if a variable that is in no row has been given a value, which must now be kept within its bounds."""
     known = set(map(id, nlp.program.variables))
     return any(id(v) not in known and v.value is not None for v in model.component_data_objects(pyo.Var, active=True))

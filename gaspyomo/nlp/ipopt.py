@@ -1,179 +1,172 @@
-"""Solve a compiled program again and again, changing only bounds and the start."""
+"""The two builds of Ipopt that pip can install: cyipopt's, and CasADi's where that has no wheel."""
 
-import math
+import logging
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
+import casadi as ca
 import numpy as np
+from pyomo.common.tee import capture_output
 
-from gaspyomo.native.layouts import ENDINGS, UNKNOWN, Course
-from gaspyomo.native.library import kernels
-from gaspyomo.nlp.backends import Guess, Options, Progress, Run, run_ipopt
-from gaspyomo.nlp.evaluator import Evaluator
-from gaspyomo.nlp.presolve import Presolved, presolve, restore_multipliers
-from gaspyomo.nlp.program import Array, Program
-from gaspyomo.nlp.subproblem import Subproblem
+from gaspyomo.nlp.presolve import Subproblem
+from gaspyomo.nlp.program import Array, UnsupportedError
+from gaspyomo.nlp.templates import repeated
 
-DEFAULTS: Options = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # a stray ipopt.opt must not change results
-    "mu_strategy": "adaptive",
-    "constr_viol_tol": 1e-8,
-    "acceptable_constr_viol_tol": 1e-8,
-    "bound_relax_factor": 1e-10,
-    "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+try:
+    import cyipopt
+except ImportError:
+    cyipopt = None
+if cyipopt is not None and not logging.getLogger("cyipopt").level:
+    cyipopt.set_logging_level(logging.WARNING)  # at INFO it logs every callback
+
+Options = Mapping[str, str | int | float]
+_ONE_AT_A_TIME = threading.RLock()  # MUMPS keeps global state
+_CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure")
+_ENDINGS = {
+    (0, "Solve_Succeeded"): "converged",
+    (1, "Solved_To_Acceptable_Level"): "converged",
+    (6, "Feasible_Point_Found"): "converged",
+    (2, "Infeasible_Problem_Detected"): "locally infeasible",
+    (4, "Diverging_Iterates"): "unbounded",
+    (5, "User_Requested_Stop"): "stopped",
+    (-1, "Maximum_Iterations_Exceeded"): "iteration limit",
+    (-4, "Maximum_CpuTime_Exceeded"): "time limit",
+    (-5, "Maximum_WallTime_Exceeded"): "time limit",
+    (3, "Search_Direction_Becomes_Too_Small"): "tiny step",
+    (-2, "Restoration_Failed"): "restoration failed",
+    (-12, "Invalid_Option"): "bad option",
+    (-13, "Invalid_Number_Detected"): "undefined",
 }
 
 
-def near_start(distance: float, multipliers: bool = False) -> Options:
-    """Return options that keep Ipopt about this near to a good start; its own push it back from the bounds."""
-    pushes = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"]
-    if multipliers:
-        pushes = [f"warm_start_{push}" for push in (*pushes, "mult_bound_push")]
-    options: Options = {"mu_strategy": "monotone", "mu_init": distance, **dict.fromkeys(pushes, distance)}
-    return {"warm_start_init_point": "yes", **options} if multipliers else options
+class Progress(NamedTuple):
+    """One Ipopt iteration, in scaled terms."""
+
+    iteration: int
+    objective: float
+    infeasibility: float
+    dual_infeasibility: float
+    barrier: float
+    restoring: bool
 
 
-class Multipliers(NamedTuple):
-    """Slopes of the optimum of the objective that is minimised, in the model's units."""
+class DualStart(NamedTuple):
+    """Multipliers for Ipopt to start from, in scaled terms. That of a bound is positive for a lower one."""
 
-    duals: Array  # by each constraint's right-hand side
-    reduced_costs: Array  # by each variable's bound
-
-    @classmethod
-    def zero(cls, program: Program) -> "Multipliers":
-        """Return those of a point that no solve has left."""
-        return cls(np.zeros(len(program.row_lower)), np.zeros(len(program.size)))
+    rows: Array
+    bounds: Array
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Where a solve ended, in the model's units. Only `violations` says whether that is feasible."""
-
-    x: Array
-    objective: float  # to be minimised: the model's own, negated if that is maximised
-    violations: Array  # scaled, for each row
-    ending: str  # "converged" is Ipopt's word alone; the compiled method's is "settled"
+class IpoptRun:
+    y: Array
+    multipliers: Array
+    ending: str
     iterations: int
-    multipliers: Multipliers
-
-    def is_open(self, cutoff: float) -> bool:
-        """Say if the compiled method left it unclear whether there is a point under the cutoff."""
-        return self.ending in ("failed", "iteration limit") or (self.ending == "stuck" and math.isinf(cutoff))
-
-    def meets(self, tolerance: float) -> bool:
-        """Say if no row is off by more than this."""
-        return bool(self.violations.max(initial=0.0) <= tolerance)
 
 
-class Nlp:
-    """A program, ready to be evaluated and solved."""
+def run_ipopt(
+    sub: Subproblem,
+    options: Options,
+    deadline: float,
+    go_on: Callable[[Progress], bool],
+    guess: DualStart | None = None,
+) -> IpoptRun:
+    """Solve until `deadline` (of time.perf_counter). `go_on` may stop cyipopt's build sooner."""
+    with _ONE_AT_A_TIME:
+        if cyipopt is None:
+            return _run_casadi(sub, options, deadline, guess)
+        return _run_cyipopt(sub, options, deadline, go_on, guess)
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self._evaluator = Evaluator(program)
 
-    def assess(self, x: Array) -> tuple[float, Array]:
-        """Return the objective and the scaled violation of each row."""
-        return self._assessed(self.rows(x))
+def _run_cyipopt(
+    sub: Subproblem, options: Options, deadline: float, go_on: Callable[[Progress], bool], guess: DualStart | None
+) -> IpoptRun:
+    iterations = 0
 
-    def _assessed(self, rows: Array) -> tuple[float, Array]:
-        program = self.program
-        rows[program.switches[:, 3]] = 0.0  # a border within a branch that is not taken need not be defined
-        if not np.isfinite(rows).all():
-            return math.inf, np.array([math.inf])
-        violation = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper).clip(0.0)
-        return float(rows[-1] / abs(program.row_scale[-1])), violation
+    def intermediate(mode: int, count: int, objective: float, primal: float, dual: float, mu: float, *_: Any) -> bool:
+        nonlocal iterations
+        iterations = count
+        return go_on(Progress(count, objective, primal, dual, mu, mode == 1)) and time.perf_counter() < deadline
 
-    def subproblem(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Subproblem | None:
-        """Return what presolve leaves, or None if the bounds and the linear rows contradict each other."""
-        reduced = self.presolve(lower, upper, start, only)
-        return None if reduced is None else Subproblem(self.program, self._evaluator, reduced)
+    callbacks = SimpleNamespace(intermediate=intermediate, **{name: getattr(sub, name) for name in _CALLBACKS})
+    problem = cyipopt.Problem(
+        len(sub.columns), len(sub.rows), callbacks, sub.lower, sub.upper, sub.row_lower, sub.row_upper
+    )
+    try:
+        for name, value in options.items():
+            problem.add_option(name, value)
+        y, info = problem.solve(sub.start, *(() if guess is None else _by_side(guess)))
+    finally:
+        problem.close()
+    return IpoptRun(y, info["mult_g"], _ending(info["status"]), iterations)
 
-    def presolve(self, lower: Array, upper: Array, start: Array, only: Array | None = None) -> Presolved | None:
-        """Return what is left of the rows in the mask `only`, by default all, or None for a contradiction."""
-        with np.errstate(all="ignore"):
-            return presolve(self.program, self._evaluator, lower, upper, start, only)
 
-    def slopes(self, x: Array, undefined: float = 0.0) -> tuple[Array, Array, Array]:
-        """Return the scaled rows' Jacobian as rows, columns and values."""
-        slopes = self._evaluator.first_order(x)[1]
-        slopes[~np.isfinite(slopes)] = undefined
-        return self._evaluator.jacobian_rows, self._evaluator.jacobian_columns, slopes
+def _by_side(guess: DualStart) -> tuple[Array, Array, Array]:
+    return guess.rows, guess.bounds.clip(min=0), (-guess.bounds).clip(min=0)
 
-    def rows(self, x: Array) -> Array:
-        """Return the value of each scaled row, and of the objective."""
-        return self._evaluator.first_order(x)[0]
 
-    def solve(
-        self,
-        lower: Array,
-        upper: Array,
-        start: Array,
-        options: Options,
-        deadline: float = math.inf,
-        go_on: Callable[[Progress], bool] = lambda progress: True,
-        warm: Multipliers | None = None,
-        only: Array | None = None,
-    ) -> Solution:
-        """Solve within these bounds, treating integers as continuous.
+def typed(name: str, value: str | int | float) -> str | int | float:
+    """Return a user's option in the type that Ipopt insists on: 1.0 for a real one, and 1 for an integer one."""
+    return value if cyipopt is None else _as_accepted(name, value)
 
-        `warm` needs Ipopt's warm_start_init_point. Ipopt sees only the rows in the mask `only`, but all are assessed.
-        """
-        if (sub := self.subproblem(lower, upper, start, only)) is None:
-            return self._contradiction(start)
-        with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
-            if len(sub.columns):
-                run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on, warm and self._guess(sub, warm))
-            else:
-                run = Run(sub.start, np.zeros(len(sub.rows)), "converged", 0)
-            x, multipliers = sub.expand(run.y), sub.all_multipliers(run.multipliers)
-            return self._solution(sub.reduced, x, multipliers, run.ending, run.iterations)
 
-    def solve_quickly(
-        self,
-        lower: Array,
-        upper: Array,
-        start: Array,
-        course: Course,
-        deadline: float = math.inf,
-        cutoff: float = math.inf,
-        warm: Multipliers | None = None,
-        only: Array | None = None,
-    ) -> Solution:
-        """Solve with our own compiled method, which gives up where it sees no way below `cutoff`."""
-        program, evaluator = self.program, self._evaluator
-        if (reduced := presolve(program, evaluator, lower, upper, start, only, independent=False)) is None:
-            return self._contradiction(start)
-        x, y, state = reduced.x, np.zeros(len(reduced.kept)), np.zeros(2)
-        if warm is not None:
-            y[:-1] = program.scaled_multipliers(warm.duals) * reduced.kept[:-1]
-        room = np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN)
-        y[-1], ending = 1.0, 0
-        given = evaluator.compiled, evaluator.pattern, program.sides, program.size, reduced.bounds
-        masks, target = (reduced.free, reduced.kept, reduced.live), cutoff * abs(program.row_scale[-1])
-        while not ending and (not state[0] or time.perf_counter() < deadline):
-            ending = kernels().interior_point(*given, *masks, course, target, x, y, room, state)
-        with np.errstate(all="ignore"):
-            return self._solution(reduced, x, y, ENDINGS[ending], int(state[0]))
+@lru_cache(maxsize=256, typed=True)
+def _as_accepted(name: str, value: str | int | float) -> str | int | float:
+    nothing = SimpleNamespace(objective=print, gradient=print)  # never called
+    problem = cyipopt.Problem(1, 0, nothing)
+    with capture_output(capture_fd=True):  # Ipopt prints a page for each attempt that fails
+        for attempt in (value, *([float(value)] if isinstance(value, int) else []), str(value)):
+            try:
+                problem.add_option(name, attempt)
+            except (TypeError, OverflowError):
+                continue
+            return attempt
+    raise UnsupportedError(f"Ipopt does not accept the option {name}={value!r}")
 
-    def _contradiction(self, start: Array) -> Solution:
-        return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(self.program))
 
-    def _solution(self, reduced: Presolved, x: Array, multipliers: Array, ending: str, iterations: int) -> Solution:
-        x, scales = np.minimum(np.maximum(x, reduced.lower), reduced.upper), self.program.row_scale
-        rows, slopes = self._evaluator.first_order(x)
-        costs = restore_multipliers(reduced, self._evaluator, slopes, multipliers) / abs(scales[-1])
-        duals = multipliers[:-1] * scales[:-1] / -abs(scales[-1])
-        return Solution(x, *self._assessed(rows), ending, iterations, Multipliers(duals, costs))
+def symbolic(sub: Subproblem) -> dict[str, Any]:
+    """Return the subproblem as the expressions that CasADi's solvers take."""
+    program, y = sub.program, ca.SX.sym("y", len(sub.columns))
+    x = ca.SX(sub.reduced.x)
+    x[sub.columns.tolist()] = y * sub.size
+    count = len(program.offsets)
 
-    def _guess(self, sub: Subproblem, warm: Multipliers) -> Guess:
-        """A row that presolve made a bound hands its multiplier to that bound."""
-        program, scale = self.program, abs(self.program.row_scale[-1])
-        multipliers = np.append(program.scaled_multipliers(warm.duals), 0.0)
-        rows, columns, slopes = self.slopes(sub.reduced.x)
-        handed = np.bincount(columns, slopes * np.where(sub.reduced.kept, 0.0, multipliers)[rows], len(program.size))
-        return Guess(multipliers[sub.rows], (warm.reduced_costs * scale - handed)[sub.columns] * sub.size)
+    def weighted(rows: Array, columns: Array, weights: Array, terms: Any) -> Any:
+        matrix = ca.DM.triplet(rows.tolist(), columns.tolist(), ca.DM(weights), count, terms.numel())
+        return ca.mtimes(matrix, ca.vec(terms))
+
+    rows = program.offsets + weighted(program.linear_rows, program.linear_columns, program.linear_values, x)
+    for group in program.groups:
+        inputs = ca.reshape(x[group.columns.ravel().tolist()], group.columns.shape[::-1])
+        terms = repeated(group.template.value, len(group.rows))(inputs, ca.DM(group.constants.T))
+        rows += weighted(group.rows, np.arange(len(group.rows)), group.weights, terms)
+    return {"x": y, "f": rows[count - 1], "g": rows[sub.rows.tolist(), 0]}
+
+
+def _run_casadi(sub: Subproblem, options: Options, deadline: float, guess: DualStart | None) -> IpoptRun:
+    problem, most = symbolic(sub), float(options.get("max_wall_time", 1e19))
+    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), most)}
+    try:
+        solver = ca.nlpsol(
+            "ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False}
+        )
+    except RuntimeError as error:
+        raise UnsupportedError(f"Ipopt does not accept its options: {str(error).splitlines()[-1]}") from None
+    start = {"x0": sub.start} | ({} if guess is None else {"lam_g0": guess.rows, "lam_x0": -guess.bounds})
+    out = solver(**start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)
+    stats = solver.stats()
+    if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        raise KeyboardInterrupt
+    return IpoptRun(
+        out["x"].full().ravel(), out["lam_g"].full().ravel(), _ending(stats["return_status"]), stats["iter_count"]
+    )
+
+
+def _ending(status: int | str) -> str:
+    return next((ending for names, ending in _ENDINGS.items() if status in names), "failed")

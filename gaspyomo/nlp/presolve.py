@@ -2,17 +2,56 @@
 
 With the integers fixed, big-M rows turn into bounds, switched-off rows vanish, flows in branches
 follow from the balance, and redundant linear equations go.
+
+Find linear equations that follow from the others, by sparse Gaussian elimination.
+
+What is left after presolve, in scaled variables, with the callbacks that cyipopt calls.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from gaspyomo.native.layouts import SLACK, WIDTH
-from gaspyomo.native.library import kernels
-from gaspyomo.nlp.dependence import redundant_rows
+from gaspyomo.kernels.arrays import SLACK, WIDTH
+from gaspyomo.kernels.library import kernels
 from gaspyomo.nlp.evaluator import Evaluator
-from gaspyomo.nlp.program import Array, Program
+from gaspyomo.nlp.program import Array, Nlp
+
+CANCELLED = 1e-10  # relative size below which a difference is rounding error
+PIVOT = 0.01  # smallest pivot, relative to the largest entry of its column
+
+
+def redundant_rows(rows: Array, columns: Array, values: Array, sides: Array, tolerance: float) -> list[int] | None:
+    """Return rows of A·x = sides that can be dropped, or None if the equations contradict each other."""
+    matrix: dict[int, dict[int, float]] = defaultdict(dict)
+    holders: dict[int, set[int]] = defaultdict(set)
+    for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+        matrix[row][column] = value
+        holders[column].add(row)
+    side = sides.tolist()
+    for column in sorted(holders, key=lambda column: len(holders[column])):
+        others = holders[column]
+        if not others:
+            continue
+        least = PIVOT * max([abs(matrix[row][column]) for row in others])
+        # Adding the shortest row to the longer ones keeps the work near linear on networks.
+        pivot = min([(len(matrix[row]), row) for row in others if abs(matrix[row][column]) >= least])[1]
+        entries = matrix.pop(pivot)
+        for j in entries:
+            holders[j].remove(pivot)
+        for row in list(others):
+            target = matrix[row]
+            factor = target[column] / entries[column]
+            side[row] -= factor * side[pivot]
+            for j, value in entries.items():
+                target[j] = target.get(j, 0.0) - factor * value
+                if abs(target[j]) <= CANCELLED * abs(factor * value):
+                    del target[j]
+                    holders[j].discard(row)
+                else:
+                    holders[j].add(row)
+    return None if any(abs(side[row]) > tolerance for row in matrix) else list(matrix)
 
 
 @dataclass(frozen=True)
@@ -34,7 +73,7 @@ class Presolved:
 
 
 def presolve(
-    program: Program,
+    program: Nlp,
     evaluator: Evaluator,
     lower: Array,
     upper: Array,
@@ -75,7 +114,7 @@ def restore_multipliers(reduced: Presolved, evaluator: Evaluator, slopes: Array,
     return costs
 
 
-def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def handed_over(program: Nlp, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those that a variable gets from its twin in other units, by an equation among `rows`."""
     chosen = rows & program.linear_constraints() & (np.bincount(program.linear_rows, minlength=len(rows)) == 2)
     chosen[:-1] &= program.row_lower == program.row_upper
@@ -90,7 +129,7 @@ def handed_over(program: Program, rows: Array, lower: Array, upper: Array) -> tu
     return lower, upper
 
 
-def forced(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:
+def forced(program: Nlp, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those variables fixed that a linear row can only be met by, at one of their bounds."""
     rows, columns, count = program.linear_rows, program.linear_columns, len(program.offsets)
     linear, lower, upper = program.linear_constraints(), lower.copy(), upper.copy()
@@ -102,3 +141,79 @@ def forced(program: Program, lower: Array, upper: Array) -> tuple[Array, Array]:
             chosen = (linear & (np.abs(room - np.bincount(rows, slopes * ends, count)) <= WIDTH))[rows]
         lower[columns[chosen]] = upper[columns[chosen]] = ends[chosen]
     return lower, upper
+
+
+GIVE = 1e-9  # half the width of an equation that is posed as a range
+
+
+class Subproblem:
+    """The free variables y = x/size and the kept rows."""
+
+    def __init__(self, program: Nlp, evaluator: Evaluator, reduced: Presolved) -> None:
+        self.program, self.reduced = program, reduced
+        self.columns, self.rows = np.flatnonzero(reduced.free), np.flatnonzero(reduced.kept[:-1])
+        self.size = program.size[self.columns]
+        self.lower, self.upper, self.start = (
+            x[self.columns] / self.size for x in (reduced.lower, reduced.upper, reduced.x)
+        )
+        self.row_lower, self.row_upper = program.row_lower[self.rows], program.row_upper[self.rows]
+        equations = self.row_lower == self.row_upper
+        if equations.sum() > len(self.columns):  # Ipopt refuses these outright, even when they agree
+            self.row_lower, self.row_upper = self.row_lower - GIVE * equations, self.row_upper + GIVE * equations
+
+        self._evaluator, self._part = evaluator, evaluator.part(reduced.kept)
+        new_column, new_row = np.cumsum(reduced.free) - 1, np.cumsum(reduced.kept) - 1
+        rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
+        in_objective = rows == len(reduced.kept) - 1
+        self._in_gradient = np.flatnonzero(reduced.live & in_objective)
+        self._gradient_columns = new_column[columns[self._in_gradient]]
+        self._in_jacobian = np.flatnonzero(reduced.live & ~in_objective)
+        self._jacobian_pattern = new_row[rows[self._in_jacobian]], new_column[columns[self._in_jacobian]]
+        self._jacobian_scale = self.size[self._jacobian_pattern[1]]
+        rows, columns = evaluator.hessian_rows, evaluator.hessian_columns
+        self._in_hessian = np.flatnonzero(reduced.free[rows] & reduced.free[columns])
+        self._hessian_pattern = new_column[rows[self._in_hessian]], new_column[columns[self._in_hessian]]
+        self._hessian_scale = self.size[self._hessian_pattern[0]] * self.size[self._hessian_pattern[1]]
+        self._at = b""
+        self._cached: tuple[Array, Array]
+
+    def expand(self, y: Array) -> Array:
+        """Return the values of all the program's variables."""
+        x = self.reduced.x.copy()
+        x[self.columns] = y * self.size
+        return x
+
+    def all_multipliers(self, multipliers: Array, objective_factor: float = 1.0) -> Array:
+        """Return a multiplier for every row of the program."""
+        full = np.zeros(len(self.reduced.kept))
+        full[self.rows], full[-1] = multipliers, objective_factor
+        return full
+
+    def objective(self, y: Array) -> float:
+        return self._first_order(y)[0][-1]
+
+    def constraints(self, y: Array) -> Array:
+        return self._first_order(y)[0][self.rows]
+
+    def gradient(self, y: Array) -> Array:
+        return np.bincount(self._gradient_columns, self._first_order(y)[1][self._in_gradient], len(y)) * self.size
+
+    def jacobian(self, y: Array) -> Array:
+        return self._first_order(y)[1][self._in_jacobian] * self._jacobian_scale
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self._jacobian_pattern
+
+    def hessian(self, y: Array, multipliers: Array, objective_factor: float) -> Array:
+        full = self.all_multipliers(multipliers, objective_factor)
+        entries = self._evaluator.hessian(self.expand(y), full, self._part)
+        return entries[self._in_hessian] * self._hessian_scale
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        return self._hessian_pattern
+
+    def _first_order(self, y: Array) -> tuple[Array, Array]:
+        if (key := y.tobytes()) != self._at:
+            self._cached = self._evaluator.first_order(self.expand(y), self._part)
+            self._at = key
+        return self._cached

@@ -1,4 +1,7 @@
-"""A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row."""
+"""A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row.
+
+A part of a program as a program of its own, in which other rows may be priced instead of kept.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -31,7 +34,7 @@ class UnsupportedError(ValueError):
 
 
 @dataclass(frozen=True)
-class Group:
+class TermGroup:
     """Nonlinear terms of one shape: row `rows[i]` has weights[i] × template(columns[i], constants[i])."""
 
     template: Template
@@ -40,13 +43,13 @@ class Group:
     columns: Array  # terms × variable slots
     constants: Array  # terms × constant slots
 
-    def subset(self, chosen: Array) -> "Group":
+    def subset(self, chosen: Array) -> "TermGroup":
         parts = self.rows, self.weights, self.columns, self.constants
-        return Group(self.template, *(part[chosen] for part in parts))
+        return TermGroup(self.template, *(part[chosen] for part in parts))
 
 
 @dataclass(frozen=True)
-class Program:
+class Nlp:
     """minimise row[-1](x) subject to row_lower ≤ row[:-1](x) ≤ row_upper.
 
     Rows are multiplied by `row_scale`, which for the objective includes its sense. Variables stay in the model's
@@ -64,7 +67,7 @@ class Program:
     linear_rows: Array
     linear_columns: Array
     linear_values: Array
-    groups: list[Group]
+    groups: list[TermGroup]
     parameters: list[Any]  # as in `Terms`
     named: list[tuple[Any, Any]]
     guess_size: Array  # a mask of the columns for which the model gives no scaling factor
@@ -98,7 +101,7 @@ class Program:
         """Return duals in the model's units as the multipliers of the scaled rows."""
         return -duals * abs(self.row_scale[-1]) / self.row_scale[:-1]
 
-    def times(self, factors: Array) -> "Program":
+    def times(self, factors: Array) -> "Nlp":
         """Return the program with each row multiplied. Only the objective's factor may be negative."""
         return replace(
             self,
@@ -111,7 +114,7 @@ class Program:
         )
 
 
-class Box(NamedTuple):
+class ColumnBounds(NamedTuple):
     """The bounds of a program's columns, rounded inwards for integers, and their values, with NaN for none."""
 
     lower: Array
@@ -120,12 +123,12 @@ class Box(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, program: Program) -> "Box":
+    def of(cls, program: Nlp) -> "ColumnBounds":
         """Return what the model has now."""
         return cls(*whole_bounds(program.variables), values(program.variables))
 
 
-def borders(program: Program) -> Array:
+def borders(program: Nlp) -> Array:
     """Return the row of each condition of an `Expr_if`. It has no limits, and is below 0 where the condition holds."""
     return np.unique(program.switches[:, 3])
 
@@ -209,3 +212,64 @@ def only_objective(model: pyo.Block) -> Any:
         names = ", ".join(objective.name for objective in objectives)
         raise UnsupportedError(f"only one objective may be active, found {names}; deactivate them and add their sum")
     return objectives[0] if objectives else None
+
+
+def part_of(program: Nlp, rows: Array, prices: Array, moving: Array, first: Array) -> tuple[Nlp, Array]:
+    """Return the part, and the program's column for each of its own.
+
+    Args:
+        rows: A mask of the rows to keep.
+        prices: For each scaled row, the factor with which it joins the scaled objective.
+        moving: A mask of the columns that can change. The objective's terms in the others are left out.
+        first: The columns to begin with.
+    """
+    rows, prices = np.append(rows[: len(program.row_lower)], False), np.append(prices[: len(program.row_lower)], 1.0)
+    terms = [(np.flatnonzero(rows[g.rows]), _priced(g.rows, g.columns, prices, moving)) for g in program.groups]
+    left = [(group, pair) for group, pair in zip(program.groups, terms, strict=True) if sum(map(len, pair))]
+    shapes = np.cumsum([sum(map(len, pair)) > 0 for pair in terms]) - 1
+    switches = [
+        (shapes[group], int(position), slot, row)
+        for group, term, slot, row in program.switches.tolist()
+        for position in np.flatnonzero(np.append(*terms[group]) == term)
+    ]
+    switches = [switch for switch in switches if rows[switch[3]]]  # any other condition is not held
+    numbers, last = np.cumsum(rows) - 1, int(rows.sum())
+    kept = np.flatnonzero(rows[program.linear_rows])
+    priced = _priced(program.linear_rows, program.linear_columns[:, None], prices, moving)
+
+    def placed(at: Array, weights: Array, kept: Array, priced: Array) -> tuple[Array, Array]:
+        new_rows = np.append(numbers[at[kept]], np.full(len(priced), last))
+        return new_rows, np.append(weights[kept], weights[priced] * prices[at[priced]])
+
+    linear_rows, linear_values = placed(program.linear_rows, program.linear_values, kept, priced)
+    linear_columns = program.linear_columns[np.append(kept, priced)]
+    groups = []
+    for group, pair in left:
+        at, weights = placed(group.rows, group.weights, *pair)
+        groups.append(replace(group.subset(np.append(*pair)), rows=at, weights=weights))
+    used = np.concatenate([linear_columns, *(group.columns.ravel() for group in groups)])
+    columns = np.append(first, np.setdiff1d(used, first))
+    (places := np.zeros(len(program.size), dtype=int))[columns] = np.arange(len(columns))
+    rows[-1] = True
+    part = replace(
+        program,
+        variables=[program.variables[column] for column in columns.tolist()],
+        constraints=[constraint for constraint, is_kept in zip(program.constraints, rows, strict=False) if is_kept],
+        size=program.size[columns],
+        guess_size=program.guess_size[columns],
+        guess_scale=program.guess_scale[rows],
+        row_scale=program.row_scale[rows],
+        row_lower=program.row_lower[rows[:-1]],
+        row_upper=program.row_upper[rows[:-1]],
+        offsets=np.append(program.offsets[rows][:-1], 0.0),
+        linear_rows=linear_rows,
+        linear_columns=places[linear_columns],
+        linear_values=linear_values,
+        groups=[replace(group, columns=places[group.columns]) for group in groups],
+        switches=np.array([(*switch[:3], numbers[switch[3]]) for switch in switches], dtype=int).reshape(-1, 4),
+    )
+    return part, columns
+
+
+def _priced(rows: Array, columns: Array, prices: Array, moving: Array) -> Array:
+    return np.flatnonzero((prices[rows] != 0) & moving[columns].any(axis=1))

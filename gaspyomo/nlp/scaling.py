@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.nlp.ipopt import Nlp, Solution
-from gaspyomo.nlp.program import NO_BOUND, Array, Program, bounds, values
+from gaspyomo.nlp.local import LocalSolver, Solution
+from gaspyomo.nlp.program import NO_BOUND, Array, Nlp, bounds, values
 
 STEEPEST = 5.0  # the scaled objective's largest slope
 PENALTY = 1e3  # how much steeper it may be in a variable that is at 0, such as a shortfall with a high price
@@ -25,7 +25,7 @@ LEFT, SHOWN = 1e-5, 1e-2  # a gain that is worth another solve, as a share of th
 EXACT = 5e-7  # a violation that does so: half the final check's tolerance
 
 
-class Scales(NamedTuple):
+class Magnitudes(NamedTuple):
     """Magnitudes in the model's units. The given ones are among them."""
 
     size: Array  # columns: what a solver should work in
@@ -33,21 +33,21 @@ class Scales(NamedTuple):
     row_scale: Array
 
 
-def needs_guesses(program: Program) -> bool:
+def needs_guesses(program: Nlp) -> bool:
     """Say if the model leaves out any scaling factor."""
     return bool(program.guess_size.any() or program.guess_scale.any())
 
 
-def scaled(nlp: Nlp, x: Array | None = None) -> Nlp:
+def scaled(nlp: LocalSolver, x: Array | None = None) -> LocalSolver:
     """Return the program scaled for the neighbourhood of a point, by default the model's. It may hold NaN."""
     program = nlp.program
     if not needs_guesses(program):
         return nlp
     size, _, row_scale = scales_at(nlp, values(program.variables) if x is None else x)
-    return Nlp(replace(program.times(row_scale / program.row_scale), size=size))
+    return LocalSolver(replace(program.times(row_scale / program.row_scale), size=size))
 
 
-def rescaled_if_coarse(nlp: Nlp, x: Array) -> Nlp | None:
+def rescaled_if_coarse(nlp: LocalSolver, x: Array) -> LocalSolver | None:
     """Return the program scaled at a solve's answer, if the scales of that solve were too coarse to trust it."""
     if (finer := scaled(nlp, x)) is nlp:
         return None
@@ -56,7 +56,7 @@ def rescaled_if_coarse(nlp: Nlp, x: Array) -> Nlp | None:
     return finer if growth > DRIFT or finer.assess(x)[1].max(initial=0.0) > EXACT else None
 
 
-def rescaled_if_sloping(nlp: Nlp, found: Solution, lower: Array, upper: Array) -> Nlp | None:
+def rescaled_if_sloping(nlp: LocalSolver, found: Solution, lower: Array, upper: Array) -> LocalSolver | None:
     """Return the program scaled to show a slope that is left at a solve's answer, but was too small for it to see.
 
     A variable may only seem small because an earlier solve left it near 0, or a stiff term may dwarf it.
@@ -67,10 +67,12 @@ def rescaled_if_sloping(nlp: Nlp, found: Solution, lower: Array, upper: Array) -
     if not (left := gains > LEFT * max(abs(found.objective), min(1 / factor, 1.0))).any():
         return None
     boost = np.append(np.ones(len(program.row_lower)), max(SHOWN / (gains.max() * factor), 1.0))
-    return Nlp(replace(program.times(boost), size=np.where(left, np.maximum(program.size, reach), program.size)))
+    return LocalSolver(
+        replace(program.times(boost), size=np.where(left, np.maximum(program.size, reach), program.size))
+    )
 
 
-def scales_at(nlp: Nlp, x: Array) -> Scales:
+def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     """Return the magnitudes near a point, which has NaN where there is no value."""
     program = nlp.program
     (lower, upper), whole = bounds(program.variables), np.array([v.is_integer() for v in program.variables], dtype=bool)
@@ -107,7 +109,7 @@ def scales_at(nlp: Nlp, x: Array) -> Scales:
     steepest = steep.max(initial=0.0)
     row_size[-1] = max(felt.max(initial=0.0) or steepest, steepest / PENALTY) / STEEPEST
     factor = np.divide(1.0, row_size, out=np.ones(count), where=program.guess_scale & (row_size > 1e-200))
-    return Scales(size, magnitude, program.row_scale * factor)
+    return Magnitudes(size, magnitude, program.row_scale * factor)
 
 
 class _Entries(NamedTuple):
@@ -116,7 +118,7 @@ class _Entries(NamedTuple):
     slopes: Array  # not negative
 
 
-def _slopes_round(nlp: Nlp, x: Array, size: Array) -> _Entries:
+def _slopes_round(nlp: LocalSolver, x: Array, size: Array) -> _Entries:
     """Return the median of each slope's size at the point and to either side: that passes over a zero and a pole."""
     step = STEP * size * (1 - 0.5 * (np.arange(len(x)) * 0.618 % 1))  # uneven, so that differences move too
     found = [nlp.slopes(x + side * step, undefined=np.nan) for side in (-1, 0, 1)]
@@ -125,7 +127,7 @@ def _slopes_round(nlp: Nlp, x: Array, size: Array) -> _Entries:
     return _Entries(*np.divmod(keys, max(len(x), 1)), np.nan_to_num(np.where(np.isnan(middle), low, middle)))
 
 
-def _handed_on(program: Program, entries: _Entries, size: Array, whole: Array, reach: Array, constants: Array) -> Array:
+def _handed_on(program: Nlp, entries: _Entries, size: Array, whole: Array, reach: Array, constants: Array) -> Array:
     """Give each variable of size 0 the size at which it weighs as much as the rest of a row that is linear in it.
 
     An equation that defines it goes first. `constants` is a mask of the rows whose constant counts among that rest.
@@ -147,7 +149,7 @@ def _handed_on(program: Program, entries: _Entries, size: Array, whole: Array, r
     return size
 
 
-def _constants(program: Program) -> Array:
+def _constants(program: Nlp) -> Array:
     """Return the size of what each row is compared with; 0 for the objective."""
     sides = np.abs(np.array([program.row_lower, program.row_upper]) - program.offsets[:-1])
     return np.append(np.where(np.isinf(sides), 0.0, sides).max(axis=0, initial=0.0), 0.0)

@@ -3,18 +3,76 @@
 A model has thousands of terms but only a dozen shapes. CasADi differentiates each shape once, so
 compiling costs little more than walking the expressions, and any subset of rows can be evaluated
 without compiling again.
+
+A CasADi function as a tape for compiled code.
 """
 
 import operator
 from collections.abc import Callable
 from functools import cached_property, lru_cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
-from gaspyomo.nlp.recording import Recorded, recorded
+from gaspyomo.kernels.arrays import ON_ONE, ON_TWO, ONE_BY_ONE, Array
+from gaspyomo.kernels.tape import Symbol, Tape
 
-Tape = tuple[tuple[Any, ...], ...]
+_SAME = {getattr(ca, f"OP_{name.upper()}", None): name for name in ON_ONE + ON_TWO + ONE_BY_ONE}
+_SAME |= {ca.OP_FABS: "abs", ca.OP_FMIN: "min", ca.OP_FMAX: "max", ca.OP_CONSTPOW: "pow"}
+_MADE: dict[int, Callable[..., Any]] = {
+    ca.OP_ASSIGN: lambda x: x,
+    ca.OP_SQ: lambda x: x * x,
+    ca.OP_TWICE: lambda x: x + x,
+    ca.OP_INV: lambda x: 1 / x,
+    ca.OP_CEIL: lambda x: -x.tape.apply("floor", -x),
+    ca.OP_SIGN: lambda x: (x > 0) - (x < 0),
+    ca.OP_NE: lambda x, y: 1 - x.tape.apply("eq", x, y),
+    ca.OP_NOT: lambda x: np.where(x, 0.0, 1.0),
+    ca.OP_AND: lambda x, y: np.where(x, np.where(y, 1.0, 0.0), 0.0),
+    ca.OP_OR: lambda x, y: np.where(x, 1.0, np.where(y, 1.0, 0.0)),
+    ca.OP_IF_ELSE_ZERO: lambda x, y: np.where(x, y, 0.0),
+}
+
+
+class Recorded(NamedTuple):
+    """The instructions up to each of the `ends` give one more of the function's results."""
+
+    code: Array
+    pool: Array
+    ends: list[int]
+    outputs: Array  # the register of each number in the results
+    registers: int
+
+
+def recorded(function: ca.Function) -> Recorded:
+    """Return a function's tape. Its inputs are in the first registers."""
+    tape, work = Tape(), dict[int, Symbol]()
+    inputs = [[tape.input() for _ in range(function.nnz_in(i))] for i in range(function.n_in())]
+    results = [[0] * function.nnz_out(i) for i in range(function.n_out())]
+    for k in range(function.n_instructions()):
+        operation, given, to = function.instruction_id(k), function.instruction_input(k), function.instruction_output(k)
+        if operation == ca.OP_OUTPUT:
+            results[to[0]][to[1]] = work[given[0]].number
+        elif operation == ca.OP_INPUT:
+            work[to[0]] = inputs[given[0]][given[1]]
+        elif operation == ca.OP_CONST:
+            work[to[0]] = tape.symbol(function.instruction_constant(k))
+        else:
+            values = [work[each] for each in given]
+            work[to[0]] = tape.apply(_SAME[operation], *values) if operation in _SAME else _MADE[operation](*values)
+    first, order, ends = [symbol.number for each in inputs for symbol in each], list[int](), list[int]()
+    for result in results:
+        order += tape.needed(result, first + order)
+        ends.append(len(order))
+    outputs = [number for result in results for number in result]
+    code, registers = tape.assemble(first, order, outputs)
+    return Recorded(
+        code, tape.pool, ends, np.array([registers[output] for output in outputs]), max(registers.values()) + 1
+    )
+
+
+TemplateTape = tuple[tuple[Any, ...], ...]
 """Steps (operation, *arguments); an argument is the position of an earlier step. The leaves are
 ("variable", slot), ("constant", slot) and ("literal", value). The last step is the term."""
 
@@ -48,7 +106,7 @@ OPERATIONS |= {
 class Template:
     """A term f(variables, constants) with its gradient and the lower triangle of its Hessian."""
 
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: TemplateTape) -> None:
         self._variables = ca.SX.sym("v", sum(step[0] == "variable" for step in tape))
         self._constants = ca.SX.sym("c", sum(step[0] == "constant" for step in tape))
         self._term = self._replay(tape)
@@ -67,7 +125,7 @@ class Template:
         ]
         return recorded(ca.Function("all", [self._variables, self._constants], outputs, {"cse": True}))
 
-    def _replay(self, tape: Tape) -> Any:
+    def _replay(self, tape: TemplateTape) -> Any:
         values: list[Any] = []
         for operation, *arguments in tape:
             if operation == "variable":
@@ -82,7 +140,7 @@ class Template:
 
 
 @lru_cache(maxsize=1024)
-def template(tape: Tape) -> Template:
+def template(tape: TemplateTape) -> Template:
     """Return the template of a tape; models of the same kind share them."""
     return Template(tape)
 

@@ -10,11 +10,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from gaspyomo.nlp.cache import as_written
-from gaspyomo.nlp.compiler.evaluation import value_of
-from gaspyomo.nlp.compiler.factors import Factors
-from gaspyomo.nlp.compiler.sets import fullest_window, members
+from gaspyomo.nlp.compiler import ScalingFactors, fullest_window, members
 from gaspyomo.nlp.program import UnsupportedError, values
 from gaspyomo.nlp.scaling import scales_at
+from gaspyomo.nlp.terms import value_of
 
 TOLERANCE = 1e-6
 """The largest violation of a verified point, after scaling."""
@@ -39,7 +38,7 @@ class Yardstick:
     """The factor of each variable and row: the model's own, or else one that is guessed at the model's point."""
 
     def __init__(self, model: pyo.Block) -> None:
-        self._model, self._given = model, Factors(model)
+        self._model, self._given = model, ScalingFactors(model)
 
     def factor(self, component: Any) -> float:
         """Return what brings a variable or a constraint to about 1."""

@@ -1,16 +1,32 @@
-"""What all pictures share: the axes, the colours, and users' text that is no formula."""
+"""What all pictures share: the axes, the colours, and users' text that is no formula.
 
+What a picture is of: a network, and perhaps a point.
+
+Labels that do not overlap. They are placed at each draw, when the size of the axes is known.
+"""
+
+import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyomo.environ as pyo
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.transforms import offset_copy
+from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox, offset_copy
 
-from gaspyomo.base.display import printable
-from gaspyomo.base.errors import InputError
+from gaspyomo.core.display import printable
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.unit_systems import OURS, Units
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.result import Result
+from gaspyomo.network.data import units_of
+from gaspyomo.network.network import Network
+from gaspyomo.solvers.result import result_of
 
 # Okabe and Ito's colours, which survive colour blindness. Nothing is told apart by colour alone.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7"
@@ -64,3 +80,131 @@ def full_numbers(ax: Axes) -> None:
     low, high = ax.get_ylim()
     decimals = min(max(1 - math.floor(math.log10(max(abs(high - low), 1e-9) / 2)), 0), 6) if high - low < 20 else 0
     ax.yaxis.set_major_formatter(f"{{x:,.{decimals}f}}")
+
+
+Source: TypeAlias = Network | Result | Diagnosis | pyo.Block
+
+
+class PlotData(NamedTuple):
+    network: Network
+    result: Result | None  # only with a point
+    diagnosis: Diagnosis | None = None
+    units: Units = OURS
+
+    @classmethod
+    def of(cls, source: Source, units: str | None = None) -> "PlotData":
+        """Take a network, a result, a diagnosis, or a model that holds a feasible point."""
+        if isinstance(source, Network):
+            return cls(source, None, None, units_of(source, units))
+        if isinstance(source, Diagnosis):
+            source = Result(status="unknown", network=source.network, diagnosis=source)
+        if hasattr(source, "block_data_objects"):
+            source = result_of(source)
+        if not isinstance(source, Result):
+            raise InputError(f"expected a result, a solved model or a network, found {type(source).__name__}")
+        if source.network is None:
+            ways = "read it with gaspyomo.read_result(path, network) or, of several, take gaspyomo.result_of(block)"
+            raise InputError(f"this result has no network; {ways}")
+        return cls(
+            source.network,
+            None if source.objective is None else source,
+            source.diagnosis,
+            units_of(source.network, units),
+        )
+
+    def largest(self, sign: int) -> list[tuple[str, float]]:
+        """Return the sources (1) or the deliveries (-1) with their kg/s, the largest first."""
+        flows = (
+            (node.id, sign * self.value(node, "supply", sum(node.supply_range) / 2)) for node in self.network.nodes
+        )
+        return sorted((flow for flow in flows if flow[1] > 1e-6), key=lambda each: -each[1])
+
+    def value(self, element: Any, key: str, default: Any = float("nan")) -> Any:
+        """Return one of an element's values at the point."""
+        found = rows(self.result, f"{element.noun}s").get(element.id, {}).get(key) if self.result else None
+        return default if found is None else found
+
+
+WAYS = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
+ACROSS, UP = {-1: "right", 0: "center", 1: "left"}, {-1: "top", 0: "center", 1: "bottom"}
+BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+
+
+class Label(NamedTuple):
+    text: str
+    place: tuple[float, float]  # in data coordinates
+    colour: str = DARK
+    size: float = 8.0  # points
+    gap: float = 6.0
+    way: tuple[int, int] = WAYS[0]  # the side to try first
+    reach: int = 1  # up to so many gaps away, with a line to its place
+
+
+def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: float = 3.0, lines: Any = ()) -> None:
+    """Write the labels that fit, the first ones first.
+
+    They keep clear of each other and of `symbols` of this radius, and cover as few points of `lines` as they can.
+    """
+    texts = []
+    for label in labels:
+        text = ax.annotate(
+            short(label.text),
+            label.place,
+            (0, 0),
+            textcoords="offset points",
+            color=label.colour,
+            size=label.size,
+        )
+        text.set(zorder=10, in_layout=False, bbox=BACKING, **LITERAL)
+        texts.append((text, label))
+    ax.add_artist(_Placer(ax, texts, np.reshape(symbols, (-1, 2)), radius, np.reshape(lines, (-1, 2))))
+
+
+class _Placer(Artist):
+    """It comes before the labels, and moves or hides them. It only draws the lines to those that are far off."""
+
+    def __init__(
+        self, ax: Axes, texts: list[tuple[Annotation, Label]], symbols: Any, radius: float, lines: Any
+    ) -> None:
+        super().__init__()
+        self._ax, self._texts, self._symbols, self._radius, self._lines = ax, texts, symbols, radius, lines
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        room, point = self._ax.bbox, renderer.points_to_pixels(1.0)
+        taken, lines = self._boxes(self._symbols, self._radius * point), self._boxes(self._lines, 2 * point)
+        for text, label in self._texts:
+            text.set_visible(True)
+            free: list[tuple[int, int, tuple[int, int], float, Bbox]] = []
+            for steps, way in itertools.product(range(1, label.reach + 1), dict.fromkeys((label.way, *WAYS))):
+                if free and steps * label.gap > free[0][3]:
+                    break
+                box = _moved(text, way, steps * label.gap).get_window_extent(renderer)
+                if room.contains(*box.min) and room.contains(*box.max) and not _overlaps(box, taken):
+                    free.append((_overlaps(box, lines), len(free), way, steps * label.gap, box))
+                    if not free[-1][0]:
+                        break
+            if free:
+                *_, way, gap, box = min(free)
+                _moved(text, way, gap)
+                if gap > label.gap:
+                    spot, step = self._ax.transData.transform(label.place), np.array(way) / np.hypot(*way) * point
+                    Line2D(
+                        *np.transpose([spot + 4 * step, spot + gap * step]), color=GREY, lw=0.5, figure=self.figure
+                    ).draw(renderer)
+                taken = np.vstack([taken, box.padded(1.5 * point).extents])
+            text.set_visible(bool(free))
+
+    def _boxes(self, places: Any, radius: float) -> Any:
+        centres = self._ax.transData.transform(places)
+        return np.hstack([centres - radius, centres + radius])
+
+
+def _moved(text: Annotation, way: tuple[int, int], gap: float) -> Annotation:
+    reach = gap / np.hypot(*way)
+    text.set(position=(way[0] * reach, way[1] * reach), ha=ACROSS[way[0]], va=UP[way[1]])
+    return text
+
+
+def _overlaps(box: Bbox, others: Any) -> int:
+    return int(((others[:, :2] < box.max) & (box.min < others[:, 2:])).all(axis=1).sum())

@@ -9,17 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from gaspyomo.base.display import counted
-from gaspyomo.base.errors import InputError, suggestion
-from gaspyomo.base.measures.shown import Units
+from gaspyomo.core.display import counted
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.unit_systems import Units
+from gaspyomo.nbh.arrays.problem import Array
 from gaspyomo.network.elements import Station
-from gaspyomo.physics.compressors import MIN_EFFICIENCY, Compressor
-from gaspyomo.physics.costs import shaft_power
-from gaspyomo.physics.gas import Gas
-from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, axes, frame, legend, short
-from gaspyomo.plot.data import PlotData, Source
-from gaspyomo.plot.labels import Label, add_labels
-from gaspyomo.reduced.problem import Array
+from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, shaft_power
+from gaspyomo.network.physics.gas import Gas
+from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, Label, PlotData, Source, add_labels, axes, frame, legend, short
 
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.62, 64)))
 RATIO = "pressure ratio (outlet/inlet)"

@@ -1,8 +1,16 @@
-"""The map of a network."""
+"""The map of a network.
+
+Marks on a network's map for what a diagnosis names, and for limits that are broken or bind.
+
+A close-up of the links of one decision group. On the map of a large network they are a single spot.
+"""
 
 import re
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,15 +19,89 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from gaspyomo.base.display import amount
-from gaspyomo.base.measures.shown import significant
-from gaspyomo.plot.bottlenecks import mark, mark_limits
-from gaspyomo.plot.canvas import DARK, FAINT, GREY, LITERAL, LONGEST_TITLE, RED, axes, legend, short
-from gaspyomo.plot.data import PlotData, Source
-from gaspyomo.plot.labels import Label, add_labels
-from gaspyomo.plot.sketch import Sketch
-from gaspyomo.reduced.problem import Array
-from gaspyomo.results.words import facts
+from gaspyomo.core.display import amount
+from gaspyomo.core.unit_systems import Units, significant
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.diagnosis import Change, Diagnosis, bottlenecks, measures_of
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.summary import result_facts
+from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.network.data import decisions_of
+from gaspyomo.network.gases import with_fuel_gas
+from gaspyomo.network.network import Network
+from gaspyomo.plot.canvas import (
+    DARK,
+    FAINT,
+    GREY,
+    LITERAL,
+    LONGEST_TITLE,
+    RED,
+    Label,
+    PlotData,
+    Source,
+    add_labels,
+    axes,
+    legend,
+    short,
+)
+from gaspyomo.plot.positions import Sketch
+
+BLUE = "#0060a0"
+REMEDIES, CHANGES = 3, 3  # that are marked, and of each the largest
+
+
+def mark(
+    ax: Axes, network: Network, diagnosis: Diagnosis, sketch: Sketch, units: Units
+) -> tuple[list[Artist], list[Label]]:
+    """Draw the marks, and return their legend's entries and their labels."""
+    spots, (proven, ranked) = _spots(network, sketch), bottlenecks(diagnosis)
+    ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
+    shown = [(rank, change) for rank in ranks for change in [c for r, c in ranked if r == rank][:CHANGES]]
+    labels = [
+        Label(f"{rank}: {_brief(each, units)}", spots[each[:2]], BLUE, 9, 15)
+        for rank, each in shown
+        if each[:2] in spots
+    ]
+    keys = _ring(
+        ax, spots, proven, "named by the proof" if diagnosis._seeks_remedies else "where it fails", RED, "s", 23
+    )
+    return keys + _ring(ax, spots, [change[:2] for _, change in shown], "changed by a remedy", BLUE, "o", 18), labels
+
+
+def mark_limits(ax: Axes, network: Network, result: Result, sketch: Sketch) -> tuple[list[Artist], list[Label]]:
+    """Likewise, for the limits that a simulation breaks or that hold a capacity back. The first few get a label."""
+    rows, spots = result.capacity._limits if result.capacity else result._violations, _spots(network, sketch)
+    named = {(f"{row.get('kind')}s", row["element"]): str(row["limit"]) for row in reversed(rows)}
+    first = [
+        place for place in dict.fromkeys((f"{row.get('kind')}s", row["element"]) for row in rows) if place in spots
+    ]
+    labels = [Label(short(named[place]), spots[place], RED, 9, 15) for place in first[: REMEDIES * CHANGES]]
+    return _ring(ax, spots, first, "limits the delivery" if result.capacity else "breaks a limit", RED, "s", 20), labels
+
+
+def _spots(network: Network, sketch: Sketch) -> dict[tuple[str, str], Any]:
+    spots = {("nodes", node.id): tuple(place) for node, place in zip(network.nodes, sketch.places, strict=True)}
+    arcs = zip(network.links + network.pipes, sketch.corners[:, 1], strict=True)
+    return spots | {(f"{arc.noun}s", arc.id): tuple(place) for arc, place in arcs}
+
+
+def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, marker: str, size: int) -> list[Artist]:
+    if not (points := [spots[place] for place in places if place in spots]):
+        return []
+    style: dict[str, Any] = {"mfc": "none", "mec": colour, "label": name}
+    ax.plot(*np.transpose(points), marker, ms=size, mew=1.8, zorder=7, gid=name, **style)
+    return [Line2D([], [], ls="", marker=marker, ms=10, mew=1.5, **style)]
+
+
+def _brief(change: Change, units: Units) -> str:
+    _, _, key, old, new = change
+    if key == "modes":
+        return str(new[-1])
+    step = measures_of(key, units)[1]
+    if key.startswith("supply"):
+        return f"{'+' * (abs(new) > abs(old))}{significant(step(abs(new) - abs(old)), 3)} {step.name}"
+    return f"{key.removeprefix('extra_')} {'+' * (new > old)}{significant(step(new - old), 5)} {step.name}".strip()
+
 
 NODES = {1: ("source", "^", 10), -1: ("delivery", "s", 7), 0: ("", "o", 5.5)}  # by the supply's sign; size in points
 LINKS = {"station": ("o", "X", 10), "regulator": ("D", "P", 7.5), "valve": ("p", "x", 8)}  # marker, when closed, size
@@ -164,6 +246,52 @@ def _outcome(shown: PlotData) -> str | None:
     """Return the money or the power of a result, or the status of a diagnosis."""
     if shown.result is None:
         return shown.diagnosis.status if shown.diagnosis else None
-    head = dict(facts(shown.result, shown.units))
+    head = dict(result_facts(shown.result, shown.units))
     text = head.get("cost", "") if shown.result.unit != "kW" else head.get(shown.units.cost_name, "")
     return re.sub(r", so.*| \(.*", "", text)
+
+
+REACH = 3  # pipes: links that are joined by no more are drawn with them
+FEW_LINKS, MOST_LINKS = 3, 40
+
+
+def yards(network: Network) -> list[str]:
+    """Return the groups that are worth a picture, the largest first."""
+    sizes = {name: len(set().union(*own.values())) for name, own in decisions_of(network).items() if len(own) > 1}
+    return sorted((name for name, size in sizes.items() if FEW_LINKS <= size <= MOST_LINKS), key=lambda n: -sizes[n])
+
+
+def yard_map(result: Result, group: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a group's links as a diagram, and not to scale."""
+    ax = network_map(replace(result, network=_yard(PlotData.of(result).network, group)), ax=ax)
+    chosen = rows(result, "decisions").get(group, {}).get("decision")
+    ax.set_title(f"Group {short(group)}" + (f": {short(chosen)}" if chosen else ""), loc="left", fontsize=11, **LITERAL)
+    return ax
+
+
+def _yard(network: Network, group: str) -> Network:
+    """Return the group's links and the pipes between them. Nodes that short pipes join are one."""
+    network = with_fuel_gas(network, is_taken=False)  # its node may lie outside the yard
+    links = [network.links[number] for number in sorted(set().union(*decisions_of(network)[group].values()))]
+    places, graph = nx.utils.UnionFind(), nx.Graph()
+    apart = [(link.from_node, link.to_node) for link in links]
+    for pipe in (pipe for pipe in network.pipes if not pipe.k and not pipe.loss):
+        ends = {places[pipe.from_node], places[pipe.to_node]}
+        if not any(ends == {places[tail], places[head]} for tail, head in apart):
+            places.union(*ends)
+
+    def moved(arc: Any) -> Any:
+        return replace(arc, from_node=places[arc.from_node], to_node=places[arc.to_node])
+
+    for pipe in (pipe for pipe in network.pipes if places[pipe.from_node] != places[pipe.to_node]):
+        graph.add_edge(places[pipe.from_node], places[pipe.to_node], pipe=pipe)
+    kept = {places[node] for ends in apart for node in ends}
+    near = {node: nx.single_source_shortest_path(graph, node, REACH) for node in kept if node in graph}
+    kept.update(node for first, second in combinations(sorted(near), 2) for node in near[first].get(second, ()))
+    tables: dict[str, Any] = {
+        f"{noun}s": tuple(moved(link) for link in links if link.noun == noun)
+        for noun in ("station", "regulator", "valve")
+    }
+    pipes = (pipe for tail, head, pipe in graph.edges(data="pipe") if tail in kept and head in kept)
+    nodes = tuple(replace(node, x=None, y=None) for node in network.nodes if node.id in kept)
+    return replace(network, nodes=nodes, pipes=tuple(map(moved, pipes)), decision_groups=(), **tables)

@@ -9,13 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.io.results.plan import Plan, series, timestamp, total
 from gaspyomo.network.data import units_of
 from gaspyomo.plot import canvas
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, LIGHT, LITERAL, ORANGE, PINK, RED, SKY, frame, legend, short
-from gaspyomo.results.plans import Plan
-from gaspyomo.results.plans.data import series, total
-from gaspyomo.results.plans.words import timestamp
 
 COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, RED), "osD^vP"
 FEW_NODES, MOST_LINKS = 4, 40

@@ -1,4 +1,10 @@
-"""Any solver's answer with a proven bound on the objective."""
+"""Any solver's answer with a proven bound on the objective.
+
+SCIP's claims, checked against ours.
+
+It has no certificate for them. It calls national networks infeasible that have a point, and has called a point optimal
+that costs twice the best.
+"""
 
 import logging
 import math
@@ -9,29 +15,32 @@ from functools import partial
 
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.bound.search import Bounding
-from gaspyomo.bound.targets import cells_say_nothing, raise_targets
-from gaspyomo.nbh.incumbent import SearchIncumbent
+from gaspyomo.bounds.lower_bound import Bounding
+from gaspyomo.bounds.propagation import Infeasible, Ranges
+from gaspyomo.bounds.targets import cells_say_nothing, raise_targets
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.io.results.data import gap_between
+from gaspyomo.nbh.arrays.points import Freedom, within
+from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
-from gaspyomo.proof.propagation import Infeasible, Ranges
-from gaspyomo.reduced import clock
-from gaspyomo.reduced.points import Freedom
-from gaspyomo.results.data import gap_between
-from gaspyomo.solvers.heuristics import solve_nbh
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.solvers.adapter.columns import gas_blocks
+from gaspyomo.solvers.adapter.objective import prices_at
+from gaspyomo.solvers.answer import GAP, Answer, Method, SolveOptions, trying, verified
+from gaspyomo.solvers.heuristics import first_point, solve_nbh
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
-from gaspyomo.view.layout import gas_blocks
-from gaspyomo.view.prices import prices_at
+from gaspyomo.solvers.peers import solve_apart, solve_scip
 
 logger = logging.getLogger(__name__)
+
 
 USUAL_SECONDS = 15.0  # for the bound, without a time limit
 NO_POWER = 1e-4  # kW; what a solver leaves in stations that do no work
 FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more while it has no point
 
 
-def with_bound(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     """Run a solver, then raise a bound until the gap is `settings.gap`. Only `nbh` takes a better point from that."""
     if len(gas_blocks(model)) > 1:
         logger.warning("there is no bound: it can only be given for one network")
@@ -104,7 +113,7 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
             if not by_targets:
                 by_targets = has_floor and bool(search.problem.choices)  # which the cells do not see
                 now = time.perf_counter()
-                with clock.within(now + (search.deadline - now) / 3) if by_targets else nullcontext():
+                with within(now + (search.deadline - now) / 3) if by_targets else nullcontext():
                     by_cells(search, ranges)
             if by_targets:
                 raise_targets(
@@ -128,3 +137,58 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
             progress.bound(sense * bound, gap_between(search.best.cost, bound) if search.best.feasible else None)
 
     return job.run(job.problem, method), bounds[-1]
+
+
+CHECK_SHARE, MOST_SECONDS = 0.1, 10.0  # of a time limit, kept back for the check
+LEAST_SECONDS = 0.5  # for the check, where SCIP has run over its own limit
+TOLERANCE = 1e-6  # SCIP's own, on the scaled objective
+
+
+def solve_scip_checked(model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Return SCIP's point. It is infeasible only if we prove it, and has no bound that a point of `nbh` is below."""
+    limit = settings.time_limit
+    shorter = replace(settings, time_limit=limit and limit - min(CHECK_SHARE * limit, MOST_SECONDS))
+    answer = verified(model, solve_apart("SCIP", solve_scip, model, shorter))
+    ours = replace(settings, options={}, gap=None)
+    if answer.ending == "proven infeasible" and answer.iterations is not None:  # or else a constant row is broken
+        return replace(_confirmed_infeasible(model, ours), iterations=answer.iterations)
+    if answer.bound is None:
+        return replace(answer, ending="finished") if answer.ending == "proven optimal" else answer
+    program = compiled(model).nlp.program
+    noise = TOLERANCE / abs(program.row_scale[-1])
+    if answer.ending == "interrupted":
+        return replace(answer, bound=None)
+    for objective in (answer.objective, _our_objective(model, ours)):
+        if objective is not None and program.sense * (answer.bound - objective) > noise + GAP * abs(objective):
+            logger.warning("SCIP's bound of %.8g is wrong, since a verified point has %.8g", answer.bound, objective)
+            ending = "finished" if answer.ending == "proven optimal" else answer.ending
+            return replace(answer, ending=ending, bound=None, remark="its bound was wrong")
+        if objective is not None and program.sense * (answer.bound - objective) > 0:
+            answer = replace(answer, bound=objective)
+    return held_to_gap(answer, program.sense, GAP if settings.gap is None else settings.gap, noise)
+
+
+def _our_objective(model: pyo.Block, settings: SolveOptions) -> float | None:
+    """The search has its usual effort, however long SCIP was given."""
+    now = time.perf_counter()
+    seconds = min(max(settings.deadline - now, LEAST_SECONDS), MOST_SECONDS)
+    usual = replace(settings, started=now, time_limit=seconds, reserve=0.0)
+    try:
+        with progress.aside():
+            return verified(model, solve_nbh(model, usual)).objective
+    except InputError:  # an edit that only SCIP can take
+        return None
+
+
+def _confirmed_infeasible(model: pyo.Block, settings: SolveOptions) -> Answer:
+    try:
+        ours = first_point(model, settings)
+        if ours.values is None and ours.ending != "proven infeasible":
+            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
+    except InputError:
+        ours = Answer("gave up")
+    if ours.ending == "proven infeasible":
+        return ours
+    doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
+    logger.warning("SCIP calls the model infeasible, but %s", doubt)
+    return Answer("gave up")

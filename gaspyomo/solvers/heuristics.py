@@ -8,28 +8,25 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base.errors import InputError, suggestion
+from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.nbh.descent import finish
-from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows
 from gaspyomo.nbh.paper import Steps, nbh_paper
-from gaspyomo.nbh.reoptimisation import nbh_again
-from gaspyomo.nbh.search import nbh
+from gaspyomo.nbh.search import best_for_flows, nbh, nbh_again, with_decided_flows
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.cache import forget_notes
-from gaspyomo.nlp.ipopt import Nlp
+from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse
-from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
-from gaspyomo.solvers.memory import Memory, Question
+from gaspyomo.solvers.adapter.columns import gas_blocks
+from gaspyomo.solvers.answer import Answer, SolveOptions, trying
+from gaspyomo.solvers.job import UNPOLISHED, Job, Memory, ModelNumbers, effort_of
 from gaspyomo.solvers.several import solve_several
-from gaspyomo.view.answer import Answer, Settings, trying
-from gaspyomo.view.layout import gas_blocks
-from gaspyomo.view.start import as_new, hinted
+from gaspyomo.solvers.warm_start import as_new, hinted
 
 SEARCHES = 3  # each scaled at the last one's answer, if that showed the guessed scales to be too coarse
 
 
-def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
+def solve_nbh(model: pyo.Block, settings: SolveOptions) -> Answer:
     """The full heuristic, or a short search if it solved nearly the same model before."""
     _options(settings, {})
     once = solve_several if len(gas_blocks(model)) > 1 else _search
@@ -39,7 +36,7 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
             break
         if not needs_guesses(program := answer.slopes.program):
             break
-        if rescaled_if_coarse(Nlp(program), np.array(answer.values)) is None:
+        if rescaled_if_coarse(LocalSolver(program), np.array(answer.values)) is None:
             break
         forget_notes(model)
         with trying(answer.variables, answer.values):
@@ -50,10 +47,10 @@ def solve_nbh(model: pyo.Block, settings: Settings) -> Answer:
     return answer
 
 
-def _search(model: pyo.Block, settings: Settings) -> Answer:
+def _search(model: pyo.Block, settings: SolveOptions) -> Answer:
     effort, job = effort_of(settings), Job(model, settings, net=True)
     notes, start = job.compiled.notes, job.polisher.start
-    question = Question.of(job.compiled, *job.polisher.limits, settings.seed, effort)
+    question = ModelNumbers.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
     if memory and not (math.isfinite(start.violation) and memory.leads_to(start, question)):
         memory = None
@@ -74,7 +71,7 @@ def _search(model: pyo.Block, settings: Settings) -> Answer:
     return replace(job.run(job.problem, method), doubt="".join(doubts))
 
 
-def first_point(model: pyo.Block, settings: Settings) -> Answer:
+def first_point(model: pyo.Block, settings: SolveOptions) -> Answer:
     """Any point, or a proof that there is none."""
     if len(gas_blocks(model)) > 1:
         return solve_several(model, settings, any_point=True)
@@ -88,7 +85,7 @@ def first_point(model: pyo.Block, settings: Settings) -> Answer:
     return job.run(job.problem, method)
 
 
-def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
+def solve_paper(model: pyo.Block, settings: SolveOptions) -> Answer:
     """The heuristic as published."""
     steps = Steps(*_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(Steps()), strict=True))))
     job = Job(model, settings)
@@ -96,7 +93,7 @@ def solve_paper(model: pyo.Block, settings: Settings) -> Answer:
     return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
 
-def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
+def solve_dp(model: pyo.Block, settings: SolveOptions) -> Answer:
     """The best pressures and unit counts for the model's fixed flows."""
     _options(settings, {})
     job = Job(model, settings)
@@ -107,7 +104,7 @@ def solve_dp(model: pyo.Block, settings: Settings) -> Answer:
     return job.run(problem, partial(best_for_flows, point=point))
 
 
-def _options(settings: Settings, defaults: dict[str, float]) -> list[float]:
+def _options(settings: SolveOptions, defaults: dict[str, float]) -> list[float]:
     for name, value in settings.options.items():
         if name not in defaults:
             known = suggestion(str(name), [*defaults, "seed", "time_limit"])

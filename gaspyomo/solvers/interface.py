@@ -1,31 +1,51 @@
-"""A plug-in's solve: from Pyomo's configuration to ours, and from an answer to Pyomo's results."""
+"""A plug-in's solve: from Pyomo's configuration to ours, and from an answer to Pyomo's results.
+
+The solve of pyomo.environ.SolverFactory, with the keywords and the results that its `ipopt` has.
+"""
 
 import contextlib
 import datetime
+import io
 import logging
+import math
+import shlex
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.base import SolverBase
-from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.results import (
+    Results,
+    SolutionStatus,
+    TerminationCondition,
+    legacy_solution_status_map,
+    legacy_solver_status_map,
+    legacy_termination_condition_map,
+)
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import Solution, SolverResults
 
-from gaspyomo.base.display import printable
-from gaspyomo.base.progress import watching
-from gaspyomo.native.library import start_clock
-from gaspyomo.nlp.suffixes import fill
-from gaspyomo.peers.ipopt import solve_local
+from gaspyomo.core.display import printable
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.files import PathLike, require_writable, write_text
+from gaspyomo.core.progress import watching
+from gaspyomo.kernels.library import start_clock
+from gaspyomo.nlp.export import DIRECTIONS, fill, wanted
+from gaspyomo.solvers.answer import Answer, Ending, Method, SolveOptions, wanted_gap
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_dp, solve_nbh, solve_paper
+from gaspyomo.solvers.ipopt import solve_local
+from gaspyomo.solvers.pyomo_private import attach_symbols
 from gaspyomo.solvers.run import run
-from gaspyomo.view.answer import Answer, Ending, Method, Settings, wanted_gap
-from gaspyomo.view.start import COLD
+from gaspyomo.solvers.warm_start import COLD
 
 logger = logging.getLogger("gaspyomo")
 
@@ -91,7 +111,7 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     start = options.pop("start", config.start)
     options = options if kind == "gas_ipopt" else {name: _from_text(value) for name, value in options.items()}
     time_limit, seed = (_from_text(options.pop(name, config[name])) for name in ("time_limit", "seed"))
-    method, settings = PREPARATIONS[kind](Settings(started, time_limit, seed, options, start), config)
+    method, settings = PREPARATIONS[kind](SolveOptions(started, time_limit, seed, options, start), config)
     with watching(solver.name, config.tee):
         answer = run(method, model, settings)
 
@@ -129,28 +149,143 @@ def _from_text(value: Any) -> Any:
     return value
 
 
-def _nbh(settings: Settings, config: Any) -> tuple[Method, Settings]:
+def _nbh(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
     options = dict(settings.options)
     gap = wanted_gap(*(options.pop(name, config[name]) for name in ("bound", "gap")))
     method = solve_nbh if gap is None else partial(with_bound, solve_nbh)
     return method, _started(replace(settings, options=options, gap=gap), config)
 
 
-def _paper(settings: Settings, config: Any) -> tuple[Method, Settings]:
+def _paper(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
     return solve_paper, _started(settings, config)
 
 
-def _dp(settings: Settings, config: Any) -> tuple[Method, Settings]:
+def _dp(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
     return solve_dp, settings  # never cold: the model's modes are part of the question
 
 
-def _ipopt(settings: Settings, config: Any) -> tuple[Method, Settings]:
+def _ipopt(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
     cold = {} if config.warmstart else {"warm_start_init_point": "no"}
     return solve_local, replace(settings, options={**cold, **settings.options})
 
 
-def _started(settings: Settings, config: Any) -> Settings:
+def _started(settings: SolveOptions, config: Any) -> SolveOptions:
     return settings if config.warmstart or settings.start is not None else replace(settings, start=COLD)
 
 
 PREPARATIONS = {"nbh": _nbh, "nbh-paper": _paper, "gas_dp": _dp, "gas_ipopt": _ipopt}
+
+
+FOR_FILES = "file_determinism", "skip_trivial_constraints", "export_nonlinear_variables", "writer_config", "io_options"
+WARNINGS = "infeasible", "unbounded", "maxIterations"  # after these, `load_from` warns and does not raise
+
+
+def solve_classic(
+    solver: Any,
+    model: Any,
+    tee: Any = None,
+    load_solutions: bool | None = None,
+    logfile: PathLike | None = None,
+    solnfile: PathLike | None = None,
+    timelimit: float | None = None,
+    report_timing: bool = False,
+    solver_io: str | None = None,
+    suffixes: Sequence[str] | None = None,
+    options: Mapping[str, Any] | None = None,
+    keepfiles: bool = False,
+    symbolic_solver_labels: bool = False,
+    raise_exception_on_nonoptimal_result: bool | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    *,
+    options_string: str = "",
+    **keywords: Any,
+) -> SolverResults:
+    """Solve with the solver's own settings, and these for this call only. Those about problem files have no effect."""
+    if options is not None and solver_options is not None:
+        raise InputError("give either options or solver_options, not both")
+    for name in (name for name in keywords if name not in solver.config and name not in FOR_FILES):
+        raise InputError(f"unknown keyword {name!r}; {suggestion(name, [*solver.config, 'options', 'options_string'])}")
+    given = {"tee": tee, "load_solutions": load_solutions, "time_limit": timelimit} | keywords
+    given["raise_exception_on_nonoptimal_result"] = raise_exception_on_nonoptimal_result
+    options = {**(options or solver_options or {}), **options_in(options_string)}
+    given["solver_options"] = solver.options.value() | options
+    given = {name: value for name, value in given.items() if value is not None and name not in FOR_FILES}
+    config, log = solver.config(value=given, preserve_implicit=True), io.StringIO()
+    if logfile is not None:
+        require_writable(Path(logfile))
+        config.tee = [*config.tee, log]
+    loads, config.load_solutions = config.load_solutions, False
+    found = solve(solver.kind, solver, model, config)
+    if logfile is not None:
+        write_text(Path(logfile), f"{log.getvalue()}{found.extra_info.message}\n")
+    results = _results(model, found)
+    if found.incumbent_objective is not None:
+        _hand_over(model, found, results, suffixes or (), loads)
+    if report_timing:
+        sys.stdout.write(f"      {results.solver.time:6.2f} seconds required for solver\n")
+    return results
+
+
+def options_in(text: str) -> dict[str, str]:
+    """Return the options in a text such as "tol=1e-6 max_iter=50"."""
+    try:
+        parts = [word.partition("=") for word in shlex.split(text)]
+    except ValueError as error:
+        raise InputError(f"the options {text!r} cannot be read: {error}") from None
+    if not all(name and sign for name, sign, _ in parts):
+        raise InputError(f"options should have the form name=value (found {text!r})")
+    return {name: value for name, _, value in parts}
+
+
+def _results(model: Any, found: Results) -> SolverResults:
+    results, condition = SolverResults(), legacy_termination_condition_map[found.termination_condition]
+    if condition == pyo.TerminationCondition.optimal and found.solution_status == SolutionStatus.feasible:
+        condition = pyo.TerminationCondition.feasible
+    solver, problem = results.solver, results.problem
+    solver.name, solver.termination_condition = found.solver_name, condition
+    solver.status = legacy_solver_status_map[found.termination_condition]
+    if str(condition) in WARNINGS:
+        solver.status = pyo.SolverStatus.warning
+    solver.message = solver.termination_message = found.extra_info.message
+    solver.time, solver.error_rc = found.timing_info.wall_time, 0
+    if found.extra_info.iteration_count is not None:
+        solver.iterations = int(found.extra_info.iteration_count)
+    results.timing_info = found.timing_info.value()
+
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    problem.name, problem.number_of_objectives = model.name, len(objectives)
+    problem.number_of_constraints = sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))
+    problem.number_of_variables = sum(not v.fixed for v in model.component_data_objects(pyo.Var, active=True))
+    for objective in objectives:
+        problem.sense, sense = objective.sense, int(objective.sense)
+        proven = -sense * math.inf if found.objective_bound is None else found.objective_bound
+        problem.lower_bound, problem.upper_bound = (proven, found.incumbent_objective)[::sense]
+    attach_symbols(results, None)
+    return results
+
+
+def _hand_over(model: Any, found: Results, results: SolverResults, asked: Sequence[str], loads: bool) -> None:
+    """Put the point into the results, and move it from there into the model if that is wanted."""
+    loader, solution, symbols = found.solution_loader, Solution(), SymbolMap()
+    solution.status, solution.message = legacy_solution_status_map(found), found.extra_info.message
+    solution.gap = None if found.objective_bound is None else abs(found.incumbent_objective - found.objective_bound)
+    entries = {id(variable): (variable, {"Value": value}) for variable, value in loader.get_vars().items()}
+    names = {*asked, *(suffix.local_name for suffix in wanted(model))} & {*DIRECTIONS, "rc"}
+    for name in sorted(names) if loader.slopes else ():
+        for component, value in loader.slopes.values(name).items():
+            entries.setdefault(id(component), (component, {}))[1][name.title() if "_" not in name else name] = value
+    for number, (component, entry) in enumerate(entries.values()):
+        symbols.addSymbol(component, symbol := f"x{number}")
+        (solution.variable if component.ctype is pyo.Var else solution.constraint)[symbol] = entry
+    if loads and not hasattr(model, "solutions"):  # a block of a model
+        loader.load_solution()
+        return
+    results.solution.insert(solution)
+    attach_symbols(results, symbols)
+    if loads:
+        status, results.solver.status = results.solver.status, pyo.SolverStatus.ok  # the point is verified
+        model.solutions.load_from(results, select=None)  # for `store_to`
+        loader.load_solution()
+        results.solver.status = status
+        results.solution.clear()
+        attach_symbols(results, None)

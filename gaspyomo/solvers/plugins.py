@@ -50,11 +50,11 @@ class _Classic(LegacySolverWrapper):
         super().__init__(**{"raise_exception_on_nonoptimal_result": False} | keywords)
 
     def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
-        return solvers.classic.solve(self, model, *arguments, **keywords)
+        return solvers.interface.solve_classic(self, model, *arguments, **keywords)
 
     def set_options(self, options: Any) -> None:
         if isinstance(options, str):
-            self.options.update({**self.options.value(), **solvers.classic.options_in(options)})
+            self.options.update({**self.options.value(), **solvers.interface.options_in(options)})
         else:
             super().set_options(options)
 

@@ -1,26 +1,41 @@
-"""One solve from start to end: set the start, run the solver, verify its answer, and put that on the model."""
+"""One solve from start to end: set the start, run the solver, verify its answer, and put that on the model.
+
+The solvers by name, and one solve that gives a `Result`.
+"""
 
 import logging
+import time
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.nlp import suffixes
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.io.results.data import Status
+from gaspyomo.io.results.result import Result
+from gaspyomo.model import build_model
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.export import fill, wanted
 from gaspyomo.nlp.program import require_model
-from gaspyomo.peers.ipopt import slopes_here
-from gaspyomo.view.answer import Answer, Method, Settings, load, refusing, trying, verified
-from gaspyomo.view.conflicts import conflicts
-from gaspyomo.view.objective import cost_unit
-from gaspyomo.view.start import start_values
+from gaspyomo.solvers.adapter.edits import conflicts
+from gaspyomo.solvers.adapter.objective import cost_unit
+from gaspyomo.solvers.answer import Answer, Method, SolveOptions, load, objective_factor, refusing, trying, verified
+from gaspyomo.solvers.bounding import solve_scip_checked, with_bound
+from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
+from gaspyomo.solvers.ipopt import slopes_here, solve_rounding
+from gaspyomo.solvers.peers import require_scip, solve_apart, solve_bonmin
+from gaspyomo.solvers.result import network_of, tables_of, unit_of
+from gaspyomo.solvers.warm_start import start_values
 
 logger = logging.getLogger(__name__)
+
 
 MOST_CONFLICTS = 5
 
 
-def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+def run(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     """Run a solver and verify its answer. The model is unchanged."""
     with refusing():
         require_model(model)
@@ -32,13 +47,13 @@ def run(method: Method, model: pyo.Block, settings: Settings) -> Answer:
     if answer.values is None:
         for conflict in islice(conflicts(model), MOST_CONFLICTS):
             logger.warning("%s", conflict)
-    elif answer.slopes is None and suffixes.wanted(model):
+    elif answer.slopes is None and wanted(model):
         with trying(answer.variables, answer.values):
             answer = replace(answer, slopes=slopes_here(model))
     return answer
 
 
-def claim(method: Method, model: pyo.Block, settings: Settings) -> Answer:
+def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     """Run a solver from the settings' start. The model is unchanged."""
     with refusing():
         start = ((), ()) if settings.start is None else start_values(model, settings.start)
@@ -49,4 +64,58 @@ def claim(method: Method, model: pyo.Block, settings: Settings) -> Answer:
 def adopt(model: pyo.Block, answer: Answer) -> None:
     """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
     load(answer.variables, answer.values or ())
-    suffixes.fill(model, answer.slopes)
+    fill(model, answer.slopes)
+
+
+SOLVERS: dict[str, Method] = {
+    "nbh": solve_nbh,
+    "nbh-paper": solve_paper,
+    "ipopt": solve_rounding,
+    "bonmin": partial(solve_apart, "Bonmin", solve_bonmin),
+    "scip": solve_scip_checked,
+}
+
+
+def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, Answer]:
+    """Return the result, and the solver's answer with the times of its gains."""
+    require_solver(solver)
+    as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
+    method = SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver])
+    return solve_by(method, build_model(model) if isinstance(model, Network) else model, settings)
+
+
+def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, Answer]:
+    """Return the same for any method, whose verified point the model then holds."""
+    network, answer = network_of(model), run(method, model, settings)
+    if found := answer.values is not None:
+        adopt(model, answer)
+    factor = objective_factor(model)
+    history = [{**row, "cost": row["cost"] / factor} for row in answer.history] if found else []
+    seconds = time.perf_counter() - settings.started
+    result = Result(
+        status=status_of(answer),
+        objective=answer.objective and answer.objective / factor,
+        bound=answer.bound and answer.bound / factor,
+        seconds=seconds,
+        network=network,
+        _unit=unit_of(model, has_point=found),
+        _tables=tables_of(model) if found else {},
+        _history=history,
+        _gains=tuple((when - settings.started, cost / factor) for when, cost in answer.gains if found),
+    )
+    return result, answer
+
+
+def require_solver(name: object) -> None:
+    """Refuse a name that is not one of our solvers."""
+    if not isinstance(name, str) or name not in SOLVERS:
+        raise InputError(f"unknown solver {name!r}; {suggestion(str(name), SOLVERS)}")
+    if name == "scip":
+        require_scip()
+
+
+def status_of(answer: Answer) -> Status:
+    """Return what a verified answer promises."""
+    if answer.values is None:
+        return "infeasible" if answer.ending == "proven infeasible" else "unknown"
+    return "optimal" if answer.ending == "proven optimal" else "feasible"

@@ -15,29 +15,28 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.errors import InputError
+from gaspyomo.bounds.propagation import Infeasible
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.nbh.arrays.points import FEASIBLE, ROUGHLY_FEASIBLE, OutOfTime
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import improve, nbh
 from gaspyomo.nbh.settings import BLOCKS, GAIN
 from gaspyomo.nbh.starts import first_points, from_model
 from gaspyomo.nbh.state import Search
-from gaspyomo.nlp.ipopt import Multipliers, Solution
+from gaspyomo.nlp.branching import Task
+from gaspyomo.nlp.export import DualSolution
+from gaspyomo.nlp.local import Multipliers, Solution
 from gaspyomo.nlp.program import Array, has_whole_value, starting_point
-from gaspyomo.nlp.suffixes import Slopes
-from gaspyomo.nlp.tree.branching import Task
-from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.reduced import clock
-from gaspyomo.reduced.points import FEASIBLE, ROUGHLY_FEASIBLE
+from gaspyomo.solvers.adapter.blocks import Blocks, Part
+from gaspyomo.solvers.adapter.polisher import CAREFUL, FINAL, LAST, ROUGH, Runner
+from gaspyomo.solvers.answer import Answer, Ending, SolveOptions
 from gaspyomo.solvers.job import SECONDS_PER_VARIABLE, UNPOLISHED, Job, effort_of
-from gaspyomo.view.answer import Answer, Ending, Settings
-from gaspyomo.view.blocks import Blocks, Part
-from gaspyomo.view.runner import CAREFUL, EXACT, LAST, ROUGH, Runner
 
 logger = logging.getLogger(__name__)
 
 
-def solve_several(model: pyo.Block, settings: Settings, *, any_point: bool = False) -> Answer:
+def solve_several(model: pyo.Block, settings: SolveOptions, *, any_point: bool = False) -> Answer:
     """Return the best point of the whole model, or a proof that one of its networks has none."""
     whole = _Whole(model, settings)
     ending: Ending = "finished"
@@ -47,7 +46,7 @@ def solve_several(model: pyo.Block, settings: Settings, *, any_point: bool = Fal
             whole.improve(is_searched)
     except Infeasible as proof:
         return Answer("proven infeasible", iterations=whole.solves, proof=proof.with_traceback(None))
-    except clock.OutOfTime:
+    except OutOfTime:
         ending = "time limit"
     except KeyboardInterrupt:
         if whole.best is None:
@@ -58,7 +57,7 @@ def solve_several(model: pyo.Block, settings: Settings, *, any_point: bool = Fal
 
 
 class _Whole:
-    def __init__(self, model: pyo.Block, settings: Settings) -> None:
+    def __init__(self, model: pyo.Block, settings: SolveOptions) -> None:
         self._blocks = blocks = Blocks(model)
         self._nlp, self._box, self._count = blocks.nlp, blocks.box, len(blocks.layouts)
         self._settings, self._effort = settings, max(effort_of(settings) / self._count, 1.0)
@@ -143,7 +142,7 @@ class _Whole:
             program.variables,
             best.x.tolist(),
             gains=self._gains,
-            slopes=Slopes(program, best.multipliers) if is_polished else None,
+            slopes=DualSolution(program, best.multipliers) if is_polished else None,
             iterations=self.solves,
             history=self._history,
             doubt=UNPOLISHED if ending == "finished" and not is_polished and self._blocks.tied_at(best.x) else "",
@@ -190,12 +189,12 @@ class _Whole:
         A proof counts only if the part is no narrower than the model: if it `proves`.
         """
         if (left := self._deadline - (now := time.perf_counter())) <= 0:
-            raise clock.OutOfTime
+            raise OutOfTime
         limit, name = None if math.isinf(left) else left, part.layout.block.name
         if is_cold:
             part = part._replace(box=part.box._replace(values=self._box.values[part.columns]))
         progress.say(name)
-        job = Job(part, Settings(now, limit, self._settings.seed, share=share), quiet=True)
+        job = Job(part, SolveOptions(now, limit, self._settings.seed, share=share), quiet=True)
         answer = Answer("gave up")
         with contextlib.suppress(InputError):  # without its ties, a part may have no end
             answer = job.run(job.problem, method)
@@ -245,10 +244,10 @@ class _Whole:
 
     def _polish(self, x: Array, cutoff: float = math.inf) -> Solution:
         task = self._task(x, self._box.whole & (self._blocks.owner >= 0), cutoff, BLOCKS.user_solves)
-        return self._runner.search(task, EXACT, x).best
+        return self._runner.search(task, FINAL, x).best
 
     def _finish(self) -> None:
-        for manner in (EXACT, LAST, CAREFUL):
+        for manner in (FINAL, LAST, CAREFUL):
             if (best := self._best).ending != "converged":
                 task = replace(self._task(best.x, self._box.whole, math.inf, 1), multipliers=best.multipliers)
                 found = self._runner.search(task, manner, best.x).best
@@ -266,7 +265,7 @@ class _Whole:
             held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 3
         task = self._task(start.x, held, cutoff, solves)
         task = replace(task, multipliers=start.multipliers if start.ending == "converged" else None, gap=BLOCKS.gap)
-        tree = self._runner.search(task, EXACT, start.x)
+        tree = self._runner.search(task, FINAL, start.x)
         self._keep(tree.best, "branch")
         self._branched = self.best if tree.is_closed or held is not self._modes else None
 

@@ -1,19 +1,142 @@
-"""Hand a point to another solver: on the model, or in a file."""
+"""Put a start on a gas model: an earlier result, given station flows, or the values of a new model.
 
+Hand a point to another solver: on the model, or in a file.
+"""
+
+import logging
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from scipy import sparse
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.files import PathLike, require_writable, write_text
-from gaspyomo.nlp import suffixes
-from gaspyomo.nlp.compiler.nl import nl_text
-from gaspyomo.nlp.program import active_objective, require_model
-from gaspyomo.nlp.suffixes import DIRECTIONS
-from gaspyomo.peers.ipopt import WARM, slopes_here
-from gaspyomo.view.answer import load, refusing, trying
-from gaspyomo.view.start import Start, start_values
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import PathLike, require_writable, write_text
+from gaspyomo.io.results.data import COLUMNS, rows
+from gaspyomo.io.results.reading import read_unchecked
+from gaspyomo.io.results.result import Result
+from gaspyomo.model.components import built
+from gaspyomo.nbh.arrays.points import Point
+from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.nlp.export import DIRECTIONS, declare, fill, nl_text
+from gaspyomo.nlp.program import active_objective, bounds, require_model
+from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, mode_names, some_gas_blocks
+from gaspyomo.solvers.answer import Hint, load, refusing, require_unscaled, trying
+from gaspyomo.solvers.check import result_values
+from gaspyomo.solvers.ipopt import WARM, slopes_here
+
+logger = logging.getLogger(__name__)
+
+
+Start: TypeAlias = Result | PathLike | Mapping[str, float]
+COLD: Mapping[str, float] = {}  # no flow is given
+STIFF = 1e-8  # how readily a given flow yields to the balance, where any other has 1
+
+
+def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
+    """Return the gas variables and their values at this start. Each of several networks takes it, or its own part."""
+    variables, found, blocks = list[Any](), list[float](), some_gas_blocks(model)
+    given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
+    if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
+        raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
+    if start is not COLD:
+        require_unscaled(model)
+    for block in blocks:
+        layout, prefix = ColumnMap(block), f"{block.name}." * (len(blocks) > 1)
+        with within(start if isinstance(start, str | os.PathLike) else "the start"):
+            if isinstance(given, Result):
+                tables = {table: _own(rows(given, table), prefix) for table in COLUMNS}
+                x = _from_result(layout, replace(given, _tables=tables))
+            else:
+                x = _from_flows(layout, station_flows(block, _own(given, prefix)))
+        variables, found = variables + layout.variables, found + x.tolist()
+    return variables, [None if math.isnan(value) else value for value in found]
+
+
+def _own(by_id: Any, prefix: str) -> dict[str, Any]:
+    """Return the entries whose ids begin with a block's name, without it, or else all."""
+    own = {name[len(prefix) :]: entry for name, entry in by_id.items() if prefix and str(name).startswith(prefix)}
+    return own or dict(by_id.items())
+
+
+def _from_result(layout: ColumnMap, result: Result) -> Array:
+    if result.objective is None:
+        raise InputError(f"this result holds no point; its status is {result.status}")
+    x, faults = result_values(layout, result)
+    if faults:
+        raise InputError(faults[0])
+    return x
+
+
+def hinted(layout: ColumnMap, like: Point, hint: Hint) -> Point:
+    """Return a point with a hint's modes and flows, as far as this network has those links and allows those modes."""
+    mode, flow = like.mode.copy(), like.flow.copy()
+    for number, link in enumerate(layout.network.links):
+        name, own = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
+        if name in link.modes:
+            mode[number], flow[number] = mode_names(link).index(name), own
+    return replace(like.switched(np.arange(len(mode)), mode), flow=flow)
+
+
+def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:
+    """Return the flows that a user gave by station id, or refuse them."""
+    if not hasattr(flows, "items"):
+        raise InputError(f"expected a dict of station flows (found {brief(flows)})")
+    known = dict.fromkeys(station.id for station in gas_block(model).network.stations)
+    for name, flow in flows.items():
+        if name not in known:
+            raise InputError(f"there is no station {name!r}; {suggestion(str(name), known)}")
+        if isinstance(flow, bool) or not isinstance(flow, numbers.Real) or not math.isfinite(flow):
+            raise InputError(f"station {name!r}: the flow should be a number in kg/s (found {brief(flow)})")
+    return {name: float(flow) for name, flow in flows.items()}
+
+
+def as_new(layout: ColumnMap, like: Point, lower: Array, upper: Array) -> Point:
+    """Return a point with the gas variables where a new model has them, within these bounds on all columns."""
+    assert like.values is not None
+    x = np.append(np.nan_to_num(_built_values(layout)), like.values[len(layout.variables) :])
+    return layout.to_point(x.clip(lower, upper))
+
+
+def _built_values(layout: ColumnMap) -> Array:
+    starts = built(layout.block).starts
+    return np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
+
+
+def _from_flows(layout: ColumnMap, flows: dict[str, float]) -> Array:
+    x = _built_values(layout)
+    columns = dict(zip((station.id for station in layout.network.stations), layout.flow.tolist(), strict=False))
+    for name, flow in flows.items():
+        x[columns[name]] = flow
+    if flows:
+        x = _balanced(layout, x, [columns[name] for name in flows])
+        name = max(flows, key=lambda name: abs(x[columns[name]] - flows[name]))
+        if abs((taken := x[columns[name]]) - flows[name]) > 1e-3 * max(abs(flows[name]), 1.0):
+            logger.warning("the given flows do not balance; station %r starts at %.6g kg/s instead", name, taken)
+    return x
+
+
+def _balanced(layout: ColumnMap, x: Array, given: list[int]) -> Array:
+    """Return the nearest flows and supplies that balance; a given one moves only where no other can."""
+    from scipy.sparse.linalg import spsolve  # slow to import
+
+    problem, (lower, upper), nodes = layout.problem, bounds(layout.variables), len(layout.supply)
+    matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
+    columns = np.concatenate([layout.pipe_flow, layout.flow, layout.supply])
+    x = np.where(lower < upper, x, lower)
+    weights = (lower < upper)[columns] * np.where(np.isin(columns, given), STIFF, 1.0)
+    laplacian = (matrix @ sparse.diags_array(weights) @ matrix.T + 1e-13 * sparse.eye_array(nodes)).tocsc()
+    for _ in range(3):  # the later passes remove rounding errors
+        x[columns] -= weights * (matrix.T @ spsolve(laplacian, matrix @ x[columns]))
+    return x
 
 
 def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | int | float]:
@@ -36,8 +159,8 @@ def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | 
         with trying(variables, values):
             slopes = slopes_here(model)
     load(variables, values)
-    suffixes.declare(model)
-    suffixes.fill(model, slopes)
+    declare(model)
+    fill(model, slopes)
     return {} if slopes is None else dict(WARM)
 
 
@@ -67,7 +190,7 @@ def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) ->
     except (InfeasibleConstraintException, ValueError) as error:
         raise InputError(f"{path}: cannot be written: {error}") from None
     names = info.variables, [*info.constraints, *info.objectives]
-    lists = ["".join(f"{' '.join(component.name.splitlines())}\n" for component in each) for each in names]
+    lists = ["".join(f"{' '.join(component.name.splitlines())}\n" for component in name) for name in names]
     for each, content in zip(paths, (text, *lists), strict=True):
         write_text(each, content)
 

@@ -11,28 +11,26 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.errors import InputError, suggestion
-from gaspyomo.base.isolation import Crashed, Overran, isolated, patience_with
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.processes import Crashed, Overran, isolated, patience_with
+from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
-from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
-from gaspyomo.nlp import suffixes
 from gaspyomo.nlp.cache import forget
+from gaspyomo.nlp.export import fill
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.peers.apart import received, sendable
-from gaspyomo.peers.external import solve_external
-from gaspyomo.peers.ipopt import solve_local
-from gaspyomo.solvers.registry import SOLVERS, status_of
-from gaspyomo.solvers.run import claim, run
-from gaspyomo.solvers.warm_start import warm_start
-from gaspyomo.view.answer import Answer, MissingSolver, Settings, refusing, trying, verified
-from gaspyomo.view.layout import Layout, some_gas_blocks
-from gaspyomo.view.objective import cost_unit
-from gaspyomo.view.start import COLD, Start, start_values
+from gaspyomo.solvers.adapter.columns import ColumnMap, some_gas_blocks
+from gaspyomo.solvers.adapter.objective import cost_unit
+from gaspyomo.solvers.answer import Answer, MissingSolver, SolveOptions, refusing, trying, verified
+from gaspyomo.solvers.ipopt import solve_local
+from gaspyomo.solvers.peers import received, sendable, solve_external
+from gaspyomo.solvers.run import SOLVERS, claim, run, status_of
+from gaspyomo.solvers.warm_start import COLD, Start, start_values, warm_start
 
 logger = logging.getLogger(__name__)
+
 
 COLUMNS = {
     "status": object,
@@ -78,11 +76,11 @@ def compare(
         solver's own count of `iterations`, and a `note`. The objective's unit is in `attrs["units"]`.
     """
     names, options = _names(solvers, options or {}), options or {}
-    settings = Settings(start_clock(), math.inf if time_limit is None else time_limit, seed)
+    settings = SolveOptions(start_clock(), math.inf if time_limit is None else time_limit, seed)
     settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
     model = build_model(model) if isinstance(model, Network) else model
     with refusing():
-        gas = [variable for block in some_gas_blocks(model) for variable in Layout(block).variables]
+        gas = [variable for block in some_gas_blocks(model) for variable in ColumnMap(block).variables]
         point: Values = start_values(model, COLD if start is None else start)
         sense = 1 if (objective := only_objective(model)) is None else int(objective.sense)
     if warmstart and start is None:
@@ -117,7 +115,7 @@ def _names(solvers: Iterable[str] | None, options: Mapping[str, Any]) -> list[st
     return names
 
 
-def _warm_point(model: pyo.Block, gas: list[Any], settings: Settings) -> Values:
+def _warm_point(model: pyo.Block, gas: list[Any], settings: SolveOptions) -> Values:
     if all(variable.value is not None for variable in gas):
         return (), ()
     with progress.watching("nbh"):
@@ -128,7 +126,7 @@ def _warm_point(model: pyo.Block, gas: list[Any], settings: Settings) -> Values:
     return answer.variables, answer.values
 
 
-def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
+def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row:
     started, patience = time.perf_counter(), patience_with(settings.time_limit)
     try:
         outcome = isolated(partial(_attempt, model, name, settings, warm), patience)
@@ -157,11 +155,11 @@ def _row(model: pyo.Block, name: str, settings: Settings, warm: bool) -> Row:
     )
 
 
-def _attempt(model: pyo.Block, name: str, settings: Settings, warm: bool) -> tuple[Answer, float] | Row:
+def _attempt(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> tuple[Answer, float] | Row:
     """Runs in the solver's process. The answer comes back with positions in place of variables."""
     method = SOLVERS.get(name) or partial(solve_external, name, warm)
     if not warm:
-        suffixes.fill(model, None)
+        fill(model, None)
     elif name in ("ipopt", "gas_ipopt"):  # they hold the start's integers, and take its multipliers
         warm_start(model)
         method = solve_local

@@ -10,40 +10,38 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.display import counted, printable
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.fields import brief
-from gaspyomo.native.library import start_clock
+from gaspyomo.core import progress
+from gaspyomo.core.display import counted, printable
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import brief
+from gaspyomo.io.results.data import machines, rows
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.summary import notes
+from gaspyomo.kernels.library import start_clock
+from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
-from gaspyomo.nbh.modes.few_changes import changed, undo_needless, within_changes
+from gaspyomo.nbh.few_changes import changed, undo_needless, within_changes
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.data import aims
+from gaspyomo.network.elements import Node
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import Node
-from gaspyomo.reduced.points import Point
-from gaspyomo.results.comparison import saving_between
-from gaspyomo.results.data import machines, rows
-from gaspyomo.results.diagnosis import Diagnosis
-from gaspyomo.results.result import Result
-from gaspyomo.results.words import notes
+from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
+from gaspyomo.solvers.answer import Answer, Method, SolveOptions, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job, effort_of
-from gaspyomo.solvers.registry import solve_by
-from gaspyomo.solvers.run import claim
+from gaspyomo.solvers.run import claim, solve_by
+from gaspyomo.solvers.warm_start import COLD
+from gaspyomo.studies.accounts import saving_between
+from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import RESERVE
-from gaspyomo.studies.diagnosis.case import Case
 from gaspyomo.studies.markets import with_prices
-from gaspyomo.studies.simulation import simulated, with_set_points
-from gaspyomo.studies.simulation.today import with_levels
+from gaspyomo.studies.simulation import simulated, with_levels, with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
-from gaspyomo.view.answer import Answer, Method, Settings, trying, verified
-from gaspyomo.view.columns.decisions import mode_names
-from gaspyomo.view.layout import Layout
-from gaspyomo.view.start import COLD
 
 logger = logging.getLogger(__name__)
+
 
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
 LEAST_LOAD = 0.1  # of today's flow through a unit that goes on running
@@ -75,7 +73,7 @@ def saving(
         InputError: The model, the set points or an argument cannot be used.
     """
     require_changes(changes)
-    settings, case = Settings(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
+    settings, case = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
     with progress.watching("saving"):
         result = compared(case := replace(case, network=with_set_points(case.network, set_points)), changes, settings)
         if result.objective is None and changes is None and isinstance(model, Network):
@@ -93,7 +91,7 @@ def require_changes(changes: object) -> None:
         raise InputError(f"the changes should be a whole number, 0 or more (found {brief(changes)})")
 
 
-def compared(case: Case, changes: int | None, settings: Settings) -> Result:
+def compared(case: Case, changes: int | None, settings: SolveOptions) -> Result:
     """Return the result of `saving`, for the set points that a case's elements have."""
     case = replace(case, network=with_levels(case.network))
     if (today := simulated(case, settings.started)).objective is None:
@@ -146,7 +144,7 @@ def _keep_loaded(model: pyo.Block, today: Result) -> None:
             load.setlb(LEAST_LOAD * machine["flow"] / machine["units"])
 
 
-def _near(today: Result, changes: int | None, model: pyo.Block, settings: Settings) -> Answer:
+def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveOptions) -> Answer:
     """Go from the best of all points, which the model holds if there is one, to the best with few changes."""
     job = Job(model, settings, net=True)
     start, now = job.polisher.start, _point(job.layout, today)
@@ -165,12 +163,12 @@ def _near(today: Result, changes: int | None, model: pyo.Block, settings: Settin
     return job.run(job.problem, method)
 
 
-def _cheapest_as_set(near: Method, model: pyo.Block, settings: Settings) -> Answer:
+def _cheapest_as_set(near: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     """Polishes leave the flows round cycles near today's, so a fresh search follows with the settings fixed."""
     answer = verified(model, near(model, settings))
     if answer.values is None or answer.objective is None or answer.ending != "finished":
         return answer
-    whole = [each for each in answer.variables if each.is_integer() and not each.fixed]
+    whole = [variable for variable in answer.variables if variable.is_integer() and not variable.fixed]
     with trying(answer.variables, answer.values):
         try:
             for variable in whole:
@@ -182,12 +180,12 @@ def _cheapest_as_set(near: Method, model: pyo.Block, settings: Settings) -> Answ
     return fresh if fresh.objective is not None and fresh.objective < answer.objective else answer
 
 
-def _point(layout: Layout, result: Result) -> Point:
+def _point(layout: ColumnMap, result: Result) -> Point:
     """Return a result as a point, also with modes that the case does not allow."""
     network, units = layout.network, []
     links = [rows(result, f"{link.noun}s")[link.id] for link in network.links]
     for station, row in zip(network.stations, links, strict=False):
-        names = [None, *(each.id for each in station.configurations)]
+        names = [None, *(configuration.id for configuration in station.configurations)]
         units.append(names.index(row["configuration"]) if station.configurations else row["units"])
     pressure, supply = (
         np.array([row[key] for row in rows(result, "nodes").values()]) for key in ("pressure", "supply")

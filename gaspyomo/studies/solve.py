@@ -10,22 +10,21 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.display import printable
+from gaspyomo.bounds.propagation import Infeasible
+from gaspyomo.core import progress
+from gaspyomo.core.display import printable
+from gaspyomo.io.results.data import Status
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.summary import notes
+from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
-from gaspyomo.native.library import start_clock
 from gaspyomo.network.network import Network
-from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.results.data import Status
-from gaspyomo.results.result import Result
-from gaspyomo.results.words import notes
+from gaspyomo.solvers.answer import SolveOptions, is_scaled, wanted_gap
+from gaspyomo.solvers.warm_start import COLD, Start
 from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.studies.markets import solve_market
-from gaspyomo.studies.simulation.given import is_set
-from gaspyomo.studies.simulation.today import beside_today
-from gaspyomo.view.answer import Settings, wanted_gap
-from gaspyomo.view.scaled import is_scaled
-from gaspyomo.view.start import COLD, Start
+from gaspyomo.studies.simulation import beside_today
+from gaspyomo.studies.simulation.set_points import is_set
 
 logger = logging.getLogger(__name__)
 
@@ -68,7 +67,9 @@ def solve(
         InputError: The model or an argument cannot be used.
     """
     start, options = COLD if start is None and not warmstart else start, {} if options is None else options
-    settings = Settings(start_clock(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap))
+    settings = SolveOptions(
+        start_clock(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
+    )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
         if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
@@ -84,7 +85,7 @@ def solve(
     return result
 
 
-def _with_saving(network: Network, best: Result, solver: str, settings: Settings) -> Result:
+def _with_saving(network: Network, best: Result, solver: str, settings: SolveOptions) -> Result:
     """Where the search ended above today's operation, it goes on from there."""
     result = beside_today(network, best)
     today = result.saving and result.saving.today
@@ -95,7 +96,7 @@ def _with_saving(network: Network, best: Result, solver: str, settings: Settings
     return beside_today(network, again if is_better else today)
 
 
-def with_remedy(network: Network, result: Result, solver: str, settings: Settings) -> Result:
+def with_remedy(network: Network, result: Result, solver: str, settings: SolveOptions) -> Result:
     """With no point, set today's set points beside the best one with a remedy: another nomination, or the smallest."""
     remedies = list(result.diagnosis.remedies if result.diagnosis else ())
     if result.diagnosis is None or not result.diagnosis.finished or not remedies:
@@ -109,7 +110,7 @@ def with_remedy(network: Network, result: Result, solver: str, settings: Setting
     return replace(result, diagnosis=replace(result.diagnosis, remedies=tuple(remedies)), _notes=best._notes)
 
 
-def solve_and_explain(model: pyo.Block, solver: str, settings: Settings) -> tuple[Result, Infeasible | None]:
+def solve_and_explain(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, Infeasible | None]:
     """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
     result, answer = solve_market(model, solver, settings)
     proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)

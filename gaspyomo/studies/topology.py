@@ -1,14 +1,34 @@
-"""The structure that NBH works on: supernodes, the cycles between them, and the width of the DP."""
+"""The structure that NBH works on: supernodes, the cycles between them, and the width of the DP.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+The cost of a solved model as flow is pushed round one cycle.
+"""
+
+import math
+import numbers
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
 
-from gaspyomo.base.display import counted, cycle_name, html_facts
-from gaspyomo.dp.elimination import width_of
+from gaspyomo.core import progress
+from gaspyomo.core.display import counted, cycle_name, html_facts
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.fields import brief
+from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
+from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
+from gaspyomo.nbh.arrays.problem import ACTIVE, Array
+from gaspyomo.nbh.dp.elimination import width_of
+from gaspyomo.nbh.settings import GRIDS, MOVES
+from gaspyomo.nbh.state import Search
 from gaspyomo.network.network import Network, require_network
+from gaspyomo.solvers.answer import Answer, SolveOptions, refusing, verified
+from gaspyomo.solvers.job import Job
 
 Signs = dict[int, int]  # a cycle: 1 or −1 for each of its links, by number
 CARD_CYCLES = 5
@@ -107,3 +127,116 @@ def _candidates(graph: nx.MultiGraph) -> Iterator[Signs]:
                 other, edge = next(iter(rest[start][end].items()))
                 cycle[other] = 1 if edge["tail"] == start else -1
             yield cycle
+
+
+FAR = 0.02  # the DP's distance from feasible, beyond which Ipopt is not asked
+STIFFENINGS = 1, 16
+
+
+class Push(NamedTuple):
+    """Arrays are over the steps, in rising order. The cost is NaN where no point was found."""
+
+    cycle: dict[str, int]
+    step: Array  # kg/s
+    cost: Array
+    units: Array  # running in all stations
+
+
+def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, count: int) -> Push:
+    """Return verified points with the best pressures and unit counts found for each step. Modes are held."""
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 3:
+        raise InputError(f"points should be a whole number, 3 or more (found {brief(count)})")
+    with refusing(), progress.watching("cycle"):
+        job = Job(model, SolveOptions(time.perf_counter()))
+        search, start = job.search(job.problem), job.polisher.start
+        if not start.violation <= 1e-5:
+            raise InputError("the model holds no feasible point to start from; solve it first")
+        search.best = replace(start, violation=0.0)
+        signs = _chosen(job.problem.network, start, cycle)
+        chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.nlp.program.sense
+        found = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
+
+        def try_steps(steps: Array) -> None:
+            for step in (step for step in steps.round(6).tolist() if step not in found):
+                progress.say(f"{len(found)} steps tried")
+                point, cost = _best(search, chosen, step), None
+                if point is not None and point.values is not None:
+                    cost = verified(model, Answer("finished", job.polisher.variables, point.values.tolist())).objective
+                found[step] = (
+                    (math.nan, math.nan)
+                    if point is None or cost is None
+                    else (cost, job.problem.running_units(point.units).sum())
+                )
+
+        # The pressure limits often allow far less than the maps do, so a coarse pass finds the range first.
+        try_steps(coarse := np.linspace(*_range(search, chosen), max(count // 3, 3)))
+        good = [step for step, (cost, _) in found.items() if not math.isnan(cost)]
+        first = max(int(np.searchsorted(coarse, min(good) - 1e-6)) - 1, 0)
+        last = min(int(np.searchsorted(coarse, max(good) + 1e-6)), len(coarse) - 1)
+        try_steps(np.linspace(coarse[first], coarse[last], (last - first) * max(count // (last - first), 1) + 1))
+    steps = sorted(step for step in found if coarse[first] - 1e-6 <= step <= coarse[last] + 1e-6)
+    links, (cost, units) = job.problem.network.links, np.array([found[step] for step in steps]).T
+    return Push({links[link].id: sign for link, sign in signs.items()}, np.array(steps), cost, units)
+
+
+def _range(search: Search, cycle: Cycle) -> tuple[float, float]:
+    point = search.best
+    held = replace(search.problem, allowed=np.eye(3, dtype=bool)[point.mode])
+    ranges, most = flow_ranges(held, point), max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
+    back, forth = (min(1.1 * step_bound(held, point, way, ranges), most) for way in (cycle.reversed(), cycle))
+    if not back + forth:
+        raise InputError("no flow can go round this cycle: a flow on it is fixed, or a link is closed")
+    return -back, forth
+
+
+def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
+    start, reduction = search.best, search.reduction(search.best)
+    trials = Trials.of(search.problem, start).holding_modes(start)
+    cycle.push(trials.flow, trials.supply, np.array([step]))
+    free = reduction.around(cycle.supernodes(reduction), 2 * MOVES.region)
+    for stiffening in STIFFENINGS:
+        rounds = [flow._replace(stiffness=stiffening * flow.stiffness) for flow in GRIDS.fixed_flows]
+        outcome = search.dp(start, trials, rounds, free)
+        if (proposal := outcome.point()).violation > FAR:
+            return None
+        point = search.nlp(proposal, Freedom(nodes=search.confine(outcome.free), flows=False))
+        if point.feasible and np.allclose(point.flow[list(cycle.links)], trials.flow[list(cycle.links), 0], atol=1e-4):
+            return point
+    return None
+
+
+def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
+    links, known = network.links, cycles(network)
+    if not known:
+        raise InputError("this network has no cycle through a station")
+    if cycle is None:
+        usable = [signs for signs in known if (point.mode[list(signs)] == ACTIVE).all()] or known
+        return usable[0]
+    if isinstance(cycle, numbers.Integral) and not isinstance(cycle, bool) and 0 <= int(cycle) < len(known):
+        return known[int(cycle)]
+    numbers_by_id = {link.id: number for number, link in reversed(list(enumerate(links)))}
+    if not isinstance(cycle, str | Mapping) or not cycle:
+        kinds = f"a station's id, one of topology().cycles or its number, 0 to {len(known) - 1}"
+        raise InputError(f"the cycle should be {kinds} (found {brief(cycle)})")
+    for name in [cycle] if isinstance(cycle, str) else cycle:
+        if name not in numbers_by_id:
+            raise InputError(f"there is no station {name!r}; {suggestion(str(name), numbers_by_id)}")
+    if isinstance(cycle, Mapping):
+        return _closed(network, {numbers_by_id[name]: sign for name, sign in cycle.items()})
+    for signs in known:
+        if way := signs.get(numbers_by_id[cycle]):
+            return {link: sign * way for link, sign in signs.items()}
+    raise InputError(f"{cycle!r} is on no cycle, so the demand decides its flow")
+
+
+def _closed(network: Network, signs: Signs) -> Signs:
+    home = {name: number for number, part in enumerate(topology(network).supernodes) for name in part}
+    surplus, links = Counter[int](), network.links
+    for link, sign in signs.items():
+        if sign not in (1, -1):
+            raise InputError(f"a cycle maps ids to 1 or -1 (found {brief(sign)} for {links[link].id!r})")
+        surplus[home[links[link].from_node]] -= sign
+        surplus[home[links[link].to_node]] += sign
+    if any(surplus.values()):
+        raise InputError("these stations do not form a cycle; topology(network).cycles lists some that do")
+    return signs

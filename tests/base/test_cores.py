@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import cores
+from gaspyomo.core import cores
 
 forks = pytest.mark.skipif(not cores.CAN_FORK, reason="this platform does not fork")
 

@@ -3,10 +3,9 @@
 import pint
 import pytest
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.measures.metering import Meter, Metering
-from gaspyomo.base.measures.scales import DIFFERENCE, EXAMPLES, HEAT, HEAT_RATE, is_unit_of, scale_of
-from gaspyomo.base.measures.shown import Units
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.unit_systems import Units
+from gaspyomo.core.units import DIFFERENCE, EXAMPLES, HEAT, HEAT_RATE, Meter, Metering, is_unit_of, scale_of
 
 Q = pint.UnitRegistry().Quantity
 GAS = Meter(gas_constant=480.0, heating_value=47.0)

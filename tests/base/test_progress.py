@@ -8,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 import gaspyomo as gp
-from gaspyomo.base import progress
+from gaspyomo.core import progress
 from tests.cases import LINE_COST, network
 
 

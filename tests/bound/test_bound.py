@@ -5,14 +5,14 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.bound import search
-from gaspyomo.bound.settings import Refining
-from gaspyomo.bound.tables import Tables
+from gaspyomo.bounds import lower_bound as search
+from gaspyomo.bounds.infeasibility import Prover
+from gaspyomo.bounds.propagation import Ranges
+from gaspyomo.bounds.settings import Refining
+from gaspyomo.bounds.tables import CellTables
 from gaspyomo.cli import main
-from gaspyomo.proof.propagation import Ranges
-from gaspyomo.proof.prover import Prover
 from gaspyomo.solvers import bounding
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.bound.test_validity import blind_bound
 from tests.cases import LINE_COST, SHARED, needs_shared, network, state
 from tests.proof.test_proofs import mesh
@@ -89,8 +89,8 @@ def test_the_proven_cost_does_not_depend_on_how_a_network_is_told(seed):
 
 
 def test_branches_together_hold_every_point(monkeypatch):
-    splits, halves = [], Tables.halves
-    monkeypatch.setattr(Tables, "halves", lambda *given: splits.append(given[1]) or halves(*given))
+    splits, halves = [], CellTables.halves
+    monkeypatch.setattr(CellTables, "halves", lambda *given: splits.append(given[1]) or halves(*given))
     monkeypatch.setattr(search, "REFINING", Refining(few_boxes=300))
     monkeypatch.setattr(search.Bounding, "_has_stalled", lambda self, gaps: len(splits) < 12)
     best = gp.solve(model := gp.build_model(gp.example("A"))).objective
@@ -153,14 +153,14 @@ def test_an_edit_that_would_void_the_bound_leaves_none(edit, caplog):
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, FloatingPointError])
 def test_a_search_that_is_cut_short_keeps_the_point_and_the_bound_so_far(stop, monkeypatch):
-    rounds, refine = iter(range(4)), Tables.refine
+    rounds, refine = iter(range(4)), CellTables.refine
 
     def failing(*arguments):
         if next(rounds, None) is None:
             raise stop
         refine(*arguments)
 
-    monkeypatch.setattr(Tables, "refine", failing)
+    monkeypatch.setattr(CellTables, "refine", failing)
     result = gp.solve(gp.example("A"), bound=True)
     assert result.status == "feasible" and 0.5 * result.objective < result.bound < 0.999 * result.objective
 

@@ -14,18 +14,17 @@ import pytest
 from scipy.optimize import linprog
 
 import gaspyomo as gp
-from gaspyomo.bound.charts import chart_of
-from gaspyomo.bound.graph import Graph
-from gaspyomo.bound.highest import Highest
-from gaspyomo.bound.search import Bounding
-from gaspyomo.bound.terms import Prices, least_in_cone, ratios_in
-from gaspyomo.nbh.incumbent import SearchIncumbent
+from gaspyomo.bounds.graph import Graph
+from gaspyomo.bounds.lower_bound import Bounding
+from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.station_costs import Highest, chart_of
+from gaspyomo.bounds.terms import DualPrices, least_in_cone, ratios_in
+from gaspyomo.nbh.arrays import points as clock
+from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
-from gaspyomo.proof.intervals import Interval
-from gaspyomo.reduced import clock
+from gaspyomo.solvers.adapter.objective import prices_at
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Settings
-from gaspyomo.view.prices import prices_at
 from tests.cases import arc, network, node
 from tests.tiny import real, rough, tiny, varied
 
@@ -47,7 +46,7 @@ def meshed(seed):
 
 
 def job_of(model):
-    return Job(model, Settings(time.perf_counter()))
+    return Job(model, SolveOptions(time.perf_counter()))
 
 
 def any_point(network, seed):
@@ -104,7 +103,7 @@ def check_boxes_round_a_point(network, seed):
     for scale in (0, 1):
         gas, ends = rng.normal(0, 50 * scale, len(point.pressure)), rng.normal(0, scale, (2, len(variables.flow)))
         boxes = ([each.of(cells[each.variable]) for each in term.quantities] for term in graph.terms)
-        total = sum(term.least(own, Prices(gas, ends, 1e-6)) for term, own in zip(graph.terms, boxes, strict=True))
+        total = sum(term.least(own, DualPrices(gas, ends, 1e-6)) for term, own in zip(graph.terms, boxes, strict=True))
         assert np.max(total) <= point.cost + 1e-6 * abs(point.cost) + 1e-3
     return True
 

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import sheets
 from gaspyomo.cli import main
+from gaspyomo.core import spreadsheets as sheets
 from tests.io.typed.houses import LINE, line, workbook
 from tests.studies.planning.lines import trunk
 

@@ -9,9 +9,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
 import gaspyomo as gp
-from gaspyomo.base import isolation
-from gaspyomo.peers import bonmin
-from gaspyomo.solvers import cross_check
+from gaspyomo.core import processes as isolation
+from gaspyomo.solvers import bounding as cross_check
+from gaspyomo.solvers import peers as bonmin
 from tests.cases import LINE_COST, network, state
 
 

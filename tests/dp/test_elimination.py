@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gaspyomo.dp.elimination import Elimination, orders
+from gaspyomo.nbh.dp.elimination import Elimination, orders
 
 POINTS, TRIALS = 4, 16
 

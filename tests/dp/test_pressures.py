@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.dp.charts import Chart
-from gaspyomo.native.crossing import Crossing, record
-from gaspyomo.native.layouts import indices
-from gaspyomo.physics.operation import operate
+from gaspyomo.kernels.arrays import indices
+from gaspyomo.kernels.tape import Crossing, record
+from gaspyomo.nbh.dp.options import UnitChart
+from gaspyomo.network.physics.compressors import operate
 from tests.cases import LINE_COST, arc, line, network, node
 
 
@@ -131,7 +131,7 @@ def test_the_papers_loop_works_by_hand():
 def test_a_network_too_wide_for_the_tables_is_still_solved(monkeypatch):
     case = replace(gp.example("C"), cost="ratio")
     best = gp.solve(case).objective
-    monkeypatch.setattr("gaspyomo.dp.pressures.MAX_ENTRIES", 1)
+    monkeypatch.setattr("gaspyomo.nbh.dp.pressures.MAX_ENTRIES", 1)
     assert gp.solve(case).objective == pytest.approx(best, rel=0.02)
 
 
@@ -140,7 +140,7 @@ def test_the_chart_agrees_with_the_map():
     for unit, (fewest, most) in itertools.product(case.compressor_types, [(1, 5), (2, 3)]):
         flow, head = duty = np.array([unit.surge * 7000 * 40 * rng.uniform(1, 7, 2000), rng.uniform(10, 50, 2000)])
         exact = operate(case.gas, unit, flow / np.arange(fewest, most + 1)[:, None], 50.0, head)
-        efficiency, distance = charted(Chart(case.gas, unit, 5), duty, fewest, most)
+        efficiency, distance = charted(UnitChart(case.gas, unit, 5), duty, fewest, most)
         best = np.where(exact.distance < 1e-4, exact.efficiency, 0).max(axis=0)
         assert (best > 0).sum() > 300
         assert np.quantile(np.abs(efficiency - best)[best > 0], 0.95) < 0.01

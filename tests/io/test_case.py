@@ -4,7 +4,7 @@ import logging
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.io.reading import example_paths
+from gaspyomo.io.formats import example_paths
 from tests.cases import GAS, arc, line, node, save
 
 

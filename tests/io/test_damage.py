@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import limits
+from gaspyomo.core import files as limits
 from tests.io.samples import CS, MATGAS, NET, SCN, gaslib, random_network, tables
 
 WORDS = [b"", b"0", b"-1", b"1e308", b"1e-320", b"nan", b"inf", b"null", b"[]", b"{}", b'""', b"true", b"9" * 400]

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base.fields import unparse
+from gaspyomo.core.fields import unparse
 from tests.cases import PLAIN_PHYSICS, SHARED, needs_shared
 from tests.io.samples import CS, NET, SCN, coefficients
 from tests.io.samples import gaslib as instance

@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 import gaspyomo as gp
-from gaspyomo.io.scenarios.output import file_names
+from gaspyomo.io.scenarios.folder import file_names
 from tests.cases import arc, line, network, node, save
 from tests.studies.days import write_days
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base.units import PSI
+from gaspyomo.core.units import PSI
 from tests.cases import LINE_COST, arc, network, node
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.io.case import to_data
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import LINE_COST, PLAIN, ZRT, arc, network, power
 
 PISTON = {"id": "plain", "kind": "piston", "speed_min": 100, "speed_max": 400, "volume": 0.4}

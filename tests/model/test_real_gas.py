@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import (
     GAS,
     PLAIN,

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from gaspyomo.native import library
+from gaspyomo.kernels import library
 from tests.cases import ROOT
 
 PROGRAM = "import gaspyomo as gp; r = gp.solve(gp.example('A'), time_limit=4); print(r.status, r.seconds < 4)"

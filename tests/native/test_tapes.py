@@ -5,10 +5,9 @@ import numba
 import numpy as np
 import pytest
 
-from gaspyomo.native.crossing import Crossing, record
-from gaspyomo.native.layouts import indices
-from gaspyomo.native.library import kernels
-from gaspyomo.native.tape import take
+from gaspyomo.kernels.arrays import indices
+from gaspyomo.kernels.library import kernels
+from gaspyomo.kernels.tape import Crossing, record, take
 
 KNOWN_X = np.array([0.3, 0.3, 0.3001, 0.31, 0.8, 0.8, 1.7, 400.0])
 KNOWN_Y = np.array([1.0, 1.0, 2.0, -1.0, 0.5, 0.5, 3.0, 9.0])

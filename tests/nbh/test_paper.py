@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.io.results import read_result
+from gaspyomo.io.results.reading import read_result
 
 
 @pytest.fixture(scope="module")

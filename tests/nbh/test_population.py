@@ -7,21 +7,23 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import cores
-from gaspyomo.nbh import moves, perturbation
-from gaspyomo.nbh.population import generations, lanes
-from gaspyomo.nbh.population.crossover import cross
+from gaspyomo.core import cores
+from gaspyomo.core.processes import Processes
+from gaspyomo.nbh import descent as moves
+from gaspyomo.nbh import perturbation
+from gaspyomo.nbh import population as generations
+from gaspyomo.nbh import population as lanes
+from gaspyomo.nbh.arrays.bridges import bridges
+from gaspyomo.nbh.arrays.points import Freedom
+from gaspyomo.nbh.arrays.problem import BYPASS
+from gaspyomo.nbh.population import cross
 from gaspyomo.nbh.starts import balances, first_points
-from gaspyomo.reduced.bridges import bridges
-from gaspyomo.reduced.points import Freedom
-from gaspyomo.reduced.problem import BYPASS
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
-from gaspyomo.studies.batch.processes import Processes
-from gaspyomo.view.answer import Settings
 
 
 def begun(network):
-    job = Job(gp.build_model(network), Settings(time.perf_counter()))
+    job = Job(gp.build_model(network), SolveOptions(time.perf_counter()))
     search = job.search(job.problem)
     first_points(search)
     return search

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 
 COSTS = ("power", "ratio", "fuel")
 

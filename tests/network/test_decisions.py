@@ -7,7 +7,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import LINE_COST, network
 from tests.yards import WAYS, meets, ruled, scip, yard
 

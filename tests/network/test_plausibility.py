@@ -3,8 +3,8 @@ import math
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.network import plausibility
-from gaspyomo.view.check import check
+from gaspyomo.network import checks as plausibility
+from gaspyomo.solvers.check import check
 from tests.cases import SHARED, needs_shared, network
 
 CUBIC = gp.example("A").compressor_types[0]

@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.nlp import branching as nodes
+from gaspyomo.nlp.branching import Task, branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import whole_bounds
-from gaspyomo.nlp.tree import nodes
-from gaspyomo.nlp.tree.branching import Task, branch_and_bound
-from gaspyomo.view.runner import EXACT
+from gaspyomo.solvers.adapter.polisher import FINAL
 
 
 def least_squares(seed):
@@ -59,6 +59,6 @@ def test_the_compiled_method_and_ipopt_lead_to_the_same_unit_counts(monkeypatch)
     case = gp.generate(14, 3, seed=1)
     quick = gp.solve(case)
     limit_nodes(monkeypatch, 0)
-    monkeypatch.setattr("gaspyomo.view.polisher.EXACT", EXACT._replace(course=None))
+    monkeypatch.setattr("gaspyomo.solvers.adapter.polisher.FINAL", FINAL._replace(course=None))
     assert "branch" in set(quick.history.stage)
     assert gp.solve(case).objective == pytest.approx(quick.objective, rel=3e-5)

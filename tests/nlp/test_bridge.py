@@ -4,7 +4,7 @@ import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 import gaspyomo as gp
-from gaspyomo.nlp.compiler.model import compile_model
+from gaspyomo.nlp.compiler import compile_model
 from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.program import bounds, starting_point, values
 from gaspyomo.nlp.verify import violations

@@ -7,8 +7,8 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.program import Box, starting_point
-from gaspyomo.view.runner import EXACT, ROUGH
+from gaspyomo.nlp.program import ColumnBounds, starting_point
+from gaspyomo.solvers.adapter.polisher import FINAL, ROUGH
 from tests.nlp.test_hock_schittkowski import PROBLEMS, problem
 
 COLD = ROUGH.course._replace(violation=1e-9, gap=1e-9)
@@ -16,7 +16,7 @@ COLD = ROUGH.course._replace(violation=1e-9, gap=1e-9)
 
 def prepared(model):
     nlp = compiled(model).nlp
-    lower, upper, _, known = Box.of(nlp.program)
+    lower, upper, _, known = ColumnBounds.of(nlp.program)
     return nlp, (lower, upper, starting_point(known, lower, upper))
 
 
@@ -45,7 +45,7 @@ def test_a_relaxation_has_ipopts_cost_and_multipliers(cost):
 
 def test_it_gives_up_soon_on_a_program_without_a_point():
     nlp, box = prepared(gp.build_model(gp.example("B").with_demand(3.0)))
-    found = nlp.solve_quickly(*box, EXACT.course)
+    found = nlp.solve_quickly(*box, FINAL.course)
     assert found.ending == "stuck" and found.iterations < 30 and not found.meets(1e-4)
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.peers.bonmin import solve_bonmin
-from gaspyomo.solvers.registry import SOLVERS
-from gaspyomo.view.answer import Settings
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.peers import solve_bonmin
+from gaspyomo.solvers.run import SOLVERS
 from tests.cases import LINE_COST, network
 
 
@@ -16,17 +16,17 @@ def test_scip_itself_holds_the_point_before_it_searches(name, sense):
     model.cost.set_value(sense * model.cost.expr + 7)
     model.cost.sense = sense
     ours = gp.solve(model, time_limit=2)
-    at_once = Settings(0.0, options={"limits/time": 20.0, "limits/totalnodes": 0})
+    at_once = SolveOptions(0.0, options={"limits/time": 20.0, "limits/totalnodes": 0})
     assert [cost for _, cost in SOLVERS["scip"](model, at_once).gains][:1] == [pytest.approx(ours.objective)]
 
 
 def test_bonmin_passes_over_points_dearer_than_the_start_and_never_ends_above_it():
     model = gp.build_model(gp.example("B"))
-    cold = solve_bonmin(model, Settings(0.0))
+    cold = solve_bonmin(model, SolveOptions(0.0))
     ours = gp.solve(model)
     dearer = [
         [cost for _, cost in run.gains if cost > 1.0001 * ours.objective]
-        for run in (cold, solve_bonmin(model, Settings(0.0)))
+        for run in (cold, solve_bonmin(model, SolveOptions(0.0)))
     ]
     assert len(dearer[0]) > 0 == len(dearer[1])
     model = gp.build_model(gp.example("modes"))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.physics.centrifugal import BiquadraticCompressor
-from gaspyomo.physics.operation import operate
+from gaspyomo.network.physics.centrifugal import BiquadraticCompressor
+from gaspyomo.network.physics.compressors import operate
 
 GAS = gp.example("A").gas
 CUBIC = gp.example("A").compressor_types[0]

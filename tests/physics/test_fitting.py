@@ -7,7 +7,7 @@ import pytest
 from numpy.polynomial import polynomial as poly
 
 import gaspyomo as gp
-from gaspyomo.physics.operation import operate
+from gaspyomo.network.physics.compressors import operate
 from tests.cases import SHARED, needs_shared
 
 

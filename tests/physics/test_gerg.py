@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from gaspyomo.physics import gerg
-from gaspyomo.physics.mixtures import COMPONENTS
+from gaspyomo.network.physics import mixtures as gerg
+from gaspyomo.network.physics.mixtures import COMPONENTS
 from tests.defaults.books import HandGas
 
 LIBRARIES = {"teqp": gerg.Teqp, "CoolProp": gerg.CoolProp}

@@ -12,7 +12,7 @@ from matplotlib.text import Annotation, Text
 from scipy.spatial import KDTree
 
 import gaspyomo as gp
-from gaspyomo.plot.sketch import Sketch
+from gaspyomo.plot.positions import Sketch
 from tests.cases import AWKWARD, LINE_COST, PLAIN, arc, awkward_network, line, network, node, state
 from tests.released.surface import SAVED
 

@@ -9,10 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.proof.branching import Refutation
-from gaspyomo.proof.cuts import require_cuts
+from gaspyomo.bounds.infeasibility import Refutation, require_cuts
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Settings
 from tests.cases import PLAIN, SHARED, arc, needs_shared, network, node
 from tests.tiny import tiny
 
@@ -87,7 +86,7 @@ def test_wide_ranges_on_a_large_network_do_not_mislead_highs():
     case = case.with_changes(
         {name: {"supply_min": a, "supply_max": b} for name, (a, b) in ranges.items()}, table="nodes"
     )
-    (ranges := Job(gp.build_model(case), Settings(0.0)).prover.fresh()).narrow()
+    (ranges := Job(gp.build_model(case), SolveOptions(0.0)).prover.fresh()).narrow()
     list((refutation := Refutation(ranges)).run(time.perf_counter() + 3))
     assert refutation.parts and not refutation.is_proven
 
@@ -106,7 +105,7 @@ def test_no_enclosure_loses_a_verified_point(case):
     for held in ((), (*model.pressure.values(), *model.station_flow.values(), *model.units.values())):
         for variable in held:  # so that this point is the only one left
             variable.fix()
-        ranges = Job(model, Settings(0.0)).prover.fresh()
+        ranges = Job(model, SolveOptions(0.0)).prover.fresh()
         ranges.narrow()
         require_cuts(ranges)
         low, high = np.transpose(ranges.pressure + ranges.flow)
@@ -118,7 +117,7 @@ def test_no_enclosure_loses_a_verified_point(case):
 @pytest.mark.parametrize("has_point", [False, True])
 def test_a_stuck_solve_asks_for_a_proof_only_before_any_point(has_point):
     gp.solve(model := gp.build_model(gp.example("A")))
-    polisher, asked = Job(model, Settings(0.0)).polisher, []
+    polisher, asked = Job(model, SolveOptions(0.0)).polisher, []
     polisher.runner.when_stuck = lambda: asked.append(True)
     if has_point:
         assert polisher.polish(polisher.start).feasible

@@ -9,16 +9,14 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.bound.costs import Costs
-from gaspyomo.proof.branching import Refutation
-from gaspyomo.proof.certificates import Certified
-from gaspyomo.proof.cuts import require_cuts
-from gaspyomo.proof.limits import limits_of
-from gaspyomo.proof.relaxation import Relaxation
-from gaspyomo.reduced.linear import Highs, Program
+from gaspyomo.bounds.infeasibility import Refutation, require_cuts
+from gaspyomo.bounds.propagation import limits_of
+from gaspyomo.bounds.relaxation import Certified, Relaxation
+from gaspyomo.bounds.targets import Costs
+from gaspyomo.nbh.arrays.highs import Highs, Milp
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.check import point_in
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Settings
-from gaspyomo.view.check import point_in
 from tests.cases import NATIONAL, PLAIN_PHYSICS, SHARED, gaslib_582, needs_shared
 from tests.tiny import real, rough, tiny, varied
 from tests.yards import ladder, ruled
@@ -51,7 +49,7 @@ def assert_in_relaxation(ranges, point, extend):
 
 
 def assert_survives(network, result, parts, seconds=math.inf):
-    job = Job(gp.build_model(network), Settings(0.0))
+    job = Job(gp.build_model(network), SolveOptions(0.0))
     point, (tariff, _) = point_in(job.layout, result), job.objective.exactly()
     (ranges := job.prover.fresh()).narrow()
     require_cuts(ranges)
@@ -122,7 +120,7 @@ def test_no_step_loses_a_point_of_the_other_outside_cases(path):
 
 def small_program(least):
     """x + y ≥ least, with both between 0 and 1."""
-    program = Program()
+    program = Milp()
     program.add(program.rows(least, np.inf), program.columns(0, [1, 1]), 1)
     return program
 
@@ -144,6 +142,6 @@ def test_a_solver_that_calls_everything_empty_proves_nothing(monkeypatch, ray):
         return None, None if ray is None else np.full(self.solver.getNumRow(), ray)
 
     monkeypatch.setattr(Highs, "solve_linear", lie)
-    refutation = Refutation(Job(gp.build_model(ladder()), Settings(0.0)).prover.ranges())
+    refutation = Refutation(Job(gp.build_model(ladder()), SolveOptions(0.0)).prover.ranges())
     list(refutation.run(math.inf))
     assert refutation.is_stuck and not refutation.is_proven

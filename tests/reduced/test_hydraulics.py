@@ -3,17 +3,17 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.nbh.arrays import contraction as idle_loops
+from gaspyomo.nbh.arrays.cycles import CycleFinder, flow_ranges, step_bound
+from gaspyomo.nbh.arrays.points import Trials
+from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.nlp.program import values
-from gaspyomo.reduced import idle_loops
-from gaspyomo.reduced.cycles import CycleFinder, flow_ranges, step_bound
-from gaspyomo.reduced.points import Trials
-from gaspyomo.reduced.reduction import Reduction
-from gaspyomo.view.layout import Layout
+from gaspyomo.solvers.adapter.columns import ColumnMap
 from tests.cases import ZRT, arc, network, node
 
 
 def view(model):
-    layout = Layout(model)
+    layout = ColumnMap(model)
     point = layout.to_point(values(layout.variables))
     return layout.problem, point, Reduction(layout.problem, np.zeros(len(point.flow), dtype=bool))
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.io.results import read_result
+from gaspyomo.io.results.reading import read_result
+from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.check import check_plan
-from gaspyomo.view.check import check
 from tests.cases import LINE_COST, power
 from tests.io.samples import differences
 from tests.released.surface import SAVED

@@ -11,11 +11,11 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.dp import pressures, tables
+from gaspyomo.nbh.arrays import points as clock
+from gaspyomo.nbh.dp import pressures, tables
 from gaspyomo.nbh.state import Search
-from gaspyomo.reduced import clock
+from gaspyomo.solvers.check import check
 from gaspyomo.studies.diagnosis import remedies
-from gaspyomo.view.check import check
 from tests.cases import PLAIN, network, state
 
 

@@ -9,7 +9,7 @@ import gaspyomo as gp
 from benchmarks.reliability import generated, narrowed
 from gaspyomo.cli import main
 from gaspyomo.io.case import to_data, to_network
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import SHARED, needs_shared
 from tests.tiny import retold, tiny
 

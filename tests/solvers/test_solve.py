@@ -9,11 +9,11 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.io.results import read_result
+from gaspyomo.io.results.reading import read_result
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import registry
-from gaspyomo.view.answer import Answer
-from gaspyomo.view.polisher import ModelPolisher
+from gaspyomo.solvers import run as registry
+from gaspyomo.solvers.adapter.polisher import ModelPolisher
+from gaspyomo.solvers.answer import Answer
 from tests.cases import LINE_COST, network, state
 
 

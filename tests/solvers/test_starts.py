@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.dp.pressures import PressureDp
+from gaspyomo.nbh.dp.pressures import PressureDp
 from gaspyomo.nlp import cache
 from tests.cases import network, scale_demand, state
 

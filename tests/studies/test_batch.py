@@ -12,15 +12,16 @@ import psutil
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import isolation, progress
 from gaspyomo.cli import main
-from gaspyomo.io.scenarios.outcomes import Label
+from gaspyomo.core import processes as isolation
+from gaspyomo.core import progress
+from gaspyomo.io.scenarios.folder import ScenarioLabel
 from gaspyomo.io.scenarios.recipes import Changes, Demand
 from gaspyomo.model import build_scaled
 from gaspyomo.nlp import cache
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.check import check
 from gaspyomo.studies.batch import task
-from gaspyomo.view.answer import Settings
-from gaspyomo.view.check import check
 from tests.cases import (
     LINE_COST,
     PLAIN_PHYSICS,
@@ -101,10 +102,10 @@ def test_a_worker_builds_and_compiles_once_and_no_scenario_leaves_a_trace(monkey
     monkeypatch.setattr(task.gc, "freeze", lambda: None)
     source = next(node for node in base.nodes if (node.supply or 0) > 0)
     flexible = Changes({"nodes": {source.id: {"supply_min": 0.0, "supply_max": 900.0, "p_max": source.p_max - 1}}})
-    steps, shared = [flexible, *map(Demand, FACTORS)], task.Shared(base, base, "nbh", Settings(0.0)).packed()
+    steps, shared = [flexible, *map(Demand, FACTORS)], task.StudyInput(base, base, "nbh", SolveOptions(0.0)).packed()
 
     def solved(step):
-        text = task.solve_scenario(gp.__version__, shared, Label("", ""), (step,)).text
+        text = task.solve_scenario(gp.__version__, shared, ScenarioLabel("", ""), (step,)).text
         return json.loads(text) | {"seconds": 0}
 
     in_turn = [solved(step) for step in steps]

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests import tiny
 from tests.cases import (
     PLAIN,

@@ -8,7 +8,7 @@ import pytest
 from pyomo.opt import SolverResults
 
 import gaspyomo as gp
-from gaspyomo.base import isolation
+from gaspyomo.core import processes as isolation
 from gaspyomo.studies import compare
 from tests.cases import LINE_COST, network, power, state
 

@@ -9,7 +9,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.solvers import heuristics
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import LINE_COST, PLAIN, SHARED, ZRT, arc, needs_shared, network, power, state
 from tests.tiny import tiny
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 import gaspyomo as gp
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.solvers.registry import solve_with_history
-from gaspyomo.studies.batch.pilots import Pilots
-from gaspyomo.view.answer import Settings
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.run import solve_with_history
+from gaspyomo.studies.batch.study import Pilots
 from tests.cases import network
 from tests.yards import ladder
 
@@ -36,7 +36,7 @@ def test_a_hint_is_tried_before_any_other_layout(monkeypatch):
         t: {k: (row["mode"], row["flow"]) for k, row in getattr(earlier, t).iterrows()} for t in ("stations", "valves")
     }
     monkeypatch.setattr(proposals.Proposer, "_new_layout", lambda *_: None)
-    result, _ = solve_with_history(ladder().with_demand(1.05), "nbh", Settings(0.0, hints=[hint]))
+    result, _ = solve_with_history(ladder().with_demand(1.05), "nbh", SolveOptions(0.0, hints=[hint]))
     assert result.history.stage[0] == "MILP"
 
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests.cases import LINE_COST, PLAIN, arc, line, network, node, power
 
 TODAY = {"s": {"pressure": 50}, "cs": {"p_out": 70}}

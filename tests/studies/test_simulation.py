@@ -8,7 +8,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.network.rows import to_row
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
 from tests import tiny
 from tests.cases import LINE_COST, PLAIN, SHARED, arc, gaslib_582, line, needs_shared, network, node, power, state
 

@@ -7,9 +7,9 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.view.edits import Edits
-from gaspyomo.view.layout import Layout
-from gaspyomo.view.objective import Reading
+from gaspyomo.solvers.adapter.columns import ColumnMap
+from gaspyomo.solvers.adapter.edits import Edits
+from gaspyomo.solvers.adapter.objective import Reading
 from tests.cases import LINE_COST, PLAIN, arc, network, power, scale_demand, state
 from tests.view.edits import add, aim
 
@@ -224,7 +224,7 @@ def test_an_edit_on_compressor_maps_gives_the_optimum_of_scip(name):
 
 
 def view(model):
-    layout = Layout(model)
+    layout = ColumnMap(model)
     return Edits(layout, compiled(model, layout.variables).nlp).problem(Reading(model, layout))
 
 

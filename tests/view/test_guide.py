@@ -7,17 +7,17 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.nbh.arrays.points import Trials
 from gaspyomo.nbh.settings import GRIDS
-from gaspyomo.reduced.points import Trials
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Settings
 from tests.cases import network, power
 from tests.view.edits import add, aim
 
 
 def guided(model):
     gp.solve(model)
-    job = Job(model, Settings(time.perf_counter()))
+    job = Job(model, SolveOptions(time.perf_counter()))
     search = job.search(job.problem)
     search.follow(point := job.polisher.polish(job.polisher.start))
     return search, point

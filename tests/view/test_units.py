@@ -10,10 +10,10 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.verify import violations
-from gaspyomo.view import polisher
-from gaspyomo.view.edits import Edits
-from gaspyomo.view.layout import Layout
-from gaspyomo.view.objective import Reading
+from gaspyomo.solvers.adapter import polisher
+from gaspyomo.solvers.adapter.columns import ColumnMap
+from gaspyomo.solvers.adapter.edits import Edits
+from gaspyomo.solvers.adapter.objective import Reading
 from tests.cases import LINE_COST, network, power
 from tests.view.edits import add, aim, multiply
 
@@ -96,7 +96,7 @@ def retyped(name, bar=1.0, kg=1.0, exponent=2.0, own_variables=False):
 
 
 def edits(model):
-    return Edits(layout := Layout(model), compiled(model, layout.variables).nlp), Reading(model, layout)
+    return Edits(layout := ColumnMap(model), compiled(model, layout.variables).nlp), Reading(model, layout)
 
 
 @pytest.mark.parametrize("own_variables", [False, True])

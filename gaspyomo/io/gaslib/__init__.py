@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gaspyomo.base.files import PathLike
+from gaspyomo.core.files import PathLike
 from gaspyomo.io.folders import Folder
-from gaspyomo.io.gaslib.conventions import OWN as OWN
+from gaspyomo.io.gaslib.files import OWN as OWN
+from gaspyomo.io.gaslib.files import Files
 from gaspyomo.io.gaslib.instance import UNITS, Instance
-from gaspyomo.io.gaslib.sources import Files
 from gaspyomo.io.notes import typed
 
 

@@ -6,19 +6,14 @@ from functools import cached_property
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from gaspyomo.base.errors import within
-from gaspyomo.base.fields import parse
-from gaspyomo.io import overrides as general
-from gaspyomo.io.case import to_network
-from gaspyomo.io.gaslib import omissions, tags
-from gaspyomo.io.gaslib.compressors import add_compressors
-from gaspyomo.io.gaslib.conventions import OWN, Conventions
-from gaspyomo.io.gaslib.decisions import add_decisions
-from gaspyomo.io.gaslib.net import read_net
-from gaspyomo.io.gaslib.scenario import apply_scenario, choose_scenario
-from gaspyomo.io.gaslib.sources import Document, Files
+from gaspyomo.core.errors import within
+from gaspyomo.core.fields import parse
+from gaspyomo.io.case import aimed, applied, split, to_network
+from gaspyomo.io.gaslib.files import OWN, TEMPERATURE, Document, Files, GasLibConventions, optional
+from gaspyomo.io.gaslib.net import AMBIENT, apply_scenario, choose_scenario, of_network, of_scenario, read_net
+from gaspyomo.io.gaslib.stations import add_compressors, add_decisions
 from gaspyomo.io.notes import unreported
-from gaspyomo.network.balance import balanced
+from gaspyomo.network.checks import balanced
 from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row
@@ -66,13 +61,13 @@ class Instance:
         """Return the instance in the scenario's air, and the plain data of the case."""
         with scn.parsed("boundaryValue") as scenarios:
             nomination = choose_scenario(scenarios, chosen)
-            air = tags.optional(nomination, omissions.AMBIENT, tags.TEMPERATURE)
+            air = optional(nomination, AMBIENT, TEMPERATURE)
         instance = self._in_air(air)
         root, idle, norm_density = instance._read
         case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
         with scn.errors():
             apply_scenario(case, nomination, root, norm_density)
-            omissions.of_scenario(nomination)
+            of_scenario(nomination)
         return instance, case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
 
     def _in_air(self, temperature: float | None) -> "Instance":
@@ -90,7 +85,7 @@ class Instance:
 
     def _finished(self, network: Network) -> Network:
         """Return a network as it was read, with the conventions that every format takes."""
-        return general.applied(network, general.split(self.overrides, OWN)[1])
+        return applied(network, split(self.overrides, OWN)[1])
 
     @cached_property
     def idle(self) -> Network:
@@ -107,20 +102,20 @@ class Instance:
         conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
             case = read_net(root, conventions)
-            omissions.of_network(root)
+            of_network(root)
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
-        case, norm_density = general.aimed(case, self.overrides), case["metering"]["norm_density"]
+        case, norm_density = aimed(case, self.overrides), case["metering"]["norm_density"]
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpacked, (self.net, self.cs, self.overrides, self.cost, self.cdf)
 
 
-def _conventions(overrides: Mapping[str, float | str]) -> Conventions:
+def _conventions(overrides: Mapping[str, float | str]) -> GasLibConventions:
     with within("conventions"):
-        return parse(Conventions, general.split(overrides, OWN)[0])
+        return parse(GasLibConventions, split(overrides, OWN)[0])
 
 
 def _unpacked(*parts: Any) -> Instance:

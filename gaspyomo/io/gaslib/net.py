@@ -1,23 +1,47 @@
-"""The `.net` file: the gas, the nodes and the arcs."""
+"""The `.net` file: the gas, the nodes and the arcs.
 
+The `.scn` file: supplies, demands and tighter pressure bounds.
+
+Report what a GasLib instance holds beyond an isothermal flow of one gas.
+"""
+
+from collections.abc import Collection
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from gaspyomo.base import limits
-from gaspyomo.base.errors import InputError, suggestion, within
-from gaspyomo.base.fields import parse, unparse
-from gaspyomo.base.measures.metering import NET_SHARE
-from gaspyomo.base.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.io.gaslib import tags
-from gaspyomo.io.gaslib.conventions import Conventions
-from gaspyomo.io.gaslib.tags import LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, optional, positive, required
-from gaspyomo.io.notes import remark
+from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.fields import parse, unparse
+from gaspyomo.core.files import ELEMENTS, require_at_most
+from gaspyomo.core.units import NET_SHARE, UNIVERSAL_GAS_CONSTANT
+from gaspyomo.io.gaslib.files import (
+    CALORIFIC_VALUE,
+    DENSITY,
+    LENGTH,
+    MOLAR_MASS,
+    POWER,
+    PRESSURE,
+    PRESSURE_DIFFERENCE,
+    TEMPERATURE,
+    VELOCITY,
+    GasLibConventions,
+    Units,
+    attribute,
+    converted,
+    flow_units,
+    label,
+    mean,
+    number,
+    optional,
+    positive,
+    required,
+)
+from gaspyomo.io.notes import left_out, remark
 from gaspyomo.io.pipes import pipe_keys
-from gaspyomo.physics.friction import friction_factor
-from gaspyomo.physics.gas import Gas, papay
+from gaspyomo.network.physics.friction import friction_factor
+from gaspyomo.network.physics.gas import Gas, papay
 
 Row = dict[str, Any]
 _TABLES = {
@@ -30,28 +54,28 @@ _TABLES = {
 }
 
 
-def read_net(root: Element, conventions: Conventions) -> dict[str, Any]:
+def read_net(root: Element, conventions: GasLibConventions) -> dict[str, Any]:
     """Return the case without supplies and compressor types."""
     nodes = [_node(element) for element in root.findall("nodes/*")]
-    limits.require_at_most(len(nodes) + len(root.findall("connections/*")), limits.ELEMENTS, "elements")
+    require_at_most(len(nodes) + len(root.findall("connections/*")), ELEMENTS, "elements")
     sources = root.findall("nodes/source")
     if not sources:
         raise InputError("the network has no <source>, so its gas is unknown")
     gas = _gas(sources, fmean((node["p_min"] + node["p_max"]) / 2 for node in nodes), conventions)
-    norm_density = conventions.norm_density or tags.mean(sources, "normDensity", tags.DENSITY)
+    norm_density = conventions.norm_density or mean(sources, "normDensity", DENSITY)
     metering = {"norm_density": norm_density}
     with suppress(InputError):  # only an energy needs it, and says so
-        higher = tags.mean(sources, "calorificValue", tags.CALORIFIC_VALUE) / norm_density
+        higher = mean(sources, "calorificValue", CALORIFIC_VALUE) / norm_density
         gas = replace(gas, heating_value=NET_SHARE * higher)
         metering["gross_heating_value"] = higher
     case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "metering": metering, "nodes": nodes}
     case |= {table: [] for table in _TABLES.values()}
     by_id = {node["id"]: node for node in nodes}
     for element in root.findall("connections/*"):
-        with within(tags.label(element)):
+        with within(label(element)):
             if element.tag not in _TABLES:
                 raise InputError(f"unknown kind of connection; {suggestion(element.tag, _TABLES)}")
-            arc = _arc(element, tags.flow_units(norm_density)) | _details(element, gas, conventions)
+            arc = _arc(element, flow_units(norm_density)) | _details(element, gas, conventions)
             case[_TABLES[element.tag]].append(arc)
             if (limit := optional(element, "pressureMax", PRESSURE)) is not None:
                 for end in by_id.keys() & {arc["from"], arc["to"]}:
@@ -60,23 +84,23 @@ def read_net(root: Element, conventions: Conventions) -> dict[str, Any]:
 
 
 def _node(element: Element) -> Row:
-    with within(tags.label(element)):
+    with within(label(element)):
         return {
-            "id": tags.attribute(element, "id"),
+            "id": attribute(element, "id"),
             "supply": 0.0,
             "p_min": required(element, "pressureMin", PRESSURE),
             "p_max": required(element, "pressureMax", PRESSURE),
             "height": optional(element, "height", LENGTH),
-        } | {axis: tags.number(element, axis) for axis in "xy" if axis in element.attrib}
+        } | {axis: number(element, axis) for axis in "xy" if axis in element.attrib}
 
 
-def _gas(sources: list[Element], pressure: float, given: Conventions) -> Gas:
-    temperature = given.temperature or tags.mean(sources, "gasTemperature", TEMPERATURE)
-    molar_mass = given.molar_mass or tags.mean(sources, "molarMass", tags.MOLAR_MASS)
+def _gas(sources: list[Element], pressure: float, given: GasLibConventions) -> Gas:
+    temperature = given.temperature or mean(sources, "gasTemperature", TEMPERATURE)
+    molar_mass = given.molar_mass or mean(sources, "molarMass", MOLAR_MASS)
     point = {}
     with suppress(InputError) if given.compressibility else nullcontext():
-        critical = given.pseudocritical_pressure or tags.mean(sources, "pseudocriticalPressure", PRESSURE)
-        warm = given.pseudocritical_temperature or tags.mean(sources, "pseudocriticalTemperature", TEMPERATURE)
+        critical = given.pseudocritical_pressure or mean(sources, "pseudocriticalPressure", PRESSURE)
+        warm = given.pseudocritical_temperature or mean(sources, "pseudocriticalTemperature", TEMPERATURE)
         point = {"pseudocritical_pressure": critical, "pseudocritical_temperature": warm}
     compressibility = given.compressibility or papay(min(max(pressure, 0.0), 1e4) / critical, temperature / warm)
     values = point | {
@@ -90,12 +114,12 @@ def _gas(sources: list[Element], pressure: float, given: Conventions) -> Gas:
         return parse(Gas, values)
 
 
-def _arc(element: Element, flow: tags.Units) -> Row:
-    ends = {key: tags.attribute(element, key) for key in ("id", "from", "to")}
+def _arc(element: Element, flow: Units) -> Row:
+    ends = {key: attribute(element, key) for key in ("id", "from", "to")}
     return ends | {"flow_min": optional(element, "flowMin", flow), "flow_max": optional(element, "flowMax", flow)}
 
 
-def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
+def _details(element: Element, gas: Gas, conventions: GasLibConventions) -> Row:
     match element.tag:
         case "pipe":
             diameter = positive(element, "diameter", LENGTH)
@@ -107,7 +131,7 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
                 keys = pipe_keys(gas, length, diameter, friction, 0.0, roughness and 1000 * roughness) | keys
             if keys.get("friction") and not conventions.friction_factor:  # a roughness names no law
                 keys |= {"k": None, "friction": None}
-            return keys | {"velocity_max": optional(element, "speedLimit", tags.VELOCITY) or None}
+            return keys | {"velocity_max": optional(element, "speedLimit", VELOCITY) or None}
         case "shortPipe":
             return {"k": 0.0, "length_km": 0.0}
         case "resistor":
@@ -124,7 +148,7 @@ def _details(element: Element, gas: Gas, conventions: Conventions) -> Row:
                 }
             )
         case _:
-            node = element.get("fuelGasVertex", "").strip() or tags.attribute(element, "from")
+            node = element.get("fuelGasVertex", "").strip() or attribute(element, "from")
             return _control(element) | {"fuel_from": node}
 
 
@@ -147,7 +171,7 @@ def _resistor(element: Element) -> Row:
         raise InputError("it needs either a <dragFactor> or a <pressureLoss>")
     if not drag:
         return {"k": 0.0, "loss": loss or None}
-    remark("a resistor's drag acts at the density of its mean pressure", tags.attribute(element, "id"))
+    remark("a resistor's drag acts at the density of its mean pressure", attribute(element, "id"))
     return {"drag": drag, "diameter_mm": 1000 * positive(element, "diameter", LENGTH)}
 
 
@@ -163,3 +187,135 @@ def _control(element: Element) -> Row:
         "p_in_min": optional(element, "pressureInMin", PRESSURE),
         "p_out_max": optional(element, "pressureOutMax", PRESSURE),
     }
+
+
+def choose_scenario(root: Element, name: str | None) -> Element:
+    """Return the file's only <scenario>, or the one with this id."""
+    scenarios = root.findall("scenario")
+    names = [scenario.get("id", "").strip() for scenario in scenarios]
+    if name is not None and name not in names:
+        raise InputError(f"it has no scenario {name!r}; {suggestion(name, names)}")
+    if not scenarios:
+        raise InputError("it has no <scenario>")
+    if len(found := [scenario for scenario, own in zip(scenarios, names, strict=True) if name in (None, own)]) > 1:
+        raise InputError(f"it has {len(found)} scenarios ({some(names)}); choose one with --scenario 'FILE#ID'")
+    return found[0]
+
+
+def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_density: float) -> None:
+    """Put a scenario's nomination on the case's nodes. Nodes that it omits supply nothing."""
+    nodes = {node["id"]: node for node in case["nodes"]}
+    capacities = {attribute(element, "id"): element for element in net.findall("nodes/*")}
+    regulators, seen = {regulator["id"]: regulator for regulator in case["regulators"]}, set()
+    for element in scenario:
+        if element.tag in ("node", "innode"):
+            name = attribute(element, "id")
+            with within(label(element)):
+                if name not in nodes:
+                    raise InputError("the network has no such node")
+                if name in seen:
+                    raise InputError("duplicate id")
+                seen.add(name)
+                _tighten_pressure(nodes[name], element)
+                if element.tag == "node":
+                    _nominate(nodes[name], element, capacities[name], net, norm_density)
+        elif element.tag == "controlValve":
+            with within(label(element)):
+                if (name := attribute(element, "id")) not in regulators:
+                    raise InputError("the network has no such control valve")
+                regulators[name] |= set_point(element)
+        elif any(element.find(tag) is not None for tag in ("flow", "power", "pressure", "pressureSet")):
+            raise InputError(f"<{element.tag}> cannot have a flow or a pressure in a scenario")
+
+
+def _bounds(element: Element, tag: str, units: Units) -> tuple[float | None, float | None]:
+    found: dict[str, float] = {}
+    for child in element.findall(tag):
+        bound = attribute(child, "bound")
+        if bound not in ("lower", "upper", "both"):
+            raise InputError(f"<{tag}> has the bound {bound!r}; expected lower, upper or both")
+        for side in ("lower", "upper") if bound == "both" else (bound,):
+            value = converted(child, units)
+            if found.setdefault(side, value) != value:
+                raise InputError(f"<{tag}> has two different {side} bounds")
+    return found.get("lower"), found.get("upper")
+
+
+def _tighten_pressure(node: dict[str, Any], element: Element) -> None:
+    low, high = _bounds(element, "pressure", PRESSURE)
+    agreed = [optional(element, f"contractPressure{end}", PRESSURE) for end in ("Min", "Max")]
+    node["p_min"] = max(limit for limit in (node["p_min"], low, agreed[0]) if limit is not None)
+    node["p_max"] = min(limit for limit in (node["p_max"], high, agreed[1]) if limit is not None)
+
+
+def _nominate(node: dict[str, Any], element: Element, capacity: Element, net: Element, norm_density: float) -> None:
+    signs, units = {"entry": 1, "exit": -1}, flow_units(norm_density)
+    kind = attribute(element, "type")
+    if kind not in signs:
+        raise InputError(f"the type is {kind!r}; expected entry or exit")
+    low, high = _bounds(element, "flow", units)
+    if low is None and high is None:
+        if element.find("power") is None:
+            raise InputError("<flow> is missing")
+        remark("nominations in kW are turned into flows by the sources' mean calorific value", node["id"])
+        heat = 1000 * mean(net.findall("nodes/source"), "calorificValue", CALORIFIC_VALUE) / norm_density
+        low, high = (None if power is None else power / heat for power in _bounds(element, "power", POWER))
+    low = required(capacity, "flowMin", units) if low is None else low
+    high = required(capacity, "flowMax", units) if high is None else high
+    if low > high:
+        raise InputError(f"the lower flow bound {low:g} kg/s is above the upper one, {high:g} kg/s")
+    if low < high:  # the node's own capacity narrows a range, as far as the two agree
+        least, most = (optional(capacity, tag, units) for tag in ("flowMin", "flowMax"))
+        low = low if least is None else min(max(low, least), high)
+        high = high if most is None else max(min(high, most), low)
+    least, most = sorted((signs[kind] * low + 0.0, signs[kind] * high + 0.0))  # + 0.0 turns −0 into 0
+    node |= {"supply": least} if least == most else {"supply": None, "supply_min": least, "supply_max": most}
+
+
+QUALITY = "gasTemperature", "normDensity", "molarMass", "pseudocriticalPressure", "pseudocriticalTemperature"
+HEAT = "temperature changes along the way"
+NAMED = dict.fromkeys(("heatTransferCoefficient", "soilTemperature", "gasCoolerExisting", "gasPreheaterExisting"), HEAT)
+NAMED |= dict.fromkeys(("cooledOutputTemperature", "increasedOutputTemperature"), HEAT)
+BOUNDS = {"flowMin", "flowMax", "pressureMin", "pressureMax", "height"}
+NODE_TAGS = {*BOUNDS, *QUALITY, "calorificValue", *(f"coefficient-{letter}-heatCapacity" for letter in "ABC")}
+ARC_TAGS = {"flowMin", "flowMax", "pressureMax", "length", "roughness", "path", "pressureSet", "pressureInMin"}
+ARC_TAGS |= {"pressureOutMax", "pressureDifferentialMin", "pressureDifferentialMax", "speedLimit"}
+ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") for side in ("", "In", "Out")}
+SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
+AMBIENT = "ambientTemperature"
+LABELS = (
+    "meta",
+    "scenarioProbability",
+    "scenarioTemperature",
+    "contractDate",
+)  # of what a scenario stands for
+
+
+def of_network(root: Element) -> None:
+    """Report on the `.net` file."""
+    sources = root.findall("nodes/source")
+    for tag in QUALITY:
+        if len({(each.get("value"), each.get("unit")) for source in sources for each in source.findall(tag)}) > 1:
+            left_out("gas mixing, since the mean of the sources is used", tag)
+    for node in root.findall("nodes/*"):
+        _unread(node, NODE_TAGS)
+    for arc in root.findall("connections/*"):
+        _unread(arc, ARC_TAGS)
+        for name in NAMED.keys() & arc.attrib:
+            if arc.attrib[name].strip().lower() not in ("0", "false"):
+                left_out(NAMED[name], name)
+
+
+def of_scenario(scenario: Element) -> None:
+    """Report on one <scenario>."""
+    for element in scenario:
+        if "id" in element.attrib:
+            _unread(element, SCENARIO_TAGS)
+        elif element.tag not in (AMBIENT, *LABELS):
+            left_out(NAMED.get(element.tag, "tags that are not read"), element.tag)
+
+
+def _unread(element: Element, read: Collection[str]) -> None:
+    for child in element:
+        if child.tag not in read:
+            left_out(NAMED.get(child.tag, "tags that are not read"), child.tag)

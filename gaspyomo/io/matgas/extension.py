@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gaspyomo.base.errors import InputError, suggestion
-from gaspyomo.base.files import parse_json
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.files import parse_json
 from gaspyomo.io.case import AS_GIVEN, VERSION
-from gaspyomo.io.matgas.schema import Row
+from gaspyomo.io.matgas.syntax import MatgasRow
 from gaspyomo.io.notes import left_out, remark
 from gaspyomo.network.rows import NOUNS
 
@@ -54,7 +54,7 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
                 yield [table, name, POSITION, str(position)]
 
 
-def setting(rows: list[Row], key: str) -> Any:
+def setting(rows: list[MatgasRow], key: str) -> Any:
     """Return what the table says of a key of the network, or None."""
     for row in (row for row in rows if (row.cells.get("component"), row.cells.get("key")) == ("network", key)):
         with row.place:
@@ -62,7 +62,7 @@ def setting(rows: list[Row], key: str) -> Any:
     return None
 
 
-def applied(case: Keys, rows: list[Row]) -> Keys:
+def applied(case: Keys, rows: list[MatgasRow]) -> Keys:
     """Return the case with the table's values."""
     if not rows:
         return case

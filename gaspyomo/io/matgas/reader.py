@@ -1,24 +1,144 @@
-"""matgas's components as the plain data of a case."""
+"""matgas's components as the plain data of a case.
+
+matgas's receipts, deliveries, transfers and storages as supplies of nodes.
+
+A node has one price and one priority. So where a junction's trades differ in what the objective counts, all but the
+first get a node of their own, tied to the junction by a short pipe.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from gaspyomo.base import limits
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import Number, Record, brief, parse, unparse
-from gaspyomo.io import version_1
-from gaspyomo.io.case import VERSION
-from gaspyomo.io.matgas import extension, trades
-from gaspyomo.io.matgas.header import read_energy_price, read_factors, read_gas, read_mmscfd, read_work_factor
-from gaspyomo.io.matgas.schema import Row, read_tables
-from gaspyomo.io.matgas.syntax import Script, parse_script
-from gaspyomo.io.notes import left_out, remark
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import Number, Record, brief, parse, unparse
+from gaspyomo.core.files import ELEMENTS, require_at_most
+from gaspyomo.io.case import VERSION, migrated, with_friction
+from gaspyomo.io.matgas import extension
+from gaspyomo.io.matgas.syntax import (
+    MatgasRow,
+    Script,
+    UnitFactors,
+    parse_script,
+    read_energy_price,
+    read_factors,
+    read_gas,
+    read_mmscfd,
+    read_tables,
+    read_work_factor,
+)
+from gaspyomo.io.notes import left_out, note, remark, traded
 from gaspyomo.io.pipes import pipe_keys, tidy
-from gaspyomo.physics.compressors import MIN_EFFICIENCY
+from gaspyomo.network.data import Traded
+from gaspyomo.network.physics.compressors import MIN_EFFICIENCY
+
+TradeKeys = dict[str, Any]
+TABLES = "receipt", "delivery", "transfer"
+MOST_FLOW = 1e9  # kg/s, in place of no limit
+UNSTATED = 1.0  # GasModels' price and priority of a dispatchable trade that names none
+PRICES, PRIORITIES = "prices, which the objective money reads", "priorities, which the objective curtailment reads"
+READ_BY = {"bid_price": ("money", PRICES), "offer_price": ("money", PRICES), "priority": ("curtailment", PRIORITIES)}
+
+
+class Trade(NamedTuple):
+    """A range of supplies, and the keys of a node that say what it is worth."""
+
+    name: str
+    low: float
+    high: float
+    is_free: bool
+    terms: tuple[tuple[str, float], ...] = ()
+
+
+def trades_of(row: MatgasRow, to_kg_s: float, objective: str) -> Iterator[Trade]:
+    """Yield a row's trade. A transfer that can go both ways, at two prices, is one for each."""
+    word, sign = ("injection", 1) if row.table == "receipt" else ("withdrawal", -1)
+    ends = ("min", "max") if (is_free := row.choice("is_dispatchable", 0)) else ("nominal", "nominal")
+    low, high = (min(max(tidy(row.number(f"{word}_{end}") * to_kg_s), -MOST_FLOW), MOST_FLOW) for end in ends)
+    if low > high:
+        raise InputError(f"{word}_min is above {word}_max")
+    for column, (reader, what) in READ_BY.items():
+        if reader != objective and row.number(column, 0.0):
+            left_out(what, column)
+    low, high = sorted([sign * low, sign * high])
+    trade = Trade(f"{row.table} {row.name()}", low, high, bool(is_free))
+    if not is_free or objective == "energy":
+        yield trade
+    elif objective == "curtailment":
+        yield trade._replace(terms=(("priority", row.number("priority", UNSTATED)),) * (trade.high <= 0))
+    else:
+        yield from _priced(trade, row, to_kg_s)
+
+
+def storage_of(row: MatgasRow, factors: UnitFactors) -> Trade:
+    """Return a storage with its rates and its working gas: what the field holds above its base gas."""
+    injection, withdrawal = (row.number(f"flow_{way}_rate_max") * factors.flow for way in ("injection", "withdrawal"))
+    total, base = (row.number(f"{name}_capacity") * factors.mass for name in ("total_field", "base_gas"))
+    share = row.number("initial_field_capacity_percent")  # GasModels takes it as a share of 1
+    if not 0 <= base < total < math.inf:
+        raise InputError("its total_field_capacity should be above its base_gas_capacity")
+    if not base <= share * total <= total:
+        raise InputError(f"initial_field_capacity_percent should be from {base / total:.3g}, its base gas, to 1")
+    remark("as in GasModels' steady problems, a storage has its rates whatever its well", row.name())
+    terms = ("working_volume", tidy(total - base)), ("stock", tidy(share * total - base))
+    low, high = (tidy(min(max(rate, 0.0), MOST_FLOW)) for rate in (injection, withdrawal))
+    return Trade(f"storage {row.name()}", -low, high, True, terms)
+
+
+def _priced(trade: Trade, row: MatgasRow, to_kg_s: float) -> Iterator[Trade]:
+    """A price is for each unit of the file's flows, taken a second."""
+    bid, offer = (tidy(row.number(column, UNSTATED) / to_kg_s) for column in ("bid_price", "offer_price"))
+    if row.table == "transfer" and trade.low < 0 < trade.high and bid < offer:
+        yield trade._replace(high=0.0, terms=(("price", bid),))
+        yield trade._replace(name=f"{trade.name} offer", low=0.0, terms=(("price", offer),))
+        return
+    if row.table == "transfer" and trade.low < 0 < trade.high and bid > offer:
+        note(
+            "a transfer that bids more than it offers would trade with itself, so its offer holds both ways", row.name()
+        )
+    sells = row.table == "receipt" or (row.table == "transfer" and trade.high > 0)
+    yield trade._replace(terms=(("price", offer if sells else bid),))
+
+
+def add_supplies(case: TradeKeys, trades: dict[str, list[Trade]], objective: str, mmscfd: float) -> None:
+    """Give each node of a case the trades at its junction. `mmscfd` is in kg/s, for a time series in US units."""
+    is_firm = any("priority" in dict(trade.terms) for own in trades.values() for trade in own)
+    for junction in list(case["nodes"]):
+        first, *others = _groups(own := trades.get(junction["id"], []), objective) or [[]]
+        homes = {trade.name: junction["id"] for trade in own if not trade.terms or trade in first}
+        for group in others:
+            name = f"{junction['id']} {group[0].name}"
+            homes |= {trade.name: name for trade in group}
+            limits = {"id": name, "p_min": 0.0, "p_max": 2 * junction["p_max"]}  # so that the junction's own bind
+            case["nodes"].append(junction | limits | _supply(group, is_firm))
+            case["pipes"].append({"id": name, "from": junction["id"], "to": name, "k": 0.0, "length_km": 0.0})
+            remark("trades on other terms than their junction's first have a node of their own", name)
+        junction |= _supply(first, is_firm)
+        traded([Traded(trade.name, homes[trade.name], *trade[1:4], mmscfd) for trade in own if trade.name in homes])
+
+
+def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:
+    """Under curtailment, a firm delivery is the least of a dispatchable one, and sources stay apart from demands."""
+    groups: dict[object, list[Trade]] = {}
+    demand = next((trade.terms for trade in trades if "priority" in dict(trade.terms)), "demand")
+    for trade in (trade for trade in trades if trade.low or trade.high):
+        is_demand = objective == "curtailment" and trade.high <= 0
+        group = trade.name if "stock" in dict(trade.terms) else trade.terms or (demand if is_demand else ())
+        groups.setdefault(group, []).append(trade)
+    return list(groups.values())
+
+
+def _supply(group: Iterable[Trade], is_firm: bool) -> TradeKeys:
+    """A range of one value is not cut."""
+    low, high = (tidy(math.fsum(getattr(trade, end) for trade in group)) for end in ("low", "high"))
+    terms = {key: value for trade in group for key, value in trade.terms}
+    return terms | (
+        {"supply": low} if low == high and not (is_firm and low) else {"supply_min": low, "supply_max": high}
+    )
+
 
 Keys = dict[str, Any]
 PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"
@@ -27,7 +147,7 @@ UNKNOWN_P_MIN = 13.7  # bar; what GasModels takes for a negative minimum
 
 
 @dataclass(frozen=True, kw_only=True)
-class Conventions(Record):
+class MatgasConventions(Record):
     """GasModels limits the ideal power."""
 
     efficiency: Annotated[Number, Field(ge=MIN_EFFICIENCY, le=1)] = 1.0
@@ -36,25 +156,25 @@ class Conventions(Record):
 def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str | None = None) -> Keys:
     """Return a matgas file as the plain data of a case, with what its objective needs of prices and priorities."""
     with within("conventions"):
-        conventions = parse(Conventions, overrides)
+        conventions = parse(MatgasConventions, overrides)
     script = parse_script(text)
     if "mgc.junction" not in script.matrices:
         raise InputError("it has no table mgc.junction, so it is no matgas file")
     tables = read_tables(script)
-    limits.require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * limits.ELEMENTS, "rows")
+    require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * ELEMENTS, "rows")
     own = tables["gaspyomo"]
-    case = _Reading(script, tables, conventions).case(objective or extension.setting(own, "objective") or "energy")
+    case = _ScriptReader(script, tables, conventions).case(objective or extension.setting(own, "objective") or "energy")
     case = extension.applied(case, own)
     if (version := extension.setting(own, "version")) not in (None, VERSION):
         raise InputError(f"mgc.gaspyomo: the version must be {VERSION} for this release (found {brief(version)})")
     # A pipe's roughness is the one that gives its friction factor by Nikuradse's law.
-    case = version_1.migrated(case) if own and version is None else version_1.with_friction(case)
+    case = migrated(case) if own and version is None else with_friction(case)
     is_us = script.scalars.get("mgc.units", "").strip().lower() == "usc" and 263 <= case["gas"]["temperature"] <= 313
     return ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {}) | case
 
 
-class _Reading:
-    def __init__(self, script: Script, tables: dict[str, list[Row]], conventions: Conventions) -> None:
+class _ScriptReader:
+    def __init__(self, script: Script, tables: dict[str, list[MatgasRow]], conventions: MatgasConventions) -> None:
         self._script, self._tables, self._conventions = script, tables, conventions
         self._gas = read_gas(script)
         self._factors = read_factors(script, self._gas)
@@ -82,15 +202,15 @@ class _Reading:
                     case["stations"] += self._stations(row)
                 else:
                     case[f"{row.table}s"].append(self._regulator(row) if row.table == "regulator" else self._arc(row))
-        trades.add_supplies(case, traded, objective, read_mmscfd(self._script, self._gas))
+        add_supplies(case, traded, objective, read_mmscfd(self._script, self._gas))
         if objective == "money" and (price := read_energy_price(self._script, self._work)):
             case["prices"] = {"energy": tidy(price * self._conventions.efficiency)}
         elif objective != "money" and "mgc.economic_weighting" in self._script.scalars:
-            left_out(trades.PRICES, "economic_weighting")
+            left_out(PRICES, "economic_weighting")
         name = self._script.scalars.get("mgc.name") or self._script.function
         return case | {"compressor_types": list(self._types.values())} | ({"name": name} if name else {})
 
-    def _rows(self, *tables: str) -> Iterator[Row]:
+    def _rows(self, *tables: str) -> Iterator[MatgasRow]:
         """Yield the components that are in service, and whose junctions are."""
         for table in tables:
             seen = set()
@@ -110,15 +230,15 @@ class _Reading:
                         left_out("prices", "operating_cost")
                 yield row
 
-    def _value(self, row: Row, column: str, quantity: str, default: float | None = None) -> float:
+    def _value(self, row: MatgasRow, column: str, quantity: str, default: float | None = None) -> float:
         return tidy(row.number(column, default) * getattr(self._factors, quantity))
 
-    def _least_pressure(self, row: Row, column: str) -> float:
+    def _least_pressure(self, row: MatgasRow, column: str) -> float:
         if (value := self._value(row, column, "pressure", 0.0)) < 0:
             remark(f"a negative minimum pressure is {UNKNOWN_P_MIN} bar, as in GasModels", f"{row.table} {row.name()}")
         return UNKNOWN_P_MIN if value < 0 else value
 
-    def _node(self, row: Row) -> Keys:
+    def _node(self, row: MatgasRow) -> Keys:
         low, high = self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure")
         if row.choice("junction_type", 0):
             low = high = self._value(row, "p_nominal", "pressure")
@@ -126,19 +246,17 @@ class _Reading:
         node = {"id": row.name(), "p_min": low, "p_max": high, "height": self._value(row, "elevation", "length", 0.0)}
         return node | (place if any(place.values()) else {})
 
-    def _trades(self, objective: str) -> dict[str, list[trades.Trade]]:
-        found: dict[str, list[trades.Trade]] = {}
-        for row in self._rows(*trades.TABLES):
+    def _trades(self, objective: str) -> dict[str, list[Trade]]:
+        found: dict[str, list[Trade]] = {}
+        for row in self._rows(*TABLES):
             with row.place:
-                found.setdefault(row.name("junction_id"), []).extend(
-                    trades.trades_of(row, self._factors.flow, objective)
-                )
+                found.setdefault(row.name("junction_id"), []).extend(trades_of(row, self._factors.flow, objective))
         for row in self._rows("storage"):
             with row.place:
-                found.setdefault(row.name("junction_id"), []).append(trades.storage_of(row, self._factors))
+                found.setdefault(row.name("junction_id"), []).append(storage_of(row, self._factors))
         return found
 
-    def _narrow(self, row: Row, end: str, low: float, high: float) -> None:
+    def _narrow(self, row: MatgasRow, end: str, low: float, high: float) -> None:
         node = self._nodes[row.name(end)]
         if low > node["p_max"] or high < node["p_min"]:
             raise InputError(f"its pressure limits leave none for junction {node['id']}")
@@ -146,7 +264,7 @@ class _Reading:
             remark("the pressure limits of pipes and compressors narrow those of junctions", node["id"])
             node |= {"p_min": max(low, node["p_min"]), "p_max": min(high, node["p_max"])}
 
-    def _arc(self, row: Row) -> Keys:
+    def _arc(self, row: MatgasRow) -> Keys:
         low, high = self._value(row, "flow_min", "flow", -math.inf), self._value(row, "flow_max", "flow", math.inf)
         direction = row.choice("flow_direction", 0, -1, 0, 1)
         one_way = row.table == "compressor" and row.choice("directionality", 0, 0, 1, 2) == 1
@@ -155,7 +273,7 @@ class _Reading:
         ends = {"id": row.name(), "from": row.name("fr_junction"), "to": row.name("to_junction")}
         return ends | {"flow_min": _limit(low), "flow_max": _limit(high)}
 
-    def _pipe(self, row: Row) -> Keys:
+    def _pipe(self, row: MatgasRow) -> Keys:
         if row.table == "short_pipe":
             return {"k": 0.0, "length_km": 0.0}
         if row.table == "loss_resistor":
@@ -169,13 +287,13 @@ class _Reading:
         keys = pipe_keys(self._gas, self._value(row, "length", "length"), diameter, row.number("friction_factor"))
         return keys | {"friction": None}  # until mgc.gaspyomo has had its say on the dimensions
 
-    def _regulator(self, row: Row) -> Keys:
+    def _regulator(self, row: MatgasRow) -> Keys:
         arc = self._arc(row)
         modes = ["active", "bypass", "closed"] if _can_reverse(arc) else ["active", "closed"]
         ratios = {f"ratio_{end}": row.number(f"reduction_factor_{end}") for end in ("min", "max")}
         return arc | ratios | {"modes": modes}
 
-    def _stations(self, row: Row) -> list[Keys]:
+    def _stations(self, row: MatgasRow) -> list[Keys]:
         arc, least = self._arc(row), max(row.number("c_ratio_min"), 1.0)
         self._narrow(row, "fr_junction", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
         self._narrow(row, "to_junction", self._least_pressure(row, "outlet_p_min"), math.inf)

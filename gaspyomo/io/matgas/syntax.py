@@ -1,16 +1,28 @@
-"""The assignments in a `.m` file. Nothing is run, and values stay text."""
+"""The assignments in a `.m` file. Nothing is run, and values stay text.
 
+matgas's tables as rows with named columns.
+
+The single values of a matgas file: its gas and its units.
+"""
+
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from itertools import accumulate
+from typing import NamedTuple
 
-from gaspyomo.base import limits
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import brief
+from gaspyomo.core import units
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import brief, parse
+from gaspyomo.core.files import ELEMENTS, VALUES, require_at_most
+from gaspyomo.io.notes import left_out, note, remark, typed
+from gaspyomo.network.data import HOUR
+from gaspyomo.network.physics.gas import Gas
 
 TOKEN = re.compile(r"""'(?:[^']|'')*+'|"[^"]*+"|%.*|[\[\]{};=,]|[^\s\[\]{};=,%'"]+|\S""")
-ELEMENTS = re.compile(
+ELEMENT_TABLES = re.compile(
     r"mgc\.(?:junction|(?:short_)?pipe|compressor|(?:loss_)?resistor|regulator|valve)\s*=\s*\[([^\]]*)"
 )
 ROW = re.compile(r"[\n;][ \t]*+\d")
@@ -39,11 +51,11 @@ class Script:
 
 def parse_script(text: str) -> Script:
     """Return the assignments of a file."""
-    limits.require_at_most(text.count("\n"), 4 * limits.ELEMENTS, "lines")
-    tables = (found[1] for found in ELEMENTS.finditer(text))
-    limits.require_at_most(sum(len(ROW.findall(rows)) for rows in tables), limits.ELEMENTS, "elements")
-    for count in accumulate(len(line.partition("%")[0].split(None, limits.VALUES)) for line in text.split("\n")):
-        limits.require_at_most(count, limits.VALUES, "values")
+    require_at_most(text.count("\n"), 4 * ELEMENTS, "lines")
+    tables = (found[1] for found in ELEMENT_TABLES.finditer(text))
+    require_at_most(sum(len(ROW.findall(rows)) for rows in tables), ELEMENTS, "elements")
+    for count in accumulate(len(line.partition("%")[0].split(None, VALUES)) for line in text.split("\n")):
+        require_at_most(count, VALUES, "values")
     script, lines, names, comment = Script(), _lines(text), list[str](), list[str]()
     for number, tokens, remark in lines:
         if remark.replace(" ", "").lower().startswith(NAMES):
@@ -68,9 +80,9 @@ def _lines(text: str) -> Iterator[tuple[int, list[str], str]]:
         if line.strip() in ("%{", "%}") or in_comment:
             in_comment = line.strip() != "%}"
             continue
-        limits.require_at_most(len(line), 2**22, f"characters in line {number}")
+        require_at_most(len(line), 2**22, f"characters in line {number}")
         tokens = TOKEN.findall(line)
-        limits.require_at_most(count := count + len(tokens), limits.VALUES, "values")
+        require_at_most(count := count + len(tokens), VALUES, "values")
         remark = tokens.pop() if tokens and tokens[-1].startswith("%") else ""
         if "," in tokens and _has_decimal_comma(line[: len(line) - len(remark)]):
             raise InputError(f"line {number}: a comma separates values here; write decimals with a point")
@@ -135,3 +147,240 @@ def _unquoted(token: str) -> str:
 
 def _words(comment: str) -> list[str]:
     return re.findall(r"\w+", comment.lower())
+
+
+_ARC, _AT = "id fr_junction to_junction", "id junction_id"
+_TAKEN = f"{_AT} withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"
+_LAYOUTS = {
+    "junction": "id p_min p_max p_nominal junction_type status pipeline_name edi_id lat lon",
+    "pipe": f"{_ARC} diameter length friction_factor p_min p_max status is_bidirectional",
+    "short_pipe": f"{_ARC} status is_bidirectional",
+    "resistor": f"{_ARC} drag diameter status is_bidirectional",
+    "loss_resistor": f"{_ARC} p_loss status is_bidirectional",
+    "compressor": f"{_ARC} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
+    "outlet_p_max status operating_cost directionality",
+    "regulator": f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status",
+    "valve": f"{_ARC} status",
+    "receipt": f"{_AT} injection_min injection_max injection_nominal is_dispatchable status offer_price",
+    "delivery": _TAKEN,
+    "transfer": f"{_TAKEN} offer_price",
+    "storage": f"{_AT} well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
+    "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
+    "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max",
+    "gaspyomo": "component id key value",
+}
+COLUMNS = {table: names.split() for table, names in _LAYOUTS.items()}
+"""The leading columns of each table. Those after them are names and design data, which no equation uses."""
+OLD_NAMES = {"f_junction": "fr_junction", "t_junction": "to_junction"}
+EXTENSIONS = {"elevation", "flow_min", "flow_max", "flow_direction", "is_bidirectional", "priority"}
+OTHER_TABLES = {"ne_pipe": "expansion candidates", "ne_compressor": "expansion candidates"}
+
+
+@dataclass(frozen=True)
+class MatgasRow:
+    """One component."""
+
+    table: str
+    line: int
+    cells: Mapping[str, str]
+
+    @property
+    def place(self) -> AbstractContextManager[None]:
+        """Names the row in the errors of a block."""
+        return within(f"line {self.line}, {self.table} {brief(self.cells.get('id', '?'))}")
+
+    def name(self, column: str = "id") -> str:
+        """Return an id; 7.0 and 07 are 7."""
+        text = self.text(column).strip()
+        whole, _, rest = text.partition(".")
+        return whole.lstrip("0") or "0" if whole.isdecimal() and not rest.strip("0") else text
+
+    def text(self, column: str) -> str:
+        """Return a cell that must be there."""
+        if column not in self.cells:
+            raise InputError(f"the column {column} is missing")
+        return self.cells[column]
+
+    def number(self, column: str, default: float | None = None) -> float:
+        """Return a number, which may be infinite."""
+        return default if column not in self.cells and default is not None else to_number(column, self.text(column))
+
+    def choice(self, column: str, default: int, *allowed: int) -> int:
+        """Return a code; by default 0 or 1."""
+        if (value := self.number(column, default)) not in (allowed := allowed or (0, 1)):
+            raise InputError(f"{column} should be one of {', '.join(map(str, allowed))} (found {value:g})")
+        return int(value)
+
+
+def to_number(name: str, text: str) -> float:
+    """Return a number, with the huge ones that stand for no limit as infinite."""
+    try:
+        value = {"true": 1.0, "false": 0.0}[text.lower()] if text.lower() in ("true", "false") else float(text)
+    except ValueError:
+        value = float("nan")
+    if value != value:
+        raise InputError(f"{name} should be a number (found {brief(text)})")
+    return value * float("inf") if abs(value) >= 1e20 else value
+
+
+def read_tables(script: Script) -> dict[str, list[MatgasRow]]:
+    """Return the rows of each table that we read, with the columns that a table such as `pipe_data` adds."""
+    tables: dict[str, list[MatgasRow]] = {table: [] for table in COLUMNS}
+    for target, matrix in sorted(script.matrices.items(), key=lambda item: item[0][4:] not in COLUMNS):
+        table = target.removeprefix("mgc.")
+        base = next((name for name in COLUMNS if table.startswith(f"{name}_")), None)
+        with within(target):
+            if table == target:
+                raise InputError(f"line {matrix.line}: a table's name should start with mgc.")
+            if table in COLUMNS:
+                tables[table] = list(_rows(table, matrix, _columns(table, matrix)))
+            elif base and matrix.rows:
+                tables[base] = _extended(tables[base], base, matrix)
+            elif table != "sources" and matrix.rows:
+                left_out(OTHER_TABLES.get(table.removesuffix("_data"), "tables that are not read"), table)
+    return tables
+
+
+def _columns(table: str, matrix: Matrix) -> list[str]:
+    """GasModels' source goes by position, and its manual by the comment above a table; mostly the two agree."""
+    names, comment = ([OLD_NAMES.get(word, word) for word in words] for words in (matrix.names, matrix.comment))
+    usual, width = COLUMNS[table], len(matrix.rows[0][1]) if matrix.rows else 0
+    is_heading = len(comment) == width and "id" in comment and len(set(comment) & set(usual)) > 2
+    if not names and is_heading and any(a != b and a in usual for a, b in zip(comment, usual, strict=False)):
+        note("columns were read as the comment above the table names them, not in the usual order", table)
+        return comment
+    return names or usual
+
+
+def _rows(table: str, matrix: Matrix, columns: list[str]) -> Iterator[MatgasRow]:
+    for line, cells in matrix.rows:
+        if len(cells) != len(first := matrix.rows[0][1]):
+            raise InputError(f"line {line} has {len(cells)} values, but line {matrix.rows[0][0]} has {len(first)}")
+        yield MatgasRow(table, line, dict(zip(columns, cells, strict=False)))
+
+
+def _extended(rows: list[MatgasRow], table: str, matrix: Matrix) -> list[MatgasRow]:
+    if not matrix.names:
+        raise InputError(f"line {matrix.line}: it needs a %column_names% line above it")
+    if len(matrix.rows) != len(rows):
+        raise InputError(f"it has {len(matrix.rows)} rows, but mgc.{table} has {len(rows)}")
+    for name in matrix.names:
+        if name not in EXTENSIONS and name not in COLUMNS[table]:
+            left_out("columns that are not read", f"{table}.{name}")
+    pairs = zip(rows, _rows(table, matrix, matrix.names), strict=True)
+    return [MatgasRow(table, row.line, {**row.cells, **more.cells}) for row, more in pairs]
+
+
+MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
+WORK_CONSTANT = 286.76  # J/(kg K): GasModels' gas constant of air, in the work of a compressor
+READ = "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor sound_speed r units"
+KNOWN = f"{READ} gas_molar_mass is_per_unit per_unit base_pressure base_length base_flow base_time name year version"
+KNOWN += " economic_weighting"
+NAMELESS = (  # the single values of such a file
+    "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor units gas_molar_mass r "
+    "sound_speed base_pressure base_length is_per_unit"
+)
+
+
+class UnitFactors(NamedTuple):
+    """From the file's numbers to bar, kg/s, m, kW and kg."""
+
+    pressure: float
+    flow: float
+    length: float
+    diameter: float
+    power: float
+    mass: float
+
+
+def read_gas(script: Script) -> Gas:
+    """Return the gas whose z·R·T is the square of the sound speed, since that is what GasModels' pipes use."""
+    for name in script.scalars:
+        if name[:4] != "mgc." or name[4:] not in KNOWN.split():
+            left_out("values that are not read", name)
+    temperature, z = _value(script, "temperature"), _value(script, "compressibility_factor")
+    constant = _value(script, "r", MOLAR_GAS_CONSTANT) / _molar_mass(script)
+    speed = _value(script, "sound_speed", math.sqrt(constant * temperature))
+    implied = speed**2 / (constant * temperature)
+    if abs(implied / z - 1) > 5e-3:
+        remark(f"the sound speed of {speed:.5g} m/s sets z to {implied:.3f}; compressibility_factor {z:g} is not used")
+    values = {"gas_constant": constant, "temperature": temperature, "compressibility": implied}
+    return parse(Gas, values | {"isentropic_exponent": _value(script, "specific_heat_capacity_ratio")})
+
+
+def work_factor(gas: Gas, gravity: float) -> float:
+    """Return our ideal power over GasModels', which leaves z out."""
+    return gas.zrt / (WORK_CONSTANT / gravity * gas.temperature)
+
+
+def read_work_factor(script: Script, gas: Gas) -> float:
+    """Return the factor on a file's power limits. Files of ours without a name have them with z already."""
+    if " ".join(name.removeprefix("mgc.") for name in script.scalars) == NAMELESS:
+        return 1.0
+    return work_factor(gas, _gravity(script))
+
+
+def read_energy_price(script: Script, work: float) -> float:
+    """Return the price of a kWh of ideal power that weighs it as GasModels does. `work` is the `work_factor`.
+
+    GasModels minimises w·(price·kg/s) + (1 − w)·W, with w the `economic_weighting`.
+    """
+    if not 0 < (weight := to_number("mgc.economic_weighting", script.scalars.get("mgc.economic_weighting", "1"))) <= 1:
+        raise InputError(f"mgc.economic_weighting should be above 0 and at most 1 for money (found {weight:g})")
+    if price := (1 - weight) / weight * 1000 * HOUR / work:
+        remark(
+            f"economic_weighting {weight:g} makes a kWh cost {price:,.6g}, as in GasModels; energy_price sets another"
+        )
+    return price
+
+
+def read_factors(script: Script, gas: Gas) -> UnitFactors:
+    """Return the factors for SI or US units, each of which may be per unit."""
+    system = script.scalars.get("mgc.units", "").strip().lower()
+    if system not in ("si", "usc"):
+        raise InputError(f"mgc.units should be 'si' or 'usc' (found {brief(script.scalars.get('mgc.units'))})")
+    factors = si = UnitFactors(1e-5, 1.0, 1.0, 1.0, 1e-3, 1.0)
+    if system == "usc":
+        flow = read_mmscfd(script, gas)
+        factors = UnitFactors(units.PSI, flow, units.MILE, units.INCH, units.HORSEPOWER, 24 * HOUR * flow)
+        typed({"bar": "psia", "kg/s": "MMSCFD"})
+    flags = (to_number(name, script.scalars.get(name, "0")) for name in ("mgc.is_per_unit", "mgc.per_unit"))
+    if not any(flags):
+        return factors
+    if system == "usc" and _value(script, "base_pressure") > 1e5:
+        note("the base values are too large for US units, and were read as SI")
+        factors = si
+    pressure, length = (
+        _value(script, "base_pressure") * factors.pressure,
+        _value(script, "base_length") * factors.length,
+    )
+    flow = _value(script, "base_flow", 1e5 * pressure / math.sqrt(gas.zrt) / factors.flow) * factors.flow
+    seconds = _value(script, "base_time", length / math.sqrt(gas.zrt))
+    return UnitFactors(pressure, flow, length, 1.0, 1e-3 * flow, flow * seconds)
+
+
+def read_mmscfd(script: Script, gas: Gas) -> float:
+    """Return the kg/s in an MMSCFD. GasModels' standard cubic foot is at the network's own temperature."""
+    molar_mass = AIR * _gravity(script)
+    density = 1e5 * units.ATMOSPHERE * molar_mass / (_value(script, "r", MOLAR_GAS_CONSTANT) * gas.temperature)
+    return units.MMCFD * density
+
+
+def _gravity(script: Script) -> float:
+    return _value(script, "gas_specific_gravity", _molar_mass(script) / AIR)
+
+
+def _molar_mass(script: Script) -> float:
+    if "mgc.gas_molar_mass" in script.scalars:
+        return _value(script, "gas_molar_mass")
+    return AIR * _value(script, "gas_specific_gravity")
+
+
+def _value(script: Script, name: str, default: float | None = None) -> float:
+    if (text := script.scalars.get(name := f"mgc.{name}")) is None:
+        if default is None:
+            raise InputError(f"{name} is missing")
+        return default
+    if not 1e-9 < (value := to_number(name, text)) < 1e12:
+        raise InputError(f"{name} must be positive and of a physical size (found {value:g})")
+    return value

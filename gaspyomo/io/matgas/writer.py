@@ -6,18 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.base.files import write_text
+from gaspyomo.core.files import write_text
 from gaspyomo.io.case import AS_GIVEN, file_data, to_data, to_network
 from gaspyomo.io.matgas import extension
-from gaspyomo.io.matgas.header import AIR, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas
-from gaspyomo.io.matgas.schema import COLUMNS
+from gaspyomo.io.matgas.syntax import AIR, COLUMNS, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
 from gaspyomo.network.data import aims
-from gaspyomo.network.elements import TABLES, Arc, Pipe, Station
+from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import Node
 
 Keys = dict[str, Any]
 NO_LIMIT = 1e100
@@ -32,7 +30,7 @@ AS_IN_MATGAS = "energy", "constant", "nikuradse"
 
 def write_matgas(network: Network, path: Path) -> None:
     """Write the nearest that matgas can say, and the rest into a table of our own."""
-    writing = _Writing(network)
+    writing = _ScriptWriter(network)
     text = writing.text()
     with unreported():
         read = to_data(to_network(read_matgas(text, {}, network.objective) | aims(network)))
@@ -55,7 +53,7 @@ def _type_numbers(network: Network, read: Keys) -> dict[str, str]:
     return {unit.id: unit.id if found.get(unit.id) == unit.kind else str(number) for number, unit in types}
 
 
-class _Writing:
+class _ScriptWriter:
     def __init__(self, network: Network) -> None:
         self._network, self._nodes = network, {node.id: node for node in network.nodes}
         stations = {station.id: station for station in network.stations}

@@ -1,27 +1,179 @@
-"""A pandapipes network as the plain data of a case."""
+"""A pandapipes network as the plain data of a case.
 
+pandapipes' branches as arcs.
+
+A network that `pandapipes.to_json` saved.
+
+Its loader imports and calls whatever a file names. So it gets only tables and a fluid, checked first.
+"""
+
+import json
 import math
-from collections.abc import Mapping
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
 import networkx as nx
 
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import NonNegative, Positive, Record, parse, unparse
-from gaspyomo.io import overrides
-from gaspyomo.io.case import to_network
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import NonNegative, Positive, Record, brief, parse, unparse
+from gaspyomo.core.files import NESTING, parse_json, require_at_most
+from gaspyomo.io.case import applied, split, to_network
 from gaspyomo.io.notes import left_out, note, reporting
-from gaspyomo.io.pandapipes.branches import Branches, Keys, pipe_valves
-from gaspyomo.io.pandapipes.fluids import gas_of
-from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
-from gaspyomo.io.pandapipes.rows import Row, Tables
-from gaspyomo.io.pandapipes.simulation import Simulation, friction_of
-from gaspyomo.io.pipes import tidy
+from gaspyomo.io.pandapipes.library import (
+    BranchState,
+    NetRow,
+    NetTables,
+    Simulation,
+    air_pressure,
+    friction_of,
+    gas_of,
+    pandapipes,
+)
+from gaspyomo.io.pipes import pipe_keys, tidy
+from gaspyomo.network.checks import warn_if_implausible
 from gaspyomo.network.network import Network
-from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.physics.friction import friction_factor
+from gaspyomo.network.physics.gas import Gas
+
+Keys = dict[str, Any]
+SMOOTH_MM = 1e-6  # stands for no roughness
+ANY_RATIO = 3.0  # times the simulated one, for a control that lifts
+IDLE = 1e-9  # kg/s
+
+
+def pipe_valves(valves: Iterable[NetRow]) -> dict[float, float]:
+    """Return ζ/D⁴ of the valves at the ends of each pipe, by its index: infinite where they shut it.
+
+    Those at the same end are in parallel.
+    """
+    widths = defaultdict[tuple[float, float], float](float)
+    for row in (row for row in valves if row.cells.get("et") == "pi"):
+        with row.place:
+            note("a valve on a pipe is part of that pipe, and takes it out if it is closed", row.name)
+            drag, diameter = row.number("loss_coefficient", 0.0), max(row.number("inner_diameter_mm", 0.0) / 1000, 1e-4)
+            if drag < 0:
+                raise InputError("its loss_coefficient cannot be negative")
+            widths[row.ends] += (diameter**2 / drag**0.5 if drag else math.inf) if row.holds("opened") else 0.0
+    found = defaultdict[float, float](float)
+    for (_, pipe), width in widths.items():
+        found[pipe] += width**-2 if width else math.inf
+    return found
+
+
+class Branches:
+    """Fills the tables of a case. `warmth` gives a branch's temperature over the gas's."""
+
+    def __init__(
+        self,
+        gas: Gas,
+        nodes: Mapping[Any, Keys],
+        simulation: Simulation,
+        warmth: Callable[[NetRow], float],
+        efficiency: float,
+    ) -> None:
+        self._gas, self._nodes, self._simulation = gas, nodes, simulation
+        self._warmth, self._efficiency = warmth, efficiency
+        self.tables: dict[str, list[Keys]] = {
+            table: [] for table in ("pipes", "valves", "regulators", "stations", "compressor_types")
+        }
+        self._ids = defaultdict[str, set[str]](set)
+
+    def pipe(self, row: NetRow, law: str, valve_drag: float) -> None:
+        diameter, roughness = row.number("inner_diameter_mm") / 1000, max(row.number("k_mm"), 0.0) or SMOOTH_MM
+        if not 0 <= row.number("k_mm") < 1000 * diameter:
+            raise InputError("k_mm should be 0 or more, and below the diameter")
+        warmth, length = self._warmth(row), 1000 * row.number("length_km")
+        if (sections := max(row.number("sections", 1.0), 1.0)) > 1 and row.number("loss_coefficient", 0.0):
+            note("a pipe's loss_coefficient counts once in each of its sections, as in pandapipes", row.name)
+        drag = warmth * (sections * row.number("loss_coefficient", 0.0) + valve_drag * diameter**4)
+        keys = pipe_keys(self._gas, length, diameter, friction_factor(1000 * diameter, roughness), drag, roughness)
+        if keys.get("roughness_mm"):
+            keys |= {"k": None, "friction": law, "efficiency": None if warmth == 1 else tidy(warmth**-0.5)}
+        elif length:
+            note("a pipe that is very narrow or very rough has the friction of fully turbulent flow", row.name)
+        self._add("pipes", row, keys)
+
+    def valve(self, row: NetRow) -> None:
+        if not row.holds("opened") or not self._as_pipe(row):
+            self._add("valves", row, {"modes": ["open" if row.holds("opened") else "closed"]})
+
+    def control(self, row: NetRow) -> None:
+        """One that is active is a regulator, or a station if it has to lift."""
+        if not row.holds("control_active"):
+            if not self._as_pipe(row):
+                self._add("regulators", row, {"modes": ["bypass"]})
+            return
+        state, limits = self._simulation.of(row), {}
+        if row.table == "flow_control":
+            flow = row.number("controlled_mdot_kg_per_s")
+            limits = {"flow_min": abs(flow), "flow_max": abs(flow)}
+        else:
+            flow = state.flow if state else 0.0
+        is_idle = state is not None and abs(flow) <= IDLE
+        is_turned = state.p_to > state.p_from if state and is_idle else flow < 0
+        ratio = (state.p_to / state.p_from) ** (-1 if is_turned else 1) if state else 1.0
+        if ratio > 1:
+            note("a pressure or flow control that lifts is a station", row.name)
+            self._station(row, 1.0, tidy(ANY_RATIO * ratio, 3), limits, is_turned)
+        else:
+            note("a pressure or flow control is a regulator, which can only lower the pressure", row.name)
+            self._add("regulators", row, limits, is_turned)
+
+    def compressor(self, row: NetRow, ratio_max: float | None) -> None:
+        """pandapipes lets gas flow back through a compressor or a pump, but never forwards without its lift."""
+        state = self._simulation.of(row)
+        if row.table == "pump" and state is None:
+            raise InputError("a pump's curve is not read, and pandapipes does not converge to give its lift")
+        ratio = row.number("pressure_ratio") if row.table == "compressor" else 1.0
+        if ratio_max:
+            self._station(row, 1.0, ratio_max, {"modes": ["active", "bypass"]})
+        elif state and state.flow < -IDLE:
+            note("a compressor that the gas passes backwards is bypassed", row.name)
+            if not self._as_pipe(row):
+                self._station(row, max(ratio, 1.0), max(ratio, 1.0), {"modes": ["bypass"]})
+        else:
+            note("a compressor keeps its ratio and its direction unless ratio_max is given", row.name)
+            ratio = self._held_ratio(row, ratio, state)
+            if ratio < 1:
+                self._add("regulators", row, {"ratio_min": ratio, "ratio_max": ratio})
+            else:
+                self._station(row, ratio, ratio, {})
+
+    def _held_ratio(self, row: NetRow, ratio: float, state: BranchState | None) -> float:
+        if state and row.table == "pump":
+            note("a pump is a compressor with the ratio at which pandapipes runs it", row.name)
+        return tidy(state.p_to / state.p_from) if state and (row.table == "pump" or self._rises(row)) else ratio
+
+    def _station(self, row: NetRow, least: float, most: float, keys: Keys, is_turned: bool = False) -> None:
+        station = self._add("stations", row, keys, is_turned)
+        station["type"], limits = station["id"], {"ratio_min": least, "ratio_max": most}
+        self.tables["compressor_types"].append(
+            {"id": station["id"], "kind": "ratio", "efficiency": self._efficiency} | limits
+        )
+
+    def _as_pipe(self, row: NetRow) -> bool:
+        """Add an open branch as a pipe if it has a drag or holds a column of gas, and say if it does."""
+        drag = self._warmth(row) * row.number("loss_coefficient", 0.0)
+        if drag or self._rises(row):
+            keys = pipe_keys(self._gas, 0.0, row.number("inner_diameter_mm", 0.0) / 1000, 0.0, drag)
+            self._add("pipes", row, keys, name=f"{row.table} {row.name}")
+        return bool(drag or self._rises(row))
+
+    def _rises(self, row: NetRow) -> bool:
+        return len({self._nodes[end]["height"] for end in row.ends}) > 1
+
+    def _add(self, table: str, row: NetRow, keys: Keys, is_turned: bool = False, name: str | None = None) -> Keys:
+        name = name or (f"{row.table} {row.name}" if row.name in self._ids[table] else row.name)
+        tail, head = (self._nodes[end]["id"] for end in row.ends[:: -1 if is_turned else 1])
+        self._ids[table].add(name)
+        self.tables[table].append(arc := {"id": name, "from": tail, "to": head} | keys)
+        return arc
+
 
 REFUSED = "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"
 SIGNS = {"source": 1, "sink": -1, "mass_storage": -1}
@@ -30,7 +182,7 @@ ROOM = 1.5  # above the highest pressure that the net has
 
 
 @dataclass(frozen=True, kw_only=True)
-class Conventions(Record):
+class PandapipesConventions(Record):
     """A simulation has set points where an optimisation has limits."""
 
     p_min: NonNegative | None = None  # bar absolute
@@ -51,24 +203,24 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float | str] | None = No
     """
     if not isinstance(net, pandapipes().pandapipesNet):
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
-    own, general = overrides.split(conventions or {})
+    own, general = split(conventions or {})
     with reporting("pandapipes"):
         network = to_network({"name": "pandapipes"} | to_case(net, own))
     warn_if_implausible(network)
-    return overrides.applied(network, general)
+    return applied(network, general)
 
 
 def to_case(net: Any, given: Mapping[str, float | str]) -> Keys:
     """Return the plain data of a case."""
     with within("conventions"):
-        conventions = parse(Conventions, given)
+        conventions = parse(PandapipesConventions, given)
     name = net.get("name")
-    return _Reading(net, conventions).case() | ({"name": name} if name and isinstance(name, str) else {})
+    return _NetReader(net, conventions).case() | ({"name": name} if name and isinstance(name, str) else {})
 
 
-class _Reading:
-    def __init__(self, net: Any, conventions: Conventions) -> None:
-        self._net, self._given, self._tables = net, conventions, Tables(net)
+class _NetReader:
+    def __init__(self, net: Any, conventions: PandapipesConventions) -> None:
+        self._net, self._given, self._tables = net, conventions, NetTables(net)
         self._nodes, self._temperatures = dict[Any, Keys](), dict[Any, float]()
         self._fed_at: dict[Any, float] = {}  # the temperatures that external grids set
         self._held: dict[Any, list[float]] = {}  # set pressures, by junction
@@ -120,7 +272,7 @@ class _Reading:
             raise InputError("it has no ext_grid that sets a pressure")
         return list(self._held)
 
-    def _hold(self, row: Row, junction: str, pressure: str) -> None:
+    def _hold(self, row: NetRow, junction: str, pressure: str) -> None:
         with row.place:
             if (index := row.number(junction)) not in self._nodes:
                 raise InputError(f"there is no junction {index:g} in service")
@@ -128,7 +280,7 @@ class _Reading:
                 note("a junction with several set pressures has their mean, as in pandapipes", self._nodes[index]["id"])
             self._held.setdefault(index, []).append(row.number(pressure) + air_pressure(self._nodes[index]["height"]))
 
-    def _fed(self, rows: list[Row], reached: set[float]) -> list[Row]:
+    def _fed(self, rows: list[NetRow], reached: set[float]) -> list[NetRow]:
         """Return the branches without the compressors and controls of a shut-off area."""
         if shut := [node["id"] for index, node in self._nodes.items() if index not in reached]:
             note("no ext_grid reaches some junctions, so nothing flows there and their pressure means nothing", *shut)
@@ -140,7 +292,7 @@ class _Reading:
                 left_out("what no ext_grid reaches", f"{row.table} {row.name}")
         return kept
 
-    def _add_limits(self, rows: list[Row], simulation: Simulation) -> float:
+    def _add_limits(self, rows: list[NetRow], simulation: Simulation) -> float:
         """Give each node its limits, and return the highest. Ipopt needs a finite one."""
         given, highest = self._given, max(map(max, self._held.values()))
         if given.ratio_max or not simulation:
@@ -162,7 +314,7 @@ class _Reading:
         with within("gas"):
             return parse(Gas, values | {"isentropic_exponent": self._given.isentropic_exponent})
 
-    def _warmth(self, row: Row, gas: Gas) -> float:
+    def _warmth(self, row: NetRow, gas: Gas) -> float:
         """pandapipes takes the mean of the temperatures at each section's start and at the branch's end."""
         (tail, head), sections = row.ends, max(row.number("sections", 1.0), 1.0)
         first, last = self._temperatures[tail], self._temperatures[head]
@@ -173,7 +325,7 @@ class _Reading:
         )
         return tidy((starts + last) / 2 / gas.temperature, 12)
 
-    def _add_branches(self, branches: Branches, rows: list[Row], drags: Mapping[float, float]) -> None:
+    def _add_branches(self, branches: Branches, rows: list[NetRow], drags: Mapping[float, float]) -> None:
         law = friction_of(self._net)
         for row in rows:
             with row.place:
@@ -204,7 +356,7 @@ class _Reading:
             self._nodes[index].update(supply=None, supply_min=own - most, supply_max=own + most)
 
 
-def _reached(grids: list[float], rows: list[Row]) -> set[float]:
+def _reached(grids: list[float], rows: list[NetRow]) -> set[float]:
     """Return the junctions that pandapipes counts as connected: through its controls one way, or not at all."""
     graph = nx.DiGraph(("outside", index) for index in grids)
     for row in rows:
@@ -212,3 +364,68 @@ def _reached(grids: list[float], rows: list[Row]) -> set[float]:
             if row.holds("opened") and not (row.table == "flow_control" and row.holds("control_active")):
                 graph.add_edges_from([row.ends] if row.table == "press_control" else [row.ends, row.ends[::-1]])
     return nx.descendants(graph, "outside")
+
+
+CLASSES = {  # by module, both as patterns
+    r"pandas(\.core\.(frame|series))?": "DataFrame|Series",
+    r"numpy": r"array|ndarray|bool_?|u?int\d+|float\d+",
+    r"builtins": "tuple",
+    r"pandapipes\.pandapipes_net": "pandapipesNet|Sector",
+    r"pandapipes\.properties\.fluids": "Fluid|FluidProperty(InterExtra|Constant|Linear|Polynominal|Sutherland)",
+    r"pandapipes\.std_types\.std_type(_class)?": "PumpStdType",
+    r"pandapipes\.component_models\.\w+_component": "[A-Z][A-Za-z]+",
+}
+NOT_NEEDED = "controller", "output_writer", "user_pf_options"
+
+
+def is_saved_net(document: Any) -> bool:
+    """Say if JSON is a pandapipes network."""
+    return isinstance(document, dict) and document.get("_class") == "pandapipesNet"
+
+
+def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str]) -> dict[str, Any]:
+    """Return a saved network as the plain data of a case."""
+    library, content = pandapipes(), _unpacked(document.get("_object"))
+    if not isinstance(content, dict):
+        raise InputError("not a valid pandapipes network: it has no tables")
+    if _has_rows(content.get("controller")):
+        left_out("controllers")
+    kept = {key: value for key, value in content.items() if key not in NOT_NEEDED and not key.startswith("res_")}
+    for key in kept.keys() & {"std_type", "std_types"}:  # a pipe has its own dimensions; a pump only names its curve
+        types = _unpacked(kept.pop(key))
+        if _has_rows(content.get("pump")) and isinstance(types, dict):
+            kept[key] = {"pump": types.get("pump", {})}
+    if isinstance(friction := (_unpacked(content.get("user_pf_options")) or {}), dict):
+        model = friction.get("friction_model")
+        kept["user_pf_options"] = {"friction_model": model} if isinstance(model, str) else {}
+    _require_known(document := document | {"_object": kept}, 0)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            net = library.from_json_string(json.dumps(document), convert=True)
+    except Exception as error:  # pandapipes lets through whatever a broken table causes
+        raise InputError(f"not a valid pandapipes network ({type(error).__name__}: {str(error)[:200]})") from None
+    return to_case(net, overrides)
+
+
+def _has_rows(table: Any) -> bool:
+    return bool(re.search(r'"data":\s*\[\[', str(table)))
+
+
+def _unpacked(value: Any) -> Any:
+    """Objects are saved as JSON inside a string."""
+    return parse_json(value) if isinstance(value, str) and value.lstrip().startswith(("{", "[")) else value
+
+
+def _require_known(value: Any, depth: int) -> None:
+    require_at_most(depth, NESTING, "levels of nesting")
+    if isinstance(value, dict) and ("_module" in value or "_class" in value):
+        module, name = str(value.get("_module")), str(value.get("_class"))
+        if not any(re.fullmatch(home, module) and re.fullmatch(known, name) for home, known in CLASSES.items()):
+            raise InputError(
+                f"it names {brief(f'{module}.{name}')}, which is not loaded from a file; see from_pandapipes"
+            )
+        value = value | {"_object": _unpacked(value.get("_object"))}
+        if module.startswith("pandas") and not isinstance(value["_object"], dict):  # text would be taken for a path
+            raise InputError("not a valid pandapipes network: a table holds no data")
+    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _require_known(inner, depth + 1)

@@ -10,17 +10,16 @@ from typing import Any
 
 import networkx as nx
 
-from gaspyomo.base.errors import InputError
+from gaspyomo.core.errors import InputError
 from gaspyomo.io.notes import note, reporting
-from gaspyomo.io.pandapipes.fluids import fluid_of
-from gaspyomo.io.pandapipes.library import air_pressure, pandapipes
+from gaspyomo.io.pandapipes.library import air_pressure, fluid_of, pandapipes
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.balance import burners
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.result import Result
+from gaspyomo.network.checks import burners
 from gaspyomo.network.elements import Arc, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.friction import equivalent_roughness, reynolds_per_flow
-from gaspyomo.results.data import rows
-from gaspyomo.results.result import Result
+from gaspyomo.network.physics.friction import equivalent_roughness, reynolds_per_flow
 
 IDLE = 1e-6  # kg/s
 BORE_MM = 1000.0  # of what has no diameter and no loss
@@ -45,11 +44,11 @@ def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
     except AttributeError:
         raise InputError(f"pandapipes has no fluid {fluid!r}; its gases include hgas, lgas and methane") from None
     with reporting("pandapipes"):
-        _Writing(net, result.network, result).fill()
+        _NetWriter(net, result.network, result).fill()
     return net
 
 
-class _Writing:
+class _NetWriter:
     def __init__(self, net: Any, network: Network, result: Result) -> None:
         self._net, self._network, self._result, self._library = net, network, result, pandapipes()
         self._nodes, self._values = {node.id: node for node in network.nodes}, rows(result, "nodes")

@@ -7,17 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import brief
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import brief
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
-from gaspyomo.io.profiles.periods import holds_times
 from gaspyomo.io.profiles.table import from_table
+from gaspyomo.io.profiles.times import holds_times
 from gaspyomo.io.scenarios.table import grid_of_file, grid_of_frame
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.words.vocabulary import PROFILE
-from gaspyomo.network.horizon.profile import Profile
+from gaspyomo.io.tables.vocabulary import PROFILE
 from gaspyomo.network.network import Network
+from gaspyomo.network.profile import Profile
 
 
 def read_profile(source: Any, network: Network, encoding: str | None = None) -> Profile:

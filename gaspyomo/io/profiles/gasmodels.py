@@ -4,18 +4,17 @@ from collections import defaultdict
 
 import numpy as np
 
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import brief
-from gaspyomo.io.matgas.schema import to_number
-from gaspyomo.io.matgas.trades import MOST_FLOW
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import brief
+from gaspyomo.io.matgas.reader import MOST_FLOW
+from gaspyomo.io.matgas.syntax import to_number
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.profiles.clock import read_times
+from gaspyomo.io.profiles.times import read_times
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid, Rows
-from gaspyomo.network.data import origin_of
-from gaspyomo.network.horizon.profile import Key, Profile, Series
+from gaspyomo.network.data import Traded, origin_of
 from gaspyomo.network.network import Network
-from gaspyomo.network.origin import Traded
+from gaspyomo.network.profile import Key, Profile, Series
 
 HEADER = ["timestamp", "component_type", "component_id", "parameter", "value"]
 FLOWS = [f"{way}_{end}" for way in ("withdrawal", "injection") for end in ("min", "max", "nominal")]
@@ -68,7 +67,7 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
 
 
 def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.ndarray) -> dict[Key, Series]:
-    names = {each.name for each in origin_of(network).trades}
+    names = {trade.name for trade in origin_of(network).trades}
     low, high, node, found = np.zeros(len(hours)), np.zeros(len(hours)), trades[0].node, {}
     for trade in trades:
         own = {key: series.between(hours) for key, series in given.get(trade.name.removesuffix(" offer"), {}).items()}
@@ -80,7 +79,7 @@ def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.nda
         low, high = (total + np.clip(end, *sides) for total, end in zip((low, high), ends, strict=True))
         price = PRICES[trade.high > 0]
         if price in own and trade.is_free and network.objective == "money":
-            if len([each for each in trades if each.low or each.high]) > 1:
+            if len([trade for trade in trades if trade.low or trade.high]) > 1:
                 raise InputError(f"{trade.name} shares node {node!r} with another trade, so its price cannot change")
             found[Key("nodes", node, "price")] = Series(hours, own.pop(price))
         if not (is_offer or has_offer):

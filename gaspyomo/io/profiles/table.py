@@ -1,30 +1,211 @@
-"""A profile from a table with the columns of a scenario table."""
+"""A profile from a table with the columns of a scenario table.
+
+A long table, with a row for each time and point as meters and portals export it, turned into a wide one.
+"""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.measures.scales import is_unit_of
-from gaspyomo.io.notes import assumed, note
-from gaspyomo.io.profiles.long import as_wide
-from gaspyomo.io.profiles.periods import TOO_FEW_ROWS, Periods, TimeColumns, read_periods, time_columns
-from gaspyomo.io.scenarios import columns
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.units import is_unit_of
+from gaspyomo.io.notes import assumed, left_out, note
+from gaspyomo.io.profiles.times import TOO_FEW_ROWS, Periods, TimeColumns, read_periods, time_columns
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Unreadable
-from gaspyomo.io.scenarios.table import Table
-from gaspyomo.io.tables.grids import Grid
-from gaspyomo.io.tables.words.money import price_unit
-from gaspyomo.network.data import origin_of
-from gaspyomo.network.horizon.profile import FACTOR, OUT, SAME_TIME, Key, Profile, Series
-from gaspyomo.network.horizon.times import SHOCK
+from gaspyomo.io.scenarios.table import DEMAND_FACTOR, NAME, OUTAGE, Headings, ScenarioColumn, ScenarioTable
+from gaspyomo.io.tables import cells
+from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, cell_at
+from gaspyomo.io.tables.headings import is_total, is_unit, price_unit
+from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among, words_in
+from gaspyomo.network.data import DRIVE_PRICES, SETTINGS, origin_of
+from gaspyomo.network.elements import ENERGIES, SUPPLIES
+from gaspyomo.network.horizon import SHOCK
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import ENERGIES, SUPPLIES
-from gaspyomo.network.prices import DRIVE_PRICES, SETTINGS
+from gaspyomo.network.profile import FACTOR, OUT, SAME_TIME, Key, Profile, Series
 from gaspyomo.network.variations import require_factor
+
+POINTS = {"node", "point", "name", "id", "meter", "location", "site", "station", "element", "customer", "tag"}
+VALUES = "value", "wert", "valeur", "valor", "reading"
+FLOWS = {"flow", "volume", "quantity", "nomination", "renomination", "allocation", "scheduled"}
+QUANTITIES = {"indicator", "parameter", "variable", "measure", "attribute"}  # which head a column that names them
+
+
+def as_wide(grid: Grid, headings: Headings) -> Grid | None:
+    """Return the table with a row for each time and a column for each point and quantity, or None if it is not long."""
+    for position, (number, row) in enumerate(grid.rows[:LOOK_AHEAD]):
+        header = {at: cells.as_name(cell) for at, cell in enumerate(row) if cell is not None}
+        if any(_is_wide(text, headings) for text in header.values()):
+            return None
+        if len(header) > 2 and not any(cells.is_number(cell) or cells.is_time(cell) for cell in row):
+            table = _Long(header, grid.spread(grid.rows[position + 1 :]), headings)
+            if table.point is not None and table.times:
+                return grid._replace(rows=table.wide(number), merged=())
+    return None
+
+
+def _is_wide(text: str, headings: Headings) -> bool:
+    try:
+        column = headings.read(text)
+    except InputError:
+        return True
+    is_bare_demand = column is not None and column.key == DEMAND_FACTOR and words_in(text) == ["demand"]
+    return column is not None and column.key != NAME and not is_bare_demand
+
+
+def _with_units(header: dict[int, str], body: Rows) -> tuple[dict[int, str], Rows]:
+    """Move a second header row, of units, into the first."""
+    units = {at: cell for at, cell in enumerate(body[0][1] if body else ()) if cell is not None}
+    if any(cells.is_number(cell) or cells.is_time(cell) for cell in units.values()):
+        return header, body
+    bare = {at: unit for at, cell in units.items() if (unit := str(cell).strip("[]()-"))}
+    if bare and not any(is_unit(key, unit) for unit in bare.values() for key in ("supply", "p_min")):
+        return header, body
+    return {at: f"{text} [{bare[at]}]" if at in bare else text for at, text in header.items()}, body[1:]
+
+
+def _is_of_totals(row: list[Any], headings: Headings) -> bool:
+    texts = [cell for cell in row if isinstance(cell, str)]
+    return any(map(is_total, texts)) and not any(map(headings.is_element, texts))
+
+
+class _LongValue(NamedTuple):
+    """A value, with the long row that it stands in and that row's number."""
+
+    number: int
+    row: list[Any]
+    value: Any
+
+
+class _Long:
+    """Its columns by position: those of the `times`, that of the `point`, and those that say what a value is."""
+
+    def __init__(self, header: dict[int, str], body: Rows, headings: Headings) -> None:
+        header, body = _with_units(header, body)
+        body = [(number, row) for number, row in body if not _is_of_totals(row, headings)]
+        self._header, self._body, self._headings = header, body, headings
+        self._columns = {at: [cell_at(row, at) for _, row in body if cell_at(row, at) is not None] for at in header}
+        self.times = time_columns(header, self._columns).positions
+        self._free = [at for at in header if at not in self.times and self._columns[at]]
+        self.point = self._take_point()
+        self._unit = self._take([at for at in self._free if has_word("units", header[at])])
+        self._direction = self._take([at for at in self._free if all(map(_direction, self._texts(at)))])
+        self._quantity = self._take([at for at in self._free if QUANTITIES.intersection(words_in(header[at]))])
+
+    def wide(self, header_number: int) -> Rows:
+        """Return its header and its rows. Each has the number of the first long row of its time."""
+        values = self._value_columns()
+        texts: dict[ScenarioColumn, str] = {}  # the heading of each, as it is first spelt
+        first_numbers: dict[tuple[Any, ...], int] = {}  # by time
+        readings: dict[tuple[tuple[Any, ...], ScenarioColumn], _LongValue] = {}  # by time and column
+        for number, row in self._body:
+            time = tuple(cell_at(row, at) for at in self.times)
+            first_numbers.setdefault(time, number)
+            for at in (at for at in values if cell_at(row, at) is not None):
+                with within(f"row {number}"):
+                    column, text = self._heading(row, at)
+                texts.setdefault(column, text)
+                first = readings.setdefault((time, column), _LongValue(number, row, row[at]))
+                if first.value != row[at]:
+                    raise self._conflict((first.number, number), first.row, row, values)
+
+        rows: Rows = [(header_number, [*(self._header[at] for at in self.times), *texts.values()])]
+        for time, number in first_numbers.items():
+            given = (readings.get((time, column)) for column in texts)
+            rows.append((number, [*time, *(None if reading is None else reading.value for reading in given)]))
+        return rows
+
+    def _take(self, positions: Sequence[int]) -> int | None:
+        if not positions:
+            return None
+        self._free.remove(positions[0])
+        return positions[0]
+
+    def _texts(self, at: int) -> set[str]:
+        return set(map(cells.as_name, self._columns[at]))
+
+    def _take_point(self) -> int | None:
+        """It is the column that names most elements, or else one whose heading says so."""
+        headed = [at for at in self._free if POINTS.intersection(usual_words(self._header[at]))]
+        named = {
+            at: sum(map(self._headings.is_element, self._texts(at)))
+            for at in self._free
+            if at in headed or not any(map(cells.is_number, self._columns[at]))
+        }
+        if any(named.values()):
+            return self._take([max(named, key=named.__getitem__)])
+        return self._take(sorted(headed, key=lambda at: words_in(self._header[at])[-1] not in ("label", "name")))
+
+    def _value_columns(self) -> list[int]:
+        """Any other column is left out, unless it has numbers that change with the time."""
+        values = [at for at in self._free if self._is_value(at)]
+        for at in (at for at in self._free if at not in values):
+            by_point = defaultdict[str, set[Any]](set)
+            for _, row in self._body:
+                by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, at))
+            changes = any(len(seen) > 1 for seen in by_point.values())
+            if changes and any(map(cells.is_number, self._columns[at])) and not has_word("remarks", self._header[at]):
+                raise InputError(f"unknown column {self._header[at]!r}; call it such as 'demand [kg/s]', or delete it")
+            left_out("columns that are not read", self._header[at])
+        if not values:
+            raise InputError("no column holds the points' values; fill one such as 'demand [kg/s]' or 'value'")
+        return values
+
+    def _is_value(self, at: int) -> bool:
+        words = re.sub(r"\s*[\[(].*", "", text := self._header[at])
+        if _is_any_flow(words) and any(map(cells.is_number, self._columns[at])):
+            return True
+        names = self._texts(self.point or 0)
+        return any(self._headings.read(f"{name} {text}") for name in names if self._headings.is_element(name))
+
+    def _heading(self, row: list[Any], at: int) -> tuple[ScenarioColumn, str]:
+        """Return what the wide table's column for a value means, and its heading."""
+        name = cells.as_name(cell_at(row, self.point))
+        if not name:
+            raise InputError("it names no point; type one")
+        if not self._headings.is_element(name):
+            hint = suggestion(name, self._headings.ids)
+            raise InputError(f"the network has no point {name!r}, so rename it or delete its rows; {hint}")
+        words, unit = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])])?", self._header[at]).groups()  # type: ignore[union-attr]
+        unit = unit or cells.as_name(cell_at(row, self._unit))
+        if words.lower() in VALUES:
+            words = cells.as_name(cell_at(row, self._quantity))
+        if _is_any_flow(words):
+            words = _direction(cells.as_name(cell_at(row, self._direction))) or ""
+        heading = f"{name} {words}".strip() + (f" [{unit}]" if unit else "")
+        if (column := self._headings.read(heading)) is None:
+            what = brief(f"{words or 'flow'} [{unit}]" if unit else words)
+            raise InputError(f"{what} is nothing that a profile can set for {name!r}; delete such rows")
+        return column, heading
+
+    def _conflict(self, numbers: tuple[int, int], first: list[Any], second: list[Any], values: list[int]) -> InputError:
+        others = (at for at in self._header if at not in values and cell_at(first, at) != cell_at(second, at))
+        differing = ", ".join(repr(self._header[at]) for at in others)
+        name = cells.as_name(cell_at(second, self.point))
+        remedy = f"they differ in {differing}, so keep one kind" if differing else "keep one"
+        return InputError(f"rows {numbers[0]} and {numbers[1]} give {name!r} two values for one time; {remedy}")
+
+
+def _direction(text: str) -> str | None:
+    """Return "supply" or "demand" for a word such as entry or exit."""
+    words = usual_words(text)
+    if words in (["supply"], ["demand"]):
+        return words[0]
+    return value_among(text, "supply", "demand") if text else None
+
+
+def _is_any_flow(words: str) -> bool:
+    """Say if words name a value or a flow without saying which way it goes, or are none."""
+    usual = set(usual_words(words))
+    return words.lower() in ("", *VALUES) or (
+        bool(usual & FLOWS) and usual.isdisjoint(("supply", "demand", "min", "max"))
+    )
+
 
 _FLOWS = "flow_min", "flow_max"
 _PRESSURES = "p_min", "p_max", "p_fixed"
@@ -36,7 +217,7 @@ VARYING = {
     "regulators": (*_CONTROLS, "dp_min", "dp_max", "ratio_min", "ratio_max", "p_set"),
     "valves": (*_FLOWS, "modes", "dp_max"),
     "prices": tuple(SETTINGS),
-    "": (columns.FACTOR, columns.OUT),
+    "": (DEMAND_FACTOR, OUTAGE),
 }
 STEPWISE = "modes", "units", OUT.key
 
@@ -49,7 +230,7 @@ class Entry(NamedTuple):
     value: Any
 
 
-class _TimedTable(Table):
+class _TimedTable(ScenarioTable):
     """A table whose rows are named by their times."""
 
     is_profile = True
@@ -64,7 +245,7 @@ class _TimedTable(Table):
 
     def _names(self) -> list[int]:
         """Return the columns of the times; by default the first."""
-        self._columns = {at: column for at, column in self._columns.items() if column.key != columns.NAME}
+        self._columns = {at: column for at, column in self._columns.items() if column.key != NAME}
         filled = [at for at in range(len(self._header)) if self._header[at] is not None or self._cells(at)]
         free = [at for at in filled if at not in self._columns]
         self._times = time_columns({at: self._header[at] or "" for at in free}, {at: self._cells(at) for at in free})
@@ -82,7 +263,7 @@ class _TimedTable(Table):
 
 def from_table(grid: Grid, network: Network) -> Profile:
     """A blank cell is no value: the column is linear across it. Under `out`, it says that nothing is."""
-    wide = as_wide(grid, columns.Headings(network, is_profile=True))
+    wide = as_wide(grid, Headings(network, is_profile=True))
     table = _TimedTable(wide or grid, network)
     _require_varying(table.columns, network)
     recipes = [recipe for _, recipe in table]
@@ -93,7 +274,7 @@ def from_table(grid: Grid, network: Network) -> Profile:
     first, last = float(starts.min()), float(ends.max())
 
     entries = defaultdict[Key, list[Entry]](list)
-    blank = {OUT: ()} if any(column.key == columns.OUT for column in table.columns) else {}
+    blank = {OUT: ()} if any(column.key == OUTAGE for column in table.columns) else {}
     for at in np.argsort(starts).tolist():
         for key, value in (blank | dict(_values(recipes[at]))).items():
             entries[key].append(Entry(float(starts[at]), float(ends[at]), value))
@@ -170,7 +351,7 @@ def _steps(key: Key, entries: list[Entry], network: Network, first: float) -> Se
     return Series(np.array(hours), [values[hour] for hour in hours])
 
 
-def _require_varying(read: list[columns.Column], network: Network) -> None:
+def _require_varying(read: list[ScenarioColumn], network: Network) -> None:
     prices_drives = any(column.key in DRIVE_PRICES for column in read)
     is_money = network.objective == "money" or (prices_drives and not origin_of(network).names_objective)
     for key, unit, table, name in read:

@@ -6,17 +6,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, is_dataclass
 from typing import Any, Protocol
 
-from gaspyomo.base.errors import InputError
+from gaspyomo.core.errors import InputError
 from gaspyomo.io.case import to_data
+from gaspyomo.io.gaslib.files import Document
 from gaspyomo.io.gaslib.instance import Instance
-from gaspyomo.io.gaslib.sources import Document
 from gaspyomo.io.notes import reporting
 from gaspyomo.network import variations
+from gaspyomo.network.checks import warn_if_implausible
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import Place, out_of_service
-from gaspyomo.network.plausibility import warn_if_implausible
-from gaspyomo.network.set_points import Values, holding
+from gaspyomo.network.outages import Place, Values, holding, out_of_service
 
 Base = Network | Instance | None
 

@@ -1,31 +1,134 @@
-"""A table with a row a scenario: a CSV file, a workbook or a DataFrame."""
+"""A table with a row a scenario: a CSV file, a workbook or a DataFrame.
+
+What a heading in a table of scenarios means.
+"""
 
 import datetime
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gaspyomo.base.errors import InputError, some, suggestion, within
-from gaspyomo.base.files import read_input, suffix_of
-from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import Scale
+from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.files import read_input, suffix_of
+from gaspyomo.core.units import Meter, Scale, plain
+from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import assumed, left_out, remark
-from gaspyomo.io.scenarios.columns import BARE, FACTOR, HYDROGEN, NAME, OUT, Column, Headings, is_name
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, csv_grid, of_date
+from gaspyomo.io.tables.grids import LOOK_AHEAD, OTHER_WORKBOOKS, Grid, Rows, csv_grid, of_date, workbook_grids
+from gaspyomo.io.tables.headings import (
+    KEYS,
+    NEEDS_UNIT,
+    OURS,
+    PER,
+    TEXT,
+    is_same_unit,
+    is_total,
+    is_unit,
+    read_heading,
+    scale,
+    two_units,
+)
 from gaspyomo.io.tables.sheet import value_of
-from gaspyomo.io.tables.words import quantities
-from gaspyomo.io.tables.words.headings import is_total, read_heading
-from gaspyomo.io.tables.words.quantities import TEXT
-from gaspyomo.io.tables.words.vocabulary import PROFILE, value_among
-from gaspyomo.io.tables.workbooks import OTHER_WORKBOOKS, workbook_grids
-from gaspyomo.io.text import decode
+from gaspyomo.io.tables.vocabulary import PROFILE, value_among
 from gaspyomo.network.data import meter_of
+from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import places_named
+
+NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date", "day", "gas day", "time", "timestamp"
+FACTORS = "demand", "demand factor", "factor"
+OUTAGES = "out", "outage", "outages", "out of service"
+FIXED = "id", "from", "to"  # they make another network
+SAME = {"bore": "diameter_mm"}
+BLENDS = "hydrogen", "hydrogen share", "h2"
+NAME, DEMAND_FACTOR, HYDROGEN, OUTAGE, BARE = "name", "factor", "hydrogen", "out", ""
+
+
+class ScenarioColumn(NamedTuple):
+    """A value of one element; or, with no table, a scenario's NAME, FACTOR, HYDROGEN or OUT. A node's id is BARE."""
+
+    key: str
+    unit: str | None = None
+    table: str = ""
+    id: str = ""
+
+
+class Headings:
+    """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like; in a profile, "fuel price"."""
+
+    def __init__(self, network: Network, *, is_profile: bool = False) -> None:
+        self._has_prices = is_profile
+        self._places: dict[str, list[tuple[str, str]]] = {}
+        for table in TABLES:
+            for element in getattr(network, table):
+                for spelt in (element.id, f"{element.noun} {element.id}"):
+                    self._places.setdefault(_loose(spelt), []).append((table, element.id))
+        self.ids = dict.fromkeys(name for places in self._places.values() for _, name in places).keys()
+
+    def read(self, text: str) -> ScenarioColumn | None:
+        """Return what a heading means, or None."""
+        text = " ".join(text[:300].split()) if text not in self.ids else text
+        bracketed = re.fullmatch(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", text)
+        forms = [(text, None), *([(bracketed[1], bracketed[2] or bracketed[3])] if bracketed else [])]
+        for words, unit in forms:
+            if found := list(dict.fromkeys(self._meanings(words, unit))):
+                exact = [column for column in found if column.id in words] or found
+                if len(exact) > 1:
+                    ways = " or ".join(f"{each.table[:-1]} {each.id!r}" for each in exact[:2])
+                    raise InputError(f"it could mean {ways}; put the kind of element first, as in 'pipe 7 k'")
+                return exact[0]
+            if (word := _spaced(words)) in NAMES + OUTAGES:
+                return ScenarioColumn(NAME if word in NAMES else OUTAGE)
+            if word in FACTORS + BLENDS and plain(unit or "") in ("", "-", "1", "%"):
+                return ScenarioColumn(DEMAND_FACTOR if word in FACTORS else HYDROGEN, unit)
+            if self._has_prices and (own := read_heading("network", f"{words} [{unit}]" if unit else words)):
+                return ScenarioColumn(own.key, own.unit, "prices") if own.key in PER and own.key != "price" else None
+        return None
+
+    def is_element(self, text: str) -> bool:
+        """Say if a text is an element's id."""
+        return _loose(text) in self._places
+
+    def names_one(self, text: str) -> bool:
+        """Say if a heading begins with an element's id, whether or not the rest makes sense."""
+        return any(_loose(text[: gap.start()]) in self._places for gap in re.finditer(r"[\s.:]|$", text))
+
+    def _meanings(self, words: str, unit: str | None) -> Iterator[ScenarioColumn]:
+        nodes = [name for table, name in self._places.get(_loose(words), ()) if table == "nodes"]
+        if nodes and (unit is None or is_unit("supply", unit)):
+            yield from (ScenarioColumn(BARE, unit, "nodes", name) for name in nodes)
+            return
+        for gap in re.finditer(r"[\s._:/-]+", words):
+            left, right = words[: gap.start()], words[gap.end() :]
+            for name, rest in (left, right), (right, left):
+                for table, known in self._places.get(_loose(name), ()):
+                    heading = read_heading(table, f"{rest} [{unit}]" if unit else rest)
+                    key = heading and SAME.get(heading.key, heading.key)
+                    if (
+                        heading
+                        and key
+                        and key not in FIXED
+                        and (key in KEYS[table] or key.startswith(("demand", "p_fixed")))
+                    ):
+                        yield ScenarioColumn(key, heading.unit, table, known)
+
+
+def is_name(text: str) -> bool:
+    """Say if a heading is one for the scenarios' names."""
+    return _spaced(text) in NAMES
+
+
+def _spaced(text: str) -> str:
+    return re.sub(r"[\s_]+", " ", text.lower())
+
+
+def _loose(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
 
 MOST_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
@@ -67,7 +170,7 @@ def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
             return ", ".join(map(str, value))
         return value if value is None or type(value) in (int, float) else str(value).strip() or None
 
-    header = [" ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
+    header = [" ".join(map(str, column)) if isinstance(column, tuple) else str(column) for column in frame.columns]
     body = [list(row) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
     counts = frame.index.name is None and frame.index.dtype.kind == "i"
     if indexed and not (counts and any(is_name(text) for text in header)):
@@ -75,7 +178,7 @@ def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
     return Grid("", list(enumerate([[cell(value) for value in row] for row in (header, *body)])))
 
 
-class Table:
+class ScenarioTable:
     """A fault in the header refuses the table; one in a row makes that scenario unreadable."""
 
     is_profile = False  # which may hold prices
@@ -87,7 +190,7 @@ class Table:
         self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
         body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]
         self._body = grid.spread(body, [i for i, text in enumerate(self._header) if text])
-        self._columns: dict[int, Column] = {}
+        self._columns: dict[int, ScenarioColumn] = {}
         for i, text in enumerate(self._header):
             with within(f"column {text!r}"):
                 self._columns |= {i: column} if text and (column := headings.read(text)) else {}
@@ -97,9 +200,9 @@ class Table:
             left_out("a last row of totals")
             self._body = self._body[:-1]
         self._refuse_strays(headings)
-        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUT)]
+        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUTAGE)]
         self._sign = cells.decimal_sign(cell for i in numeric for cell in self._cells(i))
-        self._columns = {i: self._directed(i) if each.key == BARE else each for i, each in self._columns.items()}
+        self._columns = {i: self._directed(i) if column.key == BARE else column for i, column in self._columns.items()}
         self._refuse_repeats()
         self._scales = {i: self._scale(i, meter_of(network)) for i in numeric}
 
@@ -111,7 +214,7 @@ class Table:
                 yield self._title(number, row), (Unreadable(str(error)),)
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[ScenarioColumn]:
         """What its columns mean."""
         return list(self._columns.values())
 
@@ -122,7 +225,7 @@ class Table:
         """A second header row may hold the units."""
         units = {i: cell for i, cell in enumerate(self._body[0][1] if self._body else ()) if isinstance(cell, str)}
         given = [(column.key or "supply", units[i]) for i, column in self._columns.items() if i in units]
-        if any(quantities.is_unit(key, unit) for key, unit in given):
+        if any(is_unit(key, unit) for key, unit in given):
             self._columns = {i: _with_unit(column, units.get(i)) for i, column in self._columns.items()}
             self._body = self._body[1:]
             return units
@@ -161,7 +264,7 @@ class Table:
             if self._cells(i):
                 left_out("columns that are not read", text or f"number {i + 1}")
 
-    def _directed(self, i: int) -> Column:
+    def _directed(self, i: int) -> ScenarioColumn:
         """A node's id alone heads its supply. For a sink, a column without negative numbers holds demands."""
         column = self._columns[i]
         low, high = next(node for node in self._network.nodes if node.id == column.id).supply_range
@@ -172,19 +275,19 @@ class Table:
         return column._replace(key="supply")
 
     def _refuse_repeats(self) -> None:
-        seen: dict[Column, int] = {}
+        seen: dict[ScenarioColumn, int] = {}
         for i, column in self._columns.items():
-            if (first := seen.setdefault(column._replace(unit=None), i)) != i and column.key != OUT:
+            if (first := seen.setdefault(column._replace(unit=None), i)) != i and column.key != OUTAGE:
                 raise InputError(f"the columns {self._header[first]!r} and {self._header[i]!r} say the same; keep one")
 
     def _scale(self, i: int, meter: Meter) -> Scale:
         key, unit, _, _ = self._columns[i]
-        if key in (FACTOR, HYDROGEN):
+        if key in (DEMAND_FACTOR, HYDROGEN):
             return Scale(0.01 if unit == "%" else 1.0)
-        if not unit and (unit := quantities.OURS.get(key)) in quantities.NEEDS_UNIT:
+        if not unit and (unit := OURS.get(key)) in NEEDS_UNIT:
             assumed(f"columns that name no unit are taken in {unit}", str(self._header[i]))
         with within(f"column {self._header[i]!r}"):
-            return quantities.scale(key, unit, meter)
+            return scale(key, unit, meter)
 
     def _recipe(self, number: int, row: list[Any]) -> Recipe:
         if self._grid.delimiter and any(cell is not None for cell in row[len(self._header) :]):
@@ -195,7 +298,7 @@ class Table:
             if i >= len(row) or (cell := row[i]) is None:
                 continue
             with within(f"row {number}, column {self._header[i]!r}"):
-                if key == OUT:
+                if key == OUTAGE:
                     last.append(self._outage(cells.as_text(cell)))
                     continue
                 scale = Scale() if not table and cells.is_per_cent(cell) else self._scales.get(i, Scale())
@@ -222,11 +325,11 @@ class Table:
             return Outage(() if text.lower() in cells.NO_VALUE else tuple(places_named(self._network, names)))
 
 
-def _with_unit(column: Column, unit: str | None) -> Column:
+def _with_unit(column: ScenarioColumn, unit: str | None) -> ScenarioColumn:
     """Return a column with the unit that stands under its heading."""
     key = column.key or "supply"
-    if column.unit and unit and quantities.is_unit(key, unit) and not quantities.is_same_unit(key, column.unit, unit):
-        return column._replace(unit=quantities.two_units(column.unit, unit))
+    if column.unit and unit and is_unit(key, unit) and not is_same_unit(key, column.unit, unit):
+        return column._replace(unit=two_units(column.unit, unit))
     return column._replace(unit=column.unit or unit)
 
 

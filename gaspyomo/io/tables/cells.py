@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from gaspyomo.base.display import printable
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.fields import brief
+from gaspyomo.core.display import printable
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import brief
 from gaspyomo.io.tables.grids import Grid, Percent, Unusable
-from gaspyomo.io.tables.words.vocabulary import value_among
+from gaspyomo.io.tables.vocabulary import value_among
 
 GUARDED = re.compile(r"'\s*[-+=@]")  # the ' that keeps a spreadsheet from running text
 EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 are each a thousand to some

@@ -1,22 +1,174 @@
-"""Find a sheet's header below any title: one row or up to three, with units in a row or in columns of their own."""
+"""Find a sheet's header below any title: one row or up to three, with units in a row or in columns of their own.
 
-from collections.abc import Iterator
+Settings that are listed down a sheet: a name, a value and perhaps a unit in each row.
+
+A gas's composition, however it is laid out: down a sheet of its own, across one, or among the settings.
+"""
+
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from gaspyomo.io.notes import left_out
+from gaspyomo.core.errors import InputError
+from gaspyomo.io.notes import assumed, left_out
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.compositions import is_among_settings, with_composition
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.listing import Meaning, is_listed, listed_sheet
-from gaspyomo.io.tables.problems import Place, Problems
-from gaspyomo.io.tables.renames import Renames
-from gaspyomo.io.tables.sheet import Body, Column, Sheet
-from gaspyomo.io.tables.words.headings import Heading
-from gaspyomo.io.tables.words.quantities import is_blank, is_unit, measured_by, quantity_of
-from gaspyomo.io.tables.words.vocabulary import has_word
+from gaspyomo.io.tables.headings import TEXT, Heading, is_blank, is_total, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.sheet import Body, Column, Place, Problems, Renames, Sheet, letters
+from gaspyomo.io.tables.vocabulary import has_word, words_in
+from gaspyomo.network.physics.mixtures import ROUNDING, component_named
+
+FUELS = {"methane", "hydrogen"}
+_SHARE_WORDS = re.compile(r"(?i)[\[(].*|%|(?<![a-z])(mole?|vol|fraction|percent|pct|share|content|[xy](?=_))(?![a-z])")
+
+
+def component_in(cell: Any) -> str | None:
+    """Return the component that a cell such as "Methane (mol %)" or "x_CH4" names."""
+    return component_named(_SHARE_WORDS.sub("", cell[:99])) if isinstance(cell, str) else None
+
+
+def holds_components(grid: Grid) -> bool:
+    """Say if a sheet names a fuel gas and some other component."""
+    components = {component_in(cell) for _, row in grid.rows[:LOOK_AHEAD] for cell in row} - {None}
+    return len(components) > 1 and not FUELS.isdisjoint(components)
+
+
+def is_among_settings(grid: Grid) -> bool:
+    """Say if the components stand as settings do: side by side, or with no header above them."""
+    for _, row in grid.rows[:LOOK_AHEAD]:
+        if components := set(map(component_in, row)) - {None}:
+            return len(components) > 1 or any(map(cells.is_number, row))
+        if sum(cell is not None for cell in row) > 1:
+            break
+    return False
+
+
+def with_composition(settings: Sheet) -> Sheet:
+    """Return a sheet of settings in which those for methane and the other components are one, `composition`."""
+    number, row = settings.body[0]
+    given = {at: column for at, column in settings.columns.items() if at < len(row) and row[at] is not None}
+    parts = {at: name for at, column in given.items() if not column.key and (name := component_in(column.text))}
+    is_whole = "methane" in parts.values() or _adds_up([row[at] for at in parts], settings.grid)
+    if not is_whole or any(column.key == "composition" for column in given.values()):
+        return settings
+    first, values = min(parts), list(row)
+    values[first] = "; ".join(f"{name}: {cells.as_name(row[at])}" for at, name in parts.items())
+    columns = {at: column for at, column in settings.columns.items() if at not in parts}
+    columns[first] = settings.columns[first]._replace(key="composition", unit=None, unit_at=None)
+    return replace(settings, columns=columns, body=[(number, values), *settings.body[1:]])
+
+
+def with_shares(sheet: Sheet, problems: Problems) -> Sheet:
+    """Return a sheet of components with its column of mole fractions: if none is named, the one that adds up."""
+    if sheet.column("share"):
+        return sheet
+    rows = [row for _, row in sheet.body if not any(isinstance(cell, str) and is_total(cell) for cell in row)]
+    free = (at for at, column in sheet.columns.items() if not column.key)
+    whole = [at for at in free if _adds_up([row[at] for row in rows if at < len(row)], sheet.grid)]
+    molar = [at for at in whole if not has_word("by_mass", sheet.columns[at].text)]
+    if len(molar) == 1:
+        column = sheet.columns[molar[0]]
+        assumed("the column that adds up has the components' mole fractions", f"{column.text} of {sheet.title}")
+        return replace(sheet, columns=sheet.columns | {molar[0]: column._replace(key="share", unit=None)})
+    if molar:
+        cause = "several columns hold a composition, and the network has one gas; call one 'Mole fraction'"
+    elif whole:
+        cause = "its shares are by mass; give mole fractions"
+    else:
+        cause = "no column adds up to 1 or to 100 %; correct the shares, and call their column 'Mole fraction'"
+    problems.add(Place(sheet.grid.place), cause)
+    return sheet
+
+
+def _adds_up(shares: list[Any], grid: Grid) -> bool:
+    sign = cells.decimal_sign(shares)
+    try:
+        total = sum(cells.as_number(cell, sign, grid) or 0.0 for cell in shares if cell is not None)
+    except InputError:
+        return False
+    return any(abs(total / whole - 1) <= ROUNDING for whole in (1, 100))
+
+
+Meaning = Callable[[str, int | None], Heading | None]
+Cells = dict[int, Any]
+VALUE_WORDS = "value", "values", "wert", "valeur", "valor", "valore"
+
+
+def is_listed(grid: Grid, meaning: Meaning) -> bool:
+    """Say if no row is a header with several settings."""
+    for _, row in grid.rows[:LOOK_AHEAD]:
+        own = [cell for cell in row if cell is not None]
+        if all(isinstance(cell, str) and not cells.is_number(cell) and cell.lower() not in VALUE_WORDS for cell in own):
+            keys = [heading.key if (heading := meaning(cell, None)) else "" for cell in own]
+            keys += {component_in(cell) or "" for cell in own}
+            if len(set(keys) - {""}) > 1 + (keys[0] in TEXT):
+                return False
+    return True
+
+
+def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -> Sheet:
+    """Return the settings as columns with one value each. A header that has "Value" holds for the rows below it."""
+    found, under, width = list[tuple[Column, Any]](), dict[int, str](), 0
+    for number, row in grid.spread(grid.rows):
+        filled = {i: cell for i, cell in enumerate(row) if cell is not None}
+        words = {i: " ".join(words_in(cells.as_name(cell))) for i, cell in filled.items()}
+        if set(words.values()).intersection(VALUE_WORDS) and not any(map(cells.is_number, row)):
+            under = {i: "unit" for i, word in words.items() if has_word("units", word)}
+            under, width = under | {i: "value" for i, word in words.items() if word in VALUE_WORDS}, len(row)
+            continue
+        roles = {} if grid.delimiter and max(filled) >= width else under
+        for name, rest in _entries(filled, roles, meaning):
+            column = _setting(name, rest, roles, meaning, Place(grid.place, number, name), problems)
+            found.append((column._replace(row=number), row[column.position]))
+            for i in (i for i, cell in rest.items() if i != column.position and _is_figure(cell)):
+                left_out("cells that are not read", f"{letters(i)}{number} of {title}")
+    return Sheet(
+        "network", title, grid, 1, dict(enumerate(each for each, _ in found)), [(0, [own for _, own in found])]
+    )
+
+
+def _is_figure(cell: Any) -> bool:
+    return cells.is_number(cell) and not measured_by(str(cell))
+
+
+def _entries(filled: Cells, roles: dict[int, str], meaning: Meaning) -> Iterator[tuple[str, Cells]]:
+    """Yield each name with its other cells. Two lists may stand side by side."""
+    texts = [i for i, cell in filled.items() if isinstance(cell, str) and i not in roles and not cells.is_number(cell)]
+    known = [i for i in texts if meaning(filled[i], None) and not measured_by(filled[i])] or texts[:1]
+    starts = known[:1]
+    for at in (at for at in texts if starts and not measured_by(filled[at])):
+        if any(_is_figure(filled.get(i)) for i in range(starts[-1], at)) and _is_figure(filled.get(at + 1)):
+            starts.append(at)
+    for start, end in zip(starts, [*starts[1:], max(filled) + 1], strict=False):
+        rest = {
+            i: cell for i, cell in filled.items() if start < i < end or (i < start and i in roles and len(starts) == 1)
+        }
+        if any(map(_is_figure, rest.values())) or any(roles.get(i) == "value" or not roles for i in rest):
+            yield filled[start], rest
+
+
+def _setting(
+    name: str, rest: Cells, roles: dict[int, str], meaning: Meaning, place: Place, problems: Problems
+) -> Column:
+    (key, unit), figures = meaning(name, None) or Heading("", None), [i for i in rest if _is_figure(rest[i])]
+    values, units = ([i for i in rest if roles.get(i) == role] for role in ("value", "unit"))
+    if not values and len(figures) > 1 and (key or component_in(name)):
+        problems.add(place, "it has two values; keep one, or is a decimal comma in it?")
+    at = (values or (figures if key not in TEXT else []) or list(rest))[0]
+    others = {i: cells.as_name(cell) for i, cell in rest.items() if i != at and i not in figures}
+    fitting = [i for i, text in others.items() if (is_unit(key, text) if key else measured_by(text))]
+    following = [at + 1] * bool(not roles and quantity_of(key) and not unit)
+    beside = next((others[i] for i in (*units, *fitting, *following) if i in others), None)
+    if beside and not is_blank(beside) and key not in TEXT:
+        if unit and is_unit(key, unit) and is_unit(key, beside) and words_in(unit) != words_in(beside):
+            problems.add(place, f"its name says {unit}, but the unit beside it is {beside}; keep one")
+        joined = None if unit else meaning(f"{name} [{beside}]", None)
+        key, unit = joined or (key, unit if unit and is_unit(key, unit) else beside)
+    return Column(key, unit, name, at)
+
 
 MOST_ROWS = 2000  # in which a second table is looked for
 
@@ -109,7 +261,7 @@ def _columns(rows: list[list[Any]], meaning: Meaning) -> dict[int, Column]:
             own[-1] = f"[{own[-1]}]"
         is_grouped = group and not parts[0] and not (len(own) == 1 and measured_by(own[0]) and len(own[0]) > 3)
         spellings = [[group, *own]] * bool(is_grouped) + [own] + [own[1:], own[:-1]] * (len(own) > 1)
-        texts = [" ".join(each) for each in spellings]
+        texts = [" ".join(spelling) for spelling in spellings]
         is_text = any(isinstance(row[i], str) for row in rows if i < len(row))
         known = ((text, heading) for text in texts if is_text and (heading := meaning(text, i)))
         text, heading = next(known, (texts[0], Heading("", None)))
@@ -122,7 +274,9 @@ def _known(columns: dict[int, Column]) -> int:
 
 
 def _score(columns: dict[int, Column]) -> int:
-    return _known(columns) + len({each.key for each in columns.values() if each.unit and is_unit(each.key, each.unit)})
+    return _known(columns) + len(
+        {column.key for column in columns.values() if column.unit and is_unit(column.key, column.unit)}
+    )
 
 
 def with_unit_columns(sheet: Sheet) -> Sheet:

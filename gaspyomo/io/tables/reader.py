@@ -6,29 +6,25 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import parse, unparse
-from gaspyomo.base.measures.metering import Meter, Metering
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import parse, unparse
+from gaspyomo.core.units import Meter, Metering
 from gaspyomo.io.case import VERSION
 from gaspyomo.io.folders import TABLE_SUFFIXES, Folder
 from gaspyomo.io.notes import left_out
-from gaspyomo.io.tables import cells, guesses, links, understanding, unread, version_1
-from gaspyomo.io.tables.compositions import with_shares
-from gaspyomo.io.tables.elements import validation
-from gaspyomo.io.tables.elements.arcs import ARCS
-from gaspyomo.io.tables.elements.assembly import assembled
-from gaspyomo.io.tables.elements.settings import Settings
-from gaspyomo.io.tables.grids import Grid, folder_grids
-from gaspyomo.io.tables.header import sheets_of
-from gaspyomo.io.tables.problems import Place, Problems
-from gaspyomo.io.tables.renames import IGNORE, Renames
-from gaspyomo.io.tables.sheet import Row, Sheet
-from gaspyomo.io.tables.words.money import PER, needs_heating_value, price_unit
-from gaspyomo.io.tables.words.quantities import UNIT_SETTINGS, quantity_of
-from gaspyomo.io.tables.words.vocabulary import sheet_kind
-from gaspyomo.io.tables.workbooks import workbook_grids
+from gaspyomo.io.tables import cells, guesses, unread
+from gaspyomo.io.tables.arcs import ARCS
+from gaspyomo.io.tables.assembly import assembled, check_balance, check_rows, check_slopes
+from gaspyomo.io.tables.grids import Grid, folder_grids, workbook_grids
+from gaspyomo.io.tables.guesses import by_kind
+from gaspyomo.io.tables.header import sheets_of, with_shares
+from gaspyomo.io.tables.headings import PER, UNIT_SETTINGS, needs_heating_value, price_unit, quantity_of
+from gaspyomo.io.tables.settings import NetworkSettings, with_stated_basis, wrote
+from gaspyomo.io.tables.sheet import IGNORE, Place, Problems, Renames, Row, Sheet
+from gaspyomo.io.tables.unread import record
+from gaspyomo.io.tables.vocabulary import sheet_kind
+from gaspyomo.network.data import DRIVE_PRICES
 from gaspyomo.network.gases import gas_keys
-from gaspyomo.network.prices import DRIVE_PRICES
 
 Keys = dict[str, Any]
 Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
@@ -79,10 +75,10 @@ def _case(load: Load, options: Options) -> Keys:
         problems.add(Place(""), NO_NODES)
         raise problems.error()
     sign = cells.decimal_sign(cell for sheet in sheets for cell in sheet.numbers())
-    settings = Settings(sheets, sign, stated, options.general.get("heating_value"), problems)
+    settings = NetworkSettings(sheets, sign, stated, options.general.get("heating_value"), problems)
     objective = options.general.get("objective") or settings.values.get("objective")
-    if version_1.wrote(sheets):
-        sheets = [version_1.with_stated_basis(sheet, settings.meter) for sheet in sheets]
+    if wrote(sheets):
+        sheets = [with_stated_basis(sheet, settings.meter) for sheet in sheets]
     sheets = [_priced(_with_usual_units(sheet, settings), settings, objective, problems) for sheet in sheets]
     settings.read_rest(sheets)
     if settings.values.get("format_version", VERSION) != VERSION:
@@ -90,17 +86,17 @@ def _case(load: Load, options: Options) -> Keys:
     rows: dict[str, list[Row]] = {}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
-    units = understanding.record(sheets, [*settings.rows, *(row for own in rows.values() for row in own)], settings)
+    units = record(sheets, [*settings.rows, *(row for own in rows.values() for row in own)], settings)
     tables = assembled(rows, settings, units, problems)
     for table in ("nodes", *ARCS, "compressor_types"):
-        validation.check_rows(table, tables[table], settings.gas, units, problems)
-    if "format_version" not in settings.values and not version_1.wrote(sheets):  # what was saved has to open
-        validation.check_slopes(tables["nodes"], tables["pipes"], problems)
+        check_rows(table, tables[table], settings.gas, units, problems)
+    if "format_version" not in settings.values and not wrote(sheets):  # what was saved has to open
+        check_slopes(tables["nodes"], tables["pipes"], problems)
     arcs = [arc for table in ARCS for arc in tables[table]]
     if len(tables["nodes"]) > 1 and not arcs and not problems:
         problems.add(Place(""), "nothing joins the nodes; add a table 'Pipes' with From, To, Length and Diameter")
     elif objective != "curtailment" and is_whole:
-        validation.check_balance(tables["nodes"], arcs, units, problems)
+        check_balance(tables["nodes"], arcs, units, problems)
     prices = settings.prices(sheets)
     if problems:
         raise problems.error()
@@ -128,7 +124,7 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
                 others[title] = grid
             else:
                 mapped = (guesses.with_mapping(sheet, renames) for sheet in own)
-                sheets += [part for sheet in mapped for part in links.by_kind(sheet, renames, problems)]
+                sheets += [part for sheet in mapped for part in by_kind(sheet, renames, problems)]
     renames.report_unused(problems)
     sheets = [with_shares(sheet, problems) if sheet.table == "composition" else sheet for sheet in sheets]
     named = guesses.referred(sheets := guesses.with_names(sheets))
@@ -140,17 +136,19 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     return [unread.judged(sheet, renames, problems) for sheet in sheets]
 
 
-def _with_usual_units(sheet: Sheet, settings: Settings) -> Sheet:
+def _with_usual_units(sheet: Sheet, settings: NetworkSettings) -> Sheet:
     """A setting may give the unit of all columns of one kind."""
     usual = {quantity: settings.values[key] for key, quantity in UNIT_SETTINGS.items() if key in settings.values}
     columns = {
-        i: each._replace(unit=each.unit or usual.get(quantity_of(each.key) or "")) if each.unit_at is None else each
-        for i, each in sheet.columns.items()
+        i: column._replace(unit=column.unit or usual.get(quantity_of(column.key) or ""))
+        if column.unit_at is None
+        else column
+        for i, column in sheet.columns.items()
     }
     return replace(sheet, columns=columns)
 
 
-def _priced(sheet: Sheet, settings: Settings, objective: object, problems: Problems) -> Sheet:
+def _priced(sheet: Sheet, settings: NetworkSettings, objective: object, problems: Problems) -> Sheet:
     """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
     columns = dict(sheet.columns)
     for i, column in sheet.columns.items():

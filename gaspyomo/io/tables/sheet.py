@@ -1,27 +1,106 @@
-"""One sheet as rows with our keys, in our units."""
+"""One sheet as rows with our keys, in our units.
+
+All that is wrong with some tables, each with its place, so that one error can list it.
+
+What the user says that a heading or a sheet means: with an option, or in the sheet `mapping`.
+"""
 
 import math
 import re
 import shlex
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.fields import brief
-from gaspyomo.base.files import parse_json
-from gaspyomo.base.measures.metering import Meter
-from gaspyomo.base.measures.scales import Scale
+from gaspyomo.core.display import printable
+from gaspyomo.core.errors import InputError, some
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import parse_json
+from gaspyomo.core.units import Meter, Scale
 from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid, cell_at
-from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.words import quantities
-from gaspyomo.io.tables.words.quantities import EFFICIENCIES, FLAGS, SHARES, TEXT
-from gaspyomo.io.tables.words.vocabulary import value_among
-from gaspyomo.network.nodes import AMOUNTS
+from gaspyomo.io.tables.headings import (
+    EFFICIENCIES,
+    FLAGS,
+    OURS,
+    SHARES,
+    TEXT,
+    Heading,
+    is_unit,
+    read_heading,
+    unit_in,
+)
+from gaspyomo.io.tables.headings import scale as scale_of
+from gaspyomo.io.tables.vocabulary import sheet_kind, value_among
+from gaspyomo.network.elements import AMOUNTS
+
+MOST_LISTED, MOST_FOUND = 100, 2000
+
+
+class Place(NamedTuple):
+    """A sheet or file, and in it perhaps a row, a column by its heading, and a cell such as "C4"."""
+
+    sheet: str
+    row: int | None = None
+    heading: str | None = None
+    cell: str | None = None
+
+
+class Problems:
+    """Those with one cause in one column count as one. The `hint` ends the list."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[str, str | None, str], list[Place]] = {}
+        self._count, self.hint = 0, ""
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, place: Place, cause: str) -> None:
+        """Keep a problem. Its cause ends with what to do about it."""
+        if place not in (places := self._found.setdefault((place.sheet, place.heading, cause), [])):
+            places.append(place)
+            self._count += 1
+        if self._count >= MOST_FOUND:
+            raise self.error()
+
+    @contextmanager
+    def at(self, place: Place) -> Iterator[None]:
+        """Keep an InputError of the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.add(place, str(error))
+
+    def error(self) -> InputError:
+        """Return them as one error, sheet by sheet and row by row."""
+        order = {sheet: at for at, sheet in enumerate(dict.fromkeys(sheet for sheet, *_ in self._found))}
+        found = sorted(self._found.items(), key=lambda each: (order[each[0][0]], each[1][0].row or 0))
+        lines = [printable(_worded(places, cause)) for (*_, cause), places in found]
+        rest = [f"and {len(lines) - MOST_LISTED:,} more"] * (len(lines) > MOST_LISTED)
+        rest += ["the rest was not looked at"] * (self._count >= MOST_FOUND)
+        if len(lines) > 1:
+            lines = [f"{len(lines):,} problems:", *(f"- {line}" for line in lines[:MOST_LISTED])]
+        return InputError("\n".join([*lines, *rest, *filter(None, [self.hint])]))
+
+
+def letters(position: int) -> str:
+    """Return a spreadsheet's name for a column, counted from 0."""
+    return (letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
+
+
+def _worded(places: list[Place], cause: str) -> str:
+    sheet, row, heading, cell = places[0]
+    many = "s" * (len(places) > 1)
+    parts = [] if row is None else [f"row{many} {some([str(place.row) for place in places], 4)}"]
+    parts += [] if heading is None else [f"column {heading!r}"]
+    cells = f" [cell{many} {some([str(place.cell) for place in places], 4)}]" if cell else ""
+    return "".join(f"{part}: " for part in (sheet, ", ".join(parts)) if part) + cause + cells
+
 
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel", "electricity"}  # of a compressor type
 NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
@@ -91,7 +170,7 @@ class Sheet:
 
     def unit(self, at: int) -> str | None:
         """Return a column's unit: that of its heading, or the first that stands beside its numbers or in them."""
-        if (column := self.columns[at]).unit or column.key not in quantities.OURS:
+        if (column := self.columns[at]).unit or column.key not in OURS:
             return column.unit
         own = self.cells(at if column.unit_at is None else column.unit_at)[:1]
         return next((cells.with_unit(cell)[1] if column.unit_at is None else cells.as_name(cell) for cell in own), None)
@@ -108,7 +187,7 @@ class Sheet:
     def rows(self, sign: str | None, meter: Meter, problems: Problems) -> list[Row]:
         """Return the rows that hold a value. `sign` is the decimal sign of the other sheets."""
         own = cells.decimal_sign(self.numbers())
-        reading, found = _Reading(self, sign if own is None else own, meter, problems), []
+        reading, found = _SheetReader(self, sign if own is None else own, meter, problems), []
         columns = [(i, column) for i, column in self.columns.items() if column.key]
         for number, content in self.body:
             row = Row(self, number)
@@ -119,7 +198,7 @@ class Sheet:
         return found
 
 
-class _Reading:
+class _SheetReader:
     def __init__(self, sheet: Sheet, sign: str | None, meter: Meter, problems: Problems) -> None:
         self._sheet, self._sign, self._meter, self._problems = sheet, sign, meter, problems
         self._scales: dict[tuple[Column, str | None], Scale | None] = {}
@@ -154,13 +233,13 @@ class _Reading:
     def _amount(self, row: Row, column: Column, cell: Any, content: list[Any]) -> Any:
         """Return the row itself if the column's unit is a problem already."""
         key, sheet, (figure, own) = column.key, self._sheet, cells.with_unit(cell)
-        cell, unit = (figure, own) if own and quantities.is_unit(key, own) else (cell, None)
+        cell, unit = (figure, own) if own and is_unit(key, own) else (cell, None)
         bare = value_of(sheet.table, key, cell, self._sign, Scale(), sheet.grid)
         if bare is None or bare in (math.inf, -math.inf, [math.inf]):
             return _open(key, bare)
         if unit is None and column.unit_at is not None and content[column.unit_at :][:1] not in ([], [None]):
             unit = cells.as_text(content[column.unit_at])
-            if column.unit and self._scale(column, None) != quantities.scale(key, unit, self._meter):
+            if column.unit and self._scale(column, None) != scale_of(key, unit, self._meter):
                 raise InputError(f"its heading says {column.unit}, but the unit beside it is {unit}; keep one")
         if (scale := self._scale(column, unit, row.number)) is None:
             return row
@@ -176,7 +255,7 @@ class _Reading:
         if (column, unit) not in self._scales:
             self._scales[column, unit] = None
             try:
-                self._scales[column, unit] = quantities.scale(column.key, unit or column.unit, self._meter)
+                self._scales[column, unit] = scale_of(column.key, unit or column.unit, self._meter)
             except InputError as error:
                 other = f"; or use --ignore {shlex.quote(column.text)}" * (
                     str(error).startswith("unknown") and self._sheet.table != "set_points"
@@ -243,3 +322,83 @@ def _word(key: str, text: str) -> Any:
     if key == "drive":
         return value_among(text, "electric", by_word=True) or value_among(text, "gas", by_word=True) or text
     return text.lower() if key in ("kind", "cost", "objective", "energy_basis") else text
+
+
+IGNORE, OTHERS = "ignore", "*"
+IGNORED = Heading(IGNORE, None)
+
+
+class Renames:
+    """A name is a sheet's, a heading, "Sheet!Heading" or "Sheet!E". OTHERS stands for all that is not known."""
+
+    def __init__(self, given: Mapping[str, str | None] | None = None) -> None:
+        if not isinstance(given := {} if given is None else given, Mapping):
+            raise InputError(f"the mapping should be a dict such as {{'Takes': 'demand'}} (found {brief(given)})")
+        self._given: dict[str, tuple[str, str, Place]] = {}
+        self._found, self._used = set[str](), {OTHERS}
+        for name, meaning in given.items():
+            self.add(str(name), IGNORE if meaning is None else str(meaning), Place("the mapping"))
+
+    @property
+    def ignores_others(self) -> bool:
+        """Say if all that is not known is to be left out."""
+        return OTHERS in self._given
+
+    def add(self, name: str, meaning: str, place: Place) -> None:
+        """Take one more. What was given first holds."""
+        is_dropped = meaning.strip().lower() in (IGNORE, "ignored", "skip", "-", "")
+        if name == OTHERS and not is_dropped:
+            raise InputError(f"{OTHERS} can only be ignored")
+        self._given.setdefault(_loose(name), (name, IGNORE if is_dropped else meaning, place))
+
+    def sheet(self, title: str) -> str | None:
+        """Return the table that a sheet holds, IGNORE, or None if that is not known."""
+        for name in (name for name in map(_loose, (title, f"{title}.csv")) if name in self._given):
+            self._found.add(name)
+            if kind := IGNORE if (meaning := self._given[name][1]) == IGNORE else sheet_kind(meaning):
+                self._used.add(name)
+                return kind
+        return sheet_kind(title)
+
+    def heading(self, table: str, title: str, text: str, position: int | None = None) -> Heading | None:
+        """Return what a heading means, IGNORED, or None."""
+        for name in self._names_for(title, text, position):
+            self._found.add(name)
+            if meant := self._meaning(table, name):
+                self._used.add(name)
+                return meant._replace(unit=meant.unit or _unit_of(meant.key, text))
+        return read_heading(table, text)
+
+    def maps(self, table: str, title: str, text: str, position: int) -> bool:
+        """Say if the user has said what a heading means."""
+        return any(self._meaning(table, name) for name in self._names_for(title, text, position))
+
+    def _names_for(self, title: str, text: str, position: int | None) -> list[str]:
+        """Return the entries that could be for a heading, the most exact first."""
+        spelt = [text, re.sub(r"\s*[\[(,].*", "", text[:200])] if self._given else []
+        places = [f"{title}!{each}" for each in spelt + [letters(position or 0)] * (position is not None)]
+        return [name for name in map(_loose, places + spelt) if name in self._given and name != OTHERS]
+
+    def _meaning(self, table: str, name: str) -> Heading | None:
+        meaning = self._given[name][1]
+        return IGNORED if meaning == IGNORE else read_heading(table, meaning)
+
+    def report_unused(self, problems: Problems) -> None:
+        """An entry that changes nothing was mistyped."""
+        for key, (name, meaning, place) in self._given.items():
+            if key in self._found and key not in self._used:
+                problems.add(place, f"{name!r} cannot mean {meaning!r}, which is no known name there; see the manual")
+            elif key not in self._used:
+                problems.add(place, f"no sheet or heading is called {name!r}; spell it as the table does")
+
+
+def _unit_of(key: str, text: str) -> str | None:
+    """Return the unit that a mapped heading names. The end of "eta_s" is none, since it does not fit the key."""
+    if unit := unit_in(text, key):
+        return unit
+    last = re.search(r"[\[(](.*)[\])]$", text[:200])
+    return last[1] if last and key in OURS else None  # to be refused, in place of a setting's unit
+
+
+def _loose(name: str) -> str:
+    return " ".join(re.sub(r"\s*!\s*", "!", name.casefold().replace(".csv!", "!")).split())

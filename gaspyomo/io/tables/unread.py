@@ -1,4 +1,7 @@
-"""What is not read. It is always named, and where it may hold a flow or a limit, the reader stops and asks."""
+"""What is not read. It is always named, and where it may hold a flow or a limit, the reader stops and asks.
+
+How each column was understood, and the units that the tables use, for the network to keep.
+"""
 
 import re
 import shlex
@@ -6,23 +9,33 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.base.fields import keys_of
-from gaspyomo.base.measures.scales import DIFFERENCE
-from gaspyomo.io.notes import left_out, remark
+from gaspyomo.core.fields import keys_of
+from gaspyomo.core.unit_systems import Units
+from gaspyomo.core.units import BARS, DIFFERENCE, HEAT, is_unit_of, spelt
+from gaspyomo.io.notes import assumed, left_out, remark, typed
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.compositions import component_in
-from gaspyomo.io.tables.elements.arcs import ARCS
-from gaspyomo.io.tables.elements.names import looser_id
-from gaspyomo.io.tables.elements.settings import HEATS, MASSES
+from gaspyomo.io.tables.arcs import ARCS
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
 from gaspyomo.io.tables.guesses import LOOKED_AT, NODES, likely_table
-from gaspyomo.io.tables.problems import Place, Problems, letters
-from gaspyomo.io.tables.renames import IGNORE, Renames
-from gaspyomo.io.tables.sheet import Column, Sheet
-from gaspyomo.io.tables.words.headings import is_total, nearest, read_heading, unit_in
-from gaspyomo.io.tables.words.quantities import FLAGS, TEXT, measured_by
-from gaspyomo.io.tables.words.vocabulary import (
+from gaspyomo.io.tables.header import component_in
+from gaspyomo.io.tables.headings import (
+    FLAGS,
+    OURS,
+    TEXT,
+    is_total,
+    measured_by,
+    nearest,
+    quantity_of,
+    read_heading,
+    unit_in,
+    written_heading,
+)
+from gaspyomo.io.tables.nodes import looser_id
+from gaspyomo.io.tables.settings import HEATS, MASSES, NetworkSettings
+from gaspyomo.io.tables.sheet import IGNORE, Column, Place, Problems, Renames, Row, Sheet, letters
+from gaspyomo.io.tables.vocabulary import (
     FLOW_SHEETS,
+    bare,
     has_word,
     is_aside,
     sheet_kind,
@@ -31,8 +44,9 @@ from gaspyomo.io.tables.words.vocabulary import (
     value_among,
     words_in,
 )
-from gaspyomo.physics.friction import LAWS, SYNONYMS
-from gaspyomo.physics.gas import Gas
+from gaspyomo.network.data import COLUMNS
+from gaspyomo.network.physics.friction import LAWS, SYNONYMS
+from gaspyomo.network.physics.gas import Gas
 
 HINT = (
     "In Python, gp.read takes mapping={name: meaning or 'ignore'}; so does a sheet 'Mapping' with the columns Heading "
@@ -236,3 +250,49 @@ def _question(cause: str, name: str, near: str) -> str:
     if not near:
         return f"{cause}. Use {ignore} if it does not matter, or else --map {shlex.quote(f'{name}=MEANING')}"
     return f"{cause}; did you mean {near!r}? Rename it, or use --map {shlex.quote(f'{name}={near}')} or {ignore}"
+
+
+SHOWN = "bar", "kg/s", "kW", "K", "km", "m", "mm", "m/s", "kJ/kg", "m³/s"
+NOT_TYPICAL = (
+    "roughness_mm",
+    "wall",
+    "nominal_size",
+    "base_pressure",
+    "base_temperature",
+    "atmosphere",
+    "ambient_temperature",
+)  # of the units of the rest
+MEANS = {"lift": "head", "intake": "flow", "bore": "inner diameter", "": "not read"}
+
+
+def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> Units:
+    """Keep both for the network, and return the units. Those of the nodes count first."""
+    firsts: dict[tuple[str, int, str], Row] = {}
+    for row in rows:
+        for key in row:
+            firsts.setdefault((row.sheet.title, row.sheet.top, key), row)
+    columns, units = [], dict[str, str]()
+    for sheet in sorted(sheets, key=lambda sheet: sheet.table != "nodes"):
+        for i, column in sheet.columns.items():
+            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.top, column.key))
+            quantity = "kg/s" if OURS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
+            if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
+                units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
+                if quantity == "bar" and spelt(unit).whole in BARS and column.text != written_heading(key):
+                    assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
+            if own := sheet.cells(i)[:1]:
+                value = _worded(key, first[key]) if first else ""
+                cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))
+                entries = sheet.title, cell, column.text, means, unit or "", cells.as_name(own[0])[:40], value
+                columns.append(dict(zip(COLUMNS, entries, strict=True)))
+    units |= {HEAT: units["kW"]} if units.get("kW", "").lower() == "mw" else {}
+    typed(units, columns)
+    return Units.named("input", units, settings.meter)
+
+
+def _worded(key: str, value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(_worded("", each) for each in value[:-1]) + " " * (len(value) > 1) + _worded(key, value[-1])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.6g} {OURS.get(key, '')}".strip() if isinstance(value, float) else str(value)[:40]

@@ -5,20 +5,18 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.base import csv_folders, sheets
-from gaspyomo.base.fields import unparse
-from gaspyomo.base.measures.shown import Measure, Units
+from gaspyomo.core.fields import unparse
+from gaspyomo.core.spreadsheets import write_case_tables, write_workbook
+from gaspyomo.core.unit_systems import Measure, Units
 from gaspyomo.io.case import VERSION, to_data
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
-from gaspyomo.io.tables.words.headings import KEYS, written_heading
-from gaspyomo.io.tables.words.quantities import OURS
-from gaspyomo.network.data import origin_of
+from gaspyomo.io.tables.headings import KEYS, OURS, written_heading
+from gaspyomo.network.data import SETTINGS, origin_of
+from gaspyomo.network.elements import ENERGIES, SUPPLIES
 from gaspyomo.network.gases import given_keys
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import ENERGIES, SUPPLIES
-from gaspyomo.network.prices import SETTINGS
-from gaspyomo.physics.mixtures import Mixture
+from gaspyomo.network.physics.mixtures import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,14 +25,14 @@ ORDER = "nodes", "pipes", "stations", "compressor_types", "configurations", "val
 LAST = "flow_min", "flow_max", "a", "alpha", "power_min", "fuel"  # of less interest than what follows them in a record
 
 
-def write_workbook(network: Network, path: Path, units: Units) -> None:
+def write_network_workbook(network: Network, path: Path, units: Units) -> None:
     """Write an Excel workbook."""
-    sheets.write_workbook(path, _frames(network, units), empty=True)
+    write_workbook(path, _frames(network, units), empty=True)
 
 
 def write_folder(network: Network, path: Path, units: Units) -> None:
     """Write a CSV file for each table."""
-    csv_folders.write_case_tables(path, _frames(network, units))
+    write_case_tables(path, _frames(network, units))
 
 
 def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:

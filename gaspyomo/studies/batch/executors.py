@@ -7,13 +7,14 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from gaspyomo.base import cores
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.fields import brief
-from gaspyomo.native.library import compile_once
-from gaspyomo.studies.batch.processes import Processes, run_here
+from gaspyomo.core import cores
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import brief
+from gaspyomo.core.processes import Processes, run_here
+from gaspyomo.kernels.library import compile_once
 
 logger = logging.getLogger(__name__)
+
 
 CONNECTING = 10.0  # seconds
 UNKNOWN_WORKERS = 128  # of an executor that does not say

@@ -1,6 +1,10 @@
-"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back."""
+"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back.
+
+A study's first scenarios lend their modes to the later ones. Who gets whose depends on the order alone.
+"""
 
 import contextlib
+import json
 import logging
 import pickle
 import time
@@ -12,35 +16,76 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo._version import __version__
-from gaspyomo.base import progress
-from gaspyomo.base.errors import InputError
-from gaspyomo.base.files import PathLike
-from gaspyomo.base.isolation import Crashed, Overran, patience_with
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.files import PathLike
+from gaspyomo.core.processes import Crashed, Overran, patience_with
 from gaspyomo.io import scenarios as sources
-from gaspyomo.io.scenarios import version_1
-from gaspyomo.io.scenarios.outcomes import Label, Outcome, Row, table_of
-from gaspyomo.io.scenarios.output import Output
+from gaspyomo.io.results.data import VERIFIED
+from gaspyomo.io.scenarios.folder import Output, Row, ScenarioLabel, ScenarioOutcome, table_of
+from gaspyomo.io.scenarios.migration import Fingerprints
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
+from gaspyomo.nbh.milp.proposals import is_routed
 from gaspyomo.network.network import Network
-from gaspyomo.results.data import VERIFIED
-from gaspyomo.solvers.registry import require_solver
+from gaspyomo.solvers.answer import Hint, SolveOptions, wanted_gap
+from gaspyomo.solvers.run import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
-from gaspyomo.studies.batch.pilots import Pilots
-from gaspyomo.studies.batch.questions import Question, with_set_points
-from gaspyomo.studies.batch.task import Shared, solve_scenario
+from gaspyomo.studies.batch.task import Question, StudyInput, solve_scenario, with_set_points
 from gaspyomo.studies.diagnosis import RESERVE
-from gaspyomo.view.answer import Hint, Settings, wanted_gap
+
+logger = logging.getLogger(__name__)
+
+WAVES = 2, 16  # a scenario waits for so many of the first ones, if it is not among them
+MOST_HINTS = 3
+TABLES = "stations", "regulators", "valves"
+
+
+class Pilots:
+    """A network that is not routed by valves or decisions has none, so that no scenario waits."""
+
+    def __init__(self, names: list[str], network: Network | None) -> None:
+        self._names = names[: WAVES[-1]] if network is not None and _is_routed(network) else []
+        self._found: dict[str, Hint | None] = {}
+
+    def note(self, name: str, text: Callable[[], str | bytes]) -> None:
+        """Take note that a scenario is done. `text` gives its result file."""
+        if name in self._names:
+            data = json.loads(text())
+            try:
+                hint = {
+                    table: {key: (row["mode"], float(row["flow"])) for key, row in data[table].items()}
+                    for table in TABLES
+                }
+            except (AttributeError, KeyError, TypeError, ValueError):  # a file that was changed by hand
+                hint = None
+            self._found[name] = hint if data.get("objective") is not None else None
+
+    def hints(self, name: str) -> list[Hint] | None:
+        """Return the pilots' modes for a scenario, the most usual first, or None if it has to wait for some."""
+        position = self._names.index(name) if name in self._names else WAVES[-1]
+        pilots = self._names[: max((wave for wave in WAVES if wave <= position), default=0)]
+        if not all(pilot in self._found for pilot in pilots):
+            return None
+        alike: dict[tuple[str, ...], list[Hint]] = {}
+        for hint in filter(None, map(self._found.get, pilots)):
+            alike.setdefault(tuple(mode for table in TABLES[::2] for mode, _ in hint[table].values()), []).append(hint)
+        return [hints[-1] for hints in sorted(alike.values(), key=len, reverse=True)[:MOST_HINTS]]
+
+
+def _is_routed(network: Network) -> bool:
+    routers = sum(len(link.modes) > 1 for link in network.regulators + network.valves)
+    return is_routed(routers, (len(group.decisions) for group in network.decision_groups))
+
 
 if TYPE_CHECKING:
     import pandas as pd
 
-logger = logging.getLogger(__name__)
 
 VALID_SINCE = "0.2.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
 AHEAD = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
 REVIEW = 5.0  # seconds between writing the summary, and between counting the workers
 TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
-Job = tuple[Label, bytes]
+Job = tuple[ScenarioLabel, bytes]
 
 
 def solve_many(
@@ -92,7 +137,7 @@ def solve_many(
     Raises:
         InputError: The network, the scenarios as a whole, or an argument cannot be used.
     """
-    settings = Settings(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose), gap=wanted_gap(bound, gap))
+    settings = SolveOptions(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose), gap=wanted_gap(bound, gap))
     require_solver(solver)
     given = {"set_points": set_points, "changes": changes, "at": at}
     question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)
@@ -103,7 +148,7 @@ def solve_many(
         recipes = with_set_points(base, recipes, set_points, typical)
     with pool_of(executor, workers) as pool, progress.watching("scenarios"):
         folder = None if output is None else Output(Path(output), list(recipes))
-        study = Study(Shared(base, typical, solver, settings, question), recipes, folder)
+        study = Study(StudyInput(base, typical, solver, settings, question), recipes, folder)
         interrupted = False
         try:
             study.run(pool)
@@ -144,13 +189,13 @@ def _unlogged() -> Iterator[None]:
 class Study:
     """The rows so far, and the way to the rest."""
 
-    def __init__(self, shared: Shared, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
+    def __init__(self, shared: StudyInput, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
         self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
         asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
         terms = shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms = fingerprint(VALID_SINCE, *terms)
-        earlier = cache(partial(version_1.Fingerprints, terms, shared.typical))
+        earlier = cache(partial(Fingerprints, terms, shared.typical))
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" and not shared.question else None)
         self.rows: dict[str, Row] = {}
@@ -168,7 +213,7 @@ class Study:
     def run(self, pool: Pool) -> None:
         """Solve what is missing, unless the executor breaks down."""
         waiting = deque(name for name in self._recipes if name not in self.rows)
-        running, review, most = dict[Future[Any], Label](), 0.0, 0
+        running, review, most = dict[Future[Any], ScenarioLabel](), 0.0, 0
         try:
             while True:
                 if time.perf_counter() >= review:
@@ -201,14 +246,14 @@ class Study:
         done = f"{len(self.rows):,} of {len(self._recipes):,} scenarios are done"
         return done + (", and the same study will go on from there" if self._folder else "")
 
-    def _label(self, name: str, recipe: Recipe) -> Label:
-        return Label(name, fingerprint(self._terms, recipe))
+    def _label(self, name: str, recipe: Recipe) -> ScenarioLabel:
+        return ScenarioLabel(name, fingerprint(self._terms, recipe))
 
     def _job(self, name: str, hints: list[Hint]) -> Job:
         label = self._label(name, recipe := self._recipes[name]())
         return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe, hints))
 
-    def _keep(self, outcome: Outcome) -> None:
+    def _keep(self, outcome: ScenarioOutcome) -> None:
         self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
         self._pilots.note(outcome.name, lambda: outcome.text)
         logger.info("%s: %s", outcome.name, outcome.row["status"])
@@ -230,7 +275,7 @@ def _asking(request: Callable[[], Any]) -> Any:
         raise BrokenExecutor(str(error) or type(error).__name__) from None
 
 
-def _outcome(label: Label, future: Future[Any]) -> Outcome:
+def _outcome(label: ScenarioLabel, future: Future[Any]) -> ScenarioOutcome:
     if future.cancelled():
         raise BrokenExecutor("it cancelled a job")
     if (error := future.exception()) is None:
@@ -238,7 +283,7 @@ def _outcome(label: Label, future: Future[Any]) -> Outcome:
     if isinstance(error, BrokenExecutor) or "Cancelled" in type(error).__name__:
         raise BrokenExecutor(str(error) or "it cancelled a job")
     if isinstance(error, Overran):
-        return Outcome.failed(label, "overran", "it was ended, with no answer")
-    return Outcome.failed(
+        return ScenarioOutcome.failed(label, "overran", "it was ended, with no answer")
+    return ScenarioOutcome.failed(
         label, "crashed", str(error) if isinstance(error, Crashed) else f"{type(error).__name__}: {error}"
     )

@@ -1,45 +1,132 @@
-"""One scenario, in a process that keeps the study's model."""
+"""One scenario, in a process that keeps the study's model.
+
+What a study asks of each scenario beyond a solve: a simulation, a saving or a capacity.
+"""
 
 import gc
 import logging
 import pickle
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import pyomo.environ as pyo
 
 from gaspyomo._version import __version__
-from gaspyomo.base.errors import InputError
-from gaspyomo.io.scenarios.outcomes import Label, Outcome
-from gaspyomo.io.scenarios.recipes import Base, Recipe, prepared
+from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.diagnosis import Diagnosis, findings
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.saving import total
+from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.tables import facts
+from gaspyomo.io.scenarios.folder import ScenarioLabel, ScenarioOutcome
+from gaspyomo.io.scenarios.recipes import Base, Recipe, SetPoints, prepared
 from gaspyomo.model import build_scaled
-from gaspyomo.model.refit import form_of, refit
+from gaspyomo.model.nodes import form_of, refit
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
+from gaspyomo.network.variations import Loading
 from gaspyomo.nlp.cache import forget_notes
-from gaspyomo.results import violations
-from gaspyomo.results.data import rows
-from gaspyomo.results.diagnosis import Diagnosis, findings
-from gaspyomo.results.result import Result
-from gaspyomo.results.words import notes
-from gaspyomo.studies.batch.questions import Question
+from gaspyomo.solvers.answer import Hint, SolveOptions
+from gaspyomo.studies.capacity import largest
+from gaspyomo.studies.case import Case
+from gaspyomo.studies.saving import compared, require_changes
+from gaspyomo.studies.simulation import read_set_points, simulated
 from gaspyomo.studies.solve import solve_and_explain
-from gaspyomo.view.answer import Hint, Settings
+
+ARGUMENTS = {"solve": (), "simulate": ("set_points",), "saving": ("set_points", "changes"), "capacity": ("at",)}
 
 
 @dataclass(frozen=True)
-class Shared:
+class Question:
+    """Its fields are part of each scenario's fingerprint."""
+
+    task: str
+    at: str | None = None
+    changes: int | None = None
+
+    @classmethod
+    def of(cls, task: object, given: Mapping[str, Any], is_plain: bool) -> "Question | None":
+        """Return None for a solve. `is_plain` says that the solver is `nbh`, and that no bound is wanted."""
+        if not isinstance(task, str) or task not in ARGUMENTS:
+            raise InputError(f"unknown task {task!r}; {suggestion(str(task), ARGUMENTS)}")
+        for name in (name for name, value in given.items() if value is not None and name not in ARGUMENTS[task]):
+            tasks = " or ".join(each for each, own in ARGUMENTS.items() if name in own)
+            raise InputError(f"{name} is for the task {tasks}, and not for {task}")
+        if task == "solve":
+            return None
+        if not is_plain:
+            raise InputError(f"the task {task} takes no other solver, and no bound")
+        require_changes(changes := given["changes"])
+        return cls(task, None if given["at"] is None else str(given["at"]), None if changes is None else int(changes))
+
+    def require_fit(self, typical: Network | None) -> None:
+        """Refuse a node that the study's network does not have."""
+        if self.at is not None and typical is not None:
+            Loading.of(typical, self.at)
+
+    def has_new_answer(self, typical: Network | None) -> bool:
+        """Say if release 0.1 may have answered otherwise: it let fixed sources grow and storages give."""
+        sources = [node for node in (typical.nodes if typical else ()) if node.supply_range[1] > 0]
+        if self.task == "capacity":
+            return len({node.supply is None for node in sources}) > 1
+        return self.task == "saving" and any(node.working_volume for node in sources)
+
+    def answer(self, network: Network, settings: SolveOptions) -> Result:
+        case = Case.given(network)
+        if self.task == "simulate":
+            return simulated(case, settings.started)
+        return compared(case, self.changes, settings) if self.task == "saving" else largest(case, self.at, 0, settings)
+
+    def columns(self, result: Result | None) -> dict[str, Any]:
+        """Return what its rows have beyond those of a solve."""
+        result = result or Result(status="unknown")
+        if self.task == "simulate":
+            return {"violations": None if result.objective is None else len(result._violations)}
+        if self.task == "capacity":
+            return {
+                "capacity": result.capacity and result.capacity.delivery,
+                "factor": result.capacity and result.capacity.factor,
+            }
+        cost, money = (total(result.saving, name) if result.saving else {} for name in ("cost", "money"))
+        own = {
+            "today": cost.get("today"),
+            "saving": cost.get("saving"),
+            "switches": result.saving and result.saving.switches,
+        }
+        return own | ({"money_saved": money["saving"]} if money else {})
+
+
+def with_set_points(
+    base: Base, recipes: Mapping[str, Callable[[], Recipe]], source: Any, typical: Network | None
+) -> Mapping[str, Callable[[], Recipe]]:
+    """Return the recipes with these set points: after the nomination, and before a scenario's own changes."""
+    if source is None or typical is None:
+        return recipes
+    step = SetPoints(*read_set_points(typical, source))
+    step.apply(typical)
+    return {
+        name: partial(_inserted, recipe, step, int(not isinstance(base, Network))) for name, recipe in recipes.items()
+    }
+
+
+def _inserted(recipe: Callable[[], Recipe], step: SetPoints, position: int) -> Recipe:
+    return *(own := recipe())[:position], step, *own[position:]
+
+
+@dataclass(frozen=True)
+class StudyInput:
     """What all scenarios of a study share. `typical` gives the model's scales, so that no worker's history does."""
 
     base: Base
     typical: Network | None
     solver: str
-    settings: Settings
+    settings: SolveOptions
     question: Question | None = None
 
     def packed(self) -> bytes:
@@ -50,7 +137,7 @@ class Shared:
 class Workbench:
     """Keeps the last model for as long as only its data change."""
 
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: StudyInput) -> None:
         self.shared, self._scales = shared, shared.typical and Scales.of(shared.typical)
         self._model: pyo.Block = None
         self._key: Any = None
@@ -66,7 +153,9 @@ class Workbench:
         return self._model
 
 
-def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hints: Sequence[Hint] = ()) -> Outcome:
+def solve_scenario(
+    version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe, hints: Sequence[Hint] = ()
+) -> ScenarioOutcome:
     """Return a scenario's row and the text of its file."""
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
@@ -78,7 +167,7 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hi
             settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
             model, result = (None, question.answer(network, settings)) if question else (bench.model_of(network), None)
         except InputError as error:
-            return Outcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
+            return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
         if result is None:
             result, proof = solve_and_explain(model, bench.shared.solver, settings)
     if proof and not result.diagnosis:
@@ -90,9 +179,9 @@ def solve_scenario(version: str, shared: bytes, label: Label, recipe: Recipe, hi
             if settings.reserve
             else [diagnosis.reason or "no point was found"]
         )
-    said[:0] = [text for _, text in violations.facts(result._violations)]
-    facts = _facts(network, result) | (question.columns(result) if question else {})
-    return Outcome.of(label, result, facts | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
+    said[:0] = [text for _, text in facts(result._violations)]
+    columns = _facts(network, result) | (question.columns(result) if question else {})
+    return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
 
 
 def _facts(network: Network, result: Result) -> dict[str, Any]:

@@ -1,34 +1,68 @@
-"""Why a case has no point, and the smallest changes that give it one."""
+"""Why a case has no point, and the smallest changes that give it one.
+
+For flows that are decided: the range in which each station can run. The paper's section 4.
+"""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.errors import InputError
+from gaspyomo.bounds.propagation import Infeasible, Ranges
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.io.results.diagnosis import Diagnosis, Remedy
+from gaspyomo.io.results.result import Result
+from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
-from gaspyomo.native.library import start_clock
+from gaspyomo.nbh.arrays.points import OutOfTime, check, until
+from gaspyomo.nbh.arrays.problem import ACTIVE
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
-from gaspyomo.proof.propagation import Infeasible
-from gaspyomo.reduced import clock
-from gaspyomo.results.diagnosis import Diagnosis, Remedy
-from gaspyomo.results.result import Result
+from gaspyomo.solvers.adapter.columns import gas_block, gas_blocks
+from gaspyomo.solvers.answer import SolveOptions, refusing, verified
 from gaspyomo.solvers.heuristics import first_point
 from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.run import claim
+from gaspyomo.solvers.warm_start import station_flows
+from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import limits, remedies
-from gaspyomo.studies.diagnosis.capacity import station_ranges
-from gaspyomo.studies.diagnosis.case import Case
-from gaspyomo.view.answer import Settings, refusing, verified
-from gaspyomo.view.layout import gas_block, gas_blocks
-from gaspyomo.view.start import station_flows
 
 logger = logging.getLogger(__name__)
+
+
+def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
+    """Return the rows of `Diagnosis.stations`. Each station is taken alone, between the pressures that pipes allow."""
+    ranges = fresh()
+    arcs, problem = ranges.arcs, ranges.arcs.problem
+    stations = range(arcs.pipes, arcs.pipes + problem.stations)
+    try:
+        ranges.narrow_flows()
+    except Infeasible:
+        return {}
+    flows = [ranges.flow[arc][:] for arc in stations]
+    try:
+        ranges.narrow(without=stations)
+    except Infeasible:  # the pipes allow none, so the nodes' own limits count
+        ranges = fresh()
+    rows = {}
+    for arc, (low, high) in zip(stations, flows, strict=True):
+        if high - low > 1e-3 * (abs(high) + 1) or not problem.allowed[arc - arcs.pipes, ACTIVE]:
+            continue
+        check()
+        flow, windows = round((low + high) / 2, 4) + 0.0, arcs.flow_windows(arc, ranges.box(arc))
+        least, most = min(windows, key=lambda ends: max(ends[0] - flow, flow - ends[1]), default=(None, None))
+        change = None if least is None or most is None else min(max(flow, least), most) - flow
+        limits = {"flow_min": least, "flow_max": most if most is None or math.isfinite(most) else None}
+        rows[arcs.elements[arc].id] = {"flow": flow} | limits | {"change": change}
+        rows[arcs.elements[arc].id]["must_run"] = not problem.switchable[arc - arcs.pipes]
+    return rows
+
 
 RESERVE = 0.5  # of a time limit, for the remedies
 SECONDS_PER_ELEMENT = 2e-4  # kept back, since building and compiling a model cannot be stopped
@@ -48,7 +82,7 @@ def diagnose(
     Raises:
         InputError: The model or an argument cannot be used.
     """
-    settings = Settings(start_clock(), time_limit, reserve=RESERVE)
+    settings = SolveOptions(start_clock(), time_limit, reserve=RESERVE)
     with progress.watching("diagnosis"):
         model = (
             build_model(model)
@@ -63,7 +97,7 @@ def diagnose(
 
 
 def examine(
-    model: pyo.Block, settings: Settings, proof: Infeasible | None = None, *, searched: bool = False
+    model: pyo.Block, settings: SolveOptions, proof: Infeasible | None = None, *, searched: bool = False
 ) -> tuple[Diagnosis, Result | None]:
     """Return the diagnosis, and a point of the case itself if the search for remedies came across one.
 
@@ -83,8 +117,8 @@ def examine(
             works = replace(diagnosis, status="feasible", reason=None, _places=())
             diagnosis = _with_proof(diagnosis, answer.proof) if answer.values is None else works
         deadline = (settings.deadline if settings.time_limit else time.perf_counter() + USUAL_SECONDS) - upkeep
-        with refusing(), clock.until(deadline):
-            clock.check()
+        with refusing(), until(deadline):
+            check()
             diagnosis = replace(diagnosis, network=(case := Case.of(model)).network)
             diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).prover.fresh))
         finished = True
@@ -94,7 +128,7 @@ def examine(
             ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda each: each.size)
             diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
         return replace(diagnosis, finished=finished), None
-    except clock.OutOfTime:
+    except OutOfTime:
         return diagnosis, None
     except KeyboardInterrupt:
         logger.warning("interrupted; returning the diagnosis so far")
@@ -102,7 +136,7 @@ def examine(
 
 
 def _of_several(
-    model: pyo.Block, blocks: list[pyo.Block], settings: Settings, proof: Infeasible | None, searched: bool
+    model: pyo.Block, blocks: list[pyo.Block], settings: SolveOptions, proof: Infeasible | None, searched: bool
 ) -> Diagnosis:
     """Return the diagnosis of the first network that has no point by itself. The rows between them get no remedies."""
     if not searched:

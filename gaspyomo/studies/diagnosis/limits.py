@@ -8,26 +8,25 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from gaspyomo.base.fields import Value
-from gaspyomo.model.cost import duties
+from gaspyomo.core.fields import Value
+from gaspyomo.io.results.diagnosis import EDITS, Change, recycle_id
+from gaspyomo.model.components import built
 from gaspyomo.model.links import is_in
-from gaspyomo.model.record import built
+from gaspyomo.model.objective import duties
 from gaspyomo.model.stations import running
 from gaspyomo.network.elements import Arc, Control, Link, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.physics.compressors import Compressor
-from gaspyomo.physics.configurations import MOST_UNITS
-from gaspyomo.physics.losses import NEARLY_NO_PRESSURE
-from gaspyomo.physics.operation import discharge_temperature
-from gaspyomo.results.changes import EDITS, Change, recycle_id
-from gaspyomo.studies.diagnosis.case import Case, Copy, Edit
+from gaspyomo.network.physics.compressors import Compressor, discharge_temperature
+from gaspyomo.network.physics.configurations import MOST_UNITS
+from gaspyomo.network.physics.friction import NEARLY_NO_PRESSURE
+from gaspyomo.studies.case import Case, Copy, Edit
 
 MORE_UNITS = 3
 MODE_SIZE = 0.1  # a mode that was not allowed counts as a change of 10 %
 FAR = 1e3  # in a limit's own sizes: as good as no limit
 
 
-class Limit(NamedTuple):
+class MovableLimit(NamedTuple):
     """`loosest` is the furthest that it may move; `excess` is how far a model's point lies beyond its old value."""
 
     loosest: Change
@@ -36,20 +35,20 @@ class Limit(NamedTuple):
     is_whole: bool = False
 
 
-Kind = Callable[[Case], Iterator[Limit]]
+Kind = Callable[[Case], Iterator[MovableLimit]]
 Reader = Callable[[pyo.Block], Value]
 
 
 def _limit(
     element: Any, key: str, loosest: Any, size: float, value: Reader, on: Reader | None = None, old: Any = None
-) -> Limit:
+) -> MovableLimit:
     """`value` is the quantity, and `on` a binary without which the limit is 0. `old` is by default the element's."""
     old = getattr(element, key) if old is None else old
 
     def excess(copy: Copy) -> Value:
         return math.copysign(1, loosest - old) * (value(copy.model) - old * (1 if on is None else on(copy.model)))
 
-    return Limit(Change(f"{element.noun}s", element.id, key, old, loosest), size, excess, key == "units")
+    return MovableLimit(Change(f"{element.noun}s", element.id, key, old, loosest), size, excess, key == "units")
 
 
 def _own(name: str, key: str, factor: int = 1) -> Reader:
@@ -74,7 +73,7 @@ def _demand(network: Network) -> float:
     return max(sum(max(low, 0.0) for low, _ in ranges), sum(max(-high, 0.0) for _, high in ranges)) or 1.0
 
 
-def p_min(case: Case) -> Iterator[Limit]:
+def p_min(case: Case) -> Iterator[MovableLimit]:
     for node in case.network.nodes:
         if node.p_min:
             yield _limit(node, "p_min", min(0.2 * node.p_min, 1.0), node.p_min, _own("pressure", node.id))
@@ -83,7 +82,7 @@ def p_min(case: Case) -> Iterator[Limit]:
             yield _limit(link, "p_in_min", 0.0, link.p_in_min, _own("pressure", link.from_node), _when(link, "active"))
 
 
-def p_max(case: Case) -> Iterator[Limit]:
+def p_max(case: Case) -> Iterator[MovableLimit]:
     highest = 3 * max(node.p_max for node in case.network.nodes)
     for node in case.network.nodes:
         yield _limit(node, "p_max", 3 * node.p_max, node.p_max, _own("pressure", node.id))
@@ -96,7 +95,7 @@ def _outlet(link: Control, highest: float, model: pyo.Block) -> Value:
     return model.pressure[link.to_node] - highest * _when(link, "bypass", "closed")(model)
 
 
-def supplies(case: Case) -> Iterator[Limit]:
+def supplies(case: Case) -> Iterator[MovableLimit]:
     """A delivery may take less or more, and a source likewise, but none changes its role."""
     total = _demand(case.network)
     for node in case.network.nodes:
@@ -106,7 +105,7 @@ def supplies(case: Case) -> Iterator[Limit]:
                 yield _limit(node, key, loosest, abs(old), _own("supply", node.id), old=old)
 
 
-def arc_limits(case: Case) -> Iterator[Limit]:
+def arc_limits(case: Case) -> Iterator[MovableLimit]:
     network, total = case.network, _demand(case.network)
     highest = 2 * max(node.p_max for node in network.nodes)
     for arc in network.pipes + network.links:
@@ -132,7 +131,7 @@ def _velocity(pipe: Pipe, way: int, node: str, model: pyo.Block) -> Value:
     return pipe.velocity(model.network.gas, way * model.pipe_flow[pipe.id], model.pressure[node] + NEARLY_NO_PRESSURE)
 
 
-def _flow_limits(arc: Arc, total: float) -> Iterator[Limit]:
+def _flow_limits(arc: Arc, total: float) -> Iterator[MovableLimit]:
     flow = _own(f"{arc.noun}_flow", arc.id)
     is_open = _when(arc, "active", "bypass", "open") if isinstance(arc, Link) else None
     for key, way in ("flow_min", -1), ("flow_max", 1):
@@ -144,13 +143,13 @@ def _alike(network: Network) -> Iterator[Station]:
     return (station for station in network.stations if "active" in station.modes and not station.configurations)
 
 
-def units(case: Case) -> Iterator[Limit]:
+def units(case: Case) -> Iterator[MovableLimit]:
     for station in _alike(case.network):
         if (most := min(station.units + MORE_UNITS, MOST_UNITS)) > station.units:
             yield _limit(station, "units", most, station.units, _own("units", station.id))
 
 
-def recycle(case: Case) -> Iterator[Limit]:
+def recycle(case: Case) -> Iterator[MovableLimit]:
     network, total = case.network, _demand(case.network)
     for station in network.stations:
         box = (unit := network.compressor(station)).box(network.gas)
@@ -160,7 +159,7 @@ def recycle(case: Case) -> Iterator[Limit]:
             yield _limit(station, "recycle", 2 * most, min(total, most / 2), flow, old=0.0)
 
 
-def compressors(case: Case) -> Iterator[Limit]:
+def compressors(case: Case) -> Iterator[MovableLimit]:
     network = case.network
     for station in _alike(network):
         box = (unit := network.compressor(station)).box(network.gas)
@@ -169,10 +168,10 @@ def compressors(case: Case) -> Iterator[Limit]:
             yield _limit(station, "extra_power", max(20 * size, 1e5), size, partial(_lacking, station, unit), old=0.0)
         if (old := getattr(unit, "ratio_max", None)) is not None:
             yield _limit(station, "ratio_max", 3 * old, old, partial(_ratio, station), old=old)
-    for station in (each for each in network.stations if each.temperature_max and "active" in each.modes):
+    for station in (station for station in network.stations if station.temperature_max and "active" in station.modes):
         old = float(station.temperature_max or 0.0)
         rise = max(old - network.gas.temperature, 10.0)
-        for number in range(sum(len(each.machines) for each in station.configurations) or 1):
+        for number in range(sum(len(configuration.machines) for configuration in station.configurations) or 1):
             yield _limit(station, "temperature_max", old + 10 * rise, rise, partial(_temperature, station, number))
 
 
@@ -190,13 +189,13 @@ def _temperature(station: Station, number: int, model: pyo.Block) -> Value:
     return discharge_temperature(model.network.gas, one.gas.warming(one.head), one.efficiency)
 
 
-def modes(case: Case) -> Iterator[Limit]:
+def modes(case: Case) -> Iterator[MovableLimit]:
     for link in case.network.links:
         can_run = not isinstance(link, Station) or _is_priced(case.network, link)
         for mode in ("open", "closed") if link.noun == "valve" else ("active", "bypass", "closed")[not can_run :]:
             if mode not in link.modes:
                 change = Change(f"{link.noun}s", link.id, "modes", link.modes, (*link.modes, mode))
-                yield Limit(change, 1 / MODE_SIZE, partial(_uses, link, mode), True)
+                yield MovableLimit(change, 1 / MODE_SIZE, partial(_uses, link, mode), True)
 
 
 def _uses(link: Link, mode: str, copy: Copy) -> Value:
@@ -209,13 +208,15 @@ def _is_priced(network: Network, station: Station) -> bool:
     return network.cost != "ratio" or None not in (station.a, station.alpha)
 
 
-def edits(case: Case) -> Iterator[Limit]:
+def edits(case: Case) -> Iterator[MovableLimit]:
     for name, edit in case.edits.items():
         for side, way in ("lower", -1), ("upper", 1):
             if math.isfinite(old := getattr(edit, side)) and way * ((loosest := _loosest(case, edit, way)) - old) > 0:
                 is_whole = edit.is_bound and edit.body.is_integer()
                 size = 1 / MODE_SIZE if is_whole and edit.body.is_binary() else abs(old) or edit.size
-                yield Limit(Change(EDITS, name, side, old, loosest), size, partial(_beyond, edit, old, way), is_whole)
+                yield MovableLimit(
+                    Change(EDITS, name, side, old, loosest), size, partial(_beyond, edit, old, way), is_whole
+                )
 
 
 def _loosest(case: Case, edit: Edit, way: int) -> float:

@@ -13,32 +13,32 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.display import ASSUMED, printable
-from gaspyomo.base.errors import InputError, some, suggestion, within
-from gaspyomo.base.fields import brief
-from gaspyomo.base.files import PathLike
+from gaspyomo.core import progress
+from gaspyomo.core.display import ASSUMED, printable
+from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import PathLike
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results import read_result
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.plan import Plan
+from gaspyomo.io.results.reading import read_result
+from gaspyomo.io.results.result import Result
+from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.model.plan import build_over
-from gaspyomo.native.library import start_clock
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.horizon import Horizon, State
-from gaspyomo.network.horizon.cells import volume_of
+from gaspyomo.network.horizon import Horizon, State, volume_of
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import UNITS, Place, places_named
-from gaspyomo.results.data import rows
-from gaspyomo.results.plans import Plan
-from gaspyomo.results.result import Result
+from gaspyomo.solvers.adapter.columns import ColumnMap
+from gaspyomo.solvers.answer import SolveOptions, refusing
+from gaspyomo.solvers.check import result_values
 from gaspyomo.studies.markets import solve_market
-from gaspyomo.studies.planning.periods import in_balance
-from gaspyomo.studies.planning.run import Run, times_of
-from gaspyomo.view.answer import Settings, refusing
-from gaspyomo.view.check import result_values
-from gaspyomo.view.layout import Layout
+from gaspyomo.studies.planning.run import PlanRun, times_of
+from gaspyomo.studies.planning.search import in_balance
 
 logger = logging.getLogger(__name__)
+
 
 STEP = 15.0  # minutes
 AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
@@ -77,16 +77,16 @@ def plan(
     Raises:
         InputError: The model, the profile or an argument cannot be used.
     """
-    settings = Settings(start_clock(), time_limit, seed)
+    settings = SolveOptions(start_clock(), time_limit, seed)
     with progress.watching("plan", [sys.stdout] if tee else []), refusing():
         if isinstance(own := getattr(model, "horizon", None), Horizon):
             if any(each is not None for each in (profile, step, end, start, trip)):
                 raise InputError("this model has its profile, step, end and start; give others to build_plan_model")
-            found = Run(own, model, settings).plan()
+            found = PlanRun(own, model, settings).plan()
         elif isinstance(model, pyo.Block):
             raise InputError("a plan needs a network, or a model from build_plan_model, which takes the same edits")
         else:
-            found = Run(_horizon(model, profile, step, end, start, trip, settings), None, settings).plan()
+            found = PlanRun(_horizon(model, profile, step, end, start, trip, settings), None, settings).plan()
     return replace(found, seconds=time.perf_counter() - settings.started)
 
 
@@ -103,10 +103,12 @@ def build_plan_model(
     `model.at[hour]` has the components of `build_model` for each of `model.times`, and `line_pack` (kg), `flow_in` and
     `flow_out` (kg/s) by pipe. The objective is `cost`.
     """
-    return build_over(_horizon(network, profile, step, end, start, None, Settings(0.0)))
+    return build_over(_horizon(network, profile, step, end, start, None, SolveOptions(0.0)))
 
 
-def _horizon(network: Network, profile: Any, step: Any, end: Any, start: Any, trip: Any, settings: Settings) -> Horizon:
+def _horizon(
+    network: Network, profile: Any, step: Any, end: Any, start: Any, trip: Any, settings: SolveOptions
+) -> Horizon:
     require_network(network)
     if profile is None and trip is None:
         raise InputError("a plan needs a profile: a table over time, or a number of hours")
@@ -162,7 +164,7 @@ def _is_unit(network: Network, name: str) -> bool:
     return False
 
 
-def _steady(network: Network, settings: Settings) -> Result:
+def _steady(network: Network, settings: SolveOptions) -> Result:
     ranges = np.array([node.supply_range for node in network.nodes])
     with progress.aside():
         found, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
@@ -181,5 +183,5 @@ def _state(network: Network, start: Any) -> State:
             raise InputError(f"expected a steady result or its file (found {brief(start)})")
         if not rows(result, "nodes"):
             raise InputError(f"this result holds no point; its status is {result.status}")
-        result_values(Layout(build_model(network)), result)  # for its checks
+        result_values(ColumnMap(build_model(network)), result)  # for its checks
     return {table: rows(result, table) for table in TABLES}

@@ -8,23 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.base.errors import within
-from gaspyomo.base.measures.shown import OURS, Units
-from gaspyomo.model.plan.starts import within_hours
-from gaspyomo.network.balance import ROUNDING, burners, supply_limits
-from gaspyomo.network.elements import Pipe
-from gaspyomo.network.horizon.cells import volume_of
-from gaspyomo.network.horizon.profile import Profile
-from gaspyomo.network.horizon.reserves import allowed_withdrawals, pipes_behind_stations
-from gaspyomo.network.horizon.times import accumulated
+from gaspyomo.core.errors import within
+from gaspyomo.core.unit_systems import OURS, Units
+from gaspyomo.io.results.plan import PlanData, series, total, unit_of
+from gaspyomo.io.results.result import Result
+from gaspyomo.model.plan import within_hours
+from gaspyomo.network.checks import ROUNDING, burners, supply_limits
+from gaspyomo.network.data import HOUR
+from gaspyomo.network.elements import Node, Pipe
+from gaspyomo.network.horizon import accumulated, allowed_withdrawals, pipes_behind_stations, volume_of
 from gaspyomo.network.network import Network
-from gaspyomo.network.nodes import Node
-from gaspyomo.network.prices import HOUR
+from gaspyomo.network.profile import Profile
 from gaspyomo.nlp.program import Array
-from gaspyomo.results.plans.data import PlanData, series, total, unit_of
-from gaspyomo.results.result import Result
-from gaspyomo.studies.planning.strays import Strays
-from gaspyomo.view.check import check
+from gaspyomo.solvers.check import check
+from gaspyomo.studies.planning.replay import Strays
 
 CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 

@@ -5,31 +5,31 @@ from contextlib import suppress
 
 import numpy as np
 
-from gaspyomo.base.errors import some
+from gaspyomo.core.errors import some
+from gaspyomo.io.results.plan import Failure
+from gaspyomo.model.components import DOCS
 from gaspyomo.model.plan import PLAN_DOCS
-from gaspyomo.model.readable import DOCS
-from gaspyomo.network.horizon.budget import REFILLING_ENDS
-from gaspyomo.network.prices import HOUR
+from gaspyomo.nbh.arrays.points import OutOfTime
+from gaspyomo.network.data import HOUR
+from gaspyomo.network.horizon import REFILLING_ENDS
 from gaspyomo.nlp.program import Array
-from gaspyomo.reduced import clock
-from gaspyomo.results.plans.data import Failure
-from gaspyomo.studies.planning.whole import Trial, Whole
-from gaspyomo.view.answer import trying
-from gaspyomo.view.binding import binding_limits
-from gaspyomo.view.result import station_row
+from gaspyomo.solvers.answer import trying
+from gaspyomo.solvers.limits import binding_limits
+from gaspyomo.solvers.result import station_row
+from gaspyomo.studies.planning.nlp import HorizonNlp, Trial
 
 MOST_NAMED = 3
 BUILT = DOCS.keys() | PLAN_DOCS.keys()
 SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 
-def endure(whole: Whole, trial: Trial) -> tuple[int, Trial]:
+def endure(whole: HorizonNlp, trial: Trial) -> tuple[int, Trial]:
     """Return for how many of its times the network was found to keep all limits, whatever follows, and that point."""
     (columns, rows), count = whole.times, len(whole.hours)
     ends = [row.parent_component().local_name.startswith("end_") for row in whole.nlp.program.constraints]
     is_end = np.append(ends, np.zeros(len(rows) - len(ends), dtype=bool))
     kept, lost, stride = int(trial.slack.any(axis=1).argmax()), count + 1, 1
-    with suppress(clock.OutOfTime):
+    with suppress(OutOfTime):
         while lost - kept > 1:
             tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
             x = trial.x.copy()
@@ -44,7 +44,7 @@ def endure(whole: Whole, trial: Trial) -> tuple[int, Trial]:
     return kept, trial
 
 
-def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
+def explain(whole: HorizonNlp, trial: Trial, lasts: int | None) -> Failure:
     """Say what the point that lacks the least gas shows. `lasts` is from `endure`."""
     amounts = HOUR * whole.spans @ np.abs(trial.slack)
     order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
@@ -66,7 +66,7 @@ def explain(whole: Whole, trial: Trial, lasts: int | None) -> Failure:
     return Failure(cause, float(whole.hours[at]), where, (*_remedies(whole, trial, order), *hints))
 
 
-def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
+def _limits(whole: HorizonNlp, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
     """Yield the bounds with the largest multipliers, and the limits that bind the stations at this time."""
     costs = trial.solution.multipliers.reduced_costs * whole.nlp.program.size
     if whole.horizon.start is not None:
@@ -98,7 +98,7 @@ def _limits(whole: Whole, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
             yield name, f"station {name!r} is at its {' and '.join(own)}"
 
 
-def _remedies(whole: Whole, trial: Trial, order: list[int]) -> Iterator[str]:
+def _remedies(whole: HorizonNlp, trial: Trial, order: list[int]) -> Iterator[str]:
     """All of them together give a point that meets every row."""
     parts = []
     for node in order[:MOST_NAMED]:

@@ -1,35 +1,85 @@
-"""One plan from start to end: search on coarse steps, solve on the wanted ones, verify, replay, and refine."""
+"""One plan from start to end: search on coarse steps, solve on the wanted ones, verify, replay, and refine.
+
+The values on a plan's model, as the tables of a plan.
+"""
 
 import logging
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base import progress
-from gaspyomo.base.garbage import uncollected
-from gaspyomo.model.plan import build_over
-from gaspyomo.network.horizon import Horizon
-from gaspyomo.network.horizon.budget import imbalance
-from gaspyomo.network.horizon.times import SHOCK, grid, joined
+from gaspyomo.core import progress
+from gaspyomo.core.cores import uncollected
+from gaspyomo.io.results.data import Rows
+from gaspyomo.io.results.plan import Failure, Plan, Tables, unit_of
+from gaspyomo.model.objective import supplies
+from gaspyomo.model.plan import blocks_of, build_over
+from gaspyomo.nbh.arrays.points import OutOfTime
+from gaspyomo.network.horizon import SHOCK, Horizon, grid, imbalance, joined
+from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import has_whole_value
-from gaspyomo.reduced import clock
-from gaspyomo.results.plans import Plan
-from gaspyomo.results.plans.data import Failure, unit_of
-from gaspyomo.studies.planning import settings
+from gaspyomo.solvers.answer import Answer, SolveOptions, load, trying, verified
+from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 from gaspyomo.studies.planning.failure import endure, explain
-from gaspyomo.studies.planning.reading import tables_over
-from gaspyomo.studies.planning.search import Search
-from gaspyomo.studies.planning.seeds import carried_over
-from gaspyomo.studies.planning.strays import Strays
-from gaspyomo.studies.planning.whole import Whole
-from gaspyomo.view.answer import Answer, Settings, load, trying, verified
+from gaspyomo.studies.planning.nlp import (
+    CALMER,
+    COARSE,
+    FINISHING,
+    FIRST_LOOK,
+    MARGIN,
+    OPENING,
+    REFINEMENTS,
+    RETIMING,
+    SEARCHING,
+    HorizonNlp,
+    carried_over,
+)
+from gaspyomo.studies.planning.replay import Strays
+from gaspyomo.studies.planning.search import PlanSearch
 
 logger = logging.getLogger(__name__)
+
+
+def tables_over(model: pyo.Block) -> Tables:
+    """Return a list by time for each table, id and key."""
+    network, found = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
+    for at, block in enumerate(blocks_of(model)):
+        for table, rows in _at(block, network, is_held=at == 0 and model.horizon.start is not None).items():
+            for name, row in rows.items():
+                for key, value in row.items():
+                    found[table][name][key].append(value)
+    return {table: {name: dict(row) for name, row in rows.items()} for table, rows in found.items()}
+
+
+def _at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
+    supply, own = supplies(block), block.network
+    nodes = {node.id: node_row(block, node.id, supply[node.id]) for node in network.nodes}
+    for node in own.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
+        nodes[node.id] |= {"p_min": node.p_min, "p_max": node.p_max}
+    for name, stock in getattr(block, "stock", {}).items():
+        nodes[name]["stock"] = stock.value
+    return {
+        "nodes": nodes,
+        "pipes": {pipe.id: _pipe(block, pipe.id) for pipe in network.pipes},
+        "stations": {station.id: station_row(block, station) for station in own.stations},
+        "valves": {valve.id: link_row(block, valve) for valve in own.valves},
+        "regulators": {regulator.id: link_row(block, regulator) for regulator in own.regulators},
+        "decisions": {group.id: {"decision": chosen_decision(block, group)} for group in own.decision_groups},
+    }
+
+
+def _pipe(block: pyo.Block, name: str) -> dict[str, Any]:
+    if name in block.line_pack:
+        return {key: pyo.value(getattr(block, key)[name]) + 0.0 for key in ("flow_in", "flow_out", "line_pack")}
+    return dict.fromkeys(("flow_in", "flow_out"), block.pipe_flow[name].value) | {"line_pack": 0.0}
+
 
 AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
 COARSE_ONLY = "no time was left for the wanted steps, so these are hourly"
@@ -41,18 +91,18 @@ def times_of(horizon: Horizon, step: float) -> Horizon:
     """Return a horizon in steps of so many minutes. Those that follow a sudden change at its start are short."""
     hours, note = grid(horizon.profile, step)
     if horizon.profile.trips:
-        hours, horizon = joined(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=settings.OPENING)
+        hours, horizon = joined(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=OPENING)
     elif horizon.start is not None and not horizon.start_fits:
         hours = joined(hours, [hours[0] + SHOCK])
     return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
 
 
-class Run:
+class PlanRun:
     """`model` is the user's, if there is one. It can be neither refined nor cut short."""
 
-    def __init__(self, horizon: Horizon, model: pyo.Block | None, given: Settings) -> None:
+    def __init__(self, horizon: Horizon, model: pyo.Block | None, given: SolveOptions) -> None:
         self._horizon, self._model, self._given = horizon, model, given
-        self._enough, self._is_interrupted = given.started + settings.SEARCHING * (given.time_limit or math.inf), False
+        self._enough, self._is_interrupted = given.started + SEARCHING * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
         self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
         self._base = replace(self._base, _trips=horizon.profile.trips, _keeps_reserves=horizon.end == "full")
@@ -74,7 +124,7 @@ class Run:
 
     def _after_trip(self) -> Plan:
         """Look ever further, since hours of a deep shortage would only slow the search down. Any plan will do."""
-        hours, span, lasted = self._horizon.hours, settings.FIRST_LOOK, None
+        hours, span, lasted = self._horizon.hours, FIRST_LOOK, None
         while lasted is None or len(lasted.whole.hours) < len(hours):
             model = build_over(
                 replace(self._horizon, hours=hours[: max(np.count_nonzero(hours - hours[0] <= span), 2)])
@@ -101,12 +151,12 @@ class Run:
                 return found
         return self._lasting(lasted, failure)
 
-    def _lasting(self, search: Search | None, failure: Failure) -> Plan:
+    def _lasting(self, search: PlanSearch | None, failure: Failure) -> Plan:
         found = self._base if search is None else self._refined(search)
         lasts = found.times[-1] - found.times[0] if found.times else None if failure.time is None else 0.0
         return replace(found, lasts=lasts, failure=found.failure if found.status == "violated" else failure)
 
-    def _search(self) -> Search:
+    def _search(self) -> PlanSearch:
         """Where the time is too short for the wanted steps, a plan on the coarse ones is better than none."""
         coarse, seconds = self._coarse()
         has_spare = coarse is not None and coarse.has_plan and self._model is None
@@ -120,21 +170,21 @@ class Run:
         self._base = replace(self._base, _notes=(*self._base._notes, COARSE_ONLY))
         return coarse
 
-    def _coarse(self) -> tuple[Search | None, float]:
+    def _coarse(self) -> tuple[PlanSearch | None, float]:
         """Return the search on long steps if they save work, and about how many seconds the wanted ones will take."""
         horizon, began = self._horizon, time.perf_counter()
-        wide, links = times_of(horizon, settings.COARSE), horizon.in_cells(horizon.network).links
+        wide, links = times_of(horizon, COARSE), horizon.in_cells(horizon.network).links
         has_choices = any(len(link.modes) > 1 or getattr(link, "most_units", 1) > 1 for link in links)
         if not has_choices or len(wide.hours) > 0.7 * len(horizon.hours):
             return None, 0.0
         search = self._new(build_over(wide))
-        seconds = settings.FINISHING * (time.perf_counter() - began) * len(horizon.hours) / len(wide.hours)
+        seconds = FINISHING * (time.perf_counter() - began) * len(horizon.hours) / len(wide.hours)
         with self._until_stopped(search):
             search.from_periods()
             search.improve()
         return search, seconds
 
-    def _fine(self, coarse: Search | None) -> Search:
+    def _fine(self, coarse: PlanSearch | None) -> PlanSearch:
         model = build_over(self._horizon) if self._model is None else self._model
         if coarse is None or coarse.best is None:
             search, coarse = self._new(model), None
@@ -150,26 +200,26 @@ class Run:
         return search
 
     @uncollected()
-    def _new(self, model: pyo.Block) -> Search:
+    def _new(self, model: pyo.Block) -> PlanSearch:
         logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
-        return Search(Whole(model, self._given.deadline), self._given.seed, self._enough)
+        return PlanSearch(HorizonNlp(model, self._given.deadline), self._given.seed, self._enough)
 
-    def _from(self, old: Search, model: pyo.Block, share: float) -> Search:
+    def _from(self, old: PlanSearch, model: pyo.Block, share: float) -> PlanSearch:
         """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
         search = self._new(model)
         with self._until_stopped(search):
             search.from_point(carried_over(old.whole, old.found.x, search.whole), "its choices on these times")
             if share:
                 search.improve(share, until_plan=True)
-                search.retime(0.0 if model.horizon.profile.trips else settings.RETIMING)
+                search.retime(0.0 if model.horizon.profile.trips else RETIMING)
         return search
 
     @contextmanager
-    def _until_stopped(self, search: Search | None) -> Iterator[None]:
+    def _until_stopped(self, search: PlanSearch | None) -> Iterator[None]:
         """The first Ctrl-C only ends the block, if the search has a plan to go on with."""
         try:
             yield
-        except clock.OutOfTime:
+        except OutOfTime:
             logger.info("the search ends for the time limit")
         except KeyboardInterrupt:
             if self._is_interrupted or search is None or not search.has_plan:
@@ -177,10 +227,10 @@ class Run:
             logger.warning("interrupted; finishing the best plan so far")
             self._is_interrupted, self._enough = True, time.perf_counter()
 
-    def _refined(self, search: Search) -> Plan:
+    def _refined(self, search: PlanSearch) -> Plan:
         """Return the first plan whose replay agrees well, or else the one that strays least."""
         best: tuple[float, Plan, Answer] | None = None
-        for turn in range(settings.REFINEMENTS + 1):
+        for turn in range(REFINEMENTS + 1):
             if not search.has_plan or (found := self._verified(search)) is None:
                 break
             whole, (plan, answer) = search.whole, found
@@ -193,8 +243,8 @@ class Run:
             if best and best[0] <= min(strays.worst, 1.0):
                 break
             best = best if best and best[0] < strays.worst else (strays.worst, plan, answer)
-            is_last = turn == settings.REFINEMENTS or self._model is not None or whole.is_late
-            if strays.worst <= settings.MARGIN or is_last or (self._is_interrupted and not faults):
+            is_last = turn == REFINEMENTS or self._model is not None or whole.is_late
+            if strays.worst <= MARGIN or is_last or (self._is_interrupted and not faults):
                 break
             with self._until_stopped(before := search):
                 search = self._finer(search, strays, turn)
@@ -207,21 +257,21 @@ class Run:
             load(best[2].variables, best[2].values or ())
         return best[1]
 
-    def _finer(self, old: Search, strays: Strays, turn: int) -> Search:
+    def _finer(self, old: PlanSearch, strays: Strays, turn: int) -> PlanSearch:
         progress.say("refining where the replay strays")
         states = old.choices.numbers(old.found.x)
         switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
-        finer = strays.finer(old.whole.horizon, settings.MARGIN / 2, switches)
+        finer = strays.finer(old.whole.horizon, MARGIN / 2, switches)
         is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
-        model = build_over(replace(finer, opening=settings.OPENING / (turn + 1)) if is_shock else finer)
-        model.smoothing = settings.CALMER**turn
+        model = build_over(replace(finer, opening=OPENING / (turn + 1)) if is_shock else finer)
+        model.smoothing = CALMER**turn
         search = self._from(old, model, 0.3)
         with self._until_stopped(search):
             search.from_periods(until_plan=True)  # modes that are held throughout send no shock
         return search
 
     @uncollected()
-    def _verified(self, search: Search) -> tuple[Plan, Answer] | None:
+    def _verified(self, search: PlanSearch) -> tuple[Plan, Answer] | None:
         whole, trial, model = search.whole, search.found, search.whole.model
         progress.say("verifying")
         x = whole.finish(trial).x[: len(whole.variables)]

@@ -1,43 +1,91 @@
-"""`gaspyomo.simulate`: the state that today's set points give, checked against the Pyomo model."""
+"""`gaspyomo.simulate`: the state that today's set points give, checked against the Pyomo model.
+
+Today's state beside a better one, also where the set points leave a source's pressure open.
+
+The limits that a simulated point breaks.
+"""
 
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.base.display import printable
-from gaspyomo.base.errors import InputError, within
-from gaspyomo.base.fields import brief
-from gaspyomo.base.files import suffix_of
-from gaspyomo.io.results import read_unchecked
+from gaspyomo.core.display import ASSUMED, printable
+from gaspyomo.core.errors import InputError, some, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import suffix_of
+from gaspyomo.io.results.data import Rows
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.reading import read_unchecked
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.tables import COLUMNS, Row
 from gaspyomo.io.set_points import from_dict, from_table
+from gaspyomo.model.components import built
+from gaspyomo.nbh.arrays.points import Point
+from gaspyomo.network.data import origin_of, units_of, with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.set_points import Values, holding
-from gaspyomo.nlp.compiler.evaluation import value_of
-from gaspyomo.nlp.verify import violations
-from gaspyomo.reduced.points import Point
-from gaspyomo.results.data import Rows
-from gaspyomo.results.diagnosis import Diagnosis
-from gaspyomo.results.result import Result
-from gaspyomo.results.words import notes
-from gaspyomo.steady.newton import NoState
-from gaspyomo.studies.diagnosis.case import Case, Copy
-from gaspyomo.studies.simulation import given
-from gaspyomo.studies.simulation.breaches import barred_modes, breaches
-from gaspyomo.studies.simulation.earlier import set_points_of
-from gaspyomo.studies.simulation.state import settled
-from gaspyomo.studies.simulation.units import needed_speeds
-from gaspyomo.view.columns.decisions import mode_names
-from gaspyomo.view.layout import Layout
-from gaspyomo.view.result import tables, unit_of
+from gaspyomo.network.outages import Values, holding
+from gaspyomo.nlp.terms import value_of
+from gaspyomo.nlp.verify import TOLERANCE, Violation, violations
+from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
+from gaspyomo.solvers.limits import limits
+from gaspyomo.solvers.result import tables, unit_of
+from gaspyomo.studies.accounts import saving_between
+from gaspyomo.studies.case import Case, Copy
+from gaspyomo.studies.simulation.newton import NoState
+from gaspyomo.studies.simulation.set_points import allowing, modes_of, set_points_of
+from gaspyomo.studies.simulation.state import needed_speeds, settled
 
 logger = logging.getLogger(__name__)
+
+
+def breaches(
+    layout: ColumnMap, point: Point, tables: dict[str, Rows], faults: list[Violation], names: Mapping[str, str]
+) -> list[Row]:
+    """Return Pyomo's `faults` in an engineer's terms, the worst first. What has none keeps its name on the model."""
+    broken = sorted(
+        (limit for limit in limits(layout.block, tables) if limit.excess > TOLERANCE), key=lambda each: -each.excess
+    )
+    found = [_row(each.element, each.kind, each.name, each.value, each.allowed, each.unit) for each in broken]
+    for name, text in layout.decisions.faults(point).items():
+        found.append(_row(name, "decision group", "decisions", "other settings", "only its decisions", ""))
+        found[-1]["note"] = text
+    return found + list(_on_model(layout.block, faults, names, with_built=not found))
+
+
+def barred_modes(network: Network, tables: dict[str, Rows]) -> Iterator[Row]:
+    """Yield the links that are in a mode which the case does not give them."""
+    for link in network.links:
+        if (mode := tables[f"{link.noun}s"][link.id]["mode"]) not in link.modes:
+            yield _row(link.id, link.noun, "modes", mode, " or ".join(link.modes), "")
+
+
+def _on_model(model: pyo.Block, faults: list[Violation], names: Mapping[str, str], with_built: bool) -> Iterator[Row]:
+    record = built(model)
+    for fault in faults:
+        if with_built or fault.name.partition("[")[0] not in record.formulas | record.bounds:
+            component = model.find_component(fault.name)
+            low, value, high = (
+                (component.lb, component, component.ub)
+                if component.ctype is pyo.Var
+                else component.to_bounded_expression(evaluate_bounds=True)
+            )
+            is_low = high is None or (low is not None and (value_of(value) or 0.0) < low)
+            name = names.get(fault.name, fault.name)
+            yield _row(name, "model", "lower" if is_low else "upper", value_of(value), low if is_low else high, "")
+
+
+def _row(*values: object) -> Row:
+    return dict(zip(COLUMNS, values, strict=True))
+
 
 LAWS = "balance", "pipe_loss", "short_pipe", "fixed_loss", "station_lift", "station_intake", "station_fuel"
 
@@ -95,10 +143,10 @@ def read_set_points(network: Network, source: Any, encoding: str | None = None) 
 
 def simulated(case: Case, started: float) -> Result:
     """Return the simulation of the set points that a case's elements have."""
-    network, modes = case.network, given.modes_of(case.network)
-    own = given.allowing(network, modes)
+    network, modes = case.network, modes_of(case.network)
+    own = allowing(network, modes)
     copy = _copy(replace(case, network=replace(own, objective="energy") if own.objective == "curtailment" else own))
-    layout = Layout(model := copy.model)
+    layout = ColumnMap(model := copy.model)
     try:
         point, x = settled(
             layout, np.array([mode_names(k).index(m) for k, m in zip(own.links, modes, strict=True)], int)
@@ -129,7 +177,7 @@ def simulated(case: Case, started: float) -> Result:
     )
 
 
-def _off_limits(layout: Layout, point: Point) -> dict[str, Rows]:
+def _off_limits(layout: ColumnMap, point: Point) -> dict[str, Rows]:
     """Return the tables with the speeds that are needed. A station that loses pressure or flows back does no work."""
     for number in np.flatnonzero(point.running).tolist():
         heads = layout.machines.heads_of(number) if layout.problem.configured[number] else []
@@ -148,3 +196,47 @@ def _copy(case: Case) -> Copy:
     if copy.own:
         raise InputError(f"a simulation has no value for a variable of your own, such as {copy.own[0][0].name}")
     return copy
+
+
+def beside_today(network: Network, best: Result) -> Result:
+    """Return a solve's result with its saving, or with a note that says why it has none."""
+    try:
+        if any(node.is_sink and node.supply is None for node in network.nodes):
+            raise InputError("the best point may deliver another amount; `saving` holds it to today's")
+        if any(node.working_volume and node.supply_min is not None for node in network.nodes):
+            raise InputError("the best point may take another flow from a storage; `saving` holds it to today's")
+        today = simulated(Case.given(network := with_levels(network)), time.perf_counter())
+        if today.objective is None:
+            raise InputError(units_of(network, "input").reworded(str(today.diagnosis and today.diagnosis.reason)))
+    except InputError as error:
+        logger.warning("%s", printable(text := f"today's set points are not compared: {error}"))
+        return replace(best, _notes=(text,))
+    return replace(best, saving=saving_between(network, today, best, None), _notes=origin_of(network).notes)
+
+
+def with_levels(network: Network) -> Network:
+    """Return the network with the highest pressure set at the largest source of each part that has none set.
+
+    That is where the best operation mostly has it too, so that the saving takes no credit for it.
+    """
+    graph = nx.empty_graph([node.id for node in network.nodes])
+    graph.add_edges_from((pipe.from_node, pipe.to_node) for pipe in network.pipes)
+    held = {node.id for node in network.nodes if node.set_pressure is not None or node.p_min == node.p_max}
+    for link, mode in zip(network.links, modes_of(network, quietly=True), strict=True):
+        given = {key for key in ("set_p_out", "set_flow", "p_set") if getattr(link, key, None) is not None}
+        if mode == "active" and given - {"set_flow"}:
+            held.add(link.to_node)
+        elif mode != "closed" and not (mode == "active" and given):
+            graph.add_edge(link.from_node, link.to_node)
+    supplies = {node.id: node.supply_range[1] for node in network.nodes}
+    largest = (
+        max(sorted(part), key=supplies.__getitem__) for part in nx.connected_components(graph) if not part & held
+    )
+    if not (chosen := {name for name in largest if supplies[name] > 0}):
+        return network
+    nodes = tuple(replace(node, set_pressure=node.p_max) if node.id in chosen else node for node in network.nodes)
+    units = units_of(network, "input")
+    names = some([f"{node.id} at {units.text('pressure', node.p_max)}" for node in nodes if node.id in chosen], 8)
+    text = f"today, a source with no set pressure is taken to be at its highest ({names}); 'Current pressure' sets it"
+    logger.warning("%s", printable(text), extra=ASSUMED)
+    return with_origin(replace(network, nodes=nodes), notes=(*origin_of(network).notes, text))

@@ -7,9 +7,10 @@ import zipfile
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.base import limits
 from gaspyomo.cli import main
-from gaspyomo.io.tables import sheet, workbooks
+from gaspyomo.core import files as limits
+from gaspyomo.io.tables import grids as workbooks
+from gaspyomo.io.tables import sheet
 from tests.io.typed.houses import HP, LINE, LINE_POWER, line, workbook
 
 TAKES = "name,Gives (MMSCFD),Burn (MMSCFD),min pressure (psig),max pressure (psig)\n"

@@ -5,18 +5,18 @@ from dataclasses import replace
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh import routing
+from gaspyomo.bounds.infeasibility import Prover
+from gaspyomo.nbh import starts as routing
+from gaspyomo.nbh.arrays import highs as linear
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.proof.prover import Prover
-from gaspyomo.reduced import linear
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
-from gaspyomo.view.answer import Settings
 from tests.tiny import retold, tiny, varied
 from tests.yards import ladder, scip
 
 
 def problem_of(case):
-    return Job(gp.build_model(case), Settings(0.0)).problem
+    return Job(gp.build_model(case), SolveOptions(0.0)).problem
 
 
 @pytest.mark.parametrize("seed", range(3))

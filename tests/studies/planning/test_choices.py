@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.network.horizon.times import accumulated
-from gaspyomo.studies.planning import settings
-from gaspyomo.studies.planning.run import Run
-from gaspyomo.studies.planning.search import Search
+from gaspyomo.network.horizon import accumulated
+from gaspyomo.studies.planning import nlp as settings
+from gaspyomo.studies.planning.run import PlanRun
+from gaspyomo.studies.planning.search import PlanSearch
 from tests.cases import node, state
 from tests.released.surface import SAVED
 from tests.studies.planning.lines import DAY, faults, mapped, pipe, trunk, waves
@@ -174,7 +174,7 @@ def test_the_same_seed_gives_the_same_plan():
     assert first.objective == second.objective and first.stations.equals(second.stations)
 
 
-@pytest.mark.parametrize("during", [(Search, "_round"), (Run, "_from")])
+@pytest.mark.parametrize("during", [(PlanSearch, "_round"), (PlanRun, "_from")])
 def test_an_interrupt_finishes_the_best_plan_so_far(during, monkeypatch, caplog):
     def interrupt(*given):
         raise KeyboardInterrupt

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from gaspyomo.studies.planning.switching import cheapest_path
+from gaspyomo.studies.planning.schedules import cheapest_path
 
 
 def cost_of(path, hours, costs, changes, dwell):

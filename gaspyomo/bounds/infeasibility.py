@@ -1,0 +1,303 @@
+"""The proofs in their order: narrow the ranges, look for a cut, then split the ranges.
+
+Look for a part of the network whose arcs cannot carry its supply or its demand.
+
+Show that some ranges hold no point: narrow them by linear programs, and split them until each part is empty.
+
+Where a relaxation's answer is no point, and how to split the ranges so that it goes. Any split is valid.
+
+Proofs that a network has no feasible point. Everything here encloses the model; nothing is sampled.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.bounds.arc_ranges import ArcRanges
+from gaspyomo.bounds.propagation import Infeasible, NodeGroup, Ranges, limits_of
+from gaspyomo.bounds.relaxation import GIVE, Certified, Least, Relaxation
+from gaspyomo.nbh.arrays.linear_model import Limits
+from gaspyomo.nbh.arrays.points import Point, check
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.network.physics.friction import TRICKLE
+from gaspyomo.network.physics.gas import pressure_loss
+
+logger = logging.getLogger(__name__)
+
+GRAINS = 2**29  # into which the flow that has to be placed is cut, since SciPy takes whole numbers
+
+
+def require_cuts(ranges: Ranges) -> None:
+    """Raise Infeasible if no flows within the ranges balance. A minimum cut finds the part, and a sum proves it."""
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow  # slow to import
+
+    outside, start, goal = range(len(ranges.nodes), count := len(ranges.nodes) + 3)
+    tails, heads = np.array([*ranges.arcs.ends, *([outside, node] for node in range(outside))]).T
+    low, high = np.array(ranges.flow + ranges.supply).T
+    least = np.clip(0.0, low, high)
+    excess, nodes = np.bincount(heads, least, count) - np.bincount(tails, least, count), np.arange(count)
+    if not (total := excess.clip(0).sum()):
+        return
+    pairs = (tails, heads), (heads, tails), (np.full(count, start), nodes), (nodes, np.full(count, goal))
+    ends = np.hstack([np.stack(pair) for pair in pairs])
+    room = sparse.csr_array(
+        (np.concatenate([high - least, least - low, excess, -excess]).clip(0), ends.astype(np.int32)), (count, count)
+    )
+    room.data = np.ceil(GRAINS * np.minimum(room.data / total, 1.0)).astype(np.int32)
+    left = (room - maximum_flow(room, start, goal).flow) > 0
+    reached = set(breadth_first_order(left, start, return_predecessors=False).tolist())
+    part = set(range(outside)) - reached if outside in reached else reached - {start}
+    crossing = [(arc, (tail in part) - (head in part)) for arc, (tail, head) in enumerate(ranges.arcs.ends)]
+    ranges.require_passage(NodeGroup(sorted(part), [pair for pair in crossing if pair[1]]))
+
+
+EXACT = 4e-5  # an answer that misses no equation by more than this is as good as a point
+NEAR = 1e-2  # one that misses by less is worth a polish
+NARROW = 1e-3  # relative; a box is not split further for its cost
+TRIED = EXACT / 2, 3e-4, 3e-3, 0.02, 0.1  # distances within which a link's own equations are looked for
+
+
+class Misses:
+    """Each miss is about the relative change of pressure or flow that would mend it.
+
+    Attributes:
+        point: The answer, with its likeliest modes.
+        pipes: By flow variable.
+        group: One whose decision is still a mixture, or None.
+    """
+
+    def __init__(self, relaxation: Relaxation, ranges: Ranges, x: Array) -> None:
+        frame, contraction, problem = relaxation.frame, relaxation.frame.contraction, ranges.arcs.problem
+        self._relaxation, self._ranges, self._x, pipes = relaxation, ranges, x, relaxation.pipes
+        self.point = frame.point(x, (problem.units_min + problem.units_max) // 2)
+        self._flow, (inlet, outlet) = frame.flow.of(x), ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
+        self._usual_flow, level = max(np.abs(self.point.supply).sum() / 4, 1e-3), 2 * np.maximum(inlet, outlet)
+        self._fall = (inlet - contraction.weight * outlet) / level
+        miss = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
+        miss -= miss.clip(*(relaxation.slack[:, pipes] / level[pipes]))
+        self.pipes = np.bincount(frame.flow.variable[pipes], np.abs(miss), contraction.flows)
+        self._switches = np.array([self._of_switch(arc) for arc in frame.limits.switches.tolist()])
+        mixed = [number for number, own in enumerate(frame.decision) if len(own) and x[own].max() < 1 - 1e-4]
+        self.group = max(mixed, key=lambda number: len(frame.decision[number]), default=None)
+        self.worst = max(self.pipes.max(initial=0.0), self._switches.max(initial=0.0), float(bool(mixed)))
+
+    def split(self) -> list[Ranges]:
+        """Return parts that together hold all that the ranges do. The last is the nearest to this answer."""
+        frame, ranges = self._relaxation.frame, self._ranges
+        if self.group is not None:
+            order = np.argsort(self._x[frame.decision[self.group]], kind="stable").tolist()
+            return [ranges.copy().restrict_decisions(self.group, [at]) for at in order]
+        if self.pipes.max(initial=0.0) > self._switches.max(initial=0.0):
+            pipes = self._relaxation.pipes[frame.flow.variable[self._relaxation.pipes] == self.pipes.argmax()]
+            return self._by_flow(int(pipes[frame.contraction.k[pipes].argmax()]))
+        arc = int(frame.limits.switches[switch := int(self._switches.argmax())])
+        if len(modes := ranges.modes[arc]) > 1:
+            mode = max(modes, key=lambda mode: self._x[frame.mode[switch, mode]])
+            return [ranges.copy().restrict_modes(arc, own) for own in ([m for m in modes if m != mode], [mode])]
+        return self._by_box(arc)
+
+    def split_running(self) -> list[Ranges]:
+        """Split the widest box of a running station, whose cost is then known better; or return nothing."""
+        arcs = (self._ranges.arcs.pipes + np.flatnonzero(self.point.running)).tolist()
+        arc = max(arcs, key=lambda arc: max(self._widths(arc)), default=None)
+        if arc is not None and len(modes := self._ranges.modes[arc]) > 1:
+            return [self._ranges.copy().restrict_modes(arc, own) for own in (modes[1:], modes[:1])]
+        return [] if arc is None or max(self._widths(arc)) < NARROW else self._by_box(arc)
+
+    def _widths(self, arc: int) -> list[float]:
+        box = self._ranges.box(arc)
+        return [(box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + 1e-3) for side in (0, 2, 4)]
+
+    def _by_box(self, arc: int) -> list[Ranges]:
+        ranges, widths = self._ranges, self._widths(arc)
+        box, is_pipe = ranges.box(arc), arc < ranges.arcs.pipes
+        side = int(np.argmax(widths[: 3 if arc < ranges.arcs.pipes + ranges.arcs.problem.stations else 2]))
+        if side == 2 or (is_pipe and min(-box.flow_low, box.flow_high) > TRICKLE):
+            return self._by_flow(arc)
+        node = ranges.arcs.ends[arc][side]
+        at = _inside(float(self.point.pressure[node]), *ranges.pressure[node])
+        return [ranges.copy().restrict_pressure(node, *ends) for ends in ((at, math.inf), (0.0, at))]
+
+    def _by_flow(self, arc: int) -> list[Ranges]:
+        (low, high), flow = self._ranges.flow[arc], float(self._flow[arc])
+        at = 0.0 if min(-low, high) > 0.1 * (high - low) else _inside(flow, low, high)
+        parts = [self._ranges.copy().restrict_flow(arc, *ends) for ends in ((at, math.inf), (-math.inf, at))]
+        return parts if flow < at else parts[::-1]
+
+    def _of_switch(self, arc: int) -> float:
+        arcs, modes, flow = self._ranges.arcs, self._ranges.modes[arc], float(self._flow[arc])
+        (p_in, p_out), least = self.point.pressure[arcs.ends[arc]].tolist(), 1.0
+        for share in TRIED:
+            pressures = (pressure * (1 + side * share) for pressure in (p_in, p_out) for side in (-1, 1))
+            near = ArcRanges(
+                *pressures, *(flow + side * share * (abs(flow) + self._usual_flow / 10) for side in (-1, 1))
+            )
+            if any(arcs.narrow(arc, mode, near) for mode in modes):
+                least = share
+                break
+        if least < EXACT:
+            return 0.0
+        closing = abs(flow) / self._usual_flow if CLOSED in modes else 1.0
+        opening = abs(self._fall[arc]) if BYPASS in modes and arc >= arcs.pipes else 1.0
+        return float(min(least, closing, opening)) + EXACT
+
+
+def _inside(value: float, low: float, high: float) -> float:
+    return min(max(value, 0.75 * low + 0.25 * high), 0.25 * low + 0.75 * high)
+
+
+NARROWED, WORTH_A_ROUND = 4, 0.2  # flows in each part; the share of their ranges that has to go for another round
+MOST_NARROWED = 100  # flows, before the first split
+
+Extension = Callable[[Relaxation, Ranges], Array]
+"""Adds rows that leave out points of no interest, and returns a cost for each column to guide the search."""
+
+
+def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
+    """Leave nothing out, and lean to few running stations."""
+    frame = relaxation.frame
+    return 1.0 * np.isin(np.arange(frame.program.width), frame.mode[: ranges.arcs.problem.stations, ACTIVE])
+
+
+class Refutation:
+    """A depth-first search, which can go on after a pause."""
+
+    def __init__(self, ranges: Ranges, extend: Extension = _running) -> None:
+        self._waiting, self._extend, self._contraction = [ranges.copy()], extend, limits_of(ranges).contraction()
+        self._is_whole, self.is_stuck, self.parts = True, False, 0
+
+    @property
+    def is_proven(self) -> bool:
+        return not (self._waiting or self.is_stuck)
+
+    def run(self, deadline: float, parts: float = math.inf) -> Iterator[Point]:
+        """Explore so many parts, and yield the answers that are nearly points.
+
+        It `is_stuck` once a part could be neither emptied nor split. It may then still find points, but no proof.
+        """
+        enough = self.parts + parts
+        while self._waiting and self.parts < enough and time.perf_counter() < deadline:
+            self.parts += 1
+            try:
+                left, misses = self._explore(self._waiting[-1], deadline)
+            except Infeasible:
+                self._waiting.pop()
+                continue
+            self._waiting[-1:] = left
+            self._is_whole &= len(left) == 1
+            self.is_stuck |= not left
+            if misses and misses.worst < NEAR:
+                yield misses.point
+        logger.debug("%d parts explored, %d waiting", self.parts, len(self._waiting))
+
+    def _explore(self, ranges: Ranges, deadline: float) -> tuple[list[Ranges], Misses | None]:
+        """Return what is left of a part, or nothing if there is no way on. Raises Infeasible if it is empty."""
+        ranges.follow_changes()
+        relaxation = Relaxation(limits_of(ranges), self._contraction)
+        frame = relaxation.frame
+        if (frame.ranges[0] > frame.ranges[1] + GIVE * (1 + np.abs(frame.ranges[1]))).any():
+            raise Infeasible("a range is empty")
+        cost, program = self._extend(relaxation, ranges), Certified(frame.program)
+        if (x := _least(program, cost, deadline).x) is None:
+            return [ranges] * (time.perf_counter() >= deadline), None
+        misses = Misses(relaxation, ranges, x)
+        if misses.worst < EXACT:
+            return misses.split_running() if self._extend is not _running else [], misses
+        if misses.group is None and self._narrow(program, relaxation, ranges, misses.pipes, deadline) > WORTH_A_ROUND:
+            return [ranges], misses
+        return misses.split(), misses
+
+    def _narrow(
+        self, program: Certified, relaxation: Relaxation, ranges: Ranges, misses: Array, deadline: float
+    ) -> float:
+        """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
+        frame, order, cuts = relaxation.frame, np.argsort(-misses, kind="stable"), []
+        wanted = np.isin(order, relaxation.curved) if self._is_whole else misses[order] > EXACT
+        columns = order[wanted][: MOST_NARROWED if self._is_whole else NARROWED]
+        for column in columns.tolist():
+            (low, high), unit = program.ranges[:, column].tolist(), 1.0 * (np.arange(frame.program.width) == column)
+            least = max(low, _least(program, unit, deadline).bound)
+            most = min(high, -_least(program, -unit, deadline).bound)
+            if least > most:
+                raise Infeasible("a range is empty")
+            program.narrow(column, least, most)
+            cuts.append((high - most + least - low) / (high - low + 1e-9))
+        arcs = np.flatnonzero(np.isin(frame.flow.variable[: len(ranges.flow)], columns))
+        for arc, (low, high) in zip(arcs.tolist(), frame.flow.at(arcs).between(program.ranges).T.tolist(), strict=True):
+            ranges.restrict_flow(arc, low, high)
+        return float(np.average(cuts, weights=misses[columns] + 1e-9)) if cuts else 0.0
+
+
+def _least(program: Certified, cost: Array, deadline: float) -> Least:
+    check()
+    if (least := program.least(cost, deadline)).bound == math.inf:
+        raise Infeasible("a linear relaxation is empty")
+    return least
+
+
+MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
+FEW_PARTS, SHORT_LOOK = 40, 0.25  # of the ranges, and of the time, in a short look
+LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for splitting the ranges, at effort 1
+
+
+class Prover:
+    """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
+
+    def __init__(self, problem: Problem, binding: bool, has_wider_supplies: bool = False) -> None:
+        self._problem, self.binding, self.has_wider_supplies = problem, binding, has_wider_supplies
+        self._has_checked = self._is_empty = False
+        self._refutation: Refutation | None = None
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return self.fresh()
+
+    def fresh(self) -> Ranges:
+        """Return the ranges before any narrowing."""
+        return Ranges(self._problem)
+
+    def ranges(self) -> Ranges:
+        """Return the ranges, narrowed as far as is worth the time. Raises Infeasible if one is empty."""
+        arcs = self._ranges.arcs
+        if arcs.problem.stations > MANY_STATIONS:
+            self._ranges.narrow(without=range(arcs.pipes, arcs.pipes + arcs.problem.stations))
+        else:
+            self.check()
+        return self._ranges
+
+    def limits(self) -> Limits | None:
+        """Return the narrowed ranges, or None if one is empty and that proves nothing."""
+        self.check()
+        return None if self._is_empty else limits_of(self._ranges)
+
+    def check(self) -> None:
+        """Raise Infeasible if the ranges alone show it."""
+        if self._has_checked:
+            return
+        check()
+        try:
+            self._has_checked = True
+            require_cuts(self._ranges)
+            self._ranges.narrow()
+            require_cuts(self._ranges)
+        except Infeasible:
+            self._is_empty = True
+            if self.binding:
+                raise
+
+    def near_points(self, effort: float, deadline: float) -> Iterator[Point]:
+        """Go on splitting the ranges, and yield what comes near to a point. Raises Infeasible if no part is left."""
+        self.check()
+        if self._is_empty:
+            return
+        self._refutation = self._refutation or Refutation(self._ranges)
+        seconds = max(effort, SHORT_LOOK) * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
+        deadline = min(time.perf_counter() + seconds, deadline)
+        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS)
+        if self._refutation.is_proven and self.binding:
+            raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")

@@ -1,0 +1,208 @@
+"""A station's domain, covered by small cells of speed and load.
+
+Interval arithmetic on arrays, so that the maps' own formulas give bounds over a cell.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.core.fields import Value
+from gaspyomo.nbh.arrays.problem import Array, Problem
+from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, Range, heat_rate, shaft_power
+from gaspyomo.network.physics.gas import Gas, GasState
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: Value
+    high: Value
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to us
+
+    @classmethod
+    def of(cls, value: Value) -> "Interval":
+        """Return a number as an interval, and an interval as it is."""
+        return value if isinstance(value, Interval) else cls(value, value)
+
+    @property
+    def is_empty(self) -> Value:
+        return self.low > self.high
+
+    def hull(self) -> "Interval":
+        """Return the one interval that holds them all."""
+        return Interval(float(np.min(self.low)), float(np.max(self.high)))
+
+    def within(self, other: "Interval") -> "Interval":
+        """Return what the two have in common, which may be empty."""
+        return Interval(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def widened(self, share: float, size: float = 0.0) -> "Interval":
+        """Return the interval with each end moved out by a share of its own size and of `size`."""
+        return Interval(self.low - share * (abs(self.low) + size), self.high + share * (abs(self.high) + size))
+
+    def __getitem__(self, at: Value) -> "Interval":
+        return Interval(self.low[at], self.high[at])
+
+    def __add__(self, other: Value) -> "Interval":
+        other = Interval.of(other)
+        return Interval(self.low + other.low, self.high + other.high)
+
+    def __mul__(self, other: Value) -> "Interval":
+        other = Interval.of(other)
+        corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
+        return Interval(reduce(np.minimum, corners), reduce(np.maximum, corners))
+
+    def __truediv__(self, number: float) -> "Interval":
+        return self * (1 / number)
+
+    def __pow__(self, power: int) -> "Interval":
+        return reduce(Interval.__mul__, [self] * power)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+SPEEDS, LOADS, PARTS = 64, 64, 4  # cells; each is bounded in PARTS × PARTS, since intervals overstate less there
+MOST_COUNTS = 12  # more unit counts than this share cells
+BANDS = 256  # of ratio, for a configuration of units in parallel
+TINY = 1e-12
+
+
+class MapCells(NamedTuple):
+    """What the running units do together, for each cell, with z₀ at every suction."""
+
+    least: Array  # kg/s for each bar of suction pressure
+    most: Array
+    ratio_low: Array
+    ratio_high: Array
+    power: Array  # the most flow × head, in kW
+
+
+@lru_cache(maxsize=256)
+def _of_units(gas: Gas, unit: Compressor, fewest: int, most: int) -> MapCells:
+    one, groups = _of_unit(gas, unit), np.array_split(np.arange(fewest, most + 1), min(most - fewest + 1, MOST_COUNTS))
+    parts = [one._replace(least=n[0] * one.least, most=n[-1] * one.most, power=n[-1] * one.power) for n in groups]
+    return MapCells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def of_station(problem: Problem, number: int) -> MapCells:
+    """Return cells that hold every way in which a station can be active."""
+    network = problem.network
+    gas, station = network.gas, network.stations[number]
+    is_mixed = gas.real and len({unit.limits_ratio for unit in network.compressors(station)}) > 1
+    if not station.configurations:
+        counts = int(problem.units_min[number]), int(problem.units_max[number])
+        return _of_units(gas, network.compressor(station), *counts)
+    found = [MapCells(*np.zeros((5, 0)))]
+    for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
+        stages = tuple(tuple(network.compressor(station, name) for name in stage) for stage in configuration.stages)
+        if allowed and all(len(_of_unit(gas, unit).least) for stage in stages for unit in stage):
+            found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
+    return MapCells(*np.hstack(found))
+
+
+def with_packing(cells: MapCells, gas: Gas, units: Sequence[Compressor], stages: int, packing: Range) -> MapCells:
+    """Return the cells for a range of z₀/z, which holds that at each stage's suction."""
+    least, most = packing
+    low, high, power = cells.ratio_low, cells.ratio_high, cells.power * most
+    if stages > 1 or len({unit.limits_ratio for unit in units}) > 1:  # by Bernoulli's inequality, stage by stage
+        low, high = low ** min(least, 1.0), high ** max(most, 1.0)
+        power = power * (high / cells.ratio_high) ** gas.exponent
+    elif not units[0].limits_ratio:
+        low, high = gas.ratio(least * gas.head(low)), gas.ratio(most * gas.head(high))
+    return MapCells(cells.least * least, cells.most * most, low, high, power)
+
+
+@lru_cache(maxsize=256)
+def best_efficiency(gas: Gas, unit: Compressor) -> float:
+    """Return an efficiency that no point of a unit's domain beats."""
+    cells = _enclosed(gas, unit)
+    return float(np.where(cells.usable, cells.efficiency.high, MIN_EFFICIENCY).max())
+
+
+@lru_cache(maxsize=256)
+def heat_range(gas: Gas, unit: Compressor, flow: float, pressure: float) -> Range:
+    """Return the least and the most that the drive of a unit burns in kW, on or off, up to this flow and suction."""
+    usable, intake, head, efficiency, drive = _enclosed(gas, unit)
+    passed = np.minimum(intake.high * pressure * gas.packings()[1], min(flow, 1e9))
+    power = shaft_power(passed, head.high / min(gas.packings()[0], 1.0), np.maximum(efficiency.low, MIN_EFFICIENCY))
+    ends = np.linspace(0, np.where(usable, np.minimum(power, drive), 0.0).max() * (1 + 1e-5), 65)
+    heat = Interval.of(heat_rate(unit, 1, Interval(ends[:-1], ends[1:]))).hull()
+    return min(heat.low, 0.0), max(heat.high, 0.0)
+
+
+@lru_cache(maxsize=256)
+def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> MapCells:
+    """The units have one ratio. So in each band of ratios, their intakes and their powers add up."""
+    own = [_of_unit(gas, unit) for unit in units]
+    ends = max(each.ratio_low.min() for each in own), min(each.ratio_high.max() for each in own)
+    edges = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, BANDS + 1)[:, None] ** 1.5
+    sums = np.zeros((3, BANDS))
+    for each in own:
+        inside = (each.ratio_low <= edges[1:]) & (each.ratio_high >= edges[:-1])
+        sums += [np.where(inside, side, -np.inf).max(axis=1) for side in (-each.least, each.most, each.power)]
+    used = (sums[1] > 0) & (ends[0] <= ends[1])
+    return MapCells(-sums[0, used], sums[1, used], edges[:-1][used, 0], edges[1:][used, 0], sums[2, used])
+
+
+def _in_series(gas: Gas, units: tuple[tuple[Compressor, ...], ...]) -> MapCells:
+    """Return a single cell."""
+    stages = [[_of_unit(gas, unit) for unit in stage] for stage in units]
+    least, most = sum(unit.least.min() for unit in stages[0]), sum(unit.most.max() for unit in stages[0])
+    low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
+    high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
+    # With the gas cooled between them, stages need less power than one lift by their whole ratio.
+    power = sum(unit.power.max() for stage in stages for unit in stage) * high**gas.exponent
+    return MapCells(*np.array([[least], [most], [low], [high], [power]]))
+
+
+class Enclosure(NamedTuple):
+    """What one unit does in cells of speed and load. Cells that are not `usable` lie outside its domain."""
+
+    usable: Array
+    intake: Interval  # kg/s for each bar of suction pressure
+    head: Interval
+    efficiency: Interval
+    power: Array  # the most that its drive gives, in kW
+
+
+def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval | None) -> Enclosure:
+    """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
+    intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
+    low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
+    # Where cells are ranges of the head, a limit on the ratio allows the most head at the highest z.
+    for limit in unit.head_limits(gas if unit.limits_ratio else gas.packed(gas.packings()[0]), speed, load):
+        low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
+        high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
+    efficiency = Interval.of(unit.efficiency_at(speed, load))
+    for limit in unit.power_limits(speed):
+        power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
+    usable = (low <= high + 1e-6) & (efficiency.high >= MIN_EFFICIENCY) & (power >= 0)
+    ranges = intake.low, intake.high, low, np.maximum(high, low), efficiency.low, efficiency.high
+    usable, most, *sides = np.broadcast_arrays(usable, power, *ranges)
+    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), most)
+
+
+def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
+    if (box := unit.box(gas)).speed is None:
+        return enclose(gas, unit, None, None)
+    speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
+    return enclose(gas, unit, Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:]))
+
+
+@lru_cache(maxsize=256)
+def _of_unit(gas: Gas, unit: Compressor) -> MapCells:
+    box, (usable, intake, head, efficiency, power) = unit.box(gas), _enclosed(gas, unit)
+    sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
+    shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
+    signs = (-1, 1, -1, 1, 1)
+    hulls = [
+        s * np.where(usable, s * side, -np.inf).reshape(shape).max(axis=(1, 3))
+        for s, side in zip(signs, sides, strict=True)
+    ]
+    least, most, low, high, power = (hull[usable.reshape(shape).any(axis=(1, 3))] for hull in hulls)
+    return MapCells(np.maximum(least, TINY**2), np.maximum(most, TINY), gas.ratio(low), gas.ratio(high), power)

@@ -1,0 +1,133 @@
+"""What the terms of the cost have in common. Each gives, for boxes of its variables, a cost that no point there beats.
+
+A potential or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves
+every point's cost as it is. But at the prices of a local optimum each term is flat there, so that little is lost by
+taking its least value in a box.
+
+The variables that are cut into cells. Quantities that differ by a constant share one, and so one cell of it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.propagation import Ranges
+from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, Flow
+from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.network.physics.gas import Gas
+
+TINY = 1e-30
+
+
+class Affine(NamedTuple):
+    """scale × variable + offset."""
+
+    variable: int
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def of(self, cells: Interval) -> Interval:
+        ends = self.scale * cells.low + self.offset, self.scale * cells.high + self.offset
+        return Interval(*(ends if self.scale >= 0 else ends[::-1]))
+
+    def inverse(self, low: float, high: float) -> list[float]:
+        return sorted((end - self.offset) / self.scale for end in (low, high))
+
+
+class DualPrices(NamedTuple):
+    """Any values are valid."""
+
+    gas: Array  # nodes: kW for each kg/s
+    ends: Array  # inlet and outlet × arcs: kW for each bar² there
+    give: float  # relative: how far limits are widened
+
+    def of_arc(self, arc: int, tail: int, head: int) -> tuple[float, float, float]:
+        """Return the prices of an arc's potentials and of its flow."""
+        return float(self.ends[0, arc]), float(self.ends[1, arc]), float(self.gas[head] - self.gas[tail])
+
+
+class Term(Protocol):
+    @property
+    def quantities(self) -> Sequence[Affine]: ...
+
+    def least(self, boxes: Sequence[Interval], prices: DualPrices) -> Array:
+        """Return a lower bound for each box of the quantities, which is infinite only if it holds no point."""
+        ...
+
+
+def least_product(price: Array | float, values: Interval) -> Array:
+    return np.minimum(price * values.low, price * values.high)
+
+
+def pressures_in(gas: Gas, x: Interval) -> Interval:
+    """Return the pressures that have these potentials."""
+    found = Interval(gas.pressure_of(x.low), gas.pressure_of(x.high))
+    return found.widened(1e-8) if gas.real else found
+
+
+def potential_ratios(gas: Gas, ratio: Interval, x: Interval, y: Interval) -> Interval:
+    """Return the range of y/x for a range of the ratio of their pressures."""
+    if not (real := gas.real):
+        return ratio**2
+    p_in, p_out = pressures_in(gas, x), pressures_in(gas, y)
+    ends = np.minimum(ratio.low, 1e9), np.minimum(ratio.high, 1e100)
+    return Interval(*real.potential_ratios(ends, (p_in.low, p_in.high), (p_out.low, p_out.high)))
+
+
+def ratios_in(x: Interval, y: Interval) -> Interval:
+    """Return the range of y/x, for ranges that are not negative. At the origin every ratio counts."""
+    return Interval(y.low / np.maximum(x.high, TINY), (y.high + TINY**0.5) / np.maximum(x.low, TINY))
+
+
+def least_in_cone(a: Array | float, b: Array | float, x: Interval, y: Interval, ratio: Interval) -> Array:
+    """Return the least of a·x + b·y in a box with y/x in a range, which has to meet the box's own.
+
+    The best y for each x makes this convex in x, with one kink; so it is least there or at an end.
+    """
+    left = np.clip(y.low / np.maximum(ratio.high, TINY), x.low, x.high)
+    right = np.clip(np.where(ratio.low > 0, y.high / np.maximum(ratio.low, TINY), np.inf), left, x.high)
+    edge = np.where(np.asarray(b) >= 0, ratio.low, ratio.high)
+    kink = np.clip(np.where(np.asarray(b) >= 0, y.low, y.high) / np.maximum(edge, TINY), left, right)
+    first, second, third = (a * at + b * np.clip(edge * at, y.low, y.high) for at in (left, kink, right))
+    return np.minimum(np.minimum(first, second), third)
+
+
+class Variables:
+    """`square` has each node's potential, and `flow` each arc's flow, as a function of one variable."""
+
+    def __init__(self, ranges: Ranges, give: float) -> None:
+        problem = ranges.arcs.problem
+        contraction = Contraction(problem)
+        self.limits, self.is_pressure, self._known = [[0.0, 0.0]], [False], dict[frozenset[tuple[int, int]], int]()
+        self.cyclic, self.tied = contraction.cyclic[: len(ranges.flow)], contraction.tied
+        self.flow = [self.of_flow(flow, *limits) for flow, limits in zip(self.cyclic, ranges.flow, strict=True)]
+        own = [self._new(is_pressure=True) for _ in range(contraction.squares)]
+        squares = zip(*(part.tolist() for part in contraction.square), strict=True)
+        self.square = [Affine(own[variable], scale, offset) for variable, scale, offset in squares]
+        exact = Interval(problem.p_min, problem.p_max).widened(give).within(Interval(*np.array(ranges.pressure).T))
+        for each, low, high in zip(self.square, exact.low.tolist(), exact.high.tolist(), strict=True):
+            self._limit(each, *map(problem.network.gas.potential, (low, max(high, low))))
+
+    def of_flow(self, flow: Flow, low: float, high: float) -> Affine:
+        """Return a flow as a function of the one variable that it shares with all in series with it."""
+        if not flow.cycles:
+            return Affine(FIXED, 1.0, flow.constant)
+        key, sign = flow.series
+        if key not in self._known:
+            self._known[key] = self._new(is_pressure=False)
+        self._limit(found := Affine(self._known[key], sign, flow.constant), low, high)
+        return found
+
+    def range_of(self, quantity: Affine) -> Interval:
+        return quantity.of(Interval(*self.limits[quantity.variable]))
+
+    def _new(self, is_pressure: bool) -> int:
+        self.limits.append([-np.inf, np.inf])
+        self.is_pressure.append(is_pressure)
+        return len(self.limits) - 1
+
+    def _limit(self, quantity: Affine, low: float, high: float) -> None:
+        (low, high), limits = quantity.inverse(low, high), self.limits[quantity.variable]
+        limits[:] = max(limits[0], low), min(limits[1], high)

@@ -1,0 +1,127 @@
+"""`gaspyomo solve`: solve a case, and write what was asked for.
+
+`gaspyomo simulate`: the state that set points give.
+
+`gaspyomo saving`: today's set points beside the best operation.
+
+`gaspyomo capacity`: the most that a case can deliver.
+
+`gaspyomo plan`: a day or a week with line pack.
+
+The files that a command with one result writes, and what it prints.
+"""
+
+from argparse import Namespace
+from pathlib import Path
+
+import gaspyomo as gp
+from gaspyomo import solvers
+from gaspyomo.cli.arguments import outages_of, read_case, solver_option
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.files import require_writable
+from gaspyomo.core.spreadsheets import require_export_folder
+from gaspyomo.io.profiles import read_profile
+from gaspyomo.io.results.data import VERIFIED
+from gaspyomo.io.results.result import Result
+from gaspyomo.network.network import Network
+from gaspyomo.studies.simulation import with_set_points
+
+
+def require_outputs(options: Namespace) -> None:
+    """Refuse, before any work is done, what could not be written."""
+    if options.output is not None:
+        require_writable(Path(options.output))
+    if options.report is not None:
+        if Path(options.report).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{options.report}: the report should be an .html file")
+        require_writable(Path(options.report))
+    if options.export is not None and _is_workbook(options.export):
+        require_writable(Path(options.export))
+    elif options.export is not None:
+        require_export_folder(Path(options.export))
+
+
+def deliver(options: Namespace, result: "Result | gp.Plan") -> int:
+    """Write what was asked for, print the summary, and return the exit status."""
+    if options.output is not None:
+        result.save(options.output)
+    if options.export is not None and _is_workbook(options.export):
+        result.to_excel(options.export, options.units or "input")
+    elif options.export is not None:
+        result.to_csv(options.export, options.units)
+    if options.report is not None:
+        gp.write_report(result, options.report, units=options.units or "input")
+    print(result.summary(options.units or "input"))
+    return int(result.status not in VERIFIED)
+
+
+def _is_workbook(path: str) -> bool:
+    return Path(path).suffix.lower() == ".xlsx"
+
+
+def solve_command(options: Namespace) -> int:
+    network = read_case(options)
+    require_outputs(options)
+    if options.nl is not None:
+        solvers.warm_start.nl_paths(options.nl)
+    own = dict(map(solver_option, options.option))
+    result = gp.solve(
+        network,
+        options.solver,
+        time_limit=options.time_limit,
+        seed=options.seed,
+        start=options.start,
+        options=own,
+        tee=options.tee,
+        diagnose=not options.no_diagnosis,
+        bound=options.bound,
+        gap=options.gap,
+    )
+    status = deliver(options, result)
+    if options.nl is not None:
+        gp.warm_start(model := gp.build_model(network), None if result.objective is None else result)
+        gp.write_nl(model, options.nl)
+    return status
+
+
+def simulate_command(options: Namespace) -> int:
+    network = read_with_set_points(options)
+    require_outputs(options)
+    with within(options.set_points or options.case):
+        result = gp.simulate(network)
+    return deliver(options, result)
+
+
+def read_with_set_points(options: Namespace) -> Network:
+    return with_set_points(read_case(options), options.set_points, options.encoding)
+
+
+def saving_command(options: Namespace) -> int:
+    network = read_with_set_points(options)
+    require_outputs(options)
+    with within(options.set_points or options.case):
+        result = gp.saving(network, changes=options.changes, time_limit=options.time_limit, seed=options.seed)
+    return deliver(options, result)
+
+
+REPORT_CURVE = 8  # points
+
+
+def capacity_command(options: Namespace) -> int:
+    network = read_case(options)
+    require_outputs(options)
+    curve = REPORT_CURVE * (options.report is not None) if options.curve is None else options.curve
+    result = gp.capacity(
+        network, options.at, outages=outages_of(options), curve=curve, time_limit=options.time_limit, seed=options.seed
+    )
+    return deliver(options, result)
+
+
+def plan_command(options: Namespace) -> int:
+    if options.profile is None and not options.trip:
+        raise InputError("give --profile TABLE, with the first column 'time [h]' or timestamps; or --trip ID")
+    network = read_case(options)
+    require_outputs(options)
+    profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
+    given = {key: getattr(options, key) for key in ("step", "end", "start", "trip", "time_limit", "seed", "tee")}
+    return deliver(options, gp.plan(network, profile, **given))

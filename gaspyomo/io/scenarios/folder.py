@@ -1,0 +1,190 @@
+"""A study's folder: a result file for each scenario, and the summary.
+
+What became of a scenario: its row in the study's table, and its result file.
+"""
+
+import hashlib
+import json
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.files import beginning, json_text, read_bytes, require_other_folder, require_writable, write_text
+from gaspyomo.core.spreadsheets import SUMMARY, holds_study, not_ours, write_csv
+from gaspyomo.io.results.data import FORMAT, VERSION
+from gaspyomo.io.results.result import Result, to_data
+from gaspyomo.io.results.summary import MEANINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+COLUMNS = {
+    "status": object,
+    "objective": float,
+    "seconds": float,
+    "demand": float,
+    "stations": "Int64",
+    "units": "Int64",
+    "bound": float,
+    "gap": float,
+    "note": object,
+}
+OPTIONAL = {"unit": object, "violations": "Int64", "today": float, "saving": float, "switches": "Int64"}
+OPTIONAL |= {"money_saved": float, "capacity": float, "factor": float}
+"""The columns of another objective than kW, and of the other tasks."""
+UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s", "bound": "kW"}
+MORE_UNITS = {"today": "kW", "saving": "kW", "money_saved": "money/h", "capacity": "kg/s"}
+FROM_RESULT = "status", "objective", "seconds", "bound", "gap"
+
+
+class ScenarioLabel(NamedTuple):
+    name: str
+    fingerprint: str  # of all that the result depends on
+
+
+class ScenarioOutcome(NamedTuple):
+    """`text` is a result file, with the label and the rest of the row under the key "scenario"."""
+
+    name: str
+    row: Row
+    text: str
+
+    @classmethod
+    def of(cls, label: ScenarioLabel, result: Result, facts: Row) -> "ScenarioOutcome":
+        data = to_data(result) | {"scenario": label._asdict() | facts}
+        return cls(label.name, row_of(data), json_text(data))
+
+    @classmethod
+    def failed(cls, label: ScenarioLabel, failure: str, cause: str, facts: Row | None = None) -> "ScenarioOutcome":
+        """Its file says "unknown", and takes the place of any earlier result."""
+        return cls.of(
+            label, Result(status="unknown"), {**(facts or {}), "failure": failure, "note": " ".join(cause.split())}
+        )
+
+
+def row_of(data: Mapping[str, Any]) -> Row:
+    """Return the row for the content of a scenario's file."""
+    scenario = data["scenario"]
+    row = {key: data.get(key) if key in FROM_RESULT else scenario.get(key) for key in COLUMNS}
+    row |= {key: own[key] for key in OPTIONAL if key in (own := data if key == "unit" else scenario)}
+    return row | ({"status": scenario["failure"], "seconds": None} if "failure" in scenario else {})
+
+
+def table_of(rows: Mapping[str, Row], with_files: bool) -> "pd.DataFrame":
+    """Return the study's table."""
+    import pandas as pd  # a worker does not need it
+
+    more = {key: kind for key, kind in OPTIONAL.items() if any(key in row for row in rows.values())}
+    columns = {key: kind for key, kind in COLUMNS.items() if key != "note"} | more | {"note": object}
+    columns |= {"file": object} if with_files else {}
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"), list(columns), object)
+    table = table.assign(note=[note if isinstance(note, str) else "" for note in table.note]).astype(columns)
+    units = UNITS | dict.fromkeys(("objective", "bound"), unit_in(table)) | MORE_UNITS
+    table.attrs["units"] = {key: unit for key, unit in units.items() if unit and key in columns}
+    return table
+
+
+def unit_in(table: "pd.DataFrame") -> str:
+    """Return the unit of a study's objectives, or nothing if they have none in common."""
+    solved = table[table.objective.notna()] if table.objective.notna().any() else table
+    found = set(solved.unit.fillna("kW")) if "unit" in table else {"kW"}
+    return str(found.pop()) if len(found) == 1 else ""
+
+
+LONGEST = 150  # bytes of a file's name
+UNSAFE = re.compile(r"""[^\w ,.+=()#@&%'\[\]-]|^[. -]|[. ]$""")
+DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # on Windows, with any extension
+
+
+class Output:
+    """Each file holds its own fingerprint, so no index can fall out of step with the files."""
+
+    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+        self._folder, self._files = folder, file_names(names)
+        if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in (".csv", ".json", ".xlsx")):
+            raise InputError(f"{folder}: expected a folder, which gets a result file for each scenario")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+        require_other_folder(folder)
+        require_writable(folder / SUMMARY)
+        if beginning(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not holds_study(folder):
+            raise not_ours(folder / SUMMARY)
+
+    def finished(self, label: ScenarioLabel, earlier: Callable[[], list[str]]) -> Row | None:
+        """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place.
+
+        `earlier` gives the fingerprints that older folders may have for it.
+        """
+        path = self._folder / self._files[label.name]
+        if not os.path.exists(path) or path.is_symlink():
+            return None
+        require_writable(path)
+        try:
+            data: Any = json.loads(read_bytes(path)) if path.is_file() else None
+        except (ValueError, RecursionError):
+            data = None
+        if not self._may_replace(path, data):
+            raise InputError(f"{path}: this is no result of a study, and the scenario {label.name!r} would replace it")
+        try:
+            own = data["scenario"]["name"], data["scenario"]["fingerprint"]
+            is_same = data["version"] == VERSION and own[0] == label.name and (own == label or own[1] in earlier())
+            row = row_of(data)
+        except (KeyError, TypeError):
+            return None
+        return row | {"file": path.name} if is_same and _is_sound(row) else None
+
+    def text_of(self, name: str) -> bytes:
+        """Return the file of a scenario that is finished."""
+        return read_bytes(self._folder / self._files[name])
+
+    def save(self, outcome: ScenarioOutcome) -> Row:
+        """Write a scenario's file, and return its row."""
+        write_text(path := self._own(self._files[outcome.name]), outcome.text)
+        return outcome.row | {"file": path.name}
+
+    def save_summary(self, rows: Mapping[str, Row]) -> None:
+        write_csv(self._own(SUMMARY), table_of(rows, with_files=True))
+
+    def _may_replace(self, path: Path, data: Any) -> bool:
+        """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
+        if data is not None:
+            return isinstance(data, dict) and "scenario" in data and data.get("format") == FORMAT
+        head, left = f'{{\n "format": "{FORMAT}"', beginning(path).rstrip("\0")
+        return left.startswith(head) or head.startswith(left)
+
+    def _own(self, name: str) -> Path:
+        """A link would lead the file out of the folder."""
+        if (path := self._folder / name).is_symlink():
+            path.unlink()
+        return path
+
+
+def file_names(names: Sequence[str]) -> dict[str, str]:
+    """Return a file for each name: the name itself if that is safe and unique on every system, or else with a hash."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold()
+
+    counts, files = Counter(map(folded, names)), {}
+    for name in names:
+        stem = UNSAFE.sub("_", name).encode()[:LONGEST].decode(errors="ignore")
+        if stem != name or not name or counts[folded(name)] > 1 or DEVICES.fullmatch(name):
+            digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()
+            stem = f"{stem.replace('.', '_')}~{digest[:12]}"  # no safe name holds a ~
+        files[name] = f"{stem}.json"
+    return files
+
+
+def _is_sound(row: Row) -> bool:
+    """A failure is tried again, since it may have been the machine's."""
+    kinds = {object: (str,), float: (int, float), "Int64": (int,)}
+    typed = all(row.get(key) is None or type(row[key]) in kinds[kind] for key, kind in (COLUMNS | OPTIONAL).items())
+    return typed and row["status"] in MEANINGS

@@ -1,0 +1,198 @@
+"""The sheets `network` and `composition`: the gas, how it is metered, and the prices.
+
+Tables that were written with version 1 of the case file. They name no version, and keep its defaults.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from gaspyomo.core import units
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import keys_of, parse, unparse
+from gaspyomo.core.units import (
+    KILOWATTS,
+    MEGAJOULES,
+    METRIC,
+    NORMAL,
+    TRADED,
+    Meter,
+    Metering,
+    is_unit_of,
+    spelt,
+    standard_volume,
+)
+from gaspyomo.io.case import DEFAULTS, FRICTION
+from gaspyomo.io.notes import assumed, remark
+from gaspyomo.io.tables.headings import OURS, PER, TEXT, currency_of, is_total, price_unit
+from gaspyomo.io.tables.sheet import Column, Place, Problems, Row, Sheet
+from gaspyomo.network.data import Origin, from_settings
+from gaspyomo.network.gases import gas_keys, to_gas, usual_gas
+from gaspyomo.network.physics.gas import Gas
+
+FIRST_ROWS = ["setting", "name", "cost", "gas_constant", "temperature", "compressibility", "isentropic_exponent"]
+"""How their sheet `network` begins, but for the units."""
+
+
+def wrote(sheets: list[Sheet]) -> bool:
+    """Say if these are such tables."""
+    for sheet in (sheet for sheet in sheets if sheet.table == "network" and not sheet.column("format_version")):
+        if [str(row[0]).partition(" [")[0] for _, row in sheet.grid.rows[: len(FIRST_ROWS)]] == FIRST_ROWS:
+            return True
+    return False
+
+
+def settings(values: dict[str, Any]) -> dict[str, Any]:
+    """Return their settings with those defaults stated."""
+    law = {} if "composition" in values else {"z_law": "constant"}
+    return DEFAULTS | {"friction": FRICTION} | law | values
+
+
+def with_stated_basis(sheet: Sheet, meter: Meter) -> Sheet:
+    """Return a sheet in which each unit of energy says so if it was written at the lower heating value."""
+    columns = dict(sheet.columns)
+    for at, column in sheet.columns.items():
+        if not column.unit:
+            continue
+        unit = price.per if (price := price_unit(column.unit)) else spelt(column.unit)
+        was_higher = meter.stated.gross_heating_value or (meter.gross and unit.top in TRADED)
+        is_amount = OURS.get(column.key) in ("kg/s", "kg") or column.key == "price"
+        is_heat = OURS.get(column.key) == "MW" or column.key == "fuel_price"
+        if unit.is_gross is None and (
+            is_heat or (is_amount and not was_higher and unit.top in (*MEGAJOULES, *KILOWATTS))
+        ):
+            columns[at] = column._replace(unit=f"{column.unit} LHV")
+    return replace(sheet, columns=columns)
+
+
+AIR = 28.9647  # kg/kmol
+MASSES = "gas_constant", "molar_mass", "specific_gravity"
+BASE = "base_pressure", "base_temperature", "atmosphere", "energy_basis"
+HEATS = "heating_value", "net_heating_value", "gross_heating_value"
+Keys = dict[str, Any]
+
+
+class NetworkSettings:
+    """Their `values` by key, and the `rows` that those stand in. A `gas` that cannot be used is a usual one here."""
+
+    def __init__(
+        self, sheets: list[Sheet], sign: str | None, stated: Keys, stated_heat: Any, problems: Problems
+    ) -> None:
+        """Read them in the order in which their units rest on each other. Options may state a metering and an LHV."""
+        self._sheets, self._sign, self._problems = (
+            [sheet for sheet in sheets if sheet.table == "network"],
+            sign,
+            problems,
+        )
+        self.values, self.rows, self._done = Keys(), list[Row](), set[tuple[str, int | None, int]]()
+        self.place = Place(self._sheets[0].grid.place if self._sheets else "the table 'network'")
+        self.gas, metering, usual = to_gas(usual_gas({})), Metering(), _usual_base(sheets)
+        self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT, "ground_temperature"), HEATS)
+        for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
+            with problems.at(Place(sheet.grid.place)):
+                self.rows += (rows := sheet.rows(sign, Meter(), problems))
+                self.values |= _composition(rows, self.values)
+        with problems.at(self.place):
+            metering = parse(Metering, {key: self.values[key] for key in BASE if key in self.values} | stated)
+        self.read(Meter(Metering(base_temperature=NORMAL)), lambda key: key == "norm_density")
+        self.read(Meter(metering, usual=usual or METRIC), lambda key: key == "base_density")
+        density = metering.norm_density or self.values.get("norm_density", self.values.get("base_density"))
+        with problems.at(self.place):
+            metering = parse(Metering, unparse(metering) | {"norm_density": density})
+        if wrote(sheets):
+            self.values = settings(self.values)
+        with problems.at(self.place):
+            self.gas = _gas(self.values, metering.norm_density)
+        self.read(Meter(metering, self.gas.gas_constant, usual=usual or NORMAL), HEATS.__contains__)
+        with problems.at(self.place):
+            net, gross = self._heating_values()
+            net = stated_heat if net is None else net
+            self.gas = to_gas(gas_keys(self.gas) | {"heating_value": net}) if net is not None else self.gas
+            metering = replace(metering, gross_heating_value=gross)
+        self.meter = Origin(metering=metering).meter(self.gas)
+
+    def read(self, meter: Meter, is_wanted: Callable[[str], bool], but: tuple[str, ...] = ()) -> None:
+        """Take the settings with some keys, where they have not been read."""
+        for sheet in self._sheets:
+            own = sheet.having(
+                lambda each: is_wanted(each.key) and each.key not in but and _place(each) not in self._done
+            )
+            self._done.update(map(_place, own.columns.values()))
+            for row in own.rows(self._sign, meter, self._problems)[:1]:
+                for key in (key for key in row if self.values.get(key, row[key]) != row[key]):
+                    self._problems.add(row.place(key), "another sheet has another value for it; keep one")
+                self.values |= row
+                self.rows.append(row)
+
+    def read_rest(self, sheets: list[Sheet]) -> None:
+        """Take all other settings, from the sheets as they are by now."""
+        self._sheets = [sheet for sheet in sheets if sheet.table == "network"]
+        self.read(self.meter, bool)
+
+    def prices(self, sheets: list[Sheet]) -> Keys:
+        """Return the `prices` of the case. Their currency is the one that their units name."""
+        spelling = (sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if column.key in PER)
+        named = {price.currency for unit in spelling if unit and (price := price_unit(unit)) and price.currency}
+        prices = from_settings(self.values)
+        if stated := prices.get("currency"):
+            signs = (sheet.unit(i) or "" for sheet in sheets for i in sheet.columns)
+            is_dollar = any(unit.startswith("$") for unit in signs) and currency_of(stated).endswith("D")
+            named = named - ({"USD"} if is_dollar else set()) | {currency_of(stated)}
+        if len(named) > 1:
+            self._problems.add(self.place, f"the prices are in {' and '.join(sorted(named))}; use one")
+        return ({"currency": min(named)} if named else {}) | prices
+
+    def _heating_values(self) -> tuple[float | None, float | None]:
+        """Return the lower and the higher one. One by volume is the higher one, unless it says otherwise."""
+        found = {}
+        for row, key in ((row, key) for row in self.rows for key in HEATS if key in row):
+            at = next(i for i, column in row.sheet.columns.items() if column.key == key)
+            unit = spelt(row.sheet.unit(at) or "")
+            is_gross = unit.is_gross if key == "heating_value" else key == "gross_heating_value"
+            if is_gross is None and (is_gross := standard_volume(unit.bottom) is not None):
+                remark("a heating value by volume is taken as the higher one; call it LHV if it is the lower one")
+            found[is_gross] = row[key]
+        if True in found and False not in found:
+            found[False] = found[True] * Origin().meter(self.gas).net_share
+        if found.get(False, 0.0) > found.get(True, math.inf):
+            raise InputError("the lower heating value is above the higher one")
+        return found.get(False), found.get(True)
+
+
+def _place(column: Column) -> tuple[str, int | None, int]:
+    return column.text, column.row, column.position
+
+
+def _usual_base(sheets: list[Sheet]) -> float | None:
+    """Return the base temperature of the flows, at which a density or a heating value is meant too."""
+    names = (sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if OURS.get(column.key) == "kg/s")
+    volumes = ((spelt(name), standard_volume(spelt(name).top)) for name in names if name and is_unit_of("kg/s", name))
+    return next((unit.temperature or volume.temperature or NORMAL for unit, volume in volumes if volume), None)
+
+
+def _composition(rows: list[Row], settings: Keys) -> Keys:
+    shares = [
+        (row.get("id", ""), row["share"]) for row in rows if "share" in row and not is_total(row.get("id", "total"))
+    ]
+    if shares and ("composition" in settings or len(dict(shares)) < len(shares)):
+        raise InputError("the composition, or a component of it, is given twice; keep one")
+    return {"composition": dict(shares)} if shares else {}
+
+
+def _gas(settings: Keys, density: float | None) -> Gas:
+    for key in (key for key in MASSES if not settings.get(key, 1.0) > 1e-9):
+        raise InputError(f"{key} must be positive")
+    given = {key: settings[key] * (AIR if key == "specific_gravity" else 1) for key in MASSES if key in settings}
+    constants = [own if key == "gas_constant" else units.UNIVERSAL_GAS_CONSTANT / own for key, own in given.items()]
+    if constants and max(constants) > 1.01 * min(constants):
+        raise InputError(f"{' and '.join(given)} differ by over 1 %; give only one")
+    if not constants and density and "composition" not in settings:
+        remark("the density gives the gas constant, as of an ideal gas")
+        constants = [units.standard_density(1.0) / density]
+    keys = {key: settings[key] for key in keys_of(Gas) if key in settings}
+    keys = ({"temperature": settings["ground_temperature"]} if "ground_temperature" in settings else {}) | keys
+    keys |= {"gas_constant": constants[0]} if constants else {}
+    for key, value in (usual := usual_gas(keys)).items():
+        assumed("the gas is a usual natural gas where the tables leave it open", f"{key} {value:g}")
+    return to_gas(usual | keys)

@@ -1,1 +1,0 @@
-"""What the names of sheets, columns and units mean."""

@@ -1,0 +1,223 @@
+"""A primal-dual interior-point method with Mehrotra's corrector, for well-scaled programs.
+
+It has no line search and no restoration phase. Where a program has no point, the multipliers grow without bound, and it
+stops. The *unknowns* are the free variables and the kept rows; see `layouts.UNKNOWN`.
+"""
+
+import numpy as np
+
+from gaspyomo.kernels.arrays import ENDINGS, Course, Floats, Floats2, Indices, Mask, Pattern, Rows, Unknowns
+from gaspyomo.kernels.jit import helper, kernel, signed
+from gaspyomo.kernels.rows import chosen, evaluate
+from gaspyomo.kernels.sparse import analyse, factorise, solve
+
+PAUSED, SETTLED, TOO_DEAR, STUCK, LIMIT, FAILED = range(len(ENDINGS))
+NO_LIMIT = 1e12
+REGULAR = 1e-8  # on the diagonal, so that dependent equations and flat directions need no pivoting
+CALM = 3e-3  # of the dual miss: on a ridge the barrier stays this high, or the steps would jam against the bounds
+LONGEST = 2.0  # step of any variable
+CRAWL, CRAWLS, HUGE = 0.02, 8, 1e5  # it is stuck after so many steps of less than that share, or with such multipliers
+
+
+@helper
+def _restrict(pattern: Pattern, free: Mask, kept: Mask, live: Mask, w: Unknowns) -> tuple[Indices, Indices, Indices]:
+    """Say in `w` which the unknowns are, and return their part of the pattern."""
+    order, firsts, others, places, diagonal = pattern
+    new, starts = np.zeros(len(order), np.uint32), np.zeros(len(w) + 1, np.uint32)
+    above, sources, k, size = np.zeros(len(others), np.uint32), np.zeros(len(others), np.uint32), 0, 0
+    for position in range(len(order)):
+        index = signed(order[position]) - len(free)
+        if kept[index] if index >= 0 else free[index]:
+            for entry in range(firsts[position], firsts[position + 1]):
+                other, source = new[others[entry]], places[entry]
+                if other and (source >= len(live) or live[source]):
+                    above[size], sources[size], size = other - 1, source, size + 1
+            u, k = w[k], k + 1
+            u.is_row, u.index, u.source = index >= 0, index + len(free) * (index < 0), diagonal[position]
+            new[position], starts[k] = k, size
+    return starts, above, sources
+
+
+@helper
+def _begin(
+    w: Unknowns, sides: Floats2, bounds: Floats2, size: Floats, x: Floats, y: Floats, rows: Floats, push: float
+) -> None:
+    for k in range(len(w)):
+        u = w[k]
+        limits, u.size = (sides, 1.0) if u.is_row else (bounds, size[u.index])
+        low, high = limits[0, u.index] / u.size, limits[1, u.index] / u.size
+        value, u.y = (rows[u.index], y[u.index]) if u.is_row else (x[u.index] / u.size, 0.0)
+        u.low, u.high, inside = max(low, -NO_LIMIT), min(high, NO_LIMIT), push * min(high - low, 1.0)
+        u.has_low, u.has_high = (low > -NO_LIMIT) & (low < high), (high < NO_LIMIT) & (low < high)
+        u.value = min(max(value, u.low + inside), u.high - inside)
+
+
+@helper
+def _move(w: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, entries: Floats) -> None:
+    for k in range(len(w)):
+        u = w[k]
+        u.value += share * u.step
+        u.y += share * u.dy
+        u.z_low += dual_share * u.dz_low
+        u.z_high += dual_share * u.dz_high
+        u.by_low, u.by_high = u.has_low / max(u.value - u.low, 1e-16), u.has_high / max(u.high - u.value, 1e-16)
+        entries[u.source] = 0.0
+        if u.is_row:
+            y[u.index] = u.y
+        else:
+            x[u.index] = u.value * u.size
+
+
+@helper
+def _look(
+    w: Unknowns, part: tuple[Indices, ...], rows: Floats, gradient: Floats, entries: Floats, matrix: Floats
+) -> None:
+    """Take in the rows' values and derivatives: each row's miss, the Lagrangian's slopes, and the matrix."""
+    starts, above, sources = part
+    for k in range(len(w)):
+        u = w[k]
+        u.miss, slope = (rows[u.index] - u.value, -u.y) if u.is_row else (0.0, gradient[u.index] * u.size)
+        u.curvature = entries[u.source] * u.size * u.size
+        for entry in range(starts[k], starts[k + 1]):
+            other = w[above[entry]]
+            value = matrix[entry] = entries[sources[entry]] * other.size * u.size
+            slope += value * other.y
+            other.slope += value * u.y
+            entries[sources[entry]] = 0.0
+        u.slope = slope
+
+
+@helper
+def _judge(w: Unknowns, barrier: float) -> tuple[float, float, float, float, float, float]:
+    """Return the largest miss, dual miss and multiplier, the price of all misses, the gap, and the number of bounds.
+
+    With a `barrier`, the bounds first get their multipliers: one that is near takes up the slope.
+    """
+    miss = residual = largest = price = gap = limits = 0.0
+    for k in range(len(w)):
+        u = w[k]
+        if barrier:
+            u.z_low = min(max(u.slope, barrier * u.by_low), 100 * barrier * u.by_low)
+            u.z_high = min(max(-u.slope, barrier * u.by_high), 100 * barrier * u.by_high)
+        is_open, u.weight = u.low < u.high, u.z_low * u.by_low + u.z_high * u.by_high
+        if u.is_row:
+            u.weight = is_open / (u.weight + 1e-12)
+        residual = max(residual, abs(u.slope - u.z_low + u.z_high) * is_open)
+        miss, largest, price = max(miss, abs(u.miss)), max(largest, abs(u.y)), price + u.y * u.miss + 0 * u.slope
+        gap, limits = gap + (u.value - u.low) * u.z_low + (u.high - u.value) * u.z_high, limits + u.has_low + u.has_high
+    return miss, residual, largest, price, gap, limits
+
+
+@helper
+def _step(
+    w: Unknowns, structure: tuple[Indices, ...], lower: Floats, pivots: Floats, step: Floats, aim: float, second: float
+) -> tuple[float, float, float, float]:
+    """Find the step towards the barrier `aim`, with this share of the last step's second order.
+
+    Returns the primal and dual shares of it that the bounds allow, its length, and the gap after those shares.
+    """
+    for k in range(len(w)):
+        u = w[k]
+        u.dz_low = (aim - second * u.step * u.dz_low) * u.by_low
+        u.dz_high = (aim + second * u.step * u.dz_high) * u.by_high
+        u.step = u.dz_low - u.dz_high - u.slope
+        step[k] = u.step * u.weight - u.miss if u.is_row else u.step
+    solve(structure, lower, pivots, step)
+    primal, dual, length, now, by_primal, by_dual, by_both = 0.99, 0.99, 0.0, 0.0, 0.0, 0.0, 0.0
+    for k in range(len(w)):
+        u = w[k]
+        u.step, u.dy = ((step[k] + u.step) * u.weight, step[k]) if u.is_row else (step[k], 0.0)
+        u.dz_low -= u.z_low * (1 + u.step * u.by_low)
+        u.dz_high -= u.z_high * (1 - u.step * u.by_high)
+        primal, length = max(primal, max(-u.step * u.by_low, u.step * u.by_high)), max(length, abs(step[k] - u.dy))
+        if -u.dz_low > dual * u.z_low or -u.dz_high > dual * u.z_high:
+            dual = max(dual, max(-u.dz_low / (u.z_low + 1e-300), -u.dz_high / (u.z_high + 1e-300)))
+        now += (u.value - u.low) * u.z_low + (u.high - u.value) * u.z_high
+        by_dual += (u.value - u.low) * u.dz_low + (u.high - u.value) * u.dz_high
+        by_primal, by_both = by_primal + u.step * (u.z_low - u.z_high), by_both + u.step * (u.dz_low - u.dz_high)
+    share, dual_share = min(1 / primal, 1.0), min(1 / dual, 1.0)
+    return 1 / primal, 1 / dual, length, now + share * by_primal + dual_share * (by_dual + share * by_both)
+
+
+@kernel
+def interior_point(
+    program: Rows,
+    pattern: Pattern,
+    sides: Floats2,
+    size: Floats,
+    bounds: Floats2,
+    free: Mask,
+    kept: Mask,
+    live: Mask,
+    course: Course,
+    cutoff: float,
+    x: Floats,
+    y: Floats,
+    w: Unknowns,
+    state: Floats,
+) -> int:
+    """Move `x` and the multipliers `y` to a local optimum, and return one of the `ENDINGS`.
+
+    `state` has the number of steps and the last shift of the Hessian. With it and `w` as they were left, a paused solve
+    goes on.
+    """
+    starts, above, _ = part = _restrict(pattern, free, kept, live, w)
+    structure, (rows, terms, others), objective = analyse(starts, above), chosen(program, kept, free), len(y) - 1
+    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(signed(starts[len(w)]), np.float64)
+    step, pivots, gradient = np.zeros(len(w), np.float64), np.zeros(len(w), np.float64), np.zeros(len(x), np.float64)
+    values, offsets = np.zeros(len(y), np.float64), np.zeros(len(y), np.float64)
+    entries, no_y = np.zeros(len(live) + len(x) + len(pattern.above), np.float64), np.zeros(0, np.float64)
+    registers = np.zeros(program.scratch, np.float64)
+    # The terms without a free variable become a part of the offsets.
+    for row in rows:
+        offsets[row] = program.offsets[row]
+    evaluate(program, np.zeros(0, np.uint32), others, x, no_y, offsets, offsets, entries, registers)
+    if not state[0]:
+        evaluate(program, rows, terms, x, no_y, offsets, values, entries, registers)
+        _begin(w, sides, bounds, size, x, y, values, course.push)
+
+    share = dual_share = work = 0.0
+    crawls = retreats = 0
+    while True:
+        _move(w, share, dual_share, x, y, entries)
+        evaluate(program, rows, terms, x, y, offsets, values, entries, registers)
+        for entry in range(program.starts[objective], program.starts[objective + 1]):
+            gradient[program.columns[entry]] = entries[entry]
+        _look(w, part, values, gradient, entries, matrix)
+        miss, residual, largest, price, gap, limits = _judge(w, course.barrier * (not state[0]))
+        if not abs(values[objective] + price) < np.inf:  # a formula is undefined here, so go half of the way back
+            if not share or retreats > 20:
+                return FAILED
+            share, dual_share, retreats = -abs(share) / 2, 0.0, retreats + 1
+            continue
+        mean, is_far = gap / max(limits, 1.0), miss > 1e-5
+        if miss <= course.violation and max(mean, residual / max(largest, 100.0)) <= course.gap:
+            return SETTLED
+        if state[0] > 1 and values[objective] + price - gap - residual / 2 - miss > cutoff:
+            return TOO_DEAR
+        crawls = (crawls + 1) * (is_far & (share < CRAWL))
+        if crawls > CRAWLS or is_far & (largest > HUGE):
+            return STUCK
+        if state[0] >= course.iterations or work > course.pause:
+            return LIMIT if state[0] >= course.iterations else PAUSED
+
+        shift = 0.0  # of the Hessian, until the signs of the pivots show it to be convex along the equations
+        while True:
+            for k in range(len(w)):
+                u = w[k]
+                pivots[k] = -REGULAR - u.weight if u.is_row else REGULAR + u.weight + u.curvature + shift
+            work += len(lower) * (1 + len(lower) / (10 * len(w)))
+            if factorise(starts, above, matrix, structure, lower, pivots) == len(rows) - kept[objective]:
+                break
+            shift = 8 * shift if shift else max(state[1], 1e-4)
+            if shift > 1e10:
+                return FAILED
+        state[0], state[1] = state[0] + 1, (shift if shift else state[1]) / 3
+
+        share, dual_share, length, left = _step(w, structure, lower, pivots, step, 0.0, 0.0)
+        aim = mean * min(max((left / (gap + 1e-300)) ** 3, 1e-3), 1.0)
+        aim = max(max(aim, course.gap / 3), min(mean, max(0.01 * length * length, CALM * residual * (shift > 0))))
+        second = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
+        share, dual_share, length, left = _step(w, structure, lower, pivots, step, aim, second)
+        margin = max(0.99, 1 - aim)
+        share, dual_share = min(min(margin * share, 1.0), LONGEST / length), min(margin * dual_share, 1.0)

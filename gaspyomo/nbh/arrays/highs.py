@@ -1,0 +1,193 @@
+"""A mixed-integer linear program, put together from arrays, and HiGHS to solve it. Nothing here is a proof.
+
+Keep a C library from printing. HiGHS has calls of printf that no option turns off.
+"""
+
+import ctypes
+import math
+import os
+import platform
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.nbh.arrays.problem import Array
+
+_lock = threading.Lock()
+_users: list[int | None] = []  # C's own stream, once for each block that is open
+
+
+@contextmanager
+def c_output_dropped() -> Iterator[None]:
+    """Point C's `stdout` at the null device, on Linux and macOS. What Python prints meanwhile still arrives."""
+    if (streams := _streams()) is None:
+        yield
+        return
+    stdout, null = streams
+    with _lock:
+        _users.append(_users[0] if _users else stdout.value)
+        stdout.value = null
+    try:
+        yield
+    finally:
+        with _lock:
+            own = _users.pop()
+            stdout.value = null if _users else own
+
+
+@cache
+def _streams() -> tuple[ctypes.c_void_p, int] | None:
+    """Other C libraries have no variable for it that may be written."""
+    if not (name := "__stdoutp" if sys.platform == "darwin" else "stdout" * (platform.libc_ver()[0] == "glibc")):
+        return None
+    library = ctypes.CDLL(None)
+    library.fopen.restype = ctypes.c_void_p
+    null = library.fopen(os.devnull.encode(), b"w")
+    return (ctypes.c_void_p.in_dll(library, name), null) if null else None
+
+
+DUAL, PRIMAL, BY_LARGEST = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
+GRACE = 0.2  # seconds that HiGHS has to notice its time limit
+# Most of our programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
+LEAN = {
+    "mip_pscost_minreliable": 0,
+    **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+class Milp:
+    """Minimise cost·x for row_low ≤ matrix·x ≤ row_high and low ≤ x ≤ high. Arguments broadcast."""
+
+    def __init__(self) -> None:
+        self._columns: list[Array] = [np.zeros((4, 0))]
+        self._rows: list[Array] = [np.zeros((2, 0))]
+        self._entries: list[Array] = [np.zeros((3, 0))]
+        self.width = self.height = 0
+
+    def columns(self, low: Any, high: Any, cost: Any = 0.0, whole: Any = False) -> Array:
+        """Add columns, and return their numbers in the shape of the arguments."""
+        parts = np.array(np.broadcast_arrays(low, high, cost, whole), dtype=float)
+        self._columns.append(parts.reshape(4, -1))
+        self.width += parts[0].size
+        return np.arange(self.width - parts[0].size, self.width).reshape(parts.shape[1:])
+
+    def rows(self, low: Any, high: Any, *terms: tuple[Any, Any]) -> Array:
+        """Add rows, and return their numbers. Each term has a column and its factor for each row."""
+        parts = np.array(np.broadcast_arrays(low, high, *(each for term in terms for each in term))[:2], dtype=float)
+        self._rows.append(parts.reshape(2, -1))
+        self.height += parts[0].size
+        rows = np.arange(self.height - parts[0].size, self.height).reshape(parts.shape[1:])
+        for columns, factors in terms:
+            self.add(rows, columns, factors)
+        return rows
+
+    def add(self, rows: Any, columns: Any, factors: Any) -> None:
+        """Add terms to rows."""
+        self._entries.append(np.array(np.broadcast_arrays(rows, columns, factors), dtype=float).reshape(3, -1))
+
+    def arrays(self) -> tuple[Array, Array, sparse.csc_array]:
+        """Return the columns' low, high, cost and whole; the rows' low and high; and the matrix."""
+        rows, columns, factors = np.hstack(self._entries)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = sparse.csc_array((factors, places), (self.height, self.width))
+        matrix.eliminate_zeros()
+        return np.hstack(self._columns), np.hstack(self._rows), matrix
+
+
+class Highs:
+    """One program in HiGHS, which prints nothing."""
+
+    def __init__(self, columns: Array, rows: Array, matrix: sparse.csc_array, **options: Any) -> None:
+        import highspy  # most networks never need it
+
+        self.solver, (low, high, cost, whole) = highspy.Highs(), columns
+        for name, value in {"output_flag": False, "small_matrix_value": 1e-8, **options}.items():
+            self.solver.setOptionValue(name, value)
+        shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        self.solver.passModel(*shape, cost, low, high, *rows, *entries, whole.astype(np.int32))
+        self._is_mixed = bool(whole.any())
+        if not self._is_mixed:  # the simplex method uses one, and each run would start the others anew
+            self.solver.setOptionValue("threads", 1)
+
+    def start_from(self, columns: Array, values: Array) -> None:
+        """Give values of some integer columns, which HiGHS tries to complete."""
+        self.solver.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+
+    def solve(self, deadline: float) -> Array | None:
+        """Return the best answer that is found by this time.perf_counter, or None."""
+        solver, left = self.solver, min(deadline - time.perf_counter(), 1e9)
+        if left <= 0:
+            return None
+        solver.setOptionValue("time_limit", left + solver.getRunTime())
+        if not self._run(deadline) or solver.getInfo().primal_solution_status != 2:
+            return None
+        return np.array(solver.getSolution().col_value)
+
+    def solve_linear(self, cost: Array, deadline: float) -> tuple[Array | None, Array | None]:
+        """Solve again with this cost. Returns an answer and the rows' multipliers, or for an empty program a ray."""
+        solver = self.solver
+        if (left := min(deadline - time.perf_counter(), 1e9)) <= 0:
+            return None, None
+        solver.setOptionValue("time_limit", left + solver.getRunTime())
+        solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._run(math.inf)
+        if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
+            solver.clearSolver()
+            solver.setOptionValue("simplex_scale_strategy", BY_LARGEST)
+            solver.setOptionValue("simplex_strategy", DUAL)
+            self._run(math.inf)
+        if (status := solver.getModelStatus().name) == "kOptimal":
+            solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
+            return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)
+        has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
+        return None, np.array(ray) if has_ray else None
+
+    def _run(self, deadline: float) -> bool:
+        """Run HiGHS in a thread, and say if it ended soon after this time.perf_counter.
+
+        It sees no Ctrl-C and can overrun its limit. It also fixes its number of threads for the thread that first
+        runs it, which the user's own HiGHS models could then not change.
+        """
+
+        def run() -> None:
+            with c_output_dropped():
+                self.solver.run()
+
+        stop = threading.Event()
+        if self._is_mixed:
+            self.solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        (thread := threading.Thread(target=run, daemon=True)).start()
+        try:
+            while thread.is_alive() and time.perf_counter() < deadline + GRACE:
+                thread.join(0.05)
+        finally:
+            stop.set()
+        return not thread.is_alive()
+
+    def set_range(self, column: int, low: float, high: float) -> None:
+        self.solver.changeColBounds(column, low, high)
+
+    @property
+    def objective(self) -> float:
+        """Of the last answer."""
+        return float(self.solver.getInfo().objective_function_value)
+
+    @property
+    def has_ended(self) -> bool:
+        """Say if the last solve came to its own end, and not to a limit."""
+        return self.solver.getModelStatus().name in ("kOptimal", "kInfeasible", "kObjectiveBound")
+
+    @property
+    def iterations(self) -> int:
+        """Of the simplex method in the last solve: a measure of work that does not depend on the machine."""
+        return max(int(self.solver.getInfo().simplex_iteration_count), 0)

@@ -1,0 +1,202 @@
+"""What every linear program of a network has: pressures, flows, the balance, the modes and the decisions.
+
+It holds every feasible point. What pipes lose and what running stations do is left to its user.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, SharedVariables
+from gaspyomo.nbh.arrays.highs import Milp
+from gaspyomo.nbh.arrays.points import Point
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, DecisionOptions, Problem, narrowed
+
+INLET, OUTLET, FLOW, RATIO = range(4)
+ANY_RATIO = 100.0  # a higher limit counts as none
+FORWARD, BACKWARD, STILL = ACTIVE, BYPASS, CLOSED  # the three ways of a fixed loss
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Ranges that hold every feasible point. *Switches* are the links, and then the pipes with a fixed loss."""
+
+    problem: Problem
+    pressure: Array  # low and high × nodes
+    flow: Array  # low and high × pipes and links
+    possible: Array  # switches × modes
+    boxes: Array  # INLET, OUTLET, FLOW and RATIO × low and high × switches × modes; 0 where a mode is not possible
+    groups: tuple[DecisionOptions, ...]
+
+    @cached_property
+    def switches(self) -> Array:
+        """Their numbers among the arcs."""
+        problem = self.problem
+        return np.append(len(problem.pipe_k) + np.arange(len(problem.allowed)), np.flatnonzero(problem.pipe_loss))
+
+    @cached_property
+    def running(self) -> Array:
+        """An active station's two potentials and its flow: 3 × low and high × stations."""
+        return self.squared[:RATIO, :, : self.problem.stations, ACTIVE].clip(0)
+
+    @cached_property
+    def squared(self) -> Array:
+        """The boxes with potentials in place of pressures, and with their ratio."""
+        found, gas = self.boxes.copy(), self.problem.network.gas
+        pressures, ratio = self.boxes[:FLOW].clip(0), self.boxes[RATIO].clip(0, 1e6)
+        found[:FLOW], found[RATIO] = gas.potential(pressures), ratio**2
+        if real := gas.real:
+            found[RATIO] = real.potential_ratios(tuple(ratio), *pressures)
+        return found
+
+    def deciding(self, groups: Sequence[DecisionOptions]) -> "Limits":
+        """Return the limits with only these decisions."""
+        possible, flow, links = self.possible.copy(), self.flow.copy(), slice(len(self.problem.pipe_k), None)
+        count = len(self.problem.allowed)
+        groups, possible[:count], flow[0, links], flow[1, links] = narrowed(groups, possible[:count], *flow[:, links])
+        return replace(self, possible=possible, flow=flow, groups=groups)
+
+    def contraction(self, guide: bool = False) -> Contraction:
+        """Return the variables that are left once each link with one mode is taken for what it is."""
+        possible = self.possible[: len(self.problem.allowed)]
+        shut, joined = (np.flatnonzero(possible[:, mode] & (possible.sum(axis=1) == 1)) for mode in (CLOSED, BYPASS))
+        return Contraction(self.problem, shut.tolist(), joined.tolist(), guide)
+
+
+class Frame:
+    """With one contraction, the columns and rows are the same for all limits.
+
+    Attributes:
+        square: Each node's potential, by the program's columns.
+        flow: Each arc's flow and then each flexible supply, likewise.
+        mode: The binaries: switches × modes.
+        running: The columns of an active station's potentials and flow, which are else 0: 3 × stations.
+        decision: For each group, the binaries of its decisions.
+    """
+
+    def __init__(self, limits: Limits, contraction: Contraction, mode_costs: Array | float = 0.0) -> None:
+        self.limits, self.contraction, self.program = limits, contraction, Milp()
+        problem, program = limits.problem, self.program
+        supplies = np.array([problem.supply_min, problem.supply_max])[:, contraction.flexible].clip(-1e9, 1e9)
+        squares = contraction.square.limits(problem.network.gas.potential(limits.pressure), contraction.squares)
+        flows = contraction.flow.limits(np.hstack([limits.flow, supplies]), contraction.flows)
+        flows[:, FIXED] = 0.0
+        self.ranges = np.hstack([flows, squares])  # of the first columns; low may be above high
+        program.columns(*self.ranges)
+        self.flow = contraction.flow
+        self.square = contraction.square._replace(variable=contraction.square.variable + contraction.flows)
+
+        costs = np.zeros(limits.possible.shape)
+        costs[: len(problem.allowed)] = mode_costs
+        self.mode = program.columns(0, limits.possible, costs, whole=True)
+        program.add(program.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
+        self.running = program.columns(0, limits.running[:, 1])
+        self._add_balance()
+        self._add_short_pipes()
+        self._add_switches()
+        self.decision = [self._add_group(group) for group in limits.groups]
+
+    def rows(self, low: Array | float, high: Array | float, *terms: tuple[SharedVariables, Array | float]) -> Array:
+        """Add rows in quantities, each with its factor."""
+        constant = sum(quantity.offset * factor for quantity, factor in terms)
+        columns = ((quantity.variable, quantity.scale * factor) for quantity, factor in terms)
+        return self.program.rows(low - constant, high - constant, *columns)
+
+    def price_supplies(self, prices: Array) -> None:
+        """Add what the flexible supplies cost at these prices, by node."""
+        flexible = self.contraction.flexible
+        supplies = self.flow.at(slice(len(self.contraction.k), None))
+        low, high = supplies.between(self.ranges)
+        amounts = self.program.columns(low, high, prices[flexible])
+        self.program.add(self.rows(0.0, 0.0, (supplies, 1.0)), amounts, -1.0)
+
+    def ends(self, arcs: Array) -> tuple[SharedVariables, SharedVariables]:
+        """Return the potentials at the two ends of these arcs."""
+        tails, heads = self.contraction.ends[:, arcs]
+        return self.square.at(tails), self.square.at(heads)
+
+    def require(self, switches: Array, mode: int, inlet: Array | float, outlet: Array | float, least: Array) -> None:
+        """Add inlet·Φ_in + outlet·Φ_out ≥ least for these switches when they are in this mode."""
+        boxes, ends = self.limits.squared[:FLOW, :, switches], self.ends(self.limits.switches[switches])
+        factors = [np.broadcast_to(factor, switches.shape)[:, None] for factor in (inlet, outlet)]
+        lowest = (factors[0] * boxes[INLET]).min(axis=0) + (factors[1] * boxes[OUTLET]).min(axis=0)
+        lowest[:, mode] = least
+        if mode != BYPASS:
+            is_link = switches < len(self.limits.problem.allowed)
+            lowest[is_link, BYPASS] = ((factors[0] + factors[1]) * boxes[INLET]).min(axis=0)[is_link, BYPASS]
+        rows = self.rows(0.0, np.inf, (ends[0], inlet), (ends[1], outlet))
+        self.program.add(rows[:, None], self.mode[switches], -lowest)
+
+    def point(self, x: Array, units: Array) -> Point:
+        """Return an answer as a point, with these `Point.units` for the stations that run."""
+        problem, contraction = self.limits.problem, self.contraction
+        pipe_flow, flow, flexible = np.split(self.flow.of(x), [contraction.pipes, len(contraction.k)])
+        supply, mode = problem.supply_min.copy(), x[self.mode[: len(flow)]].argmax(axis=1)
+        supply[contraction.flexible] = flexible
+        pressure = problem.network.gas.pressure_of(self.square.of(x).clip(1e-6))
+        running = mode[: problem.stations] == ACTIVE
+        return Point(pressure, supply, pipe_flow, np.where(mode == CLOSED, 0.0, flow), mode, units * running)
+
+    def _add_balance(self) -> None:
+        """Most nodes' rows say nothing, since their flows share a variable."""
+        problem, flexible = self.limits.problem, self.contraction.flexible
+        feeds = sparse.eye_array(len(problem.p_min), format="csc")[:, flexible]
+        incidence = sparse.hstack([problem.pipe_incidence, problem.incidence, feeds]).tocsr()
+        places = np.arange(len(self.flow.variable)), self.flow.variable
+        matrix = incidence @ sparse.csr_array((self.flow.scale * (self.flow.variable != FIXED), places))
+        matrix.eliminate_zeros()
+        nodes = np.flatnonzero(np.diff(matrix.indptr))
+        rest = problem.fixed_supply + incidence @ self.flow.offset
+        entries = matrix[nodes].tocoo()
+        self.program.add(self.program.rows(-rest[nodes], -rest[nodes])[entries.row], entries.col, entries.data)
+
+    def _add_short_pipes(self) -> None:
+        """Those that close a loop of short pipes and open links mostly repeat what is known."""
+        contraction, problem = self.contraction, self.limits.problem
+        short = np.flatnonzero((problem.pipe_k == 0) & (problem.pipe_loss == 0))
+        pipes = np.setdiff1d(np.setdiff1d(short, contraction.tied), contraction.loose)
+        inlet, outlet = self.ends(pipes)
+        pipes = pipes[np.abs(inlet.scale - contraction.weight[pipes] * outlet.scale) > 1e-6]
+        inlet, outlet = self.ends(pipes)
+        self.rows(0.0, 0.0, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+
+    def _add_switches(self) -> None:
+        """Each quantity lies between the mixtures of its least and its largest values in the modes."""
+        limits, stations = self.limits, self.limits.problem.stations
+        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.squared[:FLOW]
+        corners = square_in[:, None] * (1 - limits.squared[RATIO].clip(0, ANY_RATIO**2))
+        by_ratio = np.where(limits.squared[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
+        low = np.maximum(square_in[0] - square_out[1], by_ratio)
+        high = np.minimum(square_in[1] - square_out[0], corners.max(axis=(0, 1)))
+        for terms, box, own in (
+            ([(inlet, 1.0)], square_in, {INLET: 1}),
+            ([(outlet, 1.0)], square_out, {OUTLET: 1}),
+            ([(inlet, 1.0), (outlet, -1.0)], np.array([low, high]), {INLET: 1, OUTLET: -1}),
+            ([(self.flow.at(limits.switches), 1.0)], limits.boxes[FLOW], {FLOW: 1}),
+        ):
+            box = box.copy()
+            box[:, :stations, ACTIVE] = 0.0
+            for side, ends in enumerate(((0.0, np.inf), (-np.inf, 0.0))):
+                rows = self.rows(*ends, *terms)
+                self.program.add(rows[:, None], self.mode, -box[side])
+                for quantity, sign in own.items():
+                    self.program.add(rows[:stations], self.running[quantity], -sign)
+
+    def _add_group(self, group: DecisionOptions) -> Array:
+        """A group with one decision is in the links' limits already."""
+        program, count = self.program, len(group.numbers)
+        if count == 1:
+            return np.zeros(0, dtype=int)
+        chosen = program.columns(0, np.ones(count), whole=True)
+        program.add(program.rows(1, 1), chosen, 1)
+        program.add(
+            program.rows(-np.inf, 0, (self.mode[group.links], 1))[None], chosen[:, None, None], -1.0 * group.allowed
+        )
+        arcs = self.limits.switches[group.links]
+        for way, against in zip((1, -1), self.limits.boxes[FLOW][:, group.links], strict=True):
+            worst = np.where(group.allowed & (group.direction != way)[..., None], way * against, 0.0).min(axis=2)
+            program.add(self.rows(0.0, np.inf, (self.flow.at(arcs), way)), chosen[:, None], -worst.clip(max=0))
+        return chosen

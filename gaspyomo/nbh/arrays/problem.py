@@ -1,0 +1,451 @@
+"""A model as the arrays that the search works on.
+
+The pipes' laws for arrays: Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's own are from it.
+
+The operator's decision groups as arrays.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gaspyomo.core.fields import Value
+from gaspyomo.nbh.arrays.bridges import bridges
+from gaspyomo.network.network import Network
+from gaspyomo.network.physics.compressibility import Incline
+from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty
+from gaspyomo.network.physics.friction import Friction, Loss, inside
+from gaspyomo.network.physics.gas import GasState
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionOptions:
+    """The decisions of one group that the model leaves possible; there may be none."""
+
+    id: str
+    numbers: Array  # of these decisions, among all the network's
+    links: Array
+    allowed: Array  # decisions × these links × modes
+    direction: Array  # decisions × these links: 1 for flow ≥ 0, −1 for flow ≤ 0, or 0
+
+    def only(self, kept: Array | list[int]) -> "DecisionOptions":
+        """Return the group with just these of its decisions."""
+        return DecisionOptions(self.id, self.numbers[kept], self.links, self.allowed[kept], self.direction[kept])
+
+    def breaches(self, mode: Array) -> Array:
+        """Return, for each decision, how many links are in a mode that it does not allow."""
+        return (~self.allowed[:, np.arange(len(self.links)), mode[self.links]]).sum(axis=1)
+
+    def nearest(self, mode: Array, flow: Array) -> int:
+        """Return the position of the decision that these modes, and then these flows, break least."""
+        against = np.maximum(-self.direction * np.nan_to_num(flow[self.links]), 0.0).sum(axis=1)
+        return int(np.lexsort((against, self.breaches(mode)))[0])
+
+    def nearest_only(self, mode: Array, flow: Array) -> "DecisionOptions":
+        """Return the group with just that decision."""
+        return self.only([self.nearest(mode, flow)]) if len(self.numbers) > 1 else self
+
+
+def combinations(groups: Sequence[DecisionOptions]) -> Iterator[tuple[DecisionOptions, ...]]:
+    """Yield the groups with one decision each, in every way."""
+    return product(*([group.only([at]) for at in range(len(group.numbers))] for group in groups))
+
+
+def narrowed(
+    groups: Sequence[DecisionOptions], allowed: Array, flow_min: Array, flow_max: Array
+) -> tuple[tuple[DecisionOptions, ...], Array, Array, Array]:
+    """Drop the decisions that need a mode which is not allowed, and the modes and flows that no decision allows.
+
+    A group with one decision left says no more than the links' limits then do.
+    """
+    groups, allowed, flow_min, flow_max = list(groups), allowed.copy(), flow_min.copy(), flow_max.copy()
+    before = -1
+    while before != (before := int(allowed.sum())):
+        for number, group in enumerate(groups):
+            has_mode = np.any(group.allowed & allowed[group.links], axis=2)
+            groups[number] = group = group.only(np.flatnonzero(has_mode.all(axis=1)))
+            if len(group.numbers):
+                allowed[group.links] &= group.allowed.any(axis=0)
+    for group in (group for group in groups if len(group.numbers)):
+        idle = ~group.allowed[:, :, :-1].any(axis=2)  # a closed link's flow has either sign
+        forward, backward = (group.links[((group.direction == way) | idle).all(axis=0)] for way in (1, -1))
+        flow_min[forward], flow_max[backward] = flow_min[forward].clip(min=0), flow_max[backward].clip(max=0)
+    return tuple(groups), allowed, flow_min, flow_max
+
+
+STEPS = np.linspace(0, 1, 17)  # of a range of flows, in which a friction's excess is bounded
+
+
+class PipeLaws:
+    """That law is exact, but in the pipes that have a friction or an incline here.
+
+    Attributes:
+        frictions: By pipe, where the resistance depends on the flow.
+        inclines: By pipe, where a real gas climbs.
+    """
+
+    def __init__(self, network: Network, rises: Array) -> None:
+        self._network, self._rises, gas = network, rises.tolist(), network.gas
+        found = ((number, pipe.friction_in(gas)) for number, pipe in enumerate(network.pipes) if pipe.friction)
+        self.frictions = {number: friction for number, friction in found if friction}
+
+    @cached_property
+    def inclines(self) -> dict[int, Incline]:
+        if not (real := (gas := self._network.gas).real):
+            return {}
+        return {number: real.incline(gas.column(rise)) for number, rise in enumerate(self._rises) if rise}
+
+    @cached_property
+    def column(self) -> GasState:
+        """The gas whose columns weigh about what the network's do."""
+        if not (real := (gas := self._network.gas).real):
+            return gas
+        usual = np.median([(node.p_min + 3 * node.p_max) / 4 for node in self._network.nodes])
+        return gas.packed(real.weight(float(usual)))
+
+    @cached_property
+    def climb(self) -> Array:
+        """The weight and the stretch: 2 × pipes."""
+        return np.array([self.column.climb(rise) for rise in self._rises]).reshape(-1, 2).T
+
+    def factors(self, flow: Array, arcs: Array | None = None) -> Value:
+        """Return the factor on k at these flows. Their first axis is over `arcs`; by default all, the pipes first."""
+        if not self.frictions:
+            return 1.0
+        arcs, size = np.arange(len(flow)) if arcs is None else arcs, np.abs(flow) + 1e-12
+        found = np.ones(flow.shape)
+        for law, (pipes, numbers) in self._by_law.items():
+            at = np.flatnonzero(np.isin(arcs, pipes))
+            own = numbers[:, np.searchsorted(pipes, arcs[at])].reshape(3, -1, *[1] * (flow.ndim - 1))
+            found[at] = Friction(law, *own).size(size[at]) / size[at]
+        return found
+
+    def falls(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value, Value, Value]:
+        """Return the least and the most weight, and then stretch, within these ranges of the two pressures."""
+        if incline := self.inclines.get(pipe):
+            return incline.factors(p_in, p_out)
+        weight, stretch = self.climb[:, pipe].tolist()
+        return weight, weight, stretch, stretch
+
+    def excess(self, pipe: int, low: Value, high: Value) -> tuple[Value, Value, Value]:
+        """Return a factor for flow·|flow| in a range of flows, and the least and the most that loss/k adds to it."""
+        if not (friction := self.frictions.get(pipe)):
+            return 1.0, 0.0, 0.0
+        fastest = np.maximum(np.maximum(-low, high), 1e-12)
+        factor, found = friction.size(fastest) / fastest, []
+        for near, far in (-high, -low), (low, high):
+            near, far = np.maximum(near, 0.0), np.maximum(far, 0.0)
+            if np.ndim(near):
+                found.append(friction.excess(near, far, factor))
+            else:
+                ends = near + (far - near) * STEPS
+                found.append(float(friction.excess(ends[:-1], ends[1:], factor).max()))
+        return factor, -found[0], found[1]
+
+    def slack(self, pipe: int, k: float, p_in: Value, p_out: Value, flow: Value) -> tuple[Value, Value, Value]:
+        """Return a factor on k, and the least and the most by which the law with it is off within these ranges."""
+        factor, least, most = self.excess(pipe, *flow)
+        weight, stretch = self.climb[:, pipe].tolist()
+        if pipe not in self.inclines:
+            return factor, k * stretch * least, k * stretch * most
+        w_low, w_high, c_low, c_high = self.falls(pipe, p_in, p_out)
+        squares = [k * factor * end * abs(end) for end in flow]
+        terms = (
+            [(w - weight) * self._network.gas.potential(p) for w in (w_low, w_high) for p in p_out],
+            [(c - stretch) * square for c in (c_low, c_high) for square in squares],
+            [k * c_high * least, k * c_high * most],
+        )
+        return factor, sum(map(min, terms)), sum(map(max, terms))
+
+    @cached_property
+    def throats(self) -> Array:
+        """The most flow of each pipe for each kg/m³, by its `velocity_max`."""
+        return np.array([pipe.throat for pipe in self._network.pipes])
+
+    @cached_property
+    def _by_law(self) -> dict[str, tuple[Array, Array]]:
+        pipes = defaultdict(list)
+        for number, friction in self.frictions.items():
+            pipes[friction.law].append(number)
+        return {law: (np.array(own), np.array([self.frictions[n][1:] for n in own]).T) for law, own in pipes.items()}
+
+
+ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
+
+
+class Slopes(NamedTuple):
+    """A price for each bar or kg/s."""
+
+    pressure: Array  # nodes
+    supply: Array
+    pipe_flow: Array
+    flow: Array  # links
+
+
+class Tariff(NamedTuple):
+    """What the DP minimises in place of the plain cost. A last axis is over the trials, or has length 1."""
+
+    weight: Array  # stations: a factor on the cost
+    unit: Array  # stations × trials: for each running unit
+    mode: Array  # links × modes × trials
+    slopes: Slopes | None = None
+
+    @property
+    def worth(self) -> float:
+        """What a kW counts as at most, in the objective's unit."""
+        return float(np.abs(self.weight).max(initial=0.0))
+
+    @classmethod
+    def plain(cls, problem: "Problem") -> "Tariff":
+        """Return the tariff that changes nothing."""
+        return cls(np.ones(problem.stations), np.zeros((problem.stations, 1)), np.zeros((*problem.allowed.shape, 1)))
+
+
+class Rules(NamedTuple):
+    """low ≤ matrix · choices ≤ high. The choices are the unit counts, then 0 or 1 for each link and mode."""
+
+    matrix: sparse.csr_array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The limits are the model's present ones. Links are stations, then regulators, then valves."""
+
+    network: Network
+    p_min: Array  # nodes
+    p_max: Array
+    supply_min: Array
+    supply_max: Array
+    pipe_k: Array  # pipes
+    pipe_min: Array  # of the flow; finite
+    pipe_max: Array
+    flow_min: Array  # links; they hold unless the link is closed
+    flow_max: Array
+    allowed: Array  # links × modes
+    units_min: Array  # stations, when active; see `Point.units`
+    units_max: Array
+    configurations: Array  # stations × the most that one has: which are allowed
+    tariff: Tariff | None = None  # where the objective is not the plain cost
+    rules: Rules | None = None
+    partial: bool = False  # the model may hold more than this view does
+    groups: tuple[DecisionOptions, ...] = ()  # the operator's decisions
+
+    def within(self, groups: Sequence[DecisionOptions], allowed: Array) -> "Problem":
+        """Return the problem with these decisions and modes, and the limits that follow from them."""
+        groups, allowed, flow_min, flow_max = narrowed(groups, allowed, self.flow_min, self.flow_max)
+        return replace(self, groups=groups, allowed=allowed, flow_min=flow_min, flow_max=flow_max)
+
+    @cached_property
+    def choices(self) -> list[DecisionOptions]:
+        """The groups that leave a choice between decisions."""
+        return [group for group in self.groups if len(group.numbers) > 1]
+
+    @cached_property
+    def ends(self) -> Array:
+        """The two node numbers of each link: 2 × links."""
+        return self._ends(self.network.links)
+
+    @cached_property
+    def pipe_ends(self) -> Array:
+        """The two node numbers of each pipe: 2 × pipes."""
+        return self._ends(self.network.pipes)
+
+    @cached_property
+    def is_bridge(self) -> Array:
+        """Which pipes, and then which links, lie on no cycle."""
+        ends = np.hstack([self.pipe_ends, self.ends])
+        return bridges(ends, np.ones(ends.shape[1], dtype=bool))
+
+    @cached_property
+    def pipe_loss(self) -> Array:
+        """The fixed loss of each pipe, in bar."""
+        return np.array([pipe.loss or 0.0 for pipe in self.network.pipes])
+
+    @property
+    def flexible(self) -> Array:
+        """A mask of the nodes whose supply is a choice."""
+        return self.supply_min < self.supply_max
+
+    @property
+    def fixed_supply(self) -> Array:
+        """Each node's supply, or 0 where that is a choice."""
+        return np.where(self.flexible, 0.0, self.supply_min)
+
+    @cached_property
+    def height(self) -> Array:
+        """Of each node, in m."""
+        return np.array([node.height for node in self.network.nodes])
+
+    @cached_property
+    def laws(self) -> PipeLaws:
+        return PipeLaws(self.network, self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]])
+
+    @property
+    def climb(self) -> Array:
+        """The two factors of `Gas.climb` for each pipe: 2 × pipes."""
+        return self.laws.climb
+
+    @property
+    def stations(self) -> int:
+        return len(self.units_min)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The least and the most m³/s that each station with like units takes in; 0 and infinity for the others."""
+        volumes = np.array([[0.0], [np.inf]]).repeat(self.stations, axis=1)
+        for unit, at in self.by_type(np.arange(self.stations)):
+            volumes[:, at] = np.array(unit.volumes(self.network.gas))[:, None] * [
+                self.units_min[at],
+                self.units_max[at],
+            ]
+        return volumes
+
+    @cached_property
+    def most_units(self) -> int:
+        """Of any station."""
+        return int(self.units_max.max(initial=1))
+
+    @cached_property
+    def configured(self) -> Array:
+        """Which stations have configurations."""
+        return self._type_numbers < 0
+
+    def running_units(self, units: Array, stations: Array | slice = slice(None)) -> Array:
+        """Return how many units run, for the `Point.units` of these stations along the first axis."""
+        if not self.configured.any():
+            return units
+        rows = np.arange(self.stations)[stations].reshape(-1, *[1] * (units.ndim - 1))
+        positions = np.rint(units).astype(int).clip(0, self.configurations.shape[1])
+        return np.where(self.configured[rows], self._sizes[rows, positions], units)
+
+    @cached_property
+    def losses(self) -> Array:
+        """What each link loses when active: inlet and outlet × the two parts of a `Loss` × links."""
+        network = self.network
+        own = [link.losses(network.gas) for link in network.stations + network.regulators]
+        return np.moveaxis(np.array(own + [(Loss(), Loss())] * len(network.valves)).reshape(-1, 2, 2), 0, -1)
+
+    def inside(self, links: Array, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
+        """Return the suction and discharge pressures of active links, which are along the first axis."""
+        if not self._has_losses:
+            return p_in, p_out
+        inlet, outlet = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1))
+        return inside(self.network.gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
+
+    @cached_property
+    def switchable(self) -> Array:
+        """Which links have a choice of mode."""
+        return self.allowed.sum(axis=1) > 1
+
+    @cached_property
+    def opposed(self) -> list[list[int]]:
+        """Pairs of stations that can close and face each other between two nodes. The second has no bypass.
+
+        They stand for one machine that works both ways; with both running, gas would only circle.
+        """
+        closable = np.flatnonzero((self.allowed[:, CLOSED] & self.switchable)[: self.stations]).tolist()
+        first, pairs = dict[tuple[int, int], int](), []
+        for link in sorted(closable, key=lambda link: not self.allowed[link, BYPASS]):
+            tail, head = self.ends[:, link].tolist()
+            if not self.allowed[link, BYPASS] and (head, tail) in first:
+                pairs.append([first.pop((head, tail)), link])
+            else:
+                first[tail, head] = link
+        return pairs
+
+    @cached_property
+    def gap_max(self) -> Array:
+        """The largest pressure difference over each link when it is closed."""
+        is_valve = np.arange(len(self.allowed)) >= self.stations + len(self.network.regulators)
+        return np.where(is_valve, self.attribute("dp_max", np.inf), np.inf)
+
+    @cached_property
+    def lift_price(self) -> float:
+        """About what compression costs, in kW per kg/s and unit of ratio: the scale of all penalties."""
+        network, flow, lift = self.network, 100.0, 0.25
+        prices = [
+            COSTS[network.cost](network.gas, network.compressor(station), duty) / flow / lift
+            for station in network.stations[:50]
+            if "active" in station.modes
+            for duty in [Duty(flow, 1, flow, network.gas.head(1 + lift), 0.8, station.a, station.alpha)]
+        ]
+        return (float(np.median(np.abs(prices))) if prices else 0.0) or 1.0
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """About what one station costs, in kW."""
+        supplies = np.abs(np.clip(0.0, self.supply_min, self.supply_max))
+        return 0.25 * self.lift_price * float(np.clip(supplies.max(), 1.0, 200.0))
+
+    def attribute(self, name: str, default: float) -> Array:
+        """Return an attribute of all links, with `default` where a link has none."""
+        if (name, default) not in self._attributes:
+            found = (getattr(link, name, None) for link in self.network.links)
+            self._attributes[name, default] = np.array([default if value is None else value for value in found])
+        return self._attributes[name, default]
+
+    def by_type(self, stations: Array) -> Iterator[tuple[Compressor, Array]]:
+        """Yield each compressor type with the positions in `stations` that have only identical units of it."""
+        types = self._type_numbers[stations]
+        for number in np.unique(types[types >= 0]).tolist():
+            yield self._like_types[number], np.flatnonzero(types == number)
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Nodes × links: what a link's flow puts into each node."""
+        return self._incidence(self.ends)
+
+    @cached_property
+    def pipe_incidence(self) -> sparse.csr_array:
+        """Nodes × pipes, likewise."""
+        return self._incidence(self.pipe_ends)
+
+    @cached_property
+    def _attributes(self) -> dict[tuple[str, float], Array]:
+        return {}
+
+    @cached_property
+    def _installed(self) -> list[Compressor | None]:
+        """The type of each station's units, or None where it has configurations."""
+        network = self.network
+        return [None if station.configurations else network.compressor(station) for station in network.stations]
+
+    @cached_property
+    def _like_types(self) -> list[Compressor]:
+        return list({id(unit): unit for unit in self._installed if unit}.values())
+
+    @cached_property
+    def _type_numbers(self) -> Array:
+        numbers = {id(unit): number for number, unit in enumerate(self._like_types)}
+        return np.array([numbers.get(id(unit), -1) for unit in self._installed], dtype=int)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        sizes = np.zeros((self.stations, self.configurations.shape[1] + 1))
+        for row, station in zip(sizes, self.network.stations, strict=True):
+            row[1 : len(station.configurations) + 1] = [configuration.units for configuration in station.configurations]
+        return sizes
+
+    @cached_property
+    def _has_losses(self) -> bool:
+        return bool(self.losses.any())
+
+    def _incidence(self, ends: Array) -> sparse.csr_array:
+        arcs = np.arange(ends.shape[1])
+        signs = np.repeat([-1.0, 1.0], len(arcs))
+        return sparse.csr_array((signs, (ends.ravel(), np.tile(arcs, 2))), (len(self.p_min), len(arcs)))
+
+    def _ends(self, arcs: Any) -> Array:
+        numbers = {node.id: number for number, node in enumerate(self.network.nodes)}
+        return np.array([(numbers[arc.from_node], numbers[arc.to_node]) for arc in arcs], dtype=int).reshape(-1, 2).T

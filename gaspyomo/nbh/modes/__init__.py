@@ -1,1 +1,0 @@
-"""Steps that choose modes where the DP cannot: on loops of pipes and bypasses."""

@@ -1,1 +1,0 @@
-"""Several searches side by side, and the best parts of their points put together. Start at `generations.py`."""

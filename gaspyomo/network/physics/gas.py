@@ -1,0 +1,262 @@
+"""The gas, and the physics of pipes and compression. Units: bar, kg/s, kJ/kg, m, K."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import DERIVED, Number, Polynomial, Positive, Record, Value, one_of
+from gaspyomo.core.units import GRAVITY, PSI, UNIVERSAL_GAS_CONSTANT
+from gaspyomo.network.physics.compressibility import RealGas, polynomial
+from gaspyomo.network.physics.mixtures import NATURAL_GAS_VISCOSITY, Composition, Mixture
+
+PASCAL_PER_BAR = 1e5
+AIR = 28.9626  # kg/kmol
+Z_LAWS = {  # the keys that each needs, and the pressure up to which it holds
+    "constant": ((), math.inf),
+    "papay": (("pseudocritical_pressure", "pseudocritical_temperature"), 150.0),
+    "cnga": ((), 120.0),
+    "gerg2008": ((), 350.0),
+    "polynomial": (("z_coefficients",), math.inf),
+}
+REACHES = 10, 20, 35, 50, 75, 100, 125, 150, 200, 250, 350, 500, 750, 1000  # bar, up to which a law may be fitted
+HEADROOM = 1.15  # above the highest p_max, for the losses behind a compressor
+
+
+class GasState:
+    """The formulas at one z, for which `zrt` may be a number, an array or a Pyomo expression."""
+
+    @property
+    def zrt(self) -> Value:
+        """Pressure over density, in J/kg."""
+        raise NotImplementedError
+
+    @property
+    def exponent(self) -> Value:
+        """The m = 1 − 1/κ of isentropic compression."""
+        raise NotImplementedError
+
+    def density(self, pressure: Value) -> Value:
+        """Return the density in kg/m³."""
+        return PASCAL_PER_BAR / self.zrt * pressure
+
+    def head(self, ratio: Value) -> Value:
+        """Return the adiabatic head, in kJ/kg, that a pressure ratio takes."""
+        return self.zrt / self.exponent / 1000 * (ratio**self.exponent - 1)
+
+    def head_between(self, p_in: Value, p_out: Value) -> Value:
+        """Return `head(p_out / p_in)`, with the powers taken before two grids of pressures are crossed."""
+        scale = self.zrt / self.exponent / 1000
+        return scale * p_in**-self.exponent * p_out**self.exponent - scale
+
+    def warming(self, head: Value) -> Value:
+        """Return by what share of itself an isentropic compression raises the temperature."""
+        return 1000 * self.exponent / self.zrt * head
+
+    def ratio(self, head: Value) -> Value:
+        """Return the pressure ratio that a head gives: the inverse of `head`."""
+        return (1 + self.warming(head)) ** (1 / self.exponent)
+
+    def head_in_series(self, heads: Sequence[Value]) -> Value:
+        """Return the head that lifts as far as these do, one after the other with the gas cooled between them."""
+        scale = self.zrt / self.exponent / 1000
+        return scale * (math.prod(1 + head / scale for head in heads) - 1)
+
+    def column(self, rise: float) -> float:
+        """Return s, the logarithm of the ratio of the squared pressures below and above a column of gas at rest."""
+        return 2 * GRAVITY * rise / self.zrt
+
+    def climb(self, rise: float) -> tuple[float, float]:
+        """Return eˢ and (eˢ − 1)/s, the two factors by which a rise enters the pipe equation."""
+        s = self.column(rise)
+        return math.exp(s), math.expm1(s) / s if s else 1.0
+
+
+class LocalGas(GasState):
+    """The gas with the z of one place."""
+
+    def __init__(self, zrt: Value, exponent: Value) -> None:
+        self._values = zrt, exponent
+
+    @property
+    def zrt(self) -> Value:
+        return self._values[0]
+
+    @property
+    def exponent(self) -> Value:
+        return self._values[1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gas(Record, GasState):
+    """One gas at one temperature for the whole network.
+
+    Its heads, ratios and resistances are those at z₀, the `compressibility`; `at` gives those at a pressure.
+    """
+
+    gas_constant: Positive  # J/(kg K)
+    temperature: Positive  # K
+    compressibility: Positive
+    isentropic_exponent: Annotated[Number, Field(gt=1)]
+    z_law: Annotated[str, AfterValidator(one_of(Z_LAWS))] = "constant"
+    pseudocritical_pressure: Positive | None = None  # bar
+    pseudocritical_temperature: Positive | None = None  # K
+    z_coefficients: Polynomial | None = None  # by ascending power of the pressure in bar
+    composition: Composition | None = None
+    heating_value: Positive | None = None  # the lower one, in MJ/kg
+    viscosity: Positive | None = None  # Pa s
+    reach: float = field(default=100.0, repr=False, metadata=DERIVED)  # bar; a network sets it from its limits
+
+    def __post_init__(self) -> None:
+        require_kelvin(self.temperature)
+        if not 1e4 <= self.zrt <= 1e7:
+            raise InputError(f"z·R·T is {self.zrt:g} J/kg, which fits no gas; gas_constant is in J/(kg K)")
+        for key in Z_LAWS[self.z_law][0]:
+            if getattr(self, key) is None:
+                raise InputError(f"the z_law {self.z_law!r} needs the key {key!r}")
+        if (self.heating_value or 0.0) > 150:
+            raise InputError(f"the heating_value {self.heating_value:g} is above hydrogen's; it is in MJ/kg")
+        if not 1e-6 <= (self.viscosity or 1e-5) <= 1e-3:
+            raise InputError(f"the viscosity {self.viscosity:g} fits no gas; it is in Pa s, such as 1.1e-5")
+
+    @property
+    def zrt(self) -> float:
+        """Pressure over density at z₀, in J/kg."""
+        return self.compressibility * self.gas_constant * self.temperature
+
+    @property
+    def exponent(self) -> float:
+        """The m = 1 − 1/κ of isentropic compression."""
+        return 1 - 1 / self.isentropic_exponent
+
+    @property
+    def dynamic_viscosity(self) -> float:
+        """The `viscosity`, or else a usual one."""
+        return self.viscosity or (self.composition.viscosity if self.composition else NATURAL_GAS_VISCOSITY)
+
+    @property
+    def specific_gravity(self) -> float:
+        """The molar mass over that of air."""
+        return UNIVERSAL_GAS_CONSTANT / AIR / self.gas_constant
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """The `composition`, or else that of a usual natural gas which fits the other keys."""
+        return self.composition or Mixture.usual(self.gas_constant, self.pseudocritical_temperature, self.heating_value)
+
+    @property
+    def fuel_value(self) -> float:
+        """The MJ that a drive gets from a kg: the `heating_value`, or else that of the `mixture`."""
+        return self.heating_value or self.mixture.heating_value
+
+    @cached_property
+    def real(self) -> RealGas | None:
+        """The law as it is fitted, or None where z is constant."""
+        return None if self.z_law == "constant" else _fitted(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "real"}  # it is cheaper to fit than to send
+
+    def up_to(self, pressure: float) -> "Gas":
+        """Return the gas with its law fitted for a network whose highest limit this is."""
+        needed = next((reach for reach in REACHES if reach >= HEADROOM * pressure), REACHES[-1])
+        reach = Gas.reach if self.z_law == "constant" else float(needed)
+        return self if reach == self.reach else replace(self, reach=reach)
+
+    def law(self) -> Callable[[float], float]:
+        """Return z by the pressure, as the law itself has it."""
+        if self.z_law == "papay":
+            critical, warm = self.pseudocritical_pressure or 0.0, self.pseudocritical_temperature or 0.0
+            return lambda pressure: papay(pressure / critical, self.temperature / warm)
+        if self.z_law == "cnga":
+            return lambda pressure: cnga(pressure, self.temperature, self.specific_gravity)
+        if self.z_law == "gerg2008":
+            return self.mixture.compressibility(self.temperature)
+        coefficients = self.z_coefficients if self.z_law == "polynomial" else None
+        return lambda pressure: polynomial(coefficients or [self.compressibility], pressure)
+
+    def packing(self, pressure: Value) -> Value:
+        """Return z₀/z."""
+        return real.packing(pressure) if (real := self.real) else 1.0
+
+    def packings(self, low: Value = 0.0, high: Value = math.inf) -> tuple[Value, Value]:
+        """Return the least and the most z₀/z between two pressures."""
+        return real.packing.between(low, high) if (real := self.real) else (1.0, 1.0)
+
+    def packed(self, packing: Value) -> GasState:
+        """Return the gas where z₀/z is this."""
+        return LocalGas(self.zrt / packing, self.exponent)
+
+    def at(self, pressure: Value) -> GasState:
+        """Return the gas with the z at this pressure."""
+        return self.packed(real.packing(pressure)) if (real := self.real) else self
+
+    def density(self, pressure: Value) -> Value:
+        """Return the density in kg/m³, with the z at this pressure."""
+        return GasState.density(self.at(pressure), pressure)
+
+    def potential(self, pressure: Value) -> Value:
+        """Return what falls evenly along a level pipe: p², where z is constant."""
+        return real.potential(pressure) if (real := self.real) else pressure**2
+
+    def pressure_of(self, potential: Value) -> Value:
+        """Return the inverse of `potential`."""
+        return real.pressure_of(potential) if (real := self.real) else np.sqrt(potential)
+
+    def pipe_k(self, length: float, diameter: float, friction: float) -> float:
+        """Return the resistance k of a pipe in bar²/(kg/s)²."""
+        return 16 * friction * self.zrt * length / (math.pi**2 * diameter**5) / PASCAL_PER_BAR**2
+
+    def drag_k(self, drag: float, diameter: float) -> float:
+        """Return the k of a drag factor ζ, which acts as a pipe's λ·L/D does."""
+        return self.pipe_k(diameter, diameter, drag)
+
+    def line_pack(self, volume: float, p_from: Value, p_to: Value) -> Value:
+        """Return the kg in a pipe of this volume (m³), along which the potential falls evenly."""
+        mass = potential = 0.0  # dΦ is in proportion to density·dp
+        for share, weight in _GAUSS:
+            density = self.density(p_from + (p_to - p_from) * (1 + share) / 2)
+            mass, potential = mass + weight * density**2, potential + weight * density
+        return volume * mass / max(potential, 1e-30)
+
+
+_GAUSS = np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
+
+
+@lru_cache(maxsize=256)
+def _fitted(gas: Gas) -> RealGas:
+    """The fit ends below the gas's reach if the law does not get that far."""
+    law = gas.law()
+    for reach in (reach for reach in reversed(REACHES) if reach <= gas.reach):
+        if found := RealGas.fitted(law, gas.compressibility, float(reach)):
+            return found
+    raise InputError(f"the z_law {gas.z_law!r} gives no gas below {REACHES[0]} bar at {gas.temperature:g} K")
+
+
+def require_kelvin(temperature: float) -> None:
+    """Refuse a temperature that was meant in another unit."""
+    if temperature < 100:
+        raise InputError(f"the temperature {temperature:g} K is too low; is it in °C?")
+
+
+def pressure_loss(k: Value, flow: Value) -> Value:
+    """Return the fall in potential along a level pipe: the paper's (2), for both directions."""
+    return k * (flow * abs(flow))
+
+
+def papay(reduced_pressure: float, reduced_temperature: float) -> float:
+    """Return the compressibility factor z by Papay's formula."""
+    first = 3.52 * reduced_pressure * math.exp(-2.26 * reduced_temperature)
+    second = 0.274 * reduced_pressure**2 * math.exp(-1.878 * reduced_temperature)
+    return 1 - first + second
+
+
+def cnga(pressure: float, temperature: float, specific_gravity: float) -> float:
+    """Return z by the California Natural Gas Association's formula, with the offset that GasSteadySim.jl has."""
+    slope = 344_400 * 10 ** (1.785 * min(specific_gravity, 10.0)) / (1.8 * temperature) ** 3.825 / PSI
+    return 1 / (1 + slope * (pressure + 1.0135))

@@ -1,0 +1,230 @@
+"""Branch and bound over local solves. On a nonconvex program it is a heuristic and proves nothing.
+
+Solve the nodes of a branch and bound.
+
+A node differs from its parent in one bound, so a few steps of the compiled method from the parent's answer solve it.
+The caller's own solver takes the nodes that this leaves open.
+
+Integer variables: a branch and bound, whose nodes are solved by a few quadratic programs each.
+"""
+
+import heapq
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.kernels.arrays import Course
+from gaspyomo.nlp.local import LocalSolver, Multipliers, Solution, on_piece
+from gaspyomo.nlp.program import Array
+
+RELAXED, EXACT = 1e-4, 1e-7  # violations: enough to guide the branching, and to count as a point
+NODE = Course(barrier=1e-3, push=1e-2, violation=1e-5, gap=2e-6, iterations=30)
+LEAF = NODE._replace(violation=1e-9, gap=1e-8)
+WORK = 0.15  # of a node, in solves from a proposal
+
+Solve = Callable[[Array, Array, Array, float], Solution]
+"""From lower bounds, upper bounds, a start and a cutoff."""
+
+
+class Nodes:
+    """`work` counts what was spent, in solves. `rows` is a mask of the rows that matter, by default all."""
+
+    def __init__(self, nlp: LocalSolver, solve: Solve, rows: Array | None, deadline: float) -> None:
+        self._nlp, self._solve, self._rows, self._deadline, self.work = nlp, solve, rows, deadline, 0.0
+
+    def solve(
+        self, lower: Array, upper: Array, start: Array, warm: Multipliers, cutoff: float, *, exactly: bool = False
+    ) -> Solution:
+        """Return the local optimum near a parent's point and multipliers, or where it gave up on the cutoff."""
+        self.work += WORK
+        course = LEAF if exactly else NODE
+        found = self._nlp.solve_quickly(lower, upper, start, course, self._deadline, cutoff, warm, self._rows)
+        if found.is_open(cutoff):
+            self.work += 1
+            found = self._solve(lower, upper, start, cutoff)
+        return found
+
+
+def useful(found: Solution, cutoff: float, tolerance: float = RELAXED) -> Solution | None:
+    """Return a solution if it can serve as a node."""
+    return found if found.meets(tolerance) and found.objective < cutoff and found.ending != "too dear" else None
+
+
+WHOLE = 1e-3  # an integer this near to a whole number is rounded, and branched on only if that fails
+GAP = 2e-5  # the least relative gain that a node must promise
+
+
+@dataclass(frozen=True)
+class Task:
+    """To find whole values in the mask `whole`, with an objective under `cutoff`."""
+
+    lower: Array
+    upper: Array
+    whole: Array
+    start: Array
+    multipliers: Multipliers | None = None  # of the start, if that is a local optimum
+    cutoff: float = np.inf
+    gap: float = GAP
+    widest_gap: float = np.inf  # between the cutoff and the relaxation, beyond which it does not try
+    work: float = 60  # in solves from a proposal; with no cutoff yet, two dives more
+    deadline: float = np.inf
+    rows: Array | None = None  # a mask of those that matter
+
+
+class Tree(NamedTuple):
+    best: Solution  # infeasible, if none was found
+    work: float
+    is_closed: bool  # no node is left that promises a gain
+
+
+class _Branch(NamedTuple):
+    estimate: float
+    number: int  # settles ties
+    low: Array  # of the integers
+    high: Array
+    parent: Solution
+    position: int  # of the integer that was branched on
+    up: int
+
+
+def branch_and_bound(nlp: LocalSolver, solve: Solve, task: Task) -> Tree:
+    """Dive towards the cheaper side, and go on from the most promising branch. `solve` has the last word on a point."""
+    if not (task.whole & (task.lower < task.upper)).any():
+        return Tree(solve(task.lower, task.upper, task.start, task.cutoff), 1, True)
+    search = _Search(nlp, solve, task)
+    is_closed = search.run()
+    return Tree(search.answer(), search.nodes.work, is_closed)
+
+
+class _Search:
+    def __init__(self, nlp: LocalSolver, solve: Solve, task: Task) -> None:
+        self._task, self._solve, self._nlp, self._cutoff = task, solve, nlp, task.cutoff
+        self._columns = np.flatnonzero(task.whole & (task.lower < task.upper))
+        self._rises, self._numbers = _Rises(len(self._columns)), itertools.count()
+        self._best: Solution | None = None
+        self._tried: set[bytes] = set()
+        start, known, self._first = task.start, task.multipliers, None
+        if known is None or len(nlp.program.switches):
+            self._first = solve(task.lower, task.upper, start, task.cutoff)
+            start, known = self._first.x, self._first.multipliers
+        self.nodes = Nodes(on_piece(nlp, start), solve, task.rows, task.deadline)
+        if self._first is None:
+            self._root = useful(self.nodes.solve(task.lower, task.upper, start, known, task.cutoff), task.cutoff)
+        else:
+            self._root = useful(self._first, task.cutoff)
+
+    def run(self) -> bool:
+        """Say if the tree was searched to its end."""
+        task, waiting, now = self._task, list[_Branch](), self._root
+        low, high = task.lower[self._columns], task.upper[self._columns]
+        if now is not None and task.cutoff - now.objective > task.widest_gap * abs(task.cutoff or 1.0):
+            return False
+        while True:
+            children = [] if now is None else self._children(now, low, high)
+            for child in children[1:]:
+                heapq.heappush(waiting, child)
+            while waiting and waiting[0].parent.objective >= self._cutoff:
+                heapq.heappop(waiting)
+            if not (children or waiting):
+                return True
+            grace = 2 * len(self._columns) if np.isinf(self._cutoff) else 0
+            if self.nodes.work >= task.work + grace or time.perf_counter() >= task.deadline:
+                return False
+            branch = children[0] if children else self._next(waiting)
+            low, high, parent = branch.low, branch.high, branch.parent
+            now = useful(
+                self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff
+            )
+            rise = (self._cutoff if now is None else now.objective) - parent.objective
+            self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
+
+    def answer(self) -> Solution:
+        """Return the best point as Ipopt leaves it, or else an infeasible one."""
+        task = self._task
+        if (best := self._best) is None:
+            x = task.start if self._root is None else self._root.x
+            relaxed = self._first or Solution(
+                x, *self._nlp.assess(x), "stopped", 0, Multipliers.zero(self._nlp.program)
+            )
+            return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
+        if not len(self._nlp.program.switches):
+            return best
+        whole = np.rint(best.x[self._columns])  # the nodes kept to one piece
+        found = self._solve(*self._box(whole, whole), best.x, np.inf)
+        return found if found.meets(EXACT) and found.objective <= best.objective + GAP * abs(best.objective) else best
+
+    def _next(self, waiting: list[_Branch]) -> _Branch:
+        """With no point yet, the latest branch is the nearest to one."""
+        if np.isfinite(self._cutoff):
+            return heapq.heappop(waiting)
+        latest = waiting.pop(max(range(len(waiting)), key=lambda position: waiting[position].number))
+        heapq.heapify(waiting)
+        return latest
+
+    def _box(self, low: Array, high: Array) -> tuple[Array, Array]:
+        lower, upper = self._task.lower.copy(), self._task.upper.copy()
+        lower[self._columns], upper[self._columns] = low, high
+        return lower, upper
+
+    def _children(self, node: Solution, low: Array, high: Array) -> list[_Branch]:
+        """Return a node's two branches, the more promising first. If it is whole, try it as a point instead."""
+        x = node.x[self._columns].clip(low, high)
+        miss = np.abs(x - np.rint(x))
+        rise = self._rises.expected(x % 1).min(axis=0) @ (miss > WHOLE)
+        if node is self._root or miss.max() <= WHOLE or node.objective + rise < self._cutoff:
+            self._round(node, np.rint(x))
+        fractional = miss > (WHOLE if miss.max() > WHOLE else 1e-9)
+        if node.objective >= self._cutoff or not fractional.any():
+            return []
+
+        def side(position: int, up: int) -> tuple[Array, Array]:
+            ends = low.copy(), high.copy()
+            ends[1 - up][position] = np.floor(x[position]) + up
+            return ends
+
+        rises = self._rises.expected(x % 1)
+        at = int(np.where(fractional, rises.prod(axis=0), -1.0).argmax())
+        estimates = node.objective + rises[:, at]
+        return sorted(_Branch(estimates[up], next(self._numbers), *side(at, up), node, at, up) for up in (0, 1))
+
+    def _round(self, node: Solution, whole: Array) -> None:
+        """Try these values as a point. Whether or not that works, its multipliers show which of them cost something."""
+        if (key := (whole + 0.0).tobytes()) not in self._tried:
+            self._tried.add(key)
+            found = self.nodes.solve(*self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True)
+            move = whole - node.x[self._columns]
+            blame = np.maximum(np.nan_to_num(found.multipliers.reduced_costs[self._columns]) * move, 0.0)
+            if useful(found, self._cutoff, EXACT):
+                self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
+            if 0 < blame.sum() < np.inf:
+                rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
+                rates = blame * (max(rise, 0.0) / blame.sum()) / np.abs(move).clip(0.05)
+                self._rises.suspect(rates, np.abs(move) > WHOLE)
+
+
+class _Rises:
+    """Pseudocosts: how much the objective rose for each unit that an integer was pushed down or up."""
+
+    def __init__(self, count: int) -> None:
+        self._total, self._seen, self._dead_ends = np.zeros((3, 2, count))
+        self._suspected = np.full(count, np.nan)
+
+    def suspect(self, rates: Array, moved: Array) -> None:
+        """Note what rounding seemed to cost. It stands in until an integer has been branched on."""
+        self._suspected[moved] = np.fmax(rates, self._suspected / 2)[moved]
+
+    def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
+        if np.isfinite(rise):
+            self._total[up, position] += max(rise, 0.0) / max(abs(up - fraction), 0.05)
+        (self._seen if np.isfinite(rise) else self._dead_ends)[up, position] += 1
+
+    def expected(self, fraction: Array) -> Array:
+        """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
+        usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
+        guessed = np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20)
+        rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), guessed)
+        return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])

@@ -1,0 +1,178 @@
+"""Multipliers as Pyomo's suffixes, with the signs of Ipopt's own interface.
+
+Each is the slope of the optimal objective: by a right-hand side (`dual`), a lower bound (`ipopt_zL_*`),
+an upper bound (`ipopt_zU_*`) or whichever bound binds (`rc`).
+
+Write a model as an AMPL `.nl` file, with its values as the start.
+"""
+
+import io
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from gaspyomo.nlp.local import Multipliers
+from gaspyomo.nlp.program import Nlp
+from gaspyomo.nlp.scaling import needs_guesses
+
+DIRECTIONS = {
+    "dual": pyo.Suffix.IMPORT_EXPORT,
+    "ipopt_zL_out": pyo.Suffix.IMPORT,
+    "ipopt_zU_out": pyo.Suffix.IMPORT,
+    "ipopt_zL_in": pyo.Suffix.EXPORT,
+    "ipopt_zU_in": pyo.Suffix.EXPORT,
+}
+_INPUTS = "ipopt_zL_in", "ipopt_zU_in"
+
+
+class DualSolution(NamedTuple):
+    """The multipliers of a local optimum, with the program that they belong to."""
+
+    program: Nlp
+    multipliers: Multipliers
+
+    def values(self, suffix: str) -> ComponentMap:
+        """Return the content of a suffix. Fixed and integer variables have no multiplier."""
+        program, (duals, costs) = self
+        if suffix == "dual":
+            return ComponentMap(zip(program.constraints, (program.sense * duals).tolist(), strict=False))
+        low, high = "_zL_" in suffix, "_zU_" in suffix
+        costs = program.sense * costs.clip(0 if low else -np.inf, 0 if high else np.inf) + 0.0
+        return ComponentMap(
+            (variable, cost)
+            for variable, cost in zip(program.variables, costs.tolist(), strict=True)
+            if not (variable.fixed or variable.is_integer() or variable.parent_block() is None)
+            and (variable.has_lb() if low else variable.has_ub() if high else True)
+        )
+
+
+class NlSuffix(pyo.Suffix):
+    """A suffix that goes out in `.nl` files alone.
+
+    Pyomo's `.nl` writer asks `export_enabled`. BARON's reads the `direction`, and refuses exports that it lacks.
+    """
+
+    def export_enabled(self) -> bool:
+        return True
+
+
+def declare(model: pyo.Block) -> None:
+    """Give a model the suffixes that hand multipliers to Ipopt and take them back."""
+    for name, direction in DIRECTIONS.items():
+        old = model.component(name)
+        imports = int(direction & pyo.Suffix.IMPORT)
+        if direction & pyo.Suffix.EXPORT and (old is None or not old.export_enabled()):
+            model.del_component(name)
+            model.add_component(name, NlSuffix(direction=imports))
+        elif old is None:
+            model.add_component(name, pyo.Suffix(direction=imports))
+        else:
+            old.direction = int(old.direction) | imports
+
+
+def wanted(model: pyo.Block) -> list[pyo.Suffix]:
+    """Return the suffixes on the model that a solve fills."""
+    return [
+        suffix
+        for suffix in model.component_objects(pyo.Suffix, active=True)
+        if suffix.local_name in _INPUTS or (suffix.local_name in (*DIRECTIONS, "rc") and suffix.import_enabled())
+    ]
+
+
+def fill(model: pyo.Block, slopes: DualSolution | None) -> None:
+    """Fill the declared suffixes, or empty them: those of an earlier point must not pass for the new one's."""
+    for suffix in wanted(model):
+        suffix.clear()
+        if slopes is not None:
+            inside = suffix.parent_block()
+            found = slopes.values(suffix.local_name).items()
+            suffix.update(found if inside is model else [pair for pair in found if _holds(inside, pair[0])])
+
+
+def read(model: pyo.Block, program: Nlp) -> Multipliers | None:
+    """Return the multipliers that the model exports, or None if it has none for bounds or rows."""
+    given = ComponentMap()
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name in ("dual", *_INPUTS) and suffix.export_enabled():
+            for component, value in suffix.items():
+                given[component] = given.get(component, 0.0) + (value or 0.0)
+    if not given:
+        return None
+    parts = [
+        np.array([given.get(c, 0.0) for c in components], dtype=float)
+        for components in (program.constraints, program.variables)
+    ]
+    parts[0] = np.pad(parts[0], (0, len(program.row_lower) - len(program.constraints)))
+    return Multipliers(*(program.sense * np.nan_to_num(part) for part in parts))
+
+
+def _holds(block: pyo.Block, component: Any) -> bool:
+    while component is not None and component is not block:
+        component = component.parent_block()
+    return component is block
+
+
+def nl_text(model: pyo.Block, *, scaled: bool, guessed: Nlp | None = None) -> tuple[str, Any]:
+    """Return the file's text, and Pyomo's account of its rows, columns and scaling.
+
+    `scaled` applies the scaling factors; otherwise they go into the file as a suffix. The program `guessed` has those
+    that the model lacks.
+    """
+    text = io.StringIO()
+    with _adding_factors(model, guessed), _exporting_factors(model):
+        info = NLWriter().write(model, text, scale_model=scaled, linear_presolve=False)
+    return text.getvalue(), info
+
+
+@contextmanager
+def _adding_factors(model: pyo.Block, program: Nlp | None) -> Iterator[None]:
+    if program is None or not needs_guesses(program):
+        yield
+        return
+    variables = zip(program.variables, 1 / program.size, program.guess_size, strict=True)
+    rows = zip(program.constraints, program.row_scale, program.guess_scale, strict=False)
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    found = [
+        *variables,
+        *rows,
+        *((objective, abs(program.row_scale[-1]), program.guess_scale[-1]) for objective in objectives),
+    ]
+    if is_new := model.component("scaling_factor") is None:
+        model.scaling_factor = pyo.Suffix()
+    own = ComponentMap(model.scaling_factor)
+    try:
+        model.scaling_factor.update(
+            (each, float(factor)) for each, factor, is_guess in found if is_guess and each.parent_block() is not None
+        )
+        yield
+    finally:
+        model.scaling_factor.clear()
+        model.del_component("scaling_factor") if is_new else model.scaling_factor.update(own)
+
+
+@contextmanager
+def _exporting_factors(model: pyo.Block) -> Iterator[None]:
+    """The scaling factors are local, so that other solvers get the model as written."""
+    suffixes = [s for s in model.component_objects(pyo.Suffix, active=True) if s.local_name == "scaling_factor"]
+    directions = [suffix.direction for suffix in suffixes]
+    writer = logging.getLogger(NLWriter.__module__)
+    writer.addFilter(_is_news)
+    try:
+        for suffix in suffixes:
+            suffix.direction = pyo.Suffix.EXPORT
+        yield
+    finally:
+        writer.removeFilter(_is_news)
+        for suffix, direction in zip(suffixes, directions, strict=True):
+            suffix.direction = direction
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Fixed variables have factors too, and the writer warns that it leaves those out."""
+    return "are not exported" not in record.getMessage()

@@ -1,1 +1,0 @@
-"""The solvers that NBH is compared with, on the same model."""

@@ -1,0 +1,159 @@
+"""Check a saved result against the Pyomo model of its case."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.core.errors import InputError, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.unit_systems import OURS, Units
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.result import Result
+from gaspyomo.model import build_model
+from gaspyomo.nbh.arrays.points import Point
+from gaspyomo.nbh.arrays.problem import ACTIVE, Array
+from gaspyomo.network.data import objective_unit
+from gaspyomo.network.elements import TABLES, Station
+from gaspyomo.network.network import Network
+from gaspyomo.nlp.program import values
+from gaspyomo.nlp.verify import Violation, out_of_range, violations
+from gaspyomo.solvers.adapter.columns import ColumnMap, ConfigurationValues, mode_names
+
+TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
+FITTED = 5e-4  # for the rows in which a law for z has a part, since the model fits that and another tool may not
+SHOWN_AS = {"pressure": "pressure", "supply": "flow", "balance": "flow", "fuel_gas": "flow", "head": "head"}
+"""The column whose unit a variable or a row has."""
+WITH_Z = (
+    *("pipe_loss", "pipe_velocity", "short_pipe", "fixed_loss", "regulator_drop", "head", "unit_load", "stage_"),
+    *("station_head", "station_power", "station_torque", "station_temperature", "station_lift", "machine_"),
+)
+
+
+def check(network: Network, result: Result, units: Units = OURS) -> tuple[list[str], float]:
+    """Return what is wrong with the result's point, in these units, and its true cost in kW.
+
+    Raises:
+        InputError: The result does not hold a value for each element of this network.
+    """
+    model = build_model(network)
+    layout = ColumnMap(model)
+    x, faults = result_values(layout, result)
+    if faults := faults or list(layout.decisions.faults(point_in(layout, result)).values()):
+        return faults, math.nan
+    for variable, value in zip(layout.variables, x.tolist(), strict=True):
+        if variable.fixed:  # so that another value is a violated bound
+            variable.bounds = variable.value, variable.value
+        variable.set_value(value, skip_validation=True)
+    found, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
+    faults = [_worded(each, units) for each in found if each.amount > fitted or not each.name.startswith(WITH_Z)]
+    cost = math.nan if faults else float(pyo.value(model.cost))
+    if not faults and (result.objective is None or abs(result.objective - cost) > fitted * max(abs(cost), 100)):
+        measure = units.of("cost", objective_unit(network))
+        faults.append(
+            f"objective: the result says {measure(result.objective)}, but its point costs {measure(cost):.9g}"
+        )
+    return faults, cost
+
+
+def _worded(violation: Violation, units: Units) -> str:
+    component = violation.name.partition("[")[0]
+    key = "flow" if component.endswith("_flow") else SHOWN_AS.get(component)
+    if key is None or violation.figures is None or units.of(key) == OURS.of(key):
+        return str(violation)
+    measure = units.of(key)
+    return f"{violation.name}: {out_of_range(*(measure(figure) for figure in violation.figures))} {measure.name}"
+
+
+def result_values(layout: ColumnMap, result: Result) -> tuple[Array, list[str]]:
+    """Return the result's point as values of the layout's variables, and any mode in it that is not allowed."""
+    for table in TABLES:
+        known = {element.id for element in getattr(layout.network, table)}
+        if stray := [name for name in rows(result, table) if name not in known]:
+            raise InputError(f"{table}: {stray[0]!r} is not in the case")
+    point, speed, faults = _point(layout.network, result, layout)
+    settings, units = {}, point.units.copy()
+    for number in np.flatnonzero(layout.machines.stations & point.running).tolist():
+        units[number], settings[number] = _setting(layout.network, layout.network.stations[number], result)
+    with np.errstate(all="ignore"):
+        x = layout.to_vector(replace(point, units=units), values(layout.variables), speed, settings)
+    x[layout.supply] = point.supply / layout.fuel.growth(x)  # a result's supplies are before any fuel is taken
+    x[layout.units] = point.units  # as the result says, for the model to compare with the configuration
+    return x, faults
+
+
+def point_in(layout: ColumnMap, result: Result) -> Point:
+    """Return a result's pressures, flows and modes."""
+    return _point(layout.network, result, layout)[0]
+
+
+def _setting(network: Network, station: Station, result: Result) -> tuple[int, ConfigurationValues]:
+    """Return the number of a station's configuration, and how the result runs it."""
+    name, listed = _cell(result, station, "configuration"), _cell(result, station, "machines")
+    with within(f"station {station.id!r}"):
+        if name not in (names := [configuration.id for configuration in station.configurations]):
+            raise InputError(f"it has no configuration {brief(name)}; {suggestion(str(name), names)}")
+        flows, speeds, ratios = [], [], dict[int, float]()
+        for machine in station.configurations[names.index(name)].machines:
+            with within(f"stage {machine.stage}, type {machine.type!r}"):
+                given = [row for row in listed if isinstance(row, dict)] if isinstance(listed, list) else []
+                row = next((row for row in given if (row.get("stage"), row.get("type")) == machine[:2]), None)
+                if row is None:
+                    raise InputError("it is missing from 'machines'")
+                turns = network.compressor(station, machine.type).box(network.gas).speed
+                flows.append(_finite(row, "flow") / machine.units)
+                speeds.append(_finite(row, "speed") if turns else None)
+                ratios.setdefault(machine.stage, _finite(row, "p_out") / max(_finite(row, "p_in"), 1e-9))
+    return names.index(name) + 1, ConfigurationValues(flows, speeds, list(ratios.values()))
+
+
+def _point(network: Network, result: Result, layout: ColumnMap) -> tuple[Point, Array, list[str]]:
+    def column(elements: Sequence[Any], key: str, wanted: Sequence[bool] | Array | None = None) -> Array:
+        wanted = [True] * len(elements) if wanted is None else wanted
+        return np.array([_number(result, e, key) if need else 0.0 for e, need in zip(elements, wanted, strict=True)])
+
+    names = [_cell(result, link, "mode") for link in network.links]
+    pairs = list(zip(network.links, names, strict=True))
+    faults = [
+        f"{link.noun} {link.id!r}: the mode {brief(name)} is not allowed"
+        for link, name in pairs
+        if name not in link.modes
+    ]
+    mode = np.array(
+        [mode_names(link).index(name) if name in link.modes else ACTIVE + 1 for link, name in pairs], dtype=int
+    )
+    running = mode[: len(network.stations)] == ACTIVE
+    point = Point(
+        pressure=column(network.nodes, "pressure"),
+        supply=column(network.nodes, "supply"),
+        pipe_flow=column(network.pipes, "flow"),
+        flow=column(network.links, "flow"),
+        mode=mode,
+        units=column(network.stations, "units", running),
+    )
+    return point, column(network.stations, "speed", running & (layout.speed >= 0)), faults
+
+
+def _cell(result: Result, element: Any, key: str) -> Any:
+    with within(f"{element.noun} {element.id!r}"):
+        if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
+            raise InputError("it is missing from the result")
+        if key not in row:
+            raise InputError(f"the key {key!r} is missing")
+        return row[key]
+
+
+def _number(result: Result, element: Any, key: str) -> float:
+    value = _cell(result, element, key)
+    with within(f"{element.noun} {element.id!r}"):
+        return _finite({key: value}, key)
+
+
+def _finite(row: Mapping[str, Any], key: str) -> float:
+    value = row.get(key)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+        raise InputError(f"{key!r} should be a finite number (found {brief(value)})")
+    return float(value)

@@ -1,0 +1,229 @@
+"""Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded.
+
+The runs of Ipopt that make up one solve: the user's options, the log, and how it ended.
+"""
+
+import contextlib
+import logging
+import numbers
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.nlp.branching import Task, branch_and_bound
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.export import DualSolution, read
+from gaspyomo.nlp.ipopt import Options, Progress, typed
+from gaspyomo.nlp.local import LocalSolver, Multipliers, Solution, near_start, solve_pieces
+from gaspyomo.nlp.program import Array, has_whole_value, starting_point, values, whole_bounds
+from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
+from gaspyomo.solvers.answer import Answer, Ending, SolveOptions
+
+logger = logging.getLogger(__name__)
+
+
+FEASIBLE = 5e-7
+AMPL_ONLY = "halt_on_ampl_error", "wantsol", "solver"  # options of the executable that mean nothing without it
+AMPL_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
+ENDINGS: dict[str, tuple[Ending, str]] = {
+    "converged": ("finished", ""),
+    "locally infeasible": ("locally infeasible", "it converged to a point of local infeasibility, which is no proof"),
+    "contradictory": ("locally infeasible", "the linear rows contradict the bounds and the integers that are held"),
+    "unbounded": ("unbounded", "its iterates diverge, so the model may be unbounded"),
+    "iteration limit": ("iteration limit", "it reached the iteration limit"),
+    "time limit": ("time limit", ""),
+    "stopped": ("time limit", ""),
+    "tiny step": ("failed", "its steps became too small"),
+    "restoration failed": ("failed", "it could not restore feasibility"),
+    "undefined": ("failed", "a formula or its derivative is undefined at the start; give the variables other values"),
+}
+
+
+class Runs:
+    """Counts the iterations of all runs, since a user's `max_iter` is for the whole solve."""
+
+    def __init__(self, settings: SolveOptions, *, log: bool = False) -> None:
+        self.deadline, self.iterations, self._log = settings.deadline, 0, log
+        self._given, self._start = _options(settings.options), dict[str, Any]()
+
+    @property
+    def is_spent(self) -> bool:
+        """Say if the user's limits leave room for no further run."""
+        return self.iterations >= float(self._given.get("max_iter", np.inf)) or time.perf_counter() >= self.deadline
+
+    def starting(self, options: Options) -> Self:
+        """Give the next runs these options, where the user has set no others."""
+        self._start = dict(options)
+        return self
+
+    def solve(
+        self, nlp: LocalSolver, lower: Array, upper: Array, start: Array, warm: Multipliers | None = None
+    ) -> Solution:
+        """Solve within these bounds."""
+
+        def go_on(step: Progress) -> bool:
+            if self._log:
+                objective = step.objective / nlp.program.row_scale[-1]
+                text = "iteration %3d: objective %.8g, infeasibility %.1e"
+                logger.info(text, step.iteration, objective, step.infeasibility)
+                progress.say(f"iteration {step.iteration}")
+            return True
+
+        def run(piece: LocalSolver, x: Array) -> Solution:
+            options = self._start | self._given
+            if "max_iter" in self._given:
+                options["max_iter"] = max(int(options["max_iter"]) - self.iterations, 0)
+            if warm is None:
+                options.pop("warm_start_init_point", None)
+            solution = piece.solve(lower, upper, x, options, self.deadline, go_on, warm)
+            if solution.ending == "bad option":
+                raise InputError(f"this build of Ipopt cannot work with the options {self._given}")
+            self.iterations += solution.iterations
+            return solution
+
+        return solve_pieces(nlp, run, start, start, FEASIBLE)
+
+    def ending(self, solution: Solution) -> tuple[Ending, str]:
+        """Return how a run ended, and why in words."""
+        return ENDINGS.get(solution.ending, ("failed", "it stopped with an error of its own"))
+
+
+def _options(given: Any) -> dict[str, str | int | float]:
+    """Take options as an executable would, to which all are text."""
+    names = {name: AMPL_NAMES.get(name, str(name).removeprefix("OF_")) for name in given if name not in AMPL_ONLY}
+    return {own: typed(own, _plain(name, given[name])) for name, own in names.items()}
+
+
+def _plain(name: str, value: Any) -> str | int | float:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, str | os.PathLike | numbers.Real):
+        raise InputError(f"Ipopt does not accept the option {name}={value!r}")
+    with contextlib.suppress(ValueError, TypeError):
+        return int(number) if (number := float(value)).is_integer() and abs(number) < 2**31 else number  # type: ignore[arg-type]
+    return str(value)
+
+
+NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
+SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
+PASSES = 8  # each scaled at the last one's answer
+BRANCHES = 200  # solves, for special ordered sets and for a few integers that rounding fails on
+FEW = 50  # integers
+WILD = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
+
+
+def solve_local(model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Hold the integers that have a whole value. Relax the others, round them and solve again.
+
+    Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
+    the scaled model, it gets the model as written, and 0 for variables without a value.
+    """
+    found, runs = compiled(model), Runs(settings, log=True)
+    program = found.nlp.program
+    now, (lower, upper, _) = values(program.variables), whole_bounds(program.variables)
+    held = has_whole_value(now) & ~_are_helpers(found.nlp)
+    at_zero = np.where(np.isnan(now), np.clip(0.0, lower, upper), now)
+    middle, low = (np.abs(found.written.rows(x)).max() for x in (starting_point(now, lower, upper), at_zero))
+    is_wild = np.isfinite(low) and not middle <= WILD * (1 + low)
+    tries: list[tuple[LocalSolver, Array, Multipliers | None]] = [
+        (scaled(found.nlp, at_zero), at_zero, None) if is_wild else (found.nlp, now, None)
+    ]
+    if settings.options.get("warm_start_init_point") != "no" and (warm := read(model, program)):
+        tries.insert(0, (found.nlp, now, warm))
+    tries += [(found.written, at_zero, None)] if needs_guesses(program) else []
+    answers = []
+    for nlp, start, warm in tries:
+        answers.append(_solve(runs.starting(WARM if warm else {}), nlp, start, held, warm, branch=True))
+        if answers[-1].ending in ("finished", "time limit") or runs.is_spent:
+            return answers[-1]
+    telling = [answer for answer in answers if answer.ending in ("locally infeasible", "unbounded")]
+    return replace((telling or answers)[-1], iterations=runs.iterations)
+
+
+def solve_rounding(model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
+    nlp = compiled(model).nlp
+    now = values(nlp.program.variables)
+    return _solve(Runs(settings, log=True), nlp, now, has_whole_value(now) & (settings.start is not None))
+
+
+def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> Answer:
+    """Solve with the integers in `held` at their start, which is NaN where there is none."""
+    return _solve(Runs(settings), nlp, start, held)
+
+
+def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> DualSolution | None:
+    """Return the multipliers of the point that the model holds, or None if that is no local optimum.
+
+    `first` are the variables to have the first columns.
+    """
+    nlp = compiled(model, first).nlp
+    now = values(nlp.program.variables)
+    objective, violations = nlp.assess(now)
+    if violations.max(initial=0.0) > 1e-5:
+        return None
+    for options in (NEAR, {}):
+        answer = _solve(
+            Runs(SolveOptions(time.perf_counter())).starting(options), nlp, now, np.ones(len(now), dtype=bool)
+        )
+        if answer.ending == "finished":
+            gain = abs(nlp.assess(np.array(answer.values))[0] - objective)
+            if gain <= SAME * max(abs(objective), 1 / abs(nlp.program.row_scale[-1])):
+                return answer.slopes
+    return None
+
+
+def _are_helpers(nlp: LocalSolver) -> Array:
+    return np.array([variable.parent_block() is None for variable in nlp.program.variables], dtype=bool)
+
+
+def _solve(
+    runs: Runs, nlp: LocalSolver, start: Array, held: Array, warm: Multipliers | None = None, *, branch: bool = False
+) -> Answer:
+    variables = nlp.program.variables
+    lower, upper, whole = whole_bounds(variables)
+    if (lower > upper)[whole].any():
+        return Answer("locally infeasible", remark="an integer variable has no whole value within its bounds")
+    x = starting_point(start, lower, upper)
+    lower[whole & held] = upper[whole & held] = np.clip(np.rint(x), lower, upper)[whole & held]
+    free = whole & (lower < upper)
+    solution = relaxed = runs.solve(nlp, lower, upper, x, warm)
+    if free.any():
+        low, high = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
+        solution = runs.solve(nlp, low, high, relaxed.x, warm and relaxed.multipliers)
+        is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
+        if branch and is_open and relaxed.meets(FEASIBLE):
+            task = Task(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)
+            found = branch_and_bound(nlp, lambda *box: runs.solve(nlp, *box[:3]), task).best
+            solution = found if found.meets(FEASIBLE) else solution
+        lower, upper = (np.where(whole, np.rint(solution.x), side) for side in (lower, upper))
+    solution = _refined(runs, nlp, lower, upper, solution)
+    ending, remark = runs.ending(solution)
+    if solution.ending in ("contradictory", "unbounded"):
+        return Answer(ending, iterations=runs.iterations, remark=remark)
+    slopes = DualSolution(nlp.program, solution.multipliers)
+    return Answer(ending, variables, solution.x.tolist(), slopes=slopes, iterations=runs.iterations, remark=remark)
+
+
+def _refined(runs: Runs, nlp: LocalSolver, lower: Array, upper: Array, solution: Solution) -> Solution:
+    """Solve again while the answer shows that the scales, which were guessed at the start, were too coarse."""
+    is_moving = False
+    for _ in range(PASSES if needs_guesses(nlp.program) else 0):
+        if solution.ending != "converged":
+            return solution
+        if (finer := rescaled_if_coarse(nlp, solution.x) or rescaled_if_sloping(nlp, solution, lower, upper)) is None:
+            return solution
+        nlp, found = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
+        least = 0.0 if found.ending == "converged" else SAME * max(abs(solution.objective), 1.0)
+        has_gained = found.meets(FEASIBLE) and found.objective < solution.objective - least
+        if not has_gained and nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE:
+            return solution
+        solution, is_moving = found, found.objective < solution.objective - SAME * max(abs(found.objective), 1.0)
+    return replace(solution, ending="iteration limit") if is_moving else solution

@@ -1,0 +1,302 @@
+"""The peer Bonmin (NLP-based branch and bound), from CasADi's wheel.
+
+The peer SCIP (global), through an `.nl` file: Pyomo's direct interface to it rejects abs().
+
+Run a peer in a process of its own. Bonmin and SCIP can crash inside C++, and would take the user's Python along.
+
+Any solver that Pyomo knows by name. It works on the model itself, so give it a copy.
+
+The solvers that NBH is compared with, on the same model.
+"""
+
+import contextlib
+import io
+import logging
+import math
+import re
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.solver.common.base import SolverBase
+
+from gaspyomo.core import progress
+from gaspyomo.core.errors import InputError
+from gaspyomo.core.processes import Crashed, is_inside, isolated
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.export import nl_text
+from gaspyomo.nlp.ipopt import symbolic
+from gaspyomo.nlp.local import LocalSolver
+from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values, whole_bounds
+from gaspyomo.solvers.answer import (
+    GAP,
+    Answer,
+    Ending,
+    Method,
+    MissingSolver,
+    SolveOptions,
+    better,
+    incumbent,
+    trying,
+    verified,
+)
+from gaspyomo.solvers.ipopt import solve_from, solve_rounding
+
+logger = logging.getLogger(__name__)
+
+OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
+_INCUMBENT = re.compile(r"Integer solution of (\S+) found")
+_NODES = re.compile(r"took \d+ iterations and (\d+) nodes")
+_BAD_OPTION = re.compile(r"No such BONMIN option.*|Invalid options.*")
+
+
+class _Log(io.StringIO):
+    """Swallows Bonmin's output, and notes when each new incumbent was announced."""
+
+    def __init__(self, scale: float) -> None:
+        super().__init__()
+        self._scale = scale
+        self.incumbents: list[tuple[float, float]] = []
+        self.nodes: int | None = None
+
+    def write(self, text: str) -> int:
+        for cost in _INCUMBENT.findall(text):
+            self.incumbents.append((time.perf_counter(), float(cost) / self._scale))
+            progress.gain(self.incumbents[-1][1], "Bonmin")
+        if found := _NODES.search(text):
+            self.nodes = int(found[1])
+        return len(text)
+
+
+def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Solve the scaled and presolved model. On a nonconvex one, Bonmin proves nothing.
+
+    CasADi cannot pass it a point, so a feasible one on the model is its start and its cutoff.
+    """
+    if not ca.has_nlpsol("bonmin"):
+        raise MissingSolver("the solver bonmin is not in this platform's build of CasADi")
+    nlp = compiled(model).nlp
+    known, cutoff = incumbent(model, nlp.program.variables), {}
+    if known is not None and known.objective is not None:
+        cutoff = {"cutoff": known.objective * float(nlp.program.row_scale[-1])}
+    answer = _solve(nlp, replace(settings, options={**cutoff, **settings.options}))
+    return better(model, answer, known, nlp.program.sense)
+
+
+def _solve(nlp: LocalSolver, settings: SolveOptions) -> Answer:
+    variables = nlp.program.variables
+    lower, upper, whole = whole_bounds(variables)
+    sub = nlp.subproblem(lower, upper, starting_point(values(variables), lower, upper))
+    if sub is None:
+        return Answer("gave up")
+    if not len(sub.columns):
+        return Answer("finished", variables, sub.expand(sub.start).tolist())
+    problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log(float(nlp.program.row_scale[-1]))
+    seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
+    options = {
+        **OPTIONS,
+        "time_limit": seconds,
+        "random_generator_seed": int(settings.seed) % 2**31,
+        **settings.options,
+    }
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "calc_multipliers": False}
+    with contextlib.redirect_stdout(log):
+        solver = ca.nlpsol("bonmin", "bonmin", problem, {"discrete": discrete, "bonmin": options, **quiet})
+        try:
+            y = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)["x"]
+        except RuntimeError as error:  # how CasADi reports a bad option, and that Bonmin gave up on a subproblem
+            if found := _BAD_OPTION.search(str(error)):
+                raise InputError(f"Bonmin does not accept its options: {found[0]}") from None
+            return Answer("gave up")
+    status = solver.stats()["return_status"]
+    ending: Ending = "finished" if status == "SUCCESS" else "time limit" if status == "LIMIT_EXCEEDED" else "gave up"
+    if status == "INFEASIBLE":
+        return Answer("finished", iterations=log.nodes)
+    x = np.clip(sub.expand(y.full().ravel()), lower, upper)
+    return Answer(ending, variables, x.tolist(), gains=log.incumbents, iterations=log.nodes)
+
+
+GAP_SHARE = 0.9  # of the wanted gap, that SCIP stops at; the rest is for making its point exact
+_ENDINGS: dict[str, Ending] = {
+    "optimal": "proven optimal",
+    "gaplimit": "proven optimal",
+    "infeasible": "proven infeasible",
+    "timelimit": "time limit",
+    "userinterrupt": "interrupted",
+}
+
+
+def require_scip() -> Any:
+    """Return its Python module, which is an extra."""
+    try:
+        import pyscipopt
+    except ImportError:
+        raise MissingSolver("the solver scip needs the package pyscipopt: pip install 'gaspyomo[scip]'") from None
+    return pyscipopt
+
+
+def solve_scip(model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days.
+
+    Its word on optimality, infeasibility and the bound has yet to be checked.
+    """
+    pyscipopt = require_scip()
+    nlp, scip = compiled(model).nlp, pyscipopt.Model()
+    integers(nlp.program.variables)  # refuses a domain that the file cannot hold
+    known = incumbent(model, nlp.program.variables)
+    scip.hideOutput()
+    try:
+        text, info = nl_text(model, scaled=True, guessed=nlp.program)
+    except InfeasibleConstraintException:
+        return better(model, Answer("proven infeasible"), known, nlp.program.sense)
+    if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
+        return solve_rounding(model, settings)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "model.nl")).write_text(text, encoding="utf-8", newline="")
+        scip.readProblem(str(path))
+    columns = _Columns(scip, info)
+    if known is not None:
+        columns.offer(known)
+    started = time.perf_counter()
+    gap = GAP if settings.gap is None else float(settings.gap)
+    limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP_SHARE * gap}
+    for name, value in {
+        **limits,
+        "randomization/randomseedshift": int(settings.seed) % 2**31,
+        **settings.options,
+    }.items():
+        try:
+            scip.setParam(name, value)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"SCIP does not accept the option {name}={value!r}") from None
+
+    def announce(solver: Any, event: Any) -> None:
+        progress.gain(solver.getSolObjVal(solver.getBestSol()) / columns.factor, f"SCIP (node {solver.getNNodes()})")
+
+    scip.attachEventHandlerCallback(announce, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+    scip.optimizeNogil()  # so that the status line can run
+
+    bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
+    answer = Answer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
+    if scip.getNSols():
+        gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
+        x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
+        answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
+    return better(model, answer, known, nlp.program.sense)
+
+
+def _exact(model: pyo.Block, nlp: LocalSolver, x: Array, claimed: float) -> Sequence[float] | None:
+    """SCIP's tolerance is wider than ours, so Ipopt takes its point the last step."""
+    with trying(nlp.program.variables, x.tolist()):  # the compiler's own variables follow from the model's
+        x = values((nlp := compiled(model).nlp).program.variables)
+    exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), SolveOptions(time.perf_counter())))
+    loss = np.inf if exact.objective is None else nlp.program.sense * (exact.objective - claimed)
+    return exact.values if loss <= GAP * max(abs(claimed), 1e-3 / abs(nlp.program.row_scale[-1])) else x.tolist()
+
+
+class _Columns:
+    """Between the model's variables and SCIP's, which are scaled and named after their place in the file."""
+
+    def __init__(self, scip: Any, info: Any) -> None:
+        sizes = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
+        self._scip, self.factor = scip, info.scaling.objectives[0] if info.scaling and info.objectives else 1.0
+        numbered = {int(column.name[1:]): column for column in scip.getVars() if column.name[1:].isdigit()}
+        self._pairs = [(variable, numbered[i], sizes[i]) for i, variable in enumerate(info.variables)]
+
+    def offer(self, known: Answer) -> None:
+        """Give SCIP the point that the model holds. Its own variable for a nonlinear objective takes up the rest."""
+        scip, point = self._scip, self._scip.createSol()
+        for variable, column, size in self._pairs:
+            point[column] = variable.value * size
+        helpers = [column for column in scip.getVars() if not column.name[1:].isdigit()]
+        for column in sorted(helpers, key=lambda column: column.getLbOriginal() < column.getUbOriginal()):
+            rest = (known.objective or 0.0) * self.factor - scip.getSolObjVal(point)
+            point[column] = min(max(rest / (column.getObj() or 1.0), column.getLbOriginal()), column.getUbOriginal())
+        scip.addSol(point)
+
+    def best(self, variables: Sequence[Any]) -> Array:
+        """Return SCIP's best point. A variable that is not in the file keeps its value."""
+        found = {id(variable): self._scip.getVal(column) / size for variable, column, size in self._pairs}
+        held = starting_point(values(variables), *bounds(variables))
+        return np.array([found.get(id(variable), old) for variable, old in zip(variables, held, strict=True)])
+
+
+def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+    """After a crash, the answer has any feasible point that the model held."""
+    if is_inside():
+        return method(model, settings)
+    variables = compiled(model).nlp.program.variables  # once, and not in each process
+    try:
+        return received(model, isolated(partial(_sent, method, model, settings), math.inf, is_attended=True))
+    except Crashed as crash:
+        if crash.error is not None:
+            raise crash.error from None
+        logger.warning("%s crashed: %s", name, crash)
+        return replace(incumbent(model, variables) or Answer("failed"), ending="failed", remark=f"it crashed: {crash}")
+
+
+def sendable(model: pyo.Block, answer: Answer) -> Answer:
+    """Return an answer with positions in place of its variables, for another process."""
+    positions = {id(variable): position for position, variable in enumerate(_variables(model))}
+    pairs = zip(answer.variables, answer.values or (), strict=False)
+    known = {positions[id(variable)]: value for variable, value in pairs if id(variable) in positions}
+    values = None if answer.values is None else list(known.values())
+    return replace(answer, variables=list(known), values=values, slopes=None)
+
+
+def received(model: pyo.Block, answer: Answer) -> Answer:
+    """Return such an answer with this process's variables."""
+    variables = _variables(model)
+    return replace(answer, variables=[variables[position] for position in answer.variables])
+
+
+def _sent(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+    return sendable(model, method(model, settings))
+
+
+def _variables(model: pyo.Block) -> list[Any]:
+    """A block's rows may use variables from anywhere in its model."""
+    return list((model.model() or model).component_data_objects(pyo.Var))
+
+
+def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptions) -> Answer:
+    """Its word on optimality or infeasibility is passed on as a remark: it may hold only locally."""
+    solver = pyo.SolverFactory(name)
+    if not solver.available(exception_flag=False):
+        raise MissingSolver(f"Pyomo has no working solver called {name!r}")
+    variables = list(model.component_data_objects(pyo.Var))
+    before = [variable.value for variable in variables]
+    results = solver.solve(model, **_keywords(solver, warm, settings))
+    if loaded := len(results.solution) > 0:
+        results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a point that may well be feasible
+        model.solutions.load_from(results)
+    condition, after = results.solver.termination_condition, [variable.value for variable in variables]
+    chosen = [(variable, value) for variable, value in zip(variables, after, strict=True) if value is not None]
+    found = (
+        loaded or after != before or condition in (pyo.TerminationCondition.optimal, pyo.TerminationCondition.feasible)
+    )
+    return Answer(
+        "time limit" if condition == pyo.TerminationCondition.maxTimeLimit else "finished",
+        [variable for variable, _ in chosen],
+        [value for _, value in chosen] if found else None,
+        iterations=count if isinstance(count := getattr(results.solver, "iterations", None), int) else None,
+        remark=f"it says: {condition}",
+    )
+
+
+def _keywords(solver: Any, warm: bool, settings: SolveOptions) -> dict[str, Any]:
+    """Pyomo's algorithms, such as MindtPy, take their options as keywords; its interfaces take a dict."""
+    seconds = max(math.ceil(min(settings.deadline - time.perf_counter(), 1e9)), 1)
+    if hasattr(solver, "CONFIG") and not isinstance(solver, SolverBase):
+        return ({"time_limit": seconds} if "time_limit" in solver.CONFIG else {}) | dict(settings.options)
+    keywords = {"load_solutions": False, "timelimit": seconds, "options": dict(settings.options)}
+    capable = getattr(solver, "warm_start_capable", lambda: False)()
+    return keywords | ({"warmstart": True} if capable and warm else {})

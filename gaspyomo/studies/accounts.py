@@ -1,0 +1,145 @@
+"""What an operating point takes in an hour: power, fuel, electricity, CO₂ and money.
+
+What to change from one operating point to another, and what that saves.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from gaspyomo.core.unit_systems import OURS
+from gaspyomo.io.results.data import machines, rows, shown_rows
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.saving import SETTINGS, TOTALS, YEAR, Saving, of_link, of_node
+from gaspyomo.io.results.tables import Row
+from gaspyomo.network.checks import burners
+from gaspyomo.network.data import HOUR, money_unit, supply_money
+from gaspyomo.network.elements import Node, Station
+from gaspyomo.network.money import Tariffs, drive_price, lack_of_prices
+from gaspyomo.network.network import Network
+from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, electricity_rate, fuel_gas, heat_rate
+
+
+class Amount(NamedTuple):
+    """So much an hour. An hour of it makes one of the `yearly` unit, times `factor`."""
+
+    value: float
+    unit: str
+    yearly: str
+    factor: float
+
+
+class _Drawn(NamedTuple):
+    """What like units of a station take together, in kW."""
+
+    station: Station
+    unit: Compressor
+    cost: float
+    power: float
+    heat: float
+    electricity: float
+
+
+def accounts(network: Network, result: Result) -> dict[str, Amount]:
+    """Return each quantity that the network's data tell."""
+    prices, gas = network.prices, network.gas
+    installed = [(station, unit) for station in network.stations for unit in network.compressors(station)]
+    burns = any(unit.burns_gas for _, unit in installed)
+    has_motors = any(_is_motor(network, *pair) for pair in installed)
+    drawn = [each for station in network.stations for each in _drawn(network, station, result)]
+    heat = sum(each.heat for each in drawn)
+    electricity = sum(each.electricity for each in drawn)
+
+    energies = {"cost": sum(row["cost"] or 0.0 for row in rows(result, "stations").values())}
+    if network.cost != "power":
+        energies["shaft power"] = sum(each.power for each in drawn)
+    if burns:
+        energies["fuel"] = heat
+    if has_motors:
+        energies["electricity"] = electricity
+    found = {name: Amount(float(value), "kW", "MWh", 1e-3) for name, value in energies.items()}
+    if burns and (gas.heating_value or burners(network)):
+        found["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.fuel_value), "kg/h", "t", 1e-3)
+    if burns or (has_motors and prices.grid_co2 is not None):
+        found["CO2"] = Amount(heat * prices.emission(gas) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3)
+    if lack_of_prices(network) is None:
+        found["money"] = Amount(_money(network, result, drawn), f"{money_unit(network)}/h", money_unit(network), 1.0)
+    return found
+
+
+def _money(network: Network, result: Result, drawn: list[_Drawn]) -> float:
+    nodes, tariffs = rows(result, "nodes"), Tariffs(network)
+    money = sum(supply_money(node.price, nodes[node.id]["supply"]) for node in network.nodes)
+    for each in drawn:
+        rates = tariffs.rates(each.station, each.unit)
+        money += rates.cost * each.cost + rates.heat * each.heat + rates.electricity * each.electricity
+    return float(money)
+
+
+def _is_motor(network: Network, station: Station, unit: Compressor) -> bool:
+    return unit.drive == "electric" or (not unit.burns_gas and drive_price(network, station, unit) is not None)
+
+
+def _drawn(network: Network, station: Station, result: Result) -> Iterator[_Drawn]:
+    row = rows(result, "stations")[station.id]
+    if row["mode"] != "active":
+        return
+    for machine in machines(row) or [row]:
+        unit = network.compressor(station, machine.get("type"))
+        count, power = machine["units"], machine["power"]
+        cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, station, unit, machine)
+        electricity = electricity_rate(unit, count, power / count) if _is_motor(network, station, unit) else 0.0
+        yield _Drawn(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
+
+
+def _machine_cost(network: Network, station: Station, unit: Compressor, machine: dict[str, float]) -> float:
+    gas = network.gas.at(machine["p_in"])
+    flow, count = machine["flow"], machine["units"]
+    head = max(gas.head(machine["p_out"] / machine["p_in"]), 0.0)
+    duty = Duty(flow, count, flow / count, head, machine["efficiency"], station.a, station.alpha)
+    return float(COSTS[network.cost](gas, unit, duty))
+
+
+SWITCHES = "mode", "units", "configuration"
+
+
+def saving_between(network: Network, today: Result, best: Result, most_switches: int | None) -> Saving[Result]:
+    """Return today's point beside the best one."""
+    changes, switches = list[Row](), 0
+    for link, old, new in zip(network.links, _states(network, today), _states(network, best), strict=True):
+        switches += any(old.get(key) != new.get(key) for key in SWITCHES)
+        if (advice := of_link(old, new, OURS)) or link.noun == "station":
+            changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
+    for node in network.nodes:
+        old, new = (rows(result, "nodes")[node.id] for result in (today, best))
+        old, new = ({"p_out": row["pressure"], "flow": row["supply"]} for row in (old, new))
+        if advice := of_node(_set_at(node), old, new, OURS):
+            changes.append(_row(node.id, "node", advice, old, new))
+    before, after, totals = accounts(network, today), accounts(network, best), []
+    for name, (value, unit, yearly, factor) in before.items():
+        saved = value - after[name].value
+        totals.append(
+            dict(zip(TOTALS, (name, value, after[name].value, saved, unit, YEAR * factor * saved, yearly), strict=True))
+        )
+    return Saving(
+        today=today, switches=switches, most_switches=most_switches, _changes=tuple(changes), _totals=tuple(totals)
+    )
+
+
+def _states(network: Network, result: Result) -> list[Row]:
+    tables = {noun: shown_rows(result, f"{noun}s") for noun in ("station", "regulator", "valve")}
+    nodes = rows(result, "nodes")
+    return [tables[link.noun][link.id] | {"p_out": nodes[link.to_node]["pressure"]} for link in network.links]
+
+
+def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Row:
+    row = {
+        f"{when} {key}": own.get(key) for key in ("cost", *SETTINGS) for when, own in (("today's", old), ("best", new))
+    }
+    saved = old["cost"] - new["cost"] if kind == "station" else None
+    return {"id": name, "kind": kind, "advice": advice} | row | {"cost saved": saved}
+
+
+def _set_at(node: Node) -> list[str]:
+    """Only what is set today has to be changed; the rest follows."""
+    flow = ["delivery" if node.is_sink else "supply"] * (node.supply_range[0] < node.supply_range[1])
+    return ["pressure"] * (node.set_pressure is not None) + flow

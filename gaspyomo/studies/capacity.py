@@ -1,0 +1,452 @@
+"""`gaspyomo.capacity`: the most that a network can deliver.
+
+The tuning of the search for a capacity.
+
+A model of a case in which the delivery is a variable, and the search for its largest value.
+
+The limits that hold the delivery back, and what easing each would gain.
+"""
+
+import contextlib
+import logging
+import math
+import numbers
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+from gaspyomo.core import progress
+from gaspyomo.core.display import printable
+from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.fields import brief
+from gaspyomo.io.results.capacity import CURVE, LIMITS, OUTAGES, Capacity
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.tables import Row
+from gaspyomo.kernels.library import start_clock
+from gaspyomo.model.scales import Scales
+from gaspyomo.nbh import descent
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom
+from gaspyomo.nbh.milp import proposals
+from gaspyomo.nbh.search import nbh
+from gaspyomo.nbh.state import OutOfWork, Search
+from gaspyomo.network.checks import growing_sources
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import Place, out_of_service, place_name, places_named
+from gaspyomo.network.variations import Loading
+from gaspyomo.nlp.export import DualSolution
+from gaspyomo.solvers.adapter.columns import ColumnMap
+from gaspyomo.solvers.answer import Answer, SolveOptions, load, refusing, trying, verified
+from gaspyomo.solvers.ipopt import slopes_here
+from gaspyomo.solvers.job import Job, effort_of
+from gaspyomo.solvers.limits import ModelLimit, limits
+from gaspyomo.solvers.result import result_of, tables
+from gaspyomo.solvers.warm_start import start_values
+from gaspyomo.studies.case import Case
+from gaspyomo.studies.markets import solve_market
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    reach: float = 5.0  # of the whole demand, that one model holds; its limits on flows leave room for twice that
+    models: int = 8  # each with that reach beyond the last, before we say that nothing limits the delivery
+    steepness: float = 5.0  # of the scaled objective, as for any other
+    effort: float = 0.4  # only the bottleneck's units count, so most of a full search would be wasted
+    solves: float = 20  # of branch and bound, for one set of modes
+    lighter: tuple[float, ...] = 1.0, 0.9, 0.6, 0.3, 0.0  # shares of the nomination, to find any point at
+    steps: tuple[float, ...] = 0.005, 0.03, 0.001, 0.012  # of the delivery: how far beyond to ask for other modes
+    small: float = 0.03  # of the whole demand; a smaller delivery takes the steps of this one
+    least_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
+    probe: float = 1.5  # the work of asking once, as a multiple of the first point's
+    probes: float = 8.0  # and of all such questions together; the first point is about half a solve
+    back_off: float = 1e-6  # of the delivery; at the very edge, a polish would have no interior
+    share: float = 0.65  # of a time limit; the rest is for the cheapest way to carry that much
+    felt: float = 1e-5  # kg/s: a smaller gain is noise
+    tight: float = 1e-4  # of a quantity's size: a limit this near binds
+
+
+TUNING = Tuning()
+
+
+class Stretch:
+    """`model` holds the point with the largest `delivery` so far, if there is one, and `slopes` are its multipliers.
+
+    `usual` is a delivery of about the right size, and `demand` the whole demand there. The model reaches to `most`.
+    """
+
+    def __init__(self, case: Case, loading: Loading[Network], usual: float, settings: SolveOptions) -> None:
+        like, self._settings = loading.carrying(usual), settings
+        self.demand = sum(max(-node.supply_range[1], 0.0) for node in like.nodes)
+        self.most, burnt = TUNING.reach * self.demand, growing_sources(like)
+        network = replace(loading.between(0.0, self.most, room=2.0 if burnt else 1.0), objective="energy")
+        self._copy = replace(case, network=network).build(Scales.of(like))
+        self.model = model = self._copy.model
+        model.delivery = pyo.Var(bounds=(0.0, self.most), initialize=usual)
+        supplies = {name: loading.supply(name, model.delivery) for name in loading.lines}
+        for names, stations in burnt.values():  # the fixed sources are flexible here, and cover the fuel all the same
+            shares = {name: loading.supply(name, usual) for name in names if name in supplies}
+            fuel = sum(model.fuel_gas[name] for name in stations) / (sum(shares.values()) or 1.0)
+            supplies |= {name: supplies[name] + share * fuel for name, share in shares.items()}
+        rows = {name: model.supply[name] == supply for name, supply in supplies.items()}
+        model.following = pyo.Constraint(list(rows), rule=rows)
+        load([model.supply[name] for name in rows], [loading.supply(name, usual) for name in rows])
+        model.cost.deactivate()
+        model.throughput = pyo.Objective(expr=model.delivery, sense=pyo.maximize)
+        factors, per_flow = model.scaling_factor, model.scaling_factor[model.supply]
+        factors.set_value(model.following, per_flow, expand=False)
+        factors[model.delivery], factors[model.throughput] = min(1 / usual, per_flow), TUNING.steepness * per_flow
+        self.delivery: float | None = None
+        self.slopes: DualSolution | None = None
+
+    @property
+    def is_routed(self) -> bool:
+        """Say if programs have to propose the modes. They need a known nomination."""
+        return proposals.are_needed(ColumnMap(self.model).problem)
+
+    @property
+    def is_at_end(self) -> bool:
+        """Say if only the model's own reach holds the delivery back."""
+        return (self.delivery or 0.0) >= 0.999 * self.most
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What the user calls their own rows and variables, by the names of this model's."""
+        return self._copy.names | {copy.name: variable.name for variable, copy in self._copy.own}
+
+    @property
+    def point(self) -> Result:
+        """The model's point, to start another model from."""
+        return Result(status="feasible", objective=0.0, _tables=tables(self.model))
+
+    def afresh(self) -> Answer:
+        """Search from nothing. The answer has any proof that no delivery has a point."""
+        return self._run(lambda search: nbh(search, TUNING.effort * effort_of(self._settings), self._settings.give_up))
+
+    def beyond(self, point: Result, delivery: float) -> None:
+        """Go as far as the modes of a point with this delivery allow."""
+
+        def method(search: Search) -> None:
+            with search.deciding(start := search.polisher.start, with_modes=True):
+                search.best = start if start.feasible else search.best
+                search.attempt(start, "start")
+                best = search.best if search.best.feasible else start
+                root = search.nlp(best, Freedom(units=best.running))
+                if root.violation <= ROUGHLY_FEASIBLE and root.cost < search.cutoff - TUNING.tight * abs(root.cost):
+                    search.branch(root, TUNING.solves)
+
+        variables, values = start_values(self.model, point)
+        self._run(method, [*variables, self.model.delivery], [*values, delivery])
+
+    def _run(
+        self, method: Callable[[Search], None], variables: Sequence[Any] = (), values: Sequence[Any] = ()
+    ) -> Answer:
+        def finishing(search: Search) -> None:
+            method(search)
+            descent.finish(search)
+
+        with trying(variables, values):
+            job = Job(self.model, self._settings, quiet=True)
+            job.polisher.least_cost = -0.999 * self.most
+            answer = verified(self.model, job.run(job.problem, finishing))
+        if answer.objective is not None and (self.delivery is None or answer.objective > self.delivery):
+            load(answer.variables, answer.values or ())
+            self.delivery, self.slopes = max(answer.objective, 0.0), answer.slopes
+        return answer
+
+
+WHOLE = "bar", "kg/s", "K", "m/s"  # a limit in these is eased by 1, and any other by 1 % of its value
+
+
+def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
+    """Return a row for each, the largest gain first. Limits that say the same of one variable share their gain."""
+    if (slopes := stretch.slopes or slopes_here(stretch.model)) is None:
+        return ()
+    program, (duals, costs) = slopes
+    falls = ComponentMap(
+        zip([*program.variables, *program.constraints], [*costs.tolist(), *duals.tolist()], strict=False)
+    )
+    alike = defaultdict[Any, list[ModelLimit]](list)
+    for limit in limits(stretch.model, tables(stretch.model)):
+        is_tied = limit.name.startswith("supply") and limit.element in stretch.model.following
+        if limit.excess > -TUNING.tight and not is_tied and not _is_nature(limit):
+            alike[len(alike) if limit.on is None else (id(limit.on), limit.side)].append(limit)
+    found = list(_of_users(stretch, falls))
+    for group in alike.values():
+        holders = ComponentMap((holder, per) for limit in group for holder, per in limit.holders)
+        slope = sum(_slope(falls.get(holder, 0.0), holder, group[0]) * per for holder, per in holders.items()) / len(
+            group
+        )
+        for each in group:
+            step = (
+                1.0 if each.unit in WHOLE or each.name == "units" else float(f"{0.01 * abs(each.allowed) or 0.01:.3g}")
+            )
+            found.append((each.element, each.kind, each.name, each.allowed, step, each.unit, slope * step))
+    ranked = sorted(
+        (row for row in found if row[-1] > TUNING.felt * (1 + (stretch.delivery or 0) / 100)), key=lambda row: -row[-1]
+    )
+    return tuple(dict(zip(LIMITS, row, strict=True)) for row in ranked)
+
+
+def _is_nature(limit: ModelLimit) -> bool:
+    """Nobody can let a regulator raise the pressure, a station lower it, or either of them run backwards."""
+    laws = {"regulator": {"dp_min": 0, "ratio_max": 1, "flow_min": 0}, "station": {"ratio_min": 1, "flow_min": 0}}
+    return laws.get(limit.kind, {}).get(limit.name.partition(" ")[0]) == limit.allowed
+
+
+def _slope(multiplier: float, holder: Any, limit: ModelLimit) -> float:
+    """A closed valve's difference may have either sign."""
+    return abs(multiplier) if limit.kind == "valve" and limit.name == "dp_max" else max(-limit.side * multiplier, 0.0)
+
+
+def _of_users(stretch: Stretch, falls: ComponentMap) -> Iterator[tuple[Any, ...]]:
+    for own, name in stretch.names.items():
+        component = stretch.model.find_component(own)
+        multiplier = falls.get(component, 0.0)
+        allowed = component.ub if multiplier < 0 else component.lb
+        if allowed is not None and not (component.ctype is pyo.Var and component.is_integer()):
+            step = float(f"{0.01 * abs(allowed) or 0.01:.3g}")
+            yield name, "model", "upper" if multiplier < 0 else "lower", allowed, step, "", abs(multiplier) * step
+
+
+MOST_POINTS = 1000
+NO_OUTAGE = "none"
+
+
+def capacity(
+    model: Network | pyo.Block,
+    at: str | None = None,
+    *,
+    outages: str | Iterable[str] | None = None,
+    curve: int = 0,
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Result:
+    """Find the largest delivery, and the cheapest way to carry it.
+
+    Fixed sources keep their nominations where a flexible one balances, and otherwise their shares.
+
+    Args:
+        model: A network, or a model from `build_model` with any further limits. It is not changed.
+        at: A node to deliver at, with the other demands held. By default all demands grow by one factor.
+        outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids. The
+            answer is then the firm (N−1) capacity, with the point of the worst outage.
+        curve: At how many deliveries to find the cost too, from half the capacity up. Each takes a solve.
+        time_limit: In seconds, for the capacity and again for each outage and each point of the curve.
+        seed: The same seed gives the same answer, unless the time limit cuts in.
+
+    Returns:
+        A verified point at that delivery, whose `network` has that nomination. Its `capacity` has the delivery, the
+        limits that bind with what easing each would gain, and the curve.
+
+    Raises:
+        InputError: The model or an argument cannot be used, or nothing limits the delivery.
+    """
+    require_points(curve)
+    settings = SolveOptions(start_clock(), time_limit, seed)
+    with progress.watching("capacity"), refusing():
+        case = Case.given(model)
+        result = largest(case, at, curve, settings) if outages is None else _firm(case, at, outages, curve, settings)
+    for text in notes(result):
+        logger.warning("%s", printable(text))
+    return result
+
+
+def require_points(curve: object) -> None:
+    """Refuse what is no number of points for a curve."""
+    if isinstance(curve, bool) or not isinstance(curve, numbers.Integral) or not 0 <= int(curve) <= MOST_POINTS:
+        raise InputError(
+            f"the curve should have a whole number of points, up to {MOST_POINTS:,} (found {brief(curve)})"
+        )
+
+
+class _Reach(NamedTuple):
+    """How far a search took the delivery, with any proof that none has a point."""
+
+    case: Case
+    loading: Loading[Network]
+    stretch: Stretch
+    proof: Exception | None
+    is_interrupted: bool
+
+
+def largest(case: Case, at: str | None, curve: int, settings: SolveOptions) -> Result:
+    """Return the result of `capacity` with no outages."""
+    return _result(_reach(case, at, (), settings), curve, settings)
+
+
+def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, settings: SolveOptions) -> Result:
+    """An interruption gives no answer, since the worst outage may be among the rest."""
+    with within("outages"):
+        if not (places := places_named(case.network, outages)):
+            raise InputError("the network has none of these")
+    deliveries, worst = dict[str, float | None](), None
+    for number, place in enumerate([None, *places]):
+        name = NO_OUTAGE if place is None else place_name(place)
+        progress.say(f"{name}, {number} of {len(places)}")
+        reach = _reach(case, at, [place] if place else (), replace(settings, started=time.perf_counter()))
+        if reach.is_interrupted:
+            raise KeyboardInterrupt
+        deliveries[name] = reach.stretch.delivery
+        if place and (worst is None or _rank(deliveries[name]) < _rank(deliveries[worst[0]])):
+            worst = name, reach
+    assert worst is not None
+    (name, reach), nominated = worst, worst[1].loading.nominated
+    # What the network carries with an outage, it carries without.
+    deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
+    result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
+    found = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
+    deliveries[name] = found.delivery if result.capacity else None
+    ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
+    table = []
+    for outage, delivery in ranked:
+        factor = delivery / nominated if nominated and delivery is not None else None
+        table.append(dict(zip(OUTAGES, (outage, delivery, factor), strict=True)))
+    found = replace(found, worst=name, _outages=tuple(table))
+    return replace(result, capacity=found, seconds=time.perf_counter() - settings.started)
+
+
+def _rank(delivery: float | None) -> float:
+    return -math.inf if delivery is None else delivery
+
+
+def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOptions) -> _Reach:
+    network = replace(case.network, objective="energy") if case.network.objective == "curtailment" else case.network
+    loading = Loading.of(network, at)
+    if out:
+        loading = replace(loading, network=out_of_service(network, out))
+    case = replace(case, network=loading.network)
+    first = replace(settings, time_limit=settings.time_limit and TUNING.share * settings.time_limit)
+    demand = sum(max(-node.supply_range[0], 0.0) for node in case.network.nodes if node.is_sink)
+    stretch = Stretch(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
+    try:
+        proof = _search(case, loading, stretch, first)
+        for _ in range(TUNING.models):
+            if not stretch.is_at_end:
+                break
+            further = Stretch(case, loading, stretch.most, first)
+            further.beyond(stretch.point, stretch.delivery or 0.0)
+            _search(case, loading, stretch := further if further.delivery else stretch, first)
+    except KeyboardInterrupt:
+        if stretch.delivery is None:
+            raise
+        return _Reach(case, loading, stretch, None, is_interrupted=True)
+    if stretch.is_at_end and time.perf_counter() < first.deadline:
+        cause = f"nothing limits the delivery; it can be {stretch.most:.3g} kg/s and more"
+        raise InputError(f"{case.network.name}: {cause}")
+    return _Reach(case, loading, stretch, proof, is_interrupted=False)
+
+
+def _result(reach: _Reach, curve: int, settings: SolveOptions, outage: str | None = None) -> Result:
+    case, loading, stretch, proof, is_interrupted = reach
+    if (delivery := stretch.delivery) is None:
+        reason = f"no delivery has a point: {proof}" if proof else "no point was found at any delivery"
+        reason = f"with {outage} out, {reason}" if outage else reason
+        diagnosis = Diagnosis(status="unknown", reason=reason, network=case.network, _seeks_remedies=False)
+        return Result(
+            status="unknown", seconds=time.perf_counter() - settings.started, network=case.network, diagnosis=diagnosis
+        )
+    deadline = settings.deadline
+    if is_interrupted:
+        logger.warning("interrupted; returning the largest delivery so far")
+        curve, deadline = 0, -math.inf
+    limits = binding_limits(stretch)
+    result, delivery = _cheapest(case, loading, stretch.point, delivery, settings, deadline)
+    points = _curve(case, loading, result, delivery, curve, settings)
+    found = Capacity(at=loading.at, delivery=delivery, nominated=loading.nominated, _limits=limits, _curve=points)
+    return replace(result, capacity=found, seconds=time.perf_counter() - settings.started, _history=[], _gains=())
+
+
+def _search(case: Case, loading: Loading[Network], stretch: Stretch, settings: SolveOptions) -> Exception | None:
+    """Where programs propose the modes, they are asked for a point a little beyond the best, again and again."""
+    if not (is_routed := stretch.is_routed) and (proof := stretch.afresh().proof):
+        return proof
+    work, shares = 0.0, TUNING.lighter if loading.nominated else TUNING.lighter[-1:]
+    for delivery in (share * loading.nominated for share in shares):
+        if stretch.delivery is None:
+            progress.say(f"any point at {delivery:,.1f} kg/s")
+            work = _ask(case, loading, stretch, delivery, math.inf, settings)
+    work, failures = max(work, TUNING.least_work), 0
+    left, patience = TUNING.probes * work * effort_of(settings), len(TUNING.steps) * effort_of(settings)
+    while is_routed and stretch.delivery is not None and left > 0 and failures < patience and not stretch.is_at_end:
+        if time.perf_counter() >= settings.deadline:
+            break
+        progress.say(f"{(before := stretch.delivery):,.1f} kg/s so far")
+        step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
+        further = before + step * max(before, TUNING.small * stretch.demand)
+        left -= _ask(case, loading, stretch, further, min(TUNING.probe * work, left), asked)
+        failures = 0 if stretch.delivery > before else failures + 1
+    return None
+
+
+def _ask(
+    case: Case, loading: Loading[Network], stretch: Stretch, delivery: float, work: float, settings: SolveOptions
+) -> float:
+    """Look for any point at a delivery, and stretch it. Returns the work that the looking took."""
+    model = replace(case, network=replace(loading.carrying(delivery), objective="energy")).build().model
+    job, spent = Job(model, settings, quiet=True), [1.0]
+    job.polisher.least_cost = math.inf
+
+    def method(search: Search) -> None:
+        search.first_work = work
+        try:
+            with contextlib.suppress(OutOfWork):
+                nbh(search)
+        finally:
+            spent.append(search.work)
+
+    if (answer := verified(model, job.run(job.problem, method))).values is not None:
+        load(answer.variables, answer.values)
+        stretch.beyond(Result(status="feasible", objective=0.0, _tables=tables(model)), delivery)
+    return sum(spent)
+
+
+def _cheapest(
+    case: Case, loading: Loading[Network], point: Result, most: float, settings: SolveOptions, deadline: float
+) -> tuple[Result, float]:
+    """Return a point of the case at the largest delivery, and that delivery. Past the deadline, it is the given one."""
+    for delivery in (most * (1 - TUNING.back_off), most):
+        model = replace(case, network=loading.carrying(delivery)).build().model
+        load(*start_values(model, point))
+        if time.perf_counter() < deadline and (result := solve_market(model, "nbh", settings)[0]).objective is not None:
+            return result, delivery
+    return result_of(model), most
+
+
+def _curve(
+    case: Case, loading: Loading[Network], result: Result, most: float, count: int, settings: SolveOptions
+) -> tuple[Row, ...]:
+    deliveries = np.linspace(min(most, loading.nominated or most) / 2, most, count)[:-1].tolist()
+    if len(deliveries) > 1 and 0 < loading.nominated < most:  # it takes the place of the nearest
+        deliveries[int(np.abs(np.array(deliveries) - loading.nominated).argmin())] = loading.nominated
+    results = {}
+    try:
+        for number, delivery in enumerate(deliveries, start=1):
+            progress.say(f"the curve, point {number} of {count}")
+            model = replace(case, network=loading.carrying(delivery)).build().model
+            results[delivery] = solve_market(model, "nbh", replace(settings, started=time.perf_counter()))[0]
+    except KeyboardInterrupt:
+        logger.warning("interrupted; returning the curve so far")
+    return tuple(
+        _point(each, delivery, loading.nominated) for delivery, each in (results | {most: result}).items() if count
+    )
+
+
+def _point(result: Result, delivery: float, nominated: float) -> Row:
+    running = [row for row in rows(result, "stations").values() if row["mode"] == "active"]
+    own = sum(row["cost"] for row in running) + 0.0, len(running), sum(row["units"] for row in running)
+    values = (
+        delivery,
+        delivery / nominated if nominated else None,
+        *(own if result.objective is not None else [None] * 3),
+    )
+    return dict(zip(CURVE, values, strict=True))

@@ -1,0 +1,287 @@
+"""The modes and counts in a point over time: how they change, what that costs, and the rules that they must keep.
+
+Other modes and counts over time, for the NLP to try.
+
+The DP over time: which of some states to be in at each time, where a change costs something and has to last.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.model.objective import worth
+from gaspyomo.network.elements import Link, Station
+from gaspyomo.network.physics.compressors import COSTS, Duty, operate
+from gaspyomo.network.profile import SAME_TIME
+from gaspyomo.nlp.program import Array
+from gaspyomo.studies.planning.nlp import COUNTERS, HorizonNlp, Trial
+
+# How firm a choice is against the rules: one that a move is about, the same at other times, and any other.
+MOVED, BESIDE, OTHER = 30.0, 10.0, 1.0
+
+
+class LinkState(NamedTuple):
+    """How a link runs."""
+
+    mode: str
+    units: int = 0
+    configuration: str | None = None
+
+
+class Schedules:
+    """`links` are those with a choice. Each has its `places` in the grid, and its `states` with their `patterns`."""
+
+    def __init__(self, whole: HorizonNlp) -> None:
+        self._whole, self.links = whole, list[Link]()
+        self.places, self.states, self.patterns = list[list[int]](), list[list[LinkState]](), list[Array]()
+        for link in whole.blocks[0].network.links:
+            if len(states := list(_states(link))) < 2:
+                continue
+            patterns = [dict(_pattern(link, state)) for state in states]
+            self.places.append([whole.names[name] for name in patterns[0]])
+            self.patterns.append(np.array([list(own.values()) for own in patterns], dtype=float))
+            self.links.append(link)
+            self.states.append(states)
+        program = whole.nlp.program
+        self.rules = program.linear_constraints()  # the rows of integers alone
+        self.rules[program.linear_rows[~whole.whole[program.linear_columns]]] = False
+        self.rules[np.bincount(program.linear_rows, minlength=len(self.rules)) == 0] = False
+        stations = [[station.start_cost or 0.0 for station in block.network.stations] for block in whole.blocks]
+        self._units, self._start_costs = whole.grid[:, whole.family("units")], whole.scale * np.array(stations)
+
+    def numbers(self, x: Array) -> Array:
+        """Return the number of each link's state, by time and link."""
+        values = x[self._whole.grid]
+        own = zip(self.places, self.patterns, strict=True)
+        found = [np.abs(values[:, places][:, None] - patterns).sum(axis=2).argmin(axis=1) for places, patterns in own]
+        return np.array(found, dtype=int).reshape(-1, len(values)).T
+
+    def allowed(self, link: int) -> Array:
+        """Return which of a link's states the bounds allow, by time and state."""
+        whole, patterns = self._whole, self.patterns[link]
+        lower, upper = (side[whole.grid[:, self.places[link]]][:, None] for side in (whole.lower, whole.upper))
+        return ((lower <= patterns) & (patterns <= upper)).all(axis=2)
+
+    def with_states(self, x: Array, link: int, numbers: Array) -> Array:
+        """Return a point in which a link has these states, at the times at which its bounds allow them."""
+        times, x = np.flatnonzero(self.allowed(link)[np.arange(len(numbers)), numbers]), x.copy()
+        x[self._whole.grid[times][:, self.places[link]]] = self.patterns[link][numbers[times]]
+        return x
+
+    def count(self, x: Array) -> int:
+        """Return how many times a link changes its state."""
+        return int((self.before(numbers := self.numbers(x)) != numbers).sum())
+
+    def before(self, values: Array) -> Array:
+        """Return the values of the time before. The first time has its own, unless it follows the last."""
+        return np.roll(values, 1, axis=0) if self._whole.horizon.is_ring else np.concatenate([values[:1], values[:-1]])
+
+    def start_costs(self, old: Array, new: Array) -> Array:
+        """Return, by time, the scaled cost of going from one point to another there."""
+        return (self._start_costs * (new[self._units] - self.before(old[self._units])).clip(min=0)).sum(axis=1)
+
+    def lawful(self, x: Array, earlier: Array | None = None) -> Array | None:
+        """Return the nearest point whose integers keep their bounds and rules, or None if there is none.
+
+        Those that differ from the `earlier` point's are the last to give way.
+        """
+        whole, x = self._whole, np.where(self._whole.held, np.rint(x), x)
+        x = x.clip(whole.lower, whole.upper)
+        for (family, name), place in whole.names.items():
+            if family in COUNTERS:
+                change = (units := x[whole.column("units", name)]) - self.before(units)
+                x[whole.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
+        rounded = np.where(whole.whole, np.rint(x), x)
+        rows, (low, high) = whole.nlp.rows(rounded)[self.rules], whole.nlp.program.sides[:, self.rules]
+        if ((low - 1e-9 <= rows) & (rows <= high + 1e-9)).all():
+            return x
+        moved, weights = (rounded != (x if earlier is None else earlier))[whole.choices], np.full(len(x), OTHER / 100)
+        weights[whole.choices] = np.where(moved, MOVED, np.where(moved.any(axis=0), BESIDE, OTHER))
+        return self._nearest(rounded, weights)
+
+    def _nearest(self, x: Array, weights: Array) -> Array | None:
+        from scipy import optimize, sparse  # slow to import
+
+        whole, program = self._whole, self._whole.nlp.program
+        free = np.flatnonzero(whole.whole & (whole.lower < whole.upper))
+        entries = program.linear_values, (program.linear_rows, program.linear_columns)
+        matrix = sparse.csr_array(entries, (len(self.rules), len(x)))[self.rules][:, free]
+        low, high = program.sides[:, self.rules] - whole.nlp.rows(x)[self.rules]
+        room = np.append(whole.upper[free] - x[free], x[free] - whole.lower[free])
+        found = len(free) and optimize.milp(
+            np.tile(weights[free], 2),
+            constraints=optimize.LinearConstraint(sparse.hstack([matrix, -matrix]), low, high),
+            integrality=np.ones(len(room)),
+            bounds=optimize.Bounds(0, room),
+            options={"mip_rel_gap": 0.02, "node_limit": 200},
+        )
+        if not found or found.x is None:
+            return None
+        x[free] += np.rint(found.x[: len(free)] - found.x[len(free) :])
+        return x
+
+
+def _states(link: Link) -> Iterator[LinkState]:
+    for mode in link.modes:
+        if not isinstance(link, Station) or mode != "active":
+            yield LinkState(mode)
+        elif link.configurations:
+            yield from (LinkState(mode, configuration.units, configuration.id) for configuration in link.configurations)
+        else:
+            yield from (LinkState(mode, count) for count in range(1, link.units + 1))
+
+
+def _pattern(link: Link, state: LinkState) -> Iterator[tuple[tuple[str, object], int]]:
+    for mode in link.modes if len(link.modes) > 1 else ():
+        yield (f"{link.noun}_mode", (link.id, mode)), mode == state.mode
+    if isinstance(link, Station):
+        yield ("units", link.id), state.units
+        for configuration in link.configurations:
+            yield ("configuration", (link.id, configuration.id)), configuration.id == state.configuration
+
+
+def cheapest_path(hours: Array, costs: Array, changes: Array, dwell: Array, lap: float | None = None) -> Array:
+    """Return the state at each time.
+
+    Args:
+        hours: The times.
+        costs: Of each state, by time and state. All are finite.
+        changes: Of a change that is made at a time, by time, old state and new state.
+        dwell: The hours for which a new state must then be kept, by old state and new.
+        lap: The hours after which the times repeat, if they do. The path is then the middle one of three laps.
+    """
+    if lap is not None:
+        laps = np.concatenate([hours, hours + lap, hours + 2 * lap])
+        path = cheapest_path(laps, np.tile(costs, (3, 1)), np.tile(changes, (3, 1, 1)), dwell)
+        return path[len(hours) : 2 * len(hours)]
+    count, states = costs.shape
+    sums, best = np.cumsum(costs, axis=0), np.full((count, states), np.inf)  # of paths that are free to change next
+    best[0], came = costs[0], np.zeros((count, states, 2), dtype=int)  # the last change's time and old state
+    old, new = np.nonzero(~np.eye(states, dtype=bool))
+    for at in range(1, count):
+        stays = best[at - 1] + costs[at] <= best[at]
+        best[at, stays], came[at, stays] = (best[at - 1] + costs[at])[stays], came[at - 1, stays]
+        until = (np.searchsorted(hours, hours[at] + dwell[old, new] - SAME_TIME) - 1).clip(at, count - 1)
+        totals = best[at - 1, old] + changes[at, old, new] + sums[until, new] - sums[at - 1, new]
+        for each in np.flatnonzero(totals < best[until, new]).tolist():
+            if totals[each] < best[place := (until[each], new[each])]:
+                best[place], came[place] = totals[each], (at, old[each])
+    path, end, state = np.zeros(count, dtype=int), count, int(best[-1].argmin())
+    while end:
+        began, before = came[end - 1, state].tolist()
+        path[began:end], end, state = state, began, before
+    return path
+
+
+BARRED = 1e12
+OFF_MAP = 20.0  # times a station's mean cost, for each share by which a duty lies off its map
+LEAST_STAY = 1.0  # h; no control room wants a state for less
+
+
+class ScheduleMoves:
+    """`switch` is the least gain, in the merit, for which a link changes its state."""
+
+    def __init__(self, whole: HorizonNlp, choices: Schedules, load: Array) -> None:
+        self._whole, self._choices, self._load, self.switch = whole, choices, load, 0.0
+        self._lap = float(np.ptp(whole.horizon.hours)) if whole.horizon.is_ring else None
+        self.rates = np.array([worth(block.network) for block in whole.blocks])
+
+    def spliced(self, trials: Sequence[Trial]) -> Array | None:
+        """Return the best way to follow one trial at a time, or None if that is the first throughout."""
+        whole, choices = self._whole, self._choices
+        numbers, count = [choices.numbers(trial.x) for trial in trials], len(trials)
+        stays = [(getattr(k, "up_time_min", 0) or 0, getattr(k, "down_time_min", 0) or 0) for k in choices.links]
+        changes, dwell = np.zeros((len(whole.hours), count, count)), np.full((count, count), LEAST_STAY)
+        for old, new in np.ndindex(count, count):
+            differs = choices.before(numbers[old]) != numbers[new]
+            changes[:, old, new] = self.switch * differs.sum(axis=1) + choices.start_costs(trials[old].x, trials[new].x)
+            for link in np.flatnonzero((numbers[old] != numbers[new]).any(axis=0)).tolist():
+                units = np.array([state.units for state in choices.states[link]])
+                is_more = (units[numbers[new][:, link]] - units[numbers[old][:, link]]).sum() > 0
+                dwell[old, new] = max(dwell[old, new], stays[link][0 if is_more else 1])
+        own = np.diagonal(changes, axis1=1, axis2=2)
+        costs = np.transpose([whole.by_time(trial)[0] for trial in trials]) + own
+        path = cheapest_path(whole.hours, costs, changes - own[:, None] + 1e-9, dwell, self._lap)
+        x = trials[0].x.copy()
+        for number, trial in enumerate(trials):
+            for columns in whole.grid[path == number], whole.slack[:, path == number]:
+                x[columns] = trial.x[columns]
+        return x if path.any() else None
+
+    def relaxed_counts(self, x: Array) -> tuple[Array, Array] | None:
+        """Return bounds within which the running stations of like units have any count, or None if there are none."""
+        whole, (lower, upper) = self._whole, self._whole.bounds(x)
+        for _, station in self._counted():
+            columns = (own := whole.column("units", station.id))[x[own] > 0.5]
+            lower[columns], upper[columns] = whole.lower[columns].clip(min=1), whole.upper[columns]
+        return (lower, upper) if (lower < upper)[whole.held].any() else None
+
+    def recounted(self, x: Array, firmness: float = 1.0) -> Array:
+        """Return a point with each running station's best counts over time, for the duty that it has there."""
+        whole, choices, network = self._whole, self._choices, self._whole.horizon.network
+        gas, numbers, found = network.gas, choices.numbers(x), x
+        for link, station in self._counted():
+            flow, head = (x[whole.column(name, station.id)][:, None] for name in ("station_flow", "head"))
+            p_in = x[whole.column("pressure", station.from_node)][:, None]
+            p_in = p_in - station.losses(gas)[0].below(gas, p_in, flow)
+            units, unit = np.array([state.units for state in choices.states[link]]), network.compressor(station)
+            with np.errstate(all="ignore"):
+                run = operate(gas, unit, each := flow / units.clip(min=1), p_in, head + 0 * each)
+                duty = Duty(flow, units, each, head, run.efficiency, station.a, station.alpha)
+                costs = np.nan_to_num(COSTS[network.cost](gas.at(p_in), unit, duty) + 0 * each)
+            is_on = x[whole.column("units", station.id)] > 0.5
+            relaxed = np.abs(units - x[whole.column("units", station.id)][:, None])
+            mean = np.abs(costs[is_on]).min(axis=1).mean() + 1.0 if is_on.any() else 0.0
+            costs = costs + mean * (firmness * OFF_MAP * np.nan_to_num(run.distance) + 1e-4 * relaxed)
+            costs *= (whole.scale * whole.spans * self.rates)[:, None]
+            is_open = np.where(is_on[:, None], units > 0, np.arange(len(units)) == numbers[:, link, None])
+            more = units[None, :] - units[:, None]
+            changes = self.switch + whole.scale * (station.start_cost or 0.0) * more.clip(min=0)
+            dwell = np.where(more > 0, station.up_time_min or 0.0, station.down_time_min or 0.0).clip(min=LEAST_STAY)
+            costs = np.where(is_open & choices.allowed(link), costs, BARRED * max(self.switch, 1e-6))
+            path = cheapest_path(whole.hours, costs, np.tile(changes, (len(costs), 1, 1)), dwell, self._lap)
+            found = choices.with_states(found, link, path)
+        return found
+
+    def others(self, x: Array, link: int, times: Array, *, only_fewer: bool = False) -> Iterator[Array]:
+        """Yield a point with each neighbouring state of a link at these times: a unit more or less, or another mode."""
+        states, now = self._choices.states[link], self._choices.numbers(x)[:, link]
+        units, is_plain = np.array([state.units for state in states]), states[0].configuration is None
+        wanted = [np.full(len(now), at) for at, state in enumerate(states) if not (is_plain and state.units)]
+        number_of = {state.units: at for at, state in enumerate(states) if is_plain and state.units}
+        for step in (-1, 1) if number_of else ():
+            wanted.insert(0, np.array([number_of.get(units[at] + step, at) for at in now.tolist()]))
+        for numbers in wanted:
+            numbers = np.where(times & ((units[numbers] < units[now]) | (not only_fewer)), numbers, now)
+            if (numbers != now).any():
+                yield self._choices.with_states(x, link, numbers)
+
+    def shifted(self, x: Array, link: int) -> Iterator[Array]:
+        """For each state of a link, yield a point in which it begins a step sooner, and one in which it ends later."""
+        now, is_ring = self._choices.numbers(x)[:, link], self._whole.horizon.is_ring
+        after = np.roll(now, -1) if is_ring else np.append(now[1:], now[-1])
+        for state in np.unique(now).tolist() if np.ptp(now) else ():
+            for beside in after, self._choices.before(now):
+                yield self._choices.with_states(x, link, np.where(beside == state, state, now))
+
+    def windows(self, trial: Trial) -> Iterator[tuple[Array, bool]]:
+        """Yield masks of times at which a link might run otherwise, and if only with fewer units."""
+        yield np.ones(len(self._load), dtype=bool), False
+        if not trial.is_plan:
+            short, hours = trial.slack.any(axis=1), self._whole.hours
+            until = np.append(hours[short], np.inf)[np.searchsorted(hours[short], hours)] - hours
+            yield from ((until <= ahead, False) for ahead in (0.0, 3.0))
+            yield hours >= hours[short][0] - 1, False
+        for values in self.rates, -self._load:
+            for share in (0.2, 0.45) if np.ptp(values) > 0.02 * np.abs(values).max() else ():
+                order = (
+                    values
+                    + 1e-9 * np.ptp(values) * np.convolve(values, np.ones(5), "full")[2:-2] / np.abs(values).max()
+                )
+                yield order > np.quantile(order, 1 - share), True
+
+    def _counted(self) -> Iterator[tuple[int, Station]]:
+        for number, link in enumerate(self._choices.links):
+            if isinstance(link, Station) and link.units > 1 and "active" in link.modes:
+                yield number, link

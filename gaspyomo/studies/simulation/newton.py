@@ -1,0 +1,394 @@
+"""Newton's method for the state, and where the pressure gives out if there is none.
+
+The unknowns and the equations of a steady state, and which of them meet.
+
+Set points as arrays.
+
+The equation of each arc in potentials, with its slopes.
+
+A potential may be negative here. The equations then still have a solution, which shows where the pressure gives out.
+
+The one steady state that a set of set points gives, by Newton's method on arrays. No limit has a part in it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from networkx.utils import UnionFind
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from gaspyomo.core.errors import some
+from gaspyomo.core.fields import Value
+from gaspyomo.nbh.arrays.points import check
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, Array, Problem
+from gaspyomo.network.physics.compressors import Compressor
+from gaspyomo.network.physics.friction import TRICKLE, smooth_size
+from gaspyomo.network.physics.gas import Gas, pressure_loss
+
+
+class Target(NamedTuple):
+    """One set point of a link or, for the key "pressure", of a node. An `optional` one is a limit with one value."""
+
+    key: str
+    number: int
+    value: float
+    optional: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """How a network is run."""
+
+    mode: Array  # links
+    supply: Array  # nodes; NaN where it follows from the rest
+    targets: tuple[Target, ...]
+    machines: dict[int, tuple[Compressor, int]]  # the type and the count of the units that are run at a set speed
+
+
+class System:
+    """Arcs are the pipes, and then the links.
+
+    The unknowns are each node's potential, the flows of the `carrying` arcs, and the supplies of the `feeding` nodes.
+    The equations are each node's balance, and then one for each of the `passive` arcs, the link `targets` and the
+    `pressures`. An equation of an arc has three terms: the potentials at its ends, and its flow.
+
+    Attributes:
+        ties: A mask of the arcs that lose nothing.
+        chords: Those that close a loop of ties. Nothing decides their flow, so they are left out.
+        part: Each node's connected part.
+        spare: The feeding nodes that are only there to take up what a part without a free supply is out of balance.
+        idle: A node of each part that is shut off and has no set point. Any pressure would do there.
+    """
+
+    def __init__(self, problem: Problem, controls: Controls, targets: Sequence[Target]) -> None:
+        self.problem, self.controls, self.pipes = problem, controls, len(problem.pipe_k)
+        self.ends, self.nodes = np.hstack([problem.pipe_ends, problem.ends]), len(problem.p_min)
+        self.ties = np.append((problem.pipe_k == 0) & (problem.pipe_loss == 0), controls.mode == BYPASS)
+        self.active = np.append(np.zeros(self.pipes, dtype=bool), controls.mode == ACTIVE)
+        self.chords = closing(self.ends, np.flatnonzero(self.ties))
+        is_passive = self.ties | (np.arange(len(self.ties)) < self.pipes)
+        is_passive[self.chords] = False
+        self.passive, self.carrying = np.flatnonzero(is_passive), np.flatnonzero(is_passive | self.active)
+        self.part = parts(self.nodes, self.ends[:, self.carrying])
+        self.targets = [target for target in targets if target.key != "pressure"]
+        self.pressures = [target for target in targets if target.key == "pressure"]
+        self.arcs = np.append(self.passive, [self.pipes + target.number for target in self.targets]).astype(int)
+
+        free, held = np.isnan(controls.supply), [target.number for target in self.pressures]
+        stands_for = np.unique(self.part, return_index=True)[1]
+        stands_for[self.part[held]] = held
+        self.spare = np.delete(stands_for, self.part[free])
+        self.feeding = np.append(np.flatnonzero(free), self.spare)
+        is_live = np.concatenate([np.flatnonzero(controls.supply != 0), held, self.ends[0, self.active]]).astype(int)
+        self.idle = np.delete(stands_for, self.part[is_live])
+        self.held = np.append(held, self.idle).astype(int)
+        self.shape = self.nodes + len(self.arcs) + len(self.held), self.nodes + len(self.carrying) + len(self.feeding)
+
+    def matrix(self, slopes: Array) -> sparse.csc_array:
+        """Return the Jacobian, for the slopes of the arcs' equations: 3 × `arcs`."""
+        rows, columns, constants = self._pattern
+        return sparse.csc_array((np.append(slopes, constants), (rows, columns)), self.shape)
+
+    def split(self, unknowns: Array) -> tuple[Array, Array, Array]:
+        """Return the potentials, each arc's flow, and each node's own supply; the latter two are 0 if no unknown."""
+        potential, carried, fed = np.split(unknowns, [self.nodes, self.nodes + len(self.carrying)])
+        flow, supply = np.zeros(len(self.ties)), np.zeros(self.nodes)
+        flow[self.carrying], supply[self.feeding] = carried, fed
+        return potential, flow, supply
+
+    def inflow(self, flow: Array) -> Array:
+        """Return what the arcs' flows put into each node."""
+        return np.bincount(self.ends[1], flow, self.nodes) - np.bincount(self.ends[0], flow, self.nodes)
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array, Array]:
+        own, flows = self.nodes + np.arange(len(self.arcs)), self.nodes + np.arange(len(self.carrying))
+        groups = (
+            (self.ends[0, self.carrying], flows, -1.0),
+            (self.ends[1, self.carrying], flows, 1.0),
+            (self.feeding, self.shape[1] - len(self.feeding) + np.arange(len(self.feeding)), 1.0),
+            (self.shape[0] - len(self.held) + np.arange(len(self.held)), self.held, 1.0),
+        )
+        rows = [own, own, own, *(group[0] for group in groups)]
+        columns = [*self.ends[:, self.arcs], flows[np.searchsorted(self.carrying, self.arcs)], *(g[1] for g in groups)]
+        constants = np.concatenate([np.full(len(places), value) for places, _, value in groups])
+        return np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32), constants
+
+
+def parts(nodes: int, ends: Array) -> Array:
+    """Return the number of each node's connected part."""
+    graph = sparse.csr_array((np.ones(ends.shape[1]), (ends[0], ends[1])), (nodes, nodes))
+    return connected_components(graph, directed=False)[1]
+
+
+def closing(ends: Array, arcs: Array) -> Array:
+    """Return those of the arcs that close a loop of the earlier ones."""
+    joined, found = UnionFind(), []
+    for arc, (tail, head) in zip(arcs.tolist(), ends[:, arcs].T.tolist(), strict=True):
+        found += [arc] * (joined[tail] == joined[head])
+        joined.union(tail, head)
+    return np.array(found, dtype=int)
+
+
+LEAST_PRESSURE = 1e-3  # bar; the coefficients of lower potentials are those at this one
+STEP = 1e-6  # relative, of a difference quotient
+
+
+def pressures(gas: Gas, potential: Array) -> Array:
+    """Return the pressures that the coefficients are taken at."""
+    return gas.pressure_of(np.maximum(potential, LEAST_PRESSURE**2))
+
+
+def sets_flow(gas: Gas, unit: Compressor) -> bool:
+    """Say if a unit's speed fixes what it takes in, and not its head."""
+    low, high = unit.box(gas).load
+    return low == high
+
+
+def equations(
+    system: System, potential: Array, flow: Array, least_flow: float, suctions: Array | None
+) -> tuple[Array, Array]:
+    """Return what each of the system's arcs is off by, and the slopes of that: 3 × arcs.
+
+    A pipe's slope is taken at no less than `least_flow`. What varies little with the pressure has no slope for that.
+    Units with a set speed take in gas at the potentials `suctions`, if they are given.
+    """
+    problem, gas, count = system.problem, system.problem.network.gas, system.pipes
+    pressure = pressures(gas, potential)
+    (inlet, outlet), (p_in, p_out) = potential[system.ends], pressure[system.ends]
+    weight, stretch = (np.append(factor, np.ones(len(flow) - count)) for factor in problem.climb)
+    for pipe, incline in problem.laws.inclines.items():
+        weight[pipe], stretch[pipe] = incline.at(float(p_in[pipe]), float(p_out[pipe]))
+    k = np.append(problem.pipe_k * problem.laws.factors(flow[:count]), np.zeros(len(flow) - count)) * stretch
+    miss = inlet - weight * outlet - pressure_loss(k, flow)
+    slopes = np.array([np.ones(len(flow)), -weight, -2 * k * np.maximum(np.abs(flow), least_flow)])
+
+    if len(at := np.flatnonzero(problem.pipe_loss)):
+        rise = np.diff(problem.height[system.ends[:, at]], axis=0)[0]
+        root, size = np.exp(gas.at(p_in[at]).column(rise) / 2), smooth_size(flow[at])
+        needed = root * p_out[at] + problem.pipe_loss[at] * flow[at] / size
+        miss[at] = inlet[at] - outlet[at] - np.sign(needed) * gas.potential(np.abs(needed)) + gas.potential(p_out[at])
+        slopes[1, at] = -root * np.clip(needed / p_out[at], 0.5, 2.0)
+        slopes[2, at] = -2 * np.abs(needed) * gas.packing(np.abs(needed)) * problem.pipe_loss[at] * TRICKLE**2 / size**3
+
+    for key, link, value, _ in system.targets:
+        arc = count + link
+        if key == "speed":
+            rough = None if suctions is None else suctions[system.ends[0, arc]]
+            miss[arc], slopes[:, arc] = _at_speed(system, link, value, (inlet[arc], outlet[arc], flow[arc]), rough)
+        elif key == "ratio":
+            gain = gas.potential(value * float(p_in[arc])) / gas.potential(float(p_in[arc]))
+            miss[arc], slopes[:, arc] = gain * inlet[arc] - outlet[arc], (gain, -1, 0)
+        else:
+            is_flow = key == "flow"
+            miss[arc] = flow[arc] - value if is_flow else outlet[arc] - gas.potential(value)
+            slopes[:, arc] = 0, not is_flow, is_flow
+    return miss[system.arcs], slopes[:, system.arcs]
+
+
+def _at_speed(
+    system: System, link: int, speed: float, state: tuple[float, float, float], rough: float | None
+) -> tuple[float, tuple[float, float, float]]:
+    problem, gas, (unit, count) = system.problem, system.problem.network.gas, system.controls.machines[link]
+    inlet, outlet, flow = state
+    steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
+    inlets, flows = inlet + np.array([0, steps[0], 0]), flow + np.array([0, 0, steps[1]])
+    before, after = problem.network.stations[link].losses(gas)
+    is_volume = sets_flow(gas, unit)
+    p_in = pressures(gas, inlets if rough is None or is_volume else np.full(3, rough))
+    suction = np.maximum(p_in - before.below(gas, p_in, flows), 0.01 * p_in)
+    if is_volume:
+        miss = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], gas.density(suction))
+    else:
+        discharge = suction * gas.at(suction).ratio(_head(gas, unit, speed, flows / count, suction))
+        delivered = np.maximum(discharge - after.below(gas, discharge, flows), 0.01 * discharge)
+        gain = gas.potential(delivered) / gas.potential(p_in)
+        miss = inlets + (gain - 1) * gas.potential(p_in) - outlet
+    return miss[0], ((miss[1] - miss[0]) / steps[0], 0.0 if is_volume else -1.0, (miss[2] - miss[0]) / steps[1])
+
+
+def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
+    """Beyond its ends a speed line goes on falling, so that a state off the map is found, and can be told of."""
+    load, (low, high) = unit.load_at(speed, unit_flow, gas.density(suction)), unit.speed_line(speed)
+    first, last = unit.head_at(speed, low), unit.head_at(speed, high)
+    inside = np.clip(load, low, high)
+    head = unit.head_at(speed, inside) - max(first - last, 0.05 * abs(first)) * (load - inside) / max(high - low, 1e-3)
+    return np.maximum(head, gas.head(0.2))
+
+
+ITERATIONS, PATIENCE = 150, 45  # a loop with no flow halves its error at each step, so its flows get that many
+EXACT, STILL = 1e-12, 1e-7  # of the highest potential, for an equation; and of the largest flow, for a step
+SHARES = 1.0, 0.5, 0.25, 0.1, 0.03  # of a step, in turn until one gains; only a set speed's curve needs that
+FOLLOWING = 40  # steps of the suctions
+FLATTEST = 1e-9  # a pipe's slope, in those units; below it, rounding would move the flow
+
+
+class NoState(Exception):
+    """The message says why. `places` are the tables and ids of the elements that it names."""
+
+    def __init__(self, reason: str, *places: tuple[str, str]) -> None:
+        super().__init__(reason)
+        self.places = places
+
+
+class SteadyState(NamedTuple):
+    potential: Array
+    flow: Array  # pipes, and then links
+    supply: Array
+
+
+def steady_state(system: System, supply: Array, start: SteadyState | None = None) -> SteadyState:
+    """Return the state for these supplies, to which the feeding nodes add what they have to. Raises NoState."""
+    newton = _Newton(system, supply)
+    unknowns = np.append(np.full(system.nodes, newton.level), np.zeros(system.shape[1] - system.nodes))
+    suctions = unknowns[: system.nodes].copy() if start is None else start.potential
+    with np.errstate(all="ignore"):
+        if start is not None:
+            unknowns[: system.nodes + len(system.carrying)] = np.append(start.potential, start.flow[system.carrying])
+        else:  # with no flow a pipe has no slope, so the first step takes all pipes as linear
+            unknowns += np.nan_to_num(newton.step(*newton.equations(unknowns, newton.size / 3, suctions)))
+        unknowns, miss = newton.with_speeds(unknowns, suctions) if system.controls.machines else newton.solve(unknowns)
+    potential, flow, fed = system.split(unknowns)
+    if miss is not None:
+        raise _unsettled(system, np.abs(np.nan_to_num(miss[system.nodes :][: len(system.arcs)], nan=np.inf)))
+    return _with_pressure(system, SteadyState(potential, flow, supply + fed))
+
+
+class _Newton:
+    """`level` is the size of a potential, and `size` that of a flow."""
+
+    def __init__(self, system: System, supply: Array) -> None:
+        problem, gas = system.problem, system.problem.network.gas
+        held = np.append([target.value for target in system.pressures], problem.p_max[system.idle])
+        outlets = [target.value for target in system.targets if target.key == "p_out"]
+        self._system, self._supply, self._held = system, supply, gas.potential(held)
+        self.level, self.size = gas.potential(max(held.max(initial=1.0), *outlets, 1.0)), max(np.abs(supply).max(), 1.0)
+        self._is_pipe = ~system.ties[system.arcs] & (system.arcs < system.pipes)
+        self._jumps = system.nodes + np.searchsorted(system.carrying, np.flatnonzero(problem.pipe_loss))
+
+    def equations(self, unknowns: Array, least_flow: float, suctions: Array | None) -> tuple[Array, Array]:
+        """Return what each equation is off by, and the slopes of the arcs' own."""
+        system, (potential, flow, fed) = self._system, self._system.split(unknowns)
+        miss, slopes = equations(system, potential, flow, least_flow, suctions)
+        slopes[2, self._is_pipe] = np.minimum(slopes[2, self._is_pipe], -FLATTEST * self.level / self.size)
+        return np.concatenate(
+            [system.inflow(flow) + self._supply + fed, miss, potential[system.held] - self._held]
+        ), slopes
+
+    def step(self, miss: Array, slopes: Array) -> Array:
+        try:
+            return splu(self._system.matrix(slopes)).solve(-miss)
+        except RuntimeError:  # singular, or not finite
+            return np.full(len(miss), np.nan)
+
+    def with_speeds(self, unknowns: Array, suctions: Array) -> tuple[Array, Array | None]:
+        """At a set speed, a lower suction means less head, and so on down the line: Newton's method can go astray.
+
+        So the suctions follow by steps from above, as they would in the network, until it can take over.
+        """
+        nodes = self._system.nodes
+        for step in range(1, FOLLOWING + 1):
+            unknowns, miss = self.solve(unknowns, suctions)
+            if miss is not None or (step > 3 and unknowns[:nodes].min() < -self.level):
+                break
+            suctions = np.maximum(unknowns[:nodes], suctions / 2)
+            if step.bit_count() == 1:
+                exact, miss = self.solve(unknowns, limit=PATIENCE + 5)
+                if miss is None and exact[:nodes].min() > 0:
+                    return exact, None
+        return (unknowns, None) if miss is None and unknowns[:nodes].min() < 0 else self.solve(unknowns)
+
+    def solve(
+        self, unknowns: Array, suctions: Array | None = None, limit: int = ITERATIONS
+    ) -> tuple[Array, Array | None]:
+        """Return where it ends, and what the equations are off by there unless they are met."""
+        nodes, moved, (miss, slopes) = self._system.nodes, np.inf, self.equations(unknowns, 0.0, suctions)
+        stuck = 0
+        for iteration in range(limit):
+            check()
+            level, size = (
+                max(self.level, np.abs(unknowns[:nodes]).max()),
+                np.abs(unknowns[nodes:]).max(initial=self.size),
+            )
+            is_met = np.abs(miss[nodes:]).max() <= EXACT * level and np.abs(miss[:nodes]).max() <= 10 * EXACT * size
+            if is_met and (moved <= STILL * size or iteration > PATIENCE):
+                return unknowns, None
+            if not np.isfinite(step := self.step(miss, slopes)).all():
+                break
+            before, worst, moved = unknowns, np.linalg.norm(miss), np.abs(step[nodes:]).max(initial=0.0)
+            for share in SHARES if self._system.controls.machines and not is_met else SHARES[:1]:
+                unknowns, jumps = before + share * step, self._jumps
+                # A fixed loss turns over at no flow. Its flow stops there first, or it would jump to and fro.
+                unknowns[jumps] *= (before[jumps] * unknowns[jumps] >= 0) | (np.abs(before[jumps]) < TRICKLE)
+                miss, slopes = self.equations(unknowns, 0.0, suctions)
+                if np.linalg.norm(miss) < worst:
+                    break
+            else:
+                stuck += share < 1
+                if stuck > 3:
+                    break
+        return unknowns, miss
+
+
+def require_fed(system: System) -> None:
+    """Raise NoState for a part that does not balance.
+
+    A source whose pressure is set gives what its part needs, whatever its nomination.
+    """
+    supply, held = np.nan_to_num(system.controls.supply), {target.number for target in system.pressures}
+    surplus = np.bincount(system.part, supply)
+    for node in system.spare.tolist():
+        if abs(surplus[system.part[node]]) > 1e-6 * max(np.abs(supply).max(), 1.0) and not (
+            node in held and supply[node]
+        ):
+            raise _cut_off(system, supply, system.part == system.part[node])
+
+
+def _cut_off(system: System, supply: Array, own: Array) -> NoState:
+    excess, nodes = float(supply[own].sum()), system.problem.network.nodes
+    names = [nodes[at].id for at in np.flatnonzero(own & (supply * excess > 0)).tolist()]
+    where, amount = f"node{'s' * (len(names) > 1)} {some([*map(repr, names)], 4)}", f"{abs(excess):.6g} kg/s"
+    short = f"the pressure gives out at the {where}: with these modes, {amount} of their demand has no supply"
+    reason = (
+        short
+        if excess < 0
+        else f"the pressure rises without end at the {where}: {amount} of their supply has no way out"
+    )
+    return NoState(reason, *(("nodes", name) for name in names))
+
+
+def _with_pressure(system: System, state: SteadyState) -> SteadyState:
+    """Name the arc with the largest flow among those in which the potential falls below 0."""
+    network, is_gone = system.problem.network, state.potential < LEAST_PRESSURE**2
+    if not is_gone.any():
+        return state
+    crossing = system.carrying[is_gone[system.ends[:, system.carrying]].sum(axis=0) == 1]
+    lost = [repr(network.nodes[node].id) for node in np.flatnonzero(is_gone).tolist()]
+    if not len(crossing):
+        raise NoState(f"the pressure gives out at the nodes {some(lost, 4)}")
+    arc = int(crossing[np.abs(state.flow[crossing]).argmax()])
+    first, last = sorted(system.ends[:, arc].tolist(), key=is_gone.__getitem__)
+    element, high, low = (network.pipes + network.links)[arc], state.potential[first], state.potential[last]
+    p_in, share = float(network.gas.pressure_of(high)), high / (high - low)
+    length = getattr(element, "length_km", None)
+    place = f"after {share * length:.1f} of its {length:g} km" if length else f"{100 * share:.0f} % of the way along"
+    raise NoState(
+        f"the pressure gives out in {element.noun} {element.id!r}, {place} from node {network.nodes[first].id!r}: "
+        f"{p_in:.2f} bar cannot drive {abs(state.flow[arc]):.1f} kg/s through it, to {some(lost, 4)}",
+        (f"{element.noun}s", element.id),
+        ("nodes", network.nodes[last].id),
+    )
+
+
+def _unsettled(system: System, miss: Array) -> NoState:
+    network = system.problem.network
+    if not len(miss):
+        return NoState("Newton's method found no steady state")
+    element = (network.pipes + network.links)[system.arcs[miss.argmax()]]
+    reason = f"Newton's method found no steady state; it stays furthest off at {element.noun} {element.id!r}"
+    return NoState(reason, (f"{element.noun}s", element.id))

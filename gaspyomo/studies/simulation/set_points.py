@@ -1,0 +1,233 @@
+"""The set points on a network's elements as modes, unit counts and targets. What they leave open is filled in.
+
+Set points that give an earlier result's state again, and that an operator would hold at another demand.
+"""
+
+import logging
+import math
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from networkx.utils import UnionFind
+
+from gaspyomo.core.display import ASSUMED, counted, printable
+from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.result import Result
+from gaspyomo.nbh.arrays.problem import ACTIVE, Array, Problem
+from gaspyomo.network.data import decisions_of
+from gaspyomo.network.elements import TARGETS, Link, Station
+from gaspyomo.network.network import Network
+from gaspyomo.network.outages import HOMES, Values
+from gaspyomo.network.physics.compressors import Compressor
+from gaspyomo.solvers.adapter.columns import mode_names
+from gaspyomo.studies.simulation.newton import Controls, Target
+
+logger = logging.getLogger(__name__)
+
+
+def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
+    """Return each link's mode. A valve that nothing is said of is open; a station or a regulator has to be named."""
+    links, ruled = network.links, dict[int, list[Any]]()
+    for decisions in (decisions for decisions in decisions_of(network).values() if len(decisions) == 1):
+        for number, setting in next(iter(decisions.values())).items():
+            ruled.setdefault(number, []).append(setting)
+    allowed = [
+        [mode for mode in link.modes if all(each.admits(mode) for each in ruled.get(number, ()))] or list(link.modes)
+        for number, link in enumerate(links)
+    ]
+    found = [_mode(link, own) for link, own in zip(links, allowed, strict=True)]
+    unsaid = [link for link, mode in zip(links, found, strict=True) if mode is None]
+    if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
+        raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {some(controls, 8)}")
+    if unsaid and not quietly:
+        logger.warning(
+            "%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"), extra=ASSUMED
+        )
+    return [mode or "open" for mode in found]
+
+
+def _mode(link: Link, allowed: list[str]) -> str | None:
+    units, configuration = getattr(link, "set_units", None), getattr(link, "set_configuration", None)
+    if link.set_mode is not None:
+        mode = mode_names(link)[1] if link.set_mode in ("open", "bypass") else link.set_mode
+        with within(f"{link.noun} {link.id!r}"):
+            if mode == "active" and (link.noun == "valve" or units == 0):
+                raise InputError("it can be open or closed" if units is None else "it is active, but runs no unit")
+            if mode != "active" and units:
+                raise InputError(f"its mode is {mode}, but it runs {counted(units, 'unit')}")
+        return mode
+    if units == 0:
+        return "closed" if "closed" in allowed and "bypass" not in allowed else "bypass"
+    if units or configuration or any(getattr(link, key, None) is not None for key in TARGETS):
+        return "active"
+    if len(allowed) == 1:
+        return allowed[0]
+    if link.noun != "valve" and "active" not in allowed:
+        return "bypass"
+    return "active" if getattr(link, "p_set", None) is not None else None
+
+
+def is_set(link: Link) -> bool:
+    """Say if a link has a set mode or a target."""
+    return any(getattr(link, key, None) is not None for key in ("set_mode", *TARGETS))
+
+
+def allowing(network: Network, modes: list[str]) -> Network:
+    """Return the network with these modes among its links' own."""
+    pairs = zip(network.links, modes, strict=True)
+    links = [link if mode in link.modes else replace(link, modes=(*link.modes, mode)) for link, mode in pairs]
+    tables: dict[str, Any] = {table: tuple(k for k in links if f"{k.noun}s" == table) for table in HOMES[1:]}
+    return network if tuple(links) == network.links else replace(network, **tables)
+
+
+def choices_of(station: Station) -> list[int]:
+    """Return the `Point.units` that a running station's set points leave."""
+    with within(f"station {station.id!r}"):
+        names, count = [configuration.id for configuration in station.configurations], station.set_units
+        if (name := station.set_configuration) is not None and name not in names:
+            raise InputError(f"it has no configuration {name!r}; {suggestion(name, names)}")
+        options = enumerate(station.configurations, start=1)
+        found = [at for at, each in options if name in (None, each.id) and count in (None, each.units)]
+        found = found if names else [units for units in range(1, station.units + 1) if count in (None, units)]
+        if not found:
+            has = f"it has {counted(station.units, 'unit')}" if not names else "no such configuration runs that many"
+            raise InputError(f"it cannot run {counted(count or 0, 'unit')}; {has}")
+        return found
+
+
+def controls_of(problem: Problem, mode: Array) -> Controls:
+    """Return the set points. A limit with only one value stands in for one that is missing."""
+    network, targets, machines = problem.network, list[Target](), {}
+    supply = np.where(problem.flexible, np.nan, problem.supply_min)
+    for number, node in enumerate(network.nodes):
+        if node.set_supply is not None and problem.flexible[number]:
+            supply[number] = node.set_supply
+        elif node.set_supply is not None and not math.isclose(
+            node.set_supply, supply[number], rel_tol=1e-3, abs_tol=1e-6
+        ):
+            cause = f"its supply is set to {node.set_supply:.6g} kg/s, but the case fixes it at {supply[number]:.6g}"
+            raise InputError(f"too many set points for node {node.id!r}: {cause}; change the case, or give it a range")
+        if node.set_pressure is not None:
+            targets.append(Target("pressure", number, node.set_pressure))
+        elif problem.p_min[number] == problem.p_max[number]:
+            targets.append(Target("pressure", number, float(problem.p_max[number]), optional=True))
+    for number, link in ((number, link) for number, link in enumerate(network.links) if mode[number] == ACTIVE):
+        given = {key[4:]: value for key in TARGETS if (value := getattr(link, key, None)) is not None}
+        if len(given) > 1:
+            cause = f"too many set points for {link.noun} {link.id!r}"
+            raise InputError(f"{cause}: it can hold only one of its {' and '.join(given)}")
+        if isinstance(link, Station) and "speed" in given:
+            with within(f"station {link.id!r}"):
+                machines[number] = _at_one_speed(network, link, choices_of(link))
+        own = given or _only_value(problem, number)
+        targets += [Target(key, number, value, optional=not given) for key, value in own.items()]
+    return Controls(mode, supply, tuple(targets), machines)
+
+
+def _at_one_speed(network: Network, station: Station, choices: list[int]) -> tuple[Compressor, int]:
+    if len(choices) > 1:
+        raise InputError(f"a speed needs the running {'configuration' if station.configurations else 'units'} too")
+    unit, count = network.compressor(station), choices[0]
+    if station.configurations:
+        machine, *others = station.configurations[count - 1].machines
+        if others:
+            raise InputError("its running units differ, so one speed cannot serve; give a p_out, ratio or flow")
+        unit, count = network.compressor(station, machine.type), machine.units
+    if unit.box(network.gas).speed is None:
+        raise InputError("its units have no map, and so no speed; give a p_out, ratio or flow")
+    return unit, count
+
+
+def _only_value(problem: Problem, number: int) -> dict[str, float]:
+    link = problem.network.links[number]
+    if (p_set := getattr(link, "p_set", None)) is not None:
+        return {"p_out": p_set}
+    limited: Any = link
+    if isinstance(link, Station):
+        limited = (
+            None
+            if link.configurations or any(map(any, link.losses(problem.network.gas)))
+            else problem.network.compressor(link)
+        )
+    if (ratio := getattr(limited, "ratio_min", None)) is not None and ratio == limited.ratio_max:
+        return {"ratio": ratio}
+    return {"flow": float(problem.flow_max[number])} if problem.flow_min[number] == problem.flow_max[number] else {}
+
+
+HELD = None  # stands for all set pressures, among the nodes whose pressures are tied
+
+
+def set_points_of(result: Result, network: Network) -> Values:
+    """Return the modes and units, a pressure for each part, and for each active link its outlet pressure if possible.
+
+    From the largest source outwards, a link holds its outlet unless that is held already, and then its flow. One that
+    is reached from its outlet holds its ratio. Further flexible supplies stay as they were.
+    """
+    if result.objective is None:
+        raise InputError(f"this result holds no point; its status is {result.status}")
+    state = {table: {each.id: _row(result, each) for each in getattr(network, table)} for table in HOMES}
+    values: Values = {table: {} for table in HOMES}
+    zones, tied, active = UnionFind(), UnionFind(), dict[Any, list[Link]]()
+    for pipe in network.pipes:
+        for joined in (zones, tied)[: 1 + (not pipe.k)]:
+            joined.union(pipe.from_node, pipe.to_node)
+    for link in network.links:
+        row = state[f"{link.noun}s"][link.id]
+        keys = ("mode", "units", "configuration") if row.get("mode") == "active" else ("mode",)
+        values[f"{link.noun}s"][link.id] = {f"set_{key}": row.get(key) for key in keys if key in row}
+        for joined in (zones, tied) if row.get("mode") in ("open", "bypass") else ():
+            joined.union(link.from_node, link.to_node)
+    for link in (link for link in network.links if state[f"{link.noun}s"][link.id].get("mode") == "active"):
+        for end in dict.fromkeys((zones[link.from_node], zones[link.to_node])):
+            active.setdefault(end, []).append(link)
+
+    def number(element: str, key: str, table: str = "nodes") -> float:
+        if not isinstance(value := state[table][element].get(key), int | float):
+            raise InputError(f"{table[:-1]} {element!r} has no {key} in the result")
+        return float(value)
+
+    def hold(link: Link, key: str) -> None:
+        p_in, p_out, table = number(link.from_node, "pressure"), number(link.to_node, "pressure"), f"{link.noun}s"
+        key = key if key == "flow" or tied[link.to_node] != tied[HELD if key == "p_out" else link.from_node] else "flow"
+        value = {"p_out": p_out, "ratio": p_out / max(p_in, 1e-9), "flow": number(link.id, "flow", table)}[key]
+        values[table][link.id][f"set_{key}"] = value
+        tied.union(link.to_node, {"p_out": HELD, "ratio": link.from_node, "flow": link.to_node}[key])
+        done.add(link)
+
+    rank, done = dict[Any, int](), set[Link]()
+    by_size = sorted(network.nodes, key=lambda n: (n.supply_range[0] == n.supply_range[1], -number(n.id, "supply")))
+    for node in by_size:
+        is_flexible = node.supply_range[0] < node.supply_range[1]
+        if zones[node.id] in rank:
+            values["nodes"] |= {node.id: {"set_supply": number(node.id, "supply")}} if is_flexible else {}
+            continue
+        values["nodes"][node.id] = {"set_pressure": max(number(node.id, "pressure"), 1e-3)}
+        tied.union(HELD, node.id)
+        forwards, backwards = deque([zones[node.id]]), deque[Link]()
+        rank[zones[node.id]] = len(rank)
+        while forwards or backwards:
+            if not forwards:
+                if (link := backwards.popleft()) not in done and (zone := zones[link.from_node]) not in rank:
+                    hold(link, "ratio")
+                    rank[zone] = rank[zones[link.to_node]]
+                    forwards.append(zone)
+                continue
+            zone = forwards.popleft()
+            for link in (link for link in active.get(zone, ()) if link not in done):
+                if zones[link.from_node] != zone:
+                    backwards.append(link)
+                    continue
+                if (below := zones[link.to_node]) not in rank:
+                    rank[below] = len(rank)
+                    forwards.append(below)
+                hold(link, "p_out" if rank[below] > rank[zone] else "flow")
+    return values
+
+
+def _row(result: Result, element: Any) -> dict[str, Any]:
+    if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
+        raise InputError(f"it is another network's result: {element.noun} {element.id!r} is not in it")
+    return row

@@ -1,1 +1,0 @@
-"""The parts of a `Layout` that only some networks have."""
