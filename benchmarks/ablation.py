@@ -15,7 +15,7 @@ from unittest import mock
 import gaspyomo as gp
 from benchmarks.cases import read_cases
 from benchmarks.markdown import markdown
-from gaspyomo.core import cores
+from gaspyomo.core import processes
 from gaspyomo.nbh.state import Search
 
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
@@ -126,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="case files, or folders of them; by default generated ones")
     paths, rows = tuple(parser.parse_args().cases), []
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", cores.VARIABLE: "1"}
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", processes.CORES_VARIABLE: "1"}
     with ProcessPoolExecutor() as pool:
         usual = {case: pool.submit(_solve, paths, case, None) for case in _networks(paths)}
         for name, change in CHANGES.items():

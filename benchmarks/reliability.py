@@ -8,7 +8,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import gaspyomo as gp
-from gaspyomo.core import cores
+from gaspyomo.core import processes
 
 ROOM = 0.25  # bar
 KINDS = "generated", "narrowed"
@@ -38,7 +38,7 @@ def _outcomes(seed: int) -> list[tuple[str, float]]:
 
 
 def main(count: int) -> None:
-    os.environ[cores.VARIABLE] = "1"
+    os.environ[processes.CORES_VARIABLE] = "1"
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(_outcomes, range(count)))
     for number, kind in enumerate(KINDS):

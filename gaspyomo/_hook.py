@@ -1,4 +1,4 @@
-"""How Pyomo is loaded: our solvers register whenever it is, since it has no entry point for plug-ins."""
+"""Register our solvers whenever Pyomo is imported. Pyomo has no entry point for plug-ins."""
 
 import importlib
 import importlib.util
@@ -16,30 +16,20 @@ def import_after(trigger: str, follower: str) -> None:
         sys.meta_path.insert(0, _Finder(trigger, follower))
 
 
-def begin_pyomo() -> None:
-    """In a process of our own, keep Pyomo from loading parts of SciPy that take a second. SciPy loads them at need."""
-    importlib.import_module("scipy")
-    names = [name for name in ("scipy.stats", "scipy.integrate", "scipy.spatial") if name not in sys.modules]
-    sys.modules.update({name: ModuleType(name) for name in names})
-    try:
-        bool(importlib.import_module("pyomo.common.dependencies").scipy_available)
-    finally:
-        for name in names:
-            del sys.modules[name]
-
-
 class _Finder:
+    """Finds no module itself, but has the trigger's loader import the follower when it is done."""
+
     def __init__(self, trigger: str, follower: str) -> None:
-        self._trigger, self._follower, self._asking = trigger, follower, False
+        self._trigger, self._follower, self._is_searching = trigger, follower, False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != self._trigger or self._asking:
+        if name != self._trigger or self._is_searching:
             return None
-        self._asking = True
+        self._is_searching = True
         try:
             spec = importlib.util.find_spec(name)
         finally:
-            self._asking = False
+            self._is_searching = False
         if spec is not None and (loader := spec.loader) is not None:
             execute = loader.exec_module
 

@@ -24,7 +24,6 @@ from gaspyomo.core import progress
 from gaspyomo.core.display import counted, escaped, printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike, require_writable, write_text
-from gaspyomo.core.unit_systems import Units
 from gaspyomo.core.units import DIFFERENCE
 from gaspyomo.io.results.data import COLUMNS, dearest, machines, rows
 from gaspyomo.io.results.exports import table_of
@@ -33,7 +32,8 @@ from gaspyomo.io.results.result import Result
 from gaspyomo.io.results.summary import OF_WHOLE, Facts, answer_tables, assumptions, remedied, result_facts
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import units_of
-from gaspyomo.network.network import facts
+from gaspyomo.network.network import network_facts
+from gaspyomo.network.unit_systems import Units
 from gaspyomo.plot import plans
 from gaspyomo.plot.canvas import PlotData
 from gaspyomo.plot.network import yard_map, yards
@@ -107,7 +107,7 @@ def write_plan(plan: Plan, path: Path, wanted: str) -> None:
                 "Switches": tables["switches"],
                 "The whole network by time": tables["overview"],
             }
-    head = plan_facts(plan, units) + (facts(network, units) if network else [])
+    head = plan_facts(plan, units) + (network_facts(network, units) if network else [])
     write_page(path, network.name if network else "Plan", head, sections, units)
 
 
@@ -129,7 +129,7 @@ def write_report(result: Result | Plan, path: PathLike, *, units: str = "input")
     shown = PlotData.of(result, units)
     network, own = shown.network, shown.units
     require_writable(Path(path))
-    head = result_facts(result, own) + facts(network, own)
+    head = result_facts(result, own) + network_facts(network, own)
     with progress.watching("report"):
         sections = _answers(result, own)
         if eased := remedied(result):

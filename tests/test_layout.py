@@ -7,7 +7,7 @@ import networkx as nx
 from tests.cases import ROOT
 
 HEAVY_OR_OPTIONAL = {"distributed", "highspy", "matplotlib", "openpyxl", "pandas", "pyscipopt", "scipy"}
-HEAVY_OR_OPTIONAL |= {"CoolProp", "filelock", "llvmlite", "numba", "teqp"}
+HEAVY_OR_OPTIONAL |= {"CoolProp", "filelock", "llvmlite", "numba", "teqp", "tqdm"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
     for path in (ROOT / "gaspyomo").rglob("*.py")

@@ -13,7 +13,7 @@ PLATFORMS = [("linux", "x86_64"), ("linux", "aarch64"), ("darwin", "x86_64"), ("
 OWN_HIGHS = """
 import highspy, numpy as np
 from scipy import sparse
-from gaspyomo.reduced.linear import Highs
+from gaspyomo.nbh.arrays.highs import Highs
 ours = Highs(np.array([[1.0], [2.0], [1.0], [0.0]]), np.array([[0.0], [3.0]]), sparse.csc_array([[1.0]]))
 print(ours.solve_linear(np.ones(1), float("inf"))[0])
 own = highspy.Highs()

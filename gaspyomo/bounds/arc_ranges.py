@@ -8,7 +8,8 @@ import numpy as np
 
 from gaspyomo.bounds.map_cells import TINY, MapCells, best_efficiency, of_station, with_packing
 from gaspyomo.core.fields import Value
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.network.elements import Arc, Control, Regulator
 from gaspyomo.network.physics.compressors import most_warming
 from gaspyomo.network.physics.friction import smooth_size
@@ -59,7 +60,7 @@ class Arcs:
         self.ends: list[list[int]] = np.hstack([problem.pipe_ends, problem.ends]).T.tolist()
         self.weight: list[float] = problem.climb[0].tolist()
         self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
-        self.gas, self._throats = problem.network.gas, problem.laws.throats.tolist()
+        self.gas, self._throats = problem.network.gas, problem.laws.max_volume_flows.tolist()
         self._is_plain = not (self.gas.real or problem.laws.frictions)
         self._cells: dict[int, MapCells] = {}
 
@@ -114,15 +115,19 @@ class Arcs:
 
     def pressure_for_velocity(self, arc: int, box: ArcRanges) -> float:
         """Return the pressure that a pipe needs at both ends to keep its least flow within its `velocity_max`."""
-        packing = self.gas.packings(min(box.in_low, box.out_low), max(box.in_high, box.out_high))[1]
-        return max(box.flow_low, -box.flow_high, 0.0) / self._throats[arc] / self.gas.packed(packing).density(1.0)
+        packing = self.gas.density_factors(min(box.in_low, box.out_low), max(box.in_high, box.out_high))[1]
+        return (
+            max(box.flow_low, -box.flow_high, 0.0)
+            / self._throats[arc]
+            / self.gas.with_density_factor(packing).density(1.0)
+        )
 
     def columns(self, arc: int, low: Value, high: Value) -> tuple[Value, Value]:
         """Return the range of the factor on the outlet pressure of a fixed loss, for a range of its inlet pressure."""
         if arc not in self.problem.laws.inclines:
             return math.sqrt(self.weight[arc]), math.sqrt(self.weight[arc])
         tail, head = self.problem.height[self.ends[arc]].tolist()
-        ends = [np.exp(self.gas.column(head - tail) / 2 * packing) for packing in self.gas.packings(low, high)]
+        ends = [np.exp(self.gas.column(head - tail) / 2 * packing) for packing in self.gas.density_factors(low, high)]
         return (ends[0], ends[1]) if head > tail else (ends[1], ends[0])
 
     def _any_pipe(self, arc: int, box: ArcRanges) -> ArcRanges:
@@ -230,9 +235,9 @@ class Arcs:
         if not (gas := self.gas).real and station.temperature_max is None:
             return own
         units = self.problem.network.compressors(station)
-        stages = station.most_stages
+        stages = station.max_stages
         if gas.real:
-            packing = gas.packings(suction[0], suction[1] if stages == 1 else max(suction[1], discharge))
+            packing = gas.density_factors(suction[0], suction[1] if stages == 1 else max(suction[1], discharge))
             own = with_packing(own, gas, units, stages, packing)
         if station.temperature_max is not None:
             warming = most_warming(gas, station.temperature_max, max(best_efficiency(gas, u) for u in units))

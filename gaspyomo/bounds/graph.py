@@ -29,9 +29,10 @@ from gaspyomo.bounds.terms import (
     pressures_in,
     ratios_in,
 )
-from gaspyomo.nbh.arrays.contraction import FIXED, Flow
-from gaspyomo.nbh.arrays.points import check
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Tariff
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.contraction import FIXED, CycleFlow
+from gaspyomo.nbh.arrays.points import check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Tariff
 from gaspyomo.network.physics.friction import smooth_size
 from gaspyomo.network.physics.gas import pressure_loss
 
@@ -48,7 +49,7 @@ class PipeTerm:
     def least(self, boxes: Boxes, prices: DualPrices) -> Array:
         (x, y, flow), arcs, arc, gas = _squares(boxes), self.arcs, self.arc, self.arcs.gas
         (a, b, c), laws, k = _prices(self, prices), arcs.problem.laws, float(arcs.problem.pipe_k[arc])
-        if math.isfinite(throat := laws.throats[arc]):
+        if math.isfinite(throat := laws.max_volume_flows[arc]):
             most = throat * gas.density(gas.pressure_of(np.minimum(x.high, y.high)))
             flow = flow.within(Interval(-most, most).widened(prices.give, 1.0))
         if (loss := float(arcs.problem.pipe_loss[arc])) or not (k or arc in laws.inclines):
@@ -190,7 +191,7 @@ class Port(NamedTuple):
 
 
 class Outflow(NamedTuple):
-    flow: Flow
+    flow: CycleFlow
     value: Affine
     term: int  # that it leads to
     arc: tuple[int, int] | None
@@ -236,11 +237,11 @@ class Graph:
             for end, node in enumerate(arcs.ends[arc]):
                 (variable, scale, offset), sign = variables.flow[arc], 1 - 2 * end
                 flow, value = (
-                    Flow(0.0, {}).plus(variables.cyclic[arc], sign),
+                    CycleFlow(0.0, {}).plus(variables.cyclic[arc], sign),
                     Affine(variable, sign * scale, sign * offset),
                 )
                 outflows[home[node]].append(Outflow(flow, value, self.of_arc[arc], (end, arc)))
-                ends[home[node]].append((end, arc, variables.square[node]))
+                ends[home[node]].append((end, arc, variables.potential[node]))
         fixed = np.zeros(len(home))  # what leaves each node in fixed flows
         for pair, (variable, _, offset) in zip(arcs.ends, variables.flow, strict=True):
             fixed[pair] += np.array([offset, -offset]) * (variable == FIXED)
@@ -249,7 +250,7 @@ class Graph:
             self._add_junction(node, self._few(node, found), supply, tuple(ends[node]))
 
     def _add(self, term: Term) -> int:
-        check()
+        check_deadline()
         self.terms.append(term)
         return len(self.terms) - 1
 
@@ -257,7 +258,7 @@ class Graph:
         arcs, variables, link = self.ranges.arcs, self.variables, arc - self.ranges.arcs.pipes
         tail, head = arcs.ends[arc]
         quantities, modes = (
-            (variables.square[tail], variables.square[head], variables.flow[arc]),
+            (variables.potential[tail], variables.potential[head], variables.flow[arc]),
             self.ranges.modes[arc],
         )
         if link < 0:
@@ -304,7 +305,7 @@ class Graph:
         back: Affine | None = None,
     ) -> int:
         """`back` is the outflow to the junction that will take this one's flows as one."""
-        level, factors = self.variables.square[node].variable, defaultdict[int, float](float)
+        level, factors = self.variables.potential[node].variable, defaultdict[int, float](float)
         values = [outflow.value for outflow in outflows if outflow.flow.cycles or outflow.arc is None] + (
             [back] if back else []
         )

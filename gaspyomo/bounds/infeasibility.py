@@ -9,7 +9,6 @@ Where a relaxation's answer is no point, and how to split the ranges so that it 
 Proofs that a network has no feasible point. Everything here encloses the model; nothing is sampled.
 """
 
-import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -21,13 +20,13 @@ from scipy import sparse
 from gaspyomo.bounds.arc_ranges import ArcRanges
 from gaspyomo.bounds.propagation import Infeasible, NodeGroup, Ranges, limits_of
 from gaspyomo.bounds.relaxation import GIVE, Certified, Least, Relaxation
-from gaspyomo.nbh.arrays.linear_model import Limits
-from gaspyomo.nbh.arrays.points import Point, check
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
+from gaspyomo.nbh.arrays.points import Point, check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.network.physics.friction import TRICKLE
 from gaspyomo.network.physics.gas import pressure_loss
-
-logger = logging.getLogger(__name__)
 
 GRAINS = 2**29  # into which the flow that has to be placed is cut, since SciPy takes whole numbers
 
@@ -72,32 +71,35 @@ class Misses:
     """
 
     def __init__(self, relaxation: Relaxation, ranges: Ranges, x: Array) -> None:
-        frame, contraction, problem = relaxation.frame, relaxation.frame.contraction, ranges.arcs.problem
+        linear, contraction, problem = relaxation.linear, relaxation.linear.contraction, ranges.arcs.problem
         self._relaxation, self._ranges, self._x, pipes = relaxation, ranges, x, relaxation.pipes
-        self.point = frame.point(x, (problem.units_min + problem.units_max) // 2)
-        self._flow, (inlet, outlet) = frame.flow.of(x), ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
+        self.point = linear.point(x, (problem.units_min + problem.units_max) // 2)
+        self._flow, (inlet, outlet) = (
+            linear.flow.of(x),
+            ranges.arcs.gas.potential(self.point.pressure[contraction.ends]),
+        )
         self._usual_flow, level = max(np.abs(self.point.supply).sum() / 4, 1e-3), 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
         miss = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
         miss -= miss.clip(*(relaxation.slack[:, pipes] / level[pipes]))
-        self.pipes = np.bincount(frame.flow.variable[pipes], np.abs(miss), contraction.flows)
-        self._switches = np.array([self._of_switch(arc) for arc in frame.limits.switches.tolist()])
-        mixed = [number for number, own in enumerate(frame.decision) if len(own) and x[own].max() < 1 - 1e-4]
-        self.group = max(mixed, key=lambda number: len(frame.decision[number]), default=None)
+        self.pipes = np.bincount(linear.flow.variable[pipes], np.abs(miss), contraction.flow_count)
+        self._switches = np.array([self._of_switch(arc) for arc in linear.limits.switches.tolist()])
+        mixed = [number for number, own in enumerate(linear.decision) if len(own) and x[own].max() < 1 - 1e-4]
+        self.group = max(mixed, key=lambda number: len(linear.decision[number]), default=None)
         self.worst = max(self.pipes.max(initial=0.0), self._switches.max(initial=0.0), float(bool(mixed)))
 
     def split(self) -> list[Ranges]:
         """Return parts that together hold all that the ranges do. The last is the nearest to this answer."""
-        frame, ranges = self._relaxation.frame, self._ranges
+        linear, ranges = self._relaxation.linear, self._ranges
         if self.group is not None:
-            order = np.argsort(self._x[frame.decision[self.group]], kind="stable").tolist()
+            order = np.argsort(self._x[linear.decision[self.group]], kind="stable").tolist()
             return [ranges.copy().restrict_decisions(self.group, [at]) for at in order]
         if self.pipes.max(initial=0.0) > self._switches.max(initial=0.0):
-            pipes = self._relaxation.pipes[frame.flow.variable[self._relaxation.pipes] == self.pipes.argmax()]
-            return self._by_flow(int(pipes[frame.contraction.k[pipes].argmax()]))
-        arc = int(frame.limits.switches[switch := int(self._switches.argmax())])
+            pipes = self._relaxation.pipes[linear.flow.variable[self._relaxation.pipes] == self.pipes.argmax()]
+            return self._by_flow(int(pipes[linear.contraction.k[pipes].argmax()]))
+        arc = int(linear.limits.switches[switch := int(self._switches.argmax())])
         if len(modes := ranges.modes[arc]) > 1:
-            mode = max(modes, key=lambda mode: self._x[frame.mode[switch, mode]])
+            mode = max(modes, key=lambda mode: self._x[linear.mode[switch, mode]])
             return [ranges.copy().restrict_modes(arc, own) for own in ([m for m in modes if m != mode], [mode])]
         return self._by_box(arc)
 
@@ -160,8 +162,8 @@ Extension = Callable[[Relaxation, Ranges], Array]
 
 def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
     """Leave nothing out, and lean to few running stations."""
-    frame = relaxation.frame
-    return 1.0 * np.isin(np.arange(frame.program.width), frame.mode[: ranges.arcs.problem.stations, ACTIVE])
+    linear = relaxation.linear
+    return 1.0 * np.isin(np.arange(linear.program.width), linear.mode[: ranges.arcs.problem.stations, ACTIVE])
 
 
 class Refutation:
@@ -199,10 +201,10 @@ class Refutation:
         """Return what is left of a part, or nothing if there is no way on. Raises Infeasible if it is empty."""
         ranges.follow_changes()
         relaxation = Relaxation(limits_of(ranges), self._contraction)
-        frame = relaxation.frame
-        if (frame.ranges[0] > frame.ranges[1] + GIVE * (1 + np.abs(frame.ranges[1]))).any():
+        linear = relaxation.linear
+        if (linear.ranges[0] > linear.ranges[1] + GIVE * (1 + np.abs(linear.ranges[1]))).any():
             raise Infeasible("a range is empty")
-        cost, program = self._extend(relaxation, ranges), Certified(frame.program)
+        cost, program = self._extend(relaxation, ranges), Certified(linear.program)
         if (x := _least(program, cost, deadline).x) is None:
             return [ranges] * (time.perf_counter() >= deadline), None
         misses = Misses(relaxation, ranges, x)
@@ -216,25 +218,27 @@ class Refutation:
         self, program: Certified, relaxation: Relaxation, ranges: Ranges, misses: Array, deadline: float
     ) -> float:
         """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
-        frame, order, cuts = relaxation.frame, np.argsort(-misses, kind="stable"), []
+        linear, order, cuts = relaxation.linear, np.argsort(-misses, kind="stable"), []
         wanted = np.isin(order, relaxation.curved) if self._is_whole else misses[order] > EXACT
         columns = order[wanted][: MOST_NARROWED if self._is_whole else NARROWED]
         for column in columns.tolist():
-            (low, high), unit = program.ranges[:, column].tolist(), 1.0 * (np.arange(frame.program.width) == column)
+            (low, high), unit = program.ranges[:, column].tolist(), 1.0 * (np.arange(linear.program.width) == column)
             least = max(low, _least(program, unit, deadline).bound)
             most = min(high, -_least(program, -unit, deadline).bound)
             if least > most:
                 raise Infeasible("a range is empty")
             program.narrow(column, least, most)
             cuts.append((high - most + least - low) / (high - low + 1e-9))
-        arcs = np.flatnonzero(np.isin(frame.flow.variable[: len(ranges.flow)], columns))
-        for arc, (low, high) in zip(arcs.tolist(), frame.flow.at(arcs).between(program.ranges).T.tolist(), strict=True):
+        arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], columns))
+        for arc, (low, high) in zip(
+            arcs.tolist(), linear.flow.at(arcs).between(program.ranges).T.tolist(), strict=True
+        ):
             ranges.restrict_flow(arc, low, high)
         return float(np.average(cuts, weights=misses[columns] + 1e-9)) if cuts else 0.0
 
 
 def _least(program: Certified, cost: Array, deadline: float) -> Least:
-    check()
+    check_deadline()
     if (least := program.least(cost, deadline)).bound == math.inf:
         raise Infeasible("a linear relaxation is empty")
     return least
@@ -270,7 +274,7 @@ class Prover:
             self.check()
         return self._ranges
 
-    def limits(self) -> Limits | None:
+    def limits(self) -> FeasibleRanges | None:
         """Return the narrowed ranges, or None if one is empty and that proves nothing."""
         self.check()
         return None if self._is_empty else limits_of(self._ranges)
@@ -279,7 +283,7 @@ class Prover:
         """Raise Infeasible if the ranges alone show it."""
         if self._has_checked:
             return
-        check()
+        check_deadline()
         try:
             self._has_checked = True
             require_cuts(self._ranges)

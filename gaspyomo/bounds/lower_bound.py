@@ -1,6 +1,5 @@
 """Cut cells, move costs and drop boxes in turn, until the bound meets the best point or the time is up."""
 
-import logging
 import math
 import time
 from collections.abc import Callable
@@ -12,12 +11,11 @@ from gaspyomo.bounds.propagation import Infeasible, Ranges
 from gaspyomo.bounds.settings import REFINING
 from gaspyomo.bounds.tables import CellTables, Cutting, Passing, Tour, point_of
 from gaspyomo.bounds.terms import DualPrices
-from gaspyomo.nbh.arrays.points import Point, check
-from gaspyomo.nbh.arrays.problem import Array, Tariff
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.points import Point, check_deadline
+from gaspyomo.nbh.arrays.problem import Tariff
 from gaspyomo.nbh.arrays.protocols import Incumbent
-
-logger = logging.getLogger(__name__)
-
 
 CLOSE_GIVE = 1e-7  # once there is a point; a proof that there is none allows as much as the other proofs do
 ROUNDING = 1e-7  # relative; taken off every bound
@@ -135,7 +133,7 @@ class Bounding:
 
     def _pass(self, tables: CellTables, bound: float) -> tuple[float, Tour]:
         """Return the branch's new bound, and what the last pass found."""
-        check()
+        check_deadline()
         before = -math.inf
         for _ in range(0 if self._passing.is_tree or math.isinf(self.cutoff) else REFINING.most_sweeps):
             now = self._passing.sweep(tables, 2 * self._gap(bound))

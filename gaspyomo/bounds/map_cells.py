@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.core.fields import Value
-from gaspyomo.nbh.arrays.problem import Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, Range, heat_rate, shaft_power
 from gaspyomo.network.physics.gas import Gas, GasState
 
@@ -128,8 +129,10 @@ def best_efficiency(gas: Gas, unit: Compressor) -> float:
 def heat_range(gas: Gas, unit: Compressor, flow: float, pressure: float) -> Range:
     """Return the least and the most that the drive of a unit burns in kW, on or off, up to this flow and suction."""
     usable, intake, head, efficiency, drive = _enclosed(gas, unit)
-    passed = np.minimum(intake.high * pressure * gas.packings()[1], min(flow, 1e9))
-    power = shaft_power(passed, head.high / min(gas.packings()[0], 1.0), np.maximum(efficiency.low, MIN_EFFICIENCY))
+    passed = np.minimum(intake.high * pressure * gas.density_factors()[1], min(flow, 1e9))
+    power = shaft_power(
+        passed, head.high / min(gas.density_factors()[0], 1.0), np.maximum(efficiency.low, MIN_EFFICIENCY)
+    )
     ends = np.linspace(0, np.where(usable, np.minimum(power, drive), 0.0).max() * (1 + 1e-5), 65)
     heat = Interval.of(heat_rate(unit, 1, Interval(ends[:-1], ends[1:]))).hull()
     return min(heat.low, 0.0), max(heat.high, 0.0)
@@ -175,7 +178,9 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
     intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
     low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
     # Where cells are ranges of the head, a limit on the ratio allows the most head at the highest z.
-    for limit in unit.head_limits(gas if unit.limits_ratio else gas.packed(gas.packings()[0]), speed, load):
+    for limit in unit.head_limits(
+        gas if unit.limits_ratio else gas.with_density_factor(gas.density_factors()[0]), speed, load
+    ):
         low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
         high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
     efficiency = Interval.of(unit.efficiency_at(speed, load))

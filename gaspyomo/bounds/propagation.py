@@ -13,10 +13,11 @@ import networkx as nx
 import numpy as np
 
 from gaspyomo.bounds.arc_ranges import ArcRanges, Arcs, widened
-from gaspyomo.core.errors import some
-from gaspyomo.nbh.arrays.linear_model import BACKWARD, FORWARD, STILL, Limits
-from gaspyomo.nbh.arrays.points import check
-from gaspyomo.nbh.arrays.problem import BYPASS, CLOSED, Array, Problem
+from gaspyomo.core.errors import abridged
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.linear_model import BACKWARD, FORWARD, STILL, FeasibleRanges
+from gaspyomo.nbh.arrays.points import check_deadline
+from gaspyomo.nbh.arrays.problem import BYPASS, CLOSED, Problem
 from gaspyomo.network.physics.friction import TRICKLE
 
 VISITS = 40  # of each equation, on average; round a cycle, ranges can shrink for ever
@@ -147,11 +148,11 @@ class Ranges:
         amounts = [-least if end else most, *room.values()]
         needed, possible = -sum(min(amount, 0.0) for amount in amounts), sum(max(each, 0.0) for each in amounts)
         arcs = [self._place(arc) for arc, each in room.items() if each >= 0]
-        names = some([repr(self.nodes[node].id) for node in group.nodes], 3)
+        names = abridged([repr(self.nodes[node].id) for node in group.nodes], 3)
         part = f"node {names}" if len(group.nodes) == 1 else f"the nodes {names}"
         reason = f"at least {_kg(needed)} must {('leave', 'enter')[end]} {part}, "
         reason += f"but at most {_kg(possible)} can {('enter', 'leave')[end]}"
-        through = some([f"{table[:-1]} {name!r}" for table, name in arcs], 4)
+        through = abridged([f"{table[:-1]} {name!r}" for table, name in arcs], 4)
         raise Infeasible(
             reason + f", with {through} at the limit" * bool(arcs), arcs or [("nodes", self.nodes[group.nodes[0]].id)]
         )
@@ -162,7 +163,7 @@ class Ranges:
         for _ in range(VISITS * len(queue) + 2000):
             if not queue:
                 return
-            check()
+            check_deadline()
             waiting.remove(equation := queue.popleft())
             for other in self._visit(equation):
                 if other in used and other not in waiting:
@@ -187,7 +188,7 @@ class Ranges:
         if not len(kept := np.flatnonzero(fits.all(axis=1))):
             unfit = ~fits.all(axis=0) | (not len(fits))
             places = [self._place(arc) for arc in compress(arcs, unfit)]
-            names = some([f"{table[:-1]} {name!r}" for table, name in places], 4)
+            names = abridged([f"{table[:-1]} {name!r}" for table, name in places], 4)
             raise Infeasible(f"no decision of the group {rule.id!r} suits what is possible at {names}", places)
         self.decisions[number] = rule.only(kept)
         for arc, own, ways in zip(arcs, modes[kept].any(axis=0), rule.direction[kept].T, strict=True):
@@ -258,11 +259,11 @@ class Ranges:
 def _groups(arcs: Arcs) -> list[NodeGroup]:
     """Each node; and, since no single node tells what enters a loop, each supernode and each piece between bridges."""
     count = len(arcs.problem.p_min)
-    pipes, whole = nx.empty_graph(count), nx.empty_graph(count, nx.MultiGraph)
+    pipes, is_integer = nx.empty_graph(count), nx.empty_graph(count, nx.MultiGraph)
     pipes.add_edges_from(arcs.ends[: arcs.pipes])
-    whole.add_edges_from(arcs.ends)
-    meshes = nx.Graph(whole)
-    meshes.remove_edges_from(list(nx.bridges(whole)))
+    is_integer.add_edges_from(arcs.ends)
+    meshes = nx.Graph(is_integer)
+    meshes.remove_edges_from(list(nx.bridges(is_integer)))
     groups = [NodeGroup([node], []) for node in range(count)]
     partitions = [dict(enumerate(groups))]
     for graph in (pipes, meshes):
@@ -299,7 +300,7 @@ def _rounded(value: float) -> str:
 WHOLE = 10 * TRICKLE  # from this flow on, a fixed loss is as good as whole
 
 
-def limits_of(ranges: Ranges) -> Limits:
+def limits_of(ranges: Ranges) -> FeasibleRanges:
     """Return the ranges with a box for each mode of each link, and for each way of each fixed loss."""
     arcs, problem = ranges.arcs, ranges.arcs.problem
     switches = [*range(arcs.pipes, len(ranges.flow)), *np.flatnonzero(problem.pipe_loss).tolist()]
@@ -308,7 +309,7 @@ def limits_of(ranges: Ranges) -> Limits:
         for mode, box in _ways(ranges, arc).items():
             possible[number, mode], boxes[number, mode] = True, box
     sides, flow = boxes.reshape(-1, 3, 4, 2).transpose(2, 3, 0, 1), np.reshape(ranges.flow, (-1, 2)).T
-    return Limits(problem, np.transpose(ranges.pressure), flow, possible, sides, tuple(ranges.decisions))
+    return FeasibleRanges(problem, np.transpose(ranges.pressure), flow, possible, sides, tuple(ranges.decisions))
 
 
 def _ways(ranges: Ranges, arc: int) -> dict[int, ArcRanges]:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.contraction import Contraction
 from gaspyomo.nbh.arrays.highs import Highs, Milp
-from gaspyomo.nbh.arrays.linear_model import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, Frame, Limits
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.nbh.arrays.linear_model import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, FeasibleRanges, LinearModel
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.network.physics.gas import pressure_loss
 
 STEPS = 6  # into which the range of a pipe's flow is cut
@@ -30,12 +31,12 @@ class Relaxation:
         k, slack: For each arc, a resistance, and the least and the most by which its law with that may be off.
     """
 
-    def __init__(self, limits: Limits, contraction: Contraction) -> None:
-        self.frame, problem = Frame(limits, contraction), limits.problem
+    def __init__(self, limits: FeasibleRanges, contraction: Contraction) -> None:
+        self.linear, problem = LinearModel(limits, contraction), limits.problem
         height = problem.height
         self.gauge = np.array([problem.laws.column.climb(each)[0] for each in (height - height.mean()).tolist()])
         self.pipes = contraction.curved_pipes
-        self._energy = self.frame.program.rows(-np.inf, 0.0)
+        self._energy = self.linear.program.rows(-np.inf, 0.0)
         self.k, self.slack = contraction.k.copy(), np.zeros((2, len(contraction.k)))
         self._add_slack()
         self._add_pipes()
@@ -45,30 +46,30 @@ class Relaxation:
 
     def _add_slack(self) -> None:
         """Bound how far the pipes with another law are from a parabola, and add the rows of those without a curve."""
-        frame, contraction, problem = self.frame, self.frame.contraction, self.frame.limits.problem
+        linear, contraction, problem = self.linear, self.linear.contraction, self.linear.limits.problem
         others = np.union1d(contraction.loose, np.intersect1d(list(problem.laws.frictions), self.pipes)).astype(int)
         if not len(others := others[problem.pipe_loss[others] == 0]):
             return
-        flows, (tails, heads) = frame.flow.at(others).between(frame.ranges), contraction.ends[:, others]
-        ranges = (each.T.tolist() for each in (*(frame.limits.pressure[:, end] for end in (tails, heads)), flows))
+        flows, (tails, heads) = linear.flow.at(others).between(linear.ranges), contraction.ends[:, others]
+        ranges = (each.T.tolist() for each in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
         for pipe, *own in zip(others.tolist(), *ranges, strict=True):
             factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *own)
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
-        loss, (inlet, outlet) = pressure_loss(self.k[flat], frame.flow.offset[flat]), frame.ends(flat)
-        frame.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
+        loss, (inlet, outlet) = pressure_loss(self.k[flat], linear.flow.offset[flat]), linear.ends(flat)
+        linear.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
         spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
-        frame.program.add(self._energy, frame.program.columns(1, 1), self.gauge[tails] @ spent)
+        linear.program.add(self._energy, linear.program.columns(1, 1), self.gauge[tails] @ spent)
 
     def _add_pipes(self) -> None:
         """A parabola over one step is a mixture of its two ends and the point where their tangents meet.
 
         Pipes in series share the mixture. Where a flow turns round within a step, it is no parabola, and may miss.
         """
-        frame, contraction, program, pipes = self.frame, self.frame.contraction, self.frame.program, self.pipes
-        flows, k = frame.flow.at(pipes), self.k[pipes]
+        linear, contraction, program, pipes = self.linear, self.linear.contraction, self.linear.program, self.pipes
+        flows, k = linear.flow.at(pipes), self.k[pipes]
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
-        low, high = frame.ranges[:, self.curved, None]
+        low, high = linear.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
         weights = program.columns(0, np.ones(steps.shape))
         program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
@@ -76,9 +77,9 @@ class Relaxation:
 
         own, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
         loss = pressure_loss(k[:, None], own)
-        miss, (inlet, outlet) = 2 * k * half**2 * (own[:, 0] * own[:, -1] < 0), frame.ends(pipes)
+        miss, (inlet, outlet) = 2 * k * half**2 * (own[:, 0] * own[:, -1] < 0), linear.ends(pipes)
         least, most = loss[:, 0] - miss + self.slack[0, pipes], loss[:, 0] + miss + self.slack[1, pipes]
-        rows = frame.rows(least, most, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+        rows = linear.rows(least, most, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
         spent = _corners(loss * own) - (0.4 * k * half**3)[:, None]
@@ -86,20 +87,24 @@ class Relaxation:
 
     def _add_ratios(self) -> None:
         """The frame has each mode's box, but for the ratio."""
-        frame, limits = self.frame, self.frame.limits
+        linear, limits = self.linear, self.linear.limits
         stations, links = limits.problem.stations, len(limits.problem.allowed)
         for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
-            (inlet, outlet, _, ratio), switches = limits.squared[..., mode], np.arange(len(limits.possible))
+            (inlet, outlet, _, ratio), switches = limits.in_potentials[..., mode], np.arange(len(limits.possible))
             possible = limits.possible[:, mode] & (switches >= first)
             at = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
-            frame.require(at, mode, -ratio[0, at], 1.0, np.zeros(len(at)))
+            linear.require(at, mode, -ratio[0, at], 1.0, np.zeros(len(at)))
             at = switches[possible & (ratio[1] * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO**2)]
-            frame.require(at, mode, ratio[1, at], -1.0, np.zeros(len(at)))
+            linear.require(at, mode, ratio[1, at], -1.0, np.zeros(len(at)))
 
     def _add_stations(self) -> None:
-        frame, program, count = self.frame, self.frame.program, self.frame.limits.problem.stations
-        on, running, ratio = frame.mode[:count, ACTIVE], frame.running, frame.limits.squared[RATIO, :, :count, ACTIVE]
-        sides = frame.limits.running
+        linear, program, count = self.linear, self.linear.program, self.linear.limits.problem.stations
+        on, running, ratio = (
+            linear.mode[:count, ACTIVE],
+            linear.running,
+            linear.limits.in_potentials[RATIO, :, :count, ACTIVE],
+        )
+        sides = linear.limits.running
         program.rows(0, np.inf, (running, 1), (on, -sides[:, 0]))
         program.rows(-np.inf, 0, (running, 1), (on, -sides[:, 1]))
         program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
@@ -107,7 +112,7 @@ class Relaxation:
         program.rows(-np.inf, 0, (running[OUTLET, at], 1), (running[INLET, at], -ratio[1, at]))
 
         # McCormick's two planes above flow × rise
-        (inlet, outlet), flows = self.gauge[frame.limits.problem.ends[:, :count]], sides[FLOW]
+        (inlet, outlet), flows = self.gauge[linear.limits.problem.ends[:, :count]], sides[FLOW]
         rises = self._rises(np.arange(count))[:, :, ACTIVE]
         self.gain = program.columns(0, flows[1] * rises[1].clip(0))
         for flow, rise in ((flows[0], rises[1]), (flows[1], rises[0])):
@@ -117,9 +122,9 @@ class Relaxation:
 
     def _rises(self, switches: Array) -> Array:
         """Return the range of the rise of gauge × potential: low and high × switches × modes."""
-        limits = self.frame.limits
-        inlet, outlet = self.gauge[self.frame.contraction.ends[:, limits.switches[switches]], None]
-        square_in, square_out, _, ratio = limits.squared[:, :, switches]
+        limits = self.linear.limits
+        inlet, outlet = self.gauge[self.linear.contraction.ends[:, limits.switches[switches]], None]
+        square_in, square_out, _, ratio = limits.in_potentials[:, :, switches]
         corners = square_in[:, None] * (outlet * ratio - inlet)
         low = np.maximum(outlet * square_out[0] - inlet * square_in[1], corners.min(axis=(0, 1)))
         return np.array([low, np.minimum(outlet * square_out[1] - inlet * square_in[0], corners.max(axis=(0, 1)))])
@@ -129,25 +134,30 @@ class Relaxation:
 
         That is the balance, weighted by each node's gauge × potential. It keeps a mixture from spreading.
         """
-        frame, contraction, program, limits = self.frame, self.frame.contraction, self.frame.program, self.frame.limits
+        linear, contraction, program, limits = (
+            self.linear,
+            self.linear.contraction,
+            self.linear.program,
+            self.linear.limits,
+        )
         problem, flexible, arcs = limits.problem, contraction.flexible, len(contraction.k)
-        fixed = np.where(varying, 0.0, frame.flow.offset[:arcs])
+        fixed = np.where(varying, 0.0, linear.flow.offset[:arcs])
         inflow = problem.pipe_incidence @ fixed[: contraction.pipes] + problem.incidence @ fixed[contraction.pipes :]
-        supplies, supply = frame.flow.at(slice(arcs, None)), problem.supply_min.copy()
-        supply[flexible] = most = supplies.between(frame.ranges)[1]
+        supplies, supply = linear.flow.at(slice(arcs, None)), problem.supply_min.copy()
+        supply[flexible] = most = supplies.between(linear.ranges)[1]
         # s·φ ≤ most·φ + least·(s − most)
         least = self.gauge[flexible] * problem.network.gas.potential(limits.pressure[0, flexible])
         weight = self.gauge * (supply + inflow)
-        program.add(self._energy, frame.square.variable, -weight * frame.square.scale)
+        program.add(self._energy, linear.potential.variable, -weight * linear.potential.scale)
         program.add(self._energy, supplies.variable, -least * supplies.scale)
-        constant = weight @ frame.square.offset + least @ (supplies.offset - most)
+        constant = weight @ linear.potential.offset + least @ (supplies.offset - most)
         program.add(self._energy, program.columns(1, 1), -constant)
 
         switches = np.flatnonzero(varying[limits.switches])
         gains = (limits.boxes[FLOW][:, None, switches] * self._rises(switches)).max(axis=(0, 1))
         stations = switches[switches < problem.stations]
         gains[: len(stations), ACTIVE] = 0.0
-        program.add(self._energy, frame.mode[switches], -gains)
+        program.add(self._energy, linear.mode[switches], -gains)
         program.add(self._energy, self.gain[stations], -1)
 
 

@@ -18,7 +18,8 @@ import numpy as np
 
 from gaspyomo.bounds.map_cells import Enclosure, Interval, enclose
 from gaspyomo.bounds.terms import TINY, least_in_cone, least_product, pressures_in, ratios_in
-from gaspyomo.nbh.arrays.problem import Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressibility import polynomial
@@ -186,7 +187,7 @@ def _fan_tables(gas: Gas, unit: Compressor) -> tuple[Highest, Highest, Highest]:
     slowest, fastest = box.speed
     load, speed = _parts(*box.load, FINE_CELLS), Interval(fastest, fastest)
     full, share = unit.unit_flow(speed, load, GasState.density(gas, 1.0)), slowest / fastest
-    on_map, *caps = unit.head_limits(gas.packed(gas.packings()[0]), speed, load)
+    on_map, *caps = unit.head_limits(gas.with_density_factor(gas.density_factors()[0]), speed, load)
     head, efficiency = (Interval.of(each) + 0 * load for each in (on_map.low, unit.efficiency_at(speed, load)))
     steep = _steepness(full, Interval(head.low.clip(0), head.high.clip(0)))
     intake = _parts(share * float(full.low.min()), float(full.high.max()), FINE_CELLS)
@@ -340,8 +341,8 @@ class StationCost:
         if not (real := gas.real):
             return Inside(suction, lost, ratios_in(x, y), ones)
         (first, last), (low, high) = (real.mean.between(each.low, each.high) for each in (p_in, p_out))
-        least, most = gas.packings(suction.low, suction.high)
-        dense = Interval(*(end * gas.packing(end) for end in (suction.low, suction.high)))
+        least, most = gas.density_factors(suction.low, suction.high)
+        dense = Interval(*(end * gas.density_factor(end) for end in (suction.low, suction.high)))
         lost = Interval(lost.low * first / high, lost.high * last / low)
         return Inside(dense, lost, ratios_in(x, y), Interval(1 / most, 1 / least))
 
@@ -349,13 +350,13 @@ class StationCost:
         (suction, lost, ratio, z), gas = inside, self.network.gas
         chart, counts = setup.chart, setup.counts[:, None]
         if setup.stages > 1:
-            z = Interval(*(np.full(len(z.low), 1 / packing) for packing in gas.packings()[::-1]))
-        whole = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(give)
+            z = Interval(*(np.full(len(z.low), 1 / packing) for packing in gas.density_factors()[::-1]))
+        is_integer = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(give)
         lift = Interval(*(gas.head(np.sqrt(end)) for end in (lost.low * ratio.low, lost.high * ratio.high)))
         lift = (lift * z if gas.real and not setup.by_ratio else lift).widened(give, gas.zrt / 1000)
-        near = (whole.high >= counts * chart.intake.low) & (whole.low <= counts * chart.intake.high)
+        near = (is_integer.high >= counts * chart.intake.low) & (is_integer.low <= counts * chart.intake.high)
         count, box = np.nonzero(near & (lift.high >= chart.head.low) & (lift.low <= chart.head.high))
-        intake = Interval(whole.low[box] / setup.counts[count], whole.high[box] / setup.counts[count])
+        intake = Interval(is_integer.low[box] / setup.counts[count], is_integer.high[box] / setup.counts[count])
         head = lift[box].within(chart.heads(intake))
         at = np.flatnonzero(~head.is_empty)
         count, box, intake, head = count[at], box[at], intake[at], head[at]
@@ -409,7 +410,7 @@ def _configured(network: Network, station: Station, configuration: Configuration
         return Setup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])
     charts = [[chart_of(gas, unit) for unit in stage] for stage in stages]
     intake = Interval(sum(each.intake.low for each in charts[0]), sum(each.intake.high for each in charts[0]))
-    least, most = gas.packings()
+    least, most = gas.density_factors()
     low = gas.head_in_series([min(least, 1.0) * max(each.head.low for each in stage) for stage in charts])
     high = gas.head_in_series([max(most, 1.0) * min(each.head.high for each in stage) for stage in charts])
     ranges = [each.efficiency for stage in charts for each in stage]

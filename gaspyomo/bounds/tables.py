@@ -22,10 +22,11 @@ from gaspyomo.bounds.graph import Graph, LinkTerm
 from gaspyomo.bounds.map_cells import Interval
 from gaspyomo.bounds.settings import CUTS
 from gaspyomo.bounds.terms import DualPrices, Term
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.kernels.library import kernels
 from gaspyomo.nbh.arrays.contraction import FIXED
-from gaspyomo.nbh.arrays.points import Point, check
-from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED, Array
+from gaspyomo.nbh.arrays.points import Point, check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED
 
 BLOCK = 2**14  # boxes that are priced at once, so that the work stays in the processor's cache
 STRICT: dict[str, Any] = {"all": "ignore", "invalid": "raise"}  # a NaN would fail a test, and so drop a box unproven
@@ -116,11 +117,11 @@ class CellTables:
 
     def halves(self, variable: int, at: float) -> list["CellTables"]:
         """Return the tables for a variable's values below and above a cut."""
-        whole = [Pieces(np.ones(len(cells.low), int), cells.low) for cells in self.cells]
+        is_integer = [Pieces(np.ones(len(cells.low), int), cells.low) for cells in self.cells]
 
         def refined(tables: CellTables, counts: Array) -> CellTables:
             own = Pieces(counts.astype(int), np.full(len(counts), at))
-            (other := tables.copy()).refine([*whole[:variable], own, *whole[variable + 1 :]], self.prices)
+            (other := tables.copy()).refine([*is_integer[:variable], own, *is_integer[variable + 1 :]], self.prices)
             return other
 
         cut = refined(self, 1 + ((self.cells[variable].low < at) & (at < self.cells[variable].high)))
@@ -130,7 +131,7 @@ class CellTables:
         """Let each station fit its charts to the boxes that it has left."""
         for number, table in enumerate(self.tables):
             if isinstance(term := table.term, LinkTerm) and term.running and term.running.can_look_closer:
-                check()
+                check_deadline()
                 with np.errstate(**STRICT):
                     self.tables[number] = table._replace(term=term.closer(self.boxes(term, table.cells), self.prices))
 
@@ -156,7 +157,7 @@ class CellTables:
     def _priced(self, term: Term, cells: dict[int, Array]) -> Array:
         cost = np.empty(len(cells[FIXED]))
         for start in range(0, len(cost), BLOCK):
-            check()
+            check_deadline()
             part = {key: cell[start : start + BLOCK] for key, cell in cells.items()}
             with np.errstate(**STRICT):
                 cost[start : start + BLOCK] = term.least(self.boxes(term, part), self.prices)
@@ -297,7 +298,7 @@ class Passing:
         return chosen
 
     def _costs(self, tables: CellTables, shifts: list[Array], term: int) -> Array:
-        check()
+        check_deadline()
         cost = tables.tables[term].cost.copy()
         for port, states in tables.tables[term].states.items():
             kernels().add_shifts(cost, states, shifts[port], 1.0 if self._ports[port].terms[0] == term else -1.0)
@@ -317,7 +318,7 @@ def point_of(tables: CellTables, chosen: Mapping[int, dict[int, Array]]) -> Poin
     middles = [(cell.low + cell.high)[cells.get(variable, 0)] / 2 for variable, cell in enumerate(tables.cells)]
     square, flow = (
         np.array([scale * middles[variable] + offset for variable, scale, offset in quantities])
-        for quantities in (graph.variables.square, graph.variables.flow)
+        for quantities in (graph.variables.potential, graph.variables.flow)
     )
     ways = []
     for number in (graph.of_arc[arc] for arc in range(pipes, len(flow))):

@@ -6,7 +6,6 @@ where cells of the whole ranges say nothing.
 The cost in a linear relaxation: planes that lie below what each running station costs within its box.
 """
 
-import logging
 import time
 from collections.abc import Callable
 
@@ -20,11 +19,11 @@ from gaspyomo.bounds.relaxation import Relaxation
 from gaspyomo.bounds.settings import TARGETS
 from gaspyomo.bounds.station_costs import StationCost
 from gaspyomo.bounds.terms import least_product
-from gaspyomo.nbh.arrays.problem import ACTIVE, Array, Problem, Tariff
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, Problem, Tariff
 from gaspyomo.nbh.arrays.protocols import Incumbent
 from gaspyomo.nbh.arrays.reduction import Reduction, twins
-
-logger = logging.getLogger(__name__)
 
 CELLS = 20, 20, 12  # of the two squared pressures and the flow
 FITTED = 0.1, 0.4, 1.0  # a plane is fitted to each of these shares of the cells, the cheapest first
@@ -44,7 +43,7 @@ class Costs:
 
     def __call__(self, relaxation: Relaxation, ranges: Ranges) -> Array:
         """Add the rows, and return the cost of each column."""
-        frame, program, limits = relaxation.frame, relaxation.frame.program, relaxation.frame.limits
+        linear, program, limits = relaxation.linear, relaxation.linear.program, relaxation.linear.limits
         stations, tolls = np.flatnonzero(limits.possible[: limits.problem.stations, ACTIVE]), self._tariff.mode[..., 0]
         planes = [self._planes(relaxation, station) for station in stations.tolist()]
         least = np.array([min(plane[0, 0], 0.0) if len(plane) else 0.0 for plane in planes])
@@ -53,13 +52,13 @@ class Costs:
             raise Infeasible("no point costs less than the cutoff")
         costs = program.columns(least, least + self.cutoff - lowest)
         for station, cost, own in zip(stations.tolist(), costs.tolist(), planes, strict=True):
-            columns = [frame.mode[station, ACTIVE], *frame.running[:, station], relaxation.gain[station]]
+            columns = [linear.mode[station, ACTIVE], *linear.running[:, station], relaxation.gain[station]]
             program.add(program.rows(np.zeros(len(own)), np.inf, (cost, 1))[:, None], columns, -own)
             if not len(own) or own[0, 0] + lowest > self.cutoff:
                 program.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
         prices = np.zeros(program.width)
-        prices[costs], prices[frame.mode[: len(tolls)]] = 1.0, tolls
+        prices[costs], prices[linear.mode[: len(tolls)]] = 1.0, tolls
         program.add(program.rows(-np.inf, self.cutoff), np.arange(program.width), prices)
         return prices
 
@@ -74,7 +73,7 @@ class Costs:
 
         Any slopes will do, since the constant is then the least that any cell allows.
         """
-        limits = relaxation.frame.limits
+        limits = relaxation.linear.limits
         box = limits.running[:, :, station]
         if station in self._known and np.array_equal(self._known[station][0], box):
             return self._known[station][1]

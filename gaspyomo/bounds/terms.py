@@ -14,8 +14,8 @@ import numpy as np
 
 from gaspyomo.bounds.map_cells import Interval
 from gaspyomo.bounds.propagation import Ranges
-from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, Flow
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, CycleFlow
 from gaspyomo.network.physics.gas import Gas
 
 TINY = 1e-30
@@ -95,7 +95,7 @@ def least_in_cone(a: Array | float, b: Array | float, x: Interval, y: Interval, 
 
 
 class Variables:
-    """`square` has each node's potential, and `flow` each arc's flow, as a function of one variable."""
+    """`potential` has each node's potential, and `flow` each arc's flow, as a function of one variable."""
 
     def __init__(self, ranges: Ranges, give: float) -> None:
         problem = ranges.arcs.problem
@@ -103,14 +103,14 @@ class Variables:
         self.limits, self.is_pressure, self._known = [[0.0, 0.0]], [False], dict[frozenset[tuple[int, int]], int]()
         self.cyclic, self.tied = contraction.cyclic[: len(ranges.flow)], contraction.tied
         self.flow = [self.of_flow(flow, *limits) for flow, limits in zip(self.cyclic, ranges.flow, strict=True)]
-        own = [self._new(is_pressure=True) for _ in range(contraction.squares)]
-        squares = zip(*(part.tolist() for part in contraction.square), strict=True)
-        self.square = [Affine(own[variable], scale, offset) for variable, scale, offset in squares]
+        own = [self._new(is_pressure=True) for _ in range(contraction.potential_count)]
+        squares = zip(*(part.tolist() for part in contraction.potential), strict=True)
+        self.potential = [Affine(own[variable], scale, offset) for variable, scale, offset in squares]
         exact = Interval(problem.p_min, problem.p_max).widened(give).within(Interval(*np.array(ranges.pressure).T))
-        for each, low, high in zip(self.square, exact.low.tolist(), exact.high.tolist(), strict=True):
+        for each, low, high in zip(self.potential, exact.low.tolist(), exact.high.tolist(), strict=True):
             self._limit(each, *map(problem.network.gas.potential, (low, max(high, low))))
 
-    def of_flow(self, flow: Flow, low: float, high: float) -> Affine:
+    def of_flow(self, flow: CycleFlow, low: float, high: float) -> Affine:
         """Return a flow as a function of the one variable that it shares with all in series with it."""
         if not flow.cycles:
             return Affine(FIXED, 1.0, flow.constant)

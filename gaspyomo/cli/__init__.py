@@ -1,9 +1,4 @@
-"""The command line. Each command is a module whose `run` returns the exit status; only the chosen one is loaded.
-
-The package's warnings as a command's notes.
-
-Exit statuses beyond 0 for a verified point and 1 for none.
-"""
+"""The command line: run a command, print its notes and errors, and give the exit status."""
 
 import argparse
 import gc
@@ -14,15 +9,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import ModuleType
 
-from gaspyomo._hook import begin_pyomo
 from gaspyomo.cli.parser import build_parser
-from gaspyomo.core.cores import uncollected
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import of_one_command, protect
+from gaspyomo.core.processes import collect_garbage_rarely
 
 
 class Notes(logging.Handler):
@@ -59,6 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without arguments it is the program, and also sees to Ctrl-C."""
     if arguments is not None or threading.current_thread() is not threading.main_thread():
         return _run(arguments)
+    collect_garbage_rarely()
     presses = _count_interrupts()
     try:
         try:
@@ -94,22 +88,21 @@ def _run(arguments: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
     notes, logger = Notes(), logging.getLogger("gaspyomo")
     logger.addHandler(notes)
-    earlier = _stamp(options)
+    earlier = _output_stamp(options)
     try:
         try:
             with of_one_command():
                 for path in filter(None, (getattr(options, name, None) for name in READ_LATER)):
                     protect(Path(path))
-                module = _command(options.command, is_program=arguments is None)
-                status: int = getattr(module, f"{options.command}_command")(options)
+                status = _load(options.command)(options)
             sys.stdout.flush()
         finally:
             notes.print_topics()
     except InputError as error:
-        print(f"gaspyomo: error: {error}{_stale(options, earlier)}", file=sys.stderr)
+        print(f"gaspyomo: error: {error}{_stale_note(options, earlier)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print(f"gaspyomo: interrupted{_stale(options, earlier)}", file=sys.stderr)
+        print(f"gaspyomo: interrupted{_stale_note(options, earlier)}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
@@ -119,30 +112,26 @@ def _run(arguments: Sequence[str] | None) -> int:
     return status
 
 
-def _command(name: str, *, is_program: bool) -> ModuleType:
-    """In a process of our own, the libraries load faster and are never walked for garbage."""
-    with uncollected():
-        if is_program and name != "convert":
-            begin_pyomo()
-        module = importlib.import_module(
-            "gaspyomo.cli."
-            + {"batch": "studies", "compare": "studies", "check": "files", "convert": "files"}.get(name, "commands")
-        )
-        if is_program:
-            gc.freeze()
-    return module
+MODULES = {"batch": "studies", "compare": "studies", "check": "check"}  # the others are in `commands`
 
 
-def _stamp(options: argparse.Namespace) -> tuple[int, int] | None:
+def _load(command: str) -> Callable[[argparse.Namespace], int]:
+    """Return a command's function. Only its own module is imported, since some take a second to load."""
+    module = importlib.import_module(f"gaspyomo.cli.{MODULES.get(command, 'commands')}")
+    return getattr(module, f"{command}_command")
+
+
+def _output_stamp(options: argparse.Namespace) -> tuple[int, int] | None:
     """Return what changes when the result file is written, or None if there is none."""
-    if (
-        options.command not in WITH_RESULT
-        or options.output in (None, options.case, *(getattr(options, name, None) for name in READ_LATER))
-        or not os.path.isfile(options.output)
-    ):
+    if options.command not in WITH_RESULT or options.output is None or not os.path.isfile(options.output):
         return None
-    return (stat := os.stat(options.output)).st_ino, stat.st_mtime_ns
+    if options.output in (options.case, *(getattr(options, name, None) for name in READ_LATER)):
+        return None
+    status = os.stat(options.output)
+    return status.st_ino, status.st_mtime_ns
 
 
-def _stale(options: argparse.Namespace, earlier: tuple[int, int] | None) -> str:
-    return f" ({options.output} is still that of an earlier run)" if earlier and earlier == _stamp(options) else ""
+def _stale_note(options: argparse.Namespace, earlier: tuple[int, int] | None) -> str:
+    return (
+        f" ({options.output} is still that of an earlier run)" if earlier and earlier == _output_stamp(options) else ""
+    )

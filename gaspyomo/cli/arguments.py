@@ -9,13 +9,13 @@ import gaspyomo as gp
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.files import suffix_of
 from gaspyomo.core.spreadsheets import holds_export, holds_study
-from gaspyomo.core.unit_systems import Units
 from gaspyomo.io.case import WORDS, with_objective
 from gaspyomo.io.folders import TABLE_SUFFIXES
 from gaspyomo.io.formats import example_paths, find_example
 from gaspyomo.io.scenarios.table import MOST_SCENARIOS
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
+from gaspyomo.network.unit_systems import Units
 
 
 def read_case(options: Namespace) -> Network:
@@ -33,6 +33,7 @@ def shown_units(options: Namespace, network: Network | None) -> Units:
 
 
 def mapping_of(options: Namespace) -> dict[str, str]:
+    """Return the meaning of each heading in `--map` and `--ignore`."""
     mapping = {}
     for entry in options.map:
         name, _, meaning = entry.rpartition("=")
@@ -43,6 +44,7 @@ def mapping_of(options: Namespace) -> dict[str, str]:
 
 
 def conventions_of(options: Namespace) -> dict[str, float | str]:
+    """Return the values of `--set` and `--objective` by key."""
     conventions: dict[str, float | str] = with_objective({}, options.objective)
     for setting in options.set:
         key, _, value = setting.partition("=")
@@ -57,6 +59,7 @@ def conventions_of(options: Namespace) -> dict[str, float | str]:
 
 
 def case_path(options: Namespace) -> str | Path:
+    """Return the file or folder of the case, which may be a bundled example."""
     case = options.case
     # A folder that only shares an example's name, such as `tree`, does not hide the example.
     if not os.path.isfile(case) and (example := find_example(case)) and not _holds_network(Path(case)):
@@ -92,6 +95,7 @@ def _holds_network(folder: Path) -> bool:
 
 
 def solver_option(setting: str) -> tuple[str, int | float | str]:
+    """Return the key and the value of one `--option`."""
     key, _, value = (part.strip() for part in setting.partition("="))
     if not key or not value:
         raise InputError(f"--option {setting}: expected KEY=VALUE, such as gamma=0.5")

@@ -1,16 +1,6 @@
-"""`gaspyomo solve`: solve a case, and write what was asked for.
+"""The commands with one answer: solve, simulate, saving, capacity, plan and convert. Each returns its exit status."""
 
-`gaspyomo simulate`: the state that set points give.
-
-`gaspyomo saving`: today's set points beside the best operation.
-
-`gaspyomo capacity`: the most that a case can deliver.
-
-`gaspyomo plan`: a day or a week with line pack.
-
-The files that a command with one result writes, and what it prints.
-"""
-
+import os
 from argparse import Namespace
 from pathlib import Path
 
@@ -18,8 +8,9 @@ import gaspyomo as gp
 from gaspyomo import solvers
 from gaspyomo.cli.arguments import outages_of, read_case, solver_option
 from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.files import require_writable
-from gaspyomo.core.spreadsheets import require_export_folder
+from gaspyomo.core.files import require_writable, suffix_of
+from gaspyomo.core.spreadsheets import require_export_folder, require_folder
+from gaspyomo.io.formats import WRITERS
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.data import VERIFIED
 from gaspyomo.io.results.result import Result
@@ -64,14 +55,14 @@ def solve_command(options: Namespace) -> int:
     require_outputs(options)
     if options.nl is not None:
         solvers.warm_start.nl_paths(options.nl)
-    own = dict(map(solver_option, options.option))
+    solver_options = dict(map(solver_option, options.option))
     result = gp.solve(
         network,
         options.solver,
         time_limit=options.time_limit,
         seed=options.seed,
         start=options.start,
-        options=own,
+        options=solver_options,
         tee=options.tee,
         diagnose=not options.no_diagnosis,
         bound=options.bound,
@@ -79,7 +70,8 @@ def solve_command(options: Namespace) -> int:
     )
     status = deliver(options, result)
     if options.nl is not None:
-        gp.warm_start(model := gp.build_model(network), None if result.objective is None else result)
+        model = gp.build_model(network)
+        gp.warm_start(model, None if result.objective is None else result)
         gp.write_nl(model, options.nl)
     return status
 
@@ -110,7 +102,9 @@ REPORT_CURVE = 8  # points
 def capacity_command(options: Namespace) -> int:
     network = read_case(options)
     require_outputs(options)
-    curve = REPORT_CURVE * (options.report is not None) if options.curve is None else options.curve
+    curve = options.curve
+    if curve is None:
+        curve = 0 if options.report is None else REPORT_CURVE
     result = gp.capacity(
         network, options.at, outages=outages_of(options), curve=curve, time_limit=options.time_limit, seed=options.seed
     )
@@ -125,3 +119,18 @@ def plan_command(options: Namespace) -> int:
     profile = None if options.profile is None else read_profile(options.profile, network, options.encoding)
     given = {key: getattr(options, key) for key in ("step", "end", "start", "trip", "time_limit", "seed", "tee")}
     return deliver(options, gp.plan(network, profile, **given))
+
+
+def convert_command(options: Namespace) -> int:
+    network = read_case(options)
+    if suffix_of(output := options.output) in WRITERS:
+        require_writable(Path(output))
+    elif suffix_of(output) and not os.path.isdir(output):
+        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
+    else:
+        require_folder(Path(output))
+        output = os.path.join(output, "")
+    gp.write(network, output, units=options.units if suffix_of(output) not in (".json", ".m") else None)
+    counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
+    print(f"wrote {options.output}: {counts}")
+    return 0

@@ -21,6 +21,7 @@ class _Command(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands. The manual's page on the commands is made from it."""
     parser = argparse.ArgumentParser(
         prog="gaspyomo",
         description="Find the cheapest way to run a gas transmission network.",
@@ -31,25 +32,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         # No abbreviations: a later flag must not change what a script means.
-        added = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        description = f"{summary[0].upper()}{summary[1:]}."
+        return commands.add_parser(
+            name, help=summary, description=description, parents=[_case_flags()], allow_abbrev=False
         )
-        added.add_argument("case", metavar="CASE", help=CASE_HELP)
-        added.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
-        added.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
-        added.add_argument("--objective", help="energy (that cost), money or curtailment, in place of the case's own")
-        added.add_argument(
-            "--set", action="append", default=[], metavar="KEY=VALUE", help="set what the format leaves open"
-        )
-        added.add_argument("--encoding", metavar="NAME", help="of text files in a code page, such as cp1251")
-        added.add_argument(
-            "--map", action="append", default=[], metavar="HEADING=MEANING", help="tables: what a column or sheet means"
-        )
-        added.add_argument(
-            "--ignore", action="append", default=[], metavar="HEADING", help="tables: leave a column or sheet out"
-        )
-        added.add_argument("--units", help="of the answer: si, us, metric, input, or such as kPag,TJ/d")
-        return added
 
     solve = command("solve", "solve a case and print each station's operating point")
     solve.add_argument(
@@ -69,18 +55,20 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument(
         "--trip", action="append", metavar="ID", help="how long do we last without this supply, station or unit?"
     )
-    for each in (solve, saving, capacity, plan):
-        harder = "building the model included" if each is plan else "above 10, nbh also searches harder"
-        each.add_argument("--time-limit", type=float, metavar="SECONDS", help=harder)
-        each.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
-    for each in (solve, simulate, saving, capacity, plan):
-        noun = "plan" if each is plan else "result"
-        each.add_argument("--output", metavar=f"{noun.upper()}.json", help=f"write the whole {noun} here")
-        each.add_argument("--report", metavar="FILE.html", help="write one page with the map, pictures and tables")
-        each.add_argument("--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV")
+    for subparser in (solve, saving, capacity, plan):
+        harder = "building the model included" if subparser is plan else "above 10, nbh also searches harder"
+        subparser.add_argument("--time-limit", type=float, metavar="SECONDS", help=harder)
+        subparser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
+    for subparser in (solve, simulate, saving, capacity, plan):
+        noun = "plan" if subparser is plan else "result"
+        subparser.add_argument("--output", metavar=f"{noun.upper()}.json", help=f"write the whole {noun} here")
+        subparser.add_argument("--report", metavar="FILE.html", help="write one page with the map, pictures and tables")
+        subparser.add_argument(
+            "--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV"
+        )
     solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
-    for each in (solve, plan):
-        each.add_argument("--tee", action="store_true", help="print a log of the iterations")
+    for subparser in (solve, plan):
+        subparser.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
     solve.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"
@@ -117,22 +105,28 @@ def build_parser() -> argparse.ArgumentParser:
     )
     batch.epilog = "Exit status: 0 if every scenario has a verified point, 1 if not, 2 for bad input."
 
-    for each in (simulate, saving, batch):
-        each.add_argument(
+    for subparser in (simulate, saving, batch):
+        subparser.add_argument(
             "--set-points", metavar="TABLE", help="a .csv or .xlsx table, or a result; else the case's own"
         )
-    for each in (saving, batch):
-        each.add_argument("--changes", type=int, metavar="N", help="at most N links get another mode or unit count")
-    for each in (capacity, batch):
-        each.add_argument(
+    for subparser in (saving, batch):
+        subparser.add_argument(
+            "--changes", type=int, metavar="N", help="at most N links get another mode or unit count"
+        )
+    for subparser in (capacity, batch):
+        subparser.add_argument(
             "--outages",
             metavar="WHAT",
             help="out of service in turn: stations, units, pipes, regulators, valves, or ID,ID",
         )
-        each.add_argument("--at", metavar="NODE", help="the capacity at this node; by default of all demands together")
-    for each in (solve, batch):
-        each.add_argument("--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s")
-        each.add_argument(
+        subparser.add_argument(
+            "--at", metavar="NODE", help="the capacity at this node; by default of all demands together"
+        )
+    for subparser in (solve, batch):
+        subparser.add_argument(
+            "--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s"
+        )
+        subparser.add_argument(
             "--gap", type=float, metavar="FRACTION", help="at which a point is optimal (0.0001); implies --bound"
         )
 
@@ -143,3 +137,19 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("result", metavar="RESULT.json", nargs="?", help="or PLAN.json")
     check.add_argument("--profile", metavar="TABLE", help="the plan's; without it, the plan's own supplies are taken")
     return parser
+
+
+def _case_flags() -> _Command:
+    """Return the arguments that all commands take: the case, and how to read it."""
+    flags = _Command(add_help=False)
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    flags.add_argument("case", metavar="CASE", help=CASE_HELP)
+    flags.add_argument("--scenario", metavar="FILE", help="GasLib: a .scn file, or the name of one in the archive")
+    flags.add_argument("--cost", help="ratio, power or fuel, in place of the case's own")
+    flags.add_argument("--objective", help="energy (that cost), money or curtailment, in place of the case's own")
+    flags.add_argument("--set", metavar="KEY=VALUE", help="set what the format leaves open", **repeated)
+    flags.add_argument("--encoding", metavar="NAME", help="of text files in a code page, such as cp1251")
+    flags.add_argument("--map", metavar="HEADING=MEANING", help="tables: what a column or sheet means", **repeated)
+    flags.add_argument("--ignore", metavar="HEADING", help="tables: leave a column or sheet out", **repeated)
+    flags.add_argument("--units", help="of the answer: si, us, metric, input, or such as kPag,TJ/d")
+    return flags

@@ -1,9 +1,4 @@
-"""`gaspyomo batch`: many scenarios of one case.
-
-`gaspyomo compare`: several solvers on one case.
-
-A comparison or a study as a few lines of text.
-"""
+"""The commands with many solves, batch and compare, and what they print."""
 
 import os
 import time
@@ -19,18 +14,18 @@ from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import require_writable, suffix_of
 from gaspyomo.core.spreadsheets import SUMMARY, write_csv
-from gaspyomo.core.unit_systems import Units
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.results.data import VERIFIED
 from gaspyomo.io.results.tables import Table
 from gaspyomo.io.scenarios import TABLE_FILES, parts_of
 from gaspyomo.network.data import LEFT_OUT, origin_of, units_of
+from gaspyomo.network.unit_systems import Units
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_NOTES = 10
-SOLVERS = "solver", "status", "objective", "gap", "violation", "bound", "seconds", "iterations"
+MAX_NOTES = 10
+COMPARISON_COLUMNS = "solver", "status", "objective", "gap", "violation", "bound", "seconds", "iterations"
 STYLES = {
     "objective": "z,.2f",
     "gap": ".3%",
@@ -41,51 +36,51 @@ STYLES = {
 }
 
 
-def comparison(table: "pd.DataFrame", units: Units) -> str:
+def comparison_text(table: "pd.DataFrame", units: Units) -> str:
     """Return a line for each solver, then their notes."""
     cells = table.astype(object).where(table.notna(), None).to_dict("index")
     notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
     unit = dict.fromkeys(("objective", "bound"), table.attrs["units"].get("objective", ""))
-    shown = Table.by_id(cells, SOLVERS[1:], unit, "solver")._replace(styles=STYLES).shown(units)
+    shown = Table.by_id(cells, COMPARISON_COLUMNS[1:], unit, "solver")._replace(styles=STYLES).shown(units)
     name = units.label("cost", unit["objective"])
-    headings = [f"{key.replace('objective', name)} {shown.units.get(key, '')}".strip() for key in SOLVERS]
+    headings = [f"{key.replace('objective', name)} {shown.units.get(key, '')}".strip() for key in COMPARISON_COLUMNS]
     return "\n".join(shown.text(headings, "-") + ([""] if notes else []) + notes)
 
 
-def study(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left_out: list[str]) -> str:
+def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left_out: list[str]) -> str:
     """Return how many scenarios have each status, the range of the costs, and the first of those with no point."""
-    resumed, costs, failed = table.attrs["resumed"], table.objective.dropna(), table[~table.status.isin(VERIFIED)]
+
+    def span(column: str) -> str:
+        unit = units.of("delivery" if column == "capacity" else "cost", table.attrs["units"].get(column, ""))
+        return f"{unit(table[column].min()):{unit.style('z,.2f')}} to {unit.text(table[column].max(), 'z,.2f')}"
+
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(table.status).most_common())
-    lines = [("scenarios", f"{len(table):,}: {counts}")]
-
-    def span(name: str) -> str:
-        measure = units.of("delivery" if name == "capacity" else "cost", table.attrs["units"].get(name, ""))
-        return f"{measure(table[name].min()):{measure.style('z,.2f')}} to {measure.text(table[name].max(), 'z,.2f')}"
-
-    if len(costs):
-        lines.append(
-            (
-                units.label("cost", table.attrs["units"].get("objective", "")),
-                f"{span('objective')}; the most in {costs.idxmax()}",
-            )
-        )
-    for name in ("saving", "capacity"):
-        if name in table and len(own := table[name].dropna()):
-            lines.append((name, f"{span(name)}; the least in {own.idxmin()}"))
-    if noted := {name: text for name, text in table.note[table.status.isin(VERIFIED)].dropna().items() if text}:
+    facts = [("scenarios", f"{len(table):,}: {counts}")]
+    if table.objective.notna().any():
+        label = units.label("cost", table.attrs["units"].get("objective", ""))
+        facts.append((label, f"{span('objective')}; the most in {table.objective.dropna().idxmax()}"))
+    for column in ("saving", "capacity"):
+        if column in table and table[column].notna().any():
+            facts.append((column, f"{span(column)}; the least in {table[column].dropna().idxmin()}"))
+    is_verified = table.status.isin(VERIFIED)
+    noted = {name: text for name, text in table.note[is_verified].dropna().items() if text}
+    if noted:
         first = next(iter(noted))
-        lines.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {units.reworded(noted[first])}"))
-    lines += [("left out", text) for text in left_out]
-    lines.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
-    lines.append(("summary", os.path.join(folder, SUMMARY)))
-    failed = failed[failed.status != "pending"]
-    notes = [
-        f"{name}: {units.reworded(': '.join(filter(None, row)))}"
-        for name, *row in failed[["status", "note"]].itertuples()
-    ]
-    rest = [f"and {len(notes) - MOST_NOTES:,} more with no point"] * (len(notes) > MOST_NOTES)
-    head = [f"{name:9} {text}" for name, text in lines]
-    return "\n".join(map(printable, [*head, *([""] if notes else []), *notes[:MOST_NOTES], *rest]))
+        facts.append(("notes", f"on {len(noted):,} of those with a point; on {first}: {units.reworded(noted[first])}"))
+    facts += [("left out", text) for text in left_out]
+    resumed = table.attrs["resumed"]
+    facts.append(("time", f"{seconds:.1f} s" + (f"; {resumed:,} were kept from an earlier run" if resumed else "")))
+    facts.append(("summary", os.path.join(folder, SUMMARY)))
+    lines = [f"{name:9} {text}" for name, text in facts]
+
+    failed = table[~is_verified & (table.status != "pending")]
+    if len(failed):
+        lines.append("")
+    for name, *row in failed[["status", "note"]].head(MAX_NOTES).itertuples():
+        lines.append(f"{name}: {units.reworded(': '.join(filter(None, row)))}")
+    if len(failed) > MAX_NOTES:
+        lines.append(f"and {len(failed) - MAX_NOTES:,} more with no point")
+    return "\n".join(map(printable, lines))
 
 
 def batch_command(options: Namespace) -> int:
@@ -124,7 +119,7 @@ def batch_command(options: Namespace) -> int:
         at=options.at,
     )
     left_out = [text.removeprefix(LEFT_OUT) for text in notes if text.startswith(LEFT_OUT)]
-    print(study(table, time.perf_counter() - started, options.output, units, left_out))
+    print(study_text(table, time.perf_counter() - started, options.output, units, left_out))
     return INTERRUPTED if table.attrs["interrupted"] else int(not table.status.isin(VERIFIED).all())
 
 
@@ -144,7 +139,7 @@ def compare_command(options: Namespace) -> int:
     )
     if options.output is not None:
         measure = units_of(network, options.units).of("objective", table.attrs["units"].get("objective", ""))
-        own = {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
-        write_csv(Path(options.output), table if measure.size == 1 else table.assign(**own))
-    print(comparison(table, shown_units(options, network)))
+        converted = {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
+        write_csv(Path(options.output), table if measure.size == 1 else table.assign(**converted))
+    print(comparison_text(table, shown_units(options, network)))
     return int(table.objective.isna().all())

@@ -1,65 +1,17 @@
-"""How values are shown to people: their units, their digits, and users' text kept as text."""
+"""Text and HTML for people: tables, amounts and counts. A user's text always stays text."""
 
 import html
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 ASSUMED, OMITTED = {"topic": "assumed"}, {"topic": "left out"}
 """The `extra` of a warning. A command prints those of one topic as one note."""
-_KEYS_BY_UNIT = {
-    "bar": "pressure p_min p_max p_in p_out p_in_min p_out_max dp_min dp_max p_set loss loss_in loss_out",
-    "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"
-    " flow_in flow_out",
-    "kW": "power power_min power_max power_iso cost objective bound",
-    "MW": "energy energy_min energy_max",
-    "m/s": "velocity velocity_max",
-    "kg": "line_pack working_volume stock",
-    "h": "time up_time_min down_time_min",
-    "K": "discharge_temperature temperature_max ambient_temperature",
-    "rpm": "speed speed_min speed_max",
-    "m": "height",
-    "km": "length_km",
-    "mm": "diameter_mm diameter_in_mm diameter_out_mm roughness_mm",
-    "m³": "volume",
-    "kN m": "torque_max",
-    "s": "seconds",
-    "money/kg": "price",
-    "money/kWh": "electricity_price",
-    "bar²/(kg/s)²": "k",
-    "kW/(kg/s)": "a cycle_cost",
-}
-UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
-UNITS |= {f"{when} {key}": UNITS[key] for when in ("today's", "best") for key in ("cost", "p_out", "flow")}
-UNITS |= {f"set_{key}": UNITS[key] for key in ("pressure", "supply", "p_out", "flow", "speed")} | {"cost saved": "kW"}
-_DIGITS = {
-    "bar": "z,.2f",
-    "kg/s": "z,.1f",
-    "kW": "z,.1f",
-    "rpm": ",.0f",
-    "s": ".2f",
-    "h": ".2f",
-    "m/s": ".1f",
-    "kg": ",.0f",
-    "K": ".1f",
-    "money/kg": "z,.5f",
-}
-
-
-def heading(key: str, units: Mapping[str, str] = UNITS) -> str:
-    """Return a column's name with its unit: "flow [kg/s]"."""
-    return f"{key.removesuffix(f'_{unit}')} [{unit}]" if (unit := units.get(key)) else key
-
-
-def style_of(key: str) -> str:
-    """Return the format with as many digits as a column deserves in our unit."""
-    unit = "" if key in ("fuel_gas", "gain") else UNITS.get(key, "")  # they are a hundredth of the other flows
-    return _DIGITS.get(unit, "z,.3f")
 
 
 def cell(value: Any, style: str) -> str:
-    """Return a value as text, or nothing for none."""
+    """Return a value in the format `style`, or an empty text for None and NaN."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return format(value, style) if isinstance(value, float) else str(value)
@@ -83,11 +35,11 @@ def html_facts(title: str, facts: Iterable[tuple[str, str]]) -> str:
 
 def html_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> str:
     """Return a header and rows as a table, with text set to the left and numbers to the right."""
-    styles = [" style='text-align:left'" * each for each in is_text]
+    styles = [" style='text-align:left'" if is_left else "" for is_left in is_text]
 
     def line(tag: str, cells: Iterable[str]) -> str:
-        pairs = zip(styles, cells, strict=True)
-        return f"<tr>{''.join(f'<{tag}{style}>{escaped(content)}</{tag}>' for style, content in pairs)}</tr>\n"
+        tags = (f"<{tag}{style}>{escaped(text)}</{tag}>" for style, text in zip(styles, cells, strict=True))
+        return f"<tr>{''.join(tags)}</tr>\n"
 
     head = re.sub(r"(?<=[a-z]{8}_)", "<wbr>", line("th", lines[0]))  # a long key may wrap
     body = "".join(line("td", cells) for cells in lines[1:])
@@ -95,18 +47,16 @@ def html_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> str:
 
 
 def text_table(lines: Sequence[Sequence[str]], is_text: Sequence[bool]) -> list[str]:
-    """Return the same as lines of text."""
+    """Return a header and rows as aligned lines of text."""
     cells = [[printable(text) for text in line] for line in lines]
-    widths, sides = (
-        [max(map(len, own)) for own in zip(*cells, strict=True)],
-        [str.ljust if t else str.rjust for t in is_text],
-    )
-    return ["  ".join(sides[i](text, widths[i]) for i, text in enumerate(line)).rstrip() for line in cells]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    aligners = [str.ljust if is_left else str.rjust for is_left in is_text]
+    return ["  ".join(aligners[i](text, widths[i]) for i, text in enumerate(line)).rstrip() for line in cells]
 
 
 def amount(figure: str, unit: str) -> str:
     """Return a number with its unit: "5 bar", or "5 × 1000 m³/h"."""
-    return f"{figure} {'× ' * unit[:1].isdigit()}{unit}".strip()
+    return f"{figure} × {unit}" if unit[:1].isdigit() else f"{figure} {unit}".strip()
 
 
 def cycle_name(signs: Iterable[tuple[str, int]]) -> str:

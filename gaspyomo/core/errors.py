@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-MOST_CHOICES = 20
+MAX_LISTED = 20
 
 
 class InputError(ValueError):
@@ -25,12 +25,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     known = {choice.lower(): choice for choice in choices}
     if near := get_close_matches(word.lower(), known, n=1):
         return f"did you mean {known[near[0]]!r}?"
-    return f"expected one of {some(list(known.values()))}" if known else "there are none"
+    return f"expected one of {abridged(list(known.values()))}" if known else "there are none"
 
 
-def some(names: Sequence[str], most: int = MOST_CHOICES) -> str:
+def abridged(names: Sequence[str], limit: int = MAX_LISTED) -> str:
     """Return the first names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
 
 
 def require_ordered(element: object, low: str, high: str) -> None:

@@ -45,9 +45,9 @@ def one_of(choices: Iterable[str], synonyms: Mapping[str, str] | None = None) ->
     known = {name.replace("_", ""): choice for name, choice in names.items()}
 
     def chosen(word: str) -> str:
-        if (found := known.get(re.sub(r"[\s_–-]", "", word.lower()))) is None:
+        if (meant := known.get(re.sub(r"[\s_–-]", "", word.lower()))) is None:
             raise ValueError(f"is unknown; {suggestion(word, known.values())}")
-        return found
+        return meant
 
     return chosen
 
@@ -67,7 +67,9 @@ DERIVED = {"derived": True}
 
 def keys_of(kind: Any) -> list[str]:
     """Return the keys that a record has in a file."""
-    return [FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind) if not field.metadata]
+    return [
+        FILE_KEYS.get(field.name, field.name) for field in dataclasses.fields(kind) if "derived" not in field.metadata
+    ]
 
 
 def parse(kind: type[R], data: object) -> R:
@@ -90,7 +92,7 @@ def unparse(record: Any) -> dict[str, Any]:
     return {
         FILE_KEYS.get(field.name, field.name): getattr(record, field.name)
         for field in dataclasses.fields(record)
-        if getattr(record, field.name) != field.default and not field.metadata
+        if getattr(record, field.name) != field.default and "derived" not in field.metadata
     }
 
 
@@ -106,6 +108,7 @@ def _schema(kind: Any) -> tuple[tuple[str, ...], TypeAdapter[Any]]:
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
+    """Return one of pydantic's errors in the words of a case file."""
     if fault["type"] == "value_error" and not fault["loc"]:
         return str(fault["ctx"]["error"])
     key = fault["loc"][0]

@@ -1,8 +1,7 @@
-"""How much a reader takes. Each limit is far above a national grid, and is checked before the work that it bounds.
+"""Every file that the package reads or writes passes through here.
 
-The files that were read as input, so that no output replaces one, by whatever name or link.
-
-Bytes in and out: every file that the package reads or writes passes through here.
+A reader checks each limit on size before the work that it bounds; all are far above a national grid. Each input is
+remembered by its inode, so that no output replaces it under any name or link. A write takes one step.
 """
 
 import json
@@ -46,6 +45,8 @@ Identity = tuple[int, int, int, int]
 
 @dataclass
 class _Files:
+    """The files that a command has read and written."""
+
     read: set[Identity] = field(default_factory=set)
     tables: set[Identity] = field(default_factory=set)  # those of a folder that is one network
     written: set[Identity] = field(default_factory=set)
@@ -116,8 +117,8 @@ def _identity(path: Path) -> Identity | None:
 
 
 PathLike = str | os.PathLike[str]
-BEGINNING = 500  # characters
-_CLASSES = bytes.maketrans(b"123456789]}", b"000000000,,")  # so that each number in JSON ends in "0,"
+PEEK_LENGTH = 500  # characters
+_NUMBER_ENDS = bytes.maketrans(b"123456789]}", b"000000000,,")  # so that each number in JSON ends in "0,"
 
 
 def suffix_of(name: PathLike) -> str:
@@ -138,18 +139,18 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_input(path: Path, *, is_table: bool = False) -> bytes:
-    """Read a file that no output may replace from now on. `is_table` is as for `inputs.protect`."""
+    """Read a file that no output may replace from now on. `is_table` is as for `protect`."""
     protect(path, is_table=is_table)
     return read_bytes(path)
 
 
-def beginning(path: Path) -> str:
+def peek(path: Path) -> str:
     """Return enough of a file to tell if it is one of ours, or nothing if it cannot be read."""
     if not os.path.isfile(path):
         return ""
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.read(BEGINNING)
+            return file.read(PEEK_LENGTH)
     except OSError:
         return ""
 
@@ -159,7 +160,7 @@ def parse_json(text: str) -> Any:
     require_at_most(text.count("{"), 2 * ELEMENTS, "JSON objects")
     require_at_most(text.count(","), 2 * VALUES, "JSON values")
     if text.count(",") >= VALUES:
-        ends = text.encode("ascii", "replace").translate(_CLASSES, b" \t\r\n").count(b"0,")
+        ends = text.encode("ascii", "replace").translate(_NUMBER_ENDS, b" \t\r\n").count(b"0,")
         require_at_most(ends, VALUES, "numbers")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
@@ -171,7 +172,11 @@ def parse_json(text: str) -> Any:
         raise InputError("not usable JSON: it is nested too deeply or holds an enormous number") from None
     level = [data]
     for _ in range(NESTING):
-        inner = (each.values() if type(each) is dict else each for each in level if type(each) in (dict, list))
+        inner = (
+            container.values() if type(container) is dict else container
+            for container in level
+            if type(container) in (dict, list)
+        )
         level = [value for values in inner for value in values if type(value) in (dict, list)]
     if level:
         raise InputError(f"not usable JSON: it is nested too deeply; the limit is {NESTING} levels")
@@ -180,12 +185,12 @@ def parse_json(text: str) -> Any:
 
 def content_of(data: Any, kind: str, *versions: int) -> dict[str, Any]:
     """Return the keys of one of our JSON formats other than `format` and `version`."""
-    found = data.pop("format", None) if isinstance(data, dict) else None
-    if found != kind:
-        raise InputError(f"the key 'format' must be {kind!r} (found {brief(found)})")
-    if (found := data.pop("version", None)) not in versions:
+    stated = data.pop("format", None) if isinstance(data, dict) else None
+    if stated != kind:
+        raise InputError(f"the key 'format' must be {kind!r} (found {brief(stated)})")
+    if (stated := data.pop("version", None)) not in versions:
         known = " or ".join(map(str, versions))
-        raise InputError(f"the key 'version' must be {known} for this release (found {brief(found)})")
+        raise InputError(f"the key 'version' must be {known} for this release (found {brief(stated)})")
     return dict(data)
 
 

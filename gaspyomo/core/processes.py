@@ -1,17 +1,10 @@
-"""Run a function in a process of its own, so that a crash or an overrun ends nothing else.
+"""Run functions in other processes: to use all cores, and so that a crash or an overrun ends nothing else.
 
-It needs no `__main__` guard, and works inside the daemon processes of a pool.
-
-Processes that stay between jobs, so that what a job compiled serves the next.
-
-An executor's worker hands each job to one of these and waits. So a solver that crashes or hangs ends only this
-process, whatever the executor. They are plain subprocesses: `multiprocessing` would import the user's script again,
-and is barred from the daemon processes that Dask's workers are.
+`Process` is the one way to do that. It needs no `__main__` guard, takes what a notebook has defined, and works inside
+the daemon processes of Dask's workers. The libraries on top of `multiprocessing` each miss one of these.
 """
 
-import atexit
-import contextlib
-import logging
+import gc
 import math
 import os
 import pickle
@@ -22,36 +15,38 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, suppress
+from contextvars import copy_context
+from functools import partial
 from typing import IO, Any, TypeVar
 
 import cloudpickle
 
-from gaspyomo._hook import begin_pyomo
-from gaspyomo.core import cores, progress
-from gaspyomo.core.cores import CAN_FORK, uncollected
+from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
-from gaspyomo.kernels.library import kernels
 
 T = TypeVar("T")
+Job = Callable[[], Any]
 
-STARTING = 120.0  # seconds that a new interpreter may take to load
-POLL = 0.1
-GRACE_SHARE, GRACE_SECONDS = 0.25, 3.0  # past its limit, before a solver is ended
-STARTED, LOGGED, RETURNED, RAISED, ENDED = "started", "logged", "returned", "raised", "ended"
-SERVE = """
-import pickle, sys
-sys.path[:] = pickle.load(sys.stdin.buffer)
-from gaspyomo.core.processes import serve
-serve()
-"""
+CORES_VARIABLE = "GASPYOMO_CORES"
+CAN_FORK = sys.platform == "linux"  # elsewhere a fork is unsafe or missing
+POLL = 0.1  # s; on Windows, Ctrl-C ends no longer wait
+STARTUP_LIMIT = 120.0  # s that a new interpreter may take to load a job
+IDLE_LIMIT = 60.0  # s after which an interpreter without a job leaves
+GRACE_SHARE = 0.25  # of its time limit, that a solver may overrun
+GRACE_SECONDS = 3.0  # that it gets beyond that
+HANG_FACTOR = 10.0  # a fork that takes so many times as long as our own share of the jobs is taken to hang
+HANG_SECONDS = 5.0  # that it gets beyond that
 
-logger = logging.getLogger("gaspyomo")
-_inside = threading.Event()
+STARTED, LOGGED, RETURNED, RAISED, ENDED = range(5)  # the kinds of message from a child
+_SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_is_isolated = threading.Event()
 
 
 class Crashed(Exception):
-    """The function raised an error, which is then its `error`, or its process died."""
+    """A job raised an exception, or its process died. `error` is the exception, if it was an InputError."""
 
     def __init__(self, cause: str, error: BaseException | None = None) -> None:
         super().__init__(cause)
@@ -59,95 +54,229 @@ class Crashed(Exception):
 
 
 class Overran(Exception):
-    """The function did not return in time."""
+    """A job did not return in time."""
 
 
-def patience_with(time_limit: float | None) -> float:
+def available_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def allowed_cores() -> int:
+    """Return how many cores one solve may keep busy."""
+    given = os.environ.get(CORES_VARIABLE, "").strip()
+    if not given:
+        return available_cores()
+    if not given.isdecimal() or not int(given):
+        raise InputError(f"the environment's {CORES_VARIABLE} should be a whole number, 1 or more (found {given!r})")
+    return int(given)
+
+
+def timeout_for(time_limit: float | None) -> float:
     """Return the seconds after which a solver with this limit has overrun."""
     return (time_limit or math.inf) * (1 + GRACE_SHARE) + GRACE_SECONDS
 
 
-def ending(code: int) -> str:
-    """Return in words how a process ended."""
-    return f"its process ended with {f'signal {-code}' if code < 0 else f'exit status {code}'}"
+def isolated(function: Callable[[], T], timeout: float, *, is_attended: bool = False, is_fresh: bool = False) -> T:
+    """Return what a function returns in a process of its own, or raise `Crashed` or `Overran`.
 
-
-def is_inside() -> bool:
-    """Say if this is such a process."""
-    return _inside.is_set()
-
-
-def isolated(function: Callable[[], T], patience: float, *, is_attended: bool = False, is_fresh: bool = False) -> T:
-    """Return what the function does, if that takes at most `patience` seconds. Its output is discarded.
-
-    If it `is_attended`, its log is passed on, and it gets the first Ctrl-C itself. The process is a fork, which
-    starts at once and has all that a notebook defined, unless there are none or it `is_fresh`.
+    Args:
+        function: What it prints is discarded.
+        timeout: In seconds.
+        is_attended: Pass its log on, and let it have the first Ctrl-C.
+        is_fresh: Start a new interpreter even where a fork is possible.
     """
-    child = _Fork(function) if CAN_FORK and not is_fresh else _Interpreter(function)
-    messages = queue.SimpleQueue[tuple[str, Any]]()
-    threading.Thread(target=_listen, args=(child.channel, messages), daemon=True).start()
-    deadline, may_interrupt = time.perf_counter() + STARTING, is_attended and sys.platform != "win32"
+    job = partial(_run_isolated, function)
+    if CAN_FORK and not is_fresh:
+        with closing(Process.fork(job)) as child:
+            return child.result(timeout, is_attended=is_attended)
     try:
-        while True:
+        pickled = cloudpickle.dumps(job)
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise Crashed(f"it cannot be sent to another process: {error}") from None
+    with closing(Process.interpreter({})) as child:
+        return child.run(pickled, timeout, is_attended=is_attended)
+
+
+def collect_garbage_rarely() -> None:
+    """Spare a growing model the garbage collector's many walks. This is for processes of our own alone."""
+    gc.set_threshold(100_000, 50, 100)
+
+
+def is_isolated() -> bool:
+    """Say if this process was started by `isolated`."""
+    return _is_isolated.is_set()
+
+
+def _run_isolated(function: Callable[[], T]) -> T:
+    _is_isolated.set()
+    return function()
+
+
+def spread(jobs: Sequence[Callable[[], T]], stop: threading.Event, *, in_threads: bool = True) -> list[T]:
+    """Return the results of jobs that run on all cores. Their side effects may be lost, since they may run in forks.
+
+    Without forks they run in threads, if `in_threads` allows it. `stop` is then set when they have to end early.
+    """
+    count = min(allowed_cores(), len(jobs))
+    if count > 1 and CAN_FORK:
+        return _spread_over_forks(jobs, count)
+    if count <= 1 or not in_threads:
+        return [job() for job in jobs]
+    with ThreadPoolExecutor(count, "gaspyomo") as pool:
+        try:
+            futures = [pool.submit(copy_context().run, job) for job in jobs]
+            while wait(futures, POLL).not_done:
+                pass
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+
+
+def _spread_over_forks(jobs: Sequence[Callable[[], T]], count: int) -> list[T]:
+    """Each process takes every `count`-th job. If a fork fails in any way, its jobs are done here."""
+
+    def run_share(first: int) -> list[T]:
+        return [job() for job in jobs[first::count]]
+
+    with ExitStack() as stack:
+        forks = {}
+        for first in range(1, count):
+            with suppress(Crashed):
+                forks[first] = stack.enter_context(closing(Process.fork(partial(run_share, first))))
+        started = time.perf_counter()
+        shares = {0: run_share(0)}
+        timeout = HANG_FACTOR * (time.perf_counter() - started) + HANG_SECONDS
+        for first, fork in forks.items():
+            with suppress(Crashed, Overran):
+                shares[first] = fork.result(timeout)
+        shares |= {first: run_share(first) for first in range(count) if first not in shares}
+    return [shares[number % count][number // count] for number in range(len(jobs))]
+
+
+class Process:
+    """A silent child process that runs jobs. It is outside the terminal's group, and does not outlive its parent."""
+
+    def __init__(self, child: "subprocess.Popen[bytes] | _Fork") -> None:
+        self._child = child
+        self._messages = queue.SimpleQueue[tuple[int, Any]]()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+
+    @classmethod
+    def fork(cls, job: Job) -> "Process":
+        """Start one job in a copy of this process, which is ready at once."""
+        try:
+            return cls(_Fork(job))
+        except OSError as error:
+            raise Crashed(f"no process could be started: {error.strerror}") from None
+
+    @classmethod
+    def interpreter(cls, variables: Mapping[str, str]) -> "Process":
+        """Start a new Python with these environment variables. It stays for one job after the other."""
+        command = [sys.executable, "-c", _SERVE, *map(os.path.abspath, sys.path)]
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        try:
+            return cls(subprocess.Popen(command, env={**os.environ, **variables}, start_new_session=True, **pipes))
+        except OSError as error:
+            raise Crashed(f"no process could be started: {error.strerror}") from None
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def send(self, job: bytes) -> None:
+        """Hand a pickled job to an interpreter."""
+        assert self._child.stdin is not None
+        with suppress(OSError, ValueError):  # it has died, which `result` will report
+            _write(self._child.stdin, job)
+
+    def run(self, job: bytes, timeout: float, *, is_attended: bool = False) -> Any:
+        """Return the result of a pickled job."""
+        self.send(job)
+        return self.result(timeout, is_attended=is_attended)
+
+    def result(self, timeout: float, *, is_attended: bool = False) -> Any:
+        """Wait for the job's result. `timeout` (s) counts from when it was loaded; the rest is as for `isolated`."""
+        if self._listener.ident is None:  # not before, so that no further fork copies the thread's locks
+            self._listener.start()
+        deadline = time.perf_counter() + STARTUP_LIMIT
+        may_interrupt = is_attended and sys.platform != "win32"
+        while time.perf_counter() < deadline:
             try:
-                kind, content = messages.get(timeout=POLL)
+                kind, content = self._next_message()
             except queue.Empty:
-                kind, content = ("", None) if child.poll() is None or not messages.empty() else _last(messages)
+                continue
             except KeyboardInterrupt:
                 if not may_interrupt:
                     raise
-                os.kill(child.pid, signal.SIGINT)
-                kind, may_interrupt = "", False
+                os.kill(self._child.pid, signal.SIGINT)
+                may_interrupt = False
+                continue
             if kind == RETURNED:
                 return content
             if kind == RAISED:
                 raise content if isinstance(content, KeyboardInterrupt) else Crashed(*content)
             if kind == ENDED:
-                raise Crashed(ending(child.wait()))
+                code = self._child.wait()
+                raise Crashed(f"its process ended with {f'signal {-code}' if code < 0 else f'exit status {code}'}")
             if kind == STARTED:
-                deadline = time.perf_counter() + patience
-            elif kind == LOGGED and is_attended:
-                logger.log(content[0], "%s", content[1])
-                progress.say(content[1])
-            if time.perf_counter() >= deadline:
-                raise Overran
-    finally:
+                deadline = time.perf_counter() + timeout
+            elif is_attended:
+                level, text = content
+                progress.logger.log(level, "%s", text)
+                progress.say(text)
+        raise Overran
+
+    def kill(self) -> None:
+        """End the process, and any executable that it has started. Any thread may call this."""
         if sys.platform != "win32":
-            with contextlib.suppress(OSError):  # with any executable that it started
-                os.killpg(child.pid, signal.SIGKILL)
-        child.kill()
-        child.wait()
+            with suppress(OSError):
+                os.killpg(self._child.pid, signal.SIGKILL)
+        self._child.kill()
 
+    def close(self) -> None:
+        """End the process, wait for it, and close its pipes."""
+        self.kill()
+        self._child.wait()
+        unread = self._child.stdout if self._listener.ident is None else None
+        for pipe in filter(None, (self._child.stdin, unread)):
+            with suppress(OSError):
+                pipe.close()
 
-def _last(messages: "queue.SimpleQueue[tuple[str, Any]]") -> tuple[str, Any]:
-    """A process that has ended may have left a message. An executable that it started may keep the channel open."""
-    try:
-        return messages.get(timeout=1.0)
-    except queue.Empty:
-        return ENDED, None
+    def _next_message(self) -> tuple[int, Any]:
+        """Raise queue.Empty if there is none for now."""
+        if self.is_alive:
+            return self._messages.get(timeout=POLL)
+        try:
+            return self._messages.get(timeout=1.0)
+        except queue.Empty:  # an executable that the process started keeps the pipe open
+            return ENDED, None
 
-
-def _listen(channel: IO[bytes], messages: "queue.SimpleQueue[tuple[str, Any]]") -> None:
-    with channel, contextlib.suppress(EOFError, pickle.UnpicklingError):
-        while True:
-            messages.put(pickle.load(channel))
-    messages.put((ENDED, None))
+    def _listen(self) -> None:
+        assert self._child.stdout is not None
+        with self._child.stdout as pipe:
+            for message in _read_all(pipe):
+                self._messages.put(message)
+        self._messages.put((ENDED, None))
 
 
 class _Fork:
-    """A copy of this process, with as much of `subprocess.Popen` as `isolated` needs."""
+    """A copy of this process that runs one job, with as much of `subprocess.Popen` as `Process` needs."""
 
-    def __init__(self, function: Callable[[], object]) -> None:
-        ours, theirs = os.pipe()
-        with warnings.catch_warnings():  # of forking with threads; a child that deadlocks is ended like any overrun
-            warnings.simplefilter("ignore", DeprecationWarning)
-            self.pid = os.fork()
-        if not self.pid:
-            os.close(ours)
-            _work(lambda: function, os.fdopen(theirs, "wb"))
-        os.close(theirs)
-        self.channel: IO[bytes] = os.fdopen(ours, "rb")
+    stdin = None
+
+    def __init__(self, job: Job) -> None:
+        reading, writing = os.pipe()
+        self.stdout: IO[bytes] = os.fdopen(reading, "rb")
         self._code: int | None = None
+        with os.fdopen(writing, "wb") as pipe:
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                self.pid = os.fork()  # with threads, the child may deadlock; it is then ended like any overrun
+            if not self.pid:
+                os.setpgid(0, 0)
+                gc.freeze()  # or the collector would copy every page, and might finalise what the parent owns
+                threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+                _work([lambda: job], pipe)
 
     def poll(self) -> int | None:
         return self._reap(os.WNOHANG)
@@ -160,225 +289,73 @@ class _Fork:
             os.kill(self.pid, signal.SIGKILL)
 
     def _reap(self, options: int) -> int | None:
-        if self._code is None and (found := os.waitpid(self.pid, options))[0]:
-            self._code = os.waitstatus_to_exitcode(found[1])
+        if self._code is None:
+            try:
+                pid, status = os.waitpid(self.pid, options)
+            except ChildProcessError:  # the user's program ignores SIGCHLD, so the system has reaped it
+                pid, status = self.pid, 0
+            if pid:
+                self._code = os.waitstatus_to_exitcode(status)
         return self._code
 
 
-class _Interpreter(subprocess.Popen[bytes]):
-    def __init__(self, function: Callable[[], object]) -> None:
-        try:
-            job = cloudpickle.dumps(function)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
-            raise Crashed(f"it cannot be sent to another process: {error}") from None
-        super().__init__([sys.executable, "-c", SERVE], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        assert self.stdin is not None and self.stdout is not None
-        self.channel: IO[bytes] = self.stdout
-        with contextlib.suppress(BrokenPipeError), self.stdin:
-            self.stdin.write(pickle.dumps(sys.path) + job)
-
-
 def serve() -> None:
-    """Run the function on standard input, as a new interpreter."""
-    _work(lambda: pickle.load(sys.stdin.buffer), os.fdopen(os.dup(1), "wb"))
+    """Run the jobs on standard input, until that closes. This is the program of `Process.interpreter`."""
+    jobs = queue.SimpleQueue[bytes]()
+
+    def listen() -> None:
+        for job in _read_all(sys.stdin.buffer):
+            jobs.put(job)
+        os._exit(0)
+
+    def loaders() -> Iterator[Callable[[], Job]]:
+        with suppress(queue.Empty):
+            while True:
+                yield partial(pickle.loads, jobs.get(timeout=IDLE_LIMIT))
+
+    collect_garbage_rarely()
+    threading.Thread(target=listen, daemon=True).start()
+    _work(loaders(), os.fdopen(os.dup(1), "wb"))
 
 
-def _work(load: Callable[[], Callable[[], object]], channel: IO[bytes]) -> None:
-    """Send the function's log and its outcome, and leave without the parent's exit handlers."""
-
-    def send(kind: str, content: object = None) -> None:
-        channel.write(pickle.dumps((kind, content)))
-        channel.flush()
-
-    class Relay(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            send(LOGGED, (record.levelno, record.getMessage()))
-
+def _work(loaders: Iterable[Callable[[], Job]], pipe: IO[bytes]) -> None:
+    """Load and run each job as a child, and send its log and its outcome. Then leave, with no exit handlers."""
     try:
-        _detach()
-        logger.handlers, logger.propagate = [Relay()], False
-        logger.setLevel(logging.INFO)
-        function = load()
-        send(STARTED)
-        send(RETURNED, function())
+        _silence()
+        with progress.redirected(lambda *message: _write(pipe, (LOGGED, message))):
+            for load in loaders:
+                job = load()
+                _write(pipe, (STARTED, None))
+                _write(pipe, (RETURNED, job()))
     except KeyboardInterrupt:
-        send(RAISED, KeyboardInterrupt())
+        _write(pipe, (RAISED, KeyboardInterrupt()))
     except Exception as error:
-        send(RAISED, (f"{type(error).__name__}: {error}", error if isinstance(error, InputError) else None))
+        _write(pipe, (RAISED, (f"{type(error).__name__}: {error}", error if isinstance(error, InputError) else None)))
     finally:
         os._exit(0)
 
 
-def _detach() -> None:
-    """Silence this process, take it out of the terminal's group, and let it end with its parent."""
-    _inside.set()
-    if sys.platform != "win32":
-        os.setpgid(0, 0)
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Thread(target=_outlive_no_parent, args=(os.getppid(),), daemon=True).start()
+def _silence() -> None:
+    """Discard all that this child prints, also from C++, and give it Python's usual answer to Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     nowhere = os.open(os.devnull, os.O_WRONLY)
-    for descriptor in (1, 2):  # some solvers print from C++
-        os.dup2(nowhere, descriptor)
+    os.dup2(nowhere, 1)
+    os.dup2(nowhere, 2)
     sys.stdout = sys.stderr = os.fdopen(nowhere, "w", encoding="utf-8")
 
 
-def _outlive_no_parent(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(1.0)
     os._exit(1)
 
 
-IDLE = 60.0  # seconds after which a process without work leaves
-_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
-ONE_CORE = dict.fromkeys((*_THREADS, cores.VARIABLE), "1")
-PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve_jobs; serve_jobs()"
-
-
-class Process:
-    """It ends when its standard input closes, and so does not outlive the process that started it."""
-
-    def __init__(self) -> None:
-        self._overran = False
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", PROGRAM, *map(os.path.abspath, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | ONE_CORE | {"PYTHONHASHSEED": "0"},
-            start_new_session=True,  # Ctrl-C is for the study to handle
-        )
-
-    def run(self, job: bytes, patience: float) -> Any:
-        """Return what a pickled function does. `patience` (s) counts from when it has been loaded."""
-        jobs, replies = self._process.stdin, self._process.stdout
-        assert jobs and replies
-        try:
-            with self._ended_after(STARTING):
-                _send(jobs, job)
-                fault, _ = pickle.load(replies)
-            with self._ended_after(patience):
-                fault, value = (fault, None) if fault else pickle.load(replies)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(1.0)
-            self.close()
-            raise Overran if self._overran else Crashed(ending(self._process.returncode)) from None
-        if fault:
-            raise Crashed(fault)
-        return value
-
-    @property
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
-
-    def kill(self) -> None:
-        self._process.kill()
-
-    def close(self) -> None:
-        self.kill()
-        with contextlib.suppress(OSError), self._process:  # which closes the pipes, and waits
-            pass
-        self._process.wait()
-
-    @contextlib.contextmanager
-    def _ended_after(self, seconds: float) -> Iterator[None]:
-        def end() -> None:
-            self._overran = True
-            self.kill()
-
-        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), end)
-        timer.daemon = True
-        if math.isfinite(seconds):
-            timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-
-
-class Processes:
-    """As many as are in use at once."""
-
-    def __init__(self) -> None:
-        self._idle, self._busy, self._lock, self._closed = list[Process](), set[Process](), threading.Lock(), False
-
-    def run(self, job: bytes, patience: float) -> Any:
-        """Return what a pickled function does. If it fails, it is tried once more: its process may have been killed."""
-        try:
-            return self._attempt(job, patience)
-        except Crashed:
-            return self._attempt(job, patience)
-
-    def close(self) -> None:
-        """End them all, and the jobs that they are running."""
-        with self._lock:
-            self._closed = True
-            for process in self._busy:
-                process.kill()
-            while self._idle:
-                self._idle.pop().close()
-
-    def _attempt(self, job: bytes, patience: float) -> Any:
-        with self._lock:
-            if self._closed:
-                raise Crashed("the study has ended")
-            while self._idle and not self._idle[-1].is_alive:
-                self._idle.pop().close()
-            try:
-                self._busy.add(process := self._idle.pop() if self._idle else Process())
-            except OSError as error:
-                raise Crashed(f"no process could be started: {error.strerror}") from None
-        is_sound = False
-        try:
-            value, is_sound = process.run(job, patience), True
-            return value
-        finally:
-            with self._lock:
-                self._busy.discard(process)
-                if is_sound := is_sound and not self._closed:
-                    self._idle.append(process)
-            if not is_sound:
-                process.close()
-
-
-_by_owner: dict[int, Processes] = {}  # a fork must not use those of its parent
-
-
-def run_here(job: bytes, patience: float) -> Any:
-    """Run a job in a process that belongs to this one. This is what another's executor is given."""
-    if os.getpid() not in _by_owner:
-        atexit.register(_by_owner.setdefault(os.getpid(), Processes()).close)
-    return _by_owner[os.getpid()].run(job, patience)
-
-
-def serve_jobs() -> None:
-    """The program of a `Process`. Each job gets two replies: that it was loaded, and its outcome."""
-    replies, jobs = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
-    os.dup2(2, 1)  # some solvers print
-
-    def listen() -> None:
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    try:
-        with uncollected():
-            begin_pyomo()
-            kernels()
-        while True:
-            function = pickle.loads(jobs.get(timeout=IDLE))
-            _send(replies, (None, None))
-            _send(replies, (None, function()))
-    except queue.Empty:
-        pass
-    except Exception as error:
-        _send(replies, (f"{type(error).__name__}: {error}", None))
-    finally:
-        os._exit(0)  # a normal exit would wait for the input that the thread holds
-
-
-def _send(pipe: IO[bytes], message: Any) -> None:
+def _write(pipe: IO[bytes], message: object) -> None:
     pipe.write(pickle.dumps(message))
     pipe.flush()
+
+
+def _read_all(pipe: IO[bytes]) -> Iterator[Any]:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(pipe)

@@ -1,58 +1,96 @@
-"""What the user sees of a running job: a status line once it takes long, or a log of it on request."""
+"""What the user sees of a running job: the package's log, and a status line once the job takes long.
 
-import contextlib
+All settings are context variables. So one solve never changes the log of another thread, or of the user's program.
+"""
+
 import contextvars
 import logging
 import os
-import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 from gaspyomo.core.display import printable
 
-logger = logging.getLogger("gaspyomo")
+T = TypeVar("T")
+Listener = Callable[[int, str], None]
+"""Takes the level and the text of a message."""
 
-DELAY, TICK = 1.0, 0.25  # seconds
-BAR = 20  # letters
+DELAY = 1.0  # s before the status line appears
+TICK = 0.25  # s between its updates
+CLOCK_FORMAT = "{desc}: {elapsed_s:.0f} s{postfix}"
+BAR_FORMAT = "{desc}: {elapsed_s:.0f} s, [{bar:20}] {n:,}/{total:,}, {remaining_s:,.0f} s left{postfix}"
 
 
 @dataclass
 class _Job:
+    """What the status line shows. `done` of `total` parts are finished, and costs are in `unit`."""
+
     label: str
     started: float = field(default_factory=time.perf_counter)
     detail: str = ""
     unit: str = ""
+    done: int = 0
+    total: int | None = None
 
 
 _job = contextvars.ContextVar[_Job | None]("job", default=None)
+_listeners = contextvars.ContextVar[tuple[Listener, ...]]("listeners", default=())
+_reaches_logger = contextvars.ContextVar("reaches_logger", default=True)
 
 
-@contextlib.contextmanager
-def watching(label: str, tee: Sequence[TextIO] = ()) -> Iterator[None]:
-    """Show the work in the block: logged to the `tee` streams, or else in a line that is gone afterwards."""
-    outer, job = _job.get(), _Job(label)
-    token = _job.set(outer or job)
-    try:
-        with _logging_to(tee, job.started), contextlib.nullcontext() if tee or outer else _status_line(job):
-            yield
-    finally:
-        _job.reset(token)
+class _Log(logging.LoggerAdapter[logging.Logger]):
+    """The logger "gaspyomo", which the current context can listen to or redirect."""
+
+    def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        listeners = _listeners.get()
+        for listener in listeners:
+            listener(level, str(msg) % args if args else str(msg))
+        # With no handler, Python would print a warning that a listener has already shown.
+        if _reaches_logger.get() and (self.logger.hasHandlers() or not listeners):
+            self.logger.log(level, msg, *args, **kwargs)
 
 
-@contextlib.contextmanager
-def aside() -> Iterator[None]:
-    """Show nothing of the work in the block, whose gains and warnings are not those of the job."""
-    token, before = _job.set(_Job("")), logging.root.manager.disable
-    logging.disable(max(before, logging.WARNING))
+logger = _Log(logging.getLogger("gaspyomo"))
+
+
+@contextmanager
+def _holding(variable: contextvars.ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        logging.disable(before)
-        _job.reset(token)
+        variable.reset(token)
+
+
+@contextmanager
+def redirected(*listeners: Listener) -> Iterator[None]:
+    """Pass what the block logs to these listeners alone, and show no progress. With none, the block is silent."""
+    with _holding(_listeners, listeners), _holding(_reaches_logger, False), _holding(_job, _Job("")):
+        yield
+
+
+@contextmanager
+def watching(label: str, tee: Sequence[TextIO] = ()) -> Iterator[None]:
+    """Show the work in the block: logged to the `tee` streams, or else in a line that is gone afterwards."""
+    outer = _job.get()
+    job = _Job(label)
+
+    def print_message(level: int, text: str) -> None:
+        for stream in tee:
+            print(f"{time.perf_counter() - job.started:7.2f} s  {text}", file=stream, flush=True)
+
+    display: AbstractContextManager[None]
+    if tee:
+        display = _holding(_listeners, (*_listeners.get(), print_message))
+    else:
+        display = nullcontext() if outer else _status_line(job)
+    with _holding(_job, outer or job), display:
+        yield
 
 
 def say(detail: str) -> None:
@@ -61,9 +99,11 @@ def say(detail: str) -> None:
         job.detail = detail
 
 
-def bar(share: float) -> str:
-    """Return a progress bar, in letters that any terminal has."""
-    return f"[{'#' * int(share * BAR):-<{BAR}}]"
+def count(done: int, total: int) -> None:
+    """Put a progress bar in the status line."""
+    if job := _job.get():
+        job.done = done
+        job.total = total
 
 
 def set_unit(unit: str) -> None:
@@ -74,98 +114,78 @@ def set_unit(unit: str) -> None:
 
 def gain(cost: float, source: str) -> None:
     """Announce a new best point."""
-    logger.info("%s, by %s", _amount(cost), source)
-    say(f"best {_amount(cost)}")
+    logger.info("%s, by %s", _cost_text(cost), source)
+    say(f"best {_cost_text(cost)}")
 
 
 def bound(value: float, gap: float | None) -> None:
-    """Announce a better bound."""
-    text = f"bound {_amount(value)}" + ("" if gap is None else f", gap {100 * gap:.3f} %")
+    """Announce a better bound, and its gap as a fraction."""
+    text = f"bound {_cost_text(value)}"
+    if gap is not None:
+        text += f", gap {100 * gap:.3f} %"
     logger.info("%s", text)
     say(text)
 
 
-def _amount(cost: float) -> str:
+def _cost_text(cost: float) -> str:
     job = _job.get()
     return f"{cost:z,.2f} {job.unit}" if job and job.unit else f"{cost:z.8g}"
 
 
-@contextlib.contextmanager
-def _logging_to(streams: Sequence[TextIO], started: float) -> Iterator[None]:
-    def stamp(record: logging.LogRecord) -> bool:
-        record.elapsed = time.perf_counter() - started
-        return True
-
-    handlers, level = [logging.StreamHandler(stream) for stream in streams], logger.level
-    for handler in handlers:
-        handler.addFilter(stamp)
-        handler.setFormatter(logging.Formatter("%(elapsed)7.2f s  %(message)s"))
-        logger.addHandler(handler)
-        logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            logger.setLevel(level)
-            logger.removeHandler(handler)
-
-
-@contextlib.contextmanager
+@contextmanager
 def _status_line(job: _Job) -> Iterator[None]:
-    """A thread draws it, so that the clock runs on while a solver is inside C++."""
-    if (show := _screen()) is None:
+    """A thread refreshes the line, so that its clock runs on while a solver is inside C++."""
+    screen = _screen()
+    if screen is None:
         yield
         return
-    done = threading.Event()
+    from tqdm import tqdm
 
-    def tick() -> None:
-        if done.wait(DELAY):
-            return
-        with contextlib.suppress(OSError, ValueError):  # the terminal has gone
-            while not done.is_set():
-                clock = f"{job.label}: {time.perf_counter() - job.started:.0f} s"
-                show(printable(", ".join(filter(None, [clock, job.detail]))))
-                done.wait(TICK)
-            show("")
+    class Line(tqdm):
+        monitor_interval = 0  # tqdm's own thread would outlive the job
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(tick,), daemon=True)
+    line = Line(desc=printable(job.label), file=screen, delay=DELAY, leave=False, miniters=0, bar_format=CLOCK_FORMAT)
+    finished = threading.Event()
+
+    def refresh() -> None:
+        with suppress(OSError, ValueError), line:  # the terminal may have gone
+            while not finished.wait(TICK):
+                line.total = job.total
+                line.bar_format = BAR_FORMAT if job.total else CLOCK_FORMAT
+                line.set_postfix_str(printable(job.detail), refresh=False)
+                line.update(job.done - line.n)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(refresh,), daemon=True)
     thread.start()
     try:
         yield
     finally:
-        done.set()
+        finished.set()
         thread.join()
 
 
-def _screen() -> Callable[[str], None] | None:
+def _screen() -> Any:
+    """Return the stream that a status line goes to, or None if nobody is watching."""
     if os.environ.get("GASPYOMO_PROGRESS") == "0":
         return None
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if hasattr(shell, "kernel"):
-        return _Cell(sys.modules["IPython"].display.DisplayHandle())
-    with contextlib.suppress(AttributeError, ValueError):  # no stream, or a closed one
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        return _NotebookLine(ipython.display.DisplayHandle())
+    with suppress(AttributeError, ValueError):  # no stream, or a closed one
         if sys.stderr.isatty():
-            return _Terminal(sys.stderr)
+            return sys.stderr
     return None
 
 
 @dataclass
-class _Terminal:
-    stream: TextIO
-    width: int = 0
+class _NotebookLine:
+    """One output of a notebook's cell as a stream. tqdm's own notebook bar would need ipywidgets."""
 
-    def __call__(self, text: str) -> None:
-        text = text[: shutil.get_terminal_size().columns - 1]
-        self.stream.write(f"\r{text.ljust(self.width)}\r")  # so that a warning overwrites it
-        self.stream.flush()
-        self.width = len(text)
-
-
-@dataclass
-class _Cell:
     handle: Any
-    shown: bool = False
+    is_shown: bool = False
 
-    def __call__(self, text: str) -> None:
-        (self.handle.update if self.shown else self.handle.display)({"text/plain": text}, raw=True)
-        self.shown = True
+    def write(self, text: str) -> None:
+        if self.is_shown or text.strip():
+            show = self.handle.update if self.is_shown else self.handle.display
+            show({"text/plain": text.strip()}, raw=True)
+            self.is_shown = True

@@ -1,7 +1,4 @@
-"""Tables for spreadsheets, in which users' text is never a formula.
-
-Folders of CSV files. In them, only files that gaspyomo wrote are ever replaced.
-"""
+"""Workbooks and folders of CSV files. A user's text never becomes a formula, and a user's file is never replaced."""
 
 import contextlib
 import io
@@ -16,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import (
-    beginning,
+    peek,
     release,
     require_other_folder,
     require_writable,
@@ -28,18 +25,20 @@ from gaspyomo.core.files import (
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_COLUMNS = 16_000  # of a sheet; further ones go on in the next
-WIDEST = 60  # characters in a workbook's column
+MAX_COLUMNS = 16_000  # of a sheet; further ones go on in the next
+MAX_WIDTH = 60  # characters in a workbook's column
 BOLD: dict[str, Any] = {"name": "Calibri", "size": 11, "bold": True}
-SPAN = 5  # the last column that a fact's text takes
+FACT_COLUMNS = 5  # the last column that a fact's text takes
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table with its index. Text that a spreadsheet would run as a formula gets a ' in front."""
     cells = table.reset_index()
     for column in cells.select_dtypes(exclude="number"):
-        cells[column] = cells[column].map(_inert)
-    text = cells.to_csv(index=False, header=[_inert(heading) for heading in cells.columns], lineterminator="\n")
+        cells[column] = cells[column].map(_without_formula)
+    text = cells.to_csv(
+        index=False, header=[_without_formula(heading) for heading in cells.columns], lineterminator="\n"
+    )
     write_text(path, text if text.isascii() else f"\ufeff{text}")  # without the mark, Excel misreads accents
 
 
@@ -58,7 +57,7 @@ def write_workbook(
     book.remove(book.active)
     for name, table in tables.items():
         if empty or not table.empty:
-            for number, first in enumerate(range(0, max(table.shape[1], 1), MOST_COLUMNS), start=1):
+            for number, first in enumerate(range(0, max(table.shape[1], 1), MAX_COLUMNS), start=1):
                 _fill(book.create_sheet(f"{name}_{number}" if first else name), _columns_from(table, first))
     if facts:
         _add_facts(book.worksheets[0], facts)
@@ -68,62 +67,74 @@ def write_workbook(
 
 def _columns_from(table: "pd.DataFrame", first: int) -> "pd.DataFrame":
     """Return as many columns as a sheet takes, with the index."""
-    part = table.iloc[:, first : first + MOST_COLUMNS]
+    part = table.iloc[:, first : first + MAX_COLUMNS]
     if styles := table.attrs.get("styles"):
-        part.attrs = {"styles": [styles[0], *styles[1:][first : first + MOST_COLUMNS]]}
+        part.attrs = {"styles": [styles[0], *styles[1:][first : first + MAX_COLUMNS]]}
     return part
 
 
 def _fill(sheet: Any, table: "pd.DataFrame") -> None:
-    from openpyxl.styles import Alignment, Font, PatternFill
-
+    """Put a table on a sheet that is ready to read and to print."""
     cells = table.reset_index()
     for row in (cells.columns, *cells.astype(object).where(cells.notna(), None).itertuples(index=False)):
         sheet.append([printable(value) if isinstance(value, str) else value for value in row])
-    for (head, *body), style in zip(sheet.columns, table.attrs.get("styles") or [""] * cells.shape[1], strict=True):
-        texts, numbers = ([cell for cell in body if isinstance(cell.value, kind)] for kind in (str, float))
-        for cell in (head, *texts):
-            _keep_as_text(cell)
-        decimals = re.search(r"(\d)f", style)
-        for cell in numbers if decimals else ():
-            cell.number_format = f"#,##0.{'0' * int(decimals[1])}".rstrip(".") if decimals else "General"
-        longest = max((len(format(cell.value, style or ".10g")) for cell in numbers), default=0)
-        width = max(8, longest, min(len(head.value), 24), *(len(cell.value) for cell in texts))
-        sheet.column_dimensions[head.column_letter].width = min(width + 3, WIDEST)
-        for cell in texts if head.column > 1 else ():
-            cell.alignment = Alignment("left", indent=1, wrap_text=width > WIDEST)
-        head.font, head.fill = Font(**BOLD), PatternFill("solid", fgColor="DDE6EE")
-        head.alignment = Alignment(
-            "left" if texts else "right", "bottom", wrap_text=True, indent=int(bool(texts) and head.column > 1)
-        )
-    sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    styles = table.attrs.get("styles") or [""] * cells.shape[1]
+    for (head, *body), style in zip(sheet.columns, styles, strict=True):
+        _format_column(sheet, head, body, style)
+    sheet.freeze_panes = "B2"
+    sheet.print_title_rows = "1:1"
+    sheet.page_setup.orientation = "landscape"
+    sheet.page_setup.fitToHeight = 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
 
 
+def _format_column(sheet: Any, head: Any, body: list[Any], style: str) -> None:
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    texts = [cell for cell in body if isinstance(cell.value, str)]
+    numbers = [cell for cell in body if isinstance(cell.value, float)]
+    for cell in (head, *texts):
+        _keep_as_text(cell)
+    if decimals := re.search(r"(\d)f", style):
+        for cell in numbers:
+            cell.number_format = f"#,##0.{'0' * int(decimals[1])}".rstrip(".")
+    longest = max((len(format(cell.value, style or ".10g")) for cell in numbers), default=0)
+    width = max(8, longest, min(len(head.value), 24), *(len(cell.value) for cell in texts))
+    sheet.column_dimensions[head.column_letter].width = min(width + 3, MAX_WIDTH)
+    is_indented = bool(texts) and head.column > 1
+    if is_indented:
+        for cell in texts:
+            cell.alignment = Alignment("left", indent=1, wrap_text=width > MAX_WIDTH)
+    head.font = Font(**BOLD)
+    head.fill = PatternFill("solid", fgColor="DDE6EE")
+    head.alignment = Alignment("left" if texts else "right", "bottom", wrap_text=True, indent=int(is_indented))
+
+
 def _add_facts(sheet: Any, facts: Sequence[tuple[str, str]]) -> None:
-    """The one row above them stays for programs, but its sentences are hidden, since the facts have them."""
+    """Write named facts under a sheet's one row. That row stays for programs, with its sentences hidden."""
     from openpyxl.styles import Alignment, Font
 
     for head, value in zip(sheet[1], sheet[2], strict=True):
-        own = sheet.column_dimensions[head.column_letter]
-        own.width = max(min(own.width, 30), 22)
-        own.hidden = head.column > SPAN and isinstance(value.value, str)
+        column = sheet.column_dimensions[head.column_letter]
+        column.width = max(min(column.width, 30), 22)
+        column.hidden = head.column > FACT_COLUMNS and isinstance(value.value, str)
     for row, (name, text) in enumerate(facts, start=4):
         first, second = sheet.cell(row, 1, name), sheet.cell(row, 2, printable(text)[:32_000])
         _keep_as_text(second)
         first.font, first.alignment = Font(**BOLD), Alignment(vertical="top")
         second.alignment = Alignment("left", "top", wrap_text=True, indent=1)
-        sheet.merge_cells(start_row=row, end_row=row, start_column=2, end_column=SPAN)
-        sheet.row_dimensions[row].height = min(15 * len(textwrap.wrap(second.value, 22 * (SPAN - 1)) or [""]) + 1, 400)
+        sheet.merge_cells(start_row=row, end_row=row, start_column=2, end_column=FACT_COLUMNS)
+        sheet.row_dimensions[row].height = min(
+            15 * len(textwrap.wrap(second.value, 22 * (FACT_COLUMNS - 1)) or [""]) + 1, 400
+        )
     sheet.freeze_panes = sheet.print_title_rows = None
 
 
 def _keep_as_text(cell: Any) -> None:
-    cell.data_type, cell.quotePrefix = "s", _inert(cell.value) != cell.value
+    cell.data_type, cell.quotePrefix = "s", _without_formula(cell.value) != cell.value
 
 
-def _inert(cell: Any) -> Any:
+def _without_formula(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     text = printable(cell)  # a line break could start a new cell
@@ -157,7 +168,7 @@ def write_export(folder: Path, tables: Tables) -> None:
     """
     require_export_folder(folder)
     for path, table in _by_path(folder, tables).items():
-        headings = [_bare(str(heading)) for heading in (table.index.name, *table.columns)]
+        headings = [_without_unit(str(heading)) for heading in (table.index.name, *table.columns)]
         fixed = headings[:1] if headings[0] == "time" else headings[:2]  # a plan's others are the elements' names
         if _holds_data(path) and not (holds_export(folder) and _begins_with(path, fixed)):
             raise not_ours(path)
@@ -227,9 +238,9 @@ def _holds_data(path: Path) -> bool:
 
 
 def _begins_with(path: Path, headings: list[str]) -> bool:
-    header = beginning(path).partition("\n")[0].split(",")
-    return [_bare(heading) for heading in header[: len(headings)]] == headings
+    header = peek(path).partition("\n")[0].split(",")
+    return [_without_unit(heading) for heading in header[: len(headings)]] == headings
 
 
-def _bare(heading: str) -> str:
+def _without_unit(heading: str) -> str:
     return heading.partition(" [")[0].strip('"')

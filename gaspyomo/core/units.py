@@ -1,12 +1,7 @@
-"""Units that files come in, as multiples of ours.
+"""Units of measurement: how people spell them, and what they are worth in ours.
 
-The simple units, and the parts of a compound one as people type it.
-
-What turns volumes, energies and gauge pressures into ours.
-
-What a unit is worth in ours. A quantity goes by the name of our own unit for it.
-
-Units of measurement other than ours: how they are spelt, what they are worth, and values shown in them.
+A quantity goes by the name of our own unit for it, such as "bar" or "kg/s". A `Meter` holds what a conversion needs
+beside the unit: the base conditions of volumes, the heating value, and the air's pressure.
 """
 
 import re
@@ -99,28 +94,28 @@ _CYRILLIC = re.compile("|".join(_LATIN))
 _DEGREES = {"celsius": "c", "fahrenheit": "f", "kelvin": "k", "rankine": "r"}
 
 
-class Spelt(NamedTuple):
-    """A unit as `top`/`bottom`, with the base conditions and the kind of heating value that it names."""
+class ParsedUnit(NamedTuple):
+    """A unit as `numerator`/`denominator`, with the base conditions and the kind of heating value that it names."""
 
-    top: str
-    bottom: str = ""
+    numerator: str
+    denominator: str = ""
     temperature: float | None = None
     pressure: float | None = None
     is_gross: bool | None = None
 
     @property
-    def whole(self) -> str:
-        return f"{self.top}/{self.bottom}" if self.bottom else self.top
+    def text(self) -> str:
+        return f"{self.numerator}/{self.denominator}" if self.denominator else self.numerator
 
 
-class Volume(NamedTuple):
+class StandardVolume(NamedTuple):
     """So many m³ at a base temperature, which is None where the unit does not tell."""
 
     size: float
     temperature: float | None
 
 
-def plain(unit: str) -> str:
+def normalised(unit: str) -> str:
     """Return a unit in one spelling."""
     text = unicodedata.normalize("NFKC", unit[:80].replace("″", '"').replace("º", "°")).lower()
     text = re.sub(r"absolute?|abs", "a", text).replace("gauge", "g").replace("percent", "%").replace("per cent", "%")
@@ -130,32 +125,34 @@ def plain(unit: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def spelt(unit: str) -> Spelt:
+def parse_unit(unit: str) -> ParsedUnit:
     """Return the parts of "MMSCFD", "m³/h at 15 °C" or "kWh/Nm³ (HHV)"."""
     text = unit[:80].lower()
-    warm, dense, basis = _AT_TEMPERATURE.search(text), _AT_PRESSURE.search(text), _BASIS.search(text)
+    at_temperature = _AT_TEMPERATURE.search(text)
+    at_pressure = _AT_PRESSURE.search(text)
+    basis = _BASIS.search(text)
     for pattern in (_AT_TEMPERATURE, _AT_PRESSURE, _BASIS, re.compile(r"\b(at|and|bei|each)\b|;|(/|per) ?unit\b")):
         text = pattern.sub("", text)
-    text = plain(text).rstrip("/")
+    text = normalised(text).rstrip("/")
     if glued := re.fullmatch(r"(.*(?:cf|cm|dth|btu|[gt]j))p?([smhda])|(t)p([hd])", text):
-        top, bottom = filter(None, glued.groups())
-        text = f"{top}/{'min' if bottom == 'm' else bottom}"
-    top, _, bottom = text.partition("/")
-    size, zero = KELVINS[warm[2]] if warm else (0.0, 0.0)
-    temperature = float(warm[1].replace(",", ".")) * size + zero if warm else None
-    pressure = float(dense[1].replace(",", ".")) * BARS[dense[2]] if dense else None
-    return Spelt(top, bottom.replace("/", ""), temperature, pressure, bool(basis[1]) if basis else None)
+        numerator, denominator = filter(None, glued.groups())
+        text = f"{numerator}/{'min' if denominator == 'm' else denominator}"
+    numerator, _, denominator = text.partition("/")
+    size, zero = KELVINS[at_temperature[2]] if at_temperature else (0.0, 0.0)
+    temperature = float(at_temperature[1].replace(",", ".")) * size + zero if at_temperature else None
+    pressure = float(at_pressure[1].replace(",", ".")) * BARS[at_pressure[2]] if at_pressure else None
+    return ParsedUnit(numerator, denominator.replace("/", ""), temperature, pressure, bool(basis[1]) if basis else None)
 
 
-def standard_volume(text: str) -> Volume | None:
+def standard_volume(text: str) -> StandardVolume | None:
     """Return what "mmscf" or "1000nm3" is. An M is a thousand cubic feet, but a million cubic metres."""
-    if found := _IMPERIAL.fullmatch(text):
-        return Volume(_OF_FEET[found[1]] * FOOT**3, IMPERIAL)
-    if text == "cm" or not (found := _METRIC.fullmatch(text)):
+    if match := _IMPERIAL.fullmatch(text):
+        return StandardVolume(_OF_FEET[match[1]] * FOOT**3, IMPERIAL)
+    if text == "cm" or not (match := _METRIC.fullmatch(text)):
         return None
-    state, is_standard = found[2] or found[4], found[3] == "cm" or found[1] in ("e3", "e6", "da")
+    state, is_standard = match[2] or match[4], match[3] == "cm" or match[1] in ("e3", "e6", "da")
     temperature = NORMAL if state[:1] in ("n", "i") else METRIC if state or is_standard else None
-    return Volume(_OF_METRES[found[1]], temperature)
+    return StandardVolume(_OF_METRES[match[1]], temperature)
 
 
 NET_SHARE = 0.902  # of a natural gas's higher heating value, that is the lower one
@@ -164,9 +161,15 @@ Air = Annotated[Number, Field(ge=0.5, le=1.2)]  # bar
 
 @dataclass(frozen=True, kw_only=True)
 class Metering(Record):
-    """What an input states of it. `norm_density` is in kg/m³ at 0 °C and 1.01325 bar, the heating value in MJ/kg.
+    """What an input states of how its gas is metered.
 
-    `energy_basis` is the heating value by which gas is traded, where a unit does not say; by default the higher one.
+    Attributes:
+        norm_density: In kg/m³ at 0 °C and 1.01325 bar.
+        base_temperature: Of standard volumes, in K.
+        base_pressure: Of standard volumes, in bar.
+        atmosphere: What a gauge shows as 0, in bar.
+        gross_heating_value: In MJ/kg.
+        energy_basis: The heating value by which gas is traded where a unit does not say; by default the higher.
     """
 
     norm_density: Positive | None = None
@@ -197,18 +200,18 @@ class Meter(NamedTuple):
         gross = self.stated.gross_heating_value or self.gross
         return self.heating_value / gross if self.heating_value and gross else NET_SHARE
 
-    def base(self, unit: Spelt, volume: Volume) -> tuple[float, float]:
+    def base(self, unit: ParsedUnit, volume: StandardVolume) -> tuple[float, float]:
         """Return a volume's temperature and pressure: those that its unit names, the stated ones, or the usual ones."""
         stated = Metering() if volume.temperature == NORMAL else self.stated
         temperature = unit.temperature or stated.base_temperature or volume.temperature or self.usual
         return temperature, unit.pressure or stated.base_pressure or ATMOSPHERE
 
-    def normal(self, unit: Spelt, volume: Volume) -> float:
+    def normal(self, unit: ParsedUnit, volume: StandardVolume) -> float:
         """Return how many m³ at 0 °C and 1.01325 bar it is."""
         temperature, pressure = self.base(unit, volume)
         return volume.size * NORMAL / temperature * (pressure / ATMOSPHERE)
 
-    def mass(self, unit: Spelt, volume: Volume) -> float:
+    def mass(self, unit: ParsedUnit, volume: StandardVolume) -> float:
         """Return how many kg it is."""
         return self.normal(unit, volume) * (self.stated.norm_density or standard_density(self.gas_constant))
 
@@ -220,7 +223,7 @@ class Meter(NamedTuple):
         """Return how much of such an energy is heat at the lower heating value."""
         return self.net_share if self.is_gross(says_gross) else 1.0
 
-    def heat(self, unit: Spelt) -> float:
+    def heat(self, unit: ParsedUnit) -> float:
         """Return the MJ that a kg counts as in such a unit."""
         if self.heating_value is None:
             raise InputError("gas that is measured by its energy needs the gas's heating_value or composition")
@@ -275,11 +278,11 @@ class Scale(NamedTuple):
 
 def scale_of(quantity: str, unit: str, meter: Meter) -> Scale | None:
     """Return what a unit is worth, or None if it is not one of this quantity."""
-    parts = spelt(unit)
-    if quantity in _FAMILIES:
-        found = _FAMILIES[quantity](parts, meter)
-        return Scale(found) if isinstance(found, float) else found
-    return Scale() if parts == spelt(quantity) else None
+    parts = parse_unit(unit)
+    if quantity in _CONVERTERS:
+        scale = _CONVERTERS[quantity](parts, meter)
+        return Scale(scale) if isinstance(scale, float) else scale
+    return Scale() if parts == parse_unit(quantity) else None
 
 
 @lru_cache(maxsize=4096)
@@ -300,124 +303,136 @@ def size_of(quantity: str, unit: str) -> tuple[float, float] | None:
     return None if scale is None else (scale.size, scale.offset)
 
 
-def amount(name: str, unit: Spelt, meter: Meter) -> Scale | None:
+def mass_of(name: str, unit: ParsedUnit, meter: Meter) -> Scale | None:
     """Return the kg in a mass, a standard volume or an energy of gas. `name` is one part of `unit`."""
     if name in KILOGRAMS:
         return Scale(KILOGRAMS[name])
     if volume := standard_volume(name):
         (temperature, pressure), mass = meter.base(unit, volume), meter.mass(unit, volume)
-        at = f"{temperature - NORMAL:.3g} °C and {pressure:.6g} bar"
+        conditions = f"{temperature - NORMAL:.3g} °C and {pressure:.6g} bar"
         if volume.temperature == IMPERIAL:
-            at = f"{1.8 * temperature - 459.67:.3g} °F and {pressure / PSI:.5g} psia"
-        remark = f"volumes are taken at {at}, where the gas has {mass / volume.size:.4f} kg/m³"
-        return Scale(mass, 0.0, remark + ", and M as a million" * bool(re.fullmatch("m[ns]?(m3|cm)", name)))
+            conditions = f"{1.8 * temperature - 459.67:.3g} °F and {pressure / PSI:.5g} psia"
+        remark = f"volumes are taken at {conditions}, where the gas has {mass / volume.size:.4f} kg/m³"
+        if re.fullmatch("m[ns]?(m3|cm)", name):
+            remark += ", and M as a million"
+        return Scale(mass, 0.0, remark)
     if name in MEGAJOULES and name not in ("nm", "knm"):
         heat = meter.heat(unit)
         return Scale(MEGAJOULES[name] / heat, 0.0, f"{basis_of(unit, meter)}, {heat:.4g} MJ/kg", is_energy=True)
     return None
 
 
-def basis_of(unit: Spelt, meter: Meter) -> str:
+def basis_of(unit: ParsedUnit, meter: Meter) -> str:
     """Return in words at which heating value an energy of gas counts."""
     return f"energy is taken at the {'higher' if meter.is_gross(unit.is_gross) else 'lower'} heating value"
 
 
-def _pressure(unit: Spelt, meter: Meter, is_difference: bool = False) -> Scale | None:
-    found = re.fullmatch(f"({'|'.join(BARS)})(|a|d|g|ü|ue|e|eff|rel|man)", unit.whole)
-    if not found or (found[2] == "d" and not is_difference):
+def _pressure(unit: ParsedUnit, meter: Meter, is_difference: bool = False) -> Scale | None:
+    match = re.fullmatch(f"({'|'.join(BARS)})(|a|d|g|ü|ue|e|eff|rel|man)", unit.text)
+    if not match or (match[2] == "d" and not is_difference):
         return None
-    if unit.whole == "psi" and not is_difference:
+    if unit.text == "psi" and not is_difference:
         raise InputError("psi could be absolute or gauge; write psia or psig")
-    return Scale(BARS[found[1]], 0.0 if is_difference or found[2] in ("", "a") else meter.atmosphere)
+    return Scale(BARS[match[1]], 0.0 if is_difference or match[2] in ("", "a") else meter.atmosphere)
 
 
-def _flow(unit: Spelt, meter: Meter) -> Scale | None:
-    if unit.whole in ("kw", "mw", "gw"):
-        unit = unit._replace(top=f"{unit.top}h", bottom="h")
-    found = amount(unit.top, unit, meter) if unit.bottom in SECONDS else None
-    return found and found._replace(size=found.size / SECONDS[unit.bottom])
+def _flow(unit: ParsedUnit, meter: Meter) -> Scale | None:
+    if unit.text in ("kw", "mw", "gw"):
+        unit = unit._replace(numerator=f"{unit.numerator}h", denominator="h")
+    mass = mass_of(unit.numerator, unit, meter) if unit.denominator in SECONDS else None
+    return mass and mass._replace(size=mass.size / SECONDS[unit.denominator])
 
 
-def _heat(unit: Spelt, meter: Meter) -> float | None:
-    return KILOWATTS.get(unit.whole) or _quotient(MEGAJOULES, SECONDS, 1e3, unit, meter)
+def _heat(unit: ParsedUnit, meter: Meter) -> float | None:
+    return KILOWATTS.get(unit.text) or _quotient(MEGAJOULES, SECONDS, 1e3, unit, meter)
 
 
-def _energy(unit: Spelt, meter: Meter) -> Scale | None:
-    """Ours is by the lower heating value."""
+def _energy(unit: ParsedUnit, meter: Meter) -> Scale | None:
+    """Convert a flow of energy to MW at the lower heating value."""
     if (kilowatts := _heat(unit, meter)) is None:
         return None
     return Scale(kilowatts / 1e3 * meter.traded_share(unit.is_gross), 0.0, basis_of(unit, meter))
 
 
-def _emission(unit: Spelt, meter: Meter) -> float | None:
-    """Ours is by the lower heating value, as the IPCC's factors are. Those for each Btu or therm are by the higher."""
+def _emission(unit: ParsedUnit, meter: Meter) -> float | None:
+    """Convert to kg/kWh at the lower heating value, as the IPCC's factors are. Btu and therms are at the higher."""
     factor = _quotient(KILOGRAMS, MEGAJOULES, 3.6, unit, meter)
-    is_gross = unit.bottom in TRADED if unit.is_gross is None else unit.is_gross
+    is_gross = unit.denominator in TRADED if unit.is_gross is None else unit.is_gross
     return factor and factor / meter.traded_share(is_gross)
 
 
-def _heat_rate(unit: Spelt, meter: Meter) -> float | None:
-    if unit.bottom not in MEGAJOULES:
-        return 1.0 if unit.whole == "kw/kw" else None
-    if unit.top in MEGAJOULES:
-        return MEGAJOULES[unit.top] / MEGAJOULES[unit.bottom] * (meter.net_share if unit.is_gross else 1.0)
-    if (gas := amount(unit.top, unit, meter)) is None:
+def _heat_rate(unit: ParsedUnit, meter: Meter) -> float | None:
+    if unit.denominator not in MEGAJOULES:
+        return 1.0 if unit.text == "kw/kw" else None
+    if unit.numerator in MEGAJOULES:
+        return MEGAJOULES[unit.numerator] / MEGAJOULES[unit.denominator] * (meter.net_share if unit.is_gross else 1.0)
+    if (gas := mass_of(unit.numerator, unit, meter)) is None:
         return None
-    return gas.size * meter.heat(Spelt("", is_gross=False)) / MEGAJOULES[unit.bottom]
+    return gas.size * meter.heat(ParsedUnit("", is_gross=False)) / MEGAJOULES[unit.denominator]
 
 
-def _heating_value(unit: Spelt, meter: Meter) -> float | None:
-    gas = amount(unit.bottom, unit, meter) if unit.top in MEGAJOULES and unit.bottom not in MEGAJOULES else None
-    return MEGAJOULES[unit.top] / gas.size if gas else None
+def _heating_value(unit: ParsedUnit, meter: Meter) -> float | None:
+    gas = (
+        mass_of(unit.denominator, unit, meter)
+        if unit.numerator in MEGAJOULES and unit.denominator not in MEGAJOULES
+        else None
+    )
+    return MEGAJOULES[unit.numerator] / gas.size if gas else None
 
 
-def _density(unit: Spelt, meter: Meter) -> float | None:
-    """Ours is at 0 °C and 1.01325 bar."""
-    volume = standard_volume(unit.bottom) if unit.top in KILOGRAMS else None
-    return KILOGRAMS[unit.top] / meter.normal(unit, volume) if volume else None
+def _density(unit: ParsedUnit, meter: Meter) -> float | None:
+    """Convert to kg/m³ at 0 °C and 1.01325 bar."""
+    volume = standard_volume(unit.denominator) if unit.numerator in KILOGRAMS else None
+    return KILOGRAMS[unit.numerator] / meter.normal(unit, volume) if volume else None
 
 
-def _intake(unit: Spelt, meter: Meter) -> float | None:
-    actual = unit._replace(top=re.sub("^(actual|act|a|i|e|b)(?=[cmf])|(actual|act|a|eff|b)$", "", unit.top))
+def _intake(unit: ParsedUnit, meter: Meter) -> float | None:
+    actual = unit._replace(numerator=re.sub("^(actual|act|a|i|e|b)(?=[cmf])|(actual|act|a|eff|b)$", "", unit.numerator))
     return _quotient(CUBIC_METRES, SECONDS, 1.0, actual, meter)
 
 
-def _head(unit: Spelt, meter: Meter) -> float | None:
-    if unit.whole in ("m", "ft", "feet"):
-        return METRES[unit.top] * GRAVITY / 1e3
+def _head(unit: ParsedUnit, meter: Meter) -> float | None:
+    if unit.text in ("m", "ft", "feet"):
+        return METRES[unit.numerator] * GRAVITY / 1e3
     return _quotient(MEGAJOULES, KILOGRAMS, 1e3, unit, meter)
 
 
-def _gas_constant(unit: Spelt, meter: Meter) -> float | None:
-    per_mass = _quotient(MEGAJOULES, KILOGRAMS, 1e6, unit._replace(bottom=unit.bottom[:-1]), meter)
-    return per_mass / KELVINS[unit.bottom[-1]][0] if per_mass and unit.bottom[-1] in KELVINS else None
+def _gas_constant(unit: ParsedUnit, meter: Meter) -> float | None:
+    per_mass = _quotient(MEGAJOULES, KILOGRAMS, 1e6, unit._replace(denominator=unit.denominator[:-1]), meter)
+    return per_mass / KELVINS[unit.denominator[-1]][0] if per_mass and unit.denominator[-1] in KELVINS else None
 
 
-def _quotient(top: dict[str, float], bottom: dict[str, float], size: float, unit: Spelt, _: Meter) -> float | None:
-    return size * top[unit.top] / bottom[unit.bottom] if unit.top in top and unit.bottom in bottom else None
+def _quotient(
+    numerators: dict[str, float], denominators: dict[str, float], size: float, unit: ParsedUnit, _: Meter
+) -> float | None:
+    return (
+        size * numerators[unit.numerator] / denominators[unit.denominator]
+        if unit.numerator in numerators and unit.denominator in denominators
+        else None
+    )
 
 
-def _listed(sizes: dict[str, float], ours: float, unit: Spelt, _: Meter) -> float | None:
-    return sizes[unit.whole] / ours if unit.whole in sizes else None
+def _listed(sizes: dict[str, float], ours: float, unit: ParsedUnit, _: Meter) -> float | None:
+    return sizes[unit.text] / ours if unit.text in sizes else None
 
 
 _VISCOSITIES = {"pas": 1.0, "kg/ms": 1.0, "cp": 1e-3, "centipoise": 1e-3, "mpas": 1e-3, "μpas": 1e-6, "upas": 1e-6}
 _VISCOSITIES |= dict.fromkeys(("lb/fts", "lbm/fts", "lb/ftsec"), POUND / FOOT) | {"poise": 0.1}
 _TURNS = dict.fromkeys(("rpm", "1/min", "min-1", "min−1", "/min", "u/min", "r/min", "rev/min", "tr/min"), 1.0)
 _MOLAR = dict.fromkeys(("kg/kmol", "g/mol", "lb/lbmol", "lbm/lbmol", "kg/kgmol", "kg/kgmole"), 1.0) | {"kg/mol": 1e3}
-_FAMILIES: dict[str, Callable[[Spelt, Meter], Scale | float | None]] = {
+_CONVERTERS: dict[str, Callable[[ParsedUnit, Meter], Scale | float | None]] = {
     "bar": _pressure,
     DIFFERENCE: partial(_pressure, is_difference=True),
     "kg/s": _flow,
-    "kg": lambda unit, meter: None if unit.bottom else amount(unit.top, unit, meter),
+    "kg": lambda unit, meter: None if unit.denominator else mass_of(unit.numerator, unit, meter),
     "h": partial(_listed, SECONDS, SECONDS["h"]),
     "MW": _energy,
     "kW": partial(_listed, KILOWATTS, 1.0),
     HEAT: _heat,
     HEAT_RATE: _heat_rate,
     **{ours: partial(_listed, METRES, METRES[ours]) for ours in ("km", "m", "mm")},
-    "K": lambda unit, _: Scale(*KELVINS[unit.whole]) if unit.whole in KELVINS else None,
-    "m/s": lambda unit, meter: FOOT if unit.whole == "fps" else _quotient(METRES, SECONDS, 1.0, unit, meter),
+    "K": lambda unit, _: Scale(*KELVINS[unit.text]) if unit.text in KELVINS else None,
+    "m/s": lambda unit, meter: FOOT if unit.text == "fps" else _quotient(METRES, SECONDS, 1.0, unit, meter),
     "rpm": partial(_listed, _TURNS | {"1/s": 60.0, "hz": 60.0}, 1.0),
     "m³/s": _intake,
     "m³": partial(_listed, CUBIC_METRES, 1.0),

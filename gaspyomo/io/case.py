@@ -16,7 +16,7 @@ from gaspyomo.core.fields import Record, brief, parse, unparse
 from gaspyomo.core.files import ELEMENTS, content_of, require_at_most, write_json
 from gaspyomo.core.units import Metering
 from gaspyomo.network.checks import balanced, burners
-from gaspyomo.network.data import SETTINGS, Origin, aims, from_settings, meter_of, origin_of, with_origin
+from gaspyomo.network.data import SETTINGS, Origin, from_settings, meter_of, objective_keys, origin_of, with_origin
 from gaspyomo.network.elements import ENERGIES
 from gaspyomo.network.gases import PSEUDOCRITICAL, gas_keys, given_keys, is_unedited, to_gas
 from gaspyomo.network.money import with_usual_objective
@@ -115,7 +115,7 @@ def to_data(network: Network) -> dict[str, Any]:
     tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
     if not network.decision_groups:
         del tables["decision_groups"]
-    head = {"name": network.name, "cost": network.cost, **aims(network)}
+    head = {"name": network.name, "cost": network.cost, **objective_keys(network)}
     return head | {"gas": gas_keys(network.gas), "fuel_gas": network.fuel_gas} | tables
 
 

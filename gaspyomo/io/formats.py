@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.files import PathLike, beginning, is_output, parse_json, read_input, release, suffix_of
+from gaspyomo.core.files import PathLike, is_output, parse_json, peek, read_input, release, suffix_of
 from gaspyomo.io import gaslib, matgas, pandapipes, tables
 from gaspyomo.io.case import (
     FORMAT,
@@ -202,7 +202,7 @@ def write(network: Network, path: PathLike, *, units: str | None = None) -> None
     require_network(network)
     is_folder = os.path.isdir(path) and suffix_of(path) not in WRITERS
     is_folder |= os.fspath(path).endswith(("/", os.sep))
-    if is_output(Path(path)) or f'"{FORMAT}"' in beginning(Path(path)):  # it holds nothing but a network
+    if is_output(Path(path)) or f'"{FORMAT}"' in peek(Path(path)):  # it holds nothing but a network
         release(Path(path))
     with reporting(path):
         if is_folder or suffix_of(path) == ".xlsx":

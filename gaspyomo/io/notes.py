@@ -7,7 +7,6 @@ All of it stays with the network, for `check`, the result and the report. Only s
 - a `note` is for what is unusual, and makes one of its own.
 """
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,11 +14,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gaspyomo.core.display import ASSUMED, OMITTED, printable
-from gaspyomo.core.errors import some
+from gaspyomo.core.errors import abridged
+from gaspyomo.core.progress import logger
 from gaspyomo.network.data import LEFT_OUT, Traded
-
-logger = logging.getLogger(__name__)
-
 
 MOST_NAMES, MOST_HEADINGS = 8, 500  # every column and sheet is named
 
@@ -39,7 +36,7 @@ class Report:
     def texts(self) -> tuple[str, ...]:
         """The notes with their names."""
         most = {text: MOST_HEADINGS if text.endswith("that are not read") else MOST_NAMES for text in self.notes}
-        return tuple(text + f" ({some(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
+        return tuple(text + f" ({abridged(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
 
     @property
     def warnings(self) -> list[tuple[str, dict[str, str] | None]]:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.network.elements import LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS, Pipe
+from gaspyomo.network.elements import MAX_LENGTH_KM, MAX_ROUGHNESS, MIN_DIAMETER_MM, Pipe
 from gaspyomo.network.physics.friction import equivalent_roughness, friction_factor
 from gaspyomo.network.physics.gas import Gas
 
@@ -26,19 +26,19 @@ def pipe_keys(
         raise InputError(f"its diameter of {diameter:g} m fits no pipe")
     k = gas.pipe_k(length, diameter, friction) + gas.drag_k(drag, diameter)
     keys: dict[str, Any] = {"k": k, "length_km": tidy(length / 1000)}
-    if 1000 * diameter < LEAST_DIAMETER_MM or length / 1000 >= MOST_LENGTH_KM:
+    if 1000 * diameter < MIN_DIAMETER_MM or length / 1000 >= MAX_LENGTH_KM:
         return keys
     keys |= {"diameter_mm": tidy(1000 * diameter), "drag": drag or None}
     if not length:
         return keys
     if not 0 < friction <= 10:
         return {"k": k, "length_km": keys["length_km"]}
-    if roughness_mm is None and 1e-3 < friction < 0.999 * friction_factor(1.0, MOST_ROUGHNESS):
+    if roughness_mm is None and 1e-3 < friction < 0.999 * friction_factor(1.0, MAX_ROUGHNESS):
         return keys | {
             "roughness_mm": tidy(1000 * equivalent_roughness(diameter, friction), 12),
             "friction": "nikuradse",
         }
-    if roughness_mm is None or not 0 < roughness_mm <= 999 * MOST_ROUGHNESS * diameter:
+    if roughness_mm is None or not 0 < roughness_mm <= 999 * MAX_ROUGHNESS * diameter:
         return keys | {"friction_factor": friction}
     is_its_own = math.isclose(friction, friction_factor(1000 * diameter, roughness_mm), rel_tol=1e-9)
     law = {"friction": "nikuradse"} if is_its_own else {"friction_factor": friction}

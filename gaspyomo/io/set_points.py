@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import read_input, suffix_of
 from gaspyomo.core.units import Meter
@@ -19,14 +19,14 @@ from gaspyomo.io.tables.sheet import MODES, Column, Problems, Sheet
 from gaspyomo.io.tables.vocabulary import holds_set_points, value_among, words_in
 from gaspyomo.network.data import meter_of
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import HOMES, KEYS, Values
+from gaspyomo.network.outages import SET_POINT_KEYS, SET_POINT_TABLES, SetPointValues
 from gaspyomo.network.rows import typed_row
 
-COLUMNS = [key.removeprefix("set_") for key in dict.fromkeys(KEYS["stations"] + KEYS["nodes"])]
+COLUMNS = [key.removeprefix("set_") for key in dict.fromkeys(SET_POINT_KEYS["stations"] + SET_POINT_KEYS["nodes"])]
 ID_WORDS = "id", "name", "element", "element id", "station", "node", "tag"
 
 
-def from_table(source: Any, network: Network, encoding: str | None = None) -> Values:
+def from_table(source: Any, network: Network, encoding: str | None = None) -> SetPointValues:
     """Read a CSV file, a workbook or a DataFrame with a row for each element."""
     with within(place := "the set points" if (is_frame := hasattr(source, "columns")) else source), reporting(place):
         if is_frame:
@@ -43,7 +43,7 @@ def from_table(source: Any, network: Network, encoding: str | None = None) -> Va
         return _by_element(network, rows)
 
 
-def from_dict(given: Mapping[Any, Any], network: Network) -> Values:
+def from_dict(given: Mapping[Any, Any], network: Network) -> SetPointValues:
     """Read `{id: {key: value}}`, in our units."""
     with within("the set points"):
         for name, row in given.items():
@@ -59,9 +59,11 @@ def _sheets(grids: dict[str, Grid]) -> list[Grid]:
     named = [grid for title, grid in grids.items() if holds_set_points(title)]
     if not named and len(found := [grid for grid in grids.values() if _header(grid) is not None]) != 1:
         cause = (
-            f"several sheets could hold set points ({some([g.place for g in found])})" if found else "no sheet has any"
+            f"several sheets could hold set points ({abridged([g.place for g in found])})"
+            if found
+            else "no sheet has any"
         )
-        raise InputError(f"{cause}; call the one to read 'set points', with the columns id and {some(COLUMNS)}")
+        raise InputError(f"{cause}; call the one to read 'set points', with the columns id and {abridged(COLUMNS)}")
     return named or found
 
 
@@ -86,7 +88,7 @@ def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dic
     if (position := _header(grid)) is None:
         if [_heading(cell) for _, row in grid.rows for cell in row] == [Heading("id", None)]:
             return
-        raise InputError(f"no header row found; it needs a column id, and any of {some(COLUMNS)}")
+        raise InputError(f"no header row found; it needs a column id, and any of {abridged(COLUMNS)}")
     header, body = grid.rows[position][1], grid.spread(grid.rows[position + 1 :])
     found = {i: heading for i, heading in enumerate(map(_heading, header)) if heading}
     if body and are_units(body[0][1], {i: Column(*heading, header[i], i) for i, heading in found.items()}):
@@ -112,14 +114,14 @@ def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dic
     yield from ((f"row {row.number}: ", row) for row in rows)
 
 
-def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) -> Values:
+def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) -> SetPointValues:
     """Where a node and a link share an id, a row's keys say which is meant."""
     known: dict[str, list[tuple[str, str]]] = {}
-    for table in HOMES:
+    for table in SET_POINT_TABLES:
         for element in getattr(network, table):
             for spelt in dict.fromkeys((element.id, loose_id(element.id), f"{element.noun} {element.id}")):
                 known.setdefault(spelt, []).append((table, element.id))
-    found: Values = {table: {} for table in HOMES}
+    found: SetPointValues = {table: {} for table in SET_POINT_TABLES}
     for place, row in rows:
         name, values = row.get("id"), {key: value for key, value in row.items() if key != "id" and value is not None}
         if name is None:
@@ -127,7 +129,7 @@ def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) ->
         if not (homes := known.get(name) or known.get(loose_id(name))):
             if is_total(name):
                 continue
-            ids = (each.id for table in HOMES for each in getattr(network, table))
+            ids = (each.id for table in SET_POINT_TABLES for each in getattr(network, table))
             raise InputError(f"{place}there is no node, station, regulator or valve {name!r}; {suggestion(name, ids)}")
         if isinstance(values.get("demand"), int | float):
             values["set_supply"] = values.get("set_supply", 0.0) - values.pop("demand")
@@ -146,14 +148,14 @@ def _split(
     if "set_flow" in values and [table for table, _ in homes] == ["nodes"]:
         assumed("a node's flow is taken as its supply, which is negative for a demand", homes[0][1])
         values = {"set_supply" if key == "set_flow" else key: value for key, value in values.items()}
-    for key in (key for key in values if not any(key in KEYS[table] for table, _ in homes)):
+    for key in (key for key in values if not any(key in SET_POINT_KEYS[table] for table, _ in homes)):
         table, name = homes[0]
-        takes = ", ".join(each.removeprefix("set_") for each in KEYS[table])
+        takes = ", ".join(each.removeprefix("set_") for each in SET_POINT_KEYS[table])
         raise InputError(f"{place}{table[:-1]} {name!r} has no {key.removeprefix('set_')} to set, but only {takes}")
-    of_link = values.keys() - set(KEYS["nodes"])
-    links = [home for home in homes if home[0] != "nodes" and of_link and of_link <= set(KEYS[home[0]])]
+    of_link = values.keys() - set(SET_POINT_KEYS["nodes"])
+    links = [home for home in homes if home[0] != "nodes" and of_link and of_link <= set(SET_POINT_KEYS[home[0]])]
     if len(links) > 1:
         raise InputError(f"{place}the id {links[0][1]!r} is in two tables; write '{links[0][0][:-1]} {links[0][1]}'")
     for table, name in [home for home in homes if home[0] == "nodes"] + links:
-        if own := {key: value for key, value in values.items() if key in KEYS[table]}:
+        if own := {key: value for key, value in values.items() if key in SET_POINT_KEYS[table]}:
             yield table, name, own

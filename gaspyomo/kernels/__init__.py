@@ -1,1 +1,1 @@
-"""Compiled code: formulas recorded as tapes, and the loops that run them. Start at `library.py`."""
+"""Compiled code: formulas recorded as tapes, and the loops that Numba compiles to run them. Start at `library.py`."""

@@ -18,15 +18,22 @@ Positions = Annotated[Array, "intp[::1]"]  # NumPy's own indices
 Mask = Annotated[Array, "b1[::1]"]
 
 LANES = 8  # numbers that one instruction works on
-SLACK = 5e-7  # how far, scaled, a program's bounds and rows may contradict each other before it counts
-WIDTH = 1e-10  # a variable whose scaled range is narrower is fixed
-WIDE = 420  # lanes of a register for two grids, unless a grid has more: the registers then fit the first cache
+CONTRADICTION = 5e-7  # how far, scaled, a program's bounds and rows may contradict each other before it counts
+FIXED_WIDTH = 1e-10  # a variable whose scaled range is narrower is fixed
+REGISTER_LANES = (
+    420  # lanes of a register for two grids, unless a grid has more: the registers then fit the first cache
+)
 BATCH = 32  # terms of a program that run together
-ON_ONE = "neg", "abs", "sqrt", "floor", "exp", "log"
-ON_TWO = "add", "sub", "mul", "div", "pow", "min", "max", "lt", "le", "eq"
-ONE_BY_ONE = "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"
-OPERATIONS = "literal", "take", "where", *ON_ONE, *ON_TWO, *ONE_BY_ONE
+UNARY = "neg", "abs", "sqrt", "floor", "exp", "log"
+BINARY = "add", "sub", "mul", "div", "pow", "min", "max", "lt", "le", "eq"
+SCALAR_ONLY = "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"
+OPERATIONS = "literal", "take", "where", *UNARY, *BINARY, *SCALAR_ONLY
 """An instruction is the number of one of these, a register for the result, and three arguments."""
+# The columns of `CompiledRows.shapes`: a tape's start in `code`, and its ends for the value, the gradient and the
+# Hessian; its numbers of variables, constants and Hessian entries; and its start in `outputs`.
+CODE, VALUE_END, GRADIENT_END, HESSIAN_END, VARIABLES, CONSTANTS, HESSIAN_ENTRIES, OUTPUTS = range(8)
+# The columns of `CompiledRows.terms`: a term's shape, its row, and its starts in `slots`, `constants` and `pairs`.
+SHAPE, ROW, FIRST_SLOT, FIRST_CONSTANT, FIRST_PAIR = range(5)
 
 
 def indices(values: Any) -> Array:
@@ -57,13 +64,8 @@ class Formulas(NamedTuple):
     moves: Indices2  # a source and a register
 
 
-class Rows(NamedTuple):
-    """A program's rows. The *entries* of its derivatives are those of the Jacobian, row by row, then the Hessian's.
-
-    A row of `shapes` has a tape's start in `code` and its ends for the value, the gradient and the Hessian; its numbers
-    of variables, constants and Hessian entries; and its start in `outputs`. A row of `terms` has a term's shape, its
-    row, and its starts in `slots`, `constants` and `pairs`.
-    """
+class CompiledRows(NamedTuple):
+    """An NLP's rows. The *entries* of its derivatives are those of the Jacobian, row by row, and then the Hessian's."""
 
     code: Indices2
     pool: Floats  # the tapes' literals
@@ -107,7 +109,7 @@ UNKNOWN = np.dtype(
 Unknowns = Annotated[Array, UNKNOWN]
 
 
-class Course(NamedTuple):
+class InteriorOptions(NamedTuple):
     """How an interior-point solve starts and ends, in scaled terms."""
 
     barrier: float  # at the start
@@ -118,4 +120,11 @@ class Course(NamedTuple):
     pause: float = 1e7  # entries of the factors, or some 0.2 s, after which Python gets to look at the clock
 
 
-ENDINGS = "paused", "settled", "too dear", "stuck", "iteration limit", "failed"  # of an interior-point solve
+ENDINGS = (
+    "paused",
+    "within tolerance",
+    "above cutoff",
+    "stuck",
+    "iteration limit",
+    "failed",
+)  # of an interior-point solve

@@ -1,13 +1,13 @@
-"""The DP's loops. The trials are the last axis of every table, so all arithmetic is on whole vectors.
+"""The loops of the DP, and of the lower bound's message passing, which is the DP on cells.
 
-The two loops of the bound's message passing, which is the DP on cells. Each box of a table has a state.
+The trials are the last axis of every table of the DP, so all its arithmetic is on whole vectors.
 """
 
 import numpy as np
 
 from gaspyomo.kernels.arrays import (
     LANES,
-    WIDE,
+    REGISTER_LANES,
     Floats,
     Formulas,
     Indices,
@@ -18,8 +18,15 @@ from gaspyomo.kernels.arrays import (
     Reals3,
     Singles,
 )
-from gaspyomo.kernels.jit import filled, kernel, least, load, plus, signed, store
+from gaspyomo.kernels.jit import filled, helper, kernel, load, minimum, plus, signed, store
 from gaspyomo.kernels.machine import run
+
+# The columns of `Formulas.parts`: where a tape's stages lie in `code`, and where its three kinds of move lie.
+ALONG, ACROSS, CODE_END, INPUTS, HANDOVERS, RESULTS = range(6)
+# The columns of the jobs of `cross`.
+FORMULA, LINK_ROW, PLACE, INLET, OUTLET, TABLE = range(6)
+# The columns of the steps of `eliminate`. The result's variables follow them.
+VARIABLE, FIRST_TERM, END_TERM, OWN_TABLE, RESULT, AXES = range(6)
 
 
 @kernel
@@ -27,52 +34,109 @@ def cross(
     formulas: Formulas,
     pool: Reals,
     jobs: Indices2,
-    own: Reals2,
+    constants: Reals2,
     places: Reals3,
     grid: Reals3,
     out: Reals,
     outputs: int,
     registers: Reals,
 ) -> None:
-    """See `Crossing.run`."""
+    """Run recorded formulas at each pair of points of two grids; see `Crossing.run`."""
     code, parts, moves = formulas
     _, points, trials = grid.shape
-    block, plane = max(WIDE // points // LANES, 1) * LANES, points * points * trials
+    block, plane = max(REGISTER_LANES // points // LANES, 1) * LANES, points * points * trials
     for job in range(len(jobs)):
-        part = parts[jobs[job, 0]]
+        part = parts[jobs[job, FORMULA]]
         for first in range(0, trials, block):
             width = min(block, trials - first)
             lanes = points * width
-            for move in range(part[3], part[4]):
-                source, to = signed(moves[move, 0]) - 2, moves[move, 1] * lanes
+            for move in range(part[INPUTS], part[HANDOVERS]):
+                source, to = signed(moves[move, 0]) - 2, moves[move, 1] * lanes  # the first two are the grids
                 for point in range(points):
                     for t in range(0, width, LANES):
                         if source < 0:
-                            value = load(grid, (jobs[job, 5 + source] * points + point) * trials + first + t)
-                        elif source < own.shape[1]:
-                            value = filled(own[jobs[job, 1], source])
+                            value = load(grid, (jobs[job, INLET + 2 + source] * points + point) * trials + first + t)
+                        elif source < constants.shape[1]:
+                            value = filled(constants[jobs[job, LINK_ROW], source])
                         else:
-                            place = (source - own.shape[1]) * places.shape[1] + jobs[job, 2]
+                            place = (source - constants.shape[1]) * places.shape[1] + jobs[job, PLACE]
                             value = load(places, place * trials + first + t)
                         store(registers, to + point * width + t, value)
-            run(code, part[0], part[1], pool, registers, lanes)
+            run(code, part[ALONG], part[ACROSS], pool, registers, lanes)
             for i in range(points):
-                for move in range(part[4], part[5]):
+                for move in range(part[HANDOVERS], part[RESULTS]):
                     for t in range(0, width, LANES):
                         value, to = load(registers, moves[move, 0] * lanes + i * width + t), moves[move, 1] * lanes + t
                         for j in range(points):
                             store(registers, to + j * width, value)
-                run(code, part[1], part[2], pool, registers, lanes)
-                row, new = jobs[job, 5] * outputs * plane + i * points * trials + first, moves[part[5], 1] * lanes
+                run(code, part[ACROSS], part[CODE_END], pool, registers, lanes)
+                row, merit = (
+                    jobs[job, TABLE] * outputs * plane + i * points * trials + first,
+                    moves[part[RESULTS], 1] * lanes,
+                )
                 for t in range(0, width, LANES):
                     for j in range(points):
                         at, lane = row + j * trials + t, j * width + t
                         for output in range(1, outputs):
-                            further = moves[part[5] + output, 1] * lanes + lane
+                            further = moves[part[RESULTS] + output, 1] * lanes + lane
                             for k in range(LANES):
-                                if registers[new + lane + k] < out[at + k]:
+                                if registers[merit + lane + k] < out[at + k]:
                                     out[output * plane + at + k] = registers[further + k]
-                        store(out, at, least(load(registers, new + lane), load(out, at)))
+                        store(out, at, minimum(load(registers, merit + lane), load(out, at)))
+
+
+@helper
+def _minimise(
+    steps: Indices2, step: int, terms: Indices2, room: Singles, digits: Indices, points: int, trials: int
+) -> None:
+    """The forward pass of one step: for each entry of its result, the least sum of its terms over its variable."""
+    axes = signed(steps[step, AXES])
+    first = signed(steps[step, FIRST_TERM])
+    for entry in range(points**axes):
+        unary = steps[step, OWN_TABLE] * trials
+        older = newer = older_stride = newer_stride = 0
+        for term in range(first, signed(steps[step, END_TERM])):
+            if term > first + 1:  # beyond two terms, the oldest is added to the variable's own table
+                for x in range(points):
+                    for t in range(0, trials, LANES):
+                        both = plus(load(room, unary + x * trials + t), load(room, older + x * older_stride + t))
+                        store(room, (points + x) * trials + t, both)
+                unary = points * trials
+            older = newer
+            older_stride = newer_stride
+            newer = signed(terms[term, 0])
+            newer_stride = terms[term, 1] * trials
+            for axis in range(axes):
+                newer += signed(digits[axis]) * terms[term, 2 + axis]
+            newer *= trials
+        for t in range(0, trials, LANES):
+            best = filled(np.float32(np.inf))
+            for x in range(points):
+                total = plus(load(room, older + x * older_stride + t), load(room, newer + x * newer_stride + t))
+                best = minimum(plus(total, load(room, unary + x * trials + t)), best)
+            store(room, (steps[step, RESULT] + entry) * trials + t, best)
+        for axis in range(axes - 1, -1, -1):
+            digits[axis] = 0 if digits[axis] == points - 1 else digits[axis] + 1
+            if digits[axis]:
+                break
+
+
+@helper
+def _choose(steps: Indices2, step: int, terms: Indices2, room: Singles, choice: Indices2, points: int) -> None:
+    """The backward pass of one step: its variable's best point, given those of the variables that came later."""
+    trials = choice.shape[1]
+    unary = steps[step, OWN_TABLE] * trials
+    for t in range(trials):
+        for term in range(steps[step, FIRST_TERM], steps[step, END_TERM]):
+            start = signed(terms[term, 0])
+            for axis in range(steps[step, AXES]):
+                start += signed(choice[steps[step, AXES + 1 + axis], t]) * terms[term, 2 + axis]
+            for x in range(points):
+                room[unary + x * trials + t] += room[(start + x * terms[term, 1]) * trials + t]
+        best = 0
+        for x in range(points):
+            best = x if room[unary + x * trials + t] < room[unary + best * trials + t] else best
+        choice[steps[step, VARIABLE], t] = best
 
 
 @kernel
@@ -92,49 +156,16 @@ def eliminate(
         digits: Zeros, to count through a result's axes with.
     """
     trials = choice.shape[1]
-    for h in range(len(held)):
+    for row in range(len(held)):
         for x in range(points):
             for t in range(trials):
-                entry = held[h, 0] + x * held[h, 2] + choice[held[h, 4], t] * held[h, 3]
-                room[(held[h, 1] + x) * trials + t] += room[signed(entry) * trials + t]
-    for s in range(len(steps)):
-        axes, first, end = signed(steps[s, 5]), signed(steps[s, 1]), signed(steps[s, 2])
-        for entry in range(points**axes if axes else 0):
-            own, a, b, along_a, along_b = steps[s, 3] * trials, 0, 0, 0, 0
-            for term in range(first, end):
-                if term > first + 1:  # beyond two terms, the oldest is added to the variable's own table
-                    for x in range(points):
-                        for t in range(0, trials, LANES):
-                            both = plus(load(room, own + x * trials + t), load(room, a + x * along_a + t))
-                            store(room, (points + x) * trials + t, both)
-                    own = points * trials
-                a, along_a, b, along_b = b, along_b, signed(terms[term, 0]), terms[term, 1] * trials
-                for axis in range(axes):
-                    b += signed(digits[axis]) * terms[term, 2 + axis]
-                b *= trials
-            for t in range(0, trials, LANES):
-                best = filled(np.float32(np.inf))
-                for x in range(points):
-                    total = plus(load(room, a + x * along_a + t), load(room, b + x * along_b + t))
-                    best = least(plus(total, load(room, own + x * trials + t)), best)
-                store(room, (steps[s, 4] + entry) * trials + t, best)
-            for axis in range(axes - 1, -1, -1):
-                digits[axis] = 0 if digits[axis] == points - 1 else digits[axis] + 1
-                if digits[axis]:
-                    break
-    for s in range(len(steps) - 1, -1, -1):
-        own = steps[s, 3] * trials
-        for t in range(trials):
-            for term in range(steps[s, 1], steps[s, 2]):
-                b = signed(terms[term, 0])
-                for axis in range(steps[s, 5]):
-                    b += signed(choice[steps[s, 6 + axis], t]) * terms[term, 2 + axis]
-                for x in range(points):
-                    room[own + x * trials + t] += room[(b + x * terms[term, 1]) * trials + t]
-            at = 0
-            for x in range(points):
-                at = x if room[own + x * trials + t] < room[own + at * trials + t] else at
-            choice[steps[s, 0], t] = at
+                entry = held[row, 0] + x * held[row, 2] + choice[held[row, 4], t] * held[row, 3]
+                room[(held[row, 1] + x) * trials + t] += room[signed(entry) * trials + t]
+    for step in range(len(steps)):
+        if steps[step, AXES]:
+            _minimise(steps, step, terms, room, digits, points, trials)
+    for step in range(len(steps) - 1, -1, -1):
+        _choose(steps, step, terms, room, choice, points)
 
 
 @kernel

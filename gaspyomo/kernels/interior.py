@@ -1,29 +1,46 @@
-"""A primal-dual interior-point method with Mehrotra's corrector, for well-scaled programs.
+"""A primal-dual interior-point method with Mehrotra's corrector, for well-scaled NLPs.
 
-It has no line search and no restoration phase. Where a program has no point, the multipliers grow without bound, and it
-stops. The *unknowns* are the free variables and the kept rows; see `layouts.UNKNOWN`.
+It has no line search and no restoration phase. Where an NLP has no feasible point, the multipliers grow without bound,
+and it stops. The *unknowns* are the free variables and the kept rows; see `arrays.UNKNOWN`.
 """
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import ENDINGS, Course, Floats, Floats2, Indices, Mask, Pattern, Rows, Unknowns
+from gaspyomo.kernels.arrays import (
+    ENDINGS,
+    CompiledRows,
+    Floats,
+    Floats2,
+    Indices,
+    InteriorOptions,
+    Mask,
+    Pattern,
+    Unknowns,
+)
 from gaspyomo.kernels.jit import helper, kernel, signed
-from gaspyomo.kernels.rows import chosen, evaluate
+from gaspyomo.kernels.rows import evaluate, selected
 from gaspyomo.kernels.sparse import analyse, factorise, solve
 
-PAUSED, SETTLED, TOO_DEAR, STUCK, LIMIT, FAILED = range(len(ENDINGS))
+PAUSED, WITHIN_TOLERANCE, ABOVE_CUTOFF, STUCK, LIMIT, FAILED = range(len(ENDINGS))
 NO_LIMIT = 1e12
-REGULAR = 1e-8  # on the diagonal, so that dependent equations and flat directions need no pivoting
-CALM = 3e-3  # of the dual miss: on a ridge the barrier stays this high, or the steps would jam against the bounds
-LONGEST = 2.0  # step of any variable
-CRAWL, CRAWLS, HUGE = 0.02, 8, 1e5  # it is stuck after so many steps of less than that share, or with such multipliers
+REGULARISATION = 1e-8  # on the diagonal, so that dependent equations and flat directions need no pivoting
+RIDGE_BARRIER = (
+    3e-3  # of the dual miss: on a ridge the barrier stays this high, or the steps would jam against the bounds
+)
+MAX_STEP = 2.0  # step of any variable
+SHORT_STEP = 0.02  # of the Newton step
+MAX_SHORT_STEPS = 8  # in a row, before the solve is stuck
+MAX_MULTIPLIER = 1e5  # beyond it, the solve is stuck too
+STEPS, SHIFT = range(2)  # the entries of a solve's `state`
 
 
 @helper
-def _restrict(pattern: Pattern, free: Mask, kept: Mask, live: Mask, w: Unknowns) -> tuple[Indices, Indices, Indices]:
-    """Say in `w` which the unknowns are, and return their part of the pattern."""
+def _restrict(
+    pattern: Pattern, free: Mask, kept: Mask, live: Mask, unknowns: Unknowns
+) -> tuple[Indices, Indices, Indices]:
+    """Say in `unknowns` which the unknowns are, and return their part of the pattern."""
     order, firsts, others, places, diagonal = pattern
-    new, starts = np.zeros(len(order), np.uint32), np.zeros(len(w) + 1, np.uint32)
+    new, starts = np.zeros(len(order), np.uint32), np.zeros(len(unknowns) + 1, np.uint32)
     above, sources, k, size = np.zeros(len(others), np.uint32), np.zeros(len(others), np.uint32), 0, 0
     for position in range(len(order)):
         index = signed(order[position]) - len(free)
@@ -32,18 +49,21 @@ def _restrict(pattern: Pattern, free: Mask, kept: Mask, live: Mask, w: Unknowns)
                 other, source = new[others[entry]], places[entry]
                 if other and (source >= len(live) or live[source]):
                     above[size], sources[size], size = other - 1, source, size + 1
-            u, k = w[k], k + 1
-            u.is_row, u.index, u.source = index >= 0, index + len(free) * (index < 0), diagonal[position]
+            u, k = unknowns[k], k + 1
+            u.is_row = index >= 0
+            u.index = index if index >= 0 else index + len(free)
+            u.source = diagonal[position]
             new[position], starts[k] = k, size
     return starts, above, sources
 
 
 @helper
-def _begin(
-    w: Unknowns, sides: Floats2, bounds: Floats2, size: Floats, x: Floats, y: Floats, rows: Floats, push: float
+def _initialise(
+    unknowns: Unknowns, sides: Floats2, bounds: Floats2, size: Floats, x: Floats, y: Floats, rows: Floats, push: float
 ) -> None:
-    for k in range(len(w)):
-        u = w[k]
+    """Set each unknown's scaled bounds, and a value that lies `push` inside them."""
+    for k in range(len(unknowns)):
+        u = unknowns[k]
         limits, u.size = (sides, 1.0) if u.is_row else (bounds, size[u.index])
         low, high = limits[0, u.index] / u.size, limits[1, u.index] / u.size
         value, u.y = (rows[u.index], y[u.index]) if u.is_row else (x[u.index] / u.size, 0.0)
@@ -53,9 +73,10 @@ def _begin(
 
 
 @helper
-def _move(w: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, entries: Floats) -> None:
-    for k in range(len(w)):
-        u = w[k]
+def _move(unknowns: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, entries: Floats) -> None:
+    """Take these shares of the primal and the dual step, and write the result to `x` and `y`."""
+    for k in range(len(unknowns)):
+        u = unknowns[k]
         u.value += share * u.step
         u.y += share * u.dy
         u.z_low += dual_share * u.dz_low
@@ -69,17 +90,17 @@ def _move(w: Unknowns, share: float, dual_share: float, x: Floats, y: Floats, en
 
 
 @helper
-def _look(
-    w: Unknowns, part: tuple[Indices, ...], rows: Floats, gradient: Floats, entries: Floats, matrix: Floats
+def _linearise(
+    unknowns: Unknowns, part: tuple[Indices, ...], rows: Floats, gradient: Floats, entries: Floats, matrix: Floats
 ) -> None:
     """Take in the rows' values and derivatives: each row's miss, the Lagrangian's slopes, and the matrix."""
     starts, above, sources = part
-    for k in range(len(w)):
-        u = w[k]
+    for k in range(len(unknowns)):
+        u = unknowns[k]
         u.miss, slope = (rows[u.index] - u.value, -u.y) if u.is_row else (0.0, gradient[u.index] * u.size)
         u.curvature = entries[u.source] * u.size * u.size
         for entry in range(starts[k], starts[k + 1]):
-            other = w[above[entry]]
+            other = unknowns[above[entry]]
             value = matrix[entry] = entries[sources[entry]] * other.size * u.size
             slope += value * other.y
             other.slope += value * u.y
@@ -88,14 +109,14 @@ def _look(
 
 
 @helper
-def _judge(w: Unknowns, barrier: float) -> tuple[float, float, float, float, float, float]:
+def _residuals(unknowns: Unknowns, barrier: float) -> tuple[float, float, float, float, float, float]:
     """Return the largest miss, dual miss and multiplier, the price of all misses, the gap, and the number of bounds.
 
     With a `barrier`, the bounds first get their multipliers: one that is near takes up the slope.
     """
     miss = residual = largest = price = gap = limits = 0.0
-    for k in range(len(w)):
-        u = w[k]
+    for k in range(len(unknowns)):
+        u = unknowns[k]
         if barrier:
             u.z_low = min(max(u.slope, barrier * u.by_low), 100 * barrier * u.by_low)
             u.z_high = min(max(-u.slope, barrier * u.by_high), 100 * barrier * u.by_high)
@@ -109,23 +130,29 @@ def _judge(w: Unknowns, barrier: float) -> tuple[float, float, float, float, flo
 
 
 @helper
-def _step(
-    w: Unknowns, structure: tuple[Indices, ...], lower: Floats, pivots: Floats, step: Floats, aim: float, second: float
+def _newton_step(
+    unknowns: Unknowns,
+    structure: tuple[Indices, ...],
+    lower: Floats,
+    pivots: Floats,
+    step: Floats,
+    aim: float,
+    second_order: float,
 ) -> tuple[float, float, float, float]:
     """Find the step towards the barrier `aim`, with this share of the last step's second order.
 
     Returns the primal and dual shares of it that the bounds allow, its length, and the gap after those shares.
     """
-    for k in range(len(w)):
-        u = w[k]
-        u.dz_low = (aim - second * u.step * u.dz_low) * u.by_low
-        u.dz_high = (aim + second * u.step * u.dz_high) * u.by_high
+    for k in range(len(unknowns)):
+        u = unknowns[k]
+        u.dz_low = (aim - second_order * u.step * u.dz_low) * u.by_low
+        u.dz_high = (aim + second_order * u.step * u.dz_high) * u.by_high
         u.step = u.dz_low - u.dz_high - u.slope
         step[k] = u.step * u.weight - u.miss if u.is_row else u.step
     solve(structure, lower, pivots, step)
     primal, dual, length, now, by_primal, by_dual, by_both = 0.99, 0.99, 0.0, 0.0, 0.0, 0.0, 0.0
-    for k in range(len(w)):
-        u = w[k]
+    for k in range(len(unknowns)):
+        u = unknowns[k]
         u.step, u.dy = ((step[k] + u.step) * u.weight, step[k]) if u.is_row else (step[k], 0.0)
         u.dz_low -= u.z_low * (1 + u.step * u.by_low)
         u.dz_high -= u.z_high * (1 - u.step * u.by_high)
@@ -141,7 +168,7 @@ def _step(
 
 @kernel
 def interior_point(
-    program: Rows,
+    program: CompiledRows,
     pattern: Pattern,
     sides: Floats2,
     size: Floats,
@@ -149,22 +176,27 @@ def interior_point(
     free: Mask,
     kept: Mask,
     live: Mask,
-    course: Course,
+    options: InteriorOptions,
     cutoff: float,
     x: Floats,
     y: Floats,
-    w: Unknowns,
+    unknowns: Unknowns,
     state: Floats,
 ) -> int:
     """Move `x` and the multipliers `y` to a local optimum, and return one of the `ENDINGS`.
 
-    `state` has the number of steps and the last shift of the Hessian. With it and `w` as they were left, a paused solve
-    goes on.
+    `state` has the number of steps and the last shift of the Hessian. A paused solve goes on if it gets `state` and
+    `unknowns` back as it left them.
     """
-    starts, above, _ = part = _restrict(pattern, free, kept, live, w)
-    structure, (rows, terms, others), objective = analyse(starts, above), chosen(program, kept, free), len(y) - 1
-    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(signed(starts[len(w)]), np.float64)
-    step, pivots, gradient = np.zeros(len(w), np.float64), np.zeros(len(w), np.float64), np.zeros(len(x), np.float64)
+    part = _restrict(pattern, free, kept, live, unknowns)
+    starts, above, _ = part
+    structure, (rows, terms, others), objective = analyse(starts, above), selected(program, kept, free), len(y) - 1
+    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(signed(starts[len(unknowns)]), np.float64)
+    step, pivots, gradient = (
+        np.zeros(len(unknowns), np.float64),
+        np.zeros(len(unknowns), np.float64),
+        np.zeros(len(x), np.float64),
+    )
     values, offsets = np.zeros(len(y), np.float64), np.zeros(len(y), np.float64)
     entries, no_y = np.zeros(len(live) + len(x) + len(pattern.above), np.float64), np.zeros(0, np.float64)
     registers = np.zeros(program.scratch, np.float64)
@@ -172,52 +204,61 @@ def interior_point(
     for row in rows:
         offsets[row] = program.offsets[row]
     evaluate(program, np.zeros(0, np.uint32), others, x, no_y, offsets, offsets, entries, registers)
-    if not state[0]:
+    if not state[STEPS]:
         evaluate(program, rows, terms, x, no_y, offsets, values, entries, registers)
-        _begin(w, sides, bounds, size, x, y, values, course.push)
+        _initialise(unknowns, sides, bounds, size, x, y, values, options.push)
 
     share = dual_share = work = 0.0
-    crawls = retreats = 0
+    short_steps = retreats = 0
     while True:
-        _move(w, share, dual_share, x, y, entries)
+        _move(unknowns, share, dual_share, x, y, entries)
         evaluate(program, rows, terms, x, y, offsets, values, entries, registers)
         for entry in range(program.starts[objective], program.starts[objective + 1]):
             gradient[program.columns[entry]] = entries[entry]
-        _look(w, part, values, gradient, entries, matrix)
-        miss, residual, largest, price, gap, limits = _judge(w, course.barrier * (not state[0]))
+        _linearise(unknowns, part, values, gradient, entries, matrix)
+        violation, residual, largest, price, gap, limits = _residuals(
+            unknowns, 0.0 if state[STEPS] else options.barrier
+        )
         if not abs(values[objective] + price) < np.inf:  # a formula is undefined here, so go half of the way back
             if not share or retreats > 20:
                 return FAILED
-            share, dual_share, retreats = -abs(share) / 2, 0.0, retreats + 1
+            share = -abs(share) / 2
+            dual_share = 0.0
+            retreats += 1
             continue
-        mean, is_far = gap / max(limits, 1.0), miss > 1e-5
-        if miss <= course.violation and max(mean, residual / max(largest, 100.0)) <= course.gap:
-            return SETTLED
-        if state[0] > 1 and values[objective] + price - gap - residual / 2 - miss > cutoff:
-            return TOO_DEAR
-        crawls = (crawls + 1) * (is_far & (share < CRAWL))
-        if crawls > CRAWLS or is_far & (largest > HUGE):
+        mean, is_far = gap / max(limits, 1.0), violation > 1e-5
+        if violation <= options.violation and max(mean, residual / max(largest, 100.0)) <= options.gap:
+            return WITHIN_TOLERANCE
+        if state[STEPS] > 1 and values[objective] + price - gap - residual / 2 - violation > cutoff:
+            return ABOVE_CUTOFF
+        short_steps = short_steps + 1 if is_far and share < SHORT_STEP else 0
+        if short_steps > MAX_SHORT_STEPS or (is_far and largest > MAX_MULTIPLIER):
             return STUCK
-        if state[0] >= course.iterations or work > course.pause:
-            return LIMIT if state[0] >= course.iterations else PAUSED
+        if state[STEPS] >= options.iterations or work > options.pause:
+            return LIMIT if state[STEPS] >= options.iterations else PAUSED
 
-        shift = 0.0  # of the Hessian, until the signs of the pivots show it to be convex along the equations
+        # Shift the Hessian until the signs of the pivots show it to be convex along the equations.
+        shift = 0.0
         while True:
-            for k in range(len(w)):
-                u = w[k]
-                pivots[k] = -REGULAR - u.weight if u.is_row else REGULAR + u.weight + u.curvature + shift
-            work += len(lower) * (1 + len(lower) / (10 * len(w)))
+            for k in range(len(unknowns)):
+                u = unknowns[k]
+                pivots[k] = -REGULARISATION - u.weight if u.is_row else REGULARISATION + u.weight + u.curvature + shift
+            work += len(lower) * (1 + len(lower) / (10 * len(unknowns)))
             if factorise(starts, above, matrix, structure, lower, pivots) == len(rows) - kept[objective]:
                 break
-            shift = 8 * shift if shift else max(state[1], 1e-4)
+            shift = 8 * shift if shift else max(state[SHIFT], 1e-4)
             if shift > 1e10:
                 return FAILED
-        state[0], state[1] = state[0] + 1, (shift if shift else state[1]) / 3
+        state[STEPS] += 1
+        state[SHIFT] = (shift if shift else state[SHIFT]) / 3
+        # Mehrotra's predictor, and then his corrector towards the barrier that it suggests.
 
-        share, dual_share, length, left = _step(w, structure, lower, pivots, step, 0.0, 0.0)
-        aim = mean * min(max((left / (gap + 1e-300)) ** 3, 1e-3), 1.0)
-        aim = max(max(aim, course.gap / 3), min(mean, max(0.01 * length * length, CALM * residual * (shift > 0))))
-        second = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
-        share, dual_share, length, left = _step(w, structure, lower, pivots, step, aim, second)
+        share, dual_share, length, gap_after = _newton_step(unknowns, structure, lower, pivots, step, 0.0, 0.0)
+        aim = mean * min(max((gap_after / (gap + 1e-300)) ** 3, 1e-3), 1.0)
+        aim = max(
+            max(aim, options.gap / 3), min(mean, max(0.01 * length * length, RIDGE_BARRIER * residual * (shift > 0)))
+        )
+        second_order = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
+        share, dual_share, length, gap_after = _newton_step(unknowns, structure, lower, pivots, step, aim, second_order)
         margin = max(0.99, 1 - aim)
-        share, dual_share = min(min(margin * share, 1.0), LONGEST / length), min(margin * dual_share, 1.0)
+        share, dual_share = min(min(margin * share, 1.0), MAX_STEP / length), min(margin * dual_share, 1.0)

@@ -1,10 +1,10 @@
-"""Numba, as all kernels use it.
+"""All that we use of Numba: how a kernel is compiled, and vectors of `LANES` numbers as a type of its own.
 
-Vectors of `LANES` numbers as a type of Numba's, so that a loop is vectorised by construction and not by luck.
+With those, a loop is vectorised whatever the compiler thinks of its length. This module and `machine.py` use Numba's
+internals, so `pyproject.toml` pins its upper version.
 """
 
 import inspect
-import logging
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, get_args
@@ -15,11 +15,9 @@ from numba import types
 from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic, models, register_model
 
+from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import LANES
-from gaspyomo.kernels.library import folder
-
-logger = logging.getLogger(__name__)
-
+from gaspyomo.kernels.library import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 signed: Callable[[Any], int] = numba.intp  # an unsigned and a signed number would add up to a float
@@ -29,11 +27,11 @@ def kernel(function: F) -> F:
     """Compile a function for its annotations, or load it. It lets other threads run."""
     annotations = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     signatures = dict.fromkeys(tuple(_type(annotation, real) for annotation in annotations) for real in ("f4", "f8"))
-    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
         compiled = numba.njit(cache=True, nogil=True, **_options(function))(function)
     finally:
-        numba.config.CACHE_DIR = users
+        numba.config.CACHE_DIR = users_folder
     for signature in signatures:
         try:
             compiled.compile(signature)
@@ -46,7 +44,7 @@ def kernel(function: F) -> F:
 @cache
 def _warn_of_cache(cause: str | None) -> None:
     advice = "make room there, or name another folder in NUMBA_CACHE_DIR"
-    logger.warning("the compiled solver cannot be kept in %s: %s; %s", folder(), cause, advice)
+    logger.warning("the compiled solver cannot be kept in %s: %s; %s", cache_folder(), cause, advice)
 
 
 def helper(function: F) -> F:
@@ -60,10 +58,11 @@ def _options(function: F) -> dict[str, Any]:
 
 
 def _type(annotation: Any, real: str) -> Any:
+    """Return Numba's type for an annotation. `real` is the precision of the arrays that may have either."""
     if annotation in (int, float, bool):
         return numba.typeof(annotation())
     if hasattr(annotation, "_fields"):
-        fields = [_type(each, real) for each in annotation.__annotations__.values()]
+        fields = [_type(field, real) for field in annotation.__annotations__.values()]
         return numba.types.BaseTuple.from_types(fields, annotation)
     if isinstance(kind := get_args(annotation)[1], str):
         return normalize_signature(f"({kind.replace('real', real)},)")[0][0]
@@ -71,6 +70,8 @@ def _type(annotation: Any, real: str) -> Any:
 
 
 class Vector(types.Type):
+    """The Numba type of `LANES` numbers that one instruction works on."""
+
     def __init__(self, number: Any) -> None:
         self.number = number
         super().__init__(f"Vector({number})")
@@ -111,6 +112,8 @@ def load(_: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """Write a vector at a flat position."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
 
@@ -119,14 +122,17 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
 
 @intrinsic
 def filled(_: Any, value: Any) -> Any:
+    """Return a vector with one value in all lanes."""
     return Vector(value)(value), lambda context, builder, signature, arguments: splat(builder, *arguments)
 
 
 @intrinsic
 def plus(_: Any, x: Any, y: Any) -> Any:
+    """Return the sum of two vectors."""
     return x(x, y), lambda context, builder, signature, arguments: builder.fadd(*arguments)
 
 
 @intrinsic
-def least(_: Any, x: Any, y: Any) -> Any:
+def minimum(_: Any, x: Any, y: Any) -> Any:
+    """Return the lesser of two vectors, lane by lane."""
     return x(x, y), lambda context, builder, signature, arguments: lesser(builder, *arguments)

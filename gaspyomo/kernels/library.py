@@ -1,46 +1,39 @@
-"""The compiled kernels: compiled at the first use after an install, kept on disk, and loaded from there.
+"""Compile the kernels at the first use after an install, keep them on disk, and load them from there.
 
-The loops that Numba compiles. Importing a module compiles or loads it, so reach them through `library.kernels`.
+Importing a module with kernels compiles or loads it, so other code reaches them through `kernels()`.
 """
 
 import hashlib
 import importlib
-import logging
+import math
 import os
-import subprocess
+import pickle
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
-from functools import cache
+from contextlib import ExitStack, closing, suppress
+from functools import cache, partial
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import platformdirs
 
-from gaspyomo.core import cores
-from gaspyomo.core.cores import uncollected
+from gaspyomo.core import processes
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import write_text
+from gaspyomo.core.processes import Crashed, Overran, Process
+from gaspyomo.core.progress import logger
 
-logger = logging.getLogger(__name__)
-
-
-HALVES = (
-    ("rows", "interior"),
-    ("dp", "loops"),
-)  # of the kernels; they take about as long to compile
-SEAL = "checksum"
+MODULE_GROUPS = ("rows", "interior"), ("dp", "loops")  # two processes compile one each, in about the same time
+MODULES = tuple(chain(*MODULE_GROUPS))
+CHECKSUM_FILE = "checksum"
 _HERE = Path(__file__).parent
-_BESIDE = _HERE / "__pycache__"
-_HELPER = (
-    f"import os, sys; sys.path[:] = sys.argv[2:]; from {__name__} import load; load(sys.argv[1].split()); os._exit(0)"
-)
-_QUICKLY = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # the loops are vectors already, so more gains nothing
+_QUICK_COMPILE = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # the loops are vectors already, so more gains nothing
 _loading = threading.Lock()
 
 
@@ -49,8 +42,8 @@ def kernels() -> Any:
     """Return all kernels, as attributes."""
     with _loading:
         compile_once()
-        loaded = SimpleNamespace(**load(HALVES[0] + HALVES[1]))
-        _seal()  # Numba compiles again what it finds missing or stale
+        loaded = SimpleNamespace(**load(MODULES))
+        _save_checksum()  # Numba compiles again what it finds missing or stale
         return loaded
 
 
@@ -62,21 +55,19 @@ def start_clock() -> float:
 
 def compile_once() -> None:
     """See that the kernels are on disk. Of several processes that start together, one compiles and the others wait."""
-    if _is_whole():
+    if _is_intact():
         return
     from filelock import FileLock
 
-    with FileLock(folder() / "lock"), ExitStack() as stack:
-        if _is_whole():
+    with FileLock(cache_folder() / "lock"):
+        if _is_intact():
             return
         logger.warning("compiling the solver for this machine; that takes about 10 s, and happens once")
         for path in _cached_files():
             path.unlink(missing_ok=True)
-        shares = HALVES if cores.available() > 1 else [HALVES[0] + HALVES[1]]
-        for helper in filter(None, [_helper(share, stack) for share in shares]):
-            helper.wait()
-        load(HALVES[0] + HALVES[1])
-        _seal()
+        _compile_apart()
+        load(MODULES)
+        _save_checksum()
 
 
 def load(names: Sequence[str]) -> dict[str, Any]:
@@ -84,19 +75,36 @@ def load(names: Sequence[str]) -> dict[str, Any]:
 
     They cannot run as plain Python, so NUMBA_DISABLE_JIT holds only for the user's own code.
     """
-    with uncollected():
-        from numba import config
+    from numba import config
 
-        is_disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
-        try:
-            modules = [importlib.import_module(f"{__package__}.{name}") for name in names]
-        finally:
-            config.DISABLE_JIT = is_disabled
+    is_disabled = config.DISABLE_JIT
+    config.DISABLE_JIT = False
+    try:
+        modules = [importlib.import_module(f"{__package__}.{name}") for name in names]
+    finally:
+        config.DISABLE_JIT = is_disabled
     return {name: value for module in modules for name, value in vars(module).items()}
 
 
+def _compile(names: Sequence[str]) -> None:
+    load(names)
+
+
+def _compile_apart() -> None:
+    """Compile in other processes, which keeps the compiler's memory out of ours. What fails there is done here."""
+    if not sys.executable or getattr(sys, "frozen", False):
+        return
+    with ExitStack() as stack, suppress(Crashed, Overran):
+        compilers = []
+        for names in MODULE_GROUPS if processes.available_cores() > 1 else [MODULES]:
+            compilers.append(stack.enter_context(closing(Process.interpreter(_QUICK_COMPILE))))
+            compilers[-1].send(pickle.dumps(partial(_compile, names)))
+        for compiler in compilers:
+            compiler.result(math.inf)
+
+
 def _cached_files() -> list[Path]:
-    return sorted(folder().rglob("*.nb[ci]"))
+    return sorted(cache_folder().rglob("*.nb[ci]"))
 
 
 def _checksum() -> str:
@@ -106,36 +114,22 @@ def _checksum() -> str:
     return digest.hexdigest()
 
 
-def _is_whole() -> bool:
+def _is_intact() -> bool:
     """Say if the kernels on disk are as they were left. Damaged machine code could crash Python."""
     try:
-        return (folder() / SEAL).read_bytes() == _checksum().encode()
+        return (cache_folder() / CHECKSUM_FILE).read_bytes() == _checksum().encode()
     except OSError:
         return False
 
 
-def _seal() -> None:
+def _save_checksum() -> None:
     with suppress(OSError, InputError):  # then they are compiled again next time
-        if not _is_whole():
-            write_text(folder() / SEAL, _checksum())
-
-
-def _helper(names: Sequence[str], stack: ExitStack) -> subprocess.Popen[bytes] | None:
-    """Start a process that compiles these modules, which keeps the compiler's memory out of ours. It may fail."""
-    if not sys.executable or getattr(sys, "frozen", False):
-        return None
-    command = [sys.executable, "-c", _HELPER, " ".join(names), *map(str, sys.path)]
-    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    try:
-        helper = stack.enter_context(subprocess.Popen(command, env=os.environ | _QUICKLY, **quiet))
-    except OSError:
-        return None
-    stack.callback(helper.kill)
-    return helper
+        if not _is_intact():
+            write_text(cache_folder() / CHECKSUM_FILE, _checksum())
 
 
 @cache
-def folder() -> Path:
+def cache_folder() -> Path:
     """Return the first place that can keep the kernels. Its name changes with all that they are made of."""
     from llvmlite.binding import get_host_cpu_features
 
@@ -147,7 +141,7 @@ def folder() -> Path:
         processor = ""
     made_of = [path.read_bytes() for path in files], str(_HERE), sys.version, version("numba"), processor
     name = f"kernels-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]}"
-    for place in _places():
+    for place in _cache_places():
         with suppress(OSError):
             (place / name).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=place / name).close()
@@ -155,12 +149,13 @@ def folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="gaspyomo-"))
 
 
-def _places() -> Iterator[Path]:
+def _cache_places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    yield _BESIDE
+    yield _HERE / "__pycache__"
     yield platformdirs.user_cache_path("gaspyomo", appauthor=False)
     with suppress(OSError, AttributeError):  # code is loaded from there, so no one else may be able to write to it
-        (shared := Path(tempfile.gettempdir(), f"gaspyomo-{os.getuid()}")).mkdir(mode=0o700, exist_ok=True)
-        if (found := shared.lstat()).st_uid == os.getuid() and not found.st_mode & 0o077:
+        shared = Path(tempfile.gettempdir(), f"gaspyomo-{os.getuid()}")
+        shared.mkdir(mode=0o700, exist_ok=True)
+        if (status := shared.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
             yield shared

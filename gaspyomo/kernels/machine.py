@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gaspyomo.kernels.arrays import LANES, ON_ONE, ONE_BY_ONE, OPERATIONS
+from gaspyomo.kernels.arrays import LANES, OPERATIONS, SCALAR_ONLY, UNARY
 from gaspyomo.kernels.jit import address, lesser, splat
 from gaspyomo.network.physics.compressibility import polynomial
 
@@ -29,7 +29,7 @@ def run(_: Any, code: Any, first: Any, end: Any, pool: Any, registers: Any, lane
             context.make_array(kind)(context, builder, argument).data if isinstance(kind, types.Array) else argument
             for kind, argument in zip(signature.args, arguments, strict=True)
         ]
-        shape = ir.FunctionType(ir.VoidType(), [each.type for each in given])
+        shape = ir.FunctionType(ir.VoidType(), [value.type for value in given])
         function = cgutils.get_or_insert_function(builder.module, shape, f"gaspyomo_run_{pool.dtype}")
         if function.is_declaration:
             _Machine(context, function, pool.dtype).define()
@@ -39,6 +39,8 @@ def run(_: Any, code: Any, first: Any, end: Any, pool: Any, registers: Any, lane
 
 
 class _Machine:
+    """Writes the LLVM function behind `run` for one precision: a loop over the instructions, with a case for each."""
+
     def __init__(self, context: Any, function: Any, kind: Any) -> None:
         self._context, self._function, self._kind = context, function, kind
         self._builder, self._number = ir.IRBuilder(function.append_basic_block()), context.get_value_type(kind)
@@ -55,7 +57,7 @@ class _Machine:
             done = function.append_basic_block()
             switch = builder.switch(operation, done)
             for number, name in enumerate(OPERATIONS):
-                if self._kind == types.float64 or name not in ONE_BY_ONE:
+                if self._kind == types.float64 or name not in SCALAR_ONLY:
                     switch.add_case(_INDEX(number), block := function.append_basic_block(name))
                     builder.position_at_end(block)
                     self._loop(name, fields)
@@ -64,11 +66,12 @@ class _Machine:
         builder.ret_void()
 
     def _loop(self, name: str, fields: Sequence[Any]) -> None:
+        """Write one operation as a loop over the lanes of its registers."""
         builder, (pool, registers, lanes) = self._builder, self._function.args[3:]
-        count = {"literal": 0, "take": 1, "where": 3}.get(name, 1 if name in ON_ONE + ONE_BY_ONE else 2)
+        count = {"literal": 0, "take": 1, "where": 3}.get(name, 1 if name in UNARY + SCALAR_ONLY else 2)
         starts = [builder.gep(registers, [builder.mul(field, lanes)]) for field in fields[: count + 1]]
         literal = splat(builder, builder.load(builder.gep(pool, [fields[1]]))) if name == "literal" else None
-        if self._kind == types.float64 and name in (*ONE_BY_ONE, "exp", "log", "pow"):
+        if self._kind == types.float64 and name in (*SCALAR_ONLY, "exp", "log", "pow"):
             exact = self._context.get_function(getattr(math, name), self._kind(*[self._kind] * count))
             with cgutils.for_range(builder, lanes) as lane:
                 result, *sources = (builder.gep(start, [lane.index]) for start in starts)
@@ -101,12 +104,13 @@ class _Machine:
         return self._exp(builder.fmul(self._log(x), values[1])) if name == "pow" else getattr(self, f"_{name}")(x)
 
     def _taken(self, table: Any, length: Any, index: Any) -> Any:
+        """Return a table's entries at a vector of indices, which are held within its length."""
         builder = self._builder
         last = splat(builder, builder.sitofp(builder.sub(length, _INDEX(1)), self._number))
-        whole = builder.fptosi(self._value("max", self._all(0), lesser(builder, index, last)), _WORDS)
+        positions = builder.fptosi(self._value("max", self._all(0), lesser(builder, index, last)), _WORDS)
         result = self._vector(ir.Undefined)
         for lane in map(_WORD, range(LANES)):
-            at = builder.zext(builder.extract_element(whole, lane), _INDEX)
+            at = builder.zext(builder.extract_element(positions, lane), _INDEX)
             result = builder.insert_element(result, builder.load(builder.gep(table, [at])), lane)
         return result
 

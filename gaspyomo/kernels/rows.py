@@ -1,35 +1,63 @@
-"""Values and derivatives of a program's rows.
-
-The loops of `nlp/presolve.py`.
-"""
+"""The values and derivatives of an NLP's rows, and the loops of its presolve."""
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import BATCH, LANES, OPERATIONS, SLACK, WIDTH, Floats, Floats2, Indices, Mask, Rows
+from gaspyomo.kernels.arrays import (
+    BATCH,
+    CODE,
+    CONSTANTS,
+    CONTRADICTION,
+    FIRST_CONSTANT,
+    FIRST_PAIR,
+    FIRST_SLOT,
+    FIXED_WIDTH,
+    GRADIENT_END,
+    HESSIAN_END,
+    HESSIAN_ENTRIES,
+    LANES,
+    OPERATIONS,
+    OUTPUTS,
+    ROW,
+    SHAPE,
+    VALUE_END,
+    VARIABLES,
+    CompiledRows,
+    Floats,
+    Floats2,
+    Indices,
+    Mask,
+)
 from gaspyomo.kernels.jit import helper, kernel, signed
 from gaspyomo.kernels.machine import run
 
 
 @helper
-def chosen(program: Rows, rows: Mask, columns: Mask) -> tuple[Indices, Indices, Indices]:
+def selected(program: CompiledRows, rows: Mask, columns: Mask) -> tuple[Indices, Indices, Indices]:
     """Return the rows in a mask, their terms that have any of the `columns`, and their other terms."""
-    table, slots, shapes = program.terms, program.slots, program.shapes
-    found, count, own, other = np.zeros(len(rows) + 2 * len(table), np.uint32), 0, len(rows), len(rows) + len(table)
+    table = program.terms
+    numbers = np.zeros(len(rows) + 2 * len(table), np.uint32)  # room for the three lists
+    row_end = 0
+    varying_end = varying_start = len(rows)
+    constant_end = constant_start = len(rows) + len(table)
     for row in range(len(rows)):
-        found[count], count = row, count + rows[row]
+        numbers[row_end] = row
+        row_end += rows[row]
     for term in range(len(table)):
-        if rows[table[term, 1]]:
-            is_own = False
-            for slot in range(table[term, 2], table[term, 2] + shapes[table[term, 0], 4]):
-                is_own |= columns[slots[slot, 0]]
-            found[own if is_own else other] = term
-            own, other = own + is_own, other + (not is_own)
-    return found[:count], found[len(rows) : own], found[len(rows) + len(table) : other]
+        if not rows[table[term, ROW]]:
+            continue
+        varies = False
+        first = table[term, FIRST_SLOT]
+        for slot in range(first, first + program.shapes[table[term, SHAPE], VARIABLES]):
+            varies |= columns[program.slots[slot, 0]]
+        numbers[varying_end if varies else constant_end] = term
+        varying_end += varies
+        constant_end += not varies
+    return numbers[:row_end], numbers[varying_start:varying_end], numbers[constant_start:constant_end]
 
 
 @kernel
 def evaluate(
-    program: Rows,
+    program: CompiledRows,
     rows: Indices,
     terms: Indices,
     x: Floats,
@@ -53,29 +81,35 @@ def evaluate(
         values[row] = value
     first = 0
     while first < len(terms):
-        shape, count = table[terms[first], 0], 1
-        while count < BATCH and first + count < len(terms) and table[terms[first + count], 0] == shape:
+        shape, count = table[terms[first], SHAPE], 1
+        while count < BATCH and first + count < len(terms) and table[terms[first + count], SHAPE] == shape:
             count += 1
         lanes = (count + LANES - 1) // LANES * LANES
-        variables, numbers, output = signed(shapes[shape, 4]), signed(shapes[shape, 5]), signed(shapes[shape, 7])
+        variables, numbers, output = (
+            signed(shapes[shape, VARIABLES]),
+            signed(shapes[shape, CONSTANTS]),
+            signed(shapes[shape, OUTPUTS]),
+        )
         for lane in range(lanes):
             term = terms[first + min(lane, count - 1)]
             for slot in range(variables):
-                registers[slot * lanes + lane] = x[slots[table[term, 2] + slot, 0]]
+                registers[slot * lanes + lane] = x[slots[table[term, FIRST_SLOT] + slot, 0]]
             for slot in range(numbers):
-                registers[(variables + slot) * lanes + lane] = constants[table[term, 3] + slot]
-        run(code, shapes[shape, 0], shapes[shape, 3 if len(y) else 2], pool, registers, lanes)
+                registers[(variables + slot) * lanes + lane] = constants[table[term, FIRST_CONSTANT] + slot]
+        run(code, shapes[shape, CODE], shapes[shape, HESSIAN_END if len(y) else GRADIENT_END], pool, registers, lanes)
         for lane in range(count):
             term = terms[first + lane]
-            row, weight = table[term, 1], weights[term]
+            row, weight = table[term, ROW], weights[term]
             values[row] += weight * registers[outputs[output] * lanes + lane]
             for slot in range(variables):
-                entries[slots[table[term, 2] + slot, 1]] += (
+                entries[slots[table[term, FIRST_SLOT] + slot, 1]] += (
                     weight * registers[outputs[output + 1 + slot] * lanes + lane]
                 )
-            for pair in range(shapes[shape, 6] if len(y) and y[row] else 0):
+            if not len(y) or not y[row]:
+                continue
+            for pair in range(shapes[shape, HESSIAN_ENTRIES]):
                 second = registers[outputs[output + 1 + variables + pair] * lanes + lane]
-                entries[pairs[table[term, 4] + pair]] += weight * y[row] * second
+                entries[pairs[table[term, FIRST_PAIR] + pair]] += weight * y[row] * second
         first += count
 
 
@@ -86,47 +120,57 @@ _LAST_OF_TWO, _CURVED = OPERATIONS.index("eq"), 2
 
 
 @helper
-def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: Mask) -> None:
+def _structure(program: CompiledRows, bounds: Floats2, kept: Mask, live: Mask, linear: Mask) -> None:
     """Find which entries of the kept rows can be nonzero, and which rows are linear in the free variables.
 
     Each register gets a degree, the variables that it depends on as bits, and its value where that is easily known.
     """
     code, pool, shapes, outputs, terms, _, slots, constants, _, starts, columns, slopes, _, scratch = program
-    most = scratch // BATCH
-    degree, bits, known = np.zeros(most, np.uint32), np.zeros(most, np.uint32), np.zeros(most, np.float64)
+    registers = scratch // BATCH
+    degree, bits, known = (
+        np.zeros(registers, np.uint32),
+        np.zeros(registers, np.uint32),
+        np.zeros(registers, np.float64),
+    )
     for row in range(len(kept)):
         linear[row] = True
-        for entry in range(starts[row], starts[row + 1] if kept[row] else 0):
+        if not kept[row]:
+            continue
+        for entry in range(starts[row], starts[row + 1]):
             live[entry] = slopes[entry] != 0 and bounds[0, columns[entry]] < bounds[1, columns[entry]]
     for term in range(len(terms)):
-        shape, row, first = terms[term, 0], terms[term, 1], terms[term, 2]
-        variables = signed(shapes[shape, 4])
+        shape, row, first = terms[term, SHAPE], terms[term, ROW], terms[term, FIRST_SLOT]
+        variables = signed(shapes[shape, VARIABLES])
         if not kept[row]:
             continue
         for slot in range(variables):
             low, high = bounds[0, slots[first + slot, 0]], bounds[1, slots[first + slot, 0]]
             degree[slot], bits[slot], known[slot] = (1, 1 << slot % 32, np.nan) if low < high else (0, 0, low)
-        for slot in range(shapes[shape, 5]):
+        for slot in range(shapes[shape, CONSTANTS]):
             degree[variables + slot] = bits[variables + slot] = 0
-            known[variables + slot] = constants[terms[term, 3] + slot]
-        for step in range(shapes[shape, 0], shapes[shape, 1]):
-            operation, to, a, b = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
+            known[variables + slot] = constants[terms[term, FIRST_CONSTANT] + slot]
+        for step in range(shapes[shape, CODE], shapes[shape, VALUE_END]):
+            operation, to, left, right = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
             if operation == _LITERAL:
-                degree[to], bits[to], known[to] = 0, 0, pool[a]
+                degree[to], bits[to], known[to] = 0, 0, pool[left]
                 continue
-            b = b if operation == _WHERE or _LAST_OF_ONE < operation <= _LAST_OF_TWO else a
-            own = bits[a] | bits[b] | (bits[code[step, 4]] if operation == _WHERE else bits[a])
-            rank, value = _CURVED if own else 0, np.nan
+            right = right if operation == _WHERE or _LAST_OF_ONE < operation <= _LAST_OF_TWO else left
+            used_bits = bits[left] | bits[right] | (bits[code[step, 4]] if operation == _WHERE else bits[left])
+            rank, value = _CURVED if used_bits else 0, np.nan
             if operation in (_NEG, _ADD, _SUB):
-                rank = max(degree[a], degree[b])
-                value = known[a] + known[b] if operation == _ADD else known[a] * (operation == _SUB) - known[b]
+                rank = max(degree[left], degree[right])
+                value = (
+                    known[left] + known[right]
+                    if operation == _ADD
+                    else known[left] * (operation == _SUB) - known[right]
+                )
             elif operation in (_MUL, _DIV):
-                rank = min(degree[a] + degree[b] * (1 if operation == _MUL else _CURVED), _CURVED)
-                value = known[a] * known[b] if operation == _MUL else known[a] / known[b]
-                if known[a] == 0 or (operation == _MUL and known[b] == 0):
-                    rank, own, value = 0, np.uint32(0), 0.0
-            degree[to], bits[to], known[to] = rank, own, value
-        result = outputs[shapes[shape, 7]]
+                rank = min(degree[left] + degree[right] * (1 if operation == _MUL else _CURVED), _CURVED)
+                value = known[left] * known[right] if operation == _MUL else known[left] / known[right]
+                if known[left] == 0 or (operation == _MUL and known[right] == 0):
+                    rank, used_bits, value = 0, np.uint32(0), 0.0
+            degree[to], bits[to], known[to] = rank, used_bits, value
+        result = outputs[shapes[shape, OUTPUTS]]
         linear[row] &= degree[result] < _CURVED
         for slot in range(variables):
             column = slots[first + slot, 0]
@@ -134,19 +178,31 @@ def _structure(program: Rows, bounds: Floats2, kept: Mask, live: Mask, linear: M
 
 
 @helper
+def _add_reduced_costs(
+    starts: Indices, columns: Indices, entries: Floats, row: int, dual: float, costs: Floats
+) -> None:
+    if dual:
+        for entry in range(starts[row], starts[row + 1]):
+            if abs(entries[entry] * dual) < np.inf:
+                costs[columns[entry]] += entries[entry] * dual
+
+
+@helper
 def _narrow(bounds: Floats2, column: int, low: float, high: float, size: float) -> bool:
     """Tighten a column's bounds, and close them if they all but meet. False if they clearly cross."""
-    least, most = max(bounds[0, column], low), min(bounds[1, column], high)
-    room = (most - least) / size
-    if room <= WIDTH:
-        least = most = min(max((least + most) / 2, bounds[0, column]), bounds[1, column])
-    bounds[0, column], bounds[1, column] = least, most
-    return room >= -SLACK and low <= high
+    lower = max(bounds[0, column], low)
+    upper = min(bounds[1, column], high)
+    room = (upper - lower) / size
+    if room <= FIXED_WIDTH:
+        lower = upper = min(max((lower + upper) / 2, bounds[0, column]), bounds[1, column])
+    bounds[0, column] = lower
+    bounds[1, column] = upper
+    return room >= -CONTRADICTION and low <= high
 
 
 @kernel
 def shrink(
-    program: Rows, sides: Floats2, size: Floats, bounds: Floats2, x: Floats, kept: Mask, live: Mask, used: Mask
+    program: CompiledRows, sides: Floats2, size: Floats, bounds: Floats2, x: Floats, kept: Mask, live: Mask, used: Mask
 ) -> tuple[bool, Floats, Floats, Floats, Mask]:
     """Turn linear rows with one free variable into bounds, again and again. All from `bounds` on is changed.
 
@@ -155,7 +211,7 @@ def shrink(
     """
     starts, columns, count = program.starts, program.columns, len(kept)
     no_y = np.zeros(0, np.float64)
-    rest, entries = np.zeros(count, np.float64), np.zeros(len(columns), np.float64)
+    fixed_part, entries = np.zeros(count, np.float64), np.zeros(len(columns), np.float64)
     linear, trail, steps = np.zeros(count, np.bool_), np.zeros(5 * count, np.float64), 0
     registers, is_possible, has_fixed = np.zeros(program.scratch, np.float64), True, True
     for column in range(len(x)):
@@ -163,28 +219,33 @@ def shrink(
     while has_fixed and is_possible:
         for column in range(len(x)):
             x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
-        rows, _, terms = chosen(program, kept, used)  # no column is marked as used yet
-        evaluate(program, rows, terms, x, no_y, program.offsets, rest, entries, registers)
+        rows, _, terms = selected(program, kept, used)  # no column is marked as used yet
+        evaluate(program, rows, terms, x, no_y, program.offsets, fixed_part, entries, registers)
         _structure(program, bounds, kept, live, linear)
         linear[count - 1], has_fixed, is_moving = False, False, True
         for row in rows:
-            for entry in range(starts[row], starts[row + 1] if linear[row] else 0):
+            if not linear[row]:
+                continue
+            for entry in range(starts[row], starts[row + 1]):
                 live[entry] &= entries[entry] != 0
-                rest[row] -= entries[entry] * x[columns[entry]] if live[entry] else 0.0
+                fixed_part[row] -= entries[entry] * x[columns[entry]] if live[entry] else 0.0
         while is_moving and is_possible:
             is_moving = False
-            for at in range(2 * len(rows)):  # there and back, since chains run both ways
-                row, free, last = rows[min(at, 2 * len(rows) - 1 - at)], 0, 0
+            for visit in range(2 * len(rows)):  # there and back, since chains run both ways
+                row, free, last = rows[min(visit, 2 * len(rows) - 1 - visit)], 0, 0
                 if not (kept[row] and linear[row]):
                     continue
                 for entry in range(starts[row], starts[row + 1]):
                     if live[entry] and bounds[0, columns[entry]] < bounds[1, columns[entry]]:
                         free, last = free + 1, signed(entry)
                     elif live[entry]:
-                        rest[row], live[entry] = rest[row] + entries[entry] * bounds[0, columns[entry]], False
-                kept[row], low, high = free > 1, sides[0, row] - rest[row], sides[1, row] - rest[row]
+                        fixed_part[row], live[entry] = (
+                            fixed_part[row] + entries[entry] * bounds[0, columns[entry]],
+                            False,
+                        )
+                kept[row], low, high = free > 1, sides[0, row] - fixed_part[row], sides[1, row] - fixed_part[row]
                 if free == 0:
-                    is_possible &= low <= SLACK and high >= -SLACK
+                    is_possible &= low <= CONTRADICTION and high >= -CONTRADICTION
                 elif free == 1:
                     column, slope = signed(columns[last]), entries[last]
                     low, high = (low / slope, high / slope) if slope > 0 else (high / slope, low / slope)
@@ -199,7 +260,7 @@ def shrink(
             used[columns[entry]] |= live[entry]
     for column in range(len(x)):
         x[column] = min(max(x[column], bounds[0, column]), bounds[1, column])
-    return is_possible, trail[: 5 * steps], entries, rest, linear
+    return is_possible, trail[: 5 * steps], entries, fixed_part, linear
 
 
 @kernel
@@ -207,14 +268,11 @@ def restore(
     starts: Indices, columns: Indices, trail: Floats2, bounds: Floats2, entries: Floats, y: Floats, costs: Floats
 ) -> None:
     """Give the rows that became bounds their multipliers in `y`, and add the reduced costs to `costs`."""
-    for at in range(len(y) + len(trail)):
-        row = at
-        if at >= len(y):
-            step = len(y) + len(trail) - 1 - at
-            row, column = int(trail[step, 0]), int(trail[step, 1])
-            is_low = costs[column] > 0
-            room = bounds[0, column] - trail[step, 3] if is_low else trail[step, 4] - bounds[1, column]
-            y[row] = -costs[column] / trail[step, 2] if room <= WIDTH else 0.0
-        for entry in range(starts[row], starts[row + 1] if y[row] else 0):
-            if abs(entries[entry] * y[row]) < np.inf:
-                costs[columns[entry]] += entries[entry] * y[row]
+    for row in range(len(y)):
+        _add_reduced_costs(starts, columns, entries, row, y[row], costs)
+    for step in range(len(trail) - 1, -1, -1):
+        row = int(trail[step, 0])
+        column = int(trail[step, 1])
+        room = bounds[0, column] - trail[step, 3] if costs[column] > 0 else trail[step, 4] - bounds[1, column]
+        y[row] = -costs[column] / trail[step, 2] if room <= FIXED_WIDTH else 0.0
+        _add_reduced_costs(starts, columns, entries, row, y[row], costs)

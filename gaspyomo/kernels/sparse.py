@@ -59,13 +59,13 @@ def factorise(
         for entry in range(starts[k], starts[k + 1]):
             row[above[entry]] = values[entry]
         pivot = pivots[k]
-        for at in range(by_row[k], by_row[k + 1]):
-            i, own = columns[at], entries[at]
+        for position in range(by_row[k], by_row[k + 1]):
+            i, target = columns[position], entries[position]
             value, row[i] = row[i], 0.0
-            for entry in range(by_column[i], own):
+            for entry in range(by_column[i], target):
                 row[rows[entry]] -= lower[entry] * value
-            lower[own] = value * pivots[i]
-            pivot -= lower[own] * value
+            lower[target] = value * pivots[i]
+            pivot -= lower[target] * value
         if not abs(pivot) > 0:
             return -1
         negative += pivot < 0

@@ -1,6 +1,6 @@
-"""Record a formula as a tape, by running it on symbols. So a formula stands once, and compiled code can run it.
+"""Record a formula as a tape by running it on symbols, so that it stands once and compiled code can run it.
 
-Run formulas at each pair of points of two grids. What needs only one of the grids is worked out once.
+A `Crossing` runs tapes at each pair of points of two grids. What needs only one grid is worked out once.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import LANES, OPERATIONS, WIDE, Array, Formulas, aligned, indices
+from gaspyomo.kernels.arrays import LANES, OPERATIONS, REGISTER_LANES, Array, Formulas, aligned, indices
 from gaspyomo.kernels.library import kernels
 
 CELLS = 1024  # of the index that an interpolation looks its interval up in
@@ -17,13 +17,15 @@ _NUMBERS = {name: number for number, name in enumerate(OPERATIONS)}
 
 
 class Instruction(NamedTuple):
+    """One step of a tape."""
+
     operation: str
     arguments: tuple[int, ...]  # earlier steps
     details: tuple[int, ...]  # for "literal" and "take": a place in the pool, and a length
 
 
 class Tape:
-    """Steps that repeat are recorded once."""
+    """A formula as a list of instructions. An instruction that repeats is recorded once."""
 
     def __init__(self) -> None:
         self.steps, self._known = list[Instruction](), dict[Any, Symbol]()
@@ -35,6 +37,7 @@ class Tape:
         return np.concatenate([np.zeros(0), *self._pool])
 
     def input(self) -> "Symbol":
+        """Return the symbol of a new input."""
         return self._add(Instruction("input", (), (len(self.steps),)))
 
     def symbol(self, value: Any) -> "Symbol":
@@ -46,19 +49,21 @@ class Tape:
         return self._known[key]
 
     def apply(self, operation: str, *arguments: Any) -> "Symbol":
+        """Return the symbol of one of the `OPERATIONS` on symbols or numbers."""
         return self._add(Instruction(operation, tuple([self.symbol(argument).number for argument in arguments]), ()))
 
     def look_up(self, table: Array, index: "Symbol") -> "Symbol":
+        """Return the symbol of a table's entry."""
         return self._add(Instruction("take", (index.number,), (self._keep(table), len(table))))
 
     def needed(self, outputs: Iterable[int], known: Iterable[int] = ()) -> list[int]:
         """Return the steps that these need, in order, other than those `known`."""
-        found, skipped, waiting = set[int](), set(known), list(outputs)
+        needed, skipped, waiting = set[int](), set(known), list(outputs)
         while waiting:
-            if (number := waiting.pop()) not in found and number not in skipped:
-                found.add(number)
+            if (number := waiting.pop()) not in needed and number not in skipped:
+                needed.add(number)
                 waiting += self.steps[number].arguments
-        return sorted(found)
+        return sorted(needed)
 
     def assemble(
         self, inputs: Sequence[int], order: Sequence[int], kept: Iterable[int]
@@ -74,16 +79,19 @@ class Tape:
         for at, number in enumerate(order):
             operation, arguments, details = self.steps[number]
             spare += [registers[argument] for argument in set(arguments) if last[argument] == at]
-            registers[number], count = (spare.pop(), count) if spare else (count, count + 1)
+            if not spare:
+                spare.append(count)
+                count += 1
+            registers[number] = spare.pop()
             rest = [*[registers[argument] for argument in arguments], *details, 0, 0]
             code.append((_NUMBERS[operation], registers[number], *rest[:3]))
         return indices(code).reshape(-1, 5), registers
 
     def _add(self, step: Instruction) -> "Symbol":
-        if (found := self._known.get(step)) is None:
-            found = self._known[step] = Symbol(self, len(self.steps))
+        if (symbol := self._known.get(step)) is None:
+            symbol = self._known[step] = Symbol(self, len(self.steps))
             self.steps.append(step)
-        return found
+        return symbol
 
     def _keep(self, numbers: Any) -> int:
         self._pool.append(numbers)
@@ -132,8 +140,11 @@ class Symbol:
         return self.tape.apply("abs", self)
 
     def __pow__(self, exponent: Any) -> "Symbol":
-        if type(exponent) is not Symbol and exponent in (0.5, 1, 2):
-            return self.tape.apply("sqrt", self) if exponent == 0.5 else self * self if exponent == 2 else self
+        if type(exponent) is not Symbol:
+            if exponent == 0.5:
+                return self.tape.apply("sqrt", self)
+            if exponent in (1, 2):
+                return self if exponent == 1 else self * self * self if exponent == 2 else self
         if (step := self.tape.steps[self.number]).operation == "pow":  # no formula takes powers of a negative number
             base, first = (Symbol(self.tape, number) for number in step.arguments)
             return base ** (first * exponent)
@@ -159,7 +170,7 @@ def take(table: Array, index: Any) -> Any:
 
 
 def _interpolated(tape: Tape, x: Symbol, known_x: Array, known_y: Array) -> Symbol:
-    """An even index finds the interval, or comes near enough for a step or two of bisection."""
+    """Record numpy.interp. An even index finds the interval, or comes within a step or two of bisection."""
     inside, width = x.clip(known_x[0], known_x[-1]), (known_x[-1] - known_x[0]) / CELLS or 1.0
     firsts = np.searchsorted(known_x, known_x[0] + width * np.arange(CELLS + 1), "right") - 1
     at = take(firsts[:-1], (inside - known_x[0]) * (1 / width))
@@ -169,19 +180,19 @@ def _interpolated(tape: Tape, x: Symbol, known_x: Array, known_y: Array) -> Symb
     return take(known_y, at) + take(slopes, at) * (inside - take(known_x, at))
 
 
-def _plain(name: str, *, swapped: bool = False) -> Callable[..., Symbol]:
+def _function(name: str, *, swapped: bool = False) -> Callable[..., Symbol]:
     return lambda tape, *arguments: tape.apply(name, *(arguments[::-1] if swapped else arguments))
 
 
 _FUNCTIONS: dict[Any, Callable[..., Symbol]] = {
-    **{getattr(np, name): _plain(name) for name in ("add", "abs", "sqrt", "log", "where")},
-    np.subtract: _plain("sub"),
-    np.multiply: _plain("mul"),
-    np.divide: _plain("div"),
-    np.minimum: _plain("min"),
-    np.maximum: _plain("max"),
-    np.less: _plain("lt"),
-    np.greater: _plain("lt", swapped=True),
+    **{getattr(np, name): _function(name) for name in ("add", "abs", "sqrt", "log", "where")},
+    np.subtract: _function("sub"),
+    np.multiply: _function("mul"),
+    np.divide: _function("div"),
+    np.minimum: _function("min"),
+    np.maximum: _function("max"),
+    np.less: _function("lt"),
+    np.greater: _function("lt", swapped=True),
     np.clip: lambda tape, x, low, high: tape.symbol(x).clip(low, high),
     np.rint: lambda tape, x: tape.apply("floor", x + 0.5),
     np.nan_to_num: lambda tape, x: tape.apply("where", abs(x) <= math.inf, x, 0.0),
@@ -189,7 +200,7 @@ _FUNCTIONS: dict[Any, Callable[..., Symbol]] = {
 }
 
 
-class Crossed(NamedTuple):
+class GridTape(NamedTuple):
     """One recorded formula; see `Formulas`."""
 
     code: Array
@@ -199,11 +210,11 @@ class Crossed(NamedTuple):
     registers: int
 
 
-def record(formula: Callable[[Mapping[str, Symbol]], Sequence[Any]], names: Sequence[str]) -> Crossed:
+def record(formula: Callable[[Mapping[str, Symbol]], Sequence[Any]], names: Sequence[str]) -> GridTape:
     """Record a formula of inputs with these names: the two grids, then a job's own numbers, then its place's."""
     tape = Tape()
     given = {name: tape.input() for name in names}
-    outputs = [tape.symbol(each).number for each in formula(given)]
+    outputs = [tape.symbol(output).number for output in formula(given)]
     needed, grids = tape.needed(outputs), {0: 1, 1: 2}  # one bit for each grid that a step depends on
     for number in needed:
         for argument in tape.steps[number].arguments:
@@ -225,14 +236,14 @@ def record(formula: Callable[[Mapping[str, Symbol]], Sequence[Any]], names: Sequ
     moves += [(registers[number], registers[twin]) for number, twin in twins.items()]
     moves += [(0, registers[twins.get(number, number)]) for number in outputs]
     sizes = len(along), len(across), len(inputs), len(twins), len(outputs)
-    return Crossed(code, tape.pool, sizes, indices(moves), max(registers.values()) + 1)
+    return GridTape(code, tape.pool, sizes, indices(moves), max(registers.values()) + 1)
 
 
 class Crossing:
     """Recorded formulas, ready to run in one precision."""
 
-    def __init__(self, formulas: Sequence[Crossed], precision: type) -> None:
-        code, pool = linked([formula.code for formula in formulas], [each.pool for each in formulas])
+    def __init__(self, formulas: Sequence[GridTape], precision: type) -> None:
+        code, pool = linked([formula.code for formula in formulas], [formula.pool for formula in formulas])
         sizes = np.array([formula.sizes for formula in formulas], dtype=int).reshape(-1, 5)
         parts, self._registers = (
             [_bounds(sizes[:, :2]), _bounds(sizes[:, 2:])],
@@ -242,19 +253,19 @@ class Crossing:
         self._formulas = Formulas(code, indices(np.column_stack(parts)), moves)
         self._pool: Array = pool.astype(precision)
 
-    def run(self, jobs: Array, own: Array, places: Array, grid: Array, out: Array, outputs: int = 1) -> None:
+    def run(self, jobs: Array, constants: Array, places: Array, grid: Array, out: Array, outputs: int = 1) -> None:
         """Lower `out` to the formulas' first output, and put their further ones in where it does.
 
         Args:
-            jobs: Rows of a formula, a row of `own`, a place, the two rows of `grid`, and a table of `out`.
-            own: Numbers that are the same in all trials.
+            jobs: Rows of a formula, a row of `constants`, a place, the two rows of `grid`, and a table of `out`.
+            constants: Numbers that are the same in all trials.
             places: Numbers × places × trials. The trials fill whole vectors.
             grid: Rows × points × trials.
             out: Tables × outputs × points × points × trials, flat.
             outputs: How many of them are wanted.
         """
-        registers = aligned(self._registers * max(WIDE, LANES * grid.shape[1]), out.dtype)
-        kernels().cross(self._formulas, self._pool, jobs, own, places, grid, out, outputs, registers)
+        registers = aligned(self._registers * max(REGISTER_LANES, LANES * grid.shape[1]), out.dtype)
+        kernels().cross(self._formulas, self._pool, jobs, constants, places, grid, out, outputs, registers)
 
 
 def _bounds(sizes: Array) -> Array:

@@ -1,16 +1,23 @@
-"""The MINLP (4a)–(4d) as a plain Pyomo model, one file for each group of equations."""
+"""The MINLP (4a)–(4d) of the paper as a plain Pyomo model.
+
+- (4a), the cost: `objective.py`
+- (4b), the balance at each node: `nodes.py`
+- (4c), the pipe law: `pipes.py`
+- (4d), the stations' domains: `stations.py`
+
+`links.py` adds modes, regulators, valves and the operator's decisions, and `plan.py` joins such models over time.
+"""
 
 from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
-from gaspyomo.core.cores import uncollected
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import DOCS, add_constants
 from gaspyomo.model.links import add_decisions, add_modes, add_regulators, add_valves
-from gaspyomo.model.nodes import add_nodes
-from gaspyomo.model.objective import add_balance, add_objective, add_station_costs
+from gaspyomo.model.nodes import add_balance, add_nodes
+from gaspyomo.model.objective import add_objective, add_station_costs
 from gaspyomo.model.pipes import add_pipes
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
@@ -30,7 +37,6 @@ def build_model(network: Network) -> pyo.ConcreteModel:
     return build_scaled(network, Scales.of(network))
 
 
-@uncollected()
 def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)

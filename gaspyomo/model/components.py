@@ -1,18 +1,18 @@
-"""Declare indexed variables and constraints together with their scaling factors, and keep a record of them.
+"""Add variables and constraints with their scaling factors and docs, and keep a record of what was built.
 
-What `build_model` made. The user's edits are whatever differs from it.
-
-What makes a printed model readable: a doc for each component, and names for the gas's constants.
+The user's edits are whatever differs from that record.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.network.elements import TABLES
+from gaspyomo.network.elements import LINK_LIMITS, TABLES, UNIT_LIMITS, Arc
+from gaspyomo.network.limits import Limit
 from gaspyomo.network.physics.gas import Gas, GasState, LocalGas
 
 Bounds = tuple[float | None, float | None]
@@ -21,7 +21,10 @@ NO_ROWS = "potential", "station_cost", "cost"  # the recorded formulas that are 
 
 @dataclass
 class Built:
-    """By component name and index. Pyomo never changes an expression in place, so identity shows an edit."""
+    """What `build_model` made, by component name and index.
+
+    Pyomo never changes an expression in place, so a formula that is another object by now has been edited.
+    """
 
     bounds: dict[str, Mapping[Any, Bounds]] = field(default_factory=dict)
     starts: dict[str, dict[Any, float]] = field(default_factory=dict)
@@ -118,7 +121,26 @@ def _scale(model: pyo.Block, component: Any, size: Size) -> None:
         model.scaling_factor.set_value(component, 1 / size, expand=False)
 
 
-NAMES = {"gas_zRT": "zrt", "gas_m": "exponent"}
+GAS_CONSTANTS = {"gas_zRT": "zrt", "gas_m": "exponent"}
+
+
+def end_pressures(model: pyo.Block, arc: Arc) -> tuple[Any, Any]:
+    """Return the variables p_from and p_to of an arc."""
+    return model.pressure[arc.from_node], model.pressure[arc.to_node]
+
+
+def flow_of(model: pyo.Block, arc: Arc) -> Any:
+    """Return the variable of an arc's flow."""
+    return getattr(model, f"{arc.noun}_flow")[arc.id]
+
+
+def _limit_docs(nouns: Iterable[str], limits: Iterable[Limit], subject: str) -> dict[str, str]:
+    return {
+        f"{noun}_{limit.row}": f"The {limit.quantity.name} of {subject.format(noun)} keeps {limit.key} [{limit.unit}]"
+        for noun, limit in product(nouns, limits)
+    }
+
+
 _OF_LINKS = {
     "mode": "1 for the mode that a {} is in, where it has a choice",
     "one_mode": "A {} is in exactly one mode",
@@ -126,15 +148,12 @@ _OF_LINKS = {
     "flow_limit": "A {}'s flow lies in the range of its mode; 0 when closed",
     "gap": "p_to - p_from over a closed {}, or else 0 [bar]",
     "gap_limit": "Only a closed {} holds a gap",
-    "p_in_min": "The least inlet pressure of an active {}",
-    "p_out_max": "The highest outlet pressure of an active {}",
 }
 _OF_MAPS = {
     "head": "(4d) {}: H lies on the map, as H/S^2 = cubic(Q/S) or as its own kind has it; 0 when off",
     "efficiency": "(4d) {}: the efficiency lies on the map",
     "power": "(4d) {}: the shaft power of a unit is at most its drive's",
     "power_min": "(4d) {}: the shaft power of a running unit is at least its least",
-    "temperature": "{}: the gas leaves a running unit no warmer than temperature_max",
     "torque": "(4d) {}: the shaft power of a unit is within its torque",
 }
 DOCS = {  # (4a)–(4d) are the paper's equations
@@ -145,6 +164,8 @@ DOCS = {  # (4a)–(4d) are the paper's equations
         for name, doc in _OF_LINKS.items()
     },
     **{f"{noun}_{name}": doc.format(f"A {noun}") for noun in ("station", "machine") for name, doc in _OF_MAPS.items()},
+    **_limit_docs(("station", "regulator"), LINK_LIMITS, "an active {}"),
+    **_limit_docs(("station", "machine"), UNIT_LIMITS, "each running unit of a {}"),
     "scaling_factor": "Brings each variable and row to about 1; a point is verified to 1e-6 after it",
     "gas_zRT": "zRT: pressure over density at z0 [J/kg]; to be read only",
     "gas_m": "m = 1 - 1/kappa, the exponent of isentropic compression; to be read only",
@@ -204,24 +225,24 @@ DOCS = {  # (4a)–(4d) are the paper's equations
 
 
 def add_constants(model: pyo.Block, gas: Gas) -> None:
-    for name, attribute in NAMES.items():
+    """Add the gas's constants as parameters, so that a printed model shows their names."""
+    for name, attribute in GAS_CONSTANTS.items():
         model.add_component(name, pyo.Param(initialize=getattr(gas, attribute), mutable=True, within=pyo.Reals))
 
 
 def named_gas(model: pyo.Block, z: Any = None) -> GasState:
     """Return the gas for a formula of the model's variables: with this z, or else with z₀."""
     gas = model.network.gas
-    zrt, exponent = (getattr(model, name, getattr(gas, own)) for name, own in NAMES.items())
+    zrt, exponent = (getattr(model, name, getattr(gas, attribute)) for name, attribute in GAS_CONSTANTS.items())
     return LocalGas(zrt if z is None else zrt / gas.compressibility * z, exponent)
 
 
 def require_constants(model: pyo.Block) -> None:
     """Refuse a changed constant: the pipes' resistances and the maps' ranges follow from the gas too."""
-    for name, attribute in NAMES.items():
+    for name, attribute in GAS_CONSTANTS.items():
         if name in vars(model) and pyo.value(getattr(model, name)) != getattr(model.network.gas, attribute):
             raise InputError(f"{getattr(model, name).name} is only there to be read; build a network with another gas")
-    for potential in (
-        model.potential.values() if "potential" in built(model).formulas and "potential" in vars(model) else ()
-    ):
-        if built(model).is_rewritten(potential):
-            raise InputError(f"{potential.name} is only there to be read; change the network with with_gas")
+    if "potential" in built(model).formulas and "potential" in vars(model):
+        for potential in model.potential.values():
+            if built(model).is_rewritten(potential):
+                raise InputError(f"{potential.name} is only there to be read; change the network with with_gas")

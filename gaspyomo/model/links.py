@@ -1,11 +1,8 @@
 """What stations, regulators and valves share: a flow, a mode, and the limits that the mode switches.
 
-Each switched relation goes through one slack variable, so that its big-M rows are simple bounds once
-the binaries are fixed. A pair of opposite inequalities would leave Ipopt no interior.
-
-Regulators and valves: links that can only keep or lose pressure.
-
-The operator's rules: a binary for each decision, and rows that hold the links to the chosen ones.
+Also the laws of regulators and valves, and the operator's decisions. Each switched relation goes through one slack
+variable, so that its big-M rows are simple bounds once the binaries are fixed. A pair of opposite inequalities would
+leave Ipopt no interior.
 """
 
 from collections.abc import Sequence
@@ -14,22 +11,24 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
-from gaspyomo.model.components import add_constraint, add_range, add_variable
+from gaspyomo.model.components import add_constraint, add_range, add_variable, end_pressures, flow_of
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.decisions import DIRECTIONS, Setting
-from gaspyomo.network.elements import Control, Link
+from gaspyomo.network.elements import LINK_LIMITS, Arc, Control, Link
+from gaspyomo.network.limits import UPPER, ArcState, Limit
 from gaspyomo.network.network import Network
 
 
 def add_modes(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """Add each link's modes, flow and gap, and the limits that hold while it is active."""
     any_gap = {link.id: scales.pressure_cap for link in network.links}
     valve_gap = {valve.id: scales.pressure_cap if valve.dp_max is None else valve.dp_max for valve in network.valves}
     _add_links(model, "station", network.stations, any_gap, scales)
     _add_links(model, "regulator", network.regulators, any_gap, scales)
     _add_links(model, "valve", network.valves, valve_gap, scales)
-    _add_pressure_limits(model, "station", network.stations, scales)
-    _add_pressure_limits(model, "regulator", network.regulators, scales)
+    _add_limits(model, "station", network.stations, scales)
+    _add_limits(model, "regulator", network.regulators, scales)
 
 
 def is_in(model: pyo.Block, link: Link, mode: str) -> Value:
@@ -55,31 +54,50 @@ def delivered(model: pyo.Block, link: Control, discharge: Value) -> Value:
     return _after_loss(model, link, 1, discharge)
 
 
+def arc_state(model: pyo.Block, arc: Arc) -> ArcState:
+    """Return how an arc runs, as the model's variables."""
+    drop = model.regulator_drop[arc.id] if arc.noun == "regulator" and "regulator_drop" in vars(model) else 0.0
+    return ArcState(flow_of(model, arc), *end_pressures(model, arc), drop)
+
+
+def limit_row(limit: Limit, state: Any, allowed: float, is_on: Value, scales: Scales) -> Any:
+    """Return the row of a declared limit. `is_on` is the binary of its modes."""
+    excess = limit.excess(state, allowed, is_on, scales.cap(limit.unit))
+    return excess <= 0 if limit.side == UPPER else -excess >= 0
+
+
 def _after_loss(model: pyo.Block, link: Control, side: int, pressure: Value) -> Value:
-    if not any(loss := link.losses(model.network.gas)[side]):
+    gas = model.network.gas_in(link)
+    loss = link.losses(gas)[side]
+    if not any(loss):
         return pressure
-    flow = getattr(model, f"{link.noun}_flow")[link.id]
-    return pressure - is_in(model, link, "active") * loss.below(model.network.gas, pressure, flow)
+    return pressure - is_in(model, link, "active") * loss.below(gas, pressure, flow_of(model, link))
 
 
 def _add_links(model: pyo.Block, noun: str, links: Sequence[Link], max_gap: dict[str, float], scales: Scales) -> None:
-    choices = [link for link in links if len(link.modes) > 1]
-    add_variable(model, f"{noun}_mode", {(c.id, m): (0, 1) for c in choices for m in c.modes}, domain=pyo.Binary)
-    one_mode = {link.id: sum(is_in(model, link, mode) for mode in link.modes) == 1 for link in choices}
+    """Add the modes, the flows and the gaps of one kind of link."""
+    switchable = [link for link in links if len(link.modes) > 1]
+    binaries = {(link.id, mode): (0, 1) for link in switchable for mode in link.modes}
+    add_variable(model, f"{noun}_mode", binaries, domain=pyo.Binary)
+    one_mode = {link.id: sum(is_in(model, link, mode) for mode in link.modes) == 1 for link in switchable}
     add_constraint(model, f"{noun}_one_mode", one_mode)
 
     ranges = {link.id: _flow_ranges(link, scales) for link in links}
-    hull = {name: (min(r[0] for r in by.values()), max(r[1] for r in by.values())) for name, by in ranges.items()}
-    add_variable(model, f"{noun}_flow", hull, scales.flow, 0.0)
+    hulls = {}
+    for name, by_mode in ranges.items():
+        lows, highs = zip(*by_mode.values(), strict=True)
+        hulls[name] = min(lows), max(highs)
+    add_variable(model, f"{noun}_flow", hulls, scales.flow, 0.0)
     flow_limits = {}
-    for link in choices:
-        terms = [(is_in(model, link, mode), *limits) for mode, limits in ranges[link.id].items()]
-        low, high = sum(a * y for y, a, _ in terms if a), sum(b * y for y, _, b in terms if b)
-        flow_limits[link.id] = low, getattr(model, f"{noun}_flow")[link.id], high
+    for link in switchable:
+        lower = sum(low * is_in(model, link, mode) for mode, (low, _) in ranges[link.id].items() if low)
+        upper = sum(high * is_in(model, link, mode) for mode, (_, high) in ranges[link.id].items() if high)
+        flow_limits[link.id] = lower, flow_of(model, link), upper
     add_range(model, f"{noun}_flow_limit", flow_limits, scales.flow)
 
     closable = [link for link in links if "closed" in link.modes]
-    add_variable(model, f"{noun}_gap", {c.id: (-max_gap[c.id], max_gap[c.id]) for c in closable}, scales.pressure, 0.0)
+    gaps = {link.id: (-max_gap[link.id], max_gap[link.id]) for link in closable}
+    add_variable(model, f"{noun}_gap", gaps, scales.pressure, 0.0)
     gap_limits = {}
     for link in closable:
         limit = max_gap[link.id] * is_in(model, link, "closed")
@@ -93,25 +111,27 @@ def _flow_ranges(link: Link, scales: Scales) -> dict[str, tuple[float, float]]:
     return {mode: special.get(mode, (low, high)) for mode in link.modes}
 
 
-def _add_pressure_limits(model: pyo.Block, noun: str, links: Sequence[Control], scales: Scales) -> None:
-    inlet, outlet = {}, {}
-    for link in links:
-        active = is_in(model, link, "active")
-        if link.p_in_min is not None:
-            inlet[link.id] = model.pressure[link.from_node] - link.p_in_min * active >= 0
-        if link.p_out_max is not None:
-            outlet[link.id] = model.pressure[link.to_node] - scales.pressure_cap * (1 - active) <= link.p_out_max
-    add_constraint(model, f"{noun}_p_in_min", inlet, scales.pressure)
-    add_constraint(model, f"{noun}_p_out_max", outlet, scales.pressure)
+def _add_limits(model: pyo.Block, noun: str, links: Sequence[Control], scales: Scales) -> None:
+    for limit in LINK_LIMITS:
+        rows = {}
+        for link in links:
+            allowed = getattr(link, limit.key)
+            if allowed is not None:
+                is_on = sum(is_in(model, link, mode) for mode in limit.modes)
+                rows[link.id] = limit_row(limit, arc_state(model, link), allowed, is_on, scales)
+        add_constraint(model, f"{noun}_{limit.row}", rows, scales.typical(limit.unit))
 
 
 def add_regulators(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """Add each regulator's drop in bar, with its limits, its ratio and its set point."""
     cap = scales.pressure_cap
-    add_variable(model, "regulator_drop", {r.id: (-cap, cap) for r in network.regulators}, scales.pressure, 0.0)
+    add_variable(
+        model, "regulator_drop", {regulator.id: (-cap, cap) for regulator in network.regulators}, scales.pressure, 0.0
+    )
     drops, drop_limits, ratios = {}, {}, {}
     for regulator in network.regulators:
         name, active, drop = regulator.id, is_in(model, regulator, "active"), model.regulator_drop[regulator.id]
-        p_from, p_to = model.pressure[regulator.from_node], model.pressure[regulator.to_node]
+        p_from, p_to = end_pressures(model, regulator)
         drops[name] = delivered(model, regulator, suction(model, regulator) - drop) == outlet_pressure(model, regulator)
         dp_max = cap if regulator.dp_max is None else regulator.dp_max
         drop_limits[name] = regulator.dp_min * active, drop, dp_max * active
@@ -140,16 +160,17 @@ def _add_set_points(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 
 def add_valves(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """Add equal pressures over each open valve."""
     equal = {valve.id: model.pressure[valve.from_node] == outlet_pressure(model, valve) for valve in network.valves}
     add_constraint(model, "valve_pressure", equal, scales.pressure)
 
 
 FREE = Setting(())
-ROWS = "one_decision", "decision_mode", "decision_flow"  # each index starts with the group
+DECISION_ROWS = "one_decision", "decision_mode", "decision_flow"  # each index starts with the group
 
 
 def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
-    """A network without decision groups gets none of these components."""
+    """Add a binary for each of the operator's decisions, and rows that hold the links to the chosen ones."""
     if not (groups := decisions_of(network)):
         return
     keys = [(group, name) for group, decisions in groups.items() for name in decisions]
@@ -159,14 +180,15 @@ def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
         choices[group] = sum(model.decision[group, name] for name in decisions) == 1
         for number in dict.fromkeys(number for settings in decisions.values() for number in settings):
             link = links[number]
-            asked = [(model.decision[group, name], own.get(number, FREE)) for name, own in decisions.items()]
+            asked = [(model.decision[group, name], settings.get(number, FREE)) for name, settings in decisions.items()]
             for mode in link.modes:
                 if barring := [chosen for chosen, setting in asked if not setting.admits(mode)]:
                     modes[group, link.noun, link.id, mode] = is_in(model, link, mode) + sum(barring) <= 1
-            flow = getattr(model, f"{link.noun}_flow")[link.id]
+            flow = flow_of(model, link)
             for word, sign in DIRECTIONS.items():
                 against = -flow.lb if sign > 0 else flow.ub
-                if against > 0 and (holding := [chosen for chosen, setting in asked if setting.direction == sign]):
+                holding = [chosen for chosen, setting in asked if setting.direction == sign]
+                if against > 0 and holding:
                     flows[group, link.noun, link.id, word] = sign * flow + against * (1 - sum(holding)) >= 0
-    for name, rows, size in zip(ROWS, (choices, modes, flows), (1.0, 1.0, scales.flow), strict=True):
+    for name, rows, size in zip(DECISION_ROWS, (choices, modes, flows), (1.0, 1.0, scales.flow), strict=True):
         add_constraint(model, name, rows, size)

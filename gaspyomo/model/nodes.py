@@ -1,21 +1,22 @@
-"""Pressures and supplies.
-
-Give a model another nomination and other pressure limits, without building it again.
-"""
+"""(4b): at each node, outflow − inflow = supply, less the fuel that stations take there. Also the nodes' variables."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo.model.components import Bounds, Start, add_variable, built, reset_variable
+from gaspyomo.core.fields import Value
+from gaspyomo.model.components import Bounds, Start, add_constraint, add_variable, built, reset_variable
 from gaspyomo.model.scales import Scales
-from gaspyomo.network.checks import growing_sources, supply_limits
+from gaspyomo.model.stations import station_fuel
+from gaspyomo.network.checks import burners, growing_sources, supply_limits
 from gaspyomo.network.network import Network
 
 
 def add_nodes(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """Add the variables `pressure` (bar) and `supply` (kg/s)."""
     sizes = {"pressure": scales.pressure, "supply": scales.flow}
     for name, (bounds, start) in node_variables(network).items():
         add_variable(model, name, bounds, sizes[name], start)
@@ -23,9 +24,9 @@ def add_nodes(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 
 def node_variables(network: Network) -> dict[str, tuple[Mapping[str, Bounds], Start]]:
-    """Return the bounds and the start of each."""
+    """Return the bounds and the start of those two, by name."""
     nodes = network.nodes
-    reach = real.reach if (real := network.gas.real) else math.inf
+    reach = network.gas.real.reach if network.gas.real else math.inf
     limits = {node.id: (node.p_min, min(node.p_max, reach)) for node in nodes}
     return {
         "pressure": (limits, {name: (low + 2 * high) / 3 for name, (low, high) in limits.items()}),
@@ -70,3 +71,58 @@ def refit(model: pyo.Block, network: Network) -> None:
         for key, variable in getattr(model, name).items():
             variable.set_value(starts.get(key), skip_validation=True)
     fix_supplies(model, network)
+
+
+def add_balance(model: pyo.Block, network: Network, scales: Scales, stored: Mapping[str, Value]) -> None:
+    """Add the rows (4b). In a plan, `stored` has the kg/s that go into the line pack round some nodes."""
+    terms = {node.id: [stored[node.id]] if node.id in stored else [] for node in network.nodes}
+    for arc in network.pipes + network.links:
+        flow = getattr(model, f"{arc.noun}_flow")[arc.id]
+        terms[arc.from_node].append(flow)
+        terms[arc.to_node].append(-flow)
+    for node, burnt in _add_fuel(model, network, scales).items():
+        terms[node] += burnt
+    supply = supplies(model)
+    rows = {name: pyo.quicksum(row) == supply[name] if row else -supply[name] == 0 for name, row in terms.items()}
+    add_constraint(model, "balance", rows, scales.flow)
+
+
+def supplies(model: pyo.Block) -> dict[str, Value]:
+    """Return what each node feeds in, with what a fixed source adds for the fuel."""
+    supply = {node.id: model.supply[node.id] for node in model.network.nodes}
+    for first, (sources, _) in growing_sources(model.network).items():
+        supply |= {name: supply[name] * (1 + model.fuel_share[first]) for name in sources}
+    return supply
+
+
+def _add_fuel(model: pyo.Block, network: Network, scales: Scales) -> dict[str, list[Value]]:
+    """Return the fuel that is taken at each node. A network that takes none gets none of these components."""
+    taken = defaultdict[str, list[Value]](list)
+    if not (stations := burners(network)):
+        return taken
+    add_variable(model, "fuel_gas", {station.id: (None, None) for station in stations}, scales.flow, 0.0)
+    rows = {station.id: model.fuel_gas[station.id] == station_fuel(model, network, station) for station in stations}
+    add_constraint(model, "station_fuel", rows, scales.flow)
+    for station in stations:
+        taken[str(station.fuel_from)].append(model.fuel_gas[station.id])
+    parts, covers = growing_sources(network), {}
+    add_variable(model, "fuel_share", dict.fromkeys(parts, (None, None)), start=0.0)
+    for first, (sources, names) in parts.items():  # the balance says as much, but only while the supplies are fixed
+        nominated = pyo.quicksum(model.supply[name] for name in sources)
+        covers[first] = model.fuel_share[first] * nominated == pyo.quicksum(model.fuel_gas[name] for name in names)
+    add_constraint(model, "fuel_cover", covers, scales.flow)
+    if network.objective == "curtailment":
+        add_source_limits(
+            model, {node.id: node.supply for node in network.nodes if node.supply and node.supply > 0}, scales
+        )
+    return taken
+
+
+def add_source_limits(model: pyo.Block, nominated: dict[str, float], scales: Scales) -> None:
+    """A source that may be cut gives at most its nomination, and its share of the fuel."""
+    burnt = pyo.quicksum(model.fuel_gas.values()) if burners(model.network) else 0.0
+    total = sum(nominated.values())
+    rows = {
+        name: model.supply[name] - nomination / total * burnt <= nomination for name, nomination in nominated.items()
+    }
+    add_constraint(model, "source_limit", rows, scales.flow)

@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
-from gaspyomo.model.components import add_constraint, add_variable, built
+from gaspyomo.model.components import add_constraint, add_variable, built, end_pressures
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.network import Network
@@ -14,44 +14,51 @@ from gaspyomo.network.physics.gas import pressure_loss
 
 
 def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
-    """Short pipes get a linear equation, so that a solver can see when a loop of them is redundant."""
+    """Add the pipes' flows and laws. A short pipe's law is linear, so a solver can see when a loop is redundant."""
     add_variable(model, "pipe_flow", {pipe.id: scales.flow_range(pipe) for pipe in network.pipes}, scales.flow, 0.0)
     resistances = {pipe.id: pipe.k for pipe in network.pipes if pipe.k > 0}
     model.pipe_k = pyo.Param(list(resistances), initialize=resistances, mutable=True, within=pyo.NonNegativeReals)
-    gas, height = network.gas, {node.id: node.height for node in network.nodes}
-    if gas.real:
-        model.potential = pyo.Expression(model.nodes, initialize={n: gas.potential(model.pressure[n]) for n in height})
+    height = {node.id: node.height for node in network.nodes}
+    if network.gas.real:
+        potentials = {node: network.gas.potential(model.pressure[node]) for node in height}
+        model.potential = pyo.Expression(model.nodes, initialize=potentials)
         built(model).note(model.potential)
-    losses, ties, steps, sizes = {}, {}, {}, dict[str, float]()
+    losses = {}
+    short_pipes = {}
+    fixed_losses = {}
+    short_sizes = {}
     for pipe in network.pipes:
-        p_from, p_to = model.pressure[pipe.from_node], model.pressure[pipe.to_node]
+        gas = network.gas_in(pipe)
+        p_from, p_to = end_pressures(model, pipe)
         rise = height[pipe.to_node] - height[pipe.from_node]
         is_column = bool(gas.real and rise)  # whose weight depends on the pressure
         root = pyo.exp(gas.at(p_from).column(rise) / 2) if is_column and pipe.loss else math.sqrt(gas.climb(rise)[0])
         if pipe.k > 0:
-            losses[pipe.id] = _law(model, pipe, rise)
+            losses[pipe.id] = _pipe_law(model, pipe, rise)
         elif pipe.loss:
             flow = model.pipe_flow[pipe.id]
-            steps[pipe.id] = p_from - root * p_to == pipe.loss * flow / smooth_size(flow)
+            fixed_losses[pipe.id] = p_from - root * p_to == pipe.loss * flow / smooth_size(flow)
+        elif is_column:
+            short_pipes[pipe.id] = _pipe_law(model, pipe, rise)
+            short_sizes[pipe.id] = 2 * scales.pressure**2
         else:
-            ties[pipe.id] = _law(model, pipe, rise) if is_column else p_from == root * p_to
-            sizes |= {pipe.id: 2 * scales.pressure**2} if is_column else {}
+            short_pipes[pipe.id] = p_from == root * p_to
     add_constraint(model, "pipe_loss", losses, scales.pressure**2)
-    add_constraint(
-        model, "short_pipe", ties, dict.fromkeys(ties, scales.pressure) | sizes if sizes else scales.pressure
-    )
-    if steps:
-        add_constraint(model, "fixed_loss", steps, scales.pressure)
+    sizes = dict.fromkeys(short_pipes, scales.pressure) | short_sizes if short_sizes else scales.pressure
+    add_constraint(model, "short_pipe", short_pipes, sizes)
+    if fixed_losses:
+        add_constraint(model, "fixed_loss", fixed_losses, scales.pressure)
     _add_velocities(model, network, scales, height)
 
 
-def _law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
-    gas, ends = model.network.gas, (pipe.from_node, pipe.to_node)
-    p_from, p_to = (model.pressure[node] for node in ends)
+def _pipe_law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
+    """Return the equation (4c) of a pipe that rises by so many m."""
+    gas = model.network.gas_in(pipe)
+    p_from, p_to = end_pressures(model, pipe)
     if not (real := gas.real):
         weight, stretch = gas.climb(rise)
         return p_from**2 - weight * p_to**2 == _loss(model, pipe, stretch)
-    upstream, downstream = (model.potential[node] for node in ends)
+    upstream, downstream = model.potential[pipe.from_node], model.potential[pipe.to_node]
     if not rise:
         return upstream - downstream == _loss(model, pipe, 1.0)
     inlet, outlet, bend = real.incline(gas.column(rise))
@@ -60,18 +67,26 @@ def _law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
 
 
 def _loss(model: pyo.Block, pipe: Pipe, factor: Value) -> Value:
-    k, flow, friction = model.pipe_k[pipe.id] * factor, model.pipe_flow[pipe.id], pipe.friction_in(model.network.gas)
+    """Return factor·k·u|u|, or its like where the friction depends on the flow."""
+    k, flow, friction = (
+        model.pipe_k[pipe.id] * factor,
+        model.pipe_flow[pipe.id],
+        pipe.friction_in(model.network.gas_in(pipe)),
+    )
     return k * (flow * friction.size(flow, pyo.log10)) if friction else pressure_loss(k, flow)
 
 
 def _add_velocities(model: pyo.Block, network: Network, scales: Scales, height: dict[str, float]) -> None:
     """The gas is fastest where the pressure is least: where it leaves, or at the top of a slope."""
     rows = {}
-    for pipe in (pipe for pipe in network.pipes if pipe.velocity_max is not None):
-        for way, sign, ends in ("forward", 1, ("to", "from")), ("backward", -1, ("from", "to")):
-            last, first = (getattr(pipe, f"{end}_node") for end in ends)
-            for end, node in zip(ends, (last, first) if height[first] > height[last] else (last,), strict=False):
-                most = pipe.throat * network.gas.density(model.pressure[node])
-                rows[pipe.id, way, end] = sign * model.pipe_flow[pipe.id] - most <= 0
+    for pipe in network.pipes:
+        if pipe.velocity_max is None:
+            continue
+        nodes = {"from": pipe.from_node, "to": pipe.to_node}
+        for way, sign, inlet, outlet in ("forward", 1, "from", "to"), ("backward", -1, "to", "from"):
+            ends = [outlet, inlet] if height[nodes[inlet]] > height[nodes[outlet]] else [outlet]
+            for end in ends:
+                max_flow = pipe.max_volume_flow * network.gas_in(pipe).density(model.pressure[nodes[end]])
+                rows[pipe.id, way, end] = sign * model.pipe_flow[pipe.id] - max_flow <= 0
     if rows:
         add_constraint(model, "pipe_velocity", rows, scales.flow)

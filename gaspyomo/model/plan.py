@@ -1,12 +1,7 @@
-"""The MINLP over time: a block with the steady equations for each time, and the rows that join them.
+"""The MINLP over time: a block with the steady equations for each time, and the rows that join the blocks.
 
-How a plan starts, and what it has to leave.
-
-The gas that pipes and storages hold, from one time to the next.
-
-What a plan costs, and the small price that keeps its set points smooth.
-
-Which modes and units are to be had at each time, how links open, and the starts and stops of units.
+These are the line pack and the storages, the starts and stops of units, the start and the end of the horizon, and an
+objective with a small price that keeps the set points smooth.
 """
 
 from collections.abc import Iterator
@@ -16,14 +11,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.core.cores import uncollected
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
 from gaspyomo.model import add_equations
-from gaspyomo.model.components import DOCS, add_constraint, add_range, add_variable, built
+from gaspyomo.model.components import DOCS, add_constraint, add_range, add_variable, built, end_pressures, flow_of
 from gaspyomo.model.links import is_in
-from gaspyomo.model.objective import add_source_limits, hourly_cost, worth
-from gaspyomo.model.scales import MOST_FLOW, Scales
+from gaspyomo.model.nodes import add_source_limits
+from gaspyomo.model.objective import hourly_cost, worth_of_a_kw
+from gaspyomo.model.scales import MAX_TYPICAL_FLOW, Scales
 from gaspyomo.network.checks import burners
 from gaspyomo.network.data import HOUR, supply_money
 from gaspyomo.network.horizon import (
@@ -32,7 +27,7 @@ from gaspyomo.network.horizon import (
     Budget,
     Horizon,
     PipeCells,
-    State,
+    StartState,
     allowed_withdrawals,
     pipes_behind_stations,
     thetas,
@@ -49,7 +44,7 @@ UNSTATED_STOCK = 0.5  # of the working volume
 def blocks_of(model: pyo.Block) -> list[pyo.Block]:
     """Return the block of each of the horizon's times. That of the last may be the first."""
     blocks = list(model.at.values())
-    return blocks + blocks[: model.horizon.is_ring]
+    return [*blocks, blocks[0]] if model.horizon.is_ring else blocks
 
 
 def add_pipe_ends(block: pyo.Block, period: Network, cells: PipeCells, scales: Scales) -> None:
@@ -59,10 +54,12 @@ def add_pipe_ends(block: pyo.Block, period: Network, cells: PipeCells, scales: S
     reach = sum(max(map(abs, node.supply_range)) for node in period.nodes)  # no wider limit is worth a row
     for pipe in (pipe for pipe in period.pipes if pipe.id in cells.pipes):
         name, holdings, parts = pipe.id, cells.holdings(pipe.id), cells.parts[pipe.id]
-        first, last = (volume / cells.volumes[at] * block.packing[at] for at, volume in (holdings[0], holdings[-1]))
+        first, last = (
+            volume / cells.volumes[point] * block.packing[point] for point, volume in (holdings[0], holdings[-1])
+        )
         entering[name], leaving[name] = block.pipe_flow[parts[0]] + first, block.pipe_flow[parts[-1]] - last
-        packs[name] = pyo.quicksum(volume * density[at] for at, volume in holdings)
-        low, high = (None if own is None or abs(own) > reach else own for own in (pipe.flow_min, pipe.flow_max))
+        packs[name] = pyo.quicksum(volume * density[point] for point, volume in holdings)
+        low, high = (None if limit is None or abs(limit) > reach else limit for limit in (pipe.flow_min, pipe.flow_max))
         limits |= {f"{name} in": (low, entering[name], high), f"{name} out": (low, leaving[name], high)}
     for name, formulas in ("flow_in", entering), ("flow_out", leaving), ("line_pack", packs):
         block.add_component(name, pyo.Expression(list(formulas), initialize=formulas))
@@ -70,6 +67,7 @@ def add_pipe_ends(block: pyo.Block, period: Network, cells: PipeCells, scales: S
 
 
 def add_line_pack(model: pyo.Block, scales: Scales) -> None:
+    """Add the mass balance of each node over each step, by the theta method."""
     horizon = model.horizon
     density, volumes, hours = horizon.network.gas.density, horizon.cells.volumes, horizon.hours
     steps = zip(
@@ -85,12 +83,12 @@ def add_line_pack(model: pyo.Block, scales: Scales) -> None:
 
 
 def add_stocks(model: pyo.Block, scales: Scales) -> None:
-    """A network without a storage gets none of these components."""
+    """Add each storage's stock in kg. A network without a storage gets none of these components."""
     horizon, blocks = model.horizon, blocks_of(model)
     if not (storages := [node for node in horizon.network.nodes if node.working_volume]):
         return
     sizes = {node.id: min(node.working_volume, 24 * HOUR * scales.flow) for node in storages}
-    first = {n.id: UNSTATED_STOCK * n.working_volume if n.stock is None else n.stock for n in storages}
+    first = {node.id: UNSTATED_STOCK * node.working_volume if node.stock is None else node.stock for node in storages}
     for block in model.at.values():
         add_variable(block, "stock", {node.id: (0.0, node.working_volume) for node in storages}, sizes, first)
     for node in (node for node in storages if node.stock is not None or horizon.end != "periodic"):
@@ -102,20 +100,23 @@ def add_stocks(model: pyo.Block, scales: Scales) -> None:
 
 
 CHOICES = "units", "station_mode", "regulator_mode", "valve_mode", "configuration", "decision"
-NEAR = 6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
-NEAR_IF_REAL = 0.02  # bar; in a real gas, a pipe's cells do not add up to its own law to the last digit
+START_SLACK = (
+    6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
+)
+REAL_GAS_START_SLACK = 0.02  # bar; in a real gas, a pipe's cells do not add up to its own law to the last digit
 UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
-HAIR = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
+END_SLACK = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
 
 
 def add_ends(model: pyo.Block, scales: Scales) -> None:
+    """Add how the plan starts, and what it has to leave at its end."""
     horizon: Horizon = model.horizon
     first, *_, last = blocks_of(model)
     budgets = [part for part in Budget.of_parts(horizon.periods[:1], horizon.cells) if part.volume]
     if horizon.start is not None:
-        _hold(first, horizon.start)
+        _hold_start(first, horizon.start)
     for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
-        _settle(first, part, horizon)
+        _make_steady(first, part, horizon)
     if horizon.end in REFILLING_ENDS:
         pipes = horizon.cells.pipes.values()
         groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
@@ -139,7 +140,7 @@ def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], s
     rows, sizes = {}, {}
     for key, pipes in groups.items():
         began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
-        rows[key] = ended - (1 - HAIR) * began >= 0
+        rows[key] = ended - (1 - END_SLACK) * began >= 0
         volume = sum(volume_of(horizon.cells.pipes[pipe]) for pipe in pipes)
         sizes[key] = volume * horizon.network.gas.density(scales.pressure) / 10
     add_constraint(model, name, rows, sizes)
@@ -150,15 +151,15 @@ def _keep_stocks(model: pyo.Block) -> None:
     rows, sizes = {}, {}
     for name, allowed in allowed_withdrawals(model.horizon.periods, model.horizon.hours).items():
         sizes[name] = 1 / first.scaling_factor[first.stock[name]]
-        rows[name] = first.stock[name] - last.stock[name] <= allowed + HAIR * sizes[name]
+        rows[name] = first.stock[name] - last.stock[name] <= allowed + END_SLACK * sizes[name]
     add_constraint(model, "end_stock", rows, sizes)
 
 
-def _settle(block: pyo.Block, part: Budget, horizon: Horizon) -> None:
+def _make_steady(block: pyo.Block, part: Budget, horizon: Horizon) -> None:
     """Make the start steady. Where its supplies cannot balance, the whole line pack takes up the difference."""
     excess = float(part.excess[0])
-    if part.least[0] < part.most[0] < FUEL_SHARE * part.demand[0] and burners(block.network):
-        excess = float(part.most[0] - FUEL_SHARE * part.demand[0])
+    if part.supply_min[0] < part.supply_max[0] < FUEL_SHARE * part.demand[0] and burners(block.network):
+        excess = float(part.supply_max[0] - FUEL_SHARE * part.demand[0])
     for name in part.nodes & horizon.cells.volumes.keys():
         if abs(excess) > 1e-9 * max(part.demand[0], 1.0):
             block.packing[name].bounds = sorted([0.0, UNEVEN * excess * horizon.cells.volumes[name] / part.volume])
@@ -171,53 +172,55 @@ def _narrow(variable: Any, value: float, near: float) -> None:
     variable.bounds = max(low, min(value, high) - near), min(high, max(value, low) + near)
 
 
-def _hold(block: pyo.Block, state: State) -> None:
+def _hold_start(block: pyo.Block, state: StartState) -> None:
     """Hold a steady result's pressures and choices. Where its supplies are others, the nodes' packing makes up."""
     network, horizon = block.network, block.model().horizon
-    cells, near = horizon.cells, NEAR_IF_REAL if network.gas.real else NEAR
+    cells, near = horizon.cells, REAL_GAS_START_SLACK if network.gas.real else START_SLACK
     for name, row in state["nodes"].items():
-        low, high = (variable := block.pressure[name]).bounds
-        if not low - NEAR <= row["pressure"] <= high + NEAR:
+        variable = block.pressure[name]
+        low, high = variable.bounds
+        if not low - START_SLACK <= row["pressure"] <= high + START_SLACK:
             raise InputError(f"the start has {row['pressure']:.2f} bar at node {name!r}, which its limits do not allow")
         if name in cells.volumes:
             _narrow(variable, row["pressure"], near)
         if name in cells.volumes and not horizon.start_fits and not block.supply[name].fixed:
-            _narrow(block.supply[name], row["supply"], NEAR)
+            _narrow(block.supply[name], row["supply"], START_SLACK)
     for name in (name for name in cells.volumes if horizon.start_fits or name not in state["nodes"]):
         block.packing[name].fix(0.0)
     for link in network.links:
         row = state[f"{link.noun}s"][link.id]
         if not horizon.start_fits and {link.from_node, link.to_node} <= cells.volumes.keys():
-            _narrow(getattr(block, f"{link.noun}_flow")[link.id], row["flow"], NEAR)
+            _narrow(flow_of(block, link), row["flow"], START_SLACK)
         binaries = {mode: is_in(block, link, mode) for mode in link.modes if len(link.modes) > 1}
         if row["mode"] not in link.modes or (binaries and binaries[row["mode"]].fixed):
             raise InputError(f"the start has {link.noun} {link.id!r} in the mode {row['mode']!r}, which it cannot take")
         for mode, binary in binaries.items():
             binary.fix(int(mode == row["mode"]))
     for station in network.stations:
-        block.units[station.id].fix(round((row := state["stations"][station.id])["units"] or 0), skip_validation=True)
+        row = state["stations"][station.id]
+        block.units[station.id].fix(round(row["units"] or 0), skip_validation=True)
         for configuration in station.configurations:
             block.configuration[station.id, configuration.id].fix(int(configuration.id == row.get("configuration")))
 
 
 PRESSURE_CHANGE = 0.02  # kW for each (bar/h)², and each kg/s of the usual flow
 FLOW_CHANGE = 5.0  # kW for each (kg/s an hour)², over the usual flow
-SUDDEN = 0.25  # h; a change costs no more in a shorter step, or a switch would have no finite price
+SHORTEST_PRICED_STEP = 0.25  # h; a change costs no more in a shorter step, or a switch would have no finite price
 USUAL_HEAD = 30.0  # kW for each kg/s
-FOR_FREE = 1e-2  # of a kW's worth: what it counts in the roughness, where the objective does not count it
+FREE_POWER_WEIGHT = 1e-2  # of a kW's worth: what it counts in the roughness, where the objective does not count it
 
 
 def hourly_worth(horizon: Horizon) -> float:
     """Return how much of the objective counts as a kWh."""
-    return float(np.mean([worth(period) for period in horizon.periods]))
+    return float(np.mean([worth_of_a_kw(period) for period in horizon.periods]))
 
 
 def _smoothing_worth(horizon: Horizon) -> float:
-    """Return the same for the roughness, which a very dear kWh must not let outweigh the trade in gas."""
+    """Return the same for the roughness, which an expensive kWh must not let outweigh the trade in gas."""
     flexible = (node for period in horizon.periods for node in period.nodes if node.supply_min is not None)
-    dearest = max((abs(supply_money(node.price, 1.0)) for node in flexible), default=0.0)
-    most = dearest / USUAL_HEAD if dearest and horizon.network.objective == "money" else np.inf
-    return float(min(hourly_worth(horizon), most))
+    highest_price = max((abs(supply_money(node.price, 1.0)) for node in flexible), default=0.0)
+    cap = highest_price / USUAL_HEAD if highest_price and horizon.network.objective == "money" else np.inf
+    return float(min(hourly_worth(horizon), cap))
 
 
 def cost_scale(horizon: Horizon, flow: float) -> float:
@@ -226,6 +229,7 @@ def cost_scale(horizon: Horizon, flow: float) -> float:
 
 
 def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
+    """Add the running cost, the cost of starts and the roughness, and their sum as the objective."""
     horizon: Horizon = model.horizon
     blocks, spans, kwh = blocks_of(model), weights(horizon.hours).tolist(), _smoothing_worth(horizon)
     timed = list(zip(spans, blocks, strict=True))
@@ -233,11 +237,17 @@ def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
     priced = (
         (block, station) for block in model.at.values() for station in block.network.stations if station.start_cost
     )
-    model.start_cost = pyo.Expression(expr=pyo.quicksum(s.start_cost * block.starts[s.id] for block, s in priced))
+    model.start_cost = pyo.Expression(
+        expr=pyo.quicksum(station.start_cost * block.starts[station.id] for block, station in priced)
+    )
     terms = list(_changes(model, scales, kwh))
     if horizon.network.objective != "energy":
-        idle = [(span, b) for span, b in timed if b.network.objective == "curtailment" or not usual_rate(b.network)]
-        terms += [FOR_FREE * kwh * span * cost for span, block in idle for cost in block.station_cost.values()]
+        idle = [
+            (span, block)
+            for span, block in timed
+            if block.network.objective == "curtailment" or not usual_rate(block.network)
+        ]
+        terms += [FREE_POWER_WEIGHT * kwh * span * cost for span, block in idle for cost in block.station_cost.values()]
     model.smoothing = pyo.Param(initialize=1.0, mutable=True, within=pyo.NonNegativeReals)
     model.roughness = pyo.Expression(expr=pyo.quicksum(terms))
     model.cost = pyo.Objective(expr=model.running_cost + model.start_cost + model.smoothing * model.roughness)
@@ -246,16 +256,18 @@ def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
 
 
 def _changes(model: pyo.Block, scales: Scales, kwh: float) -> Iterator[Value]:
-    """The set points are the links' flows and pressures, and the flexible supplies. A packing that rings counts too."""
+    """Yield the roughness of each step: the changes of the links' flows and pressures, supplies and packing."""
     horizon: Horizon = model.horizon
     network = horizon.network
     controls = network.stations + network.regulators
-    flexible = dict.fromkeys(name for block in model.at.values() for name, own in block.supply.items() if not own.fixed)
+    flexible = dict.fromkeys(
+        name for block in model.at.values() for name, supply in block.supply.items() if not supply.fixed
+    )
     ends = dict.fromkeys([*(end for link in controls for end in (link.from_node, link.to_node)), *flexible])
     flows = [(f"{link.noun}_flow", link.id) for link in controls] + [("supply", name) for name in flexible]
     flows += [("packing", name) for name in horizon.cells.volumes]
     for (before, block), span in zip(pairwise(blocks_of(model)), np.diff(horizon.hours).tolist(), strict=True):
-        price = kwh / max(span, SUDDEN)
+        price = kwh / max(span, SHORTEST_PRICED_STEP)
         for name in ends:
             yield price * PRESSURE_CHANGE * scales.flow * (block.pressure[name] - before.pressure[name]) ** 2
         for family, name in flows:
@@ -272,29 +284,23 @@ def bar_choices(block: pyo.Block, period: Network) -> None:
     for station, widest in zip(period.stations, block.network.stations, strict=True):
         for configuration in set(widest.configurations) - set(station.configurations):
             block.configuration[station.id, configuration.id].fix(0)
-        block.units[station.id].upper = min(block.units[station.id].ub, station.most_units)
+        block.units[station.id].upper = min(block.units[station.id].ub, station.max_units)
 
 
 def add_openings(model: pyo.Block, scales: Scales) -> None:
     """Opened across a wide gap, a link sends a shock through the pipes. One that has no other mode is let off."""
     horizon = model.horizon
-    if (most := horizon.opening) is None:
+    if (max_gap := horizon.opening) is None:
         return
     for (before, block), period in zip(pairwise(blocks_of(model)), horizon.periods[1:], strict=True):
         rows = {}
-        for link, own in zip(block.network.links, period.links, strict=True):
+        for link, present in zip(block.network.links, period.links, strict=True):
             mode = "open" if link.noun == "valve" else "bypass"
-            if (
-                mode in own.modes
-                and len(own.modes) > 1
-                and {link.from_node, link.to_node} <= horizon.cells.volumes.keys()
-            ):
-                room = most + scales.pressure_cap * (1 - is_in(block, link, mode))
-                rows[f"{link.noun} {link.id}"] = (
-                    -room,
-                    before.pressure[link.to_node] - before.pressure[link.from_node],
-                    room,
-                )
+            has_choice = mode in present.modes and len(present.modes) > 1
+            if has_choice and {link.from_node, link.to_node} <= horizon.cells.volumes.keys():
+                room = max_gap + scales.pressure_cap * (1 - is_in(block, link, mode))
+                p_from, p_to = end_pressures(before, link)
+                rows[f"{link.noun} {link.id}"] = -room, p_to - p_from, room
         add_range(block, "opening", rows, scales.pressure)
 
 
@@ -309,28 +315,33 @@ def add_starts(model: pyo.Block) -> None:
     horizon, blocks = model.horizon, blocks_of(model)
     counted = {station.id for period in horizon.periods for station in period.stations if station.counts_starts}
     if not (
-        most := {station.id: station.most_units for station in blocks[0].network.stations if station.id in counted}
+        max_units := {station.id: station.max_units for station in blocks[0].network.stations if station.id in counted}
     ):
         return
     for block in model.at.values():
         for name in ("starts", "stops"):
-            add_variable(block, name, {key: (0, own) for key, own in most.items()}, start=0, domain=pyo.Integers)
-    for variable in () if horizon.is_ring else (blocks[0].starts, blocks[0].stops):
-        variable.fix(0)
+            add_variable(
+                block, name, {key: (0, count) for key, count in max_units.items()}, start=0, domain=pyo.Integers
+            )
+    if not horizon.is_ring:
+        blocks[0].starts.fix(0)
+        blocks[0].stops.fix(0)
     for before, block in pairwise(blocks):
-        rows = {name: block.starts[name] - block.stops[name] == block.units[name] - before.units[name] for name in most}
+        rows = {
+            name: block.starts[name] - block.stops[name] == block.units[name] - before.units[name] for name in max_units
+        }
         add_constraint(block, "switching", rows)
     wraps = horizon.end == "periodic"
     counting = [blocks[-1], *blocks[1:]] if wraps else blocks  # a change at the last time is one at the first
-    for at, block in enumerate(model.at.values()):
+    for number, block in enumerate(model.at.values()):
         ups, downs = {}, {}
         for station in block.network.stations:
             name, spans = station.id, (station.up_time_min or 0.0, station.down_time_min or 0.0)
-            up, down = (within_hours(horizon.hours, at, span, wraps=wraps).tolist() for span in spans)
+            up, down = (within_hours(horizon.hours, number, span, wraps=wraps).tolist() for span in spans)
             if len(up) > 1:
-                ups[name] = sum(counting[t].starts[name] for t in up) <= block.units[name]
+                ups[name] = sum(counting[time].starts[name] for time in up) <= block.units[name]
             if len(down) > 1:
-                downs[name] = sum(counting[t].stops[name] for t in down) <= most[name] - block.units[name]
+                downs[name] = sum(counting[time].stops[name] for time in down) <= max_units[name] - block.units[name]
         add_constraint(block, "up_time", ups)
         add_constraint(block, "down_time", downs)
 
@@ -367,13 +378,12 @@ PLAN_DOCS = {
 
 def _scales(horizon: Horizon) -> Scales:
     """Return scales that serve each time. The usual flow is that of all deliveries, be they firm or not."""
-    each = [vars(Scales.of(period)) for period in horizon.periods]
-    found = {key: max(one[key] for one in each) for key in each[0]}
+    by_period = [vars(Scales.of(period)) for period in horizon.periods]
+    largest = {key: max(scales[key] for scales in by_period) for key in by_period[0]}
     taken = max(-sum(min(node.supply_range[0], 0.0) for node in period.nodes) for period in horizon.periods)
-    return Scales(**found | {"flow": max(found["flow"], min(taken, MOST_FLOW))})
+    return Scales(**largest | {"flow": max(largest["flow"], min(taken, MAX_TYPICAL_FLOW))})
 
 
-@uncollected()
 def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     """Return the model of a horizon, which is kept as `model.horizon`."""
     model = pyo.ConcreteModel(name=horizon.network.name)

@@ -9,11 +9,13 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.gas import Gas
 
-MOST_FLOW = 100.0  # kg/s; no typical flow is taken as larger
+MAX_TYPICAL_FLOW = 100.0  # kg/s; no typical flow is taken as larger
 
 
 @dataclass(frozen=True)
 class Scales:
+    """A network's typical magnitudes, and caps that nothing in it exceeds."""
+
     pressure: float  # bar
     flow: float  # kg/s
     pressure_cap: float  # no pressure difference is larger
@@ -22,6 +24,7 @@ class Scales:
 
     @classmethod
     def of(cls, network: Network) -> "Scales":
+        """Return a network's own scales."""
         highest = max(node.p_max for node in network.nodes)
         ranges = [node.supply_range for node in network.nodes]
         certain = max(max(low, -high, 0.0) for low, high in ranges)
@@ -29,25 +32,32 @@ class Scales:
         forced = [max(arc.flow_min or 0.0, -(arc.flow_max or 0.0)) for arc in network.pipes + network.links]
         # Gas can circle through a station, so an arc may carry more than the whole supply.
         circling = [
-            station.most_units * _capacity(network.gas, unit, highest)
+            station.max_units * _capacity(network.gas, unit, highest)
             for station in network.stations
             for unit in network.compressors(station)
         ]
         flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
         pressure = median(node.p_max for node in network.nodes) / 2
-        return cls(min(pressure, 50.0), min(certain or 1.0, MOST_FLOW), 2 * highest, flow_cap)
+        return cls(min(pressure, 50.0), min(certain or 1.0, MAX_TYPICAL_FLOW), 2 * highest, flow_cap)
 
-    def serves(self, own: "Scales") -> bool:
+    def serves(self, needed: "Scales") -> bool:
         """Say if these scales can stand in for a network's own. Those caps hold a margin of 2 and 10."""
-        near = 0.5 <= own.pressure / self.pressure <= 2 and 0.2 <= own.flow / self.flow <= 5
-        return near and own.pressure_cap <= 1.5 * self.pressure_cap and own.flow_cap <= 5 * self.flow_cap
+        near = 0.5 <= needed.pressure / self.pressure <= 2 and 0.2 <= needed.flow / self.flow <= 5
+        return near and needed.pressure_cap <= 1.5 * self.pressure_cap and needed.flow_cap <= 5 * self.flow_cap
+
+    def typical(self, unit: str) -> float:
+        """Return the typical size of a limited quantity in this unit."""
+        return {"bar": self.pressure, "kg/s": self.flow, "kJ/kg": self.head, "K": 30.0}.get(unit, 1.0)
+
+    def cap(self, unit: str) -> float:
+        """Return how far such a quantity may go while its limit is switched off. Others keep their limits anyway."""
+        return {"bar": self.pressure_cap, "kg/s": self.flow_cap}.get(unit, 0.0)
 
     def flow_range(self, arc: Arc) -> tuple[float, float]:
         """Return finite bounds on an arc's flow."""
-        return (
-            -self.flow_cap if arc.flow_min is None else arc.flow_min,
-            self.flow_cap if arc.flow_max is None else arc.flow_max,
-        )
+        low = -self.flow_cap if arc.flow_min is None else arc.flow_min
+        high = self.flow_cap if arc.flow_max is None else arc.flow_max
+        return low, high
 
     def unit_flow(self, gas: Gas, unit: Compressor) -> float:
         """Return the typical flow through one unit."""

@@ -1,34 +1,31 @@
-"""Local search from the best point: each step polishes a few proposals and keeps any that is better.
+"""Local search from the best point: the paper's steps 2–4, and flips of unit counts and modes.
 
-The moves of the search. Each varies a point in a batch of trials, and has the DP solve them all.
-
-Trial 0 is always the point as it is, so that the others are compared on the same grids.
+Each step varies the point in a batch of trials, has the DP solve them all, and polishes the few best. Trial 0 is always
+the point as it is, so that the others are compared on the same grids.
 """
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import LANES, padded
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import LANES, Array, padded
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.nbh.dp.pressures import DpSolution
-from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS, MOVES, Rounds, stiffened
+from gaspyomo.nbh.settings import DESCENT, GAIN, GRIDS, REACH, Rounds, stiffened
 from gaspyomo.nbh.state import Search
-
-logger = logging.getLogger(__name__)
 
 
 def push(search: Search, point: Point, cycle: Cycle) -> DpSolution:
     """Move flow round a cycle: the paper's backtracking, with all its steps at once and in both directions."""
     reduction = reduction_for(search, point, cycle)
     exact = [0.0, *closing_steps(search, point, cycle), *passive_steps(search, point, cycle, reduction)]
-    count = len(padded(len(exact) + 2 * MOVES.steps)) - len(exact)  # the DP works on whole vectors of trials
+    count = len(padded(len(exact) + 2 * REACH.steps)) - len(exact)  # the DP works on whole vectors of trials
     steps = np.array([*exact, *trial_steps(search, point, cycle, count // 2)])
     trials = Trials.of(search.problem, point, len(steps))
     cycle.push(trials.flow, trials.supply, steps)
@@ -44,26 +41,28 @@ def reduction_for(search: Search, point: Point, cycle: Cycle) -> Reduction:
 def region_of(reduction: Reduction, cycles: list[Cycle]) -> Array:
     """Return the supernodes that a move round these cycles frees."""
     centre = list(dict.fromkeys(supernode for cycle in cycles for supernode in cycle.supernodes(reduction)))
-    return reduction.around(centre, len(centre) + MOVES.rim)
+    return reduction.around(centre, len(centre) + REACH.rim)
 
 
 def passive_steps(search: Search, point: Point, cycle: Cycle, reduction: Reduction) -> list[float]:
     """Return the step, if there is one, after which the pipes lose nothing round the cycle. All of it can then idle."""
     problem, links = search.problem, list(cycle.links)
     working = np.count_nonzero(point.mode[links] != BYPASS)
-    if cycle.sources or not 0 < working <= MOVES.idled or not problem.allowed[links, BYPASS].all():
+    if cycle.sources or not 0 < working <= REACH.idled or not problem.allowed[links, BYPASS].all():
         return []
     steps = np.linspace(-1, 1, 2 * LANES) * (np.abs(point.flow[links]).max() + np.abs(point.flow).mean())
-    flow, supply = (each[:, None].repeat(len(steps), axis=1) for each in (point.flow, point.supply))
+    flow, supply = (values[:, None].repeat(len(steps), axis=1) for values in (point.flow, point.supply))
     cycle.push(flow, supply, steps)
     tails, heads = reduction.hydraulics(supply, flow, point).offset[problem.ends[:, links]]
     loss = np.array(cycle.signs) @ (heads - tails)
     if not loss[0] < 0 < loss[-1]:
         return []
-    near = slice(at := min(max(int(np.searchsorted(loss, 0)) - 2, 0), len(steps) - 3), at + 3)
-    (a, b, c), (x, y, z) = loss[near].tolist(), steps[near].tolist()
+    first = min(max(int(np.searchsorted(loss, 0)) - 2, 0), len(steps) - 3)
+    a, b, c = loss[first : first + 3].tolist()
+    x, y, z = steps[first : first + 3].tolist()
     if not a < b < c:
         return []
+    # The step at which the loss is 0, by inverse quadratic interpolation.
     return [x * b * c / ((a - b) * (a - c)) + y * a * c / ((b - a) * (b - c)) + z * a * b / ((c - a) * (c - b))]
 
 
@@ -71,13 +70,13 @@ def trial_steps(search: Search, point: Point, cycle: Cycle, count: int) -> Array
     """Return so many shrinking steps from near λ̄, forwards and backwards. Each call shifts them at random."""
     ranges = flow_ranges(search.problem, point)
     # A bypass has no limit of its own; more than the largest flow nearby is never of use.
-    most = (
+    cap = (
         max(np.abs(point.flow[list(cycle.links)]).max(initial=0.0), np.abs(point.flow).mean())
         if cycle.links
         else np.inf
     )
-    bounds = [min(step_bound(search.problem, point, way, ranges), most) for way in (cycle, cycle.reversed())]
-    fractions = MOVES.first_step * MOVES.last_step ** ((np.arange(count) + search.rng.random() - 0.35) / count)
+    bounds = [min(step_bound(search.problem, point, way, ranges), cap) for way in (cycle, cycle.reversed())]
+    fractions = REACH.first_step * REACH.last_step ** ((np.arange(count) + search.rng.random() - 0.35) / count)
     steps = np.concatenate([bounds[0] * fractions, -bounds[1] * fractions])
     return steps[(steps != 0) & np.isfinite(steps)]
 
@@ -101,8 +100,8 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> DpSolutio
     stations = stations[~problem.configured[stations]]
     more, fewer = (point.units < problem.units_max)[stations], (point.units > problem.units_min)[stations]
     if point.feasible and point.prices is not None:
-        slope, least = point.prices.units[stations], GAIN.worthwhile * abs(point.cost) / 2
-        more, fewer = more & (slope < -least), fewer & (slope > least)
+        slope, min_slope = point.prices.units[stations], GAIN.worthwhile * abs(point.cost) / 2
+        more, fewer = more & (slope < -min_slope), fewer & (slope > min_slope)
     groups = stations[more], stations[fewer], links[problem.switchable[links] & (point.mode[links] != CLOSED)]
     trials = Trials.of(problem, point, 1 + sum(map(len, groups)) + len(configured))
     up, down, other, rest = np.split(np.arange(1, trials.flow.shape[1]), np.cumsum([len(group) for group in groups]))
@@ -115,21 +114,21 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> DpSolutio
     return search.dp(point, trials, GRIDS.fine, region)
 
 
-def regions(search: Search, point: Point, links: Array, size: int = MOVES.region) -> Iterator[tuple[Array, Array]]:
+def regions(search: Search, point: Point, links: Array, size: int = REACH.region) -> Iterator[tuple[Array, Array]]:
     """Cover these links with regions. Yields the links that are new in each, and its nodes."""
     reduction, left = search.reduction(point), np.isin(np.arange(len(point.mode)), links)
     while left.any():
         region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), size)
         inside = left & region[reduction.ends].all(axis=0)
-        inside &= np.cumsum(inside) <= MOVES.region_links
+        inside &= np.cumsum(inside) <= REACH.region_links
         left &= ~inside
         yield np.flatnonzero(inside), region[reduction.supernode]
 
 
-def proposals(search: Search, outcome: DpSolution, count: int, margin: float) -> Iterator[Point]:
+def promising_trials(search: Search, outcome: DpSolution, count: int, margin: float) -> Iterator[Point]:
     """Yield up to `count` trials that are worth a polish, the best first, while the best point stays the same.
 
-    `margin` is how much dearer than trial 0 a trial may look, in costs of an average station.
+    `margin` is how much more than trial 0 a trial may seem to cost, in costs of an average station.
     """
     best = search.best
     margin = (margin / max(len(best.units), 1) - GAIN.worthwhile) * search.best_in_dp_terms if best.feasible else np.inf
@@ -144,17 +143,17 @@ def proposals(search: Search, outcome: DpSolution, count: int, margin: float) ->
 Step = Callable[[], None]
 
 
-def descend(search: Search, root: Point, enough: float, *, thorough: bool = False, gain: float = 0.0) -> bool:
-    """Sweep over all moves until a sweep gains nothing, or the work is `enough`. Says if it gained the share `gain`.
+def descend(search: Search, root: Point, work_limit: float, *, thorough: bool = False, gain: float = 0.0) -> bool:
+    """Sweep over all steps until a sweep gains nothing, or up to the `work_limit`. Say if it gained the share `gain`.
 
-    A `thorough` descent ends only after two such sweeps in a row, the second with every branch.
+    A `thorough` descent ends only after two such sweeps in a row.
     """
     start, idle, patience = search.best, 0, 2 if thorough else 1
-    while search.work < enough and idle < patience:
+    while search.work < work_limit and idle < patience:
         before = search.best
         for step in _sweep(search, root, least_miss=-np.inf if idle else DESCENT.least_miss):
             step()
-            if search.work >= enough:
+            if search.work >= work_limit:
                 break
         idle = 0 if search.best.gains_on(before, GAIN.worthwhile) else idle + 1
         if not idle:
@@ -163,7 +162,7 @@ def descend(search: Search, root: Point, enough: float, *, thorough: bool = Fals
 
 
 def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
-    search.follow(search.best)
+    search.follow_model(search.best)
     on_cycles = np.array(search.cycles(search.reduction(search.best)).arcs)
     yield from pushes(search)
     yield from flips(search)
@@ -173,7 +172,7 @@ def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
 
 def pushes(search: Search, links: Array | None = None) -> Iterator[Step]:
     """Yield a step for a short cycle through each of these links, by default all, and each flexible supply."""
-    search.follow(search.best)
+    search.follow_model(search.best)
     finder = search.cycles(search.reduction(search.best))
     arcs = np.setdiff1d(finder.arcs, () if links is None else np.setdiff1d(np.arange(len(search.best.mode)), links))
     for cycle in finder.through(search.rng.permutation(arcs).astype(int).tolist(), search.rng, spread=0.5):
@@ -183,11 +182,13 @@ def pushes(search: Search, links: Array | None = None) -> Iterator[Step]:
 
 def flips(search: Search, links: Array | None = None) -> Iterator[Step]:
     """Yield a step for each region that it takes to cover these links, by default all."""
-    for own, nodes in regions(search, search.best, np.arange(len(search.best.mode)) if links is None else links):
-        yield partial(flip_region, search, own, nodes)
+    for region_links, nodes in regions(
+        search, search.best, np.arange(len(search.best.mode)) if links is None else links
+    ):
+        yield partial(flip_region, search, region_links, nodes)
 
 
-def settle(
+def dp_and_polish(
     search: Search, point: Point, nodes: Array | None = None, *, hold_modes: bool = False, rounds: Rounds = GRIDS.settle
 ) -> None:
     """Run the DP at the point's flows and polish its answer, in turn, while that gains.
@@ -196,13 +197,13 @@ def settle(
     point differs from the best one.
     """
     stiffening = 1
-    while stiffening <= DESCENT.most_stiffening:
+    while stiffening <= DESCENT.max_stiffening:
         trials = Trials.of(search.problem, point)
         trials = trials.holding_modes(point) if hold_modes else trials
         stiffer = stiffened(rounds, stiffening)
         outcome = search.dp(point, trials, stiffer, None if nodes is None else search.reduction(point).holding(nodes))
         proposal, before = outcome.point(), search.best
-        polished = search.attempt(proposal, "DP", outcome.free) if search.is_promising(proposal) else None
+        polished = search.try_point(proposal, "DP", outcome.free) if search.is_promising(proposal) else None
         if search.best is not before and search.best.feasible:
             point = search.best
             if not point.gains_on(before, GAIN.settled):
@@ -216,63 +217,64 @@ def settle(
 def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point | None:
     """Polish a point, then let the DP and polishes improve its unit counts in turn. The search keeps any gain.
 
-    Unlike `settle`, this follows a point that is not the best. Returns where that ends, if it is feasible.
+    Unlike `dp_and_polish`, this follows a point that is not the best. Returns where that ends, if it is feasible.
     """
-    found = search.nlp(point, Freedom(), cutoff)
+    polished = search.nlp(point, Freedom(), cutoff)
     for _ in range(DESCENT.turns):
-        if found.beats(search.best):
-            search.keep(found, step)
-        point = found if found.feasible else point
+        if polished.beats(search.best):
+            search.keep(polished, step)
+        point = polished if polished.feasible else point
         proposal = search.dp(point, Trials.of(search.problem, point), GRIDS.settle).point()
         if proposal.choices == point.choices:
             break
-        other = search.nlp(proposal, Freedom(), found.cost if found.feasible else cutoff)
-        if not (other.feasible and other.beats(found)):
+        other = search.nlp(proposal, Freedom(), polished.cost if polished.feasible else cutoff)
+        if not (other.feasible and other.beats(polished)):
             break
-        found, step = other, "DP"
-    if found.beats(search.best):
-        search.keep(found, step)
-    logger.debug("%s: cost %.8g, violation %.1e", step, found.cost, found.violation)
-    return found if found.feasible else None
+        polished, step = other, "DP"
+    if polished.beats(search.best):
+        search.keep(polished, step)
+    logger.debug("%s: cost %.8g, violation %.1e", step, polished.cost, polished.violation)
+    return polished if polished.feasible else None
 
 
 def polish_whole(search: Search) -> None:
     """Polish the best point as a whole if it was last polished in a part."""
     best = search.best
     if best.feasible and best.prices is None:
-        whole = search.nlp(best, Freedom())
-        if whole.feasible and whole.cost <= best.cost + 1e-7 * abs(best.cost):
-            search.keep(whole, "Ipopt")
+        polished = search.nlp(best, Freedom())
+        if polished.feasible and polished.cost <= best.cost + 1e-7 * abs(best.cost):
+            search.keep(polished, "Ipopt")
 
 
 def finish(search: Search) -> bool:
     """See that the best point, if there is one, is a local optimum of the whole model. Says if that worked."""
-    if not (found := search.best).feasible or found.is_optimum:
+    if not (finished := search.best).feasible or finished.is_optimum:
         return True
-    with search.deciding(found):
+    with search.holding_decisions(finished):
         polish_whole(search)
         for carefully in (False, True):
-            if not (best := search.best).is_optimum and (carefully or best.prices is not None):
-                search.spend(0.0)
-                found = search.polisher.finish(best, carefully)
-                if found.feasible and found.cost <= best.cost + 1e-7 * abs(best.cost):
-                    search.keep(found, "Ipopt")
-    return search.best.is_optimum or found.is_optimum
+            best = search.best
+            if not best.is_optimum and (carefully or best.prices is not None):
+                search.spend()
+                finished = search.polisher.finish(best, carefully)
+                if finished.feasible and finished.cost <= best.cost + 1e-7 * abs(best.cost):
+                    search.keep(finished, "Ipopt")
+    return search.best.is_optimum or finished.is_optimum
 
 
 def push_cycle(search: Search, cycle: Cycle) -> None:
     """Try other flows round one cycle: the paper's step 4."""
     outcome = push(search, search.best, cycle)
-    for proposal in proposals(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
-        search.attempt(proposal, "cycle", outcome.free)
+    for proposal in promising_trials(search, outcome, DESCENT.polishes, DESCENT.cycle_margin):
+        search.try_point(proposal, "cycle", outcome.free)
 
 
 def flip_region(search: Search, links: Array, nodes: Array) -> None:
     """Try other unit counts and modes at the present flows."""
     reduction = search.reduction(search.best)
     outcome = flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
-    for proposal in proposals(search, outcome, DESCENT.polishes, DESCENT.flip_margin):
-        search.attempt(proposal, "flip", outcome.free)
+    for proposal in promising_trials(search, outcome, DESCENT.polishes, DESCENT.flip_margin):
+        search.try_point(proposal, "flip", outcome.free)
 
 
 def branch_region(search: Search, links: Array, nodes: Array, root: Point, least_miss: float) -> None:
@@ -306,7 +308,7 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point, least
             region = None if confined is None else search.reduction(relaxed).holding(nodes)
             outcome = search.dp(relaxed, trials, GRIDS.rounding, region)
             if search.is_promising(proposal := outcome.point()):
-                search.attempt(proposal, "branch", outcome.free)
+                search.try_point(proposal, "branch", outcome.free)
 
 
 def _branches(search: Search, stations: Array, root: Point, least_miss: float) -> list[tuple[int, int]]:

@@ -1,14 +1,8 @@
-"""Switching links that lie on loops of pipes and bypasses, where only a polish can tell what a switch does.
+"""Moves that choose modes where the DP cannot: on loops of pipes and bypasses, only a polish can tell a switch's worth.
 
-Modes from a relaxation in which each link may lift freely or throttle its flow.
-
-Where the relaxation lifts, a station should run; where it throttles the flow to nothing, the link
-should close. That finds sets of switches that only pay together. Each link is held to one direction
-of flow, since a throttle against the flow would be a free compressor.
-
-A point with every station off. In a mesh, closing links sends the gas other ways, which can make that work.
-
-Steps that choose modes where the DP cannot: on loops of pipes and bypasses.
+They switch groups of links, round a relaxation of the modes, or look for a point with every station off. In the
+relaxation each link may lift freely or throttle its flow. That finds sets of switches which only pay together. Each
+link is held to one direction, since a throttle against the flow would be a free compressor.
 """
 
 import itertools
@@ -19,10 +13,11 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.nbh.arrays.reduction import is_meshed, twins
-from gaspyomo.nbh.settings import CLOSING, GAIN, GRIDS, MOVES, ROUNDING, WORK
+from gaspyomo.nbh.settings import CLOSING, GAIN, GRIDS, REACH, ROUNDING, WORK
 from gaspyomo.nbh.state import Search
 
 
@@ -37,33 +32,33 @@ def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
     """Return the switches that are beyond the DP, the most promising first, up to a guessed rise of `limit`."""
     problem, reduction = search.problem, search.joining(point.mode == BYPASS)
     meshed = reduction.looped | (~reduction.joined & (reduction.ends[0] == reduction.ends[1]))
-    found = [
+    candidates = [
         Switch(group, modes)
         for group in twins(search.supernodes)
         if len(group) > 1 or meshed[group[0]] or not point.feasible
         for modes in _patterns(point.mode[group])
         if problem.allowed[group, modes].all()
     ]
-    rises = [_estimate(search, point, switch) for switch in found]
+    rises = [_estimate(search, point, switch) for switch in candidates]
     for pair in problem.opposed:  # the one at the back runs only in place of the other
         turned = [[CLOSED, ACTIVE]] if point.mode[pair[1]] == CLOSED else [[BYPASS, CLOSED], [ACTIVE, CLOSED]]
         if point.flow[pair[0]] <= 0 or not point.feasible:
-            found += [Switch(pair, np.array(modes)) for modes in turned if problem.allowed[pair, modes].all()]
-    rises += [0.0] * (len(found) - len(rises))
-    return [found[i] for i in np.argsort(rises, kind="stable") if rises[i] <= limit]
+            candidates += [Switch(pair, np.array(modes)) for modes in turned if problem.allowed[pair, modes].all()]
+    rises += [0.0] * (len(candidates) - len(rises))
+    return [candidates[i] for i in np.argsort(rises, kind="stable") if rises[i] <= limit]
 
 
-def switch_loops(search: Search, enough: float) -> None:
+def switch_loops(search: Search, work_limit: float) -> None:
     """Try the switches in turn. One that failed is tried again only after a clear gain elsewhere."""
     failed: set[tuple[int, bytes]] = set()
     since = search.best
-    while search.work < enough:
+    while search.work < work_limit:
         origin = search.best
         for switch in switches(search, origin):
             key, point = (switch.links[0], switch.modes.tobytes()), origin.switched(*switch)
             if key not in failed and point.choices not in search.tried:
                 attempt_modes(search, point, "switch")
-                if search.best is not origin or search.work >= enough:
+                if search.best is not origin or search.work >= work_limit:
                     break
                 failed.add(key)
         else:
@@ -74,36 +69,40 @@ def switch_loops(search: Search, enough: float) -> None:
 
 def switch_several(search: Search) -> None:
     """Try two or three switches at once, at random but with a leaning to promising ones."""
-    found, point = switches(search, search.best, np.inf), search.best
-    if len(found) > 1:
-        for rank in (len(found) * search.rng.random(search.rng.choice((2, 2, 3))) ** 2).astype(int).tolist():
-            point = point.switched(*found[rank])
+    candidates, point = switches(search, search.best, np.inf), search.best
+    if len(candidates) > 1:
+        for rank in (len(candidates) * search.rng.random(search.rng.choice((2, 2, 3))) ** 2).astype(int).tolist():
+            point = point.switched(*candidates[rank])
         if point.choices not in search.tried:
             attempt_modes(search, point, "switch")
 
 
 def exchange(search: Search) -> None:
     """In a large mesh, switch back a group that runs or is closed, and another in its place, while that gains."""
-    if len(search.best.mode) <= MOVES.region or not is_meshed(search.supernodes):
+    if len(search.best.mode) <= REACH.region or not is_meshed(search.supernodes):
         return
     while search.best.feasible:
-        enough = search.allow(WORK.exchange)
-        origin, found = search.best, switches(search, search.best, np.inf)
-        undoing = [each for each in found if (origin.mode[each.links] != BYPASS).any() and (each.modes != ACTIVE).all()]
+        work_limit = search.work_limit(WORK.exchange)
+        origin, candidates = search.best, switches(search, search.best, np.inf)
+        undoing = [
+            switch
+            for switch in candidates
+            if (origin.mode[switch.links] != BYPASS).any() and (switch.modes != ACTIVE).all()
+        ]
         pairs = [
             origin.switched(*first).switched(*second)
-            for second in found
+            for second in candidates
             for first in undoing
             if first.links != second.links and (ACTIVE in origin.mode[first.links] or ACTIVE not in second.modes)
         ]
-        for point in [origin.switched(*each) for each in found] + pairs:
-            if point.choices not in search.tried and search.work < enough:
+        for point in [origin.switched(*switch) for switch in candidates] + pairs:
+            if point.choices not in search.tried and search.work < work_limit:
                 attempt_modes(search, point, "exchange")
             if search.best.gains_on(origin, GAIN.clear):
                 break
         else:
             return
-        switch_loops(search, search.allow(WORK.exchange))
+        switch_loops(search, search.work_limit(WORK.exchange))
 
 
 def attempt_modes(search: Search, point: Point, step: str) -> None:
@@ -117,12 +116,12 @@ def attempt_modes(search: Search, point: Point, step: str) -> None:
             return
         trials = Trials.of(problem, relaxed).holding_modes(point)
         point = search.dp(relaxed, trials, GRIDS.new_modes, reduction=search.joining(point.mode == BYPASS)).point()
-    search.attempt(point, step)
+    search.try_point(point, step)
 
 
 def try_relaxed_modes(search: Search, near: Point) -> None:
     """Try the modes of a linear relaxation's answer, if they are new."""
-    with search.deciding(near):
+    with search.holding_decisions(near):
         if near.choices not in search.tried:
             attempt_modes(search, near, "relaxation")
             search.tried.add(near.choices)
@@ -137,7 +136,7 @@ def _patterns(now: Array) -> Iterator[Array]:
     for running in {max(active - 1, 1), active + 1} - {count, count + 1}:
         options.append(np.where(np.argsort(np.argsort(now != ACTIVE, kind="stable")) < running, ACTIVE, CLOSED))
     if count > 1 and (now == BYPASS).all():
-        options += [np.where(np.arange(count) == one, BYPASS, CLOSED) for one in range(count)]
+        options += [np.where(np.arange(count) == kept, BYPASS, CLOSED) for kept in range(count)]
     return (modes for modes in options if (modes != now).any())
 
 
@@ -164,18 +163,18 @@ def relax_and_round(search: Search, point: Point, turning: float = 0.0) -> Point
     that the relaxation finds blocked by their direction are turned for a second try.
     """
     direction, running = _directions(search, point, turning), point.running
-    found = [search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)]
-    if not turning and (blocked := _blocked(search, found[0]) & (direction != 0)).any():
+    relaxations = [search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)]
+    if not turning and (blocked := _blocked(search, relaxations[0]) & (direction != 0)).any():
         turned = Freedom(units=running, direction=np.where(blocked, -direction, direction))
-        found.append(search.nlp(found[0], turned, search.cutoff))
-    found.sort(key=lambda relaxed: (relaxed.violation > ROUGHLY_FEASIBLE, relaxed.cost))
+        relaxations.append(search.nlp(relaxations[0], turned, search.cutoff))
+    relaxations.sort(key=lambda relaxed: (relaxed.violation > ROUGHLY_FEASIBLE, relaxed.cost))
     blended = np.flatnonzero(direction)
-    for relaxed, least in itertools.product(found, ROUNDING.lifts):
+    for relaxed, min_lift in itertools.product(relaxations, ROUNDING.lifts):
         if relaxed.cost < search.cutoff and (relaxed.violation <= ROUGHLY_FEASIBLE or not search.best.feasible):
-            rounded = relaxed.switched(blended, _rounded(search, relaxed, least)[blended])
+            rounded = relaxed.switched(blended, _rounded(search, relaxed, min_lift)[blended])
             if rounded.choices not in search.tried:
                 attempt_modes(search, rounded, "blend")
-    return found[0]
+    return relaxations[0]
 
 
 def _directions(search: Search, point: Point, turning: float) -> Array:
@@ -203,9 +202,10 @@ def _lift(search: Search, point: Point) -> Array:
     return p_out / p_in - 1
 
 
-def _rounded(search: Search, relaxed: Point, least: float) -> Array:
+def _rounded(search: Search, relaxed: Point, min_lift: float) -> Array:
+    """Return the modes of a relaxation: active where it lifts, closed where it holds a pressure at no flow."""
     problem, flow, lift = search.problem, np.abs(relaxed.flow), _lift(search, relaxed)
-    works = np.where(np.arange(len(flow)) < problem.stations, lift, -lift) > least  # a regulator works by dropping
+    works = np.where(np.arange(len(flow)) < problem.stations, lift, -lift) > min_lift  # a regulator works by dropping
     ends = search.supernodes.ends.T.tolist()
     graph = nx.MultiGraph((*pair, link) for link, pair in enumerate(ends))
     modes = np.full(len(flow), BYPASS)
@@ -223,14 +223,14 @@ def _rounded(search: Search, relaxed: Point, least: float) -> Array:
 
 
 def without_compression(search: Search, point: Point) -> Point:
-    """Look for such a point, closing links while that eases the pressure bounds.
+    """Look for a point with every station off, and close links while that eases the pressure limits.
 
     Returns the point with the flows that the pipes give, and no link closed.
     """
     problem = search.problem
     if (point.mode < BYPASS).any() or problem.flexible.any():
         # The pipes alone do not decide these flows.
-        polished = search.attempt(point, "no compression") if not point.units.any() else point
+        polished = search.try_point(point, "no compression") if not point.units.any() else point
         return point if np.isinf(polished.violation) else polished
     first = point = _passive(search, point)
     groups = [group for group in twins(search.supernodes) if problem.allowed[group, CLOSED].all()]
@@ -238,14 +238,14 @@ def without_compression(search: Search, point: Point) -> Point:
     while not point.feasible and point.violation < CLOSING.hopeless:
         looped = search.joining(point.mode == BYPASS).looped
         closings = (_passive(search, point.switched(group, CLOSED)) for group in groups if looped[group].all())
-        nearest = min(closings, key=lambda each: each.violation, default=point)
+        nearest = min(closings, key=lambda closing: closing.violation, default=point)
         if nearest.violation > 0.99 * point.violation:
             break
         point = nearest
     if not point.feasible and point.violation < CLOSING.promising:
         point = _anneal(search, first, groups)
     if point.feasible:
-        search.attempt(point, "no compression")
+        search.try_point(point, "no compression")
     return first
 
 
@@ -253,17 +253,21 @@ def _anneal(search: Search, opened: Point, groups: list[list[int]]) -> Point:
     """Open and close links at random, now and then for the worse: some closings only help together."""
     reduction, rng = search.joining(opened.mode == BYPASS), search.rng
     groups = [group for group in groups if reduction.looped[group].all()]
-    point, shut, least = opened, np.zeros((len(opened.mode), 1), dtype=bool), min(opened.violation, CLOSING.promising)
+    point, shut, best_squeeze = (
+        opened,
+        np.zeros((len(opened.mode), 1), dtype=bool),
+        min(opened.violation, CLOSING.promising),
+    )
     for step in range(min(CLOSING.steps, 4 * 2 ** len(groups) - 4)):
-        search.spend(0.0)  # it has a limit of its own, since it is no part of the search for cheaper points
-        if least > CLOSING.promising * (1 - step / CLOSING.steps) + CLOSING.temperature:
+        search.spend()  # it has a limit of its own, since it is no part of the search for cheaper points
+        if best_squeeze > CLOSING.promising * (1 - step / CLOSING.steps) + CLOSING.temperature:
             break
         trial, group = shut.copy(), groups[rng.integers(len(groups))]
         trial[group] = ~shut[group[0]]
         state = reduction.hydraulics(opened.supply[:, None], 0.0 * trial, point, trial)
         if (squeeze := float(state.squeeze.sum())) <= point.violation + CLOSING.temperature * rng.exponential():
             point = replace(opened, pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=squeeze)
-            shut, least = trial, min(least, squeeze)
+            shut, best_squeeze = trial, min(best_squeeze, squeeze)
             if not squeeze and (exact := _passive(search, point.switched(np.flatnonzero(shut), CLOSED))).feasible:
                 return exact
     return opened

@@ -10,11 +10,11 @@ from gaspyomo.nbh import descent, starts
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.nbh.descent import regions
-from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, NLP_MOVES, WORK
+from gaspyomo.nbh.settings import GAIN, GRIDS, NLP_MOVES, REACH, WORK
 from gaspyomo.nbh.state import Search
 
 
-def branch_and_push(search: Search, start: Point, enough: float) -> bool:
+def branch_and_push(search: Search, start: Point, work_limit: float) -> bool:
     """On a small network, branch on all unit counts, and push flow round the cycles to reach other valleys, in turn.
 
     Says if that came to its end.
@@ -23,7 +23,8 @@ def branch_and_push(search: Search, start: Point, enough: float) -> bool:
         return False
     solves = NLP_MOVES.solves_per_region * search.effort
     while search.best is search.exhausted or search.branch(_best_or(search, start), solves):
-        if not (before := search.best).feasible or search.work >= enough:
+        before = search.best
+        if not before.feasible or search.work >= work_limit:
             break
         for step in descent.pushes(search) if search.problem.rules is None else ():
             step()
@@ -38,13 +39,12 @@ def _change_each_count(search: Search) -> None:
     """Polish with one unit more or fewer at each station. It pays once a push shows that the tree misses valleys."""
     problem = search.problem
     for station, change in itertools.product(range(problem.stations), (-1, 1)):
-        (units := search.best.units.copy())[station] += change
+        units = search.best.units.copy()
+        units[station] += change
         point = replace(search.best, units=units, cost=math.inf)
-        if (
-            problem.units_min[station] <= units[station] <= problem.units_max[station]
-            and point.choices not in search.tried
-        ):
-            search.attempt(point, "flip")
+        is_allowed = problem.units_min[station] <= units[station] <= problem.units_max[station]
+        if is_allowed and point.choices not in search.tried:
+            search.try_point(point, "flip")
 
 
 def branch_with_market(search: Search) -> None:
@@ -58,19 +58,19 @@ def serve_edits(search: Search) -> None:
     """If the model holds more than the DP sees, branch on the unit counts and switch single modes while that gains."""
     if not search.problem.partial:
         return
-    enough, solves = search.allow(WORK.edits, WORK.links), int(NLP_MOVES.solves_per_region * search.effort)
+    work_limit, solves = search.work_limit(WORK.edits, WORK.links), int(NLP_MOVES.solves_per_region * search.effort)
     for start in (search.best, starts.all_active(search)):
         if not search.best.feasible:
             search.branch(start, solves)
     if search.best.feasible and not search.is_small:  # at most as much again as the search took
-        enough = min(enough, search.work + max(search.work, WORK.short_descent * search.effort))
-    while search.work < enough:
+        work_limit = min(work_limit, search.work + max(search.work, WORK.short_descent * search.effort))
+    while search.work < work_limit:
         before = search.best
-        branch_regions(search, solves, enough)
+        branch_regions(search, solves, work_limit)
         descent.polish_whole(search)
         branched = search.best
-        switch_each(search, enough)
-        cross_borders(search, enough)
+        switch_each(search, work_limit)
+        cross_borders(search, work_limit)
         if search.best is branched or not search.best.gains_on(before, GAIN.worthwhile):
             return
 
@@ -78,14 +78,14 @@ def serve_edits(search: Search) -> None:
 def try_other_modes(search: Search) -> bool:
     """On a small network, try the modes that the DP's grid may have misjudged. Says if that gained."""
     before = search.best
-    if len(before.mode) > MOVES.region or not before.feasible or search.problem.partial:  # `serve_edits` does it then
+    if len(before.mode) > REACH.region or not before.feasible or search.problem.partial:  # `serve_edits` does it then
         return False
-    switch_each(search, search.allow(WORK.descent))
+    switch_each(search, search.work_limit(WORK.descent))
     switch_all(search)
     return search.best.gains_on(before, GAIN.worthwhile)
 
 
-def branch_regions(search: Search, solves: float, enough: float, gap: float = GAIN.worthwhile) -> None:
+def branch_regions(search: Search, solves: float, work_limit: float, gap: float = GAIN.worthwhile) -> None:
     """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
     if not (best := search.best).feasible or best is search.exhausted:
         return
@@ -93,25 +93,27 @@ def branch_regions(search: Search, solves: float, enough: float, gap: float = GA
     confined = bool(areas) and all(search.confine(nodes) is not None for nodes in areas)
     parts = areas if confined else [None]
     for number, nodes in enumerate(parts):
-        if search.work < enough:
-            fair = search.solves_in((enough - search.work) / (len(parts) - number), nodes)
+        if search.work < work_limit:
+            fair = search.solves_in((work_limit - search.work) / (len(parts) - number), nodes)
             search.branch(search.best, min(solves * (1 if confined else max(len(areas), 1)), fair), nodes, gap)
 
 
-def cross_borders(search: Search, enough: float) -> None:
+def cross_borders(search: Search, work_limit: float) -> None:
     """Try the other side of each jump or kink in the user's formulas, until one gains."""
-    best, own_side = search.best, None
-    for rank, relaxed in enumerate(search.polisher.other_pieces(best, search.cutoff) if best.feasible else ()):
+    best, present_side = search.best, None
+    if not best.feasible:
+        return
+    for rank, relaxed in enumerate(search.polisher.other_pieces(best, search.cutoff)):
         search.spend(1.0)
         if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
-            own_side = own_side or search.nlp(best, Freedom(units=best.running))
-            if rank < NLP_MOVES.near_borders or relaxed.cost < own_side.cost - GAIN.clear * abs(own_side.cost):
+            present_side = present_side or search.nlp(best, Freedom(units=best.running))
+            if rank < NLP_MOVES.near_borders or relaxed.cost < present_side.cost - GAIN.clear * abs(present_side.cost):
                 search.branch(relaxed, NLP_MOVES.solves_per_switch)
-        if search.best is not best or search.work >= enough:
+        if search.best is not best or search.work >= work_limit:
             return
 
 
-def switch_each(search: Search, enough: float) -> None:
+def switch_each(search: Search, work_limit: float) -> None:
     """Try each link in each other mode. A link may also close in place of another that is closed."""
     allowed = search.problem.allowed & search.problem.switchable[:, None]
     for link, mode in search.rng.permutation(np.argwhere(allowed)).tolist():
@@ -121,8 +123,8 @@ def switch_each(search: Search, enough: float) -> None:
             others = np.flatnonzero((best.mode == CLOSED) & search.problem.switchable).tolist()
             points += [points[0].switched([other], BYPASS if allowed[other, BYPASS] else ACTIVE) for other in others]
         for point in points:
-            if search.best is best and search.work < enough:
-                _try(search, point)
+            if search.best is best and search.work < work_limit:
+                _try_modes(search, point)
 
 
 def switch_all(search: Search) -> None:
@@ -137,26 +139,27 @@ def switch_all(search: Search) -> None:
                     search.joining(point.mode == BYPASS),
                 )
                 trials.flow[point.mode == CLOSED] = 0.0
-                _try(search, search.dp(point, trials, GRIDS.coarse, reduction=reduction).point())
+                _try_modes(search, search.dp(point, trials, GRIDS.coarse, reduction=reduction).point())
 
 
 def turn_fixed_losses(search: Search) -> None:
     """Try each fixed loss with its flow the other way. It jumps at no flow, and no polish crosses that."""
     problem = search.problem
-    if not (problem.pipe_loss.any() and search.best.feasible):
+    if not search.has_point:
         return
     for pipe in np.flatnonzero(problem.pipe_loss).tolist():
         if problem.flexible.any() or not problem.is_bridge[pipe]:
             flow = search.best.pipe_flow.copy()
             flow[pipe] = -math.copysign(10 * np.abs(flow).max() + 1, flow[pipe])
-            search.attempt(replace(search.best, pipe_flow=flow), "turn")
+            search.try_point(replace(search.best, pipe_flow=flow), "turn")
 
 
 def _best_or(search: Search, other: Point) -> Point:
     return search.best if search.best.feasible else other
 
 
-def _try(search: Search, point: Point) -> None:
+def _try_modes(search: Search, point: Point) -> None:
+    """Relax the unit counts of a point with new modes, and branch on them if that could gain."""
     best = search.best
     relaxed = search.nlp(point, Freedom(units=point.running), search.cutoff)
     if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:

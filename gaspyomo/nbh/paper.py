@@ -1,28 +1,25 @@
 """NBH as published (steps 1–4 of the paper), to compare with. All stations stay active."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import Array
 from gaspyomo.nbh.dp.pressures import EXACT, Round
 from gaspyomo.nbh.state import Search
 
-logger = logging.getLogger(__name__)
-
-
-SMALLEST_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
+MIN_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
 ROUNDS = Round(21, 10.0, EXACT), Round(11, 30.0, EXACT, 2.5), Round(9, 100.0, EXACT, 2.0), Round(9, 300.0, EXACT, 2.0)
 ON_GRID = 1e-4  # a violation that the DP's last grid explains
 
 
 @dataclass(frozen=True)
-class Steps:
+class PaperParameters:
     """The paper's λ as a share of λ̄, its γ, and its ε in kW per kg/s."""
 
     fraction: float = 0.82
@@ -38,42 +35,46 @@ class Steps:
             raise InputError(f"epsilon should be 0 or more (found {self.epsilon})")
 
 
-def nbh_paper(search: Search, steps: Steps) -> None:
+def nbh_paper(search: Search, parameters: PaperParameters) -> None:
     """Leave the best point found in `search.best`."""
-    with search.deciding(starts.all_active(search)):
-        _iterate(search, steps)
+    with search.holding_decisions(starts.all_active(search)):
+        _iterate(search, parameters)
 
 
-def _iterate(search: Search, steps: Steps) -> None:
-    if (point := _first_point(search)) is None:  # step 1
-        return
-    while True:
+def _iterate(search: Search, parameters: PaperParameters) -> None:
+    point = _first_point(search)  # step 1
+    while point is not None:
         cycle, cost = _cheapest_cycle(search, point)  # step 2
-        if cycle is None or cost >= 0 or abs(cost) < steps.epsilon:  # step 3
+        if cycle is None or cost >= 0 or abs(cost) < parameters.epsilon:  # step 3
             return
-        bound = step_bound(search.problem, point, cycle, flow_ranges(search.problem, point))  # step 4
-        step, runs = steps.fraction * bound, 1
-        while SMALLEST_STEP <= step < np.inf:
-            moved = _dp(search, point, cycle, step)
-            if (
-                moved.violation <= ON_GRID
-                and moved.cost < point.cost
-                and (exact := _exact(search, moved)).feasible
-                and exact.cost < search.best.cost
-            ):
-                break
-            step, runs = steps.gamma * step, runs + 1
-        else:
-            return
-        point, name = moved, cycle.named(search.problem.network)
-        search.keep(exact, "cycle", cycle=name, cycle_cost=cost, step_bound=bound, step=step, dp_runs=runs)
+        point = _push_flow(search, point, cycle, cost, parameters)  # step 4
+
+
+def _push_flow(search: Search, point: Point, cycle: Cycle, cost: float, parameters: PaperParameters) -> Point | None:
+    """Step 4: shrink the flow round the cycle by γ until the DP finds a cheaper point. Return that, or None."""
+    bound = step_bound(search.problem, point, cycle, flow_ranges(search.problem, point))
+    step = parameters.fraction * bound
+    runs = 1
+    while MIN_STEP <= step < np.inf:
+        moved = _dp(search, point, cycle, step)
+        if moved.violation <= ON_GRID and moved.cost < point.cost:
+            exact = _exact(search, moved)
+            if exact.feasible and exact.cost < search.best.cost:
+                name = cycle.named(search.problem.network)
+                search.keep(exact, "cycle", cycle=name, cycle_cost=cost, step_bound=bound, step=step, dp_runs=runs)
+                return moved
+        step *= parameters.gamma
+        runs += 1
+    return None
 
 
 def _first_point(search: Search) -> Point | None:
-    """Return the DP's answer for the model's own flows, or else for feasible ones that ignore the cost."""
+    """Step 1: return the DP's answer for the model's own flows, or else for feasible ones that ignore the cost."""
     point = starts.all_active(search)
     if starts.balances(search, point):
-        if (exact := _exact(search, given := _dp(search, point))).feasible:
+        given = _dp(search, point)
+        exact = _exact(search, given)
+        if exact.feasible:
             search.keep(exact, "start")
             return given
         if point.flow.any():
@@ -84,12 +85,14 @@ def _first_point(search: Search) -> Point | None:
             point = search.polisher.centre(_dp(search, point), Freedom())
     if not point.feasible or (point.units % 1).any():
         return None
-    exact = _exact(search, first := _dp(search, point))
+    first = _dp(search, point)
+    exact = _exact(search, first)
     search.keep(exact if exact.beats(point) else point, "start")
     return first
 
 
 def _cheapest_cycle(search: Search, point: Point) -> tuple[Cycle | None, float]:
+    """Step 2: return the cycle with the lowest cost for each kg/s, and that cost in kW."""
     finder, prices = search.cycles(search.reduction(point)), _prices(search, point)
     cycles = [way for cycle in finder.through(finder.arcs, search.rng, spread=0.0) for way in (cycle, cycle.reversed())]
     costs = [float(prices[list(cycle.links)] @ cycle.signs) for cycle in cycles]
@@ -102,6 +105,7 @@ def _prices(search: Search, point: Point) -> Array:
 
 
 def _dp(search: Search, point: Point, cycle: Cycle | None = None, step: float = 0.0) -> Point:
+    """Return the DP's point after this step in kg/s round a cycle."""
     trials = Trials.of(search.problem, point).holding_modes(point)
     if cycle is not None:
         cycle.push(trials.flow, trials.supply, np.array([step]))

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import Cycle
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Point, Trials
-from gaspyomo.nbh.arrays.problem import CLOSED, Array
+from gaspyomo.nbh.arrays.problem import CLOSED
 from gaspyomo.nbh.arrays.reduction import Reduction, is_meshed
-from gaspyomo.nbh.descent import passive_steps, push, region_of, settle, trial_steps
+from gaspyomo.nbh.descent import dp_and_polish, passive_steps, push, region_of, trial_steps
 from gaspyomo.nbh.dp.pressures import DpSolution
 from gaspyomo.nbh.modes import relax_and_round, switch_loops, switch_several
-from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, PERTURBATION, POPULATION, ROUNDING, stiffened
+from gaspyomo.nbh.settings import GAIN, GRIDS, PERTURBATION, POPULATION, REACH, ROUNDING, stiffened
 from gaspyomo.nbh.state import Search
 
 
@@ -28,37 +29,40 @@ class Walk(NamedTuple):
     nodes: Array  # that have changed
 
     def to(self, outcome: DpSolution, trial: int, scale: float) -> "Walk":
+        """Return the walk after it has gone on to one trial. `scale` is an average station's cost."""
         change = float(outcome.merit[trial] - outcome.merit[0]) / scale
         return Walk(outcome.point(trial), self.rise + change, self.nodes | outcome.free)
 
 
-def perturb_units(search: Search, enough: float) -> bool:
+def perturb_units(search: Search, work_limit: float) -> bool:
     """Kick a network without modes, if the effort is large. Says if there is a new best point."""
     before = search.best
-    perturb(search, PERTURBATION.kicks_per_depth * search.depth, enough)
+    perturb(search, PERTURBATION.kicks_per_depth * search.depth, work_limit)
     return search.best is not before
 
 
-def choices(search: Search) -> int:
+def switchable_on_cycles(search: Search) -> int:
     """Return how many links on cycles can be switched."""
     return int(np.isin(np.flatnonzero(search.problem.switchable), search.cycles(search.supernodes).arcs).sum())
 
 
-def perturb_modes(search: Search, enough: float) -> None:
+def perturb_modes(search: Search, work_limit: float) -> None:
     """Kick a network with modes that has no point yet."""
-    patience = min(PERTURBATION.kicks_per_link * choices(search), PERTURBATION.most_kicks) * search.effort
-    perturb(search, min(patience, 3 ** min(choices(search), 30) - 1), enough)
+    patience = min(PERTURBATION.kicks_per_link * switchable_on_cycles(search), PERTURBATION.max_kicks) * search.effort
+    perturb(search, min(patience, 3 ** min(switchable_on_cycles(search), 30) - 1), work_limit)
 
 
-def perturb(search: Search, patience: float, enough: float) -> None:
+def perturb(search: Search, patience: float, work_limit: float) -> None:
     """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more polishes do."""
     switchable, idle = search.problem.switchable, 0
-    while idle < patience and search.work < enough:
+    while idle < patience and search.work < work_limit:
         search.spend(0.1)  # so that tries which find nothing new to solve come to an end
-        search.follow(before := search.best)
-        if search.rng.random() >= search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1):
+        before = search.best
+        search.follow_model(before)
+        beyond_dp = search.reduction(before).joined[switchable].sum() / max(switchable.sum(), 1)
+        if search.rng.random() >= beyond_dp:
             idle += excursion(search)
-        elif search.rng.random() < PERTURBATION.relaxing:
+        elif search.rng.random() < PERTURBATION.freedom_near:
             relax_and_round(search, before, ROUNDING.turning)
             idle += 4
         else:
@@ -67,7 +71,7 @@ def perturb(search: Search, patience: float, enough: float) -> None:
         if search.best.gains_on(before, GAIN.clear):
             idle = 0
             if is_meshed(search.supernodes):
-                switch_loops(search, enough)
+                switch_loops(search, work_limit)
 
 
 def excursion(search: Search) -> int:
@@ -81,11 +85,11 @@ def excursion(search: Search) -> int:
         walk, point = landed, landed.point
         behind.add(_basin(search, point.mode, point.units))
         if (walk.rise < PERTURBATION.margin or not origin.feasible) and search.is_promising(point):
-            polished = search.attempt(point, "kick", walk.nodes)
+            polished = search.try_point(point, "kick", walk.nodes)
             if search.best is not origin:
-                settle(search, search.best, walk.nodes)
+                dp_and_polish(search, search.best, walk.nodes)
             elif walk.rise < 0 and not polished.feasible:
-                settle(search, point, walk.nodes)
+                dp_and_polish(search, point, walk.nodes)
         if search.best is not origin or walk.rise > PERTURBATION.highest:
             break
     return max(len(behind) - 1, 1)
@@ -97,11 +101,12 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     if not (arcs := everywhere.within(search.supernodes.holding(walk.nodes)) or everywhere.arcs):
         return None
     arc = int(rng.choice(arcs))
-    reduction = search.reduction(walk.point, [arc] * (arc < len(walk.point.mode)))
-    if arc not in (finder := search.cycles(reduction)).arcs:
+    reduction = search.reduction(walk.point, [arc] if arc < len(walk.point.mode) else [])
+    finder = search.cycles(reduction)
+    if arc not in finder.arcs:
         return None
     (first,) = finder.through([arc], rng, spread=3.0)
-    near = reduction.around(first.supernodes(reduction), MOVES.region)
+    near = reduction.around(first.supernodes(reduction), REACH.region)
     block = _overlapping(first, finder.through(finder.within(near), rng, spread=1.0))
     jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
     trials, region = _jumps(search, walk.point, jumped, reduction), region_of(reduction, jumped)
@@ -118,11 +123,13 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], scale)
     search.visited.add(_basin(search, walk.point.mode, walk.point.units))
 
+    # Walk down the other side.
     waiting = [*block, first] if block else []
     for _ in range(PERTURBATION.walk):
         if not waiting or search.best is not origin:
             break
-        if not search.reduction(walk.point).joined[list((cycle := waiting.pop(0)).links)].any():
+        cycle = waiting.pop(0)
+        if not search.reduction(walk.point).joined[list(cycle.links)].any():
             outcome = push(search, walk.point, cycle)
             ranking = _ranking(search, outcome, behind)
             _judge(search, walk, outcome, ranking, scale)
@@ -135,12 +142,13 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
 
 def _judge(search: Search, walk: Walk, outcome: DpSolution, ranking: list[int], scale: float) -> None:
     """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit them."""
-    origin, left = search.best, PERTURBATION.judged
+    origin, remaining = search.best, PERTURBATION.judged
     for trial in ranking if origin.feasible and search.problem.switchable.any() else ():
         point, rise, nodes = walk.to(outcome, trial, scale)
-        if rise > PERTURBATION.judged_margin or not left or search.best is not origin:
+        if rise > PERTURBATION.judged_margin or not remaining or search.best is not origin:
             return
-        left -= _basin(search, point.mode, point.units) not in search.judged
+        if _basin(search, point.mode, point.units) not in search.judged:
+            remaining -= 1
         _follow_modes(search, point, nodes)
 
 
@@ -149,11 +157,11 @@ def _follow_modes(search: Search, point: Point, nodes: Array, turns: int = PERTU
     if (key := _basin(search, point.mode, point.units)) in search.judged:
         return
     search.judged.add(key)
-    origin, relaxed = search.best, search.nlp(point, search.relaxing(point, nodes), search.cutoff)
+    origin, relaxed = search.best, search.nlp(point, search.freedom_near(point, nodes), search.cutoff)
     if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < origin.cost:
         search.branch(relaxed, PERTURBATION.solves, nodes)
         if search.best is not origin:
-            settle(search, search.best, nodes)
+            dp_and_polish(search, search.best, nodes)
         elif turns > 1:
             trials, region = Trials.of(search.problem, relaxed), search.reduction(relaxed).holding(nodes)
             _follow_modes(search, search.dp(relaxed, trials, GRIDS.middling, region).point(), nodes, turns - 1)
@@ -161,8 +169,11 @@ def _follow_modes(search: Search, point: Point, nodes: Array, turns: int = PERTU
 
 def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
     """Return the other cycles that share a link with the first, the shortest first."""
-    own = set(first.links)
-    return sorted((c for c in cycles if own & set(c.links) and own != set(c.links)), key=lambda c: len(c.links))[:5]
+    links = set(first.links)
+    return sorted(
+        (cycle for cycle in cycles if links & set(cycle.links) and links != set(cycle.links)),
+        key=lambda cycle: len(cycle.links),
+    )[:5]
 
 
 def scatter(search: Search, point: Point) -> Point:
@@ -171,7 +182,9 @@ def scatter(search: Search, point: Point) -> Point:
     point = search.dp(point, Trials.of(search.problem, point), GRIDS.coarse, reduction=search.supernodes).point()
     for sweep in range(POPULATION.sweeps + 1):
         cycles = finder.through(rng.permutation(finder.arcs).tolist(), rng, spread=0.5)
-        for cycle in cycles if sweep else cycles[: len(cycles) // 2 + 1]:
+        if not sweep:  # the random steps
+            cycles = cycles[: len(cycles) // 2 + 1]
+        for cycle in cycles:
             outcome = push(search, point, cycle)
             order = np.argsort(outcome.merit, kind="stable")
             point = outcome.point(order[0 if sweep else rng.integers(len(order) // 2 + 1)])
@@ -186,8 +199,8 @@ def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduct
         steps = np.append(trial_steps(search, origin, cycle, 6), 0.0)
         steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], count)
         if closable := [i for i, link in enumerate(cycle.links) if search.problem.allowed[link, CLOSED]]:
-            at = rng.choice(closable, count)
-            closing = -trials.flow[np.array(cycle.links)[at], np.arange(count)] * np.array(cycle.signs)[at]
+            closed = rng.choice(closable, count)
+            closing = -trials.flow[np.array(cycle.links)[closed], np.arange(count)] * np.array(cycle.signs)[closed]
             steps = np.where((rng.random(count) < 0.5) & (closing != 0), closing, steps)
         steps *= rng.random(count) < (0.5 if number else 1.0)
         steps[0] = 0.0

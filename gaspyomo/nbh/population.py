@@ -1,15 +1,7 @@
-"""Search in generations: lanes kick the best point or set out from new flows, and their gains are put together.
+"""Copies of a search side by side, as workers. They share nothing that changes, so no answer depends on the cores.
 
-Run copies of a search side by side. They share nothing that changes, so the cores never show in an answer.
-
-Put together the best parts of two points.
-
-Good points of a large network differ in a few places that hardly touch each other, and each is right in some. Their
-flows differ by a sum of flows round cycles, so any choice of those cycles gives flows that balance.
-
-Sweeps over a large network without modes, with a lane for each part of it.
-
-Several searches side by side, and the best parts of their points put together. Start at `generations.py`.
+With modes, each generation of workers kicks the best point or sets out from new flows. On a large network without
+modes, each worker sweeps one part. Their gains are then grafted onto the best point.
 """
 
 import math
@@ -22,26 +14,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.core import cores
+from gaspyomo.core import processes
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh import descent, perturbation
+from gaspyomo.nbh.anytime import Finished, OutOfWork
 from gaspyomo.nbh.arrays.cycles import Cycle
 from gaspyomo.nbh.arrays.points import OutOfTime, Point, Trials
-from gaspyomo.nbh.arrays.problem import Array
-from gaspyomo.nbh.descent import proposals, regions, settle
-from gaspyomo.nbh.settings import GAIN, GRIDS, MOVES, POPULATION, SWEEPS
-from gaspyomo.nbh.state import Finished, OutOfWork, Search
+from gaspyomo.nbh.descent import dp_and_polish, promising_trials, regions
+from gaspyomo.nbh.settings import GAIN, GRIDS, POPULATION, REACH, SWEEPS
+from gaspyomo.nbh.state import Search
 
-Step = Callable[[Search], object]
+Task = Callable[[Search], object]
 
 
 class Improvement(NamedTuple):
-    """A lane's point that beats the one that it began with."""
+    """A worker's point that beats the one that it began with."""
 
     point: Point
     stage: str
 
 
 class _Report(NamedTuple):
+    """What comes back from a worker."""
+
     gain: Improvement | None
     work: float
     solves: int
@@ -49,46 +44,48 @@ class _Report(NamedTuple):
     is_late: bool
 
 
-def side_by_side(search: Search, steps: Sequence[Step], work: float) -> list[Improvement]:
-    """Give each step, of about this much work, a lane of its own. Returns their gains, the best first.
+def side_by_side(search: Search, tasks: Sequence[Task], work: float) -> list[Improvement]:
+    """Give each task, of about this much work, a worker of its own. Return their gains, the best first.
 
     If they are cut short, the search keeps the best one.
     """
     stop, origin = threading.Event(), search.best
-    lanes = [search.lane(stop) for _ in steps]
-    jobs = [partial(_run, step, lane) for step, lane in zip(steps, lanes, strict=True)]
+    workers = [search.worker(stop) for _ in tasks]
+    jobs = [partial(_run, task, worker) for task, worker in zip(tasks, workers, strict=True)]
     try:
         if work < POPULATION.own_core:
             reports = [job() for job in jobs]
         else:  # following an edited model evaluates it in Pyomo, which threads cannot share
-            reports = cores.spread(jobs, stop, in_threads=search.guide is None)
+            reports = processes.spread(jobs, stop, in_threads=search.guide is None)
     except KeyboardInterrupt:
-        _keep_best(search, [_gain(lane, origin) for lane in lanes])
+        _keep_best(search, [_gain(worker, origin) for worker in workers])
         raise
     for report in reports:
         search.work += report.work
         search.polisher.solves += report.solves
-        for own, more in zip(search.memories, report.memories, strict=False):
-            own |= more
+        for memory, added in zip(search.memories, report.memories, strict=False):
+            memory |= added
     if any(report.is_late for report in reports):
         _keep_best(search, [report.gain for report in reports])
         raise OutOfTime
     return sorted((report.gain for report in reports if report.gain), key=lambda gain: gain.point.cost)
 
 
-def _run(step: Step, lane: Search) -> _Report:
-    origin, is_late = lane.best, False
+def _run(task: Task, worker: Search) -> _Report:
+    origin, is_late = worker.best, False
     try:
         with suppress(Finished, OutOfWork):
-            step(lane)
+            task(worker)
     except OutOfTime:
         is_late = True
-    memories = lane.memories if math.isinf(lane.ceiling) else ()  # what failed to beat a worse point says nothing
-    return _Report(_gain(lane, origin), lane.work, lane.polisher.solves, memories, is_late)
+    memories = worker.memories if math.isinf(worker.ceiling) else ()  # what failed to beat a worse point says nothing
+    return _Report(_gain(worker, origin), worker.work, worker.polisher.solves, memories, is_late)
 
 
-def _gain(lane: Search, origin: Point) -> Improvement | None:
-    return Improvement(lane.best, lane.history[-1]["stage"]) if lane.history and lane.best.beats(origin) else None
+def _gain(worker: Search, origin: Point) -> Improvement | None:
+    return (
+        Improvement(worker.best, worker.history[-1]["stage"]) if worker.history and worker.best.beats(origin) else None
+    )
 
 
 def _keep_best(search: Search, gains: list[Improvement | None]) -> None:
@@ -111,12 +108,12 @@ def cross(search: Search, other: Point) -> None:
         centre = sorted(set().union(*touched))
         reduction = search.reduction(best, opened=_links(parts))
         centre = reduction.supernode[supernodes.roots[centre]].tolist()
-        outcome = search.dp(best, trials, GRIDS.middling, reduction.around(centre, len(centre) + MOVES.rim), reduction)
-        for proposal in proposals(search, outcome, POPULATION.polishes, POPULATION.margin):
-            search.attempt(proposal, "crossover", outcome.free)
+        outcome = search.dp(best, trials, GRIDS.middling, reduction.around(centre, len(centre) + REACH.rim), reduction)
+        for proposal in promising_trials(search, outcome, POPULATION.polishes, POPULATION.margin):
+            search.try_point(proposal, "crossover", outcome.free)
         if search.best is best:
             return
-        settle(search, search.best, outcome.free)
+        dp_and_polish(search, search.best, outcome.free)
 
 
 def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
@@ -137,7 +134,7 @@ def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
     )
     point = replace(best, **both, mode=mode, units=units, prices=None)
     if point.choices not in search.tried:
-        search.attempt(point, stage)
+        search.try_point(point, stage)
     if changed.beats(search.best):
         search.keep(changed, stage)
 
@@ -159,60 +156,66 @@ def _groups(search: Search, touched: list[set[int]]) -> Array:
     return np.array([[cycle in group for group in groups] for cycle in range(len(touched))], dtype=float)
 
 
-def evolve(search: Search, root: Point, enough: float) -> None:
-    """Go on until the gains dry up or the work is `enough`: the longer, the more links on cycles can be switched."""
-    choices, idle = perturbation.choices(search), 0
-    while idle < choices / POPULATION.links_per_generation * search.effort and search.work < enough:
+def evolve(search: Search, root: Point, work_limit: float) -> None:
+    """Run generations of workers until they stop gaining: the longer, the more links on cycles can be switched."""
+    choices, idle = perturbation.switchable_on_cycles(search), 0
+    while idle < choices / POPULATION.links_per_generation * search.effort and search.work < work_limit:
         origin = search.best
-        work = min(POPULATION.work * choices, (enough - search.work) / (POPULATION.fresh + POPULATION.onward))
-        steps = [partial(_afresh, root=root, work=work)] * POPULATION.fresh
-        for point, stage in side_by_side(search, steps + [partial(_onward, work=work)] * POPULATION.onward, work):
+        work = min(POPULATION.work * choices, (work_limit - search.work) / (POPULATION.fresh + POPULATION.onward))
+        steps = [partial(_restart, root=root, work=work)] * POPULATION.fresh
+        for point, stage in side_by_side(search, steps + [partial(_kick_onward, work=work)] * POPULATION.onward, work):
             graft(search, origin, point, stage)
             cross(search, point)
         idle = 0 if search.best.gains_on(origin, POPULATION.gain) else idle + 1
 
 
-def _onward(lane: Search, work: float) -> None:
-    origin = lane.best
-    perturbation.perturb(lane, math.inf, work)
-    _tidy(lane, origin)
+def _kick_onward(worker: Search, work: float) -> None:
+    origin = worker.best
+    perturbation.perturb(worker, math.inf, work)
+    _tidy(worker, origin)
 
 
-def _afresh(lane: Search, root: Point, work: float) -> None:
+def _restart(worker: Search, root: Point, work: float) -> None:
     """Some valleys lie too far from the best point for kicks. A worse point elsewhere may still be better in a part."""
-    origin = lane.best
-    lane.best, lane.ceiling = replace(origin, cost=math.inf, violation=math.inf), origin.cost + abs(origin.cost)
-    for memory in lane.memories:
+    origin = worker.best
+    worker.best, worker.ceiling = replace(origin, cost=math.inf, violation=math.inf), origin.cost + abs(origin.cost)
+    for memory in worker.memories:
         memory.clear()
     try:
-        descent.settle(lane, perturbation.scatter(lane, root if lane.rng.random() < POPULATION.from_root else origin))
-        if not lane.best.feasible:
-            lane.best = origin
-        perturbation.perturb(lane, math.inf, work)
+        descent.dp_and_polish(
+            worker, perturbation.scatter(worker, root if worker.rng.random() < POPULATION.from_root else origin)
+        )
+        if not worker.best.feasible:
+            worker.best = origin
+        perturbation.perturb(worker, math.inf, work)
     finally:
-        lane.best, other = (lane.best, origin) if lane.best.beats(origin) else (origin, lane.best)
-    cross(lane, other)
-    _tidy(lane, origin)
+        other = origin if worker.best.beats(origin) else worker.best
+        worker.best = worker.best if other is origin else origin
+    cross(worker, other)
+    _tidy(worker, origin)
 
 
-def _tidy(lane: Search, origin: Point) -> None:
-    if lane.best.gains_on(origin, GAIN.worthwhile):
-        descent.polish_whole(lane)
-        for step in descent.flips(lane):
+def _tidy(worker: Search, origin: Point) -> None:
+    if worker.best.gains_on(origin, GAIN.worthwhile):
+        descent.polish_whole(worker)
+        for step in descent.flips(worker):
             step()
-        descent.polish_whole(lane)
+        descent.polish_whole(worker)
 
 
-def sweep(search: Search, enough: float) -> None:
+def sweep(search: Search, work_limit: float) -> None:
     """Push flow round each cycle and choose each region's unit counts; then again wherever that changed something."""
     links = np.arange(len(search.best.mode))
-    while len(links) and search.work < enough:
-        search.follow(origin := search.best)
+    while len(links) and search.work < work_limit:
+        origin = search.best
+        search.follow_model(origin)
         if len(parts := _parts(search, links)) == 1:
-            _improve(search, links, enough - search.work)
+            _improve(search, links, work_limit - search.work)
         else:
-            work = (enough - search.work) / len(parts)
-            for point, stage in side_by_side(search, [partial(_improve, links=own, work=work) for own in parts], work):
+            work = (work_limit - search.work) / len(parts)
+            for point, stage in side_by_side(
+                search, [partial(_improve, links=part, work=work) for part in parts], work
+            ):
                 graft(search, origin, point, stage)
         descent.polish_whole(search)
         if not (best := search.best).gains_on(origin, GAIN.worthwhile):
@@ -228,17 +231,19 @@ def _parts(search: Search, links: Array) -> list[Array]:
     count = len(supernodes.roots)
     order, rank = supernodes.nearest([int(search.rng.integers(count))], count), np.full(count, count)
     rank[order] = np.arange(len(order))
-    lanes = min(len(links) // SWEEPS.links_per_lane // 2 * 2, SWEEPS.most_lanes) or 1  # cores come in pairs
-    return np.array_split(links[np.argsort(rank[supernodes.ends[0, links]], kind="stable")], lanes)
+    workers = min(len(links) // SWEEPS.links_per_worker // 2 * 2, SWEEPS.max_workers) or 1  # cores come in pairs
+    return np.array_split(links[np.argsort(rank[supernodes.ends[0, links]], kind="stable")], workers)
 
 
 def _improve(search: Search, links: Array, work: float) -> None:
     """The cheapest moves come first, in case the work runs out."""
-    enough = search.work + work
+    work_limit = search.work + work
     for step in (*descent.flips(search, links), *descent.pushes(search, links)):
-        if search.work < enough:
+        if search.work < work_limit:
             step()
     for _, nodes in regions(search, search.best, links, SWEEPS.region):
-        if search.work < enough and search.best is not search.exhausted:
-            solves = min(SWEEPS.solves * search.effort, search.solves_in(enough - search.work, search.confine(nodes)))
+        if search.work < work_limit and search.best is not search.exhausted:
+            solves = min(
+                SWEEPS.solves * search.effort, search.solves_in(work_limit - search.work, search.confine(nodes))
+            )
             search.branch(search.best, solves, None if nodes.all() else nodes)

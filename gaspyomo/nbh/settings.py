@@ -1,11 +1,8 @@
-"""The search's tuning. `python -m benchmarks.ablation` measures what a step or a setting is worth.
+"""The tuning of the search. `python -m benchmarks.ablation` measures what a move or a setting is worth.
 
-Work is counted in DP solves and not timed (see `Search.work`), so that a seed gives one answer. Margins are in costs of
-an average station, gains are shares of the whole cost, and a ratio's lift is the ratio less 1.
-
-The tuning of the MILPs that propose modes. It was found on GasLib-582's nominations and GasLib-4197.
-
-An answer's *error* is how far it cheats on a pipe's curve or a station's map, as a share.
+Work is counted in DP solves of about 3 ms. Margins are in costs of an average station, gains are shares of the whole
+cost, and a lift is a ratio less 1. The settings of the MILPs were found on GasLib-582's nominations and on GasLib-4197.
+A MILP's *error* is its linearisation error on a pipe's curve or a station's map, as a share.
 """
 
 from dataclasses import dataclass
@@ -31,9 +28,7 @@ class Work:
     exchange: float = 600  # without a gain; on meshes, it makes the seeds agree
     edits: float = 600  # for the moves that polishes judge, each of which takes several solves
     links: int = 50  # beyond this, `modes` and `edits` grow with the network
-    most_growth: float = (
-        4  # `descent` grows from twice that, up to this, since each move takes longer on a larger network
-    )
+    max_growth: float = 4  # of `descent`, from twice as many links on, since each move then takes longer
     first_point: float = 120  # with no point after this much, a proof or a MILP is the better bet
     again: float = 0.25  # of a full search's work, after a small change
     again_without_modes: float = 0.6  # likewise; a full search has no kicks there, so less of it can be left out
@@ -65,7 +60,7 @@ class Grids:
 
 
 @dataclass(frozen=True)
-class MoveSettings:
+class Reach:
     """How far one move reaches."""
 
     region: int = 24  # supernodes that it frees, so that its time does not grow with the network
@@ -80,15 +75,17 @@ class MoveSettings:
 
 @dataclass(frozen=True)
 class Descent:
-    """Which of the DP's proposals get a polish, the dearest part of a move."""
+    """Which of the DP's proposals get a polish, which is the most expensive part of a move."""
 
     polishes: int = 3  # for one cycle, or one region's flips; the DP's first choice is not always the best
     branches: int = 4  # of a region; each takes two polishes
-    cycle_margin: float = 0.3  # a step round a cycle only guesses at the flows, so it may look much dearer and win
+    cycle_margin: float = (
+        0.3  # a step round a cycle only guesses at the flows, so it may seem to cost much more and win
+    )
     flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
     least_miss: float = 0.02  # units; a first sweep branches only where the relaxation leans away from the count
     stiffening: int = 4  # what the price of distance is multiplied by when a polish cannot mend the DP's answer
-    most_stiffening: int = 4**3  # by then, distance outweighs any cost
+    max_stiffening: int = 4**3  # by then, distance outweighs any cost
     turns: int = 3  # of DP and polish on a point that is not the best, and so may be wasted
 
 
@@ -97,7 +94,7 @@ class Perturbation:
     """Kicks, and the walks down from them."""
 
     kicks_per_link: int = 3  # in a row without a gain, for each link on a cycle: one for each mode
-    most_kicks: int = 60  # likewise, on any network
+    max_kicks: int = 60  # likewise, on any network
     kicks_per_depth: int = 12  # likewise, without modes; see `Search.depth`
     small: int = 16  # links that one sweep all but exhausts, so that kicks would only cost time
     effort_per_depth: int = 20  # so even a small network is kicked, given 200 s
@@ -106,31 +103,31 @@ class Perturbation:
     softest: float = 0.25  # of the usual stiffness, for a jump: a soft DP shows modes that fit once the flows adapt
     forbidding: float = 0.4  # of the jumps, those that must also change one link's mode
     judged: int = 2  # sets of new modes from one DP call, whose counts are relaxed
-    judged_margin: float = 1.0  # how much dearer those may look; the coarse grids err by about a third of that
+    judged_margin: float = 1.0  # how much more those may seem to cost; the coarse grids err by about a third of that
     solves: float = 3  # of branch and bound for each: some 20 nodes
     turns: int = 2  # of that and the DP
     in_a_row: int = 4  # some valleys lie behind several ridges
     highest: float = 1.5  # how far up kicks in a row may lead
-    margin: float = 0.4  # how much dearer the end of a walk may look and still be polished
-    relaxing: float = 0.1  # of the tries beyond the DP, those that relax the modes; each costs about four others
+    margin: float = 0.4  # how much more the end of a walk may seem to cost and still be polished
+    freedom_near: float = 0.1  # of the tries beyond the DP, those that relax the modes; each costs about four others
 
 
 @dataclass(frozen=True)
 class Population:
-    """Generations of lanes, and the crossover of their points."""
+    """Generations of workers."""
 
-    fresh: int = 1  # lanes that set out from new flows
-    onward: int = 3  # lanes that kick the best point; the two add up to the most cores that help
-    work: float = 2.5  # of a lane, for each link on a cycle that can be switched
+    fresh: int = 1  # workers that set out from new flows
+    onward: int = 3  # workers that kick the best point; the two add up to the most cores that help
+    work: float = 2.5  # of a worker, for each link on a cycle that can be switched
     links_per_generation: int = 3  # of those, for each generation in a row that may gain nothing
     gain: float = 2e-4  # that makes patience start anew
-    from_root: float = 0.5  # of the fresh lanes, those that begin at the relaxation and not at the best point
-    sweeps: int = 2  # over all cycles, on a fresh lane's way down
+    from_root: float = 0.5  # of the fresh workers, those that begin at the relaxation and not at the best point
+    sweeps: int = 2  # over all cycles, on a fresh worker's way down
     alike: float = 0.01  # of the mean flow: two points that differ by less round a cycle have nothing to trade there
     children: int = 24  # trials of one crossover
     polishes: int = 3  # of those
-    margin: float = 0.1  # how much dearer than the best point they may look
-    own_core: float = 15  # work of a lane, from which another process pays
+    margin: float = 0.1  # how much more than the best point they may seem to cost
+    own_core: float = 15  # work of a worker, from which another process pays
 
 
 @dataclass(frozen=True)
@@ -140,8 +137,8 @@ class Sweeps:
     region: int = 40  # supernodes of one branch and bound; smaller ones miss gains of 0.01 to 0.1 %
     solves: float = 40  # for each, at effort 1
     changed: float = 0.01  # of a link's flow, from which the next sweep comes back to it
-    links_per_lane: int = 60  # at least; fewer would not pay for starting the lane and joining its gain
-    most_lanes: int = 8
+    links_per_worker: int = 60  # at least; fewer would not pay for starting the worker and joining its gain
+    max_workers: int = 8
 
 
 @dataclass(frozen=True)
@@ -199,19 +196,19 @@ class FewChanges:
     work: float = 2500  # some 2,000 polishes of 20 stations, which try all that a beam asks for up to four changes
     undoing: float = 300  # of changes that gain nothing; each takes one polish
     width: int = 4  # points that are kept for each number of changes
-    least: int = 3  # moves that are tried from a point once the work is up, so that a walk comes to its end
+    min_moves: int = 3  # moves that are tried from a point once the work is up, so that a walk comes to its end
     counts: int = 6  # of a station's units, the nearest to today's
     nothing: float = 1e-3  # kW
     any_cost: float = 1e30  # as a cutoff, it lets a polish give up once it is stuck
 
 
-WORK, GAIN, GRIDS, MOVES, DESCENT = Work(), GainSettings(), Grids(), MoveSettings(), Descent()
+WORK, GAIN, GRIDS, REACH, DESCENT = Work(), GainSettings(), Grids(), Reach(), Descent()
 PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
 BLOCKS, POPULATION, SWEEPS, FEW_CHANGES = BlockSettings(), Population(), Sweeps(), FewChanges()
 
 
-class Spread(NamedTuple):
-    """The prices of a `Reference`. Low ones let a program look far; high ones make it honest."""
+class PenaltyWeights(NamedTuple):
+    """The weights on linearisation error. Low ones let a MILP look far, and high ones make it exact."""
 
     pipes: float
     stations: float
@@ -219,35 +216,40 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Proposals:
-    """Which networks get programs, and how many."""
+    """Which networks get MILPs, and how many."""
 
     many_routes: int = 12  # valves and regulators that can be switched; with fewer, flips and kicks still get there
     few_combinations: int = 6  # of the decisions; each of so few gets a search of its own
-    few_nodes: int = 300  # up to this, all moves follow the programs; beyond, their many polishes take too long
-    large: int = 1500  # nodes; beyond this, a polish costs much more than the programs that prepare it
-    first_layouts: int = 3  # that are tried for a first point, before the prover has its turn
+    few_nodes: int = 300  # up to this, all moves follow the MILPs; beyond, their many polishes take too long
+    large: int = 1500  # nodes; beyond this, a polish costs much more than the MILPs that prepare it
+    first_routings: int = 3  # that are tried for a first point, before the prover has its turn
     rounds: int = 4  # of choosing all modes anew when none of those has a point, at effort 1
-    patience: int = 3  # layouts in a row without a gain, at effort 1
-    relaxed: int = 3  # programs without binaries, which bring the first reference near the right flows
-    mending: int = 3  # further programs for a layout's first point, before it is given up
-    settling: int = 6  # linear programs that make one answer honest
-    hard_ones: int = 2  # programs with all of HiGHS's heuristics, which are slow
-    above_best: tuple[float, ...] = 0.3, 0.12, 0.03, 0.0  # a layout gets a try in vain for each that it is within
-    near: float = 1.12  # of the best cost: what another layout may seem to cost, since programs overstate
+    patience: int = 3  # routings in a row without a gain, at effort 1
+    relaxed: int = 3  # MILPs without binaries, which bring the first reference near the right flows
+    mending: int = 3  # further MILPs for a routing's first point, before it is given up
+    settling: int = 6  # LPs that make one solution exact
+    hard_milps: int = 2  # MILPs with all of HiGHS's heuristics, which are slow
+    above_best: tuple[float, ...] = 0.3, 0.12, 0.03, 0.0  # a routing gets a try in vain for each that it is within
+    near: float = 1.12  # of the best cost: what another routing may seem to cost, since MILPs overstate
     margin: float = 0.2  # likewise, in typical stations' costs, for a best cost near 0
 
 
 @dataclass(frozen=True)
-class Honesty:
-    """The prices on cheating, and the errors that are put up with."""
+class Linearisation:
+    """The penalty weights of the MILPs, and the errors that are put up with."""
 
-    first: Spread = Spread(0.3, 1.0)  # high enough for a first answer that a polish can mend
-    other_layout: Spread = Spread(0.1, 0.5)  # lower, since another layout needs other flows
-    other_modes: tuple[Spread, ...] = Spread(0.1, 0.3), Spread(1.0, 1.5), Spread(0.03, 0.1), Spread(0.4, 0.6)  # in turn
-    rise: float = 4.0  # a price grows by this where an answer cheats, so that a few programs stop it
-    honest: float = 1e-3  # a pipe with less keeps its price
-    nearly_honest: float = 5e-3  # a polish is likely to mend such an answer, so a large network waits for one
+    first: PenaltyWeights = PenaltyWeights(0.3, 1.0)  # high enough for a first answer that a polish can mend
+    other_routing: PenaltyWeights = PenaltyWeights(0.1, 0.5)  # lower, since another routing needs other flows
+    other_modes: tuple[PenaltyWeights, ...] = (
+        PenaltyWeights(0.1, 0.3),
+        PenaltyWeights(1.0, 1.5),
+        PenaltyWeights(0.03, 0.1),
+        PenaltyWeights(0.4, 0.6),
+    )  # in turn
+    rise: float = 4.0  # a price grows by this where a solution errs, so that a few MILPs stop it
+    negligible: float = 1e-3  # a pipe with less keeps its price
+    small_error: float = 5e-3  # a polish is likely to mend such an answer, so a large network waits for one
     worth_a_polish: float = 0.1  # beyond this, it seldom does
 
 
-PROPOSALS, HONESTY = Proposals(), Honesty()
+PROPOSALS, LINEARISATION = Proposals(), Linearisation()

@@ -1,8 +1,6 @@
-"""First points: the paper's step 1.
+"""The first feasible point: the paper's step 1, and what the search tries if that fails.
 
-What the search tries when its first points are infeasible.
-
-The search on networks that valves and an operator's decisions route: the modes come first.
+On networks that valves and an operator's decisions route, the modes come first.
 """
 
 import math
@@ -12,15 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.anytime import OutOfWork
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, combinations
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, combinations
 from gaspyomo.nbh.arrays.reduction import is_meshed
-from gaspyomo.nbh.descent import descend, polish_whole, settle
+from gaspyomo.nbh.descent import descend, dp_and_polish, polish_whole
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.milp.proposals import Proposer
 from gaspyomo.nbh.modes import relax_and_round, try_relaxed_modes, without_compression
 from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, PROPOSALS, WORK, stiffened
-from gaspyomo.nbh.state import OutOfWork, Search
+from gaspyomo.nbh.state import Search
 
 
 def from_model(search: Search, *, only_polish: bool = False) -> None:
@@ -28,7 +28,7 @@ def from_model(search: Search, *, only_polish: bool = False) -> None:
     start, is_routed = search.polisher.start, proposals.are_needed(search.problem)
     if is_routed and np.isfinite(start.violation):
         search.hints.insert(0, start)
-    with search.deciding(start, with_modes=is_routed and np.isfinite(start.violation)):
+    with search.holding_decisions(start, with_modes=is_routed and np.isfinite(start.violation)):
         _from_values(search, start, only_polish)
 
 
@@ -37,13 +37,13 @@ def _from_values(search: Search, start: Point, only_polish: bool) -> None:
         search.keep(start, "start")
         polish_whole(search)
     elif np.isfinite(start.violation) and not (start.units % 1).any():
-        search.attempt(start, "start")
+        search.try_point(start, "start")
     if search.best.feasible:
-        search.follow(search.best)
+        search.follow_model(search.best)
         if not only_polish:
-            settle(search, search.best)
+            dp_and_polish(search, search.best)
     elif start.flow.any() and balances(search, start):
-        settle(search, start)
+        dp_and_polish(search, start)
 
 
 def balances(search: Search, point: Point) -> bool:
@@ -78,9 +78,9 @@ def _without_lift(search: Search) -> None:
     if is_tree or not search.cycles(search.supernodes).arcs:
         start = all_active(search)
         start = replace(start, units=np.where(start.running, problem.units_min, 0))
-        found = search.nlp(start, Freedom())
-        if found.feasible and found.cost <= search.polisher.least_cost:
-            search.keep(found, "no compression")
+        polished = search.nlp(start, Freedom())
+        if polished.feasible and polished.cost <= search.polisher.least_cost:
+            search.keep(polished, "no compression")
 
 
 def _from_all_active(search: Search) -> Point:
@@ -88,26 +88,27 @@ def _from_all_active(search: Search) -> Point:
     root = search.nlp(start, Freedom(units=start.running))
     if root.violation > ROUGHLY_FEASIBLE and not search.best.feasible and not search.problem.switchable.any():
         search.prover().check()
-    search.follow(root)
+    search.follow_model(root)
     if not search.problem.switchable.any() and root.violation <= ROUGHLY_FEASIBLE:
         round_relaxation(search, root)
         if search.best.feasible:
             return root
-    settle(search, root, hold_modes=True)
+    dp_and_polish(search, root, hold_modes=True)
     if search.problem.switchable.any():
-        settle(search, root)
+        dp_and_polish(search, root)
     return root
 
 
 def round_relaxation(search: Search, root: Point) -> None:
     """Try the DP's unit counts, giving up early on each. A small network's branch and bound can find a point itself."""
     hopeless = 1e3 * (abs(root.cost) + search.problem.typical_cost)  # any cutoff ends a solve that sticks
-    for stiffening in (1,) if search.is_small else (1, DESCENT.stiffening, DESCENT.stiffening**2):
+    stiffenings = (1,) if search.is_small else (1, DESCENT.stiffening, DESCENT.stiffening**2)
+    for stiffening in stiffenings:
         proposal = search.dp(root, Trials.of(search.problem, root), stiffened(GRIDS.settle, stiffening)).point()
-        found = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
-        if found.feasible and found.beats(search.best):
+        polished = search.nlp(proposal, Freedom(), min(search.cutoff, hopeless))
+        if polished.feasible and polished.beats(search.best):
             search.tried.add(proposal.choices)
-            search.keep(found, "DP")
+            search.keep(polished, "DP")
         if search.best.feasible:
             return
     if search.is_small:
@@ -136,7 +137,7 @@ Improve = Callable[[Search, Point], None]
 def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bool:
     """Try a quick proof, a short search, and the last resorts. Says if a full search is still worth making."""
     search.prover().check()
-    search.first_deadline = give_up
+    search.deadline_without_point = give_up
     has_ended = improve_briefly(search, root, improve)
     if search.best.feasible:
         return False
@@ -146,20 +147,21 @@ def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bo
 
 def improve_briefly(search: Search, root: Point, improve: Improve) -> bool:
     """Improve, but stop after some work if there is still no point. Says if it came to its own end."""
-    search.first_work = search.work + WORK.first_point
+    search.work_without_point = search.work + WORK.first_point
     try:
         improve(search, root)
     except OutOfWork:
         return False
     finally:
-        search.first_work = math.inf
+        search.work_without_point = math.inf
     return True
 
 
 def last_resorts(search: Search) -> None:
     """Take a short look at the linear relaxation, let MILPs propose modes, and then take a long look."""
     follow_relaxation(search, 0.0)
-    if not search.best.feasible and search.problem.switchable.any() and (proposer := Proposer.of(search)):
+    proposer = Proposer.of(search) if not search.has_point and search.problem.switchable.any() else None
+    if proposer:
         proposer.first_point()
         proposer.insist(PROPOSALS.rounds * search.effort / 2)
     if not search.best.feasible:
@@ -176,11 +178,11 @@ def follow_relaxation(search: Search, effort: float) -> None:
 
 def by_decisions(search: Search, improve: Improve, give_up: float) -> None:
     """Search each of a few combinations of decisions by itself."""
-    search.first_deadline = give_up
+    search.deadline_without_point = give_up
     for groups in combinations(search.problem.groups):
         with search.holding(groups) as is_possible:
             if is_possible:
-                with _afresh(search):
+                with _without_incumbent(search):
                     improve_briefly(search, first_points(search), improve)
     if not search.best.feasible:
         last_resorts(search)
@@ -190,7 +192,7 @@ def by_decisions(search: Search, improve: Improve, give_up: float) -> None:
 
 def by_milps(search: Search, improve: Improve, give_up: float) -> None:
     """Let MILPs propose the modes, and improve the best point that they lead to."""
-    search.first_deadline = give_up
+    search.deadline_without_point = give_up
     if proposer := Proposer.of(search):
         if not search.best.feasible:
             proposer.first_point()
@@ -204,21 +206,22 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
     if search.problem.partial or len(search.best.pressure) <= PROPOSALS.few_nodes:
         _improve_decided(search, improve)
     elif search.best.feasible:
-        with search.deciding(search.best, with_modes=True):
-            descend(search, search.best, search.allow(WORK.short_descent))
+        with search.holding_decisions(search.best, with_modes=True):
+            descend(search, search.best, search.work_limit(WORK.short_descent))
 
 
 def _improve_decided(search: Search, improve: Improve) -> None:
     """Go on with the best point's decisions, or those of the nearest to a point."""
-    with search.deciding(search.best):
+    with search.holding_decisions(search.best):
         improve(search, search.best if search.best.feasible else first_points(search))
 
 
 @contextmanager
-def _afresh(search: Search) -> Iterator[None]:
+def _without_incumbent(search: Search) -> Iterator[None]:
     """Search as if there were no best point, since moves start from that. The better of the two then stays."""
     before, search.best = search.best, replace(search.best, cost=math.inf, violation=math.inf)
-    search.first_deadline = search.later_deadline if before.feasible else search.first_deadline
+    if before.feasible:
+        search.deadline_without_point = search.soft_deadline
     try:
         yield
     finally:

@@ -1,10 +1,8 @@
-"""What the steps of a search share: the tools, the best point, and the memory of what was tried."""
+"""The state that the steps of NBH share: the problem, the DP, the polisher, and the memory of what was tried."""
 
 import copy
-import logging
 import math
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -14,27 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.anytime import AnytimeSearch, Finished
 from gaspyomo.nbh.arrays.cycles import CycleFinder
-from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, OutOfTime, Point, Trials
-from gaspyomo.nbh.arrays.problem import BYPASS, Array, DecisionOptions, Problem
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.nbh.arrays.problem import BYPASS, DecisionOptions, Problem
 from gaspyomo.nbh.arrays.protocols import InfeasibilityProver, ModelGuide, Polisher
 from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.nbh.dp.pressures import DpSolution, PressureDp, Round, RulePrices
-from gaspyomo.nbh.settings import GAIN, MOVES, NLP_MOVES, PERTURBATION
-
-logger = logging.getLogger(__name__)
+from gaspyomo.nbh.settings import GAIN, NLP_MOVES, PERTURBATION, REACH
 
 
-class Finished(Exception):
-    """Nothing better can exist."""
-
-
-class OutOfWork(Exception):
-    """The next step would pass `Search.most_work` or `Search.first_work`."""
-
-
-class Search:
-    """The state of one search."""
+class Search(AnytimeSearch[Point]):
+    """One run of NBH on one network. Masks called `nodes` say where a point differs from the best one."""
 
     def __init__(
         self,
@@ -44,64 +35,62 @@ class Search:
         seed: int,
         deadline: float,
     ) -> None:
-        self.announce: Callable[[dict[str, Any]], None] = lambda row: None  # gets each new row of the history
+        super().__init__(replace(polisher.start, cost=math.inf, violation=math.inf), deadline)
+        self.polisher = polisher
         self.prover = prover  # made at the first call, since most searches need none
-        self.effort = 1.0  # scales how much work each step may do
-        self.polisher, self.rng, self.deadline = polisher, np.random.default_rng(seed), deadline
-        self.best = replace(polisher.start, cost=math.inf, violation=math.inf)
+        self.guide: ModelGuide | None = None
+        self.rng = np.random.default_rng(seed)
         self.hints: list[Point] = []  # the modes and flows of other nominations
-        self.history: list[dict[str, Any]] = []  # the stage and cost of each new best feasible point
-        self.gains: list[tuple[float, float]] = []  # time.perf_counter and cost of each new best feasible point
-        self.work = 0.0  # in DP solves; a unit is about 3 ms
-        self.most_work = math.inf
-        self.further_work = math.inf  # after the first feasible point
-        self.first_work = self.first_deadline = math.inf  # by when there has to be a point
-        self.later_deadline = math.inf  # once there is one
-        self._tried = defaultdict[bytes, set[bytes]](set)  # by the decisions that were held
+        self.ceiling = math.inf  # a cost that is of no use even while there is no point
         self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
         self.judged: set[bytes] = set()  # the modes whose unit counts were relaxed
-        self.guide: ModelGuide | None = None
         self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
+        self._tried = defaultdict[bytes, set[bytes]](set)  # by the decisions that were held
         self._followed: Point | None = None
-        self._failures = list[Point]()
-        self.ceiling = math.inf  # a cost that is of no use even while there is no point
-        self._stop = threading.Event()
-        self._take_up(problem)
+        self._failures: list[Point] = []
+        self._set_problem(problem)
 
-    def lane(self, stop: threading.Event) -> "Search":
+    @property
+    def has_point(self) -> bool:
+        return self.best.feasible
+
+    def worker(self, stop: threading.Event) -> "Search":
         """Return a copy that can go on by itself in another thread, until `stop` is set."""
-        lane = copy.copy(self)
-        lane.announce, lane.history, lane.gains, lane._stop = lambda row: None, [], [], stop
-        lane.polisher, lane.rng, lane._rule_prices = (
-            self.polisher.copy(),
-            self.rng.spawn(1)[0],
-            copy.copy(self._rule_prices),
-        )
-        lane.tried, lane.branched, lane.visited, lane.judged = map(set, self.memories)
-        lane._tried = defaultdict(set, {_key(self.problem): lane.tried})
-        lane.work, lane.most_work = 0.0, self.most_work - self.work
-        lane.first_work, lane.first_deadline = math.inf, self.later_deadline  # the search itself has a point
-        return lane
+        worker = copy.copy(self)
+        worker.announce = lambda row: None
+        worker.history = []
+        worker.gains = []
+        worker.stop = stop
+        worker.polisher = self.polisher.copy()
+        worker.rng = self.rng.spawn(1)[0]
+        worker._rule_prices = copy.copy(self._rule_prices)
+        worker.tried, worker.branched, worker.visited, worker.judged = map(set, self.memories)
+        worker._tried = defaultdict(set, {_decisions_key(self.problem): worker.tried})
+        worker.work = 0.0
+        worker.max_work = self.max_work - self.work
+        worker.work_without_point = math.inf
+        worker.deadline_without_point = self.soft_deadline  # the search itself has a point
+        return worker
 
     @property
     def memories(self) -> tuple[set[Any], ...]:
         """All that it remembers having tried."""
         return self.tried, self.branched, self.visited, self.judged
 
-    def _take_up(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
-        self.tried = self._tried[_key(problem)]  # polished choices
+        self.tried = self._tried[_decisions_key(problem)]  # polished choices
         self._rule_prices = None if problem.rules is None else RulePrices(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
         self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
 
-    def follow(self, point: Point) -> None:
+    def follow_model(self, point: Point) -> None:
         """Let the DP see the model as it is near this local optimum, where it holds more than the network."""
         is_new = point is not self._followed and point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
         if self.guide is not None and is_new:
             self._followed, rule_prices = point, self._rule_prices
-            self._take_up(self.guide.at(self.problem, point))
+            self._set_problem(self.guide.at(self.problem, point))
             self._rule_prices = rule_prices
 
     @contextmanager
@@ -110,16 +99,18 @@ class Search:
 
         Gives False if they contradict each other.
         """
-        whole = self.problem
-        if mode is not None or whole.choices:
-            self._take_up(whole.within(groups, whole.allowed if mode is None else np.eye(3, dtype=bool)[mode]))
+        unrestricted = self.problem
+        if mode is not None or unrestricted.choices:
+            self._set_problem(
+                unrestricted.within(groups, unrestricted.allowed if mode is None else np.eye(3, dtype=bool)[mode])
+            )
         try:
             yield all(len(group.numbers) for group in self.problem.groups)
         finally:
-            if self.problem is not whole:
-                self._take_up(whole)
+            if self.problem is not unrestricted:
+                self._set_problem(unrestricted)
 
-    def deciding(self, point: Point, *, with_modes: bool = False) -> AbstractContextManager[bool]:
+    def holding_decisions(self, point: Point, *, with_modes: bool = False) -> AbstractContextManager[bool]:
         """Hold the decisions that are nearest to a point. The DP and the moves know only the limits of single links."""
         groups = [group.nearest_only(point.mode, point.flow) for group in self.problem.groups]
         return self.holding(groups, point.mode if with_modes else None)
@@ -130,13 +121,8 @@ class Search:
         return self.best.cost if self.best.feasible else self.ceiling
 
     @property
-    def deadline_now(self) -> float:
-        """The deadline, which may depend on whether there is a point."""
-        return min(self.deadline, self.later_deadline if self.best.feasible else self.first_deadline)
-
-    @property
     def best_in_dp_terms(self) -> float:
-        """The size of the best point's cost on the scale of the DP's merits."""
+        """The size of the best point's cost, on the scale of the DP's merits."""
         if self.problem.tariff is None:
             return abs(self.best.cost)
         return float(np.abs(self.link_costs(self.best)).sum())
@@ -151,7 +137,8 @@ class Search:
     def depth(self) -> int:
         """How far beyond one descent a search without modes goes. It grows with the effort, and then the network."""
         by_effort = min(int(self.effort / PERTURBATION.effort_per_depth), 20)
-        return max(len(self.best.mode) // PERTURBATION.small - 1, 0) * (self.effort > 1) + by_effort
+        by_size = max(len(self.best.mode) // PERTURBATION.small - 1, 0) if self.effort > 1 else 0
+        return by_size + by_effort
 
     @property
     def is_small(self) -> bool:
@@ -190,7 +177,7 @@ class Search:
         free: Array | None = None,
         reduction: Reduction | None = None,
     ) -> DpSolution:
-        """Solve the DP for variations of a point."""
+        """Solve the DP for variations of a point. `free` is a mask of the supernodes whose pressure may change."""
         reduction = reduction or self.reduction(point)
         solve = partial(self._solve_dp, reduction, point, rounds, free)
         return solve(trials) if self._rule_prices is None else self._rule_prices.solve(solve, trials, reduction.joined)
@@ -203,9 +190,10 @@ class Search:
 
     def nlp(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
         """Solve an NLP, without keeping its answer."""
-        self.spend(
-            _work(point, freedom.nodes) * (1 if freedom.units is None else 2 if freedom.direction is None else 8)
-        )
+        work = _nlp_work(point, freedom.nodes)
+        if freedom.units is not None:
+            work *= 2 if freedom.direction is None else 8
+        self.spend(work)
         return self.polisher.polish(point, freedom, cutoff)
 
     def branch(self, point: Point, solves: float, nodes: Array | None = None, gap: float = GAIN.worthwhile) -> bool:
@@ -213,17 +201,17 @@ class Search:
 
         Says if no other counts can gain the share `gap`, as far as local solves can tell.
         """
-        self.spend(0.0)
-        freedom, cutoff = self.relaxing(point, nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
-        found, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap)
-        self.work += work * _work(point, freedom.nodes)
-        if found.feasible and found.beats(self.best):
-            self.keep(found if freedom.nodes is None else replace(found, prices=None), "branch")
+        self.spend()
+        freedom, cutoff = self.freedom_near(point, nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
+        branched, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap)
+        self.work += work * _nlp_work(point, freedom.nodes)
+        if branched.feasible and branched.beats(self.best):
+            self.keep(branched if freedom.nodes is None else replace(branched, prices=None), "branch")
         if is_closed and nodes is None and self.best.feasible and np.array_equal(point.mode, self.best.mode):
             self.exhausted = self.best
         return is_closed
 
-    def attempt(self, point: Point, step: str, nodes: Array | None = None) -> Point:
+    def try_point(self, point: Point, step: str, nodes: Array | None = None) -> Point:
         """Polish a point with its modes and unit counts, and keep it if it beats the best.
 
         `nodes` says where it differs from the best point.
@@ -241,18 +229,19 @@ class Search:
     def keep(self, point: Point, stage: str, **details: Any) -> None:
         """Make a point the best one. `details` go into the history."""
         self.best = point
-        if point.feasible and not (self.gains and self.gains[-1][1] < point.cost - 1e-6 * abs(point.cost)):
-            self.most_work = min(self.most_work, self.work + self.further_work)
-            if stage == "Ipopt" and self.gains and self.gains[-1][1] < point.cost + 1e-7 * abs(point.cost):
-                self.gains[-1], self.history[-1]["cost"] = (self.gains[-1][0], point.cost), point.cost  # the same point
-            else:
-                self.gains.append((time.perf_counter(), point.cost))
-                self.history.append({"stage": stage, "cost": point.cost, **details})
-                self.announce(self.history[-1])
-            if point.cost <= self.polisher.least_cost:
-                raise Finished
+        last_time, last_cost = self.gains[-1] if self.gains else (0.0, math.inf)
+        if not point.feasible or last_cost < point.cost - 1e-6 * abs(point.cost):
+            return
+        self.max_work = min(self.max_work, self.work + self.work_after_point)
+        if stage == "Ipopt" and last_cost < point.cost + 1e-7 * abs(point.cost):  # the same point, more exactly
+            self.gains[-1] = last_time, point.cost
+            self.history[-1]["cost"] = point.cost
+        else:
+            self.record(point.cost, stage, **details)
+        if point.cost <= self.polisher.least_cost:
+            raise Finished
 
-    def relaxing(self, point: Point, nodes: Array | None) -> Freedom:
+    def freedom_near(self, point: Point, nodes: Array | None) -> Freedom:
         """Return the freedom to change the unit counts near these nodes, by default all."""
         if nodes is None or not self.best.feasible:
             return Freedom(units=point.running)
@@ -262,7 +251,7 @@ class Search:
 
     def confine(self, nodes: Array | None) -> Array | None:
         """Return the nodes to confine a polish to, or None for the whole network."""
-        return nodes if nodes is not None and nodes.mean() < MOVES.local and self.best.feasible else None
+        return nodes if nodes is not None and nodes.mean() < REACH.local and self.best.feasible else None
 
     def is_promising(self, point: Point) -> bool:
         """Say if a point is worth a polish: it is new, and no tangent rules its unit counts out.
@@ -272,37 +261,30 @@ class Search:
         """
         if point.choices in self.tried:
             return False
-        best = self.best
-        for known in (best, *self._failures) if best.feasible else ():
+        if not self.has_point:
+            return True
+        for known in (self.best, *self._failures):
             rearranged = (known.units != point.units)[self.problem.configured].any()
             if known.prices is not None and np.array_equal(known.mode, point.mode) and not rearranged:
                 units = known.units.clip(1)
                 rise = known.prices.units @ (units * np.log(point.units.clip(1) / units))
-                if rise > -GAIN.worthwhile * abs(best.cost):
+                if rise > -GAIN.worthwhile * abs(self.best.cost):
                     return False
         return True
 
-    def allow(self, work: float, per_links: float = math.inf) -> float:
-        """Return the `work` at which to end a step that may do this much: times the effort, and for so many links."""
+    def work_limit(self, work: float, per_links: float = math.inf) -> float:
+        """Return the `work` at which to end a step that may do this much, times the effort, for each `per_links`."""
         return self.work + work * self.effort * max(len(self.best.mode) / per_links, 1)
 
     def solves_in(self, work: float, nodes: Array | None) -> float:
         """Return how many NLPs on these nodes make this much work."""
-        return work / _work(self.best, nodes)
-
-    def spend(self, work: float) -> None:
-        """Count work that is about to be done, or raise if the work allowed or the time is up."""
-        if self.work + work > (self.most_work if self.best.feasible else min(self.most_work, self.first_work)):
-            raise OutOfWork
-        self.work += work
-        if time.perf_counter() >= self.deadline_now or self._stop.is_set():
-            raise OutOfTime
+        return work / _nlp_work(self.best, nodes)
 
 
-def _key(problem: Problem) -> bytes:
+def _decisions_key(problem: Problem) -> bytes:
     return b"".join(group.numbers.tobytes() for group in problem.groups)
 
 
-def _work(point: Point, nodes: Array | None) -> float:
+def _nlp_work(point: Point, nodes: Array | None) -> float:
     """Return the work of one NLP on these nodes."""
     return 0.5 + (len(point.pressure) if nodes is None else nodes.sum() + len(point.pressure) / 20) / 50

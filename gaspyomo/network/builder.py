@@ -1,29 +1,24 @@
-"""Type a network in, one call for each element.
-
-A network as a networkx graph, and back.
-"""
+"""Make a network in Python: one call for each element, or from a networkx graph and back."""
 
 import dataclasses
-import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import count
+from itertools import chain, count
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import brief, unparse
+from gaspyomo.core.progress import logger
 from gaspyomo.network.checks import balanced, steep_pipes, warn_if_implausible
-from gaspyomo.network.data import Origin, aims, origin_of
+from gaspyomo.network.data import Origin, objective_keys, origin_of
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.gases import ROUGHNESS_MM, gas_keys, lacks_roughness, to_gas, usual_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.physics.centrifugal import fit
 from gaspyomo.network.rows import NOUNS, from_row, to_prices, to_row, typed_row
-
-logger = logging.getLogger(__name__)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -249,7 +244,7 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     require_network(network)
     arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=gas_keys(network.gas), compressor_types=types)
-    graph.graph |= aims(network) | {"fuel_gas": network.fuel_gas}
+    graph.graph |= objective_keys(network) | {"fuel_gas": network.fuel_gas}
     if network.decision_groups:
         graph.graph["decision_groups"] = [to_row(group) for group in network.decision_groups]
     graph.graph["order"] = [[arc.noun, arc.id] for arc in arcs]
@@ -314,7 +309,8 @@ def _arcs(graph: nx.Graph) -> list[tuple[str, Any, str, str, dict[str, Any]]]:
         tail, head = ends if str(values.get("from", ends[0])) == ends[0] else ends[::-1]
         if (name := values.get("id")) is None:
             stem = key if isinstance(key, str) else f"{tail}-{head}"
-            name = next(each for n in count(1) if (each := stem if n == 1 else f"{stem} ({n})") not in taken)
+            candidates = chain([stem], (f"{stem} ({number})" for number in count(2)))
+            name = next(candidate for candidate in candidates if candidate not in taken)
             taken.add(name)
         arcs.append((kind, name, tail, head, _without(values, "kind", "id", "from", "to")))
     for (kind, name), times in Counter((arc[0], str(arc[1])) for arc in arcs).items():

@@ -1,9 +1,5 @@
-"""Supply against demand, in each connected part of a network.
+"""Checks on a whole network: supply against demand in each connected part, and values that were probably not meant."""
 
-Values that can be computed with, but were probably not meant. Each kind is warned of once.
-"""
-
-import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,22 +9,20 @@ from typing import Any
 import networkx as nx
 
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import InputError, some
-from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.core.errors import InputError, abridged
+from gaspyomo.core.progress import logger
+from gaspyomo.core.units import ATMOSPHERE, UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.data import N, NetworkData, decisions_of, end_of_law
 from gaspyomo.network.elements import Node, Station
 from gaspyomo.network.physics.compressors import heat_rate
 from gaspyomo.network.physics.gas import Z_LAWS
-
-logger = logging.getLogger(__name__)
-
 
 ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nominations explain
 NOISE = 1e-11  # what floating point explains
 ROOM_FOR_FUEL = 2  # a factor on the bound of a source that may be cut; a row holds it to its share of the fuel
 
 
-def parts(network: NetworkData) -> list[set[str]]:
+def connected_parts(network: NetworkData) -> list[set[str]]:
     """Return the node ids of each connected part."""
     graph = nx.Graph()
     graph.add_nodes_from(node.id for node in network.nodes)
@@ -46,23 +40,28 @@ def growing_sources(network: NetworkData) -> dict[str, tuple[list[str], list[str
 
     There is an entry, under its first source, for each connected part that burns gas and has no flexible supply.
     """
-    found, burning = {}, burners(network) if network.objective != "curtailment" else []
-    for part in parts(network) if burning else ():
+    burning = burners(network)
+    if not burning or network.objective == "curtailment":
+        return {}
+    growing = {}
+    for part in connected_parts(network):
         nodes = [node for node in network.nodes if node.id in part]
         sources = [node.id for node in nodes if (node.supply or 0.0) > 0]
         stations = [station.id for station in burning if station.fuel_from in part]
         if sources and stations and not any(low < high for low, high in (node.supply_range for node in nodes)):
-            found[sources[0]] = sources, stations
-    return found
+            growing[sources[0]] = sources, stations
+    return growing
 
 
 def supply_limits(network: NetworkData) -> dict[str, tuple[float, float] | tuple[None, None]]:
     """Return each node's range of supplies, or None twice where it is fixed. Under curtailment, none is."""
-    found: dict[str, Any] = {node.id: (node.supply_min, node.supply_max) for node in network.nodes}
+    limits: dict[str, Any] = {node.id: (node.supply_min, node.supply_max) for node in network.nodes}
     if network.objective == "curtailment":
-        most = ROOM_FOR_FUEL if burners(network) else 1
-        found |= {n.id: (min(n.supply, 0.0), most * max(n.supply, 0.0)) for n in network.nodes if n.supply}
-    return found
+        room = ROOM_FOR_FUEL if burners(network) else 1
+        for node in network.nodes:
+            if node.supply:
+                limits[node.id] = min(node.supply, 0.0), room * max(node.supply, 0.0)
+    return limits
 
 
 def balanced(network: N) -> N:
@@ -71,15 +70,17 @@ def balanced(network: N) -> N:
         return network
     nodes = {node.id: node for node in network.nodes}
     scaled: dict[str, Node] = {}
-    for part in parts(network):
+    for part in connected_parts(network):
         where = "" if len(part) == len(nodes) else f" in the part of the network with node {min(part)!r}"
         scaled |= _scaled_sources([nodes[name] for name in part], where)
     return replace(network, nodes=tuple((nodes | scaled).values())) if scaled else network
 
 
 def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
-    least, most = zip(*(node.supply_range for node in nodes), strict=True)
-    closest = least if math.fsum(least) > 0 else most if math.fsum(most) < 0 else ()
+    lows, highs = zip(*(node.supply_range for node in nodes), strict=True)
+    if math.fsum(lows) <= 0 <= math.fsum(highs):
+        return {}
+    closest = lows if math.fsum(lows) > 0 else highs
     excess = math.fsum(closest)
     demand = -math.fsum(supply for supply in closest if supply < 0)
     if abs(excess) <= NOISE * demand:
@@ -96,9 +97,15 @@ def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
     return {node.id: node.scaled(1 - excess / total) for node in sources}
 
 
-MOST_BAR, AIR, MOST_FLOW, MOST_POWER, MOST_HEAD = 350, 1.01325, 20_000, 2e6, 1500
-MOST_DIAMETER = 3000  # mm
-LIGHTEST = 560.0  # J/(kg K): the gas constant of methane with a tenth of hydrogen
+MAX_BAR = 350
+NOT_IN_BAR = f"is above {MAX_BAR} bar; is it in Pa, kPa or psi?"
+MAX_FLOW = 20_000  # kg/s
+MAX_POWER = 2e6  # kW
+MAX_HEAD = 1500  # kJ/kg
+Doubt = tuple[bool, str, str]
+"""Whether it applies, what is doubted, and of which element."""
+MAX_DIAMETER = 3000  # mm
+LIGHT_GAS_CONSTANT = 560.0  # J/(kg K): the gas constant of methane with a tenth of hydrogen
 
 
 def warn_if_implausible(network: NetworkData, before: NetworkData | None = None) -> None:
@@ -109,11 +116,13 @@ def warn_if_implausible(network: NetworkData, before: NetworkData | None = None)
 
 def doubts(network: NetworkData, before: NetworkData | None = None) -> list[str]:
     """Return each kind of doubtful value, with the elements' names. Those of the network `before` are known."""
-    found, own = defaultdict(list), [doubt for doubt in _doubts(network) if doubt[0]]
-    known = set(_doubts(before) if before and own else ())
-    for _, doubt, name in (each for each in own if each not in known):
-        found[doubt].append(name)
-    return [f"{some(names, 5)}: {doubt}" for doubt, names in found.items()]
+    present = [doubt for doubt in _doubts(network) if doubt[0]]
+    known = set(_doubts(before)) if before and present else set()
+    names = defaultdict(list)
+    for applies, text, name in present:
+        if (applies, text, name) not in known:
+            names[text].append(name)
+    return [f"{abridged(elements, 5)}: {text}" for text, elements in names.items()]
 
 
 def too_steep(length_km: float | None, first: float, last: float) -> str | None:
@@ -131,55 +140,63 @@ def steep_pipes(network: NetworkData) -> Iterator[tuple[str, str]]:
             yield f"pipe {pipe.id!r}", cause
 
 
-def _of_law(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
+def _gas_doubts(network: NetworkData) -> Iterator[Doubt]:
     gas = network.gas
-    if gas.composition:
-        off = abs(gas.gas_constant * gas.composition.molar_mass / UNIVERSAL_GAS_CONSTANT - 1)
-        yield off > 0.02, f"the gas_constant is {100 * off:.0f} % off that of the composition", "gas"
-    if gas.real is None:
-        return
-    law, end = gas.z_law, Z_LAWS[gas.z_law][1]
-    is_light = law in ("papay", "cnga") and gas.gas_constant > LIGHTEST
-    yield is_light, f"the z_law {law!r} is for natural gas, and this is much lighter; use gerg2008", "gas"
-    for node in (node for node in network.nodes if node.p_max > min(end, gas.real.reach)):
-        if node.p_max > gas.real.reach:
-            yield True, f"the pressure is held below its p_max: {end_of_law(gas)}", f"node {node.id!r}"
-        else:
-            yield (
-                True,
-                f"p_max is beyond the range of the z_law {law!r}, which ends at {end:g} bar",
-                f"node {node.id!r}",
-            )
-
-
-def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
-    gas, in_bar = network.gas, f"is above {MOST_BAR} bar; is it in Pa, kPa or psi?"
     yield gas.temperature > 450, "the temperature is above 450 K; is it in °R?", "gas"
     yield not 0.3 <= gas.compressibility <= 1.5, "the compressibility is outside 0.3 to 1.5", "gas"
     yield gas.isentropic_exponent > 2, "the isentropic_exponent is above 2", "gas"
-    yield from _of_law(network)
+    if gas.composition:
+        miss = abs(gas.gas_constant * gas.composition.molar_mass / UNIVERSAL_GAS_CONSTANT - 1)
+        yield miss > 0.02, f"the gas_constant is {100 * miss:.0f} % off that of the composition", "gas"
+    if gas.real is None:
+        return
+    law = gas.z_law
+    _, end = Z_LAWS[law]
+    is_light = law in ("papay", "cnga") and gas.gas_constant > LIGHT_GAS_CONSTANT
+    yield is_light, f"the z_law {law!r} is for natural gas, and this is much lighter; use gerg2008", "gas"
     for node in network.nodes:
-        name, (low, high) = f"node {node.id!r}", node.supply_range
-        yield node.p_max > MOST_BAR, f"p_max {in_bar}", name
-        yield node.p_max < AIR, "p_max is below the air's pressure; is it a gauge pressure, or in MPa?", name
-        yield max(low, -high) > MOST_FLOW, f"the supply is beyond {MOST_FLOW:,} kg/s; is it per hour, or in m³?", name
+        name = f"node {node.id!r}"
+        if node.p_max > gas.real.reach:
+            yield True, f"the pressure is held below its p_max: {end_of_law(gas)}", name
+        elif node.p_max > end:
+            yield True, f"p_max is beyond the range of the z_law {law!r}, which ends at {end:g} bar", name
+
+
+def _doubts(network: NetworkData) -> Iterator[Doubt]:
+    for check in (_gas_doubts, _node_doubts, _arc_doubts, _station_doubts, _decision_doubts, _compressor_doubts):
+        yield from check(network)
+
+
+def _node_doubts(network: NetworkData) -> Iterator[Doubt]:
+    for node in network.nodes:
+        name = f"node {node.id!r}"
+        low, high = node.supply_range
+        yield node.p_max > MAX_BAR, f"p_max {NOT_IN_BAR}", name
+        yield node.p_max < ATMOSPHERE, "p_max is below the air's pressure; is it a gauge pressure, or in MPa?", name
+        yield max(low, -high) > MAX_FLOW, f"the supply is beyond {MAX_FLOW:,} kg/s; is it per hour, or in m³?", name
         yield abs(node.height) > 7000, "the height is beyond 7,000 m; is it in feet?", name
+
+
+def _arc_doubts(network: NetworkData) -> Iterator[Doubt]:
     demand = sum(max(-node.supply_range[1], 0.0) for node in network.nodes)
     highest = max(node.p_max for node in network.nodes)
     for pipe in network.pipes:
-        if pipe.length_km and (pipe.diameter_mm or 0.0) > MOST_DIAMETER:
-            yield (
-                True,
-                f"the diameter is above {MOST_DIAMETER / 1000:g} m; is it in mm, and not inches?",
-                f"pipe {pipe.id!r}",
-            )
-        if 1e-4 * demand * math.sqrt(pipe.k) > highest:
-            yield True, "k lets next to no gas pass; is it in Pa² and not bar²?", f"pipe {pipe.id!r}"
+        name = f"pipe {pipe.id!r}"
+        if pipe.length_km and (pipe.diameter_mm or 0.0) > MAX_DIAMETER:
+            yield True, f"the diameter is above {MAX_DIAMETER / 1000:g} m; is it in mm, and not inches?", name
+        yield (
+            1e-4 * demand * math.sqrt(pipe.k) > highest,
+            "k lets next to no gas pass; is it in Pa² and not bar²?",
+            name,
+        )
     yield from ((True, cause, name) for name, cause in steep_pipes(network))
     for arc in network.pipes + network.links:
         for key in ("loss", "loss_in", "loss_out", "p_in_min", "p_set", "dp_min"):
-            if (getattr(arc, key, None) or 0.0) > MOST_BAR:
-                yield True, f"{key} {in_bar}", f"{arc.noun} {arc.id!r}"
+            if (getattr(arc, key, None) or 0.0) > MAX_BAR:
+                yield True, f"{key} {NOT_IN_BAR}", f"{arc.noun} {arc.id!r}"
+
+
+def _station_doubts(network: NetworkData) -> Iterator[Doubt]:
     for station in network.stations:
         yield (station.alpha or 0.0) > 2, "alpha is above 2, where 0.2 to 0.3 is usual", f"station {station.id!r}"
     for station in burners(network):
@@ -190,23 +207,29 @@ def _doubts(network: NetworkData) -> Iterator[tuple[bool, str, str]]:
         for station in network.stations:
             is_open = any(unit.drive is None and unit.fuel is None for unit in network.compressors(station))
             yield is_open, "with no drive and no heat rate, it is priced as electric", f"station {station.id!r}"
+
+
+def _decision_doubts(network: NetworkData) -> Iterator[Doubt]:
     links = network.links
     for group, decisions in decisions_of(network).items():
         for decision, settings in decisions.items():
-            for link, setting in ((links[number], setting) for number, setting in settings.items()):
+            for number, setting in settings.items():
+                link = links[number]
                 if not any(map(setting.admits, link.modes)):
                     doubt = f"it cannot be chosen, since the modes of {link.noun} {link.id!r} do not allow {setting}"
                     yield True, doubt, f"decision {decision!r} of {group!r}"
+
+
+def _compressor_doubts(network: NetworkData) -> Iterator[Doubt]:
     for unit in network.compressor_types:
-        name, box = f"compressor type {unit.id!r}", unit.box(gas)
-        middle = box.speed and sum(box.speed) / 2, sum(box.load) / 2
+        name = f"compressor type {unit.id!r}"
+        box = unit.box(network.gas)
+        speed = box.speed and sum(box.speed) / 2
         is_constant = unit.fuel is not None and len(unit.fuel) == 1 and unit.fuel[0] > 0
         cause = "its fuel is a constant heat in kW, whatever the power; is it a heat rate, such as one in Btu/hp-hr?"
         yield is_constant, cause, name
-        yield unit.efficiency_at(*middle) > 1.2, "the efficiency is above 1; is it in %?", name
-        yield (
-            box.head[1] > MOST_HEAD * max(gas.gas_constant / LIGHTEST if unit.limits_ratio else 1, 1),
-            f"the head reaches above {MOST_HEAD:,} kJ/kg; is it in J/kg, or a ratio in %?",
-            name,
-        )
-        yield (unit.power_limit(middle[0]) or 0.0) > MOST_POWER, "power_max is above 2 GW; is it in W?", name
+        yield unit.efficiency_at(speed, sum(box.load) / 2) > 1.2, "the efficiency is above 1; is it in %?", name
+        lightness = max(network.gas.gas_constant / LIGHT_GAS_CONSTANT, 1) if unit.limits_ratio else 1
+        cause = f"the head reaches above {MAX_HEAD:,} kJ/kg; is it in J/kg, or a ratio in %?"
+        yield box.head[1] > MAX_HEAD * lightness, cause, name
+        yield (unit.power_limit(speed) or 0.0) > MAX_POWER, "power_max is above 2 GW; is it in W?", name

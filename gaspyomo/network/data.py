@@ -1,9 +1,4 @@
-"""A network's tables, and the checks that span its elements.
-
-What a network keeps of the input that it was read from. None of it has a part in the model.
-
-What energy, fuel, electricity, CO₂ and gas cost.
-"""
+"""A network's data: its tables, its prices, what it keeps of its input, and the checks that span its elements."""
 
 import copy
 import math
@@ -16,12 +11,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, brief, unparse
-from gaspyomo.core.unit_systems import OURS, Units
 from gaspyomo.core.units import HEAT, Meter, Metering
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
-from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.elements import TABLES, Arc, Link, Node, Pipe, Regulator, Station, Valve
 from gaspyomo.network.physics.compressors import COSTS, ISO_TEMPERATURE, Compressor, site_factor
 from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.unit_systems import OURS, Units
 
 LEFT_OUT = "left out: "  # how a note of that kind begins
 NO_DEMAND = "no node has a demand that must be met, so no gas flows and nothing has to be compressed"
@@ -40,9 +35,15 @@ class Traded(NamedTuple):
 
 
 class Origin:
-    """Its `metering`, its `units` by quantity, the reader's `notes`, and how it understood each of the `columns`.
+    """What a network keeps of the input that it was read from. None of it has a part in the model.
 
     All origins are equal, so that a network that was written and read again is the same, field by field.
+
+    Attributes:
+        metering: The input's base conditions.
+        units: The input's unit for each of ours.
+        notes: What the reader assumed or left out.
+        columns: How the reader understood each column of a table.
     """
 
     metering = Metering()
@@ -63,10 +64,13 @@ class Origin:
 
     def meter(self, gas: Gas) -> Meter:
         """Return what turns this input's volumes and energies of a gas into masses."""
-        mixture, net = gas.composition, gas.heating_value
-        is_its_own = mixture and net and abs(mixture.heating_value / net - 1) < 1e-9
+        mixture, heating_value = gas.composition, gas.heating_value
+        fits_mixture = mixture and heating_value and abs(mixture.heating_value / heating_value - 1) < 1e-9
         return Meter(
-            self.metering, gas.gas_constant, net, mixture.gross_heating_value if mixture and is_its_own else None
+            self.metering,
+            gas.gas_constant,
+            heating_value,
+            mixture.gross_heating_value if mixture and fits_mixture else None,
         )
 
     def refilled(self, old: Gas, new: Gas) -> Metering:
@@ -80,7 +84,7 @@ class Origin:
         return replace(self.metering, norm_density=density, gross_heating_value=gross)
 
 
-NOWHERE = Origin()
+NO_ORIGIN = Origin()
 
 
 OBJECTIVES = "energy", "money", "curtailment"
@@ -148,7 +152,7 @@ class NetworkData:
     objective: str = "energy"
     prices: Prices = NO_PRICES
     fuel_gas: bool = field(default=False, compare=False)  # the stations show what it does
-    _origin: Origin = NOWHERE
+    _origin: Origin = NO_ORIGIN
 
     def __post_init__(self) -> None:
         if not isinstance(self.cost, str) or self.cost not in COSTS:
@@ -172,7 +176,7 @@ class NetworkData:
         for pipe in self.pipes:
             if pipe.diameter_mm is not None:
                 with within(f"pipe {pipe.id!r}"):
-                    pipe.check_k(self.gas)
+                    pipe.check_k(self.gas_in(pipe))
         self._check_types()
         if self.fuel_gas:
             object.__setattr__(self, "stations", tuple(map(self._with_fuel_node, self.stations)))
@@ -193,6 +197,10 @@ class NetworkData:
         """Stations, then regulators, then valves: the order of every array over links."""
         return self.stations + self.regulators + self.valves
 
+    def gas_in(self, arc: Arc) -> Gas:
+        """Return the gas that an arc carries. All formulas of an arc take their gas from here."""
+        return self.gas
+
     def compressor(self, station: Station, name: str | None = None) -> Compressor:
         """Return one of a station's types as it is installed there: with its drive, and its power at that site.
 
@@ -210,7 +218,7 @@ class NetworkData:
         return self._installed[key]
 
     def compressors(self, station: Station) -> list[Compressor]:
-        """Return all of a station's types, likewise."""
+        """Return all of a station's types as they are installed there."""
         return [self.compressor(station, name) for name in station.types]
 
     @cached_property
@@ -327,7 +335,7 @@ def units_of(network: NetworkData | None, wanted: object) -> Units:
     return replace(units, cost_name=COST_NAMES[network.cost])
 
 
-def aims(network: NetworkData) -> dict[str, Any]:
+def objective_keys(network: NetworkData) -> dict[str, Any]:
     """Return the `objective` and any `prices`, as a case file has them."""
     prices = unparse(network.prices)
     return {"objective": network.objective} | ({"prices": prices} if prices else {})

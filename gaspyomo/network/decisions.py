@@ -45,17 +45,21 @@ def as_plain(decisions: tuple[Decision, ...]) -> dict[str, dict[str, str]]:
 
 
 def _parsed(value: Any) -> tuple[Decision, ...]:
-    if isinstance(value, list | tuple) and value and all(isinstance(each, Decision) for each in value):
+    if isinstance(value, list | tuple) and value and all(isinstance(item, Decision) for item in value):
         return tuple(value)
-    if not isinstance(value, Mapping) or not value or not all(isinstance(each, Mapping) for each in value.values()):
+    if (
+        not isinstance(value, Mapping)
+        or not value
+        or not all(isinstance(settings, Mapping) for settings in value.values())
+    ):
         raise ValueError('should map each id to its settings, such as {"idle": {"cs1": "closed", "v1": "open"}}')
-    found = tuple(
+    decisions = tuple(
         Decision(str(name), tuple((str(link), _setting(name, link, text)) for link, text in settings.items()))
         for name, settings in value.items()
     )
-    if len({each.id for each in found if each.id}) < len(found):
+    if len({decision.id for decision in decisions if decision.id}) < len(decisions):
         raise ValueError("needs a different id for each")
-    return found
+    return decisions
 
 
 def _setting(decision: object, link: object, text: object) -> Setting:
@@ -94,19 +98,20 @@ def link_names(links: Sequence[Link]) -> dict[str, list[int]]:
 
 def resolve(groups: Sequence[DecisionGroup], links: Sequence[Link]) -> Resolved:
     """Find the links that the decisions name, or refuse them."""
-    names, found = link_names(links if groups else ()), Resolved()
+    names, resolved = link_names(links if groups else ()), Resolved()
     for group in groups:
         for decision in group.decisions:
-            own = found.setdefault(group.id, {}).setdefault(decision.id, {})
+            settings = resolved.setdefault(group.id, {}).setdefault(decision.id, {})
             with within(f"{group.noun} {group.id!r}, decision {decision.id!r}"):
                 for name, setting in decision.settings:
-                    link = links[number := _position(name, names, links)]
-                    if number in own:
+                    number = _position(name, names, links)
+                    link = links[number]
+                    if number in settings:
                         raise InputError(f"it names {link.noun} {link.id!r} twice")
                     if link.noun == "valve" and {"active", "bypass"} & set(setting.modes):
                         raise InputError(f"valve {link.id!r} can be open or closed, and not {setting}")
-                    own[number] = setting
-    return found
+                    settings[number] = setting
+    return resolved
 
 
 def _position(name: str, names: Mapping[str, list[int]], links: Sequence[Link]) -> int:

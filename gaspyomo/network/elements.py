@@ -1,30 +1,38 @@
-"""Arcs, and the tables that elements stand in. Units: bar absolute, kg/s, m.
+"""The elements of a network with their limits: nodes, pipes, valves, stations and regulators.
 
-Nodes. Units: bar absolute, kg/s, MW, m.
+Units: bar absolute, kg/s, MW, m. Each attribute is a key of the case file.
 """
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import chain, product
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
 from gaspyomo.core.errors import InputError, require_ordered, within
 from gaspyomo.core.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
+from gaspyomo.network.limits import (
+    DISCHARGE_TEMPERATURE,
+    INLET_PRESSURE,
+    LOWER,
+    OUTLET_PRESSURE,
+    PRESSURE_DROP,
+    PRESSURE_GAP,
+    PRESSURE_RATIO,
+    UPPER,
+    VELOCITY,
+    declared_limits,
+    limit_on,
+)
 from gaspyomo.network.physics import friction as laws
 from gaspyomo.network.physics.compressors import Drive
-from gaspyomo.network.physics.configurations import MOST_UNITS, Configurations, Fleet
+from gaspyomo.network.physics.configurations import MAX_UNITS, Configurations, Fleet
 from gaspyomo.network.physics.friction import Loss
 from gaspyomo.network.physics.gas import Gas, require_kelvin
 
 SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
-AMOUNTS = {
-    "flow": (*SUPPLIES, "set_supply", "flow_min", "flow_max", "set_flow"),
-    "stock": ("working_volume", "stock"),
-    "price": ("price",),
-}
-"""The keys of nodes and arcs that measure gas by its mass, by the word for them in `as_energy`."""
 AsEnergy = tuple[Literal["flow", "stock", "price"], ...]
 
 
@@ -84,12 +92,13 @@ class Node(Record):
 
     @property
     def weight(self) -> float:
-        """Its priority, or else 1."""
+        """The weight of each kg/s of its demand that is cut: its priority, or else 1."""
         return 1.0 if self.priority is None else self.priority
 
     def supplies_in(self, gas: Gas) -> dict[str, float]:
-        """Return the supplies that its energies give, by key."""
-        given = {key: mw for key, own in zip(SUPPLIES, ENERGIES, strict=True) if (mw := getattr(self, own)) is not None}
+        """Return the supplies in kg/s that its energies give, by key."""
+        energies = dict(zip(SUPPLIES, (self.energy, self.energy_min, self.energy_max), strict=True))
+        given = {key: energy for key, energy in energies.items() if energy is not None}
         if given and gas.heating_value is None:
             raise InputError("an energy needs the gas's 'heating_value' or 'composition'")
         return {key: energy / (gas.heating_value or 1.0) for key, energy in given.items()}
@@ -97,8 +106,8 @@ class Node(Record):
     def check_supplies(self, gas: Gas) -> None:
         """Refuse a supply that contradicts an energy, since one of them would be ignored."""
         for key, supply in self.supplies_in(gas).items():
-            if not math.isclose(own := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
-                raise InputError(f"{key} is {own:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
+            if not math.isclose(stated := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
+                raise InputError(f"{key} is {stated:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
 
     def scaled(self, factor: float) -> "Node":
         """Return the node with its supplies multiplied."""
@@ -107,14 +116,16 @@ class Node(Record):
 
     def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":
         """Return the node with this range of supplies, in place of what it had."""
-        own = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
-        keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | own
+        supplies = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
+        keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | supplies
         return replace(self, **keys)
 
 
-LEAST_DIAMETER_MM, MOST_LENGTH_KM, MOST_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
-BARE = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
+MIN_DIAMETER_MM, MAX_LENGTH_KM, MAX_ROUGHNESS = 10, 5000, 0.05  # beyond these, a unit was mistaken
+NO_DIMENSIONS = dict.fromkeys(("diameter_mm", "roughness_mm", "drag", "friction", "friction_factor", "efficiency"))
 """The keys of a pipe that has only its k."""
+MIN, MAX, FIXED = ("min",), ("max",), ("fixed",)  # the ends of the indices of rows
+VELOCITY_ROWS = tuple(product(("forward", "backward"), ("from", "to")))
 TARGETS = "set_p_out", "set_ratio", "set_flow", "set_speed"
 """What an active link can be run to. Like its other set points, only a simulation holds it."""
 
@@ -156,7 +167,7 @@ class Pipe(Arc):
     friction: Annotated[str, AfterValidator(one_of(laws.LAWS, laws.SYNONYMS))] | None = None
     friction_factor: Annotated[Positive, Field(le=10)] | None = None  # Darcy's
     efficiency: Annotated[Number, Field(ge=0.01, le=2)] | None = None
-    velocity_max: Positive | None = None  # m/s
+    velocity_max: Positive | None = limit_on(VELOCITY, UPPER, modes=("open",), row="velocity", law_rows=VELOCITY_ROWS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -178,14 +189,14 @@ class Pipe(Arc):
         if self.length_km is None or self.diameter_mm is None or (self.roughness_mm is None and not is_smooth):
             raise InputError("length_km, diameter_mm and roughness_mm must be given together")
         _require_diameter(self, "length_km", "diameter_mm")
-        if self.length_km >= MOST_LENGTH_KM:
-            raise InputError(f"length_km {self.length_km:g} is {MOST_LENGTH_KM:,} or more; is it in m?")
-        if (self.roughness_mm or 0.0) > MOST_ROUGHNESS * self.diameter_mm:
+        if self.length_km >= MAX_LENGTH_KM:
+            raise InputError(f"length_km {self.length_km:g} is {MAX_LENGTH_KM:,} or more; is it in m?")
+        if (self.roughness_mm or 0.0) > MAX_ROUGHNESS * self.diameter_mm:
             raise InputError(f"roughness_mm {self.roughness_mm:g} is over 5 % of the diameter; is it in µm?")
 
     @property
     def area(self) -> float | None:
-        """Of its bore, in m²."""
+        """The cross-section in m², or None without a diameter."""
         return self.diameter_mm and math.pi / 4 * (self.diameter_mm / 1000) ** 2
 
     def velocity(self, gas: Gas, flow: Value, pressure: Value) -> Value:
@@ -193,8 +204,8 @@ class Pipe(Arc):
         return flow / (self.area * gas.density(pressure))
 
     @property
-    def throat(self) -> float:
-        """The most flow for each kg/m³ of density, by its `velocity_max`."""
+    def max_volume_flow(self) -> float:
+        """The highest flow for each kg/m³ of density that its `velocity_max` allows, in m³/s."""
         return (self.velocity_max or math.inf) * (self.area or math.inf)
 
     def k_in(self, gas: Gas) -> float:
@@ -213,9 +224,10 @@ class Pipe(Arc):
 
     def with_k(self, k: float) -> "Pipe":
         """Return the pipe with another resistance. One that needs its diameter gets another length for it."""
-        factor, keys = k / self.k if self.k else math.inf, dict[str, Any](BARE, velocity_max=None)
-        if (self.friction or self.velocity_max) and 0 <= factor * (self.length_km or 1.0) < MOST_LENGTH_KM:
-            keys = {key: factor * own for key in ("length_km", "drag") if (own := getattr(self, key))}
+        factor = k / self.k if self.k else math.inf
+        keys: dict[str, Any] = dict(NO_DIMENSIONS, velocity_max=None)
+        if (self.friction or self.velocity_max) and 0 <= factor * (self.length_km or 1.0) < MAX_LENGTH_KM:
+            keys = {key: factor * getattr(self, key) for key in ("length_km", "drag") if getattr(self, key)}
         return replace(self, k=k, **keys)
 
     def _wall_k(self, gas: Gas, diameter_mm: float) -> float:
@@ -251,7 +263,7 @@ class Valve(Link):
 
     noun = "valve"
     modes: tuple[Literal["open", "closed"], ...] = ("open", "closed")
-    dp_max: NonNegative | None = None
+    dp_max: NonNegative | None = limit_on(PRESSURE_GAP, UPPER, modes=("closed",), row="gap_limit", law_rows=(MIN, MAX))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -259,8 +271,8 @@ class Control(Link):
     """A link that changes the pressure when it is active. Only then does its own piping lose pressure."""
 
     modes: tuple[Literal["active", "bypass", "closed"], ...] = ("active",)
-    p_in_min: NonNegative | None = None
-    p_out_max: Positive | None = None
+    p_in_min: NonNegative | None = limit_on(INLET_PRESSURE, LOWER, remedy="p_min")
+    p_out_max: Positive | None = limit_on(OUTLET_PRESSURE, UPPER, remedy="p_max")
     loss_in: NonNegative | None = None
     drag_in: NonNegative | None = None
     diameter_in_mm: Positive | None = None
@@ -300,12 +312,12 @@ class Station(Control):
 
     noun = "station"
     type: Id | None = None
-    units: Annotated[Count, Field(ge=1, le=MOST_UNITS)] = 1
+    units: Annotated[Count, Field(ge=1, le=MAX_UNITS)] = 1
     a: NonNegative | None = None
     alpha: Positive | None = None
     configurations: Configurations = ()
     fuel_from: Id | None = None
-    temperature_max: Positive | None = None  # K, behind each running unit
+    temperature_max: Positive | None = limit_on(DISCHARGE_TEMPERATURE, UPPER, row="temperature", remedy="compressors")
     drive: Drive | None = None
     electricity_price: Number | None = None
     set_speed: Positive | None = None
@@ -337,7 +349,7 @@ class Station(Control):
         return list(dict.fromkeys(named)) if self.type is None else [self.type]
 
     @property
-    def most_units(self) -> int:
+    def max_units(self) -> int:
         """How many units can run at once."""
         return max((configuration.units for configuration in self.configurations), default=self.units)
 
@@ -357,8 +369,8 @@ class Station(Control):
         return Counter({name: counts[name] for name in self.types})
 
     @property
-    def most_stages(self) -> int:
-        """How many can run in series."""
+    def max_stages(self) -> int:
+        """How many stages can run in series."""
         return max((len(configuration.stages) for configuration in self.configurations), default=1)
 
 
@@ -370,10 +382,10 @@ class Regulator(Control):
     """
 
     noun = "regulator"
-    dp_min: Number = 0.0
-    dp_max: Number | None = None
-    ratio_min: NonNegative = 0.0
-    ratio_max: Positive = 1.0
+    dp_min: Number = limit_on(PRESSURE_DROP, LOWER, default=0.0, row="drop_limit", law_rows=(MIN,))
+    dp_max: Number | None = limit_on(PRESSURE_DROP, UPPER, row="drop_limit", law_rows=(MAX,))
+    ratio_min: NonNegative = limit_on(PRESSURE_RATIO, LOWER, default=0.0, row="ratio", law_rows=(MIN, FIXED))
+    ratio_max: Positive = limit_on(PRESSURE_RATIO, UPPER, default=1.0, row="ratio", law_rows=(MAX, FIXED))
     p_set: Positive | None = None
 
     def __post_init__(self) -> None:
@@ -385,8 +397,8 @@ class Regulator(Control):
 def _require_diameter(arc: Arc, needs: str, key: str) -> None:
     if (diameter := getattr(arc, key)) is None:
         raise InputError(f"{needs} needs {key}")
-    if diameter < LEAST_DIAMETER_MM:
-        raise InputError(f"{key} {diameter:g} is under {LEAST_DIAMETER_MM}; is it in m?")
+    if diameter < MIN_DIAMETER_MM:
+        raise InputError(f"{key} {diameter:g} is under {MIN_DIAMETER_MM}; is it in m?")
 
 
 TABLES: dict[str, type[Node] | type[Arc]] = {
@@ -396,3 +408,15 @@ TABLES: dict[str, type[Node] | type[Arc]] = {
     "valves": Valve,
     "regulators": Regulator,
 }
+LIMITS_BY_NOUN = {kind.noun: declared_limits(kind) for kind in TABLES.values()}
+ALL_LIMITS = tuple(dict.fromkeys(chain(*LIMITS_BY_NOUN.values())))
+_SWITCHED = [limit for limit in ALL_LIMITS if not limit.law_rows]  # these get rows and a penalty of their own
+LINK_LIMITS = tuple(limit for limit in _SWITCHED if not limit.quantity.per_unit)
+UNIT_LIMITS = tuple(limit for limit in _SWITCHED if limit.quantity.per_unit)
+_FLOW_LIMITS = tuple(limit.key for limit in ALL_LIMITS if limit.unit == "kg/s")
+AMOUNTS = {
+    "flow": (*SUPPLIES, "set_supply", "flow_min", "flow_max", "set_flow", *_FLOW_LIMITS),
+    "stock": ("working_volume", "stock"),
+    "price": ("price",),
+}
+"""The keys of nodes and arcs that measure gas by its mass, by the word for them in `as_energy`."""

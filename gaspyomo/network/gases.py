@@ -1,6 +1,5 @@
 """A gas from its keys, and copies of a network with another gas or another friction."""
 
-import logging
 import math
 import numbers
 import re
@@ -8,18 +7,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.core.errors import InputError, some, within
+from gaspyomo.core.errors import InputError, abridged, within
 from gaspyomo.core.fields import brief, parse, unparse
+from gaspyomo.core.progress import logger
 from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.checks import LIGHTEST, balanced, warn_if_implausible
+from gaspyomo.network.checks import LIGHT_GAS_CONSTANT, balanced, warn_if_implausible
 from gaspyomo.network.data import N, NetworkData, origin_of, with_origin
 from gaspyomo.network.elements import AMOUNTS, TABLES, Node, Pipe
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.physics.mixtures import Mixture
 from gaspyomo.network.rows import from_row, to_row, typed_row
-
-logger = logging.getLogger(__name__)
-
 
 Keys = dict[str, Any]
 NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "isentropic_exponent": 1.296}
@@ -38,7 +35,7 @@ def usual_gas(given: Mapping[str, Any]) -> Keys:
     wanted = ["temperature"] if given.get("composition") is not None else NATURAL_GAS
     usual = {key: NATURAL_GAS[key] for key in wanted if key not in given}
     constant = given.get("gas_constant")
-    if "isentropic_exponent" in usual and isinstance(constant, int | float) and constant > LIGHTEST:
+    if "isentropic_exponent" in usual and isinstance(constant, int | float) and constant > LIGHT_GAS_CONSTANT:
         usual["isentropic_exponent"] = round(Mixture.usual(constant).isentropic_exponent(NATURAL_GAS["temperature"]), 3)
     return usual
 
@@ -85,7 +82,7 @@ def gas_keys(gas: Gas) -> Keys:
 
 
 def given_keys(gas: Gas) -> Keys:
-    """Return the same without those that say no more than its composition does."""
+    """Return the keys of a gas, without those that say no more than its composition does."""
     keys = gas_keys(gas)
     if gas.composition is None:
         return keys
@@ -103,6 +100,7 @@ def is_unedited(value: Any, written: Any) -> bool:
 
 
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
+    """Return the network with other keys of its gas; see `Network.with_gas`."""
     old, new = network.gas, typed_row(values)
     keys = given_keys(old)
     if new.get("composition") is not None:
@@ -114,11 +112,14 @@ def with_gas(network: N, values: Mapping[str, Any]) -> N:
         keys["z_law"] = "constant"
     with within("gas"):
         gas = to_gas(_with_guesses(network, keys | new))
-    return _carrying(network, gas)
+    return _filled_with(network, gas)
 
 
 def with_hydrogen(network: N, given: Any) -> N:
-    """The gas's stated values are blended, and not those of its composition, so that no hydrogen changes nothing."""
+    """Return the network with a blend of hydrogen; see `Network.with_hydrogen`.
+
+    The gas's stated values are blended, and not those of its composition, so that a share of 0 changes nothing.
+    """
     share = _share(given)
     if network.gas.z_law != "gerg2008":
         advice = "blends take z from GERG-2008, so compare with a share of 0 and not with the network as it was"
@@ -127,7 +128,9 @@ def with_hydrogen(network: N, given: Any) -> N:
         mixture = network.gas.mixture
         old = to_gas(gas_keys(network.gas) | {"z_law": "gerg2008", "composition": mixture})
     if network.gas.composition is None:
-        _warn_of_guess(network, "composition", ", ".join(f"{100 * own:.3g} % {name}" for name, own in mixture.items()))
+        _warn_of_guess(
+            network, "composition", ", ".join(f"{100 * fraction:.3g} % {name}" for name, fraction in mixture.items())
+        )
     if (before := mixture.get("hydrogen", 0.0)) == 1 and share < 1:
         raise InputError("the gas is hydrogen alone; give the other gas with with_gas(composition=...)")
     if old.heating_value is None:
@@ -135,17 +138,17 @@ def with_hydrogen(network: N, given: Any) -> N:
     added = 1.0 if before == 1 else (share - before) / (1 - before)
     if added and network.cost == "ratio":
         logger.warning("%s: the ratio cost knows nothing of the gas; compare blends by cost='power'", network.name)
-    network = _carrying(network, old)
+    network = _filled_with(network, old)
     with within("gas"):
         gas = _blended(old, added) if added else old
-    return _carrying(network, gas, nominations_keep_energy=True)
+    return _filled_with(network, gas, nominations_keep_energy=True)
 
 
 def _blended(old: Gas, added: float) -> Gas:
     """Return the gas of which this share of the moles is added hydrogen."""
     hydrogen = to_gas({"composition": HYDROGEN, "temperature": old.temperature})
     mass, heat, capacity = (
-        (1 - added) * own + added * other for own, other in zip(_per_mole(old), _per_mole(hydrogen), strict=True)
+        (1 - added) * natural + added * pure for natural, pure in zip(_per_mole(old), _per_mole(hydrogen), strict=True)
     )
     blend = {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / mass,
@@ -164,11 +167,12 @@ def with_fuel_gas(network: N, is_taken: Any) -> N:
 
 
 def with_friction(network: N, law: Any, efficiency: Any) -> N:
+    """Return the network with another law of friction; see `Network.with_friction`."""
     is_factor = isinstance(law, numbers.Real)
-    keys = (
-        {} if law is None else {"friction": None if is_factor else law, "friction_factor": law if is_factor else None}
-    )
-    keys = typed_row(keys | ({} if efficiency is None else {"efficiency": efficiency}))
+    keys: Keys = {} if efficiency is None else {"efficiency": efficiency}
+    if law is not None:
+        keys |= {"friction": None, "friction_factor": law} if is_factor else {"friction": law, "friction_factor": None}
+    keys = typed_row(keys)
     pipes, bare, guessed = [], [], []
     for pipe in network.pipes:
         if pipe.diameter_mm and pipe.length_km:
@@ -176,7 +180,7 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
                 if lacks_roughness(row := to_row(pipe) | keys | {"k": None}):
                     row["roughness_mm"] = ROUGHNESS_MM
                     guessed.append(pipe.id)
-                pipe = from_row("pipes", row, network.gas)
+                pipe = from_row("pipes", row, network.gas_in(pipe))
         elif pipe.k and not pipe.drag:
             bare.append(pipe.id)
         pipes.append(pipe)
@@ -185,9 +189,9 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
     if bare and not any(pipe.diameter_mm and pipe.length_km for pipe in pipes):
         raise InputError("a law of friction needs pipes with a length and a diameter, and these have only a k")
     if bare:
-        logger.warning("%s: pipes without a diameter keep their k (%s)", network.name, some(bare, 8))
+        logger.warning("%s: pipes without a diameter keep their k (%s)", network.name, abridged(bare, 8))
     if guessed:
-        logger.warning("%s: a pipe with no roughness has %g mm (%s)", network.name, ROUGHNESS_MM, some(guessed, 8))
+        logger.warning("%s: a pipe with no roughness has %g mm (%s)", network.name, ROUGHNESS_MM, abridged(guessed, 8))
     return replace(network, pipes=tuple(pipes))
 
 
@@ -204,7 +208,9 @@ def _with_guesses(network: NetworkData, keys: Keys) -> Keys:
         return keys
     point = to_gas(keys | {"z_law": None}).mixture.pseudocritical_point
     guess = {key: value for key, value in zip(PSEUDOCRITICAL, point, strict=True) if not keys.get(key)}
-    _warn_of_guess(network, "pseudocritical point", " and ".join(f"{key} is {own:.4g}" for key, own in guess.items()))
+    _warn_of_guess(
+        network, "pseudocritical point", " and ".join(f"{key} is {value:.4g}" for key, value in guess.items())
+    )
     return keys | guess
 
 
@@ -220,14 +226,14 @@ def _per_mole(gas: Gas) -> tuple[float, float, float]:
 
 def _share(given: Any) -> float:
     share = given
-    if isinstance(given, str) and (found := re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*", given)):
-        share = float(found[1]) / (100 if found[2] else 1)
+    if isinstance(given, str) and (match := re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*", given)):
+        share = float(match[1]) / (100 if match[2] else 1)
     if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
         raise InputError(f"the share of hydrogen should be from 0 to 1, or such as '20 %' (found {brief(given)})")
     return float(share)
 
 
-def _carrying(network: N, gas: Gas, *, nominations_keep_energy: bool = False) -> N:
+def _filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False) -> N:
     """Return the network with this gas in its pipes. A bare k goes with z₀·R·T."""
     old = network.gas
     if gas == old:

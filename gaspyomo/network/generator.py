@@ -20,7 +20,7 @@ from gaspyomo.network.physics.gas import Gas
 
 GAS = Gas(gas_constant=458.4, temperature=288.7, compressibility=0.95, isentropic_exponent=1.287)
 P_MIN, P_MAX = 35.0, 72.0  # bar
-LEAST_FLOW, MOST_FLOW = 20.0, 450.0  # kg/s that a section draws through its stations
+MIN_FLOW, MAX_FLOW = 20.0, 450.0  # kg/s that a section draws through its stations
 
 
 def _unit(size: int) -> CubicCompressor:
@@ -69,24 +69,24 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
     rng, units = draft.rng, [_unit(size) for size in range(-3, 7)]
 
     nodes = []
-    for number, (amount, p) in enumerate(zip(supply, pressure, strict=True)):
-        p_min = min(p - 0.5, rng.uniform(40, 48)) if amount < 0 else P_MIN
+    for number, (amount, drawn) in enumerate(zip(supply, pressure, strict=True)):
+        p_min = min(drawn - 0.5, rng.uniform(40, 48)) if amount < 0 else P_MIN
         fed = amount > 0 and all(head != number for _, head in draft.stations)
-        p_max = p + rng.uniform(0.1, 2) if fed else P_MAX
+        p_max = drawn + rng.uniform(0.1, 2) if fed else P_MAX
         nodes.append(Node(id=f"n{number + 1}", supply=amount, p_min=round(p_min, 1), p_max=round(p_max, 1)))
     pipes = [
         Pipe(
             id=f"p{number}",
-            from_node=nodes[a].id,
-            to_node=nodes[b].id,
-            k=(pressure[a] ** 2 - pressure[b] ** 2) / flow[a, b] ** 2,
+            from_node=nodes[tail].id,
+            to_node=nodes[head].id,
+            k=(pressure[tail] ** 2 - pressure[head] ** 2) / flow[tail, head] ** 2,
         )
-        for number, (a, b) in enumerate(draft.pipes, start=1)
+        for number, (tail, head) in enumerate(draft.pipes, start=1)
     ]
     built = []
-    for number, (a, b) in enumerate(draft.stations, start=1):
-        unit, running = _fit(rng, units, flow[a, b], pressure[a], pressure[b])
-        ends = {"id": f"cs{number}", "from_node": nodes[a].id, "to_node": nodes[b].id}
+    for number, (tail, b) in enumerate(draft.stations, start=1):
+        unit, running = _fit(rng, units, flow[tail, b], pressure[tail], pressure[b])
+        ends = {"id": f"cs{number}", "from_node": nodes[tail].id, "to_node": nodes[b].id}
         built.append(
             Station(
                 **ends,  # type: ignore[arg-type]
@@ -99,7 +99,7 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
         )
     used = {station.type for station in built}
     return Network(
-        name=f"generated-{stations}-{cycles}-{seed}" + "-modes" * modes,
+        name=f"generated-{stations}-{cycles}-{seed}" + ("-modes" if modes else ""),
         cost=cost,
         gas=GAS,
         compressor_types=tuple(unit for unit in units if unit.id in used),
@@ -111,6 +111,7 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
 
 
 def _lay_pipes(draft: _Draft, sections: int) -> None:
+    """Draw sections of two to six nodes, each a tree of pipes with perhaps one loop."""
     rng, first = draft.rng, 0
     for _ in range(sections):
         nodes = range(first, first + rng.choices((2, 3, 4, 5, 6), (6, 6, 3, 1.5, 0.5))[0])
@@ -153,9 +154,9 @@ def _draw_flows(draft: _Draft) -> tuple[list[float], dict[tuple[int, int], float
             supply[node] = -round(rng.uniform(60, 260) if terminal else rng.uniform(3, 30), 1)
         elif not feeds[node]:
             supply[node] = outflow[node]
-        elif outflow[node] > MOST_FLOW or (outflow[node] > 8 * LEAST_FLOW and rng.random() < 0.1):
-            supply[node] = round(outflow[node] - rng.uniform(0.3, 0.7) * min(outflow[node], MOST_FLOW), 1)
-        elif (short := LEAST_FLOW * len(feeds[node]) - outflow[node]) > 0:
+        elif outflow[node] > MAX_FLOW or (outflow[node] > 8 * MIN_FLOW and rng.random() < 0.1):
+            supply[node] = round(outflow[node] - rng.uniform(0.3, 0.7) * min(outflow[node], MAX_FLOW), 1)
+        elif (short := MIN_FLOW * len(feeds[node]) - outflow[node]) > 0:
             supply[node] = -round(short, 1)
         shares = [rng.uniform(1, 2.5) for _ in feeds[node]]
         for a, share in zip(feeds[node], shares, strict=True):
@@ -165,6 +166,7 @@ def _draw_flows(draft: _Draft) -> tuple[list[float], dict[tuple[int, int], float
 
 
 def _draw_pressures(draft: _Draft) -> list[float]:
+    """Let the pressure fall along each section, in bar."""
     rng, pressure = draft.rng, []
     for number, nodes in enumerate(draft.sections):
         inlet, outlet = rng.uniform(58, 65) if number else rng.uniform(56, 61), rng.uniform(48.5, 52)
@@ -176,6 +178,7 @@ def _draw_pressures(draft: _Draft) -> list[float]:
 def _fit(
     rng: random.Random, units: list[CubicCompressor], flow: float, p_in: float, p_out: float
 ) -> tuple[CubicCompressor, int]:
+    """Return a unit and a count that can run this duty."""
     counts, head = np.arange(1, 5), GAS.head(p_out / p_in)
     fits = [
         (unit, int(n)) for unit in units for n in counts[operate(GAS, unit, flow / counts, p_in, head).distance < 1e-5]

@@ -1,12 +1,6 @@
-"""A network over time: what a plan's model is built from.
+"""A network over time, from which a plan's model is built: its times, its pipes in cells, and its budget of gas.
 
-The times of a plan, and the weights with which its values are integrated.
-
-Pipes cut into cells. Each cell obeys the steady law, and half of its gas counts with the node at either end.
-
-Supply against demand over a whole horizon, in each connected part of a network.
-
-The gas that a plan with a full end may not borrow: that behind each station, and that in the storages.
+Each cell obeys the steady pipe law, and half of its gas counts with the node at either end.
 """
 
 import math
@@ -24,7 +18,7 @@ from numpy.typing import NDArray
 
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.fields import brief
-from gaspyomo.network.checks import ROUNDING, burners, parts
+from gaspyomo.network.checks import ROUNDING, burners, connected_parts
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Node, Pipe, Station
 from gaspyomo.network.network import Network
@@ -32,53 +26,56 @@ from gaspyomo.network.profile import SAME_TIME, Profile
 
 Hours = NDArray[Any]
 THETA = 0.55  # the later time's weight in a step. At 0.5 the flows ring for ever; at 1 they lag by half a step.
-SHOCK = 10 / 3600  # h; a step this short has a weight of 1, which takes up a sudden change without ringing
-MOST_TIMES = 20_000
-STRAY = 0.01  # of a column's largest value: how far the plan's times may miss a row of the profile
-STRAY_LIMIT = 1e-4  # the same for a limit on pressures, which no line pack evens out
+SHORTEST_STEP = 10 / 3600  # h; a step this short has a weight of 1, which takes up a sudden change without ringing
+MAX_TIMES = 20_000
+PROFILE_TOLERANCE = 0.01  # of a column's largest value: how far the plan's times may miss a row of the profile
+PRESSURE_TOLERANCE = 1e-4  # the same for a limit on pressures, which no line pack evens out
 
 
-def grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
+def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
     """Return times `step` minutes apart, with those rows of the profile that they would miss; and any note."""
     if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 1 <= float(step) < math.inf:
         raise InputError(f"the step should be a number of minutes, 1 or more (found {brief(step)})")
     span = profile.last - profile.first
-    if (count := max(math.ceil(span * 60 / float(step) - 0.05), 1)) > MOST_TIMES:
+    if (count := max(math.ceil(span * 60 / float(step) - 0.05), 1)) > MAX_TIMES:
         raise InputError(
-            f"{span:,.0f} h in steps of {step:g} min are over {MOST_TIMES:,} steps; are the times in hours?"
+            f"{span:,.0f} h in steps of {step:g} min are over {MAX_TIMES:,} steps; are the times in hours?"
         )
     hours = np.append(np.round(profile.first + np.arange(count) * float(step) / 60, 9), profile.last)
     hours[0] = profile.first
     for series in profile.steps.values():
         for hour, before, after in zip(series.hours[1:], series.values, series.values[1:], strict=False):
-            hours = joined(hours, [hour]) if before != after else hours
-    most = 2 * len(hours) + 50
+            hours = with_times(hours, [hour]) if before != after else hours
+    max_count = 2 * len(hours) + 50
     while True:
         miss, hour, name = 0.0, 0.0, ""
         for key, series in profile.ramps.items():
             inside = (series.hours > profile.first) & (series.hours < profile.last)
             misses = inside * np.abs(np.interp(series.hours, hours, series.between(hours)) - series.values)
-            own = misses.max() / (np.abs(series.values).max() or 1.0)
-            if own > max(miss, STRAY_LIMIT if key.key.startswith(("p_", "dp_", "ratio_")) else STRAY):
-                miss, hour, name = own, series.hours[misses.argmax()], f"{key.id} {key.key}".strip()
+            relative_miss = misses.max() / (np.abs(series.values).max() or 1.0)
+            if relative_miss > max(
+                miss, PRESSURE_TOLERANCE if key.key.startswith(("p_", "dp_", "ratio_")) else PROFILE_TOLERANCE
+            ):
+                miss, hour, name = relative_miss, series.hours[misses.argmax()], f"{key.id} {key.key}".strip()
         if not miss:
             return hours, None
-        if len(hours) >= most or len(more := joined(hours, [hour])) == len(hours):
+        refined = with_times(hours, [hour])
+        if len(hours) >= max_count or len(refined) == len(hours):
             return hours, f"the steps miss {name!r} by {100 * miss:.2g} % at {hour:g} h; take shorter ones to follow it"
-        hours = more
+        hours = refined
 
 
-def joined(hours: Hours, more: Any) -> Hours:
+def with_times(hours: Hours, others: Any) -> Hours:
     """Return the times with those others that are not next to one."""
-    for hour in more:
-        if hours[0] < hour < hours[-1] and np.abs(hours - hour).min() > SHOCK - SAME_TIME:
+    for hour in others:
+        if hours[0] < hour < hours[-1] and np.abs(hours - hour).min() > SHORTEST_STEP - SAME_TIME:
             hours = np.insert(hours, np.searchsorted(hours, hour), hour)
     return hours
 
 
 def thetas(hours: Hours, theta: float) -> Hours:
     """Return the weight of the later time in each step of the mass balance."""
-    return np.where(np.diff(hours) < 3 * SHOCK, 1.0, theta)
+    return np.where(np.diff(hours) < 3 * SHORTEST_STEP, 1.0, theta)
 
 
 def weights(hours: Hours, theta: Any = 0.5) -> Hours:
@@ -94,7 +91,7 @@ def accumulated(hours: Hours, values: Any) -> Any:
 
 
 CELL_KM = 25.0  # the longest
-SHORT_KM, FEW = 12.5, 10  # a small network can afford so many cells, down to this length
+SHORT_KM, MIN_CELLS = 12.5, 10  # a small network can afford so many cells, down to this length
 
 
 def volume_of(pipe: Pipe) -> float:
@@ -103,7 +100,7 @@ def volume_of(pipe: Pipe) -> float:
 
 
 class PipeCells:
-    """Of each pipe that stores gas: its `points` from end to end, and the ids of the `parts` between them.
+    """Of each pipe that stores gas: its `points` from end to end, and the ids of the `connected_parts` between them.
 
     A pipe of one cell keeps its id; the others have "main/1", "main/2" and so on. `finer` multiplies their number.
     """
@@ -111,14 +108,14 @@ class PipeCells:
     def __init__(self, network: Network, finer: Mapping[str, int]) -> None:
         self.pipes = {pipe.id: pipe for pipe in network.pipes if volume_of(pipe)}
         self.points, self.parts = dict[str, list[str]](), dict[str, list[str]]()
-        taken, sign = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes], "/"
-        while any(sign in name and name.rpartition(sign)[0] in self.pipes for name in taken):
-            sign += "/"
-        volumes, whole = defaultdict[str, float](float), sum(pipe.length_km or 0.0 for pipe in self.pipes.values())
-        longest = min(max(whole / FEW, SHORT_KM), CELL_KM)
+        taken, separator = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes], "/"
+        while any(separator in name and name.rpartition(separator)[0] in self.pipes for name in taken):
+            separator += "/"
+        volumes, total_km = defaultdict[str, float](float), sum(pipe.length_km or 0.0 for pipe in self.pipes.values())
+        longest = min(max(total_km / MIN_CELLS, SHORT_KM), CELL_KM)
         for name, pipe in self.pipes.items():
             count = math.ceil((pipe.length_km or 0.0) / longest) * finer.get(name, 1)
-            names = [f"{name}{sign}{number}" for number in range(1, count + 1)]
+            names = [f"{name}{separator}{number}" for number in range(1, count + 1)]
             self.points[name] = [pipe.from_node, *names[:-1], pipe.to_node]
             self.parts[name] = names if count > 1 else [name]
             for point, volume in self.holdings(name):
@@ -129,22 +126,24 @@ class PipeCells:
     def holdings(self, pipe: str) -> list[tuple[str, float]]:
         """Return the m³ of a pipe that count with each of its points."""
         points, cell = self.points[pipe], volume_of(self.pipes[pipe]) / len(self.parts[pipe])
-        return [(point, cell if 0 < at < len(points) - 1 else cell / 2) for at, point in enumerate(points)]
+        return [(point, cell if 0 < position < len(points) - 1 else cell / 2) for position, point in enumerate(points)]
 
-    def network(self, whole: Network) -> Network:
+    def network(self, network: Network) -> Network:
         """Return a network with these pipes in cells."""
-        ends, nodes, pipes = {node.id: node for node in whole.nodes}, list(whole.nodes), list[Pipe]()
-        for pipe in whole.pipes:
+        ends, nodes, pipes = {node.id: node for node in network.nodes}, list(network.nodes), list[Pipe]()
+        for pipe in network.pipes:
             if (count := len(self.parts.get(pipe.id, ()))) < 2:
                 pipes.append(pipe)
                 continue
             first, last = ends[pipe.from_node], ends[pipe.to_node]
             low, high = min(first.p_min, last.p_min) / 2, max(first.p_max, last.p_max)
-            for at, name in enumerate(self.points[pipe.id][1:-1], start=1):
-                height = first.height + (last.height - first.height) * at / count
+            for position, name in enumerate(self.points[pipe.id][1:-1], start=1):
+                height = first.height + (last.height - first.height) * position / count
                 nodes.append(Node(id=name, p_min=low, p_max=high, height=height))
-            pipes += self._cut.get(pipe) or self._cut.setdefault(pipe, self._parts_of(pipe, count))
-        return replace(whole, nodes=tuple(nodes), pipes=tuple(pipes))
+            if pipe not in self._cut:
+                self._cut[pipe] = self._parts_of(pipe, count)
+            pipes += self._cut[pipe]
+        return replace(network, nodes=tuple(nodes), pipes=tuple(pipes))
 
     def _parts_of(self, pipe: Pipe, count: int) -> list[Pipe]:
         k, length, drag = pipe.k / count, (pipe.length_km or 0.0) / count, pipe.drag and pipe.drag / count
@@ -159,39 +158,45 @@ FUEL_SHARE = 0.02  # of the demand: what flexible sources keep in hand for the f
 
 
 class Budget(NamedTuple):
-    """A part's least and most net supply, its fixed sources and its firm demand, in kg/s by time."""
+    """The gas of one connected part.
+
+    The arrays are by time, in kg/s: the range of its net supply, its fixed sources and its firm demand.
+    """
 
     nodes: set[str]
     volume: float  # m³
-    least: Hours
-    most: Hours
+    supply_min: Hours
+    supply_max: Hours
     fixed: Hours
     demand: Hours
 
     @classmethod
     def of_parts(cls, periods: Sequence[Network], cells: PipeCells) -> "list[Budget]":
-        """Under curtailment, any nomination may be cut."""
+        """Return the budget of each connected part. Under curtailment, any nomination may be cut."""
         ranges = np.array([[node.supply_range for node in period.nodes] for period in periods])
         fixed = np.array([[max(node.supply or 0.0, 0.0) for node in period.nodes] for period in periods])
         if periods[0].objective == "curtailment":
             ranges, fixed = np.stack([ranges[..., 0].clip(max=0), ranges[..., 1].clip(min=0)], axis=-1), 0 * fixed
-        found = []
-        for part in parts(cells.network(periods[0])):
-            own = np.array([node.id in part for node in periods[0].nodes])
-            (least, most), demand = ranges[:, own].sum(axis=1).T, -ranges[:, own, 1].clip(max=0).sum(axis=1)
+        budgets = []
+        for part in connected_parts(cells.network(periods[0])):
+            in_part = np.array([node.id in part for node in periods[0].nodes])
+            (supply_min, supply_max), demand = (
+                ranges[:, in_part].sum(axis=1).T,
+                -ranges[:, in_part, 1].clip(max=0).sum(axis=1),
+            )
             volume = sum(cells.volumes.get(name, 0.0) for name in sorted(part))
-            found.append(cls(part, volume, least, most, fixed[:, own].sum(axis=1), demand))
-        return found
+            budgets.append(cls(part, volume, supply_min, supply_max, fixed[:, in_part].sum(axis=1), demand))
+        return budgets
 
     @property
     def excess(self) -> Hours:
         """What the line pack has to take up at each time, whatever the flexible supplies do."""
-        return np.clip(0.0, self.least, self.most)
+        return np.clip(0.0, self.supply_min, self.supply_max)
 
     def left_over(self, spans: Hours, end: str) -> float:
         """Return the kg by which the line pack must miss its end, if each time stands for so many hours."""
-        least = -np.inf if end in REFILLING_ENDS else spans @ self.least
-        return 0.0 if end == "free" else HOUR * float(np.clip(0.0, least, max(spans @ self.most, least)))
+        lowest = -np.inf if end in REFILLING_ENDS else spans @ self.supply_min
+        return 0.0 if end == "free" else HOUR * float(np.clip(0.0, lowest, max(spans @ self.supply_max, lowest)))
 
 
 def rounded_to_balance(periods: list[Network], spans: Hours, end: str, cells: PipeCells) -> list[Network]:
@@ -200,11 +205,14 @@ def rounded_to_balance(periods: list[Network], spans: Hours, end: str, cells: Pi
         with np.errstate(all="ignore"):
             over = part.left_over(spans, end) / HOUR / (spans @ part.fixed) if part.volume else part.excess / part.fixed
         shares = np.broadcast_to(np.where(np.abs(over) <= ROUNDING, over, 0.0), len(spans))
-        for at, share in enumerate(shares.tolist()):
+        for time, share in enumerate(shares.tolist()):
             if abs(share) > 1e-13:
-                nodes = periods[at].nodes
-                own = (n.scaled(1 - share) if n.id in part.nodes and (n.supply or 0.0) > 0 else n for n in nodes)
-                periods[at] = replace(periods[at], nodes=tuple(own))
+                nodes = periods[time].nodes
+                scaled = (
+                    node.scaled(1 - share) if node.id in part.nodes and (node.supply or 0.0) > 0 else node
+                    for node in nodes
+                )
+                periods[time] = replace(periods[time], nodes=tuple(scaled))
     return periods
 
 
@@ -213,16 +221,19 @@ def imbalance(periods: Sequence[Network], hours: Hours, end: str, cells: PipeCel
     spans, budgets = weights(hours), Budget.of_parts(periods, cells)
     burns = any(station.fuel_from for station in periods[0].stations)  # then a surplus proves nothing
     for part in budgets:
-        where = f" in the part of the network with node {min(part.nodes)!r}" * (len(budgets) > 1)
+        where = f" in the part of the network with node {min(part.nodes)!r}" if len(budgets) > 1 else ""
         size, over = max(part.demand.max(), part.fixed.max(), 1e-6), part.left_over(spans, end)
-        is_flexible = burns and (part.least < part.most).any()
-        if not part.volume and abs(miss := part.excess[at := np.abs(part.excess).argmax()]) > ROUNDING * size:
+        is_flexible = burns and (part.supply_min < part.supply_max).any()
+        at = np.abs(part.excess).argmax()
+        miss = part.excess[at]
+        mean = over / HOUR / spans.sum()
+        if not part.volume and abs(miss) > ROUNDING * size:
             if miss < 0 or not is_flexible:
                 return (
                     f"at {hours[at]:g} h the supply {_verb(miss)} the demand by {abs(miss):,.4g} kg/s{where}, and no "
                     "pipe has a length and a diameter, so none stores gas; give them, or let the sources follow"
                 )
-        elif abs(mean := over / HOUR / spans.sum()) > ROUNDING * size and (mean < 0 or not is_flexible):
+        elif abs(mean) > ROUNDING * size and (mean < 0 or not is_flexible):
             aim = "return to its start" if end == "periodic" else "end as full as it began"
             return (
                 f"over the {spans.sum():g} h the supply {_verb(mean)} the demand by {abs(mean):,.4g} kg/s on average"
@@ -237,22 +248,28 @@ def _verb(excess: float) -> str:
 
 
 ENDS = "free", "total", "full", "periodic"
-State = Mapping[str, Mapping[str, Mapping[str, Any]]]
+StartState = Mapping[str, Mapping[str, Mapping[str, Any]]]
 """A steady result's values, by table, id and key."""
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """`start` is the state at the first time, if one is given. `finer` is as for `Cells`.
+    """A network with its profile, on the times of one plan.
 
-    With an `opening`, a bypass or a valve opens across no more than so many bar.
+    Attributes:
+        hours: The times.
+        end: What the plan has to leave; one of `ENDS`.
+        start: The state at the first time, if one is given.
+        finer: A factor on each pipe's number of cells.
+        theta: The later time's weight in a step of the mass balance.
+        opening: The largest difference in bar across which a bypass or a valve opens.
     """
 
     network: Network
     profile: Profile
     hours: Hours
     end: str
-    start: State | None = None
+    start: StartState | None = None
     finer: Mapping[str, int] = field(default_factory=dict)
     theta: float = THETA
     opening: float | None = None
@@ -274,8 +291,8 @@ class Horizon:
     @cached_property
     def periods(self) -> list[Network]:
         """The network at each time."""
-        found = [self.profile.at(self.network, hour) for hour in self.hours.tolist()]
-        return rounded_to_balance(found, weights(self.hours, thetas(self.hours, self.theta)), self.end, self.cells)
+        periods = [self.profile.at(self.network, hour) for hour in self.hours.tolist()]
+        return rounded_to_balance(periods, weights(self.hours, thetas(self.hours, self.theta)), self.end, self.cells)
 
     @cached_property
     def is_ring(self) -> bool:
@@ -299,7 +316,7 @@ class Horizon:
         """Return a period in cells, with all the modes and units that any period has."""
         tables: dict[str, Any] = {
             table: tuple(
-                replace(link, **own) if (own := wider.get(link.id)) else link for link in getattr(period, table)
+                replace(link, **wider[link.id]) if link.id in wider else link for link in getattr(period, table)
             )
             for table, wider in self._widest.items()
         }
@@ -307,23 +324,28 @@ class Horizon:
 
     @cached_property
     def _widest(self) -> dict[str, dict[str, dict[str, Any]]]:
-        found: dict[str, dict[str, dict[str, Any]]] = {}
+        """By table and id, the keys that give a link all the modes and units that it has at any time."""
+        wider: dict[str, dict[str, dict[str, Any]]] = {}
         for table in ("stations", "regulators", "valves") if self.profile.steps or self.profile.trips else ():
-            for own in zip(*(getattr(period, table) for period in self.periods), strict=True):
-                widest: dict[str, Any] = {"modes": tuple(dict.fromkeys(mode for link in own for mode in link.modes))}
+            for versions in zip(*(getattr(period, table) for period in self.periods), strict=True):
+                widest: dict[str, Any] = {
+                    "modes": tuple(dict.fromkeys(mode for link in versions for mode in link.modes))
+                }
                 if table == "stations":
-                    widest |= _all_units(own)
-                if any(getattr(link, key) != value for link in own for key, value in widest.items()):
-                    found.setdefault(table, {})[own[0].id] = widest
-        return found
+                    widest |= _all_units(versions)
+                if any(getattr(link, key) != value for link in versions for key, value in widest.items()):
+                    wider.setdefault(table, {})[versions[0].id] = widest
+        return wider
 
 
-def _all_units(station: Sequence[Station]) -> dict[str, Any]:
+def _all_units(versions: Sequence[Station]) -> dict[str, Any]:
     """Return the keys that give a station the units that it has at any time."""
     return {
-        "units": max(each.units for each in station),
-        "configurations": tuple(dict.fromkeys(own for each in station for own in each.configurations)),
-        "fuel_from": next((each.fuel_from for each in station if each.fuel_from), None),
+        "units": max(station.units for station in versions),
+        "configurations": tuple(
+            dict.fromkeys(configuration for station in versions for configuration in station.configurations)
+        ),
+        "fuel_from": next((station.fuel_from for station in versions if station.fuel_from), None),
     }
 
 
@@ -363,12 +385,12 @@ def allowed_withdrawals(periods: Sequence[Network], hours: Hours) -> dict[str, f
 
     One whose gas has a price in the objective is left out, as is one whose flow is fixed.
     """
-    found = {}
+    allowed = {}
     for storage in zip(*(period.nodes for period in periods), strict=True):
         if storage[0].working_volume is None:
             continue
-        least, most = np.array([node.supply_range for node in storage]).T
+        lows, highs = np.array([node.supply_range for node in storage]).T
         is_priced = periods[0].objective == "money" and all(node.price is not None for node in storage)
-        if not is_priced and (least < most).any():
-            found[storage[0].id] = max(HOUR * float(weights(hours) @ least), 0.0)
-    return found
+        if not is_priced and (lows < highs).any():
+            allowed[storage[0].id] = max(HOUR * float(weights(hours) @ lows), 0.0)
+    return allowed

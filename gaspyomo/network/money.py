@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial as poly
 
-from gaspyomo.network.checks import parts
+from gaspyomo.network.checks import connected_parts
 from gaspyomo.network.data import N, NetworkData, origin_of
 from gaspyomo.network.elements import Station
 from gaspyomo.network.physics.compressors import LOSSLESS, Compressor
@@ -37,14 +37,14 @@ class Tariffs:
     def rates(self, station: Station, unit: Compressor) -> Rates:
         """Return what the objective adds for a unit, beside what it pays to the nodes."""
         prices = self._network.prices
-        own = drive_price(self._network, station, unit)
-        cost = (prices.energy or 0.0) if own is None else 0.0
+        price = drive_price(self._network, station, unit)
+        cost = (prices.energy or 0.0) if price is None else 0.0
         if not unit.burns_gas:
-            return Rates(cost, electricity=own or 0.0)
+            return Rates(cost, electricity=price or 0.0)
         heat = (prices.co2 or 0.0) / 1000 * prices.emission(self._network.gas)
-        if own is not None:
-            heat += own
-        if own is not None and self._network.fuel_gas:
+        if price is not None:
+            heat += price
+        if price is not None and self._network.fuel_gas:
             heat -= self.paid_at_sources(station)
         return Rates(cost, heat)
 
@@ -55,7 +55,7 @@ class Tariffs:
     def curve(self, station: Station, unit: Compressor, *, with_sources: bool = False) -> tuple[float, ...] | None:
         """Return the money an hour for one running unit, as a polynomial from its shaft power in kW.
 
-        `with_sources` adds what they are paid for its fuel. None means that the ratio cost has a part in it.
+        `with_sources` adds what the sources are paid for its fuel. None means that the ratio cost has a part in it.
         """
         rates = self.rates(station, unit)
         if with_sources and unit.burns_gas:
@@ -90,10 +90,10 @@ def usual_rate(network: NetworkData) -> float:
     rates = []
     for station in network.stations:
         for unit in network.compressors(station):
-            own = sum(tariffs.rates(station, unit))
+            rate = sum(tariffs.rates(station, unit))
             if unit.burns_gas and network.prices.fuel is not None:
-                own += tariffs.paid_at_sources(station)
-            rates.append(abs(own))
+                rate += tariffs.paid_at_sources(station)
+            rates.append(abs(rate))
     return sum(rates) / max(len(rates), 1)
 
 
@@ -138,7 +138,7 @@ def priced_as_fuel(network: N, rate: float) -> N | None:
         for unit in network.compressors(station):
             if (curve := tariffs.curve(station, unit, with_sources=True)) is None:
                 return None
-            priced = replace(unit, fuel=tuple(each / rate for each in curve))
+            priced = replace(unit, fuel=tuple(coefficient / rate for coefficient in curve))
             names[unit.id] = ids.setdefault(priced, str(len(ids)))
         stations.append(_retyped(station, names))
     types = tuple(replace(unit, id=name) for unit, name in ids.items())
@@ -147,7 +147,7 @@ def priced_as_fuel(network: N, rate: float) -> N | None:
 
 def _retyped(station: Station, names: dict[str, str]) -> Station:
     configurations = tuple(
-        Configuration(name, tuple(tuple(names[each] for each in stage) for stage in stages))
+        Configuration(name, tuple(tuple(names[unit] for unit in stage) for stage in stages))
         for name, stages in station.configurations
     )
     return replace(station, type=station.type and names[station.type], configurations=configurations, fleet=())
@@ -166,13 +166,13 @@ def _fuel_prices_at_sources(network: NetworkData) -> dict[str, float]:
     taps = {station.fuel_from for station in network.stations} - {None}
     if not taps or not any(node.price for node in network.nodes):
         return {}
-    found: dict[str, float] = {}
+    prices: dict[str, float] = {}
     kwh_per_kg = network.gas.fuel_value / MJ_PER_KWH
-    for part in (part for part in parts(network) if part & taps):
+    for part in (part for part in connected_parts(network) if part & taps):
         sources = [node for node in network.nodes if node.id in part and node.supply_range[1] > 0]
         flexible = [node.price or 0.0 for node in sources if node.supply is None]
         fixed = [(node.price or 0.0, node.supply) for node in sources if node.supply]
         nominated = sum(supply for _, supply in fixed)
         price = min(flexible) if flexible else sum(price * supply / nominated for price, supply in fixed)
-        found |= dict.fromkeys(part, price / kwh_per_kg)
-    return found
+        prices |= dict.fromkeys(part, price / kwh_per_kg)
+    return prices

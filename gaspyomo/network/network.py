@@ -1,7 +1,4 @@
-"""A network as users hold it.
-
-A network's data as DataFrames, and in a few lines.
-"""
+"""A network as users hold it: its tables as DataFrames, its summary, and the methods that vary it."""
 
 import dataclasses
 import math
@@ -9,21 +6,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.core.display import counted, heading, html_facts
-from gaspyomo.core.errors import InputError, some
+from gaspyomo.core.display import counted, html_facts
+from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.fields import FILE_KEYS
-from gaspyomo.core.unit_systems import OURS, Units, significant
 from gaspyomo.network import gases, variations
 from gaspyomo.network.data import COLUMNS, NetworkData, origin_of, units_of
 from gaspyomo.network.elements import TABLES, Link, Node, Station
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import NOUNS, require_table, to_row
+from gaspyomo.network.unit_systems import OURS, Units, heading, significant
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def table(network: NetworkData, name: str) -> "pd.DataFrame":
+def _frame(network: NetworkData, name: str) -> "pd.DataFrame":
     """Return one table with its defaults filled in. A column that no element uses is left out."""
     import pandas as pd  # slow to import
 
@@ -42,35 +39,36 @@ def table(network: NetworkData, name: str) -> "pd.DataFrame":
     return frame.dropna(axis="columns", how="all").rename(columns=heading)
 
 
-def facts(network: NetworkData, units: Units = OURS) -> list[tuple[str, str]]:
+def network_facts(network: NetworkData, units: Units = OURS) -> list[tuple[str, str]]:
     """Return what a reader needs to recognise the network."""
-    shown = *TABLES, "decision_groups"
-    sizes = [counted(count, NOUNS[name]) for name in shown if (count := len(getattr(network, name)))]
+    sizes = {NOUNS[table]: len(getattr(network, table)) for table in (*TABLES, "decision_groups")}
     ranges = [node.supply_range for node in network.nodes]
-    least, most = (-math.fsum(min(limits[end], 0.0) for limits in ranges) for end in (1, 0))
-    sinks, sources = sum(low < 0 for low, _ in ranges), sum(high > 0 for _, high in ranges)
-    demand = f"{units.of('flow')(least):{units.style('flow')}} to " * (least != most) + units.text("flow", most)
+    firm = -math.fsum(min(high, 0.0) for _, high in ranges)
+    possible = -math.fsum(min(low, 0.0) for low, _ in ranges)
+    demand = units.text("flow", possible)
+    if firm != possible:
+        demand = f"{units.of('flow')(firm):{units.style('flow')}} to {demand}"
+    sinks = sum(low < 0 for low, _ in ranges)
+    sources = sum(high > 0 for _, high in ranges)
     pressures = min(node.p_min for node in network.nodes), max(node.p_max for node in network.nodes)
     span = " to ".join(significant(round(units["bar"](pressure), 9), 4) for pressure in pressures)
-    return [
-        ("elements", ", ".join(sizes)),
+    facts = [
+        ("elements", ", ".join(counted(count, noun) for noun, count in sizes.items() if count)),
         ("demand", f"{demand} at {counted(sinks, 'node')}, from {counted(sources, 'source')}"),
         ("pressure limits", f"{span} {units['bar'].name}"),
-        *([("gas", units.reworded(_gas(network.gas)))] if network.gas.real else []),
-        ("kind of cost", network.cost),
-        *([("kind of objective", network.objective)] if network.objective != "energy" else []),
     ]
+    if network.gas.real:
+        facts.append(("gas", units.reworded(_gas_summary(network.gas))))
+    facts.append(("kind of cost", network.cost))
+    if network.objective != "energy":
+        facts.append(("kind of objective", network.objective))
+    return facts
 
 
-def _gas(gas: Gas) -> str:
-    shares = sorted((gas.composition or {}).items(), key=lambda each: -each[1])
-    named = some([f"{100 * share:.3g} % {name.replace('_', ' ')}" for name, share in shares], 4)
+def _gas_summary(gas: Gas) -> str:
+    shares = sorted((gas.composition or {}).items(), key=lambda pair: -pair[1])
+    named = abridged([f"{100 * share:.3g} % {name.replace('_', ' ')}" for name, share in shares], 4)
     return f"z by {gas.z_law} at {gas.temperature:g} K" + (f"; {named}" if named else "")
-
-
-def card(network: NetworkData) -> str:
-    """Return the HTML that a notebook shows."""
-    return html_facts(f"Network {network.name}", facts(network, units_of(network, "input")))
 
 
 def _full_row(element: Any) -> dict[str, Any]:
@@ -83,7 +81,7 @@ def _full_row(element: Any) -> dict[str, Any]:
         row["modes"] = ", ".join(element.modes)
     if isinstance(element, Station):
         row["configurations"] = ", ".join(configuration.id for configuration in element.configurations) or None
-        row["units"] = element.most_units
+        row["units"] = element.max_units
         row["fleet"] = ", ".join(name for name, _ in element.fleet) or None
     return {key: value for key, value in to_row(element).items() if key == "kind"} | row
 
@@ -106,7 +104,7 @@ class Network(NetworkData):
         `name` is "nodes", "pipes", "stations", "valves", "regulators", "compressor_types" or "decision_groups".
         Of a network from tables, "columns" says how each column was understood.
         """
-        return table(self, name)
+        return _frame(self, name)
 
     def with_demand(self, factor: float, nodes: str | Iterable[str] | None = None) -> "Network":
         """Return a copy with the demand (kg/s) multiplied by `factor`, everywhere or at these nodes.
@@ -164,12 +162,12 @@ class Network(NetworkData):
         """Return a copy in which no gas passes these arcs or nodes: they are gone, a node with its arcs.
 
         Decisions that need such an arc open go with it; a decision group's id takes that group out.
-        `table` says where to look, if two tables share an id.
+        `_frame` says where to look, if two tables share an id.
         """
         return variations.without(self, ids, table)
 
     def _repr_html_(self) -> str:
-        return card(self)
+        return html_facts(f"Network {self.name}", network_facts(self, units_of(self, "input")))
 
 
 def require_network(value: object) -> None:

@@ -1,7 +1,4 @@
-"""Arcs and compressor units out of service.
-
-Today's set points, as the keys of a network's elements that begin with `set_`.
-"""
+"""Copies of a network with arcs or compressor units out of service, or with other set points."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,20 +11,22 @@ from gaspyomo.network.elements import TABLES, Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import from_row, to_row
 
-HOMES = "nodes", "stations", "regulators", "valves"
-KEYS = {table: [key for key in keys_of(TABLES[table]) if key.startswith("set_")] for table in HOMES}
-Values = dict[str, dict[str, dict[str, Any]]]
+SET_POINT_TABLES = "nodes", "stations", "regulators", "valves"
+SET_POINT_KEYS = {
+    table: [key for key in keys_of(TABLES[table]) if key.startswith("set_")] for table in SET_POINT_TABLES
+}
+SetPointValues = dict[str, dict[str, dict[str, Any]]]
 """By table, by id, and by key."""
 
 
-def holding(network: Network, values: Values, *, alone: bool = False) -> Network:
+def holding_set_points(network: Network, values: SetPointValues, *, alone: bool = False) -> Network:
     """Return the network with these set points in place of those that the same elements had; if `alone`, of all."""
     tables: dict[str, Any] = {}
-    for table in HOMES:
+    for table in SET_POINT_TABLES:
         given, elements = values.get(table, {}), list(getattr(network, table))
         for position, old in enumerate(elements):
-            if old.id in given or (alone and any(getattr(old, key) is not None for key in KEYS[table])):
-                row = to_row(old) | dict.fromkeys(KEYS[table]) | given.get(old.id, {})
+            if old.id in given or (alone and any(getattr(old, key) is not None for key in SET_POINT_KEYS[table])):
+                row = to_row(old) | dict.fromkeys(SET_POINT_KEYS[table]) | given.get(old.id, {})
                 with within(f"{old.noun} {old.id!r}"):
                     elements[position] = from_row(table, row, network.gas)
         tables[table] = tuple(elements)
@@ -35,7 +34,7 @@ def holding(network: Network, values: Values, *, alone: bool = False) -> Network
 
 
 ARCS = "stations", "pipes", "regulators", "valves"
-UNITS = "units"
+UNITS_TABLE = "units"
 Place = tuple[str, str]
 """A table and an id. A unit's id is that of its station, and then its own name or that of its type."""
 
@@ -59,19 +58,21 @@ def places_named(network: Network, names: Any) -> list[Place]:
     for name, place in _unit_names(network):
         if name not in arcs and place not in known[name]:
             known[name].append(place)
-    spelt = {place_name(place): [place] for places in known.values() for place in places}
-    whole = {table: [(table, arc.id) for arc in getattr(network, table)] for table in ARCS}
-    whole[UNITS] = list(_one_of_each_type(network))
+    by_full_name = {place_name(place): [place] for places in known.values() for place in places}
+    by_table = {table: [(table, arc.id) for arc in getattr(network, table)] for table in ARCS}
+    by_table[UNITS_TABLE] = list(_one_of_each_type(network))
 
-    found: list[Place] = []
+    meant: list[Place] = []
     for name in map(str, listed):
         if len(places := known.get(name, [])) > 1:
             cause = "is in two tables" if name in arcs else "is that of several units"
             raise InputError(f"the id {name!r} {cause}; write '{place_name(places[0])}' or the like")
-        if not (places or name in spelt or name in whole):
-            raise InputError(f"there is no arc or unit {brief(name)} to take out; {suggestion(name, [*whole, *known])}")
-        found += places or spelt.get(name) or whole[name]
-    return list(dict.fromkeys(found))
+        if not (places or name in by_full_name or name in by_table):
+            raise InputError(
+                f"there is no arc or unit {brief(name)} to take out; {suggestion(name, [*by_table, *known])}"
+            )
+        meant += places or by_full_name.get(name) or by_table[name]
+    return list(dict.fromkeys(meant))
 
 
 def out_of_service(network: Network, places: Iterable[Place]) -> Network:
@@ -81,7 +82,7 @@ def out_of_service(network: Network, places: Iterable[Place]) -> Network:
     network is still returned: it is infeasible, and no mistake of the user's.
     """
     out = set(places)
-    lost_units = {name for table, name in out if table == UNITS}
+    lost_units = {name for table, name in out if table == UNITS_TABLE}
     tables: dict[str, Any] = {"pipes": tuple(pipe for pipe in network.pipes if ("pipes", pipe.id) not in out)}
     for table in ("stations", "regulators", "valves"):
         tables[table] = tuple(_stopped(link) if (table, link.id) in out else link for link in getattr(network, table))
@@ -92,7 +93,7 @@ def out_of_service(network: Network, places: Iterable[Place]) -> Network:
 
 def _stopped(link: Link) -> Any:
     others = tuple(mode for mode in link.modes if mode != "active") if isinstance(link, Station) else ()
-    set_points: dict[str, Any] = dict.fromkeys(KEYS[f"{link.noun}s"])
+    set_points: dict[str, Any] = dict.fromkeys(SET_POINT_KEYS[f"{link.noun}s"])
     return replace(link, modes=others or ("closed",), **set_points)
 
 
@@ -106,15 +107,14 @@ def _without_units(network: Network, station: Station, lost: set[str]) -> Statio
         return _stopped(station)
 
     fleet = [(name, kind) for name, kind in station.fleet if name not in names]
-    fleet = [pair for kind, count in left.items() for pair in [each for each in fleet if each[1] == kind][:count]]
+    by_type = {kind: [unit for unit in fleet if unit[1] == kind] for kind in left}
+    fleet = [unit for kind, count in left.items() for unit in by_type[kind][:count]]
     units = 1 if configurations else min(station.units, left.total())
     changed = replace(station, units=units, configurations=configurations, fleet=tuple(fleet))
     if not any(unit.burns_gas for unit in network.compressors(changed)):
         changed = replace(changed, fuel_from=None)
-    can_run_as_set = (station.set_units or 0) <= changed.most_units and station.set_configuration in (
-        None,
-        *(configuration.id for configuration in configurations),
-    )
+    remaining = None, *(configuration.id for configuration in configurations)
+    can_run_as_set = (station.set_units or 0) <= changed.max_units and station.set_configuration in remaining
     return changed if can_run_as_set else replace(changed, set_units=None, set_configuration=None)
 
 
@@ -126,14 +126,14 @@ def _types_by_name(station: Station) -> dict[str, str]:
 def _unit_names(network: Network) -> Iterator[tuple[str, Place]]:
     for station in network.stations:
         for name in _types_by_name(station):
-            place = UNITS, f"{station.id} {name}"
+            place = UNITS_TABLE, f"{station.id} {name}"
             yield place[1], place
             yield f"{station.id} unit {name}", place
-        yield from ((name, (UNITS, f"{station.id} {name}")) for name, _ in station.fleet)
+        yield from ((name, (UNITS_TABLE, f"{station.id} {name}")) for name, _ in station.fleet)
 
 
 def _one_of_each_type(network: Network) -> Iterator[Place]:
     for station in (station for station in network.stations if "active" in station.modes):
         for kind in station.types:
-            name = next((name for name, own in station.fleet if own == kind), kind)
-            yield UNITS, f"{station.id} {name}"
+            name = next((name for name, unit_type in station.fleet if unit_type == kind), kind)
+            yield UNITS_TABLE, f"{station.id} {name}"

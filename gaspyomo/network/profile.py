@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaspyomo.core.errors import within
+from gaspyomo.core.units import ATMOSPHERE
 from gaspyomo.network.checks import ROOM_FOR_FUEL, growing_sources
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.money import with_usual_objective
@@ -18,7 +19,6 @@ from gaspyomo.network.rows import to_prices
 from gaspyomo.network.variations import changed_element
 
 SAME_TIME = 1e-6  # h
-AMBIENT = 1.01325  # bar
 
 
 class Key(NamedTuple):
@@ -64,19 +64,21 @@ class Profile:
 
     def at(self, network: Network, hour: float) -> Network:
         """Return the network at an hour. It need not balance."""
-        values = {key: float(own.between(hour)) for key, own in self.ramps.items()}
-        values |= {key: own.latest(hour) for key, own in self.steps.items()}
+        values = {key: float(series.between(hour)) for key, series in self.ramps.items()}
+        values |= {key: series.latest(hour) for key, series in self.steps.items()}
         factor, out = values.pop(FACTOR, 1.0), tuple[Place, ...](values.pop(OUT, ()))  # type: ignore[arg-type]
         changes = defaultdict[str, dict[str, dict[str, Any]]](dict)
         for (table, name, key), value in values.items():
             changes[table].setdefault(name, {})[key] = value
         with within(f"at {hour:g} h"):
             fields: dict[str, Any] = {"prices": to_prices(changes.pop("prices", {"": {}})[""], network.prices)}
-            fields["nodes"] = tuple(n.scaled(factor) if n.is_sink and factor != 1 else n for n in network.nodes)
-            for table, own in changes.items():
+            fields["nodes"] = tuple(
+                node.scaled(factor) if node.is_sink and factor != 1 else node for node in network.nodes
+            )
+            for table, rows in changes.items():
                 fields[table] = tuple(
-                    changed_element(table, each, own[each.id], network.gas) if each.id in own else each
-                    for each in fields.get(table, getattr(network, table))
+                    changed_element(table, element, rows[element.id], network.gas) if element.id in rows else element
+                    for element in fields.get(table, getattr(network, table))
                 )
             changed = replace(network, **fields)
             if self.trips and hour > self.first:
@@ -96,6 +98,7 @@ class Profile:
         return self._covering(replace(self, trips=()).at(network, hour))
 
     def _covering(self, network: Network) -> dict[str, float]:
+        """Return the nominations of the fixed sources that cover the fuel and have not tripped."""
         names = {name for sources, _ in growing_sources(network).values() for name in sources}
         left = (node for node in network.nodes if node.id in names and ("nodes", node.id) not in self.trips)
         return {node.id: node.supply_range[1] for node in left}
@@ -108,6 +111,6 @@ class Profile:
             if node.id in covering:
                 high *= ROOM_FOR_FUEL
             if is_lost:
-                node = replace(node.supplying(min(low, 0.0), min(high, 0.0)), p_min=min(node.p_min, AMBIENT))
+                node = replace(node.supplying(min(low, 0.0), min(high, 0.0)), p_min=min(node.p_min, ATMOSPHERE))
             nodes.append(node.supplying(0.0, high) if low > 0 and not is_lost else node)
         return replace(network, nodes=tuple(nodes))

@@ -36,7 +36,7 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
     if table == "decision_groups":
         return parse(decisions.DecisionGroup, row)
     if table == "pipes" and isinstance(row, Mapping) and isinstance(row.get("friction"), float):
-        row = {"friction_factor": row["friction"]} | {key: own for key, own in row.items() if key != "friction"}
+        row = {"friction_factor": row["friction"]} | {key: value for key, value in row.items() if key != "friction"}
     if table == "pipes" and isinstance(row, Mapping) and leaves_friction_open(row):
         row = {**row, "friction": USUAL_FRICTION}
     if table == "pipes" and isinstance(row, Mapping) and row.get("k") is None and _has_dimensions(row):
@@ -66,12 +66,16 @@ def to_prices(given: object, earlier: Prices | None = None) -> Prices:
 
 def to_row(element: Any) -> dict[str, Any]:
     """Return the row of an element, without the values left at their default."""
-    row: dict[str, Any] = (
-        {"id": element.id, "kind": element.kind} if isinstance(element, Compressor) else {}
-    ) | unparse(element)
-    row |= {"decisions": decisions.as_plain(row["decisions"])} if "decisions" in row else {}
-    row |= {"fleet": dict(row["fleet"])} if "fleet" in row else {}
-    return row | ({"configurations": as_plain(row["configurations"])} if "configurations" in row else {})
+    row = unparse(element)
+    if isinstance(element, Compressor):
+        row = {"id": element.id, "kind": element.kind} | row
+    if "decisions" in row:
+        row["decisions"] = decisions.as_plain(row["decisions"])
+    if "fleet" in row:
+        row["fleet"] = dict(row["fleet"])
+    if "configurations" in row:
+        row["configurations"] = as_plain(row["configurations"])
+    return row
 
 
 def typed_row(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,7 +98,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "ravel") and getattr(value, "ndim", 0) > 1:  # a map's 3 × 3 coefficients
         value = value.ravel()
     if isinstance(value, list | tuple) and not isinstance(value, Configuration | decisions.Decision):
-        return [_plain(each) for each in value]
+        return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -1,7 +1,4 @@
-"""Copies of a network with something changed. Each is validated like a network that was read.
-
-A nomination that grows with one delivery: that of a node, or that of all demands together.
-"""
+"""Copies of a network with other values, another demand or fewer elements. Each is validated like a new one."""
 
 import math
 import numbers
@@ -11,10 +8,21 @@ from typing import Any, Generic
 
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import Value, brief
-from gaspyomo.network.checks import balanced, parts, warn_if_implausible
+from gaspyomo.network.checks import balanced, connected_parts, warn_if_implausible
 from gaspyomo.network.data import N, NetworkData, stations_as_stated, with_origin
 from gaspyomo.network.decisions import without_links
-from gaspyomo.network.elements import AMOUNTS, BARE, ENERGIES, SUPPLIES, TARGETS, Arc, Control, Node, Pipe, Station
+from gaspyomo.network.elements import (
+    AMOUNTS,
+    ENERGIES,
+    NO_DIMENSIONS,
+    SUPPLIES,
+    TARGETS,
+    Arc,
+    Control,
+    Node,
+    Pipe,
+    Station,
+)
 from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.physics.compressors import Compressor
@@ -27,11 +35,12 @@ PRICED_BY = {"electricity_price", "drive", "fuel", "electricity", "drive_efficie
 
 
 def with_demand(network: N, factor: float, names: str | Iterable[str] | None) -> N:
+    """Return the network with its demand multiplied; see `Network.with_demand`."""
     require_factor(factor)
     nodes = {node.id: node for node in network.nodes}
     demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if node.is_sink}
     factors = dict.fromkeys(demands if names is None else _sinks(network, names), float(factor))
-    for part in parts(network):
+    for part in connected_parts(network):
         if before := math.fsum(demands.get(name, 0.0) for name in part):
             growth = math.fsum(demands.get(name, 0.0) * factors.get(name, 1.0) for name in part) / before
             factors |= {name: growth for name in part if (nodes[name].supply or 0.0) > 0}
@@ -49,9 +58,9 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
     """Return the network with changes to its nodes. Where these set demands alone, fixed sources keep their share."""
     nodes, more = {node.id: node for node in network.nodes}, dict[str, Mapping[str, Any]]()
     sizes = dict.fromkeys(SUPPLIES, 1.0) | dict.fromkeys(ENERGIES, network.gas.heating_value or 1.0)
-    given = {name: own for name, row in changes.items() if (own := [row[k] / sizes[k] for k in sizes if k in row])}
-    for part in parts(network):
-        named = {name: given[name] for name in part & given.keys()}
+    given = {name: [row[key] / sizes[key] for key in sizes if key in row] for name, row in changes.items()}
+    for part in connected_parts(network):
+        named = {name: given[name] for name in part if given.get(name)}
         before = {name: sum(nodes[name].supply_range) / 2 for name in part if nodes[name].is_sink}
         if named and before and all(max(*values, nodes[name].supply_range[1]) <= 0 for name, values in named.items()):
             after = before | {name: sum(values) / len(values) for name, values in named.items()}
@@ -71,12 +80,15 @@ def scaled_nomination(network: N, factor: float) -> N:
     """Return the network with the whole nomination multiplied, whether it balances or not."""
     if factor == 1:
         return network
-    return replace(network, nodes=tuple(n.scaled(factor) if follows_demand(n) else n for n in network.nodes))
+    return replace(
+        network, nodes=tuple(node.scaled(factor) if follows_demand(node) else node for node in network.nodes)
+    )
 
 
 def with_changes(
     network: N, element: Any, table: str | None, values: Mapping[str, Any], advice: str | None = TOGETHER
 ) -> N:
+    """Return the network with other values; see `Network.with_changes`. `advice` ends an error on the balance."""
     if element is None:
         return _relabelled(network, values)
     changes = element if isinstance(element, Mapping) else {element: values}
@@ -99,6 +111,7 @@ def changed_element(table: str, old: Any, values: Mapping[str, Any], gas: Gas) -
 
 
 def without(network: N, names: Iterable[str], table: str | None) -> N:
+    """Return the network without some elements; see `Network.without`."""
     gone = set(_places(network, names, table))
     nodes = {network.nodes[position].id for home, position in gone if home == "nodes"}
     tables = {
@@ -149,18 +162,20 @@ def _relabelled(network: N, values: Mapping[str, Any]) -> N:
 
 
 def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
-    """A new value also takes the place of those that said the same in another way."""
+    """Return an element's row with new values. Each replaces the old ones that said the same in another way."""
     row = to_row(old)
     if isinstance(old, Node) and new.keys() & SUPPLIES:
         row |= dict.fromkeys((*ENERGIES, *(SUPPLIES[1:] if "supply" in new else SUPPLIES[:1])))
     elif isinstance(old, Node) and any(new.get(key) is not None for key in ENERGIES):
         row |= dict.fromkeys(SUPPLIES + ENERGIES[1:] if "energy" in new else ("supply", "energy"))
-        row |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in new}
+        row |= {key: None for key, energy in zip(SUPPLIES, ENERGIES, strict=True) if energy in new}
     if "as_energy" in row:
         row["as_energy"] = [amount for amount in old.as_energy if new.keys().isdisjoint(AMOUNTS[amount])]
     if isinstance(old, Station):
-        row |= {"type": None, "units": None, "fleet": None} if new.get("configurations") else {}
-        row |= {"configurations": None, "fleet": None} if new.get("type") is not None else {}
+        if new.get("configurations"):
+            row |= {"type": None, "units": None, "fleet": None}
+        if new.get("type") is not None:
+            row |= {"configurations": None, "fleet": None}
         if old.configurations and new.get("units") is not None and not new.keys() & {"type", "configurations"}:
             new = new | {"units": None, "configurations": _with_at_most(old, new["units"])}
     if isinstance(old, Compressor) and "drive_efficiency" in new:
@@ -168,10 +183,12 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     if isinstance(old, Control) and any(new.get(key) is not None for key in TARGETS):
         row |= {key: None for key in TARGETS if key in row}
     if isinstance(old, Pipe):
-        row |= {"friction_factor": None} if new.get("friction") or new.get("roughness_mm") else {}
-        row |= {"friction": None} if new.get("friction_factor") else {}
+        if new.get("friction") or new.get("roughness_mm"):
+            row["friction_factor"] = None
+        if new.get("friction_factor"):
+            row["friction"] = None
         if new.get("k") is not None:
-            row |= BARE
+            row |= NO_DIMENSIONS
         elif (row | new).get("diameter_mm") is not None:
             row["k"] = None
         elif isinstance(length := new.get("length_km"), int | float) and old.k:
@@ -223,9 +240,10 @@ def _balanced(network: N, tables: Mapping[str, list[Any]], advice: str | None) -
 
 @dataclass(frozen=True)
 class Loading(Generic[N]):
-    """Each node in `lines` supplies a + b·delivery.
+    """A nomination that grows with one delivery: that of the node `at`, or that of all demands together.
 
-    Flexible sources keep their ranges. Where one balances, fixed sources keep their nominations, and else their shares.
+    Each node in `lines` supplies a + b·delivery. Flexible sources keep their ranges. Where one of them balances the
+    network, fixed sources keep their nominations, and otherwise their shares.
     """
 
     network: N
@@ -248,7 +266,7 @@ class Loading(Generic[N]):
             raise InputError(f"node {name!r} is a source; name a node to deliver at")
         else:
             nominated, lines = -nodes[name].supply_range[0] + 0.0, {name: (0.0, -1.0)}
-        for part in parts(network):
+        for part in connected_parts(network):
             lines |= _sources([node for node in network.nodes if node.id in part], lines, nominated)
         return cls(network, None if at is None else str(at), nominated, lines)
 
@@ -260,14 +278,16 @@ class Loading(Generic[N]):
         """Return the network with this delivery."""
         return self.between(delivery, delivery)
 
-    def between(self, least: float, most: float, room: float = 1.0) -> N:
+    def between(self, low_delivery: float, high_delivery: float, room: float = 1.0) -> N:
         """Return the network with the supplies' ranges for these deliveries. `room` is a factor on a source's most."""
 
         def loaded(node: Node) -> Node:
-            low, high = sorted(self.supply(node.id, delivery) + 0.0 for delivery in (least, most))
+            low, high = sorted(self.supply(node.id, delivery) + 0.0 for delivery in (low_delivery, high_delivery))
             return node.supplying(low, high * room if high > 0 else high)
 
-        return replace(self.network, nodes=tuple(loaded(n) if n.id in self.lines else n for n in self.network.nodes))
+        return replace(
+            self.network, nodes=tuple(loaded(node) if node.id in self.lines else node for node in self.network.nodes)
+        )
 
 
 def _sources(
@@ -286,4 +306,4 @@ def _sources(
     if any(node.supply is None and node.working_volume is None for node in sources):  # a storage does not balance
         return {}
     total = math.fsum(fixed.values()) if len(fixed) == len(sources) else held + growth * nominated
-    return {name: (own / total * held, own / total * growth) for name, own in fixed.items()} if total else {}
+    return {name: (supply / total * held, supply / total * growth) for name, supply in fixed.items()} if total else {}

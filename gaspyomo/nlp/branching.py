@@ -1,11 +1,6 @@
-"""Branch and bound over local solves. On a nonconvex program it is a heuristic and proves nothing.
-
-Solve the nodes of a branch and bound.
+"""Branch and bound over local solves. On a nonconvex NLP it is a heuristic, and proves nothing.
 
 A node differs from its parent in one bound, so a few steps of the compiled method from the parent's answer solve it.
-The caller's own solver takes the nodes that this leaves open.
-
-Integer variables: a branch and bound, whose nodes are solved by a few quadratic programs each.
 """
 
 import heapq
@@ -17,21 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import Course
-from gaspyomo.nlp.local import LocalSolver, Multipliers, Solution, on_piece
-from gaspyomo.nlp.program import Array
+from gaspyomo.kernels.arrays import Array, InteriorOptions
+from gaspyomo.nlp.local import LocalOptions, LocalSolver, Multipliers, Solution, on_piece
 
 RELAXED, EXACT = 1e-4, 1e-7  # violations: enough to guide the branching, and to count as a point
-NODE = Course(barrier=1e-3, push=1e-2, violation=1e-5, gap=2e-6, iterations=30)
-LEAF = NODE._replace(violation=1e-9, gap=1e-8)
-WORK = 0.15  # of a node, in solves from a proposal
+NODE = LocalOptions(
+    InteriorOptions(barrier=1e-3, push=1e-2, violation=1e-5, gap=2e-6, iterations=30), None, is_warm=True
+)
+LEAF = LocalOptions(
+    InteriorOptions(barrier=1e-3, push=1e-2, violation=1e-9, gap=1e-8, iterations=30), None, is_warm=True
+)
+NODE_WORK = 0.15  # of a node, in solves from a proposal
 
 Solve = Callable[[Array, Array, Array, float], Solution]
 """From lower bounds, upper bounds, a start and a cutoff."""
 
 
 class Nodes:
-    """`work` counts what was spent, in solves. `rows` is a mask of the rows that matter, by default all."""
+    """Solves the nodes of one tree, and counts that as `work`, in units of a solve from a cold start.
+
+    A node that the warm start leaves open goes to the caller's `solve`. `rows` is a mask of the rows that matter.
+    """
 
     def __init__(self, nlp: LocalSolver, solve: Solve, rows: Array | None, deadline: float) -> None:
         self._nlp, self._solve, self._rows, self._deadline, self.work = nlp, solve, rows, deadline, 0.0
@@ -40,31 +41,37 @@ class Nodes:
         self, lower: Array, upper: Array, start: Array, warm: Multipliers, cutoff: float, *, exactly: bool = False
     ) -> Solution:
         """Return the local optimum near a parent's point and multipliers, or where it gave up on the cutoff."""
-        self.work += WORK
-        course = LEAF if exactly else NODE
-        found = self._nlp.solve_quickly(lower, upper, start, course, self._deadline, cutoff, warm, self._rows)
-        if found.is_open(cutoff):
+        self.work += NODE_WORK
+        options = LEAF if exactly else NODE
+        solution = self._nlp.solve(
+            lower, upper, start, options, deadline=self._deadline, cutoff=cutoff, warm=warm, only=self._rows
+        )
+        if solution.is_inconclusive(cutoff):
             self.work += 1
-            found = self._solve(lower, upper, start, cutoff)
-        return found
+            solution = self._solve(lower, upper, start, cutoff)
+        return solution
 
 
-def useful(found: Solution, cutoff: float, tolerance: float = RELAXED) -> Solution | None:
+def usable(solution: Solution, cutoff: float, tolerance: float = RELAXED) -> Solution | None:
     """Return a solution if it can serve as a node."""
-    return found if found.meets(tolerance) and found.objective < cutoff and found.ending != "too dear" else None
+    return (
+        solution
+        if solution.meets(tolerance) and solution.objective < cutoff and solution.ending != "above cutoff"
+        else None
+    )
 
 
-WHOLE = 1e-3  # an integer this near to a whole number is rounded, and branched on only if that fails
+NEARLY_INTEGER = 1e-3  # an integer this near to a whole number is rounded, and branched on only if that fails
 GAP = 2e-5  # the least relative gain that a node must promise
 
 
 @dataclass(frozen=True)
-class Task:
-    """To find whole values in the mask `whole`, with an objective under `cutoff`."""
+class Minlp:
+    """An NLP's bounds, with integers: the task of finding a point whose objective is under `cutoff`."""
 
     lower: Array
     upper: Array
-    whole: Array
+    is_integer: Array
     start: Array
     multipliers: Multipliers | None = None  # of the start, if that is a local optimum
     cutoff: float = np.inf
@@ -76,6 +83,8 @@ class Task:
 
 
 class Tree(NamedTuple):
+    """The end of a branch and bound."""
+
     best: Solution  # infeasible, if none was found
     work: float
     is_closed: bool  # no node is left that promises a gain
@@ -91,40 +100,40 @@ class _Branch(NamedTuple):
     up: int
 
 
-def branch_and_bound(nlp: LocalSolver, solve: Solve, task: Task) -> Tree:
+def branch_and_bound(nlp: LocalSolver, solve: Solve, task: Minlp) -> Tree:
     """Dive towards the cheaper side, and go on from the most promising branch. `solve` has the last word on a point."""
-    if not (task.whole & (task.lower < task.upper)).any():
+    if not (task.is_integer & (task.lower < task.upper)).any():
         return Tree(solve(task.lower, task.upper, task.start, task.cutoff), 1, True)
-    search = _Search(nlp, solve, task)
+    search = _TreeSearch(nlp, solve, task)
     is_closed = search.run()
     return Tree(search.answer(), search.nodes.work, is_closed)
 
 
-class _Search:
-    def __init__(self, nlp: LocalSolver, solve: Solve, task: Task) -> None:
+class _TreeSearch:
+    def __init__(self, nlp: LocalSolver, solve: Solve, task: Minlp) -> None:
         self._task, self._solve, self._nlp, self._cutoff = task, solve, nlp, task.cutoff
-        self._columns = np.flatnonzero(task.whole & (task.lower < task.upper))
-        self._rises, self._numbers = _Rises(len(self._columns)), itertools.count()
+        self._columns = np.flatnonzero(task.is_integer & (task.lower < task.upper))
+        self._pseudocosts, self._numbers = _Pseudocosts(len(self._columns)), itertools.count()
         self._best: Solution | None = None
         self._tried: set[bytes] = set()
-        start, known, self._first = task.start, task.multipliers, None
-        if known is None or len(nlp.program.switches):
+        start, multipliers, self._first = task.start, task.multipliers, None
+        if multipliers is None or len(nlp.program.switches):
             self._first = solve(task.lower, task.upper, start, task.cutoff)
-            start, known = self._first.x, self._first.multipliers
+            start, multipliers = self._first.x, self._first.multipliers
         self.nodes = Nodes(on_piece(nlp, start), solve, task.rows, task.deadline)
         if self._first is None:
-            self._root = useful(self.nodes.solve(task.lower, task.upper, start, known, task.cutoff), task.cutoff)
+            self._root = usable(self.nodes.solve(task.lower, task.upper, start, multipliers, task.cutoff), task.cutoff)
         else:
-            self._root = useful(self._first, task.cutoff)
+            self._root = usable(self._first, task.cutoff)
 
     def run(self) -> bool:
         """Say if the tree was searched to its end."""
-        task, waiting, now = self._task, list[_Branch](), self._root
+        task, waiting, node = self._task, list[_Branch](), self._root
         low, high = task.lower[self._columns], task.upper[self._columns]
-        if now is not None and task.cutoff - now.objective > task.widest_gap * abs(task.cutoff or 1.0):
+        if node is not None and task.cutoff - node.objective > task.widest_gap * abs(task.cutoff or 1.0):
             return False
         while True:
-            children = [] if now is None else self._children(now, low, high)
+            children = [] if node is None else self._children(node, low, high)
             for child in children[1:]:
                 heapq.heappush(waiting, child)
             while waiting and waiting[0].parent.objective >= self._cutoff:
@@ -136,26 +145,28 @@ class _Search:
                 return False
             branch = children[0] if children else self._next(waiting)
             low, high, parent = branch.low, branch.high, branch.parent
-            now = useful(
+            node = usable(
                 self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff
             )
-            rise = (self._cutoff if now is None else now.objective) - parent.objective
-            self._rises.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
+            rise = (self._cutoff if node is None else node.objective) - parent.objective
+            self._pseudocosts.learn(branch.position, branch.up, parent.x[self._columns[branch.position]] % 1, rise)
 
     def answer(self) -> Solution:
         """Return the best point as Ipopt leaves it, or else an infeasible one."""
         task = self._task
         if (best := self._best) is None:
             x = task.start if self._root is None else self._root.x
-            relaxed = self._first or Solution(
-                x, *self._nlp.assess(x), "stopped", 0, Multipliers.zero(self._nlp.program)
-            )
+            relaxed = self._first or replace(self._nlp.as_given(x), ending="stopped")
             return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
         if not len(self._nlp.program.switches):
             return best
-        whole = np.rint(best.x[self._columns])  # the nodes kept to one piece
-        found = self._solve(*self._box(whole, whole), best.x, np.inf)
-        return found if found.meets(EXACT) and found.objective <= best.objective + GAP * abs(best.objective) else best
+        rounded = np.rint(best.x[self._columns])  # the nodes kept to one piece
+        solution = self._solve(*self._box(rounded, rounded), best.x, np.inf)
+        return (
+            solution
+            if solution.meets(EXACT) and solution.objective <= best.objective + GAP * abs(best.objective)
+            else best
+        )
 
     def _next(self, waiting: list[_Branch]) -> _Branch:
         """With no point yet, the latest branch is the nearest to one."""
@@ -174,10 +185,10 @@ class _Search:
         """Return a node's two branches, the more promising first. If it is whole, try it as a point instead."""
         x = node.x[self._columns].clip(low, high)
         miss = np.abs(x - np.rint(x))
-        rise = self._rises.expected(x % 1).min(axis=0) @ (miss > WHOLE)
-        if node is self._root or miss.max() <= WHOLE or node.objective + rise < self._cutoff:
+        rise = self._pseudocosts.expected(x % 1).min(axis=0) @ (miss > NEARLY_INTEGER)
+        if node is self._root or miss.max() <= NEARLY_INTEGER or node.objective + rise < self._cutoff:
             self._round(node, np.rint(x))
-        fractional = miss > (WHOLE if miss.max() > WHOLE else 1e-9)
+        fractional = miss > (NEARLY_INTEGER if miss.max() > NEARLY_INTEGER else 1e-9)
         if node.objective >= self._cutoff or not fractional.any():
             return []
 
@@ -186,27 +197,32 @@ class _Search:
             ends[1 - up][position] = np.floor(x[position]) + up
             return ends
 
-        rises = self._rises.expected(x % 1)
+        rises = self._pseudocosts.expected(x % 1)
         at = int(np.where(fractional, rises.prod(axis=0), -1.0).argmax())
         estimates = node.objective + rises[:, at]
         return sorted(_Branch(estimates[up], next(self._numbers), *side(at, up), node, at, up) for up in (0, 1))
 
-    def _round(self, node: Solution, whole: Array) -> None:
+    def _round(self, node: Solution, rounded: Array) -> None:
         """Try these values as a point. Whether or not that works, its multipliers show which of them cost something."""
-        if (key := (whole + 0.0).tobytes()) not in self._tried:
+        if (key := (rounded + 0.0).tobytes()) not in self._tried:
             self._tried.add(key)
-            found = self.nodes.solve(*self._box(whole, whole), node.x, node.multipliers, self._cutoff, exactly=True)
-            move = whole - node.x[self._columns]
-            blame = np.maximum(np.nan_to_num(found.multipliers.reduced_costs[self._columns]) * move, 0.0)
-            if useful(found, self._cutoff, EXACT):
-                self._best, self._cutoff = found, found.objective - self._task.gap * abs(found.objective) - 1e-12
+            solution = self.nodes.solve(
+                *self._box(rounded, rounded), node.x, node.multipliers, self._cutoff, exactly=True
+            )
+            move = rounded - node.x[self._columns]
+            blame = np.maximum(np.nan_to_num(solution.multipliers.reduced_costs[self._columns]) * move, 0.0)
+            if usable(solution, self._cutoff, EXACT):
+                self._best, self._cutoff = (
+                    solution,
+                    solution.objective - self._task.gap * abs(solution.objective) - 1e-12,
+                )
             if 0 < blame.sum() < np.inf:
                 rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
                 rates = blame * (max(rise, 0.0) / blame.sum()) / np.abs(move).clip(0.05)
-                self._rises.suspect(rates, np.abs(move) > WHOLE)
+                self._pseudocosts.suspect(rates, np.abs(move) > NEARLY_INTEGER)
 
 
-class _Rises:
+class _Pseudocosts:
     """Pseudocosts: how much the objective rose for each unit that an integer was pushed down or up."""
 
     def __init__(self, count: int) -> None:
@@ -218,9 +234,12 @@ class _Rises:
         self._suspected[moved] = np.fmax(rates, self._suspected / 2)[moved]
 
     def learn(self, position: int, up: int, fraction: float, rise: float) -> None:
+        """Note what a branch cost. An infinite rise means that it had no point."""
         if np.isfinite(rise):
             self._total[up, position] += max(rise, 0.0) / max(abs(up - fraction), 0.05)
-        (self._seen if np.isfinite(rise) else self._dead_ends)[up, position] += 1
+            self._seen[up, position] += 1
+        else:
+            self._dead_ends[up, position] += 1
 
     def expected(self, fraction: Array) -> Array:
         """Return the rise on the way down and up. A side without a point counts as ten times the usual."""

@@ -9,13 +9,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_fixed
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.compiler import compile_model
 from gaspyomo.nlp.local import LocalSolver
-from gaspyomo.nlp.program import Array, active_objective
+from gaspyomo.nlp.program import active_objective
 from gaspyomo.nlp.scaling import scaled
 
 
-class _Shelf(dict[int, "Compiled"]):
+class _Cache(dict[int, "Compiled"]):
     """Lives on the model, so that both are freed together. A clone or a pickle of the model gets None."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -24,6 +25,8 @@ class _Shelf(dict[int, "Compiled"]):
 
 @dataclass(frozen=True)
 class Compiled:
+    """A model's compiled form, with what tells whether it is still true to the model."""
+
     nlp: LocalSolver  # scaled for the values that the model had when it was asked for
     written: LocalSolver  # with the model's own scaling factors alone
     first: Sequence[Any]  # the variables that were to have the first columns
@@ -40,32 +43,36 @@ class Compiled:
 
 def compiled(model: pyo.Block, variables: Sequence[Any] = ()) -> Compiled:
     """Return the model's compiled form, made anew only if more than bounds, values and fixed flags changed."""
-    found = _current(model, variables)
-    return replace(found, nlp=scaled(found.written))
+    entry = _current(model, variables)
+    return replace(entry, nlp=scaled(entry.written))
 
 
 def as_written(model: pyo.Block) -> LocalSolver:
     """Return the compiled form with the model's own scaling factors alone, and its columns in any order."""
-    latest = list(_shelf(model).values())[-1:]
+    latest = list(_cache_of(model).values())[-1:]
     return _current(model, latest[0].first if latest else ()).written
 
 
 def _current(model: pyo.Block, variables: Sequence[Any]) -> Compiled:
     parts, settings = _fingerprint(model, variables)
-    found = _shelf(model).pop(len(variables), None)
-    found = found if found and found.has_form(parts, settings) else None
-    if not found or not np.array_equal(found.parameters, _numbers(found.nlp)) or _has_new_values(model, found.nlp):
+    entry = _cache_of(model).pop(len(variables), None)
+    entry = entry if entry and entry.has_form(parts, settings) else None
+    if (
+        not entry
+        or not np.array_equal(entry.parameters, _parameter_values(entry.nlp))
+        or _has_new_values(model, entry.nlp)
+    ):
         nlp = LocalSolver(compile_model(model, variables))
-        found = Compiled(nlp, nlp, variables, parts, settings, _numbers(nlp), found.notes if found else {})
-    _shelf(model)[len(variables)] = found
-    for variable, value in found.nlp.program.helpers:
+        entry = Compiled(nlp, nlp, variables, parts, settings, _parameter_values(nlp), entry.notes if entry else {})
+    _cache_of(model)[len(variables)] = entry
+    for variable, value in entry.nlp.program.helpers:
         variable.set_value(value(), skip_validation=True)
-    return found
+    return entry
 
 
-def _shelf(model: pyo.Block) -> _Shelf:
-    if not isinstance(vars(model).get("_compiled"), _Shelf):
-        vars(model)["_compiled"] = _Shelf()
+def _cache_of(model: pyo.Block) -> _Cache:
+    if not isinstance(vars(model).get("_compiled"), _Cache):
+        vars(model)["_compiled"] = _Cache()
     return vars(model)["_compiled"]
 
 
@@ -76,8 +83,8 @@ def forget(model: pyo.Block) -> None:
 
 def forget_notes(model: pyo.Block) -> None:
     """Drop what solvers noted in earlier solves, and keep the compiled form."""
-    for each in (vars(model).get("_compiled") or {}).values():
-        each.notes.clear()
+    for entry in (vars(model).get("_compiled") or {}).values():
+        entry.notes.clear()
 
 
 def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any], list[Any]]:
@@ -91,13 +98,15 @@ def _fingerprint(model: pyo.Block, variables: Sequence[Any]) -> tuple[list[Any],
             parts += suffix.keys()
             settings += suffix.values()
     if sets := list(model.component_data_objects(pyo.SOSConstraint, active=True)):  # their rows hold bounds
-        parts += [variable for each in sets for variable in each.get_variables()]
-        settings += [(each.level, [weight for _, weight in each.get_items()]) for each in sets]
-        settings += [(v.bounds, v.fixed and v.value) for v in model.component_data_objects(pyo.Var)]
+        parts += [variable for constraint in sets for variable in constraint.get_variables()]
+        settings += [(constraint.level, [weight for _, weight in constraint.get_items()]) for constraint in sets]
+        settings += [
+            (variable.bounds, variable.fixed and variable.value) for variable in model.component_data_objects(pyo.Var)
+        ]
     return parts, settings
 
 
-def _numbers(nlp: LocalSolver) -> Array:
+def _parameter_values(nlp: LocalSolver) -> Array:
     nodes = nlp.program.parameters  # a fixed variable may serve as a bound
     return np.array([pyo.value(node, exception=False) if is_fixed(node) else None for node in nodes], dtype=float)
 
@@ -105,4 +114,7 @@ def _numbers(nlp: LocalSolver) -> Array:
 def _has_new_values(model: pyo.Block, nlp: LocalSolver) -> bool:
     """Say if a variable that is in no row has been given a value, which must now be kept within its bounds."""
     known = set(map(id, nlp.program.variables))
-    return any(id(v) not in known and v.value is not None for v in model.component_data_objects(pyo.Var, active=True))
+    return any(
+        id(variable) not in known and variable.value is not None
+        for variable in model.component_data_objects(pyo.Var, active=True)
+    )

@@ -1,11 +1,4 @@
-"""Compile the active part of a Pyomo model to a `Program`.
-
-The scaling factors that a model gives in its suffix `scaling_factor`.
-
-Special ordered sets, as binaries and rows.
-
-From a Pyomo model to the forms that solvers take.
-"""
+"""Compile the active part of a Pyomo model to an `Nlp`, with its scaling factors and its special ordered sets."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,14 +9,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
-from gaspyomo.core.cores import uncollected
-from gaspyomo.nlp.program import Array, Nlp, TermGroup, UnsupportedError, active_objective, bounds, values
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nlp.program import Nlp, TermGroup, UnsupportedError, active_objective, bounds, values
 from gaspyomo.nlp.templates import template
 from gaspyomo.nlp.terms import Row, Terms
 
 
 class ScalingFactors:
-    """A block may carry a record `_built`, whose `is_rewritten` says that a factor was meant for another formula."""
+    """The factors in a model's suffix `scaling_factor`.
+
+    A block may carry a record `_built`, whose `is_rewritten` says that a factor was meant for another formula.
+    """
 
     def __init__(self, model: pyo.Block) -> None:
         self._finder = SuffixFinder("scaling_factor", None, model)
@@ -72,8 +68,10 @@ def rows_of_sets(sets: Sequence[Any], terms: Terms, limits: Array) -> Iterator[R
             if not np.isfinite([low, high]).all():
                 cause = f"give {variable.name} a lower and an upper bound, so that it can be switched off"
                 raise UnsupportedError(f"{constraint.name}: {cause}")
-            yield from [(None, variable - high * picked, 0)] if high > 0 else []
-            yield from [(0, variable - low * picked, None)] if low < 0 else []
+            if high > 0:
+                yield None, variable - high * picked, 0
+            if low < 0:
+                yield 0, variable - low * picked, None
 
 
 def _is_picked(variables: Sequence[Any], level: int, first: int) -> float | None:
@@ -91,8 +89,8 @@ def _implied_bounds(terms: Terms, limits: Array) -> tuple[Array, Array]:
     offsets = np.array([terms.offsets.get(row, 0.0) for row in range(len(limits))])
     for sign, side in ((1, limits[:, 1]), (-1, limits[:, 0])) * 2:
         slope = sign * slopes
-        least = np.minimum(slope * lower[columns], slope * upper[columns])
-        endless, finite = np.isinf(least), np.where(np.isinf(least), 0.0, least)
+        lowest = np.minimum(slope * lower[columns], slope * upper[columns])
+        endless, finite = np.isinf(lowest), np.where(np.isinf(lowest), 0.0, lowest)
         room = (sign * (side - offsets) - np.bincount(rows, finite, len(limits)))[rows] + finite
         room[np.bincount(rows, endless, len(limits))[rows] > endless] = np.inf
         np.minimum.at(upper, columns[slope > 0], (room / slope)[slope > 0])
@@ -103,7 +101,6 @@ def _implied_bounds(terms: Terms, limits: Array) -> tuple[Array, Array]:
 _OBJECTIVE = -1  # its row, until the number of rows is known
 
 
-@uncollected()
 def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Nlp:
     """Return the model with the scaling factors that it gives. `variables` become the first columns, used or not."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -162,13 +159,10 @@ def _program(terms: Terms, limits: list[tuple[float, float]], **fields: Any) -> 
     offsets[list(terms.offsets)] = list(terms.offsets.values())
     linear = {key: value for key, value in terms.linear.items() if value}
     rows, columns = np.array(list(linear), dtype=int).reshape(-1, 2).T
-    groups = [
-        TermGroup(
-            template(tape), np.array(at) % count, np.array(weights), np.array(slots, dtype=int), np.array(constants)
-        )
-        for tape, found in terms.nonlinear.items()
-        for at, weights, slots, constants in [zip(*found, strict=True)]
-    ]
+    groups = []
+    for tape, members in terms.nonlinear.items():
+        term_rows, weights, slots, constants = map(np.array, zip(*members, strict=True))
+        groups.append(TermGroup(template(tape), term_rows % count, weights, slots.astype(int), constants))
     row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T
     return Nlp(
         variables=terms.variables,
@@ -188,6 +182,6 @@ def _program(terms: Terms, limits: list[tuple[float, float]], **fields: Any) -> 
 
 
 def _add_row(terms: Terms, limits: list[tuple[float, float]], low: Any, body: Any, high: Any) -> None:
-    least, most = -np.inf if low is None else terms.number(low), np.inf if high is None else terms.number(high)
-    terms.add(len(limits), body, direction=int(most < np.inf) - int(least > -np.inf))
-    limits.append((least, most))
+    lower, upper = -np.inf if low is None else terms.number(low), np.inf if high is None else terms.number(high)
+    terms.add(len(limits), body, direction=int(upper < np.inf) - int(lower > -np.inf))
+    limits.append((lower, upper))

@@ -1,9 +1,7 @@
-"""Multipliers as Pyomo's suffixes, with the signs of Ipopt's own interface.
+"""Hand an NLP's point to other solvers: its multipliers as Pyomo's suffixes, and the model as an `.nl` file.
 
-Each is the slope of the optimal objective: by a right-hand side (`dual`), a lower bound (`ipopt_zL_*`),
-an upper bound (`ipopt_zU_*`) or whichever bound binds (`rc`).
-
-Write a model as an AMPL `.nl` file, with its values as the start.
+The suffixes have the signs of Ipopt's own interface. Each is the slope of the optimal objective by a right-hand side
+(`dual`), a lower bound (`ipopt_zL_*`), an upper bound (`ipopt_zU_*`) or whichever bound binds (`rc`).
 """
 
 import io
@@ -42,14 +40,15 @@ class DualSolution(NamedTuple):
         program, (duals, costs) = self
         if suffix == "dual":
             return ComponentMap(zip(program.constraints, (program.sense * duals).tolist(), strict=False))
-        low, high = "_zL_" in suffix, "_zU_" in suffix
-        costs = program.sense * costs.clip(0 if low else -np.inf, 0 if high else np.inf) + 0.0
-        return ComponentMap(
-            (variable, cost)
-            for variable, cost in zip(program.variables, costs.tolist(), strict=True)
-            if not (variable.fixed or variable.is_integer() or variable.parent_block() is None)
-            and (variable.has_lb() if low else variable.has_ub() if high else True)
-        )
+        is_lower = "_zL_" in suffix
+        is_upper = "_zU_" in suffix
+        costs = program.sense * costs.clip(0 if is_lower else -np.inf, 0 if is_upper else np.inf) + 0.0
+        content = ComponentMap()
+        for variable, cost in zip(program.variables, costs.tolist(), strict=True):
+            lacks_bound = (is_lower and not variable.has_lb()) or (is_upper and not variable.has_ub())
+            if not (lacks_bound or variable.fixed or variable.is_integer() or variable.parent_block() is None):
+                content[variable] = cost
+        return content
 
 
 class NlSuffix(pyo.Suffix):
@@ -62,7 +61,7 @@ class NlSuffix(pyo.Suffix):
         return True
 
 
-def declare(model: pyo.Block) -> None:
+def declare_suffixes(model: pyo.Block) -> None:
     """Give a model the suffixes that hand multipliers to Ipopt and take them back."""
     for name, direction in DIRECTIONS.items():
         old = model.component(name)
@@ -76,7 +75,7 @@ def declare(model: pyo.Block) -> None:
             old.direction = int(old.direction) | imports
 
 
-def wanted(model: pyo.Block) -> list[pyo.Suffix]:
+def wanted_suffixes(model: pyo.Block) -> list[pyo.Suffix]:
     """Return the suffixes on the model that a solve fills."""
     return [
         suffix
@@ -85,17 +84,17 @@ def wanted(model: pyo.Block) -> list[pyo.Suffix]:
     ]
 
 
-def fill(model: pyo.Block, slopes: DualSolution | None) -> None:
+def fill_suffixes(model: pyo.Block, slopes: DualSolution | None) -> None:
     """Fill the declared suffixes, or empty them: those of an earlier point must not pass for the new one's."""
-    for suffix in wanted(model):
+    for suffix in wanted_suffixes(model):
         suffix.clear()
         if slopes is not None:
             inside = suffix.parent_block()
-            found = slopes.values(suffix.local_name).items()
-            suffix.update(found if inside is model else [pair for pair in found if _holds(inside, pair[0])])
+            pairs = slopes.values(suffix.local_name).items()
+            suffix.update(pairs if inside is model else [pair for pair in pairs if _holds(inside, pair[0])])
 
 
-def read(model: pyo.Block, program: Nlp) -> Multipliers | None:
+def read_suffixes(model: pyo.Block, program: Nlp) -> Multipliers | None:
     """Return the multipliers that the model exports, or None if it has none for bounds or rows."""
     given = ComponentMap()
     for suffix in model.component_objects(pyo.Suffix, active=True):
@@ -105,7 +104,7 @@ def read(model: pyo.Block, program: Nlp) -> Multipliers | None:
     if not given:
         return None
     parts = [
-        np.array([given.get(c, 0.0) for c in components], dtype=float)
+        np.array([given.get(component, 0.0) for component in components], dtype=float)
         for components in (program.constraints, program.variables)
     ]
     parts[0] = np.pad(parts[0], (0, len(program.row_lower) - len(program.constraints)))
@@ -138,28 +137,35 @@ def _adding_factors(model: pyo.Block, program: Nlp | None) -> Iterator[None]:
     variables = zip(program.variables, 1 / program.size, program.guess_size, strict=True)
     rows = zip(program.constraints, program.row_scale, program.guess_scale, strict=False)
     objectives = model.component_data_objects(pyo.Objective, active=True)
-    found = [
+    factors = [
         *variables,
         *rows,
         *((objective, abs(program.row_scale[-1]), program.guess_scale[-1]) for objective in objectives),
     ]
     if is_new := model.component("scaling_factor") is None:
         model.scaling_factor = pyo.Suffix()
-    own = ComponentMap(model.scaling_factor)
+    stated = ComponentMap(model.scaling_factor)
     try:
         model.scaling_factor.update(
-            (each, float(factor)) for each, factor, is_guess in found if is_guess and each.parent_block() is not None
+            (component, float(factor))
+            for component, factor, is_guess in factors
+            if is_guess and component.parent_block() is not None
         )
         yield
     finally:
         model.scaling_factor.clear()
-        model.del_component("scaling_factor") if is_new else model.scaling_factor.update(own)
+        if is_new:
+            model.del_component("scaling_factor")
+        else:
+            model.scaling_factor.update(stated)
 
 
 @contextmanager
 def _exporting_factors(model: pyo.Block) -> Iterator[None]:
     """The scaling factors are local, so that other solvers get the model as written."""
-    suffixes = [s for s in model.component_objects(pyo.Suffix, active=True) if s.local_name == "scaling_factor"]
+    suffixes = [
+        suffix for suffix in model.component_objects(pyo.Suffix, active=True) if suffix.local_name == "scaling_factor"
+    ]
     directions = [suffix.direction for suffix in suffixes]
     writer = logging.getLogger(NLWriter.__module__)
     writer.addFilter(_is_news)

@@ -13,8 +13,9 @@ import casadi as ca
 import numpy as np
 from pyomo.common.tee import capture_output
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.presolve import Subproblem
-from gaspyomo.nlp.program import Array, UnsupportedError
+from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.templates import repeated
 
 try:
@@ -64,6 +65,8 @@ class DualStart(NamedTuple):
 
 @dataclass(frozen=True)
 class IpoptRun:
+    """Where Ipopt ended, in a subproblem's scaled variables."""
+
     y: Array
     multipliers: Array
     ending: str
@@ -111,7 +114,7 @@ def _by_side(guess: DualStart) -> tuple[Array, Array, Array]:
     return guess.rows, guess.bounds.clip(min=0), (-guess.bounds).clip(min=0)
 
 
-def typed(name: str, value: str | int | float) -> str | int | float:
+def typed_option(name: str, value: str | int | float) -> str | int | float:
     """Return a user's option in the type that Ipopt insists on: 1.0 for a real one, and 1 for an integer one."""
     return value if cyipopt is None else _as_accepted(name, value)
 
@@ -150,8 +153,8 @@ def symbolic(sub: Subproblem) -> dict[str, Any]:
 
 
 def _run_casadi(sub: Subproblem, options: Options, deadline: float, guess: DualStart | None) -> IpoptRun:
-    problem, most = symbolic(sub), float(options.get("max_wall_time", 1e19))
-    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), most)}
+    problem, max_seconds = symbolic(sub), float(options.get("max_wall_time", 1e19))
+    limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), max_seconds)}
     try:
         solver = ca.nlpsol(
             "ipopt", "ipopt", problem, {"ipopt": limited, "print_time": False, "show_eval_warnings": False}

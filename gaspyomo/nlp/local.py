@@ -1,8 +1,7 @@
-"""Solve a compiled program again and again, changing only bounds and the start.
+"""The local solve of a compiled NLP: by our compiled interior-point method, and where that cannot tell, by Ipopt.
 
-Solve a program with `Expr_if` piece by piece. Ipopt stalls on a kink and cannot see past a jump.
-
-Each condition is held to one side of its border, where all is smooth.
+Between solves only the bounds and the start change. An NLP with `Expr_if` is solved piece by piece, since Ipopt stalls
+on a kink and cannot see past a jump.
 """
 
 import math
@@ -13,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import ENDINGS, UNKNOWN, Course
+from gaspyomo.kernels.arrays import ENDINGS, UNKNOWN, Array, InteriorOptions
 from gaspyomo.kernels.library import kernels
 from gaspyomo.nlp.evaluator import Evaluator
 from gaspyomo.nlp.ipopt import DualStart, IpoptRun, Options, Progress, run_ipopt
 from gaspyomo.nlp.presolve import Presolved, Subproblem, presolve, restore_multipliers
-from gaspyomo.nlp.program import Array, Nlp, borders
+from gaspyomo.nlp.program import Nlp, borders
 
-DEFAULTS: Options = {
+IPOPT_DEFAULTS: Options = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change results
@@ -39,6 +38,24 @@ def near_start(distance: float, multipliers: bool = False) -> Options:
         pushes = [f"warm_start_{push}" for push in (*pushes, "mult_bound_push")]
     options: Options = {"mu_strategy": "monotone", "mu_init": distance, **dict.fromkeys(pushes, distance)}
     return {"warm_start_init_point": "yes", **options} if multipliers else options
+
+
+class LocalOptions(NamedTuple):
+    """How a local solve runs.
+
+    Attributes:
+        interior: For the compiled method, which goes first. With None, Ipopt starts at once.
+        ipopt: For Ipopt, which follows if the compiled method is inconclusive. With None, it never does.
+        tolerance: The largest scaled violation of a point that the caller can use.
+        is_warm: Whether the solve starts from given multipliers.
+        retries_with_cutoff: Whether Ipopt follows even where there is a cutoff, and so a point is known already.
+    """
+
+    interior: InteriorOptions | None
+    ipopt: Options | None
+    tolerance: float = 1e-7
+    is_warm: bool = False
+    retries_with_cutoff: bool = True
 
 
 class Multipliers(NamedTuple):
@@ -60,11 +77,11 @@ class Solution:
     x: Array
     objective: float  # to be minimised: the model's own, negated if that is maximised
     violations: Array  # scaled, for each row
-    ending: str  # "converged" is Ipopt's word alone; the compiled method's is "settled"
+    ending: str  # "converged" is Ipopt's word alone; the compiled method's is "within tolerance"
     iterations: int
     multipliers: Multipliers
 
-    def is_open(self, cutoff: float) -> bool:
+    def is_inconclusive(self, cutoff: float) -> bool:
         """Say if the compiled method left it unclear whether there is a point under the cutoff."""
         return self.ending in ("failed", "iteration limit") or (self.ending == "stuck" and math.isinf(cutoff))
 
@@ -74,7 +91,7 @@ class Solution:
 
 
 class LocalSolver:
-    """A program, ready to be evaluated and solved."""
+    """An NLP that is ready to be evaluated and solved. Vectors are over its columns, in the model's units."""
 
     def __init__(self, program: Nlp) -> None:
         self.program = program
@@ -117,52 +134,81 @@ class LocalSolver:
         lower: Array,
         upper: Array,
         start: Array,
-        options: Options,
-        deadline: float = math.inf,
-        go_on: Callable[[Progress], bool] = lambda progress: True,
-        warm: Multipliers | None = None,
-        only: Array | None = None,
-    ) -> Solution:
-        """Solve within these bounds, treating integers as continuous.
-
-        `warm` needs Ipopt's warm_start_init_point. Ipopt sees only the rows in the mask `only`, but all are assessed.
-        """
-        if (sub := self.subproblem(lower, upper, start, only)) is None:
-            return self._contradiction(start)
-        with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
-            if len(sub.columns):
-                run = run_ipopt(sub, {**DEFAULTS, **options}, deadline, go_on, warm and self._guess(sub, warm))
-            else:
-                run = IpoptRun(sub.start, np.zeros(len(sub.rows)), "converged", 0)
-            x, multipliers = sub.expand(run.y), sub.all_multipliers(run.multipliers)
-            return self._solution(sub.reduced, x, multipliers, run.ending, run.iterations)
-
-    def solve_quickly(
-        self,
-        lower: Array,
-        upper: Array,
-        start: Array,
-        course: Course,
+        options: LocalOptions,
+        *,
         deadline: float = math.inf,
         cutoff: float = math.inf,
         warm: Multipliers | None = None,
         only: Array | None = None,
+        go_on: Callable[[Progress], bool] = lambda progress: True,
     ) -> Solution:
-        """Solve with our own compiled method, which gives up where it sees no way below `cutoff`."""
-        program, evaluator = self.program, self._evaluator
-        if (reduced := presolve(program, evaluator, lower, upper, start, only, independent=False)) is None:
+        """Return a local optimum with the integers taken as continuous, or where the solve gave up.
+
+        Args:
+            lower: The columns' bounds, in the model's units.
+            upper: Likewise.
+            start: A value for each column.
+            options: Which methods run, and how.
+            deadline: A value of time.perf_counter.
+            cutoff: The compiled method gives up where it sees no way below this objective.
+            warm: Multipliers, which count if the options are warm.
+            only: A mask of the rows to keep. All are assessed all the same.
+            go_on: Sees each of Ipopt's iterations, and may end the solve.
+        """
+        warm = warm if options.is_warm else None
+        if options.interior is not None:
+            solution = self._solve_interior(lower, upper, start, options.interior, deadline, cutoff, warm, only)
+            may_retry = options.retries_with_cutoff or math.isinf(cutoff)
+            if options.ipopt is None or not may_retry or not solution.is_inconclusive(cutoff):
+                return solution
+        sub = self.subproblem(lower, upper, start, only)
+        if sub is None:
             return self._contradiction(start)
-        x, y, state = reduced.x, np.zeros(len(reduced.kept)), np.zeros(2)
+        with np.errstate(all="ignore"):  # Ipopt backs off from NaN by itself
+            if len(sub.columns):
+                duals = warm and self._dual_start(sub, warm)
+                run = run_ipopt(sub, {**IPOPT_DEFAULTS, **(options.ipopt or {})}, deadline, go_on, duals)
+            else:
+                run = IpoptRun(sub.start, np.zeros(len(sub.rows)), "converged", 0)
+            multipliers = sub.all_multipliers(run.multipliers)
+            return self._solution(sub.reduced, sub.expand(run.y), multipliers, run.ending, run.iterations)
+
+    def _solve_interior(
+        self,
+        lower: Array,
+        upper: Array,
+        start: Array,
+        options: InteriorOptions,
+        deadline: float,
+        cutoff: float,
+        warm: Multipliers | None,
+        only: Array | None,
+    ) -> Solution:
+        program = self.program
+        reduced = presolve(program, self._evaluator, lower, upper, start, only, independent=False)
+        if reduced is None:
+            return self._contradiction(start)
+        multipliers = np.zeros(len(reduced.kept))
+        multipliers[-1] = 1.0  # the objective's
         if warm is not None:
-            y[:-1] = program.scaled_multipliers(warm.duals) * reduced.kept[:-1]
-        room = np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN)
-        y[-1], ending = 1.0, 0
-        given = evaluator.compiled, evaluator.pattern, program.sides, program.size, reduced.bounds
-        masks, target = (reduced.free, reduced.kept, reduced.live), cutoff * abs(program.row_scale[-1])
-        while not ending and (not state[0] or time.perf_counter() < deadline):
-            ending = kernels().interior_point(*given, *masks, course, target, x, y, room, state)
+            multipliers[:-1] = program.scaled_multipliers(warm.duals) * reduced.kept[:-1]
+        unknowns = np.zeros(np.count_nonzero(reduced.free) + np.count_nonzero(reduced.kept[:-1]), UNKNOWN)
+        problem = self._evaluator.compiled, self._evaluator.pattern, program.sides, program.size, reduced.bounds
+        masks = reduced.free, reduced.kept, reduced.live
+        target = cutoff * abs(program.row_scale[-1])
+        state = np.zeros(2)
+        while True:  # the kernel pauses now and then, so that the clock and Ctrl-C are seen
+            ending = kernels().interior_point(
+                *problem, *masks, options, target, reduced.x, multipliers, unknowns, state
+            )
+            if ENDINGS[ending] != "paused" or time.perf_counter() >= deadline:
+                break
         with np.errstate(all="ignore"):
-            return self._solution(reduced, x, y, ENDINGS[ending], int(state[0]))
+            return self._solution(reduced, reduced.x, multipliers, ENDINGS[ending], int(state[0]))
+
+    def as_given(self, x: Array) -> Solution:
+        """Return a point that no solve has left, with its objective and violations."""
+        return Solution(x, *self.assess(x), "given", 0, Multipliers.zero(self.program))
 
     def _contradiction(self, start: Array) -> Solution:
         return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(self.program))
@@ -174,7 +220,7 @@ class LocalSolver:
         duals = multipliers[:-1] * scales[:-1] / -abs(scales[-1])
         return Solution(x, *self._assessed(rows), ending, iterations, Multipliers(duals, costs))
 
-    def _guess(self, sub: Subproblem, warm: Multipliers) -> DualStart:
+    def _dual_start(self, sub: Subproblem, warm: Multipliers) -> DualStart:
         """A row that presolve made a bound hands its multiplier to that bound."""
         program, scale = self.program, abs(self.program.row_scale[-1])
         multipliers = np.append(program.scaled_multipliers(warm.duals), 0.0)
@@ -185,44 +231,47 @@ class LocalSolver:
 
 MARGIN = 5e-8  # scaled: a point stays this far on its side, which is more than Ipopt's tolerance
 ON_BORDER = 1e-4  # scaled
-CROSSINGS = 8  # solves, on the way from piece to piece
+MAX_CROSSINGS = 8  # solves, on the way from piece to piece
 
-Solve = Callable[[LocalSolver, Array], Solution]
+PieceSolve = Callable[[LocalSolver, Array], Solution]
 """From the program and a start."""
 
 
-def solve_pieces(nlp: LocalSolver, solve: Solve, start: Array, sides_at: Array, feasible: float) -> Solution:
+def solve_pieces(nlp: LocalSolver, solve: PieceSolve, start: Array, sides_at: Array, feasible: float) -> Solution:
     """Solve on the piece of the point `sides_at`, and cross each border that this ends on while that gains."""
     if not len(nlp.program.switches):
         return solve(nlp, start)
-    best = _held(nlp, solve, start, _sides(nlp, sides_at))
+    best = _solve_on_sides(nlp, solve, start, _sides(nlp, sides_at))
     if not best.meets(feasible):
         free = solve(nlp, start)
-        if free.ending == "converged" or not (best := _held(nlp, solve, free.x, _sides(nlp, free.x))).meets(feasible):
+        if free.ending == "converged":
+            return free
+        best = _solve_on_sides(nlp, solve, free.x, _sides(nlp, free.x))
+        if not best.meets(feasible):
             return free
     waiting = _crossings(nlp, best.x)
-    for _ in range(CROSSINGS):
+    for _ in range(MAX_CROSSINGS):
         if (sides := next(waiting, None)) is None:
             break
-        found = _held(nlp, solve, best.x, sides)
-        if found.meets(feasible) and found.objective < best.objective - 1e-7 * abs(best.objective):
-            best, waiting = found, _crossings(nlp, found.x)
+        solution = _solve_on_sides(nlp, solve, best.x, sides)
+        if solution.meets(feasible) and solution.objective < best.objective - 1e-7 * abs(best.objective):
+            best, waiting = solution, _crossings(nlp, solution.x)
     return best
 
 
 def on_piece(nlp: LocalSolver, x: Array) -> LocalSolver:
     """Return the smooth program that keeps to the piece of a point."""
-    return _holding(nlp, _sides(nlp, x)) if len(nlp.program.switches) else nlp
+    return _held_to_sides(nlp, _sides(nlp, x)) if len(nlp.program.switches) else nlp
 
 
-def other_pieces(nlp: LocalSolver, solve: Solve, x: Array) -> Iterator[Solution]:
+def other_pieces(nlp: LocalSolver, solve: PieceSolve, x: Array) -> Iterator[Solution]:
     """Solve with each condition in turn on its other side, the nearest first."""
     rows, sides = borders(nlp.program), _sides(nlp, x)
     for position in np.argsort(np.abs(nlp.rows(x)[rows])).tolist():
         turned = np.arange(len(rows)) == position
-        found = _held(nlp, solve, x, np.where(turned, -sides, sides))
+        solution = _solve_on_sides(nlp, solve, x, np.where(turned, -sides, sides))
         # Conditions on the same quantity may have to turn together.
-        yield found if found.meets(ON_BORDER) else _held(nlp, solve, x, np.where(turned, -sides, 0.0))
+        yield solution if solution.meets(ON_BORDER) else _solve_on_sides(nlp, solve, x, np.where(turned, -sides, 0.0))
 
 
 def _sides(nlp: LocalSolver, x: Array) -> Array:
@@ -234,17 +283,21 @@ def _sides(nlp: LocalSolver, x: Array) -> Array:
 def _crossings(nlp: LocalSolver, x: Array) -> Iterator[Array]:
     """Yield the sides beyond the borders that a point lies on: all at once, and then one by one."""
     sides, touched = _sides(nlp, x), np.flatnonzero(np.abs(nlp.rows(x)[borders(nlp.program)]) < ON_BORDER)
-    for chosen in [touched] * (len(touched) > 1) + list(touched):
+    for chosen in [touched, *touched] if len(touched) > 1 else touched:
         yield np.where(np.isin(np.arange(len(sides)), chosen), -sides, sides)
 
 
-def _held(nlp: LocalSolver, solve: Solve, start: Array, sides: Array) -> Solution:
-    found = solve(_holding(nlp, sides), start)
-    objective, violations = nlp.assess(found.x)
-    return found if found.ending == "contradictory" else replace(found, objective=objective, violations=violations)
+def _solve_on_sides(nlp: LocalSolver, solve: PieceSolve, start: Array, sides: Array) -> Solution:
+    solution = solve(_held_to_sides(nlp, sides), start)
+    objective, violations = nlp.assess(solution.x)
+    return (
+        solution
+        if solution.ending == "contradictory"
+        else replace(solution, objective=objective, violations=violations)
+    )
 
 
-def _holding(nlp: LocalSolver, sides: Array) -> LocalSolver:
+def _held_to_sides(nlp: LocalSolver, sides: Array) -> LocalSolver:
     program, rows = nlp.program, borders(nlp.program)
     low, high = program.row_lower.copy(), program.row_upper.copy()
     low[rows[sides > 0]], high[rows[sides < 0]] = MARGIN, -MARGIN

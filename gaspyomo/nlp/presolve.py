@@ -1,11 +1,7 @@
-"""Shrink a program for given bounds, and remove what would stall Ipopt.
+"""Shrink an NLP for given bounds, and remove what would stall Ipopt.
 
-With the integers fixed, big-M rows turn into bounds, switched-off rows vanish, flows in branches
-follow from the balance, and redundant linear equations go.
-
-Find linear equations that follow from the others, by sparse Gaussian elimination.
-
-What is left after presolve, in scaled variables, with the callbacks that cyipopt calls.
+With the integers fixed, big-M rows turn into bounds, switched-off rows vanish, flows in branches follow from the
+balance, and redundant linear equations go.
 """
 
 from collections import defaultdict
@@ -13,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import SLACK, WIDTH
+from gaspyomo.kernels.arrays import CONTRADICTION, FIXED_WIDTH, Array
 from gaspyomo.kernels.library import kernels
 from gaspyomo.nlp.evaluator import Evaluator
-from gaspyomo.nlp.program import Array, Nlp
+from gaspyomo.nlp.program import Nlp
 
 CANCELLED = 1e-10  # relative size below which a difference is rounding error
 PIVOT = 0.01  # smallest pivot, relative to the largest entry of its column
@@ -34,9 +30,9 @@ def redundant_rows(rows: Array, columns: Array, values: Array, sides: Array, tol
         others = holders[column]
         if not others:
             continue
-        least = PIVOT * max([abs(matrix[row][column]) for row in others])
+        min_pivot = PIVOT * max([abs(matrix[row][column]) for row in others])
         # Adding the shortest row to the longer ones keeps the work near linear on networks.
-        pivot = min([(len(matrix[row]), row) for row in others if abs(matrix[row][column]) >= least])[1]
+        pivot = min([(len(matrix[row]), row) for row in others if abs(matrix[row][column]) >= min_pivot])[1]
         entries = matrix.pop(pivot)
         for j in entries:
             holders[j].remove(pivot)
@@ -56,6 +52,8 @@ def redundant_rows(rows: Array, columns: Array, values: Array, sides: Array, tol
 
 @dataclass(frozen=True)
 class Presolved:
+    """What presolve leaves of an NLP."""
+
     bounds: Array  # lower and upper
     x: Array  # the start, within the bounds
     free: Array  # mask of the columns left
@@ -90,15 +88,16 @@ def presolve(
     sides, bounds, x = program.sides, np.array([lower, upper], dtype=float), np.array(start, dtype=float)
     kept = program.limited.copy() if only is None else program.limited & only
     live, used = np.zeros(len(evaluator.jacobian_rows), dtype=bool), np.zeros(len(x), dtype=bool)
-    found = kernels().shrink(evaluator.compiled, sides, program.size, bounds, x, kept, live, used)
-    is_possible, trail, entries, rest, linear = found
+    is_possible, trail, entries, fixed_part, linear = kernels().shrink(
+        evaluator.compiled, sides, program.size, bounds, x, kept, live, used
+    )
     if not is_possible:
         return None
     if independent:
         rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
         equations = live & (linear & (sides[0] == sides[1]))[rows]
         scaled = entries[equations] * program.size[columns[equations]]
-        redundant = redundant_rows(rows[equations], columns[equations], scaled, sides[0] - rest, SLACK)
+        redundant = redundant_rows(rows[equations], columns[equations], scaled, sides[0] - fixed_part, CONTRADICTION)
         if redundant is None:
             return None
         kept[redundant] = False
@@ -114,22 +113,22 @@ def restore_multipliers(reduced: Presolved, evaluator: Evaluator, slopes: Array,
     return costs
 
 
-def handed_over(program: Nlp, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def with_twin_bounds(program: Nlp, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those that a variable gets from its twin in other units, by an equation among `rows`."""
     chosen = rows & program.linear_constraints() & (np.bincount(program.linear_rows, minlength=len(rows)) == 2)
     chosen[:-1] &= program.row_lower == program.row_upper
     entries = np.flatnonzero(chosen[program.linear_rows])
     pairs = entries[np.argsort(program.linear_rows[entries], kind="stable")].reshape(-1, 2)
-    (own, twin), lower, upper = np.vstack([pairs, pairs[:, ::-1]]).T, lower.copy(), upper.copy()
-    row, other, slopes = program.linear_rows[own], program.linear_columns[twin], program.linear_values
-    ends = (program.row_lower[row] - program.offsets[row] - slopes[twin] * [lower[other], upper[other]]) / slopes[own]
-    give = WIDTH * program.size[program.linear_columns[own]] * (lower < upper)[other]  # for rounding errors
-    np.maximum.at(lower, program.linear_columns[own], ends.min(axis=0, initial=np.inf) - give)
-    np.minimum.at(upper, program.linear_columns[own], ends.max(axis=0, initial=-np.inf) + give)
+    (entry, twin), lower, upper = np.vstack([pairs, pairs[:, ::-1]]).T, lower.copy(), upper.copy()
+    row, other, slopes = program.linear_rows[entry], program.linear_columns[twin], program.linear_values
+    ends = (program.row_lower[row] - program.offsets[row] - slopes[twin] * [lower[other], upper[other]]) / slopes[entry]
+    give = FIXED_WIDTH * program.size[program.linear_columns[entry]] * (lower < upper)[other]  # for rounding errors
+    np.maximum.at(lower, program.linear_columns[entry], ends.min(axis=0, initial=np.inf) - give)
+    np.minimum.at(upper, program.linear_columns[entry], ends.max(axis=0, initial=-np.inf) + give)
     return lower, upper
 
 
-def forced(program: Nlp, lower: Array, upper: Array) -> tuple[Array, Array]:
+def with_forced_values(program: Nlp, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those variables fixed that a linear row can only be met by, at one of their bounds."""
     rows, columns, count = program.linear_rows, program.linear_columns, len(program.offsets)
     linear, lower, upper = program.linear_constraints(), lower.copy(), upper.copy()
@@ -138,16 +137,16 @@ def forced(program: Nlp, lower: Array, upper: Array) -> tuple[Array, Array]:
         ends = np.where(slopes > 0, lower[columns], upper[columns])
         room = sign * (np.append(side, 0.0) - program.offsets)
         with np.errstate(invalid="ignore"):
-            chosen = (linear & (np.abs(room - np.bincount(rows, slopes * ends, count)) <= WIDTH))[rows]
+            chosen = (linear & (np.abs(room - np.bincount(rows, slopes * ends, count)) <= FIXED_WIDTH))[rows]
         lower[columns[chosen]] = upper[columns[chosen]] = ends[chosen]
     return lower, upper
 
 
-GIVE = 1e-9  # half the width of an equation that is posed as a range
+EQUATION_SLACK = 1e-9  # half the width of an equation that is posed as a range
 
 
 class Subproblem:
-    """The free variables y = x/size and the kept rows."""
+    """The kept rows over the free, scaled variables y = x/size, with the callbacks that cyipopt calls."""
 
     def __init__(self, program: Nlp, evaluator: Evaluator, reduced: Presolved) -> None:
         self.program, self.reduced = program, reduced
@@ -159,7 +158,10 @@ class Subproblem:
         self.row_lower, self.row_upper = program.row_lower[self.rows], program.row_upper[self.rows]
         equations = self.row_lower == self.row_upper
         if equations.sum() > len(self.columns):  # Ipopt refuses these outright, even when they agree
-            self.row_lower, self.row_upper = self.row_lower - GIVE * equations, self.row_upper + GIVE * equations
+            self.row_lower, self.row_upper = (
+                self.row_lower - EQUATION_SLACK * equations,
+                self.row_upper + EQUATION_SLACK * equations,
+            )
 
         self._evaluator, self._part = evaluator, evaluator.part(reduced.kept)
         new_column, new_row = np.cumsum(reduced.free) - 1, np.cumsum(reduced.kept) - 1

@@ -1,7 +1,4 @@
-"""A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row.
-
-A part of a program as a program of its own, in which other rows may be priced instead of kept.
-"""
+"""A Pyomo model as arrays: scaled rows over scaled variables, with the objective as the last row."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import NDArray
 from pyomo.core.base.block import BlockData
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.templates import Template
 
-Array = NDArray[Any]
 NO_BOUND = 1e15  # a bound this far out stands for none, and says nothing of where a variable lies
 _KNOWN = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix}
 _TRANSFORMATIONS = {
@@ -44,6 +40,7 @@ class TermGroup:
     constants: Array  # terms × constant slots
 
     def subset(self, chosen: Array) -> "TermGroup":
+        """Return the group with only these of its terms."""
         parts = self.rows, self.weights, self.columns, self.constants
         return TermGroup(self.template, *(part[chosen] for part in parts))
 
@@ -119,13 +116,13 @@ class ColumnBounds(NamedTuple):
 
     lower: Array
     upper: Array
-    whole: Array
+    is_integer: Array
     values: Array
 
     @classmethod
     def of(cls, program: Nlp) -> "ColumnBounds":
         """Return what the model has now."""
-        return cls(*whole_bounds(program.variables), values(program.variables))
+        return cls(*rounded_bounds(program.variables), values(program.variables))
 
 
 def borders(program: Nlp) -> Array:
@@ -170,7 +167,7 @@ def starting_point(known: Array, lower: Array, upper: Array) -> Array:
     return np.clip(np.where(np.isnan(known), middle, known), lower, upper)
 
 
-def has_whole_value(x: Array) -> Array:
+def is_integral(x: Array) -> Array:
     """Return which values are whole numbers, up to a solver's tolerance. NaN is none."""
     return np.abs(x - np.rint(x)) < 1e-6
 
@@ -182,15 +179,15 @@ def integers(variables: Sequence[Any]) -> Array:
         if not variable.is_continuous() and not variable.is_integer():
             cause = "its domain is neither an interval nor a range of whole numbers; give each value a binary instead"
             raise UnsupportedError(f"{variable.name}: {cause}")
-    whole = {key for key, variable in domains.items() if variable.is_integer()}
-    return np.array([id(variable.domain) in whole for variable in variables], dtype=bool)
+    integer_domains = {key for key, variable in domains.items() if variable.is_integer()}
+    return np.array([id(variable.domain) in integer_domains for variable in variables], dtype=bool)
 
 
-def whole_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
+def rounded_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
     """Return the lower and upper bounds, rounded inwards for integers, and which variables those are."""
-    (lower, upper), whole = bounds(variables), integers(variables)
-    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-    return lower, upper, whole
+    (lower, upper), is_integer = bounds(variables), integers(variables)
+    lower[is_integer], upper[is_integer] = np.ceil(lower[is_integer] - 1e-9), np.floor(upper[is_integer] + 1e-9)
+    return lower, upper, is_integer
 
 
 def active_objective(model: pyo.Block) -> Any:
@@ -215,16 +212,20 @@ def only_objective(model: pyo.Block) -> Any:
 
 
 def part_of(program: Nlp, rows: Array, prices: Array, moving: Array, first: Array) -> tuple[Nlp, Array]:
-    """Return the part, and the program's column for each of its own.
+    """Return a part of an NLP as an NLP of its own, and the original column of each of its columns.
 
     Args:
+        program: The whole.
         rows: A mask of the rows to keep.
         prices: For each scaled row, the factor with which it joins the scaled objective.
         moving: A mask of the columns that can change. The objective's terms in the others are left out.
         first: The columns to begin with.
     """
     rows, prices = np.append(rows[: len(program.row_lower)], False), np.append(prices[: len(program.row_lower)], 1.0)
-    terms = [(np.flatnonzero(rows[g.rows]), _priced(g.rows, g.columns, prices, moving)) for g in program.groups]
+    terms = [
+        (np.flatnonzero(rows[group.rows]), _priced(group.rows, group.columns, prices, moving))
+        for group in program.groups
+    ]
     left = [(group, pair) for group, pair in zip(program.groups, terms, strict=True) if sum(map(len, pair))]
     shapes = np.cumsum([sum(map(len, pair)) > 0 for pair in terms]) - 1
     switches = [
@@ -237,19 +238,20 @@ def part_of(program: Nlp, rows: Array, prices: Array, moving: Array, first: Arra
     kept = np.flatnonzero(rows[program.linear_rows])
     priced = _priced(program.linear_rows, program.linear_columns[:, None], prices, moving)
 
-    def placed(at: Array, weights: Array, kept: Array, priced: Array) -> tuple[Array, Array]:
-        new_rows = np.append(numbers[at[kept]], np.full(len(priced), last))
-        return new_rows, np.append(weights[kept], weights[priced] * prices[at[priced]])
+    def placed(term_rows: Array, weights: Array, kept: Array, priced: Array) -> tuple[Array, Array]:
+        new_rows = np.append(numbers[term_rows[kept]], np.full(len(priced), last))
+        return new_rows, np.append(weights[kept], weights[priced] * prices[term_rows[priced]])
 
     linear_rows, linear_values = placed(program.linear_rows, program.linear_values, kept, priced)
     linear_columns = program.linear_columns[np.append(kept, priced)]
     groups = []
     for group, pair in left:
-        at, weights = placed(group.rows, group.weights, *pair)
-        groups.append(replace(group.subset(np.append(*pair)), rows=at, weights=weights))
+        term_rows, weights = placed(group.rows, group.weights, *pair)
+        groups.append(replace(group.subset(np.append(*pair)), rows=term_rows, weights=weights))
     used = np.concatenate([linear_columns, *(group.columns.ravel() for group in groups)])
     columns = np.append(first, np.setdiff1d(used, first))
-    (places := np.zeros(len(program.size), dtype=int))[columns] = np.arange(len(columns))
+    places = np.zeros(len(program.size), dtype=int)
+    places[columns] = np.arange(len(columns))
     rows[-1] = True
     part = replace(
         program,

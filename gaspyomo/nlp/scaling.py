@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.local import LocalSolver, Solution
-from gaspyomo.nlp.program import NO_BOUND, Array, Nlp, bounds, values
+from gaspyomo.nlp.program import NO_BOUND, Nlp, bounds, values
 
 STEEPEST = 5.0  # the scaled objective's largest slope
 PENALTY = 1e3  # how much steeper it may be in a variable that is at 0, such as a shortfall with a high price
@@ -20,9 +21,12 @@ AT_ZERO = 1e-2  # of its size: what counts as the magnitude of a variable that i
 ROUNDING = 1e-9  # of a row's largest term: the least size at which a tolerance is still above the rounding errors
 STEP = 0.1  # of a variable's size: how far to either side slopes are read, since they may vanish at the point
 LAYERS = 50  # of rows, through which a size is handed on
-DRIFT = 50.0  # a factor that is this far off calls for another solve
-LEFT, SHOWN = 1e-5, 1e-2  # a gain that is worth another solve, as a share of the objective; and once scaled
-EXACT = 5e-7  # a violation that does so: half the final check's tolerance
+MAX_DRIFT = 50.0  # a factor that is this far off calls for another solve
+WORTHWHILE_GAIN, VISIBLE_GAIN = (
+    1e-5,
+    1e-2,
+)  # a gain that is worth another solve, as a share of the objective; and once scaled
+MAX_VIOLATION = 5e-7  # a violation that does so: half the final check's tolerance
 
 
 class Magnitudes(NamedTuple):
@@ -53,34 +57,40 @@ def rescaled_if_coarse(nlp: LocalSolver, x: Array) -> LocalSolver | None:
         return None
     old, new = nlp.program, finer.program
     growth = np.append(new.size / old.size, 1.0).max() * new.row_scale[-1] / old.row_scale[-1]
-    return finer if growth > DRIFT or finer.assess(x)[1].max(initial=0.0) > EXACT else None
+    return finer if growth > MAX_DRIFT or finer.assess(x)[1].max(initial=0.0) > MAX_VIOLATION else None
 
 
-def rescaled_if_sloping(nlp: LocalSolver, found: Solution, lower: Array, upper: Array) -> LocalSolver | None:
+def rescaled_if_sloping(nlp: LocalSolver, solution: Solution, lower: Array, upper: Array) -> LocalSolver | None:
     """Return the program scaled to show a slope that is left at a solve's answer, but was too small for it to see.
 
     A variable may only seem small because an earlier solve left it near 0, or a stiff term may dwarf it.
     """
-    program, costs = nlp.program, found.multipliers.reduced_costs
-    reach = np.where(costs > 0, found.x - lower, upper - found.x).clip(0, np.maximum(program.size, program.guess_size))
+    program, costs = nlp.program, solution.multipliers.reduced_costs
+    reach = np.where(costs > 0, solution.x - lower, upper - solution.x).clip(
+        0, np.maximum(program.size, program.guess_size)
+    )
     gains, factor = np.abs(np.nan_to_num(costs)) * reach, abs(program.row_scale[-1])
-    if not (left := gains > LEFT * max(abs(found.objective), min(1 / factor, 1.0))).any():
+    if not (is_sloping := gains > WORTHWHILE_GAIN * max(abs(solution.objective), min(1 / factor, 1.0))).any():
         return None
-    boost = np.append(np.ones(len(program.row_lower)), max(SHOWN / (gains.max() * factor), 1.0))
+    boost = np.append(np.ones(len(program.row_lower)), max(VISIBLE_GAIN / (gains.max() * factor), 1.0))
     return LocalSolver(
-        replace(program.times(boost), size=np.where(left, np.maximum(program.size, reach), program.size))
+        replace(program.times(boost), size=np.where(is_sloping, np.maximum(program.size, reach), program.size))
     )
 
 
 def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     """Return the magnitudes near a point, which has NaN where there is no value."""
     program = nlp.program
-    (lower, upper), whole = bounds(program.variables), np.array([v.is_integer() for v in program.variables], dtype=bool)
+    (lower, upper), is_integer = (
+        bounds(program.variables),
+        np.array([variable.is_integer() for variable in program.variables], dtype=bool),
+    )
     x = np.where(lower == upper, lower, x)
     reach = np.maximum(np.abs(lower), np.abs(upper))
     reach[(reach == 0) | (reach >= NO_BOUND)] = np.inf
-    guess, known = program.guess_size & ~whole, ~np.isnan(x)
-    own = np.where(known, np.abs(x) * (np.abs(x) > NOISE), np.where(np.isinf(reach), 0.0, reach))
+    guess, known = program.guess_size & ~is_integer, ~np.isnan(x)
+    # First the sizes of the variables, from their values and the rows that they share.
+    own_size = np.where(known, np.abs(x) * (np.abs(x) > NOISE), np.where(np.isinf(reach), 0.0, reach))
     given = np.where(guess, 0.0, np.where(program.guess_size, 1.0, program.size))
 
     def weights(size: Array) -> "_Entries":
@@ -88,16 +98,23 @@ def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
 
     size = given
     if guess.any():
-        entries = weights(np.where(guess, np.where(own > 0, own, np.minimum(reach, 1.0)), given))
-        size = _handed_on(program, entries, given, whole, reach, constants=program.row_lower == program.row_upper)
-        size = np.where(guess & (known | (size == 0)), np.maximum(size, own), size)
-        size = _handed_on(program, entries, size, whole, reach, constants=np.zeros(len(program.row_lower), dtype=bool))
-        vague = _handed_on(program, entries, size, whole, reach, constants=np.ones(len(program.row_lower), dtype=bool))
+        entries = weights(np.where(guess, np.where(own_size > 0, own_size, np.minimum(reach, 1.0)), given))
+        size = _propagated_sizes(
+            program, entries, given, is_integer, reach, constants=program.row_lower == program.row_upper
+        )
+        size = np.where(guess & (known | (size == 0)), np.maximum(size, own_size), size)
+        size = _propagated_sizes(
+            program, entries, size, is_integer, reach, constants=np.zeros(len(program.row_lower), dtype=bool)
+        )
+        vague = _propagated_sizes(
+            program, entries, size, is_integer, reach, constants=np.ones(len(program.row_lower), dtype=bool)
+        )
         size = np.where(size > 0, size, np.minimum(np.maximum(np.where(known, 0.0, vague), 1.0), reach))
     magnitude = np.where(guess & known, np.maximum(np.abs(x), AT_ZERO * size), size)
 
+    # Then the size of each row, and last that of the objective.
     rows, columns, slopes = weights(size)
-    moves = (~whole & ((lower < upper) | ~guess))[columns]
+    moves = (~is_integer & ((lower < upper) | ~guess))[columns]
     count, terms = len(program.offsets), slopes * magnitude[columns]
     moved = _largest(rows, terms * moves, count)
     row_size, held = np.maximum(moved, ROUNDING * _largest(rows, terms, count)), moved == 0
@@ -105,7 +122,7 @@ def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     row_size = np.where(np.isinf(row_size), _constants(program), row_size)
 
     steep = slopes * size[columns] * (rows == count - 1) * (lower < upper)[columns]
-    felt = steep * np.where(guess, own * known / size, 1.0)[columns]
+    felt = steep * np.where(guess, own_size * known / size, 1.0)[columns]
     steepest = steep.max(initial=0.0)
     row_size[-1] = max(felt.max(initial=0.0) or steepest, steepest / PENALTY) / STEEPEST
     factor = np.divide(1.0, row_size, out=np.ones(count), where=program.guess_scale & (row_size > 1e-200))
@@ -121,20 +138,22 @@ class _Entries(NamedTuple):
 def _slopes_round(nlp: LocalSolver, x: Array, size: Array) -> _Entries:
     """Return the median of each slope's size at the point and to either side: that passes over a zero and a pole."""
     step = STEP * size * (1 - 0.5 * (np.arange(len(x)) * 0.618 % 1))  # uneven, so that differences move too
-    found = [nlp.slopes(x + side * step, undefined=np.nan) for side in (-1, 0, 1)]
-    keys, position = np.unique(found[0][0] * len(x) + found[0][1], return_inverse=True)
-    low, middle, _ = np.sort([np.abs(np.bincount(position, each[2], len(keys))) for each in found], axis=0)
+    jacobians = [nlp.slopes(x + side * step, undefined=np.nan) for side in (-1, 0, 1)]
+    keys, position = np.unique(jacobians[0][0] * len(x) + jacobians[0][1], return_inverse=True)
+    low, middle, _ = np.sort([np.abs(np.bincount(position, jacobian[2], len(keys))) for jacobian in jacobians], axis=0)
     return _Entries(*np.divmod(keys, max(len(x), 1)), np.nan_to_num(np.where(np.isnan(middle), low, middle)))
 
 
-def _handed_on(program: Nlp, entries: _Entries, size: Array, whole: Array, reach: Array, constants: Array) -> Array:
+def _propagated_sizes(
+    program: Nlp, entries: _Entries, size: Array, is_integer: Array, reach: Array, constants: Array
+) -> Array:
     """Give each variable of size 0 the size at which it weighs as much as the rest of a row that is linear in it.
 
     An equation that defines it goes first. `constants` is a mask of the rows whose constant counts among that rest.
     """
     size, count = size.copy(), len(program.offsets)
     is_equation = np.append(program.row_lower == program.row_upper, False)
-    counted = is_equation[entries.rows] | ~whole[entries.columns]
+    counted = is_equation[entries.rows] | ~is_integer[entries.columns]
     linear = program.linear_rows < count - 1
     rows, columns = program.linear_rows[linear], program.linear_columns[linear]
     slopes, floor = np.abs(program.linear_values[linear]), _constants(program) * np.append(constants, False)
@@ -144,8 +163,8 @@ def _handed_on(program: Nlp, entries: _Entries, size: Array, whole: Array, reach
         defining = telling & (is_equation & (np.bincount(entries.rows, size[entries.columns] == 0, count) == 1))[rows]
         if not (telling := defining if defining.any() else telling).any():
             break
-        found = _smallest(columns[telling], (rest[rows] / slopes)[telling], len(size))
-        size = np.where(np.isinf(found), size, np.minimum(found, reach))
+        implied = _smallest(columns[telling], (rest[rows] / slopes)[telling], len(size))
+        size = np.where(np.isinf(implied), size, np.minimum(implied, reach))
     return size
 
 
@@ -156,10 +175,12 @@ def _constants(program: Nlp) -> Array:
 
 
 def _largest(places: Array, amounts: Array, count: int) -> Array:
-    np.maximum.at(found := np.zeros(count), places, amounts)
-    return found
+    largest = np.zeros(count)
+    np.maximum.at(largest, places, amounts)
+    return largest
 
 
 def _smallest(places: Array, amounts: Array, count: int) -> Array:
-    np.minimum.at(found := np.full(count, np.inf), places, amounts)
-    return found
+    smallest = np.full(count, np.inf)
+    np.minimum.at(smallest, places, amounts)
+    return smallest

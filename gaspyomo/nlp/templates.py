@@ -1,10 +1,7 @@
-"""Derivatives of one shape of nonlinear term, shared by every term of that shape.
+"""The derivatives of one shape of nonlinear term, which all terms of that shape share.
 
-A model has thousands of terms but only a dozen shapes. CasADi differentiates each shape once, so
-compiling costs little more than walking the expressions, and any subset of rows can be evaluated
-without compiling again.
-
-A CasADi function as a tape for compiled code.
+A model has thousands of terms but only a dozen shapes. CasADi differentiates each shape once, and the result is
+recorded as a tape for compiled code. So compiling costs little more than one walk over the expressions.
 """
 
 import operator
@@ -15,12 +12,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from gaspyomo.kernels.arrays import ON_ONE, ON_TWO, ONE_BY_ONE, Array
+from gaspyomo.kernels.arrays import BINARY, SCALAR_ONLY, UNARY, Array
 from gaspyomo.kernels.tape import Symbol, Tape
 
-_SAME = {getattr(ca, f"OP_{name.upper()}", None): name for name in ON_ONE + ON_TWO + ONE_BY_ONE}
-_SAME |= {ca.OP_FABS: "abs", ca.OP_FMIN: "min", ca.OP_FMAX: "max", ca.OP_CONSTPOW: "pow"}
-_MADE: dict[int, Callable[..., Any]] = {
+_DIRECT_OPERATIONS = {getattr(ca, f"OP_{name.upper()}", None): name for name in UNARY + BINARY + SCALAR_ONLY}
+_DIRECT_OPERATIONS |= {ca.OP_FABS: "abs", ca.OP_FMIN: "min", ca.OP_FMAX: "max", ca.OP_CONSTPOW: "pow"}
+_COMPOSED_OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_ASSIGN: lambda x: x,
     ca.OP_SQ: lambda x: x * x,
     ca.OP_TWICE: lambda x: x + x,
@@ -59,9 +56,13 @@ def recorded(function: ca.Function) -> Recorded:
         elif operation == ca.OP_CONST:
             work[to[0]] = tape.symbol(function.instruction_constant(k))
         else:
-            values = [work[each] for each in given]
-            work[to[0]] = tape.apply(_SAME[operation], *values) if operation in _SAME else _MADE[operation](*values)
-    first, order, ends = [symbol.number for each in inputs for symbol in each], list[int](), list[int]()
+            values = [work[place] for place in given]
+            work[to[0]] = (
+                tape.apply(_DIRECT_OPERATIONS[operation], *values)
+                if operation in _DIRECT_OPERATIONS
+                else _COMPOSED_OPERATIONS[operation](*values)
+            )
+    first, order, ends = [symbol.number for symbols in inputs for symbol in symbols], list[int](), list[int]()
     for result in results:
         order += tape.needed(result, first + order)
         ends.append(len(order))

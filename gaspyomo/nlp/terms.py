@@ -1,7 +1,4 @@
-"""Split Pyomo expressions into a constant, linear terms, and nonlinear terms grouped by shape.
-
-The value of an expression, by Pyomo's own evaluation.
-"""
+"""Split Pyomo expressions into a constant, linear terms, and nonlinear terms that are grouped by shape."""
 
 import math
 from collections import defaultdict
@@ -108,11 +105,9 @@ class Terms:
         self.nonlinear: dict[TemplateTape, list[tuple[int, float, list[int], list[float]]]] = defaultdict(list)
         self.parameters: list[Any] = []  # what was read as a number, but may change
         self.named: list[tuple[Any, Any]] = []  # named expressions with the formula that was read
-        self.helpers: list[tuple[Any, Callable[[], float | None]]] = []  # see `Program`
+        self.helpers: list[tuple[Any, Callable[[], float | None]]] = []  # see `Nlp`
         self.waiting: list[Row] = []  # rows of our own, for the caller to add
-        self.switches: list[
-            tuple[TemplateTape, int, int, int]
-        ] = []  # a shape, its term, a constant's slot, a waiting row
+        self.switches: list[tuple[TemplateTape, int, int, int]] = []  # shape, term, constant's slot, waiting row
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
         self._borders: dict[tuple[int, int], int] = {}  # the waiting row of each condition
 
@@ -154,7 +149,8 @@ class Terms:
 
     def helper(self, value: Callable[[], float | None], domain: Any = pyo.Reals) -> Any:
         """Return a new variable that is no part of the model. `value` works it out from the model's values."""
-        (variable := pyo.Var(domain=domain, name="a helper")).construct()
+        variable = pyo.Var(domain=domain, name="a helper")
+        variable.construct()
         self.helpers.append((variable, value))
         return variable
 
@@ -232,11 +228,14 @@ class Terms:
                 stricts = node.strict if kind == "range" else (node.strict,)
                 sides = [held(node, side, strict, arguments) for side, strict in enumerate(stricts)]
                 return emit("and", *sides) if kind == "range" else sides[0]
-            if kind == "function" and (kind := node.getname()) not in OPERATIONS:
+            if kind == "function":
+                kind = node.getname()
+            if kind not in OPERATIONS:
                 raise UnsupportedError(f"the function {kind} is not supported; write its formula, or use a Piecewise")
             return emit(kind, *arguments)
 
         record(term)
-        alike = self.nonlinear[shape := tuple(tape)]
+        shape = tuple(tape)
+        alike = self.nonlinear[shape]
         self.switches += [(shape, len(alike), slot, border) for slot, border in borders.items()]
         alike.append((row, weight, columns, constants))

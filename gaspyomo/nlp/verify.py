@@ -20,6 +20,8 @@ TOLERANCE = 1e-6
 
 
 class Violation(NamedTuple):
+    """A bound or a row that the model's values do not meet."""
+
     name: str
     amount: float  # scaled
     detail: str
@@ -34,7 +36,7 @@ def out_of_range(value: float, low: float, high: float) -> str:
     return f"{value:.9g} is " + (f"not {low:.9g}" if low == high else f"outside [{low:.9g}, {high:.9g}]")
 
 
-class Yardstick:
+class ToleranceScales:
     """The factor of each variable and row: the model's own, or else one that is guessed at the model's point."""
 
     def __init__(self, model: pyo.Block) -> None:
@@ -58,47 +60,52 @@ class Yardstick:
 
 def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation]:
     """Return every bound, integrality, active constraint and special ordered set that is violated, the worst first."""
-    yardstick, found = Yardstick(model), []
+    scales, faults = ToleranceScales(model), []
 
     def within(component: Any, low: float | None, value: float, high: float | None) -> None:
         low, high = -math.inf if low is None else low, math.inf if high is None else high
         if not low <= value <= high:
-            amount = max(low - value, value - high) * yardstick.factor(component)
+            amount = max(low - value, value - high) * scales.factor(component)
             if not amount <= tolerance:
                 figures = value, low, high
                 size = math.inf if math.isnan(amount) else amount
-                found.append(Violation(component.name, size, out_of_range(*figures), figures))
+                faults.append(Violation(component.name, size, out_of_range(*figures), figures))
 
     for variable in variables_of(model):
         if (value := variable.value) is not None:
             low, high = variable.bounds
             within(variable, low, value, high)
             if variable.is_integer() and math.isfinite(value) and (miss := abs(value - round(value))) > tolerance:
-                found.append(Violation(variable.name, miss, f"{value:.9g} is not a whole number"))
+                faults.append(Violation(variable.name, miss, f"{value:.9g} is not a whole number"))
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         if (value := value_of(body)) is None:
-            found.append(Violation(constraint.name, math.inf, "it cannot be evaluated at this point"))
+            faults.append(Violation(constraint.name, math.inf, "it cannot be evaluated at this point"))
         else:
             within(constraint, low, value, high)
     for constraint in model.component_data_objects(pyo.SOSConstraint, active=True):
-        found += [fault for fault in _outside_window(constraint, yardstick) if not fault.amount <= tolerance]
-    return sorted(found, key=lambda violation: -violation.amount)
+        faults += [fault for fault in _outside_window(constraint, scales) if not fault.amount <= tolerance]
+    return sorted(faults, key=lambda violation: -violation.amount)
 
 
 def variables_of(model: pyo.Block) -> Iterator[Any]:
     """Yield its own, and others that its rows use. Transformed disjunctions leave some in inactive blocks."""
-    own = {id(variable): variable for variable in model.component_data_objects(pyo.Var, active=True)}
-    yield from own.values()
+    declared = {id(variable): variable for variable in model.component_data_objects(pyo.Var, active=True)}
+    yield from declared.values()
     if model.parent_block() is not None or any(not block.active for block in model.block_data_objects(active=None)):
         rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-        yield from {id(v): v for row in rows for v in identify_variables(row.expr) if id(v) not in own}.values()
+        yield from {
+            id(variable): variable
+            for row in rows
+            for variable in identify_variables(row.expr)
+            if id(variable) not in declared
+        }.values()
 
 
-def _outside_window(constraint: Any, yardstick: Yardstick) -> Iterator[Violation]:
+def _outside_window(constraint: Any, scales: ToleranceScales) -> Iterator[Violation]:
     variables, level = members(constraint), constraint.level
     first = fullest_window(values(variables), level) if len(variables) > level else 0
     for variable in variables[:first] + variables[first + level :]:
         if variable.value:
             detail = f"{variable.name} is {variable.value:.9g}, and only {level} neighbours may differ from 0"
-            yield Violation(constraint.name, abs(variable.value) * yardstick.factor(variable), detail)
+            yield Violation(constraint.name, abs(variable.value) * scales.factor(variable), detail)

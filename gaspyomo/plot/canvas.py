@@ -20,12 +20,12 @@ from matplotlib.transforms import Bbox, offset_copy
 
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.unit_systems import OURS, Units
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.result import Result
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
+from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.solvers.result import result_of
 
 # Okabe and Ito's colours, which survive colour blindness. Nothing is told apart by colour alone.

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from gaspyomo.core.display import counted
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.unit_systems import Units
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.elements import Station
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, shaft_power
 from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.unit_systems import Units
 from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, Label, PlotData, Source, add_labels, axes, frame, legend, short
 
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.62, 64)))
@@ -80,7 +80,7 @@ def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station
     stations = sorted(network.stations, key=lambda station: -shown.value(station, "cost", 0.0))
     if station := next((station for station in stations if name in (None, station.id)), None):
         mode, units = shown.value(station, "mode", ""), shown.value(station, "units")
-        state = f"{units:g} of {counted(station.most_units, 'unit')} running" if mode == "active" else mode
+        state = f"{units:g} of {counted(station.max_units, 'unit')} running" if mode == "active" else mode
         machines = sorted(shown.value(station, "machines", ()), key=lambda machine: -machine["power"])
         unit = network.compressor(station, machines[0]["type"]) if machines else network.compressor(station)
         which = f", type {short(unit.id)}" if len(station.types) > 1 else ""

@@ -20,15 +20,15 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from gaspyomo.core.display import amount
-from gaspyomo.core.unit_systems import Units, significant
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.diagnosis import Change, Diagnosis, bottlenecks, measures_of
 from gaspyomo.io.results.result import Result
 from gaspyomo.io.results.summary import result_facts
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.network import Network
+from gaspyomo.network.unit_systems import Units, significant
 from gaspyomo.plot.canvas import (
     DARK,
     FAINT,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.network import Network
 
 ENOUGH = 0.7  # the share of nodes whose coordinates make a map

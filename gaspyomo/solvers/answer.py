@@ -3,7 +3,6 @@
 A model that Pyomo's `core.scale_model` has transformed, whose values are no longer in bar, kg/s and kW.
 """
 
-import logging
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,14 +14,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.progress import logger
 from gaspyomo.model import build_model
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.terms import value_of
 from gaspyomo.nlp.verify import violations
-
-logger = logging.getLogger(__name__)
-
 
 Ending = Literal[
     "finished",

@@ -6,7 +6,6 @@ It has no certificate for them. It calls national networks infeasible that have 
 that costs twice the best.
 """
 
-import logging
 import math
 import time
 from contextlib import nullcontext
@@ -20,8 +19,9 @@ from gaspyomo.bounds.propagation import Infeasible, Ranges
 from gaspyomo.bounds.targets import cells_say_nothing, raise_targets
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import gap_between
-from gaspyomo.nbh.arrays.points import Freedom, within
+from gaspyomo.nbh.arrays.points import Freedom, ending_at
 from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.cache import compiled
@@ -31,9 +31,6 @@ from gaspyomo.solvers.answer import GAP, Answer, Method, SolveOptions, trying, v
 from gaspyomo.solvers.heuristics import first_point, solve_nbh
 from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.peers import solve_apart, solve_scip
-
-logger = logging.getLogger(__name__)
-
 
 USUAL_SECONDS = 15.0  # for the bound, without a time limit
 NO_POWER = 1e-4  # kW; what a solver leaves in stations that do no work
@@ -113,7 +110,7 @@ def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
             if not by_targets:
                 by_targets = has_floor and bool(search.problem.choices)  # which the cells do not see
                 now = time.perf_counter()
-                with within(now + (search.deadline - now) / 3) if by_targets else nullcontext():
+                with ending_at(now + (search.deadline - now) / 3) if by_targets else nullcontext():
                     by_cells(search, ranges)
             if by_targets:
                 raise_targets(
@@ -174,7 +171,7 @@ def _our_objective(model: pyo.Block, settings: SolveOptions) -> float | None:
     seconds = min(max(settings.deadline - now, LEAST_SECONDS), MOST_SECONDS)
     usual = replace(settings, started=now, time_limit=seconds, reserve=0.0)
     try:
-        with progress.aside():
+        with progress.redirected():
             return verified(model, solve_nbh(model, usual)).objective
     except InputError:  # an edit that only SCIP can take
         return None

@@ -10,15 +10,16 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import brief
-from gaspyomo.core.unit_systems import OURS, Units
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.result import Result
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE, Array
+from gaspyomo.nbh.arrays.problem import ACTIVE
 from gaspyomo.network.data import objective_unit
 from gaspyomo.network.elements import TABLES, Station
 from gaspyomo.network.network import Network
+from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import Violation, out_of_range, violations
 from gaspyomo.solvers.adapter.columns import ColumnMap, ConfigurationValues, mode_names

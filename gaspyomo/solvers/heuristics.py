@@ -1,29 +1,34 @@
-"""`nbh`, `nbh-paper` and `gas_dp` on a Pyomo model."""
+"""`nbh`, `nbh-paper` and `gas_dp` on a Pyomo model, and what `nbh` remembers of its last full search on it."""
 
 import math
 import numbers
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
-from gaspyomo.nbh.paper import Steps, nbh_paper
-from gaspyomo.nbh.search import best_for_flows, nbh, nbh_again, with_decided_flows
+from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows
+from gaspyomo.nbh.paper import PaperParameters, nbh_paper
+from gaspyomo.nbh.search import nbh, nbh_again
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Search
-from gaspyomo.nlp.cache import forget_notes
+from gaspyomo.nlp.cache import Compiled, forget_notes
 from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse
 from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.answer import Answer, SolveOptions, trying
-from gaspyomo.solvers.job import UNPOLISHED, Job, Memory, ModelNumbers, effort_of
+from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
 from gaspyomo.solvers.several import solve_several
 from gaspyomo.solvers.warm_start import as_new, hinted
 
-SEARCHES = 3  # each scaled at the last one's answer, if that showed the guessed scales to be too coarse
+MAX_SEARCHES = 3  # each scaled at the last one's answer, if that showed the guessed scales to be too coarse
+SMALL_CHANGE = 0.05  # the largest relative change of a bound, a fixed value or a Param that counts as small
+MIN_MAGNITUDE = 0.5  # of a variable's typical size: a value nearer to 0 may change as much as one this large
 
 
 def solve_nbh(model: pyo.Block, settings: SolveOptions) -> Answer:
@@ -31,10 +36,11 @@ def solve_nbh(model: pyo.Block, settings: SolveOptions) -> Answer:
     _options(settings, {})
     once = solve_several if len(gas_blocks(model)) > 1 else _search
     answer = once(model, settings)
-    for _ in range(SEARCHES - 1):
+    for _ in range(MAX_SEARCHES - 1):
         if answer.ending != "finished" or answer.slopes is None or answer.values is None:
             break
-        if not needs_guesses(program := answer.slopes.program):
+        program = answer.slopes.program
+        if not needs_guesses(program):
             break
         if rescaled_if_coarse(LocalSolver(program), np.array(answer.values)) is None:
             break
@@ -65,7 +71,8 @@ def _search(model: pyo.Block, settings: SolveOptions) -> Answer:
         else:
             nbh(search, effort, settings.give_up)
             known = Memory(question, search.work, search.best)
-        doubts.extend([] if finish(search) else [UNPOLISHED])
+        if not finish(search):
+            doubts.append(UNPOLISHED)
         notes["nbh"] = replace(known, answer=search.best)
 
     return replace(job.run(job.problem, method), doubt="".join(doubts))
@@ -87,9 +94,11 @@ def first_point(model: pyo.Block, settings: SolveOptions) -> Answer:
 
 def solve_paper(model: pyo.Block, settings: SolveOptions) -> Answer:
     """The heuristic as published."""
-    steps = Steps(*_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(Steps()), strict=True))))
+    parameters = PaperParameters(
+        *_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(PaperParameters()), strict=True)))
+    )
     job = Job(model, settings)
-    answer = job.run(job.problem, partial(nbh_paper, steps=steps))
+    answer = job.run(job.problem, partial(nbh_paper, parameters=parameters))
     return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
 
@@ -112,3 +121,45 @@ def _options(settings: SolveOptions, defaults: dict[str, float]) -> list[float]:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"the option {name} should be a number (found {value!r})")
     return [float(value) for value in {**defaults, **settings.options}.values()]
+
+
+@dataclass(frozen=True)
+class ModelNumbers:
+    """The numbers of a model, and how hard it is to be searched."""
+
+    numbers: Array
+    leeway: Array
+    seed: int
+    effort: float
+
+    @classmethod
+    def of(
+        cls, compiled: Compiled, lower: Array, upper: Array, is_integer: Array, seed: int, effort: float
+    ) -> "ModelNumbers":
+        bounds, size = np.stack([lower, upper]), compiled.nlp.program.size
+        leeway = ~is_integer * np.maximum(np.abs(np.where(np.isinf(bounds), 0.0, bounds)), MIN_MAGNITUDE * size)
+        # Freeing a fixed variable is never a small change.
+        numbers = np.concatenate([bounds.ravel(), compiled.parameters, lower < upper])
+        leeway = np.concatenate([leeway.ravel(), np.abs(compiled.parameters), np.zeros(len(lower))])
+        return cls(numbers, SMALL_CHANGE * (1 + 1e-9) * leeway, seed, effort)
+
+    def covers(self, other: "ModelNumbers") -> bool:
+        """Say if the answer to this question is a good start for the other."""
+        if self.numbers.shape != other.numbers.shape or self.seed != other.seed or self.effort < other.effort:
+            return False
+        return bool(
+            ((self.numbers - self.leeway <= other.numbers) & (other.numbers <= self.numbers + self.leeway)).all()
+        )
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The last full search on a model. Changes are measured from it, so that small ones cannot add up unnoticed."""
+
+    question: ModelNumbers
+    work: float  # that it took
+    answer: Point  # the latest
+
+    def leads_to(self, start: Point, question: ModelNumbers) -> bool:
+        """Say if the start is still that search's answer, and the question nearly the same."""
+        return self.answer.feasible and start.choices == self.answer.choices and self.question.covers(question)

@@ -6,7 +6,6 @@ The solve of pyomo.environ.SolverFactory, with the keywords and the results that
 import contextlib
 import datetime
 import io
-import logging
 import math
 import shlex
 import sys
@@ -36,9 +35,9 @@ from pyomo.opt import Solution, SolverResults
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.files import PathLike, require_writable, write_text
-from gaspyomo.core.progress import watching
+from gaspyomo.core.progress import logger, watching
 from gaspyomo.kernels.library import start_clock
-from gaspyomo.nlp.export import DIRECTIONS, fill, wanted
+from gaspyomo.nlp.export import DIRECTIONS, fill_suffixes, wanted_suffixes
 from gaspyomo.solvers.answer import Answer, Ending, Method, SolveOptions, wanted_gap
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_dp, solve_nbh, solve_paper
@@ -46,8 +45,6 @@ from gaspyomo.solvers.ipopt import solve_local
 from gaspyomo.solvers.pyomo_private import attach_symbols
 from gaspyomo.solvers.run import run
 from gaspyomo.solvers.warm_start import COLD
-
-logger = logging.getLogger("gaspyomo")
 
 _TERMINATIONS: dict[Ending, tuple[TerminationCondition, str]] = {
     "finished": (TerminationCondition.convergenceCriteriaSatisfied, "a verified local optimum"),
@@ -95,7 +92,7 @@ class Loader(SolutionLoader):
             for suffix in self._model.component_objects(pyo.Suffix, active=True):
                 if suffix.import_enabled() and suffix.local_name != "scaling_factor":
                     suffix.clear()
-            fill(self._model, self.slopes)
+            fill_suffixes(self._model, self.slopes)
 
     def _suffix(self, name: str, error: type[Exception]) -> Mapping[Any, float]:
         if self.slopes is None:
@@ -270,7 +267,7 @@ def _hand_over(model: Any, found: Results, results: SolverResults, asked: Sequen
     solution.status, solution.message = legacy_solution_status_map(found), found.extra_info.message
     solution.gap = None if found.objective_bound is None else abs(found.incumbent_objective - found.objective_bound)
     entries = {id(variable): (variable, {"Value": value}) for variable, value in loader.get_vars().items()}
-    names = {*asked, *(suffix.local_name for suffix in wanted(model))} & {*DIRECTIONS, "rc"}
+    names = {*asked, *(suffix.local_name for suffix in wanted_suffixes(model))} & {*DIRECTIONS, "rc"}
     for name in sorted(names) if loader.slopes else ():
         for component, value in loader.slopes.values(name).items():
             entries.setdefault(id(component), (component, {}))[1][name.title() if "_" not in name else name] = value

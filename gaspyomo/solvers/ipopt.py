@@ -4,7 +4,6 @@ The runs of Ipopt that make up one solve: the user's options, the log, and how i
 """
 
 import contextlib
-import logging
 import numbers
 import os
 import time
@@ -17,17 +16,16 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
-from gaspyomo.nlp.branching import Task, branch_and_bound
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nlp.branching import Minlp, branch_and_bound
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.export import DualSolution, read
-from gaspyomo.nlp.ipopt import Options, Progress, typed
-from gaspyomo.nlp.local import LocalSolver, Multipliers, Solution, near_start, solve_pieces
-from gaspyomo.nlp.program import Array, has_whole_value, starting_point, values, whole_bounds
+from gaspyomo.nlp.export import DualSolution, read_suffixes
+from gaspyomo.nlp.ipopt import Options, Progress, typed_option
+from gaspyomo.nlp.local import LocalOptions, LocalSolver, Multipliers, Solution, near_start, solve_pieces
+from gaspyomo.nlp.program import is_integral, rounded_bounds, starting_point, values
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
 from gaspyomo.solvers.answer import Answer, Ending, SolveOptions
-
-logger = logging.getLogger(__name__)
-
 
 FEASIBLE = 5e-7
 AMPL_ONLY = "halt_on_ampl_error", "wantsol", "solver"  # options of the executable that mean nothing without it
@@ -82,7 +80,15 @@ class Runs:
                 options["max_iter"] = max(int(options["max_iter"]) - self.iterations, 0)
             if warm is None:
                 options.pop("warm_start_init_point", None)
-            solution = piece.solve(lower, upper, x, options, self.deadline, go_on, warm)
+            solution = piece.solve(
+                lower,
+                upper,
+                x,
+                LocalOptions(None, options, is_warm=True),
+                deadline=self.deadline,
+                warm=warm,
+                go_on=go_on,
+            )
             if solution.ending == "bad option":
                 raise InputError(f"this build of Ipopt cannot work with the options {self._given}")
             self.iterations += solution.iterations
@@ -98,7 +104,7 @@ class Runs:
 def _options(given: Any) -> dict[str, str | int | float]:
     """Take options as an executable would, to which all are text."""
     names = {name: AMPL_NAMES.get(name, str(name).removeprefix("OF_")) for name in given if name not in AMPL_ONLY}
-    return {own: typed(own, _plain(name, given[name])) for name, own in names.items()}
+    return {own: typed_option(own, _plain(name, given[name])) for name, own in names.items()}
 
 
 def _plain(name: str, value: Any) -> str | int | float:
@@ -127,15 +133,15 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> Answer:
     """
     found, runs = compiled(model), Runs(settings, log=True)
     program = found.nlp.program
-    now, (lower, upper, _) = values(program.variables), whole_bounds(program.variables)
-    held = has_whole_value(now) & ~_are_helpers(found.nlp)
+    now, (lower, upper, _) = values(program.variables), rounded_bounds(program.variables)
+    held = is_integral(now) & ~_are_helpers(found.nlp)
     at_zero = np.where(np.isnan(now), np.clip(0.0, lower, upper), now)
     middle, low = (np.abs(found.written.rows(x)).max() for x in (starting_point(now, lower, upper), at_zero))
     is_wild = np.isfinite(low) and not middle <= WILD * (1 + low)
     tries: list[tuple[LocalSolver, Array, Multipliers | None]] = [
         (scaled(found.nlp, at_zero), at_zero, None) if is_wild else (found.nlp, now, None)
     ]
-    if settings.options.get("warm_start_init_point") != "no" and (warm := read(model, program)):
+    if settings.options.get("warm_start_init_point") != "no" and (warm := read_suffixes(model, program)):
         tries.insert(0, (found.nlp, now, warm))
     tries += [(found.written, at_zero, None)] if needs_guesses(program) else []
     answers = []
@@ -151,7 +157,7 @@ def solve_rounding(model: pyo.Block, settings: SolveOptions) -> Answer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
     now = values(nlp.program.variables)
-    return _solve(Runs(settings, log=True), nlp, now, has_whole_value(now) & (settings.start is not None))
+    return _solve(Runs(settings, log=True), nlp, now, is_integral(now) & (settings.start is not None))
 
 
 def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> Answer:
@@ -188,7 +194,7 @@ def _solve(
     runs: Runs, nlp: LocalSolver, start: Array, held: Array, warm: Multipliers | None = None, *, branch: bool = False
 ) -> Answer:
     variables = nlp.program.variables
-    lower, upper, whole = whole_bounds(variables)
+    lower, upper, whole = rounded_bounds(variables)
     if (lower > upper)[whole].any():
         return Answer("locally infeasible", remark="an integer variable has no whole value within its bounds")
     x = starting_point(start, lower, upper)
@@ -200,7 +206,7 @@ def _solve(
         solution = runs.solve(nlp, low, high, relaxed.x, warm and relaxed.multipliers)
         is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
         if branch and is_open and relaxed.meets(FEASIBLE):
-            task = Task(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)
+            task = Minlp(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)
             found = branch_and_bound(nlp, lambda *box: runs.solve(nlp, *box[:3]), task).best
             solution = found if found.meets(FEASIBLE) else solution
         lower, upper = (np.where(whole, np.rint(solution.x), side) for side in (lower, upper))

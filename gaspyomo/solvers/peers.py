@@ -11,7 +11,6 @@ The solvers that NBH is compared with, on the same model.
 
 import contextlib
 import io
-import logging
 import math
 import re
 import tempfile
@@ -30,12 +29,14 @@ from pyomo.contrib.solver.common.base import SolverBase
 
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.processes import Crashed, is_inside, isolated
+from gaspyomo.core.processes import Crashed, is_isolated, isolated
+from gaspyomo.core.progress import logger
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.export import nl_text
 from gaspyomo.nlp.ipopt import symbolic
 from gaspyomo.nlp.local import LocalSolver
-from gaspyomo.nlp.program import Array, bounds, integers, starting_point, values, whole_bounds
+from gaspyomo.nlp.program import bounds, integers, rounded_bounds, starting_point, values
 from gaspyomo.solvers.answer import (
     GAP,
     Answer,
@@ -49,8 +50,6 @@ from gaspyomo.solvers.answer import (
     verified,
 )
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
-
-logger = logging.getLogger(__name__)
 
 OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
 _INCUMBENT = re.compile(r"Integer solution of (\S+) found")
@@ -93,7 +92,7 @@ def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> Answer:
 
 def _solve(nlp: LocalSolver, settings: SolveOptions) -> Answer:
     variables = nlp.program.variables
-    lower, upper, whole = whole_bounds(variables)
+    lower, upper, whole = rounded_bounds(variables)
     sub = nlp.subproblem(lower, upper, starting_point(values(variables), lower, upper))
     if sub is None:
         return Answer("gave up")
@@ -231,7 +230,7 @@ class _Columns:
 
 def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     """After a crash, the answer has any feasible point that the model held."""
-    if is_inside():
+    if is_isolated():
         return method(model, settings)
     variables = compiled(model).nlp.program.variables  # once, and not in each process
     try:

@@ -10,8 +10,8 @@ from gaspyomo.io.results.data import NO_FLOW, Rows
 from gaspyomo.io.results.result import Result
 from gaspyomo.model.components import built
 from gaspyomo.model.links import is_in
-from gaspyomo.model.objective import station_fuel, supplies
-from gaspyomo.model.stations import RunningUnit, machines, suction_gas
+from gaspyomo.model.nodes import supplies
+from gaspyomo.model.stations import RunningUnit, machines, station_fuel, suction_gas
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Pipe, Station
 from gaspyomo.network.network import Network

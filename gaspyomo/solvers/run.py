@@ -3,7 +3,6 @@
 The solvers by name, and one solve that gives a `Result`.
 """
 
-import logging
 import time
 from dataclasses import replace
 from functools import partial
@@ -13,11 +12,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import Status
 from gaspyomo.io.results.result import Result
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
-from gaspyomo.nlp.export import fill, wanted
+from gaspyomo.nlp.export import fill_suffixes, wanted_suffixes
 from gaspyomo.nlp.program import require_model
 from gaspyomo.solvers.adapter.edits import conflicts
 from gaspyomo.solvers.adapter.objective import cost_unit
@@ -28,9 +28,6 @@ from gaspyomo.solvers.ipopt import slopes_here, solve_rounding
 from gaspyomo.solvers.peers import require_scip, solve_apart, solve_bonmin
 from gaspyomo.solvers.result import network_of, tables_of, unit_of
 from gaspyomo.solvers.warm_start import start_values
-
-logger = logging.getLogger(__name__)
-
 
 MOST_CONFLICTS = 5
 
@@ -47,7 +44,7 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     if answer.values is None:
         for conflict in islice(conflicts(model), MOST_CONFLICTS):
             logger.warning("%s", conflict)
-    elif answer.slopes is None and wanted(model):
+    elif answer.slopes is None and wanted_suffixes(model):
         with trying(answer.variables, answer.values):
             answer = replace(answer, slopes=slopes_here(model))
     return answer
@@ -64,7 +61,7 @@ def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
 def adopt(model: pyo.Block, answer: Answer) -> None:
     """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
     load(answer.variables, answer.values or ())
-    fill(model, answer.slopes)
+    fill_suffixes(model, answer.slopes)
 
 
 SOLVERS: dict[str, Method] = {

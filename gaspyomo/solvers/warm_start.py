@@ -3,7 +3,6 @@
 Hand a point to another solver: on the model, or in a file.
 """
 
-import logging
 import math
 import numbers
 import os
@@ -20,21 +19,19 @@ from scipy import sparse
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import PathLike, require_writable, write_text
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import COLUMNS, rows
 from gaspyomo.io.results.reading import read_unchecked
 from gaspyomo.io.results.result import Result
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import Array
-from gaspyomo.nlp.export import DIRECTIONS, declare, fill, nl_text
+from gaspyomo.nlp.export import DIRECTIONS, declare_suffixes, fill_suffixes, nl_text
 from gaspyomo.nlp.program import active_objective, bounds, require_model
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, mode_names, some_gas_blocks
 from gaspyomo.solvers.answer import Hint, load, refusing, require_unscaled, trying
 from gaspyomo.solvers.check import result_values
 from gaspyomo.solvers.ipopt import WARM, slopes_here
-
-logger = logging.getLogger(__name__)
-
 
 Start: TypeAlias = Result | PathLike | Mapping[str, float]
 COLD: Mapping[str, float] = {}  # no flow is given
@@ -159,8 +156,8 @@ def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | 
         with trying(variables, values):
             slopes = slopes_here(model)
     load(variables, values)
-    declare(model)
-    fill(model, slopes)
+    declare_suffixes(model)
+    fill_suffixes(model, slopes)
     return {} if slopes is None else dict(WARM)
 
 

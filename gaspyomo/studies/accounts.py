@@ -6,7 +6,6 @@ What to change from one operating point to another, and what that saves.
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from gaspyomo.core.unit_systems import OURS
 from gaspyomo.io.results.data import machines, rows, shown_rows
 from gaspyomo.io.results.result import Result
 from gaspyomo.io.results.saving import SETTINGS, TOTALS, YEAR, Saving, of_link, of_node
@@ -17,6 +16,7 @@ from gaspyomo.network.elements import Node, Station
 from gaspyomo.network.money import Tariffs, drive_price, lack_of_prices
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, electricity_rate, fuel_gas, heat_rate
+from gaspyomo.network.unit_systems import OURS
 
 
 class Amount(NamedTuple):

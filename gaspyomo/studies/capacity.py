@@ -8,7 +8,6 @@ The limits that hold the delivery back, and what easing each would gain.
 """
 
 import contextlib
-import logging
 import math
 import numbers
 import time
@@ -25,6 +24,7 @@ from gaspyomo.core import progress
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import brief
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.capacity import CURVE, LIMITS, OUTAGES, Capacity
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.diagnosis import Diagnosis
@@ -34,10 +34,11 @@ from gaspyomo.io.results.tables import Row
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model.scales import Scales
 from gaspyomo.nbh import descent
+from gaspyomo.nbh.anytime import OutOfWork
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import nbh
-from gaspyomo.nbh.state import OutOfWork, Search
+from gaspyomo.nbh.state import Search
 from gaspyomo.network.checks import growing_sources
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service, place_name, places_named
@@ -47,13 +48,11 @@ from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import Answer, SolveOptions, load, refusing, trying, verified
 from gaspyomo.solvers.ipopt import slopes_here
 from gaspyomo.solvers.job import Job, effort_of
-from gaspyomo.solvers.limits import ModelLimit, limits
+from gaspyomo.solvers.limits import ModelLimit, model_limits
 from gaspyomo.solvers.result import result_of, tables
 from gaspyomo.solvers.warm_start import start_values
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.markets import solve_market
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -136,9 +135,9 @@ class Stretch:
         """Go as far as the modes of a point with this delivery allow."""
 
         def method(search: Search) -> None:
-            with search.deciding(start := search.polisher.start, with_modes=True):
+            with search.holding_decisions(start := search.polisher.start, with_modes=True):
                 search.best = start if start.feasible else search.best
-                search.attempt(start, "start")
+                search.try_point(start, "start")
                 best = search.best if search.best.feasible else start
                 root = search.nlp(best, Freedom(units=best.running))
                 if root.violation <= ROUGHLY_FEASIBLE and root.cost < search.cutoff - TUNING.tight * abs(root.cost):
@@ -176,7 +175,7 @@ def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
         zip([*program.variables, *program.constraints], [*costs.tolist(), *duals.tolist()], strict=False)
     )
     alike = defaultdict[Any, list[ModelLimit]](list)
-    for limit in limits(stretch.model, tables(stretch.model)):
+    for limit in model_limits(stretch.model, tables(stretch.model)):
         is_tied = limit.name.startswith("supply") and limit.element in stretch.model.following
         if limit.excess > -TUNING.tight and not is_tied and not _is_nature(limit):
             alike[len(alike) if limit.on is None else (id(limit.on), limit.side)].append(limit)
@@ -397,7 +396,7 @@ def _ask(
     job.polisher.least_cost = math.inf
 
     def method(search: Search) -> None:
-        search.first_work = work
+        search.work_without_point = work
         try:
             with contextlib.suppress(OutOfWork):
                 nbh(search)

@@ -17,7 +17,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import Node
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler import members
-from gaspyomo.nlp.verify import Yardstick, variables_of
+from gaspyomo.nlp.verify import ToleranceScales, variables_of
 from gaspyomo.solvers.adapter.columns import gas_block
 from gaspyomo.solvers.answer import require_unscaled
 
@@ -53,7 +53,7 @@ class Case:
     def of(cls, model: pyo.Block) -> "Case":
         """Pressure limits, supplies and resistances go into the network. The objective does not matter here."""
         require_unscaled(model)
-        block, factors = gas_block(model), Yardstick(model)
+        block, factors = gas_block(model), ToleranceScales(model)
         network, record, edits = block.network, built(block), {}
         nodes = [_folded(node, block) for node in network.nodes]
         known = {("pressure", n.id): (n.p_min, n.p_max) for n in nodes} | {

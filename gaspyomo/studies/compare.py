@@ -1,6 +1,5 @@
 """Run several solvers on the same model, and judge them all by the same check."""
 
-import logging
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,12 +12,13 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.processes import Crashed, Overran, isolated, patience_with
+from gaspyomo.core.processes import Crashed, Overran, isolated, timeout_for
+from gaspyomo.core.progress import logger
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import forget
-from gaspyomo.nlp.export import fill
+from gaspyomo.nlp.export import fill_suffixes
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.adapter.columns import ColumnMap, some_gas_blocks
@@ -28,9 +28,6 @@ from gaspyomo.solvers.ipopt import solve_local
 from gaspyomo.solvers.peers import received, sendable, solve_external
 from gaspyomo.solvers.run import SOLVERS, claim, run, status_of
 from gaspyomo.solvers.warm_start import COLD, Start, start_values, warm_start
-
-logger = logging.getLogger(__name__)
-
 
 COLUMNS = {
     "status": object,
@@ -127,7 +124,7 @@ def _warm_point(model: pyo.Block, gas: list[Any], settings: SolveOptions) -> Val
 
 
 def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row:
-    started, patience = time.perf_counter(), patience_with(settings.time_limit)
+    started, patience = time.perf_counter(), timeout_for(settings.time_limit)
     try:
         outcome = isolated(partial(_attempt, model, name, settings, warm), patience)
     except Crashed as error:
@@ -159,7 +156,7 @@ def _attempt(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) ->
     """Runs in the solver's process. The answer comes back with positions in place of variables."""
     method = SOLVERS.get(name) or partial(solve_external, name, warm)
     if not warm:
-        fill(model, None)
+        fill_suffixes(model, None)
     elif name in ("ipopt", "gas_ipopt"):  # they hold the start's integers, and take its multipliers
         warm_start(model)
         method = solve_local

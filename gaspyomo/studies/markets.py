@@ -17,8 +17,10 @@ import pyomo.environ as pyo
 from gaspyomo.core.errors import InputError
 from gaspyomo.io.results.data import gap_between, rows
 from gaspyomo.io.results.result import Result
-from gaspyomo.nbh.arrays.problem import CLOSED, Array
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import CLOSED
 from gaspyomo.network.data import HOUR, supply_money
+from gaspyomo.network.elements import LINK_LIMITS
 from gaspyomo.network.money import usual_rate
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.cache import compiled
@@ -37,7 +39,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NEAR = 1e-4  # bar or kg/s: a limit this near binds
-LIMITS = {"station_p_in_min": 0, "regulator_p_in_min": 0, "station_p_out_max": 1, "regulator_p_out_max": 1}  # the end
+LIMITS = {
+    f"{noun}_{limit.row}": limit.quantity.end
+    for noun in ("station", "regulator")
+    for limit in LINK_LIMITS
+    if limit.quantity.end is not None
+}
 
 
 def marginal_costs(model: pyo.Block) -> "pd.DataFrame":

@@ -1,6 +1,5 @@
 """`gaspyomo.saving`: today's operation beside the best one."""
 
-import logging
 import numbers
 import time
 from dataclasses import replace
@@ -14,6 +13,7 @@ from gaspyomo.core import progress
 from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import brief
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import machines, rows
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.result import Result
@@ -23,7 +23,7 @@ from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
 from gaspyomo.nbh.few_changes import changed, undo_needless, within_changes
 from gaspyomo.nbh.state import Search
-from gaspyomo.network.data import aims
+from gaspyomo.network.data import objective_keys
 from gaspyomo.network.elements import Node
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
@@ -39,9 +39,6 @@ from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.markets import with_prices
 from gaspyomo.studies.simulation import simulated, with_levels, with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
-
-logger = logging.getLogger(__name__)
-
 
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
 LEAST_LOAD = 0.1  # of today's flow through a unit that goes on running
@@ -96,7 +93,11 @@ def compared(case: Case, changes: int | None, settings: SolveOptions) -> Result:
     case = replace(case, network=with_levels(case.network))
     if (today := simulated(case, settings.started)).objective is None:
         return today
-    if "prices" in aims(case.network) and case.network.objective != "money" and (cause := lack_of_prices(case.network)):
+    if (
+        "prices" in objective_keys(case.network)
+        and case.network.objective != "money"
+        and (cause := lack_of_prices(case.network))
+    ):
         logger.warning("%s", printable(f"the saving is not given in money: {cause}"))
     model = replace(case, network=_same_service(case.network, today)).build().model
     if changes is not None:

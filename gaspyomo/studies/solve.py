@@ -1,6 +1,5 @@
 """`gaspyomo.solve`: a solve and, if that finds no point, a diagnosis."""
 
-import logging
 import sys
 import time
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ import pyomo.environ as pyo
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.core.display import printable
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import Status
 from gaspyomo.io.results.result import Result
 from gaspyomo.io.results.summary import notes
@@ -25,8 +25,6 @@ from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.studies.markets import solve_market
 from gaspyomo.studies.simulation import beside_today
 from gaspyomo.studies.simulation.set_points import is_set
-
-logger = logging.getLogger(__name__)
 
 
 def solve(

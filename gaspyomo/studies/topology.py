@@ -20,11 +20,12 @@ from gaspyomo.core import progress
 from gaspyomo.core.display import counted, cycle_name, html_facts
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.fields import brief
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, Array
+from gaspyomo.nbh.arrays.problem import ACTIVE
 from gaspyomo.nbh.dp.elimination import width_of
-from gaspyomo.nbh.settings import GRIDS, MOVES
+from gaspyomo.nbh.settings import GRIDS, REACH
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.solvers.answer import Answer, SolveOptions, refusing, verified
@@ -193,7 +194,7 @@ def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
     start, reduction = search.best, search.reduction(search.best)
     trials = Trials.of(search.problem, start).holding_modes(start)
     cycle.push(trials.flow, trials.supply, np.array([step]))
-    free = reduction.around(cycle.supernodes(reduction), 2 * MOVES.region)
+    free = reduction.around(cycle.supernodes(reduction), 2 * REACH.region)
     for stiffening in STIFFENINGS:
         rounds = [flow._replace(stiffness=stiffening * flow.stiffness) for flow in GRIDS.fixed_flows]
         outcome = search.dp(start, trials, rounds, free)

@@ -4,8 +4,8 @@ import pint
 import pytest
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.unit_systems import Units
 from gaspyomo.core.units import DIFFERENCE, EXAMPLES, HEAT, HEAT_RATE, Meter, Metering, is_unit_of, scale_of
+from gaspyomo.network.unit_systems import Units
 
 Q = pint.UnitRegistry().Quantity
 GAS = Meter(gas_constant=480.0, heating_value=47.0)

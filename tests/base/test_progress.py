@@ -51,7 +51,7 @@ def test_otherwise_nothing_is_printed(why, monkeypatch, capsys):
 
 
 def test_a_notebook_gets_one_output_that_ends_empty():
-    code = "import gaspyomo as gp, gaspyomo.base.progress as p; p.DELAY = 0; r = gp.solve(gp.example('C'))"
+    code = "import gaspyomo as gp, gaspyomo.core.progress as p; p.DELAY = 0; r = gp.solve(gp.example('C'))"
     shown = []
 
     class Client(NotebookClient):

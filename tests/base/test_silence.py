@@ -9,11 +9,11 @@ import pytest
 def test_what_highs_prints_is_dropped_and_nothing_else():
     code = """
 import ctypes, highspy, numpy as np
-from gaspyomo.reduced.linear import Highs, Program
+from gaspyomo.nbh.arrays.highs import Highs, Milp
 puts = ctypes.CDLL(None).puts
 run = highspy.Highs.run
 highspy.Highs.run = lambda self: (puts(b"stray"), print("python", flush=True), run(self))
-program = Program()
+program = Milp()
 program.rows(1, 2, (program.columns([0], 5, 1), 1))
 solver = Highs(*program.arrays())
 assert solver.solve(np.inf) == solver.solve_linear(np.ones(1), np.inf)[0] == 1

@@ -77,7 +77,7 @@ def blind_bound(model, cutoff, seconds, enough=math.inf):
             raise clock.OutOfTime
 
     bounding.announce = announce
-    with contextlib.suppress(clock.OutOfTime), clock.until(search.deadline):
+    with contextlib.suppress(clock.OutOfTime), clock.deadline_at(search.deadline):
         bounding.run()
     return bounding.bound
 

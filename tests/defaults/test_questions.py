@@ -225,7 +225,7 @@ def test_the_units_names_are_kept_in_each_format(name, tmp_path):
 
 def test_a_count_does_not_say_which_of_unlike_units_is_out(tmp_path):
     days = gp.scenarios(read(tmp_path), pd.DataFrame({"scenario": ["all", "one"], "CS units": [2, 1]}))
-    assert days["all"].stations[0].most_units == 2
+    assert days["all"].stations[0].max_units == 2
     with pytest.raises(
         gp.InputError, match="its units differ, so name the one that is out of service, such as 'CS K1'"
     ):

@@ -38,16 +38,16 @@ def read_only(tmp_path, monkeypatch):
 
 def test_a_read_only_install_keeps_its_kernels_in_the_users_cache(read_only, tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "home")
-    assert library.folder.__wrapped__().parent == tmp_path / "home"
+    assert library.cache_folder.__wrapped__().parent == tmp_path / "home"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="its temporary folder is the user's own")
 def test_without_a_home_they_go_to_a_temporary_folder_that_no_one_else_can_write_to(read_only, tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: read_only / "home")
-    first = library.folder.__wrapped__()
-    assert first == library.folder.__wrapped__() and first.parent.parent == tmp_path
+    first = library.cache_folder.__wrapped__()
+    assert first == library.cache_folder.__wrapped__() and first.parent.parent == tmp_path
     first.parent.chmod(0o777)
-    assert first.parent not in library.folder.__wrapped__().parents
+    assert first.parent not in library.cache_folder.__wrapped__().parents
 
 
 def first_run(cache, **settings):
@@ -58,7 +58,7 @@ def first_run(cache, **settings):
 
 def test_a_damaged_cache_is_compiled_again_also_with_numbas_compiler_switched_off(tmp_path):
     library.kernels()
-    shutil.copytree(library.folder(), tmp_path / library.folder().name)
+    shutil.copytree(library.cache_folder(), tmp_path / library.cache_folder().name)
     assert first_run(tmp_path).stderr == ""
     kernel = max(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_size)
     kernel.write_bytes(kernel.read_bytes()[:1000])

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.core import cores
-from gaspyomo.core.processes import Processes
+from gaspyomo.core import processes
 from gaspyomo.nbh import descent as moves
 from gaspyomo.nbh import perturbation
 from gaspyomo.nbh import population as generations
@@ -20,6 +19,7 @@ from gaspyomo.nbh.population import cross
 from gaspyomo.nbh.starts import balances, first_points
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
+from gaspyomo.studies.batch.executors import WORKER_VARIABLES
 
 
 def begun(network):
@@ -32,21 +32,23 @@ def begun(network):
 @pytest.mark.parametrize("case", [{"stations": 15, "cycles": 4, "modes": True}, {"stations": 125, "cycles": 12}])
 def test_a_seed_gives_the_same_answer_on_any_number_of_cores(case, monkeypatch):
     network, found, spread = gp.generate(**case, seed=7), [], []
-    monkeypatch.setattr(cores, "spread", lambda *a, _spread=cores.spread, **k: spread.append(1) or _spread(*a, **k))
-    for count, can_fork in ("1", False), ("3", cores.CAN_FORK), ("2", False):
-        monkeypatch.setenv(cores.VARIABLE, count)
-        monkeypatch.setattr(cores, "CAN_FORK", can_fork)
+    monkeypatch.setattr(
+        processes, "spread", lambda *a, _spread=processes.spread, **k: spread.append(1) or _spread(*a, **k)
+    )
+    for count, can_fork in ("1", False), ("3", processes.CAN_FORK), ("2", False):
+        monkeypatch.setenv(processes.CORES_VARIABLE, count)
+        monkeypatch.setattr(processes, "CAN_FORK", can_fork)
         result = gp.solve(network, seed=1)
         found.append((result.objective, result.history.cost.tolist(), result.nodes.pressure.tolist()))
     assert spread and found[0] == found[1] == found[2]
 
 
 def test_a_worker_of_a_study_keeps_to_one_core():
-    processes = Processes()
+    process = processes.Process.interpreter(WORKER_VARIABLES)
     try:
-        assert processes.run(pickle.dumps(cores.allowed), 60) == 1
+        assert process.run(pickle.dumps(processes.allowed_cores), 60) == 1
     finally:
-        processes.close()
+        process.close()
 
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, lanes.OutOfTime])

@@ -7,9 +7,9 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp import branching as nodes
-from gaspyomo.nlp.branching import Task, branch_and_bound
+from gaspyomo.nlp.branching import Minlp, branch_and_bound
 from gaspyomo.nlp.cache import compiled
-from gaspyomo.nlp.program import whole_bounds
+from gaspyomo.nlp.program import rounded_bounds
 from gaspyomo.solvers.adapter.polisher import FINAL
 
 
@@ -30,7 +30,7 @@ def limit_nodes(monkeypatch, iterations):
 
 
 def search(nlp, cutoff):
-    task = Task(*whole_bounds(nlp.program.variables), np.zeros(4), cutoff=cutoff, work=500)
+    task = Minlp(*rounded_bounds(nlp.program.variables), np.zeros(4), cutoff=cutoff, work=500)
     tree = branch_and_bound(nlp, lambda *box: nlp.solve(*box[:3], {}), task)
     assert tree.is_closed
     return tree.best

@@ -7,11 +7,16 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.local import LocalOptions
 from gaspyomo.nlp.program import ColumnBounds, starting_point
 from gaspyomo.solvers.adapter.polisher import FINAL, ROUGH
 from tests.nlp.test_hock_schittkowski import PROBLEMS, problem
 
-COLD = ROUGH.course._replace(violation=1e-9, gap=1e-9)
+COLD = ROUGH.interior._replace(violation=1e-9, gap=1e-9)
+
+
+def alone(nlp, box, interior=COLD, **more):
+    return nlp.solve(*box, LocalOptions(interior, None), **more)
 
 
 def prepared(model):
@@ -24,7 +29,7 @@ def test_it_settles_on_most_published_problems_and_then_has_their_optimum():
     settled = 0
     for number, (_, best, _) in PROBLEMS.items():
         nlp, box = prepared(problem(number))
-        if not (found := nlp.solve_quickly(*box, COLD)).is_open(math.inf):
+        if not (found := alone(nlp, box)).is_inconclusive(math.inf):
             settled += 1
             assert found.objective == pytest.approx(best, abs=1e-5), number
     assert settled >= 0.75 * len(PROBLEMS)
@@ -34,18 +39,22 @@ def test_it_settles_on_most_published_problems_and_then_has_their_optimum():
 def test_a_relaxation_has_ipopts_cost_and_multipliers(cost):
     model = gp.build_model(gp.generate(9, 0, seed=5, cost=cost))
     nlp, box = prepared(model)
-    ours, theirs = nlp.solve_quickly(*box, COLD), nlp.solve(*box, {"tol": 1e-9})
-    assert (ours.ending, ours.meets(1e-8), ours.objective) == ("settled", True, pytest.approx(theirs.objective))
+    ours, theirs = alone(nlp, box), nlp.solve(*box, LocalOptions(None, {"tol": 1e-9}))
+    assert (ours.ending, ours.meets(1e-8), ours.objective) == (
+        "within tolerance",
+        True,
+        pytest.approx(theirs.objective),
+    )
     pipes = [row for row, each in enumerate(nlp.program.constraints) if each.parent_component() is model.pipe_loss]
     assert ours.multipliers.duals[pipes] == pytest.approx(theirs.multipliers.duals[pipes], rel=1e-3, abs=1e-3)
 
-    assert nlp.solve_quickly(*box, COLD, cutoff=0.99 * ours.objective).ending == "too dear"
-    assert nlp.solve_quickly(*box, COLD, cutoff=1.0001 * ours.objective).ending == "settled"
+    assert alone(nlp, box, cutoff=0.99 * ours.objective).ending == "above cutoff"
+    assert alone(nlp, box, cutoff=1.0001 * ours.objective).ending == "within tolerance"
 
 
 def test_it_gives_up_soon_on_a_program_without_a_point():
     nlp, box = prepared(gp.build_model(gp.example("B").with_demand(3.0)))
-    found = nlp.solve_quickly(*box, FINAL.course)
+    found = alone(nlp, box, FINAL.interior)
     assert found.ending == "stuck" and found.iterations < 30 and not found.meets(1e-4)
 
 
@@ -54,12 +63,12 @@ def test_it_backs_off_from_where_a_formula_is_undefined():
     x = model.x = pyo.Var(initialize=3.0)
     model.cost = pyo.Objective(expr=x - 0.05 * pyo.log(x))
     nlp, box = prepared(model)
-    assert nlp.solve_quickly(*box, COLD).x[0] == pytest.approx(0.05, rel=1e-5)
+    assert alone(nlp, box).x[0] == pytest.approx(0.05, rel=1e-5)
 
 
 def test_a_long_solve_pauses_for_the_clock_and_goes_on_as_if_it_had_not():
     nlp, box = prepared(gp.build_model(gp.generate(12, 2)))
-    whole, often = nlp.solve_quickly(*box, COLD), COLD._replace(pause=1.0)
-    assert np.allclose(nlp.solve_quickly(*box, often).x, whole.x, rtol=1e-9)
-    late = nlp.solve_quickly(*box, often, deadline=time.perf_counter())
+    whole, often = alone(nlp, box), COLD._replace(pause=1.0)
+    assert np.allclose(alone(nlp, box, often).x, whole.x, rtol=1e-9)
+    late = alone(nlp, box, often, deadline=time.perf_counter())
     assert (late.ending, late.iterations) == ("paused", 1)

@@ -30,7 +30,7 @@ def test_the_fit_follows_the_law_and_the_potential_is_its_integral(law, highest)
     gas = to_gas(GAS | law).up_to(highest)
     z, pressures = gas.law(), np.linspace(0.5, min(highest, gas.real.reach), 23)
     assert gas.real.reach >= min(highest, 200)
-    assert gas.compressibility / gas.packing(pressures) == pytest.approx([z(p) for p in pressures], rel=3e-4)
+    assert gas.compressibility / gas.density_factor(pressures) == pytest.approx([z(p) for p in pressures], rel=3e-4)
     exact = [quad(lambda p: 2 * gas.compressibility * p / z(p), 1e-6, end)[0] for end in pressures]
     assert gas.potential(pressures) == pytest.approx(exact, rel=2e-4)
     for each in (pressures, *pressures.tolist(), 0.0, 5e3):

@@ -40,7 +40,7 @@ def assert_in_relaxation(ranges, point, extend):
     frame, arcs = relaxation.frame, slice(len(ranges.flow))
     extend(relaxation, ranges)
     for quantity, values, close in (
-        (frame.square, ranges.arcs.gas.potential(point.pressure), 100 * CLOSE),
+        (frame.potential, ranges.arcs.gas.potential(point.pressure), 100 * CLOSE),
         (frame.flow.at(arcs), np.append(point.pipe_flow, point.flow), CLOSE),
     ):
         frame.rows(values - close, values + close, (quantity, 1.0))

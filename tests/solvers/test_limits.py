@@ -51,7 +51,7 @@ def test_the_dp_stops_inside_a_call(monkeypatch):
 
     def solve(self, *arguments, original=pressures.PressureDp.solve):
         calls.append("begun")
-        with clock.until(0.0):
+        with clock.deadline_at(0.0):
             original(self, *arguments)
         calls.append("ended")
 

@@ -120,7 +120,7 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
 
 def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
     program = (
-        "import gaspyomo as gp; from gaspyomo.base import isolation; isolation.CAN_FORK = False;"
+        "import gaspyomo as gp; from gaspyomo.core import processes; processes.CAN_FORK = False;"
         "print(*gp.compare(gp.example('A'), ['ipopt', 'nbh'], options={'nbh': {'no such option': 1}}).status)"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.fields import Number, Positive, Record
 from gaspyomo.core.files import ELEMENTS, NESTING, VALUES, PathLike, read_input, require_at_most, suffix_of
 from gaspyomo.core.units import ATMOSPHERE, ZERO_CELSIUS
@@ -133,7 +133,7 @@ class Files:
                 return Document(file, read_input(Path(file)), self._encoding), chosen
         matches = matching(self.folder, file) if file else self.companions(".scn")
         if file and not matches:
-            own = some(self.folder.with_suffix(".scn")) or "it has none"
+            own = abridged(self.folder.with_suffix(".scn")) or "it has none"
             raise InputError(f"the scenario {file} is not a file, nor one of the instance's own ({own})")
         return self._document(_only(matches, "scenario (.scn)", CHOOSE)), chosen
 
@@ -174,7 +174,7 @@ def _only(names: Sequence[str], what: str, advice: str) -> str:
         raise InputError(f"no {what} file found; {advice}")
     folders = {str(PurePosixPath(name).parent): name for name in names}.values()  # each is to be seen in the list
     shown = names if len(names) <= 20 else list(dict.fromkeys([*names[:3], *folders, *names]))
-    raise InputError(f"{len(names):,} {what} files found ({some(shown, 20 if len(names) <= 20 else 6)}); {advice}")
+    raise InputError(f"{len(names):,} {what} files found ({abridged(shown, 20 if len(names) <= 20 else 6)}); {advice}")
 
 
 Units = Mapping[str | None, tuple[float, float]]

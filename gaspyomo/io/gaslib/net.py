@@ -12,7 +12,7 @@ from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.files import ELEMENTS, require_at_most
 from gaspyomo.core.units import NET_SHARE, UNIVERSAL_GAS_CONSTANT
@@ -198,7 +198,7 @@ def choose_scenario(root: Element, name: str | None) -> Element:
     if not scenarios:
         raise InputError("it has no <scenario>")
     if len(found := [scenario for scenario, own in zip(scenarios, names, strict=True) if name in (None, own)]) > 1:
-        raise InputError(f"it has {len(found)} scenarios ({some(names)}); choose one with --scenario 'FILE#ID'")
+        raise InputError(f"it has {len(found)} scenarios ({abridged(names)}); choose one with --scenario 'FILE#ID'")
     return found[0]
 
 

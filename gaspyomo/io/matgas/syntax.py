@@ -57,11 +57,11 @@ def parse_script(text: str) -> Script:
     for count in accumulate(len(line.partition("%")[0].split(None, VALUES)) for line in text.split("\n")):
         require_at_most(count, VALUES, "values")
     script, lines, names, comment = Script(), _lines(text), list[str](), list[str]()
-    for number, tokens, remark in lines:
-        if remark.replace(" ", "").lower().startswith(NAMES):
-            names = _words(remark.partition("%")[2].partition("%")[2])
-        elif remark and not tokens:
-            comment = _words(remark)
+    for number, tokens, note_text in lines:
+        if note_text.replace(" ", "").lower().startswith(NAMES):
+            names = _words(note_text.partition("%")[2].partition("%")[2])
+        elif note_text and not tokens:
+            comment = _words(note_text)
         while tokens:
             with within(f"line {number}"):
                 target, tokens = _statement(script, tokens)

@@ -13,7 +13,7 @@ from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.syntax import AIR, COLUMNS, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.data import aims
+from gaspyomo.network.data import objective_keys
 from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
 from gaspyomo.network.network import Network
 
@@ -33,8 +33,8 @@ def write_matgas(network: Network, path: Path) -> None:
     writing = _ScriptWriter(network)
     text = writing.text()
     with unreported():
-        read = to_data(to_network(read_matgas(text, {}, network.objective) | aims(network)))
-        read = {key: value for key, value in read.items() if key not in aims(network)}
+        read = to_data(to_network(read_matgas(text, {}, network.objective) | objective_keys(network)))
+        read = {key: value for key, value in read.items() if key not in objective_keys(network)}
     numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
     numbers["decision_groups"] = {group.id: str(n) for n, group in enumerate(network.decision_groups, start=1)}
     rows = list(extension.differences(file_data(network), read, numbers))
@@ -151,7 +151,7 @@ class _ScriptWriter:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
         gas, two_way = self._network.gas, station.id in self._twins
         boxes = [unit.box(gas) for unit in self._network.compressors(station)]
-        stages = station.most_stages
+        stages = station.max_stages
         unit, box = self._network.compressor(station), boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
         work = work_factor(gas, MOLAR_GAS_CONSTANT / gas.gas_constant / AIR)

@@ -83,7 +83,7 @@ def fluid_of(gas: Gas, pressures: Sequence[float]) -> Any:
     fluid = library.create_constant_fluid("gaspyomo", "gas", **properties)
     if gas.real:
         grid = np.linspace(0.0, 1.05 * max(pressures), 65)
-        z = gas.compressibility / gas.packing(grid)
+        z = gas.compressibility / gas.density_factor(grid)
         slope = np.interp(np.mean(pressures), grid, np.gradient(z, grid))
         fluid.add_property("compressibility", library.FluidPropertyInterExtra(grid, z), warn_on_duplicates=False)
         fluid.add_property("der_compressibility", library.FluidPropertyConstant(slope), warn_on_duplicates=False)

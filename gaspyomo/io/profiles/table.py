@@ -24,8 +24,8 @@ from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, cell_at
 from gaspyomo.io.tables.headings import is_total, is_unit, price_unit
 from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among, words_in
 from gaspyomo.network.data import DRIVE_PRICES, SETTINGS, origin_of
-from gaspyomo.network.elements import ENERGIES, SUPPLIES
-from gaspyomo.network.horizon import SHOCK
+from gaspyomo.network.elements import ENERGIES, LIMITS_BY_NOUN, SUPPLIES
+from gaspyomo.network.horizon import SHORTEST_STEP
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import FACTOR, OUT, SAME_TIME, Key, Profile, Series
 from gaspyomo.network.variations import require_factor
@@ -209,13 +209,21 @@ def _is_any_flow(words: str) -> bool:
 
 _FLOWS = "flow_min", "flow_max"
 _PRESSURES = "p_min", "p_max", "p_fixed"
-_CONTROLS = *_FLOWS, "modes", "p_in_min", "p_out_max"
+_LIMITS = {noun: [limit.key for limit in limits] for noun, limits in LIMITS_BY_NOUN.items()}
 VARYING = {
     "nodes": (*SUPPLIES, *ENERGIES, "demand", "demand_min", "demand_max", *_PRESSURES, "price", "priority"),
     "pipes": _FLOWS,
-    "stations": (*_CONTROLS, "units", "electricity_price", "start_cost", "temperature_max", "ambient_temperature"),
-    "regulators": (*_CONTROLS, "dp_min", "dp_max", "ratio_min", "ratio_max", "p_set"),
-    "valves": (*_FLOWS, "modes", "dp_max"),
+    "stations": (
+        *_FLOWS,
+        "modes",
+        *_LIMITS["station"],
+        "units",
+        "electricity_price",
+        "start_cost",
+        "ambient_temperature",
+    ),
+    "regulators": (*_FLOWS, "modes", *_LIMITS["regulator"], "p_set"),
+    "valves": (*_FLOWS, "modes", *_LIMITS["valve"]),
     "prices": tuple(SETTINGS),
     "": (DEMAND_FACTOR, OUTAGE),
 }
@@ -319,7 +327,7 @@ def _require_finite_flows(key: Key, entries: list[Entry]) -> None:
 def _has_gaps(entries: list[Entry], rows: int, first: float, last: float) -> bool:
     if entries[0].start == entries[0].end:
         return len(entries) < rows
-    return sum(entry.end - entry.start for entry in entries) < last - first - SHOCK
+    return sum(entry.end - entry.start for entry in entries) < last - first - SHORTEST_STEP
 
 
 def _as_tariff(entries: list[Entry]) -> list[Entry]:
@@ -333,7 +341,7 @@ def _ramp(entries: list[Entry]) -> Series:
     points = []
     for entry, next_start in zip(entries, [*(later.start for later in entries[1:]), math.inf], strict=True):
         points.append((entry.start, entry.value))
-        if (end := min(entry.end, next_start - SHOCK)) > entry.start:
+        if (end := min(entry.end, next_start - SHORTEST_STEP)) > entry.start:
             points.append((end, entry.value))
     return Series(*np.array(points).T)
 

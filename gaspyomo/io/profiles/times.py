@@ -18,7 +18,7 @@ from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid, Rows, cell_at
 from gaspyomo.io.tables.vocabulary import words_in
-from gaspyomo.network.horizon import SHOCK, Hours
+from gaspyomo.network.horizon import SHORTEST_STEP, Hours
 from gaspyomo.network.profile import SAME_TIME
 
 _TIME = r"(?:(\d+) days?,? )?(\d{1,3}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
@@ -410,7 +410,7 @@ def _stated_ends(times: Times, headings: list[str], firsts: Rows, lasts: Rows, g
     whole = np.ceil(lengths * 12 - SAME_TIME) / 12  # five minutes
     lengths = np.where(whole - lengths <= 1 / 60 + SAME_TIME, whole, lengths)
     for (number, _), length in zip(firsts, lengths.tolist(), strict=True):
-        if length < 2 * SHOCK:
+        if length < 2 * SHORTEST_STEP:
             raise InputError(f"row {number} does not end after its start")
     is_clock_change = np.isclose(np.abs(next_starts - times.hours - lengths), 1.0)
     return np.where(is_clock_change, next_starts, times.hours + lengths)

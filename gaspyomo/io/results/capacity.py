@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from gaspyomo.core.display import html_facts
-from gaspyomo.core.unit_systems import OURS, Units
 from gaspyomo.io.results.tables import Row, Table, limit_in
+from gaspyomo.network.unit_systems import OURS, Units
 
 if TYPE_CHECKING:
     import pandas as pd

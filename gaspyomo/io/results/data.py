@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from gaspyomo.core.display import UNITS
+from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.io.results import capacity as capacities
 from gaspyomo.io.results import saving as savings
 from gaspyomo.io.results.diagnosis import Diagnosis

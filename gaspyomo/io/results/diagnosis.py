@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple
 from pydantic import StrictBool, StrictInt
 from typing_extensions import TypeVar
 
-from gaspyomo.core.display import UNITS, amount, counted, html_facts, printable
+from gaspyomo.core.display import amount, counted, html_facts, printable
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import Number, Record, brief, parse
-from gaspyomo.core.unit_systems import OURS, Measure, Units, significant
 from gaspyomo.core.units import DIFFERENCE
+from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.network.data import units_of
 from gaspyomo.network.elements import Node, Regulator, Station
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.rows import NOUNS
+from gaspyomo.network.unit_systems import OURS, DisplayUnit, Units, significant
 from gaspyomo.network.variations import scaled_nomination
 
 EDITS = "model"  # the table of a change to something that the user put on a model
@@ -129,7 +130,7 @@ def in_words(change: Change, network: Network, units: Units = OURS) -> str:
     return f"{subject} needs {size} {'more' if new > old else 'less'}: {values}"
 
 
-def measures_of(key: str, units: Units) -> tuple[Measure, Measure]:
+def measures_of(key: str, units: Units) -> tuple[DisplayUnit, DisplayUnit]:
     """Return that of a change's values, and that of their difference."""
     measure = units.of(key, unit := {"recycle": "kg/s", "extra_power": "kW"}.get(key, UNITS.get(key, "")))
     return measure, units[DIFFERENCE] if unit == "bar" else measure._replace(offset=0.0)

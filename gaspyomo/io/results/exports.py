@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from gaspyomo.core.display import UNITS, heading
-from gaspyomo.core.unit_systems import Units
+from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.io.results.data import (
     COLUMNS,
     HISTORY,
@@ -29,7 +28,8 @@ from gaspyomo.io.results.summary import (
     result_facts,
 )
 from gaspyomo.io.results.tables import Table
-from gaspyomo.network.network import facts
+from gaspyomo.network.network import network_facts
+from gaspyomo.network.unit_systems import Units, heading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ def sheets_of(result: ResultData, units: Units) -> dict[str, "pd.DataFrame"]:
 
 def preface(result: ResultData, units: Units) -> Facts:
     """Return what the reader of a workbook should see first."""
-    found = result_facts(result, units) + (facts(result.network, units) if result.network else [])
+    found = result_facts(result, units) + (network_facts(result.network, units) if result.network else [])
     if eased := remedied(result):
         found += [(eased[0], f"{name}: {text}") for name, text in result_facts(eased[1], units) if name not in OF_WHOLE]
     return found + [("assumed", text) for text in assumptions(result)]

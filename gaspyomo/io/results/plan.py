@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gaspyomo.core.display import UNITS, amount, counted, html_facts, printable, style_of
-from gaspyomo.core.errors import some
+from gaspyomo.core.display import amount, counted, html_facts, printable
+from gaspyomo.core.errors import abridged
 from gaspyomo.core.files import PathLike, write_json
 from gaspyomo.core.spreadsheets import write_export, write_workbook
-from gaspyomo.core.unit_systems import Measure, Units
+from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.io.results.exports import headed
 from gaspyomo.io.results.tables import Row, Table
 from gaspyomo.network.data import money_unit, origin_of, units_of
@@ -26,6 +26,7 @@ from gaspyomo.network.horizon import accumulated
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, place_name
 from gaspyomo.network.rows import require_table
+from gaspyomo.network.unit_systems import DisplayUnit, Units, style_of
 
 PLAN_FORMAT, PLAN_VERSION = "gaspyomo-plan", 1
 Tables = dict[str, dict[str, dict[str, list[Any]]]]
@@ -117,10 +118,10 @@ ENDS = {
 MOST_LINES = 26  # of a table in the summary
 
 
-def energy_measure(plan: PlanData, units: Units) -> Measure:
+def energy_measure(plan: PlanData, units: Units) -> DisplayUnit:
     """Return the measure of the objective."""
     if plan.unit != "kWh":
-        return Measure(plan.unit)
+        return DisplayUnit(plan.unit)
     power = units.of("cost", "kW")
     name = (
         power.name.removesuffix("/h") if power.name.endswith("/h") else f"{power.name}{'·' * ('W' not in power.name)}h"
@@ -171,7 +172,7 @@ def _lasting(plan: PlanData) -> Facts:
         return []
     span = f"{plan.lasts:.4g} h" if plan.lasts >= 1 else f"{60 * plan.lasts:.0f} min"
     span = f"all of the {plan.times[-1] - plan.times[0]:g} h" if math.isinf(plan.lasts) else f"at least {span}"
-    return [("lasts", f"{span} without {some([repr(name) for _, name in plan._trips])}")]
+    return [("lasts", f"{span} without {abridged([repr(name) for _, name in plan._trips])}")]
 
 
 def overview(plan: PlanData) -> Table:

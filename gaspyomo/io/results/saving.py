@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Generic
 from typing_extensions import TypeVar
 
 from gaspyomo.core.display import counted, html_facts
-from gaspyomo.core.unit_systems import OURS, Measure, Units
 from gaspyomo.core.units import HEAT
 from gaspyomo.io.results.tables import Row, Table
+from gaspyomo.network.unit_systems import OURS, DisplayUnit, Units
 
 PRESSURE, FLOW = 0.05, 0.005  # bar, and a share of the flow: nobody moves a set point by less
 ORDERS = {"bypass": "bypass it", "closed": "close it", "open": "open it", "active": "put it into service"}
@@ -148,11 +148,11 @@ def advice_in(row: Row, units: Units) -> str:
 def _total_in(row: Row, units: Units) -> Row:
     """Electricity stays in kW, and CO₂ in tonnes."""
     if row["quantity"] == "fuel gas" and "kg" in units.measures:
-        hourly = Measure(units["kg/s"].name, 3600 * units["kg/s"].size)
-        yearly = Measure(units["kg"].name, units["kg"].size / 1e3)
+        hourly = DisplayUnit(units["kg/s"].name, 3600 * units["kg/s"].size)
+        yearly = DisplayUnit(units["kg"].name, units["kg"].size / 1e3)
     elif (hourly := units[{"cost": units.cost, "shaft power": "kW", "fuel": HEAT}.get(row["quantity"], "")]).size != 1:
         name = hourly.name.removesuffix("/h") if hourly.name.endswith("/h") else f"{hourly.name}·h"
-        yearly = Measure(name.replace("W·h", "Wh"), hourly.size / 1e3)
+        yearly = DisplayUnit(name.replace("W·h", "Wh"), hourly.size / 1e3)
     else:
         return row
     own = {key: hourly(row[key]) for key in ("today", "best", "saving")} | {

@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.core.display import counted, printable
-from gaspyomo.core.errors import InputError, some
-from gaspyomo.core.unit_systems import OURS, Units, significant
+from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.io.results import capacity as capacities
 from gaspyomo.io.results import saving as savings
 from gaspyomo.io.results.data import NO_FLOW, ResultData, columns_of, dearest, rows, shown_rows
@@ -27,6 +26,7 @@ from gaspyomo.network.gases import best_law
 from gaspyomo.network.generator import GAS
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import Z_LAWS
+from gaspyomo.network.unit_systems import OURS, Units, significant
 
 MISLEADING = 0.05  # relative, of z; the losses and the power are off by about as much
 FELT = 0.1  # bar: a smaller error in the pipes' losses is not worth a note
@@ -40,7 +40,7 @@ def caveats(network: Network, pressures: Mapping[str, float], compresses: bool) 
     end = min(Z_LAWS[gas.z_law][1], real.reach * (1 + 1e-6))
     if beyond := [repr(name) for name, pressure in pressures.items() if pressure > end]:
         yield (
-            f"the pressure reaches {max(pressures.values()):.4g} bar (at {some(beyond, 3)}), beyond the range of "
+            f"the pressure reaches {max(pressures.values()):.4g} bar (at {abridged(beyond, 3)}), beyond the range of "
             f"the z_law {gas.z_law!r}, which ends at {end:.4g} bar"
         )
 
@@ -198,7 +198,7 @@ def summary(result: ResultData, units: Units, *, is_part: bool = False) -> str:
     chosen = {name: row["decision"] for name, row in rows(result, "decisions").items()}
     groups = network.decision_groups if network and chosen else ()
     if named := [f"{chosen[group.id]} in {group.id}" for group in groups if len(group.decisions) > 1]:
-        lines.append(printable(f"decisions: {some(named)}"))
+        lines.append(printable(f"decisions: {abridged(named)}"))
     if eased := remedied(result):
         lines += ["", f"{eased[0]}:", summary(eased[1], units, is_part=True)]
     return "\n".join(lines)

@@ -6,8 +6,9 @@ The limits that a simulated state breaks.
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gaspyomo.core.display import UNITS, amount, cell, counted, heading, html_table, style_of, text_table
-from gaspyomo.core.unit_systems import OURS, Units, significant
+from gaspyomo.core.display import amount, cell, counted, html_table, text_table
+from gaspyomo.io.gaslib.instance import UNITS
+from gaspyomo.network.unit_systems import OURS, Units, heading, significant, style_of
 
 if TYPE_CHECKING:
     import pandas as pd

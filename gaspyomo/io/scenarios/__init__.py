@@ -5,7 +5,6 @@ Find GasLib scenarios: in a file, a folder, an archive, or a folder within an ar
 
 import contextlib
 import itertools
-import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,8 +16,9 @@ from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 from gaspyomo.core.display import printable
-from gaspyomo.core.errors import InputError, some, within
+from gaspyomo.core.errors import InputError, abridged, within
 from gaspyomo.core.files import PathLike, read_input, suffix_of
+from gaspyomo.core.progress import logger
 from gaspyomo.io.case import metered, with_objective
 from gaspyomo.io.folders import Folder, require_encoding
 from gaspyomo.io.formats import read
@@ -32,8 +32,6 @@ from gaspyomo.network.data import NO_DEMAND, origin_of, with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import place_name, places_named
 from gaspyomo.network.variations import require_factor
-
-logger = logging.getLogger(__name__)
 
 Found = tuple[str, Callable[[], Recipe]]  # a file is read again when it is needed, so that none stays in memory
 OPENING = re.compile(rb"<([\w.-]+:)?scenario[\s>/]")
@@ -72,7 +70,7 @@ def _files(files: Files, source: PathLike | None) -> tuple[Folder, list[str]]:
         everything = folder.with_suffix(".scn")
         names = [name for name in everything if not inner or f"/{inner.lower()}/" in f"/{name.lower()}"]
         if not (names := names or (matching(folder, inner) if inner else [])):
-            homes = some(sorted({str(PurePosixPath(name).parent) for name in everything} - {"."}))
+            homes = abridged(sorted({str(PurePosixPath(name).parent) for name in everything} - {"."}))
             cause = "no such file or folder" if inner else "it holds no scenario (.scn) file"
             raise InputError(cause + (f"; there are scenarios in {homes}" if homes else ""))
     return folder, names
@@ -137,7 +135,7 @@ class Scenarios(Mapping[str, Network]):
         return len(self._recipes)
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} scenarios: {some([repr(name) for name in self], 3)}>"
+        return f"<{len(self):,} scenarios: {abridged([repr(name) for name in self], 3)}>"
 
 
 def parts_of(networks: Mapping[str, Network]) -> tuple[Base, Mapping[str, Callable[[], Recipe]]]:
@@ -298,5 +296,5 @@ def _named(found: Iterable[Found]) -> dict[str, Callable[[], Recipe]]:
             name = next(each for each in numbered if each not in taken)
         recipes[name] = recipe
     if repeated:
-        logger.warning("%s", printable(f"scenarios that share a name are numbered ({some(list(repeated), 8)})"))
+        logger.warning("%s", printable(f"scenarios that share a name are numbered ({abridged(list(repeated), 8)})"))
     return recipes

@@ -1,7 +1,4 @@
-"""A study's folder: a result file for each scenario, and the summary.
-
-What became of a scenario: its row in the study's table, and its result file.
-"""
+"""A study's folder, with a result file for each scenario and the summary, and a scenario's row in the study's table."""
 
 import hashlib
 import json
@@ -9,12 +6,12 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.files import beginning, json_text, read_bytes, require_other_folder, require_writable, write_text
+from gaspyomo.core.files import json_text, peek, read_bytes, require_other_folder, require_writable, write_text
 from gaspyomo.core.spreadsheets import SUMMARY, holds_study, not_ours, write_csv
 from gaspyomo.io.results.data import FORMAT, VERSION
 from gaspyomo.io.results.result import Result, to_data
@@ -23,7 +20,7 @@ from gaspyomo.io.results.summary import MEANINGS
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
+StudyRow = dict[str, Any]
 COLUMNS = {
     "status": object,
     "objective": float,
@@ -44,39 +41,43 @@ FROM_RESULT = "status", "objective", "seconds", "bound", "gap"
 
 
 class ScenarioLabel(NamedTuple):
+    """What a scenario's file says that it is the result of."""
+
     name: str
     fingerprint: str  # of all that the result depends on
 
 
 class ScenarioOutcome(NamedTuple):
-    """`text` is a result file, with the label and the rest of the row under the key "scenario"."""
+    """What became of a scenario. `text` is its result file, with its label and row under the key "scenario"."""
 
     name: str
-    row: Row
+    row: StudyRow
     text: str
 
     @classmethod
-    def of(cls, label: ScenarioLabel, result: Result, facts: Row) -> "ScenarioOutcome":
+    def of(cls, label: ScenarioLabel, result: Result, facts: StudyRow) -> "ScenarioOutcome":
+        """Return the outcome of a result. `facts` are the columns of its row that the result does not hold."""
         data = to_data(result) | {"scenario": label._asdict() | facts}
         return cls(label.name, row_of(data), json_text(data))
 
     @classmethod
-    def failed(cls, label: ScenarioLabel, failure: str, cause: str, facts: Row | None = None) -> "ScenarioOutcome":
+    def failed(cls, label: ScenarioLabel, failure: str, cause: str, facts: StudyRow | None = None) -> "ScenarioOutcome":
         """Its file says "unknown", and takes the place of any earlier result."""
         return cls.of(
             label, Result(status="unknown"), {**(facts or {}), "failure": failure, "note": " ".join(cause.split())}
         )
 
 
-def row_of(data: Mapping[str, Any]) -> Row:
+def row_of(data: Mapping[str, Any]) -> StudyRow:
     """Return the row for the content of a scenario's file."""
     scenario = data["scenario"]
     row = {key: data.get(key) if key in FROM_RESULT else scenario.get(key) for key in COLUMNS}
-    row |= {key: own[key] for key in OPTIONAL if key in (own := data if key == "unit" else scenario)}
+    optional = {**scenario, "unit": data["unit"]} if "unit" in data else scenario
+    row |= {key: optional[key] for key in OPTIONAL if key in optional}
     return row | ({"status": scenario["failure"], "seconds": None} if "failure" in scenario else {})
 
 
-def table_of(rows: Mapping[str, Row], with_files: bool) -> "pd.DataFrame":
+def table_of(rows: Mapping[str, StudyRow], with_files: bool) -> "pd.DataFrame":
     """Return the study's table."""
     import pandas as pd  # a worker does not need it
 
@@ -93,17 +94,17 @@ def table_of(rows: Mapping[str, Row], with_files: bool) -> "pd.DataFrame":
 def unit_in(table: "pd.DataFrame") -> str:
     """Return the unit of a study's objectives, or nothing if they have none in common."""
     solved = table[table.objective.notna()] if table.objective.notna().any() else table
-    found = set(solved.unit.fillna("kW")) if "unit" in table else {"kW"}
-    return str(found.pop()) if len(found) == 1 else ""
+    units = set(solved.unit.fillna("kW")) if "unit" in table else {"kW"}
+    return str(units.pop()) if len(units) == 1 else ""
 
 
-LONGEST = 150  # bytes of a file's name
+MAX_NAME_BYTES = 150  # bytes of a file's name
 UNSAFE = re.compile(r"""[^\w ,.+=()#@&%'\[\]-]|^[. -]|[. ]$""")
 DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # on Windows, with any extension
 
 
 class Output:
-    """Each file holds its own fingerprint, so no index can fall out of step with the files."""
+    """A study's folder. Each file holds its own fingerprint, so no index can fall out of step with the files."""
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
         self._folder, self._files = folder, file_names(names)
@@ -115,15 +116,20 @@ class Output:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
         require_other_folder(folder)
         require_writable(folder / SUMMARY)
-        if beginning(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not holds_study(folder):
+        if peek(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not holds_study(folder):
             raise not_ours(folder / SUMMARY)
 
-    def finished(self, label: ScenarioLabel, earlier: Callable[[], list[str]]) -> Row | None:
-        """Return the row of a scenario that was solved as it is now. Refuses a file of the user's in its place.
+    def finished(self, label: ScenarioLabel) -> StudyRow | None:
+        """Return the row of a scenario that was solved as it is now, or None if it has to be solved."""
+        data = self.stored(label.name)
+        if data is None or data["scenario"].get("fingerprint") != label.fingerprint:
+            return None
+        row = row_of(data)
+        return row | {"file": self._files[label.name]} if _is_sound(row) else None
 
-        `earlier` gives the fingerprints that older folders may have for it.
-        """
-        path = self._folder / self._files[label.name]
+    def stored(self, name: str) -> dict[str, Any] | None:
+        """Return the content of a scenario's file, or None if there is none. Refuses a file of the user's there."""
+        path = self._folder / self._files[name]
         if not os.path.exists(path) or path.is_symlink():
             return None
         require_writable(path)
@@ -132,36 +138,34 @@ class Output:
         except (ValueError, RecursionError):
             data = None
         if not self._may_replace(path, data):
-            raise InputError(f"{path}: this is no result of a study, and the scenario {label.name!r} would replace it")
-        try:
-            own = data["scenario"]["name"], data["scenario"]["fingerprint"]
-            is_same = data["version"] == VERSION and own[0] == label.name and (own == label or own[1] in earlier())
-            row = row_of(data)
-        except (KeyError, TypeError):
+            raise InputError(f"{path}: this is no result of a study, and the scenario {name!r} would replace it")
+        if data is None or data.get("version") != VERSION or not isinstance(data["scenario"], dict):
             return None
-        return row | {"file": path.name} if is_same and _is_sound(row) else None
+        return data if data["scenario"].get("name") == name else None
 
     def text_of(self, name: str) -> bytes:
         """Return the file of a scenario that is finished."""
         return read_bytes(self._folder / self._files[name])
 
-    def save(self, outcome: ScenarioOutcome) -> Row:
+    def save(self, outcome: ScenarioOutcome) -> StudyRow:
         """Write a scenario's file, and return its row."""
-        write_text(path := self._own(self._files[outcome.name]), outcome.text)
+        path = self._unlinked(self._files[outcome.name])
+        write_text(path, outcome.text)
         return outcome.row | {"file": path.name}
 
-    def save_summary(self, rows: Mapping[str, Row]) -> None:
-        write_csv(self._own(SUMMARY), table_of(rows, with_files=True))
+    def save_summary(self, rows: Mapping[str, StudyRow]) -> None:
+        """Write the study's table."""
+        write_csv(self._unlinked(SUMMARY), table_of(rows, with_files=True))
 
     def _may_replace(self, path: Path, data: Any) -> bool:
         """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
         if data is not None:
             return isinstance(data, dict) and "scenario" in data and data.get("format") == FORMAT
-        head, left = f'{{\n "format": "{FORMAT}"', beginning(path).rstrip("\0")
+        head, left = f'{{\n "format": "{FORMAT}"', peek(path).rstrip("\0")
         return left.startswith(head) or head.startswith(left)
 
-    def _own(self, name: str) -> Path:
-        """A link would lead the file out of the folder."""
+    def _unlinked(self, name: str) -> Path:
+        """Return a file's path. A symbolic link there is removed, since it would lead out of the folder."""
         if (path := self._folder / name).is_symlink():
             path.unlink()
         return path
@@ -175,7 +179,7 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
 
     counts, files = Counter(map(folded, names)), {}
     for name in names:
-        stem = UNSAFE.sub("_", name).encode()[:LONGEST].decode(errors="ignore")
+        stem = UNSAFE.sub("_", name).encode()[:MAX_NAME_BYTES].decode(errors="ignore")
         if stem != name or not name or counts[folded(name)] > 1 or DEVICES.fullmatch(name):
             digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()
             stem = f"{stem.replace('.', '_')}~{digest[:12]}"  # no safe name holds a ~
@@ -183,7 +187,7 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
     return files
 
 
-def _is_sound(row: Row) -> bool:
+def _is_sound(row: StudyRow) -> bool:
     """A failure is tried again, since it may have been the machine's."""
     kinds = {object: (str,), float: (int, float), "Int64": (int,)}
     typed = all(row.get(key) is None or type(row[key]) in kinds[kind] for key, kind in (COLUMNS | OPTIONAL).items())

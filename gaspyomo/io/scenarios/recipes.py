@@ -15,12 +15,14 @@ from gaspyomo.network import variations
 from gaspyomo.network.checks import warn_if_implausible
 from gaspyomo.network.data import origin_of
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import Place, Values, holding, out_of_service
+from gaspyomo.network.outages import Place, SetPointValues, holding_set_points, out_of_service
 
 Base = Network | Instance | None
 
 
 class Step(Protocol):
+    """One change on the way to a scenario's network. Its class name and its fields are part of the fingerprint."""
+
     def apply(self, base: Any) -> Network:
         """Return the network after this step, or raise InputError."""
         ...
@@ -31,6 +33,8 @@ Recipe = tuple[Step, ...]
 
 @dataclass(frozen=True)
 class Given:
+    """A network of the scenario's own."""
+
     network: Network
 
     def apply(self, base: Any) -> Network:
@@ -39,6 +43,8 @@ class Given:
 
 @dataclass(frozen=True)
 class Unreadable:
+    """A scenario that could not be read."""
+
     cause: str
 
     def apply(self, base: Any) -> Network:
@@ -47,6 +53,8 @@ class Unreadable:
 
 @dataclass(frozen=True)
 class Nomination:
+    """A GasLib scenario file."""
+
     scn: Document
 
     def apply(self, base: Instance) -> Network:
@@ -58,6 +66,8 @@ class Nomination:
 
 @dataclass(frozen=True)
 class Demand:
+    """A factor on all demands."""
+
     factor: float
 
     def apply(self, base: Network) -> Network:
@@ -66,6 +76,8 @@ class Demand:
 
 @dataclass(frozen=True)
 class Hydrogen:
+    """A share of hydrogen by volume."""
+
     share: float
 
     def apply(self, base: Network) -> Network:
@@ -89,15 +101,19 @@ class Changes:
 
 @dataclass(frozen=True)
 class SetPoints:
-    values: Values
+    """Set points, which replace all others if they stand `alone`."""
+
+    values: SetPointValues
     alone: bool
 
     def apply(self, base: Network) -> Network:
-        return holding(base, self.values, alone=self.alone)
+        return holding_set_points(base, self.values, alone=self.alone)
 
 
 @dataclass(frozen=True)
 class Outage:
+    """Arcs or units out of service."""
+
     places: tuple[Place, ...]
 
     def apply(self, base: Network) -> Network:
@@ -114,7 +130,7 @@ def prepared(base: Base, recipe: Recipe) -> Network:
 
 def fingerprint(*parts: Any) -> str:
     """Return text that changes with the content of a base, a recipe or plain data, and with nothing else."""
-    return digest(parts, plain)
+    return digest(parts, as_plain_data)
 
 
 def digest(parts: Any, convert: Callable[[Any], Any]) -> str:
@@ -122,7 +138,7 @@ def digest(parts: Any, convert: Callable[[Any], Any]) -> str:
     return hashlib.sha256(json.dumps(parts, default=convert).encode()).hexdigest()[:32]
 
 
-def plain(part: Any) -> Any:
+def as_plain_data(part: Any) -> Any:
     """Return one level of a part as plain data."""
     if isinstance(part, Network):
         return to_data(part) | {"name": None, "names_objective": origin_of(part).names_objective}

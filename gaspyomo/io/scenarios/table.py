@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.files import read_input, suffix_of
-from gaspyomo.core.units import Meter, Scale, plain
+from gaspyomo.core.units import Meter, Scale, normalised
 from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import assumed, left_out, remark
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
@@ -83,7 +83,7 @@ class Headings:
                 return exact[0]
             if (word := _spaced(words)) in NAMES + OUTAGES:
                 return ScenarioColumn(NAME if word in NAMES else OUTAGE)
-            if word in FACTORS + BLENDS and plain(unit or "") in ("", "-", "1", "%"):
+            if word in FACTORS + BLENDS and normalised(unit or "") in ("", "-", "1", "%"):
                 return ScenarioColumn(DEMAND_FACTOR if word in FACTORS else HYDROGEN, unit)
             if self._has_prices and (own := read_heading("network", f"{words} [{unit}]" if unit else words)):
                 return ScenarioColumn(own.key, own.unit, "prices") if own.key in PER and own.key != "price" else None
@@ -145,7 +145,7 @@ def grid_of_file(path: Path, network: Network, encoding: str | None, sheet: str 
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
     titles = titles or (list(grids) if len(grids) == 1 else [])
     if len(titles) > 1:
-        raise InputError(f"several sheets could hold the {sheet} ({some(titles)}); call the one to read {sheet!r}")
+        raise InputError(f"several sheets could hold the {sheet} ({abridged(titles)}); call the one to read {sheet!r}")
     return grids[titles[0]] if titles else Grid("", [])
 
 

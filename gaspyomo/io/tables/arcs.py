@@ -12,14 +12,14 @@ from typing import Any
 
 import networkx as nx
 
-from gaspyomo.core.errors import InputError, some, suggestion
+from gaspyomo.core.errors import InputError, abridged, suggestion
 from gaspyomo.core.units import INCH
 from gaspyomo.io.notes import assumed, note, remark
 from gaspyomo.io.tables.nodes import tighten
 from gaspyomo.io.tables.sheet import Problems, Row
 from gaspyomo.io.tables.vocabulary import value_among
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
-from gaspyomo.network.physics.configurations import MOST_STAGES, MOST_UNITS
+from gaspyomo.network.physics.configurations import MAX_STAGES, MAX_UNITS
 
 ARCS = "pipes", "stations", "regulators", "valves"
 LONGEST_LINK = 1.0  # km
@@ -187,7 +187,7 @@ def complete_heights(tables: Mapping[str, list[Row]], usual: Mapping[str, Any], 
             node.setdefault("height", usual["height"])
     blank = [node for node in nodes.values() if "height" not in node and "height" not in node.unread]
     if blank and any(abs(node.get("height", 0.0)) > LEVEL for node in nodes.values()):
-        names = some([repr(node["id"]) for node in blank], 8)
+        names = abridged([repr(node["id"]) for node in blank], 8)
         cause = f"other nodes have a height, but not {names}; type theirs, also if it is 0, or add the setting 'Height'"
         problems.add(blank[0].place("height"), cause)
 
@@ -238,8 +238,8 @@ def add_configurations(stations: list[Row], rows: list[Row], problems: Problems)
             if (name := row.get("station", "")) not in by_id:
                 raise InputError(f"there is no station {name!r}; {suggestion(name, by_id)}")
             stage, units = row.get("stage", 1), row.get("units", 1)
-            if "type" not in row or stage not in range(1, MOST_STAGES + 1) or units not in range(1, MOST_UNITS + 1):
-                raise InputError(f"it needs a type, a stage from 1 to {MOST_STAGES}, and 1 to {MOST_UNITS} units")
+            if "type" not in row or stage not in range(1, MAX_STAGES + 1) or units not in range(1, MAX_UNITS + 1):
+                raise InputError(f"it needs a type, a stage from 1 to {MAX_STAGES}, and 1 to {MAX_UNITS} units")
             stages = by_id[name].setdefault("configurations", {}).setdefault(row["id"], [])
             stages += [[] for _ in range(int(stage) - len(stages))]
             stages[int(stage) - 1] += [row["type"]] * int(units)

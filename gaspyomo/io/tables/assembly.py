@@ -14,7 +14,6 @@ from typing import Any
 import networkx as nx
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.unit_systems import Units, significant
 from gaspyomo.io.notes import assumed
 from gaspyomo.io.tables import arcs, compressors, nodes
 from gaspyomo.io.tables.arcs import ARCS, add_configurations, complete_heights, decision_groups
@@ -26,6 +25,7 @@ from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, bare
 from gaspyomo.network.checks import ROUNDING, too_steep
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import NOUNS, from_row
+from gaspyomo.network.unit_systems import Units, significant
 
 NAMED = "nodes", *FLOW_SHEETS, *ARCS, "compressor_types", "configurations"
 

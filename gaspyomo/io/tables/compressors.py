@@ -9,15 +9,15 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from gaspyomo.core.errors import some
+from gaspyomo.core.errors import abridged
 from gaspyomo.io.notes import assumed, left_out, note, remark
 from gaspyomo.io.tables.nodes import match
 from gaspyomo.io.tables.settings import NetworkSettings
 from gaspyomo.io.tables.sheet import Problems, Row
 from gaspyomo.io.tables.vocabulary import vocabulary, words_in
-from gaspyomo.network.physics.centrifugal import LIMITS, best_kind, fit
+from gaspyomo.network.physics.centrifugal import POINT_COLUMNS, best_kind, fit
 from gaspyomo.network.physics.compressors import BEST_GAS_DRIVE, MIN_EFFICIENCY
-from gaspyomo.network.physics.configurations import MOST_CONFIGURATIONS
+from gaspyomo.network.physics.configurations import MAX_CONFIGURATIONS
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import typed_row
 
@@ -44,7 +44,7 @@ def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
         row.unread.add("kind")
         if None not in (table := [_point(point, gas, problems) for point in own]):
             with problems.at(row.place()._replace(row=None)):
-                columns = dict(zip(LIMITS, zip(*table, strict=True), strict=True))
+                columns = dict(zip(POINT_COLUMNS, zip(*table, strict=True), strict=True))
                 keys, errors = fit(columns, kind := best_kind(columns), name)
                 worst = errors[["head_error", "efficiency_error"]].abs().max().max()
                 remark(f"the map of {name!r} is a {kind} fit to its {len(own)} points, within {100 * worst:.1f} %")
@@ -76,7 +76,7 @@ def with_types(
             name = next(iter(maps))
             assumed(f"a station that names no type with a map has that of {name!r}", station["id"])
         elif name not in known and own and name and unused:
-            cause = f"no type or map is called {name!r}, and no station has {some([*map(repr, unused)], 3)}"
+            cause = f"no type or map is called {name!r}, and no station has {abridged([*map(repr, unused)], 3)}"
             problems.add(station.place("type"), f"{cause}; spell them alike")
         if name in known or own or (station.unread & unit_keys()):
             name = station["type"] = name or station["id"]
@@ -277,7 +277,7 @@ def to_stations(units: list[Row], stations: Mapping[str, Row], problems: Problem
             stations[name] |= {"type": next(iter(own)), "units": own.total()}
             continue
         mixes = itertools.islice(
-            itertools.product(*(range(count + 1) for count in own.values())), 1, MOST_CONFIGURATIONS + 2
+            itertools.product(*(range(count + 1) for count in own.values())), 1, MAX_CONFIGURATIONS + 2
         )
         running = ([kind for kind, count in zip(own, mix, strict=True) for _ in range(count)] for mix in mixes)
         stations[name]["configurations"] = {" + ".join(kinds): [kinds] for kinds in running}

@@ -11,10 +11,8 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from gaspyomo.core.display import UNITS
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import keys_of
-from gaspyomo.core.unit_systems import DIFFERENCES
 from gaspyomo.core.units import (
     DIFFERENCE,
     EMISSION,
@@ -24,22 +22,24 @@ from gaspyomo.core.units import (
     MEGAJOULES,
     SHARE,
     Meter,
+    ParsedUnit,
     Scale,
-    Spelt,
-    amount,
     basis_of,
     is_unit_of,
-    plain,
+    mass_of,
+    normalised,
+    parse_unit,
     scale_of,
     size_of,
-    spelt,
 )
+from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables.vocabulary import bare, keys_named, keys_shortened, names_in, usual_words, value_among, words_in
 from gaspyomo.network.data import NO_CURRENCY, SETTINGS
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import KINDS
+from gaspyomo.network.unit_systems import DIFFERENCES
 
 PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(("energy_price", "fuel_price", "electricity_price"), "kWh")
 """What each kind of price is for."""
@@ -53,7 +53,7 @@ class Price(NamedTuple):
 
     currency: str | None
     share: float
-    per: Spelt
+    per: ParsedUnit
 
 
 def price_unit(text: str) -> Price | None:
@@ -63,7 +63,7 @@ def price_unit(text: str) -> Price | None:
     word = money.lower()
     if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", each):
         return None
-    return Price(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, spelt(each))
+    return Price(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, parse_unit(each))
 
 
 def currency_of(name: str) -> str:
@@ -74,7 +74,7 @@ def currency_of(name: str) -> str:
 def needs_heating_value(key: str, unit: str) -> bool:
     """Say if it is a price of gas by mass that is wanted by energy, or the other way round."""
     price = price_unit(unit) if key in ("price", "fuel_price") else None
-    return price is not None and (price.per.top in MEGAJOULES) != (PER[key] == "kWh")
+    return price is not None and (price.per.numerator in MEGAJOULES) != (PER[key] == "kWh")
 
 
 def price_scale(key: str, unit: str, meter: Meter) -> Scale:
@@ -82,14 +82,14 @@ def price_scale(key: str, unit: str, meter: Meter) -> Scale:
     price = price_unit(unit)
     if needs_heating_value(key, unit) and meter.heating_value is None:
         raise InputError(f"a price in {unit} needs the gas's heating_value or composition")
-    if price and PER[key] == "kWh" and price.per.top in MEGAJOULES:
-        per_kwh = 3.6 * price.share / MEGAJOULES[price.per.top]
+    if price and PER[key] == "kWh" and price.per.numerator in MEGAJOULES:
+        per_kwh = 3.6 * price.share / MEGAJOULES[price.per.numerator]
         if key != "fuel_price":
             return Scale(per_kwh)
         return Scale(per_kwh / meter.traded_share(price.per.is_gross), 0.0, basis_of(price.per, meter))
-    if price and PER[key] == "t" and price.per.top in KILOGRAMS:
-        return Scale(1e3 * price.share / KILOGRAMS[price.per.top])
-    if price and key in ("price", "fuel_price") and (gas := amount(price.per.top, price.per, meter)):
+    if price and PER[key] == "t" and price.per.numerator in KILOGRAMS:
+        return Scale(1e3 * price.share / KILOGRAMS[price.per.numerator])
+    if price and key in ("price", "fuel_price") and (gas := mass_of(price.per.numerator, price.per, meter)):
         kwh = (meter.heating_value or 0.0) / 3.6 if key == "fuel_price" else 1.0
         return gas._replace(size=price.share / gas.size / kwh)
     raise InputError(f"unknown unit {unit!r}; expected a currency for each {PER[key]}, such as EUR/{PER[key]}")
@@ -147,7 +147,7 @@ def is_same_unit(key: str, first: str, second: str) -> bool:
     if key in PER:
         return price_unit(first) == price_unit(second)
     sizes = [size_of(quantity_of(key) or "", unit) for unit in (first, second)]
-    return plain(first) == plain(second) or (sizes[0] is not None and sizes[0] == sizes[1])
+    return normalised(first) == normalised(second) or (sizes[0] is not None and sizes[0] == sizes[1])
 
 
 def two_units(first: str, second: str) -> str:
@@ -162,7 +162,7 @@ def measured_by(unit: str) -> list[str]:
 
 def is_blank(unit: str | None) -> bool:
     """Say if what stands in a unit's place says that there is none."""
-    return not unit or plain(unit) in ("-", "–", "—", "1", "", "none", "n/a", "dimensionless", "decimal")
+    return not unit or normalised(unit) in ("-", "–", "—", "1", "", "none", "n/a", "dimensionless", "decimal")
 
 
 def scale(key: str, unit: str | None, meter: Meter) -> Scale:

@@ -11,13 +11,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.unit_systems import Units
 from gaspyomo.io.notes import assumed, note, remark
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.cells import MARK
 from gaspyomo.io.tables.sheet import Problems, Row
 from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among
 from gaspyomo.network.checks import ROUNDING
+from gaspyomo.network.unit_systems import Units
 
 ENDS = "", "_min", "_max"
 OPEN = 10  # an open end of a range is so many times all the other flows

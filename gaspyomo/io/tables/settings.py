@@ -20,7 +20,7 @@ from gaspyomo.core.units import (
     Meter,
     Metering,
     is_unit_of,
-    spelt,
+    parse_unit,
     standard_volume,
 )
 from gaspyomo.io.case import DEFAULTS, FRICTION
@@ -55,12 +55,12 @@ def with_stated_basis(sheet: Sheet, meter: Meter) -> Sheet:
     for at, column in sheet.columns.items():
         if not column.unit:
             continue
-        unit = price.per if (price := price_unit(column.unit)) else spelt(column.unit)
-        was_higher = meter.stated.gross_heating_value or (meter.gross and unit.top in TRADED)
+        unit = price.per if (price := price_unit(column.unit)) else parse_unit(column.unit)
+        was_higher = meter.stated.gross_heating_value or (meter.gross and unit.numerator in TRADED)
         is_amount = OURS.get(column.key) in ("kg/s", "kg") or column.key == "price"
         is_heat = OURS.get(column.key) == "MW" or column.key == "fuel_price"
         if unit.is_gross is None and (
-            is_heat or (is_amount and not was_higher and unit.top in (*MEGAJOULES, *KILOWATTS))
+            is_heat or (is_amount and not was_higher and unit.numerator in (*MEGAJOULES, *KILOWATTS))
         ):
             columns[at] = column._replace(unit=f"{column.unit} LHV")
     return replace(sheet, columns=columns)
@@ -148,9 +148,9 @@ class NetworkSettings:
         found = {}
         for row, key in ((row, key) for row in self.rows for key in HEATS if key in row):
             at = next(i for i, column in row.sheet.columns.items() if column.key == key)
-            unit = spelt(row.sheet.unit(at) or "")
+            unit = parse_unit(row.sheet.unit(at) or "")
             is_gross = unit.is_gross if key == "heating_value" else key == "gross_heating_value"
-            if is_gross is None and (is_gross := standard_volume(unit.bottom) is not None):
+            if is_gross is None and (is_gross := standard_volume(unit.denominator) is not None):
                 remark("a heating value by volume is taken as the higher one; call it LHV if it is the lower one")
             found[is_gross] = row[key]
         if True in found and False not in found:
@@ -167,7 +167,11 @@ def _place(column: Column) -> tuple[str, int | None, int]:
 def _usual_base(sheets: list[Sheet]) -> float | None:
     """Return the base temperature of the flows, at which a density or a heating value is meant too."""
     names = (sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if OURS.get(column.key) == "kg/s")
-    volumes = ((spelt(name), standard_volume(spelt(name).top)) for name in names if name and is_unit_of("kg/s", name))
+    volumes = (
+        (parse_unit(name), standard_volume(parse_unit(name).numerator))
+        for name in names
+        if name and is_unit_of("kg/s", name)
+    )
     return next((unit.temperature or volume.temperature or NORMAL for unit, volume in volumes if volume), None)
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gaspyomo.core.display import printable
-from gaspyomo.core.errors import InputError, some
+from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import parse_json
 from gaspyomo.core.units import Meter, Scale
@@ -96,9 +96,9 @@ def letters(position: int) -> str:
 def _worded(places: list[Place], cause: str) -> str:
     sheet, row, heading, cell = places[0]
     many = "s" * (len(places) > 1)
-    parts = [] if row is None else [f"row{many} {some([str(place.row) for place in places], 4)}"]
+    parts = [] if row is None else [f"row{many} {abridged([str(place.row) for place in places], 4)}"]
     parts += [] if heading is None else [f"column {heading!r}"]
-    cells = f" [cell{many} {some([str(place.cell) for place in places], 4)}]" if cell else ""
+    cells = f" [cell{many} {abridged([str(place.cell) for place in places], 4)}]" if cell else ""
     return "".join(f"{part}: " for part in (sheet, ", ".join(parts)) if part) + cause + cells
 
 
@@ -145,12 +145,12 @@ class Row(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Sheet:
-    """A grid whose header was found, in the row `top`. `columns` go by their place in the rows of the `body`."""
+    """A grid whose header was found, in the row `numerator`. `columns` go by their place in the rows of the `body`."""
 
     table: str
     title: str
     grid: Grid
-    top: int
+    numerator: int
     columns: dict[int, Column]
     body: Body
     is_part: bool = False  # it holds one kind of the edges in its table
@@ -162,7 +162,7 @@ class Sheet:
     def place(self, column: Column, number: int | None = None) -> Place:
         """Return where a column's value in a row stands, or else its heading."""
         number = column.row or number
-        return Place(self.grid.place, number, column.text, f"{letters(column.position)}{number or self.top}")
+        return Place(self.grid.place, number, column.text, f"{letters(column.position)}{number or self.numerator}")
 
     def cells(self, at: int) -> list[Any]:
         """Return those of a column that hold anything."""

@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from gaspyomo.core.fields import keys_of
-from gaspyomo.core.unit_systems import Units
-from gaspyomo.core.units import BARS, DIFFERENCE, HEAT, is_unit_of, spelt
+from gaspyomo.core.units import BARS, DIFFERENCE, HEAT, is_unit_of, parse_unit
 from gaspyomo.io.notes import assumed, left_out, remark, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.arcs import ARCS
@@ -47,6 +46,7 @@ from gaspyomo.io.tables.vocabulary import (
 from gaspyomo.network.data import COLUMNS
 from gaspyomo.network.physics.friction import LAWS, SYNONYMS
 from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.unit_systems import Units
 
 HINT = (
     "In Python, gp.read takes mapping={name: meaning or 'ignore'}; so does a sheet 'Mapping' with the columns Heading "
@@ -131,7 +131,7 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
     keys = {column.key: i for i, column in sheet.columns.items()}
     figures = [i for i, column in sheet.columns.items() if column.key and column.key not in TEXT]
     ends, body = [keys[key] for key in ("from", "to", "at") if key in keys], []
-    width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.top), default=0)
+    width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.numerator), default=0)
     for number, row in sheet.body:
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         first = cells.as_name(next(iter(filled.values())))
@@ -270,15 +270,15 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
     firsts: dict[tuple[str, int, str], Row] = {}
     for row in rows:
         for key in row:
-            firsts.setdefault((row.sheet.title, row.sheet.top, key), row)
+            firsts.setdefault((row.sheet.title, row.sheet.numerator, key), row)
     columns, units = [], dict[str, str]()
     for sheet in sorted(sheets, key=lambda sheet: sheet.table != "nodes"):
         for i, column in sheet.columns.items():
-            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.top, column.key))
+            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.numerator, column.key))
             quantity = "kg/s" if OURS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
                 units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
-                if quantity == "bar" and spelt(unit).whole in BARS and column.text != written_heading(key):
+                if quantity == "bar" and parse_unit(unit).text in BARS and column.text != written_heading(key):
                     assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
             if own := sheet.cells(i)[:1]:
                 value = _worded(key, first[key]) if first else ""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from gaspyomo.core.fields import unparse
 from gaspyomo.core.spreadsheets import write_case_tables, write_workbook
-from gaspyomo.core.unit_systems import Measure, Units
 from gaspyomo.io.case import VERSION, to_data
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
@@ -17,6 +16,7 @@ from gaspyomo.network.elements import ENERGIES, SUPPLIES
 from gaspyomo.network.gases import given_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.mixtures import Mixture
+from gaspyomo.network.unit_systems import DisplayUnit, Units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,26 +66,26 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     given |= {"format_version": VERSION, "fuel_gas": "yes" if network.fuel_gas else "no"}
     given |= (metering := unparse(origin_of(network).metering))
     names = [*KEYS["network"], *metering]
-    own = {key: units.of(key, "K") if key.endswith("temperature") else Measure(OURS.get(key, "")) for key in names}
+    own = {key: units.of(key, "K") if key.endswith("temperature") else DisplayUnit(OURS.get(key, "")) for key in names}
     settings = {_heading(key, own[key]): _cell(given.get(key), own[key]) for key in names}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
         keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
-        own = {key: units.of(key) if key != "price" else Measure(OURS[key]) for key in keys}
+        own = {key: units.of(key) if key != "price" else DisplayUnit(OURS[key]) for key in keys}
         cells = [[_cell(row.get(key), own[key]) for key in keys] for row in data[table]]
         headings = [_heading(key, own[key]) for key in keys]
         frames[table] = pd.DataFrame(cells, columns=headings, dtype=object).set_index(keys[0])
     return frames
 
 
-def _heading(key: str, measure: Measure) -> str:
+def _heading(key: str, measure: DisplayUnit) -> str:
     """Ours are by the lower heating value, and gas is traded by the higher one."""
     is_heat = key == "fuel_price" or key in ENERGIES
     return written_heading(key, f"{measure.name} LHV" if is_heat else measure.name)
 
 
-def _cell(value: Any, measure: Measure) -> Any:
+def _cell(value: Any, measure: DisplayUnit) -> Any:
     if measure[1:] != (1, 0) and value is not None:
         value = (
             tuple(tidy(measure(each), 13) for each in value) if isinstance(value, tuple) else tidy(measure(value), 13)

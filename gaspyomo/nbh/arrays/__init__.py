@@ -1,1 +1,1 @@
-"""The problem as arrays, with its supernodes and cycles. The DP, the search, the proofs and the bound work on it."""
+"""The problem as arrays, with its supernodes, cycles and linear models. The search and the bounds work on these."""

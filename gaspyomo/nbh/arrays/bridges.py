@@ -9,7 +9,7 @@ from gaspyomo.kernels.arrays import Array
 
 def bridges(ends: Array, arcs: Array) -> Array:
     """Return a mask of the bridges in the graph of the `arcs`, also a mask. `ends` is 2 × arcs."""
-    touching, found = defaultdict[int, list[tuple[int, int]]](list), arcs.copy()
+    touching, is_bridge = defaultdict[int, list[tuple[int, int]]](list), arcs.copy()
     for arc, (tail, head) in zip(np.flatnonzero(arcs).tolist(), ends.T[arcs].tolist(), strict=True):
         touching[tail].append((arc, head))
         touching[head].append((arc, tail))
@@ -24,10 +24,10 @@ def bridges(ends: Array, arcs: Array) -> Array:
                     path.append((other, arc, iter(touching[other])))
                     break
                 if arc != entry:
-                    found[arc], reach[node] = False, min(reach[node], depth[other])
+                    is_bridge[arc], reach[node] = False, min(reach[node], depth[other])
             else:
                 path.pop()
                 if path:
-                    found[entry] = reach[node] == depth[node]
+                    is_bridge[entry] = reach[node] == depth[node]
                     reach[path[-1][0]] = min(reach[path[-1][0]], reach[node])
-    return found
+    return is_bridge

@@ -1,8 +1,7 @@
-"""As few variables as a network needs. Flows in series share one, and so do potentials that pipes tie.
+"""As few variables as a network needs: flows in series share one, and so do potentials that pipes tie.
 
-Loops of pipes through which no gas can flow.
-
-The pipe law has no slope at zero flow, so the equations round such a loop say the same thing twice. Ipopt then creeps.
+Also the loops through which no gas can flow. The pipe law has no slope at zero flow, so the equations round such a loop
+say the same thing twice, and Ipopt then creeps.
 """
 
 from collections.abc import Iterable
@@ -11,21 +10,22 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from gaspyomo.nbh.arrays.problem import BYPASS, CLOSED, Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import BYPASS, CLOSED, Problem
 from gaspyomo.network.physics.gas import pressure_loss
 
 FIXED = 0  # the variable of all flows that the balance decides; it is 0
 
 
-class Flow(NamedTuple):
+class CycleFlow(NamedTuple):
     """A constant, plus or minus the flows round some of the network's independent cycles."""
 
     constant: float
     cycles: dict[int, int]
 
-    def plus(self, other: "Flow", sign: int = 1) -> "Flow":
+    def plus(self, other: "CycleFlow", sign: int = 1) -> "CycleFlow":
         cycles = self.cycles | {cycle: self.cycles.get(cycle, 0) + sign * way for cycle, way in other.cycles.items()}
-        return Flow(self.constant + sign * other.constant, {cycle: way for cycle, way in cycles.items() if way})
+        return CycleFlow(self.constant + sign * other.constant, {cycle: way for cycle, way in cycles.items() if way})
 
     @property
     def series(self) -> tuple[frozenset[tuple[int, int]], int]:
@@ -76,7 +76,7 @@ class Contraction:
     Attributes:
         cyclic: The flow of each arc, and then each flexible supply, by the flows round cycles.
         flow: The same, by one variable for all that are in series.
-        square: Each node's potential: its squared pressure, where z is constant.
+        potential: Each node's potential: its squared pressure, where z is constant.
         varying: A mask of the arcs whose flow the balance leaves open.
         curved_pipes: Those among them that have friction.
         tied: The arcs whose equation this has used up.
@@ -92,10 +92,10 @@ class Contraction:
         self.k = np.append(problem.pipe_k * problem.climb[1], np.zeros(links))
         self.cyclic = self._flows({pipes + link for link in shut})
         known: dict[frozenset[tuple[int, int]], int] = {frozenset(): FIXED}
-        found = [(known.setdefault(key, len(known)), sign) for key, sign in (flow.series for flow in self.cyclic)]
-        variable, sign = np.array(found, dtype=int).reshape(-1, 2).T
+        series = [(known.setdefault(key, len(known)), sign) for key, sign in (flow.series for flow in self.cyclic)]
+        variable, sign = np.array(series, dtype=int).reshape(-1, 2).T
         self.flow = SharedVariables(variable, sign.astype(float), np.array([flow.constant for flow in self.cyclic]))
-        self.flows = len(known)
+        self.flow_count = len(known)
         self.varying = variable[: len(self.k)] != FIXED
         self.curved_pipes = np.flatnonzero((self.k > 0) & self.varying)
         rigid = (problem.pipe_loss == 0) & (~self.varying[:pipes] | (self.k[:pipes] == 0))
@@ -104,40 +104,41 @@ class Contraction:
         fixed = np.flatnonzero(~self.varying)
         self.k[fixed] *= problem.laws.factors(self.flow.offset[fixed], fixed)
         self.tied: list[int] = []
-        self.square = self._squares([*np.flatnonzero(rigid).tolist(), *(pipes + link for link in joined)])
-        self.squares = int(self.square.variable.max()) + 1
+        self.potential = self._tied_potentials([*np.flatnonzero(rigid).tolist(), *(pipes + link for link in joined)])
+        self.potential_count = int(self.potential.variable.max()) + 1
 
-    def _flows(self, shut: set[int]) -> list[Flow]:
+    def _flows(self, shut: set[int]) -> list[CycleFlow]:
         """Solve the balance on a spanning forest. A flexible supply is an arc from the outside."""
         problem, outside = self.problem, len(self.problem.p_min)
         ends = self.ends.T.tolist() + [[outside, node] for node in self.flexible.tolist()]
         graph = nx.empty_graph(outside + 1)
         graph.add_edges_from((tail, head, {"arc": arc}) for arc, (tail, head) in enumerate(ends) if arc not in shut)
         steps = forest_steps(graph)
-        flows = [Flow(0.0, {} if arc in shut else {arc: 1}) for arc in range(len(ends))]
-        surplus = [Flow(supply, {}) for supply in [*problem.fixed_supply.tolist(), 0.0]]
+        flows = [CycleFlow(0.0, {} if arc in shut else {arc: 1}) for arc in range(len(ends))]
+        surplus = [CycleFlow(supply, {}) for supply in [*problem.fixed_supply.tolist(), 0.0]]
         for arc in sorted(set(range(len(ends))) - {graph.edges[step]["arc"] for step in steps}):
             for node, sign in zip(ends[arc], (-1, 1), strict=True):
                 surplus[node] = surplus[node].plus(flows[arc], sign)
         for parent, node in reversed(steps):
             arc = graph.edges[parent, node]["arc"]
-            flows[arc] = Flow(0.0, {}).plus(surplus[node], 1 if ends[arc][0] == node else -1)
+            flows[arc] = CycleFlow(0.0, {}).plus(surplus[node], 1 if ends[arc][0] == node else -1)
             surplus[parent] = surplus[parent].plus(surplus[node])
         return flows
 
-    def _squares(self, rigid: list[int]) -> SharedVariables:
+    def _tied_potentials(self, rigid: list[int]) -> SharedVariables:
         ends, graph = self.ends.T.tolist(), nx.empty_graph(len(self.problem.p_min))
         graph.add_edges_from((*ends[arc], {"arc": arc}) for arc in rigid)
         weights, losses = self.weight.tolist(), pressure_loss(self.k, self.flow.offset[: len(self.k)]).tolist()
-        square: dict[int, tuple[int, float, float]] = {}
+        potential: dict[int, tuple[int, float, float]] = {}
         for variable, part in enumerate(nx.connected_components(graph)):
-            square[min(part)] = variable, 1.0, 0.0
+            potential[min(part)] = variable, 1.0, 0.0
             for known, node in nx.bfs_edges(graph, min(part)):
-                self.tied.append(arc := graph.edges[known, node]["arc"])
-                weight, loss, (_, scale, offset) = weights[arc], losses[arc], square[known]
+                arc = graph.edges[known, node]["arc"]
+                self.tied.append(arc)
+                weight, loss, (_, scale, offset) = weights[arc], losses[arc], potential[known]
                 factor, shift = (1 / weight, -loss / weight) if known == ends[arc][0] else (weight, loss)
-                square[node] = variable, factor * scale, factor * offset + shift
-        variables, scales, offsets = np.array([square[node] for node in range(len(square))]).T
+                potential[node] = variable, factor * scale, factor * offset + shift
+        variables, scales, offsets = np.array([potential[node] for node in range(len(potential))]).T
         return SharedVariables(variables.astype(int), scales, offsets)
 
 
@@ -161,11 +162,13 @@ def idle_pipes(problem: Problem, mode: Array, fuelled: Array | None = None) -> t
     others = np.hstack([problem.pipe_ends[:, problem.pipe_loss > 0], problem.ends[:, (mode != CLOSED) & ~level]])
 
     graph, pipes = nx.Graph(), np.flatnonzero(problem.pipe_k > 0)
-    graph.add_edges_from([*place[others].T.tolist(), *([outside, at] for at in place[flexible].tolist())], busy=True)
+    graph.add_edges_from(
+        [*place[others].T.tolist(), *([outside, node] for node in place[flexible].tolist())], busy=True
+    )
     for pipe, ends in zip(pipes.tolist(), place[problem.pipe_ends[:, pipes]].T.tolist(), strict=True):
         graph.add_edge(*ends)
         graph.edges[ends].setdefault("pipes", []).append(pipe)
-    idle = [pipe for _, _, own in nx.selfloop_edges(graph, "pipes", default=()) for pipe in own]
+    idle = [pipe for _, _, members in nx.selfloop_edges(graph, "pipes", default=()) for pipe in members]
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     _mark_tree(graph, np.bincount(place, problem.fixed_supply, outside + 1).tolist())
     repeated = idle[:]

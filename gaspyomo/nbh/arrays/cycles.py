@@ -8,9 +8,10 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from gaspyomo.core.display import cycle_name
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.bridges import bridges
-from gaspyomo.nbh.arrays.points import Point, check
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.nbh.arrays.points import Point, check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.network.network import Network
 
@@ -49,7 +50,7 @@ class Cycle:
 
 
 class CycleFinder:
-    """Arcs are the links whose flow can change, then one arc from the outside to each flexible supply."""
+    """Finds cycles. Its arcs are the links whose flow can change, then one from the outside to each flexible supply."""
 
     def __init__(self, reduction: Reduction) -> None:
         problem, outside = reduction.problem, len(reduction.roots)
@@ -70,8 +71,8 @@ class CycleFinder:
     def through(self, arcs: Iterable[int], rng: np.random.Generator, spread: float) -> list[Cycle]:
         """Return the shortest cycle through each arc, each once; an arc is 1 to 1 + `spread` long, at random."""
         length = (1 + spread * rng.random(len(self._ends))).tolist()
-        found = {frozenset(steps): steps for steps in (self._shortest(arc, length) for arc in arcs)}
-        return [self._cycle(steps) for steps in found.values()]
+        distinct = {frozenset(steps): steps for steps in (self._shortest(arc, length) for arc in arcs)}
+        return [self._cycle(steps) for steps in distinct.values()]
 
     def between(self, first: Point, second: Point, least: float) -> list[tuple[Cycle, float]]:
         """Return cycles and amounts, of more than `least`, that lead from one point's flows to the other's.
@@ -94,7 +95,7 @@ class CycleFinder:
 
     def _shortest(self, first: int, length: list[float]) -> dict[int, int]:
         """Dijkstra from the arc's head back to its tail. Returns the sign of each arc."""
-        check()
+        check_deadline()
         goal, start = self._ends[first]
         came: dict[int, tuple[int, int, int]] = {}
         queue = [(0.0, start, first, goal, 1)]
@@ -123,12 +124,12 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
 
     For a station that is surge on its fewest units to stonewall on all of them.
     """
-    low, high, at = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy(), slice(problem.stations)
-    least, most = problem.volumes * problem.network.gas.density(point.pressure[problem.ends[0, at]])
-    low[at], high[at] = np.maximum(low[at], least), np.minimum(high[at], most)
+    low, high, stations = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy(), slice(problem.stations)
+    min_intake, max_intake = problem.volumes * problem.network.gas.density(point.pressure[problem.ends[0, stations]])
+    low[stations], high[stations] = np.maximum(low[stations], min_intake), np.minimum(high[stations], max_intake)
     for number in np.flatnonzero(problem.configured).tolist():
-        least, most = intake_ranges(problem, number, point.pressure[problem.ends[0, number]])
-        low[number], high[number] = max(low[number], least), min(high[number], most)
+        min_intake, max_intake = intake_ranges(problem, number, point.pressure[problem.ends[0, number]])
+        low[number], high[number] = max(low[number], min_intake), min(high[number], max_intake)
     low = np.where(problem.allowed[:, BYPASS], problem.flow_min, np.where(problem.allowed[:, ACTIVE], low, np.inf))
     high = np.where(problem.allowed[:, BYPASS], problem.flow_max, np.where(problem.allowed[:, ACTIVE], high, -np.inf))
     closable = problem.allowed[:, CLOSED]
@@ -143,7 +144,9 @@ def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
     firsts = [configuration.stages[0] for configuration in station.configurations] or [
         (station.types[0],) * count for count in counts
     ]
-    sums = np.array([np.sum([network.compressor(station, t).volumes(network.gas) for t in s], axis=0) for s in firsts])
+    sums = np.array(
+        [np.sum([network.compressor(station, name).volumes(network.gas) for name in stage], axis=0) for stage in firsts]
+    )
     return np.multiply.outer([sums[:, 0].min(), sums[:, 1].max()], density)
 
 

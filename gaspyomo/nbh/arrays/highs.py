@@ -1,7 +1,4 @@
-"""A mixed-integer linear program, put together from arrays, and HiGHS to solve it. Nothing here is a proof.
-
-Keep a C library from printing. HiGHS has calls of printf that no option turns off.
-"""
+"""A MILP that is put together from arrays, and HiGHS to solve it. Nothing here is a proof."""
 
 import ctypes
 import math
@@ -18,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.kernels.arrays import Array
 
 _lock = threading.Lock()
 _users: list[int | None] = []  # C's own stream, once for each block that is open
@@ -26,7 +23,10 @@ _users: list[int | None] = []  # C's own stream, once for each block that is ope
 
 @contextmanager
 def c_output_dropped() -> Iterator[None]:
-    """Point C's `stdout` at the null device, on Linux and macOS. What Python prints meanwhile still arrives."""
+    """Point C's `stdout` at the null device, on Linux and macOS. HiGHS has messages that no option turns off.
+
+    What Python prints meanwhile still arrives.
+    """
     if (streams := _streams()) is None:
         yield
         return
@@ -38,25 +38,27 @@ def c_output_dropped() -> Iterator[None]:
         yield
     finally:
         with _lock:
-            own = _users.pop()
-            stdout.value = null if _users else own
+            original = _users.pop()
+            stdout.value = null if _users else original
 
 
 @cache
 def _streams() -> tuple[ctypes.c_void_p, int] | None:
     """Other C libraries have no variable for it that may be written."""
-    if not (name := "__stdoutp" if sys.platform == "darwin" else "stdout" * (platform.libc_ver()[0] == "glibc")):
+    if sys.platform != "darwin" and platform.libc_ver()[0] != "glibc":
         return None
+    name = "__stdoutp" if sys.platform == "darwin" else "stdout"
     library = ctypes.CDLL(None)
     library.fopen.restype = ctypes.c_void_p
     null = library.fopen(os.devnull.encode(), b"w")
     return (ctypes.c_void_p.in_dll(library, name), null) if null else None
 
 
-DUAL, PRIMAL, BY_LARGEST = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
+DUAL, PRIMAL, MAX_VALUE_SCALING = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
+INTEGRALITY = 3  # the row of `Milp.arrays` that says which columns are integers
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
 # Most of our programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
-LEAN = {
+LEAN_HIGHS = {
     "mip_pscost_minreliable": 0,
     **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
@@ -73,16 +75,16 @@ class Milp:
         self._entries: list[Array] = [np.zeros((3, 0))]
         self.width = self.height = 0
 
-    def columns(self, low: Any, high: Any, cost: Any = 0.0, whole: Any = False) -> Array:
+    def columns(self, low: Any, high: Any, cost: Any = 0.0, is_integer: Any = False) -> Array:
         """Add columns, and return their numbers in the shape of the arguments."""
-        parts = np.array(np.broadcast_arrays(low, high, cost, whole), dtype=float)
+        parts = np.array(np.broadcast_arrays(low, high, cost, is_integer), dtype=float)
         self._columns.append(parts.reshape(4, -1))
         self.width += parts[0].size
         return np.arange(self.width - parts[0].size, self.width).reshape(parts.shape[1:])
 
     def rows(self, low: Any, high: Any, *terms: tuple[Any, Any]) -> Array:
         """Add rows, and return their numbers. Each term has a column and its factor for each row."""
-        parts = np.array(np.broadcast_arrays(low, high, *(each for term in terms for each in term))[:2], dtype=float)
+        parts = np.array(np.broadcast_arrays(low, high, *(part for term in terms for part in term))[:2], dtype=float)
         self._rows.append(parts.reshape(2, -1))
         self.height += parts[0].size
         rows = np.arange(self.height - parts[0].size, self.height).reshape(parts.shape[1:])
@@ -95,7 +97,7 @@ class Milp:
         self._entries.append(np.array(np.broadcast_arrays(rows, columns, factors), dtype=float).reshape(3, -1))
 
     def arrays(self) -> tuple[Array, Array, sparse.csc_array]:
-        """Return the columns' low, high, cost and whole; the rows' low and high; and the matrix."""
+        """Return the columns' low, high, cost and integrality; the rows' low and high; and the matrix."""
         rows, columns, factors = np.hstack(self._entries)
         places = rows.astype(np.int32), columns.astype(np.int32)
         matrix = sparse.csc_array((factors, places), (self.height, self.width))
@@ -104,18 +106,18 @@ class Milp:
 
 
 class Highs:
-    """One program in HiGHS, which prints nothing."""
+    """One MILP or LP in HiGHS, which prints nothing."""
 
     def __init__(self, columns: Array, rows: Array, matrix: sparse.csc_array, **options: Any) -> None:
         import highspy  # most networks never need it
 
-        self.solver, (low, high, cost, whole) = highspy.Highs(), columns
+        self.solver, (low, high, cost, is_integer) = highspy.Highs(), columns
         for name, value in {"output_flag": False, "small_matrix_value": 1e-8, **options}.items():
             self.solver.setOptionValue(name, value)
         shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        self.solver.passModel(*shape, cost, low, high, *rows, *entries, whole.astype(np.int32))
-        self._is_mixed = bool(whole.any())
+        self.solver.passModel(*shape, cost, low, high, *rows, *entries, is_integer.astype(np.int32))
+        self._is_mixed = bool(is_integer.any())
         if not self._is_mixed:  # the simplex method uses one, and each run would start the others anew
             self.solver.setOptionValue("threads", 1)
 
@@ -143,12 +145,13 @@ class Highs:
         self._run(math.inf)
         if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
             solver.clearSolver()
-            solver.setOptionValue("simplex_scale_strategy", BY_LARGEST)
+            solver.setOptionValue("simplex_scale_strategy", MAX_VALUE_SCALING)
             solver.setOptionValue("simplex_strategy", DUAL)
             self._run(math.inf)
         if (status := solver.getModelStatus().name) == "kOptimal":
             solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
-            return np.array((solution := solver.getSolution()).col_value), np.array(solution.row_dual)
+            solution = solver.getSolution()
+            return np.array(solution.col_value), np.array(solution.row_dual)
         has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
         return None, np.array(ray) if has_ray else None
 
@@ -166,7 +169,8 @@ class Highs:
         stop = threading.Event()
         if self._is_mixed:
             self.solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        (thread := threading.Thread(target=run, daemon=True)).start()
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
         try:
             while thread.is_alive() and time.perf_counter() < deadline + GRACE:
                 thread.join(0.05)
@@ -175,11 +179,12 @@ class Highs:
         return not thread.is_alive()
 
     def set_range(self, column: int, low: float, high: float) -> None:
+        """Change a column's bounds."""
         self.solver.changeColBounds(column, low, high)
 
     @property
     def objective(self) -> float:
-        """Of the last answer."""
+        """The objective of the last solution."""
         return float(self.solver.getInfo().objective_function_value)
 
     @property
@@ -189,5 +194,5 @@ class Highs:
 
     @property
     def iterations(self) -> int:
-        """Of the simplex method in the last solve: a measure of work that does not depend on the machine."""
+        """The simplex iterations of the last solve: a measure of work that does not depend on the machine."""
         return max(int(self.solver.getInfo().simplex_iteration_count), 0)

@@ -1,4 +1,4 @@
-"""What every linear program of a network has: pressures, flows, the balance, the modes and the decisions.
+"""What every LP and MILP of a network has: potentials, flows, the balance, the modes and the decisions.
 
 It holds every feasible point. What pipes lose and what running stations do is left to its user.
 """
@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, SharedVariables
 from gaspyomo.nbh.arrays.highs import Milp
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, DecisionOptions, Problem, narrowed
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, DecisionOptions, Problem, narrowed_by_decisions
 
 INLET, OUTLET, FLOW, RATIO = range(4)
 ANY_RATIO = 100.0  # a higher limit counts as none
@@ -21,7 +22,7 @@ FORWARD, BACKWARD, STILL = ACTIVE, BYPASS, CLOSED  # the three ways of a fixed l
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class FeasibleRanges:
     """Ranges that hold every feasible point. *Switches* are the links, and then the pipes with a fixed loss."""
 
     problem: Problem
@@ -40,23 +41,25 @@ class Limits:
     @cached_property
     def running(self) -> Array:
         """An active station's two potentials and its flow: 3 × low and high × stations."""
-        return self.squared[:RATIO, :, : self.problem.stations, ACTIVE].clip(0)
+        return self.in_potentials[:RATIO, :, : self.problem.stations, ACTIVE].clip(0)
 
     @cached_property
-    def squared(self) -> Array:
+    def in_potentials(self) -> Array:
         """The boxes with potentials in place of pressures, and with their ratio."""
-        found, gas = self.boxes.copy(), self.problem.network.gas
+        boxes, gas = self.boxes.copy(), self.problem.network.gas
         pressures, ratio = self.boxes[:FLOW].clip(0), self.boxes[RATIO].clip(0, 1e6)
-        found[:FLOW], found[RATIO] = gas.potential(pressures), ratio**2
+        boxes[:FLOW], boxes[RATIO] = gas.potential(pressures), ratio**2
         if real := gas.real:
-            found[RATIO] = real.potential_ratios(tuple(ratio), *pressures)
-        return found
+            boxes[RATIO] = real.potential_ratios(tuple(ratio), *pressures)
+        return boxes
 
-    def deciding(self, groups: Sequence[DecisionOptions]) -> "Limits":
+    def with_decisions(self, groups: Sequence[DecisionOptions]) -> "FeasibleRanges":
         """Return the limits with only these decisions."""
         possible, flow, links = self.possible.copy(), self.flow.copy(), slice(len(self.problem.pipe_k), None)
         count = len(self.problem.allowed)
-        groups, possible[:count], flow[0, links], flow[1, links] = narrowed(groups, possible[:count], *flow[:, links])
+        groups, possible[:count], flow[0, links], flow[1, links] = narrowed_by_decisions(
+            groups, possible[:count], *flow[:, links]
+        )
         return replace(self, possible=possible, flow=flow, groups=groups)
 
     def contraction(self, guide: bool = False) -> Contraction:
@@ -66,7 +69,7 @@ class Limits:
         return Contraction(self.problem, shut.tolist(), joined.tolist(), guide)
 
 
-class Frame:
+class LinearModel:
     """With one contraction, the columns and rows are the same for all limits.
 
     Attributes:
@@ -77,21 +80,25 @@ class Frame:
         decision: For each group, the binaries of its decisions.
     """
 
-    def __init__(self, limits: Limits, contraction: Contraction, mode_costs: Array | float = 0.0) -> None:
+    def __init__(self, limits: FeasibleRanges, contraction: Contraction, mode_costs: Array | float = 0.0) -> None:
         self.limits, self.contraction, self.program = limits, contraction, Milp()
         problem, program = limits.problem, self.program
         supplies = np.array([problem.supply_min, problem.supply_max])[:, contraction.flexible].clip(-1e9, 1e9)
-        squares = contraction.square.limits(problem.network.gas.potential(limits.pressure), contraction.squares)
-        flows = contraction.flow.limits(np.hstack([limits.flow, supplies]), contraction.flows)
+        squares = contraction.potential.limits(
+            problem.network.gas.potential(limits.pressure), contraction.potential_count
+        )
+        flows = contraction.flow.limits(np.hstack([limits.flow, supplies]), contraction.flow_count)
         flows[:, FIXED] = 0.0
         self.ranges = np.hstack([flows, squares])  # of the first columns; low may be above high
         program.columns(*self.ranges)
         self.flow = contraction.flow
-        self.square = contraction.square._replace(variable=contraction.square.variable + contraction.flows)
+        self.potential = contraction.potential._replace(
+            variable=contraction.potential.variable + contraction.flow_count
+        )
 
         costs = np.zeros(limits.possible.shape)
         costs[: len(problem.allowed)] = mode_costs
-        self.mode = program.columns(0, limits.possible, costs, whole=True)
+        self.mode = program.columns(0, limits.possible, costs, is_integer=True)
         program.add(program.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
         self.running = program.columns(0, limits.running[:, 1])
         self._add_balance()
@@ -116,14 +123,14 @@ class Frame:
     def ends(self, arcs: Array) -> tuple[SharedVariables, SharedVariables]:
         """Return the potentials at the two ends of these arcs."""
         tails, heads = self.contraction.ends[:, arcs]
-        return self.square.at(tails), self.square.at(heads)
+        return self.potential.at(tails), self.potential.at(heads)
 
-    def require(self, switches: Array, mode: int, inlet: Array | float, outlet: Array | float, least: Array) -> None:
+    def require(self, switches: Array, mode: int, inlet: Array | float, outlet: Array | float, minimum: Array) -> None:
         """Add inlet·Φ_in + outlet·Φ_out ≥ least for these switches when they are in this mode."""
-        boxes, ends = self.limits.squared[:FLOW, :, switches], self.ends(self.limits.switches[switches])
+        boxes, ends = self.limits.in_potentials[:FLOW, :, switches], self.ends(self.limits.switches[switches])
         factors = [np.broadcast_to(factor, switches.shape)[:, None] for factor in (inlet, outlet)]
         lowest = (factors[0] * boxes[INLET]).min(axis=0) + (factors[1] * boxes[OUTLET]).min(axis=0)
-        lowest[:, mode] = least
+        lowest[:, mode] = minimum
         if mode != BYPASS:
             is_link = switches < len(self.limits.problem.allowed)
             lowest[is_link, BYPASS] = ((factors[0] + factors[1]) * boxes[INLET]).min(axis=0)[is_link, BYPASS]
@@ -136,7 +143,7 @@ class Frame:
         pipe_flow, flow, flexible = np.split(self.flow.of(x), [contraction.pipes, len(contraction.k)])
         supply, mode = problem.supply_min.copy(), x[self.mode[: len(flow)]].argmax(axis=1)
         supply[contraction.flexible] = flexible
-        pressure = problem.network.gas.pressure_of(self.square.of(x).clip(1e-6))
+        pressure = problem.network.gas.pressure_of(self.potential.of(x).clip(1e-6))
         running = mode[: problem.stations] == ACTIVE
         return Point(pressure, supply, pipe_flow, np.where(mode == CLOSED, 0.0, flow), mode, units * running)
 
@@ -166,12 +173,12 @@ class Frame:
     def _add_switches(self) -> None:
         """Each quantity lies between the mixtures of its least and its largest values in the modes."""
         limits, stations = self.limits, self.limits.problem.stations
-        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.squared[:FLOW]
-        corners = square_in[:, None] * (1 - limits.squared[RATIO].clip(0, ANY_RATIO**2))
-        by_ratio = np.where(limits.squared[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
+        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.in_potentials[:FLOW]
+        corners = square_in[:, None] * (1 - limits.in_potentials[RATIO].clip(0, ANY_RATIO**2))
+        by_ratio = np.where(limits.in_potentials[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
         low = np.maximum(square_in[0] - square_out[1], by_ratio)
         high = np.minimum(square_in[1] - square_out[0], corners.max(axis=(0, 1)))
-        for terms, box, own in (
+        for terms, box, signs in (
             ([(inlet, 1.0)], square_in, {INLET: 1}),
             ([(outlet, 1.0)], square_out, {OUTLET: 1}),
             ([(inlet, 1.0), (outlet, -1.0)], np.array([low, high]), {INLET: 1, OUTLET: -1}),
@@ -182,7 +189,7 @@ class Frame:
             for side, ends in enumerate(((0.0, np.inf), (-np.inf, 0.0))):
                 rows = self.rows(*ends, *terms)
                 self.program.add(rows[:, None], self.mode, -box[side])
-                for quantity, sign in own.items():
+                for quantity, sign in signs.items():
                     self.program.add(rows[:stations], self.running[quantity], -sign)
 
     def _add_group(self, group: DecisionOptions) -> Array:
@@ -190,7 +197,7 @@ class Frame:
         program, count = self.program, len(group.numbers)
         if count == 1:
             return np.zeros(0, dtype=int)
-        chosen = program.columns(0, np.ones(count), whole=True)
+        chosen = program.columns(0, np.ones(count), is_integer=True)
         program.add(program.rows(1, 1), chosen, 1)
         program.add(
             program.rows(-np.inf, 0, (self.mode[group.links], 1))[None], chosen[:, None, None], -1.0 * group.allowed

@@ -1,7 +1,4 @@
-"""Operating points as arrays, and the variations of one that the DP and Ipopt are given.
-
-The deadline, for steps that are too deep in the search to be handed one.
-"""
+"""Operating points as arrays, the variations of one that the DP and a polish are given, and the search's deadline."""
 
 import math
 import time
@@ -13,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.nbh.arrays.problem import ACTIVE, Array, Problem, Tariff
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, Problem, Tariff
 
 FEASIBLE = 1e-7  # the search keeps a tenth of the tolerance of the final check in hand
 ROUGHLY_FEASIBLE = 1e-4  # enough for a relaxation, which is only a guide
@@ -95,8 +93,8 @@ class Trials:
     def of(cls, problem: Problem, point: Point, count: int = 1) -> "Trials":
         """Return `count` copies of the point's flows with all choices open, for the caller to vary."""
         parts = point.supply, point.flow, problem.allowed, problem.units_min, problem.units_max
-        supply, flow, allowed, fewest, most = (np.repeat(part[..., None], count, axis=-1) for part in parts)
-        return cls(supply, flow, allowed, fewest, most, problem.tariff)
+        supply, flow, allowed, units_min, units_max = (np.repeat(part[..., None], count, axis=-1) for part in parts)
+        return cls(supply, flow, allowed, units_min, units_max, problem.tariff)
 
     def holding_modes(self, point: Point) -> "Trials":
         """Return the trials with no choice but the point's own modes."""
@@ -117,6 +115,11 @@ class Freedom:
         """Say if any unit count or mode may end between its whole values."""
         return self.units is not None or self.direction is not None
 
+    @property
+    def share(self) -> float:
+        """The share of the nodes that may change."""
+        return 1.0 if self.nodes is None else float(self.nodes.mean())
+
 
 _deadline = ContextVar("deadline", default=math.inf)
 
@@ -126,8 +129,8 @@ class OutOfTime(Exception):
 
 
 @contextmanager
-def until(deadline: float) -> Iterator[None]:
-    """Let `check` raise in the block from this time.perf_counter on."""
+def deadline_at(deadline: float) -> Iterator[None]:
+    """Let `check_deadline` raise in the block from this time.perf_counter on."""
     token = _deadline.set(deadline)
     try:
         yield
@@ -136,13 +139,13 @@ def until(deadline: float) -> Iterator[None]:
 
 
 @contextmanager
-def within(deadline: float) -> Iterator[None]:
+def ending_at(deadline: float) -> Iterator[None]:
     """End just the block at an earlier deadline."""
-    with suppress(OutOfTime), until(min(deadline, _deadline.get())):
+    with suppress(OutOfTime), deadline_at(min(deadline, _deadline.get())):
         yield
 
 
-def check() -> None:
+def check_deadline() -> None:
     """Raise OutOfTime if the deadline has passed."""
     if time.perf_counter() >= _deadline.get():
         raise OutOfTime

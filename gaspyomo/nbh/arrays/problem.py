@@ -1,9 +1,4 @@
-"""A model as the arrays that the search works on.
-
-The pipes' laws for arrays: Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's own are from it.
-
-The operator's decision groups as arrays.
-"""
+"""A model as the arrays that the search works on: its limits, its pipe laws and the operator's decisions."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,18 +8,16 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from gaspyomo.core.fields import Value
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.bridges import bridges
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressibility import Incline
 from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty
-from gaspyomo.network.physics.friction import Friction, Loss, inside
+from gaspyomo.network.physics.friction import Friction, Loss, suction_and_discharge
 from gaspyomo.network.physics.gas import GasState
-
-Array = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +53,7 @@ def combinations(groups: Sequence[DecisionOptions]) -> Iterator[tuple[DecisionOp
     return product(*([group.only([at]) for at in range(len(group.numbers))] for group in groups))
 
 
-def narrowed(
+def narrowed_by_decisions(
     groups: Sequence[DecisionOptions], allowed: Array, flow_min: Array, flow_max: Array
 ) -> tuple[tuple[DecisionOptions, ...], Array, Array, Array]:
     """Drop the decisions that need a mode which is not allowed, and the modes and flows that no decision allows.
@@ -69,10 +62,12 @@ def narrowed(
     """
     groups, allowed, flow_min, flow_max = list(groups), allowed.copy(), flow_min.copy(), flow_max.copy()
     before = -1
-    while before != (before := int(allowed.sum())):
+    while before != allowed.sum():
+        before = allowed.sum()
         for number, group in enumerate(groups):
             has_mode = np.any(group.allowed & allowed[group.links], axis=2)
-            groups[number] = group = group.only(np.flatnonzero(has_mode.all(axis=1)))
+            group = group.only(np.flatnonzero(has_mode.all(axis=1)))
+            groups[number] = group
             if len(group.numbers):
                 allowed[group.links] &= group.allowed.any(axis=0)
     for group in (group for group in groups if len(group.numbers)):
@@ -82,11 +77,13 @@ def narrowed(
     return tuple(groups), allowed, flow_min, flow_max
 
 
-STEPS = np.linspace(0, 1, 17)  # of a range of flows, in which a friction's excess is bounded
+FLOW_SAMPLES = np.linspace(0, 1, 17)  # of a range of flows, in which a friction's excess is bounded
 
 
 class PipeLaws:
-    """That law is exact, but in the pipes that have a friction or an incline here.
+    """The pipes' laws for arrays, Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's are from it.
+
+    That law is exact, except in the pipes that are in `frictions` or `inclines`.
 
     Attributes:
         frictions: By pipe, where the resistance depends on the flow.
@@ -94,23 +91,29 @@ class PipeLaws:
     """
 
     def __init__(self, network: Network, rises: Array) -> None:
-        self._network, self._rises, gas = network, rises.tolist(), network.gas
-        found = ((number, pipe.friction_in(gas)) for number, pipe in enumerate(network.pipes) if pipe.friction)
-        self.frictions = {number: friction for number, friction in found if friction}
+        self._network, self._rises = network, rises.tolist()
+        frictions = (
+            (number, pipe.friction_in(network.gas_in(pipe)))
+            for number, pipe in enumerate(network.pipes)
+            if pipe.friction
+        )
+        self.frictions = {number: friction for number, friction in frictions if friction}
 
     @cached_property
     def inclines(self) -> dict[int, Incline]:
-        if not (real := (gas := self._network.gas).real):
+        gas = self._network.gas
+        if gas.real is None:
             return {}
-        return {number: real.incline(gas.column(rise)) for number, rise in enumerate(self._rises) if rise}
+        return {number: gas.real.incline(gas.column(rise)) for number, rise in enumerate(self._rises) if rise}
 
     @cached_property
     def column(self) -> GasState:
         """The gas whose columns weigh about what the network's do."""
-        if not (real := (gas := self._network.gas).real):
+        gas = self._network.gas
+        if gas.real is None:
             return gas
         usual = np.median([(node.p_min + 3 * node.p_max) / 4 for node in self._network.nodes])
-        return gas.packed(real.weight(float(usual)))
+        return gas.with_density_factor(gas.real.weight(float(usual)))
 
     @cached_property
     def climb(self) -> Array:
@@ -122,12 +125,12 @@ class PipeLaws:
         if not self.frictions:
             return 1.0
         arcs, size = np.arange(len(flow)) if arcs is None else arcs, np.abs(flow) + 1e-12
-        found = np.ones(flow.shape)
+        factors = np.ones(flow.shape)
         for law, (pipes, numbers) in self._by_law.items():
-            at = np.flatnonzero(np.isin(arcs, pipes))
-            own = numbers[:, np.searchsorted(pipes, arcs[at])].reshape(3, -1, *[1] * (flow.ndim - 1))
-            found[at] = Friction(law, *own).size(size[at]) / size[at]
-        return found
+            members = np.flatnonzero(np.isin(arcs, pipes))
+            parameters = numbers[:, np.searchsorted(pipes, arcs[members])].reshape(3, -1, *[1] * (flow.ndim - 1))
+            factors[members] = Friction(law, *parameters).size(size[members]) / size[members]
+        return factors
 
     def falls(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most weight, and then stretch, within these ranges of the two pressures."""
@@ -141,45 +144,49 @@ class PipeLaws:
         if not (friction := self.frictions.get(pipe)):
             return 1.0, 0.0, 0.0
         fastest = np.maximum(np.maximum(-low, high), 1e-12)
-        factor, found = friction.size(fastest) / fastest, []
+        factor, excesses = friction.size(fastest) / fastest, []
         for near, far in (-high, -low), (low, high):
             near, far = np.maximum(near, 0.0), np.maximum(far, 0.0)
             if np.ndim(near):
-                found.append(friction.excess(near, far, factor))
+                excesses.append(friction.excess(near, far, factor))
             else:
-                ends = near + (far - near) * STEPS
-                found.append(float(friction.excess(ends[:-1], ends[1:], factor).max()))
-        return factor, -found[0], found[1]
+                ends = near + (far - near) * FLOW_SAMPLES
+                excesses.append(float(friction.excess(ends[:-1], ends[1:], factor).max()))
+        return factor, -excesses[0], excesses[1]
 
     def slack(self, pipe: int, k: float, p_in: Value, p_out: Value, flow: Value) -> tuple[Value, Value, Value]:
         """Return a factor on k, and the least and the most by which the law with it is off within these ranges."""
-        factor, least, most = self.excess(pipe, *flow)
+        factor, excess_low, excess_high = self.excess(pipe, *flow)
         weight, stretch = self.climb[:, pipe].tolist()
         if pipe not in self.inclines:
-            return factor, k * stretch * least, k * stretch * most
+            return factor, k * stretch * excess_low, k * stretch * excess_high
         w_low, w_high, c_low, c_high = self.falls(pipe, p_in, p_out)
         squares = [k * factor * end * abs(end) for end in flow]
         terms = (
             [(w - weight) * self._network.gas.potential(p) for w in (w_low, w_high) for p in p_out],
             [(c - stretch) * square for c in (c_low, c_high) for square in squares],
-            [k * c_high * least, k * c_high * most],
+            [k * c_high * excess_low, k * c_high * excess_high],
         )
         return factor, sum(map(min, terms)), sum(map(max, terms))
 
     @cached_property
-    def throats(self) -> Array:
+    def max_volume_flows(self) -> Array:
         """The most flow of each pipe for each kg/m³, by its `velocity_max`."""
-        return np.array([pipe.throat for pipe in self._network.pipes])
+        return np.array([pipe.max_volume_flow for pipe in self._network.pipes])
 
     @cached_property
     def _by_law(self) -> dict[str, tuple[Array, Array]]:
         pipes = defaultdict(list)
         for number, friction in self.frictions.items():
             pipes[friction.law].append(number)
-        return {law: (np.array(own), np.array([self.frictions[n][1:] for n in own]).T) for law, own in pipes.items()}
+        return {
+            law: (np.array(numbers), np.array([self.frictions[pipe][1:] for pipe in numbers]).T)
+            for law, numbers in pipes.items()
+        }
 
 
 ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
+MODE_NAMES = "active", "bypass", "closed"
 
 
 class Slopes(NamedTuple):
@@ -210,7 +217,7 @@ class Tariff(NamedTuple):
         return cls(np.ones(problem.stations), np.zeros((problem.stations, 1)), np.zeros((*problem.allowed.shape, 1)))
 
 
-class Rules(NamedTuple):
+class ChoiceRows(NamedTuple):
     """low ≤ matrix · choices ≤ high. The choices are the unit counts, then 0 or 1 for each link and mode."""
 
     matrix: sparse.csr_array
@@ -220,7 +227,10 @@ class Rules(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The limits are the model's present ones. Links are stations, then regulators, then valves."""
+    """A network with the limits that its model has now, in bar and kg/s.
+
+    Links are stations, regulators, then valves.
+    """
 
     network: Network
     p_min: Array  # nodes
@@ -237,13 +247,13 @@ class Problem:
     units_max: Array
     configurations: Array  # stations × the most that one has: which are allowed
     tariff: Tariff | None = None  # where the objective is not the plain cost
-    rules: Rules | None = None
+    rules: ChoiceRows | None = None
     partial: bool = False  # the model may hold more than this view does
     groups: tuple[DecisionOptions, ...] = ()  # the operator's decisions
 
     def within(self, groups: Sequence[DecisionOptions], allowed: Array) -> "Problem":
         """Return the problem with these decisions and modes, and the limits that follow from them."""
-        groups, allowed, flow_min, flow_max = narrowed(groups, allowed, self.flow_min, self.flow_max)
+        groups, allowed, flow_min, flow_max = narrowed_by_decisions(groups, allowed, self.flow_min, self.flow_max)
         return replace(self, groups=groups, allowed=allowed, flow_min=flow_min, flow_max=flow_max)
 
     @cached_property
@@ -298,22 +308,23 @@ class Problem:
 
     @property
     def stations(self) -> int:
+        """How many stations there are. They are the first links."""
         return len(self.units_min)
 
     @cached_property
     def volumes(self) -> Array:
         """The least and the most m³/s that each station with like units takes in; 0 and infinity for the others."""
         volumes = np.array([[0.0], [np.inf]]).repeat(self.stations, axis=1)
-        for unit, at in self.by_type(np.arange(self.stations)):
-            volumes[:, at] = np.array(unit.volumes(self.network.gas))[:, None] * [
-                self.units_min[at],
-                self.units_max[at],
+        for unit, members in self.by_type(np.arange(self.stations)):
+            volumes[:, members] = np.array(unit.volumes(self.network.gas))[:, None] * [
+                self.units_min[members],
+                self.units_max[members],
             ]
         return volumes
 
     @cached_property
-    def most_units(self) -> int:
-        """Of any station."""
+    def max_units(self) -> int:
+        """The most units that any station can run."""
         return int(self.units_max.max(initial=1))
 
     @cached_property
@@ -333,15 +344,15 @@ class Problem:
     def losses(self) -> Array:
         """What each link loses when active: inlet and outlet × the two parts of a `Loss` × links."""
         network = self.network
-        own = [link.losses(network.gas) for link in network.stations + network.regulators]
-        return np.moveaxis(np.array(own + [(Loss(), Loss())] * len(network.valves)).reshape(-1, 2, 2), 0, -1)
+        losses = [link.losses(network.gas_in(link)) for link in network.stations + network.regulators]
+        return np.moveaxis(np.array(losses + [(Loss(), Loss())] * len(network.valves)).reshape(-1, 2, 2), 0, -1)
 
-    def inside(self, links: Array, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
+    def suction_and_discharge(self, links: Array, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
         """Return the suction and discharge pressures of active links, which are along the first axis."""
         if not self._has_losses:
             return p_in, p_out
         inlet, outlet = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1))
-        return inside(self.network.gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
+        return suction_and_discharge(self.network.gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
 
     @cached_property
     def switchable(self) -> Array:
@@ -374,12 +385,12 @@ class Problem:
     def lift_price(self) -> float:
         """About what compression costs, in kW per kg/s and unit of ratio: the scale of all penalties."""
         network, flow, lift = self.network, 100.0, 0.25
-        prices = [
-            COSTS[network.cost](network.gas, network.compressor(station), duty) / flow / lift
-            for station in network.stations[:50]
-            if "active" in station.modes
-            for duty in [Duty(flow, 1, flow, network.gas.head(1 + lift), 0.8, station.a, station.alpha)]
-        ]
+        prices = []
+        for station in network.stations[:50]:
+            if "active" in station.modes:
+                gas = network.gas_in(station)
+                duty = Duty(flow, 1, flow, gas.head(1 + lift), 0.8, station.a, station.alpha)
+                prices.append(COSTS[network.cost](gas, network.compressor(station), duty) / flow / lift)
         return (float(np.median(np.abs(prices))) if prices else 0.0) or 1.0
 
     @cached_property
@@ -391,8 +402,8 @@ class Problem:
     def attribute(self, name: str, default: float) -> Array:
         """Return an attribute of all links, with `default` where a link has none."""
         if (name, default) not in self._attributes:
-            found = (getattr(link, name, None) for link in self.network.links)
-            self._attributes[name, default] = np.array([default if value is None else value for value in found])
+            values = (getattr(link, name, None) for link in self.network.links)
+            self._attributes[name, default] = np.array([default if value is None else value for value in values])
         return self._attributes[name, default]
 
     def by_type(self, stations: Array) -> Iterator[tuple[Compressor, Array]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gaspyomo.nbh.arrays.linear_model import Limits
+from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
 from gaspyomo.nbh.arrays.points import Freedom, Point
 from gaspyomo.nbh.arrays.problem import DecisionOptions, Problem
 
@@ -20,7 +20,7 @@ class Branched(NamedTuple):
 
 
 class Polisher(Protocol):
-    """The search's door to the model: a local NLP solve that starts from a point."""
+    """What the search needs of the model: a local NLP solve that starts from a point."""
 
     variables: list[Any]  # of the model: what `Point.values` belongs to
     start: Point  # the values that the model held, with their cost and violation if there were all
@@ -57,12 +57,12 @@ class ModelGuide(Protocol):
     """What the search learns of a model that holds more than the DP sees."""
 
     def at(self, problem: Problem, point: Point) -> Problem:
-        """Return the view that agrees with the model at a local optimum."""
+        """Return the problem that agrees with the model at a local optimum."""
         ...
 
 
 class InfeasibilityProver(Protocol):
-    """The search's door to the proofs. Each method raises once it has proven that there is no point."""
+    """What the search needs of the proofs. Each method raises once it has proven that there is no point."""
 
     has_wider_supplies: bool  # than the search's problem, so that they hold any fuel gas
 
@@ -70,7 +70,7 @@ class InfeasibilityProver(Protocol):
         """Try only what is quick: narrowing the ranges of pressures and flows."""
         ...
 
-    def limits(self) -> Limits | None:
+    def limits(self) -> FeasibleRanges | None:
         """Return those ranges, or None if one is empty and that proves nothing."""
         ...
 
@@ -80,7 +80,7 @@ class InfeasibilityProver(Protocol):
 
 
 class Incumbent(Protocol):
-    """The bound's door to the search: the best point, and ways to offer a better one."""
+    """What the lower bound needs of the search: the best point, and ways to offer a better one."""
 
     problem: Problem
     deadline: float

@@ -1,11 +1,7 @@
-"""Reduce the network to supernodes: the parts that pipes, bypasses and open valves hold together.
+"""The paper's reduced network. Its supernodes are the parts that pipes, bypasses and open valves hold together.
 
-With the other links' flows fixed, the flows in a supernode are unique, so its potentials Φ(p) are
-known offsets from one level. Heights are absorbed by working with gauge·Φ.
-
-Newton's method on the flows round loops of pipes, for a batch of trials at once.
-
-Switchable links that run side by side, or beside pipes. The DP cannot switch those.
+With the other links' flows fixed, the flows in a supernode are unique. So its potentials Φ(p) are known offsets from
+one level. Heights are absorbed by working with gauge·Φ.
 """
 
 import heapq
@@ -18,29 +14,32 @@ import numpy as np
 from scipy import sparse
 
 from gaspyomo.core.fields import Value
-from gaspyomo.kernels.arrays import indices
+from gaspyomo.kernels.arrays import Array, indices
 from gaspyomo.kernels.library import kernels
 from gaspyomo.nbh.arrays.bridges import bridges
-from gaspyomo.nbh.arrays.points import Point, check
-from gaspyomo.nbh.arrays.problem import Array, Problem
+from gaspyomo.nbh.arrays.points import Point, check_deadline
+from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.network.physics.friction import TRICKLE, smooth_size
 from gaspyomo.network.physics.gas import Gas, pressure_loss
 
 NO_RESISTANCE = 1e-12  # lets a loop of short pipes share its flow evenly
-GROUP = 16  # loops that are solved together, unless one supernode has more
-STEPS = 60
-AT_ONCE = 1e8  # loops³ × trials × steps between two looks at the clock
+LOOPS_PER_GROUP = 16  # loops that are solved together, unless one supernode has more
+MAX_NEWTON_STEPS = 60
+WORK_PER_CHECK = 1e8  # loops³ × trials × steps between two looks at the clock
 
 
 class Loops:
-    """Loops in different supernodes are independent, so a group that a move does not touch is skipped."""
+    """Newton's method on the flows round loops of pipes, for a batch of trials at once.
+
+    Loops in different supernodes are independent, so a group that a move does not touch is skipped.
+    """
 
     def __init__(self, matrix: sparse.csr_array, chords: Array, supernode: Array, k: Array) -> None:
         """`matrix` is loops × arcs; each loop has one arc of its own in `chords`. `k` is arcs × 1."""
         matrix.eliminate_zeros()
         self._matrix, self._transposed, self._chords, self._k = matrix, matrix.T.tocsr(), chords, k + NO_RESISTANCE
         self.members = np.bincount(matrix.indices, minlength=len(k)) > 0
-        self._group = np.searchsorted(np.sort(supernode), supernode) // GROUP
+        self._group = np.searchsorted(np.sort(supernode), supernode) // LOOPS_PER_GROUP
         self._parts: dict[int, tuple[Array, Array, Array, Array]] = {}
 
     def close(self, flow: Array, guess: Array, more_k: Array | float = 0.0) -> None:
@@ -56,24 +55,25 @@ class Loops:
                 self._group[np.abs(self._matrix @ loss).max(axis=1) > 1e-9 * np.abs(loss).max()]
             ).tolist()
         for group in groups:
-            starts, *_, arcs = part = self._part(group)
-            steps = min(int(AT_ONCE / (len(starts) - len(arcs)) ** 3 / flow.shape[1]) + 1, STEPS)
-            for _ in range(0, STEPS, steps):
-                check()
+            part = self._part(group)
+            starts, *_, arcs = part
+            steps = min(int(WORK_PER_CHECK / (len(starts) - len(arcs)) ** 3 / flow.shape[1]) + 1, MAX_NEWTON_STEPS)
+            for _ in range(0, MAX_NEWTON_STEPS, steps):
+                check_deadline()
                 if kernels().close_loops(*part, k, flow, steps):
                     break
 
     def _part(self, group: int) -> tuple[Array, Array, Array, Array]:
         """Return a group's matrix as `close_loops` takes it. Short loops come first, which keeps its factors sparse."""
         if group not in self._parts:
-            own = np.flatnonzero(self._group == group)
-            loops = self._matrix[own[np.argsort(np.diff(self._matrix.indptr)[own], kind="stable")]]
+            members = np.flatnonzero(self._group == group)
+            loops = self._matrix[members[np.argsort(np.diff(self._matrix.indptr)[members], kind="stable")]]
             arcs, above = np.unique(loops.indices, return_inverse=True)
             self._parts[group] = indices(np.append(0 * arcs, loops.indptr)), indices(above), loops.data, indices(arcs)
         return self._parts[group]
 
 
-SHUT = 1e-4  # of all supplies and demands
+SHUT_LEAKAGE = 1e-4  # of all supplies and demands
 SLOWEST = 0.01  # of the largest flow: on a loop, a slower one has the k of this
 
 
@@ -104,7 +104,8 @@ class Reduction:
     def __init__(self, problem: Problem, joined: Array) -> None:
         self.problem, self.joined = problem, joined
         count, nodes = int(joined.sum()), len(problem.p_min)
-        self._arc_ends = tails, heads = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
+        self._arc_ends = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
+        tails, heads = self._arc_ends
         weight = np.concatenate([problem.climb[0], np.ones(count)])
         k = np.concatenate([problem.pipe_k * problem.climb[1], np.zeros(count)])
         rank = k + np.append(problem.pipe_loss, np.zeros(count))  # fixed losses go into a tree last
@@ -114,13 +115,13 @@ class Reduction:
         self.gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
         self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
         self._limits = problem.network.gas.potential(np.array([problem.p_min, problem.p_max])[..., None])
-        self._narrow = np.flatnonzero(np.isfinite(problem.laws.throats))
+        self._narrow = np.flatnonzero(np.isfinite(problem.laws.max_volume_flows))
         self._sorted = np.argsort(self.supernode, kind="stable")
         self._starts = np.searchsorted(self.supernode[self._sorted], np.arange(len(self.roots)))
 
         chords = np.flatnonzero(~in_tree)
-        own = sparse.eye_array(len(k), format="csr")[chords]
-        matrix = self._paths[heads[chords]] - self._paths[tails[chords]] + own
+        chord_arcs = sparse.eye_array(len(k), format="csr")[chords]
+        matrix = self._paths[heads[chords]] - self._paths[tails[chords]] + chord_arcs
         self._loops = Loops(matrix, chords, self.supernode[tails[chords]], self._k)
         self.looped = joined.copy()  # joined links whose flow the pipes decide
         self.looped[joined] = self._loops.members[len(problem.pipe_k) :]
@@ -144,14 +145,14 @@ class Reduction:
         if not len(pipes := self._narrow):
             return self._limits[0]
         gas, lowest = self.problem.network.gas, self._limits[0].repeat(arcs.shape[1], axis=1)
-        density = np.abs(arcs[pipes]) / self.problem.laws.throats[pipes, None]
+        density = np.abs(arcs[pipes]) / self.problem.laws.max_volume_flows[pipes, None]
         for nodes in self.problem.pipe_ends[:, pipes]:
             np.maximum.at(lowest, nodes, gas.potential(density / gas.at(guess.pressure[nodes, None]).density(1.0)))
         return lowest
 
     def _throttles(self, supply: Array, shut: Array) -> Array:
         """Return a k for each arc and trial, with which a shut link loses all pressure at a trickle."""
-        k = (self.problem.p_max.max() / (SHUT * np.abs(supply).sum(axis=0) + 1e-9)) ** 2
+        k = (self.problem.p_max.max() / (SHUT_LEAKAGE * np.abs(supply).sum(axis=0) + 1e-9)) ** 2
         return np.vstack([np.zeros((len(self.problem.pipe_k), len(k))), shut[self.joined] * k])
 
     def _losses(self, arcs: Array, guess: Point, throttles: Array | float) -> Array:
@@ -163,11 +164,13 @@ class Reduction:
         known = np.concatenate([guess.pipe_flow, guess.flow[self.joined]])
         if not self._fixed.any():
             return self._frictions(arcs, known, 0.0, throttles)
-        densities = guess.pressure * self.problem.network.gas.packing(guess.pressure)  # half the slopes of Φ
-        whole = (self._fixed * densities[self._arc_ends].sum(axis=0))[:, None]
-        k = whole / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
+        densities = guess.pressure * self.problem.network.gas.density_factor(guess.pressure)  # half the slopes of Φ
+        is_integer = (self._fixed * densities[self._arc_ends].sum(axis=0))[:, None]
+        k = is_integer / (smooth_size(known) * (np.abs(known) + TRICKLE))[:, None]
         falls = self._frictions(arcs, known, k, throttles)
-        return falls + np.where(self._loops.members[:, None], pressure_loss(k, arcs), whole * arcs / smooth_size(arcs))
+        return falls + np.where(
+            self._loops.members[:, None], pressure_loss(k, arcs), is_integer * arcs / smooth_size(arcs)
+        )
 
     def _frictions(self, arcs: Array, known: Array, more_k: Array | float, throttles: Array | float) -> Array:
         """Close the loops, and return what friction and throttles lose. A k that varies is taken at the last flows."""
@@ -213,15 +216,15 @@ class Reduction:
         return mask
 
     def nearest(self, centre: Iterable[int], size: int) -> list[int]:
-        """Return the same in order of their distance."""
-        found = list(dict.fromkeys(centre))
-        seen = set(found)
-        for supernode in found:
+        """Return the supernodes in `centre` and the nearest others, up to `size` in all, in order of their distance."""
+        order = list(dict.fromkeys(centre))
+        seen = set(order)
+        for supernode in order:
             for _, other, _ in self.touching[supernode]:
-                if len(found) < size and other not in seen:
+                if len(order) < size and other not in seen:
                     seen.add(other)
-                    found.append(other)
-        return found
+                    order.append(other)
+        return order
 
 
 def _forest(
@@ -234,7 +237,7 @@ def _forest(
     """
     touching: list[list[tuple[float, int, int, int, int, float]]] = [[] for _ in range(nodes)]
     for arc, (tail, head, cost, factor) in enumerate(
-        zip(*(a.tolist() for a in (tails, heads, k, weight)), strict=True)
+        zip(*(values.tolist() for values in (tails, heads, k, weight)), strict=True)
     ):
         touching[tail].append((cost, arc, tail, head, -1, factor))
         touching[head].append((cost, arc, head, tail, 1, 1 / factor))
@@ -269,11 +272,11 @@ def twins(supernodes: Reduction) -> list[list[int]]:
     groups: list[list[int]] = []
     left = np.setdiff1d(np.flatnonzero(problem.switchable), [back for _, back in problem.opposed]).tolist()
     for end in (0, 1):
-        found = defaultdict(list)
+        by_end = defaultdict(list)
         for link in left:
-            found[int(problem.ends[end, link]), *ends[link]].append(link)
-        groups += [group for group in found.values() if len(group) > 1]
-        left = [group[0] for group in found.values() if len(group) == 1]
+            by_end[int(problem.ends[end, link]), *ends[link]].append(link)
+        groups += [group for group in by_end.values() if len(group) > 1]
+        left = [group[0] for group in by_end.values() if len(group) == 1]
     return groups + [[link] for link in left]
 
 

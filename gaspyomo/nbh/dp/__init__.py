@@ -1,1 +1,1 @@
-"""The subsolver: the best pressures, unit counts and modes for fixed flows. Start at `pressures.py`."""
+"""The DP: the best pressures, unit counts and modes for fixed flows. Start at `pressures.py`."""

@@ -1,7 +1,8 @@
-"""What a station's machines cost, and how those of one configuration share its flow and lift.
+"""What a station's machines cost, and how those of one configuration share its flow and its lift.
 
-The shares are sampled, which is enough for the DP and for a start: a polish then moves them freely. A `station`
-is anything with its `a`, `alpha` and `temperature_max`, a `penalty` for distance, and a `sample` of the `lifts`.
+The shares are sampled. That is enough for the DP and for a start, since a polish then moves them freely. Here a
+`station` is anything with its `a`, its `alpha`, its limits on each unit, a `penalty` for distance, and the number of a
+`sample` of the `lift_shares`.
 """
 
 import itertools
@@ -14,21 +15,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaspyomo.core.fields import Value
-from gaspyomo.kernels.arrays import LANES, indices
+from gaspyomo.kernels.arrays import LANES, Array, indices
 from gaspyomo.kernels.tape import Crossing, record, take
-from gaspyomo.nbh.arrays.problem import Array
-from gaspyomo.network.elements import Station
+from gaspyomo.network.elements import UNIT_LIMITS, Station
+from gaspyomo.network.limits import UnitState
 from gaspyomo.network.network import Network
-from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, operate, overheating
+from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, operate
 from gaspyomo.network.physics.configurations import Configuration
 from gaspyomo.network.physics.gas import Gas
 
-MOST_SAMPLES = 32
+MAX_SAMPLES = 32
 FLOW_TILT, LIFT_TILT = 0.8, 1.6  # how far the logarithm of a share's weight strays from what suits its unit
 
-Stage = tuple[tuple[Compressor, int], ...]
+ParallelUnits = tuple[tuple[Compressor, int], ...]
 """Machines in parallel, each a type and a number of units."""
-Stages = tuple[Stage, ...]
+Stages = tuple[ParallelUnits, ...]
 
 
 class Sharing(NamedTuple):
@@ -43,10 +44,12 @@ class Sharing(NamedTuple):
 def stages_of(network: Network, station: Station, configuration: Configuration) -> Stages:
     """Return a configuration's machines, stage by stage."""
     groups = itertools.groupby(configuration.machines, key=lambda machine: machine.stage)
-    return tuple(tuple((network.compressor(station, one.type), one.units) for one in group) for _, group in groups)
+    return tuple(
+        tuple((network.compressor(station, machine.type), machine.units) for machine in group) for _, group in groups
+    )
 
 
-def lifts(gas: Gas, stages: Stages) -> Array:
+def lift_shares(gas: Gas, stages: Stages) -> Array:
     """Return samples × stages: each stage's share of the logarithm of the ratio."""
     return _shares(tuple(min(unit.box(gas).head[1] for unit, _ in stage) + 1e-9 for stage in stages), LIFT_TILT)
 
@@ -64,65 +67,71 @@ def run_units(
     """Return the cost and the distance of like units. `read` is their efficiency and distance, if a chart gave them."""
     (unit, count), local = machine, gas.at(p_in)
     efficiency, distance = read or operate(gas, unit, flow / count, p_in, head)[2:]
-    if station.temperature_max != math.inf:
-        distance = distance + overheating(gas, local.warming(head), efficiency, station.temperature_max)
+    for limit in UNIT_LIMITS:
+        allowed = getattr(station, limit.key)
+        if allowed != limit.unlimited:
+            distance = distance + limit.distance(UnitState(gas, local, flow / count, head, efficiency), allowed)
     duty = Duty(flow, count, flow / count, np.maximum(head, 0), efficiency, station.a, station.alpha)
     return COSTS[cost](local, unit, duty), distance
 
 
-def lifted(gas: Gas, cost: str, stages: Stages, station: Any, flow: Value, p_in: Value, p_out: Value) -> Sharing:
+def share_flow(gas: Gas, cost: str, stages: Stages, station: Any, flow: Value, p_in: Value, p_out: Value) -> Sharing:
     """Return the shares of the flow with the least merit, between a suction and a discharge pressure. For symbols."""
-    found, suction = Sharing(0.0, 0.0, [], []), p_in
-    for stage, parts in zip(stages, lifts(gas, stages).T, strict=True):
+    total = Sharing(0.0, 0.0, [], [])
+    suction = p_in
+    for stage, parts in zip(stages, lift_shares(gas, stages).T, strict=True):
         ratio = (p_out / p_in) ** (take(parts, station.sample) if len(parts) > 1 else 1)
         local = gas.at(suction)
         head = local.head(ratio) if len(parts) > 1 else local.head_between(p_in, p_out)
-        own_cost, distance, *flows = _in_parallel(gas, cost, stage, station, flow, suction, head)
-        found = Sharing(found.cost + own_cost, found.distance + distance, found.flows + flows, [*found.ratios, ratio])
+        stage_cost, distance, *flows = _in_parallel(gas, cost, stage, station, flow, suction, head)
+        total = Sharing(total.cost + stage_cost, total.distance + distance, total.flows + flows, [*total.ratios, ratio])
         suction = suction * ratio
-    return found
+    return total
 
 
-def share(
+def best_sharing(
     network: Network, station: Station, configuration: Configuration, flow: float, ends: Array, penalty: float
 ) -> Sharing:
-    """Return the shares of both flow and lift with the least merit, for one duty."""
-    stages, count = stages_of(network, station, configuration), len(configuration.machines)
-    own = [station.a, station.alpha, station.temperature_max or math.inf, flow, penalty]
-    samples = range(len(lifts(network.gas, stages)))
-    jobs, out = (
-        indices([(0, sample, 0, 0, 1, 0) for sample in samples]),
-        np.full((3 + count + len(stages), LANES), np.inf),
+    """Return the shares of flow and lift with the least merit. `ends` are the suction and the discharge in bar."""
+    gas = network.gas_in(station)
+    stages = stages_of(network, station, configuration)
+    machines = len(configuration.machines)
+    limits = [getattr(station, limit.key) or limit.unlimited for limit in UNIT_LIMITS]
+    samples = range(len(lift_shares(gas, stages)))
+    constants = np.array(
+        [[sample, station.a, station.alpha, flow, penalty, *limits] for sample in samples], dtype=float
     )
-    numbers, grid = (
-        np.array([[sample, *own] for sample in samples], dtype=float),
-        np.repeat(ends, LANES).reshape(2, 1, -1),
-    )
-    _sharing(network.gas, network.cost, stages).run(jobs, numbers, np.zeros((0, 0, 0)), grid, out.ravel(), len(out))
+    jobs = indices([(0, sample, 0, 0, 1, 0) for sample in samples])
+    grid = np.repeat(ends, LANES).reshape(2, 1, -1)
+    out = np.full((3 + machines + len(stages), LANES), np.inf)
+    _sharing(gas, network.cost, stages).run(jobs, constants, np.zeros((0, 0, 0)), grid, out.ravel(), len(out))
     _, cost, distance, *rest = out[:, 0].tolist()
-    return Sharing(cost, distance, rest[:count], rest[count:])
+    return Sharing(cost, distance, rest[:machines], rest[machines:])
 
 
 @lru_cache(maxsize=256)
 def _sharing(gas: Gas, cost: str, stages: Stages) -> Crossing:
     def formula(given: Mapping[str, Any]) -> list[Value]:
-        own = SimpleNamespace(**given)
-        found = lifted(gas, cost, stages, own, own.flow, own.p_in, own.p_out)
-        return [found.cost + own.penalty * found.distance, *found[:2], *found.flows, *found.ratios]
+        station = SimpleNamespace(**given)
+        sharing = share_flow(gas, cost, stages, station, station.flow, station.p_in, station.p_out)
+        return [sharing.cost + station.penalty * sharing.distance, *sharing[:2], *sharing.flows, *sharing.ratios]
 
-    names = "p_in", "p_out", "sample", "a", "alpha", "temperature_max", "flow", "penalty"
+    names = "p_in", "p_out", "sample", "a", "alpha", "flow", "penalty", *(limit.key for limit in UNIT_LIMITS)
     return Crossing([record(formula, names)], np.float64)
 
 
-def _in_parallel(gas: Gas, cost: str, stage: Stage, station: Any, flow: Value, p_in: Value, head: Value) -> list[Value]:
+def _in_parallel(
+    gas: Gas, cost: str, stage: ParallelUnits, station: Any, flow: Value, p_in: Value, head: Value
+) -> list[Value]:
     """Return the cost, the distance, and the flow of one unit of each machine."""
     best: list[Value] = []
     for parts in _shares(tuple(count * _usual_flow(gas, unit) for unit, count in stage), FLOW_TILT).tolist():
         pairs = list(zip(stage, parts, strict=True))
-        each = [run_units(gas, cost, machine, station, flow * part, p_in, head) for machine, part in pairs]
-        total, distance = map(sum, zip(*each, strict=True))
-        found = [total + station.penalty * distance, total, distance, *(flow * (part / n) for (_, n), part in pairs)]
-        best = [np.where(found[0] < best[0], *both) for both in zip(found, best, strict=True)] if best else found
+        by_machine = [run_units(gas, cost, machine, station, flow * part, p_in, head) for machine, part in pairs]
+        total, distance = map(sum, zip(*by_machine, strict=True))
+        unit_flows = [flow * (part / count) for (_, count), part in pairs]
+        sample = [total + station.penalty * distance, total, distance, *unit_flows]
+        best = [np.where(sample[0] < best[0], *both) for both in zip(sample, best, strict=True)] if best else sample
     return best[1:]
 
 
@@ -140,6 +149,6 @@ def _shares(weights: tuple[float, ...], tilt: float) -> Array:
     if free <= 3:
         tilts = np.array(list(itertools.product(np.linspace(-1, 1, (1, 11, 5, 3)[free]), repeat=free)))
     else:
-        tilts = np.vstack([np.zeros(free), np.random.default_rng(0).uniform(-0.6, 0.6, (MOST_SAMPLES - 1, free))])
+        tilts = np.vstack([np.zeros(free), np.random.default_rng(0).uniform(-0.6, 0.6, (MAX_SAMPLES - 1, free))])
     tilted = np.array(weights) * np.exp(tilt * np.hstack([np.zeros((len(tilts), 1)), tilts]))
     return tilted / tilted.sum(axis=1, keepdims=True)

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import indices
+from gaspyomo.kernels.arrays import Array, indices
 from gaspyomo.kernels.library import kernels
-from gaspyomo.nbh.arrays.points import check
-from gaspyomo.nbh.arrays.problem import Array
+from gaspyomo.nbh.arrays.points import check_deadline
 
 
 def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: int) -> list[list[int]]:
@@ -23,8 +22,8 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
     graph = _graph(variables, edges)
     parts, left_out, never = [], Counter[int](), set(graph)
     while never:
-        check()
-        parts.append(_min_fill({v: set(near) for v, near in graph.items()}, width, left_out))
+        check_deadline()
+        parts.append(_min_fill({variable: set(near) for variable, near in graph.items()}, width, left_out))
         missing = graph.keys() - set(parts[-1])
         left_out.update(missing)
         never &= missing
@@ -34,7 +33,7 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
 def width_of(variables: Iterable[int], edges: Iterable[tuple[int, int]]) -> int:
     """Return the most neighbours that a variable has left when all are eliminated in one order."""
     graph = _graph(variables, edges)
-    order = _min_fill({v: set(near) for v, near in graph.items()}, len(graph), Counter())
+    order = _min_fill({variable: set(near) for variable, near in graph.items()}, len(graph), Counter())
     return max((len(_eliminate(graph, variable)) for variable in order), default=0)
 
 
@@ -60,12 +59,13 @@ def _min_fill(graph: dict[int, set[int]], width: int, left_out: Counter[int]) ->
         variable = entry[2]
         if variable not in graph:
             continue
-        if entry != (current := score(variable)):
+        current = score(variable)
+        if entry != current:
             heapq.heappush(queue, current)
             continue
         if len(graph[variable]) > width:
             heapq.heappush(queue, entry)
-            near = _remove(graph, min(graph, key=lambda v: (left_out[v], -len(graph[v]))))
+            near = _remove(graph, min(graph, key=lambda other: (left_out[other], -len(graph[other]))))
         else:
             order.append(variable)
             near = _eliminate(graph, variable)
@@ -114,7 +114,7 @@ class Elimination:
         """Change `choice` (variables × trials) to the best points. The trials fill whole vectors."""
         singles = room[: (2 + self._count) * points].copy()
         for plan in self._sized[points][1]:
-            check()
+            check_deadline()
             room[: len(singles)] = singles
             kernels().eliminate(*plan, room.ravel(), choice, np.zeros(plan[0].shape[1], np.uint32), points)
 
@@ -134,11 +134,11 @@ class Elimination:
         steps, terms, axes = [], list[list[int]](), axes + [2] * len(self._pairs)
         for position, (variable, bucket) in enumerate(zip(order, buckets, strict=True)):
             rest = sorted({other for _, scope in bucket for other in scope if other != position})
-            own = [variable, len(terms), len(terms) + len(bucket), 2 + variable, len(axes), len(rest)]
-            steps.append(own + [order[other] for other in rest])
-            terms += [[table, *[scope.get(each, 0) for each in (position, *rest)]] for table, scope in bucket]
+            step = [variable, len(terms), len(terms) + len(bucket), 2 + variable, len(axes), len(rest)]
+            steps.append(step + [order[other] for other in rest])
+            terms += [[table, *[scope.get(member, 0) for member in (position, *rest)]] for table, scope in bucket]
             if rest:
-                buckets[rest[0]].append((len(axes), {other: len(rest) - at for at, other in enumerate(rest)}))
+                buckets[rest[0]].append((len(axes), {other: len(rest) - axis for axis, other in enumerate(rest)}))
             axes.append(len(rest))
         return np.array(axes), _rows(steps, 6), _rows(terms, 2), _rows(held, 5)
 
@@ -151,6 +151,6 @@ def _sized(axes: Array, steps: Array, terms: Array, held: Array, points: int) ->
     return int(ends[-1]), (indices(steps), indices(terms), indices(held))
 
 
-def _rows(rows: Sequence[Sequence[int]], least: int) -> Array:
-    width = max([least, *map(len, rows)])
+def _rows(rows: Sequence[Sequence[int]], min_width: int) -> Array:
+    width = max([min_width, *map(len, rows)])
     return np.array([[*row, *[0] * (width - len(row))] for row in rows], dtype=int).reshape(-1, width)

@@ -1,9 +1,7 @@
 """The best pressures, unit counts and modes for fixed flows: the paper's first stage.
 
-Make the DP keep rules that tie several links' choices, such as a limit on all running units together.
-
-No table can hold such a rule. So what it counts gets a price, which rises until the DP's answer
-keeps it (Lagrangian relaxation).
+No table can hold a row that ties several links' choices, such as a limit on all running units together. So what it
+counts gets a price, which rises until the DP's answer keeps it. That is a Lagrangian relaxation.
 """
 
 import math
@@ -14,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.kernels.arrays import indices, padded
+from gaspyomo.kernels.arrays import Array, indices, padded
 from gaspyomo.nbh.arrays.points import Point, Trials
-from gaspyomo.nbh.arrays.problem import Array, Problem, Tariff
+from gaspyomo.nbh.arrays.problem import Problem, Tariff
 from gaspyomo.nbh.arrays.reduction import Hydraulics, Reduction, pressure_at
 from gaspyomo.nbh.dp.elimination import Elimination, orders
-from gaspyomo.nbh.dp.tables import PENALTY, SLACK, Between, Choice, Pricing
+from gaspyomo.nbh.dp.tables import PENALTY, SLACK, LinkBatch, LinkOptions, LinkPricer
 
 CHARTED, EXACT = True, False  # how a round reads the maps
 MAX_ENTRIES = 2**21  # that one step of the elimination adds up, over all trials
@@ -62,21 +60,21 @@ class PressureDp:
     """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._exact = problem, Pricing(problem)
+        self._problem, self._exact = problem, LinkPricer(problem)
         has_unit_prices = problem.rules is not None or (problem.tariff is not None and problem.tariff.unit.any())
-        self._charted = self._exact if has_unit_prices else Pricing(problem, charted=True)  # it knows no such prices
+        self._charted = self._exact if has_unit_prices else LinkPricer(problem, charted=True)  # it knows no such prices
         self._region = lru_cache(maxsize=256)(_Region)
 
     def link_costs(self, point: Point) -> Array:
         """Return what each link costs at the point's flows and pressures, with its best unit count."""
         return self.link_choices(point, Trials.of(self._problem, point).holding_modes(point)).cost[:, 0]
 
-    def link_choices(self, point: Point, trials: Trials) -> Choice:
-        """Return each link's best way there, of those that one trial allows."""
+    def link_choices(self, point: Point, trials: Trials) -> LinkOptions:
+        """Return each link's best option at the point, of those that one trial allows."""
         problem = self._problem
         state = np.vstack([point.pressure[problem.ends], point.flow])[..., None]
         stiff = np.full(state.shape[1:], 1e6 * problem.lift_price)
-        return self._exact.choose(*Between.at(problem, np.arange(len(point.flow)), state, trials, stiff))
+        return self._exact.choose(*LinkBatch.at(problem, np.arange(len(point.flow)), state, trials, stiff))
 
     def solve(
         self, reduction: Reduction, start: Point, trials: Trials, rounds: Sequence[Round], free: Array | None = None
@@ -95,42 +93,47 @@ class PressureDp:
         problem = self._problem
         free = np.ones(len(reduction.roots), dtype=bool) if free is None else free
         region, count = self._region(reduction, free.tobytes()), trials.flow.shape[1]
-        links, own, lanes = region.links, region.supernodes, padded(count)
+        links, supernodes, lanes = region.links, region.supernodes, padded(count)
         state = reduction.hydraulics(trials.supply, trials.flow, start)
+        # The grids and the width of the elimination are cut down to what fits in memory.
         finest = max(math.isqrt(MAX_KEPT // (len(lanes) * len(links) + 1)), 3)
-        points = min(max(step.points for step in rounds), finest)
-        most = min(MAX_ENTRIES / count, MAX_KEPT * points / max(len(own), 1) / len(lanes))
-        elimination = _elimination(len(own), *region.structure, max(int(math.log(most, points)) - 1, 1))
+        points = min(max(grid_pass.points for grid_pass in rounds), finest)
+        max_entries = min(MAX_ENTRIES / count, MAX_KEPT * points / max(len(supernodes), 1) / len(lanes))
+        elimination = _elimination(len(supernodes), *region.structure, max(int(math.log(max_entries, points)) - 1, 1))
         # A small station's distance may take a large neighbour to mend, so its price has a floor.
         typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3
         flow, offset, gauge = state.flow[links][:, lanes], state.offset[region.nodes][..., lanes], region.gauge
-        between = Between.of(links, region.ends, flow, trials, lanes, offset, gauge)
+        batch = LinkBatch.of(links, region.ends, flow, trials, lanes, offset, gauge)
         price = (np.abs(flow) + typical) * (problem.lift_price / 2)
 
         levels = reduction.levels(start.pressure)[:, None].repeat(count, axis=1)
-        level, low, high = (each[own][:, lanes] for each in (levels, state.low, state.high))
+        level, low, high = (values[supernodes][:, lanes] for values in (levels, state.low, state.high))
         middle = (low + high) / 2
         low, high = np.where(region.is_free, [np.minimum(low, middle), np.maximum(high, middle)], level)
         level, spacing = np.minimum(np.maximum(level, low), high), high - low
         slopes = trials.tariff and trials.tariff.slopes
-        for step in rounds:
-            bottom, top = np.maximum(level - step.reach * spacing, low), np.minimum(level + step.reach * spacing, high)
-            grid, spacing, choice = _grid(bottom, top, level, min(step.points, points))
+
+        for grid_pass in rounds:
+            bottom, top = (
+                np.maximum(level - grid_pass.reach * spacing, low),
+                np.minimum(level + grid_pass.reach * spacing, high),
+            )
+            grid, spacing, choice = _grid(bottom, top, level, min(grid_pass.points, points))
             highest = pressure_at(problem.network.gas, top[region.ends.T], offset, gauge)
-            between.numbers[SLACK] = (spacing[region.ends.T] / highest**2).max(axis=0) / 4
-            between.numbers[PENALTY] = step.stiffness * price
+            batch.numbers[SLACK] = (spacing[region.ends.T] / highest**2).max(axis=0) / 4
+            batch.numbers[PENALTY] = grid_pass.stiffness * price
             room, singles, doubles = elimination.tables(grid.shape[1], len(lanes))
-            pricing = self._charted if step.charted else self._exact
-            pricing.table(between, grid.astype(np.float32), doubles.ravel())
+            pricing = self._charted if grid_pass.charted else self._exact
+            pricing.table(batch, grid.astype(np.float32), doubles.ravel())
             if slopes:
                 singles[:] = region.paid(slopes.pressure, state.offset[:, lanes], grid)
             elimination.minimise(room, grid.shape[1], choice)
-            level = grid[np.arange(len(own))[:, None], choice, np.arange(len(lanes))]
+            level = grid[np.arange(len(supernodes))[:, None], choice, np.arange(len(lanes))]
 
-        levels[own] = level[:, :count]
+        levels[supernodes] = level[:, :count]
         pressure, squeeze = reduction.pressure(state, levels), state.squeeze[free].sum(axis=0)
         grid = np.ascontiguousarray(level[:, None], np.float32 if rounds[-1].charted else float)
-        chosen = Choice(*(part[:, :count] for part in pricing.choose(between, grid)))
+        chosen = LinkOptions(*(part[:, :count] for part in pricing.choose(batch, grid)))
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
         amounts = pressure, trials.supply, state.pipe_flow, state.flow
         paid = sum(price @ amount for price, amount in zip(slopes, amounts, strict=True)) if slopes else 0.0
@@ -157,9 +160,9 @@ class _Region:
         """Return what the pressures cost at these prices for each node: supernodes × points, and then the trials."""
         reduction, paid = self._reduction, np.zeros(grid.shape)
         nodes = np.flatnonzero((prices != 0) & np.isin(reduction.supernode, self.supernodes))
-        own, gas = np.searchsorted(self.supernodes, reduction.supernode[nodes]), reduction.problem.network.gas
-        pressures = pressure_at(gas, grid[own], offset[nodes, None], reduction.gauge[nodes, None])
-        np.add.at(paid, own, prices[nodes, None, None] * pressures)
+        rows, gas = np.searchsorted(self.supernodes, reduction.supernode[nodes]), reduction.problem.network.gas
+        pressures = pressure_at(gas, grid[rows], offset[nodes, None], reduction.gauge[nodes, None])
+        np.add.at(paid, rows, prices[nodes, None, None] * pressures)
         return paid.reshape(-1, grid.shape[2])
 
 
@@ -177,12 +180,12 @@ def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, 
     spacing = (top - bottom) / (points - 1)
     grid = bottom[:, None] + spacing[:, None] * np.arange(points)[:, None]
     nearest = indices(np.fmin(np.fmax((level - bottom) / np.maximum(spacing, 1e-9) + 0.5, 0), points - 1))
-    own, trial = np.nonzero((nearest > 0) & (nearest < points - 1))
-    grid[own, nearest[own, trial], trial] = level[own, trial]
+    supernode, trial = np.nonzero((nearest > 0) & (nearest < points - 1))
+    grid[supernode, nearest[supernode, trial], trial] = level[supernode, trial]
     return np.ascontiguousarray(grid), spacing, nearest
 
 
-def _merged(start: Point, links: Array, chosen: Choice) -> tuple[Array, Array]:
+def _merged(start: Point, links: Array, chosen: LinkOptions) -> tuple[Array, Array]:
     count = chosen.mode.shape[1]
     mode, units = np.tile(start.mode[:, None], count), np.zeros((len(start.mode), count))
     units[: len(start.units)] = start.units[:, None]
@@ -190,12 +193,12 @@ def _merged(start: Point, links: Array, chosen: Choice) -> tuple[Array, Array]:
     return mode, units[: len(start.units)]
 
 
-TRIES = 8
+MAX_PRICE_UPDATES = 8
 FIRST_STEP, BREACH = 0.02, 5.0  # of a charge, and the price of a rule that stays broken; in typical station costs
 
 
 class RulePrices:
-    """Remembers what it took to keep each rule, as the next call's start."""
+    """The prices that make the DP keep the `ChoiceRows`. Those of one call are the start of the next."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.rules is not None
@@ -208,13 +211,13 @@ class RulePrices:
         tariff = trials.tariff or Tariff.plain(problem)
         charge = np.repeat(self._last / 2, trials.flow.shape[1], axis=1)
         step, side = np.maximum(np.abs(charge) / 2, FIRST_STEP * problem.typical_cost), np.zeros(charge.shape)
-        for attempt in range(TRIES):
+        for attempt in range(MAX_PRICE_UPDATES):
             unit, mode = np.split(rules.matrix.T @ charge, [problem.stations])
             charged = tariff._replace(unit=tariff.unit + unit, mode=tariff.mode + mode.reshape(len(joined), 3, -1))
             outcome = dp(replace(trials, tariff=charged))
             counted = rules.matrix @ _choices(problem, outcome, np.ones(len(joined)))
             excess = counted - counted.clip(rules.low[:, None] - 1e-9, rules.high[:, None] + 1e-9)
-            if not excess.any() or attempt == TRIES - 1:
+            if not excess.any() or attempt == MAX_PRICE_UPDATES - 1:
                 break
             step *= np.where(excess * side > 0, 2.0, np.where(excess * side < 0, 0.3, 1.0))
             side = np.sign(excess)

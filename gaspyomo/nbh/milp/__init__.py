@@ -1,1 +1,1 @@
-"""The step of the search that proposes modes by mixed-integer linear programs; start at `proposals.py`."""
+"""MILPs that propose modes, for networks in which hardly any random setting works. Start at `proposals.py`."""

@@ -1,11 +1,8 @@
-"""The network as a mixed-integer linear program that is honest near a reference point.
+"""The network as a MILP that is nearly exact near a reference point.
 
-A pipe is a mixture of points on its curve, and a running station one of sampled ways to run. A mixture can cheat, but
-by no more than its spread allows. So the spread round the reference has a price, and no binaries are needed for it.
-
-Limits on a difference of pressures. They are curved in the potentials, and taken by tangents at a point.
-
-Sampled ways to run a station, priced as the DP prices them.
+A pipe is a convex combination of points on its curve, and a running station one of sampled duties. The error of such a
+combination is bounded by its spread. So the spread round the reference is penalised, and it needs no binaries. Limits
+on a difference of pressures are curved in the potentials, and are taken by their tangents.
 """
 
 from dataclasses import dataclass, replace
@@ -13,70 +10,82 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import intake_ranges
-from gaspyomo.nbh.arrays.linear_model import BACKWARD, FLOW, FORWARD, RATIO, Frame, Limits
-from gaspyomo.nbh.arrays.points import Point, Trials, check
-from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED, Array, Problem
-from gaspyomo.nbh.dp.tables import Between, Pricing
+from gaspyomo.nbh.arrays.linear_model import BACKWARD, FLOW, FORWARD, RATIO, FeasibleRanges, LinearModel
+from gaspyomo.nbh.arrays.points import Point, Trials, check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED, Problem
+from gaspyomo.nbh.dp.tables import LinkBatch, LinkPricer
 from gaspyomo.network.physics.gas import pressure_loss
 
-LEAST_TANGENT_PRESSURE = 0.1  # bar, at which a tangent is taken
+MIN_TANGENT_PRESSURE = 0.1  # bar, at which a tangent is taken
 
 
-def add_drops(frame: Frame, point: Point) -> None:
+def add_drops(linear: LinearModel, point: Point) -> None:
     """Add the rows of active regulators, closed valves and fixed losses."""
-    problem, limits, gas = frame.limits.problem, frame.limits, frame.limits.problem.network.gas
-    links, p_in, p_out = np.arange(len(problem.allowed)), *point.pressure[problem.ends].clip(LEAST_TANGENT_PRESSURE)
-    suction, discharge = problem.inside(links, point.flow, p_in, p_out)
+    problem, limits, gas = linear.limits.problem, linear.limits, linear.limits.problem.network.gas
+    links, p_in, p_out = np.arange(len(problem.allowed)), *point.pressure[problem.ends].clip(MIN_TANGENT_PRESSURE)
+    suction, discharge = problem.suction_and_discharge(links, point.flow, p_in, p_out)
     lost, regulators = (p_in - suction) + (discharge - p_out), links[problem.stations :]
     regulators = regulators[limits.possible[regulators, ACTIVE]]
-    least, most = (problem.attribute(*key) + lost for key in (("dp_min", 0.0), ("dp_max", np.inf)))
-    _add_drop(frame, point, regulators, ACTIVE, least[regulators], most[regulators])
+    min_drop, max_drop = (problem.attribute(*key) + lost for key in (("dp_min", 0.0), ("dp_max", np.inf)))
+    _add_drop(linear, point, regulators, ACTIVE, min_drop[regulators], max_drop[regulators])
     for name, way, usual in (("ratio_min", 1, 0.0), ("ratio_max", -1, 1.0)):
         ratio = problem.attribute(name, usual)
-        at = regulators[ratio[regulators] != usual]
-        lowered = gas.potential(ratio[at] * p_in[at]) / gas.potential(p_in[at]) if gas.real else ratio[at] ** 2
-        frame.require(at, ACTIVE, -way * lowered, way, np.zeros(len(at)))
-    valves = links[limits.possible[links, CLOSED]]
-    _add_drop(frame, point, valves, CLOSED, -problem.gap_max[valves], problem.gap_max[valves])
-    for mode, way in ((FORWARD, 1), (BACKWARD, -1)):
-        at = len(links) + np.flatnonzero(limits.possible[len(links) :, mode])
-        loss = way * problem.pipe_loss[limits.switches[at]]
-        _add_drop(frame, point, at, mode, loss, loss)
-
-
-def _add_drop(frame: Frame, point: Point, switches: Array, mode: int, least: Array, most: Array) -> None:
-    """Add least ≤ p_in − p_out ≤ most, where that can bind. A tangent errs least if it is taken too high."""
-    arcs, (inlet, outlet) = frame.limits.switches[switches], frame.limits.boxes[:FLOW, :, switches, mode]
-    root = np.sqrt(frame.contraction.weight[arcs])
-    outlet, (p_in, p_out) = root * outlet, point.pressure[frame.contraction.ends[:, arcs]]
-    for way, drop, binds in ((1, least, inlet[0] - outlet[1] < least), (-1, most, inlet[1] - outlet[0] > most)):
-        at = np.flatnonzero(binds)
-        low, high = np.maximum(outlet[0], inlet[0] - drop)[at], np.minimum(outlet[1], inlet[1] - drop)[at]
-        below = (
-            np.maximum(root * p_out, p_in - drop)[at]
-            .clip(low, high)
-            .clip(LEAST_TANGENT_PRESSURE - drop[at].clip(max=0))
+        members = regulators[ratio[regulators] != usual]
+        lowered = (
+            gas.potential(ratio[members] * p_in[members]) / gas.potential(p_in[members])
+            if gas.real
+            else ratio[members] ** 2
         )
-        above = below + drop[at]
-        slope, weight, rest = below / above, root[at] ** 2, drop[at] * below
-        if (gas := frame.limits.problem.network.gas).real:
-            slope = slope * gas.packing(below / root[at]) / gas.packing(above)
-            rest = slope * gas.potential(above) - weight * gas.potential(below / root[at])
-        frame.require(switches[at], mode, way * slope, -way * weight, way * rest)
+        linear.require(members, ACTIVE, -way * lowered, way, np.zeros(len(members)))
+    valves = links[limits.possible[links, CLOSED]]
+    _add_drop(linear, point, valves, CLOSED, -problem.gap_max[valves], problem.gap_max[valves])
+    for mode, way in ((FORWARD, 1), (BACKWARD, -1)):
+        members = len(links) + np.flatnonzero(limits.possible[len(links) :, mode])
+        loss = way * problem.pipe_loss[limits.switches[members]]
+        _add_drop(linear, point, members, mode, loss, loss)
+
+
+def _add_drop(linear: LinearModel, point: Point, switches: Array, mode: int, min_drop: Array, max_drop: Array) -> None:
+    """Add least ≤ p_in − p_out ≤ most, where that can bind. A tangent errs least if it is taken too high."""
+    arcs, (inlet, outlet) = linear.limits.switches[switches], linear.limits.boxes[:FLOW, :, switches, mode]
+    root = np.sqrt(linear.contraction.weight[arcs])
+    outlet, (p_in, p_out) = root * outlet, point.pressure[linear.contraction.ends[:, arcs]]
+    for way, drop, binds in (
+        (1, min_drop, inlet[0] - outlet[1] < min_drop),
+        (-1, max_drop, inlet[1] - outlet[0] > max_drop),
+    ):
+        binding = np.flatnonzero(binds)
+        low, high = np.maximum(outlet[0], inlet[0] - drop)[binding], np.minimum(outlet[1], inlet[1] - drop)[binding]
+        below = (
+            np.maximum(root * p_out, p_in - drop)[binding]
+            .clip(low, high)
+            .clip(MIN_TANGENT_PRESSURE - drop[binding].clip(max=0))
+        )
+        above = below + drop[binding]
+        slope, weight, rest = below / above, root[binding] ** 2, drop[binding] * below
+        gas = linear.limits.problem.network.gas
+        if gas.real:
+            slope = slope * gas.density_factor(below / root[binding]) / gas.density_factor(above)
+            rest = slope * gas.potential(above) - weight * gas.potential(below / root[binding])
+        linear.require(switches[binding], mode, way * slope, -way * weight, way * rest)
 
 
 INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's domain
-EVERY = 7  # of its lifts, so many make one step of the outline that is kept
-LEAST_PRESSURE = 0.1  # bar
-LEAST_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
+OUTLINE_STRIDE = 7  # of its lifts, so many make one step of the outline that is kept
+MIN_PRESSURE = 0.1  # bar
+MIN_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
 INSIDE, NEAR = 2e-3, 0.03  # distances from the domain that a sample may have: on the grid, and round a known point
 STIFFNESS = 30.0  # the price of that distance, in units of the price of lift
 STEPS = np.array([-1.0, -0.25, 0.0, 0.25, 1.0])  # round a known point, as shares of the reach
 
 
 class Samples(NamedTuple):
-    """`units` is as in a `Point`. `merit` is the cost with the priced `distance` from the domain."""
+    """Duties of stations.
+
+    `units` is as in a `Point`, and `merit` is the cost with the priced `distance` from the map.
+    """
 
     station: Array
     units: Array
@@ -89,18 +98,21 @@ class Samples(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list["Samples"]) -> "Samples":
-        found = np.hstack([np.zeros((len(cls._fields), 0)), *map(np.array, parts)])
-        return cls(*found[:2].astype(int), *found[2:])
+        table = np.hstack([np.zeros((len(cls._fields), 0)), *map(np.array, parts)])
+        return cls(*table[:2].astype(int), *table[2:])
 
     def at(self, which: Array) -> "Samples":
         return Samples(*(part[which] for part in self))
 
 
 class Sampler:
-    """The stations in the mask `runs` do so within `boxes`: inlet, outlet and flow × low and high × stations."""
+    """Samples the duties of the stations in the mask `runs`, priced as the DP prices them.
+
+    `boxes` limits them: inlet, outlet and flow × low and high × stations.
+    """
 
     def __init__(self, problem: Problem, runs: Array, boxes: Array, like: Point) -> None:
-        self._problem, self._boxes, self._pricing = problem, boxes, Pricing(problem)
+        self._problem, self._boxes, self._pricing = problem, boxes, LinkPricer(problem)
         self._trials = Trials.of(problem, like)
         self._trials.allowed[:, ACTIVE + 1 :] = False
         self.grid = Samples.joined([self._scan(station) for station in np.flatnonzero(runs).tolist()])
@@ -108,68 +120,69 @@ class Sampler:
     def around(self, station: int, centre: Array, reach: float) -> Samples:
         """Return samples near an inlet pressure, an outlet pressure and a flow. `reach` is relative."""
         p_in, p_out, flow = centre
-        scale, lift, more = np.meshgrid(STEPS[::2], STEPS, STEPS)
+        scale, lift, flow_step = np.meshgrid(STEPS[::2], STEPS, STEPS)
         scale = 1 + reach * scale / 2
         ratio = p_out / p_in + reach * lift * (abs(p_out / p_in - 1) + 0.05)
-        found = self._priced(station, p_in * scale, p_in * scale * ratio, flow * (1 + reach * more))
-        return found.at(found.distance < NEAR)
+        samples = self._priced(station, p_in * scale, p_in * scale * ratio, flow * (1 + reach * flow_step))
+        return samples.at(samples.distance < NEAR)
 
     def usual_flow(self) -> float:
         """Return a flow that is middling for the largest station."""
         stations, flow = self.grid.station, self.grid.flow
-        return float(max((np.median(flow[stations == own]) for own in set(stations.tolist())), default=0))
+        return float(max((np.median(flow[stations == station]) for station in set(stations.tolist())), default=0))
 
     def distances(self, point: Point) -> Array:
         """Return how far each station is from its domain, with the point's own units."""
         distances, (p_in, p_out) = np.zeros(len(point.units)), point.pressure[self._problem.ends]
         for station in np.flatnonzero(point.running).tolist():
-            found = self._priced(station, p_in[station], p_out[station], point.flow[station])
-            distances[station] = found.distance[np.abs(found.units - point.units[station]).argmin()]
+            samples = self._priced(station, p_in[station], p_out[station], point.flow[station])
+            distances[station] = samples.distance[np.abs(samples.units - point.units[station]).argmin()]
         return distances
 
     def _scan(self, station: int) -> Samples:
         """Return the outline of each way's domain at a few inlet pressures."""
         inlet, outlet, flows = self._boxes[:, :, station]
-        inlet = inlet.clip(LEAST_PRESSURE)
-        most = max(min(outlet[1] / inlet[0], self._top_ratio(station)) - 1, 1e-6)
-        least = min(max(outlet[0] / inlet[1] - 1, LEAST_LIFT), most)
-        lift = np.append(max(outlet[0] / inlet[1] - 1, 0.0), np.geomspace(least, most, LIFTS))[:, None]
+        inlet = inlet.clip(MIN_PRESSURE)
+        max_lift = max(min(outlet[1] / inlet[0], self._top_ratio(station)) - 1, 1e-6)
+        min_lift = min(max(outlet[0] / inlet[1] - 1, MIN_LIFT), max_lift)
+        lift = np.append(max(outlet[0] / inlet[1] - 1, 0.0), np.geomspace(min_lift, max_lift, LIFTS))[:, None]
         lowest, highest = (np.clip(end / (1 + lift), *inlet) for end in outlet)
         p_in = lowest + np.linspace(0, 1, INLETS)[:, None, None] * (highest - lowest)
         intakes = intake_ranges(self._problem, station, p_in).clip(*flows)
         low = np.maximum(intakes[0], intakes[1] / 50 + 1e-9)
         flow = low * (np.maximum(intakes[1], low) / low) ** np.linspace(0, 1, FLOWS)
         flow[..., :1] = intakes[0]
-        found = self._priced(station, p_in, p_in * (1 + lift), flow)
-        kept = found.at(_outline(found, (-1, LIFTS + 1, FLOWS)))
+        samples = self._priced(station, p_in, p_in * (1 + lift), flow)
+        kept = samples.at(_outline(samples, (-1, LIFTS + 1, FLOWS)))
         return kept.at(np.unique(np.array(kept), axis=1, return_index=True)[1])
 
     def _top_ratio(self, station: int) -> float:
         network = self._problem.network
-        own = network.stations[station]
-        gas = network.gas.packed(network.gas.packings()[1])
-        heads = (unit.box(gas).head[1] for unit in network.compressor_types if unit.id in own.types)
-        return float(gas.ratio(max(heads)) ** own.most_stages)
+        element = network.stations[station]
+        gas = network.gas.with_density_factor(network.gas.density_factors()[1])
+        heads = (unit.box(gas).head[1] for unit in network.compressor_types if unit.id in element.types)
+        return float(gas.ratio(max(heads)) ** element.max_stages)
 
     def _priced(self, station: int, *state: Array) -> Samples:
-        check()
+        check_deadline()
         pairs = zip(np.broadcast_arrays(*state), self._boxes[:, :, station], strict=True)
-        p_in, p_out, flow = given = np.array([np.maximum(part.clip(*box), 1e-9).reshape(1, -1) for part, box in pairs])
+        given = np.array([np.maximum(part.clip(*box), 1e-9).reshape(1, -1) for part, box in pairs])
+        p_in, p_out, flow = given
         penalty = STIFFNESS * self._problem.lift_price * (flow + self._problem.typical_cost / self._problem.lift_price)
-        found = self._pricing.options(*Between.at(self._problem, np.array([station]), given, self._trials, penalty))
-        units, cost, distance = (part[:, : flow.size] for part in found[2:])
+        options = self._pricing.options(*LinkBatch.at(self._problem, np.array([station]), given, self._trials, penalty))
+        units, cost, distance = (part[:, : flow.size] for part in options[2:])
         parts = station, units, p_in, p_out, flow, cost, cost + penalty * (distance - INSIDE).clip(0), distance
         return Samples.joined([Samples(*(part.ravel() for part in np.broadcast_arrays(*parts)))])
 
 
-def _outline(found: Samples, shape: tuple[int, int, int]) -> Array:
+def _outline(samples: Samples, shape: tuple[int, int, int]) -> Array:
     """Return a mask of the least, the middle and the most flow in each domain, at some lifts and at its corners."""
-    inside, flow = (found.distance < INSIDE).reshape(shape), found.flow.reshape(shape)
+    inside, flow = (samples.distance < INSIDE).reshape(shape), samples.flow.reshape(shape)
     rank, count = inside.cumsum(axis=2), inside.sum(axis=2, keepdims=True)
     lifts, is_used = np.arange(shape[1]), inside.any(axis=2)
-    kept = np.tile(lifts % EVERY == 0, (len(inside), 1))
-    least, most = (np.where(inside, way * flow, np.inf).min(axis=2) for way in (1, -1))
-    for extreme in (least, most, np.where(is_used, lifts, np.inf), np.where(is_used, -lifts, np.inf)):
+    kept = np.tile(lifts % OUTLINE_STRIDE == 0, (len(inside), 1))
+    lowest, highest = (np.where(inside, way * flow, np.inf).min(axis=2) for way in (1, -1))
+    for extreme in (lowest, highest, np.where(is_used, lifts, np.inf), np.where(is_used, -lifts, np.inf)):
         kept[np.arange(len(kept)), extreme.argmin(axis=1)] = True
     return (inside & kept[..., None] & ((rank == 1) | (rank == count) | (rank == (count + 1) // 2))).ravel()
 
@@ -178,7 +191,7 @@ def _outline(found: Samples, shape: tuple[int, int, int]) -> Array:
 # widths of the longer steps between them, where two tangents meet. Without those, the chords would overstate the loss.
 ON_CURVE, CORNERS = [0.002, 0.01, 0.04, 0.12, 0.3, 0.6, 1.0], {0.08: 0.04, 0.21: 0.09, 0.45: 0.15, 0.8: 0.2}
 MISS, MISS_PRICE = 0.1, 3.0  # how far a station may miss its samples' hull, which lies inside its domain
-SMALL_LIFT, LEAST_SIZE = 0.02, 0.03  # so that a station that idles still pays for its spread; in typical costs
+SMALL_LIFT, MIN_SIZE = 0.02, 0.03  # so that a station that idles still pays for its spread; in typical costs
 TOLL = 0.01  # for running at all, so that a station does not run where that only seems to be free
 NEGLIGIBLE = 1e-5  # of the squared pressure
 CIRCLING = 1.2  # of the whole supply: ranges know no limit to what could circle, but little of that is ever of use
@@ -186,7 +199,7 @@ CIRCLING = 1.2  # of the whole supply: ranges know no limit to what could circle
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Where the program is honest, and what it charges for spread."""
+    """The point at which a MILP is exact, and the penalty weights on spread round it."""
 
     point: Point
     duty: Array  # the inlet and outlet pressure and the flow at which each station last ran, or NaN: 3 × stations
@@ -196,17 +209,18 @@ class Reference:
 
 
 class Approximation:
-    """What all programs of one problem share."""
+    """What all MILPs of one problem share."""
 
-    def __init__(self, limits: Limits, like: Point) -> None:
-        self.problem, self.contraction = problem, contraction = limits.problem, limits.contraction(guide=True)
+    def __init__(self, limits: FeasibleRanges, like: Point) -> None:
+        problem = self.problem = limits.problem
+        contraction = self.contraction = limits.contraction(guide=True)
         runs, boxes = limits.possible[: problem.stations, ACTIVE], limits.boxes.copy()
         self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
         supply = min(problem.supply_max.clip(0).sum(), -problem.supply_min.clip(max=0).sum(), 1e6)
         forced = np.abs(np.clip(0.0, *limits.flow)).max(initial=0.0)
-        most = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
-        boxes[FLOW] = boxes[FLOW].clip(-most, most).round(6)
-        self.limits = replace(limits, flow=limits.flow.clip(-most, most).round(6), boxes=boxes)
+        max_flow = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
+        boxes[FLOW] = boxes[FLOW].clip(-max_flow, max_flow).round(6)
+        self.limits = replace(limits, flow=limits.flow.clip(-max_flow, max_flow).round(6), boxes=boxes)
         self._gas, self._pipes = problem.network.gas, contraction.curved_pipes
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
         self._level = self._gas.potential(limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0)) + 1.0
@@ -214,7 +228,7 @@ class Approximation:
 
     def reference(self, point: Point, pipe_price: float, station_price: float) -> Reference:
         """Return a reference at a point, with the same prices everywhere."""
-        prices = np.full(self.contraction.flows, pipe_price), np.full(self.problem.stations, station_price)
+        prices = np.full(self.contraction.flow_count, pipe_price), np.full(self.problem.stations, station_price)
         return self.moved(Reference(point, np.full((3, self.problem.stations), np.nan), *prices), point)
 
     def moved(self, reference: Reference, point: Point) -> Reference:
@@ -222,17 +236,17 @@ class Approximation:
         duty = np.array([*point.pressure[self.problem.ends], point.flow])[:, : self.problem.stations]
         return replace(reference, point=point, duty=np.where(point.running & (duty[2] > 0), duty, reference.duty))
 
-    def frame(self, limits: Limits, reference: Reference) -> Frame:
+    def linear(self, limits: FeasibleRanges, reference: Reference) -> LinearModel:
         """Return the program within these limits, but for the running stations."""
         problem = self.problem
         costs = np.zeros(problem.allowed.shape) if problem.tariff is None else problem.tariff.mode[..., 0].copy()
         costs[: problem.stations, ACTIVE] = 0.0  # the samples have it
-        frame = Frame(limits, self.contraction, costs)
+        linear = LinearModel(limits, self.contraction, costs)
         if (slopes := problem.tariff and problem.tariff.slopes) and slopes.supply.any():
-            frame.price_supplies(slopes.supply)
-        self._add_pipes(frame, reference)
-        add_drops(frame, reference.point)
-        return frame
+            linear.price_supplies(slopes.supply)
+        self._add_pipes(linear, reference)
+        add_drops(linear, reference.point)
+        return linear
 
     def samples(self, reference: Reference, stations: Array) -> Samples:
         """Return the samples of the stations in this mask."""
@@ -240,17 +254,17 @@ class Approximation:
         near = [self._sampler.around(station, reference.duty[:, station], reference.reach) for station in known]
         return Samples.joined([self._sampler.grid.at(stations[self._sampler.grid.station]), *near])
 
-    def add_stations(self, frame: Frame, reference: Reference, samples: Samples) -> Array:
+    def add_stations(self, linear: LinearModel, reference: Reference, samples: Samples) -> Array:
         """Make each running station a mixture of its samples, and return the samples' columns."""
-        problem, program, (p_in, p_out, flow) = self.problem, frame.program, reference.duty[:, samples.station]
+        problem, program, (p_in, p_out, flow) = self.problem, linear.program, reference.duty[:, samples.station]
         spread = ((samples.flow - flow) / np.maximum(flow, samples.flow)) ** 2 + (samples.p_in / p_in - 1) ** 2
-        lift, own = p_out / p_in - 1, samples.p_out / samples.p_in - 1
-        spread += ((own - lift) / (np.maximum(own, lift) + SMALL_LIFT)) ** 2
+        lift, sample_lift = p_out / p_in - 1, samples.p_out / samples.p_in - 1
+        spread += ((sample_lift - lift) / (np.maximum(sample_lift, lift) + SMALL_LIFT)) ** 2
         # A mixture of flow without lift and lift without flow would cost nothing, but does the work of both.
-        work = problem.lift_price * np.fmax(flow, samples.flow) * np.fmax(lift, own)
-        size = np.maximum(np.abs(samples.cost), work) + LEAST_SIZE * problem.typical_cost
+        work = problem.lift_price * np.fmax(flow, samples.flow) * np.fmax(lift, sample_lift)
+        size = np.maximum(np.abs(samples.cost), work) + MIN_SIZE * problem.typical_cost
         price = size * reference.station_price[samples.station] * np.nan_to_num(spread) + TOLL * problem.typical_cost
-        mixture, sums = program.columns(0, 1, samples.merit + price), program.rows(0, 0, (frame.running, -1))
+        mixture, sums = program.columns(0, 1, samples.merit + price), program.rows(0, 0, (linear.running, -1))
         values = np.array([self._gas.potential(samples.p_in), self._gas.potential(samples.p_out), samples.flow])
         program.add(sums[:, samples.station], mixture, values)
 
@@ -259,7 +273,7 @@ class Approximation:
         price = problem.typical_cost * (MISS_PRICE + reference.station_price / 2)
         misses = program.columns(0, MISS, np.broadcast_to(price, (2, *usual.shape)))
         program.add(sums[1:], misses, np.array([usual, -usual]))
-        program.add(program.rows(-np.inf, 0, (frame.mode[: problem.stations, ACTIVE], -MISS)), misses, 1)
+        program.add(program.rows(-np.inf, 0, (linear.mode[: problem.stations, ACTIVE], -MISS)), misses, 1)
         return mixture
 
     def errors(self, point: Point) -> tuple[Array, Array]:
@@ -267,17 +281,17 @@ class Approximation:
         contraction, pipes = self.contraction, self._pipes
         inlet, outlet = self._gas.potential(point.pressure[contraction.ends[:, pipes]])
         miss = inlet - contraction.weight[pipes] * outlet - self._loss(point.pipe_flow[pipes, None])[:, 0]
-        pipe_error = np.bincount(self._curved[self._curve], np.abs(miss) / self._level, contraction.flows)
+        pipe_error = np.bincount(self._curved[self._curve], np.abs(miss) / self._level, contraction.flow_count)
         return pipe_error, self._sampler.distances(point)
 
     def _loss(self, flow: Array) -> Array:
         """Return what the pipes whose flow varies lose, for pipes × flows."""
         return pressure_loss(self.contraction.k[self._pipes, None] * self.problem.laws.factors(flow, self._pipes), flow)
 
-    def _add_pipes(self, frame: Frame, reference: Reference) -> None:
+    def _add_pipes(self, linear: LinearModel, reference: Reference) -> None:
         """Pipes in series share one mixture. It is off their curve by at most k·(u − reference)²."""
-        contraction, program, pipes, flows = self.contraction, frame.program, self._pipes, frame.flow.at(self._pipes)
-        (low, high), centre = frame.ranges[:, self._curved, None], np.zeros((len(self._curved), 1))
+        contraction, program, pipes, flows = self.contraction, linear.program, self._pipes, linear.flow.at(self._pipes)
+        (low, high), centre = linear.ranges[:, self._curved, None], np.zeros((len(self._curved), 1))
         centre[self._curve, 0] = (reference.point.pipe_flow[pipes] - flows.offset) / flows.scale
         centre = centre.clip(low, high)
         step, half = (
@@ -292,8 +306,8 @@ class Approximation:
         weights = program.columns(0, used, (price[:, None] * (step**2 + half**2)).round(6))
         program.add(program.rows(np.ones(len(step)), 1)[:, None], weights, 1)
         program.add(program.rows(centre[:, 0], centre[:, 0], (self._curved, 1))[:, None], weights, -step)
-        own = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
-        below, middle, above = (self._loss(own + way * half[self._curve]) for way in (-1, 0, 1))
-        loss, (inlet, outlet) = 2 * middle - (below + above) / 2, frame.ends(pipes)
-        rows = frame.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+        pipe_flow = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
+        below, middle, above = (self._loss(pipe_flow + way * half[self._curve]) for way in (-1, 0, 1))
+        loss, (inlet, outlet) = 2 * middle - (below + above) / 2, linear.ends(pipes)
+        rows = linear.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)

@@ -1,9 +1,5 @@
-"""Centrifugal units: the paper's cubic map, and GasLib's biquadratic one.
+"""Centrifugal units, with the paper's cubic map or GasLib's biquadratic one, and fitting these to measured points."""
 
-Fit a compressor map to measured points by least squares.
-"""
-
-import logging
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -17,6 +13,7 @@ from pydantic import Field
 
 from gaspyomo.core.errors import InputError, require_ordered, suggestion
 from gaspyomo.core.fields import Number, Polynomial, Positive, Value, brief
+from gaspyomo.core.progress import logger
 from gaspyomo.network.physics.compressibility import polynomial
 from gaspyomo.network.physics.compressors import (
     MIN_EFFICIENCY,
@@ -28,8 +25,6 @@ from gaspyomo.network.physics.compressors import (
     rescaled,
 )
 from gaspyomo.network.physics.gas import GasState
-
-logger = logging.getLogger(__name__)
 
 NineNumbers = Annotated[tuple[Number, ...], Field(min_length=9, max_length=9)]
 
@@ -106,10 +101,11 @@ class CubicCompressor(_Centrifugal):
             return self.speed_max * np.sqrt(head / np.maximum(self.head_at(self.speed_max, load), 1e-9))
 
         for _ in range(2):  # Newton's method takes out the interpolation's error
-            miss, beside = (self.load_at(speed_at(at), unit_flow, density) - at for at in (load, load + 1e-7))
+            miss, beside = (self.load_at(speed_at(trial), unit_flow, density) - trial for trial in (load, load + 1e-7))
             load = np.clip(load + 1e-7 * miss / np.maximum(miss - beside, 1e-9), low, high)
-        turning = np.maximum(speed := speed_at(load), self.speed_min)
-        return speed, np.where((low < load) & (load < high), load, self.load_at(turning, unit_flow, density))
+        speed = speed_at(load)
+        running_speed = np.maximum(speed, self.speed_min)
+        return speed, np.where((low < load) & (load < high), load, self.load_at(running_speed, unit_flow, density))
 
     def speed_line(self, speed: float) -> Range:
         return self._load_range()
@@ -166,10 +162,10 @@ class BiquadraticCompressor(_Centrifugal):
 
     def locate(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         load = np.clip(unit_flow / density, *self._box.load)
-        return np.clip(self._turning(load, head), self.speed_min / self.speed_max, 1) * self.speed_max, load
+        return np.clip(self._speed_share(load, head), self.speed_min / self.speed_max, 1) * self.speed_max, load
 
     def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
-        return np.clip(self._turning(unit_flow / density, head), 0, 10) * self.speed_max, unit_flow / density
+        return np.clip(self._speed_share(unit_flow / density, head), 0, 10) * self.speed_max, unit_flow / density
 
     def speed_line(self, speed: float) -> Range:
         load = np.linspace(*self._box.load, 129)
@@ -178,7 +174,7 @@ class BiquadraticCompressor(_Centrifugal):
         first, last = (max(inside[0] - 1, 0), min(inside[-1] + 1, 128)) if len(inside) else (0, 128)
         return float(load[first]), float(load[last])
 
-    def _turning(self, load: Value, head: Value) -> Value:
+    def _speed_share(self, load: Value, head: Value) -> Value:
         """Return the speed that gives this head, as a share of the highest."""
         c, b, a = self._in_speed(self.head, load)
         # The root at which head rises with speed, in a form that also holds for a = 0.
@@ -210,7 +206,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-LIMITS = {"speed_rpm": 1e6, "flow_m3_s": 1e3, "head_kj_kg": 1e3, "efficiency": 1.0}  # beyond these, a unit is wrong
+POINT_COLUMNS = {
+    "speed_rpm": 1e6,
+    "flow_m3_s": 1e3,
+    "head_kj_kg": 1e3,
+    "efficiency": 1.0,
+}  # beyond these, a unit is wrong
 SAME_SPEED = 0.015  # relative: points this near in speed are on one line
 GOOD_FIT, POOR_FIT, POOR_EDGE = 0.01, 0.03, 0.05
 Fit = tuple[dict[str, Any], Value, Value]  # keys of the case file, and the map's head and efficiency at the points
@@ -237,7 +238,7 @@ def best_kind(points: Any) -> str:
         return "cubic"
     if len(_groups(x := flow / speed, SAME_SPEED)) < 4 or _has_ragged_edges(speed, x):
         return "biquadratic"
-    misses = (poly.polyval(x, _curve(x, y, 3)) / y - 1 for y in (head / speed**2, efficiency))
+    misses = (poly.polyval(x, _fit_polynomial(x, y, 3)) / y - 1 for y in (head / speed**2, efficiency))
     return "cubic" if max(np.abs(miss).max() for miss in misses) < GOOD_FIT else "biquadratic"
 
 
@@ -252,20 +253,20 @@ def _table(points: Any) -> "pd.DataFrame":
     try:
         given = pd.DataFrame(points)
     except (TypeError, ValueError):
-        raise InputError(f"the points should be a table with the columns {', '.join(LIMITS)}") from None
+        raise InputError(f"the points should be a table with the columns {', '.join(POINT_COLUMNS)}") from None
     headings, columns = [str(column).strip().lower() for column in given.columns], {}
-    for column, limit in LIMITS.items():
+    for column, limit in POINT_COLUMNS.items():
         if headings.count(column) != 1:
             raise InputError(f"the points need one column {column!r} (found {brief(list(given.columns))})")
         cells = given.iloc[:, headings.index(column)]
         columns[column] = values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         for row in np.flatnonzero(~((values > 0) & (values <= limit)))[:1]:
-            found = brief(cells.tolist()[row])
-            raise InputError(f"point {row + 1}: {column} should be above 0 and at most {limit:,.0f} (found {found})")
+            value = brief(cells.tolist()[row])
+            raise InputError(f"point {row + 1}: {column} should be above 0 and at most {limit:,.0f} (found {value})")
     return pd.DataFrame(columns, given.index)
 
 
-def _cubic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str) -> Fit:
+def _fit_cubic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str) -> Fit:
     x = flow / speed
     if len(_groups(x, 1e-3)) < 4:
         raise InputError("a cubic map needs points at four or more values of flow over speed")
@@ -275,12 +276,12 @@ def _cubic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str)
             "widest range; give surge and stonewall, or use kind='biquadratic'",
             name,
         )
-    heads, efficiencies = _curve(x, head / speed**2, 3), _curve(x, efficiency, 3)
+    heads, efficiencies = _fit_polynomial(x, head / speed**2, 3), _fit_polynomial(x, efficiency, 3)
     keys = {"surge": x.min(), "stonewall": x.max(), "head": heads, "efficiency": efficiencies}
     return keys, speed**2 * poly.polyval(x, heads), poly.polyval(x, efficiencies)
 
 
-def _biquadratic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str) -> Fit:
+def _fit_biquadratic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str) -> Fit:
     if len(lines := _speed_lines(speed)) < 3:
         raise InputError("a biquadratic map needs three or more speed lines, each with three or more flows")
     terms = poly.polyvander2d(flow, speed, (2, 2))
@@ -290,18 +291,18 @@ def _biquadratic(speed: Value, flow: Value, head: Value, efficiency: Value, name
         edge = [line[end(flow[line])] for line in lines]
         if (np.diff(flow[edge]) <= 0).any():
             raise InputError(f"the flow at {limit} should rise from each speed line to the next")
-        keys[limit] = _rising(flow[edge], (terms @ heads)[edge], flow.min(), flow.max())
+        keys[limit] = _fit_edge(flow[edge], (terms @ heads)[edge], flow.min(), flow.max())
     return keys, terms @ heads, terms @ efficiencies
 
 
-def _rising(x: Value, y: Value, low: float, high: float) -> Value:
+def _fit_edge(x: Value, y: Value, low: float, high: float) -> Value:
     """Return a parabola through an edge of the map, or a line where the parabola would turn back into the map."""
-    parabola = _curve(x, y, 2)
+    parabola = _fit_polynomial(x, y, 2)
     outside = np.concatenate([y.min() - poly.polyval([low], parabola), poly.polyval([high], parabola) - y.max()])
-    return parabola if (outside > -POOR_EDGE * y.max()).all() else _curve(x, y, 1)
+    return parabola if (outside > -POOR_EDGE * y.max()).all() else _fit_polynomial(x, y, 1)
 
 
-def _curve(x: Value, y: Value, degree: int) -> Value:
+def _fit_polynomial(x: Value, y: Value, degree: int) -> Value:
     return _least_squares(poly.polyvander(x, degree), y)
 
 
@@ -325,4 +326,7 @@ def _groups(values: Value, gap: float) -> list[Value]:
     return np.split(order, np.flatnonzero(np.diff(np.log(values[order])) > gap) + 1)
 
 
-FITS: dict[str, Callable[[Value, Value, Value, Value, str], Fit]] = {"cubic": _cubic, "biquadratic": _biquadratic}
+FITS: dict[str, Callable[[Value, Value, Value, Value, str], Fit]] = {
+    "cubic": _fit_cubic,
+    "biquadratic": _fit_biquadratic,
+}

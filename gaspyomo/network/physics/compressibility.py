@@ -1,9 +1,7 @@
-"""A law for z as the polynomials that the model, the search and the proofs all use. Units: bar.
+"""A law for z as the polynomials that the model, the search and the proofs all use. Pressures are in bar.
 
-With z₀ the compressibility at which each k is stated, the *packing* is z₀/z, and the *potential* Φ(p) = 2∫p·packing dp
-takes the place of p² in the pipe law.
-
-Polynomials in the pressure, with their exact range over an interval.
+z₀ is the compressibility at which each k is stated. The *density factor* is z₀/z, and the *potential* Φ(p) = 2∫p·z₀/z
+dp takes the place of p² in the pipe law. It is the pseudo-pressure of reservoir engineering.
 """
 
 import math
@@ -35,16 +33,18 @@ def polynomial(coefficients: Sequence[Value], x: Value) -> Value:
 class Curve:
     """A polynomial in p/`reach`, or a quotient of two. For numbers and arrays it is level outside 0 to `reach`."""
 
-    def __init__(self, reach: float, coefficients: Value, below: Value = None) -> None:
+    def __init__(self, reach: float, coefficients: Value, denominator: Value = None) -> None:
         self.reach, self.coefficients = reach, [float(coefficient) for coefficient in coefficients]
-        self._below = None if below is None else [float(each) for each in below]
+        self._denominator = None if denominator is None else [float(coefficient) for coefficient in denominator]
 
     def __call__(self, pressure: Value) -> Value:
         if isinstance(pressure, _NUMBERS):  # first, since the proofs ask for many
-            return self._at(0.0 if pressure < 0 else pressure / self.reach if pressure < self.reach else 1.0)
+            if pressure < 0:
+                return self._at(0.0)
+            return self._at(pressure / self.reach if pressure < self.reach else 1.0)
         if isinstance(pressure, np.ndarray):
-            found = self._at((pressure.astype(float) / self.reach).clip(0, 1))
-            return np.asarray(found, dtype=np.float32 if pressure.dtype == np.float32 else float)
+            values = self._at((pressure.astype(float) / self.reach).clip(0, 1))
+            return np.asarray(values, dtype=np.float32 if pressure.dtype == np.float32 else float)
         share = 1 / self.reach * pressure
         return self._at(share.clip(0, 1) if is_symbol(share) else share)
 
@@ -52,18 +52,18 @@ class Curve:
         """Return the least and the most value from one pressure to another."""
         if isinstance(low, np.ndarray) or isinstance(high, np.ndarray):
             first, last = self(low), self(high)
-            least, most = np.minimum(first, last), np.maximum(first, last)
-            for at, value in self._turns:
-                inside = np.where((low < at) & (at < high), value, first)
-                least, most = np.minimum(least, inside), np.maximum(most, inside)
-            return least, most
-        least, most = self(low), self(high)
-        if least > most:
-            least, most = most, least
-        for at, value in self._turns:
-            if low < at < high:
-                least, most = min(least, value), max(most, value)
-        return least, most
+            lowest, highest = np.minimum(first, last), np.maximum(first, last)
+            for turn, value in self._stationary_points:
+                inside = np.where((low < turn) & (turn < high), value, first)
+                lowest, highest = np.minimum(lowest, inside), np.maximum(highest, inside)
+            return lowest, highest
+        lowest, highest = self(low), self(high)
+        if lowest > highest:
+            lowest, highest = highest, lowest
+        for turn, value in self._stationary_points:
+            if low < turn < high:
+                lowest, highest = min(lowest, value), max(highest, value)
+        return lowest, highest
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -72,21 +72,23 @@ class Curve:
 
     def _at(self, x: Value) -> Value:
         value = polynomial(self.coefficients, x)
-        return value if self._below is None else value / polynomial(self._below, x)
+        return value if self._denominator is None else value / polynomial(self._denominator, x)
 
     @cached_property
-    def _turns(self) -> list[tuple[float, float]]:
+    def _stationary_points(self) -> list[tuple[float, float]]:
         """Where the slope may be 0, each with its value. A complex root adds a harmless point."""
-        above, below = self.coefficients, self._below or [1.0]
-        slope = poly.polysub(poly.polymul(poly.polyder(above), below), poly.polymul(above, poly.polyder(below)))
+        numerator, denominator = self.coefficients, self._denominator or [1.0]
+        slope = poly.polysub(
+            poly.polymul(poly.polyder(numerator), denominator), poly.polymul(numerator, poly.polyder(denominator))
+        )
         roots = poly.polyroots(slope) if len(slope) > 1 else np.zeros(0)
         inside = np.unique(roots.real[(roots.real > 0) & (roots.real < 1) & (np.abs(roots.imag) < 0.05)])
-        return [(at * self.reach, self._at(at)) for at in inside.tolist()]
+        return [(share * self.reach, self._at(share)) for share in inside.tolist()]
 
 
-CLOSE, CLOSE_ENOUGH = 1e-4, 3e-4  # relative misses of a fit: the aim, and the most that the highest degree may have
-CLOSE_IN_WEIGHT = 5e-4  # of the gas's weight, which is itself a small part of a pipe's law
-MOST_DEGREE = 14
+FIT_AIM, FIT_TOLERANCE = 1e-4, 3e-4  # relative misses of a fit: the aim, and the most that the highest degree may have
+WEIGHT_FIT_AIM = 5e-4  # of the gas's weight, which is itself a small part of a pipe's law
+MAX_DEGREE = 14
 STEEP = 0.02  # of `RealGas.incline`'s s, some 130 m; below it, `bend` is under 3·10⁻⁴ of the loss
 _POINTS = (1 - np.cos(np.linspace(0.01, np.pi, 64))) / 2  # shares of the reach, denser at the ends
 
@@ -105,19 +107,30 @@ class Incline(NamedTuple):
 
     def factors(self, p_in: tuple[Value, Value], p_out: tuple[Value, Value]) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·loss within these ranges."""
-        (least, most), (low, high) = self.inlet.between(*p_in), self.outlet.between(*p_out)
-        first, last = (self.bend.between(*p_in), self.bend.between(*p_out)) if self.bend else ((0, 0), (0, 0))
-        return low / most, high / least, (1 + last[0] - first[1]) / most, (1 + last[1] - first[0]) / least
+        (inlet_low, inlet_high), (outlet_low, outlet_high) = self.inlet.between(*p_in), self.outlet.between(*p_out)
+        bend_in, bend_out = (self.bend.between(*p_in), self.bend.between(*p_out)) if self.bend else ((0, 0), (0, 0))
+        return (
+            outlet_low / inlet_high,
+            outlet_high / inlet_low,
+            (1 + bend_out[0] - bend_in[1]) / inlet_high,
+            (1 + bend_out[1] - bend_in[0]) / inlet_low,
+        )
 
 
 class RealGas:
-    """`mean` is Φ/p², and `elasticity` is d(ln Φ)/d(ln p), which is 2 where z is constant."""
+    """A law for z, fitted up to the pressure `reach`.
 
-    def __init__(self, reach: float, packing: Value) -> None:
-        mean = packing / (1 + np.arange(len(packing)) / 2)
-        self.reach, self.packing, self.mean = reach, Curve(reach, packing), Curve(reach, mean)
-        self.elasticity = Curve(reach, 2 * packing, mean)
-        self._density_slope = Curve(reach, packing * (1 + np.arange(len(packing))))
+    Attributes:
+        density_factor: z₀/z.
+        mean: Φ/p².
+        elasticity: d(ln Φ)/d(ln p), which is 2 where z is constant.
+    """
+
+    def __init__(self, reach: float, density_factor: Value) -> None:
+        mean = density_factor / (1 + np.arange(len(density_factor)) / 2)
+        self.reach, self.density_factor, self.mean = reach, Curve(reach, density_factor), Curve(reach, mean)
+        self.elasticity = Curve(reach, 2 * density_factor, mean)
+        self._density_slope = Curve(reach, density_factor * (1 + np.arange(len(density_factor))))
         self._inclines: dict[float, Incline] = {}
 
     @classmethod
@@ -126,11 +139,12 @@ class RealGas:
         values = np.array([z(pressure) for pressure in (reach * _POINTS).tolist()])
         if not (values > 0.05).all():
             return None
-        packing, miss = _fit(z0 / values, CLOSE)
-        found = cls(reach, packing)
-        return found if miss <= CLOSE_ENOUGH and found._density_slope.extremes[0] > 0 else None
+        density_factor, miss = _fit(z0 / values, FIT_AIM)
+        real = cls(reach, density_factor)
+        return real if miss <= FIT_TOLERANCE and real._density_slope.extremes[0] > 0 else None
 
     def potential(self, pressure: Value) -> Value:
+        """Return Φ in bar²."""
         return pressure**2 * self.mean(pressure)
 
     def pressure_of(self, potential: Value) -> Value:
@@ -144,23 +158,28 @@ class RealGas:
             return pressure
         for _ in range(50):
             mean = self.mean(pressure)
-            pressure += (step := (root / mean**0.5 - pressure) * mean / self.packing(pressure))
+            step = (root / mean**0.5 - pressure) * mean / self.density_factor(pressure)
+            pressure += step
             if abs(step) <= 1e-6 * pressure:
                 break
         return pressure
 
     def potential_ratios(self, ratio: tuple[Value, Value], p_in: Value, p_out: Value) -> tuple[Value, Value]:
         """Return the range of Φ₂/Φ₁ for ranges of p₂/p₁, p₁ and p₂. For arrays."""
-        (first, last), (low, high) = self.mean.between(*p_in), self.mean.between(*p_out)
+        inlet_low, inlet_high = self.mean.between(*p_in)
+        outlet_low, outlet_high = self.mean.between(*p_out)
         powers = self.elasticity.between(np.minimum(p_in[0], p_out[0]), np.maximum(p_in[1], p_out[1]))
-        least, most = (pick(end ** powers[0], end ** powers[1]) for pick, end in zip(_PICKS, ratio, strict=True))
-        return np.maximum(least, ratio[0] ** 2 * low / last), np.minimum(most, ratio[1] ** 2 * high / first)
+        low = np.minimum(ratio[0] ** powers[0], ratio[0] ** powers[1])
+        high = np.maximum(ratio[1] ** powers[0], ratio[1] ** powers[1])
+        return np.maximum(low, ratio[0] ** 2 * outlet_low / inlet_high), np.minimum(
+            high, ratio[1] ** 2 * outlet_high / inlet_low
+        )
 
     @cached_property
     def weight(self) -> Curve:
         """By what factor a column of gas weighs more, against its Φ, than with the constant z₀."""
         pressures = self.reach * _POINTS
-        return Curve(self.reach, _fit(self.packing(pressures) ** 2 / self.mean(pressures), CLOSE_IN_WEIGHT)[0])
+        return Curve(self.reach, _fit(self.density_factor(pressures) ** 2 / self.mean(pressures), WEIGHT_FIT_AIM)[0])
 
     def incline(self, s: float) -> Incline:
         """Return the law of a pipe with s = 2g·rise/(z₀RT).
@@ -186,13 +205,10 @@ class RealGas:
         return np.sqrt(self.potential(pressures)), pressures
 
 
-_PICKS = np.minimum, np.maximum
-
-
 def _fit(values: Value, aim: float) -> tuple[Value, float]:
     """Return the polynomial of the least degree that is this close at the points, and its largest relative miss."""
     miss = math.inf
-    for degree in range(1, MOST_DEGREE + 1):
+    for degree in range(1, MAX_DEGREE + 1):
         fit = np.polynomial.Chebyshev.fit(_POINTS, values, degree, domain=(0, 1), w=1 / values)
         if (miss := float(np.abs(fit(_POINTS) / values - 1).max())) <= aim:
             break

@@ -1,14 +1,8 @@
-"""The kinds of compressor unit: the domain D of the paper's (4d).
+"""Compressor units: their domain, the D of the paper's (4d); their drives; and their cost, the g of (4a).
 
-A unit's state is its speed (rpm), its head (kJ/kg) and its *load*, a measure of throughput that
-each kind picks so that its domain is nearly a box. All that differs between kinds is in their classes, here
-and in `centrifugal.py`.
-
-What drives a compressor: what it takes for its shaft power, and what its site leaves of that. Units: kW, K, m.
-
-What a running station costs, in kW: the g of the paper's (4a).
-
-Where a unit runs for a given duty, how far that is from its domain, and how warm the gas gets.
+A unit's state is its speed (rpm), its head (kJ/kg) and its *load*. The load is a measure of throughput, which each kind
+picks so that its domain is nearly a box. All that differs between kinds is in their classes, here and in
+`centrifugal.py`. Powers are in kW, flows in kg/s and temperatures in K.
 """
 
 import math
@@ -133,8 +127,8 @@ class Compressor(Record, ABC):
 
     def head_range(self, gas: Gas) -> Range:
         """Return bounds on the head at any suction pressure."""
-        least, most = gas.packings()
-        return self.box(gas.packed(most)).head[0], self.box(gas.packed(least)).head[1]
+        least, most = gas.density_factors()
+        return self.box(gas.with_density_factor(most)).head[0], self.box(gas.with_density_factor(least)).head[1]
 
     def volumes(self, gas: GasState) -> Range:
         """Return the least and the most that one unit takes in, in m³/s."""
@@ -210,6 +204,7 @@ class Rotating(Compressor):
         return replace(self, power_max=(power,))
 
     def within(self, speed: Range | None, load: Range | None, power_limit: bool) -> Compressor:
+        """Return the type with another range of speeds, and perhaps no power limit."""
         low, high = speed if speed and speed[0] > 0 and math.isfinite(speed[1]) else (self.speed_min, self.speed_max)
         return replace(self, speed_min=low, speed_max=high, power_max=self.power_max if power_limit else None)
 
@@ -324,7 +319,7 @@ class Operation(NamedTuple):
 
 
 def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Value) -> Operation:
-    """Return the state of one unit that lifts `unit_flow` (kg/s) from `p_in` (bar) by `head` (kJ/kg)."""
+    """Return where a unit runs that lifts `unit_flow` (kg/s) from `p_in` (bar) by `head` (kJ/kg)."""
     local = gas.at(p_in)
     density = local.density(p_in)
     speed, load = unit.locate(unit_flow, density, head)
@@ -349,11 +344,6 @@ def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Val
 def discharge_temperature(gas: Gas, warming: Value, efficiency: Value) -> Value:
     """Return the temperature behind a unit, in K. `warming` is as `GasState.warming` gives it."""
     return gas.temperature * (1 + warming / efficiency)
-
-
-def overheating(gas: Gas, warming: Value, efficiency: Value, temperature_max: Value) -> Value:
-    """Return about the relative change of pressure that brings a unit down to this discharge temperature."""
-    return np.maximum(warming - most_warming(gas, temperature_max, efficiency), 0.0) / gas.exponent
 
 
 def most_warming(gas: Gas, temperature_max: Value, efficiency: Value) -> Value:

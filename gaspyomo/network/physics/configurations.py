@@ -8,8 +8,8 @@ from pydantic import PlainValidator
 
 from gaspyomo.core.fields import brief
 
-MOST_UNITS = 100  # in one station
-MOST_CONFIGURATIONS, MOST_STAGES = 100, 6
+MAX_UNITS = 100  # in one station
+MAX_CONFIGURATIONS, MAX_STAGES = 100, 6
 
 
 class Machine(NamedTuple):
@@ -49,34 +49,36 @@ def as_plain(configurations: tuple[Configuration, ...]) -> dict[str, list[list[s
 
 
 def _parsed(value: Any) -> tuple[Configuration, ...]:
-    if isinstance(value, list | tuple) and all(isinstance(each, Configuration) for each in value):
+    if isinstance(value, list | tuple) and all(isinstance(item, Configuration) for item in value):
         return tuple(value)
     if not isinstance(value, Mapping):
         raise ValueError('should map each id to its stages, such as {"serial": [["small"], ["large"]]}')
-    if len(value) > MOST_CONFIGURATIONS:
-        raise ValueError(f"has {len(value):,} entries, and the limit is {MOST_CONFIGURATIONS}")
-    found = tuple(Configuration(str(name), _stages(name, stages)) for name, stages in value.items())
-    if len({each.id for each in found if each.id}) < len(found):
+    if len(value) > MAX_CONFIGURATIONS:
+        raise ValueError(f"has {len(value):,} entries, and the limit is {MAX_CONFIGURATIONS}")
+    configurations = tuple(Configuration(str(name), _stages(name, stages)) for name, stages in value.items())
+    if len({configuration.id for configuration in configurations if configuration.id}) < len(configurations):
         raise ValueError("needs a different id for each")
-    return found
+    return configurations
 
 
 def _stages(name: object, stages: Any) -> tuple[tuple[str, ...], ...]:
     def is_filled(items: Any) -> bool:
         return isinstance(items, list | tuple) and len(items) > 0
 
-    if not is_filled(stages) or not all(is_filled(s) and all(type(t) in (str, int) for t in s) for s in stages):
+    if not is_filled(stages) or not all(
+        is_filled(stage) and all(type(unit) in (str, int) for unit in stage) for stage in stages
+    ):
         raise ValueError(f"should have a list of stages for {brief(name)}, each a list of compressor types")
-    if len(stages) > MOST_STAGES or sum(map(len, stages)) > MOST_UNITS:
-        raise ValueError(f"has more than {MOST_STAGES} stages or {MOST_UNITS} units in {brief(name)}")
+    if len(stages) > MAX_STAGES or sum(map(len, stages)) > MAX_UNITS:
+        raise ValueError(f"has more than {MAX_STAGES} stages or {MAX_UNITS} units in {brief(name)}")
     return tuple(tuple(map(str, stage)) for stage in stages)
 
 
 def _parsed_fleet(value: Any) -> tuple[tuple[str, str], ...]:
     if not isinstance(value, Mapping) or not all(type(name) in (str, int) for name in value.values()):
         raise ValueError('should map the name of each unit to its type, such as {"K1": "small", "K2": "large"}')
-    if len(value) > MOST_UNITS:
-        raise ValueError(f"has {len(value):,} units, and the limit is {MOST_UNITS}")
+    if len(value) > MAX_UNITS:
+        raise ValueError(f"has {len(value):,} units, and the limit is {MAX_UNITS}")
     return tuple((str(unit), str(name)) for unit, name in value.items())
 
 

@@ -1,6 +1,6 @@
-"""The laws of friction in a pipe. Units: kg/s, m, bar.
+"""Friction in pipes, and the pressure that is lost at one spot: in a resistor, or in the piping of a link.
 
-Pressure lost at one spot: in a resistor, or in the piping before and after a station or regulator.
+Units: kg/s, m, bar.
 """
 
 import math
@@ -14,8 +14,10 @@ from gaspyomo.core.units import ATMOSPHERE, standard_density
 from gaspyomo.network.physics.compressibility import is_symbol
 from gaspyomo.network.physics.gas import Gas
 
-REFERENCE = 1e7  # the Reynolds number at which a pipe's k is stated
-LAMINAR = 1035.0  # here 64/Re meets Colebrook's curve; below, the loss goes with the flow and not with its square
+REFERENCE_REYNOLDS = 1e7  # the Reynolds number at which a pipe's k is stated
+LAMINAR_REYNOLDS = (
+    1035.0  # here 64/Re meets Colebrook's curve; below, the loss goes with the flow and not with its square
+)
 BASE_TEMPERATURE = 288.15  # K, of the volumes in the flow equations
 Log = Callable[[Value], Value]
 
@@ -88,8 +90,10 @@ def reynolds_per_flow(gas: Gas, diameter: float) -> float:
 def resistance(gas: Gas, law: str, length: float, diameter: float, roughness: float, efficiency: float) -> float:
     """Return a pipe's k by a law. `roughness` is a share of the diameter; `efficiency` is a factor on the flow."""
     if law in EQUATIONS:
-        return EQUATIONS[law].k(gas, length, diameter, efficiency, REFERENCE / reynolds_per_flow(gas, diameter))
-    return gas.pipe_k(length, diameter, BY_REYNOLDS[law](REFERENCE, roughness, math.log10)) / efficiency**2
+        return EQUATIONS[law].k(
+            gas, length, diameter, efficiency, REFERENCE_REYNOLDS / reynolds_per_flow(gas, diameter)
+        )
+    return gas.pipe_k(length, diameter, BY_REYNOLDS[law](REFERENCE_REYNOLDS, roughness, math.log10)) / efficiency**2
 
 
 def varies(law: str) -> bool:
@@ -107,20 +111,22 @@ class Friction(NamedTuple):
 
     def size(self, flow: Value, log10: Log = np.log10) -> Value:
         """Return what takes the place of |flow|. Over |flow|, it falls as the flow grows; times the flow, it rises."""
-        size = (flow**4 + (LAMINAR / self.reynolds) ** 4) ** 0.25
+        size = (flow**4 + (LAMINAR_REYNOLDS / self.reynolds) ** 4) ** 0.25
         if self.law in EQUATIONS:
-            relative = (self.reynolds / REFERENCE * size) ** (1 / EQUATIONS[self.law].pressure - 2)
+            relative = (self.reynolds / REFERENCE_REYNOLDS * size) ** (1 / EQUATIONS[self.law].pressure - 2)
         else:
-            law, plain = BY_REYNOLDS[self.law], np.log10 if isinstance(self.roughness, np.ndarray) else math.log10
-            relative = law(self.reynolds * size, self.roughness, log10) / law(REFERENCE, self.roughness, plain)
+            law, numeric_log = BY_REYNOLDS[self.law], np.log10 if isinstance(self.roughness, np.ndarray) else math.log10
+            relative = law(self.reynolds * size, self.roughness, log10) / law(
+                REFERENCE_REYNOLDS, self.roughness, numeric_log
+            )
         return size * (1 - self.share + self.share * relative)
 
     def flow_of(self, square: Value) -> Value:
         """Return the flow for which flow·size is this."""
         flow = abs(square) ** 0.5
         for _ in range(100):
-            before, flow = flow, (abs(square) * flow / self.size(flow)) ** 0.5
-            if np.all(abs(flow - before) <= 1e-11 * flow):
+            previous, flow = flow, (abs(square) * flow / self.size(flow)) ** 0.5
+            if np.all(abs(flow - previous) <= 1e-11 * flow):
                 break
         return np.copysign(flow, square)
 
@@ -130,6 +136,8 @@ class Friction(NamedTuple):
         return np.maximum(np.minimum(by_slowest, high * self.size(high) - factor * low**2), 0.0)
 
 
+SYMBOLIC_ITERATIONS = 4  # a formula that is recorded cannot tell when it has converged
+MAX_ITERATIONS = 50
 TRICKLE = 1e-3  # kg/s; a fixed loss builds up over the first few times this flow
 NEARLY_NO_PRESSURE = 1e-9  # bar
 
@@ -144,23 +152,35 @@ class Loss(NamedTuple):
         """Return how far the pressure falls from `upstream`, by Darcy–Weisbach at the density there."""
         if isinstance(self.k, float) and not self.k:
             return self.fixed
-        return self.fixed + self.k / 2 * flow**2 / (upstream * gas.packing(upstream) + NEARLY_NO_PRESSURE)
+        return self.fixed + self.k / 2 * flow**2 / (upstream * gas.density_factor(upstream) + NEARLY_NO_PRESSURE)
 
     def upstream_of(self, gas: Gas, downstream: Value, flow: Value) -> Value:
         """Return the pressure that falls to `downstream`."""
         if isinstance(self.k, float) and not self.k:
             return downstream + self.fixed
         half = (downstream + self.fixed) / 2
-        found = half + (half**2 + self.k / 2 * flow**2) ** 0.5
-        is_recorded = is_symbol(found)  # and so cannot tell when it has settled
-        for _ in range(0 if not gas.real else 4 if is_recorded else 50 * (np.any(self.k) and np.isfinite(found).any())):
-            before, found = found, half + (half**2 + self.k / 2 * flow**2 / gas.packing(found)) ** 0.5
-            if not (is_recorded or np.any((found > before * (1 + 1e-6)) | (found < before * (1 - 1e-6)))):
-                break
-        return found
+        pressure = half + (half**2 + self.k / 2 * flow**2) ** 0.5
+        if not gas.real:
+            return pressure
+
+        def iterate(pressure: Value) -> Value:
+            return half + (half**2 + self.k / 2 * flow**2 / gas.density_factor(pressure)) ** 0.5
+
+        if is_symbol(pressure):
+            for _ in range(SYMBOLIC_ITERATIONS):
+                pressure = iterate(pressure)
+        elif np.any(self.k) and np.isfinite(pressure).any():
+            for _ in range(MAX_ITERATIONS):
+                previous = pressure
+                pressure = iterate(previous)
+                if not np.any((pressure > previous * (1 + 1e-6)) | (pressure < previous * (1 - 1e-6))):
+                    break
+        return pressure
 
 
-def inside(gas: Gas, inlet: Loss, outlet: Loss, flow: Value, p_in: Value, p_out: Value) -> tuple[Value, Value]:
+def suction_and_discharge(
+    gas: Gas, inlet: Loss, outlet: Loss, flow: Value, p_in: Value, p_out: Value
+) -> tuple[Value, Value]:
     """Return the suction and the discharge pressure of an active link with these losses."""
     return np.maximum(p_in - inlet.below(gas, p_in, flow), 0.01 * p_in), outlet.upstream_of(gas, p_out, flow)
 

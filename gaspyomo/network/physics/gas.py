@@ -24,7 +24,7 @@ Z_LAWS = {  # the keys that each needs, and the pressure up to which it holds
     "gerg2008": ((), 350.0),
     "polynomial": (("z_coefficients",), math.inf),
 }
-REACHES = 10, 20, 35, 50, 75, 100, 125, 150, 200, 250, 350, 500, 750, 1000  # bar, up to which a law may be fitted
+FIT_RANGES = 10, 20, 35, 50, 75, 100, 125, 150, 200, 250, 350, 500, 750, 1000  # bar, up to which a law may be fitted
 HEADROOM = 1.15  # above the highest p_max, for the losses behind a compressor
 
 
@@ -163,16 +163,19 @@ class Gas(Record, GasState):
         return {key: value for key, value in vars(self).items() if key != "real"}  # it is cheaper to fit than to send
 
     def up_to(self, pressure: float) -> "Gas":
-        """Return the gas with its law fitted for a network whose highest limit this is."""
-        needed = next((reach for reach in REACHES if reach >= HEADROOM * pressure), REACHES[-1])
+        """Return the gas with its law for z fitted up to this pressure in bar, and a margin."""
+        needed = next((reach for reach in FIT_RANGES if reach >= HEADROOM * pressure), FIT_RANGES[-1])
         reach = Gas.reach if self.z_law == "constant" else float(needed)
         return self if reach == self.reach else replace(self, reach=reach)
 
     def law(self) -> Callable[[float], float]:
         """Return z by the pressure, as the law itself has it."""
         if self.z_law == "papay":
-            critical, warm = self.pseudocritical_pressure or 0.0, self.pseudocritical_temperature or 0.0
-            return lambda pressure: papay(pressure / critical, self.temperature / warm)
+            critical_pressure, critical_temperature = (
+                self.pseudocritical_pressure or 0.0,
+                self.pseudocritical_temperature or 0.0,
+            )
+            return lambda pressure: papay(pressure / critical_pressure, self.temperature / critical_temperature)
         if self.z_law == "cnga":
             return lambda pressure: cnga(pressure, self.temperature, self.specific_gravity)
         if self.z_law == "gerg2008":
@@ -180,21 +183,21 @@ class Gas(Record, GasState):
         coefficients = self.z_coefficients if self.z_law == "polynomial" else None
         return lambda pressure: polynomial(coefficients or [self.compressibility], pressure)
 
-    def packing(self, pressure: Value) -> Value:
-        """Return z₀/z."""
-        return real.packing(pressure) if (real := self.real) else 1.0
+    def density_factor(self, pressure: Value) -> Value:
+        """Return z₀/z: how many times as dense the gas is at this pressure as with z₀."""
+        return real.density_factor(pressure) if (real := self.real) else 1.0
 
-    def packings(self, low: Value = 0.0, high: Value = math.inf) -> tuple[Value, Value]:
-        """Return the least and the most z₀/z between two pressures."""
-        return real.packing.between(low, high) if (real := self.real) else (1.0, 1.0)
+    def density_factors(self, low: Value = 0.0, high: Value = math.inf) -> tuple[Value, Value]:
+        """Return the lowest and the highest z₀/z between two pressures."""
+        return real.density_factor.between(low, high) if (real := self.real) else (1.0, 1.0)
 
-    def packed(self, packing: Value) -> GasState:
+    def with_density_factor(self, factor: Value) -> GasState:
         """Return the gas where z₀/z is this."""
-        return LocalGas(self.zrt / packing, self.exponent)
+        return LocalGas(self.zrt / factor, self.exponent)
 
     def at(self, pressure: Value) -> GasState:
         """Return the gas with the z at this pressure."""
-        return self.packed(real.packing(pressure)) if (real := self.real) else self
+        return self.with_density_factor(real.density_factor(pressure)) if (real := self.real) else self
 
     def density(self, pressure: Value) -> Value:
         """Return the density in kg/m³, with the z at this pressure."""
@@ -232,10 +235,10 @@ _GAUSS = np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
 def _fitted(gas: Gas) -> RealGas:
     """The fit ends below the gas's reach if the law does not get that far."""
     law = gas.law()
-    for reach in (reach for reach in reversed(REACHES) if reach <= gas.reach):
-        if found := RealGas.fitted(law, gas.compressibility, float(reach)):
-            return found
-    raise InputError(f"the z_law {gas.z_law!r} gives no gas below {REACHES[0]} bar at {gas.temperature:g} K")
+    for reach in (reach for reach in reversed(FIT_RANGES) if reach <= gas.reach):
+        if real := RealGas.fitted(law, gas.compressibility, float(reach)):
+            return real
+    raise InputError(f"the z_law {gas.z_law!r} gives no gas below {FIT_RANGES[0]} bar at {gas.temperature:g} K")
 
 
 def require_kelvin(temperature: float) -> None:

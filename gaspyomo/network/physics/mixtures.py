@@ -1,8 +1,6 @@
-"""A gas as mole fractions, and what follows from them.
+"""A gas as mole fractions, and what follows from them: molar mass, heating value, viscosity, and z by GERG-2008.
 
-GERG-2008 for a gas of given mole fractions. It is teqp's, or CoolProp's on platforms for which teqp has no wheel.
-
-CoolProp has wheels for all, but takes seconds to load. Densities are in mol/m³.
+GERG-2008 is teqp's. CoolProp stands in on platforms for which teqp has no wheel; it takes seconds to load.
 """
 
 import math
@@ -28,7 +26,7 @@ ALKANES = "butane", "pentane", "hexane", "heptane", "octane", "nonane", "decane"
 
 
 class Equation(ABC):
-    """The equation of state of one gas at a temperature in K. Pressures are in bar."""
+    """GERG-2008 for one gas at a temperature in K. Pressures are in bar, and densities in mol/m³."""
 
     def __init__(self, fractions: Mapping[str, float], temperature: float) -> None:
         self._names = [_library_name(name) for name in fractions]
@@ -115,7 +113,7 @@ class CoolProp(Equation):
 
 
 def equation(fractions: Mapping[str, float], temperature: float) -> Equation:
-    """Return it for these mole fractions by component, from the library that is installed."""
+    """Return GERG-2008 for these mole fractions by component, from the library that is installed."""
     library = Teqp if find_spec("teqp") else CoolProp
     return library(fractions, temperature)
 
@@ -131,6 +129,8 @@ NATURAL_GAS_VISCOSITY, HYDROGEN_VISCOSITY = 1.1e-5, 0.87e-5  # Pa s
 
 
 class Component(NamedTuple):
+    """One component of a natural gas."""
+
     molar_mass: float  # kg/kmol
     heat: float  # the lower heating value at 25 °C, in MJ/kmol
     critical_temperature: float  # K
@@ -204,8 +204,9 @@ class Mixture(dict[str, float]):
                 raise InputError(f"names {name} twice")
             shares[name], is_per_cent = _share(word, value), is_per_cent or "%" in str(value)
         total = math.fsum(shares.values())
-        if abs(total / (whole := 100 if is_per_cent or total > 10 else 1) - 1) > ROUNDING * (1 + 1e-9):
-            raise InputError(f"adds up to {total:.6g}, where the sum should be {'100 %' if whole > 1 else '1'}")
+        expected = 100 if is_per_cent or total > 10 else 1
+        if abs(total / expected - 1) > ROUNDING * (1 + 1e-9):
+            raise InputError(f"adds up to {total:.6g}, where the sum should be {'100 %' if expected > 1 else '1'}")
         total = 1.0 if abs(total - 1) < 1e-12 else total
         return cls({name: float(f"{share / total:.14g}") for name, share in shares.items() if share})
 
@@ -244,24 +245,24 @@ class Mixture(dict[str, float]):
     def blended(self, other: Mapping[str, float], share: float) -> "Mixture":
         """Return the mixture of which this share of the moles is the other."""
         shares = {name: (1 - share) * self.get(name, 0.0) + share * other.get(name, 0.0) for name in {**self, **other}}
-        return Mixture.of({name: own for name, own in shares.items() if own > 1e-14})
+        return Mixture.of({name: fraction for name, fraction in shares.items() if fraction > 1e-14})
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {100 * share:.14g} %" for name, share in self.items())
 
     @property
     def molar_mass(self) -> float:
-        """In kg/kmol."""
+        """The molar mass in kg/kmol."""
         return self._mean("molar_mass")
 
     @property
     def heating_value(self) -> float:
-        """The lower one, in MJ/kg."""
+        """The lower heating value in MJ/kg."""
         return self._mean("heat") / self.molar_mass
 
     @property
     def gross_heating_value(self) -> float:
-        """The higher one, in MJ/kg: with the heat of the water that condenses."""
+        """The higher heating value in MJ/kg, with the heat of the water that condenses."""
         water = math.fsum(share * WATERS.get(name, 0) for name, share in self.items())
         return self.heating_value + CONDENSATION * water / self.molar_mass
 
@@ -278,7 +279,7 @@ class Mixture(dict[str, float]):
 
     @property
     def viscosity(self) -> float:
-        """In Pa s, by Herning and Zipperer's rule for hydrogen in a natural gas."""
+        """The viscosity in Pa s, by Herning and Zipperer's rule for hydrogen in a natural gas."""
         hydrogen = self.get("hydrogen", 0.0)
         mass = hydrogen * COMPONENTS["hydrogen"].molar_mass
         light, heavy = math.sqrt(hydrogen * mass), math.sqrt(max((1 - hydrogen) * (self.molar_mass - mass), 0.0))
@@ -313,7 +314,7 @@ def _pairs(given: Any) -> Iterator[tuple[Any, Any]]:
     if isinstance(given, str) and len(given) < 2000:
         for pattern in _PARTS:
             if not re.sub(pattern, "", given).strip(" \t\n,;+"):
-                yield from ((found["name"], found["share"]) for found in re.finditer(pattern, given))
+                yield from ((match["name"], match["share"]) for match in re.finditer(pattern, given))
                 return
         if re.fullmatch(r"[^\W\d_][\w-]*", given.strip()):
             yield given, 1.0

@@ -6,9 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.local import LocalSolver, Solution
-from gaspyomo.nlp.program import Array, ColumnBounds, part_of
+from gaspyomo.nlp.program import ColumnBounds, part_of
 from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap, gas_blocks
 
 TIGHT = 1e-5  # scaled: a row this near to its limit binds
@@ -89,7 +90,7 @@ class Blocks:
         """Return a point with the values that the ties demand of the integers, once those in a mask are held."""
         lower, upper = (np.where(held, np.rint(x), side) for side in self.box[:2])
         reduced = self.nlp.presolve(lower, upper, x, np.append(self.ties, False))
-        return x if reduced is None else np.where(self.box.whole, x.clip(reduced.lower, reduced.upper), x)
+        return x if reduced is None else np.where(self.box.is_integer, x.clip(reduced.lower, reduced.upper), x)
 
     def alone(self, number: int, x: Array, relaxed: Solution | None) -> Part:
         """Return a network without its ties. A relaxation of the whole gives their prices, and holds its borders."""
@@ -106,7 +107,7 @@ class Blocks:
     def among(self, number: int, best: Solution) -> Part:
         """Return a network with all others held. Room that it leaves in a shared limit earns that limit's price."""
         program, rows = self.nlp.program, self._reaches[:, number]
-        limits = self.in_ties((self.owner == number) & ~self.box.whole) & (program.row_lower < program.row_upper)
+        limits = self.in_ties((self.owner == number) & ~self.box.is_integer) & (program.row_lower < program.row_upper)
         return self._part(number, best.x, rows, self._prices(best) * (limits & self._is_tight(best.x)))
 
     def _part(self, number: int, x: Array, rows: Array, prices: Array, held: Array | bool = False) -> Part:
@@ -114,7 +115,7 @@ class Blocks:
         moving = (own | ((self.owner < 0) & (self._uses.T @ rows > 0))) & ~np.asarray(held)
         program, columns = part_of(self.nlp.program, rows, prices, moving, np.flatnonzero(own))
         lower, upper = (np.where(moving, side, np.nan_to_num(x).clip(*self.box[:2])) for side in self.box[:2])
-        box = ColumnBounds(lower[columns], upper[columns], (self.box.whole & (moving | own))[columns], x[columns])
+        box = ColumnBounds(lower[columns], upper[columns], (self.box.is_integer & (moving | own))[columns], x[columns])
         return Part(self.layouts[number], LocalSolver(program), box, columns)
 
     def _prices(self, solution: Solution) -> Array:

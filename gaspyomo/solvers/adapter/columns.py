@@ -20,18 +20,19 @@ import pyomo.environ as pyo
 
 from gaspyomo.bounds.map_cells import heat_range
 from gaspyomo.core.errors import InputError
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built, require_constants
-from gaspyomo.model.links import ROWS
+from gaspyomo.model.links import DECISION_ROWS
 from gaspyomo.model.stations import MACHINES, machine_key
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, DecisionOptions, Problem
-from gaspyomo.nbh.dp.configurations import share
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, DecisionOptions, Problem
+from gaspyomo.nbh.dp.configurations import best_sharing
 from gaspyomo.network.checks import burners, growing_sources
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, fuel_gas, heat_rate, shaft_power
-from gaspyomo.network.physics.configurations import MOST_UNITS, Configuration
+from gaspyomo.network.physics.configurations import MAX_UNITS, Configuration
 from gaspyomo.nlp.program import bounds
 
 ABSENT = -1
@@ -129,12 +130,12 @@ class Machines:
             units = [self._network.compressor(station, machine.type) for machine in configuration.machines]
             if not x[self.chosen[number, position - 1]]:
                 x[heads], x[machines[2]] = 0.0, [unit.box(gas).efficiency[1] for unit in units]
-                x[z] = gas.compressibility / gas.packing(ends[0, number])
+                x[z] = gas.compressibility / gas.density_factor(ends[0, number])
                 continue
             setting = given.get(number) or _shared(problem, station, configuration, point.flow[number], ends[:, number])
             suctions = ends[0, number] * np.cumprod([1.0, *setting.ratios[:-1]])
             x[heads], densities = gas.at(suctions).head(np.array(setting.ratios)), gas.density(suctions)
-            x[z] = gas.compressibility / gas.packing(suctions[1 : len(z) + 1])
+            x[z] = gas.compressibility / gas.density_factor(suctions[1 : len(z) + 1])
             for at, (machine, unit) in enumerate(zip(configuration.machines, units, strict=True)):
                 flow, density = setting.flows[at], densities[machine.stage - 1]
                 speed, load = unit.locate(flow, density, x[heads[machine.stage - 1]])
@@ -150,7 +151,7 @@ def _shared(
     problem: Problem, station: Station, configuration: Configuration, flow: float, ends: Array
 ) -> ConfigurationValues:
     penalty = 20 * problem.lift_price * (abs(flow) + 1)
-    found = share(problem.network, station, configuration, max(flow, 0.0), ends, penalty)
+    found = best_sharing(problem.network, station, configuration, max(flow, 0.0), ends, penalty)
     return ConfigurationValues(found.flows, [None] * len(found.flows), found.ratios)
 
 
@@ -214,7 +215,7 @@ class Decisions:
 
 def _edited(block: pyo.Block) -> set[str]:
     found = set()
-    for name in ROWS:
+    for name in DECISION_ROWS:
         rows = dict(getattr(block, name, {}).items())
         for key, formula in built(block).formulas.get(name, {}).items():
             if key not in rows or not rows[key].active or rows[key].expr is not formula:
@@ -283,9 +284,9 @@ class Fuel:
         network, ranges = self._network, np.zeros((2, len(self.stations)))
         for position, number in enumerate(self.stations.tolist()):
             station = network.stations[number]
-            suction = math.inf if station.most_stages > 1 else float(problem.p_max[problem.ends[0, number]])
+            suction = math.inf if station.max_stages > 1 else float(problem.p_max[problem.ends[0, number]])
             duty = float(problem.flow_max[number]), suction
-            units = station.most_units if station.configurations else int(problem.units_max[number])
+            units = station.max_units if station.configurations else int(problem.units_max[number])
             each = np.array([heat_range(network.gas, unit, *duty) for unit in network.compressors(station)])
             ranges[:, position] = problem.allowed[number, ACTIVE] * units * np.array([each.min(), each.max()])
         least, most = fuel_gas(ranges, network.gas.fuel_value)
@@ -393,11 +394,11 @@ class ColumnMap:
         x[self.decisions.columns] = self.decisions.one_hot(problem.groups, point)
         p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
         x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
-        p_in, p_out = problem.inside(np.arange(len(p_in)), point.flow, p_in, p_out)
+        p_in, p_out = problem.suction_and_discharge(np.arange(len(p_in)), point.flow, p_in, p_out)
         x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
         x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
         suction, heat = np.where(point.running, p_in[:count], point.pressure[problem.ends[0, :count]]), np.zeros(count)
-        x[self.z] = gas.compressibility / gas.packing(suction)
+        x[self.z] = gas.compressibility / gas.density_factor(suction)
         x[self.head] = np.where(point.running, gas.at(suction).head(p_out[:count] / p_in[:count]), 0.0)
         for unit, at in problem.by_type(np.arange(count)):
             box, running, head = unit.box(gas), point.mode[at] == ACTIVE, x[self.head[at]]
@@ -460,8 +461,8 @@ class ColumnMap:
         forced = chosen & (lower[self.mode] > 0.5)
         possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
         units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
-        installed = np.array([station.most_units for station in network.stations])
-        units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MOST_UNITS, 0, units_max)))
+        installed = np.array([station.max_units for station in network.stations])
+        units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MAX_UNITS, 0, units_max)))
         allowed: Array = possible.copy()
         configurations = self.machines.allowed(lower, upper, units_min, units_max)
         allowed[: len(self.units), ACTIVE] &= np.where(

@@ -1,13 +1,6 @@
 """Compare a gas model with what `build_model` made, and show the DP as much of the difference as it can use.
 
 Nothing here decides what is feasible: Ipopt and the final check work on the whole model.
-
-Bring the DP's view up to date with a local optimum, for all of the model that it cannot see.
-
-The rows that the user added are priced by their multipliers, and a pipe with another law gets the resistance that it
-shows at that point. Then the DP agrees with the model there, to first order.
-
-Edits that plainly cannot be met, put into words for a solve that found no point.
 """
 
 import contextlib
@@ -23,42 +16,55 @@ from scipy import sparse
 
 from gaspyomo.bounds.infeasibility import Prover
 from gaspyomo.core.errors import InputError
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import NO_ROWS, built
 from gaspyomo.model.objective import station_cost
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import Array, Problem, Rules, Slopes, Tariff
-from gaspyomo.network.checks import parts
+from gaspyomo.nbh.arrays.problem import ChoiceRows, Problem, Slopes, Tariff
+from gaspyomo.network.checks import connected_parts
+from gaspyomo.network.elements import LINK_LIMITS, UNIT_LIMITS
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.gas import pressure_loss
 from gaspyomo.nlp.compiler import compile_formulas
 from gaspyomo.nlp.local import LocalSolver
-from gaspyomo.nlp.presolve import handed_over
+from gaspyomo.nlp.presolve import with_twin_bounds
 from gaspyomo.nlp.program import ColumnBounds, borders, bounds, starting_point
 from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap, gas_blocks
 from gaspyomo.solvers.adapter.objective import Reading, normalised
 from gaspyomo.solvers.adapter.rewrites import rewritten
 
-FELT = 1e-4  # of a typical station's cost: a price that moves less over a variable's size is noise
-MOST_RESISTANCE = 1e6  # times the pipe's own, for one that holds a pressure at no flow
+NOTICEABLE = 1e-4  # of a typical station's cost: a price that moves less over a variable's size is noise
+MAX_RESISTANCE_FACTOR = 1e6  # times the pipe's own, for one that holds a pressure at no flow
 
 
-class Guide:
-    """Fulfils `reduced.protocols.Guide`.
+class LagrangianGuide:
+    """A `ModelGuide`: it brings the DP's problem up to date with a local optimum, for all that the DP cannot see.
+
+    The user's rows are priced by their multipliers, and a pipe with another law gets the resistance that it shows at
+    that point. The DP then agrees with the model there, to first order.
 
     Args:
         priced: A mask of the rows to price, with the objective.
-        lawless: A mask of the pipes whose own equation is gone.
+        has_other_law: A mask of the pipes whose own equation is gone.
         tied: A mask of the nodes whose supply follows from other variables, so that no cycle can move it.
     """
 
-    def __init__(self, layout: ColumnMap, nlp: LocalSolver, priced: Array, lawless: Array, tied: Array) -> None:
-        self._layout, self._nlp, self._priced, self._lawless, self._tied = layout, nlp, priced, lawless, tied
+    def __init__(self, layout: ColumnMap, nlp: LocalSolver, priced: Array, has_other_law: Array, tied: Array) -> None:
+        self._layout, self._nlp, self._priced, self._has_other_law, self._tied = (
+            layout,
+            nlp,
+            priced,
+            has_other_law,
+            tied,
+        )
 
     def at(self, problem: Problem, point: Point) -> Problem:
         """Return the view that agrees with the model at a point that Ipopt left."""
-        if self._lawless.any():
-            problem = replace(problem, pipe_k=np.where(self._lawless, self._resistance(problem, point), problem.pipe_k))
+        if self._has_other_law.any():
+            problem = replace(
+                problem, pipe_k=np.where(self._has_other_law, self._resistance(problem, point), problem.pipe_k)
+            )
         if self._tied.any():
             low, high = (np.where(self._tied, point.supply, side) for side in (problem.supply_min, problem.supply_max))
             problem = replace(problem, supply_min=low, supply_max=high)
@@ -73,9 +79,9 @@ class Guide:
         factors *= self._priced
 
         def slopes_at(x: Array) -> tuple[Array, sparse.csr_array]:
-            (rows, columns, slopes), (stations, own, costs) = self._nlp.slopes(x), self._costs.slopes(x)
+            (rows, columns, slopes), (stations, cost_columns, costs) = self._nlp.slopes(x), self._costs.slopes(x)
             lagrangian = np.bincount(columns, slopes * factors[rows], len(x))
-            return lagrangian, sparse.csr_array((costs, (stations, own)), (problem.stations + 1, len(x)))[:-1]
+            return lagrangian, sparse.csr_array((costs, (stations, cost_columns)), (problem.stations + 1, len(x)))[:-1]
 
         # A station that is off has no slopes, so its weight is read where it runs.
         used = np.isin(np.arange(len(x)), self._costs.slopes(x)[1])
@@ -85,9 +91,9 @@ class Guide:
         weights = costs @ (lagrangian * inner) / np.maximum(costs.multiply(costs) @ inner, 1e-300)
         lagrangian, costs = slopes_at(x)
         rest = np.append(lagrangian - costs.T @ weights.clip(min=0), 0.0)
-        felt = FELT * problem.typical_cost * np.abs(weights).sum() / max(len(weights), 1)
+        felt = NOTICEABLE * problem.typical_cost * np.abs(weights).sum() / max(len(weights), 1)
         rest[:-1] *= np.abs(rest[:-1]) * program.size > felt
-        slopes = Slopes(*(rest[at] for at in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
+        slopes = Slopes(*(rest[columns] for columns in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
         exact = Tariff(weights, rest[layout.units, None], rest[layout.mode][..., None], slopes)
         return normalised(problem, exact if any(map(np.any, slopes)) else exact._replace(slopes=None))
 
@@ -95,23 +101,25 @@ class Guide:
     def _costs(self) -> LocalSolver:
         block, network = self._layout.block, self._layout.network
         return LocalSolver(
-            compile_formulas((station_cost(block, network, s) for s in network.stations), self._nlp.program)
+            compile_formulas((station_cost(block, network, station) for station in network.stations), self._nlp.program)
         )
 
     def _resistance(self, problem: Problem, point: Point) -> Array:
         inlet, outlet = problem.network.gas.potential(point.pressure[problem.pipe_ends])
-        fall, flow, own = inlet - problem.climb[0] * outlet, point.pipe_flow, self._layout.problem.pipe_k
+        fall, flow, stated_k = inlet - problem.climb[0] * outlet, point.pipe_flow, self._layout.problem.pipe_k
         stretch = problem.climb[1] * problem.laws.factors(flow)
         shown = fall / pressure_loss(stretch, np.where(np.abs(flow) < 1e-6, np.copysign(1e-6, fall), flow))
-        is_idle = np.abs(fall) + own * flow**2 < 1e-5 * inlet
-        return np.where(is_idle, own, shown.clip(own / MOST_RESISTANCE, own * MOST_RESISTANCE))
+        is_idle = np.abs(fall) + stated_k * flow**2 < 1e-5 * inlet
+        return np.where(
+            is_idle, stated_k, shown.clip(stated_k / MAX_RESISTANCE_FACTOR, stated_k * MAX_RESISTANCE_FACTOR)
+        )
 
 
 FREE = -np.inf, np.inf
 
 
 class Edits:
-    """`lower` and `upper` are the variables' bounds with those that the user wrote as constraints."""
+    """The user's edits of a model. `lower` and `upper` are the columns' bounds, with those written as constraints."""
 
     def __init__(self, layout: ColumnMap, nlp: LocalSolver, box: ColumnBounds | None = None) -> None:
         self._layout, self._nlp, program = layout, nlp, nlp.program
@@ -121,28 +129,28 @@ class Edits:
             for key, formula in rows.items()
             if name not in NO_ROWS
         }
-        own = set(map(id, formulas.values()))
+        built_formulas = set(map(id, formulas.values()))
         self._numbers = {id(row.expr): number for number, row in enumerate(program.constraints)}
         gone = {key: formula for key, formula in formulas.items() if id(formula) not in self._numbers}
-        new = [row for row in program.constraints if id(row.expr) not in own]
+        new = [row for row in program.constraints if id(row.expr) not in built_formulas]
         again = rewritten(gone, new, set(map(id, layout.variables))) if gone and new else {}
         self._formulas = formulas | {key: row.expr for key, row in again.items()}
         self._gone, self._removed = set(gone), set(gone) - set(again)  # deactivated, deleted or changed
         self._added = np.arange(len(program.offsets)) < len(program.row_lower)
         self._added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
-        lower, upper, self._whole, known = box or ColumnBounds.of(program)
+        lower, upper, self._is_integer, known = box or ColumnBounds.of(program)
         self.lower, self.upper, self._start = lower, upper, starting_point(known, lower, upper)
         if self._added.any() and (reduced := nlp.presolve(lower, upper, self._start, self._added)):
             self._added = reduced.kept | np.isin(np.arange(len(self._added)), borders(program))
-            self.lower, self.upper = handed_over(program, reduced.kept, reduced.lower, reduced.upper)
-            self.lower[self._whole] = np.ceil(self.lower[self._whole] - 1e-9)
-            self.upper[self._whole] = np.floor(self.upper[self._whole] + 1e-9)
+            self.lower, self.upper = with_twin_bounds(program, reduced.kept, reduced.lower, reduced.upper)
+            self.lower[self._is_integer] = np.ceil(self.lower[self._is_integer] - 1e-9)
+            self.upper[self._is_integer] = np.floor(self.upper[self._is_integer] + 1e-9)
 
     def problem(self, objective: Reading) -> Problem:
-        """Return the DP's view of the model."""
+        """Return the model as the DP's problem."""
         layout, free = self._layout, self.lower < self.upper
         narrowed = self._changed_bounds()
-        retyped = (self._whole != np.isin(np.arange(len(free)), layout.choices))[free].any()
+        retyped = (self._is_integer != np.isin(np.arange(len(free)), layout.choices))[free].any()
         partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
         problem = layout.problem_within(self.lower, self.upper)
         if partial:
@@ -151,25 +159,27 @@ class Edits:
             problem = replace(problem, network=objective.network)
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
-    def guide(self, objective: Reading) -> Guide | None:
+    def guide(self, objective: Reading) -> LagrangianGuide | None:
         """Return what brings that view up to date with a local optimum, or None if there is nothing to learn."""
         layout, program = self._layout, self._nlp.program
         if not (self._added.any() or self._removed) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
-        lawless, retyped = (
+        has_other_law, retyped = (
             np.array([("pipe_loss", pipe.id) in keys for pipe in layout.network.pipes], dtype=bool)
             for keys in (self._removed, self._gone)
         )
         # An equation on those pipes' own variables is their new law, or a step towards it. The DP has that already.
-        theirs = np.append(layout.pipe_flow[retyped], layout.pressure[layout.problem.pipe_ends[:, retyped]])
-        elsewhere = np.bincount(rows, (columns < len(layout.variables)) & ~np.isin(columns, theirs), len(self._added))
+        pipe_columns = np.append(layout.pipe_flow[retyped], layout.pressure[layout.problem.pipe_ends[:, retyped]])
+        elsewhere = np.bincount(
+            rows, (columns < len(layout.variables)) & ~np.isin(columns, pipe_columns), len(self._added)
+        )
         equations = self._added & np.append(program.row_lower == program.row_upper, False)
         priced = self._added & ~self._rules[1] & ~(equations & (elsewhere == 0))
         priced[-1] = priced.any() or not objective.is_priced
         shared = equations & (np.bincount(rows, np.isin(columns, layout.supply), len(equations)) > 0)
         tied = np.isin(layout.supply, columns[shared[rows]]) & (self.lower < self.upper)[layout.supply]
-        return Guide(layout, self._nlp, priced, lawless, tied)
+        return LagrangianGuide(layout, self._nlp, priced, has_other_law, tied)
 
     def rows(self, name: str, keys: Iterable[Any]) -> Array:
         """Return the rows that say what these members of a constraint of `build_model` did, or ABSENT."""
@@ -177,18 +187,20 @@ class Edits:
 
     def prover(self, problem: Problem, objective: Reading) -> Prover:
         """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
-        layout, was = self._layout, built(self._layout.block).bounds
+        layout, built_bounds = self._layout, built(self._layout.block).bounds
         gas = slice(len(layout.variables))
         lower, upper = self.lower[gas], self.upper[gas]
-        low, high = np.array([was.get(name, {}).get(key, (0, 0)) for name, key in layout.keys], dtype=float).T
+        low, high = np.array([built_bounds.get(name, {}).get(key, (0, 0)) for name, key in layout.keys], dtype=float).T
         wider = (lower < low) | (upper > high)
         wider[layout.supply] = False
         wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
         wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
-        wider[layout.choices] |= (~self._whole[gas] & ((lower < upper) | (lower != np.rint(lower))))[layout.choices]
+        wider[layout.choices] |= (~self._is_integer[gas] & ((lower < upper) | (lower != np.rint(lower))))[
+            layout.choices
+        ]
         if real := layout.network.gas.real:  # beyond its reach, the model's law is not the one that proofs know
             wider[layout.pressure] |= (
-                np.maximum(upper[layout.pressure], [n.p_max for n in layout.network.nodes]) > real.reach
+                np.maximum(upper[layout.pressure], [node.p_max for node in layout.network.nodes]) > real.reach
             )
         problem, binding = replace(problem, network=objective.network), not (self._removed or wider.any())
         return Prover(layout.fuel.enclosing(problem) if layout.fuel else problem, binding, bool(layout.fuel))
@@ -205,10 +217,10 @@ class Edits:
         """Return the new bounds of variables that the DP does not work with, by element id and name."""
         layout, changed = self._layout, defaultdict[str, dict[str, tuple[float, float]]](dict)
         direct = np.concatenate([layout.pressure, layout.supply, layout.flow, layout.choices])
-        was = built(layout.block).bounds
+        built_bounds = built(layout.block).bounds
         for column in np.setdiff1d(np.arange(len(layout.variables)), direct).tolist():
             name, key = layout.keys[column]
-            limits = was.get(name, {}).get(key)
+            limits = built_bounds.get(name, {}).get(key)
             if (now := (self.lower[column], self.upper[column])) != (FREE if limits == (None, None) else limits):
                 changed[key][name] = now
         return changed
@@ -219,8 +231,11 @@ class Edits:
         unused = max((unit.id for unit in network.compressor_types), key=len, default="")  # no id begins with it
 
         def freed(link: Any) -> Any:
-            gone = [limit for limit in ("p_in_min", "p_out_max") if (f"{link.noun}_{limit}", link.id) in self._removed]
-            gone += ["temperature_max"] * ((f"{link.noun}_temperature", link.id) in self._removed)
+            gone = [
+                limit.key
+                for limit in LINK_LIMITS + UNIT_LIMITS
+                if (f"{link.noun}_{limit.row}", link.id) in self._removed
+            ]
             return replace(link, **dict.fromkeys(gone))
 
         def type_of(station: Any) -> str:
@@ -232,7 +247,9 @@ class Edits:
                 unit = changed
             return types.setdefault(unit, f"{unused}{len(types)}")
 
-        stations = tuple(replace(freed(s), type=s.type and type_of(s)) for s in network.stations)
+        stations = tuple(
+            replace(freed(station), type=station.type and type_of(station)) for station in network.stations
+        )
         kinds = network.compressor_types + tuple(replace(unit, id=name) for unit, name in types.items())
         regulators = tuple(map(freed, network.regulators))
         fast = {key[0] for name, key in self._removed if name == "pipe_velocity"}
@@ -240,7 +257,7 @@ class Edits:
         return replace(network, pipes=pipes, stations=stations, regulators=regulators, compressor_types=kinds)
 
     @cached_property
-    def _rules(self) -> tuple[Rules | None, Array]:
+    def _rules(self) -> tuple[ChoiceRows | None, Array]:
         """The added rows that are linear in unit counts and modes alone, and a mask of them."""
         program, layout = self._nlp.program, self._layout
         shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
@@ -258,7 +275,7 @@ class Edits:
         matrix = matrix[rows][:, np.where(columns == ABSENT, len(self.lower), columns)]
         size = abs(matrix).max(axis=1).toarray().ravel()
         low, high = ((side[rows] - rest) / size for side in (program.row_lower, program.row_upper))
-        return Rules(sparse.diags_array(1 / size) @ matrix, low, high), chosen
+        return ChoiceRows(sparse.diags_array(1 / size) @ matrix, low, high), chosen
 
 
 def conflicts(model: pyo.Block) -> Iterator[str]:
@@ -281,10 +298,10 @@ def conflicts(model: pyo.Block) -> Iterator[str]:
 
 def _imbalances(block: pyo.Block) -> Iterator[str]:
     network, balance = block.network, getattr(block, "balance", {})
-    for part in parts(network):
+    for part in connected_parts(network):
         if all(name in balance and balance[name].active for name in part):
-            least, most = (float(side.sum()) for side in bounds([block.supply[name] for name in sorted(part)]))
-            if abs(excess := min(max(0.0, least), most)) > 1e-6:
+            lowest, highest = (float(side.sum()) for side in bounds([block.supply[name] for name in sorted(part)]))
+            if abs(excess := min(max(0.0, lowest), highest)) > 1e-6:
                 where = (
                     "" if len(part) == len(network.nodes) else f" in the part of the network with node {min(part)!r}"
                 )

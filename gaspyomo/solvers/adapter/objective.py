@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import Array, Problem, Slopes, Tariff
+from gaspyomo.nbh.arrays.problem import Problem, Slopes, Tariff
 from gaspyomo.network.data import objective_unit, supply_money
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.money import Tariffs, priced_as_fuel, usual_rate
@@ -189,7 +190,7 @@ def prices_at(layout: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Array,
     arcs, pulls = owner[rows][own], (slopes * (duals / program.row_scale)[rows])[own]
     for end, at in enumerate(ends):
         pull = np.bincount(arcs, pulls * (columns[own] == layout.pressure[at][arcs]), len(at))
-        prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0) * network.gas.packing(point.pressure[at]))
+        prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0) * network.gas.density_factor(point.pressure[at]))
     flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), STEEPEST * _usual_price(point, problem)
     per_square = per_flow * flow / np.maximum(point.pressure[ends], 1.0) ** 2
     tame, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())

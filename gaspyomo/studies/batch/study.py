@@ -1,17 +1,13 @@
-"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back.
-
-A study's first scenarios lend their modes to the later ones. Who gets whose depends on the order alone.
-"""
+"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back."""
 
 import contextlib
 import json
-import logging
 import pickle
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,33 +15,35 @@ from gaspyomo._version import __version__
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike
-from gaspyomo.core.processes import Crashed, Overran, patience_with
+from gaspyomo.core.processes import Crashed, Overran, timeout_for
+from gaspyomo.core.progress import logger
 from gaspyomo.io import scenarios as sources
 from gaspyomo.io.results.data import VERIFIED
-from gaspyomo.io.scenarios.folder import Output, Row, ScenarioLabel, ScenarioOutcome, table_of
-from gaspyomo.io.scenarios.migration import Fingerprints
+from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, table_of
+from gaspyomo.io.scenarios.migration import Migration
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.nbh.milp.proposals import is_routed
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.answer import Hint, SolveOptions, wanted_gap
 from gaspyomo.solvers.run import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
-from gaspyomo.studies.batch.task import Question, StudyInput, solve_scenario, with_set_points
+from gaspyomo.studies.batch.task import Question, StudyInput, recipes_with_set_points, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
 
-logger = logging.getLogger(__name__)
-
 WAVES = 2, 16  # a scenario waits for so many of the first ones, if it is not among them
-MOST_HINTS = 3
+MAX_HINTS = 3
 TABLES = "stations", "regulators", "valves"
 
 
 class Pilots:
-    """A network that is not routed by valves or decisions has none, so that no scenario waits."""
+    """A study's first scenarios, which lend their modes to the later ones. Who gets whose depends on the order alone.
+
+    A network that is not routed by valves or decisions has no pilots, so none of its scenarios waits.
+    """
 
     def __init__(self, names: list[str], network: Network | None) -> None:
         self._names = names[: WAVES[-1]] if network is not None and _is_routed(network) else []
-        self._found: dict[str, Hint | None] = {}
+        self._hints: dict[str, Hint | None] = {}
 
     def note(self, name: str, text: Callable[[], str | bytes]) -> None:
         """Take note that a scenario is done. `text` gives its result file."""
@@ -58,18 +56,18 @@ class Pilots:
                 }
             except (AttributeError, KeyError, TypeError, ValueError):  # a file that was changed by hand
                 hint = None
-            self._found[name] = hint if data.get("objective") is not None else None
+            self._hints[name] = hint if data.get("objective") is not None else None
 
     def hints(self, name: str) -> list[Hint] | None:
         """Return the pilots' modes for a scenario, the most usual first, or None if it has to wait for some."""
         position = self._names.index(name) if name in self._names else WAVES[-1]
         pilots = self._names[: max((wave for wave in WAVES if wave <= position), default=0)]
-        if not all(pilot in self._found for pilot in pilots):
+        if not all(pilot in self._hints for pilot in pilots):
             return None
         alike: dict[tuple[str, ...], list[Hint]] = {}
-        for hint in filter(None, map(self._found.get, pilots)):
+        for hint in filter(None, map(self._hints.get, pilots)):
             alike.setdefault(tuple(mode for table in TABLES[::2] for mode, _ in hint[table].values()), []).append(hint)
-        return [hints[-1] for hints in sorted(alike.values(), key=len, reverse=True)[:MOST_HINTS]]
+        return [hints[-1] for hints in sorted(alike.values(), key=len, reverse=True)[:MAX_HINTS]]
 
 
 def _is_routed(network: Network) -> bool:
@@ -82,8 +80,8 @@ if TYPE_CHECKING:
 
 
 VALID_SINCE = "0.2.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
-AHEAD = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
-REVIEW = 5.0  # seconds between writing the summary, and between counting the workers
+JOBS_PER_WORKER = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
+REVIEW_INTERVAL = 5.0  # seconds between writing the summary, and between counting the workers
 TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
 Job = tuple[ScenarioLabel, bytes]
 
@@ -145,7 +143,7 @@ def solve_many(
     typical = _typical(base, recipes.values())
     if question:
         question.require_fit(typical)
-        recipes = with_set_points(base, recipes, set_points, typical)
+        recipes = recipes_with_set_points(base, recipes, set_points, typical)
     with pool_of(executor, workers) as pool, progress.watching("scenarios"):
         folder = None if output is None else Output(Path(output), list(recipes))
         study = Study(StudyInput(base, typical, solver, settings, question), recipes, folder)
@@ -168,62 +166,47 @@ def _typical(base: Base, recipes: Iterable[Callable[[], Recipe]]) -> Network | N
     """Return the study's network or, where that has no nomination, the first scenario that can be read."""
     if isinstance(base, Network):
         return base
-    with _unlogged():
+    with progress.redirected():
         for recipe in recipes:
             with contextlib.suppress(InputError):
                 return prepared(base, recipe()[:1])
     return None
 
 
-@contextlib.contextmanager
-def _unlogged() -> Iterator[None]:
-    package = logging.getLogger("gaspyomo")
-    level = package.level
-    package.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        package.setLevel(level)
-
-
 class Study:
-    """The rows so far, and the way to the rest."""
+    """A study in progress: the rows that it has, and the jobs for the rest."""
 
     def __init__(self, shared: StudyInput, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
         self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
-        self._patience, limit = patience_with(settings.time_limit), float(settings.time_limit or 0)
+        self._timeout, limit = timeout_for(settings.time_limit), float(settings.time_limit or 0)
         asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
         terms = shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms = fingerprint(VALID_SINCE, *terms)
-        earlier = cache(partial(Fingerprints, terms, shared.typical))
         self._counts = Counter[str]()
         self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" and not shared.question else None)
-        self.rows: dict[str, Row] = {}
+        self.rows: dict[str, StudyRow] = {}
 
-        def earlier_fingerprints(recipe: Recipe) -> list[str]:
-            return [] if shared.question and shared.question.has_new_answer(shared.typical) else earlier().of(recipe)
-
-        for name, recipe in recipes.items() if folder else ():
-            label = self._label(name, own := recipe())
-            if folder and (row := folder.finished(label, partial(earlier_fingerprints, own))):
-                self._count(name, row)
-                self._pilots.note(name, partial(folder.text_of, name))
-        self.resumed, self._started = len(self.rows), time.perf_counter()
+        if folder:
+            self._resume(folder, Migration(terms, shared.typical, shared.question.task if shared.question else None))
+        self.resumed = len(self.rows)
 
     def run(self, pool: Pool) -> None:
         """Solve what is missing, unless the executor breaks down."""
         waiting = deque(name for name in self._recipes if name not in self.rows)
-        running, review, most = dict[Future[Any], ScenarioLabel](), 0.0, 0
+        running, next_review, max_running = dict[Future[Any], ScenarioLabel](), 0.0, 0
         try:
             while True:
-                if time.perf_counter() >= review:
+                if time.perf_counter() >= next_review:
                     began = time.perf_counter()
                     self.save_summary()
-                    most = AHEAD * _asking(pool.workers)
-                    review = time.perf_counter() + max(REVIEW, 50 * (time.perf_counter() - began))
-                while waiting and len(running) < most and (hints := self._pilots.hints(waiting[0])) is not None:
+                    max_running = JOBS_PER_WORKER * _ask_executor(pool.workers)
+                    next_review = time.perf_counter() + max(REVIEW_INTERVAL, 50 * (time.perf_counter() - began))
+                while waiting and len(running) < max_running:
+                    hints = self._pilots.hints(waiting[0])
+                    if hints is None:
+                        break
                     label, job = self._job(waiting.popleft(), hints)
-                    running[_asking(partial(pool.submit, job, self._patience))] = label
+                    running[_ask_executor(partial(pool.submit, job, self._timeout))] = label
                 if not running:
                     return
                 wait(running, TICK, FIRST_COMPLETED)
@@ -239,36 +222,49 @@ class Study:
                     future.cancel()
 
     def save_summary(self) -> None:
+        """Write the rows so far to the study's folder, if it has one."""
         if self._folder:
             self._folder.save_summary({name: self.rows[name] for name in self._recipes if name in self.rows})
 
     def so_far(self) -> str:
+        """Return in words how far the study has come."""
         done = f"{len(self.rows):,} of {len(self._recipes):,} scenarios are done"
         return done + (", and the same study will go on from there" if self._folder else "")
 
     def _label(self, name: str, recipe: Recipe) -> ScenarioLabel:
         return ScenarioLabel(name, fingerprint(self._terms, recipe))
 
+    def _resume(self, folder: Output, migration: Migration) -> None:
+        """Take over the scenarios that an earlier run has solved as they are now."""
+        for name, make_recipe in self._recipes.items():
+            recipe = make_recipe()
+            label = self._label(name, recipe)
+            row = folder.finished(label) or migration.carry_over(folder, label, recipe)
+            if row:
+                self._count(name, row)
+                self._pilots.note(name, partial(folder.text_of, name))
+
     def _job(self, name: str, hints: list[Hint]) -> Job:
-        label = self._label(name, recipe := self._recipes[name]())
+        recipe = self._recipes[name]()
+        label = self._label(name, recipe)
         return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe, hints))
 
     def _keep(self, outcome: ScenarioOutcome) -> None:
         self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
         self._pilots.note(outcome.name, lambda: outcome.text)
         logger.info("%s: %s", outcome.name, outcome.row["status"])
-        done, total = len(self.rows), len(self._recipes)
-        left = (time.perf_counter() - self._started) / (done - self.resumed) * (total - done)
-        others = [f"{count:,} {status}" for status, count in self._counts.items() if status not in VERIFIED]
-        progress.say(", ".join([f"{progress.bar(done / total)} {done:,}/{total:,}", f"{left:,.0f} s left", *others]))
+        progress.count(len(self.rows), len(self._recipes))
+        progress.say(
+            ", ".join(f"{count:,} {status}" for status, count in self._counts.items() if status not in VERIFIED)
+        )
 
-    def _count(self, name: str, row: Row) -> None:
+    def _count(self, name: str, row: StudyRow) -> None:
         self.rows[name] = row
         self._counts[row["status"]] += 1
 
 
-def _asking(request: Callable[[], Any]) -> Any:
-    """An executor that has been shut down, or has lost its scheduler, raises an error of its own kind."""
+def _ask_executor(request: Callable[[], Any]) -> Any:
+    """Return the answer to a request. An executor that has stopped raises an error of its own kind."""
     try:
         return request()
     except Exception as error:

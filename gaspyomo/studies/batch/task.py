@@ -1,15 +1,11 @@
-"""One scenario, in a process that keeps the study's model.
-
-What a study asks of each scenario beyond a solve: a simulation, a saving or a capacity.
-"""
+"""One scenario of a study, in a worker that keeps the study's model: a solve, a simulation, a saving or a capacity."""
 
 import gc
 import logging
 import pickle
 import time
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -17,6 +13,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo._version import __version__
+from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.diagnosis import Diagnosis, findings
@@ -44,7 +41,7 @@ ARGUMENTS = {"solve": (), "simulate": ("set_points",), "saving": ("set_points", 
 
 @dataclass(frozen=True)
 class Question:
-    """Its fields are part of each scenario's fingerprint."""
+    """What a study asks of each scenario in place of a solve. Its fields are part of each scenario's fingerprint."""
 
     task: str
     at: str | None = None
@@ -56,13 +53,14 @@ class Question:
         if not isinstance(task, str) or task not in ARGUMENTS:
             raise InputError(f"unknown task {task!r}; {suggestion(str(task), ARGUMENTS)}")
         for name in (name for name, value in given.items() if value is not None and name not in ARGUMENTS[task]):
-            tasks = " or ".join(each for each, own in ARGUMENTS.items() if name in own)
+            tasks = " or ".join(other for other, arguments in ARGUMENTS.items() if name in arguments)
             raise InputError(f"{name} is for the task {tasks}, and not for {task}")
         if task == "solve":
             return None
         if not is_plain:
             raise InputError(f"the task {task} takes no other solver, and no bound")
-        require_changes(changes := given["changes"])
+        changes = given["changes"]
+        require_changes(changes)
         return cls(task, None if given["at"] is None else str(given["at"]), None if changes is None else int(changes))
 
     def require_fit(self, typical: Network | None) -> None:
@@ -70,14 +68,8 @@ class Question:
         if self.at is not None and typical is not None:
             Loading.of(typical, self.at)
 
-    def has_new_answer(self, typical: Network | None) -> bool:
-        """Say if release 0.1 may have answered otherwise: it let fixed sources grow and storages give."""
-        sources = [node for node in (typical.nodes if typical else ()) if node.supply_range[1] > 0]
-        if self.task == "capacity":
-            return len({node.supply is None for node in sources}) > 1
-        return self.task == "saving" and any(node.working_volume for node in sources)
-
     def answer(self, network: Network, settings: SolveOptions) -> Result:
+        """Return the simulation, the saving or the capacity of one scenario."""
         case = Case.given(network)
         if self.task == "simulate":
             return simulated(case, settings.started)
@@ -94,15 +86,15 @@ class Question:
                 "factor": result.capacity and result.capacity.factor,
             }
         cost, money = (total(result.saving, name) if result.saving else {} for name in ("cost", "money"))
-        own = {
+        columns = {
             "today": cost.get("today"),
             "saving": cost.get("saving"),
             "switches": result.saving and result.saving.switches,
         }
-        return own | ({"money_saved": money["saving"]} if money else {})
+        return columns | ({"money_saved": money["saving"]} if money else {})
 
 
-def with_set_points(
+def recipes_with_set_points(
     base: Base, recipes: Mapping[str, Callable[[], Recipe]], source: Any, typical: Network | None
 ) -> Mapping[str, Callable[[], Recipe]]:
     """Return the recipes with these set points: after the nomination, and before a scenario's own changes."""
@@ -116,7 +108,8 @@ def with_set_points(
 
 
 def _inserted(recipe: Callable[[], Recipe], step: SetPoints, position: int) -> Recipe:
-    return *(own := recipe())[:position], step, *own[position:]
+    steps = recipe()
+    return *steps[:position], step, *steps[position:]
 
 
 @dataclass(frozen=True)
@@ -143,8 +136,9 @@ class Workbench:
         self._key: Any = None
 
     def model_of(self, network: Network) -> pyo.Block:
-        own = Scales.of(network)
-        scales = self._scales if self._scales and self._scales.serves(own) else own
+        """Return a scenario's model: the last one with new data if that serves, or else a new one."""
+        needed = Scales.of(network)
+        scales = self._scales if self._scales and self._scales.serves(needed) else needed
         if (key := (scales, form_of(network))) == self._key:
             refit(self._model, network)
             forget_notes(self._model)
@@ -160,12 +154,15 @@ def solve_scenario(
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
     bench = _workbench(shared)
-    question, proof = bench.shared.question, None
-    with _warnings() as said:
+    question = bench.shared.question
+    proof = None
+    warnings: list[str] = []
+    with progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None):
         try:
             network = prepared(bench.shared.base, recipe)
             settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
-            model, result = (None, question.answer(network, settings)) if question else (bench.model_of(network), None)
+            result = question.answer(network, settings) if question else None
+            model = None if question else bench.model_of(network)
         except InputError as error:
             return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
         if result is None:
@@ -173,18 +170,16 @@ def solve_scenario(
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
-    if diagnosis := result.diagnosis:
-        said[:0] = (
-            [text for _, text in findings(diagnosis)]
-            if settings.reserve
-            else [diagnosis.reason or "no point was found"]
-        )
-    said[:0] = [text for _, text in facts(result._violations)]
-    columns = _facts(network, result) | (question.columns(result) if question else {})
-    return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(notes(result) + said))})
+    remarks = notes(result) + [text for _, text in facts(result._violations)]
+    if result.diagnosis and settings.reserve:
+        remarks += [text for _, text in findings(result.diagnosis)]
+    elif result.diagnosis:
+        remarks.append(result.diagnosis.reason or "no point was found")
+    columns = _columns(network, result) | (question.columns(result) if question else {})
+    return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(remarks + warnings))})
 
 
-def _facts(network: Network, result: Result) -> dict[str, Any]:
+def _columns(network: Network, result: Result) -> dict[str, Any]:
     if result.objective is None:
         return {"demand": sum(max(-node.supply_range[1], 0.0) for node in network.nodes)}
     units = [row["units"] for row in rows(result, "stations").values() if row["mode"] == "active"]
@@ -197,18 +192,3 @@ def _workbench(shared: bytes) -> Workbench:
     if not gc.get_freeze_count():
         gc.freeze()  # the libraries' objects, which each full collection would walk again
     return Workbench(pickle.loads(zlib.decompress(shared)))
-
-
-@contextmanager
-def _warnings() -> Iterator[list[str]]:
-    said: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            said.append(record.getMessage())
-
-    logging.getLogger("gaspyomo").addHandler(handler := Collector(logging.WARNING))
-    try:
-        yield said
-    finally:
-        logging.getLogger("gaspyomo").removeHandler(handler)

@@ -3,7 +3,6 @@
 For flows that are decided: the range in which each station can run. The paper's section 4.
 """
 
-import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -16,11 +15,12 @@ import pyomo.environ as pyo
 from gaspyomo.bounds.propagation import Infeasible, Ranges
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis, Remedy
 from gaspyomo.io.results.result import Result
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
-from gaspyomo.nbh.arrays.points import OutOfTime, check, until
+from gaspyomo.nbh.arrays.points import OutOfTime, check_deadline, deadline_at
 from gaspyomo.nbh.arrays.problem import ACTIVE
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
@@ -32,8 +32,6 @@ from gaspyomo.solvers.run import claim
 from gaspyomo.solvers.warm_start import station_flows
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import limits, remedies
-
-logger = logging.getLogger(__name__)
 
 
 def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
@@ -54,7 +52,7 @@ def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
     for arc, (low, high) in zip(stations, flows, strict=True):
         if high - low > 1e-3 * (abs(high) + 1) or not problem.allowed[arc - arcs.pipes, ACTIVE]:
             continue
-        check()
+        check_deadline()
         flow, windows = round((low + high) / 2, 4) + 0.0, arcs.flow_windows(arc, ranges.box(arc))
         least, most = min(windows, key=lambda ends: max(ends[0] - flow, flow - ends[1]), default=(None, None))
         change = None if least is None or most is None else min(max(flow, least), most) - flow
@@ -117,8 +115,8 @@ def examine(
             works = replace(diagnosis, status="feasible", reason=None, _places=())
             diagnosis = _with_proof(diagnosis, answer.proof) if answer.values is None else works
         deadline = (settings.deadline if settings.time_limit else time.perf_counter() + USUAL_SECONDS) - upkeep
-        with refusing(), until(deadline):
-            check()
+        with refusing(), deadline_at(deadline):
+            check_deadline()
             diagnosis = replace(diagnosis, network=(case := Case.of(model)).network)
             diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).prover.fresh))
         finished = True
@@ -160,7 +158,8 @@ def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:
 
 def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
     """Yield what each kind of change gives, and whether it had the time that it needed."""
-    kinds = {kind: found for kind, each in limits.KINDS.items() if (found := list(each(case)))}
+    kinds = {kind: list(limits.movable_limits(case, kind)) for kind in limits.KINDS}
+    kinds = {kind: movable for kind, movable in kinds.items() if movable}
     known: list[Result] = []
     tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
     tries |= {"decisions": partial(remedies.by_decisions, case)} if case.network.decision_groups else {}

@@ -19,11 +19,12 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.io.results.diagnosis import GROUPS, Change, Remedy, in_words
 from gaspyomo.io.results.result import Result
 from gaspyomo.nbh import starts
+from gaspyomo.nbh.anytime import OutOfWork
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom
 from gaspyomo.nbh.arrays.problem import Problem, Tariff
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import nbh
-from gaspyomo.nbh.state import OutOfWork, Search
+from gaspyomo.nbh.state import Search
 from gaspyomo.network.checks import growing_sources
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.variations import follows_demand
@@ -90,7 +91,7 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
         roots.append(start if is_routed else search.nlp(start, Freedom(units=start.running)))
 
     def method(search: Search) -> None:
-        search.further_work = WORK * max(len(search.best.mode) / 20, 1)
+        search.work_after_point = WORK * max(len(search.best.mode) / 20, 1)
         with contextlib.suppress(OutOfWork):
             if search.polisher.start.feasible or is_routed:
                 starts.from_model(search)
@@ -119,7 +120,7 @@ def concentrate(model: pyo.Block, deadline: float) -> None:
             for give in small:
                 give.fix()
             job = _job(model, deadline)
-            answer = verified(model, job.run(job.problem, lambda search: search.attempt(search.polisher.start, "")))
+            answer = verified(model, job.run(job.problem, lambda search: search.try_point(search.polisher.start, "")))
             for give in small:
                 give.unfix()
         if answer.values is not None and answer.objective is not None and answer.objective <= enough:
@@ -265,11 +266,11 @@ def _moved(limit: MovableLimit, size: float) -> Change:
     change = limit.loosest
     if change.key == "modes":
         return change
-    amount = math.ceil(size * limit.size - 1e-3) if limit.is_whole else _rounded_up((size + MARGIN) * limit.size)
+    amount = math.ceil(size * limit.size - 1e-3) if limit.is_integer else _rounded_up((size + MARGIN) * limit.size)
     if amount >= abs(change.new - change.old):
         return change
     new = change.old + (amount if change.new > change.old else -amount)
-    return change._replace(new=new if limit.is_whole else float(f"{new:.12g}"))
+    return change._replace(new=new if limit.is_integer else float(f"{new:.12g}"))
 
 
 def _merged(changes: Iterable[Change]) -> list[Change]:

@@ -1,7 +1,6 @@
 """`gaspyomo.plan`: the cheapest way through a day or a week, with the gas that the pipes store."""
 
 import contextlib
-import logging
 import os
 import sys
 import time
@@ -15,9 +14,10 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import PathLike
+from gaspyomo.core.progress import logger
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.plan import Plan
@@ -27,18 +27,15 @@ from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.model.plan import build_over
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.horizon import Horizon, State, volume_of
+from gaspyomo.network.horizon import Horizon, StartState, volume_of
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.network.outages import UNITS, Place, places_named
+from gaspyomo.network.outages import UNITS_TABLE, Place, places_named
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import SolveOptions, refusing
 from gaspyomo.solvers.check import result_values
 from gaspyomo.studies.markets import solve_market
 from gaspyomo.studies.planning.run import PlanRun, times_of
 from gaspyomo.studies.planning.search import in_balance
-
-logger = logging.getLogger(__name__)
-
 
 STEP = 15.0  # minutes
 AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
@@ -139,7 +136,7 @@ def _notes(network: Network, end: str) -> tuple[str, ...]:
         "storages without a stock start half full": unknown,
         "the objective is energy, so each start_cost is taken in kWh": priced,
     }
-    return tuple(f"{text} ({some(names)})" for text, names in texts.items() if names)
+    return tuple(f"{text} ({abridged(names)})" for text, names in texts.items() if names)
 
 
 def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
@@ -151,7 +148,7 @@ def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
         elif name in links or _is_unit(network, name):
             found += places_named(network, name)
         else:
-            hint = suggestion(name, [*sources, *links[::2], *(unit for _, unit in places_named(network, UNITS))])
+            hint = suggestion(name, [*sources, *links[::2], *(unit for _, unit in places_named(network, UNITS_TABLE))])
             raise InputError(f"there is no supply, station, unit, regulator or valve {brief(name)} to trip; {hint}")
     if not found:
         raise InputError("name a supply or a station to trip")
@@ -160,13 +157,13 @@ def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
 
 def _is_unit(network: Network, name: str) -> bool:
     with contextlib.suppress(InputError):
-        return name != UNITS and [table for table, _ in places_named(network, name)] == [UNITS]
+        return name != UNITS_TABLE and [table for table, _ in places_named(network, name)] == [UNITS_TABLE]
     return False
 
 
 def _steady(network: Network, settings: SolveOptions) -> Result:
     ranges = np.array([node.supply_range for node in network.nodes])
-    with progress.aside():
+    with progress.redirected():
         found, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
@@ -175,7 +172,7 @@ def _steady(network: Network, settings: SolveOptions) -> Result:
     return found
 
 
-def _state(network: Network, start: Any) -> State:
+def _state(network: Network, start: Any) -> StartState:
     is_file = isinstance(start, str | os.PathLike)
     result = read_result(Path(start)) if is_file else start
     with within(start if is_file else "the start"):

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.core.errors import within
-from gaspyomo.core.unit_systems import OURS, Units
 from gaspyomo.io.results.plan import PlanData, series, total, unit_of
 from gaspyomo.io.results.result import Result
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.plan import within_hours
 from gaspyomo.network.checks import ROUNDING, burners, supply_limits
 from gaspyomo.network.data import HOUR
@@ -19,7 +19,7 @@ from gaspyomo.network.elements import Node, Pipe
 from gaspyomo.network.horizon import accumulated, allowed_withdrawals, pipes_behind_stations, volume_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Profile
-from gaspyomo.nlp.program import Array
+from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.replay import Strays
 
@@ -145,6 +145,6 @@ def _stays(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
         for key, sign in ("up_time_min", 1), ("down_time_min", -1):
             for at in range(len(hours)) if (span := getattr(station, key)) else ():
                 bound = (sign * change)[within_hours(hours, at, span, wraps=plan.end == "periodic")].clip(min=0).sum()
-                if bound > (units[at] if sign > 0 else station.most_units - units[at]):
+                if bound > (units[at] if sign > 0 else station.max_units - units[at]):
                     yield f"at {hours[at]:g} h, station {station.id!r}: a unit breaks its {key} of {span:g} h"
                     break

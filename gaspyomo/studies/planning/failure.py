@@ -5,38 +5,38 @@ from contextlib import suppress
 
 import numpy as np
 
-from gaspyomo.core.errors import some
+from gaspyomo.core.errors import abridged
 from gaspyomo.io.results.plan import Failure
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import DOCS
 from gaspyomo.model.plan import PLAN_DOCS
 from gaspyomo.nbh.arrays.points import OutOfTime
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.horizon import REFILLING_ENDS
-from gaspyomo.nlp.program import Array
 from gaspyomo.solvers.answer import trying
 from gaspyomo.solvers.limits import binding_limits
 from gaspyomo.solvers.result import station_row
-from gaspyomo.studies.planning.nlp import HorizonNlp, Trial
+from gaspyomo.studies.planning.nlp import HorizonNlp, PlanPoint
 
 MOST_NAMED = 3
 BUILT = DOCS.keys() | PLAN_DOCS.keys()
 SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 
-def endure(whole: HorizonNlp, trial: Trial) -> tuple[int, Trial]:
+def endure(nlp: HorizonNlp, trial: PlanPoint) -> tuple[int, PlanPoint]:
     """Return for how many of its times the network was found to keep all limits, whatever follows, and that point."""
-    (columns, rows), count = whole.times, len(whole.hours)
-    ends = [row.parent_component().local_name.startswith("end_") for row in whole.nlp.program.constraints]
+    (columns, rows), count = nlp.times, len(nlp.hours)
+    ends = [row.parent_component().local_name.startswith("end_") for row in nlp.solver.program.constraints]
     is_end = np.append(ends, np.zeros(len(rows) - len(ends), dtype=bool))
     kept, lost, stride = int(trial.slack.any(axis=1).argmax()), count + 1, 1
     with suppress(OutOfTime):
         while lost - kept > 1:
             tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
             x = trial.x.copy()
-            x[whole.slack[:, tried:]] = 0.0
-            lower, upper = (np.where(columns < tried, side, x) for side in whole.bounds(x))
+            x[nlp.slack[:, tried:]] = 0.0
+            lower, upper = (np.where(columns < tried, side, x) for side in nlp.bounds(x))
             only = (rows < tried) & ~is_end
-            found = whole.firmed(whole.solve(x, (lower, upper), only=only), (lower, upper), only)
+            found = nlp.firmed(nlp.solve(x, (lower, upper), only=only), (lower, upper), only)
             if found.is_plan:
                 kept, trial, stride = tried, found, 2 * stride
             else:
@@ -44,53 +44,53 @@ def endure(whole: HorizonNlp, trial: Trial) -> tuple[int, Trial]:
     return kept, trial
 
 
-def explain(whole: HorizonNlp, trial: Trial, lasts: int | None) -> Failure:
+def explain(nlp: HorizonNlp, trial: PlanPoint, lasts: int | None) -> Failure:
     """Say what the point that lacks the least gas shows. `lasts` is from `endure`."""
-    amounts = HOUR * whole.spans @ np.abs(trial.slack)
+    amounts = HOUR * nlp.spans @ np.abs(trial.slack)
     order = np.argsort(-amounts)[: np.count_nonzero(amounts > SLIGHT * amounts.max())].tolist()
     short = np.abs(trial.slack).sum(axis=1) > SLIGHT * np.abs(trial.slack).sum(axis=1).max()
-    if lasts == len(whole.hours) and whole.horizon.end in REFILLING_ENDS:
+    if lasts == len(nlp.hours) and nlp.horizon.end in REFILLING_ENDS:
         cause = (
             "the demand can be met, but no way was found to leave the line pack and any storages as full as they began"
         )
-        looser = "'total' or 'free'" if whole.horizon.end == "full" else "'free'"
-        return Failure(cause, None, (), (f"choose the end {looser}", *_remedies(whole, trial, order)))
+        looser = "'total' or 'free'" if nlp.horizon.end == "full" else "'free'"
+        return Failure(cause, None, (), (f"choose the end {looser}", *_remedies(nlp, trial, order)))
     at = int(short.argmax()) if lasts is None else min(lasts, len(short) - 1)
-    limits = list(_limits(whole, trial, at))
-    where = tuple(dict.fromkeys([name for name, _ in limits] + [whole.slack_nodes[node] for node in order]))
-    causes = [text for _, text in limits] or [f"at {some([repr(name) for name in where], MOST_NAMED)}"]
-    cause = f"the network gives out at {whole.hours[at]:.4g} h: {'; '.join(causes)}"
+    limits = list(_limits(nlp, trial, at))
+    where = tuple(dict.fromkeys([name for name, _ in limits] + [nlp.slack_nodes[node] for node in order]))
+    causes = [text for _, text in limits] or [f"at {abridged([repr(name) for name in where], MOST_NAMED)}"]
+    cause = f"the network gives out at {nlp.hours[at]:.4g} h: {'; '.join(causes)}"
     hints = ["give a start, or choose the end 'periodic': this one needs a steady state"] * (
-        at == 0 and whole.horizon.start is None and whole.horizon.end != "periodic"
+        at == 0 and nlp.horizon.start is None and nlp.horizon.end != "periodic"
     )
-    return Failure(cause, float(whole.hours[at]), where, (*_remedies(whole, trial, order), *hints))
+    return Failure(cause, float(nlp.hours[at]), where, (*_remedies(nlp, trial, order), *hints))
 
 
-def _limits(whole: HorizonNlp, trial: Trial, at: int) -> Iterator[tuple[str, str]]:
+def _limits(nlp: HorizonNlp, trial: PlanPoint, at: int) -> Iterator[tuple[str, str]]:
     """Yield the bounds with the largest multipliers, and the limits that bind the stations at this time."""
-    costs = trial.solution.multipliers.reduced_costs * whole.nlp.program.size
-    if whole.horizon.start is not None:
-        costs[whole.grid[0]] = 0.0
-    network, found = whole.horizon.network, []
+    costs = trial.solution.multipliers.reduced_costs * nlp.solver.program.size
+    if nlp.horizon.start is not None:
+        costs[nlp.grid[0]] = 0.0
+    network, found = nlp.horizon.network, []
     for node in network.nodes:
         for family, unit in ("pressure", "bar"), ("supply", "kg/s"), ("stock", ""):
-            columns = whole.column(family, node.id) if (family, node.id) in whole.names else np.zeros(0, int)
-            columns = columns[(whole.lower < whole.upper)[columns] | (family == "pressure")]
+            columns = nlp.column(family, node.id) if (family, node.id) in nlp.names else np.zeros(0, int)
+            columns = columns[(nlp.lower < nlp.upper)[columns] | (family == "pressure")]
             if len(columns) and (own := costs[column := columns[np.abs(costs[columns]).argmax()]]):
                 side = f"its {'least' if own > 0 else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"
                 text = f"is at {side}" if unit else f"is {'empty' if own > 0 else 'full'}"
                 found.append((np.abs(costs[columns]).sum(), node.id, f"node {node.id!r} {text}"))
-    program = whole.nlp.program
+    program = nlp.solver.program
     pulls = np.abs(trial.solution.multipliers.duals / program.row_scale[:-1])
     for row, pull in zip(program.constraints, pulls.tolist(), strict=False):
         if pull and row.parent_component().local_name not in BUILT:
             found.append((pull, row.name, f"your row {row.name} binds"))
-        elif pull and row.parent_block() is whole.blocks[at] and row.parent_component().local_name == "source_limit":
+        elif pull and row.parent_block() is nlp.blocks[at] and row.parent_component().local_name == "source_limit":
             found.append((pull, row.index(), f"node {row.index()!r} gives its whole nomination"))
     found.sort(reverse=True)
     yield from ((name, text) for size, name, text in found[:MOST_NAMED] if size > SLIGHT * found[0][0])
-    block = whole.blocks[at]
-    with trying(whole.variables, trial.x[: len(whole.variables)].tolist()):
+    block = nlp.blocks[at]
+    with trying(nlp.variables, trial.x[: len(nlp.variables)].tolist()):
         rows = {station.id: station_row(block, station) for station in block.network.stations}
         binding = binding_limits(block, rows, None)
     for name in [name for name, row in rows.items() if row["units"] and binding[name]][:MOST_NAMED]:
@@ -98,17 +98,17 @@ def _limits(whole: HorizonNlp, trial: Trial, at: int) -> Iterator[tuple[str, str
             yield name, f"station {name!r} is at its {' and '.join(own)}"
 
 
-def _remedies(whole: HorizonNlp, trial: Trial, order: list[int]) -> Iterator[str]:
+def _remedies(nlp: HorizonNlp, trial: PlanPoint, order: list[int]) -> Iterator[str]:
     """All of them together give a point that meets every row."""
     parts = []
     for node in order[:MOST_NAMED]:
-        for sign, firm, words in zip((1, -1), whole.firm[:, :, node], _WORDS, strict=True):
+        for sign, firm, words in zip((1, -1), nlp.firm[:, :, node], _WORDS, strict=True):
             if (own := (sign * trial.slack[:, node]).clip(min=0)).max() > SLIGHT * np.abs(trial.slack).max():
                 verb = words[int((own > firm + 1e-6).any())]
-                amount = f"up to {own.max():,.4g} kg/s {_spans(whole.hours, own > SLIGHT * own.max())}"
-                parts.append(f"{verb} at node {whole.slack_nodes[node]!r} by {amount}")
+                amount = f"up to {own.max():,.4g} kg/s {_spans(nlp.hours, own > SLIGHT * own.max())}"
+                parts.append(f"{verb} at node {nlp.slack_nodes[node]!r} by {amount}")
     more = len(order) - MOST_NAMED
-    until = f"to hold out until {whole.hours[-1]:g} h, " * bool(whole.horizon.profile.trips)
+    until = f"to hold out until {nlp.hours[-1]:g} h, " * bool(nlp.horizon.profile.trips)
     yield until + ", and ".join(parts) + f", and less at {more} more nodes" * (more > 0)
 
 

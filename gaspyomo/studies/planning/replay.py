@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gaspyomo.io.results.plan import Tables
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Pipe
-from gaspyomo.network.horizon import SHOCK, Horizon, accumulated, joined, volume_of
+from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, accumulated, volume_of, with_times
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import pressure_loss
-from gaspyomo.nlp.program import Array
 
 FEWEST_CELLS, CELL_KM = 12, 5.0  # of a pipe
 SECONDS, MOST_STEPS = 60.0, 120  # of a step, unless one of the plan's would have more
@@ -166,12 +166,12 @@ class Strays(NamedTuple):
         pipes = [name for at, name in enumerate(self.pipes) if over[:2, at].any()]
         passing = self.shares - self.shares.min(axis=2, keepdims=True)  # what is always there comes from the cells
         missed = np.asarray((passing[:2] > margin).any(axis=(0, 1)))
-        halved = (missed[1:] | missed[:-1] | np.roll(missed[1:], -1)) & (np.diff(hours) > 6 * SHOCK)
+        halved = (missed[1:] | missed[:-1] | np.roll(missed[1:], -1)) & (np.diff(hours) > 6 * SHORTEST_STEP)
         halved &= ~switches | (np.diff(hours) > SWITCHING)
         excess = self.shares[2].max() / margin
         return replace(
             horizon,
-            hours=joined(hours, np.round((hours[1:] + hours[:-1])[halved] / 2, 9)),
+            hours=with_times(hours, np.round((hours[1:] + hours[:-1])[halved] / 2, 9)),
             finer={**horizon.finer, **{name: 2 * horizon.finer.get(name, 1) for name in pipes}},
             theta=0.5 + (horizon.theta - 0.5) / (1.5 * excess if excess > 1 else 1.0),
         )

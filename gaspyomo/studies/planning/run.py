@@ -3,7 +3,6 @@
 The values on a plan's model, as the tables of a plan.
 """
 
-import logging
 import math
 import time
 from collections import defaultdict
@@ -16,35 +15,32 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core import progress
-from gaspyomo.core.cores import uncollected
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import Rows
 from gaspyomo.io.results.plan import Failure, Plan, Tables, unit_of
-from gaspyomo.model.objective import supplies
+from gaspyomo.model.nodes import supplies
 from gaspyomo.model.plan import blocks_of, build_over
 from gaspyomo.nbh.arrays.points import OutOfTime
-from gaspyomo.network.horizon import SHOCK, Horizon, grid, imbalance, joined
+from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, imbalance, time_grid, with_times
 from gaspyomo.network.network import Network
-from gaspyomo.nlp.program import has_whole_value
+from gaspyomo.nlp.program import is_integral
 from gaspyomo.solvers.answer import Answer, SolveOptions, load, trying, verified
 from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 from gaspyomo.studies.planning.failure import endure, explain
-from gaspyomo.studies.planning.nlp import (
-    CALMER,
-    COARSE,
-    FINISHING,
-    FIRST_LOOK,
-    MARGIN,
-    OPENING,
-    REFINEMENTS,
-    RETIMING,
-    SEARCHING,
-    HorizonNlp,
-    carried_over,
-)
+from gaspyomo.studies.planning.nlp import HorizonNlp, carried_over
 from gaspyomo.studies.planning.replay import Strays
 from gaspyomo.studies.planning.search import PlanSearch
-
-logger = logging.getLogger(__name__)
+from gaspyomo.studies.planning.settings import (
+    COARSE_STEP,
+    FINISH_FACTOR,
+    FIRST_HORIZON,
+    MAX_OPENING_GAP,
+    MAX_REFINEMENTS,
+    REPLAY_MARGIN,
+    RETIMING_SHARE,
+    SEARCH_SHARE,
+    SMOOTHING_GROWTH,
+)
 
 
 def tables_over(model: pyo.Block) -> Tables:
@@ -81,7 +77,7 @@ def _pipe(block: pyo.Block, name: str) -> dict[str, Any]:
     return dict.fromkeys(("flow_in", "flow_out"), block.pipe_flow[name].value) | {"line_pack": 0.0}
 
 
-AFTER_SHOCK = np.array([SHOCK, 0.02, 0.05, 0.1, 0.15])  # h
+AFTER_SHOCK = np.array([SHORTEST_STEP, 0.02, 0.05, 0.1, 0.15])  # h
 COARSE_ONLY = "no time was left for the wanted steps, so these are hourly"
 LATE = Failure("the time limit came before a plan; give it more time, or longer steps")
 LOST = Failure("no point was found, even with gas let in and out at will; see if `solve` finds one, with any edits")
@@ -89,11 +85,11 @@ LOST = Failure("no point was found, even with gas let in and out at will; see if
 
 def times_of(horizon: Horizon, step: float) -> Horizon:
     """Return a horizon in steps of so many minutes. Those that follow a sudden change at its start are short."""
-    hours, note = grid(horizon.profile, step)
+    hours, note = time_grid(horizon.profile, step)
     if horizon.profile.trips:
-        hours, horizon = joined(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=OPENING)
+        hours, horizon = with_times(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=MAX_OPENING_GAP)
     elif horizon.start is not None and not horizon.start_fits:
-        hours = joined(hours, [hours[0] + SHOCK])
+        hours = with_times(hours, [hours[0] + SHORTEST_STEP])
     return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
 
 
@@ -102,7 +98,7 @@ class PlanRun:
 
     def __init__(self, horizon: Horizon, model: pyo.Block | None, given: SolveOptions) -> None:
         self._horizon, self._model, self._given = horizon, model, given
-        self._enough, self._is_interrupted = given.started + SEARCHING * (given.time_limit or math.inf), False
+        self._enough, self._is_interrupted = given.started + SEARCH_SHARE * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
         self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
         self._base = replace(self._base, _trips=horizon.profile.trips, _keeps_reserves=horizon.end == "full")
@@ -115,17 +111,17 @@ class PlanRun:
         if self._model is None and (cause := imbalance(horizon.periods, horizon.hours, horizon.end, horizon.cells)):
             return replace(self._base, status="infeasible", failure=Failure(cause))
         search = self._search()
-        if search.has_plan:
+        if search.has_point:
             return self._refined(search)
-        if search.best is None or search.whole.is_late:
-            return replace(self._base, failure=LATE if search.whole.is_late else LOST)
-        lasts = None if horizon.end == "periodic" else endure(search.whole, search.best)[0]
-        return replace(self._base, failure=explain(search.whole, search.best, lasts))
+        if search.best is None or search.nlp.is_late:
+            return replace(self._base, failure=LATE if search.nlp.is_late else LOST)
+        lasts = None if horizon.end == "periodic" else endure(search.nlp, search.best)[0]
+        return replace(self._base, failure=explain(search.nlp, search.best, lasts))
 
     def _after_trip(self) -> Plan:
         """Look ever further, since hours of a deep shortage would only slow the search down. Any plan will do."""
-        hours, span, lasted = self._horizon.hours, FIRST_LOOK, None
-        while lasted is None or len(lasted.whole.hours) < len(hours):
+        hours, span, lasted = self._horizon.hours, FIRST_HORIZON, None
+        while lasted is None or len(lasted.nlp.hours) < len(hours):
             model = build_over(
                 replace(self._horizon, hours=hours[: max(np.count_nonzero(hours - hours[0] <= span), 2)])
             )
@@ -133,20 +129,20 @@ class PlanRun:
             with self._until_stopped(search):
                 search.from_periods(until_plan=True)
                 search.improve(0.25, until_plan=True)
-            if not search.has_plan:
+            if not search.has_point:
                 break
             lasted, span = search, 2 * span
             if self._is_interrupted:
                 return self._lasting(lasted, Failure("it was interrupted, and did not look further"))
         else:
             return replace(found := self._refined(lasted), lasts=math.inf if found.times else None)
-        if search.best is None or search.whole.is_late:
-            return self._lasting(lasted, LATE if search.whole.is_late else LOST)
-        whole, (count, point) = search.whole, endure(search.whole, search.best)
-        failure = explain(whole, search.best, max(count, len(lasted.whole.hours) if lasted else 0))
+        if search.best is None or search.nlp.is_late:
+            return self._lasting(lasted, LATE if search.nlp.is_late else LOST)
+        nlp, (count, point) = search.nlp, endure(search.nlp, search.best)
+        failure = explain(nlp, search.best, max(count, len(lasted.nlp.hours) if lasted else 0))
         search.best = point
-        for each in range(count, max(count - 3, len(lasted.whole.hours) if lasted else 1), -1):
-            cut = self._from(search, build_over(replace(whole.horizon, hours=hours[:each])), 0.0)
+        for each in range(count, max(count - 3, len(lasted.nlp.hours) if lasted else 1), -1):
+            cut = self._from(search, build_over(replace(nlp.horizon, hours=hours[:each])), 0.0)
             if (found := self._lasting(cut, failure)).status == "feasible":  # a finer grid may not get as far
                 return found
         return self._lasting(lasted, failure)
@@ -159,11 +155,11 @@ class PlanRun:
     def _search(self) -> PlanSearch:
         """Where the time is too short for the wanted steps, a plan on the coarse ones is better than none."""
         coarse, seconds = self._coarse()
-        has_spare = coarse is not None and coarse.has_plan and self._model is None
+        has_spare = coarse is not None and coarse.has_point and self._model is None
         if not (has_spare and time.perf_counter() + seconds > self._given.deadline):
             with self._until_stopped(coarse if has_spare else None):
                 search = self._fine(coarse)
-                if search.has_plan or not (has_spare and search.whole.is_late):
+                if search.has_point or not (has_spare and search.nlp.is_late):
                     return search
         assert coarse is not None
         logger.warning("%s", COARSE_ONLY)
@@ -173,12 +169,12 @@ class PlanRun:
     def _coarse(self) -> tuple[PlanSearch | None, float]:
         """Return the search on long steps if they save work, and about how many seconds the wanted ones will take."""
         horizon, began = self._horizon, time.perf_counter()
-        wide, links = times_of(horizon, COARSE), horizon.in_cells(horizon.network).links
+        wide, links = times_of(horizon, COARSE_STEP), horizon.in_cells(horizon.network).links
         has_choices = any(len(link.modes) > 1 or getattr(link, "most_units", 1) > 1 for link in links)
         if not has_choices or len(wide.hours) > 0.7 * len(horizon.hours):
             return None, 0.0
         search = self._new(build_over(wide))
-        seconds = FINISHING * (time.perf_counter() - began) * len(horizon.hours) / len(wide.hours)
+        seconds = FINISH_FACTOR * (time.perf_counter() - began) * len(horizon.hours) / len(wide.hours)
         with self._until_stopped(search):
             search.from_periods()
             search.improve()
@@ -189,17 +185,16 @@ class PlanRun:
         if coarse is None or coarse.best is None:
             search, coarse = self._new(model), None
         else:
-            search = self._from(coarse, model, 0.3 if coarse.has_plan else 0.1)
+            search = self._from(coarse, model, 0.3 if coarse.has_point else 0.1)
         with self._until_stopped(search):
-            values, held = search.whole.values, search.whole.held
-            if self._model is not None and not np.isnan(values).any() and has_whole_value(values[held]).all():
+            values, held = search.nlp.values, search.nlp.held
+            if self._model is not None and not np.isnan(values).any() and is_integral(values[held]).all():
                 search.from_point(values, "the model's values")
-            if coarse is None or self._model is not None or (coarse.has_plan and not search.has_plan):
+            if coarse is None or self._model is not None or (coarse.has_point and not search.has_point):
                 search.from_periods()
                 search.improve(1.0 if coarse is None else 0.3)
         return search
 
-    @uncollected()
     def _new(self, model: pyo.Block) -> PlanSearch:
         logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
         return PlanSearch(HorizonNlp(model, self._given.deadline), self._given.seed, self._enough)
@@ -208,10 +203,10 @@ class PlanRun:
         """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
         search = self._new(model)
         with self._until_stopped(search):
-            search.from_point(carried_over(old.whole, old.found.x, search.whole), "its choices on these times")
+            search.from_point(carried_over(old.nlp, old.incumbent.x, search.nlp), "its choices on these times")
             if share:
                 search.improve(share, until_plan=True)
-                search.retime(0.0 if model.horizon.profile.trips else RETIMING)
+                search.retime(0.0 if model.horizon.profile.trips else RETIMING_SHARE)
         return search
 
     @contextmanager
@@ -222,7 +217,7 @@ class PlanRun:
         except OutOfTime:
             logger.info("the search ends for the time limit")
         except KeyboardInterrupt:
-            if self._is_interrupted or search is None or not search.has_plan:
+            if self._is_interrupted or search is None or not search.has_point:
                 raise
             logger.warning("interrupted; finishing the best plan so far")
             self._is_interrupted, self._enough = True, time.perf_counter()
@@ -230,11 +225,11 @@ class PlanRun:
     def _refined(self, search: PlanSearch) -> Plan:
         """Return the first plan whose replay agrees well, or else the one that strays least."""
         best: tuple[float, Plan, Answer] | None = None
-        for turn in range(REFINEMENTS + 1):
-            if not search.has_plan or (found := self._verified(search)) is None:
+        for turn in range(MAX_REFINEMENTS + 1):
+            if not search.has_point or (found := self._verified(search)) is None:
                 break
-            whole, (plan, answer) = search.whole, found
-            strays = Strays.of(whole.horizon.network, whole.horizon.hours, plan._tables, plan.end)
+            nlp, (plan, answer) = search.nlp, found
+            strays = Strays.of(nlp.horizon.network, nlp.horizon.hours, plan._tables, plan.end)
             logger.info("the replay strays by %.0f %% of what is allowed", 100 * strays.worst)
             plan = replace(plan, replay_miss=float(strays.misses[0].max(initial=0.0)))
             if faults := strays.faults():
@@ -243,8 +238,8 @@ class PlanRun:
             if best and best[0] <= min(strays.worst, 1.0):
                 break
             best = best if best and best[0] < strays.worst else (strays.worst, plan, answer)
-            is_last = turn == REFINEMENTS or self._model is not None or whole.is_late
-            if strays.worst <= MARGIN or is_last or (self._is_interrupted and not faults):
+            is_last = turn == MAX_REFINEMENTS or self._model is not None or nlp.is_late
+            if strays.worst <= REPLAY_MARGIN or is_last or (self._is_interrupted and not faults):
                 break
             with self._until_stopped(before := search):
                 search = self._finer(search, strays, turn)
@@ -252,39 +247,38 @@ class PlanRun:
                 break
         if best is None:
             unsure = Failure("a point was found, but could not be brought within the model's tolerances")
-            return replace(self._base, failure=LATE if search.whole.is_late else unsure)
+            return replace(self._base, failure=LATE if search.nlp.is_late else unsure)
         if self._model is not None:
             load(best[2].variables, best[2].values or ())
         return best[1]
 
     def _finer(self, old: PlanSearch, strays: Strays, turn: int) -> PlanSearch:
         progress.say("refining where the replay strays")
-        states = old.choices.numbers(old.found.x)
+        states = old.choices.numbers(old.incumbent.x)
         switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
-        finer = strays.finer(old.whole.horizon, MARGIN / 2, switches)
+        finer = strays.finer(old.nlp.horizon, REPLAY_MARGIN / 2, switches)
         is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
-        model = build_over(replace(finer, opening=OPENING / (turn + 1)) if is_shock else finer)
-        model.smoothing = CALMER**turn
+        model = build_over(replace(finer, opening=MAX_OPENING_GAP / (turn + 1)) if is_shock else finer)
+        model.smoothing = SMOOTHING_GROWTH**turn
         search = self._from(old, model, 0.3)
         with self._until_stopped(search):
             search.from_periods(until_plan=True)  # modes that are held throughout send no shock
         return search
 
-    @uncollected()
     def _verified(self, search: PlanSearch) -> tuple[Plan, Answer] | None:
-        whole, trial, model = search.whole, search.found, search.whole.model
+        nlp, trial, model = search.nlp, search.incumbent, search.nlp.model
         progress.say("verifying")
-        x = whole.finish(trial).x[: len(whole.variables)]
-        if (answer := verified(model, Answer("finished", whole.variables, x.tolist()))).values is None:
+        x = nlp.finish(trial).x[: len(nlp.variables)]
+        if (answer := verified(model, Answer("finished", nlp.variables, x.tolist()))).values is None:
             return None
         with trying(answer.variables, answer.values or ()):
-            is_built = whole.is_as_built
+            is_built = nlp.is_as_built
             return replace(
                 self._base,
                 status="feasible",
                 objective=float(pyo.value(model.running_cost)) if is_built else answer.objective,
                 start_cost=float(pyo.value(model.start_cost)),
                 unit=self._base.unit if is_built else "",
-                times=tuple(whole.horizon.hours.tolist()),
+                times=tuple(nlp.horizon.hours.tolist()),
                 _tables=tables_over(model),
             ), answer

@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.model.objective import worth
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.model.objective import worth_of_a_kw
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.network.physics.compressors import COSTS, Duty, operate
 from gaspyomo.network.profile import SAME_TIME
-from gaspyomo.nlp.program import Array
-from gaspyomo.studies.planning.nlp import COUNTERS, HorizonNlp, Trial
+from gaspyomo.studies.planning.nlp import COUNTERS, HorizonNlp, PlanPoint
 
 # How firm a choice is against the rules: one that a move is about, the same at other times, and any other.
 MOVED, BESIDE, OTHER = 30.0, 10.0, 1.0
 
 
-class LinkState(NamedTuple):
+class LinkChoice(NamedTuple):
     """How a link runs."""
 
     mode: str
@@ -32,41 +32,41 @@ class LinkState(NamedTuple):
 class Schedules:
     """`links` are those with a choice. Each has its `places` in the grid, and its `states` with their `patterns`."""
 
-    def __init__(self, whole: HorizonNlp) -> None:
-        self._whole, self.links = whole, list[Link]()
-        self.places, self.states, self.patterns = list[list[int]](), list[list[LinkState]](), list[Array]()
-        for link in whole.blocks[0].network.links:
+    def __init__(self, nlp: HorizonNlp) -> None:
+        self._nlp, self.links = nlp, list[Link]()
+        self.places, self.states, self.patterns = list[list[int]](), list[list[LinkChoice]](), list[Array]()
+        for link in nlp.blocks[0].network.links:
             if len(states := list(_states(link))) < 2:
                 continue
             patterns = [dict(_pattern(link, state)) for state in states]
-            self.places.append([whole.names[name] for name in patterns[0]])
+            self.places.append([nlp.names[name] for name in patterns[0]])
             self.patterns.append(np.array([list(own.values()) for own in patterns], dtype=float))
             self.links.append(link)
             self.states.append(states)
-        program = whole.nlp.program
+        program = nlp.solver.program
         self.rules = program.linear_constraints()  # the rows of integers alone
-        self.rules[program.linear_rows[~whole.whole[program.linear_columns]]] = False
+        self.rules[program.linear_rows[~nlp.is_integer[program.linear_columns]]] = False
         self.rules[np.bincount(program.linear_rows, minlength=len(self.rules)) == 0] = False
-        stations = [[station.start_cost or 0.0 for station in block.network.stations] for block in whole.blocks]
-        self._units, self._start_costs = whole.grid[:, whole.family("units")], whole.scale * np.array(stations)
+        stations = [[station.start_cost or 0.0 for station in block.network.stations] for block in nlp.blocks]
+        self._units, self._start_costs = nlp.grid[:, nlp.family("units")], nlp.scale * np.array(stations)
 
     def numbers(self, x: Array) -> Array:
         """Return the number of each link's state, by time and link."""
-        values = x[self._whole.grid]
+        values = x[self._nlp.grid]
         own = zip(self.places, self.patterns, strict=True)
         found = [np.abs(values[:, places][:, None] - patterns).sum(axis=2).argmin(axis=1) for places, patterns in own]
         return np.array(found, dtype=int).reshape(-1, len(values)).T
 
     def allowed(self, link: int) -> Array:
         """Return which of a link's states the bounds allow, by time and state."""
-        whole, patterns = self._whole, self.patterns[link]
-        lower, upper = (side[whole.grid[:, self.places[link]]][:, None] for side in (whole.lower, whole.upper))
+        nlp, patterns = self._nlp, self.patterns[link]
+        lower, upper = (side[nlp.grid[:, self.places[link]]][:, None] for side in (nlp.lower, nlp.upper))
         return ((lower <= patterns) & (patterns <= upper)).all(axis=2)
 
     def with_states(self, x: Array, link: int, numbers: Array) -> Array:
         """Return a point in which a link has these states, at the times at which its bounds allow them."""
         times, x = np.flatnonzero(self.allowed(link)[np.arange(len(numbers)), numbers]), x.copy()
-        x[self._whole.grid[times][:, self.places[link]]] = self.patterns[link][numbers[times]]
+        x[self._nlp.grid[times][:, self.places[link]]] = self.patterns[link][numbers[times]]
         return x
 
     def count(self, x: Array) -> int:
@@ -75,7 +75,7 @@ class Schedules:
 
     def before(self, values: Array) -> Array:
         """Return the values of the time before. The first time has its own, unless it follows the last."""
-        return np.roll(values, 1, axis=0) if self._whole.horizon.is_ring else np.concatenate([values[:1], values[:-1]])
+        return np.roll(values, 1, axis=0) if self._nlp.horizon.is_ring else np.concatenate([values[:1], values[:-1]])
 
     def start_costs(self, old: Array, new: Array) -> Array:
         """Return, by time, the scaled cost of going from one point to another there."""
@@ -86,29 +86,29 @@ class Schedules:
 
         Those that differ from the `earlier` point's are the last to give way.
         """
-        whole, x = self._whole, np.where(self._whole.held, np.rint(x), x)
-        x = x.clip(whole.lower, whole.upper)
-        for (family, name), place in whole.names.items():
+        nlp, x = self._nlp, np.where(self._nlp.held, np.rint(x), x)
+        x = x.clip(nlp.lower, nlp.upper)
+        for (family, name), place in nlp.names.items():
             if family in COUNTERS:
-                change = (units := x[whole.column("units", name)]) - self.before(units)
-                x[whole.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
-        rounded = np.where(whole.whole, np.rint(x), x)
-        rows, (low, high) = whole.nlp.rows(rounded)[self.rules], whole.nlp.program.sides[:, self.rules]
+                change = (units := x[nlp.column("units", name)]) - self.before(units)
+                x[nlp.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
+        rounded = np.where(nlp.is_integer, np.rint(x), x)
+        rows, (low, high) = nlp.solver.rows(rounded)[self.rules], nlp.solver.program.sides[:, self.rules]
         if ((low - 1e-9 <= rows) & (rows <= high + 1e-9)).all():
             return x
-        moved, weights = (rounded != (x if earlier is None else earlier))[whole.choices], np.full(len(x), OTHER / 100)
-        weights[whole.choices] = np.where(moved, MOVED, np.where(moved.any(axis=0), BESIDE, OTHER))
+        moved, weights = (rounded != (x if earlier is None else earlier))[nlp.choices], np.full(len(x), OTHER / 100)
+        weights[nlp.choices] = np.where(moved, MOVED, np.where(moved.any(axis=0), BESIDE, OTHER))
         return self._nearest(rounded, weights)
 
     def _nearest(self, x: Array, weights: Array) -> Array | None:
         from scipy import optimize, sparse  # slow to import
 
-        whole, program = self._whole, self._whole.nlp.program
-        free = np.flatnonzero(whole.whole & (whole.lower < whole.upper))
+        nlp, program = self._nlp, self._nlp.solver.program
+        free = np.flatnonzero(nlp.is_integer & (nlp.lower < nlp.upper))
         entries = program.linear_values, (program.linear_rows, program.linear_columns)
         matrix = sparse.csr_array(entries, (len(self.rules), len(x)))[self.rules][:, free]
-        low, high = program.sides[:, self.rules] - whole.nlp.rows(x)[self.rules]
-        room = np.append(whole.upper[free] - x[free], x[free] - whole.lower[free])
+        low, high = program.sides[:, self.rules] - nlp.solver.rows(x)[self.rules]
+        room = np.append(nlp.upper[free] - x[free], x[free] - nlp.lower[free])
         found = len(free) and optimize.milp(
             np.tile(weights[free], 2),
             constraints=optimize.LinearConstraint(sparse.hstack([matrix, -matrix]), low, high),
@@ -122,17 +122,19 @@ class Schedules:
         return x
 
 
-def _states(link: Link) -> Iterator[LinkState]:
+def _states(link: Link) -> Iterator[LinkChoice]:
     for mode in link.modes:
         if not isinstance(link, Station) or mode != "active":
-            yield LinkState(mode)
+            yield LinkChoice(mode)
         elif link.configurations:
-            yield from (LinkState(mode, configuration.units, configuration.id) for configuration in link.configurations)
+            yield from (
+                LinkChoice(mode, configuration.units, configuration.id) for configuration in link.configurations
+            )
         else:
-            yield from (LinkState(mode, count) for count in range(1, link.units + 1))
+            yield from (LinkChoice(mode, count) for count in range(1, link.units + 1))
 
 
-def _pattern(link: Link, state: LinkState) -> Iterator[tuple[tuple[str, object], int]]:
+def _pattern(link: Link, state: LinkChoice) -> Iterator[tuple[tuple[str, object], int]]:
     for mode in link.modes if len(link.modes) > 1 else ():
         yield (f"{link.noun}_mode", (link.id, mode)), mode == state.mode
     if isinstance(link, Station):
@@ -182,17 +184,17 @@ LEAST_STAY = 1.0  # h; no control room wants a state for less
 class ScheduleMoves:
     """`switch` is the least gain, in the merit, for which a link changes its state."""
 
-    def __init__(self, whole: HorizonNlp, choices: Schedules, load: Array) -> None:
-        self._whole, self._choices, self._load, self.switch = whole, choices, load, 0.0
-        self._lap = float(np.ptp(whole.horizon.hours)) if whole.horizon.is_ring else None
-        self.rates = np.array([worth(block.network) for block in whole.blocks])
+    def __init__(self, nlp: HorizonNlp, choices: Schedules, load: Array) -> None:
+        self._nlp, self._choices, self._load, self.switch = nlp, choices, load, 0.0
+        self._lap = float(np.ptp(nlp.horizon.hours)) if nlp.horizon.is_ring else None
+        self.rates = np.array([worth_of_a_kw(block.network) for block in nlp.blocks])
 
-    def spliced(self, trials: Sequence[Trial]) -> Array | None:
+    def spliced(self, trials: Sequence[PlanPoint]) -> Array | None:
         """Return the best way to follow one trial at a time, or None if that is the first throughout."""
-        whole, choices = self._whole, self._choices
+        nlp, choices = self._nlp, self._choices
         numbers, count = [choices.numbers(trial.x) for trial in trials], len(trials)
         stays = [(getattr(k, "up_time_min", 0) or 0, getattr(k, "down_time_min", 0) or 0) for k in choices.links]
-        changes, dwell = np.zeros((len(whole.hours), count, count)), np.full((count, count), LEAST_STAY)
+        changes, dwell = np.zeros((len(nlp.hours), count, count)), np.full((count, count), LEAST_STAY)
         for old, new in np.ndindex(count, count):
             differs = choices.before(numbers[old]) != numbers[new]
             changes[:, old, new] = self.switch * differs.sum(axis=1) + choices.start_costs(trials[old].x, trials[new].x)
@@ -201,46 +203,46 @@ class ScheduleMoves:
                 is_more = (units[numbers[new][:, link]] - units[numbers[old][:, link]]).sum() > 0
                 dwell[old, new] = max(dwell[old, new], stays[link][0 if is_more else 1])
         own = np.diagonal(changes, axis1=1, axis2=2)
-        costs = np.transpose([whole.by_time(trial)[0] for trial in trials]) + own
-        path = cheapest_path(whole.hours, costs, changes - own[:, None] + 1e-9, dwell, self._lap)
+        costs = np.transpose([nlp.by_time(trial)[0] for trial in trials]) + own
+        path = cheapest_path(nlp.hours, costs, changes - own[:, None] + 1e-9, dwell, self._lap)
         x = trials[0].x.copy()
         for number, trial in enumerate(trials):
-            for columns in whole.grid[path == number], whole.slack[:, path == number]:
+            for columns in nlp.grid[path == number], nlp.slack[:, path == number]:
                 x[columns] = trial.x[columns]
         return x if path.any() else None
 
     def relaxed_counts(self, x: Array) -> tuple[Array, Array] | None:
         """Return bounds within which the running stations of like units have any count, or None if there are none."""
-        whole, (lower, upper) = self._whole, self._whole.bounds(x)
+        nlp, (lower, upper) = self._nlp, self._nlp.bounds(x)
         for _, station in self._counted():
-            columns = (own := whole.column("units", station.id))[x[own] > 0.5]
-            lower[columns], upper[columns] = whole.lower[columns].clip(min=1), whole.upper[columns]
-        return (lower, upper) if (lower < upper)[whole.held].any() else None
+            columns = (own := nlp.column("units", station.id))[x[own] > 0.5]
+            lower[columns], upper[columns] = nlp.lower[columns].clip(min=1), nlp.upper[columns]
+        return (lower, upper) if (lower < upper)[nlp.held].any() else None
 
     def recounted(self, x: Array, firmness: float = 1.0) -> Array:
         """Return a point with each running station's best counts over time, for the duty that it has there."""
-        whole, choices, network = self._whole, self._choices, self._whole.horizon.network
+        nlp, choices, network = self._nlp, self._choices, self._nlp.horizon.network
         gas, numbers, found = network.gas, choices.numbers(x), x
         for link, station in self._counted():
-            flow, head = (x[whole.column(name, station.id)][:, None] for name in ("station_flow", "head"))
-            p_in = x[whole.column("pressure", station.from_node)][:, None]
+            flow, head = (x[nlp.column(name, station.id)][:, None] for name in ("station_flow", "head"))
+            p_in = x[nlp.column("pressure", station.from_node)][:, None]
             p_in = p_in - station.losses(gas)[0].below(gas, p_in, flow)
             units, unit = np.array([state.units for state in choices.states[link]]), network.compressor(station)
             with np.errstate(all="ignore"):
                 run = operate(gas, unit, each := flow / units.clip(min=1), p_in, head + 0 * each)
                 duty = Duty(flow, units, each, head, run.efficiency, station.a, station.alpha)
                 costs = np.nan_to_num(COSTS[network.cost](gas.at(p_in), unit, duty) + 0 * each)
-            is_on = x[whole.column("units", station.id)] > 0.5
-            relaxed = np.abs(units - x[whole.column("units", station.id)][:, None])
+            is_on = x[nlp.column("units", station.id)] > 0.5
+            relaxed = np.abs(units - x[nlp.column("units", station.id)][:, None])
             mean = np.abs(costs[is_on]).min(axis=1).mean() + 1.0 if is_on.any() else 0.0
             costs = costs + mean * (firmness * OFF_MAP * np.nan_to_num(run.distance) + 1e-4 * relaxed)
-            costs *= (whole.scale * whole.spans * self.rates)[:, None]
+            costs *= (nlp.scale * nlp.spans * self.rates)[:, None]
             is_open = np.where(is_on[:, None], units > 0, np.arange(len(units)) == numbers[:, link, None])
             more = units[None, :] - units[:, None]
-            changes = self.switch + whole.scale * (station.start_cost or 0.0) * more.clip(min=0)
+            changes = self.switch + nlp.scale * (station.start_cost or 0.0) * more.clip(min=0)
             dwell = np.where(more > 0, station.up_time_min or 0.0, station.down_time_min or 0.0).clip(min=LEAST_STAY)
             costs = np.where(is_open & choices.allowed(link), costs, BARRED * max(self.switch, 1e-6))
-            path = cheapest_path(whole.hours, costs, np.tile(changes, (len(costs), 1, 1)), dwell, self._lap)
+            path = cheapest_path(nlp.hours, costs, np.tile(changes, (len(costs), 1, 1)), dwell, self._lap)
             found = choices.with_states(found, link, path)
         return found
 
@@ -259,17 +261,17 @@ class ScheduleMoves:
 
     def shifted(self, x: Array, link: int) -> Iterator[Array]:
         """For each state of a link, yield a point in which it begins a step sooner, and one in which it ends later."""
-        now, is_ring = self._choices.numbers(x)[:, link], self._whole.horizon.is_ring
+        now, is_ring = self._choices.numbers(x)[:, link], self._nlp.horizon.is_ring
         after = np.roll(now, -1) if is_ring else np.append(now[1:], now[-1])
         for state in np.unique(now).tolist() if np.ptp(now) else ():
             for beside in after, self._choices.before(now):
                 yield self._choices.with_states(x, link, np.where(beside == state, state, now))
 
-    def windows(self, trial: Trial) -> Iterator[tuple[Array, bool]]:
+    def windows(self, trial: PlanPoint) -> Iterator[tuple[Array, bool]]:
         """Yield masks of times at which a link might run otherwise, and if only with fewer units."""
         yield np.ones(len(self._load), dtype=bool), False
         if not trial.is_plan:
-            short, hours = trial.slack.any(axis=1), self._whole.hours
+            short, hours = trial.slack.any(axis=1), self._nlp.hours
             until = np.append(hours[short], np.inf)[np.searchsorted(hours[short], hours)] - hours
             yield from ((until <= ahead, False) for ahead in (0.0, 3.0))
             yield hours >= hours[short][0] - 1, False

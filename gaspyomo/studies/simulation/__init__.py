@@ -5,7 +5,6 @@ Today's state beside a better one, also where the set points leave a source's pr
 The limits that a simulated point breaks.
 """
 
-import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
@@ -18,9 +17,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import InputError, some, within
+from gaspyomo.core.errors import InputError, abridged, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import suffix_of
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import Rows
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.reading import read_unchecked
@@ -32,19 +32,17 @@ from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.network.data import origin_of, units_of, with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import Values, holding
+from gaspyomo.network.outages import SetPointValues, holding_set_points
 from gaspyomo.nlp.terms import value_of
 from gaspyomo.nlp.verify import TOLERANCE, Violation, violations
 from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
-from gaspyomo.solvers.limits import limits
+from gaspyomo.solvers.limits import model_limits
 from gaspyomo.solvers.result import tables, unit_of
 from gaspyomo.studies.accounts import saving_between
 from gaspyomo.studies.case import Case, Copy
 from gaspyomo.studies.simulation.newton import NoState
 from gaspyomo.studies.simulation.set_points import allowing, modes_of, set_points_of
-from gaspyomo.studies.simulation.state import needed_speeds, settled
-
-logger = logging.getLogger(__name__)
+from gaspyomo.studies.simulation.state import needed_speeds, simulated_state
 
 
 def breaches(
@@ -52,7 +50,8 @@ def breaches(
 ) -> list[Row]:
     """Return Pyomo's `faults` in an engineer's terms, the worst first. What has none keeps its name on the model."""
     broken = sorted(
-        (limit for limit in limits(layout.block, tables) if limit.excess > TOLERANCE), key=lambda each: -each.excess
+        (limit for limit in model_limits(layout.block, tables) if limit.excess > TOLERANCE),
+        key=lambda each: -each.excess,
     )
     found = [_row(each.element, each.kind, each.name, each.value, each.allowed, each.unit) for each in broken]
     for name, text in layout.decisions.faults(point).items():
@@ -124,10 +123,10 @@ def with_set_points(network: Network, source: Any, encoding: str | None = None) 
         return network
     values, alone = read_set_points(network, source, encoding)
     with within(source if isinstance(source, str | os.PathLike) else "the set points"):
-        return holding(network, values, alone=alone)
+        return holding_set_points(network, values, alone=alone)
 
 
-def read_set_points(network: Network, source: Any, encoding: str | None = None) -> tuple[Values, bool]:
+def read_set_points(network: Network, source: Any, encoding: str | None = None) -> tuple[SetPointValues, bool]:
     """Return the set points, and whether they take the place of all others, as those of an earlier result do."""
     is_path = isinstance(source, str | os.PathLike)
     if isinstance(source, Result) or (is_path and suffix_of(source) == ".json"):
@@ -148,7 +147,7 @@ def simulated(case: Case, started: float) -> Result:
     copy = _copy(replace(case, network=replace(own, objective="energy") if own.objective == "curtailment" else own))
     layout = ColumnMap(model := copy.model)
     try:
-        point, x = settled(
+        point, x = simulated_state(
             layout, np.array([mode_names(k).index(m) for k, m in zip(own.links, modes, strict=True)], int)
         )
     except NoState as fault:
@@ -236,7 +235,7 @@ def with_levels(network: Network) -> Network:
         return network
     nodes = tuple(replace(node, set_pressure=node.p_max) if node.id in chosen else node for node in network.nodes)
     units = units_of(network, "input")
-    names = some([f"{node.id} at {units.text('pressure', node.p_max)}" for node in nodes if node.id in chosen], 8)
+    names = abridged([f"{node.id} at {units.text('pressure', node.p_max)}" for node in nodes if node.id in chosen], 8)
     text = f"today, a source with no set pressure is taken to be at its highest ({names}); 'Current pressure' sets it"
     logger.warning("%s", printable(text), extra=ASSUMED)
     return with_origin(replace(network, nodes=nodes), notes=(*origin_of(network).notes, text))

@@ -22,10 +22,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from gaspyomo.core.errors import some
+from gaspyomo.core.errors import abridged
 from gaspyomo.core.fields import Value
-from gaspyomo.nbh.arrays.points import check
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.points import check_deadline
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, Problem
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.friction import TRICKLE, smooth_size
 from gaspyomo.network.physics.gas import Gas, pressure_loss
@@ -174,7 +175,9 @@ def equations(
         needed = root * p_out[at] + problem.pipe_loss[at] * flow[at] / size
         miss[at] = inlet[at] - outlet[at] - np.sign(needed) * gas.potential(np.abs(needed)) + gas.potential(p_out[at])
         slopes[1, at] = -root * np.clip(needed / p_out[at], 0.5, 2.0)
-        slopes[2, at] = -2 * np.abs(needed) * gas.packing(np.abs(needed)) * problem.pipe_loss[at] * TRICKLE**2 / size**3
+        slopes[2, at] = (
+            -2 * np.abs(needed) * gas.density_factor(np.abs(needed)) * problem.pipe_loss[at] * TRICKLE**2 / size**3
+        )
 
     for key, link, value, _ in system.targets:
         arc = count + link
@@ -310,7 +313,7 @@ class _Newton:
         nodes, moved, (miss, slopes) = self._system.nodes, np.inf, self.equations(unknowns, 0.0, suctions)
         stuck = 0
         for iteration in range(limit):
-            check()
+            check_deadline()
             level, size = (
                 max(self.level, np.abs(unknowns[:nodes]).max()),
                 np.abs(unknowns[nodes:]).max(initial=self.size),
@@ -352,7 +355,7 @@ def require_fed(system: System) -> None:
 def _cut_off(system: System, supply: Array, own: Array) -> NoState:
     excess, nodes = float(supply[own].sum()), system.problem.network.nodes
     names = [nodes[at].id for at in np.flatnonzero(own & (supply * excess > 0)).tolist()]
-    where, amount = f"node{'s' * (len(names) > 1)} {some([*map(repr, names)], 4)}", f"{abs(excess):.6g} kg/s"
+    where, amount = f"node{'s' * (len(names) > 1)} {abridged([*map(repr, names)], 4)}", f"{abs(excess):.6g} kg/s"
     short = f"the pressure gives out at the {where}: with these modes, {amount} of their demand has no supply"
     reason = (
         short
@@ -370,7 +373,7 @@ def _with_pressure(system: System, state: SteadyState) -> SteadyState:
     crossing = system.carrying[is_gone[system.ends[:, system.carrying]].sum(axis=0) == 1]
     lost = [repr(network.nodes[node].id) for node in np.flatnonzero(is_gone).tolist()]
     if not len(crossing):
-        raise NoState(f"the pressure gives out at the nodes {some(lost, 4)}")
+        raise NoState(f"the pressure gives out at the nodes {abridged(lost, 4)}")
     arc = int(crossing[np.abs(state.flow[crossing]).argmax()])
     first, last = sorted(system.ends[:, arc].tolist(), key=is_gone.__getitem__)
     element, high, low = (network.pipes + network.links)[arc], state.potential[first], state.potential[last]
@@ -379,7 +382,7 @@ def _with_pressure(system: System, state: SteadyState) -> SteadyState:
     place = f"after {share * length:.1f} of its {length:g} km" if length else f"{100 * share:.0f} % of the way along"
     raise NoState(
         f"the pressure gives out in {element.noun} {element.id!r}, {place} from node {network.nodes[first].id!r}: "
-        f"{p_in:.2f} bar cannot drive {abs(state.flow[arc]):.1f} kg/s through it, to {some(lost, 4)}",
+        f"{p_in:.2f} bar cannot drive {abs(state.flow[arc]):.1f} kg/s through it, to {abridged(lost, 4)}",
         (f"{element.noun}s", element.id),
         ("nodes", network.nodes[last].id),
     )

@@ -3,7 +3,6 @@
 Set points that give an earlier result's state again, and that an operator would hold at another demand.
 """
 
-import logging
 import math
 from collections import deque
 from dataclasses import replace
@@ -13,19 +12,19 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from gaspyomo.core.display import ASSUMED, counted, printable
-from gaspyomo.core.errors import InputError, some, suggestion, within
+from gaspyomo.core.errors import InputError, abridged, suggestion, within
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.result import Result
-from gaspyomo.nbh.arrays.problem import ACTIVE, Array, Problem
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.arrays.problem import ACTIVE, Problem
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import TARGETS, Link, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import HOMES, Values
+from gaspyomo.network.outages import SET_POINT_TABLES, SetPointValues
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.solvers.adapter.columns import mode_names
 from gaspyomo.studies.simulation.newton import Controls, Target
-
-logger = logging.getLogger(__name__)
 
 
 def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
@@ -41,10 +40,12 @@ def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
     found = [_mode(link, own) for link, own in zip(links, allowed, strict=True)]
     unsaid = [link for link, mode in zip(links, found, strict=True) if mode is None]
     if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
-        raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {some(controls, 8)}")
+        raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {abridged(controls, 8)}")
     if unsaid and not quietly:
         logger.warning(
-            "%s", printable(f"valves without a set mode are open ({some([v.id for v in unsaid], 8)})"), extra=ASSUMED
+            "%s",
+            printable(f"valves without a set mode are open ({abridged([v.id for v in unsaid], 8)})"),
+            extra=ASSUMED,
         )
     return [mode or "open" for mode in found]
 
@@ -79,7 +80,7 @@ def allowing(network: Network, modes: list[str]) -> Network:
     """Return the network with these modes among its links' own."""
     pairs = zip(network.links, modes, strict=True)
     links = [link if mode in link.modes else replace(link, modes=(*link.modes, mode)) for link, mode in pairs]
-    tables: dict[str, Any] = {table: tuple(k for k in links if f"{k.noun}s" == table) for table in HOMES[1:]}
+    tables: dict[str, Any] = {table: tuple(k for k in links if f"{k.noun}s" == table) for table in SET_POINT_TABLES[1:]}
     return network if tuple(links) == network.links else replace(network, **tables)
 
 
@@ -160,7 +161,7 @@ def _only_value(problem: Problem, number: int) -> dict[str, float]:
 HELD = None  # stands for all set pressures, among the nodes whose pressures are tied
 
 
-def set_points_of(result: Result, network: Network) -> Values:
+def set_points_of(result: Result, network: Network) -> SetPointValues:
     """Return the modes and units, a pressure for each part, and for each active link its outlet pressure if possible.
 
     From the largest source outwards, a link holds its outlet unless that is held already, and then its flow. One that
@@ -168,8 +169,8 @@ def set_points_of(result: Result, network: Network) -> Values:
     """
     if result.objective is None:
         raise InputError(f"this result holds no point; its status is {result.status}")
-    state = {table: {each.id: _row(result, each) for each in getattr(network, table)} for table in HOMES}
-    values: Values = {table: {} for table in HOMES}
+    state = {table: {each.id: _row(result, each) for each in getattr(network, table)} for table in SET_POINT_TABLES}
+    values: SetPointValues = {table: {} for table in SET_POINT_TABLES}
     zones, tied, active = UnionFind(), UnionFind(), dict[Any, list[Link]]()
     for pipe in network.pipes:
         for joined in (zones, tied)[: 1 + (not pipe.k)]:

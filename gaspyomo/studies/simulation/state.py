@@ -1,22 +1,21 @@
-"""The steady state together with what follows from it: the fuel that is burnt, and the modes of regulators.
+"""The steady state with what follows from it: how the units run, the fuel that they burn, and the regulators' modes."""
 
-How each station's units run, once its flow and pressures are known.
-"""
-
-import logging
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import some
+from gaspyomo.core.errors import abridged
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.data import NO_FLOW
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.stations import machine_key
 from gaspyomo.nbh.arrays.points import FEASIBLE, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Array, Problem
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.nbh.dp.pressures import PressureDp
-from gaspyomo.network.elements import Regulator
+from gaspyomo.network.elements import UNIT_LIMITS, Regulator
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import ColumnBounds, values
 from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap, ConfigurationValues
@@ -25,37 +24,36 @@ from gaspyomo.studies.simulation.newton import steady_state
 from gaspyomo.studies.simulation.set_points import choices_of, controls_of, is_set
 from gaspyomo.studies.simulation.structure import determined, idle_pressures, shared_flows
 
-logger = logging.getLogger(__name__)
-
-
 ON_MAP = 1e-3  # relative: a duty this near to the map gets its exact speed, and any other the map's nearest point
-OWN_ROWS = (
-    *("station_intake", "configuration_head", "stage_flow", "stage_z_law", "station_fuel", "machine_head"),
-    *("machine_efficiency", "machine_power", "machine_power_min", "machine_torque", "machine_temperature"),
+
+
+SPLIT_ROWS = (  # those that tie a station's machines together
+    *("station_intake", "configuration_head", "stage_flow", "stage_z_law", "station_fuel"),
+    *(f"machine_{name}" for name in ("head", "efficiency", "power", "power_min", "torque")),
+    *(f"machine_{limit.row}" for limit in UNIT_LIMITS),
 )
 
 
 def with_units(layout: ColumnMap, point: Point) -> Point:
     """Return the point with its unit counts. Where the set points leave several, it is the cheapest that fits."""
-    problem, stations = layout.problem, layout.network.stations
+    problem = layout.problem
+    stations = layout.network.stations
     choices = [choices_of(station) if runs else [0] for station, runs in zip(stations, point.running, strict=True)]
-    units = np.array(
-        [[own[min(at, len(own) - 1)] for at in range(max(map(len, choices), default=1))] for own in choices]
-    )
-    point = replace(point, units=units[:, 0] if len(units) else np.zeros(0, dtype=int))
-    if not (unsaid := [station.id for station, own in zip(stations, choices, strict=True) if len(own) > 1]):
+    width = max(map(len, choices), default=1)
+    units = np.array([counts + counts[-1:] * (width - len(counts)) for counts in choices], dtype=int).reshape(-1, width)
+    point = replace(point, units=units[:, 0])
+    unset = [station.id for station, counts in zip(stations, choices, strict=True) if len(counts) > 1]
+    if not unset:
         return point
-    logger.warning(
-        "%s",
-        printable(f"stations whose running units are not set run the cheapest that fit ({some(unsaid, 8)})"),
-        extra=ASSUMED,
-    )
-    dp, trials, merits = PressureDp(problem), Trials.of(problem, point).holding_modes(point), []
+    note = f"stations whose running units are not set run the cheapest that fit ({abridged(unset, 8)})"
+    logger.warning("%s", printable(note), extra=ASSUMED)
+    dp = PressureDp(problem)
+    trials = Trials.of(problem, point).holding_modes(point)
+    merits = []
     for counts in units.T.clip(1):
-        merits.append(
-            dp.link_choices(point, replace(trials, units_min=counts[:, None], units_max=counts[:, None])).merit
-        )
-    best = np.nan_to_num(np.hstack([merit[: len(units), :1] for merit in merits]), nan=np.inf).argmin(axis=1)
+        held = replace(trials, units_min=counts[:, None], units_max=counts[:, None])
+        merits.append(dp.link_choices(point, held).merit[: len(units), :1])
+    best = np.nan_to_num(np.hstack(merits), nan=np.inf).argmin(axis=1)
     return replace(point, units=units[np.arange(len(units)), best])
 
 
@@ -64,51 +62,51 @@ def vector_of(layout: ColumnMap, point: Point) -> Array:
     speed, is_near = _speeds(layout, point)
     with np.errstate(all="ignore"):
         x = layout.to_vector(point, np.nan_to_num(values(layout.variables)), np.where(is_near, speed, np.nan))
-    return _shared_best(layout, point, x) if (layout.problem.configured & point.running).any() else x
+    return _with_cheapest_split(layout, point, x) if (layout.problem.configured & point.running).any() else x
 
 
 def needed_speeds(layout: ColumnMap, point: Point) -> dict[str, float]:
     """Return the speed that each running station with like units needs, or is set to, on its map or off it."""
-    found = zip(layout.network.stations, _speeds(layout, point)[0].tolist(), point.running, strict=True)
-    return {station.id: station.set_speed or speed for station, speed, runs in found if runs and math.isfinite(speed)}
+    rows = zip(layout.network.stations, _speeds(layout, point)[0].tolist(), point.running, strict=True)
+    return {station.id: station.set_speed or speed for station, speed, runs in rows if runs and math.isfinite(speed)}
 
 
 def _speeds(layout: ColumnMap, point: Point) -> tuple[Array, Array]:
     problem, gas, count = layout.problem, layout.network.gas, len(point.units)
-    p_in, p_out = problem.inside(np.arange(count), point.flow[:count], *point.pressure[problem.ends[:, :count]])
+    p_in, p_out = problem.suction_and_discharge(
+        np.arange(count), point.flow[:count], *point.pressure[problem.ends[:, :count]]
+    )
     speed, is_near, head = np.full(count, np.nan), np.zeros(count, dtype=bool), gas.at(p_in).head(p_out / p_in)
-    for unit, at in problem.by_type(np.arange(count)):
+    for unit, members in problem.by_type(np.arange(count)):
         if unit.box(gas).speed is not None:
-            duty = point.flow[at] / point.units[at].clip(1), gas.density(p_in[at]), head[at]
-            (speed[at], load), (nearest, inside) = unit.needs(*duty), unit.locate(*duty)
-            is_near[at] = np.maximum(np.abs(speed[at] / nearest - 1), np.abs(load - inside)) < ON_MAP
+            duty = point.flow[members] / point.units[members].clip(1), gas.density(p_in[members]), head[members]
+            (speed[members], load), (nearest, inside) = unit.needs(*duty), unit.locate(*duty)
+            is_near[members] = np.maximum(np.abs(speed[members] / nearest - 1), np.abs(load - inside)) < ON_MAP
     return speed, is_near
 
 
-def _shared_best(layout: ColumnMap, point: Point, x: Array) -> Array:
+def _with_cheapest_split(layout: ColumnMap, point: Point, x: Array) -> Array:
     """The machines of a configuration share its duty at the least cost, if they can within their limits."""
     nlp = compiled(layout.block, layout.variables).nlp
-    box, rows = ColumnBounds.of(nlp.program), dict[str, list[int]]()
+    box = ColumnBounds.of(nlp.program)
+    rows = defaultdict(list)
     for number, row in enumerate(nlp.program.constraints):
-        if row.parent_component().local_name in OWN_ROWS:
-            rows.setdefault(key[0] if isinstance(key := row.index(), tuple) else key, []).append(number)
+        if row.parent_component().local_name in SPLIT_ROWS:
+            key = row.index()
+            rows[key[0] if isinstance(key, tuple) else key].append(number)
     x = np.append(x, np.nan_to_num(box.values[len(x) :]))
     for number in np.flatnonzero(layout.problem.configured & point.running).tolist():
-        own = np.concatenate(
-            [layout.machines.running_columns(number, int(point.units[number])), layout.fuel.of(number)]
-        )
-        own, only = (
-            own[own != ABSENT],
-            np.isin(np.arange(len(nlp.program.offsets)), rows[layout.network.stations[number].id]),
-        )
-        lower, upper, only[-1] = x.copy(), x.copy(), True
-        lower[own], upper[own] = box.lower[own], box.upper[own]
-        assert FINAL.course is not None
-        found = nlp.solve_quickly(lower, upper, x.clip(lower, upper), FINAL.course, only=only)
-        if found.is_open(math.inf):
-            found = nlp.solve(lower, upper, x.clip(lower, upper), FINAL.options, only=only)
-        if math.isfinite(found.objective) and found.violations[only[:-1]].max() <= 10 * FEASIBLE:
-            x = _with_all_loaded(layout, number, point, found.x)
+        free = np.append(layout.machines.running_columns(number, int(point.units[number])), layout.fuel.of(number))
+        free = free[free != ABSENT]
+        lower = x.copy()
+        upper = x.copy()
+        lower[free] = box.lower[free]
+        upper[free] = box.upper[free]
+        only = np.isin(np.arange(len(nlp.program.offsets)), rows[layout.network.stations[number].id])
+        only[-1] = True
+        solution = nlp.solve(lower, upper, x.clip(lower, upper), FINAL, only=only)
+        if math.isfinite(solution.objective) and solution.violations[only[:-1]].max() <= 10 * FEASIBLE:
+            x = _with_all_loaded(layout, number, point, solution.x)
     x[layout.supply] = layout.fuel.cover(x, layout.problem, point.supply)
     return x[: len(layout.variables)]
 
@@ -131,22 +129,23 @@ def _with_all_loaded(layout: ColumnMap, number: int, point: Point, x: Array) -> 
     flows = point.flow[number] * shares / (shares @ [machine.units for machine in configuration.machines])
     ratio = layout.network.gas.at(point.pressure[layout.problem.ends[0, number]]).ratio(x[layout.head[number]])
     setting = ConfigurationValues(flows.tolist(), [None] * len(flows), [ratio])
-    shared, own = layout.to_vector(point, x[: len(layout.variables)], None, {number: setting}), x.copy()
+    shared, loaded = layout.to_vector(point, x[: len(layout.variables)], None, {number: setting}), x.copy()
     columns = np.append([layout.keys.index(key) for key in keys], layout.fuel.of(number))
-    own[columns] = shared[columns]
-    return own
+    loaded[columns] = shared[columns]
+    return loaded
 
 
-ROUNDS = 30  # of the state and the fuel in turn; each gains two digits or so
-SWITCHES = 10  # rounds in which regulators find their own modes
+FUEL_ROUNDS = 30  # of the state and the fuel in turn; each gains two digits or so
+MODE_ROUNDS = 10  # rounds in which regulators find their own modes
 NOISE = 1e-6  # bar or kg/s
 
 
-def settled(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
+def simulated_state(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
     """Return the state, and the values of the model's gas variables there. Raises NoState."""
-    for _ in range(SWITCHES):
+    for _ in range(MODE_ROUNDS):
         point, x = _with_fuel(layout, mode)
-        if np.array_equal(mode := _regulated(layout.problem, point), point.mode):
+        mode = _regulated(layout.problem, point)
+        if np.array_equal(mode, point.mode):
             break
     return point, x
 
@@ -154,33 +153,37 @@ def settled(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
 def _regulated(problem: Problem, point: Point) -> Array:
     """A regulator with a `p_set` and no set points of its own closes above that, and opens fully below it."""
     mode, ends = point.mode.copy(), point.pressure[problem.ends]
-    p_in, p_out = problem.inside(np.arange(len(mode)), point.flow, *ends)
-    for at, link in enumerate(problem.network.links):
+    p_in, p_out = problem.suction_and_discharge(np.arange(len(mode)), point.flow, *ends)
+    for number, link in enumerate(problem.network.links):
         if not isinstance(link, Regulator) or link.p_set is None or is_set(link):
             continue
-        excess = ends[1, at] - link.p_set
-        if mode[at] != CLOSED and point.flow[at] < -NOISE < excess:
+        excess = ends[1, number] - link.p_set
+        if mode[number] != CLOSED and point.flow[number] < -NOISE < excess:
             wanted = CLOSED
-        elif mode[at] == ACTIVE:
-            wanted = BYPASS if p_in[at] < p_out[at] - NOISE else ACTIVE
+        elif mode[number] == ACTIVE:
+            wanted = BYPASS if p_in[number] < p_out[number] - NOISE else ACTIVE
         else:
-            wanted = ACTIVE if excess * (1 if mode[at] == BYPASS else -1) > NOISE else mode[at]
-        mode[at] = wanted if problem.allowed[at, wanted] else mode[at]
+            wanted = ACTIVE if excess * (1 if mode[number] == BYPASS else -1) > NOISE else mode[number]
+        mode[number] = wanted if problem.allowed[number, wanted] else mode[number]
     return mode
 
 
 def _with_fuel(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
+    """Return the state in these modes. It and the fuel that it burns are found in turn."""
     problem, fuel, x = layout.problem, layout.fuel, np.zeros(len(layout.variables))
-    system = determined(problem, controls := controls_of(problem, mode))
+    controls = controls_of(problem, mode)
+    system = determined(problem, controls)
     given, state, units = np.nan_to_num(controls.supply), None, None
-    for _ in range(ROUNDS):
+    for _ in range(FUEL_ROUNDS):
         burnt = x[fuel.burnt]
         state = steady_state(system, given * fuel.growth(x) - fuel.taken(burnt), state)
         pipe_flow, flow = np.split(shared_flows(system, state.flow), [system.pipes])
         pressure = layout.network.gas.pressure_of(idle_pressures(system, state))
         point = Point(pressure, state.supply, pipe_flow, flow, mode, np.zeros(problem.stations, dtype=int))
         units = with_units(layout, point).units if units is None else units
-        x, size = vector_of(layout, point := replace(point, units=units)), max(np.abs(point.supply).max(), 1.0)
+        point = replace(point, units=units)
+        x = vector_of(layout, point)
+        size = max(np.abs(point.supply).max(), 1.0)
         if np.abs(x[fuel.burnt] - burnt).max(initial=0.0) <= 1e-9 * size:
             break
     is_met = np.abs(x[layout.supply] - controls.supply) <= 1e-7 * size

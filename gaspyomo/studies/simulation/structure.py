@@ -16,10 +16,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gaspyomo.core.errors import InputError, some
+from gaspyomo.core.errors import InputError, abridged
+from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.bridges import bridges
 from gaspyomo.nbh.arrays.highs import Highs, Milp
-from gaspyomo.nbh.arrays.problem import CLOSED, Array, Problem
+from gaspyomo.nbh.arrays.problem import CLOSED, Problem
 from gaspyomo.studies.simulation.newton import Controls, SteadyState, System, Target, parts, require_fed, sets_flow
 
 SINGULAR = 1e10  # the answer to a right-hand side of about 1; rounding makes that of a singular matrix 10¹³ or more
@@ -89,7 +90,7 @@ def _too_many(system: System, repeated: list[Target]) -> Iterator[str]:
     elements = ((key, (network.nodes if key == "pressure" else network.links)[number]) for (key, number, *_), _ in own)
     names = [f"the {key} of {element.noun} {element.id!r}" for key, element in elements]
     others = "the supplies and demands" if all(target.key == "flow" for target, _ in own) else "the network"
-    cause = f"{names[0]} follows from {some(names[1:], NAMED) + ' and ' if names[1:] else ''}{others}"
+    cause = f"{names[0]} follows from {abridged(names[1:], NAMED) + ' and ' if names[1:] else ''}{others}"
     remedy = "leave one out, or set another quantity in its place"
     if any(target.key == "pressure" and system.controls.supply[target.number] > 0 for target, _ in own) and names[1:]:
         remedy += ", or give such a source a range of supplies"
@@ -113,15 +114,15 @@ def _too_few(system: System, loose: Array) -> Iterator[str]:
     wants += [f"node {network.nodes[node].id!r} a pressure or a supply" for node in fed]
     is_level = (pressure & touched).any()
     shared = [network.links[at].id for at in np.flatnonzero((flow & system.active)[system.pipes :]).tolist()]
-    usual = "one of these nodes a pressure" if is_level else f"one of {some([*map(repr, shared)], NAMED)} a flow"
+    usual = "one of these nodes a pressure" if is_level else f"one of {abridged([*map(repr, shared)], NAMED)} a flow"
     cause = "nothing fixes its pressure" if is_level else "nothing fixes how its flow divides"
     nodes = np.flatnonzero(pressure & touched if is_level else touched).tolist()
-    yield f"too few set points for {_part(system, nodes)}: {cause}; give {some(wants, NAMED) or usual}"
+    yield f"too few set points for {_part(system, nodes)}: {cause}; give {abridged(wants, NAMED) or usual}"
 
 
 def _part(system: System, nodes: list[int]) -> str:
     names = [repr(system.problem.network.nodes[node].id) for node in dict.fromkeys(nodes)]
-    return f"the part of the network with the node{'s' * (len(names) > 1)} {some(names, NAMED)}"
+    return f"the part of the network with the node{'s' * (len(names) > 1)} {abridged(names, NAMED)}"
 
 
 def shared_flows(system: System, flow: Array) -> Array:

@@ -1,20 +1,13 @@
-"""`gaspyomo check`: how a case is understood, or a saved result or plan against its case.
+"""`gaspyomo check`: how a case is understood, or a saved result or plan against its case."""
 
-`gaspyomo convert`: a case in another format.
-"""
-
-import os
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-import gaspyomo as gp
 from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_case, shown_units
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.files import require_writable, suffix_of
-from gaspyomo.core.spreadsheets import require_folder
-from gaspyomo.io.formats import WRITERS, ReadOptions, read_into
+from gaspyomo.io.formats import ReadOptions, read_into
 from gaspyomo.io.notes import Report, unreported
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.data import VERIFIED
@@ -22,16 +15,17 @@ from gaspyomo.io.results.plan import energy_measure, unit_of
 from gaspyomo.io.results.reading import is_plan_file, read_plan, read_unchecked
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import COLUMNS, objective_unit
-from gaspyomo.network.network import facts
+from gaspyomo.network.network import network_facts
 from gaspyomo.network.outages import out_of_service, places_named
 from gaspyomo.network.variations import Loading
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.check import check_plan
 
-MOST_FAULTS = 20
+MAX_FAULTS = 20
 
 
 def check_command(options: Namespace) -> int:
+    """Check the case, or the result or plan that is named beside it. Return the exit status."""
     if options.result is None:
         if options.profile is not None:
             raise InputError("--profile is for a plan; name its file too")
@@ -51,12 +45,13 @@ def check_command(options: Namespace) -> int:
             network = Loading.of(network, result.capacity.at).carrying(result.capacity.delivery)
             network = out_of_service(network, places_named(network, result.capacity.worst or ()))
         faults, cost = check(network, result, shown_units(options, network))
-    for fault in faults[:MOST_FAULTS]:
+    for fault in faults[:MAX_FAULTS]:
         print(printable(fault))
-    if faults and result.unit not in ("", unit := objective_unit(network)):
+    unit = objective_unit(network)
+    if faults and result.unit not in ("", unit):
         print(printable(f"the result's objective is in {result.unit}, and the case's in {unit}; see --objective"))
-    measure = shown_units(options, network).of("cost", unit := objective_unit(network))
-    ours = f" ({cost:z,.2f} {unit})" * (measure.size != 1)
+    measure = shown_units(options, network).of("cost", unit)
+    ours = f" ({cost:z,.2f} {unit})" if measure.size != 1 else ""
     verdict = f"verified: the point is feasible and {_verb(unit)} {measure.text(cost, 'z,.2f')}{ours}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
@@ -72,7 +67,7 @@ def _check_plan(options: Namespace) -> int:
     network = network if profile is None else profile.with_objective(network)
     with within(options.result):
         faults, cost = check_plan(network, plan, profile, shown_units(options, network))
-    for fault in faults[:MOST_FAULTS]:
+    for fault in faults[:MAX_FAULTS]:
         print(printable(fault))
     if profile is None:
         print("without --profile, the supplies are the plan's own, and the limits and prices the case's")
@@ -98,7 +93,7 @@ def _check_case(options: Namespace) -> int:
                 raise
             print(*_understood(report), error, sep="\n")
             raise InputError(f"{options.case}: it cannot be used as it is; its problems are listed above") from None
-    lines = [("case", network.name), *facts(network, shown_units(options, network))]
+    lines = [("case", network.name), *network_facts(network, shown_units(options, network))]
     print(*_understood(report), *(printable(f"{name}: {text}") for name, text in lines), "no problems", sep="\n")
     return 0
 
@@ -106,18 +101,3 @@ def _check_case(options: Namespace) -> int:
 def _understood(report: Report) -> list[str]:
     columns = [*Table(COLUMNS, report.columns).text(), ""] if report.columns else []
     return columns + [printable(f"note: {text}") for text in report.texts]
-
-
-def convert_command(options: Namespace) -> int:
-    network = read_case(options)
-    if suffix_of(output := options.output) in WRITERS:
-        require_writable(Path(output))
-    elif suffix_of(output) and not os.path.isdir(output):
-        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
-    else:
-        require_folder(Path(output))
-        output = os.path.join(output, "")
-    gp.write(network, output, units=options.units if suffix_of(output) not in (".json", ".m") else None)
-    counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
-    print(f"wrote {options.output}: {counts}")
-    return 0
