@@ -1,35 +1,38 @@
-"""A result as one HTML page that needs no other file, no network and no script.
+"""A result or a plan as one HTML page that needs no other file, no network and no script.
 
-What all reports are made of.
-
-A plan's page.
+This module chooses the sections and draws the pictures. `templates/report.html` lays them out.
 """
 
 import base64
-import html
 import io
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from importlib import resources
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
+import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from gaspyomo import plot
 from gaspyomo._version import __version__
 from gaspyomo.core import progress
-from gaspyomo.core.display import counted, escaped, printable
+from gaspyomo.core.display import Facts, counted, printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.units import DIFFERENCE
-from gaspyomo.io.results.data import COLUMNS, dearest, machines, rows
-from gaspyomo.io.results.exports import table_of
-from gaspyomo.io.results.plan import Plan, plan_facts, plan_tables
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import OF_WHOLE, Facts, answer_tables, assumptions, remedied, result_facts
+from gaspyomo.io.results.plan import Plan
+from gaspyomo.io.results.result import (
+    COLUMNS,
+    COMMON_FACTS,
+    Result,
+    assumptions,
+    compared_remedy,
+    costliest,
+    machines,
+    rows,
+    table_of,
+)
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import network_facts
@@ -41,180 +44,215 @@ from gaspyomo.plot.positions import SMALL, Sketch
 from gaspyomo.plot.profile import find_route, main_routes
 from gaspyomo.plot.studies import inches
 
-OPEN_ROWS = 60  # a longer table starts folded
+WIDTH = 10.5  # inches, of a picture across the page
+FEW_STATIONS = 4  # so many get a map each
+MAX_MAPS = 12
+MAX_DELIVERIES = 10
 
 
-def write_page(path: Path, name: str, head: Facts, sections: Mapping[str, str], units: Units) -> None:
-    """Write the sections that have any content."""
-    page = Template(
-        resources.files(__package__).joinpath("templates", "page.html").read_text(encoding="utf-8")
-    ).substitute(
-        name=html.escape(printable(name)),
-        summary=listed(head),
-        sections="\n".join(f"<h2>{title}</h2>\n{content}" for title, content in sections.items() if content),
-        pressures=f"gauge, above {air.text(zero, '.5f')}"
-        if (zero := units["bar"].offset) and (air := units[DIFFERENCE])
-        else "absolute",
-        version=__version__,
-    )
-    write_text(path, page)
+class Picture(NamedTuple):
+    """An SVG in base64. Inside an image element it can run nothing."""
+
+    description: str
+    svg: str
 
 
-def listed(found: Facts) -> str:
-    return f"<dl>{''.join(f'<dt>{name}</dt><dd>{escaped(text)}</dd>' for name, text in found)}</dl>"
+class Section(NamedTuple):
+    """What stands under one heading, in this order. A section with no content is left out.
 
+    Attributes:
+        tables: By their captions. A table with a caption can be folded.
+        small_pictures: They stand side by side.
+    """
 
-def folded(title: str, table: str, count: int) -> str:
-    return f"<details{' open' * (count <= OPEN_ROWS)}><summary>{title}</summary><div>{table}</div></details>"
-
-
-def picture(
-    description: str, draw: Callable[..., object], of: list[Any], units: Units | None, size: tuple[float, float]
-) -> str:
-    """An SVG inside an image element can run nothing. Its text stays text, so the browser finds the glyphs."""
-    progress.say(description)
-    content = io.BytesIO()
-    with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(size, layout="constrained")
-        draw(*of, ax=figure.subplots(), **({} if units is None else {"units": units}))
-        figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    data = base64.b64encode(content.getvalue()).decode()
-    return f'<img alt="{html.escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'
-
-
-def bullets(texts: Iterable[str]) -> str:
-    items = "".join(f"<li>{escaped(text)}</li>" for text in texts)
-    return f"<ul>{items}</ul>" if items else ""
-
-
-def write_plan(plan: Plan, path: Path, wanted: str) -> None:
-    require_writable(path)
-    units, network = units_of(plan.network, wanted), plan.network
-    sections = {"Assumed": bullets(plan.notes)}
-    with progress.watching("report"):
-        if plan.times:
-            tables = {
-                name: folded(counted(len(table.rows), "row"), table.html(), len(table.rows)) * bool(table.rows)
-                for name, table in plan_tables(plan, units).items()
-            }
-            size = 10.5, 1.7 + 0.3 * len(rows := plans.bars(plan))
-            chart = picture("Which units run", plans.running_units, [plan], None, size) if rows else ""
-            sections |= {
-                "Line pack": picture("Line pack", plans.line_pack, [plan], units, (10.5, 4)),
-                "Pressures": picture("Pressures against their limits", plans.pressures, [plan], units, (10.5, 4.4)),
-                "Stations": chart + tables["duties"],
-                "Switches": tables["switches"],
-                "The whole network by time": tables["overview"],
-            }
-    head = plan_facts(plan, units) + (network_facts(network, units) if network else [])
-    write_page(path, network.name if network else "Plan", head, sections, units)
-
-
-FEW, MOST_MAPS, MOST_DELIVERIES = 4, 12, 10
+    facts: Sequence[tuple[str, str]] = ()
+    bullets: Sequence[str] = ()
+    pictures: Sequence[Picture] = ()
+    small_pictures: Sequence[Picture] = ()
+    remark: str = ""
+    tables: Sequence[tuple[str, Table]] = ()
 
 
 def write_report(result: Result | Plan, path: PathLike, *, units: str = "input") -> None:
     """Write an HTML page with the summary, the network's map, the compressor maps and all tables.
 
     The broken limits, the saving or the capacity come first, where a result has them. One with no point gets its
-    summary and the bare map. It is in the input's `units`, or in others as for `Result.table`. A failure leaves an
-    existing file as it was. A plan gets its own pictures and tables.
+    summary and the bare map. A plan gets its own pictures and tables.
+
+    Args:
+        result: A result with its network, or a plan.
+        path: The page. A failure leaves an existing file as it was.
+        units: The input's, or others as for `Result.table`.
     """
-    if isinstance(result, Plan):
-        write_plan(result, Path(path), units)
-        return
-    if not isinstance(result, Result):
+    if not isinstance(result, Result | Plan):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
-    shown = PlotData.of(result, units)
-    network, own = shown.network, shown.units
+    network = result.network if isinstance(result, Plan) else PlotData.of(result).network
+    shown = units_of(network, units)
     require_writable(Path(path))
-    head = result_facts(result, own) + network_facts(network, own)
+    facts: Facts = result.facts(shown) + (network_facts(network, shown) if network else [])
     with progress.watching("report"):
-        sections = _answers(result, own)
-        if eased := remedied(result):
-            title, shown = eased[0].capitalize(), PlotData.of(eased[1], units)
-            sections[title] = listed([fact for fact in result_facts(eased[1], own) if fact[0] not in OF_WHOLE])
-            sections |= {f"{title}: {name.lower()}": part for name, part in _answers(eased[1], own).items()}
-        sections["Assumed"] = bullets(assumptions(result))
-        sections["Network"] = picture("Map of the network", plot.network_map, [result], own, Sketch.of(network).inches)
-        if (point := shown.result) is not None:
-            parts = {
-                "Main route": _profiles(shown),
-                "Largest deliveries": _deliveries(shown),
-                "Decisions": _yards(point),
-            }
-            parts |= {"Compressor maps": _compressor_maps(point, own), "Tables": _tables(point, own)}
-            sections |= {f"{title}: {name.lower()}" if eased else name: part for name, part in parts.items()}
-    write_page(Path(path), network.name, head, sections, own)
+        sections = _plan_sections(result, shown) if isinstance(result, Plan) else _result_sections(result, shown)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gaspyomo"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    air_pressure = shown["bar"].offset
+    page = environment.get_template("report.html").render(
+        name=network.name if network else "Plan",
+        facts=facts,
+        sections={title: section for title, section in sections.items() if any(section)},
+        air_pressure=shown[DIFFERENCE].text(air_pressure, ".5f") if air_pressure else None,
+        version=__version__,
+    )
+    write_text(Path(path), page)
 
 
-def _answers(result: Result, units: Units) -> dict[str, str]:
-    """Return the sections of a simulation, a saving, a capacity or a curtailment."""
-    pictures = {}
-    if result.saving:
-        pictures["what to change"] = picture("What to change", plot.changes, [result], units, inches(result))
-    if result.capacity and result.capacity._curve:
-        pictures["cost curve"] = picture("Cost against throughput", plot.throughput, [result], units, (10.5, 4.4))
-    return {
-        title.replace("cost", units.cost_name).capitalize(): pictures.get(title, "")
-        + folded(counted(len(table.rows), "row"), table.html(), len(table.rows))
-        for title, table in answer_tables(result, units).items()
+def _picture(
+    description: str, size: tuple[float, float], draw: Callable[..., object], *what: Any, **how: Any
+) -> Picture:
+    """Draw at a size in inches. The text stays text, so that the browser finds the glyphs."""
+    progress.say(description)
+    content = io.BytesIO()
+    with matplotlib.style.context(["default", {"svg.fonttype": "none"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(size, layout="constrained")
+        draw(*what, ax=figure.subplots(), **how)
+        figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return Picture(description, base64.b64encode(content.getvalue()).decode())
+
+
+def _captioned(table: Table, noun: str = "row") -> list[tuple[str, Table]]:
+    return [(counted(len(table.rows), noun), table)] if table.rows else []
+
+
+def _plan_sections(plan: Plan, units: Units) -> dict[str, Section]:
+    sections = {"Assumed": Section(bullets=plan.notes)}
+    if not plan.times:
+        return sections
+    tables = plan.findings(units)
+    bar_count = len(plans.bars(plan))
+    chart = (
+        [_picture("Which units run", (WIDTH, 1.7 + 0.3 * bar_count), plans.running_units, plan)] if bar_count else []
+    )
+    line_pack = _picture("Line pack", (WIDTH, 4), plans.line_pack, plan, units=units)
+    pressures = _picture("Pressures against their limits", (WIDTH, 4.4), plans.pressures, plan, units=units)
+    return sections | {
+        "Line pack": Section(pictures=[line_pack]),
+        "Pressures": Section(pictures=[pressures]),
+        "Stations": Section(pictures=chart, tables=_captioned(tables["duties"])),
+        "Switches": Section(tables=_captioned(tables["switches"])),
+        "The whole network by time": Section(tables=_captioned(tables["overview"])),
     }
 
 
-def _profiles(shown: PlotData) -> str:
+def _result_sections(result: Result, units: Units) -> dict[str, Section]:
+    """Where today's set points were compared with a remedy's point, the pictures and tables are of that point."""
+
+    def titled(sections: dict[str, Section]) -> dict[str, Section]:
+        return {f"{title.capitalize()}: {name.lower()}" if title else name: part for name, part in sections.items()}
+
+    title, point = compared_remedy(result) or ("", result)
+    sections = _answer_sections(result, units)
+    if title:
+        sections[title.capitalize()] = Section(
+            facts=[fact for fact in point.facts(units) if fact[0] not in COMMON_FACTS]
+        )
+        sections |= titled(_answer_sections(point, units))
+    size = Sketch.of(PlotData.of(result).network).inches
+    sections["Assumed"] = Section(bullets=assumptions(result))
+    sections["Network"] = Section(
+        pictures=[_picture("Map of the network", size, plot.network_map, result, units=units)]
+    )
+    data = PlotData.of(point, units)
+    if data.result is None:
+        return sections
+    return sections | titled(
+        {
+            "Main route": _profiles(data),
+            "Largest deliveries": _deliveries(data),
+            "Decisions": _yards(data),
+            "Compressor maps": _compressor_maps(point, units),
+            "Tables": _tables(point, units),
+        }
+    )
+
+
+def _answer_sections(result: Result, units: Units) -> dict[str, Section]:
+    """Return those of a simulation, a saving, a capacity or a curtailment."""
+    sections = {}
+    for title, table in result.findings(units).items():
+        pictures = []
+        if title == "what to change":
+            pictures.append(_picture("What to change", inches(result), plot.changes, result, units=units))
+        if title == "cost curve":
+            pictures.append(_picture("Cost against throughput", (WIDTH, 4.4), plot.throughput, result, units=units))
+        heading = title.replace("cost", units.cost_name).capitalize()
+        sections[heading] = Section(pictures=pictures, tables=_captioned(table))
+    return sections
+
+
+def _profiles(data: PlotData) -> Section:
     """Where the largest delivery lies near a source, the way to the farthest node shows the rest."""
-    if not (shown.network.pipes or shown.network.links):
-        return ""
-    main, longest = (find_route(shown, stops)[0] for stops in main_routes(shown))
-    routes = {"Pressure profile": main} | (
-        {"Pressure to the farthest node": longest} if len(longest) > 2 * len(main) else {}
-    )
-    return "".join(
-        picture(name, plot.pressure_profile, [shown.result, route if route[1:] else None], shown.units, (10.5, 4))
+    if not (data.network.pipes or data.network.links):
+        return Section()
+    main, longest = (find_route(data, stops)[0] for stops in main_routes(data))
+    routes = {"Pressure profile": main}
+    if len(longest) > 2 * len(main):
+        routes["Pressure to the farthest node"] = longest
+    pictures = [
+        _picture(name, (WIDTH, 4), plot.pressure_profile, data.result, route if route[1:] else None, units=data.units)
         for name, route in routes.items()
-    )
-
-
-def _deliveries(shown: PlotData) -> str:
-    flows, nodes = shown.largest(-1), {node.id: node for node in shown.network.nodes}
-    total = sum(flow for _, flow in flows)
-    own = {
-        name: {"delivery": flow, "share": f"{100 * flow / total:.1f} %"}
-        | {key: shown.value(nodes[name], key) for key in ("pressure", "p_min")}
-        for name, flow in flows[:MOST_DELIVERIES]
-    }
-    return Table.by_id(own, ("delivery", "pressure", "p_min", "share")).shown(shown.units).html() if own else ""
-
-
-def _yards(result: Result) -> str:
-    """On a small network's own map, the links can be told apart."""
-    network = PlotData.of(result).network
-    groups = yards(network)[:MOST_MAPS] if len(network.nodes) > SMALL else []
-    return "".join(picture(f"Decision group {name}", yard_map, [result, name], None, (10.5, 5.5)) for name in groups)
-
-
-def _compressor_maps(result: Result, units: Units) -> str:
-    """One map for each running station if they are few and each runs one type, or else one for each type."""
-    stations, network = rows(result, "stations"), PlotData.of(result).network
-    names = [name for name in dearest(result) if stations[name].get("mode") == "active"]
-    own = {station.id: station.types for station in network.stations}
-    running = [[machine["type"] for machine in machines(stations[name])] or own[name] for name in names]
-    types = list(dict.fromkeys(name for each in running for name in each))
-    groups = len(names) > max(FEW, len(types)) or any(len(set(each)) > 1 for each in running)
-    if groups and not stations.keys() & types:  # or a type's id would mean a station
-        names = types
-    maps = [
-        picture(f"Map of {name}", plot.compressor_map, [result, name], units, (6, 4.4)) for name in names[:MOST_MAPS]
     ]
-    rest = f"<p>The dearest {MOST_MAPS} of {len(names):,} are shown.</p>" if len(names) > MOST_MAPS else ""
-    return f"<div class='maps'>{''.join(maps)}</div>{rest}" if maps else ""
+    return Section(pictures=pictures)
 
 
-def _tables(result: Result, units: Units) -> str:
-    names = sorted((*COLUMNS, "machines"), key=lambda name: name in ("nodes", "pipes"))
-    tables = ((name.removesuffix("s"), table_of(result, name).shown(units)) for name in names)
-    return "\n".join(
-        folded(counted(len(own.rows), noun), own.html(), len(own.rows)) for noun, own in tables if own.rows
+def _deliveries(data: PlotData) -> Section:
+    deliveries = data.largest(-1)
+    nodes = {node.id: node for node in data.network.nodes}
+    total = sum(flow for _, flow in deliveries)
+    largest = {
+        name: {"delivery": flow, "share": f"{100 * flow / total:.1f} %"}
+        | {key: data.value(nodes[name], key) for key in ("pressure", "p_min")}
+        for name, flow in deliveries[:MAX_DELIVERIES]
+    }
+    table = Table.by_id(largest, ("delivery", "pressure", "p_min", "share")).shown(data.units)
+    return Section(tables=[("", table)] if largest else [])
+
+
+def _yards(data: PlotData) -> Section:
+    """On a small network's own map, the links can be told apart."""
+    if len(data.network.nodes) <= SMALL:
+        return Section()
+    names = yards(data.network)[:MAX_MAPS]
+    return Section(
+        pictures=[_picture(f"Decision group {name}", (WIDTH, 5.5), yard_map, data.result, name) for name in names]
     )
+
+
+def _compressor_maps(result: Result, units: Units) -> Section:
+    """One map for each running station if they are few and each runs one type, or else one for each type."""
+    stations = rows(result, "stations")
+    installed = {station.id: station.types for station in PlotData.of(result).network.stations}
+    names = [name for name in costliest(result) if stations[name].get("mode") == "active"]
+    running_types = [[machine["type"] for machine in machines(stations[name])] or installed[name] for name in names]
+    types = list(dict.fromkeys(name for station_types in running_types for name in station_types))
+    is_mixed = any(len(set(station_types)) > 1 for station_types in running_types)
+    if (is_mixed or len(names) > max(FEW_STATIONS, len(types))) and not stations.keys() & types:
+        names = types  # but not where a type's id would mean a station
+    maps = [
+        _picture(f"Map of {name}", (6, 4.4), plot.compressor_map, result, name, units=units)
+        for name in names[:MAX_MAPS]
+    ]
+    remark = f"The {MAX_MAPS} most expensive of {len(names):,} are shown." if len(names) > MAX_MAPS else ""
+    return Section(small_pictures=maps, remark=remark)
+
+
+def _tables(result: Result, units: Units) -> Section:
+    tables = []
+    for name in sorted((*COLUMNS, "machines"), key=lambda name: name in ("nodes", "pipes")):
+        tables += _captioned(table_of(result, name).shown(units), noun=name.removesuffix("s"))
+    return Section(tables=tables)

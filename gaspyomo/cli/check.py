@@ -10,11 +10,11 @@ from gaspyomo.core.errors import InputError, within
 from gaspyomo.io.formats import ReadOptions, read_into
 from gaspyomo.io.notes import Report, unreported
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results.data import VERIFIED
-from gaspyomo.io.results.plan import energy_measure, unit_of
+from gaspyomo.io.results.plan import integral_unit, plan_objective_unit
 from gaspyomo.io.results.reading import is_plan_file, read_plan, read_unchecked
+from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.results.tables import Table
-from gaspyomo.network.data import COLUMNS, objective_unit
+from gaspyomo.network.data import READING_COLUMNS, objective_unit
 from gaspyomo.network.network import network_facts
 from gaspyomo.network.outages import out_of_service, places_named
 from gaspyomo.network.variations import Loading
@@ -71,7 +71,7 @@ def _check_plan(options: Namespace) -> int:
         print(printable(fault))
     if profile is None:
         print("without --profile, the supplies are the plan's own, and the limits and prices the case's")
-    measure = energy_measure(replace(plan, unit=unit_of(network)), shown_units(options, network))
+    measure = plan_objective_unit(integral_unit(network), shown_units(options, network))
     amount = f"{_verb(objective_unit(network))} {measure.text(cost, 'z,.2f')}"
     verdict = f"verified: the plan is feasible, agrees with its replay, and {amount}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
@@ -99,5 +99,5 @@ def _check_case(options: Namespace) -> int:
 
 
 def _understood(report: Report) -> list[str]:
-    columns = [*Table(COLUMNS, report.columns).text(), ""] if report.columns else []
+    columns = [*Table(READING_COLUMNS, report.columns).text(), ""] if report.columns else []
     return columns + [printable(f"note: {text}") for text in report.texts]

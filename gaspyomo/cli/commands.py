@@ -12,8 +12,7 @@ from gaspyomo.core.files import require_writable, suffix_of
 from gaspyomo.core.spreadsheets import require_export_folder, require_folder
 from gaspyomo.io.formats import WRITERS
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results.data import VERIFIED
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import VERIFIED, Result
 from gaspyomo.network.network import Network
 from gaspyomo.studies.simulation import with_set_points
 

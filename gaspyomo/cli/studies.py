@@ -15,7 +15,7 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import require_writable, suffix_of
 from gaspyomo.core.spreadsheets import SUMMARY, write_csv
 from gaspyomo.io.gaslib.instance import Instance
-from gaspyomo.io.results.data import VERIFIED
+from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.results.tables import Table
 from gaspyomo.io.scenarios import TABLE_FILES, parts_of
 from gaspyomo.network.data import LEFT_OUT, origin_of, units_of

@@ -8,6 +8,7 @@ from typing import Any
 
 ASSUMED, OMITTED = {"topic": "assumed"}, {"topic": "left out"}
 """The `extra` of a warning. A command prints those of one topic as one note."""
+Facts = list[tuple[str, str]]
 
 
 def cell(value: Any, style: str) -> str:

@@ -47,7 +47,7 @@ class _Log(logging.LoggerAdapter[logging.Logger]):
     """The logger "gaspyomo", which the current context can listen to or redirect."""
 
     def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
-        listeners = _listeners.get()
+        listeners = _listeners.get() if level >= logging.INFO else ()
         for listener in listeners:
             listener(level, str(msg) % args if args else str(msg))
         # With no handler, Python would print a warning that a listener has already shown.

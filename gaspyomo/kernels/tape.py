@@ -144,7 +144,7 @@ class Symbol:
             if exponent == 0.5:
                 return self.tape.apply("sqrt", self)
             if exponent in (1, 2):
-                return self if exponent == 1 else self * self * self if exponent == 2 else self
+                return self if exponent == 1 else self * self
         if (step := self.tape.steps[self.number]).operation == "pow":  # no formula takes powers of a negative number
             base, first = (Symbol(self.tape, number) for number in step.arguments)
             return base ** (first * exponent)

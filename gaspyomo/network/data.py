@@ -20,7 +20,7 @@ from gaspyomo.network.unit_systems import OURS, Units
 
 LEFT_OUT = "left out: "  # how a note of that kind begins
 NO_DEMAND = "no node has a demand that must be met, so no gas flows and nothing has to be compressed"
-COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
+READING_COLUMNS = "sheet", "cell", "heading", "means", "unit", "first value", "read as"
 
 
 class Traded(NamedTuple):

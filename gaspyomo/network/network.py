@@ -10,7 +10,7 @@ from gaspyomo.core.display import counted, html_facts
 from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.fields import FILE_KEYS
 from gaspyomo.network import gases, variations
-from gaspyomo.network.data import COLUMNS, NetworkData, origin_of, units_of
+from gaspyomo.network.data import READING_COLUMNS, NetworkData, origin_of, units_of
 from gaspyomo.network.elements import TABLES, Link, Node, Station
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import NOUNS, require_table, to_row
@@ -26,7 +26,9 @@ def _frame(network: NetworkData, name: str) -> "pd.DataFrame":
 
     require_table(name, NOUNS | {"columns": ""})
     if name == "columns":
-        return pd.DataFrame(list(origin_of(network).columns), columns=list(COLUMNS)).set_index(COLUMNS[0])
+        return pd.DataFrame(list(origin_of(network).columns), columns=list(READING_COLUMNS)).set_index(
+            READING_COLUMNS[0]
+        )
     rows = [_full_row(element) for element in getattr(network, name)]
     if name == "decision_groups":
         rows = [

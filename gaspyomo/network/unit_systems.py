@@ -114,6 +114,11 @@ class DisplayUnit(NamedTuple):
         """Return a value with this unit."""
         return amount(format(self(value), self.style(ours)), self.name)
 
+    @property
+    def is_ours(self) -> bool:
+        """Say if it leaves values as they are."""
+        return self.size == 1 and self.offset == 0
+
 
 @dataclass(frozen=True)
 class Units:
@@ -238,3 +243,10 @@ def style_of(key: str) -> str:
     """Return the format with as many digits as a column deserves in our unit."""
     unit = "" if key in ("fuel_gas", "gain") else UNITS.get(key, "")  # they are a hundredth of the other flows
     return _DIGITS.get(unit, "z,.3f")
+
+
+def energy_name(power_name: str) -> str:
+    """Return the name of a unit of power times an hour: "MWh" for "MW", "GJ" for "GJ/h", "hp·h" for "hp"."""
+    if power_name.endswith("/h"):
+        return power_name.removesuffix("/h")
+    return f"{power_name}h" if "W" in power_name else f"{power_name}·h"

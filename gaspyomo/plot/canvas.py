@@ -20,9 +20,8 @@ from matplotlib.transforms import Bbox, offset_copy
 
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import OURS, Units
@@ -92,7 +91,7 @@ class PlotData(NamedTuple):
     units: Units = OURS
 
     @classmethod
-    def of(cls, source: Source, units: str | None = None) -> "PlotData":
+    def of(cls, source: Source, units: str | Units | None = None) -> "PlotData":
         """Take a network, a result, a diagnosis, or a model that holds a feasible point."""
         if isinstance(source, Network):
             return cls(source, None, None, units_of(source, units))

@@ -20,10 +20,9 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from gaspyomo.core.display import amount
-from gaspyomo.io.results.data import rows
-from gaspyomo.io.results.diagnosis import Change, Diagnosis, bottlenecks, measures_of
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import result_facts
+from gaspyomo.io.results.changes import Change, change_units
+from gaspyomo.io.results.diagnosis import Diagnosis, bottlenecks
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.gases import with_fuel_gas
@@ -97,7 +96,7 @@ def _brief(change: Change, units: Units) -> str:
     _, _, key, old, new = change
     if key == "modes":
         return str(new[-1])
-    step = measures_of(key, units)[1]
+    step = change_units(key, units)[1]
     if key.startswith("supply"):
         return f"{'+' * (abs(new) > abs(old))}{significant(step(abs(new) - abs(old)), 3)} {step.name}"
     return f"{key.removeprefix('extra_')} {'+' * (new > old)}{significant(step(new - old), 5)} {step.name}".strip()
@@ -246,7 +245,7 @@ def _outcome(shown: PlotData) -> str | None:
     """Return the money or the power of a result, or the status of a diagnosis."""
     if shown.result is None:
         return shown.diagnosis.status if shown.diagnosis else None
-    head = dict(result_facts(shown.result, shown.units))
+    head = dict(shown.result.facts(shown.units))
     text = head.get("cost", "") if shown.result.unit != "kW" else head.get(shown.units.cost_name, "")
     return re.sub(r", so.*| \(.*", "", text)
 

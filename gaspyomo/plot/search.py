@@ -16,7 +16,6 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from gaspyomo.core.display import cycle_name
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.data import timed_gains
 from gaspyomo.io.results.result import Result
 from gaspyomo.network.data import units_of
 from gaspyomo.plot.canvas import (
@@ -55,7 +54,7 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
         raise InputError(f"expected a result from gaspyomo.solve, found {type(result).__name__}")
     if result.objective is None:
         raise InputError(f"this result holds no point; its status is {result.status}")
-    history, gains = result.history, timed_gains(result)
+    history, gains = result.history, result._gains
     if timed := bool(gains) or history.empty:
         x, cost = np.array(gains or [(result.seconds, result.objective)]).T
     else:

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.saving import advice_in, total
+from gaspyomo.io.results.saving import advice_in, saving_total
 from gaspyomo.io.results.tables import Row
 from gaspyomo.io.scenarios.folder import unit_in
 from gaspyomo.network.data import units_of
@@ -133,7 +133,7 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     """
     if not isinstance(result, Result) or result.saving is None:
         raise InputError("expected a result from gaspyomo.saving that has a point")
-    shown, cost = shown_changes(result), total(result.saving, "cost")
+    shown, cost = shown_changes(result), saving_total(result.saving, "cost")
     unit = (own := units_of(result.network, units)).of("cost")
     today, best = (
         unit(np.array([row.get(key) for row in shown], dtype=float)) for key in ("today's cost", "best cost")

@@ -92,7 +92,7 @@ class SolveOptions:
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolverAnswer:
     """Values for the model's variables, or None. They are a claim until `verified` has seen them."""
 
     ending: Ending
@@ -109,10 +109,10 @@ class Answer:
     proof: Infeasible | None = None
 
 
-Method = Callable[[pyo.Block, SolveOptions], Answer]
+Method = Callable[[pyo.Block, SolveOptions], SolverAnswer]
 
 
-def verified(model: pyo.Block, answer: Answer) -> Answer:
+def verified(model: pyo.Block, answer: SolverAnswer) -> SolverAnswer:
     """Return the answer with its objective if Pyomo finds it feasible, or else without values."""
     if answer.values is None:
         return answer
@@ -127,14 +127,14 @@ def verified(model: pyo.Block, answer: Answer) -> Answer:
         return replace(answer, objective=cost)
 
 
-def incumbent(model: pyo.Block, variables: Sequence[Any]) -> Answer | None:
+def incumbent(model: pyo.Block, variables: Sequence[Any]) -> SolverAnswer | None:
     """Return the point that the model holds, if that is feasible."""
     held = [variable.value for variable in variables]
-    answer = Answer("finished") if None in held else verified(model, Answer("finished", variables, held))
+    answer = SolverAnswer("finished") if None in held else verified(model, SolverAnswer("finished", variables, held))
     return None if answer.values is None else answer
 
 
-def better(model: pyo.Block, answer: Answer, known: Answer | None, sense: int) -> Answer:
+def better(model: pyo.Block, answer: SolverAnswer, known: SolverAnswer | None, sense: int) -> SolverAnswer:
     """Return the answer, with the known point in place of its own unless that is verified and better."""
     if known is None or known.objective is None:
         return answer

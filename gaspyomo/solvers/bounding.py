@@ -20,24 +20,24 @@ from gaspyomo.bounds.targets import cells_say_nothing, raise_targets
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import gap_between
+from gaspyomo.io.results.result import gap_between
 from gaspyomo.nbh.arrays.points import Freedom, ending_at
 from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.adapter.objective import prices_at
-from gaspyomo.solvers.answer import GAP, Answer, Method, SolveOptions, trying, verified
+from gaspyomo.solvers.answer import GAP, Method, SolveOptions, SolverAnswer, trying, verified
 from gaspyomo.solvers.heuristics import first_point, solve_nbh
 from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.peers import solve_apart, solve_scip
 
-USUAL_SECONDS = 15.0  # for the bound, without a time limit
+BOUND_SECONDS = 15.0  # for the bound, without a time limit
 NO_POWER = 1e-4  # kW; what a solver leaves in stations that do no work
 FIRST_SHARE = 0.6  # of a time limit, that the solver may take; `nbh` has more while it has no point
 
 
-def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Run a solver, then raise a bound until the gap is `settings.gap`. Only `nbh` takes a better point from that."""
     if len(gas_blocks(model)) > 1:
         logger.warning("there is no bound: it can only be given for one network")
@@ -50,7 +50,7 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Answ
     if answer.ending in ("proven infeasible", "interrupted"):
         return answer
     now = time.perf_counter()
-    left = settings.deadline - now if limit else USUAL_SECONDS
+    left = settings.deadline - now if limit else BOUND_SECONDS
     left *= 1 - settings.reserve * (answer.values is None and limit is not None)
     with trying(*((answer.variables, answer.values) if answer.values is not None else ((), ()))):
         job = Job(model, replace(settings, started=now, time_limit=max(left, 1e-9), options={}))
@@ -70,7 +70,7 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Answ
     return replace(answer, ending="interrupted") if found.ending == "interrupted" else answer
 
 
-def held_to_gap(answer: Answer, sense: int, wanted: float, noise: float) -> Answer:
+def held_to_gap(answer: SolverAnswer, sense: int, wanted: float, noise: float) -> SolverAnswer:
     """Return a verified answer as optimal if its bound is within the wanted gap, and otherwise not.
 
     A bound within `noise` of the objective is taken to meet it, or no cost of 0 could be proven.
@@ -86,14 +86,14 @@ def _noise(job: Job) -> float:
     return NO_POWER * objective[0].worth if (objective := job.objective.exactly()) else 0.0
 
 
-def _search(job: Job, tolerance: float) -> tuple[Answer, float]:
+def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
     """Return any better point, and a bound on what is minimised."""
     objective, sense = job.objective.exactly(), job.nlp.program.sense
     if objective is None or not job.prover.binding:
         cause = "it can only be given for the cost, with prices for stations, units and modes"
         cause = cause if objective is None else "an edit allows more than the network does"
         logger.warning("there is no bound: %s", cause)
-        return Answer("gave up"), -math.inf
+        return SolverAnswer("gave up"), -math.inf
     bounds = [job.objective.least]
 
     def method(search: Search) -> None:
@@ -141,7 +141,7 @@ LEAST_SECONDS = 0.5  # for the check, where SCIP has run over its own limit
 TOLERANCE = 1e-6  # SCIP's own, on the scaled objective
 
 
-def solve_scip_checked(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_scip_checked(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Return SCIP's point. It is infeasible only if we prove it, and has no bound that a point of `nbh` is below."""
     limit = settings.time_limit
     shorter = replace(settings, time_limit=limit and limit - min(CHECK_SHARE * limit, MOST_SECONDS))
@@ -177,15 +177,15 @@ def _our_objective(model: pyo.Block, settings: SolveOptions) -> float | None:
         return None
 
 
-def _confirmed_infeasible(model: pyo.Block, settings: SolveOptions) -> Answer:
+def _confirmed_infeasible(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     try:
         ours = first_point(model, settings)
         if ours.values is None and ours.ending != "proven infeasible":
-            ours = with_bound(lambda *given: Answer("gave up"), model, settings)
+            ours = with_bound(lambda *given: SolverAnswer("gave up"), model, settings)
     except InputError:
-        ours = Answer("gave up")
+        ours = SolverAnswer("gave up")
     if ours.ending == "proven infeasible":
         return ours
     doubt = "no proof of ours confirms it" if verified(model, ours).values is None else "nbh finds a point"
     logger.warning("SCIP calls the model infeasible, but %s", doubt)
-    return Answer("gave up")
+    return SolverAnswer("gave up")

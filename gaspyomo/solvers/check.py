@@ -10,8 +10,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import brief
-from gaspyomo.io.results.data import rows
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import Point

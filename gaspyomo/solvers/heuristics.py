@@ -21,7 +21,7 @@ from gaspyomo.nlp.cache import Compiled, forget_notes
 from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse
 from gaspyomo.solvers.adapter.columns import gas_blocks
-from gaspyomo.solvers.answer import Answer, SolveOptions, trying
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, trying
 from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
 from gaspyomo.solvers.several import solve_several
 from gaspyomo.solvers.warm_start import as_new, hinted
@@ -31,7 +31,7 @@ SMALL_CHANGE = 0.05  # the largest relative change of a bound, a fixed value or 
 MIN_MAGNITUDE = 0.5  # of a variable's typical size: a value nearer to 0 may change as much as one this large
 
 
-def solve_nbh(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_nbh(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The full heuristic, or a short search if it solved nearly the same model before."""
     _options(settings, {})
     once = solve_several if len(gas_blocks(model)) > 1 else _search
@@ -53,7 +53,7 @@ def solve_nbh(model: pyo.Block, settings: SolveOptions) -> Answer:
     return answer
 
 
-def _search(model: pyo.Block, settings: SolveOptions) -> Answer:
+def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     effort, job = effort_of(settings), Job(model, settings, net=True)
     notes, start = job.compiled.notes, job.polisher.start
     question = ModelNumbers.of(job.compiled, *job.polisher.limits, settings.seed, effort)
@@ -78,7 +78,7 @@ def _search(model: pyo.Block, settings: SolveOptions) -> Answer:
     return replace(job.run(job.problem, method), doubt="".join(doubts))
 
 
-def first_point(model: pyo.Block, settings: SolveOptions) -> Answer:
+def first_point(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Any point, or a proof that there is none."""
     if len(gas_blocks(model)) > 1:
         return solve_several(model, settings, any_point=True)
@@ -92,7 +92,7 @@ def first_point(model: pyo.Block, settings: SolveOptions) -> Answer:
     return job.run(job.problem, method)
 
 
-def solve_paper(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_paper(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The heuristic as published."""
     parameters = PaperParameters(
         *_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(PaperParameters()), strict=True)))
@@ -102,7 +102,7 @@ def solve_paper(model: pyo.Block, settings: SolveOptions) -> Answer:
     return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
 
-def solve_dp(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_dp(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The best pressures and unit counts for the model's fixed flows."""
     _options(settings, {})
     job = Job(model, settings)

@@ -38,7 +38,7 @@ from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.progress import logger, watching
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.nlp.export import DIRECTIONS, fill_suffixes, wanted_suffixes
-from gaspyomo.solvers.answer import Answer, Ending, Method, SolveOptions, wanted_gap
+from gaspyomo.solvers.answer import Ending, Method, SolveOptions, SolverAnswer, wanted_gap
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_dp, solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import solve_local
@@ -64,7 +64,7 @@ _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 class Loader(SolutionLoader):
     """A solve's values and multipliers, until they are put on the model."""
 
-    def __init__(self, model: Any, answer: Answer) -> None:
+    def __init__(self, model: Any, answer: SolverAnswer) -> None:
         self._model, self._has_point = model, answer.values is not None
         pairs = zip(answer.variables, answer.values or (), strict=False)
         self._values = ComponentMap(pair for pair in pairs if pair[0].parent_block() is not None)

@@ -25,7 +25,7 @@ from gaspyomo.nlp.ipopt import Options, Progress, typed_option
 from gaspyomo.nlp.local import LocalOptions, LocalSolver, Multipliers, Solution, near_start, solve_pieces
 from gaspyomo.nlp.program import is_integral, rounded_bounds, starting_point, values
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
-from gaspyomo.solvers.answer import Answer, Ending, SolveOptions
+from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
 
 FEASIBLE = 5e-7
 AMPL_ONLY = "halt_on_ampl_error", "wantsol", "solver"  # options of the executable that mean nothing without it
@@ -125,7 +125,7 @@ FEW = 50  # integers
 WILD = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
 
 
-def solve_local(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Hold the integers that have a whole value. Relax the others, round them and solve again.
 
     Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
@@ -153,14 +153,14 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> Answer:
     return replace((telling or answers)[-1], iterations=runs.iterations)
 
 
-def solve_rounding(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_rounding(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
     now = values(nlp.program.variables)
     return _solve(Runs(settings, log=True), nlp, now, is_integral(now) & (settings.start is not None))
 
 
-def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> Answer:
+def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> SolverAnswer:
     """Solve with the integers in `held` at their start, which is NaN where there is none."""
     return _solve(Runs(settings), nlp, start, held)
 
@@ -192,11 +192,11 @@ def _are_helpers(nlp: LocalSolver) -> Array:
 
 def _solve(
     runs: Runs, nlp: LocalSolver, start: Array, held: Array, warm: Multipliers | None = None, *, branch: bool = False
-) -> Answer:
+) -> SolverAnswer:
     variables = nlp.program.variables
     lower, upper, whole = rounded_bounds(variables)
     if (lower > upper)[whole].any():
-        return Answer("locally infeasible", remark="an integer variable has no whole value within its bounds")
+        return SolverAnswer("locally infeasible", remark="an integer variable has no whole value within its bounds")
     x = starting_point(start, lower, upper)
     lower[whole & held] = upper[whole & held] = np.clip(np.rint(x), lower, upper)[whole & held]
     free = whole & (lower < upper)
@@ -213,9 +213,11 @@ def _solve(
     solution = _refined(runs, nlp, lower, upper, solution)
     ending, remark = runs.ending(solution)
     if solution.ending in ("contradictory", "unbounded"):
-        return Answer(ending, iterations=runs.iterations, remark=remark)
+        return SolverAnswer(ending, iterations=runs.iterations, remark=remark)
     slopes = DualSolution(nlp.program, solution.multipliers)
-    return Answer(ending, variables, solution.x.tolist(), slopes=slopes, iterations=runs.iterations, remark=remark)
+    return SolverAnswer(
+        ending, variables, solution.x.tolist(), slopes=slopes, iterations=runs.iterations, remark=remark
+    )
 
 
 def _refined(runs: Runs, nlp: LocalSolver, lower: Array, upper: Array, solution: Solution) -> Solution:

@@ -29,7 +29,7 @@ from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.objective import Reading
 from gaspyomo.solvers.adapter.polisher import ModelPolisher
-from gaspyomo.solvers.answer import Answer, Ending, SolveOptions
+from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
 
 USUAL_SECONDS = 10.0  # a time limit up to this gives the search its usual effort; a longer one gives it more
 MANY_NODES = 150  # nodes; beyond this, trying a proof costs less than letting Ipopt find out that it has no point
@@ -85,7 +85,7 @@ class Job:
         search.guide = self.edits.guide(self.objective)
         return search
 
-    def run(self, problem: Problem, method: Callable[[Search], object]) -> Answer:
+    def run(self, problem: Problem, method: Callable[[Search], object]) -> SolverAnswer:
         """Run a method on a new search, and return its best point in the model's terms."""
         search, program = self.search(problem), self.nlp.program
         search.soft_deadline = self._soft_deadline
@@ -100,7 +100,7 @@ class Job:
         if answer.proof or not best.feasible:
             return answer
         if best.values is None:
-            return Answer("gave up", iterations=answer.iterations)
+            return SolverAnswer("gave up", iterations=answer.iterations)
         return replace(
             answer,
             variables=program.variables,
@@ -122,7 +122,7 @@ class Job:
         progress.gain(self._objective(row["cost"]), f"{source} (solve {self.polisher.solves})")
 
 
-def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quiet: bool = False) -> Answer:
+def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quiet: bool = False) -> SolverAnswer:
     """Run a search until it ends in any way. Return its ending and history, without the point.
 
     Ctrl-C ends it with its best point, unless it has none or is the `quiet` part of a larger task.
@@ -133,7 +133,7 @@ def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quie
     except Finished:
         pass
     except Infeasible as proof:
-        return Answer("proven infeasible", proof=proof.with_traceback(None))
+        return SolverAnswer("proven infeasible", proof=proof.with_traceback(None))
     except OutOfTime:
         ending = "time limit"
     except KeyboardInterrupt:
@@ -142,5 +142,5 @@ def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quie
         logger.warning("interrupted; returning the best point so far")
         ending = "interrupted"
     if not search.has_point:
-        return Answer("time limit" if time.perf_counter() >= search.deadline_now else "gave up")
-    return Answer(ending, gains=search.gains, history=search.history)
+        return SolverAnswer("time limit" if time.perf_counter() >= search.deadline_now else "gave up")
+    return SolverAnswer(ending, gains=search.gains, history=search.history)

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from gaspyomo.core.fields import Value
-from gaspyomo.io.results.data import Rows
+from gaspyomo.io.results.tables import Rows
 from gaspyomo.model.components import built, end_pressures, flow_of
 from gaspyomo.model.links import arc_state
 from gaspyomo.model.objective import station_cost

@@ -39,11 +39,11 @@ from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.program import bounds, integers, rounded_bounds, starting_point, values
 from gaspyomo.solvers.answer import (
     GAP,
-    Answer,
     Ending,
     Method,
     MissingSolver,
     SolveOptions,
+    SolverAnswer,
     better,
     incumbent,
     trying,
@@ -75,7 +75,7 @@ class _Log(io.StringIO):
         return len(text)
 
 
-def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Solve the scaled and presolved model. On a nonconvex one, Bonmin proves nothing.
 
     CasADi cannot pass it a point, so a feasible one on the model is its start and its cutoff.
@@ -90,14 +90,14 @@ def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> Answer:
     return better(model, answer, known, nlp.program.sense)
 
 
-def _solve(nlp: LocalSolver, settings: SolveOptions) -> Answer:
+def _solve(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
     variables = nlp.program.variables
     lower, upper, whole = rounded_bounds(variables)
     sub = nlp.subproblem(lower, upper, starting_point(values(variables), lower, upper))
     if sub is None:
-        return Answer("gave up")
+        return SolverAnswer("gave up")
     if not len(sub.columns):
-        return Answer("finished", variables, sub.expand(sub.start).tolist())
+        return SolverAnswer("finished", variables, sub.expand(sub.start).tolist())
     problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log(float(nlp.program.row_scale[-1]))
     seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
     options = {
@@ -114,13 +114,13 @@ def _solve(nlp: LocalSolver, settings: SolveOptions) -> Answer:
         except RuntimeError as error:  # how CasADi reports a bad option, and that Bonmin gave up on a subproblem
             if found := _BAD_OPTION.search(str(error)):
                 raise InputError(f"Bonmin does not accept its options: {found[0]}") from None
-            return Answer("gave up")
+            return SolverAnswer("gave up")
     status = solver.stats()["return_status"]
     ending: Ending = "finished" if status == "SUCCESS" else "time limit" if status == "LIMIT_EXCEEDED" else "gave up"
     if status == "INFEASIBLE":
-        return Answer("finished", iterations=log.nodes)
+        return SolverAnswer("finished", iterations=log.nodes)
     x = np.clip(sub.expand(y.full().ravel()), lower, upper)
-    return Answer(ending, variables, x.tolist(), gains=log.incumbents, iterations=log.nodes)
+    return SolverAnswer(ending, variables, x.tolist(), gains=log.incumbents, iterations=log.nodes)
 
 
 GAP_SHARE = 0.9  # of the wanted gap, that SCIP stops at; the rest is for making its point exact
@@ -142,7 +142,7 @@ def require_scip() -> Any:
     return pyscipopt
 
 
-def solve_scip(model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Solve the scaled model, with any feasible point on it as the first incumbent. It may run for days.
 
     Its word on optimality, infeasibility and the bound has yet to be checked.
@@ -155,7 +155,7 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> Answer:
     try:
         text, info = nl_text(model, scaled=True, guessed=nlp.program)
     except InfeasibleConstraintException:
-        return better(model, Answer("proven infeasible"), known, nlp.program.sense)
+        return better(model, SolverAnswer("proven infeasible"), known, nlp.program.sense)
     if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
         return solve_rounding(model, settings)
     with tempfile.TemporaryDirectory() as folder:
@@ -184,7 +184,7 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> Answer:
     scip.optimizeNogil()  # so that the status line can run
 
     bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
-    answer = Answer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
+    answer = SolverAnswer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
     if scip.getNSols():
         gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
@@ -210,7 +210,7 @@ class _Columns:
         numbered = {int(column.name[1:]): column for column in scip.getVars() if column.name[1:].isdigit()}
         self._pairs = [(variable, numbered[i], sizes[i]) for i, variable in enumerate(info.variables)]
 
-    def offer(self, known: Answer) -> None:
+    def offer(self, known: SolverAnswer) -> None:
         """Give SCIP the point that the model holds. Its own variable for a nonlinear objective takes up the rest."""
         scip, point = self._scip, self._scip.createSol()
         for variable, column, size in self._pairs:
@@ -228,7 +228,7 @@ class _Columns:
         return np.array([found.get(id(variable), old) for variable, old in zip(variables, held, strict=True)])
 
 
-def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """After a crash, the answer has any feasible point that the model held."""
     if is_isolated():
         return method(model, settings)
@@ -239,10 +239,12 @@ def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOpti
         if crash.error is not None:
             raise crash.error from None
         logger.warning("%s crashed: %s", name, crash)
-        return replace(incumbent(model, variables) or Answer("failed"), ending="failed", remark=f"it crashed: {crash}")
+        return replace(
+            incumbent(model, variables) or SolverAnswer("failed"), ending="failed", remark=f"it crashed: {crash}"
+        )
 
 
-def sendable(model: pyo.Block, answer: Answer) -> Answer:
+def sendable(model: pyo.Block, answer: SolverAnswer) -> SolverAnswer:
     """Return an answer with positions in place of its variables, for another process."""
     positions = {id(variable): position for position, variable in enumerate(_variables(model))}
     pairs = zip(answer.variables, answer.values or (), strict=False)
@@ -251,13 +253,13 @@ def sendable(model: pyo.Block, answer: Answer) -> Answer:
     return replace(answer, variables=list(known), values=values, slopes=None)
 
 
-def received(model: pyo.Block, answer: Answer) -> Answer:
+def received(model: pyo.Block, answer: SolverAnswer) -> SolverAnswer:
     """Return such an answer with this process's variables."""
     variables = _variables(model)
     return replace(answer, variables=[variables[position] for position in answer.variables])
 
 
-def _sent(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def _sent(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     return sendable(model, method(model, settings))
 
 
@@ -266,7 +268,7 @@ def _variables(model: pyo.Block) -> list[Any]:
     return list((model.model() or model).component_data_objects(pyo.Var))
 
 
-def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptions) -> Answer:
+def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Its word on optimality or infeasibility is passed on as a remark: it may hold only locally."""
     solver = pyo.SolverFactory(name)
     if not solver.available(exception_flag=False):
@@ -282,7 +284,7 @@ def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptio
     found = (
         loaded or after != before or condition in (pyo.TerminationCondition.optimal, pyo.TerminationCondition.feasible)
     )
-    return Answer(
+    return SolverAnswer(
         "time limit" if condition == pyo.TerminationCondition.maxTimeLimit else "finished",
         [variable for variable, _ in chosen],
         [value for _, value in chosen] if found else None,

@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.data import NO_FLOW, Rows
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import NO_FLOW, Result
+from gaspyomo.io.results.tables import Rows
 from gaspyomo.model.components import built
 from gaspyomo.model.links import is_in
 from gaspyomo.model.nodes import supplies

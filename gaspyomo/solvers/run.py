@@ -13,15 +13,23 @@ import pyomo.environ as pyo
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import Status
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, Status
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.export import fill_suffixes, wanted_suffixes
 from gaspyomo.nlp.program import require_model
 from gaspyomo.solvers.adapter.edits import conflicts
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import Answer, Method, SolveOptions, load, objective_factor, refusing, trying, verified
+from gaspyomo.solvers.answer import (
+    Method,
+    SolveOptions,
+    SolverAnswer,
+    load,
+    objective_factor,
+    refusing,
+    trying,
+    verified,
+)
 from gaspyomo.solvers.bounding import solve_scip_checked, with_bound
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import slopes_here, solve_rounding
@@ -32,7 +40,7 @@ from gaspyomo.solvers.warm_start import start_values
 MOST_CONFLICTS = 5
 
 
-def run(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Run a solver and verify its answer. The model is unchanged."""
     with refusing():
         require_model(model)
@@ -50,7 +58,7 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
     return answer
 
 
-def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Run a solver from the settings' start. The model is unchanged."""
     with refusing():
         start = ((), ()) if settings.start is None else start_values(model, settings.start)
@@ -58,7 +66,7 @@ def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
             return method(model, settings)
 
 
-def adopt(model: pyo.Block, answer: Answer) -> None:
+def adopt(model: pyo.Block, answer: SolverAnswer) -> None:
     """Put a verified answer on the model: its values, and its multipliers where suffixes are declared."""
     load(answer.variables, answer.values or ())
     fill_suffixes(model, answer.slopes)
@@ -73,7 +81,7 @@ SOLVERS: dict[str, Method] = {
 }
 
 
-def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, Answer]:
+def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the result, and the solver's answer with the times of its gains."""
     require_solver(solver)
     as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
@@ -81,7 +89,7 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveO
     return solve_by(method, build_model(model) if isinstance(model, Network) else model, settings)
 
 
-def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, Answer]:
+def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the same for any method, whose verified point the model then holds."""
     network, answer = network_of(model), run(method, model, settings)
     if found := answer.values is not None:
@@ -111,7 +119,7 @@ def require_solver(name: object) -> None:
         require_scip()
 
 
-def status_of(answer: Answer) -> Status:
+def status_of(answer: SolverAnswer) -> Status:
     """Return what a verified answer promises."""
     if answer.values is None:
         return "infeasible" if answer.ending == "proven infeasible" else "unknown"

@@ -31,11 +31,11 @@ from gaspyomo.nlp.local import Multipliers, Solution
 from gaspyomo.nlp.program import is_integral, starting_point
 from gaspyomo.solvers.adapter.blocks import Blocks, Part
 from gaspyomo.solvers.adapter.polisher import CAREFUL, FINAL, LAST, ROUGH, PolishRunner
-from gaspyomo.solvers.answer import Answer, SolveOptions
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer
 from gaspyomo.solvers.job import SECONDS_PER_VARIABLE, UNPOLISHED, Job, effort_of, run_to_end
 
 
-def solve_several(model: pyo.Block, settings: SolveOptions, *, any_point: bool = False) -> Answer:
+def solve_several(model: pyo.Block, settings: SolveOptions, *, any_point: bool = False) -> SolverAnswer:
     """Return the best point of the whole model, or a proof that one of its networks has none."""
     search = _JointSearch(model, settings)
 
@@ -69,7 +69,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
     def has_point(self) -> bool:
         return self.best is not None
 
-    def completed(self, answer: Answer) -> Answer:
+    def completed(self, answer: SolverAnswer) -> SolverAnswer:
         """Return the search's ending with its best point."""
         answer = replace(answer, iterations=self._solves + self._runner.solves)
         best = self.best
@@ -200,7 +200,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
             part = part._replace(box=part.box._replace(values=self._box.values[part.columns]))
         progress.say(name)
         job = Job(part, SolveOptions(now, limit, self._settings.seed, share=share), quiet=True)
-        answer = Answer("gave up")
+        answer = SolverAnswer("gave up")
         with contextlib.suppress(InputError):  # without its ties, a part may have no end
             answer = job.run(job.problem, method)
         self._solves += job.polisher.solves

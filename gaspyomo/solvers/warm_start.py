@@ -20,9 +20,8 @@ from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import COLUMNS, rows
 from gaspyomo.io.results.reading import read_unchecked
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import COLUMNS, Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point

@@ -6,9 +6,8 @@ What to change from one operating point to another, and what that saves.
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from gaspyomo.io.results.data import machines, rows, shown_rows
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.saving import SETTINGS, TOTALS, YEAR, Saving, of_link, of_node
+from gaspyomo.io.results.result import Result, machines, rows, shown_rows
+from gaspyomo.io.results.saving import HOURS_A_YEAR, SETTINGS, TOTAL_COLUMNS, Saving, link_advice, node_advice
 from gaspyomo.io.results.tables import Row
 from gaspyomo.network.checks import burners
 from gaspyomo.network.data import HOUR, money_unit, supply_money
@@ -107,18 +106,24 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
     changes, switches = list[Row](), 0
     for link, old, new in zip(network.links, _states(network, today), _states(network, best), strict=True):
         switches += any(old.get(key) != new.get(key) for key in SWITCHES)
-        if (advice := of_link(old, new, OURS)) or link.noun == "station":
+        if (advice := link_advice(old, new, OURS)) or link.noun == "station":
             changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
     for node in network.nodes:
         old, new = (rows(result, "nodes")[node.id] for result in (today, best))
         old, new = ({"p_out": row["pressure"], "flow": row["supply"]} for row in (old, new))
-        if advice := of_node(_set_at(node), old, new, OURS):
+        if advice := node_advice(_set_at(node), old, new, OURS):
             changes.append(_row(node.id, "node", advice, old, new))
     before, after, totals = accounts(network, today), accounts(network, best), []
     for name, (value, unit, yearly, factor) in before.items():
         saved = value - after[name].value
         totals.append(
-            dict(zip(TOTALS, (name, value, after[name].value, saved, unit, YEAR * factor * saved, yearly), strict=True))
+            dict(
+                zip(
+                    TOTAL_COLUMNS,
+                    (name, value, after[name].value, saved, unit, HOURS_A_YEAR * factor * saved, yearly),
+                    strict=True,
+                )
+            )
         )
     return Saving(
         today=today, switches=switches, most_switches=most_switches, _changes=tuple(changes), _totals=tuple(totals)

@@ -25,11 +25,9 @@ from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.capacity import CURVE, LIMITS, OUTAGES, Capacity
-from gaspyomo.io.results.data import rows
+from gaspyomo.io.results.capacity import CURVE_COLUMNS, LIMIT_COLUMNS, OUTAGE_COLUMNS, Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.result import Result, point_notes, rows
 from gaspyomo.io.results.tables import Row
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model.scales import Scales
@@ -45,7 +43,7 @@ from gaspyomo.network.outages import Place, out_of_service, place_name, places_n
 from gaspyomo.network.variations import Loading
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.solvers.adapter.columns import ColumnMap
-from gaspyomo.solvers.answer import Answer, SolveOptions, load, refusing, trying, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, trying, verified
 from gaspyomo.solvers.ipopt import slopes_here
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.solvers.limits import ModelLimit, model_limits
@@ -127,7 +125,7 @@ class Stretch:
         """The model's point, to start another model from."""
         return Result(status="feasible", objective=0.0, _tables=tables(self.model))
 
-    def afresh(self) -> Answer:
+    def afresh(self) -> SolverAnswer:
         """Search from nothing. The answer has any proof that no delivery has a point."""
         return self._run(lambda search: nbh(search, TUNING.effort * effort_of(self._settings), self._settings.give_up))
 
@@ -148,7 +146,7 @@ class Stretch:
 
     def _run(
         self, method: Callable[[Search], None], variables: Sequence[Any] = (), values: Sequence[Any] = ()
-    ) -> Answer:
+    ) -> SolverAnswer:
         def finishing(search: Search) -> None:
             method(search)
             descent.finish(search)
@@ -193,7 +191,7 @@ def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
     ranked = sorted(
         (row for row in found if row[-1] > TUNING.felt * (1 + (stretch.delivery or 0) / 100)), key=lambda row: -row[-1]
     )
-    return tuple(dict(zip(LIMITS, row, strict=True)) for row in ranked)
+    return tuple(dict(zip(LIMIT_COLUMNS, row, strict=True)) for row in ranked)
 
 
 def _is_nature(limit: ModelLimit) -> bool:
@@ -255,7 +253,7 @@ def capacity(
     with progress.watching("capacity"), refusing():
         case = Case.given(model)
         result = largest(case, at, curve, settings) if outages is None else _firm(case, at, outages, curve, settings)
-    for text in notes(result):
+    for text in point_notes(result):
         logger.warning("%s", printable(text))
     return result
 
@@ -309,7 +307,7 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
     table = []
     for outage, delivery in ranked:
         factor = delivery / nominated if nominated and delivery is not None else None
-        table.append(dict(zip(OUTAGES, (outage, delivery, factor), strict=True)))
+        table.append(dict(zip(OUTAGE_COLUMNS, (outage, delivery, factor), strict=True)))
     found = replace(found, worst=name, _outages=tuple(table))
     return replace(result, capacity=found, seconds=time.perf_counter() - settings.started)
 
@@ -448,4 +446,4 @@ def _point(result: Result, delivery: float, nominated: float) -> Row:
         delivery / nominated if nominated else None,
         *(own if result.objective is not None else [None] * 3),
     )
-    return dict(zip(CURVE, values, strict=True))
+    return dict(zip(CURVE_COLUMNS, values, strict=True))

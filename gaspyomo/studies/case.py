@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.diagnosis import EDITS, Change, changed
+from gaspyomo.io.results.changes import EDITS, Change, with_changes_made
 from gaspyomo.model import build_scaled
 from gaspyomo.model.components import NO_ROWS, built
 from gaspyomo.model.scales import Scales
@@ -87,7 +87,7 @@ class Case:
         for table, name, side, _, new in changes:
             if table == EDITS:
                 edits[name] = edits[name]._replace(**{side: new})
-        return replace(self, network=changed(self.network, changes), edits=edits)
+        return replace(self, network=with_changes_made(self.network, changes), edits=edits)
 
     def build(self, scales: Scales | None = None) -> "Copy":
         """Return a new model of the case, by default with its own scales."""

@@ -23,7 +23,7 @@ from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.adapter.columns import ColumnMap, some_gas_blocks
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import Answer, MissingSolver, SolveOptions, refusing, trying, verified
+from gaspyomo.solvers.answer import MissingSolver, SolveOptions, SolverAnswer, refusing, trying, verified
 from gaspyomo.solvers.ipopt import solve_local
 from gaspyomo.solvers.peers import received, sendable, solve_external
 from gaspyomo.solvers.run import SOLVERS, claim, run, status_of
@@ -152,7 +152,7 @@ def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row
     )
 
 
-def _attempt(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> tuple[Answer, float] | Row:
+def _attempt(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> tuple[SolverAnswer, float] | Row:
     """Runs in the solver's process. The answer comes back with positions in place of variables."""
     method = SOLVERS.get(name) or partial(solve_external, name, warm)
     if not warm:

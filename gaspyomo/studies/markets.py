@@ -15,8 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.data import gap_between, rows
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, gap_between, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import CLOSED
 from gaspyomo.network.data import HOUR, supply_money
@@ -29,7 +28,7 @@ from gaspyomo.nlp.program import only_objective, values
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import Answer, SolveOptions, load, refusing, require_unscaled, trying, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, require_unscaled, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.ipopt import slopes_here
 from gaspyomo.solvers.result import NO_CUT, tables_of
@@ -136,7 +135,7 @@ def _parts(layout: ColumnMap, free: Array, x: Array) -> list[Array]:
 SLACK = 2e-7  # of the objective's terms, that it may rise by; at the very edge, a polish would have no interior
 
 
-def solve_market(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, Answer]:
+def solve_market(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Solve a model, and go on if its objective is the network's own for money or curtailment."""
     result, answer = solve_with_history(model, solver, settings)
     network = result.network

@@ -14,10 +14,8 @@ from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import brief
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import machines, rows
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.result import Result, machines, point_notes, rows
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
@@ -28,7 +26,7 @@ from gaspyomo.network.elements import Node
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
-from gaspyomo.solvers.answer import Answer, Method, SolveOptions, trying, verified
+from gaspyomo.solvers.answer import Method, SolveOptions, SolverAnswer, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.solvers.run import claim, solve_by
@@ -75,7 +73,7 @@ def saving(
         result = compared(case := replace(case, network=with_set_points(case.network, set_points)), changes, settings)
         if result.objective is None and changes is None and isinstance(model, Network):
             result = with_remedy(case.network, result, "nbh", settings)
-    for text in notes(result):
+    for text in point_notes(result):
         logger.warning("%s", printable(text))
     return result
 
@@ -145,7 +143,7 @@ def _keep_loaded(model: pyo.Block, today: Result) -> None:
             load.setlb(LEAST_LOAD * machine["flow"] / machine["units"])
 
 
-def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveOptions) -> Answer:
+def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Go from the best of all points, which the model holds if there is one, to the best with few changes."""
     job = Job(model, settings, net=True)
     start, now = job.polisher.start, _point(job.layout, today)
@@ -164,7 +162,7 @@ def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveO
     return job.run(job.problem, method)
 
 
-def _cheapest_as_set(near: Method, model: pyo.Block, settings: SolveOptions) -> Answer:
+def _cheapest_as_set(near: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Polishes leave the flows round cycles near today's, so a fresh search follows with the settings fixed."""
     answer = verified(model, near(model, settings))
     if answer.values is None or answer.objective is None or answer.ending != "finished":

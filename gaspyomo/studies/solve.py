@@ -13,9 +13,7 @@ from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.core.display import printable
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import Status
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import notes
+from gaspyomo.io.results.result import Result, Status, point_notes
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
@@ -78,7 +76,7 @@ def solve(
                     if is_found
                     else with_remedy(model, result, solver, settings)
                 )
-    for text in notes(result):
+    for text in point_notes(result):
         logger.warning("%s", printable(text))
     return result
 

@@ -28,7 +28,7 @@ from gaspyomo.nbh.dp.elimination import width_of
 from gaspyomo.nbh.settings import GRIDS, REACH
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.network import Network, require_network
-from gaspyomo.solvers.answer import Answer, SolveOptions, refusing, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, refusing, verified
 from gaspyomo.solvers.job import Job
 
 Signs = dict[int, int]  # a cycle: 1 or −1 for each of its links, by number
@@ -162,7 +162,9 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
                 progress.say(f"{len(found)} steps tried")
                 point, cost = _best(search, chosen, step), None
                 if point is not None and point.values is not None:
-                    cost = verified(model, Answer("finished", job.polisher.variables, point.values.tolist())).objective
+                    cost = verified(
+                        model, SolverAnswer("finished", job.polisher.variables, point.values.tolist())
+                    ).objective
                 found[step] = (
                     (math.nan, math.nan)
                     if point is None or cost is None

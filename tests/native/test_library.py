@@ -30,7 +30,7 @@ def read_only(tmp_path, monkeypatch):
     """A file in place of a folder stops the superuser too."""
     (tmp_path / "install").mkdir()
     (tmp_path / "install/__pycache__").touch()
-    monkeypatch.setattr(library, "_BESIDE", tmp_path / "install/__pycache__")
+    monkeypatch.setattr(library, "_HERE", tmp_path / "install")
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     return tmp_path / "install/__pycache__"

@@ -13,7 +13,7 @@ from gaspyomo.io.results.reading import read_result
 from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers import run as registry
 from gaspyomo.solvers.adapter.polisher import ModelPolisher
-from gaspyomo.solvers.answer import Answer
+from gaspyomo.solvers.answer import SolverAnswer
 from tests.cases import LINE_COST, network, state
 
 
@@ -63,7 +63,9 @@ def test_a_false_claim_is_not_called_feasible(monkeypatch):
     model = gp.build_model(network())
     gp.solve(model)
     before = state(model)
-    monkeypatch.setitem(registry.SOLVERS, "nbh", lambda m, settings: Answer("finished", [m.pressure["out"]], [59.99]))
+    monkeypatch.setitem(
+        registry.SOLVERS, "nbh", lambda m, settings: SolverAnswer("finished", [m.pressure["out"]], [59.99])
+    )
     assert gp.solve(model).status == "unknown"
     assert state(model) == before
 

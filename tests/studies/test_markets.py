@@ -5,7 +5,6 @@ import pytest
 
 import gaspyomo as gp
 from benchmarks.questions import market
-from gaspyomo.io.results.summary import result_facts
 from gaspyomo.solvers.check import check
 from tests.cases import LINE_COST, PLAIN, SHARED, arc, assert_checker_accepts, line, needs_shared, network, node, state
 
@@ -133,7 +132,7 @@ def test_only_a_cost_in_kw_is_labelled_so(model, heading, tmp_path):
     (result := gp.read_result(tmp_path / "result.json")).to_csv(tmp_path)
     assert heading in (tmp_path / "summary.csv").read_text().splitlines()[0].split(",")
     is_kw = heading.endswith("[kW]")
-    assert ("kW" in result_facts(result)[1][1]) == ("cost [kW]" in result.table("history")) == is_kw
+    assert ("kW" in result.facts()[1][1]) == ("cost [kW]" in result.table("history")) == is_kw
     assert ("(kW)" in gp.plot.convergence(result).get_ylabel()) == is_kw
     assert (gp.compare(model(), ["nbh"]).attrs["units"].get("objective") == "kW") == is_kw
 
@@ -168,7 +167,7 @@ def test_a_source_that_falls_short_is_no_error_under_curtailment():
 @pytest.mark.parametrize("case", [gp.example("A"), network(**BURNING).with_changes("cs", fuel_from="in")])
 def test_where_all_demand_can_be_met_the_point_is_the_cheapest(case):
     result = gp.solve(case.with_changes(objective="curtailment"))
-    assert dict(result_facts(result))["cut"] == "nothing"
+    assert dict(result.facts())["cut"] == "nothing"
     assert result.stations.cost.sum() == pytest.approx(gp.solve(case).objective, rel=1e-4)
 
 

@@ -7,7 +7,7 @@ from gaspyomo.core.files import PathLike
 from gaspyomo.io.folders import Folder
 from gaspyomo.io.gaslib.files import OWN as OWN
 from gaspyomo.io.gaslib.files import Files
-from gaspyomo.io.gaslib.instance import UNITS, Instance
+from gaspyomo.io.gaslib.instance import FILE_UNITS, Instance
 from gaspyomo.io.notes import typed
 
 
@@ -20,5 +20,5 @@ def read_gaslib(
 ) -> dict[str, Any]:
     """Return a GasLib instance as the plain data of a case. `name` is its `.net` file, if the user named that."""
     files = Files(folder, name, encoding)
-    typed(UNITS)
+    typed(FILE_UNITS)
     return Instance.of(files, overrides, None).nominated(*files.scenario(scenario))

@@ -18,7 +18,7 @@ from gaspyomo.network.data import with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row
 
-UNITS = {"kg/s": "1000 m³/h"}  # those of its files that are not ours
+FILE_UNITS = {"kg/s": "1000 m³/h"}  # those of its files that are not ours
 NOMINATED = "nodes", "regulators"  # the tables that a scenario can change
 
 
@@ -94,7 +94,7 @@ class Instance:
 
     @cached_property
     def _as_read(self) -> Network:
-        return with_origin(to_network(self._read[1]), units=UNITS)
+        return with_origin(to_network(self._read[1]), units=FILE_UNITS)
 
     @cached_property
     def _read(self) -> tuple[Element, dict[str, Any], float]:

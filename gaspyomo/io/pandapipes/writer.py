@@ -14,8 +14,7 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.io.notes import note, reporting
 from gaspyomo.io.pandapipes.library import air_pressure, fluid_of, pandapipes
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.io.results.data import rows
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.network.checks import burners
 from gaspyomo.network.elements import Arc, Pipe, Station
 from gaspyomo.network.network import Network

@@ -3,20 +3,22 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from gaspyomo.core.display import html_facts
-from gaspyomo.io.results.tables import Row, Table, limit_in
+from gaspyomo.core.display import Facts
+from gaspyomo.io.results.base import Answer
+from gaspyomo.io.results.tables import Row, Table
+from gaspyomo.io.results.warnings import limit_in
 from gaspyomo.network.unit_systems import OURS, Units
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LIMITS = "element", "kind", "limit", "allowed", "eased by", "unit", "gain"
-CURVE = "delivery", "factor", "cost", "stations", "units"
-OUTAGES = "outage", "delivery", "factor"
+LIMIT_COLUMNS = "element", "kind", "limit", "allowed", "eased by", "unit", "gain"
+CURVE_COLUMNS = "delivery", "factor", "cost", "stations", "units"
+OUTAGE_COLUMNS = "outage", "delivery", "factor"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Capacity:
+class Capacity(Answer):
     """What `capacity` found. The result that holds it is a verified point at this delivery.
 
     Attributes:
@@ -46,51 +48,43 @@ class Capacity:
 
         A gain is a slope, with the modes held. It lasts only until another limit binds.
         """
-        return Table(LIMITS, self._limits).frame()
+        return Table(LIMIT_COLUMNS, self._limits).frame()
 
     @property
     def curve(self) -> "pd.DataFrame":
         """The least `cost` (kW) by `delivery` (kg/s), with the running `stations` and `units`; NaN with no point."""
-        return Table(CURVE, self._curve).frame()
+        return Table(CURVE_COLUMNS, self._curve).frame()
 
     @property
     def outages(self) -> "pd.DataFrame":
         """The largest `delivery` (kg/s) and its `factor` by `outage`, the worst first; NaN with no point."""
-        return Table(OUTAGES, self._outages).frame()
+        return Table(OUTAGE_COLUMNS, self._outages).frame()
 
-    def _repr_html_(self) -> str:
-        return html_facts("Capacity", facts(self)) + "".join(table.html() for table in tables(self).values())
+    def facts(self, units: Units = OURS) -> Facts:
+        """Return the delivery beside the nomination, and the worst outage."""
+        where = "to all demands together" if self.at is None else f"at node {self.at!r}"
+        spare = self.delivery - self.nominated
+        text = f"{units.text('delivery', self.delivery, 'z,.3f')} {where}: {units.text('delivery', abs(spare), ',.3f')}"
+        text += f" {'more' if spare >= 0 else 'less'} than the nomination"
+        if self.factor is not None:
+            text += f" ({100 * (self.factor - 1):+z,.2f} %)"
+        if self.worst is None:
+            return [("capacity", text)]
+        is_firm = self._outages[0]["delivery"] is not None
+        return [("capacity", f"firm, {text}" if is_firm else f"none is firm {where}"), ("worst", f"{self.worst} out")]
 
+    def findings(self, units: Units = OURS) -> dict[str, Table]:
+        """Return the outages, the binding limits and the cost curve, as far as it has them."""
+        tables = {
+            "outages": Table(OUTAGE_COLUMNS, self._outages),
+            "binding limits": Table(LIMIT_COLUMNS, [limit_in(row, units) for row in self._limits]),
+            "cost curve": Table(CURVE_COLUMNS, self._curve),
+        }
+        return {title: table.shown(units) for title, table in tables.items() if table.rows}
 
-def facts(capacity: Capacity, units: Units = OURS) -> list[tuple[str, str]]:
-    """Return it in words."""
-    where = "to all demands together" if capacity.at is None else f"at node {capacity.at!r}"
-    spare, factor = capacity.delivery - capacity.nominated, capacity.factor
-    share = "" if factor is None else f" ({100 * (factor - 1):+z,.2f} %)"
-    against = (
-        f"{units.text('delivery', abs(spare), ',.3f')} {'more' if spare >= 0 else 'less'} than the nomination{share}"
-    )
-    amount = f"{units.text('delivery', capacity.delivery, 'z,.3f')} {where}: {against}"
-    if capacity.worst is None:
-        return [("capacity", amount)]
-    if capacity._outages[0]["delivery"] is None:
-        return [("capacity", f"none is firm {where}"), ("worst", f"{capacity.worst} out")]
-    return [("capacity", f"firm, {amount}"), ("worst", f"{capacity.worst} out")]
-
-
-def tables(capacity: Capacity, units: Units = OURS) -> dict[str, Table]:
-    limits = Table(LIMITS, [limit_in(row, units) for row in capacity._limits])
-    found = {
-        "outages": Table(OUTAGES, capacity._outages),
-        "binding limits": limits,
-        "cost curve": Table(CURVE, capacity._curve),
-    }
-    return {name: table.shown(units) for name, table in found.items() if table.rows}
-
-
-def to_plain(capacity: Capacity) -> dict[str, Any]:
-    """Return it as a result file has it."""
-    head = {key: getattr(capacity, key) for key in ("at", "delivery", "nominated", "factor")}
-    if capacity._outages:
-        head |= {"worst": capacity.worst, "outages": list(capacity._outages)}
-    return head | {"limits": list(capacity._limits), "curve": list(capacity._curve)}
+    def to_data(self) -> dict[str, Any]:
+        """Return it as a result file has it."""
+        data = {key: getattr(self, key) for key in ("at", "delivery", "nominated", "factor")}
+        if self._outages:
+            data |= {"worst": self.worst, "outages": list(self._outages)}
+        return data | {"limits": list(self._limits), "curve": list(self._curve)}

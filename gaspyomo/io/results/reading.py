@@ -1,18 +1,13 @@
-"""Read a saved result back.
-
-Read what a simulation, a saving and a capacity add to a result file.
-
-Read a saved plan back.
-"""
+"""Read the file of a result or a plan back. Keys that this release does not know are passed over."""
 
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, StrictBool, StrictInt, StrictStr
 
@@ -21,206 +16,111 @@ from gaspyomo.core.fields import Count, Number, Record, brief, keys_of, one_of, 
 from gaspyomo.core.files import PathLike, content_of, parse_json, read_bytes
 from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import reporting
-from gaspyomo.io.results import capacity, saving
-from gaspyomo.io.results.data import COLUMNS, FORMAT, HISTORY, MACHINES, VERSION, Status, columns_of, machines, rows
-from gaspyomo.io.results.diagnosis import from_plain
+from gaspyomo.io.results.capacity import LIMIT_COLUMNS, OUTAGE_COLUMNS, Capacity
+from gaspyomo.io.results.changes import Change
+from gaspyomo.io.results.diagnosis import FLOWS, Diagnosis, Remedy
 from gaspyomo.io.results.plan import (
     PLAN_FORMAT,
     PLAN_TABLES,
-    PLAN_TEXT,
+    PLAN_TEXT_KEYS,
     PLAN_VERSION,
     Failure,
     Plan,
     PlanStatus,
-    Tables,
+    PlanTables,
 )
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import (
+    COLUMNS,
+    FORMAT,
+    HISTORY_COLUMNS,
+    MACHINE_COLUMNS,
+    VERSION,
+    Result,
+    Status,
+    columns_of,
+    machines,
+    rows,
+)
+from gaspyomo.io.results.saving import CHANGE_COLUMNS, TOTAL_COLUMNS, Saving
 from gaspyomo.io.results.tables import Row
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import ENDS
 from gaspyomo.network.network import Network, require_network
 
-_Rows = tuple[dict[str, StrictInt | Number | StrictStr | None], ...]
+R = TypeVar("R", bound=Record)
+_SavedRows = tuple[dict[str, StrictInt | Number | StrictStr | None], ...]
+
+TEXT_KEYS = "mode", "binding", "configuration", "stage", "cycle", "decision"  # a result's other values are numbers
+NEEDED_SERIES = {
+    "nodes": ("pressure", "supply"),
+    "pipes": ("flow_in", "flow_out", "line_pack"),
+    "stations": ("mode", "flow", "units"),
+    "valves": ("mode", "flow"),
+    "regulators": ("mode", "flow"),
+    "decisions": ("decision",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Violations(Record):
-    violations: _Rows = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Capacity(Record):
-    at: StrictStr | None = None
-    delivery: Number
-    nominated: Number
-    worst: StrictStr | None = None
-    outages: _Rows = ()
-    limits: _Rows = ()
-    curve: _Rows = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Saving(Record):
-    switches: Count
-    most_switches: Count | None = None
-    changes: _Rows = ()
-    totals: _Rows = ()
-
-
-def violations_from(data: Any) -> tuple[Row, ...]:
-    rows = parse(_Violations, {"violations": data}).violations
-    return _with("violations", rows, ("element", "limit", "value", "allowed"))
-
-
-def capacity_from(data: Any) -> capacity.Capacity:
-    with within("capacity"):
-        saved = parse(_Capacity, _known(_Capacity, data))
-        limits, curve = _with("limits", saved.limits, capacity.LIMITS), _with("curve", saved.curve, (), ("delivery",))
-        outages = _with("outages", saved.outages, capacity.OUTAGES)
-        if saved.worst is not None and not outages:
-            raise InputError("'worst' needs the table 'outages'")
-    head: dict[str, Any] = {key: getattr(saved, key) for key in ("at", "delivery", "nominated", "worst")}
-    return capacity.Capacity(**head, _outages=outages, _limits=limits, _curve=curve)
-
-
-def saving_from(data: Any, today: Result) -> saving.Saving[Result]:
-    with within("saving"):
-        saved = parse(_Saving, _known(_Saving, data))
-        changes = _with("changes", saved.changes, saving.CHANGES[:3])
-        totals = _with("totals", saved.totals, saving.TOTALS, ("today", "best", "saving", "saving a year"))
-    head: dict[str, Any] = {"switches": saved.switches, "most_switches": saved.most_switches}
-    return saving.Saving(today=today, **head, _changes=changes, _totals=totals)
-
-
-def _known(kind: type[Record], data: Any) -> Any:
-    """Keys of later releases are passed over."""
-    return {key: data[key] for key in keys_of(kind) if key in data} if isinstance(data, dict) else data
-
-
-def _with(name: str, rows: tuple[Row, ...], keys: tuple[str, ...], numbers: tuple[str, ...] = ()) -> tuple[Row, ...]:
-    for row in rows:
-        if not row.keys() >= set(keys) or not all(isinstance(row.get(key), int | float) for key in numbers):
-            raise InputError(f"each row of {name!r} should have {', '.join(keys or numbers)} (found {brief(row)})")
-    return rows
-
-
-TEXT = "mode", "binding", "configuration", "stage", "cycle", "decision"  # all other values are numbers
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Head(Record):
+class _SavedResult(Record):
     status: Status
     objective: Number | None = None
     bound: Number | None = None
     seconds: Number = 0.0
     unit: str | None = None
     notes: tuple[StrictStr, ...] = ()
-
-
-def read_result(path: PathLike, network: Network | None = None) -> Result:
-    """Read a file that `Result.save` wrote (bar, kg/s, kW). It is not verified again; `gaspyomo check` does that.
-
-    Args:
-        path: The file. Keys that this release does not know are passed over.
-        network: The one that was solved. The file does not hold it, and most plots need it.
-    """
-    if network is not None:
-        require_network(network)
-    result = read_unchecked(Path(path), network)
-    with within(path):
-        for each in (result, result.saving.today) if result.saving else (result,):
-            _check_values(each, network)
-    return result
-
-
-def _check_values(result: Result, network: Network | None) -> None:
-    for table in COLUMNS:
-        keys = columns_of(result, table)
-        for name, row in rows(result, table).items():
-            _check_row(f"{table[:-1]} {name!r}", row, keys)
-    for name, row in rows(result, "stations").items():
-        _check_machines(f"station {name!r}", row)
-        if isinstance(row.get("units"), float) and row["units"].is_integer():
-            row["units"] = int(row["units"])
-    for number, row in enumerate(result._history, start=1):
-        _check_row(f"history, row {number}", row, HISTORY)
-    if network is not None and result.objective is not None:
-        require_elements_of(network, result._tables, "result")
-
-
-def require_elements_of(network: Network, tables: Mapping[str, Mapping[str, Any]], noun: str) -> None:
-    """Refuse the tables of a result or a plan whose ids are not the network's."""
-    for table, kind in TABLES.items():
-        known, found = dict.fromkeys(element.id for element in getattr(network, table)), tables.get(table, {})
-        for name in (name for name in (*found, *known) if (name in known) != (name in found)):
-            where = f"the {noun}" if name in known else "the network"
-            raise InputError(f"it is another network's {noun}: {kind.noun} {name!r} is not in {where}")
-
-
-def require_rows(table: str, content: Any) -> None:
-    """Refuse a table of a file that is no mapping of ids to rows."""
-    if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
-        raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
-
-
-def is_value(value: Any, *, is_text: bool) -> bool:
-    """Say if a file's value is text, or else a finite number."""
-    return isinstance(value, str) if is_text else type(value) in (int, float) and abs(value) < 1e100
-
-
-def read_unchecked(path: Path, network: Network | None = None) -> Result:
-    """Read a result file for a caller that checks the values which it uses."""
-    with within(path), reporting(path):
-        data = content_of(parse_json(decode(read_bytes(path))), FORMAT, VERSION)
-        result = _from_data(data, network)
-        if data.get("saving") is None:
-            return result
-        with within("today"):
-            today = _from_data(content_of(data.get("today"), FORMAT, VERSION), network)
-        return replace(result, saving=saving_from(data["saving"], today))
-
-
-def _from_data(data: dict[str, Any], network: Network | None) -> Result:
-    head = vars(parse(_Head, {key: data.get(key) for key in keys_of(_Head)}))
-    tables = {table: data.get(table) or {} for table in COLUMNS if table in TABLES or data.get(table)}
-    for table, content in tables.items():
-        require_rows(table, content)
-    history = data.get("history") or []
-    if not isinstance(history, list) or not all(isinstance(row, dict) for row in history):
-        raise InputError(f"'history' should be a list of rows (found {brief(history)})")
-    return Result(
-        **{f"_{key}" if key in ("unit", "notes") else key: value for key, value in head.items()},
-        network=network,
-        diagnosis=None if data.get("diagnosis") is None else from_plain(data["diagnosis"], network),
-        capacity=None if data.get("capacity") is None else capacity_from(data["capacity"]),
-        _violations=violations_from(data.get("violations")),
-        _tables=tables,
-        _history=history,
-    )
-
-
-def _check_machines(place: str, station: dict[str, Any]) -> None:
-    if not isinstance(listed := machines(station), list) or not all(isinstance(row, dict) for row in listed):
-        raise InputError(f"{place}: 'machines' should be a list of rows (found {brief(listed)})")
-    for row in listed:
-        _check_row(place, row, MACHINES, text=("configuration", "type"))
-
-
-def _check_row(place: str, row: dict[str, Any], keys: tuple[str, ...], text: tuple[str, ...] = TEXT) -> None:
-    for key in keys:
-        if (value := row.get(key)) is None:
-            continue
-        if not is_value(value, is_text=key in text):
-            kind = "text" if key in text else "a finite number"
-            raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")
-
-
-NEEDED = {"nodes": ("pressure", "supply"), "pipes": ("flow_in", "flow_out", "line_pack"), "decisions": ("decision",)}
-NEEDED |= {"stations": ("mode", "flow", "units"), "valves": ("mode", "flow"), "regulators": ("mode", "flow")}
+    violations: _SavedRows = ()
 
 
 @dataclass(frozen=True, kw_only=True)
-class _PlanHead(Record):
+class _SavedCapacity(Record):
+    at: StrictStr | None = None
+    delivery: Number
+    nominated: Number
+    worst: StrictStr | None = None
+    outages: _SavedRows = ()
+    limits: _SavedRows = ()
+    curve: _SavedRows = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedSaving(Record):
+    switches: Count
+    most_switches: Count | None = None
+    changes: _SavedRows = ()
+    totals: _SavedRows = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedChange(Record):
+    table: str
+    id: str
+    key: str
+    old: StrictInt | Number | tuple[str, ...]
+    new: StrictInt | Number | tuple[str, ...]
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedRemedy(Record):
+    kind: str
+    size: Number
+    changes: tuple[_SavedChange, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedDiagnosis(Record):
+    status: Literal["feasible", "infeasible", "unknown"]
+    reason: str | None = None
+    finished: bool = True
+    seeks_remedies: bool = True
+    places: tuple[tuple[str, str], ...] = ()
+    stations: dict[str, dict[str, StrictBool | Number | None]] = field(default_factory=dict)
+    remedies: tuple[_SavedRemedy, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedPlan(Record):
     status: PlanStatus
     objective: Number | None = None
     unit: StrictStr = "kWh"
@@ -237,17 +137,40 @@ class _PlanHead(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Failure(Record):
+class _SavedFailure(Record):
     cause: StrictStr
     time: Number | None = None
     where: tuple[StrictStr, ...] = ()
     remedies: tuple[StrictStr, ...] = ()
 
 
-def is_plan_file(path: Path) -> bool:
-    """Say if a file calls itself a plan."""
+def read_result(path: PathLike, network: Network | None = None) -> Result:
+    """Read a file that `Result.save` wrote (bar, kg/s, kW). It is not verified again; `gaspyomo check` does that.
+
+    Args:
+        path: The file. Keys that this release does not know are passed over.
+        network: The one that was solved. The file does not hold it, and most plots need it.
+    """
+    if network is not None:
+        require_network(network)
+    result = read_unchecked(Path(path), network)
     with within(path):
-        return bool(re.search(rf'"format"\s*:\s*"{PLAN_FORMAT}"', decode(read_bytes(path))))
+        _check_values(result, network)
+        if result.saving:
+            _check_values(result.saving.today, network)
+    return result
+
+
+def read_unchecked(path: Path, network: Network | None = None) -> Result:
+    """Read a result file for a caller that checks the values which it uses."""
+    with within(path), reporting(path):
+        data = _load(path, FORMAT, VERSION)
+        result = _result_from(data, network)
+        if data.get("saving") is None:
+            return result
+        with within("today"):
+            today = _result_from(content_of(data.get("today"), FORMAT, VERSION), network)
+        return replace(result, saving=_saving_from(data["saving"], today))
 
 
 def read_plan(path: PathLike, network: Network | None = None) -> Plan:
@@ -260,47 +183,200 @@ def read_plan(path: PathLike, network: Network | None = None) -> Plan:
     if network is not None:
         require_network(network)
     with within(path):
-        data = content_of(parse_json(decode(read_bytes(Path(path)))), PLAN_FORMAT, PLAN_VERSION)
-        head = dict(vars(_known_ids(_PlanHead, data)))
-        if len(times := head["times"]) == 1 or any(later <= earlier for earlier, later in pairwise(times)):
+        data = _load(Path(path), PLAN_FORMAT, PLAN_VERSION)
+        saved = _parse_known(_SavedPlan, data)
+        if len(saved.times) == 1 or any(later <= earlier for earlier, later in pairwise(saved.times)):
             raise InputError("'times' should be two or more hours that rise")
         try:
-            datetime.fromisoformat(head["clock"] or "2000-01-01")
+            datetime.fromisoformat(saved.clock or "2000-01-01")
         except ValueError:
-            raise InputError(f"'clock' should be a timestamp (found {brief(head['clock'])})") from None
-        with within("failure"):
-            failure = None if data.get("failure") is None else Failure(**vars(_known_ids(_Failure, data["failure"])))
-        trips = tuple((f"{noun}s", name) for noun, _, name in (text.partition(" ") for text in head.pop("trip")))
-        head["lasts"] = math.inf if head["lasts"] is not None and failure is None else head["lasts"]
-        own = {"_clock": head.pop("clock"), "_notes": head.pop("notes"), "_trips": trips}
-        own["_keeps_reserves"] = head.pop("keeps_reserves")
-        return Plan(**head, **own, failure=failure, network=network, _tables=_tables(data, len(times), network))
+            raise InputError(f"'clock' should be a timestamp (found {brief(saved.clock)})") from None
+        failure = None
+        if data.get("failure") is not None:
+            with within("failure"):
+                failure = Failure(**vars(_parse_known(_SavedFailure, data["failure"])))
+        trips = (text.partition(" ") for text in saved.trip)
+        plain = "status", "objective", "unit", "start_cost", "end", "seconds", "replay_miss", "times"
+        return Plan(
+            **{key: getattr(saved, key) for key in plain},
+            lasts=math.inf if saved.lasts is not None and failure is None else saved.lasts,
+            failure=failure,
+            network=network,
+            _tables=_plan_tables(data, len(saved.times), network),
+            _clock=saved.clock,
+            _trips=tuple((f"{noun}s", name) for noun, _, name in trips),
+            _keeps_reserves=saved.keeps_reserves,
+            _notes=saved.notes,
+        )
 
 
-def _known_ids(kind: Any, data: Any) -> Any:
+def is_plan_file(path: Path) -> bool:
+    """Say if a file calls itself a plan."""
+    with within(path):
+        return bool(re.search(rf'"format"\s*:\s*"{PLAN_FORMAT}"', decode(read_bytes(path))))
+
+
+def _load(path: Path, format_name: str, version: int) -> dict[str, Any]:
+    return content_of(parse_json(decode(read_bytes(path))), format_name, version)
+
+
+def _parse_known(kind: type[R], data: Any) -> R:
     return parse(kind, {key: data.get(key) for key in keys_of(kind)} if isinstance(data, dict) else data)
 
 
-def _tables(data: dict[str, Any], count: int, network: Network | None) -> Tables:
-    tables = {table: rows for table in PLAN_TABLES if count and (rows := data.get(table))}
-    for table, rows in tables.items():
-        require_rows(table, rows)
-        for name, row in rows.items():
+def _result_from(data: dict[str, Any], network: Network | None) -> Result:
+    saved = _parse_known(_SavedResult, data)
+    tables = {table: data.get(table) or {} for table in COLUMNS if table in TABLES or data.get(table)}
+    for table, content in tables.items():
+        _require_rows_by_id(table, content)
+    history = data.get("history") or []
+    _require_row_list("history", history)
+    _require_keys("violations", saved.violations, ("element", "limit", "value", "allowed"))
+    return Result(
+        status=saved.status,
+        objective=saved.objective,
+        bound=saved.bound,
+        seconds=saved.seconds,
+        network=network,
+        diagnosis=None if data.get("diagnosis") is None else _diagnosis_from(data["diagnosis"], network),
+        capacity=None if data.get("capacity") is None else _capacity_from(data["capacity"]),
+        _unit=saved.unit,
+        _notes=saved.notes,
+        _violations=saved.violations,
+        _tables=tables,
+        _history=history,
+    )
+
+
+def _capacity_from(data: Any) -> Capacity:
+    with within("capacity"):
+        saved = _parse_known(_SavedCapacity, data)
+        _require_keys("limits", saved.limits, LIMIT_COLUMNS)
+        _require_keys("curve", saved.curve, (), numbers=("delivery",))
+        _require_keys("outages", saved.outages, OUTAGE_COLUMNS)
+        if saved.worst is not None and not saved.outages:
+            raise InputError("'worst' needs the table 'outages'")
+    head = {key: getattr(saved, key) for key in ("at", "delivery", "nominated", "worst")}
+    return Capacity(**head, _outages=saved.outages, _limits=saved.limits, _curve=saved.curve)
+
+
+def _saving_from(data: Any, today: Result) -> Saving[Result]:
+    with within("saving"):
+        saved = _parse_known(_SavedSaving, data)
+        _require_keys("changes", saved.changes, CHANGE_COLUMNS[:3])
+        _require_keys("totals", saved.totals, TOTAL_COLUMNS, numbers=("today", "best", "saving", "saving a year"))
+    head = {key: getattr(saved, key) for key in ("switches", "most_switches")}
+    return Saving(today=today, **head, _changes=saved.changes, _totals=saved.totals)
+
+
+def _diagnosis_from(data: Any, network: Network | None) -> Diagnosis:
+    with within("diagnosis"):
+        saved = parse(_SavedDiagnosis, data)
+        for name, row in saved.stations.items():
+            if row.keys() != {*FLOWS, "must_run"} or (row["change"] and None in (row["flow"], row["flow_min"])):
+                raise InputError(f"station {name!r} should have {', '.join(FLOWS)} and must_run (found {brief(row)})")
+    remedies = tuple(
+        Remedy(
+            kind=remedy.kind,
+            size=remedy.size,
+            _changes=tuple(Change(*(getattr(change, key) for key in Change._fields)) for change in remedy.changes),
+            _words=tuple(change.text for change in remedy.changes),
+        )
+        for remedy in saved.remedies
+    )
+    return Diagnosis(
+        status=saved.status,
+        reason=saved.reason,
+        finished=saved.finished,
+        remedies=remedies,
+        network=network,
+        _places=saved.places,
+        _stations=saved.stations,
+        _seeks_remedies=saved.seeks_remedies,
+    )
+
+
+def _check_values(result: Result, network: Network | None) -> None:
+    for table in COLUMNS:
+        keys = columns_of(result, table)
+        for name, row in rows(result, table).items():
+            _check_row(f"{table[:-1]} {name!r}", row, keys)
+    for name, row in rows(result, "stations").items():
+        with within(f"station {name!r}"):
+            _require_row_list("machines", machines(row))
+        for machine in machines(row):
+            _check_row(f"station {name!r}", machine, MACHINE_COLUMNS, text_keys=("configuration", "type"))
+        if isinstance(row.get("units"), float) and row["units"].is_integer():
+            row["units"] = int(row["units"])
+    for number, row in enumerate(result._history, start=1):
+        _check_row(f"history, row {number}", row, HISTORY_COLUMNS)
+    if network is not None and result.objective is not None:
+        _require_elements_of(network, result._tables, "result")
+
+
+def _check_row(place: str, row: Row, keys: tuple[str, ...], text_keys: tuple[str, ...] = TEXT_KEYS) -> None:
+    for key in keys:
+        value = row.get(key)
+        if value is not None and not _is_value(value, is_text=key in text_keys):
+            kind = "text" if key in text_keys else "a finite number"
+            raise InputError(f"{place}: {key!r} should be {kind} (found {brief(value)})")
+
+
+def _plan_tables(data: dict[str, Any], time_count: int, network: Network | None) -> PlanTables:
+    if not time_count:
+        return {}
+    tables = {table: data[table] for table in PLAN_TABLES if data.get(table)}
+    for table, content in tables.items():
+        _require_rows_by_id(table, content)
+        for name, row in content.items():
             with within(f"{table[:-1]} {name!r}"):
-                _check_series(row, NEEDED[table], count)
-    if network is not None and count:
-        require_elements_of(network, tables, "plan")
+                _check_series(row, NEEDED_SERIES[table], time_count)
+    if network is not None:
+        _require_elements_of(network, tables, "plan")
     return tables
 
 
-def _check_series(row: dict[str, Any], needed: tuple[str, ...], count: int) -> None:
+def _check_series(row: Row, needed: tuple[str, ...], time_count: int) -> None:
     for key in dict.fromkeys([*needed, *row]):
-        if not isinstance(values := row.get(key), list) or len(values) != count:
-            raise InputError(f"{key!r} should be a list with a value for each of the {count} times")
-        for value in (value for value in values if key != "machines" and (value is not None or key in needed)):
-            if not is_value(value, is_text=key in PLAN_TEXT):
-                raise InputError(
-                    f"{key!r} should hold {'text' if key in PLAN_TEXT else 'numbers'} (found {brief(value)})"
-                )
+        values = row.get(key)
+        if not isinstance(values, list) or len(values) != time_count:
+            raise InputError(f"{key!r} should be a list with a value for each of the {time_count} times")
+        if key == "machines":
+            continue
+        is_text = key in PLAN_TEXT_KEYS
+        for value in values:
+            if (value is not None or key in needed) and not _is_value(value, is_text=is_text):
+                raise InputError(f"{key!r} should hold {'text' if is_text else 'numbers'} (found {brief(value)})")
     if "units" in row:
         row["units"] = [int(count) if count == int(count) else count for count in row["units"]]
+
+
+def _is_value(value: Any, *, is_text: bool) -> bool:
+    return isinstance(value, str) if is_text else type(value) in (int, float) and abs(value) < 1e100
+
+
+def _require_keys(table: str, content: tuple[Row, ...], keys: tuple[str, ...], numbers: tuple[str, ...] = ()) -> None:
+    for row in content:
+        if not row.keys() >= set(keys) or not all(isinstance(row.get(key), int | float) for key in numbers):
+            raise InputError(f"each row of {table!r} should have {', '.join(keys or numbers)} (found {brief(row)})")
+
+
+def _require_row_list(table: str, content: Any) -> None:
+    if not isinstance(content, list) or not all(isinstance(row, dict) for row in content):
+        raise InputError(f"{table!r} should be a list of rows (found {brief(content)})")
+
+
+def _require_rows_by_id(table: str, content: Any) -> None:
+    if not isinstance(content, dict) or not all(isinstance(row, dict) for row in content.values()):
+        raise InputError(f"{table!r} should map each id to its values (found {brief(content)})")
+
+
+def _require_elements_of(network: Network, tables: Mapping[str, Mapping[str, Any]], noun: str) -> None:
+    """Refuse the tables of a result or a plan whose ids are not the network's."""
+    for table, kind in TABLES.items():
+        in_network = dict.fromkeys(element.id for element in getattr(network, table))
+        in_file = tables.get(table, {})
+        for name in (*in_file, *in_network):
+            if (name in in_network) != (name in in_file):
+                where = f"the {noun}" if name in in_network else "the network"
+                raise InputError(f"it is another network's {noun}: {kind.noun} {name!r} is not in {where}")

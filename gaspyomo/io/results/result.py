@@ -1,41 +1,72 @@
-"""The result of a solve, as users hold it."""
+"""The result of a steady question: its tables, its words and its file."""
 
+from collections import Counter
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from gaspyomo.core.display import counted, html_facts
-from gaspyomo.core.files import PathLike, write_json
-from gaspyomo.core.spreadsheets import write_export, write_workbook
-from gaspyomo.io.results import capacity as capacities
-from gaspyomo.io.results import saving as savings
-from gaspyomo.io.results.data import (
-    COLUMNS,
-    FORMAT,
-    HISTORY,
-    MACHINES,
-    VERSION,
-    ResultData,
-    dearest,
-    kept,
-    rows,
-    shown_rows,
-)
-from gaspyomo.io.results.diagnosis import Diagnosis, to_plain
-from gaspyomo.io.results.exports import frame_of, headed, preface, sheets_of, table_of
-from gaspyomo.io.results.summary import answer_tables, input_notes, notes, result_facts, summary
-from gaspyomo.io.results.tables import Table, table
-from gaspyomo.network.data import units_of
-from gaspyomo.network.rows import require_table
+from gaspyomo.core.display import Facts, counted, printable
+from gaspyomo.core.errors import abridged
+from gaspyomo.io.results.base import Outcome, input_notes
+from gaspyomo.io.results.capacity import Capacity
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.saving import Saving
+from gaspyomo.io.results.tables import Row, Rows, Table
+from gaspyomo.io.results.warnings import violation_facts, violation_table, z_caveats
+from gaspyomo.network.checks import burners
+from gaspyomo.network.data import LEFT_OUT, NO_DEMAND
+from gaspyomo.network.network import network_facts
+from gaspyomo.network.unit_systems import OURS, UNITS, Units, significant
 
 if TYPE_CHECKING:
     import pandas as pd
 
-CARD_ROWS, CARD_COLUMNS = 8, ("mode", "units", "flow", "p_in", "p_out", "cost", "binding")
+FORMAT = "gaspyomo-result"
+VERSION = 1
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "violated"]
+VERIFIED = "optimal", "feasible"
+MEANINGS = {
+    "optimal": "verified, and proven best to within the gap",
+    "feasible": "verified against the model",
+    "infeasible": "proven to have no feasible point",
+    "unknown": "no feasible point was found, which does not prove that there is none",
+    "violated": "the set points give a steady state, but it breaks limits",
+}
+
+COLUMNS = {
+    "nodes": ("pressure", "supply", "price", "cut", "p_min", "p_max"),
+    "pipes": ("flow", "velocity", "line_pack"),
+    "stations": (
+        *("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
+        *("configuration", "discharge_temperature", "fuel_gas"),
+    ),
+    "valves": ("mode", "flow"),
+    "regulators": ("mode", "flow"),
+    "decisions": ("decision",),
+}
+OPTIONAL_COLUMNS = "price", "cut", "configuration"  # only some results have them
+MACHINE_COLUMNS = (
+    *("configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"),
+    "discharge_temperature",
+)
+HISTORY_COLUMNS = "stage", "cost", "cycle", "cycle_cost", "step_bound", "step", "dp_runs"
+SUMMARY_COLUMNS = (
+    *("mode", "units", "configuration", "flow", "p_in", "p_out", "ratio", "speed", "efficiency", "power", "cost"),
+    "binding",
+)
+SHORT_HEADINGS = {"p_in": "in", "p_out": "out", "speed": ""}
+CARD_COLUMNS = "mode", "units", "flow", "p_in", "p_out", "cost", "binding"
+COMMON_FACTS = "case", "time", "left out", "warning"  # which a remedy's result need not repeat
+
+MAX_SUMMARY_ROWS = 50
+COSTLIEST_SHOWN = 20  # stations in the summary, where there are more than that
+MAX_CARD_ROWS = 8
+NO_FLOW = 1e-3  # kg/s; what a solver leaves in a unit that carries no gas
+SECONDS_A_DAY = 86_400.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(ResultData):
+class Result(Outcome):
     """The outcome of a solve. The tables are pandas DataFrames indexed by id, and empty with no point.
 
     Each has its units in `attrs["units"]`; `table` puts them in the headings.
@@ -52,18 +83,42 @@ class Result(ResultData):
         capacity: From `capacity`: the largest delivery, and the limits that bind. Otherwise None.
     """
 
+    status: Status
+    bound: float | None = None
     diagnosis: "Diagnosis[Result] | None" = field(default=None, repr=False)
-    saving: "savings.Saving[Result] | None" = field(default=None, repr=False)
+    saving: "Saving[Result] | None" = field(default=None, repr=False)
+    capacity: Capacity | None = field(default=None, repr=False)
+    _violations: tuple[Row, ...] = field(default=(), repr=False)
+    _unit: str | None = field(default=None, repr=False, compare=False)
+    _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
+    _history: list[Row] = field(default_factory=list, repr=False)
+    # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
+    _gains: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def gap(self) -> float | None:
+        """How much better than this a point can be at most, as a fraction of the objective; None without a bound."""
+        return gap_between(self.objective, self.bound)
+
+    @property
+    def unit(self) -> str:
+        """That of the objective: "kW", money an hour such as "USD/h", "kg/s", or "" for one of the user's own."""
+        if self._unit is not None:
+            return self._unit
+        if self.objective is None:
+            return "kW"
+        cost = station_total(self, "cost")
+        return "kW" if abs(cost - self.objective) <= 1e-6 * max(abs(cost), 1.0) else ""
 
     @property
     def notes(self) -> list[str]:
         """What was left out of the input or assumed of it, and what else to know before acting on the point."""
-        return [*input_notes(self), *notes(self)]
+        return [*input_notes(self), *point_notes(self)]
 
     @property
     def violations(self) -> "pd.DataFrame":
         """The limits that a simulation breaks, the worst first: by `element`, its `limit`, `value` and `allowed`."""
-        return table(self._violations).frame()
+        return violation_table(self._violations).frame()
 
     @property
     def nodes(self) -> "pd.DataFrame":
@@ -71,12 +126,13 @@ class Result(ResultData):
 
         Under money, the `price` of one more kg taken there; under curtailment, the kg/s that are `cut`.
         """
-        return frame_of((own := table_of(self, "nodes"))._replace(columns=own.columns[:-2]))
+        table = table_of(self, "nodes")
+        return table._replace(columns=tuple(key for key in table.columns if key not in ("p_min", "p_max"))).frame()
 
     @property
     def pipes(self) -> "pd.DataFrame":
         """`flow` (kg/s) and, where a pipe has a diameter, its highest `velocity` (m/s) and its `line_pack` (kg)."""
-        return self._frame("pipes")
+        return table_of(self, "pipes").frame()
 
     @property
     def stations(self) -> "pd.DataFrame":
@@ -87,7 +143,7 @@ class Result(ResultData):
         `discharge_temperature` (K), and the `fuel_gas` (kg/s) where the heat rate and the heating value are known.
         Where any station has configurations, one more column says which `configuration` runs.
         """
-        return self._frame("stations")
+        return table_of(self, "stations").frame()
 
     @property
     def machines(self) -> "pd.DataFrame":
@@ -96,22 +152,22 @@ class Result(ResultData):
         It has the `units`, their `flow` (kg/s) and shaft `power` (kW) together, `speed` (rpm), `p_in` and `p_out`
         (bar), `efficiency` and `discharge_temperature` (K).
         """
-        return self._frame("machines")
+        return table_of(self, "machines").frame()
 
     @property
     def valves(self) -> "pd.DataFrame":
         """`mode` and `flow` (kg/s)."""
-        return self._frame("valves")
+        return table_of(self, "valves").frame()
 
     @property
     def regulators(self) -> "pd.DataFrame":
         """`mode` and `flow` (kg/s)."""
-        return self._frame("regulators")
+        return table_of(self, "regulators").frame()
 
     @property
     def decisions(self) -> "pd.DataFrame":
         """The `decision` that is chosen in each of the operator's decision groups."""
-        return self._frame("decisions")
+        return table_of(self, "decisions").frame()
 
     @property
     def history(self) -> "pd.DataFrame":
@@ -120,66 +176,306 @@ class Result(ResultData):
         `nbh-paper` adds the `cycle` (+ where a flow rose, - where it fell), its `cycle_cost` (kW per kg/s),
         the `step_bound` and the `step` taken (kg/s), and the `dp_runs` that backtracking took.
         """
-        return self._frame("history")
+        return table_of(self, "history").frame()
 
-    def table(self, name: str, units: str | None = None) -> "pd.DataFrame":
-        """Return a DataFrame with units in its headings, such as `flow [kg/s]`.
+    def facts(self, units: Units = OURS) -> Facts:
+        """Return the status, the cost, the answer to its question and its notes."""
+        facts = [("status", f"{self.status}: {MEANINGS[self.status]}")]
+        if self.objective is not None:
+            facts += _objective_facts(self, self.objective, units)
+        if self.bound is not None:
+            facts.append(("bound", units.of("bound", self.unit).text(self.bound, "z,.2f")))
+        if self.gap is not None:
+            facts.append(("gap", f"{100 * self.gap:.3f} %"))
+        facts += _gas_facts(self, units) + _answer_facts(self, units)
+        if self.seconds:
+            facts.append(("time", f"{self.seconds:.2f} s"))
+        facts += [("note", units.reworded(text)) for text in point_notes(self)]
+        if self.diagnosis:
+            facts += self.diagnosis.facts(units)
+        omissions = [text.removeprefix(LEFT_OUT) for text in input_notes(self) if text.startswith(LEFT_OUT)]
+        return facts + [("left out", text) for text in omissions]
 
-        Args:
-            name: "nodes", "pipes", "stations", "valves", "regulators", "decisions", "machines" or "history"; or one
-                that the summary has, such as "what to change". The nodes come with the model's pressure limits.
-            units: "si" (ours, and the default), "us", "metric", "input", or units such as "kPag, TJ/d, MW".
-        """
-        own = answer_tables(self, shown := units_of(self.network, units))
-        require_table(name, {**COLUMNS, "machines": MACHINES, "history": HISTORY, **own})
-        (frame := headed(own.get(name) or table_of(self, name).shown(shown))).attrs.clear()
-        return frame
-
-    def summary(self, units: str = "input") -> str:
-        """Return the text that the command prints: in the input's units, or in others as for `table`."""
-        return summary(self, units_of(self.network, units))
-
-    def save(self, path: PathLike) -> None:
-        """Write the result as JSON (bar, kg/s, kW) for `read_result`. A failure leaves an existing file as it was."""
-        write_json(Path(path), to_data(self))
-
-    def to_csv(self, folder: PathLike, units: str | None = None) -> None:
-        """Write `summary.csv` and a file for each table into a folder. `units` are as for `table`."""
-        write_export(Path(folder), sheets_of(self, units_of(self.network, units)))
-
-    def to_excel(self, path: PathLike, units: str | None = None) -> None:
-        """Write an `.xlsx` workbook with a summary and a sheet for each table. `units` are as for `table`."""
-        shown = units_of(self.network, units)
-        write_workbook(Path(path), sheets_of(self, shown), facts=preface(self, shown))
-
-    def _repr_html_(self) -> str:
-        stations, units = shown_rows(self, "stations"), units_of(self.network, "input")
-        names = list(stations) if len(stations) <= CARD_ROWS else dearest(self)[:CARD_ROWS]
-        parts = [html_facts(f"Result for {self.network.name}" if self.network else "Result", result_facts(self, units))]
-        table = Table.by_id({name: stations[name] for name in names}, CARD_COLUMNS, first="station")
-        parts += [table.shown(units).html()] if names else []
-        if rest := len(stations) - len(names):
-            parts.append(f"<p>and {counted(rest, 'cheaper station')}; <code>.stations</code> has them all</p>")
-        return f"<div>{''.join(parts)}</div>"
-
-    def _frame(self, name: str) -> "pd.DataFrame":
-        return frame_of(table_of(self, name))
-
-
-def to_data(result: Result) -> dict[str, Any]:
-    """Return the content of a result's file."""
-    head = {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
-    head |= {} if result.gap is None else {"gap": result.gap}
-    head |= {} if result.unit == "kW" else {"unit": result.unit}
-    head |= {"notes": list(own)} if (own := input_notes(result)) else {}
-    head |= {"violations": list(result._violations)} if result._violations else {}
-    head |= {"capacity": capacities.to_plain(result.capacity)} if result.capacity else {}
-    tables: dict[str, Any] = {table: rows(result, table) for table in kept(result)}
-    if result.saving:
-        tables |= {
-            "saving": savings.to_plain(result.saving),
-            "today": {key: own for key, own in to_data(result.saving.today).items() if key != "notes"},
+    def findings(self, units: Units = OURS) -> dict[str, Table]:
+        """Return, by title, the tables of a simulation, a curtailment, a saving or a capacity."""
+        cuts = {name: row for name, row in rows(self, "nodes").items() if row.get("cut")}
+        tables = {
+            "broken limits": violation_table(self._violations, units),
+            "curtailment": Table.by_id(cuts, ("cut", "supply")).shown(units),
         }
-    history = {"history": result._history} if result._history else {}
-    diagnosis = {"diagnosis": to_plain(result.diagnosis)} if result.diagnosis else {}
-    return {"format": FORMAT, "version": VERSION} | head | tables | history | diagnosis
+        if self.saving:
+            tables |= self.saving.findings(units)
+            tables["broken today"] = violation_table(self.saving.today._violations, units)
+        if self.capacity:
+            tables |= self.capacity.findings(units)
+        return {title: table for title, table in tables.items() if table.rows}
+
+    def to_data(self) -> dict[str, Any]:
+        """Return the content of its file."""
+        data: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+        data |= {key: getattr(self, key) for key in ("status", "objective", "bound", "seconds")}
+        optional = {
+            "gap": self.gap,
+            "unit": None if self.unit == "kW" else self.unit,
+            "notes": input_notes(self) or None,
+            "violations": list(self._violations) or None,
+            "capacity": self.capacity and self.capacity.to_data(),
+        }
+        data |= {key: value for key, value in optional.items() if value is not None}
+        data |= {table: rows(self, table) for table in _stored_tables(self)}
+        if self.saving:
+            data["saving"] = self.saving.to_data()
+            data["today"] = self.saving.today.to_data()
+            data["today"].pop("notes", None)
+        if self._history:
+            data["history"] = self._history
+        if self.diagnosis:
+            data["diagnosis"] = self.diagnosis.to_data()
+        return data
+
+    def _all_tables(self, units: Units, *, is_complete: bool) -> dict[str, Table]:
+        tables = {name: table_of(self, name).shown(units) for name in (*COLUMNS, "machines", "history")}
+        return tables | self.findings(units)
+
+    def _exported_tables(self, units: Units, *, is_complete: bool) -> dict[str, Table]:
+        tables = {"summary": _summary_row(self, units)} | self.findings(units)
+        if remedy := compared_remedy(self):
+            title, remedied = remedy
+            tables |= {f"{name} {title}": table for name, table in remedied.findings(units).items()}
+        names = *_stored_tables(self), "machines", "history"
+        return tables | {name: table_of(self, name).shown(units) for name in names}
+
+    def _summary_lines(self, units: Units, *, is_remedy: bool = False) -> list[str]:
+        """Notes are left out, since they have been logged."""
+        facts = [("case", self.network.name)] if self.network else []
+        facts += self.facts(units)
+        if NO_DEMAND in assumptions(self):
+            facts.append(("warning", NO_DEMAND))
+        hidden = ("note", *COMMON_FACTS) if is_remedy else ("note",)
+        lines = [f"{name:8} {printable(text)}" for name, text in facts if name not in hidden]
+        for title, table in self.findings(units).items():
+            lines += ["", f"{title}:", *table._replace(rows=table.rows[:MAX_SUMMARY_ROWS]).text()]
+            if len(table.rows) > MAX_SUMMARY_ROWS:
+                lines.append(f"and {len(table.rows) - MAX_SUMMARY_ROWS:,} more; --output saves them all")
+        lines += _station_lines(self, units) + _mode_lines(self)
+        if remedy := compared_remedy(self):
+            title, remedied = remedy
+            lines += ["", f"{title}:", *remedied._summary_lines(units, is_remedy=True)]
+        return lines
+
+    def _preface(self, units: Units) -> Facts:
+        facts = self.facts(units)
+        if self.network:
+            facts += network_facts(self.network, units)
+        if remedy := compared_remedy(self):
+            title, remedied = remedy
+            facts += [(title, f"{name}: {text}") for name, text in remedied.facts(units) if name not in COMMON_FACTS]
+        return facts + [("assumed", text) for text in assumptions(self)]
+
+    def _stations_card(self, units: Units) -> str:
+        stations = shown_rows(self, "stations")
+        if not stations:
+            return ""
+        names = list(stations) if len(stations) <= MAX_CARD_ROWS else costliest(self)[:MAX_CARD_ROWS]
+        card = Table.by_id({name: stations[name] for name in names}, CARD_COLUMNS, first="station").shown(units).html()
+        if len(names) < len(stations):
+            rest = counted(len(stations) - len(names), "cheaper station")
+            card += f"<p>and {rest}; <code>.stations</code> has them all</p>"
+        return card
+
+
+def gap_between(objective: float | None, bound: float | None) -> float | None:
+    """Return the distance as a fraction of the objective, or of the bound where the objective is 0."""
+    if objective is None or bound is None:
+        return None
+    return abs(objective - bound) / (abs(objective) or abs(bound) or 1.0)
+
+
+def rows(result: Result, table: str) -> Rows:
+    """Return one table of a result as plain data."""
+    return result._tables.get(table, {})
+
+
+def shown_rows(result: Result, table: str) -> Rows:
+    """Return a table for people, to whom a station that carries no gas and takes no energy is stopped.
+
+    The model has it running where the case gives it no other mode, and so has the result's file.
+    """
+
+    def shown(row: Row) -> Row:
+        gas_taken = max(abs(row.get(key) or 0.0) for key in ("flow", "fuel_gas"))
+        if row.get("mode") != "active" or gas_taken >= NO_FLOW or abs(row.get("cost") or 0.0) >= 1:
+            return row
+        stopped = row | {"mode": "closed", "units": 0, "speed": None, "efficiency": None, "discharge_temperature": None}
+        return stopped | {"configuration": None, "machines": []} if "configuration" in row else stopped
+
+    if table != "stations":
+        return rows(result, table)
+    return {name: shown(row) for name, row in rows(result, table).items()}
+
+
+def columns_of(result: Result, table: str) -> tuple[str, ...]:
+    """Return the columns that one table of this result has."""
+    present = {key for row in rows(result, table).values() for key in row}
+    return tuple(key for key in COLUMNS[table] if key in present or key not in OPTIONAL_COLUMNS)
+
+
+def table_of(result: Result, name: str) -> Table:
+    """Return one of `COLUMNS`, "machines" or "history", in our units."""
+    if name in COLUMNS:
+        return Table.by_id(shown_rows(result, name), columns_of(result, name), _units_by_key(result))
+    if name == "machines":
+        running = [
+            {"configuration": row.get("configuration")} | machine | {"station": station}
+            for station, row in shown_rows(result, "stations").items()
+            for machine in machines(row)
+        ]
+        return Table(("station", *MACHINE_COLUMNS), running)
+    present = {"stage", "cost"}.union(*result._history)
+    columns = [key for key in HISTORY_COLUMNS if key in present]
+    units = UNITS if result.unit == "kW" else UNITS | {"cost": result.unit, "cycle_cost": ""}
+    steps = [row | {"iteration": iteration} for iteration, row in enumerate(result._history)]
+    return Table(("iteration", *columns), steps, units)
+
+
+def machines(station: Row) -> list[Row]:
+    """Return the machines that run in a station's row."""
+    return station.get("machines") or []
+
+
+def station_total(result: Result, key: str) -> float:
+    """Return the sum of one column of the stations."""
+    return sum(row.get(key) or 0.0 for row in rows(result, "stations").values())
+
+
+def costliest(result: Result) -> list[str]:
+    """Return the ids of the stations by falling cost."""
+    stations = rows(result, "stations")
+    return sorted(stations, key=lambda name: -(stations[name].get("cost") or 0.0))
+
+
+def point_notes(result: Result) -> list[str]:
+    """Return what a user should know of z before acting on a result's point."""
+    nodes = rows(result, "nodes")
+    pressures = {name: row["pressure"] for name, row in nodes.items() if row.get("pressure") is not None}
+    if not result.network or not pressures:
+        return []
+    return list(z_caveats(result.network, pressures, compresses=station_total(result, "power") != 0))
+
+
+def assumptions(result: Result) -> list[str]:
+    """Return the notes on the input that `Result.facts` does not have."""
+    return [text for text in input_notes(result) if not text.startswith(LEFT_OUT)]
+
+
+def compared_remedy(result: Result) -> tuple[str, Result] | None:
+    """Return the title and the result of the remedy with which today's set points were compared, if there is one."""
+    remedies = result.diagnosis.remedies if result.diagnosis else ()
+    for rank, remedy in enumerate(remedies, start=1):
+        if remedy.result and remedy.result.saving:
+            return f"with remedy {rank}", remedy.result
+    return None
+
+
+def _stored_tables(result: Result) -> list[str]:
+    """Only a network with decision groups has the table of decisions in its files."""
+    return [table for table in COLUMNS if table != "decisions" or rows(result, table)]
+
+
+def _units_by_key(result: Result) -> dict[str, str]:
+    price = f"{result.unit.removesuffix('/h')}/kg" if result.unit.endswith("/h") else UNITS["price"]
+    return UNITS | {"objective": result.unit, "bound": result.unit, "price": price}
+
+
+def _objective_facts(result: Result, objective: float, units: Units) -> Facts:
+    def energy(kilowatts: float) -> tuple[str, str]:
+        in_ours = "" if units.of("cost").name == "kW" else f" ({kilowatts:z,.2f} kW)"
+        return units.cost_name, units.text("cost", kilowatts, "z,.2f") + in_ours
+
+    if not result.unit:
+        return [("objective", f"{objective:z,.8g}")]
+    if result.unit == "kW":
+        return [energy(objective)]
+    used = energy(station_total(result, "cost"))
+    if result.unit != "kg/s":
+        earns = ", so it earns more than it spends" if objective < 0 else ""
+        return [("cost", f"{objective:z,.2f} {result.unit}{earns}"), used]
+    cuts = [row["cut"] for row in rows(result, "nodes").values() if row.get("cut")]
+    text = f"{units.text('cut', sum(cuts), ',.3f')} at {counted(len(cuts), 'node')}"
+    if abs(objective - sum(cuts)) > 1e-3:
+        text += f"; {units.of('cut')(objective):z,.3f} by priority"
+    return [("cut", text if cuts else "nothing"), used]
+
+
+def _gas_facts(result: Result, units: Units) -> Facts:
+    """Return the fuel gas, and how long each storage that gives gas would last: a steady point counts no stock."""
+    if result.network is None:
+        return []
+    facts = []
+    stations = rows(result, "stations")
+    burning = burners(result.network)
+    if stations and burning:
+        burnt = sum(stations.get(station.id, {}).get("fuel_gas") or 0.0 for station in burning)
+        facts.append(("fuel gas", f"{units.text('fuel_gas', burnt)}, taken from the network"))
+    for node in result.network.nodes:
+        supply = rows(result, "nodes").get(node.id, {}).get("supply") or 0.0
+        if node.working_volume and supply > NO_FLOW:
+            stock, name = (node.working_volume, "working gas") if node.stock is None else (node.stock, "stock")
+            lasts = f"at which its {name} lasts {significant(stock / supply / SECONDS_A_DAY, 3)} days"
+            facts.append(("storage", f"{node.id!r} gives {units.text('supply', supply)}, {lasts}"))
+    return facts
+
+
+def _answer_facts(result: Result, units: Units) -> Facts:
+    """Return what a simulation, a capacity or a saving found."""
+    facts = violation_facts(result._violations, units)
+    if result.capacity:
+        facts += result.capacity.facts(units)
+    if result.saving:
+        facts += result.saving.facts(units)
+        facts += [("but today", text) for _, text in violation_facts(result.saving.today._violations, units)]
+    return facts
+
+
+def _summary_row(result: Result, units: Units) -> Table:
+    row: Row = {"network": result.network.name if result.network else ""}
+    row |= {key: getattr(result, key) for key in ("status", "objective", "bound", "seconds")}
+    if result.gap is not None:
+        row["gap"] = result.gap
+    facts = result.diagnosis.facts(units) if result.diagnosis else [("note", note) for note in point_notes(result)]
+    for name, text in facts + _answer_facts(result, units) + [("note", note) for note in input_notes(result)]:
+        row[name] = f"{row[name]}; {text}" if name in row else text
+    return Table(tuple(row), [row], _units_by_key(result), {"objective": "z,.2f", "gap": ".6f"}).shown(units)
+
+
+def _station_lines(result: Result, units: Units) -> list[str]:
+    stations = shown_rows(result, "stations")
+    if not stations:
+        return []
+    names = list(stations) if len(stations) <= MAX_SUMMARY_ROWS else costliest(result)[:COSTLIEST_SHOWN]
+    keys = [key for key in SUMMARY_COLUMNS if key in columns_of(result, "stations")]
+    if result.network is None or result.network.cost != "fuel":
+        keys.remove("power")
+    table = Table.by_id({name: stations[name] for name in names}, keys, first="station")
+    table = table._replace(styles={"speed": ".0f"}).shown(units)
+    headings = [f"{SHORT_HEADINGS.get(key, table.label(key))} {table.units.get(key, '')}" for key in table.columns]
+    lines = ["", *table.text([text.strip() for text in headings], blank="-")]
+    if len(names) < len(stations):
+        lines.append(f"and {len(stations) - len(names)} cheaper stations; --output saves them all")
+    return lines
+
+
+def _mode_lines(result: Result) -> list[str]:
+    """Return how many regulators and valves are in each mode, and the decisions."""
+    lines = []
+    for table in ("regulators", "valves"):
+        modes = Counter(row["mode"] for row in rows(result, table).values())
+        if modes:
+            lines.append(f"{table}: " + ", ".join(f"{count} {mode}" for mode, count in sorted(modes.items())))
+    chosen = rows(result, "decisions")
+    if result.network and chosen:
+        groups = [group for group in result.network.decision_groups if len(group.decisions) > 1]
+        if groups:
+            names = [f"{chosen[group.id]['decision']} in {group.id}" for group in groups]
+            lines.append(printable(f"decisions: {abridged(names)}"))
+    return lines

@@ -13,9 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import json_text, peek, read_bytes, require_other_folder, require_writable, write_text
 from gaspyomo.core.spreadsheets import SUMMARY, holds_study, not_ours, write_csv
-from gaspyomo.io.results.data import FORMAT, VERSION
-from gaspyomo.io.results.result import Result, to_data
-from gaspyomo.io.results.summary import MEANINGS
+from gaspyomo.io.results.result import FORMAT, MEANINGS, VERSION, Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +33,7 @@ COLUMNS = {
 OPTIONAL = {"unit": object, "violations": "Int64", "today": float, "saving": float, "switches": "Int64"}
 OPTIONAL |= {"money_saved": float, "capacity": float, "factor": float}
 """The columns of another objective than kW, and of the other tasks."""
-UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s", "bound": "kW"}
+SUMMARY_UNITS = {"objective": "kW", "seconds": "s", "demand": "kg/s", "bound": "kW"}
 MORE_UNITS = {"today": "kW", "saving": "kW", "money_saved": "money/h", "capacity": "kg/s"}
 FROM_RESULT = "status", "objective", "seconds", "bound", "gap"
 
@@ -57,7 +55,7 @@ class ScenarioOutcome(NamedTuple):
     @classmethod
     def of(cls, label: ScenarioLabel, result: Result, facts: StudyRow) -> "ScenarioOutcome":
         """Return the outcome of a result. `facts` are the columns of its row that the result does not hold."""
-        data = to_data(result) | {"scenario": label._asdict() | facts}
+        data = result.to_data() | {"scenario": label._asdict() | facts}
         return cls(label.name, row_of(data), json_text(data))
 
     @classmethod
@@ -86,7 +84,7 @@ def table_of(rows: Mapping[str, StudyRow], with_files: bool) -> "pd.DataFrame":
     columns |= {"file": object} if with_files else {}
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"), list(columns), object)
     table = table.assign(note=[note if isinstance(note, str) else "" for note in table.note]).astype(columns)
-    units = UNITS | dict.fromkeys(("objective", "bound"), unit_in(table)) | MORE_UNITS
+    units = SUMMARY_UNITS | dict.fromkeys(("objective", "bound"), unit_in(table)) | MORE_UNITS
     table.attrs["units"] = {key: unit for key, unit in units.items() if unit and key in columns}
     return table
 

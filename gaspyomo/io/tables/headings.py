@@ -32,14 +32,13 @@ from gaspyomo.core.units import (
     scale_of,
     size_of,
 )
-from gaspyomo.io.gaslib.instance import UNITS
 from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables.vocabulary import bare, keys_named, keys_shortened, names_in, usual_words, value_among, words_in
 from gaspyomo.network.data import NO_CURRENCY, SETTINGS
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import KINDS
-from gaspyomo.network.unit_systems import DIFFERENCES
+from gaspyomo.network.unit_systems import DIFFERENCES, UNITS
 
 PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(("energy_price", "fuel_price", "electricity_price"), "kWh")
 """What each kind of price is for."""

@@ -43,7 +43,7 @@ from gaspyomo.io.tables.vocabulary import (
     value_among,
     words_in,
 )
-from gaspyomo.network.data import COLUMNS
+from gaspyomo.network.data import READING_COLUMNS
 from gaspyomo.network.physics.friction import LAWS, SYNONYMS
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.unit_systems import Units
@@ -284,7 +284,7 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
                 value = _worded(key, first[key]) if first else ""
                 cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))
                 entries = sheet.title, cell, column.text, means, unit or "", cells.as_name(own[0])[:40], value
-                columns.append(dict(zip(COLUMNS, entries, strict=True)))
+                columns.append(dict(zip(READING_COLUMNS, entries, strict=True)))
     units |= {HEAT: units["kW"]} if units.get("kW", "").lower() == "mw" else {}
     typed(units, columns)
     return Units.named("input", units, settings.meter)

@@ -12,7 +12,7 @@ from importlib import resources
 from itertools import islice, product
 from typing import Any
 
-from gaspyomo.io.gaslib.instance import UNITS
+from gaspyomo.network.unit_systems import UNITS
 
 PROFILE = "profile"  # the sheet of a plan's values over time
 FLOW_SHEETS = "supplies", "demands", "nominations"  # whose rows are nodes again

@@ -18,7 +18,7 @@ from gaspyomo.core.files import PathLike
 from gaspyomo.core.processes import Crashed, Overran, timeout_for
 from gaspyomo.core.progress import logger
 from gaspyomo.io import scenarios as sources
-from gaspyomo.io.results.data import VERIFIED
+from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, table_of
 from gaspyomo.io.scenarios.migration import Migration
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared

@@ -15,12 +15,10 @@ import pyomo.environ as pyo
 from gaspyomo._version import __version__
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.io.results.data import rows
-from gaspyomo.io.results.diagnosis import Diagnosis, findings
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.saving import total
-from gaspyomo.io.results.summary import notes
-from gaspyomo.io.results.tables import facts
+from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.result import Result, point_notes, rows
+from gaspyomo.io.results.saving import saving_total
+from gaspyomo.io.results.warnings import violation_facts
 from gaspyomo.io.scenarios.folder import ScenarioLabel, ScenarioOutcome
 from gaspyomo.io.scenarios.recipes import Base, Recipe, SetPoints, prepared
 from gaspyomo.model import build_scaled
@@ -85,7 +83,7 @@ class Question:
                 "capacity": result.capacity and result.capacity.delivery,
                 "factor": result.capacity and result.capacity.factor,
             }
-        cost, money = (total(result.saving, name) if result.saving else {} for name in ("cost", "money"))
+        cost, money = (saving_total(result.saving, name) if result.saving else {} for name in ("cost", "money"))
         columns = {
             "today": cost.get("today"),
             "saving": cost.get("saving"),
@@ -170,9 +168,9 @@ def solve_scenario(
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
-    remarks = notes(result) + [text for _, text in facts(result._violations)]
+    remarks = point_notes(result) + [text for _, text in violation_facts(result._violations)]
     if result.diagnosis and settings.reserve:
-        remarks += [text for _, text in findings(result.diagnosis)]
+        remarks += [text for _, text in result.diagnosis.facts()]
     elif result.diagnosis:
         remarks.append(result.diagnosis.reason or "no point was found")
     columns = _columns(network, result) | (question.columns(result) if question else {})

@@ -64,7 +64,7 @@ def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
 
 RESERVE = 0.5  # of a time limit, for the remedies
 SECONDS_PER_ELEMENT = 2e-4  # kept back, since building and compiling a model cannot be stopped
-USUAL_SECONDS = 30.0  # for the remedies, without a time limit
+REMEDY_SECONDS = 30.0  # for the remedies, without a time limit
 
 
 def diagnose(
@@ -114,7 +114,7 @@ def examine(
             answer = verified(model, claim(first_point, model, replace(settings, options={}, start=None)))
             works = replace(diagnosis, status="feasible", reason=None, _places=())
             diagnosis = _with_proof(diagnosis, answer.proof) if answer.values is None else works
-        deadline = (settings.deadline if settings.time_limit else time.perf_counter() + USUAL_SECONDS) - upkeep
+        deadline = (settings.deadline if settings.time_limit else time.perf_counter() + REMEDY_SECONDS) - upkeep
         with refusing(), deadline_at(deadline):
             check_deadline()
             diagnosis = replace(diagnosis, network=(case := Case.of(model)).network)

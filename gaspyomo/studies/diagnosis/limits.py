@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
-from gaspyomo.io.results.diagnosis import EDITS, Change, recycle_id
+from gaspyomo.io.results.changes import EDITS, Change, recycle_id
 from gaspyomo.model.components import built
 from gaspyomo.model.links import arc_state, is_in
 from gaspyomo.model.scales import Scales

@@ -16,7 +16,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.diagnosis import GROUPS, Change, Remedy, in_words
+from gaspyomo.io.results.changes import GROUPS, Change, change_text
+from gaspyomo.io.results.diagnosis import Remedy
 from gaspyomo.io.results.result import Result
 from gaspyomo.nbh import starts
 from gaspyomo.nbh.anytime import OutOfWork
@@ -29,7 +30,7 @@ from gaspyomo.network.checks import growing_sources
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.variations import follows_demand
 from gaspyomo.solvers.adapter.columns import ColumnMap
-from gaspyomo.solvers.answer import Answer, SolveOptions, load, trying, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, trying, verified
 from gaspyomo.solvers.check import point_in
 from gaspyomo.solvers.heuristics import first_point
 from gaspyomo.solvers.job import Job
@@ -144,7 +145,7 @@ def checked(case: Case, kind: str, found: Found, copy: Copy, deadline: float) ->
     if not _adopted(model, job.run(job.problem, starts.from_model)):
         return None
     result = Result(status="feasible", objective=pyo.value(model.cost), network=network, _tables=tables(model))
-    words = tuple(in_words(change, case.network) for change in changes)
+    words = tuple(change_text(change, case.network) for change in changes)
     return Remedy(kind=kind, size=sum(size for size, _ in found), result=result, _changes=changes, _words=words)
 
 
@@ -163,7 +164,7 @@ def _job(model: pyo.Block, deadline: float) -> Job:
     return Job(model, SolveOptions(now, max(deadline - now, 1e-3)), quiet=True)
 
 
-def _adopted(model: pyo.Block, answer: Answer) -> bool:
+def _adopted(model: pyo.Block, answer: SolverAnswer) -> bool:
     if (answer := verified(model, answer)).values is not None:
         load(answer.variables, answer.values)
     return answer.values is not None

@@ -19,10 +19,9 @@ from gaspyomo.core.fields import brief
 from gaspyomo.core.files import PathLike
 from gaspyomo.core.progress import logger
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results.data import rows
 from gaspyomo.io.results.plan import Plan
 from gaspyomo.io.results.reading import read_result
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.model.plan import build_over

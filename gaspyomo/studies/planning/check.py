@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaspyomo.core.errors import within
-from gaspyomo.io.results.plan import PlanData, series, total, unit_of
+from gaspyomo.io.results.plan import Plan, integral_unit, series, total
 from gaspyomo.io.results.result import Result
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.plan import within_hours
@@ -26,9 +26,7 @@ from gaspyomo.studies.planning.replay import Strays
 CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 
 
-def check_plan(
-    network: Network, plan: PlanData, profile: Profile | None, units: Units = OURS
-) -> tuple[list[str], float]:
+def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Units = OURS) -> tuple[list[str], float]:
     """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
     hours, faults, rates = np.array(plan.times), list[str](), list[float]()
     own = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
@@ -53,7 +51,7 @@ def check_plan(
     faults += [*_ends(plan), *_stocks(network, plan, hours), *_stays(network, plan, hours)]
     faults += _reserves(periods, plan, hours) if plan._keeps_reserves else []
     cost = math.nan if faults else float(accumulated(hours, np.array(rates))[-1])
-    is_known = plan.unit and (profile is not None or plan.unit == unit_of(network) == "kWh")
+    is_known = plan.unit and (profile is not None or plan.unit == integral_unit(network) == "kWh")
     if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
         faults.append(f"objective: the plan says {plan.objective}, but it costs {cost:.9g}")
     return list(map(units.reworded, faults)), cost
@@ -103,7 +101,7 @@ def _flow_limits(period: Network, point: dict[str, Any]) -> Iterator[str]:
             yield f"pipe {pipe.id!r}: it stores no gas, but {entering:.6g} enters and {leaving:.6g} leaves"
 
 
-def _ends(plan: PlanData) -> Iterator[str]:
+def _ends(plan: Plan) -> Iterator[str]:
     pack = total(plan, "pipes", "line_pack")
     if plan.end != "free" and pack[-1] < (1 - CLOSE) * pack[0]:
         yield f"the line pack ends {100 * (1 - pack[-1] / pack[0]):.3f} % below its start"
@@ -112,7 +110,7 @@ def _ends(plan: PlanData) -> Iterator[str]:
             yield f"node {name!r} ends at {values[-1]:.6g} bar, but began at {values[0]:.6g}"
 
 
-def _reserves(periods: Sequence[Network], plan: PlanData, hours: Array) -> Iterator[str]:
+def _reserves(periods: Sequence[Network], plan: Plan, hours: Array) -> Iterator[str]:
     packs = series(plan, "pipes", "line_pack")
     for station, pipes in pipes_behind_stations(periods[0]).items():
         began, ended = (sum(packs[pipe][at] for pipe in pipes) for at in (0, -1))
@@ -125,7 +123,7 @@ def _reserves(periods: Sequence[Network], plan: PlanData, hours: Array) -> Itera
             yield f"storage {name!r} ends with {given:.6g} kg less than it began with"
 
 
-def _stocks(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
+def _stocks(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
     for node in (node for node in network.nodes if node.working_volume):
         row, room = plan._tables["nodes"][node.id], node.working_volume or 0.0
         given = HOUR * accumulated(hours, np.array(row["supply"]))
@@ -138,7 +136,7 @@ def _stocks(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
             yield f"storage {node.id!r} ends with {stock[-1]:.6g} kg, but began with {stock[0]:.6g}"
 
 
-def _stays(network: Network, plan: PlanData, hours: Array) -> Iterator[str]:
+def _stays(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
     for station in network.stations:
         units: Sequence[int] = plan._tables["stations"][station.id]["units"]
         change = np.diff(units, prepend=units[-2] if plan.end == "periodic" else units[0])

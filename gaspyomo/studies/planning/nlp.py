@@ -25,10 +25,11 @@ from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.compiler import compile_formulas
 from gaspyomo.nlp.local import LocalSolver, Solution
 from gaspyomo.nlp.program import ColumnBounds, active_objective, starting_point
-from gaspyomo.solvers.adapter.polisher import CAREFUL, LAST
 from gaspyomo.studies.planning.settings import (
+    CAREFUL,
     EARLY_SURCHARGE,
     FIRST_TIME,
+    LAST,
     LITTLE_SLACK,
     NO_SLACK,
     SLACK_PENALTY,

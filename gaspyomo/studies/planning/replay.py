@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.io.results.plan import Tables
+from gaspyomo.io.results.plan import PlanTables
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Pipe
@@ -125,7 +125,7 @@ class Strays(NamedTuple):
     misses: Array
 
     @classmethod
-    def of(cls, network: Network, hours: Array, tables: Tables, end: str) -> "Strays":
+    def of(cls, network: Network, hours: Array, tables: PlanTables, end: str) -> "Strays":
         """Replay a plan."""
         if not (pipes := [pipe for pipe in network.pipes if volume_of(pipe)]):
             return cls([], hours, np.zeros((3, 0, len(hours))))

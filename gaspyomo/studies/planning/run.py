@@ -16,15 +16,15 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import Rows
-from gaspyomo.io.results.plan import Failure, Plan, Tables, unit_of
+from gaspyomo.io.results.plan import Failure, Plan, PlanTables, integral_unit
+from gaspyomo.io.results.tables import Rows
 from gaspyomo.model.nodes import supplies
 from gaspyomo.model.plan import blocks_of, build_over
 from gaspyomo.nbh.arrays.points import OutOfTime
 from gaspyomo.network.horizon import SHORTEST_STEP, Horizon, imbalance, time_grid, with_times
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import is_integral
-from gaspyomo.solvers.answer import Answer, SolveOptions, load, trying, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, trying, verified
 from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 from gaspyomo.studies.planning.failure import endure, explain
 from gaspyomo.studies.planning.nlp import HorizonNlp, carried_over
@@ -43,7 +43,7 @@ from gaspyomo.studies.planning.settings import (
 )
 
 
-def tables_over(model: pyo.Block) -> Tables:
+def tables_over(model: pyo.Block) -> PlanTables:
     """Return a list by time for each table, id and key."""
     network, found = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
     for at, block in enumerate(blocks_of(model)):
@@ -100,7 +100,9 @@ class PlanRun:
         self._horizon, self._model, self._given = horizon, model, given
         self._enough, self._is_interrupted = given.started + SEARCH_SHARE * (given.time_limit or math.inf), False
         self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
-        self._base = replace(self._base, unit=unit_of(horizon.network), _notes=horizon.profile.notes + horizon.notes)
+        self._base = replace(
+            self._base, unit=integral_unit(horizon.network), _notes=horizon.profile.notes + horizon.notes
+        )
         self._base = replace(self._base, _trips=horizon.profile.trips, _keeps_reserves=horizon.end == "full")
 
     def plan(self) -> Plan:
@@ -224,7 +226,7 @@ class PlanRun:
 
     def _refined(self, search: PlanSearch) -> Plan:
         """Return the first plan whose replay agrees well, or else the one that strays least."""
-        best: tuple[float, Plan, Answer] | None = None
+        best: tuple[float, Plan, SolverAnswer] | None = None
         for turn in range(MAX_REFINEMENTS + 1):
             if not search.has_point or (found := self._verified(search)) is None:
                 break
@@ -265,11 +267,11 @@ class PlanRun:
             search.from_periods(until_plan=True)  # modes that are held throughout send no shock
         return search
 
-    def _verified(self, search: PlanSearch) -> tuple[Plan, Answer] | None:
+    def _verified(self, search: PlanSearch) -> tuple[Plan, SolverAnswer] | None:
         nlp, trial, model = search.nlp, search.incumbent, search.nlp.model
         progress.say("verifying")
         x = nlp.finish(trial).x[: len(nlp.variables)]
-        if (answer := verified(model, Answer("finished", nlp.variables, x.tolist()))).values is None:
+        if (answer := verified(model, SolverAnswer("finished", nlp.variables, x.tolist()))).values is None:
             return None
         with trying(answer.variables, answer.values or ()):
             is_built = nlp.is_as_built

@@ -20,8 +20,8 @@ from gaspyomo.network.horizon import FUEL_SHARE
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.answer import SolveOptions, load
 from gaspyomo.solvers.heuristics import solve_nbh
+from gaspyomo.solvers.job import USUAL_SECONDS
 from gaspyomo.solvers.run import claim
-from gaspyomo.studies.diagnosis import USUAL_SECONDS
 from gaspyomo.studies.planning.nlp import (
     HUGE_CUTOFF,
     HorizonNlp,

@@ -21,12 +21,11 @@ from gaspyomo.core.errors import InputError, abridged, within
 from gaspyomo.core.fields import brief
 from gaspyomo.core.files import suffix_of
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import Rows
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.reading import read_unchecked
-from gaspyomo.io.results.result import Result
-from gaspyomo.io.results.summary import notes
-from gaspyomo.io.results.tables import COLUMNS, Row
+from gaspyomo.io.results.result import Result, point_notes
+from gaspyomo.io.results.tables import Row, Rows
+from gaspyomo.io.results.warnings import VIOLATION_COLUMNS
 from gaspyomo.io.set_points import from_dict, from_table
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
@@ -83,7 +82,7 @@ def _on_model(model: pyo.Block, faults: list[Violation], names: Mapping[str, str
 
 
 def _row(*values: object) -> Row:
-    return dict(zip(COLUMNS, values, strict=True))
+    return dict(zip(VIOLATION_COLUMNS, values, strict=True))
 
 
 LAWS = "balance", "pipe_loss", "short_pipe", "fixed_loss", "station_lift", "station_intake", "station_fuel"
@@ -112,7 +111,7 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
     """
     started, case = time.perf_counter(), Case.given(model)
     result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
-    for text in notes(result):
+    for text in point_notes(result):
         logger.warning("%s", printable(text))
     return result
 

@@ -14,8 +14,7 @@ from networkx.utils import UnionFind
 from gaspyomo.core.display import ASSUMED, counted, printable
 from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import rows
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import ACTIVE, Problem
 from gaspyomo.network.data import decisions_of

@@ -9,7 +9,7 @@ import numpy as np
 from gaspyomo.core.display import ASSUMED, printable
 from gaspyomo.core.errors import abridged
 from gaspyomo.core.progress import logger
-from gaspyomo.io.results.data import NO_FLOW
+from gaspyomo.io.results.result import NO_FLOW
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.stations import machine_key
 from gaspyomo.nbh.arrays.points import FEASIBLE, Point, Trials
