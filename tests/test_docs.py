@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.core.units import EXAMPLES
-from gaspyomo.io.tables.headings import KEYS, OURS, PER, quantity_of, read_heading
+from gaspyomo.io.tables.headings import COLUMN_UNITS, KEYS, PRICED_PER, quantity_of, read_heading
 from gaspyomo.io.tables.vocabulary import listed, names_in, sheet_kind, vocabulary
 from tests import manual
 from tests.cases import LINE_COST, ROOT
@@ -81,7 +81,11 @@ def test_each_listed_name_is_read_as_its_key_and_no_key_is_missing():
     for sheet, others in vocabulary()["sheets"].items():
         assert {sheet_kind(name) for name in (sheet, *listed(others))} == {sheet}
         for name, key in names_in(sheet):
-            unit = "EUR/t" if key in PER else EXAMPLES.get(quantity_of(key), OURS.get(key, "")).split(", ")[0]
+            unit = (
+                "EUR/t"
+                if key in PRICED_PER
+                else EXAMPLES.get(quantity_of(key), COLUMN_UNITS.get(key, "")).split(", ")[0]
+            )
             assert read_heading(sheet, f"{name} [{unit}]" if unit else name).key in (key, "modes"), (sheet, name)
         assert set(KEYS.get(sheet, ())) <= {key for _, key in names_in(sheet)}
 

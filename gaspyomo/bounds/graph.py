@@ -1,6 +1,6 @@
 """The cost as a graph of terms, shaped like the network: one for each arc, and one for each place where arcs meet.
 
-The terms of pipes and links, over two potentials and a flow.
+An arc's term depends on the potentials x and y at its two ends, and on its flow.
 """
 
 import itertools
@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from gaspyomo.bounds.arc_ranges import Arcs
-from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.arc_ranges import ArcLaws
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.bounds.propagation import Ranges
 from gaspyomo.bounds.station_costs import StationCost
 from gaspyomo.bounds.terms import (
     TINY,
     Affine,
+    CellVariables,
     DualPrices,
     Term,
-    Variables,
     least_in_cone,
     least_product,
     potential_ratios,
@@ -37,62 +37,91 @@ from gaspyomo.network.physics.friction import smooth_size
 from gaspyomo.network.physics.gas import pressure_loss
 
 Boxes = Sequence[Interval]
-Way = tuple[int, Array, Array, Array]  # a mode, the boxes that allow it, and for each the units and the least cost
+ModeCosts = tuple[
+    int, Array, Array, Array
+]  # a mode, the boxes that allow it, and for each the units and the least cost
 
 
 @dataclass(frozen=True)
 class PipeTerm:
-    arcs: Arcs
+    """A pipe's `Term`: the prices of its potentials and its flow, where its law can hold."""
+
+    arcs: ArcLaws
     arc: int
     quantities: tuple[Affine, Affine, Affine]
 
     def least(self, boxes: Boxes, prices: DualPrices) -> Array:
-        (x, y, flow), arcs, arc, gas = _squares(boxes), self.arcs, self.arc, self.arcs.gas
-        (a, b, c), laws, k = _prices(self, prices), arcs.problem.laws, float(arcs.problem.pipe_k[arc])
-        if math.isfinite(throat := laws.max_volume_flows[arc]):
-            most = throat * gas.density(gas.pressure_of(np.minimum(x.high, y.high)))
-            flow = flow.within(Interval(-most, most).widened(prices.give, 1.0))
-        if (loss := float(arcs.problem.pipe_loss[arc])) or not (k or arc in laws.inclines):
-            drop, p_in = (
-                Interval(*(loss * end / smooth_size(end) for end in (flow.low, flow.high))),
-                pressures_in(gas, x),
-            )
-            light, heavy = arcs.columns(arc, p_in.low, p_in.high)
-            ratio = potential_ratios(gas, _after_drop(p_in, drop) * Interval(1 / heavy, 1 / light), x, y)
-            ratio = ratio.widened(prices.give).within(ratios_in(x, y))
-            cost = least_in_cone(a, b, x, y, ratio) + least_product(c, flow)
-            return np.where(ratio.is_empty | flow.is_empty, np.inf, cost)
-        # x − weight·y = stretch·loss, each factor within a range
-        ends = (pressures_in(gas, each) if arc in laws.inclines else each for each in (x, y))
-        w_low, w_high, c_low, c_high = laws.falls(arc, *((end.low, end.high) for end in ends))
-        give, weight = prices.give * (x.high + 1), Interval(w_low, w_high)
-        fall, (inlet, outlet, _) = x + y * weight * -1.0, self.quantities
-        is_tied = arc not in laws.inclines and inlet.variable == outlet.variable and inlet.scale == w_low * outlet.scale
-        if is_tied:  # short pipes lie beside it
-            fall = Interval.of(inlet.offset - w_low * outlet.offset)
-        fall = Interval(fall.low - give, fall.high + give)
-        rest = (weight * a + b) * y
+        x, y, flow = _squares(boxes)
+        problem = self.arcs.problem
+        gas = self.arcs.gas
+        max_volume_flow = problem.laws.max_volume_flows[self.arc]
+        if math.isfinite(max_volume_flow):
+            max_flow = max_volume_flow * gas.density(gas.pressure_of(np.minimum(x.high, y.high)))
+            flow = flow.within(Interval(-max_flow, max_flow).widened(prices.margin, 1.0))
+        if problem.pipe_loss[self.arc] or not (problem.pipe_k[self.arc] or self.arc in problem.laws.inclines):
+            return self._least_with_fixed_loss(x, y, flow, prices)
+        return self._least_with_resistance(x, y, flow, prices)
+
+    def _least_with_fixed_loss(self, x: Interval, y: Interval, flow: Interval, prices: DualPrices) -> Array:
+        price_in, price_out, price_flow = _prices(self, prices)
+        loss = float(self.arcs.problem.pipe_loss[self.arc])
+        drop = Interval(*(loss * end / smooth_size(end) for end in (flow.low, flow.high)))
+        p_in = pressures_in(self.arcs.gas, x)
+        light, heavy = self.arcs.columns(self.arc, p_in.low, p_in.high)
+        ratio = potential_ratios(self.arcs.gas, _after_drop(p_in, drop) * Interval(1 / heavy, 1 / light), x, y)
+        ratio = ratio.widened(prices.margin).within(ratios_in(x, y))
+        cost = least_in_cone(price_in, price_out, x, y, ratio) + least_product(price_flow, flow)
+        return np.where(ratio.is_empty | flow.is_empty, np.inf, cost)
+
+    def _least_with_resistance(self, x: Interval, y: Interval, flow: Interval, prices: DualPrices) -> Array:
+        """The law is x − weight·y = stretch·loss, with each factor within a range.
+
+        The priced potentials are price_in × that fall, and a rest that the prices of an optimum make 0. So what
+        depends on the flow is two parabolas.
+        """
+        price_in, price_out, price_flow = _prices(self, prices)
+        laws = self.arcs.problem.laws
+        k = float(self.arcs.problem.pipe_k[self.arc])
+        is_inclined = self.arc in laws.inclines
+        ends = (pressures_in(self.arcs.gas, end) if is_inclined else end for end in (x, y))
+        weight_low, weight_high, stretch_low, stretch_high = laws.falls(
+            self.arc, *((end.low, end.high) for end in ends)
+        )
+        weight = Interval(weight_low, weight_high)
+        fall = x + y * weight * -1.0
+        inlet, outlet, _ = self.quantities
+        if not is_inclined and inlet.variable == outlet.variable and inlet.scale == weight_low * outlet.scale:
+            fall = Interval.of(inlet.offset - weight_low * outlet.offset)  # short pipes lie beside it
+        margin = prices.margin * (x.high + 1)
+        fall = Interval(fall.low - margin, fall.high + margin)
+        rest = (weight * price_in + price_out) * y
         if not k:
-            return np.where((fall.low > 0) | (fall.high < 0) | flow.is_empty, np.inf, least_product(c, flow) + rest.low)
-        squares, friction = fall * Interval(1 / (k * c_high), 1 / (k * c_low)), laws.frictions.get(arc)
-        inverse = friction.flow_of if friction else lambda square: np.copysign(np.sqrt(np.abs(square)), square)
-        flow = flow.within(Interval(inverse(squares.low), inverse(squares.high)))
-        factor, *excess = laws.excess(arc, flow.low, flow.high)
-        # a·x + b·y is a × the fall, and a rest that the prices of an optimum make 0. The flow's part is two parabolas.
+            is_empty = (fall.low > 0) | (fall.high < 0) | flow.is_empty
+            return np.where(is_empty, np.inf, least_product(price_flow, flow) + rest.low)
+
+        squares = fall * Interval(1 / (k * stretch_high), 1 / (k * stretch_low))
+        friction = laws.frictions.get(self.arc)
+        flow_of = friction.flow_of if friction else lambda square: np.copysign(np.sqrt(np.abs(square)), square)
+        flow = flow.within(Interval(flow_of(squares.low), flow_of(squares.high)))
+        factor, *excess = laws.excess(self.arc, flow.low, flow.high)
         least = np.inf
-        for stretch in (c_low, c_high)[: 1 + (arc in laws.inclines)]:
-            own = k * stretch * factor
-            flat = abs(c / (2 * a * own)) if a else 0.0
-            tried = flow.low, flow.high, *(np.clip(each, flow.low, flow.high) for each in (-flat, flat))
-            least = np.minimum(least, np.minimum.reduce([pressure_loss(a * own, each) + c * each for each in tried]))
-        return np.where(flow.is_empty, np.inf, least + rest.low + least_product(a * k * c_high, Interval(*excess)))
+        stretches = (stretch_low, stretch_high) if is_inclined else (stretch_low,)
+        for stretch in stretches:
+            curvature = price_in * (k * stretch * factor)
+            vertex = abs(price_flow / (2 * curvature)) if price_in else 0.0
+            candidates = flow.low, flow.high, *(np.clip(u, flow.low, flow.high) for u in (-vertex, vertex))
+            least = np.minimum(
+                least, np.minimum.reduce([pressure_loss(curvature, u) + price_flow * u for u in candidates])
+            )
+        correction = least_product(price_in * k * stretch_high, Interval(*excess))
+        return np.where(flow.is_empty, np.inf, least + rest.low + correction)
 
 
 @dataclass(frozen=True)
 class LinkTerm:
     """The least over its modes. `tolls` is what the objective charges for each."""
 
-    arcs: Arcs
+    arcs: ArcLaws
     arc: int
     quantities: tuple[Affine, Affine, Affine]
     modes: Sequence[int]
@@ -101,48 +130,57 @@ class LinkTerm:
 
     def least(self, boxes: Boxes, prices: DualPrices) -> Array:
         least = np.full(len(boxes[0].low), np.inf)
-        for _, at, _, cost in self._ways(boxes, prices):
-            np.minimum.at(least, at, cost)
+        for _, allowing, _, cost in self._mode_costs(boxes, prices):
+            np.minimum.at(least, allowing, cost)
         return least
 
-    def best_way(self, box: Boxes, prices: DualPrices) -> tuple[int, int]:
+    def best_option(self, box: Boxes, prices: DualPrices) -> tuple[int, int]:
         """Return the mode and the units that are cheapest in one box."""
-        ways = self._ways(box, prices)
-        found = [(each, mode, int(n)) for mode, _, units, cost in ways for n, each in zip(units, cost, strict=True)]
-        return min(found, default=(0.0, self.modes[0], 1))[1:]
+        options = [
+            (cost, mode, int(count))
+            for mode, _, counts, costs in self._mode_costs(box, prices)
+            for count, cost in zip(counts, costs, strict=True)
+        ]
+        return min(options, default=(0.0, self.modes[0], 1))[1:]
 
     def closer(self, boxes: Boxes, prices: DualPrices) -> "LinkTerm":
         """Return a station's term that holds only within these boxes, and may be more exact there."""
-        _, x, y, flow = self._allowing(ACTIVE, boxes, prices.give)
-        return replace(self, running=self.running and self.running.closer(x, y, flow, prices.give))
+        _, x, y, flow = self._allowing(ACTIVE, boxes, prices.margin)
+        return replace(self, running=self.running and self.running.closer(x, y, flow, prices.margin))
 
-    def _ways(self, boxes: Boxes, prices: DualPrices) -> Iterator[Way]:
-        a, b, c = _prices(self, prices)
+    def _mode_costs(self, boxes: Boxes, prices: DualPrices) -> Iterator[ModeCosts]:
+        price_in, price_out, price_flow = _prices(self, prices)
         for mode in self.modes:
-            at, x, y, flow = self._allowing(mode, boxes, prices.give)
+            allowing, x, y, flow = self._allowing(mode, boxes, prices.margin)
             if mode == ACTIVE and self.running:
-                for fits, units, cost in self.running.least(x, y, flow, (a, b, c), prices.give):
-                    yield mode, at[fits], units, cost + self.tolls[mode]
+                for fits, units, cost in self.running.least(
+                    x, y, flow, (price_in, price_out, price_flow), prices.margin
+                ):
+                    yield mode, allowing[fits], units, cost + self.tolls[mode]
                 continue
             ratio = potential_ratios(self.arcs.gas, self._ratios(mode, x, y, flow), x, y)
-            ratio = ratio.widened(prices.give).within(ratios_in(x, y))
-            cost = least_in_cone(a, b, x, y, ratio) + least_product(c, flow) + self.tolls[mode]
-            yield mode, at[~ratio.is_empty], np.zeros((~ratio.is_empty).sum()), cost[~ratio.is_empty]
+            ratio = ratio.widened(prices.margin).within(ratios_in(x, y))
+            cost = least_in_cone(price_in, price_out, x, y, ratio) + least_product(price_flow, flow) + self.tolls[mode]
+            yield mode, allowing[~ratio.is_empty], np.zeros((~ratio.is_empty).sum()), cost[~ratio.is_empty]
 
-    def _allowing(self, mode: int, boxes: Boxes, give: float) -> tuple[Array, Interval, Interval, Interval]:
+    def _allowing(self, mode: int, boxes: Boxes, margin: float) -> tuple[Array, Interval, Interval, Interval]:
         """Return which boxes meet a mode's own limits, and what those leave of them."""
         (x, y, flow), problem, link = _squares(boxes), self.arcs.problem, self.arc - self.arcs.pipes
         element: Any = self.arcs.elements[self.arc]
         inlet, outlet, flows = [0.0, math.inf], [0.0, math.inf], [problem.flow_min[link], problem.flow_max[link]]
         if mode == ACTIVE:
             inlet[0], outlet[1], flows[0] = element.p_in_min or 0.0, element.p_out_max or math.inf, max(flows[0], 0.0)
-        if (point := getattr(element, "p_set", None)) is not None:
-            outlet = [0.0 if mode == BYPASS else point, outlet[1] if mode == CLOSED else min(outlet[1], point)]
-        limits = (Interval(*map(self.arcs.gas.potential, ends)).widened(give) for ends in (inlet, outlet))
+        if (set_point := getattr(element, "p_set", None)) is not None:
+            outlet = [0.0 if mode == BYPASS else set_point, outlet[1] if mode == CLOSED else min(outlet[1], set_point)]
+        limits = (Interval(*map(self.arcs.gas.potential, ends)).widened(margin) for ends in (inlet, outlet))
         x, y = map(Interval.within, (x, y), limits)
-        flow = flow.within(Interval(*((0.0, 0.0) if mode == CLOSED else flows)).widened(give, 1.0))
-        at = np.flatnonzero(~(x.is_empty | y.is_empty | flow.is_empty))
-        return (at, x, y, flow) if len(at) == len(x.low) else (at, x[at], y[at], flow[at])
+        flow = flow.within(Interval(*((0.0, 0.0) if mode == CLOSED else flows)).widened(margin, 1.0))
+        allowing = np.flatnonzero(~(x.is_empty | y.is_empty | flow.is_empty))
+        return (
+            (allowing, x, y, flow)
+            if len(allowing) == len(x.low)
+            else (allowing, x[allowing], y[allowing], flow[allowing])
+        )
 
     def _ratios(self, mode: int, x: Interval, y: Interval, flow: Interval) -> Interval:
         """Return the range of outlet over inlet pressure, in a mode that does not compress."""
@@ -153,17 +191,17 @@ class LinkTerm:
         regulator: Any = self.arcs.elements[self.arc]
         (inlet, outlet), p_out = regulator.losses(gas), pressures_in(gas, y)
         slow, fast = flow.low.clip(0), flow.high.clip(0)
-        least = inlet.below(gas, p_in.high, slow) + outlet.upstream_of(gas, p_out.high, slow) - p_out.high
-        most = inlet.below(gas, p_in.low, fast) + outlet.upstream_of(gas, p_out.low, fast) - p_out.low
-        own = regulator.dp_min, 1e9 if regulator.dp_max is None else regulator.dp_max
-        ratio = _after_drop(p_in, Interval(least + own[0], most + own[1]))
+        loss_low = inlet.below(gas, p_in.high, slow) + outlet.upstream_of(gas, p_out.high, slow) - p_out.high
+        loss_high = inlet.below(gas, p_in.low, fast) + outlet.upstream_of(gas, p_out.low, fast) - p_out.low
+        drops = regulator.dp_min, 1e9 if regulator.dp_max is None else regulator.dp_max
+        ratio = _after_drop(p_in, Interval(loss_low + drops[0], loss_high + drops[1]))
         return ratio.within(Interval(regulator.ratio_min, regulator.ratio_max))
 
 
 def _prices(term: PipeTerm | LinkTerm, prices: DualPrices) -> tuple[float, float, float]:
     """A fixed flow is no variable, and has no price."""
-    a, b, c = prices.of_arc(term.arc, *term.arcs.ends[term.arc])
-    return a, b, c if term.quantities[2].variable else 0.0
+    price_in, price_out, price_flow = prices.of_arc(term.arc, *term.arcs.ends[term.arc])
+    return price_in, price_out, price_flow if term.quantities[2].variable else 0.0
 
 
 def _squares(boxes: Boxes) -> tuple[Interval, Interval, Interval]:
@@ -177,8 +215,8 @@ def _after_drop(p: Interval, drop: Interval) -> Interval:
     return Interval(np.maximum(1 - share.high, 0.0), np.maximum(1 - share.low, 0.0))
 
 
-MOST_FLOWS = 3  # that vary at one junction; its table has a dimension for each
-MOST_PAIRED = 12  # flows among which the best two to put together are looked for
+MAX_FLOWS = 3  # that vary at one junction; its table has a dimension for each
+MAX_PAIRED = 12  # flows among which the best two to put together are looked for
 
 
 class Port(NamedTuple):
@@ -191,6 +229,8 @@ class Port(NamedTuple):
 
 
 class Outflow(NamedTuple):
+    """A flow that leaves a junction."""
+
     flow: CycleFlow
     value: Affine
     term: int  # that it leads to
@@ -217,22 +257,26 @@ class Junction:
         cost = least_product(-slope, level) - constant
         if not flows:
             return cost
-        total, give = sum(flows[1:], flows[0]), prices.give * (1 + abs(self.rest))
-        fits = (total.low <= self.outflow.high + give) & (total.high >= self.outflow.low - give)
+        total, margin = sum(flows[1:], flows[0]), prices.margin * (1 + abs(self.rest))
+        fits = (total.low <= self.outflow.high + margin) & (total.high >= self.outflow.low - margin)
         total = Interval(*(np.clip(end, self.outflow.low, self.outflow.high) for end in (total.low, total.high)))
         return np.where(fits, cost + least_product(prices.gas[self.node], total + self.rest), np.inf)
 
 
-class Graph:
-    """`of_arc` has the term of each arc that needs one; a pipe with a fixed flow seldom does."""
+class TermGraph:
+    """All terms, and the ports at which they meet.
 
-    def __init__(self, ranges: Ranges, tariff: Tariff, give: float) -> None:
-        self.ranges, self.variables = ranges, Variables(ranges, give)
+    Attributes:
+        of_arc: The term of each arc that needs one; a pipe with a fixed flow seldom does.
+    """
+
+    def __init__(self, ranges: Ranges, tariff: Tariff, margin: float) -> None:
+        self.ranges, self.variables = ranges, CellVariables(ranges, margin)
         self.terms, self.ports, self.of_arc = list[Term](), list[Port](), dict[int, int]()
         arcs, variables = ranges.arcs, self.variables
-        home, gone = self._clusters()
+        home, inner_pipes = self._clusters()
         outflows, ends = defaultdict[int, list[Outflow]](list), defaultdict[int, list[tuple[int, int, Affine]]](list)
-        for arc in (arc for arc in range(len(arcs.ends)) if arc not in gone):
+        for arc in (arc for arc in range(len(arcs.ends)) if arc not in inner_pipes):
             self.of_arc[arc] = self._add(self._arc_term(arc, tariff))
             for end, node in enumerate(arcs.ends[arc]):
                 (variable, scale, offset), sign = variables.flow[arc], 1 - 2 * end
@@ -244,10 +288,11 @@ class Graph:
                 ends[home[node]].append((end, arc, variables.potential[node]))
         fixed = np.zeros(len(home))  # what leaves each node in fixed flows
         for pair, (variable, _, offset) in zip(arcs.ends, variables.flow, strict=True):
-            fixed[pair] += np.array([offset, -offset]) * (variable == FIXED)
-        for node, found in outflows.items():
+            if variable == FIXED:
+                fixed[pair] += offset, -offset
+        for node, leaving in outflows.items():
             supply = Interval(arcs.problem.supply_min[node], arcs.problem.supply_max[node]) + -fixed[node]
-            self._add_junction(node, self._few(node, found), supply, tuple(ends[node]))
+            self._add_junction(node, self._few(node, leaving), supply, tuple(ends[node]))
 
     def _add(self, term: Term) -> int:
         check_deadline()
@@ -272,28 +317,29 @@ class Graph:
         """Return the node whose junction serves each node, and the pipes within those. Flows vary only at that node."""
         ends, flow = self.ranges.arcs.ends, self.variables.flow
         busy = {node for arc, pair in enumerate(ends) if flow[arc].variable != FIXED for node in pair}
-        clusters, gone = nx.utils.UnionFind(range(len(self.ranges.nodes))), set()
+        clusters, inner_pipes = nx.utils.UnionFind(range(len(self.ranges.nodes))), set()
         centre = {node: node for node in busy}
         for arc in (arc for arc in self.variables.tied if flow[arc].variable == FIXED):
-            if len(found := [centre[root] for node in ends[arc] if (root := clusters[node]) in centre]) < 2:
+            centres = [centre[clusters[node]] for node in ends[arc] if clusters[node] in centre]
+            if len(centres) < 2:
                 clusters.union(*ends[arc])
-                centre |= {clusters[node]: node for node in found}
-                gone.add(arc)
-        return [centre.get(clusters[node], clusters[node]) for node in range(len(self.ranges.nodes))], gone
+                centre |= {clusters[node]: node for node in centres}
+                inner_pipes.add(arc)
+        return [centre.get(clusters[node], clusters[node]) for node in range(len(self.ranges.nodes))], inner_pipes
 
     def _few(self, node: int, outflows: list[Outflow]) -> list[Outflow]:
         """Put flows together in pairs, each at a junction of its own, until few are left."""
         while len(varying := [outflow for outflow in outflows if outflow.flow.cycles]) > 2:
-            pairs = itertools.combinations(varying[:MOST_PAIRED], 2)
+            pairs = itertools.combinations(varying[:MAX_PAIRED], 2)
             first, second = min(pairs, key=lambda pair: len(pair[0].flow.plus(pair[1].flow).cycles))
-            if (both := first.flow.plus(second.flow)).cycles and len(varying) <= MOST_FLOWS:
+            if (both := first.flow.plus(second.flow)).cycles and len(varying) <= MAX_FLOWS:
                 break
             limits = self.variables.range_of(first.value) + self.variables.range_of(second.value)
             value = self.variables.of_flow(both, limits.low, limits.high)
             back = Affine(value.variable, -value.scale, -value.offset)
-            own = self._add_junction(node, [first, second], Interval(0.0, 0.0), (), back)
+            junction = self._add_junction(node, [first, second], Interval(0.0, 0.0), (), back)
             outflows = [outflow for outflow in outflows if outflow is not first and outflow is not second]
-            outflows.append(Outflow(both, value, own, None))
+            outflows.append(Outflow(both, value, junction, None))
         return outflows
 
     def _add_junction(
@@ -306,13 +352,15 @@ class Graph:
     ) -> int:
         """`back` is the outflow to the junction that will take this one's flows as one."""
         level, factors = self.variables.potential[node].variable, defaultdict[int, float](float)
-        values = [outflow.value for outflow in outflows if outflow.flow.cycles or outflow.arc is None] + (
-            [back] if back else []
-        )
+        values = [outflow.value for outflow in outflows if outflow.flow.cycles or outflow.arc is None]
+        if back:
+            values.append(back)
         for variable, scale, _ in values:
             factors[variable] += scale
         rest = sum(value.offset for value in values)
         quantities = Affine(level), *(Affine(variable, factor) for variable, factor in factors.items())
-        own = self._add(Junction(quantities, node, supply + -rest, rest, ends))
-        self.ports += [Port((outflow.term, own), level, outflow.value.variable, outflow.arc) for outflow in outflows]
-        return own
+        junction = self._add(Junction(quantities, node, supply + -rest, rest, ends))
+        self.ports += [
+            Port((outflow.term, junction), level, outflow.value.variable, outflow.arc) for outflow in outflows
+        ]
+        return junction

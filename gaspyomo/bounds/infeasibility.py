@@ -1,12 +1,8 @@
-"""The proofs in their order: narrow the ranges, look for a cut, then split the ranges.
+"""Proofs that a network has no feasible point, in their order.
 
-Look for a part of the network whose arcs cannot carry its supply or its demand.
-
-Show that some ranges hold no point: narrow them by linear programs, and split them until each part is empty.
-
-Where a relaxation's answer is no point, and how to split the ranges so that it goes. Any split is valid.
-
-Proofs that a network has no feasible point. Everything here encloses the model; nothing is sampled.
+`Prover` narrows the ranges by propagation, and looks for a cut whose arcs cannot carry a part's supply or demand.
+`Refutation` then narrows them by LPs and splits them until each part is empty. It splits where a relaxation's answer
+errs most, though any split would be valid.
 """
 
 import math
@@ -19,7 +15,7 @@ from scipy import sparse
 
 from gaspyomo.bounds.arc_ranges import ArcRanges
 from gaspyomo.bounds.propagation import Infeasible, NodeGroup, Ranges, limits_of
-from gaspyomo.bounds.relaxation import GIVE, Certified, Least, Relaxation
+from gaspyomo.bounds.relaxation import MARGIN, CertifiedLp, LpBound, Relaxation
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
@@ -35,39 +31,44 @@ def require_cuts(ranges: Ranges) -> None:
     """Raise Infeasible if no flows within the ranges balance. A minimum cut finds the part, and a sum proves it."""
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow  # slow to import
 
-    outside, start, goal = range(len(ranges.nodes), count := len(ranges.nodes) + 3)
+    count = len(ranges.nodes) + 3
+    outside, start, goal = range(len(ranges.nodes), count)
     tails, heads = np.array([*ranges.arcs.ends, *([outside, node] for node in range(outside))]).T
     low, high = np.array(ranges.flow + ranges.supply).T
-    least = np.clip(0.0, low, high)
-    excess, nodes = np.bincount(heads, least, count) - np.bincount(tails, least, count), np.arange(count)
+    base_flow = np.clip(0.0, low, high)
+    excess, nodes = np.bincount(heads, base_flow, count) - np.bincount(tails, base_flow, count), np.arange(count)
     if not (total := excess.clip(0).sum()):
         return
     pairs = (tails, heads), (heads, tails), (np.full(count, start), nodes), (nodes, np.full(count, goal))
     ends = np.hstack([np.stack(pair) for pair in pairs])
     room = sparse.csr_array(
-        (np.concatenate([high - least, least - low, excess, -excess]).clip(0), ends.astype(np.int32)), (count, count)
+        (np.concatenate([high - base_flow, base_flow - low, excess, -excess]).clip(0), ends.astype(np.int32)),
+        (count, count),
     )
     room.data = np.ceil(GRAINS * np.minimum(room.data / total, 1.0)).astype(np.int32)
-    left = (room - maximum_flow(room, start, goal).flow) > 0
-    reached = set(breadth_first_order(left, start, return_predecessors=False).tolist())
+    residual = (room - maximum_flow(room, start, goal).flow) > 0
+    reached = set(breadth_first_order(residual, start, return_predecessors=False).tolist())
     part = set(range(outside)) - reached if outside in reached else reached - {start}
     crossing = [(arc, (tail in part) - (head in part)) for arc, (tail, head) in enumerate(ranges.arcs.ends)]
     ranges.require_passage(NodeGroup(sorted(part), [pair for pair in crossing if pair[1]]))
 
 
-EXACT = 4e-5  # an answer that misses no equation by more than this is as good as a point
-NEAR = 1e-2  # one that misses by less is worth a polish
+NEGLIGIBLE_ERROR = 4e-5  # an answer that misses no equation by more than this is as good as a point
+SMALL_ERROR = 1e-2  # one that misses by less is worth a polish
 NARROW = 1e-3  # relative; a box is not split further for its cost
-TRIED = EXACT / 2, 3e-4, 3e-3, 0.02, 0.1  # distances within which a link's own equations are looked for
+TRIED = NEGLIGIBLE_ERROR / 2, 3e-4, 3e-3, 0.02, 0.1  # distances within which a link's own equations are looked for
 
 
-class Misses:
-    """Each miss is about the relative change of pressure or flow that would mend it.
+class RelaxationErrors:
+    """How far a relaxation's answer is from the equations, and how to split the ranges to remove it.
+
+    Each error is about the relative change of pressure or flow that would mend it.
 
     Attributes:
         point: The answer, with its likeliest modes.
-        pipes: By flow variable.
-        group: One whose decision is still a mixture, or None.
+        pipes: The error by flow variable.
+        group: A decision group whose decision is still a mixture, or None.
+        worst: The largest error.
     """
 
     def __init__(self, relaxation: Relaxation, ranges: Ranges, x: Array) -> None:
@@ -80,11 +81,13 @@ class Misses:
         )
         self._usual_flow, level = max(np.abs(self.point.supply).sum() / 4, 1e-3), 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
-        miss = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
-        miss -= miss.clip(*(relaxation.slack[:, pipes] / level[pipes]))
-        self.pipes = np.bincount(linear.flow.variable[pipes], np.abs(miss), contraction.flow_count)
+        error = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
+        error -= error.clip(*(relaxation.slack[:, pipes] / level[pipes]))
+        self.pipes = np.bincount(linear.flow.variable[pipes], np.abs(error), contraction.flow_count)
         self._switches = np.array([self._of_switch(arc) for arc in linear.limits.switches.tolist()])
-        mixed = [number for number, own in enumerate(linear.decision) if len(own) and x[own].max() < 1 - 1e-4]
+        mixed = [
+            number for number, binaries in enumerate(linear.decision) if len(binaries) and x[binaries].max() < 1 - 1e-4
+        ]
         self.group = max(mixed, key=lambda number: len(linear.decision[number]), default=None)
         self.worst = max(self.pipes.max(initial=0.0), self._switches.max(initial=0.0), float(bool(mixed)))
 
@@ -93,14 +96,17 @@ class Misses:
         linear, ranges = self._relaxation.linear, self._ranges
         if self.group is not None:
             order = np.argsort(self._x[linear.decision[self.group]], kind="stable").tolist()
-            return [ranges.copy().restrict_decisions(self.group, [at]) for at in order]
+            return [ranges.copy().restrict_decisions(self.group, [decision]) for decision in order]
         if self.pipes.max(initial=0.0) > self._switches.max(initial=0.0):
             pipes = self._relaxation.pipes[linear.flow.variable[self._relaxation.pipes] == self.pipes.argmax()]
             return self._by_flow(int(pipes[linear.contraction.k[pipes].argmax()]))
         arc = int(linear.limits.switches[switch := int(self._switches.argmax())])
         if len(modes := ranges.modes[arc]) > 1:
             mode = max(modes, key=lambda mode: self._x[linear.mode[switch, mode]])
-            return [ranges.copy().restrict_modes(arc, own) for own in ([m for m in modes if m != mode], [mode])]
+            return [
+                ranges.copy().restrict_modes(arc, kept)
+                for kept in ([other for other in modes if other != mode], [mode])
+            ]
         return self._by_box(arc)
 
     def split_running(self) -> list[Ranges]:
@@ -108,7 +114,7 @@ class Misses:
         arcs = (self._ranges.arcs.pipes + np.flatnonzero(self.point.running)).tolist()
         arc = max(arcs, key=lambda arc: max(self._widths(arc)), default=None)
         if arc is not None and len(modes := self._ranges.modes[arc]) > 1:
-            return [self._ranges.copy().restrict_modes(arc, own) for own in (modes[1:], modes[:1])]
+            return [self._ranges.copy().restrict_modes(arc, kept) for kept in (modes[1:], modes[:1])]
         return [] if arc is None or max(self._widths(arc)) < NARROW else self._by_box(arc)
 
     def _widths(self, arc: int) -> list[float]:
@@ -122,39 +128,40 @@ class Misses:
         if side == 2 or (is_pipe and min(-box.flow_low, box.flow_high) > TRICKLE):
             return self._by_flow(arc)
         node = ranges.arcs.ends[arc][side]
-        at = _inside(float(self.point.pressure[node]), *ranges.pressure[node])
-        return [ranges.copy().restrict_pressure(node, *ends) for ends in ((at, math.inf), (0.0, at))]
+        cut = _inside(float(self.point.pressure[node]), *ranges.pressure[node])
+        return [ranges.copy().restrict_pressure(node, *ends) for ends in ((cut, math.inf), (0.0, cut))]
 
     def _by_flow(self, arc: int) -> list[Ranges]:
         (low, high), flow = self._ranges.flow[arc], float(self._flow[arc])
-        at = 0.0 if min(-low, high) > 0.1 * (high - low) else _inside(flow, low, high)
-        parts = [self._ranges.copy().restrict_flow(arc, *ends) for ends in ((at, math.inf), (-math.inf, at))]
-        return parts if flow < at else parts[::-1]
+        cut = 0.0 if min(-low, high) > 0.1 * (high - low) else _inside(flow, low, high)
+        parts = [self._ranges.copy().restrict_flow(arc, *ends) for ends in ((cut, math.inf), (-math.inf, cut))]
+        return parts if flow < cut else parts[::-1]
 
     def _of_switch(self, arc: int) -> float:
         arcs, modes, flow = self._ranges.arcs, self._ranges.modes[arc], float(self._flow[arc])
-        (p_in, p_out), least = self.point.pressure[arcs.ends[arc]].tolist(), 1.0
+        (p_in, p_out), distance = self.point.pressure[arcs.ends[arc]].tolist(), 1.0
         for share in TRIED:
             pressures = (pressure * (1 + side * share) for pressure in (p_in, p_out) for side in (-1, 1))
             near = ArcRanges(
                 *pressures, *(flow + side * share * (abs(flow) + self._usual_flow / 10) for side in (-1, 1))
             )
             if any(arcs.narrow(arc, mode, near) for mode in modes):
-                least = share
+                distance = share
                 break
-        if least < EXACT:
+        if distance < NEGLIGIBLE_ERROR:
             return 0.0
         closing = abs(flow) / self._usual_flow if CLOSED in modes else 1.0
         opening = abs(self._fall[arc]) if BYPASS in modes and arc >= arcs.pipes else 1.0
-        return float(min(least, closing, opening)) + EXACT
+        return float(min(distance, closing, opening)) + NEGLIGIBLE_ERROR
 
 
 def _inside(value: float, low: float, high: float) -> float:
     return min(max(value, 0.75 * low + 0.25 * high), 0.25 * low + 0.75 * high)
 
 
-NARROWED, WORTH_A_ROUND = 4, 0.2  # flows in each part; the share of their ranges that has to go for another round
-MOST_NARROWED = 100  # flows, before the first split
+NARROWED = 4  # flows in each part
+WORTH_A_ROUND = 0.2  # the share of their ranges that has to go for another round
+MAX_NARROWED = 100  # flows, before the first split
 
 Extension = Callable[[Relaxation, Ranges], Array]
 """Adds rows that leave out points of no interest, and returns a cost for each column to guide the search."""
@@ -167,11 +174,11 @@ def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
 
 
 class Refutation:
-    """A depth-first search, which can go on after a pause."""
+    """A depth-first search that splits ranges until each part is empty. It can go on after a pause."""
 
     def __init__(self, ranges: Ranges, extend: Extension = _running) -> None:
         self._waiting, self._extend, self._contraction = [ranges.copy()], extend, limits_of(ranges).contraction()
-        self._is_whole, self.is_stuck, self.parts = True, False, 0
+        self._is_unsplit, self.is_stuck, self.parts = True, False, 0
 
     @property
     def is_proven(self) -> bool:
@@ -182,75 +189,78 @@ class Refutation:
 
         It `is_stuck` once a part could be neither emptied nor split. It may then still find points, but no proof.
         """
-        enough = self.parts + parts
-        while self._waiting and self.parts < enough and time.perf_counter() < deadline:
+        last_part = self.parts + parts
+        while self._waiting and self.parts < last_part and time.perf_counter() < deadline:
             self.parts += 1
             try:
-                left, misses = self._explore(self._waiting[-1], deadline)
+                remaining, errors = self._explore(self._waiting[-1], deadline)
             except Infeasible:
                 self._waiting.pop()
                 continue
-            self._waiting[-1:] = left
-            self._is_whole &= len(left) == 1
-            self.is_stuck |= not left
-            if misses and misses.worst < NEAR:
-                yield misses.point
+            self._waiting[-1:] = remaining
+            self._is_unsplit &= len(remaining) == 1
+            self.is_stuck |= not remaining
+            if errors and errors.worst < SMALL_ERROR:
+                yield errors.point
         logger.debug("%d parts explored, %d waiting", self.parts, len(self._waiting))
 
-    def _explore(self, ranges: Ranges, deadline: float) -> tuple[list[Ranges], Misses | None]:
+    def _explore(self, ranges: Ranges, deadline: float) -> tuple[list[Ranges], RelaxationErrors | None]:
         """Return what is left of a part, or nothing if there is no way on. Raises Infeasible if it is empty."""
         ranges.follow_changes()
         relaxation = Relaxation(limits_of(ranges), self._contraction)
         linear = relaxation.linear
-        if (linear.ranges[0] > linear.ranges[1] + GIVE * (1 + np.abs(linear.ranges[1]))).any():
+        if (linear.ranges[0] > linear.ranges[1] + MARGIN * (1 + np.abs(linear.ranges[1]))).any():
             raise Infeasible("a range is empty")
-        cost, program = self._extend(relaxation, ranges), Certified(linear.program)
-        if (x := _least(program, cost, deadline).x) is None:
-            return [ranges] * (time.perf_counter() >= deadline), None
-        misses = Misses(relaxation, ranges, x)
-        if misses.worst < EXACT:
-            return misses.split_running() if self._extend is not _running else [], misses
-        if misses.group is None and self._narrow(program, relaxation, ranges, misses.pipes, deadline) > WORTH_A_ROUND:
-            return [ranges], misses
-        return misses.split(), misses
+        cost, lp = self._extend(relaxation, ranges), CertifiedLp(linear.program)
+        if (x := _least(lp, cost, deadline).x) is None:
+            return [ranges] if time.perf_counter() >= deadline else [], None
+        errors = RelaxationErrors(relaxation, ranges, x)
+        if errors.worst < NEGLIGIBLE_ERROR:
+            return errors.split_running() if self._extend is not _running else [], errors
+        if errors.group is None and self._narrow(lp, relaxation, ranges, errors.pipes, deadline) > WORTH_A_ROUND:
+            return [ranges], errors
+        return errors.split(), errors
 
-    def _narrow(
-        self, program: Certified, relaxation: Relaxation, ranges: Ranges, misses: Array, deadline: float
-    ) -> float:
+    def _narrow(self, lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, errors: Array, deadline: float) -> float:
         """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
-        linear, order, cuts = relaxation.linear, np.argsort(-misses, kind="stable"), []
-        wanted = np.isin(order, relaxation.curved) if self._is_whole else misses[order] > EXACT
-        columns = order[wanted][: MOST_NARROWED if self._is_whole else NARROWED]
+        linear, order, cuts = relaxation.linear, np.argsort(-errors, kind="stable"), []
+        wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
+        columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
         for column in columns.tolist():
-            (low, high), unit = program.ranges[:, column].tolist(), 1.0 * (np.arange(linear.program.width) == column)
-            least = max(low, _least(program, unit, deadline).bound)
-            most = min(high, -_least(program, -unit, deadline).bound)
-            if least > most:
+            (low, high), unit = lp.ranges[:, column].tolist(), 1.0 * (np.arange(linear.program.width) == column)
+            new_low = max(low, _least(lp, unit, deadline).bound)
+            new_high = min(high, -_least(lp, -unit, deadline).bound)
+            if new_low > new_high:
                 raise Infeasible("a range is empty")
-            program.narrow(column, least, most)
-            cuts.append((high - most + least - low) / (high - low + 1e-9))
+            lp.narrow(column, new_low, new_high)
+            cuts.append((high - new_high + new_low - low) / (high - low + 1e-9))
         arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], columns))
-        for arc, (low, high) in zip(
-            arcs.tolist(), linear.flow.at(arcs).between(program.ranges).T.tolist(), strict=True
-        ):
+        flow_ranges = linear.flow.at(arcs).between(lp.ranges).T.tolist()
+        for arc, (low, high) in zip(arcs.tolist(), flow_ranges, strict=True):
             ranges.restrict_flow(arc, low, high)
-        return float(np.average(cuts, weights=misses[columns] + 1e-9)) if cuts else 0.0
+        return float(np.average(cuts, weights=errors[columns] + 1e-9)) if cuts else 0.0
 
 
-def _least(program: Certified, cost: Array, deadline: float) -> Least:
+def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
     check_deadline()
-    if (least := program.least(cost, deadline)).bound == math.inf:
+    if (least := lp.least(cost, deadline)).bound == math.inf:
         raise Infeasible("a linear relaxation is empty")
     return least
 
 
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
-FEW_PARTS, SHORT_LOOK = 40, 0.25  # of the ranges, and of the time, in a short look
-LEAST_SECONDS, SECONDS_PER_ARC, MOST_SECONDS = 4.0, 0.04, 30.0  # for splitting the ranges, at effort 1
+FEW_PARTS = 40  # of the ranges, in a short look
+SHORT_LOOK = 0.25  # its share of the time
+MIN_SECONDS, SECONDS_PER_ARC, MAX_SECONDS = 4.0, 0.04, 30.0  # for splitting the ranges, at effort 1
 
 
 class Prover:
-    """`binding` says that every point of the model is one of the problem; without that, nothing counts as a proof."""
+    """Tries to prove one problem infeasible, with more effort each time that it is asked.
+
+    Attributes:
+        binding: Every point of the model is one of the problem. Without that, nothing counts as a proof.
+        has_wider_supplies: The problem's supplies were widened to hold any fuel gas.
+    """
 
     def __init__(self, problem: Problem, binding: bool, has_wider_supplies: bool = False) -> None:
         self._problem, self.binding, self.has_wider_supplies = problem, binding, has_wider_supplies
@@ -300,7 +310,7 @@ class Prover:
         if self._is_empty:
             return
         self._refutation = self._refutation or Refutation(self._ranges)
-        seconds = max(effort, SHORT_LOOK) * min(LEAST_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MOST_SECONDS)
+        seconds = max(effort, SHORT_LOOK) * min(MIN_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MAX_SECONDS)
         deadline = min(time.perf_counter() + seconds, deadline)
         yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS)
         if self._refutation.is_proven and self.binding:

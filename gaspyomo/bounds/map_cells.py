@@ -1,74 +1,21 @@
-"""A station's domain, covered by small cells of speed and load.
-
-Interval arithmetic on arrays, so that the maps' own formulas give bounds over a cell.
-"""
+"""A station's domain, covered by small cells of speed and load."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.core.fields import Value
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, Range, heat_rate, shaft_power
 from gaspyomo.network.physics.gas import Gas, GasState
 
-
-@dataclass(frozen=True)
-class Interval:
-    low: Value
-    high: Value
-
-    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to us
-
-    @classmethod
-    def of(cls, value: Value) -> "Interval":
-        """Return a number as an interval, and an interval as it is."""
-        return value if isinstance(value, Interval) else cls(value, value)
-
-    @property
-    def is_empty(self) -> Value:
-        return self.low > self.high
-
-    def hull(self) -> "Interval":
-        """Return the one interval that holds them all."""
-        return Interval(float(np.min(self.low)), float(np.max(self.high)))
-
-    def within(self, other: "Interval") -> "Interval":
-        """Return what the two have in common, which may be empty."""
-        return Interval(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
-
-    def widened(self, share: float, size: float = 0.0) -> "Interval":
-        """Return the interval with each end moved out by a share of its own size and of `size`."""
-        return Interval(self.low - share * (abs(self.low) + size), self.high + share * (abs(self.high) + size))
-
-    def __getitem__(self, at: Value) -> "Interval":
-        return Interval(self.low[at], self.high[at])
-
-    def __add__(self, other: Value) -> "Interval":
-        other = Interval.of(other)
-        return Interval(self.low + other.low, self.high + other.high)
-
-    def __mul__(self, other: Value) -> "Interval":
-        other = Interval.of(other)
-        corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
-        return Interval(reduce(np.minimum, corners), reduce(np.maximum, corners))
-
-    def __truediv__(self, number: float) -> "Interval":
-        return self * (1 / number)
-
-    def __pow__(self, power: int) -> "Interval":
-        return reduce(Interval.__mul__, [self] * power)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-
-SPEEDS, LOADS, PARTS = 64, 64, 4  # cells; each is bounded in PARTS × PARTS, since intervals overstate less there
-MOST_COUNTS = 12  # more unit counts than this share cells
+SPEEDS = LOADS = 64  # cells
+PARTS = 4  # each cell is bounded in PARTS × PARTS pieces, since intervals overstate less there
+MAX_COUNTS = 12  # more unit counts than this share cells
 BANDS = 256  # of ratio, for a configuration of units in parallel
 TINY = 1e-12
 
@@ -76,46 +23,58 @@ TINY = 1e-12
 class MapCells(NamedTuple):
     """What the running units do together, for each cell, with z₀ at every suction."""
 
-    least: Array  # kg/s for each bar of suction pressure
-    most: Array
+    intake_low: Array  # kg/s for each bar of suction pressure
+    intake_high: Array
     ratio_low: Array
     ratio_high: Array
     power: Array  # the most flow × head, in kW
 
 
 @lru_cache(maxsize=256)
-def _of_units(gas: Gas, unit: Compressor, fewest: int, most: int) -> MapCells:
-    one, groups = _of_unit(gas, unit), np.array_split(np.arange(fewest, most + 1), min(most - fewest + 1, MOST_COUNTS))
-    parts = [one._replace(least=n[0] * one.least, most=n[-1] * one.most, power=n[-1] * one.power) for n in groups]
+def _like_unit_cells(gas: Gas, unit: Compressor, units_min: int, units_max: int) -> MapCells:
+    unit_cells, groups = (
+        _unit_cells(gas, unit),
+        np.array_split(np.arange(units_min, units_max + 1), min(units_max - units_min + 1, MAX_COUNTS)),
+    )
+    parts = [
+        unit_cells._replace(
+            intake_low=counts[0] * unit_cells.intake_low,
+            intake_high=counts[-1] * unit_cells.intake_high,
+            power=counts[-1] * unit_cells.power,
+        )
+        for counts in groups
+    ]
     return MapCells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def of_station(problem: Problem, number: int) -> MapCells:
+def station_cells(problem: Problem, number: int) -> MapCells:
     """Return cells that hold every way in which a station can be active."""
     network = problem.network
     gas, station = network.gas, network.stations[number]
     is_mixed = gas.real and len({unit.limits_ratio for unit in network.compressors(station)}) > 1
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
-        return _of_units(gas, network.compressor(station), *counts)
-    found = [MapCells(*np.zeros((5, 0)))]
+        return _like_unit_cells(gas, network.compressor(station), *counts)
+    parts = [MapCells(*np.zeros((5, 0)))]
     for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
         stages = tuple(tuple(network.compressor(station, name) for name in stage) for stage in configuration.stages)
-        if allowed and all(len(_of_unit(gas, unit).least) for stage in stages for unit in stage):
-            found.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
-    return MapCells(*np.hstack(found))
+        if allowed and all(len(_unit_cells(gas, unit).intake_low) for stage in stages for unit in stage):
+            parts.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
+    return MapCells(*np.hstack(parts))
 
 
-def with_packing(cells: MapCells, gas: Gas, units: Sequence[Compressor], stages: int, packing: Range) -> MapCells:
+def with_density_factors(
+    cells: MapCells, gas: Gas, units: Sequence[Compressor], stages: int, density_factor: Range
+) -> MapCells:
     """Return the cells for a range of z₀/z, which holds that at each stage's suction."""
-    least, most = packing
-    low, high, power = cells.ratio_low, cells.ratio_high, cells.power * most
+    factor_low, factor_high = density_factor
+    low, high, power = cells.ratio_low, cells.ratio_high, cells.power * factor_high
     if stages > 1 or len({unit.limits_ratio for unit in units}) > 1:  # by Bernoulli's inequality, stage by stage
-        low, high = low ** min(least, 1.0), high ** max(most, 1.0)
+        low, high = low ** min(factor_low, 1.0), high ** max(factor_high, 1.0)
         power = power * (high / cells.ratio_high) ** gas.exponent
     elif not units[0].limits_ratio:
-        low, high = gas.ratio(least * gas.head(low)), gas.ratio(most * gas.head(high))
-    return MapCells(cells.least * least, cells.most * most, low, high, power)
+        low, high = gas.ratio(factor_low * gas.head(low)), gas.ratio(factor_high * gas.head(high))
+    return MapCells(cells.intake_low * factor_low, cells.intake_high * factor_high, low, high, power)
 
 
 @lru_cache(maxsize=256)
@@ -141,26 +100,31 @@ def heat_range(gas: Gas, unit: Compressor, flow: float, pressure: float) -> Rang
 @lru_cache(maxsize=256)
 def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> MapCells:
     """The units have one ratio. So in each band of ratios, their intakes and their powers add up."""
-    own = [_of_unit(gas, unit) for unit in units]
-    ends = max(each.ratio_low.min() for each in own), min(each.ratio_high.max() for each in own)
+    by_unit = [_unit_cells(gas, unit) for unit in units]
+    ends = max(cells.ratio_low.min() for cells in by_unit), min(cells.ratio_high.max() for cells in by_unit)
     edges = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, BANDS + 1)[:, None] ** 1.5
     sums = np.zeros((3, BANDS))
-    for each in own:
-        inside = (each.ratio_low <= edges[1:]) & (each.ratio_high >= edges[:-1])
-        sums += [np.where(inside, side, -np.inf).max(axis=1) for side in (-each.least, each.most, each.power)]
+    for cells in by_unit:
+        inside = (cells.ratio_low <= edges[1:]) & (cells.ratio_high >= edges[:-1])
+        sums += [
+            np.where(inside, side, -np.inf).max(axis=1) for side in (-cells.intake_low, cells.intake_high, cells.power)
+        ]
     used = (sums[1] > 0) & (ends[0] <= ends[1])
     return MapCells(-sums[0, used], sums[1, used], edges[:-1][used, 0], edges[1:][used, 0], sums[2, used])
 
 
 def _in_series(gas: Gas, units: tuple[tuple[Compressor, ...], ...]) -> MapCells:
     """Return a single cell."""
-    stages = [[_of_unit(gas, unit) for unit in stage] for stage in units]
-    least, most = sum(unit.least.min() for unit in stages[0]), sum(unit.most.max() for unit in stages[0])
+    stages = [[_unit_cells(gas, unit) for unit in stage] for stage in units]
+    intake_low, intake_high = (
+        sum(unit.intake_low.min() for unit in stages[0]),
+        sum(unit.intake_high.max() for unit in stages[0]),
+    )
     low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
     high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
     # With the gas cooled between them, stages need less power than one lift by their whole ratio.
     power = sum(unit.power.max() for stage in stages for unit in stage) * high**gas.exponent
-    return MapCells(*np.array([[least], [most], [low], [high], [power]]))
+    return MapCells(*np.array([[intake_low], [intake_high], [low], [high], [power]]))
 
 
 class Enclosure(NamedTuple):
@@ -178,9 +142,8 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
     intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
     low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
     # Where cells are ranges of the head, a limit on the ratio allows the most head at the highest z.
-    for limit in unit.head_limits(
-        gas if unit.limits_ratio else gas.with_density_factor(gas.density_factors()[0]), speed, load
-    ):
+    gas_for_head = gas if unit.limits_ratio else gas.with_density_factor(gas.density_factors()[0])
+    for limit in unit.head_limits(gas_for_head, speed, load):
         low = low if limit.low is None else np.maximum(low, Interval.of(limit.low).low)
         high = high if limit.high is None else np.minimum(high, Interval.of(limit.high).high)
     efficiency = Interval.of(unit.efficiency_at(speed, load))
@@ -188,8 +151,8 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
         power = power if limit.high is None else np.minimum(power, Interval.of(limit.high).high)
     usable = (low <= high + 1e-6) & (efficiency.high >= MIN_EFFICIENCY) & (power >= 0)
     ranges = intake.low, intake.high, low, np.maximum(high, low), efficiency.low, efficiency.high
-    usable, most, *sides = np.broadcast_arrays(usable, power, *ranges)
-    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), most)
+    usable, max_power, *sides = np.broadcast_arrays(usable, power, *ranges)
+    return Enclosure(usable, Interval(*sides[:2]), Interval(*sides[2:4]), Interval(*sides[4:]), max_power)
 
 
 def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
@@ -200,14 +163,16 @@ def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
 
 
 @lru_cache(maxsize=256)
-def _of_unit(gas: Gas, unit: Compressor) -> MapCells:
+def _unit_cells(gas: Gas, unit: Compressor) -> MapCells:
     box, (usable, intake, head, efficiency, power) = unit.box(gas), _enclosed(gas, unit)
     sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
     shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
     signs = (-1, 1, -1, 1, 1)
     hulls = [
-        s * np.where(usable, s * side, -np.inf).reshape(shape).max(axis=(1, 3))
-        for s, side in zip(signs, sides, strict=True)
+        sign * np.where(usable, sign * side, -np.inf).reshape(shape).max(axis=(1, 3))
+        for sign, side in zip(signs, sides, strict=True)
     ]
-    least, most, low, high, power = (hull[usable.reshape(shape).any(axis=(1, 3))] for hull in hulls)
-    return MapCells(np.maximum(least, TINY**2), np.maximum(most, TINY), gas.ratio(low), gas.ratio(high), power)
+    intake_low, intake_high, low, high, power = (hull[usable.reshape(shape).any(axis=(1, 3))] for hull in hulls)
+    return MapCells(
+        np.maximum(intake_low, TINY**2), np.maximum(intake_high, TINY), gas.ratio(low), gas.ratio(high), power
+    )

@@ -1,7 +1,4 @@
-"""Narrow the ranges of all pressures and flows, one equation at a time, until one is empty or none shrinks.
-
-Ranges as the arrays that a linear program is built on.
-"""
+"""Narrow the ranges of all pressures and flows, one equation at a time, until one is empty or none shrinks."""
 
 from collections import deque
 from collections.abc import Container, Iterable
@@ -12,7 +9,7 @@ from typing import NamedTuple, Self
 import networkx as nx
 import numpy as np
 
-from gaspyomo.bounds.arc_ranges import ArcRanges, Arcs, widened
+from gaspyomo.bounds.arc_ranges import ArcLaws, ArcRanges, widened
 from gaspyomo.core.errors import abridged
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.linear_model import BACKWARD, FORWARD, STILL, FeasibleRanges
@@ -42,13 +39,21 @@ class NodeGroup(NamedTuple):
 
 
 class Ranges:
-    """Every feasible point lies within `pressure`, `flow` and `supply`, and runs each arc in one of its `modes`."""
+    """Ranges that hold every feasible point.
+
+    Attributes:
+        pressure: [low, high] in bar, by node.
+        supply: Likewise in kg/s.
+        flow: Likewise by arc: the pipes, then the links.
+        modes: Those that each arc may still run in.
+        decisions: Those that each group may still choose.
+    """
 
     def __init__(self, problem: Problem) -> None:
         def ranges(low: Array, high: Array) -> list[list[float]]:
             return [[widened(a, -1), widened(b, 1)] for a, b in zip(low.tolist(), high.tolist(), strict=True)]
 
-        self.arcs, self.nodes, closable = Arcs(problem), problem.network.nodes, problem.allowed[:, CLOSED]
+        self.arcs, self.nodes, closable = ArcLaws(problem), problem.network.nodes, problem.allowed[:, CLOSED]
         self.pressure = [[max(low, 0.0), high] for low, high in ranges(problem.p_min, problem.p_max)]
         self.supply = ranges(problem.supply_min, problem.supply_max)
         low = np.where(closable, np.minimum(problem.flow_min, 0.0), problem.flow_min)
@@ -56,8 +61,10 @@ class Ranges:
         self.flow = ranges(np.append(problem.pipe_min, low), np.append(problem.pipe_max, high))
         self.modes = [self.arcs.modes(arc) for arc in range(len(self.flow))]
         for limits, modes in zip(self.flow, self.modes, strict=True):
-            limits[0] = limits[0] if BYPASS in modes else min(max(limits[0], widened(0.0, -1)), limits[1])
-            limits[1] = limits[1] if modes != [CLOSED] else max(min(limits[1], widened(0.0, 1)), limits[0])
+            if BYPASS not in modes:
+                limits[0] = min(max(limits[0], widened(0.0, -1)), limits[1])
+            if modes == [CLOSED]:
+                limits[1] = max(min(limits[1], widened(0.0, 1)), limits[0])
         self._origin = [[node, node] for node in range(len(self.nodes))]  # whose limit each end of a range comes from
         self.decisions = list(problem.groups)
         self._groups = _groups(self.arcs)
@@ -80,26 +87,31 @@ class Ranges:
         other = copy(self)
         other.arcs, other.modes, other.decisions = self.arcs.copy(), self.modes[:], self.decisions[:]
         other.pressure, other.flow, other._origin = (
-            [*map(list, each)] for each in (self.pressure, self.flow, self._origin)
+            [*map(list, ranges)] for ranges in (self.pressure, self.flow, self._origin)
         )
         other._changed = self._changed[:]
         return other
 
     def restrict_flow(self, arc: int, low: float, high: float) -> Self:
         """Keep only these flows. Like the other restrictions, it reaches the rest in `follow_changes`."""
-        self._changed += self._at_arc[arc] if _shrink(self.flow[arc], widened(low, -1), widened(high, 1)) else []
+        if _shrink(self.flow[arc], widened(low, -1), widened(high, 1)):
+            self._changed += self._at_arc[arc]
         return self
 
     def restrict_pressure(self, node: int, low: float, high: float) -> Self:
-        self._changed += self._at_node[node] if _shrink(self.pressure[node], widened(low, -1), widened(high, 1)) else []
+        """Keep only these pressures at a node."""
+        if _shrink(self.pressure[node], widened(low, -1), widened(high, 1)):
+            self._changed += self._at_node[node]
         return self
 
     def restrict_modes(self, arc: int, modes: list[int]) -> Self:
+        """Keep only these modes of an arc."""
         self.modes[arc] = modes
         self._changed += self._at_arc[arc]
         return self
 
     def restrict_decisions(self, group: int, kept: list[int]) -> Self:
+        """Keep only the decisions of a group at these positions."""
         self.decisions[group] = self.decisions[group].only(kept)
         self._changed.append(len(self.flow) + len(self._groups) + group)
         return self
@@ -138,24 +150,24 @@ class Ranges:
 
     def require_passage(self, group: NodeGroup) -> None:
         """Raise Infeasible if the arcs round a group cannot carry its supply or its demand."""
-        least, most = (sum(self.supply[node][end] for node in group.nodes) for end in (0, 1))
+        supply_low, supply_high = (sum(self.supply[node][end] for node in group.nodes) for end in (0, 1))
         low, high = (sum(sign * self.flow[arc][end == (sign > 0)] for arc, sign in group.arcs) for end in (0, 1))
-        if least <= high and low <= most:
+        if supply_low <= high and low <= supply_high:
             return
-        end = int(least > high)  # of the outflows' ranges, that falls short
-        way = 2 * end - 1
-        room = {arc: way * sign * self.flow[arc][end == (sign > 0)] for arc, sign in group.arcs}
-        amounts = [-least if end else most, *room.values()]
-        needed, possible = -sum(min(amount, 0.0) for amount in amounts), sum(max(each, 0.0) for each in amounts)
-        arcs = [self._place(arc) for arc, each in room.items() if each >= 0]
+        end = int(supply_low > high)  # of the outflows' ranges, that falls short
+        direction = 2 * end - 1
+        room = {arc: direction * sign * self.flow[arc][end == (sign > 0)] for arc, sign in group.arcs}
+        amounts = [-supply_low if end else supply_high, *room.values()]
+        needed, possible = -sum(min(amount, 0.0) for amount in amounts), sum(max(amount, 0.0) for amount in amounts)
+        arcs = [self._place(arc) for arc, amount in room.items() if amount >= 0]
         names = abridged([repr(self.nodes[node].id) for node in group.nodes], 3)
         part = f"node {names}" if len(group.nodes) == 1 else f"the nodes {names}"
         reason = f"at least {_kg(needed)} must {('leave', 'enter')[end]} {part}, "
         reason += f"but at most {_kg(possible)} can {('enter', 'leave')[end]}"
         through = abridged([f"{table[:-1]} {name!r}" for table, name in arcs], 4)
-        raise Infeasible(
-            reason + f", with {through} at the limit" * bool(arcs), arcs or [("nodes", self.nodes[group.nodes[0]].id)]
-        )
+        if not arcs:
+            raise Infeasible(reason, [("nodes", self.nodes[group.nodes[0]].id)])
+        raise Infeasible(f"{reason}, with {through} at the limit", arcs)
 
     def _run(self, first: Iterable[int], used: Container[int]) -> None:
         queue = deque(dict.fromkeys(first))
@@ -181,8 +193,8 @@ class Ranges:
     def _visit_decisions(self, number: int) -> list[int]:
         rule, touched = self.decisions[number], []
         arcs = (self.arcs.pipes + rule.links).tolist()
-        left = np.array([[mode in self.modes[arc] for mode in range(3)] for arc in arcs], dtype=bool)
-        modes = rule.allowed & left.reshape(-1, 3)
+        possible = np.array([[mode in self.modes[arc] for mode in range(3)] for arc in arcs], dtype=bool)
+        modes = rule.allowed & possible.reshape(-1, 3)
         low, high = np.reshape([self.flow[arc] for arc in arcs], (-1, 2)).T
         fits = modes.any(axis=2) & np.where(rule.direction > 0, high >= 0, (rule.direction == 0) | (low <= 0))
         if not len(kept := np.flatnonzero(fits.all(axis=1))):
@@ -191,16 +203,21 @@ class Ranges:
             names = abridged([f"{table[:-1]} {name!r}" for table, name in places], 4)
             raise Infeasible(f"no decision of the group {rule.id!r} suits what is possible at {names}", places)
         self.decisions[number] = rule.only(kept)
-        for arc, own, ways in zip(arcs, modes[kept].any(axis=0), rule.direction[kept].T, strict=True):
-            before, self.modes[arc] = self.modes[arc], np.flatnonzero(own).tolist()
-            sides = widened(0.0, -1) if (ways > 0).all() else -np.inf, widened(0.0, 1) if (ways < 0).all() else np.inf
+        for arc, modes_kept, directions in zip(arcs, modes[kept].any(axis=0), rule.direction[kept].T, strict=True):
+            before, self.modes[arc] = self.modes[arc], np.flatnonzero(modes_kept).tolist()
+            sides = (
+                widened(0.0, -1) if (directions > 0).all() else -np.inf,
+                widened(0.0, 1) if (directions < 0).all() else np.inf,
+            )
             touched += self._at_arc[arc] if _shrink(self.flow[arc], *sides) or before != self.modes[arc] else []
         return touched
 
     def _visit_group(self, group: NodeGroup) -> list[int]:
         self.require_passage(group)
         terms = [[sign * self.flow[arc][end == (sign > 0)] for end in (0, 1)] for arc, sign in group.arcs]
-        spare = [sum(self.supply[node][1 - end] for node in group.nodes) - sum(t[end] for t in terms) for end in (0, 1)]
+        spare = [
+            sum(self.supply[node][1 - end] for node in group.nodes) - sum(term[end] for term in terms) for end in (0, 1)
+        ]
         touched = []
         for (arc, sign), (low, high) in zip(group.arcs, terms, strict=True):
             low, high = high + spare[1] - 1e-9, low + spare[0] + 1e-9
@@ -210,16 +227,17 @@ class Ranges:
 
     def _visit_arc(self, arc: int) -> list[int]:
         box, (tail, head) = self.box(arc), self.arcs.ends[arc]
-        found = {mode: left for mode in self.modes[arc] if (left := self.arcs.narrow(arc, mode, box, for_good=True))}
-        if not found:
+        by_mode = {
+            mode: narrowed for mode in self.modes[arc] if (narrowed := self.arcs.narrow(arc, mode, box, for_good=True))
+        }
+        if not by_mode:
             raise self._fault(arc, box)
-        has_lost = len(found) < len(self.modes[arc])
-        self.modes[arc], sides = list(found), list(zip(*found.values(), strict=True))
+        has_lost = len(by_mode) < len(self.modes[arc])
+        self.modes[arc], sides = list(by_mode), list(zip(*by_mode.values(), strict=True))
         touched = self._at_arc[arc][:] if _shrink(self.flow[arc], min(sides[4]), max(sides[5])) or has_lost else []
-        for node, other, low, high in (
-            (tail, head, min(sides[0]), max(sides[1])),
-            (head, tail, min(sides[2]), max(sides[3])),
-        ):
+        inlet = tail, head, min(sides[0]), max(sides[1])
+        outlet = head, tail, min(sides[2]), max(sides[3])
+        for node, other, low, high in (inlet, outlet):
             for end, is_tighter in enumerate((low > self.pressure[node][0], high < self.pressure[node][1])):
                 self._origin[node][end] = self._origin[other if is_tighter else node][end]
             touched += self._at_node[node] if _shrink(self.pressure[node], low, high) else []
@@ -241,8 +259,8 @@ class Ranges:
         forwards = self.arcs.narrow(arc, self.modes[arc][0], box._replace(in_high=1e6, out_low=0.0)) is not None
         upper, lower = (tail, head) if forwards else (head, tail)
         limits = [self.nodes[self._origin[upper][1]].id, self.nodes[self._origin[lower][0]].id]
-        least = box.flow_low if forwards else -box.flow_high
-        duty = f"carry {_kg(least)}" if least > 0 else "lead"
+        least_flow = box.flow_low if forwards else -box.flow_high
+        duty = f"carry {_kg(least_flow)}" if least_flow > 0 else "lead"
         reason = (
             f"{subject} cannot {duty} from at most {self.pressure[upper][1]:.2f} bar at node {self.nodes[upper].id!r} "
             f"to at least {self.pressure[lower][0]:.2f} bar at node {self.nodes[lower].id!r}"
@@ -256,18 +274,19 @@ class Ranges:
         return f"{element.noun}s", element.id
 
 
-def _groups(arcs: Arcs) -> list[NodeGroup]:
+def _groups(arcs: ArcLaws) -> list[NodeGroup]:
     """Each node; and, since no single node tells what enters a loop, each supernode and each piece between bridges."""
     count = len(arcs.problem.p_min)
-    pipes, is_integer = nx.empty_graph(count), nx.empty_graph(count, nx.MultiGraph)
+    pipes, network = nx.empty_graph(count), nx.empty_graph(count, nx.MultiGraph)
     pipes.add_edges_from(arcs.ends[: arcs.pipes])
-    is_integer.add_edges_from(arcs.ends)
-    meshes = nx.Graph(is_integer)
-    meshes.remove_edges_from(list(nx.bridges(is_integer)))
+    network.add_edges_from(arcs.ends)
+    meshes = nx.Graph(network)
+    meshes.remove_edges_from(list(nx.bridges(network)))
     groups = [NodeGroup([node], []) for node in range(count)]
     partitions = [dict(enumerate(groups))]
     for graph in (pipes, meshes):
-        groups += (larger := [NodeGroup(sorted(part), []) for part in nx.connected_components(graph) if len(part) > 1])
+        larger = [NodeGroup(sorted(part), []) for part in nx.connected_components(graph) if len(part) > 1]
+        groups += larger
         partitions.append({node: group for group in larger for node in group.nodes})
     for partition in partitions:
         for arc, (tail, head) in enumerate(arcs.ends):
@@ -297,7 +316,7 @@ def _rounded(value: float) -> str:
     return f"{round(value, 4):z,.4g}" if abs(value) < 1000 else f"{value:,.0f}"
 
 
-WHOLE = 10 * TRICKLE  # from this flow on, a fixed loss is as good as whole
+FULL_LOSS_FLOW = 10 * TRICKLE  # from this flow on, a fixed loss is as good as whole
 
 
 def limits_of(ranges: Ranges) -> FeasibleRanges:
@@ -306,19 +325,19 @@ def limits_of(ranges: Ranges) -> FeasibleRanges:
     switches = [*range(arcs.pipes, len(ranges.flow)), *np.flatnonzero(problem.pipe_loss).tolist()]
     possible, boxes = np.zeros((len(switches), 3), dtype=bool), np.zeros((len(switches), 3, 8))
     for number, arc in enumerate(switches):
-        for mode, box in _ways(ranges, arc).items():
+        for mode, box in _boxes_by_mode(ranges, arc).items():
             possible[number, mode], boxes[number, mode] = True, box
     sides, flow = boxes.reshape(-1, 3, 4, 2).transpose(2, 3, 0, 1), np.reshape(ranges.flow, (-1, 2)).T
     return FeasibleRanges(problem, np.transpose(ranges.pressure), flow, possible, sides, tuple(ranges.decisions))
 
 
-def _ways(ranges: Ranges, arc: int) -> dict[int, ArcRanges]:
+def _boxes_by_mode(ranges: Ranges, arc: int) -> dict[int, ArcRanges]:
     arcs, box = ranges.arcs, ranges.box(arc)
     if arc >= arcs.pipes:
-        return {mode: left for mode in ranges.modes[arc] if (left := arcs.narrow(arc, mode, box))}
+        return {mode: narrowed for mode in ranges.modes[arc] if (narrowed := arcs.narrow(arc, mode, box))}
     parts = {
-        FORWARD: box.within(flow_low=WHOLE),
-        BACKWARD: box.within(flow_high=-WHOLE),
-        STILL: box.within(flow_low=-WHOLE, flow_high=WHOLE),
+        FORWARD: box.within(flow_low=FULL_LOSS_FLOW),
+        BACKWARD: box.within(flow_high=-FULL_LOSS_FLOW),
+        STILL: box.within(flow_low=-FULL_LOSS_FLOW, flow_high=FULL_LOSS_FLOW),
     }
-    return {way: left for way, part in parts.items() if (left := arcs.narrow(arc, BYPASS, part))}
+    return {direction: narrowed for direction, part in parts.items() if (narrowed := arcs.narrow(arc, BYPASS, part))}

@@ -1,9 +1,8 @@
-"""A linear program that holds every feasible point within some ranges. The narrower those are, the tighter it is.
+"""An LP that holds every feasible point within some ranges, and what it proves. The narrower they are, the tighter.
 
-What a linear program proves. HiGHS only supplies multipliers; the bound that they give is worked out here.
-
-For any multipliers y, cost·x = (cost − y·A)·x + y·(A·x), and each term on the right has a least value within the
-ranges. So poor multipliers make a bound weak, never wrong. With no cost, a bound above 0 shows that there is no x.
+HiGHS only supplies multipliers; the bound that they give is worked out here. For any multipliers y, cost·x = (cost −
+y·A)·x + y·(A·x), and each term on the right has a least value within the ranges. So poor multipliers make a bound weak,
+never wrong. With no cost, a bound above 0 shows that there is no x.
 """
 
 import math
@@ -22,19 +21,20 @@ STEPS = 6  # into which the range of a pipe's flow is cut
 
 
 class Relaxation:
-    """More rows may be added to its frame.
+    """The LP. More rows may be added to it.
 
     Attributes:
-        frame: The program.
+        linear: Its columns and its linear rows.
         gain: For each station, a column that is at least its flow times the rise of `gauge` × the potential.
         gauge: For each node, the factor that takes the height out of the pipe law.
-        k, slack: For each arc, a resistance, and the least and the most by which its law with that may be off.
+        k: For each arc, a resistance.
+        slack: 2 × arcs: the least and the most by which an arc's law with that resistance may be off.
     """
 
     def __init__(self, limits: FeasibleRanges, contraction: Contraction) -> None:
         self.linear, problem = LinearModel(limits, contraction), limits.problem
         height = problem.height
-        self.gauge = np.array([problem.laws.column.climb(each)[0] for each in (height - height.mean()).tolist()])
+        self.gauge = np.array([problem.laws.column.climb(rise)[0] for rise in (height - height.mean()).tolist()])
         self.pipes = contraction.curved_pipes
         self._energy = self.linear.program.rows(-np.inf, 0.0)
         self.k, self.slack = contraction.k.copy(), np.zeros((2, len(contraction.k)))
@@ -51,9 +51,9 @@ class Relaxation:
         if not len(others := others[problem.pipe_loss[others] == 0]):
             return
         flows, (tails, heads) = linear.flow.at(others).between(linear.ranges), contraction.ends[:, others]
-        ranges = (each.T.tolist() for each in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
-        for pipe, *own in zip(others.tolist(), *ranges, strict=True):
-            factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *own)
+        ranges = (limits.T.tolist() for limits in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
+        for pipe, *box in zip(others.tolist(), *ranges, strict=True):
+            factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *box)
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
         loss, (inlet, outlet) = pressure_loss(self.k[flat], linear.flow.offset[flat]), linear.ends(flat)
@@ -75,41 +75,41 @@ class Relaxation:
         program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
         program.add(program.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
 
-        own, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
-        loss = pressure_loss(k[:, None], own)
-        miss, (inlet, outlet) = 2 * k * half**2 * (own[:, 0] * own[:, -1] < 0), linear.ends(pipes)
-        least, most = loss[:, 0] - miss + self.slack[0, pipes], loss[:, 0] + miss + self.slack[1, pipes]
-        rows = linear.rows(least, most, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+        flow_points, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
+        loss = pressure_loss(k[:, None], flow_points)
+        error, (inlet, outlet) = 2 * k * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0), linear.ends(pipes)
+        row_low, row_high = loss[:, 0] - error + self.slack[0, pipes], loss[:, 0] + error + self.slack[1, pipes]
+        rows = linear.rows(row_low, row_high, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
-        spent = _corners(loss * own) - (0.4 * k * half**3)[:, None]
+        spent = _corners(loss * flow_points) - (0.4 * k * half**3)[:, None]
         program.add(self._energy, weights[curve], self.gauge[contraction.ends[0, pipes], None] * spent)
 
     def _add_ratios(self) -> None:
-        """The frame has each mode's box, but for the ratio."""
+        """The linear model has each mode's box, but for the ratio."""
         linear, limits = self.linear, self.linear.limits
         stations, links = limits.problem.stations, len(limits.problem.allowed)
         for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
             (inlet, outlet, _, ratio), switches = limits.in_potentials[..., mode], np.arange(len(limits.possible))
             possible = limits.possible[:, mode] & (switches >= first)
-            at = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
-            linear.require(at, mode, -ratio[0, at], 1.0, np.zeros(len(at)))
-            at = switches[possible & (ratio[1] * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO**2)]
-            linear.require(at, mode, ratio[1, at], -1.0, np.zeros(len(at)))
+            limited = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
+            linear.require(limited, mode, -ratio[0, limited], 1.0, np.zeros(len(limited)))
+            limited = switches[possible & (ratio[1] * inlet[0] < outlet[1]) & (ratio[1] < ANY_RATIO**2)]
+            linear.require(limited, mode, ratio[1, limited], -1.0, np.zeros(len(limited)))
 
     def _add_stations(self) -> None:
         linear, program, count = self.linear, self.linear.program, self.linear.limits.problem.stations
-        on, running, ratio = (
+        is_active, running, ratio = (
             linear.mode[:count, ACTIVE],
             linear.running,
             linear.limits.in_potentials[RATIO, :, :count, ACTIVE],
         )
         sides = linear.limits.running
-        program.rows(0, np.inf, (running, 1), (on, -sides[:, 0]))
-        program.rows(-np.inf, 0, (running, 1), (on, -sides[:, 1]))
+        program.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
+        program.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
         program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
-        at = ratio[1] < ANY_RATIO**2
-        program.rows(-np.inf, 0, (running[OUTLET, at], 1), (running[INLET, at], -ratio[1, at]))
+        limited = ratio[1] < ANY_RATIO**2
+        program.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
 
         # McCormick's two planes above flow × rise
         (inlet, outlet), flows = self.gauge[linear.limits.problem.ends[:, :count]], sides[FLOW]
@@ -118,7 +118,7 @@ class Relaxation:
         for flow, rise in ((flows[0], rises[1]), (flows[1], rises[0])):
             terms = (running[OUTLET], -flow * outlet), (running[INLET], flow * inlet), (running[FLOW], -rise)
             spare = flows[1] * (-rises[0]).clip(0)  # since the column is not negative
-            program.rows(-np.inf, 0, (self.gain, 1), *terms, (on, flow * rise - spare))
+            program.rows(-np.inf, 0, (self.gain, 1), *terms, (is_active, flow * rise - spare))
 
     def _rises(self, switches: Array) -> Array:
         """Return the range of the rise of gauge × potential: low and high × switches × modes."""
@@ -144,13 +144,14 @@ class Relaxation:
         fixed = np.where(varying, 0.0, linear.flow.offset[:arcs])
         inflow = problem.pipe_incidence @ fixed[: contraction.pipes] + problem.incidence @ fixed[contraction.pipes :]
         supplies, supply = linear.flow.at(slice(arcs, None)), problem.supply_min.copy()
-        supply[flexible] = most = supplies.between(linear.ranges)[1]
-        # s·φ ≤ most·φ + least·(s − most)
-        least = self.gauge[flexible] * problem.network.gas.potential(limits.pressure[0, flexible])
+        supply_high = supplies.between(linear.ranges)[1]
+        supply[flexible] = supply_high
+        # supply·potential ≤ supply_high·potential + potential_low·(supply − supply_high)
+        potential_low = self.gauge[flexible] * problem.network.gas.potential(limits.pressure[0, flexible])
         weight = self.gauge * (supply + inflow)
         program.add(self._energy, linear.potential.variable, -weight * linear.potential.scale)
-        program.add(self._energy, supplies.variable, -least * supplies.scale)
-        constant = weight @ linear.potential.offset + least @ (supplies.offset - most)
+        program.add(self._energy, supplies.variable, -potential_low * supplies.scale)
+        constant = weight @ linear.potential.offset + potential_low @ (supplies.offset - supply_high)
         program.add(self._energy, program.columns(1, 1), -constant)
 
         switches = np.flatnonzero(varying[limits.switches])
@@ -168,38 +169,40 @@ def _corners(values: Array) -> Array:
     return corners
 
 
-GIVE = 2e-7  # each row is widened by this share of the most that its terms add up to: far more than any rounding error
+MARGIN = (
+    2e-7  # each row is widened by this share of the most that its terms add up to: far more than any rounding error
+)
 ROUNDING = 1e-12  # of the sizes of all terms in a bound, taken off it
 
 
-class Least(NamedTuple):
+class LpBound(NamedTuple):
     """A proven bound: ∞ if there is no point, and −∞ if nothing was shown. `x` is HiGHS's own answer."""
 
     bound: float
     x: Array | None = None
 
 
-class Certified:
-    """A program with its integers relaxed, for one objective after another. All its columns have finite ranges."""
+class CertifiedLp:
+    """A MILP with its integers relaxed, for one objective after another. All its columns have finite ranges."""
 
     def __init__(self, program: Milp) -> None:
         columns, rows, self._matrix = program.arrays()
         self.ranges, self._size = columns[:2], np.abs(columns[:2]).max(axis=0)
         self._reach = abs(self._matrix) @ self._size + 1.0
-        give = GIVE * np.outer([-1, 1], self._reach)
-        self._rows, columns[2:] = rows + give, 0.0
-        # HiGHS gets more give, so that its multipliers have some to spare.
-        self._highs = Highs(columns.copy(), rows + 2 * give, self._matrix, presolve="off")
+        margin = MARGIN * np.outer([-1, 1], self._reach)
+        self._rows, columns[2:] = rows + margin, 0.0
+        # HiGHS gets a wider margin, so that its multipliers have some to spare.
+        self._highs = Highs(columns.copy(), rows + 2 * margin, self._matrix, presolve="off")
 
-    def least(self, cost: Array, deadline: float) -> Least:
+    def least(self, cost: Array, deadline: float) -> LpBound:
         """Return how low cost·x can be."""
         x, multipliers = self._highs.solve_linear(cost, deadline)
         if multipliers is None:
-            return Least(-math.inf)
+            return LpBound(-math.inf)
         if x is None:
-            is_empty = any(self.bound(0 * cost, way * multipliers) > 0 for way in (1, -1))
-            return Least(math.inf if is_empty else -math.inf)
-        return Least(self.bound(cost, multipliers), x)
+            is_empty = any(self.bound(0 * cost, sign * multipliers) > 0 for sign in (1, -1))
+            return LpBound(math.inf if is_empty else -math.inf)
+        return LpBound(self.bound(cost, multipliers), x)
 
     def bound(self, cost: Array, multipliers: Array) -> float:
         """Return the bound on cost·x that these multipliers of the rows prove."""

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 class Refining:
     """The rounds of cutting cells and moving costs."""
 
-    most_boxes: float = 8e6  # in all branches; at some 50 bytes each, this caps the memory
+    max_boxes: float = 8e6  # in all branches; at some 50 bytes each, this caps the memory
     few_boxes: float = 1.5e5  # a round may always price this many, which takes next to no time
     growth: float = 6.0  # or so many times what is left, so that dropping boxes keeps up with cutting them
-    most_sweeps: int = 16  # in a round; finer cells then gain more than further sweeps
+    max_sweeps: int = 16  # in a round; finer cells then gain more than further sweeps
     worth_a_sweep: float = 0.003  # of the gap: the least that a sweep has to gain for another
-    slack: float = 0.3  # of the gap over the root of the number of stations: the scale on which cells count as dear
+    slack: float = (
+        0.3  # of the gap over the root of the number of stations: the scale on which cells count as expensive
+    )
     stalled: float = 0.55  # of the gap two rounds before: a narrow gap that shrinks less needs a branch
     stuck: float = 0.98  # likewise for a wide one, where finer cells may yet begin to tell
     narrow: float = 0.2  # of the cost
@@ -41,7 +43,7 @@ class Targets:
     longest: float = 0.8  # after quick successes
     patience: float = 0.45  # of the time that is left, for one target, so that a lower one still fits in
     quick: float = 0.02  # of that time
-    most_failures: int = 12  # each cuts the step to a third, so that nothing is left to gain by then
+    max_failures: int = 12  # each cuts the step to a third, so that nothing is left to gain by then
 
 
 REFINING, CUTS, TARGETS = Refining(), Cuts(), Targets()

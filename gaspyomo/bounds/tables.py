@@ -1,13 +1,9 @@
-"""Cells of each variable, and for each term a table of the boxes of cells in which a better point may still lie.
+"""The DP on cells: for each term a table of the boxes in which a better point may still lie.
 
-Raise the bound by moving cost between terms, and drop the boxes that cannot hold a better point.
-
-A cost that is moved at a port leaves the cost of every point as it is. So the sum of each table's least cost is a
-bound, whatever has been moved. On a tree, one tour is the DP itself.
-
-The cheapest cells as a point for Ipopt to start from.
-
-Where to cut next: the wide cells in which the cheapest points may lie.
+`MessagePassing` raises the bound by moving cost between terms, and drops the boxes that cannot hold a better point. A
+cost that is moved at a port leaves the cost of every point as it is. So the sum of each table's least cost is a bound,
+whatever has been moved. On a tree, one tour is the DP itself. `CellCutter` then halves the wide cells in which the
+cheapest points may lie.
 """
 
 import copy
@@ -18,8 +14,8 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from gaspyomo.bounds.graph import Graph, LinkTerm
-from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.graph import LinkTerm, TermGraph
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.bounds.settings import CUTS
 from gaspyomo.bounds.terms import DualPrices, Term
 from gaspyomo.kernels.arrays import Array
@@ -47,18 +43,22 @@ class TermTable(NamedTuple):
     cost: Array
     states: dict[int, Array]  # by port
 
-    def rows(self, at: Array) -> "TermTable":
-        cells, states = ({key: column[at] for key, column in each.items()} for each in (self.cells, self.states))
-        return TermTable(self.term, cells, self.cost[at], states)
+    def rows(self, kept: Array) -> "TermTable":
+        cells, states = (
+            {key: column[kept] for key, column in columns.items()} for columns in (self.cells, self.states)
+        )
+        return TermTable(self.term, cells, self.cost[kept], states)
 
 
 class CellTables:
-    """`shifts` has, for each port and state, a cost that is moved from its second term to its first.
+    """The cells of each variable, and the table of each term. Arrays are replaced and never changed, so a copy is
+    cheap.
 
-    Arrays are replaced and never changed, so a copy is cheap.
+    Attributes:
+        shifts: For each port and state, a cost that is moved from its second term to its first.
     """
 
-    def __init__(self, graph: Graph, prices: DualPrices) -> None:
+    def __init__(self, graph: TermGraph, prices: DualPrices) -> None:
         self.graph, self.prices, first = graph, prices, np.zeros(1, np.intp)
         self.cells = [Interval(np.array([low]), np.array([high])) for low, high in graph.variables.limits]
         self.shifts = [np.zeros(1) for _ in graph.ports]
@@ -107,25 +107,26 @@ class CellTables:
         if repriced:
             self._reprice(prices)
         for variable, (cells, count, cut) in enumerate(zip(self.cells, pieces, cuts, strict=True)):
-            low, high, at = cells.low.repeat(count), cells.high.repeat(count), firsts[variable][count == 2]
-            high[at] = low[at + 1] = cut[count == 2]
+            low, high, halved = cells.low.repeat(count), cells.high.repeat(count), firsts[variable][count == 2]
+            high[halved] = low[halved + 1] = cut[count == 2]
             self.cells[variable] = Interval(low, high)
         for number, table in enumerate(self.tables):
             self.tables[number] = self._refined(table, pieces, firsts, repriced)
         for number in range(len(self.shifts)):
             self._renumber(number)
 
-    def halves(self, variable: int, at: float) -> list["CellTables"]:
-        """Return the tables for a variable's values below and above a cut."""
-        is_integer = [Pieces(np.ones(len(cells.low), int), cells.low) for cells in self.cells]
+    def halves(self, variable: int, value: float) -> list["CellTables"]:
+        """Return the tables for a variable below and above a value."""
+        unchanged = [Pieces(np.ones(len(cells.low), int), cells.low) for cells in self.cells]
 
         def refined(tables: CellTables, counts: Array) -> CellTables:
-            own = Pieces(counts.astype(int), np.full(len(counts), at))
-            (other := tables.copy()).refine([*is_integer[:variable], own, *is_integer[variable + 1 :]], self.prices)
+            pieces = Pieces(counts.astype(int), np.full(len(counts), value))
+            other = tables.copy()
+            other.refine([*unchanged[:variable], pieces, *unchanged[variable + 1 :]], self.prices)
             return other
 
-        cut = refined(self, 1 + ((self.cells[variable].low < at) & (at < self.cells[variable].high)))
-        return [refined(cut, side) for side in (cut.cells[variable].high <= at, cut.cells[variable].high > at)]
+        cut = refined(self, 1 + ((self.cells[variable].low < value) & (value < self.cells[variable].high)))
+        return [refined(cut, side) for side in (cut.cells[variable].high <= value, cut.cells[variable].high > value)]
 
     def look_closer(self) -> None:
         """Let each station fit its charts to the boxes that it has left."""
@@ -141,9 +142,13 @@ class CellTables:
             old = column[parent]
             count, new = pieces[variable][old], firsts[variable][old]
             if (count != 1).any():
-                at = np.arange(len(count)).repeat(count)
-                parent, new, cells = parent[at], new[at], {key: cell[at] for key, cell in cells.items()}
-                new[1:] += at[1:] == at[:-1]
+                children = np.arange(len(count)).repeat(count)
+                parent, new, cells = (
+                    parent[children],
+                    new[children],
+                    {key: cell[children] for key, cell in cells.items()},
+                )
+                new[1:] += children[1:] == children[:-1]
             cells[variable] = new
         cost = table.cost[parent]
         is_new = np.bincount(parent, minlength=len(table.cost))[parent] > 1
@@ -170,8 +175,8 @@ class CellTables:
         keys = [table.cells[port.pressure].astype(np.intp) * width + table.cells[port.flow] for table in tables]
         used = np.zeros(len(self.cells[port.pressure].low) * width, dtype=bool)
         used[keys[0]] = used[keys[1]] = True
-        numbers, found = np.empty(len(used), np.intp), np.flatnonzero(used)
-        numbers[found], shifts = np.arange(len(found)), np.zeros(len(found))
+        numbers, present = np.empty(len(used), np.intp), np.flatnonzero(used)
+        numbers[present], shifts = np.arange(len(present)), np.zeros(len(present))
         for table, key in zip(tables, keys, strict=True):
             shifts[states := numbers[key]] = self.shifts[number][table.states[number]]
             table.states[number] = states
@@ -184,7 +189,7 @@ class CellTables:
             if port.arc is not None:
                 (end, arc), table = port.arc, self.tables[port.terms[0]]
                 boxes = self.boxes(table.term, table.cells)
-                square, flow = ((each.low + each.high) / 2 for each in (boxes[end], boxes[2]))
+                square, flow = ((box.low + box.high) / 2 for box in (boxes[end], boxes[2]))
                 price = (2 * end - 1) * gas[self.graph.ranges.arcs.ends[arc][end]] * (port.flow != FIXED)
                 shifts, states = self.shifts[number].copy(), table.states[number]
                 shifts[states] = self.shifts[number][states] - ends[end, arc] * square - price * flow
@@ -195,6 +200,8 @@ Cells = dict[int, Array]  # by variable
 
 
 class Tour(NamedTuple):
+    """What one tour of the terms finds."""
+
     bound: float
     slack: list[Array]  # by variable and cell: how far above the bound its points are; infinite if it has none
     chosen: dict[int, Cells]  # by term: one cheap box, which fits those of its neighbours where that is possible
@@ -206,10 +213,10 @@ class MessageStep(NamedTuple):
     is_last: bool  # visit of this term, on the way back to the root
 
 
-class Passing:
-    """No more than `reach` is moved for one state, so that a state without a box gets a finite shift."""
+class MessagePassing:
+    """Moves cost between terms. At most `reach` is moved for one state, so one with no box gets a finite shift."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: TermGraph) -> None:
         self._ports, self._graph = graph.ports, nx.empty_graph(len(graph.terms))
         self._graph.add_edges_from((*port.terms, {"port": number}) for number, port in enumerate(graph.ports))
         self._roots = [min(part) for part in nx.connected_components(self._graph)]
@@ -239,7 +246,9 @@ class Passing:
                 shifts[port] = shifts[port] + self._handed(tables, term, port, cost - least[term], reach)
         bound, slack = float(least.sum()), [np.zeros(len(cells.low)) for cells in tables.cells]
         chosen, alive = self._choose(tables, shifts, steps), [np.ones(len(shift), dtype=bool) for shift in shifts]
-        for term, port, is_last in steps if bound < cutoff else ():
+        if bound >= cutoff:
+            return Tour(bound, slack, chosen)
+        for term, port, is_last in steps:
             table, cost = tables.tables[term], self._costs(tables, shifts, term)
             others = least.sum() - least[term]
             kept = cost < cutoff - others
@@ -248,12 +257,16 @@ class Passing:
             if not kept.any():
                 return Tour(math.inf, slack, chosen)
             if not kept.all():
-                tables.tables[term], cost = (table := table.rows(at := np.flatnonzero(kept))), cost[at]
-            for number, states in table.states.items() if is_last else ():
-                alive[number] = np.bincount(states, minlength=len(alive[number])) > 0
-            for variable, cells in table.cells.items() if is_last else ():
-                kernels().lower_to(lowest := np.full(len(slack[variable]), np.inf), cells.astype(np.intp), cost)
-                np.maximum(slack[variable], lowest + others - bound, out=slack[variable])
+                survivors = np.flatnonzero(kept)
+                table = tables.tables[term] = table.rows(survivors)
+                cost = cost[survivors]
+            if is_last:
+                for number, states in table.states.items():
+                    alive[number] = np.bincount(states, minlength=len(alive[number])) > 0
+                for variable, cells in table.cells.items():
+                    lowest = np.full(len(slack[variable]), np.inf)
+                    kernels().lower_to(lowest, cells.astype(np.intp), cost)
+                    np.maximum(slack[variable], lowest + others - bound, out=slack[variable])
             least[term] = cost.min()
             if port is not None:
                 shifts[port] = shifts[port] + self._handed(tables, term, port, cost - least[term], reach)
@@ -266,8 +279,8 @@ class Passing:
         bound = 0.0
         for term in order:
             cost = self._costs(tables, tables.shifts, term)
-            bound += (least := float(cost.min()))
-            cost -= least
+            bound += (least_cost := float(cost.min()))
+            cost -= least_cost
             for port in ahead[term]:
                 share = 1 / max(len(ahead[term]), len(behind[term]))
                 tables.shifts[port] = tables.shifts[port] + share * self._handed(tables, term, port, cost, reach)
@@ -314,18 +327,18 @@ class Passing:
 def point_of(tables: CellTables, chosen: Mapping[int, dict[int, Array]]) -> Point:
     """Return the middles of the cells that each term chose, with the best modes and units there."""
     graph, problem, pipes = tables.graph, tables.graph.ranges.arcs.problem, tables.graph.ranges.arcs.pipes
-    cells = {variable: int(cell[0]) for own in chosen.values() for variable, cell in own.items()}
+    cells = {variable: int(cell[0]) for by_variable in chosen.values() for variable, cell in by_variable.items()}
     middles = [(cell.low + cell.high)[cells.get(variable, 0)] / 2 for variable, cell in enumerate(tables.cells)]
     square, flow = (
         np.array([scale * middles[variable] + offset for variable, scale, offset in quantities])
         for quantities in (graph.variables.potential, graph.variables.flow)
     )
-    ways = []
+    options = []
     for number in (graph.of_arc[arc] for arc in range(pipes, len(flow))):
         term = tables.tables[number].term
         assert isinstance(term, LinkTerm)
-        ways.append(term.best_way(tables.boxes(term, chosen[number]), tables.prices))
-    mode, units = np.array(ways, dtype=int).reshape(-1, 2).T
+        options.append(term.best_option(tables.boxes(term, chosen[number]), tables.prices))
+    mode, units = np.array(options, dtype=int).reshape(-1, 2).T
     pipe_flow, flow = flow[:pipes], np.where(mode == CLOSED, 0.0, flow[pipes:])
     supply = np.clip(
         -(problem.incidence @ flow + problem.pipe_incidence @ pipe_flow), problem.supply_min, problem.supply_max
@@ -335,20 +348,20 @@ def point_of(tables: CellTables, chosen: Mapping[int, dict[int, Array]]) -> Poin
 
 
 NARROWEST = 1e-6  # relative
-MOST_CELLS = {True: 4096, False: 2048}  # of a pressure, and of a flow
+MAX_CELLS = {True: 4096, False: 2048}  # of a pressure, and of a flow
 
 
-class Cutting:
+class CellCutter:
     """Cells are halved on a scale that is linear near 0, and logarithmic beyond the usual pressure or flow."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: TermGraph) -> None:
         variables, problem = graph.variables, graph.ranges.arcs.problem
         flow = 0.8 * float(np.abs(np.clip(0.0, problem.supply_min, problem.supply_max)).max()) or 4.0
         squared = 0.1 * float(np.median(problem.p_max)) ** 2
         zeros: list[list[float]] = [[] for _ in variables.limits]
         for variable, scale, offset in variables.flow:
             zeros[variable].append(-offset / scale)
-        self._is_pressure, self._zeros = variables.is_pressure, [float(np.median(each or [0.0])) for each in zeros]
+        self._is_pressure, self._zeros = variables.is_pressure, [float(np.median(values or [0.0])) for values in zeros]
         self._sizes = [squared if is_pressure else flow for is_pressure in variables.is_pressure]
 
     def finer(self, tables: CellTables, slack: list[Array], scale: float, budget: float) -> list[Pieces] | None:
@@ -359,33 +372,32 @@ class Cutting:
         urgency, cuts = [], []
         for variable, cells in enumerate(tables.cells):
             width, middle = self._measured(variable, cells)
-            own = np.where((width > NARROWEST) & (variable != FIXED), width / (1 + slack[variable] / scale), 0.0)
-            room = MOST_CELLS[self._is_pressure[variable]] - int(np.isfinite(slack[variable]).sum())
-            own[np.argsort(-own)[room:]] = 0.0
-            urgency.append(own)
+            need = np.where((width > NARROWEST) & (variable != FIXED), width / (1 + slack[variable] / scale), 0.0)
+            room = MAX_CELLS[self._is_pressure[variable]] - int(np.isfinite(slack[variable]).sum())
+            need[np.argsort(-need)[room:]] = 0.0
+            urgency.append(need)
             cuts.append(middle)
         ranked = np.sort((every := np.concatenate(urgency))[every > 0])[::-1]
         for share in CUTS.shares if len(ranked) else ():
-            least = max(ranked[int(share * (len(ranked) - 1))], CUTS.least_urgent * ranked[len(ranked) // 10])
-            counts = [np.isfinite(each) * (1 + (own >= least)) for own, each in zip(urgency, slack, strict=True)]
+            threshold = max(ranked[int(share * (len(ranked) - 1))], CUTS.least_urgent * ranked[len(ranked) // 10])
+            counts = [
+                np.isfinite(cell_slack) * (1 + (need >= threshold))
+                for need, cell_slack in zip(urgency, slack, strict=True)
+            ]
             if tables.size_after(counts) <= budget:
                 return [Pieces(*pair) for pair in zip(counts, cuts, strict=True)]
         return None
 
     def split(self, tables: CellTables, slack: list[Array], gap: float) -> tuple[int, float] | None:
         """Return the variable whose best cells lie furthest apart, and a value between them."""
-        found = []
+        candidates = []
         for variable, cells in enumerate(tables.cells):
-            if len(tied := np.flatnonzero(slack[variable] <= slack[variable].min() + CUTS.tied * gap)) > 2:
+            tied = np.flatnonzero(slack[variable] <= slack[variable].min() + CUTS.tied * gap)
+            if len(tied) > 2:
                 width, middle = self._measured(variable, Interval(cells.high[tied[0]], cells.low[tied[-1]]))
-                found.append(
-                    (
-                        float(width) * (CUTS.split_pressure if self._is_pressure[variable] else 1),
-                        variable,
-                        float(middle),
-                    )
-                )
-        return max(found)[1:] if found and max(found)[0] > NARROWEST else None
+                weight = CUTS.split_pressure if self._is_pressure[variable] else 1
+                candidates.append((float(width) * weight, variable, float(middle)))
+        return max(candidates)[1:] if candidates and max(candidates)[0] > NARROWEST else None
 
     def _measured(self, variable: int, cells: Interval) -> tuple[Array, Array]:
         """Return the widths and the middles."""
@@ -394,7 +406,6 @@ class Cutting:
         middle = np.clip(zero + size * np.sinh((low + high) / 2), cells.low, cells.high)
         if self._is_pressure[variable]:
             return CUTS.pressure_weight * (high - low), middle
-        plain = (
-            CUTS.flow_weight * (cells.high - cells.low) / size
-        )  # a price makes a wide cell dear, however large the flow
+        # A price makes a wide cell expensive, however large the flow.
+        plain = CUTS.flow_weight * (cells.high - cells.low) / size
         return plain**0.75 * (high - low) ** 0.25, middle

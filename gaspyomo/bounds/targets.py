@@ -1,9 +1,7 @@
-"""A bound from linear relaxations: prove that no point costs less than a target, and then aim higher.
+"""The lower bound by targets: prove by LPs that no point costs less than a target, and then aim higher.
 
 A low target stops most stations, which narrows all ranges. So this gets somewhere in meshes and among many valves,
-where cells of the whole ranges say nothing.
-
-The cost in a linear relaxation: planes that lie below what each running station costs within its box.
+where cells of the whole ranges say nothing. In the LP, each running station's cost lies above a few planes.
 """
 
 import time
@@ -11,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gaspyomo.bounds.arc_ranges import GIVE
+from gaspyomo.bounds.arc_ranges import MARGIN
 from gaspyomo.bounds.infeasibility import Refutation
-from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.bounds.propagation import Infeasible, Ranges
 from gaspyomo.bounds.relaxation import Relaxation
 from gaspyomo.bounds.settings import TARGETS
@@ -30,7 +28,7 @@ FITTED = 0.1, 0.4, 1.0  # a plane is fitted to each of these shares of the cells
 RATES = 0.1, 0.5  # and one that rises only with the station's gain, at each of these quantiles of cost over gain
 
 
-class Costs:
+class CostCutoff:
     """Leaves out of a relaxation every point that costs `cutoff` or more."""
 
     def __init__(self, problem: Problem, tariff: Tariff, cutoff: float) -> None:
@@ -46,15 +44,17 @@ class Costs:
         linear, program, limits = relaxation.linear, relaxation.linear.program, relaxation.linear.limits
         stations, tolls = np.flatnonzero(limits.possible[: limits.problem.stations, ACTIVE]), self._tariff.mode[..., 0]
         planes = [self._planes(relaxation, station) for station in stations.tolist()]
-        least = np.array([min(plane[0, 0], 0.0) if len(plane) else 0.0 for plane in planes])
-        lowest = least.sum() + tolls.min(axis=1).sum()
+        floors = np.array([min(plane[0, 0], 0.0) if len(plane) else 0.0 for plane in planes])
+        lowest = floors.sum() + tolls.min(axis=1).sum()
         if lowest >= self.cutoff:
             raise Infeasible("no point costs less than the cutoff")
-        costs = program.columns(least, least + self.cutoff - lowest)
-        for station, cost, own in zip(stations.tolist(), costs.tolist(), planes, strict=True):
+        costs = program.columns(floors, floors + self.cutoff - lowest)
+        for station, cost, station_planes in zip(stations.tolist(), costs.tolist(), planes, strict=True):
             columns = [linear.mode[station, ACTIVE], *linear.running[:, station], relaxation.gain[station]]
-            program.add(program.rows(np.zeros(len(own)), np.inf, (cost, 1))[:, None], columns, -own)
-            if not len(own) or own[0, 0] + lowest > self.cutoff:
+            program.add(
+                program.rows(np.zeros(len(station_planes)), np.inf, (cost, 1))[:, None], columns, -station_planes
+            )
+            if not len(station_planes) or station_planes[0, 0] + lowest > self.cutoff:
                 program.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
         prices = np.zeros(program.width)
@@ -79,15 +79,18 @@ class Costs:
             return self._known[station][1]
         edges = [np.linspace(low, high, count + 1) for (low, high), count in zip(box, CELLS, strict=True)]
         places = np.indices(CELLS).reshape(3, -1)
-        x, y, flow = (Interval(own[at], own[at + 1]) for own, at in zip(edges, places, strict=True))
+        x, y, flow = (Interval(edge[place], edge[place + 1]) for edge, place in zip(edges, places, strict=True))
         cost = np.full(places.shape[1], np.inf)
-        for at, _, each in self._running[station].least(x, y, flow, (0.0, 0.0, 0.0), GIVE):
-            np.minimum.at(cost, at, each)
+        for cells, _, least in self._running[station].least(x, y, flow, (0.0, 0.0, 0.0), MARGIN):
+            np.minimum.at(cost, cells, least)
         planes = np.zeros((0, 5))
-        if len(at := np.flatnonzero(np.isfinite(cost))):
+        if len(possible := np.flatnonzero(np.isfinite(cost))):
             inlet, outlet = relaxation.gauge[limits.problem.ends[:, station]].tolist()
-            gain = flow[at] * (y[at] * outlet + x[at] * -inlet)
-            planes = _below(cost[at], [x[at], y[at], flow[at], Interval(gain.low.clip(0), gain.high.clip(0))])
+            gain = flow[possible] * (y[possible] * outlet + x[possible] * -inlet)
+            planes = _below(
+                cost[possible],
+                [x[possible], y[possible], flow[possible], Interval(gain.low.clip(0), gain.high.clip(0))],
+            )
         self._known[station] = box, planes
         return planes
 
@@ -99,7 +102,9 @@ def _below(cost: Array, sides: list[Interval]) -> Array:
         fit = np.linalg.lstsq(middles[cheap] - middles[cheap].mean(axis=0), cost[cheap] - cost[cheap].mean(), 1e-6)[0]
         slopes.append(np.append(fit, 0.0))
     slopes += [np.array([0, 0, 0, rate]) for rate in np.quantile(cost / (sides[3].high + 1), RATES).clip(0)]
-    rests = (cost + sum(least_product(-slope, side) for slope, side in zip(own, sides, strict=True)) for own in slopes)
+    rests = (
+        cost + sum(least_product(-slope, side) for slope, side in zip(plane, sides, strict=True)) for plane in slopes
+    )
     return np.column_stack([[rest.min() for rest in rests], slopes])
 
 
@@ -118,17 +123,18 @@ def raise_targets(
     incumbent: Incumbent,
     ranges: Ranges,
     objective: tuple[Tariff, float],
-    known: float,
+    bound: float,
     tolerance: float,
     announce: Callable[[float], None],
 ) -> None:
-    """Announce bounds above the `known` one, until the gap is the tolerance or the time is up. It needs a point."""
+    """Announce bounds above the `bound` one, until the gap is the tolerance or the time is up. It needs a point."""
     (tariff, constant), share, failures = objective, TARGETS.first, 0
-    costs = Costs(incumbent.problem, tariff, 0.0)
-    while (left := incumbent.deadline - (now := time.perf_counter())) > 0 and failures < TARGETS.most_failures:
-        if (gap := incumbent.cutoff - known) <= 0.9 * tolerance * abs(incumbent.cutoff):
+    costs = CostCutoff(incumbent.problem, tariff, 0.0)
+    while (now := time.perf_counter()) < incumbent.deadline and failures < TARGETS.max_failures:
+        left = incumbent.deadline - now
+        if (gap := incumbent.cutoff - bound) <= 0.9 * tolerance * abs(incumbent.cutoff):
             return
-        target, before = known + share * gap, incumbent.best
+        target, before = bound + share * gap, incumbent.best
         costs.cutoff, refutation = target - constant, Refutation(ranges, costs)
         for near in refutation.run(now + max(TARGETS.patience * left, 1.0)):
             incumbent.try_modes(near)
@@ -136,10 +142,11 @@ def raise_targets(
                 break
         logger.debug("target %.6g: proven %s after %d parts", target, refutation.is_proven, refutation.parts)
         if refutation.is_proven:
-            announce((known := target) - ROUNDING * max(abs(target), tariff.worth))
-            is_quick = time.perf_counter() - now < TARGETS.quick * left
-            share = (
-                min(2 * max(share, TARGETS.step), TARGETS.longest) if is_quick else share if failures else TARGETS.step
-            )
+            bound = target
+            announce(bound - ROUNDING * max(abs(bound), tariff.worth))
+            if time.perf_counter() - now < TARGETS.quick * left:
+                share = min(2 * max(share, TARGETS.step), TARGETS.longest)
+            elif not failures:
+                share = TARGETS.step
         elif incumbent.best is before:
             share, failures = share / 3, failures + 1

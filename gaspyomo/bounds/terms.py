@@ -1,10 +1,8 @@
 """What the terms of the cost have in common. Each gives, for boxes of its variables, a cost that no point there beats.
 
-A potential or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves
-every point's cost as it is. But at the prices of a local optimum each term is flat there, so that little is lost by
-taking its least value in a box.
-
-The variables that are cut into cells. Quantities that differ by a constant share one, and so one cell of it.
+A potential or a flow enters two terms, and a price on it is added to one and taken from the other. That leaves every
+point's cost as it is. But at the prices of a local optimum each term is flat there, so that little is lost by taking
+its least value in a box.
 """
 
 from collections.abc import Sequence
@@ -12,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gaspyomo.bounds.map_cells import Interval
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.bounds.propagation import Ranges
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.contraction import FIXED, Contraction, CycleFlow
@@ -29,19 +27,21 @@ class Affine(NamedTuple):
     offset: float = 0.0
 
     def of(self, cells: Interval) -> Interval:
+        """Return the quantity's range for each cell of its variable."""
         ends = self.scale * cells.low + self.offset, self.scale * cells.high + self.offset
         return Interval(*(ends if self.scale >= 0 else ends[::-1]))
 
     def inverse(self, low: float, high: float) -> list[float]:
+        """Return the variable's range for a range of the quantity."""
         return sorted((end - self.offset) / self.scale for end in (low, high))
 
 
 class DualPrices(NamedTuple):
-    """Any values are valid."""
+    """The prices on what terms share. Any values are valid."""
 
     gas: Array  # nodes: kW for each kg/s
     ends: Array  # inlet and outlet × arcs: kW for each bar² there
-    give: float  # relative: how far limits are widened
+    margin: float  # relative: how far limits are widened
 
     def of_arc(self, arc: int, tail: int, head: int) -> tuple[float, float, float]:
         """Return the prices of an arc's potentials and of its flow."""
@@ -49,6 +49,8 @@ class DualPrices(NamedTuple):
 
 
 class Term(Protocol):
+    """One part of the cost, which depends on a few quantities."""
+
     @property
     def quantities(self) -> Sequence[Affine]: ...
 
@@ -58,13 +60,14 @@ class Term(Protocol):
 
 
 def least_product(price: Array | float, values: Interval) -> Array:
+    """Return the least of price × value within each range."""
     return np.minimum(price * values.low, price * values.high)
 
 
 def pressures_in(gas: Gas, x: Interval) -> Interval:
     """Return the pressures that have these potentials."""
-    found = Interval(gas.pressure_of(x.low), gas.pressure_of(x.high))
-    return found.widened(1e-8) if gas.real else found
+    pressures = Interval(gas.pressure_of(x.low), gas.pressure_of(x.high))
+    return pressures.widened(1e-8) if gas.real else pressures
 
 
 def potential_ratios(gas: Gas, ratio: Interval, x: Interval, y: Interval) -> Interval:
@@ -90,25 +93,31 @@ def least_in_cone(a: Array | float, b: Array | float, x: Interval, y: Interval, 
     right = np.clip(np.where(ratio.low > 0, y.high / np.maximum(ratio.low, TINY), np.inf), left, x.high)
     edge = np.where(np.asarray(b) >= 0, ratio.low, ratio.high)
     kink = np.clip(np.where(np.asarray(b) >= 0, y.low, y.high) / np.maximum(edge, TINY), left, right)
-    first, second, third = (a * at + b * np.clip(edge * at, y.low, y.high) for at in (left, kink, right))
+    first, second, third = (a * corner + b * np.clip(edge * corner, y.low, y.high) for corner in (left, kink, right))
     return np.minimum(np.minimum(first, second), third)
 
 
-class Variables:
-    """`potential` has each node's potential, and `flow` each arc's flow, as a function of one variable."""
+class CellVariables:
+    """The variables that are cut into cells. Quantities that differ by a constant share one.
 
-    def __init__(self, ranges: Ranges, give: float) -> None:
+    Attributes:
+        potential: Each node's, as a function of one variable.
+        flow: Each arc's, likewise.
+        limits: [low, high] of each variable.
+    """
+
+    def __init__(self, ranges: Ranges, margin: float) -> None:
         problem = ranges.arcs.problem
         contraction = Contraction(problem)
         self.limits, self.is_pressure, self._known = [[0.0, 0.0]], [False], dict[frozenset[tuple[int, int]], int]()
         self.cyclic, self.tied = contraction.cyclic[: len(ranges.flow)], contraction.tied
         self.flow = [self.of_flow(flow, *limits) for flow, limits in zip(self.cyclic, ranges.flow, strict=True)]
-        own = [self._new(is_pressure=True) for _ in range(contraction.potential_count)]
+        numbers = [self._new(is_pressure=True) for _ in range(contraction.potential_count)]
         squares = zip(*(part.tolist() for part in contraction.potential), strict=True)
-        self.potential = [Affine(own[variable], scale, offset) for variable, scale, offset in squares]
-        exact = Interval(problem.p_min, problem.p_max).widened(give).within(Interval(*np.array(ranges.pressure).T))
-        for each, low, high in zip(self.potential, exact.low.tolist(), exact.high.tolist(), strict=True):
-            self._limit(each, *map(problem.network.gas.potential, (low, max(high, low))))
+        self.potential = [Affine(numbers[variable], scale, offset) for variable, scale, offset in squares]
+        exact = Interval(problem.p_min, problem.p_max).widened(margin).within(Interval(*np.array(ranges.pressure).T))
+        for potential, low, high in zip(self.potential, exact.low.tolist(), exact.high.tolist(), strict=True):
+            self._limit(potential, *map(problem.network.gas.potential, (low, max(high, low))))
 
     def of_flow(self, flow: CycleFlow, low: float, high: float) -> Affine:
         """Return a flow as a function of the one variable that it shares with all in series with it."""
@@ -117,8 +126,8 @@ class Variables:
         key, sign = flow.series
         if key not in self._known:
             self._known[key] = self._new(is_pressure=False)
-        self._limit(found := Affine(self._known[key], sign, flow.constant), low, high)
-        return found
+        self._limit(quantity := Affine(self._known[key], sign, flow.constant), low, high)
+        return quantity
 
     def range_of(self, quantity: Affine) -> Interval:
         return quantity.of(Interval(*self.limits[quantity.variable]))

@@ -9,10 +9,10 @@ import gaspyomo as gp
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.files import suffix_of
 from gaspyomo.core.spreadsheets import holds_export, holds_study
-from gaspyomo.io.case import WORDS, with_objective
+from gaspyomo.io.conventions import TEXT_CONVENTIONS, with_objective
 from gaspyomo.io.folders import TABLE_SUFFIXES
 from gaspyomo.io.formats import example_paths, find_example
-from gaspyomo.io.scenarios.table import MOST_SCENARIOS
+from gaspyomo.io.scenarios.table import MAX_SCENARIOS
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import Units
@@ -51,8 +51,10 @@ def conventions_of(options: Namespace) -> dict[str, float | str]:
         try:
             conventions[key.strip()] = float(value)
         except ValueError:
-            if key.strip() not in WORDS:
-                expected = f"expected KEY=NUMBER, such as compressibility=0.9; words are for {', '.join(WORDS)}"
+            if key.strip() not in TEXT_CONVENTIONS:
+                expected = (
+                    f"expected KEY=NUMBER, such as compressibility=0.9; words are for {', '.join(TEXT_CONVENTIONS)}"
+                )
                 raise InputError(f"--set {setting}: {expected}") from None
             conventions[key.strip()] = value.strip() if key.strip() == "currency" else value.strip().lower()
     return conventions
@@ -80,7 +82,7 @@ def factors(text: str) -> list[float]:
         if ":" not in text:
             return [float(word) for word in text.split(",")]
         first, last, step = map(float, text.split(":"))
-        if 0 <= (steps := (last - first) / step) < MOST_SCENARIOS:
+        if 0 <= (steps := (last - first) / step) < MAX_SCENARIOS:
             return [first + number * step for number in range(int(steps + 1e-9) + 1)]
     except (ValueError, ZeroDivisionError):
         pass

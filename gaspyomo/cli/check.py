@@ -8,7 +8,7 @@ from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_c
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.io.formats import ReadOptions, read_into
-from gaspyomo.io.notes import Report, unreported
+from gaspyomo.io.notes import ReadReport, unreported
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.plan import integral_unit, plan_objective_unit
 from gaspyomo.io.results.reading import is_plan_file, read_plan, read_unchecked
@@ -98,6 +98,6 @@ def _check_case(options: Namespace) -> int:
     return 0
 
 
-def _understood(report: Report) -> list[str]:
+def _understood(report: ReadReport) -> list[str]:
     columns = [*Table(READING_COLUMNS, report.columns).text(), ""] if report.columns else []
     return columns + [printable(f"note: {text}") for text in report.texts]

@@ -14,7 +14,7 @@ from gaspyomo.io.formats import WRITERS
 from gaspyomo.io.profiles import read_profile
 from gaspyomo.io.results.result import VERIFIED, Result
 from gaspyomo.network.network import Network
-from gaspyomo.studies.simulation import with_set_points
+from gaspyomo.studies.simulation.set_points import with_set_points
 
 
 def require_outputs(options: Namespace) -> None:

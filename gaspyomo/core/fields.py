@@ -1,6 +1,8 @@
 """Field types shared by all records, and the parser that turns plain data into a record."""
 
 import dataclasses
+import math
+import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
@@ -117,3 +119,13 @@ def _describe(fault: Mapping[str, Any]) -> str:
     cause = fault["msg"].replace("Input ", "").replace("Tuple ", "").replace("String ", "").replace("Value error, ", "")
     cause = cause.replace("valid tuple", "list").replace(" after validation", "")
     return f"{key!r} {cause} (found {brief(fault['input'])})"
+
+
+def is_whole_number(value: Any, low: float = 0, high: float = math.inf) -> bool:
+    """Say if a user's argument is an integer within a range. True and False are none."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+
+def is_real_number(value: Any) -> bool:
+    """Say if a user's argument is a number. True and False are none."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

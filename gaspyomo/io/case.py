@@ -1,24 +1,21 @@
 """The native case format. Other readers produce its plain data, so all share one validation.
 
-Version 1 of the case file, whose defaults were a constant z, Nikuradse's friction, no fuel gas and no money.
-
-The conventions that every format takes: another gas, friction, objective or price for the network that was read.
+Version 1 had other defaults: a constant z, Nikuradse's friction, no fuel gas and no money. It is migrated on reading.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import Record, brief, parse, unparse
+from gaspyomo.core.fields import brief, parse, unparse
 from gaspyomo.core.files import ELEMENTS, content_of, require_at_most, write_json
 from gaspyomo.core.units import Metering
 from gaspyomo.network.checks import balanced, burners
-from gaspyomo.network.data import SETTINGS, Origin, from_settings, meter_of, objective_keys, origin_of, with_origin
+from gaspyomo.network.data import Origin, objective_keys, origin_of
 from gaspyomo.network.elements import ENERGIES
-from gaspyomo.network.gases import PSEUDOCRITICAL, gas_keys, given_keys, is_unedited, to_gas
+from gaspyomo.network.gases import gas_keys, given_keys, is_unedited, to_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import Gas
@@ -26,40 +23,45 @@ from gaspyomo.network.physics.mixtures import NATURAL_GAS_VISCOSITY, Mixture
 from gaspyomo.network.rows import NOUNS, from_row, leaves_friction_open, to_prices, to_row
 
 Keys = dict[str, Any]
-DEFAULTS = {"objective": "energy", "fuel_gas": False}
-FRICTION = "nikuradse"
+VERSION_1_DEFAULTS = {"objective": "energy", "fuel_gas": False}
+VERSION_1_FRICTION = "nikuradse"
 
 
-def migrated(case: Mapping[str, Any]) -> Keys:
-    """Return the plain data of a case with those defaults stated. What is malformed stays, to be refused later."""
-    found = with_friction(case) | {key: value for key, value in DEFAULTS.items() if case.get(key) is None}
+def from_version_1(case: Mapping[str, Any]) -> Keys:
+    """Return the plain data of a case with version 1's defaults stated. What is malformed is refused later."""
+    migrated = with_friction(case) | {key: value for key, value in VERSION_1_DEFAULTS.items() if case.get(key) is None}
     nodes = case["nodes"] if isinstance(case.get("nodes"), list) else []
     metering = case.get("metering") or {}
     if isinstance(metering, dict) and any(isinstance(node, dict) and node.keys() & ENERGIES for node in nodes):
-        found["metering"] = {"energy_basis": "lower"} | metering  # so that its scenarios' tables agree with it
-    return found
+        migrated["metering"] = {"energy_basis": "lower"} | metering  # so that its scenarios' tables agree with it
+    return migrated
 
 
 def with_friction(case: Mapping[str, Any]) -> Keys:
-    """Return it with Nikuradse's friction in the pipes that leave it open."""
+    """Return the plain data of a case with Nikuradse's friction in the pipes that leave it open."""
     if not isinstance(case.get("pipes"), list):
         return dict(case)
     pipes = [
-        pipe | {"friction": FRICTION} if isinstance(pipe, dict) and leaves_friction_open(pipe) else pipe
+        pipe | {"friction": VERSION_1_FRICTION} if isinstance(pipe, dict) and leaves_friction_open(pipe) else pipe
         for pipe in case["pipes"]
     ]
     return {**case, "pipes": pipes}
 
 
-def as_written(case: Mapping[str, Any]) -> Keys:
+def as_version_1(case: Mapping[str, Any]) -> Keys:
     """Return the plain data of a case as version 1 has it, without its defaults or what had no key there."""
-    found = {key: value for key, value in case.items() if key != "fuel_gas" and (key, value) not in DEFAULTS.items()}
-    found["gas"] = {key: value for key, value in case["gas"].items() if (key, value) != ("z_law", "constant")}
-    found["pipes"] = [
-        {key: value for key, value in pipe.items() if (key, value) != ("friction", FRICTION)} for pipe in case["pipes"]
+    old = {
+        key: value
+        for key, value in case.items()
+        if key != "fuel_gas" and (key, value) not in VERSION_1_DEFAULTS.items()
+    }
+    old["gas"] = {key: value for key, value in case["gas"].items() if (key, value) != ("z_law", "constant")}
+    old["pipes"] = [
+        {key: value for key, value in pipe.items() if (key, value) != ("friction", VERSION_1_FRICTION)}
+        for pipe in case["pipes"]
     ]
-    found["stations"] = [{key: value for key, value in row.items() if key != "fleet"} for row in case["stations"]]
-    return found
+    old["stations"] = [{key: value for key, value in row.items() if key != "fleet"} for row in case["stations"]]
+    return old
 
 
 FORMAT, VERSION = "gaspyomo-case", 2
@@ -74,7 +76,7 @@ def read_case(document: Any) -> dict[str, Any]:
     data = content_of(document, FORMAT, 1, VERSION)
     if data.get("name", "") is None:
         del data["name"]
-    return migrated(data) if is_first else data
+    return from_version_1(data) if is_first else data
 
 
 def to_network(data: Mapping[str, Any]) -> Network:
@@ -152,12 +154,12 @@ def _with_edits(network: Network, gas: Any) -> Network:
     with within("gas"):
         if not isinstance(gas, Mapping):
             raise InputError(f"expected an object with keys, found {brief(gas)}")
-        now = dict(gas)
-        if now.get("composition") is not None:
+        edited = dict(gas)
+        if edited.get("composition") is not None:
             with within("'composition'"):
-                now["composition"] = Mixture.of(now["composition"])
+                edited["composition"] = Mixture.of(edited["composition"])
     written, given = _in_full(network), given_keys(network.gas)
-    edits = {key: now.get(key) for key in (*now, *given) if not is_unedited(now.get(key), written.get(key))}
+    edits = {key: edited.get(key) for key in (*edited, *given) if not is_unedited(edited.get(key), written.get(key))}
     if not edits:
         return network
     kept = {key: given[key] for key in _OF_ANY_MIXTURE if key in given}
@@ -173,83 +175,3 @@ def _table(table: str, rows: object, gas: Gas) -> tuple[Any, ...]:
         with within(f"{NOUNS[table]} {brief(row['id']) if named else f'number {number}'}"):
             elements.append(from_row(table, row, gas))
     return tuple(elements)
-
-
-OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
-METERING = "norm_density", "base_pressure", "base_temperature", "atmosphere", "energy_basis"
-GENERAL = (
-    *OF_GAS,
-    *METERING,
-    "hydrogen",
-    "friction",
-    "friction_factor",
-    "pipe_efficiency",
-    "fuel_gas",
-    "ambient_temperature",
-    "objective",
-    *SETTINGS,
-)
-WORDS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency", "energy_basis"
-"""Those whose value need not be a number."""
-
-
-@dataclass(frozen=True)
-class _Switches(Record):
-    fuel_gas: bool
-
-
-def split(conventions: Mapping[str, Any], own: tuple[str, ...] = ()) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return those that are for a format's reader, and the general ones. The reader takes `own` of these itself."""
-    general = {key: value for key, value in conventions.items() if key in GENERAL and key not in own}
-    return {key: value for key, value in conventions.items() if key not in general}, general
-
-
-def require_general(conventions: Mapping[str, Any]) -> None:
-    """Refuse any other, for a format that leaves nothing open."""
-    for key in (key for key in conventions if key not in GENERAL):
-        cause = f"conventions do not apply to a case file, but for the gas, friction and prices (found {key!r})"
-        raise InputError(f"{cause}; {suggestion(str(key), GENERAL)}")
-
-
-def with_objective(conventions: Mapping[str, Any] | None, objective: str | None) -> dict[str, Any]:
-    """Return the conventions with any objective among them."""
-    return {**(conventions or {}), **({} if objective is None else {"objective": objective})}
-
-
-def aimed(case: Mapping[str, Any], conventions: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the plain data of a case with any objective of these conventions. It decides if supplies must balance."""
-    return with_objective(case, conventions.get("objective"))
-
-
-def metered(network: Network, conventions: Mapping[str, Any]) -> Network:
-    """Return the network with any metering of these conventions."""
-    if not (given := {key: conventions[key] for key in METERING if key in conventions}):
-        return network
-    return with_origin(network, metering=parse(Metering, unparse(origin_of(network).metering) | given))
-
-
-def applied(network: Network, general: Mapping[str, Any]) -> Network:
-    """Return the network with these conventions."""
-    with within("conventions"):
-        if "friction" in general and "friction_factor" in general:
-            raise InputError("give either a law of friction or a friction_factor, not both")
-        network = metered(network, general)
-        gas = {key: general[key] for key in OF_GAS if key in general}
-        law = {"z_law": gas["z_law"]} if "z_law" in gas and "hydrogen" in general else {}
-        network = network.with_gas(**gas) if gas else network
-        if "hydrogen" in general:
-            network = network.with_hydrogen(general["hydrogen"])
-            network = network.with_gas(**law) if law else network
-        if general.keys() & {"friction", "friction_factor", "pipe_efficiency"}:
-            friction = general.get("friction", general.get("friction_factor"))
-            network = network.with_friction(friction, efficiency=general.get("pipe_efficiency"))
-        if "fuel_gas" in general:
-            network = network.with_changes(fuel_gas=parse(_Switches, {"fuel_gas": general["fuel_gas"]}).fuel_gas)
-        if "ambient_temperature" in general:
-            air = {"ambient_temperature": general["ambient_temperature"]}
-            network = network.with_changes({station.id: air for station in network.stations}, table="stations")
-        if given := from_settings(general):
-            if isinstance(given.get("fuel"), int | float):  # as gas is traded, like that of a workbook
-                given["fuel"] /= meter_of(network).traded_share(None)
-            network = network.with_changes(prices=given)
-    return network

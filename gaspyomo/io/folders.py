@@ -1,7 +1,4 @@
-"""The files in a folder or a zip archive. An archive is read in memory, and never unpacked to disk.
-
-Bytes to text, however an editor saved them.
-"""
+"""The files in a folder or a zip archive, and their bytes as text. An archive is never unpacked to disk."""
 
 import os
 import re
@@ -36,8 +33,8 @@ class Folder(NamedTuple):
         if not path.is_dir():
             return cls.of_zip(read_input(path))
         walk = islice(os.walk(path), FILES if deep else 1)
-        found = (Path(folder, name).relative_to(path).as_posix() for folder, _, names in walk for name in names)
-        names = list(islice(found, FILES + 1))
+        paths = (Path(folder, name).relative_to(path).as_posix() for folder, _, names in walk for name in names)
+        names = list(islice(paths, FILES + 1))
         require_at_most(len(names), FILES, "files")
 
         def load(name: str) -> bytes:

@@ -1,7 +1,4 @@
-"""Pick the reader for a path, and find the bundled examples.
-
-Pick the writer for a path.
-"""
+"""Pick the reader or the writer for a path, and find the bundled examples."""
 
 import os
 from collections.abc import Mapping
@@ -13,20 +10,17 @@ from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.files import PathLike, is_output, parse_json, peek, read_input, release, suffix_of
 from gaspyomo.io import gaslib, matgas, pandapipes, tables
-from gaspyomo.io.case import (
-    FORMAT,
+from gaspyomo.io.case import FORMAT, read_case, to_network, write_case
+from gaspyomo.io.conventions import (
     METERING,
-    aimed,
-    applied,
-    read_case,
     require_general,
-    split,
-    to_network,
+    split_conventions,
+    with_conventions,
     with_objective,
-    write_case,
+    with_stated_objective,
 )
 from gaspyomo.io.folders import GUESSED, TABLE_SUFFIXES, Folder, decode, require_encoding
-from gaspyomo.io.notes import Report, note, reporting, unreported
+from gaspyomo.io.notes import ReadReport, note, reporting, unreported
 from gaspyomo.io.tables.grids import OTHER_WORKBOOKS
 from gaspyomo.network.checks import doubts
 from gaspyomo.network.data import LEFT_OUT, NO_DEMAND, units_of, with_origin
@@ -88,32 +82,35 @@ def read(
         InputError: The input cannot be used. The message names the file, the element and the cause; for tables, it
             lists every problem with its cell.
     """
-    choices = ReadOptions(scenario, with_objective(conventions, objective), encoding, mapping)
-    with reporting(path := Path(path)) as report:
+    options = ReadOptions(scenario, with_objective(conventions, objective), encoding, mapping)
+    path = Path(path)
+    with reporting(path) as report:
         try:
-            return read_into(report, path, choices, cost)
+            return read_into(report, path, options, cost)
         except InputError as error:  # what is missing may stand in a table that was passed over, or be misspelt
             hints = (f"{LEFT_OUT}sheets that", f"{LEFT_OUT}columns that", f"{LEFT_OUT}what is struck", GUESSED)
             causes = [printable(text) for text in report.texts if text.startswith(hints)]
             raise InputError("\n".join([str(error), *causes])) from None
 
 
-def read_into(report: Report, path: Path, choices: ReadOptions, cost: str | None) -> Network:
+def read_into(report: ReadReport, path: Path, options: ReadOptions, cost: str | None) -> Network:
     """Return the network with the notes of this open report, which keeps them if the reading fails."""
-    if choices.encoding is not None:
-        require_encoding(choices.encoding)
+    if options.encoding is not None:
+        require_encoding(options.encoding)
     with within(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        (data, general), scenario = _data(path, choices), choices.scenario
-        data = {"name": path.stem or path.resolve().name} | aimed(data, general)
+        (data, general), scenario = _data(path, options), options.scenario
+        data = {"name": path.stem or path.resolve().name} | with_stated_objective(data, general)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():
             network = to_network(data if cost is None else data | {"cost": cost})
-        for text in doubts(network) + [NO_DEMAND] * _is_idle(network):
+        for text in doubts(network):
             note(text)
+        if _is_idle(network):
+            note(NO_DEMAND)
         read = {"columns": tuple(report.columns), "trades": tuple(report.trades)}
         network = with_origin(network, units=report.units, notes=report.texts, **read)
-        return applied(network, general)
+        return with_conventions(network, general)
 
 
 def _is_idle(network: Network) -> bool:
@@ -124,8 +121,8 @@ def _is_idle(network: Network) -> bool:
     )
 
 
-def _data(path: Path, choices: ReadOptions) -> tuple[Any, Conventions]:
-    scenario, given, encoding, mapping = choices
+def _data(path: Path, options: ReadOptions) -> tuple[Any, Conventions]:
+    scenario, given, encoding, mapping = options
     suffix = "/" if path.is_dir() else suffix_of(path)
     raw = b"" if suffix == "/" else read_input(path)
     suffix = ".json" if raw.startswith(OUR_START) else suffix
@@ -133,30 +130,33 @@ def _data(path: Path, choices: ReadOptions) -> tuple[Any, Conventions]:
         raise InputError(REFUSED[suffix])
     if suffix not in KNOWN and not _begins_with(raw, encoding, "<" if suffix == ".net" else "{"):
         raise InputError(f"this format is not read; {FORMATS}")
-    folder = Folder.at(path) if suffix == "/" else Folder.of_zip(raw) if suffix == ".zip" else None
+    folder = Folder.of_zip(raw) if suffix == ".zip" else None
+    if suffix == "/":
+        folder = Folder.at(path)
     is_tables = suffix in (".xlsx", ".xlsm") or (folder and not folder.with_suffix(".net"))
     if mapping and not is_tables:
         raise InputError("a mapping of headings applies only to a workbook or to CSV tables")
     if suffix == ".net" or (folder and folder.with_suffix(".net")):
-        own, general = split(given, gaslib.OWN)
+        of_reader, general = split_conventions(given, gaslib.OWN_CONVENTIONS)
         files, name = (folder, None) if folder else (Folder.at(path.parent, deep=False), path.name)
-        return gaslib.read_gaslib(files, name, scenario, own, encoding), general
+        return gaslib.read_gaslib(files, name, scenario, of_reader, encoding), general
     if folder and not folder.with_suffix(*TABLE_SUFFIXES):
         raise InputError(f"no network found: it holds neither a GasLib .net file nor CSV tables; {FORMATS}")
     if scenario is not None:
         raise InputError("a scenario applies only to GasLib input")
-    own, general = split(given, METERING if is_tables else ())
+    of_reader, general = split_conventions(given, METERING if is_tables else ())
     if is_tables:
-        options = tables.Options(own, general, mapping)
-        return tables.read_folder(folder, options, encoding) if folder else tables.read_workbook(raw, options), general
+        stated = tables.TableOptions(of_reader, general, mapping)
+        data = tables.read_folder(folder, stated, encoding) if folder else tables.read_workbook(raw, stated)
+        return data, general
     if suffix == ".m":
-        return matgas.read_matgas(decode(raw, encoding), own, general.get("objective")), general
+        return matgas.read_matgas(decode(raw, encoding), of_reader, general.get("objective")), general
     document = parse_json(decode(raw, encoding))
     if pandapipes.is_saved_net(document):
-        return pandapipes.read_saved_net(document, own), general
+        return pandapipes.read_saved_net(document, of_reader), general
     if not isinstance(document, dict) or document.keys().isdisjoint({"format", "gas", "cost"}):
         raise InputError(f"this is JSON of another program, with no key 'format'; {FORMATS}")
-    require_general(own)
+    require_general(of_reader)
     return read_case(document), general
 
 
@@ -206,10 +206,11 @@ def write(network: Network, path: PathLike, *, units: str | None = None) -> None
         release(Path(path))
     with reporting(path):
         if is_folder or suffix_of(path) == ".xlsx":
-            (tables.write_folder if is_folder else tables.write_network_workbook)(
-                network, Path(path), units_of(network, units)
-            )
+            write_tables = tables.write_folder if is_folder else tables.write_network_workbook
+            write_tables(network, Path(path), units_of(network, units))
         elif units not in (None, "si"):
             raise InputError(f"{path}: only a workbook or CSV tables can have other units")
+        elif suffix_of(path) == ".m":
+            matgas.write_matgas(network, Path(path))
         else:
-            (matgas.write_matgas if suffix_of(path) == ".m" else write_case)(network, Path(path))
+            write_case(network, Path(path))

@@ -18,11 +18,11 @@ from gaspyomo.core.errors import abridged
 from gaspyomo.core.progress import logger
 from gaspyomo.network.data import LEFT_OUT, Traded
 
-MOST_NAMES, MOST_HEADINGS = 8, 500  # every column and sheet is named
+MAX_NAMES, MAX_HEADINGS = 8, 500  # every column and sheet is named
 
 
 @dataclass
-class Report:
+class ReadReport:
     """The names by note, the input's units by quantity, and how each column of a table was understood."""
 
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -35,8 +35,11 @@ class Report:
     @property
     def texts(self) -> tuple[str, ...]:
         """The notes with their names."""
-        most = {text: MOST_HEADINGS if text.endswith("that are not read") else MOST_NAMES for text in self.notes}
-        return tuple(text + f" ({abridged(list(own), most[text])})" * bool(own) for text, own in self.notes.items())
+        texts = []
+        for text, names in self.notes.items():
+            limit = MAX_HEADINGS if text.endswith("that are not read") else MAX_NAMES
+            texts.append(f"{text} ({abridged(list(names), limit)})" if names else text)
+        return tuple(texts)
 
     @property
     def warnings(self) -> list[tuple[str, dict[str, str] | None]]:
@@ -54,11 +57,11 @@ class Report:
         return [*joined, *((text, None) for text in others)]
 
 
-_REPORT: ContextVar[Report] = ContextVar("report")
+_REPORT: ContextVar[ReadReport] = ContextVar("report")
 
 
 @contextmanager
-def reporting(source: object) -> Iterator[Report]:
+def reporting(source: object) -> Iterator[ReadReport]:
     """Log the notes that are made in the block, unless it fails."""
     with unreported() as report:
         yield report
@@ -67,9 +70,9 @@ def reporting(source: object) -> Iterator[Report]:
 
 
 @contextmanager
-def unreported() -> Iterator[Report]:
+def unreported() -> Iterator[ReadReport]:
     """Collect the notes that are made in the block, and log none."""
-    token = _REPORT.set(report := Report())
+    token = _REPORT.set(report := ReadReport())
     try:
         yield report
     finally:
@@ -78,19 +81,19 @@ def unreported() -> Iterator[Report]:
 
 def note(text: str, *names: str) -> None:
     """Note something unusual, or add to the names that it concerns."""
-    _REPORT.get(Report()).notes.setdefault(text, {}).update(dict.fromkeys(names))
+    _REPORT.get(ReadReport()).notes.setdefault(text, {}).update(dict.fromkeys(names))
 
 
 def remark(text: str, *names: str) -> None:
     """Note how something was read."""
     note(text, *names)
-    _REPORT.get(Report()).remarks.add(text)
+    _REPORT.get(ReadReport()).remarks.add(text)
 
 
 def assumed(text: str, *names: str) -> None:
     """Note a value that the input does not give."""
     note(text, *names)
-    _REPORT.get(Report()).assumptions.add(text)
+    _REPORT.get(ReadReport()).assumptions.add(text)
 
 
 def left_out(what: str, *names: str) -> None:
@@ -100,10 +103,10 @@ def left_out(what: str, *names: str) -> None:
 
 def traded(trades: Sequence[Traded]) -> None:
     """Note to which nodes the input's trades went."""
-    _REPORT.get(Report()).trades += trades
+    _REPORT.get(ReadReport()).trades += trades
 
 
 def typed(units: Mapping[str, str], columns: Sequence[Mapping[str, Any]] = ()) -> None:
     """Note the input's units, and its columns."""
-    (report := _REPORT.get(Report())).units.update(units)
+    (report := _REPORT.get(ReadReport())).units.update(units)
     report.columns += columns

@@ -1,8 +1,6 @@
-"""What all pictures share: the axes, the colours, and users' text that is no formula.
+"""What all pictures share: their data, the axes, the colours, users' text that is no formula, and labels.
 
-What a picture is of: a network, and perhaps a point.
-
-Labels that do not overlap. They are placed at each draw, when the size of the axes is known.
+Labels are placed at each draw, when the size of the axes is known, so that they do not overlap.
 """
 
 import itertools
@@ -68,7 +66,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, drop: float = 36) 
     points = np.array([33 + 4.7 * len(str(key.get_label())) for key in keys])  # about each entry's width
     room = 1.1 * 72 * ax.bbox.width / ax.figure.dpi
     counts = [math.ceil(len(keys) / rows) for rows in range(1, len(keys) + 1)]
-    columns = next((n for n in counts if sum(part.max() for part in np.array_split(points, n)) <= room), 1)
+    columns = next((count for count in counts if sum(part.max() for part in np.array_split(points, count)) <= room), 1)
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-drop, units="points")
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     ax.legend(handles=keys, ncols=columns, frameon=False, fontsize=8.5, borderaxespad=0, columnspacing=1.0, **place)
@@ -85,6 +83,8 @@ Source: TypeAlias = Network | Result | Diagnosis | pyo.Block
 
 
 class PlotData(NamedTuple):
+    """What a picture is of: a network, and perhaps a point or a diagnosis."""
+
     network: Network
     result: Result | None  # only with a point
     diagnosis: Diagnosis | None = None
@@ -116,15 +116,15 @@ class PlotData(NamedTuple):
         flows = (
             (node.id, sign * self.value(node, "supply", sum(node.supply_range) / 2)) for node in self.network.nodes
         )
-        return sorted((flow for flow in flows if flow[1] > 1e-6), key=lambda each: -each[1])
+        return sorted((flow for flow in flows if flow[1] > 1e-6), key=lambda flow: -flow[1])
 
     def value(self, element: Any, key: str, default: Any = float("nan")) -> Any:
         """Return one of an element's values at the point."""
-        found = rows(self.result, f"{element.noun}s").get(element.id, {}).get(key) if self.result else None
-        return default if found is None else found
+        value = rows(self.result, f"{element.noun}s").get(element.id, {}).get(key) if self.result else None
+        return default if value is None else value
 
 
-WAYS = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
+SIDES = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
 ACROSS, UP = {-1: "right", 0: "center", 1: "left"}, {-1: "top", 0: "center", 1: "bottom"}
 BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 
@@ -135,7 +135,7 @@ class Label(NamedTuple):
     colour: str = DARK
     size: float = 8.0  # points
     gap: float = 6.0
-    way: tuple[int, int] = WAYS[0]  # the side to try first
+    side: tuple[int, int] = SIDES[0]  # the side to try first
     reach: int = 1  # up to so many gaps away, with a line to its place
 
 
@@ -175,19 +175,19 @@ class _Placer(Artist):
         for text, label in self._texts:
             text.set_visible(True)
             free: list[tuple[int, int, tuple[int, int], float, Bbox]] = []
-            for steps, way in itertools.product(range(1, label.reach + 1), dict.fromkeys((label.way, *WAYS))):
+            for steps, side in itertools.product(range(1, label.reach + 1), dict.fromkeys((label.side, *SIDES))):
                 if free and steps * label.gap > free[0][3]:
                     break
-                box = _moved(text, way, steps * label.gap).get_window_extent(renderer)
+                box = _moved(text, side, steps * label.gap).get_window_extent(renderer)
                 if room.contains(*box.min) and room.contains(*box.max) and not _overlaps(box, taken):
-                    free.append((_overlaps(box, lines), len(free), way, steps * label.gap, box))
+                    free.append((_overlaps(box, lines), len(free), side, steps * label.gap, box))
                     if not free[-1][0]:
                         break
             if free:
-                *_, way, gap, box = min(free)
-                _moved(text, way, gap)
+                *_, side, gap, box = min(free)
+                _moved(text, side, gap)
                 if gap > label.gap:
-                    spot, step = self._ax.transData.transform(label.place), np.array(way) / np.hypot(*way) * point
+                    spot, step = self._ax.transData.transform(label.place), np.array(side) / np.hypot(*side) * point
                     Line2D(
                         *np.transpose([spot + 4 * step, spot + gap * step]), color=GREY, lw=0.5, figure=self.figure
                     ).draw(renderer)
@@ -199,9 +199,9 @@ class _Placer(Artist):
         return np.hstack([centres - radius, centres + radius])
 
 
-def _moved(text: Annotation, way: tuple[int, int], gap: float) -> Annotation:
-    reach = gap / np.hypot(*way)
-    text.set(position=(way[0] * reach, way[1] * reach), ha=ACROSS[way[0]], va=UP[way[1]])
+def _moved(text: Annotation, side: tuple[int, int], gap: float) -> Annotation:
+    reach = gap / np.hypot(*side)
+    text.set(position=(side[0] * reach, side[1] * reach), ha=ACROSS[side[0]], va=UP[side[1]])
     return text
 
 

@@ -41,21 +41,24 @@ def compressor_map(
         source: A result or a solved model; or a network, for the map alone. The map is the network's, without
             any edits to the model.
         name: A station, for its operating point; or a compressor type, for those of all its stations. By
-            default the dearest station. Of a station's different types, the one with the most power is drawn.
+            default the costliest station. Of a station's different types, the one with the most power is drawn.
         ax: Where to draw.
         units: Others than ours, as for `Result.table`.
     """
     shown = PlotData.of(source, units)
     unit, stations, title = _choose(shown, name)
-    running = [each for station in stations for each in _running(shown, station, unit)]
+    running = [duty for station in stations for duty in _running(shown, station, unit)]
     ax, gas = axes(ax, 7.0, 4.8), shown.network.gas
-    draw = _draw_limits if (box := unit.box(gas)).speed is None else _draw_map if np.ptp(box.load) else _draw_speeds
+    box = unit.box(gas)
+    draw = _draw_limits
+    if box.speed is not None:
+        draw = _draw_map if np.ptp(box.load) else _draw_speeds
     points, labels = draw(ax, gas, unit, running, title, shown.units)
     if running:
         size = 9 if len(running) <= NAMED else 4
         ax.plot(*points.T, "o", ms=size, color=RED, mec="white", mew=size / 9, zorder=6, label="operating point")
     if 1 < len(running) <= NAMED:
-        labels += [Label(each.name, tuple(point), gap=7) for each, point in zip(running, points, strict=True)]
+        labels += [Label(duty.name, tuple(point), gap=7) for duty, point in zip(running, points, strict=True)]
     add_labels(ax, labels, points, radius=4)
     legend(ax)
     return ax
@@ -87,8 +90,8 @@ def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station
         return unit, [station], f"Station {short(station.id)}{which}{f': {state}' if state else ''}"
     for unit in network.compressor_types:
         if name in (None, unit.id):
-            own = [station for station in stations if unit.id in station.types]
-            return unit, own, f"Compressor type {short(unit.id)}: {counted(len(own), 'station')}"
+            with_type = [station for station in stations if unit.id in station.types]
+            return unit, with_type, f"Compressor type {short(unit.id)}: {counted(len(with_type), 'station')}"
     if name is None:
         raise InputError("the network has no compressors")
     known = [station.id for station in stations] + [unit.id for unit in network.compressor_types]
@@ -140,7 +143,7 @@ def _draw_map(
     ax.margins(0.1, 0.08)
     frame(ax, title, f"inlet flow of one unit ({across.name})", f"head ({up.name})")
     points = [
-        (across(each.unit_flow / gas.density(each.p_in)), up(gas.at(each.p_in).head(each.ratio))) for each in running
+        (across(duty.unit_flow / gas.density(duty.p_in)), up(gas.at(duty.p_in).head(duty.ratio))) for duty in running
     ]
     ends = zip(line_speed[:, 0], lines[0][:, -1], lines[1][:, -1], strict=True)
     return np.reshape(points, (-1, 2)), [Label(f"{rpm:,.0f}", (x, y), FAINT, 8, 5, (1, -1)) for rpm, x, y in ends]
@@ -151,21 +154,33 @@ def _draw_limits(
 ) -> tuple[Array, list[Label]]:
     box, power, local = unit.box(gas), unit.power_limit(None), gas.at(running[0].p_in) if running else gas
     at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
-    flow = np.linspace(0, 1.3 * max(at_power, *(each.unit_flow for each in running), 0.0) or 100.0, 200)
+    flow = np.linspace(0, 1.3 * max(at_power, *(duty.unit_flow for duty in running), 0.0) or 100.0, 200)
     low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
-    most = high if power is None else np.minimum(high, local.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
+    reachable = high if power is None else np.minimum(high, local.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
     flow = (across := units["kg/s"])(flow)
     ax.fill_between(
-        flow, low, most, most >= low, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
+        flow,
+        low,
+        reachable,
+        reachable >= low,
+        color=SKY,
+        alpha=0.3,
+        lw=0,
+        label=f"efficiency {100 * box.efficiency[1]:.3g} %",
     )
     ax.plot(flow, high, flow, low, color=DARK, lw=2)[0].set_label("ratio limits")
     if power is not None:
         ax.plot(
-            flow, np.where((low <= most) & (most < high), most, np.nan), ":", color=RED, lw=1.8, label="power limit"
+            flow,
+            np.where((low <= reachable) & (reachable < high), reachable, np.nan),
+            ":",
+            color=RED,
+            lw=1.8,
+            label="power limit",
         )
     ax.margins(0.02, 0.1)
     frame(ax, title, f"flow of one unit ({across.name})", RATIO)
-    return np.reshape([(across(each.unit_flow), each.ratio) for each in running], (-1, 2)), []
+    return np.reshape([(across(duty.unit_flow), duty.ratio) for duty in running], (-1, 2)), []
 
 
 def _draw_speeds(
@@ -175,19 +190,23 @@ def _draw_speeds(
     box = unit.box(gas)
     assert box.speed is not None
     speed, (low, high) = np.linspace(*box.speed, 200), map(gas.ratio, box.head)
-    intake, most = unit.unit_flow(speed, box.load[1], 1.0), np.full(len(speed), high)
+    intake, reachable = unit.unit_flow(speed, box.load[1], 1.0), np.full(len(speed), high)
     for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure
         if limit.high is not None:
             head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
-            most = np.minimum(most, gas.at(running[0].p_in).ratio(head))
+            reachable = np.minimum(reachable, gas.at(running[0].p_in).ratio(head))
     intake = (across := units["m³/s"])(intake)
-    ax.fill_between(intake, low, most, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %")
+    ax.fill_between(
+        intake, low, reachable, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
+    )
     ax.plot(intake[[0, -1, -1, 0, 0]], [low, low, high, high, low], color=DARK, lw=2, label="speed and ratio limits")
-    if (most < high).any():
-        ax.plot(intake, np.where(most < high, most, np.nan), ":", color=RED, lw=1.8, label="power or torque limit")
+    if (reachable < high).any():
+        ax.plot(
+            intake, np.where(reachable < high, reachable, np.nan), ":", color=RED, lw=1.8, label="power or torque limit"
+        )
     ax.margins(0.1, 0.1)
     frame(ax, title, f"inlet flow of one unit ({across.name})", RATIO)
-    return np.reshape([(across(each.unit_flow / gas.density(each.p_in)), each.ratio) for each in running], (-1, 2)), []
+    return np.reshape([(across(duty.unit_flow / gas.density(duty.p_in)), duty.ratio) for duty in running], (-1, 2)), []
 
 
 def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
@@ -201,8 +220,8 @@ def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
         )
     if not (used := inside.any(axis=1)).any():
         raise InputError(f"compressor type {unit.id!r}: no point of the map lies between its limits")
-    least, most = np.where(inside, load, np.inf).min(axis=1), np.where(inside, load, -np.inf).max(axis=1)
-    return speed[used, :41], np.linspace(least[used], most[used], 41, axis=1)
+    surge, choke = np.where(inside, load, np.inf).min(axis=1), np.where(inside, load, -np.inf).max(axis=1)
+    return speed[used, :41], np.linspace(surge[used], choke[used], 41, axis=1)
 
 
 def _head(gas: Gas, unit: Compressor, speed: Array, load: Array) -> Any:

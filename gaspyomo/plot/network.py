@@ -1,8 +1,6 @@
-"""The map of a network.
+"""The map of a network, with marks for what a diagnosis names and for limits that are broken or bind.
 
-Marks on a network's map for what a diagnosis names, and for limits that are broken or bind.
-
-A close-up of the links of one decision group. On the map of a large network they are a single spot.
+`yard_map` is a close-up of one decision group's links, which on the map of a large network are a single spot.
 """
 
 import re
@@ -45,7 +43,7 @@ from gaspyomo.plot.canvas import (
 )
 from gaspyomo.plot.positions import Sketch
 
-BLUE = "#0060a0"
+REMEDY_BLUE = "#0060a0"
 REMEDIES, CHANGES = 3, 3  # that are marked, and of each the largest
 
 
@@ -55,16 +53,22 @@ def mark(
     """Draw the marks, and return their legend's entries and their labels."""
     spots, (proven, ranked) = _spots(network, sketch), bottlenecks(diagnosis)
     ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
-    shown = [(rank, change) for rank in ranks for change in [c for r, c in ranked if r == rank][:CHANGES]]
+    shown = [
+        (rank, change)
+        for rank in ranks
+        for change in [other for other_rank, other in ranked if other_rank == rank][:CHANGES]
+    ]
     labels = [
-        Label(f"{rank}: {_brief(each, units)}", spots[each[:2]], BLUE, 9, 15)
-        for rank, each in shown
-        if each[:2] in spots
+        Label(f"{rank}: {_brief(change, units)}", spots[change[:2]], REMEDY_BLUE, 9, 15)
+        for rank, change in shown
+        if change[:2] in spots
     ]
     keys = _ring(
         ax, spots, proven, "named by the proof" if diagnosis._seeks_remedies else "where it fails", RED, "s", 23
     )
-    return keys + _ring(ax, spots, [change[:2] for _, change in shown], "changed by a remedy", BLUE, "o", 18), labels
+    return keys + _ring(
+        ax, spots, [change[:2] for _, change in shown], "changed by a remedy", REMEDY_BLUE, "o", 18
+    ), labels
 
 
 def mark_limits(ax: Axes, network: Network, result: Result, sketch: Sketch) -> tuple[list[Artist], list[Label]]:
@@ -98,8 +102,10 @@ def _brief(change: Change, units: Units) -> str:
         return str(new[-1])
     step = change_units(key, units)[1]
     if key.startswith("supply"):
-        return f"{'+' * (abs(new) > abs(old))}{significant(step(abs(new) - abs(old)), 3)} {step.name}"
-    return f"{key.removeprefix('extra_')} {'+' * (new > old)}{significant(step(new - old), 5)} {step.name}".strip()
+        change_of_amount = abs(new) - abs(old)
+        return f"{'+' if change_of_amount > 0 else ''}{significant(step(change_of_amount), 3)} {step.name}"
+    sign = "+" if new > old else ""
+    return f"{key.removeprefix('extra_')} {sign}{significant(step(new - old), 5)} {step.name}".strip()
 
 
 NODES = {1: ("source", "^", 10), -1: ("delivery", "s", 7), 0: ("", "o", 5.5)}  # by the supply's sign; size in points
@@ -116,7 +122,7 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
         source: A result or a solved model; or a network, which is drawn without values. A diagnosis, or a
             result that has one, gets its bottlenecks marked. Nodes are at their `x` and `y`, or are laid out.
         ax: Where to draw.
-        labels: Write the ids that fit. Above 50 nodes, only the dearest stations and the largest flows get one.
+        labels: Write the ids that fit. Above 50 nodes, only the costliest stations and the largest flows get one.
         units: Others than ours, as for `Result.table`.
     """
     shown = PlotData.of(source, units)
@@ -147,7 +153,7 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
 
 
 def _named(shown: PlotData, sketch: Sketch) -> list[int]:
-    """Return the links that get a label, the dearest first."""
+    """Return the links that get a label, the costliest first."""
     costs = [shown.value(link, "cost", 0.0) for link in shown.network.links]
     order = sorted(range(len(costs)), key=lambda number: -costs[number])
     return (
@@ -159,10 +165,12 @@ def _nodes(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Ar
     supply = [shown.value(node, "supply", sum(node.supply_range)) for node in shown.network.nodes]
     signs, keys = np.sign(np.round(supply, 5)), list[Artist]()
     for sign, (name, marker, size) in NODES.items():
-        if (own := signs == sign).any():
-            style = {"c": colours[own], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
-            shrunk = sketch.size**0.5 if sign > 0 and own.sum() <= 2 * NAMED else sketch.size  # few, so worth finding
-            _dots(ax, sketch.places[own], size * shrunk, marker, style | {"gid": name or "junction"})
+        if (chosen := signs == sign).any():
+            style = {"c": colours[chosen], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
+            shrunk = (
+                sketch.size**0.5 if sign > 0 and chosen.sum() <= 2 * NAMED else sketch.size
+            )  # few, so worth finding
+            _dots(ax, sketch.places[chosen], size * shrunk, marker, style | {"gid": name or "junction"})
             keys += [_key(name, marker, size, GREY, DARK)] if name else []
     return keys
 
@@ -173,11 +181,20 @@ def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[
         groups.setdefault((link.noun, shown.value(link, "mode", "")), []).append(number)
     stations = len(shown.network.stations)
     keys, large = list[Artist](), [*named, *range(stations if stations <= NAMED else 0)]
-    for (noun, mode), own in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
+    for (noun, mode), numbers in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
         marker, size, (fill, edge) = LINKS[noun][mode == "closed"], LINKS[noun][2], FILLS.get(mode, ("white", RED))
-        name, sizes = f"{noun}, {mode}" if mode else noun, np.where(np.isin(own, large), sketch.size**0.3, sketch.size)
+        name, sizes = (
+            f"{noun}, {mode}" if mode else noun,
+            np.where(np.isin(numbers, large), sketch.size**0.3, sketch.size),
+        )
         style = {"c": fill, "linewidths": sizes**1.5, "zorder": 6 if mode == "active" else 5, "gid": name}
-        _dots(ax, sketch.corners[own, 1], size * sizes, marker, style | ({} if marker == "x" else {"edgecolors": edge}))
+        _dots(
+            ax,
+            sketch.corners[numbers, 1],
+            size * sizes,
+            marker,
+            style | ({} if marker == "x" else {"edgecolors": edge}),
+        )
         keys.append(_key(name, str(marker), size, fill, edge))
     return keys
 
@@ -185,21 +202,23 @@ def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[
 def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Artist]:
     arcs = shown.network.links + shown.network.pipes
     flow = np.array([shown.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
-    most = np.abs(flow).max(initial=1e-3)
+    largest = np.abs(flow).max(initial=1e-3)
 
-    def width(own: Any) -> Any:
-        return ((0.9 if shown.result else 1.6) + 6 * np.abs(own) / most) * sketch.size**0.5
+    def width(flows: Any) -> Any:
+        return ((0.9 if shown.result else 1.6) + 6 * np.abs(flows) / largest) * sketch.size**0.5
 
     closed = np.array([shown.value(arc, "mode", "") == "closed" for arc in arcs], dtype=bool)
     styles: list[dict[str, Any]] = [{"capstyle": "round", "gid": "arcs"}, {"linestyles": ":"}]
-    for own, style in zip((~closed, closed), styles, strict=True):
-        if own.any():
+    for chosen, style in zip((~closed, closed), styles, strict=True):
+        if chosen.any():
             ax.add_collection(
-                LineCollection(list(sketch.corners[own]), linewidths=width(flow[own]), colors=colours[own], **style)
+                LineCollection(
+                    list(sketch.corners[chosen]), linewidths=width(flow[chosen]), colors=colours[chosen], **style
+                )
             )
     # Without a point, the arrows show which way stations and regulators work.
-    spots, ways = sketch.arrows(
-        flow if shown.result else np.array([a.noun in ("station", "regulator") for a in arcs]) * 1.0
+    spots, directions = sketch.arrows(
+        flow if shown.result else np.array([arc.noun in ("station", "regulator") for arc in arcs]) * 1.0
     )
     if len(spots):
         inches = 0.12 * sketch.size**0.35
@@ -211,12 +230,12 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
             "pivot": "mid",
             "gid": "arrows",
         }
-        ax.quiver(*spots.T, *ways.T, color="white", edgecolor=DARK, linewidth=0.6, zorder=3, **size, **head)
+        ax.quiver(*spots.T, *directions.T, color="white", edgecolor=DARK, linewidth=0.6, zorder=3, **size, **head)
     unit = shown.units["kg/s"]
-    amounts = [float(f"{share * unit(most):.1g}") for share in (0.15, 0.8)] if most > 1e-3 else []
+    amounts = [float(f"{share * unit(largest):.1g}") for share in (0.15, 0.8)] if largest > 1e-3 else []
     return [
-        Line2D([], [], color=GREY, lw=width(unit.size * own), label=amount(significant(own, 1), unit.name))
-        for own in amounts
+        Line2D([], [], color=GREY, lw=width(unit.size * value), label=amount(significant(value, 1), unit.name))
+        for value in amounts
     ]
 
 
@@ -251,13 +270,19 @@ def _outcome(shown: PlotData) -> str | None:
 
 
 REACH = 3  # pipes: links that are joined by no more are drawn with them
-FEW_LINKS, MOST_LINKS = 3, 40
+FEW_LINKS, MAX_LINKS = 3, 40
 
 
 def yards(network: Network) -> list[str]:
     """Return the groups that are worth a picture, the largest first."""
-    sizes = {name: len(set().union(*own.values())) for name, own in decisions_of(network).items() if len(own) > 1}
-    return sorted((name for name, size in sizes.items() if FEW_LINKS <= size <= MOST_LINKS), key=lambda n: -sizes[n])
+    sizes = {
+        name: len(set().union(*decisions.values()))
+        for name, decisions in decisions_of(network).items()
+        if len(decisions) > 1
+    }
+    return sorted(
+        (name for name, size in sizes.items() if FEW_LINKS <= size <= MAX_LINKS), key=lambda name: -sizes[name]
+    )
 
 
 def yard_map(result: Result, group: str, *, ax: Axes | None = None) -> Axes:

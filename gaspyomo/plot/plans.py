@@ -16,7 +16,7 @@ from gaspyomo.plot import canvas
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, LIGHT, LITERAL, ORANGE, PINK, RED, SKY, frame, legend, short
 
 COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, RED), "osD^vP"
-FEW_NODES, MOST_LINKS = 4, 40
+FEW_NODES, MAX_LINKS = 4, 40
 IDLE = {"bypass": (LIGHT, "///"), "open": (LIGHT, "///"), "closed": ("white", "")}
 
 
@@ -37,8 +37,8 @@ def line_pack(plan: Plan, *, ax: Axes | None = None, units: str | None = None) -
     flows.set_ylabel(f"supply and delivery ({flow.name})", **LITERAL)
     flows.spines[["top", "left", "bottom"]].set_visible(False)
     flows.set_ylim(0, 1.08 * flows.get_ylim()[1])
-    for each in (ax, flows):
-        canvas.full_numbers(each)
+    for axis in (ax, flows):
+        canvas.full_numbers(axis)
     legend(ax, lines)
     return ax
 
@@ -55,15 +55,17 @@ def pressures(
         units: Others than ours, as for `Plan.table`.
     """
     ax, bar = _axes(plan, ax, 4.6), units_of(plan.network, units).of("pressure")
-    known = {name: np.array(own, dtype=float) for name, own in series(plan, "nodes", "pressure").items()}
+    known = {name: np.array(values, dtype=float) for name, values in series(plan, "nodes", "pressure").items()}
     limits = [
-        {name: np.array(own, dtype=float) for name, own in series(plan, "nodes", key).items()}
+        {name: np.array(values, dtype=float) for name, values in series(plan, "nodes", key).items()}
         for key in ("p_min", "p_max")
     ]
     rooms = [
-        {name: np.nan_to_num(np.abs(known[name] - own), nan=1e9).min() for name, own in side.items()} for side in limits
+        {name: np.nan_to_num(np.abs(known[name] - values), nan=1e9).min() for name, values in side.items()}
+        for side in limits
     ]
-    names = _nearest(known, rooms) if nodes is None else [nodes] if isinstance(nodes, str) else list(map(str, nodes))
+    nodes = [nodes] if isinstance(nodes, str) else nodes
+    names = _nearest(known, rooms) if nodes is None else list(map(str, nodes))
     for name in (name for name in names if name not in known):
         raise InputError(f"there is no node {name!r}; {suggestion(name, known)}")
     lines, reach = (
@@ -80,20 +82,24 @@ def pressures(
     _frame(ax, plan, "Pressures against their limits", f"pressure ({bar.name})")
     canvas.full_numbers(ax)
     legend(
-        ax, [*lines, *(Line2D([], [], ls=own, color=GREY, label=key) for own, key in (("--", "p_min"), (":", "p_max")))]
+        ax,
+        [
+            *lines,
+            *(Line2D([], [], ls=dashes, color=GREY, label=key) for dashes, key in (("--", "p_min"), (":", "p_max"))),
+        ],
     )
     return ax
 
 
 def _nearest(known: dict[str, np.ndarray], rooms: list[dict[str, float]]) -> list[str]:
     """Take turns between the two limits, and pass over a node whose line would hide another's."""
-    moving = [name for name, own in known.items() if np.ptp(own) > 1e-2] or list(known)
+    moving = [name for name, pressure in known.items() if np.ptp(pressure) > 1e-2] or list(known)
     orders = [sorted(moving, key=lambda name: room.get(name, np.inf)) for room in rooms]
-    found = list[str]()
+    nearest = list[str]()
     for name in (name for pair in zip(*orders, strict=True) for name in pair):
-        if len(found) < FEW_NODES and all(np.abs(known[name] - known[other]).max() > 0.3 for other in found):
-            found.append(name)
-    return found
+        if len(nearest) < FEW_NODES and all(np.abs(known[name] - known[other]).max() > 0.3 for other in nearest):
+            nearest.append(name)
+    return nearest
 
 
 def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
@@ -106,16 +112,19 @@ def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
     rows = bars(plan)
     ax, hours = _axes(plan, ax, 1.7 + 0.3 * len(rows)), np.array(plan.times)
     edges, seen = np.concatenate([hours[:1], (hours[1:] + hours[:-1]) / 2, hours[-1:]]), dict[str, Patch]()
-    most = max([state for _, states in rows for state in states if not isinstance(state, str)], default=1)
+    max_units = max([state for _, states in rows for state in states if not isinstance(state, str)], default=1)
     for row, (_, states) in enumerate(rows):
-        at = 0
+        index = 0
         for state, group in groupby(states):
-            left, right = edges[at], edges[at := at + len(list(group))]
+            left = edges[index]
+            index += len(list(group))
+            right = edges[index]
             colour, hatch = IDLE.get(str(state), (BLUE, ""))
-            shade = 1.0 if isinstance(state, str) else 0.2 + 0.4 * state / most
+            shade = 1.0 if isinstance(state, str) else 0.2 + 0.4 * state / max_units
             look = {"facecolor": (colour, shade), "hatch": hatch, "edgecolor": GREY, "linewidth": 0.6}
             ax.barh(row, right - left, 0.72, left, **look)  # type: ignore[arg-type]
-            seen.setdefault(label := state if isinstance(state, str) else "units that run", Patch(label=label, **look))  # type: ignore[arg-type]
+            label = state if isinstance(state, str) else "units that run"
+            seen.setdefault(label, Patch(label=label, **look))  # type: ignore[arg-type]
             if not isinstance(state, str) and right - left > 0.015 * np.ptp(hours):
                 ax.text(
                     (left + right) / 2, row, f"{state:g}", ha="center", va="center_baseline", fontsize=9, color=DARK
@@ -130,15 +139,15 @@ def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
 
 def bars(plan: Plan) -> list[tuple[str, list[int | str]]]:
     """Return each link's count or mode by time. Of too many, those that switch come first, and then those that run."""
-    found, counts = [], series(_required(plan), "stations", "units")
+    links, counts = [], series(_required(plan), "stations", "units")
     for table in ("stations", "regulators", "valves"):
         for name, modes in series(plan, table, "mode").items():
             if table == "stations":
-                found.append((name, [count or mode for count, mode in zip(counts[name], modes, strict=True)]))
+                links.append((name, [count or mode for count, mode in zip(counts[name], modes, strict=True)]))
             elif len(set(modes)) > 1:
-                found.append((name, modes))
-    kept = sorted(found, key=lambda row: (len(set(row[1])) < 2, isinstance(row[1][0], str)))[:MOST_LINKS]
-    return [row for row in found if row in kept]
+                links.append((name, modes))
+    kept = sorted(links, key=lambda row: (len(set(row[1])) < 2, isinstance(row[1][0], str)))[:MAX_LINKS]
+    return [row for row in links if row in kept]
 
 
 def _required(plan: Plan) -> Plan:

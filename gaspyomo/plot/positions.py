@@ -1,7 +1,4 @@
-"""Where to draw each node: at its coordinates, or so that distances on paper follow those in the network.
-
-The geometry of a network's map.
-"""
+"""The geometry of a network's map. Nodes are at their coordinates, or so that distances follow those in the network."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -66,29 +63,30 @@ def _stress(graph: sparse.csr_array) -> Array:
     """
     if (count := graph.shape[0]) < 3:
         return np.stack([np.arange(float(count)), np.zeros(count)], axis=1)
-    pivots, found, nearest = [0], [], np.full(count, np.inf)
+    pivots, distances, nearest = [0], [], np.full(count, np.inf)
     for _ in range(min(PIVOTS, count)):
-        found.append(shortest_path(graph, indices=pivots[-1]))
-        nearest = np.minimum(nearest, found[-1])
+        distances.append(shortest_path(graph, indices=pivots[-1]))
+        nearest = np.minimum(nearest, distances[-1])
         pivots.append(int(nearest.argmax()))
-    distance = np.array(found)
+    distance = np.array(distances)
     squares = distance**2 - (distance**2).mean(axis=0)
     places = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[2][:2].T
     places = places * distance.max() / max(np.ptp(places, axis=0).max(), 1e-9) + 0.2 * _spiral(count)
 
-    share = np.bincount(distance.argmin(axis=0), minlength=len(found))  # a pivot stands for the nodes nearest to it
+    share = np.bincount(distance.argmin(axis=0), minlength=len(distances))  # a pivot stands for the nodes nearest to it
     step = graph.sign()
     two_steps = (graph @ step + step @ graph) * (step @ step).power(-1)  # the mean length of such ways
     near = sparse.coo_array(graph + two_steps - two_steps * step)
     apart = (near.row != near.col) & (near.data > 1e-9)
     far, node = np.nonzero((distance > 0) & (near.tocsr()[pivots[:-1]].toarray() == 0))
-    own, other = np.concatenate([node, near.row[apart]]), np.concatenate([np.array(pivots)[far], near.col[apart]])
+    moved, other = np.concatenate([node, near.row[apart]]), np.concatenate([np.array(pivots)[far], near.col[apart]])
     length = np.concatenate([distance[far, node], near.data[apart]])
     weight = np.concatenate([np.minimum(share[far], distance[far, node] + 1), np.ones(apart.sum())]) / length**2
-    spot, total = places[:, 0] + 1j * places[:, 1], np.bincount(own, weight)
-    mean = sparse.csr_array((weight / total[own], (own, np.arange(len(own)))))
+    spot, total = places[:, 0] + 1j * places[:, 1], np.bincount(moved, weight)
+    mean = sparse.csr_array((weight / total[moved], (moved, np.arange(len(moved)))))
     for _ in range(SWEEPS):
-        gap = spot[own] - (there := spot[other])
+        there = spot[other]
+        gap = spot[moved] - there
         spot = 0.2 * spot + 0.8 * (mean @ (there + gap * (length / (np.abs(gap) + 1e-9))))
     places = np.stack([spot.real, spot.imag], axis=1)
     return places @ np.linalg.eigh(np.cov(places.T))[1][:, ::-1]  # the long way across the page
@@ -149,13 +147,13 @@ class Sketch(NamedTuple):
         """Return places and directions on the arcs that have room; on a large map, only the fullest nearby."""
         span = max(np.ptp(self.places, axis=0).max(), 1e-9)
         start, middle, end = np.where((flow > 0)[:, None, None], self.corners, self.corners[:, ::-1]).swapaxes(0, 1)
-        way = np.where(self.is_pipe[:, None], end - start, end - middle)
-        spot, length = np.where(self.is_pipe[:, None], middle, (middle + end) / 2), np.hypot(*way.T)
+        direction = np.where(self.is_pipe[:, None], end - start, end - middle)
+        spot, length = np.where(self.is_pipe[:, None], middle, (middle + end) / 2), np.hypot(*direction.T)
         usable = np.flatnonzero((np.abs(flow) > 1e-3) & (length > 0.032 * self.size**1.5 * span))
         usable = usable[np.argsort(-np.abs(flow[usable]), kind="stable")]
         if not self.is_small and len(usable):
             usable = usable[np.unique(spot[usable] * ARROW_CELLS // span, axis=0, return_index=True)[1]]
-        return spot[usable], way[usable] / length[usable, None]
+        return spot[usable], direction[usable] / length[usable, None]
 
     def traces(self) -> Array:
         """Return points along all arcs, for labels to keep clear of."""

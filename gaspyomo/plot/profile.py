@@ -1,7 +1,4 @@
-"""The pressure along a route.
-
-A way through a network that follows the gas.
-"""
+"""The pressure along a route that follows the gas."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -133,7 +130,8 @@ def pressure_profile(
                 np.interp(share, (0, 1), shown.network.gas.potential(pressure[i : i + 2]))
             )
         curves.setdefault(kind, []).append(np.stack([np.interp(share, (0, 1), x[i : i + 2]), bar(y)], axis=1))
-        labels += [] if kind == "pipe" else [Label(arc.id, tuple(curves[kind][-1][8]), way=(1, 0))]
+        if kind != "pipe":
+            labels.append(Label(arc.id, tuple(curves[kind][-1][8]), side=(1, 0)))
     for kind, (colour, dashes, width) in STYLES.items():
         if kind in curves:
             joined = np.vstack([part for curve in curves[kind] for part in (curve, np.full((1, 2), np.nan))])
@@ -148,7 +146,9 @@ def pressure_profile(
     if len(names) <= NAMED:
         labels += [Label(name, (x[i], pressure[i]), FAINT, 7.0) for i, name in enumerate(names[1:-1], start=1)]
     limits = np.vstack([np.stack([x, y], axis=1) for y in (pressure, low, high)])
-    add_labels(ax, labels, limits, lines=np.vstack([curve for each in curves.values() for curve in each] or [limits]))
+    add_labels(
+        ax, labels, limits, lines=np.vstack([curve for of_kind in curves.values() for curve in of_kind] or [limits])
+    )
     ax.margins(0.05, 0.1)
     if not measured:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,9 +1,4 @@
-"""How the best cost fell during a solve.
-
-A comparison of solvers.
-
-The cost as flow is pushed round a cycle.
-"""
+"""Pictures of the search: its convergence, a comparison of solvers, and the cost of pushing flow round a cycle."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -66,8 +61,8 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
     ax, end = axes(ax), max(result.seconds, x[-1]) if timed else x[-1]
     ax.step([*x, end], [*cost, cost[-1]], where="post", color=GREY, lw=1.2)
     for number, stage in enumerate(dict.fromkeys(stages)):
-        (colour, marker), own = STYLES[number % len(STYLES)], stages == stage
-        ax.plot(x[own], cost[own], marker, color=colour, mec="white", mew=0.5, ms=7, label=short(stage))
+        (colour, marker), chosen = STYLES[number % len(STYLES)], stages == stage
+        ax.plot(x[chosen], cost[chosen], marker, color=colour, mec="white", mew=0.5, ms=7, label=short(stage))
     if result.bound is not None:
         ax.axhline(unit(result.bound), color=DARK, ls="--", lw=1, label="proven bound")
     ax.set_xlim(left=0)
@@ -160,15 +155,17 @@ def cycle_cost(
     shown = units_of(gas_block(model).network, units)
     flow, power = shown["kg/s"], shown.of("cost", cost_unit(model))
     push = push._replace(step=flow(push.step), cost=power(push.cost))
-    found = np.isfinite(push.cost)
+    has_point = np.isfinite(push.cost)
     ax.plot(push.step, push.cost, color=GREY, lw=1, gid="cost")
-    for number, count in enumerate(np.unique(push.units[found].round())):
-        (colour, marker), own = CYCLE_STYLES[number % len(CYCLE_STYLES)], push.units.round() == count
-        ax.plot(push.step[own], push.cost[own], marker, color=colour, ms=5, label=f"{count:.0f} units in all")
+    for number, count in enumerate(np.unique(push.units[has_point].round())):
+        (colour, marker), chosen = CYCLE_STYLES[number % len(CYCLE_STYLES)], push.units.round() == count
+        ax.plot(push.step[chosen], push.cost[chosen], marker, color=colour, ms=5, label=f"{count:.0f} units in all")
     ax.plot(0, push.cost[push.step == 0], "*", color=RED, mec="white", mew=0.6, ms=16, label="the model's point")
-    if not found.all():
-        bottom = np.full((~found).sum(), 0.02)
-        ax.plot(push.step[~found], bottom, "x", color=GREY, transform=ax.get_xaxis_transform(), label="no point found")
+    if not has_point.all():
+        bottom = np.full((~has_point).sum(), 0.02)
+        ax.plot(
+            push.step[~has_point], bottom, "x", color=GREY, transform=ax.get_xaxis_transform(), label="no point found"
+        )
     ax.update_datalim([(step, np.nanmin(push.cost)) for step in push.step[[0, -1]]])
     ax.margins(0.04, 0.1)
     quantity = f"{shown.label('cost', cost_unit(model))} ({power.name})" if power.name else "objective (its own unit)"

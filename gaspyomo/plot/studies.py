@@ -1,9 +1,4 @@
-"""Cost and feasibility over the scenarios of a study.
-
-What to change at each station, and what that saves.
-
-Cost against throughput, up to the capacity.
-"""
+"""Pictures of studies: the cost by scenario, what to change for a saving, and the cost against the throughput."""
 
 import textwrap
 from typing import Any
@@ -37,12 +32,12 @@ from gaspyomo.plot.canvas import (
 )
 
 ALL_NAMED, SOME_NAMED, FEW = 40, 8, 100  # scenarios
-LANES = (  # under the costs: label, statuses, marker, colour
+STRIPS = (  # under the costs: label, statuses, marker, colour
     ("infeasible", ("infeasible",), "X", RED),
     ("no point found", ("unknown",), "s", ORANGE),
     ("not solved", ("unreadable", "crashed", "overran", "pending"), "D", GREY),
 )
-LANE = 0.07  # of the range of the costs
+STRIP_HEIGHT = 0.07  # of the range of the costs
 FLOWS = "demand", "capacity"
 
 
@@ -54,7 +49,7 @@ def scenarios(
     units: str | None = None,
     network: Network | None = None,
 ) -> Axes:
-    """Draw each scenario's cost (kW), with those that have none in lanes below.
+    """Draw each scenario's cost (kW), with those that have none in strips below.
 
     Args:
         table: From `solve_many`, or its `summary.csv` as pandas reads it.
@@ -80,20 +75,20 @@ def scenarios(
     low, high = (cost[solved].min(), cost[solved].max()) if solved.any() else (0.0, 0.0)
     span = max(high - low, 1e-3 * abs(high), power(1.0))
     is_broken = (table.status == "violated").to_numpy()
-    for label, own, marker, colour in (
+    for label, chosen, marker, colour in (
         ("feasible", solved & ~is_broken, "o", BLUE),
         ("breaks limits", is_broken, "^", PINK),
     ):
-        if own.any():
-            ax.plot(along[own], cost[own], marker, color=colour, ms=size, label=f"{label}: {own.sum():,}")
+        if chosen.any():
+            ax.plot(along[chosen], cost[chosen], marker, color=colour, ms=size, label=f"{label}: {chosen.sum():,}")
     floor = low - 0.04 * span
     level = floor
-    for label, statuses, marker, colour in LANES:
+    for label, statuses, marker, colour in STRIPS:
         if (chosen := table.status.isin(statuses).to_numpy()).any():
-            level -= LANE * span
-            lane = np.full(chosen.sum(), level + 0.2 * LANE * span)
-            ax.plot(along[chosen], lane, marker, color=colour, ms=max(size, 6), label=f"{label}: {chosen.sum():,}")
-    bottom, top = level - 0.5 * LANE * span * (level < floor), low + 1.05 * span
+            level -= STRIP_HEIGHT * span
+            heights = np.full(chosen.sum(), level + 0.2 * STRIP_HEIGHT * span)
+            ax.plot(along[chosen], heights, marker, color=colour, ms=max(size, 6), label=f"{label}: {chosen.sum():,}")
+    bottom, top = level - 0.5 * STRIP_HEIGHT * span if level < floor else level, low + 1.05 * span
     ax.set_ylim(floor, top)
     full_numbers(ax)
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= top and solved.any()])
@@ -109,18 +104,18 @@ def scenarios(
 def _name_ticks(ax: Axes, names: Any) -> float:
     """Name the scenarios, or some of them, and return the points that this takes."""
     count = len(names)
-    at = np.arange(count) if count <= ALL_NAMED else np.linspace(0, count - 1, SOME_NAMED).round().astype(int)
-    texts = [short(str(names[i])) for i in at]
+    ticks = np.arange(count) if count <= ALL_NAMED else np.linspace(0, count - 1, SOME_NAMED).round().astype(int)
+    texts = [short(str(names[i])) for i in ticks]
     longest = max(map(len, texts))
-    slanted = len(at) * (longest + 2) > 100
-    ax.set_xticks(at, texts, fontsize=8, **LITERAL)
+    slanted = len(ticks) * (longest + 2) > 100
+    ax.set_xticks(ticks, texts, fontsize=8, **LITERAL)
     for text in ax.get_xticklabels() if slanted else ():
         text.set(rotation=50, horizontalalignment="right", rotation_mode="anchor")
-    return 20 + 3.7 * longest * slanted
+    return 20 + 3.7 * longest if slanted else 20
 
 
-WHOLE = "z,.0f"
-MOST_ROWS, LINE = 20, 58  # stations, and letters of advice on a line
+NO_DECIMALS = "z,.0f"
+MAX_ROWS, LINE = 20, 58  # stations, and letters of advice on a line
 
 
 def changes(result: Result, *, ax: Axes | None = None, units: str | None = None) -> Axes:
@@ -134,7 +129,7 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     if not isinstance(result, Result) or result.saving is None:
         raise InputError("expected a result from gaspyomo.saving that has a point")
     shown, cost = shown_changes(result), saving_total(result.saving, "cost")
-    unit = (own := units_of(result.network, units)).of("cost")
+    unit = (display := units_of(result.network, units)).of("cost")
     today, best = (
         unit(np.array([row.get(key) for row in shown], dtype=float)) for key in ("today's cost", "best cost")
     )
@@ -149,14 +144,15 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
         mew=1.6,
         ms=9,
         clip_on=False,
-        label=f"today: {unit.text(cost['today'], WHOLE)}",
+        label=f"today: {unit.text(cost['today'], NO_DECIMALS)}",
     )
-    ax.plot(best, rows, "D", color=BLUE, ms=6, clip_on=False, label=f"best: {unit.text(cost['best'], WHOLE)}")
+    ax.plot(best, rows, "D", color=BLUE, ms=6, clip_on=False, label=f"best: {unit.text(cost['best'], NO_DECIMALS)}")
     ax.set(xlim=(0, 1.05 * np.nanmax([*today, *best, unit(1.0)])), ylim=(max(len(shown), 1) - 0.4, -0.6))
     ax.set_yticks(rows, [short(row["id"]) for row in shown], **LITERAL)
     advice = ax.secondary_yaxis("right")
     texts = [
-        "\n".join(textwrap.wrap(printable(advice_in(row, own)), LINE, max_lines=2, placeholder=" …")) for row in shown
+        "\n".join(textwrap.wrap(printable(advice_in(row, display)), LINE, max_lines=2, placeholder=" …"))
+        for row in shown
     ]
     advice.set_ticks(rows, texts, fontsize=8.5, **LITERAL)
     advice.spines["right"].set_visible(False)
@@ -166,8 +162,9 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     rest = len(result.saving._changes) - len(shown)
     frame(
         ax,
-        f"What to change, to save {unit.text(cost['saving'], WHOLE)}" + f" (and {counted(rest, 'other')})" * bool(rest),
-        f"{own.cost_name} ({unit.name})",
+        f"What to change, to save {unit.text(cost['saving'], NO_DECIMALS)}"
+        + f" (and {counted(rest, 'other')})" * bool(rest),
+        f"{display.cost_name} ({unit.name})",
         "",
     )
     ax.grid(False, axis="y")
@@ -178,8 +175,8 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
 def shown_changes(result: Result) -> list[Row]:
     """Return the rows that the picture has, in the network's order."""
     rows = result.saving._changes if result.saving else ()
-    largest = sorted(range(len(rows)), key=lambda at: -abs(rows[at].get("cost saved") or 0.0))[:MOST_ROWS]
-    return [rows[at] for at in sorted(largest)]
+    largest = sorted(range(len(rows)), key=lambda index: -abs(rows[index].get("cost saved") or 0.0))[:MAX_ROWS]
+    return [rows[index] for index in sorted(largest)]
 
 
 def inches(result: Result) -> tuple[float, float]:

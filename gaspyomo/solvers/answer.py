@@ -1,10 +1,6 @@
-"""What every solver takes and gives, and the check that stands between an answer and the model.
-
-A model that Pyomo's `core.scale_model` has transformed, whose values are no longer in bar, kg/s and kW.
-"""
+"""What every solver takes and gives, and the check that stands between an answer and the model."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,8 +10,8 @@ import pyomo.environ as pyo
 
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import is_real_number, is_whole_number
 from gaspyomo.core.progress import logger
-from gaspyomo.model import build_model
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.terms import value_of
@@ -38,7 +34,7 @@ GAP = 1e-4  # relative; by default, a point this near to a proven bound counts a
 
 
 def wanted_gap(bound: object, gap: float | None) -> float | None:
-    """Return `Settings.gap` for a user's arguments. To name a gap is to ask for a bound."""
+    """Return `SolveOptions.gap` for a user's arguments. To name a gap is to ask for a bound."""
     if bound not in (True, False, None):
         raise InputError(f"bound should be True or False (found {bound!r}); the tolerance is called gap")
     return GAP if bound and gap is None else gap
@@ -54,7 +50,7 @@ class MissingSolver(InputError):
 
 @dataclass(frozen=True)
 class SolveOptions:
-    """`started` is the time.perf_counter from which `time_limit` (s) counts."""
+    """The options of one solve. `started` is the time.perf_counter from which `time_limit` (s) counts."""
 
     started: float
     time_limit: float | None = None
@@ -64,30 +60,33 @@ class SolveOptions:
     reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
     share: float = 1.0  # of the time limit, that a search with a point may take
     gap: float | None = None  # at which a point counts as optimal, if a bound is wanted
-    hints: Sequence[Hint] = ()  # of other nominations, to try first where programs propose the modes
+    hints: Sequence[Hint] = ()  # of other nominations, to try first where MILPs propose the modes
 
     def __post_init__(self) -> None:
         limit = self.time_limit
-        if limit is not None and (isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not limit > 0):
+        if limit is not None and not (is_real_number(limit) and limit > 0):
             raise InputError(f"the time limit should be a positive number of seconds (found {limit!r})")
-        if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+        if not is_whole_number(self.seed):
             raise InputError(f"the seed should be a whole number, 0 or more (found {self.seed!r})")
         gap = self.gap
-        if gap is not None and (isinstance(gap, bool) or not isinstance(gap, numbers.Real) or not 0 <= float(gap) < 1):
+        if gap is not None and not (is_real_number(gap) and 0 <= gap < 1):
             raise InputError(f"the gap should be a fraction from 0 to below 1, such as 0.01 for 1 % (found {gap!r})")
         if not isinstance(self.options, Mapping):
             raise InputError(f"the options should be a dict (found {self.options!r})")
 
     @property
     def deadline(self) -> float:
+        """The time.perf_counter at which the time limit ends."""
         return self.started + (self.time_limit or math.inf)
 
     @property
-    def enough(self) -> float:
+    def soft_deadline(self) -> float:
+        """When a search that has a point stops."""
         return self.started + self.share * (self.time_limit or math.inf)
 
     @property
     def give_up(self) -> float:
+        """When a search that has no point stops."""
         return self.started + (1 - self.reserve) * (self.time_limit or math.inf)
 
 
@@ -105,7 +104,7 @@ class SolverAnswer:
     iterations: int | None = None
     history: Sequence[Mapping[str, Any]] = ()
     remark: str = ""
-    doubt: str = ""  # why a verified point may be dearer than it need be; the user is warned
+    doubt: str = ""  # why a verified point may cost more than it need be; the user is warned
     proof: Infeasible | None = None
 
 
@@ -138,7 +137,7 @@ def better(model: pyo.Block, answer: SolverAnswer, known: SolverAnswer | None, s
     """Return the answer, with the known point in place of its own unless that is verified and better."""
     if known is None or known.objective is None:
         return answer
-    if (own := verified(model, answer).objective) is not None and sense * own < sense * known.objective:
+    if (objective := verified(model, answer).objective) is not None and sense * objective < sense * known.objective:
         return answer
     answer = replace(answer, ending="gave up", bound=None) if answer.ending == "proven infeasible" else answer
     return replace(answer, variables=known.variables, values=known.values, remark="it did not beat its start")
@@ -152,8 +151,8 @@ def load(variables: Sequence[Any], values: Sequence[float | None]) -> None:
 
 
 def _tidy(variable: Any, value: float) -> float:
-    whole = variable.is_integer() and math.isfinite(value) and abs(value - round(value)) < 1e-6
-    return round(value) if whole else value + 0.0  # the sum turns −0 into 0
+    is_whole = variable.is_integer() and math.isfinite(value) and abs(value - round(value)) < 1e-6
+    return round(value) if is_whole else value + 0.0  # the sum turns −0 into 0
 
 
 @contextmanager
@@ -175,45 +174,3 @@ def refusing() -> Iterator[None]:
         yield
     except UnsupportedError as error:
         raise InputError(str(error)) from None
-
-
-def is_scaled(model: pyo.Block) -> bool:
-    """Say if a model, or the one that it is part of, was transformed."""
-    return _transformed(model) is not None
-
-
-def require_unscaled(model: pyo.Block) -> None:
-    """Refuse such a model, for work that reads or sets its values in our units."""
-    if is_scaled(model):
-        raise InputError("this needs values in bar and kg/s; give the model as it was before core.scale_model")
-
-
-def objective_factor(model: pyo.Block) -> float:
-    """Return what the transformation multiplied the active objective by; 1 for any other model."""
-    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
-    scaled = _transformed(model)
-    return 1.0 if scaled is None or objective is None else scaled.component_scaling_factor_map.get(objective, 1.0)
-
-
-def unscaled(block: pyo.Block) -> pyo.Block:
-    """Return a block of `build_model` that holds this one's point and bounds in our units."""
-    if (scaled := _transformed(block)) is None:
-        return block
-    plain = build_model(block.network)
-    for family in block.component_objects(pyo.Var, descend_into=False):
-        name = scaled.scaled_component_to_original_name_map.get(family, family.name).rpartition(".")[2]
-        for key, twin in getattr(plain, name, {}).items():
-            factor, variable = scaled.component_scaling_factor_map.get(family[key], 1.0), family[key]
-            twin.set_value(_over(variable.value, factor), skip_validation=True)
-            twin.bounds = [_over(side, factor) for side in variable.bounds][:: 1 if factor > 0 else -1]
-    return plain
-
-
-def _over(value: float | None, factor: float) -> float | None:
-    return None if value is None else value / factor
-
-
-def _transformed(block: Any) -> Any:
-    while block is not None and "component_scaling_factor_map" not in vars(block):
-        block = block.parent_block()
-    return block

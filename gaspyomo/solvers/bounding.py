@@ -1,9 +1,7 @@
-"""Any solver's answer with a proven bound on the objective.
+"""Any solver's answer with a proven bound on the objective, and SCIP's claims checked against ours.
 
-SCIP's claims, checked against ours.
-
-It has no certificate for them. It calls national networks infeasible that have a point, and has called a point optimal
-that costs twice the best.
+SCIP has no certificate for its claims. It calls national networks infeasible that have a point, and has called a point
+optimal that costs twice the best.
 """
 
 import math
@@ -14,7 +12,7 @@ from functools import partial
 
 import pyomo.environ as pyo
 
-from gaspyomo.bounds.lower_bound import Bounding
+from gaspyomo.bounds.lower_bound import CellBound
 from gaspyomo.bounds.propagation import Infeasible, Ranges
 from gaspyomo.bounds.targets import cells_say_nothing, raise_targets
 from gaspyomo.core import progress
@@ -43,31 +41,35 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
         logger.warning("there is no bound: it can only be given for one network")
         return method(model, settings)
     limit, is_nbh = settings.time_limit, method is solve_nbh
-    first = (
+    first_settings = (
         replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
     )
-    answer = verified(model, method(model, first))
+    answer = verified(model, method(model, first_settings))
     if answer.ending in ("proven infeasible", "interrupted"):
         return answer
     now = time.perf_counter()
-    left = settings.deadline - now if limit else BOUND_SECONDS
-    left *= 1 - settings.reserve * (answer.values is None and limit is not None)
-    with trying(*((answer.variables, answer.values) if answer.values is not None else ((), ()))):
-        job = Job(model, replace(settings, started=now, time_limit=max(left, 1e-9), options={}))
-        found, bound = _search(job, settings.gap or 0.0)
-    if found.ending == "proven infeasible" and answer.values is None:
-        return found
+    seconds = settings.deadline - now if limit else BOUND_SECONDS
+    if limit and answer.values is None:
+        seconds *= 1 - settings.reserve
+    point = ((), ()) if answer.values is None else (answer.variables, answer.values)
+    with trying(*point):
+        job = Job(model, replace(settings, started=now, time_limit=max(seconds, 1e-9), options={}))
+        bounded, bound = _search(job, settings.gap or 0.0)
+    if bounded.ending == "proven infeasible" and answer.values is None:
+        return bounded
     sense = job.nlp.program.sense
-    if is_nbh and found.history and (found := verified(model, found)).objective is not None:
-        gains, history = [*answer.gains, *found.gains], [*answer.history, *found.history]
+    if is_nbh and bounded.history:
+        bounded = verified(model, bounded)
+    if is_nbh and bounded.history and bounded.objective is not None:
+        gains, history = [*answer.gains, *bounded.gains], [*answer.history, *bounded.history]
         answer = replace(
-            found, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
+            bounded, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
         )
     if math.isfinite(bound):
         answer = replace(answer, bound=sense * bound)
     if (answer := held_to_gap(answer, sense, settings.gap or 0.0, _noise(job))).ending == "proven optimal":
         return answer
-    return replace(answer, ending="interrupted") if found.ending == "interrupted" else answer
+    return replace(answer, ending="interrupted") if bounded.ending == "interrupted" else answer
 
 
 def held_to_gap(answer: SolverAnswer, sense: int, wanted: float, noise: float) -> SolverAnswer:
@@ -123,8 +125,8 @@ def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
                 raise
 
     def by_cells(search: Search, ranges: Ranges) -> None:
-        prices = partial(prices_at, job.layout, job.nlp)
-        bounding = Bounding(SearchIncumbent(search), ranges, objective, prices, tolerance)
+        prices = partial(prices_at, job.column_map, job.nlp)
+        bounding = CellBound(SearchIncumbent(search), ranges, objective, prices, tolerance)
         bounding.announce = partial(announce, search)
         bounding.run()
 
@@ -136,15 +138,16 @@ def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
     return job.run(job.problem, method), bounds[-1]
 
 
-CHECK_SHARE, MOST_SECONDS = 0.1, 10.0  # of a time limit, kept back for the check
-LEAST_SECONDS = 0.5  # for the check, where SCIP has run over its own limit
+CHECK_SHARE = 0.1  # of a time limit, kept back for the check of SCIP's claims
+MAX_CHECK_SECONDS = 10.0
+MIN_CHECK_SECONDS = 0.5  # for the check, where SCIP has run over its own limit
 TOLERANCE = 1e-6  # SCIP's own, on the scaled objective
 
 
 def solve_scip_checked(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Return SCIP's point. It is infeasible only if we prove it, and has no bound that a point of `nbh` is below."""
     limit = settings.time_limit
-    shorter = replace(settings, time_limit=limit and limit - min(CHECK_SHARE * limit, MOST_SECONDS))
+    shorter = replace(settings, time_limit=limit and limit - min(CHECK_SHARE * limit, MAX_CHECK_SECONDS))
     answer = verified(model, solve_apart("SCIP", solve_scip, model, shorter))
     ours = replace(settings, options={}, gap=None)
     if answer.ending == "proven infeasible" and answer.iterations is not None:  # or else a constant row is broken
@@ -168,7 +171,7 @@ def solve_scip_checked(model: pyo.Block, settings: SolveOptions) -> SolverAnswer
 def _our_objective(model: pyo.Block, settings: SolveOptions) -> float | None:
     """The search has its usual effort, however long SCIP was given."""
     now = time.perf_counter()
-    seconds = min(max(settings.deadline - now, LEAST_SECONDS), MOST_SECONDS)
+    seconds = min(max(settings.deadline - now, MIN_CHECK_SECONDS), MAX_CHECK_SECONDS)
     usual = replace(settings, started=now, time_limit=seconds, reserve=0.0)
     try:
         with progress.redirected():

@@ -14,22 +14,24 @@ from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS
 from gaspyomo.network.data import objective_unit
-from gaspyomo.network.elements import TABLES, Station
+from gaspyomo.network.elements import TABLES, UNIT_LIMITS, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import Violation, out_of_range, violations
-from gaspyomo.solvers.adapter.columns import ColumnMap, ConfigurationValues, mode_names
+from gaspyomo.solvers.adapter.column_groups import ConfigurationValues, mode_names
+from gaspyomo.solvers.adapter.columns import ColumnMap
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
 FITTED = 5e-4  # for the rows in which a law for z has a part, since the model fits that and another tool may not
 SHOWN_AS = {"pressure": "pressure", "supply": "flow", "balance": "flow", "fuel_gas": "flow", "head": "head"}
 """The column whose unit a variable or a row has."""
-WITH_Z = (
+ROWS_WITH_Z = (
     *("pipe_loss", "pipe_velocity", "short_pipe", "fixed_loss", "regulator_drop", "head", "unit_load", "stage_"),
-    *("station_head", "station_power", "station_torque", "station_temperature", "station_lift", "machine_"),
+    *("station_head", "station_power", "station_torque", "station_lift", "machine_"),
+    *(f"station_{limit.row}" for limit in UNIT_LIMITS),
 )
 
 
@@ -40,22 +42,25 @@ def check(network: Network, result: Result, units: Units = OURS) -> tuple[list[s
         InputError: The result does not hold a value for each element of this network.
     """
     model = build_model(network)
-    layout = ColumnMap(model)
-    x, faults = result_values(layout, result)
-    if faults := faults or list(layout.decisions.faults(point_in(layout, result)).values()):
+    column_map = ColumnMap(model)
+    x, faults = result_values(column_map, result)
+    faults = faults or list(column_map.decisions.faults(point_in(column_map, result)).values())
+    if faults:
         return faults, math.nan
-    for variable, value in zip(layout.variables, x.tolist(), strict=True):
+    for variable, value in zip(column_map.variables, x.tolist(), strict=True):
         if variable.fixed:  # so that another value is a violated bound
             variable.bounds = variable.value, variable.value
         variable.set_value(value, skip_validation=True)
-    found, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
-    faults = [_worded(each, units) for each in found if each.amount > fitted or not each.name.startswith(WITH_Z)]
+    broken, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
+    faults = [
+        _worded(violation, units)
+        for violation in broken
+        if violation.amount > fitted or not violation.name.startswith(ROWS_WITH_Z)
+    ]
     cost = math.nan if faults else float(pyo.value(model.cost))
     if not faults and (result.objective is None or abs(result.objective - cost) > fitted * max(abs(cost), 100)):
-        measure = units.of("cost", objective_unit(network))
-        faults.append(
-            f"objective: the result says {measure(result.objective)}, but its point costs {measure(cost):.9g}"
-        )
+        unit = units.of("cost", objective_unit(network))
+        faults.append(f"objective: the result says {unit(result.objective)}, but its point costs {unit(cost):.9g}")
     return faults, cost
 
 
@@ -64,30 +69,30 @@ def _worded(violation: Violation, units: Units) -> str:
     key = "flow" if component.endswith("_flow") else SHOWN_AS.get(component)
     if key is None or violation.figures is None or units.of(key) == OURS.of(key):
         return str(violation)
-    measure = units.of(key)
-    return f"{violation.name}: {out_of_range(*(measure(figure) for figure in violation.figures))} {measure.name}"
+    unit = units.of(key)
+    return f"{violation.name}: {out_of_range(*(unit(figure) for figure in violation.figures))} {unit.name}"
 
 
-def result_values(layout: ColumnMap, result: Result) -> tuple[Array, list[str]]:
+def result_values(column_map: ColumnMap, result: Result) -> tuple[Array, list[str]]:
     """Return the result's point as values of the layout's variables, and any mode in it that is not allowed."""
     for table in TABLES:
-        known = {element.id for element in getattr(layout.network, table)}
+        known = {element.id for element in getattr(column_map.network, table)}
         if stray := [name for name in rows(result, table) if name not in known]:
             raise InputError(f"{table}: {stray[0]!r} is not in the case")
-    point, speed, faults = _point(layout.network, result, layout)
+    point, speed, faults = _point(column_map.network, result, column_map)
     settings, units = {}, point.units.copy()
-    for number in np.flatnonzero(layout.machines.stations & point.running).tolist():
-        units[number], settings[number] = _setting(layout.network, layout.network.stations[number], result)
+    for number in np.flatnonzero(column_map.machines.stations & point.running).tolist():
+        units[number], settings[number] = _setting(column_map.network, column_map.network.stations[number], result)
     with np.errstate(all="ignore"):
-        x = layout.to_vector(replace(point, units=units), values(layout.variables), speed, settings)
-    x[layout.supply] = point.supply / layout.fuel.growth(x)  # a result's supplies are before any fuel is taken
-    x[layout.units] = point.units  # as the result says, for the model to compare with the configuration
+        x = column_map.to_vector(replace(point, units=units), values(column_map.variables), speed, settings)
+    x[column_map.supply] = point.supply / column_map.fuel.growth(x)  # a result's supplies are before any fuel is taken
+    x[column_map.units] = point.units  # as the result says, for the model to compare with the configuration
     return x, faults
 
 
-def point_in(layout: ColumnMap, result: Result) -> Point:
+def point_in(column_map: ColumnMap, result: Result) -> Point:
     """Return a result's pressures, flows and modes."""
-    return _point(layout.network, result, layout)[0]
+    return _point(column_map.network, result, column_map)[0]
 
 
 def _setting(network: Network, station: Station, result: Result) -> tuple[int, ConfigurationValues]:
@@ -110,10 +115,15 @@ def _setting(network: Network, station: Station, result: Result) -> tuple[int, C
     return names.index(name) + 1, ConfigurationValues(flows, speeds, list(ratios.values()))
 
 
-def _point(network: Network, result: Result, layout: ColumnMap) -> tuple[Point, Array, list[str]]:
+def _point(network: Network, result: Result, column_map: ColumnMap) -> tuple[Point, Array, list[str]]:
     def column(elements: Sequence[Any], key: str, wanted: Sequence[bool] | Array | None = None) -> Array:
         wanted = [True] * len(elements) if wanted is None else wanted
-        return np.array([_number(result, e, key) if need else 0.0 for e, need in zip(elements, wanted, strict=True)])
+        return np.array(
+            [
+                _number(result, element, key) if is_wanted else 0.0
+                for element, is_wanted in zip(elements, wanted, strict=True)
+            ]
+        )
 
     names = [_cell(result, link, "mode") for link in network.links]
     pairs = list(zip(network.links, names, strict=True))
@@ -122,9 +132,7 @@ def _point(network: Network, result: Result, layout: ColumnMap) -> tuple[Point, 
         for link, name in pairs
         if name not in link.modes
     ]
-    mode = np.array(
-        [mode_names(link).index(name) if name in link.modes else ACTIVE + 1 for link, name in pairs], dtype=int
-    )
+    mode = np.array([mode_names(link).index(name) if name in link.modes else BYPASS for link, name in pairs], dtype=int)
     running = mode[: len(network.stations)] == ACTIVE
     point = Point(
         pressure=column(network.nodes, "pressure"),
@@ -134,7 +142,7 @@ def _point(network: Network, result: Result, layout: ColumnMap) -> tuple[Point, 
         mode=mode,
         units=column(network.stations, "units", running),
     )
-    return point, column(network.stations, "speed", running & (layout.speed >= 0)), faults
+    return point, column(network.stations, "speed", running & (column_map.speed >= 0)), faults
 
 
 def _cell(result: Result, element: Any, key: str) -> Any:

@@ -63,10 +63,10 @@ def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     doubts = []
 
     def method(search: Search) -> None:
-        search.hints = [hinted(job.layout, start, hint) for hint in settings.hints]
+        search.hints = [hinted(job.column_map, start, hint) for hint in settings.hints]
         from_model(search, only_polish=memory is not None)
         if memory and search.best.feasible:
-            nbh_again(search, memory.work, as_new(job.layout, start, *job.polisher.limits[:2]))
+            nbh_again(search, memory.work, as_new(job.column_map, start, *job.polisher.limits[:2]))
             known = memory
         else:
             nbh(search, effort, settings.give_up)

@@ -1,6 +1,7 @@
 """A plug-in's solve: from Pyomo's configuration to ours, and from an answer to Pyomo's results.
 
-The solve of pyomo.environ.SolverFactory, with the keywords and the results that its `ipopt` has.
+`solve` serves the interface of pyomo.contrib.solver. `solve_classic` serves pyomo.environ.SolverFactory, with the
+keywords and the results that its `ipopt` has.
 """
 
 import contextlib
@@ -76,8 +77,12 @@ class Loader(SolutionLoader):
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
         if not self._has_point:
             raise NoSolutionError("the solver found no feasible point")
-        found = self._values
-        return ComponentMap((v, found[v]) for v in vars_to_load or found if v in found and not v.fixed)
+        values = self._values
+        return ComponentMap(
+            (variable, values[variable])
+            for variable in vars_to_load or values
+            if variable in values and not variable.fixed
+        )
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         duals = self._suffix("dual", NoDualsError)
@@ -112,13 +117,14 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     with watching(solver.name, config.tee):
         answer = run(method, model, settings)
 
-    found, (results.termination_condition, words) = answer.values is not None, _TERMINATIONS[answer.ending]
-    is_done = found and answer.ending in ("finished", "proven optimal")
+    has_point = answer.values is not None
+    results.termination_condition, words = _TERMINATIONS[answer.ending]
+    is_done = has_point and answer.ending in ("finished", "proven optimal")
     is_optimum = is_done and kind != "nbh-paper" and not answer.doubt  # the paper's heuristic has no local solve
     words = "a verified point" if is_done and not is_optimum else words
     reason = printable(str(answer.proof)) if answer.proof else answer.doubt or answer.remark
     results.extra_info.message = message = f"{solver.name}: {words}" + (f": {reason}" if reason else "")
-    results.solution_status = SolutionStatus.feasible if found else SolutionStatus.noSolution
+    results.solution_status = SolutionStatus.feasible if has_point else SolutionStatus.noSolution
     if is_optimum:
         results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
     elif not is_done and config.raise_exception_on_nonoptimal_result:
@@ -127,8 +133,10 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     results.objective_bound = answer.bound
     results.extra_info.iteration_count = answer.iterations
     results.solver_name, results.solver_version, results.solver_config = solver.name, solver.version(), config
-    if not found:
-        cause = f", and there is none: {reason}" if answer.proof else f" ({reason})" if reason else ""
+    if not has_point:
+        cause = f" ({reason})" if reason else ""
+        if answer.proof:
+            cause = f", and there is none: {reason}"
         logger.warning("%s found no feasible point%s; the model keeps its earlier values", solver.name, cause)
     elif config.load_solutions:
         results.solution_loader.load_solution()
@@ -212,12 +220,12 @@ def solve_classic(
         require_writable(Path(logfile))
         config.tee = [*config.tee, log]
     loads, config.load_solutions = config.load_solutions, False
-    found = solve(solver.kind, solver, model, config)
+    outcome = solve(solver.kind, solver, model, config)
     if logfile is not None:
-        write_text(Path(logfile), f"{log.getvalue()}{found.extra_info.message}\n")
-    results = _results(model, found)
-    if found.incumbent_objective is not None:
-        _hand_over(model, found, results, suffixes or (), loads)
+        write_text(Path(logfile), f"{log.getvalue()}{outcome.extra_info.message}\n")
+    results = _results(model, outcome)
+    if outcome.incumbent_objective is not None:
+        _hand_over(model, outcome, results, suffixes or (), loads)
     if report_timing:
         sys.stdout.write(f"      {results.solver.time:6.2f} seconds required for solver\n")
     return results
@@ -234,20 +242,20 @@ def options_in(text: str) -> dict[str, str]:
     return {name: value for name, _, value in parts}
 
 
-def _results(model: Any, found: Results) -> SolverResults:
-    results, condition = SolverResults(), legacy_termination_condition_map[found.termination_condition]
-    if condition == pyo.TerminationCondition.optimal and found.solution_status == SolutionStatus.feasible:
+def _results(model: Any, outcome: Results) -> SolverResults:
+    results, condition = SolverResults(), legacy_termination_condition_map[outcome.termination_condition]
+    if condition == pyo.TerminationCondition.optimal and outcome.solution_status == SolutionStatus.feasible:
         condition = pyo.TerminationCondition.feasible
     solver, problem = results.solver, results.problem
-    solver.name, solver.termination_condition = found.solver_name, condition
-    solver.status = legacy_solver_status_map[found.termination_condition]
+    solver.name, solver.termination_condition = outcome.solver_name, condition
+    solver.status = legacy_solver_status_map[outcome.termination_condition]
     if str(condition) in WARNINGS:
         solver.status = pyo.SolverStatus.warning
-    solver.message = solver.termination_message = found.extra_info.message
-    solver.time, solver.error_rc = found.timing_info.wall_time, 0
-    if found.extra_info.iteration_count is not None:
-        solver.iterations = int(found.extra_info.iteration_count)
-    results.timing_info = found.timing_info.value()
+    solver.message = solver.termination_message = outcome.extra_info.message
+    solver.time, solver.error_rc = outcome.timing_info.wall_time, 0
+    if outcome.extra_info.iteration_count is not None:
+        solver.iterations = int(outcome.extra_info.iteration_count)
+    results.timing_info = outcome.timing_info.value()
 
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     problem.name, problem.number_of_objectives = model.name, len(objectives)
@@ -255,17 +263,20 @@ def _results(model: Any, found: Results) -> SolverResults:
     problem.number_of_variables = sum(not v.fixed for v in model.component_data_objects(pyo.Var, active=True))
     for objective in objectives:
         problem.sense, sense = objective.sense, int(objective.sense)
-        proven = -sense * math.inf if found.objective_bound is None else found.objective_bound
-        problem.lower_bound, problem.upper_bound = (proven, found.incumbent_objective)[::sense]
+        proven = -sense * math.inf if outcome.objective_bound is None else outcome.objective_bound
+        ends = proven, outcome.incumbent_objective
+        problem.lower_bound, problem.upper_bound = ends if sense > 0 else reversed(ends)
     attach_symbols(results, None)
     return results
 
 
-def _hand_over(model: Any, found: Results, results: SolverResults, asked: Sequence[str], loads: bool) -> None:
+def _hand_over(model: Any, outcome: Results, results: SolverResults, asked: Sequence[str], loads: bool) -> None:
     """Put the point into the results, and move it from there into the model if that is wanted."""
-    loader, solution, symbols = found.solution_loader, Solution(), SymbolMap()
-    solution.status, solution.message = legacy_solution_status_map(found), found.extra_info.message
-    solution.gap = None if found.objective_bound is None else abs(found.incumbent_objective - found.objective_bound)
+    loader, solution, symbols = outcome.solution_loader, Solution(), SymbolMap()
+    solution.status, solution.message = legacy_solution_status_map(outcome), outcome.extra_info.message
+    solution.gap = (
+        None if outcome.objective_bound is None else abs(outcome.incumbent_objective - outcome.objective_bound)
+    )
     entries = {id(variable): (variable, {"Value": value}) for variable, value in loader.get_vars().items()}
     names = {*asked, *(suffix.local_name for suffix in wanted_suffixes(model))} & {*DIRECTIONS, "rc"}
     for name in sorted(names) if loader.slopes else ():

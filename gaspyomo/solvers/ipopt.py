@@ -1,7 +1,4 @@
-"""Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded.
-
-The runs of Ipopt that make up one solve: the user's options, the log, and how it ended.
-"""
+"""Ipopt on any Pyomo model: `gas_ipopt`, and the peer `ipopt`. Ipopt knows no integers, so they are held or rounded."""
 
 import contextlib
 import numbers
@@ -44,8 +41,8 @@ ENDINGS: dict[str, tuple[Ending, str]] = {
 }
 
 
-class Runs:
-    """Counts the iterations of all runs, since a user's `max_iter` is for the whole solve."""
+class IpoptRuns:
+    """The runs of Ipopt that make up one solve. It counts their iterations, since `max_iter` is for them all."""
 
     def __init__(self, settings: SolveOptions, *, log: bool = False) -> None:
         self.deadline, self.iterations, self._log = settings.deadline, 0, log
@@ -104,7 +101,7 @@ class Runs:
 def _options(given: Any) -> dict[str, str | int | float]:
     """Take options as an executable would, to which all are text."""
     names = {name: AMPL_NAMES.get(name, str(name).removeprefix("OF_")) for name in given if name not in AMPL_ONLY}
-    return {own: typed_option(own, _plain(name, given[name])) for name, own in names.items()}
+    return {ipopt_name: typed_option(ipopt_name, _plain(name, given[name])) for name, ipopt_name in names.items()}
 
 
 def _plain(name: str, value: Any) -> str | int | float:
@@ -113,7 +110,8 @@ def _plain(name: str, value: Any) -> str | int | float:
     if not isinstance(value, str | os.PathLike | numbers.Real):
         raise InputError(f"Ipopt does not accept the option {name}={value!r}")
     with contextlib.suppress(ValueError, TypeError):
-        return int(number) if (number := float(value)).is_integer() and abs(number) < 2**31 else number  # type: ignore[arg-type]
+        number = float(value)  # type: ignore[arg-type]
+        return int(number) if number.is_integer() and abs(number) < 2**31 else number
     return str(value)
 
 
@@ -121,8 +119,8 @@ NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
 SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
 PASSES = 8  # each scaled at the last one's answer
 BRANCHES = 200  # solves, for special ordered sets and for a few integers that rounding fails on
-FEW = 50  # integers
-WILD = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
+FEW_INTEGERS = 50  # integers
+WILD_GROWTH = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
 
 
 def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
@@ -131,19 +129,20 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
     the scaled model, it gets the model as written, and 0 for variables without a value.
     """
-    found, runs = compiled(model), Runs(settings, log=True)
-    program = found.nlp.program
-    now, (lower, upper, _) = values(program.variables), rounded_bounds(program.variables)
-    held = is_integral(now) & ~_are_helpers(found.nlp)
-    at_zero = np.where(np.isnan(now), np.clip(0.0, lower, upper), now)
-    middle, low = (np.abs(found.written.rows(x)).max() for x in (starting_point(now, lower, upper), at_zero))
-    is_wild = np.isfinite(low) and not middle <= WILD * (1 + low)
+    bridge, runs = compiled(model), IpoptRuns(settings, log=True)
+    program = bridge.nlp.program
+    current, (lower, upper, _) = values(program.variables), rounded_bounds(program.variables)
+    held = is_integral(current) & ~_are_helpers(bridge.nlp)
+    at_zero = np.where(np.isnan(current), np.clip(0.0, lower, upper), current)
+    middle, low = (np.abs(bridge.written.rows(x)).max() for x in (starting_point(current, lower, upper), at_zero))
+    is_wild = np.isfinite(low) and not middle <= WILD_GROWTH * (1 + low)
     tries: list[tuple[LocalSolver, Array, Multipliers | None]] = [
-        (scaled(found.nlp, at_zero), at_zero, None) if is_wild else (found.nlp, now, None)
+        (scaled(bridge.nlp, at_zero), at_zero, None) if is_wild else (bridge.nlp, current, None)
     ]
     if settings.options.get("warm_start_init_point") != "no" and (warm := read_suffixes(model, program)):
-        tries.insert(0, (found.nlp, now, warm))
-    tries += [(found.written, at_zero, None)] if needs_guesses(program) else []
+        tries.insert(0, (bridge.nlp, current, warm))
+    if needs_guesses(program):
+        tries.append((bridge.written, at_zero, None))
     answers = []
     for nlp, start, warm in tries:
         answers.append(_solve(runs.starting(WARM if warm else {}), nlp, start, held, warm, branch=True))
@@ -156,13 +155,13 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 def solve_rounding(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
     nlp = compiled(model).nlp
-    now = values(nlp.program.variables)
-    return _solve(Runs(settings, log=True), nlp, now, is_integral(now) & (settings.start is not None))
+    current = values(nlp.program.variables)
+    return _solve(IpoptRuns(settings, log=True), nlp, current, is_integral(current) & (settings.start is not None))
 
 
 def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> SolverAnswer:
     """Solve with the integers in `held` at their start, which is NaN where there is none."""
-    return _solve(Runs(settings), nlp, start, held)
+    return _solve(IpoptRuns(settings), nlp, start, held)
 
 
 def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> DualSolution | None:
@@ -171,13 +170,16 @@ def slopes_here(model: pyo.Block, first: Sequence[Any] = ()) -> DualSolution | N
     `first` are the variables to have the first columns.
     """
     nlp = compiled(model, first).nlp
-    now = values(nlp.program.variables)
-    objective, violations = nlp.assess(now)
+    current = values(nlp.program.variables)
+    objective, violations = nlp.assess(current)
     if violations.max(initial=0.0) > 1e-5:
         return None
     for options in (NEAR, {}):
         answer = _solve(
-            Runs(SolveOptions(time.perf_counter())).starting(options), nlp, now, np.ones(len(now), dtype=bool)
+            IpoptRuns(SolveOptions(time.perf_counter())).starting(options),
+            nlp,
+            current,
+            np.ones(len(current), dtype=bool),
         )
         if answer.ending == "finished":
             gain = abs(nlp.assess(np.array(answer.values))[0] - objective)
@@ -191,25 +193,33 @@ def _are_helpers(nlp: LocalSolver) -> Array:
 
 
 def _solve(
-    runs: Runs, nlp: LocalSolver, start: Array, held: Array, warm: Multipliers | None = None, *, branch: bool = False
+    runs: IpoptRuns,
+    nlp: LocalSolver,
+    start: Array,
+    held: Array,
+    warm: Multipliers | None = None,
+    *,
+    branch: bool = False,
 ) -> SolverAnswer:
     variables = nlp.program.variables
-    lower, upper, whole = rounded_bounds(variables)
-    if (lower > upper)[whole].any():
+    lower, upper, is_integer = rounded_bounds(variables)
+    if (lower > upper)[is_integer].any():
         return SolverAnswer("locally infeasible", remark="an integer variable has no whole value within its bounds")
     x = starting_point(start, lower, upper)
-    lower[whole & held] = upper[whole & held] = np.clip(np.rint(x), lower, upper)[whole & held]
-    free = whole & (lower < upper)
+    lower[is_integer & held] = upper[is_integer & held] = np.clip(np.rint(x), lower, upper)[is_integer & held]
+    free = is_integer & (lower < upper)
     solution = relaxed = runs.solve(nlp, lower, upper, x, warm)
     if free.any():
         low, high = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
         solution = runs.solve(nlp, low, high, relaxed.x, warm and relaxed.multipliers)
-        is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW and not solution.meets(FEASIBLE))
+        is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW_INTEGERS and not solution.meets(FEASIBLE))
         if branch and is_open and relaxed.meets(FEASIBLE):
-            task = Minlp(lower, upper, whole, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline)
-            found = branch_and_bound(nlp, lambda *box: runs.solve(nlp, *box[:3]), task).best
-            solution = found if found.meets(FEASIBLE) else solution
-        lower, upper = (np.where(whole, np.rint(solution.x), side) for side in (lower, upper))
+            task = Minlp(
+                lower, upper, is_integer, relaxed.x, relaxed.multipliers, work=BRANCHES, deadline=runs.deadline
+            )
+            branched = branch_and_bound(nlp, lambda *box: runs.solve(nlp, *box[:3]), task).best
+            solution = branched if branched.meets(FEASIBLE) else solution
+        lower, upper = (np.where(is_integer, np.rint(solution.x), side) for side in (lower, upper))
     solution = _refined(runs, nlp, lower, upper, solution)
     ending, remark = runs.ending(solution)
     if solution.ending in ("contradictory", "unbounded"):
@@ -220,18 +230,19 @@ def _solve(
     )
 
 
-def _refined(runs: Runs, nlp: LocalSolver, lower: Array, upper: Array, solution: Solution) -> Solution:
+def _refined(runs: IpoptRuns, nlp: LocalSolver, lower: Array, upper: Array, solution: Solution) -> Solution:
     """Solve again while the answer shows that the scales, which were guessed at the start, were too coarse."""
     is_moving = False
     for _ in range(PASSES if needs_guesses(nlp.program) else 0):
         if solution.ending != "converged":
             return solution
-        if (finer := rescaled_if_coarse(nlp, solution.x) or rescaled_if_sloping(nlp, solution, lower, upper)) is None:
+        finer = rescaled_if_coarse(nlp, solution.x) or rescaled_if_sloping(nlp, solution, lower, upper)
+        if finer is None:
             return solution
-        nlp, found = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
-        least = 0.0 if found.ending == "converged" else SAME * max(abs(solution.objective), 1.0)
-        has_gained = found.meets(FEASIBLE) and found.objective < solution.objective - least
+        nlp, again = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
+        least_gain = 0.0 if again.ending == "converged" else SAME * max(abs(solution.objective), 1.0)
+        has_gained = again.meets(FEASIBLE) and again.objective < solution.objective - least_gain
         if not has_gained and nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE:
             return solution
-        solution, is_moving = found, found.objective < solution.objective - SAME * max(abs(found.objective), 1.0)
+        solution, is_moving = again, again.objective < solution.objective - SAME * max(abs(again.objective), 1.0)
     return replace(solution, ending="iteration limit") if is_moving else solution

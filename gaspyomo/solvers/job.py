@@ -24,10 +24,10 @@ from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.program import ColumnBounds
 from gaspyomo.nlp.scaling import scaled
-from gaspyomo.solvers.adapter.blocks import Part
+from gaspyomo.solvers.adapter.blocks import BlockProblem
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block
 from gaspyomo.solvers.adapter.edits import Edits
-from gaspyomo.solvers.adapter.objective import Reading
+from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from gaspyomo.solvers.adapter.polisher import ModelPolisher
 from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
 
@@ -55,14 +55,14 @@ class Job:
     """
 
     def __init__(
-        self, model: pyo.Block | Part, settings: SolveOptions, *, quiet: bool = False, net: bool = False
+        self, model: pyo.Block | BlockProblem, settings: SolveOptions, *, quiet: bool = False, net: bool = False
     ) -> None:
         self._base = 0.0
-        if isinstance(model, Part):
-            (layout, nlp, box, _), objective = model, Reading(None, model.layout)
+        if isinstance(model, BlockProblem):
+            (column_map, nlp, box, _), objective = model, ObjectiveTerms(None, model.column_map)
         else:
-            layout = ColumnMap(gas_block(model))
-            self.compiled, objective = compiled(model, layout.variables), Reading(model, layout)
+            column_map = ColumnMap(gas_block(model))
+            self.compiled, objective = compiled(model, column_map.variables), ObjectiveTerms(model, column_map)
             nlp, box = self.compiled.nlp, ColumnBounds.of(self.compiled.nlp.program)
             if not (objective.is_built or nlp.program.guess_scale[-1]):  # the search's options need its own scale
                 nlp = scaled(
@@ -72,11 +72,11 @@ class Job:
                 self._base, offsets = objective.base, nlp.program.offsets.copy()
                 offsets[-1] -= objective.base * abs(nlp.program.row_scale[-1])
                 nlp = LocalSolver(replace(nlp.program, offsets=offsets))
-        self._seed, self._quiet, self._soft_deadline = int(settings.seed), quiet, settings.enough
-        self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(layout.variables)
-        self.layout, self.nlp, self.objective, self.edits = layout, nlp, objective, Edits(layout, nlp, box)
+        self._seed, self._quiet, self._soft_deadline = int(settings.seed), quiet, settings.soft_deadline
+        self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(column_map.variables)
+        self.column_map, self.nlp, self.objective, self.edits = column_map, nlp, objective, Edits(column_map, nlp, box)
         self.problem = self.edits.problem(objective)
-        self.polisher = ModelPolisher(nlp, box, layout, self.edits, objective, self._deadline)
+        self.polisher = ModelPolisher(nlp, box, column_map, self.edits, objective, self._deadline)
         self.polisher.least_cost -= self._base
 
     def search(self, problem: Problem) -> Search:

@@ -1,12 +1,8 @@
-"""The peer Bonmin (NLP-based branch and bound), from CasADi's wheel.
+"""The solvers that NBH is compared with, on the same model.
 
-The peer SCIP (global), through an `.nl` file: Pyomo's direct interface to it rejects abs().
-
-Run a peer in a process of its own. Bonmin and SCIP can crash inside C++, and would take the user's Python along.
-
-Any solver that Pyomo knows by name. It works on the model itself, so give it a copy.
-
-The solvers that NBH is compared with, on the same model.
+Bonmin (NLP-based branch and bound) comes from CasADi's wheel. SCIP (global) gets an `.nl` file, since Pyomo's direct
+interface to it rejects abs(). Both can crash inside C++, so they run in a process of their own. Any other solver that
+Pyomo knows by name works on the model itself.
 """
 
 import contextlib
@@ -51,13 +47,14 @@ from gaspyomo.solvers.answer import (
 )
 from gaspyomo.solvers.ipopt import solve_from, solve_rounding
 
-OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
+BONMIN_OPTIONS = {"print_level": 0, "sb": "yes", "bb_log_level": 1, "nlp_log_level": 0, "bound_relax_factor": 1e-10}
 _INCUMBENT = re.compile(r"Integer solution of (\S+) found")
 _NODES = re.compile(r"took \d+ iterations and (\d+) nodes")
 _BAD_OPTION = re.compile(r"No such BONMIN option.*|Invalid options.*")
+_BONMIN_ENDINGS: dict[str, Ending] = {"SUCCESS": "finished", "LIMIT_EXCEEDED": "time limit"}
 
 
-class _Log(io.StringIO):
+class _BonminLog(io.StringIO):
     """Swallows Bonmin's output, and notes when each new incumbent was announced."""
 
     def __init__(self, scale: float) -> None:
@@ -70,8 +67,8 @@ class _Log(io.StringIO):
         for cost in _INCUMBENT.findall(text):
             self.incumbents.append((time.perf_counter(), float(cost) / self._scale))
             progress.gain(self.incumbents[-1][1], "Bonmin")
-        if found := _NODES.search(text):
-            self.nodes = int(found[1])
+        if match := _NODES.search(text):
+            self.nodes = int(match[1])
         return len(text)
 
 
@@ -86,22 +83,26 @@ def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     known, cutoff = incumbent(model, nlp.program.variables), {}
     if known is not None and known.objective is not None:
         cutoff = {"cutoff": known.objective * float(nlp.program.row_scale[-1])}
-    answer = _solve(nlp, replace(settings, options={**cutoff, **settings.options}))
+    answer = _run_bonmin(nlp, replace(settings, options={**cutoff, **settings.options}))
     return better(model, answer, known, nlp.program.sense)
 
 
-def _solve(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
+def _run_bonmin(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
     variables = nlp.program.variables
-    lower, upper, whole = rounded_bounds(variables)
+    lower, upper, is_integer = rounded_bounds(variables)
     sub = nlp.subproblem(lower, upper, starting_point(values(variables), lower, upper))
     if sub is None:
         return SolverAnswer("gave up")
     if not len(sub.columns):
         return SolverAnswer("finished", variables, sub.expand(sub.start).tolist())
-    problem, discrete, log = symbolic(sub), whole[sub.columns].tolist(), _Log(float(nlp.program.row_scale[-1]))
+    problem, discrete, log = (
+        symbolic(sub),
+        is_integer[sub.columns].tolist(),
+        _BonminLog(float(nlp.program.row_scale[-1])),
+    )
     seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
     options = {
-        **OPTIONS,
+        **BONMIN_OPTIONS,
         "time_limit": seconds,
         "random_generator_seed": int(settings.seed) % 2**31,
         **settings.options,
@@ -112,11 +113,11 @@ def _solve(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
         try:
             y = solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, lbg=sub.row_lower, ubg=sub.row_upper)["x"]
         except RuntimeError as error:  # how CasADi reports a bad option, and that Bonmin gave up on a subproblem
-            if found := _BAD_OPTION.search(str(error)):
-                raise InputError(f"Bonmin does not accept its options: {found[0]}") from None
+            if match := _BAD_OPTION.search(str(error)):
+                raise InputError(f"Bonmin does not accept its options: {match[0]}") from None
             return SolverAnswer("gave up")
     status = solver.stats()["return_status"]
-    ending: Ending = "finished" if status == "SUCCESS" else "time limit" if status == "LIMIT_EXCEEDED" else "gave up"
+    ending = _BONMIN_ENDINGS.get(status, "gave up")
     if status == "INFEASIBLE":
         return SolverAnswer("finished", iterations=log.nodes)
     x = np.clip(sub.expand(y.full().ravel()), lower, upper)
@@ -124,7 +125,7 @@ def _solve(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
 
 
 GAP_SHARE = 0.9  # of the wanted gap, that SCIP stops at; the rest is for making its point exact
-_ENDINGS: dict[str, Ending] = {
+_SCIP_ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
     "gaplimit": "proven optimal",
     "infeasible": "proven infeasible",
@@ -161,17 +162,14 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "model.nl")).write_text(text, encoding="utf-8", newline="")
         scip.readProblem(str(path))
-    columns = _Columns(scip, info)
+    columns = _ScipColumns(scip, info)
     if known is not None:
         columns.offer(known)
     started = time.perf_counter()
     gap = GAP if settings.gap is None else float(settings.gap)
     limits = {"limits/time": min(max(settings.deadline - started, 1e-2), 1e19), "limits/gap": GAP_SHARE * gap}
-    for name, value in {
-        **limits,
-        "randomization/randomseedshift": int(settings.seed) % 2**31,
-        **settings.options,
-    }.items():
+    seed = {"randomization/randomseedshift": int(settings.seed) % 2**31}
+    for name, value in {**limits, **seed, **settings.options}.items():
         try:
             scip.setParam(name, value)
         except (KeyError, TypeError, ValueError):
@@ -184,7 +182,7 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     scip.optimizeNogil()  # so that the status line can run
 
     bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
-    answer = SolverAnswer(_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
+    answer = SolverAnswer(_SCIP_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
     if scip.getNSols():
         gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
@@ -195,13 +193,14 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 def _exact(model: pyo.Block, nlp: LocalSolver, x: Array, claimed: float) -> Sequence[float] | None:
     """SCIP's tolerance is wider than ours, so Ipopt takes its point the last step."""
     with trying(nlp.program.variables, x.tolist()):  # the compiler's own variables follow from the model's
-        x = values((nlp := compiled(model).nlp).program.variables)
+        nlp = compiled(model).nlp
+        x = values(nlp.program.variables)
     exact = verified(model, solve_from(nlp, x, np.ones(len(x), dtype=bool), SolveOptions(time.perf_counter())))
     loss = np.inf if exact.objective is None else nlp.program.sense * (exact.objective - claimed)
     return exact.values if loss <= GAP * max(abs(claimed), 1e-3 / abs(nlp.program.row_scale[-1])) else x.tolist()
 
 
-class _Columns:
+class _ScipColumns:
     """Between the model's variables and SCIP's, which are scaled and named after their place in the file."""
 
     def __init__(self, scip: Any, info: Any) -> None:
@@ -223,9 +222,9 @@ class _Columns:
 
     def best(self, variables: Sequence[Any]) -> Array:
         """Return SCIP's best point. A variable that is not in the file keeps its value."""
-        found = {id(variable): self._scip.getVal(column) / size for variable, column, size in self._pairs}
+        best = {id(variable): self._scip.getVal(column) / size for variable, column, size in self._pairs}
         held = starting_point(values(variables), *bounds(variables))
-        return np.array([found.get(id(variable), old) for variable, old in zip(variables, held, strict=True)])
+        return np.array([best.get(id(variable), old) for variable, old in zip(variables, held, strict=True)])
 
 
 def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
@@ -276,19 +275,21 @@ def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptio
     variables = list(model.component_data_objects(pyo.Var))
     before = [variable.value for variable in variables]
     results = solver.solve(model, **_keywords(solver, warm, settings))
-    if loaded := len(results.solution) > 0:
+    loaded = len(results.solution) > 0
+    count = getattr(results.solver, "iterations", None)
+    if loaded:
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a point that may well be feasible
         model.solutions.load_from(results)
     condition, after = results.solver.termination_condition, [variable.value for variable in variables]
     chosen = [(variable, value) for variable, value in zip(variables, after, strict=True) if value is not None]
-    found = (
+    has_point = (
         loaded or after != before or condition in (pyo.TerminationCondition.optimal, pyo.TerminationCondition.feasible)
     )
     return SolverAnswer(
         "time limit" if condition == pyo.TerminationCondition.maxTimeLimit else "finished",
         [variable for variable, _ in chosen],
-        [value for _, value in chosen] if found else None,
-        iterations=count if isinstance(count := getattr(results.solver, "iterations", None), int) else None,
+        [value for _, value in chosen] if has_point else None,
+        iterations=count if isinstance(count, int) else None,
         remark=f"it says: {condition}",
     )
 

@@ -1,6 +1,7 @@
 """The values on a model as a `Result`, and as its tables."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -21,23 +22,24 @@ from gaspyomo.network.physics.gas import GasState
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.terms import value_of
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers.adapter.columns import some_gas_blocks
+from gaspyomo.solvers.adapter.columns import required_gas_blocks
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import is_scaled, objective_factor, refusing, unscaled
+from gaspyomo.solvers.answer import refusing
 from gaspyomo.solvers.limits import UserRows, binding_limits
+from gaspyomo.solvers.scaled import is_scaled, objective_factor, unscaled
 
 NO_CUT = 1e-4  # kg/s; what a solver leaves between a delivery and its bound
 
 
 def network_of(model: pyo.Block) -> Network | None:
     """Return a model's network, or None if it has several."""
-    first, *others = some_gas_blocks(model)
+    first, *others = required_gas_blocks(model)
     return None if others else first.network
 
 
 def unit_of(model: pyo.Block, *, has_point: bool = True) -> str | None:
     """Return the unit of a model's objective, or None where it is kW only if it adds up to the stations' costs."""
-    blocks = some_gas_blocks(model)
+    blocks = required_gas_blocks(model)
     costs = ((block, cost) for block in blocks for cost in getattr(block, "station_cost", {}).values())
     is_open = has_point and not any(built(block).is_rewritten(cost) for block, cost in costs)
     return cost_unit(model) or (None if is_open else "")
@@ -45,25 +47,27 @@ def unit_of(model: pyo.Block, *, has_point: bool = True) -> str | None:
 
 def tables_of(model: pyo.Block) -> dict[str, Rows]:
     """Return the point that a model holds. With several networks, each id begins with its block's name and a dot."""
-    blocks, own_rows = some_gas_blocks(model), UserRows(model)
+    blocks, user_rows = required_gas_blocks(model), UserRows(model)
     merged = defaultdict[str, Rows](dict)
     for block in blocks:
-        prefix = f"{block.name}." * (len(blocks) > 1)
-        for table, rows in (tables(unscaled(block)) if is_scaled(block) else tables(block, own_rows)).items():
+        prefix = id_prefix(block, blocks)
+        for table, rows in (tables(unscaled(block)) if is_scaled(block) else tables(block, user_rows)).items():
             merged[table] |= {prefix + name: row for name, row in rows.items()}
     return dict(merged)
 
 
-def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows]:
+def tables(block: pyo.Block, user_rows: UserRows | None = None) -> dict[str, Rows]:
     """Return the point that a model from `build_model` holds."""
     network = block.network
     stations = {station.id: station_row(block, station) for station in network.stations}
     decisions = {group.id: {"decision": chosen_decision(block, group)} for group in network.decision_groups}
-    binding = binding_limits(block, stations, own_rows)
+    binding = binding_limits(block, stations, user_rows)
     nodes = {name: node_row(block, name, supply) for name, supply in supplies(block).items()}
-    for node in (node for node in network.nodes if node.is_sink) if network.objective == "curtailment" else ():
-        cut = (nodes[node.id]["supply"] or 0.0) - node.supply_range[0]
-        nodes[node.id]["cut"] = cut if cut > NO_CUT else 0.0
+    if network.objective == "curtailment":
+        for node in network.nodes:
+            if node.is_sink:
+                cut = (nodes[node.id]["supply"] or 0.0) - node.supply_range[0]
+                nodes[node.id]["cut"] = cut if cut > NO_CUT else 0.0
     return {
         "nodes": nodes,
         "pipes": {pipe.id: _pipe(block, pipe) for pipe in network.pipes},
@@ -74,6 +78,7 @@ def tables(block: pyo.Block, own_rows: UserRows | None = None) -> dict[str, Rows
 
 
 def chosen_decision(block: pyo.Block, group: DecisionGroup) -> str:
+    """Return the id of the group's decision that the model holds."""
     return max(
         (decision.id for decision in group.decisions), key=lambda name: block.decision[group.id, name].value or 0
     )
@@ -86,6 +91,7 @@ def _number(component: Any) -> float | None:
 
 
 def node_row(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
+    """Return a node's row of a result. `supply` is what it puts into the network, before any fuel is taken."""
     low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
     return {
         "pressure": _number(block.pressure[name]),
@@ -109,24 +115,27 @@ def _pipe(block: pyo.Block, pipe: Pipe) -> dict[str, Any]:
 
 
 def link_row(block: pyo.Block, link: Link) -> dict[str, Any]:
+    """Return a link's mode and flow."""
     mode = max(link.modes, key=lambda mode: _number(is_in(block, link, mode)) or 0)
     return {"mode": mode, "flow": _number(getattr(block, f"{link.noun}_flow")[link.id])}
 
 
 def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
+    """Return a station's row of a result, but for its binding limits."""
     name, row = station.id, link_row(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
     speed = efficiency = temperature = None
-    more: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
+    configured: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
     power, units = 0.0, block.units[name].value or 0
     if row["mode"] == "active" and station.configurations:
-        held = max(station.configurations, key=lambda each: block.configuration[name, each.id].value or 0)
-        found = [_machine(block, *pair) for pair in machines(block, station, held).items()]
-        chosen, found = _without_idle(block.network, station, held, found)
-        more, power = {"configuration": chosen.id, "machines": found}, sum(each["power"] for each in found)
+        held = max(station.configurations, key=lambda option: block.configuration[name, option.id].value or 0)
+        running = [_machine(block, *pair) for pair in machines(block, station, held).items()]
+        chosen, running = _without_idle(block.network, station, held, running)
+        configured = {"configuration": chosen.id, "machines": running}
+        power = sum(machine["power"] for machine in running)
         units = units if chosen is held else chosen.units
-        efficiency = sum(each["power"] * each["efficiency"] for each in found) / power if power else None
-        temperature = max(each["discharge_temperature"] for each in found)
+        efficiency = sum(machine["power"] * machine["efficiency"] for machine in running) / power if power else None
+        temperature = max(machine["discharge_temperature"] for machine in running)
     elif row["mode"] == "active":
         speed = block.speed[name].value if name in block.speed else None
         efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
@@ -143,12 +152,12 @@ def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
         "cost": _number(block.station_cost[name]) if name in getattr(block, "station_cost", ()) else None,
         "discharge_temperature": temperature,
         "fuel_gas": _fuel(block, station),
-        **more,
+        **configured,
     }
 
 
 def _without_idle(
-    network: Network, station: Station, held: Configuration, running: list[dict[str, Any]]
+    network: Network, station: Station, configuration_held: Configuration, running: list[dict[str, Any]]
 ) -> tuple[Configuration, list[dict[str, Any]]]:
     """Return the configuration that is left, with its machines, if those stop that carry no gas and take no energy.
 
@@ -161,13 +170,12 @@ def _without_idle(
 
     loaded = [machine for machine in running if not is_idle(machine)]
     if len(loaded) == len(running) or station.counts_starts:
-        return held, running
+        return configuration_held, running
     left = {Machine(*(machine[key] for key in Machine._fields)) for machine in loaded}
-    for configuration in (
-        configuration for configuration in station.configurations if set(configuration.machines) == left
-    ):
-        return configuration, [row for machine in configuration.machines for row in loaded if _is_of(row, machine)]
-    return held, running
+    for configuration in station.configurations:
+        if set(configuration.machines) == left:
+            return configuration, [row for machine in configuration.machines for row in loaded if _is_of(row, machine)]
+    return configuration_held, running
 
 
 def _is_of(row: dict[str, Any], machine: Machine) -> bool:
@@ -191,16 +199,16 @@ def _fuel(block: pyo.Block, station: Station) -> float | None:
     return _number(station_fuel(block, network, station))
 
 
-def _machine(block: pyo.Block, machine: Machine, one: RunningUnit) -> dict[str, Any]:
-    flow, p_in, head, efficiency = (pyo.value(part) for part in (one.flow, one.p_in, one.head, one.efficiency))
+def _machine(block: pyo.Block, machine: Machine, unit: RunningUnit) -> dict[str, Any]:
+    flow, p_in, head, efficiency = (pyo.value(part) for part in (unit.flow, unit.p_in, unit.head, unit.efficiency))
     return machine._asdict() | {
         "flow": machine.units * flow,
-        "speed": None if one.speed is None else one.speed.value,
+        "speed": None if unit.speed is None else unit.speed.value,
         "p_in": p_in,
-        "p_out": p_in * pyo.value(one.gas.ratio(head)),
+        "p_out": p_in * pyo.value(unit.gas.ratio(head)),
         "efficiency": efficiency,
         "power": shaft_power(machine.units * flow, head, efficiency),
-        "discharge_temperature": _temperature(block, one.gas, head, efficiency),
+        "discharge_temperature": _temperature(block, unit.gas, head, efficiency),
     }
 
 
@@ -212,7 +220,7 @@ def result_of(model: pyo.Block) -> Result:
     Raises:
         InputError: The point is not feasible. The message names the worst violation.
     """
-    blocks = map(unscaled, some_gas_blocks(model))
+    blocks = map(unscaled, required_gas_blocks(model))
     if any(all(units.value is None for units in block.units.values()) and len(block.units) for block in blocks):
         raise InputError("the model holds no point; solve it first")
     with refusing():
@@ -221,7 +229,8 @@ def result_of(model: pyo.Block) -> Result:
         raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
     content = tables_of(model)
     if objective is None:
-        cost = sum(row["cost"] or 0.0 for row in content["stations"].values()) * (model.parent_block() is not None)
+        is_part = model.parent_block() is not None
+        cost = sum(row["cost"] or 0.0 for row in content["stations"].values()) if is_part else 0.0
     elif (cost := value_of(objective)) is None:
         raise InputError(f"{objective.name} has no value at the model's point; solve it first")
     return Result(
@@ -231,3 +240,8 @@ def result_of(model: pyo.Block) -> Result:
         _unit=unit_of(model),
         _tables=content,
     )
+
+
+def id_prefix(block: pyo.Block, blocks: Sequence[pyo.Block]) -> str:
+    """Return what a block's ids begin with in a result: with several networks, its name and a dot."""
+    return f"{block.name}." if len(blocks) > 1 else ""

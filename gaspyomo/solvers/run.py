@@ -1,7 +1,4 @@
-"""One solve from start to end: set the start, run the solver, verify its answer, and put that on the model.
-
-The solvers by name, and one solve that gives a `Result`.
-"""
+"""The solvers by name, and one solve from start to end: set the start, run, verify, and put the point on the model."""
 
 import time
 from dataclasses import replace
@@ -20,24 +17,16 @@ from gaspyomo.nlp.export import fill_suffixes, wanted_suffixes
 from gaspyomo.nlp.program import require_model
 from gaspyomo.solvers.adapter.edits import conflicts
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import (
-    Method,
-    SolveOptions,
-    SolverAnswer,
-    load,
-    objective_factor,
-    refusing,
-    trying,
-    verified,
-)
+from gaspyomo.solvers.answer import Method, SolveOptions, SolverAnswer, load, refusing, trying, verified
 from gaspyomo.solvers.bounding import solve_scip_checked, with_bound
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import slopes_here, solve_rounding
 from gaspyomo.solvers.peers import require_scip, solve_apart, solve_bonmin
 from gaspyomo.solvers.result import network_of, tables_of, unit_of
+from gaspyomo.solvers.scaled import objective_factor
 from gaspyomo.solvers.warm_start import start_values
 
-MOST_CONFLICTS = 5
+MAX_CONFLICTS = 5
 
 
 def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
@@ -50,7 +39,7 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswe
     if answer.values is not None and answer.doubt:
         logger.warning("%s", answer.doubt)
     if answer.values is None:
-        for conflict in islice(conflicts(model), MOST_CONFLICTS):
+        for conflict in islice(conflicts(model), MAX_CONFLICTS):
             logger.warning("%s", conflict)
     elif answer.slopes is None and wanted_suffixes(model):
         with trying(answer.variables, answer.values):
@@ -92,10 +81,11 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveO
 def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the same for any method, whose verified point the model then holds."""
     network, answer = network_of(model), run(method, model, settings)
-    if found := answer.values is not None:
+    has_point = answer.values is not None
+    if has_point:
         adopt(model, answer)
     factor = objective_factor(model)
-    history = [{**row, "cost": row["cost"] / factor} for row in answer.history] if found else []
+    history = [{**row, "cost": row["cost"] / factor} for row in answer.history] if has_point else []
     seconds = time.perf_counter() - settings.started
     result = Result(
         status=status_of(answer),
@@ -103,10 +93,10 @@ def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[
         bound=answer.bound and answer.bound / factor,
         seconds=seconds,
         network=network,
-        _unit=unit_of(model, has_point=found),
-        _tables=tables_of(model) if found else {},
+        _unit=unit_of(model, has_point=has_point),
+        _tables=tables_of(model) if has_point else {},
         _history=history,
-        _gains=tuple((when - settings.started, cost / factor) for when, cost in answer.gains if found),
+        _gains=tuple((when - settings.started, cost / factor) for when, cost in answer.gains if has_point),
     )
     return result, answer
 

@@ -29,7 +29,7 @@ from gaspyomo.nlp.branching import Minlp
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.local import Multipliers, Solution
 from gaspyomo.nlp.program import is_integral, starting_point
-from gaspyomo.solvers.adapter.blocks import Blocks, Part
+from gaspyomo.solvers.adapter.blocks import BlockProblem, Blocks
 from gaspyomo.solvers.adapter.polisher import CAREFUL, FINAL, LAST, ROUGH, PolishRunner
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer
 from gaspyomo.solvers.job import SECONDS_PER_VARIABLE, UNPOLISHED, Job, effort_of, run_to_end
@@ -57,7 +57,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         self._settings = settings
         self._nlp = blocks.nlp
         self._box = blocks.box
-        self._count = len(blocks.layouts)
+        self._count = len(blocks.column_maps)
         self.effort = max(effort_of(settings) / self._count, 1.0)
         self._runner = PolishRunner(self._nlp, self._box, self._box.is_integer & (blocks.owner < 0))
         self._modes = blocks.family("choices") & ~blocks.family("units") & (self._box.lower < self._box.upper)
@@ -103,7 +103,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
                 part = blocks.alone(number, self._box.values, None)
                 solution = self._search(part, x, method, share, proves=True)
             if solution is None:
-                logger.warning("no feasible point was found for %s, even alone", blocks.layouts[number].block.name)
+                logger.warning("no feasible point was found for %s, even alone", blocks.column_maps[number].block.name)
                 return False
             x = solution
         joined = self._as_given(x)
@@ -148,7 +148,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
             (np.rint(x) != np.rint(best.x))[self._box.is_integer].any(),
         )
         if is_new or solution.objective < best.objective - GAIN.worthwhile * abs(best.objective):
-            self._keep(solution, self._blocks.layouts[number].block.name)
+            self._keep(solution, self._blocks.column_maps[number].block.name)
         if is_new and self.best is not solution:  # it pays only once the others take up the room that it leaves
             self._keep(self._polish(x, best.objective), "Ipopt")
 
@@ -180,7 +180,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
 
     def _search(
         self,
-        part: Part,
+        part: BlockProblem,
         x: Array,
         method: Callable[[Search], None],
         share: float,
@@ -195,7 +195,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         now = time.perf_counter()
         self.spend()
         left = self.deadline - now
-        limit, name = None if math.isinf(left) else left, part.layout.block.name
+        limit, name = None if math.isinf(left) else left, part.column_map.block.name
         if is_cold:
             part = part._replace(box=part.box._replace(values=self._box.values[part.columns]))
         progress.say(name)
@@ -208,7 +208,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
             raise Infeasible(f"{name}: {answer.proof}")
         if answer.values is None:
             return None
-        moving = (part.box.lower < part.box.upper) | (np.arange(len(part.columns)) < len(part.layout.variables))
+        moving = (part.box.lower < part.box.upper) | (np.arange(len(part.columns)) < len(part.column_map.variables))
         x = x.copy()
         x[part.columns[moving]] = np.array(answer.values)[moving]
         return x

@@ -1,10 +1,6 @@
-"""Put a start on a gas model: an earlier result, given station flows, or the values of a new model.
-
-Hand a point to another solver: on the model, or in a file.
-"""
+"""Warm starts: put an earlier result or given flows on a model, and hand a point to another solver."""
 
 import math
-import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +13,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from scipy import sparse
 
 from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.fields import brief, is_real_number
 from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.reading import read_unchecked
@@ -27,10 +23,13 @@ from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nlp.export import DIRECTIONS, declare_suffixes, fill_suffixes, nl_text
 from gaspyomo.nlp.program import active_objective, bounds, require_model
-from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, mode_names, some_gas_blocks
-from gaspyomo.solvers.answer import Hint, load, refusing, require_unscaled, trying
+from gaspyomo.solvers.adapter.column_groups import mode_names
+from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, required_gas_blocks
+from gaspyomo.solvers.answer import Hint, load, refusing, trying
 from gaspyomo.solvers.check import result_values
 from gaspyomo.solvers.ipopt import WARM, slopes_here
+from gaspyomo.solvers.result import id_prefix
+from gaspyomo.solvers.scaled import require_unscaled
 
 Start: TypeAlias = Result | PathLike | Mapping[str, float]
 COLD: Mapping[str, float] = {}  # no flow is given
@@ -39,46 +38,47 @@ STIFF = 1e-8  # how readily a given flow yields to the balance, where any other 
 
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
     """Return the gas variables and their values at this start. Each of several networks takes it, or its own part."""
-    variables, found, blocks = list[Any](), list[float](), some_gas_blocks(model)
+    variables, start_vector, blocks = list[Any](), list[float](), required_gas_blocks(model)
     given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
     if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
         raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
     if start is not COLD:
         require_unscaled(model)
     for block in blocks:
-        layout, prefix = ColumnMap(block), f"{block.name}." * (len(blocks) > 1)
+        column_map, prefix = ColumnMap(block), id_prefix(block, blocks)
         with within(start if isinstance(start, str | os.PathLike) else "the start"):
             if isinstance(given, Result):
-                tables = {table: _own(rows(given, table), prefix) for table in COLUMNS}
-                x = _from_result(layout, replace(given, _tables=tables))
+                tables = {table: _of_block(rows(given, table), prefix) for table in COLUMNS}
+                x = _from_result(column_map, replace(given, _tables=tables))
             else:
-                x = _from_flows(layout, station_flows(block, _own(given, prefix)))
-        variables, found = variables + layout.variables, found + x.tolist()
-    return variables, [None if math.isnan(value) else value for value in found]
+                x = _from_flows(column_map, station_flows(block, _of_block(given, prefix)))
+        variables += column_map.variables
+        start_vector += x.tolist()
+    return variables, [None if math.isnan(value) else value for value in start_vector]
 
 
-def _own(by_id: Any, prefix: str) -> dict[str, Any]:
+def _of_block(by_id: Any, prefix: str) -> dict[str, Any]:
     """Return the entries whose ids begin with a block's name, without it, or else all."""
-    own = {name[len(prefix) :]: entry for name, entry in by_id.items() if prefix and str(name).startswith(prefix)}
-    return own or dict(by_id.items())
+    entries = {name[len(prefix) :]: entry for name, entry in by_id.items() if prefix and str(name).startswith(prefix)}
+    return entries or dict(by_id.items())
 
 
-def _from_result(layout: ColumnMap, result: Result) -> Array:
+def _from_result(column_map: ColumnMap, result: Result) -> Array:
     if result.objective is None:
         raise InputError(f"this result holds no point; its status is {result.status}")
-    x, faults = result_values(layout, result)
+    x, faults = result_values(column_map, result)
     if faults:
         raise InputError(faults[0])
     return x
 
 
-def hinted(layout: ColumnMap, like: Point, hint: Hint) -> Point:
+def hinted(column_map: ColumnMap, like: Point, hint: Hint) -> Point:
     """Return a point with a hint's modes and flows, as far as this network has those links and allows those modes."""
     mode, flow = like.mode.copy(), like.flow.copy()
-    for number, link in enumerate(layout.network.links):
-        name, own = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
+    for number, link in enumerate(column_map.network.links):
+        name, hinted_flow = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
         if name in link.modes:
-            mode[number], flow[number] = mode_names(link).index(name), own
+            mode[number], flow[number] = mode_names(link).index(name), hinted_flow
     return replace(like.switched(np.arange(len(mode)), mode), flow=flow)
 
 
@@ -90,43 +90,43 @@ def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:
     for name, flow in flows.items():
         if name not in known:
             raise InputError(f"there is no station {name!r}; {suggestion(str(name), known)}")
-        if isinstance(flow, bool) or not isinstance(flow, numbers.Real) or not math.isfinite(flow):
+        if not is_real_number(flow) or not math.isfinite(flow):
             raise InputError(f"station {name!r}: the flow should be a number in kg/s (found {brief(flow)})")
     return {name: float(flow) for name, flow in flows.items()}
 
 
-def as_new(layout: ColumnMap, like: Point, lower: Array, upper: Array) -> Point:
+def as_new(column_map: ColumnMap, like: Point, lower: Array, upper: Array) -> Point:
     """Return a point with the gas variables where a new model has them, within these bounds on all columns."""
     assert like.values is not None
-    x = np.append(np.nan_to_num(_built_values(layout)), like.values[len(layout.variables) :])
-    return layout.to_point(x.clip(lower, upper))
+    x = np.append(np.nan_to_num(_built_values(column_map)), like.values[len(column_map.variables) :])
+    return column_map.to_point(x.clip(lower, upper))
 
 
-def _built_values(layout: ColumnMap) -> Array:
-    starts = built(layout.block).starts
-    return np.array([starts.get(name, {}).get(key) for name, key in layout.keys], dtype=float)
+def _built_values(column_map: ColumnMap) -> Array:
+    starts = built(column_map.block).starts
+    return np.array([starts.get(name, {}).get(key) for name, key in column_map.keys], dtype=float)
 
 
-def _from_flows(layout: ColumnMap, flows: dict[str, float]) -> Array:
-    x = _built_values(layout)
-    columns = dict(zip((station.id for station in layout.network.stations), layout.flow.tolist(), strict=False))
+def _from_flows(column_map: ColumnMap, flows: dict[str, float]) -> Array:
+    x = _built_values(column_map)
+    columns = dict(zip((station.id for station in column_map.network.stations), column_map.flow.tolist(), strict=False))
     for name, flow in flows.items():
         x[columns[name]] = flow
     if flows:
-        x = _balanced(layout, x, [columns[name] for name in flows])
+        x = _balanced(column_map, x, [columns[name] for name in flows])
         name = max(flows, key=lambda name: abs(x[columns[name]] - flows[name]))
         if abs((taken := x[columns[name]]) - flows[name]) > 1e-3 * max(abs(flows[name]), 1.0):
             logger.warning("the given flows do not balance; station %r starts at %.6g kg/s instead", name, taken)
     return x
 
 
-def _balanced(layout: ColumnMap, x: Array, given: list[int]) -> Array:
+def _balanced(column_map: ColumnMap, x: Array, given: list[int]) -> Array:
     """Return the nearest flows and supplies that balance; a given one moves only where no other can."""
     from scipy.sparse.linalg import spsolve  # slow to import
 
-    problem, (lower, upper), nodes = layout.problem, bounds(layout.variables), len(layout.supply)
+    problem, (lower, upper), nodes = column_map.problem, bounds(column_map.variables), len(column_map.supply)
     matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
-    columns = np.concatenate([layout.pipe_flow, layout.flow, layout.supply])
+    columns = np.concatenate([column_map.pipe_flow, column_map.flow, column_map.supply])
     x = np.where(lower < upper, x, lower)
     weights = (lower < upper)[columns] * np.where(np.isin(columns, given), STIFF, 1.0)
     laplacian = (matrix @ sparse.diags_array(weights) @ matrix.T + 1e-13 * sparse.eye_array(nodes)).tocsc()
@@ -187,16 +187,16 @@ def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) ->
         raise InputError(f"{path}: cannot be written: {error}") from None
     names = info.variables, [*info.constraints, *info.objectives]
     lists = ["".join(f"{' '.join(component.name.splitlines())}\n" for component in name) for name in names]
-    for each, content in zip(paths, (text, *lists), strict=True):
-        write_text(each, content)
+    for file, content in zip(paths, (text, *lists), strict=True):
+        write_text(file, content)
 
 
 def nl_paths(path: PathLike) -> tuple[Path, Path, Path]:
     """Return the three files that `write_nl` writes, or refuse if it could not."""
     if (path := Path(path)).suffix.lower() != ".nl":
         raise InputError(f"{path}: the name should end in .nl")
-    for each in (paths := (path, path.with_suffix(".col"), path.with_suffix(".row"))):
-        require_writable(each)
+    for file in (paths := (path, path.with_suffix(".col"), path.with_suffix(".row"))):
+        require_writable(file)
     return paths
 
 

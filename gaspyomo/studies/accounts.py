@@ -1,7 +1,4 @@
-"""What an operating point takes in an hour: power, fuel, electricity, CO₂ and money.
-
-What to change from one operating point to another, and what that saves.
-"""
+"""What an operating point takes in an hour, and what a change from one point to another saves."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -27,7 +24,7 @@ class Amount(NamedTuple):
     factor: float
 
 
-class _Drawn(NamedTuple):
+class _Consumption(NamedTuple):
     """What like units of a station take together, in kW."""
 
     station: Station
@@ -44,33 +41,35 @@ def accounts(network: Network, result: Result) -> dict[str, Amount]:
     installed = [(station, unit) for station in network.stations for unit in network.compressors(station)]
     burns = any(unit.burns_gas for _, unit in installed)
     has_motors = any(_is_motor(network, *pair) for pair in installed)
-    drawn = [each for station in network.stations for each in _drawn(network, station, result)]
-    heat = sum(each.heat for each in drawn)
-    electricity = sum(each.electricity for each in drawn)
+    consumption = [part for station in network.stations for part in _consumption(network, station, result)]
+    heat = sum(part.heat for part in consumption)
+    electricity = sum(part.electricity for part in consumption)
 
     energies = {"cost": sum(row["cost"] or 0.0 for row in rows(result, "stations").values())}
     if network.cost != "power":
-        energies["shaft power"] = sum(each.power for each in drawn)
+        energies["shaft power"] = sum(part.power for part in consumption)
     if burns:
         energies["fuel"] = heat
     if has_motors:
         energies["electricity"] = electricity
-    found = {name: Amount(float(value), "kW", "MWh", 1e-3) for name, value in energies.items()}
+    amounts = {name: Amount(float(value), "kW", "MWh", 1e-3) for name, value in energies.items()}
     if burns and (gas.heating_value or burners(network)):
-        found["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.fuel_value), "kg/h", "t", 1e-3)
+        amounts["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.fuel_value), "kg/h", "t", 1e-3)
     if burns or (has_motors and prices.grid_co2 is not None):
-        found["CO2"] = Amount(heat * prices.emission(gas) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3)
+        amounts["CO2"] = Amount(heat * prices.emission(gas) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3)
     if lack_of_prices(network) is None:
-        found["money"] = Amount(_money(network, result, drawn), f"{money_unit(network)}/h", money_unit(network), 1.0)
-    return found
+        amounts["money"] = Amount(
+            _money(network, result, consumption), f"{money_unit(network)}/h", money_unit(network), 1.0
+        )
+    return amounts
 
 
-def _money(network: Network, result: Result, drawn: list[_Drawn]) -> float:
+def _money(network: Network, result: Result, consumption: list[_Consumption]) -> float:
     nodes, tariffs = rows(result, "nodes"), Tariffs(network)
     money = sum(supply_money(node.price, nodes[node.id]["supply"]) for node in network.nodes)
-    for each in drawn:
-        rates = tariffs.rates(each.station, each.unit)
-        money += rates.cost * each.cost + rates.heat * each.heat + rates.electricity * each.electricity
+    for part in consumption:
+        rates = tariffs.rates(part.station, part.unit)
+        money += rates.cost * part.cost + rates.heat * part.heat + rates.electricity * part.electricity
     return float(money)
 
 
@@ -78,7 +77,7 @@ def _is_motor(network: Network, station: Station, unit: Compressor) -> bool:
     return unit.drive == "electric" or (not unit.burns_gas and drive_price(network, station, unit) is not None)
 
 
-def _drawn(network: Network, station: Station, result: Result) -> Iterator[_Drawn]:
+def _consumption(network: Network, station: Station, result: Result) -> Iterator[_Consumption]:
     row = rows(result, "stations")[station.id]
     if row["mode"] != "active":
         return
@@ -87,7 +86,7 @@ def _drawn(network: Network, station: Station, result: Result) -> Iterator[_Draw
         count, power = machine["units"], machine["power"]
         cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, station, unit, machine)
         electricity = electricity_rate(unit, count, power / count) if _is_motor(network, station, unit) else 0.0
-        yield _Drawn(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
+        yield _Consumption(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
 
 
 def _machine_cost(network: Network, station: Station, unit: Compressor, machine: dict[str, float]) -> float:
@@ -116,15 +115,8 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
     before, after, totals = accounts(network, today), accounts(network, best), []
     for name, (value, unit, yearly, factor) in before.items():
         saved = value - after[name].value
-        totals.append(
-            dict(
-                zip(
-                    TOTAL_COLUMNS,
-                    (name, value, after[name].value, saved, unit, HOURS_A_YEAR * factor * saved, yearly),
-                    strict=True,
-                )
-            )
-        )
+        row = name, value, after[name].value, saved, unit, HOURS_A_YEAR * factor * saved, yearly
+        totals.append(dict(zip(TOTAL_COLUMNS, row, strict=True)))
     return Saving(
         today=today, switches=switches, most_switches=most_switches, _changes=tuple(changes), _totals=tuple(totals)
     )
@@ -138,7 +130,9 @@ def _states(network: Network, result: Result) -> list[Row]:
 
 def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Row:
     row = {
-        f"{when} {key}": own.get(key) for key in ("cost", *SETTINGS) for when, own in (("today's", old), ("best", new))
+        f"{when} {key}": state.get(key)
+        for key in ("cost", *SETTINGS)
+        for when, state in (("today's", old), ("best", new))
     }
     saved = old["cost"] - new["cost"] if kind == "station" else None
     return {"id": name, "kind": kind, "advice": advice} | row | {"cost saved": saved}
@@ -146,5 +140,7 @@ def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping
 
 def _set_at(node: Node) -> list[str]:
     """Only what is set today has to be changed; the rest follows."""
-    flow = ["delivery" if node.is_sink else "supply"] * (node.supply_range[0] < node.supply_range[1])
-    return ["pressure"] * (node.set_pressure is not None) + flow
+    settings = [] if node.set_pressure is None else ["pressure"]
+    if node.supply_range[0] < node.supply_range[1]:
+        settings.append("delivery" if node.is_sink else "supply")
+    return settings

@@ -1,15 +1,10 @@
-"""`gaspyomo.capacity`: the most that a network can deliver.
+"""`gaspyomo.capacity`: the most that a network can deliver, and the limits that hold it back.
 
-The tuning of the search for a capacity.
-
-A model of a case in which the delivery is a variable, and the search for its largest value.
-
-The limits that hold the delivery back, and what easing each would gain.
+The delivery becomes a variable of the model, and the search maximises it.
 """
 
 import contextlib
 import math
-import numbers
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,13 +16,12 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from gaspyomo.core import progress
-from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.fields import brief, is_whole_number
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.capacity import CURVE_COLUMNS, LIMIT_COLUMNS, OUTAGE_COLUMNS, Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result, point_notes, rows
+from gaspyomo.io.results.result import Result, rows, warn_of_point
 from gaspyomo.io.results.tables import Row
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model.scales import Scales
@@ -54,7 +48,9 @@ from gaspyomo.studies.markets import solve_market
 
 
 @dataclass(frozen=True)
-class Tuning:
+class CapacitySettings:
+    """The tuning of the search for a capacity."""
+
     reach: float = 5.0  # of the whole demand, that one model holds; its limits on flows leave room for twice that
     models: int = 8  # each with that reach beyond the last, before we say that nothing limits the delivery
     steepness: float = 5.0  # of the scaled objective, as for any other
@@ -63,7 +59,7 @@ class Tuning:
     lighter: tuple[float, ...] = 1.0, 0.9, 0.6, 0.3, 0.0  # shares of the nomination, to find any point at
     steps: tuple[float, ...] = 0.005, 0.03, 0.001, 0.012  # of the delivery: how far beyond to ask for other modes
     small: float = 0.03  # of the whole demand; a smaller delivery takes the steps of this one
-    least_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
+    min_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
     probe: float = 1.5  # the work of asking once, as a multiple of the first point's
     probes: float = 8.0  # and of all such questions together; the first point is about half a solve
     back_off: float = 1e-6  # of the delivery; at the very edge, a polish would have no interior
@@ -72,23 +68,31 @@ class Tuning:
     tight: float = 1e-4  # of a quantity's size: a limit this near binds
 
 
-TUNING = Tuning()
+TUNING = CapacitySettings()
 
 
-class Stretch:
-    """`model` holds the point with the largest `delivery` so far, if there is one, and `slopes` are its multipliers.
+class DeliveryModel:
+    """A model of a case in which the delivery is a variable. All deliveries are in kg/s.
 
-    `usual` is a delivery of about the right size, and `demand` the whole demand there. The model reaches to `most`.
+    Args:
+        usual: A delivery of about the right size.
+
+    Attributes:
+        model: Holds the point with the largest delivery so far, if there is one.
+        delivery: That delivery, or None.
+        slopes: That point's multipliers.
+        demand: The whole demand at the usual delivery.
+        max_delivery: How far the model reaches.
     """
 
     def __init__(self, case: Case, loading: Loading[Network], usual: float, settings: SolveOptions) -> None:
         like, self._settings = loading.carrying(usual), settings
         self.demand = sum(max(-node.supply_range[1], 0.0) for node in like.nodes)
-        self.most, burnt = TUNING.reach * self.demand, growing_sources(like)
-        network = replace(loading.between(0.0, self.most, room=2.0 if burnt else 1.0), objective="energy")
+        self.max_delivery, burnt = TUNING.reach * self.demand, growing_sources(like)
+        network = replace(loading.between(0.0, self.max_delivery, room=2.0 if burnt else 1.0), objective="energy")
         self._copy = replace(case, network=network).build(Scales.of(like))
         self.model = model = self._copy.model
-        model.delivery = pyo.Var(bounds=(0.0, self.most), initialize=usual)
+        model.delivery = pyo.Var(bounds=(0.0, self.max_delivery), initialize=usual)
         supplies = {name: loading.supply(name, model.delivery) for name in loading.lines}
         for names, stations in burnt.values():  # the fixed sources are flexible here, and cover the fuel all the same
             shares = {name: loading.supply(name, usual) for name in names if name in supplies}
@@ -107,18 +111,18 @@ class Stretch:
 
     @property
     def is_routed(self) -> bool:
-        """Say if programs have to propose the modes. They need a known nomination."""
+        """Say if MILPs have to propose the modes. They need a known nomination."""
         return proposals.are_needed(ColumnMap(self.model).problem)
 
     @property
     def is_at_end(self) -> bool:
         """Say if only the model's own reach holds the delivery back."""
-        return (self.delivery or 0.0) >= 0.999 * self.most
+        return (self.delivery or 0.0) >= 0.999 * self.max_delivery
 
     @property
     def names(self) -> dict[str, str]:
         """What the user calls their own rows and variables, by the names of this model's."""
-        return self._copy.names | {copy.name: variable.name for variable, copy in self._copy.own}
+        return self._copy.names | {copy.name: variable.name for variable, copy in self._copy.user_variables}
 
     @property
     def point(self) -> Result:
@@ -133,7 +137,8 @@ class Stretch:
         """Go as far as the modes of a point with this delivery allow."""
 
         def method(search: Search) -> None:
-            with search.holding_decisions(start := search.polisher.start, with_modes=True):
+            start = search.polisher.start
+            with search.holding_decisions(start, with_modes=True):
                 search.best = start if start.feasible else search.best
                 search.try_point(start, "start")
                 best = search.best if search.best.feasible else start
@@ -153,7 +158,7 @@ class Stretch:
 
         with trying(variables, values):
             job = Job(self.model, self._settings, quiet=True)
-            job.polisher.least_cost = -0.999 * self.most
+            job.polisher.least_cost = -0.999 * self.max_delivery
             answer = verified(self.model, job.run(job.problem, finishing))
         if answer.objective is not None and (self.delivery is None or answer.objective > self.delivery):
             load(answer.variables, answer.values or ())
@@ -161,37 +166,39 @@ class Stretch:
         return answer
 
 
-WHOLE = "bar", "kg/s", "K", "m/s"  # a limit in these is eased by 1, and any other by 1 % of its value
+EASED_BY_ONE = "bar", "kg/s", "K", "m/s"  # a limit in these is eased by 1, and any other by 1 % of its value
 
 
-def binding_limits(stretch: Stretch) -> tuple[Row, ...]:
+def binding_limits(delivery_model: DeliveryModel) -> tuple[Row, ...]:
     """Return a row for each, the largest gain first. Limits that say the same of one variable share their gain."""
-    if (slopes := stretch.slopes or slopes_here(stretch.model)) is None:
+    model = delivery_model.model
+    slopes = delivery_model.slopes or slopes_here(model)
+    if slopes is None:
         return ()
     program, (duals, costs) = slopes
-    falls = ComponentMap(
-        zip([*program.variables, *program.constraints], [*costs.tolist(), *duals.tolist()], strict=False)
-    )
-    alike = defaultdict[Any, list[ModelLimit]](list)
-    for limit in model_limits(stretch.model, tables(stretch.model)):
-        is_tied = limit.name.startswith("supply") and limit.element in stretch.model.following
+    components = *program.variables, *program.constraints
+    falls = ComponentMap(zip(components, [*costs.tolist(), *duals.tolist()], strict=False))
+    alike: dict[Any, list[ModelLimit]] = defaultdict(list)
+    for limit in model_limits(model, tables(model)):
+        is_tied = limit.name.startswith("supply") and limit.element in model.following
         if limit.excess > -TUNING.tight and not is_tied and not _is_nature(limit):
             alike[len(alike) if limit.on is None else (id(limit.on), limit.side)].append(limit)
-    found = list(_of_users(stretch, falls))
+
+    gains = list(_of_users(delivery_model, falls))
     for group in alike.values():
-        holders = ComponentMap((holder, per) for limit in group for holder, per in limit.holders)
-        slope = sum(_slope(falls.get(holder, 0.0), holder, group[0]) * per for holder, per in holders.items()) / len(
-            group
-        )
-        for each in group:
-            step = (
-                1.0 if each.unit in WHOLE or each.name == "units" else float(f"{0.01 * abs(each.allowed) or 0.01:.3g}")
-            )
-            found.append((each.element, each.kind, each.name, each.allowed, step, each.unit, slope * step))
-    ranked = sorted(
-        (row for row in found if row[-1] > TUNING.felt * (1 + (stretch.delivery or 0) / 100)), key=lambda row: -row[-1]
-    )
+        holders = ComponentMap((holder, factor) for limit in group for holder, factor in limit.holders)
+        slope = sum(_slope(falls.get(holder, 0.0), group[0]) * factor for holder, factor in holders.items())
+        slope /= len(group)
+        for limit in group:
+            step = 1.0 if limit.unit in EASED_BY_ONE or limit.name == "units" else _one_percent(limit.allowed)
+            gains.append((limit.element, limit.kind, limit.name, limit.allowed, step, limit.unit, slope * step))
+    least_gain = TUNING.felt * (1 + (delivery_model.delivery or 0) / 100)
+    ranked = sorted((row for row in gains if row[-1] > least_gain), key=lambda row: -row[-1])
     return tuple(dict(zip(LIMIT_COLUMNS, row, strict=True)) for row in ranked)
+
+
+def _one_percent(value: float) -> float:
+    return float(f"{0.01 * abs(value) or 0.01:.3g}")
 
 
 def _is_nature(limit: ModelLimit) -> bool:
@@ -200,22 +207,22 @@ def _is_nature(limit: ModelLimit) -> bool:
     return laws.get(limit.kind, {}).get(limit.name.partition(" ")[0]) == limit.allowed
 
 
-def _slope(multiplier: float, holder: Any, limit: ModelLimit) -> float:
+def _slope(multiplier: float, limit: ModelLimit) -> float:
     """A closed valve's difference may have either sign."""
     return abs(multiplier) if limit.kind == "valve" and limit.name == "dp_max" else max(-limit.side * multiplier, 0.0)
 
 
-def _of_users(stretch: Stretch, falls: ComponentMap) -> Iterator[tuple[Any, ...]]:
-    for own, name in stretch.names.items():
-        component = stretch.model.find_component(own)
+def _of_users(delivery_model: DeliveryModel, falls: ComponentMap) -> Iterator[tuple[Any, ...]]:
+    for copy_name, name in delivery_model.names.items():
+        component = delivery_model.model.find_component(copy_name)
         multiplier = falls.get(component, 0.0)
         allowed = component.ub if multiplier < 0 else component.lb
         if allowed is not None and not (component.ctype is pyo.Var and component.is_integer()):
-            step = float(f"{0.01 * abs(allowed) or 0.01:.3g}")
+            step = _one_percent(allowed)
             yield name, "model", "upper" if multiplier < 0 else "lower", allowed, step, "", abs(multiplier) * step
 
 
-MOST_POINTS = 1000
+MAX_CURVE_POINTS = 1000
 NO_OUTAGE = "none"
 
 
@@ -253,25 +260,24 @@ def capacity(
     with progress.watching("capacity"), refusing():
         case = Case.given(model)
         result = largest(case, at, curve, settings) if outages is None else _firm(case, at, outages, curve, settings)
-    for text in point_notes(result):
-        logger.warning("%s", printable(text))
+    warn_of_point(result)
     return result
 
 
 def require_points(curve: object) -> None:
     """Refuse what is no number of points for a curve."""
-    if isinstance(curve, bool) or not isinstance(curve, numbers.Integral) or not 0 <= int(curve) <= MOST_POINTS:
+    if not is_whole_number(curve, 0, MAX_CURVE_POINTS):
         raise InputError(
-            f"the curve should have a whole number of points, up to {MOST_POINTS:,} (found {brief(curve)})"
+            f"the curve should have a whole number of points, up to {MAX_CURVE_POINTS:,} (found {brief(curve)})"
         )
 
 
-class _Reach(NamedTuple):
+class _Reached(NamedTuple):
     """How far a search took the delivery, with any proof that none has a point."""
 
     case: Case
     loading: Loading[Network]
-    stretch: Stretch
+    delivery_model: DeliveryModel
     proof: Exception | None
     is_interrupted: bool
 
@@ -293,7 +299,7 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
         reach = _reach(case, at, [place] if place else (), replace(settings, started=time.perf_counter()))
         if reach.is_interrupted:
             raise KeyboardInterrupt
-        deliveries[name] = reach.stretch.delivery
+        deliveries[name] = reach.delivery_model.delivery
         if place and (worst is None or _rank(deliveries[name]) < _rank(deliveries[worst[0]])):
             worst = name, reach
     assert worst is not None
@@ -301,22 +307,22 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
     # What the network carries with an outage, it carries without.
     deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
     result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
-    found = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
-    deliveries[name] = found.delivery if result.capacity else None
+    firm = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
+    deliveries[name] = firm.delivery if result.capacity else None
     ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
     table = []
     for outage, delivery in ranked:
         factor = delivery / nominated if nominated and delivery is not None else None
         table.append(dict(zip(OUTAGE_COLUMNS, (outage, delivery, factor), strict=True)))
-    found = replace(found, worst=name, _outages=tuple(table))
-    return replace(result, capacity=found, seconds=time.perf_counter() - settings.started)
+    firm = replace(firm, worst=name, _outages=tuple(table))
+    return replace(result, capacity=firm, seconds=time.perf_counter() - settings.started)
 
 
 def _rank(delivery: float | None) -> float:
     return -math.inf if delivery is None else delivery
 
 
-def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOptions) -> _Reach:
+def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOptions) -> _Reached:
     network = replace(case.network, objective="energy") if case.network.objective == "curtailment" else case.network
     loading = Loading.of(network, at)
     if out:
@@ -324,28 +330,30 @@ def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOpti
     case = replace(case, network=loading.network)
     first = replace(settings, time_limit=settings.time_limit and TUNING.share * settings.time_limit)
     demand = sum(max(-node.supply_range[0], 0.0) for node in case.network.nodes if node.is_sink)
-    stretch = Stretch(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
+    delivery_model = DeliveryModel(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
     try:
-        proof = _search(case, loading, stretch, first)
+        proof = _search(case, loading, delivery_model, first)
         for _ in range(TUNING.models):
-            if not stretch.is_at_end:
+            if not delivery_model.is_at_end:
                 break
-            further = Stretch(case, loading, stretch.most, first)
-            further.beyond(stretch.point, stretch.delivery or 0.0)
-            _search(case, loading, stretch := further if further.delivery else stretch, first)
+            further = DeliveryModel(case, loading, delivery_model.max_delivery, first)
+            further.beyond(delivery_model.point, delivery_model.delivery or 0.0)
+            if further.delivery:
+                delivery_model = further
+            _search(case, loading, delivery_model, first)
     except KeyboardInterrupt:
-        if stretch.delivery is None:
+        if delivery_model.delivery is None:
             raise
-        return _Reach(case, loading, stretch, None, is_interrupted=True)
-    if stretch.is_at_end and time.perf_counter() < first.deadline:
-        cause = f"nothing limits the delivery; it can be {stretch.most:.3g} kg/s and more"
+        return _Reached(case, loading, delivery_model, None, is_interrupted=True)
+    if delivery_model.is_at_end and time.perf_counter() < first.deadline:
+        cause = f"nothing limits the delivery; it can be {delivery_model.max_delivery:.3g} kg/s and more"
         raise InputError(f"{case.network.name}: {cause}")
-    return _Reach(case, loading, stretch, proof, is_interrupted=False)
+    return _Reached(case, loading, delivery_model, proof, is_interrupted=False)
 
 
-def _result(reach: _Reach, curve: int, settings: SolveOptions, outage: str | None = None) -> Result:
-    case, loading, stretch, proof, is_interrupted = reach
-    if (delivery := stretch.delivery) is None:
+def _result(reach: _Reached, curve: int, settings: SolveOptions, outage: str | None = None) -> Result:
+    case, loading, delivery_model, proof, is_interrupted = reach
+    if (delivery := delivery_model.delivery) is None:
         reason = f"no delivery has a point: {proof}" if proof else "no point was found at any delivery"
         reason = f"with {outage} out, {reason}" if outage else reason
         diagnosis = Diagnosis(status="unknown", reason=reason, network=case.network, _seeks_remedies=False)
@@ -356,39 +364,57 @@ def _result(reach: _Reach, curve: int, settings: SolveOptions, outage: str | Non
     if is_interrupted:
         logger.warning("interrupted; returning the largest delivery so far")
         curve, deadline = 0, -math.inf
-    limits = binding_limits(stretch)
-    result, delivery = _cheapest(case, loading, stretch.point, delivery, settings, deadline)
+    limits = binding_limits(delivery_model)
+    result, delivery = _cheapest(case, loading, delivery_model.point, delivery, settings, deadline)
     points = _curve(case, loading, result, delivery, curve, settings)
-    found = Capacity(at=loading.at, delivery=delivery, nominated=loading.nominated, _limits=limits, _curve=points)
-    return replace(result, capacity=found, seconds=time.perf_counter() - settings.started, _history=[], _gains=())
+    largest_found = Capacity(
+        at=loading.at, delivery=delivery, nominated=loading.nominated, _limits=limits, _curve=points
+    )
+    return replace(
+        result, capacity=largest_found, seconds=time.perf_counter() - settings.started, _history=[], _gains=()
+    )
 
 
-def _search(case: Case, loading: Loading[Network], stretch: Stretch, settings: SolveOptions) -> Exception | None:
-    """Where programs propose the modes, they are asked for a point a little beyond the best, again and again."""
-    if not (is_routed := stretch.is_routed) and (proof := stretch.afresh().proof):
+def _search(
+    case: Case, loading: Loading[Network], delivery_model: DeliveryModel, settings: SolveOptions
+) -> Exception | None:
+    """Where MILPs propose the modes, they are asked for a point a little beyond the best, again and again."""
+    if not (is_routed := delivery_model.is_routed) and (proof := delivery_model.afresh().proof):
         return proof
     work, shares = 0.0, TUNING.lighter if loading.nominated else TUNING.lighter[-1:]
     for delivery in (share * loading.nominated for share in shares):
-        if stretch.delivery is None:
+        if delivery_model.delivery is None:
             progress.say(f"any point at {delivery:,.1f} kg/s")
-            work = _ask(case, loading, stretch, delivery, math.inf, settings)
-    work, failures = max(work, TUNING.least_work), 0
-    left, patience = TUNING.probes * work * effort_of(settings), len(TUNING.steps) * effort_of(settings)
-    while is_routed and stretch.delivery is not None and left > 0 and failures < patience and not stretch.is_at_end:
+            work = _ask(case, loading, delivery_model, delivery, math.inf, settings)
+    work, failures = max(work, TUNING.min_work), 0
+    work_left, patience = TUNING.probes * work * effort_of(settings), len(TUNING.steps) * effort_of(settings)
+    while (
+        is_routed
+        and delivery_model.delivery is not None
+        and work_left > 0
+        and failures < patience
+        and not delivery_model.is_at_end
+    ):
         if time.perf_counter() >= settings.deadline:
             break
-        progress.say(f"{(before := stretch.delivery):,.1f} kg/s so far")
+        before = delivery_model.delivery
+        progress.say(f"{before:,.1f} kg/s so far")
         step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
-        further = before + step * max(before, TUNING.small * stretch.demand)
-        left -= _ask(case, loading, stretch, further, min(TUNING.probe * work, left), asked)
-        failures = 0 if stretch.delivery > before else failures + 1
+        further = before + step * max(before, TUNING.small * delivery_model.demand)
+        work_left -= _ask(case, loading, delivery_model, further, min(TUNING.probe * work, work_left), asked)
+        failures = 0 if delivery_model.delivery > before else failures + 1
     return None
 
 
 def _ask(
-    case: Case, loading: Loading[Network], stretch: Stretch, delivery: float, work: float, settings: SolveOptions
+    case: Case,
+    loading: Loading[Network],
+    delivery_model: DeliveryModel,
+    delivery: float,
+    work: float,
+    settings: SolveOptions,
 ) -> float:
-    """Look for any point at a delivery, and stretch it. Returns the work that the looking took."""
+    """Look for any point at a delivery, and go on from there. Returns the work that the looking took."""
     model = replace(case, network=replace(loading.carrying(delivery), objective="energy")).build().model
     job, spent = Job(model, settings, quiet=True), [1.0]
     job.polisher.least_cost = math.inf
@@ -403,27 +429,29 @@ def _ask(
 
     if (answer := verified(model, job.run(job.problem, method))).values is not None:
         load(answer.variables, answer.values)
-        stretch.beyond(Result(status="feasible", objective=0.0, _tables=tables(model)), delivery)
+        delivery_model.beyond(Result(status="feasible", objective=0.0, _tables=tables(model)), delivery)
     return sum(spent)
 
 
 def _cheapest(
-    case: Case, loading: Loading[Network], point: Result, most: float, settings: SolveOptions, deadline: float
+    case: Case, loading: Loading[Network], point: Result, delivery_max: float, settings: SolveOptions, deadline: float
 ) -> tuple[Result, float]:
     """Return a point of the case at the largest delivery, and that delivery. Past the deadline, it is the given one."""
-    for delivery in (most * (1 - TUNING.back_off), most):
+    for delivery in (delivery_max * (1 - TUNING.back_off), delivery_max):
         model = replace(case, network=loading.carrying(delivery)).build().model
         load(*start_values(model, point))
         if time.perf_counter() < deadline and (result := solve_market(model, "nbh", settings)[0]).objective is not None:
             return result, delivery
-    return result_of(model), most
+    return result_of(model), delivery_max
 
 
 def _curve(
-    case: Case, loading: Loading[Network], result: Result, most: float, count: int, settings: SolveOptions
+    case: Case, loading: Loading[Network], result: Result, delivery_max: float, count: int, settings: SolveOptions
 ) -> tuple[Row, ...]:
-    deliveries = np.linspace(min(most, loading.nominated or most) / 2, most, count)[:-1].tolist()
-    if len(deliveries) > 1 and 0 < loading.nominated < most:  # it takes the place of the nearest
+    deliveries = np.linspace(min(delivery_max, loading.nominated or delivery_max) / 2, delivery_max, count)[
+        :-1
+    ].tolist()
+    if len(deliveries) > 1 and 0 < loading.nominated < delivery_max:  # it takes the place of the nearest
         deliveries[int(np.abs(np.array(deliveries) - loading.nominated).argmin())] = loading.nominated
     results = {}
     try:
@@ -434,16 +462,16 @@ def _curve(
     except KeyboardInterrupt:
         logger.warning("interrupted; returning the curve so far")
     return tuple(
-        _point(each, delivery, loading.nominated) for delivery, each in (results | {most: result}).items() if count
+        _curve_row(cheapest, delivery, loading.nominated)
+        for delivery, cheapest in (results | {delivery_max: result}).items()
+        if count
     )
 
 
-def _point(result: Result, delivery: float, nominated: float) -> Row:
-    running = [row for row in rows(result, "stations").values() if row["mode"] == "active"]
-    own = sum(row["cost"] for row in running) + 0.0, len(running), sum(row["units"] for row in running)
-    values = (
-        delivery,
-        delivery / nominated if nominated else None,
-        *(own if result.objective is not None else [None] * 3),
-    )
-    return dict(zip(CURVE_COLUMNS, values, strict=True))
+def _curve_row(result: Result, delivery: float, nominated: float) -> Row:
+    row = dict.fromkeys(CURVE_COLUMNS) | {"delivery": delivery, "factor": delivery / nominated if nominated else None}
+    if result.objective is None:
+        return row
+    running = [station for station in rows(result, "stations").values() if station["mode"] == "active"]
+    cost, units = (sum(station[key] for station in running) for key in ("cost", "units"))
+    return row | {"cost": float(cost), "stations": len(running), "units": units}

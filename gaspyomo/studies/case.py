@@ -19,7 +19,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.nlp.compiler import members
 from gaspyomo.nlp.verify import ToleranceScales, variables_of
 from gaspyomo.solvers.adapter.columns import gas_block
-from gaspyomo.solvers.answer import require_unscaled
+from gaspyomo.solvers.scaled import require_unscaled
 
 ANY_SUPPLY = 1e6  # kg/s, for a supply that the user set free
 
@@ -36,7 +36,14 @@ class Edit(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """`edits` are by their name on the model, and `removed` are the rows of `build_model` that it no longer has."""
+    """A network with the edits that a user made to its model.
+
+    Attributes:
+        edits: By their name on the model.
+        removed: The rows of `build_model` that the model no longer has.
+        block: The user's gas block, or None for a plain network.
+        sets: The model's special ordered sets.
+    """
 
     network: Network
     edits: Mapping[str, Edit]
@@ -56,22 +63,21 @@ class Case:
         block, factors = gas_block(model), ToleranceScales(model)
         network, record, edits = block.network, built(block), {}
         nodes = [_folded(node, block) for node in network.nodes]
-        known = {("pressure", n.id): (n.p_min, n.p_max) for n in nodes} | {
-            ("supply", n.id): n.supply_range for n in nodes
-        }
+        known = {("pressure", node.id): (node.p_min, node.p_max) for node in nodes}
+        known |= {("supply", node.id): node.supply_range for node in nodes}
         for variable in variables_of(model):
             name, key, (low, high) = variable.parent_component().local_name, variable.index(), _limits(variable)
-            own = record.bounds.get(name, {}) if variable.parent_block() is block else {}
-            if name == "supply" and key in own:
+            built_bounds = record.bounds.get(name, {}) if variable.parent_block() is block else {}
+            if name == "supply" and key in built_bounds:
                 low, high = max(low, -ANY_SUPPLY), min(high, ANY_SUPPLY)
-            usual = known.get((name, key), own.get(key, (None, None)))
+            usual = known.get((name, key), built_bounds.get(key, (None, None)))
             if (low, high) != ((-math.inf, math.inf) if usual == (None, None) else usual):
                 edits[variable.name] = Edit(low, variable, high, 1 / factors.factor(variable), True)
         rows = {(name, key): formula for name, by_key in record.formulas.items() for key, formula in by_key.items()}
-        own_rows, active = set(map(id, rows.values())), set()
+        built_rows, active = set(map(id, rows.values())), set()
         for row in model.component_data_objects(pyo.Constraint, active=True):
             active.add(id(row.expr))
-            if id(row.expr) not in own_rows:
+            if id(row.expr) not in built_rows:
                 low, body, high = row.to_bounded_expression(evaluate_bounds=True)
                 sides = -math.inf if low is None else low, math.inf if high is None else high
                 edits[row.name] = Edit(sides[0], body, sides[1], 1 / factors.factor(row), False)
@@ -89,18 +95,18 @@ class Case:
                 edits[name] = edits[name]._replace(**{side: new})
         return replace(self, network=with_changes_made(self.network, changes), edits=edits)
 
-    def build(self, scales: Scales | None = None) -> "Copy":
+    def build(self, scales: Scales | None = None) -> "CaseModel":
         """Return a new model of the case, by default with its own scales."""
-        return Copy(self, scales)
+        return CaseModel(self, scales)
 
 
-class Copy:
+class CaseModel:
     """A model with a case's edits. The user's own model is only read."""
 
     def __init__(self, case: Case, scales: Scales | None) -> None:
         self.model = model = build_scaled(case.network, scales or Scales.of(case.network))
         self._block, self._swaps = case.block, dict[int, Any]()
-        self.own: list[tuple[Any, Any]] = []  # the user's own variables, each with its copy
+        self.user_variables: list[tuple[Any, Any]] = []  # the user's own variables, each with its copy
         self.names: dict[str, str] = {}  # of the user's rows, by those of their copies
         if case.edits or case.sets:
             model.own_variables, model.own_rows = pyo.VarList(), pyo.ConstraintList()
@@ -116,9 +122,11 @@ class Copy:
             elif low is not None or high is not None:
                 body = self.translated(edit.body)
                 self.names[model.own_rows.add(body == low if low == high else (low, body, high)).name] = name
-        for number, each in enumerate(case.sets):
-            copies = [self._variable(variable) for variable in members(each)]
-            model.add_component(f"own_set_{number}", pyo.SOSConstraint(rule=lambda _, own=copies: own, sos=each.level))
+        for number, ordered_set in enumerate(case.sets):
+            copies = [self._variable(variable) for variable in members(ordered_set)]
+            model.add_component(
+                f"own_set_{number}", pyo.SOSConstraint(rule=lambda _, copies=copies: copies, sos=ordered_set.level)
+            )
 
     def translated(self, expression: Any) -> Any:
         """Return an expression of the user's model in this one's variables."""
@@ -135,7 +143,7 @@ class Copy:
                 copy = self._swaps[id(variable)] = self.model.own_variables.add()
                 copy.domain = variable.domain
                 copy.set_value(variable.value, skip_validation=True)
-                self.own.append((variable, copy))
+                self.user_variables.append((variable, copy))
         return self._swaps[id(variable)]
 
 

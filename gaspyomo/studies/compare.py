@@ -21,7 +21,7 @@ from gaspyomo.nlp.cache import forget
 from gaspyomo.nlp.export import fill_suffixes
 from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers.adapter.columns import ColumnMap, some_gas_blocks
+from gaspyomo.solvers.adapter.columns import ColumnMap, required_gas_blocks
 from gaspyomo.solvers.adapter.objective import cost_unit
 from gaspyomo.solvers.answer import MissingSolver, SolveOptions, SolverAnswer, refusing, trying, verified
 from gaspyomo.solvers.ipopt import solve_local
@@ -40,7 +40,7 @@ COLUMNS = {
     "note": object,
 }
 Row = dict[str, Any]
-Values = tuple[Sequence[Any], Sequence[float | None]]  # variables and theirs
+Values = tuple[Sequence[Any], Sequence[float | None]]  # variables and their values
 
 
 def compare(
@@ -77,7 +77,7 @@ def compare(
     settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
     model = build_model(model) if isinstance(model, Network) else model
     with refusing():
-        gas = [variable for block in some_gas_blocks(model) for variable in ColumnMap(block).variables]
+        gas = [variable for block in required_gas_blocks(model) for variable in ColumnMap(block).variables]
         point: Values = start_values(model, COLD if start is None else start)
         sense = 1 if (objective := only_objective(model)) is None else int(objective.sense)
     if warmstart and start is None:
@@ -94,14 +94,16 @@ def compare(
             raise
         logger.warning("interrupted; returning the rows so far")
     table = _table(rows, sense)
-    table.attrs["units"] = {"seconds": "s"} | (
-        dict.fromkeys(("objective", "bound"), unit) if (unit := cost_unit(model)) else {}
-    )
+    table.attrs["units"] = {"seconds": "s"}
+    if unit := cost_unit(model):
+        table.attrs["units"] |= {"objective": unit, "bound": unit}
     return table
 
 
 def _names(solvers: Iterable[str] | None, options: Mapping[str, Any]) -> list[str]:
-    given = SOLVERS if solvers is None else solvers.split(",") if isinstance(solvers, str) else solvers
+    given = SOLVERS if solvers is None else solvers
+    if isinstance(given, str):
+        given = given.split(",")
     listed = list(given) if isinstance(given, Iterable) else []
     if not listed or not all(isinstance(name, str) and name.strip() for name in listed):
         raise InputError(f"the solvers should be a list of names (found {solvers!r})")
@@ -144,7 +146,7 @@ def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row
     return Row(
         status=status_of(answer),
         objective=answer.objective,
-        violation=None if claimed.values is None else worst[0].amount if worst else 0.0,
+        violation=None if claimed.values is None else max((fault.amount for fault in worst), default=0.0),
         bound=answer.bound,
         seconds=seconds,
         iterations=answer.iterations,

@@ -1,7 +1,4 @@
-"""What follows a solve for money or for the least curtailment: the nodes' prices, and the least energy.
-
-What one more kg/s, or one more bar, would cost at each node.
-"""
+"""Marginal costs at the nodes, and what follows a solve for money or curtailment: prices, and the least energy."""
 
 import math
 import time
@@ -15,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.result import Result, gap_between, rows
+from gaspyomo.io.results.result import Result, gap_between, rows, station_total
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import CLOSED
 from gaspyomo.network.data import HOUR, supply_money
@@ -28,17 +25,18 @@ from gaspyomo.nlp.program import only_objective, values
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.objective import cost_unit
-from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, require_unscaled, trying, verified
+from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.ipopt import slopes_here
 from gaspyomo.solvers.result import NO_CUT, tables_of
 from gaspyomo.solvers.run import claim, solve_with_history
+from gaspyomo.solvers.scaled import require_unscaled
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NEAR = 1e-4  # bar or kg/s: a limit this near binds
-LIMITS = {
+PRESSURE_LIMIT_ROWS = {
     f"{noun}_{limit.row}": limit.quantity.end
     for noun in ("station", "regulator")
     for limit in LINK_LIMITS
@@ -74,42 +72,44 @@ def marginal_costs(model: pyo.Block) -> "pd.DataFrame":
 def marginals(model: pyo.Block, slopes: DualSolution | None = None) -> dict[str, Any] | None:
     """Return the columns of `marginal_costs`, or None with no local optimum. `slopes` are its own, if known."""
     with refusing():
-        layout, model = ColumnMap(gas_block(model)), _solved(model)
-        nlp = compiled(model, layout.variables).nlp
+        column_map, model = ColumnMap(gas_block(model)), _solved(model)
+        nlp = compiled(model, column_map.variables).nlp
         if slopes is None or slopes.program.variables is not nlp.program.variables:
-            slopes = slopes_here(model, layout.variables)
+            slopes = slopes_here(model, column_map.variables)
         if slopes is None:
             return None
-        edits = Edits(layout, nlp)
+        edits = Edits(column_map, nlp)
     program, (duals, costs) = slopes
     is_money = cost_unit(model).endswith("/h")
     dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=False))
-    ids, x = [node.id for node in layout.network.nodes], values(layout.variables)
+    ids, x = [node.id for node in column_map.network.nodes], values(column_map.variables)
 
-    balance = dict(getattr(layout.block, "balance", {}).items())
+    balance = dict(getattr(column_map.block, "balance", {}).items())
     price = np.array([-dual.get(id(balance.get(name)), 0.0) for name in ids])
-    if layout.fuel:  # a source's nomination counts with its growth, and in the row that sets that
-        price *= layout.fuel.growth(x)
-        for (sources, _), column in zip(layout.fuel.parts, layout.fuel.shares.tolist(), strict=True):
-            row = getattr(layout.block, "fuel_cover", {})
-            key = layout.keys[column][1]
+    if column_map.fuel:  # a source's nomination counts with its growth, and in the row that sets that
+        price *= column_map.fuel.growth(x)
+        for (sources, _), column in zip(column_map.fuel.parts, column_map.fuel.shares.tolist(), strict=True):
+            row = getattr(column_map.block, "fuel_cover", {})
+            key = column_map.keys[column][1]
             price[sources] += x[column] * dual.get(id(row[key] if key in row else None), 0.0)
     demand, source = np.full(len(ids), np.nan), list[Any]([None] * len(ids))
-    supply, most = x[layout.supply], edits.upper[layout.supply]
-    for part in _parts(layout, edits.lower < edits.upper, x):
-        if (layout.leaks | (supply < most - NEAR))[part].any():
+    supply, supply_max = x[column_map.supply], edits.upper[column_map.supply]
+    for part in _parts(column_map, edits.lower < edits.upper, x):
+        if (column_map.leaks | (supply < supply_max - NEAR))[part].any():
             demand[part] = price[part]
-        elif supply[largest := part[supply[part].argmax()]] > 0:
-            bought = supply_money(layout.network.nodes[largest].price, layout.fuel.growth(x)[largest]) * is_money
+        elif supply[part].max() > 0:
+            largest = part[supply[part].argmax()]
+            source_price = column_map.network.nodes[largest].price
+            bought = supply_money(source_price, column_map.fuel.growth(x)[largest]) if is_money else 0.0
             demand[part] = price[part] - price[largest] + bought
             for node in part.tolist():
                 source[node] = ids[largest]
 
-    limit = costs[layout.pressure]
-    links = {(link.noun, link.id): number for number, link in enumerate(layout.network.links)}
-    for family, end in LIMITS.items():
-        for name, row in getattr(layout.block, family, {}).items():
-            limit[layout.problem.ends[end, links[family.split("_")[0], name]]] += dual.get(id(row), 0.0)
+    limit = costs[column_map.pressure]
+    links = {(link.noun, link.id): number for number, link in enumerate(column_map.network.links)}
+    for family, end in PRESSURE_LIMIT_ROWS.items():
+        for name, row in getattr(column_map.block, family, {}).items():
+            limit[column_map.problem.ends[end, links[family.split("_")[0], name]]] += dual.get(id(row), 0.0)
     limit[np.abs(limit) * NEAR < 1e-8 / abs(program.row_scale[-1])] = 0.0
     columns = {"demand": demand, "p_min": limit.clip(min=0), "p_max": limit.clip(max=0)}
     columns = {name: program.sense * column + 0.0 for name, column in columns.items()}
@@ -124,11 +124,11 @@ def _solved(block: pyo.Block) -> pyo.Block:
     return block if model is None else model
 
 
-def _parts(layout: ColumnMap, free: Array, x: Array) -> list[Array]:
+def _parts(column_map: ColumnMap, free: Array, x: Array) -> list[Array]:
     """Return the sets of nodes between which a flow can change."""
-    problem, graph = layout.problem, nx.empty_graph(len(layout.pressure))
-    graph.add_edges_from(problem.pipe_ends.T[free[layout.pipe_flow]].tolist())
-    graph.add_edges_from(problem.ends.T[free[layout.flow] & (layout.to_point(x).mode != CLOSED)].tolist())
+    problem, graph = column_map.problem, nx.empty_graph(len(column_map.pressure))
+    graph.add_edges_from(problem.pipe_ends.T[free[column_map.pipe_flow]].tolist())
+    graph.add_edges_from(problem.ends.T[free[column_map.flow] & (column_map.to_point(x).mode != CLOSED)].tolist())
     return [np.array(sorted(part)) for part in nx.connected_components(graph)]
 
 
@@ -145,15 +145,17 @@ def solve_market(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple
     if solver == "nbh" and _runs_for_free(network) and time.perf_counter() < settings.deadline:
         result = _with_least_energy(model, result, settings)
         for name, row in rows(priced, "nodes").items():
-            rows(result, "nodes")[name] |= {"price": row["price"]} if "price" in row else {}
+            if "price" in row:
+                rows(result, "nodes")[name]["price"] = row["price"]
     return replace(result, seconds=time.perf_counter() - settings.started), answer
 
 
 def with_prices(model: pyo.Block, result: Result, slopes: DualSolution | None) -> Result:
     """Return the result of the model's point with each node's price, if its objective is money."""
-    if not result.unit.endswith("/h") or (own := marginals(model, slopes)) is None:
+    columns = marginals(model, slopes) if result.unit.endswith("/h") else None
+    if columns is None:
         return result
-    prices = [price if math.isfinite(price) else None for price in own["price"].tolist()]
+    prices = [price if math.isfinite(price) else None for price in columns["price"].tolist()]
     nodes = {
         name: row | {"price": price} for (name, row), price in zip(rows(result, "nodes").items(), prices, strict=True)
     }
@@ -169,9 +171,7 @@ def _with_least_energy(model: pyo.Block, result: Result, settings: SolveOptions)
     """Take the stations' cost down, as far as the objective stays what it is."""
     with _least_energy(model):
         answer = verified(model, claim(solve_nbh, model, replace(settings, start=None, options={}, gap=None)))
-    if answer.objective is None or answer.objective >= sum(
-        row["cost"] or 0.0 for row in rows(result, "stations").values()
-    ):
+    if answer.objective is None or answer.objective >= station_total(result, "cost"):
         return result
     if (answer := verified(model, answer)).values is None:
         return result

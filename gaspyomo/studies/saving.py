@@ -1,6 +1,5 @@
 """`gaspyomo.saving`: today's operation beside the best one."""
 
-import numbers
 import time
 from dataclasses import replace
 from functools import partial
@@ -12,10 +11,10 @@ import pyomo.environ as pyo
 from gaspyomo.core import progress
 from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.fields import brief, is_whole_number
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.result import Result, machines, point_notes, rows
+from gaspyomo.io.results.result import Result, machines, rows, warn_of_point
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
@@ -25,7 +24,8 @@ from gaspyomo.network.data import objective_keys
 from gaspyomo.network.elements import Node
 from gaspyomo.network.money import lack_of_prices
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
+from gaspyomo.solvers.adapter.column_groups import mode_names
+from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import Method, SolveOptions, SolverAnswer, trying, verified
 from gaspyomo.solvers.heuristics import solve_nbh
 from gaspyomo.solvers.job import Job, effort_of
@@ -35,7 +35,8 @@ from gaspyomo.studies.accounts import saving_between
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import RESERVE
 from gaspyomo.studies.markets import with_prices
-from gaspyomo.studies.simulation import simulated, with_levels, with_set_points
+from gaspyomo.studies.simulation import simulated, with_levels
+from gaspyomo.studies.simulation.set_points import with_set_points
 from gaspyomo.studies.solve import solve_and_explain, with_remedy
 
 FREE_SHARE = 0.5  # of a time limit, for the best of all points where the changes are limited
@@ -70,19 +71,17 @@ def saving(
     require_changes(changes)
     settings, case = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
     with progress.watching("saving"):
-        result = compared(case := replace(case, network=with_set_points(case.network, set_points)), changes, settings)
+        case = replace(case, network=with_set_points(case.network, set_points))
+        result = compared(case, changes, settings)
         if result.objective is None and changes is None and isinstance(model, Network):
             result = with_remedy(case.network, result, "nbh", settings)
-    for text in point_notes(result):
-        logger.warning("%s", printable(text))
+    warn_of_point(result)
     return result
 
 
 def require_changes(changes: object) -> None:
     """Refuse what is no number of changes."""
-    if changes is not None and (
-        isinstance(changes, bool) or not isinstance(changes, numbers.Integral) or int(changes) < 0
-    ):
+    if changes is not None and not is_whole_number(changes):
         raise InputError(f"the changes should be a whole number, 0 or more (found {brief(changes)})")
 
 
@@ -91,11 +90,8 @@ def compared(case: Case, changes: int | None, settings: SolveOptions) -> Result:
     case = replace(case, network=with_levels(case.network))
     if (today := simulated(case, settings.started)).objective is None:
         return today
-    if (
-        "prices" in objective_keys(case.network)
-        and case.network.objective != "money"
-        and (cause := lack_of_prices(case.network))
-    ):
+    has_prices = "prices" in objective_keys(case.network) and case.network.objective != "money"
+    if has_prices and (cause := lack_of_prices(case.network)):
         logger.warning("%s", printable(f"the saving is not given in money: {cause}"))
     model = replace(case, network=_same_service(case.network, today)).build().model
     if changes is not None:
@@ -104,9 +100,9 @@ def compared(case: Case, changes: int | None, settings: SolveOptions) -> Result:
     best = solve_and_explain(model, "nbh", first if changes is None else replace(first, share=FREE_SHARE))[0]
     if best.status != "infeasible":
         near: Method = partial(_near, today, changes)
-        found, answer = solve_by(near if changes is None else partial(_cheapest_as_set, near), model, settings)
-        if found.objective is not None:
-            best = with_prices(model, replace(found, _history=[], _gains=()), answer.slopes)
+        nearest, answer = solve_by(near if changes is None else partial(_cheapest_as_set, near), model, settings)
+        if nearest.objective is not None:
+            best = with_prices(model, replace(nearest, _history=[], _gains=()), answer.slopes)
         elif changes is not None and best.objective is not None:
             best = _with_too_few(today, changes)
     if today.status == "feasible" and not (best.objective is not None and best.objective <= today.objective):
@@ -146,17 +142,17 @@ def _keep_loaded(model: pyo.Block, today: Result) -> None:
 def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Go from the best of all points, which the model holds if there is one, to the best with few changes."""
     job = Job(model, settings, net=True)
-    start, now = job.polisher.start, _point(job.layout, today)
+    start, current = job.polisher.start, _point(job.column_map, today)
     job.polisher.least_cost = -np.inf
 
     def method(search: Search) -> None:
         search.effort = effort_of(settings)
         if start.feasible:
             search.best = start
-            if changes is None or len(changed(start, now)) <= changes:
-                undo_needless(search, now)
-        if changes is not None and not (search.best.feasible and len(changed(search.best, now)) <= changes):
-            within_changes(search, now, changes)
+            if changes is None or len(changed(start, current)) <= changes:
+                undo_needless(search, current)
+        if changes is not None and not (search.best.feasible and len(changed(search.best, current)) <= changes):
+            within_changes(search, current, changes)
         finish(search)
 
     return job.run(job.problem, method)
@@ -167,21 +163,21 @@ def _cheapest_as_set(near: Method, model: pyo.Block, settings: SolveOptions) -> 
     answer = verified(model, near(model, settings))
     if answer.values is None or answer.objective is None or answer.ending != "finished":
         return answer
-    whole = [variable for variable in answer.variables if variable.is_integer() and not variable.fixed]
+    integers = [variable for variable in answer.variables if variable.is_integer() and not variable.fixed]
     with trying(answer.variables, answer.values):
         try:
-            for variable in whole:
+            for variable in integers:
                 variable.fix(round(variable.value))
             fresh = verified(model, claim(solve_nbh, model, replace(settings, start=COLD, share=1.0, reserve=0.0)))
         finally:
-            for variable in whole:
+            for variable in integers:
                 variable.unfix()
     return fresh if fresh.objective is not None and fresh.objective < answer.objective else answer
 
 
-def _point(layout: ColumnMap, result: Result) -> Point:
+def _point(column_map: ColumnMap, result: Result) -> Point:
     """Return a result as a point, also with modes that the case does not allow."""
-    network, units = layout.network, []
+    network, units = column_map.network, []
     links = [rows(result, f"{link.noun}s")[link.id] for link in network.links]
     for station, row in zip(network.stations, links, strict=False):
         names = [None, *(configuration.id for configuration in station.configurations)]
@@ -190,7 +186,7 @@ def _point(layout: ColumnMap, result: Result) -> Point:
         np.array([row[key] for row in rows(result, "nodes").values()]) for key in ("pressure", "supply")
     )
     pipe_flow, flow = (
-        np.array([row["flow"] for row in own], dtype=float) for own in (rows(result, "pipes").values(), links)
+        np.array([row["flow"] for row in table], dtype=float) for table in (rows(result, "pipes").values(), links)
     )
     mode = np.array(
         [mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)], dtype=int

@@ -11,13 +11,12 @@ import pyomo.environ as pyo
 
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
-from gaspyomo.core.display import printable
-from gaspyomo.core.progress import logger
-from gaspyomo.io.results.result import Result, Status, point_notes
+from gaspyomo.io.results.result import Result, Status, warn_of_point
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.answer import SolveOptions, is_scaled, wanted_gap
+from gaspyomo.solvers.answer import SolveOptions, wanted_gap
+from gaspyomo.solvers.scaled import is_scaled
 from gaspyomo.solvers.warm_start import COLD, Start
 from gaspyomo.studies.diagnosis import RESERVE, examine
 from gaspyomo.studies.markets import solve_market
@@ -45,8 +44,8 @@ def solve(
         model: A network, or a model from `build_model` with any changes. A model is left holding the
             point; if none is found, it keeps its earlier values. A network with set points gets a `saving` too.
         solver: "nbh", or a peer: "nbh-paper", "ipopt", "bonmin" or "scip".
-        time_limit: In seconds, building the model included. `nbh` stops by itself when its gains dry
-            up, and searches harder when the limit is above 10 s.
+        time_limit: In seconds, building the model included. `nbh` stops by itself once it no longer
+            improves, and searches harder when the limit is above 10 s.
         seed: The same seed and start give the same answer, unless the time limit cuts in.
         start: An earlier result or its file, or station flows in kg/s by id. By default the values
             that the model holds.
@@ -62,22 +61,22 @@ def solve(
     Raises:
         InputError: The model or an argument cannot be used.
     """
-    start, options = COLD if start is None and not warmstart else start, {} if options is None else options
     settings = SolveOptions(
-        start_clock(), time_limit, seed, options, start, RESERVE * diagnose, gap=wanted_gap(bound, gap)
+        started=start_clock(),
+        time_limit=time_limit,
+        seed=seed,
+        options={} if options is None else options,
+        start=COLD if start is None and not warmstart else start,
+        reserve=RESERVE if diagnose else 0.0,
+        gap=wanted_gap(bound, gap),
     )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
         if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
             with suppress(KeyboardInterrupt):  # the answer stands without it
-                is_found = result.objective is not None
-                result = (
-                    _with_saving(model, result, solver, settings)
-                    if is_found
-                    else with_remedy(model, result, solver, settings)
-                )
-    for text in point_notes(result):
-        logger.warning("%s", printable(text))
+                compare = with_remedy if result.objective is None else _with_saving
+                result = compare(model, result, solver, settings)
+    warn_of_point(result)
     return result
 
 
@@ -97,12 +96,13 @@ def with_remedy(network: Network, result: Result, solver: str, settings: SolveOp
     remedies = list(result.diagnosis.remedies if result.diagnosis else ())
     if result.diagnosis is None or not result.diagnosis.finished or not remedies:
         return result
-    at = next((at for at, remedy in enumerate(remedies) if remedy.kind == "nomination"), 0)
-    changed = remedies[at].apply(network)
-    again = replace(settings, start=remedies[at].result, reserve=0.0, gap=None)
+    rank = next((rank for rank, remedy in enumerate(remedies) if remedy.kind == "nomination"), 0)
+    changed = remedies[rank].apply(network)
+    again = replace(settings, start=remedies[rank].result, reserve=0.0, gap=None)
     best = solve_market(build_model(changed), solver, again)[0]
     if best.objective is not None:
-        remedies[at] = replace(remedies[at], result=(best := beside_today(changed, best)))
+        best = beside_today(changed, best)
+        remedies[rank] = replace(remedies[rank], result=best)
     return replace(result, diagnosis=replace(result.diagnosis, remedies=tuple(remedies)), _notes=best._notes)
 
 

@@ -1,10 +1,9 @@
 """The structure that NBH works on: supernodes, the cycles between them, and the width of the DP.
 
-The cost of a solved model as flow is pushed round one cycle.
+`push_round` gives the cost of a solved model as flow is pushed round one of these cycles.
 """
 
 import math
-import numbers
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -19,7 +18,7 @@ import pyomo.environ as pyo
 from gaspyomo.core import progress
 from gaspyomo.core.display import counted, cycle_name, html_facts
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.fields import brief
+from gaspyomo.core.fields import brief, is_whole_number
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
@@ -118,12 +117,12 @@ def _basis(graph: nx.MultiGraph) -> list[Signs]:
 def _candidates(graph: nx.MultiGraph) -> Iterator[Signs]:
     """Yield the shortest cycle through each link, and then those of a spanning forest, which complete any basis."""
     forest, bridges = nx.minimum_spanning_tree(graph), set(map(frozenset, nx.bridges(graph)))
-    for a, b, link, tail in list(graph.edges(keys=True, data="tail")):
-        if frozenset((a, b)) in bridges:
+    for first, second, link, tail in list(graph.edges(keys=True, data="tail")):
+        if frozenset((first, second)) in bridges:
             continue
-        without = nx.restricted_view(graph, [], [(a, b, link)])
-        for rest in [without] if forest.has_edge(a, b, link) else [without, forest]:
-            path, cycle = nx.shortest_path(rest, a + b - tail, tail), {link: 1}
+        without = nx.restricted_view(graph, [], [(first, second, link)])
+        for rest in [without] if forest.has_edge(first, second, link) else [without, forest]:
+            path, cycle = nx.shortest_path(rest, first + second - tail, tail), {link: 1}
             for start, end in pairwise(path):
                 other, edge = next(iter(rest[start][end].items()))
                 cycle[other] = 1 if edge["tail"] == start else -1
@@ -145,7 +144,7 @@ class Push(NamedTuple):
 
 def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, count: int) -> Push:
     """Return verified points with the best pressures and unit counts found for each step. Modes are held."""
-    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 3:
+    if not is_whole_number(count, 3):
         raise InputError(f"points should be a whole number, 3 or more (found {brief(count)})")
     with refusing(), progress.watching("cycle"):
         job = Job(model, SolveOptions(time.perf_counter()))
@@ -155,38 +154,32 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
         search.best = replace(start, violation=0.0)
         signs = _chosen(job.problem.network, start, cycle)
         chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.nlp.program.sense
-        found = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
+        tried = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
 
         def try_steps(steps: Array) -> None:
-            for step in (step for step in steps.round(6).tolist() if step not in found):
-                progress.say(f"{len(found)} steps tried")
-                point, cost = _best(search, chosen, step), None
-                if point is not None and point.values is not None:
-                    cost = verified(
-                        model, SolverAnswer("finished", job.polisher.variables, point.values.tolist())
-                    ).objective
-                found[step] = (
-                    (math.nan, math.nan)
-                    if point is None or cost is None
-                    else (cost, job.problem.running_units(point.units).sum())
-                )
+            for step in steps.round(6).tolist():
+                if step not in tried:
+                    progress.say(f"{len(tried)} steps tried")
+                    tried[step] = _cost_and_units(model, job, _best(search, chosen, step))
 
         # The pressure limits often allow far less than the maps do, so a coarse pass finds the range first.
         try_steps(coarse := np.linspace(*_range(search, chosen), max(count // 3, 3)))
-        good = [step for step, (cost, _) in found.items() if not math.isnan(cost)]
+        good = [step for step, (cost, _) in tried.items() if not math.isnan(cost)]
         first = max(int(np.searchsorted(coarse, min(good) - 1e-6)) - 1, 0)
         last = min(int(np.searchsorted(coarse, max(good) + 1e-6)), len(coarse) - 1)
         try_steps(np.linspace(coarse[first], coarse[last], (last - first) * max(count // (last - first), 1) + 1))
-    steps = sorted(step for step in found if coarse[first] - 1e-6 <= step <= coarse[last] + 1e-6)
-    links, (cost, units) = job.problem.network.links, np.array([found[step] for step in steps]).T
+    steps = sorted(step for step in tried if coarse[first] - 1e-6 <= step <= coarse[last] + 1e-6)
+    links, (cost, units) = job.problem.network.links, np.array([tried[step] for step in steps]).T
     return Push({links[link].id: sign for link, sign in signs.items()}, np.array(steps), cost, units)
 
 
 def _range(search: Search, cycle: Cycle) -> tuple[float, float]:
     point = search.best
     held = replace(search.problem, allowed=np.eye(3, dtype=bool)[point.mode])
-    ranges, most = flow_ranges(held, point), max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
-    back, forth = (min(1.1 * step_bound(held, point, way, ranges), most) for way in (cycle.reversed(), cycle))
+    ranges, max_step = flow_ranges(held, point), max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
+    back, forth = (
+        min(1.1 * step_bound(held, point, direction, ranges), max_step) for direction in (cycle.reversed(), cycle)
+    )
     if not back + forth:
         raise InputError("no flow can go round this cycle: a flow on it is fixed, or a link is closed")
     return -back, forth
@@ -198,7 +191,7 @@ def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
     cycle.push(trials.flow, trials.supply, np.array([step]))
     free = reduction.around(cycle.supernodes(reduction), 2 * REACH.region)
     for stiffening in STIFFENINGS:
-        rounds = [flow._replace(stiffness=stiffening * flow.stiffness) for flow in GRIDS.fixed_flows]
+        rounds = [grid_pass._replace(stiffness=stiffening * grid_pass.stiffness) for grid_pass in GRIDS.fixed_flows]
         outcome = search.dp(start, trials, rounds, free)
         if (proposal := outcome.point()).violation > FAR:
             return None
@@ -215,7 +208,7 @@ def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
     if cycle is None:
         usable = [signs for signs in known if (point.mode[list(signs)] == ACTIVE).all()] or known
         return usable[0]
-    if isinstance(cycle, numbers.Integral) and not isinstance(cycle, bool) and 0 <= int(cycle) < len(known):
+    if is_whole_number(cycle, 0, len(known) - 1):
         return known[int(cycle)]
     numbers_by_id = {link.id: number for number, link in reversed(list(enumerate(links)))}
     if not isinstance(cycle, str | Mapping) or not cycle:
@@ -227,8 +220,8 @@ def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
     if isinstance(cycle, Mapping):
         return _closed(network, {numbers_by_id[name]: sign for name, sign in cycle.items()})
     for signs in known:
-        if way := signs.get(numbers_by_id[cycle]):
-            return {link: sign * way for link, sign in signs.items()}
+        if direction := signs.get(numbers_by_id[cycle]):
+            return {link: sign * direction for link, sign in signs.items()}
     raise InputError(f"{cycle!r} is on no cycle, so the demand decides its flow")
 
 
@@ -243,3 +236,11 @@ def _closed(network: Network, signs: Signs) -> Signs:
     if any(surplus.values()):
         raise InputError("these stations do not form a cycle; topology(network).cycles lists some that do")
     return signs
+
+
+def _cost_and_units(model: pyo.Block, job: Job, point: Point | None) -> tuple[float, float]:
+    """Return a point's verified cost and its running units, or NaN for both."""
+    if point is None or point.values is None:
+        return math.nan, math.nan
+    cost = verified(model, SolverAnswer("finished", job.polisher.variables, point.values.tolist())).objective
+    return (math.nan, math.nan) if cost is None else (cost, job.problem.running_units(point.units).sum())

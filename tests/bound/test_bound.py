@@ -92,7 +92,7 @@ def test_branches_together_hold_every_point(monkeypatch):
     splits, halves = [], CellTables.halves
     monkeypatch.setattr(CellTables, "halves", lambda *given: splits.append(given[1]) or halves(*given))
     monkeypatch.setattr(search, "REFINING", Refining(few_boxes=300))
-    monkeypatch.setattr(search.Bounding, "_has_stalled", lambda self, gaps: len(splits) < 12)
+    monkeypatch.setattr(search.CellBound, "_has_stalled", lambda self, gaps: len(splits) < 12)
     best = gp.solve(model := gp.build_model(gp.example("A"))).objective
     assert best * (1 - 2e-3) < blind_bound(model, best * 1.002, 60, enough=best * 0.999) <= best
     assert len(splits) >= 3

@@ -14,10 +14,10 @@ import pytest
 from scipy.optimize import linprog
 
 import gaspyomo as gp
-from gaspyomo.bounds.graph import Graph
-from gaspyomo.bounds.lower_bound import Bounding
-from gaspyomo.bounds.map_cells import Interval
-from gaspyomo.bounds.station_costs import Highest, chart_of
+from gaspyomo.bounds.graph import TermGraph
+from gaspyomo.bounds.intervals import Interval, RangeMaximum
+from gaspyomo.bounds.lower_bound import CellBound
+from gaspyomo.bounds.station_costs import chart_of
 from gaspyomo.bounds.terms import DualPrices, least_in_cone, ratios_in
 from gaspyomo.nbh.arrays import points as clock
 from gaspyomo.nbh.search import SearchIncumbent
@@ -68,8 +68,8 @@ def blind_bound(model, cutoff, seconds, enough=math.inf):
     search = Search(job.problem, job.polisher, lambda: job.prover, 0, time.perf_counter() + seconds)
     if math.isfinite(cutoff):
         search.best = replace(job.polisher.polish(job.polisher.start), cost=cutoff, violation=0.0)
-    prices = partial(prices_at, job.layout, job.nlp)
-    bounding = Bounding(SearchIncumbent(search), job.prover.ranges(), job.objective.exactly(), prices, 0.0)
+    prices = partial(prices_at, job.column_map, job.nlp)
+    bounding = CellBound(SearchIncumbent(search), job.prover.ranges(), job.objective.exactly(), prices, 0.0)
     bounding._try = lambda *arguments, **keywords: None
 
     def announce(bound):
@@ -86,7 +86,7 @@ def check_boxes_round_a_point(network, seed):
     if (model := any_point(network, seed)) is None:
         return False
     job, rng, count = job_of(model), np.random.default_rng(seed), 400
-    point, graph = job.polisher.start, Graph(job.prover.ranges(), job.objective.exactly()[0], 1e-6)
+    point, graph = job.polisher.start, TermGraph(job.prover.ranges(), job.objective.exactly()[0], 1e-6)
     variables, cells = graph.variables, {0: Interval(np.zeros(count), np.zeros(count))}
     values = np.concatenate([network.gas.potential(point.pressure), point.pipe_flow, point.flow])
     known = {
@@ -176,7 +176,7 @@ def test_the_highest_of_the_rectangles_is_that_of_brute_force_within_a_bin(bins)
         meets = [(a.low <= b.high[:, None] + more) & (b.low[:, None] - more <= a.high) for a, b, more in pairs]
         return np.where(np.all(meets, axis=0), values, -np.inf).max(axis=1)
 
-    found = Highest(sides, values, bins).over(*asked)
+    found = RangeMaximum(sides, values, bins).over(*asked)
     assert (brute(0) <= found).all() and (found <= brute(1) + 1e-6).all()
 
 

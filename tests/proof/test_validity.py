@@ -11,8 +11,8 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.bounds.infeasibility import Refutation, require_cuts
 from gaspyomo.bounds.propagation import limits_of
-from gaspyomo.bounds.relaxation import Certified, Relaxation
-from gaspyomo.bounds.targets import Costs
+from gaspyomo.bounds.relaxation import CertifiedLp, Relaxation
+from gaspyomo.bounds.targets import CostCutoff
 from gaspyomo.nbh.arrays.highs import Highs, Milp
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.check import point_in
@@ -45,16 +45,16 @@ def assert_in_relaxation(ranges, point, extend):
     ):
         frame.rows(values - close, values + close, (quantity, 1.0))
     frame.program.rows(1, 1, (frame.mode[np.arange(len(point.mode)), point.mode], 1))
-    assert Certified(frame.program).least(np.zeros(frame.program.width), math.inf).x is not None
+    assert CertifiedLp(frame.program).least(np.zeros(frame.program.width), math.inf).x is not None
 
 
 def assert_survives(network, result, parts, seconds=math.inf):
     job = Job(gp.build_model(network), SolveOptions(0.0))
-    point, (tariff, _) = point_in(job.layout, result), job.objective.exactly()
+    point, (tariff, _) = point_in(job.column_map, result), job.objective.exactly()
     (ranges := job.prover.fresh()).narrow()
     require_cuts(ranges)
     assert holds(ranges, point)
-    costs = Costs(job.problem, tariff, result.objective * (1 + 1e-5) + 1e-3)
+    costs = CostCutoff(job.problem, tariff, result.objective * (1 + 1e-5) + 1e-3)
     assert_in_relaxation(ranges.copy(), point, costs)
     for refutation in Refutation(ranges), Refutation(ranges, costs):
         deadline = time.perf_counter() + seconds
@@ -126,13 +126,13 @@ def small_program(least):
 
 
 def test_a_certificate_proves_what_is_so():
-    assert Certified(small_program(1.5)).least(np.array([1.0, 2.0]), math.inf).bound == pytest.approx(2, abs=1e-5)
-    assert Certified(small_program(2.001)).least(np.zeros(2), math.inf).bound == math.inf
-    assert Certified(small_program(2.0)).least(np.zeros(2), math.inf).bound <= 0
+    assert CertifiedLp(small_program(1.5)).least(np.array([1.0, 2.0]), math.inf).bound == pytest.approx(2, abs=1e-5)
+    assert CertifiedLp(small_program(2.001)).least(np.zeros(2), math.inf).bound == math.inf
+    assert CertifiedLp(small_program(2.0)).least(np.zeros(2), math.inf).bound <= 0
 
 
 def test_no_multipliers_prove_too_much():
-    program, cost = Certified(small_program(1.5)), np.array([1.0, 2.0])
+    program, cost = CertifiedLp(small_program(1.5)), np.array([1.0, 2.0])
     assert max(program.bound(cost, np.array([each])) for each in (-1e9, -1, 0, 1, 2, 3, 1e9, np.nan)) <= 2
 
 

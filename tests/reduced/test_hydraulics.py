@@ -13,9 +13,9 @@ from tests.cases import ZRT, arc, network, node
 
 
 def view(model):
-    layout = ColumnMap(model)
-    point = layout.to_point(values(layout.variables))
-    return layout.problem, point, Reduction(layout.problem, np.zeros(len(point.flow), dtype=bool))
+    column_map = ColumnMap(model)
+    point = column_map.to_point(values(column_map.variables))
+    return column_map.problem, point, Reduction(column_map.problem, np.zeros(len(point.flow), dtype=bool))
 
 
 @pytest.mark.parametrize("side", [3, 15])  # dense and sparse algebra

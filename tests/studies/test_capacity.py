@@ -111,7 +111,7 @@ def test_scip_finds_no_larger_delivery(seed):
         model.supply[each.id].unfix()
         model.shares.add(model.supply[each.id] == each.supply * model.factor)
     model.cost.deactivate()
-    model.most = pyo.Objective(expr=model.factor, sense=pyo.maximize)
+    model.max_delivery = pyo.Objective(expr=model.factor, sense=pyo.maximize)
     exact = gp.solve(model, "scip", time_limit=10, diagnose=False).objective
     try:
         result = gp.capacity(case)

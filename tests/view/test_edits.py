@@ -9,7 +9,7 @@ import gaspyomo as gp
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.edits import Edits
-from gaspyomo.solvers.adapter.objective import Reading
+from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from tests.cases import LINE_COST, PLAIN, arc, network, power, scale_demand, state
 from tests.view.edits import add, aim
 
@@ -224,8 +224,8 @@ def test_an_edit_on_compressor_maps_gives_the_optimum_of_scip(name):
 
 
 def view(model):
-    layout = ColumnMap(model)
-    return Edits(layout, compiled(model, layout.variables).nlp).problem(Reading(model, layout))
+    column_map = ColumnMap(model)
+    return Edits(column_map, compiled(model, column_map.variables).nlp).problem(ObjectiveTerms(model, column_map))
 
 
 def test_the_dp_sees_limits_prices_and_rules():

@@ -13,7 +13,7 @@ from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.adapter import polisher
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.edits import Edits
-from gaspyomo.solvers.adapter.objective import Reading
+from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from tests.cases import LINE_COST, network, power
 from tests.view.edits import add, aim, multiply
 
@@ -96,7 +96,9 @@ def retyped(name, bar=1.0, kg=1.0, exponent=2.0, own_variables=False):
 
 
 def edits(model):
-    return Edits(layout := ColumnMap(model), compiled(model, layout.variables).nlp), Reading(model, layout)
+    return Edits(column_map := ColumnMap(model), compiled(model, column_map.variables).nlp), ObjectiveTerms(
+        model, column_map
+    )
 
 
 @pytest.mark.parametrize("own_variables", [False, True])

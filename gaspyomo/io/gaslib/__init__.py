@@ -5,7 +5,7 @@ from typing import Any
 
 from gaspyomo.core.files import PathLike
 from gaspyomo.io.folders import Folder
-from gaspyomo.io.gaslib.files import OWN as OWN
+from gaspyomo.io.gaslib.files import OWN_CONVENTIONS as OWN_CONVENTIONS
 from gaspyomo.io.gaslib.files import Files
 from gaspyomo.io.gaslib.instance import FILE_UNITS, Instance
 from gaspyomo.io.notes import typed

@@ -1,8 +1,6 @@
-"""Find an instance's files in an archive, in a folder or beside a `.net` file, and parse them.
+"""Find a GasLib instance's files, parse them, and read their values in our units.
 
-Values in GasLib's XML elements, converted to our units.
-
-What GasLib's files leave open, and the user may set.
+`GasLibConventions` has what the files leave open, and the user may set.
 """
 
 import os
@@ -97,13 +95,13 @@ class Files:
 
     def cs(self) -> Document | None:
         """Return the compressor data, if there are any."""
-        found, advice = self.companions(".cs"), "keep only the one that belongs to the network"
-        return self._document(_only(found, "compressor (.cs)", advice)) if found else None
+        names, advice = self.companions(".cs"), "keep only the one that belongs to the network"
+        return self._document(_only(names, "compressor (.cs)", advice)) if names else None
 
     def cdf(self) -> Document | None:
         """Return the combined decisions, if there are any."""
-        found, advice = self.companions(".cdf"), "keep only the one that belongs to the network"
-        return self._document(_only(found, "decision (.cdf)", advice)) if found else None
+        names, advice = self.companions(".cdf"), "keep only the one that belongs to the network"
+        return self._document(_only(names, "decision (.cdf)", advice)) if names else None
 
     def note_unread(self, *, with_decisions: bool) -> None:
         """Name each file that could change the answer and is not read. Another network's namesakes are its own."""
@@ -133,15 +131,15 @@ class Files:
                 return Document(file, read_input(Path(file)), self._encoding), chosen
         matches = matching(self.folder, file) if file else self.companions(".scn")
         if file and not matches:
-            own = abridged(self.folder.with_suffix(".scn")) or "it has none"
-            raise InputError(f"the scenario {file} is not a file, nor one of the instance's own ({own})")
+            listed = abridged(self.folder.with_suffix(".scn")) or "it has none"
+            raise InputError(f"the scenario {file} is not a file, nor one of the instance's own ({listed})")
         return self._document(_only(matches, "scenario (.scn)", CHOOSE)), chosen
 
     def companions(self, suffix: str) -> list[str]:
         """Return the files of a kind. Those of another name may belong to another network in the same folder."""
-        found = self.folder.with_suffix(suffix)
-        namesakes = [each for each in found if _stem(each) == _stem(self._net)]
-        return namesakes if len(self.folder.with_suffix(".net")) > 1 or (self._name and namesakes) else found
+        names = self.folder.with_suffix(suffix)
+        namesakes = [name for name in names if _stem(name) == _stem(self._net)]
+        return namesakes if len(self.folder.with_suffix(".net")) > 1 or (self._name and namesakes) else names
 
     def _document(self, name: str) -> Document:
         return Document(name, self.folder.load(name), self._encoding)
@@ -151,7 +149,8 @@ def _file_and_id(scenario: PathLike | None, folder: Folder) -> tuple[str | None,
     """Split FILE#ID; the file may be left out."""
     if scenario is None:
         return None, None
-    if os.path.isfile(given := os.fspath(scenario)) or "#" not in given or matching(folder, given):
+    given = os.fspath(scenario)
+    if os.path.isfile(given) or "#" not in given or matching(folder, given):
         return given, None
     file, _, chosen = given.rpartition("#")
     return file, chosen
@@ -177,25 +176,25 @@ def _only(names: Sequence[str], what: str, advice: str) -> str:
     raise InputError(f"{len(names):,} {what} files found ({abridged(shown, 20 if len(names) <= 20 else 6)}); {advice}")
 
 
-Units = Mapping[str | None, tuple[float, float]]
+Conversions = Mapping[str | None, tuple[float, float]]
 """For each `unit` attribute, the factor and the offset. None is the schema's default unit."""
 
-PLAIN: Units = {None: (1, 0)}
-PRESSURE: Units = {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0)}
-PRESSURE_DIFFERENCE: Units = {None: (1, 0), "bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
-LENGTH: Units = {None: (1, 0), "m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}
-TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, ZERO_CELSIUS), "Fahrenheit": (5 / 9, ZERO_CELSIUS - 160 / 9)}
-DENSITY: Units = {None: (1, 0), "kg_per_m_cube": (1, 0)}
-MOLAR_MASS: Units = {None: (1, 0), "kg_per_kmol": (1, 0)}
-SPEED: Units = {None: (1, 0), "per_min": (1, 0)}
-VELOCITY: Units = {None: (1, 0), "m_per_s": (1, 0)}
-VOLUME: Units = {None: (1, 0), "m_cube": (1, 0)}
-TORQUE: Units = {None: (1, 0), "kNm": (1, 0)}
-POWER: Units = {None: (1, 0), "kW": (1, 0), "MW": (1e3, 0), "mW": (1e-6, 0), "W": (1e-3, 0)}
-CALORIFIC_VALUE: Units = {None: (1, 0), "MJ_per_m_cube": (1, 0)}
+PLAIN: Conversions = {None: (1, 0)}
+PRESSURE: Conversions = {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0)}
+PRESSURE_DIFFERENCE: Conversions = {None: (1, 0), "bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
+LENGTH: Conversions = {None: (1, 0), "m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}
+TEMPERATURE: Conversions = {"K": (1, 0), "Celsius": (1, ZERO_CELSIUS), "Fahrenheit": (5 / 9, ZERO_CELSIUS - 160 / 9)}
+DENSITY: Conversions = {None: (1, 0), "kg_per_m_cube": (1, 0)}
+MOLAR_MASS: Conversions = {None: (1, 0), "kg_per_kmol": (1, 0)}
+SPEED: Conversions = {None: (1, 0), "per_min": (1, 0)}
+VELOCITY: Conversions = {None: (1, 0), "m_per_s": (1, 0)}
+VOLUME: Conversions = {None: (1, 0), "m_cube": (1, 0)}
+TORQUE: Conversions = {None: (1, 0), "kNm": (1, 0)}
+POWER: Conversions = {None: (1, 0), "kW": (1, 0), "MW": (1e3, 0), "mW": (1e-6, 0), "W": (1e-3, 0)}
+CALORIFIC_VALUE: Conversions = {None: (1, 0), "MJ_per_m_cube": (1, 0)}
 
 
-def flow_units(norm_density: float) -> Units:
+def flow_units(norm_density: float) -> Conversions:
     """Return the conversions from norm volume flows to kg/s."""
     return {
         None: (norm_density / 3.6, 0),
@@ -219,11 +218,12 @@ def label(element: Element) -> str:
 
 def by_id(elements: list[Element], key: str = "id") -> dict[str, Element]:
     """Return elements by an attribute in which no two may agree."""
-    found: dict[str, Element] = {}
+    by_key: dict[str, Element] = {}
     for element in elements:
-        if found.setdefault(name := attribute(element, key), element) is not element:
+        name = attribute(element, key)
+        if by_key.setdefault(name, element) is not element:
             raise InputError(f"{element.tag} {name!r}: duplicate id")
-    return found
+    return by_key
 
 
 def number(element: Element, name: str) -> float:
@@ -237,7 +237,7 @@ def number(element: Element, name: str) -> float:
     raise InputError(f"<{element.tag}> has the {name} {text!r}, which is not a usable number")
 
 
-def converted(element: Element, units: Units) -> float:
+def converted(element: Element, units: Conversions) -> float:
     """Return an element's `value` in our units."""
     unit = element.get("unit", "").strip() or None
     if unit is None and None not in units:
@@ -250,7 +250,7 @@ def converted(element: Element, units: Units) -> float:
     return number(element, "value") * factor + offset
 
 
-def optional(parent: Element, tag: str, units: Units = PLAIN) -> float | None:
+def optional(parent: Element, tag: str, units: Conversions = PLAIN) -> float | None:
     """Return the value of a child element, or None without one."""
     children = parent.findall(tag)
     if len(children) > 1:
@@ -258,7 +258,7 @@ def optional(parent: Element, tag: str, units: Units = PLAIN) -> float | None:
     return converted(children[0], units) if children else None
 
 
-def required(parent: Element, tag: str, units: Units = PLAIN) -> float:
+def required(parent: Element, tag: str, units: Conversions = PLAIN) -> float:
     """Return the value of a child element that must be there."""
     value = optional(parent, tag, units)
     if value is None:
@@ -266,7 +266,7 @@ def required(parent: Element, tag: str, units: Units = PLAIN) -> float:
     return value
 
 
-def mean(parents: Sequence[Element], tag: str, units: Units) -> float:
+def mean(parents: Sequence[Element], tag: str, units: Conversions) -> float:
     """Return the plain mean of a positive value that each of these elements has."""
     values = []
     for parent in parents:
@@ -275,7 +275,7 @@ def mean(parents: Sequence[Element], tag: str, units: Units) -> float:
     return fmean(values)
 
 
-def positive(parent: Element, tag: str, units: Units) -> float:
+def positive(parent: Element, tag: str, units: Conversions) -> float:
     """Return the value of a child element that must be there and above zero."""
     value = required(parent, tag, units)
     if not 1e-12 < value < 1e12:
@@ -283,7 +283,7 @@ def positive(parent: Element, tag: str, units: Units) -> float:
     return value
 
 
-OWN = (
+OWN_CONVENTIONS = (
     "pseudocritical_pressure",
     "pseudocritical_temperature",
     "friction_factor",

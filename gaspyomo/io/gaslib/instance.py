@@ -8,9 +8,17 @@ from xml.etree.ElementTree import Element
 
 from gaspyomo.core.errors import within
 from gaspyomo.core.fields import parse
-from gaspyomo.io.case import aimed, applied, split, to_network
-from gaspyomo.io.gaslib.files import OWN, TEMPERATURE, Document, Files, GasLibConventions, optional
-from gaspyomo.io.gaslib.net import AMBIENT, apply_scenario, choose_scenario, of_network, of_scenario, read_net
+from gaspyomo.io.case import to_network
+from gaspyomo.io.conventions import split_conventions, with_conventions, with_stated_objective
+from gaspyomo.io.gaslib.files import OWN_CONVENTIONS, TEMPERATURE, Document, Files, GasLibConventions, optional
+from gaspyomo.io.gaslib.net import (
+    AMBIENT,
+    apply_scenario,
+    choose_scenario,
+    note_unread_network,
+    note_unread_scenario,
+    read_net,
+)
 from gaspyomo.io.gaslib.stations import add_compressors, add_decisions
 from gaspyomo.io.notes import unreported
 from gaspyomo.network.checks import balanced
@@ -67,7 +75,7 @@ class Instance:
         case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
         with scn.errors():
             apply_scenario(case, nomination, root, norm_density)
-            of_scenario(nomination)
+            note_unread_scenario(nomination)
         return instance, case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
 
     def _in_air(self, temperature: float | None) -> "Instance":
@@ -85,7 +93,7 @@ class Instance:
 
     def _finished(self, network: Network) -> Network:
         """Return a network as it was read, with the conventions that every format takes."""
-        return applied(network, split(self.overrides, OWN)[1])
+        return with_conventions(network, split_conventions(self.overrides, OWN_CONVENTIONS)[1])
 
     @cached_property
     def idle(self) -> Network:
@@ -102,11 +110,11 @@ class Instance:
         conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
             case = read_net(root, conventions)
-            of_network(root)
+            note_unread_network(root)
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
-        case, norm_density = aimed(case, self.overrides), case["metering"]["norm_density"]
+        case, norm_density = with_stated_objective(case, self.overrides), case["metering"]["norm_density"]
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -115,7 +123,7 @@ class Instance:
 
 def _conventions(overrides: Mapping[str, float | str]) -> GasLibConventions:
     with within("conventions"):
-        return parse(GasLibConventions, split(overrides, OWN)[0])
+        return parse(GasLibConventions, split_conventions(overrides, OWN_CONVENTIONS)[0])
 
 
 def _unpacked(*parts: Any) -> Instance:

@@ -1,8 +1,6 @@
-"""The `.net` file: the gas, the nodes and the arcs.
+"""GasLib's `.net` file with the gas, the nodes and the arcs, and its `.scn` file with the nomination.
 
-The `.scn` file: supplies, demands and tighter pressure bounds.
-
-Report what a GasLib instance holds beyond an isothermal flow of one gas.
+What they hold beyond an isothermal flow of one gas is noted.
 """
 
 from collections.abc import Collection
@@ -26,8 +24,8 @@ from gaspyomo.io.gaslib.files import (
     PRESSURE_DIFFERENCE,
     TEMPERATURE,
     VELOCITY,
+    Conversions,
     GasLibConventions,
-    Units,
     attribute,
     converted,
     flow_units,
@@ -100,9 +98,13 @@ def _gas(sources: list[Element], pressure: float, given: GasLibConventions) -> G
     point = {}
     with suppress(InputError) if given.compressibility else nullcontext():
         critical = given.pseudocritical_pressure or mean(sources, "pseudocriticalPressure", PRESSURE)
-        warm = given.pseudocritical_temperature or mean(sources, "pseudocriticalTemperature", TEMPERATURE)
-        point = {"pseudocritical_pressure": critical, "pseudocritical_temperature": warm}
-    compressibility = given.compressibility or papay(min(max(pressure, 0.0), 1e4) / critical, temperature / warm)
+        critical_temperature = given.pseudocritical_temperature or mean(
+            sources, "pseudocriticalTemperature", TEMPERATURE
+        )
+        point = {"pseudocritical_pressure": critical, "pseudocritical_temperature": critical_temperature}
+    compressibility = given.compressibility or papay(
+        min(max(pressure, 0.0), 1e4) / critical, temperature / critical_temperature
+    )
     values = point | {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / molar_mass,
         "temperature": temperature,
@@ -114,7 +116,7 @@ def _gas(sources: list[Element], pressure: float, given: GasLibConventions) -> G
         return parse(Gas, values)
 
 
-def _arc(element: Element, flow: Units) -> Row:
+def _arc(element: Element, flow: Conversions) -> Row:
     ends = {key: attribute(element, key) for key in ("id", "from", "to")}
     return ends | {"flow_min": optional(element, "flowMin", flow), "flow_max": optional(element, "flowMax", flow)}
 
@@ -197,9 +199,10 @@ def choose_scenario(root: Element, name: str | None) -> Element:
         raise InputError(f"it has no scenario {name!r}; {suggestion(name, names)}")
     if not scenarios:
         raise InputError("it has no <scenario>")
-    if len(found := [scenario for scenario, own in zip(scenarios, names, strict=True) if name in (None, own)]) > 1:
-        raise InputError(f"it has {len(found)} scenarios ({abridged(names)}); choose one with --scenario 'FILE#ID'")
-    return found[0]
+    chosen = [scenario for scenario, known in zip(scenarios, names, strict=True) if name in (None, known)]
+    if len(chosen) > 1:
+        raise InputError(f"it has {len(chosen)} scenarios ({abridged(names)}); choose one with --scenario 'FILE#ID'")
+    return chosen[0]
 
 
 def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_density: float) -> None:
@@ -228,17 +231,17 @@ def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_d
             raise InputError(f"<{element.tag}> cannot have a flow or a pressure in a scenario")
 
 
-def _bounds(element: Element, tag: str, units: Units) -> tuple[float | None, float | None]:
-    found: dict[str, float] = {}
+def _bounds(element: Element, tag: str, units: Conversions) -> tuple[float | None, float | None]:
+    by_side: dict[str, float] = {}
     for child in element.findall(tag):
         bound = attribute(child, "bound")
         if bound not in ("lower", "upper", "both"):
             raise InputError(f"<{tag}> has the bound {bound!r}; expected lower, upper or both")
         for side in ("lower", "upper") if bound == "both" else (bound,):
             value = converted(child, units)
-            if found.setdefault(side, value) != value:
+            if by_side.setdefault(side, value) != value:
                 raise InputError(f"<{tag}> has two different {side} bounds")
-    return found.get("lower"), found.get("upper")
+    return by_side.get("lower"), by_side.get("upper")
 
 
 def _tighten_pressure(node: dict[str, Any], element: Element) -> None:
@@ -265,11 +268,15 @@ def _nominate(node: dict[str, Any], element: Element, capacity: Element, net: El
     if low > high:
         raise InputError(f"the lower flow bound {low:g} kg/s is above the upper one, {high:g} kg/s")
     if low < high:  # the node's own capacity narrows a range, as far as the two agree
-        least, most = (optional(capacity, tag, units) for tag in ("flowMin", "flowMax"))
-        low = low if least is None else min(max(low, least), high)
-        high = high if most is None else max(min(high, most), low)
-    least, most = sorted((signs[kind] * low + 0.0, signs[kind] * high + 0.0))  # + 0.0 turns −0 into 0
-    node |= {"supply": least} if least == most else {"supply": None, "supply_min": least, "supply_max": most}
+        flow_min, flow_max = (optional(capacity, tag, units) for tag in ("flowMin", "flowMax"))
+        low = low if flow_min is None else min(max(low, flow_min), high)
+        high = high if flow_max is None else max(min(high, flow_max), low)
+    supply_min, supply_max = sorted((signs[kind] * low + 0.0, signs[kind] * high + 0.0))  # + 0.0 turns −0 into 0
+    node |= (
+        {"supply": supply_min}
+        if supply_min == supply_max
+        else {"supply": None, "supply_min": supply_min, "supply_max": supply_max}
+    )
 
 
 QUALITY = "gasTemperature", "normDensity", "molarMass", "pseudocriticalPressure", "pseudocriticalTemperature"
@@ -291,11 +298,11 @@ LABELS = (
 )  # of what a scenario stands for
 
 
-def of_network(root: Element) -> None:
+def note_unread_network(root: Element) -> None:
     """Report on the `.net` file."""
     sources = root.findall("nodes/source")
     for tag in QUALITY:
-        if len({(each.get("value"), each.get("unit")) for source in sources for each in source.findall(tag)}) > 1:
+        if len({(value.get("value"), value.get("unit")) for source in sources for value in source.findall(tag)}) > 1:
             left_out("gas mixing, since the mean of the sources is used", tag)
     for node in root.findall("nodes/*"):
         _unread(node, NODE_TAGS)
@@ -306,7 +313,7 @@ def of_network(root: Element) -> None:
                 left_out(NAMED[name], name)
 
 
-def of_scenario(scenario: Element) -> None:
+def note_unread_scenario(scenario: Element) -> None:
     """Report on one <scenario>."""
     for element in scenario:
         if "id" in element.attrib:

@@ -1,6 +1,6 @@
-"""The `.cs` file: each station's units, drives and configurations.
+"""GasLib's `.cs` file with each station's units, drives and configurations, and its `.cdf` file.
 
-The `.cdf` file: the combined decisions, which list the only settings in which a yard may be run.
+That has the combined decisions: the only settings in which a yard may be run.
 """
 
 import itertools
@@ -32,7 +32,7 @@ Row = dict[str, Any]
 DRIVES = "gasTurbine", "gasDrivenMotor", "electricMotor", "steamTurbine"
 TURN_DOWN = "additionalReductionVolFlow"
 ANY_RATIO = 10.0  # for a piston compressor that only its torque limits
-MOST_FREE_UNITS = 12  # in a station that lists no configurations
+MAX_FREE_UNITS = 12  # in a station that lists no configurations
 
 
 def add_compressors(case: Row, cs: Document | None, conventions: GasLibConventions) -> None:
@@ -87,21 +87,21 @@ def _units(station: Element, conventions: GasLibConventions) -> dict[str, Row]:
 
 def _arrangement(station: Element, units: dict[str, str]) -> Row:
     """Return a type and a count if that says it all. Of configurations that are alike, the first stands for all."""
-    found: dict[tuple[tuple[str, ...], ...], str] = {}
+    names_by_stages: dict[tuple[tuple[str, ...], ...], str] = {}
     for name, element in by_id(station.findall("configurations/configuration"), "confId").items():
         with within(f"configuration {name!r}"):
-            found.setdefault(_stages(element, units), name)
-    if not found:
-        if len(units) > MOST_FREE_UNITS:
+            names_by_stages.setdefault(_stages(element, units), name)
+    if not names_by_stages:
+        if len(units) > MAX_FREE_UNITS:
             raise InputError("it lists no configurations")
         remark("with no configurations listed, any of a station's units may run in parallel", station.attrib["id"])
         for count in range(1, len(units) + 1):
             for names in itertools.combinations(units, count):
-                found.setdefault((tuple(sorted(units[name] for name in names)),), " + ".join(names))
-    first = next(iter(found))[0][0]
-    if found.keys() == {((first,) * count,) for count in range(1, len(found) + 1)}:
-        return {"type": first, "units": len(found)}
-    return {"configurations": {name: stages for stages, name in found.items()}}
+                names_by_stages.setdefault((tuple(sorted(units[name] for name in names)),), " + ".join(names))
+    first = next(iter(names_by_stages))[0][0]
+    if names_by_stages.keys() == {((first,) * count,) for count in range(1, len(names_by_stages) + 1)}:
+        return {"type": first, "units": len(names_by_stages)}
+    return {"configurations": {name: stages for stages, name in names_by_stages.items()}}
 
 
 def _stages(configuration: Element, units: dict[str, str]) -> tuple[tuple[str, ...], ...]:
@@ -110,7 +110,8 @@ def _stages(configuration: Element, units: dict[str, str]) -> tuple[tuple[str, .
     names = [[attribute(unit, "id") for unit in stage.findall("compressor")] for stage in stages]
     if not names or not all(names):
         raise InputError("it needs a stage, and a compressor in each")
-    for name in (used := [name for stage in names for name in stage]):
+    used = [name for stage in names for name in stage]
+    for name in used:
         if name not in units or used.count(name) > 1:
             raise InputError(f"the compressor {name!r} is {'used twice' if name in units else 'missing'}")
     return tuple(tuple(sorted(units[name] for name in stage)) for stage in names)
@@ -153,8 +154,8 @@ def _drive(element: Element, conventions: GasLibConventions) -> Row:
         rate = _coefficients(element, "energy_rate_fun", 3)
         intake = {"drive": "electric", "electricity": rate} if element.tag == "electricMotor" else {"fuel": rate}
         if element.find("powerMax") is not None:
-            least, most = (optional(element, tag, POWER) for tag in ("powerMin", "powerMax"))
-            return {"power_min": least or None, "power_max": [most]} | intake
+            power_min, power_max = (optional(element, tag, POWER) for tag in ("powerMin", "powerMax"))
+            return {"power_min": power_min or None, "power_max": [power_max]} | intake
         if element.tag != "gasTurbine" and element.find("power_fun_coeff_4") is None:  # the air does not matter to it
             return {"power_max": _coefficients(element, "power_fun", 3)} | intake
         power = _coefficients(element, "power_fun", 9)
@@ -165,13 +166,12 @@ def _drive(element: Element, conventions: GasLibConventions) -> Row:
 _KINDS = {"turboCompressor": _turbo, "pistonCompressor": _piston}
 
 
-DecisionRow = dict[str, Any]
 NOUNS = {"valve": "valve", "controlValve": "regulator", "compressorStation": "station"}
 TRUTH = {"0": False, "false": False, "1": True, "true": True}
 ATTRIBUTES = "id", "value", "mode", "flowDirection"
 
 
-def add_decisions(case: DecisionRow, cdf: Document) -> None:
+def add_decisions(case: Row, cdf: Document) -> None:
     """Give the case its decision groups."""
     links = {(noun, row["id"]): row for noun in NOUNS.values() for row in case[f"{noun}s"]}
     shared = {name for name, count in Counter(name for _, name in links).items() if count > 1}
@@ -187,16 +187,19 @@ def add_decisions(case: DecisionRow, cdf: Document) -> None:
         {
             "id": name,
             "decisions": {
-                key: {" ".join(link) if link[1] in shared else link[1]: " ".join(words) for link, words in own.items()}
-                for key, own in decisions.items()
+                key: {
+                    " ".join(link) if link[1] in shared else link[1]: " ".join(words)
+                    for link, words in settings.items()
+                }
+                for key, settings in decisions.items()
             },
         }
         for name, decisions in groups.items()
     ]
 
 
-Link = tuple[str, str]  # a noun and an id
-Settings = dict[Link, list[str]]  # a mode, and perhaps a direction
+LinkName = tuple[str, str]  # a noun and an id
+LinkSettings = dict[LinkName, list[str]]  # a mode, and perhaps a direction
 
 
 def _children(parent: Element, tag: str) -> dict[str, Element]:
@@ -206,8 +209,8 @@ def _children(parent: Element, tag: str) -> dict[str, Element]:
     return by_id(list(parent))
 
 
-def _settings(decision: Element, links: dict[Link, DecisionRow]) -> Settings:
-    found: Settings = {}
+def _settings(decision: Element, links: dict[LinkName, Row]) -> LinkSettings:
+    settings: LinkSettings = {}
     with within(label(decision)):
         for element in decision:
             with within(label(element)):
@@ -215,14 +218,14 @@ def _settings(decision: Element, links: dict[Link, DecisionRow]) -> Settings:
                     raise InputError(f"a decision cannot set this kind of element; {suggestion(element.tag, NOUNS)}")
                 link, words = (NOUNS[element.tag], attribute(element, "id")), _words(element)
                 if link in links:
-                    if found.setdefault(link, words) != words:
+                    if settings.setdefault(link, words) != words:
                         raise InputError("it is set twice, in different ways")
                 elif words == ["closed"] and not any(name == link[1] for _, name in links):
                     note("a decision closes an element that the network does not have", link[1])
                 else:
                     hint = suggestion(link[1], (name for noun, name in links if noun == link[0]))
                     raise InputError(f"the network has no such {element.tag}; {hint}")
-    return found
+    return settings
 
 
 def _words(element: Element) -> list[str]:
@@ -232,12 +235,13 @@ def _words(element: Element) -> list[str]:
     for child in element:
         left_out("tags that are not read", child.tag)
     is_open, mode = _truth(element, "value"), element.get("mode", "open").strip().lower()
-    if "mode" in element.attrib and mode not in (
-        known := ("open",) if element.tag == "valve" else ("active", "bypass")
-    ):
+    known = ("open",) if element.tag == "valve" else ("active", "bypass")
+    if "mode" in element.attrib and mode not in known:
         raise InputError(f"it has the mode {element.get('mode')!r}; {suggestion(mode, known)}")
-    way = ["backward" if _truth(element, "flowDirection") else "forward"] if "flowDirection" in element.attrib else []
-    return [mode, *way] if is_open else ["closed"]
+    direction = (
+        ["backward" if _truth(element, "flowDirection") else "forward"] if "flowDirection" in element.attrib else []
+    )
+    return [mode, *direction] if is_open else ["closed"]
 
 
 def _truth(element: Element, name: str) -> bool:
@@ -246,14 +250,16 @@ def _truth(element: Element, name: str) -> bool:
     return TRUTH[text]
 
 
-def _allow_bypasses(groups: dict[str, dict[str, Settings]], links: dict[Link, DecisionRow]) -> None:
+def _allow_bypasses(groups: dict[str, dict[str, LinkSettings]], links: dict[LinkName, Row]) -> None:
     """A decision may bypass a link that has no bypass of its own. The group's other decisions still may not."""
     lacking = {link for link, row in links.items() if link[0] != "valve" and "bypass" not in row["modes"]}
     for decisions in groups.values():
-        asked = dict.fromkeys(link for own in decisions.values() for link, words in own.items() if words[0] == "bypass")
+        asked = dict.fromkeys(
+            link for settings in decisions.values() for link, words in settings.items() if words[0] == "bypass"
+        )
         for link in (link for link in asked if link in lacking):
             note("a decision bypasses an element that has no bypass of its own; the decision wins", link[1])
             links[link]["modes"] = ["active", "bypass", "closed"]
-            for own in decisions.values():
-                mode, *way = own.get(link, ["active or closed"])
-                own[link] = ["active" if mode == "open" else mode, *way]
+            for settings in decisions.values():
+                mode, *direction = settings.get(link, ["active or closed"])
+                settings[link] = ["active" if mode == "open" else mode, *direction]

@@ -38,12 +38,12 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
             yield ["gas", "0", key, _encoded(value)]
     for table in NOUNS:
         rows = wanted.get(table, [])
-        found, ids = {row["id"]: row for row in read.get(table, [])}, [numbers[table][row["id"]] for row in rows]
-        in_order = ids == list(dict.fromkeys([*found, *ids]))
-        for name in sorted(found.keys() - set(ids)):
+        as_read, ids = {row["id"]: row for row in read.get(table, [])}, [numbers[table][row["id"]] for row in rows]
+        in_order = ids == list(dict.fromkeys([*as_read, *ids]))
+        for name in sorted(as_read.keys() - set(ids)):
             yield [table, name, "id", "null"]
         for position, (name, row) in enumerate(zip(ids, rows, strict=True)):
-            old = found.get(name, {})
+            old = as_read.get(name, {})
             for key in dict.fromkeys([*row, *old]):
                 is_said = key in ("from", "to") or (
                     key.startswith("supply") and wanted.get("objective") != "curtailment"
@@ -71,7 +71,8 @@ def applied(case: Keys, rows: list[MatgasRow]) -> Keys:
         with row.place:
             table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
             if table == "network":
-                case |= {key: value} if key != "version" else {}
+                if key != "version":
+                    case[key] = value
             elif table == "gas":
                 case["gas"][key] = value
             elif table not in NOUNS:
@@ -93,10 +94,10 @@ def applied(case: Keys, rows: list[MatgasRow]) -> Keys:
     return case
 
 
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=1e-11)
-    return bool(a == b)
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-11)
+    return bool(first == second)
 
 
 def _encoded(value: Any) -> str:
@@ -105,4 +106,4 @@ def _encoded(value: Any) -> str:
 
 def _decoded(text: str) -> Any:
     text = text.translate(str.maketrans("()<>", "[]{}"))
-    return parse_json(re.sub("~([0-9A-F]{2})", lambda found: chr(int(found[1], 16)), text))
+    return parse_json(re.sub("~([0-9A-F]{2})", lambda match: chr(int(match[1], 16)), text))

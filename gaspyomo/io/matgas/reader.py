@@ -1,9 +1,8 @@
 """matgas's components as the plain data of a case.
 
-matgas's receipts, deliveries, transfers and storages as supplies of nodes.
-
-A node has one price and one priority. So where a junction's trades differ in what the objective counts, all but the
-first get a node of their own, tied to the junction by a short pipe.
+Receipts, deliveries, transfers and storages are *trades*, which become supplies of nodes. A node has one price and one
+priority. So where a junction's trades differ in what the objective counts, all but the first get a node of their own,
+tied to the junction by a short pipe.
 """
 
 import math
@@ -16,7 +15,7 @@ from pydantic import Field
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import Number, Record, brief, parse, unparse
 from gaspyomo.core.files import ELEMENTS, require_at_most
-from gaspyomo.io.case import VERSION, migrated, with_friction
+from gaspyomo.io.case import VERSION, from_version_1, with_friction
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.syntax import (
     MatgasRow,
@@ -35,12 +34,12 @@ from gaspyomo.io.pipes import pipe_keys, tidy
 from gaspyomo.network.data import Traded
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY
 
-TradeKeys = dict[str, Any]
-TABLES = "receipt", "delivery", "transfer"
-MOST_FLOW = 1e9  # kg/s, in place of no limit
+TRADE_TABLES = "receipt", "delivery", "transfer"
+MAX_FLOW = 1e9  # kg/s, in place of no limit
 UNSTATED = 1.0  # GasModels' price and priority of a dispatchable trade that names none
 PRICES, PRIORITIES = "prices, which the objective money reads", "priorities, which the objective curtailment reads"
 READ_BY = {"bid_price": ("money", PRICES), "offer_price": ("money", PRICES), "priority": ("curtailment", PRIORITIES)}
+Keys = dict[str, Any]
 
 
 class Trade(NamedTuple):
@@ -56,8 +55,9 @@ class Trade(NamedTuple):
 def trades_of(row: MatgasRow, to_kg_s: float, objective: str) -> Iterator[Trade]:
     """Yield a row's trade. A transfer that can go both ways, at two prices, is one for each."""
     word, sign = ("injection", 1) if row.table == "receipt" else ("withdrawal", -1)
-    ends = ("min", "max") if (is_free := row.choice("is_dispatchable", 0)) else ("nominal", "nominal")
-    low, high = (min(max(tidy(row.number(f"{word}_{end}") * to_kg_s), -MOST_FLOW), MOST_FLOW) for end in ends)
+    is_free = row.choice("is_dispatchable", 0)
+    ends = ("min", "max") if is_free else ("nominal", "nominal")
+    low, high = (min(max(tidy(row.number(f"{word}_{end}") * to_kg_s), -MAX_FLOW), MAX_FLOW) for end in ends)
     if low > high:
         raise InputError(f"{word}_min is above {word}_max")
     for column, (reader, what) in READ_BY.items():
@@ -68,7 +68,8 @@ def trades_of(row: MatgasRow, to_kg_s: float, objective: str) -> Iterator[Trade]
     if not is_free or objective == "energy":
         yield trade
     elif objective == "curtailment":
-        yield trade._replace(terms=(("priority", row.number("priority", UNSTATED)),) * (trade.high <= 0))
+        priority = "priority", row.number("priority", UNSTATED)
+        yield trade._replace(terms=(priority,)) if trade.high <= 0 else trade
     else:
         yield from _priced(trade, row, to_kg_s)
 
@@ -84,7 +85,7 @@ def storage_of(row: MatgasRow, factors: UnitFactors) -> Trade:
         raise InputError(f"initial_field_capacity_percent should be from {base / total:.3g}, its base gas, to 1")
     remark("as in GasModels' steady problems, a storage has its rates whatever its well", row.name())
     terms = ("working_volume", tidy(total - base)), ("stock", tidy(share * total - base))
-    low, high = (tidy(min(max(rate, 0.0), MOST_FLOW)) for rate in (injection, withdrawal))
+    low, high = (tidy(min(max(rate, 0.0), MAX_FLOW)) for rate in (injection, withdrawal))
     return Trade(f"storage {row.name()}", -low, high, True, terms)
 
 
@@ -103,12 +104,13 @@ def _priced(trade: Trade, row: MatgasRow, to_kg_s: float) -> Iterator[Trade]:
     yield trade._replace(terms=(("price", offer if sells else bid),))
 
 
-def add_supplies(case: TradeKeys, trades: dict[str, list[Trade]], objective: str, mmscfd: float) -> None:
+def add_supplies(case: Keys, trades: dict[str, list[Trade]], objective: str, mmscfd: float) -> None:
     """Give each node of a case the trades at its junction. `mmscfd` is in kg/s, for a time series in US units."""
-    is_firm = any("priority" in dict(trade.terms) for own in trades.values() for trade in own)
+    is_firm = any("priority" in dict(trade.terms) for at_junction in trades.values() for trade in at_junction)
     for junction in list(case["nodes"]):
-        first, *others = _groups(own := trades.get(junction["id"], []), objective) or [[]]
-        homes = {trade.name: junction["id"] for trade in own if not trade.terms or trade in first}
+        at_junction = trades.get(junction["id"], [])
+        first, *others = _groups(at_junction, objective) or [[]]
+        homes = {trade.name: junction["id"] for trade in at_junction if not trade.terms or trade in first}
         for group in others:
             name = f"{junction['id']} {group[0].name}"
             homes |= {trade.name: name for trade in group}
@@ -117,7 +119,9 @@ def add_supplies(case: TradeKeys, trades: dict[str, list[Trade]], objective: str
             case["pipes"].append({"id": name, "from": junction["id"], "to": name, "k": 0.0, "length_km": 0.0})
             remark("trades on other terms than their junction's first have a node of their own", name)
         junction |= _supply(first, is_firm)
-        traded([Traded(trade.name, homes[trade.name], *trade[1:4], mmscfd) for trade in own if trade.name in homes])
+        traded(
+            [Traded(trade.name, homes[trade.name], *trade[1:4], mmscfd) for trade in at_junction if trade.name in homes]
+        )
 
 
 def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:
@@ -131,7 +135,7 @@ def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:
     return list(groups.values())
 
 
-def _supply(group: Iterable[Trade], is_firm: bool) -> TradeKeys:
+def _supply(group: Iterable[Trade], is_firm: bool) -> Keys:
     """A range of one value is not cut."""
     low, high = (tidy(math.fsum(getattr(trade, end) for trade in group)) for end in ("low", "high"))
     terms = {key: value for trade in group for key, value in trade.terms}
@@ -140,7 +144,6 @@ def _supply(group: Iterable[Trade], is_firm: bool) -> TradeKeys:
     )
 
 
-Keys = dict[str, Any]
 PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"
 REVERSE = "{} reverse"  # the id of the station that stands for a compressor's other direction
 UNKNOWN_P_MIN = 13.7  # bar; what GasModels takes for a negative minimum
@@ -161,14 +164,16 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
     if "mgc.junction" not in script.matrices:
         raise InputError("it has no table mgc.junction, so it is no matgas file")
     tables = read_tables(script)
-    require_at_most(sum(len(tables[t]) for t in tables if t != "gaspyomo"), 2 * ELEMENTS, "rows")
-    own = tables["gaspyomo"]
-    case = _ScriptReader(script, tables, conventions).case(objective or extension.setting(own, "objective") or "energy")
-    case = extension.applied(case, own)
-    if (version := extension.setting(own, "version")) not in (None, VERSION):
+    require_at_most(sum(len(tables[table]) for table in tables if table != "gaspyomo"), 2 * ELEMENTS, "rows")
+    extension_rows = tables["gaspyomo"]
+    case = _ScriptReader(script, tables, conventions).case(
+        objective or extension.setting(extension_rows, "objective") or "energy"
+    )
+    case = extension.applied(case, extension_rows)
+    if (version := extension.setting(extension_rows, "version")) not in (None, VERSION):
         raise InputError(f"mgc.gaspyomo: the version must be {VERSION} for this release (found {brief(version)})")
     # A pipe's roughness is the one that gives its friction factor by Nikuradse's law.
-    case = migrated(case) if own and version is None else with_friction(case)
+    case = from_version_1(case) if extension_rows and version is None else with_friction(case)
     is_us = script.scalars.get("mgc.units", "").strip().lower() == "usc" and 263 <= case["gas"]["temperature"] <= 313
     return ({"metering": {"base_temperature": case["gas"]["temperature"]}} if is_us else {}) | case
 
@@ -223,7 +228,8 @@ class _ScriptReader:
                     if unknown := [end for end in ends if end not in self._nodes and end not in self._off]:
                         raise InputError(f"there is no junction {unknown[0]}")
                     if not row.choice("status", 1) or self._off.intersection(ends):
-                        self._off |= {name} if table == "junction" else set()
+                        if table == "junction":
+                            self._off.add(name)
                         left_out("what has status 0, or ends at such a junction", f"{table} {name}")
                         continue
                     if row.number("operating_cost", 0.0):
@@ -247,14 +253,14 @@ class _ScriptReader:
         return node | (place if any(place.values()) else {})
 
     def _trades(self, objective: str) -> dict[str, list[Trade]]:
-        found: dict[str, list[Trade]] = {}
-        for row in self._rows(*TABLES):
+        trades: dict[str, list[Trade]] = {}
+        for row in self._rows(*TRADE_TABLES):
             with row.place:
-                found.setdefault(row.name("junction_id"), []).extend(trades_of(row, self._factors.flow, objective))
+                trades.setdefault(row.name("junction_id"), []).extend(trades_of(row, self._factors.flow, objective))
         for row in self._rows("storage"):
             with row.place:
-                found.setdefault(row.name("junction_id"), []).append(storage_of(row, self._factors))
-        return found
+                trades.setdefault(row.name("junction_id"), []).append(storage_of(row, self._factors))
+        return trades
 
     def _narrow(self, row: MatgasRow, end: str, low: float, high: float) -> None:
         node = self._nodes[row.name(end)]
@@ -294,7 +300,7 @@ class _ScriptReader:
         return arc | ratios | {"modes": modes}
 
     def _stations(self, row: MatgasRow) -> list[Keys]:
-        arc, least = self._arc(row), max(row.number("c_ratio_min"), 1.0)
+        arc, ratio_min = self._arc(row), max(row.number("c_ratio_min"), 1.0)
         self._narrow(row, "fr_junction", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
         self._narrow(row, "to_junction", self._least_pressure(row, "outlet_p_min"), math.inf)
         p_in_min, p_out_max = (
@@ -303,7 +309,7 @@ class _ScriptReader:
         )
         power = _limit(self._value(row, "power_max", "power", math.inf))
         efficiency = self._conventions.efficiency
-        unit = {"kind": "ratio", "ratio_min": least, "ratio_max": min(row.number("c_ratio_max"), 100.0)}
+        unit = {"kind": "ratio", "ratio_min": ratio_min, "ratio_max": min(row.number("c_ratio_max"), 100.0)}
         unit |= {"efficiency": efficiency, "power_max": power and tidy(power * self._work / efficiency)}
         if power and power < 1e9 and abs(self._work - 1) > 5e-3:
             remark(f"GasModels counts power without z, so each power_max is taken times {self._work:.3f} to bind alike")
@@ -319,7 +325,8 @@ class _ScriptReader:
         remark("a compressor that works both ways is two stations, either of which can close", arc["id"])
         other = {"id": REVERSE.format(arc["id"]), "from": arc["to"], "to": arc["from"], "modes": ["active", "closed"]}
         other |= {"flow_min": None if forwards else -arc["flow_max"], "flow_max": arc["flow_min"] and -arc["flow_min"]}
-        return [station | {"modes": forwards + ["bypass"] * (least == 1) + ["closed"]}, station | other]
+        idle = ["bypass", "closed"] if ratio_min == 1 else ["closed"]
+        return [station | {"modes": forwards + idle}, station | other]
 
 
 def _limit(value: float) -> float | None:

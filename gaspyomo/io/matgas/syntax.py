@@ -1,9 +1,4 @@
-"""The assignments in a `.m` file. Nothing is run, and values stay text.
-
-matgas's tables as rows with named columns.
-
-The single values of a matgas file: its gas and its units.
-"""
+"""A matgas file's assignments, its tables as rows with named columns, and its gas and units. Nothing in it is run."""
 
 import math
 import re
@@ -52,7 +47,7 @@ class Script:
 def parse_script(text: str) -> Script:
     """Return the assignments of a file."""
     require_at_most(text.count("\n"), 4 * ELEMENTS, "lines")
-    tables = (found[1] for found in ELEMENT_TABLES.finditer(text))
+    tables = (match[1] for match in ELEMENT_TABLES.finditer(text))
     require_at_most(sum(len(ROW.findall(rows)) for rows in tables), ELEMENTS, "elements")
     for count in accumulate(len(line.partition("%")[0].split(None, VALUES)) for line in text.split("\n")):
         require_at_most(count, VALUES, "values")
@@ -82,15 +77,16 @@ def _lines(text: str) -> Iterator[tuple[int, list[str], str]]:
             continue
         require_at_most(len(line), 2**22, f"characters in line {number}")
         tokens = TOKEN.findall(line)
-        require_at_most(count := count + len(tokens), VALUES, "values")
-        remark = tokens.pop() if tokens and tokens[-1].startswith("%") else ""
-        if "," in tokens and _has_decimal_comma(line[: len(line) - len(remark)]):
+        count += len(tokens)
+        require_at_most(count, VALUES, "values")
+        comment = tokens.pop() if tokens and tokens[-1].startswith("%") else ""
+        if "," in tokens and _has_decimal_comma(line[: len(line) - len(comment)]):
             raise InputError(f"line {number}: a comma separates values here; write decimals with a point")
         held += tokens
         if held[-1:] == ["..."]:
             held.pop()
         else:
-            yield number, held, remark
+            yield number, held, comment
             held = []
 
 
@@ -192,8 +188,8 @@ class MatgasRow:
     def name(self, column: str = "id") -> str:
         """Return an id; 7.0 and 07 are 7."""
         text = self.text(column).strip()
-        whole, _, rest = text.partition(".")
-        return whole.lstrip("0") or "0" if whole.isdecimal() and not rest.strip("0") else text
+        digits, _, rest = text.partition(".")
+        return digits.lstrip("0") or "0" if digits.isdecimal() and not rest.strip("0") else text
 
     def text(self, column: str) -> str:
         """Return a cell that must be there."""
@@ -207,7 +203,9 @@ class MatgasRow:
 
     def choice(self, column: str, default: int, *allowed: int) -> int:
         """Return a code; by default 0 or 1."""
-        if (value := self.number(column, default)) not in (allowed := allowed or (0, 1)):
+        value = self.number(column, default)
+        allowed = allowed or (0, 1)
+        if value not in allowed:
             raise InputError(f"{column} should be one of {', '.join(map(str, allowed))} (found {value:g})")
         return int(value)
 
@@ -218,7 +216,7 @@ def to_number(name: str, text: str) -> float:
         value = {"true": 1.0, "false": 0.0}[text.lower()] if text.lower() in ("true", "false") else float(text)
     except ValueError:
         value = float("nan")
-    if value != value:
+    if math.isnan(value):
         raise InputError(f"{name} should be a number (found {brief(text)})")
     return value * float("inf") if abs(value) >= 1e20 else value
 
@@ -246,7 +244,11 @@ def _columns(table: str, matrix: Matrix) -> list[str]:
     names, comment = ([OLD_NAMES.get(word, word) for word in words] for words in (matrix.names, matrix.comment))
     usual, width = COLUMNS[table], len(matrix.rows[0][1]) if matrix.rows else 0
     is_heading = len(comment) == width and "id" in comment and len(set(comment) & set(usual)) > 2
-    if not names and is_heading and any(a != b and a in usual for a, b in zip(comment, usual, strict=False)):
+    if (
+        not names
+        and is_heading
+        and any(named != expected and named in usual for named, expected in zip(comment, usual, strict=False))
+    ):
         note("columns were read as the comment above the table names them, not in the usual order", table)
         return comment
     return names or usual
@@ -268,7 +270,7 @@ def _extended(rows: list[MatgasRow], table: str, matrix: Matrix) -> list[MatgasR
         if name not in EXTENSIONS and name not in COLUMNS[table]:
             left_out("columns that are not read", f"{table}.{name}")
     pairs = zip(rows, _rows(table, matrix, matrix.names), strict=True)
-    return [MatgasRow(table, row.line, {**row.cells, **more.cells}) for row, more in pairs]
+    return [MatgasRow(table, row.line, {**row.cells, **added.cells}) for row, added in pairs]
 
 
 MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
@@ -377,7 +379,9 @@ def _molar_mass(script: Script) -> float:
 
 
 def _value(script: Script, name: str, default: float | None = None) -> float:
-    if (text := script.scalars.get(name := f"mgc.{name}")) is None:
+    name = f"mgc.{name}"
+    text = script.scalars.get(name)
+    if text is None:
         if default is None:
             raise InputError(f"{name} is missing")
         return default

@@ -19,7 +19,7 @@ from gaspyomo.network.network import Network
 
 Keys = dict[str, Any]
 NO_LIMIT = 1e100
-MORE = "elevation", "flow_min", "flow_max", "priority"  # columns that go into a table such as `pipe_data`
+EXTENDED_COLUMNS = "elevation", "flow_min", "flow_max", "priority"  # columns that go into a table such as `pipe_data`
 EMPTY = {"pipeline_name": "", "edi_id": "", "status": 1, "is_bidirectional": 1, "elevation": 0}
 EMPTY |= {"flow_min": -NO_LIMIT, "flow_max": NO_LIMIT, "bid_price": 0, "offer_price": 0, "operating_cost": 0}
 EMPTY |= {"priority": 1}
@@ -36,21 +36,23 @@ def write_matgas(network: Network, path: Path) -> None:
         read = to_data(to_network(read_matgas(text, {}, network.objective) | objective_keys(network)))
         read = {key: value for key, value in read.items() if key not in objective_keys(network)}
     numbers = writing.numbers | {"compressor_types": _type_numbers(network, read)}
-    numbers["decision_groups"] = {group.id: str(n) for n, group in enumerate(network.decision_groups, start=1)}
+    numbers["decision_groups"] = {
+        group.id: str(number) for number, group in enumerate(network.decision_groups, start=1)
+    }
     rows = list(extension.differences(file_data(network), read, numbers))
     for table, _, key, value in rows:
         if key not in HARMLESS and value.strip('"') not in AS_IN_MATGAS:
             what = f"{key} of {table}" if table in (*TABLES, "network", "gas") else table.replace("_", " ")
             note("matgas has no place for some values; only gaspyomo reads them, from mgc.gaspyomo", what)
-    more = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True)
-    write_text(path, f"{text}{more}\nend\n")
+    own_table = _matrix("gaspyomo", COLUMNS["gaspyomo"], rows, named=True)
+    write_text(path, f"{text}{own_table}\nend\n")
 
 
 def _type_numbers(network: Network, read: Keys) -> dict[str, str]:
     """A type that the compressor table gives back under its own id keeps that; any other gets a new one."""
-    found = {row["id"]: row["kind"] for row in read["compressor_types"]}
+    kinds = {row["id"]: row["kind"] for row in read["compressor_types"]}
     types = enumerate(network.compressor_types, start=1)
-    return {unit.id: unit.id if found.get(unit.id) == unit.kind else str(number) for number, unit in types}
+    return {unit.id: unit.id if kinds.get(unit.id) == unit.kind else str(number) for number, unit in types}
 
 
 class _ScriptWriter:
@@ -65,9 +67,11 @@ class _ScriptWriter:
         }
         hidden = {twin.id for twin in self._twins.values()}
         self._stations = [station for name, station in stations.items() if name not in hidden]
-        self.numbers = {t: _numbers(self._stations if t == "stations" else getattr(network, t)) for t in TABLES}
-        own = self.numbers["stations"]
-        own |= {twin.id: REVERSE.format(own[name]) for name, twin in self._twins.items()}
+        self.numbers = {
+            table: _numbers(self._stations if table == "stations" else getattr(network, table)) for table in TABLES
+        }
+        station_numbers = self.numbers["stations"]
+        station_numbers |= {twin.id: REVERSE.format(station_numbers[name]) for name, twin in self._twins.items()}
 
     def text(self) -> str:
         gas, name = self._network.gas, re.sub(r"[^\w-]", "_", self._network.name, flags=re.ASCII) or "network"
@@ -92,10 +96,14 @@ class _ScriptWriter:
             tables[table].append(row)
         for table, rows in tables.items():
             if rows or table == "pipe":  # GasModels needs that one
-                more = [key for key in MORE if key not in COLUMNS[table] and any(key in row for row in rows)]
-                for target, keys in ((table, COLUMNS[table]), (f"{table}_data", more)):
+                extended = [
+                    key for key in EXTENDED_COLUMNS if key not in COLUMNS[table] and any(key in row for row in rows)
+                ]
+                for target, keys in ((table, COLUMNS[table]), (f"{table}_data", extended)):
                     cells = [[(EMPTY | row)[key] for key in keys] for row in rows]
-                    parts.append(_matrix(target, keys, cells, keys is more or table == "loss_resistor") if keys else "")
+                    parts.append(
+                        _matrix(target, keys, cells, keys is extended or table == "loss_resistor") if keys else ""
+                    )
         return "".join(parts)
 
     def _rows(self) -> Iterator[tuple[str, Keys]]:
@@ -120,14 +128,15 @@ class _ScriptWriter:
         }
         row |= {"p_nominal": 5e4 * (node.p_min + node.p_max), "junction_type": int(node.p_min == node.p_max)}
         yield "junction", row | ({"elevation": node.height} if node.height else {})
-        at: Keys = {"id": number, "junction_id": number, "is_dispatchable": int(low < high)}
-        at |= dict.fromkeys(("bid_price", "offer_price"), node.price or 0)
-        at |= {} if node.priority is None or not node.is_sink else {"priority": node.priority}
+        trade: Keys = {"id": number, "junction_id": number, "is_dispatchable": int(low < high)}
+        trade |= dict.fromkeys(("bid_price", "offer_price"), node.price or 0)
+        if node.priority is not None and node.is_sink:
+            trade["priority"] = node.priority
         if low >= 0 and high > 0:
-            yield "receipt", at | {"injection_min": low, "injection_max": high, "injection_nominal": high}
+            yield "receipt", trade | {"injection_min": low, "injection_max": high, "injection_nominal": high}
         elif low < 0:
             taken = {"withdrawal_min": -high, "withdrawal_max": -low, "withdrawal_nominal": -min(high, 0.0)}
-            yield "delivery" if high <= 0 else "transfer", at | taken
+            yield "delivery" if high <= 0 else "transfer", trade | taken
 
     def _arc(self, arc: Arc, reverses: bool = True) -> Keys:
         nodes = self.numbers["nodes"]
@@ -145,7 +154,10 @@ class _ScriptWriter:
             return "resistor", row | {"drag": pipe.drag, "diameter": pipe.diameter_mm / 1000}
         row |= dict(zip(("length", "diameter", "friction_factor"), dimensions(pipe, self._network.gas), strict=True))
         ends = self._nodes[pipe.from_node], self._nodes[pipe.to_node]
-        return "pipe", row | {"p_min": 1e5 * min(n.p_min for n in ends), "p_max": 1e5 * max(n.p_max for n in ends)}
+        return "pipe", row | {
+            "p_min": 1e5 * min(node.p_min for node in ends),
+            "p_max": 1e5 * max(node.p_max for node in ends),
+        }
 
     def _compressor(self, station: Station) -> Keys:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""

@@ -1,12 +1,7 @@
-"""pandapipes itself, and what it assumes.
+"""pandapipes itself: what it assumes, its fluids, the rows of its tables, and a run of it.
 
-A pandapipes fluid as a gas, and back.
-
-The rows of a pandapipes net's tables, checked as they are read.
-
-What only a run of pandapipes tells: which way gas passes a compressor, and whether a control lifts.
-
-A net can have several steady states, and which of them it means is the one that pandapipes ends at.
+Only a run tells which way gas passes a compressor, and whether a control lifts. A net can have several steady states,
+and which of them it means is the one that pandapipes ends at.
 """
 
 import contextlib
@@ -44,7 +39,7 @@ def air_pressure(height: float) -> float:
     return float(ATMOSPHERE * (1 - 0.0065 * min(height, 40_000) / 288.15) ** 5.255)
 
 
-MOST_DEGREE, CLOSE = 5, 1e-5  # of the polynomial for a fluid's z; its own are straight lines
+MAX_DEGREE, CLOSE = 5, 1e-5  # of the polynomial for a fluid's z; its own are straight lines
 KWH = 3.6  # MJ
 
 
@@ -57,15 +52,15 @@ def gas_of(fluid: Any, temperature: float, pressures: tuple[float, float], const
         keys["viscosity"] = float(
             np.ravel(fluid.get_viscosity(np.array([temperature]), p_bar=np.array(pressures[:1])))[0]
         )
-        fits = (Polynomial.fit(grid, z, degree).convert() for degree in range(MOST_DEGREE + 1))
-        fit = min(fits, key=lambda each: max(np.abs(each(grid) - z).max(), CLOSE))
+        fits = (Polynomial.fit(grid, z, degree).convert() for degree in range(MAX_DEGREE + 1))
+        fit = min(fits, key=lambda candidate: max(np.abs(candidate(grid) - z).max(), CLOSE))
     except Exception as error:  # a fluid is the user's own code
         raise InputError(f"its fluid gives no density, compressibility or viscosity ({type(error).__name__})") from None
     with contextlib.suppress(Exception):  # not every fluid burns
         keys["heating_value"] = tidy(KWH * float(np.ravel(fluid.get_property("lhv"))[0])) or None
     keys |= {"temperature": temperature, "compressibility": constant or tidy(float(fit(pressures[0])), 12)}
     if constant is None and fit.degree():
-        keys |= {"z_law": "polynomial", "z_coefficients": [tidy(each, 12) for each in fit.coef.tolist()]}
+        keys |= {"z_law": "polynomial", "z_coefficients": [tidy(term, 12) for term in fit.coef.tolist()]}
     return keys
 
 
@@ -92,6 +87,8 @@ def fluid_of(gas: Gas, pressures: Sequence[float]) -> Any:
 
 @dataclass(frozen=True)
 class NetRow:
+    """One row of a pandapipes table, whose values are checked as they are read."""
+
     table: str
     index: Any
     name: str  # its own if all in the table have different ones, or else its index
@@ -137,7 +134,9 @@ class NetTables:
     def in_service(self, *tables: str) -> Iterator[NetRow]:
         """Yield the elements that are in service, and whose junctions are."""
         for row in (row for table in tables for row in self.all(table)):
-            keys = "junction", "from_junction", "to_junction", *["element"] * (row.cells.get("et") == "ju")
+            keys = ["junction", "from_junction", "to_junction"]
+            if row.cells.get("et") == "ju":
+                keys.append("element")
             with row.place:
                 ends = [row.number(key) for key in keys if key in row.cells]
                 if unknown := [end for end in ends if end not in self.junctions]:
@@ -161,7 +160,7 @@ class BranchState(NamedTuple):
 
 
 class Simulation:
-    """It knows nothing if pandapipes does not converge, or does at a negative pressure."""
+    """A run of pandapipes on a net. It knows nothing if that does not converge, or does at a negative pressure."""
 
     def __init__(self, net: Any) -> None:
         self._net, self.pressure = None, dict[Any, float]()
@@ -169,12 +168,15 @@ class Simulation:
             try:
                 with _quiet():
                     options = {"friction_model": _model(net), "nonlinear_method": method}
-                    pandapipes().pipeflow(own := copy.deepcopy(net), **OPTIONS, **options)
-                found = (own.res_junction.p_bar + own.junction.height_m.fillna(0.0).map(air_pressure)).dropna()
+                    solved = copy.deepcopy(net)
+                    pandapipes().pipeflow(solved, **OPTIONS, **options)
+                pressures = (
+                    solved.res_junction.p_bar + solved.junction.height_m.fillna(0.0).map(air_pressure)
+                ).dropna()
             except Exception:  # it lets through whatever a broken table causes; the reader names that
                 continue
-            if len(found) and found.min() > 0:
-                self._net, self.pressure = own, found.to_dict()
+            if len(pressures) and pressures.min() > 0:
+                self._net, self.pressure = solved, pressures.to_dict()
                 return
 
     def __bool__(self) -> bool:
@@ -203,7 +205,7 @@ def friction_of(net: Any) -> str:
 
 
 def _model(net: Any) -> Any:
-    options = (each for key in ("user_pf_options", "_options") if isinstance(each := net.get(key), dict))
+    options = (net[key] for key in ("user_pf_options", "_options") if isinstance(net.get(key), dict))
     return next((option["friction_model"] for option in options if option.get("friction_model")), "nikuradse")
 
 

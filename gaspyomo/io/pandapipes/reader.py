@@ -1,10 +1,6 @@
 """A pandapipes network as the plain data of a case.
 
-pandapipes' branches as arcs.
-
-A network that `pandapipes.to_json` saved.
-
-Its loader imports and calls whatever a file names. So it gets only tables and a fluid, checked first.
+The loader of its JSON files imports and calls whatever a file names. So it gets only tables and a fluid, checked first.
 """
 
 import json
@@ -22,7 +18,8 @@ import networkx as nx
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import NonNegative, Positive, Record, brief, parse, unparse
 from gaspyomo.core.files import NESTING, parse_json, require_at_most
-from gaspyomo.io.case import applied, split, to_network
+from gaspyomo.io.case import to_network
+from gaspyomo.io.conventions import split_conventions, with_conventions
 from gaspyomo.io.notes import left_out, note, reporting
 from gaspyomo.io.pandapipes.library import (
     BranchState,
@@ -59,10 +56,10 @@ def pipe_valves(valves: Iterable[NetRow]) -> dict[float, float]:
             if drag < 0:
                 raise InputError("its loss_coefficient cannot be negative")
             widths[row.ends] += (diameter**2 / drag**0.5 if drag else math.inf) if row.holds("opened") else 0.0
-    found = defaultdict[float, float](float)
+    drags = defaultdict[float, float](float)
     for (_, pipe), width in widths.items():
-        found[pipe] += width**-2 if width else math.inf
-    return found
+        drags[pipe] += width**-2 if width else math.inf
+    return drags
 
 
 class Branches:
@@ -149,9 +146,9 @@ class Branches:
             note("a pump is a compressor with the ratio at which pandapipes runs it", row.name)
         return tidy(state.p_to / state.p_from) if state and (row.table == "pump" or self._rises(row)) else ratio
 
-    def _station(self, row: NetRow, least: float, most: float, keys: Keys, is_turned: bool = False) -> None:
+    def _station(self, row: NetRow, ratio_min: float, ratio_max: float, keys: Keys, is_turned: bool = False) -> None:
         station = self._add("stations", row, keys, is_turned)
-        station["type"], limits = station["id"], {"ratio_min": least, "ratio_max": most}
+        station["type"], limits = station["id"], {"ratio_min": ratio_min, "ratio_max": ratio_max}
         self.tables["compressor_types"].append(
             {"id": station["id"], "kind": "ratio", "efficiency": self._efficiency} | limits
         )
@@ -203,11 +200,11 @@ def from_pandapipes(net: Any, conventions: Mapping[str, float | str] | None = No
     """
     if not isinstance(net, pandapipes().pandapipesNet):
         raise InputError(f"expected a pandapipes network, found {type(net).__name__}")
-    own, general = split(conventions or {})
+    of_reader, general = split_conventions(conventions or {})
     with reporting("pandapipes"):
-        network = to_network({"name": "pandapipes"} | to_case(net, own))
+        network = to_network({"name": "pandapipes"} | to_case(net, of_reader))
     warn_if_implausible(network)
-    return applied(network, general)
+    return with_conventions(network, general)
 
 
 def to_case(net: Any, given: Mapping[str, float | str]) -> Keys:
@@ -237,7 +234,8 @@ class _NetReader:
         rows += [row for row in valves if row.cells.get("et") != "pi"]
         rows += self._tables.in_service(*CONTROLS, *LIFTS)
         controls = [row for row in rows if row.table == "press_control" and row.holds("control_active")]
-        rows = self._fed(rows, reached := _reached(grids, rows))
+        reached = _reached(grids, rows)
+        rows = self._fed(rows, reached)
         for row in controls:
             if row.ends[0] in reached or row.cells.get("controlled_junction") in grids:
                 self._hold(row, "controlled_junction", "controlled_p_bar")
@@ -350,10 +348,10 @@ class _NetReader:
                     note("a storage is a fixed flow", row.name)
         flows = [abs(node["supply"]) for node in self._nodes.values()] + [simulation.largest_flow]
         flows += [arc.get("flow_min", 0.0) for table in ("regulators", "stations") for arc in arcs[table]]
-        most = tidy(10 * sum(flows) + (1 if simulation or len(grids) == 1 else 1000), 4)
+        open_flow = tidy(10 * sum(flows) + (1 if simulation or len(grids) == 1 else 1000), 4)
         for index in grids:
-            own = self._nodes[index]["supply"]
-            self._nodes[index].update(supply=None, supply_min=own - most, supply_max=own + most)
+            supply = self._nodes[index]["supply"]
+            self._nodes[index].update(supply=None, supply_min=supply - open_flow, supply_max=supply + open_flow)
 
 
 def _reached(grids: list[float], rows: list[NetRow]) -> set[float]:
@@ -427,5 +425,6 @@ def _require_known(value: Any, depth: int) -> None:
         value = value | {"_object": _unpacked(value.get("_object"))}
         if module.startswith("pandas") and not isinstance(value["_object"], dict):  # text would be taken for a path
             raise InputError("not a valid pandapipes network: a table holds no data")
-    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _require_known(inner, depth + 1)
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            _require_known(inner, depth + 1)

@@ -52,7 +52,9 @@ class _NetWriter:
         self._net, self._network, self._result, self._library = net, network, result, pandapipes()
         self._nodes, self._values = {node.id: node for node in network.nodes}, rows(result, "nodes")
         self._index = {name: number for number, name in enumerate(self._nodes)}
-        self._gauge = {name: self._values[name]["pressure"] - air_pressure(n.height) for name, n in self._nodes.items()}
+        self._gauge = {
+            name: self._values[name]["pressure"] - air_pressure(node.height) for name, node in self._nodes.items()
+        }
         self._zones = nx.utils.UnionFind(self._nodes)  # in which one pressure sets all others
 
     def fill(self) -> None:
@@ -67,6 +69,7 @@ class _NetWriter:
         for arc in sorted(arcs, key=lambda arc: self._state(arc).get("mode") == "active"):
             mode, ends = self._state(arc).get("mode"), (arc.from_node, arc.to_node)
             is_control = getattr(arc, "loss", None) or mode == "active"
+            tied = self._zones if mode == "active" else rigid
             if mode == "closed" or (is_control and abs(self._state(arc)["flow"]) < IDLE):
                 self._valve(arc, opened=False)
             elif is_control and not isinstance(arc, Station):
@@ -74,12 +77,15 @@ class _NetWriter:
             elif isinstance(arc, Pipe) and arc.k:
                 self._pipe(arc)
                 self._zones.union(*ends)
-            elif (held := self._zones if mode == "active" else rigid)[ends[0]] == held[ends[1]]:
+            elif tied[ends[0]] == tied[ends[1]]:
                 self._flow_control(arc)
             else:
                 rigid.union(*ends)
                 self._zones.union(*ends)
-                self._compressor(arc) if mode == "active" else self._valve(arc, opened=True)
+                if mode == "active":
+                    self._compressor(arc)
+                else:
+                    self._valve(arc, opened=True)
         self._add_supplies(self._add_controls(controls))
 
     def _state(self, arc: Arc) -> dict[str, Any]:
@@ -111,7 +117,7 @@ class _NetWriter:
     def _roughness(self, pipe: Pipe, diameter: float) -> float:
         """pandapipes adds 64/Re to Nikuradse's friction factor."""
         gas, flow = self._network.gas, abs(self._state(pipe)["flow"]) + IDLE
-        k = pipe.k * (own.size(flow) / flow if (own := pipe.friction_in(gas)) else 1.0)
+        k = pipe.k * (friction.size(flow) / flow if (friction := pipe.friction_in(gas)) else 1.0)
         factor = (k - gas.drag_k(pipe.drag or 0.0, diameter)) / gas.pipe_k(
             1000 * (pipe.length_km or 0.0), diameter, 1.0
         )
@@ -132,23 +138,23 @@ class _NetWriter:
 
     def _add_controls(self, controls: list[Arc]) -> set[str]:
         """Return the nodes that need an ext_grid."""
-        ways = nx.MultiDiGraph()
+        directions = nx.MultiDiGraph()
         by_supply = sorted(self._nodes, key=lambda name: self._values[name]["supply"])
         largest = {self._zones[name]: name for name in by_supply}
-        ways.add_nodes_from(largest)
+        directions.add_nodes_from(largest)
         for arc in controls:
             tail, head = (arc.from_node, arc.to_node)[:: 1 if self._state(arc)["flow"] > 0 else -1]
-            ways.add_edge(self._zones[tail], self._zones[head], arc=arc, ends=(tail, head))
+            directions.add_edge(self._zones[tail], self._zones[head], arc=arc, ends=(tail, head))
         roots, reached, setting = set(), set(), set()
-        for zone in sorted(largest, key=ways.in_degree):
+        for zone in sorted(largest, key=directions.in_degree):
             if zone not in reached:
                 roots.add(largest[zone])
                 reached.add(zone)
-                for edge in nx.edge_bfs(ways, zone):
+                for edge in nx.edge_bfs(directions, zone):
                     if edge[1] not in reached:
                         reached.add(edge[1])
-                        setting.add(arc := ways.edges[edge]["arc"])
-                        tail, head = ways.edges[edge]["ends"]
+                        setting.add(arc := directions.edges[edge]["arc"])
+                        tail, head = directions.edges[edge]["ends"]
                         ends = self._index[tail], self._index[head], self._index[head], self._gauge[head]
                         self._library.create_pressure_control(
                             self._net, *ends, name=arc.id, check_controllability=False
@@ -170,6 +176,5 @@ class _NetWriter:
                     self._net, number, self._gauge[name], self._network.gas.temperature, name=name
                 )
             elif supply := self._values[name]["supply"]:
-                (self._library.create_source if supply > 0 else self._library.create_sink)(
-                    self._net, number, abs(supply), name=name
-                )
+                create = self._library.create_source if supply > 0 else self._library.create_sink
+                create(self._net, number, abs(supply), name=name)

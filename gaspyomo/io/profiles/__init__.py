@@ -1,14 +1,13 @@
 """Read how a network changes with the hour."""
 
 import math
-import numbers
 import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.fields import brief, is_real_number
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
 from gaspyomo.io.profiles.table import from_table
@@ -24,10 +23,11 @@ def read_profile(source: Any, network: Network, encoding: str | None = None) -> 
     """Read a file, a DataFrame or a dict of columns. A number is so many hours of the network as it is."""
     if isinstance(source, Profile):
         return source
-    if isinstance(source, numbers.Real) and not isinstance(source, bool) and 0 < float(source) < math.inf:
+    if is_real_number(source) and 0 < source < math.inf:
         return Profile(0.0, float(source))
     is_file = isinstance(source, str | os.PathLike)
-    with within(name := source if is_file else "the profile"):
+    name = source if is_file else "the profile"
+    with within(name):
         with reporting(name) as report:
             grid = grid_of_file(Path(source), network, encoding, PROFILE) if is_file else _grid_of(source)
             profile = (from_time_series if is_time_series(grid) else from_table)(grid, network)

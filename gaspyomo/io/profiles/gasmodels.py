@@ -6,7 +6,7 @@ import numpy as np
 
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import brief
-from gaspyomo.io.matgas.reader import MOST_FLOW
+from gaspyomo.io.matgas.reader import MAX_FLOW
 from gaspyomo.io.matgas.syntax import to_number
 from gaspyomo.io.notes import left_out
 from gaspyomo.io.profiles.times import read_times
@@ -42,7 +42,7 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
         raise InputError("a profile needs two times or more: its first and its last")
     hours, clock, _ = read_times(HEADER[:1], [stamps[text] for text in sorted(stamps)], grid, is_ordered=False)
     hour_of, known = dict(zip(sorted(stamps), hours.tolist(), strict=True)), {trade.name for trade in trades}
-    found = defaultdict[tuple[str, str], dict[float, float]](dict)
+    by_parameter = defaultdict[tuple[str, str], dict[float, float]](dict)
     for number, row in rows:
         with within(f"row {number}"):
             if None in row[: len(HEADER)]:
@@ -52,14 +52,15 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
                 raise InputError(f"only the flows and prices of trades can change (found {brief(parameter)})")
             if f"{kind} {name}" not in known:
                 raise InputError(f"the case has no {kind} {name} in service, or none that can take any gas")
-            if found[f"{kind} {name}", parameter].setdefault(hour_of[stamp], own := to_number("value", value)) != own:
+            amount = to_number("value", value)
+            if by_parameter[f"{kind} {name}", parameter].setdefault(hour_of[stamp], amount) != amount:
                 raise InputError(f"the {parameter} of {kind} {name} is given twice for {stamp}")
     given: Given = defaultdict(dict)
-    for (name, parameter), values in found.items():
+    for (name, parameter), values in by_parameter.items():
         times, amounts = np.array(sorted(values.items())).T
         size = trades[0].mmscfd if is_english else 1.0
         amounts = amounts / size if parameter in PRICES else amounts * size
-        given[name][parameter] = Series(times, amounts.clip(-MOST_FLOW, MOST_FLOW))
+        given[name][parameter] = Series(times, amounts.clip(-MAX_FLOW, MAX_FLOW))
     ramps = dict[Key, Series]()
     for node in dict.fromkeys(trade.node for trade in trades if trade.name.removesuffix(" offer") in given):
         ramps |= _of_node(network, [trade for trade in trades if trade.node == node], given, np.unique(hours))
@@ -68,22 +69,24 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
 
 def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.ndarray) -> dict[Key, Series]:
     names = {trade.name for trade in origin_of(network).trades}
-    low, high, node, found = np.zeros(len(hours)), np.zeros(len(hours)), trades[0].node, {}
+    low, high, node, price_series = np.zeros(len(hours)), np.zeros(len(hours)), trades[0].node, {}
     for trade in trades:
-        own = {key: series.between(hours) for key, series in given.get(trade.name.removesuffix(" offer"), {}).items()}
-        way, sign = ("injection", 1) if trade.name.startswith("receipt") else ("withdrawal", -1)
-        keys = [f"{way}_{end}" for end in (("min", "max")[::sign] if trade.is_free else ("nominal", "nominal"))]
-        ends = [sign * own[key] if key in own else end for key, end in zip(keys, trade[2:4], strict=True)]
+        values = {
+            key: series.between(hours) for key, series in given.get(trade.name.removesuffix(" offer"), {}).items()
+        }
+        direction, sign = ("injection", 1) if trade.name.startswith("receipt") else ("withdrawal", -1)
+        keys = [f"{direction}_{end}" for end in (("min", "max")[::sign] if trade.is_free else ("nominal", "nominal"))]
+        ends = [sign * values[key] if key in values else end for key, end in zip(keys, trade[2:4], strict=True)]
         is_offer, has_offer = trade.name.endswith(" offer"), f"{trade.name} offer" in names
         sides = 0.0 if is_offer else -np.inf, 0.0 if has_offer else np.inf
         low, high = (total + np.clip(end, *sides) for total, end in zip((low, high), ends, strict=True))
         price = PRICES[trade.high > 0]
-        if price in own and trade.is_free and network.objective == "money":
+        if price in values and trade.is_free and network.objective == "money":
             if len([trade for trade in trades if trade.low or trade.high]) > 1:
                 raise InputError(f"{trade.name} shares node {node!r} with another trade, so its price cannot change")
-            found[Key("nodes", node, "price")] = Series(hours, own.pop(price))
+            price_series[Key("nodes", node, "price")] = Series(hours, values.pop(price))
         if not (is_offer or has_offer):
-            for key in own.keys() - set(keys):
+            for key in values.keys() - set(keys):
                 left_out("values that have no part for such a trade or objective", f"{trade.name} {key}")
     limits = {"supply": low} if (low == high).all() else {"supply_min": low, "supply_max": high}
-    return found | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in limits.items()}
+    return price_series | {Key("nodes", node, key): Series(hours, values + 0.0) for key, values in limits.items()}

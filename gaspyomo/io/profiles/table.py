@@ -1,6 +1,6 @@
 """A profile from a table with the columns of a scenario table.
 
-A long table, with a row for each time and point as meters and portals export it, turned into a wide one.
+A long table, with a row for each time and point as meters and portals export it, is first turned into a wide one.
 """
 
 import math
@@ -18,7 +18,7 @@ from gaspyomo.core.units import is_unit_of
 from gaspyomo.io.notes import assumed, left_out, note
 from gaspyomo.io.profiles.times import TOO_FEW_ROWS, Periods, TimeColumns, read_periods, time_columns
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Outage, Recipe, Unreadable
-from gaspyomo.io.scenarios.table import DEMAND_FACTOR, NAME, OUTAGE, Headings, ScenarioColumn, ScenarioTable
+from gaspyomo.io.scenarios.table import DEMAND_FACTOR, NAME, OUTAGE, ElementHeadings, ScenarioColumn, ScenarioTable
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid, Rows, cell_at
 from gaspyomo.io.tables.headings import is_total, is_unit, price_unit
@@ -36,20 +36,20 @@ FLOWS = {"flow", "volume", "quantity", "nomination", "renomination", "allocation
 QUANTITIES = {"indicator", "parameter", "variable", "measure", "attribute"}  # which head a column that names them
 
 
-def as_wide(grid: Grid, headings: Headings) -> Grid | None:
+def as_wide(grid: Grid, headings: ElementHeadings) -> Grid | None:
     """Return the table with a row for each time and a column for each point and quantity, or None if it is not long."""
     for position, (number, row) in enumerate(grid.rows[:LOOK_AHEAD]):
-        header = {at: cells.as_name(cell) for at, cell in enumerate(row) if cell is not None}
+        header = {column: cells.as_name(cell) for column, cell in enumerate(row) if cell is not None}
         if any(_is_wide(text, headings) for text in header.values()):
             return None
         if len(header) > 2 and not any(cells.is_number(cell) or cells.is_time(cell) for cell in row):
-            table = _Long(header, grid.spread(grid.rows[position + 1 :]), headings)
+            table = _LongTable(header, grid.spread(grid.rows[position + 1 :]), headings)
             if table.point is not None and table.times:
                 return grid._replace(rows=table.wide(number), merged=())
     return None
 
 
-def _is_wide(text: str, headings: Headings) -> bool:
+def _is_wide(text: str, headings: ElementHeadings) -> bool:
     try:
         column = headings.read(text)
     except InputError:
@@ -60,16 +60,18 @@ def _is_wide(text: str, headings: Headings) -> bool:
 
 def _with_units(header: dict[int, str], body: Rows) -> tuple[dict[int, str], Rows]:
     """Move a second header row, of units, into the first."""
-    units = {at: cell for at, cell in enumerate(body[0][1] if body else ()) if cell is not None}
+    units = {position: cell for position, cell in enumerate(body[0][1] if body else ()) if cell is not None}
     if any(cells.is_number(cell) or cells.is_time(cell) for cell in units.values()):
         return header, body
-    bare = {at: unit for at, cell in units.items() if (unit := str(cell).strip("[]()-"))}
+    bare = {position: unit for position, cell in units.items() if (unit := str(cell).strip("[]()-"))}
     if bare and not any(is_unit(key, unit) for unit in bare.values() for key in ("supply", "p_min")):
         return header, body
-    return {at: f"{text} [{bare[at]}]" if at in bare else text for at, text in header.items()}, body[1:]
+    return {
+        position: f"{text} [{bare[position]}]" if position in bare else text for position, text in header.items()
+    }, body[1:]
 
 
-def _is_of_totals(row: list[Any], headings: Headings) -> bool:
+def _is_of_totals(row: list[Any], headings: ElementHeadings) -> bool:
     texts = [cell for cell in row if isinstance(cell, str)]
     return any(map(is_total, texts)) and not any(map(headings.is_element, texts))
 
@@ -82,20 +84,27 @@ class _LongValue(NamedTuple):
     value: Any
 
 
-class _Long:
+class _LongTable:
     """Its columns by position: those of the `times`, that of the `point`, and those that say what a value is."""
 
-    def __init__(self, header: dict[int, str], body: Rows, headings: Headings) -> None:
+    def __init__(self, header: dict[int, str], body: Rows, headings: ElementHeadings) -> None:
         header, body = _with_units(header, body)
         body = [(number, row) for number, row in body if not _is_of_totals(row, headings)]
         self._header, self._body, self._headings = header, body, headings
-        self._columns = {at: [cell_at(row, at) for _, row in body if cell_at(row, at) is not None] for at in header}
+        self._columns = {
+            position: [cell_at(row, position) for _, row in body if cell_at(row, position) is not None]
+            for position in header
+        }
         self.times = time_columns(header, self._columns).positions
-        self._free = [at for at in header if at not in self.times and self._columns[at]]
+        self._free = [position for position in header if position not in self.times and self._columns[position]]
         self.point = self._take_point()
-        self._unit = self._take([at for at in self._free if has_word("units", header[at])])
-        self._direction = self._take([at for at in self._free if all(map(_direction, self._texts(at)))])
-        self._quantity = self._take([at for at in self._free if QUANTITIES.intersection(words_in(header[at]))])
+        self._unit = self._take([position for position in self._free if has_word("units", header[position])])
+        self._direction = self._take(
+            [position for position in self._free if all(map(_direction, self._texts(position)))]
+        )
+        self._quantity = self._take(
+            [position for position in self._free if QUANTITIES.intersection(words_in(header[position]))]
+        )
 
     def wide(self, header_number: int) -> Rows:
         """Return its header and its rows. Each has the number of the first long row of its time."""
@@ -104,17 +113,17 @@ class _Long:
         first_numbers: dict[tuple[Any, ...], int] = {}  # by time
         readings: dict[tuple[tuple[Any, ...], ScenarioColumn], _LongValue] = {}  # by time and column
         for number, row in self._body:
-            time = tuple(cell_at(row, at) for at in self.times)
+            time = tuple(cell_at(row, position) for position in self.times)
             first_numbers.setdefault(time, number)
-            for at in (at for at in values if cell_at(row, at) is not None):
+            for position in (position for position in values if cell_at(row, position) is not None):
                 with within(f"row {number}"):
-                    column, text = self._heading(row, at)
+                    column, text = self._heading(row, position)
                 texts.setdefault(column, text)
-                first = readings.setdefault((time, column), _LongValue(number, row, row[at]))
-                if first.value != row[at]:
+                first = readings.setdefault((time, column), _LongValue(number, row, row[position]))
+                if first.value != row[position]:
                     raise self._conflict((first.number, number), first.row, row, values)
 
-        rows: Rows = [(header_number, [*(self._header[at] for at in self.times), *texts.values()])]
+        rows: Rows = [(header_number, [*(self._header[position] for position in self.times), *texts.values()])]
         for time, number in first_numbers.items():
             given = (readings.get((time, column)) for column in texts)
             rows.append((number, [*time, *(None if reading is None else reading.value for reading in given)]))
@@ -126,44 +135,52 @@ class _Long:
         self._free.remove(positions[0])
         return positions[0]
 
-    def _texts(self, at: int) -> set[str]:
-        return set(map(cells.as_name, self._columns[at]))
+    def _texts(self, position: int) -> set[str]:
+        return set(map(cells.as_name, self._columns[position]))
 
     def _take_point(self) -> int | None:
         """It is the column that names most elements, or else one whose heading says so."""
-        headed = [at for at in self._free if POINTS.intersection(usual_words(self._header[at]))]
+        headed = [position for position in self._free if POINTS.intersection(usual_words(self._header[position]))]
         named = {
-            at: sum(map(self._headings.is_element, self._texts(at)))
-            for at in self._free
-            if at in headed or not any(map(cells.is_number, self._columns[at]))
+            position: sum(map(self._headings.is_element, self._texts(position)))
+            for position in self._free
+            if position in headed or not any(map(cells.is_number, self._columns[position]))
         }
         if any(named.values()):
             return self._take([max(named, key=named.__getitem__)])
-        return self._take(sorted(headed, key=lambda at: words_in(self._header[at])[-1] not in ("label", "name")))
+        return self._take(
+            sorted(headed, key=lambda position: words_in(self._header[position])[-1] not in ("label", "name"))
+        )
 
     def _value_columns(self) -> list[int]:
         """Any other column is left out, unless it has numbers that change with the time."""
-        values = [at for at in self._free if self._is_value(at)]
-        for at in (at for at in self._free if at not in values):
+        values = [position for position in self._free if self._is_value(position)]
+        for position in (position for position in self._free if position not in values):
             by_point = defaultdict[str, set[Any]](set)
             for _, row in self._body:
-                by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, at))
+                by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, position))
             changes = any(len(seen) > 1 for seen in by_point.values())
-            if changes and any(map(cells.is_number, self._columns[at])) and not has_word("remarks", self._header[at]):
-                raise InputError(f"unknown column {self._header[at]!r}; call it such as 'demand [kg/s]', or delete it")
-            left_out("columns that are not read", self._header[at])
+            if (
+                changes
+                and any(map(cells.is_number, self._columns[position]))
+                and not has_word("remarks", self._header[position])
+            ):
+                raise InputError(
+                    f"unknown column {self._header[position]!r}; call it such as 'demand [kg/s]', or delete it"
+                )
+            left_out("columns that are not read", self._header[position])
         if not values:
             raise InputError("no column holds the points' values; fill one such as 'demand [kg/s]' or 'value'")
         return values
 
-    def _is_value(self, at: int) -> bool:
-        words = re.sub(r"\s*[\[(].*", "", text := self._header[at])
-        if _is_any_flow(words) and any(map(cells.is_number, self._columns[at])):
+    def _is_value(self, position: int) -> bool:
+        words = re.sub(r"\s*[\[(].*", "", text := self._header[position])
+        if _is_any_flow(words) and any(map(cells.is_number, self._columns[position])):
             return True
         names = self._texts(self.point or 0)
         return any(self._headings.read(f"{name} {text}") for name in names if self._headings.is_element(name))
 
-    def _heading(self, row: list[Any], at: int) -> tuple[ScenarioColumn, str]:
+    def _heading(self, row: list[Any], position: int) -> tuple[ScenarioColumn, str]:
         """Return what the wide table's column for a value means, and its heading."""
         name = cells.as_name(cell_at(row, self.point))
         if not name:
@@ -171,7 +188,7 @@ class _Long:
         if not self._headings.is_element(name):
             hint = suggestion(name, self._headings.ids)
             raise InputError(f"the network has no point {name!r}, so rename it or delete its rows; {hint}")
-        words, unit = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])])?", self._header[at]).groups()  # type: ignore[union-attr]
+        words, unit = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])])?", self._header[position]).groups()  # type: ignore[union-attr]
         unit = unit or cells.as_name(cell_at(row, self._unit))
         if words.lower() in VALUES:
             words = cells.as_name(cell_at(row, self._quantity))
@@ -184,8 +201,12 @@ class _Long:
         return column, heading
 
     def _conflict(self, numbers: tuple[int, int], first: list[Any], second: list[Any], values: list[int]) -> InputError:
-        others = (at for at in self._header if at not in values and cell_at(first, at) != cell_at(second, at))
-        differing = ", ".join(repr(self._header[at]) for at in others)
+        others = (
+            position
+            for position in self._header
+            if position not in values and cell_at(first, position) != cell_at(second, position)
+        )
+        differing = ", ".join(repr(self._header[position]) for position in others)
         name = cells.as_name(cell_at(second, self.point))
         remedy = f"they differ in {differing}, so keep one kind" if differing else "keep one"
         return InputError(f"rows {numbers[0]} and {numbers[1]} give {name!r} two values for one time; {remedy}")
@@ -245,18 +266,25 @@ class _TimedTable(ScenarioTable):
 
     def periods(self, *, is_ordered: bool) -> Periods:
         """Return when each row holds."""
-        headings = {at: self._heading(at) for at in self._times.positions}
+        headings = {position: self._heading(position) for position in self._times.positions}
         return read_periods(self._times, headings, self._body, self._grid, is_ordered=is_ordered)
 
-    def _heading(self, at: int) -> str:
-        return (self._header[at] or "") + (f" [{self._units[at]}]" if at in self._units else "")
+    def _heading(self, position: int) -> str:
+        return (self._header[position] or "") + (f" [{self._units[position]}]" if position in self._units else "")
 
     def _names(self) -> list[int]:
         """Return the columns of the times; by default the first."""
-        self._columns = {at: column for at, column in self._columns.items() if column.key != NAME}
-        filled = [at for at in range(len(self._header)) if self._header[at] is not None or self._cells(at)]
-        free = [at for at in filled if at not in self._columns]
-        self._times = time_columns({at: self._header[at] or "" for at in free}, {at: self._cells(at) for at in free})
+        self._columns = {position: column for position, column in self._columns.items() if column.key != NAME}
+        filled = [
+            position
+            for position in range(len(self._header))
+            if self._header[position] is not None or self._cells(position)
+        ]
+        free = [position for position in filled if position not in self._columns]
+        self._times = time_columns(
+            {position: self._header[position] or "" for position in free},
+            {position: self._cells(position) for position in free},
+        )
         if not self._times.positions:
             if filled[0] not in free:
                 raise InputError(
@@ -271,7 +299,7 @@ class _TimedTable(ScenarioTable):
 
 def from_table(grid: Grid, network: Network) -> Profile:
     """A blank cell is no value: the column is linear across it. Under `out`, it says that nothing is."""
-    wide = as_wide(grid, Headings(network, is_profile=True))
+    wide = as_wide(grid, ElementHeadings(network, is_profile=True))
     table = _TimedTable(wide or grid, network)
     _require_varying(table.columns, network)
     recipes = [recipe for _, recipe in table]
@@ -283,9 +311,9 @@ def from_table(grid: Grid, network: Network) -> Profile:
 
     entries = defaultdict[Key, list[Entry]](list)
     blank = {OUT: ()} if any(column.key == OUTAGE for column in table.columns) else {}
-    for at in np.argsort(starts).tolist():
-        for key, value in (blank | dict(_values(recipes[at]))).items():
-            entries[key].append(Entry(float(starts[at]), float(ends[at]), value))
+    for index in np.argsort(starts).tolist():
+        for key, value in (blank | dict(_values(recipes[index]))).items():
+            entries[key].append(Entry(float(starts[index]), float(ends[index]), value))
     if table.columns and not entries:
         column = table.columns[0]
         raise InputError(f"the column of {f'{column.id} {column.key}'.strip()!r} holds no values, nor does any other")
@@ -352,8 +380,8 @@ def _steps(key: Key, entries: list[Entry], network: Network, first: float) -> Se
     if key == OUT:
         values.setdefault(first, ())
     elif entries[0].start > first:
-        name = "most_units" if key.key == "units" else key.key
-        usual = next(getattr(each, name) for each in getattr(network, key.table) if each.id == key.id)
+        name = "max_units" if key.key == "units" else key.key
+        usual = next(getattr(element, name) for element in getattr(network, key.table) if element.id == key.id)
         values[first] = list(usual) if isinstance(usual, tuple) else usual
     hours = sorted(values)
     return Series(np.array(hours), [values[hour] for hour in hours])
@@ -366,9 +394,9 @@ def _require_varying(read: list[ScenarioColumn], network: Network) -> None:
         if key not in VARYING[table]:
             whose = f"the {key} of {table[:-1]} {name!r}" if table else "the gas"
             raise InputError(f"{whose} cannot change within a plan; give it in the case")
-        own = network.prices.currency
-        if own and (price := unit and price_unit(unit)) and price.currency not in (None, own):
-            raise InputError(f"the {key} is in {price.currency}, but the case's prices are in {own}")
+        currency = network.prices.currency
+        if currency and (price := unit and price_unit(unit)) and price.currency not in (None, currency):
+            raise InputError(f"the {key} is in {price.currency}, but the case's prices are in {currency}")
         if key.endswith("price") and not is_money:
             note("prices have no part in the objective; --objective money gives them one", f"{name} {key}".strip())
 
@@ -377,7 +405,8 @@ def _values(recipe: Recipe) -> Iterator[tuple[Key, Any]]:
     out = tuple(place for step in recipe if isinstance(step, Outage) for place in step.places)
     for _, name in (place for place in out if place[0] == "pipes"):
         raise InputError(f"pipe {name!r} cannot be out for a part of a plan, since it holds gas; close a valve instead")
-    yield from [(OUT, out)] if out else []
+    if out:
+        yield OUT, out
     for step in recipe:
         if isinstance(step, Unreadable):
             raise InputError(step.cause)
@@ -386,4 +415,4 @@ def _values(recipe: Recipe) -> Iterator[tuple[Key, Any]]:
             yield FACTOR, step.factor
         for table, rows in step.values.items() if isinstance(step, Changes) else ():
             for name, row in rows.items():
-                yield from ((Key(table, name, SETTINGS[key] if not name else key), own) for key, own in row.items())
+                yield from ((Key(table, name, SETTINGS[key] if not name else key), value) for key, value in row.items())

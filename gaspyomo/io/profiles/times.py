@@ -1,6 +1,5 @@
-"""A profile's times as hours: numbers, times of day or timestamps.
-
-Which columns hold a profile's times, and whether each row is an instant or holds over an interval.
+"""A profile's times as hours: which columns hold them, how they are written, and whether a row is an instant or a
+period.
 """
 
 import math
@@ -87,7 +86,9 @@ def durations(headings: Sequence[str], starts: Rows, ends: Rows, grid: Grid) -> 
         clocks = [match[0] if (match := re.search(_TIME, text, re.I)) else "00:00" for text in firsts]
         lengths = _times_of_day(numbers, lasts) - _times_of_day(numbers, clocks)
     else:
-        first, last = (_numbers(headings[-1], [(n, row[-1]) for n, row in rows], grid) for rows in (starts, ends))
+        first, last = (
+            _numbers(headings[-1], [(number, row[-1]) for number, row in rows], grid) for rows in (starts, ends)
+        )
         lengths = last - first
     return np.where((lengths <= 0) & (lengths > -24), lengths + 24, lengths)
 
@@ -105,9 +106,9 @@ def is_date(row: Sequence[Any]) -> bool:
 def _require_order(times: Times, numbers: Sequence[int], texts: Sequence[str]) -> None:
     steps = np.diff(times.hours)
     steps = steps if times.hours[-1] >= times.hours[0] or (steps > 0).any() else -steps
-    for at in np.flatnonzero(steps < SAME_TIME).tolist():
-        here, before = (f"row {numbers[i]} ({texts[i]})" for i in (at + 1, at))
-        if steps[at] > -SAME_TIME:
+    for index in np.flatnonzero(steps < SAME_TIME).tolist():
+        here, before = (f"row {numbers[i]} ({texts[i]})" for i in (index + 1, index))
+        if steps[index] > -SAME_TIME:
             remedy = "if the clocks went back, give UTC offsets such as +02:00; " if times.clock else ""
             raise InputError(f"{here} has the time of {before}; {remedy}for a sudden change, put them a minute apart")
         raise InputError(f"the times are out of order: {here} follows {before}; sort the rows, or mend that time")
@@ -117,18 +118,18 @@ def _text(row: Sequence[Any]) -> str:
     """The name of a month becomes its number, and a day in a spreadsheet's first year a count of days."""
     text = " ".join(_without_first_year(cells.as_name(cell)) for cell in row if cell is not None)
     for form in _NAMED:
-        if (found := form.match(text)) and (month := found["month"].lower()) in MONTHS:
-            year = int(found["year"]) + 2000 * (len(found["year"]) == 2)
-            return f"{year}-{MONTHS.index(month) + 1}-{found['day']}{text[found.end() :]}"
+        if (match := form.match(text)) and (month := match["month"].lower()) in MONTHS:
+            year = int(match["year"]) + (2000 if len(match["year"]) == 2 else 0)
+            return f"{year}-{MONTHS.index(month) + 1}-{match['day']}{text[match.end() :]}"
     return text
 
 
 def _without_first_year(text: str) -> str:
-    if not (found := _PAST_MIDNIGHT.fullmatch(text)):
+    if not (match := _PAST_MIDNIGHT.fullmatch(text)):
         return text
-    day = 31 * (int(found[2]) - 1) + int(found[3])
-    days = {"1899": 0, "1900": day, "1904": day - 1}[found[1]]
-    return f"{days} days, {found[4] or '00:00'}"
+    day = 31 * (int(match[2]) - 1) + int(match[3])
+    days = {"1899": 0, "1900": day, "1904": day - 1}[match[1]]
+    return f"{days} days, {match[4] or '00:00'}"
 
 
 def with_serials_read(heading: str, rows: Rows, grid: Grid) -> Rows:
@@ -160,37 +161,38 @@ def _of_serial(value: float) -> str | None:
 
 
 def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hours:
-    words = re.findall(r"[^\W\d_]+", ((bracket := _BRACKET.search(heading)) and bracket[1]) or heading)
+    bracket = _BRACKET.search(heading)
+    words = re.findall(r"[^\W\d_]+", bracket[1] if bracket else heading)
     units = (scale_of("h", _WORDS.get(word.lower(), word), Meter()) for word in words if bracket or len(word) > 1)
     if (scale := next(filter(None, units), None)) is None:
         if bracket:
             raise InputError(f"column {heading!r}: unknown unit {bracket[1]!r}; expected h, min, s or d")
         if not all(cells.with_unit(cell)[1] for _, cell in column):
             assumed("times that name no unit are taken in hours", heading)
-    found, sign = [], cells.decimal_sign(cell for _, cell in column)
+    hours, sign = [], cells.decimal_sign(cell for _, cell in column)
     for number, cell in column:
         with within(f"row {number}"):
             figure, unit = cells.with_unit(cell)
-            own = scale_of("h", _WORDS.get(unit.lower(), unit), Meter()) if unit else scale or Scale()
-            if not (own and cells.is_number(figure)) or (value := cells.as_number(figure, sign, grid)) is None:
+            cell_scale = scale_of("h", _WORDS.get(unit.lower(), unit), Meter()) if unit else scale or Scale()
+            if not (cell_scale and cells.is_number(figure)) or (value := cells.as_number(figure, sign, grid)) is None:
                 raise InputError(
                     f"the time should be hours or a timestamp such as 2030-01-31 06:00 (found {brief(cell)})"
                 )
-        found.append(value * own.size)
-    return np.round(found, 9)
+        hours.append(value * cell_scale.size)
+    return np.round(hours, 9)
 
 
 def _hour(days: str | None, hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
-    whole = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
-    return 24 * int(days or 0) + whole + int(minute or 0) / 60 + float(second or 0) / 3600
+    full_hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+    return 24 * int(days or 0) + full_hours + int(minute or 0) / 60 + float(second or 0) / 3600
 
 
 def _times_of_day(numbers: Sequence[int], texts: Sequence[str]) -> Hours:
     hours = []
     for number, text in zip(numbers, texts, strict=True):
-        if not (found := re.fullmatch(_TIME, text, re.I)):
+        if not (match := re.fullmatch(_TIME, text, re.I)):
             raise InputError(f"row {number}: the time should be one such as 06:00, as others are (found {brief(text)})")
-        hours.append(_hour(*found.groups()))
+        hours.append(_hour(*match.groups()))
     return np.round(hours, 9)
 
 
@@ -210,9 +212,11 @@ def _within_dates(local: Hours, dates: Sequence[Any], least_fall: float) -> Hour
         return local
     counted_on = local.copy()
     is_past_midnight = False
-    for at in range(1, len(local)):
-        is_past_midnight = dates[at] == dates[at - 1] and (is_past_midnight or local[at - 1] - local[at] >= least_fall)
-        counted_on[at] += 24 if is_past_midnight else 0
+    for index in range(1, len(local)):
+        is_past_midnight = dates[index] == dates[index - 1] and (
+            is_past_midnight or local[index - 1] - local[index] >= least_fall
+        )
+        counted_on[index] += 24 if is_past_midnight else 0
     return counted_on
 
 
@@ -220,21 +224,21 @@ def _stamps(numbers: Sequence[int], texts: Sequence[str], least_fall: float, *, 
     """Of the two ways to read 03/04/2030, the one with the shorter horizon is meant."""
     parts = []
     for number, text in zip(numbers, texts, strict=True):
-        if not (found := _STAMP.fullmatch(text)):
+        if not (match := _STAMP.fullmatch(text)):
             raise InputError(f"row {number}: the time should be a timestamp, as others are (found {brief(text)})")
-        parts.append(found.groups())
-    if len({own[-1] is None for own in parts}) > 1:
+        parts.append(match.groups())
+    if len({groups[-1] is None for groups in parts}) > 1:
         raise InputError("some timestamps name a time zone and some do not; give it for all")
     readings, faults = [], []
     for is_day_first in (True, False):
-        read = [_local(own, is_day_first=is_day_first) for own in parts]
-        faults += [at for at, hour in enumerate(read) if hour is None]
+        read = [_local(groups, is_day_first=is_day_first) for groups in parts]
+        faults += [index for index, hour in enumerate(read) if hour is None]
         readings += [] if None in read else [np.array(read, dtype=float)]
     if not readings:
         raise InputError(f"row {numbers[faults[0]]}: there is no such date as {brief(texts[faults[0]])}")
-    local = _within_dates(min(readings, key=np.ptp), [own[:4] for own in parts], least_fall)
+    local = _within_dates(min(readings, key=np.ptp), [groups[:4] for groups in parts], least_fall)
     if parts[0][-1]:
-        shifts = np.array([_offset(own[-1]) for own in parts])
+        shifts = np.array([_offset(groups[-1]) for groups in parts])
     else:
         shifts = _daylight_saving(local, texts) if is_ordered and len(local) > 1 else np.zeros(len(local))
     first = int((hours := local - shifts).argmin())
@@ -249,7 +253,7 @@ def _local(parts: Sequence[Any], *, is_day_first: bool) -> float | None:
     day, month = (first, second) if is_day_first or sign == "." else (second, first)
     year, month, day = map(int, (first, second, third) if len(first) > 2 else (third, month, day))
     try:
-        date = datetime(year + 2000 * (year < 100), month, day, tzinfo=UTC)
+        date = datetime(year + 2000 if year < 100 else year, month, day, tzinfo=UTC)
     except ValueError:
         return None
     return date.timestamp() / 3600 + _hour(*parts[4:9]) + int(parts[9] or 0)
@@ -269,24 +273,26 @@ def _daylight_saving(local: Hours, texts: Sequence[str]) -> Hours:
     """Return how far the clocks are ahead of the first row's, where even rows skip or repeat an hour as they change."""
     steps, shifts = np.diff(local), np.zeros(len(local))
     usual = np.median(steps)
-    for at in np.flatnonzero(np.abs(np.abs(steps - usual) - 1) < 1e-4).tolist() if abs(usual) <= 1 + 1e-4 else ():
-        if (when := _date(local[at])).weekday() == 6 and when.hour < 4 and when.month in SEASONS:
-            shifts[at + 1 :] += (change := round(steps[at] - usual))
-            way = "forward" if change * usual > 0 else "back"
+    for index in np.flatnonzero(np.abs(np.abs(steps - usual) - 1) < 1e-4).tolist() if abs(usual) <= 1 + 1e-4 else ():
+        if (when := _date(local[index])).weekday() == 6 and when.hour < 4 and when.month in SEASONS:
+            change = round(steps[index] - usual)
+            shifts[index + 1 :] += change
+            direction = "forward" if change * usual > 0 else "back"
             assumed(
-                f"the clocks are taken to go {way} an hour for daylight saving; UTC offsets would tell", texts[at + 1]
+                f"the clocks are taken to go {direction} an hour for daylight saving; UTC offsets would tell",
+                texts[index + 1],
             )
     return shifts
 
 
 CLOCKS = {"time", "hour", "hours", "hr", "he", "hb", "uhrzeit", "zeit", "stunde", "heure", "hora", "ora"}
 DATES = {"timestamp", "date", "datetime", "datum", "fecha", "day", "gasday", "gastag"}
-STARTS = {"from", "start", "begin", "von", "ab", "beginn", "desde", "debut"}
-ENDS = {"to", "end", "until", "till", "ending", "he", "bis", "ende", "hasta", "fin"}
+START_WORDS = {"from", "start", "begin", "von", "ab", "beginn", "desde", "debut"}
+END_WORDS = {"to", "end", "until", "till", "ending", "he", "bis", "ende", "hasta", "fin"}
 BEGINNINGS = {"beginning", "starting", "commencing", "hb"}  # of an hour
 GAS_DAY = 6.0  # the hour at which it begins
 DAY = 24.0
-LOOKED_AT = 20  # cells of a column
+SAMPLE_CELLS = 20  # cells of a column
 GAP = 1.9  # times the usual distance of two rows
 TOO_FEW_ROWS = "a profile needs two rows or more: its first time and its last"
 _CLOCK = r"\d\d?(?::\d\d){0,2}(?:\s*[ap]m)?"
@@ -318,21 +324,23 @@ class Periods(NamedTuple):
 def holds_times(heading: str, column: Sequence[Any]) -> bool:
     """Say if a column does, by its heading or its cells."""
     words = words_in(re.sub(r"[\[(].*", "", heading))
-    is_named = bool(words) and (words[0] in CLOCKS | DATES | STARTS | ENDS or "".join(words) in DATES)
+    is_named = bool(words) and (words[0] in CLOCKS | DATES | START_WORDS | END_WORDS or "".join(words) in DATES)
     return is_named or _are_times(column)
 
 
 def time_columns(headings: Mapping[int, str], columns: Mapping[int, Sequence[Any]]) -> TimeColumns:
     """Choose among the columns that hold no values. With none of times, the choice is empty."""
-    candidates = [at for at, heading in headings.items() if holds_times(heading, columns[at])]
-    words = {at: set(words_in(headings[at])) for at in candidates}
-    starts = [at for at in candidates if words[at] & STARTS][:2]
-    ends = [at for at in candidates if words[at] & ENDS][:2]
-    others = [at for at in candidates if at not in starts + ends]
-    others.sort(key=lambda at: not any(map(_is_figure_or_time, columns[at][:1])))  # such as a column of weekdays
+    candidates = [position for position, heading in headings.items() if holds_times(heading, columns[position])]
+    words = {position: set(words_in(headings[position])) for position in candidates}
+    starts = [position for position in candidates if words[position] & START_WORDS][:2]
+    ends = [position for position in candidates if words[position] & END_WORDS][:2]
+    others = [position for position in candidates if position not in starts + ends]
+    others.sort(
+        key=lambda position: not any(map(_is_figure_or_time, columns[position][:1]))
+    )  # such as a column of weekdays
     if starts or ends:
         is_dated = is_stamp(next(iter(columns[(starts or ends)[0]]), None))
-        date = [] if is_dated else [at for at in others if any(map(is_stamp, columns[at][:1]))][:1]
+        date = [] if is_dated else [position for position in others if any(map(is_stamp, columns[position][:1]))][:1]
         return TimeColumns(date + starts, ends) if starts else TimeColumns([], date + ends)
     if len(others) > 1 and (first := others[0]) + 1 in others and _is_clock(words[first + 1], columns[first + 1]):
         return TimeColumns([first, first + 1], [])
@@ -343,7 +351,7 @@ def read_periods(
     chosen: TimeColumns, headings: Mapping[int, str], body: Rows, grid: Grid, *, is_ordered: bool
 ) -> Periods:
     """Return when each row holds. Unless they are `is_ordered`, the rows may stand in any order."""
-    named = [headings[at] for at in chosen.start or chosen.end]
+    named = [headings[position] for position in chosen.start or chosen.end]
     firsts = with_serials_read(named[0], _cells_under(chosen.start or chosen.end, body), grid)
     firsts, lasts = _ranges_split(firsts)
     if chosen.start and chosen.end:
@@ -372,7 +380,7 @@ def read_periods(
 
 
 def _are_times(column: Sequence[Any]) -> bool:
-    return bool(column) and all(map(cells.is_time, column[:LOOKED_AT]))
+    return bool(column) and all(map(cells.is_time, column[:SAMPLE_CELLS]))
 
 
 def _is_figure_or_time(cell: Any) -> bool:
@@ -385,7 +393,7 @@ def _is_clock(words: set[str], column: Sequence[Any]) -> bool:
 
 
 def _cells_under(positions: list[int], body: Rows) -> Rows:
-    return [(number, [cell_at(row, at) for at in positions]) for number, row in body]
+    return [(number, [cell_at(row, position) for position in positions]) for number, row in body]
 
 
 def _ranges_split(rows: Rows) -> tuple[Rows, Rows | None]:
@@ -407,8 +415,8 @@ def _stated_ends(times: Times, headings: list[str], firsts: Rows, lasts: Rows, g
     next_starts = np.array([starts_by_cells.get(str(row), np.nan) for _, row in lasts])
     if times.are_dates and all(is_date(row) for _, row in lasts) and not (next_starts > times.hours).any():
         lengths = lengths + DAY
-    whole = np.ceil(lengths * 12 - SAME_TIME) / 12  # five minutes
-    lengths = np.where(whole - lengths <= 1 / 60 + SAME_TIME, whole, lengths)
+    rounded = np.ceil(lengths * 12 - SAME_TIME) / 12  # five minutes
+    lengths = np.where(rounded - lengths <= 1 / 60 + SAME_TIME, rounded, lengths)
     for (number, _), length in zip(firsts, lengths.tolist(), strict=True):
         if length < 2 * SHORTEST_STEP:
             raise InputError(f"row {number} does not end after its start")
@@ -416,12 +424,12 @@ def _stated_ends(times: Times, headings: list[str], firsts: Rows, lasts: Rows, g
     return np.where(is_clock_change, next_starts, times.hours + lengths)
 
 
-def _widths(hours: Hours, least: float) -> Hours:
-    """Return how long each row lasts: until the next, and the last one as long as the shortest or else `least`."""
+def _widths(hours: Hours, default: float) -> Hours:
+    """Return how long each row lasts: until the next, and the last one as long as the shortest or else `default`."""
     order = np.argsort(hours)
     steps = np.diff(hours[order])
     widths = np.empty(len(hours))
-    widths[order] = np.append(steps, steps.min() if len(steps) else least)
+    widths[order] = np.append(steps, steps.min() if len(steps) else default)
     if len(steps) and steps.max() > GAP * steps.min():
         assumed("where rows are missing, the one before holds")
     return widths
@@ -453,8 +461,8 @@ def _note_gaps(hours: Hours) -> None:
     is_mostly_even = np.isclose(steps, usual).mean() > 0.75
     if not is_mostly_even:
         return
-    for at in np.flatnonzero(steps > GAP * usual).tolist():
-        assumed("rows seem to be missing, and values are taken as linear across the gap", f"after {ordered[at]:g} h")
+    for index in np.flatnonzero(steps > GAP * usual).tolist():
+        assumed("rows seem to be missing, and values are taken as linear across the gap", f"after {ordered[index]:g} h")
 
 
 def _hour_of_day(origin: str) -> float:

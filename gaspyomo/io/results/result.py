@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from gaspyomo.core.display import Facts, counted, printable
 from gaspyomo.core.errors import abridged
+from gaspyomo.core.progress import logger
 from gaspyomo.io.results.base import Outcome, input_notes
 from gaspyomo.io.results.capacity import Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
@@ -479,3 +480,9 @@ def _mode_lines(result: Result) -> list[str]:
             names = [f"{chosen[group.id]['decision']} in {group.id}" for group in groups]
             lines.append(printable(f"decisions: {abridged(names)}"))
     return lines
+
+
+def warn_of_point(result: Result) -> None:
+    """Log the notes on a result's point."""
+    for text in point_notes(result):
+        logger.warning("%s", printable(text))

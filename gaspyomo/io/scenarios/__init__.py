@@ -1,7 +1,4 @@
-"""Many scenarios of one network: read from files, or generated.
-
-Find GasLib scenarios: in a file, a folder, an archive, or a folder within an archive.
-"""
+"""Many scenarios of one network: GasLib's `.scn` files, the rows of a table, a sweep of the demand, and outages."""
 
 import contextlib
 import itertools
@@ -19,34 +16,37 @@ from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, abridged, within
 from gaspyomo.core.files import PathLike, read_input, suffix_of
 from gaspyomo.core.progress import logger
-from gaspyomo.io.case import metered, with_objective
+from gaspyomo.io.conventions import with_metering, with_objective
 from gaspyomo.io.folders import Folder, require_encoding
 from gaspyomo.io.formats import read
 from gaspyomo.io.gaslib.files import Document, Files, matching
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.scenarios.recipes import Base, Demand, Given, Nomination, Outage, Recipe, Unreadable, prepared
-from gaspyomo.io.scenarios.table import MOST_SCENARIOS, WORKBOOKS, ScenarioTable, grid_of_file, grid_of_frame
+from gaspyomo.io.scenarios.table import MAX_SCENARIOS, WORKBOOKS, ScenarioTable, grid_of_file, grid_of_frame
 from gaspyomo.network.checks import warn_if_implausible
 from gaspyomo.network.data import NO_DEMAND, origin_of, with_origin
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import place_name, places_named
 from gaspyomo.network.variations import require_factor
 
-Found = tuple[str, Callable[[], Recipe]]  # a file is read again when it is needed, so that none stays in memory
+NamedRecipe = tuple[str, Callable[[], Recipe]]  # a file is read again when it is needed, so that none stays in memory
 OPENING = re.compile(rb"<([\w.-]+:)?scenario[\s>/]")
 
 
-def nominations(files: Files, source: PathLike | None, encoding: str | None) -> Iterator[Found]:
+def nominations(files: Files, source: PathLike | None, encoding: str | None) -> Iterator[NamedRecipe]:
     """Yield each scenario with its name: its file's path below the folder that all share, and its id among several."""
     folder, names = _files(files, source)
     levels = zip(*(PurePosixPath(name).parent.parts for name in names), strict=False)
     shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
     for name in sorted(names, key=_in_counting_order):
         stem = str(PurePosixPath(*PurePosixPath(name.rstrip()).parts[shared:]).with_suffix(""))
-        load = partial(_whole, folder, name, encoding)
+        load = partial(_file_recipe, folder, name, encoding)
         if several := _several(load()):
-            yield from ((own if len(names) == 1 else f"{stem}#{own}", partial(tuple, [step])) for own, step in several)
+            yield from (
+                (scenario_id if len(names) == 1 else f"{stem}#{scenario_id}", partial(tuple, [step]))
+                for scenario_id, step in several
+            )
         else:
             yield stem, load
 
@@ -59,7 +59,7 @@ def _files(files: Files, source: PathLike | None) -> tuple[Folder, list[str]]:
     path = Path(source)
     if os.path.isfile(path) and suffix_of(path) != ".zip":
         return Folder([path.name], lambda name: _read(path)), [path.name]
-    outer = next((each for each in (path, *path.parents) if os.path.isfile(each)), None)
+    outer = next((parent for parent in (path, *path.parents) if os.path.isfile(parent)), None)
     with within(path):
         if os.path.isdir(path):
             folder, inner = Folder.at(path), ""
@@ -81,7 +81,7 @@ def _read(path: Path) -> bytes:
         return read_input(path)
 
 
-def _whole(folder: Folder, name: str, encoding: str | None) -> Recipe:
+def _file_recipe(folder: Folder, name: str, encoding: str | None) -> Recipe:
     try:
         return (Nomination(Document(name, folder.load(name), encoding)),)
     except InputError as error:
@@ -98,12 +98,14 @@ def _several(recipe: Recipe) -> list[tuple[str, Nomination]]:
             scenarios = root.findall("scenario")
     except InputError:
         return []  # the fault is the whole file's, and shows in its row
-    found = []
-    for number, scenario in enumerate(scenarios if len(scenarios) > 1 else (), start=1):
+    steps = []
+    if len(scenarios) < 2:
+        return []
+    for number, scenario in enumerate(scenarios, start=1):
         (alone := Element(root.tag)).append(scenario)
         document = replace(step.scn, content=tostring(alone), encoding=None)
-        found.append((scenario.get("id", "").strip() or str(number), Nomination(document)))
-    return found
+        steps.append((scenario.get("id", "").strip() or str(number), Nomination(document)))
+    return steps
 
 
 def _in_counting_order(name: str) -> list[str]:
@@ -179,7 +181,7 @@ def scenarios(
     conventions = with_objective(conventions, objective)
     is_file = isinstance(source, str | os.PathLike)
     is_table = suffix_of(source) in TABLE_FILES and not os.path.isdir(source) if is_file else hasattr(source, "columns")
-    found: Iterable[Found]
+    named: Iterable[NamedRecipe]
     if not (is_file or is_table or source is None):
         raise InputError(f"the scenarios should be a path or a DataFrame, found {type(source).__name__}")
     if isinstance(network, Mapping):
@@ -188,24 +190,24 @@ def scenarios(
         if objective is not None:
             raise InputError("each network of a dict has its own objective; set it there")
         base, recipes = parts_of(network)
-        found = recipes.items()
+        named = recipes.items()
     elif isinstance(network, str | os.PathLike) and not is_table and (files := _gaslib(Path(network), encoding)):
         with within(network), reporting(network):
             base = Instance.of(files, conventions, cost)
             warn_if_implausible(base.idle)
         with within(network) if source is None else contextlib.nullcontext():
-            found = list(nominations(files, source, encoding))
+            named = list(nominations(files, source, encoding))
     else:
         base = _network(network, cost, conventions, encoding)
         if is_table:
-            base, found = _of_table(source, base, encoding)
+            base, named = _of_table(source, base, encoding)
         elif source is not None:
             _refuse(source)
         elif demand is None and outages is None:
             raise InputError("no scenarios are given: name a table of them, a demand sweep or outages")
         else:
-            found = [("", tuple)]
-    return Scenarios(base, _named(_combined(list(found), _sweep(demand), _outages(base, found, outages))))
+            named = [("", tuple)]
+    return Scenarios(base, _named(_combined(list(named), _sweep(demand), _outages(base, named, outages))))
 
 
 def _gaslib(path: Path, encoding: str | None) -> Files | None:
@@ -224,7 +226,7 @@ def _network(network: Any, cost: str | None, conventions: Mapping[str, float | s
         aims: dict[str, Any] = {"cost": cost, "objective": conventions.get("objective")}
         given = {key: value for key, value in aims.items() if value is not None}
         with within("conventions"):
-            return metered(network.with_changes(**given) if given else network, conventions)
+            return with_metering(network.with_changes(**given) if given else network, conventions)
     if not isinstance(network, str | os.PathLike):
         raise InputError(f"expected a network, its file or a dict of networks, found {type(network).__name__}")
     return read(network, cost=cost, conventions=conventions, encoding=encoding)
@@ -239,16 +241,17 @@ def _refuse(source: PathLike) -> None:
         raise InputError("expected .scn files, or a table of scenarios as .csv or .xlsx")
 
 
-def _of_table(source: Any, network: Network, encoding: str | None) -> tuple[Network, list[Found]]:
+def _of_table(source: Any, network: Network, encoding: str | None) -> tuple[Network, list[NamedRecipe]]:
     """The network gets the table's notes, so that each result has them."""
-    place = "the table" if (is_frame := hasattr(source, "columns")) else source
+    is_frame = hasattr(source, "columns")
+    place = "the table" if is_frame else source
     with within(place), reporting(place) as report:
         grid = grid_of_frame(source) if is_frame else grid_of_file(Path(source), network, encoding)
         with within(grid.place) if grid.place else contextlib.nullcontext():
             if not (rows := list(ScenarioTable(grid, network))):
                 raise InputError("it has no row under its header")
-    own = (text for text in origin_of(network).notes if text != NO_DEMAND)
-    noted = with_origin(network, notes=tuple(dict.fromkeys((*own, *report.texts))))
+    notes = (text for text in origin_of(network).notes if text != NO_DEMAND)
+    noted = with_origin(network, notes=tuple(dict.fromkeys((*notes, *report.texts))))
     return noted, [(name, partial(tuple, recipe)) for name, recipe in rows]
 
 
@@ -263,37 +266,37 @@ def _sweep(demand: Any) -> list[tuple[str, Recipe]]:
     return [(f"demand {factor:.12g}", (Demand(factor),)) for factor in tidy]
 
 
-def _outages(base: Base, found: Iterable[Found], outages: Any) -> list[tuple[str, Recipe]]:
+def _outages(base: Base, named: Iterable[NamedRecipe], outages: Any) -> list[tuple[str, Recipe]]:
     if outages is None:
         return [("", ())]
-    first = (prepared(None, recipe()) for _, recipe in found)
+    first = (prepared(None, recipe()) for _, recipe in named)
     network = base.idle if isinstance(base, Instance) else base or next(first, None)
     with within("outages"):
         places = places_named(network, outages) if network else []
     return [("no outage", ()), *((f"{place_name(place)} out", (Outage((place,)),)) for place in places)]
 
 
-def _combined(found: list[Found], *others: list[tuple[str, Recipe]]) -> Iterator[Found]:
+def _combined(named: list[NamedRecipe], *others: list[tuple[str, Recipe]]) -> Iterator[NamedRecipe]:
     """Those with one outage follow each other, since they share a model."""
     sweep, outages = others
-    if not 0 < (count := len(found) * len(sweep) * len(outages)) <= MOST_SCENARIOS:
-        raise InputError(f"a study takes 1 to {MOST_SCENARIOS:,} scenarios (found {count:,})")
-    for (outage, last), (name, recipe), (factor, more) in itertools.product(outages, found, sweep):
-        yield ", ".join(filter(None, (name, factor, outage))), partial(_joined, recipe, more + last)
+    if not 0 < (count := len(named) * len(sweep) * len(outages)) <= MAX_SCENARIOS:
+        raise InputError(f"a study takes 1 to {MAX_SCENARIOS:,} scenarios (found {count:,})")
+    for (outage, last), (name, recipe), (factor, demand) in itertools.product(outages, named, sweep):
+        yield ", ".join(filter(None, (name, factor, outage))), partial(_joined, recipe, demand + last)
 
 
-def _joined(recipe: Callable[[], Recipe], more: Recipe) -> Recipe:
-    return recipe() + more
+def _joined(recipe: Callable[[], Recipe], steps: Recipe) -> Recipe:
+    return recipe() + steps
 
 
-def _named(found: Iterable[Found]) -> dict[str, Callable[[], Recipe]]:
+def _named(named: Iterable[NamedRecipe]) -> dict[str, Callable[[], Recipe]]:
     """A name that is used again gets a number."""
-    listed, recipes, repeated = list(found), dict[str, Callable[[], Recipe]](), dict[str, Iterator[int]]()
+    listed, recipes, repeated = list(named), dict[str, Callable[[], Recipe]](), dict[str, Iterator[int]]()
     taken = {name for name, _ in listed}
     for name, recipe in listed:
         if name in recipes:
             numbered = (f"{name} ({number})" for number in repeated.setdefault(name, itertools.count(2)))
-            name = next(each for each in numbered if each not in taken)
+            name = next(candidate for candidate in numbered if candidate not in taken)
         recipes[name] = recipe
     if repeated:
         logger.warning("%s", printable(f"scenarios that share a name are numbered ({abridged(list(repeated), 8)})"))

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from gaspyomo.core.files import json_text
-from gaspyomo.io.case import as_written, to_data
+from gaspyomo.io.case import as_version_1, to_data
 from gaspyomo.io.gaslib.files import Document
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, row_of
@@ -83,7 +83,7 @@ def _plain(is_bare: bool, part: Any) -> Any:
 
 
 def _network(network: Network, is_bare: bool) -> dict[str, Any]:
-    data = as_written(to_data(network))
+    data = as_version_1(to_data(network))
     if is_bare and not network.gas.real and not burners(network):
         data["gas"] = {key: value for key, value in data["gas"].items() if key in BARE_GAS}
     for pipe in data["pipes"]:

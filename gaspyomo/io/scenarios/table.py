@@ -1,6 +1,5 @@
-"""A table with a row a scenario: a CSV file, a workbook or a DataFrame.
-
-What a heading in a table of scenarios means.
+"""A table with a row for each scenario, and a column for each value of an element: a CSV file, a workbook or a
+DataFrame.
 """
 
 import datetime
@@ -13,26 +12,25 @@ from typing import Any, NamedTuple
 
 from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.files import read_input, suffix_of
-from gaspyomo.core.units import Meter, Scale, normalised
+from gaspyomo.core.units import Scale, normalised
 from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import assumed, left_out, remark
 from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells
-from gaspyomo.io.tables.grids import LOOK_AHEAD, OTHER_WORKBOOKS, Grid, Rows, csv_grid, of_date, workbook_grids
+from gaspyomo.io.tables.grids import LOOK_AHEAD, OTHER_WORKBOOKS, Grid, Rows, cell_at, csv_grid, of_date, workbook_grids
 from gaspyomo.io.tables.headings import (
+    COLUMN_UNITS,
     KEYS,
     NEEDS_UNIT,
-    OURS,
-    PER,
-    TEXT,
+    PRICED_PER,
+    TEXT_KEYS,
     is_same_unit,
     is_total,
     is_unit,
     read_heading,
-    scale,
     two_units,
 )
-from gaspyomo.io.tables.sheet import value_of
+from gaspyomo.io.tables.sheet import Column, RowReader, Sheet, value_of
 from gaspyomo.io.tables.vocabulary import PROFILE, value_among
 from gaspyomo.network.data import meter_of
 from gaspyomo.network.elements import TABLES
@@ -49,7 +47,7 @@ NAME, DEMAND_FACTOR, HYDROGEN, OUTAGE, BARE = "name", "factor", "hydrogen", "out
 
 
 class ScenarioColumn(NamedTuple):
-    """A value of one element; or, with no table, a scenario's NAME, FACTOR, HYDROGEN or OUT. A node's id is BARE."""
+    """A value of one element; or, with no table, a NAME, DEMAND_FACTOR, HYDROGEN or OUTAGE. A bare id is BARE."""
 
     key: str
     unit: str | None = None
@@ -57,7 +55,7 @@ class ScenarioColumn(NamedTuple):
     id: str = ""
 
 
-class Headings:
+class ElementHeadings:
     """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like; in a profile, "fuel price"."""
 
     def __init__(self, network: Network, *, is_profile: bool = False) -> None:
@@ -75,18 +73,22 @@ class Headings:
         bracketed = re.fullmatch(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", text)
         forms = [(text, None), *([(bracketed[1], bracketed[2] or bracketed[3])] if bracketed else [])]
         for words, unit in forms:
-            if found := list(dict.fromkeys(self._meanings(words, unit))):
-                exact = [column for column in found if column.id in words] or found
+            if meanings := list(dict.fromkeys(self._meanings(words, unit))):
+                exact = [column for column in meanings if column.id in words] or meanings
                 if len(exact) > 1:
-                    ways = " or ".join(f"{each.table[:-1]} {each.id!r}" for each in exact[:2])
+                    ways = " or ".join(f"{column.table[:-1]} {column.id!r}" for column in exact[:2])
                     raise InputError(f"it could mean {ways}; put the kind of element first, as in 'pipe 7 k'")
                 return exact[0]
             if (word := _spaced(words)) in NAMES + OUTAGES:
                 return ScenarioColumn(NAME if word in NAMES else OUTAGE)
             if word in FACTORS + BLENDS and normalised(unit or "") in ("", "-", "1", "%"):
                 return ScenarioColumn(DEMAND_FACTOR if word in FACTORS else HYDROGEN, unit)
-            if self._has_prices and (own := read_heading("network", f"{words} [{unit}]" if unit else words)):
-                return ScenarioColumn(own.key, own.unit, "prices") if own.key in PER and own.key != "price" else None
+            if self._has_prices and (setting := read_heading("network", f"{words} [{unit}]" if unit else words)):
+                return (
+                    ScenarioColumn(setting.key, setting.unit, "prices")
+                    if setting.key in PRICED_PER and setting.key != "price"
+                    else None
+                )
         return None
 
     def is_element(self, text: str) -> bool:
@@ -108,12 +110,9 @@ class Headings:
                 for table, known in self._places.get(_loose(name), ()):
                     heading = read_heading(table, f"{rest} [{unit}]" if unit else rest)
                     key = heading and SAME.get(heading.key, heading.key)
-                    if (
-                        heading
-                        and key
-                        and key not in FIXED
-                        and (key in KEYS[table] or key.startswith(("demand", "p_fixed")))
-                    ):
+                    if not heading or not key or key in FIXED:
+                        continue
+                    if key in KEYS[table] or key.startswith(("demand", "p_fixed")):
                         yield ScenarioColumn(key, heading.unit, table, known)
 
 
@@ -130,7 +129,7 @@ def _loose(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-MOST_SCENARIOS = 1_000_000
+MAX_SCENARIOS = 1_000_000
 WORKBOOKS = ".xlsx", ".xlsm"
 EXAMPLE = "'demand factor', '<node> demand [kg/s]', '<node> p_min [bar]', '<station> units' or 'out'"
 
@@ -139,8 +138,8 @@ def grid_of_file(path: Path, network: Network, encoding: str | None, sheet: str 
     """Return a CSV file, or a workbook's sheet of this name, or else its one sheet that has such columns."""
     if suffix_of(path) not in WORKBOOKS:
         return grid_of_csv(path, encoding)
-    grids = workbook_grids(read_input(path), lambda title: True, MOST_SCENARIOS)
-    headings = Headings(network, is_profile=sheet == PROFILE)
+    grids = workbook_grids(read_input(path), lambda title: True, MAX_SCENARIOS)
+    headings = ElementHeadings(network, is_profile=sheet == PROFILE)
     titles = [title for title in grids if title.strip().lower().removesuffix("s") == sheet.removesuffix("s")]
     titles = titles or [title for title, grid in grids.items() if _header(grid.rows, headings) is not None]
     titles = titles or (list(grids) if len(grids) == 1 else [])
@@ -184,7 +183,7 @@ class ScenarioTable:
     is_profile = False  # which may hold prices
 
     def __init__(self, grid: Grid, network: Network) -> None:
-        self._grid, self._network, headings = grid, network, Headings(network, is_profile=self.is_profile)
+        self._grid, self._network, headings = grid, network, ElementHeadings(network, is_profile=self.is_profile)
         if (position := _header(grid.rows, headings)) is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
         self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
@@ -193,18 +192,21 @@ class ScenarioTable:
         self._columns: dict[int, ScenarioColumn] = {}
         for i, text in enumerate(self._header):
             with within(f"column {text!r}"):
-                self._columns |= {i: column} if text and (column := headings.read(text)) else {}
+                if text and (column := headings.read(text)):
+                    self._columns[i] = column
         self._units = self._take_units()
         self._name_at = self._names()
         if self._body and value_among(self._title(*self._body[-1]), "total"):
             left_out("a last row of totals")
             self._body = self._body[:-1]
         self._refuse_strays(headings)
-        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT, OUTAGE)]
+        numeric = [i for i, column in self._columns.items() if column.key not in (*TEXT_KEYS, OUTAGE)]
         self._sign = cells.decimal_sign(cell for i in numeric for cell in self._cells(i))
         self._columns = {i: self._directed(i) if column.key == BARE else column for i, column in self._columns.items()}
         self._refuse_repeats()
-        self._scales = {i: self._scale(i, meter_of(network)) for i in numeric}
+        sheet = Sheet("scenarios", grid.place, grid, grid.rows[position][0], {}, self._body)
+        self._reader = RowReader(sheet, self._sign, meter_of(network), keeps_open=True)
+        self._by_element = self._element_columns()
 
     def __iter__(self) -> Iterator[tuple[str, Recipe]]:
         for number, row in self._body:
@@ -226,7 +228,7 @@ class ScenarioTable:
         units = {i: cell for i, cell in enumerate(self._body[0][1] if self._body else ()) if isinstance(cell, str)}
         given = [(column.key or "supply", units[i]) for i, column in self._columns.items() if i in units]
         if any(is_unit(key, unit) for key, unit in given):
-            self._columns = {i: _with_unit(column, units.get(i)) for i, column in self._columns.items()}
+            self._columns = {i: _with_unit_below(column, units.get(i)) for i, column in self._columns.items()}
             self._body = self._body[1:]
             return units
         return {}
@@ -245,7 +247,7 @@ class ScenarioTable:
         names = [cells.as_name(row[i]) for i in self._name_at if i < len(row) and row[i] is not None]
         return " ".join(names) or f"row {number}"
 
-    def _refuse_strays(self, headings: Headings) -> None:
+    def _refuse_strays(self, headings: ElementHeadings) -> None:
         """Numbers under an unknown heading are most likely meant for an element, so they are not passed over."""
         width = len(self._header) if self._grid.delimiter else max((len(row) for _, row in self._body), default=0)
         for i in sorted(set(range(width)) - {*self._columns, *self._name_at}):
@@ -277,45 +279,66 @@ class ScenarioTable:
     def _refuse_repeats(self) -> None:
         seen: dict[ScenarioColumn, int] = {}
         for i, column in self._columns.items():
-            if (first := seen.setdefault(column._replace(unit=None), i)) != i and column.key != OUTAGE:
+            first = seen.setdefault(column._replace(unit=None), i)
+            if first != i and column.key != OUTAGE:
                 raise InputError(f"the columns {self._header[first]!r} and {self._header[i]!r} say the same; keep one")
 
-    def _scale(self, i: int, meter: Meter) -> Scale:
-        key, unit, _, _ = self._columns[i]
-        if key in (DEMAND_FACTOR, HYDROGEN):
-            return Scale(0.01 if unit == "%" else 1.0)
-        if not unit and (unit := OURS.get(key)) in NEEDS_UNIT:
-            assumed(f"columns that name no unit are taken in {unit}", str(self._header[i]))
-        with within(f"column {self._header[i]!r}"):
-            return scale(key, unit, meter)
+    def _element_columns(self) -> dict[tuple[str, str], dict[int, Column]]:
+        """Return the columns by their element's table and id. A unit that cannot be used refuses the table."""
+        by_element: dict[tuple[str, str], dict[int, Column]] = defaultdict(dict)
+        for position, (key, unit, table, name) in self._columns.items():
+            if not table:
+                continue
+            text = str(self._header[position])
+            column = Column(key, unit or COLUMN_UNITS.get(key), text, position)
+            is_bare = not unit and not all(cells.with_unit(cell)[1] for cell in self._cells(position))
+            if is_bare and column.unit in NEEDS_UNIT:
+                assumed(f"columns that name no unit are taken in {column.unit}", text)
+            if key not in TEXT_KEYS:
+                with within(f"column {text!r}"):
+                    self._reader.scale(column)
+            by_element[table, name][position] = column
+        return by_element
 
     def _recipe(self, number: int, row: list[Any]) -> Recipe:
+        """The demand's factor comes first, then the elements' values, and then blends and outages."""
         if self._grid.delimiter and any(cell is not None for cell in row[len(self._header) :]):
             raise InputError(f"row {number} has more cells than the header; is a {self._grid.delimiter!r} in a value?")
-        first, last = list[Step](), list[Step]()
-        values = defaultdict[str, dict[str, dict[str, Any]]](dict)
-        for i, (key, _, table, name) in self._columns.items():
-            if i >= len(row) or (cell := row[i]) is None:
+        first: list[Step] = []
+        last: list[Step] = []
+        for position, (key, unit, table, _) in self._columns.items():
+            cell = cell_at(row, position)
+            if table or cell is None:
                 continue
-            with within(f"row {number}, column {self._header[i]!r}"):
+            with within(f"row {number}, column {self._header[position]!r}"):
                 if key == OUTAGE:
                     last.append(self._outage(cells.as_text(cell)))
-                    continue
-                scale = Scale() if not table and cells.is_per_cent(cell) else self._scales.get(i, Scale())
-                if (value := value_of(table, key, cell, self._sign, scale, self._grid)) is None:
-                    continue
-                if table:
-                    values[table].setdefault(name, {})[key] = value
-                elif key == HYDROGEN:
-                    last.append(Hydrogen(value))
-                else:
-                    first.append(Demand(value))
-        for node in values.get("nodes", {}).values():
-            if "p_fixed" in node:
-                node["p_min"] = node["p_max"] = node.pop("p_fixed")
+                elif (share := self._share(cell, unit)) is not None:
+                    if key == HYDROGEN:
+                        last.append(Hydrogen(share))
+                    else:
+                        first.append(Demand(share))
+        return *first, Changes(self._values(number, row)), *last
+
+    def _share(self, cell: Any, unit: str | None) -> float | None:
+        scale = Scale(0.01 if unit == "%" and not cells.is_per_cent(cell) else 1.0)
+        return value_of("", "", cell, self._sign, scale, self._grid)
+
+    def _values(self, number: int, content: list[Any]) -> dict[str, dict[str, dict[str, Any]]]:
+        """Return one row's values by table, id and the keys of a case file."""
+        values: dict[str, dict[str, dict[str, Any]]] = {}
+        for (table, name), columns in self._by_element.items():
+            row = self._reader.read(number, content, columns, table)
+            if row.faults:
+                raise InputError(f"row {number}, column {row.faults[0].column.text!r}: {row.faults[0].cause}")
+            if "p_fixed" in row:
+                row["p_min"] = row["p_max"] = row.pop("p_fixed")
             for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
-                node |= {supply: node.get(supply, 0.0) - node.pop(demand)} if demand in node else {}
-        return *first, Changes(dict(values)), *last
+                if demand in row:
+                    row[supply] = row.get(supply, 0.0) - row.pop(demand)
+            if row:
+                values.setdefault(table, {})[name] = dict(row)
+        return values
 
     def _outage(self, text: str) -> Outage:
         try:
@@ -325,7 +348,7 @@ class ScenarioTable:
             return Outage(() if text.lower() in cells.NO_VALUE else tuple(places_named(self._network, names)))
 
 
-def _with_unit(column: ScenarioColumn, unit: str | None) -> ScenarioColumn:
+def _with_unit_below(column: ScenarioColumn, unit: str | None) -> ScenarioColumn:
     """Return a column with the unit that stands under its heading."""
     key = column.key or "supply"
     if column.unit and unit and is_unit(key, unit) and not is_same_unit(key, column.unit, unit):
@@ -333,7 +356,7 @@ def _with_unit(column: ScenarioColumn, unit: str | None) -> ScenarioColumn:
     return column._replace(unit=column.unit or unit)
 
 
-def _header(rows: Rows, headings: Headings) -> int | None:
+def _header(rows: Rows, headings: ElementHeadings) -> int | None:
     """Return the position of the first row that has a heading for a value, other than a title."""
 
     def meaning(cell: Any) -> str | None:

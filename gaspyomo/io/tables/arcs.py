@@ -1,9 +1,4 @@
-"""Pipes and links: their sizes, their modes, whether they are in service, and what they ask of their nodes.
-
-The heights of the nodes that name none.
-
-The sheets whose rows make up something larger: an operator's decisions, and a station's configurations.
-"""
+"""The rows of pipes and links: their sizes, their modes, what they ask of their nodes, and an operator's decisions."""
 
 import math
 import unicodedata
@@ -16,7 +11,8 @@ from gaspyomo.core.errors import InputError, abridged, suggestion
 from gaspyomo.core.units import INCH
 from gaspyomo.io.notes import assumed, note, remark
 from gaspyomo.io.tables.nodes import tighten
-from gaspyomo.io.tables.sheet import Problems, Row
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.vocabulary import value_among
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
 from gaspyomo.network.physics.configurations import MAX_STAGES, MAX_UNITS
@@ -47,7 +43,7 @@ def in_service(table: str, rows: list[Row]) -> list[Row]:
             del row[key]
         if bypass is not None:
             modes = [mode for mode in row.get("modes", ["active"]) if mode != "bypass"]
-            row["modes"] = modes + ["bypass"] * bypass
+            row["modes"] = [*modes, "bypass"] if bypass else modes
         if is_out and table == "pipes":
             remark("pipes that are out of service carry no gas", row["id"])
             continue
@@ -98,9 +94,10 @@ def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -
             pipe["roughness_mm"] = ROUGHNESS_MM  # which has no part
         if not (pipe.get("length_km") and "diameter_mm" in pipe):
             continue
-        own = {"roughness_mm": "roughness_mm", "efficiency": "pipe_efficiency"}
-        own |= {} if "friction_factor" in pipe else {"friction": "friction"}
-        pipe |= {key: usual[name] for key, name in own.items() if name in usual and key not in pipe}
+        settings_by_key = {"roughness_mm": "roughness_mm", "efficiency": "pipe_efficiency"}
+        if "friction_factor" not in pipe:
+            settings_by_key["friction"] = "friction"
+        pipe |= {key: usual[name] for key, name in settings_by_key.items() if name in usual and key not in pipe}
         if lacks_roughness(pipe):
             assumed(f"a pipe with no roughness has {ROUGHNESS_MM} mm", pipe["id"])
             pipe["roughness_mm"] = ROUGHNESS_MM
@@ -110,12 +107,15 @@ def to_nodes(arcs: list[Row], nodes: Mapping[str, Row]) -> None:
     """Move the limits and the heights that hold at an arc's nodes there."""
     for arc in arcs:
         for key in [key for key in arc if key in AT_NODES]:
-            value, (ends, own) = arc.pop(key), AT_NODES[key]
+            value, (ends, node_key) = arc.pop(key), AT_NODES[key]
             for node in (nodes[arc[end]] for end in ends if arc.get(end) in nodes):
-                node.setdefault(own, value) if own == "height" else tighten(node, own, value)
-        for key in arc.unread & {"p_max"}:
-            for node in (nodes[arc[end]] for end in ("from", "to") if arc.get(end) in nodes):
-                node.unread |= set() if key in node else {key}
+                if node_key == "height":
+                    node.setdefault(node_key, value)
+                else:
+                    tighten(node, node_key, value)
+        for end in ("from", "to"):
+            if "p_max" in arc.unread and arc.get(end) in nodes and "p_max" not in nodes[arc[end]]:
+                nodes[arc[end]].unread.add("p_max")
 
 
 def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> None:
@@ -220,7 +220,8 @@ def decision_groups(rows: list[Row], problems: Problems) -> list[dict[str, Any]]
                 row.setdefault("id", above["id"])
             for key in (key for key in ("group", "id") if key not in row):
                 raise InputError(f"the {key} is missing")
-            if ("element" in (above := row)) != ("setting" in row or "direction" in row):
+            above = row
+            if ("element" in row) != ("setting" in row or "direction" in row):
                 raise InputError("it needs both an element and its setting")
             decisions = groups.setdefault(_as_before(row["group"], groups), {})
             settings = decisions.setdefault(_as_before(row["id"], decisions), {})
@@ -247,7 +248,10 @@ def add_configurations(stations: list[Row], rows: list[Row], problems: Problems)
 
 def _as_before(name: str, known: Iterable[str]) -> str:
     """Return the earlier spelling of a name, since a second one would split its rule in two."""
-    composed, alike = unicodedata.normalize("NFC", name), {unicodedata.normalize("NFC", each): each for each in known}
+    composed, alike = (
+        unicodedata.normalize("NFC", name),
+        {unicodedata.normalize("NFC", spelling): spelling for spelling in known},
+    )
     if composed not in alike and composed.casefold() in map(str.casefold, alike):
         note("names of decisions or groups that differ only in capitals are kept apart", name)
     return alike.get(composed, name)

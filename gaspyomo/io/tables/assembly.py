@@ -1,9 +1,4 @@
-"""All rows together, as the tables of a case file.
-
-The checks of a case file, row by row, in the words and the units of the tables.
-
-Rows in the words of the field, as the elements of a case file.
-"""
+"""All rows together as the tables of a case file, and a case file's checks in the words and units of the tables."""
 
 import math
 import re
@@ -19,8 +14,9 @@ from gaspyomo.io.tables import arcs, compressors, nodes
 from gaspyomo.io.tables.arcs import ARCS, add_configurations, complete_heights, decision_groups
 from gaspyomo.io.tables.compressors import as_stations, to_stations, with_sites
 from gaspyomo.io.tables.nodes import joined, looser_id, match, named, require_unique
+from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.settings import NetworkSettings
-from gaspyomo.io.tables.sheet import Place, Problems, Row
+from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, bare
 from gaspyomo.network.checks import ROUNDING, too_steep
 from gaspyomo.network.physics.gas import Gas
@@ -37,14 +33,23 @@ def assembled(
     rows, usual = defaultdict(list, given), settings.values
     rows |= {table: named(table, rows[table], problems) for table in NAMED}
     rows |= {table: joined(rows[table]) for table in ARCS}
-    every_arc, flows = [arc for table in ARCS for arc in rows[table]], [r for table in FLOW_SHEETS for r in rows[table]]
+    every_arc, flows = (
+        [arc for table in ARCS for arc in rows[table]],
+        [row for table in FLOW_SHEETS for row in rows[table]],
+    )
     if "nodes" not in given:
         rows["nodes"] = _nodes_of(every_arc, flows)
     for table in ("nodes", *ARCS, "compressor_types"):
         require_unique(rows[table], problems)
     by_id = {node["id"]: node for node in rows["nodes"]}
-    for key, own in ("from", every_arc), ("to", every_arc), ("at", every_arc), ("fuel_from", every_arc), ("id", flows):
-        match(own, key, by_id, "node" if by_id else None, problems)
+    for key, referring in (
+        ("from", every_arc),
+        ("to", every_arc),
+        ("at", every_arc),
+        ("fuel_from", every_arc),
+        ("id", flows),
+    ):
+        match(referring, key, by_id, "node" if by_id else None, problems)
     arcs.require_stations(rows["nodes"], rows["stations"], problems)
     arcs.without_lengths([link for table in ARCS[1:] for link in rows[table]], problems)
     nodes.with_flows(rows["nodes"] + flows, problems)
@@ -68,22 +73,22 @@ def assembled(
 
 def _nodes_of(every_arc: list[Row], flows: list[Row]) -> list[Row]:
     """Without a sheet of nodes, they are the ends of the arcs."""
-    found: dict[str, Row] = {}
+    by_id: dict[str, Row] = {}
     for arc, name in ((arc, arc[end]) for arc in every_arc for end in ("from", "to") if end in arc):
-        found.setdefault(looser_id(name), Row(flows[0].sheet if flows else arc.sheet, 0)).setdefault("id", name)
-    return list(found.values())
+        by_id.setdefault(looser_id(name), Row(flows[0].sheet if flows else arc.sheet, 0)).setdefault("id", name)
+    return list(by_id.values())
 
 
 def _types(rows: dict[str, list[Row]], settings: NetworkSettings, problems: Problems) -> list[Row]:
     stations, parts, types = rows["stations"], rows["configurations"], rows["compressor_types"]
     by_id = {station["id"]: station for station in stations}
     units = as_stations(rows["fleet"], by_id, problems)
-    own = {name: row for row in types + stations + units for name in (row["id"], row.get("type")) if name}
-    match(rows["maps"], "id", own, None, problems)
+    by_name = {name: row for row in types + stations + units for name in (row["id"], row.get("type")) if name}
+    match(rows["maps"], "id", by_name, None, problems)
     for point in (point for point in rows["maps"] if point.sheet.column("id") is None):  # "C40 map" is that of the C40
         title = looser_id(point.sheet.title)
-        if found := [name for name in own if len(name) > 2 and looser_id(name) in title]:
-            point["id"] = max(found, key=len)
+        if within_title := [name for name in by_name if len(name) > 2 and looser_id(name) in title]:
+            point["id"] = max(within_title, key=len)
     maps = compressors.fitted(rows["maps"], settings.gas, problems)
     match(stations + units + parts, "type", {row["id"]: row for row in types} | maps, None, problems)
     match(parts, "station", by_id, None, problems)
@@ -112,9 +117,11 @@ def check_rows(table: str, rows: list[Row], gas: Gas, units: Units, problems: Pr
     """Report each row that is no element. One with a cell that could not be read is only checked for the rest."""
     for row in rows:
         is_bare = table == "pipes" and not row.keys() & {"k", "drag", "loss"}
-        needed = ("from", "to") * (table not in ("nodes", "compressor_types")) + NEEDED["pipes"] * is_bare
-        needed += NEEDED["stations"] * (table == "stations" and "configurations" not in row)
-        for key in (lacking := [key for key in needed if key not in row and key not in row.unread]):
+        needed = [] if table in ("nodes", "compressor_types") else ["from", "to"]
+        if is_bare or (table == "stations" and "configurations" not in row):
+            needed += NEEDED[table]
+        lacking = [key for key in needed if key not in row and key not in row.unread]
+        for key in lacking:
             _report_missing(row, key, problems)
         try:
             from_row(table, dict(row), gas)
@@ -139,17 +146,19 @@ def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Pro
     numbers = {name: number for number, part in enumerate(nx.connected_components(graph)) for name in part}
     for node in nodes:
         parts.setdefault(numbers[node["id"]], []).append(node)
-    for own, (end, way) in product(parts.values(), [("supply_min", 1), ("supply_max", -1)]):
-        flows = [node.get(end, node.get("supply", 0.0)) for node in own]
+    for members, (end, direction) in product(parts.values(), [("supply_min", 1), ("supply_max", -1)]):
+        flows = [node.get(end, node.get("supply", 0.0)) for node in members]
         supply, demand = (math.fsum(max(sign * flow, 0.0) for flow in flows) for sign in (1, -1))
-        if way * (supply - demand) > ROUNDING * demand * (1 + 1e-6) + 1e-9:
-            miss, *sums = (units.text("flow", flow, "z,.3f") for flow in (abs(supply - demand), supply, demand))
-            cause = f"supply {'exceeds' if way > 0 else 'falls short of'} demand by {miss} ({' against '.join(sums)})"
+        if direction * (supply - demand) > ROUNDING * demand * (1 + 1e-6) + 1e-9:
+            gap, *sums = (units.text("flow", flow, "z,.3f") for flow in (abs(supply - demand), supply, demand))
+            cause = (
+                f"supply {'exceeds' if direction > 0 else 'falls short of'} demand by {gap} ({' against '.join(sums)})"
+            )
             remedy = "correct a flow, or give a source a range, with a column 'Max supply' in place of its supply"
             if len(parts) > 1:
-                cause += f" in the part of the network with node {own[0]['id']!r}"
+                cause += f" in the part of the network with node {members[0]['id']!r}"
                 remedy = f"connect it to the rest, or {remedy}"
-            problems.add(Place(own[0].sheet.grid.place), f"the nomination is unbalanced: {cause}; {remedy}")
+            problems.add(Place(members[0].sheet.grid.place), f"the nomination is unbalanced: {cause}; {remedy}")
 
 
 def check_slopes(nodes: list[Row], pipes: list[Row], problems: Problems) -> None:
@@ -163,8 +172,8 @@ def check_slopes(nodes: list[Row], pipes: list[Row], problems: Problems) -> None
 def _report_missing(row: Row, key: str, problems: Problems) -> None:
     remedy = "name a type, or give the unit's data in this row" if key == "type" else "type it"
     sizes = ("diameter_mm", "bore", "outside_diameter", "nominal_size") if key == "diameter_mm" else (key,)
-    if own := next((size for size in sizes if row.sheet.column(size)), None):
-        problems.add(row.place(own), f"it is empty; {remedy}")
+    if headed := next((size for size in sizes if row.sheet.column(size)), None):
+        problems.add(row.place(headed), f"it is empty; {remedy}")
     else:
         remedy = "add one, or columns such as 'Rated power [kW]' and 'Max ratio'" if key == "type" else "add one"
         problems.add(row.place()._replace(row=None), f"no column has the {bare(key)!r} of its rows; {remedy}")
@@ -173,11 +182,11 @@ def _report_missing(row: Row, key: str, problems: Problems) -> None:
 def _as_typed(message: str, row: Row, units: Units) -> str:
     """Return "p_min 63.06 is above ..." with the row's own headings and units."""
 
-    def amount(found: re.Match[str]) -> str:
-        if found[1] not in row or not (measure := units.of(found[1])).name:
-            return found[0]
-        name = re.sub(r" *[\[(].*", "", column.text) if (column := row.sheet.column(found[1])) else bare(found[1])
-        return f"{name} {significant(measure(float(found[2])), 6)} {measure.name}"
+    def amount(match: re.Match[str]) -> str:
+        if match[1] not in row or not (measure := units.of(match[1])).name:
+            return match[0]
+        name = re.sub(r" *[\[(].*", "", column.text) if (column := row.sheet.column(match[1])) else bare(match[1])
+        return f"{name} {significant(measure(float(match[2])), 6)} {measure.name}"
 
     worded = re.sub(r"\b(\w+) (-?\d[\d.]*(?:e[-+]\d+)?)\b", amount, message)
     return worded if ";" in worded or "give" in worded else f"{worded}; correct it"

@@ -39,7 +39,9 @@ def as_text(cell: Any) -> str:
 
 def as_name(cell: Any) -> str:
     """Return any cell as text, for a heading or a message."""
-    return "" if cell is None else (cell.as_name or "?") if isinstance(cell, Unusable) else as_text(cell)
+    if isinstance(cell, Unusable):
+        return cell.as_name or "?"
+    return "" if cell is None else as_text(cell)
 
 
 def to_cell(text: str) -> str:
@@ -53,7 +55,9 @@ def decimal_sign(cells: Iterable[Any]) -> str | None:
     texts = {_bare(word) for cell in set(cells) if isinstance(cell, str) for word in cell.split()}
     fits = ([sign for sign, shape in SHAPES.items() if shape.fullmatch(text)] for text in texts if len(text) < 99)
     shown = {signs[0] for signs in fits if len(signs) == 1}
-    return None if not shown else shown.pop() if len(shown) == 1 else ""
+    if len(shown) > 1:
+        return ""
+    return shown.pop() if shown else None
 
 
 def usual_sign(grid: Grid, text: str) -> str | None:
@@ -80,8 +84,8 @@ def is_per_cent(cell: Any) -> bool:
 
 def with_unit(cell: Any) -> tuple[Any, str | None]:
     """Return the two parts of "900 psig" or '24"', or else the cell and None."""
-    if isinstance(cell, str) and not _is_figure(_bare(cell)) and (found := _WITH_UNIT.fullmatch(cell)):
-        return (found[1], found[2].rstrip("*†‡")) if len(found[2]) < 16 and found[2][0] not in "-–/" else (cell, None)
+    if isinstance(cell, str) and not _is_figure(_bare(cell)) and (match := _WITH_UNIT.fullmatch(cell)):
+        return (match[1], match[2].rstrip("*†‡")) if len(match[2]) < 16 and match[2][0] not in "-–/" else (cell, None)
     return cell, None
 
 
@@ -99,11 +103,13 @@ def as_number(cell: Any, sign: str | None, grid: Grid) -> float | None:
         if value_among(text.lstrip("+-"), "unlimited"):
             return -math.inf if text.startswith("-") else math.inf
         raise InputError(f"should be a number (found {brief(cell)}); type one, or leave the cell empty")
-    found = next(each for each, shape in SHAPES.items() if shape.fullmatch(text))
-    if EITHER.fullmatch(text) and not (found := (usual_sign(grid, text) if sign is None else sign) or ""):
-        whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
-        raise InputError(f"{cell} could be {whole} or {decimal}; write {whole} or {text}0")
-    value = float(re.sub(r"[^-+\de]", lambda mark: "." if mark[0] == found else "", text))
+    decimal_mark = next(candidate for candidate, shape in SHAPES.items() if shape.fullmatch(text))
+    if EITHER.fullmatch(text):
+        decimal_mark = (usual_sign(grid, text) if sign is None else sign) or ""
+    if not decimal_mark:
+        as_thousands, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
+        raise InputError(f"{cell} could be {as_thousands} or {decimal}; write {as_thousands} or {text}0")
+    value = float(re.sub(r"[^-+\de]", lambda mark: "." if mark[0] == decimal_mark else "", text))
     if abs(value) > 1e30:
         raise InputError("is too large")
     return value / 100 if is_per_cent(cell) else value

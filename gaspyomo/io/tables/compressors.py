@@ -1,7 +1,4 @@
-"""Compressor types, from their own sheet, from a vendor's map, and from the stations' rows.
-
-A sheet with a row for each unit of each station.
-"""
+"""Compressor types: from their own sheet, a vendor's map, the stations' rows, or a sheet with a row for each unit."""
 
 import itertools
 import math
@@ -12,8 +9,9 @@ from typing import Any
 from gaspyomo.core.errors import abridged
 from gaspyomo.io.notes import assumed, left_out, note, remark
 from gaspyomo.io.tables.nodes import match
+from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.settings import NetworkSettings
-from gaspyomo.io.tables.sheet import Problems, Row
+from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.vocabulary import vocabulary, words_in
 from gaspyomo.network.physics.centrifugal import POINT_COLUMNS, best_kind, fit
 from gaspyomo.network.physics.compressors import BEST_GAS_DRIVE, MIN_EFFICIENCY
@@ -37,20 +35,23 @@ def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
         above |= {key: point[key] for key in ("id", "speed") if key in point} | {"sheet": point.sheet}
         point |= {key: above[key] for key in ("id", "speed") if key in above}
         maps.setdefault(point.get("id", point.sheet.title), []).append(point)
-    found = {}
-    for name, own in maps.items():
-        found[name] = row = Row(own[0].sheet, own[0].number)
+    types = {}
+    for name, map_points in maps.items():
+        types[name] = row = Row(map_points[0].sheet, map_points[0].number)
         row |= {"id": name}
         row.unread.add("kind")
-        if None not in (table := [_point(point, gas, problems) for point in own]):
+        if None not in (table := [_point(point, gas, problems) for point in map_points]):
             with problems.at(row.place()._replace(row=None)):
                 columns = dict(zip(POINT_COLUMNS, zip(*table, strict=True), strict=True))
-                keys, errors = fit(columns, kind := best_kind(columns), name)
+                kind = best_kind(columns)
+                keys, errors = fit(columns, kind, name)
                 worst = errors[["head_error", "efficiency_error"]].abs().max().max()
-                remark(f"the map of {name!r} is a {kind} fit to its {len(own)} points, within {100 * worst:.1f} %")
+                remark(
+                    f"the map of {name!r} is a {kind} fit to its {len(map_points)} points, within {100 * worst:.1f} %"
+                )
                 row |= {"kind": kind} | typed_row(keys)
                 row.unread.clear()
-    return found
+    return types
 
 
 def with_types(
@@ -60,42 +61,39 @@ def with_types(
     known = {row["id"]: row for row in types}
     for name, row in maps.items():
         if name in known:
-            own = _beside_map(row, known[name])
+            data = _beside_map(row, known[name])
             known[name].clear()
-            known[name] |= own
+            known[name] |= data
             known[name].unread |= row.unread
         else:
             types.append(known.setdefault(name, row))
     variants: dict[str, dict[str, list[Row]]] = {}
     unused = [name for name in known if not any(name in (station.get("type"), station["id"]) for station in stations)]
     for station in stations:
-        own, name = _unit_data(station), station.get("type", "")
+        data, name = _unit_data(station), station.get("type", "")
         if name not in known and station["id"] in maps:
             name = station["id"]
         elif name not in known and len(maps) == 1 and not (name and next(iter(maps.values())).sheet.column("id")):
             name = next(iter(maps))
             assumed(f"a station that names no type with a map has that of {name!r}", station["id"])
-        elif name not in known and own and name and unused:
+        elif name not in known and data and name and unused:
             cause = f"no type or map is called {name!r}, and no station has {abridged([*map(repr, unused)], 3)}"
             problems.add(station.place("type"), f"{cause}; spell them alike")
-        if name in known or own or (station.unread & unit_keys()):
+        if name in known or data or (station.unread & unit_keys()):
             name = station["type"] = name or station["id"]
-            variants.setdefault(name, {}).setdefault(repr(own), []).append(station)
-            station["own"] = own
+            variants.setdefault(name, {}).setdefault(repr(data), []).append(station)
+            station["unit data"] = data
     for name, groups in variants.items():
         types = [row for row in types if row is not known.get(name) or _is_plain(groups)]
-        types += (
-            []
-            if name in known and _is_plain(groups)
-            else [_variant(name, known, groups, own) for own in groups.values()]
-        )
+        if name not in known or not _is_plain(groups):
+            types += [_variant(name, known, groups, group) for group in groups.values()]
     for name in (name for name in maps if name not in variants):
         note("no station's row names this map", name)
     for row in types:
         _with_drive(row, settings.values)
         _completed(row, settings.values, settings.gas)
     for station in stations:
-        station.pop("own", None)
+        station.pop("unit data", None)
     return types
 
 
@@ -109,39 +107,40 @@ def unit_keys() -> set[str]:
 
 
 def _unit_data(station: Row) -> Keys:
-    own = {key: station.pop(key) for key in sorted(station.keys() & unit_keys())}
-    if "drive" in station and (station.sheet.table == "fleet" or own.keys() & {"drive_efficiency", "heat_rate"}):
-        own["drive"] = station["drive"]
+    data = {key: station.pop(key) for key in sorted(station.keys() & unit_keys())}
+    if "drive" in station and (station.sheet.table == "fleet" or data.keys() & {"drive_efficiency", "heat_rate"}):
+        data["drive"] = station["drive"]
     count = station.get("units", 1)
     for key, of_all in ("power_max", "power_total"), ("power_iso", "power_iso_total"):
         column = station.sheet.column(key)
-        if (total := own.pop(of_all, None)) is not None:
-            own[key] = min(own.get(key, math.inf), total / max(count, 1))
-        elif column and key in own and count > 1 and EACH.isdisjoint(words_in(column.text)):
+        if (total := data.pop(of_all, None)) is not None:
+            data[key] = min(data.get(key, math.inf), total / max(count, 1))
+        elif column and key in data and count > 1 and EACH.isdisjoint(words_in(column.text)):
             assumed(
                 "a station's power is that of each unit; call it 'Installed power' if it is that of all", column.text
             )
-    return {key: [value] if key in ("power_max", "efficiency") else value for key, value in own.items()}
+    return {key: [value] if key in ("power_max", "efficiency") else value for key, value in data.items()}
 
 
 def _variant(name: str, known: Mapping[str, Row], groups: Mapping[str, list[Row]], stations: list[Row]) -> Row:
     first, base = stations[0], known.get(name)
-    row, own = Row(first.sheet, first.number), first["own"]
-    row |= _beside_map(base, own) if base and "head" in base else (base or {}) | own
+    row, data = Row(first.sheet, first.number), first["unit data"]
+    row |= _beside_map(base, data) if base and "head" in base else (base or {}) | data
     rivals = [group for group in groups.values() if group[0]["id"] == first["id"]]
-    number = f" ({next(at for at, rival in enumerate(rivals, start=1) if rival is stations)})" * (len(rivals) > 1)
-    row["id"] = name + f" of {first['id']}" * (len(groups) > 1 and name != first["id"]) + number
+    row["id"] = f"{name} of {first['id']}" if len(groups) > 1 and name != first["id"] else name
+    if len(rivals) > 1:
+        row["id"] += f" ({[rival is stations for rival in rivals].index(True) + 1})"
     row.unread |= (first.unread & unit_keys()) | (base.unread if base is not None else set())
     for station in stations:
         station["type"] = row["id"]
     return row
 
 
-def _beside_map(mapped: Mapping[str, Any], own: Mapping[str, Any]) -> Keys:
+def _beside_map(mapped: Mapping[str, Any], data: Mapping[str, Any]) -> Keys:
     """A map has its own efficiency, and other speeds only narrow it, unless it has a single one."""
-    if dropped := own.keys() & {"efficiency", "polytropic_efficiency"}:
+    if dropped := data.keys() & {"efficiency", "polytropic_efficiency"}:
         left_out("an efficiency beside a map", mapped["id"])
-    keys = dict(mapped) | {key: value for key, value in own.items() if key not in (*dropped, "kind")}
+    keys = dict(mapped) | {key: value for key, value in data.items() if key not in (*dropped, "kind")}
     if mapped.get("speed_min", 0.0) < mapped.get("speed_max", 0.0):
         keys["speed_min"] = max(keys["speed_min"], mapped["speed_min"])
         keys["speed_max"] = min(keys["speed_max"], mapped["speed_max"])
@@ -174,7 +173,8 @@ def _completed(row: Row, usual: Mapping[str, Any], gas: Gas) -> None:
         (row[key],) = row[key]
     if row.get("ratio_min") == 1 and kind != "ratio":
         del row["ratio_min"]
-    row |= {"ratio_max": usual["ratio_max"]} if "ratio_max" in usual and "ratio_max" not in row else {}
+    if "ratio_max" in usual:
+        row.setdefault("ratio_max", usual["ratio_max"])
     if kind != "ratio" or "kind" in row.unread:
         return
     if [row.pop(key) for key in ("speed_min", "speed_max") if key in row]:
@@ -197,12 +197,14 @@ def _point(row: Row, gas: Gas, problems: Problems) -> tuple[float, float, float,
     needs = {"speed": ["speed"], "intake": ["intake"], "lift": ["lift", "polytropic_head", "ratio"]}
     needs |= {"efficiency": ["efficiency", "polytropic_efficiency"]}
     for key, keys in needs.items():
-        if (own := next((key for key in keys if key in row), None)) is None and not row.unread:
+        if (given := next((key for key in keys if key in row), None)) is None and not row.unread:
             place = row.place(key) if row.sheet.column(key) else row.place()._replace(row=None)
             problems.add(place, "each point of a map needs its speed, flow, head and efficiency; add what is missing")
             return None
-        if own and not (own == "ratio") < row[own] <= (1 if key == "efficiency" else 1e6):
-            problems.add(row.place(own), "it is out of range for a point of a map; is it in the unit that it names?")
+        low = 1 if given == "ratio" else 0
+        high = 1 if key == "efficiency" else 1e6
+        if given and not low < row[given] <= high:
+            problems.add(row.place(given), "it is out of range for a point of a map; is it in the unit that it names?")
             return None
     if row.unread:
         return None
@@ -238,7 +240,7 @@ def with_sites(units: list[Row], stations: list[Row], usual: Mapping[str, Any], 
 
 def as_stations(units: list[Row], stations: Mapping[str, Row], problems: Problems) -> list[Row]:
     """Return the units that can run, each like a station with its own data and what its station's row adds."""
-    found = []
+    running = []
     for unit in units:
         if (name := unit["station"]) is None:
             problems.add(unit.place("station"), "it names no station; type one")
@@ -249,14 +251,14 @@ def as_stations(units: list[Row], stations: Mapping[str, Row], problems: Problem
             unit |= {"name": unit.get("id"), "id": name}
             unit.pop("power_total", None)
             unit.pop("power_iso_total", None)
-            found.append(unit)
+            running.append(unit)
     for station in (stations[name] for name in {unit["station"] for unit in units} & stations.keys()):
         for key in station.keys() & {*unit_keys(), "type", "units", "drive"}:
             del station[key]
-        if not any(unit["id"] == station["id"] for unit in found):
+        if not any(unit["id"] == station["id"] for unit in running):
             problems.add(station.place("id"), "none of its units is in service; mark the station as out of service")
             station.unread.add("type")
-    return found
+    return running
 
 
 def to_stations(units: list[Row], stations: Mapping[str, Row], problems: Problems) -> None:
@@ -272,12 +274,12 @@ def to_stations(units: list[Row], stations: Mapping[str, Row], problems: Problem
         if unit["name"] is not None:
             tags = [unit["name"]] if count == 1 else [f"{unit['name']}/{number + 1}" for number in range(count)]
             stations[unit["id"]].setdefault("fleet", {}).update(dict.fromkeys(tags, unit["type"]))
-    for name, own in counts.items():
-        if len(own) == 1:
-            stations[name] |= {"type": next(iter(own)), "units": own.total()}
+    for name, by_type in counts.items():
+        if len(by_type) == 1:
+            stations[name] |= {"type": next(iter(by_type)), "units": by_type.total()}
             continue
         mixes = itertools.islice(
-            itertools.product(*(range(count + 1) for count in own.values())), 1, MAX_CONFIGURATIONS + 2
+            itertools.product(*(range(count + 1) for count in by_type.values())), 1, MAX_CONFIGURATIONS + 2
         )
-        running = ([kind for kind, count in zip(own, mix, strict=True) for _ in range(count)] for mix in mixes)
+        running = ([kind for kind, count in zip(by_type, mix, strict=True) for _ in range(count)] for mix in mixes)
         stations[name]["configurations"] = {" + ".join(kinds): [kinds] for kinds in running}

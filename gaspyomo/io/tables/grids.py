@@ -1,7 +1,4 @@
-"""The cells of a table before any meaning is given to them, and those of a CSV file.
-
-The cells of a workbook.
-"""
+"""The cells of a CSV file, a workbook or a DataFrame, before any meaning is given to them."""
 
 import csv
 import io
@@ -65,12 +62,12 @@ class Grid(NamedTuple):
         numbers = [number for number, _ in body]
         rows = [list(row) for _, row in body]
         for span in (span for span in self.merged if span.rows.start >= numbers[0]):
-            for at in range(bisect_left(numbers, span.rows.start), bisect_left(numbers, span.rows.stop)):
+            for index in range(bisect_left(numbers, span.rows.start), bisect_left(numbers, span.rows.stop)):
                 first = span.columns.start
-                has_others = any(cell is not None for i, cell in enumerate(body[at][1]) if i != first)
+                has_others = any(cell is not None for i, cell in enumerate(body[index][1]) if i != first)
                 for i in (first, *(i for i in headed if has_others and i in span.columns)):
-                    rows[at] += [None] * (i + 1 - len(rows[at]))
-                    rows[at][i] = span.cell
+                    rows[index] += [None] * (i + 1 - len(rows[index]))
+                    rows[index][i] = span.cell
         return list(zip(numbers, rows, strict=True))
 
 
@@ -92,7 +89,7 @@ def csv_grid(name: str, text: str) -> Grid:
     if stated := re.match(r'\s*"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = stated[1], text[stated.end() :]
     else:
-        delimiter = max(DELIMITERS, key=lambda each: _words_in_header(text, each))
+        delimiter = max(DELIMITERS, key=lambda sign: _words_in_header(text, sign))
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         return Grid(name, list(filled((reader.line_num, row) for row in reader)), delimiter)
@@ -111,9 +108,12 @@ def folder_grids(
             if not is_wanted(path.stem):
                 texts[path] = _first_lines(raw, encoding)
             elif (text := decode(raw, encoding, may_be_empty=True)).strip():
-                own = _size_of(texts.setdefault(path, text))
-                require_at_most(count := count + own[1], VALUES, "cells")
-                require_at_most(rows := rows + own[0], ELEMENTS, "elements")
+                texts[path] = text
+                file_rows, file_cells = _size_of(text)
+                rows += file_rows
+                count += file_cells
+                require_at_most(count, VALUES, "cells")
+                require_at_most(rows, ELEMENTS, "elements")
     if twice := [stem for stem, times in Counter(path.stem for path in texts).items() if times > 1 and is_wanted(stem)]:
         raise InputError(f"two files are called {twice[0]!r}; keep one")
     grids = {}
@@ -151,7 +151,9 @@ def _words_in_header(text: str, delimiter: str) -> int:
     lines = [re.sub(r'"[^"]*+"', "x", line).split(delimiter) for line in text[: 2**16].split("\n")[:LOOK_AHEAD]]
     is_header = [any(cell.strip(" '").lower() in HEADER_WORDS for cell in line) for line in lines]
     # A decimal comma stands between digits, so it is no evidence.
-    counts = [sum(not (a[-1:].isdigit() and b[:1].isdigit()) for a, b in pairwise(line)) for line in lines]
+    counts = [
+        sum(not (left[-1:].isdigit() and right[:1].isdigit()) for left, right in pairwise(line)) for line in lines
+    ]
     return sum(count * (1000 if header else 1) for count, header in zip(counts, is_header, strict=True))
 
 
@@ -172,11 +174,11 @@ class _Survey(NamedTuple):
     merged: dict[str, list[bytes]]  # such as b"A1:B2", by the sheet's title
 
 
-def workbook_grids(content: bytes, is_wanted: Callable[[str], bool], most_rows: int = ELEMENTS) -> dict[str, Grid]:
+def workbook_grids(content: bytes, is_wanted: Callable[[str], bool], max_rows: int = ELEMENTS) -> dict[str, Grid]:
     """Return the cells of each sheet. Of one whose name is not wanted, only the first rows are read."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this workbook is in the old format or has a password; save it as a plain .xlsx")
-    survey = _looked_over(Folder.of_zip(content), is_wanted, most_rows)
+    survey = _looked_over(Folder.of_zip(content), is_wanted, max_rows)
     sheets = _sheets(content, is_wanted, _struck_or_value if survey.has_strikes else _value, values=True)
     if survey.has_formulas:
         for title, rows in _sheets(content, is_wanted, lambda cell: cell.data_type == "f", values=False).items():
@@ -221,7 +223,7 @@ def _is_struck(cell: Any) -> bool:
     return isinstance(cell, Unusable) and cell.cause == STRUCK
 
 
-def _looked_over(archive: Folder, is_wanted: Callable[[str], bool], most_rows: int) -> _Survey:
+def _looked_over(archive: Folder, is_wanted: Callable[[str], bool], max_rows: int) -> _Survey:
     """Refuse what is too large, by counting tags, and see what openpyxl does not tell."""
     titles, merged = _titles(archive), {}
     has_formulas = has_placeholders = has_strikes = False
@@ -239,9 +241,10 @@ def _looked_over(archive: Folder, is_wanted: Callable[[str], bool], most_rows: i
         if name in titles and is_wanted(titles[name]):
             merged[titles[name]] = _MERGED.findall(part)
             require_at_most(len(merged[titles[name]]), ELEMENTS, "merged cells")
-            require_at_most(cells := cells + part.count(b"<c ") + part.count(b":c "), VALUES, "cells")
+            cells += part.count(b"<c ") + part.count(b":c ")
+            require_at_most(cells, VALUES, "cells")
             rows += sum(b"</v>" in row or b"</is>" in row for row in part.split(b"</row>")) - 1
-            require_at_most(rows, most_rows, "elements" if most_rows == ELEMENTS else "rows")
+            require_at_most(rows, max_rows, "elements" if max_rows == ELEMENTS else "rows")
     return _Survey(has_formulas, has_placeholders, has_strikes, merged)
 
 
@@ -253,9 +256,12 @@ def _titles(archive: Folder) -> dict[str, str]:
     except (KeyError, LookupError, SyntaxError, ValueError):  # then openpyxl says what is wrong
         return {}
     files = {link.get("Id"): posixpath.join("xl", link.get("Target", "")).lstrip("/") for link in links}
-    sheets = (each.attrib for each in book.iter() if each.tag.endswith("}sheet"))
+    sheets = (element.attrib for element in book.iter() if element.tag.endswith("}sheet"))
     return {
-        files.get(own, ""): sheet.get("name", "") for sheet in sheets for key, own in sheet.items() if key[-3:] == "}id"
+        files.get(link_id, ""): sheet.get("name", "")
+        for sheet in sheets
+        for key, link_id in sheet.items()
+        if key[-3:] == "}id"
     }
 
 
@@ -264,21 +270,22 @@ def _sheets(
 ) -> dict[str, Rows]:
     from openpyxl import load_workbook  # slow to import
 
-    found, count = dict[str, Rows](), 0
+    sheets, count = dict[str, Rows](), 0
     try:
         with warnings.catch_warnings(action="ignore"):  # they are about styles and drawings
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the size that a sheet states is often wrong
-                rows, most = found.setdefault(sheet.title, []), None if is_wanted(sheet.title) else 2 * LOOK_AHEAD
-                for number, row in enumerate(islice(sheet.iter_rows(), most), start=1):
-                    require_at_most(count := count + max(len(row), 1), VALUES, "cells")
+                rows, max_rows = sheets.setdefault(sheet.title, []), None if is_wanted(sheet.title) else 2 * LOOK_AHEAD
+                for number, row in enumerate(islice(sheet.iter_rows(), max_rows), start=1):
+                    count += max(len(row), 1)
+                    require_at_most(count, VALUES, "cells")
                     rows += [(number, [read(cell) for cell in row])] if row else []
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a broken part causes
         raise InputError(f"not a valid workbook ({type(error).__name__}: {str(error)[:200]})") from None
-    return found
+    return sheets
 
 
 def _value(cell: Any) -> Any:

@@ -1,8 +1,7 @@
 """Find a sheet's header below any title: one row or up to three, with units in a row or in columns of their own.
 
-Settings that are listed down a sheet: a name, a value and perhaps a unit in each row.
-
-A gas's composition, however it is laid out: down a sheet of its own, across one, or among the settings.
+Settings may also be listed down a sheet, with a name, a value and perhaps a unit in each row. A gas's composition may
+stand down a sheet of its own, across one, or among the settings.
 """
 
 import re
@@ -16,8 +15,10 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.io.notes import assumed, left_out
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.headings import TEXT, Heading, is_blank, is_total, is_unit, measured_by, quantity_of
-from gaspyomo.io.tables.sheet import Body, Column, Place, Problems, Renames, Sheet, letters
+from gaspyomo.io.tables.headings import TEXT_KEYS, Heading, is_blank, is_total, is_unit, measured_by, quantity_of
+from gaspyomo.io.tables.problems import Place, Problems, letters
+from gaspyomo.io.tables.renames import Renames
+from gaspyomo.io.tables.sheet import Body, Column, Sheet
 from gaspyomo.io.tables.vocabulary import has_word, words_in
 from gaspyomo.network.physics.mixtures import ROUNDING, component_named
 
@@ -49,14 +50,20 @@ def is_among_settings(grid: Grid) -> bool:
 def with_composition(settings: Sheet) -> Sheet:
     """Return a sheet of settings in which those for methane and the other components are one, `composition`."""
     number, row = settings.body[0]
-    given = {at: column for at, column in settings.columns.items() if at < len(row) and row[at] is not None}
-    parts = {at: name for at, column in given.items() if not column.key and (name := component_in(column.text))}
-    is_whole = "methane" in parts.values() or _adds_up([row[at] for at in parts], settings.grid)
+    given = {
+        position: column
+        for position, column in settings.columns.items()
+        if position < len(row) and row[position] is not None
+    }
+    parts = {
+        position: name for position, column in given.items() if not column.key and (name := component_in(column.text))
+    }
+    is_whole = "methane" in parts.values() or _adds_up([row[position] for position in parts], settings.grid)
     if not is_whole or any(column.key == "composition" for column in given.values()):
         return settings
     first, values = min(parts), list(row)
-    values[first] = "; ".join(f"{name}: {cells.as_name(row[at])}" for at, name in parts.items())
-    columns = {at: column for at, column in settings.columns.items() if at not in parts}
+    values[first] = "; ".join(f"{name}: {cells.as_name(row[position])}" for position, name in parts.items())
+    columns = {position: column for position, column in settings.columns.items() if position not in parts}
     columns[first] = settings.columns[first]._replace(key="composition", unit=None, unit_at=None)
     return replace(settings, columns=columns, body=[(number, values), *settings.body[1:]])
 
@@ -66,16 +73,18 @@ def with_shares(sheet: Sheet, problems: Problems) -> Sheet:
     if sheet.column("share"):
         return sheet
     rows = [row for _, row in sheet.body if not any(isinstance(cell, str) and is_total(cell) for cell in row)]
-    free = (at for at, column in sheet.columns.items() if not column.key)
-    whole = [at for at in free if _adds_up([row[at] for row in rows if at < len(row)], sheet.grid)]
-    molar = [at for at in whole if not has_word("by_mass", sheet.columns[at].text)]
+    free = (position for position, column in sheet.columns.items() if not column.key)
+    complete = [
+        position for position in free if _adds_up([row[position] for row in rows if position < len(row)], sheet.grid)
+    ]
+    molar = [position for position in complete if not has_word("by_mass", sheet.columns[position].text)]
     if len(molar) == 1:
         column = sheet.columns[molar[0]]
         assumed("the column that adds up has the components' mole fractions", f"{column.text} of {sheet.title}")
         return replace(sheet, columns=sheet.columns | {molar[0]: column._replace(key="share", unit=None)})
     if molar:
         cause = "several columns hold a composition, and the network has one gas; call one 'Mole fraction'"
-    elif whole:
+    elif complete:
         cause = "its shares are by mass; give mole fractions"
     else:
         cause = "no column adds up to 1 or to 100 %; correct the shares, and call their column 'Mole fraction'"
@@ -89,7 +98,7 @@ def _adds_up(shares: list[Any], grid: Grid) -> bool:
         total = sum(cells.as_number(cell, sign, grid) or 0.0 for cell in shares if cell is not None)
     except InputError:
         return False
-    return any(abs(total / whole - 1) <= ROUNDING for whole in (1, 100))
+    return any(abs(total / full - 1) <= ROUNDING for full in (1, 100))
 
 
 Meaning = Callable[[str, int | None], Heading | None]
@@ -100,18 +109,20 @@ VALUE_WORDS = "value", "values", "wert", "valeur", "valor", "valore"
 def is_listed(grid: Grid, meaning: Meaning) -> bool:
     """Say if no row is a header with several settings."""
     for _, row in grid.rows[:LOOK_AHEAD]:
-        own = [cell for cell in row if cell is not None]
-        if all(isinstance(cell, str) and not cells.is_number(cell) and cell.lower() not in VALUE_WORDS for cell in own):
-            keys = [heading.key if (heading := meaning(cell, None)) else "" for cell in own]
-            keys += {component_in(cell) or "" for cell in own}
-            if len(set(keys) - {""}) > 1 + (keys[0] in TEXT):
+        filled = [cell for cell in row if cell is not None]
+        if all(
+            isinstance(cell, str) and not cells.is_number(cell) and cell.lower() not in VALUE_WORDS for cell in filled
+        ):
+            keys = [heading.key if (heading := meaning(cell, None)) else "" for cell in filled]
+            keys += {component_in(cell) or "" for cell in filled}
+            if len(set(keys) - {""}) > 1 + (keys[0] in TEXT_KEYS):
                 return False
     return True
 
 
 def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -> Sheet:
     """Return the settings as columns with one value each. A header that has "Value" holds for the rows below it."""
-    found, under, width = list[tuple[Column, Any]](), dict[int, str](), 0
+    settings, under, width = list[tuple[Column, Any]](), dict[int, str](), 0
     for number, row in grid.spread(grid.rows):
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         words = {i: " ".join(words_in(cells.as_name(cell))) for i, cell in filled.items()}
@@ -122,11 +133,16 @@ def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -
         roles = {} if grid.delimiter and max(filled) >= width else under
         for name, rest in _entries(filled, roles, meaning):
             column = _setting(name, rest, roles, meaning, Place(grid.place, number, name), problems)
-            found.append((column._replace(row=number), row[column.position]))
+            settings.append((column._replace(row=number), row[column.position]))
             for i in (i for i, cell in rest.items() if i != column.position and _is_figure(cell)):
                 left_out("cells that are not read", f"{letters(i)}{number} of {title}")
     return Sheet(
-        "network", title, grid, 1, dict(enumerate(each for each, _ in found)), [(0, [own for _, own in found])]
+        "network",
+        title,
+        grid,
+        1,
+        dict(enumerate(column for column, _ in settings)),
+        [(0, [value for _, value in settings])],
     )
 
 
@@ -139,9 +155,9 @@ def _entries(filled: Cells, roles: dict[int, str], meaning: Meaning) -> Iterator
     texts = [i for i, cell in filled.items() if isinstance(cell, str) and i not in roles and not cells.is_number(cell)]
     known = [i for i in texts if meaning(filled[i], None) and not measured_by(filled[i])] or texts[:1]
     starts = known[:1]
-    for at in (at for at in texts if starts and not measured_by(filled[at])):
-        if any(_is_figure(filled.get(i)) for i in range(starts[-1], at)) and _is_figure(filled.get(at + 1)):
-            starts.append(at)
+    for position in (position for position in texts if starts and not measured_by(filled[position])):
+        if any(_is_figure(filled.get(i)) for i in range(starts[-1], position)) and _is_figure(filled.get(position + 1)):
+            starts.append(position)
     for start, end in zip(starts, [*starts[1:], max(filled) + 1], strict=False):
         rest = {
             i: cell for i, cell in filled.items() if start < i < end or (i < start and i in roles and len(starts) == 1)
@@ -157,20 +173,20 @@ def _setting(
     values, units = ([i for i in rest if roles.get(i) == role] for role in ("value", "unit"))
     if not values and len(figures) > 1 and (key or component_in(name)):
         problems.add(place, "it has two values; keep one, or is a decimal comma in it?")
-    at = (values or (figures if key not in TEXT else []) or list(rest))[0]
-    others = {i: cells.as_name(cell) for i, cell in rest.items() if i != at and i not in figures}
+    position = (values or (figures if key not in TEXT_KEYS else []) or list(rest))[0]
+    others = {i: cells.as_name(cell) for i, cell in rest.items() if i != position and i not in figures}
     fitting = [i for i, text in others.items() if (is_unit(key, text) if key else measured_by(text))]
-    following = [at + 1] * bool(not roles and quantity_of(key) and not unit)
+    following = [position + 1] if not roles and quantity_of(key) and not unit else []
     beside = next((others[i] for i in (*units, *fitting, *following) if i in others), None)
-    if beside and not is_blank(beside) and key not in TEXT:
+    if beside and not is_blank(beside) and key not in TEXT_KEYS:
         if unit and is_unit(key, unit) and is_unit(key, beside) and words_in(unit) != words_in(beside):
             problems.add(place, f"its name says {unit}, but the unit beside it is {beside}; keep one")
         joined = None if unit else meaning(f"{name} [{beside}]", None)
         key, unit = joined or (key, unit if unit and is_unit(key, unit) else beside)
-    return Column(key, unit, name, at)
+    return Column(key, unit, name, position)
 
 
-MOST_ROWS = 2000  # in which a second table is looked for
+MAX_ROWS = 2000  # in which a second table is looked for
 
 
 def sheets_of(table: str, title: str, grid: Grid, renames: Renames, problems: Problems) -> list[Sheet]:
@@ -179,11 +195,12 @@ def sheets_of(table: str, title: str, grid: Grid, renames: Renames, problems: Pr
     meaning, starts, has_header, has_figures = partial(renames.heading, table, title), [0], False, False
     if table == "network" and is_listed(grid, meaning):
         return [with_composition(listed_sheet(title, grid, meaning, problems))]
-    for at, (_, row) in enumerate(grid.rows[:MOST_ROWS]):
+    for index, (_, row) in enumerate(grid.rows[:MAX_ROWS]):
         if any(map(cells.is_number, row)):
             has_figures = has_header
-        elif _known(own := _columns([row], meaning)) > 1 and _score(own) > _known(own):
-            starts += [at] * has_figures
+        elif _known(columns := _columns([row], meaning)) > 1 and _score(columns) > _known(columns):
+            if has_figures:
+                starts.append(index)
             has_header, has_figures = True, False
     parts = (grid._replace(rows=grid.rows[first:last]) for first, last in pairwise([*starts, len(grid.rows)]))
     return [_sheet(table, title, part, meaning, problems) for part in parts]
@@ -194,12 +211,12 @@ def _sheet(table: str, title: str, grid: Grid, meaning: Meaning, problems: Probl
     singles = [_columns([row], meaning) for _, row in rows[:LOOK_AHEAD]]
     if not singles:
         return Sheet(table, title, grid, 1, {}, [])
-    at = max(range(len(singles)), key=lambda at: (_known(singles[at]), min(len(singles[at]), 2), -at))
-    spans = [(first, last) for first, last in _spans(at, rows) if first >= 0]
+    index = max(range(len(singles)), key=lambda index: (_known(singles[index]), min(len(singles[index]), 2), -index))
+    spans = [(first, last) for first, last in _spans(index, rows) if first >= 0]
     first, last = max(spans, key=lambda span: _score(_columns([row for _, row in rows[slice(*span)]], meaning)))
     if last < len(rows) and are_units(rows[last][1], _columns([row for _, row in rows[first:last]], meaning)):
         last += 1
-    columns, header = _columns([row for _, row in rows[first:last]], meaning), rows[at][1]
+    columns, header = _columns([row for _, row in rows[first:last]], meaning), rows[index][1]
     for number, row in ((number, row) for number, row in rows[:first] if any(map(cells.is_number, row))):
         text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
         left_out("rows with numbers above a header", f"{text[:60]!r} in row {number} of {title}")
@@ -210,7 +227,7 @@ def _sheet(table: str, title: str, grid: Grid, meaning: Meaning, problems: Probl
     width = max(len(row) for _, row in rows[first:last])
     columns |= {i: Column("", None, "", i) for i in used - columns.keys() if not grid.delimiter or i < width}
     columns = {i: columns[i] for i in sorted(columns) if columns[i].key or i in used}
-    sheet = with_unit_columns(_by_units_below(Sheet(table, title, grid, rows[at][0], columns, body), meaning))
+    sheet = with_unit_columns(_by_units_below(Sheet(table, title, grid, rows[index][0], columns, body), meaning))
     return with_composition(sheet) if table == "network" and body else sheet
 
 
@@ -238,10 +255,17 @@ def are_units(row: list[Any], columns: dict[int, Column]) -> bool:
     )
 
 
-def _spans(at: int, rows: Body) -> Iterator[tuple[int, int]]:
+def _spans(index: int, rows: Body) -> Iterator[tuple[int, int]]:
     """Yield the rows that a header could take, the fewest first."""
-    for first, last in (at, at + 1), (at, at + 2), (at - 1, at + 1), (at - 1, at + 2), (at, at + 3), (at - 2, at + 1):
-        others = [row for i, (_, row) in enumerate(rows[max(first, 0) : last], start=max(first, 0)) if i != at]
+    for first, last in (
+        (index, index + 1),
+        (index, index + 2),
+        (index - 1, index + 1),
+        (index - 1, index + 2),
+        (index, index + 3),
+        (index - 2, index + 1),
+    ):
+        others = [row for i, (_, row) in enumerate(rows[max(first, 0) : last], start=max(first, 0)) if i != index]
         texts = (cell for row in others for cell in row if cell is not None)
         if last <= len(rows) and all(not cells.is_number(cell) or measured_by(str(cell)) for cell in texts):
             yield first, last
@@ -249,24 +273,26 @@ def _spans(at: int, rows: Body) -> Iterator[tuple[int, int]]:
 
 def _columns(rows: list[list[Any]], meaning: Meaning) -> dict[int, Column]:
     """A heading in the first of several rows spans the columns up to the next one, as a merged cell does."""
-    found, group = {}, ""
+    columns, group = {}, ""
     for i in range(max(map(len, rows))):
         first, *below = (cells.as_name(row[i]) if i < len(row) else "" for row in rows)
         parts = [first, *("" if part in ("-", "–", "—") else part for part in below)]
         if not any(parts):
             group = ""
             continue
-        group, own = parts[0] or group, [part for part in parts if part]
-        if len(rows) > 1 and len(own) > 1 and measured_by(own[-1]) and own[-1][0] not in "[(":
-            own[-1] = f"[{own[-1]}]"
-        is_grouped = group and not parts[0] and not (len(own) == 1 and measured_by(own[0]) and len(own[0]) > 3)
-        spellings = [[group, *own]] * bool(is_grouped) + [own] + [own[1:], own[:-1]] * (len(own) > 1)
+        group, words = parts[0] or group, [part for part in parts if part]
+        if len(rows) > 1 and len(words) > 1 and measured_by(words[-1]) and words[-1][0] not in "[(":
+            words[-1] = f"[{words[-1]}]"
+        is_grouped = group and not parts[0] and not (len(words) == 1 and measured_by(words[0]) and len(words[0]) > 3)
+        spellings = [[group, *words], words] if is_grouped else [words]
+        if len(words) > 1:
+            spellings += [words[1:], words[:-1]]
         texts = [" ".join(spelling) for spelling in spellings]
         is_text = any(isinstance(row[i], str) for row in rows if i < len(row))
         known = ((text, heading) for text in texts if is_text and (heading := meaning(text, i)))
         text, heading = next(known, (texts[0], Heading("", None)))
-        found[i] = Column(*heading, text if len(text) > len(" ".join(own)) else " ".join(own), i)
-    return found
+        columns[i] = Column(*heading, text if len(text) > len(" ".join(words)) else " ".join(words), i)
+    return columns
 
 
 def _known(columns: dict[int, Column]) -> int:
@@ -281,17 +307,19 @@ def _score(columns: dict[int, Column]) -> int:
 
 def with_unit_columns(sheet: Sheet) -> Sheet:
     """A column of units serves the one on its left, and the nearest others that it fits and that name no unit."""
-    columns, own = dict(sheet.columns), {}
+    columns, unit_columns = dict(sheet.columns), {}
     for i, column in sheet.columns.items():
         if has_word("units", column.text) or not column.text:
             named = {cells.as_name(cell) for cell in sheet.cells(i)}
             if any(map(measured_by, list(named)[:99])) and not any(name.isdigit() for name in named):
-                own[i] = named
+                unit_columns[i] = named
     for i, column in sheet.columns.items():
-        fitting = [at for at, named in own.items() if any(is_unit(column.key, name) for name in named)]
-        fitting = [at for at in fitting if column.unit is None or at == i + 1]
-        if fitting and i not in own:
-            at = min(fitting, key=lambda at: (at < i, abs(at - i)))
-            columns[i] = column._replace(unit_at=at)
+        fitting = [
+            position for position, named in unit_columns.items() if any(is_unit(column.key, name) for name in named)
+        ]
+        fitting = [position for position in fitting if column.unit is None or position == i + 1]
+        if fitting and i not in unit_columns:
+            position = min(fitting, key=lambda position: (position < i, abs(position - i)))
+            columns[i] = column._replace(unit_at=position)
     served = {column.unit_at for column in columns.values()}
     return replace(sheet, columns={i: column for i, column in columns.items() if i not in served})

@@ -1,8 +1,6 @@
-"""What a heading means: its key and its unit.
+"""What a heading means: its key and its unit, and what turns its numbers into our unit.
 
-What each column measures, and what turns its numbers into our unit.
-
-The units of prices, such as "USD/MMBtu", "€/MWh" or "ct/kWh".
+Prices have units of their own, such as "USD/MMBtu", "€/MWh" or "ct/kWh".
 """
 
 import re
@@ -40,14 +38,16 @@ from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import KINDS
 from gaspyomo.network.unit_systems import DIFFERENCES, UNITS
 
-PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(("energy_price", "fuel_price", "electricity_price"), "kWh")
+PRICED_PER = {"price": "kg", "co2_price": "t"} | dict.fromkeys(
+    ("energy_price", "fuel_price", "electricity_price"), "kWh"
+)
 """What each kind of price is for."""
 _SIGNS = {"$": "USD", "us$": "USD", "€": "EUR", "euro": "EUR", "£": "GBP", NO_CURRENCY: None}
 _SIGNS |= {"a$": "AUD", "au$": "AUD", "c$": "CAD", "ca$": "CAD", "r$": "BRL", "₹": "INR", "rs": "INR", "zł": "PLN"}
 _CENTS = {"ct": None, "c": None, "cent": None, "cents": None, "¢": None, "p": "GBP", "pence": "GBP"}
 
 
-class Price(NamedTuple):
+class PriceUnit(NamedTuple):
     """A share of a currency's unit for each mass, volume or energy."""
 
     currency: str | None
@@ -55,14 +55,14 @@ class Price(NamedTuple):
     per: ParsedUnit
 
 
-def price_unit(text: str) -> Price | None:
+def price_unit(text: str) -> PriceUnit | None:
     """Return what a unit means, or None if it is none of a price."""
-    money, _, each = re.sub(r"\s+per\s+", "/", text.strip()).partition("/")
-    money, each = money.strip(), re.sub(r"(?i)\s*co[2₂](-?e)?$", "", each)
+    money, _, amount = re.sub(r"\s+per\s+", "/", text.strip()).partition("/")
+    money, amount = money.strip(), re.sub(r"(?i)\s*co[2₂](-?e)?$", "", amount)
     word = money.lower()
-    if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", each):
+    if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", amount):
         return None
-    return Price(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, parse_unit(each))
+    return PriceUnit(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, parse_unit(amount))
 
 
 def currency_of(name: str) -> str:
@@ -73,7 +73,7 @@ def currency_of(name: str) -> str:
 def needs_heating_value(key: str, unit: str) -> bool:
     """Say if it is a price of gas by mass that is wanted by energy, or the other way round."""
     price = price_unit(unit) if key in ("price", "fuel_price") else None
-    return price is not None and (price.per.numerator in MEGAJOULES) != (PER[key] == "kWh")
+    return price is not None and (price.per.numerator in MEGAJOULES) != (PRICED_PER[key] == "kWh")
 
 
 def price_scale(key: str, unit: str, meter: Meter) -> Scale:
@@ -81,17 +81,19 @@ def price_scale(key: str, unit: str, meter: Meter) -> Scale:
     price = price_unit(unit)
     if needs_heating_value(key, unit) and meter.heating_value is None:
         raise InputError(f"a price in {unit} needs the gas's heating_value or composition")
-    if price and PER[key] == "kWh" and price.per.numerator in MEGAJOULES:
+    if price and PRICED_PER[key] == "kWh" and price.per.numerator in MEGAJOULES:
         per_kwh = 3.6 * price.share / MEGAJOULES[price.per.numerator]
         if key != "fuel_price":
             return Scale(per_kwh)
         return Scale(per_kwh / meter.traded_share(price.per.is_gross), 0.0, basis_of(price.per, meter))
-    if price and PER[key] == "t" and price.per.numerator in KILOGRAMS:
+    if price and PRICED_PER[key] == "t" and price.per.numerator in KILOGRAMS:
         return Scale(1e3 * price.share / KILOGRAMS[price.per.numerator])
     if price and key in ("price", "fuel_price") and (gas := mass_of(price.per.numerator, price.per, meter)):
         kwh = (meter.heating_value or 0.0) / 3.6 if key == "fuel_price" else 1.0
         return gas._replace(size=price.share / gas.size / kwh)
-    raise InputError(f"unknown unit {unit!r}; expected a currency for each {PER[key]}, such as EUR/{PER[key]}")
+    raise InputError(
+        f"unknown unit {unit!r}; expected a currency for each {PRICED_PER[key]}, such as EUR/{PRICED_PER[key]}"
+    )
 
 
 _KEYS_BY_UNIT = {
@@ -111,46 +113,56 @@ _KEYS_BY_UNIT = {
     "kg/kWh": "fuel_co2 grid_co2",
     HEAT_RATE: "heat_rate",
 }
-OURS = {key: unit for key, unit in UNITS.items() if key not in ("cost", "fuel_gas")}
-OURS |= {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
-OURS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PER.items()}
+COLUMN_UNITS = {key: unit for key, unit in UNITS.items() if key not in ("cost", "fuel_gas")}
+COLUMN_UNITS |= {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
+COLUMN_UNITS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PRICED_PER.items()}
 NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg", "m³/s", "kJ/kg", HEAT_RATE, "kg"
 EFFICIENCIES = "efficiency", "polytropic_efficiency", "drive_efficiency", "pipe_efficiency", "compressor_efficiency"
 SHARES = *EFFICIENCIES, "share"  # which may be given in %
 FLAGS = "in_service", "out_of_service", "bypass", "fuel_gas"
-TEXT = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
-TEXT |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
-TEXT |= {"set_mode", "set_configuration", "sheet", "heading", "means", "as_energy", "fleet", "energy_basis", *FLAGS}
+TEXT_KEYS = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
+TEXT_KEYS |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
+TEXT_KEYS |= {
+    "set_mode",
+    "set_configuration",
+    "sheet",
+    "heading",
+    "means",
+    "as_energy",
+    "fleet",
+    "energy_basis",
+    *FLAGS,
+}
 BOTH = " and also "
 UNIT_SETTINGS = {"pressure_unit": "bar", "flow_unit": "kg/s", "power_unit": "kW", "length_unit": "km"}
 UNIT_SETTINGS |= {"diameter_unit": "mm"}
-TEXT |= UNIT_SETTINGS.keys()
+TEXT_KEYS |= UNIT_SETTINGS.keys()
 
 
 def quantity_of(key: str) -> str | None:
     """Return what a column measures, or None for a word or a bare number."""
     if key == "fuel_co2":
         return EMISSION
-    return DIFFERENCE if key in DIFFERENCES else SHARE if key in SHARES else OURS.get(key)
+    return DIFFERENCE if key in DIFFERENCES else SHARE if key in SHARES else COLUMN_UNITS.get(key)
 
 
 def is_unit(key: str, unit: str) -> bool:
     """Say if a word is a unit of this column."""
-    if key in PER:
+    if key in PRICED_PER:
         return price_unit(unit) is not None
     return (quantity := quantity_of(key)) is not None and is_unit_of(quantity, unit)
 
 
 def is_same_unit(key: str, first: str, second: str) -> bool:
     """Say if two units of a column are one, as "mi" and "miles" are."""
-    if key in PER:
+    if key in PRICED_PER:
         return price_unit(first) == price_unit(second)
     sizes = [size_of(quantity_of(key) or "", unit) for unit in (first, second)]
     return normalised(first) == normalised(second) or (sizes[0] is not None and sizes[0] == sizes[1])
 
 
 def two_units(first: str, second: str) -> str:
-    """Return what stands for a column's unit where it names two that differ. `scale` refuses it."""
+    """Return what stands for a column's unit where it names two that differ. `column_scale` refuses it."""
     return f"{first}{BOTH}{second}"
 
 
@@ -164,14 +176,14 @@ def is_blank(unit: str | None) -> bool:
     return not unit or normalised(unit) in ("-", "–", "—", "1", "", "none", "n/a", "dimensionless", "decimal")
 
 
-def scale(key: str, unit: str | None, meter: Meter) -> Scale:
+def column_scale(key: str, unit: str | None, meter: Meter) -> Scale:
     """Return what turns a column's numbers into our unit, and note what that rests on."""
-    ours, quantity = OURS.get(key), quantity_of(key)
+    ours, quantity = COLUMN_UNITS.get(key), quantity_of(key)
     if unit is None or is_blank(unit):
         if ours in NEEDS_UNIT:
             raise InputError(f"it names no unit; add one in brackets, such as {_examples(str(quantity))}")
-        if key in PER:
-            assumed(f"a price that names no unit is for each {PER[key]}", key)
+        if key in PRICED_PER:
+            assumed(f"a price that names no unit is for each {PRICED_PER[key]}", key)
             return price_scale(key, ours or "", meter)
         return Scale()
     if BOTH in unit:
@@ -181,12 +193,12 @@ def scale(key: str, unit: str | None, meter: Meter) -> Scale:
         return Scale()
     if key in ("x", "y") or (quantity is None and not measured_by(unit)):
         return Scale()
-    found = price_scale(key, unit, meter) if key in PER else scale_of(quantity or "", unit, meter)
-    if found is None:
+    scale = price_scale(key, unit, meter) if key in PRICED_PER else scale_of(quantity or "", unit, meter)
+    if scale is None:
         raise InputError(f"unknown unit {unit!r}; expected {EXAMPLES.get(quantity or '', ours or 'none')}")
-    if found.remark:
-        remark(found.remark, unit)
-    return found
+    if scale.remark:
+        remark(scale.remark, unit)
+    return scale
 
 
 def _examples(quantity: str) -> str:
@@ -194,8 +206,8 @@ def _examples(quantity: str) -> str:
 
 
 def _keys(*kinds: Any) -> list[str]:
-    found = (key for kind in kinds for key in keys_of(kind))
-    return [key for key in dict.fromkeys(found) if key != "configurations"]
+    keys = (key for kind in kinds for key in keys_of(kind))
+    return [key for key in dict.fromkeys(keys) if key != "configurations"]
 
 
 KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
@@ -212,11 +224,13 @@ _UNIT_WORDS = dict.fromkeys(("hp", "bhp", "horsepower", "kw", "mw"), "power") | 
 _UNIT_WORDS |= {"miles": "length"}
 _ISO = re.compile(r"[\[(]iso( conditions)?[\])]|,? *(\bat |@ *)?(?<![a-z])iso(?![a-z])( conditions)?", re.IGNORECASE)
 _AT_ISO = {"power_max": "power_iso", "power_total": "power_iso_total"}
-LEAST_LIKENESS = 0.35  # for a suggestion; it takes a word in common, or nearly the same letters
+MIN_LIKENESS = 0.35  # for a suggestion; it takes a word in common, or nearly the same letters
 _NAMED_UNITS = {"nps": "in", "dn": "mm", "btu": "Btu/scf"}  # names that are their own unit
 
 
 class Heading(NamedTuple):
+    """What a column holds: a key of ours, and the unit as it was typed."""
+
     key: str
     unit: str | None
 
@@ -231,9 +245,9 @@ def read_heading(table: str, text: str) -> Heading | None:
         return twice
     for words, unit in _splits(text):
         levels = keys_named(table, words)
-        keys = [key for own in levels for key in own]
+        keys = [key for candidates in levels for key in candidates]
         if unit is None and keys:
-            without_unit = [key for key in levels[0] if OURS.get(key) not in NEEDS_UNIT]
+            without_unit = [key for key in levels[0] if COLUMN_UNITS.get(key) not in NEEDS_UNIT]
             by_own_name = [key for key in keys if set(usual_words(bare(key))) == set(usual_words(words))]
             key = (without_unit + by_own_name + keys)[0]
             return Heading(key, next(filter(None, map(_NAMED_UNITS.get, words_in(words))), None))
@@ -241,9 +255,10 @@ def read_heading(table: str, text: str) -> Heading | None:
             is_nominal = fitting == "diameter_mm" and unit.lower() in _NAMED_UNITS
             return Heading("nominal_size" if is_nominal else fitting, unit)
     for words, unit in _splits(text):
-        if unit and len(own := [key for key in keys_shortened(table, words) if is_unit(key, unit)]) == 1:
-            return Heading(own[0], unit)
-    if not (brackets := [(found[1] or found[2] or "").strip() for found in _BRACKETS.finditer(text)]):
+        candidates = [key for key in keys_shortened(table, words) if is_unit(key, unit)] if unit else []
+        if len(candidates) == 1:
+            return Heading(candidates[0], unit)
+    if not (brackets := [(bracket[1] or bracket[2] or "").strip() for bracket in _BRACKETS.finditer(text)]):
         return None
     return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)
 
@@ -270,33 +285,36 @@ def unit_in(text: str, key: str | None = None) -> str | None:
     return next((unit for unit in units if (is_unit(key, unit) if key else measured_by(unit))), None)
 
 
-def nearest(table: str, text: str, is_fit: Callable[[str], bool] = bool) -> tuple[str, float]:
+def nearest_key(table: str, text: str, is_fit: Callable[[str], bool] = bool) -> tuple[str, float]:
     """Return the key that an unknown heading is most like, among those that its unit fits, and how alike, up to 1.
 
     The key is empty if none is of that quantity, or if the heading has no unit and is like no key that `is_fit`.
     """
     unit, words = unit_in(text), usual_words(_BRACKETS.sub(" ", text[:200]))
-    has_unit = unit is not None and (len(unit) > 2 or any(unit in found[0] for found in _BRACKETS.finditer(text[:200])))
+    has_unit = unit is not None and (
+        len(unit) > 2 or any(unit in bracket[0] for bracket in _BRACKETS.finditer(text[:200]))
+    )
     names = [(name, key) for name, key in names_in(table) if unit and is_unit(key, unit)]
     if not names and has_unit:
         return "", 0.0
-    least = 0.0 if names else LEAST_LIKENESS
-    if not (names := names or [(name, key) for name, key in names_in(table) if is_fit(key)]):
+    threshold = 0.0 if names else MIN_LIKENESS
+    names = names or [(name, key) for name, key in names_in(table) if is_fit(key)]
+    if not names:
         return "", 0.0
 
     def likeness(name: str) -> float:
-        own = usual_words(name)
+        name_words = usual_words(name)
         spelt = SequenceMatcher(None, "".join(words_in(name)), "".join(words_in(_BRACKETS.sub("", text[:200])))).ratio()
-        shared = len(set(own) & set(words)) / len(set(own) | set(words))
+        shared = len(set(name_words) & set(words)) / len(set(name_words) | set(words))
         return spelt if spelt >= 0.8 else (spelt + 2 * shared) / 4
 
-    name, key = max(names, key=lambda each: likeness(each[0]))
-    return bare(key) if likeness(name) >= least else "", likeness(name)
+    name, key = max(names, key=lambda pair: likeness(pair[0]))
+    return bare(key) if likeness(name) >= threshold else "", likeness(name)
 
 
 def written_heading(key: str, unit: str | None = None) -> str:
     """Return a column's name with its unit."""
-    return f"{bare(key)} [{unit or OURS[key]}]" if key in OURS else key
+    return f"{bare(key)} [{unit or COLUMN_UNITS[key]}]" if key in COLUMN_UNITS else key
 
 
 def is_total(text: str) -> bool:
@@ -307,8 +325,8 @@ def is_total(text: str) -> bool:
 def _splits(text: str) -> Iterator[tuple[str, str | None]]:
     """Yield the ways to take a heading apart into words and a unit, the likeliest first."""
     brackets = list(_BRACKETS.finditer(text))[::-1]
-    for found in brackets:
-        yield f"{text[: found.start()]} {text[found.end() :]}", (found[1] or found[2] or "").strip()
+    for match in brackets:
+        yield f"{text[: match.start()]} {text[match.end() :]}", (match[1] or match[2] or "").strip()
     if text.endswith("%"):
         yield text[:-1], "%"
     elif "%" not in text:
@@ -320,10 +338,12 @@ def _splits(text: str) -> Iterator[tuple[str, str | None]]:
     for word in re.finditer(r"[^\W_]+", text):
         if stands_for := _UNIT_WORDS.get(word[0].lower()):
             yield f"{text[: word.start()]} {stands_for} {text[word.end() :]}", word[0]
-    for found in brackets if len(brackets) > 1 else ():  # the others are remarks
-        others = (bracket[1] or bracket[2] or "" for bracket in brackets if bracket is not found)
+    if len(brackets) < 2:
+        return
+    for match in brackets:  # the others are remarks
+        others = (bracket[1] or bracket[2] or "" for bracket in brackets if bracket is not match)
         if not {"min", "max", "total"}.intersection(usual_words(" ".join(others))):
-            yield _BRACKETS.sub(" ", text), (found[1] or found[2] or "").strip()
+            yield _BRACKETS.sub(" ", text), (match[1] or match[2] or "").strip()
 
 
 def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading | None:
@@ -332,10 +352,14 @@ def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading |
     if is_blank(unit):
         return read_heading(table, words)
     if not keys:
-        own = read_heading(table, words) if not measured_by(unit) else None
-        return own if own and own.unit and not {"min", "max", "total"}.intersection(usual_words(unit)) else None
+        heading = read_heading(table, words) if not measured_by(unit) else None
+        return (
+            heading
+            if heading and heading.unit and not {"min", "max", "total"}.intersection(usual_words(unit))
+            else None
+        )
     if key := next((key for key in keys if quantity_of(key) and not measured_by(unit)), None):
-        return Heading(key, unit) if key == keys[0] or OURS.get(keys[0]) else Heading(keys[0], None)
-    if keys[0] in TEXT:  # workbooks that we wrote may have "cost [kW]"
+        return Heading(key, unit) if key == keys[0] or COLUMN_UNITS.get(keys[0]) else Heading(keys[0], None)
+    if keys[0] in TEXT_KEYS:  # workbooks that we wrote may have "cost [kW]"
         return None if measured_by(unit) and (keys[0], unit) != ("cost", "kW") else Heading(keys[0], None)
     return Heading(keys[0], unit)

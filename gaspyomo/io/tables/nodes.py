@@ -1,6 +1,5 @@
-"""Nodes: their flows from any sheet, and the limits on their pressures.
-
-The ids of rows, and the references to them, as spreadsheets and people change them.
+"""The rows of nodes: their flows from any sheet and their pressure limits; and ids as spreadsheets and people change
+them.
 """
 
 import math
@@ -14,16 +13,17 @@ from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.io.notes import assumed, note, remark
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.cells import MARK
-from gaspyomo.io.tables.sheet import Problems, Row
+from gaspyomo.io.tables.problems import Problems
+from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.vocabulary import has_word, usual_words, value_among
 from gaspyomo.network.checks import ROUNDING
 from gaspyomo.network.unit_systems import Units
 
-ENDS = "", "_min", "_max"
+FLOW_ENDS = "", "_min", "_max"
 OPEN = 10  # an open end of a range is so many times all the other flows
 Span = tuple[float, float, bool]  # the least and the most supply, and if it is one value
 ROLES = {"supplies": "supply", "demands": "demand"}
-LIMITS = "p_min", "p_max"
+PRESSURE_LIMITS = "p_min", "p_max"
 OUTSIDE = "it lies outside the row's own limits; change one, or leave it empty to let the solver choose"
 
 
@@ -37,7 +37,7 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
             row["p_min"] = row["p_max"] = row.pop("p_fixed")
         role = row["role"] = ROLES.get(row.sheet.table) or _role(row.pop("role", ""))
         is_idle = row.get("flow") == 0 and not role and not row.get("supply") and not row.get("demand")
-        for end in (end for end in ENDS if f"flow{end}" in row):
+        for end in (end for end in FLOW_ENDS if f"flow{end}" in row):
             if (amount := row.pop(f"flow{end}")) and not role:
                 cause = (
                     "nothing says if this gas enters or leaves; call the column Supply or Demand, or add one, Type, "
@@ -45,11 +45,12 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
                 problems.add(row.place(f"flow{end}"), f"{cause}that says Entry or Exit")
                 row.unread.add("supply")
             elif role:
-                row.setdefault(f"{role}{end}", abs(amount) * (end != "_min" or math.isfinite(amount)))
+                row.setdefault(f"{role}{end}", 0.0 if end == "_min" and math.isinf(amount) else abs(amount))
         ranges = []
         for side, sign in ("supply", 1), ("demand", -1):
             try:
-                ranges += [_signed(sign, own)] if (own := _range(row, side)) else []
+                if span := _range(row, side):
+                    ranges.append(_signed(sign, span))
             except InputError as error:
                 problems.add(row.place(side), str(error))
                 row.unread.add(side)
@@ -58,8 +59,8 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
         _put(row, [(0.0, 0.0, True)] if is_idle and ranges else ranges)
 
 
-def _signed(sign: int, own: Span) -> Span:
-    return own if sign > 0 else (0.0 - own[1], 0.0 - own[0], own[2])
+def _signed(sign: int, span: Span) -> Span:
+    return span if sign > 0 else (0.0 - span[1], 0.0 - span[0], span[2])
 
 
 def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
@@ -67,14 +68,14 @@ def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
     by_id, groups = {node["id"]: node for node in nodes}, dict[str, list[Row]]()
     for row in (row for row in more if row["id"] in by_id):
         groups.setdefault(row["id"], [by_id[row["id"]]]).append(row)
-    for own in groups.values():
-        _put(own[0], _added([(row, span) for row in own if (span := _taken(row))], problems))
-    for node, row in ((own[0], row) for own in groups.values() for row in own[1:]):
+    for node_rows in groups.values():
+        _put(node_rows[0], _added([(row, span) for row in node_rows if (span := _taken(row))], problems))
+    for node, row in ((node_rows[0], row) for node_rows in groups.values() for row in node_rows[1:]):
         node.unread |= row.unread
         node.as_energy |= row.as_energy
         node["role"] = node["role"] or row["role"]
         for key, value in row.items():
-            if key in LIMITS:
+            if key in PRESSURE_LIMITS:
                 tighten(node, key, value)
             elif key.startswith(("energy", "set_supply")):
                 node[key] = node.get(key, 0.0) + (-abs(value) if row.sheet.table == "demands" else value)
@@ -86,20 +87,19 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
     """Return the flows of one node that add up. Two sheets may only give one way's flow as a value and its range."""
     kept = []
     for is_supply in (True, False):
-        own = [(row, span) for row, span in spans if (span[1] > 0) == is_supply]
-        if len({row.sheet.title for row, span in own if any(span[:2])}) > 1 and (
-            fixed := [each for each in own if each[1][2]]
-        ):
-            remark("a node with a flow in one sheet and a range in another keeps the flow", own[0][0]["id"])
+        one_way = [(row, span) for row, span in spans if (span[1] > 0) == is_supply]
+        fixed = [(row, span) for row, span in one_way if span[2]]
+        if fixed and len({row.sheet.title for row, span in one_way if any(span[:2])}) > 1:
+            remark("a node with a flow in one sheet and a range in another keeps the flow", one_way[0][0]["id"])
             total = sum(span[0] for _, span in fixed)
             for row in (
-                row for row, (low, high, is_one) in own if not is_one and not low - 1e-9 <= total <= high + 1e-9
+                row for row, (low, high, is_one) in one_way if not is_one and not low - 1e-9 <= total <= high + 1e-9
             ):
                 problems.add(
                     fixed[0][0].place("id"), f"its flow lies outside its limits in {row.sheet.title!r}; change one"
                 )
-            own = fixed
-        rows = [row for row, span in own if any(span[:2])]
+            one_way = fixed
+        rows = [row for row, span in one_way if any(span[:2])]
         for row in rows[1:]:
             if row.sheet.title != rows[0].sheet.title:
                 problems.add(row.place("id"), f"its flow stands in {rows[0].sheet.title!r} too; keep one")
@@ -108,15 +108,15 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
                 problems.add(row.place("id"), f"{cause}; keep one period, or delete that column if they add up")
             else:
                 remark("several flows at one node add up", row["id"])
-        kept += [span for _, span in own]
+        kept += [span for _, span in one_way]
     return kept
 
 
 def _period_between(first: Row, second: Row) -> str | None:
     """Return the heading of an unread column that may put two rows of a sheet at different times."""
     sheet = second.sheet
-    for at, column in ((at, column) for at, column in sheet.columns.items() if not column.key):
-        texts = {cells.as_name(row.cell(at)) for row in (first, second)}
+    for position, column in ((position, column) for position, column in sheet.columns.items() if not column.key):
+        texts = {cells.as_name(row.cell(position)) for row in (first, second)}
         if has_word("periods", column.text) or (len(texts) > 1 and all(map(cells.is_time, texts))):
             return column.text or "time"
     return None
@@ -134,15 +134,15 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
         for node in [node for node in nodes if node.get("set_supply")][:1]:
             cause = "it is read as today's set point, and no node has a flow; call it Supply, Demand or Flow"
             problems.add(node.place("set_supply")._replace(row=None), cause)
-    sizes = (max(abs(own) for own in _ends(node) if math.isfinite(own)) for node in nodes)
-    most = OPEN * max(math.fsum(sizes), 10.0)
+    sizes = (max(abs(end) for end in _ends(node) if math.isfinite(end)) for node in nodes)
+    open_flow = OPEN * max(math.fsum(sizes), 10.0)
     highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))
     for node in nodes:
         del node["role"]
         for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
-            remark(f"a flow with no limit has one of {units.text('flow', most)}", node["id"])
-            node[key] = math.copysign(most, node[key])
-        node |= {key: usual[key] for key in LIMITS if key in usual and key not in node}
+            remark(f"a flow with no limit has one of {units.text('flow', open_flow)}", node["id"])
+            node[key] = math.copysign(open_flow, node[key])
+        node |= {key: usual[key] for key in PRESSURE_LIMITS if key in usual and key not in node}
         if "p_min" not in node and "p_min" not in node.unread:
             remark("a node with no least pressure may fall to that of the air", node["id"])
             node["p_min"] = min(air, node.get("p_max", air))
@@ -169,7 +169,7 @@ def _role(text: str) -> str | None:
 def _as_amounts(rows: list[Row]) -> None:
     """Where all demands are negative and the supplies are not, the sign only says that gas leaves."""
     demands = [row["demand"] for row in rows if row.get("demand")]
-    has_supplies = any(row.get(f"supply{end}", 0.0) > 0 for row in rows for end in ENDS)
+    has_supplies = any(row.get(f"supply{end}", 0.0) > 0 for row in rows for end in FLOW_ENDS)
     if demands and max(demands) < 0 and (has_supplies or rows[0].sheet.table == "demands"):
         remark("demands that are all negative are taken as gas that leaves", rows[0].sheet.title)
         for row in (row for row in rows if "demand" in row):
@@ -178,7 +178,7 @@ def _as_amounts(rows: list[Row]) -> None:
 
 def _range(row: Row, side: str) -> Span | None:
     """Return the least and the most of a row's supply or demand, and if it is one value. An open end stops at 0."""
-    fixed, low, high = (row.pop(f"{side}{end}", None) for end in ENDS)
+    fixed, low, high = (row.pop(f"{side}{end}", None) for end in FLOW_ENDS)
     low = None if side == "demand" and low == -math.inf else low
     if fixed is not None and math.isfinite(fixed):
         if not (-math.inf if low is None else low) - 1e-9 <= fixed <= (math.inf if high is None else high) + 1e-9:
@@ -199,7 +199,8 @@ def _range(row: Row, side: str) -> Span | None:
 
 def _taken(row: Row) -> Span | None:
     if "supply" in row:
-        return (own := row.pop("supply")), own, True
+        supply = row.pop("supply")
+        return supply, supply, True
     return (row.pop("supply_min"), row.pop("supply_max"), False) if "supply_min" in row else None
 
 
@@ -215,8 +216,10 @@ def _ends(node: Row) -> tuple[float, float, float]:
 
 def _open_sources(nodes: list[Row]) -> None:
     """Where supply falls short, an entry or a node at a fixed pressure that names no flow gives the rest."""
-    most = [_ends(node)[1] for node in nodes]
-    if any(key.startswith("energy") for node in nodes for key in node) or sum(most) >= ROUNDING * min(most, default=0):
+    supply_max = [_ends(node)[1] for node in nodes]
+    if any(key.startswith("energy") for node in nodes for key in node) or sum(supply_max) >= ROUNDING * min(
+        supply_max, default=0
+    ):
         return
     for node in (node for node in nodes if not node.keys() & {"supply", "supply_min"} and not node.unread):
         if node["role"] == "supply" or node.get("p_min", 0.0) == node.get("p_max"):
@@ -224,7 +227,7 @@ def _open_sources(nodes: list[Row]) -> None:
             node |= {"supply_min": 0.0, "supply_max": math.inf}
 
 
-MOST_HINTS = 50  # each takes a look at all ids
+MAX_HINTS = 50  # each takes a look at all ids
 
 
 def loose_id(name: str) -> str:
@@ -244,10 +247,12 @@ def named(table: str, rows: list[Row], problems: Problems) -> list[Row]:
     for row in (row for row in rows if "id" not in row):
         if row.sheet.column("id") is None and row.keys() >= {"from", "to"}:
             seen[name := f"{row['from']}-{row['to']}"] += 1
-            row["id"] = name + f" ({seen[name]})" * (seen[name] > 1)
+            row["id"] = f"{name} ({seen[name]})" if seen[name] > 1 else name
         elif row.sheet.column("id") is None:
-            found = ", ".join(repr(column.text) for column in list(row.sheet.columns.values())[:8])
-            problems.add(row.place()._replace(row=None), f"no column names the {table}; found {found}; call one 'Name'")
+            headings = ", ".join(repr(column.text) for column in list(row.sheet.columns.values())[:8])
+            problems.add(
+                row.place()._replace(row=None), f"no column names the {table}; found {headings}; call one 'Name'"
+            )
         elif "id" not in row.unread:
             problems.add(row.place("id"), "the id is missing; type one")
     return [row for row in rows if "id" in row]
@@ -285,10 +290,11 @@ def match(rows: Iterable[Row], key: str, known: Mapping[str, object], noun: str 
     alike, counts = {loose_id(name): name for name in known}, Counter(map(looser_id, known))
     similar = {looser_id(name): name for name in known if counts[looser_id(name)] == 1}
     for number, row in enumerate(unknown):
-        if (name := alike.get(loose_id(row[key]))) is None and (name := similar.get(looser_id(row[key]))) is not None:
+        name = alike.get(loose_id(row[key]), similar.get(looser_id(row[key])))
+        if name is not None and loose_id(row[key]) not in alike:
             remark("names that differ only in capitals, spaces or marks are one", f"{row[key]!r} is {name!r}")
         if name is not None:
             row[key] = name
         elif noun:
-            hint = suggestion(row[key], known) if number < MOST_HINTS and len(known) < 20_000 else "spell it alike"
+            hint = suggestion(row[key], known) if number < MAX_HINTS and len(known) < 20_000 else "spell it alike"
             problems.add(row.place(key), f"it names the unknown {noun} {row[key]!r}; {hint}")

@@ -18,9 +18,11 @@ from gaspyomo.io.tables.assembly import assembled, check_balance, check_rows, ch
 from gaspyomo.io.tables.grids import Grid, folder_grids, workbook_grids
 from gaspyomo.io.tables.guesses import by_kind
 from gaspyomo.io.tables.header import sheets_of, with_shares
-from gaspyomo.io.tables.headings import PER, UNIT_SETTINGS, needs_heating_value, price_unit, quantity_of
-from gaspyomo.io.tables.settings import NetworkSettings, with_stated_basis, wrote
-from gaspyomo.io.tables.sheet import IGNORE, Place, Problems, Renames, Row, Sheet
+from gaspyomo.io.tables.headings import PRICED_PER, UNIT_SETTINGS, needs_heating_value, price_unit, quantity_of
+from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.renames import IGNORE, Renames
+from gaspyomo.io.tables.settings import NetworkSettings, are_of_version_1, with_stated_basis
+from gaspyomo.io.tables.sheet import Row, Sheet
 from gaspyomo.io.tables.unread import record
 from gaspyomo.io.tables.vocabulary import sheet_kind
 from gaspyomo.network.data import DRIVE_PRICES
@@ -34,7 +36,7 @@ NO_NODES = (
 )
 
 
-class Options(NamedTuple):
+class TableOptions(NamedTuple):
     """What the user gives beside the tables: their metering, the other conventions, and what some headings mean."""
 
     metering: Mapping[str, float | str]
@@ -42,12 +44,12 @@ class Options(NamedTuple):
     mapping: Mapping[str, str | None] | None = None
 
 
-def read_workbook(content: bytes, options: Options) -> Keys:
+def read_workbook(content: bytes, options: TableOptions) -> Keys:
     """Return a workbook as the plain data of a case."""
     return _case(partial(workbook_grids, content), options)
 
 
-def read_folder(folder: Folder, options: Options, encoding: str | None) -> Keys:
+def read_folder(folder: Folder, options: TableOptions, encoding: str | None) -> Keys:
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
     paths = [PurePosixPath(name) for name in folder.with_suffix(*TABLE_SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
@@ -65,19 +67,19 @@ def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems
                 renames.add("!".join(row[key] for key in ("sheet", "heading") if key in row), row["means"], row.place())
 
 
-def _case(load: Load, options: Options) -> Keys:
+def _case(load: Load, options: TableOptions) -> Keys:
     renames, problems = Renames(options.mapping), Problems()
     with within("conventions"):
         stated = unparse(parse(Metering, options.metering))
     sheets = _sheets(load, renames, problems)
-    is_whole = not problems  # or flows may be missing, and the balance tells nothing
+    has_all_flows = not problems  # or flows may be missing, and the balance tells nothing
     if not any(sheet.table in guesses.NODES for sheet in sheets):
         problems.add(Place(""), NO_NODES)
         raise problems.error()
     sign = cells.decimal_sign(cell for sheet in sheets for cell in sheet.numbers())
     settings = NetworkSettings(sheets, sign, stated, options.general.get("heating_value"), problems)
     objective = options.general.get("objective") or settings.values.get("objective")
-    if wrote(sheets):
+    if are_of_version_1(sheets):
         sheets = [with_stated_basis(sheet, settings.meter) for sheet in sheets]
     sheets = [_priced(_with_usual_units(sheet, settings), settings, objective, problems) for sheet in sheets]
     settings.read_rest(sheets)
@@ -86,25 +88,25 @@ def _case(load: Load, options: Options) -> Keys:
     rows: dict[str, list[Row]] = {}
     for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
         rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
-    units = record(sheets, [*settings.rows, *(row for own in rows.values() for row in own)], settings)
+    units = record(sheets, [*settings.rows, *(row for values in rows.values() for row in values)], settings)
     tables = assembled(rows, settings, units, problems)
     for table in ("nodes", *ARCS, "compressor_types"):
         check_rows(table, tables[table], settings.gas, units, problems)
-    if "format_version" not in settings.values and not wrote(sheets):  # what was saved has to open
+    if "format_version" not in settings.values and not are_of_version_1(sheets):  # what was saved has to open
         check_slopes(tables["nodes"], tables["pipes"], problems)
     arcs = [arc for table in ARCS for arc in tables[table]]
     if len(tables["nodes"]) > 1 and not arcs and not problems:
         problems.add(Place(""), "nothing joins the nodes; add a table 'Pipes' with From, To, Length and Diameter")
-    elif objective != "curtailment" and is_whole:
+    elif objective != "curtailment" and has_all_flows:
         check_balance(tables["nodes"], arcs, units, problems)
     prices = settings.prices(sheets)
     if problems:
         raise problems.error()
     case = {"cost": "power"} | {
-        key: own for key, own in settings.values.items() if key in ("name", "cost", "objective", "fuel_gas")
+        key: values for key, values in settings.values.items() if key in ("name", "cost", "objective", "fuel_gas")
     }
     case |= {"gas": gas_keys(settings.gas), "metering": unparse(settings.meter.stated), "prices": prices or None}
-    return case | {table: [dict(row) for row in own] for table, own in tables.items()}
+    return case | {table: [dict(row) for row in values] for table, values in tables.items()}
 
 
 def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
@@ -114,25 +116,28 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
         return renames.sheet(title) not in (None, IGNORE)
 
     grids, sheets, others = load(is_read), [], {}
-    whole = set(filter(is_read, grids))
+    loaded = set(filter(is_read, grids))
     _add_renames(grids, renames, problems)
     guesses.add_missing_tables(grids, renames)
-    for title, grid in (grids if whole >= set(filter(is_read, grids)) else load(is_read)).items():
+    if not loaded >= set(filter(is_read, grids)):  # of some, only the first rows were read
+        grids = load(is_read)
+    for title, grid in grids.items():
         if (table := str(renames.sheet(title))) != "mapping":
-            own = sheets_of(table, title, grid, renames, problems) if is_read(title) else []
-            if all(map(unread.is_misnamed, own)):
+            parts = sheets_of(table, title, grid, renames, problems) if is_read(title) else []
+            if all(map(unread.is_misnamed, parts)):
                 others[title] = grid
             else:
-                mapped = (guesses.with_mapping(sheet, renames) for sheet in own)
+                mapped = (guesses.with_mapping(sheet, renames) for sheet in parts)
                 sheets += [part for sheet in mapped for part in by_kind(sheet, renames, problems)]
     renames.report_unused(problems)
     sheets = [with_shares(sheet, problems) if sheet.table == "composition" else sheet for sheet in sheets]
-    named = guesses.referred(sheets := guesses.with_names(sheets))
+    sheets = guesses.with_names(sheets)
+    named = guesses.referred(sheets)
     elements = named["nodes"] | named["pipes"] | guesses.names_under(sheets, ARCS, "id")
     for title, grid in others.items():
         unread.judge_sheet(title, grid, elements, renames, problems)
-    for at, sheet in ((at, sheet) for at, sheet in enumerate(sheets) if sheet.table in named):
-        sheets[at] = unread.without_remarks(sheet, named[sheet.table], problems)
+    for index, sheet in ((index, sheet) for index, sheet in enumerate(sheets) if sheet.table in named):
+        sheets[index] = unread.without_remarks(sheet, named[sheet.table], problems)
     return [unread.judged(sheet, renames, problems) for sheet in sheets]
 
 
@@ -152,7 +157,7 @@ def _priced(sheet: Sheet, settings: NetworkSettings, objective: object, problems
     """A price that cannot be converted is no reason to refuse a case whose objective does not need it."""
     columns = dict(sheet.columns)
     for i, column in sheet.columns.items():
-        if column.key not in PER or not (unit := sheet.unit(i)) or not sheet.cells(i):
+        if column.key not in PRICED_PER or not (unit := sheet.unit(i)) or not sheet.cells(i):
             continue
         is_needed = objective == "money" or (objective is None and column.key in DRIVE_PRICES)
         is_odd = price_unit(unit) is None

@@ -1,6 +1,6 @@
 """The sheets `network` and `composition`: the gas, how it is metered, and the prices.
 
-Tables that were written with version 1 of the case file. They name no version, and keep its defaults.
+Tables that were written with version 1 of the case file name no version, and keep its defaults.
 """
 
 import math
@@ -23,10 +23,11 @@ from gaspyomo.core.units import (
     parse_unit,
     standard_volume,
 )
-from gaspyomo.io.case import DEFAULTS, FRICTION
+from gaspyomo.io.case import VERSION_1_DEFAULTS, VERSION_1_FRICTION
 from gaspyomo.io.notes import assumed, remark
-from gaspyomo.io.tables.headings import OURS, PER, TEXT, currency_of, is_total, price_unit
-from gaspyomo.io.tables.sheet import Column, Place, Problems, Row, Sheet
+from gaspyomo.io.tables.headings import COLUMN_UNITS, PRICED_PER, TEXT_KEYS, currency_of, is_total, price_unit
+from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.sheet import Column, Row, Sheet
 from gaspyomo.network.data import Origin, from_settings
 from gaspyomo.network.gases import gas_keys, to_gas, usual_gas
 from gaspyomo.network.physics.gas import Gas
@@ -35,34 +36,34 @@ FIRST_ROWS = ["setting", "name", "cost", "gas_constant", "temperature", "compres
 """How their sheet `network` begins, but for the units."""
 
 
-def wrote(sheets: list[Sheet]) -> bool:
-    """Say if these are such tables."""
+def are_of_version_1(sheets: list[Sheet]) -> bool:
+    """Say if these tables were written with version 1 of the case file."""
     for sheet in (sheet for sheet in sheets if sheet.table == "network" and not sheet.column("format_version")):
         if [str(row[0]).partition(" [")[0] for _, row in sheet.grid.rows[: len(FIRST_ROWS)]] == FIRST_ROWS:
             return True
     return False
 
 
-def settings(values: dict[str, Any]) -> dict[str, Any]:
-    """Return their settings with those defaults stated."""
+def with_version_1_defaults(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings with the defaults of version 1 stated."""
     law = {} if "composition" in values else {"z_law": "constant"}
-    return DEFAULTS | {"friction": FRICTION} | law | values
+    return VERSION_1_DEFAULTS | {"friction": VERSION_1_FRICTION} | law | values
 
 
 def with_stated_basis(sheet: Sheet, meter: Meter) -> Sheet:
     """Return a sheet in which each unit of energy says so if it was written at the lower heating value."""
     columns = dict(sheet.columns)
-    for at, column in sheet.columns.items():
+    for position, column in sheet.columns.items():
         if not column.unit:
             continue
         unit = price.per if (price := price_unit(column.unit)) else parse_unit(column.unit)
         was_higher = meter.stated.gross_heating_value or (meter.gross and unit.numerator in TRADED)
-        is_amount = OURS.get(column.key) in ("kg/s", "kg") or column.key == "price"
-        is_heat = OURS.get(column.key) == "MW" or column.key == "fuel_price"
+        is_amount = COLUMN_UNITS.get(column.key) in ("kg/s", "kg") or column.key == "price"
+        is_heat = COLUMN_UNITS.get(column.key) == "MW" or column.key == "fuel_price"
         if unit.is_gross is None and (
             is_heat or (is_amount and not was_higher and unit.numerator in (*MEGAJOULES, *KILOWATTS))
         ):
-            columns[at] = column._replace(unit=f"{column.unit} LHV")
+            columns[position] = column._replace(unit=f"{column.unit} LHV")
     return replace(sheet, columns=columns)
 
 
@@ -88,10 +89,11 @@ class NetworkSettings:
         self.values, self.rows, self._done = Keys(), list[Row](), set[tuple[str, int | None, int]]()
         self.place = Place(self._sheets[0].grid.place if self._sheets else "the table 'network'")
         self.gas, metering, usual = to_gas(usual_gas({})), Metering(), _usual_base(sheets)
-        self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT, "ground_temperature"), HEATS)
+        self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT_KEYS, "ground_temperature"), HEATS)
         for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
             with problems.at(Place(sheet.grid.place)):
-                self.rows += (rows := sheet.rows(sign, Meter(), problems))
+                rows = sheet.rows(sign, Meter(), problems)
+                self.rows += rows
                 self.values |= _composition(rows, self.values)
         with problems.at(self.place):
             metering = parse(Metering, {key: self.values[key] for key in BASE if key in self.values} | stated)
@@ -100,8 +102,8 @@ class NetworkSettings:
         density = metering.norm_density or self.values.get("norm_density", self.values.get("base_density"))
         with problems.at(self.place):
             metering = parse(Metering, unparse(metering) | {"norm_density": density})
-        if wrote(sheets):
-            self.values = settings(self.values)
+        if are_of_version_1(sheets):
+            self.values = with_version_1_defaults(self.values)
         with problems.at(self.place):
             self.gas = _gas(self.values, metering.norm_density)
         self.read(Meter(metering, self.gas.gas_constant, usual=usual or NORMAL), HEATS.__contains__)
@@ -115,11 +117,11 @@ class NetworkSettings:
     def read(self, meter: Meter, is_wanted: Callable[[str], bool], but: tuple[str, ...] = ()) -> None:
         """Take the settings with some keys, where they have not been read."""
         for sheet in self._sheets:
-            own = sheet.having(
-                lambda each: is_wanted(each.key) and each.key not in but and _place(each) not in self._done
+            unread = sheet.having(
+                lambda column: is_wanted(column.key) and column.key not in but and _place(column) not in self._done
             )
-            self._done.update(map(_place, own.columns.values()))
-            for row in own.rows(self._sign, meter, self._problems)[:1]:
+            self._done.update(map(_place, unread.columns.values()))
+            for row in unread.rows(self._sign, meter, self._problems)[:1]:
                 for key in (key for key in row if self.values.get(key, row[key]) != row[key]):
                     self._problems.add(row.place(key), "another sheet has another value for it; keep one")
                 self.values |= row
@@ -132,7 +134,9 @@ class NetworkSettings:
 
     def prices(self, sheets: list[Sheet]) -> Keys:
         """Return the `prices` of the case. Their currency is the one that their units name."""
-        spelling = (sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if column.key in PER)
+        spelling = (
+            sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if column.key in PRICED_PER
+        )
         named = {price.currency for unit in spelling if unit and (price := price_unit(unit)) and price.currency}
         prices = from_settings(self.values)
         if stated := prices.get("currency"):
@@ -145,19 +149,19 @@ class NetworkSettings:
 
     def _heating_values(self) -> tuple[float | None, float | None]:
         """Return the lower and the higher one. One by volume is the higher one, unless it says otherwise."""
-        found = {}
+        by_is_gross = {}
         for row, key in ((row, key) for row in self.rows for key in HEATS if key in row):
-            at = next(i for i, column in row.sheet.columns.items() if column.key == key)
-            unit = parse_unit(row.sheet.unit(at) or "")
+            position = next(i for i, column in row.sheet.columns.items() if column.key == key)
+            unit = parse_unit(row.sheet.unit(position) or "")
             is_gross = unit.is_gross if key == "heating_value" else key == "gross_heating_value"
             if is_gross is None and (is_gross := standard_volume(unit.denominator) is not None):
                 remark("a heating value by volume is taken as the higher one; call it LHV if it is the lower one")
-            found[is_gross] = row[key]
-        if True in found and False not in found:
-            found[False] = found[True] * Origin().meter(self.gas).net_share
-        if found.get(False, 0.0) > found.get(True, math.inf):
+            by_is_gross[is_gross] = row[key]
+        if True in by_is_gross and False not in by_is_gross:
+            by_is_gross[False] = by_is_gross[True] * Origin().meter(self.gas).net_share
+        if by_is_gross.get(False, 0.0) > by_is_gross.get(True, math.inf):
             raise InputError("the lower heating value is above the higher one")
-        return found.get(False), found.get(True)
+        return by_is_gross.get(False), by_is_gross.get(True)
 
 
 def _place(column: Column) -> tuple[str, int | None, int]:
@@ -166,7 +170,12 @@ def _place(column: Column) -> tuple[str, int | None, int]:
 
 def _usual_base(sheets: list[Sheet]) -> float | None:
     """Return the base temperature of the flows, at which a density or a heating value is meant too."""
-    names = (sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if OURS.get(column.key) == "kg/s")
+    names = (
+        sheet.unit(i)
+        for sheet in sheets
+        for i, column in sheet.columns.items()
+        if COLUMN_UNITS.get(column.key) == "kg/s"
+    )
     volumes = (
         (parse_unit(name), standard_volume(parse_unit(name).numerator))
         for name in names
@@ -188,7 +197,9 @@ def _gas(settings: Keys, density: float | None) -> Gas:
     for key in (key for key in MASSES if not settings.get(key, 1.0) > 1e-9):
         raise InputError(f"{key} must be positive")
     given = {key: settings[key] * (AIR if key == "specific_gravity" else 1) for key in MASSES if key in settings}
-    constants = [own if key == "gas_constant" else units.UNIVERSAL_GAS_CONSTANT / own for key, own in given.items()]
+    constants = [
+        value if key == "gas_constant" else units.UNIVERSAL_GAS_CONSTANT / value for key, value in given.items()
+    ]
     if constants and max(constants) > 1.01 * min(constants):
         raise InputError(f"{' and '.join(given)} differ by over 1 %; give only one")
     if not constants and density and "composition" not in settings:

@@ -1,6 +1,6 @@
-"""What is not read. It is always named, and where it may hold a flow or a limit, the reader stops and asks.
+"""What is not read, and how each column that is read was understood.
 
-How each column was understood, and the units that the tables use, for the network to keep.
+What is not read is always named. Where it may hold a flow or a limit, the reader stops and asks.
 """
 
 import re
@@ -15,23 +15,25 @@ from gaspyomo.io.notes import assumed, left_out, remark, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.arcs import ARCS
 from gaspyomo.io.tables.grids import LOOK_AHEAD, Grid
-from gaspyomo.io.tables.guesses import LOOKED_AT, NODES, likely_table
+from gaspyomo.io.tables.guesses import NODES, SAMPLE_CELLS, likely_table
 from gaspyomo.io.tables.header import component_in
 from gaspyomo.io.tables.headings import (
+    COLUMN_UNITS,
     FLAGS,
-    OURS,
-    TEXT,
+    TEXT_KEYS,
     is_total,
     measured_by,
-    nearest,
+    nearest_key,
     quantity_of,
     read_heading,
     unit_in,
     written_heading,
 )
 from gaspyomo.io.tables.nodes import looser_id
+from gaspyomo.io.tables.problems import Place, Problems, letters
+from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.settings import HEATS, MASSES, NetworkSettings
-from gaspyomo.io.tables.sheet import IGNORE, Column, Place, Problems, Renames, Row, Sheet, letters
+from gaspyomo.io.tables.sheet import Column, Row, Sheet
 from gaspyomo.io.tables.vocabulary import (
     FLOW_SHEETS,
     bare,
@@ -110,7 +112,7 @@ def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
     """Return the sheet with a key for each column that is read once. All others are named, or are problems."""
     columns, seen = dict(sheet.columns), dict[str, Column]()
     for i, column in sheet.columns.items():
-        key, values = column.key, sheet.cells(i)[:LOOKED_AT]
+        key, values = column.key, sheet.cells(i)[:SAMPLE_CELLS]
         if key and key != IGNORE:
             first = seen.setdefault(key, column) if values else column
             if first != column and not key.endswith(("_min", "_max")) and key not in ("units", *FLAGS):
@@ -129,21 +131,23 @@ def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
 def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) -> Sheet:
     """Return the sheet without footnotes, subheadings and totals. `named` are the ids in other sheets."""
     keys = {column.key: i for i, column in sheet.columns.items()}
-    figures = [i for i, column in sheet.columns.items() if column.key and column.key not in TEXT]
+    figures = [i for i, column in sheet.columns.items() if column.key and column.key not in TEXT_KEYS]
     ends, body = [keys[key] for key in ("from", "to", "at") if key in keys], []
-    width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.numerator), default=0)
+    width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.header_row), default=0)
     for number, row in sheet.body:
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         first = cells.as_name(next(iter(filled.values())))
-        own = [i for i in ends or [keys.get("id", -1)] if i in filled]
-        is_whole = len(own) == max(len(ends), 1) and all(looser_id(cells.as_name(filled[i])) in named for i in own)
+        naming = [i for i in ends or [keys.get("id", -1)] if i in filled]
+        is_whole = len(naming) == max(len(ends), 1) and all(
+            looser_id(cells.as_name(filled[i])) in named for i in naming
+        )
         if not is_whole and looser_id(first) not in named:
             has_figures = any(cells.is_number(filled.get(i)) for i in figures)
-            is_last_sum = has_figures and not own and number == sheet.body[-1][0] and (ends or "id" in keys)
+            is_last_sum = has_figures and not naming and number == sheet.body[-1][0] and (ends or "id" in keys)
             if is_total(first) or (is_last_sum and all(_adds_up(sheet.columns.get(i)) for i in filled)):
                 remark("rows of totals are passed over", f"row {number} of {sheet.title}")
                 continue
-            is_bare = len(filled) < 2 if sheet.table == "fleet" else len(own) < 2 and bool(figures or ends)
+            is_bare = len(filled) < 2 if sheet.table == "fleet" else len(naming) < 2 and bool(figures or ends)
             if _NOTE.match(first) or (is_bare and not has_figures):
                 left_out("rows that hold only words", f"{first[:40]!r} in row {number} of {sheet.title}")
                 continue
@@ -164,12 +168,12 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any]) -> str | None:
     text, figures = column.text, [cell for cell in values if cells.is_number(cell)]
     words, is_remark = set(usual_words(text)), has_word("remarks", text)
     unit = column.unit or unit_in(text) or next((cells.with_unit(cell)[1] for cell in figures), None)
-    kinds = [KINDS[each] for each in measured_by(unit or "") if each in KINDS]
+    kinds = [KINDS[quantity] for quantity in measured_by(unit or "") if quantity in KINDS]
     kind = kinds[0 if sheet.table in NODES else -1] if kinds else None
     is_limit = not words.isdisjoint(("min", "max", "limit", "maop", "mop")) and "ambient" not in words
     if not figures and not (kind and set(map(cells.as_name, values)) - cells.NO_VALUE):
         is_flag = bool(values) and all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:99])
-        is_misspelt = bool(values and text) and nearest(sheet.table, text)[1] >= 0.8
+        is_misspelt = bool(values and text) and nearest_key(sheet.table, text)[1] >= 0.8
         if not is_remark and (said := _said_by_words(sheet.table, values)):
             return said
         return "a limit" if not is_remark and ((is_flag and has_word("warnings", text)) or is_misspelt) else None
@@ -204,14 +208,14 @@ def _said_by_words(table: str, values: list[Any]) -> str | None:
 
 def _counts_rows(values: list[Any]) -> bool:
     texts = list(map(cells.as_name, values))
-    return len(texts) > 1 and any(texts == [str(first + at) for at in range(len(texts))] for first in (0, 1))
+    return len(texts) > 1 and any(texts == [str(first + index) for index in range(len(texts))] for first in (0, 1))
 
 
 def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: Problems) -> None:
     name = column.text or f"{sheet.title}!{letters(column.position)}"
     text = f"{column.text} [{column.unit}]" if column.unit else column.text
     cause = f"this heading is not known, and the column may hold {held}"
-    near, likeness = nearest(sheet.table, text, _fitting_keys(values))
+    near, likeness = nearest_key(sheet.table, text, _fitting_keys(values))
     near = {SERVICE: "in_service", LAW: "friction"}.get(held, near)
     if sheet.table != "network" and likeness < 0.8 and _is_setting(text):
         cause, near = "this is read only as a setting of the whole network, in a sheet such as 'Gas'", ""
@@ -224,9 +228,9 @@ def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: P
 def _fitting_keys(values: list[Any]) -> Callable[[str], bool]:
     """Return the test of a key for whether it takes such cells: numbers, yes and no, or other words."""
     if any(cells.as_name(cell)[:1].isdigit() or cells.is_number(cell) for cell in values[:9]):
-        return lambda key: key not in TEXT
+        return lambda key: key not in TEXT_KEYS
     is_flag = all(value_among(cells.as_name(cell), "yes", "no") for cell in values[:9])
-    return (FLAGS if is_flag else TEXT).__contains__
+    return (FLAGS if is_flag else TEXT_KEYS).__contains__
 
 
 def _meanings_of_pressure(table: str, text: str) -> list[str]:
@@ -266,24 +270,24 @@ MEANS = {"lift": "head", "intake": "flow", "bore": "inner diameter", "": "not re
 
 
 def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> Units:
-    """Keep both for the network, and return the units. Those of the nodes count first."""
+    """Keep the columns and the units for the network, and return the units. Those of the nodes count first."""
     firsts: dict[tuple[str, int, str], Row] = {}
     for row in rows:
         for key in row:
-            firsts.setdefault((row.sheet.title, row.sheet.numerator, key), row)
+            firsts.setdefault((row.sheet.title, row.sheet.header_row, key), row)
     columns, units = [], dict[str, str]()
     for sheet in sorted(sheets, key=lambda sheet: sheet.table != "nodes"):
         for i, column in sheet.columns.items():
-            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.numerator, column.key))
-            quantity = "kg/s" if OURS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
+            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.header_row, column.key))
+            quantity = "kg/s" if COLUMN_UNITS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
                 units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
                 if quantity == "bar" and parse_unit(unit).text in BARS and column.text != written_heading(key):
                     assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
-            if own := sheet.cells(i)[:1]:
+            if sample := sheet.cells(i)[:1]:
                 value = _worded(key, first[key]) if first else ""
                 cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))
-                entries = sheet.title, cell, column.text, means, unit or "", cells.as_name(own[0])[:40], value
+                entries = sheet.title, cell, column.text, means, unit or "", cells.as_name(sample[0])[:40], value
                 columns.append(dict(zip(READING_COLUMNS, entries, strict=True)))
     units |= {HEAT: units["kW"]} if units.get("kW", "").lower() == "mw" else {}
     typed(units, columns)
@@ -292,7 +296,7 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
 
 def _worded(key: str, value: Any) -> str:
     if isinstance(value, list):
-        return " ".join(_worded("", each) for each in value[:-1]) + " " * (len(value) > 1) + _worded(key, value[-1])
+        return " ".join([*(_worded("", item) for item in value[:-1]), _worded(key, value[-1])])
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:,.6g} {OURS.get(key, '')}".strip() if isinstance(value, float) else str(value)[:40]
+    return f"{value:,.6g} {COLUMN_UNITS.get(key, '')}".strip() if isinstance(value, float) else str(value)[:40]

@@ -1,7 +1,4 @@
-"""The table of synonyms, `vocabulary.toml`, and how words are looked up in it.
-
-What the names of sheets, columns and units mean.
-"""
+"""What the names of sheets, columns and values mean: the synonyms in `vocabulary.toml`, and how words are looked up."""
 
 import re
 import tomllib
@@ -35,7 +32,7 @@ def vocabulary() -> dict[str, Any]:
 
 def listed(text: str) -> list[str]:
     """Return the entries of one of its lists."""
-    return [" ".join(each.split()) for each in text.split(",") if each.strip()]
+    return [" ".join(entry.split()) for entry in text.split(",") if entry.strip()]
 
 
 def words_in(text: str) -> list[str]:
@@ -64,8 +61,8 @@ def names_in(table: str) -> tuple[tuple[str, str], ...]:
     """Return each name of a sheet's columns, with its key. The keys' own names come first."""
     table = "nodes" if table in FLOW_SHEETS else table
     groups = [vocabulary()["columns"].get(group, {}) for group in (table, *SHARED.get(table, ()))]
-    own = [(bare(key).replace("_", " "), key) for group in groups for key in group]
-    return *own, *((name, key) for group in groups for key, (_, names) in group.items() for name in listed(names))
+    by_key = [(bare(key).replace("_", " "), key) for group in groups for key in group]
+    return *by_key, *((name, key) for group in groups for key, (_, names) in group.items() for name in listed(names))
 
 
 def keys_named(table: str, text: str) -> list[list[str]]:
@@ -81,8 +78,8 @@ def keys_shortened(table: str, text: str) -> set[str]:
     choices = ([word] if word in _full_words(table).values() else _completions(table, word) for word in words)
     return {
         key
-        for own in islice(product(*choices), 500)
-        for key in _spellings(table).get((2, " ".join(sorted(set(own)))), ())
+        for completed in islice(product(*choices), 500)
+        for key in _spellings(table).get((2, " ".join(sorted(set(completed)))), ())
     }
 
 
@@ -99,9 +96,9 @@ def _full_words(table: str) -> dict[str, str]:
 def sheet_kind(name: str) -> str | None:
     """Return the table that a sheet or file of this name holds."""
     words = words_in(re.sub(r"^[\W\d_]+", "", name[:200]))
-    for own in (words, [word for word in words if word not in _word_list("sheet_fillers")]):
-        if found := _sheets().get(_run_together(own)):
-            return found
+    for spelling in (words, [word for word in words if word not in _word_list("sheet_fillers")]):
+        if table := _sheets().get(_run_together(spelling)):
+            return table
     return "maps" if {"map", "maps", "curve", "curves"} & set(words) and not is_aside(name) else None
 
 
@@ -112,7 +109,7 @@ def is_aside(name: str) -> bool:
 
 def holds_set_points(name: str) -> bool:
     """Say if a sheet has the name for today's set points."""
-    return "".join(words_in(name)) in ("".join(words_in(each)) for each in listed(vocabulary()["set_point_sheets"]))
+    return "".join(words_in(name)) in ("".join(words_in(title)) for title in listed(vocabulary()["set_point_sheets"]))
 
 
 def sheets_within(name: str) -> list[str]:
@@ -150,20 +147,20 @@ def _word_list(kind: str) -> frozenset[str]:
 @cache
 def _spellings(table: str) -> dict[tuple[int, str], list[str]]:
     """A name that is little but its fillers, such as "velocity limit" or "node a", counts only with them."""
-    found: dict[tuple[int, str], list[str]] = {}
+    spellings: dict[tuple[int, str], list[str]] = {}
     for name, key in names_in(table):
         words = usual_words(name)
         needs_all = not {"limit", "gas", "pipe", "compressor"}.isdisjoint(words) or (
             len(min(words, key=len)) == 1 and "node" in words
         )
         for form in (*list(_forms(words))[: 2 if needs_all else 3], (0, "".join(words_in(name)))):
-            found.setdefault(form, []).append(key)
-    return found
+            spellings.setdefault(form, []).append(key)
+    return spellings
 
 
 @cache
 def _sheets() -> dict[str, str]:
-    names = ((name, table) for table, more in vocabulary()["sheets"].items() for name in (table, *listed(more)))
+    names = ((name, table) for table, synonyms in vocabulary()["sheets"].items() for name in (table, *listed(synonyms)))
     return {_run_together(words_in(name)): table for name, table in names}
 
 

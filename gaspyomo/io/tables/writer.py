@@ -10,7 +10,7 @@ from gaspyomo.core.spreadsheets import write_case_tables, write_workbook
 from gaspyomo.io.case import VERSION, to_data
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables.cells import to_cell
-from gaspyomo.io.tables.headings import KEYS, OURS, written_heading
+from gaspyomo.io.tables.headings import COLUMN_UNITS, KEYS, written_heading
 from gaspyomo.network.data import SETTINGS, origin_of
 from gaspyomo.network.elements import ENERGIES, SUPPLIES
 from gaspyomo.network.gases import given_keys
@@ -22,7 +22,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ORDER = "nodes", "pipes", "stations", "compressor_types", "configurations", "valves", "regulators", "decisions"
-LAST = "flow_min", "flow_max", "a", "alpha", "power_min", "fuel"  # of less interest than what follows them in a record
+LAST_COLUMNS = (
+    "flow_min",
+    "flow_max",
+    "a",
+    "alpha",
+    "power_min",
+    "fuel",
+)  # of less interest than what follows them in a record
 
 
 def write_network_workbook(network: Network, path: Path, units: Units) -> None:
@@ -42,7 +49,7 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     for pipe in data["pipes"]:
         pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
     for node in data["nodes"]:
-        node |= {key: None for key, own in zip(SUPPLIES, ENERGIES, strict=True) if own in node}  # likewise
+        node |= {key: None for key, energy in zip(SUPPLIES, ENERGIES, strict=True) if energy in node}  # likewise
     is_hilly = any(node.height for node in network.nodes)
     data["nodes"] = [node | {"height": node.get("height", 0.0)} if is_hilly else node for node in data["nodes"]]
     data["gas"] = given_keys(network.gas)  # the others would outlast a change of the composition
@@ -59,37 +66,39 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     data["decisions"] = [
         {"group": group.id, "id": name, "element": link, "setting": setting and str(setting)}
         for group in network.decision_groups
-        for name, own in group.decisions
-        for link, setting in own or [(None, None)]
+        for name, settings in group.decisions
+        for link, setting in settings or [(None, None)]
     ]
     given = data | data["gas"] | {name: getattr(network.prices, key) for name, key in SETTINGS.items()}
     given |= {"format_version": VERSION, "fuel_gas": "yes" if network.fuel_gas else "no"}
-    given |= (metering := unparse(origin_of(network).metering))
+    metering = unparse(origin_of(network).metering)
+    given |= metering
     names = [*KEYS["network"], *metering]
-    own = {key: units.of(key, "K") if key.endswith("temperature") else DisplayUnit(OURS.get(key, "")) for key in names}
-    settings = {_heading(key, own[key]): _cell(given.get(key), own[key]) for key in names}
+    shown = {
+        key: units.of(key, "K") if key.endswith("temperature") else DisplayUnit(COLUMN_UNITS.get(key, ""))
+        for key in names
+    }
+    settings = {_heading(key, shown[key]): _cell(given.get(key), shown[key]) for key in names}
     frames = {"network": pd.DataFrame({"value": pd.Series(settings, dtype=object)}).rename_axis("setting")}
     for table in ORDER:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
-        keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST))
-        own = {key: units.of(key) if key != "price" else DisplayUnit(OURS[key]) for key in keys}
-        cells = [[_cell(row.get(key), own[key]) for key in keys] for row in data[table]]
-        headings = [_heading(key, own[key]) for key in keys]
+        keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST_COLUMNS))
+        shown = {key: units.of(key) if key != "price" else DisplayUnit(COLUMN_UNITS[key]) for key in keys}
+        cells = [[_cell(row.get(key), shown[key]) for key in keys] for row in data[table]]
+        headings = [_heading(key, shown[key]) for key in keys]
         frames[table] = pd.DataFrame(cells, columns=headings, dtype=object).set_index(keys[0])
     return frames
 
 
-def _heading(key: str, measure: DisplayUnit) -> str:
+def _heading(key: str, unit: DisplayUnit) -> str:
     """Ours are by the lower heating value, and gas is traded by the higher one."""
     is_heat = key == "fuel_price" or key in ENERGIES
-    return written_heading(key, f"{measure.name} LHV" if is_heat else measure.name)
+    return written_heading(key, f"{unit.name} LHV" if is_heat else unit.name)
 
 
-def _cell(value: Any, measure: DisplayUnit) -> Any:
-    if measure[1:] != (1, 0) and value is not None:
-        value = (
-            tuple(tidy(measure(each), 13) for each in value) if isinstance(value, tuple) else tidy(measure(value), 13)
-        )
+def _cell(value: Any, unit: DisplayUnit) -> Any:
+    if not unit.is_ours and value is not None:
+        value = tuple(tidy(unit(item), 13) for item in value) if isinstance(value, tuple) else tidy(unit(value), 13)
     if isinstance(value, Mixture):
         return str(value)
     if isinstance(value, dict):

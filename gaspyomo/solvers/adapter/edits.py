@@ -30,8 +30,9 @@ from gaspyomo.nlp.compiler import compile_formulas
 from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.presolve import with_twin_bounds
 from gaspyomo.nlp.program import ColumnBounds, borders, bounds, starting_point
-from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap, gas_blocks
-from gaspyomo.solvers.adapter.objective import Reading, normalised
+from gaspyomo.solvers.adapter.column_groups import ABSENT
+from gaspyomo.solvers.adapter.columns import ColumnMap, gas_blocks
+from gaspyomo.solvers.adapter.objective import ObjectiveTerms, scaled_tariff
 from gaspyomo.solvers.adapter.rewrites import rewritten
 
 NOTICEABLE = 1e-4  # of a typical station's cost: a price that moves less over a variable's size is noise
@@ -50,9 +51,11 @@ class LagrangianGuide:
         tied: A mask of the nodes whose supply follows from other variables, so that no cycle can move it.
     """
 
-    def __init__(self, layout: ColumnMap, nlp: LocalSolver, priced: Array, has_other_law: Array, tied: Array) -> None:
-        self._layout, self._nlp, self._priced, self._has_other_law, self._tied = (
-            layout,
+    def __init__(
+        self, column_map: ColumnMap, nlp: LocalSolver, priced: Array, has_other_law: Array, tied: Array
+    ) -> None:
+        self._column_map, self._nlp, self._priced, self._has_other_law, self._tied = (
+            column_map,
             nlp,
             priced,
             has_other_law,
@@ -72,7 +75,7 @@ class LagrangianGuide:
 
     def tariff(self, problem: Problem, point: Point) -> Tariff:
         """Return the Lagrangian as a weight on each station's cost, and a price for all that is left over."""
-        layout, program, x = self._layout, self._nlp.program, point.values
+        column_map, program, x = self._column_map, self._nlp.program, point.values
         assert x is not None
         duals = np.zeros(len(program.row_lower)) if point.prices is None else point.prices.source.duals
         factors = np.append(-np.nan_to_num(duals) / program.row_scale[:-1], 1 / abs(program.row_scale[-1]))
@@ -87,26 +90,31 @@ class LagrangianGuide:
         used = np.isin(np.arange(len(x)), self._costs.slopes(x)[1])
         lagrangian, costs = slopes_at(np.where(used & (np.abs(x) < 1e-3 * program.size), 0.3 * program.size, x))
         inner = used * program.size**2  # the variables inside the stations, which the DP has no price for
-        inner[np.concatenate([layout.pressure, layout.flow, layout.choices])] = 0.0
+        inner[np.concatenate([column_map.pressure, column_map.flow, column_map.choices])] = 0.0
         weights = costs @ (lagrangian * inner) / np.maximum(costs.multiply(costs) @ inner, 1e-300)
         lagrangian, costs = slopes_at(x)
         rest = np.append(lagrangian - costs.T @ weights.clip(min=0), 0.0)
         felt = NOTICEABLE * problem.typical_cost * np.abs(weights).sum() / max(len(weights), 1)
         rest[:-1] *= np.abs(rest[:-1]) * program.size > felt
-        slopes = Slopes(*(rest[columns] for columns in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
-        exact = Tariff(weights, rest[layout.units, None], rest[layout.mode][..., None], slopes)
-        return normalised(problem, exact if any(map(np.any, slopes)) else exact._replace(slopes=None))
+        slopes = Slopes(
+            *(
+                rest[columns]
+                for columns in (column_map.pressure, column_map.supply, column_map.pipe_flow, column_map.flow)
+            )
+        )
+        exact = Tariff(weights, rest[column_map.units, None], rest[column_map.mode][..., None], slopes)
+        return scaled_tariff(problem, exact if any(map(np.any, slopes)) else exact._replace(slopes=None))
 
     @cached_property
     def _costs(self) -> LocalSolver:
-        block, network = self._layout.block, self._layout.network
+        block, network = self._column_map.block, self._column_map.network
         return LocalSolver(
             compile_formulas((station_cost(block, network, station) for station in network.stations), self._nlp.program)
         )
 
     def _resistance(self, problem: Problem, point: Point) -> Array:
         inlet, outlet = problem.network.gas.potential(point.pressure[problem.pipe_ends])
-        fall, flow, stated_k = inlet - problem.climb[0] * outlet, point.pipe_flow, self._layout.problem.pipe_k
+        fall, flow, stated_k = inlet - problem.climb[0] * outlet, point.pipe_flow, self._column_map.problem.pipe_k
         stretch = problem.climb[1] * problem.laws.factors(flow)
         shown = fall / pressure_loss(stretch, np.where(np.abs(flow) < 1e-6, np.copysign(1e-6, fall), flow))
         is_idle = np.abs(fall) + stated_k * flow**2 < 1e-5 * inlet
@@ -121,11 +129,11 @@ FREE = -np.inf, np.inf
 class Edits:
     """The user's edits of a model. `lower` and `upper` are the columns' bounds, with those written as constraints."""
 
-    def __init__(self, layout: ColumnMap, nlp: LocalSolver, box: ColumnBounds | None = None) -> None:
-        self._layout, self._nlp, program = layout, nlp, nlp.program
+    def __init__(self, column_map: ColumnMap, nlp: LocalSolver, box: ColumnBounds | None = None) -> None:
+        self._column_map, self._nlp, program = column_map, nlp, nlp.program
         formulas = {
             (name, key): formula
-            for name, rows in built(layout.block).formulas.items()
+            for name, rows in built(column_map.block).formulas.items()
             for key, formula in rows.items()
             if name not in NO_ROWS
         }
@@ -133,7 +141,7 @@ class Edits:
         self._numbers = {id(row.expr): number for number, row in enumerate(program.constraints)}
         gone = {key: formula for key, formula in formulas.items() if id(formula) not in self._numbers}
         new = [row for row in program.constraints if id(row.expr) not in built_formulas]
-        again = rewritten(gone, new, set(map(id, layout.variables))) if gone and new else {}
+        again = rewritten(gone, new, set(map(id, column_map.variables))) if gone and new else {}
         self._formulas = formulas | {key: row.expr for key, row in again.items()}
         self._gone, self._removed = set(gone), set(gone) - set(again)  # deactivated, deleted or changed
         self._added = np.arange(len(program.offsets)) < len(program.row_lower)
@@ -146,80 +154,86 @@ class Edits:
             self.lower[self._is_integer] = np.ceil(self.lower[self._is_integer] - 1e-9)
             self.upper[self._is_integer] = np.floor(self.upper[self._is_integer] + 1e-9)
 
-    def problem(self, objective: Reading) -> Problem:
+    def problem(self, objective: ObjectiveTerms) -> Problem:
         """Return the model as the DP's problem."""
-        layout, free = self._layout, self.lower < self.upper
+        column_map, free = self._column_map, self.lower < self.upper
         narrowed = self._changed_bounds()
-        retyped = (self._is_integer != np.isin(np.arange(len(free)), layout.choices))[free].any()
+        retyped = (self._is_integer != np.isin(np.arange(len(free)), column_map.choices))[free].any()
         partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
-        problem = layout.problem_within(self.lower, self.upper)
+        problem = column_map.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(objective.network, narrowed), partial=True)
-        elif objective.network is not layout.network:
+        elif objective.network is not column_map.network:
             problem = replace(problem, network=objective.network)
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
-    def guide(self, objective: Reading) -> LagrangianGuide | None:
+    def guide(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
         """Return what brings that view up to date with a local optimum, or None if there is nothing to learn."""
-        layout, program = self._layout, self._nlp.program
+        column_map, program = self._column_map, self._nlp.program
         if not (self._added.any() or self._removed) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
         has_other_law, retyped = (
-            np.array([("pipe_loss", pipe.id) in keys for pipe in layout.network.pipes], dtype=bool)
+            np.array([("pipe_loss", pipe.id) in keys for pipe in column_map.network.pipes], dtype=bool)
             for keys in (self._removed, self._gone)
         )
         # An equation on those pipes' own variables is their new law, or a step towards it. The DP has that already.
-        pipe_columns = np.append(layout.pipe_flow[retyped], layout.pressure[layout.problem.pipe_ends[:, retyped]])
+        pipe_columns = np.append(
+            column_map.pipe_flow[retyped], column_map.pressure[column_map.problem.pipe_ends[:, retyped]]
+        )
         elsewhere = np.bincount(
-            rows, (columns < len(layout.variables)) & ~np.isin(columns, pipe_columns), len(self._added)
+            rows, (columns < len(column_map.variables)) & ~np.isin(columns, pipe_columns), len(self._added)
         )
         equations = self._added & np.append(program.row_lower == program.row_upper, False)
         priced = self._added & ~self._rules[1] & ~(equations & (elsewhere == 0))
         priced[-1] = priced.any() or not objective.is_priced
-        shared = equations & (np.bincount(rows, np.isin(columns, layout.supply), len(equations)) > 0)
-        tied = np.isin(layout.supply, columns[shared[rows]]) & (self.lower < self.upper)[layout.supply]
-        return LagrangianGuide(layout, self._nlp, priced, has_other_law, tied)
+        shared = equations & (np.bincount(rows, np.isin(columns, column_map.supply), len(equations)) > 0)
+        tied = np.isin(column_map.supply, columns[shared[rows]]) & (self.lower < self.upper)[column_map.supply]
+        return LagrangianGuide(column_map, self._nlp, priced, has_other_law, tied)
 
     def rows(self, name: str, keys: Iterable[Any]) -> Array:
         """Return the rows that say what these members of a constraint of `build_model` did, or ABSENT."""
         return np.array([self._numbers.get(id(self._formulas.get((name, key))), ABSENT) for key in keys], dtype=int)
 
-    def prover(self, problem: Problem, objective: Reading) -> Prover:
+    def prover(self, problem: Problem, objective: ObjectiveTerms) -> Prover:
         """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
-        layout, built_bounds = self._layout, built(self._layout.block).bounds
-        gas = slice(len(layout.variables))
+        column_map, built_bounds = self._column_map, built(self._column_map.block).bounds
+        gas = slice(len(column_map.variables))
         lower, upper = self.lower[gas], self.upper[gas]
-        low, high = np.array([built_bounds.get(name, {}).get(key, (0, 0)) for name, key in layout.keys], dtype=float).T
+        low, high = np.array(
+            [built_bounds.get(name, {}).get(key, (0, 0)) for name, key in column_map.keys], dtype=float
+        ).T
         wider = (lower < low) | (upper > high)
-        wider[layout.supply] = False
-        wider[layout.pipe_flow] = ~np.isfinite(upper - lower)[layout.pipe_flow]
-        wider[layout.pressure] = ((lower < 0) | np.isinf(upper))[layout.pressure]
-        wider[layout.choices] |= (~self._is_integer[gas] & ((lower < upper) | (lower != np.rint(lower))))[
-            layout.choices
+        wider[column_map.supply] = False
+        wider[column_map.pipe_flow] = ~np.isfinite(upper - lower)[column_map.pipe_flow]
+        wider[column_map.pressure] = ((lower < 0) | np.isinf(upper))[column_map.pressure]
+        wider[column_map.choices] |= (~self._is_integer[gas] & ((lower < upper) | (lower != np.rint(lower))))[
+            column_map.choices
         ]
-        if real := layout.network.gas.real:  # beyond its reach, the model's law is not the one that proofs know
-            wider[layout.pressure] |= (
-                np.maximum(upper[layout.pressure], [node.p_max for node in layout.network.nodes]) > real.reach
+        if real := column_map.network.gas.real:  # beyond its reach, the model's law is not the one that proofs know
+            wider[column_map.pressure] |= (
+                np.maximum(upper[column_map.pressure], [node.p_max for node in column_map.network.nodes]) > real.reach
             )
         problem, binding = replace(problem, network=objective.network), not (self._removed or wider.any())
-        return Prover(layout.fuel.enclosing(problem) if layout.fuel else problem, binding, bool(layout.fuel))
+        return Prover(
+            column_map.fuel.enclosing(problem) if column_map.fuel else problem, binding, bool(column_map.fuel)
+        )
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""
         if (reduced := self._nlp.presolve(self.lower, self.upper, self._start)) is None:
             return problem
-        flow, decided = reduced.lower[self._layout.flow], (reduced.lower == reduced.upper)[self._layout.flow]
+        flow, decided = reduced.lower[self._column_map.flow], (reduced.lower == reduced.upper)[self._column_map.flow]
         low, high = (np.where(decided, flow, limit) for limit in (problem.flow_min, problem.flow_max))
         return replace(problem, flow_min=low, flow_max=high)
 
     def _changed_bounds(self) -> dict[str, dict[str, tuple[float, float]]]:
         """Return the new bounds of variables that the DP does not work with, by element id and name."""
-        layout, changed = self._layout, defaultdict[str, dict[str, tuple[float, float]]](dict)
-        direct = np.concatenate([layout.pressure, layout.supply, layout.flow, layout.choices])
-        built_bounds = built(layout.block).bounds
-        for column in np.setdiff1d(np.arange(len(layout.variables)), direct).tolist():
-            name, key = layout.keys[column]
+        column_map, changed = self._column_map, defaultdict[str, dict[str, tuple[float, float]]](dict)
+        direct = np.concatenate([column_map.pressure, column_map.supply, column_map.flow, column_map.choices])
+        built_bounds = built(column_map.block).bounds
+        for column in np.setdiff1d(np.arange(len(column_map.variables)), direct).tolist():
+            name, key = column_map.keys[column]
             limits = built_bounds.get(name, {}).get(key)
             if (now := (self.lower[column], self.upper[column])) != (FREE if limits == (None, None) else limits):
                 changed[key][name] = now
@@ -259,10 +273,10 @@ class Edits:
     @cached_property
     def _rules(self) -> tuple[ChoiceRows | None, Array]:
         """The added rows that are linear in unit counts and modes alone, and a mask of them."""
-        program, layout = self._nlp.program, self._layout
+        program, column_map = self._nlp.program, self._column_map
         shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
         matrix = sparse.csr_array((program.linear_values, (program.linear_rows, program.linear_columns)), shape)
-        columns: Array = np.concatenate([layout.units, layout.mode.ravel()])
+        columns: Array = np.concatenate([column_map.units, column_map.mode.ravel()])
         other = np.append(~np.isin(np.arange(len(self.lower)), columns), False)
         free = np.append(self.lower < self.upper, False)
         chosen = self._added & (abs(matrix) @ (other & free).astype(float) == 0)

@@ -1,7 +1,4 @@
-"""Read the active objective as prices that the DP can use.
-
-The multipliers of a local optimum as the prices that the bound works with.
-"""
+"""The model's objective as prices that the DP can use, and a point's multipliers as prices for the lower bound."""
 
 from typing import Any
 
@@ -45,7 +42,7 @@ def merit_order(prices: Array, low: Array, high: Array) -> tuple[float, float]:
     return float(np.minimum(margins * low, margins * high).sum()), clearing
 
 
-def normalised(problem: Problem, tariff: Tariff) -> Tariff:
+def scaled_tariff(problem: Problem, tariff: Tariff) -> Tariff:
     """Return a tariff scaled so that a typical station costs what it does in kW."""
     weights, unit, mode, slopes = tariff._replace(weight=tariff.weight.clip(min=0))
     priced = 2 * np.abs(unit).sum() + np.abs(mode).max(axis=1, initial=0.0).sum()
@@ -61,7 +58,7 @@ def normalised(problem: Problem, tariff: Tariff) -> Tariff:
     return Tariff(np.maximum(weights / scale, LEAST_WEIGHT), unit / scale, mode / scale, slopes)
 
 
-class Reading:
+class ObjectiveTerms:
     """The objective as weights on `station_cost` and prices of units, modes and supplies. Any rest is left to Ipopt.
 
     Attributes:
@@ -73,18 +70,22 @@ class Reading:
         base: What the supplies would cost if the network carried anything for free, with any constant.
     """
 
-    def __init__(self, model: pyo.Block | None, layout: ColumnMap) -> None:
+    def __init__(self, model: pyo.Block | None, column_map: ColumnMap) -> None:
         """Without a model, the objective is one that only the compiled form knows."""
-        self._layout, objective, block = layout, None if model is None else active_objective(model), layout.block
-        formulas, network = built(block).formulas, layout.network
+        self._column_map, objective, block = (
+            column_map,
+            None if model is None else active_objective(model),
+            column_map.block,
+        )
+        formulas, network = built(block).formulas, column_map.network
         members = dict(getattr(block, "station_cost", {}).items())
         costs = {key: c for key, c in members.items() if c.expr is formulas.get("station_cost", {}).get(key)}
-        self._weights, self._prices = np.ones(len(layout.units)), np.zeros(len(layout.variables) + 1)
+        self._weights, self._prices = np.ones(len(column_map.units)), np.zeros(len(column_map.variables) + 1)
         self.is_built = (
             objective is not None
             and objective.is_minimizing()
             and objective.expr is formulas.get("cost", {}).get(None)
-            and len(costs) == len(layout.units)
+            and len(costs) == len(column_map.units)
         )
         self.is_plain = self.is_built and network.objective == "energy"
         self.is_priced, self._constant = model is not None, None if objective is None else 0.0
@@ -94,81 +95,86 @@ class Reading:
             self._split(objective, costs)
         if self.is_built and network.objective == "money":
             self._price_each_unit()
-        if self.network.cost == "fuel" and any(
-            c < 0 for unit in self.network.compressor_types for c in unit.energy_rate or ()
-        ):
+        rates = (term for unit in self.network.compressor_types for term in unit.energy_rate or ())
+        if self.network.cost == "fuel" and min(rates, default=0.0) < 0:
             self.least = -np.inf
 
     def tariff(self, problem: Problem) -> Tariff | None:
         """Return the prices, scaled so that a typical station costs what it does in kW."""
         if self.is_plain:
             return None
-        return normalised(problem, self._tariff())
+        return scaled_tariff(problem, self._tariff())
 
     def exactly(self) -> tuple[Tariff, float] | None:
         """Return what is minimised as a tariff and a constant, or None if it is more than the bound can price."""
-        layout, prices = self._layout, self._prices
-        unpriced = np.concatenate([layout.machines.chosen.ravel(), layout.decisions.columns, layout.supply])
+        column_map, prices = self._column_map, self._prices
+        unpriced = np.concatenate([column_map.machines.chosen.ravel(), column_map.decisions.columns, column_map.supply])
         if self._constant is None or not (self.is_priced and self._is_exact) or prices[unpriced].any():
             return None
         return self._tariff(), self._constant
 
     def _tariff(self) -> Tariff:
-        layout, prices = self._layout, self._prices
-        slopes = Slopes(*(prices[at] for at in (layout.pressure, layout.supply, layout.pipe_flow, layout.flow)))
-        own = slopes if slopes.supply.any() else None
-        return Tariff(self._weights, prices[layout.units, None], prices[layout.mode][..., None], own)
+        column_map, prices = self._column_map, self._prices
+        slopes = Slopes(
+            *(
+                prices[columns]
+                for columns in (column_map.pressure, column_map.supply, column_map.pipe_flow, column_map.flow)
+            )
+        )
+        priced_slopes = slopes if slopes.supply.any() else None
+        return Tariff(self._weights, prices[column_map.units, None], prices[column_map.mode][..., None], priced_slopes)
 
     def _price_each_unit(self) -> None:
         """Weights on the stations' costs miss that a station's units differ in price, and fuel bought at a source."""
-        network, layout = self.network, self._layout
+        network, column_map = self.network, self._column_map
         tariffs = Tariffs(network)
         is_bought = any(tariffs.paid_at_sources(station) for station in network.stations)
         if self.is_priced and not is_bought:
             return
-        if not (rate := usual_rate(network)) or (priced := priced_as_fuel(network, rate)) is None:
+        rate = usual_rate(network)
+        priced = priced_as_fuel(network, rate) if rate else None
+        if priced is None:
             return
         self.network, self.is_priced, self._is_exact = priced, True, not is_bought
         self._weights[:] = rate
-        self._prices[layout.choices] = 0.0
-        supplies = ((node, layout.block.supply[node.id]) for node in network.nodes)
+        self._prices[column_map.choices] = 0.0
+        supplies = ((node, column_map.block.supply[node.id]) for node in network.nodes)
         self._constant = sum(supply_money(node.price, supply.value) for node, supply in supplies if supply.fixed)
-        self.least = -np.inf if is_bought or self._prices[layout.supply].any() else self._constant
+        self.least = -np.inf if is_bought or self._prices[column_map.supply].any() else self._constant
 
     def _split(self, objective: Any, costs: dict[str, Any]) -> None:
-        layout, sense = self._layout, int(objective.sense)
-        stand_in = pyo.Var(range(len(layout.units)))
+        column_map, sense = self._column_map, int(objective.sense)
+        stand_in = pyo.Var(range(len(column_map.units)))
         stand_in.construct()
-        stations = enumerate(layout.network.stations)
+        stations = enumerate(column_map.network.stations)
         swaps = {id(costs[station.id]): stand_in[number] for number, station in stations if station.id in costs}
         terms = generate_standard_repn(replace_expressions(objective.expr, swaps), quadratic=False)
         slopes = {id(v): sense * float(c) for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)}
         self._weights = np.array([slopes.pop(id(variable), 0.0) for variable in stand_in.values()])
-        priced = np.append(layout.choices, layout.supply)
-        self._prices[priced] = [slopes.pop(id(layout.variables[j]), 0.0) for j in priced.tolist()]
+        priced = np.append(column_map.choices, column_map.supply)
+        self._prices[priced] = [slopes.pop(id(column_map.variables[j]), 0.0) for j in priced.tolist()]
         self.is_priced = not slopes and terms.is_linear() and bool((self._weights >= 0).all())
         self._constant = sense * float(terms.constant)
-        bought, supply = 0.0, self._prices[layout.supply]
+        bought, supply = 0.0, self._prices[column_map.supply]
         if supply.any():
-            bought = merit_order(supply, *bounds([layout.variables[j] for j in layout.supply.tolist()]))[0]
+            bought = merit_order(supply, *bounds([column_map.variables[j] for j in column_map.supply.tolist()]))[0]
         self.base = self._constant + (bought if np.isfinite(bought) else 0.0)
-        is_floor = self.is_priced and (self._prices[layout.choices] >= 0).all()
-        is_floor = is_floor and not (supply.any() and (layout.fuel or layout.leaks.any()))
+        is_floor = self.is_priced and (self._prices[column_map.choices] >= 0).all()
+        is_floor = is_floor and not (supply.any() and (column_map.fuel or column_map.leaks.any()))
         self.least = self._constant + bought if is_floor else -np.inf
 
 
-OWNERS = (
-    {"short": "pipes", "fixed": "pipes", "machine": "stations", "stage": "stations"}
-    | {  # by a row's first word
-        table[:-1]: table for table in TABLES
-    }
-)
-STEEPEST = 4.0  # times the usual size; at a degenerate point, multipliers have no bound
+ROW_TABLES = {table[:-1]: table for table in TABLES}  # whose element a row belongs to, by the row's first word
+ROW_TABLES |= {"short": "pipes", "fixed": "pipes", "machine": "stations", "stage": "stations"}
+MAX_PRICE_FACTOR = 4.0  # times the usual size; at a degenerate point, multipliers have no bound
 
 
-def prices_at(layout: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Array, Array]:
-    """Return the price of gas at each node, and that of the potential at each end of each arc."""
-    problem, network, program = layout.problem, layout.network, nlp.program
+def prices_at(column_map: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Array, Array]:
+    """Return the price of gas at each node, and that of the potential at each end of each arc (2 × arcs).
+
+    Both are capped, since at a degenerate point the multipliers have no bound.
+    """
+    problem, network, program = column_map.problem, column_map.network, nlp.program
     ends = np.hstack([problem.pipe_ends, problem.ends])
     gas, prices = np.zeros(len(network.nodes)), np.zeros(ends.shape)
     if point.prices is None or point.values is None:
@@ -178,27 +184,30 @@ def prices_at(layout: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Array,
     duals = np.append(np.nan_to_num(point.prices.source.duals, posinf=0.0, neginf=0.0), 0.0)
     for row, constraint in enumerate(program.constraints):
         family, key = constraint.parent_component().local_name, constraint.index()
-        if constraint.parent_block() is not layout.block:
+        if constraint.parent_block() is not column_map.block:
             continue
         if family == "balance" and key in nodes:
             gas[nodes[key]] = duals[row]
         owner[row] = numbers.get(
-            (OWNERS.get(family.partition("_")[0], ""), key[0] if isinstance(key, tuple) else key), -1
+            (ROW_TABLES.get(family.partition("_")[0], ""), key[0] if isinstance(key, tuple) else key), -1
         )
     rows, columns, slopes = nlp.slopes(point.values)
-    own = owner[rows] >= 0
-    arcs, pulls = owner[rows][own], (slopes * (duals / program.row_scale)[rows])[own]
-    for end, at in enumerate(ends):
-        pull = np.bincount(arcs, pulls * (columns[own] == layout.pressure[at][arcs]), len(at))
-        prices[end] = pull / (2 * np.maximum(point.pressure[at], 1.0) * network.gas.density_factor(point.pressure[at]))
-    flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), STEEPEST * _usual_price(point, problem)
+    is_owned = owner[rows] >= 0
+    arcs, pulls = owner[rows][is_owned], (slopes * (duals / program.row_scale)[rows])[is_owned]
+    for end, end_nodes in enumerate(ends):
+        pull = np.bincount(arcs, pulls * (columns[is_owned] == column_map.pressure[end_nodes][arcs]), len(end_nodes))
+        prices[end] = pull / (
+            2 * np.maximum(point.pressure[end_nodes], 1.0) * network.gas.density_factor(point.pressure[end_nodes])
+        )
+    flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), MAX_PRICE_FACTOR * _usual_price(point, problem)
     per_square = per_flow * flow / np.maximum(point.pressure[ends], 1.0) ** 2
-    tame, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())
-    for known, node in (step for part in nx.connected_components(graph) for step in nx.bfs_edges(graph, min(part))):
-        tame[node] = tame[known] + np.clip(gas[node] - gas[known], -per_flow, per_flow)
+    capped, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())
+    for part in nx.connected_components(graph):
+        for known, node in nx.bfs_edges(graph, min(part)):
+            capped[node] = capped[known] + np.clip(gas[node] - gas[known], -per_flow, per_flow)
     for part in map(list, nx.connected_components(graph)):  # a flexible supply has a price too
-        tame[part] += np.median(gas[part] - tame[part]).clip(-per_flow * len(part), per_flow * len(part))
-    return tame, prices.clip(-per_square, per_square)
+        capped[part] += np.median(gas[part] - capped[part]).clip(-per_flow * len(part), per_flow * len(part))
+    return capped, prices.clip(-per_square, per_square)
 
 
 def _usual_price(point: Point, problem: Problem) -> float:

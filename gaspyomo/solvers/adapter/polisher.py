@@ -19,10 +19,11 @@ from gaspyomo.nlp.branching import GAP, Minlp, Tree
 from gaspyomo.nlp.ipopt import Options, Progress
 from gaspyomo.nlp.local import LocalOptions, LocalSolver, Solution, near_start, other_pieces, solve_pieces
 from gaspyomo.nlp.program import ColumnBounds
-from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap
+from gaspyomo.solvers.adapter.column_groups import ABSENT
+from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.integers import IntegerSearch
-from gaspyomo.solvers.adapter.objective import Reading
+from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 
 # Measured on the benchmark: with a scaled model and a good start, Ipopt's safeguards only cost time.
 _LEAN: Options = {
@@ -142,31 +143,42 @@ class ModelPolisher:
     """The `Polisher` of a Pyomo model. All that the user added is part of every solve, with their integers."""
 
     def __init__(
-        self, nlp: LocalSolver, box: ColumnBounds, layout: ColumnMap, edits: Edits, objective: Reading, deadline: float
+        self,
+        nlp: LocalSolver,
+        box: ColumnBounds,
+        column_map: ColumnMap,
+        edits: Edits,
+        objective: ObjectiveTerms,
+        deadline: float,
     ) -> None:
-        self._nlp, self._layout, self._deadline = nlp, layout, deadline
+        self._nlp, self._column_map, self._deadline = nlp, column_map, deadline
         self.least_cost = objective.least + NO_COST * objective.is_plain
-        self.variables, self.groups = nlp.program.variables, layout.problem.groups
+        self.variables, self.groups = nlp.program.variables, column_map.problem.groups
         self.limits = box[:3]
         self._lower, self._upper, self._is_integer = self.limits
         self._user_integers = self._is_integer & (self._lower < self._upper)
-        self._user_integers[layout.choices] = False
+        self._user_integers[column_map.choices] = False
         self.runner = PolishRunner(nlp, box, self._user_integers)
         # At 0, a variable of the user's may sit where its rows have no slope.
         usual = np.where(nlp.program.guess_size & ~self._is_integer, nlp.program.size, 0.0)
         self._values = np.clip(np.where(np.isnan(box.values), usual, box.values), self._lower, self._upper)
-        self.start = layout.to_point(self._values)
-        if not np.isnan(box.values[: len(layout.variables)]).any():
+        self.start = column_map.to_point(self._values)
+        if not np.isnan(box.values[: len(column_map.variables)]).any():
             cost, violations = nlp.assess(self._values)
             fractions = np.abs(self._values - np.rint(self._values))[self._is_integer]
             self.start = replace(self.start, cost=cost, violation=_violation(np.append(violations, fractions)))
         rows = {id(constraint): row for row, constraint in enumerate(nlp.program.constraints)}
-        self._lift_rows = np.array([rows.get(id(equation), ABSENT) for equation in layout.lift_equations()], dtype=int)
-        self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in layout.network.pipes))
-        fuelled, burning = layout.fuel.touched, (layout.network.stations[number].id for number in layout.fuel.stations)
+        self._lift_rows = np.array(
+            [rows.get(id(equation), ABSENT) for equation in column_map.lift_equations()], dtype=int
+        )
+        self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in column_map.network.pipes))
+        fuelled, burning = (
+            column_map.fuel.touched,
+            (column_map.network.stations[number].id for number in column_map.fuel.stations),
+        )
         self._box, self._fuel_rows = box, edits.rows("station_fuel", burning)
         self._idle = lru_cache(maxsize=8)(
-            lambda key: idle_pipes(layout.problem, np.frombuffer(key, dtype=np.int8), fuelled)
+            lambda key: idle_pipes(column_map.problem, np.frombuffer(key, dtype=np.int8), fuelled)
         )
 
     @property
@@ -218,11 +230,11 @@ class ModelPolisher:
         if point.prices and (options.is_warm or (solves and is_optimum)):
             task = replace(task, multipliers=point.prices.source)
         share, known = freedom.share, self._known(point)
-        if freedom.nodes is None or not self._layout.fuel:
+        if freedom.nodes is None or not self._column_map.fuel:
             best, work, is_closed = self.runner.search(task, options, known, share)
             return Branched(self._point(best), work, is_closed)
         # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
-        held = np.append(self._layout.fuel.burnt, self._layout.fuel.shares)
+        held = np.append(self._column_map.fuel.burnt, self._column_map.fuel.shares)
         task.lower[held] = task.upper[held] = known[held]
         best, work, is_closed = PolishRunner(self._unfuelled, self._box, self._user_integers).search(
             replace(task, multipliers=None), options, known, share
@@ -248,14 +260,14 @@ class ModelPolisher:
 
     def _task(self, point: Point, freedom: Freedom, cutoff: float, solves: float = 0) -> Minlp:
         """Return the bounds and the start of a polish that may change this much of a point."""
-        layout, known = self._layout, self._known(point)
+        column_map, known = self._column_map, self._known(point)
         (lower, upper), start = self._bounds(point, freedom), self._start(point, known)
         if freedom.nodes is not None:
-            held = layout.columns_away_from(freedom.nodes)
+            held = column_map.columns_away_from(freedom.nodes)
             lower[held] = upper[held] = known[held]
         if not freedom.flows:
-            held = np.concatenate([layout.flow[point.mode == ACTIVE], layout.supply])
-            held = self._on_cycles(point) if layout.fuel else held
+            held = np.concatenate([column_map.flow[point.mode == ACTIVE], column_map.supply])
+            held = self._on_cycles(point) if column_map.fuel else held
             lower[held] = upper[held] = np.clip(start, lower, upper)[held]
         is_integer = self._is_integer if solves else self._user_integers
         if freedom.relaxes and not solves:
@@ -271,12 +283,14 @@ class ModelPolisher:
 
     def _on_cycles(self, point: Point) -> Array:
         """Return the columns of as many active links and supplies as leave the fuel one way to every node."""
-        layout, problem, parts = self._layout, self._layout.problem, nx.utils.UnionFind()
+        column_map, problem, parts = self._column_map, self._column_map.problem, nx.utils.UnionFind()
         for ends in np.hstack([problem.pipe_ends, problem.ends[:, point.mode == BYPASS]]).T.tolist():
             parts.union(*ends)
-        arcs = [(layout.flow[link], *problem.ends[:, link].tolist()) for link in np.flatnonzero(point.mode == ACTIVE)]
+        arcs = [
+            (column_map.flow[link], *problem.ends[:, link].tolist()) for link in np.flatnonzero(point.mode == ACTIVE)
+        ]
         held = []
-        arcs += [(layout.supply[node], -1, node) for node in np.flatnonzero(problem.flexible).tolist()]
+        arcs += [(column_map.supply[node], -1, node) for node in np.flatnonzero(problem.flexible).tolist()]
         for column, tail, head in arcs:
             if parts[tail] == parts[head]:
                 held.append(column)
@@ -284,20 +298,20 @@ class ModelPolisher:
         return np.array(held, dtype=int)
 
     def _point(self, solution: Solution) -> Point:
-        layout, (duals, reduced_costs) = self._layout, solution.multipliers
+        column_map, (duals, reduced_costs) = self._column_map, solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
-        lift[layout.problem.stations :] *= -1  # these equations are written as a drop
-        units = np.where(layout.machines.stations, 0.0, reduced_costs[layout.units])
+        lift[column_map.problem.stations :] *= -1  # these equations are written as a drop
+        units = np.where(column_map.machines.stations, 0.0, reduced_costs[column_map.units])
         prices = Sensitivities(units, lift, solution.multipliers, solution.ending == "converged")
         violation = _violation(solution.violations)
-        return replace(layout.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
+        return replace(column_map.to_point(solution.x), cost=solution.objective, violation=violation, prices=prices)
 
     def _without_idle_loops(self, point: Point, lower: Array, upper: Array) -> Array | None:
         """Hold the pipes on idle loops at no flow, and return the rows that are then needed."""
         if len(point.pipe_flow) < MANY_PIPES:
             return None
         idle, repeated = self._idle(point.mode.astype(np.int8).tobytes())
-        flows = self._layout.pipe_flow[idle]
+        flows = self._column_map.pipe_flow[idle]
         if not repeated or ABSENT in self._pipe_rows[idle] or (lower[flows] > 0).any() or (upper[flows] < 0).any():
             return None
         lower[flows] = upper[flows] = 0.0
@@ -305,22 +319,26 @@ class ModelPolisher:
 
     def _start(self, point: Point, known: Array) -> Array:
         """Return the model's variables at a point. `known` has values for those that the point does not give."""
-        layout, count = self._layout, self._layout.problem.stations
+        column_map, count = self._column_map, self._column_map.problem.stations
         if point.prices is not None and math.isfinite(point.cost):  # a solve's answer, unless it was changed since
-            parts = (layout.pressure, point.pressure), (layout.pipe_flow, point.pipe_flow), (layout.units, point.units)
+            parts = (
+                (column_map.pressure, point.pressure),
+                (column_map.pipe_flow, point.pipe_flow),
+                (column_map.units, point.units),
+            )
             if all((known[columns] == values).all() for columns, values in parts):
                 return known
-        start = layout.to_vector(point, known)
+        start = column_map.to_vector(point, known)
         # A station with no flow or no lift yet would start in a corner of its map, which costs many iterations.
-        unplaced = point.running & (np.minimum(start[layout.head], point.flow[:count]) <= 1e-9)
-        state = np.concatenate([family[unplaced] for family in (layout.head, layout.speed, layout.load)])
-        state = np.concatenate([state, *layout.machines.columns_of(unplaced)[1:]])
+        unplaced = point.running & (np.minimum(start[column_map.head], point.flow[:count]) <= 1e-9)
+        state = np.concatenate([family[unplaced] for family in (column_map.head, column_map.speed, column_map.load)])
+        state = np.concatenate([state, *column_map.machines.columns_of(unplaced)[1:]])
         start[state[state != ABSENT]] = self._values[state[state != ABSENT]]
         return start
 
     def _bounds(self, point: Point, freedom: Freedom) -> tuple[Array, Array]:
         """Return the columns' bounds, with the point's modes and unit counts held unless they are set free."""
-        layout, count = self._layout, self._layout.problem.stations
+        column_map, count = self._column_map, self._column_map.problem.stations
         lower, upper = np.append(self._lower, 0.0), np.append(self._upper, 0.0)  # the extra place takes ABSENT
         low, high = np.eye(3)[point.mode], np.eye(3)[point.mode]
         is_held = np.ones(count, dtype=bool) if freedom.units is None else ~freedom.units
@@ -330,20 +348,22 @@ class ModelPolisher:
             low[forward | backward], high[forward | backward] = 0, 1
             high[backward, ACTIVE] = 0
             is_held &= (freedom.direction == 0)[:count]
-            nonnegative = np.concatenate([layout.flow[forward], layout.bypass[forward[:count]], layout.gap[backward]])
-            nonpositive = np.concatenate([layout.flow[backward], layout.gap[forward]])
+            nonnegative = np.concatenate(
+                [column_map.flow[forward], column_map.bypass[forward[:count]], column_map.gap[backward]]
+            )
+            nonpositive = np.concatenate([column_map.flow[backward], column_map.gap[forward]])
             lower[nonnegative], upper[nonpositive] = lower[nonnegative].clip(min=0), upper[nonpositive].clip(max=0)
         units, chosen = (
-            np.rint(layout.problem.running_units(point.units))[is_held],
-            layout.machines.one_hot(point.units)[is_held],
+            np.rint(column_map.problem.running_units(point.units))[is_held],
+            column_map.machines.one_hot(point.units)[is_held],
         )
-        decided = layout.decisions.one_hot(self.groups, point)[layout.decisions.own]
+        decided = column_map.decisions.one_hot(self.groups, point)[column_map.decisions.managed]
         held = (
-            (layout.units[is_held], units, units),
-            (layout.machines.chosen[is_held], chosen, chosen),
-            (layout.decisions.columns[layout.decisions.own], decided, decided),
+            (column_map.units[is_held], units, units),
+            (column_map.machines.chosen[is_held], chosen, chosen),
+            (column_map.decisions.columns[column_map.decisions.managed], decided, decided),
         )
-        for columns, held_low, held_high in ((layout.mode, low, high), *held):
+        for columns, held_low, held_high in ((column_map.mode, low, high), *held):
             lower[columns], upper[columns] = np.maximum(lower[columns], held_low), np.minimum(upper[columns], held_high)
         return lower[:-1], upper[:-1]
 

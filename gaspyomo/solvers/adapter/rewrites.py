@@ -16,12 +16,12 @@ Polynomial = dict[Monomial, float]
 
 ONE: Monomial = frozenset()
 SAME = 1e-10  # relative: the rounding errors of a change of units
-MOST_TERMS, HIGHEST_POWER = 200, 6  # beyond these, a formula is one factor
+MAX_TERMS, HIGHEST_POWER = 200, 6  # beyond these, a formula is one factor
 
 
 def rewritten(formulas: Mapping[Any, Any], rows: Sequence[Any], gas: set[int]) -> dict[Any, Any]:
     """Return, by key, the constraint among `rows` that says what each formula does. `gas` are the variables' ids."""
-    found: dict[Any, Any] = {}
+    matches: dict[Any, Any] = {}
     try:
         algebra = _Algebra()
         algebra.learn_definitions(rows, gas)
@@ -36,10 +36,10 @@ def rewritten(formulas: Mapping[Any, Any], rows: Sequence[Any], gas: set[int]) -
                 is_equation = isinstance(formula, pe.EqualityExpression)
                 alike = is_equation == isinstance(row.expr, pe.EqualityExpression) and (is_equation or ratio > 0)
                 if alike and all(math.isclose(ratio, other, rel_tol=SAME) for other in others):
-                    found[key] = row
+                    matches[key] = row
     except (RecursionError, ArithmeticError):
         pass
-    return found
+    return matches
 
 
 class _Algebra:
@@ -51,18 +51,19 @@ class _Algebra:
         """From now on, replace each of the user's variables that an equation gives in terms of the gas variables."""
         for row in (row for row in rows if isinstance(row.expr, pe.EqualityExpression)):
             terms = self.relation(row.expr)
-            own = [term for term in terms if any(factor not in gas for (factor, _), _ in term)]
-            if len(own) == len(own and own[0]) == 1:
-                (((factor, in_abs), power),) = own[0]
+            user_terms = [term for term in terms if any(factor not in gas for (factor, _), _ in term)]
+            if len(user_terms) == 1 and len(user_terms[0]) == 1:
+                (((factor, in_abs), power),) = user_terms[0]
                 if power == 1 and not in_abs and factor in self._variables:
-                    weight = terms.pop(own[0])
+                    weight = terms.pop(user_terms[0])
                     self._definitions.setdefault(factor, {term: -value / weight for term, value in terms.items()})
 
     def relation(self, relation: Any) -> Polynomial:
         """Return what an equation sets to 0, or an inequality holds below it; nothing for any other relation."""
         if isinstance(relation, pe.RangedExpression):
             low, body, high = relation.args
-            sides = (body, high) if low is None else (low, body) if high is None else None
+            present = tuple(side for side in (low, body, high) if side is not None)
+            sides = present if len(present) == 2 else None
         else:
             sides = relation.args if isinstance(relation, pe.EqualityExpression | pe.InequalityExpression) else None
         return _sum([self._of(sides[0]), _product({ONE: -1.0}, self._of(sides[1]))]) if sides else {}
@@ -72,10 +73,11 @@ class _Algebra:
             return _sum([{ONE: float(pe.value(node))}])
         if node.is_named_expression_type():
             return self._of(node.args[0])
-        found = self._multiplied_out(node) if node.is_expression_type() else None
-        if found is not None and len(found) <= MOST_TERMS:
-            return found
-        self._variables |= {id(node)} if node.is_variable_type() else set()
+        terms = self._multiplied_out(node) if node.is_expression_type() else None
+        if terms is not None and len(terms) <= MAX_TERMS:
+            return terms
+        if node.is_variable_type():
+            self._variables.add(id(node))
         return self._definitions.get(id(node), {frozenset([((id(node), False), 1)]): 1.0})
 
     def _multiplied_out(self, node: Any) -> Polynomial | None:

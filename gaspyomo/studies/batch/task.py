@@ -31,7 +31,8 @@ from gaspyomo.solvers.answer import Hint, SolveOptions
 from gaspyomo.studies.capacity import largest
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.saving import compared, require_changes
-from gaspyomo.studies.simulation import read_set_points, simulated
+from gaspyomo.studies.simulation import simulated
+from gaspyomo.studies.simulation.set_points import read_set_points
 from gaspyomo.studies.solve import solve_and_explain
 
 ARGUMENTS = {"solve": (), "simulate": ("set_points",), "saving": ("set_points", "changes"), "capacity": ("at",)}

@@ -1,6 +1,6 @@
 """Why a case has no point, and the smallest changes that give it one.
 
-For flows that are decided: the range in which each station can run. The paper's section 4.
+Where flows are decided, it also has the range in which each station can run: the paper's section 4.
 """
 
 import math
@@ -54,9 +54,9 @@ def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
             continue
         check_deadline()
         flow, windows = round((low + high) / 2, 4) + 0.0, arcs.flow_windows(arc, ranges.box(arc))
-        least, most = min(windows, key=lambda ends: max(ends[0] - flow, flow - ends[1]), default=(None, None))
-        change = None if least is None or most is None else min(max(flow, least), most) - flow
-        limits = {"flow_min": least, "flow_max": most if most is None or math.isfinite(most) else None}
+        flow_min, flow_max = min(windows, key=lambda ends: max(ends[0] - flow, flow - ends[1]), default=(None, None))
+        change = None if flow_min is None or flow_max is None else min(max(flow, flow_min), flow_max) - flow
+        limits = {"flow_min": flow_min, "flow_max": flow_max if flow_max is None or math.isfinite(flow_max) else None}
         rows[arcs.elements[arc].id] = {"flow": flow} | limits | {"change": change}
         rows[arcs.elements[arc].id]["must_run"] = not problem.switchable[arc - arcs.pipes]
     return rows
@@ -82,15 +82,13 @@ def diagnose(
     """
     settings = SolveOptions(start_clock(), time_limit, reserve=RESERVE)
     with progress.watching("diagnosis"):
-        model = (
-            build_model(model)
-            if isinstance(model, Network)
-            else model
-            if flows is None
-            else Case.of(model).build().model
-        )
-        for name, flow in ({} if flows is None else station_flows(model, flows)).items():
-            model.station_flow[name].fix(flow, skip_validation=True)
+        if isinstance(model, Network):
+            model = build_model(model)
+        elif flows is not None:
+            model = Case.of(model).build().model
+        if flows is not None:
+            for name, flow in station_flows(model, flows).items():
+                model.station_flow[name].fix(flow, skip_validation=True)
         return examine(model, settings)[0]
 
 
@@ -117,13 +115,16 @@ def examine(
         deadline = (settings.deadline if settings.time_limit else time.perf_counter() + REMEDY_SECONDS) - upkeep
         with refusing(), deadline_at(deadline):
             check_deadline()
-            diagnosis = replace(diagnosis, network=(case := Case.of(model)).network)
+            case = Case.of(model)
+            diagnosis = replace(diagnosis, network=case.network)
             diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).prover.fresh))
+        if diagnosis.status == "feasible":
+            return replace(diagnosis, finished=True), None
         finished = True
-        for remedy, in_time in () if diagnosis.status == "feasible" else _remedies(case, deadline):
+        for remedy, in_time in _remedies(case, deadline):
             if remedy is not None and not remedy.size:
                 return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
-            ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda each: each.size)
+            ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda other: other.size)
             diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
         return replace(diagnosis, finished=finished), None
     except OutOfTime:
@@ -145,9 +146,11 @@ def _of_several(
     for block in blocks:
         if time.perf_counter() >= settings.deadline:
             return _with_proof(Diagnosis(status="unknown", finished=False), proof)
-        if (found := examine(block, settings)[0]).status != "feasible":
-            found = replace(found, reason=f"{block.name}: {found.reason or 'no feasible point was found for it alone'}")
-            return found if found.status == "infeasible" else _with_proof(found, proof)
+        if (diagnosis := examine(block, settings)[0]).status != "feasible":
+            diagnosis = replace(
+                diagnosis, reason=f"{block.name}: {diagnosis.reason or 'no feasible point was found for it alone'}"
+            )
+            return diagnosis if diagnosis.status == "infeasible" else _with_proof(diagnosis, proof)
     reason = "each network has a feasible point by itself, so look at the rows outside them"
     return _with_proof(Diagnosis(status="unknown", reason=reason), proof)
 
@@ -163,24 +166,24 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
     known: list[Result] = []
     tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
     tries |= {"decisions": partial(remedies.by_decisions, case)} if case.network.decision_groups else {}
-    tries |= {kind: partial(remedies.by_limits, case, kind, found, known) for kind, found in kinds.items()}
-    together = [limit for kind, found in kinds.items() if kind != "supplies" for limit in found]
-    tries["several"], enough = partial(remedies.by_limits, case, "several", together, known), False
+    tries |= {kind: partial(remedies.by_limits, case, kind, movable, known) for kind, movable in kinds.items()}
+    together = [limit for kind, movable in kinds.items() if kind != "supplies" for limit in movable]
+    tries["several"], has_single_remedy = partial(remedies.by_limits, case, "several", together, known), False
     for number, (kind, attempt) in enumerate(tries.items()):
-        if kind == "several" and enough:
+        if kind == "several" and has_single_remedy:
             return
         if (now := time.perf_counter()) >= deadline:
             yield None, False
             return
         progress.say(f"remedies: {kind}")
-        own = now + (deadline - now) * (1 if number == len(tries) - 1 else 0.5)
+        pause = now + (deadline - now) * (1 if number == len(tries) - 1 else 0.5)
         try:
             with refusing():
-                remedy = attempt(own, deadline)
+                remedy = attempt(pause, deadline)
         except InputError as error:  # such as a map that cannot be stretched that far
             logger.debug("%s: %s", kind, error)
             remedy = None
         logger.debug("%s, %.2f s: %s", kind, time.perf_counter() - now, remedy)
         known += [remedy.result] if remedy and remedy.result else []
-        enough |= remedy is not None and kind not in ("nomination", "supplies", "decisions")
-        yield remedy, time.perf_counter() < own
+        has_single_remedy |= remedy is not None and kind not in ("nomination", "supplies", "decisions")
+        yield remedy, time.perf_counter() < pause

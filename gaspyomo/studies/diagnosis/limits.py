@@ -21,7 +21,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.configurations import MAX_UNITS
 from gaspyomo.network.physics.friction import NEARLY_NO_PRESSURE
-from gaspyomo.studies.case import Case, Copy, Edit
+from gaspyomo.studies.case import Case, CaseModel, Edit
 
 EXTRA_UNITS = 3
 MODE_SIZE = 0.1  # a mode that was not allowed counts as a change of 10 %
@@ -33,7 +33,7 @@ class MovableLimit(NamedTuple):
 
     loosest: Change
     size: float  # a change by this much counts as 100 %
-    excess: Callable[[Copy], Value]
+    excess: Callable[[CaseModel], Value]
     is_integer: bool = False
 
 
@@ -47,7 +47,7 @@ def _limit(
     """`value` is the quantity, and `on` a binary without which the limit is 0. `old` is by default the element's."""
     old = getattr(element, key) if old is None else old
 
-    def excess(copy: Copy) -> Value:
+    def excess(copy: CaseModel) -> Value:
         return math.copysign(1, loosest - old) * (value(copy.model) - old * (1 if on is None else on(copy.model)))
 
     return MovableLimit(Change(f"{element.noun}s", element.id, key, old, loosest), size, excess, key == "units")
@@ -104,10 +104,10 @@ def _declared(network: Network, link: Control, limit: Limit) -> Iterator[Movable
     change = Change(f"{link.noun}s", link.id, limit.key, old, loosest)
     size = max(old - network.gas_in(link).temperature, 10.0) if limit.unit == "K" else old
 
-    def link_excess(copy: Copy) -> Value:
+    def link_excess(copy: CaseModel) -> Value:
         return limit.excess(arc_state(copy.model, link), old, _binary_of(link, *limit.modes)(copy.model), ceiling)
 
-    def unit_excess(number: int, copy: Copy) -> Value:
+    def unit_excess(number: int, copy: CaseModel) -> Value:
         *_, running = duties(copy.model, _loosened(copy.model, link))[number]
         return limit.excess(running.state(network.gas_in(link)), old, running.on, ceiling)
 
@@ -222,7 +222,7 @@ def modes(case: Case) -> Iterator[MovableLimit]:
                 yield MovableLimit(change, 1 / MODE_SIZE, partial(_uses, link, mode), True)
 
 
-def _uses(link: Link, mode: str, copy: Copy) -> Value:
+def _uses(link: Link, mode: str, copy: CaseModel) -> Value:
     return _binary_of(link, mode)(copy.model)
 
 
@@ -259,7 +259,7 @@ def _loosest(case: Case, edit: Edit, way: int) -> float:
     return float(next(bound for bound in candidates if bound is not None))
 
 
-def _beyond(edit: Edit, old: float, way: int, copy: Copy) -> Value:
+def _beyond(edit: Edit, old: float, way: int, copy: CaseModel) -> Value:
     return way * (copy.translated(edit.body) - old)
 
 

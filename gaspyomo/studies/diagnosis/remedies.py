@@ -1,8 +1,7 @@
 """The smallest move of some limits that lets a case work.
 
-The limits are loosened in the network, and put back as rows that can give.
-
-Run `nbh` on a copy of the model whose limits can give, and check what comes of it.
+The limits are loosened in a copy of the network, and put back as elastic rows. `nbh` then minimises what these give,
+and the changed case is built anew and checked.
 """
 
 import contextlib
@@ -36,15 +35,16 @@ from gaspyomo.solvers.heuristics import first_point
 from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.result import tables
 from gaspyomo.solvers.warm_start import start_values
-from gaspyomo.studies.case import Case, Copy
+from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.diagnosis.limits import MODE_SIZE, MovableLimit
 
 NOISE = 2e-6  # relative: a limit that gives less holds
 LIGHTER = 0.9, 0.6, 0.3  # shares of the nomination to start from
-EFFORT, WORK = 0.3, 150  # of each search; the work is for up to 20 links
+EFFORT = 0.3  # of each search
+WORK = 150  # of each search, for up to 20 links
 FEW_LINKS = 24  # up to this, Ipopt also branches on the unit counts
 
-Found = list[tuple[float, Change]]  # each with its relative size
+SizedChanges = list[tuple[float, Change]]  # each with its relative size
 
 
 def pose(case: Case, model: pyo.Block, given: Any) -> None:
@@ -60,9 +60,9 @@ def start_lighter(model: pyo.Block, deadline: float) -> None:
     """Put a point for a part of the nomination on the model. Among many valves, a known nomination is much easier."""
     for share in LIGHTER:
         model.share.fix(share)
-        found = any_point(model, (time.perf_counter() + deadline) / 2)
+        has_point = any_point(model, (time.perf_counter() + deadline) / 2)
         model.share.unfix()
-        if found:
+        if has_point:
             return
 
 
@@ -75,7 +75,7 @@ def any_point(model: pyo.Block, deadline: float) -> bool:
 def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None = None) -> bool:
     """Put the point that gives the least on the model, and say if there is one.
 
-    The programs that propose modes see no price of giving. Where they are needed, the modes are those of the first
+    The MILPs that propose modes see no price of giving. Where they are needed, the modes are those of the first
     point that is found: the model's own, or else one `near` the case.
     """
     job = _job(model, deadline)
@@ -113,7 +113,7 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
 def concentrate(model: pyo.Block, deadline: float) -> None:
     """Ipopt spreads a change over all limits that serve equally well. Hold the small ones, if that costs little."""
     for share in (0.5, 0.05):
-        sizes, enough = [give.value for give in model.give.values()], 1.02 * pyo.value(model.given)
+        sizes, acceptable = [give.value for give in model.give.values()], 1.02 * pyo.value(model.given)
         small = [give for give in model.give.values() if give.value < share * max(sizes)]
         if not any(give.value > NOISE for give in small) or time.perf_counter() > deadline:
             return
@@ -124,29 +124,29 @@ def concentrate(model: pyo.Block, deadline: float) -> None:
             answer = verified(model, job.run(job.problem, lambda search: search.try_point(search.polisher.start, "")))
             for give in small:
                 give.unfix()
-        if answer.values is not None and answer.objective is not None and answer.objective <= enough:
+        if answer.values is not None and answer.objective is not None and answer.objective <= acceptable:
             load(answer.variables, answer.values)
             return
 
 
-def checked(case: Case, kind: str, found: Found, copy: Copy, deadline: float) -> Remedy | None:
+def checked(case: Case, kind: str, sized: SizedChanges, copy: CaseModel, deadline: float) -> Remedy | None:
     """Build the changed case anew, and return the remedy if a point near the copy's is verified on it."""
-    found = sorted(found, key=lambda pair: -pair[0])
-    changes = tuple(change for _, change in found)
+    sized = sorted(sized, key=lambda pair: -pair[0])
+    changes = tuple(change for _, change in sized)
     changed = case.changed(changes).build()
     model, network, content = changed.model, changed.model.network, tables(copy.model)
-    rows = {table: {each.id: content[table][each.id] for each in getattr(network, table)} for table in TABLES}
+    rows = {table: {element.id: content[table][element.id] for element in getattr(network, table)} for table in TABLES}
     load(*start_values(model, Result(status="feasible", objective=0.0, _tables=rows)))
-    own = {id(variable): twin.value for variable, twin in copy.own}
-    for variable, twin in changed.own:
-        twin.set_value(own.get(id(variable), twin.value), skip_validation=True)
+    user_values = {id(variable): twin.value for variable, twin in copy.user_variables}
+    for variable, twin in changed.user_variables:
+        twin.set_value(user_values.get(id(variable), twin.value), skip_validation=True)
     job = _job(model, deadline)
     job.polisher.least_cost = math.inf  # any point will do
     if not _adopted(model, job.run(job.problem, starts.from_model)):
         return None
     result = Result(status="feasible", objective=pyo.value(model.cost), network=network, _tables=tables(model))
     words = tuple(change_text(change, case.network) for change in changes)
-    return Remedy(kind=kind, size=sum(size for size, _ in found), result=result, _changes=changes, _words=words)
+    return Remedy(kind=kind, size=sum(size for size, _ in sized), result=result, _changes=changes, _words=words)
 
 
 def _near(problem: Problem, case: Case, pressure: Any) -> Problem:
@@ -171,7 +171,7 @@ def _adopted(model: pyo.Block, answer: SolverAnswer) -> bool:
 
 
 MARGIN = 2e-4  # relative; added to each change, so that the changed case has more than one point
-LEAST_SHARE, MOST_SHARE = 0.01, 10.0  # of the nomination
+MIN_SHARE, MAX_SHARE = 0.01, 10.0  # of the nomination
 
 
 def by_limits(
@@ -210,25 +210,25 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     if not (nodes := [node for node in case.network.nodes if follows_demand(node)]):
         return None
     ranges = {
-        node.id: [share * limit for share in (LEAST_SHARE, MOST_SHARE) for limit in node.supply_range] for node in nodes
+        node.id: [share * limit for share in (MIN_SHARE, MAX_SHARE) for limit in node.supply_range] for node in nodes
     }
     ends = ("supply_min", min), ("supply_max", max)
     copy = case.changed(
         Change("nodes", name, key, None, pick(span)) for name, span in ranges.items() for key, pick in ends
     ).build()
     model = copy.model
-    model.share, model.give = pyo.Var(bounds=(LEAST_SHARE, MOST_SHARE), initialize=1), pyo.Var(bounds=(0, None))
+    model.share, model.give = pyo.Var(bounds=(MIN_SHARE, MAX_SHARE), initialize=1), pyo.Var(bounds=(0, None))
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
     parts = growing_sources(case.network)  # they are flexible in the copy, and have to cover the fuel there too
     model.growth = pyo.Var(list(parts), initialize=0.0)
     growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
     for node in nodes:
         (low, high), supply = node.supply_range, model.supply[node.id]
-        for row in (
-            [supply == low * (model.share + growth.get(node.id, 0))]
-            if low == high
-            else [supply >= low * model.share, supply <= high * model.share]
-        ):
+        if low == high:
+            rows = [supply == low * (model.share + growth.get(node.id, 0))]
+        else:
+            rows = [supply >= low * model.share, supply <= high * model.share]
+        for row in rows:
             model.scaling_factor[model.yielding.add(row)] = model.scaling_factor.get(model.supply, 1.0)
     pose(case, model, model.give)
     if sum(len(link.modes) > 1 for link in case.network.regulators + case.network.valves) > FEW_LINKS:
@@ -237,9 +237,9 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
         return None
     if (size := abs(model.share.value - 1)) <= NOISE:
         return checked(case, "nomination", [], copy, deadline)
-    way = math.copysign(1, model.share.value - 1)
+    direction = math.copysign(1, model.share.value - 1)
     for steps in (1e3, 1e5):  # a rounded factor can miss a narrow window
-        share = (steps + way * math.ceil(steps * size + 0.2)) / steps
+        share = (steps + direction * math.ceil(steps * size + 0.2)) / steps
         if remedy := checked(case, "nomination", [(size, Change("network", "", "demand", 1.0, share))], copy, deadline):
             return remedy
     return None
@@ -253,11 +253,15 @@ def by_decisions(case: Case, pause: float, deadline: float) -> Remedy | None:
         for group in groups
     }
     with_choice = [lifted[group.id] for group in groups if len(group.decisions) > 1]
-    for changes in [with_choice] * (0 < len(with_choice) < len(groups)) + [list(lifted.values())]:
-        if any_point((copy := case.changed(changes).build()).model, pause):
-            layout = ColumnMap(case.build().model)
-            point = point_in(layout, Result(status="feasible", objective=0.0, _tables=tables(copy.model)))
-            broken = [(MODE_SIZE, lifted[name]) for name in layout.decisions.faults(point)]
+    attempts = [list(lifted.values())]
+    if 0 < len(with_choice) < len(groups):
+        attempts.insert(0, with_choice)
+    for changes in attempts:
+        copy = case.changed(changes).build()
+        if any_point(copy.model, pause):
+            column_map = ColumnMap(case.build().model)
+            point = point_in(column_map, Result(status="feasible", objective=0.0, _tables=tables(copy.model)))
+            broken = [(MODE_SIZE, lifted[name]) for name in column_map.decisions.faults(point)]
             return checked(case, "decisions", broken, copy, deadline)
     return None
 
@@ -276,12 +280,12 @@ def _moved(limit: MovableLimit, size: float) -> Change:
 
 def _merged(changes: Iterable[Change]) -> list[Change]:
     """Several new modes of one link add up."""
-    found: dict[tuple[str, ...], Change] = {}
+    merged: dict[tuple[str, ...], Change] = {}
     for change in changes:
-        if change.key == "modes" and (earlier := found.get(change[:3])):
+        if change.key == "modes" and (earlier := merged.get(change[:3])):
             change = change._replace(new=(*earlier.new, change.new[-1]))
-        found[change[:3]] = change
-    return list(found.values())
+        merged[change[:3]] = change
+    return list(merged.values())
 
 
 def _rounded_up(amount: float) -> float:

@@ -75,15 +75,15 @@ def plan(
     """
     settings = SolveOptions(start_clock(), time_limit, seed)
     with progress.watching("plan", [sys.stdout] if tee else []), refusing():
-        if isinstance(own := getattr(model, "horizon", None), Horizon):
-            if any(each is not None for each in (profile, step, end, start, trip)):
+        if isinstance(horizon := getattr(model, "horizon", None), Horizon):
+            if any(argument is not None for argument in (profile, step, end, start, trip)):
                 raise InputError("this model has its profile, step, end and start; give others to build_plan_model")
-            found = PlanRun(own, model, settings).plan()
+            planned = PlanRun(horizon, model, settings).plan()
         elif isinstance(model, pyo.Block):
             raise InputError("a plan needs a network, or a model from build_plan_model, which takes the same edits")
         else:
-            found = PlanRun(_horizon(model, profile, step, end, start, trip, settings), None, settings).plan()
-    return replace(found, seconds=time.perf_counter() - settings.started)
+            planned = PlanRun(_horizon(model, profile, step, end, start, trip, settings), None, settings).plan()
+    return replace(planned, seconds=time.perf_counter() - settings.started)
 
 
 def build_plan_model(
@@ -110,16 +110,19 @@ def _horizon(
         raise InputError("a plan needs a profile: a table over time, or a number of hours")
     if trip is not None and end not in (None, "free"):
         raise InputError(f"after a trip the end is 'free' (found {brief(end)})")
-    read = read_profile(AFTER_A_TRIP if profile is None else profile, network)
-    network = read.with_objective(network)
+    loaded = read_profile(AFTER_A_TRIP if profile is None else profile, network)
+    network = loaded.with_objective(network)
     if trip is not None:
-        read, end = replace(read, trips=_lost(network, trip)), "free"
+        loaded, end = replace(loaded, trips=_lost(network, trip)), "free"
         if start is None:
-            start, read = _steady(read.at(network, read.first), settings), replace(read, notes=(*read.notes, NO_MARGIN))
+            start, loaded = (
+                _steady(loaded.at(network, loaded.first), settings),
+                replace(loaded, notes=(*loaded.notes, NO_MARGIN)),
+            )
             logger.warning("%s", NO_MARGIN, extra=ASSUMED)
     state, end = None if start is None else _state(network, start), "full" if end is None else end
     horizon = times_of(
-        Horizon(network, read, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
+        Horizon(network, loaded, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
     )
     for text in horizon.notes:
         logger.warning("%s", printable(text), extra=ASSUMED)
@@ -139,19 +142,19 @@ def _notes(network: Network, end: str) -> tuple[str, ...]:
 
 
 def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
-    sources, found = [node.id for node in network.nodes if node.supply_range[1] > 0], list[Place]()
+    sources, lost = [node.id for node in network.nodes if node.supply_range[1] > 0], list[Place]()
     links = [name for link in network.links for name in (link.id, f"{link.noun} {link.id}")]
     for name in map(str, trip if isinstance(trip, Iterable) and not isinstance(trip, str) else [trip]):
         if (node := name if name in sources else name.removeprefix("node ")) in sources and name not in links:
-            found.append(("nodes", node))
+            lost.append(("nodes", node))
         elif name in links or _is_unit(network, name):
-            found += places_named(network, name)
+            lost += places_named(network, name)
         else:
             hint = suggestion(name, [*sources, *links[::2], *(unit for _, unit in places_named(network, UNITS_TABLE))])
             raise InputError(f"there is no supply, station, unit, regulator or valve {brief(name)} to trip; {hint}")
-    if not found:
+    if not lost:
         raise InputError("name a supply or a station to trip")
-    return tuple(found)
+    return tuple(lost)
 
 
 def _is_unit(network: Network, name: str) -> bool:
@@ -163,12 +166,12 @@ def _is_unit(network: Network, name: str) -> bool:
 def _steady(network: Network, settings: SolveOptions) -> Result:
     ranges = np.array([node.supply_range for node in network.nodes])
     with progress.redirected():
-        found, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
+        steady, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
-    if found.objective is None:
+    if steady.objective is None:
         raise InputError("no steady point was found to start from before the trip; `solve` says why, or give a start")
-    return found
+    return steady
 
 
 def _state(network: Network, start: Any) -> StartState:

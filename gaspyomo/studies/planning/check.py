@@ -21,7 +21,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Profile
 from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.solvers.check import check
-from gaspyomo.studies.planning.replay import Strays
+from gaspyomo.studies.planning.replay import ReplayErrors
 
 CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 
@@ -29,27 +29,29 @@ CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Units = OURS) -> tuple[list[str], float]:
     """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
     hours, faults, rates = np.array(plan.times), list[str](), list[float]()
-    own = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
-    if abs(own.first - hours[0]) > 1e-6 or (abs(own.last - hours[-1]) > 1e-6 and not plan._trips):
+    course = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
+    if abs(course.first - hours[0]) > 1e-6 or (abs(course.last - hours[-1]) > 1e-6 and not plan._trips):
         faults.append(
-            f"it goes from {hours[0]:g} to {hours[-1]:g} h, and the profile from {own.first:g} to {own.last:g}"
+            f"it goes from {hours[0]:g} to {hours[-1]:g} h, and the profile from {course.first:g} to {course.last:g}"
         )
-    periods = [own.at(network, hour) for hour in plan.times]
-    for at, (hour, period) in enumerate(zip(plan.times, periods, strict=True)):
+    periods = [course.at(network, hour) for hour in plan.times]
+    for index, (hour, period) in enumerate(zip(plan.times, periods, strict=True)):
         tables = plan._tables.items()
         point = {
-            table: {name: {k: v[at] for k, v in row.items()} for name, row in rows.items()} for table, rows in tables
+            table: {name: {key: values[index] for key, values in row.items()} for name, row in rows.items()}
+            for table, rows in tables
         }
         with within(f"at {hour:g} h"):
-            found, rate = check(*_as_steady(period, point), units)
-        found = [fault for fault in found if not fault.startswith("objective")] + list(_flow_limits(period, point))
+            broken, rate = check(*_as_steady(period, point), units)
+        broken = [fault for fault in broken if not fault.startswith("objective")] + list(_flow_limits(period, point))
         if profile:
-            found += _supplies(period, point, own.sources_with_fuel(network, hour))
-        faults += [f"at {hour:g} h, {fault}" for fault in found]
+            broken += _supplies(period, point, course.sources_with_fuel(network, hour))
+        faults += [f"at {hour:g} h, {fault}" for fault in broken]
         rates.append(rate)
-    faults += Strays.of(network, hours, plan._tables, plan.end).faults()
+    faults += ReplayErrors.of(network, hours, plan._tables, plan.end).faults()
     faults += [*_ends(plan), *_stocks(network, plan, hours), *_stays(network, plan, hours)]
-    faults += _reserves(periods, plan, hours) if plan._keeps_reserves else []
+    if plan._keeps_reserves:
+        faults += _reserves(periods, plan, hours)
     cost = math.nan if faults else float(accumulated(hours, np.array(rates))[-1])
     is_known = plan.unit and (profile is not None or plan.unit == integral_unit(network) == "kWh")
     if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
@@ -85,7 +87,7 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
         (low, high), supply = node.supply_range if limits[0] is None else limits, point["nodes"][node.id]["supply"]
         high, is_source = after_trip.get(node.id, high), (node.supply or 0.0) > 0 or node.id in after_trip
         room = (1.01 * ROUNDING if is_source else 1e-5) * max(abs(supply), 1.0)
-        if not low - room <= supply <= high + room + is_source * fuel:
+        if not low - room <= supply <= high + room + (fuel if is_source else 0.0):
             yield f"node {node.id!r}: its supply of {supply:.6g} kg/s is " + (
                 f"not {low:.6g} kg/s" if low == high else f"outside {low:.6g} to {high:.6g} kg/s"
             )
@@ -93,7 +95,9 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
 
 def _flow_limits(period: Network, point: dict[str, Any]) -> Iterator[str]:
     for pipe in period.pipes:
-        low, high = (own if own is not None else far for own, far in ((pipe.flow_min, -1e99), (pipe.flow_max, 1e99)))
+        low, high = (
+            limit if limit is not None else far for limit, far in ((pipe.flow_min, -1e99), (pipe.flow_max, 1e99))
+        )
         entering, leaving = (point["pipes"][pipe.id][key] for key in ("flow_in", "flow_out"))
         if not low - 1e-3 <= min(entering, leaving) <= max(entering, leaving) <= high + 1e-3:
             yield f"pipe {pipe.id!r}: its flows of {entering:.6g} and {leaving:.6g} kg/s do not keep its limits"
@@ -113,7 +117,7 @@ def _ends(plan: Plan) -> Iterator[str]:
 def _reserves(periods: Sequence[Network], plan: Plan, hours: Array) -> Iterator[str]:
     packs = series(plan, "pipes", "line_pack")
     for station, pipes in pipes_behind_stations(periods[0]).items():
-        began, ended = (sum(packs[pipe][at] for pipe in pipes) for at in (0, -1))
+        began, ended = (sum(packs[pipe][index] for pipe in pipes) for index in (0, -1))
         if ended < (1 - CLOSE) * began:
             yield f"the line pack behind station {station!r} ends {100 * (1 - ended / began):.3f} % below its start"
     volumes = {node.id: node.working_volume or 0.0 for node in periods[0].nodes}
@@ -129,9 +133,9 @@ def _stocks(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
         given = HOUR * accumulated(hours, np.array(row["supply"]))
         first = node.stock if node.stock is not None else row.get("stock", [None])[0]
         stock = (max(given) if first is None else first) - given
-        if (misses := np.maximum(-stock, stock - room)).max() > CLOSE * room:
-            at = misses.argmax()
-            yield f"at {hours[at]:g} h, storage {node.id!r} holds {stock[at]:.6g} kg, outside [0, {room:.6g}]"
+        if (excess := np.maximum(-stock, stock - room)).max() > CLOSE * room:
+            worst = excess.argmax()
+            yield f"at {hours[worst]:g} h, storage {node.id!r} holds {stock[worst]:.6g} kg, outside [0, {room:.6g}]"
         if plan.end == "periodic" and abs(given[-1]) > CLOSE * room:
             yield f"storage {node.id!r} ends with {stock[-1]:.6g} kg, but began with {stock[0]:.6g}"
 
@@ -141,8 +145,13 @@ def _stays(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
         units: Sequence[int] = plan._tables["stations"][station.id]["units"]
         change = np.diff(units, prepend=units[-2] if plan.end == "periodic" else units[0])
         for key, sign in ("up_time_min", 1), ("down_time_min", -1):
-            for at in range(len(hours)) if (span := getattr(station, key)) else ():
-                bound = (sign * change)[within_hours(hours, at, span, wraps=plan.end == "periodic")].clip(min=0).sum()
-                if bound > (units[at] if sign > 0 else station.max_units - units[at]):
-                    yield f"at {hours[at]:g} h, station {station.id!r}: a unit breaks its {key} of {span:g} h"
+            span = getattr(station, key)
+            if not span:
+                continue
+            for index in range(len(hours)):
+                bound = (
+                    (sign * change)[within_hours(hours, index, span, wraps=plan.end == "periodic")].clip(min=0).sum()
+                )
+                if bound > (units[index] if sign > 0 else station.max_units - units[index]):
+                    yield f"at {hours[index]:g} h, station {station.id!r}: a unit breaks its {key} of {span:g} h"
                     break

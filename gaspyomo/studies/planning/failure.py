@@ -1,4 +1,4 @@
-"""With no plan: when and where the network gives out, and what would help."""
+"""With no plan: when and where a limit cannot be kept, and what would help."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,7 +18,7 @@ from gaspyomo.solvers.limits import binding_limits
 from gaspyomo.solvers.result import station_row
 from gaspyomo.studies.planning.nlp import HorizonNlp, PlanPoint
 
-MOST_NAMED = 3
+MAX_NAMED = 3
 BUILT = DOCS.keys() | PLAN_DOCS.keys()
 SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
@@ -36,9 +36,9 @@ def endure(nlp: HorizonNlp, trial: PlanPoint) -> tuple[int, PlanPoint]:
             x[nlp.slack[:, tried:]] = 0.0
             lower, upper = (np.where(columns < tried, side, x) for side in nlp.bounds(x))
             only = (rows < tried) & ~is_end
-            found = nlp.firmed(nlp.solve(x, (lower, upper), only=only), (lower, upper), only)
-            if found.is_plan:
-                kept, trial, stride = tried, found, 2 * stride
+            candidate = nlp.firmed(nlp.solve(x, (lower, upper), only=only), (lower, upper), only)
+            if candidate.is_plan:
+                kept, trial, stride = tried, candidate, 2 * stride
             else:
                 lost = tried
     return kept, trial
@@ -55,61 +55,63 @@ def explain(nlp: HorizonNlp, trial: PlanPoint, lasts: int | None) -> Failure:
         )
         looser = "'total' or 'free'" if nlp.horizon.end == "full" else "'free'"
         return Failure(cause, None, (), (f"choose the end {looser}", *_remedies(nlp, trial, order)))
-    at = int(short.argmax()) if lasts is None else min(lasts, len(short) - 1)
-    limits = list(_limits(nlp, trial, at))
+    index = int(short.argmax()) if lasts is None else min(lasts, len(short) - 1)
+    limits = list(_limits(nlp, trial, index))
     where = tuple(dict.fromkeys([name for name, _ in limits] + [nlp.slack_nodes[node] for node in order]))
-    causes = [text for _, text in limits] or [f"at {abridged([repr(name) for name in where], MOST_NAMED)}"]
-    cause = f"the network gives out at {nlp.hours[at]:.4g} h: {'; '.join(causes)}"
-    hints = ["give a start, or choose the end 'periodic': this one needs a steady state"] * (
-        at == 0 and nlp.horizon.start is None and nlp.horizon.end != "periodic"
-    )
-    return Failure(cause, float(nlp.hours[at]), where, (*_remedies(nlp, trial, order), *hints))
+    causes = [text for _, text in limits] or [f"at {abridged([repr(name) for name in where], MAX_NAMED)}"]
+    cause = f"the network gives out at {nlp.hours[index]:.4g} h: {'; '.join(causes)}"
+    hints = []
+    if index == 0 and nlp.horizon.start is None and nlp.horizon.end != "periodic":
+        hints.append("give a start, or choose the end 'periodic': this one needs a steady state")
+    return Failure(cause, float(nlp.hours[index]), where, (*_remedies(nlp, trial, order), *hints))
 
 
-def _limits(nlp: HorizonNlp, trial: PlanPoint, at: int) -> Iterator[tuple[str, str]]:
+def _limits(nlp: HorizonNlp, trial: PlanPoint, index: int) -> Iterator[tuple[str, str]]:
     """Yield the bounds with the largest multipliers, and the limits that bind the stations at this time."""
     costs = trial.solution.multipliers.reduced_costs * nlp.solver.program.size
     if nlp.horizon.start is not None:
         costs[nlp.grid[0]] = 0.0
-    network, found = nlp.horizon.network, []
+    network, causes = nlp.horizon.network, []
     for node in network.nodes:
         for family, unit in ("pressure", "bar"), ("supply", "kg/s"), ("stock", ""):
             columns = nlp.column(family, node.id) if (family, node.id) in nlp.names else np.zeros(0, int)
             columns = columns[(nlp.lower < nlp.upper)[columns] | (family == "pressure")]
-            if len(columns) and (own := costs[column := columns[np.abs(costs[columns]).argmax()]]):
-                side = f"its {'least' if own > 0 else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"
-                text = f"is at {side}" if unit else f"is {'empty' if own > 0 else 'full'}"
-                found.append((np.abs(costs[columns]).sum(), node.id, f"node {node.id!r} {text}"))
+            if costs[columns].any():
+                column = columns[np.abs(costs[columns]).argmax()]
+                is_lower = costs[column] > 0
+                side = f"its {'least' if is_lower else 'highest'} {family}, {trial.x[column]:z,.2f} {unit}"
+                text = f"is at {side}" if unit else f"is {'empty' if is_lower else 'full'}"
+                causes.append((np.abs(costs[columns]).sum(), node.id, f"node {node.id!r} {text}"))
     program = nlp.solver.program
     pulls = np.abs(trial.solution.multipliers.duals / program.row_scale[:-1])
     for row, pull in zip(program.constraints, pulls.tolist(), strict=False):
         if pull and row.parent_component().local_name not in BUILT:
-            found.append((pull, row.name, f"your row {row.name} binds"))
-        elif pull and row.parent_block() is nlp.blocks[at] and row.parent_component().local_name == "source_limit":
-            found.append((pull, row.index(), f"node {row.index()!r} gives its whole nomination"))
-    found.sort(reverse=True)
-    yield from ((name, text) for size, name, text in found[:MOST_NAMED] if size > SLIGHT * found[0][0])
-    block = nlp.blocks[at]
+            causes.append((pull, row.name, f"your row {row.name} binds"))
+        elif pull and row.parent_block() is nlp.blocks[index] and row.parent_component().local_name == "source_limit":
+            causes.append((pull, row.index(), f"node {row.index()!r} gives its whole nomination"))
+    causes.sort(reverse=True)
+    yield from ((name, text) for size, name, text in causes[:MAX_NAMED] if size > SLIGHT * causes[0][0])
+    block = nlp.blocks[index]
     with trying(nlp.variables, trial.x[: len(nlp.variables)].tolist()):
         rows = {station.id: station_row(block, station) for station in block.network.stations}
         binding = binding_limits(block, rows, None)
-    for name in [name for name, row in rows.items() if row["units"] and binding[name]][:MOST_NAMED]:
-        if own := [limit for limit in binding[name].split(", ") if not limit.startswith(("inlet", "outlet"))]:
-            yield name, f"station {name!r} is at its {' and '.join(own)}"
+    for name in [name for name, row in rows.items() if row["units"] and binding[name]][:MAX_NAMED]:
+        if limits := [limit for limit in binding[name].split(", ") if not limit.startswith(("inlet", "outlet"))]:
+            yield name, f"station {name!r} is at its {' and '.join(limits)}"
 
 
 def _remedies(nlp: HorizonNlp, trial: PlanPoint, order: list[int]) -> Iterator[str]:
     """All of them together give a point that meets every row."""
     parts = []
-    for node in order[:MOST_NAMED]:
+    for node in order[:MAX_NAMED]:
         for sign, firm, words in zip((1, -1), nlp.firm[:, :, node], _WORDS, strict=True):
-            if (own := (sign * trial.slack[:, node]).clip(min=0)).max() > SLIGHT * np.abs(trial.slack).max():
-                verb = words[int((own > firm + 1e-6).any())]
-                amount = f"up to {own.max():,.4g} kg/s {_spans(nlp.hours, own > SLIGHT * own.max())}"
+            if (flows := (sign * trial.slack[:, node]).clip(min=0)).max() > SLIGHT * np.abs(trial.slack).max():
+                verb = words[int((flows > firm + 1e-6).any())]
+                amount = f"up to {flows.max():,.4g} kg/s {_spans(nlp.hours, flows > SLIGHT * flows.max())}"
                 parts.append(f"{verb} at node {nlp.slack_nodes[node]!r} by {amount}")
-    more = len(order) - MOST_NAMED
-    until = f"to hold out until {nlp.hours[-1]:g} h, " * bool(nlp.horizon.profile.trips)
-    yield until + ", and ".join(parts) + f", and less at {more} more nodes" * (more > 0)
+    unnamed = len(order) - MAX_NAMED
+    until = f"to hold out until {nlp.hours[-1]:g} h, " if nlp.horizon.profile.trips else ""
+    yield until + ", and ".join(parts) + (f", and less at {unnamed} more nodes" if unnamed > 0 else "")
 
 
 _WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the offtake")
@@ -117,5 +119,8 @@ _WORDS = ("cut the demand", "raise the supply"), ("cut the supply", "raise the o
 
 def _spans(hours: Array, mask: Array) -> str:
     edges = np.flatnonzero(np.diff(np.concatenate([[0], mask, [0]]))).reshape(-1, 2).tolist()
-    texts = [f"at {hours[a]:.4g} h" if b == a + 1 else f"from {hours[a]:.4g} to {hours[b - 1]:.4g} h" for a, b in edges]
+    texts = [
+        f"at {hours[first]:.4g} h" if end == first + 1 else f"from {hours[first]:.4g} to {hours[end - 1]:.4g} h"
+        for first, end in edges
+    ]
     return " and ".join(texts) if len(texts) <= 3 else f"in {len(texts)} spells, the first {texts[0]}"

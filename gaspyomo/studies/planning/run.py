@@ -1,7 +1,4 @@
-"""One plan from start to end: search on coarse steps, solve on the wanted ones, verify, replay, and refine.
-
-The values on a plan's model, as the tables of a plan.
-"""
+"""One plan from start to end: search on coarse steps, solve on the wanted ones, verify, replay, and refine."""
 
 import math
 import time
@@ -28,7 +25,7 @@ from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, trying, ve
 from gaspyomo.solvers.result import chosen_decision, link_row, node_row, station_row
 from gaspyomo.studies.planning.failure import endure, explain
 from gaspyomo.studies.planning.nlp import HorizonNlp, carried_over
-from gaspyomo.studies.planning.replay import Strays
+from gaspyomo.studies.planning.replay import ReplayErrors
 from gaspyomo.studies.planning.search import PlanSearch
 from gaspyomo.studies.planning.settings import (
     COARSE_STEP,
@@ -45,29 +42,29 @@ from gaspyomo.studies.planning.settings import (
 
 def tables_over(model: pyo.Block) -> PlanTables:
     """Return a list by time for each table, id and key."""
-    network, found = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
-    for at, block in enumerate(blocks_of(model)):
-        for table, rows in _at(block, network, is_held=at == 0 and model.horizon.start is not None).items():
+    network, tables = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
+    for index, block in enumerate(blocks_of(model)):
+        for table, rows in _tables_at(block, network, is_held=index == 0 and model.horizon.start is not None).items():
             for name, row in rows.items():
                 for key, value in row.items():
-                    found[table][name][key].append(value)
-    return {table: {name: dict(row) for name, row in rows.items()} for table, rows in found.items()}
+                    tables[table][name][key].append(value)
+    return {table: {name: dict(row) for name, row in rows.items()} for table, rows in tables.items()}
 
 
-def _at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
-    supply, own = supplies(block), block.network
+def _tables_at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
+    supply, period = supplies(block), block.network
     nodes = {node.id: node_row(block, node.id, supply[node.id]) for node in network.nodes}
-    for node in own.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
+    for node in period.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
         nodes[node.id] |= {"p_min": node.p_min, "p_max": node.p_max}
     for name, stock in getattr(block, "stock", {}).items():
         nodes[name]["stock"] = stock.value
     return {
         "nodes": nodes,
         "pipes": {pipe.id: _pipe(block, pipe.id) for pipe in network.pipes},
-        "stations": {station.id: station_row(block, station) for station in own.stations},
-        "valves": {valve.id: link_row(block, valve) for valve in own.valves},
-        "regulators": {regulator.id: link_row(block, regulator) for regulator in own.regulators},
-        "decisions": {group.id: {"decision": chosen_decision(block, group)} for group in own.decision_groups},
+        "stations": {station.id: station_row(block, station) for station in period.stations},
+        "valves": {valve.id: link_row(block, valve) for valve in period.valves},
+        "regulators": {regulator.id: link_row(block, regulator) for regulator in period.regulators},
+        "decisions": {group.id: {"decision": chosen_decision(block, group)} for group in period.decision_groups},
     }
 
 
@@ -94,18 +91,27 @@ def times_of(horizon: Horizon, step: float) -> Horizon:
 
 
 class PlanRun:
-    """`model` is the user's, if there is one. It can be neither refined nor cut short."""
+    """Makes one plan. `model` is the user's, if there is one; it can be neither refined nor cut short."""
 
-    def __init__(self, horizon: Horizon, model: pyo.Block | None, given: SolveOptions) -> None:
-        self._horizon, self._model, self._given = horizon, model, given
-        self._enough, self._is_interrupted = given.started + SEARCH_SHARE * (given.time_limit or math.inf), False
-        self._base = Plan(status="unknown", end=horizon.end, network=horizon.network, _clock=horizon.profile.clock)
-        self._base = replace(
-            self._base, unit=integral_unit(horizon.network), _notes=horizon.profile.notes + horizon.notes
+    def __init__(self, horizon: Horizon, model: pyo.Block | None, settings: SolveOptions) -> None:
+        self._horizon, self._model, self._settings = horizon, model, settings
+        self._soft_deadline, self._is_interrupted = (
+            settings.started + SEARCH_SHARE * (settings.time_limit or math.inf),
+            False,
         )
-        self._base = replace(self._base, _trips=horizon.profile.trips, _keeps_reserves=horizon.end == "full")
+        self._base = Plan(
+            status="unknown",
+            unit=integral_unit(horizon.network),
+            end=horizon.end,
+            network=horizon.network,
+            _clock=horizon.profile.clock,
+            _notes=horizon.profile.notes + horizon.notes,
+            _trips=horizon.profile.trips,
+            _keeps_reserves=horizon.end == "full",
+        )
 
     def plan(self) -> Plan:
+        """Return the verified plan, or one that says why there is none."""
         horizon = self._horizon
         progress.set_unit(self._base.unit)
         if horizon.profile.trips:
@@ -124,9 +130,8 @@ class PlanRun:
         """Look ever further, since hours of a deep shortage would only slow the search down. Any plan will do."""
         hours, span, lasted = self._horizon.hours, FIRST_HORIZON, None
         while lasted is None or len(lasted.nlp.hours) < len(hours):
-            model = build_over(
-                replace(self._horizon, hours=hours[: max(np.count_nonzero(hours - hours[0] <= span), 2)])
-            )
+            count = max(np.count_nonzero(hours - hours[0] <= span), 2)
+            model = build_over(replace(self._horizon, hours=hours[:count]))
             search = self._new(model) if lasted is None else self._from(lasted, model, 0.0)
             with self._until_stopped(search):
                 search.from_periods(until_plan=True)
@@ -137,28 +142,30 @@ class PlanRun:
             if self._is_interrupted:
                 return self._lasting(lasted, Failure("it was interrupted, and did not look further"))
         else:
-            return replace(found := self._refined(lasted), lasts=math.inf if found.times else None)
+            return replace(plan := self._refined(lasted), lasts=math.inf if plan.times else None)
         if search.best is None or search.nlp.is_late:
             return self._lasting(lasted, LATE if search.nlp.is_late else LOST)
         nlp, (count, point) = search.nlp, endure(search.nlp, search.best)
         failure = explain(nlp, search.best, max(count, len(lasted.nlp.hours) if lasted else 0))
         search.best = point
-        for each in range(count, max(count - 3, len(lasted.nlp.hours) if lasted else 1), -1):
-            cut = self._from(search, build_over(replace(nlp.horizon, hours=hours[:each])), 0.0)
-            if (found := self._lasting(cut, failure)).status == "feasible":  # a finer grid may not get as far
-                return found
+        for length in range(count, max(count - 3, len(lasted.nlp.hours) if lasted else 1), -1):
+            cut = self._from(search, build_over(replace(nlp.horizon, hours=hours[:length])), 0.0)
+            if (plan := self._lasting(cut, failure)).status == "feasible":  # a finer grid may not get as far
+                return plan
         return self._lasting(lasted, failure)
 
     def _lasting(self, search: PlanSearch | None, failure: Failure) -> Plan:
-        found = self._base if search is None else self._refined(search)
-        lasts = found.times[-1] - found.times[0] if found.times else None if failure.time is None else 0.0
-        return replace(found, lasts=lasts, failure=found.failure if found.status == "violated" else failure)
+        plan = self._base if search is None else self._refined(search)
+        lasts = None if failure.time is None else 0.0
+        if plan.times:
+            lasts = plan.times[-1] - plan.times[0]
+        return replace(plan, lasts=lasts, failure=plan.failure if plan.status == "violated" else failure)
 
     def _search(self) -> PlanSearch:
         """Where the time is too short for the wanted steps, a plan on the coarse ones is better than none."""
         coarse, seconds = self._coarse()
         has_spare = coarse is not None and coarse.has_point and self._model is None
-        if not (has_spare and time.perf_counter() + seconds > self._given.deadline):
+        if not (has_spare and time.perf_counter() + seconds > self._settings.deadline):
             with self._until_stopped(coarse if has_spare else None):
                 search = self._fine(coarse)
                 if search.has_point or not (has_spare and search.nlp.is_late):
@@ -172,7 +179,7 @@ class PlanRun:
         """Return the search on long steps if they save work, and about how many seconds the wanted ones will take."""
         horizon, began = self._horizon, time.perf_counter()
         wide, links = times_of(horizon, COARSE_STEP), horizon.in_cells(horizon.network).links
-        has_choices = any(len(link.modes) > 1 or getattr(link, "most_units", 1) > 1 for link in links)
+        has_choices = any(len(link.modes) > 1 or getattr(link, "max_units", 1) > 1 for link in links)
         if not has_choices or len(wide.hours) > 0.7 * len(horizon.hours):
             return None, 0.0
         search = self._new(build_over(wide))
@@ -199,7 +206,7 @@ class PlanRun:
 
     def _new(self, model: pyo.Block) -> PlanSearch:
         logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
-        return PlanSearch(HorizonNlp(model, self._given.deadline), self._given.seed, self._enough)
+        return PlanSearch(HorizonNlp(model, self._settings.deadline), self._settings.seed, self._soft_deadline)
 
     def _from(self, old: PlanSearch, model: pyo.Block, share: float) -> PlanSearch:
         """Carry a point over to another model. If it lacks gas there, search with this share of the usual work."""
@@ -222,29 +229,30 @@ class PlanRun:
             if self._is_interrupted or search is None or not search.has_point:
                 raise
             logger.warning("interrupted; finishing the best plan so far")
-            self._is_interrupted, self._enough = True, time.perf_counter()
+            self._is_interrupted, self._soft_deadline = True, time.perf_counter()
 
     def _refined(self, search: PlanSearch) -> Plan:
-        """Return the first plan whose replay agrees well, or else the one that strays least."""
+        """Return the first plan whose replay agrees well, or else the one with the least replay error."""
         best: tuple[float, Plan, SolverAnswer] | None = None
         for turn in range(MAX_REFINEMENTS + 1):
-            if not search.has_point or (found := self._verified(search)) is None:
+            checked = self._verified(search) if search.has_point else None
+            if checked is None:
                 break
-            nlp, (plan, answer) = search.nlp, found
-            strays = Strays.of(nlp.horizon.network, nlp.horizon.hours, plan._tables, plan.end)
-            logger.info("the replay strays by %.0f %% of what is allowed", 100 * strays.worst)
-            plan = replace(plan, replay_miss=float(strays.misses[0].max(initial=0.0)))
-            if faults := strays.faults():
+            nlp, (plan, answer) = search.nlp, checked
+            errors = ReplayErrors.of(nlp.horizon.network, nlp.horizon.hours, plan._tables, plan.end)
+            logger.info("the replay error is %.0f %% of what is allowed", 100 * errors.worst)
+            plan = replace(plan, replay_miss=float(errors.errors[0].max(initial=0.0)))
+            if faults := errors.faults():
                 cause = f"it meets the model, but strays on a finer grid: {faults[0]}"
                 plan = replace(plan, status="violated", failure=Failure(cause, remedies=("take shorter steps",)))
-            if best and best[0] <= min(strays.worst, 1.0):
+            if best and best[0] <= min(errors.worst, 1.0):
                 break
-            best = best if best and best[0] < strays.worst else (strays.worst, plan, answer)
+            best = best if best and best[0] < errors.worst else (errors.worst, plan, answer)
             is_last = turn == MAX_REFINEMENTS or self._model is not None or nlp.is_late
-            if strays.worst <= REPLAY_MARGIN or is_last or (self._is_interrupted and not faults):
+            if errors.worst <= REPLAY_MARGIN or is_last or (self._is_interrupted and not faults):
                 break
             with self._until_stopped(before := search):
-                search = self._finer(search, strays, turn)
+                search = self._finer(search, errors, turn)
             if search is before:
                 break
         if best is None:
@@ -254,12 +262,12 @@ class PlanRun:
             load(best[2].variables, best[2].values or ())
         return best[1]
 
-    def _finer(self, old: PlanSearch, strays: Strays, turn: int) -> PlanSearch:
-        progress.say("refining where the replay strays")
+    def _finer(self, old: PlanSearch, errors: ReplayErrors, turn: int) -> PlanSearch:
+        progress.say("refining where the replay error is large")
         states = old.choices.numbers(old.incumbent.x)
-        switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(strays.hours) - 1]
-        finer = strays.finer(old.nlp.horizon, REPLAY_MARGIN / 2, switches)
-        is_shock = switches.any() and strays.worst > (1.0 if turn else 2.0)
+        switches = (np.roll(states, -1, axis=0) != states).any(axis=1)[: len(errors.hours) - 1]
+        finer = errors.finer(old.nlp.horizon, REPLAY_MARGIN / 2, switches)
+        is_shock = switches.any() and errors.worst > (1.0 if turn else 2.0)
         model = build_over(replace(finer, opening=MAX_OPENING_GAP / (turn + 1)) if is_shock else finer)
         model.smoothing = SMOOTHING_GROWTH**turn
         search = self._from(old, model, 0.3)

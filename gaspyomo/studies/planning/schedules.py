@@ -1,8 +1,6 @@
-"""The modes and counts in a point over time: how they change, what that costs, and the rules that they must keep.
+"""The modes and unit counts of a plan over time: the rules that they must keep, and other schedules to try.
 
-Other modes and counts over time, for the NLP to try.
-
-The DP over time: which of some states to be in at each time, where a change costs something and has to last.
+`cheapest_path` is the DP over time: which state to be in at each time, where a change costs something and has to last.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,7 +38,7 @@ class Schedules:
                 continue
             patterns = [dict(_pattern(link, state)) for state in states]
             self.places.append([nlp.names[name] for name in patterns[0]])
-            self.patterns.append(np.array([list(own.values()) for own in patterns], dtype=float))
+            self.patterns.append(np.array([list(pattern.values()) for pattern in patterns], dtype=float))
             self.links.append(link)
             self.states.append(states)
         program = nlp.solver.program
@@ -53,9 +51,11 @@ class Schedules:
     def numbers(self, x: Array) -> Array:
         """Return the number of each link's state, by time and link."""
         values = x[self._nlp.grid]
-        own = zip(self.places, self.patterns, strict=True)
-        found = [np.abs(values[:, places][:, None] - patterns).sum(axis=2).argmin(axis=1) for places, patterns in own]
-        return np.array(found, dtype=int).reshape(-1, len(values)).T
+        by_link = zip(self.places, self.patterns, strict=True)
+        nearest = [
+            np.abs(values[:, places][:, None] - patterns).sum(axis=2).argmin(axis=1) for places, patterns in by_link
+        ]
+        return np.array(nearest, dtype=int).reshape(-1, len(values)).T
 
     def allowed(self, link: int) -> Array:
         """Return which of a link's states the bounds allow, by time and state."""
@@ -109,16 +109,18 @@ class Schedules:
         matrix = sparse.csr_array(entries, (len(self.rules), len(x)))[self.rules][:, free]
         low, high = program.sides[:, self.rules] - nlp.solver.rows(x)[self.rules]
         room = np.append(nlp.upper[free] - x[free], x[free] - nlp.lower[free])
-        found = len(free) and optimize.milp(
+        if not len(free):
+            return None
+        solution = optimize.milp(
             np.tile(weights[free], 2),
             constraints=optimize.LinearConstraint(sparse.hstack([matrix, -matrix]), low, high),
             integrality=np.ones(len(room)),
             bounds=optimize.Bounds(0, room),
             options={"mip_rel_gap": 0.02, "node_limit": 200},
         )
-        if not found or found.x is None:
+        if solution.x is None:
             return None
-        x[free] += np.rint(found.x[: len(free)] - found.x[len(free) :])
+        x[free] += np.rint(solution.x[: len(free)] - solution.x[len(free) :])
         return x
 
 
@@ -161,14 +163,15 @@ def cheapest_path(hours: Array, costs: Array, changes: Array, dwell: Array, lap:
     sums, best = np.cumsum(costs, axis=0), np.full((count, states), np.inf)  # of paths that are free to change next
     best[0], came = costs[0], np.zeros((count, states, 2), dtype=int)  # the last change's time and old state
     old, new = np.nonzero(~np.eye(states, dtype=bool))
-    for at in range(1, count):
-        stays = best[at - 1] + costs[at] <= best[at]
-        best[at, stays], came[at, stays] = (best[at - 1] + costs[at])[stays], came[at - 1, stays]
-        until = (np.searchsorted(hours, hours[at] + dwell[old, new] - SAME_TIME) - 1).clip(at, count - 1)
-        totals = best[at - 1, old] + changes[at, old, new] + sums[until, new] - sums[at - 1, new]
-        for each in np.flatnonzero(totals < best[until, new]).tolist():
-            if totals[each] < best[place := (until[each], new[each])]:
-                best[place], came[place] = totals[each], (at, old[each])
+    for time in range(1, count):
+        stays = best[time - 1] + costs[time] <= best[time]
+        best[time, stays], came[time, stays] = (best[time - 1] + costs[time])[stays], came[time - 1, stays]
+        until = (np.searchsorted(hours, hours[time] + dwell[old, new] - SAME_TIME) - 1).clip(time, count - 1)
+        totals = best[time - 1, old] + changes[time, old, new] + sums[until, new] - sums[time - 1, new]
+        for change in np.flatnonzero(totals < best[until, new]).tolist():
+            place = until[change], new[change]
+            if totals[change] < best[place]:
+                best[place], came[place] = totals[change], (time, old[change])
     path, end, state = np.zeros(count, dtype=int), count, int(best[-1].argmin())
     while end:
         began, before = came[end - 1, state].tolist()
@@ -178,11 +181,11 @@ def cheapest_path(hours: Array, costs: Array, changes: Array, dwell: Array, lap:
 
 BARRED = 1e12
 OFF_MAP = 20.0  # times a station's mean cost, for each share by which a duty lies off its map
-LEAST_STAY = 1.0  # h; no control room wants a state for less
+MIN_STAY = 1.0  # h; no control room wants a state for less
 
 
 class ScheduleMoves:
-    """`switch` is the least gain, in the merit, for which a link changes its state."""
+    """Proposes other schedules. `switch` is the least gain in merit for which a link changes its state."""
 
     def __init__(self, nlp: HorizonNlp, choices: Schedules, load: Array) -> None:
         self._nlp, self._choices, self._load, self.switch = nlp, choices, load, 0.0
@@ -193,8 +196,10 @@ class ScheduleMoves:
         """Return the best way to follow one trial at a time, or None if that is the first throughout."""
         nlp, choices = self._nlp, self._choices
         numbers, count = [choices.numbers(trial.x) for trial in trials], len(trials)
-        stays = [(getattr(k, "up_time_min", 0) or 0, getattr(k, "down_time_min", 0) or 0) for k in choices.links]
-        changes, dwell = np.zeros((len(nlp.hours), count, count)), np.full((count, count), LEAST_STAY)
+        stays = [
+            (getattr(link, "up_time_min", 0) or 0, getattr(link, "down_time_min", 0) or 0) for link in choices.links
+        ]
+        changes, dwell = np.zeros((len(nlp.hours), count, count)), np.full((count, count), MIN_STAY)
         for old, new in np.ndindex(count, count):
             differs = choices.before(numbers[old]) != numbers[new]
             changes[:, old, new] = self.switch * differs.sum(axis=1) + choices.start_costs(trials[old].x, trials[new].x)
@@ -202,9 +207,9 @@ class ScheduleMoves:
                 units = np.array([state.units for state in choices.states[link]])
                 is_more = (units[numbers[new][:, link]] - units[numbers[old][:, link]]).sum() > 0
                 dwell[old, new] = max(dwell[old, new], stays[link][0 if is_more else 1])
-        own = np.diagonal(changes, axis1=1, axis2=2)
-        costs = np.transpose([nlp.by_time(trial)[0] for trial in trials]) + own
-        path = cheapest_path(nlp.hours, costs, changes - own[:, None] + 1e-9, dwell, self._lap)
+        staying = np.diagonal(changes, axis1=1, axis2=2)
+        costs = np.transpose([nlp.by_time(trial)[0] for trial in trials]) + staying
+        path = cheapest_path(nlp.hours, costs, changes - staying[:, None] + 1e-9, dwell, self._lap)
         x = trials[0].x.copy()
         for number, trial in enumerate(trials):
             for columns in nlp.grid[path == number], nlp.slack[:, path == number]:
@@ -215,57 +220,61 @@ class ScheduleMoves:
         """Return bounds within which the running stations of like units have any count, or None if there are none."""
         nlp, (lower, upper) = self._nlp, self._nlp.bounds(x)
         for _, station in self._counted():
-            columns = (own := nlp.column("units", station.id))[x[own] > 0.5]
+            columns = nlp.column("units", station.id)
+            columns = columns[x[columns] > 0.5]
             lower[columns], upper[columns] = nlp.lower[columns].clip(min=1), nlp.upper[columns]
         return (lower, upper) if (lower < upper)[nlp.held].any() else None
 
     def recounted(self, x: Array, firmness: float = 1.0) -> Array:
         """Return a point with each running station's best counts over time, for the duty that it has there."""
         nlp, choices, network = self._nlp, self._choices, self._nlp.horizon.network
-        gas, numbers, found = network.gas, choices.numbers(x), x
+        gas, numbers, recounted = network.gas, choices.numbers(x), x
         for link, station in self._counted():
             flow, head = (x[nlp.column(name, station.id)][:, None] for name in ("station_flow", "head"))
             p_in = x[nlp.column("pressure", station.from_node)][:, None]
             p_in = p_in - station.losses(gas)[0].below(gas, p_in, flow)
             units, unit = np.array([state.units for state in choices.states[link]]), network.compressor(station)
             with np.errstate(all="ignore"):
-                run = operate(gas, unit, each := flow / units.clip(min=1), p_in, head + 0 * each)
-                duty = Duty(flow, units, each, head, run.efficiency, station.a, station.alpha)
-                costs = np.nan_to_num(COSTS[network.cost](gas.at(p_in), unit, duty) + 0 * each)
+                unit_flow = flow / units.clip(min=1)
+                run = operate(gas, unit, unit_flow, p_in, head + 0 * unit_flow)
+                duty = Duty(flow, units, unit_flow, head, run.efficiency, station.a, station.alpha)
+                costs = np.nan_to_num(COSTS[network.cost](gas.at(p_in), unit, duty) + 0 * unit_flow)
             is_on = x[nlp.column("units", station.id)] > 0.5
             relaxed = np.abs(units - x[nlp.column("units", station.id)][:, None])
             mean = np.abs(costs[is_on]).min(axis=1).mean() + 1.0 if is_on.any() else 0.0
             costs = costs + mean * (firmness * OFF_MAP * np.nan_to_num(run.distance) + 1e-4 * relaxed)
             costs *= (nlp.scale * nlp.spans * self.rates)[:, None]
             is_open = np.where(is_on[:, None], units > 0, np.arange(len(units)) == numbers[:, link, None])
-            more = units[None, :] - units[:, None]
-            changes = self.switch + nlp.scale * (station.start_cost or 0.0) * more.clip(min=0)
-            dwell = np.where(more > 0, station.up_time_min or 0.0, station.down_time_min or 0.0).clip(min=LEAST_STAY)
+            added = units[None, :] - units[:, None]
+            changes = self.switch + nlp.scale * (station.start_cost or 0.0) * added.clip(min=0)
+            dwell = np.where(added > 0, station.up_time_min or 0.0, station.down_time_min or 0.0).clip(min=MIN_STAY)
             costs = np.where(is_open & choices.allowed(link), costs, BARRED * max(self.switch, 1e-6))
             path = cheapest_path(nlp.hours, costs, np.tile(changes, (len(costs), 1, 1)), dwell, self._lap)
-            found = choices.with_states(found, link, path)
-        return found
+            recounted = choices.with_states(recounted, link, path)
+        return recounted
 
     def others(self, x: Array, link: int, times: Array, *, only_fewer: bool = False) -> Iterator[Array]:
         """Yield a point with each neighbouring state of a link at these times: a unit more or less, or another mode."""
-        states, now = self._choices.states[link], self._choices.numbers(x)[:, link]
+        states, current = self._choices.states[link], self._choices.numbers(x)[:, link]
         units, is_plain = np.array([state.units for state in states]), states[0].configuration is None
-        wanted = [np.full(len(now), at) for at, state in enumerate(states) if not (is_plain and state.units)]
-        number_of = {state.units: at for at, state in enumerate(states) if is_plain and state.units}
+        wanted = [
+            np.full(len(current), number) for number, state in enumerate(states) if not (is_plain and state.units)
+        ]
+        number_of = {state.units: number for number, state in enumerate(states) if is_plain and state.units}
         for step in (-1, 1) if number_of else ():
-            wanted.insert(0, np.array([number_of.get(units[at] + step, at) for at in now.tolist()]))
+            wanted.insert(0, np.array([number_of.get(units[number] + step, number) for number in current.tolist()]))
         for numbers in wanted:
-            numbers = np.where(times & ((units[numbers] < units[now]) | (not only_fewer)), numbers, now)
-            if (numbers != now).any():
+            numbers = np.where(times & ((units[numbers] < units[current]) | (not only_fewer)), numbers, current)
+            if (numbers != current).any():
                 yield self._choices.with_states(x, link, numbers)
 
     def shifted(self, x: Array, link: int) -> Iterator[Array]:
         """For each state of a link, yield a point in which it begins a step sooner, and one in which it ends later."""
-        now, is_ring = self._choices.numbers(x)[:, link], self._nlp.horizon.is_ring
-        after = np.roll(now, -1) if is_ring else np.append(now[1:], now[-1])
-        for state in np.unique(now).tolist() if np.ptp(now) else ():
-            for beside in after, self._choices.before(now):
-                yield self._choices.with_states(x, link, np.where(beside == state, state, now))
+        current, is_ring = self._choices.numbers(x)[:, link], self._nlp.horizon.is_ring
+        after = np.roll(current, -1) if is_ring else np.append(current[1:], current[-1])
+        for state in np.unique(current).tolist() if np.ptp(current) else ():
+            for beside in after, self._choices.before(current):
+                yield self._choices.with_states(x, link, np.where(beside == state, state, current))
 
     def windows(self, trial: PlanPoint) -> Iterator[tuple[Array, bool]]:
         """Yield masks of times at which a link might run otherwise, and if only with fewer units."""
@@ -277,10 +286,8 @@ class ScheduleMoves:
             yield hours >= hours[short][0] - 1, False
         for values in self.rates, -self._load:
             for share in (0.2, 0.45) if np.ptp(values) > 0.02 * np.abs(values).max() else ():
-                order = (
-                    values
-                    + 1e-9 * np.ptp(values) * np.convolve(values, np.ones(5), "full")[2:-2] / np.abs(values).max()
-                )
+                nearby = np.convolve(values, np.ones(5), "full")[2:-2]  # it breaks ties
+                order = values + 1e-9 * np.ptp(values) * nearby / np.abs(values).max()
                 yield order > np.quantile(order, 1 - share), True
 
     def _counted(self) -> Iterator[tuple[int, Station]]:

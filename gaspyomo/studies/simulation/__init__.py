@@ -1,15 +1,11 @@
 """`gaspyomo.simulate`: the state that today's set points give, checked against the Pyomo model.
 
-Today's state beside a better one, also where the set points leave a source's pressure open.
-
-The limits that a simulated point breaks.
+It lists the limits that this state breaks, and sets it beside a better one.
 """
 
-import os
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -17,46 +13,40 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import InputError, abridged, within
-from gaspyomo.core.fields import brief
-from gaspyomo.core.files import suffix_of
+from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis
-from gaspyomo.io.results.reading import read_unchecked
-from gaspyomo.io.results.result import Result, point_notes
+from gaspyomo.io.results.result import Result, warn_of_point
 from gaspyomo.io.results.tables import Row, Rows
 from gaspyomo.io.results.warnings import VIOLATION_COLUMNS
-from gaspyomo.io.set_points import from_dict, from_table
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.network.data import origin_of, units_of, with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import SetPointValues, holding_set_points
 from gaspyomo.nlp.terms import value_of
 from gaspyomo.nlp.verify import TOLERANCE, Violation, violations
-from gaspyomo.solvers.adapter.columns import ColumnMap, mode_names
+from gaspyomo.solvers.adapter.column_groups import mode_names
+from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.limits import model_limits
 from gaspyomo.solvers.result import tables, unit_of
 from gaspyomo.studies.accounts import saving_between
-from gaspyomo.studies.case import Case, Copy
+from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.simulation.newton import NoState
-from gaspyomo.studies.simulation.set_points import allowing, modes_of, set_points_of
+from gaspyomo.studies.simulation.set_points import allowing, modes_of, with_set_points
 from gaspyomo.studies.simulation.state import needed_speeds, simulated_state
 
 
 def breaches(
-    layout: ColumnMap, point: Point, tables: dict[str, Rows], faults: list[Violation], names: Mapping[str, str]
+    column_map: ColumnMap, point: Point, tables: dict[str, Rows], faults: list[Violation], names: Mapping[str, str]
 ) -> list[Row]:
     """Return Pyomo's `faults` in an engineer's terms, the worst first. What has none keeps its name on the model."""
-    broken = sorted(
-        (limit for limit in model_limits(layout.block, tables) if limit.excess > TOLERANCE),
-        key=lambda each: -each.excess,
-    )
-    found = [_row(each.element, each.kind, each.name, each.value, each.allowed, each.unit) for each in broken]
-    for name, text in layout.decisions.faults(point).items():
-        found.append(_row(name, "decision group", "decisions", "other settings", "only its decisions", ""))
-        found[-1]["note"] = text
-    return found + list(_on_model(layout.block, faults, names, with_built=not found))
+    broken = [limit for limit in model_limits(column_map.block, tables) if limit.excess > TOLERANCE]
+    broken.sort(key=lambda limit: -limit.excess)
+    violated = [_row(limit.element, limit.kind, limit.name, limit.value, limit.allowed, limit.unit) for limit in broken]
+    for name, text in column_map.decisions.faults(point).items():
+        violated.append(_row(name, "decision group", "decisions", "other settings", "only its decisions", ""))
+        violated[-1]["note"] = text
+    return violated + list(_on_model(column_map.block, faults, names, with_built=not violated))
 
 
 def barred_modes(network: Network, tables: dict[str, Rows]) -> Iterator[Row]:
@@ -71,11 +61,10 @@ def _on_model(model: pyo.Block, faults: list[Violation], names: Mapping[str, str
     for fault in faults:
         if with_built or fault.name.partition("[")[0] not in record.formulas | record.bounds:
             component = model.find_component(fault.name)
-            low, value, high = (
-                (component.lb, component, component.ub)
-                if component.ctype is pyo.Var
-                else component.to_bounded_expression(evaluate_bounds=True)
-            )
+            if component.ctype is pyo.Var:
+                low, value, high = component.lb, component, component.ub
+            else:
+                low, value, high = component.to_bounded_expression(evaluate_bounds=True)
             is_low = high is None or (low is not None and (value_of(value) or 0.0) < low)
             name = names.get(fault.name, fault.name)
             yield _row(name, "model", "lower" if is_low else "upper", value_of(value), low if is_low else high, "")
@@ -111,59 +100,36 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
     """
     started, case = time.perf_counter(), Case.given(model)
     result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
-    for text in point_notes(result):
-        logger.warning("%s", printable(text))
+    warn_of_point(result)
     return result
-
-
-def with_set_points(network: Network, source: Any, encoding: str | None = None) -> Network:
-    """Return the network with these set points on its elements."""
-    if source is None:
-        return network
-    values, alone = read_set_points(network, source, encoding)
-    with within(source if isinstance(source, str | os.PathLike) else "the set points"):
-        return holding_set_points(network, values, alone=alone)
-
-
-def read_set_points(network: Network, source: Any, encoding: str | None = None) -> tuple[SetPointValues, bool]:
-    """Return the set points, and whether they take the place of all others, as those of an earlier result do."""
-    is_path = isinstance(source, str | os.PathLike)
-    if isinstance(source, Result) or (is_path and suffix_of(source) == ".json"):
-        result = read_unchecked(Path(source)) if is_path else source
-        with within(source if is_path else "the set points"):
-            return set_points_of(result, network), True
-    if is_path or hasattr(source, "columns"):
-        return from_table(source, network, encoding), False
-    if not isinstance(source, Mapping):
-        raise InputError(f"the set points should be a dict, a table, a result or a file (found {brief(source)})")
-    return from_dict(source, network), False
 
 
 def simulated(case: Case, started: float) -> Result:
     """Return the simulation of the set points that a case's elements have."""
     network, modes = case.network, modes_of(case.network)
-    own = allowing(network, modes)
-    copy = _copy(replace(case, network=replace(own, objective="energy") if own.objective == "curtailment" else own))
-    layout = ColumnMap(model := copy.model)
+    allowed = allowing(network, modes)
+    copy = _copy(
+        replace(case, network=replace(allowed, objective="energy") if allowed.objective == "curtailment" else allowed)
+    )
+    model = copy.model
+    column_map = ColumnMap(model)
+    mode_numbers = [mode_names(link).index(mode) for link, mode in zip(allowed.links, modes, strict=True)]
     try:
-        point, x = simulated_state(
-            layout, np.array([mode_names(k).index(m) for k, m in zip(own.links, modes, strict=True)], int)
-        )
+        point, x = simulated_state(column_map, np.array(mode_numbers, dtype=int))
     except NoState as fault:
         diagnosis = Diagnosis(
             status="unknown", reason=str(fault), network=network, _places=fault.places, _seeks_remedies=False
         )
         return Result(status="unknown", seconds=time.perf_counter() - started, network=network, diagnosis=diagnosis)
-    for variable, value in zip(layout.variables, x.tolist(), strict=True):
+    for variable, value in zip(column_map.variables, x.tolist(), strict=True):
         if variable.fixed:  # so that another value is a broken limit
             variable.bounds = variable.value, variable.value
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
     content, faults = tables(model), violations(model)
-    broken = [
-        *barred_modes(network, content),
-        *(breaches(layout, point, content, faults, copy.names) if faults else ()),
-    ]
-    content = _off_limits(layout, point) if faults else content
+    broken = list(barred_modes(network, content))
+    if faults:
+        broken += breaches(column_map, point, content, faults, copy.names)
+        content = _off_limits(column_map, point)
     return Result(
         status="violated" if broken else "feasible",
         objective=value_of(model.cost),
@@ -175,24 +141,26 @@ def simulated(case: Case, started: float) -> Result:
     )
 
 
-def _off_limits(layout: ColumnMap, point: Point) -> dict[str, Rows]:
+def _off_limits(column_map: ColumnMap, point: Point) -> dict[str, Rows]:
     """Return the tables with the speeds that are needed. A station that loses pressure or flows back does no work."""
     for number in np.flatnonzero(point.running).tolist():
-        heads = layout.machines.heads_of(number) if layout.problem.configured[number] else []
-        for head in (layout.variables[column] for column in (layout.head[number], *heads)):
-            head.set_value(max(head.value, 0.0) * bool(point.flow[number] >= 0), skip_validation=True)
-    content = tables(layout.block)
-    for name, speed in needed_speeds(layout, point).items():
+        heads = column_map.machines.heads_of(number) if column_map.problem.configured[number] else []
+        for head in (column_map.variables[column] for column in (column_map.head[number], *heads)):
+            head.set_value(max(head.value, 0.0) if point.flow[number] >= 0 else 0.0, skip_validation=True)
+    content = tables(column_map.block)
+    for name, speed in needed_speeds(column_map, point).items():
         content["stations"][name]["speed"] = speed
     return content
 
 
-def _copy(case: Case) -> Copy:
+def _copy(case: Case) -> CaseModel:
     copy = case.build()
     if laws := [f"{name}[{key}]" for name, key in sorted(case.removed, key=str) if name in LAWS]:
         raise InputError(f"a simulation keeps the network's own equations, but {laws[0]} was taken out or rewritten")
-    if copy.own:
-        raise InputError(f"a simulation has no value for a variable of your own, such as {copy.own[0][0].name}")
+    if copy.user_variables:
+        raise InputError(
+            f"a simulation has no value for a variable of your own, such as {copy.user_variables[0][0].name}"
+        )
     return copy
 
 
@@ -203,11 +171,13 @@ def beside_today(network: Network, best: Result) -> Result:
             raise InputError("the best point may deliver another amount; `saving` holds it to today's")
         if any(node.working_volume and node.supply_min is not None for node in network.nodes):
             raise InputError("the best point may take another flow from a storage; `saving` holds it to today's")
-        today = simulated(Case.given(network := with_levels(network)), time.perf_counter())
+        network = with_levels(network)
+        today = simulated(Case.given(network), time.perf_counter())
         if today.objective is None:
             raise InputError(units_of(network, "input").reworded(str(today.diagnosis and today.diagnosis.reason)))
     except InputError as error:
-        logger.warning("%s", printable(text := f"today's set points are not compared: {error}"))
+        text = f"today's set points are not compared: {error}"
+        logger.warning("%s", printable(text))
         return replace(best, _notes=(text,))
     return replace(best, saving=saving_between(network, today, best, None), _notes=origin_of(network).notes)
 
@@ -219,16 +189,16 @@ def with_levels(network: Network) -> Network:
     """
     graph = nx.empty_graph([node.id for node in network.nodes])
     graph.add_edges_from((pipe.from_node, pipe.to_node) for pipe in network.pipes)
-    held = {node.id for node in network.nodes if node.set_pressure is not None or node.p_min == node.p_max}
+    has_level = {node.id for node in network.nodes if node.set_pressure is not None or node.p_min == node.p_max}
     for link, mode in zip(network.links, modes_of(network, quietly=True), strict=True):
         given = {key for key in ("set_p_out", "set_flow", "p_set") if getattr(link, key, None) is not None}
         if mode == "active" and given - {"set_flow"}:
-            held.add(link.to_node)
+            has_level.add(link.to_node)
         elif mode != "closed" and not (mode == "active" and given):
             graph.add_edge(link.from_node, link.to_node)
     supplies = {node.id: node.supply_range[1] for node in network.nodes}
     largest = (
-        max(sorted(part), key=supplies.__getitem__) for part in nx.connected_components(graph) if not part & held
+        max(sorted(part), key=supplies.__getitem__) for part in nx.connected_components(graph) if not part & has_level
     )
     if not (chosen := {name for name in largest if supplies[name] > 0}):
         return network

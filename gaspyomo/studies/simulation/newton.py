@@ -1,14 +1,7 @@
-"""Newton's method for the state, and where the pressure gives out if there is none.
+"""The one steady state that some set points give, by Newton's method on arrays. No limit has a part in it.
 
-The unknowns and the equations of a steady state, and which of them meet.
-
-Set points as arrays.
-
-The equation of each arc in potentials, with its slopes.
-
-A potential may be negative here. The equations then still have a solution, which shows where the pressure gives out.
-
-The one steady state that a set of set points gives, by Newton's method on arrays. No limit has a part in it.
+The equations are in potentials, which may be negative here. They then still have a solution, which shows where the
+pressure falls to nothing.
 """
 
 from collections.abc import Sequence
@@ -51,8 +44,8 @@ class Controls:
     machines: dict[int, tuple[Compressor, int]]  # the type and the count of the units that are run at a set speed
 
 
-class System:
-    """Arcs are the pipes, and then the links.
+class Equations:
+    """The unknowns and the equations of a steady state. Arcs are the pipes, and then the links.
 
     The unknowns are each node's potential, the flows of the `carrying` arcs, and the supplies of the `feeding` nodes.
     The equations are each node's balance, and then one for each of the `passive` arcs, the link `targets` and the
@@ -108,15 +101,19 @@ class System:
 
     @cached_property
     def _pattern(self) -> tuple[Array, Array, Array]:
-        own, flows = self.nodes + np.arange(len(self.arcs)), self.nodes + np.arange(len(self.carrying))
+        arc_rows, flows = self.nodes + np.arange(len(self.arcs)), self.nodes + np.arange(len(self.carrying))
         groups = (
             (self.ends[0, self.carrying], flows, -1.0),
             (self.ends[1, self.carrying], flows, 1.0),
             (self.feeding, self.shape[1] - len(self.feeding) + np.arange(len(self.feeding)), 1.0),
             (self.shape[0] - len(self.held) + np.arange(len(self.held)), self.held, 1.0),
         )
-        rows = [own, own, own, *(group[0] for group in groups)]
-        columns = [*self.ends[:, self.arcs], flows[np.searchsorted(self.carrying, self.arcs)], *(g[1] for g in groups)]
+        rows = [arc_rows, arc_rows, arc_rows, *(group[0] for group in groups)]
+        columns = [
+            *self.ends[:, self.arcs],
+            flows[np.searchsorted(self.carrying, self.arcs)],
+            *(group[1] for group in groups),
+        ]
         constants = np.concatenate([np.full(len(places), value) for places, _, value in groups])
         return np.concatenate(rows).astype(np.int32), np.concatenate(columns).astype(np.int32), constants
 
@@ -129,20 +126,21 @@ def parts(nodes: int, ends: Array) -> Array:
 
 def closing(ends: Array, arcs: Array) -> Array:
     """Return those of the arcs that close a loop of the earlier ones."""
-    joined, found = UnionFind(), []
+    joined, chords = UnionFind(), []
     for arc, (tail, head) in zip(arcs.tolist(), ends[:, arcs].T.tolist(), strict=True):
-        found += [arc] * (joined[tail] == joined[head])
+        if joined[tail] == joined[head]:
+            chords.append(arc)
         joined.union(tail, head)
-    return np.array(found, dtype=int)
+    return np.array(chords, dtype=int)
 
 
-LEAST_PRESSURE = 1e-3  # bar; the coefficients of lower potentials are those at this one
+MIN_PRESSURE = 1e-3  # bar; the coefficients of lower potentials are those at this one
 STEP = 1e-6  # relative, of a difference quotient
 
 
 def pressures(gas: Gas, potential: Array) -> Array:
     """Return the pressures that the coefficients are taken at."""
-    return gas.pressure_of(np.maximum(potential, LEAST_PRESSURE**2))
+    return gas.pressure_of(np.maximum(potential, MIN_PRESSURE**2))
 
 
 def sets_flow(gas: Gas, unit: Compressor) -> bool:
@@ -152,7 +150,7 @@ def sets_flow(gas: Gas, unit: Compressor) -> bool:
 
 
 def equations(
-    system: System, potential: Array, flow: Array, least_flow: float, suctions: Array | None
+    system: Equations, potential: Array, flow: Array, least_flow: float, suctions: Array | None
 ) -> tuple[Array, Array]:
     """Return what each of the system's arcs is off by, and the slopes of that: 3 × arcs.
 
@@ -166,36 +164,37 @@ def equations(
     for pipe, incline in problem.laws.inclines.items():
         weight[pipe], stretch[pipe] = incline.at(float(p_in[pipe]), float(p_out[pipe]))
     k = np.append(problem.pipe_k * problem.laws.factors(flow[:count]), np.zeros(len(flow) - count)) * stretch
-    miss = inlet - weight * outlet - pressure_loss(k, flow)
+    residual = inlet - weight * outlet - pressure_loss(k, flow)
     slopes = np.array([np.ones(len(flow)), -weight, -2 * k * np.maximum(np.abs(flow), least_flow)])
 
-    if len(at := np.flatnonzero(problem.pipe_loss)):
-        rise = np.diff(problem.height[system.ends[:, at]], axis=0)[0]
-        root, size = np.exp(gas.at(p_in[at]).column(rise) / 2), smooth_size(flow[at])
-        needed = root * p_out[at] + problem.pipe_loss[at] * flow[at] / size
-        miss[at] = inlet[at] - outlet[at] - np.sign(needed) * gas.potential(np.abs(needed)) + gas.potential(p_out[at])
-        slopes[1, at] = -root * np.clip(needed / p_out[at], 0.5, 2.0)
-        slopes[2, at] = (
-            -2 * np.abs(needed) * gas.density_factor(np.abs(needed)) * problem.pipe_loss[at] * TRICKLE**2 / size**3
+    if len(fixed := np.flatnonzero(problem.pipe_loss)):
+        rise = np.diff(problem.height[system.ends[:, fixed]], axis=0)[0]
+        root, size = np.exp(gas.at(p_in[fixed]).column(rise) / 2), smooth_size(flow[fixed])
+        needed = root * p_out[fixed] + problem.pipe_loss[fixed] * flow[fixed] / size
+        residual[fixed] = (
+            inlet[fixed] - outlet[fixed] - np.sign(needed) * gas.potential(np.abs(needed)) + gas.potential(p_out[fixed])
+        )
+        slopes[1, fixed] = -root * np.clip(needed / p_out[fixed], 0.5, 2.0)
+        slopes[2, fixed] = (
+            -2 * np.abs(needed) * gas.density_factor(np.abs(needed)) * problem.pipe_loss[fixed] * TRICKLE**2 / size**3
         )
 
     for key, link, value, _ in system.targets:
         arc = count + link
         if key == "speed":
             rough = None if suctions is None else suctions[system.ends[0, arc]]
-            miss[arc], slopes[:, arc] = _at_speed(system, link, value, (inlet[arc], outlet[arc], flow[arc]), rough)
+            residual[arc], slopes[:, arc] = _at_speed(system, link, value, (inlet[arc], outlet[arc], flow[arc]), rough)
         elif key == "ratio":
             gain = gas.potential(value * float(p_in[arc])) / gas.potential(float(p_in[arc]))
-            miss[arc], slopes[:, arc] = gain * inlet[arc] - outlet[arc], (gain, -1, 0)
+            residual[arc], slopes[:, arc] = gain * inlet[arc] - outlet[arc], (gain, -1, 0)
         else:
-            is_flow = key == "flow"
-            miss[arc] = flow[arc] - value if is_flow else outlet[arc] - gas.potential(value)
-            slopes[:, arc] = 0, not is_flow, is_flow
-    return miss[system.arcs], slopes[:, system.arcs]
+            residual[arc] = flow[arc] - value if key == "flow" else outlet[arc] - gas.potential(value)
+            slopes[:, arc] = (0, 0, 1) if key == "flow" else (0, 1, 0)
+    return residual[system.arcs], slopes[:, system.arcs]
 
 
 def _at_speed(
-    system: System, link: int, speed: float, state: tuple[float, float, float], rough: float | None
+    system: Equations, link: int, speed: float, state: tuple[float, float, float], rough: float | None
 ) -> tuple[float, tuple[float, float, float]]:
     problem, gas, (unit, count) = system.problem, system.problem.network.gas, system.controls.machines[link]
     inlet, outlet, flow = state
@@ -206,13 +205,17 @@ def _at_speed(
     p_in = pressures(gas, inlets if rough is None or is_volume else np.full(3, rough))
     suction = np.maximum(p_in - before.below(gas, p_in, flows), 0.01 * p_in)
     if is_volume:
-        miss = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], gas.density(suction))
+        residual = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], gas.density(suction))
     else:
         discharge = suction * gas.at(suction).ratio(_head(gas, unit, speed, flows / count, suction))
         delivered = np.maximum(discharge - after.below(gas, discharge, flows), 0.01 * discharge)
         gain = gas.potential(delivered) / gas.potential(p_in)
-        miss = inlets + (gain - 1) * gas.potential(p_in) - outlet
-    return miss[0], ((miss[1] - miss[0]) / steps[0], 0.0 if is_volume else -1.0, (miss[2] - miss[0]) / steps[1])
+        residual = inlets + (gain - 1) * gas.potential(p_in) - outlet
+    return residual[0], (
+        (residual[1] - residual[0]) / steps[0],
+        0.0 if is_volume else -1.0,
+        (residual[2] - residual[0]) / steps[1],
+    )
 
 
 def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
@@ -224,8 +227,10 @@ def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: V
     return np.maximum(head, gas.head(0.2))
 
 
-ITERATIONS, PATIENCE = 150, 45  # a loop with no flow halves its error at each step, so its flows get that many
-EXACT, STILL = 1e-12, 1e-7  # of the highest potential, for an equation; and of the largest flow, for a step
+ITERATIONS = 150
+PATIENCE = 45  # a loop with no flow halves its error at each step, so its flows get that many
+EQUATION_TOLERANCE = 1e-12  # of the highest potential
+STEP_TOLERANCE = 1e-7  # of the largest flow
 SHARES = 1.0, 0.5, 0.25, 0.1, 0.03  # of a step, in turn until one gains; only a set speed's curve needs that
 FOLLOWING = 40  # steps of the suctions
 FLATTEST = 1e-9  # a pipe's slope, in those units; below it, rounding would move the flow
@@ -240,12 +245,14 @@ class NoState(Exception):
 
 
 class SteadyState(NamedTuple):
+    """Potentials in bar² by node; flows and supplies in kg/s."""
+
     potential: Array
     flow: Array  # pipes, and then links
     supply: Array
 
 
-def steady_state(system: System, supply: Array, start: SteadyState | None = None) -> SteadyState:
+def steady_state(system: Equations, supply: Array, start: SteadyState | None = None) -> SteadyState:
     """Return the state for these supplies, to which the feeding nodes add what they have to. Raises NoState."""
     newton = _Newton(system, supply)
     unknowns = np.append(np.full(system.nodes, newton.level), np.zeros(system.shape[1] - system.nodes))
@@ -255,17 +262,19 @@ def steady_state(system: System, supply: Array, start: SteadyState | None = None
             unknowns[: system.nodes + len(system.carrying)] = np.append(start.potential, start.flow[system.carrying])
         else:  # with no flow a pipe has no slope, so the first step takes all pipes as linear
             unknowns += np.nan_to_num(newton.step(*newton.equations(unknowns, newton.size / 3, suctions)))
-        unknowns, miss = newton.with_speeds(unknowns, suctions) if system.controls.machines else newton.solve(unknowns)
+        unknowns, residual = (
+            newton.with_speeds(unknowns, suctions) if system.controls.machines else newton.solve(unknowns)
+        )
     potential, flow, fed = system.split(unknowns)
-    if miss is not None:
-        raise _unsettled(system, np.abs(np.nan_to_num(miss[system.nodes :][: len(system.arcs)], nan=np.inf)))
+    if residual is not None:
+        raise _unsettled(system, np.abs(np.nan_to_num(residual[system.nodes :][: len(system.arcs)], nan=np.inf)))
     return _with_pressure(system, SteadyState(potential, flow, supply + fed))
 
 
 class _Newton:
     """`level` is the size of a potential, and `size` that of a flow."""
 
-    def __init__(self, system: System, supply: Array) -> None:
+    def __init__(self, system: Equations, supply: Array) -> None:
         problem, gas = system.problem, system.problem.network.gas
         held = np.append([target.value for target in system.pressures], problem.p_max[system.idle])
         outlets = [target.value for target in system.targets if target.key == "p_out"]
@@ -277,17 +286,17 @@ class _Newton:
     def equations(self, unknowns: Array, least_flow: float, suctions: Array | None) -> tuple[Array, Array]:
         """Return what each equation is off by, and the slopes of the arcs' own."""
         system, (potential, flow, fed) = self._system, self._system.split(unknowns)
-        miss, slopes = equations(system, potential, flow, least_flow, suctions)
+        residual, slopes = equations(system, potential, flow, least_flow, suctions)
         slopes[2, self._is_pipe] = np.minimum(slopes[2, self._is_pipe], -FLATTEST * self.level / self.size)
         return np.concatenate(
-            [system.inflow(flow) + self._supply + fed, miss, potential[system.held] - self._held]
+            [system.inflow(flow) + self._supply + fed, residual, potential[system.held] - self._held]
         ), slopes
 
-    def step(self, miss: Array, slopes: Array) -> Array:
+    def step(self, residual: Array, slopes: Array) -> Array:
         try:
-            return splu(self._system.matrix(slopes)).solve(-miss)
+            return splu(self._system.matrix(slopes)).solve(-residual)
         except RuntimeError:  # singular, or not finite
-            return np.full(len(miss), np.nan)
+            return np.full(len(residual), np.nan)
 
     def with_speeds(self, unknowns: Array, suctions: Array) -> tuple[Array, Array | None]:
         """At a set speed, a lower suction means less head, and so on down the line: Newton's method can go astray.
@@ -296,21 +305,21 @@ class _Newton:
         """
         nodes = self._system.nodes
         for step in range(1, FOLLOWING + 1):
-            unknowns, miss = self.solve(unknowns, suctions)
-            if miss is not None or (step > 3 and unknowns[:nodes].min() < -self.level):
+            unknowns, residual = self.solve(unknowns, suctions)
+            if residual is not None or (step > 3 and unknowns[:nodes].min() < -self.level):
                 break
             suctions = np.maximum(unknowns[:nodes], suctions / 2)
             if step.bit_count() == 1:
-                exact, miss = self.solve(unknowns, limit=PATIENCE + 5)
-                if miss is None and exact[:nodes].min() > 0:
+                exact, residual = self.solve(unknowns, limit=PATIENCE + 5)
+                if residual is None and exact[:nodes].min() > 0:
                     return exact, None
-        return (unknowns, None) if miss is None and unknowns[:nodes].min() < 0 else self.solve(unknowns)
+        return (unknowns, None) if residual is None and unknowns[:nodes].min() < 0 else self.solve(unknowns)
 
     def solve(
         self, unknowns: Array, suctions: Array | None = None, limit: int = ITERATIONS
     ) -> tuple[Array, Array | None]:
         """Return where it ends, and what the equations are off by there unless they are met."""
-        nodes, moved, (miss, slopes) = self._system.nodes, np.inf, self.equations(unknowns, 0.0, suctions)
+        nodes, moved, (residual, slopes) = self._system.nodes, np.inf, self.equations(unknowns, 0.0, suctions)
         stuck = 0
         for iteration in range(limit):
             check_deadline()
@@ -318,27 +327,32 @@ class _Newton:
                 max(self.level, np.abs(unknowns[:nodes]).max()),
                 np.abs(unknowns[nodes:]).max(initial=self.size),
             )
-            is_met = np.abs(miss[nodes:]).max() <= EXACT * level and np.abs(miss[:nodes]).max() <= 10 * EXACT * size
-            if is_met and (moved <= STILL * size or iteration > PATIENCE):
+            is_met = (
+                np.abs(residual[nodes:]).max() <= EQUATION_TOLERANCE * level
+                and np.abs(residual[:nodes]).max() <= 10 * EQUATION_TOLERANCE * size
+            )
+            if is_met and (moved <= STEP_TOLERANCE * size or iteration > PATIENCE):
                 return unknowns, None
-            if not np.isfinite(step := self.step(miss, slopes)).all():
+            if not np.isfinite(step := self.step(residual, slopes)).all():
                 break
-            before, worst, moved = unknowns, np.linalg.norm(miss), np.abs(step[nodes:]).max(initial=0.0)
-            for share in SHARES if self._system.controls.machines and not is_met else SHARES[:1]:
+            before, worst, moved = unknowns, np.linalg.norm(residual), np.abs(step[nodes:]).max(initial=0.0)
+            shares = SHARES if self._system.controls.machines and not is_met else SHARES[:1]
+            for share in shares:
                 unknowns, jumps = before + share * step, self._jumps
                 # A fixed loss turns over at no flow. Its flow stops there first, or it would jump to and fro.
                 unknowns[jumps] *= (before[jumps] * unknowns[jumps] >= 0) | (np.abs(before[jumps]) < TRICKLE)
-                miss, slopes = self.equations(unknowns, 0.0, suctions)
-                if np.linalg.norm(miss) < worst:
+                residual, slopes = self.equations(unknowns, 0.0, suctions)
+                if np.linalg.norm(residual) < worst:
                     break
             else:
-                stuck += share < 1
+                if share < 1:
+                    stuck += 1
                 if stuck > 3:
                     break
-        return unknowns, miss
+        return unknowns, residual
 
 
-def require_fed(system: System) -> None:
+def require_fed(system: Equations) -> None:
     """Raise NoState for a part that does not balance.
 
     A source whose pressure is set gives what its part needs, whatever its nomination.
@@ -346,16 +360,18 @@ def require_fed(system: System) -> None:
     supply, held = np.nan_to_num(system.controls.supply), {target.number for target in system.pressures}
     surplus = np.bincount(system.part, supply)
     for node in system.spare.tolist():
-        if abs(surplus[system.part[node]]) > 1e-6 * max(np.abs(supply).max(), 1.0) and not (
-            node in held and supply[node]
-        ):
+        is_balanced = abs(surplus[system.part[node]]) <= 1e-6 * max(np.abs(supply).max(), 1.0)
+        if not is_balanced and not (node in held and supply[node]):
             raise _cut_off(system, supply, system.part == system.part[node])
 
 
-def _cut_off(system: System, supply: Array, own: Array) -> NoState:
-    excess, nodes = float(supply[own].sum()), system.problem.network.nodes
-    names = [nodes[at].id for at in np.flatnonzero(own & (supply * excess > 0)).tolist()]
-    where, amount = f"node{'s' * (len(names) > 1)} {abridged([*map(repr, names)], 4)}", f"{abs(excess):.6g} kg/s"
+def _cut_off(system: Equations, supply: Array, is_cut_off: Array) -> NoState:
+    excess, nodes = float(supply[is_cut_off].sum()), system.problem.network.nodes
+    names = [nodes[node].id for node in np.flatnonzero(is_cut_off & (supply * excess > 0)).tolist()]
+    where, amount = (
+        f"{'nodes' if len(names) > 1 else 'node'} {abridged([*map(repr, names)], 4)}",
+        f"{abs(excess):.6g} kg/s",
+    )
     short = f"the pressure gives out at the {where}: with these modes, {amount} of their demand has no supply"
     reason = (
         short
@@ -365,9 +381,9 @@ def _cut_off(system: System, supply: Array, own: Array) -> NoState:
     return NoState(reason, *(("nodes", name) for name in names))
 
 
-def _with_pressure(system: System, state: SteadyState) -> SteadyState:
+def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
     """Name the arc with the largest flow among those in which the potential falls below 0."""
-    network, is_gone = system.problem.network, state.potential < LEAST_PRESSURE**2
+    network, is_gone = system.problem.network, state.potential < MIN_PRESSURE**2
     if not is_gone.any():
         return state
     crossing = system.carrying[is_gone[system.ends[:, system.carrying]].sum(axis=0) == 1]
@@ -388,10 +404,10 @@ def _with_pressure(system: System, state: SteadyState) -> SteadyState:
     )
 
 
-def _unsettled(system: System, miss: Array) -> NoState:
+def _unsettled(system: Equations, residual: Array) -> NoState:
     network = system.problem.network
-    if not len(miss):
+    if not len(residual):
         return NoState("Newton's method found no steady state")
-    element = (network.pipes + network.links)[system.arcs[miss.argmax()]]
+    element = (network.pipes + network.links)[system.arcs[residual.argmax()]]
     reason = f"Newton's method found no steady state; it stays furthest off at {element.noun} {element.id!r}"
     return NoState(reason, (f"{element.noun}s", element.id))

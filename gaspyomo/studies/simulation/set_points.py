@@ -1,11 +1,14 @@
-"""The set points on a network's elements as modes, unit counts and targets. What they leave open is filled in.
+"""Set points: read them, take them from an earlier result, and turn them into modes, unit counts and targets.
 
-Set points that give an earlier result's state again, and that an operator would hold at another demand.
+What they leave open is filled in as an operator would.
 """
 
 import math
+import os
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +16,20 @@ from networkx.utils import UnionFind
 
 from gaspyomo.core.display import ASSUMED, counted, printable
 from gaspyomo.core.errors import InputError, abridged, suggestion, within
+from gaspyomo.core.fields import brief
+from gaspyomo.core.files import suffix_of
 from gaspyomo.core.progress import logger
+from gaspyomo.io.results.reading import read_unchecked
 from gaspyomo.io.results.result import Result, rows
+from gaspyomo.io.set_points import set_points_from_dict, set_points_from_table
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import ACTIVE, Problem
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.elements import TARGETS, Link, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import SET_POINT_TABLES, SetPointValues
+from gaspyomo.network.outages import SET_POINT_TABLES, SetPointValues, holding_set_points
 from gaspyomo.network.physics.compressors import Compressor
-from gaspyomo.solvers.adapter.columns import mode_names
+from gaspyomo.solvers.adapter.column_groups import mode_names
 from gaspyomo.studies.simulation.newton import Controls, Target
 
 
@@ -33,20 +40,21 @@ def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
         for number, setting in next(iter(decisions.values())).items():
             ruled.setdefault(number, []).append(setting)
     allowed = [
-        [mode for mode in link.modes if all(each.admits(mode) for each in ruled.get(number, ()))] or list(link.modes)
+        [mode for mode in link.modes if all(setting.admits(mode) for setting in ruled.get(number, ()))]
+        or list(link.modes)
         for number, link in enumerate(links)
     ]
-    found = [_mode(link, own) for link, own in zip(links, allowed, strict=True)]
-    unsaid = [link for link, mode in zip(links, found, strict=True) if mode is None]
+    chosen = [_mode(link, modes) for link, modes in zip(links, allowed, strict=True)]
+    unsaid = [link for link, mode in zip(links, chosen, strict=True) if mode is None]
     if controls := [f"{link.noun} {link.id!r}" for link in unsaid if link.noun != "valve"]:
         raise InputError(f"too few set points: give a mode, or a p_out, ratio or flow, to {abridged(controls, 8)}")
     if unsaid and not quietly:
         logger.warning(
             "%s",
-            printable(f"valves without a set mode are open ({abridged([v.id for v in unsaid], 8)})"),
+            printable(f"valves without a set mode are open ({abridged([valve.id for valve in unsaid], 8)})"),
             extra=ASSUMED,
         )
-    return [mode or "open" for mode in found]
+    return [mode or "open" for mode in chosen]
 
 
 def _mode(link: Link, allowed: list[str]) -> str | None:
@@ -79,7 +87,9 @@ def allowing(network: Network, modes: list[str]) -> Network:
     """Return the network with these modes among its links' own."""
     pairs = zip(network.links, modes, strict=True)
     links = [link if mode in link.modes else replace(link, modes=(*link.modes, mode)) for link, mode in pairs]
-    tables: dict[str, Any] = {table: tuple(k for k in links if f"{k.noun}s" == table) for table in SET_POINT_TABLES[1:]}
+    tables: dict[str, Any] = {
+        table: tuple(link for link in links if f"{link.noun}s" == table) for table in SET_POINT_TABLES[1:]
+    }
     return network if tuple(links) == network.links else replace(network, **tables)
 
 
@@ -90,12 +100,12 @@ def choices_of(station: Station) -> list[int]:
         if (name := station.set_configuration) is not None and name not in names:
             raise InputError(f"it has no configuration {name!r}; {suggestion(name, names)}")
         options = enumerate(station.configurations, start=1)
-        found = [at for at, each in options if name in (None, each.id) and count in (None, each.units)]
-        found = found if names else [units for units in range(1, station.units + 1) if count in (None, units)]
-        if not found:
+        choices = [number for number, option in options if name in (None, option.id) and count in (None, option.units)]
+        choices = choices if names else [units for units in range(1, station.units + 1) if count in (None, units)]
+        if not choices:
             has = f"it has {counted(station.units, 'unit')}" if not names else "no such configuration runs that many"
             raise InputError(f"it cannot run {counted(count or 0, 'unit')}; {has}")
-        return found
+        return choices
 
 
 def controls_of(problem: Problem, mode: Array) -> Controls:
@@ -122,8 +132,8 @@ def controls_of(problem: Problem, mode: Array) -> Controls:
         if isinstance(link, Station) and "speed" in given:
             with within(f"station {link.id!r}"):
                 machines[number] = _at_one_speed(network, link, choices_of(link))
-        own = given or _only_value(problem, number)
-        targets += [Target(key, number, value, optional=not given) for key, value in own.items()]
+        held = given or _only_value(problem, number)
+        targets += [Target(key, number, value, optional=not given) for key, value in held.items()]
     return Controls(mode, supply, tuple(targets), machines)
 
 
@@ -147,11 +157,8 @@ def _only_value(problem: Problem, number: int) -> dict[str, float]:
         return {"p_out": p_set}
     limited: Any = link
     if isinstance(link, Station):
-        limited = (
-            None
-            if link.configurations or any(map(any, link.losses(problem.network.gas)))
-            else problem.network.compressor(link)
-        )
+        is_plain = not link.configurations and not any(map(any, link.losses(problem.network.gas_in(link))))
+        limited = problem.network.compressor(link) if is_plain else None
     if (ratio := getattr(limited, "ratio_min", None)) is not None and ratio == limited.ratio_max:
         return {"ratio": ratio}
     return {"flow": float(problem.flow_max[number])} if problem.flow_min[number] == problem.flow_max[number] else {}
@@ -168,18 +175,22 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
     """
     if result.objective is None:
         raise InputError(f"this result holds no point; its status is {result.status}")
-    state = {table: {each.id: _row(result, each) for each in getattr(network, table)} for table in SET_POINT_TABLES}
+    state = {
+        table: {element.id: _row(result, element) for element in getattr(network, table)} for table in SET_POINT_TABLES
+    }
     values: SetPointValues = {table: {} for table in SET_POINT_TABLES}
     zones, tied, active = UnionFind(), UnionFind(), dict[Any, list[Link]]()
     for pipe in network.pipes:
-        for joined in (zones, tied)[: 1 + (not pipe.k)]:
-            joined.union(pipe.from_node, pipe.to_node)
+        zones.union(pipe.from_node, pipe.to_node)
+        if not pipe.k:
+            tied.union(pipe.from_node, pipe.to_node)
     for link in network.links:
         row = state[f"{link.noun}s"][link.id]
         keys = ("mode", "units", "configuration") if row.get("mode") == "active" else ("mode",)
         values[f"{link.noun}s"][link.id] = {f"set_{key}": row.get(key) for key in keys if key in row}
-        for joined in (zones, tied) if row.get("mode") in ("open", "bypass") else ():
-            joined.union(link.from_node, link.to_node)
+        if row.get("mode") in ("open", "bypass"):
+            zones.union(link.from_node, link.to_node)
+            tied.union(link.from_node, link.to_node)
     for link in (link for link in network.links if state[f"{link.noun}s"][link.id].get("mode") == "active"):
         for end in dict.fromkeys((zones[link.from_node], zones[link.to_node])):
             active.setdefault(end, []).append(link)
@@ -191,18 +202,22 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
 
     def hold(link: Link, key: str) -> None:
         p_in, p_out, table = number(link.from_node, "pressure"), number(link.to_node, "pressure"), f"{link.noun}s"
-        key = key if key == "flow" or tied[link.to_node] != tied[HELD if key == "p_out" else link.from_node] else "flow"
+        if tied[link.to_node] == tied[HELD if key == "p_out" else link.from_node]:
+            key = "flow"  # its outlet is held already
         value = {"p_out": p_out, "ratio": p_out / max(p_in, 1e-9), "flow": number(link.id, "flow", table)}[key]
         values[table][link.id][f"set_{key}"] = value
         tied.union(link.to_node, {"p_out": HELD, "ratio": link.from_node, "flow": link.to_node}[key])
         done.add(link)
 
     rank, done = dict[Any, int](), set[Link]()
-    by_size = sorted(network.nodes, key=lambda n: (n.supply_range[0] == n.supply_range[1], -number(n.id, "supply")))
+    by_size = sorted(
+        network.nodes, key=lambda node: (node.supply_range[0] == node.supply_range[1], -number(node.id, "supply"))
+    )
     for node in by_size:
         is_flexible = node.supply_range[0] < node.supply_range[1]
         if zones[node.id] in rank:
-            values["nodes"] |= {node.id: {"set_supply": number(node.id, "supply")}} if is_flexible else {}
+            if is_flexible:
+                values["nodes"][node.id] = {"set_supply": number(node.id, "supply")}
             continue
         values["nodes"][node.id] = {"set_pressure": max(number(node.id, "pressure"), 1e-3)}
         tied.union(HELD, node.id)
@@ -210,7 +225,9 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
         rank[zones[node.id]] = len(rank)
         while forwards or backwards:
             if not forwards:
-                if (link := backwards.popleft()) not in done and (zone := zones[link.from_node]) not in rank:
+                link = backwards.popleft()
+                zone = zones[link.from_node]
+                if link not in done and zone not in rank:
                     hold(link, "ratio")
                     rank[zone] = rank[zones[link.to_node]]
                     forwards.append(zone)
@@ -231,3 +248,26 @@ def _row(result: Result, element: Any) -> dict[str, Any]:
     if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
         raise InputError(f"it is another network's result: {element.noun} {element.id!r} is not in it")
     return row
+
+
+def with_set_points(network: Network, source: Any, encoding: str | None = None) -> Network:
+    """Return the network with these set points on its elements."""
+    if source is None:
+        return network
+    values, alone = read_set_points(network, source, encoding)
+    with within(source if isinstance(source, str | os.PathLike) else "the set points"):
+        return holding_set_points(network, values, alone=alone)
+
+
+def read_set_points(network: Network, source: Any, encoding: str | None = None) -> tuple[SetPointValues, bool]:
+    """Return the set points, and whether they take the place of all others, as those of an earlier result do."""
+    is_path = isinstance(source, str | os.PathLike)
+    if isinstance(source, Result) or (is_path and suffix_of(source) == ".json"):
+        result = read_unchecked(Path(source)) if is_path else source
+        with within(source if is_path else "the set points"):
+            return set_points_of(result, network), True
+    if is_path or hasattr(source, "columns"):
+        return set_points_from_table(source, network, encoding), False
+    if not isinstance(source, Mapping):
+        raise InputError(f"the set points should be a dict, a table, a result or a file (found {brief(source)})")
+    return set_points_from_dict(source, network), False

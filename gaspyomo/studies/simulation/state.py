@@ -18,7 +18,8 @@ from gaspyomo.nbh.dp.pressures import PressureDp
 from gaspyomo.network.elements import UNIT_LIMITS, Regulator
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import ColumnBounds, values
-from gaspyomo.solvers.adapter.columns import ABSENT, ColumnMap, ConfigurationValues
+from gaspyomo.solvers.adapter.column_groups import ABSENT, ConfigurationValues
+from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.polisher import FINAL
 from gaspyomo.studies.simulation.newton import steady_state
 from gaspyomo.studies.simulation.set_points import choices_of, controls_of, is_set
@@ -34,10 +35,10 @@ SPLIT_ROWS = (  # those that tie a station's machines together
 )
 
 
-def with_units(layout: ColumnMap, point: Point) -> Point:
+def with_units(column_map: ColumnMap, point: Point) -> Point:
     """Return the point with its unit counts. Where the set points leave several, it is the cheapest that fits."""
-    problem = layout.problem
-    stations = layout.network.stations
+    problem = column_map.problem
+    stations = column_map.network.stations
     choices = [choices_of(station) if runs else [0] for station, runs in zip(stations, point.running, strict=True)]
     width = max(map(len, choices), default=1)
     units = np.array([counts + counts[-1:] * (width - len(counts)) for counts in choices], dtype=int).reshape(-1, width)
@@ -57,22 +58,22 @@ def with_units(layout: ColumnMap, point: Point) -> Point:
     return replace(point, units=units[np.arange(len(units)), best])
 
 
-def vector_of(layout: ColumnMap, point: Point) -> Array:
+def vector_of(column_map: ColumnMap, point: Point) -> Array:
     """Return the values of the model's gas variables at a point."""
-    speed, is_near = _speeds(layout, point)
+    speed, is_near = _speeds(column_map, point)
     with np.errstate(all="ignore"):
-        x = layout.to_vector(point, np.nan_to_num(values(layout.variables)), np.where(is_near, speed, np.nan))
-    return _with_cheapest_split(layout, point, x) if (layout.problem.configured & point.running).any() else x
+        x = column_map.to_vector(point, np.nan_to_num(values(column_map.variables)), np.where(is_near, speed, np.nan))
+    return _with_cheapest_split(column_map, point, x) if (column_map.problem.configured & point.running).any() else x
 
 
-def needed_speeds(layout: ColumnMap, point: Point) -> dict[str, float]:
+def needed_speeds(column_map: ColumnMap, point: Point) -> dict[str, float]:
     """Return the speed that each running station with like units needs, or is set to, on its map or off it."""
-    rows = zip(layout.network.stations, _speeds(layout, point)[0].tolist(), point.running, strict=True)
+    rows = zip(column_map.network.stations, _speeds(column_map, point)[0].tolist(), point.running, strict=True)
     return {station.id: station.set_speed or speed for station, speed, runs in rows if runs and math.isfinite(speed)}
 
 
-def _speeds(layout: ColumnMap, point: Point) -> tuple[Array, Array]:
-    problem, gas, count = layout.problem, layout.network.gas, len(point.units)
+def _speeds(column_map: ColumnMap, point: Point) -> tuple[Array, Array]:
+    problem, gas, count = column_map.problem, column_map.network.gas, len(point.units)
     p_in, p_out = problem.suction_and_discharge(
         np.arange(count), point.flow[:count], *point.pressure[problem.ends[:, :count]]
     )
@@ -85,9 +86,9 @@ def _speeds(layout: ColumnMap, point: Point) -> tuple[Array, Array]:
     return speed, is_near
 
 
-def _with_cheapest_split(layout: ColumnMap, point: Point, x: Array) -> Array:
+def _with_cheapest_split(column_map: ColumnMap, point: Point, x: Array) -> Array:
     """The machines of a configuration share its duty at the least cost, if they can within their limits."""
-    nlp = compiled(layout.block, layout.variables).nlp
+    nlp = compiled(column_map.block, column_map.variables).nlp
     box = ColumnBounds.of(nlp.program)
     rows = defaultdict(list)
     for number, row in enumerate(nlp.program.constraints):
@@ -95,42 +96,46 @@ def _with_cheapest_split(layout: ColumnMap, point: Point, x: Array) -> Array:
             key = row.index()
             rows[key[0] if isinstance(key, tuple) else key].append(number)
     x = np.append(x, np.nan_to_num(box.values[len(x) :]))
-    for number in np.flatnonzero(layout.problem.configured & point.running).tolist():
-        free = np.append(layout.machines.running_columns(number, int(point.units[number])), layout.fuel.of(number))
+    for number in np.flatnonzero(column_map.problem.configured & point.running).tolist():
+        free = np.append(
+            column_map.machines.running_columns(number, int(point.units[number])), column_map.fuel.of(number)
+        )
         free = free[free != ABSENT]
         lower = x.copy()
         upper = x.copy()
         lower[free] = box.lower[free]
         upper[free] = box.upper[free]
-        only = np.isin(np.arange(len(nlp.program.offsets)), rows[layout.network.stations[number].id])
+        only = np.isin(np.arange(len(nlp.program.offsets)), rows[column_map.network.stations[number].id])
         only[-1] = True
         solution = nlp.solve(lower, upper, x.clip(lower, upper), FINAL, only=only)
         if math.isfinite(solution.objective) and solution.violations[only[:-1]].max() <= 10 * FEASIBLE:
-            x = _with_all_loaded(layout, number, point, solution.x)
-    x[layout.supply] = layout.fuel.cover(x, layout.problem, point.supply)
-    return x[: len(layout.variables)]
+            x = _with_all_loaded(column_map, number, point, solution.x)
+    x[column_map.supply] = column_map.fuel.cover(x, column_map.problem, point.supply)
+    return x[: len(column_map.variables)]
 
 
-def _with_all_loaded(layout: ColumnMap, number: int, point: Point, x: Array) -> Array:
+def _with_all_loaded(column_map: ColumnMap, number: int, point: Point, x: Array) -> Array:
     """A unit that is set to run carries gas. Where the cheapest way leaves one idle, all share by their rated power."""
-    station = layout.network.stations[number]
+    station = column_map.network.stations[number]
     configuration = station.configurations[int(point.units[number]) - 1]
-    units = [layout.network.compressor(station, machine.type) for machine in configuration.machines]
+    units = [column_map.network.compressor(station, machine.type) for machine in configuration.machines]
     is_set = station.set_units is not None or station.set_configuration is not None
-    if not is_set or len(configuration.stages) > 1 or any(unit.box(layout.network.gas).speed for unit in units):
+    if not is_set or len(configuration.stages) > 1 or any(unit.box(column_map.network.gas).speed for unit in units):
         return x
     keys = [("machine_load", machine_key(station, configuration, machine)) for machine in configuration.machines]
-    if x[[layout.keys.index(key) for key in keys]].min() >= NO_FLOW:
+    if x[[column_map.keys.index(key) for key in keys]].min() >= NO_FLOW:
         return x
     limits = [unit.power_limit(None) for unit in units]
     shares = np.array([unit.efficiency_at(None, None) for unit in units]) * (
         1.0 if None in limits else np.array(limits)
     )
     flows = point.flow[number] * shares / (shares @ [machine.units for machine in configuration.machines])
-    ratio = layout.network.gas.at(point.pressure[layout.problem.ends[0, number]]).ratio(x[layout.head[number]])
+    ratio = column_map.network.gas.at(point.pressure[column_map.problem.ends[0, number]]).ratio(
+        x[column_map.head[number]]
+    )
     setting = ConfigurationValues(flows.tolist(), [None] * len(flows), [ratio])
-    shared, loaded = layout.to_vector(point, x[: len(layout.variables)], None, {number: setting}), x.copy()
-    columns = np.append([layout.keys.index(key) for key in keys], layout.fuel.of(number))
+    shared, loaded = column_map.to_vector(point, x[: len(column_map.variables)], None, {number: setting}), x.copy()
+    columns = np.append([column_map.keys.index(key) for key in keys], column_map.fuel.of(number))
     loaded[columns] = shared[columns]
     return loaded
 
@@ -140,11 +145,11 @@ MODE_ROUNDS = 10  # rounds in which regulators find their own modes
 NOISE = 1e-6  # bar or kg/s
 
 
-def simulated_state(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
+def simulated_state(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
     """Return the state, and the values of the model's gas variables there. Raises NoState."""
     for _ in range(MODE_ROUNDS):
-        point, x = _with_fuel(layout, mode)
-        mode = _regulated(layout.problem, point)
+        point, x = _with_fuel(column_map, mode)
+        mode = _regulated(column_map.problem, point)
         if np.array_equal(mode, point.mode):
             break
     return point, x
@@ -168,9 +173,9 @@ def _regulated(problem: Problem, point: Point) -> Array:
     return mode
 
 
-def _with_fuel(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
+def _with_fuel(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
     """Return the state in these modes. It and the fuel that it burns are found in turn."""
-    problem, fuel, x = layout.problem, layout.fuel, np.zeros(len(layout.variables))
+    problem, fuel, x = column_map.problem, column_map.fuel, np.zeros(len(column_map.variables))
     controls = controls_of(problem, mode)
     system = determined(problem, controls)
     given, state, units = np.nan_to_num(controls.supply), None, None
@@ -178,14 +183,14 @@ def _with_fuel(layout: ColumnMap, mode: Array) -> tuple[Point, Array]:
         burnt = x[fuel.burnt]
         state = steady_state(system, given * fuel.growth(x) - fuel.taken(burnt), state)
         pipe_flow, flow = np.split(shared_flows(system, state.flow), [system.pipes])
-        pressure = layout.network.gas.pressure_of(idle_pressures(system, state))
+        pressure = column_map.network.gas.pressure_of(idle_pressures(system, state))
         point = Point(pressure, state.supply, pipe_flow, flow, mode, np.zeros(problem.stations, dtype=int))
-        units = with_units(layout, point).units if units is None else units
+        units = with_units(column_map, point).units if units is None else units
         point = replace(point, units=units)
-        x = vector_of(layout, point)
+        x = vector_of(column_map, point)
         size = max(np.abs(point.supply).max(), 1.0)
         if np.abs(x[fuel.burnt] - burnt).max(initial=0.0) <= 1e-9 * size:
             break
-    is_met = np.abs(x[layout.supply] - controls.supply) <= 1e-7 * size
-    x[layout.supply[is_met]] = given[is_met]
+    is_met = np.abs(x[column_map.supply] - controls.supply) <= 1e-7 * size
+    x[column_map.supply[is_met]] = given[is_met]
     return point, x

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.studies.planning.replay import Drive, replay
+from gaspyomo.studies.planning.replay import PipeSchedule, replay
 from tests.cases import SHARED, ZRT, arc, needs_shared, node
 from tests.studies.planning.lines import DAY, assert_checker_accepts, faults, pipe, trunk, waves
 
@@ -61,7 +61,7 @@ def test_a_small_wave_is_damped_and_delayed_as_the_diffusion_equation_has_it():
 def test_the_replay_holds_a_steady_state(make):
     steady = gp.solve(network := make())
     ends = ([steady.nodes.pressure[getattr(each, end)] for each in network.pipes] for end in ("from_node", "to_node"))
-    drive = Drive(*(np.outer(own, [1, 1]) for own in (*ends, steady.pipes.flow, steady.pipes.flow)))
+    drive = PipeSchedule(*(np.outer(own, [1, 1]) for own in (*ends, steady.pipes.flow, steady.pipes.flow)))
     outlet, pack = replay(network, network.pipes, np.array([0.0, 20.0]), drive, is_periodic=False)
     assert outlet == pytest.approx(drive.p_out, abs=0.005)
     assert pack[:, 1] == pytest.approx(steady.pipes.line_pack.to_numpy(), rel=2e-3)
