@@ -21,7 +21,7 @@ from gaspyomo.nbh.state import Search
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
 FIRST_SEED = 7000
 SAME = 1e-4  # relative
-HEADINGS = "change", "networks", "dearer", "worst", "cheaper", "work"
+HEADINGS = "change", "networks", "costlier", "worst", "cheaper", "work"
 
 
 class Change(NamedTuple):
@@ -60,15 +60,15 @@ CHANGES = {
     "No branch and bound on small networks": Change("settings.NLP_MOVES.one_tree", 0),
     "No kicks": Change("perturbation.excursion", 1),
     "No new modes judged with relaxed counts": Change("settings.PERTURBATION.judged", 0),
-    "No fresh lanes": Change("settings.POPULATION.fresh", 0),
-    "No crossover": Change("population.generations.cross"),
-    "No step that bypasses a cycle": Change("settings.MOVES.idled", 0),
-    "No switches on loops": Change("modes.switching.switch_loops"),
-    "No exchanges": Change("modes.switching.exchange"),
+    "No fresh workers": Change("settings.POPULATION.fresh", 0),
+    "No crossover": Change("population.cross"),
+    "No step that bypasses a cycle": Change("settings.REACH.idled", 0),
+    "No switches on loops": Change("modes.switch_loops"),
+    "No exchanges": Change("modes.exchange"),
     "No single switches on small networks": Change("nlp_moves.try_other_modes", False),
     "No annealing": Change("settings.CLOSING.promising", 0.0),
-    "No other layouts": Change("milp.proposals.Proposer.improve"),
-    "No other modes of a layout": Change("milp.proposals.Proposer._other_modes"),
+    "No other routings": Change("milp.proposals.Proposer.improve"),
+    "No other modes of a routing": Change("milp.proposals.Proposer._other_modes"),
     "1 polish for a move, not 3": Change("settings.DESCENT.polishes", 1),
     "No margin for a cycle": Change("settings.DESCENT.cycle_margin", 0.0),
     "No walk after a kick": Change("settings.PERTURBATION.walk", 0),
@@ -106,7 +106,7 @@ def _solve(paths: tuple[Path, ...], case: str, change: Change | None) -> Outcome
 
 
 def _row(name: str, pairs: list[tuple[Outcome, Outcome]]) -> list[object]:
-    """A point that is lost counts as infinitely dearer."""
+    """A point that is lost counts as infinitely costly."""
     costs = [(usual.cost, changed.cost) for usual, changed in pairs if usual.cost is not None]
     rises = [float("inf") if new is None else (new - old) / max(old, 1.0) for old, new in costs]
     worst = max(rises, default=0.0)

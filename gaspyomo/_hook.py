@@ -20,7 +20,9 @@ class _Finder:
     """Finds no module itself, but has the trigger's loader import the follower when it is done."""
 
     def __init__(self, trigger: str, follower: str) -> None:
-        self._trigger, self._follower, self._is_searching = trigger, follower, False
+        self._trigger = trigger
+        self._follower = follower
+        self._is_searching = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name != self._trigger or self._is_searching:

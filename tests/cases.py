@@ -14,6 +14,7 @@ from gaspyomo.io.case import to_network
 from gaspyomo.io.formats import read
 
 ROOT = Path(__file__).parents[1]
+SAVED = ROOT / "tests/released/saved"
 SHARED = Path(os.environ.get("GASPYOMO_SHARED", ROOT.parent / "shared"))
 NATIONAL = SHARED / "national"
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the outside data in ../shared is absent")

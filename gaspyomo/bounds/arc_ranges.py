@@ -53,12 +53,14 @@ class ArcLaws:
     """The equations of all arcs, applied to ranges. The pipes come first, then the links. A pipe's mode is BYPASS."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.pipes = problem, len(problem.pipe_k)
+        self.problem = problem
+        self.pipes = len(problem.pipe_k)
         self.elements: tuple[Arc, ...] = problem.network.pipes + problem.network.links
         self.ends: list[list[int]] = np.hstack([problem.pipe_ends, problem.ends]).T.tolist()
         self.weight: list[float] = problem.climb[0].tolist()
         self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
-        self.gas, self._max_volume_flows = problem.network.gas, problem.laws.max_volume_flows.tolist()
+        self.gas = problem.network.gas
+        self._max_volume_flows = problem.laws.max_volume_flows.tolist()
         self._is_plain = not (self.gas.real or problem.laws.frictions)
         self._cells: dict[int, MapCells] = {}
 
@@ -180,8 +182,10 @@ class ArcLaws:
         return ArcRanges(in_low, in_high, out_low, out_high, low, high)
 
     def _link(self, link: int, mode: int, box: ArcRanges, for_good: bool) -> ArcRanges | None:
-        problem, element = self.problem, self.elements[self.pipes + link]
-        if (set_point := getattr(element, "p_set", None)) is not None:
+        problem = self.problem
+        element = self.elements[self.pipes + link]
+        set_point = getattr(element, "p_set", None)
+        if set_point is not None:
             box = box.within(
                 out_low=None if mode == BYPASS else set_point, out_high=None if mode == CLOSED else set_point
             )
@@ -200,7 +204,8 @@ class ArcLaws:
         return self._station(link, element, box, for_good)
 
     def _regulator(self, regulator: Regulator, box: ArcRanges) -> ArcRanges:
-        inlet, outlet = regulator.losses(gas := self.gas)
+        gas = self.gas
+        inlet, outlet = regulator.losses(gas)
         drop_low = regulator.dp_min + inlet.fixed + outlet.fixed
         lost = inlet.below(gas, box.in_low, box.flow_high) + outlet.below(gas, box.out_low, box.flow_high)
         drop_high = math.inf if regulator.dp_max is None else regulator.dp_max + lost
@@ -269,7 +274,8 @@ class ArcLaws:
         self, station: Any, cells: MapCells, suction: tuple[float, float], discharge: float
     ) -> MapCells:
         """Return a station's cells with the z that these pressures allow, and within its discharge temperature."""
-        if not (gas := self.gas).real and station.temperature_max is None:
+        gas = self.gas
+        if not gas.real and station.temperature_max is None:
             return cells
         units = self.problem.network.compressors(station)
         stages = station.max_stages
@@ -310,8 +316,10 @@ class ArcLaws:
 
 def _dropping(box: ArcRanges, drop_low: float, drop_high: float) -> ArcRanges:
     """Return the box for least ≤ inlet − outlet ≤ most."""
-    in_low, in_high = max(box.in_low, box.out_low + drop_low), min(box.in_high, box.out_high + drop_high)
-    out_low, out_high = max(box.out_low, box.in_low - drop_high), min(box.out_high, box.in_high - drop_low)
+    in_low = max(box.in_low, box.out_low + drop_low)
+    in_high = min(box.in_high, box.out_high + drop_high)
+    out_low = max(box.out_low, box.in_low - drop_high)
+    out_high = min(box.out_high, box.in_high - drop_low)
     inlets = max(in_low, NO_PRESSURE), max(in_high, NO_PRESSURE)
     ratios = [1 - drop / inlet for drop in (drop_low, drop_high) for inlet in inlets]
     return ArcRanges(

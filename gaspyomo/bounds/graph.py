@@ -165,12 +165,19 @@ class LinkTerm:
 
     def _allowing(self, mode: int, boxes: Boxes, margin: float) -> tuple[Array, Interval, Interval, Interval]:
         """Return which boxes meet a mode's own limits, and what those leave of them."""
-        (x, y, flow), problem, link = _squares(boxes), self.arcs.problem, self.arc - self.arcs.pipes
+        (x, y, flow) = _squares(boxes)
+        problem = self.arcs.problem
+        link = self.arc - self.arcs.pipes
         element: Any = self.arcs.elements[self.arc]
-        inlet, outlet, flows = [0.0, math.inf], [0.0, math.inf], [problem.flow_min[link], problem.flow_max[link]]
+        inlet = [0.0, math.inf]
+        outlet = [0.0, math.inf]
+        flows = [problem.flow_min[link], problem.flow_max[link]]
         if mode == ACTIVE:
-            inlet[0], outlet[1], flows[0] = element.p_in_min or 0.0, element.p_out_max or math.inf, max(flows[0], 0.0)
-        if (set_point := getattr(element, "p_set", None)) is not None:
+            inlet[0] = element.p_in_min or 0.0
+            outlet[1] = element.p_out_max or math.inf
+            flows[0] = max(flows[0], 0.0)
+        set_point = getattr(element, "p_set", None)
+        if set_point is not None:
             outlet = [0.0 if mode == BYPASS else set_point, outlet[1] if mode == CLOSED else min(outlet[1], set_point)]
         limits = (Interval(*map(self.arcs.gas.potential, ends)).widened(margin) for ends in (inlet, outlet))
         x, y = map(Interval.within, (x, y), limits)
@@ -184,13 +191,17 @@ class LinkTerm:
 
     def _ratios(self, mode: int, x: Interval, y: Interval, flow: Interval) -> Interval:
         """Return the range of outlet over inlet pressure, in a mode that does not compress."""
-        problem, p_in = self.arcs.problem, pressures_in(gas := self.arcs.gas, x)
+        gas = self.arcs.gas
+        problem = self.arcs.problem
+        p_in = pressures_in(gas, x)
         if mode != ACTIVE:
             gap = 0.0 if mode == BYPASS else min(float(problem.gap_max[self.arc - self.arcs.pipes]), 1e9)
             return _after_drop(p_in, Interval(-gap, gap))
         regulator: Any = self.arcs.elements[self.arc]
-        (inlet, outlet), p_out = regulator.losses(gas), pressures_in(gas, y)
-        slow, fast = flow.low.clip(0), flow.high.clip(0)
+        (inlet, outlet) = regulator.losses(gas)
+        p_out = pressures_in(gas, y)
+        slow = flow.low.clip(0)
+        fast = flow.high.clip(0)
         loss_low = inlet.below(gas, p_in.high, slow) + outlet.upstream_of(gas, p_out.high, slow) - p_out.high
         loss_high = inlet.below(gas, p_in.low, fast) + outlet.upstream_of(gas, p_out.low, fast) - p_out.low
         drops = regulator.dp_min, 1e9 if regulator.dp_max is None else regulator.dp_max
@@ -257,7 +268,8 @@ class Junction:
         cost = least_product(-slope, level) - constant
         if not flows:
             return cost
-        total, margin = sum(flows[1:], flows[0]), prices.margin * (1 + abs(self.rest))
+        total = sum(flows[1:], flows[0])
+        margin = prices.margin * (1 + abs(self.rest))
         fits = (total.low <= self.outflow.high + margin) & (total.high >= self.outflow.low - margin)
         total = Interval(*(np.clip(end, self.outflow.low, self.outflow.high) for end in (total.low, total.high)))
         return np.where(fits, cost + least_product(prices.gas[self.node], total + self.rest), np.inf)
@@ -271,19 +283,25 @@ class TermGraph:
     """
 
     def __init__(self, ranges: Ranges, tariff: Tariff, margin: float) -> None:
-        self.ranges, self.variables = ranges, CellVariables(ranges, margin)
-        self.terms, self.ports, self.of_arc = list[Term](), list[Port](), dict[int, int]()
-        arcs, variables = ranges.arcs, self.variables
+        self.ranges = ranges
+        self.variables = CellVariables(ranges, margin)
+        self.terms: list[Term] = []
+        self.ports: list[Port] = []
+        self.of_arc: dict[int, int] = {}
+        arcs = ranges.arcs
+        variables = self.variables
         home, inner_pipes = self._clusters()
-        outflows, ends = defaultdict[int, list[Outflow]](list), defaultdict[int, list[tuple[int, int, Affine]]](list)
-        for arc in (arc for arc in range(len(arcs.ends)) if arc not in inner_pipes):
+        outflows = defaultdict[int, list[Outflow]](list)
+        ends = defaultdict[int, list[tuple[int, int, Affine]]](list)
+        for arc in range(len(arcs.ends)):
+            if not (arc not in inner_pipes):
+                continue
             self.of_arc[arc] = self._add(self._arc_term(arc, tariff))
             for end, node in enumerate(arcs.ends[arc]):
-                (variable, scale, offset), sign = variables.flow[arc], 1 - 2 * end
-                flow, value = (
-                    CycleFlow(0.0, {}).plus(variables.cyclic[arc], sign),
-                    Affine(variable, sign * scale, sign * offset),
-                )
+                (variable, scale, offset) = variables.flow[arc]
+                sign = 1 - 2 * end
+                flow = CycleFlow(0.0, {}).plus(variables.cyclic[arc], sign)
+                value = Affine(variable, sign * scale, sign * offset)
                 outflows[home[node]].append(Outflow(flow, value, self.of_arc[arc], (end, arc)))
                 ends[home[node]].append((end, arc, variables.potential[node]))
         fixed = np.zeros(len(home))  # what leaves each node in fixed flows
@@ -300,12 +318,12 @@ class TermGraph:
         return len(self.terms) - 1
 
     def _arc_term(self, arc: int, tariff: Tariff) -> Term:
-        arcs, variables, link = self.ranges.arcs, self.variables, arc - self.ranges.arcs.pipes
+        arcs = self.ranges.arcs
+        variables = self.variables
+        link = arc - self.ranges.arcs.pipes
         tail, head = arcs.ends[arc]
-        quantities, modes = (
-            (variables.potential[tail], variables.potential[head], variables.flow[arc]),
-            self.ranges.modes[arc],
-        )
+        quantities = (variables.potential[tail], variables.potential[head], variables.flow[arc])
+        modes = self.ranges.modes[arc]
         if link < 0:
             return PipeTerm(arcs, arc, quantities)
         running = None
@@ -315,11 +333,15 @@ class TermGraph:
 
     def _clusters(self) -> tuple[list[int], set[int]]:
         """Return the node whose junction serves each node, and the pipes within those. Flows vary only at that node."""
-        ends, flow = self.ranges.arcs.ends, self.variables.flow
+        ends = self.ranges.arcs.ends
+        flow = self.variables.flow
         busy = {node for arc, pair in enumerate(ends) if flow[arc].variable != FIXED for node in pair}
-        clusters, inner_pipes = nx.utils.UnionFind(range(len(self.ranges.nodes))), set()
+        clusters = nx.utils.UnionFind(range(len(self.ranges.nodes)))
+        inner_pipes = set()
         centre = {node: node for node in busy}
-        for arc in (arc for arc in self.variables.tied if flow[arc].variable == FIXED):
+        for arc in self.variables.tied:
+            if flow[arc].variable != FIXED:
+                continue
             centres = [centre[clusters[node]] for node in ends[arc] if clusters[node] in centre]
             if len(centres) < 2:
                 clusters.union(*ends[arc])
@@ -332,7 +354,8 @@ class TermGraph:
         while len(varying := [outflow for outflow in outflows if outflow.flow.cycles]) > 2:
             pairs = itertools.combinations(varying[:MAX_PAIRED], 2)
             first, second = min(pairs, key=lambda pair: len(pair[0].flow.plus(pair[1].flow).cycles))
-            if (both := first.flow.plus(second.flow)).cycles and len(varying) <= MAX_FLOWS:
+            both = first.flow.plus(second.flow)
+            if both.cycles and len(varying) <= MAX_FLOWS:
                 break
             limits = self.variables.range_of(first.value) + self.variables.range_of(second.value)
             value = self.variables.of_flow(both, limits.low, limits.high)
@@ -351,7 +374,8 @@ class TermGraph:
         back: Affine | None = None,
     ) -> int:
         """`back` is the outflow to the junction that will take this one's flows as one."""
-        level, factors = self.variables.potential[node].variable, defaultdict[int, float](float)
+        level = self.variables.potential[node].variable
+        factors = defaultdict[int, float](float)
         values = [outflow.value for outflow in outflows if outflow.flow.cycles or outflow.arc is None]
         if back:
             values.append(back)

@@ -36,8 +36,10 @@ def require_cuts(ranges: Ranges) -> None:
     tails, heads = np.array([*ranges.arcs.ends, *([outside, node] for node in range(outside))]).T
     low, high = np.array(ranges.flow + ranges.supply).T
     base_flow = np.clip(0.0, low, high)
-    excess, nodes = np.bincount(heads, base_flow, count) - np.bincount(tails, base_flow, count), np.arange(count)
-    if not (total := excess.clip(0).sum()):
+    excess = np.bincount(heads, base_flow, count) - np.bincount(tails, base_flow, count)
+    nodes = np.arange(count)
+    total = excess.clip(0).sum()
+    if not total:
         return
     pairs = (tails, heads), (heads, tails), (np.full(count, start), nodes), (nodes, np.full(count, goal))
     ends = np.hstack([np.stack(pair) for pair in pairs])
@@ -72,14 +74,18 @@ class RelaxationErrors:
     """
 
     def __init__(self, relaxation: Relaxation, ranges: Ranges, x: Array) -> None:
-        linear, contraction, problem = relaxation.linear, relaxation.linear.contraction, ranges.arcs.problem
-        self._relaxation, self._ranges, self._x, pipes = relaxation, ranges, x, relaxation.pipes
+        linear = relaxation.linear
+        contraction = relaxation.linear.contraction
+        problem = ranges.arcs.problem
+        self._relaxation = relaxation
+        self._ranges = ranges
+        self._x = x
+        pipes = relaxation.pipes
         self.point = linear.point(x, (problem.units_min + problem.units_max) // 2)
-        self._flow, (inlet, outlet) = (
-            linear.flow.of(x),
-            ranges.arcs.gas.potential(self.point.pressure[contraction.ends]),
-        )
-        self._usual_flow, level = max(np.abs(self.point.supply).sum() / 4, 1e-3), 2 * np.maximum(inlet, outlet)
+        self._flow = linear.flow.of(x)
+        (inlet, outlet) = ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
+        self._usual_flow = max(np.abs(self.point.supply).sum() / 4, 1e-3)
+        level = 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
         error = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
         error -= error.clip(*(relaxation.slack[:, pipes] / level[pipes]))
@@ -93,15 +99,18 @@ class RelaxationErrors:
 
     def split(self) -> list[Ranges]:
         """Return parts that together hold all that the ranges do. The last is the nearest to this answer."""
-        linear, ranges = self._relaxation.linear, self._ranges
+        linear = self._relaxation.linear
+        ranges = self._ranges
         if self.group is not None:
             order = np.argsort(self._x[linear.decision[self.group]], kind="stable").tolist()
             return [ranges.copy().restrict_decisions(self.group, [decision]) for decision in order]
         if self.pipes.max(initial=0.0) > self._switches.max(initial=0.0):
             pipes = self._relaxation.pipes[linear.flow.variable[self._relaxation.pipes] == self.pipes.argmax()]
             return self._by_flow(int(pipes[linear.contraction.k[pipes].argmax()]))
-        arc = int(linear.limits.switches[switch := int(self._switches.argmax())])
-        if len(modes := ranges.modes[arc]) > 1:
+        switch = int(self._switches.argmax())
+        arc = int(linear.limits.switches[switch])
+        modes = ranges.modes[arc]
+        if len(modes) > 1:
             mode = max(modes, key=lambda mode: self._x[linear.mode[switch, mode]])
             return [
                 ranges.copy().restrict_modes(arc, kept)
@@ -122,8 +131,10 @@ class RelaxationErrors:
         return [(box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + 1e-3) for side in (0, 2, 4)]
 
     def _by_box(self, arc: int) -> list[Ranges]:
-        ranges, widths = self._ranges, self._widths(arc)
-        box, is_pipe = ranges.box(arc), arc < ranges.arcs.pipes
+        ranges = self._ranges
+        widths = self._widths(arc)
+        box = ranges.box(arc)
+        is_pipe = arc < ranges.arcs.pipes
         side = int(np.argmax(widths[: 3 if arc < ranges.arcs.pipes + ranges.arcs.problem.stations else 2]))
         if side == 2 or (is_pipe and min(-box.flow_low, box.flow_high) > TRICKLE):
             return self._by_flow(arc)
@@ -132,14 +143,18 @@ class RelaxationErrors:
         return [ranges.copy().restrict_pressure(node, *ends) for ends in ((cut, math.inf), (0.0, cut))]
 
     def _by_flow(self, arc: int) -> list[Ranges]:
-        (low, high), flow = self._ranges.flow[arc], float(self._flow[arc])
+        (low, high) = self._ranges.flow[arc]
+        flow = float(self._flow[arc])
         cut = 0.0 if min(-low, high) > 0.1 * (high - low) else _inside(flow, low, high)
         parts = [self._ranges.copy().restrict_flow(arc, *ends) for ends in ((cut, math.inf), (-math.inf, cut))]
         return parts if flow < cut else parts[::-1]
 
     def _of_switch(self, arc: int) -> float:
-        arcs, modes, flow = self._ranges.arcs, self._ranges.modes[arc], float(self._flow[arc])
-        (p_in, p_out), distance = self.point.pressure[arcs.ends[arc]].tolist(), 1.0
+        arcs = self._ranges.arcs
+        modes = self._ranges.modes[arc]
+        flow = float(self._flow[arc])
+        (p_in, p_out) = self.point.pressure[arcs.ends[arc]].tolist()
+        distance = 1.0
         for share in TRIED:
             pressures = (pressure * (1 + side * share) for pressure in (p_in, p_out) for side in (-1, 1))
             near = ArcRanges(
@@ -177,8 +192,12 @@ class Refutation:
     """A depth-first search that splits ranges until each part is empty. It can go on after a pause."""
 
     def __init__(self, ranges: Ranges, extend: Extension = _running) -> None:
-        self._waiting, self._extend, self._contraction = [ranges.copy()], extend, limits_of(ranges).contraction()
-        self._is_unsplit, self.is_stuck, self.parts = True, False, 0
+        self._waiting = [ranges.copy()]
+        self._extend = extend
+        self._contraction = limits_of(ranges).contraction()
+        self._is_unsplit = True
+        self.is_stuck = False
+        self.parts = 0
 
     @property
     def is_proven(self) -> bool:
@@ -211,8 +230,10 @@ class Refutation:
         linear = relaxation.linear
         if (linear.ranges[0] > linear.ranges[1] + MARGIN * (1 + np.abs(linear.ranges[1]))).any():
             raise Infeasible("a range is empty")
-        cost, lp = self._extend(relaxation, ranges), CertifiedLp(linear.program)
-        if (x := _least(lp, cost, deadline).x) is None:
+        cost = self._extend(relaxation, ranges)
+        lp = CertifiedLp(linear.program)
+        x = _least(lp, cost, deadline).x
+        if x is None:
             return [ranges] if time.perf_counter() >= deadline else [], None
         errors = RelaxationErrors(relaxation, ranges, x)
         if errors.worst < NEGLIGIBLE_ERROR:
@@ -223,11 +244,14 @@ class Refutation:
 
     def _narrow(self, lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, errors: Array, deadline: float) -> float:
         """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
-        linear, order, cuts = relaxation.linear, np.argsort(-errors, kind="stable"), []
+        linear = relaxation.linear
+        order = np.argsort(-errors, kind="stable")
+        cuts = []
         wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
         for column in columns.tolist():
-            (low, high), unit = lp.ranges[:, column].tolist(), 1.0 * (np.arange(linear.program.width) == column)
+            (low, high) = lp.ranges[:, column].tolist()
+            unit = 1.0 * (np.arange(linear.program.width) == column)
             new_low = max(low, _least(lp, unit, deadline).bound)
             new_high = min(high, -_least(lp, -unit, deadline).bound)
             if new_low > new_high:
@@ -243,7 +267,8 @@ class Refutation:
 
 def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
     check_deadline()
-    if (least := lp.least(cost, deadline)).bound == math.inf:
+    least = lp.least(cost, deadline)
+    if least.bound == math.inf:
         raise Infeasible("a linear relaxation is empty")
     return least
 
@@ -263,7 +288,9 @@ class Prover:
     """
 
     def __init__(self, problem: Problem, binding: bool, has_wider_supplies: bool = False) -> None:
-        self._problem, self.binding, self.has_wider_supplies = problem, binding, has_wider_supplies
+        self._problem = problem
+        self.binding = binding
+        self.has_wider_supplies = has_wider_supplies
         self._has_checked = self._is_empty = False
         self._refutation: Refutation | None = None
 

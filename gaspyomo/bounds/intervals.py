@@ -58,7 +58,8 @@ class Interval:
     def __pow__(self, power: int) -> "Interval":
         return reduce(Interval.__mul__, [self] * power)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 class RangeMaximum:
@@ -70,10 +71,12 @@ class RangeMaximum:
 
     def __init__(self, sides: Sequence[Interval], values: Array, bins: Sequence[int]) -> None:
         self._hull = [(float(side.low.min()), float(side.high.max())) for side in sides]
-        self._bins, levels = bins, [count.bit_length() for count in bins]
+        self._bins = bins
+        levels = [count.bit_length() for count in bins]
         self._level = np.log2(np.arange(1, max(bins) + 1)).astype(np.intp)
         table = np.full([size for pair in zip(levels, bins, strict=True) for size in pair], -np.inf, np.float32)
-        self._table, rounded = table.reshape(-1), values.astype(np.float32)
+        self._table = table.reshape(-1)
+        rounded = values.astype(np.float32)
         rounded = np.where(rounded < values, np.nextafter(rounded, np.float32(np.inf)), rounded)
         for corner in self._corners(sides):
             np.maximum.at(self._table, corner, rounded)

@@ -48,8 +48,12 @@ class CellBound:
         prices_at: Callable[[Point], tuple[Array, Array]],
         tolerance: float,
     ) -> None:
-        self._incumbent, self._ranges, (self._tariff, self._constant) = incumbent, ranges, objective
-        self._prices_at, self._tolerance, self._stations = prices_at, tolerance, max(incumbent.problem.stations, 1)
+        self._incumbent = incumbent
+        self._ranges = ranges
+        (self._tariff, self._constant) = objective
+        self._prices_at = prices_at
+        self._tolerance = tolerance
+        self._stations = max(incumbent.problem.stations, 1)
         usual = incumbent.problem.typical_cost * self._stations * float(self._tariff.weight.max(initial=1.0))
         self._far = 100 * usual  # stands in for the gap while there is none
         self._floor = math.inf  # the least bound of the branches that wait
@@ -59,7 +63,8 @@ class CellBound:
     @property
     def cutoff(self) -> float:
         """Points that cost this much are of no interest. It is without the constant, as the tables are."""
-        if math.isinf(best := self._incumbent.cutoff):
+        best = self._incumbent.cutoff
+        if math.isinf(best):
             return best
         return best - self._constant - 0.9 * self._tolerance * abs(best)
 

@@ -32,10 +32,8 @@ class MapCells(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _like_unit_cells(gas: Gas, unit: Compressor, units_min: int, units_max: int) -> MapCells:
-    unit_cells, groups = (
-        _unit_cells(gas, unit),
-        np.array_split(np.arange(units_min, units_max + 1), min(units_max - units_min + 1, MAX_COUNTS)),
-    )
+    unit_cells = _unit_cells(gas, unit)
+    groups = np.array_split(np.arange(units_min, units_max + 1), min(units_max - units_min + 1, MAX_COUNTS))
     parts = [
         unit_cells._replace(
             intake_low=counts[0] * unit_cells.intake_low,
@@ -50,7 +48,8 @@ def _like_unit_cells(gas: Gas, unit: Compressor, units_min: int, units_max: int)
 def station_cells(problem: Problem, number: int) -> MapCells:
     """Return cells that hold every way in which a station can be active."""
     network = problem.network
-    gas, station = network.gas, network.stations[number]
+    gas = network.gas
+    station = network.stations[number]
     is_mixed = gas.real and len({unit.limits_ratio for unit in network.compressors(station)}) > 1
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
@@ -68,12 +67,15 @@ def with_density_factors(
 ) -> MapCells:
     """Return the cells for a range of z₀/z, which holds that at each stage's suction."""
     factor_low, factor_high = density_factor
-    low, high, power = cells.ratio_low, cells.ratio_high, cells.power * factor_high
+    low = cells.ratio_low
+    high = cells.ratio_high
+    power = cells.power * factor_high
     if stages > 1 or len({unit.limits_ratio for unit in units}) > 1:  # by Bernoulli's inequality, stage by stage
         low, high = low ** min(factor_low, 1.0), high ** max(factor_high, 1.0)
         power = power * (high / cells.ratio_high) ** gas.exponent
     elif not units[0].limits_ratio:
-        low, high = gas.ratio(factor_low * gas.head(low)), gas.ratio(factor_high * gas.head(high))
+        low = gas.ratio(factor_low * gas.head(low))
+        high = gas.ratio(factor_high * gas.head(high))
     return MapCells(cells.intake_low * factor_low, cells.intake_high * factor_high, low, high, power)
 
 
@@ -116,10 +118,8 @@ def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> MapCells:
 def _in_series(gas: Gas, units: tuple[tuple[Compressor, ...], ...]) -> MapCells:
     """Return a single cell."""
     stages = [[_unit_cells(gas, unit) for unit in stage] for stage in units]
-    intake_low, intake_high = (
-        sum(unit.intake_low.min() for unit in stages[0]),
-        sum(unit.intake_high.max() for unit in stages[0]),
-    )
+    intake_low = sum(unit.intake_low.min() for unit in stages[0])
+    intake_high = sum(unit.intake_high.max() for unit in stages[0])
     low = math.prod(max(unit.ratio_low.min() for unit in stage) for stage in stages)
     high = math.prod(min(unit.ratio_high.max() for unit in stage) for stage in stages)
     # With the gas cooled between them, stages need less power than one lift by their whole ratio.
@@ -156,15 +156,18 @@ def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval |
 
 
 def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
-    if (box := unit.box(gas)).speed is None:
+    box = unit.box(gas)
+    if box.speed is None:
         return enclose(gas, unit, None, None)
-    speeds, loads = np.linspace(*box.speed, SPEEDS * PARTS + 1), np.linspace(*box.load, LOADS * PARTS + 1)
+    speeds = np.linspace(*box.speed, SPEEDS * PARTS + 1)
+    loads = np.linspace(*box.load, LOADS * PARTS + 1)
     return enclose(gas, unit, Interval(speeds[:-1, None], speeds[1:, None]), Interval(loads[:-1], loads[1:]))
 
 
 @lru_cache(maxsize=256)
 def _unit_cells(gas: Gas, unit: Compressor) -> MapCells:
-    box, (usable, intake, head, efficiency, power) = unit.box(gas), _enclosed(gas, unit)
+    box = unit.box(gas)
+    (usable, intake, head, efficiency, power) = _enclosed(gas, unit)
     sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
     shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
     signs = (-1, 1, -1, 1, 1)

@@ -53,7 +53,9 @@ class Ranges:
         def ranges(low: Array, high: Array) -> list[list[float]]:
             return [[widened(a, -1), widened(b, 1)] for a, b in zip(low.tolist(), high.tolist(), strict=True)]
 
-        self.arcs, self.nodes, closable = ArcLaws(problem), problem.network.nodes, problem.allowed[:, CLOSED]
+        self.arcs = ArcLaws(problem)
+        self.nodes = problem.network.nodes
+        closable = problem.allowed[:, CLOSED]
         self.pressure = [[max(low, 0.0), high] for low, high in ranges(problem.p_min, problem.p_max)]
         self.supply = ranges(problem.supply_min, problem.supply_max)
         low = np.where(closable, np.minimum(problem.flow_min, 0.0), problem.flow_min)
@@ -85,7 +87,9 @@ class Ranges:
     def copy(self) -> "Ranges":
         """Return ranges that can be narrowed apart from these."""
         other = copy(self)
-        other.arcs, other.modes, other.decisions = self.arcs.copy(), self.modes[:], self.decisions[:]
+        other.arcs = self.arcs.copy()
+        other.modes = self.modes[:]
+        other.decisions = self.decisions[:]
         other.pressure, other.flow, other._origin = (
             [*map(list, ranges)] for ranges in (self.pressure, self.flow, self._origin)
         )
@@ -136,7 +140,8 @@ class Ranges:
             if low > high:
                 reason = f"node {node.id!r} needs at least {low:.2f} bar and at most {high:.2f}"
                 raise Infeasible(reason, [("nodes", node.id)])
-        self._run(balances := range(len(self.flow), len(self.flow) + len(self._groups)), balances)
+        balances = range(len(self.flow), len(self.flow) + len(self._groups))
+        self._run(balances, balances)
 
     def narrow(self, without: Iterable[int] = ()) -> None:
         """Use all equations, but those of the arcs in `without`.
@@ -158,7 +163,8 @@ class Ranges:
         direction = 2 * end - 1
         room = {arc: direction * sign * self.flow[arc][end == (sign > 0)] for arc, sign in group.arcs}
         amounts = [-supply_low if end else supply_high, *room.values()]
-        needed, possible = -sum(min(amount, 0.0) for amount in amounts), sum(max(amount, 0.0) for amount in amounts)
+        needed = -sum(min(amount, 0.0) for amount in amounts)
+        possible = sum(max(amount, 0.0) for amount in amounts)
         arcs = [self._place(arc) for arc, amount in room.items() if amount >= 0]
         names = abridged([repr(self.nodes[node].id) for node in group.nodes], 3)
         part = f"node {names}" if len(group.nodes) == 1 else f"the nodes {names}"
@@ -176,7 +182,8 @@ class Ranges:
             if not queue:
                 return
             check_deadline()
-            waiting.remove(equation := queue.popleft())
+            equation = queue.popleft()
+            waiting.remove(equation)
             for other in self._visit(equation):
                 if other in used and other not in waiting:
                     waiting.add(other)
@@ -184,32 +191,38 @@ class Ranges:
 
     def _visit(self, equation: int) -> list[int]:
         """Narrow by one equation, and return those that this touches."""
-        if (group := equation - len(self.flow)) < 0:
+        group = equation - len(self.flow)
+        if group < 0:
             return self._visit_arc(equation)
-        if (rule := group - len(self._groups)) < 0:
+        rule = group - len(self._groups)
+        if rule < 0:
             return self._visit_group(self._groups[group])
         return self._visit_decisions(rule)
 
     def _visit_decisions(self, number: int) -> list[int]:
-        rule, touched = self.decisions[number], []
+        rule = self.decisions[number]
+        touched = []
         arcs = (self.arcs.pipes + rule.links).tolist()
         possible = np.array([[mode in self.modes[arc] for mode in range(3)] for arc in arcs], dtype=bool)
         modes = rule.allowed & possible.reshape(-1, 3)
         low, high = np.reshape([self.flow[arc] for arc in arcs], (-1, 2)).T
         fits = modes.any(axis=2) & np.where(rule.direction > 0, high >= 0, (rule.direction == 0) | (low <= 0))
-        if not len(kept := np.flatnonzero(fits.all(axis=1))):
+        kept = np.flatnonzero(fits.all(axis=1))
+        if not len(kept):
             unfit = ~fits.all(axis=0) | (not len(fits))
             places = [self._place(arc) for arc in compress(arcs, unfit)]
             names = abridged([f"{table[:-1]} {name!r}" for table, name in places], 4)
             raise Infeasible(f"no decision of the group {rule.id!r} suits what is possible at {names}", places)
         self.decisions[number] = rule.only(kept)
         for arc, modes_kept, directions in zip(arcs, modes[kept].any(axis=0), rule.direction[kept].T, strict=True):
-            before, self.modes[arc] = self.modes[arc], np.flatnonzero(modes_kept).tolist()
+            before = self.modes[arc]
+            self.modes[arc] = np.flatnonzero(modes_kept).tolist()
             sides = (
                 widened(0.0, -1) if (directions > 0).all() else -np.inf,
                 widened(0.0, 1) if (directions < 0).all() else np.inf,
             )
-            touched += self._at_arc[arc] if _shrink(self.flow[arc], *sides) or before != self.modes[arc] else []
+            if _shrink(self.flow[arc], *sides) or before != self.modes[arc]:
+                touched += self._at_arc[arc]
         return touched
 
     def _visit_group(self, group: NodeGroup) -> list[int]:
@@ -226,32 +239,39 @@ class Ranges:
         return touched
 
     def _visit_arc(self, arc: int) -> list[int]:
-        box, (tail, head) = self.box(arc), self.arcs.ends[arc]
+        box = self.box(arc)
+        (tail, head) = self.arcs.ends[arc]
         by_mode = {
             mode: narrowed for mode in self.modes[arc] if (narrowed := self.arcs.narrow(arc, mode, box, for_good=True))
         }
         if not by_mode:
             raise self._fault(arc, box)
         has_lost = len(by_mode) < len(self.modes[arc])
-        self.modes[arc], sides = list(by_mode), list(zip(*by_mode.values(), strict=True))
+        self.modes[arc] = list(by_mode)
+        sides = list(zip(*by_mode.values(), strict=True))
         touched = self._at_arc[arc][:] if _shrink(self.flow[arc], min(sides[4]), max(sides[5])) or has_lost else []
         inlet = tail, head, min(sides[0]), max(sides[1])
         outlet = head, tail, min(sides[2]), max(sides[3])
         for node, other, low, high in (inlet, outlet):
             for end, is_tighter in enumerate((low > self.pressure[node][0], high < self.pressure[node][1])):
                 self._origin[node][end] = self._origin[other if is_tighter else node][end]
-            touched += self._at_node[node] if _shrink(self.pressure[node], low, high) else []
+            if _shrink(self.pressure[node], low, high):
+                touched += self._at_node[node]
         return touched
 
     def _fault(self, arc: int, box: ArcRanges) -> Infeasible:
-        (table, name), (tail, head) = self._place(arc), self.arcs.ends[arc]
-        subject, flow = f"{table[:-1]} {name!r}", _span(box.flow_low, box.flow_high, "kg/s")
+        (table, name) = self._place(arc)
+        (tail, head) = self.arcs.ends[arc]
+        subject = f"{table[:-1]} {name!r}"
+        flow = _span(box.flow_low, box.flow_high, "kg/s")
         if arc >= self.arcs.pipes:
             inlet, outlet = _span(*box[:2], "bar"), _span(*box[2:4], "bar")
             reason = f"{subject} has no way to pass {flow} from {inlet} to {outlet}, as the rest of the network needs"
             return Infeasible(reason, [(table, name)])
-        if (needed := self.arcs.pressure_for_velocity(arc, box)) > (box.out_low if box.flow_low > 0 else box.in_low):
-            duty, limit = _kg(max(box.flow_low, -box.flow_high)), self.arcs.problem.network.pipes[arc].velocity_max
+        needed = self.arcs.pressure_for_velocity(arc, box)
+        if needed > (box.out_low if box.flow_low > 0 else box.in_low):
+            duty = _kg(max(box.flow_low, -box.flow_high))
+            limit = self.arcs.problem.network.pipes[arc].velocity_max
             reason = f"{subject} cannot carry {duty} within {limit:g} m/s"
             reason += f", which takes at least {needed:.2f} bar all along it"
             return Infeasible(reason, [(table, name)])
@@ -277,7 +297,8 @@ class Ranges:
 def _groups(arcs: ArcLaws) -> list[NodeGroup]:
     """Each node; and, since no single node tells what enters a loop, each supernode and each piece between bridges."""
     count = len(arcs.problem.p_min)
-    pipes, network = nx.empty_graph(count), nx.empty_graph(count, nx.MultiGraph)
+    pipes = nx.empty_graph(count)
+    network = nx.empty_graph(count, nx.MultiGraph)
     pipes.add_edges_from(arcs.ends[: arcs.pipes])
     network.add_edges_from(arcs.ends)
     meshes = nx.Graph(network)
@@ -290,9 +311,10 @@ def _groups(arcs: ArcLaws) -> list[NodeGroup]:
         partitions.append({node: group for group in larger for node in group.nodes})
     for partition in partitions:
         for arc, (tail, head) in enumerate(arcs.ends):
-            for node, sign in ((tail, 1), (head, -1)) if partition.get(tail) is not partition.get(head) else ():
-                if node in partition:
-                    partition[node].arcs.append((arc, sign))
+            if partition.get(tail) is not partition.get(head):
+                for node, sign in ((tail, 1), (head, -1)):
+                    if node in partition:
+                        partition[node].arcs.append((arc, sign))
     return groups
 
 
@@ -321,18 +343,23 @@ FULL_LOSS_FLOW = 10 * TRICKLE  # from this flow on, a fixed loss is as good as w
 
 def limits_of(ranges: Ranges) -> FeasibleRanges:
     """Return the ranges with a box for each mode of each link, and for each way of each fixed loss."""
-    arcs, problem = ranges.arcs, ranges.arcs.problem
+    arcs = ranges.arcs
+    problem = ranges.arcs.problem
     switches = [*range(arcs.pipes, len(ranges.flow)), *np.flatnonzero(problem.pipe_loss).tolist()]
-    possible, boxes = np.zeros((len(switches), 3), dtype=bool), np.zeros((len(switches), 3, 8))
+    possible = np.zeros((len(switches), 3), dtype=bool)
+    boxes = np.zeros((len(switches), 3, 8))
     for number, arc in enumerate(switches):
         for mode, box in _boxes_by_mode(ranges, arc).items():
-            possible[number, mode], boxes[number, mode] = True, box
-    sides, flow = boxes.reshape(-1, 3, 4, 2).transpose(2, 3, 0, 1), np.reshape(ranges.flow, (-1, 2)).T
+            possible[number, mode] = True
+            boxes[number, mode] = box
+    sides = boxes.reshape(-1, 3, 4, 2).transpose(2, 3, 0, 1)
+    flow = np.reshape(ranges.flow, (-1, 2)).T
     return FeasibleRanges(problem, np.transpose(ranges.pressure), flow, possible, sides, tuple(ranges.decisions))
 
 
 def _boxes_by_mode(ranges: Ranges, arc: int) -> dict[int, ArcRanges]:
-    arcs, box = ranges.arcs, ranges.box(arc)
+    arcs = ranges.arcs
+    box = ranges.box(arc)
     if arc >= arcs.pipes:
         return {mode: narrowed for mode in ranges.modes[arc] if (narrowed := arcs.narrow(arc, mode, box))}
     parts = {

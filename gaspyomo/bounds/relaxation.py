@@ -32,12 +32,14 @@ class Relaxation:
     """
 
     def __init__(self, limits: FeasibleRanges, contraction: Contraction) -> None:
-        self.linear, problem = LinearModel(limits, contraction), limits.problem
+        self.linear = LinearModel(limits, contraction)
+        problem = limits.problem
         height = problem.height
         self.gauge = np.array([problem.laws.column.climb(rise)[0] for rise in (height - height.mean()).tolist()])
         self.pipes = contraction.curved_pipes
         self._energy = self.linear.program.rows(-np.inf, 0.0)
-        self.k, self.slack = contraction.k.copy(), np.zeros((2, len(contraction.k)))
+        self.k = contraction.k.copy()
+        self.slack = np.zeros((2, len(contraction.k)))
         self._add_slack()
         self._add_pipes()
         self._add_ratios()
@@ -46,17 +48,22 @@ class Relaxation:
 
     def _add_slack(self) -> None:
         """Bound how far the pipes with another law are from a parabola, and add the rows of those without a curve."""
-        linear, contraction, problem = self.linear, self.linear.contraction, self.linear.limits.problem
+        linear = self.linear
+        contraction = self.linear.contraction
+        problem = self.linear.limits.problem
         others = np.union1d(contraction.loose, np.intersect1d(list(problem.laws.frictions), self.pipes)).astype(int)
-        if not len(others := others[problem.pipe_loss[others] == 0]):
+        others = others[problem.pipe_loss[others] == 0]
+        if not len(others):
             return
-        flows, (tails, heads) = linear.flow.at(others).between(linear.ranges), contraction.ends[:, others]
+        flows = linear.flow.at(others).between(linear.ranges)
+        (tails, heads) = contraction.ends[:, others]
         ranges = (limits.T.tolist() for limits in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
         for pipe, *box in zip(others.tolist(), *ranges, strict=True):
             factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *box)
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
-        loss, (inlet, outlet) = pressure_loss(self.k[flat], linear.flow.offset[flat]), linear.ends(flat)
+        loss = pressure_loss(self.k[flat], linear.flow.offset[flat])
+        (inlet, outlet) = linear.ends(flat)
         linear.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
         spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
         linear.program.add(self._energy, linear.program.columns(1, 1), self.gauge[tails] @ spent)
@@ -66,8 +73,12 @@ class Relaxation:
 
         Pipes in series share the mixture. Where a flow turns round within a step, it is no parabola, and may miss.
         """
-        linear, contraction, program, pipes = self.linear, self.linear.contraction, self.linear.program, self.pipes
-        flows, k = linear.flow.at(pipes), self.k[pipes]
+        linear = self.linear
+        contraction = self.linear.contraction
+        program = self.linear.program
+        pipes = self.pipes
+        flows = linear.flow.at(pipes)
+        k = self.k[pipes]
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
         low, high = linear.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
@@ -75,10 +86,13 @@ class Relaxation:
         program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
         program.add(program.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
 
-        flow_points, half = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None], steps[curve, 1]
+        flow_points = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None]
+        half = steps[curve, 1]
         loss = pressure_loss(k[:, None], flow_points)
-        error, (inlet, outlet) = 2 * k * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0), linear.ends(pipes)
-        row_low, row_high = loss[:, 0] - error + self.slack[0, pipes], loss[:, 0] + error + self.slack[1, pipes]
+        error = 2 * k * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0)
+        (inlet, outlet) = linear.ends(pipes)
+        row_low = loss[:, 0] - error + self.slack[0, pipes]
+        row_high = loss[:, 0] + error + self.slack[1, pipes]
         rows = linear.rows(row_low, row_high, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
@@ -87,10 +101,13 @@ class Relaxation:
 
     def _add_ratios(self) -> None:
         """The linear model has each mode's box, but for the ratio."""
-        linear, limits = self.linear, self.linear.limits
-        stations, links = limits.problem.stations, len(limits.problem.allowed)
+        linear = self.linear
+        limits = self.linear.limits
+        stations = limits.problem.stations
+        links = len(limits.problem.allowed)
         for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
-            (inlet, outlet, _, ratio), switches = limits.in_potentials[..., mode], np.arange(len(limits.possible))
+            (inlet, outlet, _, ratio) = limits.in_potentials[..., mode]
+            switches = np.arange(len(limits.possible))
             possible = limits.possible[:, mode] & (switches >= first)
             limited = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
             linear.require(limited, mode, -ratio[0, limited], 1.0, np.zeros(len(limited)))
@@ -98,12 +115,12 @@ class Relaxation:
             linear.require(limited, mode, ratio[1, limited], -1.0, np.zeros(len(limited)))
 
     def _add_stations(self) -> None:
-        linear, program, count = self.linear, self.linear.program, self.linear.limits.problem.stations
-        is_active, running, ratio = (
-            linear.mode[:count, ACTIVE],
-            linear.running,
-            linear.limits.in_potentials[RATIO, :, :count, ACTIVE],
-        )
+        linear = self.linear
+        program = self.linear.program
+        count = self.linear.limits.problem.stations
+        is_active = linear.mode[:count, ACTIVE]
+        running = linear.running
+        ratio = linear.limits.in_potentials[RATIO, :, :count, ACTIVE]
         sides = linear.limits.running
         program.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
         program.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
@@ -112,7 +129,8 @@ class Relaxation:
         program.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
 
         # McCormick's two planes above flow × rise
-        (inlet, outlet), flows = self.gauge[linear.limits.problem.ends[:, :count]], sides[FLOW]
+        (inlet, outlet) = self.gauge[linear.limits.problem.ends[:, :count]]
+        flows = sides[FLOW]
         rises = self._rises(np.arange(count))[:, :, ACTIVE]
         self.gain = program.columns(0, flows[1] * rises[1].clip(0))
         for flow, rise in ((flows[0], rises[1]), (flows[1], rises[0])):
@@ -134,16 +152,17 @@ class Relaxation:
 
         That is the balance, weighted by each node's gauge × potential. It keeps a mixture from spreading.
         """
-        linear, contraction, program, limits = (
-            self.linear,
-            self.linear.contraction,
-            self.linear.program,
-            self.linear.limits,
-        )
-        problem, flexible, arcs = limits.problem, contraction.flexible, len(contraction.k)
+        linear = self.linear
+        contraction = self.linear.contraction
+        program = self.linear.program
+        limits = self.linear.limits
+        problem = limits.problem
+        flexible = contraction.flexible
+        arcs = len(contraction.k)
         fixed = np.where(varying, 0.0, linear.flow.offset[:arcs])
         inflow = problem.pipe_incidence @ fixed[: contraction.pipes] + problem.incidence @ fixed[contraction.pipes :]
-        supplies, supply = linear.flow.at(slice(arcs, None)), problem.supply_min.copy()
+        supplies = linear.flow.at(slice(arcs, None))
+        supply = problem.supply_min.copy()
         supply_high = supplies.between(linear.ranges)[1]
         supply[flexible] = supply_high
         # supply·potential ≤ supply_high·potential + potential_low·(supply − supply_high)
@@ -187,10 +206,12 @@ class CertifiedLp:
 
     def __init__(self, program: Milp) -> None:
         columns, rows, self._matrix = program.arrays()
-        self.ranges, self._size = columns[:2], np.abs(columns[:2]).max(axis=0)
+        self.ranges = columns[:2]
+        self._size = np.abs(columns[:2]).max(axis=0)
         self._reach = abs(self._matrix) @ self._size + 1.0
         margin = MARGIN * np.outer([-1, 1], self._reach)
-        self._rows, columns[2:] = rows + margin, 0.0
+        self._rows = rows + margin
+        columns[2:] = 0.0
         # HiGHS gets a wider margin, so that its multipliers have some to spare.
         self._highs = Highs(columns.copy(), rows + 2 * margin, self._matrix, presolve="off")
 

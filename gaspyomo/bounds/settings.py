@@ -46,4 +46,6 @@ class Targets:
     max_failures: int = 12  # each cuts the step to a third, so that nothing is left to gain by then
 
 
-REFINING, CUTS, TARGETS = Refining(), Cuts(), Targets()
+REFINING = Refining()
+CUTS = Cuts()
+TARGETS = Targets()

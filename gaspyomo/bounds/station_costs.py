@@ -37,7 +37,10 @@ class InverseMap:
     can_look_closer = False
 
     def __init__(self, intake: Interval, head: Interval, efficiency: Interval, power: float = math.inf) -> None:
-        self.intake, self.head, self.efficiency, self.power = intake, head, efficiency, power
+        self.intake = intake
+        self.head = head
+        self.efficiency = efficiency
+        self.power = power
 
     def heads(self, intake: Interval) -> Interval:
         """Return the range of the head, which is empty where the unit cannot take in so much or so little."""
@@ -61,7 +64,9 @@ class ChartedMap(InverseMap):
     """A unit's map, as tables of its head, efficiency and power over ranges of intake and head."""
 
     def __init__(self, gas: Gas, unit: Compressor, speed: Interval, load: Interval, cells: Enclosure) -> None:
-        self._gas, self._unit, self._cells = gas, unit, (speed, load, cells)
+        self._gas = gas
+        self._unit = unit
+        self._cells = (speed, load, cells)
         _, intake, head, efficiency, power = cells
         worst = max(float(efficiency.low.min()), MIN_EFFICIENCY)
         super().__init__(intake.hull(), head.hull(), Interval(worst, float(efficiency.high.max())), float(power.max()))
@@ -92,9 +97,11 @@ class ChartedMap(InverseMap):
         inside = wanted.over(cells.intake, cells.head) == 0
         if not 0 < inside.sum() < WORTH_A_CLOSER_LOOK * len(inside):
             return self
-        speed, load = speed[inside], load[inside]
+        speed = speed[inside]
+        load = load[inside]
         while 4 * len(speed.low) <= 2 * CELLS:
-            speed, load = _halves(speed, 2, 1), _halves(load, 1, 2)
+            speed = _halves(speed, 2, 1)
+            load = _halves(load, 1, 2)
         cells = enclose(self._gas, self._unit, speed, load)
         inside = cells.usable & (wanted.over(cells.intake, cells.head) == 0)
         return _mapped(self._gas, self._unit, speed, load, cells._replace(usable=inside))
@@ -122,14 +129,17 @@ def chart_of(gas: Gas, unit: Compressor) -> InverseMap:
         loads = 1
     elif unit.fan_laws and not _is_driven(unit):
         loads //= 4
-    speed, load = _parts(*box.speed, loads if loads > 1 else CELLS // 8), _parts(*box.load, loads)
+    speed = _parts(*box.speed, loads if loads > 1 else CELLS // 8)
+    load = _parts(*box.load, loads)
     pairs = np.indices((len(speed.low), loads)).reshape(2, -1)
-    speed, load = speed[pairs[0]], load[pairs[1]]
+    speed = speed[pairs[0]]
+    load = load[pairs[1]]
     return _mapped(gas, unit, speed, load, enclose(gas, unit, speed, load))
 
 
 def _mapped(gas: Gas, unit: Compressor, speed: Interval, load: Interval, cells: Enclosure) -> InverseMap:
-    if not (usable := cells.usable).any():
+    usable = cells.usable
+    if not usable.any():
         return InverseMap(Interval(math.inf, -math.inf), Interval(0.0, 0.0), Interval(1.0, 1.0))
     kind = FanLawMap if unit.fan_laws else ChartedMap
     parts: list[Any] = [part[usable] for part in cells]
@@ -142,8 +152,10 @@ def _fan_tables(gas: Gas, unit: Compressor) -> tuple[RangeMaximum, RangeMaximum,
     box = unit.box(gas)
     assert box.speed
     slowest, fastest = box.speed
-    load, speed = _parts(*box.load, FINE_CELLS), Interval(fastest, fastest)
-    full, share = unit.unit_flow(speed, load, GasState.density(gas, 1.0)), slowest / fastest
+    load = _parts(*box.load, FINE_CELLS)
+    speed = Interval(fastest, fastest)
+    full = unit.unit_flow(speed, load, GasState.density(gas, 1.0))
+    share = slowest / fastest
     on_map, *caps = unit.head_limits(gas.with_density_factor(gas.density_factors()[0]), speed, load)
     head, efficiency = (Interval.of(part) + 0 * load for part in (on_map.low, unit.efficiency_at(speed, load)))
     steep = _steepness(full, Interval(head.low.clip(0), head.high.clip(0)))
@@ -241,17 +253,16 @@ class StationCost:
     @classmethod
     def of(cls, problem: Problem, number: int, weight: float, toll: float) -> "StationCost":
         """Return the bound for the station of this number."""
-        network, station = problem.network, problem.network.stations[number]
+        network = problem.network
+        station = problem.network.stations[number]
         if station.configurations:
             allowed = np.flatnonzero(problem.configurations[number]).tolist()
             groups = [
                 _configured(network, station, station.configurations[position], position + 1) for position in allowed
             ]
         else:
-            counts, unit = (
-                np.arange(problem.units_min[number], problem.units_max[number] + 1),
-                network.compressor(station),
-            )
+            counts = np.arange(problem.units_min[number], problem.units_max[number] + 1)
+            unit = network.compressor(station)
             batches = np.array_split(counts, math.ceil(len(counts) / AT_ONCE))
             groups = [UnitGroup(chart_of(network.gas, unit), batch, batch, (unit,)) for batch in batches]
         return cls(network, station, tuple(groups), weight, toll)
@@ -277,10 +288,12 @@ class StationCost:
         price_in, price_out, price_flow = prices
         for group in self.groups:
             fit = self._fit(group, inside, flow, margin)
-            boxes, counts = fit.box, group.counts[fit.which]
+            boxes = fit.box
+            counts = group.counts[fit.which]
             head = fit.head if group.by_ratio else Interval(fit.head.low / fit.z.high, fit.head.high / fit.z.low)
             low, high = (self.network.gas.ratio(end) ** 2 for end in (head.low, head.high))
-            loss, flows = inside.lost[boxes], Interval(flow.low[boxes].clip(0), flow.high[boxes].clip(0))
+            loss = inside.lost[boxes]
+            flows = Interval(flow.low[boxes].clip(0), flow.high[boxes].clip(0))
             outer = Interval(low / loss.high, high / loss.low).widened(1e-12).within(inside.ratio[boxes])
             outer = Interval(np.minimum(outer.low, outer.high), outer.high)
             fixed, factor, exponent = self._rate(group, fit, flows, counts)
@@ -325,8 +338,10 @@ class StationCost:
         return MachineRanges(dense, lost, ratios_in(x, y), Interval(1 / factor_high, 1 / factor_low))
 
     def _fit(self, group: UnitGroup, inside: MachineRanges, flow: Interval, margin: float) -> FeasibleDuties:
-        (suction, lost, ratio, z), gas = inside, self.network.gas
-        chart, counts = group.chart, group.counts[:, None]
+        (suction, lost, ratio, z) = inside
+        gas = self.network.gas
+        chart = group.chart
+        counts = group.counts[:, None]
         if group.stages > 1:
             z = Interval(*(np.full(len(z.low), 1 / density_factor) for density_factor in gas.density_factors()[::-1]))
         total_intake = Interval(flow.low.clip(0) / suction.high, flow.high.clip(0) / suction.low).widened(margin)
@@ -337,8 +352,12 @@ class StationCost:
         intake = Interval(total_intake.low[box] / group.counts[count], total_intake.high[box] / group.counts[count])
         head = lift[box].within(chart.heads(intake))
         kept = np.flatnonzero(~head.is_empty)
-        count, box, intake, head = count[kept], box[kept], intake[kept], head[kept]
-        efficiency, z = chart.best_efficiency(intake, head), z[box]
+        count = count[kept]
+        box = box[kept]
+        intake = intake[kept]
+        head = head[kept]
+        efficiency = chart.best_efficiency(intake, head)
+        z = z[box]
         fits = efficiency > 0
         if math.isfinite(chart.power):
             work = np.maximum(chart.max_power(intake, head), 0.0) * efficiency.clip(0) * group.counts[count]
@@ -348,7 +367,8 @@ class StationCost:
             warming = most_warming(gas, self.station.temperature_max, efficiency.clip(0)) + margin
             head_max = ((1 + warming) ** group.stages - 1) / gas.warming(1.0)
             head = head.within(Interval(0.0, head_max if group.by_ratio else head_max * z.high))
-        fit, fits = FeasibleDuties(box, count, intake, head, efficiency, z), fits & ~head.is_empty
+        fit = FeasibleDuties(box, count, intake, head, efficiency, z)
+        fits = fits & ~head.is_empty
         return fit if fits.all() else fit.only(fits)
 
     def _rate(
@@ -358,7 +378,8 @@ class StationCost:
 
         Stages in series cost least if they share the ratio equally.
         """
-        gas, stages = self.network.gas, group.stages
+        gas = self.network.gas
+        stages = group.stages
         if self.network.cost == "ratio":
             return 0.0, self.weight * stages * (self.station.a or 0.0), (self.station.alpha or 0.0) / 2 / stages
         factor = self.weight * stages * gas.zrt / gas.exponent / 1000 / fit.efficiency * fit.z.low
@@ -382,8 +403,10 @@ def _line_below(unit: Compressor, power: Interval) -> tuple[Array, Array]:
 
 
 def _configured(network: Network, station: Station, configuration: Configuration, label: int) -> UnitGroup:
-    gas, stages = network.gas, [[network.compressor(station, name) for name in stage] for stage in configuration.stages]
-    units, labels = tuple(unit for stage in stages for unit in stage), np.array([label])
+    gas = network.gas
+    stages = [[network.compressor(station, name) for name in stage] for stage in configuration.stages]
+    units = tuple(unit for stage in stages for unit in stage)
+    labels = np.array([label])
     if len(stages) == 1 and len(set(units)) == 1:
         return UnitGroup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])
     charts = [[chart_of(gas, unit) for unit in stage] for stage in stages]

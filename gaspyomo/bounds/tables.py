@@ -59,7 +59,9 @@ class CellTables:
     """
 
     def __init__(self, graph: TermGraph, prices: DualPrices) -> None:
-        self.graph, self.prices, first = graph, prices, np.zeros(1, np.intp)
+        self.graph = graph
+        self.prices = prices
+        first = np.zeros(1, np.intp)
         self.cells = [Interval(np.array([low]), np.array([high])) for low, high in graph.variables.limits]
         self.shifts = [np.zeros(1) for _ in graph.ports]
         self.tables = []
@@ -81,7 +83,9 @@ class CellTables:
 
     def copy(self) -> "CellTables":
         other = copy.copy(self)
-        other.cells, other.shifts, other.tables = list(self.cells), list(self.shifts), list(self.tables)
+        other.cells = list(self.cells)
+        other.shifts = list(self.shifts)
+        other.tables = list(self.tables)
         return other
 
     def boxes(self, term: Term, cells: dict[int, Array]) -> list[Interval]:
@@ -103,11 +107,14 @@ class CellTables:
     def refine(self, plan: Sequence[Pieces], prices: DualPrices) -> None:
         """Drop and cut cells, and price the boxes that are new."""
         pieces, cuts = zip(*plan, strict=True)
-        repriced, firsts = prices is not self.prices, [(np.cumsum(piece) - piece).astype(np.int16) for piece in pieces]
+        repriced = prices is not self.prices
+        firsts = [(np.cumsum(piece) - piece).astype(np.int16) for piece in pieces]
         if repriced:
             self._reprice(prices)
         for variable, (cells, count, cut) in enumerate(zip(self.cells, pieces, cuts, strict=True)):
-            low, high, halved = cells.low.repeat(count), cells.high.repeat(count), firsts[variable][count == 2]
+            low = cells.low.repeat(count)
+            high = cells.high.repeat(count)
+            halved = firsts[variable][count == 2]
             high[halved] = low[halved + 1] = cut[count == 2]
             self.cells[variable] = Interval(low, high)
         for number, table in enumerate(self.tables):
@@ -131,23 +138,24 @@ class CellTables:
     def look_closer(self) -> None:
         """Let each station fit its charts to the boxes that it has left."""
         for number, table in enumerate(self.tables):
-            if isinstance(term := table.term, LinkTerm) and term.running and term.running.can_look_closer:
+            term = table.term
+            if isinstance(term, LinkTerm) and term.running and term.running.can_look_closer:
                 check_deadline()
                 with np.errstate(**STRICT):
                     self.tables[number] = table._replace(term=term.closer(self.boxes(term, table.cells), self.prices))
 
     def _refined(self, table: TermTable, pieces: Sequence[Array], firsts: Sequence[Array], repriced: bool) -> TermTable:
-        parent, cells = np.arange(len(table.cost)), dict[int, Array]()
+        parent = np.arange(len(table.cost))
+        cells: dict[int, Array] = {}
         for variable, column in table.cells.items():
             old = column[parent]
-            count, new = pieces[variable][old], firsts[variable][old]
+            count = pieces[variable][old]
+            new = firsts[variable][old]
             if (count != 1).any():
                 children = np.arange(len(count)).repeat(count)
-                parent, new, cells = (
-                    parent[children],
-                    new[children],
-                    {key: cell[children] for key, cell in cells.items()},
-                )
+                parent = parent[children]
+                new = new[children]
+                cells = {key: cell[children] for key, cell in cells.items()}
                 new[1:] += children[1:] == children[:-1]
             cells[variable] = new
         cost = table.cost[parent]
@@ -171,27 +179,35 @@ class CellTables:
     def _renumber(self, number: int) -> None:
         """Number a port's states anew. Each starts with the shift of the one that it was cut from."""
         port = self.graph.ports[number]
-        tables, width = [self.tables[term] for term in port.terms], len(self.cells[port.flow].low)
+        tables = [self.tables[term] for term in port.terms]
+        width = len(self.cells[port.flow].low)
         keys = [table.cells[port.pressure].astype(np.intp) * width + table.cells[port.flow] for table in tables]
         used = np.zeros(len(self.cells[port.pressure].low) * width, dtype=bool)
         used[keys[0]] = used[keys[1]] = True
-        numbers, present = np.empty(len(used), np.intp), np.flatnonzero(used)
-        numbers[present], shifts = np.arange(len(present)), np.zeros(len(present))
+        numbers = np.empty(len(used), np.intp)
+        present = np.flatnonzero(used)
+        numbers[present] = np.arange(len(present))
+        shifts = np.zeros(len(present))
         for table, key in zip(tables, keys, strict=True):
-            shifts[states := numbers[key]] = self.shifts[number][table.states[number]]
+            states = numbers[key]
+            shifts[states] = self.shifts[number][table.states[number]]
             table.states[number] = states
         self.shifts[number] = shifts
 
     def _reprice(self, prices: DualPrices) -> None:
         """Take other prices. The shifts make up for the difference, as far as they can."""
-        ends, gas, self.prices = prices.ends - self.prices.ends, prices.gas - self.prices.gas, prices
+        ends = prices.ends - self.prices.ends
+        gas = prices.gas - self.prices.gas
+        self.prices = prices
         for number, port in enumerate(self.graph.ports):
             if port.arc is not None:
-                (end, arc), table = port.arc, self.tables[port.terms[0]]
+                (end, arc) = port.arc
+                table = self.tables[port.terms[0]]
                 boxes = self.boxes(table.term, table.cells)
                 square, flow = ((box.low + box.high) / 2 for box in (boxes[end], boxes[2]))
                 price = (2 * end - 1) * gas[self.graph.ranges.arcs.ends[arc][end]] * (port.flow != FIXED)
-                shifts, states = self.shifts[number].copy(), table.states[number]
+                shifts = self.shifts[number].copy()
+                states = table.states[number]
                 shifts[states] = self.shifts[number][states] - ends[end, arc] * square - price * flow
                 self.shifts[number] = shifts
 
@@ -217,7 +233,8 @@ class MessagePassing:
     """Moves cost between terms. At most `reach` is moved for one state, so one with no box gets a finite shift."""
 
     def __init__(self, graph: TermGraph) -> None:
-        self._ports, self._graph = graph.ports, nx.empty_graph(len(graph.terms))
+        self._ports = graph.ports
+        self._graph = nx.empty_graph(len(graph.terms))
         self._graph.add_edges_from((*port.terms, {"port": number}) for number, port in enumerate(graph.ports))
         self._roots = [min(part) for part in nx.connected_components(self._graph)]
         self.is_tree = len(graph.ports) + len(self._roots) == len(graph.terms)
@@ -239,17 +256,23 @@ class MessagePassing:
 
         The tables keep their own shifts, which are a better start for the next sweep.
         """
-        shifts, steps, least = list(tables.shifts), self._steps(rng), np.zeros(len(tables.tables))
+        shifts = list(tables.shifts)
+        steps = self._steps(rng)
+        least = np.zeros(len(tables.tables))
         for term, port, _ in (step for step in steps if step.is_last):
-            least[term] = (cost := self._costs(tables, shifts, term)).min()
+            cost = self._costs(tables, shifts, term)
+            least[term] = cost.min()
             if port is not None:
                 shifts[port] = shifts[port] + self._handed(tables, term, port, cost - least[term], reach)
-        bound, slack = float(least.sum()), [np.zeros(len(cells.low)) for cells in tables.cells]
-        chosen, alive = self._choose(tables, shifts, steps), [np.ones(len(shift), dtype=bool) for shift in shifts]
+        bound = float(least.sum())
+        slack = [np.zeros(len(cells.low)) for cells in tables.cells]
+        chosen = self._choose(tables, shifts, steps)
+        alive = [np.ones(len(shift), dtype=bool) for shift in shifts]
         if bound >= cutoff:
             return Tour(bound, slack, chosen)
         for term, port, is_last in steps:
-            table, cost = tables.tables[term], self._costs(tables, shifts, term)
+            table = tables.tables[term]
+            cost = self._costs(tables, shifts, term)
             others = least.sum() - least[term]
             kept = cost < cutoff - others
             for number, states in table.states.items():
@@ -279,7 +302,8 @@ class MessagePassing:
         bound = 0.0
         for term in order:
             cost = self._costs(tables, tables.shifts, term)
-            bound += (least_cost := float(cost.min()))
+            least_cost = float(cost.min())
+            bound += least_cost
             cost -= least_cost
             for port in ahead[term]:
                 share = 1 / max(len(ahead[term]), len(behind[term]))
@@ -288,7 +312,8 @@ class MessagePassing:
 
     def _steps(self, rng: np.random.Generator) -> list[MessageStep]:
         """Return a walk along both sides of a random spanning tree."""
-        steps, shuffled = [], nx.empty_graph(len(self._graph))
+        steps = []
+        shuffled = nx.empty_graph(len(self._graph))
         shuffled.add_edges_from(self._ports[port].terms for port in rng.permutation(len(self._ports)).tolist())
         for root in self._roots:
             for parent, child, kind in nx.dfs_labeled_edges(shuffled, root):
@@ -301,9 +326,11 @@ class MessagePassing:
         return steps
 
     def _choose(self, tables: CellTables, shifts: list[Array], steps: list[MessageStep]) -> dict[int, Cells]:
-        chosen, states = {}, dict[int, int]()
+        chosen = {}
+        states: dict[int, int] = {}
         for term, _, _ in (step for step in reversed(steps) if step.is_last):
-            table, cost = tables.tables[term], self._costs(tables, shifts, term)
+            table = tables.tables[term]
+            cost = self._costs(tables, shifts, term)
             misfits = sum(column != states[port] for port, column in table.states.items() if port in states)
             best = int(np.where(misfits == np.min(misfits), cost, np.inf).argmin())
             states |= {port: int(column[best]) for port, column in table.states.items()}
@@ -326,7 +353,9 @@ class MessagePassing:
 
 def point_of(tables: CellTables, chosen: Mapping[int, dict[int, Array]]) -> Point:
     """Return the middles of the cells that each term chose, with the best modes and units there."""
-    graph, problem, pipes = tables.graph, tables.graph.ranges.arcs.problem, tables.graph.ranges.arcs.pipes
+    graph = tables.graph
+    problem = tables.graph.ranges.arcs.problem
+    pipes = tables.graph.ranges.arcs.pipes
     cells = {variable: int(cell[0]) for by_variable in chosen.values() for variable, cell in by_variable.items()}
     middles = [(cell.low + cell.high)[cells.get(variable, 0)] / 2 for variable, cell in enumerate(tables.cells)]
     square, flow = (
@@ -339,7 +368,8 @@ def point_of(tables: CellTables, chosen: Mapping[int, dict[int, Array]]) -> Poin
         assert isinstance(term, LinkTerm)
         options.append(term.best_option(tables.boxes(term, chosen[number]), tables.prices))
     mode, units = np.array(options, dtype=int).reshape(-1, 2).T
-    pipe_flow, flow = flow[:pipes], np.where(mode == CLOSED, 0.0, flow[pipes:])
+    pipe_flow = flow[:pipes]
+    flow = np.where(mode == CLOSED, 0.0, flow[pipes:])
     supply = np.clip(
         -(problem.incidence @ flow + problem.pipe_incidence @ pipe_flow), problem.supply_min, problem.supply_max
     )
@@ -355,13 +385,15 @@ class CellCutter:
     """Cells are halved on a scale that is linear near 0, and logarithmic beyond the usual pressure or flow."""
 
     def __init__(self, graph: TermGraph) -> None:
-        variables, problem = graph.variables, graph.ranges.arcs.problem
+        variables = graph.variables
+        problem = graph.ranges.arcs.problem
         flow = 0.8 * float(np.abs(np.clip(0.0, problem.supply_min, problem.supply_max)).max()) or 4.0
         squared = 0.1 * float(np.median(problem.p_max)) ** 2
         zeros: list[list[float]] = [[] for _ in variables.limits]
         for variable, scale, offset in variables.flow:
             zeros[variable].append(-offset / scale)
-        self._is_pressure, self._zeros = variables.is_pressure, [float(np.median(values or [0.0])) for values in zeros]
+        self._is_pressure = variables.is_pressure
+        self._zeros = [float(np.median(values or [0.0])) for values in zeros]
         self._sizes = [squared if is_pressure else flow for is_pressure in variables.is_pressure]
 
     def finer(self, tables: CellTables, slack: list[Array], scale: float, budget: float) -> list[Pieces] | None:
@@ -369,7 +401,8 @@ class CellCutter:
 
         A cell whose slack is `scale` has to be twice as wide as one with none.
         """
-        urgency, cuts = [], []
+        urgency = []
+        cuts = []
         for variable, cells in enumerate(tables.cells):
             width, middle = self._measured(variable, cells)
             need = np.where((width > NARROWEST) & (variable != FIXED), width / (1 + slack[variable] / scale), 0.0)
@@ -377,15 +410,17 @@ class CellCutter:
             need[np.argsort(-need)[room:]] = 0.0
             urgency.append(need)
             cuts.append(middle)
-        ranked = np.sort((every := np.concatenate(urgency))[every > 0])[::-1]
-        for share in CUTS.shares if len(ranked) else ():
-            threshold = max(ranked[int(share * (len(ranked) - 1))], CUTS.least_urgent * ranked[len(ranked) // 10])
-            counts = [
-                np.isfinite(cell_slack) * (1 + (need >= threshold))
-                for need, cell_slack in zip(urgency, slack, strict=True)
-            ]
-            if tables.size_after(counts) <= budget:
-                return [Pieces(*pair) for pair in zip(counts, cuts, strict=True)]
+        every = np.concatenate(urgency)
+        ranked = np.sort(every[every > 0])[::-1]
+        if len(ranked):
+            for share in CUTS.shares:
+                threshold = max(ranked[int(share * (len(ranked) - 1))], CUTS.least_urgent * ranked[len(ranked) // 10])
+                counts = [
+                    np.isfinite(cell_slack) * (1 + (need >= threshold))
+                    for need, cell_slack in zip(urgency, slack, strict=True)
+                ]
+                if tables.size_after(counts) <= budget:
+                    return [Pieces(*pair) for pair in zip(counts, cuts, strict=True)]
         return None
 
     def split(self, tables: CellTables, slack: list[Array], gap: float) -> tuple[int, float] | None:
@@ -401,7 +436,8 @@ class CellCutter:
 
     def _measured(self, variable: int, cells: Interval) -> tuple[Array, Array]:
         """Return the widths and the middles."""
-        zero, size = self._zeros[variable], self._sizes[variable]
+        zero = self._zeros[variable]
+        size = self._sizes[variable]
         low, high = (np.arcsinh((end - zero) / size) for end in (cells.low, cells.high))
         middle = np.clip(zero + size * np.sinh((low + high) / 2), cells.low, cells.high)
         if self._is_pressure[variable]:

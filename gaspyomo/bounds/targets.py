@@ -32,7 +32,8 @@ class CostCutoff:
     """Leaves out of a relaxation every point that costs `cutoff` or more."""
 
     def __init__(self, problem: Problem, tariff: Tariff, cutoff: float) -> None:
-        self.cutoff, self._tariff = cutoff, tariff
+        self.cutoff = cutoff
+        self._tariff = tariff
         self._running = {
             station: StationCost.of(problem, station, float(tariff.weight[station]), float(tariff.unit[station, 0]))
             for station in np.flatnonzero(problem.allowed[: problem.stations, ACTIVE]).tolist()
@@ -41,8 +42,11 @@ class CostCutoff:
 
     def __call__(self, relaxation: Relaxation, ranges: Ranges) -> Array:
         """Add the rows, and return the cost of each column."""
-        linear, program, limits = relaxation.linear, relaxation.linear.program, relaxation.linear.limits
-        stations, tolls = np.flatnonzero(limits.possible[: limits.problem.stations, ACTIVE]), self._tariff.mode[..., 0]
+        linear = relaxation.linear
+        program = relaxation.linear.program
+        limits = relaxation.linear.limits
+        stations = np.flatnonzero(limits.possible[: limits.problem.stations, ACTIVE])
+        tolls = self._tariff.mode[..., 0]
         planes = [self._planes(relaxation, station) for station in stations.tolist()]
         floors = np.array([min(plane[0, 0], 0.0) if len(plane) else 0.0 for plane in planes])
         lowest = floors.sum() + tolls.min(axis=1).sum()
@@ -58,13 +62,15 @@ class CostCutoff:
                 program.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
         prices = np.zeros(program.width)
-        prices[costs], prices[linear.mode[: len(tolls)]] = 1.0, tolls
+        prices[costs] = 1.0
+        prices[linear.mode[: len(tolls)]] = tolls
         program.add(program.rows(-np.inf, self.cutoff), np.arange(program.width), prices)
         return prices
 
     def _stop(self, ranges: Ranges, station: int) -> None:
         arc = ranges.arcs.pipes + station
-        if not (others := [mode for mode in ranges.modes[arc] if mode != ACTIVE]):
+        others = [mode for mode in ranges.modes[arc] if mode != ACTIVE]
+        if not others:
             raise Infeasible("a station that has to run costs more than the cutoff")
         ranges.restrict_modes(arc, others)
 
@@ -84,7 +90,8 @@ class CostCutoff:
         for cells, _, least in self._running[station].least(x, y, flow, (0.0, 0.0, 0.0), MARGIN):
             np.minimum.at(cost, cells, least)
         planes = np.zeros((0, 5))
-        if len(possible := np.flatnonzero(np.isfinite(cost))):
+        possible = np.flatnonzero(np.isfinite(cost))
+        if len(possible):
             inlet, outlet = relaxation.gauge[limits.problem.ends[:, station]].tolist()
             gain = flow[possible] * (y[possible] * outlet + x[possible] * -inlet)
             planes = _below(
@@ -96,7 +103,8 @@ class CostCutoff:
 
 
 def _below(cost: Array, sides: list[Interval]) -> Array:
-    middles, slopes = np.array([(side.low + side.high) / 2 for side in sides[:3]]).T, [np.zeros(4)]
+    middles = np.array([(side.low + side.high) / 2 for side in sides[:3]]).T
+    slopes = [np.zeros(4)]
     for share in FITTED:
         cheap = cost <= np.quantile(cost, share)
         fit = np.linalg.lstsq(middles[cheap] - middles[cheap].mean(axis=0), cost[cheap] - cost[cheap].mean(), 1e-6)[0]
@@ -128,14 +136,19 @@ def raise_targets(
     announce: Callable[[float], None],
 ) -> None:
     """Announce bounds above the `bound` one, until the gap is the tolerance or the time is up. It needs a point."""
-    (tariff, constant), share, failures = objective, TARGETS.first, 0
+    (tariff, constant) = objective
+    share = TARGETS.first
+    failures = 0
     costs = CostCutoff(incumbent.problem, tariff, 0.0)
     while (now := time.perf_counter()) < incumbent.deadline and failures < TARGETS.max_failures:
         left = incumbent.deadline - now
-        if (gap := incumbent.cutoff - bound) <= 0.9 * tolerance * abs(incumbent.cutoff):
+        gap = incumbent.cutoff - bound
+        if gap <= 0.9 * tolerance * abs(incumbent.cutoff):
             return
-        target, before = bound + share * gap, incumbent.best
-        costs.cutoff, refutation = target - constant, Refutation(ranges, costs)
+        target = bound + share * gap
+        before = incumbent.best
+        costs.cutoff = target - constant
+        refutation = Refutation(ranges, costs)
         for near in refutation.run(now + max(TARGETS.patience * left, 1.0)):
             incumbent.try_modes(near)
             if refutation.is_stuck or incumbent.cutoff < target:
@@ -149,4 +162,5 @@ def raise_targets(
             elif not failures:
                 share = TARGETS.step
         elif incumbent.best is before:
-            share, failures = share / 3, failures + 1
+            share = share / 3
+            failures = failures + 1

@@ -72,7 +72,8 @@ def pressures_in(gas: Gas, x: Interval) -> Interval:
 
 def potential_ratios(gas: Gas, ratio: Interval, x: Interval, y: Interval) -> Interval:
     """Return the range of y/x for a range of the ratio of their pressures."""
-    if not (real := gas.real):
+    real = gas.real
+    if not real:
         return ratio**2
     p_in, p_out = pressures_in(gas, x), pressures_in(gas, y)
     ends = np.minimum(ratio.low, 1e9), np.minimum(ratio.high, 1e100)
@@ -109,8 +110,11 @@ class CellVariables:
     def __init__(self, ranges: Ranges, margin: float) -> None:
         problem = ranges.arcs.problem
         contraction = Contraction(problem)
-        self.limits, self.is_pressure, self._known = [[0.0, 0.0]], [False], dict[frozenset[tuple[int, int]], int]()
-        self.cyclic, self.tied = contraction.cyclic[: len(ranges.flow)], contraction.tied
+        self.limits = [[0.0, 0.0]]
+        self.is_pressure = [False]
+        self._known: dict[frozenset[tuple[int, int]], int] = {}
+        self.cyclic = contraction.cyclic[: len(ranges.flow)]
+        self.tied = contraction.tied
         self.flow = [self.of_flow(flow, *limits) for flow, limits in zip(self.cyclic, ranges.flow, strict=True)]
         numbers = [self._new(is_pressure=True) for _ in range(contraction.potential_count)]
         squares = zip(*(part.tolist() for part in contraction.potential), strict=True)
@@ -126,7 +130,8 @@ class CellVariables:
         key, sign = flow.series
         if key not in self._known:
             self._known[key] = self._new(is_pressure=False)
-        self._limit(quantity := Affine(self._known[key], sign, flow.constant), low, high)
+        quantity = Affine(self._known[key], sign, flow.constant)
+        self._limit(quantity, low, high)
         return quantity
 
     def range_of(self, quantity: Affine) -> Interval:
@@ -138,5 +143,6 @@ class CellVariables:
         return len(self.limits) - 1
 
     def _limit(self, quantity: Affine, low: float, high: float) -> None:
-        (low, high), limits = quantity.inverse(low, high), self.limits[quantity.variable]
+        (low, high) = quantity.inverse(low, high)
+        limits = self.limits[quantity.variable]
         limits[:] = max(limits[0], low), min(limits[1], high)

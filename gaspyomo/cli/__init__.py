@@ -86,7 +86,8 @@ def _run(arguments: Sequence[str] | None) -> int:
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id need not fit the terminal's encoding
-    notes, logger = Notes(), logging.getLogger("gaspyomo")
+    notes = Notes()
+    logger = logging.getLogger("gaspyomo")
     logger.addHandler(notes)
     earlier = _output_stamp(options)
     try:

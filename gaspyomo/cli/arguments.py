@@ -82,7 +82,8 @@ def factors(text: str) -> list[float]:
         if ":" not in text:
             return [float(word) for word in text.split(",")]
         first, last, step = map(float, text.split(":"))
-        if 0 <= (steps := (last - first) / step) < MAX_SCENARIOS:
+        steps = (last - first) / step
+        if 0 <= steps < MAX_SCENARIOS:
             return [first + number * step for number in range(int(steps + 1e-9) + 1)]
     except (ValueError, ZeroDivisionError):
         pass

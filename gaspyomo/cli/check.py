@@ -34,7 +34,8 @@ def check_command(options: Namespace) -> int:
         return _check_plan(options)
     if options.profile is not None:
         raise InputError(f"{options.result}: --profile is for a plan, and this is none")
-    network, result = read_case(options), read_unchecked(Path(options.result))
+    network = read_case(options)
+    result = read_unchecked(Path(options.result))
     if result.status not in VERIFIED:
         print(f"no point to check: the result's status is {result.status}")
         return 1

@@ -122,7 +122,8 @@ def plan_command(options: Namespace) -> int:
 
 def convert_command(options: Namespace) -> int:
     network = read_case(options)
-    if suffix_of(output := options.output) in WRITERS:
+    output = options.output
+    if suffix_of(output) in WRITERS:
         require_writable(Path(output))
     elif suffix_of(output) and not os.path.isdir(output):
         raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")

@@ -84,7 +84,9 @@ def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units,
 
 
 def batch_command(options: Namespace) -> int:
-    started, case, conventions = time.perf_counter(), case_path(options), conventions_of(options)
+    started = time.perf_counter()
+    case = case_path(options)
+    conventions = conventions_of(options)
     is_table = suffix_of(options.scenarios or "") in TABLE_FILES
     if options.scenario is not None and options.scenarios is not None and not is_table:
         raise InputError(
@@ -101,7 +103,8 @@ def batch_command(options: Namespace) -> int:
     )
     base = parts_of(scenarios)[0]
     network = base.idle if isinstance(base, Instance) else base
-    units, notes = shown_units(options, network), origin_of(network).notes if network else ()
+    units = shown_units(options, network)
+    notes = origin_of(network).notes if network else ()
     table = gp.solve_many(
         scenarios,
         output=options.output,

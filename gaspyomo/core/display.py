@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-ASSUMED, OMITTED = {"topic": "assumed"}, {"topic": "left out"}
+ASSUMED = {"topic": "assumed"}
+OMITTED = {"topic": "left out"}
 """The `extra` of a warning. A command prints those of one topic as one note."""
 Facts = list[tuple[str, str]]
 

@@ -38,3 +38,9 @@ def require_ordered(element: object, low: str, high: str) -> None:
     lower, upper = getattr(element, low), getattr(element, high)
     if lower is not None and upper is not None and lower > upper:
         raise InputError(f"{low} {lower:.10g} is above {high} {upper:.10g}")
+
+
+def brief(value: object) -> str:
+    """Quote a value in a message, cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

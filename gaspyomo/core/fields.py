@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
-from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.errors import InputError, brief, suggestion
 
 Value: TypeAlias = Any
 """A number, a NumPy array or a Pyomo expression: the formulas take all three."""
@@ -47,7 +47,8 @@ def one_of(choices: Iterable[str], synonyms: Mapping[str, str] | None = None) ->
     known = {name.replace("_", ""): choice for name, choice in names.items()}
 
     def chosen(word: str) -> str:
-        if (meant := known.get(re.sub(r"[\s_–-]", "", word.lower()))) is None:
+        meant = known.get(re.sub(r"[\s_–-]", "", word.lower()))
+        if meant is None:
             raise ValueError(f"is unknown; {suggestion(word, known.values())}")
         return meant
 
@@ -96,12 +97,6 @@ def unparse(record: Any) -> dict[str, Any]:
         for field in dataclasses.fields(record)
         if getattr(record, field.name) != field.default and "derived" not in field.metadata
     }
-
-
-def brief(value: object) -> str:
-    """Quote a value in a message, cut short if it is long."""
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 @cache

@@ -16,8 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 
 FILE_BYTES = 256 * 2**20  # also of one file in an archive, unpacked
 UNPACKED_BYTES = 2**30  # of all that is read from one archive
@@ -130,7 +129,8 @@ def read_bytes(path: Path) -> bytes:
     """Read a whole file."""
     try:
         with path.open("rb") as file:
-            require_size(size := os.fstat(file.fileno()).st_size, FILE_BYTES)
+            size = os.fstat(file.fileno()).st_size
+            require_size(size, FILE_BYTES)
             content = file.read(size or FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
@@ -188,7 +188,8 @@ def content_of(data: Any, kind: str, *versions: int) -> dict[str, Any]:
     stated = data.pop("format", None) if isinstance(data, dict) else None
     if stated != kind:
         raise InputError(f"the key 'format' must be {kind!r} (found {brief(stated)})")
-    if (stated := data.pop("version", None)) not in versions:
+    stated = data.pop("version", None)
+    if stated not in versions:
         known = " or ".join(map(str, versions))
         raise InputError(f"the key 'version' must be {known} for this release (found {brief(stated)})")
     return dict(data)

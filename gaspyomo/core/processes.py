@@ -293,7 +293,8 @@ class _Fork:
             try:
                 pid, status = os.waitpid(self.pid, options)
             except ChildProcessError:  # the user's program ignores SIGCHLD, so the system has reaped it
-                pid, status = self.pid, 0
+                pid = self.pid
+                status = 0
             if pid:
                 self._code = os.waitstatus_to_exitcode(status)
         return self._code

@@ -53,7 +53,8 @@ def write_workbook(
 
     if suffix_of(path) != ".xlsx":
         raise InputError(f"{path}: the name should end in .xlsx")
-    book, content = Workbook(), io.BytesIO()
+    book = Workbook()
+    content = io.BytesIO()
     book.remove(book.active)
     for name, table in tables.items():
         if empty or not table.empty:
@@ -119,9 +120,11 @@ def _add_facts(sheet: Any, facts: Sequence[tuple[str, str]]) -> None:
         column.width = max(min(column.width, 30), 22)
         column.hidden = head.column > FACT_COLUMNS and isinstance(value.value, str)
     for row, (name, text) in enumerate(facts, start=4):
-        first, second = sheet.cell(row, 1, name), sheet.cell(row, 2, printable(text)[:32_000])
+        first = sheet.cell(row, 1, name)
+        second = sheet.cell(row, 2, printable(text)[:32_000])
         _keep_as_text(second)
-        first.font, first.alignment = Font(**BOLD), Alignment(vertical="top")
+        first.font = Font(**BOLD)
+        first.alignment = Alignment(vertical="top")
         second.alignment = Alignment("left", "top", wrap_text=True, indent=1)
         sheet.merge_cells(start_row=row, end_row=row, start_column=2, end_column=FACT_COLUMNS)
         sheet.row_dimensions[row].height = min(
@@ -131,7 +134,8 @@ def _add_facts(sheet: Any, facts: Sequence[tuple[str, str]]) -> None:
 
 
 def _keep_as_text(cell: Any) -> None:
-    cell.data_type, cell.quotePrefix = "s", _without_formula(cell.value) != cell.value
+    cell.data_type = "s"
+    cell.quotePrefix = _without_formula(cell.value) != cell.value
 
 
 def _without_formula(cell: Any) -> Any:

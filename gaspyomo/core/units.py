@@ -150,7 +150,8 @@ def standard_volume(text: str) -> StandardVolume | None:
         return StandardVolume(_OF_FEET[match[1]] * FOOT**3, IMPERIAL)
     if text == "cm" or not (match := _METRIC.fullmatch(text)):
         return None
-    state, is_standard = match[2] or match[4], match[3] == "cm" or match[1] in ("e3", "e6", "da")
+    state = match[2] or match[4]
+    is_standard = match[3] == "cm" or match[1] in ("e3", "e6", "da")
     temperature = NORMAL if state[:1] in ("n", "i") else METRIC if state or is_standard else None
     return StandardVolume(_OF_METRES[match[1]], temperature)
 
@@ -308,7 +309,8 @@ def mass_of(name: str, unit: ParsedUnit, meter: Meter) -> Scale | None:
     if name in KILOGRAMS:
         return Scale(KILOGRAMS[name])
     if volume := standard_volume(name):
-        (temperature, pressure), mass = meter.base(unit, volume), meter.mass(unit, volume)
+        (temperature, pressure) = meter.base(unit, volume)
+        mass = meter.mass(unit, volume)
         conditions = f"{temperature - NORMAL:.3g} °C and {pressure:.6g} bar"
         if volume.temperature == IMPERIAL:
             conditions = f"{1.8 * temperature - 459.67:.3g} °F and {pressure / PSI:.5g} psia"
@@ -349,7 +351,8 @@ def _heat(unit: ParsedUnit, meter: Meter) -> float | None:
 
 def _energy(unit: ParsedUnit, meter: Meter) -> Scale | None:
     """Convert a flow of energy to MW at the lower heating value."""
-    if (kilowatts := _heat(unit, meter)) is None:
+    kilowatts = _heat(unit, meter)
+    if kilowatts is None:
         return None
     return Scale(kilowatts / 1e3 * meter.traded_share(unit.is_gross), 0.0, basis_of(unit, meter))
 
@@ -366,7 +369,8 @@ def _heat_rate(unit: ParsedUnit, meter: Meter) -> float | None:
         return 1.0 if unit.text == "kw/kw" else None
     if unit.numerator in MEGAJOULES:
         return MEGAJOULES[unit.numerator] / MEGAJOULES[unit.denominator] * (meter.net_share if unit.is_gross else 1.0)
-    if (gas := mass_of(unit.numerator, unit, meter)) is None:
+    gas = mass_of(unit.numerator, unit, meter)
+    if gas is None:
         return None
     return gas.size * meter.heat(ParsedUnit("", is_gross=False)) / MEGAJOULES[unit.denominator]
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief, parse, unparse
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.files import ELEMENTS, content_of, require_at_most, write_json
 from gaspyomo.core.units import Metering
 from gaspyomo.network.checks import balanced, burners
@@ -124,7 +124,8 @@ def to_data(network: Network) -> dict[str, Any]:
 def file_data(network: Network) -> dict[str, Any]:
     """Return the same with its metering and with every value of its gas. What was given of those stands beside them."""
     data = to_data(network) | {"gas": _in_full(network)}
-    if (given := given_keys(network.gas)) != data["gas"]:
+    given = given_keys(network.gas)
+    if given != data["gas"]:
         data[AS_GIVEN] = given
     if metering := unparse(origin_of(network).metering):
         data["metering"] = metering
@@ -158,7 +159,8 @@ def _with_edits(network: Network, gas: Any) -> Network:
         if edited.get("composition") is not None:
             with within("'composition'"):
                 edited["composition"] = Mixture.of(edited["composition"])
-    written, given = _in_full(network), given_keys(network.gas)
+    written = _in_full(network)
+    given = given_keys(network.gas)
     edits = {key: edited.get(key) for key in (*edited, *given) if not is_unedited(edited.get(key), written.get(key))}
     if not edits:
         return network

@@ -44,9 +44,10 @@ def split_conventions(
 
 def require_general(conventions: Mapping[str, Any]) -> None:
     """Refuse all but the general conventions, for a format that leaves nothing open."""
-    for key in (key for key in conventions if key not in GENERAL_CONVENTIONS):
-        cause = f"conventions do not apply to a case file, but for the gas, friction and prices (found {key!r})"
-        raise InputError(f"{cause}; {suggestion(str(key), GENERAL_CONVENTIONS)}")
+    for key in conventions:
+        if key not in GENERAL_CONVENTIONS:
+            cause = f"conventions do not apply to a case file, but for the gas, friction and prices (found {key!r})"
+            raise InputError(f"{cause}; {suggestion(str(key), GENERAL_CONVENTIONS)}")
 
 
 def with_objective(conventions: Mapping[str, Any] | None, objective: str | None) -> dict[str, Any]:
@@ -61,7 +62,8 @@ def with_stated_objective(case: Mapping[str, Any], conventions: Mapping[str, Any
 
 def with_metering(network: Network, conventions: Mapping[str, Any]) -> Network:
     """Return the network with any metering of these conventions."""
-    if not (given := {key: conventions[key] for key in METERING if key in conventions}):
+    given = {key: conventions[key] for key in METERING if key in conventions}
+    if not given:
         return network
     return with_origin(network, metering=parse(Metering, unparse(origin_of(network).metering) | given))
 

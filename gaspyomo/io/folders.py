@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import chardet
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, within
 from gaspyomo.core.files import FILE_BYTES, FILES, UNPACKED_BYTES, read_input, require_at_most, require_size, suffix_of
 from gaspyomo.io.notes import assumed
 

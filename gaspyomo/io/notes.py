@@ -44,7 +44,9 @@ class ReadReport:
     @property
     def warnings(self) -> list[tuple[str, dict[str, str] | None]]:
         """Those that a user should see at once, each with its topic."""
-        omitted, assumed, others = [], [], []
+        omitted = []
+        assumed = []
+        others = []
         for kind, text in zip(self.notes, self.texts, strict=True):
             if kind in self.assumptions:
                 assumed.append(text)
@@ -72,7 +74,8 @@ def reporting(source: object) -> Iterator[ReadReport]:
 @contextmanager
 def unreported() -> Iterator[ReadReport]:
     """Collect the notes that are made in the block, and log none."""
-    token = _REPORT.set(report := ReadReport())
+    report = ReadReport()
+    token = _REPORT.set(report)
     try:
         yield report
     finally:
@@ -108,5 +111,6 @@ def traded(trades: Sequence[Traded]) -> None:
 
 def typed(units: Mapping[str, str], columns: Sequence[Mapping[str, Any]] = ()) -> None:
     """Note the input's units, and its columns."""
-    (report := _REPORT.get(ReadReport())).units.update(units)
+    report = _REPORT.get(ReadReport())
+    report.units.update(units)
     report.columns += columns

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.core.errors import InputError, abridged, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, abridged, brief, suggestion, within
 from gaspyomo.core.files import read_input, suffix_of
 from gaspyomo.core.units import Meter
 from gaspyomo.io.notes import assumed, left_out, reporting
@@ -54,7 +53,9 @@ def set_points_from_dict(given: Mapping[Any, Any], network: Network) -> SetPoint
         for name, row in given.items():
             if not isinstance(row, Mapping):
                 raise InputError(f"expected keys for {name!r}, as in {{'cs1': {{'p_out': 70}}}} (found {brief(row)})")
-            for key in (key for key in row if key not in SET_POINT_COLUMNS):
+            for key in row:
+                if not (key not in SET_POINT_COLUMNS):
+                    continue
                 raise InputError(f"{name!r} has the unknown key {key!r}; {suggestion(str(key), SET_POINT_COLUMNS)}")
         rows = (
             {"id": str(name)} | {f"set_{key}": value for key, value in typed_row(row).items()}
@@ -83,7 +84,8 @@ def _heading(text: Any) -> Heading | None:
         return None
     if " ".join(words_in(text)) in ID_WORDS:
         return Heading("id", None)
-    if (demand := read_heading("nodes", text)) and demand.key == "demand":
+    demand = read_heading("nodes", text)
+    if demand and demand.key == "demand":
         return demand
     headings = (read_heading(table, f"set {text}") for table in ("stations", "nodes"))
     return next((heading for heading in headings if heading and heading.key.startswith("set_")), None)
@@ -96,11 +98,13 @@ def _header(grid: Grid) -> int | None:
 
 def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     """A DataFrame's columns may leave out their units, as those of a result do."""
-    if (position := _header(grid)) is None:
+    position = _header(grid)
+    if position is None:
         if [_heading(cell) for _, row in grid.rows for cell in row] == [Heading("id", None)]:
             return
         raise InputError(f"no header row found; it needs a column id, and any of {abridged(SET_POINT_COLUMNS)}")
-    header, body = grid.rows[position][1], grid.spread(grid.rows[position + 1 :])
+    header = grid.rows[position][1]
+    body = grid.spread(grid.rows[position + 1 :])
     headings = {i: heading for i, heading in enumerate(map(_heading, header)) if heading}
     if body and are_units(body[0][1], {i: Column(*heading, header[i], i) for i, heading in headings.items()}):
         headings = {i: Heading(key, unit or dict(enumerate(body[0][1])).get(i)) for i, (key, unit) in headings.items()}
@@ -110,15 +114,14 @@ def _rows(grid: Grid, meter: Meter, says_units: bool) -> Iterator[tuple[str, dic
         if twice := [header[j] for j in headings if j < i and headings[j].key == key]:
             raise InputError(f"the columns {twice[0]!r} and {header[i]!r} say the same; keep one")
     for i in sorted({i for _, row in body for i, cell in enumerate(row) if cell is not None} - headings.keys()):
-        name, values = (
-            str(header[i]) if i < len(header) and header[i] else f"number {i + 1}",
-            (row[i] for _, row in body if row[i:]),
-        )
+        name = str(header[i]) if i < len(header) and header[i] else f"number {i + 1}"
+        values = (row[i] for _, row in body if row[i:])
         if any(re.fullmatch(r"[-+−]?[\d.,\s]+", str(cell)) for cell in values):
             hint = suggestion(re.split(r"\s*[\[(]", name)[0], SET_POINT_COLUMNS)
             raise InputError(f"unknown column {name!r}, which holds numbers; {hint}")
         left_out("columns that are not read", name)
-    columns, problems = {i: Column(*heading, header[i], i) for i, heading in headings.items()}, Problems()
+    columns = {i: Column(*heading, header[i], i) for i, heading in headings.items()}
+    problems = Problems()
     rows = Sheet("set_points", grid.place, grid, grid.rows[position][0], columns, body).rows(None, meter, problems)
     if problems:
         raise problems.error()
@@ -134,17 +137,20 @@ def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) ->
                 known.setdefault(spelt, []).append((table, element.id))
     by_table: SetPointValues = {table: {} for table in SET_POINT_TABLES}
     for place, row in rows:
-        name, values = row.get("id"), {key: value for key, value in row.items() if key != "id" and value is not None}
+        name = row.get("id")
+        values = {key: value for key, value in row.items() if key != "id" and value is not None}
         if name is None:
             raise InputError(f"{place}the id is missing")
-        if not (homes := known.get(name) or known.get(loose_id(name))):
+        homes = known.get(name) or known.get(loose_id(name))
+        if not homes:
             if is_total(name):
                 continue
             ids = (element.id for table in SET_POINT_TABLES for element in getattr(network, table))
             raise InputError(f"{place}there is no node, station, regulator or valve {name!r}; {suggestion(name, ids)}")
         if isinstance(values.get("demand"), int | float):
             values["set_supply"] = values.get("set_supply", 0.0) - values.pop("demand")
-        if isinstance(mode := values.get("set_mode"), str):
+        mode = values.get("set_mode")
+        if isinstance(mode, str):
             values["set_mode"] = value_among(mode, *MODES) or mode
         for table, element_id, keys in _split(place, homes, values):
             if element_id in by_table[table]:
@@ -159,7 +165,9 @@ def _split(
     if "set_flow" in values and [table for table, _ in homes] == ["nodes"]:
         assumed("a node's flow is taken as its supply, which is negative for a demand", homes[0][1])
         values = {"set_supply" if key == "set_flow" else key: value for key, value in values.items()}
-    for key in (key for key in values if not any(key in SET_POINT_KEYS[table] for table, _ in homes)):
+    for key in values:
+        if any(key in SET_POINT_KEYS[table] for table, _ in homes):
+            continue
         table, name = homes[0]
         takes = ", ".join(set_key.removeprefix("set_") for set_key in SET_POINT_KEYS[table])
         raise InputError(f"{place}{table[:-1]} {name!r} has no {key.removeprefix('set_')} to set, but only {takes}")

@@ -44,7 +44,8 @@ def cross(
     """Run recorded formulas at each pair of points of two grids; see `Crossing.run`."""
     code, parts, moves = formulas
     _, points, trials = grid.shape
-    block, plane = max(REGISTER_LANES // points // LANES, 1) * LANES, points * points * trials
+    block = max(REGISTER_LANES // points // LANES, 1) * LANES
+    plane = points * points * trials
     for job in range(len(jobs)):
         part = parts[jobs[job, FORMULA]]
         for first in range(0, trials, block):
@@ -66,17 +67,17 @@ def cross(
             for i in range(points):
                 for move in range(part[HANDOVERS], part[RESULTS]):
                     for t in range(0, width, LANES):
-                        value, to = load(registers, moves[move, 0] * lanes + i * width + t), moves[move, 1] * lanes + t
+                        value = load(registers, moves[move, 0] * lanes + i * width + t)
+                        to = moves[move, 1] * lanes + t
                         for j in range(points):
                             store(registers, to + j * width, value)
                 run(code, part[ACROSS], part[CODE_END], pool, registers, lanes)
-                row, merit = (
-                    jobs[job, TABLE] * outputs * plane + i * points * trials + first,
-                    moves[part[RESULTS], 1] * lanes,
-                )
+                row = jobs[job, TABLE] * outputs * plane + i * points * trials + first
+                merit = moves[part[RESULTS], 1] * lanes
                 for t in range(0, width, LANES):
                     for j in range(points):
-                        at, lane = row + j * trials + t, j * width + t
+                        at = row + j * trials + t
+                        lane = j * width + t
                         for output in range(1, outputs):
                             further = moves[part[RESULTS] + output, 1] * lanes + lane
                             for k in range(LANES):

@@ -40,20 +40,29 @@ def _restrict(
 ) -> tuple[Indices, Indices, Indices]:
     """Say in `unknowns` which the unknowns are, and return their part of the pattern."""
     order, firsts, others, places, diagonal = pattern
-    new, starts = np.zeros(len(order), np.uint32), np.zeros(len(unknowns) + 1, np.uint32)
-    above, sources, k, size = np.zeros(len(others), np.uint32), np.zeros(len(others), np.uint32), 0, 0
+    new = np.zeros(len(order), np.uint32)
+    starts = np.zeros(len(unknowns) + 1, np.uint32)
+    above = np.zeros(len(others), np.uint32)
+    sources = np.zeros(len(others), np.uint32)
+    k = 0
+    size = 0
     for position in range(len(order)):
         index = signed(order[position]) - len(free)
         if kept[index] if index >= 0 else free[index]:
             for entry in range(firsts[position], firsts[position + 1]):
-                other, source = new[others[entry]], places[entry]
+                other = new[others[entry]]
+                source = places[entry]
                 if other and (source >= len(live) or live[source]):
-                    above[size], sources[size], size = other - 1, source, size + 1
-            u, k = unknowns[k], k + 1
+                    above[size] = other - 1
+                    sources[size] = source
+                    size = size + 1
+            u = unknowns[k]
+            k = k + 1
             u.is_row = index >= 0
             u.index = index if index >= 0 else index + len(free)
             u.source = diagonal[position]
-            new[position], starts[k] = k, size
+            new[position] = k
+            starts[k] = size
     return starts, above, sources
 
 
@@ -67,8 +76,11 @@ def _initialise(
         limits, u.size = (sides, 1.0) if u.is_row else (bounds, size[u.index])
         low, high = limits[0, u.index] / u.size, limits[1, u.index] / u.size
         value, u.y = (rows[u.index], y[u.index]) if u.is_row else (x[u.index] / u.size, 0.0)
-        u.low, u.high, inside = max(low, -NO_LIMIT), min(high, NO_LIMIT), push * min(high - low, 1.0)
-        u.has_low, u.has_high = (low > -NO_LIMIT) & (low < high), (high < NO_LIMIT) & (low < high)
+        u.low = max(low, -NO_LIMIT)
+        u.high = min(high, NO_LIMIT)
+        inside = push * min(high - low, 1.0)
+        u.has_low = (low > -NO_LIMIT) & (low < high)
+        u.has_high = (high < NO_LIMIT) & (low < high)
         u.value = min(max(value, u.low + inside), u.high - inside)
 
 
@@ -81,7 +93,8 @@ def _move(unknowns: Unknowns, share: float, dual_share: float, x: Floats, y: Flo
         u.y += share * u.dy
         u.z_low += dual_share * u.dz_low
         u.z_high += dual_share * u.dz_high
-        u.by_low, u.by_high = u.has_low / max(u.value - u.low, 1e-16), u.has_high / max(u.high - u.value, 1e-16)
+        u.by_low = u.has_low / max(u.value - u.low, 1e-16)
+        u.by_high = u.has_high / max(u.high - u.value, 1e-16)
         entries[u.source] = 0.0
         if u.is_row:
             y[u.index] = u.y
@@ -120,12 +133,16 @@ def _residuals(unknowns: Unknowns, barrier: float) -> tuple[float, float, float,
         if barrier:
             u.z_low = min(max(u.slope, barrier * u.by_low), 100 * barrier * u.by_low)
             u.z_high = min(max(-u.slope, barrier * u.by_high), 100 * barrier * u.by_high)
-        is_open, u.weight = u.low < u.high, u.z_low * u.by_low + u.z_high * u.by_high
+        is_open = u.low < u.high
+        u.weight = u.z_low * u.by_low + u.z_high * u.by_high
         if u.is_row:
             u.weight = is_open / (u.weight + 1e-12)
         residual = max(residual, abs(u.slope - u.z_low + u.z_high) * is_open)
-        miss, largest, price = max(miss, abs(u.miss)), max(largest, abs(u.y)), price + u.y * u.miss + 0 * u.slope
-        gap, limits = gap + (u.value - u.low) * u.z_low + (u.high - u.value) * u.z_high, limits + u.has_low + u.has_high
+        miss = max(miss, abs(u.miss))
+        largest = max(largest, abs(u.y))
+        price = price + u.y * u.miss + 0 * u.slope
+        gap = gap + (u.value - u.low) * u.z_low + (u.high - u.value) * u.z_high
+        limits = limits + u.has_low + u.has_high
     return miss, residual, largest, price, gap, limits
 
 
@@ -150,19 +167,28 @@ def _newton_step(
         u.step = u.dz_low - u.dz_high - u.slope
         step[k] = u.step * u.weight - u.miss if u.is_row else u.step
     solve(structure, lower, pivots, step)
-    primal, dual, length, now, by_primal, by_dual, by_both = 0.99, 0.99, 0.0, 0.0, 0.0, 0.0, 0.0
+    primal = 0.99
+    dual = 0.99
+    length = 0.0
+    now = 0.0
+    by_primal = 0.0
+    by_dual = 0.0
+    by_both = 0.0
     for k in range(len(unknowns)):
         u = unknowns[k]
         u.step, u.dy = ((step[k] + u.step) * u.weight, step[k]) if u.is_row else (step[k], 0.0)
         u.dz_low -= u.z_low * (1 + u.step * u.by_low)
         u.dz_high -= u.z_high * (1 - u.step * u.by_high)
-        primal, length = max(primal, max(-u.step * u.by_low, u.step * u.by_high)), max(length, abs(step[k] - u.dy))
+        primal = max(primal, max(-u.step * u.by_low, u.step * u.by_high))
+        length = max(length, abs(step[k] - u.dy))
         if -u.dz_low > dual * u.z_low or -u.dz_high > dual * u.z_high:
             dual = max(dual, max(-u.dz_low / (u.z_low + 1e-300), -u.dz_high / (u.z_high + 1e-300)))
         now += (u.value - u.low) * u.z_low + (u.high - u.value) * u.z_high
         by_dual += (u.value - u.low) * u.dz_low + (u.high - u.value) * u.dz_high
-        by_primal, by_both = by_primal + u.step * (u.z_low - u.z_high), by_both + u.step * (u.dz_low - u.dz_high)
-    share, dual_share = min(1 / primal, 1.0), min(1 / dual, 1.0)
+        by_primal = by_primal + u.step * (u.z_low - u.z_high)
+        by_both = by_both + u.step * (u.dz_low - u.dz_high)
+    share = min(1 / primal, 1.0)
+    dual_share = min(1 / dual, 1.0)
     return 1 / primal, 1 / dual, length, now + share * by_primal + dual_share * (by_dual + share * by_both)
 
 
@@ -190,15 +216,18 @@ def interior_point(
     """
     part = _restrict(pattern, free, kept, live, unknowns)
     starts, above, _ = part
-    structure, (rows, terms, others), objective = analyse(starts, above), selected(program, kept, free), len(y) - 1
-    lower, matrix = np.zeros(len(structure[1]), np.float64), np.zeros(signed(starts[len(unknowns)]), np.float64)
-    step, pivots, gradient = (
-        np.zeros(len(unknowns), np.float64),
-        np.zeros(len(unknowns), np.float64),
-        np.zeros(len(x), np.float64),
-    )
-    values, offsets = np.zeros(len(y), np.float64), np.zeros(len(y), np.float64)
-    entries, no_y = np.zeros(len(live) + len(x) + len(pattern.above), np.float64), np.zeros(0, np.float64)
+    structure = analyse(starts, above)
+    (rows, terms, others) = selected(program, kept, free)
+    objective = len(y) - 1
+    lower = np.zeros(len(structure[1]), np.float64)
+    matrix = np.zeros(signed(starts[len(unknowns)]), np.float64)
+    step = np.zeros(len(unknowns), np.float64)
+    pivots = np.zeros(len(unknowns), np.float64)
+    gradient = np.zeros(len(x), np.float64)
+    values = np.zeros(len(y), np.float64)
+    offsets = np.zeros(len(y), np.float64)
+    entries = np.zeros(len(live) + len(x) + len(pattern.above), np.float64)
+    no_y = np.zeros(0, np.float64)
     registers = np.zeros(program.scratch, np.float64)
     # The terms without a free variable become a part of the offsets.
     for row in rows:
@@ -226,7 +255,8 @@ def interior_point(
             dual_share = 0.0
             retreats += 1
             continue
-        mean, is_far = gap / max(limits, 1.0), violation > 1e-5
+        mean = gap / max(limits, 1.0)
+        is_far = violation > 1e-5
         if violation <= options.violation and max(mean, residual / max(largest, 100.0)) <= options.gap:
             return WITHIN_TOLERANCE
         if state[STEPS] > 1 and values[objective] + price - gap - residual / 2 - violation > cutoff:
@@ -261,4 +291,5 @@ def interior_point(
         second_order = min(4 * share * dual_share, 1.0)  # a short step says little of the second order
         share, dual_share, length, gap_after = _newton_step(unknowns, structure, lower, pivots, step, aim, second_order)
         margin = max(0.99, 1 - aim)
-        share, dual_share = min(min(margin * share, 1.0), MAX_STEP / length), min(margin * dual_share, 1.0)
+        share = min(min(margin * share, 1.0), MAX_STEP / length)
+        dual_share = min(margin * dual_share, 1.0)

@@ -27,7 +27,8 @@ def kernel(function: F) -> F:
     """Compile a function for its annotations, or load it. It lets other threads run."""
     annotations = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     signatures = dict.fromkeys(tuple(_type(annotation, real) for annotation in annotations) for real in ("f4", "f8"))
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
     try:
         compiled = numba.njit(cache=True, nogil=True, **_options(function))(function)
     finally:
@@ -64,7 +65,8 @@ def _type(annotation: Any, real: str) -> Any:
     if hasattr(annotation, "_fields"):
         fields = [_type(field, real) for field in annotation.__annotations__.values()]
         return numba.types.BaseTuple.from_types(fields, annotation)
-    if isinstance(kind := get_args(annotation)[1], str):
+    kind = get_args(annotation)[1]
+    if isinstance(kind, str):
         return normalize_signature(f"({kind.replace('real', real)},)")[0][0]
     return numba.from_dtype(kind)[::1]
 
@@ -90,7 +92,8 @@ def address(builder: Any, data: Any, at: Any, number: Any) -> Any:
 
 def splat(builder: Any, value: Any) -> Any:
     """Return a vector with one value in all lanes."""
-    nothing, first = ir.VectorType(value.type, LANES)(ir.Undefined), ir.VectorType(ir.IntType(32), LANES)(None)
+    nothing = ir.VectorType(value.type, LANES)(ir.Undefined)
+    first = ir.VectorType(ir.IntType(32), LANES)(None)
     return builder.shuffle_vector(builder.insert_element(nothing, value, ir.IntType(32)(0)), nothing, first)
 
 

@@ -33,6 +33,7 @@ MODULE_GROUPS = ("rows", "interior"), ("dp", "loops")  # two processes compile o
 MODULES = tuple(chain(*MODULE_GROUPS))
 CHECKSUM_FILE = "checksum"
 _HERE = Path(__file__).parent
+_PACKAGE_CACHE = _HERE / "__pycache__"
 _QUICK_COMPILE = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # the loops are vectors already, so more gains nothing
 _loading = threading.Lock()
 
@@ -152,10 +153,11 @@ def cache_folder() -> Path:
 def _cache_places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    yield _HERE / "__pycache__"
+    yield _PACKAGE_CACHE
     yield platformdirs.user_cache_path("gaspyomo", appauthor=False)
     with suppress(OSError, AttributeError):  # code is loaded from there, so no one else may be able to write to it
         shared = Path(tempfile.gettempdir(), f"gaspyomo-{os.getuid()}")
         shared.mkdir(mode=0o700, exist_ok=True)
-        if (status := shared.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
+        status = shared.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
             yield shared

@@ -18,15 +18,19 @@ def close_loops(
 
     The unknowns are the `arcs`, then the loops. A loop's column of the matrix has its arcs, with their `signs`.
     """
-    count, structure, is_settled = len(starts) - 1, analyse(starts, above), True
-    lower, pivots = np.zeros(len(structure[1]), np.float64), np.zeros(count, np.float64)
+    count = len(starts) - 1
+    structure = analyse(starts, above)
+    is_settled = True
+    lower = np.zeros(len(structure[1]), np.float64)
+    pivots = np.zeros(count, np.float64)
     step = np.zeros(count, np.float64)
     for t in range(flow.shape[1]):
         for number in range(steps + 1):
             largest = loss = miss = 0.0
             for i in range(len(arcs)):
                 step[i] = _loss(k[arcs[i], t], flow[arcs[i], t])
-                largest, loss = max(largest, abs(flow[arcs[i], t])), max(loss, abs(step[i]))
+                largest = max(largest, abs(flow[arcs[i], t]))
+                loss = max(loss, abs(step[i]))
             for loop in range(len(arcs), count):
                 step[loop] = pivots[loop] = 0.0
                 for entry in range(starts[loop], starts[loop + 1]):
@@ -36,7 +40,8 @@ def close_loops(
                 is_settled &= number < steps
                 break
             for i in range(len(arcs)):  # u|u| has no slope at zero flow
-                step[i], pivots[i] = 0.0, -0.5 / (k[arcs[i], t] * (abs(flow[arcs[i], t]) + 1e-9 * (1 + largest)))
+                step[i] = 0.0
+                pivots[i] = -0.5 / (k[arcs[i], t] * (abs(flow[arcs[i], t]) + 1e-9 * (1 + largest)))
             if factorise(starts, above, signs, structure, lower, pivots) < 0:
                 break
             solve(structure, lower, pivots, step)

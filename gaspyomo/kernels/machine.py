@@ -13,7 +13,8 @@ from gaspyomo.kernels.arrays import LANES, OPERATIONS, SCALAR_ONLY, UNARY
 from gaspyomo.kernels.jit import address, lesser, splat
 from gaspyomo.network.physics.compressibility import polynomial
 
-_WORD, _INDEX = ir.IntType(32), ir.IntType(64)
+_WORD = ir.IntType(32)
+_INDEX = ir.IntType(64)
 _WORDS = ir.VectorType(_WORD, LANES)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
@@ -42,12 +43,16 @@ class _Machine:
     """Writes the LLVM function behind `run` for one precision: a loop over the instructions, with a case for each."""
 
     def __init__(self, context: Any, function: Any, kind: Any) -> None:
-        self._context, self._function, self._kind = context, function, kind
-        self._builder, self._number = ir.IRBuilder(function.append_basic_block()), context.get_value_type(kind)
+        self._context = context
+        self._function = function
+        self._kind = kind
+        self._builder = ir.IRBuilder(function.append_basic_block())
+        self._number = context.get_value_type(kind)
         self._vector = ir.VectorType(self._number, LANES)
 
     def define(self) -> None:
-        builder, function = self._builder, self._function
+        builder = self._builder
+        function = self._function
         function.linkage = "linkonce_odr"
         function.attributes.add("noinline")
         code, first, end, *_ = function.args
@@ -58,7 +63,8 @@ class _Machine:
             switch = builder.switch(operation, done)
             for number, name in enumerate(OPERATIONS):
                 if self._kind == types.float64 or name not in SCALAR_ONLY:
-                    switch.add_case(_INDEX(number), block := function.append_basic_block(name))
+                    block = function.append_basic_block(name)
+                    switch.add_case(_INDEX(number), block)
                     builder.position_at_end(block)
                     self._loop(name, fields)
                     builder.branch(done)
@@ -67,7 +73,8 @@ class _Machine:
 
     def _loop(self, name: str, fields: Sequence[Any]) -> None:
         """Write one operation as a loop over the lanes of its registers."""
-        builder, (pool, registers, lanes) = self._builder, self._function.args[3:]
+        builder = self._builder
+        (pool, registers, lanes) = self._function.args[3:]
         count = {"literal": 0, "take": 1, "where": 3}.get(name, 1 if name in UNARY + SCALAR_ONLY else 2)
         starts = [builder.gep(registers, [builder.mul(field, lanes)]) for field in fields[: count + 1]]
         literal = splat(builder, builder.load(builder.gep(pool, [fields[1]]))) if name == "literal" else None
@@ -87,13 +94,15 @@ class _Machine:
             builder.store(value, result, align=1)
 
     def _value(self, name: str, *values: Any) -> Any:
-        builder, x = self._builder, values[0]
+        builder = self._builder
+        x = values[0]
         if name in _ARITHMETIC:
             return getattr(builder, _ARITHMETIC[name])(*values)
         if name in _COMPARISONS:
             return builder.select(builder.fcmp_ordered(_COMPARISONS[name], *values), self._all(1), self._all(0))
         if name in _BUILT_IN:
-            shape, full = ir.FunctionType(x.type, [x.type]), f"llvm.{_BUILT_IN[name]}.v{LANES}f{self._kind.bitwidth}"
+            shape = ir.FunctionType(x.type, [x.type])
+            full = f"llvm.{_BUILT_IN[name]}.v{LANES}f{self._kind.bitwidth}"
             return builder.call(cgutils.get_or_insert_function(builder.module, shape, full), values)
         if name == "where":
             return builder.select(builder.fcmp_unordered("!=", x, self._all(0)), *values[1:])
@@ -145,7 +154,8 @@ class _Sum:
     """A vector with operators, for polynomials."""
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self._builder, self.value = builder, value
+        self._builder = builder
+        self.value = value
 
     def __add__(self, other: "_Sum") -> "_Sum":
         return _Sum(self._builder, self._builder.fadd(self.value, other.value, flags=["contract"]))

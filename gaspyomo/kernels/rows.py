@@ -81,15 +81,14 @@ def evaluate(
         values[row] = value
     first = 0
     while first < len(terms):
-        shape, count = table[terms[first], SHAPE], 1
+        shape = table[terms[first], SHAPE]
+        count = 1
         while count < BATCH and first + count < len(terms) and table[terms[first + count], SHAPE] == shape:
             count += 1
         lanes = (count + LANES - 1) // LANES * LANES
-        variables, numbers, output = (
-            signed(shapes[shape, VARIABLES]),
-            signed(shapes[shape, CONSTANTS]),
-            signed(shapes[shape, OUTPUTS]),
-        )
+        variables = signed(shapes[shape, VARIABLES])
+        numbers = signed(shapes[shape, CONSTANTS])
+        output = signed(shapes[shape, OUTPUTS])
         for lane in range(lanes):
             term = terms[first + min(lane, count - 1)]
             for slot in range(variables):
@@ -99,7 +98,8 @@ def evaluate(
         run(code, shapes[shape, CODE], shapes[shape, HESSIAN_END if len(y) else GRADIENT_END], pool, registers, lanes)
         for lane in range(count):
             term = terms[first + lane]
-            row, weight = table[term, ROW], weights[term]
+            row = table[term, ROW]
+            weight = weights[term]
             values[row] += weight * registers[outputs[output] * lanes + lane]
             for slot in range(variables):
                 entries[slots[table[term, FIRST_SLOT] + slot, 1]] += (
@@ -116,7 +116,8 @@ def evaluate(
 _LITERAL, _WHERE, _NEG, _ADD, _SUB, _MUL, _DIV, _LAST_OF_ONE = (
     OPERATIONS.index(name) for name in ("literal", "where", "neg", "add", "sub", "mul", "div", "log")
 )
-_LAST_OF_TWO, _CURVED = OPERATIONS.index("eq"), 2
+_LAST_OF_TWO = OPERATIONS.index("eq")
+_CURVED = 2
 
 
 @helper
@@ -127,11 +128,9 @@ def _structure(program: CompiledRows, bounds: Floats2, kept: Mask, live: Mask, l
     """
     code, pool, shapes, outputs, terms, _, slots, constants, _, starts, columns, slopes, _, scratch = program
     registers = scratch // BATCH
-    degree, bits, known = (
-        np.zeros(registers, np.uint32),
-        np.zeros(registers, np.uint32),
-        np.zeros(registers, np.float64),
-    )
+    degree = np.zeros(registers, np.uint32)
+    bits = np.zeros(registers, np.uint32)
+    known = np.zeros(registers, np.float64)
     for row in range(len(kept)):
         linear[row] = True
         if not kept[row]:
@@ -139,24 +138,33 @@ def _structure(program: CompiledRows, bounds: Floats2, kept: Mask, live: Mask, l
         for entry in range(starts[row], starts[row + 1]):
             live[entry] = slopes[entry] != 0 and bounds[0, columns[entry]] < bounds[1, columns[entry]]
     for term in range(len(terms)):
-        shape, row, first = terms[term, SHAPE], terms[term, ROW], terms[term, FIRST_SLOT]
+        shape = terms[term, SHAPE]
+        row = terms[term, ROW]
+        first = terms[term, FIRST_SLOT]
         variables = signed(shapes[shape, VARIABLES])
         if not kept[row]:
             continue
         for slot in range(variables):
-            low, high = bounds[0, slots[first + slot, 0]], bounds[1, slots[first + slot, 0]]
+            low = bounds[0, slots[first + slot, 0]]
+            high = bounds[1, slots[first + slot, 0]]
             degree[slot], bits[slot], known[slot] = (1, 1 << slot % 32, np.nan) if low < high else (0, 0, low)
         for slot in range(shapes[shape, CONSTANTS]):
             degree[variables + slot] = bits[variables + slot] = 0
             known[variables + slot] = constants[terms[term, FIRST_CONSTANT] + slot]
         for step in range(shapes[shape, CODE], shapes[shape, VALUE_END]):
-            operation, to, left, right = code[step, 0], code[step, 1], code[step, 2], code[step, 3]
+            operation = code[step, 0]
+            to = code[step, 1]
+            left = code[step, 2]
+            right = code[step, 3]
             if operation == _LITERAL:
-                degree[to], bits[to], known[to] = 0, 0, pool[left]
+                degree[to] = 0
+                bits[to] = 0
+                known[to] = pool[left]
                 continue
             right = right if operation == _WHERE or _LAST_OF_ONE < operation <= _LAST_OF_TWO else left
             used_bits = bits[left] | bits[right] | (bits[code[step, 4]] if operation == _WHERE else bits[left])
-            rank, value = _CURVED if used_bits else 0, np.nan
+            rank = _CURVED if used_bits else 0
+            value = np.nan
             if operation in (_NEG, _ADD, _SUB):
                 rank = max(degree[left], degree[right])
                 value = (
@@ -168,8 +176,12 @@ def _structure(program: CompiledRows, bounds: Floats2, kept: Mask, live: Mask, l
                 rank = min(degree[left] + degree[right] * (1 if operation == _MUL else _CURVED), _CURVED)
                 value = known[left] * known[right] if operation == _MUL else known[left] / known[right]
                 if known[left] == 0 or (operation == _MUL and known[right] == 0):
-                    rank, used_bits, value = 0, np.uint32(0), 0.0
-            degree[to], bits[to], known[to] = rank, used_bits, value
+                    rank = 0
+                    used_bits = np.uint32(0)
+                    value = 0.0
+            degree[to] = rank
+            bits[to] = used_bits
+            known[to] = value
         result = outputs[shapes[shape, OUTPUTS]]
         linear[row] &= degree[result] < _CURVED
         for slot in range(variables):
@@ -209,11 +221,18 @@ def shrink(
     Returns whether nothing is contradictory; for each such row its number, column, slope and the two bounds that it
     gives; and the Jacobian's entries, the fixed part of each linear row, and which rows those are.
     """
-    starts, columns, count = program.starts, program.columns, len(kept)
+    starts = program.starts
+    columns = program.columns
+    count = len(kept)
     no_y = np.zeros(0, np.float64)
-    fixed_part, entries = np.zeros(count, np.float64), np.zeros(len(columns), np.float64)
-    linear, trail, steps = np.zeros(count, np.bool_), np.zeros(5 * count, np.float64), 0
-    registers, is_possible, has_fixed = np.zeros(program.scratch, np.float64), True, True
+    fixed_part = np.zeros(count, np.float64)
+    entries = np.zeros(len(columns), np.float64)
+    linear = np.zeros(count, np.bool_)
+    trail = np.zeros(5 * count, np.float64)
+    steps = 0
+    registers = np.zeros(program.scratch, np.float64)
+    is_possible = True
+    has_fixed = True
     for column in range(len(x)):
         is_possible &= _narrow(bounds, column, -np.inf, np.inf, size[column])
     while has_fixed and is_possible:
@@ -222,7 +241,9 @@ def shrink(
         rows, _, terms = selected(program, kept, used)  # no column is marked as used yet
         evaluate(program, rows, terms, x, no_y, program.offsets, fixed_part, entries, registers)
         _structure(program, bounds, kept, live, linear)
-        linear[count - 1], has_fixed, is_moving = False, False, True
+        linear[count - 1] = False
+        has_fixed = False
+        is_moving = True
         for row in rows:
             if not linear[row]:
                 continue
@@ -232,25 +253,33 @@ def shrink(
         while is_moving and is_possible:
             is_moving = False
             for visit in range(2 * len(rows)):  # there and back, since chains run both ways
-                row, free, last = rows[min(visit, 2 * len(rows) - 1 - visit)], 0, 0
+                row = rows[min(visit, 2 * len(rows) - 1 - visit)]
+                free = 0
+                last = 0
                 if not (kept[row] and linear[row]):
                     continue
                 for entry in range(starts[row], starts[row + 1]):
                     if live[entry] and bounds[0, columns[entry]] < bounds[1, columns[entry]]:
-                        free, last = free + 1, signed(entry)
+                        free = free + 1
+                        last = signed(entry)
                     elif live[entry]:
-                        fixed_part[row], live[entry] = (
-                            fixed_part[row] + entries[entry] * bounds[0, columns[entry]],
-                            False,
-                        )
-                kept[row], low, high = free > 1, sides[0, row] - fixed_part[row], sides[1, row] - fixed_part[row]
+                        fixed_part[row] = fixed_part[row] + entries[entry] * bounds[0, columns[entry]]
+                        live[entry] = False
+                kept[row] = free > 1
+                low = sides[0, row] - fixed_part[row]
+                high = sides[1, row] - fixed_part[row]
                 if free == 0:
                     is_possible &= low <= CONTRADICTION and high >= -CONTRADICTION
                 elif free == 1:
-                    column, slope = signed(columns[last]), entries[last]
+                    column = signed(columns[last])
+                    slope = entries[last]
                     low, high = (low / slope, high / slope) if slope > 0 else (high / slope, low / slope)
-                    trail[5 * steps], trail[5 * steps + 1], trail[5 * steps + 2] = row, column, slope
-                    trail[5 * steps + 3], trail[5 * steps + 4], steps = low, high, steps + 1
+                    trail[5 * steps] = row
+                    trail[5 * steps + 1] = column
+                    trail[5 * steps + 2] = slope
+                    trail[5 * steps + 3] = low
+                    trail[5 * steps + 4] = high
+                    steps = steps + 1
                     is_possible &= _narrow(bounds, column, low, high, size[column])
                     if bounds[0, column] == bounds[1, column]:
                         has_fixed = is_moving = True

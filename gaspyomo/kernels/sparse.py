@@ -13,10 +13,13 @@ def analyse(starts: Indices, above: Indices) -> tuple[Indices, Indices, Indices,
     That is the start of each column and each entry's row; and by rows, each start, each column, and the entry.
     """
     count = len(starts) - 1
-    parent, seen = np.zeros(count, np.uint32), np.zeros(count, np.uint32)
-    by_column, by_row = np.zeros(count + 1, np.uint32), np.zeros(count + 1, np.uint32)
+    parent = np.zeros(count, np.uint32)
+    seen = np.zeros(count, np.uint32)
+    by_column = np.zeros(count + 1, np.uint32)
+    by_row = np.zeros(count + 1, np.uint32)
     for k in range(count):  # row k has an entry at each ancestor of the matrix's own, in the elimination tree
-        seen[k], by_row[k + 1] = k, by_row[k]
+        seen[k] = k
+        by_row[k + 1] = by_row[k]
         for entry in range(starts[k], starts[k + 1]):
             i = above[entry]
             while seen[i] != k:
@@ -24,13 +27,16 @@ def analyse(starts: Indices, above: Indices) -> tuple[Indices, Indices, Indices,
                     parent[i] = k
                 by_column[i + 1] += 1
                 by_row[k + 1] += 1
-                seen[i], i = k, parent[i]
+                seen[i] = k
+                i = parent[i]
     filled = np.zeros(count, np.uint32)
     for k in range(count):
         by_column[k + 1] += by_column[k]
         filled[k] = by_column[k]
     size = signed(by_row[count])
-    rows, columns, entries = np.zeros(size, np.uint32), np.zeros(size, np.uint32), np.zeros(size, np.uint32)
+    rows = np.zeros(size, np.uint32)
+    columns = np.zeros(size, np.uint32)
+    entries = np.zeros(size, np.uint32)
     for k in range(count):
         seen[k] = k
         for entry in range(starts[k], starts[k + 1]):
@@ -38,13 +44,16 @@ def analyse(starts: Indices, above: Indices) -> tuple[Indices, Indices, Indices,
             while seen[i] != k:
                 rows[filled[i]] = k
                 filled[i] += 1
-                seen[i], i = k, parent[i]
+                seen[i] = k
+                i = parent[i]
     for k in range(count):
         filled[k] = by_row[k]
     for k in range(count):
         for entry in range(by_column[k], by_column[k + 1]):
             at = filled[rows[entry]]
-            columns[at], entries[at], filled[rows[entry]] = k, entry, at + 1
+            columns[at] = k
+            entries[at] = entry
+            filled[rows[entry]] = at + 1
     return by_column, rows, by_row, columns, entries
 
 
@@ -54,14 +63,17 @@ def factorise(
 ) -> int:
     """Fill `lower`, and turn the diagonal in `pivots` into 1/D. Returns how many are negative, or −1 if one is 0."""
     by_column, rows, by_row, columns, entries = structure
-    negative, row = 0, np.zeros(len(pivots), np.float64)
+    negative = 0
+    row = np.zeros(len(pivots), np.float64)
     for k in range(len(pivots)):
         for entry in range(starts[k], starts[k + 1]):
             row[above[entry]] = values[entry]
         pivot = pivots[k]
         for position in range(by_row[k], by_row[k + 1]):
-            i, target = columns[position], entries[position]
-            value, row[i] = row[i], 0.0
+            i = columns[position]
+            target = entries[position]
+            value = row[i]
+            row[i] = 0.0
             for entry in range(by_column[i], target):
                 row[rows[entry]] -= lower[entry] * value
             lower[target] = value * pivots[i]
@@ -76,7 +88,8 @@ def factorise(
 @helper
 def solve(structure: tuple[Indices, ...], lower: Floats, pivots: Floats, x: Floats) -> None:
     """Turn a right-hand side into the solution."""
-    by_column, rows = structure[0], structure[1]
+    by_column = structure[0]
+    rows = structure[1]
     for k in range(len(x)):
         value = x[k]
         for entry in range(by_column[k], by_column[k + 1]):

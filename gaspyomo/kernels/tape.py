@@ -28,8 +28,10 @@ class Tape:
     """A formula as a list of instructions. An instruction that repeats is recorded once."""
 
     def __init__(self) -> None:
-        self.steps, self._known = list[Instruction](), dict[Any, Symbol]()
-        self._pool, self._size = list[Any](), 0
+        self.steps: list[Instruction] = []
+        self._known: dict[Any, Symbol] = {}
+        self._pool: list[Any] = []
+        self._size = 0
 
     @property
     def pool(self) -> Array:
@@ -44,7 +46,8 @@ class Tape:
         """Return a symbol as it is, and a number as a literal."""
         if type(value) is Symbol:
             return value
-        if (key := float(value)) not in self._known:
+        key = float(value)
+        if key not in self._known:
             self._known[key] = self._add(Instruction("literal", (), (self._keep([key]),)))
         return self._known[key]
 
@@ -58,9 +61,12 @@ class Tape:
 
     def needed(self, outputs: Iterable[int], known: Iterable[int] = ()) -> list[int]:
         """Return the steps that these need, in order, other than those `known`."""
-        needed, skipped, waiting = set[int](), set(known), list(outputs)
+        needed: set[int] = set()
+        skipped = set(known)
+        waiting = list(outputs)
         while waiting:
-            if (number := waiting.pop()) not in needed and number not in skipped:
+            number = waiting.pop()
+            if number not in needed and number not in skipped:
                 needed.add(number)
                 waiting += self.steps[number].arguments
         return sorted(needed)
@@ -74,8 +80,10 @@ class Tape:
         """
         last = {argument: at for at, number in enumerate(order) for argument in self.steps[number].arguments}
         last |= dict.fromkeys(kept, -1)
-        registers, code = {number: register for register, number in enumerate(inputs)}, []
-        spare, count = list[int](), len(inputs)
+        registers = {number: register for register, number in enumerate(inputs)}
+        code = []
+        spare: list[int] = []
+        count = len(inputs)
         for at, number in enumerate(order):
             operation, arguments, details = self.steps[number]
             spare += [registers[argument] for argument in set(arguments) if last[argument] == at]
@@ -88,7 +96,8 @@ class Tape:
         return indices(code).reshape(-1, 5), registers
 
     def _add(self, step: Instruction) -> "Symbol":
-        if (symbol := self._known.get(step)) is None:
+        symbol = self._known.get(step)
+        if symbol is None:
             symbol = self._known[step] = Symbol(self, len(self.steps))
             self.steps.append(step)
         return symbol
@@ -101,7 +110,8 @@ class Tape:
 
 def linked(codes: Sequence[Array], pools: Sequence[Array]) -> tuple[Array, Array]:
     """Return the instructions of several tapes one after the other, with one pool."""
-    code, starts = np.vstack([np.zeros((0, 5), np.uint32), *codes]), np.cumsum([0, *map(len, pools)])
+    code = np.vstack([np.zeros((0, 5), np.uint32), *codes])
+    starts = np.cumsum([0, *map(len, pools)])
     shifts = indices(starts[:-1].repeat([len(code) for code in codes]))
     code[:, 2] += shifts * (code[:, 0] == _NUMBERS["literal"])
     code[:, 3] += shifts * (code[:, 0] == _NUMBERS["take"])
@@ -124,14 +134,19 @@ class Symbol:
     is_symbol = True
 
     def __init__(self, tape: Tape, number: int) -> None:
-        self.tape, self.number = tape, number
+        self.tape = tape
+        self.number = number
 
     __add__ = __radd__ = _operator("add", 0)
     __mul__ = __rmul__ = _operator("mul", 1)
-    __sub__, __rsub__ = _operator("sub", 0), _operator("sub", swapped=True)
-    __truediv__, __rtruediv__ = _operator("div", 1), _operator("div", swapped=True)
-    __lt__, __gt__ = _operator("lt"), _operator("lt", swapped=True)
-    __le__, __ge__ = _operator("le"), _operator("le", swapped=True)
+    __sub__ = _operator("sub", 0)
+    __rsub__ = _operator("sub", swapped=True)
+    __truediv__ = _operator("div", 1)
+    __rtruediv__ = _operator("div", swapped=True)
+    __lt__ = _operator("lt")
+    __gt__ = _operator("lt", swapped=True)
+    __le__ = _operator("le")
+    __ge__ = _operator("le", swapped=True)
 
     def __neg__(self) -> "Symbol":
         return self.tape.apply("neg", self)
@@ -145,7 +160,8 @@ class Symbol:
                 return self.tape.apply("sqrt", self)
             if exponent in (1, 2):
                 return self if exponent == 1 else self * self
-        if (step := self.tape.steps[self.number]).operation == "pow":  # no formula takes powers of a negative number
+        step = self.tape.steps[self.number]
+        if step.operation == "pow":  # no formula takes powers of a negative number
             base, first = (Symbol(self.tape, number) for number in step.arguments)
             return base ** (first * exponent)
         return self.tape.apply("pow", self, exponent)
@@ -171,7 +187,8 @@ def take(table: Array, index: Any) -> Any:
 
 def _interpolated(tape: Tape, x: Symbol, known_x: Array, known_y: Array) -> Symbol:
     """Record numpy.interp. An even index finds the interval, or comes within a step or two of bisection."""
-    inside, width = x.clip(known_x[0], known_x[-1]), (known_x[-1] - known_x[0]) / CELLS or 1.0
+    inside = x.clip(known_x[0], known_x[-1])
+    width = (known_x[-1] - known_x[0]) / CELLS or 1.0
     firsts = np.searchsorted(known_x, known_x[0] + width * np.arange(CELLS + 1), "right") - 1
     at = take(firsts[:-1], (inside - known_x[0]) * (1 / width))
     for power in reversed(range(int(np.diff(firsts).max()).bit_length())):
@@ -245,10 +262,8 @@ class Crossing:
     def __init__(self, formulas: Sequence[GridTape], precision: type) -> None:
         code, pool = linked([formula.code for formula in formulas], [formula.pool for formula in formulas])
         sizes = np.array([formula.sizes for formula in formulas], dtype=int).reshape(-1, 5)
-        parts, self._registers = (
-            [_bounds(sizes[:, :2]), _bounds(sizes[:, 2:])],
-            max((formula.registers for formula in formulas), default=0),
-        )
+        parts = [_bounds(sizes[:, :2]), _bounds(sizes[:, 2:])]
+        self._registers = max((formula.registers for formula in formulas), default=0)
         moves = np.vstack([np.zeros((0, 2), np.uint32), *(formula.moves for formula in formulas)])
         self._formulas = Formulas(code, indices(np.column_stack(parts)), moves)
         self._pool: Array = pool.astype(precision)

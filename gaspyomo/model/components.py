@@ -86,7 +86,8 @@ def reset_variable(model: pyo.Block, name: str, bounds: Mapping[Any, Bounds], st
     starts = built(model).starts[name] = {}
     for key, (low, high) in bounds.items():
         member = variable[key]
-        member.lower, member.upper = low, high
+        member.lower = low
+        member.upper = high
         if start is not None:
             value = start[key] if isinstance(start, Mapping) else start
             value = value if low is None else max(value, low)

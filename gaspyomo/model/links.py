@@ -128,9 +128,13 @@ def add_regulators(model: pyo.Block, network: Network, scales: Scales) -> None:
     add_variable(
         model, "regulator_drop", {regulator.id: (-cap, cap) for regulator in network.regulators}, scales.pressure, 0.0
     )
-    drops, drop_limits, ratios = {}, {}, {}
+    drops = {}
+    drop_limits = {}
+    ratios = {}
     for regulator in network.regulators:
-        name, active, drop = regulator.id, is_in(model, regulator, "active"), model.regulator_drop[regulator.id]
+        name = regulator.id
+        active = is_in(model, regulator, "active")
+        drop = model.regulator_drop[regulator.id]
         p_from, p_to = end_pressures(model, regulator)
         drops[name] = delivered(model, regulator, suction(model, regulator) - drop) == outlet_pressure(model, regulator)
         dp_max = cap if regulator.dp_max is None else regulator.dp_max
@@ -171,11 +175,15 @@ DECISION_ROWS = "one_decision", "decision_mode", "decision_flow"  # each index s
 
 def add_decisions(model: pyo.Block, network: Network, scales: Scales) -> None:
     """Add a binary for each of the operator's decisions, and rows that hold the links to the chosen ones."""
-    if not (groups := decisions_of(network)):
+    groups = decisions_of(network)
+    if not groups:
         return
     keys = [(group, name) for group, decisions in groups.items() for name in decisions]
     add_variable(model, "decision", dict.fromkeys(keys, (0, 1)), domain=pyo.Binary)
-    choices, modes, flows, links = dict[Any, Any](), dict[Any, Any](), dict[Any, Any](), network.links
+    choices: dict[Any, Any] = {}
+    modes: dict[Any, Any] = {}
+    flows: dict[Any, Any] = {}
+    links = network.links
     for group, decisions in groups.items():
         choices[group] = sum(model.decision[group, name] for name in decisions) == 1
         for number in dict.fromkeys(number for settings in decisions.values() for number in settings):

@@ -98,14 +98,16 @@ def supplies(model: pyo.Block) -> dict[str, Value]:
 def _add_fuel(model: pyo.Block, network: Network, scales: Scales) -> dict[str, list[Value]]:
     """Return the fuel that is taken at each node. A network that takes none gets none of these components."""
     taken = defaultdict[str, list[Value]](list)
-    if not (stations := burners(network)):
+    stations = burners(network)
+    if not stations:
         return taken
     add_variable(model, "fuel_gas", {station.id: (None, None) for station in stations}, scales.flow, 0.0)
     rows = {station.id: model.fuel_gas[station.id] == station_fuel(model, network, station) for station in stations}
     add_constraint(model, "station_fuel", rows, scales.flow)
     for station in stations:
         taken[str(station.fuel_from)].append(model.fuel_gas[station.id])
-    parts, covers = growing_sources(network), {}
+    parts = growing_sources(network)
+    covers = {}
     add_variable(model, "fuel_share", dict.fromkeys(parts, (None, None)), start=0.0)
     for first, (sources, names) in parts.items():  # the balance says as much, but only while the supplies are fixed
         nominated = pyo.quicksum(model.supply[name] for name in sources)

@@ -88,7 +88,8 @@ def _curtailment(model: pyo.Block, network: Network) -> Iterator[Value]:
 def _station_money(model: pyo.Block, tariffs: Tariffs, station: Station) -> Value:
     """Return a station's money an hour: if possible in `station_cost` and `units`, which the DP and the bound know."""
     network = model.network
-    if (line := _straight_line(network, tariffs, station)) is not None:
+    line = _straight_line(network, tariffs, station)
+    if line is not None:
         terms = zip(line, (model.station_cost[station.id], model.units[station.id]), strict=True)
         return sum(rate * term for rate, term in terms if rate)
     total = 0.0

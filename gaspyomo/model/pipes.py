@@ -55,10 +55,12 @@ def _pipe_law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
     """Return the equation (4c) of a pipe that rises by so many m."""
     gas = model.network.gas_in(pipe)
     p_from, p_to = end_pressures(model, pipe)
-    if not (real := gas.real):
+    real = gas.real
+    if not real:
         weight, stretch = gas.climb(rise)
         return p_from**2 - weight * p_to**2 == _loss(model, pipe, stretch)
-    upstream, downstream = model.potential[pipe.from_node], model.potential[pipe.to_node]
+    upstream = model.potential[pipe.from_node]
+    downstream = model.potential[pipe.to_node]
     if not rise:
         return upstream - downstream == _loss(model, pipe, 1.0)
     inlet, outlet, bend = real.incline(gas.column(rise))
@@ -68,11 +70,9 @@ def _pipe_law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
 
 def _loss(model: pyo.Block, pipe: Pipe, factor: Value) -> Value:
     """Return factor·k·u|u|, or its like where the friction depends on the flow."""
-    k, flow, friction = (
-        model.pipe_k[pipe.id] * factor,
-        model.pipe_flow[pipe.id],
-        pipe.friction_in(model.network.gas_in(pipe)),
-    )
+    k = model.pipe_k[pipe.id] * factor
+    flow = model.pipe_flow[pipe.id]
+    friction = pipe.friction_in(model.network.gas_in(pipe))
     return k * (flow * friction.size(flow, pyo.log10)) if friction else pressure_loss(k, flow)
 
 

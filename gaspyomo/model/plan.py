@@ -50,14 +50,22 @@ def blocks_of(model: pyo.Block) -> list[pyo.Block]:
 def add_pipe_ends(block: pyo.Block, period: Network, cells: PipeCells, scales: Scales) -> None:
     """A node's packing is shared by the pipes that meet there, as their volumes have it."""
     density = {name: period.gas.density(block.pressure[name]) for name in cells.volumes}
-    entering, leaving, packs, limits = {}, {}, {}, dict[str, Any]()
+    entering = {}
+    leaving = {}
+    packs = {}
+    limits: dict[str, Any] = {}
     reach = sum(max(map(abs, node.supply_range)) for node in period.nodes)  # no wider limit is worth a row
-    for pipe in (pipe for pipe in period.pipes if pipe.id in cells.pipes):
-        name, holdings, parts = pipe.id, cells.holdings(pipe.id), cells.parts[pipe.id]
+    for pipe in period.pipes:
+        if pipe.id not in cells.pipes:
+            continue
+        name = pipe.id
+        holdings = cells.holdings(pipe.id)
+        parts = cells.parts[pipe.id]
         first, last = (
             volume / cells.volumes[point] * block.packing[point] for point, volume in (holdings[0], holdings[-1])
         )
-        entering[name], leaving[name] = block.pipe_flow[parts[0]] + first, block.pipe_flow[parts[-1]] - last
+        entering[name] = block.pipe_flow[parts[0]] + first
+        leaving[name] = block.pipe_flow[parts[-1]] - last
         packs[name] = pyo.quicksum(volume * density[point] for point, volume in holdings)
         low, high = (None if limit is None or abs(limit) > reach else limit for limit in (pipe.flow_min, pipe.flow_max))
         limits |= {f"{name} in": (low, entering[name], high), f"{name} out": (low, leaving[name], high)}
@@ -69,12 +77,16 @@ def add_pipe_ends(block: pyo.Block, period: Network, cells: PipeCells, scales: S
 def add_line_pack(model: pyo.Block, scales: Scales) -> None:
     """Add the mass balance of each node over each step, by the theta method."""
     horizon = model.horizon
-    density, volumes, hours = horizon.network.gas.density, horizon.cells.volumes, horizon.hours
+    density = horizon.network.gas.density
+    volumes = horizon.cells.volumes
+    hours = horizon.hours
     steps = zip(
         pairwise(blocks_of(model)), pairwise(hours.tolist()), thetas(hours, horizon.theta).tolist(), strict=True
     )
     for (before, block), (began, ended), theta in steps:
-        rows, sizes, seconds = {}, {}, HOUR * (ended - began)
+        rows = {}
+        sizes = {}
+        seconds = HOUR * (ended - began)
         for name, volume in volumes.items():
             gained = volume / seconds * (density(block.pressure[name]) - density(before.pressure[name]))
             rows[name] = gained == theta * block.packing[name] + (1 - theta) * before.packing[name]
@@ -84,15 +96,18 @@ def add_line_pack(model: pyo.Block, scales: Scales) -> None:
 
 def add_stocks(model: pyo.Block, scales: Scales) -> None:
     """Add each storage's stock in kg. A network without a storage gets none of these components."""
-    horizon, blocks = model.horizon, blocks_of(model)
-    if not (storages := [node for node in horizon.network.nodes if node.working_volume]):
+    horizon = model.horizon
+    blocks = blocks_of(model)
+    storages = [node for node in horizon.network.nodes if node.working_volume]
+    if not storages:
         return
     sizes = {node.id: min(node.working_volume, 24 * HOUR * scales.flow) for node in storages}
     first = {node.id: UNSTATED_STOCK * node.working_volume if node.stock is None else node.stock for node in storages}
     for block in model.at.values():
         add_variable(block, "stock", {node.id: (0.0, node.working_volume) for node in storages}, sizes, first)
-    for node in (node for node in storages if node.stock is not None or horizon.end != "periodic"):
-        blocks[0].stock[node.id].fix()
+    for node in storages:
+        if node.stock is not None or horizon.end != "periodic":
+            blocks[0].stock[node.id].fix()
     for (before, block), (began, ended) in zip(pairwise(blocks), pairwise(horizon.hours.tolist()), strict=True):
         given = {name: HOUR * (ended - began) / 2 * (block.supply[name] + before.supply[name]) for name in sizes}
         rows = {name: block.stock[name] == before.stock[name] - given[name] for name in sizes}
@@ -115,8 +130,9 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
     budgets = [part for part in Budget.of_parts(horizon.periods[:1], horizon.cells) if part.volume]
     if horizon.start is not None:
         _hold_start(first, horizon.start)
-    for part in budgets if horizon.start is None and horizon.end != "periodic" else ():
-        _make_steady(first, part, horizon)
+    if horizon.start is None and horizon.end != "periodic":
+        for part in budgets:
+            _make_steady(first, part, horizon)
     if horizon.end in REFILLING_ENDS:
         pipes = horizon.cells.pipes.values()
         groups = {min(part.nodes): [pipe.id for pipe in pipes if pipe.from_node in part.nodes] for part in budgets}
@@ -125,7 +141,8 @@ def add_ends(model: pyo.Block, scales: Scales) -> None:
         _keep_line_pack(model, "end_behind", pipes_behind_stations(horizon.network), scales)
         _keep_stocks(model)
     elif horizon.end == "periodic" and not horizon.is_ring:
-        same, sizes = dict[Any, Any](), {}
+        same: dict[Any, Any] = {}
+        sizes = {}
         for name in ("pressure", "stock", *CHOICES):
             for key, variable in getattr(first, name, {}).items():
                 same[name, str(key)] = getattr(last, name)[key] == variable
@@ -137,7 +154,8 @@ def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], s
     """Add a row for each group of pipes, which then ends with at least the gas that it began with."""
     horizon: Horizon = model.horizon
     first, *_, last = blocks_of(model)
-    rows, sizes = {}, {}
+    rows = {}
+    sizes = {}
     for key, pipes in groups.items():
         began, ended = (pyo.quicksum(block.line_pack[pipe] for pipe in pipes) for block in (first, last))
         rows[key] = ended - (1 - END_SLACK) * began >= 0
@@ -148,7 +166,8 @@ def _keep_line_pack(model: pyo.Block, name: str, groups: dict[str, list[str]], s
 
 def _keep_stocks(model: pyo.Block) -> None:
     first, *_, last = blocks_of(model)
-    rows, sizes = {}, {}
+    rows = {}
+    sizes = {}
     for name, allowed in allowed_withdrawals(model.horizon.periods, model.horizon.hours).items():
         sizes[name] = 1 / first.scaling_factor[first.stock[name]]
         rows[name] = first.stock[name] - last.stock[name] <= allowed + END_SLACK * sizes[name]
@@ -174,8 +193,10 @@ def _narrow(variable: Any, value: float, near: float) -> None:
 
 def _hold_start(block: pyo.Block, state: StartState) -> None:
     """Hold a steady result's pressures and choices. Where its supplies are others, the nodes' packing makes up."""
-    network, horizon = block.network, block.model().horizon
-    cells, near = horizon.cells, REAL_GAS_START_SLACK if network.gas.real else START_SLACK
+    network = block.network
+    horizon = block.model().horizon
+    cells = horizon.cells
+    near = REAL_GAS_START_SLACK if network.gas.real else START_SLACK
     for name, row in state["nodes"].items():
         variable = block.pressure[name]
         low, high = variable.bounds
@@ -185,8 +206,9 @@ def _hold_start(block: pyo.Block, state: StartState) -> None:
             _narrow(variable, row["pressure"], near)
         if name in cells.volumes and not horizon.start_fits and not block.supply[name].fixed:
             _narrow(block.supply[name], row["supply"], START_SLACK)
-    for name in (name for name in cells.volumes if horizon.start_fits or name not in state["nodes"]):
-        block.packing[name].fix(0.0)
+    for name in cells.volumes:
+        if horizon.start_fits or name not in state["nodes"]:
+            block.packing[name].fix(0.0)
     for link in network.links:
         row = state[f"{link.noun}s"][link.id]
         if not horizon.start_fits and {link.from_node, link.to_node} <= cells.volumes.keys():
@@ -231,7 +253,9 @@ def cost_scale(horizon: Horizon, flow: float) -> float:
 def add_plan_objective(model: pyo.Block, scales: Scales) -> None:
     """Add the running cost, the cost of starts and the roughness, and their sum as the objective."""
     horizon: Horizon = model.horizon
-    blocks, spans, kwh = blocks_of(model), weights(horizon.hours).tolist(), _smoothing_worth(horizon)
+    blocks = blocks_of(model)
+    spans = weights(horizon.hours).tolist()
+    kwh = _smoothing_worth(horizon)
     timed = list(zip(spans, blocks, strict=True))
     model.running_cost = pyo.Expression(expr=pyo.quicksum(span * block.hourly_cost for span, block in timed))
     priced = (
@@ -290,7 +314,8 @@ def bar_choices(block: pyo.Block, period: Network) -> None:
 def add_openings(model: pyo.Block, scales: Scales) -> None:
     """Opened across a wide gap, a link sends a shock through the pipes. One that has no other mode is let off."""
     horizon = model.horizon
-    if (max_gap := horizon.opening) is None:
+    max_gap = horizon.opening
+    if max_gap is None:
         return
     for (before, block), period in zip(pairwise(blocks_of(model)), horizon.periods[1:], strict=True):
         rows = {}
@@ -312,11 +337,11 @@ def within_hours(hours: Any, at: int, span: float, *, wraps: bool) -> Any:
 
 def add_starts(model: pyo.Block) -> None:
     """A unit starts at the first time at which it runs. Nothing is known of the time before the horizon."""
-    horizon, blocks = model.horizon, blocks_of(model)
+    horizon = model.horizon
+    blocks = blocks_of(model)
     counted = {station.id for period in horizon.periods for station in period.stations if station.counts_starts}
-    if not (
-        max_units := {station.id: station.max_units for station in blocks[0].network.stations if station.id in counted}
-    ):
+    max_units = {station.id: station.max_units for station in blocks[0].network.stations if station.id in counted}
+    if not (max_units):
         return
     for block in model.at.values():
         for name in ("starts", "stops"):
@@ -334,9 +359,11 @@ def add_starts(model: pyo.Block) -> None:
     wraps = horizon.end == "periodic"
     counting = [blocks[-1], *blocks[1:]] if wraps else blocks  # a change at the last time is one at the first
     for number, block in enumerate(model.at.values()):
-        ups, downs = {}, {}
+        ups = {}
+        downs = {}
         for station in block.network.stations:
-            name, spans = station.id, (station.up_time_min or 0.0, station.down_time_min or 0.0)
+            name = station.id
+            spans = (station.up_time_min or 0.0, station.down_time_min or 0.0)
             up, down = (within_hours(horizon.hours, number, span, wraps=wraps).tolist() for span in spans)
             if len(up) > 1:
                 ups[name] = sum(counting[time].starts[name] for time in up) <= block.units[name]
@@ -387,12 +414,14 @@ def _scales(horizon: Horizon) -> Scales:
 def build_over(horizon: Horizon) -> pyo.ConcreteModel:
     """Return the model of a horizon, which is kept as `model.horizon`."""
     model = pyo.ConcreteModel(name=horizon.network.name)
-    model.horizon, model.scaling_factor = horizon, pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    model.horizon = horizon
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.times = pyo.Set(initialize=horizon.hours[: -1 if horizon.is_ring else None].tolist(), dimen=1)
     model.at = pyo.Block(model.times)
     scales = _scales(horizon)
     for (hour, block), period in zip(model.at.items(), horizon.periods, strict=False):
-        network, block.packing = horizon.in_cells(period), pyo.Var(list(horizon.cells.volumes), initialize=0.0)
+        network = horizon.in_cells(period)
+        block.packing = pyo.Var(list(horizon.cells.volumes), initialize=0.0)
         add_equations(block, network, scales, block.packing)
         block.scaling_factor.set_value(block.packing, 1 / scales.flow, expand=False)
         add_pipe_ends(block, period, horizon.cells, scales)

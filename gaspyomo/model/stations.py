@@ -20,13 +20,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.elements import UNIT_LIMITS, Station
 from gaspyomo.network.limits import Limit, UnitState
 from gaspyomo.network.network import Network
-from gaspyomo.network.physics.compressors import (
-    MIN_EFFICIENCY,
-    Compressor,
-    fuel_gas,
-    heat_rate,
-    shaft_power,
-)
+from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, fuel_gas, heat_rate, shaft_power
 from gaspyomo.network.physics.configurations import Configuration, Machine
 from gaspyomo.network.physics.gas import Gas, GasState
 
@@ -74,7 +68,8 @@ class RunningUnit(NamedTuple):
         """Return the unit whose variables have this key in a family."""
         p_in, head, gas = stage
         speeds, loads, efficiencies = (getattr(model, name) for name in family[:3])
-        speed, load = speeds[key] if key in speeds else None, loads[key]
+        speed = speeds[key] if key in speeds else None
+        load = loads[key]
         efficiency = efficiencies[key] if key in efficiencies else unit.efficiency_at(speed, load)
         flow = unit.unit_flow(speed, load, gas.density(p_in))
         return cls(unit, on, p_in, head, speed, load, flow, efficiency, gas)
@@ -92,14 +87,17 @@ def suction_gas(model: pyo.Block, name: str, key: Any) -> GasState:
 
 def add_z(model: pyo.Block, name: str, keys: Iterable[Any]) -> None:
     """In a real gas, add a variable for the z at each suction. With its formula in their place, rows would be long."""
-    if (gas := model.network.gas).real:
-        (lowest, highest), z0 = gas.density_factors(), gas.compressibility
+    gas = model.network.gas
+    if gas.real:
+        (lowest, highest) = gas.density_factors()
+        z0 = gas.compressibility
         add_variable(model, name, dict.fromkeys(keys, (0.9 * z0 / highest, 1.1 * z0 / lowest)), start=z0)
 
 
 def add_z_law(model: pyo.Block, name: str, suctions: Mapping[Any, Value]) -> None:
     """Hold those variables to the law at these pressures."""
-    if (gas := model.network.gas).real:
+    gas = model.network.gas
+    if gas.real:
         rows = {
             key: z * gas.density_factor(suctions[key]) == gas.compressibility for key, z in getattr(model, name).items()
         }
@@ -222,10 +220,13 @@ def machine_key(station: Station, configuration: Configuration, machine: Machine
 
 def machines(model: pyo.Block, station: Station, configuration: Configuration) -> dict[Machine, RunningUnit]:
     """Return one unit of each machine, as expressions of the model's variables."""
-    network, on = model.network, model.configuration[station.id, configuration.id]
-    all_stages, running = stages(model, station, configuration), {}
+    network = model.network
+    on = model.configuration[station.id, configuration.id]
+    all_stages = stages(model, station, configuration)
+    running = {}
     for machine in configuration.machines:
-        key, unit = machine_key(station, configuration, machine), network.compressor(station, machine.type)
+        key = machine_key(station, configuration, machine)
+        unit = network.compressor(station, machine.type)
         running[machine] = RunningUnit.of(model, MACHINES, key, unit, on, all_stages[machine.stage - 1])
     return running
 
@@ -270,7 +271,9 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
     add_configurations(model, network, scales)
 
     alike = {station.id: running_unit(model, station) for station in network.stations if not station.configurations}
-    lifts, intakes, sizes = {}, {}, {}
+    lifts = {}
+    intakes = {}
+    sizes = {}
     for station in network.stations:
         name = station.id
         discharge = suction(model, station) * suction_gas(model, "station_z", name).ratio(model.head[name])
@@ -288,7 +291,8 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 def running_unit(model: pyo.Block, station: Station) -> RunningUnit:
     """Return one of a station's identical units, as expressions of the model's variables."""
-    unit, active = model.network.compressor(station), is_in(model, station, "active")
+    unit = model.network.compressor(station)
+    active = is_in(model, station, "active")
     stage = Stage(suction(model, station), model.head[station.id], suction_gas(model, "station_z", station.id))
     return RunningUnit.of(model, STATIONS, station.id, unit, active, stage)
 
@@ -324,9 +328,12 @@ def _head_range(network: Network, station: Station) -> tuple[float, float]:
 
 def _add_switches(model: pyo.Block, network: Network, scales: Scales) -> None:
     """Only an active station runs units, and only a bypassed one has a bypass flow."""
-    units, bypasses = {}, {}
+    units = {}
+    bypasses = {}
     for station in network.stations:
-        name, active, bypass = station.id, is_in(model, station, "active"), is_in(model, station, "bypass")
+        name = station.id
+        active = is_in(model, station, "active")
+        bypass = is_in(model, station, "bypass")
         if len(station.modes) > 1 and not station.configurations:
             units[name] = active, model.units[name], station.units * active
         if name in model.bypass_flow:

@@ -46,7 +46,8 @@ def region_of(reduction: Reduction, cycles: list[Cycle]) -> Array:
 
 def passive_steps(search: Search, point: Point, cycle: Cycle, reduction: Reduction) -> list[float]:
     """Return the step, if there is one, after which the pipes lose nothing round the cycle. All of it can then idle."""
-    problem, links = search.problem, list(cycle.links)
+    problem = search.problem
+    links = list(cycle.links)
     working = np.count_nonzero(point.mode[links] != BYPASS)
     if cycle.sources or not 0 < working <= REACH.idled or not problem.allowed[links, BYPASS].all():
         return []
@@ -98,10 +99,13 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> DpSolutio
     others = np.isin(np.arange(problem.stations), stations)[:, None] & problem.configurations
     configured, numbers = np.nonzero(others & (np.arange(others.shape[1]) + 1 != point.units[:, None]))
     stations = stations[~problem.configured[stations]]
-    more, fewer = (point.units < problem.units_max)[stations], (point.units > problem.units_min)[stations]
+    more = (point.units < problem.units_max)[stations]
+    fewer = (point.units > problem.units_min)[stations]
     if point.feasible and point.prices is not None:
-        slope, min_slope = point.prices.units[stations], GAIN.worthwhile * abs(point.cost) / 2
-        more, fewer = more & (slope < -min_slope), fewer & (slope > min_slope)
+        slope = point.prices.units[stations]
+        min_slope = GAIN.worthwhile * abs(point.cost) / 2
+        more = more & (slope < -min_slope)
+        fewer = fewer & (slope > min_slope)
     groups = stations[more], stations[fewer], links[problem.switchable[links] & (point.mode[links] != CLOSED)]
     trials = Trials.of(problem, point, 1 + sum(map(len, groups)) + len(configured))
     up, down, other, rest = np.split(np.arange(1, trials.flow.shape[1]), np.cumsum([len(group) for group in groups]))
@@ -116,7 +120,8 @@ def flip(search: Search, point: Point, links: Array, region: Array) -> DpSolutio
 
 def regions(search: Search, point: Point, links: Array, size: int = REACH.region) -> Iterator[tuple[Array, Array]]:
     """Cover these links with regions. Yields the links that are new in each, and its nodes."""
-    reduction, left = search.reduction(point), np.isin(np.arange(len(point.mode)), links)
+    reduction = search.reduction(point)
+    left = np.isin(np.arange(len(point.mode)), links)
     while left.any():
         region = reduction.around(reduction.ends[:, search.rng.choice(np.flatnonzero(left))].tolist(), size)
         inside = left & region[reduction.ends].all(axis=0)
@@ -135,7 +140,8 @@ def promising_trials(search: Search, outcome: DpSolution, count: int, margin: fl
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
             return
-        if search.is_promising(point := outcome.point(trial)):
+        point = outcome.point(trial)
+        if search.is_promising(point):
             count -= 1
             yield point
 
@@ -148,7 +154,9 @@ def descend(search: Search, root: Point, work_limit: float, *, thorough: bool = 
 
     A `thorough` descent ends only after two such sweeps in a row.
     """
-    start, idle, patience = search.best, 0, 2 if thorough else 1
+    start = search.best
+    idle = 0
+    patience = 2 if thorough else 1
     while search.work < work_limit and idle < patience:
         before = search.best
         for step in _sweep(search, root, least_miss=-np.inf if idle else DESCENT.least_miss):
@@ -202,7 +210,8 @@ def dp_and_polish(
         trials = trials.holding_modes(point) if hold_modes else trials
         stiffer = stiffened(rounds, stiffening)
         outcome = search.dp(point, trials, stiffer, None if nodes is None else search.reduction(point).holding(nodes))
-        proposal, before = outcome.point(), search.best
+        proposal = outcome.point()
+        before = search.best
         polished = search.try_point(proposal, "DP", outcome.free) if search.is_promising(proposal) else None
         if search.best is not before and search.best.feasible:
             point = search.best
@@ -230,7 +239,8 @@ def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point 
         other = search.nlp(proposal, Freedom(), polished.cost if polished.feasible else cutoff)
         if not (other.feasible and other.beats(polished)):
             break
-        polished, step = other, "DP"
+        polished = other
+        step = "DP"
     if polished.beats(search.best):
         search.keep(polished, step)
     logger.debug("%s: cost %.8g, violation %.1e", step, polished.cost, polished.violation)
@@ -248,7 +258,8 @@ def polish_whole(search: Search) -> None:
 
 def finish(search: Search) -> bool:
     """See that the best point, if there is one, is a local optimum of the whole model. Says if that worked."""
-    if not (finished := search.best).feasible or finished.is_optimum:
+    finished = search.best
+    if not finished.feasible or finished.is_optimum:
         return True
     with search.holding_decisions(finished):
         polish_whole(search)
@@ -288,7 +299,9 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point, least
         root: A relaxation of the whole network; it is used if the modes are still its own.
         least_miss: How far the relaxation's count must lie on that side of the present one.
     """
-    problem, best, confined = search.problem, search.best, search.confine(nodes)
+    problem = search.problem
+    best = search.best
+    confined = search.confine(nodes)
     free = (best.mode == ACTIVE) & (nodes[problem.ends].any(axis=0) | (confined is None))
     free = free[: problem.stations] & (problem.units_min < problem.units_max)
     if not best.feasible or not len(stations := np.intersect1d(links, np.flatnonzero(free))):
@@ -299,21 +312,25 @@ def branch_region(search: Search, links: Array, nodes: Array, root: Point, least
         if confined is not None and search.best is not best:
             return
         search.branched.add((station, count, best.choices))
-        units, others = root.units.copy(), free.copy()
-        units[station], others[station] = count, False
+        units = root.units.copy()
+        others = free.copy()
+        units[station] = count
+        others[station] = False
         relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.cutoff)
         if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
             trials = Trials.of(problem, relaxed)
             trials.units_min[station] = trials.units_max[station] = count
             region = None if confined is None else search.reduction(relaxed).holding(nodes)
             outcome = search.dp(relaxed, trials, GRIDS.rounding, region)
-            if search.is_promising(proposal := outcome.point()):
+            proposal = outcome.point()
+            if search.is_promising(proposal):
                 search.try_point(proposal, "branch", outcome.free)
 
 
 def _branches(search: Search, stations: Array, root: Point, least_miss: float) -> list[tuple[int, int]]:
     """Return untried stations and counts, first those that the relaxation leans to most."""
-    problem, best = search.problem, search.best
+    problem = search.problem
+    best = search.best
     miss = root.units - best.units
     side = np.sign(miss)
     if best.prices is not None:  # where the cost is indifferent to the count, its fraction means nothing

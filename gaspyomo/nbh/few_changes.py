@@ -31,7 +31,8 @@ def changed(point: Point, today: Point) -> Array:
 def undo_needless(search: Search, today: Point) -> None:
     """Take back each of the best point's changes that gains next to nothing."""
     limit = search.best.cost + GAIN.worthwhile * abs(search.best.cost) + FEW_CHANGES.nothing
-    trials, work_limit = _Trials(search, today), search.work_limit(FEW_CHANGES.undoing)
+    trials = _Trials(search, today)
+    work_limit = search.work_limit(FEW_CHANGES.undoing)
     for change in [_towards(today, changed(search.best, today)), *trials.towards(today, search.best)]:
         point = trials.of(search.best, change, limit) if search.work < work_limit else None
         if point and point.feasible and point.cost <= limit:
@@ -40,12 +41,14 @@ def undo_needless(search: Search, today: Point) -> None:
 
 def within_changes(search: Search, today: Point, max_changes: int) -> None:
     """Replace the best point, which has too many changes or is none, by the best that has at most so many."""
-    free, trials = search.best, _Trials(search, today)
+    free = search.best
+    trials = _Trials(search, today)
     search.best = replace(free, cost=math.inf, violation=math.inf)
     start = today if free.feasible else replace(today, values=free.values)
     barred = np.flatnonzero(~search.problem.allowed[np.arange(len(today.mode)), today.mode])
     start = start.switched(barred, search.problem.allowed[barred].argmax(axis=1))
-    beam, work = _Beam(search, trials, today, max_changes), search.work_limit(FEW_CHANGES.work) - search.work
+    beam = _Beam(search, trials, today, max_changes)
+    work = search.work_limit(FEW_CHANGES.work) - search.work
     changes = [*(trials.towards(free, start) if free.feasible else ()), *trials.all_changes(start)]
     beam.add(trials.of(start, ()))
     beam.walk(range(max_changes), changes, work / 2)
@@ -53,7 +56,8 @@ def within_changes(search: Search, today: Point, max_changes: int) -> None:
     if free.feasible and size > max_changes:
         beam.add(free)
         beam.walk(range(size, max_changes, -1), list(trials.towards(today, free)), work / 4)
-    work_limit, before = search.work + work / 2, None
+    work_limit = search.work + work / 2
+    before = None
     while search.has_point and search.best is not before and search.work < work_limit:
         best = before = search.best
         for back in list(trials.towards(today, best)):
@@ -65,11 +69,14 @@ class _Trials:
     """Polishes each set of modes and counts once."""
 
     def __init__(self, search: Search, today: Point) -> None:
-        self._search, self._today, self._known = search, today, dict[bytes, Point]()
+        self._search = search
+        self._today = today
+        self._known: dict[bytes, Point] = {}
 
     def of(self, point: Point, change: Change, cutoff: float = FEW_CHANGES.any_cost) -> Point | None:
         """Return the polished point after a move, or None if the case does not allow that."""
-        problem, point = self._search.problem, _moved(point, change)
+        problem = self._search.problem
+        point = _moved(point, change)
         is_allowed = all(problem.allowed[link, mode] for link, mode, _ in change)
         if not is_allowed or any(
             len(group.numbers) > 1 and group.breaches(point.mode).all() for group in problem.groups
@@ -119,8 +126,12 @@ class _Beam:
     """Keeps the best few points for each number of changes, and tries the moves that gained most first."""
 
     def __init__(self, search: Search, trials: _Trials, today: Point, max_changes: int) -> None:
-        self._search, self._trials, self._today, self._max_changes = search, trials, today, max_changes
-        self._levels, self._rises = defaultdict[int, dict[bytes, Point]](dict), dict[Change, float]()
+        self._search = search
+        self._trials = trials
+        self._today = today
+        self._max_changes = max_changes
+        self._levels = defaultdict[int, dict[bytes, Point]](dict)
+        self._rises: dict[Change, float] = {}
 
     def add(self, point: Point | None) -> None:
         if point is not None:
@@ -172,7 +183,9 @@ def _towards(other: Point, links: Iterable[int]) -> Change:
 
 
 def _moved(point: Point, change: Change) -> Point:
-    mode, units = point.mode.copy(), np.rint(point.units)
+    mode = point.mode.copy()
+    units = np.rint(point.units)
     for link, new_mode, count in change:
-        mode[link], units[link : link + 1] = new_mode, count
+        mode[link] = new_mode
+        units[link : link + 1] = count
     return replace(point, mode=mode, units=units, cost=math.inf, violation=math.inf)

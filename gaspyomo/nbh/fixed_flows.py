@@ -32,7 +32,8 @@ def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:
     problem = problem.within(
         problem.groups, np.where(held[:, None], np.eye(3, dtype=bool)[start.mode], problem.allowed)
     )
-    reduction, network = _reduction(problem), problem.network
+    reduction = _reduction(problem)
+    network = problem.network
     if arcs := CycleFinder(reduction).arcs:
         names = [f"{link.noun}_flow[{link.id!r}]" for link in network.links]
         names += [f"supply[{network.nodes[i].id!r}]" for i in np.flatnonzero(problem.flexible)]

@@ -30,7 +30,8 @@ class Switch(NamedTuple):
 
 def switches(search: Search, point: Point, limit: float = 0.0) -> list[Switch]:
     """Return the switches that are beyond the DP, the most promising first, up to a guessed rise of `limit`."""
-    problem, reduction = search.problem, search.joining(point.mode == BYPASS)
+    problem = search.problem
+    reduction = search.joining(point.mode == BYPASS)
     meshed = reduction.looped | (~reduction.joined & (reduction.ends[0] == reduction.ends[1]))
     candidates = [
         Switch(group, modes)
@@ -55,7 +56,8 @@ def switch_loops(search: Search, work_limit: float) -> None:
     while search.work < work_limit:
         origin = search.best
         for switch in switches(search, origin):
-            key, point = (switch.links[0], switch.modes.tobytes()), origin.switched(*switch)
+            key = (switch.links[0], switch.modes.tobytes())
+            point = origin.switched(*switch)
             if key not in failed and point.choices not in search.tried:
                 attempt_modes(search, point, "switch")
                 if search.best is not origin or search.work >= work_limit:
@@ -64,12 +66,14 @@ def switch_loops(search: Search, work_limit: float) -> None:
         else:
             if not search.best.gains_on(since, GAIN.large):
                 return
-            failed, since = set(), search.best
+            failed = set()
+            since = search.best
 
 
 def switch_several(search: Search) -> None:
     """Try two or three switches at once, at random but with a leaning to promising ones."""
-    candidates, point = switches(search, search.best, np.inf), search.best
+    candidates = switches(search, search.best, np.inf)
+    point = search.best
     if len(candidates) > 1:
         for rank in (len(candidates) * search.rng.random(search.rng.choice((2, 2, 3))) ** 2).astype(int).tolist():
             point = point.switched(*candidates[rank])
@@ -83,7 +87,8 @@ def exchange(search: Search) -> None:
         return
     while search.best.feasible:
         work_limit = search.work_limit(WORK.exchange)
-        origin, candidates = search.best, switches(search, search.best, np.inf)
+        origin = search.best
+        candidates = switches(search, search.best, np.inf)
         undoing = [
             switch
             for switch in candidates
@@ -107,7 +112,8 @@ def exchange(search: Search) -> None:
 
 def attempt_modes(search: Search, point: Point, step: str) -> None:
     """Polish a point with new modes. Where stations have a choice of units, those are relaxed and chosen first."""
-    problem, best = search.problem, search.best
+    problem = search.problem
+    best = search.best
     free = point.running & (problem.units_min < problem.units_max)
     if free.any():
         search.tried.add(point.choices)
@@ -129,7 +135,8 @@ def try_relaxed_modes(search: Search, near: Point) -> None:
 
 def _patterns(now: Array) -> Iterator[Array]:
     """Yield other modes for a group: all alike, or one more or one fewer active with the rest closed."""
-    count, active = len(now), int((now == ACTIVE).sum())
+    count = len(now)
+    active = int((now == ACTIVE).sum())
     options = [np.full(count, BYPASS), np.full(count, CLOSED), np.full(count, ACTIVE)]
     if 0 < active < count:
         options.append(np.roll(now, 1))
@@ -142,10 +149,13 @@ def _patterns(now: Array) -> Iterator[Array]:
 
 def _estimate(search: Search, point: Point, switch: Switch) -> float:
     """Guess the change in cost from the multipliers; above 0, the switch is of no use alone."""
-    problem, links, now = search.problem, switch.links, point.mode[switch.links]
+    problem = search.problem
+    links = switch.links
+    now = point.mode[switch.links]
     if point.prices is None or not point.feasible:
         return 0.0
-    flow, price = point.flow[links].sum(), point.prices.lift[links].sum()
+    flow = point.flow[links].sum()
+    price = point.prices.lift[links].sum()
     p_in, p_out = point.pressure[problem.ends[:, links[0]]]
     if (now == BYPASS).all():
         if (switch.modes == ACTIVE).any():
@@ -162,7 +172,8 @@ def relax_and_round(search: Search, point: Point, turning: float = 0.0) -> Point
     `turning` is the chance that a link with little flow is turned round first. Without it, the links
     that the relaxation finds blocked by their direction are turned for a second try.
     """
-    direction, running = _directions(search, point, turning), point.running
+    direction = _directions(search, point, turning)
+    running = point.running
     relaxations = [search.nlp(point, Freedom(units=running, direction=direction), search.cutoff)]
     if not turning and (blocked := _blocked(search, relaxations[0]) & (direction != 0)).any():
         turned = Freedom(units=running, direction=np.where(blocked, -direction, direction))
@@ -179,7 +190,8 @@ def relax_and_round(search: Search, point: Point, turning: float = 0.0) -> Point
 
 def _directions(search: Search, point: Point, turning: float) -> Array:
     """Twins share a direction. An idle link gets the one in which it would throttle."""
-    direction, lift = np.zeros(len(point.flow)), _lift(search, point)
+    direction = np.zeros(len(point.flow))
+    lift = _lift(search, point)
     for group in twins(search.supernodes):
         flow = point.flow[group].sum()
         way = np.sign(flow) if abs(flow) > 1e-6 else -np.sign(lift[group[0]])
@@ -190,7 +202,8 @@ def _directions(search: Search, point: Point, turning: float) -> Array:
 
 def _blocked(search: Search, relaxed: Point) -> Array:
     """Return the links that carry nothing although they hold back little pressure."""
-    blocked, lift = np.zeros(len(relaxed.flow), dtype=bool), _lift(search, relaxed)
+    blocked = np.zeros(len(relaxed.flow), dtype=bool)
+    lift = _lift(search, relaxed)
     for group in twins(search.supernodes):
         idle = abs(relaxed.flow[group].sum()) < 0.02 * np.abs(relaxed.flow).mean()
         blocked[group] = idle and abs(lift[group[0]]) < 3 * ROUNDING.holds
@@ -204,13 +217,16 @@ def _lift(search: Search, point: Point) -> Array:
 
 def _rounded(search: Search, relaxed: Point, min_lift: float) -> Array:
     """Return the modes of a relaxation: active where it lifts, closed where it holds a pressure at no flow."""
-    problem, flow, lift = search.problem, np.abs(relaxed.flow), _lift(search, relaxed)
+    problem = search.problem
+    flow = np.abs(relaxed.flow)
+    lift = _lift(search, relaxed)
     works = np.where(np.arange(len(flow)) < problem.stations, lift, -lift) > min_lift  # a regulator works by dropping
     ends = search.supernodes.ends.T.tolist()
     graph = nx.MultiGraph((*pair, link) for link, pair in enumerate(ends))
     modes = np.full(len(flow), BYPASS)
     for group in sorted(twins(search.supernodes), key=lambda group: flow[group].sum()):
-        total, arcs = relaxed.flow[group].sum(), [(*ends[link], link) for link in group]
+        total = relaxed.flow[group].sum()
+        arcs = [(*ends[link], link) for link in group]
         if works[group].any() and problem.allowed[group, ACTIVE].all() and total > 0.03 * flow.mean():
             modes[group] = np.where(flow[group] > ROUNDING.trickle * flow[group].max(), ACTIVE, CLOSED)
         elif abs(lift[group[0]]) > ROUNDING.holds and abs(total) < ROUNDING.trickle * flow.mean():
@@ -251,23 +267,25 @@ def without_compression(search: Search, point: Point) -> Point:
 
 def _anneal(search: Search, opened: Point, groups: list[list[int]]) -> Point:
     """Open and close links at random, now and then for the worse: some closings only help together."""
-    reduction, rng = search.joining(opened.mode == BYPASS), search.rng
+    reduction = search.joining(opened.mode == BYPASS)
+    rng = search.rng
     groups = [group for group in groups if reduction.looped[group].all()]
-    point, shut, best_squeeze = (
-        opened,
-        np.zeros((len(opened.mode), 1), dtype=bool),
-        min(opened.violation, CLOSING.promising),
-    )
+    point = opened
+    shut = np.zeros((len(opened.mode), 1), dtype=bool)
+    best_squeeze = min(opened.violation, CLOSING.promising)
     for step in range(min(CLOSING.steps, 4 * 2 ** len(groups) - 4)):
         search.spend()  # it has a limit of its own, since it is no part of the search for cheaper points
         if best_squeeze > CLOSING.promising * (1 - step / CLOSING.steps) + CLOSING.temperature:
             break
-        trial, group = shut.copy(), groups[rng.integers(len(groups))]
+        trial = shut.copy()
+        group = groups[rng.integers(len(groups))]
         trial[group] = ~shut[group[0]]
         state = reduction.hydraulics(opened.supply[:, None], 0.0 * trial, point, trial)
-        if (squeeze := float(state.squeeze.sum())) <= point.violation + CLOSING.temperature * rng.exponential():
+        squeeze = float(state.squeeze.sum())
+        if squeeze <= point.violation + CLOSING.temperature * rng.exponential():
             point = replace(opened, pipe_flow=state.pipe_flow[:, 0], flow=state.flow[:, 0], violation=squeeze)
-            shut, best_squeeze = trial, min(best_squeeze, squeeze)
+            shut = trial
+            best_squeeze = min(best_squeeze, squeeze)
             if not squeeze and (exact := _passive(search, point.switched(np.flatnonzero(shut), CLOSED))).feasible:
                 return exact
     return opened

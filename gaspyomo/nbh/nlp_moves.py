@@ -26,8 +26,9 @@ def branch_and_push(search: Search, start: Point, work_limit: float) -> bool:
         before = search.best
         if not before.feasible or search.work >= work_limit:
             break
-        for step in descent.pushes(search) if search.problem.rules is None else ():
-            step()
+        if search.problem.rules is None:
+            for step in descent.pushes(search):
+                step()
         if search.best is before:
             return True
         descent.polish_whole(search)
@@ -49,7 +50,8 @@ def _change_each_count(search: Search) -> None:
 
 def branch_with_market(search: Search) -> None:
     """Branch on all unit counts at once where supplies have prices. Gas then shifts between sources in any region."""
-    slopes, best = search.problem.tariff and search.problem.tariff.slopes, search.best
+    slopes = search.problem.tariff and search.problem.tariff.slopes
+    best = search.best
     if slopes and slopes.supply.any() and best is not search.exhausted and len(best.mode) <= NLP_MOVES.market_links:
         search.branch(best, NLP_MOVES.solves_per_region * search.effort)
 
@@ -58,7 +60,8 @@ def serve_edits(search: Search) -> None:
     """If the model holds more than the DP sees, branch on the unit counts and switch single modes while that gains."""
     if not search.problem.partial:
         return
-    work_limit, solves = search.work_limit(WORK.edits, WORK.links), int(NLP_MOVES.solves_per_region * search.effort)
+    work_limit = search.work_limit(WORK.edits, WORK.links)
+    solves = int(NLP_MOVES.solves_per_region * search.effort)
     for start in (search.best, starts.all_active(search)):
         if not search.best.feasible:
             search.branch(start, solves)
@@ -87,7 +90,8 @@ def try_other_modes(search: Search) -> bool:
 
 def branch_regions(search: Search, solves: float, work_limit: float, gap: float = GAIN.worthwhile) -> None:
     """Branch on the best point's unit counts and the user's integers: region by region, if the network is large."""
-    if not (best := search.best).feasible or best is search.exhausted:
+    best = search.best
+    if not best.feasible or best is search.exhausted:
         return
     areas = [nodes for _, nodes in regions(search, best, np.arange(len(best.mode)))]
     confined = bool(areas) and all(search.confine(nodes) is not None for nodes in areas)
@@ -100,7 +104,8 @@ def branch_regions(search: Search, solves: float, work_limit: float, gap: float 
 
 def cross_borders(search: Search, work_limit: float) -> None:
     """Try the other side of each jump or kink in the user's formulas, until one gains."""
-    best, present_side = search.best, None
+    best = search.best
+    present_side = None
     if not best.feasible:
         return
     for rank, relaxed in enumerate(search.polisher.other_pieces(best, search.cutoff)):
@@ -134,10 +139,8 @@ def switch_all(search: Search) -> None:
         for modes in itertools.product(*choices):
             if np.count_nonzero(search.best.mode != modes) > 1:  # `switch_each` has tried the others
                 point = search.best.switched(np.arange(len(modes)), np.array(modes))
-                trials, reduction = (
-                    Trials.of(search.problem, point).holding_modes(point),
-                    search.joining(point.mode == BYPASS),
-                )
+                trials = Trials.of(search.problem, point).holding_modes(point)
+                reduction = search.joining(point.mode == BYPASS)
                 trials.flow[point.mode == CLOSED] = 0.0
                 _try_modes(search, search.dp(point, trials, GRIDS.coarse, reduction=reduction).point())
 

@@ -54,7 +54,8 @@ def perturb_modes(search: Search, work_limit: float) -> None:
 
 def perturb(search: Search, patience: float, work_limit: float) -> None:
     """Kick until `patience` kicks in a row gain nothing. The more links are beyond the DP, the more polishes do."""
-    switchable, idle = search.problem.switchable, 0
+    switchable = search.problem.switchable
+    idle = 0
     while idle < patience and search.work < work_limit:
         search.spend(0.1)  # so that tries which find nothing new to solve come to an end
         before = search.best
@@ -80,9 +81,11 @@ def excursion(search: Search) -> int:
     walk = Walk(origin, 0.0, np.zeros(len(origin.pressure), dtype=bool))
     behind = {_basin(search, origin.mode, origin.units)}
     for _ in range(PERTURBATION.in_a_row):
-        if (landed := _kick(search, walk, behind)) is None or search.best is not origin:
+        landed = _kick(search, walk, behind)
+        if landed is None or search.best is not origin:
             break
-        walk, point = landed, landed.point
+        walk = landed
+        point = landed.point
         behind.add(_basin(search, point.mode, point.units))
         if (walk.rise < PERTURBATION.margin or not origin.feasible) and search.is_promising(point):
             polished = search.try_point(point, "kick", walk.nodes)
@@ -97,8 +100,10 @@ def excursion(search: Search) -> int:
 
 def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     """Jump near where the walk has been, and go down cycle by cycle without returning to the basins `behind`."""
-    everywhere, rng = search.cycles(search.supernodes), search.rng
-    if not (arcs := everywhere.within(search.supernodes.holding(walk.nodes)) or everywhere.arcs):
+    everywhere = search.cycles(search.supernodes)
+    rng = search.rng
+    arcs = everywhere.within(search.supernodes.holding(walk.nodes)) or everywhere.arcs
+    if not arcs:
         return None
     arc = int(rng.choice(arcs))
     reduction = search.reduction(walk.point, [arc] if arc < len(walk.point.mode) else [])
@@ -109,11 +114,13 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
     near = reduction.around(first.supernodes(reduction), REACH.region)
     block = _overlapping(first, finder.through(finder.within(near), rng, spread=1.0))
     jumped = [first, *(block[i] for i in rng.permutation(len(block))[:2])]
-    trials, region = _jumps(search, walk.point, jumped, reduction), region_of(reduction, jumped)
+    trials = _jumps(search, walk.point, jumped, reduction)
+    region = region_of(reduction, jumped)
     _forbid(search, walk.point, trials, np.flatnonzero(region[reduction.ends].all(axis=0) & ~reduction.joined))
     rounds = stiffened(GRIDS.coarse, PERTURBATION.softest ** rng.random())
     outcome = search.dp(walk.point, trials, rounds, region, reduction)
-    if not (ranking := _ranking(search, outcome, search.visited | behind)):
+    ranking = _ranking(search, outcome, search.visited | behind)
+    if not ranking:
         return None
     scale = search.problem.lift_price
     if search.best.feasible:
@@ -142,28 +149,33 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
 
 def _judge(search: Search, walk: Walk, outcome: DpSolution, ranking: list[int], scale: float) -> None:
     """Relax the unit counts of the best trials whose modes are new. That moves all flows at once to suit them."""
-    origin, remaining = search.best, PERTURBATION.judged
-    for trial in ranking if origin.feasible and search.problem.switchable.any() else ():
-        point, rise, nodes = walk.to(outcome, trial, scale)
-        if rise > PERTURBATION.judged_margin or not remaining or search.best is not origin:
-            return
-        if _basin(search, point.mode, point.units) not in search.judged:
-            remaining -= 1
-        _follow_modes(search, point, nodes)
+    origin = search.best
+    remaining = PERTURBATION.judged
+    if origin.feasible and search.problem.switchable.any():
+        for trial in ranking:
+            point, rise, nodes = walk.to(outcome, trial, scale)
+            if rise > PERTURBATION.judged_margin or not remaining or search.best is not origin:
+                return
+            if _basin(search, point.mode, point.units) not in search.judged:
+                remaining -= 1
+            _follow_modes(search, point, nodes)
 
 
 def _follow_modes(search: Search, point: Point, nodes: Array, turns: int = PERTURBATION.turns) -> None:
     """If the relaxation could gain, branch on the counts. If that fails, the DP may like other modes at its flows."""
-    if (key := _basin(search, point.mode, point.units)) in search.judged:
+    key = _basin(search, point.mode, point.units)
+    if key in search.judged:
         return
     search.judged.add(key)
-    origin, relaxed = search.best, search.nlp(point, search.freedom_near(point, nodes), search.cutoff)
+    origin = search.best
+    relaxed = search.nlp(point, search.freedom_near(point, nodes), search.cutoff)
     if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < origin.cost:
         search.branch(relaxed, PERTURBATION.solves, nodes)
         if search.best is not origin:
             dp_and_polish(search, search.best, nodes)
         elif turns > 1:
-            trials, region = Trials.of(search.problem, relaxed), search.reduction(relaxed).holding(nodes)
+            trials = Trials.of(search.problem, relaxed)
+            region = search.reduction(relaxed).holding(nodes)
             _follow_modes(search, search.dp(relaxed, trials, GRIDS.middling, region).point(), nodes, turns - 1)
 
 
@@ -178,7 +190,8 @@ def _overlapping(first: Cycle, cycles: list[Cycle]) -> list[Cycle]:
 
 def scatter(search: Search, point: Point) -> Point:
     """Return the point after a long step round each cycle, and the DP's way down from there."""
-    finder, rng = search.cycles(search.supernodes), search.rng
+    finder = search.cycles(search.supernodes)
+    rng = search.rng
     point = search.dp(point, Trials.of(search.problem, point), GRIDS.coarse, reduction=search.supernodes).point()
     for sweep in range(POPULATION.sweeps + 1):
         cycles = finder.through(rng.permutation(finder.arcs).tolist(), rng, spread=0.5)
@@ -194,7 +207,8 @@ def scatter(search: Search, point: Point) -> Point:
 def _jumps(search: Search, origin: Point, cycles: list[Cycle], reduction: Reduction) -> Trials:
     """Return trials with one to three long steps each; half of the steps close a link. Trial 1 idles the first."""
     count = PERTURBATION.jumps + 1  # with the origin itself
-    rng, trials = search.rng, Trials.of(search.problem, origin, count)
+    rng = search.rng
+    trials = Trials.of(search.problem, origin, count)
     for number, cycle in enumerate(cycles):
         steps = np.append(trial_steps(search, origin, cycle, 6), 0.0)
         steps = rng.choice(steps[np.abs(steps) >= 0.2 * np.abs(steps).max()], count)
@@ -214,9 +228,11 @@ def _forbid(search: Search, origin: Point, trials: Trials, links: Array) -> None
     links = links[search.problem.switchable[links] & (origin.mode[links] != CLOSED)]
     chosen = 2 + np.flatnonzero(search.rng.random(trials.flow.shape[1] - 2) < PERTURBATION.forbidding)
     if len(links) and len(chosen):
-        links, kept = search.rng.choice(links, len(chosen)), chosen[::2]
+        links = search.rng.choice(links, len(chosen))
+        kept = chosen[::2]
         trials.allowed[links, origin.mode[links], chosen] = False
-        trials.flow[:, kept], trials.supply[:, kept] = origin.flow[:, None], origin.supply[:, None]
+        trials.flow[:, kept] = origin.flow[:, None]
+        trials.supply[:, kept] = origin.supply[:, None]
 
 
 def _ranking(search: Search, outcome: DpSolution, excluded: set[bytes]) -> list[int]:

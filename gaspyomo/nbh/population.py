@@ -49,7 +49,8 @@ def side_by_side(search: Search, tasks: Sequence[Task], work: float) -> list[Imp
 
     If they are cut short, the search keeps the best one.
     """
-    stop, origin = threading.Event(), search.best
+    stop = threading.Event()
+    origin = search.best
     workers = [search.worker(stop) for _ in tasks]
     jobs = [partial(_run, task, worker) for task, worker in zip(tasks, workers, strict=True)]
     try:
@@ -72,7 +73,8 @@ def side_by_side(search: Search, tasks: Sequence[Task], work: float) -> list[Imp
 
 
 def _run(task: Task, worker: Search) -> _Report:
-    origin, is_late = worker.best, False
+    origin = worker.best
+    is_late = False
     try:
         with suppress(Finished, OutOfWork):
             task(worker)
@@ -97,8 +99,10 @@ def _keep_best(search: Search, gains: list[Improvement | None]) -> None:
 def cross(search: Search, other: Point) -> None:
     """Let the best point take over the other's flows round groups of neighbouring cycles, while that gains."""
     while other.feasible and search.best.feasible and other.choices != (best := search.best).choices:
-        supernodes, least = search.supernodes, POPULATION.alike * float(np.abs(best.flow).mean())
-        if not (parts := search.cycles(supernodes).between(best, other, least)):
+        supernodes = search.supernodes
+        least = POPULATION.alike * float(np.abs(best.flow).mean())
+        parts = search.cycles(supernodes).between(best, other, least)
+        if not parts:
             return
         touched = [set(cycle.supernodes(supernodes)) for cycle, _ in parts]
         taken = _groups(search, touched)
@@ -118,7 +122,8 @@ def cross(search: Search, other: Point) -> None:
 
 def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
     """Try on the best point the change that led from `origin` to `changed`."""
-    if (best := search.best) is origin:
+    best = search.best
+    if best is origin:
         if changed.beats(best):
             search.keep(changed, stage)
         return
@@ -128,10 +133,8 @@ def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
         name: getattr(best, name) + getattr(changed, name) - getattr(origin, name)
         for name in ("pressure", "supply", "pipe_flow", "flow")
     }
-    mode, units = (
-        np.where(is_new, changed.mode, best.mode),
-        np.where(is_new[: len(best.units)], changed.units, best.units),
-    )
+    mode = np.where(is_new, changed.mode, best.mode)
+    units = np.where(is_new[: len(best.units)], changed.units, best.units)
     point = replace(best, **both, mode=mode, units=units, prices=None)
     if point.choices not in search.tried:
         search.try_point(point, stage)
@@ -145,7 +148,8 @@ def _links(parts: list[tuple[Cycle, float]]) -> list[int]:
 
 def _groups(search: Search, touched: list[set[int]]) -> Array:
     """Return cycles × trials: none, then groups of random sizes that grow from one cycle by touching."""
-    found, rng = {frozenset[int](): None}, search.rng
+    found = {frozenset[int](): None}
+    rng = search.rng
     near = [[j for j, other in enumerate(touched) if own & other] for own in touched]
     for first in rng.permutation(len(touched)).tolist():
         group = [first]
@@ -158,7 +162,8 @@ def _groups(search: Search, touched: list[set[int]]) -> Array:
 
 def evolve(search: Search, root: Point, work_limit: float) -> None:
     """Run generations of workers until they stop gaining: the longer, the more links on cycles can be switched."""
-    choices, idle = perturbation.switchable_on_cycles(search), 0
+    choices = perturbation.switchable_on_cycles(search)
+    idle = 0
     while idle < choices / POPULATION.links_per_generation * search.effort and search.work < work_limit:
         origin = search.best
         work = min(POPULATION.work * choices, (work_limit - search.work) / (POPULATION.fresh + POPULATION.onward))
@@ -178,7 +183,8 @@ def _kick_onward(worker: Search, work: float) -> None:
 def _restart(worker: Search, root: Point, work: float) -> None:
     """Some valleys lie too far from the best point for kicks. A worse point elsewhere may still be better in a part."""
     origin = worker.best
-    worker.best, worker.ceiling = replace(origin, cost=math.inf, violation=math.inf), origin.cost + abs(origin.cost)
+    worker.best = replace(origin, cost=math.inf, violation=math.inf)
+    worker.ceiling = origin.cost + abs(origin.cost)
     for memory in worker.memories:
         memory.clear()
     try:
@@ -209,7 +215,8 @@ def sweep(search: Search, work_limit: float) -> None:
     while len(links) and search.work < work_limit:
         origin = search.best
         search.follow_model(origin)
-        if len(parts := _parts(search, links)) == 1:
+        parts = _parts(search, links)
+        if len(parts) == 1:
             _improve(search, links, work_limit - search.work)
         else:
             work = (work_limit - search.work) / len(parts)
@@ -218,7 +225,8 @@ def sweep(search: Search, work_limit: float) -> None:
             ):
                 graft(search, origin, point, stage)
         descent.polish_whole(search)
-        if not (best := search.best).gains_on(origin, GAIN.worthwhile):
+        best = search.best
+        if not best.gains_on(origin, GAIN.worthwhile):
             return
         is_changed = np.abs(best.flow - origin.flow) > SWEEPS.changed * np.abs(origin.flow)
         is_changed[: len(best.units)] |= best.units != origin.units
@@ -229,7 +237,8 @@ def _parts(search: Search, links: Array) -> list[Array]:
     """Cut the links into parts that hang together, by their distance from one supernode."""
     supernodes = search.supernodes
     count = len(supernodes.roots)
-    order, rank = supernodes.nearest([int(search.rng.integers(count))], count), np.full(count, count)
+    order = supernodes.nearest([int(search.rng.integers(count))], count)
+    rank = np.full(count, count)
     rank[order] = np.arange(len(order))
     workers = min(len(links) // SWEEPS.links_per_worker // 2 * 2, SWEEPS.max_workers) or 1  # cores come in pairs
     return np.array_split(links[np.argsort(rank[supernodes.ends[0, links]], kind="stable")], workers)

@@ -165,7 +165,10 @@ class SearchIncumbent:
     """A search as the lower bound sees it: an `Incumbent`."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self.problem, self.deadline, self.rng = search, search.problem, search.deadline, search.rng
+        self._search = search
+        self.problem = search.problem
+        self.deadline = search.deadline
+        self.rng = search.rng
 
     @property
     def best(self) -> Point:
@@ -176,7 +179,8 @@ class SearchIncumbent:
         return self._search.cutoff
 
     def try_point(self, point: Point, again: bool) -> bool:
-        search, before = self._search, self.best
+        search = self._search
+        before = self.best
         if again or point.choices not in search.tried:
             search.try_point(point, "bound")
         if has_gained := search.best is not before and search.best.feasible:

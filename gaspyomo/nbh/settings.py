@@ -202,9 +202,19 @@ class FewChanges:
     any_cost: float = 1e30  # as a cutoff, it lets a polish give up once it is stuck
 
 
-WORK, GAIN, GRIDS, REACH, DESCENT = Work(), GainSettings(), Grids(), Reach(), Descent()
-PERTURBATION, NLP_MOVES, ROUNDING, CLOSING = Perturbation(), NlpMoves(), Rounding(), Closing()
-BLOCKS, POPULATION, SWEEPS, FEW_CHANGES = BlockSettings(), Population(), Sweeps(), FewChanges()
+WORK = Work()
+GAIN = GainSettings()
+GRIDS = Grids()
+REACH = Reach()
+DESCENT = Descent()
+PERTURBATION = Perturbation()
+NLP_MOVES = NlpMoves()
+ROUNDING = Rounding()
+CLOSING = Closing()
+BLOCKS = BlockSettings()
+POPULATION = Population()
+SWEEPS = Sweeps()
+FEW_CHANGES = FewChanges()
 
 
 class PenaltyWeights(NamedTuple):
@@ -252,4 +262,5 @@ class Linearisation:
     worth_a_polish: float = 0.1  # beyond this, it seldom does
 
 
-PROPOSALS, LINEARISATION = Proposals(), Linearisation()
+PROPOSALS = Proposals()
+LINEARISATION = Linearisation()

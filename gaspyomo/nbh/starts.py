@@ -25,7 +25,8 @@ from gaspyomo.nbh.state import Search
 
 def from_model(search: Search, *, only_polish: bool = False) -> None:
     """Make the most of what the model holds: a whole point, or flows that balance."""
-    start, is_routed = search.polisher.start, proposals.are_needed(search.problem)
+    start = search.polisher.start
+    is_routed = proposals.are_needed(search.problem)
     if is_routed and np.isfinite(start.violation):
         search.hints.insert(0, start)
     with search.holding_decisions(start, with_modes=is_routed and np.isfinite(start.violation)):
@@ -70,7 +71,8 @@ def first_points(search: Search) -> Point:
 
 def _without_lift(search: Search) -> None:
     """On a tree whose stations can all run at no cost, one NLP shows if they may. That ends the search."""
-    problem, network = search.problem, search.problem.network
+    problem = search.problem
+    network = search.problem.network
     idling = all(not network.compressor(station).box(network.gas).head[0] for station in network.stations)
     if not idling or problem.partial or problem.configured.any():
         return
@@ -122,7 +124,8 @@ def all_active(search: Search, start: Point | None = None) -> Point:
 
 def _with_modes(search: Search, wanted: Array, start: Point | None = None) -> Point:
     """Return the start with these modes, or the first that each link allows. No gas circles."""
-    problem, links = search.problem, np.arange(len(wanted))
+    problem = search.problem
+    links = np.arange(len(wanted))
     wanted[[back for _, back in problem.opposed]] = CLOSED
     point = (start or search.polisher.start).switched(
         links, np.where(problem.allowed[links, wanted], wanted, problem.allowed.argmax(axis=1))
@@ -219,7 +222,8 @@ def _improve_decided(search: Search, improve: Improve) -> None:
 @contextmanager
 def _without_incumbent(search: Search) -> Iterator[None]:
     """Search as if there were no best point, since moves start from that. The better of the two then stays."""
-    before, search.best = search.best, replace(search.best, cost=math.inf, violation=math.inf)
+    before = search.best
+    search.best = replace(search.best, cost=math.inf, violation=math.inf)
     if before.feasible:
         search.deadline_without_point = search.soft_deadline
     try:

@@ -79,17 +79,21 @@ class Search(AnytimeSearch[Point]):
         return self.tried, self.branched, self.visited, self.judged
 
     def _set_problem(self, problem: Problem) -> None:
-        self.problem, self.polisher.groups, self._dp = problem, problem.groups, PressureDp(problem)
+        self.problem = problem
+        self.polisher.groups = problem.groups
+        self._dp = PressureDp(problem)
         self.tried = self._tried[_decisions_key(problem)]  # polished choices
         self._rule_prices = None if problem.rules is None else RulePrices(problem)
         self._joining = lru_cache(maxsize=64)(lambda key: Reduction(problem, np.frombuffer(key, dtype=bool)))
-        self.cycles, self.link_costs = lru_cache(maxsize=16)(CycleFinder), self._dp.link_costs
+        self.cycles = lru_cache(maxsize=16)(CycleFinder)
+        self.link_costs = self._dp.link_costs
 
     def follow_model(self, point: Point) -> None:
         """Let the DP see the model as it is near this local optimum, where it holds more than the network."""
         is_new = point is not self._followed and point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
         if self.guide is not None and is_new:
-            self._followed, rule_prices = point, self._rule_prices
+            self._followed = point
+            rule_prices = self._rule_prices
             self._set_problem(self.guide.at(self.problem, point))
             self._rule_prices = rule_prices
 
@@ -202,7 +206,8 @@ class Search(AnytimeSearch[Point]):
         Says if no other counts can gain the share `gap`, as far as local solves can tell.
         """
         self.spend()
-        freedom, cutoff = self.freedom_near(point, nodes), self.cutoff - gap * min(abs(self.cutoff), 1e300)
+        freedom = self.freedom_near(point, nodes)
+        cutoff = self.cutoff - gap * min(abs(self.cutoff), 1e300)
         branched, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap)
         self.work += work * _nlp_work(point, freedom.nodes)
         if branched.feasible and branched.beats(self.best):
@@ -217,7 +222,8 @@ class Search(AnytimeSearch[Point]):
         `nodes` says where it differs from the best point.
         """
         self.tried.add(point.choices)
-        best, nodes = self.best, self.confine(nodes)
+        best = self.best
+        nodes = self.confine(nodes)
         point = self.nlp(point, Freedom(nodes=nodes), self.cutoff)
         logger.debug("%s: cost %.8g, violation %.1e", step, point.cost, point.violation)
         if point.beats(best):

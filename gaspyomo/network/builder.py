@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief, unparse
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import unparse
 from gaspyomo.core.progress import logger
 from gaspyomo.network.checks import balanced, steep_pipes, warn_if_implausible
 from gaspyomo.network.data import Origin, objective_keys, origin_of
@@ -61,8 +61,11 @@ class NetworkBuilder:
         with within("gas"):
             given = typed_row(gas) if isinstance(gas, Mapping) else gas or {}
             self._gas = to_gas(usual_gas(given) | given if isinstance(given, dict) else given)
-        self._name, self._limits = name, {"p_min": p_min, "p_max": p_max}
-        self._cost, self._objective, self._prices = cost, objective, to_prices(prices)
+        self._name = name
+        self._limits = {"p_min": p_min, "p_max": p_max}
+        self._cost = cost
+        self._objective = objective
+        self._prices = to_prices(prices)
         self._fuel_gas = fuel_gas
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
@@ -242,7 +245,8 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     `from_networkx` returns an equal network.
     """
     require_network(network)
-    arcs, types = network.pipes + network.links, [to_row(unit) for unit in network.compressor_types]
+    arcs = network.pipes + network.links
+    types = [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=gas_keys(network.gas), compressor_types=types)
     graph.graph |= objective_keys(network) | {"fuel_gas": network.fuel_gas}
     if network.decision_groups:
@@ -266,10 +270,8 @@ def from_networkx(graph: nx.Graph) -> Network:
     """
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, found {type(graph).__name__}")
-    builder, unused = (
-        NetworkBuilder(**{key: graph.graph[key] for key in BUILDER_KEYS if key in graph.graph}),
-        set[str](),
-    )
+    builder = NetworkBuilder(**{key: graph.graph[key] for key in BUILDER_KEYS if key in graph.graph})
+    unused: set[str] = set()
     unused |= {f"{key!r} of the graph" for key in graph.graph if key not in (*BUILDER_KEYS, *LISTS, "order")}
     for row in graph.graph.get("decision_groups", ()):
         if not isinstance(row, Mapping) or row.keys() != {"id", "decisions"}:
@@ -296,9 +298,11 @@ def _arcs(graph: nx.Graph) -> list[tuple[str, Any, str, str, dict[str, Any]]]:
     edges = (
         graph.edges(keys=True, data=True) if graph.is_multigraph() else ((a, b, 0, d) for a, b, d in graph.edges.data())
     )
-    arcs, taken = [], {str(name) for *_, name in graph.edges.data("id")}
+    arcs = []
+    taken = {str(name) for *_, name in graph.edges.data("id")}
     for first, second, key, values in edges:
-        ends, kind = [str(first), str(second)], values.get("kind", "pipe")
+        ends = [str(first), str(second)]
+        kind = values.get("kind", "pipe")
         with within(f"the edge from {ends[0]!r} to {ends[1]!r}"):
             if not isinstance(kind, str) or kind not in ARCS:
                 raise InputError(f"unknown kind {brief(kind)}; {suggestion(str(kind), ARCS)}")
@@ -307,7 +311,8 @@ def _arcs(graph: nx.Graph) -> list[tuple[str, Any, str, str, dict[str, Any]]]:
             if kind in ("station", "regulator") and not graph.is_directed() and "from" not in values:
                 raise InputError(f"a {kind} has a direction; use a directed graph, or name its inlet as 'from'")
         tail, head = ends if str(values.get("from", ends[0])) == ends[0] else ends[::-1]
-        if (name := values.get("id")) is None:
+        name = values.get("id")
+        if name is None:
             stem = key if isinstance(key, str) else f"{tail}-{head}"
             candidates = chain([stem], (f"{stem} ({number})" for number in count(2)))
             name = next(candidate for candidate in candidates if candidate not in taken)

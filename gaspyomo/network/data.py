@@ -9,8 +9,8 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self, TypeVar
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, brief, unparse
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, unparse
 from gaspyomo.core.units import HEAT, Meter, Metering
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
 from gaspyomo.network.elements import TABLES, Arc, Link, Node, Pipe, Regulator, Station, Valve
@@ -64,7 +64,8 @@ class Origin:
 
     def meter(self, gas: Gas) -> Meter:
         """Return what turns this input's volumes and energies of a gas into masses."""
-        mixture, heating_value = gas.composition, gas.heating_value
+        mixture = gas.composition
+        heating_value = gas.heating_value
         fits_mixture = mixture and heating_value and abs(mixture.heating_value / heating_value - 1) < 1e-9
         return Meter(
             self.metering,
@@ -75,7 +76,8 @@ class Origin:
 
     def refilled(self, old: Gas, new: Gas) -> Metering:
         """Return the metering for another gas, of which the stated density and heating value are not true."""
-        density, gross = self.metering.norm_density, self.metering.gross_heating_value
+        density = self.metering.norm_density
+        gross = self.metering.gross_heating_value
         if (new.gas_constant, new.heating_value) == (old.gas_constant, old.heating_value) or not (density or gross):
             return self.metering
         if gross and new.heating_value and new.gas_constant != old.gas_constant:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import PlainValidator
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import Id, Record, brief
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import Id, Record
 from gaspyomo.network.elements import Link
 
 MODES = "active", "bypass", "open", "closed"
@@ -70,7 +70,8 @@ def _setting(decision: object, link: object, text: object) -> Setting:
     for word in words or [""]:
         if word not in (*MODES, *DIRECTIONS):
             raise ValueError(f"{place}; {suggestion(word, [*MODES, *DIRECTIONS])}")
-    if len(ways := {DIRECTIONS[word] for word in words if word in DIRECTIONS}) > 1:
+    ways = {DIRECTIONS[word] for word in words if word in DIRECTIONS}
+    if len(ways) > 1:
         raise ValueError(f"{place}; leave the direction out where the flow may go either way")
     return Setting(tuple(mode for mode in MODES if mode in words), sum(ways))
 
@@ -98,7 +99,8 @@ def link_names(links: Sequence[Link]) -> dict[str, list[int]]:
 
 def resolve(groups: Sequence[DecisionGroup], links: Sequence[Link]) -> Resolved:
     """Find the links that the decisions name, or refuse them."""
-    names, resolved = link_names(links if groups else ()), Resolved()
+    names = link_names(links if groups else ())
+    resolved = Resolved()
     for group in groups:
         for decision in group.decisions:
             settings = resolved.setdefault(group.id, {}).setdefault(decision.id, {})
@@ -125,7 +127,9 @@ def _position(name: str, names: Mapping[str, list[int]], links: Sequence[Link]) 
 
 def without_links(group: DecisionGroup, links: Sequence[Link], gone: Iterable[int]) -> DecisionGroup:
     """Return the group for a network without these links. They count as closed, so what needs one open goes too."""
-    names, lost, kept = link_names(links), set(gone), []
+    names = link_names(links)
+    lost = set(gone)
+    kept = []
     for name, settings in group.decisions:
         if all(setting.admits("closed") for link, setting in settings if names[link][0] in lost):
             kept.append(Decision(name, tuple(pair for pair in settings if names[pair[0]][0] not in lost)))

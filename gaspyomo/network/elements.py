@@ -32,7 +32,8 @@ from gaspyomo.network.physics.configurations import MAX_UNITS, Configurations, F
 from gaspyomo.network.physics.friction import Loss
 from gaspyomo.network.physics.gas import Gas, require_kelvin
 
-SUPPLIES, ENERGIES = ("supply", "supply_min", "supply_max"), ("energy", "energy_min", "energy_max")
+SUPPLIES = ("supply", "supply_min", "supply_max")
+ENERGIES = ("energy", "energy_min", "energy_max")
 AsEnergy = tuple[Literal["flow", "stock", "price"], ...]
 
 
@@ -106,7 +107,8 @@ class Node(Record):
     def check_supplies(self, gas: Gas) -> None:
         """Refuse a supply that contradicts an energy, since one of them would be ignored."""
         for key, supply in self.supplies_in(gas).items():
-            if not math.isclose(stated := getattr(self, key) or 0.0, supply, rel_tol=1e-6):
+            stated = getattr(self, key) or 0.0
+            if not math.isclose(stated, supply, rel_tol=1e-6):
                 raise InputError(f"{key} is {stated:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
 
     def scaled(self, factor: float) -> "Node":
@@ -231,7 +233,9 @@ class Pipe(Arc):
         return replace(self, k=k, **keys)
 
     def _wall_k(self, gas: Gas, diameter_mm: float) -> float:
-        length, diameter, efficiency = 1000 * (self.length_km or 0.0), diameter_mm / 1000, self.efficiency or 1.0
+        length = 1000 * (self.length_km or 0.0)
+        diameter = diameter_mm / 1000
+        efficiency = self.efficiency or 1.0
         if length and self.friction not in (None, "nikuradse"):
             roughness = (self.roughness_mm or 0.0) / diameter_mm
             return laws.resistance(gas, str(self.friction), length, diameter, roughness, efficiency)
@@ -240,7 +244,8 @@ class Pipe(Arc):
 
     def check_k(self, gas: Gas) -> None:
         """Refuse a resistance that contradicts the dimensions, since one of them would be ignored."""
-        if not math.isclose(self.k, k := self.k_in(gas), rel_tol=1e-4):
+        k = self.k_in(gas)
+        if not math.isclose(self.k, k, rel_tol=1e-4):
             raise InputError(f"k is {self.k:.6g}, but its dimensions give {k:.6g} in this gas; give only one")
 
 
@@ -395,7 +400,8 @@ class Regulator(Control):
 
 
 def _require_diameter(arc: Arc, needs: str, key: str) -> None:
-    if (diameter := getattr(arc, key)) is None:
+    diameter = getattr(arc, key)
+    if diameter is None:
         raise InputError(f"{needs} needs {key}")
     if diameter < MIN_DIAMETER_MM:
         raise InputError(f"{key} {diameter:g} is under {MIN_DIAMETER_MM}; is it in m?")

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.core.errors import InputError, abridged, within
-from gaspyomo.core.fields import brief, parse, unparse
+from gaspyomo.core.errors import InputError, abridged, brief, within
+from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.progress import logger
 from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
 from gaspyomo.network.checks import LIGHT_GAS_CONSTANT, balanced, warn_if_implausible
@@ -62,7 +62,8 @@ def to_gas(data: Any) -> Gas:
 def _of_composition(given: Keys) -> Keys:
     stated = {key: given[key] for key in ("composition", "temperature") if key in given}
     known = parse(Gas, NATURAL_GAS | {"compressibility": USUAL_Z} | stated)
-    mixture, temperature = known.mixture, known.temperature
+    mixture = known.mixture
+    temperature = known.temperature
     derived: Keys = {
         "gas_constant": UNIVERSAL_GAS_CONSTANT / mixture.molar_mass,
         "isentropic_exponent": mixture.isentropic_exponent(temperature),
@@ -131,7 +132,8 @@ def with_hydrogen(network: N, given: Any) -> N:
         _warn_of_guess(
             network, "composition", ", ".join(f"{100 * fraction:.3g} % {name}" for name, fraction in mixture.items())
         )
-    if (before := mixture.get("hydrogen", 0.0)) == 1 and share < 1:
+    before = mixture.get("hydrogen", 0.0)
+    if before == 1 and share < 1:
         raise InputError("the gas is hydrogen alone; give the other gas with with_gas(composition=...)")
     if old.heating_value is None:
         raise InputError("the gas does not burn, so there is no energy to keep; use with_gas(composition=...)")
@@ -173,11 +175,14 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
     if law is not None:
         keys |= {"friction": None, "friction_factor": law} if is_factor else {"friction": law, "friction_factor": None}
     keys = typed_row(keys)
-    pipes, bare, guessed = [], [], []
+    pipes = []
+    bare = []
+    guessed = []
     for pipe in network.pipes:
         if pipe.diameter_mm and pipe.length_km:
             with within(f"pipe {pipe.id!r}"):
-                if lacks_roughness(row := to_row(pipe) | keys | {"k": None}):
+                row = to_row(pipe) | keys | {"k": None}
+                if lacks_roughness(row):
                     row["roughness_mm"] = ROUGHNESS_MM
                     guessed.append(pipe.id)
                 pipe = from_row("pipes", row, network.gas_in(pipe))

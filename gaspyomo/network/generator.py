@@ -26,7 +26,8 @@ MIN_FLOW, MAX_FLOW = 20.0, 450.0  # kg/s that a section draws through its statio
 def _unit(size: int) -> CubicCompressor:
     """Return one of a family of geometrically similar units, each twice as large as the one before."""
     surge = 4e-5 * 2.0**size
-    head, efficiency = (2.0397e-6, -3.7671e-6, 3.3329e-6, -1.0228e-6), (1.3481, -2.0797, 2.4520, -0.8807)
+    head = (2.0397e-6, -3.7671e-6, 3.3329e-6, -1.0228e-6)
+    efficiency = (1.3481, -2.0797, 2.4520, -0.8807)
     return CubicCompressor(
         id=f"size{size + 4}",
         speed_min=5000.0,
@@ -66,7 +67,8 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
     _place_stations(draft, cycles)
     supply, flow = _draw_flows(draft)
     pressure = _draw_pressures(draft)
-    rng, units = draft.rng, [_unit(size) for size in range(-3, 7)]
+    rng = draft.rng
+    units = [_unit(size) for size in range(-3, 7)]
 
     nodes = []
     for number, (amount, drawn) in enumerate(zip(supply, pressure, strict=True)):
@@ -112,7 +114,8 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
 
 def _lay_pipes(draft: _Draft, sections: int) -> None:
     """Draw sections of two to six nodes, each a tree of pipes with perhaps one loop."""
-    rng, first = draft.rng, 0
+    rng = draft.rng
+    first = 0
     for _ in range(sections):
         nodes = range(first, first + rng.choices((2, 3, 4, 5, 6), (6, 6, 3, 1.5, 0.5))[0])
         draft.sections.append(nodes)
@@ -126,7 +129,8 @@ def _lay_pipes(draft: _Draft, sections: int) -> None:
 
 def _place_stations(draft: _Draft, cycles: int) -> None:
     """Feed each section from one a little upstream, then add second feeds, each of which closes a cycle."""
-    rng, sections = draft.rng, draft.sections
+    rng = draft.rng
+    sections = draft.sections
     span = max(2, round(math.sqrt(len(sections)) / 2))
     feeds = [
         (rng.randrange(max(b - span, 0), b) if b < span else b - span + (rng.random() < 0.25), b)
@@ -142,12 +146,16 @@ def _place_stations(draft: _Draft, cycles: int) -> None:
 
 def _draw_flows(draft: _Draft) -> tuple[list[float], dict[tuple[int, int], float]]:
     """Go against the flow: each node draws its demand and its outflow from the arcs that lead to it."""
-    rng, count = draft.rng, draft.sections[-1].stop
+    rng = draft.rng
+    count = draft.sections[-1].stop
     feeds: list[list[int]] = [[] for _ in range(count)]
     for a, b in draft.pipes + draft.stations:
         feeds[b].append(a)
-    supply, outflow, flow = [0.0] * count, [0.0] * count, {}
-    inlets, outlets = {nodes[0] for nodes in draft.sections}, {nodes[-1] for nodes in draft.sections}
+    supply = [0.0] * count
+    outflow = [0.0] * count
+    flow = {}
+    inlets = {nodes[0] for nodes in draft.sections}
+    outlets = {nodes[-1] for nodes in draft.sections}
     for node in reversed(range(count)):
         if node not in inlets:
             terminal = node in outlets and not outflow[node]
@@ -167,9 +175,11 @@ def _draw_flows(draft: _Draft) -> tuple[list[float], dict[tuple[int, int], float
 
 def _draw_pressures(draft: _Draft) -> list[float]:
     """Let the pressure fall along each section, in bar."""
-    rng, pressure = draft.rng, []
+    rng = draft.rng
+    pressure = []
     for number, nodes in enumerate(draft.sections):
-        inlet, outlet = rng.uniform(58, 65) if number else rng.uniform(56, 61), rng.uniform(48.5, 52)
+        inlet = rng.uniform(58, 65) if number else rng.uniform(56, 61)
+        outlet = rng.uniform(48.5, 52)
         steps = np.cumsum([0.0, *(rng.uniform(1, 3) for _ in nodes[1:])])
         pressure += np.sqrt(inlet**2 + (outlet**2 - inlet**2) * steps / steps[-1]).tolist()
     return pressure
@@ -179,7 +189,8 @@ def _fit(
     rng: random.Random, units: list[CubicCompressor], flow: float, p_in: float, p_out: float
 ) -> tuple[CubicCompressor, int]:
     """Return a unit and a count that can run this duty."""
-    counts, head = np.arange(1, 5), GAS.head(p_out / p_in)
+    counts = np.arange(1, 5)
+    head = GAS.head(p_out / p_in)
     fits = [
         (unit, int(n)) for unit in units for n in counts[operate(GAS, unit, flow / counts, p_in, head).distance < 1e-5]
     ]

@@ -16,8 +16,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, suggestion
 from gaspyomo.network.checks import ROUNDING, burners, connected_parts
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Node, Pipe, Station
@@ -37,7 +36,8 @@ def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
     if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 1 <= float(step) < math.inf:
         raise InputError(f"the step should be a number of minutes, 1 or more (found {brief(step)})")
     span = profile.last - profile.first
-    if (count := max(math.ceil(span * 60 / float(step) - 0.05), 1)) > MAX_TIMES:
+    count = max(math.ceil(span * 60 / float(step) - 0.05), 1)
+    if count > MAX_TIMES:
         raise InputError(
             f"{span:,.0f} h in steps of {step:g} min are over {MAX_TIMES:,} steps; are the times in hours?"
         )
@@ -48,7 +48,9 @@ def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
             hours = with_times(hours, [hour]) if before != after else hours
     max_count = 2 * len(hours) + 50
     while True:
-        miss, hour, name = 0.0, 0.0, ""
+        miss = 0.0
+        hour = 0.0
+        name = ""
         for key, series in profile.ramps.items():
             inside = (series.hours > profile.first) & (series.hours < profile.last)
             misses = inside * np.abs(np.interp(series.hours, hours, series.between(hours)) - series.values)
@@ -56,7 +58,9 @@ def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
             if relative_miss > max(
                 miss, PRESSURE_TOLERANCE if key.key.startswith(("p_", "dp_", "ratio_")) else PROFILE_TOLERANCE
             ):
-                miss, hour, name = relative_miss, series.hours[misses.argmax()], f"{key.id} {key.key}".strip()
+                miss = relative_miss
+                hour = series.hours[misses.argmax()]
+                name = f"{key.id} {key.key}".strip()
         if not miss:
             return hours, None
         refined = with_times(hours, [hour])
@@ -107,11 +111,14 @@ class PipeCells:
 
     def __init__(self, network: Network, finer: Mapping[str, int]) -> None:
         self.pipes = {pipe.id: pipe for pipe in network.pipes if volume_of(pipe)}
-        self.points, self.parts = dict[str, list[str]](), dict[str, list[str]]()
-        taken, separator = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes], "/"
+        self.points: dict[str, list[str]] = {}
+        self.parts: dict[str, list[str]] = {}
+        taken = [node.id for node in network.nodes] + [pipe.id for pipe in network.pipes]
+        separator = "/"
         while any(separator in name and name.rpartition(separator)[0] in self.pipes for name in taken):
             separator += "/"
-        volumes, total_km = defaultdict[str, float](float), sum(pipe.length_km or 0.0 for pipe in self.pipes.values())
+        volumes = defaultdict[str, float](float)
+        total_km = sum(pipe.length_km or 0.0 for pipe in self.pipes.values())
         longest = min(max(total_km / MIN_CELLS, SHORT_KM), CELL_KM)
         for name, pipe in self.pipes.items():
             count = math.ceil((pipe.length_km or 0.0) / longest) * finer.get(name, 1)
@@ -121,18 +128,22 @@ class PipeCells:
             for point, volume in self.holdings(name):
                 volumes[point] += volume
         self.volumes = dict(volumes)
-        self._cut = dict[Pipe, list[Pipe]]()
+        self._cut: dict[Pipe, list[Pipe]] = {}
 
     def holdings(self, pipe: str) -> list[tuple[str, float]]:
         """Return the m³ of a pipe that count with each of its points."""
-        points, cell = self.points[pipe], volume_of(self.pipes[pipe]) / len(self.parts[pipe])
+        points = self.points[pipe]
+        cell = volume_of(self.pipes[pipe]) / len(self.parts[pipe])
         return [(point, cell if 0 < position < len(points) - 1 else cell / 2) for position, point in enumerate(points)]
 
     def network(self, network: Network) -> Network:
         """Return a network with these pipes in cells."""
-        ends, nodes, pipes = {node.id: node for node in network.nodes}, list(network.nodes), list[Pipe]()
+        ends = {node.id: node for node in network.nodes}
+        nodes = list(network.nodes)
+        pipes: list[Pipe] = []
         for pipe in network.pipes:
-            if (count := len(self.parts.get(pipe.id, ()))) < 2:
+            count = len(self.parts.get(pipe.id, ()))
+            if count < 2:
                 pipes.append(pipe)
                 continue
             first, last = ends[pipe.from_node], ends[pipe.to_node]
@@ -146,7 +157,9 @@ class PipeCells:
         return replace(network, nodes=tuple(nodes), pipes=tuple(pipes))
 
     def _parts_of(self, pipe: Pipe, count: int) -> list[Pipe]:
-        k, length, drag = pipe.k / count, (pipe.length_km or 0.0) / count, pipe.drag and pipe.drag / count
+        k = pipe.k / count
+        length = (pipe.length_km or 0.0) / count
+        drag = pipe.drag and pipe.drag / count
         return [
             replace(pipe, id=name, from_node=first, to_node=last, k=k, length_km=length, drag=drag)
             for name, (first, last) in zip(self.parts[pipe.id], pairwise(self.points[pipe.id]), strict=True)
@@ -176,14 +189,13 @@ class Budget(NamedTuple):
         ranges = np.array([[node.supply_range for node in period.nodes] for period in periods])
         fixed = np.array([[max(node.supply or 0.0, 0.0) for node in period.nodes] for period in periods])
         if periods[0].objective == "curtailment":
-            ranges, fixed = np.stack([ranges[..., 0].clip(max=0), ranges[..., 1].clip(min=0)], axis=-1), 0 * fixed
+            ranges = np.stack([ranges[..., 0].clip(max=0), ranges[..., 1].clip(min=0)], axis=-1)
+            fixed = 0 * fixed
         budgets = []
         for part in connected_parts(cells.network(periods[0])):
             in_part = np.array([node.id in part for node in periods[0].nodes])
-            (supply_min, supply_max), demand = (
-                ranges[:, in_part].sum(axis=1).T,
-                -ranges[:, in_part, 1].clip(max=0).sum(axis=1),
-            )
+            (supply_min, supply_max) = ranges[:, in_part].sum(axis=1).T
+            demand = -ranges[:, in_part, 1].clip(max=0).sum(axis=1)
             volume = sum(cells.volumes.get(name, 0.0) for name in sorted(part))
             budgets.append(cls(part, volume, supply_min, supply_max, fixed[:, in_part].sum(axis=1), demand))
         return budgets
@@ -218,11 +230,13 @@ def rounded_to_balance(periods: list[Network], spans: Hours, end: str, cells: Pi
 
 def imbalance(periods: Sequence[Network], hours: Hours, end: str, cells: PipeCells) -> str | None:
     """Return why the supplies cannot meet the demand, if their sums alone prove that."""
-    spans, budgets = weights(hours), Budget.of_parts(periods, cells)
+    spans = weights(hours)
+    budgets = Budget.of_parts(periods, cells)
     burns = any(station.fuel_from for station in periods[0].stations)  # then a surplus proves nothing
     for part in budgets:
         where = f" in the part of the network with node {min(part.nodes)!r}" if len(budgets) > 1 else ""
-        size, over = max(part.demand.max(), part.fixed.max(), 1e-6), part.left_over(spans, end)
+        size = max(part.demand.max(), part.fixed.max(), 1e-6)
+        over = part.left_over(spans, end)
         is_flexible = burns and (part.supply_min < part.supply_max).any()
         at = np.abs(part.excess).argmax()
         miss = part.excess[at]
@@ -303,11 +317,13 @@ class Horizon:
     @cached_property
     def start_fits(self) -> bool:
         """Say if a start is given whose supplies are those of the first time, so that it is steady there."""
-        if (start := self.start) is None:
+        start = self.start
+        if start is None:
             return False
         burnt = sum(start["stations"][burner.id].get("fuel_gas") or 0.0 for burner in burners(self.network))
         for node in self.profile.at(self.network, self.profile.first).nodes:
-            (low, high), supply = node.supply_range, start["nodes"][node.id]["supply"]
+            (low, high) = node.supply_range
+            supply = start["nodes"][node.id]["supply"]
             if not low - 1e-6 <= supply <= high + 1e-6 + burnt * (low > 0):
                 return False
         return True
@@ -326,15 +342,16 @@ class Horizon:
     def _widest(self) -> dict[str, dict[str, dict[str, Any]]]:
         """By table and id, the keys that give a link all the modes and units that it has at any time."""
         wider: dict[str, dict[str, dict[str, Any]]] = {}
-        for table in ("stations", "regulators", "valves") if self.profile.steps or self.profile.trips else ():
-            for versions in zip(*(getattr(period, table) for period in self.periods), strict=True):
-                widest: dict[str, Any] = {
-                    "modes": tuple(dict.fromkeys(mode for link in versions for mode in link.modes))
-                }
-                if table == "stations":
-                    widest |= _all_units(versions)
-                if any(getattr(link, key) != value for link in versions for key, value in widest.items()):
-                    wider.setdefault(table, {})[versions[0].id] = widest
+        if self.profile.steps or self.profile.trips:
+            for table in ("stations", "regulators", "valves"):
+                for versions in zip(*(getattr(period, table) for period in self.periods), strict=True):
+                    widest: dict[str, Any] = {
+                        "modes": tuple(dict.fromkeys(mode for link in versions for mode in link.modes))
+                    }
+                    if table == "stations":
+                        widest |= _all_units(versions)
+                    if any(getattr(link, key) != value for link in versions for key, value in widest.items()):
+                        wider.setdefault(table, {})[versions[0].id] = widest
         return wider
 
 
@@ -371,7 +388,9 @@ def pipes_behind_stations(network: Network) -> dict[str, list[str]]:
         }
 
     stations: dict[tuple[str, ...], str] = {}
-    for station in (station for station in network.stations if "active" in station.modes):
+    for station in network.stations:
+        if "active" not in station.modes:
+            continue
         from_inlet = distances(station.from_node)
         from_outlet = distances(station.to_node)
         behind = tuple(name for name, km in from_outlet.items() if km < from_inlet.get(name, math.inf) - TIE)

@@ -19,7 +19,8 @@ from gaspyomo.core.fields import Value
 from gaspyomo.network.physics.compressors import discharge_temperature
 from gaspyomo.network.physics.gas import Gas, GasState
 
-LOWER, UPPER = -1, 1
+LOWER = -1
+UPPER = 1
 NEARLY_ZERO = 1e-3  # in a quantity's own unit
 
 

@@ -136,7 +136,8 @@ def priced_as_fuel(network: N, rate: float) -> N | None:
     for station in network.stations:
         names = {}
         for unit in network.compressors(station):
-            if (curve := tariffs.curve(station, unit, with_sources=True)) is None:
+            curve = tariffs.curve(station, unit, with_sources=True)
+            if curve is None:
                 return None
             priced = replace(unit, fuel=tuple(coefficient / rate for coefficient in curve))
             names[unit.id] = ids.setdefault(priced, str(len(ids)))
@@ -168,7 +169,9 @@ def _fuel_prices_at_sources(network: NetworkData) -> dict[str, float]:
         return {}
     prices: dict[str, float] = {}
     kwh_per_kg = network.gas.fuel_value / MJ_PER_KWH
-    for part in (part for part in connected_parts(network) if part & taps):
+    for part in connected_parts(network):
+        if not (part & taps):
+            continue
         sources = [node for node in network.nodes if node.id in part and node.supply_range[1] > 0]
         flexible = [node.price or 0.0 for node in sources if node.supply is None]
         fixed = [(node.price or 0.0, node.supply) for node in sources if node.supply]

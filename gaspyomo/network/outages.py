@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief, keys_of
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import keys_of
 from gaspyomo.network.elements import TABLES, Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import from_row, to_row
@@ -23,7 +23,8 @@ def holding_set_points(network: Network, values: SetPointValues, *, alone: bool 
     """Return the network with these set points in place of those that the same elements had; if `alone`, of all."""
     tables: dict[str, Any] = {}
     for table in SET_POINT_TABLES:
-        given, elements = values.get(table, {}), list(getattr(network, table))
+        given = values.get(table, {})
+        elements = list(getattr(network, table))
         for position, old in enumerate(elements):
             if old.id in given or (alone and any(getattr(old, key) is not None for key in SET_POINT_KEYS[table])):
                 row = to_row(old) | dict.fromkeys(SET_POINT_KEYS[table]) | given.get(old.id, {})
@@ -64,7 +65,8 @@ def places_named(network: Network, names: Any) -> list[Place]:
 
     meant: list[Place] = []
     for name in map(str, listed):
-        if len(places := known.get(name, [])) > 1:
+        places = known.get(name, [])
+        if len(places) > 1:
             cause = "is in two tables" if name in arcs else "is that of several units"
             raise InputError(f"the id {name!r} {cause}; write '{place_name(places[0])}' or the like")
         if not (places or name in by_full_name or name in by_table):
@@ -133,7 +135,8 @@ def _unit_names(network: Network) -> Iterator[tuple[str, Place]]:
 
 
 def _one_of_each_type(network: Network) -> Iterator[Place]:
-    for station in (station for station in network.stations if "active" in station.modes):
-        for kind in station.types:
-            name = next((name for name, unit_type in station.fleet if unit_type == kind), kind)
-            yield UNITS_TABLE, f"{station.id} {name}"
+    for station in network.stations:
+        if "active" in station.modes:
+            for kind in station.types:
+                name = next((name for name, unit_type in station.fleet if unit_type == kind), kind)
+                yield UNITS_TABLE, f"{station.id} {name}"

@@ -29,7 +29,8 @@ class Key(NamedTuple):
     key: str
 
 
-FACTOR, OUT = Key("", "", "demand factor"), Key("", "", "out")
+FACTOR = Key("", "", "demand factor")
+OUT = Key("", "", "out")
 
 
 class Series(NamedTuple):
@@ -82,7 +83,8 @@ class Profile:
                 )
             changed = replace(network, **fields)
             if self.trips and hour > self.first:
-                changed, out = self._tripped(changed), out + self.trips
+                changed = self._tripped(changed)
+                out = out + self.trips
             return out_of_service(changed, out) if out else changed
 
     def with_objective(self, network: Network) -> Network:
@@ -105,9 +107,11 @@ class Profile:
 
     def _tripped(self, network: Network) -> Network:
         """A supply that is lost holds no pressure up any more. The others may then give less than was nominated."""
-        nodes, covering = [], self._covering(network)
+        nodes = []
+        covering = self._covering(network)
         for node in network.nodes:
-            (low, high), is_lost = node.supply_range, ("nodes", node.id) in self.trips
+            (low, high) = node.supply_range
+            is_lost = ("nodes", node.id) in self.trips
             if node.id in covering:
                 high *= ROOM_FOR_FUEL
             if is_lost:

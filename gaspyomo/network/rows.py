@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import FILE_KEYS, brief, parse, unparse
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import FILE_KEYS, parse, unparse
 from gaspyomo.network import decisions
 from gaspyomo.network.data import Prices
 from gaspyomo.network.elements import TABLES, Node, Pipe
@@ -110,7 +110,8 @@ def _compressor(row: object) -> Compressor:
         raise InputError(f"unknown kind {kind!r}; {suggestion(kind, KINDS)}")
     keys = {key: value for key, value in row.items() if key not in ("kind", "drive_efficiency")}
     unit = parse(KINDS[kind], keys)
-    if (efficiency := row.get("drive_efficiency")) is None:
+    efficiency = row.get("drive_efficiency")
+    if efficiency is None:
         return unit
     if isinstance(efficiency, bool) or not isinstance(efficiency, int | float) or not 0 < efficiency <= 1:
         raise InputError(f"'drive_efficiency' should be above 0 and at most 1 (found {brief(efficiency)})")

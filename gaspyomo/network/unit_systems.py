@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gaspyomo.core.display import amount
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 from gaspyomo.core.units import (
     DIFFERENCE,
     HEAT,
@@ -201,7 +200,8 @@ def significant(value: float, digits: int) -> str:
 
 def _figure(text: str, measure: DisplayUnit) -> str:
     """Convert a figure in a sentence. It was rounded to four digits or more, and gets no digit beyond those."""
-    value, digits = float(text.replace(",", "")), max(len(re.sub(r"e.*|\D", "", text).lstrip("0")), 4)
+    value = float(text.replace(",", ""))
+    digits = max(len(re.sub(r"e.*|\D", "", text).lstrip("0")), 4)
     step = 10.0 ** (math.floor(math.log10(abs(value) or 1.0)) + 1 - digits) / measure.size
     return significant(round(measure(value), max(math.floor(-math.log10(step)), 0)), 12)
 
@@ -214,11 +214,13 @@ def _completed(typed: Mapping[str, str]) -> dict[str, str]:
 def _derived(measures: Mapping[str, DisplayUnit], meter: Meter) -> dict[str, DisplayUnit]:
     """Return the measures of differences, of line pack and of prices, from those of pressures and flows."""
     derived = {}
-    if (pressure := measures.get("bar")) and pressure.size != 1:
+    pressure = measures.get("bar")
+    if pressure and pressure.size != 1:
         name = re.match(r"(?i)[hkm]?pa|psi|m?bar|atm|ksc|kgf?/cm\^?.|.*", pressure.name)
         derived[DIFFERENCE] = DisplayUnit(name[0] if name else pressure.name, pressure.size)
     if flow := measures.get("kg/s"):
-        volume, numerator = standard_volume(parse_unit(flow.name).numerator), re.split(r"/| per ", flow.name)[0].strip()
+        volume = standard_volume(parse_unit(flow.name).numerator)
+        numerator = re.split(r"/| per ", flow.name)[0].strip()
         names = ("MMscf", "Mscf") if volume and volume.temperature == IMPERIAL else (numerator, numerator)
         names = ("1000 Sm³",) * 2 if volume and not is_unit_of("kg", names[0]) else names
         stock, traded = (scale_of("kg", name, meter) for name in names)
@@ -236,7 +238,8 @@ def _unknown(word: object) -> InputError:
 
 def heading(key: str, units: Mapping[str, str] = UNITS) -> str:
     """Return a column's name with its unit: "flow [kg/s]"."""
-    return f"{key.removesuffix(f'_{unit}')} [{unit}]" if (unit := units.get(key)) else key
+    unit = units.get(key)
+    return f"{key.removesuffix(f'_{unit}')} [{unit}]" if unit else key
 
 
 def style_of(key: str) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import Value, brief
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import Value
 from gaspyomo.network.checks import balanced, connected_parts, warn_if_implausible
 from gaspyomo.network.data import N, NetworkData, stations_as_stated, with_origin
 from gaspyomo.network.decisions import without_links
@@ -56,7 +56,8 @@ def require_factor(factor: Any) -> None:
 
 def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]]) -> N:
     """Return the network with changes to its nodes. Where these set demands alone, fixed sources keep their share."""
-    nodes, more = {node.id: node for node in network.nodes}, dict[str, Mapping[str, Any]]()
+    nodes = {node.id: node for node in network.nodes}
+    more: dict[str, Mapping[str, Any]] = {}
     sizes = dict.fromkeys(SUPPLIES, 1.0) | dict.fromkeys(ENERGIES, network.gas.heating_value or 1.0)
     given = {name: [row[key] / sizes[key] for key in sizes if key in row] for name, row in changes.items()}
     for part in connected_parts(network):
@@ -66,7 +67,8 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
             after = before | {name: sum(values) / len(values) for name, values in named.items()}
             growth = math.fsum(after.values()) / math.fsum(before.values())
             for name in sorted(part):
-                if (supply := nodes[name].supply or 0.0) > 0:
+                supply = nodes[name].supply or 0.0
+                if supply > 0:
                     more[name] = {**changes.get(name, {}), "supply": growth * supply}
     return with_changes(network, {**changes, **more}, "nodes", {}, advice=None)
 
@@ -223,7 +225,8 @@ def _places(network: NetworkData, names: Iterable[Any], table: str | None) -> li
     for name in map(str, names):
         if name not in known:
             raise InputError(f"there is no {NOUNS.get(table or '', 'element')} {name!r}; {suggestion(name, known)}")
-        if len(homes := [home for home, _ in known[name]]) > 1:
+        homes = [home for home, _ in known[name]]
+        if len(homes) > 1:
             raise InputError(f"the id {name!r} is in {' and '.join(homes)}; choose with table={homes[-1]!r}")
         places.append(known[name][0])
     return places
@@ -257,7 +260,8 @@ class Loading(Generic[N]):
         nodes = {node.id: node for node in network.nodes}
         if at is None:
             wanted = {node.id: -node.supply_range[0] for node in network.nodes if node.is_sink}
-            if not (nominated := math.fsum(wanted.values())):
+            nominated = math.fsum(wanted.values())
+            if not nominated:
                 raise InputError(f"{network.name}: it has no demand to multiply; name a node to deliver at")
             lines = {name: (0.0, -demand / nominated) for name, demand in wanted.items()}
         elif (name := str(at)) not in nodes:
@@ -265,7 +269,8 @@ class Loading(Generic[N]):
         elif nodes[name].supply_range[0] >= 0 and nodes[name].supply_range[1] > 0:
             raise InputError(f"node {name!r} is a source; name a node to deliver at")
         else:
-            nominated, lines = -nodes[name].supply_range[0] + 0.0, {name: (0.0, -1.0)}
+            nominated = -nodes[name].supply_range[0] + 0.0
+            lines = {name: (0.0, -1.0)}
         for part in connected_parts(network):
             lines |= _sources([node for node in network.nodes if node.id in part], lines, nominated)
         return cls(network, None if at is None else str(at), nominated, lines)
@@ -294,7 +299,8 @@ def _sources(
     nodes: list[Node], lines: dict[str, tuple[float, float]], nominated: float
 ) -> dict[str, tuple[float, float]]:
     """Return the lines of the fixed sources in one part of a network."""
-    if not (growth := -math.fsum(lines[node.id][1] for node in nodes if node.id in lines)):
+    growth = -math.fsum(lines[node.id][1] for node in nodes if node.id in lines)
+    if not growth:
         return {}
     others = [node for node in nodes if node.id not in lines]
     held = -math.fsum(sum(node.supply_range) / 2 for node in others if node.is_sink)

@@ -35,7 +35,11 @@ class Nodes:
     """
 
     def __init__(self, nlp: LocalSolver, solve: Solve, rows: Array | None, deadline: float) -> None:
-        self._nlp, self._solve, self._rows, self._deadline, self.work = nlp, solve, rows, deadline, 0.0
+        self._nlp = nlp
+        self._solve = solve
+        self._rows = rows
+        self._deadline = deadline
+        self.work = 0.0
 
     def solve(
         self, lower: Array, upper: Array, start: Array, warm: Multipliers, cutoff: float, *, exactly: bool = False
@@ -111,15 +115,22 @@ def branch_and_bound(nlp: LocalSolver, solve: Solve, task: Minlp) -> Tree:
 
 class _TreeSearch:
     def __init__(self, nlp: LocalSolver, solve: Solve, task: Minlp) -> None:
-        self._task, self._solve, self._nlp, self._cutoff = task, solve, nlp, task.cutoff
+        self._task = task
+        self._solve = solve
+        self._nlp = nlp
+        self._cutoff = task.cutoff
         self._columns = np.flatnonzero(task.is_integer & (task.lower < task.upper))
-        self._pseudocosts, self._numbers = _Pseudocosts(len(self._columns)), itertools.count()
+        self._pseudocosts = _Pseudocosts(len(self._columns))
+        self._numbers = itertools.count()
         self._best: Solution | None = None
         self._tried: set[bytes] = set()
-        start, multipliers, self._first = task.start, task.multipliers, None
+        start = task.start
+        multipliers = task.multipliers
+        self._first = None
         if multipliers is None or len(nlp.program.switches):
             self._first = solve(task.lower, task.upper, start, task.cutoff)
-            start, multipliers = self._first.x, self._first.multipliers
+            start = self._first.x
+            multipliers = self._first.multipliers
         self.nodes = Nodes(on_piece(nlp, start), solve, task.rows, task.deadline)
         if self._first is None:
             self._root = usable(self.nodes.solve(task.lower, task.upper, start, multipliers, task.cutoff), task.cutoff)
@@ -128,7 +139,9 @@ class _TreeSearch:
 
     def run(self) -> bool:
         """Say if the tree was searched to its end."""
-        task, waiting, node = self._task, list[_Branch](), self._root
+        task = self._task
+        waiting: list[_Branch] = []
+        node = self._root
         low, high = task.lower[self._columns], task.upper[self._columns]
         if node is not None and task.cutoff - node.objective > task.widest_gap * abs(task.cutoff or 1.0):
             return False
@@ -144,7 +157,9 @@ class _TreeSearch:
             if self.nodes.work >= task.work + grace or time.perf_counter() >= task.deadline:
                 return False
             branch = children[0] if children else self._next(waiting)
-            low, high, parent = branch.low, branch.high, branch.parent
+            low = branch.low
+            high = branch.high
+            parent = branch.parent
             node = usable(
                 self.nodes.solve(*self._box(low, high), parent.x, parent.multipliers, self._cutoff), self._cutoff
             )
@@ -154,7 +169,8 @@ class _TreeSearch:
     def answer(self) -> Solution:
         """Return the best point as Ipopt leaves it, or else an infeasible one."""
         task = self._task
-        if (best := self._best) is None:
+        best = self._best
+        if best is None:
             x = task.start if self._root is None else self._root.x
             relaxed = self._first or replace(self._nlp.as_given(x), ending="stopped")
             return replace(relaxed, violations=np.append(relaxed.violations, 1.0))
@@ -178,7 +194,8 @@ class _TreeSearch:
 
     def _box(self, low: Array, high: Array) -> tuple[Array, Array]:
         lower, upper = self._task.lower.copy(), self._task.upper.copy()
-        lower[self._columns], upper[self._columns] = low, high
+        lower[self._columns] = low
+        upper[self._columns] = high
         return lower, upper
 
     def _children(self, node: Solution, low: Array, high: Array) -> list[_Branch]:
@@ -204,7 +221,8 @@ class _TreeSearch:
 
     def _round(self, node: Solution, rounded: Array) -> None:
         """Try these values as a point. Whether or not that works, its multipliers show which of them cost something."""
-        if (key := (rounded + 0.0).tobytes()) not in self._tried:
+        key = (rounded + 0.0).tobytes()
+        if key not in self._tried:
             self._tried.add(key)
             solution = self.nodes.solve(
                 *self._box(rounded, rounded), node.x, node.multipliers, self._cutoff, exactly=True
@@ -212,10 +230,8 @@ class _TreeSearch:
             move = rounded - node.x[self._columns]
             blame = np.maximum(np.nan_to_num(solution.multipliers.reduced_costs[self._columns]) * move, 0.0)
             if usable(solution, self._cutoff, EXACT):
-                self._best, self._cutoff = (
-                    solution,
-                    solution.objective - self._task.gap * abs(solution.objective) - 1e-12,
-                )
+                self._best = solution
+                self._cutoff = solution.objective - self._task.gap * abs(solution.objective) - 1e-12
             if 0 < blame.sum() < np.inf:
                 rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
                 rates = blame * (max(rise, 0.0) / blame.sum()) / np.abs(move).clip(0.05)
@@ -243,7 +259,8 @@ class _Pseudocosts:
 
     def expected(self, fraction: Array) -> Array:
         """Return the rise on the way down and up. A side without a point counts as ten times the usual."""
-        usual, counts = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1), self._seen + self._dead_ends
+        usual = (self._total.sum() + 1e-12) / max(self._seen.sum(), 1)
+        counts = self._seen + self._dead_ends
         guessed = np.where(np.isnan(self._suspected), usual, self._suspected + usual / 20)
         rates = np.where(counts > 0, (self._total + 10 * usual * self._dead_ends) / counts.clip(1), guessed)
         return (rates + 1e-3 * usual) * np.array([fraction, 1 - fraction])

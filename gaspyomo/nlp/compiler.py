@@ -26,14 +26,16 @@ class ScalingFactors:
 
     def of_variable(self, variable: Any) -> float | None:
         """Return its factor, or None if it has none."""
-        if (factor := self._finder.find(variable)) is not None and not 0 < abs(factor) < math.inf:
+        factor = self._finder.find(variable)
+        if factor is not None and not 0 < abs(factor) < math.inf:
             cause = f"its scaling_factor should be a number other than 0 (found {factor})"
             raise UnsupportedError(f"{variable.name}: {cause}")
         return factor and abs(factor)
 
     def of_row(self, row: Any) -> float | None:
         """Return the factor of a constraint or an objective, or None if it has none that still holds."""
-        factor, record = self.of_variable(row), vars(row.parent_block()).get("_built")
+        factor = self.of_variable(row)
+        record = vars(row.parent_block()).get("_built")
         return None if factor and record is not None and record.is_rewritten(row) else factor
 
 
@@ -56,7 +58,8 @@ def rows_of_sets(sets: Sequence[Any], terms: Terms, limits: Array) -> Iterator[R
         terms.column(variable)
     lower, upper = _implied_bounds(terms, limits)
     for constraint in sets:
-        variables, level = members(constraint), constraint.level
+        variables = members(constraint)
+        level = constraint.level
         if len(variables) <= level:
             continue
         count = len(variables) - level + 1
@@ -64,7 +67,8 @@ def rows_of_sets(sets: Sequence[Any], terms: Terms, limits: Array) -> Iterator[R
         yield 1, sum(picks), 1
         for position, variable in enumerate(variables):
             picked = sum(picks[max(position - level + 1, 0) : position + 1])
-            low, high = float(lower[terms.column(variable)]), float(upper[terms.column(variable)])
+            low = float(lower[terms.column(variable)])
+            high = float(upper[terms.column(variable)])
             if not np.isfinite([low, high]).all():
                 cause = f"give {variable.name} a lower and an upper bound, so that it can be switched off"
                 raise UnsupportedError(f"{constraint.name}: {cause}")
@@ -90,7 +94,8 @@ def _implied_bounds(terms: Terms, limits: Array) -> tuple[Array, Array]:
     for sign, side in ((1, limits[:, 1]), (-1, limits[:, 0])) * 2:
         slope = sign * slopes
         lowest = np.minimum(slope * lower[columns], slope * upper[columns])
-        endless, finite = np.isinf(lowest), np.where(np.isinf(lowest), 0.0, lowest)
+        endless = np.isinf(lowest)
+        finite = np.where(np.isinf(lowest), 0.0, lowest)
         room = (sign * (side - offsets) - np.bincount(rows, finite, len(limits)))[rows] + finite
         room[np.bincount(rows, endless, len(limits))[rows] > endless] = np.inf
         np.minimum.at(upper, columns[slope > 0], (room / slope)[slope > 0])
@@ -104,8 +109,10 @@ _OBJECTIVE = -1  # its row, until the number of rows is known
 def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Nlp:
     """Return the model with the scaling factors that it gives. `variables` become the first columns, used or not."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    objective, factors = active_objective(model), ScalingFactors(model)
-    terms, limits = Terms(variables), list[tuple[float, float]]()
+    objective = active_objective(model)
+    factors = ScalingFactors(model)
+    terms = Terms(variables)
+    limits: list[tuple[float, float]] = []
     for constraint in constraints:
         with terms.reading(constraint):
             _add_row(terms, limits, *constraint.to_bounded_expression())
@@ -143,7 +150,8 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Nlp:
 
 def compile_formulas(formulas: Iterable[Any], like: Nlp) -> Nlp:
     """Return a program whose rows are these expressions of another program's variables, unscaled and unlimited."""
-    terms, limits = Terms(like.variables), list[tuple[float, float]]()
+    terms = Terms(like.variables)
+    limits: list[tuple[float, float]] = []
     for formula in formulas:
         _add_row(terms, limits, None, formula, None)
     if len(terms.variables) > len(like.variables):
@@ -182,6 +190,7 @@ def _program(terms: Terms, limits: list[tuple[float, float]], **fields: Any) -> 
 
 
 def _add_row(terms: Terms, limits: list[tuple[float, float]], low: Any, body: Any, high: Any) -> None:
-    lower, upper = -np.inf if low is None else terms.number(low), np.inf if high is None else terms.number(high)
+    lower = -np.inf if low is None else terms.number(low)
+    upper = np.inf if high is None else terms.number(high)
     terms.add(len(limits), body, direction=int(upper < np.inf) - int(lower > -np.inf))
     limits.append((lower, upper))

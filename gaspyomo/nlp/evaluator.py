@@ -26,7 +26,9 @@ def elimination_order(
     """
     count = variables + constraints
     is_first = (np.arange(count) >= variables) & (np.bincount(rows, minlength=count) <= SHORT_ROW)
-    rest, number, early = np.flatnonzero(~is_first), np.cumsum(~is_first) - 1, is_first[rows]
+    rest = np.flatnonzero(~is_first)
+    number = np.cumsum(~is_first) - 1
+    early = is_first[rows]
     short = sparse.csr_array((np.ones(early.sum()), (rows[early], number[columns[early]])), (count, len(rest)))
     ends = number[rows[~early]], number[columns[~early]], np.arange(len(rest))
     others = np.concatenate(ends), np.concatenate([ends[1], ends[0], ends[2]])
@@ -37,7 +39,8 @@ def elimination_order(
     )
     order = np.append(np.flatnonzero(is_first), rest[by_degree])
 
-    position, is_diagonal = np.argsort(order), rows == columns
+    position = np.argsort(order)
+    is_diagonal = rows == columns
     diagonal = np.full(count, nothing)
     diagonal[position[rows[is_diagonal]]] = sources[is_diagonal]
     above, column_of = np.sort([position[rows[~is_diagonal]], position[columns[~is_diagonal]]], axis=0)
@@ -53,14 +56,18 @@ class Evaluator:
     """Evaluates an NLP. The Jacobian's entries come row by row, and the Hessian's are its lower triangle."""
 
     def __init__(self, program: Nlp) -> None:
-        groups, width, height = program.groups, max(len(program.size), 1), len(program.offsets)
-        self._width, tapes = len(program.size), [group.template.recorded for group in groups]
+        groups = program.groups
+        width = max(len(program.size), 1)
+        height = len(program.offsets)
+        self._width = len(program.size)
+        tapes = [group.template.recorded for group in groups]
         counts = [len(group.rows) for group in groups]
         sizes = [
             (group.columns.shape[1], group.constants.shape[1], len(group.template.hessian_slots[0])) for group in groups
         ]
         term_sizes = np.array(sizes, dtype=int).reshape(-1, 3).repeat(counts, axis=0)
-        rows, columns = _joined(group.rows for group in groups), _joined(group.columns for group in groups)
+        rows = _joined(group.rows for group in groups)
+        columns = _joined(group.columns for group in groups)
 
         keys = np.append(
             program.linear_rows * width + program.linear_columns, rows.repeat(term_sizes[:, 0]) * width + columns
@@ -118,17 +125,17 @@ class Evaluator:
         in_constraints = np.flatnonzero(self.jacobian_rows < len(self.compiled.offsets) - 1)
         rows = np.append(self._width + self.jacobian_rows[in_constraints], self.hessian_rows)
         sources = np.append(in_constraints, len(self.jacobian_rows) + np.arange(len(self.hessian_rows)))
-        columns, zero_entry = (
-            np.append(self.jacobian_columns[in_constraints], self.hessian_columns),
-            len(self.jacobian_rows) + len(self.hessian_rows),
-        )
+        columns = np.append(self.jacobian_columns[in_constraints], self.hessian_columns)
+        zero_entry = len(self.jacobian_rows) + len(self.hessian_rows)
         return elimination_order(self._width, len(self.compiled.offsets) - 1, rows, columns, sources, zero_entry)
 
     def _evaluate(
         self, x: Array, y: Array, part: tuple[Array, Array] | None, hessian_entries: int
     ) -> tuple[Array, Array]:
-        program, x = self.compiled, np.ascontiguousarray(x, dtype=float)
-        values, entries = np.zeros(len(program.offsets)), np.zeros(len(program.columns) + hessian_entries)
+        program = self.compiled
+        x = np.ascontiguousarray(x, dtype=float)
+        values = np.zeros(len(program.offsets))
+        entries = np.zeros(len(program.columns) + hessian_entries)
         kernels().evaluate(
             program, *(part or self._all), x, y, program.offsets, values, entries, np.empty(program.scratch)
         )

@@ -135,7 +135,8 @@ def _as_accepted(name: str, value: str | int | float) -> str | int | float:
 
 def symbolic(sub: Subproblem) -> dict[str, Any]:
     """Return the subproblem as the expressions that CasADi's solvers take."""
-    program, y = sub.program, ca.SX.sym("y", len(sub.columns))
+    program = sub.program
+    y = ca.SX.sym("y", len(sub.columns))
     x = ca.SX(sub.reduced.x)
     x[sub.columns.tolist()] = y * sub.size
     count = len(program.offsets)
@@ -153,7 +154,8 @@ def symbolic(sub: Subproblem) -> dict[str, Any]:
 
 
 def _run_casadi(sub: Subproblem, options: Options, deadline: float, guess: DualStart | None) -> IpoptRun:
-    problem, max_seconds = symbolic(sub), float(options.get("max_wall_time", 1e19))
+    problem = symbolic(sub)
+    max_seconds = float(options.get("max_wall_time", 1e19))
     limited = {**options, "max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), max_seconds)}
     try:
         solver = ca.nlpsol(

@@ -214,7 +214,8 @@ class LocalSolver:
         return Solution(start, math.inf, np.array([math.inf]), "contradictory", 0, Multipliers.zero(self.program))
 
     def _solution(self, reduced: Presolved, x: Array, multipliers: Array, ending: str, iterations: int) -> Solution:
-        x, scales = np.minimum(np.maximum(x, reduced.lower), reduced.upper), self.program.row_scale
+        x = np.minimum(np.maximum(x, reduced.lower), reduced.upper)
+        scales = self.program.row_scale
         rows, slopes = self._evaluator.first_order(x)
         costs = restore_multipliers(reduced, self._evaluator, slopes, multipliers) / abs(scales[-1])
         duals = multipliers[:-1] * scales[:-1] / -abs(scales[-1])
@@ -222,7 +223,8 @@ class LocalSolver:
 
     def _dual_start(self, sub: Subproblem, warm: Multipliers) -> DualStart:
         """A row that presolve made a bound hands its multiplier to that bound."""
-        program, scale = self.program, abs(self.program.row_scale[-1])
+        program = self.program
+        scale = abs(self.program.row_scale[-1])
         multipliers = np.append(program.scaled_multipliers(warm.duals), 0.0)
         rows, columns, slopes = self.slopes(sub.reduced.x)
         handed = np.bincount(columns, slopes * np.where(sub.reduced.kept, 0.0, multipliers)[rows], len(program.size))
@@ -251,11 +253,13 @@ def solve_pieces(nlp: LocalSolver, solve: PieceSolve, start: Array, sides_at: Ar
             return free
     waiting = _crossings(nlp, best.x)
     for _ in range(MAX_CROSSINGS):
-        if (sides := next(waiting, None)) is None:
+        sides = next(waiting, None)
+        if sides is None:
             break
         solution = _solve_on_sides(nlp, solve, best.x, sides)
         if solution.meets(feasible) and solution.objective < best.objective - 1e-7 * abs(best.objective):
-            best, waiting = solution, _crossings(nlp, solution.x)
+            best = solution
+            waiting = _crossings(nlp, solution.x)
     return best
 
 
@@ -266,7 +270,8 @@ def on_piece(nlp: LocalSolver, x: Array) -> LocalSolver:
 
 def other_pieces(nlp: LocalSolver, solve: PieceSolve, x: Array) -> Iterator[Solution]:
     """Solve with each condition in turn on its other side, the nearest first."""
-    rows, sides = borders(nlp.program), _sides(nlp, x)
+    rows = borders(nlp.program)
+    sides = _sides(nlp, x)
     for position in np.argsort(np.abs(nlp.rows(x)[rows])).tolist():
         turned = np.arange(len(rows)) == position
         solution = _solve_on_sides(nlp, solve, x, np.where(turned, -sides, sides))
@@ -282,7 +287,8 @@ def _sides(nlp: LocalSolver, x: Array) -> Array:
 
 def _crossings(nlp: LocalSolver, x: Array) -> Iterator[Array]:
     """Yield the sides beyond the borders that a point lies on: all at once, and then one by one."""
-    sides, touched = _sides(nlp, x), np.flatnonzero(np.abs(nlp.rows(x)[borders(nlp.program)]) < ON_BORDER)
+    sides = _sides(nlp, x)
+    touched = np.flatnonzero(np.abs(nlp.rows(x)[borders(nlp.program)]) < ON_BORDER)
     for chosen in [touched, *touched] if len(touched) > 1 else touched:
         yield np.where(np.isin(np.arange(len(sides)), chosen), -sides, sides)
 
@@ -298,9 +304,11 @@ def _solve_on_sides(nlp: LocalSolver, solve: PieceSolve, start: Array, sides: Ar
 
 
 def _held_to_sides(nlp: LocalSolver, sides: Array) -> LocalSolver:
-    program, rows = nlp.program, borders(nlp.program)
+    program = nlp.program
+    rows = borders(nlp.program)
     low, high = program.row_lower.copy(), program.row_upper.copy()
-    low[rows[sides > 0]], high[rows[sides < 0]] = MARGIN, -MARGIN
+    low[rows[sides > 0]] = MARGIN
+    high[rows[sides < 0]] = -MARGIN
     groups = [replace(group, constants=group.constants.copy()) for group in program.groups]
     for group, term, slot, row in program.switches.tolist():
         groups[group].constants[term, slot] = sides[np.searchsorted(rows, row)]

@@ -85,9 +85,12 @@ def presolve(
     `only` is a mask of the rows to consider, the objective included. Redundant equations go only if the rest are to be
     `independent`.
     """
-    sides, bounds, x = program.sides, np.array([lower, upper], dtype=float), np.array(start, dtype=float)
+    sides = program.sides
+    bounds = np.array([lower, upper], dtype=float)
+    x = np.array(start, dtype=float)
     kept = program.limited.copy() if only is None else program.limited & only
-    live, used = np.zeros(len(evaluator.jacobian_rows), dtype=bool), np.zeros(len(x), dtype=bool)
+    live = np.zeros(len(evaluator.jacobian_rows), dtype=bool)
+    used = np.zeros(len(x), dtype=bool)
     is_possible, trail, entries, fixed_part, linear = kernels().shrink(
         evaluator.compiled, sides, program.size, bounds, x, kept, live, used
     )
@@ -119,8 +122,12 @@ def with_twin_bounds(program: Nlp, rows: Array, lower: Array, upper: Array) -> t
     chosen[:-1] &= program.row_lower == program.row_upper
     entries = np.flatnonzero(chosen[program.linear_rows])
     pairs = entries[np.argsort(program.linear_rows[entries], kind="stable")].reshape(-1, 2)
-    (entry, twin), lower, upper = np.vstack([pairs, pairs[:, ::-1]]).T, lower.copy(), upper.copy()
-    row, other, slopes = program.linear_rows[entry], program.linear_columns[twin], program.linear_values
+    (entry, twin) = np.vstack([pairs, pairs[:, ::-1]]).T
+    lower = lower.copy()
+    upper = upper.copy()
+    row = program.linear_rows[entry]
+    other = program.linear_columns[twin]
+    slopes = program.linear_values
     ends = (program.row_lower[row] - program.offsets[row] - slopes[twin] * [lower[other], upper[other]]) / slopes[entry]
     give = FIXED_WIDTH * program.size[program.linear_columns[entry]] * (lower < upper)[other]  # for rounding errors
     np.maximum.at(lower, program.linear_columns[entry], ends.min(axis=0, initial=np.inf) - give)
@@ -130,8 +137,12 @@ def with_twin_bounds(program: Nlp, rows: Array, lower: Array, upper: Array) -> t
 
 def with_forced_values(program: Nlp, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Return the bounds with those variables fixed that a linear row can only be met by, at one of their bounds."""
-    rows, columns, count = program.linear_rows, program.linear_columns, len(program.offsets)
-    linear, lower, upper = program.linear_constraints(), lower.copy(), upper.copy()
+    rows = program.linear_rows
+    columns = program.linear_columns
+    count = len(program.offsets)
+    linear = program.linear_constraints()
+    lower = lower.copy()
+    upper = upper.copy()
     for sign, side in ((1, program.row_upper), (-1, program.row_lower)):
         slopes = sign * program.linear_values
         ends = np.where(slopes > 0, lower[columns], upper[columns])
@@ -149,22 +160,25 @@ class Subproblem:
     """The kept rows over the free, scaled variables y = x/size, with the callbacks that cyipopt calls."""
 
     def __init__(self, program: Nlp, evaluator: Evaluator, reduced: Presolved) -> None:
-        self.program, self.reduced = program, reduced
-        self.columns, self.rows = np.flatnonzero(reduced.free), np.flatnonzero(reduced.kept[:-1])
+        self.program = program
+        self.reduced = reduced
+        self.columns = np.flatnonzero(reduced.free)
+        self.rows = np.flatnonzero(reduced.kept[:-1])
         self.size = program.size[self.columns]
         self.lower, self.upper, self.start = (
             x[self.columns] / self.size for x in (reduced.lower, reduced.upper, reduced.x)
         )
-        self.row_lower, self.row_upper = program.row_lower[self.rows], program.row_upper[self.rows]
+        self.row_lower = program.row_lower[self.rows]
+        self.row_upper = program.row_upper[self.rows]
         equations = self.row_lower == self.row_upper
         if equations.sum() > len(self.columns):  # Ipopt refuses these outright, even when they agree
-            self.row_lower, self.row_upper = (
-                self.row_lower - EQUATION_SLACK * equations,
-                self.row_upper + EQUATION_SLACK * equations,
-            )
+            self.row_lower = self.row_lower - EQUATION_SLACK * equations
+            self.row_upper = self.row_upper + EQUATION_SLACK * equations
 
-        self._evaluator, self._part = evaluator, evaluator.part(reduced.kept)
-        new_column, new_row = np.cumsum(reduced.free) - 1, np.cumsum(reduced.kept) - 1
+        self._evaluator = evaluator
+        self._part = evaluator.part(reduced.kept)
+        new_column = np.cumsum(reduced.free) - 1
+        new_row = np.cumsum(reduced.kept) - 1
         rows, columns = evaluator.jacobian_rows, evaluator.jacobian_columns
         in_objective = rows == len(reduced.kept) - 1
         self._in_gradient = np.flatnonzero(reduced.live & in_objective)
@@ -188,7 +202,8 @@ class Subproblem:
     def all_multipliers(self, multipliers: Array, objective_factor: float = 1.0) -> Array:
         """Return a multiplier for every row of the program."""
         full = np.zeros(len(self.reduced.kept))
-        full[self.rows], full[-1] = multipliers, objective_factor
+        full[self.rows] = multipliers
+        full[-1] = objective_factor
         return full
 
     def objective(self, y: Array) -> float:
@@ -215,7 +230,8 @@ class Subproblem:
         return self._hessian_pattern
 
     def _first_order(self, y: Array) -> tuple[Array, Array]:
-        if (key := y.tobytes()) != self._at:
+        key = y.tobytes()
+        if key != self._at:
             self._cached = self._evaluator.first_order(self.expand(y), self._part)
             self._at = key
         return self._cached

@@ -185,8 +185,10 @@ def integers(variables: Sequence[Any]) -> Array:
 
 def rounded_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
     """Return the lower and upper bounds, rounded inwards for integers, and which variables those are."""
-    (lower, upper), is_integer = bounds(variables), integers(variables)
-    lower[is_integer], upper[is_integer] = np.ceil(lower[is_integer] - 1e-9), np.floor(upper[is_integer] + 1e-9)
+    (lower, upper) = bounds(variables)
+    is_integer = integers(variables)
+    lower[is_integer] = np.ceil(lower[is_integer] - 1e-9)
+    upper[is_integer] = np.floor(upper[is_integer] + 1e-9)
     return lower, upper, is_integer
 
 
@@ -221,7 +223,8 @@ def part_of(program: Nlp, rows: Array, prices: Array, moving: Array, first: Arra
         moving: A mask of the columns that can change. The objective's terms in the others are left out.
         first: The columns to begin with.
     """
-    rows, prices = np.append(rows[: len(program.row_lower)], False), np.append(prices[: len(program.row_lower)], 1.0)
+    rows = np.append(rows[: len(program.row_lower)], False)
+    prices = np.append(prices[: len(program.row_lower)], 1.0)
     terms = [
         (np.flatnonzero(rows[group.rows]), _priced(group.rows, group.columns, prices, moving))
         for group in program.groups
@@ -234,7 +237,8 @@ def part_of(program: Nlp, rows: Array, prices: Array, moving: Array, first: Arra
         for position in np.flatnonzero(np.append(*terms[group]) == term)
     ]
     switches = [switch for switch in switches if rows[switch[3]]]  # any other condition is not held
-    numbers, last = np.cumsum(rows) - 1, int(rows.sum())
+    numbers = np.cumsum(rows) - 1
+    last = int(rows.sum())
     kept = np.flatnonzero(rows[program.linear_rows])
     priced = _priced(program.linear_rows, program.linear_columns[:, None], prices, moving)
 

@@ -53,7 +53,8 @@ def scaled(nlp: LocalSolver, x: Array | None = None) -> LocalSolver:
 
 def rescaled_if_coarse(nlp: LocalSolver, x: Array) -> LocalSolver | None:
     """Return the program scaled at a solve's answer, if the scales of that solve were too coarse to trust it."""
-    if (finer := scaled(nlp, x)) is nlp:
+    finer = scaled(nlp, x)
+    if finer is nlp:
         return None
     old, new = nlp.program, finer.program
     growth = np.append(new.size / old.size, 1.0).max() * new.row_scale[-1] / old.row_scale[-1]
@@ -65,12 +66,15 @@ def rescaled_if_sloping(nlp: LocalSolver, solution: Solution, lower: Array, uppe
 
     A variable may only seem small because an earlier solve left it near 0, or a stiff term may dwarf it.
     """
-    program, costs = nlp.program, solution.multipliers.reduced_costs
+    program = nlp.program
+    costs = solution.multipliers.reduced_costs
     reach = np.where(costs > 0, solution.x - lower, upper - solution.x).clip(
         0, np.maximum(program.size, program.guess_size)
     )
-    gains, factor = np.abs(np.nan_to_num(costs)) * reach, abs(program.row_scale[-1])
-    if not (is_sloping := gains > WORTHWHILE_GAIN * max(abs(solution.objective), min(1 / factor, 1.0))).any():
+    gains = np.abs(np.nan_to_num(costs)) * reach
+    factor = abs(program.row_scale[-1])
+    is_sloping = gains > WORTHWHILE_GAIN * max(abs(solution.objective), min(1 / factor, 1.0))
+    if not is_sloping.any():
         return None
     boost = np.append(np.ones(len(program.row_lower)), max(VISIBLE_GAIN / (gains.max() * factor), 1.0))
     return LocalSolver(
@@ -81,14 +85,13 @@ def rescaled_if_sloping(nlp: LocalSolver, solution: Solution, lower: Array, uppe
 def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     """Return the magnitudes near a point, which has NaN where there is no value."""
     program = nlp.program
-    (lower, upper), is_integer = (
-        bounds(program.variables),
-        np.array([variable.is_integer() for variable in program.variables], dtype=bool),
-    )
+    (lower, upper) = bounds(program.variables)
+    is_integer = np.array([variable.is_integer() for variable in program.variables], dtype=bool)
     x = np.where(lower == upper, lower, x)
     reach = np.maximum(np.abs(lower), np.abs(upper))
     reach[(reach == 0) | (reach >= NO_BOUND)] = np.inf
-    guess, known = program.guess_size & ~is_integer, ~np.isnan(x)
+    guess = program.guess_size & ~is_integer
+    known = ~np.isnan(x)
     # First the sizes of the variables, from their values and the rows that they share.
     own_size = np.where(known, np.abs(x) * (np.abs(x) > NOISE), np.where(np.isinf(reach), 0.0, reach))
     given = np.where(guess, 0.0, np.where(program.guess_size, 1.0, program.size))
@@ -115,9 +118,11 @@ def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     # Then the size of each row, and last that of the objective.
     rows, columns, slopes = weights(size)
     moves = (~is_integer & ((lower < upper) | ~guess))[columns]
-    count, terms = len(program.offsets), slopes * magnitude[columns]
+    count = len(program.offsets)
+    terms = slopes * magnitude[columns]
     moved = _largest(rows, terms * moves, count)
-    row_size, held = np.maximum(moved, ROUNDING * _largest(rows, terms, count)), moved == 0
+    row_size = np.maximum(moved, ROUNDING * _largest(rows, terms, count))
+    held = moved == 0
     row_size[held] = _smallest(rows[terms > 0], terms[terms > 0], count)[held]
     row_size = np.where(np.isinf(row_size), _constants(program), row_size)
 
@@ -151,17 +156,20 @@ def _propagated_sizes(
 
     An equation that defines it goes first. `constants` is a mask of the rows whose constant counts among that rest.
     """
-    size, count = size.copy(), len(program.offsets)
+    size = size.copy()
+    count = len(program.offsets)
     is_equation = np.append(program.row_lower == program.row_upper, False)
     counted = is_equation[entries.rows] | ~is_integer[entries.columns]
     linear = program.linear_rows < count - 1
     rows, columns = program.linear_rows[linear], program.linear_columns[linear]
-    slopes, floor = np.abs(program.linear_values[linear]), _constants(program) * np.append(constants, False)
+    slopes = np.abs(program.linear_values[linear])
+    floor = _constants(program) * np.append(constants, False)
     for _ in range(LAYERS):
         rest = np.maximum(_largest(entries.rows, entries.slopes * size[entries.columns] * counted, count), floor)
         telling = (size[columns] == 0) & (rest[rows] > 0)
         defining = telling & (is_equation & (np.bincount(entries.rows, size[entries.columns] == 0, count) == 1))[rows]
-        if not (telling := defining if defining.any() else telling).any():
+        telling = defining if defining.any() else telling
+        if not telling.any():
             break
         implied = _smallest(columns[telling], (rest[rows] / slopes)[telling], len(size))
         size = np.where(np.isinf(implied), size, np.minimum(implied, reach))

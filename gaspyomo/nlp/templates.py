@@ -44,11 +44,14 @@ class Recorded(NamedTuple):
 
 def recorded(function: ca.Function) -> Recorded:
     """Return a function's tape. Its inputs are in the first registers."""
-    tape, work = Tape(), dict[int, Symbol]()
+    tape = Tape()
+    work: dict[int, Symbol] = {}
     inputs = [[tape.input() for _ in range(function.nnz_in(i))] for i in range(function.n_in())]
     results = [[0] * function.nnz_out(i) for i in range(function.n_out())]
     for k in range(function.n_instructions()):
-        operation, given, to = function.instruction_id(k), function.instruction_input(k), function.instruction_output(k)
+        operation = function.instruction_id(k)
+        given = function.instruction_input(k)
+        to = function.instruction_output(k)
         if operation == ca.OP_OUTPUT:
             results[to[0]][to[1]] = work[given[0]].number
         elif operation == ca.OP_INPUT:
@@ -62,7 +65,9 @@ def recorded(function: ca.Function) -> Recorded:
                 if operation in _DIRECT_OPERATIONS
                 else _COMPOSED_OPERATIONS[operation](*values)
             )
-    first, order, ends = [symbol.number for symbols in inputs for symbol in symbols], list[int](), list[int]()
+    first = [symbol.number for symbols in inputs for symbol in symbols]
+    order: list[int] = []
+    ends: list[int] = []
     for result in results:
         order += tape.needed(result, first + order)
         ends.append(len(order))

@@ -166,12 +166,14 @@ class Terms:
         if type(node) in native_numeric_types:
             return float(node)
         self.parameters.append(node)
-        if (value := pe.value(node, exception=False)) is None or isinstance(value, complex) or math.isnan(value):
+        value = pe.value(node, exception=False)
+        if value is None or isinstance(value, complex) or math.isnan(value):
             raise UnsupportedError(f"{node} has no value")
         return float(value)
 
     def _formula(self, named: Any) -> Any:
-        if (formula := named.args[0]) is None:
+        formula = named.args[0]
+        if formula is None:
             raise UnsupportedError(f"{named.name} has no formula")
         self.named.append((named, formula))
         return formula
@@ -185,7 +187,8 @@ class Terms:
 
     def _border(self, condition: Any, side: int) -> int:
         """Return a waiting row without limits, which is below 0 where this side of the condition holds."""
-        if (key := (id(condition), side)) not in self._borders:
+        key = (id(condition), side)
+        if key not in self._borders:
             self._borders[key] = len(self.waiting)
             self.waiting.append((None, condition.args[side] - condition.args[side + 1], None))
         return self._borders[key]

@@ -40,7 +40,8 @@ class ToleranceScales:
     """The factor of each variable and row: the model's own, or else one that is guessed at the model's point."""
 
     def __init__(self, model: pyo.Block) -> None:
-        self._model, self._given = model, ScalingFactors(model)
+        self._model = model
+        self._given = ScalingFactors(model)
 
     def factor(self, component: Any) -> float:
         """Return what brings a variable or a constraint to about 1."""
@@ -60,7 +61,8 @@ class ToleranceScales:
 
 def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation]:
     """Return every bound, integrality, active constraint and special ordered set that is violated, the worst first."""
-    scales, faults = ToleranceScales(model), []
+    scales = ToleranceScales(model)
+    faults = []
 
     def within(component: Any, low: float | None, value: float, high: float | None) -> None:
         low, high = -math.inf if low is None else low, math.inf if high is None else high
@@ -72,14 +74,16 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
                 faults.append(Violation(component.name, size, out_of_range(*figures), figures))
 
     for variable in variables_of(model):
-        if (value := variable.value) is not None:
+        value = variable.value
+        if value is not None:
             low, high = variable.bounds
             within(variable, low, value, high)
             if variable.is_integer() and math.isfinite(value) and (miss := abs(value - round(value))) > tolerance:
                 faults.append(Violation(variable.name, miss, f"{value:.9g} is not a whole number"))
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        if (value := value_of(body)) is None:
+        value = value_of(body)
+        if value is None:
             faults.append(Violation(constraint.name, math.inf, "it cannot be evaluated at this point"))
         else:
             within(constraint, low, value, high)
@@ -103,7 +107,8 @@ def variables_of(model: pyo.Block) -> Iterator[Any]:
 
 
 def _outside_window(constraint: Any, scales: ToleranceScales) -> Iterator[Violation]:
-    variables, level = members(constraint), constraint.level
+    variables = members(constraint)
+    level = constraint.level
     first = fullest_window(values(variables), level) if len(variables) > level else 0
     for variable in variables[:first] + variables[first + level :]:
         if variable.value:

@@ -61,7 +61,8 @@ def frame(ax: Axes, title: str, x: str, y: str) -> None:
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, drop: float = 36) -> None:
     """Put the key `drop` points under the axes, where it covers nothing, in as few rows as fit."""
-    if not (keys := ax.get_legend_handles_labels()[0] if handles is None else handles):
+    keys = ax.get_legend_handles_labels()[0] if handles is None else handles
+    if not keys:
         return
     points = np.array([33 + 4.7 * len(str(key.get_label())) for key in keys])  # about each entry's width
     room = 1.1 * 72 * ax.bbox.width / ax.figure.dpi
@@ -125,7 +126,8 @@ class PlotData(NamedTuple):
 
 
 SIDES = (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
-ACROSS, UP = {-1: "right", 0: "center", 1: "left"}, {-1: "top", 0: "center", 1: "bottom"}
+ACROSS = {-1: "right", 0: "center", 1: "left"}
+UP = {-1: "top", 0: "center", 1: "bottom"}
 BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 
 
@@ -147,12 +149,7 @@ def add_labels(ax: Axes, labels: Sequence[Label], symbols: Any = (), radius: flo
     texts = []
     for label in labels:
         text = ax.annotate(
-            short(label.text),
-            label.place,
-            (0, 0),
-            textcoords="offset points",
-            color=label.colour,
-            size=label.size,
+            short(label.text), label.place, (0, 0), textcoords="offset points", color=label.colour, size=label.size
         )
         text.set(zorder=10, in_layout=False, bbox=BACKING, **LITERAL)
         texts.append((text, label))
@@ -166,12 +163,18 @@ class _Placer(Artist):
         self, ax: Axes, texts: list[tuple[Annotation, Label]], symbols: Any, radius: float, lines: Any
     ) -> None:
         super().__init__()
-        self._ax, self._texts, self._symbols, self._radius, self._lines = ax, texts, symbols, radius, lines
+        self._ax = ax
+        self._texts = texts
+        self._symbols = symbols
+        self._radius = radius
+        self._lines = lines
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
-        room, point = self._ax.bbox, renderer.points_to_pixels(1.0)
-        taken, lines = self._boxes(self._symbols, self._radius * point), self._boxes(self._lines, 2 * point)
+        room = self._ax.bbox
+        point = renderer.points_to_pixels(1.0)
+        taken = self._boxes(self._symbols, self._radius * point)
+        lines = self._boxes(self._lines, 2 * point)
         for text, label in self._texts:
             text.set_visible(True)
             free: list[tuple[int, int, tuple[int, int], float, Bbox]] = []
@@ -187,7 +190,8 @@ class _Placer(Artist):
                 *_, side, gap, box = min(free)
                 _moved(text, side, gap)
                 if gap > label.gap:
-                    spot, step = self._ax.transData.transform(label.place), np.array(side) / np.hypot(*side) * point
+                    spot = self._ax.transData.transform(label.place)
+                    step = np.array(side) / np.hypot(*side) * point
                     Line2D(
                         *np.transpose([spot + 4 * step, spot + gap * step]), color=GREY, lw=0.5, figure=self.figure
                     ).draw(renderer)

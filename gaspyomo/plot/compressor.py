@@ -48,7 +48,8 @@ def compressor_map(
     shown = PlotData.of(source, units)
     unit, stations, title = _choose(shown, name)
     running = [duty for station in stations for duty in _running(shown, station, unit)]
-    ax, gas = axes(ax, 7.0, 4.8), shown.network.gas
+    ax = axes(ax, 7.0, 4.8)
+    gas = shown.network.gas
     box = unit.box(gas)
     draw = _draw_limits
     if box.speed is not None:
@@ -69,11 +70,13 @@ def _running(shown: PlotData, station: Station, unit: Compressor) -> Iterator[_R
         return
     for machine in shown.value(station, "machines", ()):
         if machine["type"] == unit.id:
-            flow, ratio = machine["flow"] / machine["units"], machine["p_out"] / machine["p_in"]
+            flow = machine["flow"] / machine["units"]
+            ratio = machine["p_out"] / machine["p_in"]
             yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio)
     if not station.configurations:
         flow, units, p_in, p_out = (shown.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
-        inlet, outlet = station.losses(gas := shown.network.gas)
+        gas = shown.network.gas
+        inlet, outlet = station.losses(gas)
         suction = p_in - inlet.below(gas, p_in, flow)
         yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(gas, p_out, flow) / suction)
 
@@ -82,7 +85,8 @@ def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station
     network = shown.network
     stations = sorted(network.stations, key=lambda station: -shown.value(station, "cost", 0.0))
     if station := next((station for station in stations if name in (None, station.id)), None):
-        mode, units = shown.value(station, "mode", ""), shown.value(station, "units")
+        mode = shown.value(station, "mode", "")
+        units = shown.value(station, "units")
         state = f"{units:g} of {counted(station.max_units, 'unit')} running" if mode == "active" else mode
         machines = sorted(shown.value(station, "machines", ()), key=lambda machine: -machine["power"])
         unit = network.compressor(station, machines[0]["type"]) if machines else network.compressor(station)
@@ -105,8 +109,10 @@ def _draw_map(
     assert box.speed is not None
     local = gas.at(running[0].p_in) if running else gas
     speed, load = _domain(gas, unit, np.linspace(*box.speed, 61))
-    intake, head = unit.unit_flow(speed, load, 1.0), _head(gas, unit, speed, load)
-    across, up = units["m³/s"], units["kJ/kg"]
+    intake = unit.unit_flow(speed, load, 1.0)
+    head = _head(gas, unit, speed, load)
+    across = units["m³/s"]
+    up = units["kJ/kg"]
     x, y = across(intake), up(head)
     efficiency = unit.efficiency_at(speed, load) + np.zeros(load.shape)
     if len(speed) > 1 and np.ptp(efficiency) > 1e-4 and box.speed[0] < box.speed[1]:
@@ -124,20 +130,14 @@ def _draw_map(
     lines = across(unit.unit_flow(line_speed, line_load, 1.0)), up(_head(gas, unit, line_speed, line_load))
     ax.plot(*(part.T for part in lines), color=DARK, lw=0.6)[0].set_label("speed (rpm)")
     ax.plot(x[:, 0], y[:, 0], color=DARK, lw=2, label="surge")
-    ax.plot(
-        x[:, -1],
-        y[:, -1],
-        color=DARK,
-        lw=2,
-        ls="--",
-        label="choke (stonewall)" if unit.load_limits else "choke",
-    )
+    ax.plot(x[:, -1], y[:, -1], color=DARK, lw=2, ls="--", label="choke (stonewall)" if unit.load_limits else "choke")
     if len(running) == 1 and (limit := unit.power_limit(speed)) is not None:  # it moves with the inlet pressure
         excess = shaft_power(intake * gas.density(running[0].p_in), head, efficiency) - limit
         if excess.min() < 0 < excess.max() and len(speed) > 1:
             ax.contour(x, y, excess, [0.0], colors=RED, linestyles=":", linewidths=1.8)
             ax.plot([], [], color=RED, ls=":", lw=1.8, label="power limit")
-    if (ratio := getattr(unit, "ratio_max", None)) and head.min() < (top := local.head(ratio)) < head.max():
+    ratio = getattr(unit, "ratio_max", None)
+    if ratio and head.min() < (top := local.head(ratio)) < head.max():
         ax.axhline(up(top), color=RED, ls="-.", lw=1.2, label="ratio limit")
     ax.use_sticky_edges = False
     ax.margins(0.1, 0.08)
@@ -152,12 +152,15 @@ def _draw_map(
 def _draw_limits(
     ax: Axes, gas: Gas, unit: Compressor, running: list[_Running], title: str, units: Units
 ) -> tuple[Array, list[Label]]:
-    box, power, local = unit.box(gas), unit.power_limit(None), gas.at(running[0].p_in) if running else gas
+    box = unit.box(gas)
+    power = unit.power_limit(None)
+    local = gas.at(running[0].p_in) if running else gas
     at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
     flow = np.linspace(0, 1.3 * max(at_power, *(duty.unit_flow for duty in running), 0.0) or 100.0, 200)
     low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
     reachable = high if power is None else np.minimum(high, local.ratio(power * box.efficiency[1] / flow.clip(1e-6)))
-    flow = (across := units["kg/s"])(flow)
+    across = units["kg/s"]
+    flow = across(flow)
     ax.fill_between(
         flow,
         low,
@@ -189,13 +192,16 @@ def _draw_speeds(
     """For a unit whose speed alone sets its intake."""
     box = unit.box(gas)
     assert box.speed is not None
-    speed, (low, high) = np.linspace(*box.speed, 200), map(gas.ratio, box.head)
-    intake, reachable = unit.unit_flow(speed, box.load[1], 1.0), np.full(len(speed), high)
+    speed = np.linspace(*box.speed, 200)
+    (low, high) = map(gas.ratio, box.head)
+    intake = unit.unit_flow(speed, box.load[1], 1.0)
+    reachable = np.full(len(speed), high)
     for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure
         if limit.high is not None:
             head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
             reachable = np.minimum(reachable, gas.at(running[0].p_in).ratio(head))
-    intake = (across := units["m³/s"])(intake)
+    across = units["m³/s"]
+    intake = across(intake)
     ax.fill_between(
         intake, low, reachable, color=SKY, alpha=0.3, lw=0, label=f"efficiency {100 * box.efficiency[1]:.3g} %"
     )
@@ -214,13 +220,16 @@ def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:
     speed, load = np.meshgrid(speeds, np.linspace(*unit.box(gas).load, 1500), indexing="ij")
     head = _head(gas, unit, speed, load)
     inside = (head >= 0) & (unit.efficiency_at(speed, load) >= MIN_EFFICIENCY)
-    for limit in (limit for limit in unit.head_limits(gas, speed, load) if limit.name != "ratio"):
-        inside &= (True if limit.low is None else head >= limit.low) & (
-            True if limit.high is None else head <= limit.high
-        )
-    if not (used := inside.any(axis=1)).any():
+    for limit in unit.head_limits(gas, speed, load):
+        if limit.name != "ratio":
+            inside &= (True if limit.low is None else head >= limit.low) & (
+                True if limit.high is None else head <= limit.high
+            )
+    used = inside.any(axis=1)
+    if not used.any():
         raise InputError(f"compressor type {unit.id!r}: no point of the map lies between its limits")
-    surge, choke = np.where(inside, load, np.inf).min(axis=1), np.where(inside, load, -np.inf).max(axis=1)
+    surge = np.where(inside, load, np.inf).min(axis=1)
+    choke = np.where(inside, load, -np.inf).max(axis=1)
     return speed[used, :41], np.linspace(surge[used], choke[used], 41, axis=1)
 
 

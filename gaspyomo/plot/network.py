@@ -51,7 +51,8 @@ def mark(
     ax: Axes, network: Network, diagnosis: Diagnosis, sketch: Sketch, units: Units
 ) -> tuple[list[Artist], list[Label]]:
     """Draw the marks, and return their legend's entries and their labels."""
-    spots, (proven, ranked) = _spots(network, sketch), bottlenecks(diagnosis)
+    spots = _spots(network, sketch)
+    (proven, ranked) = bottlenecks(diagnosis)
     ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
     shown = [
         (rank, change)
@@ -73,7 +74,8 @@ def mark(
 
 def mark_limits(ax: Axes, network: Network, result: Result, sketch: Sketch) -> tuple[list[Artist], list[Label]]:
     """Likewise, for the limits that a simulation breaks or that hold a capacity back. The first few get a label."""
-    rows, spots = result.capacity._limits if result.capacity else result._violations, _spots(network, sketch)
+    rows = result.capacity._limits if result.capacity else result._violations
+    spots = _spots(network, sketch)
     named = {(f"{row.get('kind')}s", row["element"]): str(row["limit"]) for row in reversed(rows)}
     first = [
         place for place in dict.fromkeys((f"{row.get('kind')}s", row["element"]) for row in rows) if place in spots
@@ -89,7 +91,8 @@ def _spots(network: Network, sketch: Sketch) -> dict[tuple[str, str], Any]:
 
 
 def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, marker: str, size: int) -> list[Artist]:
-    if not (points := [spots[place] for place in places if place in spots]):
+    points = [spots[place] for place in places if place in spots]
+    if not points:
         return []
     style: dict[str, Any] = {"mfc": "none", "mec": colour, "label": name}
     ax.plot(*np.transpose(points), marker, ms=size, mew=1.8, zorder=7, gid=name, **style)
@@ -126,8 +129,10 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
         units: Others than ours, as for `Result.table`.
     """
     shown = PlotData.of(source, units)
-    sketch, network = Sketch.of(shown.network), shown.network
-    ax, named = axes(ax, *sketch.inches), _named(shown, sketch) if labels else []
+    sketch = Sketch.of(shown.network)
+    network = shown.network
+    ax = axes(ax, *sketch.inches)
+    named = _named(shown, sketch) if labels else []
     bar = shown.units["bar"]
     pressure = bar(np.array([shown.value(node, "pressure") for node in network.nodes], dtype=float))
     colours = np.tile([0.55, 0.55, 0.55, 1.0], (len(pressure), 1)), np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
@@ -163,15 +168,18 @@ def _named(shown: PlotData, sketch: Sketch) -> list[int]:
 
 def _nodes(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Artist]:
     supply = [shown.value(node, "supply", sum(node.supply_range)) for node in shown.network.nodes]
-    signs, keys = np.sign(np.round(supply, 5)), list[Artist]()
+    signs = np.sign(np.round(supply, 5))
+    keys: list[Artist] = []
     for sign, (name, marker, size) in NODES.items():
-        if (chosen := signs == sign).any():
+        chosen = signs == sign
+        if chosen.any():
             style = {"c": colours[chosen], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
             shrunk = (
                 sketch.size**0.5 if sign > 0 and chosen.sum() <= 2 * NAMED else sketch.size
             )  # few, so worth finding
             _dots(ax, sketch.places[chosen], size * shrunk, marker, style | {"gid": name or "junction"})
-            keys += [_key(name, marker, size, GREY, DARK)] if name else []
+            if name:
+                keys.append(_key(name, marker, size, GREY, DARK))
     return keys
 
 
@@ -180,13 +188,14 @@ def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[
     for number, link in enumerate(shown.network.links):
         groups.setdefault((link.noun, shown.value(link, "mode", "")), []).append(number)
     stations = len(shown.network.stations)
-    keys, large = list[Artist](), [*named, *range(stations if stations <= NAMED else 0)]
+    keys: list[Artist] = []
+    large = [*named, *range(stations if stations <= NAMED else 0)]
     for (noun, mode), numbers in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
-        marker, size, (fill, edge) = LINKS[noun][mode == "closed"], LINKS[noun][2], FILLS.get(mode, ("white", RED))
-        name, sizes = (
-            f"{noun}, {mode}" if mode else noun,
-            np.where(np.isin(numbers, large), sketch.size**0.3, sketch.size),
-        )
+        marker = LINKS[noun][mode == "closed"]
+        size = LINKS[noun][2]
+        (fill, edge) = FILLS.get(mode, ("white", RED))
+        name = f"{noun}, {mode}" if mode else noun
+        sizes = np.where(np.isin(numbers, large), sketch.size**0.3, sketch.size)
         style = {"c": fill, "linewidths": sizes**1.5, "zorder": 6 if mode == "active" else 5, "gid": name}
         _dots(
             ax,
@@ -223,13 +232,7 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
     if len(spots):
         inches = 0.12 * sketch.size**0.35
         size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 1 / inches, "width": inches / 5}
-        head: dict[str, Any] = {
-            "headwidth": 3.5,
-            "headlength": 5,
-            "headaxislength": 5,
-            "pivot": "mid",
-            "gid": "arrows",
-        }
+        head: dict[str, Any] = {"headwidth": 3.5, "headlength": 5, "headaxislength": 5, "pivot": "mid", "gid": "arrows"}
         ax.quiver(*spots.T, *directions.T, color="white", edgecolor=DARK, linewidth=0.6, zorder=3, **size, **head)
     unit = shown.units["kg/s"]
     amounts = [float(f"{share * unit(largest):.1g}") for share in (0.15, 0.8)] if largest > 1e-3 else []
@@ -240,7 +243,8 @@ def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Art
 
 
 def _names(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int], first: list[Label]) -> None:
-    network, middles = shown.network, sketch.corners[~sketch.is_pipe, 1]
+    network = shown.network
+    middles = sketch.corners[~sketch.is_pipe, 1]
     links = network.links
     places = {node.id: tuple(place) for node, place in zip(network.nodes, sketch.places, strict=True)}
     largest = [name for sign, count in LARGEST.items() for name, _ in shown.largest(sign)[:count]]
@@ -297,18 +301,21 @@ def _yard(network: Network, group: str) -> Network:
     """Return the group's links and the pipes between them. Nodes that short pipes join are one."""
     network = with_fuel_gas(network, is_taken=False)  # its node may lie outside the yard
     links = [network.links[number] for number in sorted(set().union(*decisions_of(network)[group].values()))]
-    places, graph = nx.utils.UnionFind(), nx.Graph()
+    places = nx.utils.UnionFind()
+    graph = nx.Graph()
     apart = [(link.from_node, link.to_node) for link in links]
-    for pipe in (pipe for pipe in network.pipes if not pipe.k and not pipe.loss):
-        ends = {places[pipe.from_node], places[pipe.to_node]}
-        if not any(ends == {places[tail], places[head]} for tail, head in apart):
-            places.union(*ends)
+    for pipe in network.pipes:
+        if not pipe.k and not pipe.loss:
+            ends = {places[pipe.from_node], places[pipe.to_node]}
+            if not any(ends == {places[tail], places[head]} for tail, head in apart):
+                places.union(*ends)
 
     def moved(arc: Any) -> Any:
         return replace(arc, from_node=places[arc.from_node], to_node=places[arc.to_node])
 
-    for pipe in (pipe for pipe in network.pipes if places[pipe.from_node] != places[pipe.to_node]):
-        graph.add_edge(places[pipe.from_node], places[pipe.to_node], pipe=pipe)
+    for pipe in network.pipes:
+        if places[pipe.from_node] != places[pipe.to_node]:
+            graph.add_edge(places[pipe.from_node], places[pipe.to_node], pipe=pipe)
     kept = {places[node] for ends in apart for node in ends}
     near = {node: nx.single_source_shortest_path(graph, node, REACH) for node in kept if node in graph}
     kept.update(node for first, second in combinations(sorted(near), 2) for node in near[first].get(second, ()))

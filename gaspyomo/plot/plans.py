@@ -15,7 +15,8 @@ from gaspyomo.network.data import units_of
 from gaspyomo.plot import canvas
 from gaspyomo.plot.canvas import BLUE, DARK, GREEN, GREY, LIGHT, LITERAL, ORANGE, PINK, RED, SKY, frame, legend, short
 
-COLOURS, MARKERS = (BLUE, ORANGE, GREEN, PINK, SKY, RED), "osD^vP"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
+MARKERS = "osD^vP"
 FEW_NODES, MAX_LINKS = 4, 40
 IDLE = {"bypass": (LIGHT, "///"), "open": (LIGHT, "///"), "closed": ("white", "")}
 
@@ -28,8 +29,11 @@ def line_pack(plan: Plan, *, ax: Axes | None = None, units: str | None = None) -
         ax: Where to draw.
         units: Others than ours, as for `Plan.table`.
     """
-    ax, shown = _axes(plan, ax, 4.2), units_of(plan.network, units)
-    mass, flow, flows = shown.of("line_pack"), shown.of("supply"), ax.twinx()
+    ax = _axes(plan, ax, 4.2)
+    shown = units_of(plan.network, units)
+    mass = shown.of("line_pack")
+    flow = shown.of("supply")
+    flows = ax.twinx()
     lines = ax.plot(plan.times, mass(total(plan, "pipes", "line_pack")), color=BLUE, lw=2.4, label="line pack")
     lines += flows.plot(plan.times, flow(total(plan, "nodes", "supply", low=0)), "--", color=GREEN, label="supply")
     lines += flows.plot(plan.times, flow(-total(plan, "nodes", "supply", high=0)), ":", color=RED, label="delivery")
@@ -54,7 +58,8 @@ def pressures(
         ax: Where to draw.
         units: Others than ours, as for `Plan.table`.
     """
-    ax, bar = _axes(plan, ax, 4.6), units_of(plan.network, units).of("pressure")
+    ax = _axes(plan, ax, 4.6)
+    bar = units_of(plan.network, units).of("pressure")
     known = {name: np.array(values, dtype=float) for name, values in series(plan, "nodes", "pressure").items()}
     limits = [
         {name: np.array(values, dtype=float) for name, values in series(plan, "nodes", key).items()}
@@ -66,14 +71,14 @@ def pressures(
     ]
     nodes = [nodes] if isinstance(nodes, str) else nodes
     names = _nearest(known, rooms) if nodes is None else list(map(str, nodes))
-    for name in (name for name in names if name not in known):
-        raise InputError(f"there is no node {name!r}; {suggestion(name, known)}")
-    lines, reach = (
-        list[Line2D](),
-        max(np.ptp([0.0, *(known[name].max() - known[names[0]].min() for name in names)]) / 2, 3.0),
-    )
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no node {name!r}; {suggestion(name, known)}")
+    lines: list[Line2D] = []
+    reach = max(np.ptp([0.0, *(known[name].max() - known[names[0]].min() for name in names)]) / 2, 3.0)
     for number, name in enumerate(names):
-        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[(number + number // len(MARKERS)) % len(MARKERS)]
+        colour = COLOURS[number % len(COLOURS)]
+        marker = MARKERS[(number + number // len(MARKERS)) % len(MARKERS)]
         style = {"color": colour, "marker": marker, "markevery": (0.025 * number, 0.15), "markersize": 4.5}
         lines += ax.plot(plan.times, bar(known[name]), label=short(name).replace("$", r"\$"), **style)  # type: ignore[arg-type]
         for side, room, dashes in zip(limits, rooms, ("--", ":"), strict=True):
@@ -95,7 +100,7 @@ def _nearest(known: dict[str, np.ndarray], rooms: list[dict[str, float]]) -> lis
     """Take turns between the two limits, and pass over a node whose line would hide another's."""
     moving = [name for name, pressure in known.items() if np.ptp(pressure) > 1e-2] or list(known)
     orders = [sorted(moving, key=lambda name: room.get(name, np.inf)) for room in rooms]
-    nearest = list[str]()
+    nearest: list[str] = []
     for name in (name for pair in zip(*orders, strict=True) for name in pair):
         if len(nearest) < FEW_NODES and all(np.abs(known[name] - known[other]).max() > 0.3 for other in nearest):
             nearest.append(name)
@@ -110,8 +115,10 @@ def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
         ax: Where to draw.
     """
     rows = bars(plan)
-    ax, hours = _axes(plan, ax, 1.7 + 0.3 * len(rows)), np.array(plan.times)
-    edges, seen = np.concatenate([hours[:1], (hours[1:] + hours[:-1]) / 2, hours[-1:]]), dict[str, Patch]()
+    ax = _axes(plan, ax, 1.7 + 0.3 * len(rows))
+    hours = np.array(plan.times)
+    edges = np.concatenate([hours[:1], (hours[1:] + hours[:-1]) / 2, hours[-1:]])
+    seen: dict[str, Patch] = {}
     max_units = max([state for _, states in rows for state in states if not isinstance(state, str)], default=1)
     for row, (_, states) in enumerate(rows):
         index = 0
@@ -139,7 +146,8 @@ def running_units(plan: Plan, *, ax: Axes | None = None) -> Axes:
 
 def bars(plan: Plan) -> list[tuple[str, list[int | str]]]:
     """Return each link's count or mode by time. Of too many, those that switch come first, and then those that run."""
-    links, counts = [], series(_required(plan), "stations", "units")
+    links = []
+    counts = series(_required(plan), "stations", "units")
     for table in ("stations", "regulators", "valves"):
         for name, modes in series(plan, table, "mode").items():
             if table == "stations":

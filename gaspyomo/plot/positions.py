@@ -61,9 +61,12 @@ def _stress(graph: sparse.csr_array) -> Array:
 
     With all pairs, as in networkx's Kamada–Kawai layout, 4,000 nodes would take minutes.
     """
-    if (count := graph.shape[0]) < 3:
+    count = graph.shape[0]
+    if count < 3:
         return np.stack([np.arange(float(count)), np.zeros(count)], axis=1)
-    pivots, distances, nearest = [0], [], np.full(count, np.inf)
+    pivots = [0]
+    distances = []
+    nearest = np.full(count, np.inf)
     for _ in range(min(PIVOTS, count)):
         distances.append(shortest_path(graph, indices=pivots[-1]))
         nearest = np.minimum(nearest, distances[-1])
@@ -79,10 +82,12 @@ def _stress(graph: sparse.csr_array) -> Array:
     near = sparse.coo_array(graph + two_steps - two_steps * step)
     apart = (near.row != near.col) & (near.data > 1e-9)
     far, node = np.nonzero((distance > 0) & (near.tocsr()[pivots[:-1]].toarray() == 0))
-    moved, other = np.concatenate([node, near.row[apart]]), np.concatenate([np.array(pivots)[far], near.col[apart]])
+    moved = np.concatenate([node, near.row[apart]])
+    other = np.concatenate([np.array(pivots)[far], near.col[apart]])
     length = np.concatenate([distance[far, node], near.data[apart]])
     weight = np.concatenate([np.minimum(share[far], distance[far, node] + 1), np.ones(apart.sum())]) / length**2
-    spot, total = places[:, 0] + 1j * places[:, 1], np.bincount(moved, weight)
+    spot = places[:, 0] + 1j * places[:, 1]
+    total = np.bincount(moved, weight)
     mean = sparse.csr_array((weight / total[moved], (moved, np.arange(len(moved)))))
     for _ in range(SWEEPS):
         there = spot[other]
@@ -95,12 +100,17 @@ def _stress(graph: sparse.csr_array) -> Array:
 def _packed(parts: list[Array]) -> list[Array]:
     """Set separate parts side by side, in rows."""
     sizes = np.array([np.ptp(part, axis=0) + 2 for part in parts])
-    width, corner, height, packed = max(sizes[:, 0].max(), 1.3 * sizes.prod(axis=1).sum() ** 0.5), np.zeros(2), 0.0, []
+    width = max(sizes[:, 0].max(), 1.3 * sizes.prod(axis=1).sum() ** 0.5)
+    corner = np.zeros(2)
+    height = 0.0
+    packed = []
     for part, size in zip(parts, sizes, strict=True):
         if corner[0] + size[0] > width:
-            corner, height = np.array([0.0, corner[1] - height]), 0.0
+            corner = np.array([0.0, corner[1] - height])
+            height = 0.0
         packed.append(part - (part[:, 0].min(), part[:, 1].max()) + corner)
-        corner, height = corner + np.array([size[0], 0.0]), max(height, size[1])
+        corner = corner + np.array([size[0], 0.0])
+        height = max(height, size[1])
     return packed
 
 
@@ -125,7 +135,8 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Sketch":
-        number, arcs = {node.id: i for i, node in enumerate(network.nodes)}, network.links + network.pipes
+        number = {node.id: i for i, node in enumerate(network.nodes)}
+        arcs = network.links + network.pipes
         ends = np.array([(number[arc.from_node], number[arc.to_node]) for arc in arcs], dtype=np.int32).reshape(-1, 2)
         is_pipe = np.arange(len(arcs)) >= len(network.links)
         places = positions(np.array([(node.x, node.y) for node in network.nodes], dtype=float), ends, is_pipe)
@@ -148,7 +159,8 @@ class Sketch(NamedTuple):
         span = max(np.ptp(self.places, axis=0).max(), 1e-9)
         start, middle, end = np.where((flow > 0)[:, None, None], self.corners, self.corners[:, ::-1]).swapaxes(0, 1)
         direction = np.where(self.is_pipe[:, None], end - start, end - middle)
-        spot, length = np.where(self.is_pipe[:, None], middle, (middle + end) / 2), np.hypot(*direction.T)
+        spot = np.where(self.is_pipe[:, None], middle, (middle + end) / 2)
+        length = np.hypot(*direction.T)
         usable = np.flatnonzero((np.abs(flow) > 1e-3) & (length > 0.032 * self.size**1.5 * span))
         usable = usable[np.argsort(-np.abs(flow[usable]), kind="stable")]
         if not self.is_small and len(usable):
@@ -164,7 +176,9 @@ class Sketch(NamedTuple):
 
 def _middles(places: Array, ends: Array) -> Array:
     pairs = list(map(tuple, np.sort(ends, axis=1).tolist()))
-    total, seen, shifts = Counter(pairs), Counter[tuple[int, ...]](), []
+    total = Counter(pairs)
+    seen = Counter[tuple[int, ...]]()
+    shifts = []
     for pair in pairs:
         shifts.append(seen[pair] - (total[pair] - 1) / 2)
         seen[pair] += 1

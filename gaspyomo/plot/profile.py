@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, suggestion
 from gaspyomo.network.elements import Arc, Pipe
 from gaspyomo.plot.canvas import (
     BLUE,
@@ -53,7 +52,8 @@ def find_route(shown: PlotData, stops: Any) -> tuple[list[str], list[Arc]]:
 
 def main_routes(shown: PlotData) -> tuple[list[str], list[str]]:
     """Return the ways to the largest delivery and to the farthest node, each from the largest source that feeds it."""
-    graph, first = _graph(shown), shown.network.nodes[0].id
+    graph = _graph(shown)
+    first = shown.network.nodes[0].id
     sources, deliveries = ([name for name, _ in shown.largest(sign)] or [first] for sign in (1, -1))
     reach = nx.single_source_dijkstra_path_length(graph, sources[0])
     farthest = [sources[0], max(reach, key=lambda name: (reach[name] < UPSTREAM, reach[name]))]
@@ -62,7 +62,8 @@ def main_routes(shown: PlotData) -> tuple[list[str], list[str]]:
     end = max(ties, key=lambda name: reach.get(name, 0) % UPSTREAM)
     flowing = nx.subgraph_view(graph, filter_edge=lambda tail, head: graph[tail][head]["weight"] == 1)
     feeding = nx.ancestors(flowing, end)
-    if (source := next((name for name in sources if name in feeding), None)) is None:
+    source = next((name for name in sources if name in feeding), None)
+    if source is None:
         return farthest, farthest
     return nx.dijkstra_path(flowing, source, end, lambda tail, head, arc: -1 / arc["rank"][1]), farthest
 
@@ -72,7 +73,8 @@ def _graph(shown: PlotData) -> nx.DiGraph:
     network = shown.network
     graph = nx.empty_graph([node.id for node in network.nodes], nx.DiGraph)
     for arc in network.pipes + network.links:
-        flow, closed = shown.value(arc, "flow", 0.0), shown.value(arc, "mode", "") == "closed"
+        flow = shown.value(arc, "flow", 0.0)
+        closed = shown.value(arc, "mode", "") == "closed"
         for tail, head, carried in ((arc.from_node, arc.to_node, flow), (arc.to_node, arc.from_node, -flow)):
             weight = CLOSED if closed else 1 if carried > FLOWING else UPSTREAM
             if not graph.has_edge(tail, head) or (weight, -carried) < graph[tail][head]["rank"]:
@@ -117,9 +119,12 @@ def pressure_profile(
         [(arc.length_km if arc.k else 0.0) if isinstance(arc, Pipe) else 0.0 for arc in arcs], dtype=float
     )
     measured = lengths.sum() > 0  # False with a NaN
-    bar, km = shown.units["bar"], shown.units["km"]
+    bar = shown.units["bar"]
+    km = shown.units["km"]
     x = np.append(0.0, np.cumsum(km(lengths) if measured else np.ones(len(arcs))))
-    ax, share, labels = axes(ax, 8.0, 4.2), np.linspace(0, 1, 17), []
+    ax = axes(ax, 8.0, 4.2)
+    share = np.linspace(0, 1, 17)
+    labels = []
     curves: dict[str, list[np.ndarray]] = {}
     for i, arc in enumerate(arcs):
         mode = shown.value(arc, "mode", "active")
@@ -136,7 +141,9 @@ def pressure_profile(
         if kind in curves:
             joined = np.vstack([part for curve in curves[kind] for part in (curve, np.full((1, 2), np.nan))])
             ax.plot(*joined.T, color=colour, ls=dashes, lw=width, label=kind, solid_capstyle="butt")
-    pressure, low, high = bar(pressure), bar(low), bar(high)
+    pressure = bar(pressure)
+    low = bar(low)
+    high = bar(high)
     size = float(np.clip(36 / len(x) ** 0.5, 3, 7))
     ax.plot(x, pressure, "o", color=BLUE, ms=0.65 * size, zorder=4, gid="pressure")
     ax.plot(x, high, "v", color=GREY, mfc="white", ms=size, label="upper limit")

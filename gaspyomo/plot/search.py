@@ -49,19 +49,24 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
         raise InputError(f"expected a result from gaspyomo.solve, found {type(result).__name__}")
     if result.objective is None:
         raise InputError(f"this result holds no point; its status is {result.status}")
-    history, gains = result.history, result._gains
+    history = result.history
+    gains = result._gains
     if timed := bool(gains) or history.empty:
         x, cost = np.array(gains or [(result.seconds, result.objective)]).T
     else:
-        x, cost = np.arange(1, len(history) + 1), history.cost.to_numpy(float)
+        x = np.arange(1, len(history) + 1)
+        cost = history.cost.to_numpy(float)
     shown = units_of(result.network, units)
-    unit, name = shown.of("cost", result.unit), shown.label("cost", result.unit)
+    unit = shown.of("cost", result.unit)
+    name = shown.label("cost", result.unit)
     cost = unit(cost)
     stages = history.stage.astype(str).to_numpy() if len(history) == len(x) else np.full(len(x), "new best point")
-    ax, end = axes(ax), max(result.seconds, x[-1]) if timed else x[-1]
+    ax = axes(ax)
+    end = max(result.seconds, x[-1]) if timed else x[-1]
     ax.step([*x, end], [*cost, cost[-1]], where="post", color=GREY, lw=1.2)
     for number, stage in enumerate(dict.fromkeys(stages)):
-        (colour, marker), chosen = STYLES[number % len(STYLES)], stages == stage
+        (colour, marker) = STYLES[number % len(STYLES)]
+        chosen = stages == stage
         ax.plot(x[chosen], cost[chosen], marker, color=colour, mec="white", mew=0.5, ms=7, label=short(stage))
     if result.bound is not None:
         ax.axhline(unit(result.bound), color=DARK, ls="--", lw=1, label="proven bound")
@@ -88,8 +93,11 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if not isinstance(table, pd.DataFrame) or table.empty or not {"status", "gap", "seconds"} <= set(table.columns):
         raise InputError("expected the table that gaspyomo.compare returns")
     table = table.set_index("solver") if "solver" in table.columns else table  # as read from its CSV file
-    seconds, gap = table.seconds.to_numpy(float).clip(1e-3), table.gap.to_numpy(float)
-    ax, rows, ran = axes(ax, 7.0, 1.6 + 0.4 * len(table)), np.arange(len(table)), np.isfinite(seconds)
+    seconds = table.seconds.to_numpy(float).clip(1e-3)
+    gap = table.gap.to_numpy(float)
+    ax = axes(ax, 7.0, 1.6 + 0.4 * len(table))
+    rows = np.arange(len(table))
+    ran = np.isfinite(seconds)
     left, right = (seconds[ran].min() / 3, seconds[ran].max() * 3) if ran.any() else (0.1, 10.0)
     ax.set(xscale="log", xlim=(min(left, right / 30), right), ylim=(len(table) - 0.4, -0.6))
     ax.hlines(rows[ran], ax.get_xlim()[0], seconds[ran], color=LIGHT, lw=5)
@@ -151,14 +159,17 @@ def cycle_cost(
     if not hasattr(model, "block_data_objects"):
         kind = type(model).__name__
         raise InputError(f"expected a solved model, found {kind}; warm_start(model, result) puts a result on one")
-    push, ax = push_round(model, cycle, points), axes(ax)
+    push = push_round(model, cycle, points)
+    ax = axes(ax)
     shown = units_of(gas_block(model).network, units)
-    flow, power = shown["kg/s"], shown.of("cost", cost_unit(model))
+    flow = shown["kg/s"]
+    power = shown.of("cost", cost_unit(model))
     push = push._replace(step=flow(push.step), cost=power(push.cost))
     has_point = np.isfinite(push.cost)
     ax.plot(push.step, push.cost, color=GREY, lw=1, gid="cost")
     for number, count in enumerate(np.unique(push.units[has_point].round())):
-        (colour, marker), chosen = CYCLE_STYLES[number % len(CYCLE_STYLES)], push.units.round() == count
+        (colour, marker) = CYCLE_STYLES[number % len(CYCLE_STYLES)]
+        chosen = push.units.round() == count
         ax.plot(push.step[chosen], push.cost[chosen], marker, color=colour, ms=5, label=f"{count:.0f} units in all")
     ax.plot(0, push.cost[push.step == 0], "*", color=RED, mec="white", mew=0.6, ms=16, label="the model's point")
     if not has_point.all():

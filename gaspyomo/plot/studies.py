@@ -66,12 +66,16 @@ def scenarios(
         raise InputError(f"there is no column of numbers {x!r}; {suggestion(str(x), usable)}")
     along = pd.Series(np.arange(len(table)), table.index) if x is None else table[x]
     along = (along.astype(float) if pd.api.types.is_numeric_dtype(along) else along).to_numpy()
-    shown, name = units_of(network, units), short(x or "")
+    shown = units_of(network, units)
+    name = short(x or "")
     power = shown.of("cost", unit_in(table))
     if x in FLOWS:
-        along, name = shown["kg/s"](along), f"{x} ({shown['kg/s'].name})"
-    ax, cost = axes(ax, 8.0, 4.6), power(table.objective.to_numpy(float))
-    solved, size = np.isfinite(cost), 6 if len(table) <= FEW else 2.5
+        along = shown["kg/s"](along)
+        name = f"{x} ({shown['kg/s'].name})"
+    ax = axes(ax, 8.0, 4.6)
+    cost = power(table.objective.to_numpy(float))
+    solved = np.isfinite(cost)
+    size = 6 if len(table) <= FEW else 2.5
     low, high = (cost[solved].min(), cost[solved].max()) if solved.any() else (0.0, 0.0)
     span = max(high - low, 1e-3 * abs(high), power(1.0))
     is_broken = (table.status == "violated").to_numpy()
@@ -84,11 +88,13 @@ def scenarios(
     floor = low - 0.04 * span
     level = floor
     for label, statuses, marker, colour in STRIPS:
-        if (chosen := table.status.isin(statuses).to_numpy()).any():
+        chosen = table.status.isin(statuses).to_numpy()
+        if chosen.any():
             level -= STRIP_HEIGHT * span
             heights = np.full(chosen.sum(), level + 0.2 * STRIP_HEIGHT * span)
             ax.plot(along[chosen], heights, marker, color=colour, ms=max(size, 6), label=f"{label}: {chosen.sum():,}")
-    bottom, top = level - 0.5 * STRIP_HEIGHT * span if level < floor else level, low + 1.05 * span
+    bottom = level - 0.5 * STRIP_HEIGHT * span if level < floor else level
+    top = low + 1.05 * span
     ax.set_ylim(floor, top)
     full_numbers(ax)
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= top and solved.any()])
@@ -109,8 +115,9 @@ def _name_ticks(ax: Axes, names: Any) -> float:
     longest = max(map(len, texts))
     slanted = len(ticks) * (longest + 2) > 100
     ax.set_xticks(ticks, texts, fontsize=8, **LITERAL)
-    for text in ax.get_xticklabels() if slanted else ():
-        text.set(rotation=50, horizontalalignment="right", rotation_mode="anchor")
+    if slanted:
+        for text in ax.get_xticklabels():
+            text.set(rotation=50, horizontalalignment="right", rotation_mode="anchor")
     return 20 + 3.7 * longest if slanted else 20
 
 
@@ -128,12 +135,15 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     """
     if not isinstance(result, Result) or result.saving is None:
         raise InputError("expected a result from gaspyomo.saving that has a point")
-    shown, cost = shown_changes(result), saving_total(result.saving, "cost")
-    unit = (display := units_of(result.network, units)).of("cost")
+    shown = shown_changes(result)
+    cost = saving_total(result.saving, "cost")
+    display = units_of(result.network, units)
+    unit = display.of("cost")
     today, best = (
         unit(np.array([row.get(key) for row in shown], dtype=float)) for key in ("today's cost", "best cost")
     )
-    ax, rows = axes(ax, *inches(result)), np.arange(len(shown))
+    ax = axes(ax, *inches(result))
+    rows = np.arange(len(shown))
     ax.hlines(rows, today, best, color=LIGHT, lw=5)
     ax.plot(
         today,
@@ -163,7 +173,7 @@ def changes(result: Result, *, ax: Axes | None = None, units: str | None = None)
     frame(
         ax,
         f"What to change, to save {unit.text(cost['saving'], NO_DECIMALS)}"
-        + f" (and {counted(rest, 'other')})" * bool(rest),
+        + (f" (and {counted(rest, 'other')})" if rest else ""),
         f"{display.cost_name} ({unit.name})",
         "",
     )
@@ -197,25 +207,29 @@ def throughput(result: Result, *, ax: Axes | None = None, units: str | None = No
     """
     if not isinstance(result, Result) or (capacity := result.capacity) is None or not capacity._curve:
         raise InputError("expected a result from gaspyomo.capacity with a curve, such as curve=8")
-    ax, curve = axes(ax, 8.0, 4.4), capacity.curve
+    ax = axes(ax, 8.0, 4.4)
+    curve = capacity.curve
     shown = units_of(result.network, units)
-    flow, power, name = shown.of("delivery"), shown.of("cost"), shown.cost_name
-    delivery, cost = flow(curve.index.to_numpy(float)), power(curve.cost.to_numpy(float))
+    flow = shown.of("delivery")
+    power = shown.of("cost")
+    name = shown.cost_name
+    delivery = flow(curve.index.to_numpy(float))
+    cost = power(curve.cost.to_numpy(float))
     ax.plot(
         delivery,
         cost,
         "o-",
         color=BLUE,
-        label=f"least {name}" + ", with the units that run" * (len(curve) <= FEW_POINTS),
+        label=f"least {name}" + (", with the units that run" if len(curve) <= FEW_POINTS else ""),
     )
-    for x, y, count in (
-        zip(delivery, cost, curve.units.to_numpy(float), strict=True) if len(curve) <= FEW_POINTS else ()
-    ):
-        if np.isfinite(y):
-            ax.annotate(
-                f"{count:.0f}", (x, y), (-5, 6), textcoords="offset points", ha="right", fontsize=8.5, color=FAINT
-            )
-    if (lacking := np.isnan(cost)).any():
+    if len(curve) <= FEW_POINTS:
+        for x, y, count in zip(delivery, cost, curve.units.to_numpy(float), strict=True):
+            if np.isfinite(y):
+                ax.annotate(
+                    f"{count:.0f}", (x, y), (-5, 6), textcoords="offset points", ha="right", fontsize=8.5, color=FAINT
+                )
+    lacking = np.isnan(cost)
+    if lacking.any():
         ax.plot(delivery[lacking], np.zeros(lacking.sum()), "s", color=ORANGE, clip_on=False, label="no point found")
     if capacity.nominated:
         ax.axvline(

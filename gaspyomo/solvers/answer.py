@@ -119,7 +119,8 @@ def verified(model: pyo.Block, answer: SolverAnswer) -> SolverAnswer:
     answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
     with trying(answer.variables, answer.values or ()), refusing():
         cost = value_of(next(model.component_data_objects(pyo.Objective, active=True), 0.0))
-        if (faults := violations(model)) or cost is None or not math.isfinite(cost):
+        faults = violations(model)
+        if faults or cost is None or not math.isfinite(cost):
             logger.info("the solver's point was rejected: %s", faults[0] if faults else "its objective is undefined")
             claims_point = answer.ending in ("finished", "proven optimal", "proven infeasible", "interrupted")
             return replace(answer, values=None, ending="gave up" if claims_point else answer.ending)
@@ -137,7 +138,8 @@ def better(model: pyo.Block, answer: SolverAnswer, known: SolverAnswer | None, s
     """Return the answer, with the known point in place of its own unless that is verified and better."""
     if known is None or known.objective is None:
         return answer
-    if (objective := verified(model, answer).objective) is not None and sense * objective < sense * known.objective:
+    objective = verified(model, answer).objective
+    if objective is not None and sense * objective < sense * known.objective:
         return answer
     answer = replace(answer, ending="gave up", bound=None) if answer.ending == "proven infeasible" else answer
     return replace(answer, variables=known.variables, values=known.values, remark="it did not beat its start")

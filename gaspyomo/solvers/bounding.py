@@ -40,7 +40,8 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
     if len(gas_blocks(model)) > 1:
         logger.warning("there is no bound: it can only be given for one network")
         return method(model, settings)
-    limit, is_nbh = settings.time_limit, method is solve_nbh
+    limit = settings.time_limit
+    is_nbh = method is solve_nbh
     first_settings = (
         replace(settings, share=FIRST_SHARE) if is_nbh else replace(settings, time_limit=limit and FIRST_SHARE * limit)
     )
@@ -61,13 +62,15 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
     if is_nbh and bounded.history:
         bounded = verified(model, bounded)
     if is_nbh and bounded.history and bounded.objective is not None:
-        gains, history = [*answer.gains, *bounded.gains], [*answer.history, *bounded.history]
+        gains = [*answer.gains, *bounded.gains]
+        history = [*answer.history, *bounded.history]
         answer = replace(
             bounded, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
         )
     if math.isfinite(bound):
         answer = replace(answer, bound=sense * bound)
-    if (answer := held_to_gap(answer, sense, settings.gap or 0.0, _noise(job))).ending == "proven optimal":
+    answer = held_to_gap(answer, sense, settings.gap or 0.0, _noise(job))
+    if answer.ending == "proven optimal":
         return answer
     return replace(answer, ending="interrupted") if bounded.ending == "interrupted" else answer
 
@@ -79,18 +82,21 @@ def held_to_gap(answer: SolverAnswer, sense: int, wanted: float, noise: float) -
     """
     if answer.objective is not None and answer.bound is not None and sense * (answer.objective - answer.bound) <= noise:
         answer = replace(answer, bound=answer.objective)
-    if (gap := gap_between(answer.objective, answer.bound)) is not None and gap <= wanted:
+    gap = gap_between(answer.objective, answer.bound)
+    if gap is not None and gap <= wanted:
         return replace(answer, ending="proven optimal")
     return replace(answer, ending="finished") if answer.ending == "proven optimal" else answer
 
 
 def _noise(job: Job) -> float:
-    return NO_POWER * objective[0].worth if (objective := job.objective.exactly()) else 0.0
+    objective = job.objective.exactly()
+    return NO_POWER * objective[0].worth if objective else 0.0
 
 
 def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
     """Return any better point, and a bound on what is minimised."""
-    objective, sense = job.objective.exactly(), job.nlp.program.sense
+    objective = job.objective.exactly()
+    sense = job.nlp.program.sense
     if objective is None or not job.prover.binding:
         cause = "it can only be given for the cost, with prices for stations, units and modes"
         cause = cause if objective is None else "an edit allows more than the network does"

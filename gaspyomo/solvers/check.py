@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
@@ -51,7 +50,8 @@ def check(network: Network, result: Result, units: Units = OURS) -> tuple[list[s
         if variable.fixed:  # so that another value is a violated bound
             variable.bounds = variable.value, variable.value
         variable.set_value(value, skip_validation=True)
-    broken, fitted = violations(model, TOLERANCE), FITTED if network.gas.real else TOLERANCE
+    broken = violations(model, TOLERANCE)
+    fitted = FITTED if network.gas.real else TOLERANCE
     faults = [
         _worded(violation, units)
         for violation in broken
@@ -80,7 +80,8 @@ def result_values(column_map: ColumnMap, result: Result) -> tuple[Array, list[st
         if stray := [name for name in rows(result, table) if name not in known]:
             raise InputError(f"{table}: {stray[0]!r} is not in the case")
     point, speed, faults = _point(column_map.network, result, column_map)
-    settings, units = {}, point.units.copy()
+    settings = {}
+    units = point.units.copy()
     for number in np.flatnonzero(column_map.machines.stations & point.running).tolist():
         units[number], settings[number] = _setting(column_map.network, column_map.network.stations[number], result)
     with np.errstate(all="ignore"):
@@ -97,11 +98,15 @@ def point_in(column_map: ColumnMap, result: Result) -> Point:
 
 def _setting(network: Network, station: Station, result: Result) -> tuple[int, ConfigurationValues]:
     """Return the number of a station's configuration, and how the result runs it."""
-    name, listed = _cell(result, station, "configuration"), _cell(result, station, "machines")
+    name = _cell(result, station, "configuration")
+    listed = _cell(result, station, "machines")
     with within(f"station {station.id!r}"):
-        if name not in (names := [configuration.id for configuration in station.configurations]):
+        names = [configuration.id for configuration in station.configurations]
+        if name not in names:
             raise InputError(f"it has no configuration {brief(name)}; {suggestion(str(name), names)}")
-        flows, speeds, ratios = [], [], dict[int, float]()
+        flows = []
+        speeds = []
+        ratios: dict[int, float] = {}
         for machine in station.configurations[names.index(name)].machines:
             with within(f"stage {machine.stage}, type {machine.type!r}"):
                 given = [row for row in listed if isinstance(row, dict)] if isinstance(listed, list) else []
@@ -147,7 +152,8 @@ def _point(network: Network, result: Result, column_map: ColumnMap) -> tuple[Poi
 
 def _cell(result: Result, element: Any, key: str) -> Any:
     with within(f"{element.noun} {element.id!r}"):
-        if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
+        row = rows(result, f"{element.noun}s").get(element.id)
+        if row is None:
             raise InputError("it is missing from the result")
         if key not in row:
             raise InputError(f"the key {key!r} is missing")

@@ -54,8 +54,10 @@ def solve_nbh(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 
 
 def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
-    effort, job = effort_of(settings), Job(model, settings, net=True)
-    notes, start = job.compiled.notes, job.polisher.start
+    effort = effort_of(settings)
+    job = Job(model, settings, net=True)
+    notes = job.compiled.notes
+    start = job.polisher.start
     question = ModelNumbers.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
     if memory and not (math.isfinite(start.violation) and memory.leads_to(start, question)):
@@ -136,7 +138,8 @@ class ModelNumbers:
     def of(
         cls, compiled: Compiled, lower: Array, upper: Array, is_integer: Array, seed: int, effort: float
     ) -> "ModelNumbers":
-        bounds, size = np.stack([lower, upper]), compiled.nlp.program.size
+        bounds = np.stack([lower, upper])
+        size = compiled.nlp.program.size
         leeway = ~is_integer * np.maximum(np.abs(np.where(np.isinf(bounds), 0.0, bounds)), MIN_MAGNITUDE * size)
         # Freeing a fixed variable is never a small change.
         numbers = np.concatenate([bounds.ravel(), compiled.parameters, lower < upper])

@@ -66,7 +66,8 @@ class Loader(SolutionLoader):
     """A solve's values and multipliers, until they are put on the model."""
 
     def __init__(self, model: Any, answer: SolverAnswer) -> None:
-        self._model, self._has_point = model, answer.values is not None
+        self._model = model
+        self._has_point = answer.values is not None
         pairs = zip(answer.variables, answer.values or (), strict=False)
         self._values = ComponentMap(pair for pair in pairs if pair[0].parent_block() is not None)
         self.slopes = answer.slopes if self._has_point else None
@@ -108,7 +109,8 @@ class Loader(SolutionLoader):
 def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     """Run the plug-in that is registered as `kind`."""
     results = Results()
-    results.timing_info.start_timestamp, started = datetime.datetime.now(datetime.UTC), start_clock()
+    results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
+    started = start_clock()
     options = dict(config.solver_options.value())
     start = options.pop("start", config.start)
     options = options if kind == "gas_ipopt" else {name: _from_text(value) for name, value in options.items()}
@@ -129,10 +131,13 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
         results.solution_status = SolutionStatus.optimal  # locally, as Pyomo says of Ipopt
     elif not is_done and config.raise_exception_on_nonoptimal_result:
         raise NoOptimalSolutionError(f"{message} ({answer.ending})")
-    results.incumbent_objective, results.solution_loader = answer.objective, Loader(model, answer)
+    results.incumbent_objective = answer.objective
+    results.solution_loader = Loader(model, answer)
     results.objective_bound = answer.bound
     results.extra_info.iteration_count = answer.iterations
-    results.solver_name, results.solver_version, results.solver_config = solver.name, solver.version(), config
+    results.solver_name = solver.name
+    results.solver_version = solver.version()
+    results.solver_config = config
     if not has_point:
         cause = f" ({reason})" if reason else ""
         if answer.proof:
@@ -208,18 +213,22 @@ def solve_classic(
     """Solve with the solver's own settings, and these for this call only. Those about problem files have no effect."""
     if options is not None and solver_options is not None:
         raise InputError("give either options or solver_options, not both")
-    for name in (name for name in keywords if name not in solver.config and name not in FOR_FILES):
+    for name in keywords:
+        if not (name not in solver.config and name not in FOR_FILES):
+            continue
         raise InputError(f"unknown keyword {name!r}; {suggestion(name, [*solver.config, 'options', 'options_string'])}")
     given = {"tee": tee, "load_solutions": load_solutions, "time_limit": timelimit} | keywords
     given["raise_exception_on_nonoptimal_result"] = raise_exception_on_nonoptimal_result
     options = {**(options or solver_options or {}), **options_in(options_string)}
     given["solver_options"] = solver.options.value() | options
     given = {name: value for name, value in given.items() if value is not None and name not in FOR_FILES}
-    config, log = solver.config(value=given, preserve_implicit=True), io.StringIO()
+    config = solver.config(value=given, preserve_implicit=True)
+    log = io.StringIO()
     if logfile is not None:
         require_writable(Path(logfile))
         config.tee = [*config.tee, log]
-    loads, config.load_solutions = config.load_solutions, False
+    loads = config.load_solutions
+    config.load_solutions = False
     outcome = solve(solver.kind, solver, model, config)
     if logfile is not None:
         write_text(Path(logfile), f"{log.getvalue()}{outcome.extra_info.message}\n")
@@ -243,26 +252,32 @@ def options_in(text: str) -> dict[str, str]:
 
 
 def _results(model: Any, outcome: Results) -> SolverResults:
-    results, condition = SolverResults(), legacy_termination_condition_map[outcome.termination_condition]
+    results = SolverResults()
+    condition = legacy_termination_condition_map[outcome.termination_condition]
     if condition == pyo.TerminationCondition.optimal and outcome.solution_status == SolutionStatus.feasible:
         condition = pyo.TerminationCondition.feasible
-    solver, problem = results.solver, results.problem
-    solver.name, solver.termination_condition = outcome.solver_name, condition
+    solver = results.solver
+    problem = results.problem
+    solver.name = outcome.solver_name
+    solver.termination_condition = condition
     solver.status = legacy_solver_status_map[outcome.termination_condition]
     if str(condition) in WARNINGS:
         solver.status = pyo.SolverStatus.warning
     solver.message = solver.termination_message = outcome.extra_info.message
-    solver.time, solver.error_rc = outcome.timing_info.wall_time, 0
+    solver.time = outcome.timing_info.wall_time
+    solver.error_rc = 0
     if outcome.extra_info.iteration_count is not None:
         solver.iterations = int(outcome.extra_info.iteration_count)
     results.timing_info = outcome.timing_info.value()
 
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    problem.name, problem.number_of_objectives = model.name, len(objectives)
+    problem.name = model.name
+    problem.number_of_objectives = len(objectives)
     problem.number_of_constraints = sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True))
     problem.number_of_variables = sum(not v.fixed for v in model.component_data_objects(pyo.Var, active=True))
     for objective in objectives:
-        problem.sense, sense = objective.sense, int(objective.sense)
+        problem.sense = objective.sense
+        sense = int(objective.sense)
         proven = -sense * math.inf if outcome.objective_bound is None else outcome.objective_bound
         ends = proven, outcome.incumbent_objective
         problem.lower_bound, problem.upper_bound = ends if sense > 0 else reversed(ends)
@@ -272,18 +287,23 @@ def _results(model: Any, outcome: Results) -> SolverResults:
 
 def _hand_over(model: Any, outcome: Results, results: SolverResults, asked: Sequence[str], loads: bool) -> None:
     """Put the point into the results, and move it from there into the model if that is wanted."""
-    loader, solution, symbols = outcome.solution_loader, Solution(), SymbolMap()
-    solution.status, solution.message = legacy_solution_status_map(outcome), outcome.extra_info.message
+    loader = outcome.solution_loader
+    solution = Solution()
+    symbols = SymbolMap()
+    solution.status = legacy_solution_status_map(outcome)
+    solution.message = outcome.extra_info.message
     solution.gap = (
         None if outcome.objective_bound is None else abs(outcome.incumbent_objective - outcome.objective_bound)
     )
     entries = {id(variable): (variable, {"Value": value}) for variable, value in loader.get_vars().items()}
     names = {*asked, *(suffix.local_name for suffix in wanted_suffixes(model))} & {*DIRECTIONS, "rc"}
-    for name in sorted(names) if loader.slopes else ():
-        for component, value in loader.slopes.values(name).items():
-            entries.setdefault(id(component), (component, {}))[1][name.title() if "_" not in name else name] = value
+    if loader.slopes:
+        for name in sorted(names):
+            for component, value in loader.slopes.values(name).items():
+                entries.setdefault(id(component), (component, {}))[1][name.title() if "_" not in name else name] = value
     for number, (component, entry) in enumerate(entries.values()):
-        symbols.addSymbol(component, symbol := f"x{number}")
+        symbol = f"x{number}"
+        symbols.addSymbol(component, symbol)
         (solution.variable if component.ctype is pyo.Var else solution.constraint)[symbol] = entry
     if loads and not hasattr(model, "solutions"):  # a block of a model
         loader.load_solution()

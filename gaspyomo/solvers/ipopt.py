@@ -45,8 +45,11 @@ class IpoptRuns:
     """The runs of Ipopt that make up one solve. It counts their iterations, since `max_iter` is for them all."""
 
     def __init__(self, settings: SolveOptions, *, log: bool = False) -> None:
-        self.deadline, self.iterations, self._log = settings.deadline, 0, log
-        self._given, self._start = _options(settings.options), dict[str, Any]()
+        self.deadline = settings.deadline
+        self.iterations = 0
+        self._log = log
+        self._given = _options(settings.options)
+        self._start: dict[str, Any] = {}
 
     @property
     def is_spent(self) -> bool:
@@ -115,7 +118,8 @@ def _plain(name: str, value: Any) -> str | int | float:
     return str(value)
 
 
-NEAR, WARM = near_start(1e-5), near_start(1e-5, multipliers=True)
+NEAR = near_start(1e-5)
+WARM = near_start(1e-5, multipliers=True)
 SAME = 1e-5  # relative: a point this near to a local optimum's objective is that optimum
 PASSES = 8  # each scaled at the last one's answer
 BRANCHES = 200  # solves, for special ordered sets and for a few integers that rounding fails on
@@ -129,9 +133,11 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
     the scaled model, it gets the model as written, and 0 for variables without a value.
     """
-    bridge, runs = compiled(model), IpoptRuns(settings, log=True)
+    bridge = compiled(model)
+    runs = IpoptRuns(settings, log=True)
     program = bridge.nlp.program
-    current, (lower, upper, _) = values(program.variables), rounded_bounds(program.variables)
+    current = values(program.variables)
+    (lower, upper, _) = rounded_bounds(program.variables)
     held = is_integral(current) & ~_are_helpers(bridge.nlp)
     at_zero = np.where(np.isnan(current), np.clip(0.0, lower, upper), current)
     middle, low = (np.abs(bridge.written.rows(x)).max() for x in (starting_point(current, lower, upper), at_zero))
@@ -239,7 +245,8 @@ def _refined(runs: IpoptRuns, nlp: LocalSolver, lower: Array, upper: Array, solu
         finer = rescaled_if_coarse(nlp, solution.x) or rescaled_if_sloping(nlp, solution, lower, upper)
         if finer is None:
             return solution
-        nlp, again = finer, runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
+        nlp = finer
+        again = runs.starting(near_start(1e-3)).solve(finer, lower, upper, solution.x)
         least_gain = 0.0 if again.ending == "converged" else SAME * max(abs(solution.objective), 1.0)
         has_gained = again.meets(FEASIBLE) and again.objective < solution.objective - least_gain
         if not has_gained and nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE:

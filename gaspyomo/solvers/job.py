@@ -59,22 +59,31 @@ class Job:
     ) -> None:
         self._base = 0.0
         if isinstance(model, BlockProblem):
-            (column_map, nlp, box, _), objective = model, ObjectiveTerms(None, model.column_map)
+            (column_map, nlp, box, _) = model
+            objective = ObjectiveTerms(None, model.column_map)
         else:
             column_map = ColumnMap(gas_block(model))
-            self.compiled, objective = compiled(model, column_map.variables), ObjectiveTerms(model, column_map)
-            nlp, box = self.compiled.nlp, ColumnBounds.of(self.compiled.nlp.program)
+            self.compiled = compiled(model, column_map.variables)
+            objective = ObjectiveTerms(model, column_map)
+            nlp = self.compiled.nlp
+            box = ColumnBounds.of(self.compiled.nlp.program)
             if not (objective.is_built or nlp.program.guess_scale[-1]):  # the search's options need its own scale
                 nlp = scaled(
                     LocalSolver(replace(nlp.program, guess_scale=np.append(nlp.program.guess_scale[:-1], True)))
                 )
             if net and objective.base:
-                self._base, offsets = objective.base, nlp.program.offsets.copy()
+                self._base = objective.base
+                offsets = nlp.program.offsets.copy()
                 offsets[-1] -= objective.base * abs(nlp.program.row_scale[-1])
                 nlp = LocalSolver(replace(nlp.program, offsets=offsets))
-        self._seed, self._quiet, self._soft_deadline = int(settings.seed), quiet, settings.soft_deadline
+        self._seed = int(settings.seed)
+        self._quiet = quiet
+        self._soft_deadline = settings.soft_deadline
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(column_map.variables)
-        self.column_map, self.nlp, self.objective, self.edits = column_map, nlp, objective, Edits(column_map, nlp, box)
+        self.column_map = column_map
+        self.nlp = nlp
+        self.objective = objective
+        self.edits = Edits(column_map, nlp, box)
         self.problem = self.edits.problem(objective)
         self.polisher = ModelPolisher(nlp, box, column_map, self.edits, objective, self._deadline)
         self.polisher.least_cost -= self._base
@@ -87,7 +96,8 @@ class Job:
 
     def run(self, problem: Problem, method: Callable[[Search], object]) -> SolverAnswer:
         """Run a method on a new search, and return its best point in the model's terms."""
-        search, program = self.search(problem), self.nlp.program
+        search = self.search(problem)
+        program = self.nlp.program
         search.soft_deadline = self._soft_deadline
         if len(problem.p_min) > MANY_NODES and not problem.switchable.any():
             self.polisher.runner.when_stuck = lambda: self.prover.check()

@@ -48,7 +48,8 @@ class UserRows:
             for rows in built(block).formulas.values()
             for formula in rows.values()
         }
-        self._names, scales = defaultdict[int, list[str]](list), ToleranceScales(model)
+        self._names = defaultdict[int, list[str]](list)
+        scales = ToleranceScales(model)
         rows = [
             row
             for row in model.component_data_objects(pyo.Constraint, active=True)
@@ -57,13 +58,16 @@ class UserRows:
         used = {id(row): [variable for variable in identify_variables(row.expr) if not variable.fixed] for row in rows}
         meaning: dict[int, list[Any]] = {}  # of the user's variables that an equation defines
         for variables in (used[id(row)] for row in rows if row.equality):
-            if len(others := [variable for variable in variables if not _is_built(variable)]) == 1:
+            others = [variable for variable in variables if not _is_built(variable)]
+            if len(others) == 1:
                 (defined,) = others
                 meaning.setdefault(id(defined), variables)
                 if any(_near(scales, defined, defined.value, side) for side in defined.bounds):
                     for variable in variables:
                         self._names[id(variable)].append(defined.name)
-        for row in (row for row in rows if not row.equality):
+        for row in rows:
+            if row.equality:
+                continue
             low, body, high = row.to_bounded_expression(evaluate_bounds=True)
             value = value_of(body)
             room = [abs(value - side) for side in (low, high) if side is not None and value is not None]
@@ -137,7 +141,8 @@ def _is_tight(scales: ToleranceScales, row: Any) -> bool:
 
 
 def _on_map(block: pyo.Block, scales: ToleranceScales, family: Family, key: Any, unit: Compressor) -> Iterator[str]:
-    if key in (speeds := getattr(block, family.speed)):
+    speeds = getattr(block, family.speed)
+    if key in speeds:
         yield from _at_bounds(scales, speeds[key], ("speed_min", "speed_max"))
     if unit.load_limits:
         yield from _at_bounds(scales, getattr(block, family.load)[key], unit.load_limits)

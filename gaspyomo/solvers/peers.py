@@ -80,7 +80,8 @@ def solve_bonmin(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     if not ca.has_nlpsol("bonmin"):
         raise MissingSolver("the solver bonmin is not in this platform's build of CasADi")
     nlp = compiled(model).nlp
-    known, cutoff = incumbent(model, nlp.program.variables), {}
+    known = incumbent(model, nlp.program.variables)
+    cutoff = {}
     if known is not None and known.objective is not None:
         cutoff = {"cutoff": known.objective * float(nlp.program.row_scale[-1])}
     answer = _run_bonmin(nlp, replace(settings, options={**cutoff, **settings.options}))
@@ -95,11 +96,9 @@ def _run_bonmin(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
         return SolverAnswer("gave up")
     if not len(sub.columns):
         return SolverAnswer("finished", variables, sub.expand(sub.start).tolist())
-    problem, discrete, log = (
-        symbolic(sub),
-        is_integer[sub.columns].tolist(),
-        _BonminLog(float(nlp.program.row_scale[-1])),
-    )
+    problem = symbolic(sub)
+    discrete = is_integer[sub.columns].tolist()
+    log = _BonminLog(float(nlp.program.row_scale[-1]))
     seconds = min(max(settings.deadline - time.perf_counter(), 1e-2), 1e9)
     options = {
         **BONMIN_OPTIONS,
@@ -149,7 +148,8 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     Its word on optimality, infeasibility and the bound has yet to be checked.
     """
     pyscipopt = require_scip()
-    nlp, scip = compiled(model).nlp, pyscipopt.Model()
+    nlp = compiled(model).nlp
+    scip = pyscipopt.Model()
     integers(nlp.program.variables)  # refuses a domain that the file cannot hold
     known = incumbent(model, nlp.program.variables)
     scip.hideOutput()
@@ -160,7 +160,8 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     if not info.constraints:  # SCIP cannot read such a file, and has nothing to search
         return solve_rounding(model, settings)
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "model.nl")).write_text(text, encoding="utf-8", newline="")
+        path = Path(folder, "model.nl")
+        path.write_text(text, encoding="utf-8", newline="")
         scip.readProblem(str(path))
     columns = _ScipColumns(scip, info)
     if known is not None:
@@ -205,13 +206,15 @@ class _ScipColumns:
 
     def __init__(self, scip: Any, info: Any) -> None:
         sizes = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
-        self._scip, self.factor = scip, info.scaling.objectives[0] if info.scaling and info.objectives else 1.0
+        self._scip = scip
+        self.factor = info.scaling.objectives[0] if info.scaling and info.objectives else 1.0
         numbered = {int(column.name[1:]): column for column in scip.getVars() if column.name[1:].isdigit()}
         self._pairs = [(variable, numbered[i], sizes[i]) for i, variable in enumerate(info.variables)]
 
     def offer(self, known: SolverAnswer) -> None:
         """Give SCIP the point that the model holds. Its own variable for a nonlinear objective takes up the rest."""
-        scip, point = self._scip, self._scip.createSol()
+        scip = self._scip
+        point = self._scip.createSol()
         for variable, column, size in self._pairs:
             point[column] = variable.value * size
         helpers = [column for column in scip.getVars() if not column.name[1:].isdigit()]
@@ -280,7 +283,8 @@ def solve_external(name: str, warm: bool, model: pyo.Block, settings: SolveOptio
     if loaded:
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses a point that may well be feasible
         model.solutions.load_from(results)
-    condition, after = results.solver.termination_condition, [variable.value for variable in variables]
+    condition = results.solver.termination_condition
+    after = [variable.value for variable in variables]
     chosen = [(variable, value) for variable, value in zip(variables, after, strict=True) if value is not None]
     has_point = (
         loaded or after != before or condition in (pyo.TerminationCondition.optimal, pyo.TerminationCondition.feasible)

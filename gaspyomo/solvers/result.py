@@ -47,7 +47,8 @@ def unit_of(model: pyo.Block, *, has_point: bool = True) -> str | None:
 
 def tables_of(model: pyo.Block) -> dict[str, Rows]:
     """Return the point that a model holds. With several networks, each id begins with its block's name and a dot."""
-    blocks, user_rows = required_gas_blocks(model), UserRows(model)
+    blocks = required_gas_blocks(model)
+    user_rows = UserRows(model)
     merged = defaultdict[str, Rows](dict)
     for block in blocks:
         prefix = id_prefix(block, blocks)
@@ -93,16 +94,12 @@ def _number(component: Any) -> float | None:
 def node_row(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
     """Return a node's row of a result. `supply` is what it puts into the network, before any fuel is taken."""
     low, high = (None if limit is None else float(limit) for limit in block.pressure[name].bounds)
-    return {
-        "pressure": _number(block.pressure[name]),
-        "supply": _number(supply),
-        "p_min": low,
-        "p_max": high,
-    }
+    return {"pressure": _number(block.pressure[name]), "supply": _number(supply), "p_min": low, "p_max": high}
 
 
 def _pipe(block: pyo.Block, pipe: Pipe) -> dict[str, Any]:
-    gas, flow = block.network.gas, _number(block.pipe_flow[pipe.id])
+    gas = block.network.gas
+    flow = _number(block.pipe_flow[pipe.id])
     ends = [block.pressure[node].value for node in (pipe.from_node, pipe.to_node)]
     if not pipe.area or None in ends or min(ends) <= 0:
         return {"flow": flow, "velocity": None, "line_pack": None}
@@ -122,11 +119,13 @@ def link_row(block: pyo.Block, link: Link) -> dict[str, Any]:
 
 def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
     """Return a station's row of a result, but for its binding limits."""
-    name, row = station.id, link_row(block, station)
+    name = station.id
+    row = link_row(block, station)
     p_in, p_out = (block.pressure[node].value for node in (station.from_node, station.to_node))
     speed = efficiency = temperature = None
     configured: dict[str, Any] = {"configuration": None, "machines": []} if station.configurations else {}
-    power, units = 0.0, block.units[name].value or 0
+    power = 0.0
+    units = block.units[name].value or 0
     if row["mode"] == "active" and station.configurations:
         held = max(station.configurations, key=lambda option: block.configuration[name, option.id].value or 0)
         running = [_machine(block, *pair) for pair in machines(block, station, held).items()]
@@ -224,7 +223,8 @@ def result_of(model: pyo.Block) -> Result:
     if any(all(units.value is None for units in block.units.values()) and len(block.units) for block in blocks):
         raise InputError("the model holds no point; solve it first")
     with refusing():
-        objective, faults = only_objective(model), violations(model)
+        objective = only_objective(model)
+        faults = violations(model)
     if faults:
         raise InputError(f"the model holds no feasible point; solve it first ({faults[0]})")
     content = tables_of(model)

@@ -80,7 +80,8 @@ def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveO
 
 def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the same for any method, whose verified point the model then holds."""
-    network, answer = network_of(model), run(method, model, settings)
+    network = network_of(model)
+    answer = run(method, model, settings)
     has_point = answer.values is not None
     if has_point:
         adopt(model, answer)

@@ -28,13 +28,15 @@ def objective_factor(model: pyo.Block) -> float:
 
 def unscaled(block: pyo.Block) -> pyo.Block:
     """Return a block of `build_model` that holds this one's point and bounds in our units."""
-    if (scaled := _transformed(block)) is None:
+    scaled = _transformed(block)
+    if scaled is None:
         return block
     plain = build_model(block.network)
     for family in block.component_objects(pyo.Var, descend_into=False):
         name = scaled.scaled_component_to_original_name_map.get(family, family.name).rpartition(".")[2]
         for key, twin in getattr(plain, name, {}).items():
-            factor, variable = scaled.component_scaling_factor_map.get(family[key], 1.0), family[key]
+            factor = scaled.component_scaling_factor_map.get(family[key], 1.0)
+            variable = family[key]
             twin.set_value(_over(variable.value, factor), skip_validation=True)
             lower, upper = (_over(side, factor) for side in variable.bounds)
             twin.bounds = (lower, upper) if factor > 0 else (upper, lower)

@@ -88,12 +88,14 @@ class _JointSearch(AnytimeSearch[Solution | None]):
 
     def first_point(self) -> bool:
         """Search each network alone, and join the points. Says if those were full searches that the ties left whole."""
-        blocks, x = self._blocks, self._box.values.copy()
+        blocks = self._blocks
+        x = self._box.values.copy()
         if not np.isnan(x).any() and is_integral(x)[self._box.is_integer].all():
             self._keep(self._as_given(x), "start")
         is_brief = blocks.are_tied and not self._modes.any()
         self._relaxed = relaxed = self._relaxation() if is_brief or blocks.borders.any() else None
-        x, method = starting_point(x, *self._box[:2]), self._briefly if is_brief else self._fully
+        x = starting_point(x, *self._box[:2])
+        method = self._briefly if is_brief else self._fully
         for number in range(self._count):
             share = 1 / (self._count - number) / (2 if blocks.are_tied else 1)
             solution = None
@@ -143,10 +145,8 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         x = self._search(self._blocks.among(number, best), best.x, self._further, 1 / (self._count - number + 1))
         if x is None:
             return
-        solution, is_new = (
-            self._as_given(x, best.multipliers),
-            (np.rint(x) != np.rint(best.x))[self._box.is_integer].any(),
-        )
+        solution = self._as_given(x, best.multipliers)
+        is_new = (np.rint(x) != np.rint(best.x))[self._box.is_integer].any()
         if is_new or solution.objective < best.objective - GAIN.worthwhile * abs(best.objective):
             self._keep(solution, self._blocks.column_maps[number].block.name)
         if is_new and self.best is not solution:  # it pays only once the others take up the room that it leaves
@@ -195,7 +195,8 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         now = time.perf_counter()
         self.spend()
         left = self.deadline - now
-        limit, name = None if math.isinf(left) else left, part.column_map.block.name
+        limit = None if math.isinf(left) else left
+        name = part.column_map.block.name
         if is_cold:
             part = part._replace(box=part.box._replace(values=self._box.values[part.columns]))
         progress.say(name)
@@ -215,10 +216,12 @@ class _JointSearch(AnytimeSearch[Solution | None]):
 
     def _follow_leaders(self, alone: Array) -> None:
         """Let one network after another keep its own point, and the others suit it in turn."""
-        blocks, tried = self._blocks, set[bytes]()
+        blocks = self._blocks
+        tried: set[bytes] = set()
         for leader in np.linspace(0, self._count - 1, min(self._count, BLOCKS.leaders)).astype(int).tolist():
             imposed = blocks.imposed(alone, self._modes & (blocks.owner == leader))
-            if (key := np.rint(imposed[self._modes]).tobytes()) in tried and self.best is not None:
+            key = np.rint(imposed[self._modes]).tobytes()
+            if key in tried and self.best is not None:
                 continue
             tried.add(key)
             x: Array | None = alone
@@ -254,7 +257,8 @@ class _JointSearch(AnytimeSearch[Solution | None]):
 
     def _finish(self) -> None:
         for options in (FINAL, LAST, CAREFUL):
-            if (best := self._best).ending != "converged":
+            best = self._best
+            if best.ending != "converged":
                 task = replace(self._task(best.x, self._box.is_integer, math.inf, 1), multipliers=best.multipliers)
                 solution = self._runner.search(task, options, best.x).best
                 self._keep(solution, "Ipopt")
@@ -265,10 +269,12 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         It goes on until it has a point. `near` frees only the counts that lie furthest from the relaxation's.
         """
         cutoff = math.inf if self.best is None else self.best.objective - GAIN.worthwhile * abs(self.best.objective)
-        held, solves = self._modes, solves * effort_of(self._settings)
+        held = self._modes
+        solves = solves * effort_of(self._settings)
         if near and self._relaxed is not None:
             miss = np.abs(start.x - self._relaxed.x) * self._blocks.family("units")
-            held, solves = self._blocks.family("choices") & (miss <= BLOCKS.agreed), solves / 3
+            held = self._blocks.family("choices") & (miss <= BLOCKS.agreed)
+            solves = solves / 3
         task = self._task(start.x, held, cutoff, solves)
         task = replace(task, multipliers=start.multipliers if start.ending == "converged" else None, gap=BLOCKS.gap)
         tree = self._runner.search(task, FINAL, start.x)
@@ -280,7 +286,8 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         outside = np.maximum(self._box.lower - x, x - self._box.upper) / self._nlp.program.size
         fractions = np.abs(x - np.rint(x))[self._box.is_integer]
         if len(violations) != len(self._blocks.ties) or np.append(outside, fractions).max() > FEASIBLE:
-            violations, objective = np.resize(violations, len(self._blocks.ties)), math.inf
+            violations = np.resize(violations, len(self._blocks.ties))
+            objective = math.inf
         return Solution(x, objective, violations, "stopped", 0, multipliers or Multipliers.zero(self._nlp.program))
 
     def _keep(self, solution: Solution, stage: str) -> None:

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from scipy import sparse
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief, is_real_number
+from gaspyomo.core.errors import InputError, brief, suggestion, within
+from gaspyomo.core.fields import is_real_number
 from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.reading import read_unchecked
@@ -38,14 +38,17 @@ STIFF = 1e-8  # how readily a given flow yields to the balance, where any other 
 
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
     """Return the gas variables and their values at this start. Each of several networks takes it, or its own part."""
-    variables, start_vector, blocks = list[Any](), list[float](), required_gas_blocks(model)
+    variables: list[Any] = []
+    start_vector: list[float] = []
+    blocks = required_gas_blocks(model)
     given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
     if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
         raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
     if start is not COLD:
         require_unscaled(model)
     for block in blocks:
-        column_map, prefix = ColumnMap(block), id_prefix(block, blocks)
+        column_map = ColumnMap(block)
+        prefix = id_prefix(block, blocks)
         with within(start if isinstance(start, str | os.PathLike) else "the start"):
             if isinstance(given, Result):
                 tables = {table: _of_block(rows(given, table), prefix) for table in COLUMNS}
@@ -74,11 +77,13 @@ def _from_result(column_map: ColumnMap, result: Result) -> Array:
 
 def hinted(column_map: ColumnMap, like: Point, hint: Hint) -> Point:
     """Return a point with a hint's modes and flows, as far as this network has those links and allows those modes."""
-    mode, flow = like.mode.copy(), like.flow.copy()
+    mode = like.mode.copy()
+    flow = like.flow.copy()
     for number, link in enumerate(column_map.network.links):
         name, hinted_flow = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
         if name in link.modes:
-            mode[number], flow[number] = mode_names(link).index(name), hinted_flow
+            mode[number] = mode_names(link).index(name)
+            flow[number] = hinted_flow
     return replace(like.switched(np.arange(len(mode)), mode), flow=flow)
 
 
@@ -115,7 +120,8 @@ def _from_flows(column_map: ColumnMap, flows: dict[str, float]) -> Array:
     if flows:
         x = _balanced(column_map, x, [columns[name] for name in flows])
         name = max(flows, key=lambda name: abs(x[columns[name]] - flows[name]))
-        if abs((taken := x[columns[name]]) - flows[name]) > 1e-3 * max(abs(flows[name]), 1.0):
+        taken = x[columns[name]]
+        if abs(taken - flows[name]) > 1e-3 * max(abs(flows[name]), 1.0):
             logger.warning("the given flows do not balance; station %r starts at %.6g kg/s instead", name, taken)
     return x
 
@@ -124,7 +130,9 @@ def _balanced(column_map: ColumnMap, x: Array, given: list[int]) -> Array:
     """Return the nearest flows and supplies that balance; a given one moves only where no other can."""
     from scipy.sparse.linalg import spsolve  # slow to import
 
-    problem, (lower, upper), nodes = column_map.problem, bounds(column_map.variables), len(column_map.supply)
+    problem = column_map.problem
+    (lower, upper) = bounds(column_map.variables)
+    nodes = len(column_map.supply)
     matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
     columns = np.concatenate([column_map.pipe_flow, column_map.flow, column_map.supply])
     x = np.where(lower < upper, x, lower)
@@ -175,11 +183,12 @@ def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) ->
     with refusing():
         _require_model(model)
     copy = model.clone()
-    for variable in copy.component_data_objects(pyo.Var, active=True) if fix_integers else ():
-        if variable.is_integer():
-            if variable.value is None:
-                raise InputError(f"{variable.name} has no value to be fixed at; solve the model first")
-            variable.fix()
+    if fix_integers:
+        for variable in copy.component_data_objects(pyo.Var, active=True):
+            if variable.is_integer():
+                if variable.value is None:
+                    raise InputError(f"{variable.name} has no value to be fixed at; solve the model first")
+                variable.fix()
     warm_start(copy)
     try:
         text, info = nl_text(copy, scaled=False)
@@ -193,9 +202,11 @@ def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) ->
 
 def nl_paths(path: PathLike) -> tuple[Path, Path, Path]:
     """Return the three files that `write_nl` writes, or refuse if it could not."""
-    if (path := Path(path)).suffix.lower() != ".nl":
+    path = Path(path)
+    if path.suffix.lower() != ".nl":
         raise InputError(f"{path}: the name should end in .nl")
-    for file in (paths := (path, path.with_suffix(".col"), path.with_suffix(".row"))):
+    paths = (path, path.with_suffix(".col"), path.with_suffix(".row"))
+    for file in paths:
         require_writable(file)
     return paths
 

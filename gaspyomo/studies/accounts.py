@@ -37,7 +37,8 @@ class _Consumption(NamedTuple):
 
 def accounts(network: Network, result: Result) -> dict[str, Amount]:
     """Return each quantity that the network's data tell."""
-    prices, gas = network.prices, network.gas
+    prices = network.prices
+    gas = network.gas
     installed = [(station, unit) for station in network.stations for unit in network.compressors(station)]
     burns = any(unit.burns_gas for _, unit in installed)
     has_motors = any(_is_motor(network, *pair) for pair in installed)
@@ -65,7 +66,8 @@ def accounts(network: Network, result: Result) -> dict[str, Amount]:
 
 
 def _money(network: Network, result: Result, consumption: list[_Consumption]) -> float:
-    nodes, tariffs = rows(result, "nodes"), Tariffs(network)
+    nodes = rows(result, "nodes")
+    tariffs = Tariffs(network)
     money = sum(supply_money(node.price, nodes[node.id]["supply"]) for node in network.nodes)
     for part in consumption:
         rates = tariffs.rates(part.station, part.unit)
@@ -83,7 +85,8 @@ def _consumption(network: Network, station: Station, result: Result) -> Iterator
         return
     for machine in machines(row) or [row]:
         unit = network.compressor(station, machine.get("type"))
-        count, power = machine["units"], machine["power"]
+        count = machine["units"]
+        power = machine["power"]
         cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, station, unit, machine)
         electricity = electricity_rate(unit, count, power / count) if _is_motor(network, station, unit) else 0.0
         yield _Consumption(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
@@ -91,7 +94,8 @@ def _consumption(network: Network, station: Station, result: Result) -> Iterator
 
 def _machine_cost(network: Network, station: Station, unit: Compressor, machine: dict[str, float]) -> float:
     gas = network.gas.at(machine["p_in"])
-    flow, count = machine["flow"], machine["units"]
+    flow = machine["flow"]
+    count = machine["units"]
     head = max(gas.head(machine["p_out"] / machine["p_in"]), 0.0)
     duty = Duty(flow, count, flow / count, head, machine["efficiency"], station.a, station.alpha)
     return float(COSTS[network.cost](gas, unit, duty))
@@ -102,17 +106,21 @@ SWITCHES = "mode", "units", "configuration"
 
 def saving_between(network: Network, today: Result, best: Result, most_switches: int | None) -> Saving[Result]:
     """Return today's point beside the best one."""
-    changes, switches = list[Row](), 0
+    changes: list[Row] = []
+    switches = 0
     for link, old, new in zip(network.links, _states(network, today), _states(network, best), strict=True):
         switches += any(old.get(key) != new.get(key) for key in SWITCHES)
-        if (advice := link_advice(old, new, OURS)) or link.noun == "station":
+        advice = link_advice(old, new, OURS)
+        if advice or link.noun == "station":
             changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
     for node in network.nodes:
         old, new = (rows(result, "nodes")[node.id] for result in (today, best))
         old, new = ({"p_out": row["pressure"], "flow": row["supply"]} for row in (old, new))
         if advice := node_advice(_set_at(node), old, new, OURS):
             changes.append(_row(node.id, "node", advice, old, new))
-    before, after, totals = accounts(network, today), accounts(network, best), []
+    before = accounts(network, today)
+    after = accounts(network, best)
+    totals = []
     for name, (value, unit, yearly, factor) in before.items():
         saved = value - after[name].value
         row = name, value, after[name].value, saved, unit, HOURS_A_YEAR * factor * saved, yearly

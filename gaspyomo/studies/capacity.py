@@ -16,8 +16,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from gaspyomo.core import progress
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief, is_whole_number
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import is_whole_number
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.capacity import CURVE_COLUMNS, LIMIT_COLUMNS, OUTAGE_COLUMNS, Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
@@ -86,9 +86,11 @@ class DeliveryModel:
     """
 
     def __init__(self, case: Case, loading: Loading[Network], usual: float, settings: SolveOptions) -> None:
-        like, self._settings = loading.carrying(usual), settings
+        like = loading.carrying(usual)
+        self._settings = settings
         self.demand = sum(max(-node.supply_range[1], 0.0) for node in like.nodes)
-        self.max_delivery, burnt = TUNING.reach * self.demand, growing_sources(like)
+        self.max_delivery = TUNING.reach * self.demand
+        burnt = growing_sources(like)
         network = replace(loading.between(0.0, self.max_delivery, room=2.0 if burnt else 1.0), objective="energy")
         self._copy = replace(case, network=network).build(Scales.of(like))
         self.model = model = self._copy.model
@@ -103,9 +105,11 @@ class DeliveryModel:
         load([model.supply[name] for name in rows], [loading.supply(name, usual) for name in rows])
         model.cost.deactivate()
         model.throughput = pyo.Objective(expr=model.delivery, sense=pyo.maximize)
-        factors, per_flow = model.scaling_factor, model.scaling_factor[model.supply]
+        factors = model.scaling_factor
+        per_flow = model.scaling_factor[model.supply]
         factors.set_value(model.following, per_flow, expand=False)
-        factors[model.delivery], factors[model.throughput] = min(1 / usual, per_flow), TUNING.steepness * per_flow
+        factors[model.delivery] = min(1 / usual, per_flow)
+        factors[model.throughput] = TUNING.steepness * per_flow
         self.delivery: float | None = None
         self.slopes: DualSolution | None = None
 
@@ -162,7 +166,8 @@ class DeliveryModel:
             answer = verified(self.model, job.run(job.problem, finishing))
         if answer.objective is not None and (self.delivery is None or answer.objective > self.delivery):
             load(answer.variables, answer.values or ())
-            self.delivery, self.slopes = max(answer.objective, 0.0), answer.slopes
+            self.delivery = max(answer.objective, 0.0)
+            self.slopes = answer.slopes
         return answer
 
 
@@ -290,9 +295,11 @@ def largest(case: Case, at: str | None, curve: int, settings: SolveOptions) -> R
 def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, settings: SolveOptions) -> Result:
     """An interruption gives no answer, since the worst outage may be among the rest."""
     with within("outages"):
-        if not (places := places_named(case.network, outages)):
+        places = places_named(case.network, outages)
+        if not places:
             raise InputError("the network has none of these")
-    deliveries, worst = dict[str, float | None](), None
+    deliveries: dict[str, float | None] = {}
+    worst = None
     for number, place in enumerate([None, *places]):
         name = NO_OUTAGE if place is None else place_name(place)
         progress.say(f"{name}, {number} of {len(places)}")
@@ -303,7 +310,8 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
         if place and (worst is None or _rank(deliveries[name]) < _rank(deliveries[worst[0]])):
             worst = name, reach
     assert worst is not None
-    (name, reach), nominated = worst, worst[1].loading.nominated
+    (name, reach) = worst
+    nominated = worst[1].loading.nominated
     # What the network carries with an outage, it carries without.
     deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
     result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
@@ -353,7 +361,8 @@ def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOpti
 
 def _result(reach: _Reached, curve: int, settings: SolveOptions, outage: str | None = None) -> Result:
     case, loading, delivery_model, proof, is_interrupted = reach
-    if (delivery := delivery_model.delivery) is None:
+    delivery = delivery_model.delivery
+    if delivery is None:
         reason = f"no delivery has a point: {proof}" if proof else "no point was found at any delivery"
         reason = f"with {outage} out, {reason}" if outage else reason
         diagnosis = Diagnosis(status="unknown", reason=reason, network=case.network, _seeks_remedies=False)
@@ -363,7 +372,8 @@ def _result(reach: _Reached, curve: int, settings: SolveOptions, outage: str | N
     deadline = settings.deadline
     if is_interrupted:
         logger.warning("interrupted; returning the largest delivery so far")
-        curve, deadline = 0, -math.inf
+        curve = 0
+        deadline = -math.inf
     limits = binding_limits(delivery_model)
     result, delivery = _cheapest(case, loading, delivery_model.point, delivery, settings, deadline)
     points = _curve(case, loading, result, delivery, curve, settings)
@@ -379,15 +389,19 @@ def _search(
     case: Case, loading: Loading[Network], delivery_model: DeliveryModel, settings: SolveOptions
 ) -> Exception | None:
     """Where MILPs propose the modes, they are asked for a point a little beyond the best, again and again."""
-    if not (is_routed := delivery_model.is_routed) and (proof := delivery_model.afresh().proof):
+    is_routed = delivery_model.is_routed
+    if not is_routed and (proof := delivery_model.afresh().proof):
         return proof
-    work, shares = 0.0, TUNING.lighter if loading.nominated else TUNING.lighter[-1:]
+    work = 0.0
+    shares = TUNING.lighter if loading.nominated else TUNING.lighter[-1:]
     for delivery in (share * loading.nominated for share in shares):
         if delivery_model.delivery is None:
             progress.say(f"any point at {delivery:,.1f} kg/s")
             work = _ask(case, loading, delivery_model, delivery, math.inf, settings)
-    work, failures = max(work, TUNING.min_work), 0
-    work_left, patience = TUNING.probes * work * effort_of(settings), len(TUNING.steps) * effort_of(settings)
+    work = max(work, TUNING.min_work)
+    failures = 0
+    work_left = TUNING.probes * work * effort_of(settings)
+    patience = len(TUNING.steps) * effort_of(settings)
     while (
         is_routed
         and delivery_model.delivery is not None
@@ -399,7 +413,8 @@ def _search(
             break
         before = delivery_model.delivery
         progress.say(f"{before:,.1f} kg/s so far")
-        step, asked = TUNING.steps[failures % len(TUNING.steps)], replace(settings, seed=settings.seed + failures)
+        step = TUNING.steps[failures % len(TUNING.steps)]
+        asked = replace(settings, seed=settings.seed + failures)
         further = before + step * max(before, TUNING.small * delivery_model.demand)
         work_left -= _ask(case, loading, delivery_model, further, min(TUNING.probe * work, work_left), asked)
         failures = 0 if delivery_model.delivery > before else failures + 1
@@ -416,7 +431,8 @@ def _ask(
 ) -> float:
     """Look for any point at a delivery, and go on from there. Returns the work that the looking took."""
     model = replace(case, network=replace(loading.carrying(delivery), objective="energy")).build().model
-    job, spent = Job(model, settings, quiet=True), [1.0]
+    job = Job(model, settings, quiet=True)
+    spent = [1.0]
     job.polisher.least_cost = math.inf
 
     def method(search: Search) -> None:
@@ -427,7 +443,8 @@ def _ask(
         finally:
             spent.append(search.work)
 
-    if (answer := verified(model, job.run(job.problem, method))).values is not None:
+    answer = verified(model, job.run(job.problem, method))
+    if answer.values is not None:
         load(answer.variables, answer.values)
         delivery_model.beyond(Result(status="feasible", objective=0.0, _tables=tables(model)), delivery)
     return sum(spent)

@@ -60,13 +60,18 @@ class Case:
     def of(cls, model: pyo.Block) -> "Case":
         """Pressure limits, supplies and resistances go into the network. The objective does not matter here."""
         require_unscaled(model)
-        block, factors = gas_block(model), ToleranceScales(model)
-        network, record, edits = block.network, built(block), {}
+        block = gas_block(model)
+        factors = ToleranceScales(model)
+        network = block.network
+        record = built(block)
+        edits = {}
         nodes = [_folded(node, block) for node in network.nodes]
         known = {("pressure", node.id): (node.p_min, node.p_max) for node in nodes}
         known |= {("supply", node.id): node.supply_range for node in nodes}
         for variable in variables_of(model):
-            name, key, (low, high) = variable.parent_component().local_name, variable.index(), _limits(variable)
+            name = variable.parent_component().local_name
+            key = variable.index()
+            (low, high) = _limits(variable)
             built_bounds = record.bounds.get(name, {}) if variable.parent_block() is block else {}
             if name == "supply" and key in built_bounds:
                 low, high = max(low, -ANY_SUPPLY), min(high, ANY_SUPPLY)
@@ -74,7 +79,8 @@ class Case:
             if (low, high) != ((-math.inf, math.inf) if usual == (None, None) else usual):
                 edits[variable.name] = Edit(low, variable, high, 1 / factors.factor(variable), True)
         rows = {(name, key): formula for name, by_key in record.formulas.items() for key, formula in by_key.items()}
-        built_rows, active = set(map(id, rows.values())), set()
+        built_rows = set(map(id, rows.values()))
+        active = set()
         for row in model.component_data_objects(pyo.Constraint, active=True):
             active.add(id(row.expr))
             if id(row.expr) not in built_rows:
@@ -89,7 +95,8 @@ class Case:
 
     def changed(self, changes: Iterable[Change]) -> "Case":
         """Return the case with these changes."""
-        edits, changes = dict(self.edits), list(changes)
+        edits = dict(self.edits)
+        changes = list(changes)
         for table, name, side, _, new in changes:
             if table == EDITS:
                 edits[name] = edits[name]._replace(**{side: new})
@@ -105,11 +112,13 @@ class CaseModel:
 
     def __init__(self, case: Case, scales: Scales | None) -> None:
         self.model = model = build_scaled(case.network, scales or Scales.of(case.network))
-        self._block, self._swaps = case.block, dict[int, Any]()
+        self._block = case.block
+        self._swaps: dict[int, Any] = {}
         self.user_variables: list[tuple[Any, Any]] = []  # the user's own variables, each with its copy
         self.names: dict[str, str] = {}  # of the user's rows, by those of their copies
         if case.edits or case.sets:
-            model.own_variables, model.own_rows = pyo.VarList(), pyo.ConstraintList()
+            model.own_variables = pyo.VarList()
+            model.own_rows = pyo.ConstraintList()
         for name, key in case.removed:
             if key in getattr(model, name, ()):
                 getattr(model, name)[key].deactivate()
@@ -118,7 +127,8 @@ class CaseModel:
             if edit.is_bound:
                 variable = self._variable(edit.body)
                 variable.unfix()
-                variable.bounds, variable.domain = (low, high), edit.body.domain
+                variable.bounds = (low, high)
+                variable.domain = edit.body.domain
             elif low is not None or high is not None:
                 body = self.translated(edit.body)
                 self.names[model.own_rows.add(body == low if low == high else (low, body, high)).name] = name
@@ -136,7 +146,8 @@ class CaseModel:
 
     def _variable(self, variable: Any) -> Any:
         if id(variable) not in self._swaps:
-            name, key = variable.parent_component().local_name, variable.index()
+            name = variable.parent_component().local_name
+            key = variable.index()
             if variable.parent_block() is self._block and key in built(self.model).bounds.get(name, ()):
                 self._swaps[id(variable)] = getattr(self.model, name)[key]
             else:

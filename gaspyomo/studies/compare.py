@@ -72,14 +72,16 @@ def compare(
         `violation`, its `gap` to the best row as a fraction, any proven `bound`, `seconds`, the
         solver's own count of `iterations`, and a `note`. The objective's unit is in `attrs["units"]`.
     """
-    names, options = _names(solvers, options or {}), options or {}
+    names = _names(solvers, options or {})
+    options = options or {}
     settings = SolveOptions(start_clock(), math.inf if time_limit is None else time_limit, seed)
     settings_of = {name: replace(settings, options=options.get(name, {})) for name in names}
     model = build_model(model) if isinstance(model, Network) else model
     with refusing():
         gas = [variable for block in required_gas_blocks(model) for variable in ColumnMap(block).variables]
         point: Values = start_values(model, COLD if start is None else start)
-        sense = 1 if (objective := only_objective(model)) is None else int(objective.sense)
+        objective = only_objective(model)
+        sense = 1 if objective is None else int(objective.sense)
     if warmstart and start is None:
         point = _warm_point(model, gas, settings)
     rows = {name: Row(status="interrupted") for name in names}
@@ -126,7 +128,8 @@ def _warm_point(model: pyo.Block, gas: list[Any], settings: SolveOptions) -> Val
 
 
 def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row:
-    started, patience = time.perf_counter(), timeout_for(settings.time_limit)
+    started = time.perf_counter()
+    patience = timeout_for(settings.time_limit)
     try:
         outcome = isolated(partial(_attempt, model, name, settings, warm), patience)
     except Crashed as error:
@@ -137,7 +140,8 @@ def _row(model: pyo.Block, name: str, settings: SolveOptions, warm: bool) -> Row
         return outcome
     claimed, seconds = outcome
     claimed = received(model, claimed)
-    answer, worst = verified(model, claimed), []
+    answer = verified(model, claimed)
+    worst = []
     if claimed.values is not None:
         with trying(claimed.variables, answer.values or claimed.values):
             worst = violations(model, tolerance=0.0)[:1]

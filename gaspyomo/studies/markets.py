@@ -63,7 +63,8 @@ def marginal_costs(model: pyo.Block) -> "pd.DataFrame":
     import pandas as pd  # slow to import
 
     require_unscaled(model)
-    if (columns := marginals(model)) is None:
+    columns = marginals(model)
+    if columns is None:
         raise InputError("marginal costs need a local optimum, and the model holds none; solve it with nbh first")
     index = pd.Index([node.id for node in gas_block(model).network.nodes], name="id")
     return pd.DataFrame(columns | {"source": pd.Series(columns["source"], index, dtype=object)}, index)
@@ -72,7 +73,8 @@ def marginal_costs(model: pyo.Block) -> "pd.DataFrame":
 def marginals(model: pyo.Block, slopes: DualSolution | None = None) -> dict[str, Any] | None:
     """Return the columns of `marginal_costs`, or None with no local optimum. `slopes` are its own, if known."""
     with refusing():
-        column_map, model = ColumnMap(gas_block(model)), _solved(model)
+        column_map = ColumnMap(gas_block(model))
+        model = _solved(model)
         nlp = compiled(model, column_map.variables).nlp
         if slopes is None or slopes.program.variables is not nlp.program.variables:
             slopes = slopes_here(model, column_map.variables)
@@ -82,7 +84,8 @@ def marginals(model: pyo.Block, slopes: DualSolution | None = None) -> dict[str,
     program, (duals, costs) = slopes
     is_money = cost_unit(model).endswith("/h")
     dual = dict(zip(map(id, program.constraints), duals.tolist(), strict=False))
-    ids, x = [node.id for node in column_map.network.nodes], values(column_map.variables)
+    ids = [node.id for node in column_map.network.nodes]
+    x = values(column_map.variables)
 
     balance = dict(getattr(column_map.block, "balance", {}).items())
     price = np.array([-dual.get(id(balance.get(name)), 0.0) for name in ids])
@@ -92,8 +95,10 @@ def marginals(model: pyo.Block, slopes: DualSolution | None = None) -> dict[str,
             row = getattr(column_map.block, "fuel_cover", {})
             key = column_map.keys[column][1]
             price[sources] += x[column] * dual.get(id(row[key] if key in row else None), 0.0)
-    demand, source = np.full(len(ids), np.nan), list[Any]([None] * len(ids))
-    supply, supply_max = x[column_map.supply], edits.upper[column_map.supply]
+    demand = np.full(len(ids), np.nan)
+    source = list[Any]([None] * len(ids))
+    supply = x[column_map.supply]
+    supply_max = edits.upper[column_map.supply]
     for part in _parts(column_map, edits.lower < edits.upper, x):
         if (column_map.leaks | (supply < supply_max - NEAR))[part].any():
             demand[part] = price[part]
@@ -126,7 +131,8 @@ def _solved(block: pyo.Block) -> pyo.Block:
 
 def _parts(column_map: ColumnMap, free: Array, x: Array) -> list[Array]:
     """Return the sets of nodes between which a flow can change."""
-    problem, graph = column_map.problem, nx.empty_graph(len(column_map.pressure))
+    problem = column_map.problem
+    graph = nx.empty_graph(len(column_map.pressure))
     graph.add_edges_from(problem.pipe_ends.T[free[column_map.pipe_flow]].tolist())
     graph.add_edges_from(problem.ends.T[free[column_map.flow] & (column_map.to_point(x).mode != CLOSED)].tolist())
     return [np.array(sorted(part)) for part in nx.connected_components(graph)]
@@ -173,7 +179,8 @@ def _with_least_energy(model: pyo.Block, result: Result, settings: SolveOptions)
         answer = verified(model, claim(solve_nbh, model, replace(settings, start=None, options={}, gap=None)))
     if answer.objective is None or answer.objective >= station_total(result, "cost"):
         return result
-    if (answer := verified(model, answer)).values is None:
+    answer = verified(model, answer)
+    if answer.values is None:
         return result
     load(answer.variables, answer.values)
     is_proven = result.status == "optimal" and (gap_between(answer.objective, result.bound) or 0) <= (settings.gap or 0)
@@ -184,14 +191,16 @@ def _with_least_energy(model: pyo.Block, result: Result, settings: SolveOptions)
 @contextmanager
 def _least_energy(model: pyo.Block) -> Iterator[None]:
     """Within the block, the objective is a limit. The supplies that it counts are held where they are at a bound."""
-    network, is_money = model.network, model.network.objective == "money"
+    network = model.network
+    is_money = model.network.objective == "money"
     worth = {
         node.id: supply_money(node.price, 1.0) if is_money else node.weight * node.is_sink for node in network.nodes
     }
     ends = {name: _bound_at(supply) for name, supply in model.supply.items() if not supply.fixed}
     held = {name: end for name, end in ends.items() if end is not None and (worth[name] or None not in ends.values())}
     size = sum(abs(worth[name]) * (abs(model.supply[name].value) + 1) for name in ends.keys() - held.keys())
-    variables, block = [model.supply[name] for name in held], pyo.Block(concrete=True)
+    variables = [model.supply[name] for name in held]
+    block = pyo.Block(concrete=True)
     with trying(variables, list(held.values())):
         try:
             model.add_component("_least_energy", block)

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.display import counted, printable
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief, is_whole_number
+from gaspyomo.core.errors import InputError, brief
+from gaspyomo.core.fields import is_whole_number
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.result import Result, machines, rows, warn_of_point
@@ -69,7 +69,8 @@ def saving(
         InputError: The model, the set points or an argument cannot be used.
     """
     require_changes(changes)
-    settings, case = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE), Case.given(model)
+    settings = SolveOptions(start_clock(), time_limit, seed, reserve=RESERVE)
+    case = Case.given(model)
     with progress.watching("saving"):
         case = replace(case, network=with_set_points(case.network, set_points))
         result = compared(case, changes, settings)
@@ -88,7 +89,8 @@ def require_changes(changes: object) -> None:
 def compared(case: Case, changes: int | None, settings: SolveOptions) -> Result:
     """Return the result of `saving`, for the set points that a case's elements have."""
     case = replace(case, network=with_levels(case.network))
-    if (today := simulated(case, settings.started)).objective is None:
+    today = simulated(case, settings.started)
+    if today.objective is None:
         return today
     has_prices = "prices" in objective_keys(case.network) and case.network.objective != "money"
     if has_prices and (cause := lack_of_prices(case.network)):
@@ -132,17 +134,21 @@ def _same_service(network: Network, today: Result) -> Network:
 
 def _keep_loaded(model: pyo.Block, today: Result) -> None:
     """A unit with no map could give all its gas to the others. That is a stop, and counts as a change."""
-    for station in (station for station in model.network.stations if station.configurations):
+    for station in model.network.stations:
+        if not (station.configurations):
+            continue
         row = rows(today, "stations")[station.id]
-        for machine in (machine for machine in machines(row) if machine["speed"] is None and len(machines(row)) > 1):
-            load = model.machine_load[station.id, row["configuration"], machine["stage"], machine["type"]]
-            load.setlb(LEAST_LOAD * machine["flow"] / machine["units"])
+        for machine in machines(row):
+            if machine["speed"] is None and len(machines(row)) > 1:
+                load = model.machine_load[station.id, row["configuration"], machine["stage"], machine["type"]]
+                load.setlb(LEAST_LOAD * machine["flow"] / machine["units"])
 
 
 def _near(today: Result, changes: int | None, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Go from the best of all points, which the model holds if there is one, to the best with few changes."""
     job = Job(model, settings, net=True)
-    start, current = job.polisher.start, _point(job.column_map, today)
+    start = job.polisher.start
+    current = _point(job.column_map, today)
     job.polisher.least_cost = -np.inf
 
     def method(search: Search) -> None:
@@ -177,7 +183,8 @@ def _cheapest_as_set(near: Method, model: pyo.Block, settings: SolveOptions) -> 
 
 def _point(column_map: ColumnMap, result: Result) -> Point:
     """Return a result as a point, also with modes that the case does not allow."""
-    network, units = column_map.network, []
+    network = column_map.network
+    units = []
     links = [rows(result, f"{link.noun}s")[link.id] for link in network.links]
     for station, row in zip(network.stations, links, strict=False):
         names = [None, *(configuration.id for configuration in station.configurations)]

@@ -17,8 +17,8 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.display import counted, cycle_name, html_facts
-from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.fields import brief, is_whole_number
+from gaspyomo.core.errors import InputError, brief, suggestion
+from gaspyomo.core.fields import is_whole_number
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
@@ -103,7 +103,8 @@ def _reduced(network: Network) -> tuple[tuple[tuple[str, ...], ...], nx.MultiGra
 
 def _basis(graph: nx.MultiGraph) -> list[Signs]:
     """Take the shortest candidates that are independent, by elimination over their sets of links."""
-    basis, pivots = [], dict[int, int]()
+    basis = []
+    pivots: dict[int, int] = {}
     for cycle in sorted(_candidates(graph), key=lambda cycle: (len(cycle), min(cycle))):
         bits = sum(1 << link for link in cycle)
         while bits.bit_length() in pivots:
@@ -116,13 +117,15 @@ def _basis(graph: nx.MultiGraph) -> list[Signs]:
 
 def _candidates(graph: nx.MultiGraph) -> Iterator[Signs]:
     """Yield the shortest cycle through each link, and then those of a spanning forest, which complete any basis."""
-    forest, bridges = nx.minimum_spanning_tree(graph), set(map(frozenset, nx.bridges(graph)))
+    forest = nx.minimum_spanning_tree(graph)
+    bridges = set(map(frozenset, nx.bridges(graph)))
     for first, second, link, tail in list(graph.edges(keys=True, data="tail")):
         if frozenset((first, second)) in bridges:
             continue
         without = nx.restricted_view(graph, [], [(first, second, link)])
         for rest in [without] if forest.has_edge(first, second, link) else [without, forest]:
-            path, cycle = nx.shortest_path(rest, first + second - tail, tail), {link: 1}
+            path = nx.shortest_path(rest, first + second - tail, tail)
+            cycle = {link: 1}
             for start, end in pairwise(path):
                 other, edge = next(iter(rest[start][end].items()))
                 cycle[other] = 1 if edge["tail"] == start else -1
@@ -148,12 +151,14 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
         raise InputError(f"points should be a whole number, 3 or more (found {brief(count)})")
     with refusing(), progress.watching("cycle"):
         job = Job(model, SolveOptions(time.perf_counter()))
-        search, start = job.search(job.problem), job.polisher.start
+        search = job.search(job.problem)
+        start = job.polisher.start
         if not start.violation <= 1e-5:
             raise InputError("the model holds no feasible point to start from; solve it first")
         search.best = replace(start, violation=0.0)
         signs = _chosen(job.problem.network, start, cycle)
-        chosen, sense = Cycle(tuple(signs), tuple(signs.values())), job.nlp.program.sense
+        chosen = Cycle(tuple(signs), tuple(signs.values()))
+        sense = job.nlp.program.sense
         tried = {0.0: (sense * start.cost, job.problem.running_units(start.units).sum())}
 
         def try_steps(steps: Array) -> None:
@@ -163,20 +168,23 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
                     tried[step] = _cost_and_units(model, job, _best(search, chosen, step))
 
         # The pressure limits often allow far less than the maps do, so a coarse pass finds the range first.
-        try_steps(coarse := np.linspace(*_range(search, chosen), max(count // 3, 3)))
+        coarse = np.linspace(*_range(search, chosen), max(count // 3, 3))
+        try_steps(coarse)
         good = [step for step, (cost, _) in tried.items() if not math.isnan(cost)]
         first = max(int(np.searchsorted(coarse, min(good) - 1e-6)) - 1, 0)
         last = min(int(np.searchsorted(coarse, max(good) + 1e-6)), len(coarse) - 1)
         try_steps(np.linspace(coarse[first], coarse[last], (last - first) * max(count // (last - first), 1) + 1))
     steps = sorted(step for step in tried if coarse[first] - 1e-6 <= step <= coarse[last] + 1e-6)
-    links, (cost, units) = job.problem.network.links, np.array([tried[step] for step in steps]).T
+    links = job.problem.network.links
+    (cost, units) = np.array([tried[step] for step in steps]).T
     return Push({links[link].id: sign for link, sign in signs.items()}, np.array(steps), cost, units)
 
 
 def _range(search: Search, cycle: Cycle) -> tuple[float, float]:
     point = search.best
     held = replace(search.problem, allowed=np.eye(3, dtype=bool)[point.mode])
-    ranges, max_step = flow_ranges(held, point), max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
+    ranges = flow_ranges(held, point)
+    max_step = max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
     back, forth = (
         min(1.1 * step_bound(held, point, direction, ranges), max_step) for direction in (cycle.reversed(), cycle)
     )
@@ -186,14 +194,16 @@ def _range(search: Search, cycle: Cycle) -> tuple[float, float]:
 
 
 def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
-    start, reduction = search.best, search.reduction(search.best)
+    start = search.best
+    reduction = search.reduction(search.best)
     trials = Trials.of(search.problem, start).holding_modes(start)
     cycle.push(trials.flow, trials.supply, np.array([step]))
     free = reduction.around(cycle.supernodes(reduction), 2 * REACH.region)
     for stiffening in STIFFENINGS:
         rounds = [grid_pass._replace(stiffness=stiffening * grid_pass.stiffness) for grid_pass in GRIDS.fixed_flows]
         outcome = search.dp(start, trials, rounds, free)
-        if (proposal := outcome.point()).violation > FAR:
+        proposal = outcome.point()
+        if proposal.violation > FAR:
             return None
         point = search.nlp(proposal, Freedom(nodes=search.confine(outcome.free), flows=False))
         if point.feasible and np.allclose(point.flow[list(cycle.links)], trials.flow[list(cycle.links), 0], atol=1e-4):
@@ -202,7 +212,8 @@ def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
 
 
 def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
-    links, known = network.links, cycles(network)
+    links = network.links
+    known = cycles(network)
     if not known:
         raise InputError("this network has no cycle through a station")
     if cycle is None:
@@ -227,7 +238,8 @@ def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
 
 def _closed(network: Network, signs: Signs) -> Signs:
     home = {name: number for number, part in enumerate(topology(network).supernodes) for name in part}
-    surplus, links = Counter[int](), network.links
+    surplus = Counter[int]()
+    links = network.links
     for link, sign in signs.items():
         if sign not in (1, -1):
             raise InputError(f"a cycle maps ids to 1 or -1 (found {brief(sign)} for {links[link].id!r})")

@@ -146,7 +146,7 @@ def test_bad_flags_are_refused_before_anything_is_written(arguments, message, tm
 def test_a_second_ctrl_c_ends_without_a_traceback(second):
     code = f"""
 import atexit, signal, sys
-import gaspyomo.cli.solve
+import gaspyomo.cli.commands
 from gaspyomo.cli import main
 
 def press():
@@ -165,7 +165,7 @@ def run(options):
                 press()
                 raise SystemError if {second!r} == "in an extension" else KeyboardInterrupt
 
-gaspyomo.cli.solve.run, sys.argv = run, ["gaspyomo", "solve", "A"]
+gaspyomo.cli.commands.solve_command, sys.argv = run, ["gaspyomo", "solve", "A"]
 sys.exit(main())
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)

@@ -97,7 +97,7 @@ def test_a_folder_of_tables_hides_an_example_and_one_of_results_does_not(capsys)
 
 
 def test_a_plans_exports_have_every_element_and_its_name_as_text(monkeypatch):
-    monkeypatch.setattr(sheets, "MOST_COLUMNS", 3)
+    monkeypatch.setattr(sheets, "MAX_COLUMNS", 3)
     plan = gp.plan(trunk({"id": "=1+1"}), 2, step=60)
     plan.to_csv("out")
     plan.to_excel("out.xlsx")

@@ -11,8 +11,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.io.case import to_data, to_network
-from tests.cases import AWKWARD
-from tests.released.surface import SAVED
+from tests.cases import AWKWARD, SAVED
 from tests.studies.planning.lines import mapped, trunk, waves
 
 DAY = waves(45, 125)

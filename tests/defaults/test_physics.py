@@ -132,8 +132,7 @@ def test_a_real_day_that_a_constant_z_rules_out_has_a_point(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("unit", "amount"),
-    [("GWh/d", 100), ("MW", 1e5 / 24), ("TJ/d", 360), ("Dth/d", 341214.16), ("GWh/d LHV", 90.12)],
+    ("unit", "amount"), [("GWh/d", 100), ("MW", 1e5 / 24), ("TJ/d", 360), ("Dth/d", 341214.16), ("GWh/d LHV", 90.12)]
 )
 def test_a_flow_by_energy_counts_at_the_higher_heating_value(unit, amount, tmp_path):
     nodes = f"Name,Supply ({unit}),Max pressure (psig) | In,{amount},700 | Out,,1000 | City,-{amount},1000"

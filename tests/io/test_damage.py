@@ -3,6 +3,7 @@
 import io
 import random
 import re
+import sys
 import zipfile
 
 import pytest
@@ -84,6 +85,14 @@ def test_seeded_mutations_raise_nothing_but_our_error(kind, tmp_path):
     assert COUNTS[kind] / 4 < refused < COUNTS[kind]
 
 
+def lower(monkeypatch, limit, value):
+    """Set a limit in every module that has imported it."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("gaspyomo.") and vars(module).get(limit) == getattr(limits, limit) and module is not limits:
+            monkeypatch.setattr(module, limit, value)
+    monkeypatch.setattr(limits, limit, value)
+
+
 def test_a_file_above_the_limit_is_not_read(tmp_path):
     with (tmp_path / "huge.json").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
@@ -94,7 +103,7 @@ def test_a_file_above_the_limit_is_not_read(tmp_path):
 @pytest.mark.parametrize("name", ["bomb.zip", "bomb.xlsx"])
 @pytest.mark.parametrize("limit", ["FILE_BYTES", "UNPACKED_BYTES"])
 def test_an_archive_is_refused_by_its_unpacked_size_and_leaves_no_file(name, limit, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, limit, 2**20)
+    lower(monkeypatch, limit, 2**20)
     (tmp_path / name).write_bytes(packed({"../a.net": NET + " " * 2**20, "a.scn": SCN}))
     with pytest.raises(gp.InputError, match="unpacks to more than 1 MiB"):
         gp.read(tmp_path / name)
@@ -104,7 +113,7 @@ def test_an_archive_is_refused_by_its_unpacked_size_and_leaves_no_file(name, lim
 @pytest.mark.parametrize("kind", ["a.json", "plain.m", "", "a.xlsx", "gaslib"])
 def test_too_many_elements_are_refused(kind, tmp_path, monkeypatch):
     path, _ = sample(kind, tmp_path)
-    monkeypatch.setattr(limits, "ELEMENTS", 4)
+    lower(monkeypatch, "ELEMENTS", 4)
     with pytest.raises(gp.InputError, match="which is the limit"):
         gp.read(path)
 

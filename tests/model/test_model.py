@@ -119,7 +119,7 @@ def test_the_model_is_plain_pyomo_with_the_promised_names():
 
 
 def test_each_component_has_a_doc_and_the_rows_name_the_gas(capsys):
-    saved = ROOT / "tests/io/saved/case-1-configurations.json", ROOT / "tests/released/yard.json"
+    saved = ROOT / "tests/released/saved/case-1-configurations.json", ROOT / "tests/released/saved/yard.json"
     for case in (gp.example("modes"), *map(gp.read, saved)):
         assert all(component.doc for component in gp.build_model(case).component_objects())
     gp.build_model(network()).pprint()

@@ -9,6 +9,7 @@ import gaspyomo as gp
 from gaspyomo.nlp import branching as nodes
 from gaspyomo.nlp.branching import Minlp, branch_and_bound
 from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.local import LocalOptions
 from gaspyomo.nlp.program import rounded_bounds
 from gaspyomo.solvers.adapter.polisher import FINAL
 
@@ -26,12 +27,13 @@ def least_squares(seed):
 
 def limit_nodes(monkeypatch, iterations):
     for name in "NODE", "LEAF":
-        monkeypatch.setattr(nodes, name, getattr(nodes, name)._replace(iterations=iterations))
+        options = getattr(nodes, name)
+        monkeypatch.setattr(nodes, name, options._replace(interior=options.interior._replace(iterations=iterations)))
 
 
 def search(nlp, cutoff):
     task = Minlp(*rounded_bounds(nlp.program.variables), np.zeros(4), cutoff=cutoff, work=500)
-    tree = branch_and_bound(nlp, lambda *box: nlp.solve(*box[:3], {}), task)
+    tree = branch_and_bound(nlp, lambda *box: nlp.solve(*box[:3], LocalOptions(None, {})), task)
     assert tree.is_closed
     return tree.best
 
@@ -59,6 +61,6 @@ def test_the_compiled_method_and_ipopt_lead_to_the_same_unit_counts(monkeypatch)
     case = gp.generate(14, 3, seed=1)
     quick = gp.solve(case)
     limit_nodes(monkeypatch, 0)
-    monkeypatch.setattr("gaspyomo.solvers.adapter.polisher.FINAL", FINAL._replace(course=None))
+    monkeypatch.setattr("gaspyomo.solvers.adapter.polisher.FINAL", FINAL._replace(interior=None))
     assert "branch" in set(quick.history.stage)
     assert gp.solve(case).objective == pytest.approx(quick.objective, rel=3e-5)

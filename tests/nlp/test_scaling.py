@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.nlp.test_hock_schittkowski import PROBLEMS
-from tests.view.edits import multiply
+from tests.solvers.adapter.edits import multiply
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -13,8 +13,7 @@ from scipy.spatial import KDTree
 
 import gaspyomo as gp
 from gaspyomo.plot.positions import Sketch
-from tests.cases import AWKWARD, LINE_COST, PLAIN, arc, awkward_network, line, network, node, state
-from tests.released.surface import SAVED
+from tests.cases import AWKWARD, LINE_COST, PLAIN, SAVED, arc, awkward_network, line, network, node, state
 
 plot = gp.plot
 TABLE = pd.DataFrame(

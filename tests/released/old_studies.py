@@ -1,11 +1,9 @@
 """The studies whose folders earlier releases wrote into `studies/`."""
 
-from pathlib import Path
-
 import pandas as pd
 
 import gaspyomo as gp
-from tests.cases import PLAIN_PHYSICS, network
+from tests.cases import PLAIN_PHYSICS, SAVED, network
 from tests.studies.days import write_days
 
 
@@ -19,7 +17,7 @@ def _table(folder):
 
 
 def _given(folder):
-    return {"network": {"yard": gp.read(Path(__file__).with_name("yard.json"))}, "diagnose": True, "gap": 0.01}
+    return {"network": {"yard": gp.read(SAVED / "yard.json")}, "diagnose": True, "gap": 0.01}
 
 
 STUDIES = {"days": _days, "table": _table, "given": _given}

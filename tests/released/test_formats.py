@@ -8,9 +8,8 @@ import gaspyomo as gp
 from gaspyomo.io.results.reading import read_result
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.check import check_plan
-from tests.cases import LINE_COST, power
+from tests.cases import LINE_COST, SAVED, power
 from tests.io.samples import differences
-from tests.released.surface import SAVED
 
 
 def test_version_1_files_with_configurations_and_losses_open_whole():

@@ -1,20 +1,27 @@
 """Study folders that earlier releases wrote."""
 
+import json
+import re
 import shutil
 
 import pytest
 
 import gaspyomo as gp
+from tests.cases import ROOT
 from tests.released.old_studies import STUDIES
-from tests.released.surface import HERE
 from tests.studies.days import write_days
 
 
+def answer(path):
+    """A result file without the fingerprint of its scenario, which the migration renews."""
+    return re.sub(r'"fingerprint": "\w+"', "", json.dumps(json.loads(path.read_bytes())))
+
+
 def rerun(name, folder, **changes):
-    output = shutil.copytree(HERE / "studies" / name, folder / "output")
-    before = {path.name: path.read_bytes() for path in output.glob("*.json")}
+    output = shutil.copytree(ROOT / "tests/released/studies" / name, folder / "output")
+    before = {path.name: answer(path) for path in output.glob("*.json")}
     table = gp.solve_many(**STUDIES[name](folder) | changes, output=output, workers=1)
-    return table, [file for file, content in before.items() if (output / file).read_bytes() != content]
+    return table, [file for file, content in before.items() if answer(output / file) != content]
 
 
 @pytest.mark.parametrize("name", ["days", "given"])

@@ -61,7 +61,7 @@ def test_the_dp_stops_inside_a_call(monkeypatch):
 
 def test_a_dense_mesh_is_searched_within_the_memory_cap(monkeypatch):
     whole = gp.solve(dense(7)).objective
-    for module, name in (pressures, "MAX_ENTRIES"), (pressures, "MAX_KEPT"), (tables, "BLOCK"):
+    for module, name in (pressures, "MAX_ENTRIES"), (pressures, "MAX_KEPT"), (tables, "ENTRIES_PER_CHECK"):
         monkeypatch.setattr(module, name, getattr(module, name) // 256)
     peaks = []
 

@@ -7,7 +7,7 @@ import pytest
 
 import gaspyomo as gp
 from tests.cases import GAS, LINE_COST, PLAIN, arc, network, power, state
-from tests.view.edits import add
+from tests.solvers.adapter.edits import add
 
 
 def joined(*networks, weights=None):

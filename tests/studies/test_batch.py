@@ -241,10 +241,11 @@ def test_no_input_is_overwritten(tmp_path):
 
 
 def test_the_progress_bar_counts_and_remedies_come_on_request(monkeypatch):
-    said = []
+    said, counted = [], []
     monkeypatch.setattr(progress, "say", said.append)
+    monkeypatch.setattr(progress, "count", lambda *done_and_total: counted.append(done_and_total))
     table = gp.solve_many(network(), demand=[1, 1.6], workers=1, diagnose=True)
-    assert said[0].startswith("[##########----------] 1/2") and said[1].endswith("2/2, 0 s left, 1 infeasible")
+    assert counted == [(1, 2), (2, 2)] and said[-1] == "1 infeasible"
     assert "% of this nomination" in table.note.iloc[1]
 
 

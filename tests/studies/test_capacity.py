@@ -6,18 +6,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.solvers.check import check
 from tests import tiny
-from tests.cases import (
-    PLAIN,
-    arc,
-    assert_checker_accepts,
-    gaslib_582,
-    line,
-    needs_shared,
-    network,
-    node,
-    power,
-    state,
-)
+from tests.cases import PLAIN, arc, assert_checker_accepts, gaslib_582, line, needs_shared, network, node, power, state
 
 LINE_MOST = math.sqrt((4 * 2500 - 2500) / (4 * 0.09 + 0.11))  # 4·(50² − 0.09 u²) − 0.11 u² = 50², at the ratio 2
 

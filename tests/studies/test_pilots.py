@@ -35,7 +35,7 @@ def test_a_hint_is_tried_before_any_other_layout(monkeypatch):
     hint = {
         t: {k: (row["mode"], row["flow"]) for k, row in getattr(earlier, t).iterrows()} for t in ("stations", "valves")
     }
-    monkeypatch.setattr(proposals.Proposer, "_new_layout", lambda *_: None)
+    monkeypatch.setattr(proposals.Proposer, "_new_routing", lambda *_: None)
     result, _ = solve_with_history(ladder().with_demand(1.05), "nbh", SolveOptions(0.0, hints=[hint]))
     assert result.history.stage[0] == "MILP"
 

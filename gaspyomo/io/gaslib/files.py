@@ -86,7 +86,9 @@ class Files:
     """The files of one instance. `name` is its `.net` file, if the user named that."""
 
     def __init__(self, folder: Folder, name: str | None, encoding: str | None) -> None:
-        self.folder, self._name, self._encoding = folder, name, encoding
+        self.folder = folder
+        self._name = name
+        self._encoding = encoding
         self._net = name or _only(folder.with_suffix(".net"), "network (.net)", "give the one to read")
 
     def net(self) -> Document:
@@ -95,18 +97,21 @@ class Files:
 
     def cs(self) -> Document | None:
         """Return the compressor data, if there are any."""
-        names, advice = self.companions(".cs"), "keep only the one that belongs to the network"
+        names = self.companions(".cs")
+        advice = "keep only the one that belongs to the network"
         return self._document(_only(names, "compressor (.cs)", advice)) if names else None
 
     def cdf(self) -> Document | None:
         """Return the combined decisions, if there are any."""
-        names, advice = self.companions(".cdf"), "keep only the one that belongs to the network"
+        names = self.companions(".cdf")
+        advice = "keep only the one that belongs to the network"
         return self._document(_only(names, "decision (.cdf)", advice)) if names else None
 
     def note_unread(self, *, with_decisions: bool) -> None:
         """Name each file that could change the answer and is not read. Another network's namesakes are its own."""
         others = {_stem(name) for name in self.folder.with_suffix(".net")} - {_stem(self._net)}
-        cs, cdf = self.companions(".cs"), self.companions(".cdf")
+        cs = self.companions(".cs")
+        cdf = self.companions(".cdf")
         if cdf and not with_decisions:
             left_out("the operator's combined decisions, as was asked; the answer may break them", *cdf)
         for name in self.folder.names:
@@ -230,7 +235,8 @@ def number(element: Element, name: str) -> float:
     """Return a numeric attribute."""
     text = attribute(element, name)
     try:
-        if abs(value := float(text)) <= 1e30:
+        value = float(text)
+        if abs(value) <= 1e30:
             return value
     except ValueError:
         pass

@@ -54,7 +54,8 @@ class Instance:
     def network(self, scn: Document) -> Network:
         """Return the network with a scenario. Only the elements that it changes are validated again."""
         instance, case = self._nominated(scn, None)
-        idle, tables = instance._as_read, dict[str, Any]()
+        idle = instance._as_read
+        tables: dict[str, Any] = {}
         with within(scn.name):
             for table in NOMINATED:
                 tables[table] = elements = list(getattr(idle, table))

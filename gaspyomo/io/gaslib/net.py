@@ -75,7 +75,8 @@ def read_net(root: Element, conventions: GasLibConventions) -> dict[str, Any]:
                 raise InputError(f"unknown kind of connection; {suggestion(element.tag, _TABLES)}")
             arc = _arc(element, flow_units(norm_density)) | _details(element, gas, conventions)
             case[_TABLES[element.tag]].append(arc)
-            if (limit := optional(element, "pressureMax", PRESSURE)) is not None:
+            limit = optional(element, "pressureMax", PRESSURE)
+            if limit is not None:
                 for end in by_id.keys() & {arc["from"], arc["to"]}:
                     by_id[end]["p_max"] = min(by_id[end]["p_max"], limit)
     return case
@@ -168,7 +169,8 @@ def set_point(valve: Element) -> Row:
 
 
 def _resistor(element: Element) -> Row:
-    drag, loss = optional(element, "dragFactor"), optional(element, "pressureLoss", PRESSURE_DIFFERENCE)
+    drag = optional(element, "dragFactor")
+    loss = optional(element, "pressureLoss", PRESSURE_DIFFERENCE)
     if (drag is None) == (loss is None):
         raise InputError("it needs either a <dragFactor> or a <pressureLoss>")
     if not drag:
@@ -209,7 +211,8 @@ def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_d
     """Put a scenario's nomination on the case's nodes. Nodes that it omits supply nothing."""
     nodes = {node["id"]: node for node in case["nodes"]}
     capacities = {attribute(element, "id"): element for element in net.findall("nodes/*")}
-    regulators, seen = {regulator["id"]: regulator for regulator in case["regulators"]}, set()
+    regulators = {regulator["id"]: regulator for regulator in case["regulators"]}
+    seen = set()
     for element in scenario:
         if element.tag in ("node", "innode"):
             name = attribute(element, "id")
@@ -224,7 +227,8 @@ def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_d
                     _nominate(nodes[name], element, capacities[name], net, norm_density)
         elif element.tag == "controlValve":
             with within(label(element)):
-                if (name := attribute(element, "id")) not in regulators:
+                name = attribute(element, "id")
+                if name not in regulators:
                     raise InputError("the network has no such control valve")
                 regulators[name] |= set_point(element)
         elif any(element.find(tag) is not None for tag in ("flow", "power", "pressure", "pressureSet")):
@@ -252,7 +256,8 @@ def _tighten_pressure(node: dict[str, Any], element: Element) -> None:
 
 
 def _nominate(node: dict[str, Any], element: Element, capacity: Element, net: Element, norm_density: float) -> None:
-    signs, units = {"entry": 1, "exit": -1}, flow_units(norm_density)
+    signs = {"entry": 1, "exit": -1}
+    units = flow_units(norm_density)
     kind = attribute(element, "type")
     if kind not in signs:
         raise InputError(f"the type is {kind!r}; expected entry or exit")
@@ -290,12 +295,7 @@ ARC_TAGS |= {"pressureOutMax", "pressureDifferentialMin", "pressureDifferentialM
 ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") for side in ("", "In", "Out")}
 SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
 AMBIENT = "ambientTemperature"
-LABELS = (
-    "meta",
-    "scenarioProbability",
-    "scenarioTemperature",
-    "contractDate",
-)  # of what a scenario stands for
+LABELS = ("meta", "scenarioProbability", "scenarioTemperature", "contractDate")  # of what a scenario stands for
 
 
 def note_unread_network(root: Element) -> None:

@@ -54,7 +54,8 @@ def add_compressors(case: Row, cs: Document | None, conventions: GasLibConventio
             elements = by_id(root.findall("compressorStation"))
             for station in case["stations"]:
                 with within(f"compressorStation {station['id']!r}"):
-                    if (element := elements.get(station["id"])) is None:
+                    element = elements.get(station["id"])
+                    if element is None:
                         raise InputError("the network has this station, but the file does not")
                     units = _units(element, conventions)
                     fleet = {name: type_of(unit) for name, unit in units.items()}
@@ -71,12 +72,14 @@ def _can_run(station: Row, name: str) -> bool:
 
 
 def _units(station: Element, conventions: GasLibConventions) -> dict[str, Row]:
-    drives, units = by_id(station.findall("drives/*")), {}
+    drives = by_id(station.findall("drives/*"))
+    units = {}
     for name, element in by_id(station.findall("compressors/*")).items():
         with within(label(element)):
             if element.tag not in _KINDS:
                 raise InputError(f"unknown kind of compressor; {suggestion(element.tag, _KINDS)}")
-            if (drive := attribute(element, "drive")) not in drives:
+            drive = attribute(element, "drive")
+            if drive not in drives:
                 raise InputError(f"its drive {drive!r} is missing")
             speeds = {f"speed_{end.lower()}": required(element, f"speed{end}", SPEED) for end in ("Min", "Max")}
             units[name] = speeds | _KINDS[element.tag](element) | _drive(drives[drive], conventions)
@@ -133,7 +136,8 @@ def _turbo(element: Element) -> Row:
 
 def _piston(element: Element) -> Row:
     """Turning a piston down takes in as much gas as a lower speed would, so it counts as that."""
-    if not 0 <= (turn_down := optional(element, TURN_DOWN) or 0.0) < 1:
+    turn_down = optional(element, TURN_DOWN) or 0.0
+    if not 0 <= turn_down < 1:
         raise InputError(f"<{TURN_DOWN}> should be a share below 1 (found {turn_down:g})")
     if turn_down:
         remark("a piston compressor that is turned down shows a speed below its least", element.attrib["id"])
@@ -216,7 +220,8 @@ def _settings(decision: Element, links: dict[LinkName, Row]) -> LinkSettings:
             with within(label(element)):
                 if element.tag not in NOUNS:
                     raise InputError(f"a decision cannot set this kind of element; {suggestion(element.tag, NOUNS)}")
-                link, words = (NOUNS[element.tag], attribute(element, "id")), _words(element)
+                link = (NOUNS[element.tag], attribute(element, "id"))
+                words = _words(element)
                 if link in links:
                     if settings.setdefault(link, words) != words:
                         raise InputError("it is set twice, in different ways")
@@ -234,7 +239,8 @@ def _words(element: Element) -> list[str]:
             raise InputError(f"unknown attribute {name!r}; {suggestion(name, ATTRIBUTES)}")
     for child in element:
         left_out("tags that are not read", child.tag)
-    is_open, mode = _truth(element, "value"), element.get("mode", "open").strip().lower()
+    is_open = _truth(element, "value")
+    mode = element.get("mode", "open").strip().lower()
     known = ("open",) if element.tag == "valve" else ("active", "bypass")
     if "mode" in element.attrib and mode not in known:
         raise InputError(f"it has the mode {element.get('mode')!r}; {suggestion(mode, known)}")
@@ -245,7 +251,8 @@ def _words(element: Element) -> list[str]:
 
 
 def _truth(element: Element, name: str) -> bool:
-    if (text := attribute(element, name).lower()) not in TRUTH:
+    text = attribute(element, name).lower()
+    if text not in TRUTH:
         raise InputError(f"its {name} is {element.get(name)!r}; expected 0 or 1")
     return TRUTH[text]
 
@@ -257,7 +264,9 @@ def _allow_bypasses(groups: dict[str, dict[str, LinkSettings]], links: dict[Link
         asked = dict.fromkeys(
             link for settings in decisions.values() for link, words in settings.items() if words[0] == "bypass"
         )
-        for link in (link for link in asked if link in lacking):
+        for link in asked:
+            if link not in lacking:
+                continue
             note("a decision bypasses an element that has no bypass of its own; the decision wins", link[1])
             links[link]["modes"] = ["active", "bypass", "closed"]
             for settings in decisions.values():

@@ -38,7 +38,8 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
             yield ["gas", "0", key, _encoded(value)]
     for table in NOUNS:
         rows = wanted.get(table, [])
-        as_read, ids = {row["id"]: row for row in read.get(table, [])}, [numbers[table][row["id"]] for row in rows]
+        as_read = {row["id"]: row for row in read.get(table, [])}
+        ids = [numbers[table][row["id"]] for row in rows]
         in_order = ids == list(dict.fromkeys([*as_read, *ids]))
         for name in sorted(as_read.keys() - set(ids)):
             yield [table, name, "id", "null"]
@@ -56,9 +57,10 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
 
 def setting(rows: list[MatgasRow], key: str) -> Any:
     """Return what the table says of a key of the network, or None."""
-    for row in (row for row in rows if (row.cells.get("component"), row.cells.get("key")) == ("network", key)):
-        with row.place:
-            return _decoded(row.text("value"))
+    for row in rows:
+        if (row.cells.get("component"), row.cells.get("key")) == ("network", key):
+            with row.place:
+                return _decoded(row.text("value"))
     return None
 
 
@@ -69,7 +71,10 @@ def applied(case: Keys, rows: list[MatgasRow]) -> Keys:
     tables = {table: {element["id"]: element for element in case.get(table, [])} for table in NOUNS}
     for row in rows:
         with row.place:
-            table, name, key, value = row.text("component"), row.name(), row.text("key"), _decoded(row.text("value"))
+            table = row.text("component")
+            name = row.name()
+            key = row.text("key")
+            value = _decoded(row.text("value"))
             if table == "network":
                 if key != "version":
                     case[key] = value
@@ -87,7 +92,8 @@ def applied(case: Keys, rows: list[MatgasRow]) -> Keys:
         kept = [element for element in elements.values() if element["id"] is not None]
         positions = [p if type(p := element.pop(POSITION, None)) is int else math.inf for element in kept]
         for element, end in ((element, end) for element in kept for end in ("from", "to")):
-            if isinstance(node := element.get(end), str) and node in tables["nodes"]:
+            node = element.get(end)
+            if isinstance(node, str) and node in tables["nodes"]:
                 element[end] = tables["nodes"][node]["id"]
         order = sorted(range(len(kept)), key=positions.__getitem__)
         case[table] = [{key: value for key, value in kept[i].items() if value is not None} for i in order]

@@ -12,8 +12,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import Number, Record, brief, parse, unparse
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import Number, Record, parse, unparse
 from gaspyomo.core.files import ELEMENTS, require_at_most
 from gaspyomo.io.case import VERSION, from_version_1, with_friction
 from gaspyomo.io.matgas import extension
@@ -128,10 +128,11 @@ def _groups(trades: list[Trade], objective: str) -> list[list[Trade]]:
     """Under curtailment, a firm delivery is the least of a dispatchable one, and sources stay apart from demands."""
     groups: dict[object, list[Trade]] = {}
     demand = next((trade.terms for trade in trades if "priority" in dict(trade.terms)), "demand")
-    for trade in (trade for trade in trades if trade.low or trade.high):
-        is_demand = objective == "curtailment" and trade.high <= 0
-        group = trade.name if "stock" in dict(trade.terms) else trade.terms or (demand if is_demand else ())
-        groups.setdefault(group, []).append(trade)
+    for trade in trades:
+        if trade.low or trade.high:
+            is_demand = objective == "curtailment" and trade.high <= 0
+            group = trade.name if "stock" in dict(trade.terms) else trade.terms or (demand if is_demand else ())
+            groups.setdefault(group, []).append(trade)
     return list(groups.values())
 
 
@@ -170,7 +171,8 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
         objective or extension.setting(extension_rows, "objective") or "energy"
     )
     case = extension.applied(case, extension_rows)
-    if (version := extension.setting(extension_rows, "version")) not in (None, VERSION):
+    version = extension.setting(extension_rows, "version")
+    if version not in (None, VERSION):
         raise InputError(f"mgc.gaspyomo: the version must be {VERSION} for this release (found {brief(version)})")
     # A pipe's roughness is the one that gives its friction factor by Nikuradse's law.
     case = from_version_1(case) if extension_rows and version is None else with_friction(case)
@@ -180,7 +182,9 @@ def read_matgas(text: str, overrides: Mapping[str, float | str], objective: str 
 
 class _ScriptReader:
     def __init__(self, script: Script, tables: dict[str, list[MatgasRow]], conventions: MatgasConventions) -> None:
-        self._script, self._tables, self._conventions = script, tables, conventions
+        self._script = script
+        self._tables = tables
+        self._conventions = conventions
         self._gas = read_gas(script)
         self._factors = read_factors(script, self._gas)
         self._work = read_work_factor(script, self._gas)
@@ -221,7 +225,8 @@ class _ScriptReader:
             seen = set()
             for row in self._tables[table]:
                 with row.place:
-                    if (name := row.name()) in seen:
+                    name = row.name()
+                    if name in seen:
                         raise InputError("duplicate id")
                     seen.add(name)
                     ends = [row.name(key) for key in ("fr_junction", "to_junction", "junction_id") if key in row.cells]
@@ -240,12 +245,14 @@ class _ScriptReader:
         return tidy(row.number(column, default) * getattr(self._factors, quantity))
 
     def _least_pressure(self, row: MatgasRow, column: str) -> float:
-        if (value := self._value(row, column, "pressure", 0.0)) < 0:
+        value = self._value(row, column, "pressure", 0.0)
+        if value < 0:
             remark(f"a negative minimum pressure is {UNKNOWN_P_MIN} bar, as in GasModels", f"{row.table} {row.name()}")
         return UNKNOWN_P_MIN if value < 0 else value
 
     def _node(self, row: MatgasRow) -> Keys:
-        low, high = self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure")
+        low = self._least_pressure(row, "p_min")
+        high = self._value(row, "p_max", "pressure")
         if row.choice("junction_type", 0):
             low = high = self._value(row, "p_nominal", "pressure")
         place = {"x": row.number("lon", 0.0), "y": row.number("lat", 0.0)}
@@ -271,7 +278,8 @@ class _ScriptReader:
             node |= {"p_min": max(low, node["p_min"]), "p_max": min(high, node["p_max"])}
 
     def _arc(self, row: MatgasRow) -> Keys:
-        low, high = self._value(row, "flow_min", "flow", -math.inf), self._value(row, "flow_max", "flow", math.inf)
+        low = self._value(row, "flow_min", "flow", -math.inf)
+        high = self._value(row, "flow_max", "flow", math.inf)
         direction = row.choice("flow_direction", 0, -1, 0, 1)
         one_way = row.table == "compressor" and row.choice("directionality", 0, 0, 1, 2) == 1
         low = max(low, 0.0) if direction == 1 or one_way or not row.choice("is_bidirectional", 1) else low
@@ -300,13 +308,12 @@ class _ScriptReader:
         return arc | ratios | {"modes": modes}
 
     def _stations(self, row: MatgasRow) -> list[Keys]:
-        arc, ratio_min = self._arc(row), max(row.number("c_ratio_min"), 1.0)
+        arc = self._arc(row)
+        ratio_min = max(row.number("c_ratio_min"), 1.0)
         self._narrow(row, "fr_junction", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
         self._narrow(row, "to_junction", self._least_pressure(row, "outlet_p_min"), math.inf)
-        p_in_min, p_out_max = (
-            self._least_pressure(row, "inlet_p_min"),
-            self._value(row, "outlet_p_max", "pressure", math.inf),
-        )
+        p_in_min = self._least_pressure(row, "inlet_p_min")
+        p_out_max = self._value(row, "outlet_p_max", "pressure", math.inf)
         power = _limit(self._value(row, "power_max", "power", math.inf))
         efficiency = self._conventions.efficiency
         unit = {"kind": "ratio", "ratio_min": ratio_min, "ratio_max": min(row.number("c_ratio_max"), 100.0)}

@@ -9,8 +9,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from gaspyomo.core import units
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief, parse
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import parse
 from gaspyomo.core.files import ELEMENTS, VALUES, require_at_most
 from gaspyomo.io.notes import left_out, note, remark, typed
 from gaspyomo.network.data import HOUR
@@ -21,7 +21,8 @@ ELEMENT_TABLES = re.compile(
     r"mgc\.(?:junction|(?:short_)?pipe|compressor|(?:loss_)?resistor|regulator|valve)\s*=\s*\[([^\]]*)"
 )
 ROW = re.compile(r"[\n;][ \t]*+\d")
-OPENING, CLOSING = ("[", "{"), ("]", "}")
+OPENING = ("[", "{")
+CLOSING = ("]", "}")
 NAMES = "%column_names%"
 
 
@@ -51,7 +52,10 @@ def parse_script(text: str) -> Script:
     require_at_most(sum(len(ROW.findall(rows)) for rows in tables), ELEMENTS, "elements")
     for count in accumulate(len(line.partition("%")[0].split(None, VALUES)) for line in text.split("\n")):
         require_at_most(count, VALUES, "values")
-    script, lines, names, comment = Script(), _lines(text), list[str](), list[str]()
+    script = Script()
+    lines = _lines(text)
+    names: list[str] = []
+    comment: list[str] = []
     for number, tokens, note_text in lines:
         if note_text.replace(" ", "").lower().startswith(NAMES):
             names = _words(note_text.partition("%")[2].partition("%")[2])
@@ -64,13 +68,16 @@ def parse_script(text: str) -> Script:
                 script.matrices[target] = matrix = Matrix(number, names, comment)
                 with within(target):
                     number, tokens = _fill(matrix, tokens, lines)
-                names, comment = [], []
+                names = []
+                comment = []
     return script
 
 
 def _lines(text: str) -> Iterator[tuple[int, list[str], str]]:
     """Yield each line's number, tokens and comment, with continued lines joined and block comments dropped."""
-    count, held, in_comment = 0, list[str](), False
+    count = 0
+    held: list[str] = []
+    in_comment = False
     for number, line in enumerate(text.split("\n"), start=1):
         if line.strip() in ("%{", "%}") or in_comment:
             in_comment = line.strip() != "%}"
@@ -132,7 +139,8 @@ def _fill(matrix: Matrix, tokens: list[str], lines: Iterator[tuple[int, list[str
                 row = []
             if token in CLOSING:
                 return number, tokens[position + 1 :]
-        if (following := next(lines, None)) is None:
+        following = next(lines, None)
+        if following is None:
             raise InputError(f"the [ in line {matrix.line} is never closed")
         number, tokens, _ = following
 
@@ -242,7 +250,8 @@ def read_tables(script: Script) -> dict[str, list[MatgasRow]]:
 def _columns(table: str, matrix: Matrix) -> list[str]:
     """GasModels' source goes by position, and its manual by the comment above a table; mostly the two agree."""
     names, comment = ([OLD_NAMES.get(word, word) for word in words] for words in (matrix.names, matrix.comment))
-    usual, width = COLUMNS[table], len(matrix.rows[0][1]) if matrix.rows else 0
+    usual = COLUMNS[table]
+    width = len(matrix.rows[0][1]) if matrix.rows else 0
     is_heading = len(comment) == width and "id" in comment and len(set(comment) & set(usual)) > 2
     if (
         not names
@@ -256,7 +265,8 @@ def _columns(table: str, matrix: Matrix) -> list[str]:
 
 def _rows(table: str, matrix: Matrix, columns: list[str]) -> Iterator[MatgasRow]:
     for line, cells in matrix.rows:
-        if len(cells) != len(first := matrix.rows[0][1]):
+        first = matrix.rows[0][1]
+        if len(cells) != len(first):
             raise InputError(f"line {line} has {len(cells)} values, but line {matrix.rows[0][0]} has {len(first)}")
         yield MatgasRow(table, line, dict(zip(columns, cells, strict=False)))
 
@@ -300,7 +310,8 @@ def read_gas(script: Script) -> Gas:
     for name in script.scalars:
         if name[:4] != "mgc." or name[4:] not in KNOWN.split():
             left_out("values that are not read", name)
-    temperature, z = _value(script, "temperature"), _value(script, "compressibility_factor")
+    temperature = _value(script, "temperature")
+    z = _value(script, "compressibility_factor")
     constant = _value(script, "r", MOLAR_GAS_CONSTANT) / _molar_mass(script)
     speed = _value(script, "sound_speed", math.sqrt(constant * temperature))
     implied = speed**2 / (constant * temperature)
@@ -327,7 +338,8 @@ def read_energy_price(script: Script, work: float) -> float:
 
     GasModels minimises w·(price·kg/s) + (1 − w)·W, with w the `economic_weighting`.
     """
-    if not 0 < (weight := to_number("mgc.economic_weighting", script.scalars.get("mgc.economic_weighting", "1"))) <= 1:
+    weight = to_number("mgc.economic_weighting", script.scalars.get("mgc.economic_weighting", "1"))
+    if not 0 < weight <= 1:
         raise InputError(f"mgc.economic_weighting should be above 0 and at most 1 for money (found {weight:g})")
     if price := (1 - weight) / weight * 1000 * HOUR / work:
         remark(
@@ -352,10 +364,8 @@ def read_factors(script: Script, gas: Gas) -> UnitFactors:
     if system == "usc" and _value(script, "base_pressure") > 1e5:
         note("the base values are too large for US units, and were read as SI")
         factors = si
-    pressure, length = (
-        _value(script, "base_pressure") * factors.pressure,
-        _value(script, "base_length") * factors.length,
-    )
+    pressure = _value(script, "base_pressure") * factors.pressure
+    length = _value(script, "base_length") * factors.length
     flow = _value(script, "base_flow", 1e5 * pressure / math.sqrt(gas.zrt) / factors.flow) * factors.flow
     seconds = _value(script, "base_time", length / math.sqrt(gas.zrt))
     return UnitFactors(pressure, flow, length, 1.0, 1e-3 * flow, flow * seconds)
@@ -385,6 +395,7 @@ def _value(script: Script, name: str, default: float | None = None) -> float:
         if default is None:
             raise InputError(f"{name} is missing")
         return default
-    if not 1e-9 < (value := to_number(name, text)) < 1e12:
+    value = to_number(name, text)
+    if not 1e-9 < value < 1e12:
         raise InputError(f"{name} must be positive and of a physical size (found {value:g})")
     return value

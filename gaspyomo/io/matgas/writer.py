@@ -57,7 +57,8 @@ def _type_numbers(network: Network, read: Keys) -> dict[str, str]:
 
 class _ScriptWriter:
     def __init__(self, network: Network) -> None:
-        self._network, self._nodes = network, {node.id: node for node in network.nodes}
+        self._network = network
+        self._nodes = {node.id: node for node in network.nodes}
         stations = {station.id: station for station in network.stations}
         self._twins = {  # by the id of the station whose other direction they are
             name: twin
@@ -74,7 +75,8 @@ class _ScriptWriter:
         station_numbers |= {twin.id: REVERSE.format(station_numbers[name]) for name, twin in self._twins.items()}
 
     def text(self) -> str:
-        gas, name = self._network.gas, re.sub(r"[^\w-]", "_", self._network.name, flags=re.ASCII) or "network"
+        gas = self._network.gas
+        name = re.sub(r"[^\w-]", "_", self._network.name, flags=re.ASCII) or "network"
         molar_mass = MOLAR_GAS_CONSTANT / gas.gas_constant
         scalars = {
             "gas_specific_gravity": molar_mass / AIR,
@@ -118,7 +120,8 @@ class _ScriptWriter:
         yield from (("valve", self._arc(valve)) for valve in network.valves)
 
     def _junction(self, node: Node) -> Iterator[tuple[str, Keys]]:
-        number, (low, high) = int(self.numbers["nodes"][node.id]), node.supply_range
+        number = int(self.numbers["nodes"][node.id])
+        (low, high) = node.supply_range
         row = {
             "id": number,
             "p_min": 1e5 * node.p_min,
@@ -161,10 +164,12 @@ class _ScriptWriter:
 
     def _compressor(self, station: Station) -> Keys:
         """A map becomes its largest ratio, and a power limit the ideal power that it gives."""
-        gas, two_way = self._network.gas, station.id in self._twins
+        gas = self._network.gas
+        two_way = station.id in self._twins
         boxes = [unit.box(gas) for unit in self._network.compressors(station)]
         stages = station.max_stages
-        unit, box = self._network.compressor(station), boxes[0]
+        unit = self._network.compressor(station)
+        box = boxes[0]
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
         work = work_factor(gas, MOLAR_GAS_CONSTANT / gas.gas_constant / AIR)
         can_idle = box.speed is not None or station.configurations or "bypass" in station.modes

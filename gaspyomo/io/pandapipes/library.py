@@ -18,8 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, within
 from gaspyomo.core.units import ATMOSPHERE, UNIVERSAL_GAS_CONSTANT, ZERO_CELSIUS, standard_density
 from gaspyomo.io.notes import left_out, note
 from gaspyomo.io.pipes import tidy
@@ -122,7 +121,8 @@ class NetTables:
         self.junctions = {row.index: row for row in self.all("junction")}
 
     def all(self, table: str) -> list[NetRow]:
-        if (frame := self._net.get(table)) is None:
+        frame = self._net.get(table)
+        if frame is None:
             return []
         if not hasattr(frame, "columns") or not frame.index.is_unique or not frame.columns.is_unique:
             raise InputError(f"{table} should be a table with a different index for each row")
@@ -163,7 +163,8 @@ class Simulation:
     """A run of pandapipes on a net. It knows nothing if that does not converge, or does at a negative pressure."""
 
     def __init__(self, net: Any) -> None:
-        self._net, self.pressure = None, dict[Any, float]()
+        self._net = None
+        self.pressure: dict[Any, float] = {}
         for method in ("constant", "automatic"):
             try:
                 with _quiet():
@@ -176,7 +177,8 @@ class Simulation:
             except Exception:  # it lets through whatever a broken table causes; the reader names that
                 continue
             if len(pressures) and pressures.min() > 0:
-                self._net, self.pressure = solved, pressures.to_dict()
+                self._net = solved
+                self.pressure = pressures.to_dict()
                 return
 
     def __bool__(self) -> bool:

@@ -15,8 +15,8 @@ from typing import Any
 
 import networkx as nx
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import NonNegative, Positive, Record, brief, parse, unparse
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import NonNegative, Positive, Record, parse, unparse
 from gaspyomo.core.files import NESTING, parse_json, require_at_most
 from gaspyomo.io.case import to_network
 from gaspyomo.io.conventions import split_conventions, with_conventions
@@ -49,10 +49,13 @@ def pipe_valves(valves: Iterable[NetRow]) -> dict[float, float]:
     Those at the same end are in parallel.
     """
     widths = defaultdict[tuple[float, float], float](float)
-    for row in (row for row in valves if row.cells.get("et") == "pi"):
+    for row in valves:
+        if row.cells.get("et") != "pi":
+            continue
         with row.place:
             note("a valve on a pipe is part of that pipe, and takes it out if it is closed", row.name)
-            drag, diameter = row.number("loss_coefficient", 0.0), max(row.number("inner_diameter_mm", 0.0) / 1000, 1e-4)
+            drag = row.number("loss_coefficient", 0.0)
+            diameter = max(row.number("inner_diameter_mm", 0.0) / 1000, 1e-4)
             if drag < 0:
                 raise InputError("its loss_coefficient cannot be negative")
             widths[row.ends] += (diameter**2 / drag**0.5 if drag else math.inf) if row.holds("opened") else 0.0
@@ -73,19 +76,25 @@ class Branches:
         warmth: Callable[[NetRow], float],
         efficiency: float,
     ) -> None:
-        self._gas, self._nodes, self._simulation = gas, nodes, simulation
-        self._warmth, self._efficiency = warmth, efficiency
+        self._gas = gas
+        self._nodes = nodes
+        self._simulation = simulation
+        self._warmth = warmth
+        self._efficiency = efficiency
         self.tables: dict[str, list[Keys]] = {
             table: [] for table in ("pipes", "valves", "regulators", "stations", "compressor_types")
         }
         self._ids = defaultdict[str, set[str]](set)
 
     def pipe(self, row: NetRow, law: str, valve_drag: float) -> None:
-        diameter, roughness = row.number("inner_diameter_mm") / 1000, max(row.number("k_mm"), 0.0) or SMOOTH_MM
+        diameter = row.number("inner_diameter_mm") / 1000
+        roughness = max(row.number("k_mm"), 0.0) or SMOOTH_MM
         if not 0 <= row.number("k_mm") < 1000 * diameter:
             raise InputError("k_mm should be 0 or more, and below the diameter")
-        warmth, length = self._warmth(row), 1000 * row.number("length_km")
-        if (sections := max(row.number("sections", 1.0), 1.0)) > 1 and row.number("loss_coefficient", 0.0):
+        warmth = self._warmth(row)
+        length = 1000 * row.number("length_km")
+        sections = max(row.number("sections", 1.0), 1.0)
+        if sections > 1 and row.number("loss_coefficient", 0.0):
             note("a pipe's loss_coefficient counts once in each of its sections, as in pandapipes", row.name)
         drag = warmth * (sections * row.number("loss_coefficient", 0.0) + valve_drag * diameter**4)
         keys = pipe_keys(self._gas, length, diameter, friction_factor(1000 * diameter, roughness), drag, roughness)
@@ -105,7 +114,8 @@ class Branches:
             if not self._as_pipe(row):
                 self._add("regulators", row, {"modes": ["bypass"]})
             return
-        state, limits = self._simulation.of(row), {}
+        state = self._simulation.of(row)
+        limits = {}
         if row.table == "flow_control":
             flow = row.number("controlled_mdot_kg_per_s")
             limits = {"flow_min": abs(flow), "flow_max": abs(flow)}
@@ -148,7 +158,8 @@ class Branches:
 
     def _station(self, row: NetRow, ratio_min: float, ratio_max: float, keys: Keys, is_turned: bool = False) -> None:
         station = self._add("stations", row, keys, is_turned)
-        station["type"], limits = station["id"], {"ratio_min": ratio_min, "ratio_max": ratio_max}
+        station["type"] = station["id"]
+        limits = {"ratio_min": ratio_min, "ratio_max": ratio_max}
         self.tables["compressor_types"].append(
             {"id": station["id"], "kind": "ratio", "efficiency": self._efficiency} | limits
         )
@@ -168,13 +179,15 @@ class Branches:
         name = name or (f"{row.table} {row.name}" if row.name in self._ids[table] else row.name)
         tail, head = (self._nodes[end]["id"] for end in row.ends[:: -1 if is_turned else 1])
         self._ids[table].add(name)
-        self.tables[table].append(arc := {"id": name, "from": tail, "to": head} | keys)
+        arc = {"id": name, "from": tail, "to": head} | keys
+        self.tables[table].append(arc)
         return arc
 
 
 REFUSED = "circ_pump_mass", "circ_pump_pressure", "heat_exchanger", "heat_consumer"
 SIGNS = {"source": 1, "sink": -1, "mass_storage": -1}
-CONTROLS, LIFTS = ("press_control", "flow_control"), ("compressor", "pump")
+CONTROLS = ("press_control", "flow_control")
+LIFTS = ("compressor", "pump")
 ROOM = 1.5  # above the highest pressure that the net has
 
 
@@ -217,8 +230,11 @@ def to_case(net: Any, given: Mapping[str, float | str]) -> Keys:
 
 class _NetReader:
     def __init__(self, net: Any, conventions: PandapipesConventions) -> None:
-        self._net, self._given, self._tables = net, conventions, NetTables(net)
-        self._nodes, self._temperatures = dict[Any, Keys](), dict[Any, float]()
+        self._net = net
+        self._given = conventions
+        self._tables = NetTables(net)
+        self._nodes: dict[Any, Keys] = {}
+        self._temperatures: dict[Any, float] = {}
         self._fed_at: dict[Any, float] = {}  # the temperatures that external grids set
         self._held: dict[Any, list[float]] = {}  # set pressures, by junction
 
@@ -229,7 +245,8 @@ class _NetReader:
             raise InputError("its fluid is no gas")
         self._add_junctions()
         grids = self._grids()
-        drags = pipe_valves(valves := list(self._tables.in_service("valve")))
+        valves = list(self._tables.in_service("valve"))
+        drags = pipe_valves(valves)
         rows = [row for row in self._tables.in_service("pipe") if drags.get(row.index, 0.0) < math.inf]
         rows += [row for row in valves if row.cells.get("et") != "pi"]
         rows += self._tables.in_service(*CONTROLS, *LIFTS)
@@ -239,7 +256,8 @@ class _NetReader:
         for row in controls:
             if row.ends[0] in reached or row.cells.get("controlled_junction") in grids:
                 self._hold(row, "controlled_junction", "controlled_p_bar")
-        if not (simulation := Simulation(self._net)) and any(row.table in CONTROLS + LIFTS for row in rows):
+        simulation = Simulation(self._net)
+        if not simulation and any(row.table in CONTROLS + LIFTS for row in rows):
             note("pandapipes does not converge on it, so compressors and controls are taken to work forwards")
         highest = self._add_limits(rows, simulation)
         gas = self._gas(highest)
@@ -272,7 +290,8 @@ class _NetReader:
 
     def _hold(self, row: NetRow, junction: str, pressure: str) -> None:
         with row.place:
-            if (index := row.number(junction)) not in self._nodes:
+            index = row.number(junction)
+            if index not in self._nodes:
                 raise InputError(f"there is no junction {index:g} in service")
             if index in self._held:
                 note("a junction with several set pressures has their mean, as in pandapipes", self._nodes[index]["id"])
@@ -292,7 +311,8 @@ class _NetReader:
 
     def _add_limits(self, rows: list[NetRow], simulation: Simulation) -> float:
         """Give each node its limits, and return the highest. Ipopt needs a finite one."""
-        given, highest = self._given, max(map(max, self._held.values()))
+        given = self._given
+        highest = max(map(max, self._held.values()))
         if given.ratio_max or not simulation:
             ratios = (given.ratio_max or row.cells.get("pressure_ratio") for row in rows if row.table in LIFTS)
             highest *= math.prod(sorted(ratio for ratio in ratios if isinstance(ratio, float) and ratio > 1)[-3:])
@@ -300,12 +320,14 @@ class _NetReader:
         if given.p_max is None:
             note(f"pandapipes has no pressure limits; without p_max it is {highest:g} bar, far above the net's own")
         for index, node in self._nodes.items():
-            limits = [fmean(held)] * 2 if (held := self._held.get(index)) else [given.p_min or 0.0, highest]
+            held = self._held.get(index)
+            limits = [fmean(held)] * 2 if held else [given.p_min or 0.0, highest]
             node |= dict(zip(("p_min", "p_max"), limits, strict=True))
         return highest
 
     def _gas(self, highest: float) -> Gas:
-        temperature, held = tidy(fmean(self._temperatures.values())), max(map(max, self._held.values()))
+        temperature = tidy(fmean(self._temperatures.values()))
+        held = max(map(max, self._held.values()))
         if len({*self._temperatures.values(), *self._fed_at.values()}) > 1:
             note(f"the gas has one temperature, {temperature:.5g} K; each pipe's efficiency makes up for its own")
         values = gas_of(self._net.fluid, temperature, (held, max(held, highest)), self._given.compressibility)
@@ -314,7 +336,8 @@ class _NetReader:
 
     def _warmth(self, row: NetRow, gas: Gas) -> float:
         """pandapipes takes the mean of the temperatures at each section's start and at the branch's end."""
-        (tail, head), sections = row.ends, max(row.number("sections", 1.0), 1.0)
+        (tail, head) = row.ends
+        sections = max(row.number("sections", 1.0), 1.0)
         first, last = self._temperatures[tail], self._temperatures[head]
         starts = (
             first
@@ -339,7 +362,8 @@ class _NetReader:
     def _add_supplies(self, grids: list[float], reached: set[float], simulation: Simulation, arcs: Keys) -> None:
         for row in self._tables.in_service(*SIGNS):
             with row.place:
-                if (index := row.number("junction")) not in reached:
+                index = row.number("junction")
+                if index not in reached:
                     left_out("what no ext_grid reaches", f"{row.table} {row.name}")
                     continue
                 flow = row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
@@ -383,7 +407,8 @@ def is_saved_net(document: Any) -> bool:
 
 def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str]) -> dict[str, Any]:
     """Return a saved network as the plain data of a case."""
-    library, content = pandapipes(), _unpacked(document.get("_object"))
+    library = pandapipes()
+    content = _unpacked(document.get("_object"))
     if not isinstance(content, dict):
         raise InputError("not a valid pandapipes network: it has no tables")
     if _has_rows(content.get("controller")):
@@ -393,10 +418,12 @@ def read_saved_net(document: dict[str, Any], overrides: Mapping[str, float | str
         types = _unpacked(kept.pop(key))
         if _has_rows(content.get("pump")) and isinstance(types, dict):
             kept[key] = {"pump": types.get("pump", {})}
-    if isinstance(friction := (_unpacked(content.get("user_pf_options")) or {}), dict):
+    friction = _unpacked(content.get("user_pf_options")) or {}
+    if isinstance(friction, dict):
         model = friction.get("friction_model")
         kept["user_pf_options"] = {"friction_model": model} if isinstance(model, str) else {}
-    _require_known(document := document | {"_object": kept}, 0)
+    document = document | {"_object": kept}
+    _require_known(document, 0)
     try:
         with warnings.catch_warnings(action="ignore"):
             net = library.from_json_string(json.dumps(document), convert=True)
@@ -417,7 +444,8 @@ def _unpacked(value: Any) -> Any:
 def _require_known(value: Any, depth: int) -> None:
     require_at_most(depth, NESTING, "levels of nesting")
     if isinstance(value, dict) and ("_module" in value or "_class" in value):
-        module, name = str(value.get("_module")), str(value.get("_class"))
+        module = str(value.get("_module"))
+        name = str(value.get("_class"))
         if not any(re.fullmatch(home, module) and re.fullmatch(known, name) for home, known in CLASSES.items()):
             raise InputError(
                 f"it names {brief(f'{module}.{name}')}, which is not loaded from a file; see from_pandapipes"

@@ -36,7 +36,8 @@ def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
     """
     if not isinstance(result, Result) or result.network is None or result.objective is None:
         raise InputError("expected a result with a point and its network")
-    library, gas = pandapipes(), result.network.gas
+    library = pandapipes()
+    gas = result.network.gas
     pressures = [row["pressure"] for row in rows(result, "nodes").values()]
     try:
         net = library.create_empty_network(result.network.name, fluid or fluid_of(gas, pressures))
@@ -49,8 +50,12 @@ def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
 
 class _NetWriter:
     def __init__(self, net: Any, network: Network, result: Result) -> None:
-        self._net, self._network, self._result, self._library = net, network, result, pandapipes()
-        self._nodes, self._values = {node.id: node for node in network.nodes}, rows(result, "nodes")
+        self._net = net
+        self._network = network
+        self._result = result
+        self._library = pandapipes()
+        self._nodes = {node.id: node for node in network.nodes}
+        self._values = rows(result, "nodes")
         self._index = {name: number for number, name in enumerate(self._nodes)}
         self._gauge = {
             name: self._values[name]["pressure"] - air_pressure(node.height) for name, node in self._nodes.items()
@@ -64,10 +69,12 @@ class _NetWriter:
             self._library.create_junction(
                 self._net, self._gauge[node.id], temperature, node.height, node.id, geodata=place
             )
-        rigid, controls = nx.utils.UnionFind(self._nodes), list[Arc]()
+        rigid = nx.utils.UnionFind(self._nodes)
+        controls: list[Arc] = []
         arcs = self._network.pipes + self._network.links
         for arc in sorted(arcs, key=lambda arc: self._state(arc).get("mode") == "active"):
-            mode, ends = self._state(arc).get("mode"), (arc.from_node, arc.to_node)
+            mode = self._state(arc).get("mode")
+            ends = (arc.from_node, arc.to_node)
             is_control = getattr(arc, "loss", None) or mode == "active"
             tied = self._zones if mode == "active" else rigid
             if mode == "closed" or (is_control and abs(self._state(arc)["flow"]) < IDLE):
@@ -116,8 +123,10 @@ class _NetWriter:
 
     def _roughness(self, pipe: Pipe, diameter: float) -> float:
         """pandapipes adds 64/Re to Nikuradse's friction factor."""
-        gas, flow = self._network.gas, abs(self._state(pipe)["flow"]) + IDLE
-        k = pipe.k * (friction.size(flow) / flow if (friction := pipe.friction_in(gas)) else 1.0)
+        gas = self._network.gas
+        flow = abs(self._state(pipe)["flow"]) + IDLE
+        friction = pipe.friction_in(gas)
+        k = pipe.k * (friction.size(flow) / flow if friction else 1.0)
         factor = (k - gas.drag_k(pipe.drag or 0.0, diameter)) / gas.pipe_k(
             1000 * (pipe.length_km or 0.0), diameter, 1.0
         )
@@ -145,7 +154,9 @@ class _NetWriter:
         for arc in controls:
             tail, head = (arc.from_node, arc.to_node)[:: 1 if self._state(arc)["flow"] > 0 else -1]
             directions.add_edge(self._zones[tail], self._zones[head], arc=arc, ends=(tail, head))
-        roots, reached, setting = set(), set(), set()
+        roots = set()
+        reached = set()
+        setting = set()
         for zone in sorted(largest, key=directions.in_degree):
             if zone not in reached:
                 roots.add(largest[zone])
@@ -153,7 +164,8 @@ class _NetWriter:
                 for edge in nx.edge_bfs(directions, zone):
                     if edge[1] not in reached:
                         reached.add(edge[1])
-                        setting.add(arc := directions.edges[edge]["arc"])
+                        arc = directions.edges[edge]["arc"]
+                        setting.add(arc)
                         tail, head = directions.edges[edge]["ends"]
                         ends = self._index[tail], self._index[head], self._index[head], self._gauge[head]
                         self._library.create_pressure_control(

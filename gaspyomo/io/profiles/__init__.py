@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief, is_real_number
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import is_real_number
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.profiles.gasmodels import from_time_series, is_time_series
 from gaspyomo.io.profiles.table import from_table

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, within
 from gaspyomo.io.matgas.reader import MAX_FLOW
 from gaspyomo.io.matgas.syntax import to_number
 from gaspyomo.io.notes import left_out
@@ -33,7 +32,8 @@ def _without_comments(grid: Grid) -> Rows:
 
 def from_time_series(grid: Grid, network: Network) -> Profile:
     """Its rows may stand in any order. Whatever the case's units, it is in SI unless its first line is `#english`."""
-    if not (trades := origin_of(network).trades):
+    trades = origin_of(network).trades
+    if not trades:
         raise InputError("a time series names receipts, deliveries and transfers; give the matgas file as the case")
     rows = [(number, [*row, *[None] * len(HEADER)]) for number, row in _without_comments(grid)[1:]]
     is_english = "#english" in str(grid.rows[0][1][0]).lower().replace(" ", "")
@@ -41,7 +41,8 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
     if len(stamps) < 2:
         raise InputError("a profile needs two times or more: its first and its last")
     hours, clock, _ = read_times(HEADER[:1], [stamps[text] for text in sorted(stamps)], grid, is_ordered=False)
-    hour_of, known = dict(zip(sorted(stamps), hours.tolist(), strict=True)), {trade.name for trade in trades}
+    hour_of = dict(zip(sorted(stamps), hours.tolist(), strict=True))
+    known = {trade.name for trade in trades}
     by_parameter = defaultdict[tuple[str, str], dict[float, float]](dict)
     for number, row in rows:
         with within(f"row {number}"):
@@ -61,7 +62,7 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
         size = trades[0].mmscfd if is_english else 1.0
         amounts = amounts / size if parameter in PRICES else amounts * size
         given[name][parameter] = Series(times, amounts.clip(-MAX_FLOW, MAX_FLOW))
-    ramps = dict[Key, Series]()
+    ramps: dict[Key, Series] = {}
     for node in dict.fromkeys(trade.node for trade in trades if trade.name.removesuffix(" offer") in given):
         ramps |= _of_node(network, [trade for trade in trades if trade.node == node], given, np.unique(hours))
     return Profile(float(hours.min()), float(hours.max()), ramps, clock=clock)
@@ -69,7 +70,10 @@ def from_time_series(grid: Grid, network: Network) -> Profile:
 
 def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.ndarray) -> dict[Key, Series]:
     names = {trade.name for trade in origin_of(network).trades}
-    low, high, node, price_series = np.zeros(len(hours)), np.zeros(len(hours)), trades[0].node, {}
+    low = np.zeros(len(hours))
+    high = np.zeros(len(hours))
+    node = trades[0].node
+    price_series = {}
     for trade in trades:
         values = {
             key: series.between(hours) for key, series in given.get(trade.name.removesuffix(" offer"), {}).items()
@@ -77,7 +81,8 @@ def _of_node(network: Network, trades: list[Traded], given: Given, hours: np.nda
         direction, sign = ("injection", 1) if trade.name.startswith("receipt") else ("withdrawal", -1)
         keys = [f"{direction}_{end}" for end in (("min", "max")[::sign] if trade.is_free else ("nominal", "nominal"))]
         ends = [sign * values[key] if key in values else end for key, end in zip(keys, trade[2:4], strict=True)]
-        is_offer, has_offer = trade.name.endswith(" offer"), f"{trade.name} offer" in names
+        is_offer = trade.name.endswith(" offer")
+        has_offer = f"{trade.name} offer" in names
         sides = 0.0 if is_offer else -np.inf, 0.0 if has_offer else np.inf
         low, high = (total + np.clip(end, *sides) for total, end in zip((low, high), ends, strict=True))
         price = PRICES[trade.high > 0]

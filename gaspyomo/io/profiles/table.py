@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.core.errors import InputError, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.units import is_unit_of
 from gaspyomo.io.notes import assumed, left_out, note
 from gaspyomo.io.profiles.times import TOO_FEW_ROWS, Periods, TimeColumns, read_periods, time_columns
@@ -90,7 +89,9 @@ class _LongTable:
     def __init__(self, header: dict[int, str], body: Rows, headings: ElementHeadings) -> None:
         header, body = _with_units(header, body)
         body = [(number, row) for number, row in body if not _is_of_totals(row, headings)]
-        self._header, self._body, self._headings = header, body, headings
+        self._header = header
+        self._body = body
+        self._headings = headings
         self._columns = {
             position: [cell_at(row, position) for _, row in body if cell_at(row, position) is not None]
             for position in header
@@ -115,7 +116,9 @@ class _LongTable:
         for number, row in self._body:
             time = tuple(cell_at(row, position) for position in self.times)
             first_numbers.setdefault(time, number)
-            for position in (position for position in values if cell_at(row, position) is not None):
+            for position in values:
+                if not (cell_at(row, position) is not None):
+                    continue
                 with within(f"row {number}"):
                     column, text = self._heading(row, position)
                 texts.setdefault(column, text)
@@ -155,7 +158,9 @@ class _LongTable:
     def _value_columns(self) -> list[int]:
         """Any other column is left out, unless it has numbers that change with the time."""
         values = [position for position in self._free if self._is_value(position)]
-        for position in (position for position in self._free if position not in values):
+        for position in self._free:
+            if not (position not in values):
+                continue
             by_point = defaultdict[str, set[Any]](set)
             for _, row in self._body:
                 by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, position))
@@ -174,7 +179,8 @@ class _LongTable:
         return values
 
     def _is_value(self, position: int) -> bool:
-        words = re.sub(r"\s*[\[(].*", "", text := self._header[position])
+        text = self._header[position]
+        words = re.sub(r"\s*[\[(].*", "", text)
         if _is_any_flow(words) and any(map(cells.is_number, self._columns[position])):
             return True
         names = self._texts(self.point or 0)
@@ -195,7 +201,8 @@ class _LongTable:
         if _is_any_flow(words):
             words = _direction(cells.as_name(cell_at(row, self._direction))) or ""
         heading = f"{name} {words}".strip() + (f" [{unit}]" if unit else "")
-        if (column := self._headings.read(heading)) is None:
+        column = self._headings.read(heading)
+        if column is None:
             what = brief(f"{words or 'flow'} [{unit}]" if unit else words)
             raise InputError(f"{what} is nothing that a profile can set for {name!r}; delete such rows")
         return column, heading
@@ -293,7 +300,8 @@ class _TimedTable(ScenarioTable):
             self._times = TimeColumns(filled[:1], [])
         first = self._times.positions[0]
         if self._body and is_unit_of("h", unit := "".join(map(str, self._body[0][1][first : first + 1]))):
-            self._units, self._body = {first: unit}, self._body[1:]
+            self._units = {first: unit}
+            self._body = self._body[1:]
         return self._times.positions
 
 
@@ -318,7 +326,8 @@ def from_table(grid: Grid, network: Network) -> Profile:
         column = table.columns[0]
         raise InputError(f"the column of {f'{column.id} {column.key}'.strip()!r} holds no values, nor does any other")
 
-    ramps, steps = {}, {}
+    ramps = {}
+    steps = {}
     for key, listed in entries.items():
         _require_apart(key, listed)
         if key.key == "supply":
@@ -369,7 +378,8 @@ def _ramp(entries: list[Entry]) -> Series:
     points = []
     for entry, next_start in zip(entries, [*(later.start for later in entries[1:]), math.inf], strict=True):
         points.append((entry.start, entry.value))
-        if (end := min(entry.end, next_start - SHORTEST_STEP)) > entry.start:
+        end = min(entry.end, next_start - SHORTEST_STEP)
+        if end > entry.start:
             points.append((end, entry.value))
     return Series(*np.array(points).T)
 
@@ -413,6 +423,9 @@ def _values(recipe: Recipe) -> Iterator[tuple[Key, Any]]:
         if isinstance(step, Demand):
             require_factor(step.factor)
             yield FACTOR, step.factor
-        for table, rows in step.values.items() if isinstance(step, Changes) else ():
-            for name, row in rows.items():
-                yield from ((Key(table, name, SETTINGS[key] if not name else key), value) for key, value in row.items())
+        if isinstance(step, Changes):
+            for table, rows in step.values.items():
+                for name, row in rows.items():
+                    yield from (
+                        (Key(table, name, SETTINGS[key] if not name else key), value) for key, value in row.items()
+                    )

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, within
 from gaspyomo.core.units import Meter, Scale, scale_of
 from gaspyomo.io.notes import assumed, remark
 from gaspyomo.io.tables import cells
@@ -56,7 +55,8 @@ def read_times(
     """
     for number in (number for number, row in rows if all(cell is None for cell in row)):
         raise InputError(f"row {number} has no time")
-    numbers, texts = [number for number, _ in rows], [_text(row) for _, row in rows]
+    numbers = [number for number, _ in rows]
+    texts = [_text(row) for _, row in rows]
     if any(_STAMP.fullmatch(text) for text in texts):
         least_fall = SAME_TIME if is_gas_day else 12.0  # of the hours under one date, that counts as midnight
         if len(headings) == 1:
@@ -118,14 +118,16 @@ def _text(row: Sequence[Any]) -> str:
     """The name of a month becomes its number, and a day in a spreadsheet's first year a count of days."""
     text = " ".join(_without_first_year(cells.as_name(cell)) for cell in row if cell is not None)
     for form in _NAMED:
-        if (match := form.match(text)) and (month := match["month"].lower()) in MONTHS:
+        match = form.match(text)
+        if match and (month := match["month"].lower()) in MONTHS:
             year = int(match["year"]) + (2000 if len(match["year"]) == 2 else 0)
             return f"{year}-{MONTHS.index(month) + 1}-{match['day']}{text[match.end() :]}"
     return text
 
 
 def _without_first_year(text: str) -> str:
-    if not (match := _PAST_MIDNIGHT.fullmatch(text)):
+    match = _PAST_MIDNIGHT.fullmatch(text)
+    if not match:
         return text
     day = 31 * (int(match[2]) - 1) + int(match[3])
     days = {"1899": 0, "1900": day, "1904": day - 1}[match[1]]
@@ -164,12 +166,14 @@ def _numbers(heading: str, column: Sequence[tuple[int, Any]], grid: Grid) -> Hou
     bracket = _BRACKET.search(heading)
     words = re.findall(r"[^\W\d_]+", bracket[1] if bracket else heading)
     units = (scale_of("h", _WORDS.get(word.lower(), word), Meter()) for word in words if bracket or len(word) > 1)
-    if (scale := next(filter(None, units), None)) is None:
+    scale = next(filter(None, units), None)
+    if scale is None:
         if bracket:
             raise InputError(f"column {heading!r}: unknown unit {bracket[1]!r}; expected h, min, s or d")
         if not all(cells.with_unit(cell)[1] for _, cell in column):
             assumed("times that name no unit are taken in hours", heading)
-    hours, sign = [], cells.decimal_sign(cell for _, cell in column)
+    hours = []
+    sign = cells.decimal_sign(cell for _, cell in column)
     for number, cell in column:
         with within(f"row {number}"):
             figure, unit = cells.with_unit(cell)
@@ -190,7 +194,8 @@ def _hour(days: str | None, hour: str | None, minute: str | None, second: str | 
 def _times_of_day(numbers: Sequence[int], texts: Sequence[str]) -> Hours:
     hours = []
     for number, text in zip(numbers, texts, strict=True):
-        if not (match := re.fullmatch(_TIME, text, re.I)):
+        match = re.fullmatch(_TIME, text, re.I)
+        if not match:
             raise InputError(f"row {number}: the time should be one such as 06:00, as others are (found {brief(text)})")
         hours.append(_hour(*match.groups()))
     return np.round(hours, 9)
@@ -224,16 +229,19 @@ def _stamps(numbers: Sequence[int], texts: Sequence[str], least_fall: float, *, 
     """Of the two ways to read 03/04/2030, the one with the shorter horizon is meant."""
     parts = []
     for number, text in zip(numbers, texts, strict=True):
-        if not (match := _STAMP.fullmatch(text)):
+        match = _STAMP.fullmatch(text)
+        if not match:
             raise InputError(f"row {number}: the time should be a timestamp, as others are (found {brief(text)})")
         parts.append(match.groups())
     if len({groups[-1] is None for groups in parts}) > 1:
         raise InputError("some timestamps name a time zone and some do not; give it for all")
-    readings, faults = [], []
+    readings = []
+    faults = []
     for is_day_first in (True, False):
         read = [_local(groups, is_day_first=is_day_first) for groups in parts]
         faults += [index for index, hour in enumerate(read) if hour is None]
-        readings += [] if None in read else [np.array(read, dtype=float)]
+        if None not in read:
+            readings.append(np.array(read, dtype=float))
     if not readings:
         raise InputError(f"row {numbers[faults[0]]}: there is no such date as {brief(texts[faults[0]])}")
     local = _within_dates(min(readings, key=np.ptp), [groups[:4] for groups in parts], least_fall)
@@ -241,7 +249,8 @@ def _stamps(numbers: Sequence[int], texts: Sequence[str], least_fall: float, *, 
         shifts = np.array([_offset(groups[-1]) for groups in parts])
     else:
         shifts = _daylight_saving(local, texts) if is_ordered and len(local) > 1 else np.zeros(len(local))
-    first = int((hours := local - shifts).argmin())
+    hours = local - shifts
+    first = int(hours.argmin())
     zone = f"{int(shifts[first]):+03}:{round(abs(shifts[first]) % 1 * 60):02}" if parts[0][-1] else ""
     origin = _date(local[first]).isoformat(timespec="seconds") + zone
     return Times(np.round(hours - hours[first], 7), origin, all(re.fullmatch(_DATE, text) for text in texts))
@@ -271,17 +280,20 @@ def _offset(zone: str) -> float:
 
 def _daylight_saving(local: Hours, texts: Sequence[str]) -> Hours:
     """Return how far the clocks are ahead of the first row's, where even rows skip or repeat an hour as they change."""
-    steps, shifts = np.diff(local), np.zeros(len(local))
+    steps = np.diff(local)
+    shifts = np.zeros(len(local))
     usual = np.median(steps)
-    for index in np.flatnonzero(np.abs(np.abs(steps - usual) - 1) < 1e-4).tolist() if abs(usual) <= 1 + 1e-4 else ():
-        if (when := _date(local[index])).weekday() == 6 and when.hour < 4 and when.month in SEASONS:
-            change = round(steps[index] - usual)
-            shifts[index + 1 :] += change
-            direction = "forward" if change * usual > 0 else "back"
-            assumed(
-                f"the clocks are taken to go {direction} an hour for daylight saving; UTC offsets would tell",
-                texts[index + 1],
-            )
+    if abs(usual) <= 1 + 1e-4:
+        for index in np.flatnonzero(np.abs(np.abs(steps - usual) - 1) < 1e-4).tolist():
+            when = _date(local[index])
+            if when.weekday() == 6 and when.hour < 4 and when.month in SEASONS:
+                change = round(steps[index] - usual)
+                shifts[index + 1 :] += change
+                direction = "forward" if change * usual > 0 else "back"
+                assumed(
+                    f"the clocks are taken to go {direction} an hour for daylight saving; UTC offsets would tell",
+                    texts[index + 1],
+                )
     return shifts
 
 
@@ -359,7 +371,8 @@ def read_periods(
     words = set(words_in(" ".join(named)))
     is_gas_day = "gas" in words or bool(words & {"gasday", "gastag"})
     times = read_times(named, firsts, grid, is_ordered=is_ordered, is_gas_day=is_gas_day)
-    hours, origin = times.hours, times.clock
+    hours = times.hours
+    origin = times.clock
     if times.are_dates and is_gas_day:
         origin = _later(origin, GAS_DAY)
     if lasts is not None:
@@ -372,7 +385,8 @@ def read_periods(
     if len(hours) < 2:
         raise InputError(TOO_FEW_ROWS)
     _note_gaps(hours)
-    if (step := _step_of_whole_days(hours)) is None:
+    step = _step_of_whole_days(hours)
+    if step is None:
         return Periods(hours, None, origin)
     remark("even rows that fill whole days each hold for their interval")
     first = hours.min() if origin is None else _hour_of_day(origin)
@@ -398,10 +412,12 @@ def _cells_under(positions: list[int], body: Rows) -> Rows:
 
 def _ranges_split(rows: Rows) -> tuple[Rows, Rows | None]:
     """Return the starts and the ends in cells such as "06:00-07:00", or else the rows and None."""
-    firsts, lasts = [], []
+    firsts = []
+    lasts = []
     for number, row in rows:
         matches = (form.fullmatch(cells.as_name(row[-1])) for form in _RANGES)
-        if not (match := next(filter(None, matches), None)):
+        match = next(filter(None, matches), None)
+        if not match:
             return rows, None
         firsts.append((number, [*row[:-1], match[1]]))
         lasts.append((number, [match[2]]))

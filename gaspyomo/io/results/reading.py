@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, StrictBool, StrictInt, StrictStr
 
-from gaspyomo.core.errors import InputError, within
-from gaspyomo.core.fields import Count, Number, Record, brief, keys_of, one_of, parse
+from gaspyomo.core.errors import InputError, brief, within
+from gaspyomo.core.fields import Count, Number, Record, keys_of, one_of, parse
 from gaspyomo.core.files import PathLike, content_of, parse_json, read_bytes
 from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import reporting

@@ -53,7 +53,8 @@ def nominations(files: Files, source: PathLike | None, encoding: str | None) -> 
 
 def _files(files: Files, source: PathLike | None) -> tuple[Folder, list[str]]:
     if source is None:
-        if not (names := files.companions(".scn")):
+        names = files.companions(".scn")
+        if not names:
             raise InputError("no scenario (.scn) file is with the network; give them with --scenarios")
         return files.folder, names
     path = Path(source)
@@ -62,14 +63,18 @@ def _files(files: Files, source: PathLike | None) -> tuple[Folder, list[str]]:
     outer = next((parent for parent in (path, *path.parents) if os.path.isfile(parent)), None)
     with within(path):
         if os.path.isdir(path):
-            folder, inner = Folder.at(path), ""
+            folder = Folder.at(path)
+            inner = ""
         elif outer and suffix_of(outer) == ".zip":
-            folder, inner = Folder.at(outer), "/".join(path.relative_to(outer).parts)
+            folder = Folder.at(outer)
+            inner = "/".join(path.relative_to(outer).parts)
         else:
-            folder, inner = files.folder, path.as_posix()
+            folder = files.folder
+            inner = path.as_posix()
         everything = folder.with_suffix(".scn")
         names = [name for name in everything if not inner or f"/{inner.lower()}/" in f"/{name.lower()}"]
-        if not (names := names or (matching(folder, inner) if inner else [])):
+        names = names or (matching(folder, inner) if inner else [])
+        if not names:
             homes = abridged(sorted({str(PurePosixPath(name).parent) for name in everything} - {"."}))
             cause = "no such file or folder" if inner else "it holds no scenario (.scn) file"
             raise InputError(cause + (f"; there are scenarios in {homes}" if homes else ""))
@@ -102,7 +107,8 @@ def _several(recipe: Recipe) -> list[tuple[str, Nomination]]:
     if len(scenarios) < 2:
         return []
     for number, scenario in enumerate(scenarios, start=1):
-        (alone := Element(root.tag)).append(scenario)
+        alone = Element(root.tag)
+        alone.append(scenario)
         document = replace(step.scn, content=tostring(alone), encoding=None)
         steps.append((scenario.get("id", "").strip() or str(number), Nomination(document)))
     return steps
@@ -120,7 +126,8 @@ class Scenarios(Mapping[str, Network]):
     """Networks by name. Each is made when it is looked up, and one that is unreadable raises InputError then."""
 
     def __init__(self, base: Base, recipes: Mapping[str, Callable[[], Recipe]]) -> None:
-        self._base, self._recipes = base, recipes
+        self._base = base
+        self._recipes = recipes
 
     def __getitem__(self, name: str) -> Network:
         recipe = self._recipes[name]()
@@ -215,7 +222,8 @@ def _gaslib(path: Path, encoding: str | None) -> Files | None:
         if suffix_of(path) == ".net" and os.path.isfile(path):
             return Files(Folder.at(path.parent, deep=False), path.name, encoding)
         if os.path.isdir(path) or (suffix_of(path) == ".zip" and os.path.isfile(path)):
-            return Files(folder, None, encoding) if (folder := Folder.at(path)).with_suffix(".net") else None
+            folder = Folder.at(path)
+            return Files(folder, None, encoding) if folder.with_suffix(".net") else None
         if not os.path.exists(path):
             raise InputError("no such file or folder")
     return None
@@ -248,7 +256,8 @@ def _of_table(source: Any, network: Network, encoding: str | None) -> tuple[Netw
     with within(place), reporting(place) as report:
         grid = grid_of_frame(source) if is_frame else grid_of_file(Path(source), network, encoding)
         with within(grid.place) if grid.place else contextlib.nullcontext():
-            if not (rows := list(ScenarioTable(grid, network))):
+            rows = list(ScenarioTable(grid, network))
+            if not rows:
                 raise InputError("it has no row under its header")
     notes = (text for text in origin_of(network).notes if text != NO_DEMAND)
     noted = with_origin(network, notes=tuple(dict.fromkeys((*notes, *report.texts))))
@@ -279,7 +288,8 @@ def _outages(base: Base, named: Iterable[NamedRecipe], outages: Any) -> list[tup
 def _combined(named: list[NamedRecipe], *others: list[tuple[str, Recipe]]) -> Iterator[NamedRecipe]:
     """Those with one outage follow each other, since they share a model."""
     sweep, outages = others
-    if not 0 < (count := len(named) * len(sweep) * len(outages)) <= MAX_SCENARIOS:
+    count = len(named) * len(sweep) * len(outages)
+    if not 0 < count <= MAX_SCENARIOS:
         raise InputError(f"a study takes 1 to {MAX_SCENARIOS:,} scenarios (found {count:,})")
     for (outage, last), (name, recipe), (factor, demand) in itertools.product(outages, named, sweep):
         yield ", ".join(filter(None, (name, factor, outage))), partial(_joined, recipe, demand + last)
@@ -291,7 +301,9 @@ def _joined(recipe: Callable[[], Recipe], steps: Recipe) -> Recipe:
 
 def _named(named: Iterable[NamedRecipe]) -> dict[str, Callable[[], Recipe]]:
     """A name that is used again gets a number."""
-    listed, recipes, repeated = list(named), dict[str, Callable[[], Recipe]](), dict[str, Iterator[int]]()
+    listed = list(named)
+    recipes: dict[str, Callable[[], Recipe]] = {}
+    repeated: dict[str, Iterator[int]] = {}
     taken = {name for name, _ in listed}
     for name, recipe in listed:
         if name in recipes:

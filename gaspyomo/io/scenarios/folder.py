@@ -81,7 +81,8 @@ def table_of(rows: Mapping[str, StudyRow], with_files: bool) -> "pd.DataFrame":
 
     more = {key: kind for key, kind in OPTIONAL.items() if any(key in row for row in rows.values())}
     columns = {key: kind for key, kind in COLUMNS.items() if key != "note"} | more | {"note": object}
-    columns |= {"file": object} if with_files else {}
+    if with_files:
+        columns |= {"file": object}
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"), list(columns), object)
     table = table.assign(note=[note if isinstance(note, str) else "" for note in table.note]).astype(columns)
     units = SUMMARY_UNITS | dict.fromkeys(("objective", "bound"), unit_in(table)) | MORE_UNITS
@@ -105,7 +106,8 @@ class Output:
     """A study's folder. Each file holds its own fingerprint, so no index can fall out of step with the files."""
 
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
-        self._folder, self._files = folder, file_names(names)
+        self._folder = folder
+        self._files = file_names(names)
         if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in (".csv", ".json", ".xlsx")):
             raise InputError(f"{folder}: expected a folder, which gets a result file for each scenario")
         try:
@@ -159,12 +161,14 @@ class Output:
         """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
         if data is not None:
             return isinstance(data, dict) and "scenario" in data and data.get("format") == FORMAT
-        head, left = f'{{\n "format": "{FORMAT}"', peek(path).rstrip("\0")
+        head = f'{{\n "format": "{FORMAT}"'
+        left = peek(path).rstrip("\0")
         return left.startswith(head) or head.startswith(left)
 
     def _unlinked(self, name: str) -> Path:
         """Return a file's path. A symbolic link there is removed, since it would lead out of the folder."""
-        if (path := self._folder / name).is_symlink():
+        path = self._folder / name
+        if path.is_symlink():
             path.unlink()
         return path
 
@@ -175,7 +179,8 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
     def folded(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold()
 
-    counts, files = Counter(map(folded, names)), {}
+    counts = Counter(map(folded, names))
+    files = {}
     for name in names:
         stem = UNSAFE.sub("_", name).encode()[:MAX_NAME_BYTES].decode(errors="ignore")
         if stem != name or not name or counts[folded(name)] > 1 or DEVICES.fullmatch(name):

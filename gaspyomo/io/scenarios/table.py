@@ -79,7 +79,8 @@ class ElementHeadings:
                     ways = " or ".join(f"{column.table[:-1]} {column.id!r}" for column in exact[:2])
                     raise InputError(f"it could mean {ways}; put the kind of element first, as in 'pipe 7 k'")
                 return exact[0]
-            if (word := _spaced(words)) in NAMES + OUTAGES:
+            word = _spaced(words)
+            if word in NAMES + OUTAGES:
                 return ScenarioColumn(NAME if word in NAMES else OUTAGE)
             if word in FACTORS + BLENDS and normalised(unit or "") in ("", "-", "1", "%"):
                 return ScenarioColumn(DEMAND_FACTOR if word in FACTORS else HYDROGEN, unit)
@@ -173,7 +174,8 @@ def grid_of_frame(frame: Any, *, indexed: bool = True) -> Grid:
     body = [list(row) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
     counts = frame.index.name is None and frame.index.dtype.kind == "i"
     if indexed and not (counts and any(is_name(text) for text in header)):
-        header, body = ["scenario", *header], [[name, *row] for name, row in zip(frame.index, body, strict=True)]
+        header = ["scenario", *header]
+        body = [[name, *row] for name, row in zip(frame.index, body, strict=True)]
     return Grid("", list(enumerate([[cell(value) for value in row] for row in (header, *body)])))
 
 
@@ -183,8 +185,11 @@ class ScenarioTable:
     is_profile = False  # which may hold prices
 
     def __init__(self, grid: Grid, network: Network) -> None:
-        self._grid, self._network, headings = grid, network, ElementHeadings(network, is_profile=self.is_profile)
-        if (position := _header(grid.rows, headings)) is None:
+        self._grid = grid
+        self._network = network
+        headings = ElementHeadings(network, is_profile=self.is_profile)
+        position = _header(grid.rows, headings)
+        if position is None:
             raise InputError(f"no header row found; it needs columns such as {EXAMPLE}")
         self._header = [None if cell is None else cells.as_name(cell) for cell in grid.rows[position][1]]
         body = [(number, row) for number, row in grid.rows[position + 1 :] if not _is_rule(row)]

@@ -107,7 +107,8 @@ def to_nodes(arcs: list[Row], nodes: Mapping[str, Row]) -> None:
     """Move the limits and the heights that hold at an arc's nodes there."""
     for arc in arcs:
         for key in [key for key in arc if key in AT_NODES]:
-            value, (ends, node_key) = arc.pop(key), AT_NODES[key]
+            value = arc.pop(key)
+            (ends, node_key) = AT_NODES[key]
             for node in (nodes[arc[end]] for end in ends if arc.get(end) in nodes):
                 if node_key == "height":
                     node.setdefault(node_key, value)
@@ -120,12 +121,14 @@ def to_nodes(arcs: list[Row], nodes: Mapping[str, Row]) -> None:
 
 def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> None:
     """A station that stands at one node gets a second one, from which the arcs that start there go on."""
-    nodes, arcs = {node["id"]: node for node in tables["nodes"]}, [arc for table in ARCS for arc in tables[table]]
+    nodes = {node["id"]: node for node in tables["nodes"]}
+    arcs = [arc for table in ARCS for arc in tables[table]]
     for station in tables["stations"]:
         name = station.pop("at", station["id"] if station["id"] in nodes else None)
         if name not in nodes or station.keys() & {"from", "to"} or station.unread & {"from", "to"}:
             continue
-        leaving, outlet = [arc for arc in arcs if arc.get("from") == name], Row(nodes[name].sheet, nodes[name].number)
+        leaving = [arc for arc in arcs if arc.get("from") == name]
+        outlet = Row(nodes[name].sheet, nodes[name].number)
         outlet |= {key: nodes[name][key] for key in ("p_min", "p_max", "height", "x", "y") if key in nodes[name]}
         outlet |= {"id": f"{name} discharge", "role": None}
         if not leaving or outlet["id"] in nodes:
@@ -141,7 +144,8 @@ def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> No
 
 def _with_bore(pipe: Row, is_outside: bool) -> None:
     wall, outside, size = (pipe.pop(key, None) for key in ("wall", "outside_diameter", "nominal_size"))
-    if (bore := pipe.pop("bore", None)) is not None:
+    bore = pipe.pop("bore", None)
+    if bore is not None:
         pipe["diameter_mm"] = bore
     elif outside is not None and wall is None and "diameter_mm" not in pipe and "wall" not in pipe.unread:
         raise InputError("an outside diameter needs its wall thickness; add that, or give the inner diameter")
@@ -218,8 +222,9 @@ def decision_groups(rows: list[Row], problems: Problems) -> list[dict[str, Any]]
         with problems.at(row.place()):
             if above and row.setdefault("group", above["group"]) == above["group"]:
                 row.setdefault("id", above["id"])
-            for key in (key for key in ("group", "id") if key not in row):
-                raise InputError(f"the {key} is missing")
+            for key in ("group", "id"):
+                if key not in row:
+                    raise InputError(f"the {key} is missing")
             above = row
             if ("element" in row) != ("setting" in row or "direction" in row):
                 raise InputError("it needs both an element and its setting")
@@ -236,9 +241,11 @@ def add_configurations(stations: list[Row], rows: list[Row], problems: Problems)
     by_id = {station["id"]: station for station in stations}
     for row in rows:
         with problems.at(row.place()):
-            if (name := row.get("station", "")) not in by_id:
+            name = row.get("station", "")
+            if name not in by_id:
                 raise InputError(f"there is no station {name!r}; {suggestion(name, by_id)}")
-            stage, units = row.get("stage", 1), row.get("units", 1)
+            stage = row.get("stage", 1)
+            units = row.get("units", 1)
             if "type" not in row or stage not in range(1, MAX_STAGES + 1) or units not in range(1, MAX_UNITS + 1):
                 raise InputError(f"it needs a type, a stage from 1 to {MAX_STAGES}, and 1 to {MAX_UNITS} units")
             stages = by_id[name].setdefault("configurations", {}).setdefault(row["id"], [])
@@ -248,10 +255,8 @@ def add_configurations(stations: list[Row], rows: list[Row], problems: Problems)
 
 def _as_before(name: str, known: Iterable[str]) -> str:
     """Return the earlier spelling of a name, since a second one would split its rule in two."""
-    composed, alike = (
-        unicodedata.normalize("NFC", name),
-        {unicodedata.normalize("NFC", spelling): spelling for spelling in known},
-    )
+    composed = unicodedata.normalize("NFC", name)
+    alike = {unicodedata.normalize("NFC", spelling): spelling for spelling in known}
     if composed not in alike and composed.casefold() in map(str.casefold, alike):
         note("names of decisions or groups that differ only in capitals are kept apart", name)
     return alike.get(composed, name)

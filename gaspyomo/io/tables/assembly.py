@@ -30,13 +30,12 @@ def assembled(
     given: dict[str, list[Row]], settings: NetworkSettings, units: Units, problems: Problems
 ) -> dict[str, Any]:
     """Return the rows of each table of a case. `given` are those of each kind of sheet."""
-    rows, usual = defaultdict(list, given), settings.values
+    rows = defaultdict(list, given)
+    usual = settings.values
     rows |= {table: named(table, rows[table], problems) for table in NAMED}
     rows |= {table: joined(rows[table]) for table in ARCS}
-    every_arc, flows = (
-        [arc for table in ARCS for arc in rows[table]],
-        [row for table in FLOW_SHEETS for row in rows[table]],
-    )
+    every_arc = [arc for table in ARCS for arc in rows[table]]
+    flows = [row for table in FLOW_SHEETS for row in rows[table]]
     if "nodes" not in given:
         rows["nodes"] = _nodes_of(every_arc, flows)
     for table in ("nodes", *ARCS, "compressor_types"):
@@ -80,7 +79,9 @@ def _nodes_of(every_arc: list[Row], flows: list[Row]) -> list[Row]:
 
 
 def _types(rows: dict[str, list[Row]], settings: NetworkSettings, problems: Problems) -> list[Row]:
-    stations, parts, types = rows["stations"], rows["configurations"], rows["compressor_types"]
+    stations = rows["stations"]
+    parts = rows["configurations"]
+    types = rows["compressor_types"]
     by_id = {station["id"]: station for station in stations}
     units = as_stations(rows["fleet"], by_id, problems)
     by_name = {name: row for row in types + stations + units for name in (row["id"], row.get("type")) if name}
@@ -104,9 +105,11 @@ def _types(rows: dict[str, list[Row]], settings: NetworkSettings, problems: Prob
     to_stations(units, by_id, problems)
     add_configurations(stations, parts, problems)
     at_iso = {row["id"] for row in types if "power_iso" in row and "power_max" not in row}
-    for row in (row for row in owners + parts if row.get("type") in at_iso):
-        if "ambient_temperature" not in by_id.get(name := row.get("station", row["id"]), ()):
-            assumed("the air at a turbine has 15 °C, as at ISO conditions", name)
+    for row in owners + parts:
+        if row.get("type") in at_iso:
+            name = row.get("station", row["id"])
+            if "ambient_temperature" not in by_id.get(name, ()):
+                assumed("the air at a turbine has 15 °C, as at ISO conditions", name)
     return types
 
 
@@ -139,7 +142,8 @@ def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Pro
         return
     if any(key.startswith("energy") for node in nodes for key in node):
         return
-    graph, parts = nx.empty_graph([node["id"] for node in nodes]), dict[int, list[Row]]()
+    graph = nx.empty_graph([node["id"] for node in nodes])
+    parts: dict[int, list[Row]] = {}
     ends = [(arc.get("from"), arc.get("to")) for arc in arcs]
     is_known = all(end in graph for pair in ends for end in pair)
     graph.add_edges_from(ends if is_known else pairwise(list(graph)))
@@ -164,7 +168,9 @@ def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Pro
 def check_slopes(nodes: list[Row], pipes: list[Row], problems: Problems) -> None:
     """Report each pipe that rises more than its length."""
     heights = {node["id"]: node["height"] for node in nodes if "height" in node}
-    for pipe in (pipe for pipe in pipes if pipe.get("from") in heights and pipe.get("to") in heights):
+    for pipe in pipes:
+        if pipe.get("from") not in heights or pipe.get("to") not in heights:
+            continue
         if cause := too_steep(pipe.get("length_km"), heights[pipe["from"]], heights[pipe["to"]]):
             problems.add(pipe.place("length_km"), f"pipe {pipe['id']!r}: {cause}")
 
@@ -185,7 +191,8 @@ def _as_typed(message: str, row: Row, units: Units) -> str:
     def amount(match: re.Match[str]) -> str:
         if match[1] not in row or not (measure := units.of(match[1])).name:
             return match[0]
-        name = re.sub(r" *[\[(].*", "", column.text) if (column := row.sheet.column(match[1])) else bare(match[1])
+        column = row.sheet.column(match[1])
+        name = re.sub(r" *[\[(].*", "", column.text) if column else bare(match[1])
         return f"{name} {significant(measure(float(match[2])), 6)} {measure.name}"
 
     worded = re.sub(r"\b(\w+) (-?\d[\d.]*(?:e[-+]\d+)?)\b", amount, message)

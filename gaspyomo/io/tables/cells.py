@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gaspyomo.core.display import printable
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 from gaspyomo.io.tables.grids import Grid, Percent, Unusable
 from gaspyomo.io.tables.vocabulary import value_among
 
@@ -27,7 +26,8 @@ _WITH_UNIT = re.compile(r"([-+−]?\d[\d.,]*(?:\s\d{3}\b[\d.,]*)*(?:[eE][-+]?\d+
 
 def as_text(cell: Any) -> str:
     """Return an id or a word. A spreadsheet may hold the id 7 as 7.0."""
-    if not isinstance(cell := _usable(cell), str):
+    cell = _usable(cell)
+    if not isinstance(cell, str):
         return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
     if cell.startswith('"') and cell.endswith('"'):
         try:
@@ -91,13 +91,15 @@ def with_unit(cell: Any) -> tuple[Any, str | None]:
 
 def as_number(cell: Any, sign: str | None, grid: Grid) -> float | None:
     """Return a number, an infinite one for "no limit", or None for a dash. `sign` is what `decimal_sign` found."""
-    if not isinstance(cell := _usable(cell), str):
+    cell = _usable(cell)
+    if not isinstance(cell, str):
         if 1e30 < abs(cell) != math.inf:
             raise InputError("is too large")
         return float(cell)
     if cell.isascii() and cell.isdigit() and len(cell) < 16:
         return float(cell)
-    if (text := _bare(cell)) in NO_VALUE:
+    text = _bare(cell)
+    if text in NO_VALUE:
         return None
     if not _is_figure(text):
         if value_among(text.lstrip("+-"), "unlimited"):
@@ -107,7 +109,8 @@ def as_number(cell: Any, sign: str | None, grid: Grid) -> float | None:
     if EITHER.fullmatch(text):
         decimal_mark = (usual_sign(grid, text) if sign is None else sign) or ""
     if not decimal_mark:
-        as_thousands, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
+        as_thousands = re.sub("[.,]", "", text)
+        decimal = text.replace(",", ".")
         raise InputError(f"{cell} could be {as_thousands} or {decimal}; write {as_thousands} or {text}0")
     value = float(re.sub(r"[^-+\de]", lambda mark: "." if mark[0] == decimal_mark else "", text))
     if abs(value) > 1e30:

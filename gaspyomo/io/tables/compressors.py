@@ -29,7 +29,8 @@ Keys = dict[str, Any]
 
 def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
     """Return each type's map. A type or a speed is often typed only in its first row."""
-    maps, above = dict[str, list[Row]](), Keys()
+    maps: dict[str, list[Row]] = {}
+    above = Keys()
     for point in points:
         above = {key: above[key] for key in ("id", "speed") if key in above and above["sheet"] is point.sheet}
         above |= {key: point[key] for key in ("id", "speed") if key in point} | {"sheet": point.sheet}
@@ -40,7 +41,8 @@ def fitted(points: list[Row], gas: Gas, problems: Problems) -> dict[str, Row]:
         types[name] = row = Row(map_points[0].sheet, map_points[0].number)
         row |= {"id": name}
         row.unread.add("kind")
-        if None not in (table := [_point(point, gas, problems) for point in map_points]):
+        table = [_point(point, gas, problems) for point in map_points]
+        if None not in table:
             with problems.at(row.place()._replace(row=None)):
                 columns = dict(zip(POINT_COLUMNS, zip(*table, strict=True), strict=True))
                 kind = best_kind(columns)
@@ -70,7 +72,8 @@ def with_types(
     variants: dict[str, dict[str, list[Row]]] = {}
     unused = [name for name in known if not any(name in (station.get("type"), station["id"]) for station in stations)]
     for station in stations:
-        data, name = _unit_data(station), station.get("type", "")
+        data = _unit_data(station)
+        name = station.get("type", "")
         if name not in known and station["id"] in maps:
             name = station["id"]
         elif name not in known and len(maps) == 1 and not (name and next(iter(maps.values())).sheet.column("id")):
@@ -87,8 +90,9 @@ def with_types(
         types = [row for row in types if row is not known.get(name) or _is_plain(groups)]
         if name not in known or not _is_plain(groups):
             types += [_variant(name, known, groups, group) for group in groups.values()]
-    for name in (name for name in maps if name not in variants):
-        note("no station's row names this map", name)
+    for name in maps:
+        if name not in variants:
+            note("no station's row names this map", name)
     for row in types:
         _with_drive(row, settings.values)
         _completed(row, settings.values, settings.gas)
@@ -113,7 +117,8 @@ def _unit_data(station: Row) -> Keys:
     count = station.get("units", 1)
     for key, of_all in ("power_max", "power_total"), ("power_iso", "power_iso_total"):
         column = station.sheet.column(key)
-        if (total := data.pop(of_all, None)) is not None:
+        total = data.pop(of_all, None)
+        if total is not None:
             data[key] = min(data.get(key, math.inf), total / max(count, 1))
         elif column and key in data and count > 1 and EACH.isdisjoint(words_in(column.text)):
             assumed(
@@ -123,8 +128,10 @@ def _unit_data(station: Row) -> Keys:
 
 
 def _variant(name: str, known: Mapping[str, Row], groups: Mapping[str, list[Row]], stations: list[Row]) -> Row:
-    first, base = stations[0], known.get(name)
-    row, data = Row(first.sheet, first.number), first["unit data"]
+    first = stations[0]
+    base = known.get(name)
+    row = Row(first.sheet, first.number)
+    data = first["unit data"]
     row |= _beside_map(base, data) if base and "head" in base else (base or {}) | data
     rivals = [group for group in groups.values() if group[0]["id"] == first["id"]]
     row["id"] = f"{name} of {first['id']}" if len(groups) > 1 and name != first["id"] else name
@@ -169,8 +176,9 @@ def _completed(row: Row, usual: Mapping[str, Any], gas: Gas) -> None:
     """Leave the keys of the case file, with what is open filled in."""
     kind = row["kind"] = "ratio" if row.get("kind", "ratio") in NO_KINDS else row.get("kind", "ratio")
     polytropic = row.pop("polytropic_efficiency", None)
-    for key in (key for key in ONE_NUMBER.get(kind, ()) if isinstance(row.get(key), list) and len(row[key]) == 1):
-        (row[key],) = row[key]
+    for key in ONE_NUMBER.get(kind, ()):
+        if isinstance(row.get(key), list) and len(row[key]) == 1:
+            (row[key],) = row[key]
     if row.get("ratio_min") == 1 and kind != "ratio":
         del row["ratio_min"]
     if "ratio_max" in usual:
@@ -197,7 +205,8 @@ def _point(row: Row, gas: Gas, problems: Problems) -> tuple[float, float, float,
     needs = {"speed": ["speed"], "intake": ["intake"], "lift": ["lift", "polytropic_head", "ratio"]}
     needs |= {"efficiency": ["efficiency", "polytropic_efficiency"]}
     for key, keys in needs.items():
-        if (given := next((key for key in keys if key in row), None)) is None and not row.unread:
+        given = next((key for key in keys if key in row), None)
+        if given is None and not row.unread:
             place = row.place(key) if row.sheet.column(key) else row.place()._replace(row=None)
             problems.add(place, "each point of a map needs its speed, flow, head and efficiency; add what is missing")
             return None
@@ -226,12 +235,13 @@ SITE = "ambient_temperature", "height"
 
 def with_sites(units: list[Row], stations: list[Row], usual: Mapping[str, Any], problems: Problems) -> None:
     """Give each unit its station, and each station what its units or the settings say of its site."""
-    by_id, above = {station["id"]: station for station in stations}, None
+    by_id = {station["id"]: station for station in stations}
+    above = None
     match(units, "station", by_id, "station", problems)
     for unit in units:
         above = unit.setdefault("station", above)
-        for key in (key for key in SITE if key in unit and above in by_id):
-            if by_id[above].setdefault(key, unit[key]) != unit[key]:
+        for key in SITE:
+            if key in unit and above in by_id and by_id[above].setdefault(key, unit[key]) != unit[key]:
                 problems.add(unit.place(key), f"station {above!r} has another value for it; keep one")
     if "ambient_temperature" in usual:
         for station in stations:
@@ -242,7 +252,8 @@ def as_stations(units: list[Row], stations: Mapping[str, Row], problems: Problem
     """Return the units that can run, each like a station with its own data and what its station's row adds."""
     running = []
     for unit in units:
-        if (name := unit["station"]) is None:
+        name = unit["station"]
+        if name is None:
             problems.add(unit.place("station"), "it names no station; type one")
         elif (not unit.pop("in_service", True)) | unit.pop("out_of_service", False):
             remark("units that are out of service do not run", f"{unit.get('id', f'row {unit.number}')} of {name}")

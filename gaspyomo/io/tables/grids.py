@@ -61,7 +61,9 @@ class Grid(NamedTuple):
             return body
         numbers = [number for number, _ in body]
         rows = [list(row) for _, row in body]
-        for span in (span for span in self.merged if span.rows.start >= numbers[0]):
+        for span in self.merged:
+            if not (span.rows.start >= numbers[0]):
+                continue
             for index in range(bisect_left(numbers, span.rows.start), bisect_left(numbers, span.rows.stop)):
                 first = span.columns.start
                 has_others = any(cell is not None for i, cell in enumerate(body[index][1]) if i != first)
@@ -79,7 +81,8 @@ def cell_at(row: list[Any], position: int | None) -> Any:
 def _size_of(text: str) -> tuple[int, int]:
     """Return the rows of a CSV file under its header, and its cells, without reading them."""
     require_at_most(text.count("\n"), 4 * ELEMENTS, "lines")
-    lines, blank = text.count("\n") + (not text.endswith("\n")), len(re.findall(r"\n[,;\t| ]*+(?=\n)", text))
+    lines = text.count("\n") + (not text.endswith("\n"))
+    blank = len(re.findall(r"\n[,;\t| ]*+(?=\n)", text))
     return lines - blank - 1, max(map(text.count, DELIMITERS)) + lines
 
 
@@ -87,7 +90,8 @@ def csv_grid(name: str, text: str) -> Grid:
     """Return the cells of a CSV file, whichever sign separates them."""
     require_at_most(_size_of(text)[1], VALUES, "cells")
     if stated := re.match(r'\s*"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's own hint
-        delimiter, text = stated[1], text[stated.end() :]
+        delimiter = stated[1]
+        text = text[stated.end() :]
     else:
         delimiter = max(DELIMITERS, key=lambda sign: _words_in_header(text, sign))
     try:
@@ -101,7 +105,9 @@ def folder_grids(
     folder: Folder, paths: list[PurePosixPath], encoding: str | None, is_wanted: Callable[[str], bool]
 ) -> dict[str, Grid]:
     """Return the cells of each file, by its name. Of one whose name is not wanted, only the first lines are read."""
-    texts, rows, count = {}, 0, 0
+    texts = {}
+    rows = 0
+    count = 0
     for path in paths:
         raw = folder.load(str(path))
         with within(path):
@@ -192,10 +198,12 @@ def workbook_grids(content: bytes, is_wanted: Callable[[str], bool], max_rows: i
 def _grid(title: str, rows: Rows, survey: _Survey, is_wanted: bool) -> Grid:
     from openpyxl.utils import range_boundaries  # slow to import
 
-    by_number, merged = dict(rows), []
+    by_number = dict(rows)
+    merged = []
     for reference in survey.merged.get(title, ()):
         left, top, right, bottom = range_boundaries(reference.decode())
-        if (cell := cell_at(by_number.get(top, []), left - 1)) is not None:
+        cell = cell_at(by_number.get(top, []), left - 1)
+        if cell is not None:
             merged.append(Merged(range(top, bottom + 1), range(left - 1, right), cell))
     if survey.has_strikes and is_wanted:
         rows = _without_struck(title, rows)
@@ -225,7 +233,8 @@ def _is_struck(cell: Any) -> bool:
 
 def _looked_over(archive: Folder, is_wanted: Callable[[str], bool], max_rows: int) -> _Survey:
     """Refuse what is too large, by counting tags, and see what openpyxl does not tell."""
-    titles, merged = _titles(archive), {}
+    titles = _titles(archive)
+    merged = {}
     has_formulas = has_placeholders = has_strikes = False
     rows = cells = 0
     for name in archive.names:
@@ -270,17 +279,20 @@ def _sheets(
 ) -> dict[str, Rows]:
     from openpyxl import load_workbook  # slow to import
 
-    sheets, count = dict[str, Rows](), 0
+    sheets: dict[str, Rows] = {}
+    count = 0
     try:
         with warnings.catch_warnings(action="ignore"):  # they are about styles and drawings
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the size that a sheet states is often wrong
-                rows, max_rows = sheets.setdefault(sheet.title, []), None if is_wanted(sheet.title) else 2 * LOOK_AHEAD
+                rows = sheets.setdefault(sheet.title, [])
+                max_rows = None if is_wanted(sheet.title) else 2 * LOOK_AHEAD
                 for number, row in enumerate(islice(sheet.iter_rows(), max_rows), start=1):
                     count += max(len(row), 1)
                     require_at_most(count, VALUES, "cells")
-                    rows += [(number, [read(cell) for cell in row])] if row else []
+                    if row:
+                        rows.append((number, [read(cell) for cell in row]))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a broken part causes

@@ -21,7 +21,8 @@ from gaspyomo.io.tables.sheet import Body, Column, Sheet
 from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, is_aside, sheets_within, value_among
 
 NODES = "nodes", *FLOW_SHEETS
-TYPES, TYPED = ("compressor_types", "maps"), ("stations", "fleet", "configurations")
+TYPES = ("compressor_types", "maps")
+TYPED = ("stations", "fleet", "configurations")
 ROLES = "supply", "demand"
 TELLING = {  # a sheet is a table's if it has a key of each of these sets
     "pipes": ({"length_km"}, {"k", "diameter_mm", "bore", "outside_diameter", "nominal_size"}),
@@ -44,7 +45,8 @@ def likely_table(title: str, grid: Grid) -> str | None:
         keys = {heading.key for text in texts if (heading := read_heading(table, text))}
         if all(keys & options for options in needs):
             return table
-    return options[0] if len(options := sheets_within(title)) == 1 else None
+    options = sheets_within(title)
+    return options[0] if len(options) == 1 else None
 
 
 def add_missing_tables(grids: Mapping[str, Grid], renames: Renames) -> None:
@@ -81,8 +83,9 @@ def with_names(sheets: list[Sheet]) -> list[Sheet]:
 
     sheets = [_with_one(sheet, "type", is_kind) if sheet.table in TYPED else sheet for sheet in sheets]
     wanted = dict.fromkeys(NODES, ends) | dict.fromkeys(TYPES, names_under(sheets, TYPED, "type"))
-    for position, sheet in ((position, sheet) for position, sheet in enumerate(sheets) if sheet.table != "network"):
-        sheets[position] = _with_one(sheet, "id", wanted.get(sheet.table, set()).__contains__)
+    for position, sheet in enumerate(sheets):
+        if sheet.table != "network":
+            sheets[position] = _with_one(sheet, "id", wanted.get(sheet.table, set()).__contains__)
     return [_with_role(sheet) if sheet.table in NODES else sheet for sheet in sheets]
 
 
@@ -90,7 +93,8 @@ def referred(sheets: list[Sheet]) -> dict[str, set[str]]:
     """Return, by table, the names that show a row to be an element: those that other sheets have too."""
     every_node = names_under(sheets, NODES, "id")
     sheets = [_without_totals(sheet) for sheet in sheets]
-    ends, stations = names_under(sheets, ARCS, "from", "to", "at"), names_under(sheets, ["stations"], "id")
+    ends = names_under(sheets, ARCS, "from", "to", "at")
+    stations = names_under(sheets, ["stations"], "id")
     nodes = names_under(sheets, NODES, "id") | (every_node & ends)  # a node may be called "Total refinery"
     names = dict.fromkeys(NODES, ends | stations) | dict.fromkeys(ARCS, nodes or ends)
     return names | dict.fromkeys((*TYPES, "fleet"), stations | names_under(sheets, TYPED, "type"))
@@ -179,7 +183,8 @@ def _with_one(sheet: Sheet, key: str, is_wanted: Callable[[str], bool]) -> Sheet
     names = {position: _names(sheet, position) for position in sheet.columns if _is_free(sheet, position, key)}
 
     def merit(position: int) -> tuple[int, bool, int, bool, bool, int]:
-        column, distinct = sheet.columns[position], set(names[position])
+        column = sheet.columns[position]
+        distinct = set(names[position])
         is_text = not all(map(cells.is_number, sheet.cells(position)[:SAMPLE_CELLS]))
         return (
             sum(map(is_wanted, distinct)),
@@ -288,7 +293,8 @@ def _kinds_under(sheet: Sheet, position: int) -> list[str | None]:
 
 def _part(sheet: Sheet, kind: str, renames: Renames) -> Sheet:
     """Return the rows of one kind, with the columns as that kind's table knows them."""
-    table, columns = KINDS[kind], {}
+    table = KINDS[kind]
+    columns = {}
     for position, column in sheet.columns.items():
         meanings = {arc: renames.heading(arc, sheet.title, column.text, position) for arc in ARCS}
         if column.key in SIZES and kind != "pipe":

@@ -61,7 +61,8 @@ def with_composition(settings: Sheet) -> Sheet:
     is_whole = "methane" in parts.values() or _adds_up([row[position] for position in parts], settings.grid)
     if not is_whole or any(column.key == "composition" for column in given.values()):
         return settings
-    first, values = min(parts), list(row)
+    first = min(parts)
+    values = list(row)
     values[first] = "; ".join(f"{name}: {cells.as_name(row[position])}" for position, name in parts.items())
     columns = {position: column for position, column in settings.columns.items() if position not in parts}
     columns[first] = settings.columns[first]._replace(key="composition", unit=None, unit_at=None)
@@ -122,13 +123,16 @@ def is_listed(grid: Grid, meaning: Meaning) -> bool:
 
 def listed_sheet(title: str, grid: Grid, meaning: Meaning, problems: Problems) -> Sheet:
     """Return the settings as columns with one value each. A header that has "Value" holds for the rows below it."""
-    settings, under, width = list[tuple[Column, Any]](), dict[int, str](), 0
+    settings: list[tuple[Column, Any]] = []
+    under: dict[int, str] = {}
+    width = 0
     for number, row in grid.spread(grid.rows):
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
         words = {i: " ".join(words_in(cells.as_name(cell))) for i, cell in filled.items()}
         if set(words.values()).intersection(VALUE_WORDS) and not any(map(cells.is_number, row)):
             under = {i: "unit" for i, word in words.items() if has_word("units", word)}
-            under, width = under | {i: "value" for i, word in words.items() if word in VALUE_WORDS}, len(row)
+            under = under | {i: "value" for i, word in words.items() if word in VALUE_WORDS}
+            width = len(row)
             continue
         roles = {} if grid.delimiter and max(filled) >= width else under
         for name, rest in _entries(filled, roles, meaning):
@@ -155,7 +159,9 @@ def _entries(filled: Cells, roles: dict[int, str], meaning: Meaning) -> Iterator
     texts = [i for i, cell in filled.items() if isinstance(cell, str) and i not in roles and not cells.is_number(cell)]
     known = [i for i in texts if meaning(filled[i], None) and not measured_by(filled[i])] or texts[:1]
     starts = known[:1]
-    for position in (position for position in texts if starts and not measured_by(filled[position])):
+    for position in texts:
+        if not (starts and not measured_by(filled[position])):
+            continue
         if any(_is_figure(filled.get(i)) for i in range(starts[-1], position)) and _is_figure(filled.get(position + 1)):
             starts.append(position)
     for start, end in zip(starts, [*starts[1:], max(filled) + 1], strict=False):
@@ -169,7 +175,8 @@ def _entries(filled: Cells, roles: dict[int, str], meaning: Meaning) -> Iterator
 def _setting(
     name: str, rest: Cells, roles: dict[int, str], meaning: Meaning, place: Place, problems: Problems
 ) -> Column:
-    (key, unit), figures = meaning(name, None) or Heading("", None), [i for i in rest if _is_figure(rest[i])]
+    (key, unit) = meaning(name, None) or Heading("", None)
+    figures = [i for i in rest if _is_figure(rest[i])]
     values, units = ([i for i in rest if roles.get(i) == role] for role in ("value", "unit"))
     if not values and len(figures) > 1 and (key or component_in(name)):
         problems.add(place, "it has two values; keep one, or is a decimal comma in it?")
@@ -192,7 +199,10 @@ MAX_ROWS = 2000  # in which a second table is looked for
 def sheets_of(table: str, title: str, grid: Grid, renames: Renames, problems: Problems) -> list[Sheet]:
     """Return each table of a grid with its columns. Those that hold values and are not understood have no key."""
     table = "network" if table == "composition" and is_among_settings(grid) else table
-    meaning, starts, has_header, has_figures = partial(renames.heading, table, title), [0], False, False
+    meaning = partial(renames.heading, table, title)
+    starts = [0]
+    has_header = False
+    has_figures = False
     if table == "network" and is_listed(grid, meaning):
         return [with_composition(listed_sheet(title, grid, meaning, problems))]
     for index, (_, row) in enumerate(grid.rows[:MAX_ROWS]):
@@ -201,7 +211,8 @@ def sheets_of(table: str, title: str, grid: Grid, renames: Renames, problems: Pr
         elif _known(columns := _columns([row], meaning)) > 1 and _score(columns) > _known(columns):
             if has_figures:
                 starts.append(index)
-            has_header, has_figures = True, False
+            has_header = True
+            has_figures = False
     parts = (grid._replace(rows=grid.rows[first:last]) for first, last in pairwise([*starts, len(grid.rows)]))
     return [_sheet(table, title, part, meaning, problems) for part in parts]
 
@@ -216,10 +227,12 @@ def _sheet(table: str, title: str, grid: Grid, meaning: Meaning, problems: Probl
     first, last = max(spans, key=lambda span: _score(_columns([row for _, row in rows[slice(*span)]], meaning)))
     if last < len(rows) and are_units(rows[last][1], _columns([row for _, row in rows[first:last]], meaning)):
         last += 1
-    columns, header = _columns([row for _, row in rows[first:last]], meaning), rows[index][1]
-    for number, row in ((number, row) for number, row in rows[:first] if any(map(cells.is_number, row))):
-        text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
-        left_out("rows with numbers above a header", f"{text[:60]!r} in row {number} of {title}")
+    columns = _columns([row for _, row in rows[first:last]], meaning)
+    header = rows[index][1]
+    for number, row in rows[:first]:
+        if any(map(cells.is_number, row)):
+            text = " ".join(cells.as_name(cell) for cell in row if cell is not None)
+            left_out("rows with numbers above a header", f"{text[:60]!r} in row {number} of {title}")
     body = grid.spread([(number, row) for number, row in rows[last:] if row != header], columns)
     if table == "network" and len(body) > 1:
         problems.add(Place(grid.place, body[1][0]), "it should have one row of values; keep one")
@@ -273,14 +286,16 @@ def _spans(index: int, rows: Body) -> Iterator[tuple[int, int]]:
 
 def _columns(rows: list[list[Any]], meaning: Meaning) -> dict[int, Column]:
     """A heading in the first of several rows spans the columns up to the next one, as a merged cell does."""
-    columns, group = {}, ""
+    columns = {}
+    group = ""
     for i in range(max(map(len, rows))):
         first, *below = (cells.as_name(row[i]) if i < len(row) else "" for row in rows)
         parts = [first, *("" if part in ("-", "–", "—") else part for part in below)]
         if not any(parts):
             group = ""
             continue
-        group, words = parts[0] or group, [part for part in parts if part]
+        group = parts[0] or group
+        words = [part for part in parts if part]
         if len(rows) > 1 and len(words) > 1 and measured_by(words[-1]) and words[-1][0] not in "[(":
             words[-1] = f"[{words[-1]}]"
         is_grouped = group and not parts[0] and not (len(words) == 1 and measured_by(words[0]) and len(words[0]) > 3)
@@ -307,7 +322,8 @@ def _score(columns: dict[int, Column]) -> int:
 
 def with_unit_columns(sheet: Sheet) -> Sheet:
     """A column of units serves the one on its left, and the nearest others that it fits and that name no unit."""
-    columns, unit_columns = dict(sheet.columns), {}
+    columns = dict(sheet.columns)
+    unit_columns = {}
     for i, column in sheet.columns.items():
         if has_word("units", column.text) or not column.text:
             named = {cells.as_name(cell) for cell in sheet.cells(i)}

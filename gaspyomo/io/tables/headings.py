@@ -58,7 +58,8 @@ class PriceUnit(NamedTuple):
 def price_unit(text: str) -> PriceUnit | None:
     """Return what a unit means, or None if it is none of a price."""
     money, _, amount = re.sub(r"\s+per\s+", "/", text.strip()).partition("/")
-    money, amount = money.strip(), re.sub(r"(?i)\s*co[2₂](-?e)?$", "", amount)
+    money = money.strip()
+    amount = re.sub(r"(?i)\s*co[2₂](-?e)?$", "", amount)
     word = money.lower()
     if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", amount):
         return None
@@ -150,7 +151,8 @@ def is_unit(key: str, unit: str) -> bool:
     """Say if a word is a unit of this column."""
     if key in PRICED_PER:
         return price_unit(unit) is not None
-    return (quantity := quantity_of(key)) is not None and is_unit_of(quantity, unit)
+    quantity = quantity_of(key)
+    return quantity is not None and is_unit_of(quantity, unit)
 
 
 def is_same_unit(key: str, first: str, second: str) -> bool:
@@ -178,7 +180,8 @@ def is_blank(unit: str | None) -> bool:
 
 def column_scale(key: str, unit: str | None, meter: Meter) -> Scale:
     """Return what turns a column's numbers into our unit, and note what that rests on."""
-    ours, quantity = COLUMN_UNITS.get(key), quantity_of(key)
+    ours = COLUMN_UNITS.get(key)
+    quantity = quantity_of(key)
     if unit is None or is_blank(unit):
         if ours in NEEDS_UNIT:
             raise InputError(f"it names no unit; add one in brackets, such as {_examples(str(quantity))}")
@@ -258,16 +261,19 @@ def read_heading(table: str, text: str) -> Heading | None:
         candidates = [key for key in keys_shortened(table, words) if is_unit(key, unit)] if unit else []
         if len(candidates) == 1:
             return Heading(candidates[0], unit)
-    if not (brackets := [(bracket[1] or bracket[2] or "").strip() for bracket in _BRACKETS.finditer(text)]):
+    brackets = [(bracket[1] or bracket[2] or "").strip() for bracket in _BRACKETS.finditer(text)]
+    if not brackets:
         return None
     return _with_odd_brackets(table, _BRACKETS.sub(" ", text), brackets)
 
 
 def _with_two_units(table: str, text: str) -> Heading | None:
     """A heading may name its unit, and a row of units name it again. Two that differ make no known unit."""
-    if not (last := re.fullmatch(r"(.*\S)\s*[\[(]([^\[\]()]+)[\])]", text)):
+    last = re.fullmatch(r"(.*\S)\s*[\[(]([^\[\]()]+)[\])]", text)
+    if not last:
         return None
-    first, unit = read_heading(table, last[1]), last[2].strip()
+    first = read_heading(table, last[1])
+    unit = last[2].strip()
     if not first or not first.unit or not (is_unit(first.key, first.unit) and is_unit(first.key, unit)):
         return None
     if first.unit.lower() in (*_NAMED_UNITS.values(), *_UNIT_WORDS) and not _ends_in(last[1], first.unit):
@@ -290,7 +296,8 @@ def nearest_key(table: str, text: str, is_fit: Callable[[str], bool] = bool) -> 
 
     The key is empty if none is of that quantity, or if the heading has no unit and is like no key that `is_fit`.
     """
-    unit, words = unit_in(text), usual_words(_BRACKETS.sub(" ", text[:200]))
+    unit = unit_in(text)
+    words = usual_words(_BRACKETS.sub(" ", text[:200]))
     has_unit = unit is not None and (
         len(unit) > 2 or any(unit in bracket[0] for bracket in _BRACKETS.finditer(text[:200]))
     )
@@ -348,7 +355,8 @@ def _splits(text: str) -> Iterator[tuple[str, str | None]]:
 
 def _with_odd_brackets(table: str, words: str, brackets: list[str]) -> Heading | None:
     """Brackets that hold no unit of the column hold a remark, or a unit that is refused when a number needs it."""
-    keys, unit = next(iter(keys_named(table, words)), []), brackets[-1]
+    keys = next(iter(keys_named(table, words)), [])
+    unit = brackets[-1]
     if is_blank(unit):
         return read_heading(table, words)
     if not keys:

@@ -37,8 +37,11 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
             row["p_min"] = row["p_max"] = row.pop("p_fixed")
         role = row["role"] = ROLES.get(row.sheet.table) or _role(row.pop("role", ""))
         is_idle = row.get("flow") == 0 and not role and not row.get("supply") and not row.get("demand")
-        for end in (end for end in FLOW_ENDS if f"flow{end}" in row):
-            if (amount := row.pop(f"flow{end}")) and not role:
+        for end in FLOW_ENDS:
+            if f"flow{end}" not in row:
+                continue
+            amount = row.pop(f"flow{end}")
+            if amount and not role:
                 cause = (
                     "nothing says if this gas enters or leaves; call the column Supply or Demand, or add one, Type, "
                 )
@@ -65,9 +68,11 @@ def _signed(sign: int, span: Span) -> Span:
 
 def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
     """Add the rows of the sheets of supplies and demands to their nodes."""
-    by_id, groups = {node["id"]: node for node in nodes}, dict[str, list[Row]]()
-    for row in (row for row in more if row["id"] in by_id):
-        groups.setdefault(row["id"], [by_id[row["id"]]]).append(row)
+    by_id = {node["id"]: node for node in nodes}
+    groups: dict[str, list[Row]] = {}
+    for row in more:
+        if row["id"] in by_id:
+            groups.setdefault(row["id"], [by_id[row["id"]]]).append(row)
     for node_rows in groups.values():
         _put(node_rows[0], _added([(row, span) for row in node_rows if (span := _taken(row))], problems))
     for node, row in ((node_rows[0], row) for node_rows in groups.values() for row in node_rows[1:]):
@@ -115,10 +120,11 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
 def _period_between(first: Row, second: Row) -> str | None:
     """Return the heading of an unread column that may put two rows of a sheet at different times."""
     sheet = second.sheet
-    for position, column in ((position, column) for position, column in sheet.columns.items() if not column.key):
-        texts = {cells.as_name(row.cell(position)) for row in (first, second)}
-        if has_word("periods", column.text) or (len(texts) > 1 and all(map(cells.is_time, texts))):
-            return column.text or "time"
+    for position, column in sheet.columns.items():
+        if not column.key:
+            texts = {cells.as_name(row.cell(position)) for row in (first, second)}
+            if has_word("periods", column.text) or (len(texts) > 1 and all(map(cells.is_time, texts))):
+                return column.text or "time"
     return None
 
 
@@ -139,9 +145,10 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
     highest = max((node["p_max"] for node in nodes if "p_max" in node), default=usual.get("highest"))
     for node in nodes:
         del node["role"]
-        for key in (key for key in ("supply_min", "supply_max") if math.isinf(node.get(key, 0.0))):
-            remark(f"a flow with no limit has one of {units.text('flow', open_flow)}", node["id"])
-            node[key] = math.copysign(open_flow, node[key])
+        for key in ("supply_min", "supply_max"):
+            if math.isinf(node.get(key, 0.0)):
+                remark(f"a flow with no limit has one of {units.text('flow', open_flow)}", node["id"])
+                node[key] = math.copysign(open_flow, node[key])
         node |= {key: usual[key] for key in PRESSURE_LIMITS if key in usual and key not in node}
         if "p_min" not in node and "p_min" not in node.unread:
             remark("a node with no least pressure may fall to that of the air", node["id"])
@@ -154,8 +161,9 @@ def completed(nodes: list[Row], usual: Mapping[str, Any], air: float, units: Uni
     if nodes and not any("p_max" in node or "p_max" in node.unread for node in nodes):
         place = nodes[0].place()._replace(row=None)
         problems.add(place, "nothing limits the pressures; add a column such as 'Max pressure [barg]' or 'MAOP [psig]'")
-    for node in (node for node in nodes if "p_max" not in node):
-        node.unread.add("p_max")
+    for node in nodes:
+        if "p_max" not in node:
+            node.unread.add("p_max")
 
 
 def _role(text: str) -> str | None:
@@ -172,8 +180,9 @@ def _as_amounts(rows: list[Row]) -> None:
     has_supplies = any(row.get(f"supply{end}", 0.0) > 0 for row in rows for end in FLOW_ENDS)
     if demands and max(demands) < 0 and (has_supplies or rows[0].sheet.table == "demands"):
         remark("demands that are all negative are taken as gas that leaves", rows[0].sheet.title)
-        for row in (row for row in rows if "demand" in row):
-            row["demand"] = abs(row["demand"])
+        for row in rows:
+            if "demand" in row:
+                row["demand"] = abs(row["demand"])
 
 
 def _range(row: Row, side: str) -> Span | None:
@@ -221,7 +230,9 @@ def _open_sources(nodes: list[Row]) -> None:
         supply_max, default=0
     ):
         return
-    for node in (node for node in nodes if not node.keys() & {"supply", "supply_min"} and not node.unread):
+    for node in nodes:
+        if node.keys() & {"supply", "supply_min"} or node.unread:
+            continue
         if node["role"] == "supply" or node.get("p_min", 0.0) == node.get("p_max"):
             remark("a source that names no flow gives what is needed", node["id"])
             node |= {"supply_min": 0.0, "supply_max": math.inf}
@@ -244,9 +255,12 @@ def looser_id(name: str) -> str:
 def named(table: str, rows: list[Row], problems: Problems) -> list[Row]:
     """Return the rows that have an id. An arc in a sheet without ids is named after its nodes."""
     seen = Counter[str]()
-    for row in (row for row in rows if "id" not in row):
+    for row in rows:
+        if not ("id" not in row):
+            continue
         if row.sheet.column("id") is None and row.keys() >= {"from", "to"}:
-            seen[name := f"{row['from']}-{row['to']}"] += 1
+            name = f"{row['from']}-{row['to']}"
+            seen[name] += 1
             row["id"] = f"{name} ({seen[name]})" if seen[name] > 1 else name
         elif row.sheet.column("id") is None:
             headings = ", ".join(repr(column.text) for column in list(row.sheet.columns.values())[:8])
@@ -278,16 +292,19 @@ def require_unique(rows: list[Row], problems: Problems) -> None:
     """Two elements of one kind cannot share an id."""
     first: dict[str, Row] = {}
     for row in rows:
-        if (other := first.setdefault(row["id"], row)) is not row:
-            where = f"row {other.number}" + f" of {other.sheet.title}" * (other.sheet is not row.sheet)
+        other = first.setdefault(row["id"], row)
+        if other is not row:
+            where = f"row {other.number}" + (f" of {other.sheet.title}" if other.sheet is not row.sheet else "")
             problems.add(row.place("id"), f"duplicate id {row['id']!r}, as in {where}; give each its own")
 
 
 def match(rows: Iterable[Row], key: str, known: Mapping[str, object], noun: str | None, problems: Problems) -> None:
     """Spell references as the ids are spelt. With a `noun`, one that names nothing is a problem."""
-    if not (unknown := [row for row in rows if key in row and row[key] not in known]):
+    unknown = [row for row in rows if key in row and row[key] not in known]
+    if not unknown:
         return
-    alike, counts = {loose_id(name): name for name in known}, Counter(map(looser_id, known))
+    alike = {loose_id(name): name for name in known}
+    counts = Counter(map(looser_id, known))
     similar = {looser_id(name): name for name in known if counts[looser_id(name)] == 1}
     for number, row in enumerate(unknown):
         name = alike.get(loose_id(row[key]), similar.get(looser_id(row[key])))

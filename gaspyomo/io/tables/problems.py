@@ -25,14 +25,16 @@ class Problems:
 
     def __init__(self) -> None:
         self._places: dict[tuple[str, str | None, str], list[Place]] = {}
-        self._count, self.hint = 0, ""
+        self._count = 0
+        self.hint = ""
 
     def __bool__(self) -> bool:
         return bool(self._places)
 
     def add(self, place: Place, cause: str) -> None:
         """Keep a problem. Its cause ends with what to do about it."""
-        if place not in (places := self._places.setdefault((place.sheet, place.heading, cause), [])):
+        places = self._places.setdefault((place.sheet, place.heading, cause), [])
+        if place not in places:
             places.append(place)
             self._count += 1
         if self._count >= MAX_PROBLEMS:

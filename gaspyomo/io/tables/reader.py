@@ -53,13 +53,16 @@ def read_folder(folder: Folder, options: TableOptions, encoding: str | None) -> 
     """Return CSV files as the plain data of a case. Those nearest to the top count."""
     paths = [PurePosixPath(name) for name in folder.with_suffix(*TABLE_SUFFIXES)]
     depth = min(len(path.parts) for path in paths)
-    if len(homes := {str(path.parent) for path in paths if len(path.parts) == depth}) > 1:
+    homes = {str(path.parent) for path in paths if len(path.parts) == depth}
+    if len(homes) > 1:
         raise InputError(f"several folders hold tables ({', '.join(sorted(homes)[:5])}); give the one to read")
     return _case(partial(folder_grids, folder, [path for path in paths if len(path.parts) == depth], encoding), options)
 
 
 def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems) -> None:
-    for title, grid in ((title, grid) for title, grid in grids.items() if sheet_kind(title) == "mapping"):
+    for title, grid in grids.items():
+        if sheet_kind(title) != "mapping":
+            continue
         for row in sheets_of("mapping", title, grid, Renames(), problems)[0].rows(None, Meter(), problems):
             with problems.at(row.place()):
                 if not row.keys() >= {"heading", "means"} and not row.keys() >= {"sheet", "means"}:
@@ -68,7 +71,8 @@ def _add_renames(grids: Mapping[str, Grid], renames: Renames, problems: Problems
 
 
 def _case(load: Load, options: TableOptions) -> Keys:
-    renames, problems = Renames(options.mapping), Problems()
+    renames = Renames(options.mapping)
+    problems = Problems()
     with within("conventions"):
         stated = unparse(parse(Metering, options.metering))
     sheets = _sheets(load, renames, problems)
@@ -86,8 +90,9 @@ def _case(load: Load, options: TableOptions) -> Keys:
     if settings.values.get("format_version", VERSION) != VERSION:
         problems.add(settings.place, f"its format_version must be {VERSION} for this release")
     rows: dict[str, list[Row]] = {}
-    for sheet in (sheet for sheet in sheets if sheet.table not in ("network", "composition")):
-        rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
+    for sheet in sheets:
+        if sheet.table not in ("network", "composition"):
+            rows.setdefault(sheet.table, []).extend(sheet.rows(sign, settings.meter, problems))
     units = record(sheets, [*settings.rows, *(row for values in rows.values() for row in values)], settings)
     tables = assembled(rows, settings, units, problems)
     for table in ("nodes", *ARCS, "compressor_types"):
@@ -115,14 +120,17 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     def is_read(title: str) -> bool:
         return renames.sheet(title) not in (None, IGNORE)
 
-    grids, sheets, others = load(is_read), [], {}
+    grids = load(is_read)
+    sheets = []
+    others = {}
     loaded = set(filter(is_read, grids))
     _add_renames(grids, renames, problems)
     guesses.add_missing_tables(grids, renames)
     if not loaded >= set(filter(is_read, grids)):  # of some, only the first rows were read
         grids = load(is_read)
     for title, grid in grids.items():
-        if (table := str(renames.sheet(title))) != "mapping":
+        table = str(renames.sheet(title))
+        if table != "mapping":
             parts = sheets_of(table, title, grid, renames, problems) if is_read(title) else []
             if all(map(unread.is_misnamed, parts)):
                 others[title] = grid
@@ -136,8 +144,9 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     elements = named["nodes"] | named["pipes"] | guesses.names_under(sheets, ARCS, "id")
     for title, grid in others.items():
         unread.judge_sheet(title, grid, elements, renames, problems)
-    for index, sheet in ((index, sheet) for index, sheet in enumerate(sheets) if sheet.table in named):
-        sheets[index] = unread.without_remarks(sheet, named[sheet.table], problems)
+    for index, sheet in enumerate(sheets):
+        if sheet.table in named:
+            sheets[index] = unread.without_remarks(sheet, named[sheet.table], problems)
     return [unread.judged(sheet, renames, problems) for sheet in sheets]
 
 

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 from gaspyomo.io.tables.headings import COLUMN_UNITS, Heading, read_heading, unit_in
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.vocabulary import sheet_kind
@@ -22,7 +21,8 @@ class Renames:
         if not isinstance(given, Mapping):
             raise InputError(f"the mapping should be a dict such as {{'Takes': 'demand'}} (found {brief(given)})")
         self._given: dict[str, tuple[str, str, Place]] = {}
-        self._seen, self._used = set[str](), {OTHERS}
+        self._seen: set[str] = set()
+        self._used = {OTHERS}
         for name, meaning in given.items():
             self.add(str(name), IGNORE if meaning is None else str(meaning), Place("the mapping"))
 
@@ -40,7 +40,9 @@ class Renames:
 
     def sheet(self, title: str) -> str | None:
         """Return the table that a sheet holds, IGNORE, or None if that is not known."""
-        for name in (name for name in map(_loose, (title, f"{title}.csv")) if name in self._given):
+        for name in map(_loose, (title, f"{title}.csv")):
+            if name not in self._given:
+                continue
             self._seen.add(name)
             meaning = self._given[name][1]
             if kind := IGNORE if meaning == IGNORE else sheet_kind(meaning):

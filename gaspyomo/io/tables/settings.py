@@ -38,8 +38,11 @@ FIRST_ROWS = ["setting", "name", "cost", "gas_constant", "temperature", "compres
 
 def are_of_version_1(sheets: list[Sheet]) -> bool:
     """Say if these tables were written with version 1 of the case file."""
-    for sheet in (sheet for sheet in sheets if sheet.table == "network" and not sheet.column("format_version")):
-        if [str(row[0]).partition(" [")[0] for _, row in sheet.grid.rows[: len(FIRST_ROWS)]] == FIRST_ROWS:
+    for sheet in sheets:
+        if sheet.table != "network" or sheet.column("format_version"):
+            continue
+        first_rows = [str(row[0]).partition(" [")[0] for _, row in sheet.grid.rows[: len(FIRST_ROWS)]]
+        if first_rows == FIRST_ROWS:
             return True
     return False
 
@@ -56,7 +59,8 @@ def with_stated_basis(sheet: Sheet, meter: Meter) -> Sheet:
     for position, column in sheet.columns.items():
         if not column.unit:
             continue
-        unit = price.per if (price := price_unit(column.unit)) else parse_unit(column.unit)
+        price = price_unit(column.unit)
+        unit = price.per if price else parse_unit(column.unit)
         was_higher = meter.stated.gross_heating_value or (meter.gross and unit.numerator in TRADED)
         is_amount = COLUMN_UNITS.get(column.key) in ("kg/s", "kg") or column.key == "price"
         is_heat = COLUMN_UNITS.get(column.key) == "MW" or column.key == "fuel_price"
@@ -81,20 +85,23 @@ class NetworkSettings:
         self, sheets: list[Sheet], sign: str | None, stated: Keys, stated_heat: Any, problems: Problems
     ) -> None:
         """Read them in the order in which their units rest on each other. Options may state a metering and an LHV."""
-        self._sheets, self._sign, self._problems = (
-            [sheet for sheet in sheets if sheet.table == "network"],
-            sign,
-            problems,
-        )
-        self.values, self.rows, self._done = Keys(), list[Row](), set[tuple[str, int | None, int]]()
+        self._sheets = [sheet for sheet in sheets if sheet.table == "network"]
+        self._sign = sign
+        self._problems = problems
+        self.values = Keys()
+        self.rows: list[Row] = []
+        self._done: set[tuple[str, int | None, int]] = set()
         self.place = Place(self._sheets[0].grid.place if self._sheets else "the table 'network'")
-        self.gas, metering, usual = to_gas(usual_gas({})), Metering(), _usual_base(sheets)
+        self.gas = to_gas(usual_gas({}))
+        metering = Metering()
+        usual = _usual_base(sheets)
         self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT_KEYS, "ground_temperature"), HEATS)
-        for sheet in (sheet for sheet in sheets if sheet.table == "composition"):
-            with problems.at(Place(sheet.grid.place)):
-                rows = sheet.rows(sign, Meter(), problems)
-                self.rows += rows
-                self.values |= _composition(rows, self.values)
+        for sheet in sheets:
+            if sheet.table == "composition":
+                with problems.at(Place(sheet.grid.place)):
+                    rows = sheet.rows(sign, Meter(), problems)
+                    self.rows += rows
+                    self.values |= _composition(rows, self.values)
         with problems.at(self.place):
             metering = parse(Metering, {key: self.values[key] for key in BASE if key in self.values} | stated)
         self.read(Meter(Metering(base_temperature=NORMAL)), lambda key: key == "norm_density")
@@ -122,8 +129,9 @@ class NetworkSettings:
             )
             self._done.update(map(_place, unread.columns.values()))
             for row in unread.rows(self._sign, meter, self._problems)[:1]:
-                for key in (key for key in row if self.values.get(key, row[key]) != row[key]):
-                    self._problems.add(row.place(key), "another sheet has another value for it; keep one")
+                for key in row:
+                    if self.values.get(key, row[key]) != row[key]:
+                        self._problems.add(row.place(key), "another sheet has another value for it; keep one")
                 self.values |= row
                 self.rows.append(row)
 
@@ -194,8 +202,9 @@ def _composition(rows: list[Row], settings: Keys) -> Keys:
 
 
 def _gas(settings: Keys, density: float | None) -> Gas:
-    for key in (key for key in MASSES if not settings.get(key, 1.0) > 1e-9):
-        raise InputError(f"{key} must be positive")
+    for key in MASSES:
+        if not settings.get(key, 1.0) > 1e-9:
+            raise InputError(f"{key} must be positive")
     given = {key: settings[key] * (AIR if key == "specific_gravity" else 1) for key in MASSES if key in settings}
     constants = [
         value if key == "gas_constant" else units.UNIVERSAL_GAS_CONSTANT / value for key, value in given.items()
@@ -207,7 +216,9 @@ def _gas(settings: Keys, density: float | None) -> Gas:
         constants = [units.standard_density(1.0) / density]
     keys = {key: settings[key] for key in keys_of(Gas) if key in settings}
     keys = ({"temperature": settings["ground_temperature"]} if "ground_temperature" in settings else {}) | keys
-    keys |= {"gas_constant": constants[0]} if constants else {}
-    for key, value in (usual := usual_gas(keys)).items():
+    if constants:
+        keys |= {"gas_constant": constants[0]}
+    usual = usual_gas(keys)
+    for key, value in usual.items():
         assumed("the gas is a usual natural gas where the tables leave it open", f"{key} {value:g}")
     return to_gas(usual | keys)

@@ -8,22 +8,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 from gaspyomo.core.files import parse_json
 from gaspyomo.core.units import Meter, Scale
 from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid, cell_at
-from gaspyomo.io.tables.headings import (
-    COLUMN_UNITS,
-    EFFICIENCIES,
-    FLAGS,
-    SHARES,
-    TEXT_KEYS,
-    is_unit,
-)
+from gaspyomo.io.tables.headings import COLUMN_UNITS, EFFICIENCIES, FLAGS, SHARES, TEXT_KEYS, is_unit
 from gaspyomo.io.tables.headings import column_scale as scale_of
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.vocabulary import value_among
@@ -70,8 +62,10 @@ class Row(dict[str, Any]):
     """
 
     def __init__(self, sheet: "Sheet", number: int) -> None:
-        self.sheet, self.number, self.unread = sheet, number, set[str]()
-        self.as_energy = set[str]()
+        self.sheet = sheet
+        self.number = number
+        self.unread: set[str] = set()
+        self.as_energy: set[str] = set()
         self.faults: list[Fault] = []
 
     def cell(self, position: int) -> Any:
@@ -113,7 +107,8 @@ class Sheet:
 
     def unit(self, position: int) -> str | None:
         """Return a column's unit: that of its heading, or the first that stands beside its numbers or in them."""
-        if (column := self.columns[position]).unit or column.key not in COLUMN_UNITS:
+        column = self.columns[position]
+        if column.unit or column.key not in COLUMN_UNITS:
             return column.unit
         first = self.cells(position if column.unit_at is None else column.unit_at)[:1]
         return next(
@@ -157,7 +152,8 @@ def _open(key: str, value: Any) -> float | None:
 
 def _as_meant(value: Any, column_scale: Scale, name: str) -> Scale:
     """An efficiency of 82 is in per cent and one of 0.82 is not, whatever the heading says."""
-    if not isinstance(size := value[0] if isinstance(value, list) and len(value) == 1 else value, float):
+    size = value[0] if isinstance(value, list) and len(value) == 1 else value
+    if not isinstance(size, float):
         return column_scale
     if (column_scale.size == 1 and 10 <= size <= 110) or (column_scale.size < 1 and size <= 1):
         remark(f"an efficiency {'of 10 or more is in per cent' if size > 1 else 'of 1 or less is a share of 1'}", name)
@@ -189,12 +185,14 @@ def _word(key: str, text: str) -> Any:
     if key not in NAMES and text.lower() in cells.NO_VALUE:
         return None
     if key in FLAGS:
-        if (answer := value_among(cells.MARK.sub("", text), "yes", "no")) is None:
+        answer = value_among(cells.MARK.sub("", text), "yes", "no")
+        if answer is None:
             raise InputError(f"should be yes or no (found {brief(text)})")
         return answer == "yes"
     if key == "modes":
         words = [word for word in re.findall(r"\w+", text.lower()) if word not in ("or", "and")]
-        return [mode] if (mode := value_among(text, *MODES)) else words or None
+        mode = value_among(text, *MODES)
+        return [mode] if mode else words or None
     if key == "as_energy":
         return re.findall(r"\w+", text.lower()) or None
     if key == "fleet":
@@ -265,7 +263,8 @@ class RowReader:
         key = column.key
         figure, unit = cells.with_unit(cell)
         if not (unit and is_unit(key, unit)):
-            figure, unit = cell, None
+            figure = cell
+            unit = None
         typed = value_of(table, key, figure, self._sign, Scale(), self._sheet.grid)
         if typed is None or typed in (math.inf, -math.inf, [math.inf]):
             return typed if self._keeps_open else _open(key, typed)

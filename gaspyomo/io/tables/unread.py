@@ -110,9 +110,11 @@ def is_misnamed(sheet: Sheet) -> bool:
 
 def judged(sheet: Sheet, renames: Renames, problems: Problems) -> Sheet:
     """Return the sheet with a key for each column that is read once. All others are named, or are problems."""
-    columns, seen = dict(sheet.columns), dict[str, Column]()
+    columns = dict(sheet.columns)
+    seen: dict[str, Column] = {}
     for i, column in sheet.columns.items():
-        key, values = column.key, sheet.cells(i)[:SAMPLE_CELLS]
+        key = column.key
+        values = sheet.cells(i)[:SAMPLE_CELLS]
         if key and key != IGNORE:
             first = seen.setdefault(key, column) if values else column
             if first != column and not key.endswith(("_min", "_max")) and key not in ("units", *FLAGS):
@@ -132,7 +134,8 @@ def without_remarks(sheet: Sheet, named: Collection[str], problems: Problems) ->
     """Return the sheet without footnotes, subheadings and totals. `named` are the ids in other sheets."""
     keys = {column.key: i for i, column in sheet.columns.items()}
     figures = [i for i, column in sheet.columns.items() if column.key and column.key not in TEXT_KEYS]
-    ends, body = [keys[key] for key in ("from", "to", "at") if key in keys], []
+    ends = [keys[key] for key in ("from", "to", "at") if key in keys]
+    body = []
     width = max((len(row) for number, row in sheet.grid.rows[:LOOK_AHEAD] if number == sheet.header_row), default=0)
     for number, row in sheet.body:
         filled = {i: cell for i, cell in enumerate(row) if cell is not None}
@@ -165,8 +168,10 @@ def _adds_up(column: Column | None) -> bool:
 
 def _may_hold(sheet: Sheet, column: Column, values: list[Any]) -> str | None:
     """Return what an unknown column may hold, or None if leaving it out cannot change the answer."""
-    text, figures = column.text, [cell for cell in values if cells.is_number(cell)]
-    words, is_remark = set(usual_words(text)), has_word("remarks", text)
+    text = column.text
+    figures = [cell for cell in values if cells.is_number(cell)]
+    words = set(usual_words(text))
+    is_remark = has_word("remarks", text)
     unit = column.unit or unit_in(text) or next((cells.with_unit(cell)[1] for cell in figures), None)
     kinds = [KINDS[quantity] for quantity in measured_by(unit or "") if quantity in KINDS]
     kind = kinds[0 if sheet.table in NODES else -1] if kinds else None
@@ -218,9 +223,11 @@ def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: P
     near, likeness = nearest_key(sheet.table, text, _fitting_keys(values))
     near = {SERVICE: "in_service", LAW: "friction"}.get(held, near)
     if sheet.table != "network" and likeness < 0.8 and _is_setting(text):
-        cause, near = "this is read only as a setting of the whole network, in a sheet such as 'Gas'", ""
+        cause = "this is read only as a setting of the whole network, in a sheet such as 'Gas'"
+        near = ""
     elif meanings := _meanings_of_pressure(sheet.table, text):
-        cause, near = f"it does not say which pressure this is; call it one of {', '.join(map(repr, meanings))}", ""
+        cause = f"it does not say which pressure this is; call it one of {', '.join(map(repr, meanings))}"
+        near = ""
     problems.add(sheet.place(column), _question(cause, name, near))
     problems.hint = HINT
 
@@ -275,10 +282,13 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
     for row in rows:
         for key in row:
             firsts.setdefault((row.sheet.title, row.sheet.header_row, key), row)
-    columns, units = [], dict[str, str]()
+    columns = []
+    units: dict[str, str] = {}
     for sheet in sorted(sheets, key=lambda sheet: sheet.table != "nodes"):
         for i, column in sheet.columns.items():
-            key, unit, first = column.key, sheet.unit(i), firsts.get((sheet.title, sheet.header_row, column.key))
+            key = column.key
+            unit = sheet.unit(i)
+            first = firsts.get((sheet.title, sheet.header_row, column.key))
             quantity = "kg/s" if COLUMN_UNITS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
             if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
                 units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
@@ -286,10 +296,12 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
                     assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
             if sample := sheet.cells(i)[:1]:
                 value = _worded(key, first[key]) if first else ""
-                cell, means = sheet.place(column).cell, MEANS.get(key, bare(key).replace("_", " "))
+                cell = sheet.place(column).cell
+                means = MEANS.get(key, bare(key).replace("_", " "))
                 entries = sheet.title, cell, column.text, means, unit or "", cells.as_name(sample[0])[:40], value
                 columns.append(dict(zip(READING_COLUMNS, entries, strict=True)))
-    units |= {HEAT: units["kW"]} if units.get("kW", "").lower() == "mw" else {}
+    if units.get("kW", "").lower() == "mw":
+        units |= {HEAT: units["kW"]}
     typed(units, columns)
     return Units.named("input", units, settings.meter)
 

@@ -9,13 +9,16 @@ from gaspyomo.kernels.arrays import Array
 
 def bridges(ends: Array, arcs: Array) -> Array:
     """Return a mask of the bridges in the graph of the `arcs`, also a mask. `ends` is 2 × arcs."""
-    touching, is_bridge = defaultdict[int, list[tuple[int, int]]](list), arcs.copy()
+    touching = defaultdict[int, list[tuple[int, int]]](list)
+    is_bridge = arcs.copy()
     for arc, (tail, head) in zip(np.flatnonzero(arcs).tolist(), ends.T[arcs].tolist(), strict=True):
         touching[tail].append((arc, head))
         touching[head].append((arc, tail))
     depth, reach = dict[int, int](), dict[int, int]()  # the least depth that a node's subtree has an arc to
     for root in (node for node in touching if node not in depth):
-        path, depth[root], reach[root] = [(root, -1, iter(touching[root]))], 0, 0
+        path = [(root, -1, iter(touching[root]))]
+        depth[root] = 0
+        reach[root] = 0
         while path:
             node, entry, rest = path[-1]
             for arc, other in rest:
@@ -24,7 +27,8 @@ def bridges(ends: Array, arcs: Array) -> Array:
                     path.append((other, arc, iter(touching[other])))
                     break
                 if arc != entry:
-                    is_bridge[arc], reach[node] = False, min(reach[node], depth[other])
+                    is_bridge[arc] = False
+                    reach[node] = min(reach[node], depth[other])
             else:
                 path.pop()
                 if path:

@@ -56,7 +56,8 @@ class SharedVariables(NamedTuple):
     def limits(self, ranges: Array, count: int) -> Array:
         """Return the ranges of `count` variables that keep the quantities within theirs."""
         ends = (ranges - self.offset) / self.scale
-        ends, limits = np.where(self.scale > 0, ends, ends[::-1]), np.outer([-np.inf, np.inf], np.ones(count))
+        ends = np.where(self.scale > 0, ends, ends[::-1])
+        limits = np.outer([-np.inf, np.inf], np.ones(count))
         np.maximum.at(limits[0], self.variable, ends[0])
         np.minimum.at(limits[1], self.variable, ends[1])
         return limits
@@ -85,8 +86,11 @@ class Contraction:
     def __init__(
         self, problem: Problem, shut: Iterable[int] = (), joined: Iterable[int] = (), guide: bool = False
     ) -> None:
-        pipes, links = len(problem.pipe_k), len(problem.allowed)
-        self.problem, self.pipes, self.ends = problem, pipes, np.hstack([problem.pipe_ends, problem.ends])
+        pipes = len(problem.pipe_k)
+        links = len(problem.allowed)
+        self.problem = problem
+        self.pipes = pipes
+        self.ends = np.hstack([problem.pipe_ends, problem.ends])
         self.flexible = np.flatnonzero(problem.flexible)
         self.weight = np.append(problem.climb[0], np.ones(links))
         self.k = np.append(problem.pipe_k * problem.climb[1], np.zeros(links))
@@ -109,7 +113,8 @@ class Contraction:
 
     def _flows(self, shut: set[int]) -> list[CycleFlow]:
         """Solve the balance on a spanning forest. A flexible supply is an arc from the outside."""
-        problem, outside = self.problem, len(self.problem.p_min)
+        problem = self.problem
+        outside = len(self.problem.p_min)
         ends = self.ends.T.tolist() + [[outside, node] for node in self.flexible.tolist()]
         graph = nx.empty_graph(outside + 1)
         graph.add_edges_from((tail, head, {"arc": arc}) for arc, (tail, head) in enumerate(ends) if arc not in shut)
@@ -126,16 +131,20 @@ class Contraction:
         return flows
 
     def _tied_potentials(self, rigid: list[int]) -> SharedVariables:
-        ends, graph = self.ends.T.tolist(), nx.empty_graph(len(self.problem.p_min))
+        ends = self.ends.T.tolist()
+        graph = nx.empty_graph(len(self.problem.p_min))
         graph.add_edges_from((*ends[arc], {"arc": arc}) for arc in rigid)
-        weights, losses = self.weight.tolist(), pressure_loss(self.k, self.flow.offset[: len(self.k)]).tolist()
+        weights = self.weight.tolist()
+        losses = pressure_loss(self.k, self.flow.offset[: len(self.k)]).tolist()
         potential: dict[int, tuple[int, float, float]] = {}
         for variable, part in enumerate(nx.connected_components(graph)):
             potential[min(part)] = variable, 1.0, 0.0
             for known, node in nx.bfs_edges(graph, min(part)):
                 arc = graph.edges[known, node]["arc"]
                 self.tied.append(arc)
-                weight, loss, (_, scale, offset) = weights[arc], losses[arc], potential[known]
+                weight = weights[arc]
+                loss = losses[arc]
+                (_, scale, offset) = potential[known]
                 factor, shift = (1 / weight, -loss / weight) if known == ends[arc][0] else (weight, loss)
                 potential[node] = variable, factor * scale, factor * offset + shift
         variables, scales, offsets = np.array([potential[node] for node in range(len(potential))]).T
@@ -153,7 +162,8 @@ def idle_pipes(problem: Problem, mode: Array, fuelled: Array | None = None) -> t
     """
     height = problem.height
     level = (mode == BYPASS) & (height[problem.ends[0]] == height[problem.ends[1]])
-    short, outside = (problem.pipe_k == 0) & (problem.pipe_loss == 0), len(height)
+    short = (problem.pipe_k == 0) & (problem.pipe_loss == 0)
+    outside = len(height)
     places = nx.utils.UnionFind(range(outside))
     for ends in np.hstack([problem.pipe_ends[:, short], problem.ends[:, level]]).T.tolist():
         places.union(*ends)
@@ -161,7 +171,8 @@ def idle_pipes(problem: Problem, mode: Array, fuelled: Array | None = None) -> t
     flexible = problem.flexible if fuelled is None else problem.flexible | fuelled
     others = np.hstack([problem.pipe_ends[:, problem.pipe_loss > 0], problem.ends[:, (mode != CLOSED) & ~level]])
 
-    graph, pipes = nx.Graph(), np.flatnonzero(problem.pipe_k > 0)
+    graph = nx.Graph()
+    pipes = np.flatnonzero(problem.pipe_k > 0)
     graph.add_edges_from(
         [*place[others].T.tolist(), *([outside, node] for node in place[flexible].tolist())], busy=True
     )

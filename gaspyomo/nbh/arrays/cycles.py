@@ -53,7 +53,8 @@ class CycleFinder:
     """Finds cycles. Its arcs are the links whose flow can change, then one from the outside to each flexible supply."""
 
     def __init__(self, reduction: Reduction) -> None:
-        problem, outside = reduction.problem, len(reduction.roots)
+        problem = reduction.problem
+        outside = len(reduction.roots)
         self._links = len(problem.allowed)
         self._flexible = np.flatnonzero(problem.flexible)
         feeds = np.stack([np.full(len(self._flexible), outside), reduction.supernode[self._flexible]])
@@ -80,7 +81,8 @@ class CycleFinder:
         Each has one arc of its own, as empty as can be. So any of them leave a link closed that either point closes.
         """
         flows = np.array([np.append(point.flow, point.supply[self._flexible]) for point in (first, second)])
-        parts, length = UnionFind(), [1.0] * len(self._ends)
+        parts = UnionFind()
+        length = [1.0] * len(self._ends)
         for arc in sorted(self.arcs, key=(-np.abs(flows).min(axis=0)).tolist().__getitem__):
             tail, head = self._ends[arc]
             length[arc] = 1.0 if parts[tail] != parts[head] else np.inf
@@ -106,7 +108,8 @@ class CycleFinder:
                 for arc, other, sign in self._touching[node]:
                     if arc != first and other not in came:
                         heapq.heappush(queue, (distance + length[arc], other, arc, node, sign))
-        steps, node = dict[int, int](), goal
+        steps: dict[int, int] = {}
+        node = goal
         while first not in steps:
             arc, node, sign = came[node]
             steps[arc] = sign
@@ -124,12 +127,16 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
 
     For a station that is surge on its fewest units to stonewall on all of them.
     """
-    low, high, stations = np.maximum(problem.flow_min, 0.0), problem.flow_max.copy(), slice(problem.stations)
+    low = np.maximum(problem.flow_min, 0.0)
+    high = problem.flow_max.copy()
+    stations = slice(problem.stations)
     min_intake, max_intake = problem.volumes * problem.network.gas.density(point.pressure[problem.ends[0, stations]])
-    low[stations], high[stations] = np.maximum(low[stations], min_intake), np.minimum(high[stations], max_intake)
+    low[stations] = np.maximum(low[stations], min_intake)
+    high[stations] = np.minimum(high[stations], max_intake)
     for number in np.flatnonzero(problem.configured).tolist():
         min_intake, max_intake = intake_ranges(problem, number, point.pressure[problem.ends[0, number]])
-        low[number], high[number] = max(low[number], min_intake), min(high[number], max_intake)
+        low[number] = max(low[number], min_intake)
+        high[number] = min(high[number], max_intake)
     low = np.where(problem.allowed[:, BYPASS], problem.flow_min, np.where(problem.allowed[:, ACTIVE], low, np.inf))
     high = np.where(problem.allowed[:, BYPASS], problem.flow_max, np.where(problem.allowed[:, ACTIVE], high, -np.inf))
     closable = problem.allowed[:, CLOSED]
@@ -139,7 +146,8 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
 def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
     """Return the least and the most that a running station takes in at each of these pressures."""
     network = problem.network
-    station, density = network.stations[number], network.gas.density(pressure)
+    station = network.stations[number]
+    density = network.gas.density(pressure)
     counts = problem.units_min[number], problem.units_max[number]
     firsts = [configuration.stages[0] for configuration in station.configurations] or [
         (station.types[0],) * count for count in counts
@@ -152,7 +160,8 @@ def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
 
 def step_bound(problem: Problem, point: Point, cycle: Cycle, ranges: tuple[Array, Array]) -> float:
     """Return λ̄: the most that can go round the cycle before a link or a supply leaves its range."""
-    links, forward = list(cycle.links), np.array(cycle.signs) > 0
+    links = list(cycle.links)
+    forward = np.array(cycle.signs) > 0
     room = np.where(forward, ranges[1][links] - point.flow[links], point.flow[links] - ranges[0][links]).tolist()
     if cycle.sources:
         more, less = cycle.sources

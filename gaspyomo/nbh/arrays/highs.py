@@ -27,7 +27,8 @@ def c_output_dropped() -> Iterator[None]:
 
     What Python prints meanwhile still arrives.
     """
-    if (streams := _streams()) is None:
+    streams = _streams()
+    if streams is None:
         yield
         return
     stdout, null = streams
@@ -111,7 +112,8 @@ class Highs:
     def __init__(self, columns: Array, rows: Array, matrix: sparse.csc_array, **options: Any) -> None:
         import highspy  # most networks never need it
 
-        self.solver, (low, high, cost, is_integer) = highspy.Highs(), columns
+        self.solver = highspy.Highs()
+        (low, high, cost, is_integer) = columns
         for name, value in {"output_flag": False, "small_matrix_value": 1e-8, **options}.items():
             self.solver.setOptionValue(name, value)
         shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant
@@ -127,7 +129,8 @@ class Highs:
 
     def solve(self, deadline: float) -> Array | None:
         """Return the best answer that is found by this time.perf_counter, or None."""
-        solver, left = self.solver, min(deadline - time.perf_counter(), 1e9)
+        solver = self.solver
+        left = min(deadline - time.perf_counter(), 1e9)
         if left <= 0:
             return None
         solver.setOptionValue("time_limit", left + solver.getRunTime())
@@ -138,7 +141,8 @@ class Highs:
     def solve_linear(self, cost: Array, deadline: float) -> tuple[Array | None, Array | None]:
         """Solve again with this cost. Returns an answer and the rows' multipliers, or for an empty program a ray."""
         solver = self.solver
-        if (left := min(deadline - time.perf_counter(), 1e9)) <= 0:
+        left = min(deadline - time.perf_counter(), 1e9)
+        if left <= 0:
             return None, None
         solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
@@ -148,7 +152,8 @@ class Highs:
             solver.setOptionValue("simplex_scale_strategy", MAX_VALUE_SCALING)
             solver.setOptionValue("simplex_strategy", DUAL)
             self._run(math.inf)
-        if (status := solver.getModelStatus().name) == "kOptimal":
+        status = solver.getModelStatus().name
+        if status == "kOptimal":
             solver.setOptionValue("simplex_strategy", PRIMAL)  # since the basis stays feasible
             solution = solver.getSolution()
             return np.array(solution.col_value), np.array(solution.row_dual)

@@ -46,16 +46,21 @@ class FeasibleRanges:
     @cached_property
     def in_potentials(self) -> Array:
         """The boxes with potentials in place of pressures, and with their ratio."""
-        boxes, gas = self.boxes.copy(), self.problem.network.gas
-        pressures, ratio = self.boxes[:FLOW].clip(0), self.boxes[RATIO].clip(0, 1e6)
-        boxes[:FLOW], boxes[RATIO] = gas.potential(pressures), ratio**2
+        boxes = self.boxes.copy()
+        gas = self.problem.network.gas
+        pressures = self.boxes[:FLOW].clip(0)
+        ratio = self.boxes[RATIO].clip(0, 1e6)
+        boxes[:FLOW] = gas.potential(pressures)
+        boxes[RATIO] = ratio**2
         if real := gas.real:
             boxes[RATIO] = real.potential_ratios(tuple(ratio), *pressures)
         return boxes
 
     def with_decisions(self, groups: Sequence[DecisionOptions]) -> "FeasibleRanges":
         """Return the limits with only these decisions."""
-        possible, flow, links = self.possible.copy(), self.flow.copy(), slice(len(self.problem.pipe_k), None)
+        possible = self.possible.copy()
+        flow = self.flow.copy()
+        links = slice(len(self.problem.pipe_k), None)
         count = len(self.problem.allowed)
         groups, possible[:count], flow[0, links], flow[1, links] = narrowed_by_decisions(
             groups, possible[:count], *flow[:, links]
@@ -81,8 +86,11 @@ class LinearModel:
     """
 
     def __init__(self, limits: FeasibleRanges, contraction: Contraction, mode_costs: Array | float = 0.0) -> None:
-        self.limits, self.contraction, self.program = limits, contraction, Milp()
-        problem, program = limits.problem, self.program
+        self.limits = limits
+        self.contraction = contraction
+        self.program = Milp()
+        problem = limits.problem
+        program = self.program
         supplies = np.array([problem.supply_min, problem.supply_max])[:, contraction.flexible].clip(-1e9, 1e9)
         squares = contraction.potential.limits(
             problem.network.gas.potential(limits.pressure), contraction.potential_count
@@ -127,7 +135,8 @@ class LinearModel:
 
     def require(self, switches: Array, mode: int, inlet: Array | float, outlet: Array | float, minimum: Array) -> None:
         """Add inlet·Φ_in + outlet·Φ_out ≥ least for these switches when they are in this mode."""
-        boxes, ends = self.limits.in_potentials[:FLOW, :, switches], self.ends(self.limits.switches[switches])
+        boxes = self.limits.in_potentials[:FLOW, :, switches]
+        ends = self.ends(self.limits.switches[switches])
         factors = [np.broadcast_to(factor, switches.shape)[:, None] for factor in (inlet, outlet)]
         lowest = (factors[0] * boxes[INLET]).min(axis=0) + (factors[1] * boxes[OUTLET]).min(axis=0)
         lowest[:, mode] = minimum
@@ -139,9 +148,11 @@ class LinearModel:
 
     def point(self, x: Array, units: Array) -> Point:
         """Return an answer as a point, with these `Point.units` for the stations that run."""
-        problem, contraction = self.limits.problem, self.contraction
+        problem = self.limits.problem
+        contraction = self.contraction
         pipe_flow, flow, flexible = np.split(self.flow.of(x), [contraction.pipes, len(contraction.k)])
-        supply, mode = problem.supply_min.copy(), x[self.mode[: len(flow)]].argmax(axis=1)
+        supply = problem.supply_min.copy()
+        mode = x[self.mode[: len(flow)]].argmax(axis=1)
         supply[contraction.flexible] = flexible
         pressure = problem.network.gas.pressure_of(self.potential.of(x).clip(1e-6))
         running = mode[: problem.stations] == ACTIVE
@@ -149,7 +160,8 @@ class LinearModel:
 
     def _add_balance(self) -> None:
         """Most nodes' rows say nothing, since their flows share a variable."""
-        problem, flexible = self.limits.problem, self.contraction.flexible
+        problem = self.limits.problem
+        flexible = self.contraction.flexible
         feeds = sparse.eye_array(len(problem.p_min), format="csc")[:, flexible]
         incidence = sparse.hstack([problem.pipe_incidence, problem.incidence, feeds]).tocsr()
         places = np.arange(len(self.flow.variable)), self.flow.variable
@@ -162,7 +174,8 @@ class LinearModel:
 
     def _add_short_pipes(self) -> None:
         """Those that close a loop of short pipes and open links mostly repeat what is known."""
-        contraction, problem = self.contraction, self.limits.problem
+        contraction = self.contraction
+        problem = self.limits.problem
         short = np.flatnonzero((problem.pipe_k == 0) & (problem.pipe_loss == 0))
         pipes = np.setdiff1d(np.setdiff1d(short, contraction.tied), contraction.loose)
         inlet, outlet = self.ends(pipes)
@@ -172,8 +185,10 @@ class LinearModel:
 
     def _add_switches(self) -> None:
         """Each quantity lies between the mixtures of its least and its largest values in the modes."""
-        limits, stations = self.limits, self.limits.problem.stations
-        (inlet, outlet), (square_in, square_out) = self.ends(limits.switches), limits.in_potentials[:FLOW]
+        limits = self.limits
+        stations = self.limits.problem.stations
+        (inlet, outlet) = self.ends(limits.switches)
+        (square_in, square_out) = limits.in_potentials[:FLOW]
         corners = square_in[:, None] * (1 - limits.in_potentials[RATIO].clip(0, ANY_RATIO**2))
         by_ratio = np.where(limits.in_potentials[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
         low = np.maximum(square_in[0] - square_out[1], by_ratio)
@@ -194,7 +209,8 @@ class LinearModel:
 
     def _add_group(self, group: DecisionOptions) -> Array:
         """A group with one decision is in the links' limits already."""
-        program, count = self.program, len(group.numbers)
+        program = self.program
+        count = len(group.numbers)
         if count == 1:
             return np.zeros(0, dtype=int)
         chosen = program.columns(0, np.ones(count), is_integer=True)

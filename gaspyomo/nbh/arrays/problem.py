@@ -60,7 +60,10 @@ def narrowed_by_decisions(
 
     A group with one decision left says no more than the links' limits then do.
     """
-    groups, allowed, flow_min, flow_max = list(groups), allowed.copy(), flow_min.copy(), flow_max.copy()
+    groups = list(groups)
+    allowed = allowed.copy()
+    flow_min = flow_min.copy()
+    flow_max = flow_max.copy()
     before = -1
     while before != allowed.sum():
         before = allowed.sum()
@@ -70,10 +73,12 @@ def narrowed_by_decisions(
             groups[number] = group
             if len(group.numbers):
                 allowed[group.links] &= group.allowed.any(axis=0)
-    for group in (group for group in groups if len(group.numbers)):
-        idle = ~group.allowed[:, :, :-1].any(axis=2)  # a closed link's flow has either sign
-        forward, backward = (group.links[((group.direction == way) | idle).all(axis=0)] for way in (1, -1))
-        flow_min[forward], flow_max[backward] = flow_min[forward].clip(min=0), flow_max[backward].clip(max=0)
+    for group in groups:
+        if len(group.numbers):
+            idle = ~group.allowed[:, :, :-1].any(axis=2)  # a closed link's flow has either sign
+            forward, backward = (group.links[((group.direction == way) | idle).all(axis=0)] for way in (1, -1))
+            flow_min[forward] = flow_min[forward].clip(min=0)
+            flow_max[backward] = flow_max[backward].clip(max=0)
     return tuple(groups), allowed, flow_min, flow_max
 
 
@@ -91,7 +96,8 @@ class PipeLaws:
     """
 
     def __init__(self, network: Network, rises: Array) -> None:
-        self._network, self._rises = network, rises.tolist()
+        self._network = network
+        self._rises = rises.tolist()
         frictions = (
             (number, pipe.friction_in(network.gas_in(pipe)))
             for number, pipe in enumerate(network.pipes)
@@ -124,7 +130,8 @@ class PipeLaws:
         """Return the factor on k at these flows. Their first axis is over `arcs`; by default all, the pipes first."""
         if not self.frictions:
             return 1.0
-        arcs, size = np.arange(len(flow)) if arcs is None else arcs, np.abs(flow) + 1e-12
+        arcs = np.arange(len(flow)) if arcs is None else arcs
+        size = np.abs(flow) + 1e-12
         factors = np.ones(flow.shape)
         for law, (pipes, numbers) in self._by_law.items():
             members = np.flatnonzero(np.isin(arcs, pipes))
@@ -141,12 +148,15 @@ class PipeLaws:
 
     def excess(self, pipe: int, low: Value, high: Value) -> tuple[Value, Value, Value]:
         """Return a factor for flow·|flow| in a range of flows, and the least and the most that loss/k adds to it."""
-        if not (friction := self.frictions.get(pipe)):
+        friction = self.frictions.get(pipe)
+        if not friction:
             return 1.0, 0.0, 0.0
         fastest = np.maximum(np.maximum(-low, high), 1e-12)
-        factor, excesses = friction.size(fastest) / fastest, []
+        factor = friction.size(fastest) / fastest
+        excesses = []
         for near, far in (-high, -low), (low, high):
-            near, far = np.maximum(near, 0.0), np.maximum(far, 0.0)
+            near = np.maximum(near, 0.0)
+            far = np.maximum(far, 0.0)
             if np.ndim(near):
                 excesses.append(friction.excess(near, far, factor))
             else:
@@ -366,7 +376,8 @@ class Problem:
         They stand for one machine that works both ways; with both running, gas would only circle.
         """
         closable = np.flatnonzero((self.allowed[:, CLOSED] & self.switchable)[: self.stations]).tolist()
-        first, pairs = dict[tuple[int, int], int](), []
+        first: dict[tuple[int, int], int] = {}
+        pairs = []
         for link in sorted(closable, key=lambda link: not self.allowed[link, BYPASS]):
             tail, head = self.ends[:, link].tolist()
             if not self.allowed[link, BYPASS] and (head, tail) in first:
@@ -384,7 +395,9 @@ class Problem:
     @cached_property
     def lift_price(self) -> float:
         """About what compression costs, in kW per kg/s and unit of ratio: the scale of all penalties."""
-        network, flow, lift = self.network, 100.0, 0.25
+        network = self.network
+        flow = 100.0
+        lift = 0.25
         prices = []
         for station in network.stations[:50]:
             if "active" in station.modes:

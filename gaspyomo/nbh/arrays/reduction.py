@@ -37,7 +37,10 @@ class Loops:
     def __init__(self, matrix: sparse.csr_array, chords: Array, supernode: Array, k: Array) -> None:
         """`matrix` is loops × arcs; each loop has one arc of its own in `chords`. `k` is arcs × 1."""
         matrix.eliminate_zeros()
-        self._matrix, self._transposed, self._chords, self._k = matrix, matrix.T.tocsr(), chords, k + NO_RESISTANCE
+        self._matrix = matrix
+        self._transposed = matrix.T.tocsr()
+        self._chords = chords
+        self._k = k + NO_RESISTANCE
         self.members = np.bincount(matrix.indices, minlength=len(k)) > 0
         self._group = np.searchsorted(np.sort(supernode), supernode) // LOOPS_PER_GROUP
         self._parts: dict[int, tuple[Array, Array, Array, Array]] = {}
@@ -102,8 +105,10 @@ class Reduction:
     """Supernodes with a spanning tree each. Arcs are the pipes, then the `joined` links."""
 
     def __init__(self, problem: Problem, joined: Array) -> None:
-        self.problem, self.joined = problem, joined
-        count, nodes = int(joined.sum()), len(problem.p_min)
+        self.problem = problem
+        self.joined = joined
+        count = int(joined.sum())
+        nodes = len(problem.p_min)
         self._arc_ends = np.hstack([problem.pipe_ends, problem.ends[:, joined]])
         tails, heads = self._arc_ends
         weight = np.concatenate([problem.climb[0], np.ones(count)])
@@ -112,7 +117,8 @@ class Reduction:
         self.supernode, self.roots, gauge, self._paths, in_tree = _forest(nodes, tails, heads, rank, weight)
         self.ends = self.supernode[problem.ends]
         self._paths_t = self._paths.T.tocsr()
-        self.gauge, self._k = gauge[:, None], (k * gauge[tails])[:, None]
+        self.gauge = gauge[:, None]
+        self._k = (k * gauge[tails])[:, None]
         self._fixed = np.append(problem.pipe_loss, np.zeros(count)) * gauge[tails]
         self._limits = problem.network.gas.potential(np.array([problem.p_min, problem.p_max])[..., None])
         self._narrow = np.flatnonzero(np.isfinite(problem.laws.max_volume_flows))
@@ -131,7 +137,8 @@ class Reduction:
 
         Roots take up any imbalance. Joined links that are `shut` in a trial let next to nothing pass.
         """
-        problem, pipes = self.problem, len(self.problem.pipe_k)
+        problem = self.problem
+        pipes = len(self.problem.pipe_k)
         arcs = self._paths_t @ (supply + problem.incidence @ np.where(self.joined[:, None], 0.0, flow))
         offset = self._paths @ self._losses(arcs, guess, 0.0 if shut is None else self._throttles(supply, shut))
         low = np.maximum.reduceat((self.gauge * self._lowest(arcs, guess) - offset)[self._sorted], self._starts)
@@ -142,9 +149,11 @@ class Reduction:
 
     def _lowest(self, arcs: Array, guess: Point) -> Array:
         """Return each node's least potential: that of its own limit, or that at which a pipe's gas is too fast."""
-        if not len(pipes := self._narrow):
+        pipes = self._narrow
+        if not len(pipes):
             return self._limits[0]
-        gas, lowest = self.problem.network.gas, self._limits[0].repeat(arcs.shape[1], axis=1)
+        gas = self.problem.network.gas
+        lowest = self._limits[0].repeat(arcs.shape[1], axis=1)
         density = np.abs(arcs[pipes]) / self.problem.laws.max_volume_flows[pipes, None]
         for nodes in self.problem.pipe_ends[:, pipes]:
             np.maximum.at(lowest, nodes, gas.potential(density / gas.at(guess.pressure[nodes, None]).density(1.0)))
@@ -176,7 +185,8 @@ class Reduction:
         """Close the loops, and return what friction and throttles lose. A k that varies is taken at the last flows."""
         laws = self.problem.laws
         if laws.frictions and self._loops.members.any():
-            slowest, last = SLOWEST * np.abs(arcs).max(), arcs.copy()
+            slowest = SLOWEST * np.abs(arcs).max()
+            last = arcs.copy()
             varying = self._k * (laws.factors(np.maximum(np.abs(known[:, None]), slowest)) - 1)
             self._loops.close(last, known, more_k + throttles + varying)
             more_k = more_k + self._k * (laws.factors(np.maximum(np.abs(last), slowest)) - 1)
@@ -241,7 +251,9 @@ def _forest(
     ):
         touching[tail].append((cost, arc, tail, head, -1, factor))
         touching[head].append((cost, arc, head, tail, 1, 1 / factor))
-    supernode, gauge, roots = [-1] * nodes, [1.0] * nodes, list[int]()
+    supernode = [-1] * nodes
+    gauge = [1.0] * nodes
+    roots: list[int] = []
     steps: list[list[int]] = [[] for _ in range(nodes)]  # ±(arc + 1)
     in_tree = np.zeros(len(k), dtype=bool)
     for root in range(nodes):
@@ -253,7 +265,9 @@ def _forest(
         while frontier:
             _, arc, parent, node, sign, factor = heapq.heappop(frontier)
             if supernode[node] < 0:
-                supernode[node], gauge[node], in_tree[arc] = supernode[root], gauge[parent] * factor, True
+                supernode[node] = supernode[root]
+                gauge[node] = gauge[parent] * factor
+                in_tree[arc] = True
                 steps[node] = [*steps[parent], sign * (arc + 1)]
                 for entry in touching[node]:
                     heapq.heappush(frontier, entry)
@@ -268,7 +282,8 @@ def twins(supernodes: Reduction) -> list[list[int]]:
 
     Switching one alone would only send its gas through the other.
     """
-    problem, ends = supernodes.problem, supernodes.ends.T.tolist()
+    problem = supernodes.problem
+    ends = supernodes.ends.T.tolist()
     groups: list[list[int]] = []
     left = np.setdiff1d(np.flatnonzero(problem.switchable), [back for _, back in problem.opposed]).tolist()
     for end in (0, 1):

@@ -20,7 +20,9 @@ def orders(variables: Iterable[int], edges: Iterable[tuple[int, int]], width: in
     without the few variables that make it too wide; every variable is in at least one.
     """
     graph = _graph(variables, edges)
-    parts, left_out, never = [], Counter[int](), set(graph)
+    parts = []
+    left_out = Counter[int]()
+    never = set(graph)
     while never:
         check_deadline()
         parts.append(_min_fill({variable: set(near) for variable, near in graph.items()}, width, left_out))
@@ -53,7 +55,8 @@ def _min_fill(graph: dict[int, set[int]], width: int, left_out: Counter[int]) ->
             return width * width, len(near), variable
         return sum(b not in graph[a] for a, b in combinations(near, 2)), len(near), variable
 
-    queue, order = sorted(map(score, graph)), []
+    queue = sorted(map(score, graph))
+    order = []
     while graph:
         entry = heapq.heappop(queue)
         variable = entry[2]
@@ -96,8 +99,10 @@ class Elimination:
     """
 
     def __init__(self, count: int, pairs: Sequence[tuple[int, int]], parts: Sequence[Sequence[int]]) -> None:
-        self._count, self._pairs = count, pairs
-        self._plans, self._sized = [self._plan(order) for order in parts], dict[int, tuple[int, list[Any]]]()
+        self._count = count
+        self._pairs = pairs
+        self._plans = [self._plan(order) for order in parts]
+        self._sized: dict[int, tuple[int, list[Any]]] = {}
 
     def tables(self, points: int, trials: int) -> tuple[Array, Array, Array]:
         """Return the room for all tables, and its parts for the caller to fill: the variables' and the pairs'."""
@@ -123,7 +128,8 @@ class Elimination:
 
         Axes count from 1 for the last; −1 is a diagonal, and 0 none.
         """
-        rank, axes = {variable: position for position, variable in enumerate(order)}, [1] * (2 + self._count)
+        rank = {variable: position for position, variable in enumerate(order)}
+        axes = [1] * (2 + self._count)
         buckets, held = [list[tuple[int, dict[int, int]]]() for _ in order], []  # tables, and their axes by rank
         for table, (a, b) in enumerate(self._pairs, start=len(axes)):
             if a in rank and b in rank:
@@ -131,7 +137,9 @@ class Elimination:
                 buckets[min(scope)].append((table, scope))
             elif a in rank or b in rank:
                 held.append((table, 2 + a, 2, 1, b) if a in rank else (table, 2 + b, 1, 2, a))
-        steps, terms, axes = [], list[list[int]](), axes + [2] * len(self._pairs)
+        steps = []
+        terms: list[list[int]] = []
+        axes = axes + [2] * len(self._pairs)
         for position, (variable, bucket) in enumerate(zip(order, buckets, strict=True)):
             rest = sorted({other for _, scope in bucket for other in scope if other != position})
             step = [variable, len(terms), len(terms) + len(bucket), 2 + variable, len(axes), len(rest)]
@@ -144,10 +152,17 @@ class Elimination:
 
 
 def _sized(axes: Array, steps: Array, terms: Array, held: Array, points: int) -> tuple[int, tuple[Array, ...]]:
-    ends, strides = (points**axes).cumsum(), np.array([0, *(points**power for power in range(axes.max())), points + 1])
-    places, steps, terms, held = ends - points**axes, steps.copy(), terms.copy(), held.copy()
-    steps[:, 3:5], terms[:, 0], held[:, :2] = places[steps[:, 3:5]], places[terms[:, 0]], places[held[:, :2]]
-    terms[:, 1:], held[:, 2:4] = strides[terms[:, 1:]], strides[held[:, 2:4]]
+    ends = (points**axes).cumsum()
+    strides = np.array([0, *(points**power for power in range(axes.max())), points + 1])
+    places = ends - points**axes
+    steps = steps.copy()
+    terms = terms.copy()
+    held = held.copy()
+    steps[:, 3:5] = places[steps[:, 3:5]]
+    terms[:, 0] = places[terms[:, 0]]
+    held[:, :2] = places[held[:, :2]]
+    terms[:, 1:] = strides[terms[:, 1:]]
+    held[:, 2:4] = strides[held[:, 2:4]]
     return int(ends[-1]), (indices(steps), indices(terms), indices(held))
 
 

@@ -31,7 +31,8 @@ CHART_MARGIN = 0.6  # how far a chart reaches beyond the domain, in ln(intake)
 
 def has_chart(gas: Gas, unit: Compressor) -> bool:
     """Say if a map depends on the intake volume and the head alone, as it does without a power limit."""
-    speed, moves_with_z = unit.box(gas).speed, gas.real and not unit.limits_ratio and getattr(unit, "ratio_max", None)
+    speed = unit.box(gas).speed
+    moves_with_z = gas.real and not unit.limits_ratio and getattr(unit, "ratio_max", None)
     return speed is not None and not unit.power_limits(speed[1]) and not moves_with_z
 
 
@@ -43,7 +44,8 @@ class UnitChart:
     """
 
     def __init__(self, gas: Gas, unit: Compressor, max_units: int) -> None:
-        self._gas, box = gas, unit.box(gas)
+        self._gas = gas
+        box = unit.box(gas)
         assert box.speed is not None
         smallest, largest = (unit.unit_flow(speed, load, 1.0) for speed, load in zip(box.speed, box.load, strict=True))
         self._first = np.log(max(smallest, largest / 20)) - CHART_MARGIN
@@ -54,18 +56,22 @@ class UnitChart:
 
         # n units take in n times as much: a shift along ln(intake). Rows are padded so that any shift fits.
         shifts = np.rint(np.log(np.arange(max_units + 1).clip(1)) / FLOW_STEP).astype(int)
-        self._rows, pad = len(intake) + shifts[-1], shifts[-1]
+        self._rows = len(intake) + shifts[-1]
+        pad = shifts[-1]
         efficiency, distance = (
             np.pad(np.broadcast_to(part, state.distance.shape).astype(np.float32), ((pad, pad), (0, 0)), "edge")
             for part in (state.efficiency, state.distance)
         )
         merit = 1 / efficiency + 30 * distance
-        best, counts = merit[pad:], np.ones((self._rows, HEAD_POINTS), dtype=np.int8)
+        best = merit[pad:]
+        counts = np.ones((self._rows, HEAD_POINTS), dtype=np.int8)
         for count, shift in enumerate(shifts[2:].tolist(), start=2):
             shifted = merit[pad - shift : pad - shift + self._rows]
             counts[shifted < best] = count
             best = np.minimum(best, shifted)
-        self._counts, self._efficiency, self._distance = counts.ravel(), efficiency.ravel(), distance.ravel()
+        self._counts = counts.ravel()
+        self._efficiency = efficiency.ravel()
+        self._distance = distance.ravel()
         self._shifts = (pad - shifts) * HEAD_POINTS
 
     def read(
@@ -186,13 +192,16 @@ def _off_set_point(link: Any, mode: int) -> Value:
 
 def _station(context: PricingContext, option: OperatingOption, link: Any) -> tuple[Value, Value, Value, Value, Value]:
     """Return the `Point.units`, how many run, the cost, the distance from the map, and that of a barred number."""
-    gas, flow = context.gas, np.maximum(link.flow, 0)
+    gas = context.gas
+    flow = np.maximum(link.flow, 0)
     p_in, p_out = _inside(gas, link, flow)
     barred = FORBIDDEN * ((link.number < link.units_min) + (link.number > link.units_max))
     if option.unit is None:
         shared = share_flow(gas, context.cost, option.stages, link, flow, p_in, p_out)
         return link.number, sum(count for stage in option.stages for _, count in stage), *shared[:2], barred
-    head, units, read = gas.at(p_in).head_between(p_in, p_out), link.number, None
+    head = gas.at(p_in).head_between(p_in, p_out)
+    units = link.number
+    read = None
     if option.charted:
         units, read = chart(gas, option.unit, option.charted).read(flow, p_in, head, link.units_min, link.units_max)
     cost_and_distance = run_units(gas, context.cost, (option.unit, units), link, flow, p_in, head, read)

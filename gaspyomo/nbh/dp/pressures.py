@@ -52,7 +52,8 @@ class DpSolution:
         """Return one trial's answer as a point."""
         parts = self.pressure, self.supply, self.state.pipe_flow, self.state.flow, self.mode, self.units
         pressure, supply, pipe_flow, flow, mode, units = (part[:, trial] for part in parts)
-        cost, violation = float(self.cost[trial]), float(self.violation[trial])
+        cost = float(self.cost[trial])
+        violation = float(self.violation[trial])
         return Point(pressure, supply, pipe_flow, flow, mode, units, cost, violation, self.start.values)
 
 
@@ -60,7 +61,8 @@ class PressureDp:
     """Solves the DP for one problem again and again."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._exact = problem, LinkPricer(problem)
+        self._problem = problem
+        self._exact = LinkPricer(problem)
         has_unit_prices = problem.rules is not None or (problem.tariff is not None and problem.tariff.unit.any())
         self._charted = self._exact if has_unit_prices else LinkPricer(problem, charted=True)  # it knows no such prices
         self._region = lru_cache(maxsize=256)(_Region)
@@ -92,8 +94,11 @@ class PressureDp:
         """
         problem = self._problem
         free = np.ones(len(reduction.roots), dtype=bool) if free is None else free
-        region, count = self._region(reduction, free.tobytes()), trials.flow.shape[1]
-        links, supernodes, lanes = region.links, region.supernodes, padded(count)
+        region = self._region(reduction, free.tobytes())
+        count = trials.flow.shape[1]
+        links = region.links
+        supernodes = region.supernodes
+        lanes = padded(count)
         state = reduction.hydraulics(trials.supply, trials.flow, start)
         # The grids and the width of the elimination are cut down to what fits in memory.
         finest = max(math.isqrt(MAX_KEPT // (len(lanes) * len(links) + 1)), 3)
@@ -102,7 +107,9 @@ class PressureDp:
         elimination = _elimination(len(supernodes), *region.structure, max(int(math.log(max_entries, points)) - 1, 1))
         # A small station's distance may take a large neighbour to mend, so its price has a floor.
         typical = float(np.abs(start.flow).sum()) / max(len(start.flow), 1) + 1e-3
-        flow, offset, gauge = state.flow[links][:, lanes], state.offset[region.nodes][..., lanes], region.gauge
+        flow = state.flow[links][:, lanes]
+        offset = state.offset[region.nodes][..., lanes]
+        gauge = region.gauge
         batch = LinkBatch.of(links, region.ends, flow, trials, lanes, offset, gauge)
         price = (np.abs(flow) + typical) * (problem.lift_price / 2)
 
@@ -110,14 +117,13 @@ class PressureDp:
         level, low, high = (values[supernodes][:, lanes] for values in (levels, state.low, state.high))
         middle = (low + high) / 2
         low, high = np.where(region.is_free, [np.minimum(low, middle), np.maximum(high, middle)], level)
-        level, spacing = np.minimum(np.maximum(level, low), high), high - low
+        level = np.minimum(np.maximum(level, low), high)
+        spacing = high - low
         slopes = trials.tariff and trials.tariff.slopes
 
         for grid_pass in rounds:
-            bottom, top = (
-                np.maximum(level - grid_pass.reach * spacing, low),
-                np.minimum(level + grid_pass.reach * spacing, high),
-            )
+            bottom = np.maximum(level - grid_pass.reach * spacing, low)
+            top = np.minimum(level + grid_pass.reach * spacing, high)
             grid, spacing, choice = _grid(bottom, top, level, min(grid_pass.points, points))
             highest = pressure_at(problem.network.gas, top[region.ends.T], offset, gauge)
             batch.numbers[SLACK] = (spacing[region.ends.T] / highest**2).max(axis=0) / 4
@@ -131,7 +137,8 @@ class PressureDp:
             level = grid[np.arange(len(supernodes))[:, None], choice, np.arange(len(lanes))]
 
         levels[supernodes] = level[:, :count]
-        pressure, squeeze = reduction.pressure(state, levels), state.squeeze[free].sum(axis=0)
+        pressure = reduction.pressure(state, levels)
+        squeeze = state.squeeze[free].sum(axis=0)
         grid = np.ascontiguousarray(level[:, None], np.float32 if rounds[-1].charted else float)
         chosen = LinkOptions(*(part[:, :count] for part in pricing.choose(batch, grid)))
         merit = chosen.merit.sum(axis=0) + squeeze * (4 * rounds[-1].stiffness * typical * problem.lift_price)
@@ -147,7 +154,8 @@ class _Region:
     """The links that touch the free supernodes, and the supernodes of both, which it numbers anew."""
 
     def __init__(self, reduction: Reduction, mask: bytes) -> None:
-        free, self._reduction = np.frombuffer(mask, dtype=bool), reduction
+        free = np.frombuffer(mask, dtype=bool)
+        self._reduction = reduction
         self.links = np.flatnonzero(free[reduction.ends].any(axis=0) & ~reduction.joined)
         self.supernodes = np.union1d(np.flatnonzero(free), reduction.ends[:, self.links])
         self.ends = np.searchsorted(self.supernodes, reduction.ends[:, self.links].T)
@@ -158,9 +166,11 @@ class _Region:
 
     def paid(self, prices: Array, offset: Array, grid: Array) -> Array:
         """Return what the pressures cost at these prices for each node: supernodes × points, and then the trials."""
-        reduction, paid = self._reduction, np.zeros(grid.shape)
+        reduction = self._reduction
+        paid = np.zeros(grid.shape)
         nodes = np.flatnonzero((prices != 0) & np.isin(reduction.supernode, self.supernodes))
-        rows, gas = np.searchsorted(self.supernodes, reduction.supernode[nodes]), reduction.problem.network.gas
+        rows = np.searchsorted(self.supernodes, reduction.supernode[nodes])
+        gas = reduction.problem.network.gas
         pressures = pressure_at(gas, grid[rows], offset[nodes, None], reduction.gauge[nodes, None])
         np.add.at(paid, rows, prices[nodes, None, None] * pressures)
         return paid.reshape(-1, grid.shape[2])
@@ -187,9 +197,11 @@ def _grid(bottom: Array, top: Array, level: Array, points: int) -> tuple[Array, 
 
 def _merged(start: Point, links: Array, chosen: LinkOptions) -> tuple[Array, Array]:
     count = chosen.mode.shape[1]
-    mode, units = np.tile(start.mode[:, None], count), np.zeros((len(start.mode), count))
+    mode = np.tile(start.mode[:, None], count)
+    units = np.zeros((len(start.mode), count))
     units[: len(start.units)] = start.units[:, None]
-    mode[links], units[links] = chosen.mode, chosen.units
+    mode[links] = chosen.mode
+    units[links] = chosen.units
     return mode, units[: len(start.units)]
 
 
@@ -202,15 +214,18 @@ class RulePrices:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.rules is not None
-        self._problem, self._rules = problem, problem.rules
+        self._problem = problem
+        self._rules = problem.rules
         self._last = np.zeros((len(problem.rules.low), 1))
 
     def solve(self, dp: Callable[[Trials], DpSolution], trials: Trials, joined: Array) -> DpSolution:
         """Run `dp` until all trials keep the rules, or nearly. The merits come back without the charges."""
-        problem, rules = self._problem, self._rules
+        problem = self._problem
+        rules = self._rules
         tariff = trials.tariff or Tariff.plain(problem)
         charge = np.repeat(self._last / 2, trials.flow.shape[1], axis=1)
-        step, side = np.maximum(np.abs(charge) / 2, FIRST_STEP * problem.typical_cost), np.zeros(charge.shape)
+        step = np.maximum(np.abs(charge) / 2, FIRST_STEP * problem.typical_cost)
+        side = np.zeros(charge.shape)
         for attempt in range(MAX_PRICE_UPDATES):
             unit, mode = np.split(rules.matrix.T @ charge, [problem.stations])
             charged = tariff._replace(unit=tariff.unit + unit, mode=tariff.mode + mode.reshape(len(joined), 3, -1))

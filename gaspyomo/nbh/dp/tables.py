@@ -49,13 +49,16 @@ class LinkBatch:
 
         `lanes` has each SIMD lane's trial; `heights` are both ends' offsets and gauges.
         """
-        numbers, stations = np.zeros((len(TRIAL_VALUES), len(links), len(lanes))), links[links < len(trials.units_min)]
+        numbers = np.zeros((len(TRIAL_VALUES), len(links), len(lanes)))
+        stations = links[links < len(trials.units_min)]
         allowed, count = trials.allowed[links][..., lanes], len(stations)  # the stations come first
-        numbers[_FLOW], numbers[_ALLOWED : _ALLOWED + 3] = flow, allowed.swapaxes(0, 1)
+        numbers[_FLOW] = flow
+        numbers[_ALLOWED : _ALLOWED + 3] = allowed.swapaxes(0, 1)
         numbers[_OFFSETS : _OFFSETS + 2], numbers[_GAUGES : _GAUGES + 2] = heights or (0.0, 1.0)
         numbers[_UNITS_MIN, :count] = trials.units_min[stations][:, lanes]
         numbers[_UNITS_MAX, :count] = trials.units_max[stations][:, lanes]
-        if (tariff := trials.tariff) is not None:
+        tariff = trials.tariff
+        if tariff is not None:
             _charge(numbers, tariff, links, stations, lanes)
         # Closing wins only where next to nothing flows, or nothing else is allowed.
         allowed[:, CLOSED] &= (np.abs(flow) < 1) | ~(allowed[:, ACTIVE] | allowed[:, BYPASS])
@@ -66,7 +69,8 @@ class LinkBatch:
         cls, problem: Problem, links: Array, state: Array, trials: Trials, penalty: Array
     ) -> tuple["LinkBatch", Array]:
         """Return links in one trial's terms, and their grid. `state` is p_in, p_out and flow × links × samples."""
-        lanes, count = padded(state.shape[2]), len(links)
+        lanes = padded(state.shape[2])
+        count = len(links)
         ends = np.arange(2 * count).reshape(2, count).T
         batch = cls.of(links, ends, state[2][:, lanes], trials, 0 * lanes)
         batch.numbers[PENALTY] = penalty[:, lanes]
@@ -89,16 +93,16 @@ class LinkPricer:
     """Prices links. A `charted` one reads the best unit count off a chart, and does not try each."""
 
     def __init__(self, problem: Problem, *, charted: bool = False) -> None:
-        self._problem, self._charted, self._ready = problem, charted, dict[Any, tuple[Crossing, Array]]()
+        self._problem = problem
+        self._charted = charted
+        self._ready: dict[Any, tuple[Crossing, Array]] = {}
 
     def table(self, batch: LinkBatch, grid: Array, out: Array) -> None:
         """Put each link's least merit into `out`: links × inlet points × outlet points × trials, flat."""
         out.fill(np.inf)
-        jobs, numbers, (crossing, constants) = (
-            self._jobs(batch),
-            batch.numbers.astype(out.dtype),
-            self._compiled_for(out.dtype),
-        )
+        jobs = self._jobs(batch)
+        numbers = batch.numbers.astype(out.dtype)
+        (crossing, constants) = self._compiled_for(out.dtype)
         step = max(ENTRIES_PER_CHECK * len(batch.links) // max(len(out), 1), 1)
         for start in range(0, len(jobs), step):
             check_deadline()
@@ -115,10 +119,8 @@ class LinkPricer:
         return self._chosen(batch, grid, jobs, len(numbers))
 
     def _chosen(self, batch: LinkBatch, grid: Array, jobs: Array, count: int) -> LinkOptions:
-        out, (crossing, constants) = (
-            np.full((count, len(OPTION_OUTPUTS), grid.shape[2]), np.inf, grid.dtype),
-            self._compiled_for(grid.dtype),
-        )
+        out = np.full((count, len(OPTION_OUTPUTS), grid.shape[2]), np.inf, grid.dtype)
+        (crossing, constants) = self._compiled_for(grid.dtype)
         crossing.run(
             jobs, constants, batch.numbers.astype(grid.dtype, copy=False), grid, out.ravel(), len(OPTION_OUTPUTS)
         )
@@ -128,8 +130,10 @@ class LinkPricer:
         """Return the ways that any trial allows, as `Crossing.run` takes them."""
         if self in batch.jobs:
             return batch.jobs[self]
-        catalogue, numbers = self._catalogue, batch.numbers
-        firsts, counts = catalogue.firsts[batch.links], catalogue.counts[batch.links]
+        catalogue = self._catalogue
+        numbers = batch.numbers
+        firsts = catalogue.firsts[batch.links]
+        counts = catalogue.counts[batch.links]
         place = np.arange(len(counts)).repeat(counts)
         row = np.arange(len(place)) + (firsts - counts.cumsum() + counts)[place]
         number = catalogue.numbers[row, 0]
@@ -137,7 +141,8 @@ class LinkPricer:
         is_open &= ~(
             (number < numbers[_UNITS_MIN].min(axis=1)[place]) | (number > numbers[_UNITS_MAX].max(axis=1)[place])
         )
-        row, place = row[is_open], place[is_open]
+        row = row[is_open]
+        place = place[is_open]
         jobs = np.column_stack([catalogue.formulas[row], row, place, batch.ends[place], place])
         return batch.jobs.setdefault(self, indices(jobs))
 
@@ -158,7 +163,9 @@ class _Catalogue:
     """All operating options of all links, link by link."""
 
     def __init__(self, problem: Problem, charted: bool) -> None:
-        network, values, options = problem.network, _link_values(problem), dict[OperatingOption, int]()
+        network = problem.network
+        values = _link_values(problem)
+        options: dict[OperatingOption, int] = {}
         rows = [
             (link, option.mode, options.setdefault(option, len(options)), number, sample)
             for link, element in enumerate(network.links)
@@ -167,7 +174,8 @@ class _Catalogue:
         table = np.array(rows, dtype=float).reshape(-1, 5)
         links, self.modes, self.formulas = table[:, :3].T.astype(int)
         self.counts = np.bincount(links, minlength=len(problem.allowed))
-        self.firsts, self.numbers = self.counts.cumsum() - self.counts, values[links]
+        self.firsts = self.counts.cumsum() - self.counts
+        self.numbers = values[links]
         self.numbers[:, :2] = table[:, 3:]
         self.numbers[self.modes == BYPASS, list(LINK_VALUES).index("a")] = problem.lift_price  # a bypass's cost of lift
         unused = frozenset(

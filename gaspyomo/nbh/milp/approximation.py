@@ -23,10 +23,13 @@ MIN_TANGENT_PRESSURE = 0.1  # bar, at which a tangent is taken
 
 def add_drops(linear: LinearModel, point: Point) -> None:
     """Add the rows of active regulators, closed valves and fixed losses."""
-    problem, limits, gas = linear.limits.problem, linear.limits, linear.limits.problem.network.gas
+    problem = linear.limits.problem
+    limits = linear.limits
+    gas = linear.limits.problem.network.gas
     links, p_in, p_out = np.arange(len(problem.allowed)), *point.pressure[problem.ends].clip(MIN_TANGENT_PRESSURE)
     suction, discharge = problem.suction_and_discharge(links, point.flow, p_in, p_out)
-    lost, regulators = (p_in - suction) + (discharge - p_out), links[problem.stations :]
+    lost = (p_in - suction) + (discharge - p_out)
+    regulators = links[problem.stations :]
     regulators = regulators[limits.possible[regulators, ACTIVE]]
     min_drop, max_drop = (problem.attribute(*key) + lost for key in (("dp_min", 0.0), ("dp_max", np.inf)))
     _add_drop(linear, point, regulators, ACTIVE, min_drop[regulators], max_drop[regulators])
@@ -49,22 +52,27 @@ def add_drops(linear: LinearModel, point: Point) -> None:
 
 def _add_drop(linear: LinearModel, point: Point, switches: Array, mode: int, min_drop: Array, max_drop: Array) -> None:
     """Add least ≤ p_in − p_out ≤ most, where that can bind. A tangent errs least if it is taken too high."""
-    arcs, (inlet, outlet) = linear.limits.switches[switches], linear.limits.boxes[:FLOW, :, switches, mode]
+    arcs = linear.limits.switches[switches]
+    (inlet, outlet) = linear.limits.boxes[:FLOW, :, switches, mode]
     root = np.sqrt(linear.contraction.weight[arcs])
-    outlet, (p_in, p_out) = root * outlet, point.pressure[linear.contraction.ends[:, arcs]]
+    outlet = root * outlet
+    (p_in, p_out) = point.pressure[linear.contraction.ends[:, arcs]]
     for way, drop, binds in (
         (1, min_drop, inlet[0] - outlet[1] < min_drop),
         (-1, max_drop, inlet[1] - outlet[0] > max_drop),
     ):
         binding = np.flatnonzero(binds)
-        low, high = np.maximum(outlet[0], inlet[0] - drop)[binding], np.minimum(outlet[1], inlet[1] - drop)[binding]
+        low = np.maximum(outlet[0], inlet[0] - drop)[binding]
+        high = np.minimum(outlet[1], inlet[1] - drop)[binding]
         below = (
             np.maximum(root * p_out, p_in - drop)[binding]
             .clip(low, high)
             .clip(MIN_TANGENT_PRESSURE - drop[binding].clip(max=0))
         )
         above = below + drop[binding]
-        slope, weight, rest = below / above, root[binding] ** 2, drop[binding] * below
+        slope = below / above
+        weight = root[binding] ** 2
+        rest = drop[binding] * below
         gas = linear.limits.problem.network.gas
         if gas.real:
             slope = slope * gas.density_factor(below / root[binding]) / gas.density_factor(above)
@@ -112,7 +120,9 @@ class Sampler:
     """
 
     def __init__(self, problem: Problem, runs: Array, boxes: Array, like: Point) -> None:
-        self._problem, self._boxes, self._pricing = problem, boxes, LinkPricer(problem)
+        self._problem = problem
+        self._boxes = boxes
+        self._pricing = LinkPricer(problem)
         self._trials = Trials.of(problem, like)
         self._trials.allowed[:, ACTIVE + 1 :] = False
         self.grid = Samples.joined([self._scan(station) for station in np.flatnonzero(runs).tolist()])
@@ -128,12 +138,14 @@ class Sampler:
 
     def usual_flow(self) -> float:
         """Return a flow that is middling for the largest station."""
-        stations, flow = self.grid.station, self.grid.flow
+        stations = self.grid.station
+        flow = self.grid.flow
         return float(max((np.median(flow[stations == station]) for station in set(stations.tolist())), default=0))
 
     def distances(self, point: Point) -> Array:
         """Return how far each station is from its domain, with the point's own units."""
-        distances, (p_in, p_out) = np.zeros(len(point.units)), point.pressure[self._problem.ends]
+        distances = np.zeros(len(point.units))
+        (p_in, p_out) = point.pressure[self._problem.ends]
         for station in np.flatnonzero(point.running).tolist():
             samples = self._priced(station, p_in[station], p_out[station], point.flow[station])
             distances[station] = samples.distance[np.abs(samples.units - point.units[station]).argmin()]
@@ -177,9 +189,12 @@ class Sampler:
 
 def _outline(samples: Samples, shape: tuple[int, int, int]) -> Array:
     """Return a mask of the least, the middle and the most flow in each domain, at some lifts and at its corners."""
-    inside, flow = (samples.distance < INSIDE).reshape(shape), samples.flow.reshape(shape)
-    rank, count = inside.cumsum(axis=2), inside.sum(axis=2, keepdims=True)
-    lifts, is_used = np.arange(shape[1]), inside.any(axis=2)
+    inside = (samples.distance < INSIDE).reshape(shape)
+    flow = samples.flow.reshape(shape)
+    rank = inside.cumsum(axis=2)
+    count = inside.sum(axis=2, keepdims=True)
+    lifts = np.arange(shape[1])
+    is_used = inside.any(axis=2)
     kept = np.tile(lifts % OUTLINE_STRIDE == 0, (len(inside), 1))
     lowest, highest = (np.where(inside, way * flow, np.inf).min(axis=2) for way in (1, -1))
     for extreme in (lowest, highest, np.where(is_used, lifts, np.inf), np.where(is_used, -lifts, np.inf)):
@@ -189,7 +204,8 @@ def _outline(samples: Samples, shape: tuple[int, int, int]) -> Array:
 
 # Shares of the way from a reference flow to each end of its range: points on the curve, and the middles and half
 # widths of the longer steps between them, where two tangents meet. Without those, the chords would overstate the loss.
-ON_CURVE, CORNERS = [0.002, 0.01, 0.04, 0.12, 0.3, 0.6, 1.0], {0.08: 0.04, 0.21: 0.09, 0.45: 0.15, 0.8: 0.2}
+ON_CURVE = [0.002, 0.01, 0.04, 0.12, 0.3, 0.6, 1.0]
+CORNERS = {0.08: 0.04, 0.21: 0.09, 0.45: 0.15, 0.8: 0.2}
 MISS, MISS_PRICE = 0.1, 3.0  # how far a station may miss its samples' hull, which lies inside its domain
 SMALL_LIFT, MIN_SIZE = 0.02, 0.03  # so that a station that idles still pays for its spread; in typical costs
 TOLL = 0.01  # for running at all, so that a station does not run where that only seems to be free
@@ -214,14 +230,16 @@ class Approximation:
     def __init__(self, limits: FeasibleRanges, like: Point) -> None:
         problem = self.problem = limits.problem
         contraction = self.contraction = limits.contraction(guide=True)
-        runs, boxes = limits.possible[: problem.stations, ACTIVE], limits.boxes.copy()
+        runs = limits.possible[: problem.stations, ACTIVE]
+        boxes = limits.boxes.copy()
         self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
         supply = min(problem.supply_max.clip(0).sum(), -problem.supply_min.clip(max=0).sum(), 1e6)
         forced = np.abs(np.clip(0.0, *limits.flow)).max(initial=0.0)
         max_flow = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
         boxes[FLOW] = boxes[FLOW].clip(-max_flow, max_flow).round(6)
         self.limits = replace(limits, flow=limits.flow.clip(-max_flow, max_flow).round(6), boxes=boxes)
-        self._gas, self._pipes = problem.network.gas, contraction.curved_pipes
+        self._gas = problem.network.gas
+        self._pipes = contraction.curved_pipes
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
         self._level = self._gas.potential(limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0)) + 1.0
         self._softness = np.bincount(self._curve, contraction.k[self._pipes] / self._level)
@@ -242,7 +260,8 @@ class Approximation:
         costs = np.zeros(problem.allowed.shape) if problem.tariff is None else problem.tariff.mode[..., 0].copy()
         costs[: problem.stations, ACTIVE] = 0.0  # the samples have it
         linear = LinearModel(limits, self.contraction, costs)
-        if (slopes := problem.tariff and problem.tariff.slopes) and slopes.supply.any():
+        slopes = problem.tariff and problem.tariff.slopes
+        if slopes and slopes.supply.any():
             linear.price_supplies(slopes.supply)
         self._add_pipes(linear, reference)
         add_drops(linear, reference.point)
@@ -256,15 +275,19 @@ class Approximation:
 
     def add_stations(self, linear: LinearModel, reference: Reference, samples: Samples) -> Array:
         """Make each running station a mixture of its samples, and return the samples' columns."""
-        problem, program, (p_in, p_out, flow) = self.problem, linear.program, reference.duty[:, samples.station]
+        problem = self.problem
+        program = linear.program
+        (p_in, p_out, flow) = reference.duty[:, samples.station]
         spread = ((samples.flow - flow) / np.maximum(flow, samples.flow)) ** 2 + (samples.p_in / p_in - 1) ** 2
-        lift, sample_lift = p_out / p_in - 1, samples.p_out / samples.p_in - 1
+        lift = p_out / p_in - 1
+        sample_lift = samples.p_out / samples.p_in - 1
         spread += ((sample_lift - lift) / (np.maximum(sample_lift, lift) + SMALL_LIFT)) ** 2
         # A mixture of flow without lift and lift without flow would cost nothing, but does the work of both.
         work = problem.lift_price * np.fmax(flow, samples.flow) * np.fmax(lift, sample_lift)
         size = np.maximum(np.abs(samples.cost), work) + MIN_SIZE * problem.typical_cost
         price = size * reference.station_price[samples.station] * np.nan_to_num(spread) + TOLL * problem.typical_cost
-        mixture, sums = program.columns(0, 1, samples.merit + price), program.rows(0, 0, (linear.running, -1))
+        mixture = program.columns(0, 1, samples.merit + price)
+        sums = program.rows(0, 0, (linear.running, -1))
         values = np.array([self._gas.potential(samples.p_in), self._gas.potential(samples.p_out), samples.flow])
         program.add(sums[:, samples.station], mixture, values)
 
@@ -278,7 +301,8 @@ class Approximation:
 
     def errors(self, point: Point) -> tuple[Array, Array]:
         """Return how far the pipes of each flow variable and each station are from their equations."""
-        contraction, pipes = self.contraction, self._pipes
+        contraction = self.contraction
+        pipes = self._pipes
         inlet, outlet = self._gas.potential(point.pressure[contraction.ends[:, pipes]])
         miss = inlet - contraction.weight[pipes] * outlet - self._loss(point.pipe_flow[pipes, None])[:, 0]
         pipe_error = np.bincount(self._curved[self._curve], np.abs(miss) / self._level, contraction.flow_count)
@@ -290,8 +314,12 @@ class Approximation:
 
     def _add_pipes(self, linear: LinearModel, reference: Reference) -> None:
         """Pipes in series share one mixture. It is off their curve by at most k·(u − reference)²."""
-        contraction, program, pipes, flows = self.contraction, linear.program, self._pipes, linear.flow.at(self._pipes)
-        (low, high), centre = linear.ranges[:, self._curved, None], np.zeros((len(self._curved), 1))
+        contraction = self.contraction
+        program = linear.program
+        pipes = self._pipes
+        flows = linear.flow.at(self._pipes)
+        (low, high) = linear.ranges[:, self._curved, None]
+        centre = np.zeros((len(self._curved), 1))
         centre[self._curve, 0] = (reference.point.pipe_flow[pipes] - flows.offset) / flows.scale
         centre = centre.clip(low, high)
         step, half = (
@@ -308,6 +336,7 @@ class Approximation:
         program.add(program.rows(centre[:, 0], centre[:, 0], (self._curved, 1))[:, None], weights, -step)
         pipe_flow = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
         below, middle, above = (self._loss(pipe_flow + way * half[self._curve]) for way in (-1, 0, 1))
-        loss, (inlet, outlet) = 2 * middle - (below + above) / 2, linear.ends(pipes)
+        loss = 2 * middle - (below + above) / 2
+        (inlet, outlet) = linear.ends(pipes)
         rows = linear.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         program.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)

@@ -68,18 +68,19 @@ class RoutingMilp:
     def __init__(
         self, approximation: Approximation, reference: Reference, held: MilpSolution | Routing | None = None
     ) -> None:
-        self._approximation, problem, limits = approximation, approximation.problem, approximation.limits
-        self._routing, self.is_linear = (
-            held.routing if isinstance(held, MilpSolution) else held,
-            isinstance(held, MilpSolution),
-        )
+        self._approximation = approximation
+        problem = approximation.problem
+        limits = approximation.limits
+        self._routing = held.routing if isinstance(held, MilpSolution) else held
+        self.is_linear = isinstance(held, MilpSolution)
         limits = limits if self._routing is None else _within(limits, self._routing)
         samples = approximation.samples(reference, limits.possible[: problem.stations, ACTIVE])
         if isinstance(held, MilpSolution):
             limits = replace(limits, possible=np.eye(3, dtype=bool)[held.switches])
             samples = samples.at(held.point.units[samples.station] == samples.units)
         self._linear = linear = approximation.linear(limits, reference)
-        program, mixture = linear.program, approximation.add_stations(linear, reference, samples)
+        program = linear.program
+        mixture = approximation.add_stations(linear, reference, samples)
         self._options, option_of = np.unique(np.array([samples.station, samples.units]), axis=1, return_inverse=True)
         self._option = program.columns(
             0, np.ones(self._options.shape[1]), is_integer=True
@@ -90,7 +91,8 @@ class RoutingMilp:
         )
         if problem.rules is not None:
             self._add_rules(linear)
-        self.size, self.iterations = program.height, 0
+        self.size = program.height
+        self.iterations = 0
         self.gave_up = False
 
     def rule_out(self, routings: Iterable[Routing]) -> None:
@@ -108,7 +110,8 @@ class RoutingMilp:
 
     def solve(self, deadline: float, effort: MilpEffort, start: Array | None = None) -> MilpSolution | None:
         """Return the best answer that is found, if there is one. `start` has modes for the first switches."""
-        linear, (columns, rows, matrix) = self._linear, self._linear.program.arrays()
+        linear = self._linear
+        (columns, rows, matrix) = self._linear.program.arrays()
         if self.is_linear:
             columns[INTEGRALITY] = 0
         gap = ROUTING_GAP if self._routing is None else MODES_GAP
@@ -120,15 +123,15 @@ class RoutingMilp:
             highs.start_from(linear.mode[: len(start)].ravel(), np.eye(3)[start].ravel())
         patience = (STALLED + SECONDS_PER_ROW * self.size) * (2 if effort.is_hard else 1)
         x = highs.solve(min(deadline, time.perf_counter() + patience))
-        self.iterations, self.gave_up = highs.iterations, x is None and not highs.has_ended
+        self.iterations = highs.iterations
+        self.gave_up = x is None and not highs.has_ended
         if x is None or highs.objective > effort.cutoff:
             return None
-        units, on = np.zeros(linear.limits.problem.stations), x[self._option] > 0.5
+        units = np.zeros(linear.limits.problem.stations)
+        on = x[self._option] > 0.5
         units[self._options[0, on]] = self._options[1, on]
-        point, chosen = (
-            linear.point(x, units),
-            tuple(int(x[binaries].argmax()) if len(binaries) else 0 for binaries in linear.decision),
-        )
+        point = linear.point(x, units)
+        chosen = tuple(int(x[binaries].argmax()) if len(binaries) else 0 for binaries in linear.decision)
         routing = self._routing or Routing(chosen, tuple(point.running.tolist()))
         return MilpSolution(point, routing, x[linear.mode].argmax(axis=1), *self._approximation.errors(point))
 
@@ -136,7 +139,8 @@ class RoutingMilp:
         """Return the pressures and flows of the program without its binaries. No station counts as running."""
         columns, rows, matrix = self._linear.program.arrays()
         columns[INTEGRALITY] = 0
-        if (x := Highs(columns, rows, matrix, **HIGHS_LIMITS).solve(deadline)) is None:
+        x = Highs(columns, rows, matrix, **HIGHS_LIMITS).solve(deadline)
+        if x is None:
             return None
         point = self._linear.point(x, np.zeros(self._linear.limits.problem.stations))
         flow = self._linear.flow.of(x)[self._linear.limits.switches[: len(point.flow)]]
@@ -144,12 +148,15 @@ class RoutingMilp:
 
     def _add_rules(self, linear: LinearModel) -> None:
         """Add the user's rows in unit counts and modes."""
-        problem, program = self._approximation.problem, linear.program
+        problem = self._approximation.problem
+        program = linear.program
         assert problem.rules is not None
-        units, entries = program.columns(0, np.full(problem.stations, np.inf)), problem.rules.matrix.tocoo()
+        units = program.columns(0, np.full(problem.stations, np.inf))
+        entries = problem.rules.matrix.tocoo()
         counts = problem.running_units(self._options[1], self._options[0])
         program.add(program.rows(0, 0, (units, -1))[self._options[0]], self._option, counts)
-        columns, rows = np.append(units, linear.mode[: len(problem.allowed)]), program.rows(*problem.rules[1:])
+        columns = np.append(units, linear.mode[: len(problem.allowed)])
+        rows = program.rows(*problem.rules[1:])
         program.add(rows[entries.row], columns[entries.col], entries.data)
 
 
@@ -170,7 +177,8 @@ def are_needed(problem: Problem) -> bool:
 
     Flips and kicks get nowhere in the former. In the latter, a polish needs a MILP's solution to start from.
     """
-    routers, ways = int(problem.switchable[problem.stations :].sum()), [len(group.numbers) for group in problem.groups]
+    routers = int(problem.switchable[problem.stations :].sum())
+    ways = [len(group.numbers) for group in problem.groups]
     return is_routed(routers, ways) or (
         len(problem.p_min) > PROPOSALS.large and len(problem.network.regulators) >= PROPOSALS.many_routes
     )
@@ -185,8 +193,10 @@ class Proposer:
     """Proposes modes to one search, and remembers the routings and modes that it has tried."""
 
     def __init__(self, search: Search, limits: FeasibleRanges) -> None:
-        self._search, self._approximation = search, Approximation(limits, search.best)
-        self._routings, self._polished = list[Routing](), set[tuple[Routing, bytes]]()
+        self._search = search
+        self._approximation = Approximation(limits, search.best)
+        self._routings: list[Routing] = []
+        self._polished: set[tuple[Routing, bytes]] = set()
         self._is_large = len(search.best.pressure) > PROPOSALS.large
         self._hard_left: int | None = None
 
@@ -217,7 +227,8 @@ class Proposer:
 
     def insist(self, rounds: float) -> None:
         """Choose all modes again and again until there is a point, with higher weights where there were errors."""
-        reference, start = self._first, None
+        reference = self._first
+        start = None
         for _ in range(int(rounds)):
             if self._search.best.feasible or not (
                 solution := self._solve(RoutingMilp(self._approximation, reference), start)
@@ -226,18 +237,22 @@ class Proposer:
             reference = self._reweighted(reference, solution)
             settled = self._refine(reference, solution)
             self._polish(settled)
-            reference, start = self._reweighted(reference, settled), solution.switches
+            reference = self._reweighted(reference, settled)
+            start = solution.switches
 
     def improve(self) -> None:
         """Try other layouts, until a few in a row gain nothing or none is left that promises to."""
-        search, idle = self._search, 0
+        search = self._search
+        idle = 0
         if not self._polished or self._routing_of(search.best) not in self._routings:  # the point is another step's
             self._routings.append(self._routing_of(search.best))
             self._other_modes(search.best, self._routings[-1])
         while idle < PROPOSALS.patience * search.effort**0.5:
-            before, reference = search.best, self._approximation.reference(search.best, *LINEARISATION.other_routing)
+            before = search.best
+            reference = self._approximation.reference(search.best, *LINEARISATION.other_routing)
             cutoff = PROPOSALS.near * search.best_in_dp_terms + PROPOSALS.margin * search.problem.typical_cost
-            if not (solution := self._new_routing(reference, cutoff + search.paid_for_supplies)):
+            solution = self._new_routing(reference, cutoff + search.paid_for_supplies)
+            if not solution:
                 return
             self._follow(reference, solution)
             idle = 0 if search.best.gains_on(before, GAIN.clear) else idle + 1
@@ -283,7 +298,9 @@ class Proposer:
 
     def _other_modes(self, point: Point, routing: Routing) -> None:
         """Let programs at one price after another choose the modes near a layout's best point, while that gains."""
-        search, idle, turn = self._search, 0, 0
+        search = self._search
+        idle = 0
+        turn = 0
         while idle < sum(point.cost - search.cutoff <= above * abs(search.cutoff) for above in PROPOSALS.above_best):
             reference = self._approximation.reference(
                 point, *LINEARISATION.other_modes[turn % len(LINEARISATION.other_modes)]
@@ -292,7 +309,8 @@ class Proposer:
             if solution and self._is_large and self._is_new(solution):
                 solution = self._refine(self._reweighted(reference, solution), solution)
             polished = self._polish(solution) if solution else None
-            idle, turn = 0 if polished and polished.gains_on(point, GAIN.clear) else idle + 1, turn + 1
+            idle = 0 if polished and polished.gains_on(point, GAIN.clear) else idle + 1
+            turn = turn + 1
             point = polished if polished and polished.beats(point) else point
 
     def _refine(self, reference: Reference, solution: MilpSolution) -> MilpSolution:
@@ -317,7 +335,8 @@ class Proposer:
         if not self._is_new(solution) or (self._is_large and solution.error > LINEARISATION.small_error):
             return None
         self._polished.add((solution.routing, solution.point.choices))
-        search, pairs = self._search, zip(self._approximation.limits.groups, solution.routing.decisions, strict=True)
+        search = self._search
+        pairs = zip(self._approximation.limits.groups, solution.routing.decisions, strict=True)
         with search.holding([group.only([at]) for group, at in pairs], solution.point.mode):
             is_first = solution.error <= LINEARISATION.small_error and not search.best.feasible
             return descent.best_units(search, solution.point, math.inf if is_first else HUGE_CUTOFF, "MILP")

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 from pydantic import Field
 
-from gaspyomo.core.errors import InputError, require_ordered, suggestion
-from gaspyomo.core.fields import Number, Polynomial, Positive, Value, brief
+from gaspyomo.core.errors import InputError, brief, require_ordered, suggestion
+from gaspyomo.core.fields import Number, Polynomial, Positive, Value
 from gaspyomo.core.progress import logger
 from gaspyomo.network.physics.compressibility import polynomial
 from gaspyomo.network.physics.compressors import (
@@ -44,7 +44,8 @@ class _Centrifugal(Rotating):
 
     @cached_property
     def _box(self) -> DomainBox:
-        speeds, loads = (self.speed_min, self.speed_max), self._load_range()
+        speeds = (self.speed_min, self.speed_max)
+        loads = self._load_range()
         speed, load = np.meshgrid(np.linspace(*speeds, 33), np.linspace(*loads, 65))
         head = self.head_at(speed, load)
         efficiency = np.asarray(self.efficiency_at(speed, load))
@@ -95,7 +96,9 @@ class CubicCompressor(_Centrifugal):
 
     def needs(self, unit_flow: Value, density: Value, head: Value) -> tuple[Value, Value]:
         """Beyond surge or stonewall, the speed is the one that gives the head on that line."""
-        load, head, (low, high) = self.locate(unit_flow, density, head)[1], np.maximum(head, 1e-9), self._load_range()
+        load = self.locate(unit_flow, density, head)[1]
+        head = np.maximum(head, 1e-9)
+        (low, high) = self._load_range()
 
         def speed_at(load: Value) -> Value:
             return self.speed_max * np.sqrt(head / np.maximum(self.head_at(self.speed_max, load), 1e-9))
@@ -224,9 +227,11 @@ def fit(points: Any, kind: str, name: str) -> tuple[dict[str, Any], "pd.DataFram
     table = _table(points)
     speed, flow, head, efficiency = table.to_numpy().T
     keys, heads, efficiencies = FITS[kind](speed, flow, head, efficiency, name)
-    table["head_error"], table["efficiency_error"] = heads / head - 1, efficiencies / efficiency - 1
+    table["head_error"] = heads / head - 1
+    table["efficiency_error"] = efficiencies / efficiency - 1
     for quantity in ("head", "efficiency"):
-        if (worst := table[f"{quantity}_error"].abs().max()) > POOR_FIT:
+        worst = table[f"{quantity}_error"].abs().max()
+        if worst > POOR_FIT:
             logger.warning("compressor type %r: the map misses a point's %s by %.1f %%", name, quantity, 100 * worst)
     return {"speed_min": speed.min(), "speed_max": speed.max(), **keys}, table
 
@@ -236,7 +241,8 @@ def best_kind(points: Any) -> str:
     speed, flow, head, efficiency = _table(points).to_numpy().T
     if len(_speed_lines(speed)) < 3:
         return "cubic"
-    if len(_groups(x := flow / speed, SAME_SPEED)) < 4 or _has_ragged_edges(speed, x):
+    x = flow / speed
+    if len(_groups(x, SAME_SPEED)) < 4 or _has_ragged_edges(speed, x):
         return "biquadratic"
     misses = (poly.polyval(x, _fit_polynomial(x, y, 3)) / y - 1 for y in (head / speed**2, efficiency))
     return "cubic" if max(np.abs(miss).max() for miss in misses) < GOOD_FIT else "biquadratic"
@@ -254,7 +260,8 @@ def _table(points: Any) -> "pd.DataFrame":
         given = pd.DataFrame(points)
     except (TypeError, ValueError):
         raise InputError(f"the points should be a table with the columns {', '.join(POINT_COLUMNS)}") from None
-    headings, columns = [str(column).strip().lower() for column in given.columns], {}
+    headings = [str(column).strip().lower() for column in given.columns]
+    columns = {}
     for column, limit in POINT_COLUMNS.items():
         if headings.count(column) != 1:
             raise InputError(f"the points need one column {column!r} (found {brief(list(given.columns))})")
@@ -276,16 +283,19 @@ def _fit_cubic(speed: Value, flow: Value, head: Value, efficiency: Value, name: 
             "widest range; give surge and stonewall, or use kind='biquadratic'",
             name,
         )
-    heads, efficiencies = _fit_polynomial(x, head / speed**2, 3), _fit_polynomial(x, efficiency, 3)
+    heads = _fit_polynomial(x, head / speed**2, 3)
+    efficiencies = _fit_polynomial(x, efficiency, 3)
     keys = {"surge": x.min(), "stonewall": x.max(), "head": heads, "efficiency": efficiencies}
     return keys, speed**2 * poly.polyval(x, heads), poly.polyval(x, efficiencies)
 
 
 def _fit_biquadratic(speed: Value, flow: Value, head: Value, efficiency: Value, name: str) -> Fit:
-    if len(lines := _speed_lines(speed)) < 3:
+    lines = _speed_lines(speed)
+    if len(lines) < 3:
         raise InputError("a biquadratic map needs three or more speed lines, each with three or more flows")
     terms = poly.polyvander2d(flow, speed, (2, 2))
-    heads, efficiencies = _least_squares(terms, head), _least_squares(terms, efficiency)
+    heads = _least_squares(terms, head)
+    efficiencies = _least_squares(terms, efficiency)
     keys = {"head": heads, "efficiency": efficiencies}
     for limit, end in (("surge", np.argmin), ("choke", np.argmax)):
         edge = [line[end(flow[line])] for line in lines]

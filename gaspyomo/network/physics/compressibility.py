@@ -34,7 +34,8 @@ class Curve:
     """A polynomial in p/`reach`, or a quotient of two. For numbers and arrays it is level outside 0 to `reach`."""
 
     def __init__(self, reach: float, coefficients: Value, denominator: Value = None) -> None:
-        self.reach, self.coefficients = reach, [float(coefficient) for coefficient in coefficients]
+        self.reach = reach
+        self.coefficients = [float(coefficient) for coefficient in coefficients]
         self._denominator = None if denominator is None else [float(coefficient) for coefficient in denominator]
 
     def __call__(self, pressure: Value) -> Value:
@@ -52,17 +53,21 @@ class Curve:
         """Return the least and the most value from one pressure to another."""
         if isinstance(low, np.ndarray) or isinstance(high, np.ndarray):
             first, last = self(low), self(high)
-            lowest, highest = np.minimum(first, last), np.maximum(first, last)
+            lowest = np.minimum(first, last)
+            highest = np.maximum(first, last)
             for turn, value in self._stationary_points:
                 inside = np.where((low < turn) & (turn < high), value, first)
-                lowest, highest = np.minimum(lowest, inside), np.maximum(highest, inside)
+                lowest = np.minimum(lowest, inside)
+                highest = np.maximum(highest, inside)
             return lowest, highest
-        lowest, highest = self(low), self(high)
+        lowest = self(low)
+        highest = self(high)
         if lowest > highest:
             lowest, highest = highest, lowest
         for turn, value in self._stationary_points:
             if low < turn < high:
-                lowest, highest = min(lowest, value), max(highest, value)
+                lowest = min(lowest, value)
+                highest = max(highest, value)
         return lowest, highest
 
     @cached_property
@@ -77,7 +82,8 @@ class Curve:
     @cached_property
     def _stationary_points(self) -> list[tuple[float, float]]:
         """Where the slope may be 0, each with its value. A complex root adds a harmless point."""
-        numerator, denominator = self.coefficients, self._denominator or [1.0]
+        numerator = self.coefficients
+        denominator = self._denominator or [1.0]
         slope = poly.polysub(
             poly.polymul(poly.polyder(numerator), denominator), poly.polymul(numerator, poly.polyder(denominator))
         )
@@ -107,7 +113,8 @@ class Incline(NamedTuple):
 
     def factors(self, p_in: tuple[Value, Value], p_out: tuple[Value, Value]) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·loss within these ranges."""
-        (inlet_low, inlet_high), (outlet_low, outlet_high) = self.inlet.between(*p_in), self.outlet.between(*p_out)
+        (inlet_low, inlet_high) = self.inlet.between(*p_in)
+        (outlet_low, outlet_high) = self.outlet.between(*p_out)
         bend_in, bend_out = (self.bend.between(*p_in), self.bend.between(*p_out)) if self.bend else ((0, 0), (0, 0))
         return (
             outlet_low / inlet_high,
@@ -128,7 +135,9 @@ class RealGas:
 
     def __init__(self, reach: float, density_factor: Value) -> None:
         mean = density_factor / (1 + np.arange(len(density_factor)) / 2)
-        self.reach, self.density_factor, self.mean = reach, Curve(reach, density_factor), Curve(reach, mean)
+        self.reach = reach
+        self.density_factor = Curve(reach, density_factor)
+        self.mean = Curve(reach, mean)
         self.elasticity = Curve(reach, 2 * density_factor, mean)
         self._density_slope = Curve(reach, density_factor * (1 + np.arange(len(density_factor))))
         self._inclines: dict[float, Incline] = {}
@@ -149,12 +158,14 @@ class RealGas:
 
     def pressure_of(self, potential: Value) -> Value:
         """Return the inverse of `potential`, by Newton's method on the root of Φ."""
-        root, reach = potential**0.5, self.reach
+        root = potential**0.5
+        reach = self.reach
         if isinstance(root, np.ndarray) or is_symbol(root):
             pressure = np.interp(root.clip(max=self._table[0][-1]), *self._table)
             inside = pressure + (root / self.mean(pressure) ** 0.5 - pressure) * (2 / self.elasticity(pressure))
             return np.where(root < self._table[0][-1], inside, root / self.mean(reach) ** 0.5)
-        if (pressure := root / self.mean(reach) ** 0.5) >= reach:
+        pressure = root / self.mean(reach) ** 0.5
+        if pressure >= reach:
             return pressure
         for _ in range(50):
             mean = self.mean(pressure)
@@ -195,7 +206,8 @@ class RealGas:
 
     @cached_property
     def _column(self) -> tuple[Value, Value, Value]:
-        pressures, weight = self.reach * _POINTS, np.array(self.weight.coefficients)
+        pressures = self.reach * _POINTS
+        weight = np.array(self.weight.coefficients)
         slope = self._density_slope(pressures)  # it is d(weight·Φ)/dΦ too
         return weight, poly.polyfit(_POINTS, self.weight(pressures) * slope, len(weight) - 1), _fit(slope, 0.01)[0]
 
@@ -210,7 +222,8 @@ def _fit(values: Value, aim: float) -> tuple[Value, float]:
     miss = math.inf
     for degree in range(1, MAX_DEGREE + 1):
         fit = np.polynomial.Chebyshev.fit(_POINTS, values, degree, domain=(0, 1), w=1 / values)
-        if (miss := float(np.abs(fit(_POINTS) / values - 1).max())) <= aim:
+        miss = float(np.abs(fit(_POINTS) / values - 1).max())
+        if miss <= aim:
             break
     coefficients = fit.convert(kind=np.polynomial.Polynomial, domain=(-1, 1)).coef
     return np.pad(coefficients, (0, degree + 1 - len(coefficients))), miss

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import brief
 
 MAX_UNITS = 100  # in one station
 MAX_CONFIGURATIONS, MAX_STAGES = 100, 6

@@ -34,7 +34,8 @@ def equivalent_roughness(diameter: float, friction: float) -> float:
 
 def _colebrook(reynolds: Value, roughness: Value, log10: Log) -> Value:
     """Four steps solve it to 10⁻⁴ from a Reynolds number of 10⁵ on, and to 0.2 % below."""
-    viscous, root = 2.51 / reynolds, 8.0
+    viscous = 2.51 / reynolds
+    root = 8.0
     for _ in range(4):
         root = -2 * log10(roughness / 3.71 + viscous * root)
     return root**-2
@@ -115,7 +116,8 @@ class Friction(NamedTuple):
         if self.law in EQUATIONS:
             relative = (self.reynolds / REFERENCE_REYNOLDS * size) ** (1 / EQUATIONS[self.law].pressure - 2)
         else:
-            law, numeric_log = BY_REYNOLDS[self.law], np.log10 if isinstance(self.roughness, np.ndarray) else math.log10
+            law = BY_REYNOLDS[self.law]
+            numeric_log = np.log10 if isinstance(self.roughness, np.ndarray) else math.log10
             relative = law(self.reynolds * size, self.roughness, log10) / law(
                 REFERENCE_REYNOLDS, self.roughness, numeric_log
             )
@@ -125,7 +127,8 @@ class Friction(NamedTuple):
         """Return the flow for which flow·size is this."""
         flow = abs(square) ** 0.5
         for _ in range(100):
-            previous, flow = flow, (abs(square) * flow / self.size(flow)) ** 0.5
+            previous = flow
+            flow = (abs(square) * flow / self.size(flow)) ** 0.5
             if np.all(abs(flow - previous) <= 1e-11 * flow):
                 break
         return np.copysign(flow, square)

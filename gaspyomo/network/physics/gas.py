@@ -171,10 +171,8 @@ class Gas(Record, GasState):
     def law(self) -> Callable[[float], float]:
         """Return z by the pressure, as the law itself has it."""
         if self.z_law == "papay":
-            critical_pressure, critical_temperature = (
-                self.pseudocritical_pressure or 0.0,
-                self.pseudocritical_temperature or 0.0,
-            )
+            critical_pressure = self.pseudocritical_pressure or 0.0
+            critical_temperature = self.pseudocritical_temperature or 0.0
             return lambda pressure: papay(pressure / critical_pressure, self.temperature / critical_temperature)
         if self.z_law == "cnga":
             return lambda pressure: cnga(pressure, self.temperature, self.specific_gravity)
@@ -185,11 +183,13 @@ class Gas(Record, GasState):
 
     def density_factor(self, pressure: Value) -> Value:
         """Return z₀/z: how many times as dense the gas is at this pressure as with z₀."""
-        return real.density_factor(pressure) if (real := self.real) else 1.0
+        real = self.real
+        return real.density_factor(pressure) if real else 1.0
 
     def density_factors(self, low: Value = 0.0, high: Value = math.inf) -> tuple[Value, Value]:
         """Return the lowest and the highest z₀/z between two pressures."""
-        return real.density_factor.between(low, high) if (real := self.real) else (1.0, 1.0)
+        real = self.real
+        return real.density_factor.between(low, high) if real else (1.0, 1.0)
 
     def with_density_factor(self, factor: Value) -> GasState:
         """Return the gas where z₀/z is this."""
@@ -197,7 +197,8 @@ class Gas(Record, GasState):
 
     def at(self, pressure: Value) -> GasState:
         """Return the gas with the z at this pressure."""
-        return self.with_density_factor(real.density_factor(pressure)) if (real := self.real) else self
+        real = self.real
+        return self.with_density_factor(real.density_factor(pressure)) if real else self
 
     def density(self, pressure: Value) -> Value:
         """Return the density in kg/m³, with the z at this pressure."""
@@ -205,11 +206,13 @@ class Gas(Record, GasState):
 
     def potential(self, pressure: Value) -> Value:
         """Return what falls evenly along a level pipe: p², where z is constant."""
-        return real.potential(pressure) if (real := self.real) else pressure**2
+        real = self.real
+        return real.potential(pressure) if real else pressure**2
 
     def pressure_of(self, potential: Value) -> Value:
         """Return the inverse of `potential`."""
-        return real.pressure_of(potential) if (real := self.real) else np.sqrt(potential)
+        real = self.real
+        return real.pressure_of(potential) if real else np.sqrt(potential)
 
     def pipe_k(self, length: float, diameter: float, friction: float) -> float:
         """Return the resistance k of a pipe in bar²/(kg/s)²."""
@@ -224,7 +227,8 @@ class Gas(Record, GasState):
         mass = potential = 0.0  # dΦ is in proportion to density·dp
         for share, weight in _GAUSS:
             density = self.density(p_from + (p_to - p_from) * (1 + share) / 2)
-            mass, potential = mass + weight * density**2, potential + weight * density
+            mass = mass + weight * density**2
+            potential = potential + weight * density
         return volume * mass / max(potential, 1e-30)
 
 
@@ -235,8 +239,8 @@ _GAUSS = np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
 def _fitted(gas: Gas) -> RealGas:
     """The fit ends below the gas's reach if the law does not get that far."""
     law = gas.law()
-    for reach in (reach for reach in reversed(FIT_RANGES) if reach <= gas.reach):
-        if real := RealGas.fitted(law, gas.compressibility, float(reach)):
+    for reach in reversed(FIT_RANGES):
+        if reach <= gas.reach and (real := RealGas.fitted(law, gas.compressibility, float(reach))):
             return real
     raise InputError(f"the z_law {gas.z_law!r} gives no gas below {FIT_RANGES[0]} bar at {gas.temperature:g} K")
 

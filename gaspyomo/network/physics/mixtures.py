@@ -15,8 +15,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import PlainValidator
 
-from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief, suggestion
 from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
 
 MOLAR_GAS_CONSTANT = 8.314472  # J/(mol K), as the standard has it
@@ -196,13 +195,16 @@ class Mixture(dict[str, float]):
     @classmethod
     def of(cls, given: Any) -> "Mixture":
         """Read fractions or percentages by name or formula, from a mapping or a text such as "CH4 90, H2 10"."""
-        shares, is_per_cent = dict[str, float](), False
+        shares: dict[str, float] = {}
+        is_per_cent = False
         for word, value in _pairs(given):
-            if (name := component_named(str(word))) is None:
+            name = component_named(str(word))
+            if name is None:
                 raise InputError(f"has the unknown component {brief(word)}; {suggestion(str(word), COMPONENTS)}")
             if name in shares:
                 raise InputError(f"names {name} twice")
-            shares[name], is_per_cent = _share(word, value), is_per_cent or "%" in str(value)
+            shares[name] = _share(word, value)
+            is_per_cent = is_per_cent or "%" in str(value)
         total = math.fsum(shares.values())
         expected = 100 if is_per_cent or total > 10 else 1
         if abs(total / expected - 1) > ROUNDING * (1 + 1e-9):
@@ -282,7 +284,8 @@ class Mixture(dict[str, float]):
         """The viscosity in Pa s, by Herning and Zipperer's rule for hydrogen in a natural gas."""
         hydrogen = self.get("hydrogen", 0.0)
         mass = hydrogen * COMPONENTS["hydrogen"].molar_mass
-        light, heavy = math.sqrt(hydrogen * mass), math.sqrt(max((1 - hydrogen) * (self.molar_mass - mass), 0.0))
+        light = math.sqrt(hydrogen * mass)
+        heavy = math.sqrt(max((1 - hydrogen) * (self.molar_mass - mass), 0.0))
         return (light * HYDROGEN_VISCOSITY + heavy * NATURAL_GAS_VISCOSITY) / (light + heavy)
 
     def isentropic_exponent(self, temperature: float) -> float:

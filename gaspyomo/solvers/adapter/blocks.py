@@ -40,8 +40,10 @@ class Blocks:
         self.nlp = compiled(
             model, [variable for column_map in self.column_maps for variable in column_map.variables]
         ).nlp
-        program, counts = self.nlp.program, [len(column_map.variables) for column_map in self.column_maps]
-        self.box, self._firsts = ColumnBounds.of(program), np.cumsum([0, *counts])
+        program = self.nlp.program
+        counts = [len(column_map.variables) for column_map in self.column_maps]
+        self.box = ColumnBounds.of(program)
+        self._firsts = np.cumsum([0, *counts])
         self.owner = np.append(np.repeat(np.arange(len(counts)), counts), [-1] * (len(program.size) - sum(counts)))
         self.owner = self.owner.astype(int)
         rows, columns, _ = self.nlp.slopes(np.zeros(len(program.size)))
@@ -80,7 +82,8 @@ class Blocks:
     @property
     def borders(self) -> Array:
         """A mask of the pressures and flows that an equation ties to another network."""
-        program, linear = self.nlp.program, np.zeros(len(self.owner), dtype=bool)
+        program = self.nlp.program
+        linear = np.zeros(len(self.owner), dtype=bool)
         equations = np.append(self.ties & (program.row_lower == program.row_upper), False)
         linear[program.linear_columns[equations[program.linear_rows]]] = True
         return linear & self.family("pressure", "supply", "pipe_flow", "flow") & (self.box.lower < self.box.upper)
@@ -109,7 +112,8 @@ class Blocks:
 
     def among(self, number: int, best: Solution) -> BlockProblem:
         """Return a network with all others held. Room that it leaves in a shared limit earns that limit's price."""
-        program, rows = self.nlp.program, self._reaches[:, number]
+        program = self.nlp.program
+        rows = self._reaches[:, number]
         limits = self.in_ties((self.owner == number) & ~self.box.is_integer) & (program.row_lower < program.row_upper)
         return self._part(number, best.x, rows, self._prices(best) * (limits & self._is_tight(best.x)))
 
@@ -127,5 +131,6 @@ class Blocks:
         return self.nlp.program.scaled_multipliers(np.nan_to_num(solution.multipliers.duals))
 
     def _is_tight(self, x: Array) -> Array:
-        program, rows = self.nlp.program, self.nlp.rows(x)[:-1]
+        program = self.nlp.program
+        rows = self.nlp.rows(x)[:-1]
         return np.minimum(rows - program.row_lower, program.row_upper - rows) < TIGHT

@@ -59,7 +59,8 @@ class MachineColumns:
     """
 
     def __init__(self, network: Network, columns: ColumnFinder) -> None:
-        self._network, self._configurations = network, list[_Configuration]()
+        self._network = network
+        self._configurations: list[_Configuration] = []
         width = max((len(station.configurations) for station in network.stations), default=0)
         self.chosen = np.full((len(network.stations), width), ABSENT)  # the binaries: stations × configurations
         for number, station in enumerate(network.stations):
@@ -121,27 +122,32 @@ class MachineColumns:
         `ends` are the suction and discharge pressures. A station's machines are set as `given` says, or else share its
         duty as the DP would.
         """
-        gas, heat = self._network.gas, np.zeros(len(self.chosen))
+        gas = self._network.gas
+        heat = np.zeros(len(self.chosen))
         x[self.chosen] = self.one_hot(point.units * point.running)
         for number, position, heads, z, machines in self._configurations:
             station = self._network.stations[number]
             configuration = station.configurations[position - 1]
             units = [self._network.compressor(station, machine.type) for machine in configuration.machines]
             if not x[self.chosen[number, position - 1]]:
-                x[heads], x[machines[2]] = 0.0, [unit.box(gas).efficiency[1] for unit in units]
+                x[heads] = 0.0
+                x[machines[2]] = [unit.box(gas).efficiency[1] for unit in units]
                 x[z] = gas.compressibility / gas.density_factor(ends[0, number])
                 continue
             setting = given.get(number) or _shared_as_by_dp(
                 problem, station, configuration, point.flow[number], ends[:, number]
             )
             suctions = ends[0, number] * np.cumprod([1.0, *setting.ratios[:-1]])
-            x[heads], densities = gas.at(suctions).head(np.array(setting.ratios)), gas.density(suctions)
+            x[heads] = gas.at(suctions).head(np.array(setting.ratios))
+            densities = gas.density(suctions)
             x[z] = gas.compressibility / gas.density_factor(suctions[1 : len(z) + 1])
             for index, (machine, unit) in enumerate(zip(configuration.machines, units, strict=True)):
-                flow, density = setting.flows[index], densities[machine.stage - 1]
+                flow = setting.flows[index]
+                density = densities[machine.stage - 1]
                 speed, load = unit.locate(flow, density, x[heads[machine.stage - 1]])
                 if setting.speeds[index] is not None:
-                    speed, load = setting.speeds[index], unit.load_at(setting.speeds[index], flow, density)
+                    speed = setting.speeds[index]
+                    load = unit.load_at(setting.speeds[index], flow, density)
                 efficiency = unit.efficiency_at(speed, load)
                 x[machines[:, index]] = speed, load, efficiency
                 power = shaft_power(flow, x[heads[machine.stage - 1]], max(efficiency, MIN_EFFICIENCY))
@@ -170,27 +176,31 @@ class DecisionColumns:
     def __init__(self, block: pyo.Block, columns: ColumnFinder) -> None:
         network: Network = block.network
         edited = _edited_groups(block)
-        self._network, self._groups, links = network, list[DecisionOptions](), network.links
+        self._network = network
+        self._groups: list[DecisionOptions] = []
+        links = network.links
         self._names = [(group, name) for group, decisions in decisions_of(network).items() for name in decisions]
-        self.columns, first = columns(("decision", key) for key in self._names), 0
+        self.columns = columns(("decision", key) for key in self._names)
+        first = 0
         for group, decisions in decisions_of(network).items():
             named = sorted({number for settings in decisions.values() for number in settings})
-            allowed, direction = np.ones((len(decisions), len(named), 3), bool), np.zeros((len(decisions), len(named)))
+            allowed = np.ones((len(decisions), len(named), 3), bool)
+            direction = np.zeros((len(decisions), len(named)))
             for row, settings in enumerate(decisions.values()):
                 for number, setting in settings.items():
                     entry = row, named.index(number)
-                    allowed[entry], direction[entry] = (
-                        list(map(setting.admits, mode_names(links[number]))),
-                        setting.direction,
-                    )
-            numbers, first = first + np.arange(len(decisions)), first + len(decisions)
+                    allowed[entry] = list(map(setting.admits, mode_names(links[number])))
+                    direction[entry] = setting.direction
+            numbers = first + np.arange(len(decisions))
+            first = first + len(decisions)
             if group not in edited:
                 self._groups.append(DecisionOptions(group, numbers, np.array(named, dtype=int), allowed, direction))
         self.managed = np.array([group not in edited for group, _ in self._names], dtype=bool)
 
     def within(self, lower: Array, upper: Array) -> list[DecisionOptions]:
         """Return the groups with the decisions that these bounds on all columns leave."""
-        possible, forced = upper[self.columns] > 0.5, lower[self.columns] > 0.5
+        possible = upper[self.columns] > 0.5
+        forced = lower[self.columns] > 0.5
         masks = (forced if forced[group.numbers].any() else possible for group in self._groups)
         return [group.only(mask[group.numbers]) for group, mask in zip(self._groups, masks, strict=True)]
 
@@ -203,7 +213,9 @@ class DecisionColumns:
 
     def faults(self, point: Point) -> dict[str, str]:
         """Return, by id and in words, each group of which the point meets no decision."""
-        links, settings, faults = self._network.links, decisions_of(self._network), {}
+        links = self._network.links
+        settings = decisions_of(self._network)
+        faults = {}
         for group in self._groups:
             name = self._names[group.numbers[group.nearest(point.mode, point.flow)]][1]
             broken = [
@@ -240,7 +252,9 @@ class FuelColumns:
     """
 
     def __init__(self, network: Network, columns: ColumnFinder) -> None:
-        self._network, burning, parts = network, burners(network), growing_sources(network)
+        self._network = network
+        burning = burners(network)
+        parts = growing_sources(network)
         nodes = {node.id: number for number, node in enumerate(network.nodes)} if burning else {}
         stations = {station.id: number for number, station in enumerate(network.stations)}
         self.stations = np.array([stations[station.id] for station in burning], dtype=int)
@@ -289,7 +303,8 @@ class FuelColumns:
 
     def enclosing(self, problem: Problem) -> Problem:
         """Return a problem that holds every point: each supply has a range that any fuel leaves it in."""
-        network, ranges = self._network, np.zeros((2, len(self.stations)))
+        network = self._network
+        ranges = np.zeros((2, len(self.stations)))
         for position, number in enumerate(self.stations.tolist()):
             station = network.stations[number]
             suction = math.inf if station.max_stages > 1 else float(problem.p_max[problem.ends[0, number]])
@@ -298,11 +313,13 @@ class FuelColumns:
             heats = np.array([heat_range(network.gas, unit, *duty) for unit in network.compressors(station)])
             ranges[:, position] = problem.allowed[number, ACTIVE] * units * np.array([heats.min(), heats.max()])
         fuel_min, fuel_max = fuel_gas(ranges, network.gas.fuel_value)
-        low, high = problem.supply_min - self.taken(fuel_max), problem.supply_max - self.taken(fuel_min)
+        low = problem.supply_min - self.taken(fuel_max)
+        high = problem.supply_max - self.taken(fuel_min)
         for sources, is_fed in self.parts:
             nominated = problem.supply_min[sources]
             if (nominated < 0).any():
-                low[sources], high[sources] = -np.inf, np.inf
+                low[sources] = -np.inf
+                high[sources] = np.inf
                 continue
             share = np.minimum(problem.supply_max[sources] / max(nominated.sum(), 1e-9), 1.0)
             low[sources] += share * fuel_min[is_fed].sum()

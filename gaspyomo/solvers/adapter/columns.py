@@ -31,7 +31,8 @@ ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
 
 def gas_block(model: Any) -> pyo.Block:
     """Return the block that `build_model` made: the model itself, or the one such block inside it."""
-    if len(blocks := gas_blocks(model)) != 1:
+    blocks = gas_blocks(model)
+    if len(blocks) != 1:
         names = f": {', '.join(block.name for block in blocks)}; give one of them" if blocks else ""
         raise InputError(f"expected a model with one network from gaspyomo.build_model, found {len(blocks)}{names}")
     return blocks[0]
@@ -60,24 +61,30 @@ class ColumnMap:
 
     def __init__(self, block: pyo.Block) -> None:
         require_constants(block)
-        self.block, self.variables = block, list[Any]()
+        self.block = block
+        self.variables: list[Any] = []
         self.keys: list[tuple[str, Any]] = []  # each column's family and index
         network: Network = block.network
-        self.network, links = network, network.links
+        self.network = network
+        links = network.links
 
         def by_id(name: str, elements: Iterable[Any]) -> Array:
             return self._columns((name, element.id) for element in elements)
 
-        self.pressure, self.supply = by_id("pressure", network.nodes), by_id("supply", network.nodes)
+        self.pressure = by_id("pressure", network.nodes)
+        self.supply = by_id("supply", network.nodes)
         self.pipe_flow = by_id("pipe_flow", network.pipes)
         self.flow = self._columns((f"{link.noun}_flow", link.id) for link in links)
         self.gap = self._columns((f"{link.noun}_gap", link.id) for link in links)
         self.mode = self._columns((f"{link.noun}_mode", (link.id, mode)) for link in links for mode in mode_names(link))
         self.mode = self.mode.reshape(-1, 3)
         self.drop = by_id("regulator_drop", network.regulators)
-        self.units, self.head = by_id("units", network.stations), by_id("head", network.stations)
-        self.speed, self.load = by_id("speed", network.stations), by_id("unit_load", network.stations)
-        self.efficiency, self.bypass = by_id("efficiency", network.stations), by_id("bypass_flow", network.stations)
+        self.units = by_id("units", network.stations)
+        self.head = by_id("head", network.stations)
+        self.speed = by_id("speed", network.stations)
+        self.load = by_id("unit_load", network.stations)
+        self.efficiency = by_id("efficiency", network.stations)
+        self.bypass = by_id("bypass_flow", network.stations)
         self.z = by_id("station_z", network.stations) if network.gas.real else np.full(len(self.units), ABSENT)
         self.fuel = FuelColumns(network, self._columns)
         self.machines = MachineColumns(network, self._columns)
@@ -118,31 +125,38 @@ class ColumnMap:
         Speeds are read off the maps unless `speed` gives them, or `settings` for stations with configurations.
         """
         x = np.append(rest, 0.0)  # ABSENT columns land in the extra place
-        x[self.pressure], x[self.supply], x[self.pipe_flow] = point.pressure, point.supply, point.pipe_flow
-        x[self.flow], x[self.units] = point.flow, self.problem.running_units(point.units)
+        x[self.pressure] = point.pressure
+        x[self.supply] = point.supply
+        x[self.pipe_flow] = point.pipe_flow
+        x[self.flow] = point.flow
+        x[self.units] = self.problem.running_units(point.units)
         x[self.mode] = np.eye(3)[point.mode]
-        problem, gas, count = self.problem, self.network.gas, self.problem.stations
+        problem = self.problem
+        gas = self.network.gas
+        count = self.problem.stations
         x[self.decisions.columns] = self.decisions.one_hot(problem.groups, point)
         p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
         x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
         p_in, p_out = problem.suction_and_discharge(np.arange(len(p_in)), point.flow, p_in, p_out)
         x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
         x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
-        suction, heat = np.where(point.running, p_in[:count], point.pressure[problem.ends[0, :count]]), np.zeros(count)
+        suction = np.where(point.running, p_in[:count], point.pressure[problem.ends[0, :count]])
+        heat = np.zeros(count)
         x[self.z] = gas.compressibility / gas.density_factor(suction)
         x[self.head] = np.where(point.running, gas.at(suction).head(p_out[:count] / p_in[:count]), 0.0)
         for unit, stations in problem.by_type(np.arange(count)):
-            box, running, head = unit.box(gas), point.mode[stations] == ACTIVE, x[self.head[stations]]
-            unit_flow, density = (
-                running * point.flow[stations] / np.maximum(point.units[stations], 1),
-                gas.density(p_in[stations]),
-            )
+            box = unit.box(gas)
+            running = point.mode[stations] == ACTIVE
+            head = x[self.head[stations]]
+            unit_flow = running * point.flow[stations] / np.maximum(point.units[stations], 1)
+            density = gas.density(p_in[stations])
             speeds, load = unit.locate(unit_flow, density, head)
             if speed is not None:
                 is_given = running & ~np.isnan(speed[stations])
                 speeds = np.where(is_given, speed[stations], speeds)
                 load = np.where(is_given, unit.load_at(speeds, unit_flow, density), load)
-            x[self.speed[stations]], x[self.load[stations]] = speeds, load
+            x[self.speed[stations]] = speeds
+            x[self.load[stations]] = load
             efficiency = np.where(running, unit.efficiency_at(speeds, load), box.efficiency[1])
             x[self.efficiency[stations]] = efficiency
             if self.fuel:
@@ -193,7 +207,8 @@ class ColumnMap:
         possible = listed.reshape(-1, 3) & (~chosen | (upper[self.mode] > 0.5))
         forced = chosen & (lower[self.mode] > 0.5)
         possible &= forced | (forced.sum(axis=1, keepdims=True) == 0)
-        units_min, units_max = np.ceil(lower[self.units] - 1e-9), np.floor(upper[self.units] + 1e-9)
+        units_min = np.ceil(lower[self.units] - 1e-9)
+        units_max = np.floor(upper[self.units] + 1e-9)
         installed = np.array([station.max_units for station in network.stations])
         units_max = np.minimum(units_max, np.maximum(installed, np.where(units_max > MAX_UNITS, 0, units_max)))
         allowed: Array = possible.copy()

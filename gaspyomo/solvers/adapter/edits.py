@@ -54,13 +54,11 @@ class LagrangianGuide:
     def __init__(
         self, column_map: ColumnMap, nlp: LocalSolver, priced: Array, has_other_law: Array, tied: Array
     ) -> None:
-        self._column_map, self._nlp, self._priced, self._has_other_law, self._tied = (
-            column_map,
-            nlp,
-            priced,
-            has_other_law,
-            tied,
-        )
+        self._column_map = column_map
+        self._nlp = nlp
+        self._priced = priced
+        self._has_other_law = has_other_law
+        self._tied = tied
 
     def at(self, problem: Problem, point: Point) -> Problem:
         """Return the view that agrees with the model at a point that Ipopt left."""
@@ -75,14 +73,17 @@ class LagrangianGuide:
 
     def tariff(self, problem: Problem, point: Point) -> Tariff:
         """Return the Lagrangian as a weight on each station's cost, and a price for all that is left over."""
-        column_map, program, x = self._column_map, self._nlp.program, point.values
+        column_map = self._column_map
+        program = self._nlp.program
+        x = point.values
         assert x is not None
         duals = np.zeros(len(program.row_lower)) if point.prices is None else point.prices.source.duals
         factors = np.append(-np.nan_to_num(duals) / program.row_scale[:-1], 1 / abs(program.row_scale[-1]))
         factors *= self._priced
 
         def slopes_at(x: Array) -> tuple[Array, sparse.csr_array]:
-            (rows, columns, slopes), (stations, cost_columns, costs) = self._nlp.slopes(x), self._costs.slopes(x)
+            (rows, columns, slopes) = self._nlp.slopes(x)
+            (stations, cost_columns, costs) = self._costs.slopes(x)
             lagrangian = np.bincount(columns, slopes * factors[rows], len(x))
             return lagrangian, sparse.csr_array((costs, (stations, cost_columns)), (problem.stations + 1, len(x)))[:-1]
 
@@ -107,14 +108,17 @@ class LagrangianGuide:
 
     @cached_property
     def _costs(self) -> LocalSolver:
-        block, network = self._column_map.block, self._column_map.network
+        block = self._column_map.block
+        network = self._column_map.network
         return LocalSolver(
             compile_formulas((station_cost(block, network, station) for station in network.stations), self._nlp.program)
         )
 
     def _resistance(self, problem: Problem, point: Point) -> Array:
         inlet, outlet = problem.network.gas.potential(point.pressure[problem.pipe_ends])
-        fall, flow, stated_k = inlet - problem.climb[0] * outlet, point.pipe_flow, self._column_map.problem.pipe_k
+        fall = inlet - problem.climb[0] * outlet
+        flow = point.pipe_flow
+        stated_k = self._column_map.problem.pipe_k
         stretch = problem.climb[1] * problem.laws.factors(flow)
         shown = fall / pressure_loss(stretch, np.where(np.abs(flow) < 1e-6, np.copysign(1e-6, fall), flow))
         is_idle = np.abs(fall) + stated_k * flow**2 < 1e-5 * inlet
@@ -130,7 +134,9 @@ class Edits:
     """The user's edits of a model. `lower` and `upper` are the columns' bounds, with those written as constraints."""
 
     def __init__(self, column_map: ColumnMap, nlp: LocalSolver, box: ColumnBounds | None = None) -> None:
-        self._column_map, self._nlp, program = column_map, nlp, nlp.program
+        self._column_map = column_map
+        self._nlp = nlp
+        program = nlp.program
         formulas = {
             (name, key): formula
             for name, rows in built(column_map.block).formulas.items()
@@ -147,7 +153,9 @@ class Edits:
         self._added = np.arange(len(program.offsets)) < len(program.row_lower)
         self._added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
         lower, upper, self._is_integer, known = box or ColumnBounds.of(program)
-        self.lower, self.upper, self._start = lower, upper, starting_point(known, lower, upper)
+        self.lower = lower
+        self.upper = upper
+        self._start = starting_point(known, lower, upper)
         if self._added.any() and (reduced := nlp.presolve(lower, upper, self._start, self._added)):
             self._added = reduced.kept | np.isin(np.arange(len(self._added)), borders(program))
             self.lower, self.upper = with_twin_bounds(program, reduced.kept, reduced.lower, reduced.upper)
@@ -156,7 +164,8 @@ class Edits:
 
     def problem(self, objective: ObjectiveTerms) -> Problem:
         """Return the model as the DP's problem."""
-        column_map, free = self._column_map, self.lower < self.upper
+        column_map = self._column_map
+        free = self.lower < self.upper
         narrowed = self._changed_bounds()
         retyped = (self._is_integer != np.isin(np.arange(len(free)), column_map.choices))[free].any()
         partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
@@ -169,7 +178,8 @@ class Edits:
 
     def guide(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
         """Return what brings that view up to date with a local optimum, or None if there is nothing to learn."""
-        column_map, program = self._column_map, self._nlp.program
+        column_map = self._column_map
+        program = self._nlp.program
         if not (self._added.any() or self._removed) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
@@ -197,7 +207,8 @@ class Edits:
 
     def prover(self, problem: Problem, objective: ObjectiveTerms) -> Prover:
         """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
-        column_map, built_bounds = self._column_map, built(self._column_map.block).bounds
+        column_map = self._column_map
+        built_bounds = built(self._column_map.block).bounds
         gas = slice(len(column_map.variables))
         lower, upper = self.lower[gas], self.upper[gas]
         low, high = np.array(
@@ -214,28 +225,33 @@ class Edits:
             wider[column_map.pressure] |= (
                 np.maximum(upper[column_map.pressure], [node.p_max for node in column_map.network.nodes]) > real.reach
             )
-        problem, binding = replace(problem, network=objective.network), not (self._removed or wider.any())
+        problem = replace(problem, network=objective.network)
+        binding = not (self._removed or wider.any())
         return Prover(
             column_map.fuel.enclosing(problem) if column_map.fuel else problem, binding, bool(column_map.fuel)
         )
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""
-        if (reduced := self._nlp.presolve(self.lower, self.upper, self._start)) is None:
+        reduced = self._nlp.presolve(self.lower, self.upper, self._start)
+        if reduced is None:
             return problem
-        flow, decided = reduced.lower[self._column_map.flow], (reduced.lower == reduced.upper)[self._column_map.flow]
+        flow = reduced.lower[self._column_map.flow]
+        decided = (reduced.lower == reduced.upper)[self._column_map.flow]
         low, high = (np.where(decided, flow, limit) for limit in (problem.flow_min, problem.flow_max))
         return replace(problem, flow_min=low, flow_max=high)
 
     def _changed_bounds(self) -> dict[str, dict[str, tuple[float, float]]]:
         """Return the new bounds of variables that the DP does not work with, by element id and name."""
-        column_map, changed = self._column_map, defaultdict[str, dict[str, tuple[float, float]]](dict)
+        column_map = self._column_map
+        changed = defaultdict[str, dict[str, tuple[float, float]]](dict)
         direct = np.concatenate([column_map.pressure, column_map.supply, column_map.flow, column_map.choices])
         built_bounds = built(column_map.block).bounds
         for column in np.setdiff1d(np.arange(len(column_map.variables)), direct).tolist():
             name, key = column_map.keys[column]
             limits = built_bounds.get(name, {}).get(key)
-            if (now := (self.lower[column], self.upper[column])) != (FREE if limits == (None, None) else limits):
+            now = (self.lower[column], self.upper[column])
+            if now != (FREE if limits == (None, None) else limits):
                 changed[key][name] = now
         return changed
 
@@ -253,7 +269,8 @@ class Edits:
             return replace(link, **dict.fromkeys(gone))
 
         def type_of(station: Any) -> str:
-            unit, ranges = network.compressor(station), narrowed.get(station.id, {})
+            unit = network.compressor(station)
+            ranges = narrowed.get(station.id, {})
             with contextlib.suppress(InputError):  # an empty domain, in which Ipopt will find no point
                 power = ("station_power", station.id) not in self._removed
                 changed = unit.within(ranges.get("speed"), ranges.get("unit_load"), power)
@@ -273,7 +290,8 @@ class Edits:
     @cached_property
     def _rules(self) -> tuple[ChoiceRows | None, Array]:
         """The added rows that are linear in unit counts and modes alone, and a mask of them."""
-        program, column_map = self._nlp.program, self._column_map
+        program = self._nlp.program
+        column_map = self._column_map
         shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
         matrix = sparse.csr_array((program.linear_values, (program.linear_rows, program.linear_columns)), shape)
         columns: Array = np.concatenate([column_map.units, column_map.mode.ravel()])
@@ -283,7 +301,8 @@ class Edits:
         for group in program.groups:
             chosen[group.rows] = False
         chosen[borders(program)] = False
-        if not len(rows := np.flatnonzero(chosen)):
+        rows = np.flatnonzero(chosen)
+        if not len(rows):
             return None, chosen
         rest = program.offsets[rows] + matrix[rows] @ np.where(other & ~free, np.append(self.lower, 0.0), 0.0)
         matrix = matrix[rows][:, np.where(columns == ABSENT, len(self.lower), columns)]
@@ -295,10 +314,8 @@ class Edits:
 def conflicts(model: pyo.Block) -> Iterator[str]:
     """Yield crossed bounds, values fixed outside their bounds, and supplies that cannot balance."""
     for variable in model.component_data_objects(pyo.Var, active=True):
-        low, high = (
-            (variable.lb if variable.has_lb() else -float("inf")),
-            (variable.ub if variable.has_ub() else float("inf")),
-        )
+        low = variable.lb if variable.has_lb() else -float("inf")
+        high = variable.ub if variable.has_ub() else float("inf")
         if low > high:
             yield f"{variable.name}: its lower bound {low:.6g} is above its upper bound {high:.6g}"
         elif variable.fixed and variable.value is not None:
@@ -311,11 +328,13 @@ def conflicts(model: pyo.Block) -> Iterator[str]:
 
 
 def _imbalances(block: pyo.Block) -> Iterator[str]:
-    network, balance = block.network, getattr(block, "balance", {})
+    network = block.network
+    balance = getattr(block, "balance", {})
     for part in connected_parts(network):
         if all(name in balance and balance[name].active for name in part):
             lowest, highest = (float(side.sum()) for side in bounds([block.supply[name] for name in sorted(part)]))
-            if abs(excess := min(max(0.0, lowest), highest)) > 1e-6:
+            excess = min(max(0.0, lowest), highest)
+            if abs(excess) > 1e-6:
                 where = (
                     "" if len(part) == len(network.nodes) else f" in the part of the network with node {min(part)!r}"
                 )

@@ -32,13 +32,17 @@ class IntegerSearch:
     """Finds the integers of one polish: the stations' unit counts, and those in the mask `user_integers`."""
 
     def __init__(self, nlp: LocalSolver, user_integers: Array) -> None:
-        self._nlp, self._user_integers, self._work = nlp, user_integers, 0.0
+        self._nlp = nlp
+        self._user_integers = user_integers
+        self._work = 0.0
         self._is_hopeless = False  # a tree over all integers has failed to close
 
     def search(self, solve: Solve, task: Minlp) -> Tree:
         """Find whole values for the task's integers."""
         free = task.is_integer & (task.lower < task.upper)
-        user_integers, counts, self._work = free & self._user_integers, free & ~self._user_integers, 0.0
+        user_integers = free & self._user_integers
+        counts = free & ~self._user_integers
+        self._work = 0.0
         solve = partial(self._forcing, solve) if self._user_integers.any() else solve
         if user_integers.sum() <= MANY_INTEGERS:
             return branch_and_bound(self._nlp, solve, task)
@@ -79,7 +83,8 @@ class IntegerSearch:
         self, solve: Solve, task: Minlp, user_integers: Array, counts: Array, best: Solution | None
     ) -> Solution | None:
         """Branch on the counts with the user's integers held, or at first relaxed; then walk with those counts."""
-        x, multipliers = task.start, task.multipliers
+        x = task.start
+        multipliers = task.multipliers
         for _ in range(MAX_TURNS):
             are_integral = bool(is_integral(x)[user_integers].all())
             part = replace(
@@ -96,7 +101,9 @@ class IntegerSearch:
             )
             if solution is None or (best is not None and solution.objective >= best.objective):
                 break
-            best, x, multipliers = solution, solution.x, solution.multipliers
+            best = solution
+            x = solution.x
+            multipliers = solution.multipliers
             if solution is known:
                 break
         return best
@@ -105,12 +112,14 @@ class IntegerSearch:
         self, solve: Solve, task: Minlp, user_integers: Array, radii: Sequence[float], best: Solution | None = None
     ) -> Solution | None:
         """Take the MILP's integers while they gain. If they do not, or there are none, let it look further."""
-        tried, waiting = {np.rint(best.x[user_integers]).tobytes()} if best else set(), list(radii)
+        tried = {np.rint(best.x[user_integers]).tobytes()} if best else set()
+        waiting = list(radii)
         for _ in range(MAX_MILPS):
             x = self._tangent_optimum(task, user_integers, task.start if best is None else best.x, waiting[0])
             if x is not None and (key := (np.rint(x[user_integers]) + 0.0).tobytes()) not in tried:
                 tried.add(key)
-                held, self._work = _held(task, user_integers, x), self._work + 1
+                held = _held(task, user_integers, x)
+                self._work = self._work + 1
                 solution = solve(held.lower, held.upper, x, task.cutoff if best is None else best.objective)
                 if solution.meets(EXACT) and (
                     best is None or solution.objective < best.objective - 1e-6 * abs(best.objective)
@@ -118,28 +127,26 @@ class IntegerSearch:
                     best = solution
                     if radii is FAR or solution.objective < task.cutoff:
                         continue
-            if not (waiting := waiting[1:]):
+            waiting = waiting[1:]
+            if not waiting:
                 break
         return best
 
     def _tangent_optimum(self, task: Minlp, user_integers: Array, x: Array, radius: float) -> Array | None:
         """Return the optimum of the tangents at a point, or None."""
         self._work += MILP_WORK
-        if (sub := self._nlp.subproblem(task.lower, task.upper, x, task.rows)) is None or not len(sub.columns):
+        sub = self._nlp.subproblem(task.lower, task.upper, x, task.rows)
+        if sub is None or not len(sub.columns):
             return None
         with np.errstate(all="ignore"):
-            y, rows, slopes, cost = (
-                sub.start,
-                sub.constraints(sub.start),
-                sub.jacobian(sub.start),
-                sub.gradient(sub.start),
-            )
+            y = sub.start
+            rows = sub.constraints(sub.start)
+            slopes = sub.jacobian(sub.start)
+            cost = sub.gradient(sub.start)
         if not np.isfinite(rows.sum() + slopes.sum() + cost.sum()):
             return None
-        matrix, is_integer = (
-            sparse.csc_array((slopes, sub.jacobianstructure()), (len(rows), len(y))),
-            user_integers[sub.columns],
-        )
+        matrix = sparse.csc_array((slopes, sub.jacobianstructure()), (len(rows), len(y)))
+        is_integer = user_integers[sub.columns]
         reach = np.where(np.isin(np.arange(len(y)), np.append(*sub.hessianstructure())) & ~is_integer, radius, np.inf)
         unit = np.where(is_integer, sub.size, 1.0)  # integers stay in their own units
         columns = np.array(

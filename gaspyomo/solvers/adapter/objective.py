@@ -38,7 +38,8 @@ def merit_order(prices: Array, low: Array, high: Array) -> tuple[float, float]:
         return -np.inf, 0.0
     order = np.flatnonzero(low < high)[np.argsort(prices[low < high], kind="stable")]
     last = min(int(np.searchsorted(np.cumsum((high - low)[order]), -low.sum())), len(order) - 1)
-    margins = prices - (clearing := float(prices[order[last]]))
+    clearing = float(prices[order[last]])
+    margins = prices - clearing
     return float(np.minimum(margins * low, margins * high).sum()), clearing
 
 
@@ -52,7 +53,8 @@ def scaled_tariff(problem: Problem, tariff: Tariff) -> Tariff:
         slopes = slopes._replace(supply=(slopes.supply - clearing) * problem.flexible)
         priced += 0.1 * np.abs(slopes.pressure) @ problem.p_max
         priced += 0.1 * sum(np.abs(part).sum() for part in slopes[1:]) * 4 * problem.typical_cost / problem.lift_price
-    if not (scale := (weights.sum() + priced / problem.typical_cost) / max(len(weights), 1)):
+    scale = (weights.sum() + priced / problem.typical_cost) / max(len(weights), 1)
+    if not scale:
         return Tariff.plain(problem)
     slopes = slopes and Slopes(*(part / scale for part in slopes))
     return Tariff(np.maximum(weights / scale, LEAST_WEIGHT), unit / scale, mode / scale, slopes)
@@ -72,15 +74,15 @@ class ObjectiveTerms:
 
     def __init__(self, model: pyo.Block | None, column_map: ColumnMap) -> None:
         """Without a model, the objective is one that only the compiled form knows."""
-        self._column_map, objective, block = (
-            column_map,
-            None if model is None else active_objective(model),
-            column_map.block,
-        )
-        formulas, network = built(block).formulas, column_map.network
+        self._column_map = column_map
+        objective = None if model is None else active_objective(model)
+        block = column_map.block
+        formulas = built(block).formulas
+        network = column_map.network
         members = dict(getattr(block, "station_cost", {}).items())
         costs = {key: c for key, c in members.items() if c.expr is formulas.get("station_cost", {}).get(key)}
-        self._weights, self._prices = np.ones(len(column_map.units)), np.zeros(len(column_map.variables) + 1)
+        self._weights = np.ones(len(column_map.units))
+        self._prices = np.zeros(len(column_map.variables) + 1)
         self.is_built = (
             objective is not None
             and objective.is_minimizing()
@@ -88,9 +90,12 @@ class ObjectiveTerms:
             and len(costs) == len(column_map.units)
         )
         self.is_plain = self.is_built and network.objective == "energy"
-        self.is_priced, self._constant = model is not None, None if objective is None else 0.0
-        self.least, self.base = 0.0 if self.is_priced else -np.inf, 0.0
-        self.network, self._is_exact = network, True
+        self.is_priced = model is not None
+        self._constant = None if objective is None else 0.0
+        self.least = 0.0 if self.is_priced else -np.inf
+        self.base = 0.0
+        self.network = network
+        self._is_exact = True
         if objective is not None and not self.is_plain:
             self._split(objective, costs)
         if self.is_built and network.objective == "money":
@@ -107,14 +112,16 @@ class ObjectiveTerms:
 
     def exactly(self) -> tuple[Tariff, float] | None:
         """Return what is minimised as a tariff and a constant, or None if it is more than the bound can price."""
-        column_map, prices = self._column_map, self._prices
+        column_map = self._column_map
+        prices = self._prices
         unpriced = np.concatenate([column_map.machines.chosen.ravel(), column_map.decisions.columns, column_map.supply])
         if self._constant is None or not (self.is_priced and self._is_exact) or prices[unpriced].any():
             return None
         return self._tariff(), self._constant
 
     def _tariff(self) -> Tariff:
-        column_map, prices = self._column_map, self._prices
+        column_map = self._column_map
+        prices = self._prices
         slopes = Slopes(
             *(
                 prices[columns]
@@ -126,7 +133,8 @@ class ObjectiveTerms:
 
     def _price_each_unit(self) -> None:
         """Weights on the stations' costs miss that a station's units differ in price, and fuel bought at a source."""
-        network, column_map = self.network, self._column_map
+        network = self.network
+        column_map = self._column_map
         tariffs = Tariffs(network)
         is_bought = any(tariffs.paid_at_sources(station) for station in network.stations)
         if self.is_priced and not is_bought:
@@ -135,7 +143,9 @@ class ObjectiveTerms:
         priced = priced_as_fuel(network, rate) if rate else None
         if priced is None:
             return
-        self.network, self.is_priced, self._is_exact = priced, True, not is_bought
+        self.network = priced
+        self.is_priced = True
+        self._is_exact = not is_bought
         self._weights[:] = rate
         self._prices[column_map.choices] = 0.0
         supplies = ((node, column_map.block.supply[node.id]) for node in network.nodes)
@@ -143,7 +153,8 @@ class ObjectiveTerms:
         self.least = -np.inf if is_bought or self._prices[column_map.supply].any() else self._constant
 
     def _split(self, objective: Any, costs: dict[str, Any]) -> None:
-        column_map, sense = self._column_map, int(objective.sense)
+        column_map = self._column_map
+        sense = int(objective.sense)
         stand_in = pyo.Var(range(len(column_map.units)))
         stand_in.construct()
         stations = enumerate(column_map.network.stations)
@@ -155,7 +166,8 @@ class ObjectiveTerms:
         self._prices[priced] = [slopes.pop(id(column_map.variables[j]), 0.0) for j in priced.tolist()]
         self.is_priced = not slopes and terms.is_linear() and bool((self._weights >= 0).all())
         self._constant = sense * float(terms.constant)
-        bought, supply = 0.0, self._prices[column_map.supply]
+        bought = 0.0
+        supply = self._prices[column_map.supply]
         if supply.any():
             bought = merit_order(supply, *bounds([column_map.variables[j] for j in column_map.supply.tolist()]))[0]
         self.base = self._constant + (bought if np.isfinite(bought) else 0.0)
@@ -174,16 +186,21 @@ def prices_at(column_map: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Ar
 
     Both are capped, since at a degenerate point the multipliers have no bound.
     """
-    problem, network, program = column_map.problem, column_map.network, nlp.program
+    problem = column_map.problem
+    network = column_map.network
+    program = nlp.program
     ends = np.hstack([problem.pipe_ends, problem.ends])
-    gas, prices = np.zeros(len(network.nodes)), np.zeros(ends.shape)
+    gas = np.zeros(len(network.nodes))
+    prices = np.zeros(ends.shape)
     if point.prices is None or point.values is None:
         return gas, prices
     numbers = {(f"{arc.noun}s", arc.id): number for number, arc in enumerate(network.pipes + network.links)}
-    nodes, owner = {node.id: number for number, node in enumerate(network.nodes)}, np.full(len(program.offsets), -1)
+    nodes = {node.id: number for number, node in enumerate(network.nodes)}
+    owner = np.full(len(program.offsets), -1)
     duals = np.append(np.nan_to_num(point.prices.source.duals, posinf=0.0, neginf=0.0), 0.0)
     for row, constraint in enumerate(program.constraints):
-        family, key = constraint.parent_component().local_name, constraint.index()
+        family = constraint.parent_component().local_name
+        key = constraint.index()
         if constraint.parent_block() is not column_map.block:
             continue
         if family == "balance" and key in nodes:
@@ -193,15 +210,18 @@ def prices_at(column_map: ColumnMap, nlp: LocalSolver, point: Point) -> tuple[Ar
         )
     rows, columns, slopes = nlp.slopes(point.values)
     is_owned = owner[rows] >= 0
-    arcs, pulls = owner[rows][is_owned], (slopes * (duals / program.row_scale)[rows])[is_owned]
+    arcs = owner[rows][is_owned]
+    pulls = (slopes * (duals / program.row_scale)[rows])[is_owned]
     for end, end_nodes in enumerate(ends):
         pull = np.bincount(arcs, pulls * (columns[is_owned] == column_map.pressure[end_nodes][arcs]), len(end_nodes))
         prices[end] = pull / (
             2 * np.maximum(point.pressure[end_nodes], 1.0) * network.gas.density_factor(point.pressure[end_nodes])
         )
-    flow, per_flow = np.abs(np.append(point.flow, point.supply)).max(), MAX_PRICE_FACTOR * _usual_price(point, problem)
+    flow = np.abs(np.append(point.flow, point.supply)).max()
+    per_flow = MAX_PRICE_FACTOR * _usual_price(point, problem)
     per_square = per_flow * flow / np.maximum(point.pressure[ends], 1.0) ** 2
-    capped, graph = np.zeros(len(gas)), nx.Graph(ends.T.tolist())
+    capped = np.zeros(len(gas))
+    graph = nx.Graph(ends.T.tolist())
     for part in nx.connected_components(graph):
         for known, node in nx.bfs_edges(graph, min(part)):
             capped[node] = capped[known] + np.clip(gas[node] - gas[known], -per_flow, per_flow)

@@ -66,7 +66,9 @@ class PolishRunner:
     """Runs and counts the local solves of one search. `user_integers` is a mask of the user's own integers."""
 
     def __init__(self, nlp: LocalSolver, box: ColumnBounds, user_integers: Array) -> None:
-        self.nlp, self.solves, self._integers = nlp, 0, IntegerSearch(nlp, user_integers)
+        self.nlp = nlp
+        self.solves = 0
+        self._integers = IntegerSearch(nlp, user_integers)
         self.when_stuck: Callable[[], None] = lambda: None  # may raise, to end a solve that looks hopeless
         self.free_count = np.count_nonzero(box.lower < box.upper)
         self._came_close = False  # to a point; if Ipopt sticks after that, it is no sign that there is none
@@ -84,7 +86,8 @@ class PolishRunner:
         tree = self._integers.search(solve, task)
         best = tree.best
         program = self.nlp.program
-        reach, height = np.abs(best.x / program.size), best.objective * abs(program.row_scale[-1])
+        reach = np.abs(best.x / program.size)
+        height = best.objective * abs(program.row_scale[-1])
         if reach.max() > UNBOUNDED and height < -UNBOUNDED and best.meets(1e-6):
             name = program.variables[reach.argmax()].name
             raise InputError(f"the objective improves without end along {name}; give that variable a bound")
@@ -151,9 +154,12 @@ class ModelPolisher:
         objective: ObjectiveTerms,
         deadline: float,
     ) -> None:
-        self._nlp, self._column_map, self._deadline = nlp, column_map, deadline
+        self._nlp = nlp
+        self._column_map = column_map
+        self._deadline = deadline
         self.least_cost = objective.least + NO_COST * objective.is_plain
-        self.variables, self.groups = nlp.program.variables, column_map.problem.groups
+        self.variables = nlp.program.variables
+        self.groups = column_map.problem.groups
         self.limits = box[:3]
         self._lower, self._upper, self._is_integer = self.limits
         self._user_integers = self._is_integer & (self._lower < self._upper)
@@ -172,11 +178,10 @@ class ModelPolisher:
             [rows.get(id(equation), ABSENT) for equation in column_map.lift_equations()], dtype=int
         )
         self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in column_map.network.pipes))
-        fuelled, burning = (
-            column_map.fuel.touched,
-            (column_map.network.stations[number].id for number in column_map.fuel.stations),
-        )
-        self._box, self._fuel_rows = box, edits.rows("station_fuel", burning)
+        fuelled = column_map.fuel.touched
+        burning = (column_map.network.stations[number].id for number in column_map.fuel.stations)
+        self._box = box
+        self._fuel_rows = edits.rows("station_fuel", burning)
         self._idle = lru_cache(maxsize=8)(
             lambda key: idle_pipes(column_map.problem, np.frombuffer(key, dtype=np.int8), fuelled)
         )
@@ -229,7 +234,8 @@ class ModelPolisher:
         is_optimum = point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
         if point.prices and (options.is_warm or (solves and is_optimum)):
             task = replace(task, multipliers=point.prices.source)
-        share, known = freedom.share, self._known(point)
+        share = freedom.share
+        known = self._known(point)
         if freedom.nodes is None or not self._column_map.fuel:
             best, work, is_closed = self.runner.search(task, options, known, share)
             return Branched(self._point(best), work, is_closed)
@@ -260,8 +266,10 @@ class ModelPolisher:
 
     def _task(self, point: Point, freedom: Freedom, cutoff: float, solves: float = 0) -> Minlp:
         """Return the bounds and the start of a polish that may change this much of a point."""
-        column_map, known = self._column_map, self._known(point)
-        (lower, upper), start = self._bounds(point, freedom), self._start(point, known)
+        column_map = self._column_map
+        known = self._known(point)
+        (lower, upper) = self._bounds(point, freedom)
+        start = self._start(point, known)
         if freedom.nodes is not None:
             held = column_map.columns_away_from(freedom.nodes)
             lower[held] = upper[held] = known[held]
@@ -273,17 +281,17 @@ class ModelPolisher:
         if freedom.relaxes and not solves:
             is_integer = np.zeros_like(is_integer)
         if (is_integer & self._user_integers).any() and (reduced := self._nlp.presolve(lower, upper, start)):
-            lower[is_integer], upper[is_integer] = (
-                np.ceil(reduced.lower[is_integer] - 1e-6),
-                np.floor(reduced.upper[is_integer] + 1e-6),
-            )
+            lower[is_integer] = np.ceil(reduced.lower[is_integer] - 1e-6)
+            upper[is_integer] = np.floor(reduced.upper[is_integer] + 1e-6)
         rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
         work = solves or USER_SOLVES
         return Minlp(lower, upper, is_integer, start, cutoff=cutoff, work=work, deadline=self._deadline, rows=rows)
 
     def _on_cycles(self, point: Point) -> Array:
         """Return the columns of as many active links and supplies as leave the fuel one way to every node."""
-        column_map, problem, parts = self._column_map, self._column_map.problem, nx.utils.UnionFind()
+        column_map = self._column_map
+        problem = self._column_map.problem
+        parts = nx.utils.UnionFind()
         for ends in np.hstack([problem.pipe_ends, problem.ends[:, point.mode == BYPASS]]).T.tolist():
             parts.union(*ends)
         arcs = [
@@ -298,7 +306,8 @@ class ModelPolisher:
         return np.array(held, dtype=int)
 
     def _point(self, solution: Solution) -> Point:
-        column_map, (duals, reduced_costs) = self._column_map, solution.multipliers
+        column_map = self._column_map
+        (duals, reduced_costs) = solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
         lift[column_map.problem.stations :] *= -1  # these equations are written as a drop
         units = np.where(column_map.machines.stations, 0.0, reduced_costs[column_map.units])
@@ -319,7 +328,8 @@ class ModelPolisher:
 
     def _start(self, point: Point, known: Array) -> Array:
         """Return the model's variables at a point. `known` has values for those that the point does not give."""
-        column_map, count = self._column_map, self._column_map.problem.stations
+        column_map = self._column_map
+        count = self._column_map.problem.stations
         if point.prices is not None and math.isfinite(point.cost):  # a solve's answer, unless it was changed since
             parts = (
                 (column_map.pressure, point.pressure),
@@ -338,25 +348,27 @@ class ModelPolisher:
 
     def _bounds(self, point: Point, freedom: Freedom) -> tuple[Array, Array]:
         """Return the columns' bounds, with the point's modes and unit counts held unless they are set free."""
-        column_map, count = self._column_map, self._column_map.problem.stations
+        column_map = self._column_map
+        count = self._column_map.problem.stations
         lower, upper = np.append(self._lower, 0.0), np.append(self._upper, 0.0)  # the extra place takes ABSENT
         low, high = np.eye(3)[point.mode], np.eye(3)[point.mode]
         is_held = np.ones(count, dtype=bool) if freedom.units is None else ~freedom.units
         if freedom.direction is not None:
             # A blend can lift by any part of its map's head, or throttle. It must not gain pressure for free.
-            forward, backward = freedom.direction > 0, freedom.direction < 0
-            low[forward | backward], high[forward | backward] = 0, 1
+            forward = freedom.direction > 0
+            backward = freedom.direction < 0
+            low[forward | backward] = 0
+            high[forward | backward] = 1
             high[backward, ACTIVE] = 0
             is_held &= (freedom.direction == 0)[:count]
             nonnegative = np.concatenate(
                 [column_map.flow[forward], column_map.bypass[forward[:count]], column_map.gap[backward]]
             )
             nonpositive = np.concatenate([column_map.flow[backward], column_map.gap[forward]])
-            lower[nonnegative], upper[nonpositive] = lower[nonnegative].clip(min=0), upper[nonpositive].clip(max=0)
-        units, chosen = (
-            np.rint(column_map.problem.running_units(point.units))[is_held],
-            column_map.machines.one_hot(point.units)[is_held],
-        )
+            lower[nonnegative] = lower[nonnegative].clip(min=0)
+            upper[nonpositive] = upper[nonpositive].clip(max=0)
+        units = np.rint(column_map.problem.running_units(point.units))[is_held]
+        chosen = column_map.machines.one_hot(point.units)[is_held]
         decided = column_map.decisions.one_hot(self.groups, point)[column_map.decisions.managed]
         held = (
             (column_map.units[is_held], units, units),
@@ -364,7 +376,8 @@ class ModelPolisher:
             (column_map.decisions.columns[column_map.decisions.managed], decided, decided),
         )
         for columns, held_low, held_high in ((column_map.mode, low, high), *held):
-            lower[columns], upper[columns] = np.maximum(lower[columns], held_low), np.minimum(upper[columns], held_high)
+            lower[columns] = np.maximum(lower[columns], held_low)
+            upper[columns] = np.minimum(upper[columns], held_high)
         return lower[:-1], upper[:-1]
 
 

@@ -49,7 +49,9 @@ class _Algebra:
 
     def learn_definitions(self, rows: Sequence[Any], gas: set[int]) -> None:
         """From now on, replace each of the user's variables that an equation gives in terms of the gas variables."""
-        for row in (row for row in rows if isinstance(row.expr, pe.EqualityExpression)):
+        for row in rows:
+            if not (isinstance(row.expr, pe.EqualityExpression)):
+                continue
             terms = self.relation(row.expr)
             user_terms = [term for term in terms if any(factor not in gas for (factor, _), _ in term)]
             if len(user_terms) == 1 and len(user_terms[0]) == 1:

@@ -15,8 +15,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gaspyomo.core import processes
-from gaspyomo.core.errors import InputError
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, brief
 from gaspyomo.core.processes import Crashed, Process
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.library import compile_once, start_clock

@@ -177,8 +177,12 @@ class Study:
     """A study in progress: the rows that it has, and the jobs for the rest."""
 
     def __init__(self, shared: StudyInput, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
-        self._recipes, self._folder, self._shared, settings = recipes, folder, shared.packed(), shared.settings
-        self._timeout, limit = timeout_for(settings.time_limit), float(settings.time_limit or 0)
+        self._recipes = recipes
+        self._folder = folder
+        self._shared = shared.packed()
+        settings = shared.settings
+        self._timeout = timeout_for(settings.time_limit)
+        limit = float(settings.time_limit or 0)
         asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
         terms = shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms = fingerprint(VALID_SINCE, *terms)
@@ -193,7 +197,9 @@ class Study:
     def run(self, pool: Pool) -> None:
         """Solve what is missing, unless the executor breaks down."""
         waiting = deque(name for name in self._recipes if name not in self.rows)
-        running, next_review, max_running = dict[Future[Any], ScenarioLabel](), 0.0, 0
+        running: dict[Future[Any], ScenarioLabel] = {}
+        next_review = 0.0
+        max_running = 0
         try:
             while True:
                 if time.perf_counter() >= next_review:
@@ -274,7 +280,8 @@ def _ask_executor(request: Callable[[], Any]) -> Any:
 def _outcome(label: ScenarioLabel, future: Future[Any]) -> ScenarioOutcome:
     if future.cancelled():
         raise BrokenExecutor("it cancelled a job")
-    if (error := future.exception()) is None:
+    error = future.exception()
+    if error is None:
         return future.result()
     if isinstance(error, BrokenExecutor) or "Cancelled" in type(error).__name__:
         raise BrokenExecutor(str(error) or "it cancelled a job")

@@ -130,7 +130,8 @@ class Workbench:
     """Keeps the last model for as long as only its data change."""
 
     def __init__(self, shared: StudyInput) -> None:
-        self.shared, self._scales = shared, shared.typical and Scales.of(shared.typical)
+        self.shared = shared
+        self._scales = shared.typical and Scales.of(shared.typical)
         self._model: pyo.Block = None
         self._key: Any = None
 
@@ -138,11 +139,13 @@ class Workbench:
         """Return a scenario's model: the last one with new data if that serves, or else a new one."""
         needed = Scales.of(network)
         scales = self._scales if self._scales and self._scales.serves(needed) else needed
-        if (key := (scales, form_of(network))) == self._key:
+        key = (scales, form_of(network))
+        if key == self._key:
             refit(self._model, network)
             forget_notes(self._model)
         else:
-            self._model, self._key = build_scaled(network, scales), key
+            self._model = build_scaled(network, scales)
+            self._key = key
         return self._model
 
 

@@ -37,7 +37,8 @@ from gaspyomo.studies.diagnosis import limits, remedies
 def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
     """Return the rows of `Diagnosis.stations`. Each station is taken alone, between the pressures that pipes allow."""
     ranges = fresh()
-    arcs, problem = ranges.arcs, ranges.arcs.problem
+    arcs = ranges.arcs
+    problem = ranges.arcs.problem
     stations = range(arcs.pipes, arcs.pipes + problem.stations)
     try:
         ranges.narrow_flows()
@@ -53,7 +54,8 @@ def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
         if high - low > 1e-3 * (abs(high) + 1) or not problem.allowed[arc - arcs.pipes, ACTIVE]:
             continue
         check_deadline()
-        flow, windows = round((low + high) / 2, 4) + 0.0, arcs.flow_windows(arc, ranges.box(arc))
+        flow = round((low + high) / 2, 4) + 0.0
+        windows = arcs.flow_windows(arc, ranges.box(arc))
         flow_min, flow_max = min(windows, key=lambda ends: max(ends[0] - flow, flow - ends[1]), default=(None, None))
         change = None if flow_min is None or flow_max is None else min(max(flow, flow_min), flow_max) - flow
         limits = {"flow_min": flow_min, "flow_max": flow_max if flow_max is None or math.isfinite(flow_max) else None}
@@ -103,7 +105,8 @@ def examine(
         proof: One that is already known.
         searched: `nbh` has already looked for a point.
     """
-    if len(blocks := gas_blocks(model)) > 1:
+    blocks = gas_blocks(model)
+    if len(blocks) > 1:
         return _of_several(model, blocks, settings, proof, searched), None
     diagnosis = _with_proof(Diagnosis(status="unknown", finished=False, network=gas_block(model).network), proof)
     upkeep = SECONDS_PER_ELEMENT * sum(len(getattr(gas_block(model), table)) for table in TABLES)
@@ -125,7 +128,8 @@ def examine(
             if remedy is not None and not remedy.size:
                 return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
             ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda other: other.size)
-            diagnosis, finished = replace(diagnosis, remedies=tuple(ranked)), finished and in_time
+            diagnosis = replace(diagnosis, remedies=tuple(ranked))
+            finished = finished and in_time
         return replace(diagnosis, finished=finished), None
     except OutOfTime:
         return diagnosis, None
@@ -146,7 +150,8 @@ def _of_several(
     for block in blocks:
         if time.perf_counter() >= settings.deadline:
             return _with_proof(Diagnosis(status="unknown", finished=False), proof)
-        if (diagnosis := examine(block, settings)[0]).status != "feasible":
+        diagnosis = examine(block, settings)[0]
+        if diagnosis.status != "feasible":
             diagnosis = replace(
                 diagnosis, reason=f"{block.name}: {diagnosis.reason or 'no feasible point was found for it alone'}"
             )
@@ -165,14 +170,17 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
     kinds = {kind: movable for kind, movable in kinds.items() if movable}
     known: list[Result] = []
     tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
-    tries |= {"decisions": partial(remedies.by_decisions, case)} if case.network.decision_groups else {}
+    if case.network.decision_groups:
+        tries |= {"decisions": partial(remedies.by_decisions, case)}
     tries |= {kind: partial(remedies.by_limits, case, kind, movable, known) for kind, movable in kinds.items()}
     together = [limit for kind, movable in kinds.items() if kind != "supplies" for limit in movable]
-    tries["several"], has_single_remedy = partial(remedies.by_limits, case, "several", together, known), False
+    tries["several"] = partial(remedies.by_limits, case, "several", together, known)
+    has_single_remedy = False
     for number, (kind, attempt) in enumerate(tries.items()):
         if kind == "several" and has_single_remedy:
             return
-        if (now := time.perf_counter()) >= deadline:
+        now = time.perf_counter()
+        if now >= deadline:
             yield None, False
             return
         progress.say(f"remedies: {kind}")
@@ -184,6 +192,7 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
             logger.debug("%s: %s", kind, error)
             remedy = None
         logger.debug("%s, %.2f s: %s", kind, time.perf_counter() - now, remedy)
-        known += [remedy.result] if remedy and remedy.result else []
+        if remedy and remedy.result:
+            known.append(remedy.result)
         has_single_remedy |= remedy is not None and kind not in ("nomination", "supplies", "decisions")
         yield remedy, time.perf_counter() < pause

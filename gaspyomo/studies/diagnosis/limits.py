@@ -130,16 +130,19 @@ def supply_ranges(case: Case) -> Iterator[MovableLimit]:
 
 def arc_limits(case: Case) -> Iterator[MovableLimit]:
     """Yield the limits on flows, velocities, regulators' drops and valves' pressure differences."""
-    network, total = case.network, _demand(case.network)
+    network = case.network
+    total = _demand(case.network)
     highest = 2 * max(node.p_max for node in network.nodes)
     for arc in network.pipes + network.links:
         yield from _flow_limits(arc, total)
-    for pipe in (pipe for pipe in network.pipes if pipe.velocity_max):
-        for way, node in itertools.product((1, -1), (pipe.from_node, pipe.to_node)):
-            old = float(pipe.velocity_max or 0.0)
-            yield _limit(pipe, "velocity_max", 10 * old, old, partial(_velocity, pipe, way, node))
+    for pipe in network.pipes:
+        if pipe.velocity_max:
+            for way, node in itertools.product((1, -1), (pipe.from_node, pipe.to_node)):
+                old = float(pipe.velocity_max or 0.0)
+                yield _limit(pipe, "velocity_max", 10 * old, old, partial(_velocity, pipe, way, node))
     for regulator in network.regulators:
-        drop, active = _variable("regulator_drop", regulator.id), _binary_of(regulator, "active")
+        drop = _variable("regulator_drop", regulator.id)
+        active = _binary_of(regulator, "active")
         if regulator.dp_min > 0:
             yield _limit(regulator, "dp_min", 0.0, highest / 2, drop, active)
         if regulator.dp_max is not None and regulator.dp_max < highest:
@@ -161,7 +164,8 @@ def _flow_limits(arc: Arc, total: float) -> Iterator[MovableLimit]:
     flow = _variable(f"{arc.noun}_flow", arc.id)
     is_open = _binary_of(arc, "active", "bypass", "open") if isinstance(arc, Link) else None
     for key, way in ("flow_min", -1), ("flow_max", 1):
-        if (old := getattr(arc, key)) is not None and way * old < 3 * total:
+        old = getattr(arc, key)
+        if old is not None and way * old < 3 * total:
             yield _limit(arc, key, way * 3 * total, abs(old) or total, flow, is_open)
 
 
@@ -172,13 +176,15 @@ def _with_like_units(network: Network) -> Iterator[Station]:
 def units(case: Case) -> Iterator[MovableLimit]:
     """Yield each station's number of units."""
     for station in _with_like_units(case.network):
-        if (loosest := min(station.units + EXTRA_UNITS, MAX_UNITS)) > station.units:
+        loosest = min(station.units + EXTRA_UNITS, MAX_UNITS)
+        if loosest > station.units:
             yield _limit(station, "units", loosest, station.units, _variable("units", station.id))
 
 
 def recycle(case: Case) -> Iterator[MovableLimit]:
     """Yield a flow back to each station's inlet, with which its units can leave surge."""
-    network, total = case.network, _demand(case.network)
+    network = case.network
+    total = _demand(case.network)
     for station in network.stations:
         unit = network.compressor(station)
         box = unit.box(network.gas_in(station))
@@ -194,12 +200,14 @@ def compressors(case: Case) -> Iterator[MovableLimit]:
     for station in _with_like_units(network):
         unit = network.compressor(station)
         box = unit.box(network.gas_in(station))
-        if (power := unit.power_limit(box.speed and box.speed[1])) is not None:
+        power = unit.power_limit(box.speed and box.speed[1])
+        if power is not None:
             size = max(abs(power), 1.0)
             yield _limit(
                 station, "extra_power", max(20 * size, 1e5), size, partial(_missing_power, station, unit), old=0.0
             )
-        if (old := getattr(unit, "ratio_max", None)) is not None:
+        old = getattr(unit, "ratio_max", None)
+        if old is not None:
             yield _limit(station, "ratio_max", 3 * old, old, partial(_ratio, station), old=old)
 
 
@@ -252,7 +260,8 @@ def _loosest(case: Case, edit: Edit, way: int) -> float:
     """A variable keeps its domain and the bounds that `build_model` gave it."""
     if not edit.is_bound:
         return way * math.inf
-    variable, old = edit.body, edit.upper if way > 0 else edit.lower
+    variable = edit.body
+    old = edit.upper if way > 0 else edit.lower
     as_built = built(case.block).bounds.get(variable.parent_component().local_name, {})
     known = as_built.get(variable.index(), (None, None)) if variable.parent_block() is case.block else (None, None)
     candidates = known[way > 0], variable.domain.bounds()[way > 0], old + way * FAR * max(abs(old), edit.size)

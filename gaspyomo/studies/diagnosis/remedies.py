@@ -52,7 +52,8 @@ def pose(case: Case, model: pyo.Block, given: Any) -> None:
     model.cost.deactivate()
     model.given = pyo.Objective(expr=given)
     for node in case.network.nodes:  # start as the case would, not in the middle of the loosened ranges
-        (low, high), supply = node.supply_range, model.supply[node.id]
+        (low, high) = node.supply_range
+        supply = model.supply[node.id]
         load([model.pressure[node.id], supply], [(node.p_min + 2 * node.p_max) / 3, min(max(0.0, low), high)])
 
 
@@ -79,7 +80,8 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
     point that is found: the model's own, or else one `near` the case.
     """
     job = _job(model, deadline)
-    if (is_routed := proposals.are_needed(job.problem)) and near is not None:
+    is_routed = proposals.are_needed(job.problem)
+    if is_routed and near is not None:
         with contextlib.suppress(InputError):  # the copy has other elements
             load(*start_values(model, near))
             job = _job(model, deadline)
@@ -113,7 +115,8 @@ def minimise(case: Case, model: pyo.Block, deadline: float, near: Result | None 
 def concentrate(model: pyo.Block, deadline: float) -> None:
     """Ipopt spreads a change over all limits that serve equally well. Hold the small ones, if that costs little."""
     for share in (0.5, 0.05):
-        sizes, acceptable = [give.value for give in model.give.values()], 1.02 * pyo.value(model.given)
+        sizes = [give.value for give in model.give.values()]
+        acceptable = 1.02 * pyo.value(model.given)
         small = [give for give in model.give.values() if give.value < share * max(sizes)]
         if not any(give.value > NOISE for give in small) or time.perf_counter() > deadline:
             return
@@ -134,7 +137,9 @@ def checked(case: Case, kind: str, sized: SizedChanges, copy: CaseModel, deadlin
     sized = sorted(sized, key=lambda pair: -pair[0])
     changes = tuple(change for _, change in sized)
     changed = case.changed(changes).build()
-    model, network, content = changed.model, changed.model.network, tables(copy.model)
+    model = changed.model
+    network = changed.model.network
+    content = tables(copy.model)
     rows = {table: {element.id: content[table][element.id] for element in getattr(network, table)} for table in TABLES}
     load(*start_values(model, Result(status="feasible", objective=0.0, _tables=rows)))
     user_values = {id(variable): twin.value for variable, twin in copy.user_variables}
@@ -152,10 +157,8 @@ def checked(case: Case, kind: str, sized: SizedChanges, copy: CaseModel, deadlin
 def _near(problem: Problem, case: Case, pressure: Any) -> Problem:
     """The DP knows no price for what a limit gives. So it gets the old pressure limits, moved only as far as needed."""
     low, high = np.array([(node.p_min, node.p_max) for node in case.network.nodes]).T
-    low, high = (
-        np.maximum(problem.p_min, np.minimum(low, pressure)),
-        np.minimum(problem.p_max, np.maximum(high, pressure)),
-    )
+    low = np.maximum(problem.p_min, np.minimum(low, pressure))
+    high = np.minimum(problem.p_max, np.maximum(high, pressure))
     return replace(problem, p_min=low, p_max=high)
 
 
@@ -165,7 +168,8 @@ def _job(model: pyo.Block, deadline: float) -> Job:
 
 
 def _adopted(model: pyo.Block, answer: SolverAnswer) -> bool:
-    if (answer := verified(model, answer)).values is not None:
+    answer = verified(model, answer)
+    if answer.values is not None:
         load(answer.variables, answer.values)
     return answer.values is not None
 
@@ -183,8 +187,10 @@ def by_limits(
     of other remedies, whose first may lend its modes.
     """
     copy = case.changed(_merged(limit.loosest for limit in limits)).build()
-    model, gives = copy.model, {}
-    model.give, model.yielding = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    model = copy.model
+    gives = {}
+    model.give = pyo.VarList(domain=pyo.NonNegativeReals)
+    model.yielding = pyo.ConstraintList()
     for limit in limits:
         if limit.loosest.key == "modes":  # the binary itself, which the DP can price
             gives[limit.loosest] = limit.excess(copy) / limit.size
@@ -207,7 +213,8 @@ def by_limits(
 
 def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     """Return a remedy that multiplies the whole nomination by the factor nearest to 1."""
-    if not (nodes := [node for node in case.network.nodes if follows_demand(node)]):
+    nodes = [node for node in case.network.nodes if follows_demand(node)]
+    if not nodes:
         return None
     ranges = {
         node.id: [share * limit for share in (MIN_SHARE, MAX_SHARE) for limit in node.supply_range] for node in nodes
@@ -217,13 +224,15 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
         Change("nodes", name, key, None, pick(span)) for name, span in ranges.items() for key, pick in ends
     ).build()
     model = copy.model
-    model.share, model.give = pyo.Var(bounds=(MIN_SHARE, MAX_SHARE), initialize=1), pyo.Var(bounds=(0, None))
+    model.share = pyo.Var(bounds=(MIN_SHARE, MAX_SHARE), initialize=1)
+    model.give = pyo.Var(bounds=(0, None))
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
     parts = growing_sources(case.network)  # they are flexible in the copy, and have to cover the fuel there too
     model.growth = pyo.Var(list(parts), initialize=0.0)
     growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
     for node in nodes:
-        (low, high), supply = node.supply_range, model.supply[node.id]
+        (low, high) = node.supply_range
+        supply = model.supply[node.id]
         if low == high:
             rows = [supply == low * (model.share + growth.get(node.id, 0))]
         else:
@@ -235,7 +244,8 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
         start_lighter(model, pause)
     if not minimise(case, model, pause):
         return None
-    if (size := abs(model.share.value - 1)) <= NOISE:
+    size = abs(model.share.value - 1)
+    if size <= NOISE:
         return checked(case, "nomination", [], copy, deadline)
     direction = math.copysign(1, model.share.value - 1)
     for steps in (1e3, 1e5):  # a rounded factor can miss a narrow window

@@ -14,8 +14,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.display import ASSUMED, printable
-from gaspyomo.core.errors import InputError, abridged, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, abridged, brief, suggestion, within
 from gaspyomo.core.files import PathLike
 from gaspyomo.core.progress import logger
 from gaspyomo.io.profiles import read_profile
@@ -75,7 +74,8 @@ def plan(
     """
     settings = SolveOptions(start_clock(), time_limit, seed)
     with progress.watching("plan", [sys.stdout] if tee else []), refusing():
-        if isinstance(horizon := getattr(model, "horizon", None), Horizon):
+        horizon = getattr(model, "horizon", None)
+        if isinstance(horizon, Horizon):
             if any(argument is not None for argument in (profile, step, end, start, trip)):
                 raise InputError("this model has its profile, step, end and start; give others to build_plan_model")
             planned = PlanRun(horizon, model, settings).plan()
@@ -113,14 +113,14 @@ def _horizon(
     loaded = read_profile(AFTER_A_TRIP if profile is None else profile, network)
     network = loaded.with_objective(network)
     if trip is not None:
-        loaded, end = replace(loaded, trips=_lost(network, trip)), "free"
+        loaded = replace(loaded, trips=_lost(network, trip))
+        end = "free"
         if start is None:
-            start, loaded = (
-                _steady(loaded.at(network, loaded.first), settings),
-                replace(loaded, notes=(*loaded.notes, NO_MARGIN)),
-            )
+            start = _steady(loaded.at(network, loaded.first), settings)
+            loaded = replace(loaded, notes=(*loaded.notes, NO_MARGIN))
             logger.warning("%s", NO_MARGIN, extra=ASSUMED)
-    state, end = None if start is None else _state(network, start), "full" if end is None else end
+    state = None if start is None else _state(network, start)
+    end = "full" if end is None else end
     horizon = times_of(
         Horizon(network, loaded, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
     )
@@ -142,10 +142,12 @@ def _notes(network: Network, end: str) -> tuple[str, ...]:
 
 
 def _lost(network: Network, trip: Any) -> tuple[Place, ...]:
-    sources, lost = [node.id for node in network.nodes if node.supply_range[1] > 0], list[Place]()
+    sources = [node.id for node in network.nodes if node.supply_range[1] > 0]
+    lost: list[Place] = []
     links = [name for link in network.links for name in (link.id, f"{link.noun} {link.id}")]
     for name in map(str, trip if isinstance(trip, Iterable) and not isinstance(trip, str) else [trip]):
-        if (node := name if name in sources else name.removeprefix("node ")) in sources and name not in links:
+        node = name if name in sources else name.removeprefix("node ")
+        if node in sources and name not in links:
             lost.append(("nodes", node))
         elif name in links or _is_unit(network, name):
             lost += places_named(network, name)

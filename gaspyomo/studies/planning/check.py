@@ -28,7 +28,9 @@ CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 
 def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Units = OURS) -> tuple[list[str], float]:
     """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
-    hours, faults, rates = np.array(plan.times), list[str](), list[float]()
+    hours = np.array(plan.times)
+    faults: list[str] = []
+    rates: list[float] = []
     course = replace(profile or Profile(plan.times[0], plan.times[-1]), trips=plan._trips)
     if abs(course.first - hours[0]) > 1e-6 or (abs(course.last - hours[-1]) > 1e-6 and not plan._trips):
         faults.append(
@@ -61,21 +63,25 @@ def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Uni
 
 def _as_steady(period: Network, point: dict[str, Any]) -> tuple[Network, Result]:
     """What the pipes that store gas take from a node becomes the demand of a twin of that node."""
-    given, rows = defaultdict[str, float](float), dict(point["nodes"])
+    given = defaultdict[str, float](float)
+    rows = dict(point["nodes"])
     pipes = [pipe for pipe in period.pipes if not volume_of(pipe)]
     flows = {pipe.id: {"flow": point["pipes"][pipe.id]["flow_in"]} for pipe in pipes}
-    for pipe in (pipe for pipe in period.pipes if volume_of(pipe)):
-        given[pipe.from_node] -= point["pipes"][pipe.id]["flow_in"]
-        given[pipe.to_node] += point["pipes"][pipe.id]["flow_out"]
+    for pipe in period.pipes:
+        if volume_of(pipe):
+            given[pipe.from_node] -= point["pipes"][pipe.id]["flow_in"]
+            given[pipe.to_node] += point["pipes"][pipe.id]["flow_out"]
     nodes = []
     for node in period.nodes:
         ends = *node.supply_range, rows[node.id]["supply"]
         nodes.append(node.supplying(min(ends), max(ends), as_range=True))
         if node.id in given:
-            twin, flow = f"{node.id}'s pipes", given[node.id]
+            twin = f"{node.id}'s pipes"
+            flow = given[node.id]
             nodes.append(Node(id=twin, p_min=0, p_max=node.p_max, height=node.height, supply_min=flow, supply_max=flow))
             pipes.append(Pipe(id=twin, from_node=twin, to_node=node.id, k=0.0))
-            rows[twin], flows[twin] = {"pressure": rows[node.id]["pressure"], "supply": flow}, {"flow": flow}
+            rows[twin] = {"pressure": rows[node.id]["pressure"], "supply": flow}
+            flows[twin] = {"flow": flow}
     result = Result(status="feasible", _tables=point | {"nodes": rows, "pipes": flows})
     return replace(period, nodes=tuple(nodes), pipes=tuple(pipes)), result
 
@@ -84,8 +90,10 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
     """A fixed source may be rounded, and may add the fuel, also to the nomination that it has `after_trip`."""
     fuel = sum(point["stations"][station.id].get("fuel_gas") or 0.0 for station in burners(period))
     for node, limits in zip(period.nodes, supply_limits(period).values(), strict=True):
-        (low, high), supply = node.supply_range if limits[0] is None else limits, point["nodes"][node.id]["supply"]
-        high, is_source = after_trip.get(node.id, high), (node.supply or 0.0) > 0 or node.id in after_trip
+        (low, high) = node.supply_range if limits[0] is None else limits
+        supply = point["nodes"][node.id]["supply"]
+        high = after_trip.get(node.id, high)
+        is_source = (node.supply or 0.0) > 0 or node.id in after_trip
         room = (1.01 * ROUNDING if is_source else 1e-5) * max(abs(supply), 1.0)
         if not low - room <= supply <= high + room + (fuel if is_source else 0.0):
             yield f"node {node.id!r}: its supply of {supply:.6g} kg/s is " + (
@@ -109,9 +117,10 @@ def _ends(plan: Plan) -> Iterator[str]:
     pack = total(plan, "pipes", "line_pack")
     if plan.end != "free" and pack[-1] < (1 - CLOSE) * pack[0]:
         yield f"the line pack ends {100 * (1 - pack[-1] / pack[0]):.3f} % below its start"
-    for name, values in series(plan, "nodes", "pressure").items() if plan.end == "periodic" else ():
-        if abs(values[-1] - values[0]) > 1e-3:
-            yield f"node {name!r} ends at {values[-1]:.6g} bar, but began at {values[0]:.6g}"
+    if plan.end == "periodic":
+        for name, values in series(plan, "nodes", "pressure").items():
+            if abs(values[-1] - values[0]) > 1e-3:
+                yield f"node {name!r} ends at {values[-1]:.6g} bar, but began at {values[0]:.6g}"
 
 
 def _reserves(periods: Sequence[Network], plan: Plan, hours: Array) -> Iterator[str]:
@@ -128,12 +137,16 @@ def _reserves(periods: Sequence[Network], plan: Plan, hours: Array) -> Iterator[
 
 
 def _stocks(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
-    for node in (node for node in network.nodes if node.working_volume):
-        row, room = plan._tables["nodes"][node.id], node.working_volume or 0.0
+    for node in network.nodes:
+        if not (node.working_volume):
+            continue
+        row = plan._tables["nodes"][node.id]
+        room = node.working_volume or 0.0
         given = HOUR * accumulated(hours, np.array(row["supply"]))
         first = node.stock if node.stock is not None else row.get("stock", [None])[0]
         stock = (max(given) if first is None else first) - given
-        if (excess := np.maximum(-stock, stock - room)).max() > CLOSE * room:
+        excess = np.maximum(-stock, stock - room)
+        if excess.max() > CLOSE * room:
             worst = excess.argmax()
             yield f"at {hours[worst]:g} h, storage {node.id!r} holds {stock[worst]:.6g} kg, outside [0, {room:.6g}]"
         if plan.end == "periodic" and abs(given[-1]) > CLOSE * room:

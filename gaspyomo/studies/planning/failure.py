@@ -25,10 +25,13 @@ SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 def endure(nlp: HorizonNlp, trial: PlanPoint) -> tuple[int, PlanPoint]:
     """Return for how many of its times the network was found to keep all limits, whatever follows, and that point."""
-    (columns, rows), count = nlp.times, len(nlp.hours)
+    (columns, rows) = nlp.times
+    count = len(nlp.hours)
     ends = [row.parent_component().local_name.startswith("end_") for row in nlp.solver.program.constraints]
     is_end = np.append(ends, np.zeros(len(rows) - len(ends), dtype=bool))
-    kept, lost, stride = int(trial.slack.any(axis=1).argmax()), count + 1, 1
+    kept = int(trial.slack.any(axis=1).argmax())
+    lost = count + 1
+    stride = 1
     with suppress(OutOfTime):
         while lost - kept > 1:
             tried = min(kept + stride, (kept + lost) // 2 if lost <= count else count)
@@ -38,7 +41,9 @@ def endure(nlp: HorizonNlp, trial: PlanPoint) -> tuple[int, PlanPoint]:
             only = (rows < tried) & ~is_end
             candidate = nlp.firmed(nlp.solve(x, (lower, upper), only=only), (lower, upper), only)
             if candidate.is_plan:
-                kept, trial, stride = tried, candidate, 2 * stride
+                kept = tried
+                trial = candidate
+                stride = 2 * stride
             else:
                 lost = tried
     return kept, trial
@@ -71,7 +76,8 @@ def _limits(nlp: HorizonNlp, trial: PlanPoint, index: int) -> Iterator[tuple[str
     costs = trial.solution.multipliers.reduced_costs * nlp.solver.program.size
     if nlp.horizon.start is not None:
         costs[nlp.grid[0]] = 0.0
-    network, causes = nlp.horizon.network, []
+    network = nlp.horizon.network
+    causes = []
     for node in network.nodes:
         for family, unit in ("pressure", "bar"), ("supply", "kg/s"), ("stock", ""):
             columns = nlp.column(family, node.id) if (family, node.id) in nlp.names else np.zeros(0, int)
@@ -105,7 +111,8 @@ def _remedies(nlp: HorizonNlp, trial: PlanPoint, order: list[int]) -> Iterator[s
     parts = []
     for node in order[:MAX_NAMED]:
         for sign, firm, words in zip((1, -1), nlp.firm[:, :, node], _WORDS, strict=True):
-            if (flows := (sign * trial.slack[:, node]).clip(min=0)).max() > SLIGHT * np.abs(trial.slack).max():
+            flows = (sign * trial.slack[:, node]).clip(min=0)
+            if flows.max() > SLIGHT * np.abs(trial.slack).max():
                 verb = words[int((flows > firm + 1e-6).any())]
                 amount = f"up to {flows.max():,.4g} kg/s {_spans(nlp.hours, flows > SLIGHT * flows.max())}"
                 parts.append(f"{verb} at node {nlp.slack_nodes[node]!r} by {amount}")

@@ -76,9 +76,12 @@ class HorizonNlp:
     """
 
     def __init__(self, model: pyo.Block, deadline: float) -> None:
-        self.model, self.deadline, self.blocks = model, deadline, list(model.at.values())
+        self.model = model
+        self.deadline = deadline
+        self.blocks = list(model.at.values())
         self.horizon: Horizon = model.horizon
-        self.hours, spans = self.horizon.hours[: len(self.blocks)], weights(self.horizon.hours)
+        self.hours = self.horizon.hours[: len(self.blocks)]
+        spans = weights(self.horizon.hours)
         self.spans = np.append(spans[0] + spans[-1], spans[1:-1]) if self.horizon.is_ring else spans
         by_time = [named_variables(block) for block in self.blocks]
         self.names: dict[Name, int] = {name: place for place, name in enumerate(dict.fromkeys(chain(*by_time)))}
@@ -91,7 +94,8 @@ class HorizonNlp:
             self.grid[number, [self.names[name] for name in variables]] = first + np.arange(len(variables))
             first += len(variables)
         self.solver = self._elastic(spare + 1)
-        added, box = len(self.solver.program.size) - spare, ColumnBounds.of(self.plain.program)
+        added = len(self.solver.program.size) - spare
+        box = ColumnBounds.of(self.plain.program)
         self.lower, self.upper, self.values = (np.append(array, np.zeros(added)) for array in (*box[:2], box.values))
         self.is_integer = np.append(box.is_integer, np.zeros(added, dtype=bool))
         self.upper[self.slack] = np.where(self.firm > 0, self.firm, np.inf)  # a cut is at most the nomination
@@ -111,7 +115,9 @@ class HorizonNlp:
 
     def _elastic(self, first: int) -> LocalSolver:
         """Return the NLP with its slack columns, which begin at the column `first`."""
-        program, periods, network = self.plain.program, self.horizon.periods, self.horizon.network
+        program = self.plain.program
+        periods = self.horizon.periods
+        network = self.horizon.network
         ends = {end for link in network.links for end in (link.from_node, link.to_node)}
         ranges = np.array([[node.supply_range for node in period.nodes] for period in periods[: len(self.blocks)]])
         chosen = np.flatnonzero(np.logical_or(ranges.any(axis=(0, 2)), [node.id in ends for node in network.nodes]))
@@ -121,7 +127,8 @@ class HorizonNlp:
         row_of = {id(row): number for number, row in enumerate(program.constraints)}
         balances = [dict(getattr(block, "balance", {}).items()) for block in self.blocks]
         rows = [[row_of.get(id(balance.get(name)), -1) for name in self.slack_nodes] for balance in balances]
-        supplies, objective = self.grid[:, self.family("supply")], len(program.offsets) - 1
+        supplies = self.grid[:, self.family("supply")]
+        objective = len(program.offsets) - 1
         self.flow = float(program.size[supplies].max())
         is_price = (program.linear_rows == objective) & np.isin(program.linear_columns, supplies)
         price = SLACK_PENALTY + 3 * self.flow * np.abs(program.linear_values[is_price]).max(initial=0.0)
@@ -131,7 +138,8 @@ class HorizonNlp:
         self.prices = by_time[:, None] * np.where(self.firm > 0, 1.0, UNEXPLAINED_FACTOR)
         in_rows = np.broadcast_to(np.array(rows, dtype=int), self.firm.shape)
         signs = np.array([-1.0, 1.0])[:, None, None] * program.row_scale[in_rows] * self._balance_signs(in_rows)
-        has_row, added = in_rows >= 0, self.slack.size + 1
+        has_row = in_rows >= 0
+        added = self.slack.size + 1
         return LocalSolver(
             replace(
                 program,
@@ -184,10 +192,8 @@ class HorizonNlp:
         """The number of each column's time, and of the latest in each row. The user's own columns have the first."""
         columns = np.zeros(len(self.lower), dtype=int)
         columns[self.grid] = columns[self.slack] = np.arange(len(self.blocks))[:, None]
-        rows, (entry_rows, used, _) = (
-            np.zeros(len(self.solver.program.offsets), dtype=int),
-            self.solver.slopes(self.start()),
-        )
+        rows = np.zeros(len(self.solver.program.offsets), dtype=int)
+        (entry_rows, used, _) = self.solver.slopes(self.start())
         np.maximum.at(rows, entry_rows, columns[used])
         rows[-1] = 0
         return columns, rows
@@ -198,7 +204,8 @@ class HorizonNlp:
 
     def hold_start(self, x: Array) -> None:
         """Solve the first time alone, and hold it there. Its narrow bounds would slow every solve down."""
-        rows, (lower, upper) = self.times[1], self.bounds(x, is_elastic=False)
+        rows = self.times[1]
+        (lower, upper) = self.bounds(x, is_elastic=False)
         is_first = np.isin(np.arange(len(x)), self.grid[0])
         low, high = (np.where(is_first, side, x.clip(lower, upper)) for side in (lower, upper))
         is_first_row = np.ones(len(rows), dtype=bool)  # the rows of that time alone
@@ -286,7 +293,8 @@ def point_with_values(nlp: HorizonNlp, values: Array) -> Array:
 
 def from_state(nlp: HorizonNlp, state: StartState) -> Array:
     """Return a point that keeps a steady result's state throughout. A link that loses its mode is closed."""
-    cells, steady = nlp.horizon.cells, dict[Name, float]()
+    cells = nlp.horizon.cells
+    steady: dict[Name, float] = {}
     for name, row in state["nodes"].items():
         steady |= {(key, name): row[key] for key in ("pressure", "supply")}
     for name, row in state["pipes"].items():
@@ -308,7 +316,8 @@ def from_state(nlp: HorizonNlp, state: StartState) -> Array:
         x = point_with_values(nlp, nlp.lower[nlp.grid[0]])
     x[nlp.choices] = nlp.lower[nlp.choices[0]].clip(nlp.lower[nlp.choices], nlp.upper[nlp.choices])
     for link in nlp.blocks[0].network.links:
-        if (closed := (f"{link.noun}_mode", (link.id, "closed"))) in nlp.names:
+        closed = (f"{link.noun}_mode", (link.id, "closed"))
+        if closed in nlp.names:
             is_lost = sum(x[nlp.column(closed[0], (link.id, mode))] for mode in link.modes) == 0
             x[nlp.column(*closed)[is_lost]] = 1
     return x
@@ -316,7 +325,8 @@ def from_state(nlp: HorizonNlp, state: StartState) -> Array:
 
 def carried_over(old: HorizonNlp, x: Array, new: HorizonNlp) -> Array:
     """Return a point on other times and cells: linear between two times, unless their choices differ."""
-    known, hours = x[old.grid], old.horizon.hours
+    known = x[old.grid]
+    hours = old.horizon.hours
     known = np.vstack([known, known[:1]]) if old.horizon.is_ring else known
     later = np.searchsorted(hours, new.hours).clip(1, len(hours) - 1)
     share = ((new.hours - hours[later - 1]) / (hours[later] - hours[later - 1])).clip(max=1)
@@ -325,8 +335,11 @@ def carried_over(old: HorizonNlp, x: Array, new: HorizonNlp) -> Array:
     share = np.where(differ, share > 0.5 - 1e-9, share)[:, None]
     between = np.column_stack([known[later - 1] * (1 - share) + known[later] * share, np.full(len(share), np.nan)])
     same: dict[Name, Name] = {}
-    before, after = old.horizon.cells, new.horizon.cells
-    for pipe in (pipe for pipe in after.parts if len(after.parts[pipe]) != len(before.parts[pipe])):
+    before = old.horizon.cells
+    after = new.horizon.cells
+    for pipe in after.parts:
+        if len(after.parts[pipe]) == len(before.parts[pipe]):
+            continue
         for family, was, now in (
             ("pipe_flow", before.parts[pipe], after.parts[pipe]),
             ("pressure", before.points[pipe], after.points[pipe]),

@@ -39,9 +39,11 @@ def replay(
 ) -> Array:
     """Return the outlet pressures and the line packs, each by pipe and time."""
     first = int(np.searchsorted(hours, hours[-1] - WARM_UP)) if is_periodic else 0
-    grid, steps = _Grid(network, pipes, schedule, first), range(len(hours) - 1)
-    for index in steps[first:] if is_periodic else ():
-        grid.advance(index, HOUR * (hours[index + 1] - hours[index]))
+    grid = _Grid(network, pipes, schedule, first)
+    steps = range(len(hours) - 1)
+    if is_periodic:
+        for index in steps[first:]:
+            grid.advance(index, HOUR * (hours[index + 1] - hours[index]))
     states = [grid.state()]
     for index in steps:
         grid.advance(index, HOUR * (hours[index + 1] - hours[index]))
@@ -53,10 +55,14 @@ class _Grid:
     """The cells of all pipes in one row. Each has its flow, and the pressure at its far end."""
 
     def __init__(self, network: Network, pipes: Sequence[Pipe], schedule: PipeSchedule, index: int) -> None:
-        self._gas, self._schedule = (gas := network.gas), schedule
+        gas = network.gas
+        self._gas = gas
+        self._schedule = schedule
         counts = np.array([max(MIN_CELLS, math.ceil((pipe.length_km or 0) / CELL_KM)) for pipe in pipes])
-        self._last, self._pipe = np.cumsum(counts) - 1, np.arange(len(pipes)).repeat(counts)
-        self._first, height = self._last - counts + 1, {node.id: node.height for node in network.nodes}
+        self._last = np.cumsum(counts) - 1
+        self._pipe = np.arange(len(pipes)).repeat(counts)
+        self._first = self._last - counts + 1
+        height = {node.id: node.height for node in network.nodes}
         self._volume = (np.array([volume_of(pipe) for pipe in pipes]) / counts)[self._pipe]
         self._volume[self._last] /= 2
         rises = np.array([height[pipe.to_node] - height[pipe.from_node] for pipe in pipes])
@@ -68,7 +74,8 @@ class _Grid:
                 self._k[number] *= friction.size(flows[number], np.log10) / np.abs(flows[number]).clip(min=1e-3)
         share = (np.arange(len(self._pipe)) - self._first[self._pipe] + 1) / counts[self._pipe]
         ends = [gas.potential(pressures[:, index])[self._pipe] for pressures in schedule[:2]]
-        self._p, self._u = gas.pressure_of(ends[0] + share * (ends[1] - ends[0])), flows[:, index][self._pipe]
+        self._p = gas.pressure_of(ends[0] + share * (ends[1] - ends[0]))
+        self._u = flows[:, index][self._pipe]
         self._inlet = schedule.p_in[:, index]
 
     def state(self) -> Array:
@@ -77,7 +84,8 @@ class _Grid:
 
     def advance(self, index: int, seconds: float) -> None:
         """Go from one of the plan's times to the next."""
-        real, count = self._gas.real, min(math.ceil(seconds / STEP_SECONDS - 1e-6), MAX_STEPS)
+        real = self._gas.real
+        count = min(math.ceil(seconds / STEP_SECONDS - 1e-6), MAX_STEPS)
         column = self._column * (real.weight(self._p) if real and self._column.any() else 1.0)
         stretch = np.divide(np.expm1(column), column, out=np.ones(len(column)), where=column != 0)
         for share in (np.arange(1, count + 1) / count).tolist():
@@ -91,20 +99,34 @@ class _Grid:
         """Newton's method. With each flow before its pressure, the matrix has three diagonals."""
         from scipy.linalg.lapack import dgtsv  # slow to import
 
-        gas, first, last, holds = self._gas, self._first, self._last, self._volume / seconds
-        before, (below, diagonal, above, residuals) = gas.density(self._p), np.zeros((4, 2 * len(k)))
+        gas = self._gas
+        first = self._first
+        last = self._last
+        holds = self._volume / seconds
+        before = gas.density(self._p)
+        (below, diagonal, above, residuals) = np.zeros((4, 2 * len(k)))
         for _ in range(30):
-            p, u = self._p, self._u
-            density, potential, onward = gas.density(p), gas.potential(p), np.roll(u, -1)
-            upstream, slope = np.roll(potential, 1), (gas.potential(p + NUDGE) - potential) / NUDGE
-            upstream[first], onward[last] = gas.potential(self._inlet), outflow
+            p = self._p
+            u = self._u
+            density = gas.density(p)
+            potential = gas.potential(p)
+            onward = np.roll(u, -1)
+            upstream = np.roll(potential, 1)
+            slope = (gas.potential(p + NUDGE) - potential) / NUDGE
+            upstream[first] = gas.potential(self._inlet)
+            onward[last] = outflow
             residuals[::2] = upstream - weight * potential - pressure_loss(k, u)
             residuals[1::2] = holds * (density - before) + onward - u
-            diagonal[::2], diagonal[1::2] = -2 * k * np.abs(u), holds * (gas.density(p + NUDGE) - density) / NUDGE
-            above[::2], above[1::2], below[::2], below[1::2] = -weight * slope, 1.0, -1.0, slope
+            diagonal[::2] = -2 * k * np.abs(u)
+            diagonal[1::2] = holds * (gas.density(p + NUDGE) - density) / NUDGE
+            above[::2] = -weight * slope
+            above[1::2] = 1.0
+            below[::2] = -1.0
+            below[1::2] = slope
             above[2 * last + 1] = below[2 * last + 1] = 0.0
             change = dgtsv(below[:-1], diagonal, above[:-1], residuals)[3]
-            self._p, self._u = np.maximum(p - change[1::2], 0.1), u - change[::2]
+            self._p = np.maximum(p - change[1::2], 0.1)
+            self._u = u - change[::2]
             if np.abs(change[1::2]).max() < 1e-3 and np.abs(k * change[::2] ** 2).max() < 1e-2:
                 return
 
@@ -128,16 +150,15 @@ class ReplayErrors(NamedTuple):
     @classmethod
     def of(cls, network: Network, hours: Array, tables: PlanTables, end: str) -> "ReplayErrors":
         """Replay a plan."""
-        if not (pipes := [pipe for pipe in network.pipes if volume_of(pipe)]):
+        pipes = [pipe for pipe in network.pipes if volume_of(pipe)]
+        if not pipes:
             return cls([], hours, np.zeros((3, 0, len(hours))))
         ends = ([tables["nodes"][getattr(pipe, end)]["pressure"] for pipe in pipes] for end in ("from_node", "to_node"))
         *flows, pack = (
             [tables["pipes"][pipe.id][key] for pipe in pipes] for key in ("flow_in", "flow_out", "line_pack")
         )
-        schedule, packs = (
-            PipeSchedule(*(np.array(series, dtype=float) for series in (*ends, *flows))),
-            np.array(pack, dtype=float),
-        )
+        schedule = PipeSchedule(*(np.array(series, dtype=float) for series in (*ends, *flows)))
+        packs = np.array(pack, dtype=float)
         with np.errstate(all="ignore"):
             outlet, replayed = replay(network, pipes, hours, schedule, is_periodic=end == "periodic")
             added = packs[:, :1] + HOUR * accumulated(hours, schedule.flow_in - schedule.flow_out)
@@ -155,7 +176,8 @@ class ReplayErrors(NamedTuple):
 
     def faults(self) -> list[str]:
         """Return each pipe's worst error of each kind that breaks the promise, the worst first."""
-        shares, times = self.shares.max(axis=2), self.errors.argmax(axis=2)
+        shares = self.shares.max(axis=2)
+        times = self.errors.argmax(axis=2)
         broken = sorted(zip(*np.nonzero(shares > 1), strict=True), key=lambda place: -shares[place])
         return [
             f"at {self.hours[times[kind, pipe]]:g} h, pipe {self.pipes[pipe]!r}: "
@@ -168,7 +190,8 @@ class ReplayErrors(NamedTuple):
 
         Where the flows do not add up, the scheme gets nearer to the trapezoidal rule, by which they are added.
         """
-        over, hours = self.shares > margin, horizon.hours
+        over = self.shares > margin
+        hours = horizon.hours
         pipes = [name for number, name in enumerate(self.pipes) if over[:2, number].any()]
         passing = self.shares - self.shares.min(axis=2, keepdims=True)  # what is always there comes from the cells
         missed = np.asarray((passing[:2] > margin).any(axis=(0, 1)))

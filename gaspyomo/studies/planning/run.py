@@ -42,7 +42,8 @@ from gaspyomo.studies.planning.settings import (
 
 def tables_over(model: pyo.Block) -> PlanTables:
     """Return a list by time for each table, id and key."""
-    network, tables = model.horizon.network, defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
+    network = model.horizon.network
+    tables = defaultdict[str, Any](lambda: defaultdict(lambda: defaultdict(list)))
     for index, block in enumerate(blocks_of(model)):
         for table, rows in _tables_at(block, network, is_held=index == 0 and model.horizon.start is not None).items():
             for name, row in rows.items():
@@ -52,7 +53,8 @@ def tables_over(model: pyo.Block) -> PlanTables:
 
 
 def _tables_at(block: pyo.Block, network: Network, *, is_held: bool) -> dict[str, Rows]:
-    supply, period = supplies(block), block.network
+    supply = supplies(block)
+    period = block.network
     nodes = {node.id: node_row(block, node.id, supply[node.id]) for node in network.nodes}
     for node in period.nodes[: len(nodes)] if is_held else ():  # its bounds are the start's
         nodes[node.id] |= {"p_min": node.p_min, "p_max": node.p_max}
@@ -84,7 +86,8 @@ def times_of(horizon: Horizon, step: float) -> Horizon:
     """Return a horizon in steps of so many minutes. Those that follow a sudden change at its start are short."""
     hours, note = time_grid(horizon.profile, step)
     if horizon.profile.trips:
-        hours, horizon = with_times(hours, hours[0] + AFTER_SHOCK), replace(horizon, opening=MAX_OPENING_GAP)
+        hours = with_times(hours, hours[0] + AFTER_SHOCK)
+        horizon = replace(horizon, opening=MAX_OPENING_GAP)
     elif horizon.start is not None and not horizon.start_fits:
         hours = with_times(hours, [hours[0] + SHORTEST_STEP])
     return replace(horizon, hours=hours, notes=horizon.notes + ((note,) if note else ()))
@@ -94,11 +97,11 @@ class PlanRun:
     """Makes one plan. `model` is the user's, if there is one; it can be neither refined nor cut short."""
 
     def __init__(self, horizon: Horizon, model: pyo.Block | None, settings: SolveOptions) -> None:
-        self._horizon, self._model, self._settings = horizon, model, settings
-        self._soft_deadline, self._is_interrupted = (
-            settings.started + SEARCH_SHARE * (settings.time_limit or math.inf),
-            False,
-        )
+        self._horizon = horizon
+        self._model = model
+        self._settings = settings
+        self._soft_deadline = settings.started + SEARCH_SHARE * (settings.time_limit or math.inf)
+        self._is_interrupted = False
         self._base = Plan(
             status="unknown",
             unit=integral_unit(horizon.network),
@@ -128,7 +131,9 @@ class PlanRun:
 
     def _after_trip(self) -> Plan:
         """Look ever further, since hours of a deep shortage would only slow the search down. Any plan will do."""
-        hours, span, lasted = self._horizon.hours, FIRST_HORIZON, None
+        hours = self._horizon.hours
+        span = FIRST_HORIZON
+        lasted = None
         while lasted is None or len(lasted.nlp.hours) < len(hours):
             count = max(np.count_nonzero(hours - hours[0] <= span), 2)
             model = build_over(replace(self._horizon, hours=hours[:count]))
@@ -138,19 +143,23 @@ class PlanRun:
                 search.improve(0.25, until_plan=True)
             if not search.has_point:
                 break
-            lasted, span = search, 2 * span
+            lasted = search
+            span = 2 * span
             if self._is_interrupted:
                 return self._lasting(lasted, Failure("it was interrupted, and did not look further"))
         else:
-            return replace(plan := self._refined(lasted), lasts=math.inf if plan.times else None)
+            plan = self._refined(lasted)
+            return replace(plan, lasts=math.inf if plan.times else None)
         if search.best is None or search.nlp.is_late:
             return self._lasting(lasted, LATE if search.nlp.is_late else LOST)
-        nlp, (count, point) = search.nlp, endure(search.nlp, search.best)
+        nlp = search.nlp
+        (count, point) = endure(search.nlp, search.best)
         failure = explain(nlp, search.best, max(count, len(lasted.nlp.hours) if lasted else 0))
         search.best = point
         for length in range(count, max(count - 3, len(lasted.nlp.hours) if lasted else 1), -1):
             cut = self._from(search, build_over(replace(nlp.horizon, hours=hours[:length])), 0.0)
-            if (plan := self._lasting(cut, failure)).status == "feasible":  # a finer grid may not get as far
+            plan = self._lasting(cut, failure)
+            if plan.status == "feasible":  # a finer grid may not get as far
                 return plan
         return self._lasting(lasted, failure)
 
@@ -177,8 +186,10 @@ class PlanRun:
 
     def _coarse(self) -> tuple[PlanSearch | None, float]:
         """Return the search on long steps if they save work, and about how many seconds the wanted ones will take."""
-        horizon, began = self._horizon, time.perf_counter()
-        wide, links = times_of(horizon, COARSE_STEP), horizon.in_cells(horizon.network).links
+        horizon = self._horizon
+        began = time.perf_counter()
+        wide = times_of(horizon, COARSE_STEP)
+        links = horizon.in_cells(horizon.network).links
         has_choices = any(len(link.modes) > 1 or getattr(link, "max_units", 1) > 1 for link in links)
         if not has_choices or len(wide.hours) > 0.7 * len(horizon.hours):
             return None, 0.0
@@ -192,11 +203,13 @@ class PlanRun:
     def _fine(self, coarse: PlanSearch | None) -> PlanSearch:
         model = build_over(self._horizon) if self._model is None else self._model
         if coarse is None or coarse.best is None:
-            search, coarse = self._new(model), None
+            search = self._new(model)
+            coarse = None
         else:
             search = self._from(coarse, model, 0.3 if coarse.has_point else 0.1)
         with self._until_stopped(search):
-            values, held = search.nlp.values, search.nlp.held
+            values = search.nlp.values
+            held = search.nlp.held
             if self._model is not None and not np.isnan(values).any() and is_integral(values[held]).all():
                 search.from_point(values, "the model's values")
             if coarse is None or self._model is not None or (coarse.has_point and not search.has_point):
@@ -205,7 +218,8 @@ class PlanRun:
         return search
 
     def _new(self, model: pyo.Block) -> PlanSearch:
-        logger.info("%d times, from %g to %g h", len(hours := model.horizon.hours), hours[0], hours[-1])
+        hours = model.horizon.hours
+        logger.info("%d times, from %g to %g h", len(hours), hours[0], hours[-1])
         return PlanSearch(HorizonNlp(model, self._settings.deadline), self._settings.seed, self._soft_deadline)
 
     def _from(self, old: PlanSearch, model: pyo.Block, share: float) -> PlanSearch:
@@ -229,7 +243,8 @@ class PlanRun:
             if self._is_interrupted or search is None or not search.has_point:
                 raise
             logger.warning("interrupted; finishing the best plan so far")
-            self._is_interrupted, self._soft_deadline = True, time.perf_counter()
+            self._is_interrupted = True
+            self._soft_deadline = time.perf_counter()
 
     def _refined(self, search: PlanSearch) -> Plan:
         """Return the first plan whose replay agrees well, or else the one with the least replay error."""
@@ -238,7 +253,8 @@ class PlanRun:
             checked = self._verified(search) if search.has_point else None
             if checked is None:
                 break
-            nlp, (plan, answer) = search.nlp, checked
+            nlp = search.nlp
+            (plan, answer) = checked
             errors = ReplayErrors.of(nlp.horizon.network, nlp.horizon.hours, plan._tables, plan.end)
             logger.info("the replay error is %.0f %% of what is allowed", 100 * errors.worst)
             plan = replace(plan, replay_miss=float(errors.errors[0].max(initial=0.0)))
@@ -251,7 +267,8 @@ class PlanRun:
             is_last = turn == MAX_REFINEMENTS or self._model is not None or nlp.is_late
             if errors.worst <= REPLAY_MARGIN or is_last or (self._is_interrupted and not faults):
                 break
-            with self._until_stopped(before := search):
+            before = search
+            with self._until_stopped(before):
                 search = self._finer(search, errors, turn)
             if search is before:
                 break
@@ -276,10 +293,13 @@ class PlanRun:
         return search
 
     def _verified(self, search: PlanSearch) -> tuple[Plan, SolverAnswer] | None:
-        nlp, trial, model = search.nlp, search.incumbent, search.nlp.model
+        nlp = search.nlp
+        trial = search.incumbent
+        model = search.nlp.model
         progress.say("verifying")
         x = nlp.finish(trial).x[: len(nlp.variables)]
-        if (answer := verified(model, SolverAnswer("finished", nlp.variables, x.tolist()))).values is None:
+        answer = verified(model, SolverAnswer("finished", nlp.variables, x.tolist()))
+        if answer.values is None:
             return None
         with trying(answer.variables, answer.values or ()):
             is_built = nlp.is_as_built

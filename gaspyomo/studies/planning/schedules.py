@@ -31,10 +31,14 @@ class Schedules:
     """`links` are those with a choice. Each has its `places` in the grid, and its `states` with their `patterns`."""
 
     def __init__(self, nlp: HorizonNlp) -> None:
-        self._nlp, self.links = nlp, list[Link]()
-        self.places, self.states, self.patterns = list[list[int]](), list[list[LinkChoice]](), list[Array]()
+        self._nlp = nlp
+        self.links: list[Link] = []
+        self.places: list[list[int]] = []
+        self.states: list[list[LinkChoice]] = []
+        self.patterns: list[Array] = []
         for link in nlp.blocks[0].network.links:
-            if len(states := list(_states(link))) < 2:
+            states = list(_states(link))
+            if len(states) < 2:
                 continue
             patterns = [dict(_pattern(link, state)) for state in states]
             self.places.append([nlp.names[name] for name in patterns[0]])
@@ -46,7 +50,8 @@ class Schedules:
         self.rules[program.linear_rows[~nlp.is_integer[program.linear_columns]]] = False
         self.rules[np.bincount(program.linear_rows, minlength=len(self.rules)) == 0] = False
         stations = [[station.start_cost or 0.0 for station in block.network.stations] for block in nlp.blocks]
-        self._units, self._start_costs = nlp.grid[:, nlp.family("units")], nlp.scale * np.array(stations)
+        self._units = nlp.grid[:, nlp.family("units")]
+        self._start_costs = nlp.scale * np.array(stations)
 
     def numbers(self, x: Array) -> Array:
         """Return the number of each link's state, by time and link."""
@@ -59,19 +64,22 @@ class Schedules:
 
     def allowed(self, link: int) -> Array:
         """Return which of a link's states the bounds allow, by time and state."""
-        nlp, patterns = self._nlp, self.patterns[link]
+        nlp = self._nlp
+        patterns = self.patterns[link]
         lower, upper = (side[nlp.grid[:, self.places[link]]][:, None] for side in (nlp.lower, nlp.upper))
         return ((lower <= patterns) & (patterns <= upper)).all(axis=2)
 
     def with_states(self, x: Array, link: int, numbers: Array) -> Array:
         """Return a point in which a link has these states, at the times at which its bounds allow them."""
-        times, x = np.flatnonzero(self.allowed(link)[np.arange(len(numbers)), numbers]), x.copy()
+        times = np.flatnonzero(self.allowed(link)[np.arange(len(numbers)), numbers])
+        x = x.copy()
         x[self._nlp.grid[times][:, self.places[link]]] = self.patterns[link][numbers[times]]
         return x
 
     def count(self, x: Array) -> int:
         """Return how many times a link changes its state."""
-        return int((self.before(numbers := self.numbers(x)) != numbers).sum())
+        numbers = self.numbers(x)
+        return int((self.before(numbers) != numbers).sum())
 
     def before(self, values: Array) -> Array:
         """Return the values of the time before. The first time has its own, unless it follows the last."""
@@ -86,24 +94,29 @@ class Schedules:
 
         Those that differ from the `earlier` point's are the last to give way.
         """
-        nlp, x = self._nlp, np.where(self._nlp.held, np.rint(x), x)
+        nlp = self._nlp
+        x = np.where(self._nlp.held, np.rint(x), x)
         x = x.clip(nlp.lower, nlp.upper)
         for (family, name), place in nlp.names.items():
             if family in COUNTERS:
-                change = (units := x[nlp.column("units", name)]) - self.before(units)
+                units = x[nlp.column("units", name)]
+                change = units - self.before(units)
                 x[nlp.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
         rounded = np.where(nlp.is_integer, np.rint(x), x)
-        rows, (low, high) = nlp.solver.rows(rounded)[self.rules], nlp.solver.program.sides[:, self.rules]
+        rows = nlp.solver.rows(rounded)[self.rules]
+        (low, high) = nlp.solver.program.sides[:, self.rules]
         if ((low - 1e-9 <= rows) & (rows <= high + 1e-9)).all():
             return x
-        moved, weights = (rounded != (x if earlier is None else earlier))[nlp.choices], np.full(len(x), OTHER / 100)
+        moved = (rounded != (x if earlier is None else earlier))[nlp.choices]
+        weights = np.full(len(x), OTHER / 100)
         weights[nlp.choices] = np.where(moved, MOVED, np.where(moved.any(axis=0), BESIDE, OTHER))
         return self._nearest(rounded, weights)
 
     def _nearest(self, x: Array, weights: Array) -> Array | None:
         from scipy import optimize, sparse  # slow to import
 
-        nlp, program = self._nlp, self._nlp.solver.program
+        nlp = self._nlp
+        program = self._nlp.solver.program
         free = np.flatnonzero(nlp.is_integer & (nlp.lower < nlp.upper))
         entries = program.linear_values, (program.linear_rows, program.linear_columns)
         matrix = sparse.csr_array(entries, (len(self.rules), len(x)))[self.rules][:, free]
@@ -137,8 +150,9 @@ def _states(link: Link) -> Iterator[LinkChoice]:
 
 
 def _pattern(link: Link, state: LinkChoice) -> Iterator[tuple[tuple[str, object], int]]:
-    for mode in link.modes if len(link.modes) > 1 else ():
-        yield (f"{link.noun}_mode", (link.id, mode)), mode == state.mode
+    if len(link.modes) > 1:
+        for mode in link.modes:
+            yield (f"{link.noun}_mode", (link.id, mode)), mode == state.mode
     if isinstance(link, Station):
         yield ("units", link.id), state.units
         for configuration in link.configurations:
@@ -165,17 +179,23 @@ def cheapest_path(hours: Array, costs: Array, changes: Array, dwell: Array, lap:
     old, new = np.nonzero(~np.eye(states, dtype=bool))
     for time in range(1, count):
         stays = best[time - 1] + costs[time] <= best[time]
-        best[time, stays], came[time, stays] = (best[time - 1] + costs[time])[stays], came[time - 1, stays]
+        best[time, stays] = (best[time - 1] + costs[time])[stays]
+        came[time, stays] = came[time - 1, stays]
         until = (np.searchsorted(hours, hours[time] + dwell[old, new] - SAME_TIME) - 1).clip(time, count - 1)
         totals = best[time - 1, old] + changes[time, old, new] + sums[until, new] - sums[time - 1, new]
         for change in np.flatnonzero(totals < best[until, new]).tolist():
             place = until[change], new[change]
             if totals[change] < best[place]:
-                best[place], came[place] = totals[change], (time, old[change])
-    path, end, state = np.zeros(count, dtype=int), count, int(best[-1].argmin())
+                best[place] = totals[change]
+                came[place] = (time, old[change])
+    path = np.zeros(count, dtype=int)
+    end = count
+    state = int(best[-1].argmin())
     while end:
         began, before = came[end - 1, state].tolist()
-        path[began:end], end, state = state, began, before
+        path[began:end] = state
+        end = began
+        state = before
     return path
 
 
@@ -188,18 +208,24 @@ class ScheduleMoves:
     """Proposes other schedules. `switch` is the least gain in merit for which a link changes its state."""
 
     def __init__(self, nlp: HorizonNlp, choices: Schedules, load: Array) -> None:
-        self._nlp, self._choices, self._load, self.switch = nlp, choices, load, 0.0
+        self._nlp = nlp
+        self._choices = choices
+        self._load = load
+        self.switch = 0.0
         self._lap = float(np.ptp(nlp.horizon.hours)) if nlp.horizon.is_ring else None
         self.rates = np.array([worth_of_a_kw(block.network) for block in nlp.blocks])
 
     def spliced(self, trials: Sequence[PlanPoint]) -> Array | None:
         """Return the best way to follow one trial at a time, or None if that is the first throughout."""
-        nlp, choices = self._nlp, self._choices
-        numbers, count = [choices.numbers(trial.x) for trial in trials], len(trials)
+        nlp = self._nlp
+        choices = self._choices
+        numbers = [choices.numbers(trial.x) for trial in trials]
+        count = len(trials)
         stays = [
             (getattr(link, "up_time_min", 0) or 0, getattr(link, "down_time_min", 0) or 0) for link in choices.links
         ]
-        changes, dwell = np.zeros((len(nlp.hours), count, count)), np.full((count, count), MIN_STAY)
+        changes = np.zeros((len(nlp.hours), count, count))
+        dwell = np.full((count, count), MIN_STAY)
         for old, new in np.ndindex(count, count):
             differs = choices.before(numbers[old]) != numbers[new]
             changes[:, old, new] = self.switch * differs.sum(axis=1) + choices.start_costs(trials[old].x, trials[new].x)
@@ -218,22 +244,29 @@ class ScheduleMoves:
 
     def relaxed_counts(self, x: Array) -> tuple[Array, Array] | None:
         """Return bounds within which the running stations of like units have any count, or None if there are none."""
-        nlp, (lower, upper) = self._nlp, self._nlp.bounds(x)
+        nlp = self._nlp
+        (lower, upper) = self._nlp.bounds(x)
         for _, station in self._counted():
             columns = nlp.column("units", station.id)
             columns = columns[x[columns] > 0.5]
-            lower[columns], upper[columns] = nlp.lower[columns].clip(min=1), nlp.upper[columns]
+            lower[columns] = nlp.lower[columns].clip(min=1)
+            upper[columns] = nlp.upper[columns]
         return (lower, upper) if (lower < upper)[nlp.held].any() else None
 
     def recounted(self, x: Array, firmness: float = 1.0) -> Array:
         """Return a point with each running station's best counts over time, for the duty that it has there."""
-        nlp, choices, network = self._nlp, self._choices, self._nlp.horizon.network
-        gas, numbers, recounted = network.gas, choices.numbers(x), x
+        nlp = self._nlp
+        choices = self._choices
+        network = self._nlp.horizon.network
+        gas = network.gas
+        numbers = choices.numbers(x)
+        recounted = x
         for link, station in self._counted():
             flow, head = (x[nlp.column(name, station.id)][:, None] for name in ("station_flow", "head"))
             p_in = x[nlp.column("pressure", station.from_node)][:, None]
             p_in = p_in - station.losses(gas)[0].below(gas, p_in, flow)
-            units, unit = np.array([state.units for state in choices.states[link]]), network.compressor(station)
+            units = np.array([state.units for state in choices.states[link]])
+            unit = network.compressor(station)
             with np.errstate(all="ignore"):
                 unit_flow = flow / units.clip(min=1)
                 run = operate(gas, unit, unit_flow, p_in, head + 0 * unit_flow)
@@ -255,14 +288,17 @@ class ScheduleMoves:
 
     def others(self, x: Array, link: int, times: Array, *, only_fewer: bool = False) -> Iterator[Array]:
         """Yield a point with each neighbouring state of a link at these times: a unit more or less, or another mode."""
-        states, current = self._choices.states[link], self._choices.numbers(x)[:, link]
-        units, is_plain = np.array([state.units for state in states]), states[0].configuration is None
+        states = self._choices.states[link]
+        current = self._choices.numbers(x)[:, link]
+        units = np.array([state.units for state in states])
+        is_plain = states[0].configuration is None
         wanted = [
             np.full(len(current), number) for number, state in enumerate(states) if not (is_plain and state.units)
         ]
         number_of = {state.units: number for number, state in enumerate(states) if is_plain and state.units}
-        for step in (-1, 1) if number_of else ():
-            wanted.insert(0, np.array([number_of.get(units[number] + step, number) for number in current.tolist()]))
+        if number_of:
+            for step in (-1, 1):
+                wanted.insert(0, np.array([number_of.get(units[number] + step, number) for number in current.tolist()]))
         for numbers in wanted:
             numbers = np.where(times & ((units[numbers] < units[current]) | (not only_fewer)), numbers, current)
             if (numbers != current).any():
@@ -270,25 +306,29 @@ class ScheduleMoves:
 
     def shifted(self, x: Array, link: int) -> Iterator[Array]:
         """For each state of a link, yield a point in which it begins a step sooner, and one in which it ends later."""
-        current, is_ring = self._choices.numbers(x)[:, link], self._nlp.horizon.is_ring
+        current = self._choices.numbers(x)[:, link]
+        is_ring = self._nlp.horizon.is_ring
         after = np.roll(current, -1) if is_ring else np.append(current[1:], current[-1])
-        for state in np.unique(current).tolist() if np.ptp(current) else ():
-            for beside in after, self._choices.before(current):
-                yield self._choices.with_states(x, link, np.where(beside == state, state, current))
+        if np.ptp(current):
+            for state in np.unique(current).tolist():
+                for beside in after, self._choices.before(current):
+                    yield self._choices.with_states(x, link, np.where(beside == state, state, current))
 
     def windows(self, trial: PlanPoint) -> Iterator[tuple[Array, bool]]:
         """Yield masks of times at which a link might run otherwise, and if only with fewer units."""
         yield np.ones(len(self._load), dtype=bool), False
         if not trial.is_plan:
-            short, hours = trial.slack.any(axis=1), self._nlp.hours
+            short = trial.slack.any(axis=1)
+            hours = self._nlp.hours
             until = np.append(hours[short], np.inf)[np.searchsorted(hours[short], hours)] - hours
             yield from ((until <= ahead, False) for ahead in (0.0, 3.0))
             yield hours >= hours[short][0] - 1, False
         for values in self.rates, -self._load:
-            for share in (0.2, 0.45) if np.ptp(values) > 0.02 * np.abs(values).max() else ():
-                nearby = np.convolve(values, np.ones(5), "full")[2:-2]  # it breaks ties
-                order = values + 1e-9 * np.ptp(values) * nearby / np.abs(values).max()
-                yield order > np.quantile(order, 1 - share), True
+            if np.ptp(values) > 0.02 * np.abs(values).max():
+                for share in (0.2, 0.45):
+                    nearby = np.convolve(values, np.ones(5), "full")[2:-2]  # it breaks ties
+                    order = values + 1e-9 * np.ptp(values) * nearby / np.abs(values).max()
+                    yield order > np.quantile(order, 1 - share), True
 
     def _counted(self) -> Iterator[tuple[int, Station]]:
         for number, link in enumerate(self._choices.links):

@@ -52,7 +52,10 @@ class SteadyPeriods:
     """
 
     def __init__(self, nlp: HorizonNlp, seed: int) -> None:
-        self._nlp, self._seed, self._seen, self._failed = nlp, seed, set[bytes](), list[float]()
+        self._nlp = nlp
+        self._seed = seed
+        self._seen: set[bytes] = set()
+        self._failed: list[float] = []
         self._ranges = np.array([[node.supply_range for node in block.network.nodes] for block in nlp.blocks])
         supplies = nlp.grid[:, nlp.family("supply")]
         if nlp.horizon.network.objective != "curtailment":  # with the user's edits
@@ -84,7 +87,8 @@ class SteadyPeriods:
 
         It has this share of the time that is left. None is no point, or a nomination that was solved before.
         """
-        nlp, nodes = self._nlp, self._nlp.blocks[0].network.nodes
+        nlp = self._nlp
+        nodes = self._nlp.blocks[0].network.nodes
         ranges = np.average(self._ranges[times], axis=0, weights=nlp.spans[times]) * factor
         among = np.flatnonzero(times)
         among = among[among > 0] if nlp.horizon.start is not None and among.max() > 0 else among
@@ -97,15 +101,19 @@ class SteadyPeriods:
                 held = [nlp.names["pressure", node.id] for node in nodes if (node.supply or 0.0) > 0]
                 limits[int(like.slack[times].sum() > 0), held] = mean[held].clip(*limits[:, held])
         network = in_balance(nlp.blocks[typical].network, ranges)
-        if (key := ranges.astype(np.float32).tobytes() + limits[:, self._copied].tobytes()) in self._seen:
+        key = ranges.astype(np.float32).tobytes() + limits[:, self._copied].tobytes()
+        if key in self._seen:
             return None
         self._seen.add(key)
-        if (values := self._search(network, limits, (nlp.deadline - time.perf_counter()) * share)) is None:
+        values = self._search(network, limits, (nlp.deadline - time.perf_counter()) * share)
+        if values is None:
             self._failed.append(float(self.load[times].mean()))
         return values
 
     def _search(self, network: Network, limits: Array, seconds: float) -> Array | None:
-        nlp, model, now = self._nlp, build_model(network), time.perf_counter()
+        nlp = self._nlp
+        model = build_model(network)
+        now = time.perf_counter()
         variables = named_variables(model)
         by_place = {place: variables[name] for name, place in nlp.names.items() if name in variables}
         for place in by_place.keys() & self._copied:
@@ -121,25 +129,28 @@ class SteadyPeriods:
             return None
         load(answer.variables, answer.values)
         values = np.full(len(nlp.names), np.nan)
-        values[list(by_place)], values[nlp.family("packing")] = [variable.value for variable in by_place.values()], 0.0
+        values[list(by_place)] = [variable.value for variable in by_place.values()]
+        values[nlp.family("packing")] = 0.0
         return values
 
 
 def in_balance(network: Network, ranges: Array) -> Network:
     """Return it with these ranges of supplies. Fixed sources follow the demand, and the demand the flexible ones."""
-    for part in connected_parts(network) if network.objective != "curtailment" else ():
-        in_part = np.array([node.id in part for node in network.nodes])
-        sources, demands = in_part & (ranges[:, 0] > 0), in_part & (ranges[:, 1] < 0)
-        min_total, max_total = ranges[in_part].sum(axis=0)
-        side, excess = (0, min_total) if min_total > 0 else (1, min(max_total, 0.0))
-        is_flexible = (ranges[in_part, 0] < ranges[in_part, 1]).any()
-        cuts_demand = excess < 0 and (is_flexible or not sources.any())
-        in_order = (demands, sources) if cuts_demand else (sources, demands)
-        for chosen in in_order:
-            if excess and (total := ranges[chosen, side].sum()):
-                spare = FUEL_SHARE if chosen is demands and is_flexible and excess < 0 else 0.0
-                ranges[chosen] *= max(1 - excess / total - spare, 0.0)
-                break
+    if network.objective != "curtailment":
+        for part in connected_parts(network):
+            in_part = np.array([node.id in part for node in network.nodes])
+            sources = in_part & (ranges[:, 0] > 0)
+            demands = in_part & (ranges[:, 1] < 0)
+            min_total, max_total = ranges[in_part].sum(axis=0)
+            side, excess = (0, min_total) if min_total > 0 else (1, min(max_total, 0.0))
+            is_flexible = (ranges[in_part, 0] < ranges[in_part, 1]).any()
+            cuts_demand = excess < 0 and (is_flexible or not sources.any())
+            in_order = (demands, sources) if cuts_demand else (sources, demands)
+            for chosen in in_order:
+                if excess and (total := ranges[chosen, side].sum()):
+                    spare = FUEL_SHARE if chosen is demands and is_flexible and excess < 0 else 0.0
+                    ranges[chosen] *= max(1 - excess / total - spare, 0.0)
+                    break
     nodes: list[Node] = []
     for node, (low, high) in zip(network.nodes, ranges.tolist(), strict=True):
         nodes.append(node.supplying(low, high, as_range=node.supply_min is not None))
@@ -159,12 +170,15 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         super().__init__(None, nlp.deadline)
         self.soft_deadline = soft_deadline
         self.announce = lambda row: progress.gain(row["cost"], row["stage"])
-        self.nlp, self.choices = nlp, Schedules(nlp)
+        self.nlp = nlp
+        self.choices = Schedules(nlp)
         if nlp.horizon.start is not None:
             nlp.hold_start(from_state(nlp, nlp.horizon.start))
         self._periods = SteadyPeriods(nlp, seed)
         self._moves = ScheduleMoves(nlp, self.choices, self._periods.load)
-        self._pool, self._seen, self._failed = list[PlanPoint](), set[bytes](), set[tuple[int, ...]]()
+        self._pool: list[PlanPoint] = []
+        self._seen: set[bytes] = set()
+        self._failed: set[tuple[int, ...]] = set()
         self._stations_cost = 0.0  # of the best point, in the merit
         self._costs_nothing = False  # so that nothing is left to gain
         size = np.count_nonzero((nlp.lower < nlp.upper)[nlp.grid]) / len(nlp.grid)
@@ -178,7 +192,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
 
     def from_periods(self, *, until_plan: bool = False) -> None:
         """Try NBH's choices for each period, held throughout."""
-        nlp, periods = self.nlp, self._periods
+        nlp = self.nlp
+        periods = self._periods
         if nlp.horizon.start is not None:
             self.from_point(from_state(nlp, nlp.horizon.start), "the start")
         for times in periods.first():
@@ -218,7 +233,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
 
     def retime(self, share: float) -> None:
         """Shift a plan's changes by a step at a time, while that gains."""
-        max_solves, before = self.nlp.solves + share * self._trials, None
+        max_solves = self.nlp.solves + share * self._trials
+        before = None
         while self.has_point and self.best is not before and self.nlp.solves + 1 < max_solves:
             before = self.best
             for _ in self._shifts():
@@ -233,7 +249,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
 
     def _round(self) -> Iterator[None]:
         """Try each move once, and yield after each, so that the caller can stop."""
-        moves, links = self._moves, range(len(self.choices.links))
+        moves = self._moves
+        links = range(len(self.choices.links))
         self._splice([self.incumbent, *(other for other in self._pool if other is not self.incumbent)][:POOL_SIZE])
         yield
         yield from self._recount()
@@ -262,20 +279,24 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
             yield from (power >= np.quantile(power, 0.8), power <= np.quantile(power, 0.2))
 
     def _recount(self) -> Iterator[None]:
-        nlp, moves = self.nlp, self._moves
-        if (bounds := moves.relaxed_counts(self.incumbent.x)) is None:
+        nlp = self.nlp
+        moves = self._moves
+        bounds = moves.relaxed_counts(self.incumbent.x)
+        if bounds is None:
             return
         relaxed = nlp.solve(self.incumbent.x, bounds, HUGE_CUTOFF, ~self.choices.rules)
-        for firmness in (1.0, 0.1, 10.0) if math.isfinite(relaxed.merit) else ():
-            self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
-            yield
+        if math.isfinite(relaxed.merit):
+            for firmness in (1.0, 0.1, 10.0):
+                self._mix(moves.recounted(relaxed.x, firmness), "the DP over time, on relaxed counts")
+                yield
         self._mix(moves.recounted(self.incumbent.x, 0.1), "the DP over time")
         yield
 
     def _from_period(self, times: Array, like: PlanPoint | None = None, factor: float = 1.0) -> None:
         self.spend()
         share = 0.15 if self.best else 0.4
-        if (values := self._periods.solve(times, share, like, factor)) is None:
+        values = self._periods.solve(times, share, like, factor)
+        if values is None:
             return
         x = point_with_values(self.nlp, values)
         if self.best is None:
@@ -289,7 +310,8 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         """Try a point's choices, and then those of its times that the DP prefers to the best point's."""
         before = self.incumbent
         room = HOPELESS_FACTOR * self._stations_cost + self.nlp.penalty(before)
-        if (trial := self._try(x, source, before.merit + room + 1.0)) is not None:
+        trial = self._try(x, source, before.merit + room + 1.0)
+        if trial is not None:
             self._splice([trial, before] if trial is self.best else [before, trial])
 
     def _splice(self, trials: list[PlanPoint]) -> None:
@@ -298,9 +320,11 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
 
     def _try(self, x: Array, source: str, cutoff: float) -> PlanPoint | None:
         self.spend()
-        if (lawful := self.choices.lawful(x, self.best.x if self.best else None)) is None:
+        lawful = self.choices.lawful(x, self.best.x if self.best else None)
+        if lawful is None:
             return None
-        if (key := lawful[self.nlp.held].astype(np.int8).tobytes()) in self._seen:
+        key = lawful[self.nlp.held].astype(np.int8).tobytes()
+        if key in self._seen:
             return None
         bounds = self.nlp.bounds(lawful)
         trial = self.nlp.firmed(self.nlp.solve(lawful, bounds, cutoff), bounds)
@@ -315,8 +339,10 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
         self._pool = sorted([*self._pool, trial], key=lambda other: other.merit)[: POOL_SIZE + 1]
         if not self._beats_best(trial):
             return
-        nlp, self.best = self.nlp, trial
-        (costs, power), units = nlp.by_time(trial), trial.x[nlp.grid[:, nlp.family("units")]]
+        nlp = self.nlp
+        self.best = trial
+        (costs, power) = nlp.by_time(trial)
+        units = trial.x[nlp.grid[:, nlp.family("units")]]
         mean = nlp.scale * float(np.average(np.abs(power) * self._moves.rates, weights=nlp.spans))
         self._costs_nothing = trial.is_plan and mean * nlp.spans.mean() < 1e-4 and nlp.counts_energy
         mean = max(mean, NEGLIGIBLE_COST / nlp.spans.mean())

@@ -52,7 +52,8 @@ def breaches(
 def barred_modes(network: Network, tables: dict[str, Rows]) -> Iterator[Row]:
     """Yield the links that are in a mode which the case does not give them."""
     for link in network.links:
-        if (mode := tables[f"{link.noun}s"][link.id]["mode"]) not in link.modes:
+        mode = tables[f"{link.noun}s"][link.id]["mode"]
+        if mode not in link.modes:
             yield _row(link.id, link.noun, "modes", mode, " or ".join(link.modes), "")
 
 
@@ -62,7 +63,9 @@ def _on_model(model: pyo.Block, faults: list[Violation], names: Mapping[str, str
         if with_built or fault.name.partition("[")[0] not in record.formulas | record.bounds:
             component = model.find_component(fault.name)
             if component.ctype is pyo.Var:
-                low, value, high = component.lb, component, component.ub
+                low = component.lb
+                value = component
+                high = component.ub
             else:
                 low, value, high = component.to_bounded_expression(evaluate_bounds=True)
             is_low = high is None or (low is not None and (value_of(value) or 0.0) < low)
@@ -98,7 +101,8 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
     Raises:
         InputError: Some part of the network has too few set points or too many. The message names it.
     """
-    started, case = time.perf_counter(), Case.given(model)
+    started = time.perf_counter()
+    case = Case.given(model)
     result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
     warn_of_point(result)
     return result
@@ -106,7 +110,8 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
 
 def simulated(case: Case, started: float) -> Result:
     """Return the simulation of the set points that a case's elements have."""
-    network, modes = case.network, modes_of(case.network)
+    network = case.network
+    modes = modes_of(case.network)
     allowed = allowing(network, modes)
     copy = _copy(
         replace(case, network=replace(allowed, objective="energy") if allowed.objective == "curtailment" else allowed)
@@ -125,7 +130,8 @@ def simulated(case: Case, started: float) -> Result:
         if variable.fixed:  # so that another value is a broken limit
             variable.bounds = variable.value, variable.value
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-    content, faults = tables(model), violations(model)
+    content = tables(model)
+    faults = violations(model)
     broken = list(barred_modes(network, content))
     if faults:
         broken += breaches(column_map, point, content, faults, copy.names)
@@ -200,7 +206,8 @@ def with_levels(network: Network) -> Network:
     largest = (
         max(sorted(part), key=supplies.__getitem__) for part in nx.connected_components(graph) if not part & has_level
     )
-    if not (chosen := {name for name in largest if supplies[name] > 0}):
+    chosen = {name for name in largest if supplies[name] > 0}
+    if not chosen:
         return network
     nodes = tuple(replace(node, set_pressure=node.p_max) if node.id in chosen else node for node in network.nodes)
     units = units_of(network, "input")

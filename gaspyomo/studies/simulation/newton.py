@@ -60,20 +60,25 @@ class Equations:
     """
 
     def __init__(self, problem: Problem, controls: Controls, targets: Sequence[Target]) -> None:
-        self.problem, self.controls, self.pipes = problem, controls, len(problem.pipe_k)
-        self.ends, self.nodes = np.hstack([problem.pipe_ends, problem.ends]), len(problem.p_min)
+        self.problem = problem
+        self.controls = controls
+        self.pipes = len(problem.pipe_k)
+        self.ends = np.hstack([problem.pipe_ends, problem.ends])
+        self.nodes = len(problem.p_min)
         self.ties = np.append((problem.pipe_k == 0) & (problem.pipe_loss == 0), controls.mode == BYPASS)
         self.active = np.append(np.zeros(self.pipes, dtype=bool), controls.mode == ACTIVE)
         self.chords = closing(self.ends, np.flatnonzero(self.ties))
         is_passive = self.ties | (np.arange(len(self.ties)) < self.pipes)
         is_passive[self.chords] = False
-        self.passive, self.carrying = np.flatnonzero(is_passive), np.flatnonzero(is_passive | self.active)
+        self.passive = np.flatnonzero(is_passive)
+        self.carrying = np.flatnonzero(is_passive | self.active)
         self.part = parts(self.nodes, self.ends[:, self.carrying])
         self.targets = [target for target in targets if target.key != "pressure"]
         self.pressures = [target for target in targets if target.key == "pressure"]
         self.arcs = np.append(self.passive, [self.pipes + target.number for target in self.targets]).astype(int)
 
-        free, held = np.isnan(controls.supply), [target.number for target in self.pressures]
+        free = np.isnan(controls.supply)
+        held = [target.number for target in self.pressures]
         stands_for = np.unique(self.part, return_index=True)[1]
         stands_for[self.part[held]] = held
         self.spare = np.delete(stands_for, self.part[free])
@@ -91,8 +96,10 @@ class Equations:
     def split(self, unknowns: Array) -> tuple[Array, Array, Array]:
         """Return the potentials, each arc's flow, and each node's own supply; the latter two are 0 if no unknown."""
         potential, carried, fed = np.split(unknowns, [self.nodes, self.nodes + len(self.carrying)])
-        flow, supply = np.zeros(len(self.ties)), np.zeros(self.nodes)
-        flow[self.carrying], supply[self.feeding] = carried, fed
+        flow = np.zeros(len(self.ties))
+        supply = np.zeros(self.nodes)
+        flow[self.carrying] = carried
+        supply[self.feeding] = fed
         return potential, flow, supply
 
     def inflow(self, flow: Array) -> Array:
@@ -101,7 +108,8 @@ class Equations:
 
     @cached_property
     def _pattern(self) -> tuple[Array, Array, Array]:
-        arc_rows, flows = self.nodes + np.arange(len(self.arcs)), self.nodes + np.arange(len(self.carrying))
+        arc_rows = self.nodes + np.arange(len(self.arcs))
+        flows = self.nodes + np.arange(len(self.carrying))
         groups = (
             (self.ends[0, self.carrying], flows, -1.0),
             (self.ends[1, self.carrying], flows, 1.0),
@@ -126,7 +134,8 @@ def parts(nodes: int, ends: Array) -> Array:
 
 def closing(ends: Array, arcs: Array) -> Array:
     """Return those of the arcs that close a loop of the earlier ones."""
-    joined, chords = UnionFind(), []
+    joined = UnionFind()
+    chords = []
     for arc, (tail, head) in zip(arcs.tolist(), ends[:, arcs].T.tolist(), strict=True):
         if joined[tail] == joined[head]:
             chords.append(arc)
@@ -157,9 +166,12 @@ def equations(
     A pipe's slope is taken at no less than `least_flow`. What varies little with the pressure has no slope for that.
     Units with a set speed take in gas at the potentials `suctions`, if they are given.
     """
-    problem, gas, count = system.problem, system.problem.network.gas, system.pipes
+    problem = system.problem
+    gas = system.problem.network.gas
+    count = system.pipes
     pressure = pressures(gas, potential)
-    (inlet, outlet), (p_in, p_out) = potential[system.ends], pressure[system.ends]
+    (inlet, outlet) = potential[system.ends]
+    (p_in, p_out) = pressure[system.ends]
     weight, stretch = (np.append(factor, np.ones(len(flow) - count)) for factor in problem.climb)
     for pipe, incline in problem.laws.inclines.items():
         weight[pipe], stretch[pipe] = incline.at(float(p_in[pipe]), float(p_out[pipe]))
@@ -167,9 +179,11 @@ def equations(
     residual = inlet - weight * outlet - pressure_loss(k, flow)
     slopes = np.array([np.ones(len(flow)), -weight, -2 * k * np.maximum(np.abs(flow), least_flow)])
 
-    if len(fixed := np.flatnonzero(problem.pipe_loss)):
+    fixed = np.flatnonzero(problem.pipe_loss)
+    if len(fixed):
         rise = np.diff(problem.height[system.ends[:, fixed]], axis=0)[0]
-        root, size = np.exp(gas.at(p_in[fixed]).column(rise) / 2), smooth_size(flow[fixed])
+        root = np.exp(gas.at(p_in[fixed]).column(rise) / 2)
+        size = smooth_size(flow[fixed])
         needed = root * p_out[fixed] + problem.pipe_loss[fixed] * flow[fixed] / size
         residual[fixed] = (
             inlet[fixed] - outlet[fixed] - np.sign(needed) * gas.potential(np.abs(needed)) + gas.potential(p_out[fixed])
@@ -186,7 +200,8 @@ def equations(
             residual[arc], slopes[:, arc] = _at_speed(system, link, value, (inlet[arc], outlet[arc], flow[arc]), rough)
         elif key == "ratio":
             gain = gas.potential(value * float(p_in[arc])) / gas.potential(float(p_in[arc]))
-            residual[arc], slopes[:, arc] = gain * inlet[arc] - outlet[arc], (gain, -1, 0)
+            residual[arc] = gain * inlet[arc] - outlet[arc]
+            slopes[:, arc] = (gain, -1, 0)
         else:
             residual[arc] = flow[arc] - value if key == "flow" else outlet[arc] - gas.potential(value)
             slopes[:, arc] = (0, 0, 1) if key == "flow" else (0, 1, 0)
@@ -196,10 +211,13 @@ def equations(
 def _at_speed(
     system: Equations, link: int, speed: float, state: tuple[float, float, float], rough: float | None
 ) -> tuple[float, tuple[float, float, float]]:
-    problem, gas, (unit, count) = system.problem, system.problem.network.gas, system.controls.machines[link]
+    problem = system.problem
+    gas = system.problem.network.gas
+    (unit, count) = system.controls.machines[link]
     inlet, outlet, flow = state
     steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
-    inlets, flows = inlet + np.array([0, steps[0], 0]), flow + np.array([0, 0, steps[1]])
+    inlets = inlet + np.array([0, steps[0], 0])
+    flows = flow + np.array([0, 0, steps[1]])
     before, after = problem.network.stations[link].losses(gas)
     is_volume = sets_flow(gas, unit)
     p_in = pressures(gas, inlets if rough is None or is_volume else np.full(3, rough))
@@ -220,7 +238,8 @@ def _at_speed(
 
 def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
     """Beyond its ends a speed line goes on falling, so that a state off the map is found, and can be told of."""
-    load, (low, high) = unit.load_at(speed, unit_flow, gas.density(suction)), unit.speed_line(speed)
+    load = unit.load_at(speed, unit_flow, gas.density(suction))
+    (low, high) = unit.speed_line(speed)
     first, last = unit.head_at(speed, low), unit.head_at(speed, high)
     inside = np.clip(load, low, high)
     head = unit.head_at(speed, inside) - max(first - last, 0.05 * abs(first)) * (load - inside) / max(high - low, 1e-3)
@@ -275,17 +294,22 @@ class _Newton:
     """`level` is the size of a potential, and `size` that of a flow."""
 
     def __init__(self, system: Equations, supply: Array) -> None:
-        problem, gas = system.problem, system.problem.network.gas
+        problem = system.problem
+        gas = system.problem.network.gas
         held = np.append([target.value for target in system.pressures], problem.p_max[system.idle])
         outlets = [target.value for target in system.targets if target.key == "p_out"]
-        self._system, self._supply, self._held = system, supply, gas.potential(held)
-        self.level, self.size = gas.potential(max(held.max(initial=1.0), *outlets, 1.0)), max(np.abs(supply).max(), 1.0)
+        self._system = system
+        self._supply = supply
+        self._held = gas.potential(held)
+        self.level = gas.potential(max(held.max(initial=1.0), *outlets, 1.0))
+        self.size = max(np.abs(supply).max(), 1.0)
         self._is_pipe = ~system.ties[system.arcs] & (system.arcs < system.pipes)
         self._jumps = system.nodes + np.searchsorted(system.carrying, np.flatnonzero(problem.pipe_loss))
 
     def equations(self, unknowns: Array, least_flow: float, suctions: Array | None) -> tuple[Array, Array]:
         """Return what each equation is off by, and the slopes of the arcs' own."""
-        system, (potential, flow, fed) = self._system, self._system.split(unknowns)
+        system = self._system
+        (potential, flow, fed) = self._system.split(unknowns)
         residual, slopes = equations(system, potential, flow, least_flow, suctions)
         slopes[2, self._is_pipe] = np.minimum(slopes[2, self._is_pipe], -FLATTEST * self.level / self.size)
         return np.concatenate(
@@ -319,26 +343,30 @@ class _Newton:
         self, unknowns: Array, suctions: Array | None = None, limit: int = ITERATIONS
     ) -> tuple[Array, Array | None]:
         """Return where it ends, and what the equations are off by there unless they are met."""
-        nodes, moved, (residual, slopes) = self._system.nodes, np.inf, self.equations(unknowns, 0.0, suctions)
+        nodes = self._system.nodes
+        moved = np.inf
+        (residual, slopes) = self.equations(unknowns, 0.0, suctions)
         stuck = 0
         for iteration in range(limit):
             check_deadline()
-            level, size = (
-                max(self.level, np.abs(unknowns[:nodes]).max()),
-                np.abs(unknowns[nodes:]).max(initial=self.size),
-            )
+            level = max(self.level, np.abs(unknowns[:nodes]).max())
+            size = np.abs(unknowns[nodes:]).max(initial=self.size)
             is_met = (
                 np.abs(residual[nodes:]).max() <= EQUATION_TOLERANCE * level
                 and np.abs(residual[:nodes]).max() <= 10 * EQUATION_TOLERANCE * size
             )
             if is_met and (moved <= STEP_TOLERANCE * size or iteration > PATIENCE):
                 return unknowns, None
-            if not np.isfinite(step := self.step(residual, slopes)).all():
+            step = self.step(residual, slopes)
+            if not np.isfinite(step).all():
                 break
-            before, worst, moved = unknowns, np.linalg.norm(residual), np.abs(step[nodes:]).max(initial=0.0)
+            before = unknowns
+            worst = np.linalg.norm(residual)
+            moved = np.abs(step[nodes:]).max(initial=0.0)
             shares = SHARES if self._system.controls.machines and not is_met else SHARES[:1]
             for share in shares:
-                unknowns, jumps = before + share * step, self._jumps
+                unknowns = before + share * step
+                jumps = self._jumps
                 # A fixed loss turns over at no flow. Its flow stops there first, or it would jump to and fro.
                 unknowns[jumps] *= (before[jumps] * unknowns[jumps] >= 0) | (np.abs(before[jumps]) < TRICKLE)
                 residual, slopes = self.equations(unknowns, 0.0, suctions)
@@ -357,7 +385,8 @@ def require_fed(system: Equations) -> None:
 
     A source whose pressure is set gives what its part needs, whatever its nomination.
     """
-    supply, held = np.nan_to_num(system.controls.supply), {target.number for target in system.pressures}
+    supply = np.nan_to_num(system.controls.supply)
+    held = {target.number for target in system.pressures}
     surplus = np.bincount(system.part, supply)
     for node in system.spare.tolist():
         is_balanced = abs(surplus[system.part[node]]) <= 1e-6 * max(np.abs(supply).max(), 1.0)
@@ -366,12 +395,11 @@ def require_fed(system: Equations) -> None:
 
 
 def _cut_off(system: Equations, supply: Array, is_cut_off: Array) -> NoState:
-    excess, nodes = float(supply[is_cut_off].sum()), system.problem.network.nodes
+    excess = float(supply[is_cut_off].sum())
+    nodes = system.problem.network.nodes
     names = [nodes[node].id for node in np.flatnonzero(is_cut_off & (supply * excess > 0)).tolist()]
-    where, amount = (
-        f"{'nodes' if len(names) > 1 else 'node'} {abridged([*map(repr, names)], 4)}",
-        f"{abs(excess):.6g} kg/s",
-    )
+    where = f"{'nodes' if len(names) > 1 else 'node'} {abridged([*map(repr, names)], 4)}"
+    amount = f"{abs(excess):.6g} kg/s"
     short = f"the pressure gives out at the {where}: with these modes, {amount} of their demand has no supply"
     reason = (
         short
@@ -383,7 +411,8 @@ def _cut_off(system: Equations, supply: Array, is_cut_off: Array) -> NoState:
 
 def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
     """Name the arc with the largest flow among those in which the potential falls below 0."""
-    network, is_gone = system.problem.network, state.potential < MIN_PRESSURE**2
+    network = system.problem.network
+    is_gone = state.potential < MIN_PRESSURE**2
     if not is_gone.any():
         return state
     crossing = system.carrying[is_gone[system.ends[:, system.carrying]].sum(axis=0) == 1]
@@ -392,8 +421,11 @@ def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
         raise NoState(f"the pressure gives out at the nodes {abridged(lost, 4)}")
     arc = int(crossing[np.abs(state.flow[crossing]).argmax()])
     first, last = sorted(system.ends[:, arc].tolist(), key=is_gone.__getitem__)
-    element, high, low = (network.pipes + network.links)[arc], state.potential[first], state.potential[last]
-    p_in, share = float(network.gas.pressure_of(high)), high / (high - low)
+    element = (network.pipes + network.links)[arc]
+    high = state.potential[first]
+    low = state.potential[last]
+    p_in = float(network.gas.pressure_of(high))
+    share = high / (high - low)
     length = getattr(element, "length_km", None)
     place = f"after {share * length:.1f} of its {length:g} km" if length else f"{100 * share:.0f} % of the way along"
     raise NoState(

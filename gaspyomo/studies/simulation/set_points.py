@@ -15,8 +15,7 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from gaspyomo.core.display import ASSUMED, counted, printable
-from gaspyomo.core.errors import InputError, abridged, suggestion, within
-from gaspyomo.core.fields import brief
+from gaspyomo.core.errors import InputError, abridged, brief, suggestion, within
 from gaspyomo.core.files import suffix_of
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.reading import read_unchecked
@@ -35,10 +34,12 @@ from gaspyomo.studies.simulation.newton import Controls, Target
 
 def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
     """Return each link's mode. A valve that nothing is said of is open; a station or a regulator has to be named."""
-    links, ruled = network.links, dict[int, list[Any]]()
-    for decisions in (decisions for decisions in decisions_of(network).values() if len(decisions) == 1):
-        for number, setting in next(iter(decisions.values())).items():
-            ruled.setdefault(number, []).append(setting)
+    links = network.links
+    ruled: dict[int, list[Any]] = {}
+    for decisions in decisions_of(network).values():
+        if len(decisions) == 1:
+            for number, setting in next(iter(decisions.values())).items():
+                ruled.setdefault(number, []).append(setting)
     allowed = [
         [mode for mode in link.modes if all(setting.admits(mode) for setting in ruled.get(number, ()))]
         or list(link.modes)
@@ -58,7 +59,8 @@ def modes_of(network: Network, *, quietly: bool = False) -> list[str]:
 
 
 def _mode(link: Link, allowed: list[str]) -> str | None:
-    units, configuration = getattr(link, "set_units", None), getattr(link, "set_configuration", None)
+    units = getattr(link, "set_units", None)
+    configuration = getattr(link, "set_configuration", None)
     if link.set_mode is not None:
         mode = mode_names(link)[1] if link.set_mode in ("open", "bypass") else link.set_mode
         with within(f"{link.noun} {link.id!r}"):
@@ -96,8 +98,10 @@ def allowing(network: Network, modes: list[str]) -> Network:
 def choices_of(station: Station) -> list[int]:
     """Return the `Point.units` that a running station's set points leave."""
     with within(f"station {station.id!r}"):
-        names, count = [configuration.id for configuration in station.configurations], station.set_units
-        if (name := station.set_configuration) is not None and name not in names:
+        names = [configuration.id for configuration in station.configurations]
+        count = station.set_units
+        name = station.set_configuration
+        if name is not None and name not in names:
             raise InputError(f"it has no configuration {name!r}; {suggestion(name, names)}")
         options = enumerate(station.configurations, start=1)
         choices = [number for number, option in options if name in (None, option.id) and count in (None, option.units)]
@@ -110,7 +114,9 @@ def choices_of(station: Station) -> list[int]:
 
 def controls_of(problem: Problem, mode: Array) -> Controls:
     """Return the set points. A limit with only one value stands in for one that is missing."""
-    network, targets, machines = problem.network, list[Target](), {}
+    network = problem.network
+    targets: list[Target] = []
+    machines = {}
     supply = np.where(problem.flexible, np.nan, problem.supply_min)
     for number, node in enumerate(network.nodes):
         if node.set_supply is not None and problem.flexible[number]:
@@ -124,7 +130,9 @@ def controls_of(problem: Problem, mode: Array) -> Controls:
             targets.append(Target("pressure", number, node.set_pressure))
         elif problem.p_min[number] == problem.p_max[number]:
             targets.append(Target("pressure", number, float(problem.p_max[number]), optional=True))
-    for number, link in ((number, link) for number, link in enumerate(network.links) if mode[number] == ACTIVE):
+    for number, link in enumerate(network.links):
+        if mode[number] != ACTIVE:
+            continue
         given = {key[4:]: value for key in TARGETS if (value := getattr(link, key, None)) is not None}
         if len(given) > 1:
             cause = f"too many set points for {link.noun} {link.id!r}"
@@ -140,12 +148,14 @@ def controls_of(problem: Problem, mode: Array) -> Controls:
 def _at_one_speed(network: Network, station: Station, choices: list[int]) -> tuple[Compressor, int]:
     if len(choices) > 1:
         raise InputError(f"a speed needs the running {'configuration' if station.configurations else 'units'} too")
-    unit, count = network.compressor(station), choices[0]
+    unit = network.compressor(station)
+    count = choices[0]
     if station.configurations:
         machine, *others = station.configurations[count - 1].machines
         if others:
             raise InputError("its running units differ, so one speed cannot serve; give a p_out, ratio or flow")
-        unit, count = network.compressor(station, machine.type), machine.units
+        unit = network.compressor(station, machine.type)
+        count = machine.units
     if unit.box(network.gas).speed is None:
         raise InputError("its units have no map, and so no speed; give a p_out, ratio or flow")
     return unit, count
@@ -153,13 +163,15 @@ def _at_one_speed(network: Network, station: Station, choices: list[int]) -> tup
 
 def _only_value(problem: Problem, number: int) -> dict[str, float]:
     link = problem.network.links[number]
-    if (p_set := getattr(link, "p_set", None)) is not None:
+    p_set = getattr(link, "p_set", None)
+    if p_set is not None:
         return {"p_out": p_set}
     limited: Any = link
     if isinstance(link, Station):
         is_plain = not link.configurations and not any(map(any, link.losses(problem.network.gas_in(link))))
         limited = problem.network.compressor(link) if is_plain else None
-    if (ratio := getattr(limited, "ratio_min", None)) is not None and ratio == limited.ratio_max:
+    ratio = getattr(limited, "ratio_min", None)
+    if ratio is not None and ratio == limited.ratio_max:
         return {"ratio": ratio}
     return {"flow": float(problem.flow_max[number])} if problem.flow_min[number] == problem.flow_max[number] else {}
 
@@ -179,7 +191,9 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
         table: {element.id: _row(result, element) for element in getattr(network, table)} for table in SET_POINT_TABLES
     }
     values: SetPointValues = {table: {} for table in SET_POINT_TABLES}
-    zones, tied, active = UnionFind(), UnionFind(), dict[Any, list[Link]]()
+    zones = UnionFind()
+    tied = UnionFind()
+    active: dict[Any, list[Link]] = {}
     for pipe in network.pipes:
         zones.union(pipe.from_node, pipe.to_node)
         if not pipe.k:
@@ -191,17 +205,21 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
         if row.get("mode") in ("open", "bypass"):
             zones.union(link.from_node, link.to_node)
             tied.union(link.from_node, link.to_node)
-    for link in (link for link in network.links if state[f"{link.noun}s"][link.id].get("mode") == "active"):
-        for end in dict.fromkeys((zones[link.from_node], zones[link.to_node])):
-            active.setdefault(end, []).append(link)
+    for link in network.links:
+        if state[f"{link.noun}s"][link.id].get("mode") == "active":
+            for end in dict.fromkeys((zones[link.from_node], zones[link.to_node])):
+                active.setdefault(end, []).append(link)
 
     def number(element: str, key: str, table: str = "nodes") -> float:
-        if not isinstance(value := state[table][element].get(key), int | float):
+        value = state[table][element].get(key)
+        if not isinstance(value, int | float):
             raise InputError(f"{table[:-1]} {element!r} has no {key} in the result")
         return float(value)
 
     def hold(link: Link, key: str) -> None:
-        p_in, p_out, table = number(link.from_node, "pressure"), number(link.to_node, "pressure"), f"{link.noun}s"
+        p_in = number(link.from_node, "pressure")
+        p_out = number(link.to_node, "pressure")
+        table = f"{link.noun}s"
         if tied[link.to_node] == tied[HELD if key == "p_out" else link.from_node]:
             key = "flow"  # its outlet is held already
         value = {"p_out": p_out, "ratio": p_out / max(p_in, 1e-9), "flow": number(link.id, "flow", table)}[key]
@@ -209,7 +227,8 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
         tied.union(link.to_node, {"p_out": HELD, "ratio": link.from_node, "flow": link.to_node}[key])
         done.add(link)
 
-    rank, done = dict[Any, int](), set[Link]()
+    rank: dict[Any, int] = {}
+    done: set[Link] = set()
     by_size = sorted(
         network.nodes, key=lambda node: (node.supply_range[0] == node.supply_range[1], -number(node.id, "supply"))
     )
@@ -221,7 +240,8 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
             continue
         values["nodes"][node.id] = {"set_pressure": max(number(node.id, "pressure"), 1e-3)}
         tied.union(HELD, node.id)
-        forwards, backwards = deque([zones[node.id]]), deque[Link]()
+        forwards = deque([zones[node.id]])
+        backwards = deque[Link]()
         rank[zones[node.id]] = len(rank)
         while forwards or backwards:
             if not forwards:
@@ -233,11 +253,14 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
                     forwards.append(zone)
                 continue
             zone = forwards.popleft()
-            for link in (link for link in active.get(zone, ()) if link not in done):
+            for link in active.get(zone, ()):
+                if not (link not in done):
+                    continue
                 if zones[link.from_node] != zone:
                     backwards.append(link)
                     continue
-                if (below := zones[link.to_node]) not in rank:
+                below = zones[link.to_node]
+                if below not in rank:
                     rank[below] = len(rank)
                     forwards.append(below)
                 hold(link, "p_out" if rank[below] > rank[zone] else "flow")
@@ -245,7 +268,8 @@ def set_points_of(result: Result, network: Network) -> SetPointValues:
 
 
 def _row(result: Result, element: Any) -> dict[str, Any]:
-    if (row := rows(result, f"{element.noun}s").get(element.id)) is None:
+    row = rows(result, f"{element.noun}s").get(element.id)
+    if row is None:
         raise InputError(f"it is another network's result: {element.noun} {element.id!r} is not in it")
     return row
 

@@ -73,15 +73,20 @@ def needed_speeds(column_map: ColumnMap, point: Point) -> dict[str, float]:
 
 
 def _speeds(column_map: ColumnMap, point: Point) -> tuple[Array, Array]:
-    problem, gas, count = column_map.problem, column_map.network.gas, len(point.units)
+    problem = column_map.problem
+    gas = column_map.network.gas
+    count = len(point.units)
     p_in, p_out = problem.suction_and_discharge(
         np.arange(count), point.flow[:count], *point.pressure[problem.ends[:, :count]]
     )
-    speed, is_near, head = np.full(count, np.nan), np.zeros(count, dtype=bool), gas.at(p_in).head(p_out / p_in)
+    speed = np.full(count, np.nan)
+    is_near = np.zeros(count, dtype=bool)
+    head = gas.at(p_in).head(p_out / p_in)
     for unit, members in problem.by_type(np.arange(count)):
         if unit.box(gas).speed is not None:
             duty = point.flow[members] / point.units[members].clip(1), gas.density(p_in[members]), head[members]
-            (speed[members], load), (nearest, inside) = unit.needs(*duty), unit.locate(*duty)
+            (speed[members], load) = unit.needs(*duty)
+            (nearest, inside) = unit.locate(*duty)
             is_near[members] = np.maximum(np.abs(speed[members] / nearest - 1), np.abs(load - inside)) < ON_MAP
     return speed, is_near
 
@@ -134,7 +139,8 @@ def _with_all_loaded(column_map: ColumnMap, number: int, point: Point, x: Array)
         x[column_map.head[number]]
     )
     setting = ConfigurationValues(flows.tolist(), [None] * len(flows), [ratio])
-    shared, loaded = column_map.to_vector(point, x[: len(column_map.variables)], None, {number: setting}), x.copy()
+    shared = column_map.to_vector(point, x[: len(column_map.variables)], None, {number: setting})
+    loaded = x.copy()
     columns = np.append([column_map.keys.index(key) for key in keys], column_map.fuel.of(number))
     loaded[columns] = shared[columns]
     return loaded
@@ -157,7 +163,8 @@ def simulated_state(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
 
 def _regulated(problem: Problem, point: Point) -> Array:
     """A regulator with a `p_set` and no set points of its own closes above that, and opens fully below it."""
-    mode, ends = point.mode.copy(), point.pressure[problem.ends]
+    mode = point.mode.copy()
+    ends = point.pressure[problem.ends]
     p_in, p_out = problem.suction_and_discharge(np.arange(len(mode)), point.flow, *ends)
     for number, link in enumerate(problem.network.links):
         if not isinstance(link, Regulator) or link.p_set is None or is_set(link):
@@ -175,10 +182,14 @@ def _regulated(problem: Problem, point: Point) -> Array:
 
 def _with_fuel(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
     """Return the state in these modes. It and the fuel that it burns are found in turn."""
-    problem, fuel, x = column_map.problem, column_map.fuel, np.zeros(len(column_map.variables))
+    problem = column_map.problem
+    fuel = column_map.fuel
+    x = np.zeros(len(column_map.variables))
     controls = controls_of(problem, mode)
     system = determined(problem, controls)
-    given, state, units = np.nan_to_num(controls.supply), None, None
+    given = np.nan_to_num(controls.supply)
+    state = None
+    units = None
     for _ in range(FUEL_ROUNDS):
         burnt = x[fuel.burnt]
         state = steady_state(system, given * fuel.growth(x) - fuel.taken(burnt), state)

@@ -34,13 +34,15 @@ def determined(problem: Problem, controls: Controls) -> Equations:
         NoState: The modes cut a supply or a demand off.
     """
     targets = list(controls.targets)
-    require_fed(system := Equations(problem, controls, targets))
+    system = Equations(problem, controls, targets)
+    require_fed(system)
     while not _is_regular(matrix := _linear(system)):
         is_redundant = _null_space(matrix.T)[system.nodes + len(system.passive) :]
         repeated = [
             target for target, is_in in zip(system.targets + system.pressures, is_redundant, strict=False) if is_in
         ]
-        if not (optional := [target for target in repeated if target.optional]):
+        optional = [target for target in repeated if target.optional]
+        if not optional:
             faults = [*_too_many(system, repeated), *_too_few(system, _null_space(matrix))]
             raise InputError("; and ".join(faults) or "the set points do not fix one state")
         targets.remove(optional[-1])
@@ -71,7 +73,8 @@ def _null_space(matrix: sparse.csc_array) -> Array:
     """Return a mask of the columns that a vector of the null space has a part in."""
     height, width = matrix.shape
     blocks = [[sparse.eye_array(width), matrix.T], [matrix, -1e-10 * sparse.eye_array(height)]]
-    factors, vector = splu(sparse.block_array(blocks, format="csc")), np.random.default_rng(0).uniform(1, 2, width)
+    factors = splu(sparse.block_array(blocks, format="csc"))
+    vector = np.random.default_rng(0).uniform(1, 2, width)
     for _ in range(4):  # each leaves little of what is outside that space
         vector = factors.solve(np.append(vector, np.zeros(height)))[:width]
     return np.abs(vector) > 1e-7
@@ -80,7 +83,8 @@ def _null_space(matrix: sparse.csc_array) -> Array:
 def _too_many(system: Equations, repeated: list[Target]) -> Iterator[str]:
     if not repeated:
         return
-    network, ends = system.problem.network, system.problem.ends
+    network = system.problem.network
+    ends = system.problem.ends
     places = [[number] if key == "pressure" else ends[:, number].tolist() for key, number, *_ in repeated]
     in_part = [
         (target, nodes)
@@ -106,10 +110,8 @@ def _too_many(system: Equations, repeated: list[Target]) -> Iterator[str]:
 def _too_few(system: Equations, loose: Array) -> Iterator[str]:
     if not loose.any():
         return
-    network, (pressure, flow, supply) = (
-        system.problem.network,
-        (part != 0 for part in system.split(loose.astype(float))),
-    )
+    network = system.problem.network
+    (pressure, flow, supply) = (part != 0 for part in system.split(loose.astype(float)))
     touched = pressure | supply
     touched[system.ends[:, flow]] = True
     touched &= system.part == system.part[touched.argmax()]
@@ -139,12 +141,14 @@ def shared_flows(system: Equations, flow: Array) -> Array:
     """Return the flows with those on loops of ties as even as they can be, or else as near to their limits."""
     if not len(system.chords):
         return flow
-    problem, arcs = system.problem, np.flatnonzero(system.ties & ~bridges(system.ends, system.ties))
+    problem = system.problem
+    arcs = np.flatnonzero(system.ties & ~bridges(system.ends, system.ties))
     nodes, ends = np.unique(system.ends[:, arcs], return_inverse=True)
     places = ends.ravel(), np.tile(np.arange(len(arcs)), 2)
     incidence = sparse.csr_array((np.repeat([-1.0, 1.0], len(arcs)), places))
     incidence = incidence[np.delete(np.arange(len(nodes)), np.unique(parts(len(nodes), ends.reshape(2, -1)), True)[1])]
-    inflow, flow = incidence @ flow[arcs], flow.copy()
+    inflow = incidence @ flow[arcs]
+    flow = flow.copy()
     flow[arcs] = incidence.T @ splu((incidence @ incidence.T).tocsc()).solve(inflow)
 
     links = np.array([problem.flow_min, problem.flow_max])
@@ -154,26 +158,34 @@ def shared_flows(system: Equations, flow: Array) -> Array:
             links[1, group.links[direction < 0]] = links[1, group.links[direction < 0]].clip(max=0)
     low, high = np.hstack([[problem.pipe_min, problem.pipe_max], links])[:, arcs]
     if ((flow[arcs] < low) | (flow[arcs] > high)).any():
-        lp, entries = Milp(), incidence.tocoo()
-        inside, rows = lp.columns(np.minimum(low, high), high), lp.rows(inflow, inflow)
+        lp = Milp()
+        entries = incidence.tocoo()
+        inside = lp.columns(np.minimum(low, high), high)
+        rows = lp.rows(inflow, inflow)
         beyond = lp.columns(0, np.inf, np.ones((2, len(arcs))))
         for columns, sign in (inside, 1), (beyond[0], 1), (beyond[1], -1):
             lp.add(rows[entries.row], columns[entries.col], sign * entries.data)
-        if (x := Highs(*lp.arrays()).solve(math.inf)) is not None:
+        x = Highs(*lp.arrays()).solve(math.inf)
+        if x is not None:
             flow[arcs] = x[inside] + x[beyond[0]] - x[beyond[1]]
     return flow
 
 
 def idle_pressures(system: Equations, state: SteadyState) -> Array:
     """Return the potentials with each idle part in the middle of what its limits and its closed valves allow."""
-    problem, gas, potential = system.problem, system.problem.network.gas, state.potential.copy()
+    problem = system.problem
+    gas = system.problem.network.gas
+    potential = state.potential.copy()
     is_known = ~np.isin(system.part, system.part[system.idle])
     shut = np.flatnonzero((system.controls.mode == CLOSED) & np.isfinite(problem.gap_max))
     for node in system.idle.tolist():
-        in_part, low, high = system.part == system.part[node], problem.p_min.copy(), problem.p_max.copy()
+        in_part = system.part == system.part[node]
+        low = problem.p_min.copy()
+        high = problem.p_max.copy()
         for here, there in problem.ends[:, shut], problem.ends[::-1, shut]:
             facing = in_part[here] & is_known[there]
-            beside, gap = gas.pressure_of(potential[there[facing]]), problem.gap_max[shut[facing]]
+            beside = gas.pressure_of(potential[there[facing]])
+            gap = problem.gap_max[shut[facing]]
             np.maximum.at(low, here[facing], beside - gap)
             np.minimum.at(high, here[facing], beside + gap)
         factor_low, factor_high = (gas.potential(limit[in_part]) / potential[in_part] for limit in (low, high))

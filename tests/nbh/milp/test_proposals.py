@@ -58,6 +58,6 @@ def test_the_same_seed_gives_the_same_answer():
 
 def test_a_start_lends_its_modes(monkeypatch):
     earlier = gp.solve(ladder())
-    monkeypatch.setattr(proposals.Proposer, "_new_layout", lambda *_: None)
+    monkeypatch.setattr(proposals.Proposer, "_new_routing", lambda *_: None)
     result = gp.solve(case := ladder().with_demand(0.9), start=earlier)
     assert result.history.stage[0] == "start" and result.objective <= scip(case).objective * 1.001

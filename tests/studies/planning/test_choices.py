@@ -8,11 +8,9 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.network.horizon import accumulated
-from gaspyomo.studies.planning import nlp as settings
 from gaspyomo.studies.planning.run import PlanRun
 from gaspyomo.studies.planning.search import PlanSearch
-from tests.cases import node, state
-from tests.released.surface import SAVED
+from tests.cases import SAVED, node, state
 from tests.studies.planning.lines import DAY, faults, mapped, pipe, trunk, waves
 
 SWING = waves(45, 125)
@@ -129,7 +127,7 @@ def test_a_saved_steady_result_is_the_first_state(tmp_path):
 
 
 def test_configurations_and_decisions_are_planned_and_checked():
-    for name in "case-1-configurations.json", "../../released/yard.json":
+    for name in "case-1-configurations.json", "yard.json":
         plan = gp.plan(network := gp.read(SAVED / name), 2, step=60)
         assert plan.objective == pytest.approx(2 * gp.solve(network).objective, rel=1e-5)
         assert not faults(network, plan, 2)
@@ -185,7 +183,7 @@ def test_an_interrupt_finishes_the_best_plan_so_far(during, monkeypatch, caplog)
 
 
 def test_a_time_limit_that_leaves_no_room_for_short_steps_gives_hourly_ones(monkeypatch):
-    monkeypatch.setattr(settings, "FINISHING", 1e9)
+    monkeypatch.setattr("gaspyomo.studies.planning.run.FINISH_FACTOR", 1e9)
     plan = gp.plan(network := mapped(), day := waves(80, 100), time_limit=1000)
     assert len(plan.times) == 25 and "hourly" in plan.notes[0] and not faults(network, plan, day)
 

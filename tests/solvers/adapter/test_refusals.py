@@ -8,7 +8,7 @@ from pyomo.gdp import Disjunction
 
 import gaspyomo as gp
 from tests.cases import network, state
-from tests.view.edits import add, aim
+from tests.solvers.adapter.edits import add, aim
 
 
 def listed_values(m):

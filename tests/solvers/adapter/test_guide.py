@@ -12,14 +12,14 @@ from gaspyomo.nbh.settings import GRIDS
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
 from tests.cases import network, power
-from tests.view.edits import add, aim
+from tests.solvers.adapter.edits import add, aim
 
 
 def guided(model):
     gp.solve(model)
     job = Job(model, SolveOptions(time.perf_counter()))
     search = job.search(job.problem)
-    search.follow(point := job.polisher.polish(job.polisher.start))
+    search.follow_model(point := job.polisher.polish(job.polisher.start))
     return search, point
 
 

@@ -11,7 +11,7 @@ from pyomo.gdp import Disjunction
 import gaspyomo as gp
 from gaspyomo.nlp.verify import violations
 from tests.cases import LINE_COST, network, power
-from tests.view.edits import add, aim
+from tests.solvers.adapter.edits import add, aim
 
 FORMS = "SOS2", "CC", "DCC", "MC", "INC", "LOG", "DLOG"
 

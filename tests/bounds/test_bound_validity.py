@@ -91,7 +91,7 @@ def check_boxes_round_a_point(network, seed):
     values = np.concatenate([network.gas.potential(point.pressure), point.pipe_flow, point.flow])
     known = {
         each.variable: each.inverse(value, value)[0]
-        for each, value in zip(variables.square + variables.flow, values, strict=True)
+        for each, value in zip(variables.potential + variables.flow, values, strict=True)
     }
     flows = np.concatenate([point.pipe_flow, point.flow, point.supply[graph.ranges.arcs.problem.flexible]])
     known = {each: sum(way * flows[arc] for arc, way in key) for key, each in variables._known.items()} | known

@@ -37,7 +37,7 @@ def holds(ranges, point):
 def assert_in_relaxation(ranges, point, extend):
     limits = limits_of(ranges)
     relaxation = Relaxation(limits, limits.contraction())
-    frame, arcs = relaxation.frame, slice(len(ranges.flow))
+    frame, arcs = relaxation.linear, slice(len(ranges.flow))
     extend(relaxation, ranges)
     for quantity, values, close in (
         (frame.potential, ranges.arcs.gas.potential(point.pressure), 100 * CLOSE),

@@ -11,7 +11,7 @@ from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from tests.cases import LINE_COST, PLAIN, arc, network, power, scale_demand, state
-from tests.view.edits import add, aim
+from tests.solvers.adapter.edits import add, aim
 
 
 def demand_by_param(m):

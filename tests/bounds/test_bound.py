@@ -13,9 +13,9 @@ from gaspyomo.bounds.tables import CellTables
 from gaspyomo.cli import main
 from gaspyomo.solvers import bounding
 from gaspyomo.solvers.check import check
-from tests.bound.test_validity import blind_bound
+from tests.bounds.test_bound_validity import blind_bound
+from tests.bounds.test_proofs import mesh
 from tests.cases import LINE_COST, SHARED, needs_shared, network, state
-from tests.proof.test_proofs import mesh
 from tests.tiny import retold, tiny
 
 pytestmark = pytest.mark.usefixtures("unhurried")
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("unhurried")
 
 @pytest.fixture
 def unhurried(monkeypatch):
-    monkeypatch.setattr(bounding, "USUAL_SECONDS", 300.0)
+    monkeypatch.setattr(bounding, "BOUND_SECONDS", 300.0)
 
 
 def test_the_bound_meets_the_closed_form_and_is_saved(tmp_path):

@@ -15,7 +15,7 @@ from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.edits import Edits
 from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from tests.cases import LINE_COST, network, power
-from tests.view.edits import add, aim, multiply
+from tests.solvers.adapter.edits import add, aim, multiply
 
 CASES = {
     "line": network,
@@ -189,9 +189,9 @@ def test_a_point_that_ipopt_could_not_finish_comes_with_a_warning(monkeypatch, c
     model.pressure["t"].setlb(55)
     rough = gp.solve(model).objective
     model.pressure["t"].setlb(50)
-    for name in ("EXACT", "LAST", "CAREFUL"):
-        manner = getattr(polisher, name)
-        monkeypatch.setattr(polisher, name, manner._replace(course=None, options=manner.options | {"max_iter": 0}))
+    for name in ("FINAL", "LAST", "CAREFUL"):
+        options = getattr(polisher, name)
+        monkeypatch.setattr(polisher, name, options._replace(interior=None, ipopt=options.ipopt | {"max_iter": 0}))
     results = pyo.SolverFactory("nbh").solve(model)
     assert 1.0001 * LINE_COST < pyo.value(model.cost) <= rough
     assert "may be dearer" in caplog.text and "may be dearer" in results.solver.message
