@@ -56,12 +56,10 @@ class Change(NamedTuple):
 CHANGES = {
     "No pushes round cycles": Change("descent.push_cycle"),
     "No flips": Change("descent.flip_region"),
-    "No branches": Change("descent.branch_region"),
     "No branch and bound on small networks": Change("settings.NLP_MOVES.one_tree", 0),
     "No kicks": Change("perturbation.excursion", 1),
     "No new modes judged with relaxed counts": Change("settings.PERTURBATION.judged", 0),
     "No fresh workers": Change("settings.POPULATION.fresh", 0),
-    "No crossover": Change("population.cross"),
     "No step that bypasses a cycle": Change("settings.REACH.idled", 0),
     "No switches on loops": Change("modes.switch_loops"),
     "No exchanges": Change("modes.exchange"),

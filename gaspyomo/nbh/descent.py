@@ -5,15 +5,15 @@ the point as it is, so that the others are compared on the same grids.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import LANES, Array, padded
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
-from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
+from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.nbh.dp.pressures import DpSolution
@@ -149,7 +149,7 @@ def promising_trials(search: Search, outcome: DpSolution, count: int, margin: fl
 Step = Callable[[], None]
 
 
-def descend(search: Search, root: Point, work_limit: float, *, thorough: bool = False, gain: float = 0.0) -> bool:
+def descend(search: Search, work_limit: float, *, thorough: bool = False, gain: float = 0.0) -> bool:
     """Sweep over all steps until a sweep gains nothing, or up to the `work_limit`. Say if it gained the share `gain`.
 
     A `thorough` descent ends only after two such sweeps in a row.
@@ -159,7 +159,7 @@ def descend(search: Search, root: Point, work_limit: float, *, thorough: bool = 
     patience = 2 if thorough else 1
     while search.work < work_limit and idle < patience:
         before = search.best
-        for step in _sweep(search, root, least_miss=-np.inf if idle else DESCENT.least_miss):
+        for step in chain(pushes(search), flips(search)):
             step()
             if search.work >= work_limit:
                 break
@@ -167,15 +167,6 @@ def descend(search: Search, root: Point, work_limit: float, *, thorough: bool = 
         if not idle:
             polish_whole(search)
     return search.best.gains_on(start, gain)
-
-
-def _sweep(search: Search, root: Point, least_miss: float) -> Iterator[Step]:
-    search.follow_model(search.best)
-    on_cycles = np.array(search.cycles(search.reduction(search.best)).arcs)
-    yield from pushes(search)
-    yield from flips(search)
-    for links, nodes in regions(search, search.best, on_cycles):
-        yield partial(branch_region, search, links, nodes, root, least_miss)
 
 
 def pushes(search: Search, links: Array | None = None) -> Iterator[Step]:
@@ -286,56 +277,3 @@ def flip_region(search: Search, links: Array, nodes: Array) -> None:
     outcome = flip(search, search.best, links[~reduction.joined[links]], reduction.holding(nodes))
     for proposal in promising_trials(search, outcome, DESCENT.polishes, DESCENT.flip_margin):
         search.try_point(proposal, "flip", outcome.free)
-
-
-def branch_region(search: Search, links: Array, nodes: Array, root: Point, least_miss: float) -> None:
-    """Give a station one unit more or fewer, with the other counts relaxed.
-
-    A polish then moves all cycles at once to suit that count, which no step round one cycle can do.
-
-    Args:
-        links: The stations to choose from.
-        nodes: The region.
-        root: A relaxation of the whole network; it is used if the modes are still its own.
-        least_miss: How far the relaxation's count must lie on that side of the present one.
-    """
-    problem = search.problem
-    best = search.best
-    confined = search.confine(nodes)
-    free = (best.mode == ACTIVE) & (nodes[problem.ends].any(axis=0) | (confined is None))
-    free = free[: problem.stations] & (problem.units_min < problem.units_max)
-    if not best.feasible or not len(stations := np.intersect1d(links, np.flatnonzero(free))):
-        return
-    if confined is not None or not np.array_equal(root.mode, best.mode):
-        root = search.nlp(best, Freedom(units=free, nodes=confined))
-    for station, count in _branches(search, stations, root, least_miss)[: DESCENT.branches]:
-        if confined is not None and search.best is not best:
-            return
-        search.branched.add((station, count, best.choices))
-        units = root.units.copy()
-        others = free.copy()
-        units[station] = count
-        others[station] = False
-        relaxed = search.nlp(replace(root, units=units), Freedom(units=others, nodes=confined), search.cutoff)
-        if relaxed.violation <= ROUGHLY_FEASIBLE and relaxed.cost < search.cutoff:
-            trials = Trials.of(problem, relaxed)
-            trials.units_min[station] = trials.units_max[station] = count
-            region = None if confined is None else search.reduction(relaxed).holding(nodes)
-            outcome = search.dp(relaxed, trials, GRIDS.rounding, region)
-            proposal = outcome.point()
-            if search.is_promising(proposal):
-                search.try_point(proposal, "branch", outcome.free)
-
-
-def _branches(search: Search, stations: Array, root: Point, least_miss: float) -> list[tuple[int, int]]:
-    """Return untried stations and counts, first those that the relaxation leans to most."""
-    problem = search.problem
-    best = search.best
-    miss = root.units - best.units
-    side = np.sign(miss)
-    if best.prices is not None:  # where the cost is indifferent to the count, its fraction means nothing
-        side = -np.sign(best.prices.units) * (np.abs(best.prices.units) > GAIN.worthwhile * abs(best.cost))
-    count = np.clip(best.units + side, problem.units_min, problem.units_max).astype(int)
-    ranked = stations[np.argsort(-(side * miss)[stations], kind="stable")]
-    ranked = ranked[((count != best.units) & (side * miss >= least_miss))[ranked]].tolist()
-    return [(s, int(count[s])) for s in ranked if (s, count[s], best.choices) not in search.branched]

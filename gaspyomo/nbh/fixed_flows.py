@@ -62,7 +62,7 @@ def best_for_flows(search: Search, point: Point) -> None:
                 dp_and_polish(search, point, rounds=GRIDS.fixed_flows)
     with search.holding_decisions(search.best):
         if search.best.feasible:
-            descend(search, point, search.work_limit(WORK.descent))
+            descend(search, search.work_limit(WORK.descent))
         nlp_moves.serve_edits(search)
 
 

@@ -18,10 +18,9 @@ from gaspyomo.core import processes
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh import descent, perturbation
 from gaspyomo.nbh.anytime import Finished, OutOfWork
-from gaspyomo.nbh.arrays.cycles import Cycle
-from gaspyomo.nbh.arrays.points import OutOfTime, Point, Trials
-from gaspyomo.nbh.descent import dp_and_polish, promising_trials, regions
-from gaspyomo.nbh.settings import GAIN, GRIDS, POPULATION, REACH, SWEEPS
+from gaspyomo.nbh.arrays.points import OutOfTime, Point
+from gaspyomo.nbh.descent import regions
+from gaspyomo.nbh.settings import GAIN, POPULATION, SWEEPS
 from gaspyomo.nbh.state import Search
 
 Task = Callable[[Search], object]
@@ -96,30 +95,6 @@ def _keep_best(search: Search, gains: list[Improvement | None]) -> None:
             search.keep(*best)
 
 
-def cross(search: Search, other: Point) -> None:
-    """Let the best point take over the other's flows round groups of neighbouring cycles, while that gains."""
-    while other.feasible and search.best.feasible and other.choices != (best := search.best).choices:
-        supernodes = search.supernodes
-        least = POPULATION.alike * float(np.abs(best.flow).mean())
-        parts = search.cycles(supernodes).between(best, other, least)
-        if not parts:
-            return
-        touched = [set(cycle.supernodes(supernodes)) for cycle, _ in parts]
-        taken = _groups(search, touched)
-        trials = Trials.of(search.problem, best, taken.shape[1])
-        for (cycle, amount), chosen in zip(parts, taken, strict=True):
-            cycle.push(trials.flow, trials.supply, amount * chosen)
-        centre = sorted(set().union(*touched))
-        reduction = search.reduction(best, opened=_links(parts))
-        centre = reduction.supernode[supernodes.roots[centre]].tolist()
-        outcome = search.dp(best, trials, GRIDS.middling, reduction.around(centre, len(centre) + REACH.rim), reduction)
-        for proposal in promising_trials(search, outcome, POPULATION.polishes, POPULATION.margin):
-            search.try_point(proposal, "crossover", outcome.free)
-        if search.best is best:
-            return
-        dp_and_polish(search, search.best, outcome.free)
-
-
 def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
     """Try on the best point the change that led from `origin` to `changed`."""
     best = search.best
@@ -142,24 +117,6 @@ def graft(search: Search, origin: Point, changed: Point, stage: str) -> None:
         search.keep(changed, stage)
 
 
-def _links(parts: list[tuple[Cycle, float]]) -> list[int]:
-    return [link for cycle, _ in parts for link in cycle.links]
-
-
-def _groups(search: Search, touched: list[set[int]]) -> Array:
-    """Return cycles × trials: none, then groups of random sizes that grow from one cycle by touching."""
-    found = {frozenset[int](): None}
-    rng = search.rng
-    near = [[j for j, other in enumerate(touched) if own & other] for own in touched]
-    for first in rng.permutation(len(touched)).tolist():
-        group = [first]
-        for member in group:
-            group += [each for each in rng.permutation(near[member]).tolist() if each not in group]
-        found |= dict.fromkeys(frozenset(group[:size]) for size in (len(group), *rng.integers(1, len(group) + 1, 3)))
-    groups = list(found)[: POPULATION.children]
-    return np.array([[cycle in group for group in groups] for cycle in range(len(touched))], dtype=float)
-
-
 def evolve(search: Search, root: Point, work_limit: float) -> None:
     """Run generations of workers until they stop gaining: the longer, the more links on cycles can be switched."""
     choices = perturbation.switchable_on_cycles(search)
@@ -170,7 +127,6 @@ def evolve(search: Search, root: Point, work_limit: float) -> None:
         steps = [partial(_restart, root=root, work=work)] * POPULATION.fresh
         for point, stage in side_by_side(search, steps + [partial(_kick_onward, work=work)] * POPULATION.onward, work):
             graft(search, origin, point, stage)
-            cross(search, point)
         idle = 0 if search.best.gains_on(origin, POPULATION.gain) else idle + 1
 
 
@@ -181,7 +137,7 @@ def _kick_onward(worker: Search, work: float) -> None:
 
 
 def _restart(worker: Search, root: Point, work: float) -> None:
-    """Some valleys lie too far from the best point for kicks. A worse point elsewhere may still be better in a part."""
+    """Set out from new flows, since some valleys lie too far from the best point for kicks."""
     origin = worker.best
     worker.best = replace(origin, cost=math.inf, violation=math.inf)
     worker.ceiling = origin.cost + abs(origin.cost)
@@ -195,9 +151,8 @@ def _restart(worker: Search, root: Point, work: float) -> None:
             worker.best = origin
         perturbation.perturb(worker, math.inf, work)
     finally:
-        other = origin if worker.best.beats(origin) else worker.best
-        worker.best = worker.best if other is origin else origin
-    cross(worker, other)
+        if not worker.best.beats(origin):
+            worker.best = origin
     _tidy(worker, origin)
 
 

@@ -68,9 +68,9 @@ def _choose_units(search: Search, root: Point) -> None:
             sweep(search, work_limit)
             nlp_moves.branch_with_market(search)
         else:
-            descend(search, root, work_limit, thorough=search.depth > 0)
+            descend(search, work_limit, thorough=search.depth > 0)
     if perturb_units(search, work_limit):
-        descend(search, root, search.work_limit(WORK.short_descent))
+        descend(search, search.work_limit(WORK.short_descent))
 
 
 def _choose_modes(search: Search, root: Point) -> None:
@@ -82,7 +82,7 @@ def _choose_modes(search: Search, root: Point) -> None:
             evolve(search, root, work_limit)
         else:
             perturb_modes(search, work_limit)
-        if not descend(search, root, search.work_limit(WORK.short_descent), gain=GAIN.clear):
+        if not descend(search, search.work_limit(WORK.short_descent), gain=GAIN.clear):
             return
 
 
@@ -92,7 +92,7 @@ def _branch_on_units(search: Search, root: Point) -> None:
 
 def _switch_single_links(search: Search, root: Point) -> None:
     while nlp_moves.try_other_modes(search):
-        descend(search, root, search.work_limit(WORK.short_descent))
+        descend(search, search.work_limit(WORK.short_descent))
 
 
 def _has_modes(search: Search) -> bool:
@@ -138,7 +138,7 @@ def _again_without_modes(search: Search, work_limit: float, cold: Point) -> None
         starts.round_relaxation(search, root)
     if not (search.is_small and search.branch(search.best, NLP_MOVES.solves_per_region, gap=GAIN.again)):
         descent.dp_and_polish(search, search.best)
-        descent.descend(search, root, work_limit)
+        descent.descend(search, work_limit)
         descent.polish_whole(search)
     if search.problem.partial:
         nlp_moves.branch_regions(search, NLP_MOVES.solves_per_switch, math.inf, GAIN.again)

@@ -78,12 +78,8 @@ class Descent:
     """Which of the DP's proposals get a polish, which is the most expensive part of a move."""
 
     polishes: int = 3  # for one cycle, or one region's flips; the DP's first choice is not always the best
-    branches: int = 4  # of a region; each takes two polishes
-    cycle_margin: float = (
-        0.3  # a step round a cycle only guesses at the flows, so it may seem to cost much more and win
-    )
+    cycle_margin: float = 0.3  # a step round a cycle only guesses at the flows, so it may seem costly and still win
     flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
-    least_miss: float = 0.02  # units; a first sweep branches only where the relaxation leans away from the count
     stiffening: int = 4  # what the price of distance is multiplied by when a polish cannot mend the DP's answer
     max_stiffening: int = 4**3  # by then, distance outweighs any cost
     turns: int = 3  # of DP and polish on a point that is not the best, and so may be wasted
@@ -123,10 +119,6 @@ class Population:
     gain: float = 2e-4  # that makes patience start anew
     from_root: float = 0.5  # of the fresh workers, those that begin at the relaxation and not at the best point
     sweeps: int = 2  # over all cycles, on a fresh worker's way down
-    alike: float = 0.01  # of the mean flow: two points that differ by less round a cycle have nothing to trade there
-    children: int = 24  # trials of one crossover
-    polishes: int = 3  # of those
-    margin: float = 0.1  # how much more than the best point they may seem to cost
     own_core: float = 15  # work of a worker, from which another process pays
 
 

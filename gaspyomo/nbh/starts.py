@@ -210,7 +210,7 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
         _improve_decided(search, improve)
     elif search.best.feasible:
         with search.holding_decisions(search.best, with_modes=True):
-            descend(search, search.best, search.work_limit(WORK.short_descent))
+            descend(search, search.work_limit(WORK.short_descent))
 
 
 def _improve_decided(search: Search, improve: Improve) -> None:

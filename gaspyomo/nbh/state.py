@@ -42,7 +42,6 @@ class Search(AnytimeSearch[Point]):
         self.rng = np.random.default_rng(seed)
         self.hints: list[Point] = []  # the modes and flows of other nominations
         self.ceiling = math.inf  # a cost that is of no use even while there is no point
-        self.branched: set[tuple[int, int, bytes]] = set()  # station, count, and the choices that it left
         self.visited: set[bytes] = set()  # the basins that kicks led to
         self.judged: set[bytes] = set()  # the modes whose unit counts were relaxed
         self.exhausted: Point | None = None  # a best point for whose modes no other unit counts are left to try
@@ -65,7 +64,7 @@ class Search(AnytimeSearch[Point]):
         worker.polisher = self.polisher.copy()
         worker.rng = self.rng.spawn(1)[0]
         worker._rule_prices = copy.copy(self._rule_prices)
-        worker.tried, worker.branched, worker.visited, worker.judged = map(set, self.memories)
+        worker.tried, worker.visited, worker.judged = map(set, self.memories)
         worker._tried = defaultdict(set, {_decisions_key(self.problem): worker.tried})
         worker.work = 0.0
         worker.max_work = self.max_work - self.work
@@ -76,7 +75,7 @@ class Search(AnytimeSearch[Point]):
     @property
     def memories(self) -> tuple[set[Any], ...]:
         """All that it remembers having tried."""
-        return self.tried, self.branched, self.visited, self.judged
+        return self.tried, self.visited, self.judged
 
     def _set_problem(self, problem: Problem) -> None:
         self.problem = problem

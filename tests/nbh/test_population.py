@@ -8,15 +8,11 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.core import processes
-from gaspyomo.nbh import descent as moves
-from gaspyomo.nbh import perturbation
-from gaspyomo.nbh import population as generations
-from gaspyomo.nbh import population as lanes
+from gaspyomo.nbh import descent, population
 from gaspyomo.nbh.arrays.bridges import bridges
 from gaspyomo.nbh.arrays.points import Freedom
 from gaspyomo.nbh.arrays.problem import BYPASS
-from gaspyomo.nbh.population import cross
-from gaspyomo.nbh.starts import balances, first_points
+from gaspyomo.nbh.starts import first_points
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
 from gaspyomo.studies.batch.executors import WORKER_VARIABLES
@@ -51,45 +47,18 @@ def test_a_worker_of_a_study_keeps_to_one_core():
         process.close()
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, lanes.OutOfTime])
-def test_a_lanes_gain_outlasts_an_interrupt_and_the_time_limit(stop):
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, population.OutOfTime])
+def test_a_workers_gain_outlasts_an_interrupt_and_the_time_limit(stop):
     search = begun(gp.generate(6, 1))
     cheaper = replace(search.best, cost=search.best.cost - 1)
 
-    def step(lane):
-        lane.keep(cheaper, "kick")
+    def step(worker):
+        worker.keep(cheaper, "kick")
         raise stop
 
     with pytest.raises(stop):
-        lanes.side_by_side(search, [step], 0.0)
+        population.side_by_side(search, [step], 0.0)
     assert search.best is cheaper
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_cycles_between_two_points_lead_from_one_to_the_other(seed):
-    search = begun(gp.generate(21, 6, seed=seed, modes=True))
-    first, second = search.best, perturbation.scatter(search, search.best)
-    flow, supply = first.flow[:, None].copy(), first.supply[:, None].copy()
-    for cycle, amount in search.cycles(search.supernodes).between(first, second, 0.0):
-        cycle.push(flow, supply, np.array([amount]))
-        assert balances(search, replace(first, flow=flow[:, 0]))
-    assert np.abs(first.flow - second.flow).max() > 1
-    assert flow[:, 0] == pytest.approx(second.flow, abs=1e-6)
-
-
-def test_a_crossover_can_beat_both_of_its_points():
-    gains = []
-    for seed in range(6):
-        search = begun(gp.generate(40, 9, seed=seed, modes=True))
-        points = [search.best]
-        for _ in range(2):
-            (gain,) = lanes.side_by_side(search, [lambda lane: generations._onward(lane, 25)], 0.0) or [points]
-            points.append(gain[0])
-        search.best, other = sorted(points[1:], key=lambda point: point.cost)
-        before = search.best.cost
-        cross(search, other)
-        gains.append(1 - search.best.cost / before)
-    assert min(gains) >= 0 and max(gains) > 1e-3
 
 
 def test_the_passive_step_is_the_flow_that_the_pipes_give_when_a_cycle_is_bypassed():
@@ -97,7 +66,7 @@ def test_the_passive_step_is_the_flow_that_the_pipes_give_when_a_cycle_is_bypass
     finder = search.cycles(search.supernodes)
     (cycle,) = finder.through(finder.arcs[:1], search.rng, 0.0)
     point = search.nlp(replace(search.best.switched(list(cycle.links), 0)), Freedom(units=np.ones(3, dtype=bool)))
-    (step,) = moves.passive_steps(search, point, cycle, search.supernodes)
+    (step,) = descent.passive_steps(search, point, cycle, search.supernodes)
     joined = search.joining(point.switched(list(cycle.links), BYPASS).mode == BYPASS)
     flow = joined.hydraulics(point.supply[:, None], point.flow[:, None], point).flow[:, 0]
     assert step == pytest.approx((flow - point.flow)[cycle.links[0]] * cycle.signs[0], abs=0.02 * np.abs(flow).max())

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from gaspyomo.core.display import cycle_name
 from gaspyomo.kernels.arrays import Array
@@ -74,21 +73,6 @@ class CycleFinder:
         length = (1 + spread * rng.random(len(self._ends))).tolist()
         distinct = {frozenset(steps): steps for steps in (self._shortest(arc, length) for arc in arcs)}
         return [self._cycle(steps) for steps in distinct.values()]
-
-    def between(self, first: Point, second: Point, least: float) -> list[tuple[Cycle, float]]:
-        """Return cycles and amounts, of more than `least`, that lead from one point's flows to the other's.
-
-        Each has one arc of its own, as empty as can be. So any of them leave a link closed that either point closes.
-        """
-        flows = np.array([np.append(point.flow, point.supply[self._flexible]) for point in (first, second)])
-        parts = UnionFind()
-        length = [1.0] * len(self._ends)
-        for arc in sorted(self.arcs, key=(-np.abs(flows).min(axis=0)).tolist().__getitem__):
-            tail, head = self._ends[arc]
-            length[arc] = 1.0 if parts[tail] != parts[head] else np.inf
-            parts.union(tail, head)
-        amounts = {arc: float(flows[1, arc] - flows[0, arc]) for arc in self.arcs if length[arc] > 1}
-        return [(self._cycle(self._shortest(arc, length)), by) for arc, by in amounts.items() if abs(by) > least]
 
     def within(self, supernodes: Array) -> list[int]:
         """Return the arcs on cycles that have both ends in this mask."""
