@@ -21,6 +21,7 @@ from gaspyomo.network.limits import (
     PRESSURE_DROP,
     PRESSURE_GAP,
     PRESSURE_RATIO,
+    UNIT_FLOW,
     UPPER,
     VELOCITY,
     declared_limits,
@@ -311,6 +312,7 @@ class Station(Control):
     `a` and `alpha` belong to the ratio cost. Its gas drives take their fuel from the node `fuel_from`.
     Its `drive` holds for all its units, in place of their types' own. With an `electricity_price` (money for each kWh),
     those whose drive is not stated are electric. Its `fleet` has the type of each installed unit, by the unit's name.
+    Each running unit discharges at no more than `temperature_max` (K), and carries at least `unit_flow_min` (kg/s).
     In a plan, each start of a unit costs `start_cost`, in kWh or money as the objective has it. It then runs for
     `up_time_min` hours, and one that stops rests for `down_time_min`.
     """
@@ -323,6 +325,7 @@ class Station(Control):
     configurations: Configurations = ()
     fuel_from: Id | None = None
     temperature_max: Positive | None = limit_on(DISCHARGE_TEMPERATURE, UPPER, row="temperature", remedy="compressors")
+    unit_flow_min: Positive | None = limit_on(UNIT_FLOW, LOWER, remedy="compressors")
     drive: Drive | None = None
     electricity_price: Number | None = None
     set_speed: Positive | None = None

@@ -80,6 +80,7 @@ PRESSURE_RATIO = Quantity(
 VELOCITY = Quantity(
     "velocity", "m/s", lambda arc: arc.velocity, row_factor=lambda arc: abs(arc.flow) / max(arc.velocity, 1e-9)
 )
+UNIT_FLOW = Quantity("flow of a unit", "kg/s", lambda unit: unit.flow, per_unit=True)
 DISCHARGE_TEMPERATURE = Quantity("discharge temperature", "K", _discharge_temperature, per_unit=True, sensitivity=4.0)
 
 
