@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import shlex
 import shutil
 
 import matplotlib
@@ -12,41 +13,55 @@ from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import gaspyomo as gp
+from docs import references
 from gaspyomo.cli import main
+from gaspyomo.cli.parser import build_parser
 from gaspyomo.core.units import EXAMPLES
 from gaspyomo.io.tables.headings import COLUMN_UNITS, KEYS, PRICED_PER, quantity_of, read_heading
 from gaspyomo.io.tables.vocabulary import listed, names_in, sheet_kind, vocabulary
-from tests import manual
+from tests import pages
 from tests.cases import LINE_COST, ROOT
 
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-
-
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PAGES = ["README.md", "CHANGELOG.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").glob("*.md")))]
 
 
+def text_of(page):
+    """Return a page as the site has it, with its references."""
+    return references.on_page_markdown((ROOT / page).read_text(encoding="utf-8"))
+
+
+def blocks(page, language):
+    return pages.blocks(text_of(page), language)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "docs/valley.xlsx", tmp_path)
     matplotlib.use("agg")
-    names = {}
-    for code in blocks(page, "python"):
-        exec(code, names)
+    statuses = pages.run_python(text_of(page))
     pyplot.close("all")
-    assert {value.status for value in names.values() if isinstance(value, gp.Result)} in ({"feasible"}, {"optimal"})
+    assert statuses and statuses <= {"feasible", "optimal"}
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_the_links_of_a_page_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", (ROOT / page).read_text(encoding="utf-8")):
-        path = (ROOT / page).parent / target if target else ROOT / page
-        assert path.exists(), target
+def test_the_commands_of_a_page_are_understood(page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("gaspyomo "):
+            arguments = shlex.split(line, comments=True)[1:]
+            assert build_parser().parse_args(arguments).command == arguments[0]
+
+
+@pytest.mark.parametrize("path", [ROOT / "README.md", *NOTEBOOKS], ids=lambda path: path.stem)
+def test_the_links_outside_the_site_lead_somewhere(path):
+    """MkDocs checks those within it."""
+    for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", path.read_text(encoding="utf-8")):
+        assert (path.parent / target).exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_case_in_the_format_page_solves(tmp_path):
@@ -73,8 +88,14 @@ def test_the_tutorial_shows_its_workbook_and_what_comes_of_it(tmp_path, monkeypa
     assert set(shown) <= set(capsys.readouterr().out.splitlines())
 
 
-def test_the_vocabulary_page_is_the_readers_table():
-    assert manual.PAGE.read_text(encoding="utf-8") == manual.page(), "run python -m tests.manual"
+def test_the_api_reference_has_every_public_name():
+    listed_names = re.findall(r"^::: gaspyomo\.(\w+)$", text_of("docs/api.md"), re.MULTILINE)
+    assert sorted(listed_names) == sorted(set(gp.__all__) - {"plot"})
+
+
+def test_the_references_have_a_flag_and_a_heading_with_their_meanings():
+    assert "| `--trip ID` | how long do we last" in text_of("docs/commands.md").partition("## gaspyomo plan")[2]
+    assert "| `unit_flow_min` | The least flow" in text_of("docs/vocabulary.md").partition("### stations")[2]
 
 
 def test_each_listed_name_is_read_as_its_key_and_no_key_is_missing():
@@ -92,7 +113,11 @@ def test_each_listed_name_is_read_as_its_key_and_no_key_is_missing():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_source_files_that_a_page_names_exist(page):
-    paths = [path.as_posix() for folder in ("gaspyomo", "tests") for path in (ROOT / folder).rglob("*.py")]
+    paths = [
+        path.as_posix()
+        for folder in ("gaspyomo", "tests", "benchmarks", "docs")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
     for name in re.findall(r"`([\w/]+\.py)`", (ROOT / page).read_text(encoding="utf-8")):
         assert any(path.endswith(f"/{name}") for path in paths), name
 
@@ -102,7 +127,8 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_stored_with_its_pictures_and_draws_them_again(path, tmp_path):
     def outputs(notebook):
         return [output for cell in notebook.cells for output in cell.get("outputs", [])]
@@ -120,4 +146,4 @@ def test_every_public_function_has_a_docstring():
     for kind in (gp.Network, gp.NetworkBuilder, gp.Result):
         members = inspect.getmembers(kind, lambda member: inspect.isroutine(member) or isinstance(member, property))
         public += [member for name, member in members if not name.startswith("_")]
-    assert [each for each in public if not each.__doc__] == []
+    assert [function for function in public if not function.__doc__] == []
