@@ -63,7 +63,7 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
-            filters: ["!^_", "!^(facts|findings|to_data)$"]
+            filters: ["!^_", "!^(facts|findings|to_data|links|compressors?|gas_in)$"]  # for our own use
             separate_signature: true
             line_length: 90
             docstring_section_style: list

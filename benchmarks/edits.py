@@ -49,7 +49,7 @@ EDITS: dict[str, Callable[[Any, gp.Result], object]] = {
     "A price for each running unit": lambda m, _: _minimise(m, m.cost + 1000 * sum(m.units.values())),
     "Least speeds 8 % higher": lambda m, _: [speed.setlb(1.08 * speed.lb) for speed in m.speed.values()],
     "Two units fewer in all": lambda m, free: _require(m, sum(m.units.values()) <= free.stations.units.sum() - 2),
-    "A cap on the dearest station": lambda m, free: _require(
+    "A cap on the costliest station": lambda m, free: _require(
         m, m.station_cost[free.stations.cost.idxmax()] <= 0.85 * free.stations.cost.max()
     ),
     "A pipe's equation deactivated": lambda m, free: m.pipe_loss[free.pipes.flow.idxmax()].deactivate(),

@@ -47,7 +47,7 @@ TIES: dict[str, Callable[[Any, gp.Result], Iterable[Any]]] = {
     "The same units in all": lambda model, free: (step == 0 for step in _steps(model)),
     "A price for each start and stop": _starts,
     "A limit on all running hours": _hours,
-    "A budget for the dearest station": _budget,
+    "A budget for the costliest station": _budget,
     "A store at the largest demand": _store,
 }
 

@@ -53,7 +53,7 @@ def main() -> None:
     options = parser.parse_args()
     gp.solve(gp.example("A"), "bonmin"), gp.solve(gp.example("modes"))  # a warm-up
     if options.table == "bonmin":
-        headings = "networks", "dearer by over 0.01 %", "worst", "cheaper by as much", "Bonmin's time over `nbh`'s"
+        headings = "networks", "costlier by over 0.01 %", "worst", "cheaper by as much", "Bonmin's time over `nbh`'s"
         print(markdown(("stations, cycles", *headings), _beside_bonmin(), 1))
     else:
         headings = "networks within 0.1 % on all seeds", "solves within it", "worst", "median s", "most s"

@@ -1,4 +1,4 @@
-# The public names. Each stays for good; see tests/released.
+# The public names, which the manual's API reference lists. Each loads at its first use.
 
 from . import plot as plot
 from .core.errors import InputError as InputError

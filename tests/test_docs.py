@@ -123,7 +123,7 @@ def test_the_source_files_that_a_page_names_exist(page):
 
 
 def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"^pip .*pytest", blocks("README.md", "sh")[0], re.MULTILINE)
+    (command,) = re.findall(r"^pip .*pytest -n 2", blocks("README.md", "sh")[0], re.MULTILINE)
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 

@@ -185,7 +185,7 @@ Extension = Callable[[Relaxation, Ranges], Array]
 def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
     """Leave nothing out, and lean to few running stations."""
     linear = relaxation.linear
-    return 1.0 * np.isin(np.arange(linear.program.width), linear.mode[: ranges.arcs.problem.stations, ACTIVE])
+    return 1.0 * np.isin(np.arange(linear.milp.width), linear.mode[: ranges.arcs.problem.stations, ACTIVE])
 
 
 class Refutation:
@@ -231,7 +231,7 @@ class Refutation:
         if (linear.ranges[0] > linear.ranges[1] + MARGIN * (1 + np.abs(linear.ranges[1]))).any():
             raise Infeasible("a range is empty")
         cost = self._extend(relaxation, ranges)
-        lp = CertifiedLp(linear.program)
+        lp = CertifiedLp(linear.milp)
         x = _least(lp, cost, deadline).x
         if x is None:
             return [ranges] if time.perf_counter() >= deadline else [], None
@@ -251,7 +251,7 @@ class Refutation:
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
         for column in columns.tolist():
             (low, high) = lp.ranges[:, column].tolist()
-            unit = 1.0 * (np.arange(linear.program.width) == column)
+            unit = 1.0 * (np.arange(linear.milp.width) == column)
             new_low = max(low, _least(lp, unit, deadline).bound)
             new_high = min(high, -_least(lp, -unit, deadline).bound)
             if new_low > new_high:

@@ -37,7 +37,7 @@ class Relaxation:
         height = problem.height
         self.gauge = np.array([problem.laws.column.climb(rise)[0] for rise in (height - height.mean()).tolist()])
         self.pipes = contraction.curved_pipes
-        self._energy = self.linear.program.rows(-np.inf, 0.0)
+        self._energy = self.linear.milp.rows(-np.inf, 0.0)
         self.k = contraction.k.copy()
         self.slack = np.zeros((2, len(contraction.k)))
         self._add_slack()
@@ -66,7 +66,7 @@ class Relaxation:
         (inlet, outlet) = linear.ends(flat)
         linear.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
         spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
-        linear.program.add(self._energy, linear.program.columns(1, 1), self.gauge[tails] @ spent)
+        linear.milp.add(self._energy, linear.milp.columns(1, 1), self.gauge[tails] @ spent)
 
     def _add_pipes(self) -> None:
         """A parabola over one step is a mixture of its two ends and the point where their tangents meet.
@@ -75,16 +75,16 @@ class Relaxation:
         """
         linear = self.linear
         contraction = self.linear.contraction
-        program = self.linear.program
+        milp = self.linear.milp
         pipes = self.pipes
         flows = linear.flow.at(pipes)
         k = self.k[pipes]
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
         low, high = linear.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
-        weights = program.columns(0, np.ones(steps.shape))
-        program.add(program.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
-        program.add(program.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
+        weights = milp.columns(0, np.ones(steps.shape))
+        milp.add(milp.rows(np.ones(len(steps)), 1)[:, None], weights, 1)
+        milp.add(milp.rows(low[:, 0], low[:, 0], (self.curved, 1))[:, None], weights, -steps)
 
         flow_points = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None]
         half = steps[curve, 1]
@@ -94,10 +94,10 @@ class Relaxation:
         row_low = loss[:, 0] - error + self.slack[0, pipes]
         row_high = loss[:, 0] + error + self.slack[1, pipes]
         rows = linear.rows(row_low, row_high, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
-        program.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
+        milp.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
         spent = _corners(loss * flow_points) - (0.4 * k * half**3)[:, None]
-        program.add(self._energy, weights[curve], self.gauge[contraction.ends[0, pipes], None] * spent)
+        milp.add(self._energy, weights[curve], self.gauge[contraction.ends[0, pipes], None] * spent)
 
     def _add_ratios(self) -> None:
         """The linear model has each mode's box, but for the ratio."""
@@ -116,27 +116,27 @@ class Relaxation:
 
     def _add_stations(self) -> None:
         linear = self.linear
-        program = self.linear.program
+        milp = self.linear.milp
         count = self.linear.limits.problem.stations
         is_active = linear.mode[:count, ACTIVE]
         running = linear.running
         ratio = linear.limits.in_potentials[RATIO, :, :count, ACTIVE]
         sides = linear.limits.running
-        program.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
-        program.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
-        program.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
+        milp.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
+        milp.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
+        milp.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
         limited = ratio[1] < ANY_RATIO**2
-        program.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
+        milp.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
 
         # McCormick's two planes above flow × rise
         (inlet, outlet) = self.gauge[linear.limits.problem.ends[:, :count]]
         flows = sides[FLOW]
         rises = self._rises(np.arange(count))[:, :, ACTIVE]
-        self.gain = program.columns(0, flows[1] * rises[1].clip(0))
+        self.gain = milp.columns(0, flows[1] * rises[1].clip(0))
         for flow, rise in ((flows[0], rises[1]), (flows[1], rises[0])):
             terms = (running[OUTLET], -flow * outlet), (running[INLET], flow * inlet), (running[FLOW], -rise)
             spare = flows[1] * (-rises[0]).clip(0)  # since the column is not negative
-            program.rows(-np.inf, 0, (self.gain, 1), *terms, (is_active, flow * rise - spare))
+            milp.rows(-np.inf, 0, (self.gain, 1), *terms, (is_active, flow * rise - spare))
 
     def _rises(self, switches: Array) -> Array:
         """Return the range of the rise of gauge × potential: low and high × switches × modes."""
@@ -154,7 +154,7 @@ class Relaxation:
         """
         linear = self.linear
         contraction = self.linear.contraction
-        program = self.linear.program
+        milp = self.linear.milp
         limits = self.linear.limits
         problem = limits.problem
         flexible = contraction.flexible
@@ -168,17 +168,17 @@ class Relaxation:
         # supply·potential ≤ supply_high·potential + potential_low·(supply − supply_high)
         potential_low = self.gauge[flexible] * problem.network.gas.potential(limits.pressure[0, flexible])
         weight = self.gauge * (supply + inflow)
-        program.add(self._energy, linear.potential.variable, -weight * linear.potential.scale)
-        program.add(self._energy, supplies.variable, -potential_low * supplies.scale)
+        milp.add(self._energy, linear.potential.variable, -weight * linear.potential.scale)
+        milp.add(self._energy, supplies.variable, -potential_low * supplies.scale)
         constant = weight @ linear.potential.offset + potential_low @ (supplies.offset - supply_high)
-        program.add(self._energy, program.columns(1, 1), -constant)
+        milp.add(self._energy, milp.columns(1, 1), -constant)
 
         switches = np.flatnonzero(varying[limits.switches])
         gains = (limits.boxes[FLOW][:, None, switches] * self._rises(switches)).max(axis=(0, 1))
         stations = switches[switches < problem.stations]
         gains[: len(stations), ACTIVE] = 0.0
-        program.add(self._energy, linear.mode[switches], -gains)
-        program.add(self._energy, self.gain[stations], -1)
+        milp.add(self._energy, linear.mode[switches], -gains)
+        milp.add(self._energy, self.gain[stations], -1)
 
 
 def _corners(values: Array) -> Array:
@@ -204,8 +204,8 @@ class LpBound(NamedTuple):
 class CertifiedLp:
     """A MILP with its integers relaxed, for one objective after another. All its columns have finite ranges."""
 
-    def __init__(self, program: Milp) -> None:
-        columns, rows, self._matrix = program.arrays()
+    def __init__(self, milp: Milp) -> None:
+        columns, rows, self._matrix = milp.arrays()
         self.ranges = columns[:2]
         self._size = np.abs(columns[:2]).max(axis=0)
         self._reach = abs(self._matrix) @ self._size + 1.0

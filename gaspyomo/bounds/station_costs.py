@@ -239,7 +239,7 @@ class StationCost:
     """A lower bound on one station's cost.
 
     Attributes:
-        groups: Its ways to run units.
+        groups: Its operating options.
         weight: The objective's factor on its cost.
         toll: The objective's price for each running unit.
     """

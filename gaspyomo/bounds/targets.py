@@ -43,7 +43,7 @@ class CostCutoff:
     def __call__(self, relaxation: Relaxation, ranges: Ranges) -> Array:
         """Add the rows, and return the cost of each column."""
         linear = relaxation.linear
-        program = relaxation.linear.program
+        milp = relaxation.linear.milp
         limits = relaxation.linear.limits
         stations = np.flatnonzero(limits.possible[: limits.problem.stations, ACTIVE])
         tolls = self._tariff.mode[..., 0]
@@ -52,19 +52,17 @@ class CostCutoff:
         lowest = floors.sum() + tolls.min(axis=1).sum()
         if lowest >= self.cutoff:
             raise Infeasible("no point costs less than the cutoff")
-        costs = program.columns(floors, floors + self.cutoff - lowest)
+        costs = milp.columns(floors, floors + self.cutoff - lowest)
         for station, cost, station_planes in zip(stations.tolist(), costs.tolist(), planes, strict=True):
             columns = [linear.mode[station, ACTIVE], *linear.running[:, station], relaxation.gain[station]]
-            program.add(
-                program.rows(np.zeros(len(station_planes)), np.inf, (cost, 1))[:, None], columns, -station_planes
-            )
+            milp.add(milp.rows(np.zeros(len(station_planes)), np.inf, (cost, 1))[:, None], columns, -station_planes)
             if not len(station_planes) or station_planes[0, 0] + lowest > self.cutoff:
-                program.rows(-np.inf, 0, (columns[0], 1))
+                milp.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
-        prices = np.zeros(program.width)
+        prices = np.zeros(milp.width)
         prices[costs] = 1.0
         prices[linear.mode[: len(tolls)]] = tolls
-        program.add(program.rows(-np.inf, self.cutoff), np.arange(program.width), prices)
+        milp.add(milp.rows(-np.inf, self.cutoff), np.arange(milp.width), prices)
         return prices
 
     def _stop(self, ranges: Ranges, station: int) -> None:

@@ -54,7 +54,6 @@ class Grids:
     middling: Rounds = Round(13, 4.0, CHARTED), Round(7, 4.0, CHARTED), Round(5, 4.0, CHARTED, 1.0)  # larger regions
     fine: Rounds = Round(21, 4.0, CHARTED), Round(7, 8.0, EXACT), Round(5, 8.0, EXACT, 1.0)  # flips differ by little
     settle: Rounds = Round(19, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
-    rounding: Rounds = Round(25, 2.0, CHARTED), Round(9, 3.0, CHARTED)  # soft, since the flows will adapt
     new_modes: Rounds = Round(17, 4.0, EXACT), Round(7, 8.0, EXACT)  # their counts get one polish, so no charts
     fixed_flows: Rounds = Round(41, 4.0, EXACT), Round(11, 8.0, EXACT, 2.5), Round(9, 16.0, EXACT, 2.0)  # none adapt
 

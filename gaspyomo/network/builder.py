@@ -173,9 +173,9 @@ class NetworkBuilder:
         `modes` are any of "active", "bypass" and "closed". `more`: `p_in_min` and `p_out_max` (bar), `flow_min` and
         `flow_max` (kg/s), `a` and `alpha` for the ratio cost, and the losses of the case file. For different units, or
         units in series, give `configurations` in place of `type`: `{"serial": [["small"], ["large"]]}`.
-        `fuel_from` is the node from which its drives take gas, if that is not its suction. `temperature_max` (K) limits
-        its discharge. A `drive` holds for all its units, and it may have its own `electricity_price` for each kWh.
-        Its `fleet` gives each unit's type by the unit's name, for outages.
+        `fuel_from` is the node from which its drives take gas, if that is not its suction. Each running unit may have a
+        `temperature_max` (K) and a `unit_flow_min` (kg/s). A `drive` holds for all its units, and it may have its own
+        `electricity_price` for each kWh. Its `fleet` gives each unit's type by the unit's name, for outages.
         A plan counts its units' `start_cost`, `up_time_min` and `down_time_min` (h).
         """
         self._add(

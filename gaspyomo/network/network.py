@@ -164,7 +164,7 @@ class Network(NetworkData):
         """Return a copy in which no gas passes these arcs or nodes: they are gone, a node with its arcs.
 
         Decisions that need such an arc open go with it; a decision group's id takes that group out.
-        `_frame` says where to look, if two tables share an id.
+        `table` says where to look, if two tables share an id.
         """
         return variations.without(self, ids, table)
 

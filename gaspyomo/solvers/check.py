@@ -74,11 +74,11 @@ def _worded(violation: Violation, units: Units) -> str:
 
 
 def result_values(column_map: ColumnMap, result: Result) -> tuple[Array, list[str]]:
-    """Return the result's point as values of the layout's variables, and any mode in it that is not allowed."""
+    """Return the result's point as values of the model's variables, and any mode in it that is not allowed."""
     for table in TABLES:
         known = {element.id for element in getattr(column_map.network, table)}
-        if stray := [name for name in rows(result, table) if name not in known]:
-            raise InputError(f"{table}: {stray[0]!r} is not in the case")
+        if unknown := [name for name in rows(result, table) if name not in known]:
+            raise InputError(f"{table}: {unknown[0]!r} is not in the case")
     point, speed, faults = _point(column_map.network, result, column_map)
     settings = {}
     units = point.units.copy()

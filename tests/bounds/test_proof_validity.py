@@ -44,8 +44,8 @@ def assert_in_relaxation(ranges, point, extend):
         (frame.flow.at(arcs), np.append(point.pipe_flow, point.flow), CLOSE),
     ):
         frame.rows(values - close, values + close, (quantity, 1.0))
-    frame.program.rows(1, 1, (frame.mode[np.arange(len(point.mode)), point.mode], 1))
-    assert CertifiedLp(frame.program).least(np.zeros(frame.program.width), math.inf).x is not None
+    frame.milp.rows(1, 1, (frame.mode[np.arange(len(point.mode)), point.mode], 1))
+    assert CertifiedLp(frame.milp).least(np.zeros(frame.milp.width), math.inf).x is not None
 
 
 def assert_survives(network, result, parts, seconds=math.inf):
@@ -120,9 +120,9 @@ def test_no_step_loses_a_point_of_the_other_outside_cases(path):
 
 def small_program(least):
     """x + y ≥ least, with both between 0 and 1."""
-    program = Milp()
-    program.add(program.rows(least, np.inf), program.columns(0, [1, 1]), 1)
-    return program
+    milp = Milp()
+    milp.add(milp.rows(least, np.inf), milp.columns(0, [1, 1]), 1)
+    return milp
 
 
 def test_a_certificate_proves_what_is_so():
@@ -132,8 +132,8 @@ def test_a_certificate_proves_what_is_so():
 
 
 def test_no_multipliers_prove_too_much():
-    program, cost = CertifiedLp(small_program(1.5)), np.array([1.0, 2.0])
-    assert max(program.bound(cost, np.array([each])) for each in (-1e9, -1, 0, 1, 2, 3, 1e9, np.nan)) <= 2
+    milp, cost = CertifiedLp(small_program(1.5)), np.array([1.0, 2.0])
+    assert max(milp.bound(cost, np.array([each])) for each in (-1e9, -1, 0, 1, 2, 3, 1e9, np.nan)) <= 2
 
 
 @pytest.mark.parametrize("ray", [None, 0.0, 1.0, -1.0])

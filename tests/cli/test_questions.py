@@ -90,7 +90,7 @@ def test_a_study_simulates_each_scenario_and_resumes_only_with_the_same_set_poin
     study = "batch line.json --task simulate --demand 1,1.55,2 --output s --workers 1 --set-points"
     assert run(f"{study} today.csv") == 1
     table = pd.read_csv("s/summary.csv")
-    assert table.status.tolist() == ["feasible", "violated", "unknown"] and "gives out" in table.note[2]
+    assert table.status.tolist() == ["feasible", "violated", "unknown"] and "falls to zero" in table.note[2]
     assert table.violations.tolist()[:2] == [0, 3]
     for name, is_kept in ("today", True), ("low", False):
         capsys.readouterr()

@@ -20,15 +20,15 @@ def test_scip_itself_holds_the_point_before_it_searches(name, sense):
     assert [cost for _, cost in SOLVERS["scip"](model, at_once).gains][:1] == [pytest.approx(ours.objective)]
 
 
-def test_bonmin_passes_over_points_dearer_than_the_start_and_never_ends_above_it():
+def test_bonmin_passes_over_points_costlier_than_the_start_and_never_ends_above_it():
     model = gp.build_model(gp.example("B"))
     cold = solve_bonmin(model, SolveOptions(0.0))
     ours = gp.solve(model)
-    dearer = [
+    costlier = [
         [cost for _, cost in run.gains if cost > 1.0001 * ours.objective]
         for run in (cold, solve_bonmin(model, SolveOptions(0.0)))
     ]
-    assert len(dearer[0]) > 0 == len(dearer[1])
+    assert len(costlier[0]) > 0 == len(costlier[1])
     model = gp.build_model(gp.example("modes"))
     ours = gp.solve(model, time_limit=2)
     assert gp.solve(model, "bonmin", time_limit=0.2).objective <= ours.objective

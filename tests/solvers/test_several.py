@@ -84,7 +84,7 @@ def one_crew(model, day, night):
         *((tie, 0.8) for tie in (same_units, dear_starts, shared_cap, one_crew)),
     ],
 )
-def test_tied_periods_are_no_dearer_than_with_bonmin(tie, demand):
+def test_tied_periods_are_no_costlier_than_with_bonmin(tie, demand):
     cases = gp.example("A"), gp.example("A").with_demand(demand)
     alone, (model, *blocks) = [gp.solve(case) for case in cases], joined(*cases)
     model.cap, model.crew = sum(r.stations.cost["cs1"] for r in alone), int(sum(r.stations.units.sum() for r in alone))

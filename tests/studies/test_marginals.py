@@ -47,7 +47,7 @@ def test_a_network_with_modes():
     assert assert_slopes(gp.build_model(case), [n.id for n in case.nodes[::3]]).demand.abs().max() > 1
 
 
-def test_on_a_line_gas_is_dearer_downstream():
+def test_on_a_line_gas_is_costlier_downstream():
     table = assert_slopes(gp.build_model(network()))
     assert list(table.source) == ["s"] * 4
     assert 0 == table.demand["s"] < table.demand["in"] < table.demand["out"] < table.demand["t"]

@@ -15,8 +15,8 @@ HEAT = 500 + 3 * LINE_COST
 def two_sources(**more):
     """The cheap source can send 100 kg/s: 60² − 0.2·100² = 40²."""
     cheap = node("cheap", p_max=60.0, supply_min=0, supply_max=500, price=0.2)
-    nodes = [cheap, node("dear", supply_min=0, supply_max=500, price=0.3), node("t", -150.0, 40.0)]
-    pipes = [arc("cheap", "t", k=0.2), arc("dear", "t", k=0.01)]
+    nodes = [cheap, node("costly", supply_min=0, supply_max=500, price=0.3), node("t", -150.0, 40.0)]
+    pipes = [arc("cheap", "t", k=0.2), arc("costly", "t", k=0.01)]
     return network(nodes=nodes, pipes=pipes, stations=[], objective="money", **more)
 
 

@@ -121,7 +121,7 @@ def test_set_points_that_break_limits_get_the_changes_that_mend_them():
 
 def test_set_points_without_a_state_give_the_simulations_result():
     result = gp.saving(network(), {"s": {"pressure": 25}, "cs": {"ratio": 1.2}})
-    assert result.saving is None and "gives out in pipe 's-in'" in result.diagnosis.reason
+    assert result.saving is None and "falls to zero in pipe 's-in'" in result.diagnosis.reason
 
 
 @pytest.mark.parametrize("changes", [-1, 1.5, "two", True])

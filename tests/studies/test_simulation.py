@@ -102,14 +102,16 @@ def test_with_no_state_the_pipe_is_named_in_which_the_pressure_gives_out():
     pipes = [arc("s", "in", k=0.09), arc("out", "t", k=0.32, length_km=80)]
     result = gp.simulate(network(pipes=pipes), SOURCE | {"cs": {"ratio": 1}})
     assert (result.status, result.objective) == ("unknown", None)
-    assert "gives out in pipe 'out-t', after 40.0 of its 80 km from node 'out'" in result.diagnosis.reason  # 1600/3200
+    assert (
+        "falls to zero in pipe 'out-t', after 40.0 of its 80 km from node 'out'" in result.diagnosis.reason
+    )  # 1600/3200
     assert "no change of limits" not in str(result.diagnosis)
 
 
 def test_a_demand_that_is_shut_off_is_named():
     case = network(stations=[arc("in", "out", id="cs", type="plain", modes=ALL_MODES)])
     reason = gp.simulate(case, SOURCE | {"cs": {"mode": "closed"}}).diagnosis.reason
-    assert "gives out at the node 't'" in reason and "100 kg/s" in reason
+    assert "falls to zero at the node 't'" in reason and "100 kg/s" in reason
 
 
 PARALLEL = [arc("in", "out", id=name, type="plain") for name in ("cs", "twin")]

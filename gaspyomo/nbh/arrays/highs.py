@@ -58,7 +58,7 @@ def _streams() -> tuple[ctypes.c_void_p, int] | None:
 DUAL, PRIMAL, MAX_VALUE_SCALING = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
 INTEGRALITY = 3  # the row of `Milp.arrays` that says which columns are integers
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
-# Most of our programs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
+# Most of our MILPs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
 LEAN_HIGHS = {
     "mip_pscost_minreliable": 0,
     **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
@@ -139,7 +139,7 @@ class Highs:
         return np.array(solver.getSolution().col_value)
 
     def solve_linear(self, cost: Array, deadline: float) -> tuple[Array | None, Array | None]:
-        """Solve again with this cost. Returns an answer and the rows' multipliers, or for an empty program a ray."""
+        """Solve again with this cost. Returns an answer and the rows' multipliers, or for an infeasible LP a ray."""
         solver = self.solver
         left = min(deadline - time.perf_counter(), 1e9)
         if left <= 0:

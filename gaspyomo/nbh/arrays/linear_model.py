@@ -88,9 +88,9 @@ class LinearModel:
     def __init__(self, limits: FeasibleRanges, contraction: Contraction, mode_costs: Array | float = 0.0) -> None:
         self.limits = limits
         self.contraction = contraction
-        self.program = Milp()
+        self.milp = Milp()
         problem = limits.problem
-        program = self.program
+        milp = self.milp
         supplies = np.array([problem.supply_min, problem.supply_max])[:, contraction.flexible].clip(-1e9, 1e9)
         squares = contraction.potential.limits(
             problem.network.gas.potential(limits.pressure), contraction.potential_count
@@ -98,7 +98,7 @@ class LinearModel:
         flows = contraction.flow.limits(np.hstack([limits.flow, supplies]), contraction.flow_count)
         flows[:, FIXED] = 0.0
         self.ranges = np.hstack([flows, squares])  # of the first columns; low may be above high
-        program.columns(*self.ranges)
+        milp.columns(*self.ranges)
         self.flow = contraction.flow
         self.potential = contraction.potential._replace(
             variable=contraction.potential.variable + contraction.flow_count
@@ -106,9 +106,9 @@ class LinearModel:
 
         costs = np.zeros(limits.possible.shape)
         costs[: len(problem.allowed)] = mode_costs
-        self.mode = program.columns(0, limits.possible, costs, is_integer=True)
-        program.add(program.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
-        self.running = program.columns(0, limits.running[:, 1])
+        self.mode = milp.columns(0, limits.possible, costs, is_integer=True)
+        milp.add(milp.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
+        self.running = milp.columns(0, limits.running[:, 1])
         self._add_balance()
         self._add_short_pipes()
         self._add_switches()
@@ -118,15 +118,15 @@ class LinearModel:
         """Add rows in quantities, each with its factor."""
         constant = sum(quantity.offset * factor for quantity, factor in terms)
         columns = ((quantity.variable, quantity.scale * factor) for quantity, factor in terms)
-        return self.program.rows(low - constant, high - constant, *columns)
+        return self.milp.rows(low - constant, high - constant, *columns)
 
     def price_supplies(self, prices: Array) -> None:
         """Add what the flexible supplies cost at these prices, by node."""
         flexible = self.contraction.flexible
         supplies = self.flow.at(slice(len(self.contraction.k), None))
         low, high = supplies.between(self.ranges)
-        amounts = self.program.columns(low, high, prices[flexible])
-        self.program.add(self.rows(0.0, 0.0, (supplies, 1.0)), amounts, -1.0)
+        amounts = self.milp.columns(low, high, prices[flexible])
+        self.milp.add(self.rows(0.0, 0.0, (supplies, 1.0)), amounts, -1.0)
 
     def ends(self, arcs: Array) -> tuple[SharedVariables, SharedVariables]:
         """Return the potentials at the two ends of these arcs."""
@@ -144,7 +144,7 @@ class LinearModel:
             is_link = switches < len(self.limits.problem.allowed)
             lowest[is_link, BYPASS] = ((factors[0] + factors[1]) * boxes[INLET]).min(axis=0)[is_link, BYPASS]
         rows = self.rows(0.0, np.inf, (ends[0], inlet), (ends[1], outlet))
-        self.program.add(rows[:, None], self.mode[switches], -lowest)
+        self.milp.add(rows[:, None], self.mode[switches], -lowest)
 
     def point(self, x: Array, units: Array) -> Point:
         """Return an answer as a point, with these `Point.units` for the stations that run."""
@@ -170,7 +170,7 @@ class LinearModel:
         nodes = np.flatnonzero(np.diff(matrix.indptr))
         rest = problem.fixed_supply + incidence @ self.flow.offset
         entries = matrix[nodes].tocoo()
-        self.program.add(self.program.rows(-rest[nodes], -rest[nodes])[entries.row], entries.col, entries.data)
+        self.milp.add(self.milp.rows(-rest[nodes], -rest[nodes])[entries.row], entries.col, entries.data)
 
     def _add_short_pipes(self) -> None:
         """Those that close a loop of short pipes and open links mostly repeat what is known."""
@@ -203,23 +203,21 @@ class LinearModel:
             box[:, :stations, ACTIVE] = 0.0
             for side, ends in enumerate(((0.0, np.inf), (-np.inf, 0.0))):
                 rows = self.rows(*ends, *terms)
-                self.program.add(rows[:, None], self.mode, -box[side])
+                self.milp.add(rows[:, None], self.mode, -box[side])
                 for quantity, sign in signs.items():
-                    self.program.add(rows[:stations], self.running[quantity], -sign)
+                    self.milp.add(rows[:stations], self.running[quantity], -sign)
 
     def _add_group(self, group: DecisionOptions) -> Array:
         """A group with one decision is in the links' limits already."""
-        program = self.program
+        milp = self.milp
         count = len(group.numbers)
         if count == 1:
             return np.zeros(0, dtype=int)
-        chosen = program.columns(0, np.ones(count), is_integer=True)
-        program.add(program.rows(1, 1), chosen, 1)
-        program.add(
-            program.rows(-np.inf, 0, (self.mode[group.links], 1))[None], chosen[:, None, None], -1.0 * group.allowed
-        )
+        chosen = milp.columns(0, np.ones(count), is_integer=True)
+        milp.add(milp.rows(1, 1), chosen, 1)
+        milp.add(milp.rows(-np.inf, 0, (self.mode[group.links], 1))[None], chosen[:, None, None], -1.0 * group.allowed)
         arcs = self.limits.switches[group.links]
         for way, against in zip((1, -1), self.limits.boxes[FLOW][:, group.links], strict=True):
             worst = np.where(group.allowed & (group.direction != way)[..., None], way * against, 0.0).min(axis=2)
-            program.add(self.rows(0.0, np.inf, (self.flow.at(arcs), way)), chosen[:, None], -worst.clip(max=0))
+            milp.add(self.rows(0.0, np.inf, (self.flow.at(arcs), way)), chosen[:, None], -worst.clip(max=0))
         return chosen

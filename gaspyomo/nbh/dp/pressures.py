@@ -247,7 +247,7 @@ class RulePrices:
 
 
 def _choices(problem: Problem, outcome: DpSolution, links: Array) -> Array:
-    """Return the columns of `Rules.matrix` for each trial, counting only the links in this mask."""
+    """Return the unit counts and modes that the rules count, for each trial and the links in this mask."""
     modes = (outcome.mode[:, None] == np.arange(3)[:, None]) * links[:, None, None]
     units = problem.running_units(outcome.units) * links[: problem.stations, None]
     return np.vstack([units, modes.reshape(-1, outcome.mode.shape[1])])

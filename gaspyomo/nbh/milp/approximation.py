@@ -255,7 +255,7 @@ class Approximation:
         return replace(reference, point=point, duty=np.where(point.running & (duty[2] > 0), duty, reference.duty))
 
     def linear(self, limits: FeasibleRanges, reference: Reference) -> LinearModel:
-        """Return the program within these limits, but for the running stations."""
+        """Return the MILP within these limits, but for the running stations."""
         problem = self.problem
         costs = np.zeros(problem.allowed.shape) if problem.tariff is None else problem.tariff.mode[..., 0].copy()
         costs[: problem.stations, ACTIVE] = 0.0  # the samples have it
@@ -276,7 +276,7 @@ class Approximation:
     def add_stations(self, linear: LinearModel, reference: Reference, samples: Samples) -> Array:
         """Make each running station a mixture of its samples, and return the samples' columns."""
         problem = self.problem
-        program = linear.program
+        milp = linear.milp
         (p_in, p_out, flow) = reference.duty[:, samples.station]
         spread = ((samples.flow - flow) / np.maximum(flow, samples.flow)) ** 2 + (samples.p_in / p_in - 1) ** 2
         lift = p_out / p_in - 1
@@ -286,17 +286,17 @@ class Approximation:
         work = problem.lift_price * np.fmax(flow, samples.flow) * np.fmax(lift, sample_lift)
         size = np.maximum(np.abs(samples.cost), work) + MIN_SIZE * problem.typical_cost
         price = size * reference.station_price[samples.station] * np.nan_to_num(spread) + TOLL * problem.typical_cost
-        mixture = program.columns(0, 1, samples.merit + price)
-        sums = program.rows(0, 0, (linear.running, -1))
+        mixture = milp.columns(0, 1, samples.merit + price)
+        sums = milp.rows(0, 0, (linear.running, -1))
         values = np.array([self._gas.potential(samples.p_in), self._gas.potential(samples.p_out), samples.flow])
-        program.add(sums[:, samples.station], mixture, values)
+        milp.add(sums[:, samples.station], mixture, values)
 
         counts = np.bincount(samples.station, minlength=problem.stations).clip(1)
         usual = np.array([np.bincount(samples.station, value, problem.stations) / counts for value in values[1:]])
         price = problem.typical_cost * (MISS_PRICE + reference.station_price / 2)
-        misses = program.columns(0, MISS, np.broadcast_to(price, (2, *usual.shape)))
-        program.add(sums[1:], misses, np.array([usual, -usual]))
-        program.add(program.rows(-np.inf, 0, (linear.mode[: problem.stations, ACTIVE], -MISS)), misses, 1)
+        misses = milp.columns(0, MISS, np.broadcast_to(price, (2, *usual.shape)))
+        milp.add(sums[1:], misses, np.array([usual, -usual]))
+        milp.add(milp.rows(-np.inf, 0, (linear.mode[: problem.stations, ACTIVE], -MISS)), misses, 1)
         return mixture
 
     def errors(self, point: Point) -> tuple[Array, Array]:
@@ -315,7 +315,7 @@ class Approximation:
     def _add_pipes(self, linear: LinearModel, reference: Reference) -> None:
         """Pipes in series share one mixture. It is off their curve by at most k·(u − reference)²."""
         contraction = self.contraction
-        program = linear.program
+        milp = linear.milp
         pipes = self._pipes
         flows = linear.flow.at(self._pipes)
         (low, high) = linear.ranges[:, self._curved, None]
@@ -331,12 +331,12 @@ class Approximation:
         is_end = (step == low - centre) | (step == high - centre)
         used = (self._softness[:, None] * step**2 > NEGLIGIBLE) | (is_end & (np.abs(step) > 1e-6) & (half == 0))
         used[:, 0] = True
-        weights = program.columns(0, used, (price[:, None] * (step**2 + half**2)).round(6))
-        program.add(program.rows(np.ones(len(step)), 1)[:, None], weights, 1)
-        program.add(program.rows(centre[:, 0], centre[:, 0], (self._curved, 1))[:, None], weights, -step)
+        weights = milp.columns(0, used, (price[:, None] * (step**2 + half**2)).round(6))
+        milp.add(milp.rows(np.ones(len(step)), 1)[:, None], weights, 1)
+        milp.add(milp.rows(centre[:, 0], centre[:, 0], (self._curved, 1))[:, None], weights, -step)
         pipe_flow = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
         below, middle, above = (self._loss(pipe_flow + way * half[self._curve]) for way in (-1, 0, 1))
         loss = 2 * middle - (below + above) / 2
         (inlet, outlet) = linear.ends(pipes)
         rows = linear.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
-        program.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)
+        milp.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)

@@ -25,7 +25,7 @@ from gaspyomo.nbh.settings import GAIN, LINEARISATION, PROPOSALS
 from gaspyomo.nbh.state import Search
 
 HIGHS_LIMITS = {"threads": 1, "mip_max_nodes": 1000}  # a count, so that the answer does not depend on the machine
-STALLED, SECONDS_PER_ROW = 6.0, 1e-3  # several times what a program takes: HiGHS can cycle within one node
+STALLED, SECONDS_PER_ROW = 6.0, 1e-3  # several times what a MILP takes: HiGHS can cycle within one node
 ROUTING_GAP, MODES_GAP, ANY_GAP = 0.02, 0.001, 0.7
 
 
@@ -79,39 +79,37 @@ class RoutingMilp:
             limits = replace(limits, possible=np.eye(3, dtype=bool)[held.switches])
             samples = samples.at(held.point.units[samples.station] == samples.units)
         self._linear = linear = approximation.linear(limits, reference)
-        program = linear.program
+        milp = linear.milp
         mixture = approximation.add_stations(linear, reference, samples)
         self._options, option_of = np.unique(np.array([samples.station, samples.units]), axis=1, return_inverse=True)
-        self._option = program.columns(
+        self._option = milp.columns(
             0, np.ones(self._options.shape[1]), is_integer=True
         )  # a configuration or a unit count
-        program.add(program.rows(0, 0, (self._option, -1))[option_of.ravel()], mixture, 1)
-        program.add(
-            program.rows(0, 0, (linear.mode[: problem.stations, ACTIVE], -1))[self._options[0]], self._option, 1
-        )
+        milp.add(milp.rows(0, 0, (self._option, -1))[option_of.ravel()], mixture, 1)
+        milp.add(milp.rows(0, 0, (linear.mode[: problem.stations, ACTIVE], -1))[self._options[0]], self._option, 1)
         if problem.rules is not None:
             self._add_rules(linear)
-        self.size = program.height
+        self.size = milp.height
         self.iterations = 0
         self.gave_up = False
 
     def rule_out(self, routings: Iterable[Routing]) -> None:
-        """Ask for at least one other choice than each of these layouts has."""
-        program = self._linear.program
+        """Ask for at least one other choice than each of these routings has."""
+        milp = self._linear.milp
         for decisions, running in routings:
             chosen = [
                 binaries[position]
                 for binaries, position in zip(self._linear.decision, decisions, strict=True)
                 if len(binaries)
             ]
-            row = program.rows(-np.inf, len(chosen) + sum(running) - 1)
-            program.add(row, chosen, 1)
-            program.add(row, self._linear.mode[: len(running), ACTIVE], np.where(running, 1, -1))
+            row = milp.rows(-np.inf, len(chosen) + sum(running) - 1)
+            milp.add(row, chosen, 1)
+            milp.add(row, self._linear.mode[: len(running), ACTIVE], np.where(running, 1, -1))
 
     def solve(self, deadline: float, effort: MilpEffort, start: Array | None = None) -> MilpSolution | None:
         """Return the best answer that is found, if there is one. `start` has modes for the first switches."""
         linear = self._linear
-        (columns, rows, matrix) = self._linear.program.arrays()
+        (columns, rows, matrix) = self._linear.milp.arrays()
         if self.is_linear:
             columns[INTEGRALITY] = 0
         gap = ROUTING_GAP if self._routing is None else MODES_GAP
@@ -136,8 +134,8 @@ class RoutingMilp:
         return MilpSolution(point, routing, x[linear.mode].argmax(axis=1), *self._approximation.errors(point))
 
     def relaxed(self, deadline: float) -> Point | None:
-        """Return the pressures and flows of the program without its binaries. No station counts as running."""
-        columns, rows, matrix = self._linear.program.arrays()
+        """Return the pressures and flows of the MILP without its binaries. No station counts as running."""
+        columns, rows, matrix = self._linear.milp.arrays()
         columns[INTEGRALITY] = 0
         x = Highs(columns, rows, matrix, **HIGHS_LIMITS).solve(deadline)
         if x is None:
@@ -149,15 +147,15 @@ class RoutingMilp:
     def _add_rules(self, linear: LinearModel) -> None:
         """Add the user's rows in unit counts and modes."""
         problem = self._approximation.problem
-        program = linear.program
+        milp = linear.milp
         assert problem.rules is not None
-        units = program.columns(0, np.full(problem.stations, np.inf))
+        units = milp.columns(0, np.full(problem.stations, np.inf))
         entries = problem.rules.matrix.tocoo()
         counts = problem.running_units(self._options[1], self._options[0])
-        program.add(program.rows(0, 0, (units, -1))[self._options[0]], self._option, counts)
+        milp.add(milp.rows(0, 0, (units, -1))[self._options[0]], self._option, counts)
         columns = np.append(units, linear.mode[: len(problem.allowed)])
-        rows = program.rows(*problem.rules[1:])
-        program.add(rows[entries.row], columns[entries.col], entries.data)
+        rows = milp.rows(*problem.rules[1:])
+        milp.add(rows[entries.row], columns[entries.col], entries.data)
 
 
 def _within(limits: FeasibleRanges, routing: Routing) -> FeasibleRanges:
@@ -178,8 +176,8 @@ def are_needed(problem: Problem) -> bool:
     Flips and kicks get nowhere in the former. In the latter, a polish needs a MILP's solution to start from.
     """
     routers = int(problem.switchable[problem.stations :].sum())
-    ways = [len(group.numbers) for group in problem.groups]
-    return is_routed(routers, ways) or (
+    decisions = [len(group.numbers) for group in problem.groups]
+    return is_routed(routers, decisions) or (
         len(problem.p_min) > PROPOSALS.large and len(problem.network.regulators) >= PROPOSALS.many_routes
     )
 
@@ -204,13 +202,13 @@ class Proposer:
     def of(cls, search: Search) -> "Proposer | None":
         """Return the proposer, or None if the ranges of pressures and flows show that the problem has no point."""
         limits = search.prover().limits()
-        if limits is not None and search.prover().has_wider_supplies:  # for the fuel, which the programs leave out
+        if limits is not None and search.prover().has_wider_supplies:  # for the fuel, which the MILPs leave out
             low, high = search.problem.supply_min, search.problem.supply_max
             limits = replace(limits, problem=replace(limits.problem, supply_min=low, supply_max=high))
         return None if limits is None else cls(search, limits)
 
     def first_point(self) -> None:
-        """Try the hints, and then other layouts until one has a point or a few have been tried."""
+        """Try the hints, and then other routings until one has a point or a few have been tried."""
         search = self._search
         while search.hints and not search.best.feasible:
             hint = search.hints.pop(0)
@@ -241,7 +239,7 @@ class Proposer:
             start = solution.switches
 
     def improve(self) -> None:
-        """Try other layouts, until a few in a row gain nothing or none is left that promises to."""
+        """Try other routings, until a few in a row gain nothing or none is left that promises to."""
         search = self._search
         idle = 0
         if not self._polished or self._routing_of(search.best) not in self._routings:  # the point is another step's
@@ -259,7 +257,7 @@ class Proposer:
 
     @cached_property
     def _first(self) -> Reference:
-        """A reference with about the right flows, from programs without binaries."""
+        """A reference with about the right flows, from LP relaxations."""
         reference = self._approximation.reference(self._search.best, *LINEARISATION.first)
         for _ in range(PROPOSALS.relaxed):
             if point := RoutingMilp(self._approximation, reference).relaxed(self._search.deadline_now):
@@ -297,7 +295,7 @@ class Proposer:
             )
 
     def _other_modes(self, point: Point, routing: Routing) -> None:
-        """Let programs at one price after another choose the modes near a layout's best point, while that gains."""
+        """Let MILPs with one penalty after another choose the modes near a routing's best point, while that gains."""
         search = self._search
         idle = 0
         turn = 0
@@ -351,7 +349,7 @@ class Proposer:
         )
 
     def _solve(self, milp: RoutingMilp, start: Array | None = None, cutoff: float = math.inf) -> MilpSolution | None:
-        """Once HiGHS has given up on the way to a first point, it gets all its heuristics, but only a few programs."""
+        """Once HiGHS has given up on the way to a first point, it gets all its heuristics, but only a few MILPs."""
         search = self._search
         search.spend()
         if is_hard := self._hard_left is not None and not milp.is_linear:

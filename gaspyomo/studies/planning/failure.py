@@ -64,7 +64,7 @@ def explain(nlp: HorizonNlp, trial: PlanPoint, lasts: int | None) -> Failure:
     limits = list(_limits(nlp, trial, index))
     where = tuple(dict.fromkeys([name for name, _ in limits] + [nlp.slack_nodes[node] for node in order]))
     causes = [text for _, text in limits] or [f"at {abridged([repr(name) for name in where], MAX_NAMED)}"]
-    cause = f"the network gives out at {nlp.hours[index]:.4g} h: {'; '.join(causes)}"
+    cause = f"the network falls short at {nlp.hours[index]:.4g} h: {'; '.join(causes)}"
     hints = []
     if index == 0 and nlp.horizon.start is None and nlp.horizon.end != "periodic":
         hints.append("give a start, or choose the end 'periodic': this one needs a steady state")

@@ -259,7 +259,7 @@ class PlanRun:
             logger.info("the replay error is %.0f %% of what is allowed", 100 * errors.worst)
             plan = replace(plan, replay_miss=float(errors.errors[0].max(initial=0.0)))
             if faults := errors.faults():
-                cause = f"it meets the model, but strays on a finer grid: {faults[0]}"
+                cause = f"it meets the model, but not its replay on a finer grid: {faults[0]}"
                 plan = replace(plan, status="violated", failure=Failure(cause, remedies=("take shorter steps",)))
             if best and best[0] <= min(errors.worst, 1.0):
                 break

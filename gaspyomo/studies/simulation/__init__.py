@@ -96,7 +96,7 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
 
     Returns:
         A result that is "feasible", or "violated" with its `violations`. If there is no state, it is "unknown", and
-        its `diagnosis` says where the pressure gives out.
+        its `diagnosis` says where the pressure falls to zero.
 
     Raises:
         InputError: Some part of the network has too few set points or too many. The message names it.

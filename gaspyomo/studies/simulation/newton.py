@@ -400,7 +400,7 @@ def _cut_off(system: Equations, supply: Array, is_cut_off: Array) -> NoState:
     names = [nodes[node].id for node in np.flatnonzero(is_cut_off & (supply * excess > 0)).tolist()]
     where = f"{'nodes' if len(names) > 1 else 'node'} {abridged([*map(repr, names)], 4)}"
     amount = f"{abs(excess):.6g} kg/s"
-    short = f"the pressure gives out at the {where}: with these modes, {amount} of their demand has no supply"
+    short = f"the pressure falls to zero at the {where}: with these modes, {amount} of their demand has no supply"
     reason = (
         short
         if excess < 0
@@ -418,7 +418,7 @@ def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
     crossing = system.carrying[is_gone[system.ends[:, system.carrying]].sum(axis=0) == 1]
     lost = [repr(network.nodes[node].id) for node in np.flatnonzero(is_gone).tolist()]
     if not len(crossing):
-        raise NoState(f"the pressure gives out at the nodes {abridged(lost, 4)}")
+        raise NoState(f"the pressure falls to zero at the nodes {abridged(lost, 4)}")
     arc = int(crossing[np.abs(state.flow[crossing]).argmax()])
     first, last = sorted(system.ends[:, arc].tolist(), key=is_gone.__getitem__)
     element = (network.pipes + network.links)[arc]
@@ -429,7 +429,7 @@ def _with_pressure(system: Equations, state: SteadyState) -> SteadyState:
     length = getattr(element, "length_km", None)
     place = f"after {share * length:.1f} of its {length:g} km" if length else f"{100 * share:.0f} % of the way along"
     raise NoState(
-        f"the pressure gives out in {element.noun} {element.id!r}, {place} from node {network.nodes[first].id!r}: "
+        f"the pressure falls to zero in {element.noun} {element.id!r}, {place} from node {network.nodes[first].id!r}: "
         f"{p_in:.2f} bar cannot drive {abs(state.flow[arc]):.1f} kg/s through it, to {abridged(lost, 4)}",
         (f"{element.noun}s", element.id),
         ("nodes", network.nodes[last].id),

@@ -7,8 +7,8 @@ from gaspyomo.nbh.arrays import highs as linear
 
 
 def test_the_caller_does_not_wait_for_an_overrunning_program(monkeypatch):
-    done, program = threading.Event(), linear.Milp()
-    program.columns(0, 1, is_integer=True)
+    done, milp = threading.Event(), linear.Milp()
+    milp.columns(0, 1, is_integer=True)
     monkeypatch.setattr(highspy.Highs, "run", lambda self: done.wait())
-    assert linear.Highs(*program.arrays()).solve(time.perf_counter() + 0.01) is None
+    assert linear.Highs(*milp.arrays()).solve(time.perf_counter() + 0.01) is None
     done.set()

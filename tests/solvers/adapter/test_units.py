@@ -194,4 +194,4 @@ def test_a_point_that_ipopt_could_not_finish_comes_with_a_warning(monkeypatch, c
         monkeypatch.setattr(polisher, name, options._replace(interior=None, ipopt=options.ipopt | {"max_iter": 0}))
     results = pyo.SolverFactory("nbh").solve(model)
     assert 1.0001 * LINE_COST < pyo.value(model.cost) <= rough
-    assert "may be dearer" in caplog.text and "may be dearer" in results.solver.message
+    assert "may cost more" in caplog.text and "may cost more" in results.solver.message

@@ -39,10 +39,10 @@ def test_no_sequence_of_counts_is_cheaper():
 
 def test_dear_starts_are_avoided_and_cheap_ones_are_counted():
     day = waves(50, 110)
-    free, cheap, dear = (gp.plan(mapped(start_cost=own), day, step=60, end="periodic") for own in (0, 20, 1e5))
+    free, cheap, costly = (gp.plan(mapped(start_cost=own), day, step=60, end="periodic") for own in (0, 20, 1e5))
     starts = np.diff(cheap.stations["units"]["cs"]).clip(min=0).sum()
     assert starts and cheap.start_cost == 20 * starts and cheap.objective == pytest.approx(free.objective, rel=1e-3)
-    assert dear.switches.empty and not dear.start_cost and dear.objective > free.objective
+    assert costly.switches.empty and not costly.start_cost and costly.objective > free.objective
 
 
 PRICES = {"time [h]": [0, 16, 17, 20, 21, 24], "energy price [EUR/MWh]": [50, 50, 900, 900, 50, 50]}
@@ -76,12 +76,12 @@ def test_a_market_sells_its_line_pack_however_dear_a_kwh_is():
     nodes.append(node("spare", 0, 30, 75))
     idle = {"id": "cs", "from": "city", "to": "spare", "type": "plain"}
     network = trunk(nodes=nodes, pipes=[pipe("well", "city", "main", 80)], stations=[idle])
-    cheap, dear = (
+    cheap, costly = (
         gp.plan(network.with_changes(objective="money", prices={"energy": price}), 6, step=30, end="free")
         for price in (0.1, 1e5)
     )
-    pack = dear.overview.line_pack
-    assert dear.objective == pytest.approx(cheap.objective, rel=5e-3) and pack.iloc[-1] < 0.8 * pack.iloc[0]
+    pack = costly.overview.line_pack
+    assert costly.objective == pytest.approx(cheap.objective, rel=5e-3) and pack.iloc[-1] < 0.8 * pack.iloc[0]
 
 
 def test_an_outage_holds_from_its_row_to_the_next():

@@ -69,7 +69,7 @@ def test_the_replay_holds_a_steady_state(make):
 
 @pytest.mark.parametrize("end", ["free", "full", "periodic"])
 @pytest.mark.parametrize("make", [trunk, hilly, lambda: gp.example("A")])
-def test_a_constant_profile_is_no_dearer_than_the_steady_optimum(make, end):
+def test_a_constant_profile_is_no_costlier_than_the_steady_optimum(make, end):
     plan, steady = gp.plan(network := make(), 6, step=60, end=end), gp.solve(network)
     assert plan.objective <= 6 * steady.objective * (1 + (2e-4 if network.gas.real else 1e-7))
     assert end != "periodic" or plan.objective == pytest.approx(6 * steady.objective, rel=2e-4)
