@@ -24,7 +24,7 @@ def plot(runs: Sequence[Run], best: dict[str, float], path: Path) -> None:
     """Draw how far each solver's best point is above the best known, until it stops."""
     cases = list(dict.fromkeys(run.case for run in runs if best.get(run.case, 0) > 1e-3))
     rows = max(math.ceil(len(cases) / COLUMNS), 1)
-    figure = Figure(figsize=(12, 2.3 * rows + 0.8), column_map="constrained")
+    figure = Figure(figsize=(12, 2.3 * rows + 0.8), layout="constrained")
     panels = figure.subplots(rows, COLUMNS, sharex=True, sharey=True, squeeze=False).ravel()
     for case, ax in zip(cases, panels, strict=False):
         own = [run for run in runs if run.case == case]

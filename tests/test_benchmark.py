@@ -34,6 +34,7 @@ def test_each_change_of_the_ablation_is_made_and_undone(name):
     assert getattr(owner, attribute) == before
 
 
+@pytest.mark.slow
 def test_one_command_writes_the_table_and_the_plot(tmp_path):
     pytest.importorskip("matplotlib")
     case = save(tmp_path / "line.json", line())

@@ -40,6 +40,7 @@ def test_each_platform_gets_one_library_for_gerg_that_has_a_wheel_there(system, 
     assert needed & {"teqp", "coolprop", "pyaga8"} == {"teqp" if has_teqp else "coolprop"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "printed"), [(OWN_HIGHS, "[1.]\nkOptimal\n"), (IN_A_POOL, "feasible\n")], ids=["HiGHS", "pool"]
 )

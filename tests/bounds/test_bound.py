@@ -5,7 +5,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import gaspyomo as gp
-from gaspyomo.bounds import lower_bound as search
+from gaspyomo.bounds import lower_bound
 from gaspyomo.bounds.infeasibility import Prover
 from gaspyomo.bounds.propagation import Ranges
 from gaspyomo.bounds.settings import Refining
@@ -55,7 +55,7 @@ def test_a_better_point_that_turns_up_is_taken(monkeypatch):
     poor.units["cs1"].fix(3)
     start = gp.solve(poor)
     monkeypatch.setattr("gaspyomo.solvers.heuristics.nbh", lambda *arguments: None)
-    monkeypatch.setattr("gaspyomo.nbh.starts.settle", lambda *arguments: None)
+    monkeypatch.setattr("gaspyomo.nbh.starts.dp_and_polish", lambda *arguments: None)
     found = gp.solve(case, start=start, bound=True)
     assert found.status == "optimal" and found.objective < 0.999 * gp.solve(case, start=start).objective
     assert "bound" in set(found.history.stage) and check(found.network, found)[0] == []
@@ -91,8 +91,8 @@ def test_the_proven_cost_does_not_depend_on_how_a_network_is_told(seed):
 def test_branches_together_hold_every_point(monkeypatch):
     splits, halves = [], CellTables.halves
     monkeypatch.setattr(CellTables, "halves", lambda *given: splits.append(given[1]) or halves(*given))
-    monkeypatch.setattr(search, "REFINING", Refining(few_boxes=300))
-    monkeypatch.setattr(search.CellBound, "_has_stalled", lambda self, gaps: len(splits) < 12)
+    monkeypatch.setattr(lower_bound, "REFINING", Refining(few_boxes=300))
+    monkeypatch.setattr(lower_bound.CellBound, "_has_stalled", lambda self, gaps: len(splits) < 12)
     best = gp.solve(model := gp.build_model(gp.example("A"))).objective
     assert best * (1 - 2e-3) < blind_bound(model, best * 1.002, 60, enough=best * 0.999) <= best
     assert len(splits) >= 3

@@ -19,7 +19,7 @@ from gaspyomo.bounds.intervals import Interval, RangeMaximum
 from gaspyomo.bounds.lower_bound import CellBound
 from gaspyomo.bounds.station_costs import chart_of
 from gaspyomo.bounds.terms import DualPrices, least_in_cone, ratios_in
-from gaspyomo.nbh.arrays import points as clock
+from gaspyomo.nbh.arrays import points
 from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
 from gaspyomo.solvers.adapter.objective import prices_at
@@ -74,10 +74,10 @@ def blind_bound(model, cutoff, seconds, enough=math.inf):
 
     def announce(bound):
         if bound >= enough:
-            raise clock.OutOfTime
+            raise points.OutOfTime
 
     bounding.announce = announce
-    with contextlib.suppress(clock.OutOfTime), clock.deadline_at(search.deadline):
+    with contextlib.suppress(points.OutOfTime), points.deadline_at(search.deadline):
         bounding.run()
     return bounding.bound
 
@@ -126,6 +126,7 @@ def test_the_terms_add_up_to_no_more_than_a_points_cost_in_any_boxes_round_it_at
     assert sum(check_boxes_round_a_point(make(seed), seed) for seed in range(16)) >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [tiny, varied, generated, meshed, real, rough])
 def test_the_bound_never_passes_the_best_point_of_scip_and_nbh(make):
     gaps = [check_against_the_best_point(make(seed), 0.3, peer=make in (tiny, varied)) for seed in range(200, 216)]
@@ -199,6 +200,7 @@ def check_without_a_point(network, seconds):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [tiny, varied, real, rough])
 def test_a_search_that_knows_no_point_calls_no_feasible_network_empty(make):
     assert sum(check_without_a_point(make(seed), 0.2) for seed in range(20, 36)) >= 4

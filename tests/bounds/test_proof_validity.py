@@ -69,6 +69,7 @@ def assert_survives(network, result, parts, seconds=math.inf):
         assert not refutation.is_proven
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [tiny, varied, ruled, real, rough])
 def test_no_step_loses_a_point_of_a_tiny_network(make):
     solved = [(case, gp.solve(case, diagnose=False)) for case in map(make, range(100, 140))]
@@ -78,6 +79,7 @@ def test_no_step_loses_a_point_of_a_tiny_network(make):
         assert_survives(case, result, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [ladder(), *(gp.generate(6, 2, seed=seed, modes=seed > 1) for seed in range(4))], ids=lambda case: case.name
 )
@@ -89,6 +91,7 @@ def listed(path):
     return json.loads(path.read_text()) if path.exists() else {}
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", listed(NATIONAL / "modes.json"))
 def test_no_step_loses_a_point_of_gaslib_582(name):
@@ -96,6 +99,7 @@ def test_no_step_loses_a_point_of_gaslib_582(name):
     assert_survives(network := gaslib_582(name), gp.solve(network.with_changes(modes)), 10)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("is_held", [True, False])
 def test_no_step_loses_the_point_of_gaslib_4197(is_held, tmp_path):
@@ -104,6 +108,7 @@ def test_no_step_loses_the_point_of_gaslib_4197(is_held, tmp_path):
     assert_survives(network, gp.read_result(tmp_path / "point.json"), 2, seconds=5)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     "path",

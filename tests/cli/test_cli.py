@@ -149,6 +149,8 @@ import atexit, signal, sys
 import gaspyomo.cli.commands
 from gaspyomo.cli import main
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits that it is ignored
+
 def press():
     signal.raise_signal(signal.SIGINT)
 

@@ -10,7 +10,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.core import spreadsheets as sheets
+from gaspyomo.core import spreadsheets
 from tests.io.typed.houses import LINE, line, workbook
 from tests.studies.planning.lines import trunk
 
@@ -97,7 +97,7 @@ def test_a_folder_of_tables_hides_an_example_and_one_of_results_does_not(capsys)
 
 
 def test_a_plans_exports_have_every_element_and_its_name_as_text(monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_COLUMNS", 3)
+    monkeypatch.setattr(spreadsheets, "MAX_COLUMNS", 3)
     plan = gp.plan(trunk({"id": "=1+1"}), 2, step=60)
     plan.to_csv("out")
     plan.to_excel("out.xlsx")

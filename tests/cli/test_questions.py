@@ -86,6 +86,7 @@ def test_money_is_never_printed_as_kw(capsys):
     assert run("check line.json out.json") == 1 and "see --objective" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_study_simulates_each_scenario_and_resumes_only_with_the_same_set_points(capsys):
     study = "batch line.json --task simulate --demand 1,1.55,2 --output s --workers 1 --set-points"
     assert run(f"{study} today.csv") == 1

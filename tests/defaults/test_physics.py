@@ -123,6 +123,7 @@ def test_gaslibs_calorific_value_is_the_higher_one():
     assert gas.heating_value == pytest.approx(0.902 * 36.4543670654 / 0.785)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_real_day_that_a_constant_z_rules_out_has_a_point(tmp_path):
     days = gp.scenarios(NATIONAL / "GasLib-582.zip", NATIONAL / "GasLib-582-days.zip")

@@ -44,6 +44,7 @@ def test_a_drive_that_lacks_its_price_is_asked_for(tmp_path):
         gp.solve(read(tmp_path, gas=GAS + " | Fuel price ($/MMBtu),3.5", fleet=MIXED))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("electricity", "runs"), [(0.075, "Taurus"), (0.02, "Motor")])
 def test_a_station_runs_the_cheaper_of_its_drives(electricity, runs, tmp_path):
     case = read(tmp_path, gas=GAS + PRICES, fleet=MIXED).with_changes(prices={"electricity": electricity})
@@ -55,6 +56,7 @@ def test_a_station_runs_the_cheaper_of_its_drives(electricity, runs, tmp_path):
     assert 0.9 * result.objective < result.bound <= result.objective
 
 
+@pytest.mark.slow
 def test_with_mixed_drives_no_choice_of_configurations_is_cheaper(tmp_path):
     nodes = f"{NODES} | In,Receipt,700,600,700 | A,,,,1000 | B,,,450,1000 | C,,,,1000 | City,Delivery,700,650,1000"
     fleet = MIXED + " | D,K3,Taurus,Gas turbine,7700,7950,,78,1.6 | D,K4,Motor,Electric,7700,,94,85,1.6"
@@ -201,6 +203,7 @@ def test_a_capacity_keeps_a_fixed_receipt_where_another_balances(at):
     assert 2500 + 0.11 * flow**2 == pytest.approx(4 * (2500 - 0.09 * (flow - 20) ** 2), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bypass", "status"), [("yes", "feasible"), ("no", "infeasible"), ("", "infeasible")])
 def test_an_outage_invents_no_bypass(bypass, status, tmp_path):
     sheets = {"nodes": f"{NODES} | In,Receipt,400,600,700 | Out,,,,1000 | City,Delivery,400,300,1000"}

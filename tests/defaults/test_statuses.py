@@ -9,20 +9,19 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
 import gaspyomo as gp
-from gaspyomo.core import processes as isolation
-from gaspyomo.solvers import bounding as cross_check
-from gaspyomo.solvers import peers as bonmin
+from gaspyomo.core import processes
+from gaspyomo.solvers import bounding, peers
 from tests.cases import LINE_COST, network, state
 
 
 def test_a_bound_of_scip_that_a_verified_point_is_below_is_withdrawn(monkeypatch, caplog):
-    solve = cross_check.solve_scip
+    solve = bounding.solve_scip
 
     def with_lost_branch(model, settings):
         model.pressure["out"].setlb(70)  # in its own process only
         return solve(model, settings)
 
-    monkeypatch.setattr(cross_check, "solve_scip", with_lost_branch)
+    monkeypatch.setattr(bounding, "solve_scip", with_lost_branch)
     result = gp.solve(network(), "scip", time_limit=10)
     assert (result.status, result.bound) == ("feasible", None) and result.objective > 1.3 * LINE_COST
     assert "SCIP's bound" in caplog.text
@@ -69,7 +68,7 @@ def test_a_scaled_model_gives_tables_in_our_units(solver, rename):
 
 
 def test_a_peer_that_crashes_leaves_python_and_the_model_whole(monkeypatch, caplog):
-    monkeypatch.setattr(bonmin, "_solve", lambda *given: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(peers, "_run_bonmin", lambda *given: os.kill(os.getpid(), signal.SIGKILL))
     before = state(model := gp.build_model(network()))
     assert gp.solve(model, "bonmin", diagnose=False).status == "unknown"
     assert state(model) == before and "Bonmin crashed" in caplog.text
@@ -77,7 +76,7 @@ def test_a_peer_that_crashes_leaves_python_and_the_model_whole(monkeypatch, capl
 
 @pytest.mark.parametrize("solver", ["bonmin", "scip"])
 def test_a_peer_runs_apart_where_there_are_no_forks(solver, monkeypatch):
-    monkeypatch.setattr(isolation, "CAN_FORK", False)
+    monkeypatch.setattr(processes, "CAN_FORK", False)
     assert gp.solve(network(), solver, time_limit=60).objective == pytest.approx(LINE_COST, rel=2e-4)
 
 

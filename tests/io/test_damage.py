@@ -70,6 +70,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COUNTS)
 def test_seeded_mutations_raise_nothing_but_our_error(kind, tmp_path):
     (path, files), refused = sample(kind, tmp_path), 0

@@ -40,12 +40,14 @@ def hilly():
     return builder.build()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [hilly(), gp.example("C"), gp.example("modes")], ids=lambda each: each.name)
 def test_pandapipes_simulates_our_point(network):
     result = gp.solve(network)
     assert absolute(gp.to_pandapipes(result)) == pytest.approx(result.nodes.pressure.to_dict(), rel=2e-3)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", ["gaslib-40-stress1", "gaslib-135-stress1"])
 def test_pandapipes_simulates_our_point_on_gaslib(name):

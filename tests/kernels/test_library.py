@@ -11,6 +11,7 @@ from tests.cases import ROOT
 PROGRAM = "import gaspyomo as gp; print(gp.solve(gp.example('A'), time_limit=4).status)"
 
 
+@pytest.mark.slow
 def test_of_several_first_runs_one_compiles_and_says_so_and_no_time_limit_pays_for_it(tmp_path):
     def start():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
@@ -56,6 +57,7 @@ def first_run(cache, **settings):
     return subprocess.run(command, env=environment | settings, cwd=ROOT, text=True, capture_output=True, check=False)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_also_with_numbas_compiler_switched_off(tmp_path):
     library.kernels()
     shutil.copytree(library.cache_folder(), tmp_path / library.cache_folder().name)
@@ -66,6 +68,7 @@ def test_a_damaged_cache_is_compiled_again_also_with_numbas_compiler_switched_of
     assert again.stdout == "feasible\n" and "compiling" in again.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
 def test_a_full_cache_gives_an_answer_and_says_so(tmp_path):
     run = first_run(tmp_path, setup="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); ")

@@ -57,6 +57,7 @@ def test_the_checker_accepts_random_networks_under_every_law(tmp_path):
     assert laws == {"papay", "cnga", "gerg2008"}
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_checker_accepts_gaslib_582_with_a_real_gas_and_fuel(tmp_path):
     case = gaslib_582("cold17").with_gas(z_law="gerg2008")
@@ -67,6 +68,7 @@ def test_the_checker_accepts_gaslib_582_with_a_real_gas_and_fuel(tmp_path):
     assert_checker_accepts(tmp_path / "case.json", result, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [real, rough])
 def test_no_peer_finds_a_cheaper_point(make):
     pairs = [

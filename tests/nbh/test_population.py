@@ -25,6 +25,7 @@ def begun(network):
     return search
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [{"stations": 15, "cycles": 4, "modes": True}, {"stations": 125, "cycles": 12}])
 def test_a_seed_gives_the_same_answer_on_any_number_of_cores(case, monkeypatch):
     network, found, spread = gp.generate(**case, seed=7), [], []

@@ -19,6 +19,7 @@ def test_a_generated_network_always_gets_a_point_that_passes_the_check(seed):
     assert check(network, result) == ([], pytest.approx(result.objective))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [200, 201, 202, 204, 205])
 def test_a_tiny_network_gets_the_optimum_that_scip_proves(seed):
     pytest.importorskip("pyscipopt")

@@ -3,7 +3,7 @@ import math
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.network import checks as plausibility
+from gaspyomo.network import checks
 from gaspyomo.solvers.check import check
 from tests.cases import SHARED, needs_shared, network
 
@@ -58,4 +58,4 @@ def test_sound_networks_get_no_warning(caplog):
         *SHARED.glob("matgas/g*.m"),
     ]:
         gp.read(path)
-    assert [record.message for record in caplog.records if record.name == plausibility.__name__] == []
+    assert [record.message for record in caplog.records if record.name == checks.__name__] == []

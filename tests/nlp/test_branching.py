@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nlp import branching as nodes
+from gaspyomo.nlp import branching
 from gaspyomo.nlp.branching import Minlp, branch_and_bound
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.local import LocalOptions
@@ -27,8 +27,10 @@ def least_squares(seed):
 
 def limit_nodes(monkeypatch, iterations):
     for name in "NODE", "LEAF":
-        options = getattr(nodes, name)
-        monkeypatch.setattr(nodes, name, options._replace(interior=options.interior._replace(iterations=iterations)))
+        options = getattr(branching, name)
+        monkeypatch.setattr(
+            branching, name, options._replace(interior=options.interior._replace(iterations=iterations))
+        )
 
 
 def search(nlp, cutoff):

@@ -51,7 +51,7 @@ PICTURES = {
 
 @pytest.mark.parametrize("name", plot.__all__)
 def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap(name):
-    figure, ax = pyplot.subplots(figsize=(6, 4), column_map="constrained")
+    figure, ax = pyplot.subplots(figsize=(6, 4), layout="constrained")
     assert getattr(plot, name)(PICTURES[name](), ax=ax) is ax
     assert pyplot.get_fignums() == [figure.number]
     figure.canvas.draw()

@@ -11,7 +11,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.nbh.arrays import points as clock
+from gaspyomo.nbh.arrays import points
 from gaspyomo.nbh.dp import pressures, tables
 from gaspyomo.nbh.state import Search
 from gaspyomo.solvers.check import check
@@ -51,7 +51,7 @@ def test_the_dp_stops_inside_a_call(monkeypatch):
 
     def solve(self, *arguments, original=pressures.PressureDp.solve):
         calls.append("begun")
-        with clock.deadline_at(0.0):
+        with points.deadline_at(0.0):
             original(self, *arguments)
         calls.append("ended")
 

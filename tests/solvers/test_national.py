@@ -24,6 +24,7 @@ def assert_allowed(network, result, archive, folder):
     assert_checker_accepts(folder / "case.json", result, folder, *rules)
 
 
+@pytest.mark.slow
 def test_the_command_solves_gaslib_582_and_draws_its_yards(tmp_path, capsys):
     files = NATIONAL / "GasLib-582.zip", "--scenario", NATIONAL / "GasLib-582-nominations/cold17.scn"
     assert main(["solve", *map(str, (*files, "--report", tmp_path / "r.html", "--output", tmp_path / "r.json"))]) == 0
@@ -33,6 +34,7 @@ def test_the_command_solves_gaslib_582_and_draws_its_yards(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(["cool12", "freezing30_95", "warm31"], start=1)))
 def test_gaslib_582_in_another_order_of_rows(seed, name, tmp_path):
     result = gp.solve(network := shuffled(gaslib_582(name), seed), seed=seed)
@@ -44,23 +46,27 @@ def test_a_nomination_that_minlplib_lists_as_infeasible_is_proven_so():
     assert gp.solve(gaslib_582("freezing27"), diagnose=False).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_scip_does_not_get_a_nomination_with_a_point_called_infeasible():
     pytest.importorskip("pyscipopt")
     assert gp.solve(gaslib_582("warm31"), "scip", time_limit=20, diagnose=False).status != "infeasible"
 
 
+@pytest.mark.slow
 def test_gaslib_4197(tmp_path):
     result = gp.solve(network := gp.read(NATIONAL / "GasLib-4197.zip", conventions=PLAIN_PHYSICS))
     assert result.objective <= 1.02 * best("GasLib-4197", "mild_0006")
     assert_allowed(network, result, "GasLib-4197.zip", tmp_path)
 
 
+@pytest.mark.slow
 def test_gaslib_4197_with_its_modes_held(tmp_path):
     zipfile.ZipFile(NATIONAL / "GasLib-4197-modes-held.zip").extractall(tmp_path)
     result = gp.solve(gp.read(tmp_path / "case.json"))
     assert result.objective == pytest.approx(best("GasLib-4197", "mild_0006"), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(1, 11))
 def test_gaslib_39(number, tmp_path):
     network = gp.read(NATIONAL / "GasLib-39.zip", scenario=f"GasLib-39-v1-20231119-set{number:02}")
@@ -79,6 +85,7 @@ def test_a_stressed_mesh_needs_no_compression_once_the_right_stations_are_closed
         assert_checker_accepts(tmp_path / "case.json", result, tmp_path)
 
 
+@pytest.mark.slow
 def test_an_overloaded_mesh_is_proven_infeasible():
     network = stressed(gaslib_135(), 0.51, 53.1, 40)
     assert gp.solve(network, diagnose=False, time_limit=120).status == "infeasible"

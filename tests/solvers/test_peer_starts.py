@@ -20,6 +20,7 @@ def test_scip_itself_holds_the_point_before_it_searches(name, sense):
     assert [cost for _, cost in SOLVERS["scip"](model, at_once).gains][:1] == [pytest.approx(ours.objective)]
 
 
+@pytest.mark.slow
 def test_bonmin_passes_over_points_costlier_than_the_start_and_never_ends_above_it():
     model = gp.build_model(gp.example("B"))
     cold = solve_bonmin(model, SolveOptions(0.0))

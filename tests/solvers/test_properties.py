@@ -47,6 +47,7 @@ def test_the_cost_does_not_depend_on_order_ids_or_drawn_direction(seed):
     assert checked(retold(network, seed)).objective == pytest.approx(checked(network).objective, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_point_is_found_where_there_is_one(seed):
     assert (result := checked(network := generated(seed))).status == "feasible"

@@ -24,6 +24,7 @@ TOLERANCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TOLERANCES)
 def test_the_best_known_cost_is_reached(name, tmp_path):
     result = gp.solve(gp.read(CASES / f"{name}.json"))
@@ -31,6 +32,7 @@ def test_the_best_known_cost_is_reached(name, tmp_path):
     assert_checker_accepts(CASES / f"{name}.json", result, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["B3-power-modes", "C3-power-modes", "D2-power-modes"])
 def test_with_modes_each_of_three_seeds_is_near_the_best_known_cost(name, tmp_path):
     results = [gp.solve(gp.read(CASES / f"{name}.json"), seed=seed) for seed in range(3)]

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 import gaspyomo as gp
 from gaspyomo.io.results.reading import read_result
 from gaspyomo.nlp.verify import violations
-from gaspyomo.solvers import run as registry
+from gaspyomo.solvers import run
 from gaspyomo.solvers.adapter.polisher import ModelPolisher
 from gaspyomo.solvers.answer import SolverAnswer
 from tests.cases import LINE_COST, network, state
@@ -63,9 +63,7 @@ def test_a_false_claim_is_not_called_feasible(monkeypatch):
     model = gp.build_model(network())
     gp.solve(model)
     before = state(model)
-    monkeypatch.setitem(
-        registry.SOLVERS, "nbh", lambda m, settings: SolverAnswer("finished", [m.pressure["out"]], [59.99])
-    )
+    monkeypatch.setitem(run.SOLVERS, "nbh", lambda m, settings: SolverAnswer("finished", [m.pressure["out"]], [59.99]))
     assert gp.solve(model).status == "unknown"
     assert state(model) == before
 

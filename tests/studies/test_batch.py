@@ -13,8 +13,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.cli import main
-from gaspyomo.core import processes as isolation
-from gaspyomo.core import progress
+from gaspyomo.core import processes, progress
 from gaspyomo.io.scenarios.folder import ScenarioLabel
 from gaspyomo.io.scenarios.recipes import Changes, Demand
 from gaspyomo.model import build_scaled
@@ -120,6 +119,7 @@ def test_a_scenario_far_from_the_network_gets_scales_of_its_own():
     assert gp.solve_many(base, demand=[1e4], workers=1).objective.iloc[0] == pytest.approx(LINE_COST)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["local", "threads", "spawn"])
 def test_the_files_do_not_depend_on_the_workers_or_the_order(kind, alone, tmp_path):
     pools = {"threads": ThreadPoolExecutor(2), "spawn": ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))}
@@ -136,6 +136,7 @@ def test_a_dask_cluster_gives_the_same_files_from_the_command_line(cluster, alon
     assert status == 1 and content(tmp_path) == alone
 
 
+@pytest.mark.slow
 def test_a_study_on_dask_outlives_a_crash_and_a_killed_worker(cluster, tmp_path):
     scenarios = with_mishaps(dies=Mishap("dies"), held=Mishap("hangs", str(tmp_path / "marker")))
     with cluster.get_client() as client, ThreadPoolExecutor(1) as thread:
@@ -149,8 +150,9 @@ def test_a_study_on_dask_outlives_a_crash_and_a_killed_worker(cluster, tmp_path)
     assert children and not [child for child in children if child.is_running() and child.status() != "zombie"]
 
 
+@pytest.mark.slow
 def test_each_mishap_gets_its_row_and_the_rest_go_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(isolation, "GRACE_SECONDS", 1.0)
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 1.0)
     mishaps = {kind: Mishap(kind) for kind in ("dies", "raises", "hangs")}
     scenarios = with_mishaps(**mishaps, killed=Mishap("dies", str(tmp_path / "marker")), unreadable=Demand(-1))
     table = gp.solve_many(scenarios, workers=2, time_limit=3, output=tmp_path)
@@ -160,6 +162,7 @@ def test_each_mishap_gets_its_row_and_the_rest_go_on(tmp_path, monkeypatch):
     assert gp.read_result(tmp_path / "hangs.json").status == "unknown"
 
 
+@pytest.mark.slow
 def test_a_rerun_solves_only_what_is_new_changed_damaged_or_failed(tmp_path):
     net, out = write_days(tmp_path, dict.fromkeys("abcde", 400)), tmp_path / "out"
 
@@ -183,6 +186,7 @@ def test_a_rerun_solves_only_what_is_new_changed_damaged_or_failed(tmp_path):
     assert run(seed=1)[1] == "abcdef"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
 def test_a_run_that_is_ended_keeps_its_results_and_leaves_no_process(ending, tmp_path):
@@ -213,6 +217,7 @@ def test_an_executor_that_breaks_leaves_the_rest_pending(tmp_path, caplog):
     assert "1 of 3 scenarios are done" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     code = "import gaspyomo as gp\nprint(*gp.solve_many(gp.example('A'), demand=[1]).status)"
     (tmp_path / "script.py").write_text(code)

@@ -159,6 +159,7 @@ def test_where_no_delivery_has_a_point_the_proof_is_given():
     ) and "no delivery has a point" in result.diagnosis.reason
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_checker_accepts_a_national_grid_at_its_capacity(tmp_path):
     result = gp.capacity(gaslib_582("cool12"), "sink_25")

@@ -118,6 +118,7 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
     assert gp.compare(model, ["nbh"]).objective["nbh"] == pytest.approx(power(100, 1.7))
 
 
+@pytest.mark.slow
 def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
     program = (
         "import gaspyomo as gp; from gaspyomo.core import processes; processes.CAN_FORK = False;"

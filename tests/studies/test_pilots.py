@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 import gaspyomo as gp
 from gaspyomo.nbh.milp import proposals
@@ -30,7 +31,8 @@ def test_a_scenario_waits_for_its_pilots_and_gets_the_usual_modes_first():
     assert Pilots(names, network()).hints("day 19") == []
 
 
-def test_a_hint_is_tried_before_any_other_layout(monkeypatch):
+@pytest.mark.slow
+def test_a_hint_is_tried_before_any_other_routing(monkeypatch):
     earlier = gp.solve(ladder())
     hint = {
         t: {k: (row["mode"], row["flow"]) for k, row in getattr(earlier, t).iterrows()} for t in ("stations", "valves")
@@ -40,6 +42,7 @@ def test_a_hint_is_tried_before_any_other_layout(monkeypatch):
     assert result.history.stage[0] == "MILP"
 
 
+@pytest.mark.slow
 def test_results_depend_neither_on_the_workers_nor_on_resuming(tmp_path):
     def study(workers, folder):
         table = gp.solve_many(ladder(4), demand=[2, 2.1, 2.2, 1.9, 1.8], workers=workers, output=tmp_path / folder)

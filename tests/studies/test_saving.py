@@ -66,6 +66,7 @@ def test_a_flexible_demand_is_not_cut_to_save():
     assert gp.saving(case, TODAY | {"t": {"supply": -100}}).objective == pytest.approx(LINE_COST)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_within_a_few_changes_it_is_as_good_as_trying_them_all(seed):
     today = poor_point(case := gp.generate(4, 1, seed=seed, modes=True))

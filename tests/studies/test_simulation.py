@@ -208,6 +208,7 @@ def test_an_optimum_comes_back_from_its_ratios_or_its_speeds(name, key):
     assert_same_state(gp.simulate(example, points), best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [tiny.varied, tiny.real, tiny.rough])
 def test_awkward_optima_come_back_and_other_demands_break_only_limits_with_a_name(make):
     solved = 0

@@ -9,8 +9,7 @@ import pytest
 import gaspyomo as gp
 from gaspyomo.cli import main
 from gaspyomo.core import files as limits
-from gaspyomo.io.tables import grids as workbooks
-from gaspyomo.io.tables import sheet
+from gaspyomo.io.tables import grids, sheet
 from tests.io.typed.houses import HP, LINE, LINE_POWER, line, workbook
 
 TAKES = "name,Gives (MMSCFD),Burn (MMSCFD),min pressure (psig),max pressure (psig)\n"
@@ -177,7 +176,7 @@ def test_a_workbook_beyond_the_limit_is_refused_before_it_is_opened(tmp_path, mo
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
         for name, part in parts.items():
             book.writestr(name, part.replace(b"</sheetData>", more))
-    monkeypatch.setattr(workbooks, "_sheets", None)
+    monkeypatch.setattr(grids, "_sheets", None)
     with pytest.raises(gp.InputError, match="500,000 elements"):
         gp.read(tmp_path / "a.xlsx")
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gaspyomo as gp
-from gaspyomo.nbh.arrays import contraction as idle_loops
+from gaspyomo.nbh.arrays import contraction
 from gaspyomo.nbh.arrays.cycles import CycleFinder, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Trials
 from gaspyomo.nbh.arrays.reduction import Reduction
@@ -67,5 +67,5 @@ def test_only_loops_that_no_gas_has_to_cross_are_idle():
     ends = "st", "sa", "at", "tb", "bc", "ct", "sd"
     case = network(nodes=nodes, pipes=[arc(*each, k=0.1) for each in ends], stations=[], valves=[arc("s", "d")])
     for mode, repeats in (1, 2), (2, 1):  # the open valve makes a loop of the pipe beside it
-        pipes, repeated = idle_loops.idle_pipes(view(gp.build_model(case))[0], np.array([mode]))
+        pipes, repeated = contraction.idle_pipes(view(gp.build_model(case))[0], np.array([mode]))
         assert (sorted(ends[pipe] for pipe in pipes), len(repeated)) == (["bc", "ct", "sd", "tb"], repeats)

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
-from gaspyomo.network.physics import mixtures as gerg
+from gaspyomo.network.physics import mixtures
 from gaspyomo.network.physics.mixtures import COMPONENTS
 from tests.defaults.books import HandGas
 
-LIBRARIES = {"teqp": gerg.Teqp, "CoolProp": gerg.CoolProp}
+LIBRARIES = {"teqp": mixtures.Teqp, "CoolProp": mixtures.CoolProp}
 
 
 @pytest.fixture(params=LIBRARIES)

@@ -23,6 +23,7 @@ def test_the_counts_follow_the_day():
     assert units[12.0] > units[0.0] and 2 <= len(plan.switches) <= 4
 
 
+@pytest.mark.slow
 def test_no_sequence_of_counts_is_cheaper():
     network, day = mapped(), {"time [h]": [0, 6, 12, 18], "city demand [kg/s]": [50, 110, 110, 50]}
 

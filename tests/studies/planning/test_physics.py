@@ -75,6 +75,7 @@ def test_a_constant_profile_is_no_costlier_than_the_steady_optimum(make, end):
     assert end != "periodic" or plan.objective == pytest.approx(6 * steady.objective, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_the_line_pack_carries_a_peak_that_no_steady_state_meets_with_smooth_set_points():
     plan = gp.plan(network := trunk(), DAY, end="periodic")
     assert plan.status == "feasible" and not faults(network, plan, DAY)
@@ -130,6 +131,7 @@ def test_the_yamal_line_has_its_published_pressures():
     assert np.interp(hours, plan.times, plan.nodes["pressure"]["outlet"]) == pytest.approx(expected, abs=0.2)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("case", "day", "step", "best"), [("peak-day", "peak-day", 15, 67_560), ("gaslib-40", "gaslib-40-day", 60, 156_193)]
@@ -141,6 +143,7 @@ def test_the_reference_days_are_met_and_the_checker_accepts_them(case, day, step
     assert_checker_accepts(network, profile, plan, tmp_path)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("end", ["free", "full"])
 def test_the_checker_accepts_a_plan_over_hills(end, tmp_path):
