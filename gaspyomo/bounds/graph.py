@@ -37,9 +37,8 @@ from gaspyomo.network.physics.friction import smooth_size
 from gaspyomo.network.physics.gas import pressure_loss
 
 Boxes = Sequence[Interval]
-ModeCosts = tuple[
-    int, Array, Array, Array
-]  # a mode, the boxes that allow it, and for each the units and the least cost
+ModeCosts = tuple[int, Array, Array, Array]
+"""A mode, the boxes that allow it, and for each the units and the least cost."""
 
 
 @dataclass(frozen=True)
@@ -165,7 +164,7 @@ class LinkTerm:
 
     def _allowing(self, mode: int, boxes: Boxes, margin: float) -> tuple[Array, Interval, Interval, Interval]:
         """Return which boxes meet a mode's own limits, and what those leave of them."""
-        (x, y, flow) = _squares(boxes)
+        x, y, flow = _squares(boxes)
         problem = self.arcs.problem
         link = self.arc - self.arcs.pipes
         element: Any = self.arcs.elements[self.arc]
@@ -198,7 +197,7 @@ class LinkTerm:
             gap = 0.0 if mode == BYPASS else min(float(problem.gap_max[self.arc - self.arcs.pipes]), 1e9)
             return _after_drop(p_in, Interval(-gap, gap))
         regulator: Any = self.arcs.elements[self.arc]
-        (inlet, outlet) = regulator.losses(gas)
+        inlet, outlet = regulator.losses(gas)
         p_out = pressures_in(gas, y)
         slow = flow.low.clip(0)
         fast = flow.high.clip(0)
@@ -298,7 +297,7 @@ class TermGraph:
                 continue
             self.of_arc[arc] = self._add(self._arc_term(arc, tariff))
             for end, node in enumerate(arcs.ends[arc]):
-                (variable, scale, offset) = variables.flow[arc]
+                variable, scale, offset = variables.flow[arc]
                 sign = 1 - 2 * end
                 flow = CycleFlow(0.0, {}).plus(variables.cyclic[arc], sign)
                 value = Affine(variable, sign * scale, sign * offset)

@@ -83,7 +83,7 @@ class RelaxationErrors:
         pipes = relaxation.pipes
         self.point = linear.point(x, (problem.units_min + problem.units_max) // 2)
         self._flow = linear.flow.of(x)
-        (inlet, outlet) = ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
+        inlet, outlet = ranges.arcs.gas.potential(self.point.pressure[contraction.ends])
         self._usual_flow = max(np.abs(self.point.supply).sum() / 4, 1e-3)
         level = 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
@@ -143,7 +143,7 @@ class RelaxationErrors:
         return [ranges.copy().restrict_pressure(node, *ends) for ends in ((cut, math.inf), (0.0, cut))]
 
     def _by_flow(self, arc: int) -> list[Ranges]:
-        (low, high) = self._ranges.flow[arc]
+        low, high = self._ranges.flow[arc]
         flow = float(self._flow[arc])
         cut = 0.0 if min(-low, high) > 0.1 * (high - low) else _inside(flow, low, high)
         parts = [self._ranges.copy().restrict_flow(arc, *ends) for ends in ((cut, math.inf), (-math.inf, cut))]
@@ -153,7 +153,7 @@ class RelaxationErrors:
         arcs = self._ranges.arcs
         modes = self._ranges.modes[arc]
         flow = float(self._flow[arc])
-        (p_in, p_out) = self.point.pressure[arcs.ends[arc]].tolist()
+        p_in, p_out = self.point.pressure[arcs.ends[arc]].tolist()
         distance = 1.0
         for share in TRIED:
             pressures = (pressure * (1 + side * share) for pressure in (p_in, p_out) for side in (-1, 1))
@@ -250,7 +250,7 @@ class Refutation:
         wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
         for column in columns.tolist():
-            (low, high) = lp.ranges[:, column].tolist()
+            low, high = lp.ranges[:, column].tolist()
             unit = 1.0 * (np.arange(linear.milp.width) == column)
             new_low = max(low, _least(lp, unit, deadline).bound)
             new_high = min(high, -_least(lp, -unit, deadline).bound)

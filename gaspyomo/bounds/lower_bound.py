@@ -50,7 +50,7 @@ class CellBound:
     ) -> None:
         self._incumbent = incumbent
         self._ranges = ranges
-        (self._tariff, self._constant) = objective
+        self._tariff, self._constant = objective
         self._prices_at = prices_at
         self._tolerance = tolerance
         self._stations = max(incumbent.problem.stations, 1)

@@ -167,7 +167,7 @@ def _enclosed(gas: Gas, unit: Compressor) -> Enclosure:
 @lru_cache(maxsize=256)
 def _unit_cells(gas: Gas, unit: Compressor) -> MapCells:
     box = unit.box(gas)
-    (usable, intake, head, efficiency, power) = _enclosed(gas, unit)
+    usable, intake, head, efficiency, power = _enclosed(gas, unit)
     sides = intake.low, intake.high, head.low, head.high, power * np.maximum(efficiency.high, MIN_EFFICIENCY)
     shape = (1, 1, 1, 1) if box.speed is None else (SPEEDS, PARTS, LOADS, PARTS)
     signs = (-1, 1, -1, 1, 1)

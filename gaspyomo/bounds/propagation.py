@@ -240,7 +240,7 @@ class Ranges:
 
     def _visit_arc(self, arc: int) -> list[int]:
         box = self.box(arc)
-        (tail, head) = self.arcs.ends[arc]
+        tail, head = self.arcs.ends[arc]
         by_mode = {
             mode: narrowed for mode in self.modes[arc] if (narrowed := self.arcs.narrow(arc, mode, box, for_good=True))
         }
@@ -260,8 +260,8 @@ class Ranges:
         return touched
 
     def _fault(self, arc: int, box: ArcRanges) -> Infeasible:
-        (table, name) = self._place(arc)
-        (tail, head) = self.arcs.ends[arc]
+        table, name = self._place(arc)
+        tail, head = self.arcs.ends[arc]
         subject = f"{table[:-1]} {name!r}"
         flow = _span(box.flow_low, box.flow_high, "kg/s")
         if arc >= self.arcs.pipes:

@@ -56,14 +56,14 @@ class Relaxation:
         if not len(others):
             return
         flows = linear.flow.at(others).between(linear.ranges)
-        (tails, heads) = contraction.ends[:, others]
+        tails, heads = contraction.ends[:, others]
         ranges = (limits.T.tolist() for limits in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
         for pipe, *box in zip(others.tolist(), *ranges, strict=True):
             factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *box)
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
         loss = pressure_loss(self.k[flat], linear.flow.offset[flat])
-        (inlet, outlet) = linear.ends(flat)
+        inlet, outlet = linear.ends(flat)
         linear.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
         spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
         linear.milp.add(self._energy, linear.milp.columns(1, 1), self.gauge[tails] @ spent)
@@ -90,7 +90,7 @@ class Relaxation:
         half = steps[curve, 1]
         loss = pressure_loss(k[:, None], flow_points)
         error = 2 * k * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0)
-        (inlet, outlet) = linear.ends(pipes)
+        inlet, outlet = linear.ends(pipes)
         row_low = loss[:, 0] - error + self.slack[0, pipes]
         row_high = loss[:, 0] + error + self.slack[1, pipes]
         rows = linear.rows(row_low, row_high, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
@@ -106,7 +106,7 @@ class Relaxation:
         stations = limits.problem.stations
         links = len(limits.problem.allowed)
         for mode, first in ((ACTIVE, stations), (BYPASS, links), (CLOSED, stations)):
-            (inlet, outlet, _, ratio) = limits.in_potentials[..., mode]
+            inlet, outlet, _, ratio = limits.in_potentials[..., mode]
             switches = np.arange(len(limits.possible))
             possible = limits.possible[:, mode] & (switches >= first)
             limited = switches[possible & (ratio[0] * inlet[1] > outlet[0])]
@@ -129,7 +129,7 @@ class Relaxation:
         milp.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
 
         # McCormick's two planes above flow × rise
-        (inlet, outlet) = self.gauge[linear.limits.problem.ends[:, :count]]
+        inlet, outlet = self.gauge[linear.limits.problem.ends[:, :count]]
         flows = sides[FLOW]
         rises = self._rises(np.arange(count))[:, :, ACTIVE]
         self.gain = milp.columns(0, flows[1] * rises[1].clip(0))

@@ -338,7 +338,7 @@ class StationCost:
         return MachineRanges(dense, lost, ratios_in(x, y), Interval(1 / factor_high, 1 / factor_low))
 
     def _fit(self, group: UnitGroup, inside: MachineRanges, flow: Interval, margin: float) -> FeasibleDuties:
-        (suction, lost, ratio, z) = inside
+        suction, lost, ratio, z = inside
         gas = self.network.gas
         chart = group.chart
         counts = group.counts[:, None]

@@ -201,7 +201,7 @@ class CellTables:
         self.prices = prices
         for number, port in enumerate(self.graph.ports):
             if port.arc is not None:
-                (end, arc) = port.arc
+                end, arc = port.arc
                 table = self.tables[port.terms[0]]
                 boxes = self.boxes(table.term, table.cells)
                 square, flow = ((box.low + box.high) / 2 for box in (boxes[end], boxes[2]))

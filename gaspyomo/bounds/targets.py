@@ -134,7 +134,7 @@ def raise_targets(
     announce: Callable[[float], None],
 ) -> None:
     """Announce bounds above the `bound` one, until the gap is the tolerance or the time is up. It needs a point."""
-    (tariff, constant) = objective
+    tariff, constant = objective
     share = TARGETS.first
     failures = 0
     costs = CostCutoff(incumbent.problem, tariff, 0.0)

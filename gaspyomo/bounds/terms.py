@@ -143,6 +143,6 @@ class CellVariables:
         return len(self.limits) - 1
 
     def _limit(self, quantity: Affine, low: float, high: float) -> None:
-        (low, high) = quantity.inverse(low, high)
+        low, high = quantity.inverse(low, high)
         limits = self.limits[quantity.variable]
         limits[:] = max(limits[0], low), min(limits[1], high)

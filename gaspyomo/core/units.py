@@ -309,7 +309,7 @@ def mass_of(name: str, unit: ParsedUnit, meter: Meter) -> Scale | None:
     if name in KILOGRAMS:
         return Scale(KILOGRAMS[name])
     if volume := standard_volume(name):
-        (temperature, pressure) = meter.base(unit, volume)
+        temperature, pressure = meter.base(unit, volume)
         mass = meter.mass(unit, volume)
         conditions = f"{temperature - NORMAL:.3g} °C and {pressure:.6g} bar"
         if volume.temperature == IMPERIAL:

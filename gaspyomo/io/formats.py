@@ -100,7 +100,7 @@ def read_into(report: ReadReport, path: Path, options: ReadOptions, cost: str | 
     with within(path):
         if not os.path.exists(path):
             raise InputError("no such file or folder")
-        (data, general) = _data(path, options)
+        data, general = _data(path, options)
         scenario = options.scenario
         data = {"name": path.stem or path.resolve().name} | with_stated_objective(data, general)
         with within(f"with the scenario {scenario}") if scenario is not None else nullcontext():

@@ -217,7 +217,7 @@ def interior_point(
     part = _restrict(pattern, free, kept, live, unknowns)
     starts, above, _ = part
     structure = analyse(starts, above)
-    (rows, terms, others) = selected(program, kept, free)
+    rows, terms, others = selected(program, kept, free)
     objective = len(y) - 1
     lower = np.zeros(len(structure[1]), np.float64)
     matrix = np.zeros(signed(starts[len(unknowns)]), np.float64)

@@ -74,7 +74,7 @@ class _Machine:
     def _loop(self, name: str, fields: Sequence[Any]) -> None:
         """Write one operation as a loop over the lanes of its registers."""
         builder = self._builder
-        (pool, registers, lanes) = self._function.args[3:]
+        pool, registers, lanes = self._function.args[3:]
         count = {"literal": 0, "take": 1, "where": 3}.get(name, 1 if name in UNARY + SCALAR_ONLY else 2)
         starts = [builder.gep(registers, [builder.mul(field, lanes)]) for field in fields[: count + 1]]
         literal = splat(builder, builder.load(builder.gep(pool, [fields[1]]))) if name == "literal" else None

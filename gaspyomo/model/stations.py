@@ -89,7 +89,7 @@ def add_z(model: pyo.Block, name: str, keys: Iterable[Any]) -> None:
     """In a real gas, add a variable for the z at each suction. With its formula in their place, rows would be long."""
     gas = model.network.gas
     if gas.real:
-        (lowest, highest) = gas.density_factors()
+        lowest, highest = gas.density_factors()
         z0 = gas.compressibility
         add_variable(model, name, dict.fromkeys(keys, (0.9 * z0 / highest, 1.1 * z0 / lowest)), start=z0)
 

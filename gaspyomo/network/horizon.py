@@ -194,7 +194,7 @@ class Budget(NamedTuple):
         budgets = []
         for part in connected_parts(cells.network(periods[0])):
             in_part = np.array([node.id in part for node in periods[0].nodes])
-            (supply_min, supply_max) = ranges[:, in_part].sum(axis=1).T
+            supply_min, supply_max = ranges[:, in_part].sum(axis=1).T
             demand = -ranges[:, in_part, 1].clip(max=0).sum(axis=1)
             volume = sum(cells.volumes.get(name, 0.0) for name in sorted(part))
             budgets.append(cls(part, volume, supply_min, supply_max, fixed[:, in_part].sum(axis=1), demand))
@@ -322,7 +322,7 @@ class Horizon:
             return False
         burnt = sum(start["stations"][burner.id].get("fuel_gas") or 0.0 for burner in burners(self.network))
         for node in self.profile.at(self.network, self.profile.first).nodes:
-            (low, high) = node.supply_range
+            low, high = node.supply_range
             supply = start["nodes"][node.id]["supply"]
             if not low - 1e-6 <= supply <= high + 1e-6 + burnt * (low > 0):
                 return False

@@ -110,7 +110,7 @@ class Profile:
         nodes = []
         covering = self._covering(network)
         for node in network.nodes:
-            (low, high) = node.supply_range
+            low, high = node.supply_range
             is_lost = ("nodes", node.id) in self.trips
             if node.id in covering:
                 high *= ROOM_FOR_FUEL

@@ -122,7 +122,7 @@ def with_twin_bounds(program: Nlp, rows: Array, lower: Array, upper: Array) -> t
     chosen[:-1] &= program.row_lower == program.row_upper
     entries = np.flatnonzero(chosen[program.linear_rows])
     pairs = entries[np.argsort(program.linear_rows[entries], kind="stable")].reshape(-1, 2)
-    (entry, twin) = np.vstack([pairs, pairs[:, ::-1]]).T
+    entry, twin = np.vstack([pairs, pairs[:, ::-1]]).T
     lower = lower.copy()
     upper = upper.copy()
     row = program.linear_rows[entry]

@@ -185,7 +185,7 @@ def integers(variables: Sequence[Any]) -> Array:
 
 def rounded_bounds(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
     """Return the lower and upper bounds, rounded inwards for integers, and which variables those are."""
-    (lower, upper) = bounds(variables)
+    lower, upper = bounds(variables)
     is_integer = integers(variables)
     lower[is_integer] = np.ceil(lower[is_integer] - 1e-9)
     upper[is_integer] = np.floor(upper[is_integer] + 1e-9)

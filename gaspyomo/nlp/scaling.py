@@ -22,10 +22,8 @@ ROUNDING = 1e-9  # of a row's largest term: the least size at which a tolerance 
 STEP = 0.1  # of a variable's size: how far to either side slopes are read, since they may vanish at the point
 LAYERS = 50  # of rows, through which a size is handed on
 MAX_DRIFT = 50.0  # a factor that is this far off calls for another solve
-WORTHWHILE_GAIN, VISIBLE_GAIN = (
-    1e-5,
-    1e-2,
-)  # a gain that is worth another solve, as a share of the objective; and once scaled
+WORTHWHILE_GAIN = 1e-5  # of the objective: a gain that is worth another solve
+VISIBLE_GAIN = 1e-2  # what that gain is scaled to
 MAX_VIOLATION = 5e-7  # a violation that does so: half the final check's tolerance
 
 
@@ -85,7 +83,7 @@ def rescaled_if_sloping(nlp: LocalSolver, solution: Solution, lower: Array, uppe
 def scales_at(nlp: LocalSolver, x: Array) -> Magnitudes:
     """Return the magnitudes near a point, which has NaN where there is no value."""
     program = nlp.program
-    (lower, upper) = bounds(program.variables)
+    lower, upper = bounds(program.variables)
     is_integer = np.array([variable.is_integer() for variable in program.variables], dtype=bool)
     x = np.where(lower == upper, lower, x)
     reach = np.maximum(np.abs(lower), np.abs(upper))

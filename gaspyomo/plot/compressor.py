@@ -193,7 +193,7 @@ def _draw_speeds(
     box = unit.box(gas)
     assert box.speed is not None
     speed = np.linspace(*box.speed, 200)
-    (low, high) = map(gas.ratio, box.head)
+    low, high = map(gas.ratio, box.head)
     intake = unit.unit_flow(speed, box.load[1], 1.0)
     reachable = np.full(len(speed), high)
     for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure

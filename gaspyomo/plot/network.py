@@ -52,7 +52,7 @@ def mark(
 ) -> tuple[list[Artist], list[Label]]:
     """Draw the marks, and return their legend's entries and their labels."""
     spots = _spots(network, sketch)
-    (proven, ranked) = bottlenecks(diagnosis)
+    proven, ranked = bottlenecks(diagnosis)
     ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
     shown = [
         (rank, change)
@@ -174,9 +174,8 @@ def _nodes(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Ar
         chosen = signs == sign
         if chosen.any():
             style = {"c": colours[chosen], "edgecolors": DARK, "linewidths": 0.6 * sketch.size**2, "zorder": 4}
-            shrunk = (
-                sketch.size**0.5 if sign > 0 and chosen.sum() <= 2 * NAMED else sketch.size
-            )  # few, so worth finding
+            are_few_sources = sign > 0 and chosen.sum() <= 2 * NAMED  # so they are worth finding
+            shrunk = sketch.size**0.5 if are_few_sources else sketch.size
             _dots(ax, sketch.places[chosen], size * shrunk, marker, style | {"gid": name or "junction"})
             if name:
                 keys.append(_key(name, marker, size, GREY, DARK))
@@ -193,7 +192,7 @@ def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[
     for (noun, mode), numbers in sorted(groups.items(), key=lambda item: (item[0][0] != "station", item[0])):
         marker = LINKS[noun][mode == "closed"]
         size = LINKS[noun][2]
-        (fill, edge) = FILLS.get(mode, ("white", RED))
+        fill, edge = FILLS.get(mode, ("white", RED))
         name = f"{noun}, {mode}" if mode else noun
         sizes = np.where(np.isin(numbers, large), sketch.size**0.3, sketch.size)
         style = {"c": fill, "linewidths": sizes**1.5, "zorder": 6 if mode == "active" else 5, "gid": name}

@@ -65,7 +65,7 @@ def convergence(result: Result, *, ax: Axes | None = None, units: str | None = N
     end = max(result.seconds, x[-1]) if timed else x[-1]
     ax.step([*x, end], [*cost, cost[-1]], where="post", color=GREY, lw=1.2)
     for number, stage in enumerate(dict.fromkeys(stages)):
-        (colour, marker) = STYLES[number % len(STYLES)]
+        colour, marker = STYLES[number % len(STYLES)]
         chosen = stages == stage
         ax.plot(x[chosen], cost[chosen], marker, color=colour, mec="white", mew=0.5, ms=7, label=short(stage))
     if result.bound is not None:
@@ -168,7 +168,7 @@ def cycle_cost(
     has_point = np.isfinite(push.cost)
     ax.plot(push.step, push.cost, color=GREY, lw=1, gid="cost")
     for number, count in enumerate(np.unique(push.units[has_point].round())):
-        (colour, marker) = CYCLE_STYLES[number % len(CYCLE_STYLES)]
+        colour, marker = CYCLE_STYLES[number % len(CYCLE_STYLES)]
         chosen = push.units.round() == count
         ax.plot(push.step[chosen], push.cost[chosen], marker, color=colour, ms=5, label=f"{count:.0f} units in all")
     ax.plot(0, push.cost[push.step == 0], "*", color=RED, mec="white", mew=0.6, ms=16, label="the model's point")

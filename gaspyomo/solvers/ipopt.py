@@ -137,7 +137,7 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     runs = IpoptRuns(settings, log=True)
     program = bridge.nlp.program
     current = values(program.variables)
-    (lower, upper, _) = rounded_bounds(program.variables)
+    lower, upper, _ = rounded_bounds(program.variables)
     held = is_integral(current) & ~_are_helpers(bridge.nlp)
     at_zero = np.where(np.isnan(current), np.clip(0.0, lower, upper), current)
     middle, low = (np.abs(bridge.written.rows(x)).max() for x in (starting_point(current, lower, upper), at_zero))

@@ -59,7 +59,7 @@ class Job:
     ) -> None:
         self._base = 0.0
         if isinstance(model, BlockProblem):
-            (column_map, nlp, box, _) = model
+            column_map, nlp, box, _ = model
             objective = ObjectiveTerms(None, model.column_map)
         else:
             column_map = ColumnMap(gas_block(model))

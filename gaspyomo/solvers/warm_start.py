@@ -131,7 +131,7 @@ def _balanced(column_map: ColumnMap, x: Array, given: list[int]) -> Array:
     from scipy.sparse.linalg import spsolve  # slow to import
 
     problem = column_map.problem
-    (lower, upper) = bounds(column_map.variables)
+    lower, upper = bounds(column_map.variables)
     nodes = len(column_map.supply)
     matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
     columns = np.concatenate([column_map.pipe_flow, column_map.flow, column_map.supply])

@@ -310,7 +310,7 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
         if place and (worst is None or _rank(deliveries[name]) < _rank(deliveries[worst[0]])):
             worst = name, reach
     assert worst is not None
-    (name, reach) = worst
+    name, reach = worst
     nominated = worst[1].loading.nominated
     # What the network carries with an outage, it carries without.
     deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)

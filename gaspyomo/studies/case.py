@@ -71,7 +71,7 @@ class Case:
         for variable in variables_of(model):
             name = variable.parent_component().local_name
             key = variable.index()
-            (low, high) = _limits(variable)
+            low, high = _limits(variable)
             built_bounds = record.bounds.get(name, {}) if variable.parent_block() is block else {}
             if name == "supply" and key in built_bounds:
                 low, high = max(low, -ANY_SUPPLY), min(high, ANY_SUPPLY)

@@ -176,7 +176,7 @@ def push_round(model: pyo.Block, cycle: int | str | Mapping[str, int] | None, co
         try_steps(np.linspace(coarse[first], coarse[last], (last - first) * max(count // (last - first), 1) + 1))
     steps = sorted(step for step in tried if coarse[first] - 1e-6 <= step <= coarse[last] + 1e-6)
     links = job.problem.network.links
-    (cost, units) = np.array([tried[step] for step in steps]).T
+    cost, units = np.array([tried[step] for step in steps]).T
     return Push({links[link].id: sign for link, sign in signs.items()}, np.array(steps), cost, units)
 
 

@@ -121,7 +121,7 @@ class _ScriptWriter:
 
     def _junction(self, node: Node) -> Iterator[tuple[str, Keys]]:
         number = int(self.numbers["nodes"][node.id])
-        (low, high) = node.supply_range
+        low, high = node.supply_range
         row = {
             "id": number,
             "p_min": 1e5 * node.p_min,

@@ -336,7 +336,7 @@ class _NetReader:
 
     def _warmth(self, row: NetRow, gas: Gas) -> float:
         """pandapipes takes the mean of the temperatures at each section's start and at the branch's end."""
-        (tail, head) = row.ends
+        tail, head = row.ends
         sections = max(row.number("sections", 1.0), 1.0)
         first, last = self._temperatures[tail], self._temperatures[head]
         starts = (

@@ -1,6 +1,4 @@
-"""A profile's times as hours: which columns hold them, how they are written, and whether a row is an instant or a
-period.
-"""
+"""A profile's times as hours: their columns, their notation, and whether a row is an instant or a period."""
 
 import math
 import re
@@ -347,9 +345,8 @@ def time_columns(headings: Mapping[int, str], columns: Mapping[int, Sequence[Any
     starts = [position for position in candidates if words[position] & START_WORDS][:2]
     ends = [position for position in candidates if words[position] & END_WORDS][:2]
     others = [position for position in candidates if position not in starts + ends]
-    others.sort(
-        key=lambda position: not any(map(_is_figure_or_time, columns[position][:1]))
-    )  # such as a column of weekdays
+    # Columns of words, such as weekdays, come last.
+    others.sort(key=lambda position: not any(map(_is_figure_or_time, columns[position][:1])))
     if starts or ends:
         is_dated = is_stamp(next(iter(columns[(starts or ends)[0]]), None))
         date = [] if is_dated else [position for position in others if any(map(is_stamp, columns[position][:1]))][:1]

@@ -1,6 +1,4 @@
-"""A table with a row for each scenario, and a column for each value of an element: a CSV file, a workbook or a
-DataFrame.
-"""
+"""A CSV file, workbook or DataFrame with a row for each scenario, and a column for each value of an element."""
 
 import datetime
 import re

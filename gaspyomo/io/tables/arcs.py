@@ -108,7 +108,7 @@ def to_nodes(arcs: list[Row], nodes: Mapping[str, Row]) -> None:
     for arc in arcs:
         for key in [key for key in arc if key in AT_NODES]:
             value = arc.pop(key)
-            (ends, node_key) = AT_NODES[key]
+            ends, node_key = AT_NODES[key]
             for node in (nodes[arc[end]] for end in ends if arc.get(end) in nodes):
                 if node_key == "height":
                     node.setdefault(node_key, value)

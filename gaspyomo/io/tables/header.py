@@ -175,7 +175,7 @@ def _entries(filled: Cells, roles: dict[int, str], meaning: Meaning) -> Iterator
 def _setting(
     name: str, rest: Cells, roles: dict[int, str], meaning: Meaning, place: Place, problems: Problems
 ) -> Column:
-    (key, unit) = meaning(name, None) or Heading("", None)
+    key, unit = meaning(name, None) or Heading("", None)
     figures = [i for i in rest if _is_figure(rest[i])]
     values, units = ([i for i in rest if roles.get(i) == role] for role in ("value", "unit"))
     if not values and len(figures) > 1 and (key or component_in(name)):

@@ -1,6 +1,4 @@
-"""The rows of nodes: their flows from any sheet and their pressure limits; and ids as spreadsheets and people change
-them.
-"""
+"""The rows of nodes, with their flows from any sheet, their pressure limits, and the spellings of their ids."""
 
 import math
 import re

@@ -144,7 +144,7 @@ class Contraction:
                 self.tied.append(arc)
                 weight = weights[arc]
                 loss = losses[arc]
-                (_, scale, offset) = potential[known]
+                _, scale, offset = potential[known]
                 factor, shift = (1 / weight, -loss / weight) if known == ends[arc][0] else (weight, loss)
                 potential[node] = variable, factor * scale, factor * offset + shift
         variables, scales, offsets = np.array([potential[node] for node in range(len(potential))]).T

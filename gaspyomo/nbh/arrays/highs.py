@@ -113,7 +113,7 @@ class Highs:
         import highspy  # most networks never need it
 
         self.solver = highspy.Highs()
-        (low, high, cost, is_integer) = columns
+        low, high, cost, is_integer = columns
         for name, value in {"output_flag": False, "small_matrix_value": 1e-8, **options}.items():
             self.solver.setOptionValue(name, value)
         shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant

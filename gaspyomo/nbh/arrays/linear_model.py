@@ -187,8 +187,8 @@ class LinearModel:
         """Each quantity lies between the mixtures of its least and its largest values in the modes."""
         limits = self.limits
         stations = self.limits.problem.stations
-        (inlet, outlet) = self.ends(limits.switches)
-        (square_in, square_out) = limits.in_potentials[:FLOW]
+        inlet, outlet = self.ends(limits.switches)
+        square_in, square_out = limits.in_potentials[:FLOW]
         corners = square_in[:, None] * (1 - limits.in_potentials[RATIO].clip(0, ANY_RATIO**2))
         by_ratio = np.where(limits.in_potentials[RATIO, 1] < ANY_RATIO**2, corners.min(axis=(0, 1)), -np.inf)
         low = np.maximum(square_in[0] - square_out[1], by_ratio)

@@ -65,7 +65,7 @@ def run_units(
     read: tuple[Value, Value] | None = None,
 ) -> tuple[Value, Value]:
     """Return the cost and the distance of like units. `read` is their efficiency and distance, if a chart gave them."""
-    (unit, count) = machine
+    unit, count = machine
     local = gas.at(p_in)
     efficiency, distance = read or operate(gas, unit, flow / count, p_in, head)[2:]
     for limit in UNIT_LIMITS:

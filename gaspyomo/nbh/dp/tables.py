@@ -102,7 +102,7 @@ class LinkPricer:
         out.fill(np.inf)
         jobs = self._jobs(batch)
         numbers = batch.numbers.astype(out.dtype)
-        (crossing, constants) = self._compiled_for(out.dtype)
+        crossing, constants = self._compiled_for(out.dtype)
         step = max(ENTRIES_PER_CHECK * len(batch.links) // max(len(out), 1), 1)
         for start in range(0, len(jobs), step):
             check_deadline()
@@ -120,7 +120,7 @@ class LinkPricer:
 
     def _chosen(self, batch: LinkBatch, grid: Array, jobs: Array, count: int) -> LinkOptions:
         out = np.full((count, len(OPTION_OUTPUTS), grid.shape[2]), np.inf, grid.dtype)
-        (crossing, constants) = self._compiled_for(grid.dtype)
+        crossing, constants = self._compiled_for(grid.dtype)
         crossing.run(
             jobs, constants, batch.numbers.astype(grid.dtype, copy=False), grid, out.ravel(), len(OPTION_OUTPUTS)
         )

@@ -53,10 +53,10 @@ def add_drops(linear: LinearModel, point: Point) -> None:
 def _add_drop(linear: LinearModel, point: Point, switches: Array, mode: int, min_drop: Array, max_drop: Array) -> None:
     """Add least ≤ p_in − p_out ≤ most, where that can bind. A tangent errs least if it is taken too high."""
     arcs = linear.limits.switches[switches]
-    (inlet, outlet) = linear.limits.boxes[:FLOW, :, switches, mode]
+    inlet, outlet = linear.limits.boxes[:FLOW, :, switches, mode]
     root = np.sqrt(linear.contraction.weight[arcs])
     outlet = root * outlet
-    (p_in, p_out) = point.pressure[linear.contraction.ends[:, arcs]]
+    p_in, p_out = point.pressure[linear.contraction.ends[:, arcs]]
     for way, drop, binds in (
         (1, min_drop, inlet[0] - outlet[1] < min_drop),
         (-1, max_drop, inlet[1] - outlet[0] > max_drop),
@@ -145,7 +145,7 @@ class Sampler:
     def distances(self, point: Point) -> Array:
         """Return how far each station is from its domain, with the point's own units."""
         distances = np.zeros(len(point.units))
-        (p_in, p_out) = point.pressure[self._problem.ends]
+        p_in, p_out = point.pressure[self._problem.ends]
         for station in np.flatnonzero(point.running).tolist():
             samples = self._priced(station, p_in[station], p_out[station], point.flow[station])
             distances[station] = samples.distance[np.abs(samples.units - point.units[station]).argmin()]
@@ -277,7 +277,7 @@ class Approximation:
         """Make each running station a mixture of its samples, and return the samples' columns."""
         problem = self.problem
         milp = linear.milp
-        (p_in, p_out, flow) = reference.duty[:, samples.station]
+        p_in, p_out, flow = reference.duty[:, samples.station]
         spread = ((samples.flow - flow) / np.maximum(flow, samples.flow)) ** 2 + (samples.p_in / p_in - 1) ** 2
         lift = p_out / p_in - 1
         sample_lift = samples.p_out / samples.p_in - 1
@@ -318,7 +318,7 @@ class Approximation:
         milp = linear.milp
         pipes = self._pipes
         flows = linear.flow.at(self._pipes)
-        (low, high) = linear.ranges[:, self._curved, None]
+        low, high = linear.ranges[:, self._curved, None]
         centre = np.zeros((len(self._curved), 1))
         centre[self._curve, 0] = (reference.point.pipe_flow[pipes] - flows.offset) / flows.scale
         centre = centre.clip(low, high)
@@ -337,6 +337,6 @@ class Approximation:
         pipe_flow = flows.scale[:, None] * (centre + step)[self._curve] + flows.offset[:, None]
         below, middle, above = (self._loss(pipe_flow + way * half[self._curve]) for way in (-1, 0, 1))
         loss = 2 * middle - (below + above) / 2
-        (inlet, outlet) = linear.ends(pipes)
+        inlet, outlet = linear.ends(pipes)
         rows = linear.rows(loss[:, 0], loss[:, 0], (inlet, 1.0), (outlet, -contraction.weight[pipes]))
         milp.add(rows[:, None], weights[self._curve], loss[:, :1] - loss)

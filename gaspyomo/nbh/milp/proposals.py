@@ -82,9 +82,8 @@ class RoutingMilp:
         milp = linear.milp
         mixture = approximation.add_stations(linear, reference, samples)
         self._options, option_of = np.unique(np.array([samples.station, samples.units]), axis=1, return_inverse=True)
-        self._option = milp.columns(
-            0, np.ones(self._options.shape[1]), is_integer=True
-        )  # a configuration or a unit count
+        # A binary for each configuration or unit count.
+        self._option = milp.columns(0, np.ones(self._options.shape[1]), is_integer=True)
         milp.add(milp.rows(0, 0, (self._option, -1))[option_of.ravel()], mixture, 1)
         milp.add(milp.rows(0, 0, (linear.mode[: problem.stations, ACTIVE], -1))[self._options[0]], self._option, 1)
         if problem.rules is not None:
@@ -109,7 +108,7 @@ class RoutingMilp:
     def solve(self, deadline: float, effort: MilpEffort, start: Array | None = None) -> MilpSolution | None:
         """Return the best answer that is found, if there is one. `start` has modes for the first switches."""
         linear = self._linear
-        (columns, rows, matrix) = self._linear.milp.arrays()
+        columns, rows, matrix = self._linear.milp.arrays()
         if self.is_linear:
             columns[INTEGRALITY] = 0
         gap = ROUTING_GAP if self._routing is None else MODES_GAP
@@ -276,9 +275,7 @@ class Proposer:
         return solution
 
     def _follow(self, reference: Reference, solution: MilpSolution | None) -> None:
-        """Choose a routing's other modes until they give a point, each time with higher weights where there were
-        errors.
-        """
+        """Choose a routing's other modes until they give a point, raising the weights where there were errors."""
         for left in range(PROPOSALS.mending, -1, -1):
             if solution is None:
                 return

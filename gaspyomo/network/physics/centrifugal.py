@@ -98,7 +98,7 @@ class CubicCompressor(_Centrifugal):
         """Beyond surge or stonewall, the speed is the one that gives the head on that line."""
         load = self.locate(unit_flow, density, head)[1]
         head = np.maximum(head, 1e-9)
-        (low, high) = self._load_range()
+        low, high = self._load_range()
 
         def speed_at(load: Value) -> Value:
             return self.speed_max * np.sqrt(head / np.maximum(self.head_at(self.speed_max, load), 1e-9))

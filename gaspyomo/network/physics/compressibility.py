@@ -113,8 +113,8 @@ class Incline(NamedTuple):
 
     def factors(self, p_in: tuple[Value, Value], p_out: tuple[Value, Value]) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·loss within these ranges."""
-        (inlet_low, inlet_high) = self.inlet.between(*p_in)
-        (outlet_low, outlet_high) = self.outlet.between(*p_out)
+        inlet_low, inlet_high = self.inlet.between(*p_in)
+        outlet_low, outlet_high = self.outlet.between(*p_out)
         bend_in, bend_out = (self.bend.between(*p_in), self.bend.between(*p_out)) if self.bend else ((0, 0), (0, 0))
         return (
             outlet_low / inlet_high,

@@ -82,8 +82,8 @@ class LagrangianGuide:
         factors *= self._priced
 
         def slopes_at(x: Array) -> tuple[Array, sparse.csr_array]:
-            (rows, columns, slopes) = self._nlp.slopes(x)
-            (stations, cost_columns, costs) = self._costs.slopes(x)
+            rows, columns, slopes = self._nlp.slopes(x)
+            stations, cost_columns, costs = self._costs.slopes(x)
             lagrangian = np.bincount(columns, slopes * factors[rows], len(x))
             return lagrangian, sparse.csr_array((costs, (stations, cost_columns)), (problem.stations + 1, len(x)))[:-1]
 

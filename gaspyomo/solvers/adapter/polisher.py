@@ -107,9 +107,8 @@ class PolishRunner:
     ) -> Solution:
         """Solve once, and give up as soon as `cutoff` is clearly out of reach."""
         target = cutoff * abs(nlp.program.row_scale[-1])
-        binding = (
-            0.3 * self.free_count * share
-        )  # a generous count of the bounds that bind; the barrier holds the cost up
+        # A generous count of the bounds that bind, at each of which the barrier holds the cost up.
+        binding = 0.3 * self.free_count * share
 
         def go_on(progress: Progress) -> bool:
             settled = progress.infeasibility < 1e-3 and progress.dual_infeasibility < 1
@@ -268,7 +267,7 @@ class ModelPolisher:
         """Return the bounds and the start of a polish that may change this much of a point."""
         column_map = self._column_map
         known = self._known(point)
-        (lower, upper) = self._bounds(point, freedom)
+        lower, upper = self._bounds(point, freedom)
         start = self._start(point, known)
         if freedom.nodes is not None:
             held = column_map.columns_away_from(freedom.nodes)
@@ -307,7 +306,7 @@ class ModelPolisher:
 
     def _point(self, solution: Solution) -> Point:
         column_map = self._column_map
-        (duals, reduced_costs) = solution.multipliers
+        duals, reduced_costs = solution.multipliers
         lift = np.append(duals, 0.0)[self._lift_rows]
         lift[column_map.problem.stations :] *= -1  # these equations are written as a drop
         units = np.where(column_map.machines.stations, 0.0, reduced_costs[column_map.units])

@@ -52,7 +52,7 @@ def pose(case: Case, model: pyo.Block, given: Any) -> None:
     model.cost.deactivate()
     model.given = pyo.Objective(expr=given)
     for node in case.network.nodes:  # start as the case would, not in the middle of the loosened ranges
-        (low, high) = node.supply_range
+        low, high = node.supply_range
         supply = model.supply[node.id]
         load([model.pressure[node.id], supply], [(node.p_min + 2 * node.p_max) / 3, min(max(0.0, low), high)])
 
@@ -231,7 +231,7 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     model.growth = pyo.Var(list(parts), initialize=0.0)
     growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
     for node in nodes:
-        (low, high) = node.supply_range
+        low, high = node.supply_range
         supply = model.supply[node.id]
         if low == high:
             rows = [supply == low * (model.share + growth.get(node.id, 0))]

@@ -90,7 +90,7 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
     """A fixed source may be rounded, and may add the fuel, also to the nomination that it has `after_trip`."""
     fuel = sum(point["stations"][station.id].get("fuel_gas") or 0.0 for station in burners(period))
     for node, limits in zip(period.nodes, supply_limits(period).values(), strict=True):
-        (low, high) = node.supply_range if limits[0] is None else limits
+        low, high = node.supply_range if limits[0] is None else limits
         supply = point["nodes"][node.id]["supply"]
         high = after_trip.get(node.id, high)
         is_source = (node.supply or 0.0) > 0 or node.id in after_trip

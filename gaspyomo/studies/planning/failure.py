@@ -25,7 +25,7 @@ SLIGHT = 0.02  # of the largest multiplier or amount: what is less is not named
 
 def endure(nlp: HorizonNlp, trial: PlanPoint) -> tuple[int, PlanPoint]:
     """Return for how many of its times the network was found to keep all limits, whatever follows, and that point."""
-    (columns, rows) = nlp.times
+    columns, rows = nlp.times
     count = len(nlp.hours)
     ends = [row.parent_component().local_name.startswith("end_") for row in nlp.solver.program.constraints]
     is_end = np.append(ends, np.zeros(len(rows) - len(ends), dtype=bool))

@@ -193,7 +193,7 @@ class HorizonNlp:
         columns = np.zeros(len(self.lower), dtype=int)
         columns[self.grid] = columns[self.slack] = np.arange(len(self.blocks))[:, None]
         rows = np.zeros(len(self.solver.program.offsets), dtype=int)
-        (entry_rows, used, _) = self.solver.slopes(self.start())
+        entry_rows, used, _ = self.solver.slopes(self.start())
         np.maximum.at(rows, entry_rows, columns[used])
         rows[-1] = 0
         return columns, rows
@@ -205,7 +205,7 @@ class HorizonNlp:
     def hold_start(self, x: Array) -> None:
         """Solve the first time alone, and hold it there. Its narrow bounds would slow every solve down."""
         rows = self.times[1]
-        (lower, upper) = self.bounds(x, is_elastic=False)
+        lower, upper = self.bounds(x, is_elastic=False)
         is_first = np.isin(np.arange(len(x)), self.grid[0])
         low, high = (np.where(is_first, side, x.clip(lower, upper)) for side in (lower, upper))
         is_first_row = np.ones(len(rows), dtype=bool)  # the rows of that time alone

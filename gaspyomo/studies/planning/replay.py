@@ -104,7 +104,7 @@ class _Grid:
         last = self._last
         holds = self._volume / seconds
         before = gas.density(self._p)
-        (below, diagonal, above, residuals) = np.zeros((4, 2 * len(k)))
+        below, diagonal, above, residuals = np.zeros((4, 2 * len(k)))
         for _ in range(30):
             p = self._p
             u = self._u

@@ -153,7 +153,7 @@ class PlanRun:
         if search.best is None or search.nlp.is_late:
             return self._lasting(lasted, LATE if search.nlp.is_late else LOST)
         nlp = search.nlp
-        (count, point) = endure(search.nlp, search.best)
+        count, point = endure(search.nlp, search.best)
         failure = explain(nlp, search.best, max(count, len(lasted.nlp.hours) if lasted else 0))
         search.best = point
         for length in range(count, max(count - 3, len(lasted.nlp.hours) if lasted else 1), -1):
@@ -254,7 +254,7 @@ class PlanRun:
             if checked is None:
                 break
             nlp = search.nlp
-            (plan, answer) = checked
+            plan, answer = checked
             errors = ReplayErrors.of(nlp.horizon.network, nlp.horizon.hours, plan._tables, plan.end)
             logger.info("the replay error is %.0f %% of what is allowed", 100 * errors.worst)
             plan = replace(plan, replay_miss=float(errors.errors[0].max(initial=0.0)))

@@ -104,7 +104,7 @@ class Schedules:
                 x[nlp.grid[:, place]] = (change if family == "starts" else -change).clip(min=0)
         rounded = np.where(nlp.is_integer, np.rint(x), x)
         rows = nlp.solver.rows(rounded)[self.rules]
-        (low, high) = nlp.solver.program.sides[:, self.rules]
+        low, high = nlp.solver.program.sides[:, self.rules]
         if ((low - 1e-9 <= rows) & (rows <= high + 1e-9)).all():
             return x
         moved = (rounded != (x if earlier is None else earlier))[nlp.choices]
@@ -245,7 +245,7 @@ class ScheduleMoves:
     def relaxed_counts(self, x: Array) -> tuple[Array, Array] | None:
         """Return bounds within which the running stations of like units have any count, or None if there are none."""
         nlp = self._nlp
-        (lower, upper) = self._nlp.bounds(x)
+        lower, upper = self._nlp.bounds(x)
         for _, station in self._counted():
             columns = nlp.column("units", station.id)
             columns = columns[x[columns] > 0.5]

@@ -118,9 +118,8 @@ class SteadyPeriods:
         by_place = {place: variables[name] for name, place in nlp.names.items() if name in variables}
         for place in by_place.keys() & self._copied:
             by_place[place].bounds = [side if np.isfinite(side) else None for side in limits[:, place].tolist()]
-        limit = (
-            None if math.isinf(seconds) else min(max(seconds, 1e-3), USUAL_SECONDS)
-        )  # with more, NBH would search harder
+        # With more than the usual time, NBH would search harder.
+        limit = None if math.isinf(seconds) else min(max(seconds, 1e-3), USUAL_SECONDS)
         with progress.redirected():
             answer = claim(solve_nbh, model, SolveOptions(now + seconds - limit if limit else now, limit, self._seed))
         if answer.ending == "interrupted":
@@ -341,7 +340,7 @@ class PlanSearch(AnytimeSearch[PlanPoint | None]):
             return
         nlp = self.nlp
         self.best = trial
-        (costs, power) = nlp.by_time(trial)
+        costs, power = nlp.by_time(trial)
         units = trial.x[nlp.grid[:, nlp.family("units")]]
         mean = nlp.scale * float(np.average(np.abs(power) * self._moves.rates, weights=nlp.spans))
         self._costs_nothing = trial.is_plan and mean * nlp.spans.mean() < 1e-4 and nlp.counts_energy

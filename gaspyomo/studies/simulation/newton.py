@@ -170,8 +170,8 @@ def equations(
     gas = system.problem.network.gas
     count = system.pipes
     pressure = pressures(gas, potential)
-    (inlet, outlet) = potential[system.ends]
-    (p_in, p_out) = pressure[system.ends]
+    inlet, outlet = potential[system.ends]
+    p_in, p_out = pressure[system.ends]
     weight, stretch = (np.append(factor, np.ones(len(flow) - count)) for factor in problem.climb)
     for pipe, incline in problem.laws.inclines.items():
         weight[pipe], stretch[pipe] = incline.at(float(p_in[pipe]), float(p_out[pipe]))
@@ -213,7 +213,7 @@ def _at_speed(
 ) -> tuple[float, tuple[float, float, float]]:
     problem = system.problem
     gas = system.problem.network.gas
-    (unit, count) = system.controls.machines[link]
+    unit, count = system.controls.machines[link]
     inlet, outlet, flow = state
     steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
     inlets = inlet + np.array([0, steps[0], 0])
@@ -239,7 +239,7 @@ def _at_speed(
 def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
     """Beyond its ends a speed line goes on falling, so that a state off the map is found, and can be told of."""
     load = unit.load_at(speed, unit_flow, gas.density(suction))
-    (low, high) = unit.speed_line(speed)
+    low, high = unit.speed_line(speed)
     first, last = unit.head_at(speed, low), unit.head_at(speed, high)
     inside = np.clip(load, low, high)
     head = unit.head_at(speed, inside) - max(first - last, 0.05 * abs(first)) * (load - inside) / max(high - low, 1e-3)
@@ -309,7 +309,7 @@ class _Newton:
     def equations(self, unknowns: Array, least_flow: float, suctions: Array | None) -> tuple[Array, Array]:
         """Return what each equation is off by, and the slopes of the arcs' own."""
         system = self._system
-        (potential, flow, fed) = self._system.split(unknowns)
+        potential, flow, fed = self._system.split(unknowns)
         residual, slopes = equations(system, potential, flow, least_flow, suctions)
         slopes[2, self._is_pipe] = np.minimum(slopes[2, self._is_pipe], -FLATTEST * self.level / self.size)
         return np.concatenate(
@@ -345,7 +345,7 @@ class _Newton:
         """Return where it ends, and what the equations are off by there unless they are met."""
         nodes = self._system.nodes
         moved = np.inf
-        (residual, slopes) = self.equations(unknowns, 0.0, suctions)
+        residual, slopes = self.equations(unknowns, 0.0, suctions)
         stuck = 0
         for iteration in range(limit):
             check_deadline()

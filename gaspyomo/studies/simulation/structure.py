@@ -111,7 +111,7 @@ def _too_few(system: Equations, loose: Array) -> Iterator[str]:
     if not loose.any():
         return
     network = system.problem.network
-    (pressure, flow, supply) = (part != 0 for part in system.split(loose.astype(float)))
+    pressure, flow, supply = (part != 0 for part in system.split(loose.astype(float)))
     touched = pressure | supply
     touched[system.ends[:, flow]] = True
     touched &= system.part == system.part[touched.argmax()]
