@@ -152,9 +152,8 @@ class LinkTerm:
         for mode in self.modes:
             allowing, x, y, flow = self._allowing(mode, boxes, prices.margin)
             if mode == ACTIVE and self.running:
-                for fits, units, cost in self.running.least(
-                    x, y, flow, (price_in, price_out, price_flow), prices.margin
-                ):
+                least = self.running.least(x, y, flow, (price_in, price_out, price_flow), prices.margin)
+                for fits, units, cost in least:
                     yield mode, allowing[fits], units, cost + self.tolls[mode]
                 continue
             ratio = potential_ratios(self.arcs.gas, self._ratios(mode, x, y, flow), x, y)

@@ -140,7 +140,8 @@ class Enclosure(NamedTuple):
 def enclose(gas: Gas, unit: Compressor, speed: Interval | None, load: Interval | None) -> Enclosure:
     """Run the map's own formulas on intervals. A unit without a map has neither speed nor load."""
     intake = Interval(0.0, math.inf) if speed is None else unit.unit_flow(speed, load, GasState.density(gas, 1.0))
-    low, high, power = 0.0, unit.box(gas).head[1], math.inf  # the model holds every head to these
+    low, high = 0.0, unit.box(gas).head[1]  # the model holds every head to these
+    power = math.inf
     # Where cells are ranges of the head, a limit on the ratio allows the most head at the highest z.
     gas_for_head = gas if unit.limits_ratio else gas.with_density_factor(gas.density_factors()[0])
     for limit in unit.head_limits(gas_for_head, speed, load):

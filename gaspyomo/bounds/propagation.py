@@ -90,9 +90,9 @@ class Ranges:
         other.arcs = self.arcs.copy()
         other.modes = self.modes[:]
         other.decisions = self.decisions[:]
-        other.pressure, other.flow, other._origin = (
-            [*map(list, ranges)] for ranges in (self.pressure, self.flow, self._origin)
-        )
+        other.pressure = [list(ends) for ends in self.pressure]
+        other.flow = [list(ends) for ends in self.flow]
+        other._origin = [list(ends) for ends in self._origin]
         other._changed = self._changed[:]
         return other
 

@@ -75,9 +75,8 @@ class ChartedMap(InverseMap):
         self._chart(cells)
 
     def _chart(self, cells: Enclosure) -> None:
-        self._bottom, self._top = (
-            RangeMaximum([cells.intake], end, LINE) for end in (-cells.head.low, cells.head.high)
-        )
+        self._bottom = RangeMaximum([cells.intake], -cells.head.low, LINE)
+        self._top = RangeMaximum([cells.intake], cells.head.high, LINE)
         self._efficiency = RangeMaximum((cells.intake, cells.head), cells.efficiency.high, GRID)
 
     def heads(self, intake: Interval) -> Interval:

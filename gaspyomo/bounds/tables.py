@@ -44,9 +44,8 @@ class TermTable(NamedTuple):
     states: dict[int, Array]  # by port
 
     def rows(self, kept: Array) -> "TermTable":
-        cells, states = (
-            {key: column[kept] for key, column in columns.items()} for columns in (self.cells, self.states)
-        )
+        cells = {key: column[kept] for key, column in self.cells.items()}
+        states = {key: column[kept] for key, column in self.states.items()}
         return TermTable(self.term, cells, self.cost[kept], states)
 
 
@@ -224,6 +223,8 @@ class Tour(NamedTuple):
 
 
 class MessageStep(NamedTuple):
+    """One step of the tour through the terms."""
+
     term: int
     port: int | None  # by which it is left; a root is left by none
     is_last: bool  # visit of this term, on the way back to the root

@@ -50,6 +50,7 @@ def _is_workbook(path: str) -> bool:
 
 
 def solve_command(options: Namespace) -> int:
+    """Solve the case, and write its model too if `--nl` asks for it."""
     network = read_case(options)
     require_outputs(options)
     if options.nl is not None:
@@ -76,6 +77,7 @@ def solve_command(options: Namespace) -> int:
 
 
 def simulate_command(options: Namespace) -> int:
+    """Simulate the set points. Broken limits give the exit status 1."""
     network = read_with_set_points(options)
     require_outputs(options)
     with within(options.set_points or options.case):
@@ -84,10 +86,12 @@ def simulate_command(options: Namespace) -> int:
 
 
 def read_with_set_points(options: Namespace) -> Network:
+    """Return the case with those of `--set-points` on its elements."""
     return with_set_points(read_case(options), options.set_points, options.encoding)
 
 
 def saving_command(options: Namespace) -> int:
+    """Set the set points beside the best operation."""
     network = read_with_set_points(options)
     require_outputs(options)
     with within(options.set_points or options.case):
@@ -99,6 +103,7 @@ REPORT_CURVE = 8  # points
 
 
 def capacity_command(options: Namespace) -> int:
+    """Find the capacity. A report gets a curve of costs by default."""
     network = read_case(options)
     require_outputs(options)
     curve = options.curve
@@ -111,6 +116,7 @@ def capacity_command(options: Namespace) -> int:
 
 
 def plan_command(options: Namespace) -> int:
+    """Plan the profile, or say how long the network lasts after a trip."""
     if options.profile is None and not options.trip:
         raise InputError("give --profile TABLE, with the first column 'time [h]' or timestamps; or --trip ID")
     network = read_case(options)
@@ -121,6 +127,7 @@ def plan_command(options: Namespace) -> int:
 
 
 def convert_command(options: Namespace) -> int:
+    """Write the case in the format that the output's name tells."""
     network = read_case(options)
     output = options.output
     if suffix_of(output) in WRITERS:

@@ -84,6 +84,7 @@ def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units,
 
 
 def batch_command(options: Namespace) -> int:
+    """Run a study into its folder, and print its summary."""
     started = time.perf_counter()
     case = case_path(options)
     conventions = conventions_of(options)
@@ -127,6 +128,7 @@ def batch_command(options: Namespace) -> int:
 
 
 def compare_command(options: Namespace) -> int:
+    """Run the solvers, and print a row for each."""
     network = read_case(options)
     if options.output is not None:
         if Path(options.output).suffix.lower() != ".csv":

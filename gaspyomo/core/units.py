@@ -152,8 +152,9 @@ def standard_volume(text: str) -> StandardVolume | None:
         return None
     state = match[2] or match[4]
     is_standard = match[3] == "cm" or match[1] in ("e3", "e6", "da")
-    temperature = NORMAL if state[:1] in ("n", "i") else METRIC if state or is_standard else None
-    return StandardVolume(_OF_METRES[match[1]], temperature)
+    if state[:1] in ("n", "i"):
+        return StandardVolume(_OF_METRES[match[1]], NORMAL)
+    return StandardVolume(_OF_METRES[match[1]], METRIC if state or is_standard else None)
 
 
 NET_SHARE = 0.902  # of a natural gas's higher heating value, that is the lower one

@@ -232,7 +232,8 @@ def record(formula: Callable[[Mapping[str, Symbol]], Sequence[Any]], names: Sequ
     tape = Tape()
     given = {name: tape.input() for name in names}
     outputs = [tape.symbol(output).number for output in formula(given)]
-    needed, grids = tape.needed(outputs), {0: 1, 1: 2}  # one bit for each grid that a step depends on
+    needed = tape.needed(outputs)
+    grids = {0: 1, 1: 2}  # one bit for each grid that a step depends on
     for number in needed:
         for argument in tape.steps[number].arguments:
             grids[number] = grids.get(number, 0) | grids.get(argument, 0)

@@ -341,7 +341,7 @@ def add_starts(model: pyo.Block) -> None:
     blocks = blocks_of(model)
     counted = {station.id for period in horizon.periods for station in period.stations if station.counts_starts}
     max_units = {station.id: station.max_units for station in blocks[0].network.stations if station.id in counted}
-    if not (max_units):
+    if not max_units:
         return
     for block in model.at.values():
         for name in ("starts", "stops"):

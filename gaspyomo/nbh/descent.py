@@ -181,9 +181,9 @@ def pushes(search: Search, links: Array | None = None) -> Iterator[Step]:
 
 def flips(search: Search, links: Array | None = None) -> Iterator[Step]:
     """Yield a step for each region that it takes to cover these links, by default all."""
-    for region_links, nodes in regions(
-        search, search.best, np.arange(len(search.best.mode)) if links is None else links
-    ):
+    if links is None:
+        links = np.arange(len(search.best.mode))
+    for region_links, nodes in regions(search, search.best, links):
         yield partial(flip_region, search, region_links, nodes)
 
 

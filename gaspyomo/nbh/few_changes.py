@@ -78,9 +78,8 @@ class _Trials:
         problem = self._search.problem
         point = _moved(point, change)
         is_allowed = all(problem.allowed[link, mode] for link, mode, _ in change)
-        if not is_allowed or any(
-            len(group.numbers) > 1 and group.breaches(point.mode).all() for group in problem.groups
-        ):
+        breaks_rules = any(len(group.numbers) > 1 and group.breaches(point.mode).all() for group in problem.groups)
+        if breaks_rules or not is_allowed:
             return None
         if point.choices not in self._known:
             self._known[point.choices] = self._search.nlp(point, Freedom(), cutoff if change else math.inf)

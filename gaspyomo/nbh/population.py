@@ -175,9 +175,8 @@ def sweep(search: Search, work_limit: float) -> None:
             _improve(search, links, work_limit - search.work)
         else:
             work = (work_limit - search.work) / len(parts)
-            for point, stage in side_by_side(
-                search, [partial(_improve, links=part, work=work) for part in parts], work
-            ):
+            tasks = [partial(_improve, links=part, work=work) for part in parts]
+            for point, stage in side_by_side(search, tasks, work):
                 graft(search, origin, point, stage)
         descent.polish_whole(search)
         best = search.best

@@ -258,7 +258,8 @@ class NetworkData:
         object.__setattr__(self, "gas", self.gas.up_to(max(node.p_max for node in self.nodes)))
         with within("gas"):
             real = self.gas.real
-        if real and (node := max(self.nodes, key=lambda node: node.p_min)).p_min > real.reach:
+        node = max(self.nodes, key=lambda node: node.p_min)
+        if real and node.p_min > real.reach:
             raise InputError(f"node {node.id!r}: p_min {node.p_min:g} is out of range: {end_of_law(self.gas)}")
 
     def _check_types(self) -> None:

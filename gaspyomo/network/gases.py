@@ -102,7 +102,8 @@ def is_unedited(value: Any, written: Any) -> bool:
 
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
     """Return the network with other keys of its gas; see `Network.with_gas`."""
-    old, new = network.gas, typed_row(values)
+    old = network.gas
+    new = typed_row(values)
     keys = given_keys(old)
     if new.get("composition") is not None:
         law = USUAL_Z_LAW if old.z_law in ("constant", "polynomial") else old.z_law

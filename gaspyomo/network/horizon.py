@@ -55,9 +55,8 @@ def time_grid(profile: Profile, step: Any) -> tuple[Hours, str | None]:
             inside = (series.hours > profile.first) & (series.hours < profile.last)
             misses = inside * np.abs(np.interp(series.hours, hours, series.between(hours)) - series.values)
             relative_miss = misses.max() / (np.abs(series.values).max() or 1.0)
-            if relative_miss > max(
-                miss, PRESSURE_TOLERANCE if key.key.startswith(("p_", "dp_", "ratio_")) else PROFILE_TOLERANCE
-            ):
+            is_pressure = key.key.startswith(("p_", "dp_", "ratio_"))
+            if relative_miss > max(miss, PRESSURE_TOLERANCE if is_pressure else PROFILE_TOLERANCE):
                 miss = relative_miss
                 hour = series.hours[misses.argmax()]
                 name = f"{key.id} {key.key}".strip()

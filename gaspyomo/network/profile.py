@@ -67,7 +67,8 @@ class Profile:
         """Return the network at an hour. It need not balance."""
         values = {key: float(series.between(hour)) for key, series in self.ramps.items()}
         values |= {key: series.latest(hour) for key, series in self.steps.items()}
-        factor, out = values.pop(FACTOR, 1.0), tuple[Place, ...](values.pop(OUT, ()))  # type: ignore[arg-type]
+        factor = values.pop(FACTOR, 1.0)
+        out = tuple[Place, ...](values.pop(OUT, ()))  # type: ignore[arg-type]
         changes = defaultdict[str, dict[str, dict[str, Any]]](dict)
         for (table, name, key), value in values.items():
             changes[table].setdefault(name, {})[key] = value

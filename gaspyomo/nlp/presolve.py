@@ -165,9 +165,9 @@ class Subproblem:
         self.columns = np.flatnonzero(reduced.free)
         self.rows = np.flatnonzero(reduced.kept[:-1])
         self.size = program.size[self.columns]
-        self.lower, self.upper, self.start = (
-            x[self.columns] / self.size for x in (reduced.lower, reduced.upper, reduced.x)
-        )
+        self.lower = reduced.lower[self.columns] / self.size
+        self.upper = reduced.upper[self.columns] / self.size
+        self.start = reduced.x[self.columns] / self.size
         self.row_lower = program.row_lower[self.rows]
         self.row_upper = program.row_upper[self.rows]
         equations = self.row_lower == self.row_upper

@@ -65,7 +65,8 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
     faults = []
 
     def within(component: Any, low: float | None, value: float, high: float | None) -> None:
-        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        low = -math.inf if low is None else low
+        high = math.inf if high is None else high
         if not low <= value <= high:
             amount = max(low - value, value - high) * scales.factor(component)
             if not amount <= tolerance:

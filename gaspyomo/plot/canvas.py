@@ -132,6 +132,8 @@ BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.75, "l
 
 
 class Label(NamedTuple):
+    """A text to write beside a place, if there is room."""
+
     text: str
     place: tuple[float, float]  # in data coordinates
     colour: str = DARK

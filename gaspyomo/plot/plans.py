@@ -176,6 +176,7 @@ def _frame(ax: Axes, plan: Plan, title: str, label: str) -> None:
     frame(ax, title, f"time from {began:%Y-%m-%d %H:%M} (h)" if began else "time (h)", label)
     ax.set_xlim(plan.times[0], plan.times[-1])
     span = plan.times[-1] - plan.times[0]
-    ax.xaxis.set_major_locator(
-        MaxNLocator(10, steps=[1.2, 2.4, 4.8, 9.6] if span > 60 else [1, 2, 3, 6] if span > 5 else [1, 2, 5])
-    )
+    steps: list[float] = [1, 2, 3, 6] if span > 5 else [1, 2, 5]
+    if span > 60:  # ticks at half and whole days
+        steps = [1.2, 2.4, 4.8, 9.6]
+    ax.xaxis.set_major_locator(MaxNLocator(10, steps=steps))

@@ -24,7 +24,8 @@ def positions(given: Array, ends: Array, is_pipe: Array) -> Array:
     known = np.isfinite(given.sum(axis=1))
     if known.mean() >= ENOUGH and len(np.unique(given[known], axis=0)) > known.sum() / 4:
         return _completed(given, known, graph)
-    graph, parts = _lengths(len(given), ends, is_pipe), connected_components(graph)[1]
+    parts = connected_components(graph)[1]
+    graph = _lengths(len(given), ends, is_pipe)
     members = sorted((np.flatnonzero(parts == part) for part in range(parts.max() + 1)), key=len, reverse=True)
     for nodes, places in zip(members, _packed([_stress(graph[nodes][:, nodes]) for nodes in members]), strict=True):
         given[nodes] = places

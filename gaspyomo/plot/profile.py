@@ -76,7 +76,9 @@ def _graph(shown: PlotData) -> nx.DiGraph:
         flow = shown.value(arc, "flow", 0.0)
         closed = shown.value(arc, "mode", "") == "closed"
         for tail, head, carried in ((arc.from_node, arc.to_node, flow), (arc.to_node, arc.from_node, -flow)):
-            weight = CLOSED if closed else 1 if carried > FLOWING else UPSTREAM
+            weight = 1 if carried > FLOWING else UPSTREAM
+            if closed:
+                weight = CLOSED
             if not graph.has_edge(tail, head) or (weight, -carried) < graph[tail][head]["rank"]:
                 graph.add_edge(tail, head, weight=weight, arc=arc, rank=(weight, -carried))
     return graph
@@ -115,9 +117,7 @@ def pressure_profile(
         np.array([shown.value(by_id[name], key, getattr(by_id[name], key, np.nan)) for name in names])
         for key in ("pressure", "p_min", "p_max")
     )
-    lengths = np.array(
-        [(arc.length_km if arc.k else 0.0) if isinstance(arc, Pipe) else 0.0 for arc in arcs], dtype=float
-    )
+    lengths = np.array([arc.length_km if isinstance(arc, Pipe) and arc.k else 0.0 for arc in arcs], dtype=float)
     measured = lengths.sum() > 0  # False with a NaN
     bar = shown.units["bar"]
     km = shown.units["km"]
@@ -128,7 +128,7 @@ def pressure_profile(
     curves: dict[str, list[np.ndarray]] = {}
     for i, arc in enumerate(arcs):
         mode = shown.value(arc, "mode", "active")
-        kind = arc.noun if mode == "active" else mode if mode == "closed" else "open or bypassed"
+        kind = {"active": arc.noun, "closed": "closed"}.get(mode, "open or bypassed")
         y = np.interp(share, (0, 1), pressure[i : i + 2])
         if kind == "pipe":
             y = shown.network.gas.pressure_of(

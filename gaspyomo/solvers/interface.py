@@ -311,7 +311,8 @@ def _hand_over(model: Any, outcome: Results, results: SolverResults, asked: Sequ
     results.solution.insert(solution)
     attach_symbols(results, symbols)
     if loads:
-        status, results.solver.status = results.solver.status, pyo.SolverStatus.ok  # the point is verified
+        status = results.solver.status
+        results.solver.status = pyo.SolverStatus.ok  # the point is verified
         model.solutions.load_from(results, select=None)  # for `store_to`
         loader.load_solution()
         results.solver.status = status

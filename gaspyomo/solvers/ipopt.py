@@ -251,5 +251,6 @@ def _refined(runs: IpoptRuns, nlp: LocalSolver, lower: Array, upper: Array, solu
         has_gained = again.meets(FEASIBLE) and again.objective < solution.objective - least_gain
         if not has_gained and nlp.assess(solution.x)[1].max(initial=0.0) <= FEASIBLE:
             return solution
-        solution, is_moving = again, again.objective < solution.objective - SAME * max(abs(again.objective), 1.0)
+        is_moving = again.objective < solution.objective - SAME * max(abs(again.objective), 1.0)
+        solution = again
     return replace(solution, ending="iteration limit") if is_moving else solution

@@ -402,14 +402,8 @@ def _search(
     failures = 0
     work_left = TUNING.probes * work * effort_of(settings)
     patience = len(TUNING.steps) * effort_of(settings)
-    while (
-        is_routed
-        and delivery_model.delivery is not None
-        and work_left > 0
-        and failures < patience
-        and not delivery_model.is_at_end
-    ):
-        if time.perf_counter() >= settings.deadline:
+    while is_routed and work_left > 0 and failures < patience:
+        if delivery_model.delivery is None or delivery_model.is_at_end or time.perf_counter() >= settings.deadline:
             break
         before = delivery_model.delivery
         progress.say(f"{before:,.1f} kg/s so far")
@@ -465,9 +459,8 @@ def _cheapest(
 def _curve(
     case: Case, loading: Loading[Network], result: Result, delivery_max: float, count: int, settings: SolveOptions
 ) -> tuple[Row, ...]:
-    deliveries = np.linspace(min(delivery_max, loading.nominated or delivery_max) / 2, delivery_max, count)[
-        :-1
-    ].tolist()
+    lowest = min(delivery_max, loading.nominated or delivery_max) / 2
+    deliveries = np.linspace(lowest, delivery_max, count)[:-1].tolist()
     if len(deliveries) > 1 and 0 < loading.nominated < delivery_max:  # it takes the place of the nearest
         deliveries[int(np.abs(np.array(deliveries) - loading.nominated).argmin())] = loading.nominated
     results = {}

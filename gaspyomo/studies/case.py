@@ -160,9 +160,8 @@ class CaseModel:
 
 def _limits(variable: Any) -> tuple[float, float]:
     """A value that is fixed outside the bounds gives limits that cross."""
-    low, high = (
-        end if side is None else side for side, end in zip(variable.bounds, (-math.inf, math.inf), strict=True)
-    )
+    low = -math.inf if variable.lb is None else variable.lb
+    high = math.inf if variable.ub is None else variable.ub
     return (max(low, variable.value), min(high, variable.value)) if variable.fixed else (low, high)
 
 

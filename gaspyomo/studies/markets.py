@@ -192,10 +192,10 @@ def _with_least_energy(model: pyo.Block, result: Result, settings: SolveOptions)
 def _least_energy(model: pyo.Block) -> Iterator[None]:
     """Within the block, the objective is a limit. The supplies that it counts are held where they are at a bound."""
     network = model.network
-    is_money = model.network.objective == "money"
-    worth = {
-        node.id: supply_money(node.price, 1.0) if is_money else node.weight * node.is_sink for node in network.nodes
-    }
+    if network.objective == "money":
+        worth = {node.id: supply_money(node.price, 1.0) for node in network.nodes}
+    else:
+        worth = {node.id: node.weight if node.is_sink else 0.0 for node in network.nodes}
     ends = {name: _bound_at(supply) for name, supply in model.supply.items() if not supply.fixed}
     held = {name: end for name, end in ends.items() if end is not None and (worth[name] or None not in ends.values())}
     size = sum(abs(worth[name]) * (abs(model.supply[name].value) + 1) for name in ends.keys() - held.keys())

@@ -135,7 +135,7 @@ def _same_service(network: Network, today: Result) -> Network:
 def _keep_loaded(model: pyo.Block, today: Result) -> None:
     """A unit with no map could give all its gas to the others. That is a stop, and counts as a change."""
     for station in model.network.stations:
-        if not (station.configurations):
+        if not station.configurations:
             continue
         row = rows(today, "stations")[station.id]
         for machine in machines(row):
@@ -189,15 +189,13 @@ def _point(column_map: ColumnMap, result: Result) -> Point:
     for station, row in zip(network.stations, links, strict=False):
         names = [None, *(configuration.id for configuration in station.configurations)]
         units.append(names.index(row["configuration"]) if station.configurations else row["units"])
-    pressure, supply = (
-        np.array([row[key] for row in rows(result, "nodes").values()]) for key in ("pressure", "supply")
-    )
-    pipe_flow, flow = (
-        np.array([row["flow"] for row in table], dtype=float) for table in (rows(result, "pipes").values(), links)
-    )
-    mode = np.array(
-        [mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)], dtype=int
-    )
+    nodes = rows(result, "nodes").values()
+    pressure = np.array([row["pressure"] for row in nodes])
+    supply = np.array([row["supply"] for row in nodes])
+    pipe_flow = np.array([row["flow"] for row in rows(result, "pipes").values()], dtype=float)
+    flow = np.array([row["flow"] for row in links], dtype=float)
+    modes = [mode_names(link).index(row["mode"]) for link, row in zip(network.links, links, strict=True)]
+    mode = np.array(modes, dtype=int)
     return Point(pressure, supply, pipe_flow, flow, mode, np.array(units, dtype=float))
 
 

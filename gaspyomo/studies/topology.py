@@ -185,9 +185,8 @@ def _range(search: Search, cycle: Cycle) -> tuple[float, float]:
     held = replace(search.problem, allowed=np.eye(3, dtype=bool)[point.mode])
     ranges = flow_ranges(held, point)
     max_step = max(np.abs(point.flow[list(cycle.links)]).max(), 1.0)
-    back, forth = (
-        min(1.1 * step_bound(held, point, direction, ranges), max_step) for direction in (cycle.reversed(), cycle)
-    )
+    back = min(1.1 * step_bound(held, point, cycle.reversed(), ranges), max_step)
+    forth = min(1.1 * step_bound(held, point, cycle, ranges), max_step)
     if not back + forth:
         raise InputError("no flow can go round this cycle: a flow on it is fixed, or a link is closed")
     return -back, forth

@@ -115,7 +115,8 @@ class Instance:
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)
-        case, norm_density = with_stated_objective(case, self.overrides), case["metering"]["norm_density"]
+        norm_density = case["metering"]["norm_density"]
+        case = with_stated_objective(case, self.overrides)
         return root, case | {"name": self.net.stem} | ({} if self.cost is None else {"cost": self.cost}), norm_density
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -37,7 +37,8 @@ from gaspyomo.network.physics.compressors import MIN_EFFICIENCY
 TRADE_TABLES = "receipt", "delivery", "transfer"
 MAX_FLOW = 1e9  # kg/s, in place of no limit
 UNSTATED = 1.0  # GasModels' price and priority of a dispatchable trade that names none
-PRICES, PRIORITIES = "prices, which the objective money reads", "priorities, which the objective curtailment reads"
+PRICES = "prices, which the objective money reads"
+PRIORITIES = "priorities, which the objective curtailment reads"
 READ_BY = {"bid_price": ("money", PRICES), "offer_price": ("money", PRICES), "priority": ("curtailment", PRIORITIES)}
 Keys = dict[str, Any]
 

@@ -253,11 +253,8 @@ def _columns(table: str, matrix: Matrix) -> list[str]:
     usual = COLUMNS[table]
     width = len(matrix.rows[0][1]) if matrix.rows else 0
     is_heading = len(comment) == width and "id" in comment and len(set(comment) & set(usual)) > 2
-    if (
-        not names
-        and is_heading
-        and any(named != expected and named in usual for named, expected in zip(comment, usual, strict=False))
-    ):
+    is_reordered = any(named != expected and named in usual for named, expected in zip(comment, usual, strict=False))
+    if not names and is_heading and is_reordered:
         note("columns were read as the comment above the table names them, not in the usual order", table)
         return comment
     return names or usual
@@ -283,7 +280,8 @@ def _extended(rows: list[MatgasRow], table: str, matrix: Matrix) -> list[MatgasR
     return [MatgasRow(table, row.line, {**row.cells, **added.cells}) for row, added in pairs]
 
 
-MOLAR_GAS_CONSTANT, AIR = 8.314, 0.02896  # J/(mol K) and kg/mol, as GasModels rounds them
+MOLAR_GAS_CONSTANT = 8.314  # J/(mol K), as GasModels rounds it
+AIR = 0.02896  # kg/mol, likewise
 WORK_CONSTANT = 286.76  # J/(kg K): GasModels' gas constant of air, in the work of a compressor
 READ = "gas_specific_gravity specific_heat_capacity_ratio temperature compressibility_factor sound_speed r units"
 KNOWN = f"{READ} gas_molar_mass is_per_unit per_unit base_pressure base_length base_flow base_time name year version"

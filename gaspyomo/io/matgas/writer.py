@@ -173,17 +173,19 @@ class _ScriptWriter:
         power = None if station.configurations else unit.power_limit(box.speed and box.speed[1])
         work = work_factor(gas, MOLAR_GAS_CONSTANT / gas.gas_constant / AIR)
         can_idle = box.speed is not None or station.configurations or "bypass" in station.modes
+        power_max = NO_LIMIT
+        if power is not None:
+            power_max = 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1) / work
+        one_way = 2 if "bypass" in station.modes else 1
         return self._arc(station, two_way or "bypass" in station.modes) | {
             "c_ratio_min": 1 if can_idle else gas.ratio(box.head[0]),
             "c_ratio_max": gas.ratio(max(box.head[1] for box in boxes)) ** stages,
-            "power_max": NO_LIMIT
-            if power is None
-            else 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1) / work,
+            "power_max": power_max,
             "inlet_p_min": 1e5 * (station.p_in_min or 0.0),
             "inlet_p_max": 1e5 * self._nodes[station.from_node].p_max,
             "outlet_p_min": 1e5 * self._nodes[station.to_node].p_min,
             "outlet_p_max": NO_LIMIT if station.p_out_max is None else 1e5 * station.p_out_max,
-            "directionality": 0 if two_way else 2 if "bypass" in station.modes else 1,
+            "directionality": 0 if two_way else one_way,
         }
 
 

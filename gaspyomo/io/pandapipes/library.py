@@ -38,7 +38,8 @@ def air_pressure(height: float) -> float:
     return float(ATMOSPHERE * (1 - 0.0065 * min(height, 40_000) / 288.15) ** 5.255)
 
 
-MAX_DEGREE, CLOSE = 5, 1e-5  # of the polynomial for a fluid's z; its own are straight lines
+MAX_DEGREE = 5  # of the polynomial for a fluid's z; its own are straight lines
+CLOSE = 1e-5  # the error at which a lower degree serves
 KWH = 3.6  # MJ
 
 
@@ -116,6 +117,8 @@ class NetRow:
 
 
 class NetTables:
+    """A net's tables as checked rows."""
+
     def __init__(self, net: Any) -> None:
         self._net = net
         self.junctions = {row.index: row for row in self.all("junction")}

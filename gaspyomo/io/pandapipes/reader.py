@@ -58,7 +58,8 @@ def pipe_valves(valves: Iterable[NetRow]) -> dict[float, float]:
             diameter = max(row.number("inner_diameter_mm", 0.0) / 1000, 1e-4)
             if drag < 0:
                 raise InputError("its loss_coefficient cannot be negative")
-            widths[row.ends] += (diameter**2 / drag**0.5 if drag else math.inf) if row.holds("opened") else 0.0
+            width = diameter**2 / drag**0.5 if drag else math.inf
+            widths[row.ends] += width if row.holds("opened") else 0.0
     drags = defaultdict[float, float](float)
     for (_, pipe), width in widths.items():
         drags[pipe] += width**-2 if width else math.inf
@@ -272,7 +273,8 @@ class _NetReader:
                 self._nodes[row.index] = {"id": row.name, "height": row.number("height_m", 0.0), "supply": 0.0}
                 self._temperatures[row.index] = row.number("tfluid_k")
         for row in self._tables.all("junction_geodata"):
-            if row.index in self._nodes and not math.isnan(sum(place := [row.number(a, math.nan) for a in "xy"])):
+            place = [row.number(axis, math.nan) for axis in "xy"]
+            if row.index in self._nodes and not math.isnan(sum(place)):
                 self._nodes[row.index] |= dict(zip("xy", place, strict=True))
 
     def _grids(self) -> list[float]:

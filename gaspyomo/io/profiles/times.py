@@ -84,9 +84,8 @@ def durations(headings: Sequence[str], starts: Rows, ends: Rows, grid: Grid) -> 
         clocks = [match[0] if (match := re.search(_TIME, text, re.I)) else "00:00" for text in firsts]
         lengths = _times_of_day(numbers, lasts) - _times_of_day(numbers, clocks)
     else:
-        first, last = (
-            _numbers(headings[-1], [(number, row[-1]) for number, row in rows], grid) for rows in (starts, ends)
-        )
+        first = _numbers(headings[-1], [(number, row[-1]) for number, row in starts], grid)
+        last = _numbers(headings[-1], [(number, row[-1]) for number, row in ends], grid)
         lengths = last - first
     return np.where((lengths <= 0) & (lengths > -24), lengths + 24, lengths)
 

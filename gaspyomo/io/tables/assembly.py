@@ -41,13 +41,8 @@ def assembled(
     for table in ("nodes", *ARCS, "compressor_types"):
         require_unique(rows[table], problems)
     by_id = {node["id"]: node for node in rows["nodes"]}
-    for key, referring in (
-        ("from", every_arc),
-        ("to", every_arc),
-        ("at", every_arc),
-        ("fuel_from", every_arc),
-        ("id", flows),
-    ):
+    references = dict.fromkeys(("from", "to", "at", "fuel_from"), every_arc) | {"id": flows}
+    for key, referring in references.items():
         match(referring, key, by_id, "node" if by_id else None, problems)
     arcs.require_stations(rows["nodes"], rows["stations"], problems)
     arcs.without_lengths([link for table in ARCS[1:] for link in rows[table]], problems)

@@ -111,12 +111,12 @@ def is_listed(grid: Grid, meaning: Meaning) -> bool:
     """Say if no row is a header with several settings."""
     for _, row in grid.rows[:LOOK_AHEAD]:
         filled = [cell for cell in row if cell is not None]
-        if all(
-            isinstance(cell, str) and not cells.is_number(cell) and cell.lower() not in VALUE_WORDS for cell in filled
-        ):
+        words = [cell for cell in filled if isinstance(cell, str) and not cells.is_number(cell)]
+        if len(words) == len(filled) and not any(word.lower() in VALUE_WORDS for word in words):
             keys = [heading.key if (heading := meaning(cell, None)) else "" for cell in filled]
             keys += {component_in(cell) or "" for cell in filled}
-            if len(set(keys) - {""}) > 1 + (keys[0] in TEXT_KEYS):
+            allowed = 2 if keys[0] in TEXT_KEYS else 1  # a setting's text may itself look like a heading
+            if len(set(keys) - {""}) > allowed:
                 return False
     return True
 
@@ -270,14 +270,9 @@ def are_units(row: list[Any], columns: dict[int, Column]) -> bool:
 
 def _spans(index: int, rows: Body) -> Iterator[tuple[int, int]]:
     """Yield the rows that a header could take, the fewest first."""
-    for first, last in (
-        (index, index + 1),
-        (index, index + 2),
-        (index - 1, index + 1),
-        (index - 1, index + 2),
-        (index, index + 3),
-        (index - 2, index + 1),
-    ):
+    for before, after in ((0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)):
+        first = index - before
+        last = index + 1 + after
         others = [row for i, (_, row) in enumerate(rows[max(first, 0) : last], start=max(first, 0)) if i != index]
         texts = (cell for row in others for cell in row if cell is not None)
         if last <= len(rows) and all(not cells.is_number(cell) or measured_by(str(cell)) for cell in texts):

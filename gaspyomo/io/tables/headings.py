@@ -144,7 +144,9 @@ def quantity_of(key: str) -> str | None:
     """Return what a column measures, or None for a word or a bare number."""
     if key == "fuel_co2":
         return EMISSION
-    return DIFFERENCE if key in DIFFERENCES else SHARE if key in SHARES else COLUMN_UNITS.get(key)
+    if key in DIFFERENCES:
+        return DIFFERENCE
+    return SHARE if key in SHARES else COLUMN_UNITS.get(key)
 
 
 def is_unit(key: str, unit: str) -> bool:

@@ -95,12 +95,10 @@ def _added(spans: list[tuple[Row, Span]], problems: Problems) -> list[Span]:
         if fixed and len({row.sheet.title for row, span in one_way if any(span[:2])}) > 1:
             remark("a node with a flow in one sheet and a range in another keeps the flow", one_way[0][0]["id"])
             total = sum(span[0] for _, span in fixed)
-            for row in (
-                row for row, (low, high, is_one) in one_way if not is_one and not low - 1e-9 <= total <= high + 1e-9
-            ):
-                problems.add(
-                    fixed[0][0].place("id"), f"its flow lies outside its limits in {row.sheet.title!r}; change one"
-                )
+            for row, (low, high, is_fixed) in one_way:
+                if not is_fixed and not low - 1e-9 <= total <= high + 1e-9:
+                    cause = f"its flow lies outside its limits in {row.sheet.title!r}; change one"
+                    problems.add(fixed[0][0].place("id"), cause)
             one_way = fixed
         rows = [row for row, span in one_way if any(span[:2])]
         for row in rows[1:]:
@@ -200,8 +198,12 @@ def _range(row: Row, side: str) -> Span | None:
         return None
     if (side, fixed, low) == ("demand", None, None):
         note("a demand with only a highest flow may get nothing; call the column Demand if it must be met", row["id"])
-    high = (0.0 if low is not None and low < 0 and fixed is None else math.inf) if high is None else high
-    return (-math.inf if high < 0 else 0.0) if low is None else low, high, False
+    if high is None:
+        is_demand = low is not None and low < 0 and fixed is None
+        high = 0.0 if is_demand else math.inf
+    if low is None:
+        low = -math.inf if high < 0 else 0.0
+    return low, high, False
 
 
 def _taken(row: Row) -> Span | None:
@@ -224,9 +226,8 @@ def _ends(node: Row) -> tuple[float, float, float]:
 def _open_sources(nodes: list[Row]) -> None:
     """Where supply falls short, an entry or a node at a fixed pressure that names no flow gives the rest."""
     supply_max = [_ends(node)[1] for node in nodes]
-    if any(key.startswith("energy") for node in nodes for key in node) or sum(supply_max) >= ROUNDING * min(
-        supply_max, default=0
-    ):
+    is_energy = any(key.startswith("energy") for node in nodes for key in node)
+    if is_energy or sum(supply_max) >= ROUNDING * min(supply_max, default=0):
         return
     for node in nodes:
         if node.keys() & {"supply", "supply_min"} or node.unread:

@@ -64,9 +64,8 @@ def with_stated_basis(sheet: Sheet, meter: Meter) -> Sheet:
         was_higher = meter.stated.gross_heating_value or (meter.gross and unit.numerator in TRADED)
         is_amount = COLUMN_UNITS.get(column.key) in ("kg/s", "kg") or column.key == "price"
         is_heat = COLUMN_UNITS.get(column.key) == "MW" or column.key == "fuel_price"
-        if unit.is_gross is None and (
-            is_heat or (is_amount and not was_higher and unit.numerator in (*MEGAJOULES, *KILOWATTS))
-        ):
+        was_lower = is_amount and not was_higher and unit.numerator in (*MEGAJOULES, *KILOWATTS)
+        if unit.is_gross is None and (is_heat or was_lower):
             columns[position] = column._replace(unit=f"{column.unit} LHV")
     return replace(sheet, columns=columns)
 

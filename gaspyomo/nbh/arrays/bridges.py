@@ -14,7 +14,8 @@ def bridges(ends: Array, arcs: Array) -> Array:
     for arc, (tail, head) in zip(np.flatnonzero(arcs).tolist(), ends.T[arcs].tolist(), strict=True):
         touching[tail].append((arc, head))
         touching[head].append((arc, tail))
-    depth, reach = dict[int, int](), dict[int, int]()  # the least depth that a node's subtree has an arc to
+    depth: dict[int, int] = {}
+    reach: dict[int, int] = {}  # the least depth that a node's subtree has an arc to
     for root in (node for node in touching if node not in depth):
         path = [(root, -1, iter(touching[root]))]
         depth[root] = 0

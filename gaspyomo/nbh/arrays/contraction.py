@@ -195,5 +195,6 @@ def _mark_tree(graph: nx.Graph, surplus: list[float]) -> None:
     """Mark the edges of a spanning forest, and as busy those on which it would carry gas."""
     for parent, node in reversed(forest_steps(graph)):
         edge = graph.edges[parent, node]
-        edge["in_tree"], edge["busy"] = 1, edge.get("busy") or abs(surplus[node]) > NO_FLOW
+        edge["in_tree"] = 1
+        edge["busy"] = edge.get("busy") or abs(surplus[node]) > NO_FLOW
         surplus[parent] += surplus[node]

@@ -246,9 +246,8 @@ def _forest(
     way from a node to its root, + where the arc points that way) and which arcs are in a tree.
     """
     touching: list[list[tuple[float, int, int, int, int, float]]] = [[] for _ in range(nodes)]
-    for arc, (tail, head, cost, factor) in enumerate(
-        zip(*(values.tolist() for values in (tails, heads, k, weight)), strict=True)
-    ):
+    arcs = zip(tails.tolist(), heads.tolist(), k.tolist(), weight.tolist(), strict=True)
+    for arc, (tail, head, cost, factor) in enumerate(arcs):
         touching[tail].append((cost, arc, tail, head, -1, factor))
         touching[head].append((cost, arc, head, tail, 1, 1 / factor))
     supernode = [-1] * nodes

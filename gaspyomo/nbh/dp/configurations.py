@@ -25,7 +25,7 @@ from gaspyomo.network.physics.configurations import Configuration
 from gaspyomo.network.physics.gas import Gas
 
 MAX_SAMPLES = 32
-FLOW_TILT, LIFT_TILT = 0.8, 1.6  # how far the logarithm of a share's weight strays from what suits its unit
+FLOW_TILT, LIFT_TILT = 0.8, 1.6  # how far the logarithm of a share's weight may be from what suits its unit
 
 ParallelUnits = tuple[tuple[Compressor, int], ...]
 """Machines in parallel, each a type and a number of units."""

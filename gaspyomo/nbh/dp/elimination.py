@@ -130,7 +130,8 @@ class Elimination:
         """
         rank = {variable: position for position, variable in enumerate(order)}
         axes = [1] * (2 + self._count)
-        buckets, held = [list[tuple[int, dict[int, int]]]() for _ in order], []  # tables, and their axes by rank
+        buckets = [list[tuple[int, dict[int, int]]]() for _ in order]  # tables, and their axes by rank
+        held = []
         for table, (a, b) in enumerate(self._pairs, start=len(axes)):
             if a in rank and b in rank:
                 scope = {rank[a]: -1} if a == b else {rank[a]: 2, rank[b]: 1}

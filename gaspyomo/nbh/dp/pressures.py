@@ -206,7 +206,8 @@ def _merged(start: Point, links: Array, chosen: LinkOptions) -> tuple[Array, Arr
 
 
 MAX_PRICE_UPDATES = 8
-FIRST_STEP, BREACH = 0.02, 5.0  # of a charge, and the price of a rule that stays broken; in typical station costs
+FIRST_STEP = 0.02  # of a charge, in typical station costs
+BREACH = 5.0  # the price of a rule that stays broken, likewise
 
 
 class RulePrices:

@@ -51,7 +51,8 @@ class LinkBatch:
         """
         numbers = np.zeros((len(TRIAL_VALUES), len(links), len(lanes)))
         stations = links[links < len(trials.units_min)]
-        allowed, count = trials.allowed[links][..., lanes], len(stations)  # the stations come first
+        allowed = trials.allowed[links][..., lanes]
+        count = len(stations)  # they are the first links
         numbers[_FLOW] = flow
         numbers[_ALLOWED : _ALLOWED + 3] = allowed.swapaxes(0, 1)
         numbers[_OFFSETS : _OFFSETS + 2], numbers[_GAUGES : _GAUGES + 2] = heights or (0.0, 1.0)

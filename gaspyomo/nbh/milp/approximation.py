@@ -26,7 +26,8 @@ def add_drops(linear: LinearModel, point: Point) -> None:
     problem = linear.limits.problem
     limits = linear.limits
     gas = linear.limits.problem.network.gas
-    links, p_in, p_out = np.arange(len(problem.allowed)), *point.pressure[problem.ends].clip(MIN_TANGENT_PRESSURE)
+    links = np.arange(len(problem.allowed))
+    p_in, p_out = point.pressure[problem.ends].clip(MIN_TANGENT_PRESSURE)
     suction, discharge = problem.suction_and_discharge(links, point.flow, p_in, p_out)
     lost = (p_in - suction) + (discharge - p_out)
     regulators = links[problem.stations :]
@@ -84,7 +85,8 @@ INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's dom
 OUTLINE_STRIDE = 7  # of its lifts, so many make one step of the outline that is kept
 MIN_PRESSURE = 0.1  # bar
 MIN_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
-INSIDE, NEAR = 2e-3, 0.03  # distances from the domain that a sample may have: on the grid, and round a known point
+INSIDE = 2e-3  # the distance from the domain that a sample on the grid may have
+NEAR = 0.03  # and one round a known point
 STIFFNESS = 30.0  # the price of that distance, in units of the price of lift
 STEPS = np.array([-1.0, -0.25, 0.0, 0.25, 1.0])  # round a known point, as shares of the reach
 
@@ -206,11 +208,17 @@ def _outline(samples: Samples, shape: tuple[int, int, int]) -> Array:
 # widths of the longer steps between them, where two tangents meet. Without those, the chords would overstate the loss.
 ON_CURVE = [0.002, 0.01, 0.04, 0.12, 0.3, 0.6, 1.0]
 CORNERS = {0.08: 0.04, 0.21: 0.09, 0.45: 0.15, 0.8: 0.2}
-MISS, MISS_PRICE = 0.1, 3.0  # how far a station may miss its samples' hull, which lies inside its domain
+MISS = 0.1  # how far a station may miss its samples' hull, which lies inside its domain
+MISS_PRICE = 3.0  # in typical costs
 SMALL_LIFT, MIN_SIZE = 0.02, 0.03  # so that a station that idles still pays for its spread; in typical costs
 TOLL = 0.01  # for running at all, so that a station does not run where that only seems to be free
 NEGLIGIBLE = 1e-5  # of the squared pressure
 CIRCLING = 1.2  # of the whole supply: ranges know no limit to what could circle, but little of that is ever of use
+
+
+def _towards(low: Array, high: Array, centre: Array, shares: list[float]) -> Array:
+    """Return steps from each centre: none, and then these shares of the way to each end. Those three are columns."""
+    return np.hstack([np.zeros_like(centre), shares * (low - centre), shares * (high - centre)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -322,10 +330,8 @@ class Approximation:
         centre = np.zeros((len(self._curved), 1))
         centre[self._curve, 0] = (reference.point.pipe_flow[pipes] - flows.offset) / flows.scale
         centre = centre.clip(low, high)
-        step, half = (
-            np.hstack([0 * centre, shares * (low - centre), shares * (high - centre)])
-            for shares in np.array([[*ON_CURVE, *CORNERS], [*0 * np.array(ON_CURVE), *CORNERS.values()]])
-        )
+        step = _towards(low, high, centre, [*ON_CURVE, *CORNERS])
+        half = _towards(low, high, centre, [0.0] * len(ON_CURVE) + list(CORNERS.values()))
         price = self.problem.typical_cost * reference.pipe_price[self._curved] * self._softness
         # Columns that are all but alike make HiGHS's simplex method cycle, so short steps are left out.
         is_end = (step == low - centre) | (step == high - centre)

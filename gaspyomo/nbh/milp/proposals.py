@@ -4,6 +4,7 @@ One MILP chooses a *routing* that has not been tried: the operator's decisions, 
 choose the other modes for it. A polish and the DP then make a point of each solution.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterable
@@ -25,8 +26,9 @@ from gaspyomo.nbh.settings import GAIN, LINEARISATION, PROPOSALS
 from gaspyomo.nbh.state import Search
 
 HIGHS_LIMITS = {"threads": 1, "mip_max_nodes": 1000}  # a count, so that the answer does not depend on the machine
-STALLED, SECONDS_PER_ROW = 6.0, 1e-3  # several times what a MILP takes: HiGHS can cycle within one node
-ROUTING_GAP, MODES_GAP, ANY_GAP = 0.02, 0.001, 0.7
+STALLED = 6.0  # seconds, several times what a MILP takes: HiGHS can cycle within one node
+SECONDS_PER_ROW = 1e-3  # beyond those
+ROUTING_GAP, MODES_GAP, ANY_GAP = 0.02, 0.001, 0.7  # at which HiGHS stops: for a new routing, within one, if it is hard
 
 
 class MilpEffort(NamedTuple):
@@ -218,7 +220,8 @@ class Proposer:
                     self._routings.append(routing)
                 self._follow(self._first, solution)
         for _ in range(PROPOSALS.first_routings):
-            if search.best.feasible or not (solution := self._new_routing(self._first)):
+            solution = None if search.best.feasible else self._new_routing(self._first)
+            if solution is None:
                 return
             self._follow(self._first, solution)
 
@@ -227,9 +230,10 @@ class Proposer:
         reference = self._first
         start = None
         for _ in range(int(rounds)):
-            if self._search.best.feasible or not (
-                solution := self._solve(RoutingMilp(self._approximation, reference), start)
-            ):
+            if self._search.best.feasible:
+                return
+            solution = self._solve(RoutingMilp(self._approximation, reference), start)
+            if solution is None:
                 return
             reference = self._reweighted(reference, solution)
             settled = self._refine(reference, solution)
@@ -276,7 +280,7 @@ class Proposer:
 
     def _follow(self, reference: Reference, solution: MilpSolution | None) -> None:
         """Choose a routing's other modes until they give a point, raising the weights where there were errors."""
-        for left in range(PROPOSALS.mending, -1, -1):
+        for mendings in range(PROPOSALS.mending + 1):
             if solution is None:
                 return
             reference = self._reweighted(reference, solution)
@@ -285,35 +289,35 @@ class Proposer:
                 self._other_modes(point, solution.routing)
                 return
             reference = self._reweighted(reference, settled)
-            solution = (
-                self._solve(RoutingMilp(self._approximation, reference, solution.routing), solution.switches)
-                if left
-                else None
-            )
+            if mendings < PROPOSALS.mending:
+                solution = self._solve(RoutingMilp(self._approximation, reference, solution.routing), solution.switches)
 
     def _other_modes(self, point: Point, routing: Routing) -> None:
         """Let MILPs with one penalty after another choose the modes near a routing's best point, while that gains."""
-        search = self._search
         idle = 0
-        turn = 0
-        while idle < sum(point.cost - search.cutoff <= above * abs(search.cutoff) for above in PROPOSALS.above_best):
-            reference = self._approximation.reference(
-                point, *LINEARISATION.other_modes[turn % len(LINEARISATION.other_modes)]
-            )
+        weights = itertools.cycle(LINEARISATION.other_modes)
+        while idle < self._patience_at(point):
+            reference = self._approximation.reference(point, *next(weights))
             solution = self._solve(RoutingMilp(self._approximation, reference, routing), point.mode)
             if solution and self._is_large and self._is_new(solution):
                 solution = self._refine(self._reweighted(reference, solution), solution)
             polished = self._polish(solution) if solution else None
             idle = 0 if polished and polished.gains_on(point, GAIN.clear) else idle + 1
-            turn = turn + 1
-            point = polished if polished and polished.beats(point) else point
+            if polished and polished.beats(point):
+                point = polished
+
+    def _patience_at(self, point: Point) -> int:
+        """Return how many MILPs in a row may gain nothing: the nearer a routing is to the best cost, the more."""
+        cutoff = self._search.cutoff
+        return sum(point.cost - cutoff <= above * abs(cutoff) for above in PROPOSALS.above_best)
 
     def _refine(self, reference: Reference, solution: MilpSolution) -> MilpSolution:
         """Hold all choices, and let LPs move the solution to where it is exact, if they can."""
         for step in range(PROPOSALS.settling):
-            if solution.error <= INSIDE or not (
-                refined := self._solve(RoutingMilp(self._approximation, reference, solution))
-            ):
+            if solution.error <= INSIDE:
+                break
+            refined = self._solve(RoutingMilp(self._approximation, reference, solution))
+            if refined is None:
                 break
             has_stalled = step >= 2 and refined.error > 0.8 * solution.error
             solution = refined
@@ -326,7 +330,7 @@ class Proposer:
         return (solution.routing, solution.point.choices) not in self._polished
 
     def _polish(self, solution: MilpSolution) -> Point | None:
-        """Return the best point with a guess's modes, which need not beat the best of all, or None."""
+        """Return the best point with a solution's modes, which need not beat the best of all, or None."""
         if not self._is_new(solution) or (self._is_large and solution.error > LINEARISATION.small_error):
             return None
         self._polished.add((solution.routing, solution.point.choices))

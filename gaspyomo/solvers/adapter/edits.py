@@ -149,7 +149,8 @@ class Edits:
         new = [row for row in program.constraints if id(row.expr) not in built_formulas]
         again = rewritten(gone, new, set(map(id, column_map.variables))) if gone and new else {}
         self._formulas = formulas | {key: row.expr for key, row in again.items()}
-        self._gone, self._removed = set(gone), set(gone) - set(again)  # deactivated, deleted or changed
+        self._gone = set(gone)  # deactivated, deleted or changed
+        self._removed = self._gone - set(again)  # and not typed again
         self._added = np.arange(len(program.offsets)) < len(program.row_lower)
         self._added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
         lower, upper, self._is_integer, known = box or ColumnBounds.of(program)
@@ -183,10 +184,9 @@ class Edits:
         if not (self._added.any() or self._removed) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
-        has_other_law, retyped = (
-            np.array([("pipe_loss", pipe.id) in keys for pipe in column_map.network.pipes], dtype=bool)
-            for keys in (self._removed, self._gone)
-        )
+        pipe_rows = [("pipe_loss", pipe.id) for pipe in column_map.network.pipes]
+        has_other_law = np.array([row in self._removed for row in pipe_rows], dtype=bool)
+        retyped = np.array([row in self._gone for row in pipe_rows], dtype=bool)
         # An equation on those pipes' own variables is their new law, or a step towards it. The DP has that already.
         pipe_columns = np.append(
             column_map.pipe_flow[retyped], column_map.pressure[column_map.problem.pipe_ends[:, retyped]]
@@ -218,9 +218,8 @@ class Edits:
         wider[column_map.supply] = False
         wider[column_map.pipe_flow] = ~np.isfinite(upper - lower)[column_map.pipe_flow]
         wider[column_map.pressure] = ((lower < 0) | np.isinf(upper))[column_map.pressure]
-        wider[column_map.choices] |= (~self._is_integer[gas] & ((lower < upper) | (lower != np.rint(lower))))[
-            column_map.choices
-        ]
+        may_be_fractional = ~self._is_integer[gas] & ((lower < upper) | (lower != np.rint(lower)))
+        wider[column_map.choices] |= may_be_fractional[column_map.choices]
         if real := column_map.network.gas.real:  # beyond its reach, the model's law is not the one that proofs know
             wider[column_map.pressure] |= (
                 np.maximum(upper[column_map.pressure], [node.p_max for node in column_map.network.nodes]) > real.reach

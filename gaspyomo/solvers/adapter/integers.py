@@ -121,9 +121,8 @@ class IntegerSearch:
                 held = _held(task, user_integers, x)
                 self._work = self._work + 1
                 solution = solve(held.lower, held.upper, x, task.cutoff if best is None else best.objective)
-                if solution.meets(EXACT) and (
-                    best is None or solution.objective < best.objective - 1e-6 * abs(best.objective)
-                ):
+                is_better = best is None or solution.objective < best.objective - 1e-6 * abs(best.objective)
+                if is_better and solution.meets(EXACT):
                     best = solution
                     if radii is FAR or solution.objective < task.cutoff:
                         continue
@@ -160,7 +159,7 @@ class IntegerSearch:
 
 
 def _held(task: Minlp, columns: Array, x: Array) -> Minlp:
-    lower, upper = (
-        np.where(columns, np.rint(x).clip(task.lower, task.upper), side) for side in (task.lower, task.upper)
-    )
+    rounded = np.rint(x).clip(task.lower, task.upper)
+    lower = np.where(columns, rounded, task.lower)
+    upper = np.where(columns, rounded, task.upper)
     return replace(task, lower=lower, upper=upper)

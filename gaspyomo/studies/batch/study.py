@@ -135,7 +135,7 @@ def solve_many(
     Raises:
         InputError: The network, the scenarios as a whole, or an argument cannot be used.
     """
-    settings = SolveOptions(0.0, time_limit, seed, reserve=RESERVE * bool(diagnose), gap=wanted_gap(bound, gap))
+    settings = SolveOptions(0.0, time_limit, seed, reserve=RESERVE if diagnose else 0.0, gap=wanted_gap(bound, gap))
     require_solver(solver)
     given = {"set_points": set_points, "changes": changes, "at": at}
     question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)

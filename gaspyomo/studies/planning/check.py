@@ -103,9 +103,8 @@ def _supplies(period: Network, point: dict[str, Any], after_trip: dict[str, floa
 
 def _flow_limits(period: Network, point: dict[str, Any]) -> Iterator[str]:
     for pipe in period.pipes:
-        low, high = (
-            limit if limit is not None else far for limit, far in ((pipe.flow_min, -1e99), (pipe.flow_max, 1e99))
-        )
+        low = -math.inf if pipe.flow_min is None else pipe.flow_min
+        high = math.inf if pipe.flow_max is None else pipe.flow_max
         entering, leaving = (point["pipes"][pipe.id][key] for key in ("flow_in", "flow_out"))
         if not low - 1e-3 <= min(entering, leaving) <= max(entering, leaving) <= high + 1e-3:
             yield f"pipe {pipe.id!r}: its flows of {entering:.6g} and {leaving:.6g} kg/s do not keep its limits"
@@ -138,7 +137,7 @@ def _reserves(periods: Sequence[Network], plan: Plan, hours: Array) -> Iterator[
 
 def _stocks(network: Network, plan: Plan, hours: Array) -> Iterator[str]:
     for node in network.nodes:
-        if not (node.working_volume):
+        if not node.working_volume:
             continue
         row = plan._tables["nodes"][node.id]
         room = node.working_volume or 0.0

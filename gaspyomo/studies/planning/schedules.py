@@ -174,8 +174,10 @@ def cheapest_path(hours: Array, costs: Array, changes: Array, dwell: Array, lap:
         path = cheapest_path(laps, np.tile(costs, (3, 1)), np.tile(changes, (3, 1, 1)), dwell)
         return path[len(hours) : 2 * len(hours)]
     count, states = costs.shape
-    sums, best = np.cumsum(costs, axis=0), np.full((count, states), np.inf)  # of paths that are free to change next
-    best[0], came = costs[0], np.zeros((count, states, 2), dtype=int)  # the last change's time and old state
+    sums = np.cumsum(costs, axis=0)
+    best = np.full((count, states), np.inf)  # of paths that are free to change next
+    best[0] = costs[0]
+    came = np.zeros((count, states, 2), dtype=int)  # the last change's time and old state
     old, new = np.nonzero(~np.eye(states, dtype=bool))
     for time in range(1, count):
         stays = best[time - 1] + costs[time] <= best[time]

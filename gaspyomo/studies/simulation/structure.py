@@ -98,10 +98,8 @@ def _too_many(system: Equations, repeated: list[Target]) -> Iterator[str]:
     others = "the supplies and demands" if all(target.key == "flow" for target, _ in in_part) else "the network"
     cause = f"{names[0]} follows from {abridged(names[1:], NAMED) + ' and ' if names[1:] else ''}{others}"
     remedy = "leave one out, or set another quantity in its place"
-    if (
-        any(target.key == "pressure" and system.controls.supply[target.number] > 0 for target, _ in in_part)
-        and names[1:]
-    ):
+    sets_a_source = any(target.key == "pressure" and system.controls.supply[target.number] > 0 for target, _ in in_part)
+    if sets_a_source and len(names) > 1:
         remedy += ", or give such a source a range of supplies"
     part = _part(system, [node for _, nodes in in_part for node in nodes])
     yield f"too many set points for {part}: {cause}; {remedy}"
