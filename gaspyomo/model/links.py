@@ -62,8 +62,8 @@ def arc_state(model: pyo.Block, arc: Arc) -> ArcState:
 
 def limit_row(limit: Limit, state: Any, allowed: float, is_on: Value, scales: Scales) -> Any:
     """Return the row of a declared limit. `is_on` is the binary of its modes."""
-    excess = limit.excess(state, allowed, is_on, scales.cap(limit.unit))
-    return excess <= 0 if limit.side == UPPER else -excess >= 0
+    body, bound = limit.big_m_row(state, allowed, is_on, scales.cap(limit.unit))
+    return body <= bound if limit.side == UPPER else body >= bound
 
 
 def _after_loss(model: pyo.Block, link: Control, side: int, pressure: Value) -> Value:

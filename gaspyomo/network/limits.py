@@ -116,15 +116,20 @@ class Limit:
         """The value at which it limits nothing."""
         return math.inf if self.side == UPPER else 0.0
 
-    def excess(self, state: Any, allowed: Value, is_on: Value, ceiling: float) -> Value:
-        """Return how far the quantity is beyond what is `allowed`, in its unit. This is its big-M row.
+    def big_m_row(self, state: Any, allowed: Value, is_on: Value, ceiling: float) -> tuple[Value, Value]:
+        """Return the body of its row, and the bound on the limit's side. Both are in the quantity's unit.
 
         `is_on` is the binary of the limit's modes. Where that is 0, the quantity may lie from 0 to `ceiling`.
         """
         value = self.quantity.formula(state)
         if self.side == LOWER:
-            return allowed * is_on - value
-        return value - ceiling * (1 - is_on) - allowed
+            return value - allowed * is_on, 0
+        return value - ceiling * (1 - is_on), allowed
+
+    def excess(self, state: Any, allowed: Value, is_on: Value, ceiling: float) -> Value:
+        """Return how far that row is beyond its bound."""
+        body, bound = self.big_m_row(state, allowed, is_on, ceiling)
+        return self.side * (body - bound)
 
     def distance(self, state: Any, allowed: Value) -> Value:
         """Return about the relative change of a pressure that would meet the limit; 0 if it is met."""
