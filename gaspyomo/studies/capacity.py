@@ -395,7 +395,7 @@ def _search(
     work = 0.0
     shares = TUNING.lighter if loading.nominated else TUNING.lighter[-1:]
     for delivery in (share * loading.nominated for share in shares):
-        if delivery_model.delivery is None:
+        if delivery_model.delivery is None and time.perf_counter() < settings.deadline:
             progress.say(f"any point at {delivery:,.1f} kg/s")
             work = _ask(case, loading, delivery_model, delivery, math.inf, settings)
     work = max(work, TUNING.min_work)
