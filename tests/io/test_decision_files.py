@@ -43,6 +43,7 @@ def test_it_can_be_left_out_with_a_note(tmp_path, capsys):
         gp.read(tmp_path, conventions={"decisions": "no"})
 
 
+@pytest.mark.slow
 def test_a_study_is_solved_again_once_there_are_decisions(tmp_path):
     (folder := tmp_path / "in").mkdir()
     for text, resumed in (None, 0), (None, 1), (CDF, 0):

@@ -80,6 +80,7 @@ def worst_miss(network, theirs):
     return float(np.nanmax(np.abs(ours - theirs.to_numpy()) / np.maximum(0.1, 0.002 * ours)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 80, 10))
 def test_random_nets_end_where_pandapipes_does(first):
     nets = {seed: random_net(seed) for seed in range(first, first + 10)}

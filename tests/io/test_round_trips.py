@@ -14,6 +14,7 @@ def again(network, folder, name):
     return gp.read(folder / name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_random_networks_come_back(name, tmp_path):
     for seed in range(45):
@@ -27,6 +28,7 @@ def test_examples_come_back(example, name, tmp_path):
     assert differences(gp.example(example), again(gp.example(example), tmp_path, name)) == []
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", NAMES)
 def test_published_networks_come_back(name, tmp_path):

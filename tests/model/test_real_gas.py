@@ -45,6 +45,7 @@ def test_the_published_pressures_are_met(name):
     assert result.objective == pytest.approx(expected["objective"], rel=1e-4)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_checker_accepts_random_networks_under_every_law(tmp_path):
     laws = set()

@@ -79,7 +79,9 @@ def test_it_limits_the_capacity_that_a_second_route_adds():
     assert result.capacity.delivery == pytest.approx(60, rel=1e-4)
 
 
-@pytest.mark.parametrize("heading", ["Min flow per unit", "Minimum unit flow", "unit_flow_min"])
+@pytest.mark.parametrize(
+    "heading", ["Minimum flow per running unit", "Min. flow each unit", "Minimum unit flow", "unit_flow_min"]
+)
 def test_a_workbook_gives_it_in_its_own_units(heading, tmp_path):
     tables = line(tmp_path, stations=("units", f"units,{heading} (MMSCFD)", "T,2", "T,2,80"))
     assert gp.read(tables).stations[0].unit_flow_min == pytest.approx(80 * MMSCFD)

@@ -5,6 +5,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.solvers.check import check
+from gaspyomo.studies.case import Case
 from tests import tiny
 from tests.cases import PLAIN, arc, assert_checker_accepts, gaslib_582, line, needs_shared, network, node, power, state
 
@@ -166,3 +167,11 @@ def test_the_checker_accepts_a_national_grid_at_its_capacity(tmp_path):
     assert result.capacity.delivery > 30 and len(result.capacity.limits)
     gp.write(result.network, tmp_path / "case.json")
     assert_checker_accepts(tmp_path / "case.json", result, tmp_path)
+
+
+def test_no_further_model_is_built_once_the_time_is_up(monkeypatch):
+    built = []
+    build = Case.build
+    monkeypatch.setattr(Case, "build", lambda case, *scales: built.append(case) or build(case, *scales))
+    assert gp.capacity(gp.example("A"), time_limit=1e-6).status == "unknown"
+    assert len(built) == 1

@@ -166,6 +166,7 @@ def test_a_diagnosis_is_saved_printed_and_drawn(tmp_path, capsys):
         gp.read_result(out)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", ["24-pipe-benchmark", "A1", "case-30", "distribution_54"])
 def test_published_files_without_a_point_get_a_proof_and_remedies(name):

@@ -254,6 +254,7 @@ def test_the_published_pressures_are_met(name):
     assert gp.simulate(gp.read(path)).nodes.pressure.to_dict() == pytest.approx(published, abs=0.002)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_an_optimum_of_a_national_grid_comes_back_with_a_real_gas_and_its_fuel():
     grid = gaslib_582("warm15").with_gas(z_law="papay")
