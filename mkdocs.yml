@@ -42,6 +42,7 @@ theme:
   name: material
   font: false  # the site loads nothing from elsewhere
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [wide.css]
 
 markdown_extensions:
   - pymdownx.highlight

@@ -258,7 +258,7 @@ class Problem:
     configurations: Array  # stations × the most that one has: which are allowed
     tariff: Tariff | None = None  # where the objective is not the plain cost
     rules: ChoiceRows | None = None
-    partial: bool = False  # the model may hold more than this view does
+    partial: bool = False  # the model may hold more than these arrays do
     groups: tuple[DecisionOptions, ...] = ()  # the operator's decisions
 
     def within(self, groups: Sequence[DecisionOptions], allowed: Array) -> "Problem":

@@ -61,7 +61,7 @@ class LagrangianGuide:
         self._tied = tied
 
     def at(self, problem: Problem, point: Point) -> Problem:
-        """Return the view that agrees with the model at a point that Ipopt left."""
+        """Return the problem that agrees with the model at a point that Ipopt left."""
         if self._has_other_law.any():
             problem = replace(
                 problem, pipe_k=np.where(self._has_other_law, self._resistance(problem, point), problem.pipe_k)
@@ -178,7 +178,7 @@ class Edits:
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
     def guide(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
-        """Return what brings that view up to date with a local optimum, or None if there is nothing to learn."""
+        """Return what brings the problem up to date with a local optimum, or None if there is nothing to learn."""
         column_map = self._column_map
         program = self._nlp.program
         if not (self._added.any() or self._removed) and objective.is_priced:
@@ -206,7 +206,7 @@ class Edits:
         return np.array([self._numbers.get(id(self._formulas.get((name, key))), ABSENT) for key in keys], dtype=int)
 
     def prover(self, problem: Problem, objective: ObjectiveTerms) -> Prover:
-        """Return a prover for the DP's view. Its proofs count unless an edit allows more than that view does."""
+        """Return a prover for the DP's problem. Its proofs count unless an edit allows more than that does."""
         column_map = self._column_map
         built_bounds = built(self._column_map.block).bounds
         gas = slice(len(column_map.variables))
