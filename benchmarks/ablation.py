@@ -4,9 +4,10 @@ import argparse
 import logging
 import os
 import pkgutil
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,7 +43,7 @@ class Change(NamedTuple):
                 used.add(self)
                 return step(*arguments, **keywords)
 
-            return mock.patch.object(owner, name, instead)
+            return _replaced(owner, name, instead)
 
         def read(settings: object) -> Any:
             if used is None:
@@ -51,6 +52,19 @@ class Change(NamedTuple):
             return step
 
         return mock.patch.object(type(owner), name, property(read))
+
+
+@contextmanager
+def _replaced(owner: object, name: str, instead: object) -> Iterator[None]:
+    """Replace a step where it is defined, and in each module of the search that has imported it."""
+    pkgutil.resolve_name("gaspyomo.nbh.search")  # a module that loads later would keep the replacement
+    step = getattr(owner, name)
+    modules = [module for path, module in sys.modules.items() if path.startswith("gaspyomo.nbh")]
+    with ExitStack() as stack:
+        for holder in {owner, *modules}:
+            if getattr(holder, name, None) is step:
+                stack.enter_context(mock.patch.object(holder, name, instead))
+        yield
 
 
 CHANGES = {

@@ -1,9 +1,11 @@
 import pkgutil
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
+import gaspyomo as gp
 from benchmarks.ablation import CHANGES
 from benchmarks.measure import Run
 from benchmarks.table import best_costs, table
@@ -32,6 +34,16 @@ def test_each_change_of_the_ablation_is_made_and_undone(name):
         now = getattr(owner, attribute)
         assert now != before and (now() if callable(now) else now) == CHANGES[name].value
     assert getattr(owner, attribute) == before
+
+
+def test_the_ablation_sees_the_moves_that_the_search_imports_by_name():
+    moves = {CHANGES["No switches on loops"], CHANGES["No exchanges"]}
+    used = set()
+    with ExitStack() as stack:
+        for move in moves:
+            stack.enter_context(move.patch(used))
+        gp.solve(gp.generate(4, 1, modes=True))
+    assert used == moves
 
 
 @pytest.mark.slow
