@@ -77,9 +77,9 @@ class _Trials:
         """Return the polished point after a move, or None if the case does not allow that."""
         problem = self._search.problem
         point = _moved(point, change)
-        is_allowed = all(problem.allowed[link, mode] for link, mode, _ in change)
-        breaks_rules = any(len(group.numbers) > 1 and group.breaches(point.mode).all() for group in problem.groups)
-        if breaks_rules or not is_allowed:
+        if not all(problem.allowed[link, mode] for link, mode, _ in change):
+            return None
+        if any(len(group.numbers) > 1 and group.breaches(point.mode).all() for group in problem.groups):
             return None
         if point.choices not in self._known:
             self._known[point.choices] = self._search.nlp(point, Freedom(), cutoff if change else math.inf)

@@ -258,8 +258,10 @@ class NetworkData:
         object.__setattr__(self, "gas", self.gas.up_to(max(node.p_max for node in self.nodes)))
         with within("gas"):
             real = self.gas.real
+        if not real:
+            return
         node = max(self.nodes, key=lambda node: node.p_min)
-        if real and node.p_min > real.reach:
+        if node.p_min > real.reach:
             raise InputError(f"node {node.id!r}: p_min {node.p_min:g} is out of range: {end_of_law(self.gas)}")
 
     def _check_types(self) -> None:

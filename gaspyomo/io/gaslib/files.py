@@ -248,9 +248,10 @@ def converted(element: Element, units: Conversions) -> float:
     unit = element.get("unit", "").strip() or None
     if unit is None and None not in units:
         raise InputError(f"<{element.tag}> has no unit; it could be any of {', '.join(map(str, units))}")
-    alike = [known for known in units if str(known).lower() == str(unit).lower()]
-    if unit not in units and len(alike) == 1:
-        unit = alike[0]
+    if unit not in units:
+        alike = [known for known in units if str(known).lower() == str(unit).lower()]
+        if len(alike) == 1:
+            unit = alike[0]
     if unit not in units:
         raise InputError(f"<{element.tag}> has the unknown unit {unit!r}; {suggestion(str(unit), filter(None, units))}")
     factor, offset = units[unit]

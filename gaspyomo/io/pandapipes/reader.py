@@ -273,8 +273,10 @@ class _NetReader:
                 self._nodes[row.index] = {"id": row.name, "height": row.number("height_m", 0.0), "supply": 0.0}
                 self._temperatures[row.index] = row.number("tfluid_k")
         for row in self._tables.all("junction_geodata"):
+            if row.index not in self._nodes:
+                continue
             place = [row.number(axis, math.nan) for axis in "xy"]
-            if row.index in self._nodes and not math.isnan(sum(place)):
+            if not math.isnan(sum(place)):
                 self._nodes[row.index] |= dict(zip("xy", place, strict=True))
 
     def _grids(self) -> list[float]:

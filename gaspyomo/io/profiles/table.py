@@ -165,8 +165,8 @@ class _LongTable:
             for _, row in self._body:
                 by_point[cells.as_name(cell_at(row, self.point))].add(cell_at(row, position))
             changes = any(len(seen) > 1 for seen in by_point.values())
-            has_numbers = any(map(cells.is_number, self._columns[position]))
-            if changes and has_numbers and not has_word("remarks", self._header[position]):
+            has_changing_numbers = changes and any(map(cells.is_number, self._columns[position]))
+            if has_changing_numbers and not has_word("remarks", self._header[position]):
                 raise InputError(
                     f"unknown column {self._header[position]!r}; call it such as 'demand [kg/s]', or delete it"
                 )
@@ -402,8 +402,8 @@ def _require_varying(read: list[ScenarioColumn], network: Network) -> None:
             whose = f"the {key} of {table[:-1]} {name!r}" if table else "the gas"
             raise InputError(f"{whose} cannot change within a plan; give it in the case")
         currency = network.prices.currency
-        price = price_unit(unit) if unit else None
-        if currency and price and price.currency not in (None, currency):
+        price = price_unit(unit) if currency and unit else None
+        if price and price.currency not in (None, currency):
             raise InputError(f"the {key} is in {price.currency}, but the case's prices are in {currency}")
         if key.endswith("price") and not is_money:
             note("prices have no part in the objective; --objective money gives them one", f"{name} {key}".strip())
