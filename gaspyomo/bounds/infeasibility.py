@@ -185,7 +185,9 @@ Extension = Callable[[Relaxation, Ranges], Array]
 def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
     """Leave nothing out, and lean to few running stations."""
     linear = relaxation.linear
-    return 1.0 * np.isin(np.arange(linear.milp.width), linear.mode[: ranges.arcs.problem.stations, ACTIVE])
+    cost = np.zeros(linear.milp.width)
+    cost[linear.mode[: ranges.arcs.problem.stations, ACTIVE]] = 1.0
+    return cost
 
 
 class Refutation:
@@ -251,7 +253,8 @@ class Refutation:
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
         for column in columns.tolist():
             low, high = lp.ranges[:, column].tolist()
-            unit = 1.0 * (np.arange(linear.milp.width) == column)
+            unit = np.zeros(linear.milp.width)
+            unit[column] = 1.0
             new_low = max(low, _least(lp, unit, deadline).bound)
             new_high = min(high, -_least(lp, -unit, deadline).bound)
             if new_low > new_high:

@@ -86,12 +86,12 @@ def simulate_command(options: Namespace) -> int:
 
 
 def read_with_set_points(options: Namespace) -> Network:
-    """Return the case with those of `--set-points` on its elements."""
+    """Return the case, with the set points of `--set-points` on its elements."""
     return with_set_points(read_case(options), options.set_points, options.encoding)
 
 
 def saving_command(options: Namespace) -> int:
-    """Set the set points beside the best operation."""
+    """Compare today's set points with the best operation."""
     network = read_with_set_points(options)
     require_outputs(options)
     with within(options.set_points or options.case):

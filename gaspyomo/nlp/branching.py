@@ -16,7 +16,7 @@ from gaspyomo.kernels.arrays import Array, InteriorOptions
 from gaspyomo.nlp.local import LocalOptions, LocalSolver, Multipliers, Solution, on_piece
 
 RELAXED = 1e-4  # a violation that is small enough to guide the branching
-EXACT = 1e-7  # and to count as a point
+EXACT = 1e-7  # a violation that is small enough for a feasible point
 NODE = LocalOptions(
     InteriorOptions(barrier=1e-3, push=1e-2, violation=1e-5, gap=2e-6, iterations=30), None, is_warm=True
 )

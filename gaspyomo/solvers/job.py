@@ -34,7 +34,7 @@ from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
 USUAL_SECONDS = 10.0  # a time limit up to this gives the search its usual effort; a longer one gives it more
 MANY_NODES = 150  # nodes; beyond this, trying a proof costs less than letting Ipopt find out that it has no point
 SECONDS_PER_VARIABLE = 3e-5  # kept back from a time limit to verify the point and write it to the model
-UNPOLISHED = "Ipopt did not converge from the best point, so that is feasible but may cost more than it need"
+UNPOLISHED = "Ipopt did not converge from the best point, so that is feasible but may cost more than necessary"
 
 
 def effort_of(settings: SolveOptions) -> float:

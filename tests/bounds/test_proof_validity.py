@@ -137,8 +137,8 @@ def test_a_certificate_proves_what_is_so():
 
 
 def test_no_multipliers_prove_too_much():
-    milp, cost = CertifiedLp(small_program(1.5)), np.array([1.0, 2.0])
-    assert max(milp.bound(cost, np.array([each])) for each in (-1e9, -1, 0, 1, 2, 3, 1e9, np.nan)) <= 2
+    lp, cost = CertifiedLp(small_program(1.5)), np.array([1.0, 2.0])
+    assert max(lp.bound(cost, np.array([each])) for each in (-1e9, -1, 0, 1, 2, 3, 1e9, np.nan)) <= 2
 
 
 @pytest.mark.parametrize("ray", [None, 0.0, 1.0, -1.0])

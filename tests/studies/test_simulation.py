@@ -98,13 +98,12 @@ def test_a_mode_that_the_case_does_not_have_is_simulated_and_listed():
     assert broken(result)["cs", "modes"] == ("bypass", "active")
 
 
-def test_with_no_state_the_pipe_is_named_in_which_the_pressure_gives_out():
+def test_with_no_state_the_pipe_is_named_in_which_the_pressure_falls_to_zero():
     pipes = [arc("s", "in", k=0.09), arc("out", "t", k=0.32, length_km=80)]
     result = gp.simulate(network(pipes=pipes), SOURCE | {"cs": {"ratio": 1}})
     assert (result.status, result.objective) == ("unknown", None)
-    assert (
-        "falls to zero in pipe 'out-t', after 40.0 of its 80 km from node 'out'" in result.diagnosis.reason
-    )  # 1600/3200
+    place = "after 40.0 of its 80 km from node 'out'"  # 1600/3200
+    assert f"falls to zero in pipe 'out-t', {place}" in result.diagnosis.reason
     assert "no change of limits" not in str(result.diagnosis)
 
 

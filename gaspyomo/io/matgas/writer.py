@@ -176,7 +176,12 @@ class _ScriptWriter:
         power_max = NO_LIMIT
         if power is not None:
             power_max = 1000 * station.units * max(power, 0) * min(box.efficiency[1], 1) / work
-        one_way = 2 if "bypass" in station.modes else 1
+        if two_way:
+            directionality = 0  # it compresses both ways
+        elif "bypass" in station.modes:
+            directionality = 2  # gas may pass it backwards
+        else:
+            directionality = 1  # gas only flows forwards
         return self._arc(station, two_way or "bypass" in station.modes) | {
             "c_ratio_min": 1 if can_idle else gas.ratio(box.head[0]),
             "c_ratio_max": gas.ratio(max(box.head[1] for box in boxes)) ** stages,
@@ -185,7 +190,7 @@ class _ScriptWriter:
             "inlet_p_max": 1e5 * self._nodes[station.from_node].p_max,
             "outlet_p_min": 1e5 * self._nodes[station.to_node].p_min,
             "outlet_p_max": NO_LIMIT if station.p_out_max is None else 1e5 * station.p_out_max,
-            "directionality": 0 if two_way else one_way,
+            "directionality": directionality,
         }
 
 

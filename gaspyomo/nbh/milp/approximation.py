@@ -86,7 +86,7 @@ OUTLINE_STRIDE = 7  # of its lifts, so many make one step of the outline that is
 MIN_PRESSURE = 0.1  # bar
 MIN_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
 INSIDE = 2e-3  # the distance from the domain that a sample on the grid may have
-NEAR = 0.03  # and one round a known point
+NEAR = 0.03  # the same for a sample round a known point
 STIFFNESS = 30.0  # the price of that distance, in units of the price of lift
 STEPS = np.array([-1.0, -0.25, 0.0, 0.25, 1.0])  # round a known point, as shares of the reach
 
@@ -217,7 +217,10 @@ CIRCLING = 1.2  # of the whole supply: ranges know no limit to what could circle
 
 
 def _towards(low: Array, high: Array, centre: Array, shares: list[float]) -> Array:
-    """Return steps from each centre: none, and then these shares of the way to each end. Those three are columns."""
+    """Return flows × steps: a step of 0, these shares of the way down to `low`, and the same up to `high`.
+
+    `low`, `high` and `centre` are in kg/s, with the shape flows × 1.
+    """
     return np.hstack([np.zeros_like(centre), shares * (low - centre), shares * (high - centre)])
 
 

@@ -27,8 +27,10 @@ from gaspyomo.nbh.state import Search
 
 HIGHS_LIMITS = {"threads": 1, "mip_max_nodes": 1000}  # a count, so that the answer does not depend on the machine
 STALLED = 6.0  # seconds, several times what a MILP takes: HiGHS can cycle within one node
-SECONDS_PER_ROW = 1e-3  # beyond those
-ROUTING_GAP, MODES_GAP, ANY_GAP = 0.02, 0.001, 0.7  # at which HiGHS stops: for a new routing, within one, if it is hard
+SECONDS_PER_ROW = 1e-3  # that a MILP gets on top of those seconds
+ROUTING_GAP = 0.02  # the relative gap at which HiGHS stops when it chooses a routing
+MODES_GAP = 0.001  # the same when it chooses a routing's other modes
+ANY_GAP = 0.7  # the same for a hard MILP, of which any solution will do
 
 
 class MilpEffort(NamedTuple):
@@ -220,7 +222,9 @@ class Proposer:
                     self._routings.append(routing)
                 self._follow(self._first, solution)
         for _ in range(PROPOSALS.first_routings):
-            solution = None if search.best.feasible else self._new_routing(self._first)
+            if search.best.feasible:
+                return
+            solution = self._new_routing(self._first)
             if solution is None:
                 return
             self._follow(self._first, solution)

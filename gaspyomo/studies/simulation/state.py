@@ -85,7 +85,7 @@ def _speeds(column_map: ColumnMap, point: Point) -> tuple[Array, Array]:
     for unit, members in problem.by_type(np.arange(count)):
         if unit.box(gas).speed is not None:
             duty = point.flow[members] / point.units[members].clip(1), gas.density(p_in[members]), head[members]
-            (speed[members], load) = unit.needs(*duty)
+            speed[members], load = unit.needs(*duty)
             nearest, inside = unit.locate(*duty)
             is_near[members] = np.maximum(np.abs(speed[members] / nearest - 1), np.abs(load - inside)) < ON_MAP
     return speed, is_near
