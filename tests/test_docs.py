@@ -43,7 +43,10 @@ def test_the_python_examples_of_a_page_run_in_order_and_find_points(page, tmp_pa
     matplotlib.use("agg")
     statuses = pages.run_python(text_of(page))
     pyplot.close("all")
-    assert statuses and statuses <= {"feasible", "optimal"}
+    if page == "docs/results.md":  # it solves once without a bound, and once with one
+        assert statuses == {"feasible", "optimal"}
+    else:
+        assert statuses in ({"feasible"}, {"optimal"})
 
 
 @pytest.mark.parametrize("page", PAGES)
