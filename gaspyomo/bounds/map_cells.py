@@ -50,7 +50,7 @@ def station_cells(problem: Problem, number: int) -> MapCells:
     network = problem.network
     gas = network.gas
     station = network.stations[number]
-    is_mixed = gas.real and len({unit.limits_ratio for unit in network.compressors(station)}) > 1
+    by_head = not all(unit.limits_ratio for unit in network.compressors(station))
     if not station.configurations:
         counts = int(problem.units_min[number]), int(problem.units_max[number])
         return _like_unit_cells(gas, network.compressor(station), *counts)
@@ -58,7 +58,7 @@ def station_cells(problem: Problem, number: int) -> MapCells:
     for configuration, allowed in zip(station.configurations, problem.configurations[number], strict=False):
         stages = tuple(tuple(network.compressor(station, name) for name in stage) for stage in configuration.stages)
         if allowed and all(len(_unit_cells(gas, unit).intake_low) for stage in stages for unit in stage):
-            parts.append(_in_parallel(gas, stages[0]) if len(stages) == 1 and not is_mixed else _in_series(gas, stages))
+            parts.append(_in_parallel(gas, stages[0], by_head) if len(stages) == 1 else _in_series(gas, stages))
     return MapCells(*np.hstack(parts))
 
 
@@ -70,10 +70,10 @@ def with_density_factors(
     low = cells.ratio_low
     high = cells.ratio_high
     power = cells.power * factor_high
-    if stages > 1 or len({unit.limits_ratio for unit in units}) > 1:  # by Bernoulli's inequality, stage by stage
+    if stages > 1:  # by Bernoulli's inequality, stage by stage
         low, high = low ** min(factor_low, 1.0), high ** max(factor_high, 1.0)
         power = power * (high / cells.ratio_high) ** gas.exponent
-    elif not units[0].limits_ratio:
+    elif not all(unit.limits_ratio for unit in units):
         low = gas.ratio(factor_low * gas.head(low))
         high = gas.ratio(factor_high * gas.head(high))
     return MapCells(cells.intake_low * factor_low, cells.intake_high * factor_high, low, high, power)
@@ -100,9 +100,12 @@ def heat_range(gas: Gas, unit: Compressor, flow: float, pressure: float) -> Rang
 
 
 @lru_cache(maxsize=256)
-def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> MapCells:
-    """The units have one ratio. So in each band of ratios, their intakes and their powers add up."""
-    by_unit = [_unit_cells(gas, unit) for unit in units]
+def _in_parallel(gas: Gas, units: tuple[Compressor, ...], by_head: bool) -> MapCells:
+    """The units have one ratio. So in each band of ratios, their intakes and their powers add up.
+
+    `by_head` says that the station's cells stand for ranges of the head, whose ratios depend on z.
+    """
+    by_unit = [_head_cells(gas, unit) if by_head else _unit_cells(gas, unit) for unit in units]
     ends = max(cells.ratio_low.min() for cells in by_unit), min(cells.ratio_high.max() for cells in by_unit)
     edges = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, BANDS + 1)[:, None] ** 1.5
     sums = np.zeros((3, BANDS))
@@ -113,6 +116,18 @@ def _in_parallel(gas: Gas, units: tuple[Compressor, ...]) -> MapCells:
         ]
     used = (sums[1] > 0) & (ends[0] <= ends[1])
     return MapCells(-sums[0, used], sums[1, used], edges[:-1][used, 0], edges[1:][used, 0], sums[2, used])
+
+
+def _head_cells(gas: Gas, unit: Compressor) -> MapCells:
+    """Return a unit's cells as ranges of the head. A limit on the ratio becomes the head that it allows at any z."""
+    cells = _unit_cells(gas, unit)
+    if not (gas.real and unit.limits_ratio):
+        return cells
+    factor_low, factor_high = gas.density_factors()
+    return cells._replace(
+        ratio_low=gas.ratio(gas.head(cells.ratio_low) / factor_high),
+        ratio_high=gas.ratio(gas.head(cells.ratio_high) / factor_low),
+    )
 
 
 def _in_series(gas: Gas, units: tuple[tuple[Compressor, ...], ...]) -> MapCells:

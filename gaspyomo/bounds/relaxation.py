@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.contraction import Contraction
-from gaspyomo.nbh.arrays.highs import Highs, Milp
+from gaspyomo.nbh.arrays.highs import Highs, Milp, dual_bound
 from gaspyomo.nbh.arrays.linear_model import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, FeasibleRanges, LinearModel
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.network.physics.gas import pressure_loss
@@ -211,6 +211,8 @@ class CertifiedLp:
         self._reach = abs(self._matrix) @ self._size + 1.0
         margin = MARGIN * np.outer([-1, 1], self._reach)
         self._rows = rows + margin
+        self._row_size = np.abs(np.where(np.isfinite(self._rows), self._rows, 0.0)).max(axis=0) + self._reach
+        self._transposed = self._matrix.T
         columns[2:] = 0.0
         # HiGHS gets a wider margin, so that its multipliers have some to spare.
         self._highs = Highs(columns.copy(), rows + 2 * margin, self._matrix, presolve="off")
@@ -227,14 +229,11 @@ class CertifiedLp:
 
     def bound(self, cost: Array, multipliers: Array) -> float:
         """Return the bound on cost·x that these multipliers of the rows prove."""
-        side = np.where(multipliers > 0, self._rows[0], self._rows[1])
-        multipliers, side = np.where(np.isfinite(side), [multipliers, side], 0.0)
-        reduced = cost - multipliers @ self._matrix
-        bound = multipliers @ side + (reduced * self.ranges).min(axis=0).sum()
-        sizes = np.abs(multipliers) @ (np.abs(side) + self._reach) + np.abs(cost) @ self._size
+        bound, _ = dual_bound(cost, self.ranges, self._rows, self._transposed, multipliers)
+        sizes = np.abs(multipliers) @ self._row_size + np.abs(cost) @ self._size
         return float(bound - ROUNDING * sizes) if np.isfinite(bound) else -math.inf
 
     def narrow(self, column: int, low: float, high: float) -> None:
         """Take a narrower range for a column from now on."""
         self.ranges[:, column] = low, high
-        self._highs.set_range(column, low, high)
+        self._highs.set_ranges(np.array([column]), *self.ranges[:, [column]])

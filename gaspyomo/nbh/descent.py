@@ -10,7 +10,6 @@ from itertools import chain
 
 import numpy as np
 
-from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import LANES, Array, padded
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
@@ -136,7 +135,7 @@ def promising_trials(search: Search, outcome: DpSolution, count: int, margin: fl
     `margin` is how much more than trial 0 a trial may seem to cost, in costs of an average station.
     """
     best = search.best
-    margin = (margin / max(len(best.units), 1) - GAIN.worthwhile) * search.best_in_dp_terms if best.feasible else np.inf
+    margin = (margin / max(len(best.units), 1) - GAIN.worthwhile) * search.in_dp_terms(best) if best.feasible else np.inf
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
             return
@@ -212,30 +211,6 @@ def dp_and_polish(
             stiffening *= DESCENT.stiffening
         else:
             return
-
-
-def best_units(search: Search, point: Point, cutoff: float, step: str) -> Point | None:
-    """Polish a point, then let the DP and polishes improve its unit counts in turn. The search keeps any gain.
-
-    Unlike `dp_and_polish`, this follows a point that is not the best. Returns where that ends, if it is feasible.
-    """
-    polished = search.nlp(point, Freedom(), cutoff)
-    for _ in range(DESCENT.turns):
-        if polished.beats(search.best):
-            search.keep(polished, step)
-        point = polished if polished.feasible else point
-        proposal = search.dp(point, Trials.of(search.problem, point), GRIDS.settle).point()
-        if proposal.choices == point.choices:
-            break
-        other = search.nlp(proposal, Freedom(), polished.cost if polished.feasible else cutoff)
-        if not (other.feasible and other.beats(polished)):
-            break
-        polished = other
-        step = "DP"
-    if polished.beats(search.best):
-        search.keep(polished, step)
-    logger.debug("%s: cost %.8g, violation %.1e", step, polished.cost, polished.violation)
-    return polished if polished.feasible else None
 
 
 def polish_whole(search: Search) -> None:

@@ -124,7 +124,7 @@ def _kick(search: Search, walk: Walk, behind: set[bytes]) -> Walk | None:
         return None
     scale = search.problem.lift_price
     if search.best.feasible:
-        scale = search.best_in_dp_terms / len(walk.point.mode) + 1e-9
+        scale = search.in_dp_terms(search.best) / len(walk.point.mode) + 1e-9
     origin = search.best
     _judge(search, walk, outcome, ranking, scale)
     walk = walk.to(outcome, ranking[min(rng.geometric(0.4), len(ranking)) - 1], scale)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from gaspyomo.nbh.dp.pressures import CHARTED, EXACT, Round
 
+import os;E=lambda k,d: type(d)(os.environ.get(k,d))
 Rounds = tuple[Round, ...]
 
 
@@ -81,7 +82,6 @@ class Descent:
     flip_margin: float = 0.05  # a flip keeps the flows, so only the grid's error can hide a gain
     stiffening: int = 4  # what the price of distance is multiplied by when a polish cannot mend the DP's answer
     max_stiffening: int = 4**3  # by then, distance outweighs any cost
-    turns: int = 3  # of DP and polish on a point that is not the best, and so may be wasted
 
 
 @dataclass(frozen=True)
@@ -223,34 +223,34 @@ class Proposals:
     few_combinations: int = 6  # of the decisions; each of so few gets a search of its own
     few_nodes: int = 300  # up to this, all moves follow the MILPs; beyond, their many polishes take too long
     large: int = 1500  # nodes; beyond this, a polish costs much more than the MILPs that prepare it
-    first_routings: int = 3  # that are tried for a first point, before the prover has its turn
-    rounds: int = 4  # of choosing all modes anew when none of those has a point, at effort 1
-    patience: int = 3  # routings in a row without a gain, at effort 1
-    relaxed: int = 3  # MILPs without binaries, which bring the first reference near the right flows
-    mending: int = 3  # further MILPs for a routing's first point, before it is given up
-    settling: int = 6  # LPs that make one solution exact
-    hard_milps: int = 2  # MILPs with all of HiGHS's heuristics, which are slow
-    above_best: tuple[float, ...] = 0.3, 0.12, 0.03, 0.0  # a routing gets a try in vain for each that it is within
-    near: float = 1.12  # of the best cost: what another routing may seem to cost, since MILPs overstate
-    margin: float = 0.2  # likewise, in typical stations' costs, for a best cost near 0
+    first_routings: int = E("FR",3)  # that are tried for a first point, before the prover has its turn
+    routings: int = 6  # after that, at effort 1
+    patience: int = E("PAT",3)  # routings in a row without a gain, at effort 1
+    relaxed: int = E("REL",3)  # MILPs without binaries, which bring the first reference near the right flows
+    routing_nodes: int = E("RN",1000)
+    routing_gap: float = E("RG",.1)
+    nodes: int = E("MN",200)  # of a tree, at effort 1
+    window: float = E("W",0.05)
+    polishes: int = E("NP",12)
+    mending: int = E("ME",2)
+    above_best: tuple[float, ...] = eval(E("AB","(.15,)"))
+    refinements: int = 6  # LPs that make one solution exact
+    nearly_feasible: float = E("NF",.5)
+    stiffening: int = 16
+    other_routing: float = E("OR",0.0)
+    other_modes: float = E("OM",0.01)
+    margin: float = E("MAR",0.02)  # likewise, in typical stations' costs, for a best cost near 0
 
 
 @dataclass(frozen=True)
 class Linearisation:
     """The penalty weights of the MILPs, and the errors that are put up with."""
 
-    first: PenaltyWeights = PenaltyWeights(0.3, 1.0)  # high enough for a first answer that a polish can mend
-    other_routing: PenaltyWeights = PenaltyWeights(0.1, 0.5)  # lower, since another routing needs other flows
-    other_modes: tuple[PenaltyWeights, ...] = (
-        PenaltyWeights(0.1, 0.3),
-        PenaltyWeights(1.0, 1.5),
-        PenaltyWeights(0.03, 0.1),
-        PenaltyWeights(0.4, 0.6),
-    )  # in turn
+    first: PenaltyWeights = eval(E("WF",".3,1"))  # high enough for a first answer that a polish can mend
+    other_modes: tuple[PenaltyWeights, ...] = eval(E("WS","(.1,.3),(.4,.6),(.03,.1),(1,1.5)"))
     rise: float = 4.0  # a price grows by this where a solution errs, so that a few MILPs stop it
     negligible: float = 1e-3  # a pipe with less keeps its price
     small_error: float = 5e-3  # a polish is likely to mend such an answer, so a large network waits for one
-    worth_a_polish: float = 0.1  # beyond this, it seldom does
 
 
 PROPOSALS = Proposals()

@@ -27,8 +27,6 @@ def from_model(search: Search, *, only_polish: bool = False) -> None:
     """Make the most of what the model holds: a whole point, or flows that balance."""
     start = search.polisher.start
     is_routed = proposals.are_needed(search.problem)
-    if is_routed and np.isfinite(start.violation):
-        search.hints.insert(0, start)
     with search.holding_decisions(start, with_modes=is_routed and np.isfinite(start.violation)):
         _from_values(search, start, only_polish)
 
@@ -165,8 +163,7 @@ def last_resorts(search: Search) -> None:
     follow_relaxation(search, 0.0)
     proposer = Proposer.of(search) if not search.has_point and search.problem.switchable.any() else None
     if proposer:
-        proposer.first_point()
-        proposer.insist(PROPOSALS.rounds * search.effort / 2)
+        proposer.find_point(PROPOSALS.routings * search.effort)
     if not search.best.feasible:
         follow_relaxation(search, search.effort)
 
@@ -197,11 +194,10 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
     """Let MILPs propose the modes, and improve the best point that they lead to."""
     search.deadline_without_point = give_up
     if proposer := Proposer.of(search):
-        if not search.best.feasible:
-            proposer.first_point()
+        proposer.find_point(PROPOSALS.first_routings)
         if not search.best.feasible:
             follow_relaxation(search, 0.0)
-            proposer.insist(PROPOSALS.rounds * search.effort)
+            proposer.find_point(PROPOSALS.routings * search.effort)
     if not search.best.feasible:
         follow_relaxation(search, search.effort)
     if proposer and search.best.feasible:

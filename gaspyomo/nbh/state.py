@@ -40,7 +40,6 @@ class Search(AnytimeSearch[Point]):
         self.prover = prover  # made at the first call, since most searches need none
         self.guide: ModelGuide | None = None
         self.rng = np.random.default_rng(seed)
-        self.hints: list[Point] = []  # the modes and flows of other nominations
         self.ceiling = math.inf  # a cost that is of no use even while there is no point
         self.visited: set[bytes] = set()  # the basins that kicks led to
         self.judged: set[bytes] = set()  # the modes whose unit counts were relaxed
@@ -123,18 +122,16 @@ class Search(AnytimeSearch[Point]):
         """The cost that a point must be under to be of use."""
         return self.best.cost if self.best.feasible else self.ceiling
 
-    @property
-    def best_in_dp_terms(self) -> float:
-        """The size of the best point's cost, on the scale of the DP's merits."""
+    def in_dp_terms(self, point: Point) -> float:
+        """Return the size of a point's cost, on the scale of the DP's merits."""
         if self.problem.tariff is None:
-            return abs(self.best.cost)
-        return float(np.abs(self.link_costs(self.best)).sum())
+            return abs(point.cost)
+        return float(np.abs(self.link_costs(point)).sum())
 
-    @property
-    def paid_for_supplies(self) -> float:
-        """What the best point's flexible supplies cost, on that scale too."""
+    def paid_for_supplies(self, point: Point) -> float:
+        """Return what a point's flexible supplies cost, on that scale too."""
         slopes = self.problem.tariff and self.problem.tariff.slopes
-        return float(slopes.supply @ self.best.supply) if slopes else 0.0
+        return float(slopes.supply @ point.supply) if slopes else 0.0
 
     @property
     def depth(self) -> int:

@@ -40,10 +40,6 @@ def wanted_gap(bound: object, gap: float | None) -> float | None:
     return GAP if bound and gap is None else gap
 
 
-Hint = Mapping[str, Mapping[str, tuple[str, float]]]
-"""The mode and the flow of each link, by table and id."""
-
-
 class MissingSolver(InputError):
     """The solver is not installed."""
 
@@ -60,7 +56,6 @@ class SolveOptions:
     reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
     share: float = 1.0  # of the time limit, that a search with a point may take
     gap: float | None = None  # at which a point counts as optimal, if a bound is wanted
-    hints: Sequence[Hint] = ()  # of other nominations, to try first where MILPs propose the modes
 
     def __post_init__(self) -> None:
         limit = self.time_limit

@@ -24,7 +24,7 @@ from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, trying
 from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
 from gaspyomo.solvers.several import solve_several
-from gaspyomo.solvers.warm_start import as_new, hinted
+from gaspyomo.solvers.warm_start import as_new
 
 MAX_SEARCHES = 3  # each scaled at the last one's answer, if that showed the guessed scales to be too coarse
 SMALL_CHANGE = 0.05  # the largest relative change of a bound, a fixed value or a Param that counts as small
@@ -65,7 +65,6 @@ def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     doubts = []
 
     def method(search: Search) -> None:
-        search.hints = [hinted(job.column_map, start, hint) for hint in settings.hints]
         from_model(search, only_polish=memory is not None)
         if memory and search.best.feasible:
             nbh_again(search, memory.work, as_new(job.column_map, start, *job.polisher.limits[:2]))

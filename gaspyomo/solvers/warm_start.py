@@ -23,9 +23,8 @@ from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nlp.export import DIRECTIONS, declare_suffixes, fill_suffixes, nl_text
 from gaspyomo.nlp.program import active_objective, bounds, require_model
-from gaspyomo.solvers.adapter.column_groups import mode_names
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, required_gas_blocks
-from gaspyomo.solvers.answer import Hint, load, refusing, trying
+from gaspyomo.solvers.answer import load, refusing, trying
 from gaspyomo.solvers.check import result_values
 from gaspyomo.solvers.ipopt import WARM, slopes_here
 from gaspyomo.solvers.result import id_prefix
@@ -73,18 +72,6 @@ def _from_result(column_map: ColumnMap, result: Result) -> Array:
     if faults:
         raise InputError(faults[0])
     return x
-
-
-def hinted(column_map: ColumnMap, like: Point, hint: Hint) -> Point:
-    """Return a point with a hint's modes and flows, as far as this network has those links and allows those modes."""
-    mode = like.mode.copy()
-    flow = like.flow.copy()
-    for number, link in enumerate(column_map.network.links):
-        name, hinted_flow = hint.get(f"{link.noun}s", {}).get(link.id, (None, 0.0))
-        if name in link.modes:
-            mode[number] = mode_names(link).index(name)
-            flow[number] = hinted_flow
-    return replace(like.switched(np.arange(len(mode)), mode), flow=flow)
 
 
 def station_flows(model: pyo.Block, flows: Any) -> dict[str, float]:

@@ -143,10 +143,6 @@ class Output:
             return None
         return data if data["scenario"].get("name") == name else None
 
-    def text_of(self, name: str) -> bytes:
-        """Return the file of a scenario that is finished."""
-        return read_bytes(self._folder / self._files[name])
-
     def save(self, outcome: ScenarioOutcome) -> StudyRow:
         """Write a scenario's file, and return its row."""
         path = self._unlinked(self._files[outcome.name])

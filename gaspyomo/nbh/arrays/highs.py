@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -56,7 +56,8 @@ def _streams() -> tuple[ctypes.c_void_p, int] | None:
 
 
 DUAL, PRIMAL, MAX_VALUE_SCALING = 1, 4, 4  # HiGHS's numbers for the two simplex methods, and for a way to scale
-INTEGRALITY = 3  # the row of `Milp.arrays` that says which columns are integers
+DEVEX = 1  # its number for a way to choose pivots that needs no set-up after a change
+COST, INTEGRALITY = 2, 3  # rows of the columns' table in `Milp.arrays`
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
 # Most of our MILPs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
 LEAN_HIGHS = {
@@ -106,6 +107,27 @@ class Milp:
         return np.hstack(self._columns), np.hstack(self._rows), matrix
 
 
+def dual_bound(
+    cost: Array, ranges: Array, rows: Array, transposed: sparse.csr_array, multipliers: Array
+) -> tuple[float, Array]:
+    """Return the bound on cost·x that any multipliers of the rows give, and the reduced costs.
+
+    `ranges` and `rows` are low and high × columns or rows. `transposed` is the matrix as columns × rows.
+    """
+    side = np.where(multipliers > 0, rows[0], rows[1])
+    multipliers, side = np.where(np.isfinite(side), [multipliers, side], 0.0)
+    reduced = cost - transposed @ multipliers
+    return float(multipliers @ side + (reduced * ranges).min(axis=0).sum()), reduced
+
+
+class LpAnswer(NamedTuple):
+    """The optimum, if it was reached, and the rows' multipliers. Those of an infeasible LP are a ray."""
+
+    x: Array | None = None
+    multipliers: Array | None = None
+    is_infeasible: bool = False
+
+
 class Highs:
     """One MILP or LP in HiGHS, which prints nothing."""
 
@@ -123,28 +145,18 @@ class Highs:
         if not self._is_mixed:  # the simplex method uses one, and each run would start the others anew
             self.solver.setOptionValue("threads", 1)
 
-    def start_from(self, columns: Array, values: Array) -> None:
-        """Give values of some integer columns, which HiGHS tries to complete."""
-        self.solver.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
-
     def solve(self, deadline: float) -> Array | None:
         """Return the best answer that is found by this time.perf_counter, or None."""
         solver = self.solver
-        left = min(deadline - time.perf_counter(), 1e9)
-        if left <= 0:
-            return None
-        solver.setOptionValue("time_limit", left + solver.getRunTime())
-        if not self._run(deadline) or solver.getInfo().primal_solution_status != 2:
+        if not self._set_deadline(deadline) or not self._run(deadline) or solver.getInfo().primal_solution_status != 2:
             return None
         return np.array(solver.getSolution().col_value)
 
     def solve_linear(self, cost: Array, deadline: float) -> tuple[Array | None, Array | None]:
         """Solve again with this cost. Returns an answer and the rows' multipliers, or for an infeasible LP a ray."""
         solver = self.solver
-        left = min(deadline - time.perf_counter(), 1e9)
-        if left <= 0:
+        if not self._set_deadline(deadline):
             return None, None
-        solver.setOptionValue("time_limit", left + solver.getRunTime())
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._run(math.inf)
         if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
@@ -159,6 +171,26 @@ class Highs:
             return np.array(solution.col_value), np.array(solution.row_dual)
         has_ray, ray = solver.getDualRay()[1:] if status == "kInfeasible" else (False, None)
         return None, np.array(ray) if has_ray else None
+
+    def solve_again(self, cutoff: float, deadline: float) -> LpAnswer:
+        """Solve an LP from its last basis. It may stop once its cost is sure to pass the cutoff."""
+        solver = self.solver
+        solver.setOptionValue("objective_bound", cutoff)
+        if not self._set_deadline(deadline) or not self._run(deadline):
+            return LpAnswer()
+        status = solver.getModelStatus().name
+        if status == "kInfeasible":
+            has_ray, ray = solver.getDualRay()[1:]
+            return LpAnswer(multipliers=ray if has_ray else None, is_infeasible=True)
+        solution = solver.getSolution()
+        x = np.array(solution.col_value) if status == "kOptimal" else None
+        return LpAnswer(x, np.array(solution.row_dual) if solution.dual_valid else None)
+
+    def _set_deadline(self, deadline: float) -> bool:
+        """Give HiGHS the time until this time.perf_counter, and say if any is left."""
+        left = min(deadline - time.perf_counter(), 1e9)
+        self.solver.setOptionValue("time_limit", max(left, 0.0) + self.solver.getRunTime())
+        return left > 0
 
     def _run(self, deadline: float) -> bool:
         """Run HiGHS in a thread, and say if it ended soon after this time.perf_counter.
@@ -183,19 +215,9 @@ class Highs:
             stop.set()
         return not thread.is_alive()
 
-    def set_range(self, column: int, low: float, high: float) -> None:
-        """Change a column's bounds."""
-        self.solver.changeColBounds(column, low, high)
-
-    @property
-    def objective(self) -> float:
-        """The objective of the last solution."""
-        return float(self.solver.getInfo().objective_function_value)
-
-    @property
-    def has_ended(self) -> bool:
-        """Say if the last solve came to its own end, and not to a limit."""
-        return self.solver.getModelStatus().name in ("kOptimal", "kInfeasible", "kObjectiveBound")
+    def set_ranges(self, columns: Array, low: Array, high: Array) -> None:
+        """Change the bounds of some columns."""
+        self.solver.changeColsBounds(len(columns), columns.astype(np.int32), low.astype(float), high.astype(float))
 
     @property
     def iterations(self) -> int:

@@ -106,7 +106,8 @@ class LinearModel:
 
         costs = np.zeros(limits.possible.shape)
         costs[: len(problem.allowed)] = mode_costs
-        self.mode = milp.columns(0, limits.possible, costs, is_integer=True)
+        is_only = limits.possible & (limits.possible.sum(axis=1, keepdims=True) == 1)
+        self.mode = milp.columns(is_only, limits.possible, costs, is_integer=True)
         milp.add(milp.rows(np.ones(len(self.mode)), 1)[:, None], self.mode, 1)
         self.running = milp.columns(0, limits.running[:, 1])
         self._add_balance()

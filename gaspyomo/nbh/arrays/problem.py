@@ -342,6 +342,15 @@ class Problem:
         """Which stations have configurations."""
         return self._type_numbers < 0
 
+    @cached_property
+    def allowed_units(self) -> Array:
+        """Which values of `Point.units` each station may have when it runs: stations × 0, 1, 2 and so on."""
+        numbers = np.arange(max(self.max_units, self.configurations.shape[1]) + 1)
+        is_allowed = (self.units_min[:, None] <= numbers) & (numbers <= self.units_max[:, None])
+        is_allowed[self.configured] = False
+        is_allowed[self.configured, 1 : self.configurations.shape[1] + 1] = self.configurations[self.configured]
+        return is_allowed
+
     def running_units(self, units: Array, stations: Array | slice = slice(None)) -> Array:
         """Return how many units run, for the `Point.units` of these stations along the first axis."""
         if not self.configured.any():

@@ -82,7 +82,8 @@ def _add_drop(linear: LinearModel, point: Point, switches: Array, mode: int, min
 
 
 INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's domain
-OUTLINE_STRIDE = 7  # of its lifts, so many make one step of the outline that is kept
+from gaspyomo.nbh.settings import E
+OUTLINE_STRIDE = E("OS",7)  # of its lifts, so many make one step of the outline that is kept
 MIN_PRESSURE = 0.1  # bar
 MIN_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
 INSIDE = 2e-3  # the distance from the domain that a sample on the grid may have
@@ -234,9 +235,17 @@ class Reference:
     station_price: Array  # stations: their own costs for a change by 100 %
     reach: float = 0.3  # of the samples round each duty
 
+    def weighted(self, pipes: Array | float, stations: Array | float) -> "Reference":
+        """Return it with these factors on its prices."""
+        return replace(self, pipe_price=pipes * self.pipe_price, station_price=stations * self.station_price)
+
 
 class Approximation:
-    """What all MILPs of one problem share."""
+    """What all MILPs of one problem share.
+
+    Attributes:
+        options: The ways in which stations can run: the station, and its `Point.units`; 2 × options.
+    """
 
     def __init__(self, limits: FeasibleRanges, like: Point) -> None:
         problem = self.problem = limits.problem
@@ -249,15 +258,16 @@ class Approximation:
         max_flow = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
         boxes[FLOW] = boxes[FLOW].clip(-max_flow, max_flow).round(6)
         self.limits = replace(limits, flow=limits.flow.clip(-max_flow, max_flow).round(6), boxes=boxes)
+        self.options = np.argwhere(runs[:, None] & problem.allowed_units).T
         self._gas = problem.network.gas
         self._pipes = contraction.curved_pipes
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
         self._level = self._gas.potential(limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0)) + 1.0
         self._softness = np.bincount(self._curve, contraction.k[self._pipes] / self._level)
 
-    def reference(self, point: Point, pipe_price: float, station_price: float) -> Reference:
-        """Return a reference at a point, with the same prices everywhere."""
-        prices = np.full(self.contraction.flow_count, pipe_price), np.full(self.problem.stations, station_price)
+    def reference(self, point: Point) -> Reference:
+        """Return a reference at a point, with prices of 1."""
+        prices = np.ones(self.contraction.flow_count), np.ones(self.problem.stations)
         return self.moved(Reference(point, np.full((3, self.problem.stations), np.nan), *prices), point)
 
     def moved(self, reference: Reference, point: Point) -> Reference:
@@ -265,12 +275,12 @@ class Approximation:
         duty = np.array([*point.pressure[self.problem.ends], point.flow])[:, : self.problem.stations]
         return replace(reference, point=point, duty=np.where(point.running & (duty[2] > 0), duty, reference.duty))
 
-    def linear(self, limits: FeasibleRanges, reference: Reference) -> LinearModel:
-        """Return the MILP within these limits, but for the running stations."""
+    def linear(self, reference: Reference) -> LinearModel:
+        """Return the MILP, but for the running stations."""
         problem = self.problem
         costs = np.zeros(problem.allowed.shape) if problem.tariff is None else problem.tariff.mode[..., 0].copy()
         costs[: problem.stations, ACTIVE] = 0.0  # the samples have it
-        linear = LinearModel(limits, self.contraction, costs)
+        linear = LinearModel(self.limits, self.contraction, costs)
         slopes = problem.tariff and problem.tariff.slopes
         if slopes and slopes.supply.any():
             linear.price_supplies(slopes.supply)
@@ -278,11 +288,16 @@ class Approximation:
         add_drops(linear, reference.point)
         return linear
 
-    def samples(self, reference: Reference, stations: Array) -> Samples:
-        """Return the samples of the stations in this mask."""
-        known = np.flatnonzero(stations & ~np.isnan(reference.duty[0])).tolist()
+    def samples(self, reference: Reference) -> tuple[Samples, Array]:
+        """Return the stations' samples, and the number of each one's option."""
+        runs = self.limits.possible[: self.problem.stations, ACTIVE]
+        known = np.flatnonzero(runs & ~np.isnan(reference.duty[0])).tolist()
         near = [self._sampler.around(station, reference.duty[:, station], reference.reach) for station in known]
-        return Samples.joined([self._sampler.grid.at(stations[self._sampler.grid.station]), *near])
+        samples = Samples.joined([self._sampler.grid, *near])
+        numbers = np.full(self.problem.allowed_units.shape, -1)
+        numbers[tuple(self.options)] = np.arange(self.options.shape[1])
+        option_of = numbers[samples.station, samples.units]
+        return samples.at(option_of >= 0), option_of[option_of >= 0]
 
     def add_stations(self, linear: LinearModel, reference: Reference, samples: Samples) -> Array:
         """Make each running station a mixture of its samples, and return the samples' columns."""

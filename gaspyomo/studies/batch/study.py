@@ -1,7 +1,6 @@
 """`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back."""
 
 import contextlib
-import json
 import pickle
 import time
 from collections import Counter, deque
@@ -22,58 +21,12 @@ from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, table_of
 from gaspyomo.io.scenarios.migration import Migration
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
-from gaspyomo.nbh.milp.proposals import is_routed
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.answer import Hint, SolveOptions, wanted_gap
+from gaspyomo.solvers.answer import SolveOptions, wanted_gap
 from gaspyomo.solvers.run import require_solver
 from gaspyomo.studies.batch.executors import Pool, pool_of
 from gaspyomo.studies.batch.task import Question, StudyInput, recipes_with_set_points, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
-
-WAVES = 2, 16  # a scenario waits for so many of the first ones, if it is not among them
-MAX_HINTS = 3
-TABLES = "stations", "regulators", "valves"
-
-
-class Pilots:
-    """A study's first scenarios, which lend their modes to the later ones. Who gets whose depends on the order alone.
-
-    A network that is not routed by valves or decisions has no pilots, so none of its scenarios waits.
-    """
-
-    def __init__(self, names: list[str], network: Network | None) -> None:
-        self._names = names[: WAVES[-1]] if network is not None and _is_routed(network) else []
-        self._hints: dict[str, Hint | None] = {}
-
-    def note(self, name: str, text: Callable[[], str | bytes]) -> None:
-        """Take note that a scenario is done. `text` gives its result file."""
-        if name in self._names:
-            data = json.loads(text())
-            try:
-                hint = {
-                    table: {key: (row["mode"], float(row["flow"])) for key, row in data[table].items()}
-                    for table in TABLES
-                }
-            except (AttributeError, KeyError, TypeError, ValueError):  # a file that was changed by hand
-                hint = None
-            self._hints[name] = hint if data.get("objective") is not None else None
-
-    def hints(self, name: str) -> list[Hint] | None:
-        """Return the pilots' modes for a scenario, the most usual first, or None if it has to wait for some."""
-        position = self._names.index(name) if name in self._names else WAVES[-1]
-        pilots = self._names[: max((wave for wave in WAVES if wave <= position), default=0)]
-        if not all(pilot in self._hints for pilot in pilots):
-            return None
-        alike: dict[tuple[str, ...], list[Hint]] = {}
-        for hint in filter(None, map(self._hints.get, pilots)):
-            alike.setdefault(tuple(mode for table in TABLES[::2] for mode, _ in hint[table].values()), []).append(hint)
-        return [hints[-1] for hints in sorted(alike.values(), key=len, reverse=True)[:MAX_HINTS]]
-
-
-def _is_routed(network: Network) -> bool:
-    routers = sum(len(link.modes) > 1 for link in network.regulators + network.valves)
-    return is_routed(routers, (len(group.decisions) for group in network.decision_groups))
-
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -187,7 +140,6 @@ class Study:
         terms = shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms = fingerprint(VALID_SINCE, *terms)
         self._counts = Counter[str]()
-        self._pilots = Pilots(list(recipes), shared.typical if shared.solver == "nbh" and not shared.question else None)
         self.rows: dict[str, StudyRow] = {}
 
         if folder:
@@ -208,10 +160,7 @@ class Study:
                     max_running = JOBS_PER_WORKER * _ask_executor(pool.workers)
                     next_review = time.perf_counter() + max(REVIEW_INTERVAL, 50 * (time.perf_counter() - began))
                 while waiting and len(running) < max_running:
-                    hints = self._pilots.hints(waiting[0])
-                    if hints is None:
-                        break
-                    label, job = self._job(waiting.popleft(), hints)
+                    label, job = self._job(waiting.popleft())
                     running[_ask_executor(partial(pool.submit, job, self._timeout))] = label
                 if not running:
                     return
@@ -248,16 +197,14 @@ class Study:
             row = folder.finished(label) or migration.carry_over(folder, label, recipe)
             if row:
                 self._count(name, row)
-                self._pilots.note(name, partial(folder.text_of, name))
 
-    def _job(self, name: str, hints: list[Hint]) -> Job:
+    def _job(self, name: str) -> Job:
         recipe = self._recipes[name]()
         label = self._label(name, recipe)
-        return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe, hints))
+        return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe))
 
     def _keep(self, outcome: ScenarioOutcome) -> None:
         self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
-        self._pilots.note(outcome.name, lambda: outcome.text)
         logger.info("%s: %s", outcome.name, outcome.row["status"])
         progress.count(len(self.rows), len(self._recipes))
         progress.say(

@@ -5,7 +5,7 @@ import logging
 import pickle
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -27,7 +27,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.network.variations import Loading
 from gaspyomo.nlp.cache import forget_notes
-from gaspyomo.solvers.answer import Hint, SolveOptions
+from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.studies.capacity import largest
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.saving import compared, require_changes
@@ -150,7 +150,7 @@ class Workbench:
 
 
 def solve_scenario(
-    version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe, hints: Sequence[Hint] = ()
+    version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe
 ) -> ScenarioOutcome:
     """Return a scenario's row and the text of its file."""
     if version != __version__:
@@ -162,7 +162,7 @@ def solve_scenario(
     with progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None):
         try:
             network = prepared(bench.shared.base, recipe)
-            settings = replace(bench.shared.settings, started=time.perf_counter(), hints=hints)
+            settings = replace(bench.shared.settings, started=time.perf_counter())
             result = question.answer(network, settings) if question else None
             model = None if question else bench.model_of(network)
         except InputError as error:
