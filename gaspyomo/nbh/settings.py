@@ -237,6 +237,8 @@ class Proposals:
     refinements: int = 6  # LPs that make one solution exact
     nearly_feasible: float = E("NF",.5)
     stiffening: int = 16
+    false_promise: float = E("FP",.05)
+    erring_round: float = E("ER",.5)
     other_routing: float = E("OR",0.0)
     other_modes: float = E("OM",0.01)
     margin: float = E("MAR",0.02)  # likewise, in typical stations' costs, for a best cost near 0

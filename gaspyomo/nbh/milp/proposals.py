@@ -107,14 +107,14 @@ class Proposer:
         routing = self._routings.routing_of(first)
         reference = self._reweighted(self._first, first)
         best = self._try(reference, first, None)
-        idle = 0
+        idle = 0.0
         while idle < self._patience_at(best):
             before = best
             if best is None:
                 weights = LINEARISATION.first
             else:
                 reference = self._approximation.moved(reference, best)
-                weights = LINEARISATION.other_modes[idle % len(LINEARISATION.other_modes)]
+                weights = LINEARISATION.other_modes[int(idle) % len(LINEARISATION.other_modes)]
             proposals = self._proposals(reference.weighted(*weights), routing, best)
             for proposal in proposals[: 1 if self._is_large else PROPOSALS.polishes]:
                 best = self._try(reference, proposal, best)
@@ -123,7 +123,9 @@ class Proposer:
             elif best is None:
                 return
             has_gained = best is not None and (before is None or best.gains_on(before, GAIN.clear))
-            idle = 0 if has_gained else idle + 1
+            promised = self._cutoff(best or self._search.best, -PROPOSALS.false_promise if best else 0.0)
+            has_erred = proposals and proposals[0].cost < promised < math.inf
+            idle = 0 if has_gained else idle + (PROPOSALS.erring_round if has_erred else 1)
 
     def _patience_at(self, best: Point | None) -> float:
         """Return how many rounds in a row may gain nothing: the nearer a routing is to the best cost, the more."""

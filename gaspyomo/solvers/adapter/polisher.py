@@ -138,7 +138,7 @@ class PolishRunner:
 NO_COST = 1e-5  # kW: a polish stays this far inside a station's least lift
 USER_SOLVES = 6  # for the user's own integers, in each polish
 from gaspyomo.nbh.settings import E
-MANY_PIPES = E("MP",300)  # from here on, looking for idle loops costs little beside a solve
+MANY_PIPES = E("MP",9999)  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()
 
 
