@@ -223,34 +223,40 @@ class Proposals:
     few_combinations: int = 6  # of the decisions; each of so few gets a search of its own
     few_nodes: int = 300  # up to this, all moves follow the MILPs; beyond, their many polishes take too long
     large: int = 1500  # nodes; beyond this, a polish costs much more than the MILPs that prepare it
-    first_routings: int = E("FR",3)  # that are tried for a first point, before the prover has its turn
-    routings: int = 6  # after that, at effort 1
-    patience: int = E("PAT",3)  # routings in a row without a gain, at effort 1
-    relaxed: int = E("REL",3)  # MILPs without binaries, which bring the first reference near the right flows
-    routing_nodes: int = E("RN",1000)
-    routing_gap: float = E("RG",.1)
-    nodes: int = E("MN",200)  # of a tree, at effort 1
-    window: float = E("W",0.05)
-    polishes: int = E("NP",12)
-    mending: int = E("ME",2)
-    above_best: tuple[float, ...] = eval(E("AB","(.15,)"))
+    first_routings: int = 3  # that are tried for a first point, before the prover has its turn
+    routings: int = 6  # that are tried after that, at effort 1
+    patience: int = 3  # routings in a row without a gain, at effort 1
+    relaxed: int = 3  # MILPs without binaries, which bring the first reference near the right flows
+    building: float = 3.0  # the work of putting a MILP together
+    lps: int = 1000  # of one search of a tree, at effort 1; it takes 50 to 300 where decisions rule the yards
+    routing_gap: float = 0.1  # a routing's cost is known only roughly, and the next ones get their turn anyway
+    least_gain: float = 0.02  # likewise, in typical stations' costs, for a cost near 0
+    other_routing: float = 0.01  # what it may seem to cost above the best; its MILP mostly understates
+    other_modes: float = E("OM",0.02)  # likewise for a routing's other modes, whose penalties overstate a little
+    least_cutoff: float = 0.2  # in typical stations' costs: the penalties alone can cost this much
+    window: float = E("W",0.05)  # above a round's cheapest solution, in which others get a polish too
+    polishes: int = E("NP",12)  # in a round, at most
+    above_best: tuple[float, ...] = eval(E("AB","(.15,)"))  # a routing gets a round in vain for each that it is within
+    mending: int = 2  # rounds in vain for a routing without a point
+    false_promise: float = 0.04  # a round that promised this gain in vain has erred, and its penalties rise
+    erring_round: float = 0.5  # what such a round counts as
     refinements: int = 6  # LPs that make one solution exact
-    nearly_feasible: float = E("NF",.5)
-    stiffening: int = 16
-    false_promise: float = E("FP",.05)
-    erring_round: float = E("ER",.5)
-    other_routing: float = E("OR",0.0)
-    other_modes: float = E("OM",0.01)
-    margin: float = E("MAR",0.02)  # likewise, in typical stations' costs, for a best cost near 0
+    nearly_feasible: float = 0.5  # a polish's violation that other units may mend
+    stiffening: int = 16  # of the DP that looks for those
 
 
 @dataclass(frozen=True)
 class Linearisation:
     """The penalty weights of the MILPs, and the errors that are put up with."""
 
-    first: PenaltyWeights = eval(E("WF",".3,1"))  # high enough for a first answer that a polish can mend
-    other_modes: tuple[PenaltyWeights, ...] = eval(E("WS","(.1,.3),(.4,.6),(.03,.1),(1,1.5)"))
-    rise: float = 4.0  # a price grows by this where a solution errs, so that a few MILPs stop it
+    first: PenaltyWeights = PenaltyWeights(0.3, 1.0)  # high enough for a first answer that a polish can mend
+    other_modes: tuple[PenaltyWeights, ...] = (
+        PenaltyWeights(0.1, 0.3),
+        PenaltyWeights(0.4, 0.6),
+        PenaltyWeights(0.03, 0.1),
+        PenaltyWeights(1.0, 1.5),
+    )  # in turn
+    rise: PenaltyWeights = PenaltyWeights(4.0, 2.0)  # of a price where a solution errs, so that a few MILPs stop it
     negligible: float = 1e-3  # a pipe with less keeps its price
     small_error: float = 5e-3  # a polish is likely to mend such an answer, so a large network waits for one
 

@@ -59,7 +59,9 @@ DUAL, PRIMAL, MAX_VALUE_SCALING = 1, 4, 4  # HiGHS's numbers for the two simplex
 DEVEX = 1  # its number for a way to choose pivots that needs no set-up after a change
 COST, INTEGRALITY = 2, 3  # rows of the columns' table in `Milp.arrays`
 GRACE = 0.2  # seconds that HiGHS has to notice its time limit
-# Most of our MILPs have small trees. On GasLib-582, HiGHS's own heuristics took two thirds of the time.
+STALLED = 2.0  # seconds, a hundred times what an LP takes: HiGHS can cycle without counting iterations
+SECONDS_PER_ROW = 1e-3  # that an LP gets on top of those seconds
+# For MILPs with small trees, on which HiGHS's own heuristics would take most of the time.
 LEAN_HIGHS = {
     "mip_pscost_minreliable": 0,
     **dict.fromkeys(("mip_find_analytic_centre", "mip_detect_symmetry", "mip_allow_restart"), False),
@@ -159,10 +161,8 @@ class Highs:
             return None, None
         solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._run(math.inf)
-        if solver.getModelStatus().name == "kUnknown":  # lost in rounding errors; another method may get through
-            solver.clearSolver()
-            solver.setOptionValue("simplex_scale_strategy", MAX_VALUE_SCALING)
-            solver.setOptionValue("simplex_strategy", DUAL)
+        if solver.getModelStatus().name == "kUnknown":
+            self._start_afresh()
             self._run(math.inf)
         status = solver.getModelStatus().name
         if status == "kOptimal":
@@ -176,15 +176,26 @@ class Highs:
         """Solve an LP from its last basis. It may stop once its cost is sure to pass the cutoff."""
         solver = self.solver
         solver.setOptionValue("objective_bound", cutoff)
-        if not self._set_deadline(deadline) or not self._run(deadline):
-            return LpAnswer()
-        status = solver.getModelStatus().name
+        for _ in range(2):
+            stalled = min(deadline, time.perf_counter() + STALLED + SECONDS_PER_ROW * solver.getNumRow())
+            if not self._set_deadline(stalled) or not self._run(deadline):
+                return LpAnswer()
+            status = solver.getModelStatus().name
+            if status in ("kOptimal", "kInfeasible", "kObjectiveBound"):
+                break
+            self._start_afresh()
         if status == "kInfeasible":
             has_ray, ray = solver.getDualRay()[1:]
             return LpAnswer(multipliers=ray if has_ray else None, is_infeasible=True)
         solution = solver.getSolution()
         x = np.array(solution.col_value) if status == "kOptimal" else None
         return LpAnswer(x, np.array(solution.row_dual) if solution.dual_valid else None)
+
+    def _start_afresh(self) -> None:
+        """Forget the basis of an LP that got lost in rounding errors. Another scaling may get through."""
+        self.solver.clearSolver()
+        self.solver.setOptionValue("simplex_scale_strategy", MAX_VALUE_SCALING)
+        self.solver.setOptionValue("simplex_strategy", DUAL)
 
     def _set_deadline(self, deadline: float) -> bool:
         """Give HiGHS the time until this time.perf_counter, and say if any is left."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.cycles import intake_ranges
-from gaspyomo.nbh.arrays.linear_model import BACKWARD, FLOW, FORWARD, RATIO, FeasibleRanges, LinearModel
+from gaspyomo.nbh.arrays.linear_model import BACKWARD, FLOW, FORWARD, INLET, RATIO, FeasibleRanges, LinearModel
 from gaspyomo.nbh.arrays.points import Point, Trials, check_deadline
 from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED, Problem
 from gaspyomo.nbh.dp.tables import LinkBatch, LinkPricer
@@ -82,8 +82,7 @@ def _add_drop(linear: LinearModel, point: Point, switches: Array, mode: int, min
 
 
 INLETS, LIFTS, FLOWS = 4, 56, 64  # the grid that is scanned for a station's domain
-from gaspyomo.nbh.settings import E
-OUTLINE_STRIDE = E("OS",7)  # of its lifts, so many make one step of the outline that is kept
+OUTLINE_STRIDE = 7  # of its lifts, so many make one step of the outline that is kept
 MIN_PRESSURE = 0.1  # bar
 MIN_LIFT = 0.01  # ratio − 1 of the lowest step of that grid, above no lift at all
 INSIDE = 2e-3  # the distance from the domain that a sample on the grid may have
@@ -138,12 +137,6 @@ class Sampler:
         ratio = p_out / p_in + reach * lift * (abs(p_out / p_in - 1) + 0.05)
         samples = self._priced(station, p_in * scale, p_in * scale * ratio, flow * (1 + reach * flow_step))
         return samples.at(samples.distance < NEAR)
-
-    def usual_flow(self) -> float:
-        """Return a flow that is middling for the largest station."""
-        stations = self.grid.station
-        flow = self.grid.flow
-        return float(max((np.median(flow[stations == station]) for station in set(stations.tolist())), default=0))
 
     def distances(self, point: Point) -> Array:
         """Return how far each station is from its domain, with the point's own units."""
@@ -217,6 +210,16 @@ NEGLIGIBLE = 1e-5  # of the squared pressure
 CIRCLING = 1.2  # of the whole supply: ranges know no limit to what could circle, but little of that is ever of use
 
 
+def _max_flow(limits: FeasibleRanges) -> float:
+    """Return the most that is worth sending through any arc, in kg/s. A file may give 10¹⁰, which no LP can take."""
+    problem = limits.problem
+    supply = min(problem.supply_max.clip(0).sum(), -problem.supply_min.clip(max=0).sum(), 1e6)
+    forced = np.abs(np.clip(0.0, *limits.flow)).max(initial=0.0)
+    inlets = limits.boxes[INLET, 1, : problem.stations, ACTIVE]
+    least_intakes = [intake_ranges(problem, station, inlets[station])[0] for station in np.flatnonzero(inlets).tolist()]
+    return CIRCLING * float(max(supply, forced, 2 * np.max(least_intakes, initial=1e-3)))
+
+
 def _towards(low: Array, high: Array, centre: Array, shares: list[float]) -> Array:
     """Return flows × steps: a step of 0, these shares of the way down to `low`, and the same up to `high`.
 
@@ -251,12 +254,10 @@ class Approximation:
         problem = self.problem = limits.problem
         contraction = self.contraction = limits.contraction(guide=True)
         runs = limits.possible[: problem.stations, ACTIVE]
+        max_flow = _max_flow(limits)
         boxes = limits.boxes.copy()
-        self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
-        supply = min(problem.supply_max.clip(0).sum(), -problem.supply_min.clip(max=0).sum(), 1e6)
-        forced = np.abs(np.clip(0.0, *limits.flow)).max(initial=0.0)
-        max_flow = CIRCLING * max(supply, forced, 2 * self._sampler.usual_flow(), 1e-3)
         boxes[FLOW] = boxes[FLOW].clip(-max_flow, max_flow).round(6)
+        self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
         self.limits = replace(limits, flow=limits.flow.clip(-max_flow, max_flow).round(6), boxes=boxes)
         self.options = np.argwhere(runs[:, None] & problem.allowed_units).T
         self._gas = problem.network.gas

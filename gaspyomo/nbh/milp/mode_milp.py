@@ -9,7 +9,9 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS
 from gaspyomo.nbh.milp.approximation import Approximation, Reference
-from gaspyomo.nbh.milp.tree import Choices, Leaf, NodeLp
+from gaspyomo.nbh.milp.choices import Choices
+from gaspyomo.nbh.milp.node_lp import NodeLp
+from gaspyomo.nbh.milp.tree import Leaf
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,6 @@ class Proposal:
 class ModeMilp:
     """One MILP. Its choices are the decisions, the stations' modes, the other switches' modes, and the stations' units.
 
-    A *routing* is what decides most of the cost: the decisions, and which stations run.
-
     Args:
         approximation: What all MILPs of the problem share.
         reference: Where this one is exact.
@@ -43,7 +43,7 @@ class ModeMilp:
 
     Attributes:
         all_members: A mask that leaves every choice open.
-        is_routing: Which choices are part of the routing.
+        is_routing: Which choices are part of a routing: the decisions, and the stations' modes.
     """
 
     def __init__(self, approximation: Approximation, reference: Reference, choices: Choices | None) -> None:

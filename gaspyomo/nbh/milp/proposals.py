@@ -1,11 +1,12 @@
 """Modes from MILPs.
 
-One MILP gives the routings, the most promising first. Each routing is then followed in rounds: a MILP that is exact at
-its best point so far proposes a solution from each cheap valley, and polishes judge those.
+One MILP gives the *routings*, the most promising first: the operator's decisions, and which stations run. Each is then
+followed in rounds. A MILP that is exact at its best point proposes a solution from each cheap valley, and polishes judge
+those.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -17,7 +18,9 @@ from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import BYPASS, Problem
 from gaspyomo.nbh.milp.approximation import INSIDE, Approximation, Reference
 from gaspyomo.nbh.milp.mode_milp import ModeMilp, Proposal
-from gaspyomo.nbh.milp.tree import Choices, NodeLp, Tree
+from gaspyomo.nbh.milp.choices import Choices
+from gaspyomo.nbh.milp.node_lp import NodeLp
+from gaspyomo.nbh.milp.tree import Tree
 from gaspyomo.nbh.settings import GAIN, GRIDS, LINEARISATION, PROPOSALS, stiffened
 from gaspyomo.nbh.state import Search
 
@@ -36,6 +39,23 @@ def are_needed(problem: Problem) -> bool:
     return len(problem.p_min) > PROPOSALS.large and len(problem.network.regulators) >= PROPOSALS.many_routes
 
 
+@dataclass
+class Routing:
+    """A routing that is being followed.
+
+    Attributes:
+        is_open: The members of the MILPs' choices that agree with it.
+        reference: For its next MILP. The prices are factors, which rise wherever a solution errs.
+        guide: The proposal that led to its best point, or else its first.
+        best: Its best feasible point, if it has one.
+    """
+
+    is_open: Array
+    reference: Reference
+    guide: Proposal
+    best: Point | None = None
+
+
 class Proposer:
     """Proposes modes to one search, and remembers the routings and modes that it has tried."""
 
@@ -46,8 +66,8 @@ class Proposer:
         self._polished: dict[bytes, Point] = {}
         self._is_large = len(search.best.pressure) > PROPOSALS.large
         self._first = self._first_reference()
-        self._routings = self._milp(self._first.weighted(*LINEARISATION.first))
-        self._routing_tree = self._tree(self._routings)
+        self._routings = milp = self._milp(self._first.weighted(*LINEARISATION.first))
+        self._routing_tree = Tree(milp.lp, milp.choices, self._pay_for, is_forced=milp.is_routing)
         self._has_routings = True
 
     @classmethod
@@ -62,16 +82,16 @@ class Proposer:
     def find_point(self, routings: float) -> None:
         """Follow up to so many new routings, while there is no point."""
         for _ in range(int(routings)):
-            if not self._search.has_point and (proposal := self._new_routing()):
-                self._follow(proposal)
+            if not self._search.has_point and (routing := self._new_routing()):
+                self._follow(routing)
 
     def improve(self) -> None:
         """Follow new routings, until a few in a row gain nothing or none is left that promises to."""
         search = self._search
         idle = 0
-        while idle < PROPOSALS.patience * search.effort**0.5 and (proposal := self._new_routing()):
+        while idle < PROPOSALS.patience * search.effort**0.5 and (routing := self._new_routing()):
             before = search.best
-            self._follow(proposal)
+            self._follow(routing)
             idle = 0 if search.best.gains_on(before, GAIN.clear) else idle + 1
 
     def _first_reference(self) -> Reference:
@@ -84,107 +104,123 @@ class Proposer:
             self._pay_for(milp.lp)
         return reference
 
-    def _new_routing(self) -> Proposal | None:
-        """Return about the cheapest solution with a routing that it has not returned yet, if one promises a gain."""
+    def _new_routing(self) -> Routing | None:
+        """Return about the cheapest routing that has not been tried, if one promises a gain."""
+        if not self._has_routings:
+            return None
         search = self._search
         milp = self._routings
         tree = self._routing_tree
         tree.cutoff = self._cutoff(search.best, PROPOSALS.other_routing)
-        nodes = PROPOSALS.routing_nodes * search.effort * self._has_routings
+        least_gain = PROPOSALS.least_gain * search.problem.typical_cost
         cheapest = None
-        for cheapest in tree.leaves(milp.all_members, nodes, search.deadline_now, milp.is_routing):
-            tree.cutoff = self._above(cheapest.cost, -PROPOSALS.routing_gap)
-        self._has_routings = cheapest is not None
+        for cheapest in tree.leaves(milp.all_members, PROPOSALS.lps * search.effort, search.deadline_now):
+            tree.cutoff = self._changed_by(cheapest.cost, -PROPOSALS.routing_gap) - least_gain
         if cheapest is None:
+            self._has_routings = False
             return None
+        logger.debug("new routing: its MILP costs %.8g", cheapest.cost)
         proposal = milp.proposal(cheapest)
-        tree.rule_out(milp.routing_of(proposal))
-        logger.debug("new routing: MILP cost %.8g", proposal.cost)
-        return proposal
+        routing = Routing(milp.routing_of(proposal), self._reweighted(self._first, proposal), proposal)
+        tree.rule_out(routing.is_open)
+        return routing
 
-    def _follow(self, first: Proposal) -> None:
+    def _follow(self, routing: Routing) -> None:
         """Choose a routing's other modes in rounds, with one penalty after another, while that gains."""
-        routing = self._routings.routing_of(first)
-        reference = self._reweighted(self._first, first)
-        best = self._try(reference, first, None)
+        self._try(routing, routing.guide)
         idle = 0.0
-        while idle < self._patience_at(best):
-            before = best
-            if best is None:
-                weights = LINEARISATION.first
-            else:
-                reference = self._approximation.moved(reference, best)
-                weights = LINEARISATION.other_modes[int(idle) % len(LINEARISATION.other_modes)]
-            proposals = self._proposals(reference.weighted(*weights), routing, best)
-            for proposal in proposals[: 1 if self._is_large else PROPOSALS.polishes]:
-                best = self._try(reference, proposal, best)
-            if proposals:
-                reference = self._reweighted(reference, proposals[0])
-            elif best is None:
+        while idle < self._patience(routing):
+            before = routing.best
+            proposals = self._proposals(routing, int(idle))
+            if not (proposals or before):
                 return
-            has_gained = best is not None and (before is None or best.gains_on(before, GAIN.clear))
-            promised = self._cutoff(best or self._search.best, -PROPOSALS.false_promise if best else 0.0)
-            has_erred = proposals and proposals[0].cost < promised < math.inf
-            idle = 0 if has_gained else idle + (PROPOSALS.erring_round if has_erred else 1)
+            for proposal in proposals[: 1 if self._is_large else PROPOSALS.polishes]:
+                self._try(routing, proposal)
+            if proposals:
+                routing.reference = self._reweighted(routing.reference, proposals[0])
+            if routing.best and (before is None or routing.best.gains_on(before, GAIN.clear)):
+                idle = 0.0
+            elif proposals and self._promised_more(routing, proposals[0]):
+                idle += PROPOSALS.erring_round
+            else:
+                idle += 1
 
-    def _patience_at(self, best: Point | None) -> float:
+    def _patience(self, routing: Routing) -> float:
         """Return how many rounds in a row may gain nothing: the nearer a routing is to the best cost, the more."""
         search = self._search
-        if best is None:
+        if routing.best is None:
             return PROPOSALS.mending
-        near = sum(best.cost - search.cutoff <= above * abs(search.cutoff) for above in PROPOSALS.above_best)
-        return near * search.effort**0.5
+        excess = routing.best.cost - search.cutoff
+        return sum(excess <= above * abs(search.cutoff) for above in PROPOSALS.above_best) * search.effort**0.5
 
-    def _proposals(self, reference: Reference, routing: Array, best: Point | None) -> list[Proposal]:
+    def _promised_more(self, routing: Routing, proposal: Proposal) -> bool:
+        """Say if a proposal seemed cheaper than what is known. Its errors may have hidden a true gain."""
+        if routing.best is not None:
+            return proposal.cost < self._cutoff(routing.best, -PROPOSALS.false_promise)
+        return self._search.has_point and proposal.cost < self._cutoff(self._search.best, 0.0)
+
+    def _proposals(self, routing: Routing, turn: int) -> list[Proposal]:
         """Return a routing's solutions that are nearly as cheap as its cheapest, which comes first."""
         search = self._search
-        milp = self._milp(reference)
-        tree = self._tree(milp)
-        tree.cutoff = self._cutoff(best, PROPOSALS.other_modes)
+        weights = LINEARISATION.first
+        if routing.best is not None:
+            routing.reference = self._approximation.moved(routing.reference, routing.best)
+            weights = LINEARISATION.other_modes[turn % len(LINEARISATION.other_modes)]
+        milp = self._milp(routing.reference.weighted(*weights))
+        tree = Tree(milp.lp, milp.choices, self._pay_for, is_preferred=routing.guide.is_chosen)
+        tree.cutoff = self._cutoff(routing.best, PROPOSALS.other_modes)
+        window = 0.0 if self._is_large else PROPOSALS.window
         leaves = []
-        for leaf in tree.leaves(routing, PROPOSALS.nodes * search.effort, search.deadline_now):
+        for leaf in tree.leaves(routing.is_open, PROPOSALS.lps * search.effort, search.deadline_now):
             leaves.append(leaf)
             tree.rule_out_valley(leaf)
-            tree.cutoff = min(tree.cutoff, self._above(leaf.cost, 0.0 if self._is_large else PROPOSALS.window))
-        logger.debug("%d rows: %d solutions", milp.lp.height, len(leaves))
+            tree.cutoff = min(tree.cutoff, self._changed_by(leaf.cost, window))
+        logger.debug("other modes: %d solutions", len(leaves))
         return [milp.proposal(leaf) for leaf in sorted(leaves, key=attrgetter("cost")) if leaf.cost <= tree.cutoff]
 
-    def _cutoff(self, best: Point | None, share: float) -> float:
-        """Return the cost in a MILP from which a solution is unlikely to beat a point."""
-        if best is None or not best.feasible:
+    def _cutoff(self, point: Point | None, share: float) -> float:
+        """Return what a MILP's solution may cost, to be at most this share above a point."""
+        search = self._search
+        if point is None or not point.feasible:
             return math.inf
-        margin = PROPOSALS.margin * self._search.problem.typical_cost
-        return (1 + share) * self._search.in_dp_terms(best) + margin + self._search.paid_for_supplies(best)
+        least = PROPOSALS.least_cutoff * search.problem.typical_cost
+        return max((1 + share) * search.in_dp_terms(point), least) + search.paid_for_supplies(point)
 
-    def _above(self, cost: float, share: float) -> float:
-        """Return a cost in a MILP with a share added. What the supplies cost is no part of the whole for that."""
+    def _changed_by(self, cost: float, share: float) -> float:
+        """Return a MILP's cost with a share added. That is a share of the rest beside what the supplies cost."""
         return cost + share * abs(cost - self._search.paid_for_supplies(self._search.best))
 
-    def _try(self, reference: Reference, proposal: Proposal, best: Point | None) -> Point | None:
-        """Return the better of a routing's best point, and what polishes and the DP make of a proposal."""
+    def _try(self, routing: Routing, proposal: Proposal) -> None:
+        """Polish a proposal. If that gains or nearly does, let the DP choose the units anew."""
         search = self._search
         if self._is_large and proposal.point.choices not in self._polished:
-            proposal = self._refined(reference, proposal)
+            proposal = self._refined(routing.reference, proposal)
             if proposal.error > LINEARISATION.small_error:
-                return best
-        cutoff = HUGE_CUTOFF if best is None else best.cost - GAIN.worthwhile * abs(best.cost)
-        points = [self._polish(proposal.point, cutoff, "MILP")]
-        if points[0].cost < cutoff and points[0].violation < PROPOSALS.nearly_feasible:
-            trials = Trials.of(search.problem, points[0]).holding_modes(points[0])
-            rounds = stiffened(GRIDS.settle, 1 if points[0].feasible else PROPOSALS.stiffening)
-            outcome = search.dp(points[0], trials, rounds, reduction=search.joining(points[0].mode == BYPASS))
-            points.append(self._polish(outcome.point(), cutoff, "DP"))
-        return min((point for point in (best, *points) if point and point.feasible), key=attrgetter("cost"), default=None)
+                return
+        before = routing.best
+        cutoff = HUGE_CUTOFF if before is None else before.cost - GAIN.worthwhile * abs(before.cost)
+        polished = self._polish(routing, proposal.point, "MILP")
+        if polished.cost < cutoff and polished.violation < PROPOSALS.nearly_feasible:
+            trials = Trials.of(search.problem, polished).holding_modes(polished)
+            rounds = stiffened(GRIDS.settle, 1 if polished.feasible else PROPOSALS.stiffening)
+            outcome = search.dp(polished, trials, rounds, reduction=search.joining(polished.mode == BYPASS))
+            self._polish(routing, outcome.point(), "DP")
+        if routing.best is not before:
+            routing.guide = proposal
 
-    def _polish(self, point: Point, cutoff: float, stage: str) -> Point:
-        """Return the local optimum for a point's modes and units, or an infeasible point. The search keeps any gain."""
+    def _polish(self, routing: Routing, point: Point, stage: str) -> Point:
+        """Return the local optimum for a point's modes and units, or an infeasible point. Any gain is kept."""
         search = self._search
         if point.choices not in self._polished:
-            polished = self._polished[point.choices] = search.nlp(point, Freedom(), cutoff)
-            logger.debug("%s: cost %.8g, violation %.1e", stage, polished.cost, polished.violation)
-            if polished.beats(search.best):
-                search.keep(polished, stage)
-        return self._polished[point.choices]
+            cutoff = HUGE_CUTOFF if routing.best is None else routing.best.cost
+            self._polished[point.choices] = search.nlp(point, Freedom(), cutoff)
+        polished = self._polished[point.choices]
+        logger.debug("%s: cost %.8g, violation %.1e", stage, polished.cost, polished.violation)
+        if polished.feasible and (routing.best is None or polished.beats(routing.best)):
+            routing.best = polished
+        if polished.beats(search.best):
+            search.keep(polished, stage)
+        return polished
 
     def _refined(self, reference: Reference, proposal: Proposal) -> Proposal:
         """Hold all choices, and let LPs move a proposal to where it is exact, if they can."""
@@ -193,32 +229,30 @@ class Proposer:
             if proposal.error <= INSIDE:
                 break
             milp = self._milp(reference)
-            leaf = next(self._tree(milp).leaves(proposal.is_chosen, 1, self._search.deadline_now), None)
+            leaves = Tree(milp.lp, milp.choices, self._pay_for).leaves(proposal.is_chosen, 1, self._search.deadline_now)
+            leaf = next(leaves, None)
             if leaf is None:
                 break
             before = proposal
             proposal = milp.proposal(leaf)
-            reference = replace(self._reweighted(reference, proposal, 2 * LINEARISATION.rise), reach=reference.reach / 2)
             if step >= 2 and proposal.error > 0.8 * before.error:
                 break
+            reference = self._reweighted(replace(reference, reach=reference.reach / 2), proposal, rises=2)
         return proposal
 
-    def _reweighted(self, reference: Reference, proposal: Proposal, factor: float = LINEARISATION.rise) -> Reference:
-        """Return the reference at a proposal, with higher penalties where that errs."""
+    def _reweighted(self, reference: Reference, proposal: Proposal, rises: float = 1) -> Reference:
+        """Return the reference at a proposal, with its prices raised where that errs: by `rises` times the usual."""
         pipe_error, station_error = proposal.errors
         return self._approximation.moved(reference, proposal.point).weighted(
-            np.where(pipe_error > LINEARISATION.negligible, factor, 1),
-            np.where(station_error > INSIDE, factor / 2, 1),
+            np.where(pipe_error > LINEARISATION.negligible, rises * LINEARISATION.rise.pipes, 1),
+            np.where(station_error > INSIDE, rises * LINEARISATION.rise.stations, 1),
         )
 
     def _milp(self, reference: Reference) -> ModeMilp:
-        self._search.spend(3.0)
+        self._search.spend(PROPOSALS.building)
         milp = ModeMilp(self._approximation, reference, self._choices)
         self._choices = milp.choices
         return milp
-
-    def _tree(self, milp: ModeMilp) -> Tree:
-        return Tree(milp.lp, milp.choices, self._pay_for)
 
     def _pay_for(self, lp: NodeLp) -> None:
         """Count the work of an LP that was just solved."""

@@ -1,214 +1,25 @@
-"""Branch and bound for a MILP whose binaries form *choices*: sets of which exactly one *member* is 1.
+"""Branch and bound that learns from its conflicts, as a SAT solver does.
 
-The relaxation of a valve says next to nothing, so bounds cut off little, and cutting planes do not help. Learning does.
-The multipliers of an LP that fails name the few choices that are to blame, and this *conflict* then rules out other
-nodes without an LP. A leaf gives a conflict too, so that the next one is not the same valley with another valve that
-does not matter. Nothing here is a proof.
+The relaxation of a valve says next to nothing, so bounds cut off little, and cutting planes do not help. But the
+multipliers of an LP that fails name the few choices that are to blame. This *conflict* rules out other nodes without an
+LP, and lets the search jump back over the branches that had no part in it. Nothing here is a proof.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gaspyomo.kernels.arrays import Array
-from gaspyomo.nbh.arrays.highs import COST, DEVEX, INTEGRALITY, Highs, LpAnswer, Milp, dual_bound
+from gaspyomo.nbh.arrays.highs import LpAnswer
+from gaspyomo.nbh.milp.choices import Choices, Conflicts
+from gaspyomo.nbh.milp.node_lp import NodeLp
 
 FITS = 1e-6  # how far a binary may be from 1, or a row from its range as a share of its span
 OVERSHOOT = 0.1  # of the cutoff: an LP goes so far beyond it, which gives a conflict with fewer choices
-from gaspyomo.nbh.settings import E
-VALLEY = E("VAL",2e-3)  # of a leaf's cost: nodes that its multipliers show to gain less than this are in the same valley
-SAFETY = 0.01  # of the excess by which a node fails: a conflict needs as much, so that a tie rules nothing out
-FIRST_BLAME = 0.1  # of each choice, before any conflict
-ITERATIONS_PER_ROW = 20  # beyond this, the simplex method is cycling
-
-
-class Conflicts(NamedTuple):
-    """Reasons for which a node is of no use. Each member that the node rules out adds its rise to a conflict's bound.
-
-    Attributes:
-        rises: Conflicts × members.
-        enough: The sum of rises from which a node fails, whatever the cutoff.
-        base: The bound on the cost before any rise; −∞ where it says nothing of the cost.
-    """
-
-    rises: Array
-    enough: Array
-    base: Array
-
-    @classmethod
-    def one(cls, rises: Array, enough: float = math.inf, base: float = -math.inf) -> "Conflicts":
-        return cls(rises[None], np.array([enough]), np.array([base]))
-
-    def plus(self, other: "Conflicts") -> "Conflicts":
-        return Conflicts(*map(np.concatenate, zip(self, other, strict=True)))
-
-    def needed(self, cutoff: float) -> Array:
-        """Return the sum of rises from which a node fails with this cutoff."""
-        return np.minimum(self.enough, cutoff - self.base)
-
-
-class Choices:
-    """The choices that the MILPs of one network share, and what their trees have learnt about them.
-
-    Attributes:
-        sizes: How many members each has. Those of one choice are numbered in a row, from its entry in `firsts`.
-        is_roundable: By choice: it has no cost, and shares no row with another such choice. It needs no branch as long
-            as one of its members fits the rest of the LP's answer.
-        choice_of: By member.
-        blame: Each choice's share in all conflicts so far. A tree branches on the most blamed one first.
-        conflicts: Those of infeasible LPs, which hardly differ from one MILP to the next.
-    """
-
-    def __init__(self, sizes: Sequence[int], is_roundable: Array) -> None:
-        self.sizes = np.array(sizes, dtype=int)
-        self.is_roundable = is_roundable
-        self.firsts = np.cumsum(self.sizes) - self.sizes
-        self.choice_of = np.repeat(np.arange(len(sizes)), self.sizes)
-        self.blame = np.full(len(sizes), FIRST_BLAME)
-        self.conflicts = Conflicts(np.zeros((0, len(self.choice_of))), np.zeros(0), np.zeros(0))
-
-    def sums(self, values: Array) -> Array:
-        """Return each choice's sum of values whose last axis is over the members."""
-        return np.add.reduceat(values, self.firsts, axis=-1)
-
-    def least(self, values: Array) -> Array:
-        """Return each choice's member with the least value; of several, the first."""
-        return np.lexsort((values, self.choice_of))[self.firsts]
-
-    def narrowed(self, is_open: Array, conflicts: Conflicts, cutoff: float) -> Array | None:
-        """Return the open members that lead into no conflict, or None if a choice has none left."""
-        needed = conflicts.needed(cutoff)
-        while (counts := self.sums(is_open)).all():
-            room = needed - conflicts.rises @ ~is_open
-            if (room <= 0).any():
-                return None
-            is_undecided = is_open & (counts > 1)[self.choice_of]
-            near = conflicts.rises @ is_undecided >= room
-            rises = conflicts.rises[near] * is_undecided
-            if_chosen = self.sums(rises)[:, self.choice_of] - rises  # which rules out the others of its choice
-            is_doomed = is_undecided & (if_chosen >= room[near, None]).any(axis=0)
-            if not is_doomed.any():
-                return is_open
-            is_open = is_open & ~is_doomed
-        return None
-
-
-class ChoiceTerms(NamedTuple):
-    """What the choices add to the rows. A *term* is one choice in one row, and has an entry for each member."""
-
-    row: Array
-    member: Array
-    factor: Array
-    term: Array
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_array, choices: Choices) -> "ChoiceTerms":
-        """Return those of a matrix that is rows × members."""
-        entries = matrix.tocoo()
-        count = max(len(choices.sizes), 1)
-        rows, chosen = np.divmod(np.unique(entries.row.astype(int) * count + choices.choice_of[entries.col]), count)
-        sizes = choices.sizes[chosen]
-        term = np.repeat(np.arange(len(rows)), sizes)
-        member = (choices.firsts[chosen] - np.cumsum(sizes) + sizes)[term] + np.arange(len(term))
-        return cls(rows[term], member, matrix[rows[term], member] if len(term) else np.zeros(0), term)
-
-    def ranges(self, rows: int) -> Array:
-        """Return the least and the most that the choices add to each of so many rows."""
-        firsts = np.flatnonzero(np.diff(self.term, prepend=-1))
-        ends = (extreme.reduceat(self.factor, firsts) for extreme in (np.minimum, np.maximum))
-        return np.array([np.bincount(self.row[firsts], end, rows) for end in ends])
-
-
-class NodeLp:
-    """The LP of a tree's nodes: its MILP without the fixed columns, and without the rows that cannot bind.
-
-    Args:
-        milp: Its columns have finite ranges, and a row makes each choice's binaries sum to 1.
-        choices: The members of each choice.
-        binaries: The column of each member.
-    """
-
-    def __init__(self, milp: Milp, choices: Choices, binaries: Array) -> None:
-        columns, rows, matrix = milp.arrays()
-        columns[INTEGRALITY] = 0
-        is_free = columns[0] != columns[1]
-        self._free = np.flatnonzero(is_free)
-        self._fixed = np.where(is_free, 0.0, columns[0])
-        self._constant = float(columns[COST] @ self._fixed)
-        self._columns = columns[:, is_free]
-        self._binaries = np.searchsorted(self._free, binaries)
-        rows = rows - matrix @ self._fixed
-        matrix = matrix[:, self._free].tocsr()
-
-        low, high = self._row_ranges(matrix, choices)
-        tolerance = 1e-7 * (1 + np.abs(low) + np.abs(high))
-        binds = (low < rows[0] - tolerance) | (high > rows[1] + tolerance)
-        binds |= (rows[0] == rows[1]) & (np.diff(matrix[:, self._binaries].indptr) > 0)  # the sums that make choices
-        self._rows = rows[:, binds]
-        self._span = (high - low + tolerance)[binds]
-        self._matrix = matrix[binds]
-        self._transposed = self._matrix.T.tocsr()
-        self._terms = ChoiceTerms.of(self._matrix[:, self._binaries], choices)
-        self._is_open = np.ones(len(binaries), dtype=bool)
-        self.height = len(self._span)
-        options = {"simplex_dual_edge_weight_strategy": DEVEX, "presolve": "off"}
-        options["simplex_iteration_limit"] = ITERATIONS_PER_ROW * (self.height + 100)
-        self.highs = Highs(self._columns, self._rows, self._matrix.tocsc(), **options)
-
-    def solve(self, is_open: Array, cutoff: float, deadline: float) -> LpAnswer:
-        """Solve with only these members. It may stop once the cost is sure to pass the cutoff."""
-        changed = np.flatnonzero(is_open != self._is_open)
-        self._is_open = is_open
-        self.highs.set_ranges(self._binaries[changed], np.zeros(len(changed)), is_open[changed])
-        return self.highs.solve_again(cutoff - self._constant, deadline)
-
-    def cost(self, x: Array) -> float:
-        """Return the MILP's objective at an answer."""
-        return float(self._columns[COST] @ x) + self._constant
-
-    def values(self, x: Array) -> Array:
-        """Return each member's value in an answer."""
-        return x[self._binaries]
-
-    def misses(self, x: Array) -> Array:
-        """Return for each member by what share of its span a row is missed, if it is chosen and all else stays."""
-        row, member, factor, term = self._terms
-        present = np.bincount(term, factor * self.values(x)[member])
-        sums = (self._matrix @ x)[row] - present[term] + factor
-        low, high = self._rows[:, row]
-        misses = np.zeros(len(self._binaries))
-        np.maximum.at(misses, member, np.maximum(low - sums, sums - high) / self._span[row])
-        return misses
-
-    def expanded(self, x: Array, chosen: Array) -> Array:
-        """Return all of the MILP's columns for an answer, with these members chosen."""
-        columns = self._fixed.copy()
-        columns[self._free] = x
-        columns[self._free[self._binaries]] = 0.0
-        columns[self._free[self._binaries[chosen]]] = 1.0
-        return columns
-
-    def conflict(self, answer: LpAnswer, is_open: Array) -> Conflicts | None:
-        """Return what the multipliers of a node's answer say about other nodes, if there are any."""
-        if answer.multipliers is None:
-            return None
-        cost = self._columns[COST] * (not answer.is_infeasible)
-        bound, reduced = dual_bound(cost, self._columns[:2], self._rows, self._transposed, answer.multipliers)
-        rises = (-reduced[self._binaries]).clip(0)
-        if not answer.is_infeasible:
-            return Conflicts.one(rises, base=bound + self._constant)
-        excess = bound + rises @ ~is_open
-        return Conflicts.one(rises, enough=SAFETY * excess - bound) if excess > 0 else None
-
-    def _row_ranges(self, matrix: sparse.csr_array, choices: Choices) -> Array:
-        ranges = self._columns[:2].copy()
-        ranges[:, self._binaries] = 0.0
-        middle = matrix @ ranges.mean(axis=0)
-        half = abs(matrix) @ np.abs(ranges[1] - ranges[0]) / 2
-        return ChoiceTerms.of(matrix[:, self._binaries], choices).ranges(len(middle)) + [middle - half, middle + half]
+VALLEY = 2e-3  # of a leaf's cost: nodes that its multipliers show to gain less than this are in the same valley
 
 
 class Leaf(NamedTuple):
@@ -220,95 +31,189 @@ class Leaf(NamedTuple):
     conflict: Conflicts | None
 
 
+@dataclass
+class Branching:
+    """A node whose children each choose another member of one choice.
+
+    Attributes:
+        is_open: By member.
+        answer: That of its LP, or of an ancestor's.
+        members: Those that are left to try; the last comes next.
+        reason: A mask of the members that were ruled out above it, and by which its children so far have failed.
+    """
+
+    is_open: Array
+    answer: LpAnswer
+    members: list[int]
+    reason: Array
+
+
 class Tree:
-    """Depth-first searches of one MILP, each of which has the conflicts of those before it.
+    """Depth-first searches of one MILP, each of which has the conflicts of the LPs before it.
 
     Args:
         lp: That of the MILP.
         choices: The tree adds to what they have learnt.
-        on_node: Is called after each LP, and may raise.
+        on_lp: Is called after each LP, and may raise.
+        is_forced: The choices on which it branches even where an LP's answer decides them. A leaf stands for its whole
+            node, so it would hide their other members.
+        is_preferred: The members that it tries first, such as those of a good solution.
 
     Attributes:
         cutoff: Nodes that cost this much are left out. It may be lowered between two leaves of a search.
-        has_ended: The last search left no node.
     """
 
-    def __init__(self, lp: NodeLp, choices: Choices, on_node: Callable[[NodeLp], None]) -> None:
-        self.lp = lp
+    def __init__(
+        self,
+        lp: NodeLp,
+        choices: Choices,
+        on_lp: Callable[[NodeLp], None],
+        is_forced: Array | bool = False,
+        is_preferred: Array | bool = False,
+    ) -> None:
+        self._lp = lp
         self._choices = choices
-        self._on_node = on_node
-        self._conflicts = choices.conflicts
+        self._on_lp = on_lp
+        self._is_forced = is_forced
+        self._is_preferred = is_preferred
+        self._lasting = choices.conflicts
+        self._conflicts = self._lasting  # with those that hold in the present search alone
+        self._path: list[Branching] = []
+        self._lps = 0
         self.cutoff = math.inf
-        self.has_ended = False
 
-    def leaves(self, is_open: Array, nodes: float, deadline: float, is_forced: Array | bool = False) -> Iterator[Leaf]:
-        """Yield solutions under the cutoff.
-
-        Args:
-            is_open: The members that may be chosen.
-            nodes: How many LPs it may solve.
-            deadline: A value of time.perf_counter.
-            is_forced: The choices on which it branches even where an LP's answer decides them. A leaf stands for its
-                whole node, so it would hide their other members.
-        """
-        choices = self._choices
-        waiting = [(is_open, -math.inf)]
-        self.has_ended = False
-        while waiting and nodes > 0:
-            members, bound = waiting.pop()
-            node = choices.narrowed(members, self._conflicts, self.cutoff) if bound < self.cutoff else None
-            if node is None:
-                continue
-            answer = self.lp.solve(node, self.cutoff + OVERSHOOT * abs(self.cutoff), deadline)
-            self._on_node(self.lp)
-            nodes -= 1
-            if answer.x is None or (cost := self.lp.cost(answer.x)) >= self.cutoff:
-                self._learn(answer, node)
-                continue
-            misses = self._misses(answer.x, node)
-            nearest = choices.least(misses)
-            is_undecided = (misses[nearest] > FITS) | (is_forced & (choices.sums(node) > 1))
-            if is_undecided.any():
-                waiting += [(child, cost) for child in self._children(node, misses, is_undecided)]
-                continue
-            is_chosen = np.isin(np.arange(len(node)), nearest)
-            yield Leaf(self.lp.expanded(answer.x, nearest), cost, is_chosen, self.lp.conflict(answer, node))
-        self.has_ended = not waiting
+    def leaves(self, is_open: Array, lps: float, deadline: float) -> Iterator[Leaf]:
+        """Yield solutions with these members under the cutoff, within so many LPs and up to a time.perf_counter."""
+        self._conflicts = self._lasting
+        self._path = []
+        last_lp = self._lps + lps
+        node = is_open
+        answer = LpAnswer()
+        while self._lps < last_lp:
+            depth = len(self._path)
+            if leaf := self._visit(node, answer, deadline):
+                yield leaf
+            if len(self._path) == depth and not self._backtrack(self._reason(node)):
+                return
+            node = self._next_child()
+            answer = self._path[-1].answer
 
     def rule_out(self, is_open: Array) -> None:
         """Leave out from now on every solution that has only these members."""
-        self._conflicts = self._conflicts.plus(Conflicts.one(1.0 * ~is_open, enough=np.count_nonzero(~is_open)))
+        self._keep(Conflicts.against(~is_open))
 
     def rule_out_valley(self, leaf: Leaf) -> None:
-        """Leave out from now on the nodes that a leaf's multipliers show to be no cheaper than it."""
+        """Leave out from now on the nodes that a leaf's multipliers show to be no cheaper than it.
+
+        The next leaf is then not the same solution with another mode for some valve that does not matter.
+        """
         if leaf.conflict is not None:
-            enough = leaf.cost - VALLEY * abs(leaf.cost) - leaf.conflict.base
-            self._conflicts = self._conflicts.plus(leaf.conflict._replace(enough=enough))
+            self._keep(leaf.conflict._replace(enough=leaf.cost - VALLEY * abs(leaf.cost) - leaf.conflict.base))
+
+    def _visit(self, is_open: Array, known: LpAnswer, deadline: float) -> Leaf | None:
+        """Branch at a node, unless it fails or is a leaf. `known` is an ancestor's answer."""
+        choices = self._choices
+        room = self._conflicts.room(is_open, self.cutoff)
+        if (room <= 0).any():
+            return None
+        is_left = choices.without_doomed(is_open, self._conflicts, room)
+        has_several = choices.sums(is_open) > 1
+        left = np.where(has_several, choices.sums(is_left), 2)
+        if left.min(initial=2) < 2:  # the conflicts decide a choice, so an LP can wait
+            self._branch(is_open, known, int(left.argmin()), is_left)
+            return None
+        answer = self._solved(is_open, known, deadline)
+        if answer.x is None or self._lp.cost(answer.x) >= self.cutoff:
+            self._learn(answer, is_open)
+            return None
+        misses = self._misses(answer.x, is_left)
+        nearest = choices.least(misses)
+        is_undecided = (misses[nearest] > FITS) | (self._is_forced & has_several)
+        if is_undecided.any():
+            order = np.where(self._is_preferred & is_left, 0.0, misses)
+            self._branch(is_open, answer, choices.most_urgent(is_undecided, is_left), order)
+            return None
+        is_chosen = np.isin(np.arange(len(is_open)), nearest)
+        conflict = self._learn(answer, is_open)
+        return Leaf(self._lp.expanded(answer.x, nearest), self._lp.cost(answer.x), is_chosen, conflict)
+
+    def _solved(self, is_open: Array, known: LpAnswer, deadline: float) -> LpAnswer:
+        """Return the answer of a node's LP. That of an ancestor serves if it has only open members."""
+        if known.x is not None and self._lp.values(known.x)[~is_open].max(initial=0.0) <= FITS:
+            return known
+        answer = self._lp.solve(is_open, self.cutoff + OVERSHOOT * abs(self.cutoff), deadline)
+        self._lps += 1
+        self._on_lp(self._lp)
+        return answer
 
     def _misses(self, x: Array, is_open: Array) -> Array:
-        """Return how far each member is from the answer. Those that fit are all equally far."""
+        """Return how far each member is from an answer. Those that fit are all equally far."""
         is_roundable = self._choices.is_roundable[self._choices.choice_of]
-        misses = np.where(is_roundable, self.lp.misses(x), 1 - self.lp.values(x))
+        misses = np.where(is_roundable, self._lp.misses(x), 1 - self._lp.values(x))
         return np.where(is_open, misses.clip(FITS), np.inf)
 
-    def _children(self, is_open: Array, misses: Array, is_undecided: Array) -> Iterator[Array]:
-        """Yield a node for each member of the most blamed choice. The one that is nearest to the answer comes last."""
-        choices = self._choices
-        choice = np.where(is_undecided, choices.blame / choices.sums(is_open), 0.0).argmax()
-        members = np.flatnonzero(is_open & (choices.choice_of == choice))
-        for member in members[np.argsort(misses[members], kind="stable")][::-1].tolist():
-            child = is_open & (choices.choice_of != choice)
-            child[member] = True
-            yield child
+    def _branch(self, is_open: Array, answer: LpAnswer, choice: int, order: Array) -> None:
+        """Branch on a choice. The member with the least value in `order` comes first."""
+        members = np.flatnonzero(is_open & (self._choices.choice_of == choice))
+        members = members[np.argsort(order[members], kind="stable")][::-1]
+        self._path.append(Branching(is_open, answer, members.tolist(), np.zeros_like(is_open)))
 
-    def _learn(self, answer: LpAnswer, is_open: Array) -> None:
-        """Keep the conflict by which a node has no solution under the cutoff, and blame its choices."""
-        conflict = self.lp.conflict(answer, is_open)
-        if conflict is None:
-            return
-        choices = self._choices
-        needed = max(float(conflict.needed(self.cutoff)[0]), 1e-300)
-        choices.blame += choices.sums(conflict.rises[0] * ~is_open).clip(max=needed) / needed
+    def _next_child(self) -> Array:
+        choice_of = self._choices.choice_of
+        parent = self._path[-1]
+        member = parent.members.pop()
+        child = parent.is_open & (choice_of != choice_of[member])
+        child[member] = True
+        return child
+
+    def _learn(self, answer: LpAnswer, is_open: Array) -> Conflicts | None:
+        """Keep and return the conflict of a node's LP."""
+        conflict = self._lp.conflict(answer, is_open)
+        if conflict is not None:
+            self._keep(conflict)
+            cost = math.inf if answer.x is None else self._lp.cost(answer.x)
+            self._choices.blame(conflict, is_open, min(self.cutoff, cost))
+            if answer.is_infeasible:
+                self._choices.conflicts = self._choices.conflicts.plus(conflict)
+        return conflict
+
+    def _keep(self, conflict: Conflicts) -> None:
+        self._lasting = self._lasting.plus(conflict)
         self._conflicts = self._conflicts.plus(conflict)
-        if answer.is_infeasible:
-            choices.conflicts = choices.conflicts.plus(conflict)
+
+    def _reason(self, is_open: Array) -> Array:
+        """Return a mask of a few members that branches have ruled out, and by which a node fails.
+
+        They are from the conflict that the path reached first, so that the search can jump back far.
+        """
+        at_root = self._path[0].is_open if self._path else is_open
+        failing = self._conflicts.room(is_open, self.cutoff) <= 0
+        members = np.flatnonzero(at_root & ~is_open)
+        if not failing.any() or not len(members):
+            return at_root & ~is_open
+        depth = np.sum([branching.is_open for branching in self._path], axis=0)
+        members = members[np.argsort(depth[members], kind="stable")]
+        conflicts = Conflicts(*(part[failing] for part in self._conflicts))
+        rises = conflicts.rises[:, members]
+        room = conflicts.room(at_root, self.cutoff)
+        lengths = (np.cumsum(rises, axis=1) - rises < room[:, None]).sum(axis=1)
+        first = lengths.argmin()
+        rises = rises[first, : lengths[first]]
+        smallest = np.argsort(rises, kind="stable")
+        is_needed = np.cumsum(rises[smallest]) > max(rises.sum() - room[first], 0.0)
+        reason = np.zeros_like(is_open)
+        reason[members[smallest[is_needed]]] = True
+        return reason
+
+    def _backtrack(self, reason: Array) -> bool:
+        """Go up from a failed node to the last branch that is to blame and has a child left. Says if there is one."""
+        while self._path:
+            branching = self._path[-1]
+            if (reason & branching.is_open).any():
+                branching.reason |= reason & ~branching.is_open
+                if branching.members:
+                    return True
+                reason = branching.reason
+                self._conflicts = self._conflicts.plus(Conflicts.against(reason))
+            self._path.pop()
+        return False
