@@ -17,7 +17,7 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.nbh.arrays.reduction import is_meshed, twins
-from gaspyomo.nbh.settings import CLOSING, GAIN, GRIDS, REACH, ROUNDING, WORK
+from gaspyomo.nbh.settings import CLOSING, GAIN, GRIDS, PROPOSALS, REACH, ROUNDING, WORK
 from gaspyomo.nbh.state import Search
 
 
@@ -68,6 +68,32 @@ def switch_loops(search: Search, work_limit: float) -> None:
                 return
             failed = set()
             since = search.best
+
+
+def switch_routers(search: Search) -> None:
+    """Polish with one valve or regulator switched, while that gains. This finds what a MILP's errors hide."""
+    polishes = PROPOSALS.switches * search.effort
+    origin = None
+    while search.best is not origin:
+        origin = search.best
+        for point in _with_one_router_switched(search, origin):
+            if point.choices not in search.tried and polishes > 0 and search.best is origin:
+                polishes -= 1
+                search.try_point(point, "switch")
+
+
+def _with_one_router_switched(search: Search, point: Point) -> Iterator[Point]:
+    """Only a link that holds the cost up can gain by another mode: one whose pressures bind, or a closed one."""
+    problem = search.problem
+    if point.prices is None:
+        return
+    price = np.abs(point.prices.lift)
+    may_gain = (price > GAIN.worthwhile * abs(point.cost)) | (point.mode == CLOSED)
+    may_gain &= ~problem.is_bridge[len(problem.pipe_k) :] | (point.mode == ACTIVE)
+    may_gain[: problem.stations] = False
+    for link, mode in np.argwhere(problem.allowed & may_gain[:, None]).tolist():
+        if mode != point.mode[link]:
+            yield point.switched([link], mode)
 
 
 def switch_several(search: Search) -> None:

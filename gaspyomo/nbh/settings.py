@@ -240,6 +240,7 @@ class Proposals:
     mending: int = 2  # rounds in vain for a routing without a point
     false_promise: float = 0.04  # a round that promised this gain in vain has erred, and its penalties rise
     erring_round: float = 0.5  # what such a round counts as
+    switches: int = 40  # polishes with one valve or regulator switched, after the MILPs, at effort 1
     refinements: int = 6  # LPs that make one solution exact
     nearly_feasible: float = 0.5  # a polish's violation that other units may mend
     stiffening: int = 16  # of the DP that looks for those

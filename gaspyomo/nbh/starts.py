@@ -18,7 +18,7 @@ from gaspyomo.nbh.arrays.reduction import is_meshed
 from gaspyomo.nbh.descent import descend, dp_and_polish, polish_whole
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.milp.proposals import Proposer
-from gaspyomo.nbh.modes import relax_and_round, try_relaxed_modes, without_compression
+from gaspyomo.nbh.modes import relax_and_round, switch_routers, try_relaxed_modes, without_compression
 from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, PROPOSALS, WORK, stiffened
 from gaspyomo.nbh.state import Search
 
@@ -205,6 +205,9 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
     if search.problem.partial or len(search.best.pressure) <= PROPOSALS.few_nodes:
         _improve_decided(search, improve)
     elif search.best.feasible:
+        if len(search.best.pressure) <= PROPOSALS.large:
+            with search.holding_decisions(search.best):
+                switch_routers(search)
         with search.holding_decisions(search.best, with_modes=True):
             descend(search, search.work_limit(WORK.short_descent))
 
