@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from gaspyomo.nbh.dp.pressures import CHARTED, EXACT, Round
 
-import os;E=lambda k,d: type(d)(os.environ.get(k,d))
 Rounds = tuple[Round, ...]
 
 
@@ -232,11 +231,11 @@ class Proposals:
     routing_gap: float = 0.1  # a routing's cost is known only roughly, and the next ones get their turn anyway
     least_gain: float = 0.02  # likewise, in typical stations' costs, for a cost near 0
     other_routing: float = 0.01  # what it may seem to cost above the best; its MILP mostly understates
-    other_modes: float = E("OM",0.02)  # likewise for a routing's other modes, whose penalties overstate a little
+    other_modes: float = 0.04  # likewise for a routing's other modes, whose penalties overstate a little
     least_cutoff: float = 0.2  # in typical stations' costs: the penalties alone can cost this much
-    window: float = E("W",0.05)  # above a round's cheapest solution, in which others get a polish too
-    polishes: int = E("NP",12)  # in a round, at most
-    above_best: tuple[float, ...] = eval(E("AB","(.15,)"))  # a routing gets a round in vain for each that it is within
+    window: float = 0.08  # above a round's cheapest solution, in which others get a polish too
+    polishes: int = 12  # in a round, at most
+    above_best: tuple[float, ...] = (0.15,)  # a routing gets a round in vain for each that it is within
     mending: int = 2  # rounds in vain for a routing without a point
     false_promise: float = 0.04  # a round that promised this gain in vain has erred, and its penalties rise
     erring_round: float = 0.5  # what such a round counts as

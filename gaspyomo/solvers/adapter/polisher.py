@@ -137,8 +137,7 @@ class PolishRunner:
 
 NO_COST = 1e-5  # kW: a polish stays this far inside a station's least lift
 USER_SOLVES = 6  # for the user's own integers, in each polish
-from gaspyomo.nbh.settings import E
-MANY_PIPES = E("MP",9999)  # from here on, looking for idle loops costs little beside a solve
+MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a solve
 CONTINUOUS_ONLY = Freedom()
 
 
@@ -283,7 +282,8 @@ class ModelPolisher:
         if (is_integer & self._user_integers).any() and (reduced := self._nlp.presolve(lower, upper, start)):
             lower[is_integer] = np.ceil(reduced.lower[is_integer] - 1e-6)
             upper[is_integer] = np.floor(reduced.upper[is_integer] + 1e-6)
-        rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
+        may_need_ipopt = math.isinf(cutoff) and freedom.direction is None  # our own method does not mind idle loops
+        rows = self._without_idle_loops(point, lower, upper) if may_need_ipopt else None
         work = solves or USER_SOLVES
         return Minlp(lower, upper, is_integer, start, cutoff=cutoff, work=work, deadline=self._deadline, rows=rows)
 
