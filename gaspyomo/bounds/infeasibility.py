@@ -177,6 +177,8 @@ def _inside(value: float, low: float, high: float) -> float:
 NARROWED = 4  # flows in each part
 WORTH_A_ROUND = 0.2  # the share of their ranges that has to go for another round
 MAX_NARROWED = 100  # flows, before the first split
+WORK_PER_PART = 1.5  # for narrowing the ranges and building the LP
+WORK_PER_ARC = 0.008  # likewise
 
 Extension = Callable[[Relaxation, Ranges], Array]
 """Adds rows that leave out points of no interest, and returns a cost for each column to guide the search."""
@@ -200,19 +202,22 @@ class Refutation:
         self._is_unsplit = True
         self.is_stuck = False
         self.parts = 0
+        self.work = 0.0  # in units of about 3 ms
 
     @property
     def is_proven(self) -> bool:
         return not (self._waiting or self.is_stuck)
 
-    def run(self, deadline: float, parts: float = math.inf) -> Iterator[Point]:
-        """Explore so many parts, and yield the answers that are nearly points.
+    def run(self, deadline: float, parts: float = math.inf, work: float = math.inf) -> Iterator[Point]:
+        """Explore so many parts or do so much work, and yield the answers that are nearly points.
 
         It `is_stuck` once a part could be neither emptied nor split. It may then still find points, but no proof.
         """
         last_part = self.parts + parts
-        while self._waiting and self.parts < last_part and time.perf_counter() < deadline:
+        work_limit = self.work + work
+        while self._waiting and self.parts < last_part and self.work < work_limit and time.perf_counter() < deadline:
             self.parts += 1
+            self.work += WORK_PER_PART + WORK_PER_ARC * len(self._waiting[-1].flow)
             try:
                 remaining, errors = self._explore(self._waiting[-1], deadline)
             except Infeasible:
@@ -234,7 +239,15 @@ class Refutation:
             raise Infeasible("a range is empty")
         cost = self._extend(relaxation, ranges)
         lp = CertifiedLp(linear.milp)
-        x = _least(lp, cost, deadline).x
+        try:
+            return self._divide(lp, _least(lp, cost, deadline).x, relaxation, ranges, deadline)
+        finally:
+            self.work += lp.work
+
+    def _divide(
+        self, lp: CertifiedLp, x: Array | None, relaxation: Relaxation, ranges: Ranges, deadline: float
+    ) -> tuple[list[Ranges], RelaxationErrors | None]:
+        """Narrow or split a part where its LP's answer `x` errs."""
         if x is None:
             return [ranges] if time.perf_counter() >= deadline else [], None
         errors = RelaxationErrors(relaxation, ranges, x)
@@ -278,8 +291,8 @@ def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
 
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
 FEW_PARTS = 40  # of the ranges, in a short look
-SHORT_LOOK = 0.25  # its share of the time
-MIN_SECONDS, SECONDS_PER_ARC, MAX_SECONDS = 4.0, 0.04, 30.0  # for splitting the ranges, at effort 1
+SHORT_LOOK = 0.25  # its share of the work
+MIN_WORK, ALLOWANCE_PER_ARC, MAX_WORK = 1200, 10, 9000  # for splitting the ranges, at effort 1: 4 to 30 s
 
 
 class Prover:
@@ -340,8 +353,7 @@ class Prover:
         if self._is_empty:
             return
         self._refutation = self._refutation or Refutation(self._ranges)
-        seconds = max(effort, SHORT_LOOK) * min(MIN_SECONDS + SECONDS_PER_ARC * len(self._ranges.flow), MAX_SECONDS)
-        deadline = min(time.perf_counter() + seconds, deadline)
-        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS)
+        work = max(effort, SHORT_LOOK) * min(MIN_WORK + ALLOWANCE_PER_ARC * len(self._ranges.flow), MAX_WORK)
+        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS, work)
         if self._refutation.is_proven and self.binding:
             raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")

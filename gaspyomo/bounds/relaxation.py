@@ -215,11 +215,13 @@ class CertifiedLp:
         self._transposed = self._matrix.T
         columns[2:] = 0.0
         # HiGHS gets a wider margin, so that its multipliers have some to spare.
+        self.work = 0.0  # of all solves, as `Highs.work` counts it
         self._highs = Highs(columns.copy(), rows + 2 * margin, self._matrix, presolve="off")
 
     def least(self, cost: Array, deadline: float) -> LpBound:
         """Return how low cost·x can be."""
         x, multipliers = self._highs.solve_linear(cost, deadline)
+        self.work += self._highs.work
         if multipliers is None:
             return LpBound(-math.inf)
         if x is None:

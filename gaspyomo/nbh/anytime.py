@@ -4,7 +4,8 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 from gaspyomo.nbh.arrays.points import OutOfTime
@@ -71,6 +72,20 @@ class AnytimeSearch(ABC, Generic[P]):
         self.work += work
         if time.perf_counter() >= self.deadline_now or self.stop.is_set():
             raise OutOfTime
+
+    @contextmanager
+    def giving_up_after(self, work: float) -> Iterator[None]:
+        """End just the block after so much work, unless there is a point by then."""
+        outer = self.work_without_point
+        self.work_without_point = min(outer, self.work + work)
+        is_own_limit = self.work_without_point < min(outer, self.max_work)
+        try:
+            yield
+        except OutOfWork:
+            if self.has_point or not is_own_limit:
+                raise
+        finally:
+            self.work_without_point = outer
 
     def record(self, cost: float, stage: str, **details: Any) -> None:
         """Put a new best feasible point in the history, and announce it."""

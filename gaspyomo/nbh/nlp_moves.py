@@ -3,15 +3,19 @@
 import itertools
 import math
 from dataclasses import replace
+from functools import cache, partial
 
+import networkx as nx
 import numpy as np
 
 from gaspyomo.nbh import descent, starts
-from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
+from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.nbh.descent import regions
-from gaspyomo.nbh.settings import GAIN, GRIDS, NLP_MOVES, REACH, WORK
+from gaspyomo.nbh.settings import GAIN, NLP_MOVES, REACH, WORK
 from gaspyomo.nbh.state import Search
+
+SHORTFALL = 1e-3  # kg/s; less may be rounding in a nomination
 
 
 def branch_and_push(search: Search, start: Point, work_limit: float) -> bool:
@@ -133,16 +137,23 @@ def switch_each(search: Search, work_limit: float) -> None:
 
 
 def switch_all(search: Search) -> None:
-    """Try every combination of modes, if there are only a few."""
-    choices = [np.flatnonzero(allowed).tolist() for allowed in search.problem.allowed]
-    if math.prod(map(len, choices)) <= NLP_MOVES.few_combinations and len(search.best.pressure) <= NLP_MOVES.few_nodes:
-        for modes in itertools.product(*choices):
-            if np.count_nonzero(search.best.mode != modes) > 1:  # `switch_each` has tried the others
-                point = search.best.switched(np.arange(len(modes)), np.array(modes))
-                trials = Trials.of(search.problem, point).holding_modes(point)
-                reduction = search.joining(point.mode == BYPASS)
-                trials.flow[point.mode == CLOSED] = 0.0
-                _try_modes(search, search.dp(point, trials, GRIDS.coarse, reduction=reduction).point())
+    """Try every combination of modes that strands no demand, if there are only a few."""
+    problem = search.problem
+    choices = [np.flatnonzero(allowed).tolist() for allowed in problem.allowed]
+    if math.prod(map(len, choices)) > NLP_MOVES.few_combinations or len(problem.p_min) > NLP_MOVES.few_nodes:
+        return
+    strands_demand = cache(partial(_strands_demand, problem))
+    for modes in map(np.array, itertools.product(*choices)):
+        is_tried = np.count_nonzero(search.best.mode != modes) <= 1  # by `switch_each`
+        if not is_tried and not strands_demand(tuple(np.flatnonzero(modes == CLOSED).tolist())):
+            _try_modes(search, search.best.switched(np.arange(len(modes)), modes))
+
+
+def _strands_demand(problem: Problem, closed: tuple[int, ...]) -> bool:
+    """Say if closing these links cuts off a part of the network that needs more gas than it has."""
+    graph = nx.empty_graph(len(problem.p_min))
+    graph.add_edges_from(np.hstack([problem.pipe_ends, np.delete(problem.ends, list(closed), axis=1)]).T.tolist())
+    return any(problem.supply_max[list(part)].sum() < -SHORTFALL for part in nx.connected_components(graph))
 
 
 def turn_fixed_losses(search: Search) -> None:

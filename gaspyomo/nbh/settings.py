@@ -140,7 +140,7 @@ class NlpMoves:
     market_links: int = 150  # up to this, one tree over a market takes about as long as the sweeps before it
     solves_per_switch: int = 8  # a dive for one set of modes, since there are many sets
     near_borders: int = 4  # of `Expr_if`, beyond which counts are tried even if the relaxation there is no cheaper
-    few_combinations: int = 27  # of modes, that are all tried: three links with three modes
+    few_combinations: int = 3**6  # of modes, that are all tried; most of them strand demand, and take no solve
     few_nodes: int = 30  # up to this, those solves go unnoticed
 
 
@@ -224,6 +224,8 @@ class Proposals:
     large: int = 1500  # nodes; beyond this, a polish costs much more than the MILPs that prepare it
     first_routings: int = 3  # that are tried for a first point, before the prover has its turn
     routings: int = 6  # that are tried after that, at effort 1
+    work_per_routing: float = 400  # while there is no point; GasLib-582's first takes about 150
+    nodes_per_share: int = 600  # that work grows with the network beyond so many nodes
     patience: int = 3  # routings in a row without a gain, at effort 1
     relaxed: int = 3  # MILPs without binaries, which bring the first reference near the right flows
     building: float = 3.0  # the work of putting a MILP together

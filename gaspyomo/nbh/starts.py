@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from gaspyomo.kernels.arrays import Array
-from gaspyomo.nbh.anytime import OutOfWork
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, combinations
 from gaspyomo.nbh.arrays.reduction import is_meshed
@@ -148,14 +147,11 @@ def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bo
 
 def improve_briefly(search: Search, root: Point, improve: Improve) -> bool:
     """Improve, but stop after some work if there is still no point. Says if it came to its own end."""
-    search.work_without_point = search.work + WORK.first_point
-    try:
+    has_ended = False
+    with search.giving_up_after(WORK.first_point):
         improve(search, root)
-    except OutOfWork:
-        return False
-    finally:
-        search.work_without_point = math.inf
-    return True
+        has_ended = True
+    return has_ended
 
 
 def last_resorts(search: Search) -> None:

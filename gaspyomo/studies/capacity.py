@@ -28,6 +28,7 @@ from gaspyomo.model.scales import Scales
 from gaspyomo.nbh import descent
 from gaspyomo.nbh.anytime import OutOfWork
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom
+from gaspyomo.nbh.arrays.reduction import Reduction, is_meshed
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import Search
@@ -60,6 +61,7 @@ class CapacitySettings:
     steps: tuple[float, ...] = 0.005, 0.03, 0.001, 0.012  # of the delivery: how far beyond to ask for other modes
     small: float = 0.03  # of the whole demand; a smaller delivery takes the steps of this one
     min_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
+    mesh_work: float = 2500  # for asking whether a mesh carries its nomination after all
     probe: float = 1.5  # the work of asking once, as a multiple of the first point's
     probes: float = 8.0  # and of all such questions together; the first point is about half a solve
     back_off: float = 1e-6  # of the delivery; at the very edge, a polish would have no interior
@@ -132,6 +134,13 @@ class DeliveryModel:
     def point(self) -> Result:
         """The model's point, to start another model from."""
         return Result(status="feasible", objective=0.0, _tables=tables(self.model))
+
+    def may_have_missed(self, delivery: float) -> bool:
+        """Say if the best point carries less, in a mesh. A search at a known delivery finds more modes there."""
+        if self.delivery is None or self.delivery >= delivery:
+            return False
+        problem = ColumnMap(self.model).problem
+        return bool(problem.switchable.any()) and is_meshed(Reduction(problem, np.zeros_like(problem.switchable)))
 
     def afresh(self) -> SolverAnswer:
         """Search from nothing. The answer has any proof that no delivery has a point."""
@@ -398,6 +407,8 @@ def _search(
         if delivery_model.delivery is None and time.perf_counter() < settings.deadline:
             progress.say(f"any point at {delivery:,.1f} kg/s")
             work = _ask(case, loading, delivery_model, delivery, math.inf, settings)
+    if not is_routed and delivery_model.may_have_missed(loading.nominated) and time.perf_counter() < settings.deadline:
+        _ask(case, loading, delivery_model, loading.nominated, TUNING.mesh_work, settings)
     work = max(work, TUNING.min_work)
     failures = 0
     work_left = TUNING.probes * work * effort_of(settings)

@@ -106,13 +106,19 @@ def with_remedy(network: Network, result: Result, solver: str, settings: SolveOp
     return replace(result, diagnosis=replace(result.diagnosis, remedies=tuple(remedies)), _notes=best._notes)
 
 
-def solve_and_explain(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, Infeasible | None]:
-    """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point."""
+def solve_and_explain(
+    model: pyo.Block, solver: str, settings: SolveOptions, *, says_how_near: bool = False
+) -> tuple[Result, Infeasible | None]:
+    """Return the result, with a diagnosis if the settings reserve time for one, and any proof that it has no point.
+
+    With `says_how_near`, a result of `nbh` that is unknown gets that much of a diagnosis in any case.
+    """
     result, answer = solve_market(model, solver, settings)
     proof = answer.proof or (Infeasible(f"the solver {solver} proved it") if result.status == "infeasible" else None)
-    if result.objective is not None or not settings.reserve or answer.ending == "interrupted" or is_scaled(model):
+    is_wanted = settings.reserve or (says_how_near and solver == "nbh" and proof is None)
+    if result.objective is not None or not is_wanted or answer.ending == "interrupted" or is_scaled(model):
         return result, proof
-    diagnosis, point = examine(model, settings, proof, searched=solver == "nbh")
+    diagnosis, point = examine(model, settings, proof, searched=solver == "nbh", only_how_near=not settings.reserve)
     if point is not None and solver == "nbh":
         again, _ = solve_market(model, solver, replace(settings, start=point, reserve=0.0))
         if again.objective is not None:

@@ -65,6 +65,7 @@ class Diagnosis(Answer, Generic[R]):
         status: "infeasible" (proven), "unknown", or "feasible" if the case works as it is.
         reason: The proof in words, or None. With several networks and no proof, where the cause lies.
         remedies: Alternatives, the smallest first. Each works by itself.
+        too_much: Where the status is unknown, the least factor on the nomination that was proven to have no point.
         finished: False if the time ran out, so that there may be more remedies or smaller ones.
         network: The one that was diagnosed; for a model, with its pressure limits and supplies.
     """
@@ -72,6 +73,7 @@ class Diagnosis(Answer, Generic[R]):
     status: Literal["feasible", "infeasible", "unknown"]
     reason: str | None = None
     remedies: tuple[Remedy[R], ...] = ()
+    too_much: float | None = None
     finished: bool = True
     network: Network | None = field(default=None, repr=False, compare=False)
     _places: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # that the proof names
@@ -94,6 +96,19 @@ class Diagnosis(Answer, Generic[R]):
         frame.attrs["units"] = dict.fromkeys(FLOWS, UNITS["flow"])
         return frame
 
+    @property
+    def carried(self) -> float | None:
+        """The factor on the nomination that is nearest to 1, and for which a point was verified."""
+        changes = (remedy._changes for remedy in self.remedies if remedy.kind == "nomination")
+        return next((float(change.new) for change in next(changes, ())), None)
+
+    @property
+    def how_near(self) -> str | None:
+        """Where the status is unknown, `carried` and `too_much` in words."""
+        shares = {"was carried": self.carried, "is proven too much": self.too_much}
+        known = [f"{100 * share:g} % of the nomination {verdict}" for verdict, share in shares.items() if share]
+        return "; ".join(known) if known and self.status == "unknown" else None
+
     def summary(self, units: str = "input") -> str:
         """Return it as text: in the input's units, or in others as for `Result.table`."""
         facts = [("status", self.status), *self.facts(units_of(self.network, units))]
@@ -111,6 +126,7 @@ class Diagnosis(Answer, Generic[R]):
         if self.status == "feasible":
             return [("finding", "the case works as it is: nbh finds a verified point")]
         facts = [("reason", units.reworded(self.reason))] if self.reason else []
+        facts += [("how near", self.how_near)] if self.how_near else []
         misfits = [(name, row) for name, row in self._stations.items() if row["change"] and row["must_run"]]
         misfits.sort(key=lambda misfit: -abs(misfit[1]["change"]))
         facts += [("flow", _flow_range_text(name, row, units)) for name, row in misfits[:MAX_SPELT_OUT]]
@@ -135,6 +151,8 @@ class Diagnosis(Answer, Generic[R]):
             changes = [change._asdict() | {"text": text} for change, text in pairs]
             remedies.append({"kind": remedy.kind, "size": remedy.size, "changes": changes})
         data = {key: getattr(self, key) for key in ("status", "reason", "finished")}
+        if self.too_much is not None:
+            data["too_much"] = self.too_much
         if not self._seeks_remedies:
             data["seeks_remedies"] = False
         return data | {"places": self._places, "stations": self._stations, "remedies": remedies}

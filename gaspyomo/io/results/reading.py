@@ -112,6 +112,7 @@ class _SavedRemedy(Record):
 class _SavedDiagnosis(Record):
     status: Literal["feasible", "infeasible", "unknown"]
     reason: str | None = None
+    too_much: Number | None = None
     finished: bool = True
     seeks_remedies: bool = True
     places: tuple[tuple[str, str], ...] = ()
@@ -287,6 +288,7 @@ def _diagnosis_from(data: Any, network: Network | None) -> Diagnosis:
     return Diagnosis(
         status=saved.status,
         reason=saved.reason,
+        too_much=saved.too_much,
         finished=saved.finished,
         remedies=remedies,
         network=network,

@@ -231,6 +231,7 @@ class Highs:
         self.solver.changeColsBounds(len(columns), columns.astype(np.int32), low.astype(float), high.astype(float))
 
     @property
-    def iterations(self) -> int:
-        """The simplex iterations of the last solve: a measure of work that does not depend on the machine."""
-        return max(int(self.solver.getInfo().simplex_iteration_count), 0)
+    def work(self) -> float:
+        """The work of the last LP, in units of about 3 ms. Unlike its time, it does not depend on the machine."""
+        iterations = max(self.solver.getInfoValue("simplex_iteration_count")[1], 0)
+        return float((1 + self.solver.getNumRow() / 1500) * (0.1 + iterations / 100))

@@ -80,10 +80,13 @@ class Proposer:
         return None if limits is None else cls(search, limits)
 
     def find_point(self, routings: float) -> None:
-        """Follow up to so many new routings, while there is no point."""
-        for _ in range(int(routings)):
-            if not self._search.has_point and (routing := self._new_routing()):
-                self._follow(routing)
+        """Follow up to so many new routings while there is no point, each with a share of work."""
+        search = self._search
+        work = routings * PROPOSALS.work_per_routing * max(len(search.best.pressure) / PROPOSALS.nodes_per_share, 1)
+        with search.giving_up_after(work):
+            for _ in range(int(routings)):
+                if not search.has_point and (routing := self._new_routing()):
+                    self._follow(routing)
 
     def improve(self) -> None:
         """Follow new routings, until a few in a row gain nothing or none is left that promises to."""
@@ -169,7 +172,7 @@ class Proposer:
         milp = self._milp(routing.reference.weighted(*weights))
         tree = Tree(milp.lp, milp.choices, self._pay_for, is_preferred=routing.guide.is_chosen)
         tree.cutoff = self._cutoff(routing.best, PROPOSALS.other_modes)
-        window = 0.0 if self._is_large else PROPOSALS.window
+        window = 0.0 if self._is_large or not search.has_point else PROPOSALS.window
         leaves = []
         for leaf in tree.leaves(routing.is_open, PROPOSALS.lps * search.effort, search.deadline_now):
             leaves.append(leaf)
@@ -256,4 +259,4 @@ class Proposer:
 
     def _pay_for(self, lp: NodeLp) -> None:
         """Count the work of an LP that was just solved."""
-        self._search.spend((1 + lp.height / 1500) * (0.1 + lp.highs.iterations / 100))
+        self._search.spend(lp.highs.work)

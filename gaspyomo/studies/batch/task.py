@@ -149,9 +149,7 @@ class Workbench:
         return self._model
 
 
-def solve_scenario(
-    version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe
-) -> ScenarioOutcome:
+def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe) -> ScenarioOutcome:
     """Return a scenario's row and the text of its file."""
     if version != __version__:
         raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
@@ -168,7 +166,7 @@ def solve_scenario(
         except InputError as error:
             return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
         if result is None:
-            result, proof = solve_and_explain(model, bench.shared.solver, settings)
+            result, proof = solve_and_explain(model, bench.shared.solver, settings, says_how_near=True)
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
@@ -176,7 +174,7 @@ def solve_scenario(
     if result.diagnosis and settings.reserve:
         remarks += [text for _, text in result.diagnosis.facts()]
     elif result.diagnosis:
-        remarks.append(result.diagnosis.reason or "no point was found")
+        remarks.append(result.diagnosis.reason or result.diagnosis.how_near or "no point was found")
     columns = _columns(network, result) | (question.columns(result) if question else {})
     return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(remarks + warnings))})
 

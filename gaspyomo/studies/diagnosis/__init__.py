@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import pyomo.environ as pyo
@@ -32,6 +33,7 @@ from gaspyomo.solvers.run import claim
 from gaspyomo.solvers.warm_start import station_flows
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.diagnosis import limits, remedies
+from gaspyomo.studies.diagnosis.overload import least_too_much
 
 
 def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
@@ -66,6 +68,7 @@ def station_ranges(fresh: Callable[[], Ranges]) -> dict[str, dict[str, Any]]:
 
 RESERVE = 0.5  # of a time limit, for the remedies
 SECONDS_PER_ELEMENT = 2e-4  # kept back, since building and compiling a model cannot be stopped
+PROOF_SHARE = 0.3  # of the remedies' time, for the least load that is too much
 REMEDY_SECONDS = 30.0  # for the remedies, without a time limit
 
 
@@ -95,7 +98,12 @@ def diagnose(
 
 
 def examine(
-    model: pyo.Block, settings: SolveOptions, proof: Infeasible | None = None, *, searched: bool = False
+    model: pyo.Block,
+    settings: SolveOptions,
+    proof: Infeasible | None = None,
+    *,
+    searched: bool = False,
+    only_how_near: bool = False,
 ) -> tuple[Diagnosis, Result | None]:
     """Return the diagnosis, and a point of the case itself if the search for remedies came across one.
 
@@ -104,6 +112,7 @@ def examine(
         settings: For the time limit.
         proof: One that is already known.
         searched: `nbh` has already looked for a point.
+        only_how_near: Seek no remedy but another nomination.
     """
     blocks = gas_blocks(model)
     if len(blocks) > 1:
@@ -123,14 +132,18 @@ def examine(
             diagnosis = replace(diagnosis, _stations=station_ranges(Job(model, settings).prover.fresh))
         if diagnosis.status == "feasible":
             return replace(diagnosis, finished=True), None
+        if diagnosis.status == "unknown":
+            now = time.perf_counter()
+            with refusing():
+                diagnosis = replace(diagnosis, too_much=least_too_much(case, now + PROOF_SHARE * (deadline - now)))
         finished = True
-        for remedy, in_time in _remedies(case, deadline):
+        for remedy, in_time in islice(_remedies(case, deadline), 1 if only_how_near else None):
             if remedy is not None and not remedy.size:
                 return replace(diagnosis, status="feasible", reason=None, remedies=(), finished=True), remedy.result
             ranked = sorted([*diagnosis.remedies, *([remedy] if remedy else [])], key=lambda other: other.size)
             diagnosis = replace(diagnosis, remedies=tuple(ranked))
             finished = finished and in_time
-        return replace(diagnosis, finished=finished), None
+        return replace(diagnosis, finished=finished, _seeks_remedies=not only_how_near), None
     except OutOfTime:
         return diagnosis, None
     except KeyboardInterrupt:
@@ -165,7 +178,7 @@ def _with_proof(diagnosis: Diagnosis, proof: Infeasible | None) -> Diagnosis:
 
 
 def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool]]:
-    """Yield what each kind of change gives, and whether it had the time that it needed."""
+    """Yield what each kind of change gives, another nomination first, and whether it had the time that it needed."""
     kinds = {kind: list(limits.movable_limits(case, kind)) for kind in limits.KINDS}
     kinds = {kind: movable for kind, movable in kinds.items() if movable}
     known: list[Result] = []
