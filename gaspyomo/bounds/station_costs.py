@@ -1,194 +1,22 @@
-"""The least cost of an active station within boxes of its two potentials, x and y, and its flow.
-
-It rests on a compressor map turned round: what is certain of a unit whose intake and head lie in given ranges. The
-intake is in kg/s for each bar of suction pressure, and the head in kJ/kg.
-"""
+"""The least cost of an active station within boxes of its two potentials, x and y, and its flow."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gaspyomo.bounds.intervals import Interval, RangeMaximum
-from gaspyomo.bounds.map_cells import Enclosure, enclose
+from gaspyomo.bounds.charts import InverseMap, chart_of, parallel_chart
+from gaspyomo.bounds.intervals import Interval
 from gaspyomo.bounds.terms import TINY, least_in_cone, least_product, pressures_in, ratios_in
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressibility import polynomial
-from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, most_warming
+from gaspyomo.network.physics.compressors import Compressor, most_warming
 from gaspyomo.network.physics.configurations import Configuration
-from gaspyomo.network.physics.gas import Gas, GasState
-
-CELLS = 2**16  # that cover a map
-GRID, LINE = (256, 64), (4096,)  # bins of intake and head, and of intake alone
-WINDOW = 64, 64  # bins in which the part that is still needed is marked
-FINE_CELLS, FINE_LINE = 2**17, (2**15,)  # along one curve, where the fan laws hold
-WORTH_A_CLOSER_LOOK = 0.3  # of a chart's area
-
-
-class InverseMap:
-    """Fixed ranges and no map: a unit that has none, or a whole configuration. `power` is that of the drive, in kW."""
-
-    can_look_closer = False
-
-    def __init__(self, intake: Interval, head: Interval, efficiency: Interval, power: float = math.inf) -> None:
-        self.intake = intake
-        self.head = head
-        self.efficiency = efficiency
-        self.power = power
-
-    def heads(self, intake: Interval) -> Interval:
-        """Return the range of the head, which is empty where the unit cannot take in so much or so little."""
-        fits = (intake.high >= self.intake.low) & (intake.low <= self.intake.high)
-        return Interval(np.where(fits, self.head.low, np.inf), np.where(fits, self.head.high, -np.inf))
-
-    def best_efficiency(self, intake: Interval, head: Interval) -> Array:
-        """Return the most that the efficiency can be, or −∞ outside the domain."""
-        return np.full(len(head.low), self.efficiency.high)
-
-    def max_power(self, intake: Interval, head: Interval) -> Array | float:
-        """Return the most that the drive gives, in kW."""
-        return self.power
-
-    def closer(self, intake: Interval, head: Interval) -> "InverseMap":
-        """Return a chart that holds only within these boxes, if that is much more exact."""
-        return self
-
-
-class ChartedMap(InverseMap):
-    """A unit's map, as tables of its head, efficiency and power over ranges of intake and head."""
-
-    def __init__(self, gas: Gas, unit: Compressor, speed: Interval, load: Interval, cells: Enclosure) -> None:
-        self._gas = gas
-        self._unit = unit
-        self._cells = (speed, load, cells)
-        _, intake, head, efficiency, power = cells
-        worst = max(float(efficiency.low.min()), MIN_EFFICIENCY)
-        super().__init__(intake.hull(), head.hull(), Interval(worst, float(efficiency.high.max())), float(power.max()))
-        self._power = RangeMaximum((intake, head), power, GRID) if power.min() < power.max() else None
-        self.can_look_closer = not unit.fan_laws or self._power is not None
-        self._chart(cells)
-
-    def _chart(self, cells: Enclosure) -> None:
-        self._bottom = RangeMaximum([cells.intake], -cells.head.low, LINE)
-        self._top = RangeMaximum([cells.intake], cells.head.high, LINE)
-        self._efficiency = RangeMaximum((cells.intake, cells.head), cells.efficiency.high, GRID)
-
-    def heads(self, intake: Interval) -> Interval:
-        return Interval(-self._bottom.over(intake), self._top.over(intake))
-
-    def best_efficiency(self, intake: Interval, head: Interval) -> Array:
-        return self._efficiency.over(intake, head)
-
-    def max_power(self, intake: Interval, head: Interval) -> Array | float:
-        return self._power.over(intake, head) if self._power else self.power
-
-    def closer(self, intake: Interval, head: Interval) -> InverseMap:
-        speed, load, cells = self._cells
-        if not self.can_look_closer:
-            return self
-        wanted = RangeMaximum((intake.within(self.intake), head), np.zeros(len(head.low)), WINDOW)
-        inside = wanted.over(cells.intake, cells.head) == 0
-        if not 0 < inside.sum() < WORTH_A_CLOSER_LOOK * len(inside):
-            return self
-        speed = speed[inside]
-        load = load[inside]
-        while 4 * len(speed.low) <= 2 * CELLS:
-            speed = _halves(speed, 2, 1)
-            load = _halves(load, 1, 2)
-        cells = enclose(self._gas, self._unit, speed, load)
-        inside = cells.usable & (wanted.over(cells.intake, cells.head) == 0)
-        return _mapped(self._gas, self._unit, speed, load, cells._replace(usable=inside))
-
-
-class FanLawMap(ChartedMap):
-    """By the fan laws, head/intake² depends on the load alone. So one curve gives the whole map, far more exactly."""
-
-    def _chart(self, cells: Enclosure) -> None:
-        self._bottom, self._top, self._efficiency = _fan_tables(self._gas, self._unit)
-
-    def best_efficiency(self, intake: Interval, head: Interval) -> Array:
-        return self._efficiency.over(_steepness(intake, head))
-
-
-@lru_cache(maxsize=32)
-def chart_of(gas: Gas, unit: Compressor) -> InverseMap:
-    """Return the chart of a whole map."""
-    box = unit.box(gas)
-    if box.speed is None:
-        _, intake, head, efficiency, power = enclose(gas, unit, None, None)
-        return InverseMap(intake.hull(), head.hull(), efficiency.hull(), float(power))
-    loads = math.isqrt(CELLS)
-    if box.load[0] == box.load[1]:
-        loads = 1
-    elif unit.fan_laws and not _is_driven(unit):
-        loads //= 4
-    speed = _parts(*box.speed, loads if loads > 1 else CELLS // 8)
-    load = _parts(*box.load, loads)
-    pairs = np.indices((len(speed.low), loads)).reshape(2, -1)
-    speed = speed[pairs[0]]
-    load = load[pairs[1]]
-    return _mapped(gas, unit, speed, load, enclose(gas, unit, speed, load))
-
-
-def _mapped(gas: Gas, unit: Compressor, speed: Interval, load: Interval, cells: Enclosure) -> InverseMap:
-    usable = cells.usable
-    if not usable.any():
-        return InverseMap(Interval(math.inf, -math.inf), Interval(0.0, 0.0), Interval(1.0, 1.0))
-    kind = FanLawMap if unit.fan_laws else ChartedMap
-    parts: list[Any] = [part[usable] for part in cells]
-    return kind(gas, unit, speed[usable], load[usable], Enclosure(*parts))
-
-
-@lru_cache(maxsize=32)
-def _fan_tables(gas: Gas, unit: Compressor) -> tuple[RangeMaximum, RangeMaximum, RangeMaximum]:
-    """Return minus the least head and the most head by intake, and the best efficiency by steepness."""
-    box = unit.box(gas)
-    assert box.speed
-    slowest, fastest = box.speed
-    load = _parts(*box.load, FINE_CELLS)
-    speed = Interval(fastest, fastest)
-    full = unit.unit_flow(speed, load, GasState.density(gas, 1.0))
-    share = slowest / fastest
-    on_map, *caps = unit.head_limits(gas.with_density_factor(gas.density_factors()[0]), speed, load)
-    head, efficiency = (Interval.of(part) + 0 * load for part in (on_map.low, unit.efficiency_at(speed, load)))
-    steep = _steepness(full, Interval(head.low.clip(0), head.high.clip(0)))
-    intake = _parts(share * float(full.low.min()), float(full.high.max()), FINE_CELLS)
-    at_full_speed = Interval(intake.low, intake.high / share)
-    bottom = RangeMaximum([full], -steep.low, FINE_LINE).over(at_full_speed) * intake.low**2
-    top = RangeMaximum([full], steep.high, FINE_LINE).over(at_full_speed) * intake.high**2
-    top = np.minimum(top, min([box.head[1], *(float(cap.high or 0.0) for cap in caps)]))
-    return (
-        RangeMaximum([intake], bottom, FINE_LINE),
-        RangeMaximum([intake], top, FINE_LINE),
-        RangeMaximum([steep], efficiency.high, FINE_LINE),
-    )
-
-
-def _is_driven(unit: Compressor) -> bool:
-    return any(limit.high is not None for limit in unit.power_limits(1.0))
-
-
-def _steepness(intake: Interval, head: Interval) -> Interval:
-    return Interval(head.low / np.maximum(intake.high, 1e-50) ** 2, head.high / np.maximum(intake.low, 1e-50) ** 2)
-
-
-def _parts(low: float, high: float, count: int) -> Interval:
-    ends = np.linspace(low, high, count + 1)
-    return Interval(ends[:-1], ends[1:])
-
-
-def _halves(cells: Interval, before: int, after: int) -> Interval:
-    """Return both halves of each cell, repeated so that two calls give all four quarters."""
-    middle = (cells.low + cells.high) / 2
-    pairs = (cells.low, middle), (middle, cells.high)
-    return Interval(*(np.tile(np.stack(pair).repeat(before, axis=0), (after, 1)).ravel() for pair in pairs))
-
 
 AT_ONCE = 6  # unit counts
 
@@ -200,12 +28,8 @@ class UnitGroup(NamedTuple):
     counts: Array
     labels: Array  # for each count, as in `Point.units`
     units: tuple[Compressor, ...]  # those that make one count
+    by_ratio: bool  # the chart's heads are those of a ratio at z₀, and not the true ones
     stages: int = 1
-
-    @property
-    def by_ratio(self) -> bool:
-        """Say if the chart's heads are those of a ratio at z₀, and not the true ones."""
-        return len(self.units) > 1 or self.units[0].limits_ratio
 
 
 class MachineRanges(NamedTuple):
@@ -263,7 +87,7 @@ class StationCost:
             counts = np.arange(problem.units_min[number], problem.units_max[number] + 1)
             unit = network.compressor(station)
             batches = np.array_split(counts, math.ceil(len(counts) / AT_ONCE))
-            groups = [UnitGroup(chart_of(network.gas, unit), batch, batch, (unit,)) for batch in batches]
+            groups = [UnitGroup(chart_of(network.gas, unit), batch, batch, (unit,), unit.limits_ratio) for batch in batches]
         return cls(network, station, tuple(groups), weight, toll)
 
     @property
@@ -407,7 +231,10 @@ def _configured(network: Network, station: Station, configuration: Configuration
     units = tuple(unit for stage in stages for unit in stage)
     labels = np.array([label])
     if len(stages) == 1 and len(set(units)) == 1:
-        return UnitGroup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1])
+        return UnitGroup(chart_of(gas, units[0]), np.array([len(units)]), labels, units[:1], units[0].limits_ratio)
+    if len(stages) == 1 and all(unit.box(gas).speed for unit in units):
+        by_ratio = all(unit.limits_ratio for unit in units)
+        return UnitGroup(parallel_chart(gas, units), np.array([1]), labels, units, by_ratio)
     charts = [[chart_of(gas, unit) for unit in stage] for stage in stages]
     intake = Interval(sum(chart.intake.low for chart in charts[0]), sum(chart.intake.high for chart in charts[0]))
     factor_low, factor_high = gas.density_factors()
@@ -415,4 +242,4 @@ def _configured(network: Network, station: Station, configuration: Configuration
     high = gas.head_in_series([max(factor_high, 1.0) * min(chart.head.high for chart in stage) for stage in charts])
     ranges = [chart.efficiency for stage in charts for chart in stage]
     efficiency = Interval(min(span.low for span in ranges), max(chart.high for chart in ranges))
-    return UnitGroup(InverseMap(intake, Interval(low, high), efficiency), np.array([1]), labels, units, len(stages))
+    return UnitGroup(InverseMap(intake, Interval(low, high), efficiency), np.array([1]), labels, units, True, len(stages))

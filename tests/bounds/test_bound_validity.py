@@ -14,10 +14,10 @@ import pytest
 from scipy.optimize import linprog
 
 import gaspyomo as gp
+from gaspyomo.bounds.charts import chart_of
 from gaspyomo.bounds.graph import TermGraph
 from gaspyomo.bounds.intervals import Interval, RangeMaximum
 from gaspyomo.bounds.lower_bound import CellBound
-from gaspyomo.bounds.station_costs import chart_of
 from gaspyomo.bounds.terms import DualPrices, least_in_cone, ratios_in
 from gaspyomo.nbh.arrays import points
 from gaspyomo.nbh.search import SearchIncumbent

@@ -17,8 +17,8 @@ from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import BYPASS, Problem
 from gaspyomo.nbh.milp.approximation import INSIDE, Approximation, Reference
-from gaspyomo.nbh.milp.mode_milp import ModeMilp, Proposal
 from gaspyomo.nbh.milp.choices import Choices
+from gaspyomo.nbh.milp.mode_milp import ModeMilp, Proposal
 from gaspyomo.nbh.milp.node_lp import NodeLp
 from gaspyomo.nbh.milp.tree import Tree
 from gaspyomo.nbh.settings import GAIN, GRIDS, LINEARISATION, PROPOSALS, stiffened
