@@ -7,8 +7,9 @@ errs most, though any split would be valid.
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -57,6 +58,7 @@ def require_cuts(ranges: Ranges) -> None:
 
 NEGLIGIBLE_ERROR = 4e-5  # an answer that misses no equation by more than this is as good as a point
 SMALL_ERROR = 1e-2  # one that misses by less is worth a polish
+SMALL = 0.1  # bar or kg/s; a range round 0 counts as narrow once it is well below this
 NARROW = 1e-3  # relative; a box is not split further for its cost
 TRIED = NEGLIGIBLE_ERROR / 2, 3e-4, 3e-3, 0.02, 0.1  # distances within which a link's own equations are looked for
 
@@ -124,11 +126,15 @@ class RelaxationErrors:
         arc = max(arcs, key=lambda arc: max(self._widths(arc)), default=None)
         if arc is not None and len(modes := self._ranges.modes[arc]) > 1:
             return [self._ranges.copy().restrict_modes(arc, kept) for kept in (modes[1:], modes[:1])]
-        return [] if arc is None or max(self._widths(arc)) < NARROW else self._by_box(arc)
+        return [] if arc is None else self.split_box(arc)
+
+    def split_box(self, arc: int) -> list[Ranges]:
+        """Split the widest side of an arc's box, unless all are narrow."""
+        return [] if max(self._widths(arc)) < NARROW else self._by_box(arc)
 
     def _widths(self, arc: int) -> list[float]:
         box = self._ranges.box(arc)
-        return [(box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + 1e-3) for side in (0, 2, 4)]
+        return [(box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + SMALL) for side in (0, 2, 4)]
 
     def _by_box(self, arc: int) -> list[Ranges]:
         ranges = self._ranges
@@ -180,24 +186,33 @@ MAX_NARROWED = 100  # flows, before the first split
 WORK_PER_PART = 1.5  # for narrowing the ranges and building the LP
 WORK_PER_ARC = 0.008  # likewise
 
-Extension = Callable[[Relaxation, Ranges], Array]
-"""Adds rows that leave out points of no interest, and returns a cost for each column to guide the search."""
+
+class CostRows(Protocol):
+    """Leaves out of a relaxation the points that cost too much to be of interest."""
+
+    def __call__(self, relaxation: Relaxation, ranges: Ranges) -> Array:
+        """Add the rows, and return the cost of each column."""
+        ...
+
+    def most_understated(self, relaxation: Relaxation, x: Array) -> int | None:
+        """Return a station whose narrower box would leave out an answer of the last relaxation, if there is one."""
+        ...
 
 
-def _running(relaxation: Relaxation, ranges: Ranges) -> Array:
-    """Leave nothing out, and lean to few running stations."""
+def _few_running(relaxation: Relaxation) -> Array:
+    """Return a cost for each column that leans to few running stations."""
     linear = relaxation.linear
     cost = np.zeros(linear.milp.width)
-    cost[linear.mode[: ranges.arcs.problem.stations, ACTIVE]] = 1.0
+    cost[linear.mode[: linear.limits.problem.stations, ACTIVE]] = 1.0
     return cost
 
 
 class Refutation:
     """A depth-first search that splits ranges until each part is empty. It can go on after a pause."""
 
-    def __init__(self, ranges: Ranges, extend: Extension = _running) -> None:
+    def __init__(self, ranges: Ranges, costs: CostRows | None = None) -> None:
         self._waiting = [ranges.copy()]
-        self._extend = extend
+        self._costs = costs
         self._contraction = limits_of(ranges).contraction()
         self._is_unsplit = True
         self.is_stuck = False
@@ -237,7 +252,7 @@ class Refutation:
         linear = relaxation.linear
         if (linear.ranges[0] > linear.ranges[1] + MARGIN * (1 + np.abs(linear.ranges[1]))).any():
             raise Infeasible("a range is empty")
-        cost = self._extend(relaxation, ranges)
+        cost = self._costs(relaxation, ranges) if self._costs else _few_running(relaxation)
         lp = CertifiedLp(linear.milp)
         try:
             return self._divide(lp, _least(lp, cost, deadline).x, relaxation, ranges, deadline)
@@ -251,8 +266,13 @@ class Refutation:
         if x is None:
             return [ranges] if time.perf_counter() >= deadline else [], None
         errors = RelaxationErrors(relaxation, ranges, x)
+        station = self._costs.most_understated(relaxation, x) if self._costs and errors.group is None else None
+        if station is not None:
+            has_shrunk = _narrow_station(lp, relaxation, ranges, station, deadline) > WORTH_A_ROUND
+            if parts := [ranges] if has_shrunk else errors.split_box(ranges.arcs.pipes + station):
+                return parts, errors
         if errors.worst < NEGLIGIBLE_ERROR:
-            return errors.split_running() if self._extend is not _running else [], errors
+            return errors.split_running() if self._costs else [], errors
         if errors.group is None and self._narrow(lp, relaxation, ranges, errors.pipes, deadline) > WORTH_A_ROUND:
             return [ranges], errors
         return errors.split(), errors
@@ -261,24 +281,42 @@ class Refutation:
         """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
         linear = relaxation.linear
         order = np.argsort(-errors, kind="stable")
-        cuts = []
         wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
-        for column in columns.tolist():
-            low, high = lp.ranges[:, column].tolist()
-            unit = np.zeros(linear.milp.width)
-            unit[column] = 1.0
-            new_low = max(low, _least(lp, unit, deadline).bound)
-            new_high = min(high, -_least(lp, -unit, deadline).bound)
-            if new_low > new_high:
-                raise Infeasible("a range is empty")
-            lp.narrow(column, new_low, new_high)
-            cuts.append((high - new_high + new_low - low) / (high - low + 1e-9))
+        cuts = [_narrow_column(lp, column, deadline) for column in columns.tolist()]
         arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], columns))
         flow_ranges = linear.flow.at(arcs).between(lp.ranges).T.tolist()
         for arc, (low, high) in zip(arcs.tolist(), flow_ranges, strict=True):
             ranges.restrict_flow(arc, low, high)
         return float(np.average(cuts, weights=errors[columns] + 1e-9)) if cuts else 0.0
+
+
+def _narrow_column(lp: CertifiedLp, column: int, deadline: float) -> float:
+    """Narrow a column to its least and its most in the LP, and return the share of its range that was cut off."""
+    low, high = lp.ranges[:, column].tolist()
+    unit = np.zeros(lp.ranges.shape[1])
+    unit[column] = 1.0
+    new_low = max(low, _least(lp, unit, deadline).bound)
+    new_high = min(high, -_least(lp, -unit, deadline).bound)
+    if new_low > new_high:
+        raise Infeasible("a range is empty")
+    lp.narrow(column, new_low, new_high)
+    return float((high - new_high + new_low - low) / (high - low + 1e-9))
+
+
+def _narrow_station(lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, station: int, deadline: float) -> float:
+    """Narrow the pressures and the flow of a station by the LP. Returns the largest share that was cut off."""
+    linear = relaxation.linear
+    arc = ranges.arcs.pipes + station
+    nodes = ranges.arcs.ends[arc]
+    potentials = linear.potential.at(np.array(nodes))
+    flow = linear.flow.at(np.array([arc]))
+    cut = max(_narrow_column(lp, column, deadline) for column in [*potentials.variable, *flow.variable])
+    pressures = ranges.arcs.gas.pressure_of(potentials.between(lp.ranges).clip(0))
+    for node, (low, high) in zip(nodes, pressures.T.tolist(), strict=True):
+        ranges.restrict_pressure(node, low, high)
+    ranges.restrict_flow(arc, *flow.between(lp.ranges)[:, 0].tolist())
+    return cut
 
 
 def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:

@@ -40,9 +40,9 @@ class Targets:
     many: int = 12  # links that route the gas or have a twin; with so many, cells say nothing
     first: float = 0.03  # small, so that there is soon some bound
     step: float = 0.3  # once one is proven
-    longest: float = 0.8  # after quick successes
+    longest: float = 0.6  # after quick successes
     patience: float = 0.45  # of the time that is left, for one target, so that a lower one still fits in
-    quick: float = 0.02  # of that time
+    quick: float = 0.1  # of that time; on a national network, even the lowest target takes seconds
     max_failures: int = 12  # each cuts the step to a third, so that nothing is left to gain by then
 
 

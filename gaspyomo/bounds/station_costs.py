@@ -87,8 +87,15 @@ class StationCost:
             counts = np.arange(problem.units_min[number], problem.units_max[number] + 1)
             unit = network.compressor(station)
             batches = np.array_split(counts, math.ceil(len(counts) / AT_ONCE))
-            groups = [UnitGroup(chart_of(network.gas, unit), batch, batch, (unit,), unit.limits_ratio) for batch in batches]
+            groups = [
+                UnitGroup(chart_of(network.gas, unit), batch, batch, (unit,), unit.limits_ratio) for batch in batches
+            ]
         return cls(network, station, tuple(groups), weight, toll)
+
+    @property
+    def floor(self) -> float:
+        """A cost that it is never below. The lines of `least` can be far below it in a wide box."""
+        return 0.0 if self.network.cost == "power" and min(self.weight, self.toll) >= 0 else -math.inf
 
     @property
     def can_look_closer(self) -> bool:
@@ -242,4 +249,6 @@ def _configured(network: Network, station: Station, configuration: Configuration
     high = gas.head_in_series([max(factor_high, 1.0) * min(chart.head.high for chart in stage) for stage in charts])
     ranges = [chart.efficiency for stage in charts for chart in stage]
     efficiency = Interval(min(span.low for span in ranges), max(chart.high for chart in ranges))
-    return UnitGroup(InverseMap(intake, Interval(low, high), efficiency), np.array([1]), labels, units, True, len(stages))
+    return UnitGroup(
+        InverseMap(intake, Interval(low, high), efficiency), np.array([1]), labels, units, True, len(stages)
+    )

@@ -25,6 +25,7 @@ from gaspyomo.nbh.arrays.reduction import Reduction, twins
 
 CELLS = 20, 20, 12  # of the two squared pressures and the flow
 FITTED = 0.1, 0.4, 1.0  # a plane is fitted to each of these shares of the cells, the cheapest first
+AROUND = 2e-3  # relative: the box round an answer in which a station's cost is taken
 RATES = 0.1, 0.5  # and one that rises only with the station's gain, at each of these quantiles of cost over gain
 
 
@@ -39,6 +40,8 @@ class CostCutoff:
             for station in np.flatnonzero(problem.allowed[: problem.stations, ACTIVE]).tolist()
         }
         self._known: dict[int, tuple[Array, Array]] = {}  # each station's last box, and its planes
+        self._columns: dict[int, int] = {}  # of each station's cost, in the last relaxation
+        self._prices = np.zeros(0)  # of its columns
 
     def __call__(self, relaxation: Relaxation, ranges: Ranges) -> Array:
         """Add the rows, and return the cost of each column."""
@@ -59,11 +62,30 @@ class CostCutoff:
             if not len(station_planes) or station_planes[0, 0] + lowest > self.cutoff:
                 milp.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
-        prices = np.zeros(milp.width)
+        self._columns = dict(zip(stations.tolist(), costs.tolist(), strict=True))
+        prices = self._prices = np.zeros(milp.width)
         prices[costs] = 1.0
         prices[linear.mode[: len(tolls)]] = tolls
         milp.add(milp.rows(-np.inf, self.cutoff), np.arange(milp.width), prices)
         return prices
+
+    def most_understated(self, relaxation: Relaxation, x: Array) -> int | None:
+        """Return the station whose planes are furthest below its cost at an answer, of those that have to run.
+
+        Returns None if the answer would stay under the cutoff even with their true costs. A station that is off its map
+        does not count: that is mostly due to modes which are still open.
+        """
+        linear = relaxation.linear
+        shortfalls = {}
+        for station, column in self._columns.items():
+            if linear.limits.possible[station].sum() == 1:
+                box = [Interval(*[np.array([value])] * 2).widened(AROUND) for value in x[linear.running[:, station]]]
+                bounds = self._running[station].least(*box, (0.0, 0.0, 0.0), MARGIN)
+                shortfalls[station] = min(least.min(initial=np.inf) for _, _, least in bounds) - x[column]
+        shortfalls = {station: shortfall for station, shortfall in shortfalls.items() if np.isfinite(shortfall)}
+        if not shortfalls or self._prices @ x + sum(shortfalls.values()) < self.cutoff:
+            return None
+        return max(shortfalls, key=shortfalls.__getitem__)
 
     def _stop(self, ranges: Ranges, station: int) -> None:
         arc = ranges.arcs.pipes + station
@@ -86,7 +108,7 @@ class CostCutoff:
         x, y, flow = (Interval(edge[place], edge[place + 1]) for edge, place in zip(edges, places, strict=True))
         cost = np.full(places.shape[1], np.inf)
         for cells, _, least in self._running[station].least(x, y, flow, (0.0, 0.0, 0.0), MARGIN):
-            np.minimum.at(cost, cells, least)
+            np.minimum.at(cost, cells, least.clip(self._running[station].floor))
         planes = np.zeros((0, 5))
         possible = np.flatnonzero(np.isfinite(cost))
         if len(possible):

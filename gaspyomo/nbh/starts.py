@@ -147,11 +147,10 @@ def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bo
 
 def improve_briefly(search: Search, root: Point, improve: Improve) -> bool:
     """Improve, but stop after some work if there is still no point. Says if it came to its own end."""
-    has_ended = False
     with search.giving_up_after(WORK.first_point):
         improve(search, root)
-        has_ended = True
-    return has_ended
+        return True
+    return False
 
 
 def last_resorts(search: Search) -> None:

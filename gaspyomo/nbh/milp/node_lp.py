@@ -129,4 +129,5 @@ class NodeLp:
         ranges[:, self._binaries] = 0.0
         middle = matrix @ ranges.mean(axis=0)
         half = abs(matrix) @ np.abs(ranges[1] - ranges[0]) / 2
-        return ChoiceTerms.of(matrix[:, self._binaries], choices).ranges(len(middle)) + [middle - half, middle + half]
+        by_choices = ChoiceTerms.of(matrix[:, self._binaries], choices).ranges(len(middle))
+        return by_choices + np.array([middle - half, middle + half])

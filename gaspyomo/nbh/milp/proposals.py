@@ -1,8 +1,8 @@
 """Modes from MILPs.
 
 One MILP gives the *routings*, the most promising first: the operator's decisions, and which stations run. Each is then
-followed in rounds. A MILP that is exact at its best point proposes a solution from each cheap valley, and polishes judge
-those.
+followed in rounds. A MILP that is exact at its best point proposes a solution from each cheap valley, and polishes
+judge those.
 """
 
 import math
