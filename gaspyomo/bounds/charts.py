@@ -24,7 +24,7 @@ WORTH_A_CLOSER_LOOK = 0.3  # of a chart's area
 
 
 class InverseMap:
-    """Fixed ranges and no map: a unit that has none, or a configuration of several stages. `power` is that of the drive, in kW."""
+    """Fixed ranges and no map: a unit that has none, or a whole configuration. `power` is the drive's, in kW."""
 
     can_look_closer = False
 

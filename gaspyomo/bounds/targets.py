@@ -79,9 +79,9 @@ class CostCutoff:
         shortfalls = {}
         for station, column in self._columns.items():
             if linear.limits.possible[station].sum() == 1:
-                box = [Interval(*[np.array([value])] * 2).widened(AROUND) for value in x[linear.running[:, station]]]
-                bounds = self._running[station].least(*box, (0.0, 0.0, 0.0), MARGIN)
-                shortfalls[station] = min(least.min(initial=np.inf) for _, _, least in bounds) - x[column]
+                inlet, outlet, flow = (Interval.of(value).widened(AROUND) for value in x[linear.running[:, [station]]])
+                bounds = self._running[station].least(inlet, outlet, flow, (0.0, 0.0, 0.0), MARGIN)
+                shortfalls[station] = np.concatenate([[np.inf], *(least for _, _, least in bounds)]).min() - x[column]
         shortfalls = {station: shortfall for station, shortfall in shortfalls.items() if np.isfinite(shortfall)}
         if not shortfalls or self._prices @ x + sum(shortfalls.values()) < self.cutoff:
             return None

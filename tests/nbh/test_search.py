@@ -65,3 +65,10 @@ def test_the_published_method_improves_on_its_start_but_not_on_nbh():
     assert costs[-1] < costs[0]  # at least one step round a cycle
     assert costs == sorted(costs, reverse=True)
     assert gp.solve(gp.example("C")).objective < paper.objective
+
+
+@pytest.mark.parametrize(("stations", "seed", "load"), [(4, 60207, 0.91), (5, 61274, 0.83)])
+def test_a_few_stations_end_at_an_optimum_that_only_several_switches_at_once_reach(stations, seed, load):
+    network = gp.generate(stations, 1, seed=seed, modes=True).with_demand(load)
+    proven = gp.solve(network, gap=0.005)
+    assert proven.status == "optimal" and gp.solve(network).objective <= 1.005 * proven.bound + 1e-6

@@ -6,6 +6,7 @@ import zipfile
 import pytest
 
 import gaspyomo as gp
+from benchmarks.days import PAPAY
 from benchmarks.national import shuffled, stressed
 from gaspyomo.cli import main
 from tests.cases import NATIONAL, PLAIN_PHYSICS, SHARED, assert_checker_accepts, gaslib_582, needs_shared
@@ -89,3 +90,38 @@ def test_a_stressed_mesh_needs_no_compression_once_the_right_stations_are_closed
 def test_an_overloaded_mesh_is_proven_infeasible():
     network = stressed(gaslib_135(), 0.51, 53.1, 40)
     assert gp.solve(network, diagnose=False, time_limit=120).status == "infeasible"
+
+
+@pytest.mark.slow
+def test_the_capacity_of_a_mesh_is_no_less_than_a_nomination_that_has_a_point():
+    network = stressed(gaslib_135(), 0.63, 61.5, 41)
+    assert gp.solve(network).objective > 0
+    assert gp.capacity(network).capacity.factor >= 1 - 1e-5
+
+
+def days(*numbers):
+    nominations = gp.scenarios(NATIONAL / "GasLib-582.zip", NATIONAL / "GasLib-582-days.zip", conventions=PAPAY)
+    return {name: nominations[name] for name in (f"nomination_cold_95_{number}" for number in numbers)}
+
+
+@pytest.mark.slow
+def test_real_days_end_at_their_best_known_cost_alone_and_in_a_study():
+    """The first needs other machines in three stations at once, and the others a routing that is not the first."""
+    known = json.loads((NATIONAL / "GasLib-582-days.json").read_text())
+    networks = days(1784, 1077, 1862)
+    table = gp.solve_many(networks, workers=1)
+    for name, network in networks.items():
+        assert max(gp.solve(network).objective, table.objective[name]) <= 1.001 * known[name]["best"]
+
+
+@pytest.mark.slow
+def test_days_beyond_a_piston_and_a_turbo_side_by_side_are_proven_infeasible():
+    assert [gp.solve(network, diagnose=False).status for network in days(1464, 2322).values()] == ["infeasible"] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["northeast.m", "gaslib-582-G.m"])
+def test_the_milps_find_that_no_station_has_to_run(name):
+    """The first limits its flows to 4·10¹⁰ kg/s, and the second has yards without decisions."""
+    result = gp.solve(gp.read(SHARED / "matgas" / name))
+    assert (result.objective, result.history.stage.iloc[-1]) == (pytest.approx(0, abs=1e-4), "MILP")

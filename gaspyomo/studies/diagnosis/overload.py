@@ -16,7 +16,7 @@ SHARES = 1.01, 1.02, 1.03, 1.05, 1.1, 1.2, 1.5  # of the nomination; bisection n
 def least_too_much(case: Case, deadline: float) -> float | None:
     """Return the least of the `SHARES` that a short proof rules out, by a time.perf_counter; or None."""
     proven = None
-    shares = SHARES
+    shares = list(SHARES)
     while shares and time.perf_counter() < deadline:
         middle = len(shares) // 2
         if _is_proven_too_much(case, shares[middle], deadline):
