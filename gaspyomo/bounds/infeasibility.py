@@ -215,6 +215,7 @@ class Refutation:
         self._costs = costs
         self._contraction = limits_of(ranges).contraction()
         self._is_unsplit = True
+        self._work_limit = math.inf
         self.is_stuck = False
         self.parts = 0
         self.work = 0.0  # in units of about 3 ms
@@ -229,8 +230,8 @@ class Refutation:
         It `is_stuck` once a part could be neither emptied nor split. It may then still find points, but no proof.
         """
         last_part = self.parts + parts
-        work_limit = self.work + work
-        while self._waiting and self.parts < last_part and self.work < work_limit and time.perf_counter() < deadline:
+        self._work_limit = self.work + work
+        while self._waiting and self.parts < last_part and self._has_work_left() and time.perf_counter() < deadline:
             self.parts += 1
             self.work += WORK_PER_PART + WORK_PER_ARC * len(self._waiting[-1].flow)
             try:
@@ -244,6 +245,9 @@ class Refutation:
             if errors and errors.worst < SMALL_ERROR:
                 yield errors.point
         logger.debug("%d parts explored, %d waiting", self.parts, len(self._waiting))
+
+    def _has_work_left(self, lp: CertifiedLp | None = None) -> bool:
+        return self.work + (lp.work if lp else 0.0) < self._work_limit
 
     def _explore(self, ranges: Ranges, deadline: float) -> tuple[list[Ranges], RelaxationErrors | None]:
         """Return what is left of a part, or nothing if there is no way on. Raises Infeasible if it is empty."""
@@ -283,7 +287,7 @@ class Refutation:
         order = np.argsort(-errors, kind="stable")
         wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
-        cuts = [_narrow_column(lp, column, deadline) for column in columns.tolist()]
+        cuts = [_narrow_column(lp, column, deadline) if self._has_work_left(lp) else 0.0 for column in columns.tolist()]
         arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], columns))
         flow_ranges = linear.flow.at(arcs).between(lp.ranges).T.tolist()
         for arc, (low, high) in zip(arcs.tolist(), flow_ranges, strict=True):
