@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
+from gaspyomo.core.garbage import collector_paused
 from gaspyomo.model.components import DOCS, add_constants
 from gaspyomo.model.links import add_decisions, add_modes, add_regulators, add_valves
 from gaspyomo.model.nodes import add_balance, add_nodes
@@ -37,6 +38,7 @@ def build_model(network: Network) -> pyo.ConcreteModel:
     return build_scaled(network, Scales.of(network))
 
 
+@collector_paused()
 def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 
+from gaspyomo.core.garbage import collector_paused
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.program import Nlp, TermGroup, UnsupportedError, active_objective, bounds, values
 from gaspyomo.nlp.templates import template
@@ -106,9 +107,13 @@ def _implied_bounds(terms: Terms, limits: Array) -> tuple[Array, Array]:
 _OBJECTIVE = -1  # its row, until the number of rows is known
 
 
-def compile_model(model: pyo.Block, variables: Iterable[Any] = ()) -> Nlp:
-    """Return the model with the scaling factors that it gives. `variables` become the first columns, used or not."""
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+@collector_paused()
+def compile_model(model: pyo.Block, variables: Iterable[Any] = (), only: Iterable[Any] | None = None) -> Nlp:
+    """Return the model with the scaling factors that it gives.
+
+    `variables` become the first columns, used or not. `only` are the constraints to take; by default all active ones.
+    """
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True) if only is None else only)
     objective = active_objective(model)
     factors = ScalingFactors(model)
     terms = Terms(variables)

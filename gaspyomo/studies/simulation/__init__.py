@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.display import ASSUMED, printable
 from gaspyomo.core.errors import InputError, abridged
+from gaspyomo.core.garbage import collector_paused
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.result import Result, warn_of_point
@@ -103,7 +104,8 @@ def simulate(model: Network | pyo.Block, set_points: Any = None) -> Result:
     """
     started = time.perf_counter()
     case = Case.given(model)
-    result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
+    with collector_paused():  # the model is garbage soon, and would otherwise live on into its slow, full walks
+        result = simulated(replace(case, network=with_set_points(case.network, set_points)), started)
     warn_of_point(result)
     return result
 

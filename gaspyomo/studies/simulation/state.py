@@ -1,10 +1,11 @@
 """The steady state with what follows from it: how the units run, the fuel that they burn, and the regulators' modes."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pyomo.environ as pyo
 
 from gaspyomo.core.display import ASSUMED, printable
 from gaspyomo.core.errors import abridged
@@ -16,8 +17,10 @@ from gaspyomo.nbh.arrays.points import FEASIBLE, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.nbh.dp.pressures import PressureDp
 from gaspyomo.network.elements import UNIT_LIMITS, Regulator
-from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.compiler import compile_model
+from gaspyomo.nlp.local import LocalSolver
 from gaspyomo.nlp.program import ColumnBounds, values
+from gaspyomo.nlp.scaling import scaled
 from gaspyomo.solvers.adapter.column_groups import ABSENT, ConfigurationValues
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.adapter.polisher import FINAL
@@ -58,12 +61,12 @@ def with_units(column_map: ColumnMap, point: Point) -> Point:
     return replace(point, units=units[np.arange(len(units)), best])
 
 
-def vector_of(column_map: ColumnMap, point: Point) -> Array:
+def vector_of(column_map: ColumnMap, point: Point, splits: "MachineSplits") -> Array:
     """Return the values of the model's gas variables at a point."""
     speed, is_near = _speeds(column_map, point)
     with np.errstate(all="ignore"):
         x = column_map.to_vector(point, np.nan_to_num(values(column_map.variables)), np.where(is_near, speed, np.nan))
-    return _with_cheapest_split(column_map, point, x) if (column_map.problem.configured & point.running).any() else x
+    return splits.cheapest(point, x) if (column_map.problem.configured & point.running).any() else x
 
 
 def needed_speeds(column_map: ColumnMap, point: Point) -> dict[str, float]:
@@ -91,32 +94,51 @@ def _speeds(column_map: ColumnMap, point: Point) -> tuple[Array, Array]:
     return speed, is_near
 
 
-def _with_cheapest_split(column_map: ColumnMap, point: Point, x: Array) -> Array:
-    """The machines of a configuration share its duty at the least cost, if they can within their limits."""
-    nlp = compiled(column_map.block, column_map.variables).nlp
-    box = ColumnBounds.of(nlp.program)
-    rows = defaultdict(list)
-    for number, row in enumerate(nlp.program.constraints):
-        if row.parent_component().local_name in SPLIT_ROWS:
-            key = row.index()
-            rows[key[0] if isinstance(key, tuple) else key].append(number)
-    x = np.append(x, np.nan_to_num(box.values[len(x) :]))
-    for number in np.flatnonzero(column_map.problem.configured & point.running).tolist():
-        free = np.append(
-            column_map.machines.running_columns(number, int(point.units[number])), column_map.fuel.of(number)
-        )
-        free = free[free != ABSENT]
-        lower = x.copy()
-        upper = x.copy()
-        lower[free] = box.lower[free]
-        upper[free] = box.upper[free]
-        only = np.isin(np.arange(len(nlp.program.offsets)), rows[column_map.network.stations[number].id])
-        only[-1] = True
-        solution = nlp.solve(lower, upper, x.clip(lower, upper), FINAL, only=only)
-        if math.isfinite(solution.objective) and solution.violations[only[:-1]].max() <= 10 * FEASIBLE:
-            x = _with_all_loaded(column_map, number, point, solution.x)
-    x[column_map.supply] = column_map.fuel.cover(x, column_map.problem, point.supply)
-    return x[: len(column_map.variables)]
+class MachineSplits:
+    """How the machines of each configuration share its duty. Only their own rows are compiled, at the first use."""
+
+    def __init__(self, column_map: ColumnMap) -> None:
+        self._column_map = column_map
+
+    def cheapest(self, point: Point, x: Array) -> Array:
+        """Return the model's gas variables with each duty shared at the least cost, where the limits allow that."""
+        column_map = self._column_map
+        box = self._box
+        x = np.append(x, np.nan_to_num(box.values[len(x) :]))
+        for number in np.flatnonzero(column_map.problem.configured & point.running).tolist():
+            machines = column_map.machines.running_columns(number, int(point.units[number]))
+            free = np.append(machines, column_map.fuel.of(number))
+            free = free[free != ABSENT]
+            lower = x.copy()
+            upper = x.copy()
+            lower[free] = box.lower[free]
+            upper[free] = box.upper[free]
+            only = self._rows_of(column_map.network.stations[number].id)
+            solution = self._nlp.solve(lower, upper, x.clip(lower, upper), FINAL, only=only)
+            if math.isfinite(solution.objective) and solution.violations[only[:-1]].max() <= 10 * FEASIBLE:
+                x = _with_all_loaded(column_map, number, point, solution.x)
+        x[column_map.supply] = column_map.fuel.cover(x, column_map.problem, point.supply)
+        return x[: len(column_map.variables)]
+
+    @cached_property
+    def _nlp(self) -> LocalSolver:
+        model = self._column_map.block
+        families = (family for family in model.component_objects(pyo.Constraint) if family.local_name in SPLIT_ROWS)
+        rows = [row for family in families for row in family.values() if row.active]
+        return scaled(LocalSolver(compile_model(model, self._column_map.variables, only=rows)))
+
+    @cached_property
+    def _box(self) -> ColumnBounds:
+        return ColumnBounds.of(self._nlp.program)
+
+    def _rows_of(self, station: str) -> Array:
+        """Return a mask of one station's rows, and of the objective."""
+        program = self._nlp.program
+        keys = [row.index() for row in program.constraints]
+        is_own = np.zeros(len(program.offsets), dtype=bool)
+        is_own[: len(keys)] = [station == (key[0] if isinstance(key, tuple) else key) for key in keys]
+        is_own[-1] = True
+        return is_own
 
 
 def _with_all_loaded(column_map: ColumnMap, number: int, point: Point, x: Array) -> Array:
@@ -153,8 +175,9 @@ NOISE = 1e-6  # bar or kg/s
 
 def simulated_state(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
     """Return the state, and the values of the model's gas variables there. Raises NoState."""
+    splits = MachineSplits(column_map)
     for _ in range(MODE_ROUNDS):
-        point, x = _with_fuel(column_map, mode)
+        point, x = _with_fuel(column_map, mode, splits)
         mode = _regulated(column_map.problem, point)
         if np.array_equal(mode, point.mode):
             break
@@ -180,7 +203,7 @@ def _regulated(problem: Problem, point: Point) -> Array:
     return mode
 
 
-def _with_fuel(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
+def _with_fuel(column_map: ColumnMap, mode: Array, splits: MachineSplits) -> tuple[Point, Array]:
     """Return the state in these modes. It and the fuel that it burns are found in turn."""
     problem = column_map.problem
     fuel = column_map.fuel
@@ -198,7 +221,7 @@ def _with_fuel(column_map: ColumnMap, mode: Array) -> tuple[Point, Array]:
         point = Point(pressure, state.supply, pipe_flow, flow, mode, np.zeros(problem.stations, dtype=int))
         units = with_units(column_map, point).units if units is None else units
         point = replace(point, units=units)
-        x = vector_of(column_map, point)
+        x = vector_of(column_map, point, splits)
         size = max(np.abs(point.supply).max(), 1.0)
         if np.abs(x[fuel.burnt] - burnt).max(initial=0.0) <= 1e-9 * size:
             break
