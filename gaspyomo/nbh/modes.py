@@ -71,12 +71,12 @@ def switch_loops(search: Search, work_limit: float) -> None:
 
 
 def switch_routers(search: Search) -> None:
-    """Polish with one valve or regulator switched, while that gains. This finds what a MILP's errors hide."""
+    """Polish with a valve or regulator switched, while that gains. This finds what a MILP's errors hide."""
     polishes = PROPOSALS.switches * search.effort
     origin = None
     while search.best is not origin:
         origin = search.best
-        for point in _with_one_router_switched(search, origin):
+        for point in itertools.chain(_with_one_router_switched(search, origin), _with_a_way_opened(search, origin)):
             if point.choices not in search.tried and polishes > 0 and search.best is origin:
                 polishes -= 1
                 search.try_point(point, "switch")
@@ -94,6 +94,18 @@ def _with_one_router_switched(search: Search, point: Point) -> Iterator[Point]:
     for link, mode in np.argwhere(problem.allowed & may_gain[:, None]).tolist():
         if mode != point.mode[link]:
             yield point.switched([link], mode)
+
+
+def _with_a_way_opened(search: Search, point: Point) -> Iterator[Point]:
+    """Where closed links shut off a piece of pipework, no gas gets through unless two of them open at once."""
+    problem = search.problem
+    ends = search.supernodes.ends
+    can_open = (point.mode == CLOSED) & problem.switchable
+    can_open[: problem.stations] = False
+    for supernode in np.setdiff1d(ends[:, can_open], ends[:, point.mode != CLOSED]).tolist():
+        links = np.flatnonzero(can_open & (ends == supernode).any(axis=0))
+        for pair in map(list, itertools.combinations(links.tolist(), 2)):
+            yield point.switched(pair, problem.allowed[pair].argmax(axis=1))
 
 
 def switch_several(search: Search) -> None:

@@ -43,6 +43,11 @@ def test_gaslib_582_in_another_order_of_rows(seed, name, tmp_path):
     assert_allowed(network, result, "GasLib-582.zip", tmp_path)
 
 
+@pytest.mark.slow
+def test_a_valve_and_a_regulator_in_series_open_together():
+    assert gp.solve(gaslib_582("cold13")).objective <= 1.0005 * best("GasLib-582", "cold13")
+
+
 def test_a_nomination_that_minlplib_lists_as_infeasible_is_proven_so():
     assert gp.solve(gaslib_582("freezing27"), diagnose=False).status == "infeasible"
 
