@@ -183,6 +183,7 @@ def _inside(value: float, low: float, high: float) -> float:
 NARROWED = 4  # flows in each part
 WORTH_A_ROUND = 0.2  # the share of their ranges that has to go for another round
 MAX_NARROWED = 100  # flows, before the first split
+ONCE_STUCK = 0.2  # of the work that is left, for finding a point where no proof can come
 WORK_PER_PART = 1.5  # for narrowing the ranges and building the LP
 WORK_PER_ARC = 0.008  # likewise
 
@@ -241,7 +242,9 @@ class Refutation:
                 continue
             self._waiting[-1:] = remaining
             self._is_unsplit &= len(remaining) == 1
-            self.is_stuck |= not remaining
+            if not (remaining or self.is_stuck):
+                self.is_stuck = True
+                self._work_limit = self.work + ONCE_STUCK * (self._work_limit - self.work)
             if errors and errors.worst < SMALL_ERROR:
                 yield errors.point
         logger.debug("%d parts explored, %d waiting", self.parts, len(self._waiting))
@@ -389,13 +392,13 @@ class Prover:
             if self.binding:
                 raise
 
-    def near_points(self, effort: float, deadline: float) -> Iterator[Point]:
+    def near_points(self, effort: float, deadline: float, max_work: float = math.inf) -> Iterator[Point]:
         """Go on splitting the ranges, and yield what comes near to a point. Raises Infeasible if no part is left."""
         self.check()
         if self._is_empty:
             return
         self._refutation = self._refutation or Refutation(self._ranges)
         work = max(effort, SHORT_LOOK) * min(MIN_WORK + ALLOWANCE_PER_ARC * len(self._ranges.flow), MAX_WORK)
-        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS, work)
+        yield from self._refutation.run(deadline, math.inf if effort else FEW_PARTS, min(work, max_work))
         if self._refutation.is_proven and self.binding:
             raise Infeasible("no choice of modes and flows meets the limits, even with every equation a little relaxed")

@@ -236,7 +236,7 @@ class Proposals:
     other_modes: float = 0.04  # likewise for a routing's other modes, whose penalties overstate a little
     least_cutoff: float = 0.2  # in typical stations' costs: the penalties alone can cost this much
     window: float = 0.08  # above a round's cheapest solution, in which others get a polish too
-    polishes: int = 12  # in a round, at most
+    polishes: int = 24  # in a round, at most
     above_best: tuple[float, ...] = (0.15,)  # a routing gets a round in vain for each that it is within
     mending: int = 2  # rounds in vain for a routing without a point
     false_promise: float = 0.04  # a round that promised this gain in vain has erred, and its penalties rise

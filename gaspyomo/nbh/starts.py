@@ -165,7 +165,7 @@ def last_resorts(search: Search) -> None:
 
 def follow_relaxation(search: Search, effort: float) -> None:
     """Polish what the prover meets on its way, until that gives a point. Raises if the prover ends with a proof."""
-    for near in search.prover().near_points(effort, search.deadline_now):
+    for near in search.prover().near_points(effort, search.deadline_now, search.work_without_point - search.work):
         try_relaxed_modes(search, near)
         if search.best.feasible:
             return

@@ -61,7 +61,7 @@ class CapacitySettings:
     steps: tuple[float, ...] = 0.005, 0.03, 0.001, 0.012  # of the delivery: how far beyond to ask for other modes
     small: float = 0.03  # of the whole demand; a smaller delivery takes the steps of this one
     min_work: float = 120  # that the first point counts as, since a lucky one would leave the rest too little
-    mesh_work: float = 2500  # for asking whether a mesh carries its nomination after all
+    asking: float = 2500  # the work for a point at the nomination, which may lie just beyond the edge
     probe: float = 1.5  # the work of asking once, as a multiple of the first point's
     probes: float = 8.0  # and of all such questions together; the first point is about half a solve
     back_off: float = 1e-6  # of the delivery; at the very edge, a polish would have no interior
@@ -406,9 +406,10 @@ def _search(
     for delivery in (share * loading.nominated for share in shares):
         if delivery_model.delivery is None and time.perf_counter() < settings.deadline:
             progress.say(f"any point at {delivery:,.1f} kg/s")
-            work = _ask(case, loading, delivery_model, delivery, math.inf, settings)
+            is_lighter = delivery < loading.nominated or not delivery
+            work = _ask(case, loading, delivery_model, delivery, math.inf if is_lighter else TUNING.asking, settings)
     if not is_routed and delivery_model.may_have_missed(loading.nominated) and time.perf_counter() < settings.deadline:
-        _ask(case, loading, delivery_model, loading.nominated, TUNING.mesh_work, settings)
+        _ask(case, loading, delivery_model, loading.nominated, TUNING.asking, settings)
     work = max(work, TUNING.min_work)
     failures = 0
     work_left = TUNING.probes * work * effort_of(settings)

@@ -74,7 +74,7 @@ class InfeasibilityProver(Protocol):
         """Return those ranges, or None if one is empty and that proves nothing."""
         ...
 
-    def near_points(self, effort: float, deadline: float) -> Iterator[Point]:
+    def near_points(self, effort: float, deadline: float, max_work: float = math.inf) -> Iterator[Point]:
         """Go on splitting the ranges, and yield what comes near to a point. At effort 0 it takes only a short look."""
         ...
 

@@ -39,7 +39,7 @@ from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.diagnosis.limits import MODE_SIZE, MovableLimit
 
 NOISE = 2e-6  # relative: a limit that gives less holds
-LIGHTER = 0.9, 0.6, 0.3  # shares of the nomination to start from
+LIGHTER = 0.99, 0.9, 0.6, 0.3  # shares of the nomination to start from
 EFFORT = 0.3  # of each search
 WORK = 150  # of each search, for up to 20 links
 FEW_LINKS = 24  # up to this, Ipopt also branches on the unit counts
@@ -57,13 +57,13 @@ def pose(case: Case, model: pyo.Block, given: Any) -> None:
         load([model.pressure[node.id], supply], [(node.p_min + 2 * node.p_max) / 3, min(max(0.0, low), high)])
 
 
-def start_lighter(model: pyo.Block, deadline: float) -> None:
+def start_lighter(case: Case, model: pyo.Block, deadline: float) -> None:
     """Put a point for a part of the nomination on the model. Among many valves, a known nomination is much easier."""
     for share in LIGHTER:
-        model.share.fix(share)
-        has_point = any_point(model, (time.perf_counter() + deadline) / 2)
-        model.share.unfix()
-        if has_point:
+        lighter = case.changed([Change("network", "", "demand", 1.0, share)]).build().model
+        if any_point(lighter, (time.perf_counter() + deadline) / 2):
+            load(*start_values(model, Result(status="feasible", objective=0.0, _tables=tables(lighter))))
+            load([model.share, model.give], [share, 1 - share])
             return
 
 
@@ -241,7 +241,7 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
             model.scaling_factor[model.yielding.add(row)] = model.scaling_factor.get(model.supply, 1.0)
     pose(case, model, model.give)
     if sum(len(link.modes) > 1 for link in case.network.regulators + case.network.valves) > FEW_LINKS:
-        start_lighter(model, pause)
+        start_lighter(case, model, pause)
     if not minimise(case, model, pause):
         return None
     size = abs(model.share.value - 1)
