@@ -230,6 +230,7 @@ class Proposals:
     relaxed: int = 3  # MILPs without binaries, which bring the first reference near the right flows
     building: float = 3.0  # the work of putting a MILP together
     lps: int = 1000  # of one search of a tree, at effort 1; it takes 50 to 300 where decisions rule the yards
+    lps_for_a_cheaper_routing: int = 150  # once there is one; a cheaper one that is missed comes next
     routing_gap: float = 0.1  # a routing's cost is known only roughly, and the next ones get their turn anyway
     least_gain: float = 0.02  # likewise, in typical stations' costs, for a cost near 0
     other_routing: float = 0.01  # what it may seem to cost above the best; its MILP mostly understates

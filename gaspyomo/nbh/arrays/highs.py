@@ -4,9 +4,11 @@ import ctypes
 import math
 import os
 import platform
+import queue
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -130,6 +132,20 @@ class LpAnswer(NamedTuple):
     is_infeasible: bool = False
 
 
+def _serve(runs: queue.SimpleQueue[tuple[Any, threading.Event] | None]) -> None:
+    """Run each solver that comes, and set its event. This is the program of a `Highs`'s own thread.
+
+    HiGHS sees no Ctrl-C and can overrun its limit. It also fixes its number of threads for the thread that first runs
+    it, which the user's own HiGHS models could then not change.
+    """
+    for solver, has_ended in iter(runs.get, None):
+        try:
+            with c_output_dropped():
+                solver.run()
+        finally:
+            has_ended.set()
+
+
 class Highs:
     """One MILP or LP in HiGHS, which prints nothing."""
 
@@ -143,8 +159,11 @@ class Highs:
         shape = matrix.shape[1], matrix.shape[0], matrix.nnz, 1, 1, 0.0  # by columns, minimised, with no constant
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         self.solver.passModel(*shape, cost, low, high, *rows, *entries, is_integer.astype(np.int32))
+        self._runs = queue.SimpleQueue[tuple[Any, threading.Event] | None]()
+        threading.Thread(target=_serve, args=(self._runs,), daemon=True).start()
+        weakref.finalize(self, self._runs.put, None)
         self._is_mixed = bool(is_integer.any())
-        if not self._is_mixed:  # the simplex method uses one, and each run would start the others anew
+        if not self._is_mixed:  # the simplex method uses one, so the others need not be started
             self.solver.setOptionValue("threads", 1)
 
     def solve(self, deadline: float) -> Array | None:
@@ -204,27 +223,18 @@ class Highs:
         return left > 0
 
     def _run(self, deadline: float) -> bool:
-        """Run HiGHS in a thread, and say if it ended soon after this time.perf_counter.
-
-        It sees no Ctrl-C and can overrun its limit. It also fixes its number of threads for the thread that first
-        runs it, which the user's own HiGHS models could then not change.
-        """
-
-        def run() -> None:
-            with c_output_dropped():
-                self.solver.run()
-
+        """Run HiGHS in its thread, and say if it ended soon after this time.perf_counter."""
         stop = threading.Event()
         if self._is_mixed:
             self.solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-        thread = threading.Thread(target=run, daemon=True)
-        thread.start()
+        has_ended = threading.Event()
+        self._runs.put((self.solver, has_ended))
         try:
-            while thread.is_alive() and time.perf_counter() < deadline + GRACE:
-                thread.join(0.05)
+            while not has_ended.wait(0.05) and time.perf_counter() < deadline + GRACE:
+                pass
         finally:
             stop.set()
-        return not thread.is_alive()
+        return has_ended.is_set()
 
     def set_ranges(self, columns: Array, low: Array, high: Array) -> None:
         """Change the bounds of some columns."""

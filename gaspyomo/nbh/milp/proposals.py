@@ -117,7 +117,8 @@ class Proposer:
         tree.cutoff = self._cutoff(search.best, PROPOSALS.other_routing)
         least_gain = PROPOSALS.least_gain * search.problem.typical_cost
         cheapest = None
-        for cheapest in tree.leaves(milp.all_members, PROPOSALS.lps * search.effort, search.deadline_now):
+        lps = PROPOSALS.lps * search.effort
+        for cheapest in tree.leaves(milp.all_members, lps, search.deadline_now, PROPOSALS.lps_for_a_cheaper_routing):
             tree.cutoff = self._changed_by(cheapest.cost, -PROPOSALS.routing_gap) - least_gain
         if cheapest is None:
             self._has_routings = False

@@ -82,16 +82,25 @@ class Tree:
         self._lps = 0
         self.cutoff = math.inf
 
-    def leaves(self, is_open: Array, lps: float, deadline: float) -> Iterator[Leaf]:
-        """Yield solutions with these members under the cutoff, within so many LPs and up to a time.perf_counter."""
+    def leaves(self, is_open: Array, lps: float, deadline: float, patience: float = math.inf) -> Iterator[Leaf]:
+        """Yield solutions under the cutoff.
+
+        Args:
+            is_open: The members that may be chosen.
+            lps: How many it may solve.
+            deadline: A value of time.perf_counter.
+            patience: How many LPs it may solve after a leaf, without finding another.
+        """
         self._conflicts = self._lasting
         self._path = []
         last_lp = self._lps + lps
         node = is_open
         answer = LpAnswer()
-        while self._lps < last_lp:
+        out_of_patience = math.inf
+        while self._lps < min(last_lp, out_of_patience):
             depth = len(self._path)
             if leaf := self._visit(node, answer, deadline):
+                out_of_patience = self._lps + patience
                 yield leaf
             if len(self._path) == depth and not self._backtrack(self._reason(node)):
                 return
