@@ -337,7 +337,7 @@ def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
 MANY_STATIONS = 200  # beyond this, a bound does without their maps in the ranges: each takes 5 ms and 0.5 MB
 FEW_PARTS = 40  # of the ranges, in a short look
 SHORT_LOOK = 0.25  # its share of the work
-MIN_WORK, ALLOWANCE_PER_ARC, MAX_WORK = 1200, 10, 9000  # for splitting the ranges, at effort 1: 4 to 30 s
+MIN_WORK, ALLOWANCE_PER_ARC, MAX_WORK = 1200, 10, 7000  # for splitting the ranges, at effort 1: 3 to 30 s
 
 
 class Prover:
