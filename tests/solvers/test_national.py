@@ -48,6 +48,12 @@ def test_a_valve_and_a_regulator_in_series_open_together():
     assert gp.solve(gaslib_582("cold13")).objective <= 1.0005 * best("GasLib-582", "cold13")
 
 
+@pytest.mark.slow
+def test_a_light_load_whose_best_modes_leave_loops_without_flow():
+    """Polishes stall on those loops unless their equations go. The cost is what MILPs in HiGHS led to as well."""
+    assert gp.solve(shuffled(gaslib_582("mild11_95").with_demand(0.81), 10)).objective <= 1.001 * 13122.66
+
+
 def test_a_nomination_that_minlplib_lists_as_infeasible_is_proven_so():
     assert gp.solve(gaslib_582("freezing27"), diagnose=False).status == "infeasible"
 

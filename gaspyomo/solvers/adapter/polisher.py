@@ -282,9 +282,7 @@ class ModelPolisher:
         if (is_integer & self._user_integers).any() and (reduced := self._nlp.presolve(lower, upper, start)):
             lower[is_integer] = np.ceil(reduced.lower[is_integer] - 1e-6)
             upper[is_integer] = np.floor(reduced.upper[is_integer] + 1e-6)
-        # Our own method does not mind idle loops. Ipopt takes over from it without a cutoff, or on a large network.
-        may_need_ipopt = math.isinf(cutoff) or self.runner.free_count > MANY_VARIABLES
-        rows = self._without_idle_loops(point, lower, upper) if may_need_ipopt and freedom.direction is None else None
+        rows = self._without_idle_loops(point, lower, upper) if freedom.direction is None else None
         work = solves or USER_SOLVES
         return Minlp(lower, upper, is_integer, start, cutoff=cutoff, work=work, deadline=self._deadline, rows=rows)
 
