@@ -62,7 +62,6 @@ def test_the_same_seed_gives_the_same_answer():
 @pytest.mark.slow
 def test_a_start_lends_its_modes(monkeypatch):
     earlier = gp.solve(ladder())
-    afresh = gp.solve(case := ladder().with_demand(0.9))
     monkeypatch.setattr(proposals.Proposer, "_new_routing", lambda *_: None)
-    result = gp.solve(case, start=earlier)
-    assert result.history.stage[0] == "start" and result.objective <= afresh.objective * 1.001
+    result = gp.solve(case := ladder().with_demand(0.9), start=earlier)
+    assert result.history.stage[0] == "start" and result.objective <= scip(case).objective * 1.001
