@@ -5,13 +5,15 @@ import json
 import os
 import statistics
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import gaspyomo as gp
 from benchmarks.cases import PLAIN_PHYSICS, find
 from benchmarks.markdown import markdown
 from benchmarks.measure import Run, measure
+from benchmarks.table import best_costs
 
 PAPAY = PLAIN_PHYSICS | {"z_law": "papay"}
 NEAR = 1e-3  # of the best known cost
@@ -47,7 +49,7 @@ def main() -> None:
     runs["nbh in a study"] = _study(days, None)
     seconds = time.perf_counter() - started
     with_point = {run.case: days[run.case] for run in runs["nbh"] if run.status != "infeasible"}
-    best = _best_costs([*runs.values(), _study(with_point, LONG_SEARCH)])
+    best = best_costs([*chain(*runs.values()), *_study(with_point, LONG_SEARCH)], {})
     print(markdown((*HEADINGS, *TIMES), [_row(label, own, best) for label, own in runs.items() if own], 1))
     pairs = zip(runs["nbh"], runs["nbh in a study"], strict=True)
     above = sum(_excess(shared.cost, alone.cost) > NEAR for alone, shared in pairs if alone.cost is not None)
@@ -58,14 +60,6 @@ def _study(days: Mapping[str, gp.Network], time_limit: float | None) -> list[Run
     table = gp.solve_many(days, time_limit=time_limit)
     table = table.astype(object).where(table.notna(), None)
     return [Run(str(name), "nbh", row.status, row.objective, row.seconds) for name, row in table.iterrows()]
-
-
-def _best_costs(groups: Iterable[Sequence[Run]]) -> dict[str, float]:
-    best: dict[str, float] = {}
-    for run in (run for runs in groups for run in runs):
-        if run.cost is not None:
-            best[run.case] = min(run.cost, best.get(run.case, run.cost))
-    return best
 
 
 def _excess(cost: float | None, best: float) -> float:

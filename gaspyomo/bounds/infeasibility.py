@@ -58,7 +58,7 @@ def require_cuts(ranges: Ranges) -> None:
 
 NEGLIGIBLE_ERROR = 4e-5  # an answer that misses no equation by more than this is as good as a point
 SMALL_ERROR = 1e-2  # one that misses by less is worth a polish
-SMALL = 0.1  # bar or kg/s; a range round 0 counts as narrow once it is well below this
+NEAR_ZERO = 0.1  # bar or kg/s; a range round 0 counts as narrow once it is well below this
 NARROW = 1e-3  # relative; a box is not split further for its cost
 TRIED = NEGLIGIBLE_ERROR / 2, 3e-4, 3e-3, 0.02, 0.1  # distances within which a link's own equations are looked for
 
@@ -134,7 +134,8 @@ class RelaxationErrors:
 
     def _widths(self, arc: int) -> list[float]:
         box = self._ranges.box(arc)
-        return [(box[side + 1] - box[side]) / (abs(box[side]) + abs(box[side + 1]) + SMALL) for side in (0, 2, 4)]
+        sides = box[0:2], box[2:4], box[4:6]
+        return [(high - low) / (abs(low) + abs(high) + NEAR_ZERO) for low, high in sides]
 
     def _by_box(self, arc: int) -> list[Ranges]:
         ranges = self._ranges
@@ -275,8 +276,9 @@ class Refutation:
         errors = RelaxationErrors(relaxation, ranges, x)
         station = self._costs.most_understated(relaxation, x) if self._costs and errors.group is None else None
         if station is not None:
-            has_shrunk = _narrow_station(lp, relaxation, ranges, station, deadline) > WORTH_A_ROUND
-            if parts := [ranges] if has_shrunk else errors.split_box(ranges.arcs.pipes + station):
+            if _narrow_station(lp, relaxation, ranges, station, deadline) > WORTH_A_ROUND:
+                return [ranges], errors
+            if parts := errors.split_box(ranges.arcs.pipes + station):
                 return parts, errors
         if errors.worst < NEGLIGIBLE_ERROR:
             return errors.split_running() if self._costs else [], errors

@@ -214,8 +214,8 @@ class CertifiedLp:
         self._row_size = np.abs(np.where(np.isfinite(self._rows), self._rows, 0.0)).max(axis=0) + self._reach
         self._transposed = self._matrix.T
         columns[2:] = 0.0
-        # HiGHS gets a wider margin, so that its multipliers have some to spare.
         self.work = 0.0  # of all solves, as `Highs.work` counts it
+        # HiGHS gets a wider margin, so that its multipliers have some to spare.
         self._highs = Highs(columns.copy(), rows + 2 * margin, self._matrix, presolve="off")
 
     def least(self, cost: Array, deadline: float) -> LpBound:

@@ -249,6 +249,5 @@ def _configured(network: Network, station: Station, configuration: Configuration
     high = gas.head_in_series([max(factor_high, 1.0) * min(chart.head.high for chart in stage) for stage in charts])
     ranges = [chart.efficiency for stage in charts for chart in stage]
     efficiency = Interval(min(span.low for span in ranges), max(chart.high for chart in ranges))
-    return UnitGroup(
-        InverseMap(intake, Interval(low, high), efficiency), np.array([1]), labels, units, True, len(stages)
-    )
+    chart = InverseMap(intake, Interval(low, high), efficiency)
+    return UnitGroup(chart, np.array([1]), labels, units, by_ratio=True, stages=len(stages))

@@ -23,9 +23,9 @@ from gaspyomo.nbh.arrays.problem import ACTIVE, Problem, Tariff
 from gaspyomo.nbh.arrays.protocols import Incumbent
 from gaspyomo.nbh.arrays.reduction import Reduction, twins
 
+AROUND = 2e-3  # relative: the box round an answer in which a station's cost is taken
 CELLS = 20, 20, 12  # of the two squared pressures and the flow
 FITTED = 0.1, 0.4, 1.0  # a plane is fitted to each of these shares of the cells, the cheapest first
-AROUND = 2e-3  # relative: the box round an answer in which a station's cost is taken
 RATES = 0.1, 0.5  # and one that rises only with the station's gain, at each of these quantiles of cost over gain
 
 
@@ -63,10 +63,11 @@ class CostCutoff:
                 milp.rows(-np.inf, 0, (columns[0], 1))
                 self._stop(ranges, station)
         self._columns = dict(zip(stations.tolist(), costs.tolist(), strict=True))
-        prices = self._prices = np.zeros(milp.width)
+        prices = np.zeros(milp.width)
         prices[costs] = 1.0
         prices[linear.mode[: len(tolls)]] = tolls
         milp.add(milp.rows(-np.inf, self.cutoff), np.arange(milp.width), prices)
+        self._prices = prices
         return prices
 
     def most_understated(self, relaxation: Relaxation, x: Array) -> int | None:

@@ -135,9 +135,8 @@ def promising_trials(search: Search, outcome: DpSolution, count: int, margin: fl
     `margin` is how much more than trial 0 a trial may seem to cost, in costs of an average station.
     """
     best = search.best
-    margin = (
-        (margin / max(len(best.units), 1) - GAIN.worthwhile) * search.in_dp_terms(best) if best.feasible else np.inf
-    )
+    share = margin / max(len(best.units), 1) - GAIN.worthwhile
+    margin = share * search.in_dp_terms(best) if best.feasible else np.inf
     for trial in np.argsort(outcome.merit, kind="stable").tolist():
         if not count or search.best is not best or outcome.merit[trial] - outcome.merit[0] > margin:
             return

@@ -238,7 +238,7 @@ class Proposals:
     least_cutoff: float = 0.2  # in typical stations' costs: the penalties alone can cost this much
     window: float = 0.08  # above a round's cheapest solution, in which others get a polish too
     polishes: int = 24  # in a round, at most
-    above_best: tuple[float, ...] = (0.15,)  # a routing gets a round in vain for each that it is within
+    above_best: float = 0.15  # of the best cost; a routing that is further above it gets no more rounds
     mending: int = 2  # rounds in vain for a routing without a point
     false_promise: float = 0.04  # a round that promised this gain in vain has erred, and its penalties rise
     erring_round: float = 0.5  # what such a round counts as

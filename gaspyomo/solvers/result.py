@@ -245,3 +245,8 @@ def result_of(model: pyo.Block) -> Result:
 def id_prefix(block: pyo.Block, blocks: Sequence[pyo.Block]) -> str:
     """Return what a block's ids begin with in a result: with several networks, its name and a dot."""
     return f"{block.name}." if len(blocks) > 1 else ""
+
+
+def as_start(model: pyo.Block) -> Result:
+    """Return the model's point with its tables alone, to start another model from."""
+    return Result(status="feasible", objective=0.0, _tables=tables(model))

@@ -42,7 +42,7 @@ from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, 
 from gaspyomo.solvers.ipopt import slopes_here
 from gaspyomo.solvers.job import Job, effort_of
 from gaspyomo.solvers.limits import ModelLimit, model_limits
-from gaspyomo.solvers.result import result_of, tables
+from gaspyomo.solvers.result import as_start, result_of, tables
 from gaspyomo.solvers.warm_start import start_values
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.markets import solve_market
@@ -133,7 +133,7 @@ class DeliveryModel:
     @property
     def point(self) -> Result:
         """The model's point, to start another model from."""
-        return Result(status="feasible", objective=0.0, _tables=tables(self.model))
+        return as_start(self.model)
 
     def may_have_missed(self, delivery: float) -> bool:
         """Say if the best point carries less, in a mesh. A search at a known delivery finds more modes there."""
@@ -452,7 +452,7 @@ def _ask(
     answer = verified(model, job.run(job.problem, method))
     if answer.values is not None:
         load(answer.variables, answer.values)
-        delivery_model.beyond(Result(status="feasible", objective=0.0, _tables=tables(model)), delivery)
+        delivery_model.beyond(as_start(model), delivery)
     return sum(spent)
 
 

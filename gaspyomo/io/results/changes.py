@@ -149,3 +149,8 @@ def change_units(key: str, units: Units) -> tuple[DisplayUnit, DisplayUnit]:
     our_unit = {"recycle": "kg/s", "extra_power": "kW"}.get(key, UNITS.get(key, ""))
     unit = units.of(key, our_unit)
     return unit, units[DIFFERENCE] if our_unit == "bar" else unit._replace(offset=0.0)
+
+
+def demand_change(factor: float) -> Change:
+    """Return the change that multiplies the whole nomination by a factor."""
+    return Change("network", "", "demand", 1.0, factor)

@@ -99,8 +99,10 @@ class Diagnosis(Answer, Generic[R]):
     @property
     def carried(self) -> float | None:
         """The factor on the nomination that is nearest to 1, and for which a point was verified."""
-        changes = (remedy._changes for remedy in self.remedies if remedy.kind == "nomination")
-        return next((float(change.new) for change in next(changes, ())), None)
+        for remedy in self.remedies:
+            if remedy.kind == "nomination" and remedy._changes:
+                return float(remedy._changes[0].new)
+        return None
 
     @property
     def how_near(self) -> str | None:

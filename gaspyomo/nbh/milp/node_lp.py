@@ -115,7 +115,7 @@ class NodeLp:
         """Return what the multipliers of a node's answer say about other nodes, if there are any."""
         if answer.multipliers is None:
             return None
-        cost = self._columns[COST] * (not answer.is_infeasible)
+        cost = np.zeros(len(self._free)) if answer.is_infeasible else self._columns[COST]
         bound, reduced = dual_bound(cost, self._columns[:2], self._rows, self._transposed, answer.multipliers)
         rises = (-reduced[self._binaries]).clip(0)
         if not answer.is_infeasible:

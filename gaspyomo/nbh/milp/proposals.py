@@ -66,7 +66,8 @@ class Proposer:
         self._polished: dict[bytes, Point] = {}
         self._is_large = len(search.best.pressure) > PROPOSALS.large
         self._first = self._first_reference()
-        self._routings = milp = self._milp(self._first.weighted(*LINEARISATION.first))
+        milp = self._milp(self._first.weighted(*LINEARISATION.first))
+        self._routings = milp
         self._routing_tree = Tree(milp.lp, milp.choices, self._pay_for, is_forced=milp.is_routing)
         self._has_routings = True
 
@@ -150,12 +151,12 @@ class Proposer:
                 idle += 1
 
     def _patience(self, routing: Routing) -> float:
-        """Return how many rounds in a row may gain nothing: the nearer a routing is to the best cost, the more."""
+        """Return how many rounds in a row may gain nothing. A routing that is far above the best cost gets none."""
         search = self._search
         if routing.best is None:
             return PROPOSALS.mending
-        excess = routing.best.cost - search.cutoff
-        return sum(excess <= above * abs(search.cutoff) for above in PROPOSALS.above_best) * search.effort**0.5
+        is_near = routing.best.cost - search.cutoff <= PROPOSALS.above_best * abs(search.cutoff)
+        return search.effort**0.5 if is_near else 0.0
 
     def _promised_more(self, routing: Routing, proposal: Proposal) -> bool:
         """Say if a proposal seemed cheaper than what is known. Its errors may have hidden a true gain."""

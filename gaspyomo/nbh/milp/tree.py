@@ -127,9 +127,9 @@ class Tree:
             return None
         is_left = choices.without_doomed(is_open, self._conflicts, room)
         has_several = choices.sums(is_open) > 1
-        left = np.where(has_several, choices.sums(is_left), 2)
-        if left.min(initial=2) < 2:  # the conflicts decide a choice, so an LP can wait
-            self._branch(is_open, known, int(left.argmin()), is_left)
+        members_left = np.where(has_several, choices.sums(is_left), np.inf)
+        if (members_left <= 1).any():  # the conflicts decide a choice, so an LP can wait
+            self._branch(is_open, known, int(members_left.argmin()), order=is_left)  # the doomed first: they cost no LP
             return None
         answer = self._solved(is_open, known, deadline)
         if answer.x is None or self._lp.cost(answer.x) >= self.cutoff:

@@ -1,11 +1,10 @@
 """The least load that is proven too much, for a case with neither a point nor a proof."""
 
 import time
-from collections import deque
 
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.changes import Change
+from gaspyomo.io.results.changes import demand_change
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
 from gaspyomo.studies.case import Case
@@ -29,8 +28,10 @@ def least_too_much(case: Case, deadline: float) -> float | None:
 
 def _is_proven_too_much(case: Case, share: float, deadline: float) -> bool:
     try:
-        model = case.changed([Change("network", "", "demand", 1.0, share)]).build().model
-        deque(Job(model, SolveOptions(time.perf_counter()), quiet=True).prover.near_points(0.0, deadline), maxlen=0)
+        model = case.changed([demand_change(share)]).build().model
+        prover = Job(model, SolveOptions(time.perf_counter()), quiet=True).prover
+        for _ in prover.near_points(0.0, deadline):
+            pass  # only a proof is of use here
     except Infeasible:
         return True
     except InputError:  # such as a nomination that no longer balances

@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.changes import GROUPS, Change, change_text
+from gaspyomo.io.results.changes import GROUPS, Change, change_text, demand_change
 from gaspyomo.io.results.diagnosis import Remedy
 from gaspyomo.io.results.result import Result
 from gaspyomo.nbh import starts
@@ -33,7 +33,7 @@ from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, trying, ve
 from gaspyomo.solvers.check import point_in
 from gaspyomo.solvers.heuristics import first_point
 from gaspyomo.solvers.job import Job
-from gaspyomo.solvers.result import tables
+from gaspyomo.solvers.result import as_start, tables
 from gaspyomo.solvers.warm_start import start_values
 from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.diagnosis.limits import MODE_SIZE, MovableLimit
@@ -60,9 +60,9 @@ def pose(case: Case, model: pyo.Block, given: Any) -> None:
 def start_lighter(case: Case, model: pyo.Block, deadline: float) -> None:
     """Put a point for a part of the nomination on the model. Among many valves, a known nomination is much easier."""
     for share in LIGHTER:
-        lighter = case.changed([Change("network", "", "demand", 1.0, share)]).build().model
+        lighter = case.changed([demand_change(share)]).build().model
         if any_point(lighter, (time.perf_counter() + deadline) / 2):
-            load(*start_values(model, Result(status="feasible", objective=0.0, _tables=tables(lighter))))
+            load(*start_values(model, as_start(lighter)))
             load([model.share, model.give], [share, 1 - share])
             return
 
@@ -250,7 +250,7 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     direction = math.copysign(1, model.share.value - 1)
     for steps in (1e3, 1e5):  # a rounded factor can miss a narrow window
         share = (steps + direction * math.ceil(steps * size + 0.2)) / steps
-        if remedy := checked(case, "nomination", [(size, Change("network", "", "demand", 1.0, share))], copy, deadline):
+        if remedy := checked(case, "nomination", [(size, demand_change(share))], copy, deadline):
             return remedy
     return None
 
@@ -270,7 +270,7 @@ def by_decisions(case: Case, pause: float, deadline: float) -> Remedy | None:
         copy = case.changed(changes).build()
         if any_point(copy.model, pause):
             column_map = ColumnMap(case.build().model)
-            point = point_in(column_map, Result(status="feasible", objective=0.0, _tables=tables(copy.model)))
+            point = point_in(column_map, as_start(copy.model))
             broken = [(MODE_SIZE, lifted[name]) for name in column_map.decisions.faults(point)]
             return checked(case, "decisions", broken, copy, deadline)
     return None
