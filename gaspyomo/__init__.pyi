@@ -1,5 +1,6 @@
 # The public names, which the manual's API reference lists. Each loads at its first use.
 
+from . import nbh as nbh
 from . import plot as plot
 from .core.errors import InputError as InputError
 from .io.formats import example as example
@@ -12,6 +13,7 @@ from .io.results.plan import Plan as Plan
 from .io.results.reading import read_plan as read_plan
 from .io.results.reading import read_result as read_result
 from .io.results.result import Result as Result
+from .io.results.trace import Gain as Gain
 from .io.scenarios import scenarios as scenarios
 from .model import build_model as build_model
 from .network.builder import NetworkBuilder as NetworkBuilder

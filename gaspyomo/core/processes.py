@@ -40,7 +40,7 @@ GRACE_SECONDS = 3.0  # that it gets beyond that
 HANG_FACTOR = 10.0  # a fork that takes so many times as long as our own share of the jobs is taken to hang
 HANG_SECONDS = 5.0  # that it gets beyond that
 
-STARTED, LOGGED, RETURNED, RAISED, ENDED = range(5)  # the kinds of message from a child
+STARTED, LOGGED, GAINED, RETURNED, RAISED, ENDED = range(6)  # the kinds of message from a child
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _is_isolated = threading.Event()
 
@@ -83,7 +83,7 @@ def isolated(function: Callable[[], T], timeout: float, *, is_attended: bool = F
     Args:
         function: What it prints is discarded.
         timeout: In seconds.
-        is_attended: Pass its log on, and let it have the first Ctrl-C.
+        is_attended: Pass its log and its gains on, and let it have the first Ctrl-C.
         is_fresh: Start a new interpreter even where a fork is possible.
     """
     job = partial(_run_isolated, function)
@@ -204,12 +204,15 @@ class Process:
         while time.perf_counter() < deadline:
             try:
                 kind, content = self._next_message()
+                if kind == GAINED and is_attended:
+                    progress.pass_on(*content)
             except queue.Empty:
                 continue
-            except KeyboardInterrupt:
-                if not may_interrupt:
+            except KeyboardInterrupt as interrupt:
+                if may_interrupt:
+                    os.kill(self._child.pid, signal.SIGINT)
+                elif not isinstance(interrupt, progress.Stopped):
                     raise
-                os.kill(self._child.pid, signal.SIGINT)
                 may_interrupt = False
                 continue
             if kind == RETURNED:
@@ -221,7 +224,7 @@ class Process:
                 raise Crashed(f"its process ended with {f'signal {-code}' if code < 0 else f'exit status {code}'}")
             if kind == STARTED:
                 deadline = time.perf_counter() + timeout
-            elif is_attended:
+            elif kind == LOGGED and is_attended:
                 level, text = content
                 progress.logger.log(level, "%s", text)
                 progress.say(text)
@@ -323,7 +326,8 @@ def _work(loaders: Iterable[Callable[[], Job]], pipe: IO[bytes]) -> None:
     """Load and run each job as a child, and send its log and its outcome. Then leave, with no exit handlers."""
     try:
         _silence()
-        with progress.redirected(lambda *message: _write(pipe, (LOGGED, message))):
+        logging = progress.redirected(lambda *message: _write(pipe, (LOGGED, message)))
+        with logging, progress.followed_by(lambda *gain: _write(pipe, (GAINED, gain))):
             for load in loaders:
                 job = load()
                 _write(pipe, (STARTED, None))

@@ -19,11 +19,17 @@ from gaspyomo.core.display import printable
 T = TypeVar("T")
 Listener = Callable[[int, str], None]
 """Takes the level and the text of a message."""
+Follower = Callable[[float, float, str], None]
+"""Takes the time.perf_counter, the cost and the stage of a new best point. It may raise `Stopped`."""
 
 DELAY = 1.0  # s before the status line appears
 TICK = 0.25  # s between its updates
 CLOCK_FORMAT = "{desc}: {elapsed_s:.0f} s{postfix}"
 BAR_FORMAT = "{desc}: {elapsed_s:.0f} s, [{bar:20}] {n:,}/{total:,}, {remaining_s:,.0f} s left{postfix}"
+
+
+class Stopped(KeyboardInterrupt):
+    """A user's callback ends the solve, which then returns its best point as after Ctrl-C."""
 
 
 @dataclass
@@ -40,6 +46,7 @@ class _Job:
 
 _job = contextvars.ContextVar[_Job | None]("job", default=None)
 _listeners = contextvars.ContextVar[tuple[Listener, ...]]("listeners", default=())
+_follower = contextvars.ContextVar[Follower | None]("follower", default=None)
 _reaches_logger = contextvars.ContextVar("reaches_logger", default=True)
 
 
@@ -70,8 +77,13 @@ def _holding(variable: contextvars.ContextVar[T], value: T) -> Iterator[None]:
 @contextmanager
 def redirected(*listeners: Listener) -> Iterator[None]:
     """Pass what the block logs to these listeners alone, and show no progress. With none, the block is silent."""
-    with _holding(_listeners, listeners), _holding(_reaches_logger, False), _holding(_job, _Job("")):
+    with _holding(_listeners, listeners), _holding(_reaches_logger, False), _holding(_job, _Job("")), followed_by(None):
         yield
+
+
+def followed_by(follower: Follower | None) -> AbstractContextManager[None]:
+    """Pass each gain in the block to this follower alone."""
+    return _holding(_follower, follower)
 
 
 @contextmanager
@@ -112,10 +124,24 @@ def set_unit(unit: str) -> None:
         job.unit = unit
 
 
-def gain(cost: float, source: str) -> None:
-    """Announce a new best point."""
-    logger.info("%s, by %s", _cost_text(cost), source)
+def gain(cost: float, stage: str, source: str = "") -> None:
+    """Announce a new best point. The log names its `source`, by default the stage."""
+    when = time.perf_counter()
+    logger.info("%s, by %s", _cost_text(cost), source or stage)
     say(f"best {_cost_text(cost)}")
+    pass_on(when, cost, stage)
+
+
+def pass_on(when: float, cost: float, stage: str) -> None:
+    """Hand a gain to the follower, if there is one."""
+    if follower := _follower.get():
+        follower(when, cost, stage)
+
+
+def warn_of(interrupt: KeyboardInterrupt) -> None:
+    """Say that a solve ends early with its best point, unless its callback asked for that."""
+    if not isinstance(interrupt, Stopped):
+        logger.warning("interrupted; returning the best point so far")
 
 
 def bound(value: float, gap: float | None) -> None:

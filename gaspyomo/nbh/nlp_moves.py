@@ -18,26 +18,14 @@ from gaspyomo.nbh.state import Search
 SHORTFALL = 1e-3  # kg/s; less may be rounding in a nomination
 
 
-def branch_and_push(search: Search, start: Point, work_limit: float) -> bool:
-    """On a small network, branch on all unit counts, and push flow round the cycles to reach other valleys, in turn.
-
-    Says if that came to its end.
-    """
-    if not search.is_small:
-        return False
-    solves = NLP_MOVES.solves_per_region * search.effort
-    while search.best is search.exhausted or search.branch(_best_or(search, start), solves):
-        before = search.best
-        if not before.feasible or search.work >= work_limit:
-            break
-        if search.problem.rules is None:
-            for step in descent.pushes(search):
-                step()
-        if search.best is before:
-            return True
+def push_and_recount(search: Search) -> None:
+    """Push flow round each cycle, as the paper does. In a new valley, try each station with other unit counts."""
+    before = search.best
+    for step in descent.pushes(search):
+        step()
+    if search.best is not before:
         descent.polish_whole(search)
         _change_each_count(search)
-    return False
 
 
 def _change_each_count(search: Search) -> None:
@@ -166,10 +154,6 @@ def turn_fixed_losses(search: Search) -> None:
             flow = search.best.pipe_flow.copy()
             flow[pipe] = -math.copysign(10 * np.abs(flow).max() + 1, flow[pipe])
             search.try_point(replace(search.best, pipe_flow=flow), "turn")
-
-
-def _best_or(search: Search, other: Point) -> Point:
-    return search.best if search.best.feasible else other
 
 
 def _try_modes(search: Search, point: Point) -> None:

@@ -14,10 +14,10 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, combinations
 from gaspyomo.nbh.arrays.reduction import is_meshed
-from gaspyomo.nbh.descent import descend, dp_and_polish, polish_whole
+from gaspyomo.nbh.descent import dp_and_polish, polish_whole
 from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.milp.proposals import Proposer
-from gaspyomo.nbh.modes import relax_and_round, switch_routers, try_relaxed_modes, without_compression
+from gaspyomo.nbh.modes import relax_and_round, try_relaxed_modes, without_compression
 from gaspyomo.nbh.settings import DESCENT, GRIDS, NLP_MOVES, PROPOSALS, WORK, stiffened
 from gaspyomo.nbh.state import Search
 
@@ -131,7 +131,7 @@ def _with_modes(search: Search, wanted: Array, start: Point | None = None) -> Po
 
 
 Improve = Callable[[Search, Point], None]
-"""`search.improve`. With no point yet, its moves lead towards one."""
+"""`moves.improve`. With no point yet, its moves lead towards one."""
 
 
 def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bool:
@@ -197,14 +197,9 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
         follow_relaxation(search, search.effort)
     if proposer and search.best.feasible:
         proposer.improve()
-    if search.problem.partial or len(search.best.pressure) <= PROPOSALS.few_nodes:
+    search.is_national = not search.problem.partial and len(search.best.pressure) > PROPOSALS.few_nodes
+    if search.best.feasible or not search.is_national:
         _improve_decided(search, improve)
-    elif search.best.feasible:
-        if len(search.best.pressure) <= PROPOSALS.large:
-            with search.holding_decisions(search.best):
-                switch_routers(search)
-        with search.holding_decisions(search.best, with_modes=True):
-            descend(search, search.work_limit(WORK.short_descent))
 
 
 def _improve_decided(search: Search, improve: Improve) -> None:

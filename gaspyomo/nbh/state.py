@@ -12,20 +12,32 @@ from typing import Any
 
 import numpy as np
 
+from gaspyomo.core.errors import InputError
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.anytime import AnytimeSearch, Finished
-from gaspyomo.nbh.arrays.cycles import CycleFinder
+from gaspyomo.nbh.arrays.cycles import Cycle, CycleFinder
 from gaspyomo.nbh.arrays.points import ROUGHLY_FEASIBLE, Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import BYPASS, DecisionOptions, Problem
 from gaspyomo.nbh.arrays.protocols import InfeasibilityProver, ModelGuide, Polisher
 from gaspyomo.nbh.arrays.reduction import Reduction
 from gaspyomo.nbh.dp.pressures import DpSolution, PressureDp, Round, RulePrices
-from gaspyomo.nbh.settings import GAIN, NLP_MOVES, PERTURBATION, REACH
+from gaspyomo.nbh.settings import GAIN, GRIDS, NLP_MOVES, PERTURBATION, REACH
+from gaspyomo.nbh.subsolver import PressureSolver, PressureTask
 
 
 class Search(AnytimeSearch[Point]):
-    """One run of NBH on one network. Masks called `nodes` say where a point differs from the best one."""
+    """One run of NBH on one network, as a move sees it. Masks called `nodes` say where a point differs from the best.
+
+    Attributes:
+        best: The best `Point` so far. It is feasible if the search `has_point`.
+        root: The relaxation that the search set out from, or else its first point.
+        problem: The network as arrays: `p_min` and `p_max` by node, `ends` (2 × links), the modes that are `allowed`
+            (links × 3), `units_min` and `units_max` by station, and the `network` itself.
+        rng: A NumPy generator that follows the solve's seed.
+        effort: 1, or more where the time limit is above 10 s.
+        is_national: MILPs have set its modes, and it is too large for moves that take many polishes.
+    """
 
     def __init__(
         self,
@@ -38,6 +50,10 @@ class Search(AnytimeSearch[Point]):
         super().__init__(replace(polisher.start, cost=math.inf, violation=math.inf), deadline)
         self.polisher = polisher
         self.prover = prover  # made at the first call, since most searches need none
+        self.pressure_solver: PressureSolver = PressureTask.by_dp
+        self.root = self.best
+        self.move_name = ""  # of the one that is running
+        self.is_national = False
         self.guide: ModelGuide | None = None
         self.rng = np.random.default_rng(seed)
         self.ceiling = math.inf  # a cost that is of no use even while there is no point
@@ -51,6 +67,7 @@ class Search(AnytimeSearch[Point]):
 
     @property
     def has_point(self) -> bool:
+        """Say if the best point is feasible."""
         return self.best.feasible
 
     def worker(self, stop: threading.Event) -> "Search":
@@ -169,15 +186,20 @@ class Search(AnytimeSearch[Point]):
             bypassed &= self.supernodes.on_loops(bypassed) | ~self.problem.switchable
         return self.joining(bypassed)
 
+    def shortest_cycles(self) -> list[Cycle]:
+        """Return a short cycle through each link whose flow is a choice at the best point."""
+        finder = self.cycles(self.reduction(self.best))
+        return finder.through(finder.arcs, self.rng, spread=0.0)
+
     def dp(
         self,
         point: Point,
         trials: Trials,
-        rounds: Sequence[Round],
+        rounds: Sequence[Round] = GRIDS.fine,
         free: Array | None = None,
         reduction: Reduction | None = None,
     ) -> DpSolution:
-        """Solve the DP for variations of a point. `free` is a mask of the supernodes whose pressure may change."""
+        """Return the pressure subsolver's answer for variations of a point. `free` is a mask of supernodes."""
         reduction = reduction or self.reduction(point)
         solve = partial(self._solve_dp, reduction, point, rounds, free)
         return solve(trials) if self._rule_prices is None else self._rule_prices.solve(solve, trials, reduction.joined)
@@ -186,7 +208,11 @@ class Search(AnytimeSearch[Point]):
         self, reduction: Reduction, point: Point, rounds: Sequence[Round], free: Array | None, trials: Trials
     ) -> DpSolution:
         self.spend(0.6 + len(point.mode if free is None else free.nonzero()[0]) / 40 + len(point.pressure) / 2000)
-        return self._dp.solve(reduction, point, trials, rounds, free)
+        answer: object = self.pressure_solver(PressureTask(point, trials, rounds, reduction, free, self._dp, self.nlp))
+        if not isinstance(answer, DpSolution):
+            found = type(answer).__name__
+            raise InputError(f"the pressure subsolver should return task.answer(points) or task.by_dp(), found {found}")
+        return answer
 
     def nlp(self, point: Point, freedom: Freedom, cutoff: float = math.inf) -> Point:
         """Solve an NLP, without keeping its answer."""
@@ -212,11 +238,12 @@ class Search(AnytimeSearch[Point]):
             self.exhausted = self.best
         return is_closed
 
-    def try_point(self, point: Point, step: str, nodes: Array | None = None) -> Point:
-        """Polish a point with its modes and unit counts, and keep it if it beats the best.
+    def try_point(self, point: Point, step: str = "", nodes: Array | None = None) -> Point:
+        """Polish a point with its modes and unit counts, keep it if it beats the best, and return it.
 
-        `nodes` says where it differs from the best point.
+        The polish gives up where it cannot gain. `step` names a gain in the history, by default after the move.
         """
+        step = step or self.move_name
         self.tried.add(point.choices)
         best = self.best
         nodes = self.confine(nodes)

@@ -12,6 +12,7 @@ from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import is_real_number, is_whole_number
 from gaspyomo.core.progress import logger
+from gaspyomo.io.results.trace import Gain
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.program import UnsupportedError
 from gaspyomo.nlp.terms import value_of
@@ -56,6 +57,7 @@ class SolveOptions:
     reserve: float = 0.0  # the share of the time limit that a search without a point leaves over
     share: float = 1.0  # of the time limit, that a search with a point may take
     gap: float | None = None  # at which a point counts as optimal, if a bound is wanted
+    callback: Callable[[Gain], object] | None = None
 
     def __post_init__(self) -> None:
         limit = self.time_limit
@@ -66,6 +68,8 @@ class SolveOptions:
         gap = self.gap
         if gap is not None and not (is_real_number(gap) and 0 <= gap < 1):
             raise InputError(f"the gap should be a fraction from 0 to below 1, such as 0.01 for 1 % (found {gap!r})")
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"the callback should be a function that takes a gain (found {self.callback!r})")
         if not isinstance(self.options, Mapping):
             raise InputError(f"the options should be a dict (found {self.options!r})")
 
@@ -95,6 +99,7 @@ class SolverAnswer:
     bound: float | None = None
     objective: float | None = None  # set by `verified`
     gains: Sequence[tuple[float, float]] = ()  # time.perf_counter and cost of each new best point
+    bounds: Sequence[tuple[float, float]] = ()  # likewise of each better bound
     slopes: DualSolution | None = None
     iterations: int | None = None
     history: Sequence[Mapping[str, Any]] = ()

@@ -19,6 +19,7 @@ from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.result import gap_between
+from gaspyomo.io.results.trace import Timed
 from gaspyomo.nbh.arrays.points import Freedom, ending_at
 from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
@@ -53,9 +54,9 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
     if limit and answer.values is None:
         seconds *= 1 - settings.reserve
     point = ((), ()) if answer.values is None else (answer.variables, answer.values)
-    with trying(*point):
+    with trying(*point), nullcontext() if is_nbh else progress.followed_by(None):
         job = Job(model, replace(settings, started=now, time_limit=max(seconds, 1e-9), options={}))
-        bounded, bound = _search(job, settings.gap or 0.0)
+        bounded, bounds = _search(job, settings.gap or 0.0)
     if bounded.ending == "proven infeasible" and answer.values is None:
         return bounded
     sense = job.nlp.program.sense
@@ -67,8 +68,9 @@ def with_bound(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
         answer = replace(
             bounded, ending="finished" if answer.values is None else answer.ending, gains=gains, history=history
         )
-    if math.isfinite(bound):
-        answer = replace(answer, bound=sense * bound)
+    proven = [(when, sense * bound) for when, bound in bounds if math.isfinite(bound)]
+    if proven:
+        answer = replace(answer, bound=proven[-1][1], bounds=proven)
     answer = held_to_gap(answer, sense, settings.gap or 0.0, _noise(job))
     if answer.ending == "proven optimal":
         return answer
@@ -93,16 +95,17 @@ def _noise(job: Job) -> float:
     return NO_POWER * objective[0].worth if objective else 0.0
 
 
-def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
-    """Return any better point, and a bound on what is minimised."""
+def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, Timed]:
+    """Return any better point, and each better bound on what is minimised with its time.perf_counter."""
     objective = job.objective.exactly()
     sense = job.nlp.program.sense
     if objective is None or not job.prover.binding:
         cause = "it can only be given for the cost, with prices for stations, units and modes"
         cause = cause if objective is None else "an edit allows more than the network does"
         logger.warning("there is no bound: %s", cause)
-        return SolverAnswer("gave up"), -math.inf
+        return SolverAnswer("gave up"), ()
     bounds = [job.objective.least]
+    times = [time.perf_counter()]
 
     def method(search: Search) -> None:
         start = search.polisher.start
@@ -139,9 +142,11 @@ def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, float]:
     def announce(search: Search, bound: float) -> None:
         if bound > bounds[-1]:
             bounds.append(bound)
+            times.append(time.perf_counter())
             progress.bound(sense * bound, gap_between(search.best.cost, bound) if search.best.feasible else None)
 
-    return job.run(job.problem, method), bounds[-1]
+    answer = job.run(job.problem, method)
+    return answer, list(zip(times, bounds, strict=True))
 
 
 CHECK_SHARE = 0.1  # of a time limit, kept back for the check of SCIP's claims

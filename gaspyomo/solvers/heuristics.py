@@ -1,19 +1,18 @@
 """`nbh`, `nbh-paper` and `gas_dp` on a Pyomo model, and what `nbh` remembers of its last full search on it."""
 
 import math
-import numbers
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.core.errors import InputError, suggestion
+from gaspyomo.core.errors import InputError
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.descent import finish
 from gaspyomo.nbh.fixed_flows import best_for_flows, with_decided_flows
-from gaspyomo.nbh.paper import PaperParameters, nbh_paper
+from gaspyomo.nbh.paper import nbh_paper
 from gaspyomo.nbh.search import nbh, nbh_again
 from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Search
@@ -23,6 +22,7 @@ from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse
 from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, trying
 from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
+from gaspyomo.solvers.options import SearchParts, paper_parameters, pressure_solver, require_known
 from gaspyomo.solvers.several import solve_several
 from gaspyomo.solvers.warm_start import as_new
 
@@ -33,9 +33,9 @@ MIN_MAGNITUDE = 0.5  # of a variable's typical size: a value nearer to 0 may cha
 
 def solve_nbh(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The full heuristic, or a short search if it solved nearly the same model before."""
-    _options(settings, {})
+    parts = SearchParts.of(settings.options)
     once = solve_several if len(gas_blocks(model)) > 1 else _search
-    answer = once(model, settings)
+    answer = once(model, settings, parts)
     for _ in range(MAX_SEARCHES - 1):
         if answer.ending != "finished" or answer.slopes is None or answer.values is None:
             break
@@ -46,21 +46,22 @@ def solve_nbh(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
             break
         forget_notes(model)
         with trying(answer.variables, answer.values):
-            again = once(model, settings)
+            again = once(model, settings, parts)
         if again.values is None:
             return replace(answer, doubt=UNPOLISHED)
         answer = replace(again, gains=[*answer.gains, *again.gains], history=[*answer.history, *again.history])
     return answer
 
 
-def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
+def _search(model: pyo.Block, settings: SolveOptions, parts: SearchParts) -> SolverAnswer:
     effort = effort_of(settings)
-    job = Job(model, settings, net=True)
+    job = Job(model, settings, pressures=parts.pressures, net=True)
     notes = job.compiled.notes
+    is_ours = parts == SearchParts()  # the short search has no list of moves, and trusts the last full one
     start = job.polisher.start
     question = ModelNumbers.of(job.compiled, *job.polisher.limits, settings.seed, effort)
     memory: Memory | None = notes.pop("nbh", None)  # and so forgotten if this search is cut short
-    if memory and not (math.isfinite(start.violation) and memory.leads_to(start, question)):
+    if memory and not (is_ours and math.isfinite(start.violation) and memory.leads_to(start, question)):
         memory = None
     doubts = []
 
@@ -70,11 +71,12 @@ def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
             nbh_again(search, memory.work, as_new(job.column_map, start, *job.polisher.limits[:2]))
             known = memory
         else:
-            nbh(search, effort, settings.give_up)
+            nbh(search, effort, settings.give_up, parts.moves)
             known = Memory(question, search.work, search.best)
         if not finish(search):
             doubts.append(UNPOLISHED)
-        notes["nbh"] = replace(known, answer=search.best)
+        if is_ours:
+            notes["nbh"] = replace(known, answer=search.best)
 
     return replace(job.run(job.problem, method), doubt="".join(doubts))
 
@@ -82,7 +84,7 @@ def _search(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 def first_point(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Any point, or a proof that there is none."""
     if len(gas_blocks(model)) > 1:
-        return solve_several(model, settings, any_point=True)
+        return solve_several(model, settings, SearchParts(), any_point=True)
     job = Job(model, settings, quiet=True)
     job.polisher.least_cost = math.inf
 
@@ -95,33 +97,21 @@ def first_point(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 
 def solve_paper(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The heuristic as published."""
-    parameters = PaperParameters(
-        *_options(settings, dict(zip(("lambda", "gamma", "epsilon"), astuple(PaperParameters()), strict=True)))
-    )
-    job = Job(model, settings)
+    parameters = paper_parameters(settings.options)
+    job = Job(model, settings, pressures=pressure_solver(settings.options))
     answer = job.run(job.problem, partial(nbh_paper, parameters=parameters))
     return replace(answer, slopes=None, iterations=sum(row["stage"] == "cycle" for row in answer.history))
 
 
 def solve_dp(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """The best pressures and unit counts for the model's fixed flows."""
-    _options(settings, {})
-    job = Job(model, settings)
+    require_known(settings.options, ["pressures"])
+    job = Job(model, settings, pressures=pressure_solver(settings.options))
     try:
         problem, point = with_decided_flows(job.problem, job.polisher.start)
     except InputError:
         problem, point = with_decided_flows(job.edits.with_implied_flows(job.problem), job.polisher.start)
     return job.run(problem, partial(best_for_flows, point=point))
-
-
-def _options(settings: SolveOptions, defaults: dict[str, float]) -> list[float]:
-    for name, value in settings.options.items():
-        if name not in defaults:
-            known = suggestion(str(name), [*defaults, "seed", "time_limit"])
-            raise InputError(f"unknown option {name!r}; {known}")
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(f"the option {name} should be a number (found {value!r})")
-    return [float(value) for value in {**defaults, **settings.options}.values()]
 
 
 @dataclass(frozen=True)

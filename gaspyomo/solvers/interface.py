@@ -43,6 +43,7 @@ from gaspyomo.solvers.answer import Ending, Method, SolveOptions, SolverAnswer, 
 from gaspyomo.solvers.bounding import with_bound
 from gaspyomo.solvers.heuristics import solve_dp, solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import solve_local
+from gaspyomo.solvers.multistart import multistart
 from gaspyomo.solvers.pyomo_private import attach_symbols
 from gaspyomo.solvers.run import run
 from gaspyomo.solvers.warm_start import COLD
@@ -115,7 +116,9 @@ def solve(kind: str, solver: SolverBase, model: Any, config: Any) -> Results:
     start = options.pop("start", config.start)
     options = options if kind == "gas_ipopt" else {name: _from_text(value) for name, value in options.items()}
     time_limit, seed = (_from_text(options.pop(name, config[name])) for name in ("time_limit", "seed"))
-    method, settings = PREPARATIONS[kind](SolveOptions(started, time_limit, seed, options, start), config)
+    callback = options.pop("callback", config.callback)
+    given = SolveOptions(started, time_limit, seed, options, start, callback=callback)
+    method, settings = PREPARATIONS[kind](given, config)
     with watching(solver.name, config.tee):
         answer = run(method, model, settings)
 
@@ -176,7 +179,7 @@ def _dp(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
 
 def _ipopt(settings: SolveOptions, config: Any) -> tuple[Method, SolveOptions]:
     cold = {} if config.warmstart else {"warm_start_init_point": "no"}
-    return solve_local, replace(settings, options={**cold, **settings.options})
+    return partial(multistart, solve_local), replace(settings, options={**cold, **settings.options})
 
 
 def _started(settings: SolveOptions, config: Any) -> SolveOptions:

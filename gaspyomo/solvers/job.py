@@ -14,11 +14,11 @@ from gaspyomo.bounds.infeasibility import Prover
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.core.display import printable
-from gaspyomo.core.progress import logger
 from gaspyomo.nbh.anytime import AnytimeSearch, Finished
 from gaspyomo.nbh.arrays.points import OutOfTime, deadline_at
 from gaspyomo.nbh.arrays.problem import Problem
 from gaspyomo.nbh.state import Search
+from gaspyomo.nbh.subsolver import PressureSolver, PressureTask
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.nlp.local import LocalSolver
@@ -50,12 +50,19 @@ class Job:
         model: A whole model, or one network's part of one.
         settings: Those of the solve.
         quiet: It is part of a larger task, which reports the progress.
+        pressures: The pressure subsolver.
         net: Leave out of the cost what the gas itself costs. The search's tolerances are shares of its cost, and the
             gas could cost a thousand times all that is left to gain.
     """
 
     def __init__(
-        self, model: pyo.Block | BlockProblem, settings: SolveOptions, *, quiet: bool = False, net: bool = False
+        self,
+        model: pyo.Block | BlockProblem,
+        settings: SolveOptions,
+        *,
+        quiet: bool = False,
+        pressures: PressureSolver = PressureTask.by_dp,
+        net: bool = False,
     ) -> None:
         self._base = 0.0
         if isinstance(model, BlockProblem):
@@ -78,6 +85,7 @@ class Job:
                 nlp = LocalSolver(replace(nlp.program, offsets=offsets))
         self._seed = int(settings.seed)
         self._quiet = quiet
+        self._pressures = pressures
         self._soft_deadline = settings.soft_deadline
         self._deadline = settings.deadline - SECONDS_PER_VARIABLE * len(column_map.variables)
         self.column_map = column_map
@@ -91,6 +99,7 @@ class Job:
     def search(self, problem: Problem) -> Search:
         """Return a new search of a problem on this model."""
         search = Search(problem, self.polisher, lambda: self.prover, self._seed, self._deadline)
+        search.pressure_solver = self._pressures
         search.guide = self.edits.guide(self.objective)
         return search
 
@@ -129,13 +138,13 @@ class Job:
 
     def _announce(self, row: dict[str, Any]) -> None:
         source = f"{row['step']:.4g} kg/s round {printable(row['cycle'])}" if "cycle" in row else row["stage"]
-        progress.gain(self._objective(row["cost"]), f"{source} (solve {self.polisher.solves})")
+        progress.gain(self._objective(row["cost"]), row["stage"], f"{source} (solve {self.polisher.solves})")
 
 
 def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quiet: bool = False) -> SolverAnswer:
     """Run a search until it ends in any way. Return its ending and history, without the point.
 
-    Ctrl-C ends it with its best point, unless it has none or is the `quiet` part of a larger task.
+    Ctrl-C or a callback ends it with its best point, unless it has none or is the `quiet` part of a larger task.
     """
     ending: Ending = "finished"
     try:
@@ -146,10 +155,10 @@ def run_to_end(search: AnytimeSearch[Any], method: Callable[[], object], *, quie
         return SolverAnswer("proven infeasible", proof=proof.with_traceback(None))
     except OutOfTime:
         ending = "time limit"
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         if quiet or not search.has_point:
             raise
-        logger.warning("interrupted; returning the best point so far")
+        progress.warn_of(interrupt)
         ending = "interrupted"
     if not search.has_point:
         return SolverAnswer("time limit" if time.perf_counter() >= search.deadline_now else "gave up")

@@ -124,6 +124,7 @@ def _run_bonmin(nlp: LocalSolver, settings: SolveOptions) -> SolverAnswer:
 
 
 GAP_SHARE = 0.9  # of the wanted gap, that SCIP stops at; the rest is for making its point exact
+BOUND_INTERVAL = 0.1  # of the time so far, between two of SCIP's bounds in a trace
 _SCIP_ENDINGS: dict[str, Ending] = {
     "optimal": "proven optimal",
     "gaplimit": "proven optimal",
@@ -176,16 +177,27 @@ def solve_scip(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
         except (KeyError, TypeError, ValueError):
             raise InputError(f"SCIP does not accept the option {name}={value!r}") from None
 
-    def announce(solver: Any, event: Any) -> None:
-        progress.gain(solver.getSolObjVal(solver.getBestSol()) / columns.factor, f"SCIP (node {solver.getNNodes()})")
+    gains = [] if known is None or known.objective is None else [(started, known.objective)]
+    proven: list[tuple[float, float]] = []
 
-    scip.attachEventHandlerCallback(announce, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+    def announce(solver: Any, event: Any) -> None:
+        gains.append((time.perf_counter(), solver.getSolObjVal(solver.getBestSol()) / columns.factor))
+        progress.gain(gains[-1][1], "SCIP", f"SCIP (node {solver.getNNodes()})")
+
+    def note_bound(solver: Any, event: Any) -> None:
+        now = time.perf_counter()
+        is_due = not proven or now - proven[-1][0] > BOUND_INTERVAL * (now - started)
+        if is_due and not solver.isInfinity(abs(solver.getDualbound())):
+            proven.append((now, solver.getDualbound() / columns.factor))
+
+    scip.attachEventHandlerCallback(announce, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND], "gains")
+    scip.attachEventHandlerCallback(note_bound, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED], "bounds")
     scip.optimizeNogil()  # so that the status line can run
 
     bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / columns.factor
-    answer = SolverAnswer(_SCIP_ENDINGS.get(scip.getStatus(), "gave up"), bound=bound, iterations=scip.getNTotalNodes())
+    ending = _SCIP_ENDINGS.get(scip.getStatus(), "gave up")
+    answer = SolverAnswer(ending, bound=bound, bounds=proven, iterations=scip.getNTotalNodes())
     if scip.getNSols():
-        gains = sorted((started + scip.getSolTime(s), scip.getSolObjVal(s) / columns.factor) for s in scip.getSols())
         x = _exact(model, nlp, columns.best(nlp.program.variables), scip.getObjVal() / columns.factor)
         answer = replace(answer, variables=nlp.program.variables, values=x, gains=gains)
     return better(model, answer, known, nlp.program.sense)

@@ -19,6 +19,7 @@ class _Plugin(SolverBase):
     CONFIG.declare("seed", ConfigValue(default=0, description="The same seed gives the same answer."))
     CONFIG.declare("start", ConfigValue(description="A result, its file or a dict of station flows to start from."))
     CONFIG.declare("warmstart", ConfigValue(True, bool, description="False passes over what an earlier solve left."))
+    CONFIG.declare("callback", ConfigValue(description="Gets each new best point; True from it ends the solve."))
     kind: ClassVar[str]  # the name under which it is registered
 
     def available(self) -> Availability:

@@ -1,16 +1,19 @@
 """The solvers by name, and one solve from start to end: set the start, run, verify, and put the point on the model."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.result import Result, Status
+from gaspyomo.io.results.trace import SAME, Gain
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.export import fill_suffixes, wanted_suffixes
@@ -21,6 +24,7 @@ from gaspyomo.solvers.answer import Method, SolveOptions, SolverAnswer, load, re
 from gaspyomo.solvers.bounding import solve_scip_checked, with_bound
 from gaspyomo.solvers.heuristics import solve_nbh, solve_paper
 from gaspyomo.solvers.ipopt import slopes_here, solve_rounding
+from gaspyomo.solvers.multistart import multistart
 from gaspyomo.solvers.peers import require_scip, solve_apart, solve_bonmin
 from gaspyomo.solvers.result import network_of, tables_of, unit_of
 from gaspyomo.solvers.scaled import objective_factor
@@ -34,7 +38,14 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswe
     with refusing():
         require_model(model)
     progress.set_unit(cost_unit(model))
-    answer = verified(model, claim(method, model, settings))
+    follower = _Follower(model, settings)
+    with progress.followed_by(follower if settings.callback else None):
+        claimed = claim(method, model, settings)
+    claimed_at = time.perf_counter()
+    answer = with_last_gain(verified(model, claimed), claimed_at, sense_of(model))
+    if answer.objective is not None:
+        with suppress(progress.Stopped):
+            follower(claimed_at, answer.objective, "end")
     logger.info("%s, with %s", answer.ending, "no point" if answer.values is None else "a verified point")
     if answer.values is not None and answer.doubt:
         logger.warning("%s", answer.doubt)
@@ -45,6 +56,43 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswe
         with trying(answer.variables, answer.values):
             answer = replace(answer, slopes=slopes_here(model))
     return answer
+
+
+class _Follower:
+    """Calls the user's callback for each point that is better than the last, until that asks to stop."""
+
+    def __init__(self, model: pyo.Block, settings: SolveOptions) -> None:
+        self._model = model
+        self._callback = settings.callback
+        self._started = settings.started
+        self._last: float | None = None
+
+    def __call__(self, when: float, cost: float, stage: str) -> None:
+        last = self._last
+        if not self._callback or (last is not None and sense_of(self._model) * (last - cost) <= SAME * abs(cost)):
+            return
+        self._last = cost
+        try:
+            reply = self._callback(Gain(when - self._started, cost / objective_factor(self._model), stage))
+        except StopIteration:
+            reply = True
+        if isinstance(reply, bool | np.bool_) and reply:  # not the count that a file's `write` returns
+            self._callback = None
+            raise progress.Stopped
+
+
+def with_last_gain(answer: SolverAnswer, when: float, sense: int) -> SolverAnswer:
+    """Return a verified answer with its point among the gains, at this time.perf_counter if the solver named none."""
+    objective = answer.objective
+    if objective is None or any(sense * (cost - objective) <= SAME * abs(objective) for _, cost in answer.gains):
+        return answer
+    return replace(answer, gains=[*answer.gains, (when, objective)])
+
+
+def sense_of(model: pyo.Block) -> int:
+    """Return 1 if the model's objective is minimised, and −1 if it is maximised."""
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    return 1 if objective is None else int(objective.sense)
 
 
 def claim(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
@@ -64,7 +112,7 @@ def adopt(model: pyo.Block, answer: SolverAnswer) -> None:
 SOLVERS: dict[str, Method] = {
     "nbh": solve_nbh,
     "nbh-paper": solve_paper,
-    "ipopt": solve_rounding,
+    "ipopt": partial(multistart, solve_rounding),
     "bonmin": partial(solve_apart, "Bonmin", solve_bonmin),
     "scip": solve_scip_checked,
 }
@@ -98,6 +146,8 @@ def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[
         _tables=tables_of(model) if has_point else {},
         _history=history,
         _gains=tuple((when - settings.started, cost / factor) for when, cost in answer.gains if has_point),
+        _bounds=tuple((when - settings.started, bound / factor) for when, bound in answer.bounds),
+        _sense=sense_of(model),
     )
     return result, answer
 

@@ -21,7 +21,8 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.anytime import AnytimeSearch
 from gaspyomo.nbh.arrays.points import FEASIBLE, ROUGHLY_FEASIBLE
 from gaspyomo.nbh.milp import proposals
-from gaspyomo.nbh.search import improve, nbh
+from gaspyomo.nbh.moves import improve
+from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.settings import BLOCKS, GAIN
 from gaspyomo.nbh.starts import first_points, from_model
 from gaspyomo.nbh.state import Search
@@ -33,11 +34,14 @@ from gaspyomo.solvers.adapter.blocks import BlockProblem, Blocks
 from gaspyomo.solvers.adapter.polisher import CAREFUL, FINAL, LAST, ROUGH, PolishRunner
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer
 from gaspyomo.solvers.job import SECONDS_PER_VARIABLE, UNPOLISHED, Job, effort_of, run_to_end
+from gaspyomo.solvers.options import SearchParts
 
 
-def solve_several(model: pyo.Block, settings: SolveOptions, *, any_point: bool = False) -> SolverAnswer:
+def solve_several(
+    model: pyo.Block, settings: SolveOptions, parts: SearchParts, *, any_point: bool = False
+) -> SolverAnswer:
     """Return the best point of the whole model, or a proof that one of its networks has none."""
-    search = _JointSearch(model, settings)
+    search = _JointSearch(model, settings, parts)
 
     def method() -> None:
         is_searched = search.first_point()
@@ -50,11 +54,12 @@ def solve_several(model: pyo.Block, settings: SolveOptions, *, any_point: bool =
 class _JointSearch(AnytimeSearch[Solution | None]):
     """The search of a whole model. A vector `x` has a value for each of its columns."""
 
-    def __init__(self, model: pyo.Block, settings: SolveOptions) -> None:
+    def __init__(self, model: pyo.Block, settings: SolveOptions, parts: SearchParts) -> None:
         blocks = self._blocks = Blocks(model)
         super().__init__(None, settings.deadline - SECONDS_PER_VARIABLE * len(blocks.owner))
         self.announce = lambda row: progress.gain(row["cost"], row["stage"])
         self._settings = settings
+        self._parts = parts
         self._nlp = blocks.nlp
         self._box = blocks.box
         self._count = len(blocks.column_maps)
@@ -165,7 +170,7 @@ class _JointSearch(AnytimeSearch[Solution | None]):
 
     def _fully(self, search: Search) -> None:
         from_model(search)
-        nbh(search, self.effort)
+        nbh(search, self.effort, moves=self._parts.moves)
 
     def _further(self, search: Search) -> None:
         problem = search.problem
@@ -173,10 +178,10 @@ class _JointSearch(AnytimeSearch[Solution | None]):
             return
         from_model(search, only_polish=search.is_small)
         if search.problem.choices or proposals.are_needed(search.problem):
-            nbh(search, BLOCKS.again * self.effort)
+            nbh(search, BLOCKS.again * self.effort, moves=self._parts.moves)
         elif search.best.feasible:
             search.effort = BLOCKS.again * self.effort if search.problem.switchable.any() else self.effort
-            improve(search, search.best)
+            improve(search, search.best, self._parts.moves)
 
     def _search(
         self,
@@ -200,7 +205,8 @@ class _JointSearch(AnytimeSearch[Solution | None]):
         if is_cold:
             part = part._replace(box=part.box._replace(values=self._box.values[part.columns]))
         progress.say(name)
-        job = Job(part, SolveOptions(now, limit, self._settings.seed, share=share), quiet=True)
+        settings = SolveOptions(now, limit, self._settings.seed, share=share)
+        job = Job(part, settings, quiet=True, pressures=self._parts.pressures)
         answer = SolverAnswer("gave up")
         with contextlib.suppress(InputError):  # without its ties, a part may have no end
             answer = job.run(job.problem, method)

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.io.results.result import Result, Status, warn_of_point
+from gaspyomo.io.results.trace import Gain
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
@@ -37,6 +38,7 @@ def solve(
     diagnose: bool = True,
     bound: bool = False,
     gap: float | None = None,
+    callback: Callable[[Gain], object] | None = None,
 ) -> Result:
     """Find the cheapest way to run a network, and verify it against the Pyomo model.
 
@@ -50,13 +52,15 @@ def solve(
         start: An earlier result or its file, or station flows in kg/s by id. By default the values
             that the model holds.
         warmstart: False passes over the model's values, and solves as if it were new.
-        options: The solver's own. `nbh-paper` has "lambda", "gamma" and "epsilon" (kW per kg/s).
+        options: The solver's own. `nbh` has "moves" and "pressures", `nbh-paper` has "pressures", "lambda", "gamma"
+            and "epsilon" (kW per kg/s), and `ipopt` has "starts" beside Ipopt's.
         tee: Print a log of the iterations. Otherwise a long solve shows one status line, in a notebook or terminal.
         diagnose: If no point is found, go on to say why and what would help, in `result.diagnosis`.
         bound: Go on to prove a lower bound, within the same time limit or else for at most 15 s. `nbh` takes any
             better point that turns up.
         gap: At this gap, as a fraction of the cost, the point is "optimal" and the work ends; by default 0.0001.
             It implies `bound`.
+        callback: Gets a `Gain` for each new best point. If it returns True, the solve ends with the best point so far.
 
     Raises:
         InputError: The model or an argument cannot be used.
@@ -69,6 +73,7 @@ def solve(
         start=COLD if start is None and not warmstart else start,
         reserve=RESERVE if diagnose else 0.0,
         gap=wanted_gap(bound, gap),
+        callback=callback,
     )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
         result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
@@ -98,7 +103,7 @@ def with_remedy(network: Network, result: Result, solver: str, settings: SolveOp
         return result
     rank = next((rank for rank, remedy in enumerate(remedies) if remedy.kind == "nomination"), 0)
     changed = remedies[rank].apply(network)
-    again = replace(settings, start=remedies[rank].result, reserve=0.0, gap=None)
+    again = replace(settings, start=remedies[rank].result, reserve=0.0, gap=None, callback=None)
     best = solve_market(build_model(changed), solver, again)[0]
     if best.objective is not None:
         best = beside_today(changed, best)

@@ -12,6 +12,7 @@ from gaspyomo.io.results.capacity import Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.saving import Saving
 from gaspyomo.io.results.tables import Row, Rows, Table
+from gaspyomo.io.results.trace import Timed, TraceRow, leading_to, trace_rows
 from gaspyomo.io.results.warnings import violation_facts, violation_table, z_caveats
 from gaspyomo.network.checks import burners
 from gaspyomo.network.data import LEFT_OUT, NO_DEMAND
@@ -94,7 +95,9 @@ class Result(Outcome):
     _tables: dict[str, Rows] = field(default_factory=dict, repr=False)
     _history: list[Row] = field(default_factory=list, repr=False)
     # Seconds and cost of each new best point. Not saved, so that a seed gives one file but for `seconds`.
-    _gains: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)
+    _gains: Timed = field(default=(), repr=False, compare=False)
+    _bounds: Timed = field(default=(), repr=False, compare=False)  # likewise of each better bound
+    _sense: int = field(default=1, repr=False, compare=False)  # −1 if the objective is maximised
 
     @property
     def gap(self) -> float | None:
@@ -178,6 +181,18 @@ class Result(Outcome):
         the `step_bound` and the `step` taken (kg/s), and the `dp_runs` that backtracking took.
         """
         return table_of(self, "history").frame()
+
+    @property
+    def trace(self) -> "pd.DataFrame":
+        """Any solver's progress: a row for each better `objective` or `bound`, with its `seconds` since the start.
+
+        Only the last point is verified, so no earlier row claims more than it. A result's file keeps only the end.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame(trace_of(self), columns=["seconds", "objective", "bound"], dtype=float)
+        table.attrs["units"] = {"seconds": "s", "objective": self.unit, "bound": self.unit}
+        return table
 
     def facts(self, units: Units = OURS) -> Facts:
         """Return the status, the cost, the answer to its question and its notes."""
@@ -290,6 +305,12 @@ def gap_between(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None:
         return None
     return abs(objective - bound) / (abs(objective) or abs(bound) or 1.0)
+
+
+def trace_of(result: Result) -> list[TraceRow]:
+    """Return a result's trace as plain data."""
+    gains = leading_to(result._gains, result.objective, result.seconds, result._sense)
+    return trace_rows(gains, leading_to(result._bounds, result.bound, result.seconds, -result._sense))
 
 
 def rows(result: Result, table: str) -> Rows:

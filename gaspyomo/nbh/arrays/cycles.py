@@ -43,7 +43,7 @@ class Cycle:
         ]
 
     def push(self, flow: Array, supply: Array, steps: Array) -> None:
-        """Move flow round the cycle in place, by one step for each trial."""
+        """Move flow round the cycle in the arrays of some `Trials`, by one step in kg/s for each trial."""
         flow[list(self.links)] += np.outer(self.signs, steps)
         supply[list(self.sources)] += np.outer((1, -1)[: len(self.sources)], steps)
 

@@ -28,14 +28,28 @@ class Sensitivities(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A way to run the network. It need not be feasible, and a relaxed one has fractional units."""
+    """A way to run the network. It need not be feasible. Vary a copy, with `dataclasses.replace`.
 
-    pressure: Array  # nodes
+    The arrays are in the order of the network's tables. Its links are the stations, the regulators and the valves.
+
+    Attributes:
+        pressure: Of each node, in bar.
+        supply: Of each node, in kg/s.
+        pipe_flow: Of each pipe, in kg/s.
+        flow: Of each link, in kg/s.
+        mode: Of each link: 0 if it is active, 1 if it is bypassed or open, and 2 if it is closed.
+        units: Of each station: how many run or, where there are configurations, the number of the one that does.
+            A relaxation has fractions.
+        cost: What is minimised: in kW, unless the model has another objective.
+        violation: The largest scaled violation of the model's rows or, far from feasible, their sum.
+    """
+
+    pressure: Array
     supply: Array
-    pipe_flow: Array  # pipes
-    flow: Array  # links
+    pipe_flow: Array
+    flow: Array
     mode: Array
-    units: Array  # stations: how many run or, where there are configurations, the number of the one that does
+    units: Array
     cost: float = math.inf
     violation: float = math.inf
     values: Array | None = field(default=None, repr=False)  # all the model's variables, from the Polisher
@@ -80,12 +94,20 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Variations of a point for the DP to solve side by side. The last axis is over the trials."""
+    """Variations of a point for the DP to solve side by side. Change the arrays in place.
 
-    supply: Array  # nodes
-    flow: Array  # links
-    allowed: Array  # links × modes
-    units_min: Array  # stations
+    Attributes:
+        supply: Nodes × trials, in kg/s.
+        flow: Links × trials, in kg/s. They must balance, as they do after a `Cycle.push`.
+        allowed: A mask of the modes to choose from: links × 3 × trials.
+        units_min: The fewest units of a running station: stations × trials.
+        units_max: The most.
+    """
+
+    supply: Array
+    flow: Array
+    allowed: Array
+    units_min: Array
     units_max: Array
     tariff: Tariff | None
 

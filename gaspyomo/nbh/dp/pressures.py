@@ -15,7 +15,7 @@ import numpy as np
 from gaspyomo.kernels.arrays import Array, indices, padded
 from gaspyomo.nbh.arrays.points import Point, Trials
 from gaspyomo.nbh.arrays.problem import Problem, Tariff
-from gaspyomo.nbh.arrays.reduction import Hydraulics, Reduction, pressure_at
+from gaspyomo.nbh.arrays.reduction import Reduction, pressure_at
 from gaspyomo.nbh.dp.elimination import Elimination, orders
 from gaspyomo.nbh.dp.tables import PENALTY, SLACK, LinkBatch, LinkOptions, LinkPricer
 
@@ -25,32 +25,48 @@ MAX_KEPT = 2**24  # of all links' tables, and of all that elimination keeps: 64 
 
 
 class Round(NamedTuple):
-    """One pass of the DP. Each but the first spans `reach` steps of the last grid on both sides of the best level."""
+    """One pass of the DP.
+
+    Attributes:
+        points: Of each supernode's grid of pressures.
+        stiffness: The price of a distance from a station's map, in units of the price of lift.
+        charted: Read the maps from charts; or else try each unit count on the map itself.
+        reach: A later pass spans so many steps of the last grid on both sides of the best level.
+    """
 
     points: int
-    stiffness: float  # the price of distance, in units of the price of lift
-    charted: bool  # or else each unit count is tried on the map itself
+    stiffness: float = 4.0
+    charted: bool = EXACT
     reach: float = 1.5
 
 
 @dataclass(frozen=True)
 class DpSolution:
-    """The DP's answer for each trial. Cost, violation and merit count only the part that was free."""
+    """The pressure subsolver's answer for each trial. The last axis of each array but `free` is over the trials.
+
+    Attributes:
+        cost: Of the part of the network that was free, like the next two.
+        violation: How far the limits are missed, as a share.
+        merit: The cost with a price on the violation. The lowest is the most promising trial.
+        free: A mask of the nodes whose pressure could change.
+        start: The point that the trials vary. The other arrays are as in a `Point`.
+    """
 
     cost: Array
     violation: Array
     merit: Array
-    mode: Array  # links × trials
+    mode: Array
     units: Array
-    pressure: Array  # nodes × trials
+    pressure: Array
     supply: Array
-    state: Hydraulics
-    free: Array  # nodes
+    pipe_flow: Array
+    flow: Array
+    free: Array
     start: Point
 
     def point(self, trial: int = 0) -> Point:
         """Return one trial's answer as a point."""
-        parts = self.pressure, self.supply, self.state.pipe_flow, self.state.flow, self.mode, self.units
+        parts = self.pressure, self.supply, self.pipe_flow, self.flow, self.mode, self.units
         pressure, supply, pipe_flow, flow, mode, units = (part[:, trial] for part in parts)
         cost = float(self.cost[trial])
         violation = float(self.violation[trial])
@@ -145,9 +161,7 @@ class PressureDp:
         amounts = pressure, trials.supply, state.pipe_flow, state.flow
         paid = sum(price @ amount for price, amount in zip(slopes, amounts, strict=True)) if slopes else 0.0
         totals = chosen.cost.sum(axis=0) + paid, chosen.distance.sum(axis=0) + squeeze, merit + paid
-        return DpSolution(
-            *totals, *_merged(start, links, chosen), pressure, trials.supply, state, free[reduction.supernode], start
-        )
+        return DpSolution(*totals, *_merged(start, links, chosen), *amounts, free[reduction.supernode], start)
 
 
 class _Region:

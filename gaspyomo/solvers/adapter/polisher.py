@@ -333,6 +333,7 @@ class ModelPolisher:
             parts = (
                 (column_map.pressure, point.pressure),
                 (column_map.pipe_flow, point.pipe_flow),
+                (column_map.flow, point.flow),
                 (column_map.units, point.units),
             )
             if all((known[columns] == values).all() for columns, values in parts):
