@@ -29,6 +29,7 @@ from .studies.batch.study import solve_many as solve_many
 from .studies.capacity import capacity as capacity
 from .studies.compare import compare as compare
 from .studies.diagnosis import diagnose as diagnose
+from .studies.evaluate import evaluate as evaluate
 from .studies.markets import marginal_costs as marginal_costs
 from .studies.planning import build_plan_model as build_plan_model
 from .studies.planning import plan as plan

@@ -11,11 +11,11 @@ from gaspyomo.nbh import starts
 from gaspyomo.nbh.arrays.cycles import Cycle, flow_ranges, step_bound
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
 from gaspyomo.nbh.dp.pressures import EXACT, Round
+from gaspyomo.nbh.settings import ON_GRID
 from gaspyomo.nbh.state import Search
 
 MIN_STEP = 1e-2  # kg/s; the paper's backtracking has no end without it
 ROUNDS = Round(21, 10.0, EXACT), Round(11, 30.0, EXACT, 2.5), Round(9, 100.0, EXACT, 2.0), Round(9, 300.0, EXACT, 2.0)
-ON_GRID = 1e-4  # a violation that the DP's last grid explains
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from gaspyomo.nbh.dp.pressures import CHARTED, EXACT, Round
 
 Rounds = tuple[Round, ...]
+ON_GRID = 1e-4  # a violation that the DP's last grid explains
 
 
 def stiffened(rounds: Rounds, factor: float) -> Rounds:
@@ -56,6 +57,13 @@ class Grids:
     settle: Rounds = Round(19, 4.0, CHARTED), Round(9, 8.0, CHARTED), Round(5, 8.0, EXACT, 1.0)  # one trial, so finer
     new_modes: Rounds = Round(17, 4.0, EXACT), Round(7, 8.0, EXACT)  # their counts get one polish, so no charts
     fixed_flows: Rounds = Round(41, 4.0, EXACT), Round(11, 8.0, EXACT, 2.5), Round(9, 16.0, EXACT, 2.0)  # none adapt
+    trial_flows: Rounds = (
+        Round(25, 4.0, CHARTED),
+        Round(9, 16.0, EXACT, 2.0),
+        Round(7, 64.0),
+        Round(7, 256.0),
+        Round(5, 1e3),
+    )
 
 
 @dataclass(frozen=True)

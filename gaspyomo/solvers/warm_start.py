@@ -21,6 +21,7 @@ from gaspyomo.io.results.result import COLUMNS, Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
+from gaspyomo.nbh.fixed_flows import nearest_balanced
 from gaspyomo.nlp.export import DIRECTIONS, declare_suffixes, fill_suffixes, nl_text
 from gaspyomo.nlp.program import active_objective, bounds, require_model
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, required_gas_blocks
@@ -32,7 +33,6 @@ from gaspyomo.solvers.scaled import require_unscaled
 
 Start: TypeAlias = Result | PathLike | Mapping[str, float]
 COLD: Mapping[str, float] = {}  # no flow is given
-STIFF = 1e-8  # how readily a given flow yields to the balance, where any other has 1
 
 
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
@@ -115,18 +115,14 @@ def _from_flows(column_map: ColumnMap, flows: dict[str, float]) -> Array:
 
 def _balanced(column_map: ColumnMap, x: Array, given: list[int]) -> Array:
     """Return the nearest flows and supplies that balance; a given one moves only where no other can."""
-    from scipy.sparse.linalg import spsolve  # slow to import
-
     problem = column_map.problem
     lower, upper = bounds(column_map.variables)
     nodes = len(column_map.supply)
     matrix = sparse.hstack([problem.pipe_incidence, problem.incidence, sparse.eye_array(nodes)]).tocsr()
     columns = np.concatenate([column_map.pipe_flow, column_map.flow, column_map.supply])
     x = np.where(lower < upper, x, lower)
-    weights = (lower < upper)[columns] * np.where(np.isin(columns, given), STIFF, 1.0)
-    laplacian = (matrix @ sparse.diags_array(weights) @ matrix.T + 1e-13 * sparse.eye_array(nodes)).tocsc()
-    for _ in range(3):  # the later passes remove rounding errors
-        x[columns] -= weights * (matrix.T @ spsolve(laplacian, matrix @ x[columns]))
+    is_given = np.flatnonzero(np.isin(columns, given))
+    x[columns] = nearest_balanced(matrix, x[columns, None], (lower < upper)[columns], is_given)[:, 0]
     return x
 
 

@@ -36,7 +36,7 @@ def leading_to(claims: Timed, final: float | None, seconds: float, sense: int) -
     for when, value in claims:
         if sense * (value - final) <= SAME * abs(final):
             return *kept, (when, final)
-        if not kept or sense * value < sense * kept[-1][1]:
+        if not kept or sense * (kept[-1][1] - value) > SAME * abs(value):
             kept.append((when, value))
     return *kept, (seconds, final)
 

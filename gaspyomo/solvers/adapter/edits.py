@@ -131,7 +131,13 @@ FREE = -np.inf, np.inf
 
 
 class Edits:
-    """The user's edits of a model. `lower` and `upper` are the columns' bounds, with those written as constraints."""
+    """The user's edits of a model.
+
+    Attributes:
+        lower: The columns' bounds, with those that were written as constraints.
+        upper: Likewise.
+        added: A mask of the user's other rows.
+    """
 
     def __init__(self, column_map: ColumnMap, nlp: LocalSolver, box: ColumnBounds | None = None) -> None:
         self._column_map = column_map
@@ -151,14 +157,14 @@ class Edits:
         self._formulas = formulas | {key: row.expr for key, row in again.items()}
         self._gone = set(gone)  # deactivated, deleted or changed
         self._removed = self._gone - set(again)  # and not typed again
-        self._added = np.arange(len(program.offsets)) < len(program.row_lower)
-        self._added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
+        self.added = np.arange(len(program.offsets)) < len(program.row_lower)
+        self.added[[self._numbers[key] for key in map(id, self._formulas.values()) if key in self._numbers]] = False
         lower, upper, self._is_integer, known = box or ColumnBounds.of(program)
         self.lower = lower
         self.upper = upper
         self._start = starting_point(known, lower, upper)
-        if self._added.any() and (reduced := nlp.presolve(lower, upper, self._start, self._added)):
-            self._added = reduced.kept | np.isin(np.arange(len(self._added)), borders(program))
+        if self.added.any() and (reduced := nlp.presolve(lower, upper, self._start, self.added)):
+            self.added = reduced.kept | np.isin(np.arange(len(self.added)), borders(program))
             self.lower, self.upper = with_twin_bounds(program, reduced.kept, reduced.lower, reduced.upper)
             self.lower[self._is_integer] = np.ceil(self.lower[self._is_integer] - 1e-9)
             self.upper[self._is_integer] = np.floor(self.upper[self._is_integer] + 1e-9)
@@ -169,7 +175,7 @@ class Edits:
         free = self.lower < self.upper
         narrowed = self._changed_bounds()
         retyped = (self._is_integer != np.isin(np.arange(len(free)), column_map.choices))[free].any()
-        partial = bool(self._added.any() or self._removed or narrowed or retyped or not objective.is_priced)
+        partial = bool(self.added.any() or self._removed or narrowed or retyped or not objective.is_priced)
         problem = column_map.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(objective.network, narrowed), partial=True)
@@ -181,7 +187,7 @@ class Edits:
         """Return what brings the problem up to date with a local optimum, or None if there is nothing to learn."""
         column_map = self._column_map
         program = self._nlp.program
-        if not (self._added.any() or self._removed) and objective.is_priced:
+        if not (self.added.any() or self._removed) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
         pipe_rows = [("pipe_loss", pipe.id) for pipe in column_map.network.pipes]
@@ -192,10 +198,10 @@ class Edits:
             column_map.pipe_flow[retyped], column_map.pressure[column_map.problem.pipe_ends[:, retyped]]
         )
         elsewhere = np.bincount(
-            rows, (columns < len(column_map.variables)) & ~np.isin(columns, pipe_columns), len(self._added)
+            rows, (columns < len(column_map.variables)) & ~np.isin(columns, pipe_columns), len(self.added)
         )
-        equations = self._added & np.append(program.row_lower == program.row_upper, False)
-        priced = self._added & ~self._rules[1] & ~(equations & (elsewhere == 0))
+        equations = self.added & np.append(program.row_lower == program.row_upper, False)
+        priced = self.added & ~self._rules[1] & ~(equations & (elsewhere == 0))
         priced[-1] = priced.any() or not objective.is_priced
         shared = equations & (np.bincount(rows, np.isin(columns, column_map.supply), len(equations)) > 0)
         tied = np.isin(column_map.supply, columns[shared[rows]]) & (self.lower < self.upper)[column_map.supply]
@@ -291,12 +297,12 @@ class Edits:
         """The added rows that are linear in unit counts and modes alone, and a mask of them."""
         program = self._nlp.program
         column_map = self._column_map
-        shape = len(self._added), len(self.lower) + 1  # the extra column takes ABSENT
+        shape = len(self.added), len(self.lower) + 1  # the extra column takes ABSENT
         matrix = sparse.csr_array((program.linear_values, (program.linear_rows, program.linear_columns)), shape)
         columns: Array = np.concatenate([column_map.units, column_map.mode.ravel()])
         other = np.append(~np.isin(np.arange(len(self.lower)), columns), False)
         free = np.append(self.lower < self.upper, False)
-        chosen = self._added & (abs(matrix) @ (other & free).astype(float) == 0)
+        chosen = self.added & (abs(matrix) @ (other & free).astype(float) == 0)
         for group in program.groups:
             chosen[group.rows] = False
         chosen[borders(program)] = False
