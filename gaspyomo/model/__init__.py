@@ -18,7 +18,7 @@ from gaspyomo.core.garbage import collector_paused
 from gaspyomo.model.components import DOCS, add_constants
 from gaspyomo.model.links import add_decisions, add_modes, add_regulators, add_valves
 from gaspyomo.model.nodes import add_balance, add_nodes
-from gaspyomo.model.objective import add_objective, add_station_costs
+from gaspyomo.model.objective import add_cost_floors, add_objective, add_station_costs
 from gaspyomo.model.pipes import add_pipes
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
@@ -44,6 +44,7 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel(name=network.name)
     add_equations(model, network, scales, {})
     add_objective(model, network, scales)  # (4a)
+    add_cost_floors(model, network, scales)
     for component in model.component_objects():
         component.doc = DOCS[component.local_name]
     if network.objective != "energy":

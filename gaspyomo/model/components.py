@@ -16,7 +16,8 @@ from gaspyomo.network.limits import Limit
 from gaspyomo.network.physics.gas import Gas, GasState, LocalGas
 
 Bounds = tuple[float | None, float | None]
-NO_ROWS = "potential", "station_cost", "cost"  # the recorded formulas that are no constraints
+IMPLIED = "station_cost_min"  # rows that follow from the others, and only help a global solver to its bound
+NO_ROWS = "potential", "station_cost", "cost", IMPLIED  # the recorded formulas that restrict nothing
 
 
 @dataclass
@@ -43,6 +44,10 @@ class Built:
             return False
         parts = self._holders.get("station_cost", {}).values() if name == "cost" else ()
         return self.formulas[name].get(row.index()) is not row.expr or any(map(self.is_rewritten, parts))
+
+    def is_implied(self, row: Any) -> bool:
+        """Say if a constraint is one of ours that follows from the others."""
+        return row.parent_component() is self._holders.get(IMPLIED) and not self.is_rewritten(row)
 
     def __getstate__(self) -> dict[str, Any]:
         """A formula that has left the model may refer to deleted components, which cannot be copied."""
@@ -219,6 +224,7 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     "source_limit": "A source that may be cut gives at most its nomination and its share of the fuel",
     "balance": "(4b) outflow - inflow = supply at each node, less any fuel gas",
     "station_cost": "g: what a station costs [kW]",
+    IMPLIED: "g >= 0. It follows from the other rows, but a global solver's relaxation does not see that",
     "cost": "(4a) The sum of the stations' costs [kW]",
     "money": "What the supplies and the stations cost, less what the deliveries earn [money/h]",
     "curtailment": "The demand that is not met, weighted by its priority [kg/s]",

@@ -46,7 +46,11 @@ def fix_supplies(model: pyo.Block, network: Network) -> None:
 def form_of(network: Network) -> tuple[Any, ...]:
     """Return all that a model's rows depend on, beside its scales."""
     is_cut = network.objective == "curtailment"
-    nodes = [(node.id, node.height, node.price, is_cut and node) for node in network.nodes]
+    is_priced = network.objective == "money"
+    nodes = [
+        (node.id, node.height, node.price, is_cut and node, is_priced and node.supply_range[0] < node.supply_range[1])
+        for node in network.nodes
+    ]
     return (
         network.objective,
         network.prices,
@@ -65,6 +69,7 @@ def form_of(network: Network) -> tuple[Any, ...]:
 def refit(model: pyo.Block, network: Network) -> None:
     """Leave the model as if it had just been built, with its own scales, from a network of the same form."""
     model.network = network
+    model.name = network.name
     for name, (bounds, start) in node_variables(network).items():
         reset_variable(model, name, bounds, start)
     for name, starts in built(model).starts.items():

@@ -1,13 +1,15 @@
 """(4a): the objective. It is the stations' cost in kW, or else money, or the demand that is cut."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_constant
 
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
-from gaspyomo.model.components import built
+from gaspyomo.model.components import IMPLIED, add_constraint, built
 from gaspyomo.model.nodes import supplies
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import RunningUnit, duties, unit_power
@@ -23,6 +25,26 @@ def add_station_costs(model: pyo.Block, network: Network) -> None:
     costs = {station.id: station_cost(model, network, station) for station in network.stations}
     model.station_cost = pyo.Expression(model.stations, initialize=costs)
     built(model).note(model.station_cost)
+
+
+def add_cost_floors(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """State that no station's cost is negative. In a relaxation, a bypass's backward flow times a head would be."""
+    rows = {}
+    sizes = {}
+    for station in network.stations:
+        cost = model.station_cost[station.id].expr
+        if not is_constant(cost) and _cannot_earn(model, network, station):
+            rows[station.id] = cost >= 0
+            # So large that the tolerances of the rows that it follows from cannot break it.
+            sizes[station.id] = 10 * scales.head * max(*map(abs, scales.flow_range(station)), scales.flow)
+    add_constraint(model, IMPLIED, rows, sizes)
+
+
+def _cannot_earn(model: pyo.Block, network: Network, station: Station) -> bool:
+    """A map may reach below a head of 0, and a drive's fitted curve below a rate of 0."""
+    rates = [term for unit in network.compressors(station) for term in unit.energy_rate or ()]
+    factors: dict[str, list[Any]] = {"ratio": [station.a, station.alpha], "power": [], "fuel": rates}
+    return min([model.head[station.id].lb, *factors[network.cost]]) >= 0
 
 
 def station_cost(model: pyo.Block, network: Network, station: Station) -> Value:

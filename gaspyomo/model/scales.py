@@ -1,6 +1,7 @@
 """Typical and largest magnitudes in a network: the model's scaling factors and big-M values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
 
@@ -10,6 +11,7 @@ from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.gas import Gas
 
 MAX_TYPICAL_FLOW = 100.0  # kg/s; no typical flow is taken as larger
+RUNG = 1.5  # the factor between two flows that serve as scales
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class Scales:
         ]
         flow_cap = 10 * max(possible, *forced, 1.0) + sum(flow for flow in circling if math.isfinite(flow))
         pressure = median(node.p_max for node in network.nodes) / 2
-        return cls(min(pressure, 50.0), min(certain or 1.0, MAX_TYPICAL_FLOW), 2 * highest, flow_cap)
+        flow = _on_ladder(min(certain or 1.0, MAX_TYPICAL_FLOW), round)
+        return cls(min(pressure, 50.0), flow, 2 * highest, _on_ladder(flow_cap, math.ceil))
 
     def serves(self, needed: "Scales") -> bool:
         """Say if these scales can stand in for a network's own. Those caps hold a margin of 2 and 10."""
@@ -62,6 +65,13 @@ class Scales:
     def unit_flow(self, gas: Gas, unit: Compressor) -> float:
         """Return the typical flow through one unit."""
         return min(_capacity(gas, unit, self.pressure), self.flow)
+
+
+def _on_ladder(flow: float, rounding: Callable[[float], int]) -> float:
+    """Round a flow to one of a few values, so that most changes of the demand leave the model's rows as they are."""
+    if math.isinf(flow):
+        return flow
+    return MAX_TYPICAL_FLOW * RUNG ** rounding(math.log(flow / MAX_TYPICAL_FLOW, RUNG))
 
 
 def _capacity(gas: Gas, unit: Compressor, pressure: float) -> float:

@@ -230,10 +230,14 @@ class Search(AnytimeSearch[Point]):
         self.spend()
         freedom = self.freedom_near(point, nodes)
         cutoff = self.cutoff - gap * min(abs(self.cutoff), 1e300)
-        branched, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap)
+
+        def offer(branched: Point) -> None:
+            if branched.feasible and branched.beats(self.best):
+                self.keep(branched if freedom.nodes is None else replace(branched, prices=None), "branch")
+
+        branched, work, is_closed = self.polisher.branch(point, freedom, cutoff, solves, gap, offer)
         self.work += work * _nlp_work(point, freedom.nodes)
-        if branched.feasible and branched.beats(self.best):
-            self.keep(branched if freedom.nodes is None else replace(branched, prices=None), "branch")
+        offer(branched)
         if is_closed and nodes is None and self.best.feasible and np.array_equal(point.mode, self.best.mode):
             self.exhausted = self.best
         return is_closed

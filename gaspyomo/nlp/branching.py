@@ -85,6 +85,7 @@ class Minlp:
     work: float = 60  # in solves from a proposal; with no cutoff yet, two dives more
     deadline: float = np.inf
     rows: Array | None = None  # a mask of those that matter
+    on_point: Callable[[Solution], None] = lambda solution: None  # gets each better point as soon as it is found
 
 
 class Tree(NamedTuple):
@@ -233,6 +234,7 @@ class _TreeSearch:
             if usable(solution, self._cutoff, EXACT):
                 self._best = solution
                 self._cutoff = solution.objective - self._task.gap * abs(solution.objective) - 1e-12
+                self._task.on_point(solution)
             if 0 < blame.sum() < np.inf:
                 rise = min(self._cutoff - node.objective, 0.1 * abs(node.objective))
                 rates = blame * (max(rise, 0.0) / blame.sum()) / np.abs(move).clip(0.05)

@@ -40,6 +40,12 @@ class ScalingFactors:
         return None if factor and record is not None and record.is_rewritten(row) else factor
 
 
+def is_implied(constraint: Any) -> bool:
+    """Say if its block's record says that it follows from the other rows. It would only slow a local solve."""
+    record = vars(constraint.parent_block()).get("_built")
+    return record is not None and record.is_implied(constraint)
+
+
 def members(constraint: Any) -> list[Any]:
     """Return a set's variables in the order of their weights."""
     return [variable for variable, _ in sorted(constraint.get_items(), key=lambda item: item[1])]
@@ -113,7 +119,10 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = (), only: Iterabl
 
     `variables` become the first columns, used or not. `only` are the constraints to take; by default all active ones.
     """
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True) if only is None else only)
+    constraints: list[Any] = []
+    implied: list[Any] = []
+    for constraint in model.component_data_objects(pyo.Constraint, active=True) if only is None else only:
+        (implied if is_implied(constraint) else constraints).append(constraint)
     objective = active_objective(model)
     factors = ScalingFactors(model)
     terms = Terms(variables)
@@ -146,6 +155,7 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = (), only: Iterabl
         terms,
         limits,
         constraints=constraints,
+        implied=implied,
         size=1 / np.array([factor or 1.0 for factor in sizes]),
         guess_size=np.array([factor is None for factor in sizes], dtype=bool),
         guess_scale=np.array([factor is None for factor in given]),

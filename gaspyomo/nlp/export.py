@@ -39,7 +39,8 @@ class DualSolution(NamedTuple):
         """Return the content of a suffix. Fixed and integer variables have no multiplier."""
         program, (duals, costs) = self
         if suffix == "dual":
-            return ComponentMap(zip(program.constraints, (program.sense * duals).tolist(), strict=False))
+            pairs = zip(program.constraints, (program.sense * duals).tolist(), strict=False)
+            return ComponentMap([*pairs, *((constraint, 0.0) for constraint in program.implied)])
         is_lower = "_zL_" in suffix
         is_upper = "_zU_" in suffix
         costs = program.sense * costs.clip(0 if is_lower else -np.inf, 0 if is_upper else np.inf) + 0.0

@@ -71,6 +71,7 @@ class Nlp:
     guess_scale: Array  # likewise, of the rows
     helpers: list[tuple[Any, Callable[[], float | None]]]  # the compiler's variables, and their values at the model's
     switches: Array  # for each use of a condition: a group, its term, the slot that holds it, and its border's row
+    implied: Sequence[Any] = ()  # the model's constraints that follow from the others, and are left out
 
     @property
     def sense(self) -> int:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from gaspyomo.nlp.cache import as_written
-from gaspyomo.nlp.compiler import ScalingFactors, fullest_window, members
+from gaspyomo.nlp.compiler import ScalingFactors, fullest_window, is_implied, members
 from gaspyomo.nlp.program import UnsupportedError, values
 from gaspyomo.nlp.scaling import scales_at
 from gaspyomo.nlp.terms import value_of
@@ -81,7 +81,9 @@ def violations(model: pyo.Block, tolerance: float = TOLERANCE) -> list[Violation
             within(variable, low, value, high)
             if variable.is_integer() and math.isfinite(value) and (miss := abs(value - round(value))) > tolerance:
                 faults.append(Violation(variable.name, miss, f"{value:.9g} is not a whole number"))
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+    for constraint in sorted(model.component_data_objects(pyo.Constraint, active=True), key=is_implied):
+        if faults and is_implied(constraint):  # it would only repeat its cause
+            break
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         value = value_of(body)
         if value is None:

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 from gaspyomo.core.errors import InputError, brief, suggestion
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.kernels.library import start_clock
-from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import Trials
 from gaspyomo.nbh.dp.pressures import DpSolution
 from gaspyomo.nbh.fixed_flows import FlowBalance
@@ -17,6 +16,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.solvers.adapter.objective import cost_unit
 from gaspyomo.solvers.answer import SolveOptions, refusing, trying
 from gaspyomo.solvers.job import Job
+from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.scaled import require_unscaled
 from gaspyomo.solvers.warm_start import Start, start_values
 
@@ -50,18 +50,18 @@ def evaluate(model: Network | pyo.Block, flows: Any, *, start: Start | None = No
     """
     import pandas as pd
 
-    model = build_model(model) if isinstance(model, Network) else model
-    with refusing():
-        require_unscaled(model)
-        with trying(*(((), ()) if start is None else start_values(model, start))):
-            job = Job(model, SolveOptions(start_clock()), quiet=True)
-    table = _table_of(flows, job.column_map.network)
-    pricer = _Pricer(job, list(table.columns))
-    given = table.to_numpy(float).T
-    batches = [pricer.price(given[:, first : first + BATCH]) for first in range(0, len(table), BATCH)]
+    with model_for(model) as built, refusing():
+        require_unscaled(built)
+        with trying(*(((), ()) if start is None else start_values(built, start))):
+            job = Job(built, SolveOptions(start_clock()), quiet=True)
+        table = _table_of(flows, job.column_map.network)
+        pricer = _Pricer(job, list(table.columns))
+        given = table.to_numpy(float).T
+        batches = [pricer.price(given[:, first : first + BATCH]) for first in range(0, len(table), BATCH)]
+        unit = cost_unit(built)
     figures = np.hstack([np.zeros((2, 0)), *batches]).T
     priced = pd.DataFrame(figures, table.index, ["cost", "violation"])
-    priced.attrs["units"] = {"cost": cost_unit(model)}
+    priced.attrs["units"] = {"cost": unit}
     return priced
 
 

@@ -17,6 +17,7 @@ from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.answer import SolveOptions, wanted_gap
+from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.scaled import is_scaled
 from gaspyomo.solvers.warm_start import COLD, Start
 from gaspyomo.studies.diagnosis import RESERVE, examine
@@ -76,7 +77,8 @@ def solve(
         callback=callback,
     )
     with progress.watching(str(solver), [sys.stdout] if tee else []):
-        result = solve_and_explain(build_model(model) if isinstance(model, Network) else model, solver, settings)[0]
+        with model_for(model) as built:
+            result = solve_and_explain(built, solver, settings)[0]
         if isinstance(model, Network) and any(map(is_set, model.stations)) and model.objective != "curtailment":
             with suppress(KeyboardInterrupt):  # the answer stands without it
                 compare = with_remedy if result.objective is None else _with_saving

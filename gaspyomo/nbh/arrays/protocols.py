@@ -1,7 +1,7 @@
 """How the search, the model and the proofs reach each other without importing each other."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -40,8 +40,19 @@ class Polisher(Protocol):
         """Return Ipopt's local optimum: from the point's multipliers, or else with all of its safeguards."""
         ...
 
-    def branch(self, point: Point, freedom: Freedom, cutoff: float, solves: float, gap: float = ...) -> Branched:
-        """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
+    def branch(
+        self,
+        point: Point,
+        freedom: Freedom,
+        cutoff: float,
+        solves: float,
+        gap: float,
+        on_point: Callable[[Point], None],
+    ) -> Branched:
+        """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point.
+
+        `on_point` may get feasible points on the way.
+        """
         ...
 
     def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:

@@ -15,7 +15,7 @@ from gaspyomo.nbh.arrays.contraction import idle_pipes
 from gaspyomo.nbh.arrays.points import FEASIBLE, ROUGHLY_FEASIBLE, Freedom, Point, Sensitivities
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS
 from gaspyomo.nbh.arrays.protocols import Branched
-from gaspyomo.nlp.branching import GAP, Minlp, Tree
+from gaspyomo.nlp.branching import Minlp, Tree
 from gaspyomo.nlp.ipopt import Options, Progress
 from gaspyomo.nlp.local import LocalOptions, LocalSolver, Solution, near_start, other_pieces, solve_pieces
 from gaspyomo.nlp.program import ColumnBounds
@@ -215,9 +215,21 @@ class ModelPolisher:
         """Return a feasible point with no regard to the cost, or an infeasible point."""
         return self._solve(point, freedom, CENTRAL, math.inf).point
 
-    def branch(self, point: Point, freedom: Freedom, cutoff: float, solves: float, gap: float = GAP) -> Branched:
+    def branch(
+        self,
+        point: Point,
+        freedom: Freedom,
+        cutoff: float,
+        solves: float,
+        gap: float,
+        on_point: Callable[[Point], None],
+    ) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
-        return self._solve(point, freedom, FINAL, cutoff, solves, gap)
+        task = replace(self._task(point, freedom, cutoff, solves), gap=gap)
+        is_final = not (self._user_integers.any() or len(self._nlp.program.switches) or self._holds_fuel(freedom))
+        if is_final:  # or else a tree's points need another solve
+            task = replace(task, on_point=lambda solution: on_point(self._point(solution)))
+        return self._run(task, point, freedom, FINAL, is_tree=True)
 
     def other_pieces(self, point: Point, cutoff: float) -> Iterator[Point]:
         """Yield a relaxation for each `Expr_if` of the user's, with its condition the other way."""
@@ -226,16 +238,20 @@ class ModelPolisher:
             solve = partial(self.runner.run, task, FINAL, 1.0, task.lower, task.upper, cutoff)
             yield from map(self._point, other_pieces(self._nlp, solve, point.values))
 
-    def _solve(
-        self, point: Point, freedom: Freedom, options: LocalOptions, cutoff: float, solves: float = 0, gap: float = GAP
-    ) -> Branched:
-        task = replace(self._task(point, freedom, cutoff, solves), gap=gap)
+    def _solve(self, point: Point, freedom: Freedom, options: LocalOptions, cutoff: float) -> Branched:
+        return self._run(self._task(point, freedom, cutoff), point, freedom, options, is_tree=False)
+
+    def _holds_fuel(self, freedom: Freedom) -> bool:
+        return freedom.nodes is not None and bool(self._column_map.fuel)
+
+    def _run(self, task: Minlp, point: Point, freedom: Freedom, options: LocalOptions, *, is_tree: bool) -> Branched:
+        cutoff = task.cutoff
         is_optimum = point.prices is not None and point.violation <= ROUGHLY_FEASIBLE
-        if point.prices and (options.is_warm or (solves and is_optimum)):
+        if point.prices and (options.is_warm or (is_tree and is_optimum)):
             task = replace(task, multipliers=point.prices.source)
         share = freedom.share
         known = self._known(point)
-        if freedom.nodes is None or not self._column_map.fuel:
+        if not self._holds_fuel(freedom):
             best, work, is_closed = self.runner.search(task, options, known, share)
             return Branched(self._point(best), work, is_closed)
         # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
@@ -245,7 +261,7 @@ class ModelPolisher:
             replace(task, multipliers=None), options, known, share
         )
         polished = self._point(best)
-        if polished.feasible and (solves or not freedom.relaxes):
+        if polished.feasible and (is_tree or not freedom.relaxes):
             polished = (
                 self.polish(polished, cutoff=cutoff)
                 if polished.cost < cutoff

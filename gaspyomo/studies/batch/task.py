@@ -2,10 +2,12 @@
 
 import gc
 import logging
+import math
 import pickle
 import time
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -21,13 +23,11 @@ from gaspyomo.io.results.saving import saving_total
 from gaspyomo.io.results.warnings import violation_facts
 from gaspyomo.io.scenarios.folder import ScenarioLabel, ScenarioOutcome
 from gaspyomo.io.scenarios.recipes import Base, Recipe, SetPoints, prepared
-from gaspyomo.model import build_scaled
-from gaspyomo.model.nodes import form_of, refit
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
 from gaspyomo.network.variations import Loading
-from gaspyomo.nlp.cache import forget_notes
 from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.reuse import ModelStore
 from gaspyomo.studies.capacity import largest
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.saving import compared, require_changes
@@ -132,21 +132,12 @@ class Workbench:
     def __init__(self, shared: StudyInput) -> None:
         self.shared = shared
         self._scales = shared.typical and Scales.of(shared.typical)
-        self._model: pyo.Block = None
-        self._key: Any = None
+        self._store = ModelStore(math.inf)
 
-    def model_of(self, network: Network) -> pyo.Block:
-        """Return a scenario's model: the last one with new data if that serves, or else a new one."""
+    def model_of(self, network: Network) -> AbstractContextManager[pyo.Block]:
+        """Lend a scenario's model, with the study's scales if those serve."""
         needed = Scales.of(network)
-        scales = self._scales if self._scales and self._scales.serves(needed) else needed
-        key = (scales, form_of(network))
-        if key == self._key:
-            refit(self._model, network)
-            forget_notes(self._model)
-        else:
-            self._model = build_scaled(network, scales)
-            self._key = key
-        return self._model
+        return self._store.lending(network, self._scales if self._scales and self._scales.serves(needed) else needed)
 
 
 def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe) -> ScenarioOutcome:
@@ -157,12 +148,13 @@ def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Re
     question = bench.shared.question
     proof = None
     warnings: list[str] = []
-    with progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None):
+    logged = progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None)
+    with logged, ExitStack() as stack:
         try:
             network = prepared(bench.shared.base, recipe)
             settings = replace(bench.shared.settings, started=time.perf_counter())
             result = question.answer(network, settings) if question else None
-            model = None if question else bench.model_of(network)
+            model = None if question else stack.enter_context(bench.model_of(network))
         except InputError as error:
             return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
         if result is None:
