@@ -113,12 +113,12 @@ def _run(arguments: Sequence[str] | None) -> int:
     return status
 
 
-MODULES = {"batch": "studies", "compare": "studies", "check": "check"}  # the others are in `commands`
+WITH_OWN_MODULE = "batch", "compare", "check"  # the others are in `commands`
 
 
 def _load(command: str) -> Callable[[argparse.Namespace], int]:
     """Return a command's function. Only its own module is imported, since some take a second to load."""
-    module = importlib.import_module(f"gaspyomo.cli.{MODULES.get(command, 'commands')}")
+    module = importlib.import_module(f"gaspyomo.cli.{command if command in WITH_OWN_MODULE else 'commands'}")
     return getattr(module, f"{command}_command")
 
 

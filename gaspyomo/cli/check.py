@@ -4,9 +4,11 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+import gaspyomo as gp
 from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_case, shown_units
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError, within
+from gaspyomo.core.files import suffix_of
 from gaspyomo.io.formats import ReadOptions, read_into
 from gaspyomo.io.notes import ReadReport, unreported
 from gaspyomo.io.profiles import read_profile
@@ -18,6 +20,7 @@ from gaspyomo.network.data import READING_COLUMNS, objective_unit
 from gaspyomo.network.network import network_facts
 from gaspyomo.network.outages import out_of_service, places_named
 from gaspyomo.network.variations import Loading
+from gaspyomo.solvers.ampl import RejectedPoint
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.check import check_plan
 
@@ -30,12 +33,19 @@ def check_command(options: Namespace) -> int:
         if options.profile is not None:
             raise InputError("--profile is for a plan; name its file too")
         return _check_case(options)
-    if is_plan_file(Path(options.result)):
+    is_sol = suffix_of(options.result) == ".sol"
+    if not is_sol and is_plan_file(Path(options.result)):
         return _check_plan(options)
     if options.profile is not None:
         raise InputError(f"{options.result}: --profile is for a plan, and this is none")
     network = read_case(options)
-    result = read_unchecked(Path(options.result))
+    try:
+        result = (
+            gp.read_sol(gp.build_model(network), options.result) if is_sol else read_unchecked(Path(options.result))
+        )
+    except RejectedPoint as rejection:
+        print(printable(f"rejected: {rejection}"))
+        return 1
     if result.status not in VERIFIED:
         print(f"no point to check: the result's status is {result.status}")
         return 1

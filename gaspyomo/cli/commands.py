@@ -54,7 +54,7 @@ def solve_command(options: Namespace) -> int:
     network = read_case(options)
     require_outputs(options)
     if options.nl is not None:
-        solvers.warm_start.nl_paths(options.nl)
+        solvers.ampl.nl_paths(options.nl)
     solver_options = dict(map(solver_option, options.option))
     result = gp.solve(
         network,

@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
     for subparser in (solve, plan):
         subparser.add_argument("--tee", action="store_true", help="print a log of the iterations")
-    solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result")
+    solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result, or a solver's .sol file")
     solve.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="the solver's own, such as gamma=0.5"
     )
@@ -77,13 +77,30 @@ def build_parser() -> argparse.ArgumentParser:
         "--nl", metavar="MODEL.nl", help="write the model for other solvers, with the point as its start"
     )
 
-    compare = command("compare", "run several solvers on a case and print a row for each")
+    compare = command("compare", "run several solvers on one case or many, and print how each did")
+    compare.add_argument("more_cases", metavar="CASE", nargs="*", help="further cases")
     compare.add_argument("--solvers", metavar="NAME,NAME", help="ours or any of Pyomo's; by default all five of ours")
+    compare.add_argument(
+        "--solver",
+        action="append",
+        default=[],
+        metavar="LABEL=NAME KEY=VALUE",
+        help="one with a label and options, in quotes: 'ten starts=ipopt starts=10'",
+    )
     compare.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS", help="for each; by default 10")
     compare.add_argument("--seed", type=int, default=0, metavar="N", help="for the solvers that take one")
+    compare.add_argument("--seeds", metavar="N,N", help="several, in its place")
     compare.add_argument("--warm-start", action="store_true", help="start every solver from the point of nbh")
     compare.add_argument("--start", metavar="RESULT.json", help="start every solver from an earlier result")
-    compare.add_argument("--output", metavar="TABLE.csv", help="write the table here")
+    compare.add_argument(
+        "--target", type=float, default=1e-4, metavar="FRACTION", help="the gap that counts as the best cost (0.0001)"
+    )
+    compare.add_argument(
+        "--output", metavar="PATH", help="a .csv file for the table; or a folder, from which a rerun goes on"
+    )
+    compare.add_argument("--latex", metavar="TABLE.tex", help="write a table for LaTeX")
+    compare.add_argument("--plot", metavar="PROFILE.png", help="draw the performance profile, as .png, .pdf or .svg")
+    compare.add_argument("--workers", type=int, metavar="N", help="runs at once; by default 1, so that times are fair")
     batch = command("batch", "solve many scenarios of a case, with a result file for each and summary.csv")
     batch.add_argument(
         "--scenarios",
@@ -93,7 +110,9 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05")
     batch.add_argument("--output", required=True, metavar="FOLDER", help="a rerun solves only what is new or changed")
     batch.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
-    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, such as tcp://HOST:8786")
+    for subparser in (compare, batch):
+        subparser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler: tcp://HOST:8786")
+    batch.add_argument("--dataset", metavar="FILE.npz", help="write the inputs, points and multipliers for NumPy")
     batch.add_argument(
         "--solver", default="nbh", metavar="NAME", help="nbh (default), nbh-paper, ipopt, bonmin or scip"
     )
@@ -134,7 +153,7 @@ def build_parser() -> argparse.ArgumentParser:
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )
     check = command("check", "show how a case is understood and list its problems, or check a result or a plan")
-    check.add_argument("result", metavar="RESULT.json", nargs="?", help="or PLAN.json")
+    check.add_argument("result", metavar="RESULT.json", nargs="?", help="or PLAN.json, or a solver's MODEL.sol")
     check.add_argument("--profile", metavar="TABLE", help="the plan's; without it, the plan's own supplies are taken")
     return parser
 

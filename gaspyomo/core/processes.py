@@ -17,7 +17,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import copy_context
 from functools import partial
 from typing import IO, Any, TypeVar
@@ -104,13 +104,23 @@ def collect_garbage_rarely() -> None:
 
 
 def is_isolated() -> bool:
-    """Say if this process was started by `isolated`."""
+    """Say if this process was started by `isolated`, or is `in_isolation`."""
     return _is_isolated.is_set()
 
 
-def _run_isolated(function: Callable[[], T]) -> T:
+@contextmanager
+def in_isolation() -> Iterator[None]:
+    """Say within the block that this process may crash, so that no solver needs another."""
     _is_isolated.set()
-    return function()
+    try:
+        yield
+    finally:
+        _is_isolated.clear()
+
+
+def _run_isolated(function: Callable[[], T]) -> T:
+    with in_isolation():
+        return function()
 
 
 def spread(jobs: Sequence[Callable[[], T]], stop: threading.Event, *, in_threads: bool = True) -> list[T]:

@@ -152,6 +152,7 @@ Tables = Mapping[str, "pd.DataFrame"]
 SUMMARY = "summary.csv"
 EXPORT_SUMMARY = ["network", "status"]
 STUDY_SUMMARY = ["scenario", "status", "objective", "seconds"]
+COMPARISON_SUMMARY = ["network", "solver", "seed", "status"]
 CLOCK_TICK = 2  # seconds, on the coarsest file system
 
 
@@ -163,6 +164,11 @@ def holds_export(folder: Path) -> bool:
 def holds_study(folder: Path) -> bool:
     """Say if a study was run in a folder."""
     return _begins_with(folder / SUMMARY, STUDY_SUMMARY)
+
+
+def holds_comparison(folder: Path) -> bool:
+    """Say if solvers were compared in a folder."""
+    return _begins_with(folder / SUMMARY, COMPARISON_SUMMARY)
 
 
 def write_export(folder: Path, tables: Tables) -> None:

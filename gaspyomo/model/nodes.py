@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -76,6 +77,25 @@ def refit(model: pyo.Block, network: Network) -> None:
         for key, variable in getattr(model, name).items():
             variable.set_value(starts.get(key), skip_validation=True)
     fix_supplies(model, network)
+
+
+def renominate(model: pyo.Block, before: Network, after: Network) -> None:
+    """Change the pressure limits and the supplies in which two networks of one form differ. All other edits stay."""
+    model.network = replace(after, pipes=model.network.pipes)  # a resistance that the user has set is in `pipe_k`
+    record = built(model)
+    old = node_variables(before)
+    for name, (bounds, start) in node_variables(after).items():
+        changed = {key: limits for key, limits in bounds.items() if limits != old[name][0][key]}
+        kept_bounds = record.bounds[name]
+        kept_starts = record.starts[name]
+        reset_variable(model, name, changed, start)
+        record.bounds[name] = {**kept_bounds, **changed}
+        record.starts[name] = kept_starts | record.starts[name]
+        for key in changed:
+            getattr(model, name)[key].unfix()
+    for was, node, (low, _) in zip(before.nodes, after.nodes, supply_limits(after).values(), strict=True):
+        if low is None and node != was:
+            model.supply[node.id].fix(node.supply or 0.0, skip_validation=True)
 
 
 def add_balance(model: pyo.Block, network: Network, scales: Scales, stored: Mapping[str, Value]) -> None:

@@ -7,12 +7,15 @@ then chosen to fit it.
 import math
 import random
 from dataclasses import dataclass, field
+from typing import Final
 
+import networkx as nx
 import numpy as np
 
 from gaspyomo.core.errors import InputError
+from gaspyomo.core.fields import is_whole_number
 from gaspyomo.network.data import Origin
-from gaspyomo.network.elements import Node, Pipe, Station
+from gaspyomo.network.elements import Node, Pipe, Regulator, Station, Valve
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.centrifugal import CubicCompressor
 from gaspyomo.network.physics.compressors import operate
@@ -21,6 +24,9 @@ from gaspyomo.network.physics.gas import Gas
 GAS = Gas(gas_constant=458.4, temperature=288.7, compressibility=0.95, isentropic_exponent=1.287)
 P_MIN, P_MAX = 35.0, 72.0  # bar
 MIN_FLOW, MAX_FLOW = 20.0, 450.0  # kg/s that a section draws through its stations
+ALL_MODES: Final = "active", "bypass", "closed"
+LEAST_FALL = 1.0  # bar, along a further pipe
+THROTTLED = 0.5  # of that fall, that a regulator takes
 
 
 def _unit(size: int) -> CubicCompressor:
@@ -50,23 +56,49 @@ class _Draft:
     stations: list[tuple[int, int]] = field(default_factory=list)
 
 
-def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = False, cost: str = "power") -> Network:
-    """Return a random network that has a feasible point with every station active, in bar and kg/s.
+def generate(
+    stations: int,
+    cycles: int = 0,
+    *,
+    seed: int = 0,
+    modes: bool = False,
+    cost: str = "power",
+    loops: int = 0,
+    valves: int = 0,
+    regulators: int = 0,
+) -> Network:
+    """Return a random network in bar and kg/s. It has a feasible point with every station and regulator active.
 
     Args:
-        stations: How many compressor stations; there are about 2.7 nodes for each.
-        cycles: How many independent cycles run through stations; at most (stations − 1)/2.
+        stations: How many compressor stations; there are about 2.7 nodes for each that closes no cycle.
+        cycles: How many independent cycles run through stations. In the densest mesh, a station joins each two
+            stretches of pipes: 6 stations allow 3 cycles, 21 allow 15, and 55 allow 45.
         seed: The same arguments give the same network.
         modes: Whether stations may also be bypassed or closed.
         cost: "ratio", "power" or "fuel".
+        loops: How many more pipes join nodes that are near each other, also past stations. Each closes a loop.
+        valves: How many further such pipes begin with a valve, which may be closed.
+        regulators: How many begin with a regulator, which may be bypassed or closed.
+
+    Raises:
+        InputError: An argument cannot be used, or the network is too small for so many cycles or pipes.
     """
-    if stations < 1 or not 0 <= cycles <= (stations - 1) // 2:
-        raise InputError(f"need at least 1 station and 0 to (stations − 1)/2 cycles, found {stations} and {cycles}")
-    draft = _Draft(random.Random(seed))
+    counts = {"stations": stations, "cycles": cycles, "loops": loops, "valves": valves, "regulators": regulators}
+    for name, count in counts.items():
+        if not is_whole_number(count):
+            raise InputError(f"{name} should be a whole number, 0 or more (found {count!r})")
+    max_cycles = stations + 1 - math.ceil((1 + math.sqrt(1 + 8 * stations)) / 2)
+    if stations < 1 or cycles > max_cycles:
+        raise InputError(f"need at least 1 station, and {stations} allow 0 to {max_cycles} cycles (found {cycles})")
+    draft = _Draft(random.Random(int(seed) if is_whole_number(seed) else seed))
     _lay_pipes(draft, stations - cycles + 1)
     _place_stations(draft, cycles)
     supply, flow = _draw_flows(draft)
     pressure = _draw_pressures(draft)
+    branches = _draw_branches(draft, supply, flow, pressure, loops + valves + regulators)
+    draft.pipes += branches[:loops]
+    gates = [_gated(draft, supply, flow, pressure, branch, 0.0) for branch in branches[loops : loops + valves]]
+    throttles = [_gated(draft, supply, flow, pressure, branch, THROTTLED) for branch in branches[loops + valves :]]
     rng = draft.rng
     units = [_unit(size) for size in range(-3, 7)]
 
@@ -96,18 +128,27 @@ def generate(stations: int, cycles: int = 0, *, seed: int = 0, modes: bool = Fal
                 units=running + rng.randint(running == 1, 2),
                 a=round(rng.uniform(680, 810), 2),
                 alpha=0.223,
-                modes=("active", "bypass", "closed") if modes else ("active",),
+                modes=ALL_MODES if modes else ("active",),
             )
         )
     used = {station.type for station in built}
+    extras = [f"{counts[name]}{name}" for name in ("loops", "valves", "regulators") if counts[name]]
     return Network(
-        name=f"generated-{stations}-{cycles}-{seed}" + ("-modes" if modes else ""),
+        name="-".join([f"generated-{stations}-{cycles}-{seed}", *(["modes"] if modes else []), *extras]),
         cost=cost,
         gas=GAS,
         compressor_types=tuple(unit for unit in units if unit.id in used),
         nodes=tuple(nodes),
         pipes=tuple(pipes),
         stations=tuple(built),
+        valves=tuple(
+            Valve(id=f"v{number}", from_node=nodes[tail].id, to_node=nodes[head].id)
+            for number, (tail, head) in enumerate(gates, start=1)
+        ),
+        regulators=tuple(
+            Regulator(id=f"r{number}", from_node=nodes[tail].id, to_node=nodes[head].id, modes=ALL_MODES)
+            for number, (tail, head) in enumerate(throttles, start=1)
+        ),
         _origin=Origin(names_objective=False),
     )
 
@@ -183,6 +224,57 @@ def _draw_pressures(draft: _Draft) -> list[float]:
         steps = np.cumsum([0.0, *(rng.uniform(1, 3) for _ in nodes[1:])])
         pressure += np.sqrt(inlet**2 + (outlet**2 - inlet**2) * steps / steps[-1]).tolist()
     return pressure
+
+
+def _draw_branches(
+    draft: _Draft, supply: list[float], flow: dict[tuple[int, int], float], pressure: list[float], count: int
+) -> list[tuple[int, int]]:
+    """Return the ends of further pipes between near nodes. Each brings more gas from a source to a demand."""
+    if not count:
+        return []
+    rng = draft.rng
+    graph = nx.Graph(list(flow))
+    spare: list[tuple[int, int]] = []
+    for reach in range(2, len(pressure)):
+        if len(spare) >= 2 * count:
+            break
+        spare = [
+            (tail, head)
+            for tail in range(len(pressure))
+            for head, distance in sorted(nx.single_source_shortest_path_length(graph, tail, reach).items())
+            if head > tail and distance > 1 and supply[head] < 0 and pressure[tail] - pressure[head] > LEAST_FALL
+        ]
+    if len(spare) < count:
+        raise InputError(f"this network has room for {len(spare)} loops, valves and regulators in all (found {count})")
+    feeder = {head: tail for tail, head in flow}
+    branches = rng.sample(spare, count)
+    for tail, head in branches:
+        amount = flow[tail, head] = round(rng.uniform(3, 20), 1)
+        supply[head] -= amount
+        node = tail
+        while supply[node] <= 0:
+            flow[feeder[node], node] += amount
+            node = feeder[node]
+        supply[node] += amount
+    return branches
+
+
+def _gated(
+    draft: _Draft,
+    supply: list[float],
+    flow: dict[tuple[int, int], float],
+    pressure: list[float],
+    branch: tuple[int, int],
+    share: float,
+) -> tuple[int, int]:
+    """Lay a branch's pipe from a new node. Return the ends of the link before it, which takes a share of the fall."""
+    tail, head = branch
+    node = len(pressure)
+    supply.append(0.0)
+    pressure.append(pressure[tail] - share * (pressure[tail] - pressure[head]))
+    draft.pipes.append((node, head))
+    flow[node, head] = flow.pop(branch)
+    return tail, node
 
 
 def _fit(

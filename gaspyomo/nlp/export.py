@@ -6,7 +6,7 @@ The suffixes have the signs of Ipopt's own interface. Each is the slope of the o
 
 import io
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -50,6 +50,18 @@ class DualSolution(NamedTuple):
             if not (lacks_bound or variable.fixed or variable.is_integer() or variable.parent_block() is None):
                 content[variable] = cost
         return content
+
+    def by_name(self) -> dict[str, float]:
+        """Return the duals and the reduced costs, by the names of their constraints and variables."""
+        return {component.name: value for suffix in ("dual", "rc") for component, value in self.values(suffix).items()}
+
+    @classmethod
+    def from_names(cls, program: Nlp, given: Mapping[str, float]) -> "DualSolution":
+        """Return the reverse. What is not given is 0."""
+        duals = np.zeros(len(program.row_lower))
+        duals[: len(program.constraints)] = [given.get(constraint.name, 0.0) for constraint in program.constraints]
+        costs = np.array([given.get(variable.name, 0.0) for variable in program.variables])
+        return cls(program, Multipliers(program.sense * duals, program.sense * costs))
 
 
 class NlSuffix(pyo.Suffix):

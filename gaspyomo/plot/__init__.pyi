@@ -1,10 +1,14 @@
+from .comparisons import comparison as comparison
+from .comparisons import cost_against_time as cost_against_time
+from .comparisons import performance_profile as performance_profile
+from .comparisons import primal_integral as primal_integral
+from .comparisons import time_to_target as time_to_target
 from .compressor import compressor_map as compressor_map
 from .network import network_map as network_map
 from .plans import line_pack as line_pack
 from .plans import pressures as pressures
 from .plans import running_units as running_units
 from .profile import pressure_profile as pressure_profile
-from .search import comparison as comparison
 from .search import convergence as convergence
 from .search import cycle_cost as cycle_cost
 from .studies import changes as changes

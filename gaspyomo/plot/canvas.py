@@ -28,6 +28,7 @@ from gaspyomo.solvers.result import result_of
 # Okabe and Ito's colours, which survive colour blindness. Nothing is told apart by colour alone.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7"
 DARK, FAINT, GREY, LIGHT = "#333333", "#6b6b6b", "#8c8c8c", "#e6e6e6"
+STYLES = (BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (PINK, "D"), (RED, "v"), (SKY, "P"), (DARK, "X"), (GREY, "*")
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LONGEST_NAME, LONGEST_TITLE = 28, 72
 

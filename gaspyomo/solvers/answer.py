@@ -116,7 +116,7 @@ def verified(model: pyo.Block, answer: SolverAnswer) -> SolverAnswer:
     if answer.values is None:
         return answer
     pairs = zip(answer.variables, answer.values, strict=True)
-    answer = replace(answer, values=[_tidy(variable, value) for variable, value in pairs])
+    answer = replace(answer, values=[tidy(variable, value) for variable, value in pairs])
     with trying(answer.variables, answer.values or ()), refusing():
         cost = value_of(next(model.component_data_objects(pyo.Objective, active=True), 0.0))
         faults = violations(model)
@@ -152,7 +152,8 @@ def load(variables: Sequence[Any], values: Sequence[float | None]) -> None:
             variable.set_value(value, skip_validation=True)
 
 
-def _tidy(variable: Any, value: float) -> float:
+def tidy(variable: Any, value: float) -> float:
+    """Return a solver's value, as a whole number where it is one to within rounding."""
     is_whole = variable.is_integer() and math.isfinite(value) and abs(value - round(value)) < 1e-6
     return round(value) if is_whole else value + 0.0  # the sum turns −0 into 0
 

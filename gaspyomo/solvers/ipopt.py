@@ -20,11 +20,12 @@ from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.export import DualSolution, read_suffixes
 from gaspyomo.nlp.ipopt import Options, Progress, typed_option
 from gaspyomo.nlp.local import LocalOptions, LocalSolver, Multipliers, Solution, near_start, solve_pieces
-from gaspyomo.nlp.program import is_integral, rounded_bounds, starting_point, values
+from gaspyomo.nlp.program import integers, is_integral, rounded_bounds, starting_point, values
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse, rescaled_if_sloping, scaled
 from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
 
 FEASIBLE = 5e-7
+CLOSE_CALL = 0.25  # a fraction this near to one half may be rounded either way, in a multistart
 AMPL_ONLY = "halt_on_ampl_error", "wantsol", "solver"  # options of the executable that mean nothing without it
 AMPL_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
 ENDINGS: dict[str, tuple[Ending, str]] = {
@@ -42,9 +43,13 @@ ENDINGS: dict[str, tuple[Ending, str]] = {
 
 
 class IpoptRuns:
-    """The runs of Ipopt that make up one solve. It counts their iterations, since `max_iter` is for them all."""
+    """The runs of Ipopt that make up one solve. It counts their iterations, since `max_iter` is for them all.
 
-    def __init__(self, settings: SolveOptions, *, log: bool = False) -> None:
+    With `rng`, it rounds at random where that is a close call.
+    """
+
+    def __init__(self, settings: SolveOptions, *, log: bool = False, rng: np.random.Generator | None = None) -> None:
+        self._rng = rng
         self.deadline = settings.deadline
         self.iterations = 0
         self._log = log
@@ -96,6 +101,10 @@ class IpoptRuns:
 
         return solve_pieces(nlp, run, start, start, FEASIBLE)
 
+    def rounded(self, x: Array) -> Array:
+        """Return whole values near those of a relaxation."""
+        return np.rint(x if self._rng is None else x + self._rng.uniform(-CLOSE_CALL, CLOSE_CALL, len(x)))
+
     def ending(self, solution: Solution) -> tuple[Ending, str]:
         """Return how a run ended, and why in words."""
         return ENDINGS.get(solution.ending, ("failed", "it stopped with an error of its own"))
@@ -127,14 +136,14 @@ FEW_INTEGERS = 50  # integers
 WILD_GROWTH = 1e30  # how much larger the rows may be in the middle of the bounds than at 0
 
 
-def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
+def solve_local(model: pyo.Block, settings: SolveOptions, rng: np.random.Generator | None = None) -> SolverAnswer:
     """Hold the integers that have a whole value. Relax the others, round them and solve again.
 
     Multipliers that the model exports are used too. If that fails, Ipopt starts again without them. If it fails on
     the scaled model, it gets the model as written, and 0 for variables without a value.
     """
     bridge = compiled(model)
-    runs = IpoptRuns(settings, log=True)
+    runs = IpoptRuns(settings, log=True, rng=rng)
     program = bridge.nlp.program
     current = values(program.variables)
     lower, upper, _ = rounded_bounds(program.variables)
@@ -158,11 +167,16 @@ def solve_local(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     return replace((telling or answers)[-1], iterations=runs.iterations)
 
 
-def solve_rounding(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
-    """Relax all integers that are not fixed, round them and solve again. Those of a given start are held."""
+def solve_rounding(model: pyo.Block, settings: SolveOptions, rng: np.random.Generator | None = None) -> SolverAnswer:
+    """Relax all integers that are not fixed, round them and solve again. Those of a given start are held at first."""
     nlp = compiled(model).nlp
     current = values(nlp.program.variables)
-    return _solve(IpoptRuns(settings, log=True), nlp, current, is_integral(current) & (settings.start is not None))
+    runs = IpoptRuns(settings, log=True, rng=rng)
+    held = is_integral(current) & integers(nlp.program.variables) & (settings.start is not None)
+    answer = _solve(runs, nlp, current, held)
+    if answer.ending == "finished" or not held.any() or runs.is_spent:
+        return answer
+    return _solve(runs, nlp, current, np.zeros_like(held))  # a predicted start may have no point with its integers
 
 
 def solve_from(nlp: LocalSolver, start: Array, held: Array, settings: SolveOptions) -> SolverAnswer:
@@ -216,7 +230,8 @@ def _solve(
     free = is_integer & (lower < upper)
     solution = relaxed = runs.solve(nlp, lower, upper, x, warm)
     if free.any():
-        low, high = (np.where(free, np.clip(np.rint(relaxed.x), lower, upper), side) for side in (lower, upper))
+        rounded = np.clip(runs.rounded(relaxed.x), lower, upper)
+        low, high = (np.where(free, rounded, side) for side in (lower, upper))
         solution = runs.solve(nlp, low, high, relaxed.x, warm and relaxed.multipliers)
         is_open = (free & _are_helpers(nlp)).any() or (free.sum() <= FEW_INTEGERS and not solution.meets(FEASIBLE))
         if branch and is_open and relaxed.meets(FEASIBLE):

@@ -1,6 +1,7 @@
 """A local solver from several starts: the model's own, and then random ones."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +13,22 @@ from gaspyomo.core.fields import is_whole_number
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.nlp.program import Nlp, rounded_bounds, starting_point, values
-from gaspyomo.solvers.answer import Ending, Method, SolveOptions, SolverAnswer, trying, verified
+from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer, trying, verified
 
 REACH = 2.0  # of a variable's typical size: how far a random start lies from the first at most, within the bounds
+LocalMethod = Callable[[pyo.Block, SolveOptions, np.random.Generator | None], SolverAnswer]
+"""The generator, if there is one, varies how it rounds. Or most starts would end at one rounding of one relaxation."""
 
 
-def multistart(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
+def multistart(method: LocalMethod, model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
     """Return the best verified answer of as many solves as the option `starts` says. The seed draws the starts."""
     options = dict(settings.options)
     count = options.pop("starts", 1)
     if not is_whole_number(count) or count < 1:
         raise InputError(f"the option starts should be a whole number, 1 or more (found {count!r})")
+    first = replace(settings, options=options)
     if count == 1:
-        return method(model, replace(settings, options=options))
+        return method(model, first, None)
     program = compiled(model).nlp.program
     rng = np.random.default_rng(settings.seed)
     cold = replace(settings, options=options | {"warm_start_init_point": "no"})  # multipliers suit only the first
@@ -39,7 +43,7 @@ def multistart(method: Method, model: pyo.Block, settings: SolveOptions) -> Solv
                 break
             start = (program.variables, _drawn(program, rng)) if number else ((), ())
             with trying(*start):
-                answer = method(model, cold if number else replace(settings, options=options))
+                answer = method(model, cold, rng) if number else method(model, first, None)
             found = time.perf_counter()
             answer = verified(model, answer)
             answers.append(answer)

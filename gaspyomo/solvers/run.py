@@ -121,9 +121,13 @@ SOLVERS: dict[str, Method] = {
 def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the result, and the solver's answer with the times of its gains."""
     require_solver(solver)
+    return solve_by(method_of(solver, settings), build_model(model) if isinstance(model, Network) else model, settings)
+
+
+def method_of(solver: str, settings: SolveOptions) -> Method:
+    """Return one of our solvers by its name, with a bound if the settings ask for one."""
     as_it_is = settings.gap is None or solver == "scip"  # which has a bound of its own
-    method = SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver])
-    return solve_by(method, build_model(model) if isinstance(model, Network) else model, settings)
+    return SOLVERS[solver] if as_it_is else partial(with_bound, SOLVERS[solver])
 
 
 def solve_by(method: Method, model: pyo.Block, settings: SolveOptions) -> tuple[Result, SolverAnswer]:

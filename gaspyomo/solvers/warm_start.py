@@ -1,4 +1,4 @@
-"""Warm starts: put an earlier result or given flows on a model, and hand a point to another solver."""
+"""Warm starts: put an earlier result, given flows or a prediction on a model, with multipliers for Ipopt."""
 
 import math
 import os
@@ -9,12 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
 from scipy import sparse
 
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import is_real_number
-from gaspyomo.core.files import PathLike, require_writable, write_text
+from gaspyomo.core.files import PathLike, suffix_of
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.reading import read_unchecked
 from gaspyomo.io.results.result import COLUMNS, Result, rows
@@ -22,12 +21,16 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.fixed_flows import nearest_balanced
-from gaspyomo.nlp.export import DIRECTIONS, declare_suffixes, fill_suffixes, nl_text
+from gaspyomo.nlp.cache import compiled
+from gaspyomo.nlp.export import DIRECTIONS, DualSolution, declare_suffixes, fill_suffixes
 from gaspyomo.nlp.program import active_objective, bounds, require_model
+from gaspyomo.nlp.sol import read_sol_file
+from gaspyomo.nlp.verify import variables_of
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block, required_gas_blocks
 from gaspyomo.solvers.answer import load, refusing, trying
 from gaspyomo.solvers.check import result_values
 from gaspyomo.solvers.ipopt import WARM, slopes_here
+from gaspyomo.solvers.predicted import completed, numbers_by_name, within_domains
 from gaspyomo.solvers.result import id_prefix
 from gaspyomo.solvers.scaled import require_unscaled
 
@@ -35,28 +38,66 @@ Start: TypeAlias = Result | PathLike | Mapping[str, float]
 COLD: Mapping[str, float] = {}  # no flow is given
 
 
+def read_start(start: Any) -> Result | Mapping[str, float]:
+    """Return a start with its file read, or refuse it."""
+    if isinstance(start, str | os.PathLike):
+        return read_sol_file(Path(start)).values if suffix_of(start) == ".sol" else read_unchecked(Path(start))
+    if isinstance(start, Result):
+        return start
+    if not hasattr(start, "items") or hasattr(start, "columns"):  # a pandas Series serves, and a DataFrame does not
+        kinds = "a result, its file, a dict of station flows, or one of the variables' values by name"
+        raise InputError(f"the start should be {kinds} (found {brief(start)})")
+    return start if start is COLD else dict(start.items())
+
+
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:
-    """Return the gas variables and their values at this start. Each of several networks takes it, or its own part."""
-    variables: list[Any] = []
-    start_vector: list[float] = []
+    """Return the variables and their values at this start. Each of several networks takes it, or its own part."""
     blocks = required_gas_blocks(model)
-    given = read_unchecked(Path(start)) if isinstance(start, str | os.PathLike) else start
-    if not (isinstance(given, Result) or hasattr(given, "items")):  # a dict or a pandas Series
-        raise InputError(f"the start should be a result, its file or a dict of station flows (found {brief(start)})")
+    given = read_start(start)
     if start is not COLD:
         require_unscaled(model)
-    for block in blocks:
-        column_map = ColumnMap(block)
-        prefix = id_prefix(block, blocks)
-        with within(start if isinstance(start, str | os.PathLike) else "the start"):
-            if isinstance(given, Result):
-                tables = {table: _of_block(rows(given, table), prefix) for table in COLUMNS}
-                x = _from_result(column_map, replace(given, _tables=tables))
-            else:
-                x = _from_flows(column_map, station_flows(block, _of_block(given, prefix)))
+    with within(start if isinstance(start, str | os.PathLike) else "the start"):
+        if not isinstance(given, Result) and _names_variables(model, blocks, given):
+            variables, x = _from_names(model, blocks, given)
+        else:
+            column_maps = [ColumnMap(block) for block in blocks]
+            variables = [variable for column_map in column_maps for variable in column_map.variables]
+            x = np.concatenate(
+                [_of_one(column_map, id_prefix(column_map.block, blocks), given) for column_map in column_maps]
+            )
+    return variables, [None if math.isnan(value) else value for value in x.tolist()]
+
+
+def _of_one(column_map: ColumnMap, prefix: str, given: Result | Mapping[str, float]) -> Array:
+    if isinstance(given, Result):
+        tables = {table: _of_block(rows(given, table), prefix) for table in COLUMNS}
+        return _from_result(column_map, replace(given, _tables=tables))
+    return _from_flows(column_map, station_flows(column_map.block, _of_block(given, prefix)))
+
+
+def _names_variables(model: pyo.Block, blocks: list[pyo.Block], given: Mapping[str, float]) -> bool:
+    """Say if the keys are the names of variables, and not the ids of stations."""
+    ids = {station.id for block in blocks for station in block.network.stations}
+    others = given.keys() - ids
+    return bool(others) and any(variable.name in others for variable in variables_of(model))
+
+
+def _from_names(model: pyo.Block, blocks: list[pyo.Block], given: Mapping[str, float]) -> tuple[list[Any], Array]:
+    """Return all gas variables and the user's own that are given, with their values."""
+    by_name = {variable.name: variable for variable in variables_of(model)}
+    values = {id(by_name[name]): value for name, value in numbers_by_name(given, by_name, "variable").items()}
+    variables = []
+    parts = []
+    for column_map in map(ColumnMap, blocks):
+        known = np.array([values.pop(id(variable), np.nan) for variable in column_map.variables])
+        x = completed(column_map, known, _built_values(column_map))
+        if np.isnan(x[column_map.units]).any():  # then the flows are what the search can use
+            x = _balanced(column_map, x, column_map.flow[~np.isnan(known[column_map.flow])].tolist())
         variables += column_map.variables
-        start_vector += x.tolist()
-    return variables, [None if math.isnan(value) else value for value in start_vector]
+        parts.append(x)
+    own = [variable for variable in by_name.values() if id(variable) in values]
+    parts.append(within_domains(own, np.array([values[id(variable)] for variable in own])))
+    return variables + own, np.concatenate(parts)
 
 
 def _of_block(by_id: Any, prefix: str) -> dict[str, Any]:
@@ -126,7 +167,9 @@ def _balanced(column_map: ColumnMap, x: Array, given: list[int]) -> Array:
     return x
 
 
-def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | int | float]:
+def warm_start(
+    model: pyo.Block, start: Start | None = None, multipliers: Mapping[str, float] | None = None
+) -> dict[str, str | int | float]:
     """Prepare a model so that the next solver starts from a point and its multipliers.
 
     It declares the suffixes `dual`, `ipopt_zL_out`, `ipopt_zU_out`, `ipopt_zL_in` and `ipopt_zU_in`, and
@@ -134,67 +177,34 @@ def warm_start(model: pyo.Block, start: Start | None = None) -> dict[str, str | 
 
     Args:
         model: Any Pyomo model; with `start`, one from `build_model`.
-        start: A result or its file, or station flows in kg/s by id, to put on the free variables. By
-            default the model keeps its values.
+        start: As for `solve`, to put on the free variables. By default the model keeps its values.
+        multipliers: Duals and reduced costs by name, such as a prediction of a row of `Dataset.multipliers`. They are
+            used as they are, and nothing is solved.
 
     Returns:
         The options with which an Ipopt executable uses the multipliers; empty if there are none.
     """
     with refusing():
-        _require_model(model)
+        require_nlp(model)
         variables, values = ((), ()) if start is None else start_values(model, start)
         with trying(variables, values):
-            slopes = slopes_here(model)
+            slopes = slopes_here(model) if multipliers is None else _given_slopes(model, multipliers)
     load(variables, values)
     declare_suffixes(model)
     fill_suffixes(model, slopes)
     return {} if slopes is None else dict(WARM)
 
 
-def write_nl(model: pyo.Block, path: PathLike, *, fix_integers: bool = False) -> None:
-    """Write a model as an AMPL `.nl` file, with its values as the start. The model is unchanged.
-
-    It is unscaled (bar, kg/s, kW), and at a local optimum it also holds the multipliers. The names of its
-    columns and rows go into `.col` and `.row` files beside it.
-
-    Args:
-        model: Any Pyomo model.
-        path: The file, ending in `.nl`.
-        fix_integers: Hold the unit counts, modes and other integers at their values, which leaves an NLP.
-    """
-    paths = nl_paths(path)
-    with refusing():
-        _require_model(model)
-    copy = model.clone()
-    if fix_integers:
-        for variable in copy.component_data_objects(pyo.Var, active=True):
-            if variable.is_integer():
-                if variable.value is None:
-                    raise InputError(f"{variable.name} has no value to be fixed at; solve the model first")
-                variable.fix()
-    warm_start(copy)
-    try:
-        text, info = nl_text(copy, scaled=False)
-    except (InfeasibleConstraintException, ValueError) as error:
-        raise InputError(f"{path}: cannot be written: {error}") from None
-    names = info.variables, [*info.constraints, *info.objectives]
-    lists = ["".join(f"{' '.join(component.name.splitlines())}\n" for component in name) for name in names]
-    for file, content in zip(paths, (text, *lists), strict=True):
-        write_text(file, content)
+def _given_slopes(model: pyo.Block, multipliers: Mapping[str, float]) -> DualSolution:
+    """Return multipliers that are given by name, or refuse them."""
+    components = [*model.component_data_objects(pyo.Constraint), *variables_of(model)]
+    with within("the multipliers"):
+        given = numbers_by_name(multipliers, {part.name: part for part in components}, "constraint or variable")
+    return DualSolution.from_names(compiled(model).nlp.program, given)
 
 
-def nl_paths(path: PathLike) -> tuple[Path, Path, Path]:
-    """Return the three files that `write_nl` writes, or refuse if it could not."""
-    path = Path(path)
-    if path.suffix.lower() != ".nl":
-        raise InputError(f"{path}: the name should end in .nl")
-    paths = (path, path.with_suffix(".col"), path.with_suffix(".row"))
-    for file in paths:
-        require_writable(file)
-    return paths
-
-
-def _require_model(model: pyo.Block) -> None:
+def require_nlp(model: pyo.Block) -> None:
+    """Refuse a model that cannot take Ipopt's suffixes."""
     require_model(model)
     active_objective(model)
     for name in DIRECTIONS:

@@ -50,8 +50,8 @@ def solve(
         time_limit: In seconds, building the model included. `nbh` stops by itself once it no longer
             improves, and searches harder when the limit is above 10 s.
         seed: The same seed and start give the same answer, unless the time limit cuts in.
-        start: An earlier result or its file, or station flows in kg/s by id. By default the values
-            that the model holds.
+        start: An earlier result or its file, a solver's `.sol` file, station flows in kg/s by id, or values by the
+            variables' names, such as a prediction. It need not be feasible. By default the values that the model holds.
         warmstart: False passes over the model's values, and solves as if it were new.
         options: The solver's own. `nbh` has "moves" and "pressures", `nbh-paper` has "pressures", "lambda", "gamma"
             and "epsilon" (kW per kg/s), and `ipopt` has "starts" beside Ipopt's.

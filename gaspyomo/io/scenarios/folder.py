@@ -6,13 +6,14 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import json_text, peek, read_bytes, require_other_folder, require_writable, write_text
 from gaspyomo.core.spreadsheets import SUMMARY, holds_study, not_ours, write_csv
+from gaspyomo.io.dataset import Sample, is_sample
 from gaspyomo.io.results.result import FORMAT, MEANINGS, VERSION, Result
 
 if TYPE_CHECKING:
@@ -51,12 +52,15 @@ class ScenarioOutcome(NamedTuple):
     name: str
     row: StudyRow
     text: str
+    sample: Sample | None = None  # for a data set; the file has it too
 
     @classmethod
-    def of(cls, label: ScenarioLabel, result: Result, facts: StudyRow) -> "ScenarioOutcome":
+    def of(
+        cls, label: ScenarioLabel, result: Result, facts: StudyRow, sample: Sample | None = None
+    ) -> "ScenarioOutcome":
         """Return the outcome of a result. `facts` are the columns of its row that the result does not hold."""
         data = result.to_data() | {"scenario": label._asdict() | facts}
-        return cls(label.name, row_of(data), json_text(data))
+        return cls(label.name, row_of(data), json_text(data | ({"sample": sample} if sample else {})), sample)
 
     @classmethod
     def failed(cls, label: ScenarioLabel, failure: str, cause: str, facts: StudyRow | None = None) -> "ScenarioOutcome":
@@ -102,12 +106,21 @@ UNSAFE = re.compile(r"""[^\w ,.+=()#@&%'\[\]-]|^[. -]|[. ]$""")
 DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # on Windows, with any extension
 
 
-class Output:
-    """A study's folder. Each file holds its own fingerprint, so no index can fall out of step with the files."""
+class FolderKind(NamedTuple):
+    """The format and the version of a folder's files, and what says that its summary is of this kind."""
 
-    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+    format: str
+    version: int
+    is_ours: Callable[[Path], bool]
+
+
+class StudyFolder:
+    """A file for each name, and a summary. Each file holds its own label, so no index can fall out of step."""
+
+    def __init__(self, folder: Path, names: Sequence[str], kind: FolderKind) -> None:
         self._folder = folder
         self._files = file_names(names)
+        self._kind = kind
         if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in (".csv", ".json", ".xlsx")):
             raise InputError(f"{folder}: expected a folder, which gets a result file for each scenario")
         try:
@@ -116,16 +129,8 @@ class Output:
             raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
         require_other_folder(folder)
         require_writable(folder / SUMMARY)
-        if peek(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not holds_study(folder):
+        if peek(folder / SUMMARY) and not (folder / SUMMARY).is_symlink() and not kind.is_ours(folder):
             raise not_ours(folder / SUMMARY)
-
-    def finished(self, label: ScenarioLabel) -> StudyRow | None:
-        """Return the row of a scenario that was solved as it is now, or None if it has to be solved."""
-        data = self.stored(label.name)
-        if data is None or data["scenario"].get("fingerprint") != label.fingerprint:
-            return None
-        row = row_of(data)
-        return row | {"file": self._files[label.name]} if _is_sound(row) else None
 
     def stored(self, name: str) -> dict[str, Any] | None:
         """Return the content of a scenario's file, or None if there is none. Refuses a file of the user's there."""
@@ -139,25 +144,23 @@ class Output:
             data = None
         if not self._may_replace(path, data):
             raise InputError(f"{path}: this is no result of a study, and the scenario {name!r} would replace it")
-        if data is None or data.get("version") != VERSION or not isinstance(data["scenario"], dict):
+        if data is None or data.get("version") != self._kind.version or not isinstance(data["scenario"], dict):
             return None
         return data if data["scenario"].get("name") == name else None
 
-    def save(self, outcome: ScenarioOutcome) -> StudyRow:
-        """Write a scenario's file, and return its row."""
-        path = self._unlinked(self._files[outcome.name])
-        write_text(path, outcome.text)
-        return outcome.row | {"file": path.name}
+    def write(self, name: str, text: str) -> None:
+        """Write a scenario's file."""
+        write_text(self._unlinked(self._files[name]), text)
 
-    def save_summary(self, rows: Mapping[str, StudyRow]) -> None:
-        """Write the study's table."""
-        write_csv(self._unlinked(SUMMARY), table_of(rows, with_files=True))
+    def write_summary(self, table: "pd.DataFrame") -> None:
+        """Write the table of all."""
+        write_csv(self._unlinked(SUMMARY), table)
 
     def _may_replace(self, path: Path, data: Any) -> bool:
         """Say if a file is a scenario's result, or what a crash has left of one. `data` is None if it is no JSON."""
         if data is not None:
-            return isinstance(data, dict) and "scenario" in data and data.get("format") == FORMAT
-        head = f'{{\n "format": "{FORMAT}"'
+            return isinstance(data, dict) and "scenario" in data and data.get("format") == self._kind.format
+        head = f'{{\n "format": "{self._kind.format}"'
         left = peek(path).rstrip("\0")
         return left.startswith(head) or head.startswith(left)
 
@@ -167,6 +170,35 @@ class Output:
         if path.is_symlink():
             path.unlink()
         return path
+
+
+class Output(StudyFolder):
+    """The folder of a study of scenarios, whose files are results."""
+
+    def __init__(self, folder: Path, names: Sequence[str]) -> None:
+        super().__init__(folder, names, FolderKind(FORMAT, VERSION, holds_study))
+
+    def finished(self, label: ScenarioLabel) -> StudyRow | None:
+        """Return the row of a scenario that was solved as it is now, or None if it has to be solved."""
+        data = self.stored(label.name)
+        if data is None or data["scenario"].get("fingerprint") != label.fingerprint:
+            return None
+        row = row_of(data)
+        return row | {"file": self._files[label.name]} if _is_sound(row) else None
+
+    def sample(self, name: str) -> Sample | None:
+        """Return a scenario's sample for a data set, if its file has one."""
+        sample = (self.stored(name) or {}).get("sample")
+        return sample if is_sample(sample) else None
+
+    def save(self, outcome: ScenarioOutcome) -> StudyRow:
+        """Write a scenario's file, and return its row."""
+        self.write(outcome.name, outcome.text)
+        return outcome.row | {"file": self._files[outcome.name]}
+
+    def save_summary(self, rows: Mapping[str, StudyRow]) -> None:
+        """Write the study's table."""
+        self.write_summary(table_of(rows, with_files=True))
 
 
 def file_names(names: Sequence[str]) -> dict[str, str]:

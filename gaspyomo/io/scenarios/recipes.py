@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Protocol
 
 from gaspyomo.core.errors import InputError
@@ -145,5 +145,7 @@ def as_plain_data(part: Any) -> Any:
     if isinstance(part, Document):
         return hashlib.sha256(part.content).hexdigest(), part.encoding
     if is_dataclass(part):
-        return type(part).__name__, [getattr(part, name) for name in part.__dataclass_fields__]
+        return type(part).__name__, [
+            getattr(part, field.name) for field in fields(part) if field.metadata.get("hashed", True)
+        ]
     return dict(part) if isinstance(part, Mapping) else repr(part)

@@ -1,4 +1,4 @@
-"""Where the scenarios run: on local processes, on any executor, or on Dask.
+"""Where the jobs of a study or a comparison run: on local processes, on any executor, or on Dask.
 
 An executor's worker hands each job to a process of ours, and waits. So a solver that crashes or hangs costs one row on
 any executor. That process stays, so that what one job compiled serves the next.
@@ -8,20 +8,26 @@ import atexit
 import os
 import pickle
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from gaspyomo._version import __version__
 from gaspyomo.core import processes
 from gaspyomo.core.errors import InputError, brief
-from gaspyomo.core.processes import Crashed, Process
+from gaspyomo.core.processes import Crashed, Overran, Process
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.library import compile_once, start_clock
 
 CONNECTING = 10.0  # seconds
 UNKNOWN_WORKERS = 128  # of an executor that does not say
+JOBS_PER_WORKER = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
+REVIEW_INTERVAL = 5.0  # seconds between writing the summary, and between counting the workers
+TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
 
 
 _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
@@ -144,3 +150,79 @@ def _on_dask(client: Any, workers: int | None) -> Pool:
         logger.warning("the Dask scheduler has no workers yet; the study waits for them")
     # A cluster that grows with its load has to see more jobs than it has threads.
     return Pool(partial(client.get_executor(pure=False).submit, run_here), lambda: workers or 2 * threads() + 8)
+
+
+K = TypeVar("K")
+
+
+class Job(NamedTuple, Generic[K]):
+    """A pickled function, what its caller knows it by, and the seconds after which it is ended."""
+
+    key: K
+    function: bytes
+    timeout: float
+
+
+class Failure(NamedTuple):
+    """What became of a job that did not return."""
+
+    status: str  # "crashed" or "overran"
+    cause: str
+
+
+def dispatch(pool: Pool, jobs: Iterator[Job[K]], keep: Callable[[K, Any], None], review: Callable[[], None]) -> None:
+    """Run the jobs, and hand what each returns, or its `Failure`, to `keep`. `review` is called now and then.
+
+    Raises:
+        BrokenExecutor: The executor has stopped.
+    """
+    running: dict[Future[Any], K] = {}
+    next_review = 0.0
+    max_running = 0
+    try:
+        while True:
+            if time.perf_counter() >= next_review:
+                began = time.perf_counter()
+                review()
+                max_running = JOBS_PER_WORKER * _ask_executor(pool.workers)
+                next_review = time.perf_counter() + max(REVIEW_INTERVAL, 50 * (time.perf_counter() - began))
+            for job in islice(jobs, max(max_running - len(running), 0)):
+                running[_ask_executor(partial(pool.submit, job.function, job.timeout))] = job.key
+            if not running:
+                return
+            wait(running, TICK, FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                keep(running.pop(future), _outcome(future))
+    finally:
+        for future, key in running.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                keep(key, future.result())
+            with suppress(Exception):  # the executor may be gone
+                future.cancel()
+
+
+def require_version(version: str) -> None:
+    """Refuse, in a worker, a job from another release."""
+    if version != __version__:
+        raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
+
+
+def _ask_executor(request: Callable[[], Any]) -> Any:
+    """Return the answer to a request. An executor that has stopped raises an error of its own kind."""
+    try:
+        return request()
+    except Exception as error:
+        raise BrokenExecutor(str(error) or type(error).__name__) from None
+
+
+def _outcome(future: Future[Any]) -> Any:
+    if future.cancelled():
+        raise BrokenExecutor("it cancelled a job")
+    error = future.exception()
+    if error is None:
+        return future.result()
+    if isinstance(error, BrokenExecutor) or "Cancelled" in type(error).__name__:
+        raise BrokenExecutor(str(error) or "it cancelled a job")
+    if isinstance(error, Overran):
+        return Failure("overran", "it was ended, with no answer")
+    return Failure("crashed", str(error) if isinstance(error, Crashed) else f"{type(error).__name__}: {error}")

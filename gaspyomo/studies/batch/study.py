@@ -1,22 +1,25 @@
-"""`gaspyomo.solve_many`: hand out the scenarios, and keep what comes back."""
+"""`gaspyomo.solve_many` and `gaspyomo.dataset`: hand out the scenarios, and keep what comes back."""
 
 import contextlib
 import pickle
-import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pyomo.environ as pyo
 
 from gaspyomo._version import __version__
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike
-from gaspyomo.core.processes import Crashed, Overran, timeout_for
+from gaspyomo.core.processes import timeout_for
 from gaspyomo.core.progress import logger
 from gaspyomo.io import scenarios as sources
+from gaspyomo.io.dataset import Dataset, Sample
 from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome, StudyRow, table_of
 from gaspyomo.io.scenarios.migration import Migration
@@ -24,7 +27,8 @@ from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.answer import SolveOptions, wanted_gap
 from gaspyomo.solvers.run import require_solver
-from gaspyomo.studies.batch.executors import Pool, pool_of
+from gaspyomo.studies.batch.edited import EditedModel, is_model, with_models
+from gaspyomo.studies.batch.executors import Failure, Job, Pool, dispatch, pool_of
 from gaspyomo.studies.batch.task import Question, StudyInput, recipes_with_set_points, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE
 
@@ -33,14 +37,12 @@ if TYPE_CHECKING:
 
 
 VALID_SINCE = "0.2.0"  # a rerun keeps results from this release on; raise it only if theirs turn out to be wrong
-JOBS_PER_WORKER = 2  # jobs in hand for each worker: none waits, and memory does not grow with the study
-REVIEW_INTERVAL = 5.0  # seconds between writing the summary, and between counting the workers
-TICK = 0.25  # seconds; a longer wait would hold up Ctrl-C on Windows
-Job = tuple[ScenarioLabel, bytes]
+Studied: TypeAlias = Network | pyo.Block | PathLike | Mapping[str, Network | pyo.Block]
+Recipes = Mapping[str, Callable[[], Recipe]]
 
 
 def solve_many(
-    network: Network | PathLike | Mapping[str, Network],
+    network: Studied,
     scenarios: Any = None,
     *,
     demand: Iterable[float] | None = None,
@@ -62,7 +64,8 @@ def solve_many(
     """Solve many scenarios of one network side by side. No scenario's failure stops the rest.
 
     Args:
-        network: A network or its file, or a dict of networks by name such as `gaspyomo.scenarios` returns.
+        network: A network or its file, or a dict of networks by name such as `gaspyomo.scenarios` returns. Or
+            an edited model, whose scenarios may change supplies and pressure limits; or a dict of such models.
         scenarios: GasLib `.scn` files, or a table with a row a scenario; see `gaspyomo.scenarios`.
         demand: Factors on the demand, such as `[0.9, 1, 1.1]`.
         outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids.
@@ -92,14 +95,59 @@ def solve_many(
     require_solver(solver)
     given = {"set_points": set_points, "changes": changes, "at": at}
     question = Question.of(task, given, is_plain=solver == "nbh" and settings.gap is None)
-    base, recipes = sources.parts_of(sources.scenarios(network, scenarios, demand=demand, outages=outages))
-    typical = _typical(base, recipes.values())
+    shared, recipes = _prepared(network, scenarios, demand, outages, solver, settings)
     if question:
-        question.require_fit(typical)
-        recipes = recipes_with_set_points(base, recipes, set_points, typical)
+        question.require_fit(shared.typical)
+        recipes = recipes_with_set_points(shared.base, recipes, set_points, shared.typical)
+    return _run(replace(shared, question=question), recipes, output, workers, executor)[0]
+
+
+def dataset(
+    network: Studied,
+    scenarios: Any = None,
+    *,
+    demand: Iterable[float] | None = None,
+    outages: str | Iterable[str] | None = None,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    solver: str = "nbh",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Dataset:
+    """Solve a study, and return each scenario's inputs, point and multipliers, to learn starts from.
+
+    The arguments are those of `solve_many`. With an `output`, the study's files keep the samples, so it resumes. A
+    scenario that `solve_many` has solved there is solved once more, for its multipliers.
+
+    Raises:
+        InputError: The network, the scenarios as a whole, or an argument cannot be used.
+    """
+    require_solver(solver)
+    shared, recipes = _prepared(network, scenarios, demand, outages, solver, SolveOptions(0.0, time_limit, seed))
+    return Dataset.of(*_run(replace(shared, keeps_samples=True), recipes, output, workers, executor))
+
+
+def _prepared(
+    network: Studied, scenarios: Any, demand: Any, outages: Any, solver: str, settings: SolveOptions
+) -> tuple[StudyInput, Recipes]:
+    """Return what a study's scenarios share, and the way to each one's recipe."""
+    edited = EditedModel.of(network) if is_model(network) else None
+    if edited:
+        network = edited.network
+    elif isinstance(network, Mapping):
+        network = with_models(network)
+    base, recipes = sources.parts_of(sources.scenarios(network, scenarios, demand=demand, outages=outages))
+    return StudyInput(base, _typical(base, recipes.values()), solver, settings, edited=edited), recipes
+
+
+def _run(
+    shared: StudyInput, recipes: Recipes, output: PathLike | None, workers: int | None, executor: Any
+) -> tuple["pd.DataFrame", dict[str, Sample]]:
+    """Return a study's table, and the samples if it keeps them."""
     with pool_of(executor, workers) as pool, progress.watching("scenarios"):
         folder = None if output is None else Output(Path(output), list(recipes))
-        study = Study(StudyInput(base, typical, solver, settings, question), recipes, folder)
+        study = Study(shared, recipes, folder)
         interrupted = False
         try:
             study.run(pool)
@@ -112,7 +160,7 @@ def solve_many(
             study.save_summary()
     table = table_of({name: study.rows.get(name, {"status": "pending"}) for name in recipes}, folder is not None)
     table.attrs |= {"resumed": study.resumed, "interrupted": interrupted}
-    return table
+    return table, study.samples
 
 
 def _typical(base: Base, recipes: Iterable[Callable[[], Recipe]]) -> Network | None:
@@ -129,18 +177,20 @@ def _typical(base: Base, recipes: Iterable[Callable[[], Recipe]]) -> Network | N
 class Study:
     """A study in progress: the rows that it has, and the jobs for the rest."""
 
-    def __init__(self, shared: StudyInput, recipes: Mapping[str, Callable[[], Recipe]], folder: Output | None) -> None:
+    def __init__(self, shared: StudyInput, recipes: Recipes, folder: Output | None) -> None:
         self._recipes = recipes
         self._folder = folder
         self._shared = shared.packed()
         settings = shared.settings
         self._timeout = timeout_for(settings.time_limit)
         limit = float(settings.time_limit or 0)
-        asked = [settings.reserve, settings.gap, *([shared.question] if shared.question else [])]
+        asked = [settings.reserve, settings.gap, *filter(None, [shared.question, shared.edited])]
         terms = shared.base, shared.solver, limit, int(settings.seed), *asked
         self._terms = fingerprint(VALID_SINCE, *terms)
         self._counts = Counter[str]()
+        self._keeps_samples = shared.keeps_samples
         self.rows: dict[str, StudyRow] = {}
+        self.samples: dict[str, Sample] = {}
 
         if folder:
             self._resume(folder, Migration(terms, shared.typical, shared.question.task if shared.question else None))
@@ -148,33 +198,11 @@ class Study:
 
     def run(self, pool: Pool) -> None:
         """Solve what is missing, unless the executor breaks down."""
-        waiting = deque(name for name in self._recipes if name not in self.rows)
-        running: dict[Future[Any], ScenarioLabel] = {}
-        next_review = 0.0
-        max_running = 0
+        jobs = map(self._job, [name for name in self._recipes if name not in self.rows])
         try:
-            while True:
-                if time.perf_counter() >= next_review:
-                    began = time.perf_counter()
-                    self.save_summary()
-                    max_running = JOBS_PER_WORKER * _ask_executor(pool.workers)
-                    next_review = time.perf_counter() + max(REVIEW_INTERVAL, 50 * (time.perf_counter() - began))
-                while waiting and len(running) < max_running:
-                    label, job = self._job(waiting.popleft())
-                    running[_ask_executor(partial(pool.submit, job, self._timeout))] = label
-                if not running:
-                    return
-                wait(running, TICK, FIRST_COMPLETED)
-                for future in [future for future in running if future.done()]:
-                    self._keep(_outcome(running.pop(future), future))
+            dispatch(pool, jobs, self._keep, self.save_summary)
         except BrokenExecutor as error:
             logger.warning("the executor has stopped (%s); %s", error, self.so_far())
-        finally:
-            for future, label in running.items():
-                if future.done() and not future.cancelled() and future.exception() is None:
-                    self._keep(_outcome(label, future))
-                with contextlib.suppress(Exception):  # the executor may be gone
-                    future.cancel()
 
     def save_summary(self) -> None:
         """Write the rows so far to the study's folder, if it has one."""
@@ -195,16 +223,24 @@ class Study:
             recipe = make_recipe()
             label = self._label(name, recipe)
             row = folder.finished(label) or migration.carry_over(folder, label, recipe)
-            if row:
+            sample = folder.sample(name) if row and self._keeps_samples else None
+            if sample:
+                self.samples[name] = sample
+            if row and (sample or not self._keeps_samples):
                 self._count(name, row)
 
-    def _job(self, name: str) -> Job:
+    def _job(self, name: str) -> Job[ScenarioLabel]:
         recipe = self._recipes[name]()
         label = self._label(name, recipe)
-        return label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe))
+        return Job(
+            label, pickle.dumps(partial(solve_scenario, __version__, self._shared, label, recipe)), self._timeout
+        )
 
-    def _keep(self, outcome: ScenarioOutcome) -> None:
+    def _keep(self, label: ScenarioLabel, answer: ScenarioOutcome | Failure) -> None:
+        outcome = ScenarioOutcome.failed(label, *answer) if isinstance(answer, Failure) else answer
         self._count(outcome.name, self._folder.save(outcome) if self._folder else outcome.row)
+        if outcome.sample:
+            self.samples[outcome.name] = outcome.sample
         logger.info("%s: %s", outcome.name, outcome.row["status"])
         progress.count(len(self.rows), len(self._recipes))
         progress.say(
@@ -214,26 +250,3 @@ class Study:
     def _count(self, name: str, row: StudyRow) -> None:
         self.rows[name] = row
         self._counts[row["status"]] += 1
-
-
-def _ask_executor(request: Callable[[], Any]) -> Any:
-    """Return the answer to a request. An executor that has stopped raises an error of its own kind."""
-    try:
-        return request()
-    except Exception as error:
-        raise BrokenExecutor(str(error) or type(error).__name__) from None
-
-
-def _outcome(label: ScenarioLabel, future: Future[Any]) -> ScenarioOutcome:
-    if future.cancelled():
-        raise BrokenExecutor("it cancelled a job")
-    error = future.exception()
-    if error is None:
-        return future.result()
-    if isinstance(error, BrokenExecutor) or "Cancelled" in type(error).__name__:
-        raise BrokenExecutor(str(error) or "it cancelled a job")
-    if isinstance(error, Overran):
-        return ScenarioOutcome.failed(label, "overran", "it was ended, with no answer")
-    return ScenarioOutcome.failed(
-        label, "crashed", str(error) if isinstance(error, Crashed) else f"{type(error).__name__}: {error}"
-    )

@@ -14,7 +14,6 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gaspyomo._version import __version__
 from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.io.results.diagnosis import Diagnosis
@@ -28,6 +27,9 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.variations import Loading
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.reuse import ModelStore
+from gaspyomo.studies.batch.edited import EditedModel, edited_in
+from gaspyomo.studies.batch.executors import require_version
+from gaspyomo.studies.batch.samples import sample_of
 from gaspyomo.studies.capacity import largest
 from gaspyomo.studies.case import Case
 from gaspyomo.studies.saving import compared, require_changes
@@ -67,9 +69,9 @@ class Question:
         if self.at is not None and typical is not None:
             Loading.of(typical, self.at)
 
-    def answer(self, network: Network, settings: SolveOptions) -> Result:
+    def answer(self, source: Network | pyo.Block, settings: SolveOptions) -> Result:
         """Return the simulation, the saving or the capacity of one scenario."""
-        case = Case.given(network)
+        case = Case.given(source)
         if self.task == "simulate":
             return simulated(case, settings.started)
         return compared(case, self.changes, settings) if self.task == "saving" else largest(case, self.at, 0, settings)
@@ -120,6 +122,8 @@ class StudyInput:
     solver: str
     settings: SolveOptions
     question: Question | None = None
+    edited: EditedModel | None = None  # the user's model, whose network is the base
+    keeps_samples: bool = False  # for a data set
 
     def packed(self) -> bytes:
         """Return what goes with each job. A worker unpacks it once."""
@@ -142,23 +146,28 @@ class Workbench:
 
 def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Recipe) -> ScenarioOutcome:
     """Return a scenario's row and the text of its file."""
-    if version != __version__:
-        raise RuntimeError(f"this worker has gaspyomo {__version__}, and the study {version}")
+    require_version(version)
     bench = _workbench(shared)
     question = bench.shared.question
-    proof = None
+    edited = bench.shared.edited or edited_in(recipe)
+    proof = sample = None
     warnings: list[str] = []
     logged = progress.redirected(lambda level, text: warnings.append(text) if level >= logging.WARNING else None)
     with logged, ExitStack() as stack:
         try:
             network = prepared(bench.shared.base, recipe)
             settings = replace(bench.shared.settings, started=time.perf_counter())
-            result = question.answer(network, settings) if question else None
-            model = None if question else stack.enter_context(bench.model_of(network))
+            if edited:
+                source = edited.model_for(network)
+            else:
+                source = network if question else stack.enter_context(bench.model_of(network))
+            result = question.answer(source, settings) if question else None
         except InputError as error:
             return ScenarioOutcome.failed(label, "unreadable", str(error), question.columns(None) if question else {})
         if result is None:
-            result, proof = solve_and_explain(model, bench.shared.solver, settings, says_how_near=True)
+            result, proof = solve_and_explain(source, bench.shared.solver, settings, says_how_near=True)
+        if bench.shared.keeps_samples:
+            sample = sample_of(source, has_point=result.objective is not None)
     if proof and not result.diagnosis:
         reason = Diagnosis(status="infeasible", reason=str(proof), finished=False, _places=proof.places)
         result = replace(result, diagnosis=reason)
@@ -168,7 +177,7 @@ def solve_scenario(version: str, shared: bytes, label: ScenarioLabel, recipe: Re
     elif result.diagnosis:
         remarks.append(result.diagnosis.reason or result.diagnosis.how_near or "no point was found")
     columns = _columns(network, result) | (question.columns(result) if question else {})
-    return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(remarks + warnings))})
+    return ScenarioOutcome.of(label, result, columns | {"note": "; ".join(dict.fromkeys(remarks + warnings))}, sample)
 
 
 def _columns(network: Network, result: Result) -> dict[str, Any]:

@@ -1,10 +1,9 @@
-"""The commands with many solves, batch and compare, and what they print."""
+"""The command batch, and what it prints."""
 
 import os
 import time
 from argparse import Namespace
 from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gaspyomo as gp
@@ -12,39 +11,19 @@ from gaspyomo.cli import INTERRUPTED
 from gaspyomo.cli.arguments import case_path, conventions_of, factors, mapping_of, outages_of, read_case, shown_units
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.files import require_writable, suffix_of
-from gaspyomo.core.spreadsheets import SUMMARY, write_csv
+from gaspyomo.core.files import suffix_of
+from gaspyomo.core.spreadsheets import SUMMARY
+from gaspyomo.io.dataset import dataset_path
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.results.result import VERIFIED
-from gaspyomo.io.results.tables import Table
 from gaspyomo.io.scenarios import TABLE_FILES, parts_of
-from gaspyomo.network.data import LEFT_OUT, origin_of, units_of
+from gaspyomo.network.data import LEFT_OUT, origin_of
 from gaspyomo.network.unit_systems import Units
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_NOTES = 10
-COMPARISON_COLUMNS = "solver", "status", "objective", "gap", "violation", "bound", "seconds", "iterations"
-STYLES = {
-    "objective": "z,.2f",
-    "gap": ".3%",
-    "violation": ".1e",
-    "bound": "z,.2f",
-    "seconds": ".2f",
-    "iterations": ".0f",
-}
-
-
-def comparison_text(table: "pd.DataFrame", units: Units) -> str:
-    """Return a line for each solver, then their notes."""
-    cells = table.astype(object).where(table.notna(), None).to_dict("index")
-    notes = [printable(f"{name}: {note}") for name, note in table.note.items() if note]
-    unit = dict.fromkeys(("objective", "bound"), table.attrs["units"].get("objective", ""))
-    shown = Table.by_id(cells, COMPARISON_COLUMNS[1:], unit, "solver")._replace(styles=STYLES).shown(units)
-    name = units.label("cost", unit["objective"])
-    headings = [f"{key.replace('objective', name)} {shown.units.get(key, '')}".strip() for key in COMPARISON_COLUMNS]
-    return "\n".join(shown.text(headings, "-") + ([""] if notes else []) + notes)
 
 
 def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units, left_out: list[str]) -> str:
@@ -106,45 +85,18 @@ def batch_command(options: Namespace) -> int:
     network = base.idle if isinstance(base, Instance) else base
     units = shown_units(options, network)
     notes = origin_of(network).notes if network else ()
-    table = gp.solve_many(
-        scenarios,
-        output=options.output,
-        workers=options.workers,
-        executor=options.scheduler,
-        solver=options.solver,
-        time_limit=options.time_limit,
-        seed=options.seed,
-        diagnose=options.diagnose,
-        bound=options.bound,
-        gap=options.gap,
-        task=options.task,
-        set_points=options.set_points,
-        changes=options.changes,
-        at=options.at,
-    )
+    arguments = {key: getattr(options, key) for key in ("output", "workers", "solver", "time_limit", "seed")}
+    arguments["executor"] = options.scheduler
+    questions = {key: getattr(options, key) for key in ("diagnose", "bound", "gap", "set_points", "changes", "at")}
+    if options.dataset is None:
+        table = gp.solve_many(scenarios, task=options.task, **questions, **arguments)
+    elif options.task != "solve" or any(value not in (None, False) for value in questions.values()):
+        raise InputError("--dataset is for plain solves: with no other task, no diagnosis and no bound")
+    else:
+        path = dataset_path(options.dataset)
+        data = gp.dataset(scenarios, **arguments)
+        data.save(path)
+        table = data.study
     left_out = [text.removeprefix(LEFT_OUT) for text in notes if text.startswith(LEFT_OUT)]
     print(study_text(table, time.perf_counter() - started, options.output, units, left_out))
     return INTERRUPTED if table.attrs["interrupted"] else int(not table.status.isin(VERIFIED).all())
-
-
-def compare_command(options: Namespace) -> int:
-    """Run the solvers, and print a row for each."""
-    network = read_case(options)
-    if options.output is not None:
-        if Path(options.output).suffix.lower() != ".csv":
-            raise InputError(f"{options.output}: the output should be a .csv file")
-        require_writable(Path(options.output))
-    table = gp.compare(
-        network,
-        options.solvers,
-        time_limit=options.time_limit,
-        seed=options.seed,
-        start=options.start,
-        warmstart=options.warm_start,
-    )
-    if options.output is not None:
-        measure = units_of(network, options.units).of("objective", table.attrs["units"].get("objective", ""))
-        converted = {key: measure(table[key]) for key in ("objective", "bound")} | {"unit": measure.name}
-        write_csv(Path(options.output), table if measure.size == 1 else table.assign(**converted))
-    print(comparison_text(table, shown_units(options, network)))
-    return int(table.objective.isna().all())
