@@ -12,7 +12,7 @@ import numpy as np
 
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.fields import is_real_number
-from gaspyomo.core.files import PathLike, read_input, require_writable, write_bytes
+from gaspyomo.core.files import PathLike, read_bytes, require_writable, write_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +104,7 @@ def read_dataset(path: PathLike) -> Dataset:
 
     with within(path):
         try:
-            arrays = np.lib.npyio.NpzFile(io.BytesIO(read_input(Path(path))))
+            arrays = np.lib.npyio.NpzFile(io.BytesIO(read_bytes(Path(path))))
             if arrays["format"] != f"{FORMAT} {VERSION}":
                 raise InputError(f"its format is {str(arrays['format'])!r}; this release reads '{FORMAT} {VERSION}'")
             index = pd.Index(arrays["scenarios"].tolist(), name="scenario")

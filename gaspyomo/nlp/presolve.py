@@ -16,6 +16,7 @@ from gaspyomo.nlp.program import Nlp
 
 CANCELLED = 1e-10  # relative size below which a difference is rounding error
 PIVOT = 0.01  # smallest pivot, relative to the largest entry of its column
+INSIDE = 1e-4  # of a variable's size: nearer to a bound, a barrier method has no room
 
 
 def redundant_rows(rows: Array, columns: Array, values: Array, sides: Array, tolerance: float) -> list[int] | None:
@@ -114,6 +115,23 @@ def restore_multipliers(reduced: Presolved, evaluator: Evaluator, slopes: Array,
     rows = evaluator.compiled
     kernels().restore(rows.starts, rows.columns, reduced.trail, reduced.bounds, slopes, multipliers, costs)
     return costs
+
+
+def degenerate_part(program: Nlp, reduced: Presolved, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return masks of the rows to drop and of the columns to hold, for a solver that has no presolve of its own.
+
+    The NLP stays the same, but gets an interior and independent equations. An equation that gives a column a value
+    inside its bounds `lower` and `upper` does no harm, and stays with its dual.
+    """
+    rows, columns = reduced.trail[:, :2].T.astype(int)
+    margin = INSIDE * program.size
+    is_inside = (lower + margin < reduced.x) & (reduced.x < upper - margin)
+    defines = (program.row_lower == program.row_upper)[rows] & is_inside[columns]
+    is_needed = reduced.kept.copy()
+    is_needed[rows[defines | reduced.free[columns]]] = True
+    is_held = ~reduced.free
+    is_held[columns[defines]] = False
+    return ~is_needed[:-1], is_held
 
 
 def with_twin_bounds(program: Nlp, rows: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
