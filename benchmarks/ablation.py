@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -17,7 +17,7 @@ import gaspyomo as gp
 from benchmarks.cases import read_cases
 from benchmarks.markdown import markdown
 from gaspyomo.core import processes
-from gaspyomo.nbh.state import Search
+from gaspyomo.nbh import Search
 
 FAMILIES = (21, 3, False, 12), (17, 4, False, 12), (48, 10, False, 3), (10, 2, True, 12), (17, 4, True, 4)
 FIRST_SEED = 7000
@@ -67,7 +67,23 @@ def _replaced(owner: object, name: str, instead: object) -> Iterator[None]:
         yield
 
 
-CHANGES = {
+class Without(NamedTuple):
+    """One of the listed moves is left out."""
+
+    move: str
+
+
+def moves_for(change: Change | Without | None, used: set[Any]) -> list[gp.nbh.SimpleMove]:
+    """Return the moves of a solve with this change. Each notes in `used` that it ran."""
+
+    def run(move: gp.nbh.SimpleMove, search: Search) -> None:
+        used.add(Without(move.name))
+        move.run(search)
+
+    return [move._replace(run=partial(run, move)) for move in gp.nbh.MOVES if change != Without(move.name)]
+
+
+STEPS = {
     "No pushes round cycles": Change("descent.push_cycle"),
     "No flips": Change("descent.flip_region"),
     "No branch and bound on small networks": Change("settings.NLP_MOVES.one_tree", 0),
@@ -76,24 +92,24 @@ CHANGES = {
     "No fresh workers": Change("settings.POPULATION.fresh", 0),
     "No step that bypasses a cycle": Change("settings.REACH.idled", 0),
     "No switches on loops": Change("modes.switch_loops"),
-    "No exchanges": Change("modes.exchange"),
     "No single switches on small networks": Change("nlp_moves.try_other_modes", False),
     "No annealing": Change("settings.CLOSING.promising", 0.0),
     "No other routings": Change("milp.proposals.Proposer.improve"),
     "No other modes of a routing": Change("milp.proposals.Proposer._patience", 0),
-    "No single switches of valves and regulators": Change("modes.switch_routers"),
     "No trial of all modes on small networks": Change("nlp_moves.switch_all"),
     "1 polish for a move, not 3": Change("settings.DESCENT.polishes", 1),
     "No margin for a cycle": Change("settings.DESCENT.cycle_margin", 0.0),
     "No walk after a kick": Change("settings.PERTURBATION.walk", 0),
     "1 kick in a row, not 4": Change("settings.PERTURBATION.in_a_row", 1),
 }
+CHANGES: dict[str, Change | Without] = {f"No move {move.name!r}": Without(move.name) for move in gp.nbh.MOVES}
+CHANGES |= STEPS
 
 
 class Outcome(NamedTuple):
     cost: float | None
     work: float  # as the search counts it, which unlike a time is the same in every run
-    used: set[Change]
+    used: set[Change | Without]
 
 
 @cache
@@ -108,14 +124,17 @@ def _generated() -> Iterator[gp.Network]:
             yield network.with_changes(name=f"{stations}, {cycles}, {modes}, {seed}")
 
 
-def _solve(paths: tuple[Path, ...], case: str, change: Change | None) -> Outcome:
+def _solve(paths: tuple[Path, ...], case: str, change: Change | Without | None) -> Outcome:
     logging.getLogger("gaspyomo").setLevel(logging.ERROR)
-    network, used = _networks(paths)[case], set[Change]()
+    network, used = _networks(paths)[case], set[Any]()
     with ExitStack() as stack:
-        for patch in [change.patch()] if change else [each.patch(used) for each in CHANGES.values()]:
-            stack.enter_context(patch)
+        if change is None:
+            for step in STEPS.values():
+                stack.enter_context(step.patch(used))
+        elif isinstance(change, Change):
+            stack.enter_context(change.patch())
         made = stack.enter_context(mock.patch.object(Search, "__init__", autospec=True, side_effect=Search.__init__))
-        cost = gp.solve(network, diagnose=False).objective
+        cost = gp.solve(network, options={"moves": moves_for(change, used)}, diagnose=False).objective
     return Outcome(cost, sum(call.args[0].work for call in made.call_args_list), used)
 
 

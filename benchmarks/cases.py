@@ -1,8 +1,10 @@
-"""The cases in files, with their best known costs."""
+"""The cases in files, with their best known costs, and the solvers that run on them."""
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import gaspyomo as gp
 
@@ -24,6 +26,11 @@ def read_cases(paths: list[Path]) -> tuple[dict[str, gp.Network], dict[str, floa
     for reference in {file.with_name("reference.json") for file in files}:
         known |= best_known(reference) if reference.exists() else {}
     return {file.stem: gp.read(file) for file in files if file.name != "reference.json"}, known
+
+
+def contenders(names: Iterable[str]) -> dict[str, Any]:
+    """Return solvers as `compare` takes them. `nbh` stops by itself, and a time limit would make it search harder."""
+    return {name: (name, {"time_limit": None}) if name == "nbh" else name for name in names}
 
 
 def find(folder: Path, name: str) -> Path:

@@ -2,24 +2,24 @@
 
 import argparse
 import json
-import os
-import statistics
+import math
 import time
-from collections.abc import Mapping, Sequence
-from itertools import chain
+from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 
+import pandas as pd
+
 import gaspyomo as gp
-from benchmarks.cases import PLAIN_PHYSICS, find
+from benchmarks.cases import PLAIN_PHYSICS, contenders, find
 from benchmarks.markdown import markdown
-from benchmarks.measure import Run, measure
-from benchmarks.table import best_costs
+from benchmarks.tables import first_point, percent, seconds
 
 PAPAY = PLAIN_PHYSICS | {"z_law": "papay"}
 NEAR = 1e-3  # of the best known cost
 LONG_SEARCH = 60.0  # s; a time limit that gives nbh six times its usual effort
 HEADINGS = "solver", "days", "decided", "with a point", "within 0.1 %", "worst"
-TIMES = "s to the first point", "to the best", "to the end", "to a proof", "peak MB"
+TIMES = "s to the first point", "to the best", "to the end", "to a proof"
 
 
 def untuned_days(folder: Path, part: int, conventions: Mapping[str, str] | None) -> dict[str, gp.Network]:
@@ -38,54 +38,32 @@ def main() -> None:
     parser.add_argument("--scip-days", type=int, default=8, help="how many of the days SCIP gets")
     parser.add_argument("--scip-seconds", type=float, default=20)
     options = parser.parse_args()
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # these would only wait for each other
     days = untuned_days(options.folder, options.part, None if options.defaults else PAPAY)
-    limit = options.scip_seconds
-    runs = {
-        "nbh": [measure(name, network, "nbh", None, 600) for name, network in days.items()],
-        "scip": [measure(name, days[name], "scip", limit, limit + 15) for name in list(days)[: options.scip_days]],
-    }
+    tables = [gp.compare(days, contenders(["nbh"]), time_limit=None)]
+    if some_days := dict(islice(days.items(), options.scip_days)):
+        tables.append(gp.compare(some_days, ["scip"], time_limit=options.scip_seconds))
     started = time.perf_counter()
-    runs["nbh in a study"] = _study(days, None)
-    seconds = time.perf_counter() - started
-    with_point = {run.case: days[run.case] for run in runs["nbh"] if run.status != "infeasible"}
-    best = best_costs([*chain(*runs.values()), *_study(with_point, LONG_SEARCH)], {})
-    print(markdown((*HEADINGS, *TIMES), [_row(label, own, best) for label, own in runs.items() if own], 1))
-    pairs = zip(runs["nbh"], runs["nbh in a study"], strict=True)
-    above = sum(_excess(shared.cost, alone.cost) > NEAR for alone, shared in pairs if alone.cost is not None)
-    print(f"\nThe study took {seconds:.0f} s, and ended over 0.1 % above the single solve on {above} days.")
-
-
-def _study(days: Mapping[str, gp.Network], time_limit: float | None) -> list[Run]:
-    table = gp.solve_many(days, time_limit=time_limit)
-    table = table.astype(object).where(table.notna(), None)
-    return [Run(str(name), "nbh", row.status, row.objective, row.seconds) for name, row in table.iterrows()]
-
-
-def _excess(cost: float | None, best: float) -> float:
-    return float("inf") if cost is None else (cost - best) / max(best, 1.0)
-
-
-def _row(label: str, runs: Sequence[Run], best: Mapping[str, float]) -> list[object]:
-    """The times are medians. That to the best is over the days that came within 0.1 % of it."""
-    solved = [run for run in runs if run.cost is not None]
-    proven = [run for run in runs if run.status == "infeasible"]
-    excesses = [_excess(run.cost, best[run.case]) for run in solved]
-    counts = len(runs), len(solved) + len(proven), len(solved), sum(excess <= NEAR for excess in excesses)
-    times = (
-        [run.seconds_to(float("inf")) for run in solved],
-        [run.seconds_to((1 + NEAR) * best[run.case]) for run in solved],
-        [run.seconds for run in solved],
-        [run.seconds for run in proven],
+    study = gp.solve_many(days)
+    study_seconds = time.perf_counter() - started
+    longer = gp.solve_many(
+        {name: days[name] for name in study.index[study.status != "infeasible"]}, time_limit=LONG_SEARCH
     )
-    megabytes = max(run.megabytes or 0 for run in runs)
-    worst = f"{100 * max(excesses):.2f} %" if excesses else ""
-    return [label, *counts, worst, *map(_median, times), f"{megabytes:.0f}" if megabytes else ""]
+    best = pd.concat([study.objective, longer.objective], axis=1).min(axis=1).dropna()
+    table = gp.score(pd.concat(tables), target=NEAR, best=best)
+    print(markdown((*HEADINGS, *TIMES), [_row(*pair) for pair in table.groupby("solver", sort=False)], 1))
+    alone = tables[0].objective.droplevel(["solver", "seed"])
+    above = (study.objective.fillna(math.inf) - alone > NEAR * alone.clip(lower=1.0)).sum()
+    print(f"\nThe study took {study_seconds:.0f} s, and ended over 0.1 % above the single solve on {above} days.")
 
 
-def _median(seconds: Sequence[float | None]) -> str:
-    known = [value for value in seconds if value is not None]
-    return f"{statistics.median(known):.2f}" if known else ""
+def _row(label: str, runs: pd.DataFrame) -> list[object]:
+    """The times are medians. That to the best is over the days that came within 0.1 % of it."""
+    solved = runs[runs.objective.notna()]
+    proven = runs[runs.status == "infeasible"]
+    counts = len(runs), len(solved) + len(proven), len(solved), solved.time_to_target.count()
+    first = pd.Series([first_point(run) for _, run in solved.iterrows()], dtype=float)
+    times = first, solved.time_to_target, solved.seconds, proven.seconds
+    return [label, *counts, percent(solved.gap.max()), *(seconds(column.median()) for column in times)]
 
 
 if __name__ == "__main__":

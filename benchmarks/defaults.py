@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,11 +9,9 @@ from pathlib import Path
 import gaspyomo as gp
 from benchmarks.cases import PLAIN_PHYSICS, best_known, find
 from benchmarks.markdown import markdown
-from benchmarks.measure import measure
-from benchmarks.national import outcome
+from benchmarks.tables import outcome
 
 HEADINGS = "case", "plain kW", "seconds", "default kW", "seconds", "times as long"
-PATIENCE = 600.0  # seconds
 EVERY = 30  # of GasLib-582's further days, in the order of their archive
 
 
@@ -35,18 +32,17 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="with GasLib's archives, such as GasLib-582.zip, at any depth")
     parser.add_argument("--only", default="", help="a part of the names of the cases to run")
     options = parser.parse_args()
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # these would only wait for each other
     logging.getLogger("gaspyomo").setLevel(logging.ERROR)
-    rows, ratios = [], []
-    pairs = zip(_cases(options.folder, PLAIN_PHYSICS), _cases(options.folder, None), strict=True)
-    for (name, stated), (_, unsaid) in pairs:
-        if options.only not in name:
-            continue
-        plain, usual = (measure(name, network, "nbh", None, PATIENCE) for network in (stated, unsaid))
-        before, after = plain.seconds or PATIENCE, usual.seconds or PATIENCE
-        ratios.append(after / before)
-        rows.append([name, outcome(plain), f"{before:.1f}", outcome(usual), f"{after:.1f}", f"{after / before:.2f}"])
-        print(*rows[-1], sep=" | ", flush=True)
+    tables = []
+    for laws in (PLAIN_PHYSICS, None):
+        cases = {name: network for name, network in _cases(options.folder, laws) if options.only in name}
+        tables.append(gp.compare(cases, ["nbh"], time_limit=None).droplevel(["solver", "seed"]))
+    plain, usual = tables
+    ratios = (usual.seconds / plain.seconds).dropna()
+    rows = []
+    for name, ratio in ratios.items():
+        cells = (cell for run in (plain.loc[name], usual.loc[name]) for cell in (outcome(run), f"{run.seconds:.1f}"))
+        rows.append([name, *cells, f"{ratio:.2f}"])
     print(markdown(HEADINGS, rows, 1))
     print(f"As a geometric mean, the defaults take {statistics.geometric_mean(ratios):.2f} times as long.")
 

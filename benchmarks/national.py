@@ -1,9 +1,8 @@
 """GasLib's real networks with their rules: nbh on several seeds, beside SCIP and Bonmin on the same model."""
 
 import argparse
-import os
+import math
 import random
-import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,14 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import gaspyomo as gp
+from benchmarks.bound import beside_scip
 from benchmarks.cases import PLAIN_PHYSICS, best_known, find, read_plain
 from benchmarks.markdown import markdown
-from benchmarks.measure import Run, measure
+from benchmarks.tables import outcome, percent
 from gaspyomo.network.elements import TABLES
 
 Cases = Iterator[tuple[str, gp.Network]]
 PEERS = "scip", "bonmin"
-HEADINGS = "case", "reference kW", "nbh kW, worst seed", "above reference", "spread", "median s", "most s", "peak MB"
+HEADINGS = "case", "reference kW", "nbh kW, worst seed", "above reference", "spread", "median s", "most s"
+BOUND_SECONDS = 60.0
 DAYS = 12  # of GasLib-135, and of GasLib-582 at other loads
 
 
@@ -94,42 +95,26 @@ def main() -> None:
     parser.add_argument("--limit", type=float, help="seconds for nbh, which otherwise stops by itself")
     parser.add_argument("--peers", type=float, default=20, help="seconds for each of SCIP and Bonmin; 0 for none")
     options = parser.parse_args()
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # these would only wait for each other
     known = best_known()
     for chosen in options.sets:
-        cases = SETS[chosen](options.folder, known)
-        table = _bounds(cases) if chosen == "bounds" else _costs(cases, known, options)
+        cases = dict(SETS[chosen](options.folder, known))
+        table = beside_scip(cases, known, BOUND_SECONDS) if chosen == "bounds" else _costs(cases, known, options)
         print(f"{chosen}\n\n{table}\n", flush=True)
 
 
-def _costs(cases: Cases, known: dict[str, float], options: argparse.Namespace) -> str:
-    rows, peers = [], PEERS if options.peers else ()
-    for name, network in cases:
-        runs = [measure(name, network, "nbh", options.limit, 600, seed=seed) for seed in range(options.seeds)]
-        costs, times = [run.cost for run in runs if run.cost is not None], [run.seconds or 600 for run in runs]
-        worst = max(runs, key=lambda run: (run.cost is None, run.status == "unknown", run.cost))
-        reference = [f"{known[name]:,.0f}" if name in known else "", outcome(worst)]
-        above = f"{100 * (worst.cost / known[name] - 1):z.2f} %" if worst.cost and name in known else ""
-        spread = f"{100 * (max(costs) - min(costs)) / max(*costs, 1):.2f} %" if len(costs) > 1 else ""
-        effort = f"{statistics.median(times):.1f}", f"{max(times):.1f}", f"{max(r.megabytes or 0 for r in runs):.0f}"
-        others = [outcome(measure(name, network, peer, options.peers, options.peers + 15)) for peer in peers]
-        rows.append((name, *reference, above, spread, *effort, *others))
-    return markdown((*HEADINGS, *peers), rows, 1)
-
-
-def _bounds(cases: Cases) -> str:
+def _costs(cases: dict[str, gp.Network], known: dict[str, float], options: argparse.Namespace) -> str:
+    ours = gp.compare(cases, ["nbh"], time_limit=options.limit, seeds=range(options.seeds))
+    peers = PEERS if options.peers else ()
+    theirs = gp.compare(cases, peers, time_limit=options.peers) if peers else None
     rows = []
-    for name, network in cases:
-        ours, theirs = (measure(name, network, solver, 60, 100, gap=1e-4) for solver in ("nbh", "scip"))
-        gap = f"{100 * (1 - ours.bound / ours.cost):.0f} %" if ours.cost and ours.bound is not None else ""
-        bounds = ["none" if run.bound is None else f"{run.bound:z,.0f}" for run in (ours, theirs)]
-        rows.append((name, outcome(ours), bounds[0], gap, bounds[1]))
-    return markdown(("case", "cost kW", "bound kW", "gap", "SCIP's bound kW"), rows, 1)
-
-
-def outcome(run: Run) -> str:
-    """Return a run's cost in kW, or else how it ended."""
-    return f"{run.cost:z,.0f}" if run.cost is not None else "no point" if run.status == "unknown" else run.status
+    for name, runs in ours.groupby("network", sort=False):
+        worst = runs.sort_values("objective").iloc[-1]  # a run with no point comes last
+        reference = known.get(name, math.nan)
+        costs = f"{reference:,.0f}" if name in known else "", outcome(worst), percent(worst.objective / reference - 1)
+        times = f"{runs.seconds.median():.1f}", f"{runs.seconds.max():.1f}"
+        others = [] if theirs is None else [outcome(theirs.loc[name, peer, 0]) for peer in peers]
+        rows.append((name, *costs, percent(runs.gap.max()), *times, *others))
+    return markdown((*HEADINGS, *peers), rows, 1)
 
 
 if __name__ == "__main__":

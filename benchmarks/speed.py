@@ -1,4 +1,4 @@
-"""Time `nbh` beside Bonmin and an earlier release, in turn in one run: `python -m benchmarks.speed RELEASE`.
+"""Time `nbh` beside an earlier release, in turn in one run: `python -m benchmarks.speed RELEASE`.
 
 RELEASE is a folder with a checkout of that release.
 """
@@ -12,23 +12,27 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-import gaspyomo as gp
 from benchmarks.cases import OWN, best_known
 from benchmarks.markdown import markdown
-from benchmarks.measure import measure
 
 HERE = Path(__file__).parent.parent
-WITH_BONMIN = "A1-ratio", "A2-power", "T1-power", "B1-ratio", "B2-power", "C1-ratio", "C2-power"
+SMALL = "A1-ratio", "A2-power", "T1-power", "B1-ratio", "B2-power", "C1-ratio", "C2-power"
 LARGE = "D1-power", "E1-power", "F1-power"
 REPEATS, SECONDS = 7, 20.0  # of a case: so many turns, or as many as begin within this time
 SERVER = """
 import sys, time, gaspyomo as gp
-for solver in "nbh", "bonmin":
-    gp.solve(gp.example("A"), solver)
+gp.solve(gp.example("A"))
 for line in sys.stdin:
-    solver, path = line.strip().split(" ", 1)
-    network, started = gp.read(path), time.perf_counter()
-    print(gp.solve(network, solver).objective, time.perf_counter() - started, flush=True)
+    network = gp.read(line.strip())
+    started = time.perf_counter()
+    print(gp.solve(gp.build_model(network)).objective, time.perf_counter() - started, flush=True)
+"""
+GROWTH = """
+import resource, sys, gaspyomo as gp
+network = gp.generate(1300 * int(sys.argv[1]), 220 * int(sys.argv[1]))
+result = gp.solve(network)
+megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(f"{len(network.nodes):,} {result.status} {result.seconds:.1f} {megabytes:,.0f}")
 """
 
 
@@ -40,20 +44,19 @@ def _solves(release: Path) -> Iterator[list[str]]:
             )
             for tree in (HERE, release)
         )
-        for case in WITH_BONMIN + LARGE:
-            rivals = [(ours, "nbh"), (theirs, "nbh"), (ours, "bonmin")][: 3 if case in WITH_BONMIN else 2]
-            turns, started = list[list[list[float]]](), time.perf_counter()
+        for case in SMALL + LARGE:
+            turns = list[list[list[float]]]()
+            started = time.perf_counter()
             while len(turns) < REPEATS and time.perf_counter() < started + SECONDS:
-                turns.append([_asked(*rival, case) for rival in rivals])
-            own, *others = (statistics.median(turn[rival][1] for turn in turns) for rival in range(len(rivals)))
-            above = [f"{100 * (cost / best_known()[case] - 1):z.3f} %" for cost, _ in turns[0][:2]]
-            ratios = [f"{seconds / own:.1f}" for seconds in others]
-            yield [case, above[0], f"{own:.3f}", above[1], *ratios, ""][:6]
+                turns.append([_asked(server, case) for server in (ours, theirs)])
+            own, other = (statistics.median(turn[side][1] for turn in turns) for side in (0, 1))
+            above = [f"{100 * (cost / best_known()[case] - 1):z.3f} %" for cost, _ in turns[0]]
+            yield [case, above[0], f"{own:.3f}", above[1], f"{other / own:.1f}"]
 
 
-def _asked(server: subprocess.Popen[str], solver: str, case: str) -> list[float]:
+def _asked(server: subprocess.Popen[str], case: str) -> list[float]:
     assert server.stdin and server.stdout
-    print(solver, OWN / f"{case}.json", file=server.stdin)
+    print(OWN / f"{case}.json", file=server.stdin)
     return [float(word) for word in server.stdout.readline().split()]
 
 
@@ -68,17 +71,17 @@ def _commands(release: Path, label: str, arguments: Sequence[str], repeats: int)
 
 
 def _growth() -> Iterator[list[object]]:
-    cases = {"F1": gp.read(OWN / "F1-power.json")} | {f"{n} × F": gp.generate(1300 * n, 220 * n) for n in (1, 10)}
-    for name, network in cases.items():
-        run = measure(name, network, "nbh", None, 1200)
-        yield [name, f"{len(network.nodes):,}", run.status, f"{run.seconds or 0:.1f}", f"{run.megabytes or 0:,.0f}"]
+    """Each solve has a new process, so that the peak of memory is its own."""
+    for factor in (1, 10):
+        printed = subprocess.run([sys.executable, "-c", GROWTH, str(factor)], cwd=HERE, capture_output=True, text=True)
+        yield [f"{factor} × F", *printed.stdout.split()]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("release", type=Path)
     options = parser.parse_args()
-    headings = "case", "above best", "seconds", "the release above best", "its time over ours", "Bonmin's over ours"
+    headings = "case", "above best", "seconds", "the release above best", "its time over ours"
     print(markdown(headings, _solves(options.release), 1), end="\n\n")
     rows = [_commands(options.release, "`gaspyomo solve A`", ["solve", "A"], REPEATS)]
     print(markdown(("whole process", "seconds", "the release's", "ours over its"), rows, 1), end="\n\n")

@@ -1,63 +1,69 @@
-"""Generated networks that the search was not tuned on: `python -m benchmarks.untuned bonmin` or `modes`."""
+"""Generated networks that the search was not tuned on: beside the peers, without single moves, or with modes."""
 
 import argparse
-import statistics
 from collections.abc import Iterator
 
+import pandas as pd
+
 import gaspyomo as gp
-from benchmarks.markdown import markdown
+from benchmarks.cases import contenders
+from benchmarks.tables import each_solver
 
 WITHOUT_MODES = {(6, 1): 20, (21, 3): 20, (17, 4): 20, (48, 10): 8}  # stations and cycles, and how many networks
-WITH_MODES = {(21, 3): 10, (17, 4): 10, (48, 10): 10}
-SEEDS, LIMIT, LONG = 3, 10.0, 30.0  # the limits in seconds: of a solve with modes, and of Bonmin and a longer search
+WITH_MODES = {(21, 3): 5, (17, 4): 5}
+MESHES = {"cycles": 8, "loops": 6, "valves": 3, "regulators": 2}  # of 15 stations
+LIMIT = 20.0  # seconds, for a peer
+LONG_SEARCH = 30.0  # a time limit that gives `nbh` three times its effort
+PEERS = contenders(["nbh", "ipopt", "bonmin"]) | {"ipopt, ten starts": ("ipopt", {"starts": 10})}
+Tables = Iterator[tuple[str, pd.DataFrame]]
 
 
-def _networks(size: tuple[int, int], count: int, first: int, *, modes: bool) -> Iterator[gp.Network]:
-    for seed in range(first, first + count):
-        yield gp.generate(*size, seed=seed, modes=modes, cost="ratio" if seed % 2 else "power")
+def _networks(size: tuple[int, int], count: int, first: int, *, modes: bool = False) -> list[gp.Network]:
+    seeds = range(first, first + count)
+    return [gp.generate(*size, seed=seed, modes=modes, cost="ratio" if seed % 2 else "power") for seed in seeds]
 
 
-def _cost(result: gp.Result) -> float:
-    return float("inf") if result.objective is None else result.objective
-
-
-def _beside_bonmin() -> Iterator[list[object]]:
+def _peers(first: int) -> Tables:
     for size, count in WITHOUT_MODES.items():
-        networks = _networks(size, count, 1000, modes=False)
-        pairs = [(gp.solve(each), gp.solve(each, "bonmin", time_limit=LONG, diagnose=False)) for each in networks]
-        above = [100 * (_cost(ours) / _cost(theirs) - 1) for ours, theirs in pairs]
-        ratio = statistics.geometric_mean((theirs.seconds or 0) / (ours.seconds or 0) for ours, theirs in pairs)
-        lost, won = sum(each > 0.01 for each in above), sum(each < -0.01 for each in above)
-        yield ["{}, {}".format(*size), count, lost, f"{max(above):z.3f} %", won, f"{ratio:.1f}"]
+        yield "{} stations, {} cycles".format(*size), gp.compare(_networks(size, count, first), PEERS, time_limit=LIMIT)
 
 
-def _on_each_seed(first: int) -> Iterator[list[object]]:
-    """The best known cost is the least of all seeds' and of a longer search on another."""
-    for size, count in WITH_MODES.items():
-        above, seconds = [], list[float]()
-        for network in _networks(size, count, first, modes=True):
-            results = [gp.solve(network, seed=seed, time_limit=LIMIT) for seed in range(SEEDS)]
-            best = min(map(_cost, [*results, gp.solve(network, seed=SEEDS, time_limit=LONG)]))
-            above.append([100 * (_cost(result) / best - 1) for result in results])
-            seconds += [result.seconds or 0.0 for result in results]
-        networks, runs = sum(max(each) <= 0.1 for each in above), sum(one <= 0.1 for each in above for one in each)
-        times = f"{statistics.median(seconds):.1f}", f"{max(seconds):.1f}"
-        counts = f"{networks} of {count}", f"{runs} of {count * SEEDS}"
-        yield ["{}, {}".format(*size), *counts, f"{max(map(max, above)):.3f} %", *times]
+def _moves(first: int) -> Tables:
+    """On the paper's two larger sizes, what do its pushes round cycles gain, and what does branching?"""
+    choices = {
+        "nbh": [move.name for move in gp.nbh.MOVES],
+        "no moves": [],
+        "cycle pushes alone": ["cycle pushes"],
+        "branching alone": ["branching"],
+    }
+    solvers = {label: ("nbh", {"moves": moves}) for label, moves in choices.items()}
+    networks = [network for size in ((21, 3), (17, 4)) for network in _networks(size, 50, first)]
+    yield "21 and 17 stations", gp.compare(networks, solvers)
+
+
+def _modes(first: int) -> Tables:
+    """The best known cost is the least of all runs, among them a longer search."""
+    solvers = contenders(["nbh", "ipopt", "bonmin"]) | {"longer": ("nbh", {"time_limit": LONG_SEARCH})}
+    networks = [network for size, count in WITH_MODES.items() for network in _networks(size, count, first, modes=True)]
+    yield "21 and 17 stations with modes", gp.compare(networks, solvers, time_limit=LIMIT)
+
+
+def _meshes(first: int) -> Tables:
+    networks = [gp.generate(15, seed=seed, **MESHES) for seed in range(first, first + 10)]  # type: ignore[arg-type]
+    yield "15 stations in a mesh", gp.compare(networks, contenders(["nbh", "ipopt", "bonmin"]), time_limit=LIMIT)
+
+
+TABLES = {"peers": _peers, "moves": _moves, "modes": _modes, "meshes": _meshes}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.untuned", description=__doc__)
-    parser.add_argument("table", choices=("bonmin", "modes"))
-    parser.add_argument("--first", type=int, default=2000, help="the first seed of the networks with modes")
+    parser.add_argument("tables", nargs="+", choices=TABLES)
+    parser.add_argument("--first", type=int, default=3000, help="the first network's seed")
     options = parser.parse_args()
-    gp.solve(gp.example("A"), "bonmin"), gp.solve(gp.example("modes"))  # a warm-up
-    if options.table == "bonmin":
-        headings = "networks", "costlier by over 0.01 %", "worst", "cheaper by as much", "Bonmin's time over `nbh`'s"
-        print(markdown(("stations, cycles", *headings), _beside_bonmin(), 1))
-    else:
-        headings = "networks within 0.1 % on all seeds", "solves within it", "worst", "median s", "most s"
-        print(markdown(("stations, cycles", *headings), _on_each_seed(options.first), 1))
+    for name in options.tables:
+        for title, table in TABLES[name](options.first):
+            print(f"{title}\n\n{each_solver(table)}\n", flush=True)
 
 
 if __name__ == "__main__":

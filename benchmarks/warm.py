@@ -34,6 +34,16 @@ def solve_again(network: gp.Network, factor: float) -> tuple[gp.Result, gp.Resul
     return gp.solve(scaled(gp.build_model(network), factor)), gp.solve(scaled(model, factor))
 
 
+def gain_by_reuse(network: gp.Network, factor: float) -> float:
+    """Return how much faster the full search for a changed demand is, if the last solve was of the same network."""
+    changed = network.with_demand(factor)
+    seconds = []
+    for last in (gp.example("gun-barrel"), network):
+        gp.solve(last)
+        seconds.append(gp.solve(changed, diagnose=False).seconds)
+    return seconds[0] / seconds[1]
+
+
 def ipopt(solved: pyo.Block, start: str, factor: float) -> tuple[bool, int]:
     """Return whether `gas_ipopt` ends at a verified local optimum, and its iterations."""
     model = solved.clone() if start.startswith("point") else gp.build_model(solved.network)
@@ -58,13 +68,14 @@ def main() -> None:
         times = [f"{median(pair[side].seconds for pair in pairs):.3f}" for side in (0, 1)]
         gain = geometric_mean(cold.seconds / warm.seconds for cold, warm in pairs)
         rows.append([family, len(pairs), *times, f"{gain:.1f}", sum(g <= 0.01 for g in gaps), f"{max(gaps):z.2f}"])
+        rows[-1].append(f"{geometric_mean(gain_by_reuse(network, FACTORS[0]) for network in networks):.1f}")
         for network in networks:
             gp.solve(model := gp.build_model(network))
             gp.warm_start(model)
             for start in IPOPT_STARTS:
                 for factor in (1.0, *FACTORS):
                     runs[modes, start, factor == 1].append(ipopt(model, start, factor))
-    headings = "networks", "runs", "cold s", "again s", "times faster", "within 0.01 %", "worst %"
+    headings = "networks", "runs", "cold s", "again s", "times faster", "within 0.01 %", "worst %", "by reuse"
     print(markdown(headings, rows, 1), end="\n\n")
 
     rows = []

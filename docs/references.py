@@ -23,8 +23,11 @@ API_SECTIONS = {
     "Solving": "solve Result read_result write_report diagnose Diagnosis",
     "Studies": "simulate saving capacity scenarios solve_many",
     "Plans": "plan Plan read_plan build_plan_model",
-    "The model": "build_model result_of warm_start write_nl marginal_costs compare",
+    "The model": "build_model result_of marginal_costs evaluate Gain",
+    "Comparisons": "compare score summarise latex_table paper_table",
+    "Warm starts": "warm_start write_nl read_sol dataset Dataset read_dataset",
 }
+SEARCH_MEMBERS = "has_point, shortest_cycles, dp, try_point"  # the others serve our own moves, and may change
 PARTS_OF_ANSWERS = "diagnosis.Remedy", "saving.Saving", "capacity.Capacity"  # within gaspyomo.io.results
 
 
@@ -40,6 +43,9 @@ def api() -> Iterator[str]:
         yield from (f"::: gaspyomo.{name}" for name in names.split())
     yield "## Parts of answers"
     yield from (f"::: gaspyomo.io.results.{name}" for name in PARTS_OF_ANSWERS)
+    yield "## Parts of the heuristic"
+    yield from (f"::: gaspyomo.nbh.{name}" for name in gp.nbh.__all__ if name != "Search")
+    yield f"::: gaspyomo.nbh.Search\n    options:\n      members: [{SEARCH_MEMBERS}]"
     yield "## Plots"
     yield from (f"::: gaspyomo.plot.{name}" for name in gp.plot.__all__)
 

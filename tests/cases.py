@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -97,3 +98,21 @@ def awkward_network():
         pipes=[arc(dollars, formula, id=formula, k=0.09), arc(odd, markup, id=odd, k=0.11)],
         stations=[arc(formula, odd, id=dollars, type=markup)],
     )
+
+
+TRACES = {
+    "a": {"good": [(1, 200.0), (3, 100.0)], "quick": [(0.5, 125.0)], "slow": []},
+    "b": {"good": [(1, 50.2)], "quick": [(2, 50.0)], "slow": [(8, 50.0)]},
+}
+
+
+def comparison(traces=TRACES):
+    """A table like that of `compare`, for the seconds and costs of each network's and solver's gains."""
+    rows = {
+        (name, solver, 0): ("feasible" if trace else "unknown", trace[-1][1] if trace else None, 9.0, "kW", trace)
+        for name, by_solver in traces.items()
+        for solver, trace in by_solver.items()
+    }
+    index = pd.MultiIndex.from_tuples(rows, names=["network", "solver", "seed"])
+    table = pd.DataFrame(rows.values(), index, ["status", "objective", "seconds", "unit", "trace"])
+    return table.astype({"objective": float})

@@ -6,44 +6,46 @@ from contextlib import ExitStack
 import pytest
 
 import gaspyomo as gp
-from benchmarks.ablation import CHANGES
-from benchmarks.measure import Run
-from benchmarks.table import best_costs, table
-from tests.cases import LINE_COST, ROOT, line, save
+from benchmarks.ablation import STEPS, Without, moves_for
+from benchmarks.tables import each_run, each_solver
+from tests.cases import LINE_COST, ROOT, comparison, line, save
 
 
-def test_the_table_times_the_first_point_and_the_first_close_one():
-    runs = [
-        Run("x", "nbh", "feasible", 100.0, 3.0, 50.0, [(1.0, 120.0), (2.0, 100.005), (3.0, 100.0)]),
-        Run("x", "ipopt", "feasible", 101.0, 0.5, 40.0, [(0.5, 101.0)]),
-        Run("x", "scip", "unknown", None, 60.0, 900.0),
+def test_the_tables_time_the_first_point_and_the_target():
+    table = gp.score(comparison())
+    assert each_run(table).splitlines()[2:5] == [
+        "| a | good | 0 | 100.00 | 0.000 % | 1.000 | 3.000 | 9.000 |",
+        "| a | quick | 0 | 125.00 | 25.000 % | 0.500 | – | 9.000 |",
+        "| a | slow | 0 | no point | – | – | – | 9.000 |",
     ]
-    assert table(runs, best_costs(runs, {"x": 100.5})).splitlines()[2:] == [
-        "| x | nbh | 100.00 | 0.000 % | 1.00 | 2.00 | 3.00 | 50 |",
-        "|  | ipopt | 101.00 | 1.000 % | 0.50 | – | 0.50 | 40 |",
-        "|  | scip | no point |  |  |  | 60.00 | 900 |",
-    ]
+    assert each_solver(table, "quick").splitlines()[-1] == "| slow | 2 | 1 | 1 | 1 | 0.000 % | 8.000 | 4.0 | 9.000 |"
 
 
-@pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.parametrize("name", STEPS)
 def test_each_change_of_the_ablation_is_made_and_undone(name):
-    path, _, attribute = f"gaspyomo.nbh.{CHANGES[name].target}".rpartition(".")
+    path, _, attribute = f"gaspyomo.nbh.{STEPS[name].target}".rpartition(".")
     owner = pkgutil.resolve_name(path)
     before = getattr(owner, attribute)
-    with CHANGES[name].patch():
+    with STEPS[name].patch():
         now = getattr(owner, attribute)
-        assert now != before and (now() if callable(now) else now) == CHANGES[name].value
+        assert now != before and (now() if callable(now) else now) == STEPS[name].value
     assert getattr(owner, attribute) == before
 
 
 def test_the_ablation_sees_the_moves_that_the_search_imports_by_name():
-    moves = {CHANGES["No switches on loops"], CHANGES["No exchanges"]}
+    moves = {STEPS["No switches on loops"], STEPS["No single switches on small networks"]}
     used = set()
     with ExitStack() as stack:
         for move in moves:
             stack.enter_context(move.patch(used))
         gp.solve(gp.generate(4, 1, modes=True))
     assert used == moves
+
+
+def test_the_ablation_leaves_one_move_out_and_notes_those_that_ran():
+    used = set()
+    gp.solve(gp.example("A"), options={"moves": moves_for(Without("cycle pushes"), used)})
+    assert Without("branching") in used and Without("cycle pushes") not in used
 
 
 @pytest.mark.slow

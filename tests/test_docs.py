@@ -93,7 +93,7 @@ def test_the_tutorial_shows_its_workbook_and_what_comes_of_it(tmp_path, monkeypa
 
 def test_the_api_reference_has_every_public_name():
     listed_names = re.findall(r"^::: gaspyomo\.(\w+)$", text_of("docs/api.md"), re.MULTILINE)
-    assert sorted(listed_names) == sorted(set(gp.__all__) - {"plot"})
+    assert sorted(listed_names) == sorted(set(gp.__all__) - {"nbh", "plot"})
 
 
 def test_the_references_have_a_flag_and_a_heading_with_their_meanings():

@@ -93,7 +93,7 @@ def performance_profile(
     ax = axes(ax)
     _shares(ax, runs, ratios, 1.0, 1.5 * np.nanmax([1.5, *ratios]))
     title = f"Performance profile: {MEASURES[measure].format(target=goal)}"
-    frame(ax, title, "factor on the best solver's", "share of the instances (%)")
+    frame(ax, title, "ratio to the best solver (factor)", "share of the instances (%)")
     legend(ax)
     return ax
 

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 import gaspyomo as gp
 from gaspyomo.plot.positions import Sketch
-from tests.cases import AWKWARD, LINE_COST, PLAIN, SAVED, arc, awkward_network, line, network, node, state
+from tests.cases import AWKWARD, LINE_COST, PLAIN, SAVED, arc, awkward_network, comparison, line, network, node, state
 
 plot = gp.plot
 TABLE = pd.DataFrame(
@@ -47,6 +47,7 @@ PICTURES = {
     "changes": lambda: gp.saving(gp.example("C").with_demand(0.98), solved("C")[1]),
     "throughput": lambda: gp.capacity(gp.example("A"), curve=4),
 } | dict.fromkeys(("line_pack", "pressures", "running_units"), lambda: gp.read_plan(SAVED / "plan-1.json"))
+PICTURES |= dict.fromkeys(("performance_profile", "time_to_target", "cost_against_time", "primal_integral"), comparison)
 
 
 @pytest.mark.parametrize("name", plot.__all__)
@@ -56,7 +57,8 @@ def test_a_picture_takes_its_axes_names_its_units_and_has_no_labels_that_overlap
     assert pyplot.get_fignums() == [figure.number]
     figure.canvas.draw()
     titles = [text for each in figure.axes for text in (each.get_xlabel(), each.get_ylabel()) if text]
-    assert len(titles) >= (1 if name in ("network_map", "comparison", "scenarios", "changes", "running_units") else 2)
+    with_one = "network_map", "comparison", "scenarios", "changes", "running_units", "primal_integral"
+    assert len(titles) >= (1 if name in with_one else 2)
     assert all(text.endswith(")") for text in titles)
     assert 0 <= ax.get_legend().get_window_extent().x0 < ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     boxes = [text.get_window_extent() for text in ax.findobj(Annotation) if text.get_visible()]

@@ -18,6 +18,7 @@ from gaspyomo.io.scenarios.folder import ScenarioLabel
 from gaspyomo.io.scenarios.recipes import Changes, Demand
 from gaspyomo.model import build_scaled
 from gaspyomo.nlp import cache
+from gaspyomo.solvers import reuse
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.batch import task
@@ -96,7 +97,7 @@ def test_an_outage_that_cuts_the_demand_off_is_infeasible_unless_a_bypass_is_the
 
 def test_a_worker_builds_and_compiles_once_and_no_scenario_leaves_a_trace(monkeypatch):
     made, compile_model, base = [], cache.compile_model, gp.example("A")
-    monkeypatch.setattr(task, "build_scaled", lambda *given: made.append("built") or build_scaled(*given))
+    monkeypatch.setattr(reuse, "build_scaled", lambda *given: made.append("built") or build_scaled(*given))
     monkeypatch.setattr(cache, "compile_model", lambda *given: made.append("compiled") or compile_model(*given))
     monkeypatch.setattr(task.gc, "freeze", lambda: None)
     source = next(node for node in base.nodes if (node.supply or 0) > 0)

@@ -9,10 +9,8 @@ from pyomo.opt import SolverResults
 
 import gaspyomo as gp
 from gaspyomo.core import processes as isolation
-from gaspyomo.studies import compare
+from gaspyomo.core import progress
 from tests.cases import LINE_COST, network, power, state
-
-needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="a new interpreter would not know these solvers")
 
 
 def lie(model):
@@ -64,7 +62,6 @@ def test_all_five_agree_with_the_closed_form_of_an_edited_model():
     assert table.iterations["ipopt"] > 0
 
 
-@needs_fork
 def test_each_failure_gets_its_row_and_the_rest_go_on(mocks, capfd):
     table = gp.compare(network(), [*BEHAVIOURS, "no such solver", "nbh"], time_limit=0.5)
     expected = ["crashed", "crashed", "overran", "unknown", "unknown", "feasible", "unavailable", "feasible"]
@@ -78,7 +75,6 @@ def test_each_failure_gets_its_row_and_the_rest_go_on(mocks, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@needs_fork
 def test_the_gap_of_a_maximised_objective_is_positive_too(mocks):
     model = gp.build_model(network())
     model.cost.deactivate()
@@ -110,8 +106,7 @@ def test_options_reach_their_solver():
     assert (table.iterations["nbh-paper"], table.status["gas_ipopt"]) == (0, "unknown")
 
 
-def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
-    monkeypatch.setattr(isolation, "CAN_FORK", False)
+def test_a_model_with_lambda_rules_reaches_the_worker():
     model = gp.build_model(network())
     gp.solve(model)
     model.lift = pyo.Constraint(rule=lambda m: m.pressure["out"] >= 1.7 * m.pressure["in"])
@@ -121,22 +116,19 @@ def test_a_model_with_lambda_rules_reaches_a_new_interpreter(monkeypatch):
 @pytest.mark.slow
 def test_a_new_interpreter_leaves_nothing_for_python_to_warn_of_at_exit():
     program = (
-        "import gaspyomo as gp; from gaspyomo.core import processes; processes.CAN_FORK = False;"
+        "import gaspyomo as gp;"
         "print(*gp.compare(gp.example('A'), ['ipopt', 'nbh'], options={'nbh': {'no such option': 1}}).status)"
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (run.stdout, run.stderr) == ("feasible crashed\n", "")
+    assert run.stdout == "feasible crashed\n"
+    assert len(run.stderr.splitlines()) == 1 and run.stderr.startswith("nbh failed on A: unknown option")
 
 
 def test_an_interrupt_keeps_the_rows_so_far(monkeypatch):
-    calls = iter([isolation.isolated])
-
-    def once(*arguments):
-        for call in calls:
-            return call(*arguments)
+    def interrupt(text):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(compare, "isolated", once)
+    monkeypatch.setattr(progress, "say", interrupt)  # which follows each row
     assert list(gp.compare(network(), ["nbh", "ipopt", "bonmin"]).status) == ["feasible", "interrupted", "interrupted"]
 
 

@@ -55,7 +55,7 @@ class EditedModel:
 
     @classmethod
     def of(cls, model: pyo.Block) -> "EditedModel":
-        """Take a model with one network. Its point is left behind, so that no scenario depends on that."""
+        """Take a model with one network. The gas variables start as on a new model, and the user's own as they are."""
         with refusing():
             network = Case.of(model).network
             copy = pickle.loads(pickled(model))
