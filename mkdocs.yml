@@ -23,6 +23,10 @@ nav:
       - plans.md
       - scenarios.md
       - changing-the-model.md
+  - Research:
+      - heuristic.md
+      - comparing.md
+      - warm-starts.md
   - Background:
       - file-formats.md
       - readers.md
