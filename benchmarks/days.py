@@ -63,7 +63,7 @@ def _row(label: str, runs: pd.DataFrame) -> list[object]:
     counts = len(runs), len(solved) + len(proven), len(solved), solved.time_to_target.count()
     first = pd.Series([first_point(run) for _, run in solved.iterrows()], dtype=float)
     times = first, solved.time_to_target, solved.seconds, proven.seconds
-    return [label, *counts, percent(solved.gap.max()), *(seconds(column.median()) for column in times)]
+    return [label, *counts, percent(solved.gap.max()), *(seconds(column.dropna().median()) for column in times)]
 
 
 if __name__ == "__main__":

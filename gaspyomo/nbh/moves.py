@@ -27,7 +27,7 @@ class Move(Protocol):
         """Say if it is worth running now. `search.has_point` may be False: the moves then lead towards a point."""
         ...
 
-    def run(self, search: Search) -> None:
+    def run(self, search: Search) -> object:
         """Vary `search.best`, and hand what looks promising to `search.try_point`, which keeps any gain."""
         ...
 
@@ -146,7 +146,7 @@ MOVES: tuple[SimpleMove, ...] = (
 )
 """The moves of `nbh`, in their order."""
 
-Moves = Sequence[Move | SimpleMove]
+Moves = Sequence[Move]
 
 
 def improve(search: Search, root: Point, moves: Moves = MOVES) -> None:
@@ -167,7 +167,7 @@ def moves_of(given: object) -> Moves:
     return [_move_of(entry) for entry in given]
 
 
-def _move_of(entry: object) -> Move | SimpleMove:
+def _move_of(entry: object) -> Move:
     if isinstance(entry, str):
         ours = {move.name: move for move in MOVES}
         if entry not in ours:

@@ -27,6 +27,7 @@ from gaspyomo.solvers.multistart import multistart
 from gaspyomo.solvers.peers import received, sendable, solve_external
 from gaspyomo.solvers.run import SOLVERS, claim, method_of, run, sense_of, status_of, with_last_gain
 from gaspyomo.solvers.warm_start import COLD, start_values, warm_start
+from gaspyomo.studies.batch.edited import pickled
 from gaspyomo.studies.batch.executors import require_version
 
 Row = dict[str, Any]
@@ -93,7 +94,7 @@ def _row(job: Run) -> Row:
     building = time.perf_counter() - began
     method = _prepared(model, job)
     # Another's solver may change the model that it gets, so ours stays apart for the check.
-    copy = model if job.solver in SOLVERS else model.clone()
+    copy = model if job.solver in SOLVERS else pickle.loads(pickled(model))
     settings = replace(job.settings, started=time.perf_counter() - building, start=None)
     claimed = claim(method, copy, settings)
     claimed_at = time.perf_counter()
