@@ -90,7 +90,7 @@ def generate(
     max_cycles = stations + 1 - math.ceil((1 + math.sqrt(1 + 8 * stations)) / 2)
     if stations < 1 or cycles > max_cycles:
         raise InputError(f"need at least 1 station, and {stations} allow 0 to {max_cycles} cycles (found {cycles})")
-    draft = _Draft(random.Random(int(seed) if is_whole_number(seed) else seed))
+    draft = _Draft(random.Random(int(seed) if isinstance(seed, np.integer) else seed))
     _lay_pipes(draft, stations - cycles + 1)
     _place_stations(draft, cycles)
     supply, flow = _draw_flows(draft)

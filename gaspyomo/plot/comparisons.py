@@ -144,7 +144,9 @@ def cost_against_time(table: pd.DataFrame, network: str | None = None, *, ax: Ax
     ax.yaxis.set_major_formatter("{x:g}")
     _log_x(ax, first, last)
     name = runs.network.iloc[0]
-    subject = (f" on {short(name)}" if name else "") if is_one else f": the median of {runs.network.nunique()} networks"
+    subject = f" on {short(name)}" if name else ""
+    if not is_one:
+        subject = f": the median of {runs.network.nunique()} networks"
     frame(ax, f"Cost against time{subject}", "time (s)", "gap to the best (%)")
     legend(ax)
     return ax

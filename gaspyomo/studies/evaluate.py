@@ -52,7 +52,8 @@ def evaluate(model: Network | pyo.Block, flows: Any, *, start: Start | None = No
 
     with model_for(model) as built, refusing():
         require_unscaled(built)
-        with trying(*(((), ()) if start is None else start_values(built, start))):
+        variables, values = ((), ()) if start is None else start_values(built, start)
+        with trying(variables, values):
             job = Job(built, SolveOptions(start_clock()), quiet=True)
         table = _table_of(flows, job.column_map.network)
         pricer = _Pricer(job, list(table.columns))
@@ -70,9 +71,7 @@ def _table_of(flows: Any, network: Network) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        is_one_trial = isinstance(flows, dict | pd.Series) or (not hasattr(flows, "columns") and len(flows))
-        is_one_trial = is_one_trial and all(map(np.isscalar, flows.values() if isinstance(flows, dict) else flows))
-        table = pd.DataFrame([flows] if is_one_trial else flows).astype(float)
+        table = pd.DataFrame([flows] if _is_one_trial(flows) else flows).astype(float)
     except (TypeError, ValueError):
         raise InputError(
             f"the flows should be a table of numbers, a row for each trial (found {brief(flows)})"
@@ -85,9 +84,19 @@ def _table_of(flows: Any, network: Network) -> "pd.DataFrame":
     table.columns = table.columns.map(str)
     if table.columns.has_duplicates:
         raise InputError(f"the flows have two columns for {table.columns[table.columns.duplicated()][0]!r}")
-    for row, column in np.argwhere(~np.isfinite(table.to_numpy()))[:1].tolist():
-        raise InputError(f"trial {table.index[row]}: the flow of {table.columns[column]!r} is not a finite number")
+    rows, columns = np.nonzero(~np.isfinite(table.to_numpy()))
+    if len(rows):
+        place = f"trial {table.index[rows[0]]}"
+        raise InputError(f"{place}: the flow of {table.columns[columns[0]]!r} is not a finite number")
     return table
+
+
+def _is_one_trial(flows: Any) -> bool:
+    """Say if the flows are one list, dict or Series of numbers."""
+    if hasattr(flows, "columns"):
+        return False
+    entries = list(flows.values() if isinstance(flows, dict) else flows)
+    return bool(entries) and all(map(np.isscalar, entries))
 
 
 class _Pricer:

@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import gaspyomo as gp
@@ -15,7 +16,7 @@ def test_a_network_has_the_stations_and_cycles_asked_for(stations, cycles, seed)
 
 
 def test_the_seed_decides_the_network():
-    assert gp.generate(9, 2, seed=4) == gp.generate(9, 2, seed=4)
+    assert gp.generate(9, 2, seed=4) == gp.generate(9, 2, seed=np.int64(4))
     assert gp.generate(9, 2, seed=4).pipes != gp.generate(9, 2, seed=5).pipes
 
 

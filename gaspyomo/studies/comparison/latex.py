@@ -39,7 +39,9 @@ def latex_table(
         target: As for `score`.
     """
     columns = [columns] if isinstance(columns, str) else list(columns)
-    for column in columns or [""]:
+    if not columns:
+        raise InputError(f"name at least one column of {', '.join(HEADINGS)}")
+    for column in columns:
         if column not in HEADINGS:
             raise InputError(f"unknown column {column!r}; {suggestion(str(column), HEADINGS)}")
     runs = runs_of(score(table, target=target))

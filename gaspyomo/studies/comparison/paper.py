@@ -82,11 +82,13 @@ def _random_flows(name: str, network: Network, rng: np.random.Generator) -> dict
     """Return the first random station flows that have feasible pressures, drawn round a point that ignores the cost."""
     model = build_model(network)
     centre = solve(network, "nbh-paper", options=FIRST_STEP_ONLY, diagnose=False).stations.flow
-    for draw in range(MAX_DRAWS if len(centre) else 0):
+    if centre.empty:
+        raise InputError(f"{name}: nbh-paper finds no point; it needs stations, and keeps them all active")
+    for draw in range(MAX_DRAWS):
         noise = SPREAD * SHRINK**draw * centre.mean() * rng.normal(size=len(centre))
         load(*start_values(model, centre + noise))  # which balances them
         flows = {station: flow.value for station, flow in model.station_flow.items()}
         taken = solve(network, "nbh-paper", start=flows, options=FIRST_STEP_ONLY, diagnose=False).stations.flow
         if len(taken) and np.allclose(taken, list(flows.values()), rtol=SAME_FLOW):
             return flows
-    raise InputError(f"{name}: nbh-paper found no feasible point to start from; it keeps every station active")
+    raise InputError(f"{name}: no random flows were found that have feasible pressures")

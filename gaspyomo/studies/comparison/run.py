@@ -90,7 +90,7 @@ def _row(job: Run) -> Row:
     source = pickle.loads(job.source)
     gc.collect()  # what earlier runs left
     began = time.perf_counter()
-    model = _model(source)
+    model = build_model(source) if isinstance(source, Network) else source
     building = time.perf_counter() - began
     method = _prepared(model, job)
     # Another's solver may change the model that it gets, so ours stays apart for the check.
@@ -114,10 +114,6 @@ def _row(job: Run) -> Row:
         trace=[list(gain) for gain in leading_to(gains, answer.objective, seconds, sense_of(model))],
         **_verdict(model, claimed, answer),
     )
-
-
-def _model(source: Network | pyo.Block) -> pyo.Block:
-    return build_model(source) if isinstance(source, Network) else source
 
 
 def _prepared(model: pyo.Block, job: Run) -> Method:

@@ -77,7 +77,8 @@ def runs_of(table: Any) -> pd.DataFrame:
     refusal = InputError("expected the table that gaspyomo.compare returns")
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise refusal
-    runs = table.reset_index(drop=not any(name in KEYS and name not in table.columns for name in table.index.names))
+    has_keys_as_index = any(name in KEYS and name not in table.columns for name in table.index.names)
+    runs = table.reset_index(drop=not has_keys_as_index)
     if not {"solver", "status", "objective", "seconds", "trace"} <= set(runs.columns):
         raise refusal
     missing = {"network": "", "seed": 0, "sense": 1, "unit": "", "best": np.nan}
