@@ -77,25 +77,21 @@ def timeout_for(time_limit: float | None) -> float:
     return (time_limit or math.inf) * (1 + GRACE_SHARE) + GRACE_SECONDS
 
 
-def isolated(function: Callable[[], T], timeout: float, *, is_attended: bool = False, is_fresh: bool = False) -> T:
-    """Return what a function returns in a process of its own, or raise `Crashed` or `Overran`.
+def isolated(function: Callable[[], T]) -> T:
+    """Return what a function returns in a process of its own, or raise `Crashed`.
 
-    Args:
-        function: What it prints is discarded.
-        timeout: In seconds.
-        is_attended: Pass its log and its gains on, and let it have the first Ctrl-C.
-        is_fresh: Start a new interpreter even where a fork is possible.
+    What it prints is discarded. Its log and its gains are passed on, and it has the first Ctrl-C.
     """
     job = partial(_run_isolated, function)
-    if CAN_FORK and not is_fresh:
+    if CAN_FORK:
         with closing(Process.fork(job)) as child:
-            return child.result(timeout, is_attended=is_attended)
+            return child.result(math.inf, is_attended=True)
     try:
         pickled = cloudpickle.dumps(job)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise Crashed(f"it cannot be sent to another process: {error}") from None
     with closing(Process.interpreter({})) as child:
-        return child.run(pickled, timeout, is_attended=is_attended)
+        return child.run(pickled, math.inf, is_attended=True)
 
 
 def collect_garbage_rarely() -> None:
@@ -206,7 +202,12 @@ class Process:
         return self.result(timeout, is_attended=is_attended)
 
     def result(self, timeout: float, *, is_attended: bool = False) -> Any:
-        """Wait for the job's result. `timeout` (s) counts from when it was loaded; the rest is as for `isolated`."""
+        """Wait for the job's result, or raise `Crashed` or `Overran`.
+
+        Args:
+            timeout: In seconds, from when the job was loaded.
+            is_attended: Pass its log and its gains on, and let it have the first Ctrl-C.
+        """
         if self._listener.ident is None:  # not before, so that no further fork copies the thread's locks
             self._listener.start()
         deadline = time.perf_counter() + STARTUP_LIMIT
@@ -336,8 +337,9 @@ def _work(loaders: Iterable[Callable[[], Job]], pipe: IO[bytes]) -> None:
     """Load and run each job as a child, and send its log and its outcome. Then leave, with no exit handlers."""
     try:
         _silence()
-        logging = progress.redirected(lambda *message: _write(pipe, (LOGGED, message)))
-        with logging, progress.followed_by(lambda *gain: _write(pipe, (GAINED, gain))):
+        sending_log = progress.redirected(lambda *message: _write(pipe, (LOGGED, message)))
+        sending_gains = progress.followed_by(lambda *gain: _write(pipe, (GAINED, gain)))
+        with sending_log, sending_gains:
             for load in loaders:
                 job = load()
                 _write(pipe, (STARTED, None))

@@ -102,7 +102,8 @@ class FlowBalance:
         scale = np.maximum(np.abs(supplied).max(axis=0), 1.0)
         trials = Trials.of(problem, self._start, flow.shape[1])
         trials = replace(trials, flow=flow[: self._links], supply=supplied)
-        return trials, (misses * (misses > BALANCED * scale)).sum(axis=0) / scale
+        misses[misses <= BALANCED * scale] = 0.0
+        return trials, misses.sum(axis=0) / scale
 
 
 def with_decided_flows(problem: Problem, start: Point) -> tuple[Problem, Point]:

@@ -93,9 +93,8 @@ def _first_point(search: Search) -> Point | None:
 
 def _cheapest_cycle(search: Search, point: Point) -> tuple[Cycle | None, float]:
     """Step 2: return the cycle with the lowest cost for each kg/s, and that cost in kW."""
-    finder = search.cycles(search.reduction(point))
     prices = _prices(search, point)
-    cycles = [way for cycle in finder.through(finder.arcs, search.rng, spread=0.0) for way in (cycle, cycle.reversed())]
+    cycles = [way for cycle in search.shortest_cycles(point) for way in (cycle, cycle.reversed())]
     costs = [float(prices[list(cycle.links)] @ cycle.signs) for cycle in cycles]
     return (cycles[int(np.argmin(costs))], min(costs)) if cycles else (None, 0.0)
 

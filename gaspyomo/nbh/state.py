@@ -186,9 +186,9 @@ class Search(AnytimeSearch[Point]):
             bypassed &= self.supernodes.on_loops(bypassed) | ~self.problem.switchable
         return self.joining(bypassed)
 
-    def shortest_cycles(self) -> list[Cycle]:
-        """Return a short cycle through each link whose flow is a choice at the best point."""
-        finder = self.cycles(self.reduction(self.best))
+    def shortest_cycles(self, point: Point | None = None) -> list[Cycle]:
+        """Return a short cycle through each link whose flow is a choice at a point, by default the best."""
+        finder = self.cycles(self.reduction(self.best if point is None else point))
         return finder.through(finder.arcs, self.rng, spread=0.0)
 
     def dp(

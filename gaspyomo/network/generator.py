@@ -87,7 +87,9 @@ def generate(
     for name, count in counts.items():
         if not is_whole_number(count):
             raise InputError(f"{name} should be a whole number, 0 or more (found {count!r})")
-    max_cycles = stations + 1 - math.ceil((1 + math.sqrt(1 + 8 * stations)) / 2)
+    # At most one station joins two sections, so n sections have room for n (n − 1) / 2 stations.
+    fewest_sections = math.ceil((1 + math.sqrt(1 + 8 * stations)) / 2)
+    max_cycles = stations + 1 - fewest_sections
     if stations < 1 or cycles > max_cycles:
         raise InputError(f"need at least 1 station, and {stations} allow 0 to {max_cycles} cycles (found {cycles})")
     draft = _Draft(random.Random(int(seed) if isinstance(seed, np.integer) else seed))

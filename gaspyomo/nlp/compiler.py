@@ -122,7 +122,10 @@ def compile_model(model: pyo.Block, variables: Iterable[Any] = (), only: Iterabl
     constraints: list[Any] = []
     implied: list[Any] = []
     for constraint in model.component_data_objects(pyo.Constraint, active=True) if only is None else only:
-        (implied if is_implied(constraint) else constraints).append(constraint)
+        if is_implied(constraint):
+            implied.append(constraint)
+        else:
+            constraints.append(constraint)
     objective = active_objective(model)
     factors = ScalingFactors(model)
     terms = Terms(variables)

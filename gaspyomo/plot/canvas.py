@@ -23,6 +23,7 @@ from gaspyomo.io.results.result import Result, rows
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import OURS, Units
+from gaspyomo.solvers.adapter.columns import is_model
 from gaspyomo.solvers.result import result_of
 
 # Okabe and Ito's colours, which survive colour blindness. Nothing is told apart by colour alone.
@@ -99,7 +100,7 @@ class PlotData(NamedTuple):
             return cls(source, None, None, units_of(source, units))
         if isinstance(source, Diagnosis):
             source = Result(status="unknown", network=source.network, diagnosis=source)
-        if hasattr(source, "block_data_objects"):
+        if is_model(source):
             source = result_of(source)
         if not isinstance(source, Result):
             raise InputError(f"expected a result, a solved model or a network, found {type(source).__name__}")

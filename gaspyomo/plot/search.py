@@ -27,7 +27,7 @@ from gaspyomo.plot.canvas import (
     legend,
     short,
 )
-from gaspyomo.solvers.adapter.columns import gas_block
+from gaspyomo.solvers.adapter.columns import gas_block, is_model
 from gaspyomo.solvers.adapter.objective import cost_unit
 from gaspyomo.studies.topology import push_round
 
@@ -99,7 +99,7 @@ def cycle_cost(
         ax: Where to draw.
         units: Others than ours, as for `Result.table`.
     """
-    if not hasattr(model, "block_data_objects"):
+    if not is_model(model):
         kind = type(model).__name__
         raise InputError(f"expected a solved model, found {kind}; warm_start(model, result) puts a result on one")
     push = push_round(model, cycle, points)

@@ -24,7 +24,7 @@ def multistart(method: LocalMethod, model: pyo.Block, settings: SolveOptions) ->
     """Return the best verified answer of as many solves as the option `starts` says. The seed draws the starts."""
     options = dict(settings.options)
     count = options.pop("starts", 1)
-    if not is_whole_number(count) or count < 1:
+    if not is_whole_number(count, low=1):
         raise InputError(f"the option starts should be a whole number, 1 or more (found {count!r})")
     first = replace(settings, options=options)
     if count == 1:
@@ -41,9 +41,11 @@ def multistart(method: LocalMethod, model: pyo.Block, settings: SolveOptions) ->
             if answers and time.perf_counter() >= settings.deadline:
                 ending = "time limit"
                 break
-            start = (program.variables, _drawn(program, rng)) if number else ((), ())
-            with trying(*start):
-                answer = method(model, cold, rng) if number else method(model, first, None)
+            if number == 0:
+                answer = method(model, first, None)
+            else:
+                with trying(program.variables, _drawn(program, rng)):
+                    answer = method(model, cold, rng)
             found = time.perf_counter()
             answer = verified(model, answer)
             answers.append(answer)

@@ -1,11 +1,11 @@
 """The options of our heuristics, as users give them."""
 
-import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
 from gaspyomo.core.errors import InputError, brief, suggestion
+from gaspyomo.core.fields import is_real_number
 from gaspyomo.nbh.moves import MOVES, Moves, moves_of
 from gaspyomo.nbh.paper import PaperParameters
 from gaspyomo.nbh.subsolver import PressureSolver, PressureTask
@@ -40,7 +40,7 @@ def paper_parameters(options: Mapping[str, Any]) -> PaperParameters:
     values = []
     for name, default in zip(PAPER_OPTIONS, astuple(PaperParameters()), strict=True):
         value = options.get(name, default)
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if not is_real_number(value):
             raise InputError(f"the option {name} should be a number (found {value!r})")
         values.append(float(value))
     return PaperParameters(*values)

@@ -248,7 +248,7 @@ def solve_apart(name: str, method: Method, model: pyo.Block, settings: SolveOpti
         return method(model, settings)
     variables = compiled(model).nlp.program.variables  # once, and not in each process
     try:
-        return received(model, isolated(partial(_sent, method, model, settings), math.inf, is_attended=True))
+        return received(model, isolated(partial(_sent, method, model, settings)))
     except Crashed as crash:
         if crash.error is not None:
             raise crash.error from None

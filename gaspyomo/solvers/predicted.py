@@ -46,7 +46,9 @@ def completed(column_map: ColumnMap, given: Array, cold: Array) -> Array:
     is_given = ~np.isnan(given)
     x = np.where(is_given, given, cold).clip(lower, upper)
     x[lower == upper] = lower[lower == upper]
-    if np.isnan(x[column_map.units]).any() or (not np.isnan(x).any() and is_integral(x)[is_integer].all()):
+    lacks_units = np.isnan(x[column_map.units]).any()
+    is_complete = not np.isnan(x).any() and is_integral(x)[is_integer].all()
+    if lacks_units or is_complete:
         return np.where(is_integer, np.rint(x), x)
     point = column_map.to_point(np.nan_to_num(x))
     problem = column_map.problem

@@ -13,9 +13,7 @@ from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.core.progress import logger
 from gaspyomo.io.results.result import Result, Status
-from gaspyomo.io.results.trace import SAME, Gain
-from gaspyomo.model import build_model
-from gaspyomo.network.network import Network
+from gaspyomo.io.results.trace import Gain, is_as_good
 from gaspyomo.nlp.export import fill_suffixes, wanted_suffixes
 from gaspyomo.nlp.program import require_model
 from gaspyomo.solvers.adapter.edits import conflicts
@@ -38,14 +36,14 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswe
     with refusing():
         require_model(model)
     progress.set_unit(cost_unit(model))
-    follower = _Follower(model, settings)
-    with progress.followed_by(follower if settings.callback else None):
+    callback = _Callback(model, settings)
+    with progress.followed_by(callback if settings.callback else None):
         claimed = claim(method, model, settings)
     claimed_at = time.perf_counter()
     answer = with_last_gain(verified(model, claimed), claimed_at, sense_of(model))
     if answer.objective is not None:
         with suppress(progress.Stopped):
-            follower(claimed_at, answer.objective, "end")
+            callback(claimed_at, answer.objective, "end")
     logger.info("%s, with %s", answer.ending, "no point" if answer.values is None else "a verified point")
     if answer.values is not None and answer.doubt:
         logger.warning("%s", answer.doubt)
@@ -58,7 +56,7 @@ def run(method: Method, model: pyo.Block, settings: SolveOptions) -> SolverAnswe
     return answer
 
 
-class _Follower:
+class _Callback:
     """Calls the user's callback for each point that is better than the last, until that asks to stop."""
 
     def __init__(self, model: pyo.Block, settings: SolveOptions) -> None:
@@ -69,7 +67,7 @@ class _Follower:
 
     def __call__(self, when: float, cost: float, stage: str) -> None:
         last = self._last
-        if not self._callback or (last is not None and sense_of(self._model) * (last - cost) <= SAME * abs(cost)):
+        if not self._callback or (last is not None and is_as_good(last, cost, sense_of(self._model))):
             return
         self._last = cost
         try:
@@ -84,7 +82,7 @@ class _Follower:
 def with_last_gain(answer: SolverAnswer, when: float, sense: int) -> SolverAnswer:
     """Return a verified answer with its point among the gains, at this time.perf_counter if the solver named none."""
     objective = answer.objective
-    if objective is None or any(sense * (cost - objective) <= SAME * abs(objective) for _, cost in answer.gains):
+    if objective is None or any(is_as_good(cost, objective, sense) for _, cost in answer.gains):
         return answer
     return replace(answer, gains=[*answer.gains, (when, objective)])
 
@@ -118,10 +116,10 @@ SOLVERS: dict[str, Method] = {
 }
 
 
-def solve_with_history(model: Network | pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
+def solve_with_history(model: pyo.Block, solver: str, settings: SolveOptions) -> tuple[Result, SolverAnswer]:
     """Return the result, and the solver's answer with the times of its gains."""
     require_solver(solver)
-    return solve_by(method_of(solver, settings), build_model(model) if isinstance(model, Network) else model, settings)
+    return solve_by(method_of(solver, settings), model, settings)
 
 
 def method_of(solver: str, settings: SolveOptions) -> Method:

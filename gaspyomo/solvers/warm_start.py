@@ -47,7 +47,7 @@ def read_start(start: Any) -> Result | Mapping[str, float]:
     if not hasattr(start, "items") or hasattr(start, "columns"):  # a pandas Series serves, and a DataFrame does not
         kinds = "a result, its file or a dict of station flows or of the variables' values"
         raise InputError(f"the start should be {kinds} (found {brief(start)})")
-    return start if start is COLD else dict(start.items())
+    return dict(start.items())
 
 
 def start_values(model: pyo.Block, start: Start) -> tuple[list[Any], list[float | None]]:

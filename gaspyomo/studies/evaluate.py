@@ -19,6 +19,7 @@ from gaspyomo.solvers.job import Job
 from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.scaled import require_unscaled
 from gaspyomo.solvers.warm_start import Start, start_values
+from gaspyomo.studies.topology import link_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +108,7 @@ class _Pricer:
         problem = job.problem
         network = problem.network
         arcs = {network.nodes[node].id: len(network.links) + node for node in np.flatnonzero(problem.flexible).tolist()}
-        arcs |= {link.id: number for number, link in reversed(list(enumerate(network.links)))}
+        arcs |= link_numbers(network)
         for name in names:
             if name not in arcs:
                 raise InputError(f"there is no link or flexible supply {name!r}; {suggestion(name, arcs)}")
@@ -136,7 +137,7 @@ class _Pricer:
             stiff_cost, stiff_violation = self._figures(self._solve(trials, stiffened(GRIDS.trial_flows, STIFFENING)))
             cost = np.where(stiff_violation < violation, stiff_cost, cost)
             violation = np.minimum(stiff_violation, violation)
-        return np.array([cost, violation + imbalance * (imbalance > ON_GRID)])
+        return np.array([cost, violation + np.where(imbalance <= ON_GRID, 0.0, imbalance)])
 
     def _solve(self, trials: Trials, rounds: Rounds) -> DpSolution:
         return self._search.dp(self._start, trials, rounds, reduction=self._balance.reduction)

@@ -88,6 +88,14 @@ def cycles(network: Network) -> list[Signs]:
     return _basis(_reduced(network)[1])
 
 
+def link_numbers(network: Network) -> dict[str, int]:
+    """Return each link's place in `network.links`, by its id. Of two links with one id, the first counts."""
+    numbers: dict[str, int] = {}
+    for number, link in enumerate(network.links):
+        numbers.setdefault(link.id, number)
+    return numbers
+
+
 def _reduced(network: Network) -> tuple[tuple[tuple[str, ...], ...], nx.MultiGraph]:
     """Return the supernodes, and the graph of the links between them; an edge's key is its link's number."""
     position = {node.id: number for number, node in enumerate(network.nodes)}
@@ -211,7 +219,6 @@ def _best(search: Search, cycle: Cycle, step: float) -> Point | None:
 
 
 def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
-    links = network.links
     known = cycles(network)
     if not known:
         raise InputError("this network has no cycle through a station")
@@ -220,7 +227,7 @@ def _chosen(network: Network, point: Point, cycle: Any) -> Signs:
         return usable[0]
     if is_whole_number(cycle, 0, len(known) - 1):
         return known[int(cycle)]
-    numbers_by_id = {link.id: number for number, link in reversed(list(enumerate(links)))}
+    numbers_by_id = link_numbers(network)
     if not isinstance(cycle, str | Mapping) or not cycle:
         kinds = f"a station's id, one of topology().cycles or its number, 0 to {len(known) - 1}"
         raise InputError(f"the cycle should be {kinds} (found {brief(cycle)})")

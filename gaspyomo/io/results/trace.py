@@ -25,18 +25,23 @@ class Gain(NamedTuple):
     stage: str
 
 
+def is_as_good(value: float, other: float, sense: int) -> bool:
+    """Say if a value is no worse than another, to within `SAME`. `sense` is 1 if lower is better, and −1 if higher."""
+    return sense * (value - other) <= SAME * abs(other)
+
+
 def leading_to(claims: Timed, final: float | None, seconds: float, sense: int) -> Timed:
     """Return the claims that each improve on the last, up to the `final` value that holds after so many seconds.
 
-    None goes beyond that value, and the last is that value. `sense` is 1 if lower is better, and −1 if higher is.
+    None goes beyond that value, and the last is that value.
     """
     if final is None:
         return ()
     kept: list[tuple[float, float]] = []
     for when, value in claims:
-        if sense * (value - final) <= SAME * abs(final):
+        if is_as_good(value, final, sense):
             return *kept, (when, final)
-        if not kept or sense * (kept[-1][1] - value) > SAME * abs(value):
+        if not kept or not is_as_good(kept[-1][1], value, sense):
             kept.append((when, value))
     return *kept, (seconds, final)
 

@@ -43,9 +43,14 @@ def required_gas_blocks(model: Any) -> list[pyo.Block]:
     return gas_blocks(model) or [gas_block(model)]
 
 
+def is_model(given: object) -> bool:
+    """Say if something is a Pyomo model."""
+    return hasattr(given, "block_data_objects")
+
+
 def gas_blocks(model: Any) -> list[pyo.Block]:
     """Return all active blocks that `build_model` made."""
-    blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
+    blocks = model.block_data_objects(active=True) if is_model(model) else ()
     return [block for block in blocks if isinstance(getattr(block, "network", None), Network)]
 
 

@@ -18,7 +18,7 @@ from gaspyomo.model import build_model
 from gaspyomo.model.nodes import form_of, renominate
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.network import Network
-from gaspyomo.solvers.adapter.columns import gas_block, gas_blocks
+from gaspyomo.solvers.adapter.columns import gas_block, gas_blocks, is_model
 from gaspyomo.solvers.answer import load, refusing
 from gaspyomo.solvers.warm_start import COLD, start_values
 from gaspyomo.studies.case import Case
@@ -79,21 +79,16 @@ class EditedModel:
         return model
 
 
-def is_model(given: object) -> bool:
-    """Say if something is a Pyomo model."""
-    return hasattr(given, "block_data_objects")
-
-
 def with_models(given: Mapping[Any, Any]) -> Mapping[str, Network]:
     """Return a dict of scenarios so that its models stay with their networks. Other dicts are returned as they are."""
     if isinstance(given, Scenarios) or not any(map(is_model, given.values())):
         return given
     recipes = {}
-    for name, model in given.items():
+    for name, source in given.items():
         with within(f"scenario {name!r}"):
-            recipes[str(name)] = partial(
-                tuple, [EditedModel.of(build_model(model) if isinstance(model, Network) else model)]
-            )
+            model = build_model(source) if isinstance(source, Network) else source
+            recipe = (EditedModel.of(model),)
+        recipes[str(name)] = partial(tuple, recipe)
     return Scenarios(None, recipes)
 
 

@@ -25,9 +25,10 @@ from gaspyomo.io.scenarios.folder import Output, ScenarioLabel, ScenarioOutcome,
 from gaspyomo.io.scenarios.migration import Migration
 from gaspyomo.io.scenarios.recipes import Base, Recipe, fingerprint, prepared
 from gaspyomo.network.network import Network
+from gaspyomo.solvers.adapter.columns import is_model
 from gaspyomo.solvers.answer import SolveOptions, wanted_gap
 from gaspyomo.solvers.run import require_solver
-from gaspyomo.studies.batch.edited import EditedModel, is_model, with_models
+from gaspyomo.studies.batch.edited import EditedModel, with_models
 from gaspyomo.studies.batch.executors import Failure, Job, Pool, dispatch, pool_of
 from gaspyomo.studies.batch.task import Question, StudyInput, recipes_with_set_points, solve_scenario
 from gaspyomo.studies.diagnosis import RESERVE

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -27,12 +27,12 @@ from gaspyomo.io.results.result import Result
 from gaspyomo.io.scenarios.recipes import fingerprint
 from gaspyomo.network.network import Network
 from gaspyomo.nlp.program import only_objective
-from gaspyomo.solvers.adapter.columns import required_gas_blocks
+from gaspyomo.solvers.adapter.columns import is_model, required_gas_blocks
 from gaspyomo.solvers.answer import SolveOptions, refusing, wanted_gap
 from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.run import SOLVERS
 from gaspyomo.solvers.warm_start import Start, read_start, start_values
-from gaspyomo.studies.batch.edited import is_model, model_fingerprint, pickled
+from gaspyomo.studies.batch.edited import model_fingerprint, pickled
 from gaspyomo.studies.batch.executors import Failure, Job, dispatch, pool_of
 from gaspyomo.studies.comparison.folder import RunFolder, RunKey, table_of
 from gaspyomo.studies.comparison.run import Row, Run, run_packed, user_class
@@ -237,25 +237,25 @@ class _Comparison:
 
     def jobs(self) -> Iterator[Job[RunKey]]:
         """Yield the job of each run that has no row."""
-        packed_name = None
-        packed = b""
-        for key in [key for key in self._keys if key not in self.rows]:
-            name, settings = self._entries[key.solver]
-            if key.network != packed_name:
-                with within(key.network):
-                    packed = pickled(self._sources[key.network])
-                packed_name = key.network
-            settings = replace(settings, seed=key.seed, start=self._start)
-            with within(f"solver {key.solver!r}"):
-                run = pickled(Run(packed, name, user_class(name), settings, self._is_warm))
-            timeout = timeout_for(settings.time_limit) * (2 if self._is_warm else 1)  # `nbh` may have to go first
-            yield Job(key, pickle.dumps(partial(run_packed, __version__, run)), timeout)
+        missing = [key for key in self._keys if key not in self.rows]
+        for network, keys in groupby(missing, lambda key: key.network):
+            with within(network):
+                source = pickled(self._sources[network])
+            for key in keys:
+                yield self._job(key, source)
+
+    def _job(self, key: RunKey, source: bytes) -> Job[RunKey]:
+        name, settings = self._entries[key.solver]
+        settings = replace(settings, seed=key.seed, start=self._start)
+        with within(f"solver {key.solver!r}"):
+            run = pickled(Run(source, name, user_class(name), settings, self._is_warm))
+        timeout = timeout_for(settings.time_limit) * (2 if self._is_warm else 1)  # `nbh` may have to go first
+        return Job(key, pickle.dumps(partial(run_packed, __version__, run)), timeout)
 
     def keep(self, key: RunKey, outcome: Row | Failure) -> None:
         """Take a run's row."""
         row = Row(status=outcome.status, note=outcome.cause) if isinstance(outcome, Failure) else outcome
-        is_new = all(other.get("note") != row["note"] for other in self.rows.values())
-        if row["status"] == "crashed" and is_new:
+        if row["status"] == "crashed" and all(other.get("note") != row["note"] for other in self.rows.values()):
             logger.warning("%s", printable(f"{key.solver} failed on {key.network}: {row['note']}"))
         self.rows[key] = row
         if self._folder:

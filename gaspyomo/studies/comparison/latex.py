@@ -68,7 +68,9 @@ def _cells(runs: pd.DataFrame, column: str, solvers: list[str]) -> list[str]:
     medians = runs[column].astype(float).fillna(np.inf).groupby(runs.solver).median().reindex(solvers)
     texts = [_figure(median, column) for median in medians]
     best = _figure(medians.min(), column)
-    return [rf"\textbf{{{text}}}" if text == best != "--" else text for text in texts]
+    if best == "--":
+        return texts
+    return [rf"\textbf{{{text}}}" if text == best else text for text in texts]
 
 
 def _figure(value: float, column: str) -> str:

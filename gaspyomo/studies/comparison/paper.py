@@ -59,7 +59,7 @@ def paper_table(
         networks = {name: example(name).with_changes(cost="ratio") for name in PUBLISHED}
     if not isinstance(networks, Mapping) or not all(isinstance(network, Network) for network in networks.values()):
         raise InputError(f"expected a dict of networks by name (found {brief(networks)})")
-    if not (is_whole_number(starts) and starts > 0 and is_whole_number(seed)):
+    if not (is_whole_number(starts, low=1) and is_whole_number(seed)):
         raise InputError(f"starts should be a whole number from 1, and seed one from 0 (found {starts!r} and {seed!r})")
     rows = []
     for name, network in networks.items():

@@ -31,7 +31,7 @@ from gaspyomo.studies.batch.edited import pickled
 from gaspyomo.studies.batch.executors import require_version
 
 Row = dict[str, Any]
-WARM_UP_SECONDS = 0.3  # for a solver on the smallest example
+WARM_UP_SECONDS = 0.3  # for a solver on example A
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ def _row(job: Run) -> Row:
     model = build_model(source) if isinstance(source, Network) else source
     building = time.perf_counter() - began
     method = _prepared(model, job)
+    sense = sense_of(model)
     # Another's solver may change the model that it gets, so ours stays apart for the check.
     copy = model if job.solver in SOLVERS else pickle.loads(pickled(model))
     settings = replace(job.settings, started=time.perf_counter() - building, start=None)
@@ -100,7 +101,7 @@ def _row(job: Run) -> Row:
     claimed_at = time.perf_counter()
     if copy is not model:
         claimed = received(model, sendable(copy, claimed))
-    answer = with_last_gain(verified(model, claimed), claimed_at, sense_of(model))
+    answer = with_last_gain(verified(model, claimed), claimed_at, sense)
     seconds = time.perf_counter() - settings.started
     gains = [(when - settings.started, cost) for when, cost in answer.gains]
     return Row(
@@ -110,8 +111,8 @@ def _row(job: Run) -> Row:
         seconds=seconds,
         iterations=answer.iterations,
         unit=cost_unit(model),
-        sense=sense_of(model),
-        trace=[list(gain) for gain in leading_to(gains, answer.objective, seconds, sense_of(model))],
+        sense=sense,
+        trace=[list(gain) for gain in leading_to(gains, answer.objective, seconds, sense)],
         **_verdict(model, claimed, answer),
     )
 
@@ -120,8 +121,10 @@ def _prepared(model: pyo.Block, job: Run) -> Method:
     """Put the run's start on the model, and return its method. This is not timed."""
     settings = job.settings
     is_warm = job.is_warm or settings.start is not None
-    if not job.is_warm or settings.start is not None:
-        load(*start_values(model, COLD if settings.start is None else settings.start))
+    if settings.start is not None:
+        load(*start_values(model, settings.start))
+    elif not job.is_warm:
+        load(*start_values(model, COLD))
     elif any(variable.value is None for block in required_gas_blocks(model) for variable in ColumnMap(block).variables):
         ours = run(SOLVERS["nbh"], model, replace(settings, started=time.perf_counter(), options={}, gap=None))
         if ours.values is not None:
