@@ -9,7 +9,7 @@ from typing import Any
 import gaspyomo as gp
 
 OWN = Path(__file__).with_name("networks")
-PLAIN_PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}
+PLAIN_PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false", "mixing": "false"}
 """The laws under which the references of GasLib's networks were found."""
 
 

@@ -31,12 +31,13 @@ from gaspyomo.io.results.result import (
     costliest,
     machines,
     rows,
+    shown_rows,
     table_of,
 )
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import network_facts
-from gaspyomo.network.unit_systems import Units
+from gaspyomo.network.unit_systems import Units, style_of
 from gaspyomo.plot import plans
 from gaspyomo.plot.canvas import PlotData
 from gaspyomo.plot.network import yard_map, yards
@@ -172,6 +173,8 @@ def _result_sections(result: Result, units: Units) -> dict[str, Section]:
         return sections
     return sections | titled(
         {
+            "Gas quality": _coloured_maps(data, ("hydrogen", "wobbe")),
+            "Temperature": _coloured_maps(data, ("temperature",)),
             "Main route": _profiles(data),
             "Largest deliveries": _deliveries(data),
             "Decisions": _yards(data),
@@ -195,6 +198,19 @@ def _answer_sections(result: Result, units: Units) -> dict[str, Section]:
     return sections
 
 
+def _coloured_maps(data: PlotData, keys: Sequence[str]) -> Section:
+    """Return a map for each of these columns that differs from node to node."""
+    size = Sketch.of(data.network).inches
+    pictures = []
+    for key in keys:
+        values = {format(data.value(node, key, 0.0), style_of(key)) for node in data.network.nodes}
+        if len(values) > 1:
+            pictures.append(
+                _picture(f"Map by {key}", size, plot.network_map, data.result, colour=key, units=data.units)
+            )
+    return Section(pictures=pictures)
+
+
 def _profiles(data: PlotData) -> Section:
     """Where the largest delivery lies near a source, the way to the farthest node shows the rest."""
     if not (data.network.pipes or data.network.links):
@@ -212,14 +228,14 @@ def _profiles(data: PlotData) -> Section:
 
 def _deliveries(data: PlotData) -> Section:
     deliveries = data.largest(-1)
-    nodes = {node.id: node for node in data.network.nodes}
+    nodes = shown_rows(data.result, "nodes") if data.result else {}
     total = sum(flow for _, flow in deliveries)
     largest = {
-        name: {"delivery": flow, "share": f"{100 * flow / total:.1f} %"}
-        | {key: data.value(nodes[name], key) for key in ("pressure", "p_min")}
+        name: nodes[name] | {"delivery": flow, "share": f"{100 * flow / total:.1f} %"}
         for name, flow in deliveries[:MAX_DELIVERIES]
     }
-    table = Table.by_id(largest, ("delivery", "pressure", "p_min", "share")).shown(data.units)
+    quality = [key for key in ("hydrogen", "wobbe", "temperature") if any(row.get(key) for row in largest.values())]
+    table = Table.by_id(largest, ("delivery", "pressure", "p_min", "share", *quality)).shown(data.units)
     return Section(tables=[("", table)] if largest else [])
 
 
@@ -255,4 +271,7 @@ def _tables(result: Result, units: Units) -> Section:
     tables = []
     for name in sorted((*COLUMNS, "machines"), key=lambda name: name in ("nodes", "pipes")):
         tables += _captioned(table_of(result, name).shown(units), noun=name.removesuffix("s"))
+    shares = table_of(result, "shares")
+    if len(shares.columns) > 2:
+        tables.append((f"each node's shares from {len(shares.columns) - 1} entries", shares))
     return Section(tables=tables)

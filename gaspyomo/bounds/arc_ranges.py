@@ -84,7 +84,7 @@ class ArcLaws:
 
     def _pipe(self, arc: int, box: ArcRanges) -> ArcRanges:
         if self._max_volume_flows[arc] < math.inf:
-            max_flow = self._max_volume_flows[arc] * self.gas.density(max(min(box.in_high, box.out_high), 0.0))
+            max_flow = self._max_volume_flows[arc] * self.gas.densest.density(max(min(box.in_high, box.out_high), 0.0))
             box = box.within(flow_low=-max_flow, flow_high=max_flow)
             if box.is_empty:
                 return box
@@ -204,8 +204,8 @@ class ArcLaws:
         return self._station(link, element, box, for_good)
 
     def _regulator(self, regulator: Regulator, box: ArcRanges) -> ArcRanges:
-        gas = self.gas
-        inlet, outlet = regulator.losses(gas)
+        gas = self.gas.lightest
+        inlet, outlet = regulator.losses(self.gas)
         drop_low = regulator.dp_min + inlet.fixed + outlet.fixed
         lost = inlet.below(gas, box.in_low, box.flow_high) + outlet.below(gas, box.out_low, box.flow_high)
         drop_high = math.inf if regulator.dp_max is None else regulator.dp_max + lost
@@ -244,10 +244,10 @@ class ArcLaws:
         inlet, outlet = station.losses(gas)
         low = max(box.flow_low, 0.0)
         high = max(box.flow_high, 0.0)
-        suction_low = max(box.in_low - inlet.below(gas, box.in_low, high), NO_PRESSURE)
-        suction_high = max(box.in_high - inlet.below(gas, box.in_high, low), NO_PRESSURE)
-        discharge_low = outlet.upstream_of(gas, box.out_low, low)
-        discharge_high = outlet.upstream_of(gas, box.out_high, high)
+        suction_low = max(box.in_low - inlet.below(gas.lightest, box.in_low, high), NO_PRESSURE)
+        suction_high = max(box.in_high - inlet.below(gas.densest, box.in_high, low), NO_PRESSURE)
+        discharge_low = outlet.upstream_of(gas.densest, box.out_low, low)
+        discharge_high = outlet.upstream_of(gas.lightest, box.out_high, high)
         cells = self._within_gas_and_temperature(
             station, self._cells[link], (suction_low, suction_high), discharge_high
         )
@@ -300,13 +300,13 @@ class ArcLaws:
         suction_high = float(top.max())
         discharge_low = float((bottom * cells.ratio_low).min())
         discharge_high = float((top * cells.ratio_high).max())
-        loss_in = inlet.below(gas, suction_low, high)
-        loss_out = outlet.below(gas, discharge_low, high)
+        loss_in = inlet.below(gas.lightest, suction_low, high)
+        loss_out = outlet.below(gas.lightest, discharge_low, high)
         return box.within(
-            in_low=inlet.upstream_of(gas, suction_low, low) if suction_low > NO_PRESSURE else 0.0,
-            in_high=inlet.upstream_of(gas, suction_high, high),
+            in_low=inlet.upstream_of(gas.densest, suction_low, low) if suction_low > NO_PRESSURE else 0.0,
+            in_high=inlet.upstream_of(gas.lightest, suction_high, high),
             out_low=discharge_low - loss_out,
-            out_high=discharge_high - outlet.below(gas, discharge_high, low),
+            out_high=discharge_high - outlet.below(gas.densest, discharge_high, low),
             ratio_low=float(cells.ratio_low.min())
             * max(1 - loss_out / discharge_low, 0.0)
             / (1 + loss_in / suction_low),

@@ -55,7 +55,7 @@ class PipeTerm:
         gas = self.arcs.gas
         max_volume_flow = problem.laws.max_volume_flows[self.arc]
         if math.isfinite(max_volume_flow):
-            max_flow = max_volume_flow * gas.density(gas.pressure_of(np.minimum(x.high, y.high)))
+            max_flow = max_volume_flow * gas.densest.density(gas.pressure_of(np.minimum(x.high, y.high)))
             flow = flow.within(Interval(-max_flow, max_flow).widened(prices.margin, 1.0))
         if problem.pipe_loss[self.arc] or not (problem.pipe_k[self.arc] or self.arc in problem.laws.inclines):
             return self._least_with_fixed_loss(x, y, flow, prices)
@@ -200,8 +200,10 @@ class LinkTerm:
         p_out = pressures_in(gas, y)
         slow = flow.low.clip(0)
         fast = flow.high.clip(0)
-        loss_low = inlet.below(gas, p_in.high, slow) + outlet.upstream_of(gas, p_out.high, slow) - p_out.high
-        loss_high = inlet.below(gas, p_in.low, fast) + outlet.upstream_of(gas, p_out.low, fast) - p_out.low
+        dense = gas.densest
+        light = gas.lightest
+        loss_low = inlet.below(dense, p_in.high, slow) + outlet.upstream_of(dense, p_out.high, slow) - p_out.high
+        loss_high = inlet.below(light, p_in.low, fast) + outlet.upstream_of(light, p_out.low, fast) - p_out.low
         drops = regulator.dp_min, 1e9 if regulator.dp_max is None else regulator.dp_max
         ratio = _after_drop(p_in, Interval(loss_low + drops[0], loss_high + drops[1]))
         return ratio.within(Interval(regulator.ratio_min, regulator.ratio_max))

@@ -23,7 +23,6 @@ from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
 from gaspyomo.nbh.arrays.points import Point, check_deadline
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
 from gaspyomo.network.physics.friction import TRICKLE
-from gaspyomo.network.physics.gas import pressure_loss
 
 GRAINS = 2**29  # into which the flow that has to be placed is cut, since SciPy takes whole numbers
 
@@ -89,8 +88,8 @@ class RelaxationErrors:
         self._usual_flow = max(np.abs(self.point.supply).sum() / 4, 1e-3)
         level = 2 * np.maximum(inlet, outlet)
         self._fall = (inlet - contraction.weight * outlet) / level
-        error = self._fall[pipes] - pressure_loss(relaxation.k[pipes], self._flow[pipes]) / level[pipes]
-        error -= error.clip(*(relaxation.slack[:, pipes] / level[pipes]))
+        allowed = (relaxation.losses(pipes, self._flow[pipes]) + relaxation.slack[:, pipes]) / level[pipes]
+        error = self._fall[pipes] - self._fall[pipes].clip(*allowed)
         self.pipes = np.bincount(linear.flow.variable[pipes], np.abs(error), contraction.flow_count)
         self._switches = np.array([self._of_switch(arc) for arc in linear.limits.switches.tolist()])
         mixed = [
@@ -347,13 +346,13 @@ class Prover:
 
     Attributes:
         binding: Every point of the model is one of the problem. Without that, nothing counts as a proof.
-        has_wider_supplies: The problem's supplies were widened to hold any fuel gas.
+        is_wider: The problem was widened to hold any fuel gas, or any mixture.
     """
 
-    def __init__(self, problem: Problem, binding: bool, has_wider_supplies: bool = False) -> None:
+    def __init__(self, problem: Problem, binding: bool, is_wider: bool = False) -> None:
         self._problem = problem
         self.binding = binding
-        self.has_wider_supplies = has_wider_supplies
+        self.is_wider = is_wider
         self._has_checked = self._is_empty = False
         self._refutation: Refutation | None = None
 

@@ -28,6 +28,7 @@ class Relaxation:
         gain: For each station, a column that is at least its flow times the rise of `gauge` × the potential.
         gauge: For each node, the factor that takes the height out of the pipe law.
         k: For each arc, a resistance.
+        lightness: 2 × arcs: the least and the most factor on it, where the gas is not known.
         slack: 2 × arcs: the least and the most by which an arc's law with that resistance may be off.
     """
 
@@ -40,11 +41,17 @@ class Relaxation:
         self._energy = self.linear.milp.rows(-np.inf, 0.0)
         self.k = contraction.k.copy()
         self.slack = np.zeros((2, len(contraction.k)))
+        self.lightness = np.ones((2, len(contraction.k)))
         self._add_slack()
         self._add_pipes()
         self._add_ratios()
         self._add_stations()
         self._add_energy(contraction.varying)
+
+    def losses(self, pipes: Array, flow: Array) -> Array:
+        """Return the least and the most that pipes lose by their `k` at these flows, whose first axis is over them."""
+        k = (self.lightness[:, pipes] * self.k[pipes]).reshape(2, -1, *[1] * (flow.ndim - 1))
+        return np.sort(pressure_loss(k, flow), axis=0)
 
     def _add_slack(self) -> None:
         """Bound how far the pipes with another law are from a parabola, and add the rows of those without a curve."""
@@ -60,9 +67,10 @@ class Relaxation:
         ranges = (limits.T.tolist() for limits in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
         for pipe, *box in zip(others.tolist(), *ranges, strict=True):
             factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *box)
+            self.lightness[:, pipe] = problem.laws.spread(pipe, *box[:2]) or 1.0
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
-        loss = pressure_loss(self.k[flat], linear.flow.offset[flat])
+        loss = self.losses(flat, linear.flow.offset[flat])
         inlet, outlet = linear.ends(flat)
         linear.rows(*(loss + self.slack[:, flat]), (inlet, 1.0), (outlet, -contraction.weight[flat]))
         spent = (flows[:, None] * self.slack[:, others]).min(axis=(0, 1)) * contraction.varying[others]
@@ -78,7 +86,7 @@ class Relaxation:
         milp = self.linear.milp
         pipes = self.pipes
         flows = linear.flow.at(pipes)
-        k = self.k[pipes]
+        densest, lightest = self.lightness[:, pipes] * self.k[pipes]
         self.curved, curve = np.unique(flows.variable, return_inverse=True)
         low, high = linear.ranges[:, self.curved, None]
         steps = np.linspace(0, 1, 2 * STEPS + 1) * (high - low)
@@ -88,15 +96,20 @@ class Relaxation:
 
         flow_points = flows.scale[:, None] * (low + steps)[curve] + flows.offset[:, None]
         half = steps[curve, 1]
-        loss = pressure_loss(k[:, None], flow_points)
-        error = 2 * k * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0)
+        losses = self.losses(pipes, flow_points)
+        error = 2 * lightest * half**2 * (flow_points[:, 0] * flow_points[:, -1] < 0)
         inlet, outlet = linear.ends(pipes)
-        row_low = loss[:, 0] - error + self.slack[0, pipes]
-        row_high = loss[:, 0] + error + self.slack[1, pipes]
-        rows = linear.rows(row_low, row_high, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
-        milp.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
+        row_low = losses[0, :, 0] - error + self.slack[0, pipes]
+        row_high = losses[1, :, 0] + error + self.slack[1, pipes]
+        curves = [(losses[0], row_low, row_high)]
+        if (densest < lightest).any():
+            curves = [(losses[0], row_low, np.inf), (losses[1], -np.inf, row_high)]
+        for loss, *sides in curves:
+            rows = linear.rows(*sides, (inlet, 1.0), (outlet, -contraction.weight[pipes]))
+            milp.add(rows[:, None], weights[curve], loss[:, :1] - _corners(loss))
         # A cubic is within 0.39·k·half³ of the parabola through three of its points.
-        spent = _corners(loss * flow_points) - (0.4 * k * half**3)[:, None]
+        least = pressure_loss(densest[:, None], flow_points)
+        spent = _corners(least * flow_points) - (0.4 * densest * half**3)[:, None]
         milp.add(self._energy, weights[curve], self.gauge[contraction.ends[0, pipes], None] * spent)
 
     def _add_ratios(self) -> None:

@@ -142,7 +142,7 @@ class StationCost:
             yield boxes, group.labels[fit.which], cost
 
     def _inside(self, x: Interval, y: Interval, flow: Interval) -> MachineRanges:
-        gas = self.network.gas_in(self.station)
+        gas = self.network.gas
         inlet, outlet = self.station.losses(gas)
         has_losses = any(inlet) or any(outlet)
         ones = Interval(*[np.ones(len(x.low))] * 2)
@@ -153,17 +153,18 @@ class StationCost:
             slow = flow.low.clip(0)
             fast = flow.high.clip(0)
             suction = Interval(
-                np.maximum(p_in.low - inlet.below(gas, p_in.low, fast), TINY),
-                np.maximum(p_in.high - inlet.below(gas, p_in.high, slow), TINY),
+                np.maximum(p_in.low - inlet.below(gas.lightest, p_in.low, fast), TINY),
+                np.maximum(p_in.high - inlet.below(gas.densest, p_in.high, slow), TINY),
             )
-            smallest = p_in.high / suction.high * outlet.upstream_of(gas, p_out.high, slow) / p_out.high
-            largest = p_in.low / suction.low * outlet.upstream_of(gas, p_out.low, fast) / p_out.low
+            smallest = p_in.high / suction.high * outlet.upstream_of(gas.densest, p_out.high, slow) / p_out.high
+            largest = p_in.low / suction.low * outlet.upstream_of(gas.lightest, p_out.low, fast) / p_out.low
             lost = Interval(smallest.clip(1, 1e9) ** 2, np.maximum(largest, 1.0) ** 2)
         if not gas.real:
             return MachineRanges(suction, lost, ratios_in(x, y), ones)
         mean_in, mean_out = (Interval(*gas.real.mean.between(end.low, end.high)) for end in (p_in, p_out))
         factor_low, factor_high = gas.density_factors(suction.low, suction.high)
-        dense = Interval(*(end * gas.density_factor(end) for end in (suction.low, suction.high)))
+        ends = (suction.low, gas.lightest), (suction.high, gas.densest)
+        dense = Interval(*(end * extreme.density_factor(end) for end, extreme in ends))
         lost = Interval(lost.low * mean_in.low / mean_out.high, lost.high * mean_in.high / mean_out.low)
         return MachineRanges(dense, lost, ratios_in(x, y), Interval(1 / factor_high, 1 / factor_low))
 

@@ -17,9 +17,9 @@ from gaspyomo.io.results.reading import is_plan_file, read_plan, read_unchecked
 from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import READING_COLUMNS, objective_unit
+from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import network_facts
 from gaspyomo.network.outages import out_of_service, places_named
-from gaspyomo.network.variations import Loading
 from gaspyomo.solvers.ampl import RejectedPoint
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.check import check_plan

@@ -190,6 +190,7 @@ class Meter(NamedTuple):
     heating_value: float | None = None
     gross: float | None = None
     usual: float = NORMAL  # the base temperature of a bare m³
+    of_flows: float = NORMAL  # that of the input's flows, at which an entry's density or calorific value is meant too
 
     @property
     def atmosphere(self) -> float:
@@ -254,6 +255,8 @@ EXAMPLES = {
     "m³": "m³, l, ft³, in³",
     "kJ/kg": "kJ/kg, J/kg, ft·lbf/lbm, m, ft",
     "MJ/kg": "MJ/kg, kWh/kg, Btu/lb, Btu/scf, MJ/Sm³, kWh/Nm³, kcal/scm",
+    "MJ/m³": "MJ/Nm³, MJ/Sm³, kWh/Nm³, Btu/scf, kcal/scm",
+    "W/(m² K)": "W/(m² K), Btu/(h ft² °F)",
     "kg/m³": "kg/m³, kg/Nm³, kg/Sm³, lb/ft³",
     "J/(kg K)": "J/(kg K), kJ/(kg K), ft·lbf/(lbm °R), Btu/(lb °R)",
     "kg/kmol": "kg/kmol, g/mol, lb/lbmol",
@@ -269,13 +272,19 @@ _ANY_GAS = Meter(heating_value=50.0)
 class Scale(NamedTuple):
     """A value in our unit is `size` times one in that unit, plus `offset`. `remark` says what this rests on.
 
-    `is_energy` says that the unit measures gas by its energy, where ours is by its mass.
+    `basis` is by what the unit measures gas where ours is by its mass: its "volume", its "higher_heating_value", or its
+    "energy" at the lower one.
     """
 
     size: float = 1.0
     offset: float = 0.0
     remark: str = ""
-    is_energy: bool = False
+    basis: str = "mass"
+
+    @property
+    def is_energy(self) -> bool:
+        """Say if the unit measures gas by either heating value."""
+        return self.basis not in ("mass", "volume")
 
 
 def scale_of(quantity: str, unit: str, meter: Meter) -> Scale | None:
@@ -318,16 +327,21 @@ def mass_of(name: str, unit: ParsedUnit, meter: Meter) -> Scale | None:
         remark = f"volumes are taken at {conditions}, where the gas has {mass / volume.size:.4f} kg/m³"
         if re.fullmatch("m[ns]?(m3|cm)", name):
             remark += ", and M as a million"
-        return Scale(mass, 0.0, remark)
+        return Scale(mass, 0.0, remark, "volume")
     if name in MEGAJOULES and name not in ("nm", "knm"):
         heat = meter.heat(unit)
-        return Scale(MEGAJOULES[name] / heat, 0.0, f"{basis_of(unit, meter)}, {heat:.4g} MJ/kg", is_energy=True)
+        remark = f"{basis_of(unit, meter)}, {heat:.4g} MJ/kg"
+        return Scale(MEGAJOULES[name] / heat, 0.0, remark, _energy_basis(unit, meter))
     return None
 
 
 def basis_of(unit: ParsedUnit, meter: Meter) -> str:
     """Return in words at which heating value an energy of gas counts."""
     return f"energy is taken at the {'higher' if meter.is_gross(unit.is_gross) else 'lower'} heating value"
+
+
+def _energy_basis(unit: ParsedUnit, meter: Meter) -> str:
+    return "higher_heating_value" if meter.is_gross(unit.is_gross) else "energy"
 
 
 def _pressure(unit: ParsedUnit, meter: Meter, is_difference: bool = False) -> Scale | None:
@@ -355,7 +369,8 @@ def _energy(unit: ParsedUnit, meter: Meter) -> Scale | None:
     kilowatts = _heat(unit, meter)
     if kilowatts is None:
         return None
-    return Scale(kilowatts / 1e3 * meter.traded_share(unit.is_gross), 0.0, basis_of(unit, meter))
+    share = meter.traded_share(unit.is_gross)
+    return Scale(kilowatts / 1e3 * share, 0.0, basis_of(unit, meter), _energy_basis(unit, meter))
 
 
 def _emission(unit: ParsedUnit, meter: Meter) -> float | None:
@@ -383,6 +398,19 @@ def _heating_value(unit: ParsedUnit, meter: Meter) -> float | None:
         else None
     )
     return MEGAJOULES[unit.numerator] / gas.size if gas else None
+
+
+def _calorific_value(unit: ParsedUnit, meter: Meter) -> float | None:
+    """Convert to MJ/m³ at 0 °C and 1.01325 bar."""
+    volume = standard_volume(unit.denominator) if unit.numerator in MEGAJOULES else None
+    return MEGAJOULES[unit.numerator] / meter.normal(unit, volume) if volume else None
+
+
+def _heat_transfer(unit: ParsedUnit, meter: Meter) -> float | None:
+    if re.fullmatch("m2[kc]|[kc]m2", unit.denominator) and unit.numerator in KILOWATTS:
+        return 1e3 * KILOWATTS[unit.numerator]
+    is_imperial = unit.numerator == "btu" and re.fullmatch("(hr?|ft2|sqft|(deg)?[fr]){3}", unit.denominator)
+    return 1e6 * _BTU / (SECONDS["h"] * FOOT**2 * KELVINS["f"][0]) if is_imperial else None
 
 
 def _density(unit: ParsedUnit, meter: Meter) -> float | None:
@@ -425,6 +453,7 @@ _VISCOSITIES = {"pas": 1.0, "kg/ms": 1.0, "cp": 1e-3, "centipoise": 1e-3, "mpas"
 _VISCOSITIES |= dict.fromkeys(("lb/fts", "lbm/fts", "lb/ftsec"), POUND / FOOT) | {"poise": 0.1}
 _TURNS = dict.fromkeys(("rpm", "1/min", "min-1", "min−1", "/min", "u/min", "r/min", "rev/min", "tr/min"), 1.0)
 _MOLAR = dict.fromkeys(("kg/kmol", "g/mol", "lb/lbmol", "lbm/lbmol", "kg/kgmol", "kg/kgmole"), 1.0) | {"kg/mol": 1e3}
+_SHARES = dict.fromkeys(("%", "mol%", "mole%", "vol%", "%mol", "%vol"), 0.01) | {"fraction": 1.0, "mol/mol": 1.0}
 _CONVERTERS: dict[str, Callable[[ParsedUnit, Meter], Scale | float | None]] = {
     "bar": _pressure,
     DIFFERENCE: partial(_pressure, is_difference=True),
@@ -443,6 +472,8 @@ _CONVERTERS: dict[str, Callable[[ParsedUnit, Meter], Scale | float | None]] = {
     "m³": partial(_listed, CUBIC_METRES, 1.0),
     "kJ/kg": _head,
     "MJ/kg": _heating_value,
+    "MJ/m³": _calorific_value,
+    "W/(m² K)": _heat_transfer,
     "kg/m³": _density,
     "J/(kg K)": _gas_constant,
     "kg/kmol": partial(_listed, _MOLAR, 1.0),
@@ -450,5 +481,5 @@ _CONVERTERS: dict[str, Callable[[ParsedUnit, Meter], Scale | float | None]] = {
     "kN m": partial(_listed, {name: MEGAJOULES[name] for name in ("nm", "knm", "ftlbf", "ftlb", "lbfft")}, 1e-3),
     "kg/kWh": partial(_quotient, KILOGRAMS, MEGAJOULES, 3.6),
     EMISSION: _emission,
-    SHARE: partial(_listed, dict.fromkeys(("%", "mol%", "mole%", "vol%", "%mol", "%vol"), 0.01) | {"fraction": 1.0}, 1),
+    SHARE: partial(_listed, _SHARES, 1),
 }

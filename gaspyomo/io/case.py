@@ -15,7 +15,7 @@ from gaspyomo.core.units import Metering
 from gaspyomo.network.checks import balanced, burners
 from gaspyomo.network.data import Origin, objective_keys, origin_of
 from gaspyomo.network.elements import ENERGIES
-from gaspyomo.network.gases import gas_keys, given_keys, is_unedited, to_gas
+from gaspyomo.network.gas_keys import gas_keys, given_keys, is_unedited, to_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import Gas
@@ -67,7 +67,7 @@ def as_version_1(case: Mapping[str, Any]) -> Keys:
 FORMAT, VERSION = "gaspyomo-case", 2
 AS_GIVEN = "gas_as_given"
 _KEYS = ("name", "cost", "objective", "prices", "gas", AS_GIVEN, "fuel_gas", "metering", *NOUNS)
-_OF_ANY_MIXTURE = "temperature", "z_law", "z_coefficients", "compressibility", "viscosity"
+_OF_ANY_MIXTURE = "temperature", "soil_temperature", "z_law", "z_coefficients", "compressibility", "viscosity"
 
 
 def read_case(document: Any) -> dict[str, Any]:

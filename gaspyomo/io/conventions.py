@@ -8,7 +8,7 @@ from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import Record, parse, unparse
 from gaspyomo.core.units import Metering
 from gaspyomo.network.data import SETTINGS, from_settings, meter_of, origin_of, with_origin
-from gaspyomo.network.gases import PSEUDOCRITICAL
+from gaspyomo.network.gas_keys import PSEUDOCRITICAL
 from gaspyomo.network.network import Network
 
 OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
@@ -21,17 +21,23 @@ GENERAL_CONVENTIONS = (
     "friction_factor",
     "pipe_efficiency",
     "fuel_gas",
+    "mixing",
+    "soil_temperature",
     "ambient_temperature",
     "objective",
     *SETTINGS,
 )
-TEXT_CONVENTIONS = "z_law", "composition", "hydrogen", "friction", "decisions", "fuel_gas", "currency", "energy_basis"
+TEXT_CONVENTIONS = (
+    *("z_law", "composition", "hydrogen", "friction", "decisions"),
+    *("fuel_gas", "mixing", "currency", "energy_basis"),
+)
 """Those whose value need not be a number."""
 
 
 @dataclass(frozen=True)
 class _Switches(Record):
-    fuel_gas: bool
+    fuel_gas: bool = True
+    mixing: bool = True
 
 
 def split_conventions(
@@ -74,7 +80,9 @@ def with_conventions(network: Network, general: Mapping[str, Any]) -> Network:
         if "friction" in general and "friction_factor" in general:
             raise InputError("give either a law of friction or a friction_factor, not both")
         network = with_metering(network, general)
-        gas = {key: general[key] for key in OF_GAS if key in general}
+        if "mixing" in general:
+            network = network.with_changes(mixing=parse(_Switches, {"mixing": general["mixing"]}).mixing)
+        gas = {key: general[key] for key in (*OF_GAS, "soil_temperature") if key in general}
         law = {"z_law": gas["z_law"]} if "z_law" in gas and "hydrogen" in general else {}
         network = network.with_gas(**gas) if gas else network
         if "hydrogen" in general:

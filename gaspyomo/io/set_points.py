@@ -17,7 +17,7 @@ from gaspyomo.io.tables.nodes import loose_id
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import MODES, Column, Sheet
 from gaspyomo.io.tables.vocabulary import holds_set_points, value_among, words_in
-from gaspyomo.network.data import meter_of
+from gaspyomo.network.data import meter_of, own_worths
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import SET_POINT_KEYS, SET_POINT_TABLES, SetPointValues
 from gaspyomo.network.rows import typed_row
@@ -149,6 +149,10 @@ def _by_element(network: Network, rows: Iterator[tuple[str, dict[str, Any]]]) ->
             raise InputError(f"{place}there is no node, station, regulator or valve {name!r}; {suggestion(name, ids)}")
         if isinstance(values.get("demand"), int | float):
             values["set_supply"] = values.get("set_supply", 0.0) - values.pop("demand")
+        worths = own_worths(network, homes[0][1]) if homes[0][0] == "nodes" else None
+        for key, basis in getattr(row, "bases", {}).items():  # an entry's flow is of its own gas
+            if worths and (own := key.replace("demand", "set_supply")) in values:
+                values[own] /= worths[basis] or 1.0
         mode = values.get("set_mode")
         if isinstance(mode, str):
             values["set_mode"] = value_among(mode, *MODES) or mode

@@ -269,10 +269,11 @@ def interior_point(
 
         # Shift the Hessian until the signs of the pivots show it to be convex along the equations.
         shift = 0.0
+        diagonal = REGULARISATION + options.damping
         while True:
             for k in range(len(unknowns)):
                 u = unknowns[k]
-                pivots[k] = -REGULARISATION - u.weight if u.is_row else REGULARISATION + u.weight + u.curvature + shift
+                pivots[k] = -REGULARISATION - u.weight if u.is_row else diagonal + u.weight + u.curvature + shift
             work += len(lower) * (1 + len(lower) / (10 * len(unknowns)))
             if factorise(starts, above, matrix, structure, lower, pivots) == len(rows) - kept[objective]:
                 break

@@ -143,6 +143,7 @@ class Symbol:
     __rsub__ = _operator("sub", swapped=True)
     __truediv__ = _operator("div", 1)
     __rtruediv__ = _operator("div", swapped=True)
+    __rpow__ = _operator("pow", swapped=True)
     __lt__ = _operator("lt")
     __gt__ = _operator("lt", swapped=True)
     __le__ = _operator("le")

@@ -5,7 +5,8 @@
 - (4c), the pipe law: `pipes.py`
 - (4d), the stations' domains: `stations.py`
 
-`links.py` adds modes, regulators, valves and the operator's decisions, and `plan.py` joins such models over time.
+`links.py` adds modes, regulators, valves and the operator's decisions. `mixing.py` and `temperatures.py` let the gas
+differ from place to place, and `plan.py` joins such models over time.
 """
 
 from collections.abc import Mapping
@@ -17,11 +18,14 @@ from gaspyomo.core.fields import Value
 from gaspyomo.core.garbage import collector_paused
 from gaspyomo.model.components import DOCS, add_constants
 from gaspyomo.model.links import add_decisions, add_modes, add_regulators, add_valves
+from gaspyomo.model.mixing import add_mixing, add_quality_variables
 from gaspyomo.model.nodes import add_balance, add_nodes
 from gaspyomo.model.objective import add_cost_floors, add_objective, add_station_costs
 from gaspyomo.model.pipes import add_pipes
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import add_stations
+from gaspyomo.model.temperatures import add_heat_variables, add_temperatures
+from gaspyomo.network.data import mixing_of
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 
@@ -61,6 +65,11 @@ def add_equations(model: pyo.Block, network: Network, scales: Scales, stored: Ma
 
     add_constants(model, network.gas)
     add_nodes(model, network, scales)
+    mixing = mixing_of(network)
+    if mixing:
+        add_quality_variables(model, network, mixing, scales)
+    if mixing and mixing.is_thermal:
+        add_heat_variables(model, network, mixing)
     add_pipes(model, network, scales)  # (4c)
     add_modes(model, network, scales)
     add_stations(model, network, scales)  # (4d)
@@ -68,4 +77,8 @@ def add_equations(model: pyo.Block, network: Network, scales: Scales, stored: Ma
     add_valves(model, network, scales)
     add_decisions(model, network, scales)
     add_balance(model, network, scales, stored)  # (4b)
+    if mixing:
+        add_mixing(model, network, mixing, scales)
+    if mixing and mixing.is_thermal:
+        add_temperatures(model, network, mixing, scales)
     add_station_costs(model, network)

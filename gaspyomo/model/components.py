@@ -11,13 +11,15 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError
-from gaspyomo.network.elements import LINK_LIMITS, TABLES, UNIT_LIMITS, Arc
+from gaspyomo.network.elements import LINK_LIMITS, NODE_LIMITS, TABLES, UNIT_LIMITS, Arc
 from gaspyomo.network.limits import Limit
-from gaspyomo.network.physics.gas import Gas, GasState, LocalGas
+from gaspyomo.network.physics.gas import Gas
 
 Bounds = tuple[float | None, float | None]
 IMPLIED = "station_cost_min"  # rows that follow from the others, and only help a global solver to its bound
-NO_ROWS = "potential", "station_cost", "cost", IMPLIED  # the recorded formulas that restrict nothing
+QUALITIES = "hydrogen", "calorific_value", "wobbe"
+READ_ONLY = "potential", *QUALITIES  # Expressions
+NO_ROWS = *READ_ONLY, "station_cost", "cost", IMPLIED  # the recorded formulas that restrict nothing
 
 
 @dataclass
@@ -172,6 +174,7 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     **{f"{noun}_{name}": doc.format(f"A {noun}") for noun in ("station", "machine") for name, doc in _OF_MAPS.items()},
     **_limit_docs(("station", "regulator"), LINK_LIMITS, "an active {}"),
     **_limit_docs(("station", "machine"), UNIT_LIMITS, "each running unit of a {}"),
+    **_limit_docs(("node",), NODE_LIMITS, "the gas at a {}"),
     "scaling_factor": "Brings each variable and row to about 1; a point is verified to 1e-6 after it",
     "gas_zRT": "zRT: pressure over density at z0 [J/kg]; to be read only",
     "gas_m": "m = 1 - 1/kappa, the exponent of isentropic compression; to be read only",
@@ -187,7 +190,7 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     "units": "n: how many units of a station run",
     "units_limit": "An active station runs one unit or more, and any other none",
     "head": "H: a station's adiabatic head [kJ/kg]",
-    "station_z": "z at a station's suction",
+    "station_z": "z at a station's suction; where gases differ, times the RT of its gas over the network's",
     "station_z_law": "That z is the one of the gas's z_law",
     "stage_z": "z at the suction of a later stage",
     "stage_z_law": "That z is the one of the gas's z_law",
@@ -219,9 +222,34 @@ DOCS = {  # (4a)–(4d) are the paper's equations
     "decision_flow": "A link's flow has the direction that the chosen decision demands",
     "fuel_gas": "What a station's drives take from the node fuel_from [kg/s]",
     "station_fuel": "A station's fuel gas is its drives' heat rate over the heating value",
-    "fuel_share": "By what share the fixed sources grow to cover the fuel; indexed by the first of them",
+    "fuel_share": "By what share the fixed sources grow to cover the fuel and the exits; by the first of them",
     "fuel_cover": "What the fixed sources add is what the stations burn",
     "source_limit": "A source that may be cut gives at most its nomination and its share of the fuel",
+    "quality": "The tracers of the gas at each node where gases can meet: properties that mix by the moles",
+    "pipe_quality": "The tracers of the gas in a pipe between two such nodes",
+    "hydrogen": "The mole fraction of hydrogen at a node; to be read only",
+    "calorific_value": "The higher calorific value at a node [MJ/m3 at 0 C]; to be read only",
+    "wobbe": "The higher Wobbe index at a node [MJ/m3 at 0 C]; to be read only",
+    "pipe_lightness": "How many times as much room a pipe's gas takes as the network's gas",
+    "mass_supply": "What a node that takes gas by its energy or volume feeds in; negative for a demand [kg/s]",
+    "mixing": "A node's gas is the mean, by moles, of all that flows into it",
+    "pipe_mixture": "A pipe has the gas of the node that its flow comes from",
+    "pipe_gas": "A pipe's lightness is that of its gas, at its mean pressure and temperature",
+    "supply_basis": "A node's mass supply holds the energy or the volume of its stated supply",
+    "temperature": "T: the temperature at a node [K]",
+    "enthalpy": "h: the enthalpy at a node [kJ/kg]",
+    "pipe_temperature": "The mean temperature along a pipe [K]",
+    "pipe_enthalpy": "The enthalpy with which gas leaves a pipe [kJ/kg]",
+    "pipe_heat_capacity": "The mean cp of a pipe's gas [kJ/(kg K)]",
+    "warming": "By what share a station's last stage raises the temperature",
+    "outlet_temperature": "The temperature behind a station and its cooler [K]",
+    "enthalpy_law": "A node's enthalpy is that of its gas at its pressure and temperature",
+    "heat_balance": "A node's enthalpy is the mean, by mass, of all that flows into it",
+    "pipe_heat": "A pipe's gas exchanges heat with the soil, and cools as it expands",
+    "pipe_mean_temperature": "The mean temperature that follows from that",
+    "pipe_heat_capacity_law": "That cp is the one of the pipe's gas",
+    "station_heating": "A station warms its gas by ((p_to/p_from)^m - 1)/eta",
+    "station_cooler": "A station's cooler takes off what is above its cooler_temperature",
     "balance": "(4b) outflow - inflow = supply at each node, less any fuel gas",
     "station_cost": "g: what a station costs [kW]",
     IMPLIED: "g >= 0. It follows from the other rows, but a global solver's relaxation does not see that",
@@ -237,19 +265,12 @@ def add_constants(model: pyo.Block, gas: Gas) -> None:
         model.add_component(name, pyo.Param(initialize=getattr(gas, attribute), mutable=True, within=pyo.Reals))
 
 
-def named_gas(model: pyo.Block, z: Any = None) -> GasState:
-    """Return the gas for a formula of the model's variables: with this z, or else with z₀."""
-    gas = model.network.gas
-    zrt, exponent = (getattr(model, name, getattr(gas, attribute)) for name, attribute in GAS_CONSTANTS.items())
-    return LocalGas(zrt if z is None else zrt / gas.compressibility * z, exponent)
-
-
 def require_constants(model: pyo.Block) -> None:
     """Refuse a changed constant: the pipes' resistances and the maps' ranges follow from the gas too."""
     for name, attribute in GAS_CONSTANTS.items():
         if name in vars(model) and pyo.value(getattr(model, name)) != getattr(model.network.gas, attribute):
             raise InputError(f"{getattr(model, name).name} is only there to be read; build a network with another gas")
-    if "potential" in built(model).formulas and "potential" in vars(model):
-        for potential in model.potential.values():
-            if built(model).is_rewritten(potential):
-                raise InputError(f"{potential.name} is only there to be read; change the network with with_gas")
+    for name in READ_ONLY:
+        for formula in getattr(model, name).values() if name in built(model).formulas and name in vars(model) else ():
+            if built(model).is_rewritten(formula):
+                raise InputError(f"{formula.name} is only there to be read; change the network with with_gas")

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import add_constraint, add_range, add_variable, end_pressures, flow_of
+from gaspyomo.model.gases import gas_in
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import decisions_of
 from gaspyomo.network.decisions import DIRECTIONS, Setting
@@ -67,11 +68,10 @@ def limit_row(limit: Limit, state: Any, allowed: float, is_on: Value, scales: Sc
 
 
 def _after_loss(model: pyo.Block, link: Control, side: int, pressure: Value) -> Value:
-    gas = model.network.gas_in(link)
-    loss = link.losses(gas)[side]
+    loss = link.losses(model.network.gas)[side]
     if not any(loss):
         return pressure
-    return pressure - is_in(model, link, "active") * loss.below(gas, pressure, flow_of(model, link))
+    return pressure - is_in(model, link, "active") * loss.below(gas_in(model, link), pressure, flow_of(model, link))
 
 
 def _add_links(model: pyo.Block, noun: str, links: Sequence[Link], max_gap: dict[str, float], scales: Scales) -> None:

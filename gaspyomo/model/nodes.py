@@ -8,11 +8,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import Bounds, Start, add_constraint, add_variable, built, reset_variable
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import station_fuel
-from gaspyomo.network.checks import burners, growing_sources, supply_limits
+from gaspyomo.network.checks import NOISE, burners, connected_parts, growing_sources, supply_limits
+from gaspyomo.network.data import mixing_of, varying
 from gaspyomo.network.network import Network
 
 
@@ -46,6 +48,7 @@ def fix_supplies(model: pyo.Block, network: Network) -> None:
 
 def form_of(network: Network) -> tuple[Any, ...]:
     """Return all that a model's rows depend on, beside its scales."""
+    mixing = mixing_of(network)
     is_cut = network.objective == "curtailment"
     is_priced = network.objective == "money"
     nodes = [
@@ -64,6 +67,7 @@ def form_of(network: Network) -> tuple[Any, ...]:
         network.links,
         network.decision_groups,
         growing_sources(network),
+        mixing and mixing.form,
     )
 
 
@@ -113,28 +117,50 @@ def add_balance(model: pyo.Block, network: Network, scales: Scales, stored: Mapp
 
 
 def supplies(model: pyo.Block) -> dict[str, Value]:
-    """Return what each node feeds in, with what a fixed source adds for the fuel."""
+    """Return the kg/s that each node feeds in, with a fixed source's growth."""
     supply = {node.id: model.supply[node.id] for node in model.network.nodes}
-    for first, (sources, _) in growing_sources(model.network).items():
-        supply |= {name: supply[name] * (1 + model.fuel_share[first]) for name in sources}
-    return supply
+    for first, growth in growing_sources(model.network).items():
+        supply |= {name: supply[name] * (1 + model.fuel_share[first]) for name in growth.sources}
+    return supply | dict(getattr(model, "mass_supply", {}).items())
+
+
+def require_roles(model: pyo.Block) -> None:
+    """Refuse edits of the supplies that the rows of a network with several gases or temperatures do not provide for."""
+    mixing = varying(model.network)
+    if mixing is None:
+        return
+    advice = "change the node with with_changes, and build the model again"
+    growing = [growth for growth in growing_sources(model.network).values() if growth.is_free]
+    parts = connected_parts(model.network) if growing else []
+    rigid = set().union(*(part for part in parts if any(growth.sources[0] in part for growth in growing)))
+    for node in model.network.nodes:
+        supply = model.supply[node.id]
+        low, high = (supply.value, supply.value) if supply.fixed else supply.bounds
+        if (high is None or high > NOISE) and node.id not in mixing.entries:
+            raise InputError(f"{supply.name} may be positive, but no gas enters at this node; {advice}")
+        if (low is None or low < -NOISE) and node.supply_range[0] >= 0 < node.supply_range[1]:
+            raise InputError(f"{supply.name} may be negative, but this node is a source; {advice}")
+        if node.id in rigid and (low is None or low != high):
+            raise InputError(f"{supply.name} is free, but the fixed sources balance this network; {advice}")
 
 
 def _add_fuel(model: pyo.Block, network: Network, scales: Scales) -> dict[str, list[Value]]:
     """Return the fuel that is taken at each node. A network that takes none gets none of these components."""
     taken = defaultdict[str, list[Value]](list)
     stations = burners(network)
-    if not stations:
+    parts = growing_sources(network)
+    if not (stations or parts):
         return taken
     add_variable(model, "fuel_gas", {station.id: (None, None) for station in stations}, scales.flow, 0.0)
-    rows = {station.id: model.fuel_gas[station.id] == station_fuel(model, network, station) for station in stations}
+    rows = {station.id: model.fuel_gas[station.id] == station_fuel(model, station) for station in stations}
     add_constraint(model, "station_fuel", rows, scales.flow)
     for station in stations:
         taken[str(station.fuel_from)].append(model.fuel_gas[station.id])
-    parts = growing_sources(network)
     covers = {}
     add_variable(model, "fuel_share", dict.fromkeys(parts, (None, None)), start=0.0)
-    for first, (sources, names) in parts.items():  # the balance says as much, but only while the supplies are fixed
+    for first, (sources, names, is_free) in parts.items():  # the balance says as much while the supplies are fixed
+        if is_free:
+            continue
         nominated = pyo.quicksum(model.supply[name] for name in sources)
         covers[first] = model.fuel_share[first] * nominated == pyo.quicksum(model.fuel_gas[name] for name in names)
     add_constraint(model, "fuel_cover", covers, scales.flow)

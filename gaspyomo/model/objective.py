@@ -10,12 +10,13 @@ from pyomo.core.expr.numvalue import is_constant
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import IMPLIED, add_constraint, built
+from gaspyomo.model.gases import blend_at
 from gaspyomo.model.nodes import supplies
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import RunningUnit, duties, unit_power
-from gaspyomo.network.data import origin_of, supply_money
+from gaspyomo.network.data import mixing_of, origin_of, supply_money
 from gaspyomo.network.elements import Station
-from gaspyomo.network.money import Tariffs, cost_curve, lack_of_prices, usual_rate
+from gaspyomo.network.money import MJ_PER_KWH, Tariffs, cost_curve, lack_of_prices, usual_rate
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import COSTS, Duty, electricity_rate, heat_rate
 
@@ -97,10 +98,25 @@ def _money(model: pyo.Block, network: Network) -> Iterator[Value]:
     if cause := lack_of_prices(network):
         advice = "" if origin_of(network).names_objective else "; or name the objective 'energy'"
         raise InputError(f"{network.name}: the objective is money, but {cause}{advice}")
-    supply = supplies(model)
+    supply = supplies(model) | {name: model.supply[name] for name in getattr(model, "mass_supply", ())}  # as stated
     yield from (supply_money(node.price, supply[node.id]) for node in network.nodes)
     tariffs = Tariffs(network)
     yield from (_station_money(model, tariffs, station) for station in network.stations)
+    yield from _co2_of_mixtures(model, network)
+
+
+def _co2_of_mixtures(model: pyo.Block, network: Network) -> Iterator[Value]:
+    """The tariffs count the CO₂ of the network's gas. Yield what each drive pays more, or less, for its own."""
+    prices = network.prices
+    mixing = mixing_of(network)
+    if not (prices.co2 and prices.fuel_co2 is None and mixing and mixing.emissions_differ):
+        return
+    for station in network.stations:
+        emission = MJ_PER_KWH * blend_at(model, station.fuel_from or station.from_node).emission
+        for _, units, running in duties(model, station) if "active" in station.modes else ():
+            if running.unit.burns_gas:
+                heat = heat_rate(running.unit, units, unit_power(running))
+                yield prices.co2 / 1000 * (emission - prices.emission(network.gas)) * heat
 
 
 def _curtailment(model: pyo.Block, network: Network) -> Iterator[Value]:

@@ -6,7 +6,9 @@ import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable, built, end_pressures
+from gaspyomo.model.gases import gas_in
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.data import envelope_of
 from gaspyomo.network.elements import Pipe
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.friction import smooth_size
@@ -19,7 +21,7 @@ def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
     resistances = {pipe.id: pipe.k for pipe in network.pipes if pipe.k > 0}
     model.pipe_k = pyo.Param(list(resistances), initialize=resistances, mutable=True, within=pyo.NonNegativeReals)
     height = {node.id: node.height for node in network.nodes}
-    if network.gas.real:
+    if envelope_of(network).real:
         potentials = {node: network.gas.potential(model.pressure[node]) for node in height}
         model.potential = pyo.Expression(model.nodes, initialize=potentials)
         built(model).note(model.potential)
@@ -28,7 +30,7 @@ def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
     fixed_losses = {}
     short_sizes = {}
     for pipe in network.pipes:
-        gas = network.gas_in(pipe)
+        gas = network.gas
         p_from, p_to = end_pressures(model, pipe)
         rise = height[pipe.to_node] - height[pipe.from_node]
         is_column = bool(gas.real and rise)  # whose weight depends on the pressure
@@ -52,8 +54,9 @@ def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 
 def _pipe_law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
-    """Return the equation (4c) of a pipe that rises by so many m."""
-    gas = model.network.gas_in(pipe)
+    """Return the equation (4c) of a pipe that rises by so many m. One with no friction holds the network's gas."""
+    gas = envelope_of(model.network) if pipe.k else model.network.gas
+    lightness = model.pipe_lightness[pipe.id] if gas.spread else None
     p_from, p_to = end_pressures(model, pipe)
     real = gas.real
     if not real:
@@ -62,17 +65,16 @@ def _pipe_law(model: pyo.Block, pipe: Pipe, rise: float) -> Value:
     upstream = model.potential[pipe.from_node]
     downstream = model.potential[pipe.to_node]
     if not rise:
-        return upstream - downstream == _loss(model, pipe, 1.0)
-    inlet, outlet, bend = real.incline(gas.column(rise))
-    loss = _loss(model, pipe, 1 + bend(p_to) - bend(p_from) if bend else 1.0) if pipe.k else 0.0
-    return inlet(p_from) * upstream - outlet(p_to) * downstream == loss
+        return upstream - downstream == _loss(model, pipe, 1.0 if lightness is None else lightness)
+    inlet, outlet, stretch = real.incline(gas.column(rise)).terms(p_from, p_to, lightness)
+    return inlet * upstream - outlet * downstream == (_loss(model, pipe, stretch) if pipe.k else 0.0)
 
 
 def _loss(model: pyo.Block, pipe: Pipe, factor: Value) -> Value:
     """Return factor·k·u|u|, or its like where the friction depends on the flow."""
     k = model.pipe_k[pipe.id] * factor
     flow = model.pipe_flow[pipe.id]
-    friction = pipe.friction_in(model.network.gas_in(pipe))
+    friction = pipe.friction_in(model.network.gas)
     return k * (flow * friction.size(flow, pyo.log10)) if friction else pressure_loss(k, flow)
 
 
@@ -86,7 +88,7 @@ def _add_velocities(model: pyo.Block, network: Network, scales: Scales, height: 
         for way, sign, inlet, outlet in ("forward", 1, "from", "to"), ("backward", -1, "to", "from"):
             ends = [outlet, inlet] if height[nodes[inlet]] > height[nodes[outlet]] else [outlet]
             for end in ends:
-                max_flow = pipe.max_volume_flow * network.gas_in(pipe).density(model.pressure[nodes[end]])
+                max_flow = pipe.max_volume_flow * gas_in(model, pipe).density(model.pressure[nodes[end]])
                 rows[pipe.id, way, end] = sign * model.pipe_flow[pipe.id] - max_flow <= 0
     if rows:
         add_constraint(model, "pipe_velocity", rows, scales.flow)

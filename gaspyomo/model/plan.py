@@ -119,6 +119,7 @@ START_SLACK = (
     6e-4  # bar or kg/s, by which a given start may be missed; held exactly, its rounding would contradict the rows
 )
 REAL_GAS_START_SLACK = 0.02  # bar; in a real gas, a pipe's cells do not add up to its own law to the last digit
+STEADY_GAS_START_SLACK = 0.05  # bar; the stations' own piping has the network's gas, and not the start's
 UNEVEN = 3.0  # times its share of a surplus or a lack, that a node's packing may have at the start
 END_SLACK = 1e-7  # of the line pack. Fixed supplies that just balance would otherwise leave the last row no interior.
 
@@ -197,6 +198,8 @@ def _hold_start(block: pyo.Block, state: StartState) -> None:
     horizon = block.model().horizon
     cells = horizon.cells
     near = REAL_GAS_START_SLACK if network.gas.real else START_SLACK
+    if horizon.lightness:
+        near = STEADY_GAS_START_SLACK + horizon.unseen_head
     for name, row in state["nodes"].items():
         variable = block.pressure[name]
         low, high = variable.bounds

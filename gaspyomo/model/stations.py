@@ -14,15 +14,17 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from gaspyomo.core.fields import Value
-from gaspyomo.model.components import add_constraint, add_range, add_variable, named_gas
+from gaspyomo.model.components import add_constraint, add_range, add_variable
+from gaspyomo.model.gases import fuel_value, gas_in, named_gas
 from gaspyomo.model.links import delivered, is_in, limit_row, outlet_pressure, suction
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.data import envelope_of
 from gaspyomo.network.elements import UNIT_LIMITS, Station
 from gaspyomo.network.limits import Limit, UnitState
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, fuel_gas, heat_rate, shaft_power
 from gaspyomo.network.physics.configurations import Configuration, Machine
-from gaspyomo.network.physics.gas import Gas, GasState
+from gaspyomo.network.physics.gas import FlowingGas, GasState
 
 SAFE_EFFICIENCY = 0.2
 """A map whose efficiency falls below this outside its domain gets a bounded variable for it, since
@@ -74,33 +76,34 @@ class RunningUnit(NamedTuple):
         flow = unit.unit_flow(speed, load, gas.density(p_in))
         return cls(unit, on, p_in, head, speed, load, flow, efficiency, gas)
 
-    def state(self, gas: Gas) -> UnitState:
+    def state(self, gas: FlowingGas) -> UnitState:
         """Return what the declared limits on a unit are formulas of."""
         return UnitState(gas, self.gas, self.flow, self.head, self.efficiency)
 
 
-def suction_gas(model: pyo.Block, name: str, key: Any) -> GasState:
-    """Return the gas with the z that a variable of this family holds, or with z₀ where there is none."""
-    family = getattr(model, name, {})
-    return named_gas(model, family[key] if key in family else None)
+def suction_gas(model: pyo.Block, station: Station, stage: Any = None) -> GasState:
+    """Return a station's gas with the z at its suction, or at that of the stage with this key. It may be z₀."""
+    family = getattr(model, "station_z" if stage is None else "stage_z", {})
+    key = station.id if stage is None else stage
+    return named_gas(model, station, family[key] if key in family else None)
 
 
 def add_z(model: pyo.Block, name: str, keys: Iterable[Any]) -> None:
     """In a real gas, add a variable for the z at each suction. With its formula in their place, rows would be long."""
-    gas = model.network.gas
+    gas = envelope_of(model.network)
     if gas.real:
         lowest, highest = gas.density_factors()
         z0 = gas.compressibility
         add_variable(model, name, dict.fromkeys(keys, (0.9 * z0 / highest, 1.1 * z0 / lowest)), start=z0)
 
 
-def add_z_law(model: pyo.Block, name: str, suctions: Mapping[Any, Value]) -> None:
-    """Hold those variables to the law at these pressures."""
-    gas = model.network.gas
-    if gas.real:
-        rows = {
-            key: z * gas.density_factor(suctions[key]) == gas.compressibility for key, z in getattr(model, name).items()
-        }
+def add_z_law(model: pyo.Block, name: str, suctions: Mapping[Any, tuple[Station, Value]]) -> None:
+    """Hold those variables to the law of these stations' gases, at these pressures."""
+    if envelope_of(model.network).real:
+        rows = {}
+        for key, z in getattr(model, name).items():
+            station, pressure = suctions[key]
+            rows[key] = z * gas_in(model, station).density_factor(pressure) == model.network.gas.compressibility
         add_constraint(model, f"{name}_law", rows)
 
 
@@ -131,7 +134,7 @@ def add_map_rows(model: pyo.Block, family: Family, running: Mapping[Any, Running
     for key, (unit, on, _, head, speed, load, flow, efficiency, local) in running.items():
         index = key if isinstance(key, tuple) else (key,)
         station = stations[index[0]]
-        gas = model.network.gas_in(station)
+        gas = gas_in(model, station)
         for name, low, high in unit.head_limits(local if gas.real else gas, speed, load):
             if low is high:
                 heads[*index, name] = head == on * low
@@ -141,7 +144,7 @@ def add_map_rows(model: pyo.Block, family: Family, running: Mapping[Any, Running
             if high is not None:
                 heads[*index, f"{name}_max"] = head - on * high <= 0
         if key in getattr(model, family.efficiency):
-            best = unit.box(gas).efficiency[1]
+            best = unit.box(model.network.gas).efficiency[1]
             efficiencies[key] = efficiency - on * (unit.efficiency_at(speed, load) - best) == best
         for name, low, high in unit.power_limits(speed):
             spare = flow * head - on * (efficiency * (high if low is None else low))
@@ -185,7 +188,8 @@ def add_configurations(model: pyo.Block, network: Network, scales: Scales) -> No
         for machine, unit in machines(model, station, configuration).items()
     }
     add_map_rows(model, MACHINES, running, scales)
-    add_z_law(model, "stage_z", {key[:3]: unit.p_in for key, unit in running.items()})
+    by_id = {station.id: station for station in stations}
+    add_z_law(model, "stage_z", {key[:3]: (by_id[key[0]], unit.p_in) for key, unit in running.items()})
 
 
 def _add_configuration_rows(model: pyo.Block, stations: Sequence[Station], scales: Scales) -> None:
@@ -198,8 +202,8 @@ def _add_configuration_rows(model: pyo.Block, stations: Sequence[Station], scale
         chosen = {option: model.configuration[station.id, option.id] for option in station.configurations}
         choices[station.id] = sum(chosen.values()) - is_in(model, station, "active") == 0
         counts[station.id] = sum(option.units * on for option, on in chosen.items()) == model.units[station.id]
-        gas = suction_gas(model, "station_z", station.id)
-        is_real = model.network.gas_in(station).real is not None
+        gas = suction_gas(model, station)
+        is_real = envelope_of(model.network).real is not None
         all_stages = [stage for option in chosen for stage in stages(model, station, option)]
         heads = [stage.head * gas.zrt / stage.gas.zrt if is_real else stage.head for stage in all_stages]
         lifts[station.id] = model.head[station.id] == gas.head_in_series(heads)
@@ -234,11 +238,11 @@ def machines(model: pyo.Block, station: Station, configuration: Configuration) -
 def stages(model: pyo.Block, station: Station, configuration: Configuration) -> list[Stage]:
     """Return each stage, as expressions of the model's variables."""
     first = model.stage_head[station.id, configuration.id, 1]
-    chain = [Stage(suction(model, station), first, suction_gas(model, "station_z", station.id))]
+    chain = [Stage(suction(model, station), first, suction_gas(model, station))]
     for number in range(2, len(configuration.stages) + 1):
         key = station.id, configuration.id, number
         p_in = chain[-1].p_in * chain[-1].gas.ratio(chain[-1].head)
-        chain.append(Stage(p_in, model.stage_head[key], suction_gas(model, "stage_z", key)))
+        chain.append(Stage(p_in, model.stage_head[key], suction_gas(model, station, key)))
     return chain
 
 
@@ -253,7 +257,7 @@ def intake(model: pyo.Block, station: Station) -> Value:
 def top_heads(network: Network, station: Station, configuration: Configuration) -> list[float]:
     """Return a bound on the head of each stage."""
     units = [[network.compressor(station, name) for name in stage] for stage in configuration.stages]
-    return [min(unit.head_range(network.gas_in(station))[1] for unit in stage) for stage in units]
+    return [min(unit.head_range(envelope_of(network))[1] for unit in stage) for stage in units]
 
 
 def _stage_flows(model: pyo.Block, station: Station, configuration: Configuration) -> list[Value]:
@@ -276,24 +280,24 @@ def add_stations(model: pyo.Block, network: Network, scales: Scales) -> None:
     sizes = {}
     for station in network.stations:
         name = station.id
-        discharge = suction(model, station) * suction_gas(model, "station_z", name).ratio(model.head[name])
+        discharge = suction(model, station) * suction_gas(model, station).ratio(model.head[name])
         lifts[name] = outlet_pressure(model, station) == delivered(model, station, discharge)
         taken = model.units[name] * alike[name].flow if name in alike else intake(model, station)
         bypassed = model.bypass_flow[name] if name in model.bypass_flow else 0
         intakes[name] = taken + bypassed == model.station_flow[name]
-        sizes[name] = scales.unit_flow(network.gas_in(station), network.compressor(station))
+        sizes[name] = scales.unit_flow(network.gas, network.compressor(station))
     add_constraint(model, "station_lift", lifts, scales.pressure)
     add_constraint(model, "station_intake", intakes, sizes)
     add_map_rows(model, STATIONS, alike, scales)
-    if network.gas.real:
-        add_z_law(model, "station_z", {station.id: suction(model, station) for station in network.stations})
+    if envelope_of(network).real:
+        add_z_law(model, "station_z", {station.id: (station, suction(model, station)) for station in network.stations})
 
 
 def running_unit(model: pyo.Block, station: Station) -> RunningUnit:
     """Return one of a station's identical units, as expressions of the model's variables."""
     unit = model.network.compressor(station)
     active = is_in(model, station, "active")
-    stage = Stage(suction(model, station), model.head[station.id], suction_gas(model, "station_z", station.id))
+    stage = Stage(suction(model, station), model.head[station.id], suction_gas(model, station))
     return RunningUnit.of(model, STATIONS, station.id, unit, active, stage)
 
 
@@ -315,7 +319,7 @@ def _add_variables(model: pyo.Block, network: Network, scales: Scales) -> None:
 
 
 def _head_range(network: Network, station: Station) -> tuple[float, float]:
-    gas = network.gas_in(station)
+    gas = envelope_of(network)
     if not station.configurations:
         low, high = network.compressor(station).head_range(gas)
         return low if station.modes == ("active",) else 0.0, high
@@ -343,10 +347,10 @@ def _add_switches(model: pyo.Block, network: Network, scales: Scales) -> None:
     add_range(model, "bypass_limit", bypasses, scales.flow)
 
 
-def station_fuel(model: pyo.Block, network: Network, station: Station) -> Value:
+def station_fuel(model: pyo.Block, station: Station) -> Value:
     """Return what a station's drives burn, in kg/s, as a formula of the model's variables."""
     heat = sum(heat_rate(running.unit, units, unit_power(running)) for _, units, running in duties(model, station))
-    return fuel_gas(heat, network.gas_in(station).fuel_value)
+    return fuel_gas(heat, fuel_value(model, station.fuel_from or station.from_node))
 
 
 def unit_power(running: RunningUnit) -> Value:

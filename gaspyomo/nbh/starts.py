@@ -159,7 +159,11 @@ def last_resorts(search: Search) -> None:
     proposer = Proposer.of(search) if not search.has_point and search.problem.switchable.any() else None
     if proposer:
         proposer.find_point(PROPOSALS.routings * search.effort)
-    if not search.best.feasible:
+    _look_long(search)
+
+
+def _look_long(search: Search) -> None:
+    if not (search.best.feasible or search.polisher.is_beyond_proof):
         follow_relaxation(search, search.effort)
 
 
@@ -193,8 +197,7 @@ def by_milps(search: Search, improve: Improve, give_up: float) -> None:
         if not search.best.feasible:
             follow_relaxation(search, 0.0)
             proposer.find_point(PROPOSALS.routings * search.effort)
-    if not search.best.feasible:
-        follow_relaxation(search, search.effort)
+    _look_long(search)
     if proposer and search.best.feasible:
         proposer.improve()
     search.is_national = not search.problem.partial and len(search.best.pressure) > PROPOSALS.few_nodes

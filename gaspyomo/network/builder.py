@@ -14,7 +14,8 @@ from gaspyomo.core.progress import logger
 from gaspyomo.network.checks import balanced, steep_pipes, warn_if_implausible
 from gaspyomo.network.data import Origin, objective_keys, origin_of
 from gaspyomo.network.elements import TABLES
-from gaspyomo.network.gases import ROUGHNESS_MM, gas_keys, lacks_roughness, to_gas, usual_gas
+from gaspyomo.network.gas_keys import gas_keys, to_gas, usual_gas
+from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.physics.centrifugal import fit

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -12,10 +12,12 @@ from gaspyomo.core.display import ASSUMED, printable
 from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.progress import logger
 from gaspyomo.core.units import ATMOSPHERE, UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.data import N, NetworkData, decisions_of, end_of_law
+from gaspyomo.network.data import N, NetworkData, decisions_of, end_of_law, mixing_of
 from gaspyomo.network.elements import Node, Station
+from gaspyomo.network.gas_keys import LIGHT_GAS_CONSTANT
 from gaspyomo.network.physics.compressors import heat_rate
 from gaspyomo.network.physics.gas import Z_LAWS
+from gaspyomo.network.physics.transport import USUAL_HEAT_TRANSFER
 
 ROUNDING = 1e-3  # the largest miss, relative to the demand, that rounded nominations explain
 NOISE = 1e-11  # what floating point explains
@@ -35,21 +37,33 @@ def burners(network: NetworkData) -> list[Station]:
     return [station for station in network.stations if station.fuel_from is not None and "active" in station.modes]
 
 
-def growing_sources(network: NetworkData) -> dict[str, tuple[list[str], list[str]]]:
-    """Return the fixed sources that grow by one factor to cover some stations' fuel, and those stations.
+class Growth(NamedTuple):
+    """Fixed sources that grow by one factor, and the stations whose fuel they cover.
 
-    There is an entry, under its first source, for each connected part that burns gas and has no flexible supply.
+    If it `is_free`, the factor also makes up for exits whose kg depend on their gas, and only the balance tells it.
     """
+
+    sources: list[str]
+    stations: list[str]
+    is_free: bool
+
+
+def growing_sources(network: NetworkData) -> dict[str, Growth]:
+    """Return, under its first source, the growth of each connected part that needs one and has no flexible supply."""
     burning = burners(network)
-    if not burning or network.objective == "curtailment":
+    mixing = mixing_of(network)
+    converted = mixing.converted if mixing else {}
+    if not (burning or converted) or network.objective == "curtailment":
         return {}
     growing = {}
     for part in connected_parts(network):
         nodes = [node for node in network.nodes if node.id in part]
         sources = [node.id for node in nodes if (node.supply or 0.0) > 0]
         stations = [station.id for station in burning if station.fuel_from in part]
-        if sources and stations and not any(low < high for low, high in (node.supply_range for node in nodes)):
-            growing[sources[0]] = sources, stations
+        is_free = not part.isdisjoint(converted)
+        is_rigid = all(low == high for low, high in (node.supply_range for node in nodes))
+        if sources and (stations or is_free) and is_rigid:
+            growing[sources[0]] = Growth(sources, stations, is_free)
     return growing
 
 
@@ -72,12 +86,21 @@ def balanced(network: N) -> N:
     scaled: dict[str, Node] = {}
     for part in connected_parts(network):
         where = "" if len(part) == len(nodes) else f" in the part of the network with node {min(part)!r}"
-        scaled |= _scaled_sources([nodes[name] for name in part], where)
+        scaled |= _scaled_sources(comparable_supplies(network, [nodes[name] for name in part]), where)
     return replace(network, nodes=tuple((nodes | scaled).values())) if scaled else network
 
 
-def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
-    lows, highs = zip(*(node.supply_range for node in nodes), strict=True)
+def comparable_supplies(network: NetworkData, nodes: list[Node]) -> list[tuple[Node, float, float]]:
+    """Return each node with its range of supplies, in the kg/s of the network's gas that have to balance."""
+    mixing = mixing_of(network)
+    basis = mixing and next((node.basis for node in nodes if node.id in mixing.converted), None)
+    if not (mixing and basis):
+        return [(node, *node.supply_range) for node in nodes]
+    return [(node, *mixing.equivalent_range(node, basis)) for node in nodes]
+
+
+def _scaled_sources(supplies: list[tuple[Node, float, float]], where: str) -> dict[str, Node]:
+    _, lows, highs = zip(*supplies, strict=True)
     if math.fsum(lows) <= 0 <= math.fsum(highs):
         return {}
     closest = lows if math.fsum(lows) > 0 else highs
@@ -89,7 +112,7 @@ def _scaled_sources(nodes: list[Node], where: str) -> dict[str, Node]:
         f"supply {'exceeds' if excess > 0 else 'falls short of'} demand by {abs(excess):.6g} kg/s{where} "
         f"({demand + excess:.8g} against {demand:.8g})"
     )
-    sources = {node: node.supply_range[0] for node in nodes if node.supply is not None and node.supply > 0}
+    sources = {node: low for node, low, _ in supplies if node.supply is not None and node.supply > 0}
     total = math.fsum(sources.values())
     if abs(excess) > ROUNDING * demand * (1 + 1e-9) or total <= abs(excess):
         raise InputError(f"the nomination is unbalanced: {miss}")
@@ -105,7 +128,6 @@ MAX_HEAD = 1500  # kJ/kg
 Doubt = tuple[bool, str, str]
 """Whether it applies, what is doubted, and of which element."""
 MAX_DIAMETER = 3000  # mm
-LIGHT_GAS_CONSTANT = 560.0  # J/(kg K): the gas constant of methane with a tenth of hydrogen
 
 
 def warn_if_implausible(network: NetworkData, before: NetworkData | None = None) -> None:
@@ -162,8 +184,28 @@ def _gas_doubts(network: NetworkData) -> Iterator[Doubt]:
             yield True, f"p_max is beyond the range of the z_law {law!r}, which ends at {end:g} bar", name
 
 
+def _mixing_doubts(network: NetworkData) -> Iterator[Doubt]:
+    gas = network.gas
+    mixing = mixing_of(network)
+    if gas.soil_temperature is None:
+        idle = "counts only where the gas has a soil_temperature; without one, all gas has the network's temperature"
+        for node in network.nodes:
+            yield node.temperature not in (None, gas.temperature), f"its temperature {idle}", f"node {node.id!r}"
+    else:
+        for pipe in network.pipes:
+            name = f"pipe {pipe.id!r}"
+            is_usual = bool(pipe.diameter_mm and pipe.length_km) and pipe.heat_transfer is None
+            yield is_usual, f"with no heat_transfer, it is taken as buried, with {USUAL_HEAT_TRANSFER:g} W/(m² K)", name
+            yield bool(pipe.k and not pipe.diameter_mm), "with no diameter, its gas has the soil's temperature", name
+    if mixing and gas.z_law != "gerg2008":
+        cause = f"its gas is much lighter than natural gas, and the z_law is {gas.z_law!r}; use gerg2008"
+        for name, number in mixing.entries.items():
+            yield bool(number) and mixing.gases[number].gas.gas_constant > LIGHT_GAS_CONSTANT, cause, f"node {name!r}"
+
+
 def _doubts(network: NetworkData) -> Iterator[Doubt]:
-    for check in (_gas_doubts, _node_doubts, _arc_doubts, _station_doubts, _decision_doubts, _compressor_doubts):
+    checks = _gas_doubts, _mixing_doubts, _node_doubts, _arc_doubts, _station_doubts, _decision_doubts
+    for check in (*checks, _compressor_doubts):
         yield from check(network)
 
 

@@ -13,7 +13,10 @@ from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, unparse
 from gaspyomo.core.units import HEAT, Meter, Metering
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
-from gaspyomo.network.elements import TABLES, Arc, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.gas_keys import emission_of, entry_gas, own_gas
+from gaspyomo.network.mixing import Mixing, relative_worths
+from gaspyomo.network.physics.blends import Blend, EntryGas
 from gaspyomo.network.physics.compressors import COSTS, ISO_TEMPERATURE, Compressor, site_factor
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.unit_systems import OURS, Units
@@ -92,7 +95,6 @@ NO_ORIGIN = Origin()
 OBJECTIVES = "energy", "money", "curtailment"
 DRIVE_PRICES = "fuel_price", "electricity_price"  # the settings that make money the default objective
 HOUR = 3600.0  # s
-NATURAL_GAS_CO2 = 0.202  # kg for each kWh of the lower heating value: the IPCC's default of 56.1 t/TJ
 NO_CURRENCY = "money"
 SETTINGS = {f"{key}_price": key for key in ("energy", "fuel", "electricity", "co2")}
 SETTINGS |= {key: key for key in ("currency", "fuel_co2", "grid_co2")}
@@ -113,11 +115,7 @@ class Prices(Record):
 
     def emission(self, gas: Gas) -> float:
         """Return the kg of CO₂ for each kWh of heat."""
-        if self.fuel_co2 is not None:
-            return self.fuel_co2
-        if gas.composition and gas.heating_value:
-            return gas.composition.carbon_dioxide / (gas.heating_value / 3.6)
-        return NATURAL_GAS_CO2
+        return emission_of(gas) if self.fuel_co2 is None else self.fuel_co2
 
 
 def supply_money(price: float | None, supply: Value) -> Value:
@@ -172,13 +170,16 @@ class NetworkData:
             with within(f"compressor type {unit.id!r}"):
                 unit.box(self.gas)
         for node in self.nodes:
-            if node.energy is not None or node.energy_min is not None or node.energy_max is not None:
+            if node.has_energy or node.quality:
                 with within(f"node {node.id!r}"):
-                    node.check_supplies(self.gas)
+                    node.check_supplies(own_gas(node, self.gas))
+        if self._mixing:
+            with within("gas"):
+                entry_gas(self.gas, ()).properties(1.0)
         for pipe in self.pipes:
             if pipe.diameter_mm is not None:
                 with within(f"pipe {pipe.id!r}"):
-                    pipe.check_k(self.gas_in(pipe))
+                    pipe.check_k(self.gas)
         self._check_types()
         if self.fuel_gas:
             object.__setattr__(self, "stations", tuple(map(self._with_fuel_node, self.stations)))
@@ -199,9 +200,12 @@ class NetworkData:
         """Stations, then regulators, then valves: the order of every array over links."""
         return self.stations + self.regulators + self.valves
 
-    def gas_in(self, arc: Arc) -> Gas:
-        """Return the gas that an arc carries. All formulas of an arc take their gas from here."""
-        return self.gas
+    @cached_property
+    def _mixing(self) -> Mixing | None:
+        is_plain = not any(node.quality or node.has_gas_limits for node in self.nodes)
+        if is_plain and self.gas.soil_temperature is None:
+            return None
+        return Mixing(self.gas, self.nodes, self.pipes, self.links, self.compressor_types)
 
     def compressor(self, station: Station, name: str | None = None) -> Compressor:
         """Return one of a station's types as it is installed there: with its drive, and its power at that site.
@@ -281,7 +285,7 @@ class NetworkData:
             return
         if station.fuel_from is not None:
             self._check_fuel(station)
-        if (station.temperature_max or math.inf) < self.gas.temperature:
+        if self.gas.soil_temperature is None and (station.temperature_max or math.inf) < self.gas.temperature:
             raise InputError(f"temperature_max is below the {self.gas.temperature:g} K at which the gas comes in")
         if self.cost == "ratio" and (station.a is None or station.alpha is None):
             raise InputError("the ratio cost needs the keys 'a' and 'alpha'")
@@ -330,6 +334,21 @@ def meter_of(network: NetworkData) -> Meter:
     return network._origin.meter(network.gas)
 
 
+def worths_in(network: NetworkData, gas: Blend | EntryGas) -> dict[str, float]:
+    """Return the `relative_worths` of a gas. A stated density is a mean one, unless the exits are metered."""
+    mixing = network._mixing
+    is_mean = bool(meter_of(network).stated.norm_density) and not (mixing and mixing.converted)
+    return relative_worths(gas, network.gas, has_mean_density=is_mean)
+
+
+def own_worths(network: NetworkData | None, node: str | None) -> dict[str, float] | None:
+    """Return the `worths_in` a network of the gas that enters at a node, or None if that is the network's."""
+    mixing = network and mixing_of(network)
+    if not (network and mixing and node and mixing.entries.get(node)):
+        return None
+    return worths_in(network, mixing.own_blend(node))
+
+
 def units_of(network: NetworkData | None, wanted: object) -> Units:
     """Return the units that are asked for, such as "us" or "input". None is ours."""
     if wanted is None or isinstance(wanted, Units):
@@ -376,6 +395,23 @@ def end_of_law(gas: Gas) -> str:
     reach = gas.real.reach if gas.real else math.inf
     cause = "the gas condenses, or nearly" if gas.z_law == "gerg2008" and reach < 200 else "it is out of its range"
     return f"the z_law {gas.z_law!r} cannot be followed beyond {reach:g} bar at {gas.temperature:g} K, where {cause}"
+
+
+def mixing_of(network: NetworkData) -> Mixing | None:
+    """Return where which gases can be; None for a network that says nothing of quality or of the soil."""
+    return network._mixing
+
+
+def varying(network: NetworkData) -> Mixing | None:
+    """Return the same only if the gas, or its temperature, can differ from place to place."""
+    mixing = network._mixing
+    return mixing if mixing and mixing.blends.varies else None
+
+
+def envelope_of(network: NetworkData) -> Gas:
+    """Return the network's gas with a `spread` that holds every gas in it."""
+    mixing = varying(network)
+    return mixing.envelope if mixing else network.gas
 
 
 def decisions_of(network: NetworkData) -> Resolved:

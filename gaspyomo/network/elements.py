@@ -6,6 +6,7 @@ Units: bar absolute, kg/s, MW, m. Each attribute is a key of the case file.
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, product
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -14,16 +15,20 @@ from pydantic import AfterValidator, Field
 from gaspyomo.core.errors import InputError, require_ordered, within
 from gaspyomo.core.fields import Count, Id, NonNegative, Number, Positive, Record, Value, one_of
 from gaspyomo.network.limits import (
+    CALORIFIC_VALUE,
     DISCHARGE_TEMPERATURE,
+    HYDROGEN,
     INLET_PRESSURE,
     LOWER,
     OUTLET_PRESSURE,
     PRESSURE_DROP,
     PRESSURE_GAP,
     PRESSURE_RATIO,
+    TEMPERATURE,
     UNIT_FLOW,
     UPPER,
     VELOCITY,
+    WOBBE,
     declared_limits,
     limit_on,
 )
@@ -31,11 +36,17 @@ from gaspyomo.network.physics import friction as laws
 from gaspyomo.network.physics.compressors import Drive
 from gaspyomo.network.physics.configurations import MAX_UNITS, Configurations, Fleet
 from gaspyomo.network.physics.friction import Loss
-from gaspyomo.network.physics.gas import Gas, require_kelvin
+from gaspyomo.network.physics.gas import FlowingGas, Gas, require_gas_temperature, require_kelvin
+from gaspyomo.network.physics.mixtures import Composition
 
 SUPPLIES = ("supply", "supply_min", "supply_max")
 ENERGIES = ("energy", "energy_min", "energy_max")
 AsEnergy = tuple[Literal["flow", "stock", "price"], ...]
+QUALITY_KEYS = (  # those of a node that say which gas enters there
+    *("composition", "specific_gravity", "calorific_value", "heating_value", "isentropic_exponent"),
+    *("pseudocritical_pressure", "pseudocritical_temperature"),
+)
+PerVolume = Annotated[NonNegative, Field(le=200)]  # MJ/m³; butane has 134
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +57,11 @@ class Node(Record):
     Its `price` is money for each kg, and its `priority` weighs each kg/s of its demand that is cut.
     With a `working_volume` it is a storage, whose range of supplies has its rates. Only a plan counts its `stock`.
     `as_energy` says which of its values were given by their energy, and so keep that in another gas.
+    Where gases mix, its supplies keep the standard volume or the higher heating value that they are `metered_by`.
+
+    The gas that enters there is the network's, unless it has any of the `QUALITY_KEYS`. Its `temperature` counts where
+    the soil has one. The limits on quality and temperature are on the mixture at the node. Calorific values and Wobbe
+    indices are the higher ones, in MJ/m³ at 0 °C and 1.01325 bar; the `heating_value` is the lower one, in MJ/kg.
     """
 
     noun: ClassVar[str] = "node"
@@ -68,9 +84,27 @@ class Node(Record):
     working_volume: Positive | None = None  # kg
     stock: NonNegative | None = None  # kg of that, at the start of a plan
     as_energy: AsEnergy = field(default=(), compare=False)
+    metered_by: Literal["volume", "higher_heating_value"] | None = None
+    composition: Composition | None = None
+    specific_gravity: Annotated[Number, Field(ge=0.069, le=3)] | None = None
+    calorific_value: PerVolume | None = None
+    heating_value: Positive | None = None
+    isentropic_exponent: Annotated[Number, Field(gt=1)] | None = None
+    pseudocritical_pressure: Positive | None = None
+    pseudocritical_temperature: Positive | None = None
+    temperature: Positive | None = None
+    hydrogen_max: Annotated[NonNegative, Field(le=1)] | None = limit_on(HYDROGEN, UPPER, remedy="quality")
+    wobbe_min: PerVolume | None = limit_on(WOBBE, LOWER, remedy="quality")
+    wobbe_max: PerVolume | None = limit_on(WOBBE, UPPER, remedy="quality")
+    calorific_value_min: PerVolume | None = limit_on(CALORIFIC_VALUE, LOWER, remedy="quality")
+    calorific_value_max: PerVolume | None = limit_on(CALORIFIC_VALUE, UPPER, remedy="quality")
+    temperature_min: Positive | None = limit_on(TEMPERATURE, LOWER, remedy="temperature")
+    temperature_max: Positive | None = limit_on(TEMPERATURE, UPPER, remedy="temperature")
 
     def __post_init__(self) -> None:
-        require_ordered(self, "p_min", "p_max")
+        for quantity in ("p", "wobbe", "calorific_value", "temperature"):
+            require_ordered(self, f"{quantity}_min", f"{quantity}_max")
+        require_gas_temperature(self, "temperature", "temperature_min", "temperature_max")
         require_ordered(self, "supply_min", "supply_max")
         if (self.supply_min is None) != (self.supply_max is None):
             raise InputError("supply_min and supply_max must be given together")
@@ -93,12 +127,37 @@ class Node(Record):
         return self.supply_range[0] < 0 and self.supply_range[1] <= 0
 
     @property
+    def is_source(self) -> bool:
+        """Say if it can give gas, or has a gas of its own to give, and takes none."""
+        return self.supply_range[0] >= 0 and (self.supply_range[1] > 0 or bool(self.quality))
+
+    @property
     def weight(self) -> float:
         """The weight of each kg/s of its demand that is cut: its priority, or else 1."""
         return 1.0 if self.priority is None else self.priority
 
-    def supplies_in(self, gas: Gas) -> dict[str, float]:
-        """Return the supplies in kg/s that its energies give, by key."""
+    @cached_property
+    def quality(self) -> tuple[tuple[str, Any], ...]:
+        """Those of the `QUALITY_KEYS` that it has, with their values."""
+        return tuple((key, getattr(self, key)) for key in QUALITY_KEYS if getattr(self, key) is not None)
+
+    @cached_property
+    def has_gas_limits(self) -> bool:
+        """Say if it limits the quality or the temperature of its gas."""
+        return any(getattr(self, limit.key) is not None for limit in NODE_LIMITS)
+
+    @property
+    def has_energy(self) -> bool:
+        """Say if its supplies are given by the keys for energies."""
+        return self.energy is not None or self.energy_min is not None or self.energy_max is not None
+
+    @property
+    def basis(self) -> str:
+        """What its supplies keep whatever the gas: their "mass", their "energy", or what they are `metered_by`."""
+        return self.metered_by or ("energy" if self.has_energy or "flow" in self.as_energy else "mass")
+
+    def supplies_in(self, gas: Gas) -> dict[str, Any]:
+        """Return the supplies in kg/s that its energies give, by key. `gas` is its own."""
         energies = dict(zip(SUPPLIES, (self.energy, self.energy_min, self.energy_max), strict=True))
         given = {key: energy for key, energy in energies.items() if energy is not None}
         if given and gas.heating_value is None:
@@ -112,15 +171,24 @@ class Node(Record):
             if not math.isclose(stated, supply, rel_tol=1e-6):
                 raise InputError(f"{key} is {stated:.8g}, but its energy gives {supply:.8g} in this gas; give only one")
 
+    def without_gas(self) -> "Node":
+        """Return the node with its supplies in kg/s, and with no gas of its own and no limits on the gas."""
+        if not (self.quality or self.has_gas_limits):
+            return self
+        keys: dict[str, Any] = dict.fromkeys((*QUALITY_KEYS, *ENERGIES, *(limit.key for limit in NODE_LIMITS)))
+        return replace(self, **keys)
+
     def scaled(self, factor: float) -> "Node":
         """Return the node with its supplies multiplied."""
         keys = (key for key in (*SUPPLIES, *ENERGIES, "set_supply") if getattr(self, key) is not None)
         return replace(self, **{key: getattr(self, key) * factor + 0.0 for key in keys})
 
     def supplying(self, low: float, high: float, *, as_range: bool = False) -> "Node":
-        """Return the node with this range of supplies, in place of what it had."""
+        """Return the node with this range of supplies, in place of what it had. It keeps its `basis`."""
         supplies = {"supply": low} if low == high and not as_range else {"supply_min": low, "supply_max": high}
         keys: dict[str, Any] = dict.fromkeys(SUPPLIES + ENERGIES) | supplies
+        if self.has_energy and "flow" not in self.as_energy:
+            keys["as_energy"] = ("flow", *self.as_energy)
         return replace(self, **keys)
 
 
@@ -158,6 +226,9 @@ class Pipe(Arc):
     With a diameter, `k` must be what the dimensions and the drag factor give. A resistor is a pipe with only a
     `drag` and a diameter, or with a fixed `loss` in bar in the direction of its flow. Where the law of
     `friction` depends on the flow, `k` is the resistance at a Reynolds number of 10⁷.
+
+    Where temperatures vary, it exchanges `heat_transfer` W/(m² K) of its inner surface with the soil, whose temperature
+    is the network's unless it has a `soil_temperature` of its own.
     """
 
     noun = "pipe"
@@ -171,9 +242,12 @@ class Pipe(Arc):
     friction_factor: Annotated[Positive, Field(le=10)] | None = None  # Darcy's
     efficiency: Annotated[Number, Field(ge=0.01, le=2)] | None = None
     velocity_max: Positive | None = limit_on(VELOCITY, UPPER, modes=("open",), row="velocity", law_rows=VELOCITY_ROWS)
+    heat_transfer: NonNegative | None = None
+    soil_temperature: Positive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_gas_temperature(self, "soil_temperature")
         if self.loss and self.k:
             raise InputError("a fixed loss takes a pipe of its own, with k = 0")
         if self.drag is not None:
@@ -202,7 +276,7 @@ class Pipe(Arc):
         """The cross-section in m², or None without a diameter."""
         return self.diameter_mm and math.pi / 4 * (self.diameter_mm / 1000) ** 2
 
-    def velocity(self, gas: Gas, flow: Value, pressure: Value) -> Value:
+    def velocity(self, gas: FlowingGas, flow: Value, pressure: Value) -> Value:
         """Return how fast the gas moves where it has this pressure, in m/s."""
         return flow / (self.area * gas.density(pressure))
 
@@ -313,6 +387,7 @@ class Station(Control):
     Its `drive` holds for all its units, in place of their types' own. With an `electricity_price` (money for each kWh),
     those whose drive is not stated are electric. Its `fleet` has the type of each installed unit, by the unit's name.
     Each running unit discharges at no more than `temperature_max` (K), and carries at least `unit_flow_min` (kg/s).
+    Where temperatures vary, a cooler lets the gas leave at no more than `cooler_temperature` (K).
     In a plan, each start of a unit costs `start_cost`, in kWh or money as the objective has it. It then runs for
     `up_time_min` hours, and one that stops rests for `down_time_min`.
     """
@@ -336,9 +411,11 @@ class Station(Control):
     down_time_min: NonNegative | None = None
     ambient_temperature: Annotated[Number, Field(ge=210, le=335)] | None = None  # K
     fleet: Fleet = field(default=(), compare=False)
+    cooler_temperature: Positive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_gas_temperature(self, "cooler_temperature")
         if self.temperature_max is not None:
             with within("temperature_max"):
                 require_kelvin(self.temperature_max)
@@ -387,6 +464,7 @@ class Regulator(Control):
     """A control valve, with limits on its own drop and on p_to/p_from.
 
     One with a set point `p_set` holds p_to there when active; it is closed only above it, and bypassed only below.
+    Where temperatures vary, a preheater lets the gas leave at no less than `preheater_temperature` (K).
     """
 
     noun = "regulator"
@@ -395,9 +473,11 @@ class Regulator(Control):
     ratio_min: NonNegative = limit_on(PRESSURE_RATIO, LOWER, default=0.0, row="ratio", law_rows=(MIN, FIXED))
     ratio_max: Positive = limit_on(PRESSURE_RATIO, UPPER, default=1.0, row="ratio", law_rows=(MAX, FIXED))
     p_set: Positive | None = None
+    preheater_temperature: Positive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_gas_temperature(self, "preheater_temperature")
         require_ordered(self, "dp_min", "dp_max")
         require_ordered(self, "ratio_min", "ratio_max")
 
@@ -419,7 +499,8 @@ TABLES: dict[str, type[Node] | type[Arc]] = {
 }
 LIMITS_BY_NOUN = {kind.noun: declared_limits(kind) for kind in TABLES.values()}
 ALL_LIMITS = tuple(dict.fromkeys(chain(*LIMITS_BY_NOUN.values())))
-_SWITCHED = [limit for limit in ALL_LIMITS if not limit.law_rows]  # these get rows and a penalty of their own
+NODE_LIMITS = LIMITS_BY_NOUN["node"]
+_SWITCHED = [limit for limit in ALL_LIMITS if not (limit.law_rows or limit in NODE_LIMITS)]  # with rows and a penalty
 LINK_LIMITS = tuple(limit for limit in _SWITCHED if not limit.quantity.per_unit)
 UNIT_LIMITS = tuple(limit for limit in _SWITCHED if limit.quantity.per_unit)
 _FLOW_LIMITS = tuple(limit.key for limit in ALL_LIMITS if limit.unit == "kg/s")

@@ -1,103 +1,38 @@
-"""A gas from its keys, and copies of a network with another gas or another friction."""
+"""Copies of a network with another gas or another friction."""
 
-import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from gaspyomo.core.errors import InputError, abridged, brief, within
-from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.progress import logger
-from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
-from gaspyomo.network.checks import LIGHT_GAS_CONSTANT, balanced, warn_if_implausible
-from gaspyomo.network.data import N, NetworkData, origin_of, with_origin
-from gaspyomo.network.elements import AMOUNTS, TABLES, Node, Pipe
+from gaspyomo.network.checks import balanced, warn_if_implausible
+from gaspyomo.network.data import N, NetworkData, mixing_of, origin_of, with_origin
+from gaspyomo.network.elements import AMOUNTS, QUALITY_KEYS, TABLES, Node, Pipe
+from gaspyomo.network.gas_keys import (
+    PSEUDOCRITICAL,
+    USUAL_Z_LAW,
+    Keys,
+    entry_gas,
+    gas_keys,
+    given_keys,
+    own_gas,
+    to_gas,
+)
+from gaspyomo.network.mixing import worth
 from gaspyomo.network.physics.gas import Gas
-from gaspyomo.network.physics.mixtures import Mixture
 from gaspyomo.network.rows import from_row, to_row, typed_row
 
-Keys = dict[str, Any]
-NATURAL_GAS = {"gas_constant": 460.0, "temperature": 288.15, "isentropic_exponent": 1.296}
-USUAL_Z = 0.9  # the z₀ at which each k is stated, where nothing gives another
-USUAL_Z_LAW = "gerg2008"
 ROUGHNESS_MM = 0.012
-USUAL_PRESSURE = 50.0  # bar, at which a composition gives z₀
-PSEUDOCRITICAL = "pseudocritical_pressure", "pseudocritical_temperature"
-DERIVABLE = "gas_constant", "compressibility", "isentropic_exponent", "heating_value", *PSEUDOCRITICAL
-UNEDITED = 1e-9  # relative; what printing a number, or another machine's arithmetic, changes
-HYDROGEN = Mixture(hydrogen=1.0)
-
-
-def usual_gas(given: Mapping[str, Any]) -> Keys:
-    """Return the values of a usual natural gas for what these keys leave open. A much lighter one holds hydrogen."""
-    wanted = ["temperature"] if given.get("composition") is not None else NATURAL_GAS
-    usual = {key: NATURAL_GAS[key] for key in wanted if key not in given}
-    constant = given.get("gas_constant")
-    if "isentropic_exponent" in usual and isinstance(constant, int | float) and constant > LIGHT_GAS_CONSTANT:
-        usual["isentropic_exponent"] = round(Mixture.usual(constant).isentropic_exponent(NATURAL_GAS["temperature"]), 3)
-    return usual
+IDENTITY = {"composition", "gas_constant", "heating_value", *PSEUDOCRITICAL}  # keys that say which gas it is
 
 
 def lacks_roughness(pipe: Mapping[str, Any]) -> bool:
     """Say if a pipe's keys name no roughness, and no friction that does without."""
     does_without = re.match(r"weymouth|(revised|modified)?[\s_-]*pan|\d", str(pipe.get("friction")).strip().lower())
     return pipe.get("roughness_mm") is None and pipe.get("friction_factor") is None and not does_without
-
-
-def to_gas(data: Any) -> Gas:
-    """Validate a gas. A composition gives the keys that are absent. With no z and no law, z follows GERG-2008."""
-    if not isinstance(data, Mapping):
-        return parse(Gas, data)
-    given = {key: value for key, value in data.items() if value is not None}
-    derived: Keys = {"compressibility": USUAL_Z}
-    if "composition" in given:
-        derived = _of_composition(given)
-    if "compressibility" not in given:
-        derived["z_law"] = "polynomial" if "z_coefficients" in given else USUAL_Z_LAW
-    return parse(Gas, derived | given)
-
-
-def _of_composition(given: Keys) -> Keys:
-    stated = {key: given[key] for key in ("composition", "temperature") if key in given}
-    known = parse(Gas, NATURAL_GAS | {"compressibility": USUAL_Z} | stated)
-    mixture = known.mixture
-    temperature = known.temperature
-    derived: Keys = {
-        "gas_constant": UNIVERSAL_GAS_CONSTANT / mixture.molar_mass,
-        "isentropic_exponent": mixture.isentropic_exponent(temperature),
-        "heating_value": mixture.heating_value or None,
-    }
-    if "compressibility" not in given:
-        z = mixture.compressibility(temperature)(USUAL_PRESSURE)
-        derived["compressibility"] = z if z > 0.5 else 1.0  # or else it has condensed
-    if str(given.get("z_law")).lower() == "papay":
-        derived |= dict(zip(PSEUDOCRITICAL, mixture.pseudocritical_point, strict=True))
-    return derived
-
-
-def gas_keys(gas: Gas) -> Keys:
-    """Return the keys of a gas, with its law for z."""
-    return unparse(gas) | {"z_law": gas.z_law}
-
-
-def given_keys(gas: Gas) -> Keys:
-    """Return the keys of a gas, without those that say no more than its composition does."""
-    keys = gas_keys(gas)
-    if gas.composition is None:
-        return keys
-    derived = _of_composition({key: value for key, value in keys.items() if key not in DERIVABLE})
-    return {key: value for key, value in keys.items() if not is_unedited(value, derived.get(key))}
-
-
-def is_unedited(value: Any, written: Any) -> bool:
-    """Say if a value of a gas is another one but for its last digits."""
-    if isinstance(value, Mixture) and isinstance(written, Mixture):
-        return all(abs(value.get(name, 0.0) - written.get(name, 0.0)) <= UNEDITED for name in {*value, *written})
-    if isinstance(value, float | int) and isinstance(written, float):
-        return math.isclose(value, written, rel_tol=UNEDITED)
-    return bool((tuple(value) if isinstance(value, list) else value) == written)
 
 
 def with_gas(network: N, values: Mapping[str, Any]) -> N:
@@ -107,59 +42,54 @@ def with_gas(network: N, values: Mapping[str, Any]) -> N:
     keys = given_keys(old)
     if new.get("composition") is not None:
         law = USUAL_Z_LAW if old.z_law in ("constant", "polynomial") else old.z_law
-        keys = {"temperature": old.temperature, "z_law": law}
+        keys = {"temperature": old.temperature, "soil_temperature": old.soil_temperature, "z_law": law}
     elif "composition" in new:
         keys = gas_keys(old)
     if new.get("compressibility") is not None:
         keys["z_law"] = "constant"
     with within("gas"):
         gas = to_gas(_with_guesses(network, keys | new))
-    return _filled_with(network, gas)
+    sources = [node for node in network.nodes if node.supply_range[1] > 0]
+    if new.keys() & IDENTITY and sources and all(node.quality for node in sources):
+        logger.warning("%s: all entries have gases of their own, which this one replaces", network.name)
+        network = _without_entry_gases(network)
+    return filled_with(network, gas)
 
 
-def with_hydrogen(network: N, given: Any) -> N:
-    """Return the network with a blend of hydrogen; see `Network.with_hydrogen`.
-
-    The gas's stated values are blended, and not those of its composition, so that a share of 0 changes nothing.
-    """
-    share = _share(given)
-    if network.gas.z_law != "gerg2008":
-        advice = "blends take z from GERG-2008, so compare with a share of 0 and not with the network as it was"
-        logger.warning("%s: %s", network.name, advice)
-    with within("gas"):
-        mixture = network.gas.mixture
-        old = to_gas(gas_keys(network.gas) | {"z_law": "gerg2008", "composition": mixture})
-    if network.gas.composition is None:
-        _warn_of_guess(
-            network, "composition", ", ".join(f"{100 * fraction:.3g} % {name}" for name, fraction in mixture.items())
-        )
-    before = mixture.get("hydrogen", 0.0)
-    if before == 1 and share < 1:
-        raise InputError("the gas is hydrogen alone; give the other gas with with_gas(composition=...)")
-    if old.heating_value is None:
-        raise InputError("the gas does not burn, so there is no energy to keep; use with_gas(composition=...)")
-    added = 1.0 if before == 1 else (share - before) / (1 - before)
-    if added and network.cost == "ratio":
-        logger.warning("%s: the ratio cost knows nothing of the gas; compare blends by cost='power'", network.name)
-    network = _filled_with(network, old)
-    with within("gas"):
-        gas = _blended(old, added) if added else old
-    return _filled_with(network, gas, nominations_keep_energy=True)
+def with_mixing(network: N, is_mixed: Any) -> N:
+    """Return the network as it is, or else with one gas at one temperature."""
+    if not isinstance(is_mixed, bool):
+        raise InputError(f"'mixing' should be true or false (found {brief(is_mixed)})")
+    if is_mixed or mixing_of(network) is None:
+        return network
+    nodes = tuple(replace(node, temperature=None) if node.temperature else node for node in network.nodes)
+    isothermal = replace(network, nodes=nodes, gas=replace(network.gas, soil_temperature=None))
+    return balanced(_without_entry_gases(isothermal))
 
 
-def _blended(old: Gas, added: float) -> Gas:
-    """Return the gas of which this share of the moles is added hydrogen."""
-    hydrogen = to_gas({"composition": HYDROGEN, "temperature": old.temperature})
-    mass, heat, capacity = (
-        (1 - added) * natural + added * pure for natural, pure in zip(_per_mole(old), _per_mole(hydrogen), strict=True)
-    )
-    blend = {
-        "gas_constant": UNIVERSAL_GAS_CONSTANT / mass,
-        "heating_value": heat / mass,
-        "isentropic_exponent": 1 + 1 / capacity,
-    }
-    stated = {key: value for key, value in blend.items() if key in given_keys(old)}
-    return to_gas(stated | {"temperature": old.temperature, "composition": old.mixture.blended(HYDROGEN, added)})
+def _without_entry_gases(network: N) -> N:
+    """Return the network with its own gas at every entry. Each keeps what it states: mass, energy or volume."""
+    keys: Keys = dict.fromkeys(QUALITY_KEYS)
+    nodes = (with_own_gas(node, network.gas, keys) if node.quality else node for node in network.nodes)
+    return replace(network, nodes=tuple(nodes))
+
+
+def with_own_gas(node: Node, gas: Gas, keys: Keys, basis: str | None = None) -> Node:
+    """Return a node with other `QUALITY_KEYS`. Its supplies keep their worth on its own `basis`, or on this one."""
+    old = entry_gas(gas, node.quality)
+    changed = replace(node, **keys)
+    new = entry_gas(gas, changed.quality)
+    basis = basis or node.basis
+    if not worth(new, basis):
+        raise InputError("its supply is an energy, but its gas does not burn")
+    kilograms = worth(old, basis) / worth(new, basis)
+    changes = _with_same_energy(node, {"flow"}, kilograms)
+    if new.heating_value:
+        changes |= _with_same_energy(node, set(node.as_energy) - {"flow"}, old.heating_value / new.heating_value)
+    changed = replace(changed, **changes)
+    if node.has_energy and basis != "energy":
+        return changed.supplying(*changed.supply_range, as_range=node.supply_min is not None)
+    return replace(changed, **changed.supplies_in(new.gas))
 
 
 def with_fuel_gas(network: N, is_taken: Any) -> N:
@@ -186,7 +116,7 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
                 if lacks_roughness(row):
                     row["roughness_mm"] = ROUGHNESS_MM
                     guessed.append(pipe.id)
-                pipe = from_row("pipes", row, network.gas_in(pipe))
+                pipe = from_row("pipes", row, network.gas)
         elif pipe.k and not pipe.drag:
             bare.append(pipe.id)
         pipes.append(pipe)
@@ -201,12 +131,6 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
     return replace(network, pipes=tuple(pipes))
 
 
-def best_law(gas: Gas) -> str:
-    """Return the best law for z that is known for a gas, or that can be guessed."""
-    has_point = gas.pseudocritical_pressure and gas.pseudocritical_temperature
-    return "papay" if gas.composition is None and has_point else USUAL_Z_LAW
-
-
 def _with_guesses(network: NetworkData, keys: Keys) -> Keys:
     """Return the keys with what Papay's law needs, as far as the gas constant lets one guess it."""
     is_papay = re.sub(r"[\W_]", "", str(keys.get("z_law")).lower()) == "papay"
@@ -214,32 +138,17 @@ def _with_guesses(network: NetworkData, keys: Keys) -> Keys:
         return keys
     point = to_gas(keys | {"z_law": None}).mixture.pseudocritical_point
     guess = {key: value for key, value in zip(PSEUDOCRITICAL, point, strict=True) if not keys.get(key)}
-    _warn_of_guess(
+    warn_of_guess(
         network, "pseudocritical point", " and ".join(f"{key} is {value:.4g}" for key, value in guess.items())
     )
     return keys | guess
 
 
-def _warn_of_guess(network: NetworkData, missing: str, guess: str) -> None:
+def warn_of_guess(network: NetworkData, missing: str, guess: str) -> None:
     logger.warning("%s: the gas has no %s, so that of a usual gas as heavy is taken: %s", network.name, missing, guess)
 
 
-def _per_mole(gas: Gas) -> tuple[float, float, float]:
-    """Return what adds up in a blend: the mass, the heat, and cv/R."""
-    mass = UNIVERSAL_GAS_CONSTANT / gas.gas_constant
-    return mass, mass * (gas.heating_value or 0.0), 1 / (gas.isentropic_exponent - 1)
-
-
-def _share(given: Any) -> float:
-    share = given
-    if isinstance(given, str) and (match := re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*", given)):
-        share = float(match[1]) / (100 if match[2] else 1)
-    if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
-        raise InputError(f"the share of hydrogen should be from 0 to 1, or such as '20 %' (found {brief(given)})")
-    return float(share)
-
-
-def _filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False) -> N:
+def filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False) -> N:
     """Return the network with this gas in its pipes. A bare k goes with z₀·R·T."""
     old = network.gas
     if gas == old:
@@ -248,9 +157,14 @@ def _filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False)
 
     def refilled(element: Any) -> Any:
         kept = set(element.as_energy)
+        if isinstance(element, Node) and element.quality:  # its amounts are of its own gas
+            with within(f"node {element.id!r}"):
+                return replace(element, **element.supplies_in(own_gas(element, gas)))
         if isinstance(element, Node) and nominations_keep_energy:
             kept.add("flow")
         changes = _with_same_energy(element, kept, kilograms)
+        if isinstance(element, Node) and element.metered_by == "volume":
+            changes |= _with_same_energy(element, {"flow"}, old.gas_constant / gas.gas_constant)
         if isinstance(element, Node):
             with within(f"node {element.id!r}"):
                 changes |= element.supplies_in(gas)
@@ -266,7 +180,7 @@ def _filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False)
     return with_origin(changed, metering=origin_of(network).refilled(old, gas))
 
 
-def _with_same_energy(element: Any, amounts: set[str], kilograms: float) -> Keys:
+def _with_same_energy(element: Any, amounts: Iterable[str], kilograms: float) -> Keys:
     """Return an element's values of these `AMOUNTS`, for a gas of which so many kg hold the energy that one did."""
     return {
         key: value / kilograms if amount == "price" else value * kilograms

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaspyomo.core.errors import InputError, brief, suggestion
+from gaspyomo.core.units import GRAVITY
 from gaspyomo.network.checks import ROUNDING, burners, connected_parts
 from gaspyomo.network.data import HOUR
 from gaspyomo.network.elements import Node, Pipe, Station
@@ -276,6 +277,7 @@ class Horizon:
         finer: A factor on each pipe's number of cells.
         theta: The later time's weight in a step of the mass balance.
         opening: The largest difference in bar across which a bypass or a valve opens.
+        lightness: By pipe, where the network is one `with_steady_gas`.
     """
 
     network: Network
@@ -287,6 +289,7 @@ class Horizon:
     theta: float = THETA
     opening: float | None = None
     notes: tuple[str, ...] = ()
+    lightness: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.end, str) or self.end not in ENDS:
@@ -326,6 +329,14 @@ class Horizon:
             if not low - 1e-6 <= supply <= high + 1e-6 + burnt * (low > 0):
                 return False
         return True
+
+    @property
+    def unseen_head(self) -> float:
+        """The most, in bar, that the weight of the pipes' own gases adds to a difference of pressures, or takes off."""
+        heights = [node.height for node in self.network.nodes]
+        density = self.network.gas.density(max(node.p_max for node in self.network.nodes))
+        spread = max((abs(1 / factor - 1) for factor in self.lightness.values()), default=0.0)
+        return float(spread * density * GRAVITY * (max(heights) - min(heights)) / 1e5)
 
     def in_cells(self, period: Network) -> Network:
         """Return a period in cells, with all the modes and units that any period has."""

@@ -1,4 +1,4 @@
-"""Limits on arcs. Each is declared once, as a field of its element in `elements.py`.
+"""Limits on arcs and on the gas at nodes. Each is declared once, as a field of its element in `elements.py`.
 
 A declaration has the key, the quantity with its unit, the side and the modes. From it come the model's rows, the DP's
 penalty, binding limits, violations, remedies, and the columns and units of tables and profiles. Proofs and bounds may
@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaspyomo.core.fields import Value
+from gaspyomo.network.physics.blends import Blend
 from gaspyomo.network.physics.compressors import discharge_temperature
-from gaspyomo.network.physics.gas import Gas, GasState
+from gaspyomo.network.physics.gas import FlowingGas, GasState
 
 LOWER = -1
 UPPER = 1
@@ -37,11 +38,18 @@ class ArcState(NamedTuple):
 class UnitState(NamedTuple):
     """How one compressor unit runs."""
 
-    gas: Gas
+    gas: FlowingGas
     suction_gas: GasState
     flow: Value  # kg/s
     head: Value  # kJ/kg
     efficiency: Value
+
+
+class NodeState(NamedTuple):
+    """The gas at a node."""
+
+    blend: Blend
+    temperature: Value  # K
 
 
 class Quantity(NamedTuple):
@@ -50,7 +58,8 @@ class Quantity(NamedTuple):
     Attributes:
         name: In words.
         unit: Ours for it.
-        formula: Takes an `ArcState`, or a `UnitState` if `per_unit`. It serves numbers, Pyomo and the DP's symbols.
+        formula: Takes an `ArcState`, a `NodeState`, or a `UnitState` if `per_unit`. It serves numbers, Pyomo and the
+            DP's symbols.
         per_unit: Whether each running unit of a station has its own.
         sensitivity: By what share a pressure has to move to change it by 100 %. It weighs the DP's penalty.
         row_factor: From the same state, how far its row moves for one of its unit.
@@ -82,6 +91,10 @@ VELOCITY = Quantity(
 )
 UNIT_FLOW = Quantity("flow of a unit", "kg/s", lambda unit: unit.flow, per_unit=True)
 DISCHARGE_TEMPERATURE = Quantity("discharge temperature", "K", _discharge_temperature, per_unit=True, sensitivity=4.0)
+HYDROGEN = Quantity("share of hydrogen", "mol/mol", lambda node: node.blend.hydrogen)
+WOBBE = Quantity("Wobbe index", "MJ/m³", lambda node: node.blend.wobbe)
+CALORIFIC_VALUE = Quantity("calorific value", "MJ/m³", lambda node: node.blend.calorific_value)
+TEMPERATURE = Quantity("temperature", "K", lambda node: node.temperature)
 
 
 @dataclass(frozen=True)

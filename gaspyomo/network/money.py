@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial as poly
 from gaspyomo.network.checks import connected_parts
 from gaspyomo.network.data import N, NetworkData, origin_of
 from gaspyomo.network.elements import Station
+from gaspyomo.network.gas_keys import own_gas
 from gaspyomo.network.physics.compressors import LOSSLESS, Compressor
 from gaspyomo.network.physics.configurations import Configuration
 
@@ -168,14 +169,13 @@ def _fuel_prices_at_sources(network: NetworkData) -> dict[str, float]:
     if not taps or not any(node.price for node in network.nodes):
         return {}
     prices: dict[str, float] = {}
-    kwh_per_kg = network.gas.fuel_value / MJ_PER_KWH
     for part in connected_parts(network):
         if not (part & taps):
             continue
         sources = [node for node in network.nodes if node.id in part and node.supply_range[1] > 0]
-        flexible = [node.price or 0.0 for node in sources if node.supply is None]
-        fixed = [(node.price or 0.0, node.supply) for node in sources if node.supply]
-        nominated = sum(supply for _, supply in fixed)
-        price = min(flexible) if flexible else sum(price * supply / nominated for price, supply in fixed)
-        prices |= dict.fromkeys(part, price / kwh_per_kg)
+        kwh = {node.id: own_gas(node, network.gas).fuel_value / MJ_PER_KWH for node in sources}  # of a kg
+        flexible = [(node.price or 0.0) / kwh[node.id] for node in sources if node.supply is None and kwh[node.id]]
+        paid = sum((node.price or 0.0) * (node.supply or 0.0) for node in sources)
+        nominated = sum(kwh[node.id] * (node.supply or 0.0) for node in sources)
+        prices |= dict.fromkeys(part, min(flexible) if flexible else paid / (nominated or 1.0))
     return prices

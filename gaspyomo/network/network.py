@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from gaspyomo.core.display import counted, html_facts
 from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.core.fields import FILE_KEYS
-from gaspyomo.network import gases, variations
-from gaspyomo.network.data import READING_COLUMNS, NetworkData, origin_of, units_of
+from gaspyomo.network import gases, hydrogen, variations
+from gaspyomo.network.data import READING_COLUMNS, NetworkData, mixing_of, origin_of, units_of
 from gaspyomo.network.elements import TABLES, Link, Node, Station
+from gaspyomo.network.mixing import Mixing
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import NOUNS, require_table, to_row
 from gaspyomo.network.unit_systems import OURS, Units, heading, significant
@@ -61,9 +62,24 @@ def network_facts(network: NetworkData, units: Units = OURS) -> list[tuple[str, 
     ]
     if network.gas.real:
         facts.append(("gas", units.reworded(_gas_summary(network.gas))))
+    if mixing := mixing_of(network):
+        facts += _mixing_facts(network, mixing, units)
     facts.append(("kind of cost", network.cost))
     if network.objective != "energy":
         facts.append(("kind of objective", network.objective))
+    return facts
+
+
+def _mixing_facts(network: NetworkData, mixing: Mixing, units: Units) -> list[tuple[str, str]]:
+    facts = []
+    gases = [mixing.gases[number] for number in set(mixing.entries.values())]
+    if any(mixing.entries.values()):
+        values = [units.of("calorific_value")(gas.calorific_value) for gas in gases]
+        span = " to ".join(dict.fromkeys(significant(value, 4) for value in (min(values), max(values))))
+        count = "1 gas" if len(gases) == 1 else f"{len(gases)} gases"
+        facts.append(("entries", f"{count}, of {span} {units.of('calorific_value').name}"))
+    if mixing.is_thermal:
+        facts.append(("soil", f"{units.text('temperature', mixing.soil)}; temperatures vary"))
     return facts
 
 
@@ -128,6 +144,7 @@ class Network(NetworkData):
         Args:
             element: The id of a node, an arc, a compressor type or a decision group; or `{id: {key: value}}` for
                 several at once; or none, to change the network's `name`, `cost`, `objective`, `fuel_gas` or `prices`.
+                `mixing=False` gives it one gas at one temperature.
             table: Where to look, if two tables share the id.
             values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.
@@ -139,16 +156,21 @@ class Network(NetworkData):
 
         A new `composition`, such as `{"CH4": 90, "C2H6": 6, "N2": 4}`, gives all that is not named beside it, with
         GERG-2008 in place of a constant z. A `compressibility` with no `z_law` beside it is constant. Supplies, limits
-        and prices keep their kg, but for those that were given as energy.
+        and prices keep their kg, but for those that were given as energy. Entries with a gas of their own keep that,
+        unless all have one. A `soil_temperature` (K) lets temperatures vary.
         """
         return gases.with_gas(self, values)
 
-    def with_hydrogen(self, share: float | str) -> "Network":
+    def with_hydrogen(self, share: float | str, at: str | Iterable[str] | None = None) -> "Network":
         """Return a copy whose gas is this share of hydrogen by volume (0.2, or "20 %"), under GERG-2008.
 
         Every supply and demand keeps its energy. So do the limits and prices that were given as energy; others stay.
+
+        Args:
+            share: Of the gas that enters.
+            at: The entry, or the entries, to blend at; by default all. The blend then mixes with the other gas.
         """
-        return gases.with_hydrogen(self, share)
+        return hydrogen.with_hydrogen(self, share, at)
 
     def with_friction(self, law: str | float | None = None, *, efficiency: float | None = None) -> "Network":
         """Return a copy with another friction in every pipe that has a length and a diameter.

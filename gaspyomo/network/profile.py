@@ -102,7 +102,7 @@ class Profile:
 
     def _covering(self, network: Network) -> dict[str, float]:
         """Return the nominations of the fixed sources that cover the fuel and have not tripped."""
-        names = {name for sources, _ in growing_sources(network).values() for name in sources}
+        names = {name for growth in growing_sources(network).values() for name in growth.sources}
         left = (node for node in network.nodes if node.id in names and ("nodes", node.id) not in self.trips)
         return {node.id: node.supply_range[1] for node in left}
 

@@ -9,6 +9,7 @@ from gaspyomo.core.fields import FILE_KEYS, parse, unparse
 from gaspyomo.network import decisions
 from gaspyomo.network.data import Prices
 from gaspyomo.network.elements import TABLES, Node, Pipe
+from gaspyomo.network.gas_keys import own_gas
 from gaspyomo.network.physics.centrifugal import BiquadraticCompressor, CubicCompressor
 from gaspyomo.network.physics.compressors import BEST_GAS_DRIVE, Compressor, PistonCompressor, RatioCompressor
 from gaspyomo.network.physics.configurations import Configuration, as_plain
@@ -45,7 +46,8 @@ def from_row(table: str, row: object, gas: Gas) -> Any:
             raise InputError("give either k, or length_km, diameter_mm and roughness_mm")
         return replace(pipe, k=pipe.k_in(gas))
     element = parse(TABLES[table], row)
-    if isinstance(element, Node) and isinstance(row, Mapping) and (supplies := element.supplies_in(gas)):
+    if isinstance(element, Node) and isinstance(row, Mapping) and element.has_energy:
+        supplies = element.supplies_in(own_gas(element, gas))
         return parse(Node, supplies | {key: value for key, value in row.items() if value is not None})
     return element
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gaspyomo.core.display import amount
@@ -24,7 +24,7 @@ from gaspyomo.network.elements import ALL_LIMITS
 SYSTEMS = {
     "si": {},
     "us": {"bar": "psig", "kg/s": "MMSCFD", "kW": "hp", HEAT: "MMBtu/h", "K": "°F", "km": "mi", "m": "ft", "mm": "in"}
-    | {"m/s": "ft/s", "kJ/kg": "ft·lbf/lbm", "m³/s": "ACFM"},
+    | {"m/s": "ft/s", "kJ/kg": "ft·lbf/lbm", "m³/s": "ACFM", "MJ/m³": "Btu/scf"},
     "metric": {"bar": "barg", "kg/s": "1000 Nm³/h", "K": "°C", "m³/s": "m³/h"},
 }
 SELECTABLE = (
@@ -36,6 +36,7 @@ SELECTABLE = (
     "m/s",
     "kJ/kg",
     "m³/s",
+    "MJ/m³",
 )  # the first that a unit fits is the one that it is for
 DIFFERENCES = "dp_min", "dp_max", "loss", "loss_in", "loss_out"
 COSTS = "cost", "objective", "bound", "today's cost", "best cost", "cost saved"
@@ -44,18 +45,23 @@ _USUAL = {normalised(name): name for system in SYSTEMS.values() for name in syst
 _FIGURE = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?"
 _AMOUNT = re.compile(  # or else an id in quotes, which stays as it is
     rf"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-    rf"|(?<![\w.])(?:({_FIGURE})( and | to ))?({_FIGURE}) (bar|kg/s|kW|km|m/s|K)(?![\w/²])"
+    rf"|(?<![\w.])(?:({_FIGURE})( and | to ))?({_FIGURE}) (bar|kg/s|kW|km|m/s|K|MJ/m³)(?![\w/²])"
 )
 _KEYS_BY_UNIT = {  # beside the declared limits, which have their own
-    "bar": "pressure p_min p_max p_in p_out p_set loss loss_in loss_out",
+    "bar": "pressure p_min p_max p_in p_out p_set loss loss_in loss_out pseudocritical_pressure",
     "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"
     " flow_in flow_out",
-    "kW": "power power_min power_max power_iso cost objective bound",
+    "kW": "power power_min power_max power_iso cost objective bound cooler_duty preheating",
     "MW": "energy energy_min energy_max",
     "m/s": "velocity",
     "kg": "line_pack working_volume stock",
     "h": "time up_time_min down_time_min",
-    "K": "discharge_temperature ambient_temperature",
+    "K": "discharge_temperature ambient_temperature temperature outlet_temperature cooler_temperature"
+    " preheater_temperature soil_temperature pseudocritical_temperature",
+    "MJ/m³": "calorific_value wobbe",
+    "MJ/kg": "heating_value",
+    "mol/mol": "hydrogen",
+    "W/(m² K)": "heat_transfer",
     "rpm": "speed speed_min speed_max",
     "m": "height",
     "km": "length_km",
@@ -78,6 +84,10 @@ _DIGITS = {
     "m/s": ".1f",
     "kg": ",.0f",
     "K": ".1f",
+    "MW": "z,.1f",
+    "MJ/m³": ".2f",
+    "MJ/kg": ".2f",
+    "mol/mol": "z.4f",
     "money/kg": "z,.5f",
 }
 UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
@@ -87,17 +97,26 @@ UNITS |= {f"set_{key}": UNITS[key] for key in ("pressure", "supply", "p_out", "f
 
 
 class DisplayUnit(NamedTuple):
-    """A unit to show values in: ours is `size` times it, plus `offset`."""
+    """A unit to show values in: ours is `size` times it, plus `offset`. Its `basis` is as for a `Scale`."""
 
     name: str
     size: float = 1.0
     offset: float = 0.0
+    basis: str = "mass"
+    is_price: bool = False
 
     def __call__(self, value: Any) -> Any:
         """Return a number or an array of ours in this unit. Text and None stay."""
-        if value is None or isinstance(value, str) or self[1:] == (1, 0):
+        if value is None or isinstance(value, str) or self.is_ours:
             return value
         return (value - self.offset) / self.size
+
+    def of_gas(self, worths: Mapping[str, float] | None) -> "DisplayUnit":
+        """Return it for another gas than the network's, of which a kg is worth so many on each basis."""
+        if not worths or self.basis == "mass":
+            return self
+        worth = worths[self.basis] or 1.0  # or else it does not burn
+        return self._replace(size=self.size * worth if self.is_price else self.size / worth)
 
     def style(self, ours: str) -> str:
         """Return a format that shows about as much as `ours` does in our unit."""
@@ -123,12 +142,14 @@ class DisplayUnit(NamedTuple):
 class Units:
     """The measure of each quantity that is not shown in ours.
 
-    The case's `cost` is a power, or else a heat. People read of it by its `cost_name`.
+    The case's `cost` is a power, or else a heat. People read of it by its `cost_name`. `worths` are for the columns
+    that are of another gas than the network's.
     """
 
     measures: Mapping[str, DisplayUnit] = field(default_factory=dict)
     cost: str = "kW"
     cost_name: str = "power"
+    worths: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @classmethod
     def named(cls, wanted: object, typed: Mapping[str, str], meter: Meter | None, cost: str = "kW") -> "Units":
@@ -149,7 +170,9 @@ class Units:
         for quantity, name in names.items():
             scale = scale_of(quantity, name, meter or Meter())
             if scale and (scale.size, scale.offset) != (1, 0):
-                measures[quantity] = DisplayUnit(_USUAL.get(normalised(name), name), scale.size, scale.offset)
+                measures[quantity] = DisplayUnit(
+                    _USUAL.get(normalised(name), name), scale.size, scale.offset, scale.basis
+                )
         return cls(measures | _derived(measures, meter or Meter()), cost)
 
     def __getitem__(self, quantity: str) -> DisplayUnit:
@@ -163,7 +186,11 @@ class Units:
             return per._replace(name=unit.removesuffix("kg") + per.name.partition("/")[2])
         if unit == "bar" and key in DIFFERENCES:
             return self[DIFFERENCE]
-        return self[self.cost if unit == "kW" and key in COSTS else unit]
+        return self[self.cost if unit == "kW" and key in COSTS else unit].of_gas(self.worths.get(key))
+
+    def of_gas(self, worths: Mapping[str, float] | None, *keys: str) -> "Units":
+        """Return the units for columns that are of another gas than the network's; see `DisplayUnit.of_gas`."""
+        return replace(self, worths=dict.fromkeys(keys, worths)) if worths else self
 
     def label(self, key: str, unit: str | None = None) -> str:
         """Return what people call a column. In kW, a cost is no money."""
@@ -226,8 +253,8 @@ def _derived(measures: Mapping[str, DisplayUnit], meter: Meter) -> dict[str, Dis
         stock, traded = (scale_of("kg", name, meter) for name in names)
         if stock and traded:
             derived |= {
-                "kg": DisplayUnit(names[0], stock.size),
-                PRICE: DisplayUnit(f"money/{names[1]}", 1 / traded.size),
+                "kg": DisplayUnit(names[0], stock.size, basis=stock.basis),
+                PRICE: DisplayUnit(f"money/{names[1]}", 1 / traded.size, basis=traded.basis, is_price=True),
             }
     return derived
 

@@ -3,18 +3,19 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Generic
+from dataclasses import replace
+from typing import Any
 
 from gaspyomo.core.errors import InputError, brief, suggestion, within
-from gaspyomo.core.fields import Value
+from gaspyomo.core.fields import parse
 from gaspyomo.network.checks import balanced, connected_parts, warn_if_implausible
-from gaspyomo.network.data import N, NetworkData, stations_as_stated, with_origin
+from gaspyomo.network.data import N, NetworkData, mixing_of, stations_as_stated, with_origin
 from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import (
     AMOUNTS,
     ENERGIES,
     NO_DIMENSIONS,
+    QUALITY_KEYS,
     SUPPLIES,
     TARGETS,
     Arc,
@@ -23,7 +24,7 @@ from gaspyomo.network.elements import (
     Pipe,
     Station,
 )
-from gaspyomo.network.gases import with_fuel_gas
+from gaspyomo.network.gases import with_fuel_gas, with_mixing, with_own_gas
 from gaspyomo.network.money import with_usual_objective
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.configurations import Configuration
@@ -69,8 +70,16 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
             for name in sorted(part):
                 supply = nodes[name].supply or 0.0
                 if supply > 0:
-                    more[name] = {**changes.get(name, {}), "supply": growth * supply}
+                    grown = {"supply": growth * supply} | _basis_keys(network, nodes[name])
+                    more[name] = {**changes.get(name, {}), **grown}
     return with_changes(network, {**changes, **more}, "nodes", {}, advice=None)
+
+
+def _basis_keys(network: NetworkData, node: Node) -> dict[str, Any]:
+    """Return the keys with which a node keeps its basis where that counts, when its supply changes."""
+    if mixing_of(network) is None:
+        return {}
+    return {"as_energy": node.supplying(0.0, 0.0).as_energy, "metered_by": node.metered_by}
 
 
 def follows_demand(node: Node) -> bool:
@@ -109,7 +118,21 @@ def with_changes(
 def changed_element(table: str, old: Any, values: Mapping[str, Any], gas: Gas) -> Any:
     """Return an element with other values, validated."""
     with within(f"{NOUNS[table]} {old.id!r}"):
-        return from_row(table, _changed_row(old, typed_row(values)), gas)
+        new = typed_row(values)
+        if isinstance(old, Node) and new.keys() & QUALITY_KEYS:
+            old = _with_quality(old, new, gas)
+        return from_row(table, _changed_row(old, new), gas)
+
+
+def _with_quality(node: Node, new: Mapping[str, Any], gas: Gas) -> Node:
+    """Return a node with the gas that some new values give it. A composition replaces all that was said before."""
+    keys: dict[str, Any] = {} if new.get("composition") is not None else dict(node.quality)
+    if new.keys() & {"calorific_value", "heating_value"}:
+        keys |= {"calorific_value": None, "heating_value": None}
+    keys |= {key: new[key] for key in QUALITY_KEYS if key in new}
+    checked = parse(Node, {"id": node.id, "p_min": node.p_min, "p_max": node.p_max} | keys)
+    basis = "mass" if new.keys() & {*SUPPLIES, *ENERGIES} else None
+    return with_own_gas(node, gas, {key: getattr(checked, key) for key in QUALITY_KEYS}, basis)
 
 
 def without(network: N, names: Iterable[str], table: str | None) -> N:
@@ -148,13 +171,14 @@ def _sinks(network: NetworkData, names: Any) -> list[str]:
 def _relabelled(network: N, values: Mapping[str, Any]) -> N:
     values = dict(values)
     for key, value in values.items():
-        if key not in ("name", "cost", "objective", "prices", "fuel_gas"):
+        if key not in ("name", "cost", "objective", "prices", "fuel_gas", "mixing"):
             raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
-        if key not in ("prices", "fuel_gas") and not isinstance(value, str):
+        if key not in ("prices", "fuel_gas", "mixing") and not isinstance(value, str):
             raise InputError(f"{key!r} should be text (found {brief(value)})")
     if "prices" in values:
         values["prices"] = to_prices(values["prices"], network.prices)
     changed = with_fuel_gas(network, values.pop("fuel_gas")) if "fuel_gas" in values else network
+    changed = with_mixing(changed, values.pop("mixing", True))
     changed = replace(changed, **values)
     if "objective" in values:
         changed = with_origin(changed, names_objective=True)
@@ -171,6 +195,8 @@ def _changed_row(old: Any, new: dict[str, Any]) -> dict[str, Any]:
     elif isinstance(old, Node) and any(new.get(key) is not None for key in ENERGIES):
         row |= dict.fromkeys(SUPPLIES + ENERGIES[1:] if "energy" in new else ("supply", "energy"))
         row |= {key: None for key, energy in zip(SUPPLIES, ENERGIES, strict=True) if energy in new}
+    if isinstance(old, Node) and new.keys() & {*SUPPLIES, *ENERGIES}:
+        row["metered_by"] = None
     if "as_energy" in row:
         row["as_energy"] = [amount for amount in old.as_energy if new.keys().isdisjoint(AMOUNTS[amount])]
     if isinstance(old, Station):
@@ -239,77 +265,3 @@ def _balanced(network: N, tables: Mapping[str, list[Any]], advice: str | None) -
         return balanced(changed)
     except InputError as error:
         raise InputError(f"{error}; {advice}" if advice else str(error)) from None
-
-
-@dataclass(frozen=True)
-class Loading(Generic[N]):
-    """A nomination that grows with one delivery: that of the node `at`, or that of all demands together.
-
-    Each node in `lines` supplies a + b·delivery. Flexible sources keep their ranges. Where one of them balances the
-    network, fixed sources keep their nominations, and otherwise their shares.
-    """
-
-    network: N
-    at: str | None
-    nominated: float  # kg/s; of a demand with a range, the most
-    lines: dict[str, tuple[float, float]]
-
-    @classmethod
-    def of(cls, network: N, at: object = None) -> "Loading[N]":
-        """Return the loading at a node, or of all demands."""
-        nodes = {node.id: node for node in network.nodes}
-        if at is None:
-            wanted = {node.id: -node.supply_range[0] for node in network.nodes if node.is_sink}
-            nominated = math.fsum(wanted.values())
-            if not nominated:
-                raise InputError(f"{network.name}: it has no demand to multiply; name a node to deliver at")
-            lines = {name: (0.0, -demand / nominated) for name, demand in wanted.items()}
-        elif (name := str(at)) not in nodes:
-            raise InputError(f"there is no node {name!r} to deliver at; {suggestion(name, nodes)}")
-        elif nodes[name].supply_range[0] >= 0 and nodes[name].supply_range[1] > 0:
-            raise InputError(f"node {name!r} is a source; name a node to deliver at")
-        else:
-            nominated = -nodes[name].supply_range[0] + 0.0
-            lines = {name: (0.0, -1.0)}
-        for part in connected_parts(network):
-            lines |= _sources([node for node in network.nodes if node.id in part], lines, nominated)
-        return cls(network, None if at is None else str(at), nominated, lines)
-
-    def supply(self, name: str, delivery: Value) -> Value:
-        """Return what one of the nodes in `lines` supplies."""
-        return self.lines[name][0] + self.lines[name][1] * delivery
-
-    def carrying(self, delivery: float) -> N:
-        """Return the network with this delivery."""
-        return self.between(delivery, delivery)
-
-    def between(self, low_delivery: float, high_delivery: float, room: float = 1.0) -> N:
-        """Return the network with the supplies' ranges for these deliveries. `room` is a factor on a source's most."""
-
-        def loaded(node: Node) -> Node:
-            low, high = sorted(self.supply(node.id, delivery) + 0.0 for delivery in (low_delivery, high_delivery))
-            return node.supplying(low, high * room if high > 0 else high)
-
-        return replace(
-            self.network, nodes=tuple(loaded(node) if node.id in self.lines else node for node in self.network.nodes)
-        )
-
-
-def _sources(
-    nodes: list[Node], lines: dict[str, tuple[float, float]], nominated: float
-) -> dict[str, tuple[float, float]]:
-    """Return the lines of the fixed sources in one part of a network."""
-    growth = -math.fsum(lines[node.id][1] for node in nodes if node.id in lines)
-    if not growth:
-        return {}
-    others = [node for node in nodes if node.id not in lines]
-    held = -math.fsum(sum(node.supply_range) / 2 for node in others if node.is_sink)
-    sources = [node for node in others if not node.is_sink and node.supply_range[1] > 0]
-    fixed = {node.id: node.supply for node in sources if node.supply}
-    if not sources:
-        name = next(node.id for node in nodes if node.id in lines)
-        raise InputError(f"no source can feed node {name!r}; give one a supply, or a range of them")
-    if any(node.supply is None and node.working_volume is None for node in sources):  # a storage does not balance
-        return {}
-    total = math.fsum(fixed.values()) if len(fixed) == len(sources) else held + growth * nominated
-    return {name: (supply / total * held, supply / total * growth) for name, supply in fixed.items()} if total else {}

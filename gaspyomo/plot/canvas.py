@@ -19,9 +19,11 @@ from matplotlib.transforms import Bbox, offset_copy
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.gases import gas_of
 from gaspyomo.io.results.result import Result, rows
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
+from gaspyomo.network.physics.gas import FlowingGas
 from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.solvers.adapter.columns import is_model
 from gaspyomo.solvers.result import result_of
@@ -120,6 +122,10 @@ class PlotData(NamedTuple):
             (node.id, sign * self.value(node, "supply", sum(node.supply_range) / 2)) for node in self.network.nodes
         )
         return sorted((flow for flow in flows if flow[1] > 1e-6), key=lambda flow: -flow[1])
+
+    def gas_at(self, node: str) -> FlowingGas:
+        """Return the gas that leaves a node at the point."""
+        return gas_of(self.network, rows(self.result, "nodes").get(node, {}) if self.result else {})
 
     def value(self, element: Any, key: str, default: Any = float("nan")) -> Any:
         """Return one of an element's values at the point."""

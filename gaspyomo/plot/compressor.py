@@ -14,7 +14,7 @@ from gaspyomo.core.errors import InputError, suggestion
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.network.elements import Station
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, Compressor, shaft_power
-from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.physics.gas import FlowingGas, Gas
 from gaspyomo.network.unit_systems import Units
 from gaspyomo.plot.canvas import DARK, FAINT, RED, SKY, Label, PlotData, Source, add_labels, axes, frame, legend, short
 
@@ -28,6 +28,7 @@ class _Running(NamedTuple):
     unit_flow: float  # kg/s
     p_in: float
     ratio: float
+    gas: FlowingGas
 
 
 def compressor_map(
@@ -68,17 +69,18 @@ def compressor_map(
 def _running(shown: PlotData, station: Station, unit: Compressor) -> Iterator[_Running]:
     if shown.value(station, "mode") != "active":
         return
+    gas = shown.gas_at(station.from_node)
     for machine in shown.value(station, "machines", ()):
         if machine["type"] == unit.id:
             flow = machine["flow"] / machine["units"]
             ratio = machine["p_out"] / machine["p_in"]
-            yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio)
+            yield _Running(f"{station.id}, stage {machine['stage']}", flow, machine["p_in"], ratio, gas)
     if not station.configurations:
         flow, units, p_in, p_out = (shown.value(station, key) for key in ("flow", "units", "p_in", "p_out"))
-        gas = shown.network.gas
-        inlet, outlet = station.losses(gas)
+        inlet, outlet = station.losses(shown.network.gas)
         suction = p_in - inlet.below(gas, p_in, flow)
-        yield _Running(station.id, flow / max(units, 1e-9), suction, outlet.upstream_of(gas, p_out, flow) / suction)
+        ratio = outlet.upstream_of(gas, p_out, flow) / suction
+        yield _Running(station.id, flow / max(units, 1e-9), suction, ratio, gas)
 
 
 def _choose(shown: PlotData, name: str | None) -> tuple[Compressor, list[Station], str]:
@@ -107,7 +109,7 @@ def _draw_map(
 ) -> tuple[Array, list[Label]]:
     box = unit.box(gas)
     assert box.speed is not None
-    local = gas.at(running[0].p_in) if running else gas
+    local = running[0].gas.at(running[0].p_in) if running else gas
     speed, load = _domain(gas, unit, np.linspace(*box.speed, 61))
     intake = unit.unit_flow(speed, load, 1.0)
     head = _head(gas, unit, speed, load)
@@ -132,7 +134,7 @@ def _draw_map(
     ax.plot(x[:, 0], y[:, 0], color=DARK, lw=2, label="surge")
     ax.plot(x[:, -1], y[:, -1], color=DARK, lw=2, ls="--", label="choke (stonewall)" if unit.load_limits else "choke")
     if len(running) == 1 and (limit := unit.power_limit(speed)) is not None:  # it moves with the inlet pressure
-        excess = shaft_power(intake * gas.density(running[0].p_in), head, efficiency) - limit
+        excess = shaft_power(intake * running[0].gas.density(running[0].p_in), head, efficiency) - limit
         if excess.min() < 0 < excess.max() and len(speed) > 1:
             ax.contour(x, y, excess, [0.0], colors=RED, linestyles=":", linewidths=1.8)
             ax.plot([], [], color=RED, ls=":", lw=1.8, label="power limit")
@@ -143,7 +145,8 @@ def _draw_map(
     ax.margins(0.1, 0.08)
     frame(ax, title, f"inlet flow of one unit ({across.name})", f"head ({up.name})")
     points = [
-        (across(duty.unit_flow / gas.density(duty.p_in)), up(gas.at(duty.p_in).head(duty.ratio))) for duty in running
+        (across(duty.unit_flow / duty.gas.density(duty.p_in)), up(duty.gas.at(duty.p_in).head(duty.ratio)))
+        for duty in running
     ]
     ends = zip(line_speed[:, 0], lines[0][:, -1], lines[1][:, -1], strict=True)
     return np.reshape(points, (-1, 2)), [Label(f"{rpm:,.0f}", (x, y), FAINT, 8, 5, (1, -1)) for rpm, x, y in ends]
@@ -154,7 +157,7 @@ def _draw_limits(
 ) -> tuple[Array, list[Label]]:
     box = unit.box(gas)
     power = unit.power_limit(None)
-    local = gas.at(running[0].p_in) if running else gas
+    local = running[0].gas.at(running[0].p_in) if running else gas
     at_power = 0.0 if power is None or not box.head[1] else power * box.efficiency[1] / box.head[1]
     flow = np.linspace(0, 1.3 * max(at_power, *(duty.unit_flow for duty in running), 0.0) or 100.0, 200)
     low, high = (np.full(len(flow), gas.ratio(head)) for head in box.head)
@@ -198,8 +201,8 @@ def _draw_speeds(
     reachable = np.full(len(speed), high)
     for limit in unit.power_limits(speed) if len(running) == 1 else ():  # they move with the inlet pressure
         if limit.high is not None:
-            head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * gas.density(running[0].p_in))
-            reachable = np.minimum(reachable, gas.at(running[0].p_in).ratio(head))
+            head = np.maximum(limit.high, 0.0) * box.efficiency[1] / (intake * running[0].gas.density(running[0].p_in))
+            reachable = np.minimum(reachable, running[0].gas.at(running[0].p_in).ratio(head))
     across = units["m³/s"]
     intake = across(intake)
     ax.fill_between(
@@ -212,7 +215,9 @@ def _draw_speeds(
         )
     ax.margins(0.1, 0.1)
     frame(ax, title, f"inlet flow of one unit ({across.name})", RATIO)
-    return np.reshape([(across(duty.unit_flow / gas.density(duty.p_in)), duty.ratio) for duty in running], (-1, 2)), []
+    return np.reshape(
+        [(across(duty.unit_flow / duty.gas.density(duty.p_in)), duty.ratio) for duty in running], (-1, 2)
+    ), []
 
 
 def _domain(gas: Gas, unit: Compressor, speeds: Array) -> tuple[Array, Array]:

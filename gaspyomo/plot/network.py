@@ -22,7 +22,7 @@ from gaspyomo.io.results.changes import Change, change_units
 from gaspyomo.io.results.diagnosis import Diagnosis, bottlenecks
 from gaspyomo.io.results.result import Result, rows
 from gaspyomo.kernels.arrays import Array
-from gaspyomo.network.data import decisions_of
+from gaspyomo.network.data import decisions_of, own_worths
 from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import Units, significant
@@ -41,6 +41,7 @@ from gaspyomo.plot.canvas import (
     legend,
     short,
 )
+from gaspyomo.plot.colouring import Colouring
 from gaspyomo.plot.positions import Sketch
 
 REMEDY_BLUE = "#0060a0"
@@ -60,7 +61,7 @@ def mark(
         for change in [other for other_rank, other in ranked if other_rank == rank][:CHANGES]
     ]
     labels = [
-        Label(f"{rank}: {_brief(change, units)}", spots[change[:2]], REMEDY_BLUE, 9, 15)
+        Label(f"{rank}: {_brief(network, change, units)}", spots[change[:2]], REMEDY_BLUE, 9, 15)
         for rank, change in shown
         if change[:2] in spots
     ]
@@ -99,11 +100,11 @@ def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, 
     return [Line2D([], [], ls="", marker=marker, ms=10, mew=1.5, **style)]
 
 
-def _brief(change: Change, units: Units) -> str:
-    _, _, key, old, new = change
+def _brief(network: Network, change: Change, units: Units) -> str:
+    table, name, key, old, new = change
     if key == "modes":
         return str(new[-1])
-    step = change_units(key, units)[1]
+    step = change_units(key, units.of_gas(own_worths(network, name) if table == "nodes" else None, key))[1]
     if key.startswith("supply"):
         change_of_amount = abs(new) - abs(old)
         return f"{'+' if change_of_amount > 0 else ''}{significant(step(change_of_amount), 3)} {step.name}"
@@ -118,29 +119,27 @@ LARGEST = {-1: 5, 1: 3}  # deliveries and sources, which are named before all el
 NAMED = 12  # links on a large map
 
 
-def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, units: str | None = None) -> Axes:
+def network_map(
+    source: Source, *, colour: str = "pressure", ax: Axes | None = None, labels: bool = True, units: str | None = None
+) -> Axes:
     """Draw the network: pressure (bar) as colour, flow (kg/s) as width and arrows, and stations by mode.
 
     Args:
         source: A result or a solved model; or a network, which is drawn without values. A diagnosis, or a
             result that has one, gets its bottlenecks marked. Nodes are at their `x` and `y`, or are laid out.
+        colour: Another column of the nodes to colour by, such as "hydrogen", "wobbe", "calorific_value" or
+            "temperature"; or an entry's id, for the share of the gas that comes from there.
         ax: Where to draw.
         labels: Write the ids that fit. Above 50 nodes, only the costliest stations and the largest flows get one.
         units: Others than ours, as for `Result.table`.
     """
     shown = PlotData.of(source, units)
+    colouring = Colouring.of(shown, colour)
     sketch = Sketch.of(shown.network)
     network = shown.network
     ax = axes(ax, *sketch.inches)
     named = _named(shown, sketch) if labels else []
-    bar = shown.units["bar"]
-    pressure = bar(np.array([shown.value(node, "pressure") for node in network.nodes], dtype=float))
-    colours = np.tile([0.55, 0.55, 0.55, 1.0], (len(pressure), 1)), np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
-    if np.isfinite(pressure).any():
-        scale = ScalarMappable(Normalize(np.nanmin(pressure) - 0.05, np.nanmax(pressure) + 0.05), "viridis")
-        ax.figure.colorbar(scale, ax=ax, label=f"pressure ({bar.name})", shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
-        colours[0][:] = scale.to_rgba(pressure)
-        colours[1][sketch.is_pipe] = scale.to_rgba(pressure[sketch.ends].mean(axis=1))[sketch.is_pipe]
+    colours = _colours(ax, shown, sketch, colouring)
     keys = _nodes(ax, shown, sketch, colours[0]) + _links(ax, shown, sketch, named)
     keys += _arcs(ax, shown, sketch, colours[1])
     marks, advice = mark(ax, network, shown.diagnosis, sketch, shown.units) if shown.diagnosis else ([], [])
@@ -155,6 +154,25 @@ def network_map(source: Source, *, ax: Axes | None = None, labels: bool = True, 
     ax.set_axis_off()
     legend(ax, keys + marks, drop=4)
     return ax
+
+
+def _colours(ax: Axes, shown: PlotData, sketch: Sketch, colouring: Colouring) -> tuple[Array, Array]:
+    """Draw the scale, and return the colours of the nodes and of the arcs. Without values they are grey."""
+    values = colouring.values
+    nodes = np.tile([0.55, 0.55, 0.55, 1.0], (len(values), 1))
+    arcs = np.tile([0.7, 0.7, 0.7, 1.0], (len(sketch.ends), 1))
+    if np.isfinite(values).any():
+        limits = Normalize(np.nanmin(values) - colouring.margin, np.nanmax(values) + colouring.margin)
+        scale = ScalarMappable(limits, "viridis")
+        bar = ax.figure.colorbar(scale, ax=ax, shrink=0.8, fraction=0.04, aspect=30, pad=0.01)
+        bar.set_label(colouring.label, **LITERAL)
+        nodes[:] = scale.to_rgba(values)
+        arcs[sketch.is_pipe] = scale.to_rgba(colouring.along(sketch.ends, _flows(shown)))[sketch.is_pipe]
+    return nodes, arcs
+
+
+def _flows(shown: PlotData) -> Array:
+    return np.array([shown.value(arc, "flow", 0.0) for arc in shown.network.links + shown.network.pipes], dtype=float)
 
 
 def _named(shown: PlotData, sketch: Sketch) -> list[int]:
@@ -209,7 +227,7 @@ def _links(ax: Axes, shown: PlotData, sketch: Sketch, named: list[int]) -> list[
 
 def _arcs(ax: Axes, shown: PlotData, sketch: Sketch, colours: Array) -> list[Artist]:
     arcs = shown.network.links + shown.network.pipes
-    flow = np.array([shown.value(arc, "flow", 0.0) for arc in arcs], dtype=float)
+    flow = _flows(shown)
     largest = np.abs(flow).max(initial=1e-3)
 
     def width(flows: Any) -> Any:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError, suggestion
-from gaspyomo.io.results.result import Result
+from gaspyomo.io.results.result import Result, delivery_units
 from gaspyomo.io.results.saving import advice_in, saving_total
 from gaspyomo.io.results.tables import Row
 from gaspyomo.io.scenarios.folder import unit_in
@@ -208,7 +208,7 @@ def throughput(result: Result, *, ax: Axes | None = None, units: str | None = No
         raise InputError("expected a result from gaspyomo.capacity with a curve, such as curve=8")
     ax = axes(ax, 8.0, 4.4)
     curve = capacity.curve
-    shown = units_of(result.network, units)
+    shown = delivery_units(result, units_of(result.network, units))
     flow = shown.of("delivery")
     power = shown.of("cost")
     name = shown.cost_name

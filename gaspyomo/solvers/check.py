@@ -1,7 +1,7 @@
 """Check a saved result against the Pyomo model of its case."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core.errors import InputError, brief, suggestion, within
-from gaspyomo.io.results.result import Result, rows
+from gaspyomo.io.results.result import NO_FLOW, Result, rows
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS
-from gaspyomo.network.data import objective_unit
+from gaspyomo.network.data import envelope_of, mixing_of, objective_unit
 from gaspyomo.network.elements import TABLES, UNIT_LIMITS, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.unit_systems import OURS, Units
@@ -22,9 +22,12 @@ from gaspyomo.nlp.program import values
 from gaspyomo.nlp.verify import Violation, out_of_range, violations
 from gaspyomo.solvers.adapter.column_groups import ConfigurationValues, mode_names
 from gaspyomo.solvers.adapter.columns import ColumnMap
+from gaspyomo.solvers.result import tables
 
 TOLERANCE = 1e-5  # wider than a solve's, for results that were rounded or come from other tools
 FITTED = 5e-4  # for the rows in which a law for z has a part, since the model fits that and another tool may not
+MIXING_ROUNDS = 8  # of the gas and the stations' warming in turn
+GAS_TOLERANCES = {"hydrogen": 1e-3, "calorific_value": 0.12, "wobbe": 0.15, "temperature": 1.0}  # as between tools
 SHOWN_AS = {"pressure": "pressure", "supply": "flow", "balance": "flow", "fuel_gas": "flow", "head": "head"}
 """The column whose unit a variable or a row has."""
 ROWS_WITH_Z = (
@@ -51,17 +54,30 @@ def check(network: Network, result: Result, units: Units = OURS) -> tuple[list[s
             variable.bounds = variable.value, variable.value
         variable.set_value(value, skip_validation=True)
     broken = violations(model, TOLERANCE)
-    fitted = FITTED if network.gas.real else TOLERANCE
+    fitted = FITTED if envelope_of(network).real else TOLERANCE
     faults = [
         _worded(violation, units)
         for violation in broken
         if violation.amount > fitted or not violation.name.startswith(ROWS_WITH_Z)
     ]
+    faults = faults or list(_misreported_gas(model, result, units))
     cost = math.nan if faults else float(pyo.value(model.cost))
     if not faults and (result.objective is None or abs(result.objective - cost) > fitted * max(abs(cost), 100)):
         unit = units.of("cost", objective_unit(network))
         faults.append(f"objective: the result says {unit(result.objective)}, but its point costs {unit(cost):.9g}")
     return faults, cost
+
+
+def _misreported_gas(model: pyo.Block, result: Result, units: Units) -> Iterator[str]:
+    """Yield where an exit's quality or temperature is not what the point's flows give it."""
+    if mixing_of(model.network) is None:
+        return
+    for name, true in tables(model)["nodes"].items():
+        row = rows(result, "nodes")[name]
+        for key, tolerance in GAS_TOLERANCES.items() if true["supply"] < -NO_FLOW else ():
+            if row.get(key) is not None and not abs(_finite(row, key) - true[key]) <= tolerance:
+                said, found = (units.text(key, value) for value in (row[key], true[key]))
+                yield f"node {name!r}: the result says that its {key} is {said}, but its point gives {found}"
 
 
 def _worded(violation: Violation, units: Units) -> str:
@@ -85,8 +101,11 @@ def result_values(column_map: ColumnMap, result: Result) -> tuple[Array, list[st
     for number in np.flatnonzero(column_map.machines.stations & point.running).tolist():
         units[number], settings[number] = _setting(column_map.network, column_map.network.stations[number], result)
     with np.errstate(all="ignore"):
-        x = column_map.to_vector(replace(point, units=units), values(column_map.variables), speed, settings)
-    x[column_map.supply] = point.supply / column_map.fuel.growth(x)  # a result's supplies are before any fuel is taken
+        x = values(column_map.variables)
+        for _ in range(MIXING_ROUNDS if column_map.mixture else 1):
+            net_supply = point.supply - column_map.fuel.taken(x[column_map.fuel.burnt])
+            x = column_map.to_vector(replace(point, units=units, supply=net_supply), x, speed, settings)
+        column_map.set_supplies(x, point.supply)  # a result's supplies are before any fuel is taken
     x[column_map.units] = point.units  # as the result says, for the model to compare with the configuration
     return x, faults
 

@@ -27,6 +27,7 @@ from gaspyomo.nlp.scaling import scaled
 from gaspyomo.solvers.adapter.blocks import BlockProblem
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_block
 from gaspyomo.solvers.adapter.edits import Edits
+from gaspyomo.solvers.adapter.mixed_polisher import MixedPolisher
 from gaspyomo.solvers.adapter.objective import ObjectiveTerms
 from gaspyomo.solvers.adapter.polisher import ModelPolisher
 from gaspyomo.solvers.answer import Ending, SolveOptions, SolverAnswer
@@ -93,7 +94,8 @@ class Job:
         self.objective = objective
         self.edits = Edits(column_map, nlp, box)
         self.problem = self.edits.problem(objective)
-        self.polisher = ModelPolisher(nlp, box, column_map, self.edits, objective, self._deadline)
+        polisher = MixedPolisher if column_map.mixture else ModelPolisher
+        self.polisher = polisher(nlp, box, column_map, self.edits, objective, self._deadline)
         self.polisher.least_cost -= self._base
 
     def search(self, problem: Problem) -> Search:

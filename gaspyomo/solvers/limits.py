@@ -16,10 +16,12 @@ from pyomo.core.expr import identify_variables
 from gaspyomo.core.fields import Value
 from gaspyomo.io.results.tables import Rows
 from gaspyomo.model.components import built, end_pressures, flow_of
+from gaspyomo.model.gases import gas_at_point, node_state
 from gaspyomo.model.links import arc_state
 from gaspyomo.model.objective import station_cost
 from gaspyomo.model.stations import MACHINES, STATIONS, Family, RunningUnit, machine_key, machines, running_unit
-from gaspyomo.network.elements import LIMITS_BY_NOUN, LINK_LIMITS, UNIT_LIMITS, Arc, Regulator, Station
+from gaspyomo.network.data import mixing_of
+from gaspyomo.network.elements import LIMITS_BY_NOUN, LINK_LIMITS, NODE_LIMITS, UNIT_LIMITS, Arc, Regulator, Station
 from gaspyomo.network.limits import LOWER, PRESSURE_GAP, UPPER, ArcState, UnitState
 from gaspyomo.network.physics.compressors import Compressor, shaft_power
 from gaspyomo.nlp.terms import value_of
@@ -121,6 +123,17 @@ def binding_limits(block: pyo.Block, stations: Rows, user_rows: UserRows | None)
     return binding
 
 
+def binding_at_nodes(block: pyo.Block) -> dict[str, list[str]]:
+    """Return the keys of the limits on the gas that bind, by node."""
+    scales = ToleranceScales(block)
+    binding = defaultdict(list)
+    for limit in NODE_LIMITS:
+        for name, row in getattr(block, f"node_{limit.row}", {}).items():
+            if row.active and not built(block).is_rewritten(row) and _is_tight(scales, row):
+                binding[name].append(limit.key)
+    return binding
+
+
 def _tight_rows(block: pyo.Block, stations: Rows, scales: ToleranceScales) -> dict[tuple[Any, ...], list[str]]:
     """Return the limits whose rows are tight, by the index of each active station and of each of its machines."""
     tight = defaultdict(list)
@@ -209,6 +222,7 @@ def model_limits(block: pyo.Block, tables: dict[str, Rows]) -> Iterator[ModelLim
     for node in network.nodes:
         yield from _variable_limits(node, "p_{}", block.pressure[node.id], "bar", pressure_size)
         yield from _variable_limits(node, "supply_{}", block.supply[node.id], "kg/s", flow_size)
+    yield from _gas_limits(block)
     for arc in network.pipes + network.links:
         row = tables[f"{arc.noun}s"][arc.id]
         mode = row.get("mode", "open")
@@ -244,6 +258,15 @@ def _variable_limits(
                 ((variable, 1.0),),
                 variable,
             )
+
+
+def _gas_limits(block: pyo.Block) -> Iterator[ModelLimit]:
+    mixing = mixing_of(block.network)
+    for name, limit, allowed in mixing.limits() if mixing else ():
+        for row in _rows(block, f"node_{limit.row}", name):
+            value = float(pyo.value(limit.quantity.formula(node_state(block, name))))
+            size = 1 / block.scaling_factor[row.parent_component()]
+            yield ModelLimit("node", name, limit.key, value, allowed, limit.side, limit.unit, size, ((row, 1.0),))
 
 
 def _flow_limits(block: pyo.Block, arc: Arc, mode: str, size: float) -> Iterator[ModelLimit]:
@@ -333,7 +356,7 @@ class _UnitLimits:
     def __iter__(self) -> Iterator[ModelLimit]:
         running = self.running
         unit = running.unit
-        gas = self.block.network.gas_in(self.station)
+        gas = gas_at_point(self.block, self.station)
         p_in, head, efficiency = (float(pyo.value(part)) for part in (running.p_in, running.head, running.efficiency))
         state = UnitState(gas, gas.at(p_in), self.flow / self.count, head, efficiency)
         density = gas.density(p_in)

@@ -10,9 +10,11 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.io.results.result import NO_FLOW, Result
 from gaspyomo.io.results.tables import Rows
 from gaspyomo.model.components import built
+from gaspyomo.model.gases import gas_at_point, gas_in
 from gaspyomo.model.links import is_in
 from gaspyomo.model.nodes import supplies
 from gaspyomo.model.stations import RunningUnit, machines, station_fuel, suction_gas
+from gaspyomo.network.data import mixing_of, varying
 from gaspyomo.network.decisions import DecisionGroup
 from gaspyomo.network.elements import Link, Pipe, Station
 from gaspyomo.network.network import Network
@@ -25,6 +27,7 @@ from gaspyomo.nlp.verify import violations
 from gaspyomo.solvers.adapter.columns import required_gas_blocks
 from gaspyomo.solvers.adapter.objective import cost_unit
 from gaspyomo.solvers.answer import refusing
+from gaspyomo.solvers.gas_tables import with_gas_columns
 from gaspyomo.solvers.limits import UserRows, binding_limits
 from gaspyomo.solvers.scaled import is_scaled, objective_factor, unscaled
 
@@ -67,15 +70,17 @@ def tables(block: pyo.Block, user_rows: UserRows | None = None) -> dict[str, Row
     if network.objective == "curtailment":
         for node in network.nodes:
             if node.is_sink:
-                cut = (nodes[node.id]["supply"] or 0.0) - node.supply_range[0]
+                cut = (block.supply[node.id].value or 0.0) - node.supply_range[0]
                 nodes[node.id]["cut"] = cut if cut > NO_CUT else 0.0
-    return {
+    content = {
         "nodes": nodes,
         "pipes": {pipe.id: _pipe(block, pipe) for pipe in network.pipes},
         "stations": {name: row | {"binding": binding[name]} for name, row in stations.items()},
         "valves": {valve.id: link_row(block, valve) for valve in network.valves},
         "regulators": {regulator.id: link_row(block, regulator) for regulator in network.regulators},
     } | ({"decisions": decisions} if decisions else {})
+    mixing = mixing_of(network)
+    return with_gas_columns(block, mixing, content) if mixing else content
 
 
 def chosen_decision(block: pyo.Block, group: DecisionGroup) -> str:
@@ -98,7 +103,7 @@ def node_row(block: pyo.Block, name: str, supply: Any) -> dict[str, Any]:
 
 
 def _pipe(block: pyo.Block, pipe: Pipe) -> dict[str, Any]:
-    gas = block.network.gas
+    gas = gas_at_point(block, pipe)
     flow = _number(block.pipe_flow[pipe.id])
     ends = [block.pressure[node].value for node in (pipe.from_node, pipe.to_node)]
     if not pipe.area or None in ends or min(ends) <= 0:
@@ -128,7 +133,7 @@ def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
     units = block.units[name].value or 0
     if row["mode"] == "active" and station.configurations:
         held = max(station.configurations, key=lambda option: block.configuration[name, option.id].value or 0)
-        running = [_machine(block, *pair) for pair in machines(block, station, held).items()]
+        running = [_machine(block, station, *pair) for pair in machines(block, station, held).items()]
         chosen, running = _without_idle(block.network, station, held, running)
         configured = {"configuration": chosen.id, "machines": running}
         power = sum(machine["power"] for machine in running)
@@ -139,7 +144,7 @@ def station_row(block: pyo.Block, station: Station) -> dict[str, Any]:
         speed = block.speed[name].value if name in block.speed else None
         efficiency = block.network.compressor(station).efficiency_at(speed, block.unit_load[name].value)
         power = shaft_power(row["flow"], block.head[name].value, efficiency)
-        temperature = _temperature(block, suction_gas(block, "station_z", name), block.head[name], efficiency)
+        temperature = _temperature(block, station, suction_gas(block, station), block.head[name], efficiency)
     return row | {
         "units": round(units) if abs(units - round(units)) < 1e-6 else units,  # the user may relax them
         "speed": speed,
@@ -181,8 +186,8 @@ def _is_of(row: dict[str, Any], machine: Machine) -> bool:
     return (row["stage"], row["type"]) == (machine.stage, machine.type)
 
 
-def _temperature(block: pyo.Block, gas: GasState, head: Any, efficiency: float) -> float:
-    return discharge_temperature(block.network.gas, pyo.value(gas.warming(head)), efficiency)
+def _temperature(block: pyo.Block, station: Station, gas: GasState, head: Any, efficiency: float) -> float:
+    return float(pyo.value(discharge_temperature(gas_in(block, station), gas.warming(head), efficiency)))
 
 
 def _fuel(block: pyo.Block, station: Station) -> float | None:
@@ -193,12 +198,12 @@ def _fuel(block: pyo.Block, station: Station) -> float | None:
     if all(unit.drive == "electric" for unit in network.compressors(station)):
         return 0.0
     is_known = all(unit.burns_gas or unit.drive == "electric" for unit in network.compressors(station))
-    if network.gas.heating_value is None or not is_known:
+    if not (is_known and (network.gas.heating_value or varying(network))):
         return None
-    return _number(station_fuel(block, network, station))
+    return _number(station_fuel(block, station))
 
 
-def _machine(block: pyo.Block, machine: Machine, unit: RunningUnit) -> dict[str, Any]:
+def _machine(block: pyo.Block, station: Station, machine: Machine, unit: RunningUnit) -> dict[str, Any]:
     flow, p_in, head, efficiency = (pyo.value(part) for part in (unit.flow, unit.p_in, unit.head, unit.efficiency))
     return machine._asdict() | {
         "flow": machine.units * flow,
@@ -207,7 +212,7 @@ def _machine(block: pyo.Block, machine: Machine, unit: RunningUnit) -> dict[str,
         "p_out": p_in * pyo.value(unit.gas.ratio(head)),
         "efficiency": efficiency,
         "power": shaft_power(machine.units * flow, head, efficiency),
-        "discharge_temperature": _temperature(block, unit.gas, head, efficiency),
+        "discharge_temperature": _temperature(block, station, unit.gas, head, efficiency),
     }
 
 

@@ -3,15 +3,17 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from gaspyomo.io.results.gases import blend_of, gas_of, stated_supply
 from gaspyomo.io.results.result import Result, machines, rows, shown_rows
 from gaspyomo.io.results.saving import HOURS_A_YEAR, SETTINGS, TOTAL_COLUMNS, Saving, link_advice, node_advice
-from gaspyomo.io.results.tables import Row
+from gaspyomo.io.results.tables import WORTHS, Row
 from gaspyomo.network.checks import burners
-from gaspyomo.network.data import HOUR, money_unit, supply_money
+from gaspyomo.network.data import HOUR, mixing_of, money_unit, supply_money, varying
 from gaspyomo.network.elements import Node, Station
-from gaspyomo.network.money import Tariffs, drive_price, lack_of_prices
+from gaspyomo.network.money import MJ_PER_KWH, Tariffs, drive_price, lack_of_prices
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, electricity_rate, fuel_gas, heat_rate
+from gaspyomo.network.physics.gas import FlowingGas
 from gaspyomo.network.unit_systems import OURS
 
 
@@ -33,6 +35,8 @@ class _Consumption(NamedTuple):
     power: float
     heat: float
     electricity: float
+    fuel_gas: float  # kg/s
+    co2: float  # kg/h, of its fuel
 
 
 def accounts(network: Network, result: Result) -> dict[str, Amount]:
@@ -54,10 +58,12 @@ def accounts(network: Network, result: Result) -> dict[str, Amount]:
     if has_motors:
         energies["electricity"] = electricity
     amounts = {name: Amount(float(value), "kW", "MWh", 1e-3) for name, value in energies.items()}
-    if burns and (gas.heating_value or burners(network)):
-        amounts["fuel gas"] = Amount(HOUR * fuel_gas(heat, gas.fuel_value), "kg/h", "t", 1e-3)
+    if burns and (gas.heating_value or burners(network) or varying(network)):
+        amounts["fuel gas"] = Amount(HOUR * sum(part.fuel_gas for part in consumption), "kg/h", "t", 1e-3)
     if burns or (has_motors and prices.grid_co2 is not None):
-        amounts["CO2"] = Amount(heat * prices.emission(gas) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3)
+        amounts["CO2"] = Amount(
+            sum(part.co2 for part in consumption) + electricity * (prices.grid_co2 or 0.0), "kg/h", "t", 1e-3
+        )
     if lack_of_prices(network) is None:
         amounts["money"] = Amount(
             _money(network, result, consumption), f"{money_unit(network)}/h", money_unit(network), 1.0
@@ -67,11 +73,15 @@ def accounts(network: Network, result: Result) -> dict[str, Amount]:
 
 def _money(network: Network, result: Result, consumption: list[_Consumption]) -> float:
     nodes = rows(result, "nodes")
+    prices = network.prices
     tariffs = Tariffs(network)
-    money = sum(supply_money(node.price, nodes[node.id]["supply"]) for node in network.nodes)
+    money = sum(
+        supply_money(node.price, stated_supply(network, node, nodes[node.id])) for node in network.nodes if node.price
+    )
     for part in consumption:
         rates = tariffs.rates(part.station, part.unit)
         money += rates.cost * part.cost + rates.heat * part.heat + rates.electricity * part.electricity
+        money += (prices.co2 or 0.0) / 1000 * (part.co2 - prices.emission(network.gas) * part.heat)  # beyond the rates
     return float(money)
 
 
@@ -83,17 +93,33 @@ def _consumption(network: Network, station: Station, result: Result) -> Iterator
     row = rows(result, "stations")[station.id]
     if row["mode"] != "active":
         return
+    nodes = rows(result, "nodes")
+    gas = gas_of(network, nodes[station.from_node])
+    fuel_value, emission = _fuel(network, nodes[station.fuel_from or station.from_node])
     for machine in machines(row) or [row]:
         unit = network.compressor(station, machine.get("type"))
         count = machine["units"]
         power = machine["power"]
-        cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, station, unit, machine)
+        cost = (row["cost"] or 0.0) if machine is row else _machine_cost(network, gas, station, unit, machine)
         electricity = electricity_rate(unit, count, power / count) if _is_motor(network, station, unit) else 0.0
-        yield _Consumption(station, unit, cost, power, heat_rate(unit, count, power / count), electricity)
+        heat = heat_rate(unit, count, power / count)
+        burnt = fuel_gas(heat, fuel_value) if heat else 0.0
+        yield _Consumption(station, unit, cost, power, heat, electricity, burnt, heat * emission)
 
 
-def _machine_cost(network: Network, station: Station, unit: Compressor, machine: dict[str, float]) -> float:
-    gas = network.gas.at(machine["p_in"])
+def _fuel(network: Network, row: Row) -> tuple[float, float]:
+    """Return the MJ in a kg of the gas in a node's row, and the kg of CO₂ for each kWh of that."""
+    blend = blend_of(network, row)
+    mixing = mixing_of(network)
+    emission = network.prices.emission(network.gas)
+    if blend is None or mixing is None:
+        return network.gas.fuel_value, emission
+    is_own = network.prices.fuel_co2 is None and mixing.emissions_differ
+    return blend.heating_value, MJ_PER_KWH * blend.emission if is_own else emission
+
+
+def _machine_cost(network: Network, carried: FlowingGas, station: Station, unit: Compressor, machine: Row) -> float:
+    gas = carried.at(machine["p_in"])
     flow = machine["flow"]
     count = machine["units"]
     head = max(gas.head(machine["p_out"] / machine["p_in"]), 0.0)
@@ -113,9 +139,11 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
         advice = link_advice(old, new, OURS)
         if advice or link.noun == "station":
             changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
+    both = shown_rows(today, "nodes"), shown_rows(best, "nodes")
     for node in network.nodes:
-        old, new = (rows(result, "nodes")[node.id] for result in (today, best))
-        old, new = ({"p_out": row["pressure"], "flow": row["supply"]} for row in (old, new))
+        old, new = (
+            {"p_out": row["pressure"], "flow": row["supply"]} | row for row in (nodes[node.id] for nodes in both)
+        )
         if advice := node_advice(_set_at(node), old, new, OURS):
             changes.append(_row(node.id, "node", advice, old, new))
     before = accounts(network, today)
@@ -143,7 +171,8 @@ def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping
         for when, state in (("today's", old), ("best", new))
     }
     saved = old["cost"] - new["cost"] if kind == "station" else None
-    return {"id": name, "kind": kind, "advice": advice} | row | {"cost saved": saved}
+    worths = {WORTHS: new[WORTHS]} if new.get(WORTHS) else {}
+    return {"id": name, "kind": kind, "advice": advice} | row | {"cost saved": saved} | worths
 
 
 def _set_at(node: Node) -> list[str]:

@@ -33,9 +33,9 @@ from gaspyomo.nbh.milp import proposals
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.state import Search
 from gaspyomo.network.checks import growing_sources
+from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service, place_name, places_named
-from gaspyomo.network.variations import Loading
 from gaspyomo.nlp.export import DualSolution
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, refusing, trying, verified
@@ -98,10 +98,12 @@ class DeliveryModel:
         self.model = model = self._copy.model
         model.delivery = pyo.Var(bounds=(0.0, self.max_delivery), initialize=usual)
         supplies = {name: loading.supply(name, model.delivery) for name in loading.lines}
-        for names, stations in burnt.values():  # the fixed sources are flexible here, and cover the fuel all the same
-            shares = {name: loading.supply(name, usual) for name in names if name in supplies}
-            fuel = sum(model.fuel_gas[name] for name in stations) / (sum(shares.values()) or 1.0)
-            supplies |= {name: supplies[name] + share * fuel for name, share in shares.items()}
+        following = {first: growth for first, growth in burnt.items() if first in supplies}
+        model.top_up = pyo.Var([first for first, growth in following.items() if growth.is_free], initialize=0.0)
+        for first, growth in following.items():  # the fixed sources are flexible here, and grow all the same
+            shares = {name: loading.supply(name, usual) for name in growth.sources}
+            more = model.top_up[first] if growth.is_free else sum(model.fuel_gas[name] for name in growth.stations)
+            supplies |= {name: supplies[name] + share / sum(shares.values()) * more for name, share in shares.items()}
         rows = {name: model.supply[name] == supply for name, supply in supplies.items()}
         model.following = pyo.Constraint(list(rows), rule=rows)
         load([model.supply[name] for name in rows], [loading.supply(name, usual) for name in rows])
@@ -110,6 +112,7 @@ class DeliveryModel:
         factors = model.scaling_factor
         per_flow = model.scaling_factor[model.supply]
         factors.set_value(model.following, per_flow, expand=False)
+        factors.set_value(model.top_up, per_flow, expand=False)
         factors[model.delivery] = min(1 / usual, per_flow)
         factors[model.throughput] = TUNING.steepness * per_flow
         self.delivery: float | None = None
@@ -255,7 +258,8 @@ def capacity(
 
     Args:
         model: A network, or a model from `build_model` with any further limits. It is not changed.
-        at: A node to deliver at, with the other demands held. By default all demands grow by one factor.
+        at: A node to deliver at, with the other demands held. By default all demands grow by one factor. At an entry,
+            the answer is how much of its gas can be injected, such as hydrogen, while the other sources give way.
         outages: What is out of service in turn: "stations", "units", "pipes", "regulators", "valves", or ids. The
             answer is then the firm (N−1) capacity, with the point of the worst outage.
         curve: At how many deliveries to find the cost too, from half the capacity up. Each takes a solve.
@@ -324,7 +328,9 @@ def _firm(case: Case, at: str | None, outages: str | Iterable[str], curve: int, 
     # What the network carries with an outage, it carries without.
     deliveries[NO_OUTAGE] = max(deliveries.values(), key=_rank)
     result = _result(reach, curve, replace(settings, started=time.perf_counter()), outage=name)
-    firm = result.capacity or Capacity(at=reach.loading.at, delivery=0.0, nominated=nominated)
+    firm = result.capacity or Capacity(
+        at=reach.loading.at, delivery=0.0, nominated=nominated, is_injection=reach.loading.is_injection
+    )
     deliveries[name] = firm.delivery if result.capacity else None
     ranked = sorted(deliveries.items(), key=lambda pair: (_rank(pair[1]), pair[0] != name))
     table = []
@@ -346,8 +352,7 @@ def _reach(case: Case, at: str | None, out: Sequence[Place], settings: SolveOpti
         loading = replace(loading, network=out_of_service(network, out))
     case = replace(case, network=loading.network)
     first = replace(settings, time_limit=settings.time_limit and TUNING.share * settings.time_limit)
-    demand = sum(max(-node.supply_range[0], 0.0) for node in case.network.nodes if node.is_sink)
-    delivery_model = DeliveryModel(case, loading, loading.nominated or 0.1 * demand or 10.0, first)
+    delivery_model = DeliveryModel(case, loading, loading.usual, first)
     try:
         proof = _search(case, loading, delivery_model, first)
         for _ in range(TUNING.models):
@@ -387,7 +392,12 @@ def _result(reach: _Reached, curve: int, settings: SolveOptions, outage: str | N
     result, delivery = _cheapest(case, loading, delivery_model.point, delivery, settings, deadline)
     points = _curve(case, loading, result, delivery, curve, settings)
     largest_found = Capacity(
-        at=loading.at, delivery=delivery, nominated=loading.nominated, _limits=limits, _curve=points
+        at=loading.at,
+        delivery=delivery,
+        nominated=loading.nominated,
+        is_injection=loading.is_injection,
+        _limits=limits,
+        _curve=points,
     )
     return replace(
         result, capacity=largest_found, seconds=time.perf_counter() - settings.started, _history=[], _gains=()

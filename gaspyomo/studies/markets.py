@@ -91,7 +91,7 @@ def marginals(model: pyo.Block, slopes: DualSolution | None = None) -> dict[str,
     price = np.array([-dual.get(id(balance.get(name)), 0.0) for name in ids])
     if column_map.fuel:  # a source's nomination counts with its growth, and in the row that sets that
         price *= column_map.fuel.growth(x)
-        for (sources, _), column in zip(column_map.fuel.parts, column_map.fuel.shares.tolist(), strict=True):
+        for (sources, *_), column in zip(column_map.fuel.parts, column_map.fuel.shares.tolist(), strict=True):
             row = getattr(column_map.block, "fuel_cover", {})
             key = column_map.keys[column][1]
             price[sources] += x[column] * dual.get(id(row[key] if key in row else None), 0.0)

@@ -136,7 +136,6 @@ def test_the_curve_has_the_cost_of_a_solve_at_each_delivery(tmp_path):
     ("case", "arguments", "words"),
     [
         (network(), {"at": "tt"}, "no node 'tt'.*did you mean 't'"),
-        (network(), {"at": "s"}, "'s' is a source"),
         (network(), {"curve": -1}, "whole number of points"),
         (network().with_demand(0), {}, "no demand"),
         (network().with_demand(0), {"at": "t"}, "no source can feed"),

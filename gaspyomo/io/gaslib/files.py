@@ -297,6 +297,8 @@ OWN_CONVENTIONS = (
     "friction_factor",
     "norm_density",
     "ambient_temperature",
+    "mixing",
+    "soil_temperature",
 )  # of those that every format takes
 
 
@@ -313,6 +315,8 @@ class GasLibConventions(Record):
     friction_factor: Positive | None = None
     isentropic_exponent: Positive = 1.296
     ambient_temperature: Number = 288.15  # K, for the drives' power limits
+    mixing: bool = True  # or else all sources give their mean gas, and a scenario's soil has no part
+    soil_temperature: Positive | None = None  # K; by default a scenario's
     ratio_max: Positive = 2.0  # of a station without a .cs file
     efficiency: Positive = 0.8  # of a station without a .cs file
     decisions: Literal["obey", "ignore"] = "obey"  # of a .cdf file

@@ -12,7 +12,7 @@ from gaspyomo.io.case import to_network
 from gaspyomo.io.conventions import split_conventions, with_conventions, with_stated_objective
 from gaspyomo.io.gaslib.files import OWN_CONVENTIONS, TEMPERATURE, Document, Files, GasLibConventions, optional
 from gaspyomo.io.gaslib.net import (
-    AMBIENT,
+    WEATHER,
     apply_scenario,
     choose_scenario,
     note_unread_network,
@@ -27,7 +27,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS, from_row
 
 FILE_UNITS = {"kg/s": "1000 m³/h"}  # those of its files that are not ours
-NOMINATED = "nodes", "regulators"  # the tables that a scenario can change
+NOMINATED = "nodes", "pipes", "regulators"  # the tables that a scenario can change
 
 
 @dataclass(frozen=True)
@@ -67,29 +67,32 @@ class Instance:
             return self._finished(balanced(replace(idle, name=case["name"], **tables)))
 
     def _nominated(self, scn: Document, chosen: str | None) -> tuple["Instance", dict[str, Any]]:
-        """Return the instance in the scenario's air, and the plain data of the case."""
+        """Return the instance in the scenario's weather, and the plain data of the case."""
         with scn.parsed("boundaryValue") as scenarios:
             nomination = choose_scenario(scenarios, chosen)
-            air = optional(nomination, AMBIENT, TEMPERATURE)
-        instance = self._in_air(air)
+            weather = {key: optional(nomination, tag, TEMPERATURE) for key, tag in WEATHER.items()}
+        instance = self._in_weather(weather)
         root, idle, norm_density = instance._read
         case = idle | {table: [dict(row) for row in idle[table]] for table in NOMINATED}
         with scn.errors():
             apply_scenario(case, nomination, root, norm_density)
-            note_unread_scenario(nomination)
+            note_unread_scenario(nomination, _conventions(instance.overrides))
         return instance, case | {"name": " ".join(dict.fromkeys(filter(None, (self.net.stem, scn.stem, chosen))))}
 
-    def _in_air(self, temperature: float | None) -> "Instance":
-        """Return it with the drives' power at an ambient temperature in K, unless the user has set one."""
-        if temperature is None or "ambient_temperature" in self.overrides:
+    def _in_weather(self, weather: dict[str, float | None]) -> "Instance":
+        """Return it with a scenario's temperatures of the air and the soil in K, unless the user has set them."""
+        if not _conventions(self.overrides).mixing:
+            weather = weather | {"soil_temperature": None}
+        given = tuple((key, value) for key, value in weather.items() if value is not None and key not in self.overrides)
+        if not given:
             return self
-        if temperature not in self._by_air:
-            self._by_air.clear()  # a year's scenarios may each have another
-            self._by_air[temperature] = replace(self, overrides={**self.overrides, "ambient_temperature": temperature})
-        return self._by_air[temperature]
+        if given not in self._by_weather:
+            self._by_weather.clear()  # a year's scenarios may each have another
+            self._by_weather[given] = replace(self, overrides={**self.overrides, **dict(given)})
+        return self._by_weather[given]
 
     @cached_property
-    def _by_air(self) -> dict[float, "Instance"]:
+    def _by_weather(self) -> dict[tuple[tuple[str, float], ...], "Instance"]:
         return {}
 
     def _finished(self, network: Network) -> Network:
@@ -111,7 +114,7 @@ class Instance:
         conventions = _conventions(self.overrides)
         with self.net.parsed("network") as root:
             case = read_net(root, conventions)
-            note_unread_network(root)
+            note_unread_network(root, conventions)
         add_compressors(case, self.cs, conventions)
         if self.cdf is not None:
             add_decisions(case, self.cdf)

@@ -1,6 +1,6 @@
 """GasLib's `.net` file with the gas, the nodes and the arcs, and its `.scn` file with the nomination.
 
-What they hold beyond an isothermal flow of one gas is noted.
+Sources that differ get their own gases. Coolers, preheaters and heat transfer count where the soil has a temperature.
 """
 
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 from gaspyomo.core.errors import InputError, abridged, suggestion, within
 from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.files import ELEMENTS, require_at_most
-from gaspyomo.core.units import NET_SHARE, UNIVERSAL_GAS_CONSTANT
+from gaspyomo.core.units import NET_SHARE, UNIVERSAL_GAS_CONSTANT, ZERO_CELSIUS
 from gaspyomo.io.gaslib.files import (
     CALORIFIC_VALUE,
     DENSITY,
@@ -39,7 +39,7 @@ from gaspyomo.io.gaslib.files import (
 from gaspyomo.io.notes import left_out, remark
 from gaspyomo.io.pipes import pipe_keys
 from gaspyomo.network.physics.friction import friction_factor
-from gaspyomo.network.physics.gas import Gas, papay
+from gaspyomo.network.physics.gas import AIR, Gas, papay
 
 Row = dict[str, Any]
 _TABLES = {
@@ -49,6 +49,13 @@ _TABLES = {
     "compressorStation": "stations",
     "valve": "valves",
     "controlValve": "regulators",
+}
+SOIL, HEAT_TRANSFER = "soilTemperature", "heatTransferCoefficient"
+WEATHER = {"ambient_temperature": "ambientTemperature", "soil_temperature": SOIL}  # a scenario's tags, by convention
+TRANSFER_UNITS: Conversions = {"W_per_m_square_per_K": (1.0, 0.0), None: (1.0, 0.0)}
+THERMOSTATS = {  # the key, the attribute that says that there is one, the tag of its temperature, and a usual one
+    "compressorStation": ("cooler_temperature", "gasCoolerExisting", "cooledOutputTemperature", ZERO_CELSIUS + 50),
+    "controlValve": ("preheater_temperature", "gasPreheaterExisting", "increasedOutputTemperature", ZERO_CELSIUS),
 }
 
 
@@ -69,12 +76,14 @@ def read_net(root: Element, conventions: GasLibConventions) -> dict[str, Any]:
     case: dict[str, Any] = {"cost": "power", "gas": unparse(gas), "metering": metering, "nodes": nodes}
     case |= {table: [] for table in _TABLES.values()}
     by_id = {node["id"]: node for node in nodes}
+    for source, keys in zip(sources, _own_gases(sources, gas, norm_density, conventions), strict=True):
+        by_id[attribute(source, "id")] |= keys
     for element in root.findall("connections/*"):
         with within(label(element)):
             if element.tag not in _TABLES:
                 raise InputError(f"unknown kind of connection; {suggestion(element.tag, _TABLES)}")
             arc = _arc(element, flow_units(norm_density)) | _details(element, gas, conventions)
-            case[_TABLES[element.tag]].append(arc)
+            case[_TABLES[element.tag]].append(arc | (_heat_keys(element) if gas.soil_temperature else {}))
             limit = optional(element, "pressureMax", PRESSURE)
             if limit is not None:
                 for end in by_id.keys() & {arc["from"], arc["to"]}:
@@ -112,9 +121,50 @@ def _gas(sources: list[Element], pressure: float, given: GasLibConventions) -> G
         "compressibility": compressibility,
         "z_law": "constant" if given.compressibility else "papay",
         "isentropic_exponent": given.isentropic_exponent,
+        "soil_temperature": given.soil_temperature,
     }
     with within("gas"):
         return parse(Gas, values)
+
+
+def _own_gases(sources: list[Element], gas: Gas, norm_density: float, given: GasLibConventions) -> list[Row]:
+    """Return each source's keys for what enters there. Its gas is the mean one where they agree, or one is set."""
+    rows: list[Row] = [{} for _ in sources]
+    is_set = given.molar_mass or given.pseudocritical_pressure or given.pseudocritical_temperature
+    for source, row in zip(sources, rows, strict=True) if given.mixing and not is_set else ():
+        with within(label(source)):
+            row["specific_gravity"] = positive(source, "molarMass", MOLAR_MASS) / AIR
+            if gas.heating_value:
+                row["calorific_value"] = positive(source, "calorificValue", CALORIFIC_VALUE)
+                row["heating_value"] = NET_SHARE * row["calorific_value"] / norm_density
+            if gas.pseudocritical_pressure:
+                row["pseudocritical_pressure"] = positive(source, "pseudocriticalPressure", PRESSURE)
+                row["pseudocritical_temperature"] = positive(source, "pseudocriticalTemperature", TEMPERATURE)
+    if all(row == rows[0] for row in rows):
+        rows = [{} for _ in sources]
+    if gas.soil_temperature and not given.temperature:
+        for source, row in zip(sources, rows, strict=True):
+            row["temperature"] = required(source, "gasTemperature", TEMPERATURE)
+    return rows
+
+
+def _heat_keys(element: Element) -> Row:
+    """Return a pipe's heat transfer, a station's cooler or a control valve's preheater."""
+    if element.tag == "pipe":
+        return {"heat_transfer": optional(element, HEAT_TRANSFER, TRANSFER_UNITS)}
+    if element.tag not in THERMOSTATS:
+        return {}
+    key, exists, tag, usual = THERMOSTATS[element.tag]
+    if not _is_true(element, exists):
+        return {}
+    temperature = optional(element, tag, TEMPERATURE)
+    if temperature is None:
+        remark(f"with no <{tag}>, the {key} is {usual - ZERO_CELSIUS:g} °C", attribute(element, "id"))
+    return {key: temperature or usual}
+
+
+def _is_true(element: Element, name: str) -> bool:
+    return element.get(name, "0").strip().lower() not in ("0", "false")
 
 
 def _arc(element: Element, flow: Conversions) -> Row:
@@ -212,6 +262,7 @@ def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_d
     nodes = {node["id"]: node for node in case["nodes"]}
     capacities = {attribute(element, "id"): element for element in net.findall("nodes/*")}
     regulators = {regulator["id"]: regulator for regulator in case["regulators"]}
+    pipes = {pipe["id"]: pipe for pipe in case["pipes"]}
     seen = set()
     for element in scenario:
         if element.tag in ("node", "innode"):
@@ -233,6 +284,11 @@ def apply_scenario(case: dict[str, Any], scenario: Element, net: Element, norm_d
                 regulators[name] |= set_point(element)
         elif any(element.find(tag) is not None for tag in ("flow", "power", "pressure", "pressureSet")):
             raise InputError(f"<{element.tag}> cannot have a flow or a pressure in a scenario")
+        elif element.tag == "pipe" and case["gas"].get("soil_temperature"):
+            with within(label(element)):
+                if attribute(element, "id") not in pipes:
+                    raise InputError("the network has no such pipe")
+                pipes[attribute(element, "id")]["soil_temperature"] = optional(element, SOIL, TEMPERATURE)
 
 
 def _bounds(element: Element, tag: str, units: Conversions) -> tuple[float | None, float | None]:
@@ -285,40 +341,47 @@ def _nominate(node: dict[str, Any], element: Element, capacity: Element, net: El
 
 
 QUALITY = "gasTemperature", "normDensity", "molarMass", "pseudocriticalPressure", "pseudocriticalTemperature"
-HEAT = "temperature changes along the way"
-NAMED = dict.fromkeys(("heatTransferCoefficient", "soilTemperature", "gasCoolerExisting", "gasPreheaterExisting"), HEAT)
-NAMED |= dict.fromkeys(("cooledOutputTemperature", "increasedOutputTemperature"), HEAT)
+HEAT = "temperature changes along the way, since the soil has no temperature"
+OF_HEAT = HEAT_TRANSFER, SOIL, *(name for _, *names, _ in THERMOSTATS.values() for name in names)
+NAMED = dict.fromkeys(OF_HEAT, HEAT)
 BOUNDS = {"flowMin", "flowMax", "pressureMin", "pressureMax", "height"}
 NODE_TAGS = {*BOUNDS, *QUALITY, "calorificValue", *(f"coefficient-{letter}-heatCapacity" for letter in "ABC")}
 ARC_TAGS = {"flowMin", "flowMax", "pressureMax", "length", "roughness", "path", "pressureSet", "pressureInMin"}
 ARC_TAGS |= {"pressureOutMax", "pressureDifferentialMin", "pressureDifferentialMax", "speedLimit"}
 ARC_TAGS |= {tag + side for tag in ("dragFactor", "diameter", "pressureLoss") for side in ("", "In", "Out")}
 SCENARIO_TAGS = {"pressure", "contractPressureMin", "contractPressureMax", "flow", "power", "pressureSet"}
-AMBIENT = "ambientTemperature"
 LABELS = ("meta", "scenarioProbability", "scenarioTemperature", "contractDate")  # of what a scenario stands for
 
 
-def note_unread_network(root: Element) -> None:
+def note_unread_network(root: Element, conventions: GasLibConventions) -> None:
     """Report on the `.net` file."""
     sources = root.findall("nodes/source")
+    is_thermal = conventions.soil_temperature is not None
     for tag in QUALITY:
-        if len({(value.get("value"), value.get("unit")) for source in sources for value in source.findall(tag)}) > 1:
+        if len({(value.get("value"), value.get("unit")) for source in sources for value in source.findall(tag)}) < 2:
+            continue
+        if not conventions.mixing:
             left_out("gas mixing, since the mean of the sources is used", tag)
+        elif tag == "normDensity":
+            remark("all volumes are turned into masses by the sources' mean norm density", tag)
+        elif tag == "gasTemperature" and not is_thermal:
+            left_out(HEAT, tag)
     for node in root.findall("nodes/*"):
         _unread(node, NODE_TAGS)
     for arc in root.findall("connections/*"):
-        _unread(arc, ARC_TAGS)
+        _unread(arc, {*ARC_TAGS, *OF_HEAT} if is_thermal else ARC_TAGS)
         for name in NAMED.keys() & arc.attrib:
-            if arc.attrib[name].strip().lower() not in ("0", "false"):
+            if _is_true(arc, name) and not is_thermal:
                 left_out(NAMED[name], name)
 
 
-def note_unread_scenario(scenario: Element) -> None:
+def note_unread_scenario(scenario: Element, conventions: GasLibConventions) -> None:
     """Report on one <scenario>."""
+    soil = () if conventions.soil_temperature is None else (SOIL,)
     for element in scenario:
         if "id" in element.attrib:
-            _unread(element, SCENARIO_TAGS)
-        elif element.tag not in (AMBIENT, *LABELS):
+            _unread(element, {*SCENARIO_TAGS, *soil})
+        elif element.tag not in (WEATHER["ambient_temperature"], *LABELS, *soil):
             left_out(NAMED.get(element.tag, "tags that are not read"), element.tag)
 
 

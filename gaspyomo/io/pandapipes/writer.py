@@ -6,6 +6,7 @@ one station on each cycle: with ratios all round, pandapipes often ends at rever
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -14,11 +15,14 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.io.notes import note, reporting
 from gaspyomo.io.pandapipes.library import air_pressure, fluid_of, pandapipes
 from gaspyomo.io.pipes import dimensions
+from gaspyomo.io.results.gases import pipe_lightness
 from gaspyomo.io.results.result import Result, rows
 from gaspyomo.network.checks import burners
+from gaspyomo.network.data import varying
 from gaspyomo.network.elements import Arc, Pipe, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.friction import equivalent_roughness, reynolds_per_flow
+from gaspyomo.network.steady_gas import with_steady_gas
 
 IDLE = 1e-6  # kg/s
 BORE_MM = 1000.0  # of what has no diameter and no loss
@@ -44,8 +48,23 @@ def to_pandapipes(result: Result, fluid: str | None = None) -> Any:
     except AttributeError:
         raise InputError(f"pandapipes has no fluid {fluid!r}; its gases include hgas, lgas and methane") from None
     with reporting("pandapipes"):
-        _NetWriter(net, result.network, result).fill()
+        _NetWriter(net, _of_one_gas(result.network, result), result).fill()
     return net
+
+
+def _of_one_gas(network: Network, result: Result) -> Network:
+    """pandapipes has one fluid, so each pipe gets the length at which that loses as much as the pipe's own gas."""
+    if not varying(network):
+        return network
+    note("pandapipes gets one gas at one temperature, in pipes whose lengths make up for the gas that each carries")
+    lightness = pipe_lightness(network, result._tables)
+    pipes = tuple(
+        replace(pipe, k=pipe.k * lightness[pipe.id], length_km=pipe.length_km and pipe.length_km * lightness[pipe.id])
+        if pipe.k
+        else pipe
+        for pipe in network.pipes
+    )
+    return replace(with_steady_gas(network, {}), pipes=pipes)
 
 
 class _NetWriter:

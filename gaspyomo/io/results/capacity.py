@@ -25,6 +25,7 @@ class Capacity(Answer):
         at: The node, or None for all demands together.
         delivery: The most that was found there, in kg/s. It is not proven that there can be no more.
         nominated: The delivery of the case, in kg/s.
+        is_injection: Whether the node is an entry. The delivery is then what enters there, in kg/s of its own gas.
         worst: With outages, the one that leaves the least, such as "unit Ford K2". The delivery is then the firm one,
             and 0 if no point was found with that outage.
     """
@@ -32,6 +33,7 @@ class Capacity(Answer):
     at: str | None
     delivery: float
     nominated: float
+    is_injection: bool = False
     worst: str | None = None
     _outages: tuple[Row, ...] = field(default=(), repr=False)
     _limits: tuple[Row, ...] = field(default=(), repr=False)
@@ -63,6 +65,7 @@ class Capacity(Answer):
     def facts(self, units: Units = OURS) -> Facts:
         """Return the delivery beside the nomination, and the worst outage."""
         where = "to all demands together" if self.at is None else f"at node {self.at!r}"
+        where = f"injected {where}" if self.is_injection else where
         spare = self.delivery - self.nominated
         text = f"{units.text('delivery', self.delivery, 'z,.3f')} {where}: {units.text('delivery', abs(spare), ',.3f')}"
         text += f" {'more' if spare >= 0 else 'less'} than the nomination"
@@ -85,6 +88,8 @@ class Capacity(Answer):
     def to_data(self) -> dict[str, Any]:
         """Return it as a result file has it."""
         data = {key: getattr(self, key) for key in ("at", "delivery", "nominated", "factor")}
+        if self.is_injection:
+            data["is_injection"] = True
         if self._outages:
             data |= {"worst": self.worst, "outages": list(self._outages)}
         return data | {"limits": list(self._limits), "curve": list(self._curve)}

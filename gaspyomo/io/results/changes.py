@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from gaspyomo.core.display import amount, counted
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.units import DIFFERENCE
+from gaspyomo.network.data import own_worths
 from gaspyomo.network.elements import Node, Regulator, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS
@@ -19,7 +20,7 @@ GROUPS = "decision_groups"  # a change in this table lifts the group
 
 
 class Change(NamedTuple):
-    """One value, in bar, kg/s or kW.
+    """One value, in our unit for it.
 
     Keys are those of the case file, but for `demand` (a factor on the nomination), a station's `recycle` (kg/s back to
     its inlet), its `extra_power` (kW for each unit) and `ratio_max`, and the `lower` or `upper` side of an edit.
@@ -110,9 +111,12 @@ def change_text(change: Change, network: Network, units: Units = OURS) -> str:
         (mode,) = set(new) - set(old)
         verb = {"active": "run", "bypass": "be bypassed"}.get(mode, f"be {mode}")
         return f"{subject} has to {verb}"
+    if key == "hydrogen_max":
+        return f"{subject} gets {100 * new:.4g} % hydrogen, where hydrogen_max allows {100 * old:.4g} %"
     if key == "units":
         return f"{subject} needs {counted(new - old, 'more unit')}, {new} in all"
-    return f"{subject} {_amount_text(key, old, new, units)}"
+    worths = own_worths(network, name) if table == "nodes" else None
+    return f"{subject} {_amount_text(key, old, new, units.of_gas(worths, key))}"
 
 
 def _node_role(network: Network, name: str) -> str:

@@ -77,6 +77,7 @@ class _SavedCapacity(Record):
     at: StrictStr | None = None
     delivery: Number
     nominated: Number
+    is_injection: StrictBool = False
     worst: StrictStr | None = None
     outages: _SavedRows = ()
     limits: _SavedRows = ()
@@ -87,7 +88,7 @@ class _SavedCapacity(Record):
 class _SavedSaving(Record):
     switches: Count
     most_switches: Count | None = None
-    changes: _SavedRows = ()
+    changes: tuple[dict[str, StrictInt | Number | StrictStr | dict[str, Number] | None], ...] = ()
     totals: _SavedRows = ()
 
 
@@ -257,7 +258,7 @@ def _capacity_from(data: Any) -> Capacity:
         _require_keys("outages", saved.outages, OUTAGE_COLUMNS)
         if saved.worst is not None and not saved.outages:
             raise InputError("'worst' needs the table 'outages'")
-    head = {key: getattr(saved, key) for key in ("at", "delivery", "nominated", "worst")}
+    head = {key: getattr(saved, key) for key in ("at", "delivery", "nominated", "is_injection", "worst")}
     return Capacity(**head, _outages=saved.outages, _limits=saved.limits, _curve=saved.curve)
 
 
@@ -303,6 +304,12 @@ def _check_values(result: Result, network: Network | None) -> None:
         keys = columns_of(result, table)
         for name, row in rows(result, table).items():
             _check_row(f"{table[:-1]} {name!r}", row, keys)
+    for name, row in rows(result, "nodes").items():
+        shares = row.get("shares", {})
+        if not isinstance(shares, dict) or not all(
+            _is_value(share, is_text=False) and share > 0 for share in shares.values()
+        ):
+            raise InputError(f"node {name!r}: 'shares' should be positive numbers by entry (found {brief(shares)})")
     for name, row in rows(result, "stations").items():
         with within(f"station {name!r}"):
             _require_row_list("machines", machines(row))

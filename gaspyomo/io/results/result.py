@@ -10,12 +10,13 @@ from gaspyomo.core.progress import logger
 from gaspyomo.io.results.base import Outcome, input_notes
 from gaspyomo.io.results.capacity import Capacity
 from gaspyomo.io.results.diagnosis import Diagnosis
+from gaspyomo.io.results.gases import FROM, GAS_COLUMNS, quality_facts, share_table, temperature_caveats, with_worths
 from gaspyomo.io.results.saving import Saving
-from gaspyomo.io.results.tables import Row, Rows, Table
+from gaspyomo.io.results.tables import WORTHS, Row, Rows, Table
 from gaspyomo.io.results.trace import Timed, TraceRow, leading_to, trace_rows
 from gaspyomo.io.results.warnings import violation_facts, violation_table, z_caveats
 from gaspyomo.network.checks import burners
-from gaspyomo.network.data import LEFT_OUT, NO_DEMAND
+from gaspyomo.network.data import LEFT_OUT, NO_DEMAND, own_worths
 from gaspyomo.network.network import network_facts
 from gaspyomo.network.unit_systems import OURS, UNITS, Units, significant
 
@@ -36,17 +37,22 @@ MEANINGS = {
 }
 
 COLUMNS = {
-    "nodes": ("pressure", "supply", "price", "cut", "p_min", "p_max"),
-    "pipes": ("flow", "velocity", "line_pack"),
+    "nodes": ("pressure", "supply", "energy", "price", "cut", *GAS_COLUMNS, "binding", "p_min", "p_max"),
+    "pipes": ("flow", "velocity", "line_pack", "temperature"),
     "stations": (
         *("mode", "flow", "units", "speed", "p_in", "p_out", "ratio", "efficiency", "power", "cost", "binding"),
-        *("configuration", "discharge_temperature", "fuel_gas"),
+        *("configuration", "discharge_temperature", "outlet_temperature", "cooler_duty", "fuel_gas"),
     ),
     "valves": ("mode", "flow"),
-    "regulators": ("mode", "flow"),
+    "regulators": ("mode", "flow", "outlet_temperature", "preheating"),
     "decisions": ("decision",),
 }
-OPTIONAL_COLUMNS = "price", "cut", "configuration"  # only some results have them
+OPTIONAL_COLUMNS = {  # only some results have them
+    "nodes": ("energy", "price", "cut", *GAS_COLUMNS, "binding"),
+    "pipes": ("temperature",),
+    "stations": ("configuration", "outlet_temperature", "cooler_duty"),
+    "regulators": ("outlet_temperature", "preheating"),
+}
 MACHINE_COLUMNS = (
     *("configuration", "stage", "type", "units", "flow", "speed", "p_in", "p_out", "efficiency", "power"),
     "discharge_temperature",
@@ -129,13 +135,25 @@ class Result(Outcome):
         """`pressure` (bar) and `supply` (kg/s).
 
         Under money, the `price` of one more kg taken there; under curtailment, the kg/s that are `cut`.
+
+        Where gases or temperatures vary, also the supply's `energy` (MW), the mixture's share of `hydrogen`, its higher
+        `calorific_value` and `wobbe` index (MJ/m³), `specific_gravity`, lower `heating_value` (MJ/kg) and `temperature`
+        (K), and the limits on these that are `binding`.
         """
         table = table_of(self, "nodes")
         return table._replace(columns=tuple(key for key in table.columns if key not in ("p_min", "p_max"))).frame()
 
     @property
+    def shares(self) -> "pd.DataFrame":
+        """Nodes × entries: the share of a node's moles that comes from each. Empty for one gas with no soil."""
+        return table_of(self, "shares").frame().rename(columns=lambda key: key.removeprefix(FROM))
+
+    @property
     def pipes(self) -> "pd.DataFrame":
-        """`flow` (kg/s) and, where a pipe has a diameter, its highest `velocity` (m/s) and its `line_pack` (kg)."""
+        """`flow` (kg/s) and, where a pipe has a diameter, its highest `velocity` (m/s) and its `line_pack` (kg).
+
+        With a soil temperature, also the gas's mean `temperature` (K).
+        """
         return table_of(self, "pipes").frame()
 
     @property
@@ -145,7 +163,8 @@ class Result(Outcome):
         `mode`, `flow` (kg/s), running `units`, `speed` (rpm), `p_in` and `p_out` (bar), `ratio`,
         `efficiency`, shaft `power` (kW), `cost` (kW), the names of the limits that are `binding`, the highest
         `discharge_temperature` (K), and the `fuel_gas` (kg/s) where the heat rate and the heating value are known.
-        Where any station has configurations, one more column says which `configuration` runs.
+        Where any station has configurations, one more column says which `configuration` runs. With a soil temperature,
+        two more have the `outlet_temperature` (K) behind the cooler, and the `cooler_duty` (kW).
         """
         return table_of(self, "stations").frame()
 
@@ -165,7 +184,11 @@ class Result(Outcome):
 
     @property
     def regulators(self) -> "pd.DataFrame":
-        """`mode` and `flow` (kg/s)."""
+        """`mode` and `flow` (kg/s).
+
+        With a soil temperature, also the `outlet_temperature` (K) and the `preheating` (kW) that it takes to deliver at
+        the preheater's temperature, or else at the least that its node allows, or else at 0 °C.
+        """
         return table_of(self, "regulators").frame()
 
     @property
@@ -203,7 +226,7 @@ class Result(Outcome):
             facts.append(("bound", units.of("bound", self.unit).text(self.bound, "z,.2f")))
         if self.gap is not None:
             facts.append(("gap", f"{100 * self.gap:.3f} %"))
-        facts += _gas_facts(self, units) + _answer_facts(self, units)
+        facts += _gas_facts(self, units) + quality_facts(self._tables, units) + _answer_facts(self, units)
         if self.seconds:
             facts.append(("time", f"{self.seconds:.2f} s"))
         facts += [("note", units.reworded(text)) for text in point_notes(self)]
@@ -223,7 +246,7 @@ class Result(Outcome):
             tables |= self.saving.findings(units)
             tables["broken today"] = violation_table(self.saving.today._violations, units)
         if self.capacity:
-            tables |= self.capacity.findings(units)
+            tables |= self.capacity.findings(delivery_units(self, units))
         return {title: table for title, table in tables.items() if table.rows}
 
     def to_data(self) -> dict[str, Any]:
@@ -250,7 +273,7 @@ class Result(Outcome):
         return data
 
     def _all_tables(self, units: Units, *, is_complete: bool) -> dict[str, Table]:
-        tables = {name: table_of(self, name).shown(units) for name in (*COLUMNS, "machines", "history")}
+        tables = {name: table_of(self, name).shown(units) for name in (*COLUMNS, "machines", "shares", "history")}
         return tables | self.findings(units)
 
     def _exported_tables(self, units: Units, *, is_complete: bool) -> dict[str, Table]:
@@ -258,7 +281,7 @@ class Result(Outcome):
         if remedy := compared_remedy(self):
             title, remedied = remedy
             tables |= {f"{name} {title}": table for name, table in remedied.findings(units).items()}
-        names = *_stored_tables(self), "machines", "history"
+        names = *_stored_tables(self), "machines", *(["shares"] if has_shares(self) else []), "history"
         return tables | {name: table_of(self, name).shown(units) for name in names}
 
     def _summary_lines(self, units: Units, *, is_remedy: bool = False) -> list[str]:
@@ -331,24 +354,37 @@ def shown_rows(result: Result, table: str) -> Rows:
         stopped = row | {"mode": "closed", "units": 0, "speed": None, "efficiency": None, "discharge_temperature": None}
         return stopped | {"configuration": None, "machines": []} if "configuration" in row else stopped
 
-    if table != "stations":
-        return rows(result, table)
-    return {name: shown(row) for name, row in rows(result, table).items()}
+    found = rows(result, table)
+    if table == "stations":
+        found = {name: shown(row) for name, row in found.items()}
+    return with_worths(result.network, rows(result, "nodes"), table, found) if result.network else found
+
+
+def has_shares(result: Result) -> bool:
+    """Say if its nodes tell which entries their gas comes from."""
+    return any(row.get("shares") for row in rows(result, "nodes").values())
+
+
+def delivery_units(result: Result, units: Units) -> Units:
+    """Return the units for a capacity. An injection is of its entry's gas."""
+    return units.of_gas(own_worths(result.network, result.capacity.at if result.capacity else None), "delivery", "gain")
 
 
 def columns_of(result: Result, table: str) -> tuple[str, ...]:
     """Return the columns that one table of this result has."""
     present = {key for row in rows(result, table).values() for key in row}
-    return tuple(key for key in COLUMNS[table] if key in present or key not in OPTIONAL_COLUMNS)
+    return tuple(key for key in COLUMNS[table] if key in present or key not in OPTIONAL_COLUMNS.get(table, ()))
 
 
 def table_of(result: Result, name: str) -> Table:
-    """Return one of `COLUMNS`, "machines" or "history", in our units."""
+    """Return one of `COLUMNS`, "machines", "shares" or "history", in our units."""
     if name in COLUMNS:
         return Table.by_id(shown_rows(result, name), columns_of(result, name), _units_by_key(result))
+    if name == "shares":
+        return share_table(rows(result, "nodes"))
     if name == "machines":
         running = [
-            {"configuration": row.get("configuration")} | machine | {"station": station}
+            {key: row.get(key) for key in ("configuration", WORTHS)} | machine | {"station": station}
             for station, row in shown_rows(result, "stations").items()
             for machine in machines(row)
         ]
@@ -377,12 +413,13 @@ def costliest(result: Result) -> list[str]:
 
 
 def point_notes(result: Result) -> list[str]:
-    """Return what a user should know of z before acting on a result's point."""
+    """Return what a user should know of z and of the temperatures before acting on a result's point."""
     nodes = rows(result, "nodes")
     pressures = {name: row["pressure"] for name, row in nodes.items() if row.get("pressure") is not None}
     if not result.network or not pressures:
         return []
-    return list(z_caveats(result.network, pressures, compresses=station_total(result, "power") != 0))
+    compresses = station_total(result, "power") != 0
+    return [*z_caveats(result.network, pressures, compresses), *temperature_caveats(result.network, nodes)]
 
 
 def assumptions(result: Result) -> list[str]:
@@ -452,11 +489,21 @@ def _answer_facts(result: Result, units: Units) -> Facts:
     """Return what a simulation, a capacity or a saving found."""
     facts = violation_facts(result._violations, units)
     if result.capacity:
-        facts += result.capacity.facts(units)
+        facts += result.capacity.facts(delivery_units(result, units)) + _injection_facts(result)
     if result.saving:
         facts += result.saving.facts(units)
         facts += [("but today", text) for _, text in violation_facts(result.saving.today._violations, units)]
     return facts
+
+
+def _injection_facts(result: Result) -> Facts:
+    """Return an injection's energy, and its share of all that enters."""
+    nodes = rows(result, "nodes")
+    energy = result.capacity and result.capacity.is_injection and nodes.get(result.capacity.at or "", {}).get("energy")
+    if not energy:
+        return []
+    total = sum(max(row["energy"], 0.0) for row in nodes.values())
+    return [("energy", f"that is {energy:,.1f} MW at the lower heating value, {100 * energy / total:.2f} % of all")]
 
 
 def _summary_row(result: Result, units: Units) -> Table:

@@ -9,7 +9,7 @@ from typing_extensions import TypeVar
 from gaspyomo.core.display import Facts, counted
 from gaspyomo.core.units import HEAT
 from gaspyomo.io.results.base import Answer
-from gaspyomo.io.results.tables import Row, Table
+from gaspyomo.io.results.tables import WORTHS, Row, Table
 from gaspyomo.network.unit_systems import OURS, DisplayUnit, Units, energy_name
 
 LEAST_PRESSURE_MOVE = 0.05  # bar: nobody moves a set point by less
@@ -107,6 +107,7 @@ def advice_in(row: Row, units: Units) -> str:
     new = {key: row.get(f"best {key}") for key in SETTINGS}
     if not units.measures or None in (old["p_out"], old["flow"], new["p_out"], new["flow"]):
         return units.reworded(row["advice"])
+    units = units.of_gas(row.get(WORTHS), "flow")
     if row["kind"] == "node":
         return node_advice([name for name in NODE_SETTINGS if f"its {name}" in row["advice"]], old, new, units)
     return link_advice(old, new, units) or row["advice"]

@@ -13,6 +13,8 @@ Row = dict[str, Any]
 Rows = dict[str, Row]
 """Rows by their element's id."""
 
+WORTHS = "worths"
+"""A row's key for what a kg of its gas counts as, where that is not the network's; see `DisplayUnit.of_gas`."""
 MAY_BE_UNKNOWN = "velocity", "line_pack", "discharge_temperature", "fuel_gas"  # columns that may be all NaN
 
 
@@ -53,7 +55,10 @@ class Table(NamedTuple):
         labels = {key: units.label(key, self.units.get(key, "")) for key in self.columns} | dict(self.labels)
         targets = {key: units.of(key, self.units.get(key, "")) for key in self.columns}
         converted = {key: unit for key, unit in targets.items() if not unit.is_ours}
-        rows = [{**row, **{key: unit(row.get(key)) for key, unit in converted.items()}} for row in self.rows]
+        rows = [
+            {**row, **{key: unit.of_gas(row.get(WORTHS))(row.get(key)) for key, unit in converted.items()}}
+            for row in self.rows
+        ]
         names = {key: unit.name for key, unit in converted.items()}
         styles = {key: unit.style(self.style(key)) for key, unit in converted.items()}
         return Table(self.columns, rows, {**self.units, **names}, {**self.styles, **styles}, labels)

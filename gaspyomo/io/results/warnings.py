@@ -10,7 +10,7 @@ import numpy as np
 from gaspyomo.core.display import Facts, amount, counted
 from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.io.results.tables import Row, Table
-from gaspyomo.network.gases import best_law
+from gaspyomo.network.gas_keys import best_law
 from gaspyomo.network.generator import GAS
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.gas import Z_LAWS

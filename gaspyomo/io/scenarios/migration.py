@@ -1,4 +1,4 @@
-"""The migration of a study's folder from release 0.1, whose defaults were a constant z, Nikuradse and no fuel gas.
+"""The migration of a study's folder from release 0.1, whose defaults were one gas, a constant z, Nikuradse and no fuel.
 
 A result there is carried over if this release would give the same answer. Its file then gets today's fingerprint, and
 stays as it is otherwise.
@@ -19,7 +19,7 @@ from gaspyomo.network.elements import NO_DIMENSIONS
 from gaspyomo.network.network import Network
 
 RELEASE = "0.1.0"
-PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false"}
+PHYSICS = {"z_law": "constant", "friction": "nikuradse", "fuel_gas": "false", "mixing": "false"}
 NOT_READ = b"<speedLimit", b"<additionalReductionVolFlow", b"<ambientTemperature"
 BARE_GAS = "gas_constant", "temperature", "compressibility", "isentropic_exponent"
 

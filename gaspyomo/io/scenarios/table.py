@@ -28,12 +28,15 @@ from gaspyomo.io.tables.headings import (
     read_heading,
     two_units,
 )
-from gaspyomo.io.tables.sheet import Column, RowReader, Sheet, value_of
+from gaspyomo.io.tables.qualities import keep_basis, to_own_gas
+from gaspyomo.io.tables.sheet import Column, Row, RowReader, Sheet, value_of
 from gaspyomo.io.tables.vocabulary import PROFILE, value_among
-from gaspyomo.network.data import meter_of
-from gaspyomo.network.elements import TABLES
+from gaspyomo.network.data import meter_of, worths_in
+from gaspyomo.network.elements import QUALITY_KEYS, TABLES
+from gaspyomo.network.gas_keys import entry_gas
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import places_named
+from gaspyomo.network.variations import changed_element
 
 NAMES = "scenario", "scenario name", "scenario id", "name", "id", "case", "date", "day", "gas day", "time", "timestamp"
 FACTORS = "demand", "demand factor", "factor"
@@ -185,6 +188,8 @@ class ScenarioTable:
     def __init__(self, grid: Grid, network: Network) -> None:
         self._grid = grid
         self._network = network
+        gases_differ = any(node.quality for node in network.nodes)
+        self._nodes = {node.id: node for node in network.nodes} if gases_differ else None
         headings = ElementHeadings(network, is_profile=self.is_profile)
         position = _header(grid.rows, headings)
         if position is None:
@@ -339,9 +344,24 @@ class ScenarioTable:
             for demand, supply in ("demand", "supply"), ("demand_min", "supply_max"), ("demand_max", "supply_min"):
                 if demand in row:
                     row[supply] = row.get(supply, 0.0) - row.pop(demand)
+            if row and table == "nodes":
+                with within(f"row {number}"):
+                    self._to_own_gas(name, row)
             if row:
                 values.setdefault(table, {})[name] = dict(row)
         return values
+
+    def _to_own_gas(self, name: str, row: Row) -> None:
+        """Where gases differ, a node's volumes and energies are those of its own gas, as this row may change it."""
+        network = self._network
+        if self._nodes is None:
+            return
+        quality = {key: row[key] for key in QUALITY_KEYS if key in row}
+        node = changed_element("nodes", self._nodes[name], quality, network.gas) if quality else self._nodes[name]
+        if node.quality:
+            to_own_gas(row, worths_in(network, entry_gas(network.gas, node.quality)))
+        if not self.is_profile:
+            keep_basis(row, gases_differ=True)
 
     def _outage(self, text: str) -> Outage:
         try:

@@ -94,7 +94,11 @@ def with_sizes(pipes: list[Row], usual: Mapping[str, Any], problems: Problems) -
             pipe["roughness_mm"] = ROUGHNESS_MM  # which has no part
         if not (pipe.get("length_km") and "diameter_mm" in pipe):
             continue
-        settings_by_key = {"roughness_mm": "roughness_mm", "efficiency": "pipe_efficiency"}
+        settings_by_key = {
+            "roughness_mm": "roughness_mm",
+            "efficiency": "pipe_efficiency",
+            "heat_transfer": "heat_transfer",
+        }
         if "friction_factor" not in pipe:
             settings_by_key["friction"] = "friction"
         pipe |= {key: usual[name] for key, name in settings_by_key.items() if name in usual and key not in pipe}

@@ -15,6 +15,7 @@ from gaspyomo.io.tables.arcs import ARCS, add_configurations, complete_heights, 
 from gaspyomo.io.tables.compressors import as_stations, to_stations, with_sites
 from gaspyomo.io.tables.nodes import joined, looser_id, match, named, require_unique
 from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.qualities import flow_bases, gases_differ, with_qualities
 from gaspyomo.io.tables.settings import NetworkSettings
 from gaspyomo.io.tables.sheet import Row
 from gaspyomo.io.tables.vocabulary import FLOW_SHEETS, bare
@@ -48,6 +49,7 @@ def assembled(
     arcs.without_lengths([link for table in ARCS[1:] for link in rows[table]], problems)
     nodes.with_flows(rows["nodes"] + flows, problems)
     nodes.merged(rows["nodes"], flows, problems)
+    with_qualities(rows["nodes"], settings.gas, problems, is_written="format_version" in usual)
     rows |= {table: arcs.in_service(table, rows[table]) for table in ARCS}
     with_sites(rows["fleet"], rows["stations"], usual, problems)
     arcs.split_at_stations(rows, problems)
@@ -122,7 +124,7 @@ def check_rows(table: str, rows: list[Row], gas: Gas, units: Units, problems: Pr
         for key in lacking:
             _report_missing(row, key, problems)
         try:
-            from_row(table, dict(row), gas)
+            from_row(table, {key: value for key, value in row.items() if key != "metered_by"}, gas)
         except InputError as error:
             mentioned = [key for key in re.findall(r"\w+", str(error)) if key in row or key in row.unread]
             is_known = (lacking or row.unread) and re.search("missing|needs|together|either|unknown", str(error))
@@ -137,6 +139,9 @@ def check_balance(nodes: list[Row], arcs: list[Row], units: Units, problems: Pro
         return
     if any(key.startswith("energy") for node in nodes for key in node):
         return
+    bases = set().union(*map(flow_bases, nodes))
+    if gases_differ(nodes) and (len(bases) > 1 or any("metered_by" in node for node in nodes)):
+        return  # what balances depends on the gases, and the network itself tells
     graph = nx.empty_graph([node["id"] for node in nodes])
     parts: dict[int, list[Row]] = {}
     ends = [(arc.get("from"), arc.get("to")) for arc in arcs]

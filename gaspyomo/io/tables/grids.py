@@ -51,6 +51,7 @@ class Grid(NamedTuple):
     rows: Rows
     delimiter: str = ""  # of a CSV file
     merged: tuple[Merged, ...] = ()  # each stands only in its first row and column
+    is_transposed: bool = False  # its rows are the sheet's columns
 
     def spread(self, body: Rows, headed: Collection[int] = ()) -> Rows:
         """Return the rows below a header, with each merged cell in all that it covers.

@@ -18,8 +18,10 @@ from gaspyomo.core.units import (
     HEAT_RATE,
     KILOGRAMS,
     MEGAJOULES,
+    NORMAL,
     SHARE,
     Meter,
+    Metering,
     ParsedUnit,
     Scale,
     basis_of,
@@ -29,11 +31,21 @@ from gaspyomo.core.units import (
     parse_unit,
     scale_of,
     size_of,
+    standard_volume,
 )
 from gaspyomo.io.notes import assumed, remark
-from gaspyomo.io.tables.vocabulary import bare, keys_named, keys_shortened, names_in, usual_words, value_among, words_in
+from gaspyomo.io.tables.vocabulary import (
+    FLOW_SHEETS,
+    bare,
+    keys_named,
+    keys_shortened,
+    names_in,
+    usual_words,
+    value_among,
+    words_in,
+)
 from gaspyomo.network.data import NO_CURRENCY, SETTINGS
-from gaspyomo.network.elements import TABLES
+from gaspyomo.network.elements import QUALITY_KEYS, TABLES
 from gaspyomo.network.physics.gas import Gas
 from gaspyomo.network.rows import KINDS
 from gaspyomo.network.unit_systems import DIFFERENCES, UNITS
@@ -98,15 +110,16 @@ def price_scale(key: str, unit: str, meter: Meter) -> Scale:
 
 
 _KEYS_BY_UNIT = {
-    "bar": "pseudocritical_pressure p_fixed p_in_max p_out_min base_pressure atmosphere",
+    "bar": "p_fixed p_in_max p_out_min base_pressure atmosphere",
     "kg/s": "demand demand_min demand_max",
     "kW": "power_total power_iso_total",
-    "K": "temperature ground_temperature base_temperature pseudocritical_temperature",
+    "K": "base_temperature",
     "m": "height_from height_to",
     "mm": "bore outside_diameter nominal_size wall",
     "m³/s": "intake",
     "kJ/kg": "lift polytropic_head",
     "MJ/kg": "heating_value net_heating_value gross_heating_value",
+    "MJ/m³": "net_calorific_value",
     "kg/m³": "norm_density base_density",
     "J/(kg K)": "gas_constant",
     "kg/kmol": "molar_mass",
@@ -117,9 +130,37 @@ _KEYS_BY_UNIT = {
 COLUMN_UNITS = {key: unit for key, unit in UNITS.items() if key not in ("cost", "fuel_gas")}
 COLUMN_UNITS |= {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
 COLUMN_UNITS |= {key: f"{NO_CURRENCY}/{per}" for key, per in PRICED_PER.items()}
-NEEDS_UNIT = "bar", "kg/s", "kW", "m", "km", "mm", "K", "MW", "m/s", "MJ/kg", "m³/s", "kJ/kg", HEAT_RATE, "kg"
+NEEDS_UNIT: tuple[str, ...] = (
+    "bar",
+    "kg/s",
+    "kW",
+    "m",
+    "km",
+    "mm",
+    "K",
+    "MW",
+    "m/s",
+    "MJ/kg",
+    "m³/s",
+    "kJ/kg",
+    HEAT_RATE,
+    "kg",
+)
+NEEDS_UNIT += "MJ/m³", "mol/mol"
 EFFICIENCIES = "efficiency", "polytropic_efficiency", "drive_efficiency", "pipe_efficiency", "compressor_efficiency"
-SHARES = *EFFICIENCIES, "share"  # which may be given in %
+HYDROGEN_SHARES = "hydrogen", "hydrogen_max"
+SHARES = *EFFICIENCIES, *HYDROGEN_SHARES, "share"  # which may be given in %
+OF_ENTRY = (  # the columns that say which gas enters at a node
+    *QUALITY_KEYS,
+    *("molar_mass", "norm_density", "base_density", "gross_heating_value", "net_calorific_value", "wobbe", "hydrogen"),
+)
+_HEATS = {  # a node's key for a heating value, by whether it is the higher one and whether it is by volume
+    (True, True): "calorific_value",
+    (True, False): "gross_heating_value",
+    (False, True): "net_calorific_value",
+    (False, False): "heating_value",
+}
+_HEATS_SAID = {"gross_heating_value": True, "net_heating_value": False, "heating_value": None, "calorific_value": None}
 FLAGS = "in_service", "out_of_service", "bypass", "fuel_gas"
 TEXT_KEYS = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
 TEXT_KEYS |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
@@ -130,6 +171,7 @@ TEXT_KEYS |= {
     "heading",
     "means",
     "as_energy",
+    "metered_by",
     "fleet",
     "energy_basis",
     *FLAGS,
@@ -198,12 +240,22 @@ def column_scale(key: str, unit: str | None, meter: Meter) -> Scale:
         return Scale()
     if key in ("x", "y") or (quantity is None and not measured_by(unit)):
         return Scale()
-    scale = price_scale(key, unit, meter) if key in PRICED_PER else scale_of(quantity or "", unit, meter)
+    if quantity == "MJ/m³" and key.endswith(("_min", "_max")) and parse_unit(unit).is_gross is False:
+        raise InputError("such a limit is on the higher heating value; convert it, and leave out the LHV")
+    scale = price_scale(key, unit, meter) if key in PRICED_PER else scale_of(quantity or "", unit, _for(key, meter))
     if scale is None:
         raise InputError(f"unknown unit {unit!r}; expected {EXAMPLES.get(quantity or '', ours or 'none')}")
     if scale.remark:
         remark(scale.remark, unit)
     return scale
+
+
+def _for(key: str, meter: Meter) -> Meter:
+    """Return the meter with the base conditions at which a column's bare m³ are meant."""
+    if key == "norm_density":
+        return Meter(Metering(base_temperature=NORMAL))
+    is_of_flows = key == "base_density" or COLUMN_UNITS.get(key) == "MJ/m³"
+    return meter._replace(usual=meter.of_flows) if is_of_flows else meter
 
 
 def _examples(quantity: str) -> str:
@@ -243,6 +295,16 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=4096)
 def read_heading(table: str, text: str) -> Heading | None:
     """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "Rated HP"."""
+    heading = _heading(table, text)
+    if table not in ("nodes", *FLOW_SHEETS) or heading is None or heading.key not in _HEATS_SAID or not heading.unit:
+        return heading
+    unit = parse_unit(heading.unit)
+    is_by_volume = standard_volume(unit.denominator) is not None
+    said = unit.is_gross if _HEATS_SAID[heading.key] is None else _HEATS_SAID[heading.key]
+    return heading._replace(key=_HEATS[is_by_volume if said is None else said, is_by_volume])
+
+
+def _heading(table: str, text: str) -> Heading | None:
     text = " ".join(_MARKS.sub(" ", text[:200]).split()).removesuffix(":")
     if _ISO.search(text) and (rated := read_heading(table, _ISO.sub(" ", text))) and rated.key in _AT_ISO:
         return rated._replace(key=_AT_ISO[rated.key])

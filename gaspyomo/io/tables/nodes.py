@@ -76,6 +76,7 @@ def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
     for node, row in ((node_rows[0], row) for node_rows in groups.values() for row in node_rows[1:]):
         node.unread |= row.unread
         node.as_energy |= row.as_energy
+        node.bases |= row.bases
         node["role"] = node["role"] or row["role"]
         for key, value in row.items():
             if key in PRESSURE_LIMITS:

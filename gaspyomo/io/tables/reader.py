@@ -20,13 +20,15 @@ from gaspyomo.io.tables.guesses import by_kind
 from gaspyomo.io.tables.header import sheets_of, with_shares
 from gaspyomo.io.tables.headings import PRICED_PER, UNIT_SETTINGS, needs_heating_value, price_unit, quantity_of
 from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.qualities import with_own_amounts
+from gaspyomo.io.tables.quality_sheets import add_quality_sheets, transposed, with_components
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.settings import NetworkSettings, are_of_version_1, with_stated_basis
 from gaspyomo.io.tables.sheet import Row, Sheet
 from gaspyomo.io.tables.unread import record
 from gaspyomo.io.tables.vocabulary import sheet_kind
 from gaspyomo.network.data import DRIVE_PRICES
-from gaspyomo.network.gases import gas_keys
+from gaspyomo.network.gas_keys import gas_keys
 
 Keys = dict[str, Any]
 Load = Callable[[Callable[[str], bool]], dict[str, Grid]]  # all of the wanted sheets, and the first rows of the others
@@ -104,6 +106,7 @@ def _case(load: Load, options: TableOptions) -> Keys:
         problems.add(Place(""), "nothing joins the nodes; add a table 'Pipes' with From, To, Length and Diameter")
     elif objective != "curtailment" and has_all_flows:
         check_balance(tables["nodes"], arcs, units, problems)
+    with_own_amounts(tables["nodes"], settings.gas, settings.meter, problems)
     prices = settings.prices(sheets)
     if problems:
         raise problems.error()
@@ -125,9 +128,11 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     others = {}
     loaded = set(filter(is_read, grids))
     _add_renames(grids, renames, problems)
+    turned = add_quality_sheets(grids, renames)
     guesses.add_missing_tables(grids, renames)
     if not loaded >= set(filter(is_read, grids)):  # of some, only the first rows were read
         grids = load(is_read)
+    grids |= {title: transposed(grids[title]) for title in turned}
     for title, grid in grids.items():
         table = str(renames.sheet(title))
         if table != "mapping":
@@ -139,6 +144,7 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
                 sheets += [part for sheet in mapped for part in by_kind(sheet, renames, problems)]
     renames.report_unused(problems)
     sheets = [with_shares(sheet, problems) if sheet.table == "composition" else sheet for sheet in sheets]
+    sheets = [with_components(sheet) if sheet.table in guesses.NODES else sheet for sheet in sheets]
     sheets = guesses.with_names(sheets)
     named = guesses.referred(sheets)
     elements = named["nodes"] | named["pipes"] | guesses.names_under(sheets, ARCS, "id")

@@ -3,6 +3,7 @@
 Tables that were written with version 1 of the case file name no version, and keep its defaults.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,12 +25,14 @@ from gaspyomo.core.units import (
     standard_volume,
 )
 from gaspyomo.io.case import VERSION_1_DEFAULTS, VERSION_1_FRICTION
-from gaspyomo.io.notes import assumed, remark
-from gaspyomo.io.tables.headings import COLUMN_UNITS, PRICED_PER, TEXT_KEYS, currency_of, is_total, price_unit
+from gaspyomo.io.notes import assumed, remark, unreported
+from gaspyomo.io.tables.guesses import NODES
+from gaspyomo.io.tables.headings import COLUMN_UNITS, OF_ENTRY, PRICED_PER, TEXT_KEYS, currency_of, is_total, price_unit
 from gaspyomo.io.tables.problems import Place, Problems
+from gaspyomo.io.tables.qualities import own_gas_of, quality_of
 from gaspyomo.io.tables.sheet import Column, Row, Sheet
 from gaspyomo.network.data import Origin, from_settings
-from gaspyomo.network.gases import gas_keys, to_gas, usual_gas
+from gaspyomo.network.gas_keys import gas_keys, to_gas, usual_gas
 from gaspyomo.network.physics.gas import Gas
 
 FIRST_ROWS = ["setting", "name", "cost", "gas_constant", "temperature", "compressibility", "isentropic_exponent"]
@@ -94,7 +97,7 @@ class NetworkSettings:
         self.gas = to_gas(usual_gas({}))
         metering = Metering()
         usual = _usual_base(sheets)
-        self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT_KEYS, "ground_temperature"), HEATS)
+        self.read(Meter(), lambda key: key in (*BASE, *keys_of(Gas), *MASSES, *TEXT_KEYS), HEATS)
         for sheet in sheets:
             if sheet.table == "composition":
                 with problems.at(Place(sheet.grid.place)):
@@ -103,22 +106,25 @@ class NetworkSettings:
                     self.values |= _composition(rows, self.values)
         with problems.at(self.place):
             metering = parse(Metering, {key: self.values[key] for key in BASE if key in self.values} | stated)
-        self.read(Meter(Metering(base_temperature=NORMAL)), lambda key: key == "norm_density")
-        self.read(Meter(metering, usual=usual or METRIC), lambda key: key == "base_density")
+        self.read(Meter(metering, of_flows=usual or METRIC), ("norm_density", "base_density").__contains__)
         density = metering.norm_density or self.values.get("norm_density", self.values.get("base_density"))
         with problems.at(self.place):
             metering = parse(Metering, unparse(metering) | {"norm_density": density})
         if are_of_version_1(sheets):
             self.values = with_version_1_defaults(self.values)
+        entry = _typical_entry(sheets, sign, Meter(metering, of_flows=usual or NORMAL))
         with problems.at(self.place):
-            self.gas = _gas(self.values, metering.norm_density)
+            self.gas = _gas(self.values, metering.norm_density, entry)
         self.read(Meter(metering, self.gas.gas_constant, usual=usual or NORMAL), HEATS.__contains__)
         with problems.at(self.place):
             net, gross = self._heating_values()
             net = stated_heat if net is None else net
+            if net is None and entry and self.gas.heating_value is None:
+                calorific_value = own_gas_of(entry, self.gas).calorific_value
+                net = own_gas_of({"calorific_value": calorific_value}, self.gas).heating_value
             self.gas = to_gas(gas_keys(self.gas) | {"heating_value": net}) if net is not None else self.gas
             metering = replace(metering, gross_heating_value=gross)
-        self.meter = Origin(metering=metering).meter(self.gas)
+        self.meter = Origin(metering=metering).meter(self.gas)._replace(of_flows=usual or NORMAL)
 
     def read(self, meter: Meter, is_wanted: Callable[[str], bool], but: tuple[str, ...] = ()) -> None:
         """Take the settings with some keys, where they have not been read."""
@@ -200,7 +206,31 @@ def _composition(rows: list[Row], settings: Keys) -> Keys:
     return {"composition": dict(shares)} if shares else {}
 
 
-def _gas(settings: Keys, density: float | None) -> Gas:
+def _typical_entry(sheets: list[Sheet], sign: str | None, meter: Meter) -> Keys:
+    """Return the keys of the entry whose gas has the median weight, and its temperature. Problems are told later."""
+    gas = to_gas(usual_gas({}))
+    entries = []
+    with unreported():
+        for sheet in (sheet for sheet in sheets if sheet.table in NODES):
+            for row in sheet.having(lambda column: column.key in (*OF_ENTRY, "temperature")).rows(
+                sign, meter, Problems()
+            ):
+                with contextlib.suppress(InputError):
+                    if row.keys() - {"hydrogen"} and (keys := quality_of(row, gas)):
+                        temperature = {"temperature": row["temperature"]} if "temperature" in row else {}
+                        entries.append((own_gas_of(keys, gas).molar_mass, keys | temperature))
+    return sorted(entries, key=lambda entry: entry[0])[len(entries) // 2][1] if entries else {}
+
+
+def _gas(settings: Keys, density: float | None, entry: Keys) -> Gas:
+    """Where the settings do not say how heavy or how warm the gas is, it is as that of a typical `entry`."""
+    if not (density or settings.keys() & {*MASSES, "composition"}) and entry.keys() & {
+        "specific_gravity",
+        "composition",
+    }:
+        assumed("where a source names no gas of its own, it has that of a typical entry")
+        key = "composition" if "composition" in entry else "specific_gravity"
+        settings = settings | {key: entry[key]}
     for key in MASSES:
         if not settings.get(key, 1.0) > 1e-9:
             raise InputError(f"{key} must be positive")
@@ -214,7 +244,8 @@ def _gas(settings: Keys, density: float | None) -> Gas:
         remark("the density gives the gas constant, as of an ideal gas")
         constants = [units.standard_density(1.0) / density]
     keys = {key: settings[key] for key in keys_of(Gas) if key in settings}
-    keys = ({"temperature": settings["ground_temperature"]} if "ground_temperature" in settings else {}) | keys
+    if temperature := settings.get("soil_temperature", entry.get("temperature")):
+        keys.setdefault("temperature", temperature)
     if constants:
         keys |= {"gas_constant": constants[0]}
     usual = usual_gas(keys)

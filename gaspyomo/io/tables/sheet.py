@@ -15,11 +15,11 @@ from gaspyomo.io.notes import remark
 from gaspyomo.io.pipes import tidy
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import Grid, cell_at
-from gaspyomo.io.tables.headings import COLUMN_UNITS, EFFICIENCIES, FLAGS, SHARES, TEXT_KEYS, is_unit
+from gaspyomo.io.tables.headings import COLUMN_UNITS, EFFICIENCIES, FLAGS, HYDROGEN_SHARES, SHARES, TEXT_KEYS, is_unit
 from gaspyomo.io.tables.headings import column_scale as scale_of
 from gaspyomo.io.tables.problems import Place, Problems, letters
 from gaspyomo.io.tables.vocabulary import value_among
-from gaspyomo.network.elements import AMOUNTS
+from gaspyomo.network.elements import AMOUNTS, ENERGIES
 
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel", "electricity"}  # of a compressor type
 NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
@@ -59,6 +59,7 @@ class Row(dict[str, Any]):
         unread: The keys whose cells could not be read.
         faults: Why not.
         as_energy: The words of `AMOUNTS` for the values that were typed by their energy.
+        bases: For each amount of gas, by what its unit measures it; see `Scale`.
     """
 
     def __init__(self, sheet: "Sheet", number: int) -> None:
@@ -66,6 +67,7 @@ class Row(dict[str, Any]):
         self.number = number
         self.unread: set[str] = set()
         self.as_energy: set[str] = set()
+        self.bases: dict[str, str] = {}
         self.faults: list[Fault] = []
 
     def cell(self, position: int) -> Any:
@@ -99,6 +101,9 @@ class Sheet:
     def place(self, column: Column, number: int | None = None) -> Place:
         """Return where a column's value in a row stands, or else its heading."""
         number = column.row or number
+        if self.grid.is_transposed:
+            cell = f"{letters((number or self.header_row) - 1)}{column.position + 1}"
+            return Place(self.grid.place, column.position + 1, column.text, cell)
         return Place(self.grid.place, number, column.text, f"{letters(column.position)}{number or self.header_row}")
 
     def cells(self, position: int) -> list[Any]:
@@ -201,7 +206,7 @@ def _word(key: str, text: str) -> Any:
         return value_among(text, *MODES) or text
     if key == "drive":
         return value_among(text, "electric", by_word=True) or value_among(text, "gas", by_word=True) or text
-    return text.lower() if key in ("kind", "cost", "objective", "energy_basis") else text
+    return text.lower() if key in ("kind", "cost", "objective", "energy_basis", "metered_by") else text
 
 
 class RowReader:
@@ -255,6 +260,7 @@ class RowReader:
             return value_of(table, column.key, cell, self._sign, Scale(), self._sheet.grid)
         scale = self._plain_scales.get(column)
         if scale is not None and _is_plain_number(cell):  # most cells are
+            _note_basis(row, column.key, scale)
             return float(cell) if scale[:2] == (1, 0) else tidy(float(cell) * scale.size + scale.offset)
         return self._amount(row, table, column, cell, content)
 
@@ -272,14 +278,20 @@ class RowReader:
             unit = cells.as_text(cell_at(content, column.unit_at))
             if column.unit and self.scale(column) != self.scale(column, unit):
                 raise InputError(f"its heading says {column.unit}, but the unit beside it is {unit}; keep one")
-        scale = self.scale(column, unit)
+        scale = Scale() if key in HYDROGEN_SHARES and cells.is_per_cent(cell) else self.scale(column, unit)
+        _note_basis(row, key, scale)
         if key in EFFICIENCIES and not cells.is_per_cent(figure):
             scale = _as_meant(typed, scale, f"{column.text} of {self._sheet.title}")
-        elif scale.is_energy:
+        elif scale.is_energy and key not in ENERGIES:
             row.as_energy.add(next((word for word, keys in AMOUNTS.items() if key in keys), "flow"))
         elif unit is None and column.unit_at is None and isinstance(typed, float) and key not in SHARES:
             self._plain_scales[column] = scale
         return typed if scale == Scale() else value_of(table, key, figure, self._sign, scale, self._sheet.grid)
+
+
+def _note_basis(row: Row, key: str, scale: Scale) -> None:
+    if COLUMN_UNITS.get(key) in ("kg/s", "kg", "MW") or key == "price":
+        row.bases[key] = scale.basis
 
 
 def _is_plain_number(cell: Any) -> bool:

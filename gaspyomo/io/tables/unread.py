@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from gaspyomo.core.fields import keys_of
-from gaspyomo.core.units import BARS, DIFFERENCE, HEAT, is_unit_of, parse_unit
+from gaspyomo.core.units import BARS, DIFFERENCE, HEAT, NORMAL, Meter, is_unit_of, parse_unit, standard_volume
 from gaspyomo.io.notes import assumed, left_out, remark, typed
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.arcs import ARCS
@@ -184,7 +184,7 @@ def _may_hold(sheet: Sheet, column: Column, values: list[Any]) -> str | None:
         return "a limit" if not is_remark and ((is_flag and has_word("warnings", text)) or is_misspelt) else None
     if sheet.table in ("maps", "composition") or (_counts_rows(values) and not unit and not is_limit):
         return None
-    if component_in(text) == "hydrogen":
+    if component_in(text) == "hydrogen" or (component_in(text) and sheet.table in NODES):
         return "a part of the gas, which needs its whole composition"
     if kind == "a flow" and sheet.table in NODES:
         return kind
@@ -222,7 +222,10 @@ def _ask(sheet: Sheet, column: Column, held: str, values: list[Any], problems: P
     cause = f"this heading is not known, and the column may hold {held}"
     near, likeness = nearest_key(sheet.table, text, _fitting_keys(values))
     near = {SERVICE: "in_service", LAW: "friction"}.get(held, near)
-    if sheet.table != "network" and likeness < 0.8 and _is_setting(text):
+    if sheet.table in NODES and component_in(text):
+        cause = "a composition needs mole fractions, with a column for methane"
+        near = ""
+    elif sheet.table != "network" and likeness < 0.8 and _is_setting(text):
         cause = "this is read only as a setting of the whole network, in a sheet such as 'Gas'"
         near = ""
     elif meanings := _meanings_of_pressure(sheet.table, text):
@@ -263,7 +266,7 @@ def _question(cause: str, name: str, near: str) -> str:
     return f"{cause}; did you mean {near!r}? Rename it, or use --map {shlex.quote(f'{name}={near}')} or {ignore}"
 
 
-SHOWN = "bar", "kg/s", "kW", "K", "km", "m", "mm", "m/s", "kJ/kg", "m³/s"
+SHOWN = "bar", "kg/s", "kW", "K", "km", "m", "mm", "m/s", "kJ/kg", "m³/s", "MJ/m³"
 NOT_TYPICAL = (
     "roughness_mm",
     "wall",
@@ -290,8 +293,14 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
             unit = sheet.unit(i)
             first = firsts.get((sheet.title, sheet.header_row, column.key))
             quantity = "kg/s" if COLUMN_UNITS.get(key) == "MW" and settings.meter.heating_value else quantity_of(key)
-            if first and unit and quantity in SHOWN and key not in NOT_TYPICAL and is_unit_of(quantity, unit):
-                units.setdefault(quantity, re.sub(r" *(/ ?unit|per unit|each)$", "", unit))
+            if (
+                first
+                and unit
+                and quantity in SHOWN
+                and key not in (*NOT_TYPICAL, "net_calorific_value")
+                and is_unit_of(quantity, unit)
+            ):
+                units.setdefault(quantity, _as_shown(unit, quantity, settings.meter))
                 if quantity == "bar" and parse_unit(unit).text in BARS and column.text != written_heading(key):
                     assumed("pressures are taken as absolute; add a g to the unit if they are gauge", unit)
             if sample := sheet.cells(i)[:1]:
@@ -304,6 +313,19 @@ def record(sheets: list[Sheet], rows: list[Row], settings: NetworkSettings) -> U
         units |= {HEAT: units["kW"]}
     typed(units, columns)
     return Units.named("input", units, settings.meter)
+
+
+def _as_shown(unit: str, quantity: str, meter: Meter) -> str:
+    """Return a unit as results have it. A bare m³ that is meant at the flows' temperature says so."""
+    parts = parse_unit(unit)
+    volume = standard_volume(parts.denominator) if quantity == "MJ/m³" else None
+    if (
+        volume
+        and not (volume.temperature or parts.temperature or meter.stated.base_temperature)
+        and meter.of_flows != NORMAL
+    ):
+        return f"{unit} at {meter.of_flows - NORMAL:.4g} °C"
+    return re.sub(r" *(/ ?unit|per unit|each)$", "", unit)
 
 
 def _worded(key: str, value: Any) -> str:

@@ -9,11 +9,12 @@ from gaspyomo.core.fields import unparse
 from gaspyomo.core.spreadsheets import write_case_tables, write_workbook
 from gaspyomo.io.case import VERSION, to_data
 from gaspyomo.io.pipes import tidy
+from gaspyomo.io.results.tables import WORTHS
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import COLUMN_UNITS, KEYS, written_heading
-from gaspyomo.network.data import SETTINGS, origin_of
+from gaspyomo.network.data import SETTINGS, origin_of, own_worths
 from gaspyomo.network.elements import ENERGIES, SUPPLIES
-from gaspyomo.network.gases import given_keys
+from gaspyomo.network.gas_keys import given_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.mixtures import Mixture
 from gaspyomo.network.unit_systems import DisplayUnit, Units
@@ -50,6 +51,10 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
         pipe["k"] = None if "diameter_mm" in pipe else pipe["k"]  # or it would contradict a change of the dimensions
     for node in data["nodes"]:
         node |= {key: None for key, energy in zip(SUPPLIES, ENERGIES, strict=True) if energy in node}  # likewise
+    if any(node.quality for node in network.nodes):  # or else a unit would say it
+        for row, node in zip(data["nodes"], network.nodes, strict=True):
+            has_flow = node.supply_range != (0, 0)
+            row |= {"metered_by": node.basis if has_flow else None, WORTHS: own_worths(network, node.id)}
     is_hilly = any(node.height for node in network.nodes)
     data["nodes"] = [node | {"height": node.get("height", 0.0)} if is_hilly else node for node in data["nodes"]]
     data["gas"] = given_keys(network.gas)  # the others would outlast a change of the composition
@@ -84,7 +89,7 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
         used = {key for row in data[table] for key, value in row.items() if value is not None}
         keys = sorted(KEYS[table], key=lambda key: (bool(used) and key not in used, key in LAST_COLUMNS))
         shown = {key: units.of(key) if key != "price" else DisplayUnit(COLUMN_UNITS[key]) for key in keys}
-        cells = [[_cell(row.get(key), shown[key]) for key in keys] for row in data[table]]
+        cells = [[_cell(row.get(key), shown[key].of_gas(row.get(WORTHS))) for key in keys] for row in data[table]]
         headings = [_heading(key, shown[key]) for key in keys]
         frames[table] = pd.DataFrame(cells, columns=headings, dtype=object).set_index(keys[0])
     return frames
@@ -93,6 +98,8 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
 def _heading(key: str, unit: DisplayUnit) -> str:
     """Ours are by the lower heating value, and gas is traded by the higher one."""
     is_heat = key == "fuel_price" or key in ENERGIES
+    if unit.name == "MJ/m³":
+        return written_heading(key, "MJ/Nm³")
     return written_heading(key, f"{unit.name} LHV" if is_heat else unit.name)
 
 

@@ -114,7 +114,8 @@ def flow_ranges(problem: Problem, point: Point) -> tuple[Array, Array]:
     low = np.maximum(problem.flow_min, 0.0)
     high = problem.flow_max.copy()
     stations = slice(problem.stations)
-    min_intake, max_intake = problem.volumes * problem.network.gas.density(point.pressure[problem.ends[0, stations]])
+    density = problem.gas_of(np.arange(problem.stations)).density(point.pressure[problem.ends[0, stations]])
+    min_intake, max_intake = problem.volumes * density
     low[stations] = np.maximum(low[stations], min_intake)
     high[stations] = np.minimum(high[stations], max_intake)
     for number in np.flatnonzero(problem.configured).tolist():
@@ -131,7 +132,7 @@ def intake_ranges(problem: Problem, number: int, pressure: Array) -> Array:
     """Return the least and the most that a running station takes in at each of these pressures."""
     network = problem.network
     station = network.stations[number]
-    density = network.gas.density(pressure)
+    density = problem.gas_of(number).density(pressure)
     counts = problem.units_min[number], problem.units_max[number]
     firsts = [configuration.stages[0] for configuration in station.configurations] or [
         (station.types[0],) * count for count in counts

@@ -13,11 +13,13 @@ from scipy import sparse
 from gaspyomo.core.fields import Value
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.bridges import bridges
+from gaspyomo.network.data import envelope_of
+from gaspyomo.network.mixing import Mixing
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressibility import Incline
 from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty
 from gaspyomo.network.physics.friction import Friction, Loss, suction_and_discharge
-from gaspyomo.network.physics.gas import GasState
+from gaspyomo.network.physics.gas import CarriedGas, FlowingGas, GasState
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,29 +90,37 @@ FLOW_SAMPLES = np.linspace(0, 1, 17)  # of a range of flows, in which a friction
 class PipeLaws:
     """The pipes' laws for arrays, Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's are from it.
 
-    That law is exact, except in the pipes that are in `frictions` or `inclines`.
+    That law is exact, except in the pipes that are in `frictions` or `inclines`. The `lightness` of each pipe's gas is
+    part of its weight and its stretch.
 
     Attributes:
         frictions: By pipe, where the resistance depends on the flow.
-        inclines: By pipe, where a real gas climbs.
+        inclines: By pipe, where a real gas climbs, or where the gas has a spread and so is not known.
     """
 
-    def __init__(self, network: Network, rises: Array) -> None:
+    def __init__(self, network: Network, rises: Array, lightness: Array | None = None) -> None:
         self._network = network
         self._rises = rises.tolist()
+        self._lightness = [1.0] * len(rises) if lightness is None else lightness.tolist()
         frictions = (
-            (number, pipe.friction_in(network.gas_in(pipe)))
-            for number, pipe in enumerate(network.pipes)
-            if pipe.friction
+            (number, pipe.friction_in(network.gas)) for number, pipe in enumerate(network.pipes) if pipe.friction
         )
         self.frictions = {number: friction for number, friction in frictions if friction}
 
     @cached_property
     def inclines(self) -> dict[int, Incline]:
-        gas = self._network.gas
-        if gas.real is None:
-            return {}
-        return {number: gas.real.incline(gas.column(rise)) for number, rise in enumerate(self._rises) if rise}
+        network = self._network
+        envelope = envelope_of(network)
+        inclines = {}
+        for number, (pipe, rise) in enumerate(zip(network.pipes, self._rises, strict=True)):
+            gas = envelope if pipe.k else network.gas
+            if gas.real and (rise or (pipe.k and network.gas.spread)):
+                inclines[number] = gas.real.incline(gas.column(rise))
+        return inclines
+
+    def at(self, pipe: int, p_in: float, p_out: float) -> tuple[float, float]:
+        """Return the exact weight and stretch of one of the `inclines` at these pressures."""
+        return self.inclines[pipe].at(p_in, p_out, self._lightness[pipe])
 
     @cached_property
     def column(self) -> GasState:
@@ -124,7 +134,9 @@ class PipeLaws:
     @cached_property
     def climb(self) -> Array:
         """The weight and the stretch: 2 × pipes."""
-        return np.array([self.column.climb(rise) for rise in self._rises]).reshape(-1, 2).T
+        pairs = zip(self._rises, self._lightness, strict=True)
+        weight, stretch = np.array([self.column.climb(rise / lightness) for rise, lightness in pairs]).reshape(-1, 2).T
+        return np.array([weight, stretch * self._lightness])
 
     def factors(self, flow: Array, arcs: Array | None = None) -> Value:
         """Return the factor on k at these flows. Their first axis is over `arcs`; by default all, the pipes first."""
@@ -139,10 +151,17 @@ class PipeLaws:
             factors[members] = Friction(law, *parameters).size(size[members]) / size[members]
         return factors
 
+    def spread(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value] | None:
+        """Return the least and the most lightness of a pipe's gas within these ranges, if that is not known."""
+        spread = self._network.gas.spread
+        return spread.up_to(np.maximum(p_in[1], p_out[1])) if spread and self._network.pipes[pipe].k else None
+
     def falls(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most weight, and then stretch, within these ranges of the two pressures."""
         if incline := self.inclines.get(pipe):
-            return incline.factors(p_in, p_out)
+            spread = self.spread(pipe, p_in, p_out)
+            *weights, low, high = factors = incline.factors(p_in, p_out, spread)
+            return factors if spread is None else (weights[0], weights[1], low * spread[0], high * spread[1])
         weight, stretch = self.climb[:, pipe].tolist()
         return weight, weight, stretch, stretch
 
@@ -165,16 +184,21 @@ class PipeLaws:
         return factor, -excesses[0], excesses[1]
 
     def slack(self, pipe: int, k: float, p_in: Value, p_out: Value, flow: Value) -> tuple[Value, Value, Value]:
-        """Return a factor on k, and the least and the most by which the law with it is off within these ranges."""
+        """Return a factor on k, and the least and the most by which the law with it is off within these ranges.
+
+        Any lightness of the `spread` is a further factor on that k.
+        """
         factor, excess_low, excess_high = self.excess(pipe, *flow)
         weight, stretch = self.climb[:, pipe].tolist()
         if pipe not in self.inclines:
             return factor, k * stretch * excess_low, k * stretch * excess_high
-        w_low, w_high, c_low, c_high = self.falls(pipe, p_in, p_out)
+        spread = self.spread(pipe, p_in, p_out)
+        w_low, w_high, c_low, c_high = self.inclines[pipe].factors(p_in, p_out, spread)
+        k *= spread[1] if spread else 1.0
         squares = [k * factor * end * abs(end) for end in flow]
         terms = (
             [(w - weight) * self._network.gas.potential(p) for w in (w_low, w_high) for p in p_out],
-            [(c - stretch) * square for c in (c_low, c_high) for square in squares],
+            [(c - stretch) * square for c in (c_low, c_high) for square in (*squares, *([0.0] if spread else ()))],
             [k * c_high * excess_low, k * c_high * excess_high],
         )
         return factor, sum(map(min, terms)), sum(map(max, terms))
@@ -197,6 +221,7 @@ class PipeLaws:
 
 ACTIVE, BYPASS, CLOSED = range(3)  # an open valve is BYPASS
 MODE_NAMES = "active", "bypass", "closed"
+GAS_VALUES = "lightness", "exponent", "temperature"
 
 
 class Slopes(NamedTuple):
@@ -235,6 +260,21 @@ class ChoiceRows(NamedTuple):
     high: Array
 
 
+class ArcGases(NamedTuple):
+    """The gas in each arc, as it is at one point. The search holds it until it has a better point."""
+
+    mixing: Mixing
+    pipe_lightness: Array
+    quality: Array  # tracers × links: at their inlets
+    temperature: Array  # links
+    pressure: Array
+
+    def of(self, links: Array | int) -> CarriedGas:
+        """Return the gas of these links, in the shape that their numbers have."""
+        blend = self.mixing.blends.of(list(self.quality[:, links]))
+        return blend.carried(self.mixing.envelope, self.temperature[links])
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A network with the limits that its model has now, in bar and kg/s.
@@ -260,6 +300,7 @@ class Problem:
     rules: ChoiceRows | None = None
     partial: bool = False  # the model may hold more than these arrays do
     groups: tuple[DecisionOptions, ...] = ()  # the operator's decisions
+    gases: ArcGases | None = None  # where they differ from the network's
 
     def within(self, groups: Sequence[DecisionOptions], allowed: Array) -> "Problem":
         """Return the problem with these decisions and modes, and the limits that follow from them."""
@@ -309,7 +350,20 @@ class Problem:
 
     @cached_property
     def laws(self) -> PipeLaws:
-        return PipeLaws(self.network, self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]])
+        rises = self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]]
+        return PipeLaws(self.network, rises, self.gases.pipe_lightness if self.gases else None)
+
+    def gas_of(self, links: Array | int) -> FlowingGas:
+        """Return the gas of these links, in the shape that their numbers have."""
+        return self.gases.of(links) if self.gases else self.network.gas
+
+    @cached_property
+    def link_gases(self) -> Array:
+        """The `GAS_VALUES` of each link's gas at its present inlet pressure: 3 × links."""
+        links = np.arange(len(self.allowed))
+        gas = self.gas_of(links)
+        lightness = self.gases.of(links).lightness(self.gases.pressure) if self.gases else 1.0
+        return np.array(np.broadcast_arrays(lightness, gas.exponent, gas.temperature, links)[:3])
 
     @property
     def climb(self) -> Array:
@@ -363,15 +417,18 @@ class Problem:
     def losses(self) -> Array:
         """What each link loses when active: inlet and outlet × the two parts of a `Loss` × links."""
         network = self.network
-        losses = [link.losses(network.gas_in(link)) for link in network.stations + network.regulators]
+        losses = [link.losses(network.gas) for link in network.stations + network.regulators]
         return np.moveaxis(np.array(losses + [(Loss(), Loss())] * len(network.valves)).reshape(-1, 2, 2), 0, -1)
 
-    def suction_and_discharge(self, links: Array, flow: Array, p_in: Array, p_out: Array) -> tuple[Array, Array]:
+    def suction_and_discharge(
+        self, links: Array, flow: Array, p_in: Array, p_out: Array, gas: FlowingGas | None = None
+    ) -> tuple[Array, Array]:
         """Return the suction and discharge pressures of active links, which are along the first axis."""
         if not self._has_losses:
             return p_in, p_out
         inlet, outlet = self.losses[:, :, links].reshape(2, 2, -1, *[1] * (flow.ndim - 1))
-        return suction_and_discharge(self.network.gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
+        gas = gas or self.gas_of(links.reshape(-1, *[1] * (flow.ndim - 1)))
+        return suction_and_discharge(gas, Loss(*inlet), Loss(*outlet), flow, p_in, p_out)
 
     @cached_property
     def switchable(self) -> Array:
@@ -410,7 +467,7 @@ class Problem:
         prices = []
         for station in network.stations[:50]:
             if "active" in station.modes:
-                gas = network.gas_in(station)
+                gas = network.gas
                 duty = Duty(flow, 1, flow, gas.head(1 + lift), 0.8, station.a, station.alpha)
                 prices.append(COSTS[network.cost](gas, network.compressor(station), duty) / flow / lift)
         return (float(np.median(np.abs(prices))) if prices else 0.0) or 1.0

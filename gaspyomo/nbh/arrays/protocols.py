@@ -27,6 +27,7 @@ class Polisher(Protocol):
     least_cost: float  # at this cost, nothing is left to gain
     groups: tuple[DecisionOptions, ...]  # a point is polished with the nearest of these decisions
     solves: int
+    is_beyond_proof: bool  # a polish has met all but limits that no proof sees, such as those on the gas's quality
 
     def copy(self) -> "Polisher":
         """Return one that another thread can use, with no solves counted yet."""
@@ -75,7 +76,7 @@ class ModelGuide(Protocol):
 class InfeasibilityProver(Protocol):
     """What the search needs of the proofs. Each method raises once it has proven that there is no point."""
 
-    has_wider_supplies: bool  # than the search's problem, so that they hold any fuel gas
+    is_wider: bool  # its problem than the search's, so that it holds any fuel gas and any mixture
 
     def check(self) -> None:
         """Try only what is quick: narrowing the ranges of pressures and flows."""

@@ -17,12 +17,14 @@ import numpy as np
 from gaspyomo.core.fields import Value
 from gaspyomo.kernels.arrays import LANES, Array, indices
 from gaspyomo.kernels.tape import Crossing, record, take
+from gaspyomo.nbh.arrays.problem import GAS_VALUES
+from gaspyomo.network.data import envelope_of
 from gaspyomo.network.elements import UNIT_LIMITS, Station
 from gaspyomo.network.limits import UnitState
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import COSTS, Compressor, Duty, operate
 from gaspyomo.network.physics.configurations import Configuration
-from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.physics.gas import CarriedGas, FlowingGas, Gas
 
 MAX_SAMPLES = 32
 FLOW_TILT, LIFT_TILT = 0.8, 1.6  # how far the logarithm of a share's weight may be from what suits its unit
@@ -54,8 +56,13 @@ def lift_shares(gas: Gas, stages: Stages) -> Array:
     return _shares(tuple(min(unit.box(gas).head[1] for unit, _ in stage) + 1e-9 for stage in stages), LIFT_TILT)
 
 
+def gas_of(gas: Gas, link: Any) -> FlowingGas:
+    """Return the gas of a link that has the `GAS_VALUES`. They count only where the network's has a spread."""
+    return CarriedGas(gas, lambda _: link.lightness, link.exponent, link.temperature) if gas.spread else gas
+
+
 def run_units(
-    gas: Gas,
+    gas: FlowingGas,
     cost: str,
     machine: tuple[Compressor, Value],
     station: Any,
@@ -76,11 +83,13 @@ def run_units(
     return COSTS[cost](local, unit, duty), distance
 
 
-def share_flow(gas: Gas, cost: str, stages: Stages, station: Any, flow: Value, p_in: Value, p_out: Value) -> Sharing:
+def share_flow(
+    gas: FlowingGas, cost: str, stages: Stages, station: Any, flow: Value, p_in: Value, p_out: Value
+) -> Sharing:
     """Return the shares of the flow with the least merit, between a suction and a discharge pressure. For symbols."""
     total = Sharing(0.0, 0.0, [], [])
     suction = p_in
-    for stage, parts in zip(stages, lift_shares(gas, stages).T, strict=True):
+    for stage, parts in zip(stages, lift_shares(gas.base, stages).T, strict=True):
         ratio = (p_out / p_in) ** (take(parts, station.sample) if len(parts) > 1 else 1)
         local = gas.at(suction)
         head = local.head(ratio) if len(parts) > 1 else local.head_between(p_in, p_out)
@@ -91,16 +100,20 @@ def share_flow(gas: Gas, cost: str, stages: Stages, station: Any, flow: Value, p
 
 
 def best_sharing(
-    network: Network, station: Station, configuration: Configuration, flow: float, ends: Array, penalty: float
+    network: Network, station: Station, configuration: Configuration, duty: Array, gas_values: Array, penalty: float
 ) -> Sharing:
-    """Return the shares of flow and lift with the least merit. `ends` are the suction and the discharge in bar."""
-    gas = network.gas_in(station)
+    """Return the shares of flow and lift with the least merit.
+
+    `duty` is the flow in kg/s, and the suction and the discharge in bar. `gas_values` are the `GAS_VALUES`.
+    """
+    gas = envelope_of(network)
+    flow, *ends = duty.tolist()
     stages = stages_of(network, station, configuration)
     machines = len(configuration.machines)
     limits = [getattr(station, limit.key) or limit.unlimited for limit in UNIT_LIMITS]
     samples = range(len(lift_shares(gas, stages)))
     constants = np.array(
-        [[sample, station.a, station.alpha, flow, penalty, *limits] for sample in samples], dtype=float
+        [[sample, station.a, station.alpha, flow, penalty, *gas_values, *limits] for sample in samples], dtype=float
     )
     jobs = indices([(0, sample, 0, 0, 1, 0) for sample in samples])
     grid = np.repeat(ends, LANES).reshape(2, 1, -1)
@@ -114,19 +127,19 @@ def best_sharing(
 def _sharing(gas: Gas, cost: str, stages: Stages) -> Crossing:
     def formula(given: Mapping[str, Any]) -> list[Value]:
         station = SimpleNamespace(**given)
-        sharing = share_flow(gas, cost, stages, station, station.flow, station.p_in, station.p_out)
+        sharing = share_flow(gas_of(gas, station), cost, stages, station, station.flow, station.p_in, station.p_out)
         return [sharing.cost + station.penalty * sharing.distance, *sharing[:2], *sharing.flows, *sharing.ratios]
 
-    names = "p_in", "p_out", "sample", "a", "alpha", "flow", "penalty", *(limit.key for limit in UNIT_LIMITS)
-    return Crossing([record(formula, names)], np.float64)
+    names = "p_in", "p_out", "sample", "a", "alpha", "flow", "penalty", *GAS_VALUES
+    return Crossing([record(formula, (*names, *(limit.key for limit in UNIT_LIMITS)))], np.float64)
 
 
 def _in_parallel(
-    gas: Gas, cost: str, stage: ParallelUnits, station: Any, flow: Value, p_in: Value, head: Value
+    gas: FlowingGas, cost: str, stage: ParallelUnits, station: Any, flow: Value, p_in: Value, head: Value
 ) -> list[Value]:
     """Return the cost, the distance, and the flow of one unit of each machine."""
     best: list[Value] = []
-    for parts in _shares(tuple(count * _usual_flow(gas, unit) for unit, count in stage), FLOW_TILT).tolist():
+    for parts in _shares(tuple(count * _usual_flow(gas.base, unit) for unit, count in stage), FLOW_TILT).tolist():
         pairs = list(zip(stage, parts, strict=True))
         by_machine = [run_units(gas, cost, machine, station, flow * part, p_in, head) for machine, part in pairs]
         total, distance = map(sum, zip(*by_machine, strict=True))

@@ -15,14 +15,14 @@ import numpy as np
 
 from gaspyomo.core.fields import Value
 from gaspyomo.kernels.tape import GridTape, record, take
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, MODE_NAMES
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, GAS_VALUES, MODE_NAMES
 from gaspyomo.nbh.arrays.reduction import pressure_at
-from gaspyomo.nbh.dp.configurations import Stages, run_units, share_flow
+from gaspyomo.nbh.dp.configurations import Stages, gas_of, run_units, share_flow
 from gaspyomo.network.elements import LINK_LIMITS, UNIT_LIMITS
 from gaspyomo.network.limits import ArcState
 from gaspyomo.network.physics.compressors import Compressor, operate
 from gaspyomo.network.physics.friction import Loss, suction_and_discharge
-from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.physics.gas import FlowingGas, Gas
 
 FLOW_STEP = 0.0125  # of ln(intake)
 HEAD_POINTS = 96
@@ -33,7 +33,8 @@ def has_chart(gas: Gas, unit: Compressor) -> bool:
     """Say if a map depends on the intake volume and the head alone, as it does without a power limit."""
     speed = unit.box(gas).speed
     moves_with_z = gas.real and not unit.limits_ratio and getattr(unit, "ratio_max", None)
-    return speed is not None and not unit.power_limits(speed[1]) and not moves_with_z
+    moves_with_gas = gas.spread and unit.limits_ratio
+    return speed is not None and not (unit.power_limits(speed[1]) or moves_with_z or moves_with_gas)
 
 
 class UnitChart:
@@ -75,10 +76,10 @@ class UnitChart:
         self._shifts = (pad - shifts) * HEAD_POINTS
 
     def read(
-        self, flow: Value, p_in: Value, head: Value, units_min: Value, units_max: Value
+        self, flow: Value, density: Value, head: Value, units_min: Value, units_max: Value
     ) -> tuple[Value, tuple[Value, Value]]:
         """Return the most efficient count within these limits, and its efficiency and distance. For symbols."""
-        intake = np.log(np.maximum(flow, 1e-9) / self._gas.density(p_in))
+        intake = np.log(np.maximum(flow, 1e-9) / density)
         row = np.clip(np.rint((intake - self._first) / FLOW_STEP), 0, self._rows - 1)
         inside = np.clip(head, 0, self._top)
         cell = np.rint(inside * ((HEAD_POINTS - 1) / self._top)) + row * HEAD_POINTS
@@ -107,6 +108,7 @@ LINK_VALUES = {  # a link's numbers, each with the value at which it drops out o
     "ratio_min": 0.0,
     "ratio_max": 1.0,
     **dict.fromkeys(("loss_in", "k_in", "loss_out", "k_out"), 0.0),
+    **dict.fromkeys(GAS_VALUES, math.nan),
 }
 TRIAL_VALUES = (  # a link's numbers in one trial; those in threes are by mode
     *("flow", "penalty", "slack", "offset_in", "offset_out", "gauge_in", "gauge_out", "units_min", "units_max"),
@@ -168,7 +170,7 @@ def _outputs(context: PricingContext, option: OperatingOption, given: Mapping[st
             units, running, cost, distance, off_count = _station(context, option, link)
             outer = outer + off_count
         else:
-            distance = _off_regulator(context.gas, link)
+            distance = _off_regulator(gas_of(context.gas, link), link)
     for limit in LINK_LIMITS:
         if limit.key not in context.unused and MODE_NAMES[option.mode] in limit.modes:
             distance = distance + limit.distance(ArcState(link.flow, link.p_in, link.p_out), given[limit.key])
@@ -192,7 +194,7 @@ def _off_set_point(link: Any, mode: int) -> Value:
 
 def _station(context: PricingContext, option: OperatingOption, link: Any) -> tuple[Value, Value, Value, Value, Value]:
     """Return the `Point.units`, how many run, the cost, the distance from the map, and that of a barred number."""
-    gas = context.gas
+    gas = gas_of(context.gas, link)
     flow = np.maximum(link.flow, 0)
     p_in, p_out = _inside(gas, link, flow)
     barred = FORBIDDEN * ((link.number < link.units_min) + (link.number > link.units_max))
@@ -203,18 +205,21 @@ def _station(context: PricingContext, option: OperatingOption, link: Any) -> tup
     units = link.number
     read = None
     if option.charted:
-        units, read = chart(gas, option.unit, option.charted).read(flow, p_in, head, link.units_min, link.units_max)
+        density = gas.density(p_in)
+        units, read = chart(context.gas, option.unit, option.charted).read(
+            flow, density, head, link.units_min, link.units_max
+        )
     cost_and_distance = run_units(gas, context.cost, (option.unit, units), link, flow, p_in, head, read)
     return units, units, *cost_and_distance, 0.0 if option.charted else barred
 
 
-def _inside(gas: Gas, link: Any, flow: Value) -> tuple[Value, Value]:
+def _inside(gas: FlowingGas, link: Any, flow: Value) -> tuple[Value, Value]:
     return suction_and_discharge(
         gas, Loss(link.loss_in, link.k_in), Loss(link.loss_out, link.k_out), flow, link.p_in, link.p_out
     )
 
 
-def _off_regulator(gas: Gas, link: Any) -> Value:
+def _off_regulator(gas: FlowingGas, link: Any) -> Value:
     p_in, p_out = link.p_in, link.p_out
     suction, discharge = _inside(gas, link, link.flow)
     lost = (p_in - suction) + (discharge - p_out)

@@ -10,7 +10,7 @@ import numpy as np
 from gaspyomo.kernels.arrays import Array, indices, padded
 from gaspyomo.kernels.tape import Crossing
 from gaspyomo.nbh.arrays.points import Trials, check_deadline
-from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem, Tariff
+from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, GAS_VALUES, Problem, Tariff
 from gaspyomo.nbh.dp.configurations import lift_shares, stages_of
 from gaspyomo.nbh.dp.options import (
     LINK_VALUES,
@@ -21,6 +21,7 @@ from gaspyomo.nbh.dp.options import (
     has_chart,
     option_tape,
 )
+from gaspyomo.network.data import envelope_of
 from gaspyomo.network.elements import UNIT_LIMITS
 
 ENTRIES_PER_CHECK = 2**21  # entries that are priced between two looks at the clock
@@ -183,7 +184,7 @@ class _Catalogue:
             name for name, column in zip(LINK_VALUES, values.T, strict=True) if (column == LINK_VALUES[name]).all()
         ) - {"a"}
         context = PricingContext(
-            network.gas, network.cost, unused, problem.tariff is not None or problem.rules is not None
+            envelope_of(network), network.cost, unused, problem.tariff is not None or problem.rules is not None
         )
         self.tapes = [option_tape(context, option) for option in options]
 
@@ -200,7 +201,7 @@ def _options(
     if link >= problem.stations:
         return [(OperatingOption(ACTIVE), np.nan, 0), *idle]
     station = network.stations[link]
-    gas = network.gas_in(station)
+    gas = envelope_of(network)
     if station.configurations:
         active: list[tuple[OperatingOption, float, int]] = []
         for number in np.flatnonzero(problem.configurations[link]).tolist():
@@ -219,6 +220,7 @@ def _link_values(problem: Problem) -> Array:
     """Return links × `LINK_VALUES`."""
     known = {name: getattr(problem, name) for name in ("flow_min", "flow_max", "gap_max")}
     known |= dict(zip(("loss_in", "k_in", "loss_out", "k_out"), problem.losses.reshape(4, -1), strict=True))
+    known |= dict(zip(GAS_VALUES, problem.link_gases, strict=True))
     known |= dict.fromkeys(("number", "sample"), np.zeros(len(problem.allowed)))
     return np.column_stack(
         [known[name] if name in known else problem.attribute(name, LINK_VALUES[name]) for name in LINK_VALUES]

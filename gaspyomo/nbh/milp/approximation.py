@@ -167,7 +167,8 @@ class Sampler:
     def _top_ratio(self, station: int) -> float:
         network = self._problem.network
         element = network.stations[station]
-        gas = network.gas.with_density_factor(network.gas.density_factors()[1])
+        lightness = float(self._problem.link_gases[0, station])
+        gas = network.gas.with_density_factor(network.gas.density_factors()[1] / lightness)
         heads = (unit.box(gas).head[1] for unit in network.compressor_types if unit.id in element.types)
         return float(gas.ratio(max(heads)) ** element.max_stages)
 

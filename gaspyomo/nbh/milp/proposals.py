@@ -75,9 +75,12 @@ class Proposer:
     def of(cls, search: Search) -> "Proposer | None":
         """Return the proposer, or None if the ranges of pressures and flows show that the problem has no point."""
         limits = search.prover().limits()
-        if limits is not None and search.prover().has_wider_supplies:  # for the fuel, which the MILPs leave out
-            low, high = search.problem.supply_min, search.problem.supply_max
-            limits = replace(limits, problem=replace(limits.problem, supply_min=low, supply_max=high))
+        if limits is not None and search.prover().is_wider:  # the MILPs leave the fuel out, and take the gas as it is
+            problem = search.problem
+            narrow = replace(limits.problem, supply_min=problem.supply_min, supply_max=problem.supply_max)
+            if problem.gases:
+                narrow = replace(narrow, network=problem.network, gases=problem.gases)
+            limits = replace(limits, problem=narrow)
         return None if limits is None else cls(search, limits)
 
     def find_point(self, routings: float) -> None:

@@ -106,15 +106,26 @@ class Incline(NamedTuple):
     outlet: Curve
     bend: Curve | None
 
-    def at(self, p_in: float, p_out: float) -> tuple[float, float]:
-        """Return the w and the c for which Φ₁ − w·Φ₂ = c·loss at these pressures."""
+    def terms(self, p_in: Value, p_out: Value, lightness: Value = None) -> tuple[Value, Value, Value]:
+        """Return the factors on Φ₁, on Φ₂ and on the loss. A gas of another `lightness` weighs less and loses more."""
         inlet = self.inlet(p_in)
-        return self.outlet(p_out) / inlet, (1 + self.bend(p_out) - self.bend(p_in) if self.bend else 1.0) / inlet
+        outlet = self.outlet(p_out)
+        stretch = 1 + self.bend(p_out) - self.bend(p_in) if self.bend else 1.0
+        if lightness is None:
+            return inlet, outlet, stretch
+        return _lighter(inlet, lightness), _lighter(outlet, lightness), stretch * lightness
 
-    def factors(self, p_in: tuple[Value, Value], p_out: tuple[Value, Value]) -> tuple[Value, Value, Value, Value]:
-        """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·loss within these ranges."""
-        inlet_low, inlet_high = self.inlet.between(*p_in)
-        outlet_low, outlet_high = self.outlet.between(*p_out)
+    def at(self, p_in: float, p_out: float, lightness: float | None = None) -> tuple[float, float]:
+        """Return the w and the c for which Φ₁ − w·Φ₂ = c·loss at these pressures."""
+        inlet, outlet, stretch = self.terms(p_in, p_out, lightness)
+        return outlet / inlet, stretch / inlet
+
+    def factors(
+        self, p_in: tuple[Value, Value], p_out: tuple[Value, Value], lightness: tuple[float, float] | None = None
+    ) -> tuple[Value, Value, Value, Value]:
+        """Return the least and the most w, and then c, for which Φ₁ − w·Φ₂ = c·lightness·loss in these ranges."""
+        inlet_low, inlet_high = _lighter_within(self.inlet.between(*p_in), lightness)
+        outlet_low, outlet_high = _lighter_within(self.outlet.between(*p_out), lightness)
         bend_in, bend_out = (self.bend.between(*p_in), self.bend.between(*p_out)) if self.bend else ((0, 0), (0, 0))
         return (
             outlet_low / inlet_high,
@@ -122,6 +133,20 @@ class Incline(NamedTuple):
             (1 + bend_out[0] - bend_in[1]) / inlet_high,
             (1 + bend_out[1] - bend_in[0]) / inlet_low,
         )
+
+
+def _lighter(factor: Value, lightness: Value) -> Value:
+    """What a factor differs from 1 by is the weight of the gas."""
+    return 1 + (factor - 1) / lightness
+
+
+def _lighter_within(factors: tuple[Value, Value], lightness: tuple[float, float] | None) -> tuple[Value, Value]:
+    if lightness is None:
+        return factors
+    lows, highs = ([_lighter(factor, end) for end in lightness] for factor in factors)
+    if isinstance(lows[0], float):  # the proofs ask for many
+        return min(lows), max(highs)
+    return np.minimum(*lows), np.maximum(*highs)
 
 
 class RealGas:
@@ -200,7 +225,7 @@ class RealGas:
         if s not in self._inclines:
             weight, second, bend = self._column
             even = poly.polyadd([1.0], s**2 / 12 * second)
-            inlet, outlet = (Curve(self.reach, even + way * s / 2 * weight) for way in (-1, 1))
+            inlet, outlet = (Curve(self.reach, poly.polyadd(even, way * s / 2 * weight)) for way in (-1, 1))
             self._inclines[s] = Incline(inlet, outlet, Curve(self.reach, s / 12 * bend) if abs(s) > STEEP else None)
         return self._inclines[s]
 

@@ -17,7 +17,7 @@ from pydantic import AfterValidator, Field
 from gaspyomo.core.errors import require_ordered
 from gaspyomo.core.fields import Id, Number, Polynomial, Positive, Record, Value, one_of
 from gaspyomo.network.physics.compressibility import polynomial
-from gaspyomo.network.physics.gas import Gas, GasState
+from gaspyomo.network.physics.gas import FlowingGas, Gas, GasState
 
 MIN_EFFICIENCY = 0.01
 LOSSLESS = 0.0, 1.0  # the polynomial of a drive that takes no more than its shaft power
@@ -266,7 +266,7 @@ def electricity_rate(unit: Compressor, units: Value, power: Value) -> Value:
     return units * polynomial(unit.electricity or LOSSLESS, power)
 
 
-def fuel_gas(heat: Value, heating_value: float) -> Value:
+def fuel_gas(heat: Value, heating_value: Value) -> Value:
     """Return the kg/s that give this heat rate, at a lower heating value in MJ/kg."""
     return heat / (1000 * heating_value)
 
@@ -318,7 +318,7 @@ class Operation(NamedTuple):
     distance: Value
 
 
-def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Value) -> Operation:
+def operate(gas: FlowingGas, unit: Compressor, unit_flow: Value, p_in: Value, head: Value) -> Operation:
     """Return where a unit runs that lifts `unit_flow` (kg/s) from `p_in` (bar) by `head` (kJ/kg)."""
     local = gas.at(p_in)
     density = local.density(p_in)
@@ -341,7 +341,7 @@ def operate(gas: Gas, unit: Compressor, unit_flow: Value, p_in: Value, head: Val
     return Operation(speed, load, efficiency, off_flow + off_head * (1000 / gas.zrt))
 
 
-def discharge_temperature(gas: Gas, warming: Value, efficiency: Value) -> Value:
+def discharge_temperature(gas: FlowingGas, warming: Value, efficiency: Value) -> Value:
     """Return the temperature behind a unit, in K. `warming` is as `GasState.warming` gives it."""
     return gas.temperature * (1 + warming / efficiency)
 

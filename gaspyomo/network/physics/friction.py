@@ -12,7 +12,7 @@ import numpy as np
 from gaspyomo.core.fields import Value
 from gaspyomo.core.units import ATMOSPHERE, standard_density
 from gaspyomo.network.physics.compressibility import is_symbol
-from gaspyomo.network.physics.gas import Gas
+from gaspyomo.network.physics.gas import FlowingGas, Gas
 
 REFERENCE_REYNOLDS = 1e7  # the Reynolds number at which a pipe's k is stated
 LAMINAR_REYNOLDS = (
@@ -151,13 +151,13 @@ class Loss(NamedTuple):
     fixed: Value = 0.0
     k: Value = 0.0
 
-    def below(self, gas: Gas, upstream: Value, flow: Value) -> Value:
+    def below(self, gas: FlowingGas, upstream: Value, flow: Value) -> Value:
         """Return how far the pressure falls from `upstream`, by Darcy–Weisbach at the density there."""
         if isinstance(self.k, float) and not self.k:
             return self.fixed
         return self.fixed + self.k / 2 * flow**2 / (upstream * gas.density_factor(upstream) + NEARLY_NO_PRESSURE)
 
-    def upstream_of(self, gas: Gas, downstream: Value, flow: Value) -> Value:
+    def upstream_of(self, gas: FlowingGas, downstream: Value, flow: Value) -> Value:
         """Return the pressure that falls to `downstream`."""
         if isinstance(self.k, float) and not self.k:
             return downstream + self.fixed
@@ -182,7 +182,7 @@ class Loss(NamedTuple):
 
 
 def suction_and_discharge(
-    gas: Gas, inlet: Loss, outlet: Loss, flow: Value, p_in: Value, p_out: Value
+    gas: FlowingGas, inlet: Loss, outlet: Loss, flow: Value, p_in: Value, p_out: Value
 ) -> tuple[Value, Value]:
     """Return the suction and the discharge pressure of an active link with these losses."""
     return np.maximum(p_in - inlet.below(gas, p_in, flow), 0.01 * p_in), outlet.upstream_of(gas, p_out, flow)

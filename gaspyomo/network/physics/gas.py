@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -25,6 +25,7 @@ Z_LAWS = {  # the keys that each needs, and the pressure up to which it holds
     "polynomial": (("z_coefficients",), math.inf),
 }
 FIT_RANGES = 10, 20, 35, 50, 75, 100, 125, 150, 200, 250, 350, 500, 750, 1000  # bar, up to which a law may be fitted
+COLDEST, HOTTEST = 200.0, 450.0  # K, that an input may state
 HEADROOM = 1.15  # above the highest p_max, for the losses behind a compressor
 
 
@@ -92,9 +93,67 @@ class LocalGas(GasState):
         return self._values[1]
 
 
+class Spread(NamedTuple):
+    """The least and the most lightness of some gases, at any pressure up to each multiple of `step` bar."""
+
+    step: float
+    densest: tuple[float, ...]
+    lightest: tuple[float, ...]
+
+    def up_to(self, pressure: Value) -> tuple[Value, Value]:
+        """Return the two for all pressures up to this one."""
+        last = len(self.densest) - 1
+        if isinstance(pressure, np.ndarray):
+            steps = np.ceil(np.nan_to_num(pressure / self.step, nan=last).clip(0, last)).astype(int)
+            return np.take(self.densest, steps), np.take(self.lightest, steps)
+        step = math.ceil(min(max(pressure / self.step, 0), last))
+        return self.densest[step], self.lightest[step]
+
+
+class FlowingGas(GasState):
+    """A gas at one temperature and any pressure: what the formulas of an arc take."""
+
+    temperature: Value  # K
+
+    @property
+    def real(self) -> RealGas | None:
+        """The law for z as it is fitted, or None where z is constant."""
+        raise NotImplementedError
+
+    @property
+    def base(self) -> "Gas":
+        """The network's gas."""
+        raise NotImplementedError
+
+    def density_factor(self, pressure: Value) -> Value:
+        """Return how many times as dense the gas is at this pressure as the network's gas with z₀."""
+        raise NotImplementedError
+
+    def with_density_factor(self, factor: Value) -> GasState:
+        """Return the gas where z₀/z is this."""
+        return LocalGas(self.zrt / factor, self.exponent)
+
+    def at(self, pressure: Value) -> GasState:
+        """Return the gas with the z at this pressure."""
+        return self.with_density_factor(self.density_factor(pressure)) if self.real else self
+
+    def density(self, pressure: Value) -> Value:
+        """Return the density in kg/m³, with the z at this pressure."""
+        return GasState.density(self.at(pressure), pressure)
+
+    def line_pack(self, volume: float, p_from: Value, p_to: Value) -> Value:
+        """Return the kg in a pipe of this volume (m³), along which the potential falls evenly."""
+        mass = potential = 0.0  # dΦ is in proportion to density·dp
+        for share, weight in _GAUSS:
+            density = self.density(p_from + (p_to - p_from) * (1 + share) / 2)
+            mass = mass + weight * density**2
+            potential = potential + weight * density
+        return volume * mass / max(potential, 1e-30)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Gas(Record, GasState):
-    """One gas at one temperature for the whole network.
+class Gas(Record, FlowingGas):
+    """The network's gas. All of it is this, unless entries have gases of their own or the soil has a temperature.
 
     Its heads, ratios and resistances are those at z₀, the `compressibility`; `at` gives those at a pressure.
     """
@@ -110,10 +169,13 @@ class Gas(Record, GasState):
     composition: Composition | None = None
     heating_value: Positive | None = None  # the lower one, in MJ/kg
     viscosity: Positive | None = None  # Pa s
+    soil_temperature: Positive | None = None  # K; with it, temperatures vary
+    spread: Spread | None = field(default=None, repr=False, metadata=DERIVED)  # see `with_spread`
     reach: float = field(default=100.0, repr=False, metadata=DERIVED)  # bar; a network sets it from its limits
 
     def __post_init__(self) -> None:
         require_kelvin(self.temperature)
+        require_gas_temperature(self, "soil_temperature")
         if not 1e4 <= self.zrt <= 1e7:
             raise InputError(f"z·R·T is {self.zrt:g} J/kg, which fits no gas; gas_constant is in J/(kg K)")
         for key in Z_LAWS[self.z_law][0]:
@@ -159,6 +221,10 @@ class Gas(Record, GasState):
         """The law as it is fitted, or None where z is constant."""
         return None if self.z_law == "constant" else _fitted(self)
 
+    @property
+    def base(self) -> "Gas":
+        return self
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "real"}  # it is cheaper to fit than to send
 
@@ -187,22 +253,36 @@ class Gas(Record, GasState):
         return real.density_factor(pressure) if real else 1.0
 
     def density_factors(self, low: Value = 0.0, high: Value = math.inf) -> tuple[Value, Value]:
-        """Return the lowest and the highest z₀/z between two pressures."""
+        """Return the lowest and the highest z₀/z between two pressures, over all gases of its `spread`."""
         real = self.real
-        return real.density_factor.between(low, high) if real else (1.0, 1.0)
+        least, most = real.density_factor.between(low, high) if real else (1.0, 1.0)
+        if self.spread is None:
+            return least, most
+        densest, lightest = self.spread.up_to(high)
+        return least / lightest, most / densest
 
-    def with_density_factor(self, factor: Value) -> GasState:
-        """Return the gas where z₀/z is this."""
-        return LocalGas(self.zrt / factor, self.exponent)
+    def with_spread(self, spread: Spread, top: float) -> "Gas":
+        """Return the gas as one that stands for all within a spread, up to the pressure `top`.
 
-    def at(self, pressure: Value) -> GasState:
-        """Return the gas with the z at this pressure."""
-        real = self.real
-        return self.with_density_factor(real.density_factor(pressure)) if real else self
+        Its ranges, such as `density_factors`, hold for each of those. A constant z becomes a fitted law too.
+        """
+        if self.z_law != "constant":
+            return replace(self, spread=spread)
+        return replace(self, z_law="polynomial", z_coefficients=(self.compressibility,), spread=spread).up_to(top)
 
-    def density(self, pressure: Value) -> Value:
-        """Return the density in kg/m³, with the z at this pressure."""
-        return GasState.density(self.at(pressure), pressure)
+    def scaled(self, lightness: Value) -> "CarriedGas":
+        """Return a gas like this one that takes so many times as much room."""
+        return CarriedGas(self, lambda _: lightness, self.exponent, self.temperature)
+
+    @property
+    def densest(self) -> FlowingGas:
+        """The densest gas of its `spread`."""
+        return self.scaled(self.spread.densest[-1]) if self.spread else self
+
+    @property
+    def lightest(self) -> FlowingGas:
+        """The lightest gas of its `spread`."""
+        return self.scaled(self.spread.lightest[-1]) if self.spread else self
 
     def potential(self, pressure: Value) -> Value:
         """Return what falls evenly along a level pipe: p², where z is constant."""
@@ -222,14 +302,42 @@ class Gas(Record, GasState):
         """Return the k of a drag factor ζ, which acts as a pipe's λ·L/D does."""
         return self.pipe_k(diameter, diameter, drag)
 
-    def line_pack(self, volume: float, p_from: Value, p_to: Value) -> Value:
-        """Return the kg in a pipe of this volume (m³), along which the potential falls evenly."""
-        mass = potential = 0.0  # dΦ is in proportion to density·dp
-        for share, weight in _GAUSS:
-            density = self.density(p_from + (p_to - p_from) * (1 + share) / 2)
-            mass = mass + weight * density**2
-            potential = potential + weight * density
-        return volume * mass / max(potential, 1e-30)
+
+class CarriedGas(FlowingGas):
+    """The gas in one place of a network in which gases differ. Its values may be arrays, symbols or expressions.
+
+    Args:
+        gas: The network's, with a fitted law for z.
+        lightness: By the pressure: how many times as much room it takes as that gas.
+        exponent: The m = 1 − 1/κ of isentropic compression.
+        temperature: In K.
+    """
+
+    def __init__(self, gas: Gas, lightness: Callable[[Value], Value], exponent: Value, temperature: Value) -> None:
+        self._gas = gas
+        self._exponent = exponent
+        self.lightness = lightness
+        self.temperature = temperature
+
+    @property
+    def zrt(self) -> float:
+        """That of the network's gas, at which all resistances are stated. The `density_factor` has the rest."""
+        return self._gas.zrt
+
+    @property
+    def exponent(self) -> Value:
+        return self._exponent
+
+    @property
+    def real(self) -> RealGas | None:
+        return self._gas.real
+
+    @property
+    def base(self) -> Gas:
+        return self._gas
+
+    def density_factor(self, pressure: Value) -> Value:
+        return self._gas.density_factor(pressure) / self.lightness(pressure)
 
 
 _GAUSS = np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
@@ -249,6 +357,15 @@ def require_kelvin(temperature: float) -> None:
     """Refuse a temperature that was meant in another unit."""
     if temperature < 100:
         raise InputError(f"the temperature {temperature:g} K is too low; is it in °C?")
+
+
+def require_gas_temperature(record: object, *keys: str) -> None:
+    """Refuse those of a record's temperatures that no gas in a pipeline has."""
+    for key in keys:
+        value = getattr(record, key)
+        if value is not None and not COLDEST <= value <= HOTTEST:
+            unit = "°C" if value < COLDEST else "°R"
+            raise InputError(f"{key} {value:g} K is outside {COLDEST:g} to {HOTTEST:g} K; is it in {unit}?")
 
 
 def pressure_loss(k: Value, flow: Value) -> Value:

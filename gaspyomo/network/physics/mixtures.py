@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from gaspyomo.core.errors import InputError, brief, suggestion
-from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT
+from gaspyomo.core.units import ATMOSPHERE, UNIVERSAL_GAS_CONSTANT, ZERO_CELSIUS
 
 MOLAR_GAS_CONSTANT = 8.314472  # J/(mol K), as the standard has it
 MAX_ITERATIONS = 100
@@ -39,6 +39,14 @@ class Equation(ABC):
     def heat_capacity_ratio(self, pressure: float) -> float:
         """Return cp/cv."""
         return self._heat_capacity_ratio(self._density(pressure))
+
+    def enthalpy(self, pressure: float) -> float:
+        """Return the molar enthalpy over RT, or NaN where the gas has condensed."""
+        density = self._density(pressure)
+        return math.nan if math.isnan(density) else self._enthalpy(density)
+
+    @abstractmethod
+    def _enthalpy(self, density: float) -> float: ...
 
     @abstractmethod
     def _z_and_slope(self, density: float) -> tuple[float, float]:
@@ -78,6 +86,10 @@ class Teqp(Equation):
         _, first, second = self._residual.get_Ar02n(self._temperature, density, self._fractions).tolist()
         return 1 + first, 1 + 2 * first + second
 
+    def _enthalpy(self, density: float) -> float:
+        state = self._temperature, density, self._fractions
+        return float(self._ideal.get_Ar10(*state) + self._residual.get_Ar10(*state) + self._z_and_slope(density)[0])
+
     def _heat_capacity_ratio(self, density: float) -> float:
         state = self._temperature, density, self._fractions
         z, slope = self._z_and_slope(density)
@@ -105,6 +117,10 @@ class CoolProp(Equation):
             return math.nan, math.nan
         slope = self._state.first_partial_deriv(library.iP, library.iDmolar, library.iT)
         return self._state.compressibility_factor(), slope / (MOLAR_GAS_CONSTANT * self._temperature)
+
+    def _enthalpy(self, density: float) -> float:
+        z, _ = self._z_and_slope(density)
+        return math.nan if math.isnan(z) else float(self._state.hmolar() / (MOLAR_GAS_CONSTANT * self._temperature))
 
     def _heat_capacity_ratio(self, density: float) -> float:
         z, _ = self._z_and_slope(density)
@@ -287,6 +303,11 @@ class Mixture(dict[str, float]):
         light = math.sqrt(hydrogen * mass)
         heavy = math.sqrt(max((1 - hydrogen) * (self.molar_mass - mass), 0.0))
         return (light * HYDROGEN_VISCOSITY + heavy * NATURAL_GAS_VISCOSITY) / (light + heavy)
+
+    @property
+    def normal_compressibility(self) -> float:
+        """The z at 0 °C and 1.01325 bar."""
+        return self.compressibility(ZERO_CELSIUS)(ATMOSPHERE)
 
     def isentropic_exponent(self, temperature: float) -> float:
         """Return the ideal gas's cp/cv."""

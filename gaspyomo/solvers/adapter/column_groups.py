@@ -1,27 +1,25 @@
-"""The columns that only some networks have: those of configurations, of decision groups and of fuel gas."""
+"""The columns that only some networks have: those of configurations and of decision groups."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.bounds.map_cells import heat_range
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built
 from gaspyomo.model.links import DECISION_ROWS
 from gaspyomo.model.stations import MACHINES, machine_key
 from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE, DecisionOptions, Problem
+from gaspyomo.nbh.arrays.problem import DecisionOptions, Problem
 from gaspyomo.nbh.dp.configurations import best_sharing
-from gaspyomo.network.checks import burners, growing_sources
-from gaspyomo.network.data import decisions_of
+from gaspyomo.network.data import decisions_of, envelope_of
 from gaspyomo.network.elements import Link, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, fuel_gas, heat_rate, shaft_power
+from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, heat_rate, shaft_power
 from gaspyomo.network.physics.configurations import Configuration
+from gaspyomo.network.physics.gas import FlowingGas
+from gaspyomo.network.physics.transport import mean_warming
 
 ABSENT = -1
 ColumnFinder = Callable[[Iterable[tuple[str, Any]]], Array]
@@ -71,7 +69,7 @@ class MachineColumns:
                 )
                 keys = [machine_key(station, configuration, machine) for machine in configuration.machines]
                 machines = np.array([columns((name, key) for key in keys) for name in MACHINES[:3]])
-                later = range(2, len(configuration.stages) + 1) if network.gas.real else ()
+                later = range(2, len(configuration.stages) + 1) if envelope_of(network).real else ()
                 z = columns(("stage_z", (station.id, configuration.id, stage)) for stage in later)
                 self._configurations.append(_Configuration(number, position + 1, heads, z, machines))
         self.stations = (self.chosen != ABSENT).any(axis=1)
@@ -115,51 +113,65 @@ class MachineColumns:
         return next(entry.columns for entry in self._configurations if entry[:2] == (station, position))
 
     def fill(
-        self, x: Array, problem: Problem, point: Point, ends: Array, given: Mapping[int, ConfigurationValues]
-    ) -> Array:
-        """Write the running configurations into `x`, and return each station's heat rate in kW.
+        self,
+        x: Array,
+        problem: Problem,
+        point: Point,
+        ends: Array,
+        given: Mapping[int, ConfigurationValues],
+        gas_of: Callable[[int], FlowingGas],
+    ) -> tuple[Array, Array]:
+        """Write the running configurations into `x`. Return each station's heat rate in kW, and its warming.
 
         `ends` are the suction and discharge pressures. A station's machines are set as `given` says, or else share its
         duty as the DP would.
         """
-        gas = self._network.gas
-        heat = np.zeros(len(self.chosen))
+        z0 = self._network.gas.compressibility
+        heat, warming = np.zeros((2, len(self.chosen)))
         x[self.chosen] = self.one_hot(point.units * point.running)
         for number, position, heads, z, machines in self._configurations:
+            gas = gas_of(number)
             station = self._network.stations[number]
             configuration = station.configurations[position - 1]
             units = [self._network.compressor(station, machine.type) for machine in configuration.machines]
             if not x[self.chosen[number, position - 1]]:
                 x[heads] = 0.0
-                x[machines[2]] = [unit.box(gas).efficiency[1] for unit in units]
-                x[z] = gas.compressibility / gas.density_factor(ends[0, number])
+                x[machines[2]] = [unit.box(gas.base).efficiency[1] for unit in units]
+                x[z] = z0 / gas.density_factor(ends[0, number])
                 continue
-            setting = given.get(number) or _shared_as_by_dp(
-                problem, station, configuration, point.flow[number], ends[:, number]
-            )
+            duty = np.append(max(point.flow[number], 0.0), ends[:, number])
+            setting = given.get(number) or _shared_as_by_dp(problem, station, configuration, gas, duty)
             suctions = ends[0, number] * np.cumprod([1.0, *setting.ratios[:-1]])
             x[heads] = gas.at(suctions).head(np.array(setting.ratios))
             densities = gas.density(suctions)
-            x[z] = gas.compressibility / gas.density_factor(suctions[1 : len(z) + 1])
+            x[z] = z0 / gas.density_factor(suctions[1 : len(z) + 1])
+            last_stage = []
             for index, (machine, unit) in enumerate(zip(configuration.machines, units, strict=True)):
                 flow = setting.flows[index]
                 density = densities[machine.stage - 1]
-                speed, load = unit.locate(flow, density, x[heads[machine.stage - 1]])
+                head = x[heads[machine.stage - 1]]
+                speed, load = unit.locate(flow, density, head)
                 if setting.speeds[index] is not None:
                     speed = setting.speeds[index]
                     load = unit.load_at(setting.speeds[index], flow, density)
                 efficiency = unit.efficiency_at(speed, load)
                 x[machines[:, index]] = speed, load, efficiency
-                power = shaft_power(flow, x[heads[machine.stage - 1]], max(efficiency, MIN_EFFICIENCY))
-                heat[number] += heat_rate(unit, machine.units, power)
-        return heat
+                efficiency = max(efficiency, MIN_EFFICIENCY)
+                heat[number] += heat_rate(unit, machine.units, shaft_power(flow, head, efficiency))
+                if machine.stage == len(heads):
+                    last_stage.append((machine.units * flow, gas.at(suctions[-1]).warming(head) / efficiency))
+            warming[number] = mean_warming(last_stage)
+        return heat, warming
 
 
 def _shared_as_by_dp(
-    problem: Problem, station: Station, configuration: Configuration, flow: float, ends: Array
+    problem: Problem, station: Station, configuration: Configuration, gas: FlowingGas, duty: Array
 ) -> ConfigurationValues:
-    penalty = 20 * problem.lift_price * (abs(flow) + 1)
-    sharing = best_sharing(problem.network, station, configuration, max(flow, 0.0), ends, penalty)
+    """`duty` is the flow, the suction and the discharge."""
+    penalty = 20 * problem.lift_price * (duty[0] + 1)
+    lightness = gas.base.density_factor(duty[1]) / gas.density_factor(duty[1])
+    gas_values = np.array([lightness, gas.exponent, gas.temperature])
+    sharing = best_sharing(problem.network, station, configuration, duty, gas_values, penalty)
     return ConfigurationValues(sharing.flows, [None] * len(sharing.flows), sharing.ratios)
 
 
@@ -243,85 +255,3 @@ def _edited_groups(block: pyo.Block) -> set[str]:
 def mode_names(link: Link) -> tuple[str, str, str]:
     """Return what a link calls ACTIVE, BYPASS and CLOSED."""
     return "active", "open" if link.noun == "valve" else "bypass", "closed"
-
-
-class FuelColumns:
-    """The columns of the fuel that stations take from the network, in kg/s.
-
-    In a point, a node's supply is what it puts into its arcs: with a source's growth, and less the fuel.
-    """
-
-    def __init__(self, network: Network, columns: ColumnFinder) -> None:
-        self._network = network
-        burning = burners(network)
-        parts = growing_sources(network)
-        nodes = {node.id: number for number, node in enumerate(network.nodes)} if burning else {}
-        stations = {station.id: number for number, station in enumerate(network.stations)}
-        self.stations = np.array([stations[station.id] for station in burning], dtype=int)
-        self._nodes = np.array([nodes[str(station.fuel_from)] for station in burning], dtype=int)
-        self.burnt = columns(("fuel_gas", station.id) for station in burning)
-        self.shares = columns(("fuel_share", first) for first in parts)
-        self.parts = [  # the sources, and a mask over the stations that burn
-            (np.array([nodes[name] for name in sources]), np.isin(self.stations, [stations[name] for name in names]))
-            for sources, names in parts.values()
-        ]
-
-    def __bool__(self) -> bool:
-        return bool(len(self.stations))
-
-    @property
-    def touched(self) -> Array:
-        """A mask of the nodes whose supply the fuel changes."""
-        nodes = np.concatenate([self._nodes, *(sources for sources, _ in self.parts)])
-        return np.isin(np.arange(len(self._network.nodes)), nodes)
-
-    def of(self, station: int) -> Array:
-        """Return the column of a station's fuel, if it has one."""
-        return self.burnt[self.stations == station]
-
-    def growth(self, x: Array) -> Array:
-        """Return the factor on each node's `supply`."""
-        factor = np.ones(len(self._network.nodes))
-        for (sources, _), share in zip(self.parts, np.nan_to_num(x[self.shares]), strict=True):
-            factor[sources] += share
-        return factor
-
-    def taken(self, burnt: Array) -> Array:
-        """Return what each node gives to the stations."""
-        return np.bincount(self._nodes, np.nan_to_num(burnt), len(self._network.nodes))
-
-    def fill(self, x: Array, heat: Array) -> None:
-        """Write the fuel into `x`, for each station's heat rate."""
-        if self:
-            x[self.burnt] = fuel_gas(heat[self.stations], self._network.gas.fuel_value)
-
-    def cover(self, x: Array, problem: Problem, supply: Array) -> Array:
-        """Write the growth for its fuel into `x`, and return the model's supplies for those of a point."""
-        for (sources, is_fed), column in zip(self.parts, self.shares.tolist(), strict=True):
-            x[column] = x[self.burnt][is_fed].sum() / max(problem.supply_min[sources].sum(), 1e-9)
-        return (supply + self.taken(x[self.burnt])) / self.growth(x)
-
-    def enclosing(self, problem: Problem) -> Problem:
-        """Return a problem that holds every point: each supply has a range that any fuel leaves it in."""
-        network = self._network
-        ranges = np.zeros((2, len(self.stations)))
-        for position, number in enumerate(self.stations.tolist()):
-            station = network.stations[number]
-            suction = math.inf if station.max_stages > 1 else float(problem.p_max[problem.ends[0, number]])
-            duty = float(problem.flow_max[number]), suction
-            units = station.max_units if station.configurations else int(problem.units_max[number])
-            heats = np.array([heat_range(network.gas, unit, *duty) for unit in network.compressors(station)])
-            ranges[:, position] = problem.allowed[number, ACTIVE] * units * np.array([heats.min(), heats.max()])
-        fuel_min, fuel_max = fuel_gas(ranges, network.gas.fuel_value)
-        low = problem.supply_min - self.taken(fuel_max)
-        high = problem.supply_max - self.taken(fuel_min)
-        for sources, is_fed in self.parts:
-            nominated = problem.supply_min[sources]
-            if (nominated < 0).any():
-                low[sources] = -np.inf
-                high[sources] = np.inf
-                continue
-            share = np.minimum(problem.supply_max[sources] / max(nominated.sum(), 1e-9), 1.0)
-            low[sources] += share * fuel_min[is_fed].sum()
-            high[sources] += share * fuel_max[is_fed].sum()
-        return replace(problem, supply_min=low, supply_max=high)

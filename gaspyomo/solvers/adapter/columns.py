@@ -11,20 +11,24 @@ import pyomo.environ as pyo
 from gaspyomo.core.errors import InputError
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built, require_constants
+from gaspyomo.model.nodes import require_roles
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED, Problem
+from gaspyomo.network.data import envelope_of, varying
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import MIN_EFFICIENCY, heat_rate, shaft_power
 from gaspyomo.network.physics.configurations import MAX_UNITS
+from gaspyomo.network.physics.gas import FlowingGas
 from gaspyomo.nlp.program import bounds
 from gaspyomo.solvers.adapter.column_groups import (
     ABSENT,
     ConfigurationValues,
     DecisionColumns,
-    FuelColumns,
     MachineColumns,
     mode_names,
 )
+from gaspyomo.solvers.adapter.fuel_columns import FuelColumns
+from gaspyomo.solvers.adapter.mixture_columns import MixtureColumns
 
 ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away
 
@@ -61,11 +65,13 @@ class ColumnMap:
         variables: The Pyomo variable of each column.
         mode: The binaries: links × (ACTIVE, BYPASS, CLOSED).
         choices: The columns of all unit counts and binaries that the search chooses.
+        mixture: Those of the gas's quality and temperature, or None if it cannot vary.
         leaks: A mask of the nodes whose balance the user removed.
     """
 
     def __init__(self, block: pyo.Block) -> None:
         require_constants(block)
+        require_roles(block)
         self.block = block
         self.variables: list[Any] = []
         self.keys: list[tuple[str, Any]] = []  # each column's family and index
@@ -90,8 +96,10 @@ class ColumnMap:
         self.load = by_id("unit_load", network.stations)
         self.efficiency = by_id("efficiency", network.stations)
         self.bypass = by_id("bypass_flow", network.stations)
-        self.z = by_id("station_z", network.stations) if network.gas.real else np.full(len(self.units), ABSENT)
+        self.z = by_id("station_z", network.stations) if envelope_of(network).real else np.full(len(self.units), ABSENT)
         self.fuel = FuelColumns(network, self._columns)
+        mixing = varying(network)
+        self.mixture = MixtureColumns(network, mixing, self._columns, lambda: self.problem) if mixing else None
         self.machines = MachineColumns(network, self._columns)
         self.decisions = DecisionColumns(block, self._columns)
         balance = getattr(block, "balance", {})
@@ -105,13 +113,42 @@ class ColumnMap:
         """The arrays of the network, within the variables' bounds."""
         return self.problem_within(*bounds(self.variables))
 
+    def supplies(self, x: Array) -> Array:
+        """Return the kg/s that each node feeds in, before any fuel is taken."""
+        supply = x[self.supply]
+        if self.fuel:
+            supply = supply * self.fuel.growth(x)
+        return self.mixture.in_mass(x, supply) if self.mixture else supply
+
+    def set_supplies(self, x: Array, supply: Array) -> None:
+        """Write into `x` what gives these `supplies`, with its fuel and its gas."""
+        stated = self.mixture.as_stated(x, supply) if self.mixture else supply
+        x[self.supply] = self.fuel.cover(x, self.problem, stated) if self.fuel else stated
+
+    def mixed(self, x: Array, point: Point | None = None) -> Array:
+        """Return a vector with the gas that the flows of a point give, by default of its own."""
+        if self.mixture is None:
+            return x
+        point = point or self.to_point(x)
+        return self.mixture.mixed(x, replace(point, supply=point.supply + self.fuel.taken(x[self.fuel.burnt])))
+
+    def problem_at(self, x: Array) -> Problem:
+        """Return the `problem` with a vector's gas in its arcs."""
+        return replace(self.problem, gases=self.mixture.gases(x)) if self.mixture else self.problem
+
+    def frozen(self, problem: Problem, x: Array, supplies: tuple[Array, Array]) -> Problem:
+        """Return a problem with a vector's gas, and with the kg/s that these ranges of stated supplies then are."""
+        assert self.mixture is not None
+        low, high = (self.fuel.balanced(side * self.mixture.factors(x, side)) for side in supplies)
+        return replace(problem, gases=self.mixture.gases(x), supply_min=low, supply_max=high)
+
     def to_point(self, x: Array) -> Point:
         """Return the point that a vector holds. A relaxed link has the mode with the largest share."""
         share = np.where(self.mode == ABSENT, self.problem.allowed, x[self.mode])
         mode = np.where(self.problem.allowed, np.nan_to_num(share), -1.0).argmax(axis=1)
-        supply = x[self.supply]
+        supply = self.supplies(x)
         if self.fuel:
-            supply = supply * self.fuel.growth(x) - self.fuel.taken(x[self.fuel.burnt])
+            supply = supply - self.fuel.taken(x[self.fuel.burnt])
         if self.leaks.any():
             inflow = self.problem.incidence @ x[self.flow] + self.problem.pipe_incidence @ x[self.pipe_flow]
             supply = np.where(self.leaks, -inflow, supply)
@@ -127,9 +164,10 @@ class ColumnMap:
     ) -> Array:
         """Return `rest` with the point's values, and the helper variables' that follow from them.
 
-        Speeds are read off the maps unless `speed` gives them, or `settings` for stations with configurations.
+        Speeds are read off the maps unless `speed` gives them, or `settings` for stations with configurations. The gas
+        is that of the point's flows, with the fuel and the warming that the stations have in `rest`.
         """
-        x = np.append(rest, 0.0)  # ABSENT columns land in the extra place
+        x = np.append(self.mixed(rest, point), 0.0)  # ABSENT columns land in the extra place
         x[self.pressure] = point.pressure
         x[self.supply] = point.supply
         x[self.pipe_flow] = point.pipe_flow
@@ -137,20 +175,27 @@ class ColumnMap:
         x[self.units] = self.problem.running_units(point.units)
         x[self.mode] = np.eye(3)[point.mode]
         problem = self.problem
-        gas = self.network.gas
+        gases = self.mixture.gases(x) if self.mixture else None
         count = self.problem.stations
+
+        def gas_of(links: Array | int) -> FlowingGas:
+            return gases.of(links) if gases else self.network.gas
+
         x[self.decisions.columns] = self.decisions.one_hot(problem.groups, point)
         p_in, p_out = np.maximum(point.pressure[problem.ends], 1e-9)
         x[self.gap] = np.where(point.mode == CLOSED, p_out - p_in, 0.0)
-        p_in, p_out = problem.suction_and_discharge(np.arange(len(p_in)), point.flow, p_in, p_out)
+        links = np.arange(len(p_in))
+        p_in, p_out = problem.suction_and_discharge(links, point.flow, p_in, p_out, gas_of(links))
         x[self.drop] = np.where(point.mode == ACTIVE, p_in - p_out, 0.0)[count : count + len(self.drop)]
         x[self.bypass] = np.where(point.mode == BYPASS, point.flow, 0.0)[:count]
         suction = np.where(point.running, p_in[:count], point.pressure[problem.ends[0, :count]])
-        heat = np.zeros(count)
-        x[self.z] = gas.compressibility / gas.density_factor(suction)
+        heat, warming = np.zeros((2, count))
+        gas = gas_of(links[:count])
+        x[self.z] = gas.base.compressibility / gas.density_factor(suction)
         x[self.head] = np.where(point.running, gas.at(suction).head(p_out[:count] / p_in[:count]), 0.0)
         for unit, stations in problem.by_type(np.arange(count)):
-            box = unit.box(gas)
+            gas = gas_of(stations)
+            box = unit.box(self.network.gas)
             running = point.mode[stations] == ACTIVE
             head = x[self.head[stations]]
             unit_flow = running * point.flow[stations] / np.maximum(point.units[stations], 1)
@@ -164,14 +209,22 @@ class ColumnMap:
             x[self.load[stations]] = load
             efficiency = np.where(running, unit.efficiency_at(speeds, load), box.efficiency[1])
             x[self.efficiency[stations]] = efficiency
+            if gases:
+                warming[stations] = gas.at(p_in[stations]).warming(head) / np.maximum(efficiency, MIN_EFFICIENCY)
             if self.fuel:
                 power = shaft_power(unit_flow, head, np.maximum(efficiency, MIN_EFFICIENCY))
                 heat[stations] = heat_rate(unit, running * point.units[stations], power)
         if problem.configured.any():
-            heat += self.machines.fill(x, problem, point, np.stack([suction, p_out[:count]]), settings or {})
+            ends = np.stack([suction, p_out[:count]])
+            more_heat, more_warming = self.machines.fill(x, problem, point, ends, settings or {}, gas_of)
+            heat += more_heat
+            warming += more_warming
+        if self.mixture:
+            x[self.mixture.warming] = warming
         if self.fuel:
-            self.fuel.fill(x, heat)
-            x[self.supply] = self.fuel.cover(x, problem, point.supply)
+            self.fuel.fill(x, heat, self.mixture.at_nodes(x).heating_value if self.mixture else None)
+        if self.fuel or self.mixture:
+            self.set_supplies(x, point.supply + self.fuel.taken(x[self.fuel.burnt]))
         return x[:-1]
 
     def columns_away_from(self, nodes: Array) -> Array:
@@ -183,6 +236,13 @@ class ColumnMap:
         columns += self.machines.columns_of(links[: problem.stations])
         held = np.concatenate([*columns, *(family[links[: problem.stations]] for family in families)])
         return held[held != ABSENT]
+
+    def built_bounds(self, columns: Array) -> Array:
+        """Return the bounds that `build_model` gave these columns: 2 × columns, infinite where it gave none."""
+        known = built(self.block).bounds
+        sides = np.array([known[name][key] for name, key in map(self.keys.__getitem__, columns)], dtype=float)
+        sides = sides.reshape(-1, 2)
+        return np.where(np.isnan(sides), [-np.inf, np.inf], sides).T
 
     def lift_equations(self) -> list[Any]:
         """Return the constraint that ties each link's two pressures, or None where it was removed."""

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,10 +19,13 @@ from gaspyomo.core.errors import InputError
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import NO_ROWS, built
 from gaspyomo.model.objective import station_cost
+from gaspyomo.nbh.arrays.mixing import spread_evenly
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.arrays.problem import ChoiceRows, Problem, Slopes, Tariff
+from gaspyomo.nbh.arrays.protocols import ModelGuide
 from gaspyomo.network.checks import connected_parts
-from gaspyomo.network.elements import LINK_LIMITS, UNIT_LIMITS
+from gaspyomo.network.data import mixing_of
+from gaspyomo.network.elements import LINK_LIMITS, NODE_LIMITS, UNIT_LIMITS
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.gas import pressure_loss
@@ -32,6 +35,7 @@ from gaspyomo.nlp.presolve import with_twin_bounds
 from gaspyomo.nlp.program import ColumnBounds, borders, bounds, starting_point
 from gaspyomo.solvers.adapter.column_groups import ABSENT
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_blocks
+from gaspyomo.solvers.adapter.mixture_columns import MIXTURE_ROWS
 from gaspyomo.solvers.adapter.objective import ObjectiveTerms, scaled_tariff
 from gaspyomo.solvers.adapter.rewrites import rewritten
 
@@ -127,6 +131,20 @@ class LagrangianGuide:
         )
 
 
+class MixtureGuide(NamedTuple):
+    """A `ModelGuide` that gives the DP the gas of a local optimum. `supplies` are their ranges as they are stated."""
+
+    column_map: ColumnMap
+    supplies: tuple[Array, Array]
+    lagrangian: LagrangianGuide | None
+
+    def at(self, problem: Problem, point: Point) -> Problem:
+        """Return the problem that agrees with the model at a point that Ipopt left."""
+        assert point.values is not None
+        problem = self.column_map.frozen(problem, point.values, self.supplies)
+        return self.lagrangian.at(problem, point) if self.lagrangian else problem
+
+
 FREE = -np.inf, np.inf
 
 
@@ -176,18 +194,58 @@ class Edits:
         narrowed = self._changed_bounds()
         retyped = (self._is_integer != np.isin(np.arange(len(free)), column_map.choices))[free].any()
         partial = bool(self.added.any() or self._removed or narrowed or retyped or not objective.is_priced)
+        partial = partial or self._limits_gas
         problem = column_map.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(objective.network, narrowed), partial=True)
         elif objective.network is not column_map.network:
             problem = replace(problem, network=objective.network)
+        if column_map.mixture:
+            problem = column_map.frozen(problem, self._first_gas(problem), self._supplies)
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
-    def guide(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
+    @property
+    def _limits_gas(self) -> bool:
+        """Say if limits on the gas may bind. The DP sees them as it does the user's rows: by their prices."""
+        mixing = mixing_of(self._column_map.network)
+        return bool(self._column_map.mixture and mixing and mixing.may_bind)
+
+    @cached_property
+    def _supplies(self) -> tuple[Array, Array]:
+        """The least and the most of each node's supply, as it is stated."""
+        problem = self._column_map.problem_within(self.lower, self.upper)
+        return problem.supply_min, problem.supply_max
+
+    def _first_gas(self, problem: Problem) -> Array:
+        """Return a vector with about the gas that the network will have: that of the model's flows, if they balance."""
+        column_map = self._column_map
+        point = column_map.to_point(self._start)
+        if not np.append(point.pipe_flow, point.flow).any():
+            point = spread_evenly(problem, point)
+        return column_map.mixed(self._start, point)
+
+    @cached_property
+    def on_gas(self) -> Array:
+        """A mask of the rows that give or limit the quality and the temperature, the user's own among them."""
+        column_map = self._column_map
+        mask = np.zeros(len(self.added), dtype=bool)
+        if column_map.mixture:
+            formulas = built(column_map.block).formulas
+            for name in (*MIXTURE_ROWS, *(f"node_{limit.row}" for limit in NODE_LIMITS)):
+                mask[self.rows(name, formulas.get(name, ()))] = True
+            rows, columns, _ = self._nlp.slopes(self._start)
+            mask[rows[self.added[rows] & np.isin(columns, column_map.mixture.all)]] = True
+        return mask[:-1]
+
+    def guide(self, objective: ObjectiveTerms) -> ModelGuide | None:
         """Return what brings the problem up to date with a local optimum, or None if there is nothing to learn."""
+        lagrangian = self._lagrangian(objective)
+        return MixtureGuide(self._column_map, self._supplies, lagrangian) if self._column_map.mixture else lagrangian
+
+    def _lagrangian(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
         column_map = self._column_map
         program = self._nlp.program
-        if not (self.added.any() or self._removed) and objective.is_priced:
+        if not (self.added.any() or self._removed or self._limits_gas) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
         pipe_rows = [("pipe_loss", pipe.id) for pipe in column_map.network.pipes]
@@ -202,6 +260,10 @@ class Edits:
         )
         equations = self.added & np.append(program.row_lower == program.row_upper, False)
         priced = self.added & ~self._rules[1] & ~(equations & (elsewhere == 0))
+        if (
+            self._limits_gas or self.on_gas[self.added[:-1]].any()
+        ):  # the rows that mix hand their prices on to the flows
+            priced[:-1] |= self.on_gas
         priced[-1] = priced.any() or not objective.is_priced
         shared = equations & (np.bincount(rows, np.isin(columns, column_map.supply), len(equations)) > 0)
         tied = np.isin(column_map.supply, columns[shared[rows]]) & (self.lower < self.upper)[column_map.supply]
@@ -232,9 +294,15 @@ class Edits:
             )
         problem = replace(problem, network=objective.network)
         binding = not (self._removed or wider.any())
-        return Prover(
-            column_map.fuel.enclosing(problem) if column_map.fuel else problem, binding, bool(column_map.fuel)
-        )
+        mixture = column_map.mixture
+        heating_values = None
+        if mixture:
+            problem = mixture.enclosing(replace(problem, supply_min=self._supplies[0], supply_max=self._supplies[1]))
+            heating_values = mixture.mixing.blends.extremes("heating_value")
+            binding = binding and not mixture.mixing.is_thermal  # nothing bounds the temperatures
+        if column_map.fuel:
+            problem = column_map.fuel.enclosing(problem, heating_values)
+        return Prover(problem, binding, is_wider=bool(column_map.fuel or mixture))
 
     def with_implied_flows(self, problem: Problem) -> Problem:
         """Return the problem with each link's flow fixed that follows from the model's rows, as from a pipe's."""

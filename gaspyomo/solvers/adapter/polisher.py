@@ -158,6 +158,7 @@ class ModelPolisher:
         self._deadline = deadline
         self.least_cost = objective.least + NO_COST * objective.is_plain
         self.variables = nlp.program.variables
+        self.is_beyond_proof = False
         self.groups = column_map.problem.groups
         self.limits = box[:3]
         self._lower, self._upper, self._is_integer = self.limits
@@ -177,7 +178,10 @@ class ModelPolisher:
             [rows.get(id(equation), ABSENT) for equation in column_map.lift_equations()], dtype=int
         )
         self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in column_map.network.pipes))
+        self._edits = edits
         fuelled = column_map.fuel.touched
+        if column_map.mixture:
+            fuelled[column_map.mixture.converted] = True
         burning = (column_map.network.stations[number].id for number in column_map.fuel.stations)
         self._box = box
         self._fuel_rows = edits.rows("station_fuel", burning)
@@ -226,7 +230,7 @@ class ModelPolisher:
     ) -> Branched:
         """Return the best unit counts below `cutoff` that the work of so many solves finds, or an infeasible point."""
         task = replace(self._task(point, freedom, cutoff, solves), gap=gap)
-        is_final = not (self._user_integers.any() or len(self._nlp.program.switches) or self._holds_fuel(freedom))
+        is_final = not (self._user_integers.any() or len(self._nlp.program.switches) or self._holds_rest(freedom))
         if is_final:  # or else a tree's points need another solve
             task = replace(task, on_point=lambda solution: on_point(self._point(solution)))
         return self._run(task, point, freedom, FINAL, is_tree=True)
@@ -241,8 +245,9 @@ class ModelPolisher:
     def _solve(self, point: Point, freedom: Freedom, options: LocalOptions, cutoff: float) -> Branched:
         return self._run(self._task(point, freedom, cutoff), point, freedom, options, is_tree=False)
 
-    def _holds_fuel(self, freedom: Freedom) -> bool:
-        return freedom.nodes is not None and bool(self._column_map.fuel)
+    def _holds_rest(self, freedom: Freedom) -> bool:
+        """Say if a polish is confined to a part, whose fuel or gas has a bearing on the rest."""
+        return freedom.nodes is not None and bool(self._column_map.fuel or self._column_map.mixture)
 
     def _run(self, task: Minlp, point: Point, freedom: Freedom, options: LocalOptions, *, is_tree: bool) -> Branched:
         cutoff = task.cutoff
@@ -251,13 +256,15 @@ class ModelPolisher:
             task = replace(task, multipliers=point.prices.source)
         share = freedom.share
         known = self._known(point)
-        if not self._holds_fuel(freedom):
-            best, work, is_closed = self.runner.search(task, options, known, share)
-            return Branched(self._point(best), work, is_closed)
-        # No part of the network can burn more or less by itself. So its fuel is held, and the whole settles that later.
-        held = np.append(self._column_map.fuel.burnt, self._column_map.fuel.shares)
+        if not self._holds_rest(freedom):
+            return self._run_whole(task, point, options, share, is_rough=freedom.relaxes and not is_tree)
+        # No part can burn more or less by itself, or change its gas. Those are held, and the whole settles them.
+        column_map = self._column_map
+        held = np.append(column_map.fuel.burnt, column_map.fuel.shares)
+        if column_map.mixture:
+            held = np.append(held, column_map.mixture.all)
         task.lower[held] = task.upper[held] = known[held]
-        best, work, is_closed = PolishRunner(self._unfuelled, self._box, self._user_integers).search(
+        best, work, is_closed = PolishRunner(self._confined, self._box, self._user_integers).search(
             replace(task, multipliers=None), options, known, share
         )
         polished = self._point(best)
@@ -269,10 +276,18 @@ class ModelPolisher:
             )
         return Branched(polished, work, is_closed)
 
+    def _run_whole(self, task: Minlp, point: Point, options: LocalOptions, share: float, *, is_rough: bool) -> Branched:
+        """Solve with all rows. The answer `is_rough` if it only has to guide the search."""
+        best, work, is_closed = self.runner.search(task, options, self._known(point), share)
+        return Branched(self._point(best), work, is_closed)
+
     @cached_property
-    def _unfuelled(self) -> LocalSolver:
+    def _confined(self) -> LocalSolver:
+        return self._without(np.isin(np.arange(len(self._edits.on_gas)), self._fuel_rows) | self._edits.on_gas)
+
+    def _without(self, free: Array) -> LocalSolver:
+        """Return the model with no limits on the rows in a mask."""
         program = self._nlp.program
-        free = np.isin(np.arange(len(program.row_lower)), self._fuel_rows)
         sides = np.where(free, -np.inf, program.row_lower), np.where(free, np.inf, program.row_upper)
         return LocalSolver(replace(program, row_lower=sides[0], row_upper=sides[1]))
 
@@ -290,7 +305,7 @@ class ModelPolisher:
             lower[held] = upper[held] = known[held]
         if not freedom.flows:
             held = np.concatenate([column_map.flow[point.mode == ACTIVE], column_map.supply])
-            held = self._on_cycles(point) if column_map.fuel else held
+            held = self._on_cycles(point) if column_map.fuel or column_map.mixture else held
             lower[held] = upper[held] = np.clip(start, lower, upper)[held]
         is_integer = self._is_integer if solves else self._user_integers
         if freedom.relaxes and not solves:

@@ -23,8 +23,8 @@ from gaspyomo.io.results.warnings import violation_facts
 from gaspyomo.io.scenarios.folder import ScenarioLabel, ScenarioOutcome
 from gaspyomo.io.scenarios.recipes import Base, Recipe, SetPoints, prepared
 from gaspyomo.model.scales import Scales
+from gaspyomo.network.loading import Loading
 from gaspyomo.network.network import Network
-from gaspyomo.network.variations import Loading
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.reuse import ModelStore
 from gaspyomo.studies.batch.edited import EditedModel, edited_in

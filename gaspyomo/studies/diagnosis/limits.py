@@ -11,20 +11,26 @@ import pyomo.environ as pyo
 from gaspyomo.core.fields import Value
 from gaspyomo.io.results.changes import EDITS, Change, recycle_id
 from gaspyomo.model.components import built
+from gaspyomo.model.gases import gas_in, node_state
 from gaspyomo.model.links import arc_state, is_in
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import duties, running_unit
 from gaspyomo.nbh.arrays.problem import MODE_NAMES
+from gaspyomo.network.data import mixing_of
 from gaspyomo.network.elements import LINK_LIMITS, UNIT_LIMITS, Arc, Control, Link, Pipe, Station
-from gaspyomo.network.limits import LOWER, Limit
+from gaspyomo.network.limits import LOWER, UPPER, Limit
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.configurations import MAX_UNITS
 from gaspyomo.network.physics.friction import NEARLY_NO_PRESSURE
+from gaspyomo.network.physics.gas import COLDEST, HOTTEST
 from gaspyomo.studies.case import Case, CaseModel, Edit
 
 EXTRA_UNITS = 3
 MODE_SIZE = 0.1  # a mode that was not allowed counts as a change of 10 %
+GAS_RANGES = {"mol/mol": (0.0, 1.0), "MJ/m³": (0.0, 200.0), "K": (COLDEST, HOTTEST)}
+GAS_SIZES = {"MJ/m³": 10.0, "K": 50.0}  # about the widths of gas specifications; a share has its own size
+LEAST_SIZE = 0.01
 FAR = 1e3  # in a limit's own sizes: as good as no limit
 
 
@@ -92,6 +98,20 @@ def movable_limits(case: Case, kind: str) -> Iterator[MovableLimit]:
         for limit in LINK_LIMITS + UNIT_LIMITS:
             if limit.remedy == kind and getattr(link, limit.key, None):
                 yield from _declared(network, link, limit)
+    mixing = mixing_of(network)
+    for name, limit, allowed in mixing.limits() if mixing else ():
+        if limit.remedy == kind:
+            yield _on_gas(name, limit, allowed)
+
+
+def _on_gas(node: str, limit: Limit, allowed: float) -> MovableLimit:
+    loosest = GAS_RANGES[limit.unit][limit.side == UPPER]
+    size = GAS_SIZES.get(limit.unit, allowed)
+
+    def excess(copy: CaseModel) -> Value:
+        return limit.side * (limit.quantity.formula(node_state(copy.model, node)) - allowed)
+
+    return MovableLimit(Change("nodes", node, limit.key, allowed, loosest), max(size, LEAST_SIZE), excess)
 
 
 def _declared(network: Network, link: Control, limit: Limit) -> Iterator[MovableLimit]:
@@ -102,14 +122,14 @@ def _declared(network: Network, link: Control, limit: Limit) -> Iterator[Movable
     if limit.side * (loosest - old) <= 0:
         return
     change = Change(f"{link.noun}s", link.id, limit.key, old, loosest)
-    size = max(old - network.gas_in(link).temperature, 10.0) if limit.unit == "K" else old
+    size = max(old - network.gas.temperature, 10.0) if limit.unit == "K" else old
 
     def link_excess(copy: CaseModel) -> Value:
         return limit.excess(arc_state(copy.model, link), old, _binary_of(link, *limit.modes)(copy.model), ceiling)
 
     def unit_excess(number: int, copy: CaseModel) -> Value:
         *_, running = duties(copy.model, _loosened(copy.model, link))[number]
-        return limit.excess(running.state(network.gas_in(link)), old, running.on, ceiling)
+        return limit.excess(running.state(gas_in(copy.model, link)), old, running.on, ceiling)
 
     if not limit.quantity.per_unit:
         yield MovableLimit(change, size, link_excess)
@@ -155,9 +175,7 @@ def arc_limits(case: Case) -> Iterator[MovableLimit]:
 
 
 def _velocity(pipe: Pipe, way: int, node: str, model: pyo.Block) -> Value:
-    return pipe.velocity(
-        model.network.gas_in(pipe), way * model.pipe_flow[pipe.id], model.pressure[node] + NEARLY_NO_PRESSURE
-    )
+    return pipe.velocity(gas_in(model, pipe), way * model.pipe_flow[pipe.id], model.pressure[node] + NEARLY_NO_PRESSURE)
 
 
 def _flow_limits(arc: Arc, total: float) -> Iterator[MovableLimit]:
@@ -187,7 +205,7 @@ def recycle(case: Case) -> Iterator[MovableLimit]:
     total = _demand(case.network)
     for station in network.stations:
         unit = network.compressor(station)
-        box = unit.box(network.gas_in(station))
+        box = unit.box(network.gas)
         if "active" in station.modes and box.speed is not None:
             capacity = station.max_units * unit.unit_flow(box.speed[1], box.load[1], network.gas.density(50.0))
             flow = _variable("regulator_flow", recycle_id(network, station.id))
@@ -199,7 +217,7 @@ def compressors(case: Case) -> Iterator[MovableLimit]:
     network = case.network
     for station in _with_like_units(network):
         unit = network.compressor(station)
-        box = unit.box(network.gas_in(station))
+        box = unit.box(network.gas)
         power = unit.power_limit(box.speed and box.speed[1])
         if power is not None:
             size = max(abs(power), 1.0)
@@ -274,6 +292,8 @@ def _beyond(edit: Edit, old: float, way: int, copy: CaseModel) -> Value:
 
 KINDS: dict[str, Kind] = {
     "edits": edits,
+    "quality": lambda case: iter(()),  # these two have only declared limits
+    "temperature": lambda case: iter(()),
     "p_min": lower_pressures,
     "units": units,
     "p_max": upper_pressures,

@@ -229,7 +229,7 @@ def by_nomination(case: Case, pause: float, deadline: float) -> Remedy | None:
     model.yielding = pyo.ConstraintList(rule=[model.share - 1 <= model.give, 1 - model.share <= model.give])
     parts = growing_sources(case.network)  # they are flexible in the copy, and have to cover the fuel there too
     model.growth = pyo.Var(list(parts), initialize=0.0)
-    growth = {name: model.growth[first] for first, (sources, _) in parts.items() for name in sources}
+    growth = {name: model.growth[first] for first, part in parts.items() for name in part.sources}
     for node in nodes:
         low, high = node.supply_range
         supply = model.supply[node.id]

@@ -18,16 +18,20 @@ from gaspyomo.core.errors import InputError, abridged, brief, suggestion, within
 from gaspyomo.core.files import PathLike
 from gaspyomo.core.progress import logger
 from gaspyomo.io.profiles import read_profile
+from gaspyomo.io.results.gases import pipe_lightness
 from gaspyomo.io.results.plan import Plan
 from gaspyomo.io.results.reading import read_result
-from gaspyomo.io.results.result import Result, rows
+from gaspyomo.io.results.result import Result, has_shares, rows
 from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.model.plan import build_over
+from gaspyomo.network.data import mixing_of, varying
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import Horizon, StartState, volume_of
 from gaspyomo.network.network import Network, require_network
 from gaspyomo.network.outages import UNITS_TABLE, Place, places_named
+from gaspyomo.network.steady_gas import ONE_GAS, require_steady_gas, with_steady_gas
+from gaspyomo.network.variations import scaled_nomination
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import SolveOptions, refusing
 from gaspyomo.solvers.check import result_values
@@ -37,6 +41,10 @@ from gaspyomo.studies.planning.search import in_balance
 
 STEP = 15.0  # minutes
 AFTER_A_TRIP = 24.0  # h, that are looked at where there is no profile
+LIGHTER = 1.0, 0.8, 0.5  # shares of the first nomination
+STEADY_GAS = (
+    "each pipe keeps its steady mixture and temperature of the first time; stations work with the network's gas"
+)
 NO_MARGIN = "it starts from the steady optimum, which keeps no margin; give today's state as the start"
 
 
@@ -112,6 +120,7 @@ def _horizon(
         raise InputError(f"after a trip the end is 'free' (found {brief(end)})")
     loaded = read_profile(AFTER_A_TRIP if profile is None else profile, network)
     network = loaded.with_objective(network)
+    require_steady_gas(network)
     if trip is not None:
         loaded = replace(loaded, trips=_lost(network, trip))
         end = "free"
@@ -121,9 +130,14 @@ def _horizon(
             logger.warning("%s", NO_MARGIN, extra=ASSUMED)
     state = None if start is None else _state(network, start)
     end = "full" if end is None else end
-    horizon = times_of(
-        Horizon(network, loaded, np.zeros(0), end, state, notes=_notes(network, end)), STEP if step is None else step
-    )
+    notes = _notes(network, end)
+    lightness = {}
+    if varying(network):
+        lightness = pipe_lightness(network, state or _steady_gas(loaded.at(network, loaded.first), settings))
+        notes += (STEADY_GAS,)
+    network = with_steady_gas(network, lightness) if mixing_of(network) else network
+    horizon = Horizon(network, loaded, np.zeros(0), end, state, notes=notes, lightness=lightness)
+    horizon = times_of(horizon, STEP if step is None else step)
     for text in horizon.notes:
         logger.warning("%s", printable(text), extra=ASSUMED)
     return horizon
@@ -166,13 +180,29 @@ def _is_unit(network: Network, name: str) -> bool:
 
 
 def _steady(network: Network, settings: SolveOptions) -> Result:
+    steady = _solved(network, settings)
+    if steady.objective is None:
+        raise InputError("no steady point was found to start from before the trip; `solve` says why, or give a start")
+    return steady
+
+
+def _steady_gas(network: Network, settings: SolveOptions) -> StartState:
+    """Return a steady point, if need be of a lighter load, since that mixes the gases nearly alike."""
+    for share in LIGHTER:
+        steady = _solved(scaled_nomination(network, share), settings)
+        if steady.objective is not None:
+            return {table: rows(steady, table) for table in TABLES}
+    raise InputError(
+        f"{network.name}: no steady point was found that tells each pipe's gas; give a start or, {ONE_GAS}"
+    )
+
+
+def _solved(network: Network, settings: SolveOptions) -> Result:
     ranges = np.array([node.supply_range for node in network.nodes])
     with progress.redirected():
         steady, answer = solve_market(build_model(in_balance(network, ranges)), "nbh", replace(settings, share=0.3))
     if answer.ending == "interrupted":
         raise KeyboardInterrupt
-    if steady.objective is None:
-        raise InputError("no steady point was found to start from before the trip; `solve` says why, or give a start")
     return steady
 
 
@@ -184,5 +214,7 @@ def _state(network: Network, start: Any) -> StartState:
             raise InputError(f"expected a steady result or its file (found {brief(start)})")
         if not rows(result, "nodes"):
             raise InputError(f"this result holds no point; its status is {result.status}")
+        if varying(network) and not has_shares(result):
+            raise InputError(f"it was solved with one gas, and this network's gas varies; solve it again or, {ONE_GAS}")
         result_values(ColumnMap(build_model(network)), result)  # for its checks
     return {table: rows(result, table) for table in TABLES}

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gaspyomo.core.errors import within
+from gaspyomo.core.errors import InputError, within
 from gaspyomo.io.results.plan import Plan, integral_unit, series, total
 from gaspyomo.io.results.result import Result
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.plan import within_hours
 from gaspyomo.network.checks import ROUNDING, burners, supply_limits
-from gaspyomo.network.data import HOUR
+from gaspyomo.network.data import HOUR, mixing_of, varying
 from gaspyomo.network.elements import Node, Pipe
 from gaspyomo.network.horizon import accumulated, allowed_withdrawals, pipes_behind_stations, volume_of
 from gaspyomo.network.network import Network
 from gaspyomo.network.profile import Profile
+from gaspyomo.network.steady_gas import ONE_GAS, require_steady_gas, with_steady_gas
 from gaspyomo.network.unit_systems import OURS, Units
 from gaspyomo.solvers.check import check
 from gaspyomo.studies.planning.replay import ReplayErrors
@@ -28,6 +29,7 @@ CLOSE = 1e-4  # relative: of the line pack at the end, and of a stock
 
 def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Units = OURS) -> tuple[list[str], float]:
     """Return what is wrong with a plan, and its true objective. With no profile, its supplies are taken as they are."""
+    network = _as_planned(network, plan)
     hours = np.array(plan.times)
     faults: list[str] = []
     rates: list[float] = []
@@ -59,6 +61,22 @@ def check_plan(network: Network, plan: Plan, profile: Profile | None, units: Uni
     if is_known and (plan.objective is None or abs(plan.objective - cost) > 1e-3 * max(abs(cost), 100)):
         faults.append(f"objective: the plan says {plan.objective}, but it costs {cost:.9g}")
     return list(map(units.reworded, faults)), cost
+
+
+def _as_planned(network: Network, plan: Plan) -> Network:
+    """Return the network with the steady gas that the plan gives each pipe, which has to be one that can be there."""
+    mixing = mixing_of(network)
+    if mixing is None:
+        return network
+    require_steady_gas(network)
+    lightness = {}
+    for pipe in network.pipes:
+        if pipe.k and mixing.envelope.spread and varying(network):
+            densest, lightest = mixing.envelope.spread.up_to(math.inf)
+            lightness[pipe.id] = plan._tables["pipes"][pipe.id].get("lightness", [None])[0] or 0.0
+            if not densest <= lightness[pipe.id] <= lightest:
+                raise InputError(f"the plan gives pipe {pipe.id!r} no gas that this network can have there; {ONE_GAS}")
+    return with_steady_gas(network, lightness)
 
 
 def _as_steady(period: Network, point: dict[str, Any]) -> tuple[Network, Result]:

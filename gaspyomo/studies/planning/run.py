@@ -49,6 +49,8 @@ def tables_over(model: pyo.Block) -> PlanTables:
             for name, row in rows.items():
                 for key, value in row.items():
                     tables[table][name][key].append(value)
+    for name, lightness in model.horizon.lightness.items():
+        tables["pipes"][name]["lightness"] = [lightness] * len(model.horizon.hours)
     return {table: {name: dict(row) for name, row in rows.items()} for table, rows in tables.items()}
 
 

@@ -22,7 +22,7 @@ from gaspyomo.nbh.arrays.points import check_deadline
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, Problem
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.friction import TRICKLE, smooth_size
-from gaspyomo.network.physics.gas import Gas, pressure_loss
+from gaspyomo.network.physics.gas import FlowingGas, Gas, pressure_loss
 
 
 class Target(NamedTuple):
@@ -173,8 +173,8 @@ def equations(
     inlet, outlet = potential[system.ends]
     p_in, p_out = pressure[system.ends]
     weight, stretch = (np.append(factor, np.ones(len(flow) - count)) for factor in problem.climb)
-    for pipe, incline in problem.laws.inclines.items():
-        weight[pipe], stretch[pipe] = incline.at(float(p_in[pipe]), float(p_out[pipe]))
+    for pipe in problem.laws.inclines:
+        weight[pipe], stretch[pipe] = problem.laws.at(pipe, float(p_in[pipe]), float(p_out[pipe]))
     k = np.append(problem.pipe_k * problem.laws.factors(flow[:count]), np.zeros(len(flow) - count)) * stretch
     residual = inlet - weight * outlet - pressure_loss(k, flow)
     slopes = np.array([np.ones(len(flow)), -weight, -2 * k * np.maximum(np.abs(flow), least_flow)])
@@ -212,7 +212,8 @@ def _at_speed(
     system: Equations, link: int, speed: float, state: tuple[float, float, float], rough: float | None
 ) -> tuple[float, tuple[float, float, float]]:
     problem = system.problem
-    gas = system.problem.network.gas
+    gas = problem.network.gas
+    carried = problem.gas_of(link)
     unit, count = system.controls.machines[link]
     inlet, outlet, flow = state
     steps = STEP * (abs(inlet) + 1), STEP * (abs(flow) + 1)
@@ -221,12 +222,12 @@ def _at_speed(
     before, after = problem.network.stations[link].losses(gas)
     is_volume = sets_flow(gas, unit)
     p_in = pressures(gas, inlets if rough is None or is_volume else np.full(3, rough))
-    suction = np.maximum(p_in - before.below(gas, p_in, flows), 0.01 * p_in)
+    suction = np.maximum(p_in - before.below(carried, p_in, flows), 0.01 * p_in)
     if is_volume:
-        residual = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], gas.density(suction))
+        residual = flows - count * unit.unit_flow(speed, unit.box(gas).load[0], carried.density(suction))
     else:
-        discharge = suction * gas.at(suction).ratio(_head(gas, unit, speed, flows / count, suction))
-        delivered = np.maximum(discharge - after.below(gas, discharge, flows), 0.01 * discharge)
+        discharge = suction * carried.at(suction).ratio(_head(carried, unit, speed, flows / count, suction))
+        delivered = np.maximum(discharge - after.below(carried, discharge, flows), 0.01 * discharge)
         gain = gas.potential(delivered) / gas.potential(p_in)
         residual = inlets + (gain - 1) * gas.potential(p_in) - outlet
     return residual[0], (
@@ -236,7 +237,7 @@ def _at_speed(
     )
 
 
-def _head(gas: Gas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
+def _head(gas: FlowingGas, unit: Compressor, speed: float, unit_flow: Value, suction: Value) -> Value:
     """Beyond its ends a speed line goes on falling, so that a state off the map is found, and can be told of."""
     load = unit.load_at(speed, unit_flow, gas.density(suction))
     low, high = unit.speed_line(speed)

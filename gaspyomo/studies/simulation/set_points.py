@@ -168,7 +168,7 @@ def _only_value(problem: Problem, number: int) -> dict[str, float]:
         return {"p_out": p_set}
     limited: Any = link
     if isinstance(link, Station):
-        is_plain = not link.configurations and not any(map(any, link.losses(problem.network.gas_in(link))))
+        is_plain = not link.configurations and not any(map(any, link.losses(problem.network.gas)))
         limited = problem.network.compressor(link) if is_plain else None
     ratio = getattr(limited, "ratio_min", None)
     if ratio is not None and ratio == limited.ratio_max:

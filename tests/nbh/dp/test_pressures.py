@@ -140,7 +140,7 @@ def test_the_chart_agrees_with_the_map():
     for unit, (fewest, most) in itertools.product(case.compressor_types, [(1, 5), (2, 3)]):
         flow, head = duty = np.array([unit.surge * 7000 * 40 * rng.uniform(1, 7, 2000), rng.uniform(10, 50, 2000)])
         exact = operate(case.gas, unit, flow / np.arange(fewest, most + 1)[:, None], 50.0, head)
-        efficiency, distance = charted(UnitChart(case.gas, unit, 5), duty, fewest, most)
+        efficiency, distance = charted(UnitChart(case.gas, unit, 5), case.gas.density(50.0), duty, fewest, most)
         best = np.where(exact.distance < 1e-4, exact.efficiency, 0).max(axis=0)
         assert (best > 0).sum() > 300
         assert np.quantile(np.abs(efficiency - best)[best > 0], 0.95) < 0.01
@@ -148,8 +148,8 @@ def test_the_chart_agrees_with_the_map():
         assert distance[exact.distance.min(axis=0) > 0.03].min() > 0.01
 
 
-def charted(chart, duty, *counts):
-    tape = record(lambda given: chart.read(given["flow"], 50.0, given["head"], *counts)[1], ["flow", "head"])
+def charted(chart, density, duty, *counts):
+    tape = record(lambda given: chart.read(given["flow"], density, given["head"], *counts)[1], ["flow", "head"])
     out, job = np.full(duty.shape, np.inf), indices([(0, 0, 0, 0, 1, 0)])
     Crossing([tape], float).run(job, np.zeros((1, 0)), np.zeros((0, 0, 0)), duty[:, None].copy(), out.ravel(), 2)
     return out

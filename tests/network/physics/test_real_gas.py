@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 import gaspyomo as gp
-from gaspyomo.network.gases import to_gas
+from gaspyomo.network.gas_keys import to_gas
 from gaspyomo.network.physics.mixtures import Mixture
 from tests.cases import GAS, arc, network, node
 from tests.tiny import LAWS
