@@ -79,7 +79,7 @@ _OF_FEET = _THOUSANDS | {"m": 1e3}
 _STATE = "|n|norm|normal|in|s|st|std|standard"
 _METRIC = re.compile(f"({'|'.join(_OF_METRES)})({_STATE})(m3|cm|cbm)({_STATE})")
 _IMPERIAL = re.compile(f"({'|'.join(_OF_FEET)})(?:|s|std|standard)(?:cf|ft3|cuft)")
-_NUMBER = r"(?<![\d^.])(\d+(?:[.,]\d+)?)\s*"
+_NUMBER = r"(?<![\d^.])(?!(?<=m)2|(?<=ft)2)(\d+(?:[.,]\d+)?)\s*"
 _AT_TEMPERATURE = re.compile(_NUMBER + r"(?:°|º|deg\.?)?\s*([cfkr])\b")
 _AT_PRESSURE = re.compile(_NUMBER + r"(psi|kpa|hpa|mbar|bar|atm)a?\b")
 _BASIS = re.compile(r"\b(?:(hhv|gcv|ghv|gross|hs|ho|pcs)|lhv|ncv|net|hi|hu|pci)\b")

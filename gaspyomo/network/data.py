@@ -346,7 +346,7 @@ def own_worths(network: NetworkData | None, node: str | None) -> dict[str, float
     mixing = network and mixing_of(network)
     if not (network and mixing and node and mixing.entries.get(node)):
         return None
-    return worths_in(network, mixing.own_blend(node))
+    return worths_in(network, mixing.gases[mixing.entries[node]])
 
 
 def units_of(network: NetworkData | None, wanted: object) -> Units:

@@ -16,7 +16,10 @@ def with_steady_gas(network: N, lightness: Mapping[str, float]) -> N:
 
     def standing_in(pipe: Pipe) -> Pipe:
         factor = lightness.get(pipe.id, 1.0)
-        return replace(pipe, k=pipe.k * factor, length_km=pipe.length_km and pipe.length_km / factor)
+        changed = replace(pipe, k=factor * pipe.k, drag=pipe.drag and factor * pipe.drag)
+        if not (pipe.diameter_mm and pipe.length_km):
+            return changed
+        return replace(changed, length_km=pipe.length_km / factor, efficiency=(pipe.efficiency or 1.0) / factor)
 
     nodes = tuple(replace(node.without_gas(), temperature=None) for node in network.nodes)
     gas = replace(network.gas, soil_temperature=None)

@@ -23,6 +23,7 @@ from gaspyomo.io.results.trace import Timed
 from gaspyomo.nbh.arrays.points import Freedom, ending_at
 from gaspyomo.nbh.search import SearchIncumbent
 from gaspyomo.nbh.state import Search
+from gaspyomo.network.steady_gas import ONE_GAS
 from gaspyomo.nlp.cache import compiled
 from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.adapter.objective import prices_at
@@ -102,6 +103,8 @@ def _search(job: Job, tolerance: float) -> tuple[SolverAnswer, Timed]:
     if objective is None or not job.prover.binding:
         cause = "it can only be given for the cost, with prices for stations, units and modes"
         cause = cause if objective is None else "an edit allows more than the network does"
+        if job.column_map.network.gas.soil_temperature is not None:
+            cause = f"none is known where temperatures vary; {ONE_GAS}"
         logger.warning("there is no bound: %s", cause)
         return SolverAnswer("gave up"), ()
     bounds = [job.objective.least]

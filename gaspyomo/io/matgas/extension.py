@@ -22,10 +22,12 @@ POSITION = "position"  # a key of its own, where matgas's tables put elements in
 _ESCAPES = {ord(sign): f"~{ord(sign):02X}" for sign in "~%;'=()<>"} | str.maketrans("[]{}", "()<>")
 
 
-def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str]]) -> Iterator[list[str]]:
+def differences(
+    wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str]], *, has_one_gas: bool
+) -> Iterator[list[str]]:
     """Yield the rows that turn the case as matgas holds it into the one that is wanted.
 
-    `numbers` has the id in the file of each element, by table.
+    `numbers` has the id in the file of each element, by table. Unless it `has_one_gas`, the file's supplies are others.
     """
     yield ["network", "0", "version", str(VERSION)]
     for key in ("objective", "fuel_gas"):
@@ -47,7 +49,7 @@ def differences(wanted: Keys, read: Keys, numbers: Mapping[str, Mapping[str, str
             old = as_read.get(name, {})
             for key in dict.fromkeys([*row, *old]):
                 is_said = key in ("from", "to") or (
-                    key.startswith("supply") and wanted.get("objective") != "curtailment"
+                    key.startswith("supply") and has_one_gas and wanted.get("objective") != "curtailment"
                 )
                 if not is_said and not _same(row.get(key), old.get(key)):
                     yield [table, name, key, _encoded(row.get(key))]

@@ -13,8 +13,9 @@ from gaspyomo.io.matgas.reader import REVERSE, read_matgas
 from gaspyomo.io.matgas.syntax import AIR, COLUMNS, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.data import objective_keys
+from gaspyomo.network.data import mixing_of, objective_keys
 from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
+from gaspyomo.network.gases import with_mixing
 from gaspyomo.network.network import Network
 
 Keys = dict[str, Any]
@@ -30,7 +31,7 @@ AS_IN_MATGAS = "energy", "constant", "nikuradse"
 
 def write_matgas(network: Network, path: Path) -> None:
     """Write the nearest that matgas can say, and the rest into a table of our own."""
-    writing = _ScriptWriter(network)
+    writing = _ScriptWriter(with_mixing(network, is_mixed=False))
     text = writing.text()
     with unreported():
         read = to_data(to_network(read_matgas(text, {}, network.objective) | objective_keys(network)))
@@ -39,7 +40,7 @@ def write_matgas(network: Network, path: Path) -> None:
     numbers["decision_groups"] = {
         group.id: str(number) for number, group in enumerate(network.decision_groups, start=1)
     }
-    rows = list(extension.differences(file_data(network), read, numbers))
+    rows = list(extension.differences(file_data(network), read, numbers, has_one_gas=mixing_of(network) is None))
     for table, _, key, value in rows:
         if key not in HARMLESS and value.strip('"') not in AS_IN_MATGAS:
             what = f"{key} of {table}" if table in (*TABLES, "network", "gas") else table.replace("_", " ")

@@ -58,13 +58,13 @@ def _of_one_gas(network: Network, result: Result) -> Network:
         return network
     note("pandapipes gets one gas at one temperature, in pipes whose lengths make up for the gas that each carries")
     lightness = pipe_lightness(network, result._tables)
-    pipes = tuple(
-        replace(pipe, k=pipe.k * lightness[pipe.id], length_km=pipe.length_km and pipe.length_km * lightness[pipe.id])
-        if pipe.k
-        else pipe
-        for pipe in network.pipes
-    )
-    return replace(with_steady_gas(network, {}), pipes=pipes)
+    pipes = []
+    for pipe in network.pipes:
+        keys = {key: getattr(pipe, key) for key in ("k", "length_km", "drag")}
+        pipes.append(
+            replace(pipe, **{key: value * lightness.get(pipe.id, 1.0) for key, value in keys.items() if value})
+        )
+    return replace(with_steady_gas(network, {}), pipes=tuple(pipes))
 
 
 class _NetWriter:

@@ -1,12 +1,12 @@
 """What a result's tables say of the gas from place to place: its mixture, its entries and its temperature."""
 
 from collections.abc import Iterator, Mapping
-
 from typing import Any
+
 from gaspyomo.core.display import Facts
 from gaspyomo.core.errors import abridged
 from gaspyomo.io.results.tables import WORTHS, Row, Rows, Table
-from gaspyomo.network.data import mixing_of, varying, worths_in
+from gaspyomo.network.data import mixing_of, own_worths, varying, worths_in
 from gaspyomo.network.elements import Node
 from gaspyomo.network.mixing import worth
 from gaspyomo.network.network import Network
@@ -66,10 +66,11 @@ def with_worths(network: Network, nodes: Rows, table: str, rows: Rows) -> Rows:
     for element in getattr(network, table):
         row = rows.get(element.id, {})
         if not isinstance(element, Node):
-            blend = blend_of(network, nodes[element.to_node if (row.get("flow") or 0.0) < 0 else element.from_node])
+            row = nodes[element.to_node if (row.get("flow") or 0.0) < 0 else element.from_node]
+        if isinstance(element, Node) and (row.get("supply") or 0.0) > 0:
+            worths[element.id] = own_worths(network, element.id)
         else:
-            blend = mixing.own_blend(element.id) if (row.get("supply") or 0.0) > 0 else blend_of(network, row)
-        worths[element.id] = blend and worths_in(network, blend)
+            worths[element.id] = worths_in(network, mixing.blend_of(row.get("shares") or {}))
     return {name: row | {WORTHS: worths.get(name)} for name, row in rows.items()}
 
 

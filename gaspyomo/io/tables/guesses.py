@@ -141,9 +141,13 @@ def _names(sheet: Sheet, position: int) -> list[str]:
 
 
 def _is_free(sheet: Sheet, position: int, key: str) -> bool:
-    """A column of bare numbers is no name, unless it is the first."""
-    if sheet.columns[position].key or not (sample := sheet.cells(position)[:SAMPLE_CELLS]):
-        return sheet.columns[position].key == key
+    """A column of bare numbers is no name, unless it is the first. A first one "Receipt" or "Exit" may be."""
+    column = sheet.columns[position]
+    sample = sheet.cells(position)[:SAMPLE_CELLS]
+    if key == "id" and column.key in ROLES and not column.unit and position == min(sheet.columns):
+        return bool(sample) and not any(map(cells.is_number, sample))
+    if column.key or not sample:
+        return column.key == key
     return not any(map(cells.is_number, sample)) or (
         position == min(sheet.columns) and key == "id" and "[" not in sheet.columns[position].text
     )

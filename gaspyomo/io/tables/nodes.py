@@ -33,7 +33,8 @@ def with_flows(rows: list[Row], problems: Problems) -> None:
     for row in rows:
         if "p_fixed" in row:
             row["p_min"] = row["p_max"] = row.pop("p_fixed")
-        role = row["role"] = ROLES.get(row.sheet.table) or _role(row.pop("role", ""))
+        by_sheet = ROLES.get(row.sheet.table) if row.number else None  # the end of an arc stands in no such sheet
+        role = row["role"] = by_sheet or _role(row.pop("role", ""))
         is_idle = row.get("flow") == 0 and not role and not row.get("supply") and not row.get("demand")
         for end in FLOW_ENDS:
             if f"flow{end}" not in row:
@@ -77,6 +78,7 @@ def merged(nodes: list[Row], more: list[Row], problems: Problems) -> None:
         node.unread |= row.unread
         node.as_energy |= row.as_energy
         node.bases |= row.bases
+        node.origins |= {key: row for key in row if key not in node}
         node["role"] = node["role"] or row["role"]
         for key, value in row.items():
             if key in PRESSURE_LIMITS:

@@ -60,6 +60,7 @@ class Row(dict[str, Any]):
         faults: Why not.
         as_energy: The words of `AMOUNTS` for the values that were typed by their energy.
         bases: For each amount of gas, by what its unit measures it; see `Scale`.
+        origins: The rows of other sheets that some values were taken from.
     """
 
     def __init__(self, sheet: "Sheet", number: int) -> None:
@@ -68,6 +69,7 @@ class Row(dict[str, Any]):
         self.unread: set[str] = set()
         self.as_energy: set[str] = set()
         self.bases: dict[str, str] = {}
+        self.origins: dict[str | None, Row] = {}
         self.faults: list[Fault] = []
 
     def cell(self, position: int) -> Any:
@@ -78,6 +80,8 @@ class Row(dict[str, Any]):
 
     def place(self, key: str | None = None) -> Place:
         """Return where a key's value stands or would stand, or else the row."""
+        if key in self.origins:
+            return self.origins[key].place(key)
         column = self.sheet.column(key)
         return self.sheet.place(column, self.number) if column else Place(self.sheet.grid.place, self.number or None)
 
