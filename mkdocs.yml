@@ -20,6 +20,7 @@ nav:
       - results.md
       - diagnosis.md
       - simulation.md
+      - mixing.md
       - plans.md
       - scenarios.md
       - changing-the-model.md
@@ -68,7 +69,7 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
-            filters: ["!^_", "!^(facts|findings|to_data|links|compressors?|gas_in)$"]  # for our own use
+            filters: ["!^_", "!^(facts|findings|to_data|links|compressors?)$"]  # for our own use
             separate_signature: true
             line_length: 90
             docstring_section_style: list

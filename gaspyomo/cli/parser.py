@@ -139,7 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
             help="out of service in turn: stations, units, pipes, regulators, valves, or ID,ID",
         )
         subparser.add_argument(
-            "--at", metavar="NODE", help="the capacity at this node; by default of all demands together"
+            "--at", metavar="NODE", help="the most that this node can take or inject; by default all demands together"
         )
     for subparser in (solve, batch):
         subparser.add_argument(

@@ -138,11 +138,17 @@ def recover(search: Search, root: Point, improve: Improve, give_up: float) -> bo
     """Try a quick proof, a short search, and the last resorts. Says if a full search is still worth making."""
     search.prover().check()
     search.deadline_without_point = give_up
+    if _is_left(search):
+        return False
     has_ended = improve_briefly(search, root, improve)
-    if search.best.feasible:
+    if search.best.feasible or _is_left(search):
         return False
     last_resorts(search)
     return search.best.feasible or not has_ended
+
+
+def _is_left(search: Search) -> bool:
+    return search.leaves_gas_limits and search.polisher.is_beyond_proof
 
 
 def improve_briefly(search: Search, root: Point, improve: Improve) -> bool:

@@ -54,6 +54,7 @@ class Search(AnytimeSearch[Point]):
         self.root = self.best
         self.move_name = ""  # of the one that is running
         self.is_national = False
+        self.leaves_gas_limits = False  # to another search, if nothing else stands between it and a point
         self.guide: ModelGuide | None = None
         self.rng = np.random.default_rng(seed)
         self.ceiling = math.inf  # a cost that is of no use even while there is no point

@@ -101,8 +101,9 @@ class NetworkBuilder:
         """Add a node. `supply` is in kg/s, and negative for a demand; the limits are in bar absolute.
 
         `more`: `supply_min` and `supply_max` (kg/s) or an `energy` (MW) in place of `supply`, `height` (m), `x` and
-        `y` for the map, a `price` for each kg, a demand's `priority`, and a
-        storage's `working_volume` and `stock` (kg).
+        `y` for the map, a `price` for each kg, a demand's `priority`, and a storage's `working_volume` and `stock`
+        (kg). An entry may have its own `composition`, or a `specific_gravity` and a `calorific_value` (MJ/m³), and a
+        `temperature` (K). Limits on the gas are such as `hydrogen_max`, `wobbe_min` and `temperature_min`.
         """
         limits = {key: value for key, value in {"p_min": p_min, "p_max": p_max}.items() if value is not None}
         self._add("nodes", id, {"supply": supply, **self._limits, **limits, **more})

@@ -32,7 +32,7 @@ class Colouring(NamedTuple):
             "pressure",
             *(name for name in (*GAS_COLUMNS, "price") if any(name in row for row in table.values())),
         ]
-        if key in columns:
+        if key in columns or (key in GAS_COLUMNS and not table):  # with no point, all is grey
             values = np.array([shown.value(node, str(key)) for node in nodes], dtype=float)
             if key == "hydrogen":
                 return cls(100 * values, "hydrogen (mol %)")
@@ -43,7 +43,7 @@ class Colouring(NamedTuple):
             return cls(unit(values), label, margin, key not in CHANGE_ALONG_PIPES)
         entries = [name.removeprefix(FROM) for name in share_table(table).columns[1:]]
         if key not in entries:
-            cause = "that needs a point with entries that differ, or a soil temperature"
+            cause = "that needs entries that differ, or a soil temperature"
             hint = cause if key in GAS_COLUMNS else suggestion(str(key), [*columns, *entries])
             raise InputError(f"the map cannot be coloured by {brief(key)}; {hint}")
         shares = [shown.value(node, "shares", {}).get(key, 0.0) for node in nodes]

@@ -18,9 +18,11 @@ from gaspyomo.nbh.starts import from_model
 from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.cache import Compiled, forget_notes
 from gaspyomo.nlp.local import LocalSolver
+from gaspyomo.nlp.program import only_objective
 from gaspyomo.nlp.scaling import needs_guesses, rescaled_if_coarse
 from gaspyomo.solvers.adapter.columns import gas_blocks
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, trying
+from gaspyomo.solvers.elastic import with_elastic_limits
 from gaspyomo.solvers.job import UNPOLISHED, Job, effort_of
 from gaspyomo.solvers.options import SearchParts, paper_parameters, pressure_solver, require_known
 from gaspyomo.solvers.several import solve_several
@@ -54,8 +56,23 @@ def solve_nbh(model: pyo.Block, settings: SolveOptions) -> SolverAnswer:
 
 
 def _search(model: pyo.Block, settings: SolveOptions, parts: SearchParts) -> SolverAnswer:
-    effort = effort_of(settings)
+    """Where only limits on the gas stand in the way of a point, a search that may break them looks for a start."""
     job = Job(model, settings, pressures=parts.pressures, net=True)
+    may_yield = job.edits.steers_by_gas and job.column_map.block is model and only_objective(model) is not None
+    answer = _searched(job, settings, parts, leaves_gas_limits=may_yield)
+    if not (may_yield and answer.ending == "gave up" and job.polisher.is_beyond_proof):
+        return answer
+    with with_elastic_limits(model):
+        elastic = Job(model, settings, quiet=True)
+        start = elastic.run(elastic.problem, partial(nbh, give_up=settings.give_up))
+    with trying(start.variables, start.values or ()):
+        return _searched(
+            Job(model, settings, pressures=parts.pressures, net=True), settings, parts, leaves_gas_limits=True
+        )
+
+
+def _searched(job: Job, settings: SolveOptions, parts: SearchParts, *, leaves_gas_limits: bool) -> SolverAnswer:
+    effort = effort_of(settings)
     notes = job.compiled.notes
     is_ours = parts == SearchParts()  # the short search has no list of moves, and trusts the last full one
     start = job.polisher.start
@@ -66,6 +83,7 @@ def _search(model: pyo.Block, settings: SolveOptions, parts: SearchParts) -> Sol
     doubts = []
 
     def method(search: Search) -> None:
+        search.leaves_gas_limits = leaves_gas_limits
         from_model(search, only_polish=memory is not None)
         if memory and search.best.feasible:
             nbh_again(search, memory.work, as_new(job.column_map, start, *job.polisher.limits[:2]))

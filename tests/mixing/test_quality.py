@@ -6,6 +6,7 @@ import pytest
 
 import gaspyomo as gp
 from gaspyomo.solvers.check import check
+from gaspyomo.solvers.elastic import with_elastic_limits
 from tests.cases import arc, network, node
 from tests.mixing.networks import EXPECTED, HEAT, HYDROGEN, MOLAR_MASS, case, of_methane, pipe, two_ends, two_routes
 
@@ -112,6 +113,17 @@ def test_the_search_runs_a_station_to_keep_a_limit_on_hydrogen(allowed):
     assert result.stations["mode"]["cs"] == "active"
     assert result.nodes.binding["plant"] == "hydrogen_max"
     assert "hydrogen_max at 'plant'" in result.summary()
+
+
+def test_a_search_with_elastic_limits_leaves_the_model_as_it_was():
+    model = gp.build_model(case("most-hydrogen").with_changes("electrolyser", energy=300))
+    before = [(part.name, part.active) for part in model.component_data_objects((pyo.Constraint, pyo.Objective))]
+    with with_elastic_limits(model):
+        assert gp.solve(model).nodes.hydrogen["plant"] == pytest.approx(0.182, abs=1e-3)
+    assert gp.solve(model, diagnose=False).status == "unknown"
+    assert [
+        (part.name, part.active) for part in model.component_data_objects((pyo.Constraint, pyo.Objective))
+    ] == before
 
 
 def test_scip_finds_nothing_cheaper_under_a_limit_on_the_wobbe_index():

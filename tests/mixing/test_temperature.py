@@ -3,6 +3,8 @@ import math
 import pytest
 
 import gaspyomo as gp
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.job import Job
 from tests.cases import arc, node
 from tests.mixing.networks import METHANE, case, of_methane, pipe
 
@@ -79,6 +81,10 @@ def test_no_proof_and_no_bound_is_given_where_temperatures_vary():
     assert gp.solve(too_far, diagnose=False).status == "unknown"
     assert gp.solve(too_far.with_changes(mixing=False), diagnose=False).status == "infeasible"
     assert gp.solve(case("hot-line"), bound=True).bound in (None, 0.0)
+
+
+def test_the_search_takes_a_model_with_temperatures_for_an_unedited_one():
+    assert not Job(gp.build_model(case("hot-line")), SolveOptions(0.0)).problem.partial
 
 
 def test_a_saving_compares_two_warm_states():

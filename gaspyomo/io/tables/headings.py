@@ -296,11 +296,22 @@ class Heading(NamedTuple):
 def read_heading(table: str, text: str) -> Heading | None:
     """Return the key and the unit in "p_min [bar]", "Min. pressure (barg)", "length, km" or "Rated HP"."""
     heading = _heading(table, text)
-    if table not in ("nodes", *FLOW_SHEETS) or heading is None or heading.key not in _HEATS_SAID or not heading.unit:
-        return heading
+    return _as_node_heat(heading, text) if heading and table in ("nodes", *FLOW_SHEETS) else heading
+
+
+def _as_node_heat(heading: Heading, text: str) -> Heading:
+    """A node's key for a heating value goes by its unit. Here "lower" and "upper" are not "min" and "max"."""
+    key = heading.key
+    words = set(words_in(text))
+    if key in ("calorific_value_min", "net_heating_value") and "min" in usual_words(text):
+        key = "net_heating_value" if "lower" in words and "limit" not in words else "calorific_value_min"
+    if key == "calorific_value_max" and "upper" in words and "limit" not in words:
+        key = "gross_heating_value"
+    if key not in _HEATS_SAID or not heading.unit:
+        return heading._replace(key=key)
     unit = parse_unit(heading.unit)
     is_by_volume = standard_volume(unit.denominator) is not None
-    said = unit.is_gross if _HEATS_SAID[heading.key] is None else _HEATS_SAID[heading.key]
+    said = unit.is_gross if _HEATS_SAID[key] is None else _HEATS_SAID[key]
     return heading._replace(key=_HEATS[is_by_volume if said is None else said, is_by_volume])
 
 

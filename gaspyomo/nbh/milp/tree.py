@@ -137,7 +137,7 @@ class Tree:
             return None
         misses = self._misses(answer.x, is_left)
         nearest = choices.least(misses)
-        is_undecided = (misses[nearest] > FITS) | (self._is_forced & has_several)
+        is_undecided = ((misses[nearest] > FITS) | self._is_forced) & has_several
         if is_undecided.any():
             order = np.where(self._is_preferred & is_left, 0.0, misses)
             self._branch(is_open, answer, choices.most_urgent(is_undecided, is_left), order)

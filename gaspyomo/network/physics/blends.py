@@ -8,6 +8,7 @@ mixtures that can occur.
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -192,6 +193,15 @@ class Blends:
         return SparsePolynomial.fitted(points, values, ENTHALPY_AIM * _leniency(points), terms)
 
     @cached_property
+    def heat_capacity_fit(self) -> SparsePolynomial:
+        """cp over R. With the `enthalpy_fit` f and the coldness c, that is f + (1 − c)·∂f/∂c."""
+        terms = defaultdict[Powers, float](float)
+        for (pressure, coldness, *mixture), factor in self.enthalpy_fit.terms:
+            terms[pressure, coldness, *mixture] += (1 - coldness) * factor
+            terms[pressure, max(coldness - 1, 0), *mixture] += coldness * factor
+        return SparsePolynomial(tuple((powers, factor) for powers, factor in terms.items() if factor))
+
+    @cached_property
     def _origins(self) -> list[tuple[float, float]]:
         """Each tracer's value in the network's gas, and how far the other gases are from that at most."""
         spans = np.abs(self.table - self.table[0]).max(axis=0)
@@ -326,16 +336,18 @@ class Blend:
     def enthalpy(self, pressure: Value, temperature: Value) -> Value:
         """Return the enthalpy in kJ/kg."""
         blends = self._blends
-        reduced = blends.enthalpy_fit(blends.coordinates(self.tracers, pressure, temperature))
+        coordinates = blends.coordinates(self.tracers, pressure, temperature)
+        fit = blends.enthalpy_fit
+        if isinstance(temperature, float):  # such as the soil's, whose formulas would be most of a model
+            fit = fit.with_value(1, coordinates[1])
+        reduced = fit(coordinates)
         return UNIVERSAL_GAS_CONSTANT / 1000 * temperature * reduced / self.molar_mass
 
     def heat_capacity(self, pressure: Value, temperature: Value) -> Value:
         """Return cp in kJ/(kg K): the slope of `enthalpy`."""
         blends = self._blends
         coordinates = blends.coordinates(self.tracers, pressure, temperature)
-        fit = blends.enthalpy_fit
-        reduced = fit(coordinates) + (1 - coordinates[1]) * fit.derivative(1)(coordinates)
-        return UNIVERSAL_GAS_CONSTANT / 1000 * reduced / self.molar_mass
+        return UNIVERSAL_GAS_CONSTANT / 1000 * blends.heat_capacity_fit(coordinates) / self.molar_mass
 
     def carried(self, gas: Gas, temperature: Value) -> CarriedGas:
         """Return it at a temperature, for the formulas of an arc in a network with this gas."""

@@ -1,6 +1,7 @@
 """Polynomials in several variables with few terms, and their fit to samples."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,13 +25,9 @@ class SparsePolynomial(NamedTuple):
         """Return its value by Horner's rule, in which the first variables occur least often."""
         return _horner(_nested(self.terms), variables) if self.terms else 0.0
 
-    def derivative(self, variable: int) -> "SparsePolynomial":
-        """Return its derivative by the variable of this number."""
-        terms = []
-        for powers, factor in self.terms:
-            if power := powers[variable]:
-                terms.append(((*powers[:variable], power - 1, *powers[variable + 1 :]), power * factor))
-        return SparsePolynomial(tuple(terms))
+    def with_value(self, variable: int, value: float) -> "SparsePolynomial":
+        """Return it with the variable of this number held, which makes one term of all that differ only in that."""
+        return _held(self.terms, variable, value)
 
     @classmethod
     def fitted(cls, points: Value, values: Value, tolerances: Value, terms: Sequence[Powers]) -> "SparsePolynomial":
@@ -61,6 +58,14 @@ class SparsePolynomial(NamedTuple):
             unexplained -= np.outer(direction, direction @ unexplained)
         factors = np.linalg.lstsq(columns[:, chosen], target, rcond=None)[0] if chosen else np.zeros(0)
         return cls(tuple(zip((terms[number] for number in chosen), factors.tolist(), strict=True)))
+
+
+@lru_cache(maxsize=256)
+def _held(terms: tuple[tuple[Powers, float], ...], variable: int, value: float) -> SparsePolynomial:
+    merged = defaultdict[Powers, float](float)
+    for powers, factor in terms:
+        merged[*powers[:variable], 0, *powers[variable + 1 :]] += factor * value ** powers[variable]
+    return SparsePolynomial(tuple((powers, factor) for powers, factor in merged.items() if factor))
 
 
 @lru_cache(maxsize=256)

@@ -32,7 +32,8 @@ def streams(flow: Value, is_open: Value = 1, is_active: Value = 0) -> tuple[Valu
 
 def upstream(flow: Value, first: Value, last: Value) -> Value:
     """Return, of the values at an arc's first and last node, that of the node which the gas comes from."""
-    return (first + last) / 2 + flow / smooth_size(flow) * (first - last) / 2
+    direction = flow / smooth_size(flow)
+    return (1 + direction) / 2 * first + (1 - direction) / 2 * last
 
 
 def entering(supply: Value) -> Value:

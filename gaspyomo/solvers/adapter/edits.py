@@ -145,6 +145,7 @@ class MixtureGuide(NamedTuple):
         return self.lagrangian.at(problem, point) if self.lagrangian else problem
 
 
+STEERED_NODES = 200
 FREE = -np.inf, np.inf
 
 
@@ -194,7 +195,7 @@ class Edits:
         narrowed = self._changed_bounds()
         retyped = (self._is_integer != np.isin(np.arange(len(free)), column_map.choices))[free].any()
         partial = bool(self.added.any() or self._removed or narrowed or retyped or not objective.is_priced)
-        partial = partial or self._limits_gas
+        partial = partial or self.steers_by_gas
         problem = column_map.problem_within(self.lower, self.upper)
         if partial:
             problem = replace(problem, network=self._network(objective.network, narrowed), partial=True)
@@ -205,10 +206,11 @@ class Edits:
         return replace(problem, tariff=objective.tariff(problem), rules=self._rules[0] if partial else None)
 
     @property
-    def _limits_gas(self) -> bool:
-        """Say if limits on the gas may bind. The DP sees them as it does the user's rows: by their prices."""
-        mixing = mixing_of(self._column_map.network)
-        return bool(self._column_map.mixture and mixing and mixing.may_bind)
+    def steers_by_gas(self) -> bool:
+        """Say if limits on the gas may bind, and the network is small enough for polishes that tell their prices."""
+        network = self._column_map.network
+        mixing = mixing_of(network)
+        return bool(self._column_map.mixture and mixing and mixing.may_bind) and len(network.nodes) <= STEERED_NODES
 
     @cached_property
     def _supplies(self) -> tuple[Array, Array]:
@@ -245,7 +247,7 @@ class Edits:
     def _lagrangian(self, objective: ObjectiveTerms) -> LagrangianGuide | None:
         column_map = self._column_map
         program = self._nlp.program
-        if not (self.added.any() or self._removed or self._limits_gas) and objective.is_priced:
+        if not (self.added.any() or self._removed or self.steers_by_gas) and objective.is_priced:
             return None
         rows, columns, _ = self._nlp.slopes(self._start)
         pipe_rows = [("pipe_loss", pipe.id) for pipe in column_map.network.pipes]
@@ -261,7 +263,7 @@ class Edits:
         equations = self.added & np.append(program.row_lower == program.row_upper, False)
         priced = self.added & ~self._rules[1] & ~(equations & (elsewhere == 0))
         if (
-            self._limits_gas or self.on_gas[self.added[:-1]].any()
+            self.steers_by_gas or self.on_gas[self.added[:-1]].any()
         ):  # the rows that mix hand their prices on to the flows
             priced[:-1] |= self.on_gas
         priced[-1] = priced.any() or not objective.is_priced
@@ -324,7 +326,9 @@ class Edits:
             name, key = column_map.keys[column]
             limits = built_bounds.get(name, {}).get(key)
             now = (self.lower[column], self.upper[column])
-            if now != (FREE if limits == (None, None) else limits):
+            if limits is None or now != tuple(
+                free if side is None else side for side, free in zip(limits, FREE, strict=True)
+            ):
                 changed[key][name] = now
         return changed
 

@@ -20,27 +20,36 @@ from gaspyomo.nlp.local import LocalOptions, LocalSolver, Solution
 from gaspyomo.solvers.adapter.polisher import ModelPolisher, PolishRunner
 
 FEW_VARIABLES = 1500  # up to this many, the coupled solve goes first
+MANY_VARIABLES = 20_000  # beyond this, even the last solve is frozen; a coupled one takes minutes, and gains 0.03 %
+FAILURES = 4  # of coupled solves in a row, on a larger model; each takes seconds
 ROUNDS = 15  # of settling; each gains a digit or two
 SAME_COST = 1e-6  # relative: a point that gains less on the cutoff is not worth settling
 
-# Any other solve would move what nothing decides, such as the pressure behind a regulator, and the gas with it.
-NEAR = LocalOptions(
-    InteriorOptions(barrier=1e-7, push=1e-6, violation=1e-9, gap=1e-8, iterations=12, damping=1e-3),
-    None,
-    FEASIBLE,
-    is_warm=True,
-)
+
+def _near(turn: int) -> LocalOptions:
+    """Return the options for a round of settling.
+
+    Each solve moves what nothing decides, such as the pressure behind a closed valve, and the temperature with it. So
+    the damping rises from round to round.
+    """
+    damping = 10.0 ** min(max(turn - 5, -3), 2)
+    interior = InteriorOptions(barrier=1e-7, push=1e-6, violation=1e-9, gap=1e-8, iterations=12, damping=damping)
+    return LocalOptions(interior, None, FEASIBLE, is_warm=True)
 
 
 class MixedPolisher(ModelPolisher):
     """The `Polisher` of a model with `MixtureColumns`."""
 
+    _failures = 0
+
     def _run_whole(self, task: Minlp, point: Point, options: LocalOptions, share: float, *, is_rough: bool) -> Branched:
-        if self.runner.free_count > FEW_VARIABLES and options.interior is not None:
+        is_last = options.interior is None
+        if self.runner.free_count > (MANY_VARIABLES if is_last else FEW_VARIABLES):
             return self._run_frozen(task, point, options, is_rough=is_rough)
-        coupled = super()._run_whole(task, point, options, share, is_rough=is_rough)
+        quick = options if is_last else options._replace(ipopt=None)  # Ipopt is slow to give up
+        coupled = super()._run_whole(task, point, quick, share, is_rough=is_rough)
         is_pruned = math.isfinite(task.cutoff) and coupled.point.cost >= task.cutoff
-        if coupled.point.violation <= options.tolerance or is_pruned or options.interior is None:
+        if coupled.point.violation <= options.tolerance or is_pruned or is_last:
             return coupled
         frozen = self._run_frozen(task, point, options, is_rough=is_rough)
         return frozen if frozen.point.beats(coupled.point) else coupled
@@ -55,35 +64,44 @@ class MixedPolisher(ModelPolisher):
             self.is_beyond_proof |= not is_rough
             lower, upper = (np.where(task.is_integer, np.rint(best.x), side) for side in (task.lower, task.upper))
             task = replace(task, lower=lower, upper=upper)
-            best, is_worth_more = self._settled(task, best, options, ROUGHLY_FEASIBLE if is_rough else FEASIBLE / 2)
-            if is_worth_more and not best.meets(options.tolerance):
+            best, is_worth_more = self._settled(task, best, options, ROUGHLY_FEASIBLE if is_rough else FEASIBLE)
+            if is_worth_more and not best.meets(options.tolerance) and (self._is_small or self._may_mend(best)):
                 cold = replace(task, multipliers=None)
                 coupled = self.runner.run(cold, options, 1.0, lower, upper, task.cutoff, self._nlp, best.x)
+                self._failures = 0 if coupled.meets(options.tolerance) else self._failures + 1
                 best = min(best, coupled, key=lambda solution: solution.violations.sum())
         return Branched(self._point(best), work, is_closed)
+
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.runner.free_count <= FEW_VARIABLES)
+
+    def _may_mend(self, solution: Solution) -> bool:
+        """Say if a large model's point breaks a limit on the gas, and coupled solves have not failed too often."""
+        return self._failures < FAILURES and solution.violations[:-1][self._edits.on_gas].max(initial=0.0) > FEASIBLE
 
     def _settled(self, task: Minlp, best: Solution, options: LocalOptions, tolerance: float) -> tuple[Solution, bool]:
         """Return a frozen solve's answer with the gas that it mixes, and whether it may still beat the cutoff."""
         gases = Extrapolation(self._nlp.program.size[self._gas])
         target = task.cutoff - SAME_COST * min(abs(task.cutoff), 1e300)
         drift = math.inf
-        for _ in range(ROUNDS):
+        for turn in range(ROUNDS):
             mixed = self._column_map.mixed(best.x)
             settled = self._assessed(best, mixed)
             if self._frozen.assess(mixed)[1].max(initial=0.0) <= tolerance or best.objective - drift >= target:
                 break
             mixed[self._gas] = gases.next(best.x[self._gas], mixed[self._gas]).clip(*self._hull)
-            again = self._solve_frozen(self._holding(task, mixed), best, options)
+            again = self._solve_frozen(self._holding(task, mixed), best, options, turn)
             if not again.meets(options.tolerance):
                 return self._assessed(again, again.x), False
             drift = abs(again.objective - best.objective)
             best = again
         return settled, settled.objective < target
 
-    def _solve_frozen(self, task: Minlp, last: Solution, options: LocalOptions) -> Solution:
+    def _solve_frozen(self, task: Minlp, last: Solution, options: LocalOptions, turn: int) -> Solution:
         """Return the optimum with another gas: from the last one's multipliers, or else afresh."""
         box = task.lower, task.upper, task.start
-        near = self._frozen.solve(*box, NEAR, deadline=task.deadline, warm=last.multipliers, only=task.rows)
+        near = self._frozen.solve(*box, _near(turn), deadline=task.deadline, warm=last.multipliers, only=task.rows)
         if near.ending == "within tolerance" and near.meets(options.tolerance):
             return near
         return self._frozen.solve(*box, options._replace(ipopt=None), deadline=task.deadline, only=task.rows)
