@@ -39,6 +39,7 @@ SELECTABLE = (
     "MJ/m³",
 )  # the first that a unit fits is the one that it is for
 DIFFERENCES = "dp_min", "dp_max", "loss", "loss_in", "loss_out"
+HEATS = "cooler_duty", "preheating"
 COSTS = "cost", "objective", "bound", "today's cost", "best cost", "cost saved"
 PRICE = "money/kg"
 _USUAL = {normalised(name): name for system in SYSTEMS.values() for name in system.values()}  # "HP" is shown as "hp"
@@ -186,6 +187,8 @@ class Units:
             return per._replace(name=unit.removesuffix("kg") + per.name.partition("/")[2])
         if unit == "bar" and key in DIFFERENCES:
             return self[DIFFERENCE]
+        if key in HEATS:
+            return self[HEAT]
         return self[self.cost if unit == "kW" and key in COSTS else unit].of_gas(self.worths.get(key))
 
     def of_gas(self, worths: Mapping[str, float] | None, *keys: str) -> "Units":

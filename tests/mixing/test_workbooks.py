@@ -59,6 +59,12 @@ def test_a_receipt_shows_the_volume_that_was_typed(tmp_path):
     assert result.nodes.supply["South"] / result.nodes.supply["North"] == pytest.approx(100 * 0.7 / (300 * 0.58))
 
 
+def test_volumes_that_balance_get_no_warning_for_their_kilograms(tmp_path, caplog):
+    network = read(tmp_path).with_changes("City", p_min=69)
+    assert gp.solve(network, diagnose=False).objective is None
+    assert "the demands by" not in caplog.text
+
+
 def test_dekatherms_are_met_in_dekatherms(tmp_path):
     receipts = TYPED.replace("Flow (MMscfd)", "Flow (Dth/d)").replace(",300,", ",306000,").replace(",100,", ",118000,")
     network = read(tmp_path, receipts=receipts, deliveries="Name,Flow (Dth/d),Min pressure (psig) | City,424000,500")

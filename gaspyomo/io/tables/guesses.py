@@ -141,11 +141,12 @@ def _names(sheet: Sheet, position: int) -> list[str]:
 
 
 def _is_free(sheet: Sheet, position: int, key: str) -> bool:
-    """A column of bare numbers is no name, unless it is the first. A first one "Receipt" or "Exit" may be."""
+    """A column of bare numbers is no name, unless it is the first. One called "Receipt" or "Exit" may be."""
     column = sheet.columns[position]
     sample = sheet.cells(position)[:SAMPLE_CELLS]
-    if key == "id" and column.key in ROLES and not column.unit and position == min(sheet.columns):
-        return bool(sample) and not any(map(cells.is_number, sample))
+    if key == "id" and column.key in ROLES and not column.unit and not sheet.column("id"):
+        is_flow = (cells.is_number(cell) or value_among(cells.as_name(cell), "unlimited") for cell in sample)
+        return bool(sample) and not any(is_flow)
     if column.key or not sample:
         return column.key == key
     return not any(map(cells.is_number, sample)) or (

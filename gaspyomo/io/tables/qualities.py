@@ -7,7 +7,7 @@ from typing import Any
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.fields import parse
 from gaspyomo.core.units import UNIVERSAL_GAS_CONSTANT, Meter, standard_density
-from gaspyomo.io.notes import left_out
+from gaspyomo.io.notes import assumed, left_out
 from gaspyomo.io.tables.headings import OF_ENTRY
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.sheet import Row
@@ -94,6 +94,8 @@ def with_qualities(nodes: list[Row], gas: Gas, problems: Problems, *, is_written
             except InputError as error:
                 problems.add(node.place(given[0]), f"node {node['id']!r}: {error}")
                 quality = {}
+        if quality and quality.keys().isdisjoint(("composition", "specific_gravity")):
+            assumed("an entry that names no gravity has that of the network's gas", node["id"])
         for key in OF_ENTRY:
             node.pop(key, None)
         node |= quality

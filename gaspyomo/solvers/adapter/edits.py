@@ -407,8 +407,9 @@ def conflicts(model: pyo.Block) -> Iterator[str]:
 def _imbalances(block: pyo.Block) -> Iterator[str]:
     network = block.network
     balance = getattr(block, "balance", {})
+    converted = set(getattr(block, "mass_supply", ()))  # their stated supplies need not add up
     for part in connected_parts(network):
-        if all(name in balance and balance[name].active for name in part):
+        if part.isdisjoint(converted) and all(name in balance and balance[name].active for name in part):
             lowest, highest = (float(side.sum()) for side in bounds([block.supply[name] for name in sorted(part)]))
             excess = min(max(0.0, lowest), highest)
             if abs(excess) > 1e-6:

@@ -62,9 +62,11 @@ class MixedPolisher(ModelPolisher):
         self.runner.solves += 1
         if best.meets(options.tolerance):
             self.is_beyond_proof |= not is_rough
+            ending = best.ending
             lower, upper = (np.where(task.is_integer, np.rint(best.x), side) for side in (task.lower, task.upper))
             task = replace(task, lower=lower, upper=upper)
             best, is_worth_more = self._settled(task, best, options, ROUGHLY_FEASIBLE if is_rough else FEASIBLE)
+            best = replace(best, ending=ending) if options.interior is None else best  # Ipopt's word on the optimum
             if is_worth_more and not best.meets(options.tolerance) and (self._is_small or self._may_mend(best)):
                 cold = replace(task, multipliers=None)
                 coupled = self.runner.run(cold, options, 1.0, lower, upper, task.cutoff, self._nlp, best.x)
