@@ -19,8 +19,9 @@ def _with_hydrogen(network: gp.Network) -> gp.Network:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.mixing", description=__doc__)
     parser.add_argument("folder", type=Path, help="with GasLib-582.zip and GasLib-582-days.zip, at any depth")
-    parser.add_argument("--every", type=int, default=10, help="take one in so many days")
+    parser.add_argument("--every", type=int, default=20, help="take one in so many days")
     parser.add_argument("--first", type=int, default=3, help="the number of the first day to take, from 0")
+    parser.add_argument("--time-limit", type=float, default=10.0, help="in seconds, for each solve")
     options = parser.parse_args()
     logging.getLogger("gaspyomo").setLevel(logging.ERROR)
     days = gp.scenarios(find(options.folder, "GasLib-582.zip"), find(options.folder, "GasLib-582-days.zip"))
@@ -31,7 +32,7 @@ def main() -> None:
         "10 % hydrogen at one entry": {name: _with_hydrogen(day) for name, day in own.items()},
     }
     tables = {
-        gas: gp.compare(networks, ["nbh"], time_limit=None).droplevel(["solver", "seed"])
+        gas: gp.compare(networks, ["nbh"], time_limit=options.time_limit).droplevel(["solver", "seed"])
         for gas, networks in cases.items()
     }
     mean = tables["The mean"]
