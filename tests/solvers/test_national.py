@@ -28,10 +28,14 @@ def assert_allowed(network, result, archive, folder):
 @pytest.mark.slow
 def test_the_command_solves_gaslib_582_and_draws_its_yards(tmp_path, capsys):
     files = NATIONAL / "GasLib-582.zip", "--scenario", NATIONAL / "GasLib-582-nominations/cold17.scn"
+    files += "--set", "mixing=false"  # the checker knows one gas
     assert main(["solve", *map(str, (*files, "--report", tmp_path / "r.html", "--output", tmp_path / "r.json"))]) == 0
     assert "decisions: " in capsys.readouterr().out and "Decision group dG_2" in (tmp_path / "r.html").read_text()
     assert_allowed(
-        gaslib_582("cold17", conventions=None), gp.read_result(tmp_path / "r.json"), "GasLib-582.zip", tmp_path
+        gaslib_582("cold17", conventions={"mixing": False}),
+        gp.read_result(tmp_path / "r.json"),
+        "GasLib-582.zip",
+        tmp_path,
     )
 
 

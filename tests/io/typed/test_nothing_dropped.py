@@ -100,7 +100,7 @@ def test_what_cannot_matter_is_passed_over(read):
 
 
 def test_a_suggestion_is_of_the_right_quantity_or_there_is_none(read):
-    for heading in "Enthalpy [kJ/kg]", "HHV", "Odour [rpm]":
+    for heading in "Viscosity [cP]", "HHV", "Odour [rpm]":
         with pytest.raises(gp.InputError, match=re.escape(repr(heading))) as error:
             read(Nodes=beside(NODES, heading, 39, 39, 39, 39))
         assert "did you mean" not in str(error.value)
