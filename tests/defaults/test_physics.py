@@ -126,7 +126,7 @@ def test_gaslibs_calorific_value_is_the_higher_one():
 @pytest.mark.slow
 @needs_shared
 def test_a_real_day_that_a_constant_z_rules_out_has_a_point(tmp_path):
-    days = gp.scenarios(NATIONAL / "GasLib-582.zip", NATIONAL / "GasLib-582-days.zip")
+    days = gp.scenarios(NATIONAL / "GasLib-582.zip", NATIONAL / "GasLib-582-days.zip", conventions={"mixing": False})
     network = days[next(name for name in days if name.endswith("cold_95_236"))]
     gp.write(network, tmp_path / "case.json")
     assert_checker_accepts(tmp_path / "case.json", gp.solve(network), tmp_path)
