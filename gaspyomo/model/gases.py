@@ -8,7 +8,7 @@ from gaspyomo.core.fields import Value
 from gaspyomo.model.components import GAS_CONSTANTS
 from gaspyomo.network.data import mixing_of, varying
 from gaspyomo.network.elements import Arc, Pipe
-from gaspyomo.network.limits import NodeState
+from gaspyomo.network.limits import Limit, NodeState
 from gaspyomo.network.physics.blends import Blend
 from gaspyomo.network.physics.gas import CarriedGas, FlowingGas, GasState, LocalGas
 
@@ -38,6 +38,11 @@ def temperature_at(model: pyo.Block, node: str) -> Value:
 def node_state(model: pyo.Block, node: str) -> NodeState:
     """Return what the limits of a node are formulas of."""
     return NodeState(blend_at(model, node), temperature_at(model, node))
+
+
+def gas_excess(model: pyo.Block, node: str, limit: Limit, allowed: float) -> Value:
+    """Return how far the gas at a node is beyond a limit, in the limit's unit."""
+    return limit.side * (limit.quantity.formula(node_state(model, node)) - allowed)
 
 
 def gas_in(model: pyo.Block, arc: Arc) -> FlowingGas:

@@ -84,11 +84,19 @@ class Loading(Generic[N]):
         )
 
 
+def _worth_of_a_kg(network: NetworkData, nodes: list[Node]) -> dict[str, float]:
+    """Return what one kg/s of each node's stated supply counts as in the balance of these nodes."""
+    with_one_kg = []
+    for node in nodes:
+        supply = -1.0 if node.is_sink else 1.0
+        with_one_kg.append(node.supplying(supply, supply))
+    return {node.id: abs(low + high) / 2 for node, low, high in comparable_supplies(network, with_one_kg)}
+
+
 def _sources(network: NetworkData, part: set[str], lines: Lines, nominated: float) -> Lines:
     """Return the lines of the fixed sources in one part of a network."""
     nodes = [node for node in network.nodes if node.id in part]
-    per_kg = {node.id: node.supplying(*[-1.0 if node.is_sink else 1.0] * 2) for node in nodes}
-    worth = {node.id: abs(low + high) / 2 for node, low, high in comparable_supplies(network, list(per_kg.values()))}
+    worth = _worth_of_a_kg(network, nodes)
     growth = -math.fsum(lines[node.id][1] * worth[node.id] for node in nodes if node.id in lines)
     if not growth:
         return {}

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pyomo.environ as pyo
 
-from gaspyomo.model.gases import node_state
+from gaspyomo.model.gases import gas_excess
 from gaspyomo.model.objective import worth_of_a_kw
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import mixing_of
@@ -31,7 +31,7 @@ def with_elastic_limits(model: pyo.Block) -> Iterator[None]:
         family = getattr(model, f"node_{limit.row}", {})
         if name in family and family[name].active:
             rows.append(family[name])
-            excess = limit.side * (limit.quantity.formula(node_state(model, name)) - allowed)
+            excess = gas_excess(model, name, limit, allowed)
             block.yielding.add(excess / scales.typical(limit.unit) <= block.give.add())
     price = int(objective.sense) * PRICE * scales.flow * worth_of_a_kw(network)
     block.cost = pyo.Objective(expr=objective.expr + price * pyo.quicksum(block.give.values()), sense=objective.sense)

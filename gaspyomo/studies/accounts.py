@@ -139,11 +139,11 @@ def saving_between(network: Network, today: Result, best: Result, most_switches:
         advice = link_advice(old, new, OURS)
         if advice or link.noun == "station":
             changes.append(_row(link.id, link.noun, advice or "leave it", old, new))
-    both = shown_rows(today, "nodes"), shown_rows(best, "nodes")
+    nodes_today = shown_rows(today, "nodes")
+    nodes_best = shown_rows(best, "nodes")
     for node in network.nodes:
-        old, new = (
-            {"p_out": row["pressure"], "flow": row["supply"]} | row for row in (nodes[node.id] for nodes in both)
-        )
+        old = _node_state(nodes_today[node.id])
+        new = _node_state(nodes_best[node.id])
         if advice := node_advice(_set_at(node), old, new, OURS):
             changes.append(_row(node.id, "node", advice, old, new))
     before = accounts(network, today)
@@ -162,6 +162,11 @@ def _states(network: Network, result: Result) -> list[Row]:
     tables = {noun: shown_rows(result, f"{noun}s") for noun in ("station", "regulator", "valve")}
     nodes = rows(result, "nodes")
     return [tables[link.noun][link.id] | {"p_out": nodes[link.to_node]["pressure"]} for link in network.links]
+
+
+def _node_state(row: Row) -> Row:
+    """Return a node's row with its pressure and its supply under the keys that a link has for them."""
+    return row | {"p_out": row["pressure"], "flow": row["supply"]}
 
 
 def _row(name: str, kind: str, advice: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Row:

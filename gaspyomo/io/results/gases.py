@@ -75,7 +75,7 @@ def with_worths(network: Network, nodes: Rows, table: str, rows: Rows) -> Rows:
 
 
 def share_table(nodes: Rows) -> Table:
-    """Return the share of each node's moles that comes from each entry. With one entry, it has no rows."""
+    """Return the share of each node's moles that comes from each entry. With no shares, it has no rows."""
     shares: dict[str, Mapping[str, float]] = {name: row["shares"] for name, row in nodes.items() if "shares" in row}
     given = {entry for row in shares.values() for entry in row}
     entries = [name for name in nodes if name in given]

@@ -138,7 +138,8 @@ def _basis_of(node: Row) -> str:
 def keep_basis(node: Row, gases_differ: bool) -> None:
     """Say in a node's keys what its flows keep in another gas: as its `metered_by` says, or else as their unit does."""
     stated = node.pop("metered_by", None)
-    bases = {stated} if stated else flow_bases(node) if gases_differ else set()
+    by_units = flow_bases(node) if gases_differ else set()
+    bases = {stated} if stated else by_units
     if not bases <= set(BASES):
         raise InputError(f"metered_by should be one of {', '.join(BASES)} (found {stated!r})")
     if len(bases) > 1:

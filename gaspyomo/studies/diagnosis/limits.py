@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from gaspyomo.core.fields import Value
 from gaspyomo.io.results.changes import EDITS, Change, recycle_id
 from gaspyomo.model.components import built
-from gaspyomo.model.gases import gas_in, node_state
+from gaspyomo.model.gases import gas_excess, gas_in
 from gaspyomo.model.links import arc_state, is_in
 from gaspyomo.model.scales import Scales
 from gaspyomo.model.stations import duties, running_unit
@@ -109,7 +109,7 @@ def _on_gas(node: str, limit: Limit, allowed: float) -> MovableLimit:
     size = GAS_SIZES.get(limit.unit, allowed)
 
     def excess(copy: CaseModel) -> Value:
-        return limit.side * (limit.quantity.formula(node_state(copy.model, node)) - allowed)
+        return gas_excess(copy.model, node, limit, allowed)
 
     return MovableLimit(Change("nodes", node, limit.key, allowed, loosest), max(size, LEAST_SIZE), excess)
 
