@@ -12,8 +12,10 @@ from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import parse, unparse
 from gaspyomo.core.files import ELEMENTS, content_of, require_at_most, write_json
 from gaspyomo.core.units import Metering
+from gaspyomo.network.build_costs import to_build_costs
+from gaspyomo.network.candidates import require_candidates
 from gaspyomo.network.checks import balanced, burners
-from gaspyomo.network.data import Origin, objective_keys, origin_of
+from gaspyomo.network.data import Origin, listed, objective_keys, origin_of
 from gaspyomo.network.elements import ENERGIES
 from gaspyomo.network.gas_keys import gas_keys, given_keys, is_unedited, to_gas
 from gaspyomo.network.money import with_usual_objective
@@ -66,7 +68,7 @@ def as_version_1(case: Mapping[str, Any]) -> Keys:
 
 FORMAT, VERSION = "gaspyomo-case", 2
 AS_GIVEN = "gas_as_given"
-_KEYS = ("name", "cost", "objective", "prices", "gas", AS_GIVEN, "fuel_gas", "metering", *NOUNS)
+_KEYS = ("name", "cost", "objective", "prices", "build_costs", "gas", AS_GIVEN, "fuel_gas", "metering", *NOUNS)
 _OF_ANY_MIXTURE = "temperature", "soil_temperature", "z_law", "z_coefficients", "compressibility", "viscosity"
 
 
@@ -104,17 +106,18 @@ def to_network(data: Mapping[str, Any]) -> Network:
         gas=gas,
         objective="energy" if objective is None else objective,
         prices=to_prices(data.get("prices")),
+        build_costs=to_build_costs(data.get("build_costs")),
         fuel_gas=True if data.get("fuel_gas") is None else data["fuel_gas"],
         _origin=Origin(metering=metering, names_objective=objective is not None),
         **tables,
     )
-    network = balanced(with_usual_objective(network))
+    network = balanced(with_usual_objective(require_candidates(network)))
     return network if gas_key == "gas" else _with_edits(network, data["gas"])
 
 
 def to_data(network: Network) -> dict[str, Any]:
     """Return what `to_network` would turn into this network. It states every law."""
-    tables = {table: [to_row(element) for element in getattr(network, table)] for table in NOUNS}
+    tables = {table: [to_row(element) for element in listed(network, table)] for table in NOUNS}
     if not network.decision_groups:
         del tables["decision_groups"]
     head = {"name": network.name, "cost": network.cost, **objective_keys(network)}

@@ -11,8 +11,10 @@ import networkx as nx
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import unparse
 from gaspyomo.core.progress import logger
+from gaspyomo.network.build_costs import to_build_costs
+from gaspyomo.network.candidates import require_candidates
 from gaspyomo.network.checks import balanced, steep_pipes, warn_if_implausible
-from gaspyomo.network.data import Origin, objective_keys, origin_of
+from gaspyomo.network.data import Origin, listed, objective_keys, origin_of
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.gas_keys import gas_keys, to_gas, usual_gas
 from gaspyomo.network.gases import ROUGHNESS_MM, lacks_roughness
@@ -43,6 +45,8 @@ class NetworkBuilder:
         prices: Any of `energy`, `fuel` and `electricity` (for each kWh), `co2` (for each tonne), and the `currency`.
             That of fuel is by the lower heating value, like the drives' heat rates.
         fuel_gas: Whether a station that burns gas, and names no `fuel_from`, takes it from its suction.
+        build_costs: For `expand`, any of `per_km` (of a loop, by its inner diameter in mm), `unit`, `interest` and
+            `lifetime` (years). An arc with a `build_cost` of its own is a candidate too.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class NetworkBuilder:
         objective: str | None = None,
         prices: Mapping[str, Any] | None = None,
         fuel_gas: bool = True,
+        build_costs: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"the name should be text (found {brief(name)}); NetworkBuilder.of starts from a network")
@@ -68,6 +73,7 @@ class NetworkBuilder:
         self._objective = objective
         self._prices = to_prices(prices)
         self._fuel_gas = fuel_gas
+        self._build_costs = to_build_costs(build_costs)
         self._tables: dict[str, dict[str, Any]] = {table: {} for table in NOUNS}
 
     @classmethod
@@ -81,8 +87,9 @@ class NetworkBuilder:
             objective=network.objective if origin_of(network).names_objective else None,
             prices=unparse(network.prices),
             fuel_gas=network.fuel_gas,
+            build_costs=network.build_costs.as_plain(),
         )
-        builder._tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
+        builder._tables = {table: {element.id: element for element in listed(network, table)} for table in NOUNS}
         return builder
 
     def __repr__(self) -> str:
@@ -124,6 +131,7 @@ class NetworkBuilder:
         `more`: `k` (bar²/(kg/s)²; 0 for no loss) in place of the dimensions, and `flow_min` and `flow_max` (kg/s).
         A resistor has no length, but a `drag` factor with its diameter, or a fixed `loss` (bar). A pipe may have a law
         of `friction` (Colebrook's by default) or a `friction_factor`, an `efficiency`, and a `velocity_max` (m/s).
+        With a `build_cost` it is a candidate, which may be the `loop_of` a pipe, from a `length_min_km` on.
         """
         if roughness_mm is None and diameter_mm is not None and (length_km or more.get("drag") is None):
             roughness_mm = ROUGHNESS_MM if lacks_roughness(more) else None
@@ -179,6 +187,7 @@ class NetworkBuilder:
         `temperature_max` (K) and a `unit_flow_min` (kg/s). A `drive` holds for all its units, and it may have its own
         `electricity_price` for each kWh. Its `fleet` gives each unit's type by the unit's name, for outages.
         A plan counts its units' `start_cost`, `up_time_min` and `down_time_min` (h).
+        With a `build_cost` it is a candidate: a new station, or units that it `adds_to` one.
         """
         self._add(
             "stations", id, {"from": from_node, "to": to_node, "type": type, "units": units, "modes": modes, **more}
@@ -218,12 +227,13 @@ class NetworkBuilder:
             objective="energy" if self._objective is None else self._objective,
             prices=self._prices,
             fuel_gas=self._fuel_gas,
+            build_costs=self._build_costs,
             _origin=Origin(names_objective=self._objective is not None),
             **tables,
         )
         for name, cause in steep_pipes(network):
             raise InputError(f"{name}: {cause}")
-        network = balanced(with_usual_objective(network))
+        network = balanced(with_usual_objective(require_candidates(network)))
         warn_if_implausible(network)
         return network
 
@@ -235,7 +245,7 @@ class NetworkBuilder:
 
 
 ARCS = {kind.noun: table for table, kind in TABLES.items() if table != "nodes"}
-BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max", "objective", "prices", "fuel_gas"
+BUILDER_KEYS = "name", "cost", "gas", "p_min", "p_max", "objective", "prices", "fuel_gas", "build_costs"
 LISTS = "compressor_types", "decision_groups"
 
 
@@ -247,7 +257,7 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
     `from_networkx` returns an equal network.
     """
     require_network(network)
-    arcs = network.pipes + network.links
+    arcs = network.pipes + network.links + network.candidates
     types = [to_row(unit) for unit in network.compressor_types]
     graph = nx.MultiDiGraph(name=network.name, cost=network.cost, gas=gas_keys(network.gas), compressor_types=types)
     graph.graph |= objective_keys(network) | {"fuel_gas": network.fuel_gas}

@@ -24,11 +24,12 @@ NOISE = 1e-11  # what floating point explains
 ROOM_FOR_FUEL = 2  # a factor on the bound of a source that may be cut; a row holds it to its share of the fuel
 
 
-def connected_parts(network: NetworkData) -> list[set[str]]:
-    """Return the node ids of each connected part."""
+def connected_parts(network: NetworkData, *, with_candidates: bool = False) -> list[set[str]]:
+    """Return the node ids of each connected part. A nomination has to balance only `with_candidates`."""
     graph = nx.Graph()
     graph.add_nodes_from(node.id for node in network.nodes)
-    graph.add_edges_from((arc.from_node, arc.to_node) for arc in network.pipes + network.links)
+    arcs = network.pipes + network.links + (network.candidates if with_candidates else ())
+    graph.add_edges_from((arc.from_node, arc.to_node) for arc in arcs)
     return list(nx.connected_components(graph))
 
 
@@ -84,7 +85,7 @@ def balanced(network: N) -> N:
         return network
     nodes = {node.id: node for node in network.nodes}
     scaled: dict[str, Node] = {}
-    for part in connected_parts(network):
+    for part in connected_parts(network, with_candidates=True):
         where = "" if len(part) == len(nodes) else f" in the part of the network with node {min(part)!r}"
         scaled |= _scaled_sources(comparable_supplies(network, [nodes[name] for name in part]), where)
     return replace(network, nodes=tuple((nodes | scaled).values())) if scaled else network

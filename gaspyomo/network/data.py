@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, Self, TypeVar
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import Id, NonNegative, Number, Record, Value, unparse
 from gaspyomo.core.units import HEAT, Meter, Metering
+from gaspyomo.network.build_costs import NO_BUILD_COSTS, BuildCosts
 from gaspyomo.network.decisions import DecisionGroup, Resolved, resolve
-from gaspyomo.network.elements import TABLES, Link, Node, Pipe, Regulator, Station, Valve
+from gaspyomo.network.elements import ARC_TABLES, TABLES, Arc, Link, Node, Pipe, Regulator, Station, Valve
 from gaspyomo.network.gas_keys import emission_of, entry_gas, own_gas
 from gaspyomo.network.mixing import Mixing, relative_worths
 from gaspyomo.network.physics.blends import Blend, EntryGas
@@ -137,6 +138,7 @@ class NetworkData:
     """A `Network` without its users' methods: what the functions behind those methods work on.
 
     With `fuel_gas`, a station that burns gas and names no node for it takes it from its suction.
+    An arc with a `build_cost` moves from its table to the `candidates`, so that only `expand` sees it.
     """
 
     name: str
@@ -149,6 +151,8 @@ class NetworkData:
     valves: tuple[Valve, ...] = ()
     regulators: tuple[Regulator, ...] = ()
     decision_groups: tuple[DecisionGroup, ...] = ()
+    candidates: tuple[Arc, ...] = ()
+    build_costs: BuildCosts = NO_BUILD_COSTS
     objective: str = "energy"
     prices: Prices = NO_PRICES
     fuel_gas: bool = field(default=False, compare=False)  # the stations show what it does
@@ -163,6 +167,7 @@ class NetworkData:
             raise InputError(f"'fuel_gas' should be true or false (found {brief(self.fuel_gas)})")
         if not self.nodes:
             raise InputError("the network has no nodes")
+        self._set_candidates_aside()
         self._check_ids()
         self._check_ends()
         self._fit_gas()
@@ -243,6 +248,14 @@ class NetworkData:
     def _decisions(self) -> Resolved:
         return resolve(self.decision_groups, self.links)
 
+    def _set_candidates_aside(self) -> None:
+        candidates: list[Arc] = []
+        for table in ARC_TABLES:
+            arcs = listed(self, table)
+            candidates += [arc for arc in arcs if arc.build_cost is not None]
+            object.__setattr__(self, table, tuple(arc for arc in arcs if arc.build_cost is None))
+        object.__setattr__(self, "candidates", tuple(candidates))
+
     def _check_ids(self) -> None:
         for table in (*TABLES, "compressor_types", "decision_groups"):
             for name, count in Counter(element.id for element in getattr(self, table)).items():
@@ -317,6 +330,18 @@ def _installed(unit: Compressor, drive: str | None, iso_share: float) -> Compres
 N = TypeVar("N", bound=NetworkData)  # a changed copy has the class of its original
 
 
+def listed(network: NetworkData, table: str) -> tuple[Any, ...]:
+    """Return a table as a file has it: with its candidates at the end."""
+    return *getattr(network, table), *(arc for arc in network.candidates if f"{arc.noun}s" == table)
+
+
+def with_listed(network: N, tables: Mapping[str, Iterable[Any]], **others: Any) -> N:
+    """Return the network with these tables, each with its candidates, and with any other fields."""
+    fields: dict[str, Any] = {table: tuple(elements) for table, elements in tables.items()}
+    kept = tuple(arc for arc in network.candidates if f"{arc.noun}s" not in tables)
+    return replace(network, candidates=kept, **fields, **others)
+
+
 def origin_of(network: NetworkData) -> Origin:
     """Return what the network keeps of its input."""
     return network._origin
@@ -360,9 +385,9 @@ def units_of(network: NetworkData | None, wanted: object) -> Units:
 
 
 def objective_keys(network: NetworkData) -> dict[str, Any]:
-    """Return the `objective` and any `prices`, as a case file has them."""
-    prices = unparse(network.prices)
-    return {"objective": network.objective} | ({"prices": prices} if prices else {})
+    """Return the `objective` and any `prices` and `build_costs`, as a case file has them."""
+    money = {"prices": unparse(network.prices), "build_costs": network.build_costs.as_plain()}
+    return {"objective": network.objective} | {key: values for key, values in money.items() if values}
 
 
 def burns_gas(network: NetworkData, station: Station) -> bool:
@@ -371,12 +396,12 @@ def burns_gas(network: NetworkData, station: Station) -> bool:
 
 
 def stations_as_stated(network: NetworkData) -> tuple[Station, ...]:
-    """Return the stations without the `fuel_from` that the network would give them anyway, so that it follows edits."""
+    """Return the `listed` stations without the `fuel_from` that they would get anyway, so that it follows edits."""
     if not network.fuel_gas:
-        return network.stations
+        return listed(network, "stations")
     return tuple(
         replace(station, fuel_from=None) if station.fuel_from == station.from_node else station
-        for station in network.stations
+        for station in listed(network, "stations")
     )
 
 

@@ -199,11 +199,17 @@ MIN, MAX, FIXED = ("min",), ("max",), ("fixed",)  # the ends of the indices of r
 VELOCITY_ROWS = tuple(product(("forward", "backward"), ("from", "to")))
 TARGETS = "set_p_out", "set_ratio", "set_flow", "set_speed"
 """What an active link can be run to. Like its other set points, only a simulation holds it."""
+END_LIMITS = "from_p_min", "from_p_max", "to_p_min", "to_p_max"
+CANDIDATE_KEYS = "build_cost", "choice", "built_with", "loop_of", "length_min_km", "adds_to", *END_LIMITS
 
 
 @dataclass(frozen=True, kw_only=True)
 class Arc(Record):
-    """Anything that carries gas. Flow is positive from `from_node` to `to_node`. `as_energy` is as for a node."""
+    """Anything that carries gas. Flow is positive from `from_node` to `to_node`. `as_energy` is as for a node.
+
+    With a `build_cost` it is a candidate, which only `expand` sees. Of those with one `choice`, at most one is built.
+    One may be `built_with` another. Once it is built, limits such as `to_p_max` (bar) hold at its nodes.
+    """
 
     noun: ClassVar[str]
     id: Id
@@ -212,11 +218,29 @@ class Arc(Record):
     flow_min: Number | None = None
     flow_max: Number | None = None
     as_energy: AsEnergy = field(default=(), compare=False)
+    build_cost: NonNegative | None = None
+    choice: Id | None = None
+    built_with: Id | None = None
+    from_p_min: NonNegative | None = None
+    from_p_max: Positive | None = None
+    to_p_min: NonNegative | None = None
+    to_p_max: Positive | None = None
 
     def __post_init__(self) -> None:
         require_ordered(self, "flow_min", "flow_max")
         if self.from_node == self.to_node:
             raise InputError(f"it starts and ends at the same node, {self.from_node!r}")
+        for key in CANDIDATE_KEYS if self.build_cost is None else ():
+            if getattr(self, key, None) is not None:
+                raise InputError(f"{key} is for a candidate; give it a build_cost")
+        if self.choice is not None and self.built_with is not None:
+            raise InputError("give the choice to the candidate that it is built with")
+
+    @property
+    def end_limits(self) -> dict[str, tuple[float, float]]:
+        """The least and the most pressure at those of a candidate's nodes for which it has a limit."""
+        ends = {self.from_node: (self.from_p_min, self.from_p_max), self.to_node: (self.to_p_min, self.to_p_max)}
+        return {node: (low or 0.0, high or math.inf) for node, (low, high) in ends.items() if low or high}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,6 +253,9 @@ class Pipe(Arc):
 
     Where temperatures vary, it exchanges `heat_transfer` W/(m² K) of its inner surface with the soil, whose temperature
     is the network's unless it has a `soil_temperature` of its own.
+
+    A candidate that is the `loop_of` a pipe lies beside it from its own `from_node` on, and may be shorter. With a
+    `length_min_km`, it may have any length from that to its `length_km`, at a cost in proportion.
     """
 
     noun = "pipe"
@@ -244,10 +271,15 @@ class Pipe(Arc):
     velocity_max: Positive | None = limit_on(VELOCITY, UPPER, modes=("open",), row="velocity", law_rows=VELOCITY_ROWS)
     heat_transfer: NonNegative | None = None
     soil_temperature: Positive | None = None
+    loop_of: Id | None = None
+    length_min_km: NonNegative | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_gas_temperature(self, "soil_temperature")
+        require_ordered(self, "length_min_km", "length_km")
+        if self.length_min_km is not None and self.loop_of is None:
+            raise InputError("length_min_km is for a loop; name its pipe in loop_of")
         if self.loss and self.k:
             raise InputError("a fixed loss takes a pipe of its own, with k = 0")
         if self.drag is not None:
@@ -306,6 +338,11 @@ class Pipe(Arc):
         if (self.friction or self.velocity_max) and 0 <= factor * (self.length_km or 1.0) < MAX_LENGTH_KM:
             keys = {key: factor * getattr(self, key) for key in ("length_km", "drag") if getattr(self, key)}
         return replace(self, k=k, **keys)
+
+    def section(self, share: float) -> "Pipe":
+        """Return this share of its length."""
+        sizes: dict[str, Any] = {key: share * getattr(self, key) for key in ("length_km", "drag") if getattr(self, key)}
+        return replace(self, k=share * self.k, **sizes)
 
     def _wall_k(self, gas: Gas, diameter_mm: float) -> float:
         length = 1000 * (self.length_km or 0.0)
@@ -390,6 +427,7 @@ class Station(Control):
     Where temperatures vary, a cooler lets the gas leave at no more than `cooler_temperature` (K).
     In a plan, each start of a unit costs `start_cost`, in kWh or money as the objective has it. It then runs for
     `up_time_min` hours, and one that stops rests for `down_time_min`.
+    A candidate that `adds_to` a station gives that its `units` of its `type`, which then run under that one's keys.
     """
 
     noun = "station"
@@ -412,9 +450,12 @@ class Station(Control):
     ambient_temperature: Annotated[Number, Field(ge=210, le=335)] | None = None  # K
     fleet: Fleet = field(default=(), compare=False)
     cooler_temperature: Positive | None = None
+    adds_to: Id | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.adds_to is not None and self.configurations:
+            raise InputError("what adds to a station has a type and units, and no configurations")
         require_gas_temperature(self, "cooler_temperature")
         if self.temperature_max is not None:
             with within("temperature_max"):
@@ -497,6 +538,7 @@ TABLES: dict[str, type[Node] | type[Arc]] = {
     "valves": Valve,
     "regulators": Regulator,
 }
+ARC_TABLES = tuple(TABLES)[1:]
 LIMITS_BY_NOUN = {kind.noun: declared_limits(kind) for kind in TABLES.values()}
 ALL_LIMITS = tuple(dict.fromkeys(chain(*LIMITS_BY_NOUN.values())))
 NODE_LIMITS = LIMITS_BY_NOUN["node"]

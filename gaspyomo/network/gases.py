@@ -9,7 +9,7 @@ from typing import Any
 from gaspyomo.core.errors import InputError, abridged, brief, within
 from gaspyomo.core.progress import logger
 from gaspyomo.network.checks import balanced, warn_if_implausible
-from gaspyomo.network.data import N, NetworkData, mixing_of, origin_of, with_origin
+from gaspyomo.network.data import N, NetworkData, listed, mixing_of, origin_of, with_listed, with_origin
 from gaspyomo.network.elements import AMOUNTS, QUALITY_KEYS, TABLES, Node, Pipe
 from gaspyomo.network.gas_keys import (
     PSEUDOCRITICAL,
@@ -96,7 +96,8 @@ def with_fuel_gas(network: N, is_taken: Any) -> N:
     """Return the network with or without the drives' fuel leaving its pipes."""
     if is_taken is not False:
         return replace(network, fuel_gas=is_taken)
-    return replace(network, fuel_gas=False, stations=tuple(replace(s, fuel_from=None) for s in network.stations))
+    stations = (replace(station, fuel_from=None) for station in listed(network, "stations"))
+    return with_listed(network, {"stations": stations}, fuel_gas=False)
 
 
 def with_friction(network: N, law: Any, efficiency: Any) -> N:
@@ -109,7 +110,7 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
     pipes = []
     bare = []
     guessed = []
-    for pipe in network.pipes:
+    for pipe in listed(network, "pipes"):
         if pipe.diameter_mm and pipe.length_km:
             with within(f"pipe {pipe.id!r}"):
                 row = to_row(pipe) | keys | {"k": None}
@@ -128,7 +129,7 @@ def with_friction(network: N, law: Any, efficiency: Any) -> N:
         logger.warning("%s: pipes without a diameter keep their k (%s)", network.name, abridged(bare, 8))
     if guessed:
         logger.warning("%s: a pipe with no roughness has %g mm (%s)", network.name, ROUGHNESS_MM, abridged(guessed, 8))
-    return replace(network, pipes=tuple(pipes))
+    return with_listed(network, {"pipes": pipes})
 
 
 def _with_guesses(network: NetworkData, keys: Keys) -> Keys:
@@ -174,8 +175,8 @@ def filled_with(network: N, gas: Gas, *, nominations_keep_energy: bool = False) 
             )
         return replace(element, **changes) if changes else element
 
-    tables: dict[str, Any] = {table: tuple(map(refilled, getattr(network, table))) for table in TABLES}
-    changed = balanced(replace(network, gas=gas, **tables))
+    tables = {table: map(refilled, listed(network, table)) for table in TABLES}
+    changed = balanced(with_listed(network, tables, gas=gas))
     warn_if_implausible(changed, network)
     return with_origin(changed, metering=origin_of(network).refilled(old, gas))
 

@@ -25,12 +25,14 @@ def _frame(network: NetworkData, name: str) -> "pd.DataFrame":
     """Return one table with its defaults filled in. A column that no element uses is left out."""
     import pandas as pd  # slow to import
 
-    require_table(name, NOUNS | {"columns": ""})
+    require_table(name, NOUNS | {"candidates": "", "columns": ""})
     if name == "columns":
         return pd.DataFrame(list(origin_of(network).columns), columns=list(READING_COLUMNS)).set_index(
             READING_COLUMNS[0]
         )
     rows = [_full_row(element) for element in getattr(network, name)]
+    if name == "candidates":
+        rows = [{"kind": arc.noun} | row for arc, row in zip(network.candidates, rows, strict=True)]
     if name == "decision_groups":
         rows = [
             {"id": group.id, "decision": decision, "element": link, "setting": str(setting)}
@@ -45,6 +47,7 @@ def _frame(network: NetworkData, name: str) -> "pd.DataFrame":
 def network_facts(network: NetworkData, units: Units = OURS) -> list[tuple[str, str]]:
     """Return what a reader needs to recognise the network."""
     sizes = {NOUNS[table]: len(getattr(network, table)) for table in (*TABLES, "decision_groups")}
+    sizes["candidate"] = len(network.candidates)
     ranges = [node.supply_range for node in network.nodes]
     firm = -math.fsum(min(high, 0.0) for _, high in ranges)
     possible = -math.fsum(min(low, 0.0) for low, _ in ranges)
@@ -119,8 +122,8 @@ class Network(NetworkData):
     def table(self, name: str) -> "pd.DataFrame":
         """Return a DataFrame by id with units in its headings, such as `p_min [bar]`.
 
-        `name` is "nodes", "pipes", "stations", "valves", "regulators", "compressor_types" or "decision_groups".
-        Of a network from tables, "columns" says how each column was understood.
+        `name` is "nodes", "pipes", "stations", "valves", "regulators", "compressor_types", "decision_groups" or
+        "candidates". Of a network from tables, "columns" says how each column was understood.
         """
         return _frame(self, name)
 
@@ -143,8 +146,8 @@ class Network(NetworkData):
 
         Args:
             element: The id of a node, an arc, a compressor type or a decision group; or `{id: {key: value}}` for
-                several at once; or none, to change the network's `name`, `cost`, `objective`, `fuel_gas` or `prices`.
-                `mixing=False` gives it one gas at one temperature.
+                several at once; or none, to change the network's `name`, `cost`, `objective`, `fuel_gas`, `prices`
+                or `build_costs`. `mixing=False` gives it one gas at one temperature.
             table: Where to look, if two tables share the id.
             values: Keys of the case file, in bar absolute, kg/s, kW, rpm and m unless the key names a unit.
                 None removes a limit. `modes="bypass"` lets the gas pass a station that is out of service.

@@ -7,6 +7,7 @@ from typing import Any
 
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import keys_of
+from gaspyomo.network.candidates import without_orphans
 from gaspyomo.network.elements import TABLES, Link, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import from_row, to_row
@@ -90,7 +91,7 @@ def out_of_service(network: Network, places: Iterable[Place]) -> Network:
         tables[table] = tuple(_stopped(link) if (table, link.id) in out else link for link in getattr(network, table))
     if lost_units:
         tables["stations"] = tuple(_without_units(network, station, lost_units) for station in tables["stations"])
-    return replace(network, **tables)
+    return without_orphans(replace(network, **tables))
 
 
 def _stopped(link: Link) -> Any:

@@ -8,8 +8,10 @@ from typing import Any
 
 from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import parse
+from gaspyomo.network.build_costs import to_build_costs
+from gaspyomo.network.candidates import require_candidates, without_orphans
 from gaspyomo.network.checks import balanced, connected_parts, warn_if_implausible
-from gaspyomo.network.data import N, NetworkData, mixing_of, stations_as_stated, with_origin
+from gaspyomo.network.data import N, NetworkData, listed, mixing_of, stations_as_stated, with_listed, with_origin
 from gaspyomo.network.decisions import without_links
 from gaspyomo.network.elements import (
     AMOUNTS,
@@ -41,7 +43,7 @@ def with_demand(network: N, factor: float, names: str | Iterable[str] | None) ->
     nodes = {node.id: node for node in network.nodes}
     demands = {name: -sum(node.supply_range) / 2 for name, node in nodes.items() if node.is_sink}
     factors = dict.fromkeys(demands if names is None else _sinks(network, names), float(factor))
-    for part in connected_parts(network):
+    for part in connected_parts(network, with_candidates=True):
         if before := math.fsum(demands.get(name, 0.0) for name in part):
             growth = math.fsum(demands.get(name, 0.0) * factors.get(name, 1.0) for name in part) / before
             factors |= {name: growth for name in part if (nodes[name].supply or 0.0) > 0}
@@ -61,7 +63,7 @@ def with_sources_following(network: N, changes: Mapping[str, Mapping[str, Any]])
     more: dict[str, Mapping[str, Any]] = {}
     sizes = dict.fromkeys(SUPPLIES, 1.0) | dict.fromkeys(ENERGIES, network.gas.heating_value or 1.0)
     given = {name: [row[key] / sizes[key] for key in sizes if key in row] for name, row in changes.items()}
-    for part in connected_parts(network):
+    for part in connected_parts(network, with_candidates=True):
         named = {name: given[name] for name in part if given.get(name)}
         before = {name: sum(nodes[name].supply_range) / 2 for name in part if nodes[name].is_sink}
         if named and before and all(max(*values, nodes[name].supply_range[1]) <= 0 for name, values in named.items()):
@@ -105,10 +107,10 @@ def with_changes(
     changes = element if isinstance(element, Mapping) else {element: values}
     if (changes is element and values) or not all(isinstance(change, Mapping) for change in changes.values()):
         raise InputError("give either an id and keywords, or a dict such as {'n7': {'p_min': 50}}")
-    tables = {name: list(getattr(network, name)) for name in NOUNS} | {"stations": list(stations_as_stated(network))}
+    tables = {name: list(listed(network, name)) for name in NOUNS} | {"stations": list(stations_as_stated(network))}
     for name, (home, position) in zip(changes, _places(network, changes, table), strict=True):
         tables[home][position] = changed_element(home, tables[home][position], changes[name], network.gas)
-    changed = _balanced(network, tables, advice)
+    changed = _balanced(require_candidates(with_listed(network, tables)), advice)
     if any(row.keys() & PRICED_BY for row in changes.values()):
         changed = with_usual_objective(changed)
     warn_if_implausible(changed, network)
@@ -142,7 +144,7 @@ def without(network: N, names: Iterable[str], table: str | None) -> N:
     tables = {
         home: [
             element
-            for position, element in enumerate(getattr(network, home))
+            for position, element in enumerate(listed(network, home))
             if (home, position) not in gone
             and not (isinstance(element, Arc) and nodes & {element.from_node, element.to_node})
         ]
@@ -156,12 +158,12 @@ def without(network: N, names: Iterable[str], table: str | None) -> N:
         tables["decision_groups"] = [without_links(group, network.links, lost) for group in tables["decision_groups"]]
     stations = any(home == "stations" for home, _ in gone)
     advice = "with_changes(id, modes='bypass') lets gas pass a station" if stations else "change the supplies first"
-    return _balanced(network, tables, advice)
+    return _balanced(without_orphans(with_listed(network, tables)), advice)
 
 
 def _sinks(network: NetworkData, names: Any) -> list[str]:
-    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    nodes = [network.nodes[position] for _, position in _places(network, listed, "nodes")]
+    given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    nodes = [network.nodes[position] for _, position in _places(network, given, "nodes")]
     for node in nodes:
         if not node.is_sink:
             raise InputError(f"node {node.id!r} has no demand to scale")
@@ -171,12 +173,14 @@ def _sinks(network: NetworkData, names: Any) -> list[str]:
 def _relabelled(network: N, values: Mapping[str, Any]) -> N:
     values = dict(values)
     for key, value in values.items():
-        if key not in ("name", "cost", "objective", "prices", "fuel_gas", "mixing"):
+        if key not in ("name", "cost", "objective", "prices", "build_costs", "fuel_gas", "mixing"):
             raise InputError(f"say whose {key} to change, as in with_changes('n7', p_min=50)")
-        if key not in ("prices", "fuel_gas", "mixing") and not isinstance(value, str):
+        if key in ("name", "cost", "objective") and not isinstance(value, str):
             raise InputError(f"{key!r} should be text (found {brief(value)})")
     if "prices" in values:
         values["prices"] = to_prices(values["prices"], network.prices)
+    if "build_costs" in values:
+        values["build_costs"] = to_build_costs(values["build_costs"], network.build_costs)
     changed = with_fuel_gas(network, values.pop("fuel_gas")) if "fuel_gas" in values else network
     changed = with_mixing(changed, values.pop("mixing", True))
     changed = replace(changed, **values)
@@ -245,7 +249,7 @@ def _places(network: NetworkData, names: Iterable[Any], table: str | None) -> li
         require_table(table)
     known: dict[str, list[tuple[str, int]]] = {}
     for home in NOUNS if table is None else [table]:
-        for position, element in enumerate(getattr(network, home)):
+        for position, element in enumerate(listed(network, home)):
             known.setdefault(element.id, []).append((home, position))
     places = []
     for name in map(str, names):
@@ -258,10 +262,8 @@ def _places(network: NetworkData, names: Iterable[Any], table: str | None) -> li
     return places
 
 
-def _balanced(network: N, tables: Mapping[str, list[Any]], advice: str | None) -> N:
-    fields: dict[str, Any] = {name: tuple(elements) for name, elements in tables.items()}
-    changed = replace(network, **fields)
+def _balanced(network: N, advice: str | None) -> N:
     try:
-        return balanced(changed)
+        return balanced(network)
     except InputError as error:
         raise InputError(f"{error}; {advice}" if advice else str(error)) from None

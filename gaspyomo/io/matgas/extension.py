@@ -32,7 +32,7 @@ def differences(
     yield ["network", "0", "version", str(VERSION)]
     for key in ("objective", "fuel_gas"):
         yield ["network", "0", key, _encoded(wanted[key])]
-    for key in ("name", "cost", "prices", "metering", AS_GIVEN):
+    for key in ("name", "cost", "prices", "build_costs", "metering", AS_GIVEN):
         if wanted.get(key) != read.get(key):
             yield ["network", "0", key, _encoded(wanted[key])]
     for key, value in wanted["gas"].items():

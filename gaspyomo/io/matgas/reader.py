@@ -18,6 +18,7 @@ from gaspyomo.core.files import ELEMENTS, require_at_most
 from gaspyomo.io.case import VERSION, from_version_1, with_friction
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.syntax import (
+    CANDIDATE_TABLES,
     MatgasRow,
     Script,
     UnitFactors,
@@ -147,6 +148,7 @@ def _supply(group: Iterable[Trade], is_firm: bool) -> Keys:
 
 
 PIPES = "pipe", "short_pipe", "resistor", "loss_resistor"
+ENDS = {"from": "fr", "to": "to"}  # our words, and matgas's
 REVERSE = "{} reverse"  # the id of the station that stands for a compressor's other direction
 UNKNOWN_P_MIN = 13.7  # bar; what GasModels takes for a negative minimum
 
@@ -212,6 +214,12 @@ class _ScriptReader:
                     case["stations"] += self._stations(row)
                 else:
                     case[f"{row.table}s"].append(self._regulator(row) if row.table == "regulator" else self._arc(row))
+        for row in self._rows(*CANDIDATE_TABLES.values()):  # last, since their limits are set beside the junctions' own
+            with row.place:
+                if row.table == "ne_pipe":
+                    case["pipes"].append(self._arc(row) | self._pipe(row) | {"build_cost": _build_cost(row)})
+                else:
+                    case["stations"] += self._candidate_stations(row)
         add_supplies(case, traded, objective, read_mmscfd(self._script, self._gas))
         if objective == "money" and (price := read_energy_price(self._script, self._work)):
             case["prices"] = {"energy": tidy(price * self._conventions.efficiency)}
@@ -270,22 +278,30 @@ class _ScriptReader:
                 trades.setdefault(row.name("junction_id"), []).append(storage_of(row, self._factors))
         return trades
 
-    def _narrow(self, row: MatgasRow, end: str, low: float, high: float) -> None:
-        node = self._nodes[row.name(end)]
+    def _narrow(self, row: MatgasRow, end: str, low: float, high: float) -> Keys:
+        """Narrow a junction's limits. A candidate's hold only once it is built, and are returned as its keys."""
+        node = self._nodes[row.name(f"{ENDS[end]}_junction")]
         if low > node["p_max"] or high < node["p_min"]:
             raise InputError(f"its pressure limits leave none for junction {node['id']}")
+        if _is_candidate(row):
+            return {
+                f"{end}_p_min": low if low > node["p_min"] else None,
+                f"{end}_p_max": high if high < node["p_max"] else None,
+            }
         if low > node["p_min"] or high < node["p_max"]:
             remark("the pressure limits of pipes and compressors narrow those of junctions", node["id"])
             node |= {"p_min": max(low, node["p_min"]), "p_max": min(high, node["p_max"])}
+        return {}
 
     def _arc(self, row: MatgasRow) -> Keys:
         low = self._value(row, "flow_min", "flow", -math.inf)
         high = self._value(row, "flow_max", "flow", math.inf)
         direction = row.choice("flow_direction", 0, -1, 0, 1)
-        one_way = row.table == "compressor" and row.choice("directionality", 0, 0, 1, 2) == 1
+        one_way = row.table.endswith("compressor") and row.choice("directionality", 0, 0, 1, 2) == 1
         low = max(low, 0.0) if direction == 1 or one_way or not row.choice("is_bidirectional", 1) else low
         high = min(high, 0.0) if direction == -1 else high
-        ends = {"id": row.name(), "from": row.name("fr_junction"), "to": row.name("to_junction")}
+        name = f"{row.table} {row.name()}" if _is_candidate(row) else row.name()
+        ends = {"id": name, "from": row.name("fr_junction"), "to": row.name("to_junction")}
         return ends | {"flow_min": _limit(low), "flow_max": _limit(high)}
 
     def _pipe(self, row: MatgasRow) -> Keys:
@@ -297,9 +313,10 @@ class _ScriptReader:
         if row.table == "resistor":
             remark("a resistor's drag acts at the density in the pipe, not at the standard density", row.name())
             return pipe_keys(self._gas, 0.0, diameter, 0.0, row.number("drag"))
-        for end in ("fr_junction", "to_junction"):
-            self._narrow(row, end, self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure", math.inf))
+        limits = self._least_pressure(row, "p_min"), self._value(row, "p_max", "pressure", math.inf)
         keys = pipe_keys(self._gas, self._value(row, "length", "length"), diameter, row.number("friction_factor"))
+        for end in ENDS:
+            keys |= self._narrow(row, end, *limits)
         return keys | {"friction": None}  # until mgc.gaspyomo has had its say on the dimensions
 
     def _regulator(self, row: MatgasRow) -> Keys:
@@ -311,8 +328,8 @@ class _ScriptReader:
     def _stations(self, row: MatgasRow) -> list[Keys]:
         arc = self._arc(row)
         ratio_min = max(row.number("c_ratio_min"), 1.0)
-        self._narrow(row, "fr_junction", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
-        self._narrow(row, "to_junction", self._least_pressure(row, "outlet_p_min"), math.inf)
+        limits = self._narrow(row, "from", 0.0, self._value(row, "inlet_p_max", "pressure", math.inf))
+        limits |= self._narrow(row, "to", self._least_pressure(row, "outlet_p_min"), math.inf)
         p_in_min = self._least_pressure(row, "inlet_p_min")
         p_out_max = self._value(row, "outlet_p_max", "pressure", math.inf)
         power = _limit(self._value(row, "power_max", "power", math.inf))
@@ -327,14 +344,30 @@ class _ScriptReader:
         station = arc | {"type": name, "p_in_min": p_in_min or None, "p_out_max": _limit(p_out_max)}
         forwards = ["active"] if (arc["flow_max"] or 0.0) >= 0 else []
         if not _can_reverse(arc):
-            return [station]
+            return [station | limits]
         if row.choice("directionality", 0, 0, 1, 2) == 2:
-            return [station | {"modes": [*forwards, "bypass"]}]
+            return [station | limits | {"modes": [*forwards, "bypass"]}]
         remark("a compressor that works both ways is two stations, either of which can close", arc["id"])
         other = {"id": REVERSE.format(arc["id"]), "from": arc["to"], "to": arc["from"], "modes": ["active", "closed"]}
         other |= {"flow_min": None if forwards else -arc["flow_max"], "flow_max": arc["flow_min"] and -arc["flow_min"]}
         idle = ["bypass", "closed"] if ratio_min == 1 else ["closed"]
-        return [station | {"modes": forwards + idle}, station | other]
+        return [station | limits | {"modes": forwards + idle}, station | other]
+
+    def _candidate_stations(self, row: MatgasRow) -> list[Keys]:
+        first, *reverse = self._stations(row)
+        with_first = {"build_cost": 0.0, "built_with": first["id"]}
+        return [first | {"build_cost": _build_cost(row)}, *(station | with_first for station in reverse)]
+
+
+def _is_candidate(row: MatgasRow) -> bool:
+    return row.table in CANDIDATE_TABLES.values()
+
+
+def _build_cost(row: MatgasRow) -> float:
+    cost = row.number("construction_cost")
+    if not 0 <= cost < math.inf:
+        raise InputError(f"construction_cost should be 0 or more (found {cost:g})")
+    return cost
 
 
 def _limit(value: float) -> float | None:

@@ -18,7 +18,7 @@ from gaspyomo.network.physics.gas import Gas
 
 TOKEN = re.compile(r"""'(?:[^']|'')*+'|"[^"]*+"|%.*|[\[\]{};=,]|[^\s\[\]{};=,%'"]+|\S""")
 ELEMENT_TABLES = re.compile(
-    r"mgc\.(?:junction|(?:short_)?pipe|compressor|(?:loss_)?resistor|regulator|valve)\s*=\s*\[([^\]]*)"
+    r"mgc\.(?:junction|(?:short_|ne_)?pipe|(?:ne_)?compressor|(?:loss_)?resistor|regulator|valve)\s*=\s*\[([^\]]*)"
 )
 ROW = re.compile(r"[\n;][ \t]*+\d")
 OPENING = ("[", "{")
@@ -163,6 +163,9 @@ _LAYOUTS = {
     "loss_resistor": f"{_ARC} p_loss status is_bidirectional",
     "compressor": f"{_ARC} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
     "outlet_p_max status operating_cost directionality",
+    "ne_pipe": f"{_ARC} diameter length friction_factor p_min p_max status construction_cost",
+    "ne_compressor": f"{_ARC} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max "
+    "outlet_p_min outlet_p_max status construction_cost operating_cost directionality",
     "regulator": f"{_ARC} reduction_factor_min reduction_factor_max flow_min flow_max status",
     "valve": f"{_ARC} status",
     "receipt": f"{_AT} injection_min injection_max injection_nominal is_dispatchable status offer_price",
@@ -177,7 +180,7 @@ COLUMNS = {table: names.split() for table, names in _LAYOUTS.items()}
 """The leading columns of each table. Those after them are names and design data, which no equation uses."""
 OLD_NAMES = {"f_junction": "fr_junction", "t_junction": "to_junction"}
 EXTENSIONS = {"elevation", "flow_min", "flow_max", "flow_direction", "is_bidirectional", "priority"}
-OTHER_TABLES = {"ne_pipe": "expansion candidates", "ne_compressor": "expansion candidates"}
+CANDIDATE_TABLES = {"pipe": "ne_pipe", "station": "ne_compressor"}  # by our noun
 
 
 @dataclass(frozen=True)
@@ -243,7 +246,7 @@ def read_tables(script: Script) -> dict[str, list[MatgasRow]]:
             elif base and matrix.rows:
                 tables[base] = _extended(tables[base], base, matrix)
             elif table != "sources" and matrix.rows:
-                left_out(OTHER_TABLES.get(table.removesuffix("_data"), "tables that are not read"), table)
+                left_out("tables that are not read", table)
     return tables
 
 

@@ -10,10 +10,10 @@ from gaspyomo.core.files import write_text
 from gaspyomo.io.case import AS_GIVEN, file_data, to_data, to_network
 from gaspyomo.io.matgas import extension
 from gaspyomo.io.matgas.reader import REVERSE, read_matgas
-from gaspyomo.io.matgas.syntax import AIR, COLUMNS, MOLAR_GAS_CONSTANT, work_factor
+from gaspyomo.io.matgas.syntax import AIR, CANDIDATE_TABLES, COLUMNS, MOLAR_GAS_CONSTANT, work_factor
 from gaspyomo.io.notes import note, unreported
 from gaspyomo.io.pipes import dimensions
-from gaspyomo.network.data import mixing_of, objective_keys
+from gaspyomo.network.data import listed, mixing_of, objective_keys
 from gaspyomo.network.elements import TABLES, Arc, Node, Pipe, Station
 from gaspyomo.network.gases import with_mixing
 from gaspyomo.network.network import Network
@@ -60,17 +60,18 @@ class _ScriptWriter:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._nodes = {node.id: node for node in network.nodes}
-        stations = {station.id: station for station in network.stations}
+        stations = {station.id: station for station in listed(network, "stations")}
         self._twins = {  # by the id of the station whose other direction they are
             name: twin
             for name, station in stations.items()
             if (twin := stations.get(REVERSE.format(name))) and not name.endswith(REVERSE.format(""))
             if (twin.to_node, twin.from_node) == (station.from_node, station.to_node) and (station.flow_min or -1) < 0
+            if (twin.build_cost is None) == (station.build_cost is None)
         }
         hidden = {twin.id for twin in self._twins.values()}
         self._stations = [station for name, station in stations.items() if name not in hidden]
         self.numbers = {
-            table: _numbers(self._stations if table == "stations" else getattr(network, table)) for table in TABLES
+            table: _numbers(self._stations if table == "stations" else listed(network, table)) for table in TABLES
         }
         station_numbers = self.numbers["stations"]
         station_numbers |= {twin.id: REVERSE.format(station_numbers[name]) for name, twin in self._twins.items()}
@@ -113,12 +114,14 @@ class _ScriptWriter:
         network = self._network
         for node in network.nodes:
             yield from self._junction(node)
-        yield from map(self._pipe, network.pipes)
-        yield from (("compressor", self._compressor(station)) for station in self._stations)
-        for regulator in network.regulators:
+        for pipe in listed(network, "pipes"):
+            yield _as_candidate(pipe, *self._pipe(pipe))
+        for station in self._stations:
+            yield _as_candidate(station, "compressor", self._compressor(station))
+        for regulator in listed(network, "regulators"):
             ratios = {"reduction_factor_min": regulator.ratio_min, "reduction_factor_max": regulator.ratio_max}
             yield "regulator", self._arc(regulator, "bypass" in regulator.modes) | ratios
-        yield from (("valve", self._arc(valve)) for valve in network.valves)
+        yield from (("valve", self._arc(valve)) for valve in listed(network, "valves"))
 
     def _junction(self, node: Node) -> Iterator[tuple[str, Keys]]:
         number = int(self.numbers["nodes"][node.id])
@@ -148,7 +151,7 @@ class _ScriptWriter:
         low = arc.flow_min if reverses else max(arc.flow_min or 0.0, 0.0)
         high = arc.flow_max if low is None or arc.flow_max is None else max(low, arc.flow_max)
         limits = {key: value for key, value in (("flow_min", low), ("flow_max", high)) if value is not None}
-        return row | limits | {"id": int(self.numbers[f"{arc.noun}s"][arc.id])}
+        return row | limits | {"id": int(self.numbers[f"{arc.noun}s"][arc.id].split()[-1])}
 
     def _pipe(self, pipe: Pipe) -> tuple[str, Keys]:
         row = self._arc(pipe)
@@ -195,11 +198,30 @@ class _ScriptWriter:
         }
 
 
+def _candidate_table(element: Any) -> str | None:
+    """Return matgas's table for a candidate, if it has one."""
+    if getattr(element, "build_cost", None) is None:
+        return None
+    if isinstance(element, Pipe) and not (element.k and (element.length_km or not element.diameter_mm)):
+        return None
+    return CANDIDATE_TABLES.get(element.noun)
+
+
+def _as_candidate(arc: Arc, table: str, row: Keys) -> tuple[str, Keys]:
+    return _candidate_table(arc) or table, row | {"construction_cost": arc.build_cost}
+
+
 def _numbers(elements: Sequence[Any]) -> dict[str, str]:
-    """matgas's ids are whole numbers."""
-    if all(re.fullmatch("0|[1-9][0-9]{0,14}", element.id) for element in elements):
-        return {element.id: element.id for element in elements}
-    return {element.id: str(number) for number, element in enumerate(elements, start=1)}
+    """Return the ids that the reader will give. matgas's are whole numbers, and a candidate's follows its table."""
+    numbers = {}
+    for table in dict.fromkeys(map(_candidate_table, elements)):
+        prefix = f"{table} " if table else ""
+        ids = [element.id for element in elements if _candidate_table(element) == table]
+        if all(re.fullmatch(f"{prefix}(0|[1-9][0-9]{{0,14}})", name) for name in ids):
+            numbers |= {name: name for name in ids}
+        else:
+            numbers |= {name: f"{prefix}{number}" for number, name in enumerate(ids, start=1)}
+    return numbers
 
 
 def _matrix(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]], named: bool) -> str:
