@@ -61,7 +61,7 @@ class ArcLaws:
         self.k: list[float] = (problem.pipe_k * problem.climb[1]).tolist()
         self.gas = problem.network.gas
         self._max_volume_flows = problem.laws.max_volume_flows.tolist()
-        self._is_plain = not (self.gas.real or problem.laws.frictions)
+        self._is_plain = not (self.gas.real or problem.laws.frictions or problem.looped)
         self._cells: dict[int, MapCells] = {}
 
     def copy(self) -> "ArcLaws":

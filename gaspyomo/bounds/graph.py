@@ -104,7 +104,7 @@ class PipeTerm:
         flow = flow.within(Interval(flow_of(squares.low), flow_of(squares.high)))
         factor, *excess = laws.excess(self.arc, flow.low, flow.high)
         least = np.inf
-        stretches = (stretch_low, stretch_high) if is_inclined else (stretch_low,)
+        stretches = (stretch_low, stretch_high) if is_inclined or self.arc in laws.looped else (stretch_low,)
         for stretch in stretches:
             curvature = price_in * (k * stretch * factor)
             vertex = abs(price_flow / (2 * curvature)) if price_in else 0.0

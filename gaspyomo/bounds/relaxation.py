@@ -28,7 +28,7 @@ class Relaxation:
         gain: For each station, a column that is at least its flow times the rise of `gauge` × the potential.
         gauge: For each node, the factor that takes the height out of the pipe law.
         k: For each arc, a resistance.
-        lightness: 2 × arcs: the least and the most factor on it, where the gas is not known.
+        lightness: 2 × arcs: the least and the most factor on it, where the gas or a loop is not known.
         slack: 2 × arcs: the least and the most by which an arc's law with that resistance may be off.
     """
 
@@ -67,7 +67,7 @@ class Relaxation:
         ranges = (limits.T.tolist() for limits in (*(linear.limits.pressure[:, end] for end in (tails, heads)), flows))
         for pipe, *box in zip(others.tolist(), *ranges, strict=True):
             factor, *self.slack[:, pipe] = problem.laws.slack(pipe, float(problem.pipe_k[pipe]), *box)
-            self.lightness[:, pipe] = problem.laws.spread(pipe, *box[:2]) or 1.0
+            self.lightness[:, pipe] = problem.laws.k_factors(pipe, *box[:2])
             self.k[pipe] = factor * problem.pipe_k[pipe] * problem.climb[1, pipe]
         flat = np.setdiff1d(others, self.pipes)
         loss = self.losses(flat, linear.flow.offset[flat])
@@ -133,13 +133,8 @@ class Relaxation:
         count = self.linear.limits.problem.stations
         is_active = linear.mode[:count, ACTIVE]
         running = linear.running
-        ratio = linear.limits.in_potentials[RATIO, :, :count, ACTIVE]
         sides = linear.limits.running
-        milp.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
-        milp.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
-        milp.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
-        limited = ratio[1] < ANY_RATIO**2
-        milp.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
+        linear.add_running_boxes()
 
         # McCormick's two planes above flow × rise
         inlet, outlet = self.gauge[linear.limits.problem.ends[:, :count]]

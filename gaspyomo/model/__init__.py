@@ -6,7 +6,7 @@
 - (4d), the stations' domains: `stations.py`
 
 `links.py` adds modes, regulators, valves and the operator's decisions. `mixing.py` and `temperatures.py` let the gas
-differ from place to place, and `plan.py` joins such models over time.
+differ from place to place, `plan.py` joins such models over time, and `expansion.py` over a design's scenarios.
 """
 
 from collections.abc import Mapping
@@ -46,6 +46,12 @@ def build_model(network: Network) -> pyo.ConcreteModel:
 def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
     """Return the model with scales that serve the network, and need not be its own."""
     model = pyo.ConcreteModel(name=network.name)
+    add_operation(model, network, scales)
+    return model
+
+
+def add_operation(model: pyo.Block, network: Network, scales: Scales) -> None:
+    """Add the whole steady model to an empty block."""
     add_equations(model, network, scales, {})
     add_objective(model, network, scales)  # (4a)
     add_cost_floors(model, network, scales)
@@ -53,7 +59,6 @@ def build_scaled(network: Network, scales: Scales) -> pyo.ConcreteModel:
         component.doc = DOCS[component.local_name]
     if network.objective != "energy":
         model.cost.doc = DOCS[network.objective]
-    return model
 
 
 def add_equations(model: pyo.Block, network: Network, scales: Scales, stored: Mapping[str, Value]) -> None:

@@ -1,9 +1,11 @@
 """(4c): the pressure loss in pipes, and how fast the gas may move in them."""
 
 import math
+from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
+from gaspyomo.network.loops import Loop
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable, built, end_pressures
 from gaspyomo.model.gases import gas_in
@@ -25,6 +27,7 @@ def add_pipes(model: pyo.Block, network: Network, scales: Scales) -> None:
         potentials = {node: network.gas.potential(model.pressure[node]) for node in height}
         model.potential = pyo.Expression(model.nodes, initialize=potentials)
         built(model).note(model.potential)
+    _add_loops(model, scales)
     losses = {}
     short_pipes = {}
     fixed_losses = {}
@@ -75,7 +78,38 @@ def _loss(model: pyo.Block, pipe: Pipe, factor: Value) -> Value:
     k = model.pipe_k[pipe.id] * factor
     flow = model.pipe_flow[pipe.id]
     friction = pipe.friction_in(model.network.gas)
+    if loops := loops_of(model).get(pipe.id):
+        return k * _looped_square(model, flow, friction.size(flow, pyo.log10) if friction else abs(flow), loops)
     return k * (flow * friction.size(flow, pyo.log10)) if friction else pressure_loss(k, flow)
+
+
+def loops_of(model: pyo.Block) -> Mapping[str, list[Loop]]:
+    """Return the loops that may be built, by the id of their pipe. Only a scenario of an expansion has any."""
+    return model.superstructure.loops if "superstructure" in vars(model) else {}
+
+
+def _add_loops(model: pyo.Block, scales: Scales) -> None:
+    loops = {loop.candidate.id: loop for beside in loops_of(model).values() for loop in beside}
+    if not loops:
+        return
+    add_variable(model, "loop_share", {name: (0.0, loop.full_share) for name, loop in loops.items()}, start=0.0)
+    varying = {name: float(loop.split(loop.usual_flow)) for name, loop in loops.items() if loop.fixed_split is None}
+    add_variable(model, "loop_split", dict.fromkeys(varying, (0.0, 1.0)), start=varying)
+    rows = {}
+    for name in varying:
+        in_pipe, in_loop = loops[name].losses(model.pipe_flow[loops[name].pipe.id], model.loop_split[name], pyo.log10)
+        rows[name] = in_pipe == in_loop
+    add_constraint(model, "loop_loss", rows, scales.flow)
+
+
+def _looped_square(model: pyo.Block, flow: Value, size: Value, loops: list[Loop]) -> Value:
+    """Return what takes the place of u|u|: that beside each loop, and that of the rest, by their shares."""
+    weights = [loop.weight(model.loop_share[loop.candidate.id]) for loop in loops]
+    square = (1 - sum(weights)) * (flow * size)
+    for loop, weight in zip(loops, weights, strict=True):
+        split = loop.fixed_split or model.loop_split[loop.candidate.id]
+        square += weight * (flow * loop.losses(flow, split, pyo.log10)[0])
+    return square
 
 
 def _add_velocities(model: pyo.Block, network: Network, scales: Scales, height: dict[str, float]) -> None:

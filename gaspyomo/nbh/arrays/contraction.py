@@ -72,7 +72,7 @@ class Contraction:
     """Arcs are the pipes, then the links. Links in `shut` are always closed, and those in `joined` always open.
 
     A real gas that climbs only nearly obeys the law that ties two potentials. That does for a `guide`; a proof leaves
-    such a pipe `loose`.
+    such a pipe `loose`, and one that may have a loop. Those that are `untied` are loose in any case.
 
     Attributes:
         cyclic: The flow of each arc, and then each flexible supply, by the flows round cycles.
@@ -84,7 +84,12 @@ class Contraction:
     """
 
     def __init__(
-        self, problem: Problem, shut: Iterable[int] = (), joined: Iterable[int] = (), guide: bool = False
+        self,
+        problem: Problem,
+        shut: Iterable[int] = (),
+        joined: Iterable[int] = (),
+        guide: bool = False,
+        untied: Iterable[int] = (),
     ) -> None:
         pipes = len(problem.pipe_k)
         links = len(problem.allowed)
@@ -103,7 +108,8 @@ class Contraction:
         self.varying = variable[: len(self.k)] != FIXED
         self.curved_pipes = np.flatnonzero((self.k > 0) & self.varying)
         rigid = (problem.pipe_loss == 0) & (~self.varying[:pipes] | (self.k[:pipes] == 0))
-        self.loose = np.array([] if guide else list(problem.laws.inclines), dtype=int)
+        inexact = () if guide else (*problem.laws.inclines, *problem.looped)
+        self.loose = np.array(sorted({*untied, *inexact}), dtype=int)
         rigid[self.loose] = False
         fixed = np.flatnonzero(~self.varying)
         self.k[fixed] *= problem.laws.factors(self.flow.offset[fixed], fixed)

@@ -102,6 +102,16 @@ class Milp:
         """Add terms to rows."""
         self._entries.append(np.array(np.broadcast_arrays(rows, columns, factors), dtype=float).reshape(3, -1))
 
+    def include(self, other: "Milp", weight: float) -> int:
+        """Add another's columns and rows, with a factor on its cost. Returns the number of its first column here."""
+        first = self.width
+        self._columns += [part * [[1], [1], [weight], [1]] for part in other._columns]
+        self._rows += other._rows
+        self._entries += [part + [[self.height], [first], [0]] for part in other._entries]
+        self.width += other.width
+        self.height += other.height
+        return first
+
     def arrays(self) -> tuple[Array, Array, sparse.csc_array]:
         """Return the columns' low, high, cost and integrality; the rows' low and high; and the matrix."""
         rows, columns, factors = np.hstack(self._entries)

@@ -3,7 +3,7 @@
 It holds every feasible point. What pipes lose and what running stations do is left to its user.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,11 +67,11 @@ class FeasibleRanges:
         )
         return replace(self, possible=possible, flow=flow, groups=groups)
 
-    def contraction(self, guide: bool = False) -> Contraction:
+    def contraction(self, guide: bool = False, untied: Iterable[int] = ()) -> Contraction:
         """Return the variables that are left once each link with one mode is taken for what it is."""
         possible = self.possible[: len(self.problem.allowed)]
         shut, joined = (np.flatnonzero(possible[:, mode] & (possible.sum(axis=1) == 1)) for mode in (CLOSED, BYPASS))
-        return Contraction(self.problem, shut.tolist(), joined.tolist(), guide)
+        return Contraction(self.problem, shut.tolist(), joined.tolist(), guide, untied)
 
 
 class LinearModel:
@@ -146,6 +146,20 @@ class LinearModel:
             lowest[is_link, BYPASS] = ((factors[0] + factors[1]) * boxes[INLET]).min(axis=0)[is_link, BYPASS]
         rows = self.rows(0.0, np.inf, (ends[0], inlet), (ends[1], outlet))
         self.milp.add(rows[:, None], self.mode[switches], -lowest)
+
+    def add_running_boxes(self) -> None:
+        """Hold the potentials, the flow and the ratio of each running station within their ranges."""
+        milp = self.milp
+        count = self.limits.problem.stations
+        is_active = self.mode[:count, ACTIVE]
+        running = self.running
+        ratio = self.limits.in_potentials[RATIO, :, :count, ACTIVE]
+        sides = self.limits.running
+        milp.rows(0, np.inf, (running, 1), (is_active, -sides[:, 0]))
+        milp.rows(-np.inf, 0, (running, 1), (is_active, -sides[:, 1]))
+        milp.rows(0, np.inf, (running[OUTLET], 1), (running[INLET], -ratio[0]))
+        limited = ratio[1] < ANY_RATIO**2
+        milp.rows(-np.inf, 0, (running[OUTLET, limited], 1), (running[INLET, limited], -ratio[1, limited]))
 
     def point(self, x: Array, units: Array) -> Point:
         """Return an answer as a point, with these `Point.units` for the stations that run."""

@@ -1,8 +1,8 @@
 """A model as the arrays that the search works on: its limits, its pipe laws and the operator's decisions."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -90,15 +90,19 @@ FLOW_SAMPLES = np.linspace(0, 1, 17)  # of a range of flows, in which a friction
 class PipeLaws:
     """The pipes' laws for arrays, Φ_from − weight·Φ_to = stretch·k·flow·|flow|, and how far the model's are from it.
 
-    That law is exact, except in the pipes that are in `frictions` or `inclines`. The `lightness` of each pipe's gas is
-    part of its weight and its stretch.
+    That law is exact, except in the pipes that are in `frictions`, `inclines` or `looped`. The `lightness` of each
+    pipe's gas is part of its weight and its stretch.
 
     Attributes:
         frictions: By pipe, where the resistance depends on the flow.
         inclines: By pipe, where a real gas climbs, or where the gas has a spread and so is not known.
+        looped: By pipe, the least and the most factor on k, where a loop leaves that open.
     """
 
-    def __init__(self, network: Network, rises: Array, lightness: Array | None = None) -> None:
+    def __init__(
+        self, network: Network, rises: Array, lightness: Array | None, looped: Mapping[int, tuple[float, float]]
+    ) -> None:
+        self.looped = looped
         self._network = network
         self._rises = rises.tolist()
         self._lightness = [1.0] * len(rises) if lightness is None else lightness.tolist()
@@ -158,12 +162,18 @@ class PipeLaws:
 
     def falls(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value, Value, Value]:
         """Return the least and the most weight, and then stretch, within these ranges of the two pressures."""
+        least, most = self.k_factors(pipe, p_in, p_out)
         if incline := self.inclines.get(pipe):
-            spread = self.spread(pipe, p_in, p_out)
-            *weights, low, high = factors = incline.factors(p_in, p_out, spread)
-            return factors if spread is None else (weights[0], weights[1], low * spread[0], high * spread[1])
+            weight_low, weight_high, low, high = incline.factors(p_in, p_out, self.spread(pipe, p_in, p_out))
+            return weight_low, weight_high, low * least, high * most
         weight, stretch = self.climb[:, pipe].tolist()
-        return weight, weight, stretch, stretch
+        return weight, weight, stretch * least, stretch * most
+
+    def k_factors(self, pipe: int, p_in: Value, p_out: Value) -> tuple[Value, Value]:
+        """Return the least and the most factor on a pipe's k within these ranges, for its gas and any loop."""
+        densest, lightest = self.spread(pipe, p_in, p_out) or (1.0, 1.0)
+        least, most = self.looped.get(pipe, (1.0, 1.0))
+        return densest * least, lightest * most
 
     def excess(self, pipe: int, low: Value, high: Value) -> tuple[Value, Value, Value]:
         """Return a factor for flow·|flow| in a range of flows, and the least and the most that loss/k adds to it."""
@@ -186,19 +196,24 @@ class PipeLaws:
     def slack(self, pipe: int, k: float, p_in: Value, p_out: Value, flow: Value) -> tuple[Value, Value, Value]:
         """Return a factor on k, and the least and the most by which the law with it is off within these ranges.
 
-        Any lightness of the `spread` is a further factor on that k.
+        The `k_factors` are further ones on that k.
         """
         factor, excess_low, excess_high = self.excess(pipe, *flow)
         weight, stretch = self.climb[:, pipe].tolist()
+        least, most = self.k_factors(pipe, p_in, p_out)
+        k *= most
         if pipe not in self.inclines:
             return factor, k * stretch * excess_low, k * stretch * excess_high
         spread = self.spread(pipe, p_in, p_out)
         w_low, w_high, c_low, c_high = self.inclines[pipe].factors(p_in, p_out, spread)
-        k *= spread[1] if spread else 1.0
         squares = [k * factor * end * abs(end) for end in flow]
         terms = (
             [(w - weight) * self._network.gas.potential(p) for w in (w_low, w_high) for p in p_out],
-            [(c - stretch) * square for c in (c_low, c_high) for square in (*squares, *([0.0] if spread else ()))],
+            [
+                (c - stretch) * square
+                for c in (c_low, c_high)
+                for square in (*squares, *([0.0] if spread or least < most else ()))
+            ],
             [k * c_high * excess_low, k * c_high * excess_high],
         )
         return factor, sum(map(min, terms)), sum(map(max, terms))
@@ -301,6 +316,7 @@ class Problem:
     partial: bool = False  # the model may hold more than these arrays do
     groups: tuple[DecisionOptions, ...] = ()  # the operator's decisions
     gases: ArcGases | None = None  # where they differ from the network's
+    looped: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # see `PipeLaws`
 
     def within(self, groups: Sequence[DecisionOptions], allowed: Array) -> "Problem":
         """Return the problem with these decisions and modes, and the limits that follow from them."""
@@ -351,7 +367,7 @@ class Problem:
     @cached_property
     def laws(self) -> PipeLaws:
         rises = self.height[self.pipe_ends[1]] - self.height[self.pipe_ends[0]]
-        return PipeLaws(self.network, rises, self.gases.pipe_lightness if self.gases else None)
+        return PipeLaws(self.network, rises, self.gases.pipe_lightness if self.gases else None, self.looped)
 
     def gas_of(self, links: Array | int) -> FlowingGas:
         """Return the gas of these links, in the shape that their numbers have."""

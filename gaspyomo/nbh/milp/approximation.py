@@ -5,6 +5,7 @@ combination is bounded by its spread. So the spread round the reference is penal
 on a difference of pressures are curved in the potentials, and are taken by their tangents.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -123,6 +124,7 @@ class Sampler:
 
     def __init__(self, problem: Problem, runs: Array, boxes: Array, like: Point) -> None:
         self._problem = problem
+        self._runs = runs
         self._boxes = boxes
         self._pricing = LinkPricer(problem)
         self._trials = Trials.of(problem, like)
@@ -142,7 +144,7 @@ class Sampler:
         """Return how far each station is from its domain, with the point's own units."""
         distances = np.zeros(len(point.units))
         p_in, p_out = point.pressure[self._problem.ends]
-        for station in np.flatnonzero(point.running).tolist():
+        for station in np.flatnonzero(point.running & self._runs).tolist():
             samples = self._priced(station, p_in[station], p_out[station], point.flow[station])
             distances[station] = samples.distance[np.abs(samples.units - point.units[station]).argmin()]
         return distances
@@ -247,25 +249,37 @@ class Reference:
 class Approximation:
     """What all MILPs of one problem share.
 
+    Args:
+        limits: Ranges that hold every point.
+        like: Any point.
+        untied: Pipes whose loss is not known even where their flow is.
+
     Attributes:
+        is_sampled: A mask of the stations that are mixtures of samples when they run.
         options: The ways in which stations can run: the station, and its `Point.units`; 2 × options.
     """
 
-    def __init__(self, limits: FeasibleRanges, like: Point) -> None:
+    toll = TOLL
+
+    def __init__(self, limits: FeasibleRanges, like: Point, untied: Sequence[int] = ()) -> None:
         problem = self.problem = limits.problem
-        contraction = self.contraction = limits.contraction(guide=True)
+        contraction = self.contraction = limits.contraction(guide=True, untied=untied)
         runs = limits.possible[: problem.stations, ACTIVE]
         max_flow = _max_flow(limits)
         boxes = limits.boxes.copy()
         boxes[FLOW] = boxes[FLOW].clip(-max_flow, max_flow).round(6)
-        self._sampler = Sampler(problem, runs, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
+        self.is_sampled = runs & self._needs_samples()
+        self._sampler = Sampler(problem, self.is_sampled, boxes[:RATIO, :, : problem.stations, ACTIVE].copy(), like)
         self.limits = replace(limits, flow=limits.flow.clip(-max_flow, max_flow).round(6), boxes=boxes)
         self.options = np.argwhere(runs[:, None] & problem.allowed_units).T
         self._gas = problem.network.gas
-        self._pipes = contraction.curved_pipes
+        self._pipes = np.union1d(contraction.curved_pipes, untied).astype(int)
         self._curved, self._curve = np.unique(contraction.flow.variable[self._pipes], return_inverse=True)
         self._level = self._gas.potential(limits.pressure[1, contraction.ends[:, self._pipes]].min(axis=0)) + 1.0
         self._softness = np.bincount(self._curve, contraction.k[self._pipes] / self._level)
+
+    def _needs_samples(self) -> Array:
+        return np.ones(self.problem.stations, dtype=bool)
 
     def reference(self, point: Point) -> Reference:
         """Return a reference at a point, with prices of 1."""
@@ -292,8 +306,7 @@ class Approximation:
 
     def samples(self, reference: Reference) -> tuple[Samples, Array]:
         """Return the stations' samples, and the number of each one's option."""
-        runs = self.limits.possible[: self.problem.stations, ACTIVE]
-        known = np.flatnonzero(runs & ~np.isnan(reference.duty[0])).tolist()
+        known = np.flatnonzero(self.is_sampled & ~np.isnan(reference.duty[0])).tolist()
         near = [self._sampler.around(station, reference.duty[:, station], reference.reach) for station in known]
         samples = Samples.joined([self._sampler.grid, *near])
         numbers = np.full(self.problem.allowed_units.shape, -1)
@@ -313,9 +326,12 @@ class Approximation:
         # A mixture of flow without lift and lift without flow would cost nothing, but does the work of both.
         work = problem.lift_price * np.fmax(flow, samples.flow) * np.fmax(lift, sample_lift)
         size = np.maximum(np.abs(samples.cost), work) + MIN_SIZE * problem.typical_cost
-        price = size * reference.station_price[samples.station] * np.nan_to_num(spread) + TOLL * problem.typical_cost
+        price = (
+            size * reference.station_price[samples.station] * np.nan_to_num(spread) + self.toll * problem.typical_cost
+        )
         mixture = milp.columns(0, 1, samples.merit + price)
-        sums = milp.rows(0, 0, (linear.running, -1))
+        slack = np.where(self.is_sampled, 0.0, np.inf)
+        sums = milp.rows(-slack, slack, (linear.running, -1))
         values = np.array([self._gas.potential(samples.p_in), self._gas.potential(samples.p_out), samples.flow])
         milp.add(sums[:, samples.station], mixture, values)
 
@@ -329,10 +345,13 @@ class Approximation:
 
     def errors(self, point: Point) -> tuple[Array, Array]:
         """Return how far the pipes of each flow variable and each station are from their equations."""
+        return self._errors(point, self._loss(point.pipe_flow[self._pipes, None])[:, 0])
+
+    def _errors(self, point: Point, loss: Array) -> tuple[Array, Array]:
         contraction = self.contraction
         pipes = self._pipes
         inlet, outlet = self._gas.potential(point.pressure[contraction.ends[:, pipes]])
-        miss = inlet - contraction.weight[pipes] * outlet - self._loss(point.pipe_flow[pipes, None])[:, 0]
+        miss = inlet - contraction.weight[pipes] * outlet - loss
         pipe_error = np.bincount(self._curved[self._curve], np.abs(miss) / self._level, contraction.flow_count)
         return pipe_error, self._sampler.distances(point)
 

@@ -33,7 +33,67 @@ class Proposal:
         return float(np.concatenate(self.errors).max(initial=0.0))
 
 
-class ModeMilp:
+class OperatingMilp:
+    """The columns and rows of one network near one reference.
+
+    Attributes:
+        linear: All but the running stations.
+        options: The binary of each of the approximation's `options`.
+    """
+
+    def __init__(self, approximation: Approximation, reference: Reference) -> None:
+        self._approximation = approximation
+        self.linear = approximation.linear(reference)
+        self.options = self._add_options(reference)
+        if approximation.problem.rules is not None:
+            self._add_rules()
+
+    def point(self, x: Array) -> Point:
+        """Return a solution in the network's terms."""
+        station, number = self._approximation.options[:, x[self.options] > 0.5]
+        units = np.zeros(self._approximation.problem.stations)
+        units[station] = number
+        return self.linear.point(x, units)
+
+    def add_unit_counts(self) -> Array:
+        """Add a column for how many units each station runs, and return these."""
+        problem = self._approximation.problem
+        milp = self.linear.milp
+        station, number = self._approximation.options
+        counts = problem.running_units(number, station)
+        units = milp.columns(0, np.full(problem.stations, counts.max(initial=0)))
+        milp.add(milp.rows(0, 0, (units, -1))[station], self.options, counts)
+        return units
+
+    def _add_options(self, reference: Reference) -> Array:
+        """Add the running stations, and return a binary for each of their configurations or unit counts."""
+        approximation = self._approximation
+        milp = self.linear.milp
+        station = approximation.options[0]
+        samples, option_of = approximation.samples(reference)
+        mixture = approximation.add_stations(self.linear, reference, samples)
+        options = milp.columns(0, np.ones(len(station)), is_integer=True)
+        slack = np.where(approximation.is_sampled[station], 0.0, np.inf)
+        milp.add(milp.rows(-slack, slack, (options, -1))[option_of], mixture, 1)
+        milp.add(milp.rows(0, 0, (self._is_running, -1))[station], options, 1)
+        return options
+
+    def _add_rules(self) -> None:
+        """Add the user's rows in unit counts and modes."""
+        problem = self._approximation.problem
+        milp = self.linear.milp
+        assert problem.rules is not None
+        entries = problem.rules.matrix.tocoo()
+        columns = np.append(self.add_unit_counts(), self.linear.mode[: len(problem.allowed)])
+        rows = milp.rows(*problem.rules[1:])
+        milp.add(rows[entries.row], columns[entries.col], entries.data)
+
+    @property
+    def _is_running(self) -> Array:
+        return self.linear.mode[: self._approximation.problem.stations, ACTIVE]
+
+
+class ModeMilp(OperatingMilp):
     """One MILP. Its choices are the decisions, the stations' modes, the other switches' modes, and the stations' units.
 
     Args:
@@ -47,11 +107,8 @@ class ModeMilp:
     """
 
     def __init__(self, approximation: Approximation, reference: Reference, choices: Choices | None) -> None:
-        self._approximation = approximation
-        self._linear = linear = approximation.linear(reference)
-        self._options = self._add_options(reference)
-        if approximation.problem.rules is not None:
-            self._add_rules()
+        super().__init__(approximation, reference)
+        linear = self.linear
         possible = linear.limits.possible
         switches = np.flatnonzero(possible.sum(axis=1) > 1)
         decisions = [binaries for binaries in linear.decision if len(binaries)]
@@ -69,15 +126,12 @@ class ModeMilp:
     def routing_of(self, proposal: Proposal) -> Array:
         """Return a mask of the members that agree with a proposal's routing."""
         stopped = np.flatnonzero(~proposal.point.running)
-        stays_stopped = np.isin(self._binaries, self._linear.mode[stopped, ACTIVE + 1 :])
+        stays_stopped = np.isin(self._binaries, self.linear.mode[stopped, ACTIVE + 1 :])
         return proposal.is_chosen | stays_stopped | ~self.is_routing[self.choices.choice_of]
 
     def proposal(self, leaf: Leaf) -> Proposal:
         """Return a leaf of the tree in the network's terms."""
-        station, number = self._approximation.options[:, leaf.x[self._options] > 0.5]
-        units = np.zeros(self._approximation.problem.stations)
-        units[station] = number
-        return Proposal(self._approximation, self._linear.point(leaf.x, units), leaf.cost, leaf.is_chosen)
+        return Proposal(self._approximation, self.point(leaf.x), leaf.cost, leaf.is_chosen)
 
     def relaxed(self, deadline: float) -> Point | None:
         """Return the pressures and flows of the MILP without its binaries. No station counts as running."""
@@ -85,57 +139,27 @@ class ModeMilp:
         if x is None:
             return None
         x = self.lp.expanded(x, self.choices.firsts)
-        point = self._linear.point(x, np.zeros(self._approximation.problem.stations))
-        flow = self._linear.flow.of(x)[self._linear.limits.switches[: len(point.flow)]]
+        point = self.linear.point(x, np.zeros(self._approximation.problem.stations))
+        flow = self.linear.flow.of(x)[self.linear.limits.switches[: len(point.flow)]]
         return replace(point, flow=flow, mode=np.full(len(flow), BYPASS))
-
-    def _add_options(self, reference: Reference) -> Array:
-        """Add the running stations, and return a binary for each of their configurations or unit counts."""
-        approximation = self._approximation
-        milp = self._linear.milp
-        station = approximation.options[0]
-        samples, option_of = approximation.samples(reference)
-        mixture = approximation.add_stations(self._linear, reference, samples)
-        options = milp.columns(0, np.ones(len(station)), is_integer=True)
-        milp.add(milp.rows(0, 0, (options, -1))[option_of], mixture, 1)
-        milp.add(milp.rows(0, 0, (self._is_running, -1))[station], options, 1)
-        return options
-
-    def _add_rules(self) -> None:
-        """Add the user's rows in unit counts and modes."""
-        problem = self._approximation.problem
-        milp = self._linear.milp
-        assert problem.rules is not None
-        station, number = self._approximation.options
-        counts = problem.running_units(number, station)
-        units = milp.columns(0, np.full(problem.stations, counts.max(initial=0)))
-        milp.add(milp.rows(0, 0, (units, -1))[station], self._options, counts)
-        entries = problem.rules.matrix.tocoo()
-        columns = np.append(units, self._linear.mode[: len(problem.allowed)])
-        rows = milp.rows(*problem.rules[1:])
-        milp.add(rows[entries.row], columns[entries.col], entries.data)
 
     def _unit_choices(self) -> list[Array]:
         """Return the binaries of each station that has several options, with a new one for not running at all."""
-        milp = self._linear.milp
+        milp = self.linear.milp
         station_of = self._approximation.options[0]
         stations = np.flatnonzero(np.bincount(station_of) > 1)
         is_off = milp.columns(0, np.ones(len(stations)), is_integer=True)
         milp.rows(1, 1, (is_off, 1), (self._is_running[stations], 1))
         pairs = zip(stations.tolist(), is_off.tolist(), strict=True)
-        return [np.append(self._options[station_of == station], column) for station, column in pairs]
+        return [np.append(self.options[station_of == station], column) for station, column in pairs]
 
     def _is_plain_switch(self) -> Array:
         """Return which switches are no stations, cost the same in all modes, and are in no row of the user's."""
         problem = self._approximation.problem
-        is_plain = np.arange(len(self._linear.mode)) >= problem.stations
+        is_plain = np.arange(len(self.linear.mode)) >= problem.stations
         links = len(problem.allowed)
         if problem.tariff is not None:
             is_plain[:links] &= np.ptp(problem.tariff.mode[..., 0], axis=1) == 0
         if problem.rules is not None:
             is_plain[:links] &= ~abs(problem.rules.matrix).sum(axis=0)[problem.stations :].reshape(-1, 3).any(axis=1)
         return is_plain
-
-    @property
-    def _is_running(self) -> Array:
-        return self._linear.mode[: self._approximation.problem.stations, ACTIVE]

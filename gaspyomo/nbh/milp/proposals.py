@@ -11,6 +11,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from gaspyomo.nbh.arrays.protocols import InfeasibilityProver
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
@@ -37,6 +38,17 @@ def are_needed(problem: Problem) -> bool:
     if routers >= PROPOSALS.many_routes or combinations > PROPOSALS.few_combinations:
         return True
     return len(problem.p_min) > PROPOSALS.large and len(problem.network.regulators) >= PROPOSALS.many_routes
+
+
+def guiding_limits(prover: InfeasibilityProver, problem: Problem) -> FeasibleRanges | None:
+    """Return the prover's ranges, if none is empty. The MILPs leave the fuel out, and take the gas as it is."""
+    limits = prover.limits()
+    if limits is None or not prover.is_wider:
+        return limits
+    narrow = replace(limits.problem, supply_min=problem.supply_min, supply_max=problem.supply_max)
+    if problem.gases:
+        narrow = replace(narrow, network=problem.network, gases=problem.gases)
+    return replace(limits, problem=narrow)
 
 
 @dataclass
@@ -74,13 +86,7 @@ class Proposer:
     @classmethod
     def of(cls, search: Search) -> "Proposer | None":
         """Return the proposer, or None if the ranges of pressures and flows show that the problem has no point."""
-        limits = search.prover().limits()
-        if limits is not None and search.prover().is_wider:  # the MILPs leave the fuel out, and take the gas as it is
-            problem = search.problem
-            narrow = replace(limits.problem, supply_min=problem.supply_min, supply_max=problem.supply_max)
-            if problem.gases:
-                narrow = replace(narrow, network=problem.network, gases=problem.gases)
-            limits = replace(limits, problem=narrow)
+        limits = guiding_limits(search.prover(), search.problem)
         return None if limits is None else cls(search, limits)
 
     def find_point(self, routings: float) -> None:

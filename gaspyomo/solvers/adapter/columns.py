@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.solvers.adapter.loop_columns import LoopColumns
 from gaspyomo.core.errors import InputError
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built, require_constants
@@ -102,6 +103,7 @@ class ColumnMap:
         self.mixture = MixtureColumns(network, mixing, self._columns, lambda: self.problem) if mixing else None
         self.machines = MachineColumns(network, self._columns)
         self.decisions = DecisionColumns(block, self._columns)
+        self.loops = LoopColumns(block, self._columns)
         balance = getattr(block, "balance", {})
         # Without its balance, a node can give or take any amount.
         self.leaks = np.array([node.id not in balance or not balance[node.id].active for node in network.nodes])
@@ -172,6 +174,7 @@ class ColumnMap:
         x[self.supply] = point.supply
         x[self.pipe_flow] = point.pipe_flow
         x[self.flow] = point.flow
+        self.loops.fill(x, point.pipe_flow)
         x[self.units] = self.problem.running_units(point.units)
         x[self.mode] = np.eye(3)[point.mode]
         problem = self.problem
@@ -317,5 +320,5 @@ class ColumnMap:
         )
         flow_min = np.maximum(problem.flow_min, problem.attribute("flow_min", -np.inf))
         flow_max = np.minimum(problem.flow_max, problem.attribute("flow_max", np.inf))
-        problem = replace(problem, flow_min=flow_min, flow_max=flow_max)
+        problem = self.loops.within(replace(problem, flow_min=flow_min, flow_max=flow_max), lower, upper)
         return problem.within(self.decisions.within(lower, upper), allowed)

@@ -321,6 +321,7 @@ class Edits:
         column_map = self._column_map
         changed = defaultdict[str, dict[str, tuple[float, float]]](dict)
         direct = np.concatenate([column_map.pressure, column_map.supply, column_map.flow, column_map.choices])
+        direct = np.append(direct, column_map.loops.share)
         built_bounds = built(column_map.block).bounds
         for column in np.setdiff1d(np.arange(len(column_map.variables)), direct).tolist():
             name, key = column_map.keys[column]

@@ -108,7 +108,7 @@ class ObjectiveTerms:
         """Return the prices, scaled so that a typical station costs what it does in kW."""
         if self.is_plain:
             return None
-        return scaled_tariff(problem, self._tariff())
+        return scaled_tariff(problem, self.unscaled_tariff())
 
     def exactly(self) -> tuple[Tariff, float] | None:
         """Return what is minimised as a tariff and a constant, or None if it is more than the bound can price."""
@@ -117,9 +117,10 @@ class ObjectiveTerms:
         unpriced = np.concatenate([column_map.machines.chosen.ravel(), column_map.decisions.columns, column_map.supply])
         if self._constant is None or not (self.is_priced and self._is_exact) or prices[unpriced].any():
             return None
-        return self._tariff(), self._constant
+        return self.unscaled_tariff(), self._constant
 
-    def _tariff(self) -> Tariff:
+    def unscaled_tariff(self) -> Tariff:
+        """Return the weights and prices in the objective's own unit."""
         column_map = self._column_map
         prices = self._prices
         slopes = Slopes(

@@ -141,6 +141,31 @@ MANY_PIPES = 300  # from here on, looking for idle loops costs little beside a s
 CONTINUOUS_ONLY = Freedom()
 
 
+class IdleLoops:
+    """The loops of one network through which no gas flows. `pipe_rows` has the row of each pipe's law, or ABSENT."""
+
+    def __init__(self, column_map: ColumnMap, pipe_rows: Array) -> None:
+        self._flows = column_map.pipe_flow
+        self._rows = pipe_rows
+        fuelled = column_map.fuel.touched
+        if column_map.mixture:
+            fuelled[column_map.mixture.converted] = True
+        self._idle = lru_cache(maxsize=8)(
+            lambda key: idle_pipes(column_map.problem, np.frombuffer(key, dtype=np.int8), fuelled)
+        )
+
+    def hold(self, mode: Array, lower: Array, upper: Array) -> Array:
+        """Hold their flows at 0 in these bounds of the network's columns, and return the rows that then say nothing."""
+        if len(self._flows) < MANY_PIPES:
+            return self._rows[:0]
+        idle, repeated = self._idle(mode.astype(np.int8).tobytes())
+        flows = self._flows[idle]
+        if not repeated or ABSENT in self._rows[idle] or (lower[flows] > 0).any() or (upper[flows] < 0).any():
+            return self._rows[:0]
+        lower[flows] = upper[flows] = 0.0
+        return self._rows[repeated]
+
+
 class ModelPolisher:
     """The `Polisher` of a Pyomo model. All that the user added is part of every solve, with their integers."""
 
@@ -177,17 +202,13 @@ class ModelPolisher:
         self._lift_rows = np.array(
             [rows.get(id(equation), ABSENT) for equation in column_map.lift_equations()], dtype=int
         )
-        self._pipe_rows = edits.rows("pipe_loss", (pipe.id for pipe in column_map.network.pipes))
+        self._idle_loops = IdleLoops(
+            column_map, edits.rows("pipe_loss", (pipe.id for pipe in column_map.network.pipes))
+        )
         self._edits = edits
-        fuelled = column_map.fuel.touched
-        if column_map.mixture:
-            fuelled[column_map.mixture.converted] = True
         burning = (column_map.network.stations[number].id for number in column_map.fuel.stations)
         self._box = box
         self._fuel_rows = edits.rows("station_fuel", burning)
-        self._idle = lru_cache(maxsize=8)(
-            lambda key: idle_pipes(column_map.problem, np.frombuffer(key, dtype=np.int8), fuelled)
-        )
 
     @property
     def solves(self) -> int:
@@ -347,14 +368,8 @@ class ModelPolisher:
 
     def _without_idle_loops(self, point: Point, lower: Array, upper: Array) -> Array | None:
         """Hold the pipes on idle loops at no flow, and return the rows that are then needed."""
-        if len(point.pipe_flow) < MANY_PIPES:
-            return None
-        idle, repeated = self._idle(point.mode.astype(np.int8).tobytes())
-        flows = self._column_map.pipe_flow[idle]
-        if not repeated or ABSENT in self._pipe_rows[idle] or (lower[flows] > 0).any() or (upper[flows] < 0).any():
-            return None
-        lower[flows] = upper[flows] = 0.0
-        return ~np.isin(np.arange(len(self._nlp.program.offsets)), self._pipe_rows[repeated])
+        repeated = self._idle_loops.hold(point.mode, lower, upper)
+        return ~np.isin(np.arange(len(self._nlp.program.offsets)), repeated) if len(repeated) else None
 
     def _start(self, point: Point, known: Array) -> Array:
         """Return the model's variables at a point. `known` has values for those that the point does not give."""

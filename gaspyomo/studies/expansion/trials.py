@@ -1,0 +1,180 @@
+"""Try designs on the expansion model: each scenario by NBH, and the lengths and the unit counts of all by one NLP."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gaspyomo.bounds.propagation import Infeasible
+from gaspyomo.kernels.arrays import Array
+from gaspyomo.nbh.anytime import OutOfWork
+from gaspyomo.nbh.arrays.points import FEASIBLE, Point
+from gaspyomo.nbh.milp.proposals import HUGE_CUTOFF
+from gaspyomo.nbh.search import nbh
+from gaspyomo.nbh.starts import from_model
+from gaspyomo.nbh.state import Search
+from gaspyomo.nlp.branching import Minlp
+from gaspyomo.nlp.local import Solution
+from gaspyomo.solvers.adapter.column_groups import ABSENT
+from gaspyomo.solvers.adapter.polisher import FINAL, IdleLoops, PolishRunner
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.job import Job
+from gaspyomo.studies.expansion.decisions import Decisions
+from gaspyomo.studies.expansion.settings import TRIALS
+
+SETTING_UP = 0.05  # the work for each node of reading a scenario into arrays
+
+
+class Trial(NamedTuple):
+    """A design with a point that meets all rows of the model."""
+
+    sizes: Array
+    x: Array
+    objective: float
+
+
+class Operation(NamedTuple):
+    """A vector with a point for one more scenario, or else None and any proof that there is none."""
+
+    x: Array | None
+    proof: Infeasible | None = None
+
+
+class Tester:
+    """Finds points for designs.
+
+    Attributes:
+        hours: For each scenario, the factor on its own objective. With 0, any point serves.
+        work: What has been done.
+    """
+
+    def __init__(self, decisions: Decisions, hours: Sequence[float], seed: int) -> None:
+        self._decisions = decisions
+        self._seed = seed
+        self.hours = hours
+        self.work = 0.0
+        self._runner = PolishRunner(decisions.nlp, decisions.box, np.zeros(len(decisions.variables), dtype=bool))
+        rows = {id(constraint): row for row, constraint in enumerate(decisions.nlp.program.constraints)}
+        self._idle_loops = []
+        for column_map in decisions.column_maps:
+            laws = dict(column_map.block.pipe_loss.items())
+            pipe_rows = [rows.get(id(laws.get(pipe.id)), ABSENT) for pipe in column_map.network.pipes]
+            self._idle_loops.append(IdleLoops(column_map, np.array(pipe_rows, dtype=int)))
+        self._step = 10 ** np.floor(np.log10(decisions.longest / TRIALS.steps)).clip(
+            max=math.log10(TRIALS.longest_step)
+        )
+
+    def points(self, x: Array) -> list[Point]:
+        """Return each scenario's point in a vector."""
+        pairs = zip(self._decisions.column_maps, self._decisions.operation, strict=True)
+        return [column_map.to_point(x[columns]) for column_map, columns in pairs]
+
+    def with_points(self, x: Array, points: Sequence[Point]) -> Array:
+        """Return a vector with these points."""
+        x = x.copy()
+        for column_map, columns, point in zip(
+            self._decisions.column_maps, self._decisions.operation, points, strict=True
+        ):
+            x[columns] = column_map.to_vector(point, x[columns])
+        return x
+
+    def operate(self, number: int, x: Array, deadline: float, *, searches: bool, is_priced: bool = False) -> Operation:
+        """Find a point for one scenario of a design: by a polish, or if it `searches`, by NBH."""
+        decisions = self._decisions
+        now = time.perf_counter()
+        settings = SolveOptions(now, None if math.isinf(deadline) else max(deadline - now, 1e-3), self._seed)
+        with decisions.alone(number, x) as block, decisions.within(x, x):
+            job = Job(block, settings, quiet=True, net=True)
+            if not is_priced:
+                job.polisher.least_cost = math.inf
+            answer = job.run(job.problem, partial(self._search, searches=searches))
+        self.work += SETTING_UP * len(job.problem.p_min)
+        if answer.values is None:
+            return Operation(None, answer.proof)
+        columns = decisions.operation[number]
+        x = x.copy()
+        x[columns] = answer.values[: len(columns)]
+        return Operation(x)
+
+    def _search(self, search: Search, *, searches: bool) -> None:
+        search.work_after_point = TRIALS.cheapest_point
+        try:
+            search.prover().check()
+            search.ceiling = HUGE_CUTOFF
+            with suppress(OutOfWork), search.giving_up_after(TRIALS.first_point):
+                from_model(search, only_polish=not searches)
+                search.ceiling = math.inf
+                if searches:
+                    nbh(search)
+        finally:
+            self.work += search.work
+
+    def operated(self, x: Array, deadline: float, *, searches: bool) -> Array | None:
+        """Return a vector with a point for each scenario of its design, the cheapest where that counts; or None."""
+        for number in reversed(range(len(self.hours))):  # the last was added since it is hard to serve
+            found = self.operate(number, x, deadline, searches=searches, is_priced=self.hours[number] > 0).x
+            if found is None:
+                return None
+            x = found
+        return x
+
+    def sized(self, x: Array, is_open: Array, cutoff: float, deadline: float) -> Trial | None:
+        """Return the best design for a vector's modes, if one is found. Projects outside the mask stay as they are."""
+        decisions = self._decisions
+        lower, upper = (np.where(decisions.is_mode, np.rint(x), side) for side in decisions.box[:2])
+        held = decisions.build[~is_open]
+        lower[held] = upper[held] = np.rint(x[held])
+        is_integer = decisions.box.is_integer.copy()
+        is_integer[decisions.build[~decisions.is_whole]] = False
+        solution = self._solve(x, lower, upper, is_integer, cutoff, deadline)
+        if solution is not None and decisions.has_length.any():
+            solution = self._with_whole_loops(solution.x, lower, upper, deadline)
+        return None if solution is None else Trial(decisions.sizes(solution.x), solution.x, solution.objective)
+
+    def as_trial(self, x: Array, deadline: float) -> Trial | None:
+        """Return a vector whose scenarios each have a point as a trial. The rows between them may need one more NLP."""
+        objective, violations = self._decisions.nlp.assess(x)
+        if violations.max(initial=0.0) <= FEASIBLE:
+            return Trial(self._decisions.sizes(x), x, objective)
+        return self.sized(x, np.zeros(len(self._decisions.names), dtype=bool), math.inf, deadline)
+
+    def _with_whole_loops(self, x: Array, lower: Array, upper: Array, deadline: float) -> Solution | None:
+        """Build the loops that have a length, and round that up. Of several for one pipe, a tree chooses."""
+        decisions = self._decisions
+        lower, upper = (np.where(decisions.is_whole_column, np.rint(x), side) for side in (lower, upper))
+        is_used = decisions.has_length & (x[decisions.length] > TRIALS.no_length * decisions.longest)
+        unused = decisions.build[~is_used & ~decisions.is_whole]
+        upper[unused] = lower[unused]
+        x = x.copy()
+        x[decisions.build[is_used]] = 1.0
+        if decisions.keeps_own_rows(x.clip(lower, upper)):
+            lower[decisions.build[is_used]] = 1.0
+        exact = self._solve(x, lower, upper, decisions.box.is_integer, math.inf, deadline)
+        if exact is None:
+            return None
+        lower, upper = (np.where(decisions.box.is_integer, np.rint(exact.x), side) for side in (lower, upper))
+        lengths = decisions.length[decisions.has_length]
+        steps = np.ceil(exact.x[decisions.length] / self._step - TRIALS.no_length * TRIALS.steps)
+        rounded = (self._step * steps).round(9)[decisions.has_length]
+        lower[lengths] = upper[lengths] = rounded.clip(lower[lengths], upper[lengths])
+        return self._solve(exact.x, lower, upper, decisions.box.is_integer, math.inf, deadline) or exact
+
+    def _solve(
+        self, x: Array, lower: Array, upper: Array, is_integer: Array, cutoff: float, deadline: float
+    ) -> Solution | None:
+        decisions = self._decisions
+        lower, upper = lower.copy(), upper.copy()
+        rows = np.ones(len(decisions.is_tie), dtype=bool)
+        for idle_loops, columns, point in zip(self._idle_loops, decisions.operation, self.points(x), strict=True):
+            own = slice(columns[0], columns[-1] + 1)
+            rows[idle_loops.hold(point.mode, lower[own], upper[own])] = False
+        start = x.clip(lower, upper)
+        cutoff = min(cutoff, HUGE_CUTOFF)
+        task = Minlp(lower, upper, is_integer, start, cutoff=cutoff, work=TRIALS.tree, deadline=deadline, rows=rows)
+        tree = self._runner.search(task, FINAL, start)
+        self.work += tree.work * (0.5 + len(x) / 300)
+        return tree.best if tree.best.meets(FEASIBLE) else None
