@@ -10,8 +10,10 @@ from .io.formats import read as read
 from .io.formats import write as write
 from .io.pandapipes import from_pandapipes as from_pandapipes
 from .io.pandapipes import to_pandapipes as to_pandapipes
+from .io.results.design import Design as Design
 from .io.results.diagnosis import Diagnosis as Diagnosis
 from .io.results.plan import Plan as Plan
+from .io.results.reading import read_design as read_design
 from .io.results.reading import read_plan as read_plan
 from .io.results.reading import read_result as read_result
 from .io.results.result import Result as Result
@@ -38,6 +40,8 @@ from .studies.comparison.scores import score as score
 from .studies.comparison.scores import summarise as summarise
 from .studies.diagnosis import diagnose as diagnose
 from .studies.evaluate import evaluate as evaluate
+from .studies.expansion import build_expansion_model as build_expansion_model
+from .studies.expansion import expand as expand
 from .studies.markets import marginal_costs as marginal_costs
 from .studies.planning import build_plan_model as build_plan_model
 from .studies.planning import plan as plan

@@ -7,8 +7,9 @@ errs most, though any split would be valid.
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import Protocol
 
 import numpy as np
@@ -262,7 +263,7 @@ class Refutation:
         cost = self._costs(relaxation, ranges) if self._costs else _few_running(relaxation)
         lp = CertifiedLp(linear.milp)
         try:
-            return self._divide(lp, _least(lp, cost, deadline).x, relaxation, ranges, deadline)
+            return self._divide(lp, least_of(lp, cost, deadline).x, relaxation, ranges, deadline)
         finally:
             self.work += lp.work
 
@@ -287,16 +288,26 @@ class Refutation:
 
     def _narrow(self, lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, errors: Array, deadline: float) -> float:
         """Find the least and the most of the flows whose pipes miss most. Returns about what share was cut off."""
-        linear = relaxation.linear
         order = np.argsort(-errors, kind="stable")
         wanted = np.isin(order, relaxation.curved) if self._is_unsplit else errors[order] > NEGLIGIBLE_ERROR
         columns = order[wanted][: MAX_NARROWED if self._is_unsplit else NARROWED]
-        cuts = [_narrow_column(lp, column, deadline) if self._has_work_left(lp) else 0.0 for column in columns.tolist()]
-        arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], columns))
-        flow_ranges = linear.flow.at(arcs).between(lp.ranges).T.tolist()
-        for arc, (low, high) in zip(arcs.tolist(), flow_ranges, strict=True):
-            ranges.restrict_flow(arc, low, high)
-        return float(np.average(cuts, weights=errors[columns] + 1e-9)) if cuts else 0.0
+        affordable = takewhile(lambda _: self._has_work_left(lp), columns.tolist())
+        cuts = narrow_flows(lp, relaxation, ranges, affordable, deadline)
+        weights = errors[columns] + 1e-9
+        return float(weights[: len(cuts)] @ cuts / weights.sum()) if cuts else 0.0
+
+
+def narrow_flows(
+    lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, columns: Iterable[int], deadline: float
+) -> list[float]:
+    """Narrow the ranges of some flow variables by the LP. Returns the share that was cut off each."""
+    linear = relaxation.linear
+    cuts = {column: _narrow_column(lp, column, deadline) for column in columns}
+    arcs = np.flatnonzero(np.isin(linear.flow.variable[: len(ranges.flow)], list(cuts)))
+    flow_ranges = linear.flow.at(arcs).between(lp.ranges).T.tolist()
+    for arc, (low, high) in zip(arcs.tolist(), flow_ranges, strict=True):
+        ranges.restrict_flow(arc, low, high)
+    return list(cuts.values())
 
 
 def _narrow_column(lp: CertifiedLp, column: int, deadline: float) -> float:
@@ -304,8 +315,8 @@ def _narrow_column(lp: CertifiedLp, column: int, deadline: float) -> float:
     low, high = lp.ranges[:, column].tolist()
     unit = np.zeros(lp.ranges.shape[1])
     unit[column] = 1.0
-    new_low = max(low, _least(lp, unit, deadline).bound)
-    new_high = min(high, -_least(lp, -unit, deadline).bound)
+    new_low = max(low, least_of(lp, unit, deadline).bound)
+    new_high = min(high, -least_of(lp, -unit, deadline).bound)
     if new_low > new_high:
         raise Infeasible("a range is empty")
     lp.narrow(column, new_low, new_high)
@@ -327,7 +338,8 @@ def _narrow_station(lp: CertifiedLp, relaxation: Relaxation, ranges: Ranges, sta
     return cut
 
 
-def _least(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
+def least_of(lp: CertifiedLp, cost: Array, deadline: float) -> LpBound:
+    """Return how low cost·x can be, or raise Infeasible if there is no x."""
     check_deadline()
     least = lp.least(cost, deadline)
     if least.bound == math.inf:

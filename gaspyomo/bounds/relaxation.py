@@ -13,7 +13,7 @@ import numpy as np
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.contraction import Contraction
 from gaspyomo.nbh.arrays.highs import Highs, Milp, dual_bound
-from gaspyomo.nbh.arrays.linear_model import ANY_RATIO, FLOW, INLET, OUTLET, RATIO, FeasibleRanges, LinearModel
+from gaspyomo.nbh.arrays.linear_model import ANY_RATIO, FLOW, INLET, OUTLET, FeasibleRanges, LinearModel
 from gaspyomo.nbh.arrays.problem import ACTIVE, BYPASS, CLOSED
 from gaspyomo.network.physics.gas import pressure_loss
 

@@ -44,8 +44,13 @@ def _print(text: str) -> None:
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
-READ_LATER = "start", "set_points", "profile"  # the options whose files may be read after the outputs are checked
-WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan"
+READ_LATER = (
+    "start",
+    "set_points",
+    "profile",
+    "costs",
+)  # the options whose files may be read after the outputs are checked
+WITH_RESULT = "solve", "simulate", "saving", "capacity", "plan", "expand"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -3,7 +3,9 @@
 import contextlib
 import os
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import gaspyomo as gp
 from gaspyomo.core.errors import InputError, within
@@ -12,6 +14,7 @@ from gaspyomo.core.spreadsheets import holds_export, holds_study
 from gaspyomo.io.conventions import TEXT_CONVENTIONS, with_objective
 from gaspyomo.io.folders import TABLE_SUFFIXES
 from gaspyomo.io.formats import example_paths, find_example
+from gaspyomo.io.scenarios import TABLE_FILES
 from gaspyomo.io.scenarios.table import MAX_SCENARIOS
 from gaspyomo.network.data import units_of
 from gaspyomo.network.network import Network
@@ -74,6 +77,40 @@ def case_path(options: Namespace) -> str | Path:
 def outages_of(options: Namespace) -> list[str] | None:
     """Return the names in `--outages`."""
     return None if options.outages is None else [name.strip() for name in options.outages.split(",")]
+
+
+def named_scenarios(options: Namespace, **more: Any) -> Mapping[str, Network]:
+    """Return those of `--scenarios` and `--demand`. `more` is for `gaspyomo.scenarios`."""
+    is_table = suffix_of(options.scenarios or "") in TABLE_FILES
+    if options.scenario is not None and options.scenarios is not None and not is_table:
+        raise InputError(
+            "--scenario gives the nomination that a table, a sweep or outages change; not other .scn files"
+        )
+    return gp.scenarios(
+        case_path(options) if options.scenario is None and not mapping_of(options) else read_case(options),
+        options.scenarios,
+        demand=None if options.demand is None else factors(options.demand),
+        cost=options.cost,
+        conventions=conventions_of(options),
+        encoding=options.encoding,
+        **more,
+    )
+
+
+def design_source(options: Namespace) -> Network | Mapping[str, Network]:
+    """Return the nominations that a design has to serve: by default the case's own."""
+    if options.scenarios is not None:
+        return named_scenarios(options)
+    network = read_case(options)
+    return network if options.demand is None else gp.scenarios(network, demand=factors(options.demand))
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    """Return the numbers in "6000,2760"."""
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} {text}: expected numbers with commas between them, such as 6000,2760") from None
 
 
 def factors(text: str) -> list[float]:

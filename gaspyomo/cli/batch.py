@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING
 
 import gaspyomo as gp
 from gaspyomo.cli import INTERRUPTED
-from gaspyomo.cli.arguments import case_path, conventions_of, factors, mapping_of, outages_of, read_case, shown_units
+from gaspyomo.cli.arguments import named_scenarios, outages_of, shown_units
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
-from gaspyomo.core.files import suffix_of
 from gaspyomo.core.spreadsheets import SUMMARY
 from gaspyomo.io.dataset import dataset_path
 from gaspyomo.io.gaslib.instance import Instance
 from gaspyomo.io.results.result import VERIFIED
-from gaspyomo.io.scenarios import TABLE_FILES, parts_of
+from gaspyomo.io.scenarios import parts_of
 from gaspyomo.network.data import LEFT_OUT, origin_of
 from gaspyomo.network.unit_systems import Units
 
@@ -65,22 +64,7 @@ def study_text(table: "pd.DataFrame", seconds: float, folder: str, units: Units,
 def batch_command(options: Namespace) -> int:
     """Run a study into its folder, and print its summary."""
     started = time.perf_counter()
-    case = case_path(options)
-    conventions = conventions_of(options)
-    is_table = suffix_of(options.scenarios or "") in TABLE_FILES
-    if options.scenario is not None and options.scenarios is not None and not is_table:
-        raise InputError(
-            "--scenario gives the nomination that a table, a sweep or outages change; not other .scn files"
-        )
-    scenarios = gp.scenarios(
-        case if options.scenario is None and not mapping_of(options) else read_case(options),
-        options.scenarios,
-        demand=None if options.demand is None else factors(options.demand),
-        outages=outages_of(options),
-        cost=options.cost,
-        conventions=conventions,
-        encoding=options.encoding,
-    )
+    scenarios = named_scenarios(options, outages=outages_of(options))
     base = parts_of(scenarios)[0]
     network = base.idle if isinstance(base, Instance) else base
     units = shown_units(options, network)

@@ -1,19 +1,28 @@
-"""`gaspyomo check`: how a case is understood, or a saved result or plan against its case."""
+"""`gaspyomo check`: how a case is understood, or a saved result, plan or design against its case."""
 
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
 import gaspyomo as gp
-from gaspyomo.cli.arguments import case_path, conventions_of, mapping_of, read_case, shown_units
-from gaspyomo.core.display import printable
+from gaspyomo.cli.arguments import (
+    case_path,
+    conventions_of,
+    design_source,
+    mapping_of,
+    outages_of,
+    read_case,
+    shown_units,
+)
+from gaspyomo.core.display import counted, printable
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.files import suffix_of
 from gaspyomo.io.formats import ReadOptions, read_into
 from gaspyomo.io.notes import ReadReport, unreported
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results.plan import integral_unit, plan_objective_unit
-from gaspyomo.io.results.reading import is_plan_file, read_plan, read_unchecked
+from gaspyomo.io.results.design import DESIGN_FORMAT, money_text
+from gaspyomo.io.results.plan import PLAN_FORMAT, integral_unit, plan_objective_unit
+from gaspyomo.io.results.reading import calls_itself, read_design, read_plan, read_unchecked
 from gaspyomo.io.results.result import VERIFIED
 from gaspyomo.io.results.tables import Table
 from gaspyomo.network.data import READING_COLUMNS, objective_unit
@@ -22,22 +31,28 @@ from gaspyomo.network.network import network_facts
 from gaspyomo.network.outages import out_of_service, places_named
 from gaspyomo.solvers.ampl import RejectedPoint
 from gaspyomo.solvers.check import check
+from gaspyomo.studies.expansion.check import check_design
+from gaspyomo.studies.expansion.scenarios import brief_of
 from gaspyomo.studies.planning.check import check_plan
 
 MAX_FAULTS = 20
 
 
 def check_command(options: Namespace) -> int:
-    """Check the case, or the result or plan that is named beside it. Return the exit status."""
+    """Check the case, or the result, plan or design that is named beside it. Return the exit status."""
     if options.result is None:
         if options.profile is not None:
             raise InputError("--profile is for a plan; name its file too")
         return _check_case(options)
     is_sol = suffix_of(options.result) == ".sol"
-    if not is_sol and is_plan_file(Path(options.result)):
+    if not is_sol and calls_itself(Path(options.result), PLAN_FORMAT):
         return _check_plan(options)
     if options.profile is not None:
         raise InputError(f"{options.result}: --profile is for a plan, and this is none")
+    if not is_sol and calls_itself(Path(options.result), DESIGN_FORMAT):
+        return _check_design(options)
+    if any(getattr(options, key) is not None for key in ("scenarios", "demand", "outages")):
+        raise InputError(f"{options.result}: --scenarios, --demand and --outages are for a design, and this is none")
     network = read_case(options)
     try:
         result = (
@@ -85,6 +100,24 @@ def _check_plan(options: Namespace) -> int:
     measure = plan_objective_unit(integral_unit(network), shown_units(options, network))
     amount = f"{_verb(objective_unit(network))} {measure.text(cost, 'z,.2f')}"
     verdict = f"verified: the plan is feasible, agrees with its replay, and {amount}"
+    print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
+    return int(bool(faults))
+
+
+def _check_design(options: Namespace) -> int:
+    source = design_source(options)
+    case = source if isinstance(source, gp.Network) else next(iter(source.values()))
+    design = read_design(options.result, case)
+    if design.objective is None or design.network is None:
+        print(f"no design to check: its status is {design.status}")
+        return 1
+    brief = brief_of(source, None, None, outages_of(options), None, design.network.build_costs)
+    with within(options.result):
+        faults = check_design(brief, design, shown_units(options, case))
+    for fault in faults[:MAX_FAULTS]:
+        print(printable(fault))
+    cost = money_text(design.investment or 0.0, design.unit)
+    verdict = f"verified: the design costs {cost} to build, and serves {counted(len(design.scenarios), 'scenario')}"
     print(f"rejected: {len(faults)} violated" if faults else printable(verdict))
     return int(bool(faults))
 

@@ -1,4 +1,4 @@
-"""The commands with one answer: solve, simulate, saving, capacity, plan and convert. Each returns its exit status."""
+"""The commands with one answer: solve, simulate, saving, capacity, plan, expand and convert. Each gives its exit status."""
 
 import os
 from argparse import Namespace
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import gaspyomo as gp
 from gaspyomo import solvers
-from gaspyomo.cli.arguments import outages_of, read_case, solver_option
+from gaspyomo.cli.arguments import design_source, numbers, outages_of, read_case, solver_option
 from gaspyomo.core.errors import InputError, within
 from gaspyomo.core.files import require_writable, suffix_of
 from gaspyomo.core.spreadsheets import require_export_folder, require_folder
@@ -31,7 +31,7 @@ def require_outputs(options: Namespace) -> None:
         require_export_folder(Path(options.export))
 
 
-def deliver(options: Namespace, result: "Result | gp.Plan") -> int:
+def deliver(options: Namespace, result: "Result | gp.Plan | gp.Design") -> int:
     """Write what was asked for, print the summary, and return the exit status."""
     if options.output is not None:
         result.save(options.output)
@@ -126,18 +126,43 @@ def plan_command(options: Namespace) -> int:
     return deliver(options, gp.plan(network, profile, **given))
 
 
+def expand_command(options: Namespace) -> int:
+    """Find the cheapest reinforcement, and write the network as built if `--built` asks for it."""
+    source = design_source(options)
+    require_outputs(options)
+    built = None if options.built is None else _case_output(options.built)
+    design = gp.expand(
+        source,
+        outages=outages_of(options),
+        hours=numbers("--hours", options.hours),
+        costs=options.costs,
+        **{key: getattr(options, key) for key in ("time_limit", "seed", "bound", "gap", "tee")},
+    )
+    status = deliver(options, design)
+    if built is not None and design.objective is not None:
+        _write_case(design.as_built, built, options.units or "input")
+    return status
+
+
 def convert_command(options: Namespace) -> int:
     """Write the case in the format that the output's name tells."""
     network = read_case(options)
-    output = options.output
-    if suffix_of(output) in WRITERS:
-        require_writable(Path(output))
-    elif suffix_of(output) and not os.path.isdir(output):
-        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
-    else:
-        require_folder(Path(output))
-        output = os.path.join(output, "")
-    gp.write(network, output, units=options.units if suffix_of(output) not in (".json", ".m") else None)
+    _write_case(network, _case_output(options.output), options.units)
     counts = ", ".join(f"{len(getattr(network, table))} {table}" for table in ("nodes", "pipes", "stations"))
     print(f"wrote {options.output}: {counts}")
     return 0
+
+
+def _case_output(output: str) -> str:
+    """Return the path for `gaspyomo.write`, or refuse one that a case could not be written to."""
+    if suffix_of(output) in WRITERS:
+        require_writable(Path(output))
+        return output
+    if suffix_of(output) and not os.path.isdir(output):
+        raise InputError(f"{output}: the output should be a .json, .m or .xlsx file, or a folder for CSV tables")
+    require_folder(Path(output))
+    return os.path.join(output, "")
+
+
+def _write_case(network: Network, output: str, units: str | None) -> None:
+    gp.write(network, output, units=units if suffix_of(output) not in (".json", ".m") else None)

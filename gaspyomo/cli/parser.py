@@ -55,19 +55,25 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument(
         "--trip", action="append", metavar="ID", help="how long do we last without this supply, station or unit?"
     )
-    for subparser in (solve, saving, capacity, plan):
-        harder = "building the model included" if subparser is plan else "above 10, nbh also searches harder"
+    expand = command("expand", "find the cheapest pipes and stations to build, so that every scenario is served")
+    expand.add_argument(
+        "--costs", metavar="TABLE", help="a .csv or .xlsx table: a km by diameter, and a compressor unit"
+    )
+    expand.add_argument("--hours", metavar="H,H", help="of each year, for each nomination; by default equal shares")
+    expand.add_argument("--built", metavar="CASE", help="write the network as built: .json, .m, .xlsx or a folder")
+    for subparser in (solve, saving, capacity, plan, expand):
+        harder = "building the model included" if subparser in (plan, expand) else "above 10, nbh also searches harder"
         subparser.add_argument("--time-limit", type=float, metavar="SECONDS", help=harder)
         subparser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
-    for subparser in (solve, simulate, saving, capacity, plan):
-        noun = "plan" if subparser is plan else "result"
+    for subparser in (solve, simulate, saving, capacity, plan, expand):
+        noun = {plan: "plan", expand: "design"}.get(subparser, "result")
         subparser.add_argument("--output", metavar=f"{noun.upper()}.json", help=f"write the whole {noun} here")
         subparser.add_argument("--report", metavar="FILE.html", help="write one page with the map, pictures and tables")
         subparser.add_argument(
             "--export", metavar="PATH", help="write the tables to an .xlsx file, or to a folder as CSV"
         )
     solve.add_argument("--no-diagnosis", action="store_true", help="with no point, do not look for remedies")
-    for subparser in (solve, plan):
+    for subparser in (solve, plan, expand):
         subparser.add_argument("--tee", action="store_true", help="print a log of the iterations")
     solve.add_argument("--start", metavar="RESULT.json", help="start from an earlier result, or a solver's .sol file")
     solve.add_argument(
@@ -102,12 +108,6 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--plot", metavar="PROFILE.png", help="draw the performance profile, as .png, .pdf or .svg")
     compare.add_argument("--workers", type=int, metavar="N", help="runs at once; by default 1, so that times are fair")
     batch = command("batch", "solve many scenarios of a case, with a result file for each and summary.csv")
-    batch.add_argument(
-        "--scenarios",
-        metavar="FILE_OR_FOLDER",
-        help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
-    )
-    batch.add_argument("--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05")
     batch.add_argument("--output", required=True, metavar="FOLDER", help="a rerun solves only what is new or changed")
     batch.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
     for subparser in (compare, batch):
@@ -134,14 +134,9 @@ def build_parser() -> argparse.ArgumentParser:
         )
     for subparser in (capacity, batch):
         subparser.add_argument(
-            "--outages",
-            metavar="WHAT",
-            help="out of service in turn: stations, units, pipes, regulators, valves, or ID,ID",
-        )
-        subparser.add_argument(
             "--at", metavar="NODE", help="the most that this node can take or inject; by default all demands together"
         )
-    for subparser in (solve, batch):
+    for subparser in (solve, expand, batch):
         subparser.add_argument(
             "--bound", action="store_true", help="prove a lower bound, within the time limit or 15 s"
         )
@@ -152,9 +147,26 @@ def build_parser() -> argparse.ArgumentParser:
     command("convert", "write a case in another format").add_argument(
         "output", metavar="OUT", help="a case file (.json), matgas (.m), a workbook (.xlsx), or a folder for CSV tables"
     )
-    check = command("check", "show how a case is understood and list its problems, or check a result or a plan")
-    check.add_argument("result", metavar="RESULT.json", nargs="?", help="or PLAN.json, or a solver's MODEL.sol")
+    check = command("check", "show how a case is understood and list its problems, or check a result, plan or design")
+    check.add_argument(
+        "result", metavar="RESULT.json", nargs="?", help="or PLAN.json, DESIGN.json, or a solver's MODEL.sol"
+    )
     check.add_argument("--profile", metavar="TABLE", help="the plan's; without it, the plan's own supplies are taken")
+    for subparser in (expand, batch, check):
+        subparser.add_argument(
+            "--scenarios",
+            metavar="FILE_OR_FOLDER",
+            help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
+        )
+        subparser.add_argument(
+            "--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05"
+        )
+    for subparser in (capacity, expand, batch, check):
+        subparser.add_argument(
+            "--outages",
+            metavar="WHAT",
+            help="out of service in turn: stations, units, pipes, regulators, valves, or ID,ID",
+        )
     return parser
 
 

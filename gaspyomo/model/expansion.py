@@ -90,6 +90,14 @@ def _add_objective(model: pyo.ConcreteModel, network: Network, scenarios: Mappin
     else:
         model.cost = pyo.Objective(expr=model.investment, doc="The investment")
     model.scaling_factor[model.cost] = 1 / usual
+    model.built_objective = model.cost.expr, model.investment.expr
+
+
+def has_own_objective(model: pyo.Block) -> bool:
+    """Say if a model's objective is still the one that it was built with."""
+    cost, investment = model.built_objective
+    is_same = "cost" in vars(model) and model.cost.expr is cost and model.investment.expr is investment
+    return is_same and model.cost.active and model.cost.is_minimizing()
 
 
 def _add_scenario(model: pyo.ConcreteModel, block: pyo.Block, scenario: Scenario) -> None:

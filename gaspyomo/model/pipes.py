@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
-from gaspyomo.network.loops import Loop
 from gaspyomo.core.fields import Value
 from gaspyomo.model.components import add_constraint, add_variable, built, end_pressures
 from gaspyomo.model.gases import gas_in
 from gaspyomo.model.scales import Scales
 from gaspyomo.network.data import envelope_of
 from gaspyomo.network.elements import Pipe
+from gaspyomo.network.loops import Loop
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.friction import smooth_size
 from gaspyomo.network.physics.gas import pressure_loss

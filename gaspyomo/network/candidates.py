@@ -181,6 +181,19 @@ def _units(network: NetworkData) -> Iterator[Station]:
             )
 
 
+def piece_of(candidate: Arc, size: float) -> dict[str, Any]:
+    """Return what is built of a candidate as a row: its kind, nodes, dimensions (km, mm) and investment."""
+    row: dict[str, Any] = {"id": candidate.id, "kind": candidate.noun, "size": size}
+    row |= {"from": candidate.from_node, "to": candidate.to_node, "investment": size * (candidate.build_cost or 0.0)}
+    if isinstance(candidate, Pipe):
+        row |= {"length_km": candidate.length_km and size * candidate.length_km, "diameter_mm": candidate.diameter_mm}
+        row["kind"] = "loop" if candidate.loop_of else "pipe"
+    if isinstance(candidate, Station):
+        row["units"] = candidate.installed.total()
+        row["kind"] = "station upgrade" if candidate.adds_to else "station"
+    return row
+
+
 def as_existing(arc: A) -> A:
     """Return an arc without what makes it a candidate."""
     if arc.build_cost is None:

@@ -39,10 +39,12 @@ class Loop:
 
     def weight(self, share: Value) -> Value:
         """Return the share of the pipe's loss that falls on a looped share of its length. The higher end has more."""
-        tilt = math.log(self.gas.climb(self.rise)[0]) / 2
-        if not tilt:
-            return share
-        return share * (1 + (tilt if self.is_reversed else -tilt) * (1 - share))
+        return share * (1 + self._tilt * (1 - share)) if self._tilt else share
+
+    @property
+    def most_relief(self) -> float:
+        """The most of the pipe's loss that any share of the loop takes off, over that share."""
+        return self.full_share * (1 + max(self._tilt, 0.0)) * (1 - self.remaining_range[0])
 
     def losses(self, flow: Value, split: Value, log10: Log = np.log10) -> tuple[Value, Value]:
         """Return what the pipe and the loop lose, over k·flow of the pipe, if the loop takes the share `split`."""
@@ -74,6 +76,11 @@ class Loop:
         margin = MARGIN if self._has_friction else 0.0
         low, high = float(self._remaining.min()), float(self._remaining.max())
         return low * (1 - margin), min(high * (1 + margin), 1.0) if margin else low
+
+    @property
+    def _tilt(self) -> float:
+        tilt = math.log(self.gas.climb(self.rise)[0]) / 2
+        return tilt if self.is_reversed else -tilt
 
     @cached_property
     def _splits(self) -> Value:

@@ -29,13 +29,22 @@ class Scenario:
         network: With its candidates.
         outage: What is out of service once the design is built.
         hours: Of each year, for its running cost.
-        only_with: The candidate that is out of service, if one is. A design without it has no such scenario.
+        only_with: The project of which a part is out of service, if one is. A design without it has no such scenario.
     """
 
     network: Network
     outage: tuple[Place, ...] = ()
     hours: float = 0.0
     only_with: str | None = None
+
+    def applies_to(self, sizes: Sizes) -> bool:
+        """Say if a design has this scenario."""
+        return self.only_with is None or self.only_with in sizes
+
+    @property
+    def demand(self) -> float:
+        """The kg/s that have to be delivered."""
+        return -sum(min(node.supply_range[1], 0.0) for node in self.network.nodes)
 
     def as_built(self, sizes: Sizes) -> Network:
         """Return its network for a design."""
@@ -47,6 +56,7 @@ class Superstructure:
 
     Attributes:
         network: It has no candidates.
+        candidates: The scenario's.
         loops: By the id of their pipe. At most one of each is built.
         isolators: By a candidate's id, the valve that is open if it is built, at its whole length.
         links: By a candidate's id, a station, regulator or valve as it is once built. Here it can be closed too.
@@ -55,6 +65,7 @@ class Superstructure:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        self.candidates = scenario.network.candidates
         self.loops = defaultdict[str, list[Loop]](list)
         self.isolators: dict[str, Valve] = {}
         self.links: dict[str, Link] = {}

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from gaspyomo.io.results.gases import blend_of, gas_of, stated_supply
 from gaspyomo.io.results.result import Result, machines, rows, shown_rows
-from gaspyomo.io.results.saving import HOURS_A_YEAR, SETTINGS, TOTAL_COLUMNS, Saving, link_advice, node_advice
+from gaspyomo.io.results.saving import SETTINGS, TOTAL_COLUMNS, Saving, link_advice, node_advice
 from gaspyomo.io.results.tables import WORTHS, Row
+from gaspyomo.network.build_costs import HOURS_A_YEAR
 from gaspyomo.network.checks import burners
 from gaspyomo.network.data import HOUR, mixing_of, money_unit, supply_money, varying
 from gaspyomo.network.elements import Node, Station

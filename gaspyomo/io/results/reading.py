@@ -1,4 +1,4 @@
-"""Read the file of a result or a plan back. Keys that this release does not know are passed over."""
+"""Read the file of a result, a plan or a design back. Keys that this release does not know are passed over."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, StrictBool, StrictInt, StrictStr
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, StrictStr
 
 from gaspyomo.core.errors import InputError, brief, within
 from gaspyomo.core.fields import Count, Number, Record, keys_of, one_of, parse
@@ -18,6 +18,7 @@ from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import reporting
 from gaspyomo.io.results.capacity import LIMIT_COLUMNS, OUTAGE_COLUMNS, Capacity
 from gaspyomo.io.results.changes import Change
+from gaspyomo.io.results.design import DESIGN_FORMAT, DESIGN_VERSION, Design, DesignStatus
 from gaspyomo.io.results.diagnosis import FLOWS, Diagnosis, Remedy
 from gaspyomo.io.results.plan import (
     PLAN_FORMAT,
@@ -43,9 +44,13 @@ from gaspyomo.io.results.result import (
 )
 from gaspyomo.io.results.saving import CHANGE_COLUMNS, TOTAL_COLUMNS, Saving
 from gaspyomo.io.results.tables import Row
+from gaspyomo.network.build_costs import to_build_costs
+from gaspyomo.network.candidates import with_generated
+from gaspyomo.network.data import NO_CURRENCY
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.horizon import ENDS
 from gaspyomo.network.network import Network, require_network
+from gaspyomo.network.outages import out_of_service
 
 R = TypeVar("R", bound=Record)
 _SavedRows = tuple[dict[str, StrictInt | Number | StrictStr | None], ...]
@@ -146,6 +151,46 @@ class _SavedFailure(Record):
     remedies: tuple[StrictStr, ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class _SavedPiece(Record):
+    id: StrictStr
+    kind: StrictStr
+    size: Annotated[Number, Field(gt=0, le=1)]
+    investment: Number
+    length_km: Number | None = None
+    diameter_mm: Number | None = None
+    units: Count | None = None
+    needed_for: Annotated[tuple[StrictStr, ...], Field(alias="needed for")] = ()
+    without_it: Annotated[StrictStr, Field(alias="without it")] = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedAlternative(Record):
+    objective: Number
+    investment: Number
+    pieces: tuple[dict[str, Any], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SavedDesign(Record):
+    status: DesignStatus
+    objective: Number | None = None
+    investment: Number | None = None
+    running_cost: Number | None = None
+    bound: Number | None = None
+    seconds: Number = 0.0
+    unit: StrictStr = NO_CURRENCY
+    reason: StrictStr | None = None
+    places: tuple[tuple[str, str], ...] = ()
+    notes: tuple[StrictStr, ...] = ()
+    built: tuple[StrictStr, ...] = ()
+    pieces: tuple[dict[str, Any], ...] = ()
+    alternatives: tuple[dict[str, Any], ...] = ()
+    hours: dict[str, Number] = field(default_factory=dict)
+    outages: dict[str, tuple[tuple[str, str], ...]] = field(default_factory=dict)
+    scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
 def read_result(path: PathLike, network: Network | None = None) -> Result:
     """Read a file that `Result.save` wrote (bar, kg/s, kW). It is not verified again; `gaspyomo check` does that.
 
@@ -212,10 +257,54 @@ def read_plan(path: PathLike, network: Network | None = None) -> Plan:
         )
 
 
-def is_plan_file(path: Path) -> bool:
-    """Say if a file calls itself a plan."""
+def read_design(path: PathLike, network: Network | None = None) -> Design:
+    """Read a file that `Design.save` wrote. It is not verified again; `gaspyomo check` does that.
+
+    Args:
+        path: The file. Keys that this release does not know are passed over.
+        network: The case before anything is built. The file does not hold it, and `as_built` and the plots need it.
+    """
     with within(path):
-        return bool(re.search(rf'"format"\s*:\s*"{PLAN_FORMAT}"', decode(read_bytes(path))))
+        data = _load(Path(path), DESIGN_FORMAT, DESIGN_VERSION)
+        saved = _parse_known(_SavedDesign, data)
+        others = [_parse_known(_SavedAlternative, row) for row in saved.alternatives]
+        for piece in (*saved.pieces, *(piece for other in others for piece in other.pieces)):
+            _parse_known(_SavedPiece, piece)
+        if saved.built != tuple(piece["id"] for piece in saved.pieces):
+            raise InputError("'built' should have the ids of its 'pieces'")
+        if saved.objective is not None and not saved.scenarios:
+            raise InputError("it has an objective, but no 'scenarios'")
+        if network is not None:
+            require_network(network)
+            network = replace(network, build_costs=to_build_costs(data.get("build_costs")))
+        plain = "status", "objective", "investment", "running_cost", "bound", "seconds", "unit", "reason"
+        private = "pieces", "alternatives", "hours", "outages", "places", "notes"
+        head = {key: getattr(saved, key) for key in plain} | {f"_{key}": getattr(saved, key) for key in private}
+        design = Design(**head, network=network)
+        built = _network_as_built(design) if saved.scenarios else None
+        results = {}
+        for name, content in saved.scenarios.items():
+            with within(f"scenario {name!r}"):
+                own = built and out_of_service(built, saved.outages.get(name, ()))
+                results[name] = _result_from(content_of(content, FORMAT, VERSION), own)
+                _check_values(results[name], own)
+        return replace(design, scenarios=results)
+
+
+def _network_as_built(design: Design) -> Network | None:
+    if design.network is None:
+        return None
+    known = {candidate.id for candidate in with_generated(design.network).candidates}
+    for name in design.built:
+        if name not in known:
+            raise InputError(f"it is another network's design: {name!r} is no candidate in this one")
+    return design.as_built
+
+
+def calls_itself(path: Path, format_name: str) -> bool:
+    """Say if a file states one of our formats."""
+    with within(path):
+        return bool(re.search(rf'"format"\s*:\s*"{format_name}"', decode(read_bytes(path))))
 
 
 def _load(path: Path, format_name: str, version: int) -> dict[str, Any]:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 R = TypeVar("R", default=Any)  # a result holds this, and this holds today's result
 
-HOURS_A_YEAR = 8760  # hours
 CHANGE_COLUMNS = "id", "kind", "advice", "today's cost", "best cost", "cost saved"
 SETTINGS = "mode", "units", "configuration", "p_out", "flow"  # of which the frame has today's and the best too
 TOTAL_COLUMNS = "quantity", "today", "best", "saving", "unit", "saving a year", "unit a year"

@@ -27,7 +27,7 @@ from gaspyomo.io.scenarios.table import MAX_SCENARIOS, WORKBOOKS, ScenarioTable,
 from gaspyomo.network.checks import warn_if_implausible
 from gaspyomo.network.data import NO_DEMAND, origin_of, with_origin
 from gaspyomo.network.network import Network
-from gaspyomo.network.outages import place_name, places_named
+from gaspyomo.network.outages import Place, place_name, places_named
 from gaspyomo.network.variations import require_factor
 
 NamedRecipe = tuple[str, Callable[[], Recipe]]  # a file is read again when it is needed, so that none stays in memory
@@ -282,7 +282,17 @@ def _outages(base: Base, named: Iterable[NamedRecipe], outages: Any) -> list[tup
     network = base.idle if isinstance(base, Instance) else base or next(first, None)
     with within("outages"):
         places = places_named(network, outages) if network else []
-    return [("no outage", ()), *((f"{place_name(place)} out", (Outage((place,)),)) for place in places)]
+    return [(outage_name(None), ()), *((outage_name(place), (Outage((place,)),)) for place in places)]
+
+
+def outage_name(place: Place | None) -> str:
+    """Return the part of a scenario's name that says what is out of service."""
+    return "no outage" if place is None else f"{place_name(place)} out"
+
+
+def joined_name(*parts: str) -> str:
+    """Return a scenario's name from those of its nomination, its demand and its outage."""
+    return ", ".join(filter(None, parts))
 
 
 def _combined(named: list[NamedRecipe], *others: list[tuple[str, Recipe]]) -> Iterator[NamedRecipe]:
@@ -292,7 +302,7 @@ def _combined(named: list[NamedRecipe], *others: list[tuple[str, Recipe]]) -> It
     if not 0 < count <= MAX_SCENARIOS:
         raise InputError(f"a study takes 1 to {MAX_SCENARIOS:,} scenarios (found {count:,})")
     for (outage, last), (name, recipe), (factor, demand) in itertools.product(outages, named, sweep):
-        yield ", ".join(filter(None, (name, factor, outage))), partial(_joined, recipe, demand + last)
+        yield joined_name(name, factor, outage), partial(_joined, recipe, demand + last)
 
 
 def _joined(recipe: Callable[[], Recipe], steps: Recipe) -> Recipe:

@@ -120,6 +120,16 @@ class Outage:
         return out_of_service(base, self.places)
 
 
+@dataclass(frozen=True)
+class Hours:
+    """How much of each year the scenario lasts. Only an expansion counts it."""
+
+    hours: float
+
+    def apply(self, base: Network) -> Network:
+        return base
+
+
 def prepared(base: Base, recipe: Recipe) -> Network:
     """Return a scenario's network."""
     made: Any = base

@@ -13,7 +13,7 @@ from gaspyomo.core.files import read_input, suffix_of
 from gaspyomo.core.units import Scale, normalised
 from gaspyomo.io.folders import decode
 from gaspyomo.io.notes import assumed, left_out, remark
-from gaspyomo.io.scenarios.recipes import Changes, Demand, Hydrogen, Outage, Recipe, Step, Unreadable
+from gaspyomo.io.scenarios.recipes import Changes, Demand, Hours, Hydrogen, Outage, Recipe, Step, Unreadable
 from gaspyomo.io.tables import cells
 from gaspyomo.io.tables.grids import LOOK_AHEAD, OTHER_WORKBOOKS, Grid, Rows, cell_at, csv_grid, of_date, workbook_grids
 from gaspyomo.io.tables.headings import (
@@ -44,11 +44,12 @@ OUTAGES = "out", "outage", "outages", "out of service"
 FIXED = "id", "from", "to"  # they make another network
 SAME = {"bore": "diameter_mm"}
 BLENDS = "hydrogen", "hydrogen share", "h2"
-NAME, DEMAND_FACTOR, HYDROGEN, OUTAGE, BARE = "name", "factor", "hydrogen", "out", ""
+DURATIONS = "hours", "hours a year", "hours per year", "hours/year", "duration", "operating hours"
+NAME, DEMAND_FACTOR, HYDROGEN, HOURS, OUTAGE, BARE = "name", "factor", "hydrogen", "hours", "out", ""
 
 
 class ScenarioColumn(NamedTuple):
-    """A value of one element; or, with no table, a NAME, DEMAND_FACTOR, HYDROGEN or OUTAGE. A bare id is BARE."""
+    """A value of one element; or, with no table, a NAME, DEMAND_FACTOR, HYDROGEN, HOURS or OUTAGE, or a BARE id."""
 
     key: str
     unit: str | None = None
@@ -60,7 +61,7 @@ class ElementHeadings:
     """Reads "n7 demand [kg/s]", "cs1.units", "p_min n7 (barg)", "pipe 7 k" and the like; in a profile, "fuel price"."""
 
     def __init__(self, network: Network, *, is_profile: bool = False) -> None:
-        self._has_prices = is_profile
+        self._is_profile = is_profile
         self._places: dict[str, list[tuple[str, str]]] = {}
         for table in TABLES:
             for element in getattr(network, table):
@@ -85,7 +86,13 @@ class ElementHeadings:
                 return ScenarioColumn(NAME if word in NAMES else OUTAGE)
             if word in FACTORS + BLENDS and normalised(unit or "") in ("", "-", "1", "%"):
                 return ScenarioColumn(DEMAND_FACTOR if word in FACTORS else HYDROGEN, unit)
-            if self._has_prices and (setting := read_heading("network", f"{words} [{unit}]" if unit else words)):
+            if (
+                word in DURATIONS
+                and not self._is_profile
+                and re.fullmatch(r"(h|hr|hours)?(/(a|y|yr|year))?", unit or "")
+            ):
+                return ScenarioColumn(HOURS)
+            if self._is_profile and (setting := read_heading("network", f"{words} [{unit}]" if unit else words)):
                 return (
                     ScenarioColumn(setting.key, setting.unit, "prices")
                     if setting.key in PRICED_PER and setting.key != "price"
@@ -322,7 +329,9 @@ class ScenarioTable:
                 if key == OUTAGE:
                     last.append(self._outage(cells.as_text(cell)))
                 elif (share := self._share(cell, unit)) is not None:
-                    if key == HYDROGEN:
+                    if key == HOURS:
+                        last.append(Hours(share))
+                    elif key == HYDROGEN:
                         last.append(Hydrogen(share))
                     else:
                         first.append(Demand(share))

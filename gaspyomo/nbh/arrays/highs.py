@@ -107,7 +107,7 @@ class Milp:
         first = self.width
         self._columns += [part * [[1], [1], [weight], [1]] for part in other._columns]
         self._rows += other._rows
-        self._entries += [part + [[self.height], [first], [0]] for part in other._entries]
+        self._entries += [part + np.array([[self.height], [first], [0]]) for part in other._entries]
         self.width += other.width
         self.height += other.height
         return first

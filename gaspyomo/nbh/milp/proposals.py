@@ -11,12 +11,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from gaspyomo.nbh.arrays.protocols import InfeasibilityProver
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.linear_model import FeasibleRanges
 from gaspyomo.nbh.arrays.points import Freedom, Point, Trials
 from gaspyomo.nbh.arrays.problem import BYPASS, Problem
+from gaspyomo.nbh.arrays.protocols import InfeasibilityProver
 from gaspyomo.nbh.milp.approximation import INSIDE, Approximation, Reference
 from gaspyomo.nbh.milp.choices import Choices
 from gaspyomo.nbh.milp.mode_milp import ModeMilp, Proposal

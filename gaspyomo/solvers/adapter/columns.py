@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gaspyomo.solvers.adapter.loop_columns import LoopColumns
 from gaspyomo.core.errors import InputError
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.components import built, require_constants
@@ -29,6 +28,7 @@ from gaspyomo.solvers.adapter.column_groups import (
     mode_names,
 )
 from gaspyomo.solvers.adapter.fuel_columns import FuelColumns
+from gaspyomo.solvers.adapter.loop_columns import LoopColumns
 from gaspyomo.solvers.adapter.mixture_columns import MixtureColumns
 
 ANY_FLOW = 1e9  # kg/s, for a pipe whose bounds the user took away

@@ -294,7 +294,7 @@ class Edits:
             wider[column_map.pressure] |= (
                 np.maximum(upper[column_map.pressure], [node.p_max for node in column_map.network.nodes]) > real.reach
             )
-        problem = replace(problem, network=objective.network)
+        problem = replace(problem, network=column_map.loops.enclosing(objective.network, self.upper))
         binding = not (self._removed or wider.any())
         mixture = column_map.mixture
         heating_values = None

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.model.pipes import loops_of
 from gaspyomo.nbh.arrays.problem import Problem
+from gaspyomo.network.network import Network
 from gaspyomo.solvers.adapter.column_groups import ABSENT
 
 SAME = 1e-9  # relative: two factors on k that differ by less are one
@@ -54,3 +55,13 @@ class LoopColumns:
         ranges = {pipe: ((1 - max(taken)) / usual[pipe], most[pipe] / usual[pipe]) for pipe, taken in relief.items()}
         looped = {pipe: (float(low), float(high)) for pipe, (low, high) in ranges.items() if low < high - SAME}
         return replace(problem, pipe_k=problem.pipe_k * usual.clip(SAME), looped=looped)
+
+    def enclosing(self, network: Network, upper: Array) -> Network:
+        """Return the network for proofs. Where a loop ends a pipe, the gas is slower than the model takes it to be."""
+        looped = set(self.pipes[upper[self.share] > 0].tolist())
+        if all(network.pipes[number].velocity_max is None for number in looped):
+            return network
+        pipes = (
+            replace(pipe, velocity_max=None) if number in looped else pipe for number, pipe in enumerate(network.pipes)
+        )
+        return replace(network, pipes=tuple(pipes))

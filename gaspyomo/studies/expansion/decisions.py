@@ -24,6 +24,7 @@ class Decisions:
         build: By project, the column of its binary.
         length: By project, the column of its length in km, or ABSENT where that is no choice.
         longest: By project, the most km of such a length, or else 1.
+        shortest: By project, the least size that can be built.
         is_whole: A mask of the projects of which no small part can be built.
         operation: For each scenario, the columns of its variables, in the order of its `ColumnMap`.
         is_tie: A mask of the rows that the MILP of a scenario does not hold by itself.
@@ -50,6 +51,7 @@ class Decisions:
         self.has_length = self.length != ABSENT
         ranges = [model.free_lengths.get(name, (1.0, 1.0)) for name in self.names]
         shortest, self.longest = np.reshape(ranges, (-1, 2)).T
+        self.shortest = shortest / self.longest
         self.is_whole = shortest > 0
         self.is_whole_column = np.isin(np.arange(len(self.variables)), self.build[self.is_whole])
         held = {
@@ -66,6 +68,11 @@ class Decisions:
     def start(self) -> Array:
         """The model's own values, and some value for each variable that has none."""
         return starting_point(self.box.values, self.box.lower, self.box.upper)
+
+    @property
+    def size_ranges(self) -> Array:
+        """The least and the most size of each project that the variables' bounds allow: 2 × projects."""
+        return np.array([self.sizes(self.box.lower), self.sizes(self.box.upper)])
 
     def sizes(self, x: Array) -> Array:
         """Return the design in a vector."""

@@ -9,16 +9,19 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations, islice
 
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.bounds.infeasibility import Prover
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.anytime import AnytimeSearch, Finished
+from gaspyomo.nbh.arrays.points import FEASIBLE
 from gaspyomo.nbh.milp.proposals import guiding_limits
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
@@ -35,6 +38,8 @@ class DesignSearch(AnytimeSearch[Trial | None]):
 
     Attributes:
         trials: The best of each set of projects that was seen to serve.
+        is_small: Each design that is tried gets a search for its points, and not only a polish.
+        is_priced: The scenarios' running costs count.
         refused: Sets of projects that are not to be built, since they fail as built.
     """
 
@@ -46,13 +51,14 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         self.tester = Tester(self.decisions, hours, seed)
         self.trials: dict[bytes, Trial] = {}
         self.refused: set[bytes] = set()
-        self._is_priced = any(hours)
+        self.is_priced = any(hours)
         self._costs = self.decisions.costs(self.decisions.start)
         self._tried: dict[bytes, Array] = {}  # the whole projects that MILPs have proposed
         self._visited: set[bytes] = set()  # and those that were tried as neighbours
         self._guides: list[ScenarioGuide] = []
+        self._provers: dict[str, Prover] = {}  # of each scenario, for all designs at once
         self._everything = np.ones(len(self._costs), dtype=bool)
-        self._is_small = all(len(column_map.pressure) <= TRIALS.few_nodes for column_map in self.decisions.column_maps)
+        self.is_small = all(len(column_map.pressure) <= TRIALS.few_nodes for column_map in self.decisions.column_maps)
 
     @property
     def has_point(self) -> bool:
@@ -65,15 +71,55 @@ class DesignSearch(AnytimeSearch[Trial | None]):
     def run(self) -> None:
         """Leave the best design in `best`. Raises Infeasible if the ranges of one scenario show that none serves."""
         self._guides = self._guides or self._new_guides()
+        objective, violations = self.decisions.nlp.assess(self.decisions.start)
+        if violations.max(initial=0.0) <= FEASIBLE:
+            self._keep(Trial(self.decisions.sizes(self.decisions.start), self.decisions.start, objective), "start")
         if self._guides and self._costs.size:
             self._from_nothing()
             self._improve()
         self._try_neighbours()
+        self._drop_free_projects()
+
+    def refute(self, effort: float, deadline: float) -> None:
+        """Split each scenario's ranges, with all that might be built. Raises Infeasible if nothing is left of one."""
+        for name, prover in reversed(self._provers.items()):
+            try:
+                for _ in prover.near_points(effort, deadline):
+                    pass
+            except Infeasible as proof:
+                raise in_scenario(name, proof) from None
+
+    def try_sizes(self, sizes: Array) -> None:
+        """Try one design, from the best one's points."""
+        x = self.decisions.with_sizes(self.decisions.start if self.best is None else self.best.x, sizes)
+        if self.decisions.keeps_own_rows(x):
+            with suppress(Finished):
+                self._try(x, "bound")
+
+    def lengthened(self, trial: Trial, share: float) -> Trial | None:
+        """Return a design with its free loops longer by this share of their full length, if that serves too."""
+        decisions = self.decisions
+        sizes = np.where(trial.sizes > 0, np.minimum(trial.sizes + share, decisions.size_ranges[1]), 0.0)
+        if (sizes == trial.sizes).all():
+            return None
+        x = self.tester.operated(decisions.with_sizes(trial.x, sizes), self.deadline, searches=False)
+        return None if x is None else self.tester.as_trial(x, self.deadline)
+
+    def without(self, trial: Trial, project: int) -> Array:
+        """Return a design's vector with one project left out."""
+        return self.decisions.with_sizes(trial.x, trial.sizes * (np.arange(len(trial.sizes)) != project))
+
+    def others(self, trial: Trial) -> list[Trial]:
+        """Return the known designs that do not merely add to this one, the cheapest first."""
+        is_built = trial.sizes > 0
+        others = (other for other in self.trials.values() if _key(other.sizes) != _key(trial.sizes))
+        kept = (other for other in others if self.is_priced or not other.sizes[is_built].all())
+        return sorted(kept, key=lambda other: other.objective)
 
     def refuse(self, trial: Trial) -> None:
         """Forget a design for good."""
         self.refused.add(_key(trial.sizes))
-        del self.trials[_key(trial.sizes)]
+        self.trials.pop(_key(trial.sizes), None)
         self.best = min(self.trials.values(), key=lambda trial: trial.objective, default=None)
 
     def try_without(self, trial: Trial, project: int) -> None:
@@ -99,6 +145,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         for number, name in enumerate(decisions.model.scenario):
             with decisions.alone(number, decisions.start) as block:
                 job = Job(block, SolveOptions(time.perf_counter()), quiet=True)
+            self._provers[name] = job.prover
             try:
                 limits = guiding_limits(job.prover, job.problem)
             except Infeasible as proof:
@@ -135,6 +182,8 @@ class DesignSearch(AnytimeSearch[Trial | None]):
                 break
         if routed is not None:
             self._settle(routed)
+        if not self.has_point:
+            self.refute(0.0, self.deadline_now)
         for turn in range(MILPS.tries):
             if self.has_point:
                 return
@@ -150,7 +199,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             before = self.best
             master = self._master(self._at(before), MILPS.design_boxes[idle % len(MILPS.design_boxes)])
             cutoff = math.inf
-            if not self._is_priced:
+            if not self.is_priced:
                 investment = float(self._costs @ before.sizes)
                 master.limit_investment(investment - MILPS.design_gap * abs(investment))
                 cutoff = investment + MILPS.overstated * abs(investment)
@@ -192,9 +241,9 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             trial = tester.sized(x, is_open, math.inf, deadline)
             x = self._with_longest_loops(x) if trial is None else trial.x
         x = decisions.with_sizes(x, decisions.sizes(x))
-        if trial is None or self._is_priced:
+        if trial is None or self.is_priced:
             self._keep(trial, stage)
-            operated = tester.operated(x, deadline, searches=self._is_small or stage == "MILP")
+            operated = tester.operated(x, deadline, searches=self.is_small or stage == "MILP")
             if operated is None:
                 return
             trial = tester.as_trial(operated, deadline)
@@ -227,20 +276,33 @@ class DesignSearch(AnytimeSearch[Trial | None]):
                 if self.best is not before:
                     break
 
+    def _drop_free_projects(self) -> None:
+        """Leave out what costs nothing to build, unless it is of use."""
+        for project in np.flatnonzero(self._costs == 0).tolist():
+            if self.best is None or not self.best.sizes[project]:
+                continue
+            x: Array | None = self.without(self.best, project)
+            if x is not None and self.decisions.keeps_own_rows(x):
+                x = self.tester.operated(x, self.deadline_now, searches=self.is_small)
+                trial = None if x is None else self.tester.as_trial(x, self.deadline_now)
+                is_as_good = trial and trial.objective <= self.best.objective + GAIN * abs(self.best.objective)
+                if trial and is_as_good and _key(trial.sizes) not in self.refused:
+                    self.best = self.trials[_key(trial.sizes)] = trial
+
     def _neighbours(self, trial: Trial | None) -> Iterator[Array]:
         """Yield new designs that could be cheaper, the nearest first. With none yet, those near to building all."""
         decisions = self.decisions
         x = decisions.start if trial is None else trial.x
         centre = 1.0 * decisions.is_whole if trial is None else trial.sizes
         whole = np.flatnonzero(decisions.is_whole & (decisions.box.lower < decisions.box.upper)[decisions.build])
-        running = 0.0 if trial is None or self._is_priced else trial.objective - self._costs @ trial.sizes
+        running = 0.0 if trial is None or self.is_priced else trial.objective - self._costs @ trial.sizes
         changes = (list(projects) for count in range(len(whole) + 1) for projects in combinations(whole, count))
         for projects in islice(changes, max(TRIALS.max_neighbours, len(whole) + 1)):
             sizes = centre.copy()
             sizes[projects] = centre[projects] == 0
             key = _key(sizes * decisions.is_whole)
             investment = self._costs @ (sizes * ~decisions.has_length)
-            if key in self._visited or (not self._is_priced and investment + running >= self._cutoff):
+            if key in self._visited or (not self.is_priced and investment + running >= self._cutoff):
                 continue
             self._visited.add(key)
             changed = decisions.with_sizes(x, sizes)
@@ -270,7 +332,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             self.best = trial
             if is_best:
                 self.record(trial.objective, stage)
-            if not (self._is_priced or trial.sizes.any()) and (self._costs >= 0).all():
+            if not (self.is_priced or trial.sizes.any()) and (self._costs >= 0).all():
                 raise Finished
 
 

@@ -37,8 +37,8 @@ class Trials:
     max_neighbours: int = 256  # with up to 8 candidates, these are all designs
     few_nodes: int = 100  # in a scenario; beyond this, a neighbour gets only a polish
     no_length: float = 1e-5  # of a loop's full length: what an NLP leaves of one that it does not want
-    steps: int = 100  # a length is rounded up to a power of ten that gives at least so many, and to at most:
-    longest_step: float = 0.1  # km
+    steps: int = 1000  # a length is rounded up to a power of ten that gives at least so many, and to at most:
+    longest_step: float = 0.01  # km
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,32 @@ class Rounds:
     """The scenarios that the search sees, and the shares of a time limit."""
 
     max_priced: int = 8  # scenarios whose running costs the search counts; more are grouped by their demand
+    few_nodes: int = 120  # in all scenarios together; up to this, the search sees them all from the start
     first_failures: int = 2  # scenarios that are added after the first round; then as many as there are already
     search_share: float = 0.6  # of the time that is left; the rest is for verifying
-    search_seconds: float = 35.0  # without a limit, a search that has a design stops after this
-    alternatives: int = 3
+    first_design_share: float = 0.85  # likewise, while it has no design
+    search_seconds: float = 25.0  # without a limit, a search that has a design stops after this
     longer: tuple[float, ...] = 0.002, 0.01, 0.05  # of their full length, for loops that are too short as built
-    bound_seconds: float = 15.0  # without a time limit, as for `solve`
-    proof_seconds: float = 20.0  # likewise, where no design was found
+    alternatives: int = 3
+    step_share: float = 0.3  # of the time that is left, for each step that follows the first verified design
+    step_seconds: float = 6.0  # or this, without a limit
+    solve_share: float = 0.6  # of the time that is left, for the scenarios' cheapest points
+    bound_share: float = 0.6  # likewise for a bound
+    proof_seconds: float = 20.0  # without a limit, where no design was found
+
+
+@dataclass(frozen=True)
+class Branching:
+    """The bound's tuning. None of it bears on validity."""
+
+    running_share: float = 0.5  # of its time, for the running cost
+    of_gap: float = 0.9  # of the wanted gap: a design that could save less is of no interest
+    narrow: float = 2e-5  # a range of sizes that is not split further
+    idle_weight: float = 0.02  # of a project's range, where the relaxation has it at one end
+    effort: float = 0.25  # of a proof for one design
 
 
 MILPS = Milps()
 TRIALS = Trials()
 ROUNDS = Rounds()
+BRANCHING = Branching()

@@ -12,7 +12,7 @@ import numpy as np
 from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.anytime import OutOfWork
-from gaspyomo.nbh.arrays.points import FEASIBLE, Point
+from gaspyomo.nbh.arrays.points import FEASIBLE, OutOfTime, Point
 from gaspyomo.nbh.milp.proposals import HUGE_CUTOFF
 from gaspyomo.nbh.search import nbh
 from gaspyomo.nbh.starts import from_model
@@ -26,7 +26,9 @@ from gaspyomo.solvers.job import Job
 from gaspyomo.studies.expansion.decisions import Decisions
 from gaspyomo.studies.expansion.settings import TRIALS
 
-SETTING_UP = 0.05  # the work for each node of reading a scenario into arrays
+SETTING_UP = 5.0  # the work of reading a scenario into arrays
+SETTING_UP_A_NODE = 0.1
+POLISH = 1.0  # beyond what a search counts for one
 
 
 class Trial(NamedTuple):
@@ -44,6 +46,24 @@ class Operation(NamedTuple):
     proof: Infeasible | None = None
 
 
+def until(deadline: float, seed: int) -> SolveOptions:
+    """Return the options of a solve that starts now, and ends by this time.perf_counter."""
+    now = time.perf_counter()
+    return SolveOptions(now, None if math.isinf(deadline) else max(deadline - now, 1e-3), seed)
+
+
+def search_briefly(search: Search, *, only_polish: bool = False) -> None:
+    """Go on from the model's point. Most designs that are tried fail, so this gives up early."""
+    search.work_after_point = TRIALS.cheapest_point
+    search.prover().check()
+    search.ceiling = HUGE_CUTOFF
+    with suppress(OutOfWork), search.giving_up_after(TRIALS.first_point):
+        from_model(search, only_polish=only_polish)
+        search.ceiling = math.inf
+        if not only_polish:
+            nbh(search)
+
+
 class Tester:
     """Finds points for designs.
 
@@ -57,6 +77,7 @@ class Tester:
         self._seed = seed
         self.hours = hours
         self.work = 0.0
+        self._proofs: dict[tuple[int, bytes], Infeasible] = {}  # by scenario and design
         self._runner = PolishRunner(decisions.nlp, decisions.box, np.zeros(len(decisions.variables), dtype=bool))
         rows = {id(constraint): row for row, constraint in enumerate(decisions.nlp.program.constraints)}
         self._idle_loops = []
@@ -85,15 +106,20 @@ class Tester:
     def operate(self, number: int, x: Array, deadline: float, *, searches: bool, is_priced: bool = False) -> Operation:
         """Find a point for one scenario of a design: by a polish, or if it `searches`, by NBH."""
         decisions = self._decisions
-        now = time.perf_counter()
-        settings = SolveOptions(now, None if math.isinf(deadline) else max(deadline - now, 1e-3), self._seed)
+        question = number, decisions.sizes(x).tobytes()
+        if question in self._proofs:
+            return Operation(None, self._proofs[question])
         with decisions.alone(number, x) as block, decisions.within(x, x):
-            job = Job(block, settings, quiet=True, net=True)
+            job = Job(block, until(deadline, self._seed), quiet=True, net=True)
             if not is_priced:
                 job.polisher.least_cost = math.inf
             answer = job.run(job.problem, partial(self._search, searches=searches))
-        self.work += SETTING_UP * len(job.problem.p_min)
+        self.work += SETTING_UP + SETTING_UP_A_NODE * len(job.problem.p_min)
         if answer.values is None:
+            if answer.ending == "time limit":
+                raise OutOfTime
+            if answer.proof:
+                self._proofs[question] = answer.proof
             return Operation(None, answer.proof)
         columns = decisions.operation[number]
         x = x.copy()
@@ -101,17 +127,10 @@ class Tester:
         return Operation(x)
 
     def _search(self, search: Search, *, searches: bool) -> None:
-        search.work_after_point = TRIALS.cheapest_point
         try:
-            search.prover().check()
-            search.ceiling = HUGE_CUTOFF
-            with suppress(OutOfWork), search.giving_up_after(TRIALS.first_point):
-                from_model(search, only_polish=not searches)
-                search.ceiling = math.inf
-                if searches:
-                    nbh(search)
+            search_briefly(search, only_polish=not searches)
         finally:
-            self.work += search.work
+            self.work += search.work + POLISH * search.polisher.solves
 
     def operated(self, x: Array, deadline: float, *, searches: bool) -> Array | None:
         """Return a vector with a point for each scenario of its design, the cheapest where that counts; or None."""

@@ -1,0 +1,178 @@
+"""One design for many scenarios. The search sees a few, and those that its design fails as built are added."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gaspyomo.core import progress
+from gaspyomo.core.display import counted
+from gaspyomo.core.errors import abridged
+from gaspyomo.core.progress import logger
+from gaspyomo.io.results.result import Result
+from gaspyomo.model.expansion import build_design_model
+from gaspyomo.nbh.arrays.points import OutOfTime
+from gaspyomo.network.network import Network
+from gaspyomo.network.superstructure import Scenario
+from gaspyomo.solvers.answer import SolveOptions
+from gaspyomo.solvers.job import run_to_end
+from gaspyomo.studies.expansion.as_built import DesignPoint, first_result, nearest_result, with_edits
+from gaspyomo.studies.expansion.search import DesignSearch
+from gaspyomo.studies.expansion.settings import ROUNDS
+from gaspyomo.studies.expansion.trials import Trial, until
+
+
+class Verified(NamedTuple):
+    """A design with a verified result for each of its scenarios, on the network as built."""
+
+    trial: Trial
+    sizes: dict[str, float]
+    results: dict[str, Result]
+
+
+class Rounds:
+    """The searches for one design.
+
+    Args:
+        scenarios: All that it has to serve.
+        settings: For the time limit and the seed.
+        edited: A user's model of these scenarios. It is then the only one that is searched.
+
+    Attributes:
+        search: The latest. Its model has the scenarios that were found to matter.
+        is_grouped: Some of those stand for the hours of others too.
+        was_interrupted: By Ctrl-C.
+    """
+
+    def __init__(self, scenarios: Mapping[str, Scenario], settings: SolveOptions, edited: pyo.Block | None) -> None:
+        self._settings = settings
+        self._edited = edited
+        self.scenarios = dict(scenarios)
+        if edited is not None:
+            self.scenarios = {
+                name: replace(scenario, network=with_edits(scenario.network, edited.scenario[name]))
+                for name, scenario in scenarios.items()
+            }
+        self._seen = self.scenarios if edited is not None else _first_scenarios(self.scenarios)
+        self.is_grouped = any(scenario.hours != scenarios[name].hours for name, scenario in self._seen.items())
+        self.was_interrupted = False
+        self.search = self._new_search()
+
+    def first_design(self) -> Verified | None:
+        """Return the best design that serves all scenarios, if one is found.
+
+        Raises:
+            Infeasible: None does.
+        """
+        while self._has_found():
+            design, failures = self._best_as_built()
+            if design is not None:
+                return design
+            if self.was_interrupted:
+                raise KeyboardInterrupt
+            if failures:
+                logger.info("the design fails %s", abridged([repr(name) for name in failures]))
+                self._seen = self._seen | {name: self.scenarios[name] for name in failures}
+                self.search = self._new_search()
+        return None
+
+    def verify(self, trial: Trial, deadline: float) -> Verified | None:
+        """Return a design with its results, if it serves all scenarios as built."""
+        results = {}
+        for name, result in self._results(trial, deadline):
+            if result.objective is None:
+                return None
+            results[name] = result
+        return self._verified(trial, results)
+
+    def _new_search(self) -> DesignSearch:
+        progress.say(counted(len(self._seen), "scenario"))
+        model = build_design_model(self._seen) if self._edited is None else self._edited
+        return DesignSearch(model, self._settings.seed, self._settings.deadline)
+
+    def _has_found(self) -> bool:
+        search = self.search
+        now = time.perf_counter()
+        if self._settings.time_limit:
+            search.soft_deadline = now + ROUNDS.search_share * (search.deadline - now)
+            search.deadline_without_point = now + ROUNDS.first_design_share * (search.deadline - now)
+        else:
+            search.soft_deadline = now + ROUNDS.search_seconds
+        answer = run_to_end(search, search.run)
+        if answer.proof:
+            raise answer.proof
+        self.was_interrupted = answer.ending == "interrupted"
+        return search.has_point
+
+    def _best_as_built(self) -> tuple[Verified | None, list[str]]:
+        """Return the search's best design that holds as built, or else some other scenarios that it fails."""
+        search = self.search
+        while search.best is not None:
+            for trial in self._with_longer_loops(search.best):
+                results = {}
+                failures = []
+                for name, result in self._results(trial, self._settings.deadline):
+                    results[name] = result
+                    if result.objective is None:
+                        failures.append(name)
+                    if failures and (
+                        name in self._seen or len(failures) >= max(ROUNDS.first_failures, len(self._seen))
+                    ):
+                        break
+                if not failures:
+                    return self._verified(trial, results), []
+                if failures[0] not in self._seen:
+                    return None, failures
+            logger.debug("a design for %.8g fails as built", search.best.objective)
+            search.refuse(search.best)
+        return None, []
+
+    def _with_longer_loops(self, trial: Trial) -> Iterator[Trial]:
+        """The model's law for a partial loop is not quite that of three pipes, where the gas is real or climbs."""
+        yield trial
+        yield from filter(None, (self.search.lengthened(trial, share) for share in ROUNDS.longer))
+
+    def _results(self, trial: Trial, deadline: float) -> Iterator[tuple[str, Result]]:
+        """Yield each scenario's outcome as built: first those that the search has seen, and then by falling demand."""
+        decisions = self.search.decisions
+        sizes = decisions.by_name(trial.sizes)
+        points = zip(decisions.model.scenario.items(), self.search.tester.points(trial.x), strict=True)
+        starts = {name: DesignPoint(block.superstructure, point, sizes) for (name, block), point in points}
+        names = [name for name, scenario in self.scenarios.items() if scenario.applies_to(sizes)]
+        names.sort(key=lambda name: (name not in starts, -self.scenarios[name].demand))
+        find = first_result if self._edited is None else nearest_result
+        for done, name in enumerate(names):
+            progress.say(f"verifying {done + 1:,} of {counted(len(names), 'scenario')}")
+            start = starts.get(name) or next(iter(starts.values()))
+            result = find(self._as_built(name, sizes), start, until(deadline, self._settings.seed))
+            if result.objective is None and time.perf_counter() >= deadline:
+                raise OutOfTime
+            yield name, result
+
+    def _as_built(self, name: str, sizes: Mapping[str, float]) -> Network:
+        network = self.scenarios[name].as_built(sizes)
+        return network if len(self.scenarios) == 1 else replace(network, name=name)
+
+    def _verified(self, trial: Trial, results: Mapping[str, Result]) -> Verified:
+        in_order = {name: results[name] for name in self.scenarios if name in results}
+        return Verified(trial, self.search.decisions.by_name(trial.sizes), in_order)
+
+
+def _first_scenarios(scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:
+    """Return those whose running costs count, and the one with the highest demand; or all, if they are small."""
+    certain = {name: scenario for name, scenario in scenarios.items() if scenario.only_with is None}
+    priced = sorted((name for name in certain if certain[name].hours), key=lambda name: certain[name].demand)
+    if len(priced) <= ROUNDS.max_priced and sum(len(s.network.nodes) for s in certain.values()) <= ROUNDS.few_nodes:
+        return certain
+    peak = max(certain, key=lambda name: (certain[name].demand, not certain[name].outage))
+    first = {peak: replace(certain[peak], hours=0.0)}
+    for group in np.array_split(np.arange(len(priced)), ROUNDS.max_priced):
+        names = [priced[number] for number in group.tolist()]
+        if names:
+            middle = names[len(names) // 2]
+            first[middle] = replace(certain[middle], hours=math.fsum(certain[name].hours for name in names))
+    return first
