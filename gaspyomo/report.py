@@ -1,4 +1,4 @@
-"""A result or a plan as one HTML page that needs no other file, no network and no script.
+"""A result, a plan or a design as one HTML page that needs no other file, no network and no script.
 
 This module chooses the sections and draws the pictures. `templates/report.html` lays them out.
 """
@@ -21,6 +21,8 @@ from gaspyomo.core.display import Facts, counted, printable
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.files import PathLike, require_writable, write_text
 from gaspyomo.core.units import DIFFERENCE
+from gaspyomo.io.results.base import input_notes
+from gaspyomo.io.results.design import Design, peak_scenario
 from gaspyomo.io.results.plan import Plan
 from gaspyomo.io.results.result import (
     COLUMNS,
@@ -35,7 +37,7 @@ from gaspyomo.io.results.result import (
     table_of,
 )
 from gaspyomo.io.results.tables import Table
-from gaspyomo.network.data import units_of
+from gaspyomo.network.data import LEFT_OUT, units_of
 from gaspyomo.network.network import network_facts
 from gaspyomo.network.unit_systems import Units, style_of
 from gaspyomo.plot import plans
@@ -74,25 +76,28 @@ class Section(NamedTuple):
     tables: Sequence[tuple[str, Table]] = ()
 
 
-def write_report(result: Result | Plan, path: PathLike, *, units: str = "input") -> None:
+def write_report(result: Result | Plan | Design, path: PathLike, *, units: str = "input") -> None:
     """Write an HTML page with the summary, the network's map, the compressor maps and all tables.
 
     The broken limits, the saving or the capacity come first, where a result has them. One with no point gets its
-    summary and the bare map. A plan gets its own pictures and tables.
+    summary and the bare map. A plan gets its own pictures and tables. A design gets what to build, and then the
+    pictures and tables of its scenario with the highest demand.
 
     Args:
-        result: A result with its network, or a plan.
+        result: A result or a design with its network, or a plan.
         path: The page. A failure leaves an existing file as it was.
         units: The input's, or others as for `Result.table`.
     """
-    if not isinstance(result, Result | Plan):
+    if not isinstance(result, Result | Plan | Design):
         raise InputError(f"expected a result, found {type(result).__name__}; result_of(model) gives a model's")
-    network = result.network if isinstance(result, Plan) else PlotData.of(result).network
+    if not isinstance(result, Plan):
+        PlotData.of(result)  # which refuses one without its network
+    network = result.network
     shown = units_of(network, units)
     require_writable(Path(path))
     facts: Facts = result.facts(shown) + (network_facts(network, shown) if network else [])
     with progress.watching("report"):
-        sections = _plan_sections(result, shown) if isinstance(result, Plan) else _result_sections(result, shown)
+        sections = _sections(result, shown)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gaspyomo"),
         autoescape=True,
@@ -128,6 +133,26 @@ def _picture(
 
 def _captioned(table: Table, noun: str = "row") -> list[tuple[str, Table]]:
     return [(counted(len(table.rows), noun), table)] if table.rows else []
+
+
+def _sections(answer: Result | Plan | Design, units: Units) -> dict[str, Section]:
+    if isinstance(answer, Plan):
+        return _plan_sections(answer, units)
+    return _design_sections(answer, units) if isinstance(answer, Design) else _result_sections(answer, units)
+
+
+def _design_sections(design: Design, units: Units) -> dict[str, Section]:
+    data = PlotData.of(design, units)
+    picture = _picture("Map of the new parts", Sketch.of(data.network).inches, plot.network_map, design, units=units)
+    sections = {"Network as built" if design.scenarios else "Network": Section(pictures=[picture])}
+    sections |= {
+        title.capitalize(): Section(tables=_captioned(table)) for title, table in design.findings(units).items()
+    }
+    sections["Assumed"] = Section(bullets=[text for text in input_notes(design) if not text.startswith(LEFT_OUT)])
+    if data.result is None:
+        return sections
+    name = printable(peak_scenario(design))
+    return sections | {f"{title}: {name}": part for title, part in _point_sections(data, data.result).items()}
 
 
 def _plan_sections(plan: Plan, units: Units) -> dict[str, Section]:
@@ -171,17 +196,19 @@ def _result_sections(result: Result, units: Units) -> dict[str, Section]:
     data = PlotData.of(point, units)
     if data.result is None:
         return sections
-    return sections | titled(
-        {
-            "Gas quality": _coloured_maps(data, ("hydrogen", "wobbe")),
-            "Temperature": _coloured_maps(data, ("temperature",)),
-            "Main route": _profiles(data),
-            "Largest deliveries": _deliveries(data),
-            "Decisions": _yards(data),
-            "Compressor maps": _compressor_maps(point, units),
-            "Tables": _tables(point, units),
-        }
-    )
+    return sections | titled(_point_sections(data, point))
+
+
+def _point_sections(data: PlotData, point: Result) -> dict[str, Section]:
+    return {
+        "Gas quality": _coloured_maps(data, ("hydrogen", "wobbe")),
+        "Temperature": _coloured_maps(data, ("temperature",)),
+        "Main route": _profiles(data),
+        "Largest deliveries": _deliveries(data),
+        "Decisions": _yards(data),
+        "Compressor maps": _compressor_maps(point, data.units),
+        "Tables": _tables(point, data.units),
+    }
 
 
 def _answer_sections(result: Result, units: Units) -> dict[str, Section]:

@@ -20,7 +20,8 @@ from gaspyomo.core.files import suffix_of
 from gaspyomo.io.formats import ReadOptions, read_into
 from gaspyomo.io.notes import ReadReport, unreported
 from gaspyomo.io.profiles import read_profile
-from gaspyomo.io.results.design import DESIGN_FORMAT, money_text
+from gaspyomo.io.results.design import DESIGN_FORMAT
+from gaspyomo.io.results.pieces import money_text
 from gaspyomo.io.results.plan import PLAN_FORMAT, integral_unit, plan_objective_unit
 from gaspyomo.io.results.reading import calls_itself, read_design, read_plan, read_unchecked
 from gaspyomo.io.results.result import VERIFIED

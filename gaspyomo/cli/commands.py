@@ -1,4 +1,4 @@
-"""The commands with one answer: solve, simulate, saving, capacity, plan, expand and convert. Each gives its exit status."""
+"""The commands with one answer, from solve to expand, and convert. Each returns its exit status."""
 
 import os
 from argparse import Namespace

@@ -156,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
         subparser.add_argument(
             "--scenarios",
             metavar="FILE_OR_FOLDER",
-            help="GasLib .scn files (a folder, a .zip, or a folder in the case's own), or a .csv or .xlsx table of them",
+            help="GasLib .scn files (a folder, a .zip, or one in the case's own), or a .csv or .xlsx table of them",
         )
         subparser.add_argument(
             "--demand", metavar="FACTORS", help="a sweep: 0.9,1,1.1 or FROM:TO:STEP, such as 0.8:1.2:0.05"

@@ -7,12 +7,13 @@ from typing import Any
 from gaspyomo.core.errors import InputError, suggestion, within
 from gaspyomo.core.fields import Record, parse, unparse
 from gaspyomo.core.units import Metering
-from gaspyomo.network.data import SETTINGS, from_settings, meter_of, origin_of, with_origin
+from gaspyomo.network.data import SETTINGS, from_settings, listed, meter_of, origin_of, with_origin
 from gaspyomo.network.gas_keys import PSEUDOCRITICAL
 from gaspyomo.network.network import Network
 
 OF_GAS = "z_law", *PSEUDOCRITICAL, "composition", "heating_value", "viscosity"
 METERING = "norm_density", "base_pressure", "base_temperature", "atmosphere", "energy_basis"
+FINANCING = "interest", "lifetime"
 GENERAL_CONVENTIONS = (
     *OF_GAS,
     *METERING,
@@ -26,6 +27,7 @@ GENERAL_CONVENTIONS = (
     "ambient_temperature",
     "objective",
     *SETTINGS,
+    *FINANCING,
 )
 TEXT_CONVENTIONS = (
     *("z_law", "composition", "hydrogen", "friction", "decisions"),
@@ -95,7 +97,11 @@ def with_conventions(network: Network, general: Mapping[str, Any]) -> Network:
             network = network.with_changes(fuel_gas=parse(_Switches, {"fuel_gas": general["fuel_gas"]}).fuel_gas)
         if "ambient_temperature" in general:
             air = {"ambient_temperature": general["ambient_temperature"]}
-            network = network.with_changes({station.id: air for station in network.stations}, table="stations")
+            network = network.with_changes(
+                {station.id: air for station in listed(network, "stations")}, table="stations"
+            )
+        if terms := {key: general[key] for key in FINANCING if key in general}:
+            network = network.with_changes(build_costs=terms)
         if given := from_settings(general):
             if isinstance(given.get("fuel"), int | float):  # as gas is traded, like that of a workbook
                 given["fuel"] /= meter_of(network).traded_share(None)

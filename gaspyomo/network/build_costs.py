@@ -13,6 +13,8 @@ from gaspyomo.network.elements import MIN_DIAMETER_MM
 USUAL_INTEREST = 0.06  # a year
 USUAL_LIFETIME = 30.0  # years
 HOURS_A_YEAR = 8760.0
+BUILD_SETTINGS = {"pipe_costs": "per_km", "unit_cost": "unit", "interest": "interest", "lifetime": "lifetime"}
+"""The keys of `BuildCosts` by their names among flat settings."""
 
 
 def _by_diameter(value: Any) -> tuple[tuple[float, float], ...]:

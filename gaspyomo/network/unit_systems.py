@@ -49,7 +49,8 @@ _AMOUNT = re.compile(  # or else an id in quotes, which stays as it is
     rf"|(?<![\w.])(?:({_FIGURE})( and | to ))?({_FIGURE}) (bar|kg/s|kW|km|m/s|K|MJ/m³)(?![\w/²])"
 )
 _KEYS_BY_UNIT = {  # beside the declared limits, which have their own
-    "bar": "pressure p_min p_max p_in p_out p_set loss loss_in loss_out pseudocritical_pressure",
+    "bar": "pressure p_min p_max p_in p_out p_set loss loss_in loss_out pseudocritical_pressure"
+    " from_p_min from_p_max to_p_min to_p_max",
     "kg/s": "supply supply_min supply_max flow flow_min flow_max step step_bound fuel_gas cut delivery gain"
     " flow_in flow_out",
     "kW": "power power_min power_max power_iso cost objective bound cooler_duty preheating",
@@ -65,7 +66,7 @@ _KEYS_BY_UNIT = {  # beside the declared limits, which have their own
     "W/(m² K)": "heat_transfer",
     "rpm": "speed speed_min speed_max",
     "m": "height",
-    "km": "length_km",
+    "km": "length_km length_min_km",
     "mm": "diameter_mm diameter_in_mm diameter_out_mm roughness_mm",
     "m³": "volume",
     "kN m": "torque_max",

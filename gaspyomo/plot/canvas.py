@@ -18,6 +18,7 @@ from matplotlib.transforms import Bbox, offset_copy
 
 from gaspyomo.core.display import printable
 from gaspyomo.core.errors import InputError
+from gaspyomo.io.results.design import Design, peak_scenario
 from gaspyomo.io.results.diagnosis import Diagnosis
 from gaspyomo.io.results.gases import gas_of
 from gaspyomo.io.results.result import Result, rows
@@ -84,20 +85,26 @@ def full_numbers(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(f"{{x:,.{decimals}f}}")
 
 
-Source: TypeAlias = Network | Result | Diagnosis | pyo.Block
+Source: TypeAlias = Network | Result | Diagnosis | Design | pyo.Block
 
 
 class PlotData(NamedTuple):
-    """What a picture is of: a network, and perhaps a point or a diagnosis."""
+    """What a picture is of: a network, and perhaps a point, a diagnosis or a design."""
 
     network: Network
     result: Result | None  # only with a point
     diagnosis: Diagnosis | None = None
     units: Units = OURS
+    design: Design | None = None  # the network and the point are then those of its peak, as built
 
     @classmethod
     def of(cls, source: Source, units: str | Units | None = None) -> "PlotData":
-        """Take a network, a result, a diagnosis, or a model that holds a feasible point."""
+        """Take a network, a result, a diagnosis, a design, or a model that holds a feasible point."""
+        if isinstance(source, Design):
+            if source.network is None:
+                raise InputError("this design has no network; read it with gaspyomo.read_design(path, network)")
+            peak = source.scenarios[peak_scenario(source)] if source.scenarios else source.network
+            return cls.of(peak, units)._replace(design=source)
         if isinstance(source, Network):
             return cls(source, None, None, units_of(source, units))
         if isinstance(source, Diagnosis):

@@ -1,4 +1,4 @@
-"""The map of a network, with marks for what a diagnosis names and for limits that are broken or bind.
+"""The map of a network, with marks for what is to be built, what a diagnosis names, and limits that bind.
 
 `yard_map` is a close-up of one decision group's links, which on the map of a large network are a single spot.
 """
@@ -17,11 +17,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
-from gaspyomo.core.display import amount
-from gaspyomo.io.results.changes import Change, change_units
+from gaspyomo.core.display import amount, counted
+from gaspyomo.io.results.changes import CANDIDATES, Change, change_units
+from gaspyomo.io.results.design import Design
 from gaspyomo.io.results.diagnosis import Diagnosis, bottlenecks
+from gaspyomo.io.results.pieces import money_text
 from gaspyomo.io.results.result import Result, rows
+from gaspyomo.io.results.tables import Row
 from gaspyomo.kernels.arrays import Array
+from gaspyomo.network.candidates import with_generated
 from gaspyomo.network.data import decisions_of, own_worths
 from gaspyomo.network.gases import with_fuel_gas
 from gaspyomo.network.network import Network
@@ -44,6 +48,8 @@ from gaspyomo.plot.canvas import (
 from gaspyomo.plot.colouring import Colouring
 from gaspyomo.plot.positions import Sketch
 
+NEW, NEW_TEXT = "#f4b6d9", "#a3256f"
+NOUNS_OF_PIECES = {"loop": "pipe", "station upgrade": "station"}
 REMEDY_BLUE = "#0060a0"
 REMEDIES, CHANGES = 3, 3  # that are marked, and of each the largest
 
@@ -53,6 +59,7 @@ def mark(
 ) -> tuple[list[Artist], list[Label]]:
     """Draw the marks, and return their legend's entries and their labels."""
     spots = _spots(network, sketch)
+    spots |= _candidate_spots(network, spots)
     proven, ranked = bottlenecks(diagnosis)
     ranks = sorted({rank for rank, _ in ranked})[:REMEDIES]
     shown = [
@@ -85,10 +92,53 @@ def mark_limits(ax: Axes, network: Network, result: Result, sketch: Sketch) -> t
     return _ring(ax, spots, first, "limits the delivery" if result.capacity else "breaks a limit", RED, "s", 20), labels
 
 
+def mark_new(ax: Axes, shown: PlotData, design: Design, sketch: Sketch) -> tuple[list[Artist], list[Label]]:
+    """Likewise, for what a design builds, or what its proof names. The costliest pieces get a label."""
+    network = shown.network
+    spots = _spots(network, sketch)
+    arcs = {(arc.noun, arc.id): number for number, arc in enumerate(network.links + network.pipes)}
+    hosts = {(station.from_node, station.to_node): station.id for station in network.stations}
+    lines = []
+    rings = []
+    labels = []
+    for piece in sorted(design._pieces, key=lambda piece: -piece["investment"]):
+        noun = NOUNS_OF_PIECES.get(piece["kind"], piece["kind"])
+        name = piece["id"] if (noun, piece["id"]) in arcs else hosts.get((piece["from"], piece["to"]), "")
+        if (noun, name) not in arcs:
+            continue
+        if noun == "pipe":
+            lines.append(sketch.corners[arcs[noun, name]])
+        else:
+            rings.append((f"{noun}s", name))
+        labels.append(Label(_size_text(piece, shown.units), spots[f"{noun}s", name], NEW_TEXT, 9, 13, reach=3))
+    keys = _ring(ax, spots, design._places, "named by the proof", RED, "s", 23)
+    if lines:
+        width = 13 * sketch.size**0.4
+        style: dict[str, Any] = {"colors": NEW, "capstyle": "round", "zorder": 1, "gid": "new pipes"}
+        ax.add_collection(LineCollection(lines, linewidths=width, **style))
+        keys.append(Line2D([], [], color=NEW, lw=8, label="new pipe"))
+    return keys + _ring(ax, spots, rings, "new or extended", NEW_TEXT, "o", 20), labels[: REMEDIES * CHANGES]
+
+
+def _size_text(piece: Row, units: Units) -> str:
+    if piece.get("units"):
+        return f"+{counted(piece['units'], 'unit')}"
+    sizes = [(units.of(key), piece[key]) for key in ("length_km", "diameter_mm") if piece.get(key)]
+    return ", ".join(amount(significant(unit(size), 3), unit.name) for unit, size in sizes) or str(piece["id"])
+
+
 def _spots(network: Network, sketch: Sketch) -> dict[tuple[str, str], Any]:
     spots = {("nodes", node.id): tuple(place) for node, place in zip(network.nodes, sketch.places, strict=True)}
     arcs = zip(network.links + network.pipes, sketch.corners[:, 1], strict=True)
     return spots | {(f"{arc.noun}s", arc.id): tuple(place) for arc, place in arcs}
+
+
+def _candidate_spots(network: Network, spots: dict[tuple[str, str], Any]) -> dict[tuple[str, str], Any]:
+    """Return the middle between each candidate's nodes."""
+    return {
+        (CANDIDATES, arc.id): tuple(np.mean([spots["nodes", arc.from_node], spots["nodes", arc.to_node]], axis=0))
+        for arc in with_generated(network).candidates
+    }
 
 
 def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, marker: str, size: int) -> list[Artist]:
@@ -102,6 +152,8 @@ def _ring(ax: Axes, spots: dict[Any, Any], places: Any, name: str, colour: str, 
 
 def _brief(network: Network, change: Change, units: Units) -> str:
     table, name, key, old, new = change
+    if table == CANDIDATES:
+        return "build"
     if key == "modes":
         return str(new[-1])
     step = change_units(key, units.of_gas(own_worths(network, name) if table == "nodes" else None, key))[1]
@@ -126,7 +178,8 @@ def network_map(
 
     Args:
         source: A result or a solved model; or a network, which is drawn without values. A diagnosis, or a
-            result that has one, gets its bottlenecks marked. Nodes are at their `x` and `y`, or are laid out.
+            result that has one, gets its bottlenecks marked. A design is drawn as built, at its
+            highest demand, with the new parts marked. Nodes are at their `x` and `y`, or are laid out.
         colour: Another column of the nodes to colour by, such as "hydrogen", "wobbe", "calorific_value" or
             "temperature"; or an entry's id, for the share of the gas that comes from there.
         ax: Where to draw.
@@ -144,10 +197,12 @@ def network_map(
     keys += _arcs(ax, shown, sketch, colours[1])
     marks, advice = mark(ax, network, shown.diagnosis, sketch, shown.units) if shown.diagnosis else ([], [])
     marks, advice = mark_limits(ax, network, shown.result, sketch) if shown.result else (marks, advice)
+    marks, advice = mark_new(ax, shown, shown.design, sketch) if shown.design else (marks, advice)
     if labels:
         _names(ax, shown, sketch, named, advice)
     outcome = _outcome(shown)
-    title = short(network.name, LONGEST_TITLE // 2) + (f": {outcome}" if outcome else "")
+    name = shown.design.network.name if shown.design and shown.design.network else network.name
+    title = short(name, LONGEST_TITLE // 2) + (f": {outcome}" if outcome else "")
     ax.set_title(title, loc="left", fontsize=11, **LITERAL)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.05, 0.08)
@@ -282,7 +337,10 @@ def _key(label: str, marker: Any, size: Any, fill: str, edge: str) -> Line2D:
 
 
 def _outcome(shown: PlotData) -> str | None:
-    """Return the money or the power of a result, or the status of a diagnosis."""
+    """Return the money or the power of a result, the status of a diagnosis, or what a design costs."""
+    if shown.design is not None:
+        investment = shown.design.investment
+        return shown.design.status if investment is None else f"build for {money_text(investment, shown.design.unit)}"
     if shown.result is None:
         return shown.diagnosis.status if shown.diagnosis else None
     head = dict(shown.result.facts(shown.units))
@@ -342,4 +400,4 @@ def _yard(network: Network, group: str) -> Network:
     }
     pipes = (pipe for tail, head, pipe in graph.edges(data="pipe") if tail in kept and head in kept)
     nodes = tuple(replace(node, x=None, y=None) for node in network.nodes if node.id in kept)
-    return replace(network, nodes=nodes, pipes=tuple(map(moved, pipes)), decision_groups=(), **tables)
+    return replace(network, nodes=nodes, pipes=tuple(map(moved, pipes)), decision_groups=(), candidates=(), **tables)

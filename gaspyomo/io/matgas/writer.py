@@ -213,7 +213,7 @@ def _as_candidate(arc: Arc, table: str, row: Keys) -> tuple[str, Keys]:
 
 def _numbers(elements: Sequence[Any]) -> dict[str, str]:
     """Return the ids that the reader will give. matgas's are whole numbers, and a candidate's follows its table."""
-    numbers = {}
+    numbers: dict[str, str] = {}
     for table in dict.fromkeys(map(_candidate_table, elements)):
         prefix = f"{table} " if table else ""
         ids = [element.id for element in elements if _candidate_table(element) == table]

@@ -1,4 +1,4 @@
-"""The answers that users get: a steady `Result` or a `Plan`, and the diagnosis, saving or capacity in a result.
+"""The answers that users get: a `Result` with any diagnosis, saving or capacity, a `Plan`, or a `Design`.
 
 `base.py` has what they share: how they are shown, saved and exported. `reading.py` reads their files back.
 """

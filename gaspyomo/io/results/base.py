@@ -39,7 +39,7 @@ class Answer(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Answer):
-    """An answer with a file and exports of its own: a `Result` or a `Plan`."""
+    """An answer with a file and exports of its own: a `Result`, a `Plan` or a `Design`."""
 
     status: str
     objective: float | None = None
@@ -58,7 +58,8 @@ class Outcome(Answer):
         Args:
             name: For a result, one of its tables such as "nodes", which then has the model's pressure limits too, or
                 one that the summary shows, such as "what to change". For a plan, "overview", "duties", "switches",
-                or a table and a key, such as "nodes pressure".
+                or a table and a key, such as "nodes pressure". For a design, "to build", "needed for", "scenarios",
+                "next best", or a result's table for all scenarios.
             units: "si" (ours, and the default), "us", "metric", "input", or units such as "kPag, TJ/d, MW".
         """
         tables = self._all_tables(units_of(self.network, units), is_complete=False)
@@ -72,7 +73,7 @@ class Outcome(Answer):
         return "\n".join(self._summary_lines(units_of(self.network, units)))
 
     def save(self, path: PathLike) -> None:
-        """Write it as JSON in our units, for `read_result` or `read_plan`. A failure leaves an old file as it was."""
+        """Write it as JSON in our units, for `read_result` and its like. A failure leaves an old file as it was."""
         write_json(Path(path), self.to_data())
 
     def to_csv(self, folder: PathLike, units: str | None = None) -> None:

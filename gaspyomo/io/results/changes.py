@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 from gaspyomo.core.display import amount, counted
 from gaspyomo.core.errors import InputError
 from gaspyomo.core.units import DIFFERENCE
-from gaspyomo.network.data import own_worths
+from gaspyomo.io.results.pieces import money_text, piece_text
+from gaspyomo.network.candidates import as_built, piece_of, with_generated
+from gaspyomo.network.data import money_unit, own_worths
 from gaspyomo.network.elements import Node, Regulator, Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.rows import NOUNS
@@ -17,13 +19,15 @@ from gaspyomo.network.variations import scaled_nomination
 
 EDITS = "model"  # the table of a change to something that the user put on a model
 GROUPS = "decision_groups"  # a change in this table lifts the group
+CANDIDATES = "candidates"  # and one in this builds a share of a candidate
 
 
 class Change(NamedTuple):
     """One value, in our unit for it.
 
     Keys are those of the case file, but for `demand` (a factor on the nomination), a station's `recycle` (kg/s back to
-    its inlet), its `extra_power` (kW for each unit) and `ratio_max`, and the `lower` or `upper` side of an edit.
+    its inlet), its `extra_power` (kW for each unit) and `ratio_max`, the `lower` or `upper` side of an edit, and
+    a candidate's `size`. The `investment` is only what those sizes cost.
     """
 
     table: str
@@ -35,6 +39,12 @@ class Change(NamedTuple):
 
 def with_changes_made(network: Network, changes: Iterable[Change]) -> Network:
     """Return the network with these changes. Those to a model's edits are passed over."""
+    changes = list(changes)
+    if sizes := {change.id: change.new for change in changes if change.table == CANDIDATES}:
+        network = with_generated(network)
+        for name in sizes.keys() - {candidate.id for candidate in network.candidates}:
+            raise InputError(f"the remedy is for another network: this one has no candidate {name!r}")
+        network = as_built(network, sizes)
     tables = {table: {element.id: element for element in getattr(network, table)} for table in NOUNS}
     demand_factor = 1.0
     for table, name, key, _, new in changes:
@@ -43,7 +53,7 @@ def with_changes_made(network: Network, changes: Iterable[Change]) -> Network:
         elif table == GROUPS:
             if tables[table].pop(name, None) is None:
                 raise InputError(f"the remedy is for another network: this one has no decision group {name!r}")
-        elif table != EDITS:
+        elif table not in (EDITS, CANDIDATES) and key != "investment":
             element = tables.get(table, {}).get(name)
             if element is None:
                 raise InputError(f"the remedy is for another network: this one has no {table[:-1]} {name!r}")
@@ -102,6 +112,11 @@ def change_text(change: Change, network: Network, units: Units = OURS) -> str:
     table, name, key, old, new = change
     if key == "demand":
         return f"the network {'carries' if new < 1 else 'needs'} {100 * new:.6g} % of this nomination"
+    if key == "investment":
+        return f"build for {money_text(new, money_unit(network))}"
+    if table == CANDIDATES:
+        (candidate,) = (candidate for candidate in with_generated(network).candidates if candidate.id == name)
+        return piece_text(piece_of(candidate, new), units)
     if table == EDITS:
         return f"{name} needs its {key} limit moved by {new - old:+.6g}, from {old:.6g} to {new:.6g}"
     if table == GROUPS:

@@ -1,12 +1,13 @@
 """The answer of `expand`: what to build, and how the network then runs in each scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from gaspyomo.core.display import Facts, amount, counted, printable
+from gaspyomo.core.display import Facts, counted, printable
 from gaspyomo.core.errors import InputError, abridged
 from gaspyomo.io.results.base import Outcome, input_notes
+from gaspyomo.io.results.pieces import money_style, money_text, piece_text
 from gaspyomo.io.results.result import (
     COLUMNS,
     MAX_CARD_ROWS,
@@ -24,7 +25,7 @@ from gaspyomo.network.candidates import as_built, with_generated
 from gaspyomo.network.data import LEFT_OUT, NO_CURRENCY
 from gaspyomo.network.network import Network, network_facts
 from gaspyomo.network.outages import Place
-from gaspyomo.network.unit_systems import OURS, UNITS, Units, significant
+from gaspyomo.network.unit_systems import OURS, UNITS, Units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +108,7 @@ class Design(Outcome):
     @property
     def alternatives(self) -> "pd.DataFrame":
         """The next best designs that were found, each verified: what it `builds` beyond this one, and `leaves out`."""
-        return _alternatives(self).frame()
+        return _alternatives(self, OURS).frame()
 
     @property
     def notes(self) -> list[str]:
@@ -196,25 +197,6 @@ def peak_scenario(design: Design) -> str:
     return max(design.scenarios, key=lambda name: (name not in design._outages, _delivery(design.scenarios[name])))
 
 
-def money_text(money: float, unit: str) -> str:
-    """Return a sum with its currency, if it has one."""
-    return amount(format(money, _money_style([money])), "" if unit == NO_CURRENCY else unit)
-
-
-def piece_text(piece: Row, units: Units = OURS) -> str:
-    """Return what is built of a candidate, in words."""
-    if piece.get("units"):
-        return f"{counted(piece['units'], 'unit')} as {piece['id']!r}"
-    if piece.get("length_km"):
-        return f"{significant(units.of('length_km')(piece['length_km']), 4)} {units['km'].name} of {piece['id']!r}"
-    return repr(piece["id"])
-
-
-def _money_style(sums: Sequence[float]) -> str:
-    """Costs may be stated in millions."""
-    return "z,.0f" if max(map(abs, sums), default=0.0) >= 1e5 else "z,.2f"
-
-
 def _cost_facts(design: Design, objective: float) -> Facts:
     investment = design.investment or 0.0
     kinds = [piece["kind"] for piece in design._pieces]
@@ -240,7 +222,7 @@ def _findings(design: Design, units: Units) -> dict[str, Table]:
         "to build": _without_blanks(_pieces(design, PIECE_COLUMNS, units)),
         "needed for": _pieces(design, NEED_COLUMNS, units),
         "scenarios": _without_blanks(_scenarios(design).shown(units)),
-        "next best": _alternatives(design),
+        "next best": _alternatives(design, units),
     }
 
 
@@ -253,7 +235,7 @@ def _without_blanks(table: Table) -> Table:
 def _in_money(design: Design, table: Table) -> Table:
     keys = "objective", "investment", "running_cost", "bound"
     unit = "" if design.unit == NO_CURRENCY else design.unit
-    style = _money_style([row[key] for row in table.rows for key in keys if row.get(key) is not None])
+    style = money_style([row[key] for row in table.rows for key in keys if row.get(key) is not None])
     return table._replace(units=UNITS | dict.fromkeys(keys, unit), styles=dict.fromkeys(keys, style))
 
 
@@ -266,14 +248,14 @@ def _pieces(design: Design, columns: tuple[str, ...], units: Units) -> Table:
     return table._replace(styles={**table.styles, "length_km": ",.2f", "diameter_mm": ",.0f"}).shown(units)
 
 
-def _alternatives(design: Design) -> Table:
+def _alternatives(design: Design, units: Units) -> Table:
     best = sizes_of(design)
     ranked = []
     for rank, other in enumerate(design._alternatives, start=2):
         sizes = {piece["id"]: piece for piece in other["pieces"]}
-        added = [piece_text(piece) for name, piece in sizes.items() if piece["size"] != best.get(name)]
+        added = [piece_text(piece, units) for name, piece in sizes.items() if piece["size"] != best.get(name)]
         dropped = [repr(name) for name in best if name not in sizes]
-        ranked.append(other | {"rank": rank, "builds": abridged(added), "leaves out": abridged(dropped)})
+        ranked.append(other | {"rank": rank, "builds": abridged(added, 3), "leaves out": abridged(dropped, 3)})
     table = _in_money(design, Table(ALTERNATIVE_COLUMNS, ranked))
     is_same = all(row["objective"] == row["investment"] for row in ranked)
     return table._replace(labels={"objective": "investment"}) if is_same else table

@@ -30,7 +30,7 @@ class Remedy(Generic[R]):
 
     Attributes:
         kind: What it changes: "p_min", "p_max", "nomination", "supplies", "arc limits", "units", "recycle",
-            "compressors", "modes", "decisions", "quality", "temperature", "edits" or "several".
+            "compressors", "modes", "decisions", "quality", "temperature", "edits", "expansion" or "several".
         size: The sum of its relative changes, by which remedies are ranked.
         result: That point, which is seldom the cheapest but serves as a `start`. A file does not keep it.
     """

@@ -155,6 +155,8 @@ class _SavedFailure(Record):
 class _SavedPiece(Record):
     id: StrictStr
     kind: StrictStr
+    from_node: Annotated[StrictStr, Field(alias="from")]
+    to_node: Annotated[StrictStr, Field(alias="to")]
     size: Annotated[Number, Field(gt=0, le=1)]
     investment: Number
     length_km: Number | None = None

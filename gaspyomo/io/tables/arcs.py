@@ -33,11 +33,16 @@ AT_NODES = {  # a key, and the ends whose own key it is
 }
 
 
+def is_out_of_service(row: Row) -> bool:
+    """Take a row's status off it. What is still marked as proposed has no cost, and does not exist."""
+    return bool((not row.pop("in_service", True)) | row.pop("out_of_service", False) | row.pop("proposed", False))
+
+
 def in_service(table: str, rows: list[Row]) -> list[Row]:
     """Give each link its modes, and return the rows without the pipes that are out of service."""
     kept = []
     for row in rows:
-        is_out = (not row.pop("in_service", True)) | row.pop("out_of_service", False)
+        is_out = is_out_of_service(row)
         bypass = row.pop("bypass", None)
         for key in [key for key in ("flow_min", "flow_max") if math.isinf(row.get(key, 0.0))]:
             del row[key]
@@ -127,7 +132,7 @@ def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> No
     """A station that stands at one node gets a second one, from which the arcs that start there go on."""
     nodes = {node["id"]: node for node in tables["nodes"]}
     arcs = [arc for table in ARCS for arc in tables[table]]
-    for station in tables["stations"]:
+    for station in (station for station in tables["stations"] if "adds_to" not in station):
         name = station.pop("at", station["id"] if station["id"] in nodes else None)
         if name not in nodes or station.keys() & {"from", "to"} or station.unread & {"from", "to"}:
             continue
@@ -144,6 +149,10 @@ def split_at_stations(tables: Mapping[str, list[Row]], problems: Problems) -> No
         station |= {"from": name, "to": outlet["id"]}
         for arc in leaving:
             arc["from"] = outlet["id"]
+        if "build_cost" in station:  # until it is built, the gas goes straight on
+            bypass = Row(station.sheet, station.number)
+            bypass |= {"id": f"{station['id']} bypass", "from": name, "to": outlet["id"]}
+            tables["valves"].append(bypass)
 
 
 def _with_bore(pipe: Row, is_outside: bool) -> None:

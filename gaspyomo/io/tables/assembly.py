@@ -10,7 +10,7 @@ import networkx as nx
 
 from gaspyomo.core.errors import InputError
 from gaspyomo.io.notes import assumed
-from gaspyomo.io.tables import arcs, compressors, nodes
+from gaspyomo.io.tables import arcs, candidates, compressors, nodes
 from gaspyomo.io.tables.arcs import ARCS, add_configurations, complete_heights, decision_groups
 from gaspyomo.io.tables.compressors import as_stations, to_stations, with_sites
 from gaspyomo.io.tables.nodes import joined, looser_id, match, named, require_unique
@@ -33,6 +33,7 @@ def assembled(
     """Return the rows of each table of a case. `given` are those of each kind of sheet."""
     rows = defaultdict(list, given)
     usual = settings.values
+    candidates.name_additions(rows)
     rows |= {table: named(table, rows[table], problems) for table in NAMED}
     rows |= {table: joined(rows[table]) for table in ARCS}
     every_arc = [arc for table in ARCS for arc in rows[table]]
@@ -53,10 +54,15 @@ def assembled(
     rows |= {table: arcs.in_service(table, rows[table]) for table in ARCS}
     with_sites(rows["fleet"], rows["stations"], usual, problems)
     arcs.split_at_stations(rows, problems)
+    candidates.with_hosts(rows, problems)
     arcs.with_sizes(rows["pipes"], usual, problems)
-    arcs.to_nodes([arc for table in ARCS for arc in rows[table]], {node["id"]: node for node in rows["nodes"]})
+    by_id = {node["id"]: node for node in rows["nodes"]}
+    in_use = [arc for table in ARCS for arc in rows[table]]
+    candidates.keep_limits(in_use, by_id)
+    arcs.to_nodes(in_use, by_id)
     complete_heights(rows, usual, problems)
-    highest = max((link["p_out_max"] for link in every_arc if "p_out_max" in link), default=None)
+    existing = (link for link in every_arc if "build_cost" not in link)
+    highest = max((link["p_out_max"] for link in existing if "p_out_max" in link), default=None)
     nodes.completed(rows["nodes"], usual | {"highest": highest}, settings.meter.atmosphere, units, problems)
     rows["compressor_types"] = _types(rows, settings, problems)
     links = {link["id"]: link for table in ARCS[1:] for link in rows[table]}
@@ -95,12 +101,13 @@ def _types(rows: dict[str, list[Row]], settings: NetworkSettings, problems: Prob
     configured = {part.get("station") for part in parts}
     for station in owners:  # in a table of edges, one with no data at all gets the usual unit
         is_bare = not station.keys() & {"type", *compressors.unit_keys()} and station["id"] not in configured
-        if station.sheet.is_part and is_bare and not maps and not types:
+        if station.sheet.is_part and is_bare and not maps and not types and "adds_to" not in station:
             station["ratio_min"] = 1.0
     types = compressors.with_types(types, maps, owners, settings, problems)
     match(owners + parts, "type", {row["id"]: row for row in types}, "compressor type", problems)
     to_stations(units, by_id, problems)
     add_configurations(stations, parts, problems)
+    candidates.with_host_types(stations)
     at_iso = {row["id"] for row in types if "power_iso" in row and "power_max" not in row}
     for row in owners + parts:
         if row.get("type") in at_iso:

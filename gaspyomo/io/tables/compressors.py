@@ -8,6 +8,7 @@ from typing import Any
 
 from gaspyomo.core.errors import abridged
 from gaspyomo.io.notes import assumed, left_out, note, remark
+from gaspyomo.io.tables.arcs import is_out_of_service
 from gaspyomo.io.tables.nodes import match
 from gaspyomo.io.tables.problems import Problems
 from gaspyomo.io.tables.settings import NetworkSettings
@@ -255,7 +256,7 @@ def as_stations(units: list[Row], stations: Mapping[str, Row], problems: Problem
         name = unit["station"]
         if name is None:
             problems.add(unit.place("station"), "it names no station; type one")
-        elif (not unit.pop("in_service", True)) | unit.pop("out_of_service", False):
+        elif is_out_of_service(unit):
             remark("units that are out of service do not run", f"{unit.get('id', f'row {unit.number}')} of {name}")
         elif (station := stations.get(name)) is not None:
             unit |= {key: station[key] for key in (*unit_keys(), "type", "drive") if key in station and key not in unit}

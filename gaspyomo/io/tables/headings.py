@@ -44,6 +44,7 @@ from gaspyomo.io.tables.vocabulary import (
     value_among,
     words_in,
 )
+from gaspyomo.network.build_costs import BUILD_SETTINGS
 from gaspyomo.network.data import NO_CURRENCY, SETTINGS
 from gaspyomo.network.elements import QUALITY_KEYS, TABLES
 from gaspyomo.network.physics.gas import Gas
@@ -76,6 +77,48 @@ def price_unit(text: str) -> PriceUnit | None:
     if not (word in _SIGNS | _CENTS or re.fullmatch("[A-Z]{3}|usd|eur|gbp", money)) or not is_unit_of("kg", amount):
         return None
     return PriceUnit(currency_of(money) or None, 0.01 if word in _CENTS else 1.0, parse_unit(amount))
+
+
+MILE = 1.609344  # km
+COSTED_PER = {"build_cost": None, "cost_per_km": 1.0, "cost_per_mile": MILE}
+"""The km that each kind of a candidate's cost is for."""
+SUMS = *COSTED_PER, "unit_cost", "compressor_unit"  # of money
+_MULTIPLES = {1e3: "k|t|tsd|thousands?|'?1?000s?", 1e6: "m|mm|mn|mio|mill?ions?|millionen", 1e9: "b|bn|mrd|billions?"}
+
+
+class CostUnit(NamedTuple):
+    """So many of a currency's unit, for so many km. Each is None where the text does not say."""
+
+    currency: str | None
+    size: float | None
+    km: float | None
+
+
+def cost_unit(text: str) -> CostUnit | None:
+    """Return what "M€", "kUSD/km", "$ million per mile" or "per km" means, or None if it is no unit of a cost."""
+    money, by, length = (part.strip() for part in re.sub(r"(?i)(^|\s)per\s+", "/", text.strip()).partition("/"))
+    if not by and is_unit_of("km", money) and money.lower() not in ("m", "mm"):
+        money, length = "", money
+    if by and not is_unit_of("km", length):
+        return None
+    scale = scale_of("km", length, Meter()) if length else None
+    km = scale.size if scale else None
+    if not money:
+        return CostUnit(None, None, km) if km else None
+    currency = "|".join([*map(re.escape, sorted(_SIGNS, key=len, reverse=True)), "usd|eur|gbp|(?-i:[A-Z]{3})"])
+    for size, multiple in {1.0: "", **_MULTIPLES}.items():
+        forms = rf"({currency})\s*(?:{multiple})", rf"(?:{multiple})\.?\s*({currency})", rf"(?:{multiple})()"
+        if found := next(filter(None, (re.fullmatch(form, money, re.IGNORECASE) for form in forms)), None):
+            return CostUnit(currency_of(found[1]) or None, size, km)
+    return None
+
+
+def _cost_scale(key: str, unit: str | None) -> Scale:
+    """Return what turns such a cost into whole units of its currency, for each km if it is by length."""
+    cost = CostUnit(None, None, None) if unit is None or is_blank(unit) else cost_unit(unit)
+    if cost is None or (cost.km and not COSTED_PER.get(key)):
+        raise InputError(f"unknown unit {unit!r}; expected such as EUR, k$ or M€{'/km' if COSTED_PER.get(key) else ''}")
+    return Scale((cost.size or 1.0) / (cost.km or COSTED_PER.get(key) or 1.0))
 
 
 def currency_of(name: str) -> str:
@@ -149,7 +192,7 @@ NEEDS_UNIT: tuple[str, ...] = (
 NEEDS_UNIT += "MJ/m³", "mol/mol"
 EFFICIENCIES = "efficiency", "polytropic_efficiency", "drive_efficiency", "pipe_efficiency", "compressor_efficiency"
 HYDROGEN_SHARES = "hydrogen", "hydrogen_max"
-SHARES = *EFFICIENCIES, *HYDROGEN_SHARES, "share"  # which may be given in %
+SHARES = *EFFICIENCIES, *HYDROGEN_SHARES, "share", "interest"  # which may be given in %
 OF_ENTRY = (  # the columns that say which gas enters at a node
     *QUALITY_KEYS,
     *("molar_mass", "norm_density", "base_density", "gross_heating_value", "net_calorific_value", "wobbe", "hydrogen"),
@@ -161,7 +204,7 @@ _HEATS = {  # a node's key for a heating value, by whether it is the higher one 
     (False, False): "heating_value",
 }
 _HEATS_SAID = {"gross_heating_value": True, "net_heating_value": False, "heating_value": None, "calorific_value": None}
-FLAGS = "in_service", "out_of_service", "bypass", "fuel_gas"
+FLAGS = "in_service", "out_of_service", "proposed", "bypass", "fuel_gas"
 TEXT_KEYS = {"id", "from", "to", "at", "type", "kind", "role", "station", "name", "cost", "group", "element", "setting"}
 TEXT_KEYS |= {"direction", "z_law", "composition", "friction", "fuel_from", "objective", "currency", "drive", "modes"}
 TEXT_KEYS |= {
@@ -176,6 +219,7 @@ TEXT_KEYS |= {
     "energy_basis",
     *FLAGS,
 }
+TEXT_KEYS |= {"choice", "built_with", "loop_of", "adds_to", "pipe_costs", "item", "per"}
 BOTH = " and also "
 UNIT_SETTINGS = {"pressure_unit": "bar", "flow_unit": "kg/s", "power_unit": "kW", "length_unit": "km"}
 UNIT_SETTINGS |= {"diameter_unit": "mm"}
@@ -195,6 +239,9 @@ def is_unit(key: str, unit: str) -> bool:
     """Say if a word is a unit of this column."""
     if key in PRICED_PER:
         return price_unit(unit) is not None
+    if key in SUMS:
+        cost = cost_unit(unit)
+        return cost is not None and (cost.km is None or COSTED_PER.get(key) is not None)
     quantity = quantity_of(key)
     return quantity is not None and is_unit_of(quantity, unit)
 
@@ -203,6 +250,8 @@ def is_same_unit(key: str, first: str, second: str) -> bool:
     """Say if two units of a column are one, as "mi" and "miles" are."""
     if key in PRICED_PER:
         return price_unit(first) == price_unit(second)
+    if key in SUMS:
+        return cost_unit(first) == cost_unit(second)
     sizes = [size_of(quantity_of(key) or "", unit) for unit in (first, second)]
     return normalised(first) == normalised(second) or (sizes[0] is not None and sizes[0] == sizes[1])
 
@@ -226,6 +275,8 @@ def column_scale(key: str, unit: str | None, meter: Meter) -> Scale:
     """Return what turns a column's numbers into our unit, and note what that rests on."""
     ours = COLUMN_UNITS.get(key)
     quantity = quantity_of(key)
+    if key in SUMS:
+        return _cost_scale(key, unit)
     if unit is None or is_blank(unit):
         if ours in NEEDS_UNIT:
             raise InputError(f"it names no unit; add one in brackets, such as {_examples(str(quantity))}")
@@ -272,7 +323,7 @@ KEYS = {table: _keys(kind) for table, kind in TABLES.items()} | {
     "configurations": ["station", "id", "stage", "type", "units"],
     "decisions": ["group", "id", "element", "setting", "direction"],
     "composition": ["id", "share"],
-    "network": ["format_version", "name", "cost", *_keys(Gas), "fuel_gas", "objective", *SETTINGS],
+    "network": ["format_version", "name", "cost", *_keys(Gas), "fuel_gas", "objective", *SETTINGS, *BUILD_SETTINGS],
 }
 """The columns that a case file has a key for; in the sheet `network`, the rows."""
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")

@@ -15,6 +15,7 @@ from gaspyomo.io.notes import left_out
 from gaspyomo.io.tables import cells, guesses, unread
 from gaspyomo.io.tables.arcs import ARCS
 from gaspyomo.io.tables.assembly import assembled, check_balance, check_rows, check_slopes
+from gaspyomo.io.tables.candidates import add_proposed_sheets, with_candidates
 from gaspyomo.io.tables.grids import Grid, folder_grids, workbook_grids
 from gaspyomo.io.tables.guesses import by_kind
 from gaspyomo.io.tables.header import sheets_of, with_shares
@@ -25,6 +26,7 @@ from gaspyomo.io.tables.quality_sheets import add_quality_sheets, transposed, wi
 from gaspyomo.io.tables.renames import IGNORE, Renames
 from gaspyomo.io.tables.settings import NetworkSettings, are_of_version_1, with_stated_basis
 from gaspyomo.io.tables.sheet import Row, Sheet
+from gaspyomo.io.tables.unit_costs import UNIT_COSTS, UnitCosts, add_unit_costs
 from gaspyomo.io.tables.unread import record
 from gaspyomo.io.tables.vocabulary import sheet_kind
 from gaspyomo.network.data import DRIVE_PRICES
@@ -77,7 +79,7 @@ def _case(load: Load, options: TableOptions) -> Keys:
     problems = Problems()
     with within("conventions"):
         stated = unparse(parse(Metering, options.metering))
-    sheets = _sheets(load, renames, problems)
+    sheets, unit_costs = _sheets(load, renames, problems)
     has_all_flows = not problems  # or flows may be missing, and the balance tells nothing
     if not any(sheet.table in guesses.NODES for sheet in sheets):
         problems.add(Place(""), NO_NODES)
@@ -107,18 +109,20 @@ def _case(load: Load, options: TableOptions) -> Keys:
     elif objective != "curtailment" and has_all_flows:
         check_balance(tables["nodes"], arcs, units, problems)
     with_own_amounts(tables["nodes"], settings.gas, settings.meter, problems)
-    prices = settings.prices(sheets)
+    prices = settings.prices(sheets, unit_costs.currencies)
+    build_costs = settings.build_costs(unit_costs.keys)
     if problems:
         raise problems.error()
     case = {"cost": "power"} | {
         key: values for key, values in settings.values.items() if key in ("name", "cost", "objective", "fuel_gas")
     }
     case |= {"gas": gas_keys(settings.gas), "metering": unparse(settings.meter.stated), "prices": prices or None}
+    case["build_costs"] = build_costs or None
     return case | {table: [dict(row) for row in values] for table, values in tables.items()}
 
 
-def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
-    """Return those that are read, each with its header, one column of ids, and no rows but its elements'."""
+def _sheets(load: Load, renames: Renames, problems: Problems) -> tuple[list[Sheet], UnitCosts]:
+    """Return the elements' sheets, each with its header, one column of ids and no other rows; and the unit costs."""
 
     def is_read(title: str) -> bool:
         return renames.sheet(title) not in (None, IGNORE)
@@ -126,16 +130,21 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     grids = load(is_read)
     sheets = []
     others = {}
+    unit_costs = UnitCosts({}, set())
     loaded = set(filter(is_read, grids))
     _add_renames(grids, renames, problems)
     turned = add_quality_sheets(grids, renames)
+    add_proposed_sheets(grids, renames)
     guesses.add_missing_tables(grids, renames)
     if not loaded >= set(filter(is_read, grids)):  # of some, only the first rows were read
         grids = load(is_read)
     grids |= {title: transposed(grids[title]) for title in turned}
     for title, grid in grids.items():
         table = str(renames.sheet(title))
-        if table != "mapping":
+        if table == UNIT_COSTS:
+            if not add_unit_costs(unit_costs, grid, problems):
+                others[title] = grid
+        elif table != "mapping":
             parts = sheets_of(table, title, grid, renames, problems) if is_read(title) else []
             if all(map(unread.is_misnamed, parts)):
                 others[title] = grid
@@ -153,7 +162,7 @@ def _sheets(load: Load, renames: Renames, problems: Problems) -> list[Sheet]:
     for index, sheet in enumerate(sheets):
         if sheet.table in named:
             sheets[index] = unread.without_remarks(sheet, named[sheet.table], problems)
-    return [unread.judged(sheet, renames, problems) for sheet in sheets]
+    return [unread.judged(with_candidates(sheet), renames, problems) for sheet in sheets], unit_costs
 
 
 def _with_usual_units(sheet: Sheet, settings: NetworkSettings) -> Sheet:

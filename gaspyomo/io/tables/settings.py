@@ -27,10 +27,22 @@ from gaspyomo.core.units import (
 from gaspyomo.io.case import VERSION_1_DEFAULTS, VERSION_1_FRICTION
 from gaspyomo.io.notes import assumed, remark, unreported
 from gaspyomo.io.tables.guesses import NODES
-from gaspyomo.io.tables.headings import COLUMN_UNITS, OF_ENTRY, PRICED_PER, TEXT_KEYS, currency_of, is_total, price_unit
+from gaspyomo.io.tables.headings import (
+    COLUMN_UNITS,
+    OF_ENTRY,
+    PRICED_PER,
+    SUMS,
+    TEXT_KEYS,
+    cost_unit,
+    currency_of,
+    is_total,
+    price_unit,
+)
 from gaspyomo.io.tables.problems import Place, Problems
 from gaspyomo.io.tables.qualities import own_gas_of, quality_of
 from gaspyomo.io.tables.sheet import Column, Row, Sheet
+from gaspyomo.io.tables.unit_costs import as_interest
+from gaspyomo.network.build_costs import BUILD_SETTINGS
 from gaspyomo.network.data import Origin, from_settings
 from gaspyomo.network.gas_keys import gas_keys, to_gas, usual_gas
 from gaspyomo.network.physics.gas import Gas
@@ -145,20 +157,32 @@ class NetworkSettings:
         self._sheets = [sheet for sheet in sheets if sheet.table == "network"]
         self.read(self.meter, bool)
 
-    def prices(self, sheets: list[Sheet]) -> Keys:
-        """Return the `prices` of the case. Their currency is the one that their units name."""
+    def prices(self, sheets: list[Sheet], of_costs: set[str]) -> Keys:
+        """Return the `prices` of the case. Their currency is the one that their units name, and those of any costs."""
         spelling = (
             sheet.unit(i) for sheet in sheets for i, column in sheet.columns.items() if column.key in PRICED_PER
         )
         named = {price.currency for unit in spelling if unit and (price := price_unit(unit)) and price.currency}
+        sums = (column.unit for sheet in sheets for column in sheet.columns.values() if column.key in SUMS)
+        named |= of_costs | {cost.currency for unit in sums if unit and (cost := cost_unit(unit)) and cost.currency}
         prices = from_settings(self.values)
         if stated := prices.get("currency"):
             signs = (sheet.unit(i) or "" for sheet in sheets for i in sheet.columns)
-            is_dollar = any(unit.startswith("$") for unit in signs) and currency_of(stated).endswith("D")
+            is_dollar = any("$" in unit for unit in signs) and currency_of(stated).endswith("D")
             named = named - ({"USD"} if is_dollar else set()) | {currency_of(stated)}
         if len(named) > 1:
             self._problems.add(self.place, f"the prices are in {' and '.join(sorted(named))}; use one")
         return ({"currency": min(named)} if named else {}) | prices
+
+    def build_costs(self, of_sheets: Keys) -> Keys:
+        """Return the `build_costs` of the case, with those of a sheet of unit costs."""
+        keys = {key: self.values[name] for name, key in BUILD_SETTINGS.items() if name in self.values}
+        if "interest" in keys:
+            keys["interest"] = as_interest(keys["interest"])
+        for name, key in BUILD_SETTINGS.items():
+            if key in keys and of_sheets.get(key, keys[key]) != keys[key]:
+                self._problems.add(self.place, f"the sheet of unit costs has another {name}; keep one")
+        return keys | of_sheets
 
     def _heating_values(self) -> tuple[float | None, float | None]:
         """Return the lower and the higher one. One by volume is the higher one, unless it says otherwise."""

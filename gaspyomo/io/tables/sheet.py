@@ -22,7 +22,20 @@ from gaspyomo.io.tables.vocabulary import value_among
 from gaspyomo.network.elements import AMOUNTS, ENERGIES
 
 LISTS = {"head", "efficiency", "surge", "choke", "power_max", "fuel", "electricity"}  # of a compressor type
-NAMES = {"id", "from", "to", "name", "type", "station", "group", "element", "means", "heading"}  # which may be "-"
+NAMES = {
+    "id",
+    "from",
+    "to",
+    "name",
+    "type",
+    "station",
+    "group",
+    "element",
+    "means",
+    "heading",
+    "loop_of",
+    "adds_to",
+}  # which may be "-"
 MODES = "active", "bypass", "closed", "open"
 PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")  # whatever the decimal sign
 Body = list[tuple[int, list[Any]]]
@@ -204,7 +217,7 @@ def _word(key: str, text: str) -> Any:
         return [mode] if mode else words or None
     if key == "as_energy":
         return re.findall(r"\w+", text.lower()) or None
-    if key == "fleet":
+    if key in ("fleet", "pipe_costs"):
         return parse_json(text) if text.startswith("{") else text
     if key == "set_mode":
         return value_among(text, *MODES) or text

@@ -14,12 +14,13 @@ from gaspyomo.network.unit_systems import UNITS
 PROFILE = "profile"  # the sheet of a plan's values over time
 FLOW_SHEETS = "supplies", "demands", "nominations"  # whose rows are nodes again
 SHARED = {
-    "pipes": ("arcs", "service"),
-    "valves": ("arcs", "service", "links"),
-    "regulators": ("arcs", "service", "links", "controls"),
-    "stations": ("arcs", "service", "links", "controls", "units"),
+    "pipes": ("arcs", "service", "costs", "candidates"),
+    "valves": ("arcs", "service", "links", "costs", "candidates"),
+    "regulators": ("arcs", "service", "links", "controls", "costs", "candidates"),
+    "stations": ("arcs", "service", "links", "controls", "units", "costs", "candidates"),
     "compressor_types": ("units",),
-    "fleet": ("units", "service"),
+    "fleet": ("units", "service", "costs"),
+    "unit_costs": ("costs",),
 }
 """The groups of columns that a sheet has beside its own."""
 

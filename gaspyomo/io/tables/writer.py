@@ -12,8 +12,9 @@ from gaspyomo.io.pipes import tidy
 from gaspyomo.io.results.tables import WORTHS
 from gaspyomo.io.tables.cells import to_cell
 from gaspyomo.io.tables.headings import COLUMN_UNITS, KEYS, written_heading
-from gaspyomo.network.data import SETTINGS, origin_of, own_worths
-from gaspyomo.network.elements import ENERGIES, SUPPLIES
+from gaspyomo.network.build_costs import BUILD_SETTINGS
+from gaspyomo.network.data import SETTINGS, listed, origin_of, own_worths
+from gaspyomo.network.elements import CANDIDATE_KEYS, ENERGIES, SUPPLIES
 from gaspyomo.network.gas_keys import given_keys
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.mixtures import Mixture
@@ -30,6 +31,7 @@ LAST_COLUMNS = (
     "alpha",
     "power_min",
     "fuel",
+    *CANDIDATE_KEYS,
 )  # of less interest than what follows them in a record
 
 
@@ -58,12 +60,12 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     is_hilly = any(node.height for node in network.nodes)
     data["nodes"] = [node | {"height": node.get("height", 0.0)} if is_hilly else node for node in data["nodes"]]
     data["gas"] = given_keys(network.gas)  # the others would outlast a change of the composition
-    for rows, links in ((data[table], getattr(network, table)) for table in ("stations", "valves", "regulators")):
+    for rows, links in ((data[table], listed(network, table)) for table in ("stations", "valves", "regulators")):
         for row, link in zip(rows, links, strict=True):
             row |= {"modes": link.modes} | ({"units": link.units} if row.get("type") else {})
     data["configurations"] = [
         {"station": station.id, "id": name, "stage": number, "type": kind, "units": len(list(alike))}
-        for station in network.stations
+        for station in listed(network, "stations")
         for name, stages in station.configurations
         for number, stage in enumerate(stages, start=1)
         for kind, alike in itertools.groupby(stage)
@@ -76,6 +78,7 @@ def _frames(network: Network, units: Units) -> dict[str, "pd.DataFrame"]:
     ]
     given = data | data["gas"] | {name: getattr(network.prices, key) for name, key in SETTINGS.items()}
     given |= {"format_version": VERSION, "fuel_gas": "yes" if network.fuel_gas else "no"}
+    given |= {name: network.build_costs.as_plain().get(key) for name, key in BUILD_SETTINGS.items()}
     metering = unparse(origin_of(network).metering)
     given |= metering
     names = [*KEYS["network"], *metering]

@@ -23,6 +23,7 @@ from gaspyomo.kernels.library import start_clock
 from gaspyomo.model import build_model
 from gaspyomo.nbh.arrays.points import OutOfTime, check_deadline, deadline_at
 from gaspyomo.nbh.arrays.problem import ACTIVE
+from gaspyomo.network.candidates import has_candidates
 from gaspyomo.network.elements import TABLES
 from gaspyomo.network.network import Network
 from gaspyomo.solvers.adapter.columns import gas_block, gas_blocks
@@ -183,6 +184,8 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
     kinds = {kind: movable for kind, movable in kinds.items() if movable}
     known: list[Result] = []
     tries: dict[str, Callable[[float, float], Remedy | None]] = {"nomination": partial(remedies.by_nomination, case)}
+    if has_candidates(case.network):
+        tries["expansion"] = partial(remedies.by_expansion, case)
     if case.network.decision_groups:
         tries |= {"decisions": partial(remedies.by_decisions, case)}
     tries |= {kind: partial(remedies.by_limits, case, kind, movable, known) for kind, movable in kinds.items()}
@@ -207,5 +210,5 @@ def _remedies(case: Case, deadline: float) -> Iterator[tuple[Remedy | None, bool
         logger.debug("%s, %.2f s: %s", kind, time.perf_counter() - now, remedy)
         if remedy and remedy.result:
             known.append(remedy.result)
-        has_single_remedy |= remedy is not None and kind not in ("nomination", "supplies", "decisions")
+        has_single_remedy |= remedy is not None and kind not in ("nomination", "expansion", "supplies", "decisions")
         yield remedy, time.perf_counter() < pause

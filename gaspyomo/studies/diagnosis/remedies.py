@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gaspyomo.core import progress
 from gaspyomo.core.errors import InputError
-from gaspyomo.io.results.changes import GROUPS, Change, change_text, demand_change
+from gaspyomo.io.results.changes import CANDIDATES, GROUPS, Change, change_text, demand_change
+from gaspyomo.io.results.design import sizes_of
 from gaspyomo.io.results.diagnosis import Remedy
 from gaspyomo.io.results.result import Result
 from gaspyomo.nbh import starts
@@ -37,6 +39,8 @@ from gaspyomo.solvers.result import as_start, tables
 from gaspyomo.solvers.warm_start import start_values
 from gaspyomo.studies.case import Case, CaseModel
 from gaspyomo.studies.diagnosis.limits import MODE_SIZE, MovableLimit
+from gaspyomo.studies.expansion import design_for
+from gaspyomo.studies.expansion.scenarios import BASE, brief_of
 
 NOISE = 2e-6  # relative: a limit that gives less holds
 LIGHTER = 0.99, 0.9, 0.6, 0.3  # shares of the nomination to start from
@@ -149,9 +153,14 @@ def checked(case: Case, kind: str, sized: SizedChanges, copy: CaseModel, deadlin
     job.polisher.least_cost = math.inf  # any point will do
     if not _adopted(model, job.run(job.problem, starts.from_model)):
         return None
-    result = Result(status="feasible", objective=pyo.value(model.cost), network=network, _tables=tables(model))
+    return _remedy(case, kind, sum(size for size, _ in sized), changes, model)
+
+
+def _remedy(case: Case, kind: str, size: float, changes: tuple[Change, ...], model: pyo.Block) -> Remedy:
+    """Return the remedy whose changed case is this model, with a verified point on it."""
+    result = Result(status="feasible", objective=pyo.value(model.cost), network=model.network, _tables=tables(model))
     words = tuple(change_text(change, case.network) for change in changes)
-    return Remedy(kind=kind, size=sum(size for size, _ in sized), result=result, _changes=changes, _words=words)
+    return Remedy(kind=kind, size=size, result=result, _changes=changes, _words=words)
 
 
 def _near(problem: Problem, case: Case, pressure: Any) -> Problem:
@@ -274,6 +283,23 @@ def by_decisions(case: Case, pause: float, deadline: float) -> Remedy | None:
             broken = [(MODE_SIZE, lifted[name]) for name in column_map.decisions.faults(point)]
             return checked(case, "decisions", broken, copy, deadline)
     return None
+
+
+def by_expansion(case: Case, pause: float, deadline: float) -> Remedy | None:
+    """Return the remedy that builds the cheapest candidates that are found. Each counts as a change by its size."""
+    now = time.perf_counter()
+    brief = brief_of(case.network.with_changes(objective="energy"), None, None, None, None, None)
+    with progress.redirected():
+        design = design_for(brief, SolveOptions(now, max(pause - now, 1e-3)), is_explained=False)
+    if design.objective is None:
+        return None
+    built = [Change(CANDIDATES, name, "size", 0.0, size) for name, size in sizes_of(design).items()]
+    changes = (Change("network", "", "investment", 0.0, design.investment), *built) if built else ()
+    model = case.changed(changes).build().model
+    load(*start_values(model, design.scenarios[BASE]))
+    if not any_point(model, deadline):
+        return None
+    return _remedy(case, "expansion", sum(change.new for change in built), changes, model)
 
 
 def _moved(limit: MovableLimit, size: float) -> Change:

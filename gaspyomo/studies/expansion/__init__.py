@@ -93,7 +93,7 @@ def expand(
         time_limit: In seconds, for all. Without one, a search that has a design stops after 25 s at the latest.
         seed: The same seed gives the same design, unless a limit on the time cuts in.
         bound: Go on to prove a lower bound, within the same time limit or else for at most 15 s.
-        gap: At this gap, as a fraction of the objective, the design is "optimal"; by default 0.0001. It implies `bound`.
+        gap: At this gap, as a fraction of the objective, a design is "optimal"; by default 0.0001. It implies `bound`.
         tee: Print a log of the search.
 
     Raises:

@@ -106,7 +106,7 @@ class Decisions:
         rows, columns, _ = self.nlp.slopes(self.start)
         is_tied = np.append(np.isin(self.operation[number], columns[self.is_tie[rows]]), False)
         column_map = self.column_maps[number]
-        links: Array = is_tied[column_map.mode].any(axis=1)
+        links = np.array(is_tied[column_map.mode].any(axis=1))
         links[: len(column_map.units)] |= is_tied[column_map.units] | is_tied[column_map.machines.chosen].any(axis=1)
         return links
 

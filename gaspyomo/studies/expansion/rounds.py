@@ -82,12 +82,7 @@ class Rounds:
 
     def verify(self, trial: Trial, deadline: float) -> Verified | None:
         """Return a design with its results, if it serves all scenarios as built."""
-        results = {}
-        for name, result in self._results(trial, deadline):
-            if result.objective is None:
-                return None
-            results[name] = result
-        return self._verified(trial, results)
+        return self._checked(trial, deadline, max_failures=1)[0]
 
     def _new_search(self) -> DesignSearch:
         progress.say(counted(len(self._seen), "scenario"))
@@ -111,24 +106,31 @@ class Rounds:
     def _best_as_built(self) -> tuple[Verified | None, list[str]]:
         """Return the search's best design that holds as built, or else some other scenarios that it fails."""
         search = self.search
+        max_failures = max(ROUNDS.first_failures, len(self._seen))
         while search.best is not None:
-            for trial in self._with_longer_loops(search.best):
-                results = {}
-                failures = []
-                for name, result in self._results(trial, self._settings.deadline):
-                    results[name] = result
-                    if result.objective is None:
-                        failures.append(name)
-                    if failures and (
-                        name in self._seen or len(failures) >= max(ROUNDS.first_failures, len(self._seen))
-                    ):
-                        break
-                if not failures:
-                    return self._verified(trial, results), []
-                if failures[0] not in self._seen:
-                    return None, failures
+            design, failures = self._checked(search.best, self._settings.deadline, max_failures)
+            if design is not None or failures:
+                return design, failures
             logger.debug("a design for %.8g fails as built", search.best.objective)
             search.refuse(search.best)
+        return None, []
+
+    def _checked(self, trial: Trial, deadline: float, max_failures: int) -> tuple[Verified | None, list[str]]:
+        """Return the verified design, or else those of its failures that the search has not seen."""
+        for longer in self._with_longer_loops(trial):
+            results = {}
+            failures = []
+            for name, result in self._results(longer, deadline):
+                results[name] = result
+                if result.objective is None:
+                    failures.append(name)
+                if failures and (name in self._seen or len(failures) == max_failures):
+                    break
+            if not failures:
+                in_order = {name: results[name] for name in self.scenarios if name in results}
+                return Verified(longer, self.search.decisions.by_name(longer.sizes), in_order), []
+            if failures[0] not in self._seen:
+                return None, failures
         return None, []
 
     def _with_longer_loops(self, trial: Trial) -> Iterator[Trial]:
@@ -156,10 +158,6 @@ class Rounds:
     def _as_built(self, name: str, sizes: Mapping[str, float]) -> Network:
         network = self.scenarios[name].as_built(sizes)
         return network if len(self.scenarios) == 1 else replace(network, name=name)
-
-    def _verified(self, trial: Trial, results: Mapping[str, Result]) -> Verified:
-        in_order = {name: results[name] for name in self.scenarios if name in results}
-        return Verified(trial, self.search.decisions.by_name(trial.sizes), in_order)
 
 
 def _first_scenarios(scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:

@@ -9,11 +9,10 @@ from gaspyomo.core.errors import InputError, brief, suggestion, within
 from gaspyomo.core.fields import is_real_number
 from gaspyomo.io.scenarios import joined_name, outage_name, parts_of, scenarios
 from gaspyomo.io.scenarios.recipes import Hours, Outage, prepared
-from gaspyomo.io.tables.unit_costs import with_unit_costs
+from gaspyomo.io.unit_costs import with_unit_costs
 from gaspyomo.model.expansion import counts_running_cost
 from gaspyomo.network.build_costs import HOURS_A_YEAR
 from gaspyomo.network.candidates import as_built, has_candidates, project_of, warn_of_unlooped, with_generated
-from gaspyomo.network.data import origin_of, with_origin
 from gaspyomo.network.elements import Station
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import UNITS_TABLE, Place, places_named
@@ -50,7 +49,7 @@ def brief_of(source: Any, table: Any, demand: Any, outages: Any, hours: Any, cos
     base, recipes = parts_of({"": source} if isinstance(source, Network) else source)
     if not recipes:
         raise InputError("the dict of scenarios is empty")
-    stated = {}
+    stated: dict[str, float] = {}
     nominations = {}
     for name, load in recipes.items():
         recipe = load()
@@ -58,7 +57,7 @@ def brief_of(source: Any, table: Any, demand: Any, outages: Any, hours: Any, cos
             network = prepared(base, tuple(step for step in recipe if not isinstance(step, Outage)))
         outage = tuple(place for step in recipe if isinstance(step, Outage) for place in step.places)
         nominations[name] = Scenario(network, outage)
-        stated |= {name: step.hours for step in recipe if isinstance(step, Hours)}
+        stated.update((name, step.hours) for step in recipe if isinstance(step, Hours))
     case = base if isinstance(base, Network) else next(iter(nominations.values())).network
     case = with_unit_costs(case, costs)
     if not has_candidates(case):
@@ -83,7 +82,8 @@ def _with_candidates(
     for name, scenario in nominations.items():
         network = scenario.network
         if has_other_costs:
-            network = with_origin(replace(network, build_costs=case.build_costs), notes=origin_of(case).notes)
+            prices = replace(network.prices, currency=case.prices.currency)
+            network = replace(network, build_costs=case.build_costs, prices=prices)
         if network.objective == "curtailment":
             network = network.with_changes(objective="energy")
         completed[name] = replace(scenario, network=with_generated(network))

@@ -94,7 +94,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         x = self.decisions.with_sizes(self.decisions.start if self.best is None else self.best.x, sizes)
         if self.decisions.keeps_own_rows(x):
             with suppress(Finished):
-                self._try(x, "bound")
+                self._try(x, "bound", searches=True)
 
     def lengthened(self, trial: Trial, share: float) -> Trial | None:
         """Return a design with its free loops longer by this share of their full length, if that serves too."""
@@ -213,25 +213,40 @@ class DesignSearch(AnytimeSearch[Trial | None]):
     def _settle(self, proposal: Proposal) -> Proposal:
         """Make a proposal exact with its modes held, and try it and what a tree finds near it. Returns the last."""
         decisions = self.decisions
-        box = MILPS.design_boxes[0]
-        for _ in range(MILPS.refinements):
-            refined = self._master(proposal, box).solve(*self._free(Modes.HELD))
-            if refined is None:
-                break
+        serves = False
+        for refined in self._refinements(proposal):
             proposal = refined
-            logger.debug("held modes in a box of %g: cost %.8g, error %.1e", box, proposal.cost, proposal.error)
-            if proposal.error < MILPS.negligible:
+            serves = proposal.error < MILPS.negligible and self._try(self._vector(proposal), "MILP", searches=False)
+            if serves:
                 break
-            box /= 2
-        x = self.tester.with_points(proposal.x, proposal.points)
+        x = self._vector(proposal)
         is_built = np.rint(x[decisions.build]) * decisions.is_whole > 0
         self._tried[_key(is_built)] = is_built
-        self._try(x)
+        if not serves or self.is_priced:
+            self._try(x, "MILP", searches=self.is_small or proposal.error < MILPS.hopeless)
         self._keep(self.tester.sized(x, self._everything, self._cutoff, self.deadline_now), "NLP")
         return proposal
 
-    def _try(self, x: Array, stage: str = "MILP") -> None:
-        """Try a vector's whole projects, with the best lengths for the loops."""
+    def _refinements(self, proposal: Proposal) -> Iterator[Proposal]:
+        """Yield solutions with held modes, each in half the box, until one is exact or the errors stop falling."""
+        for number in range(MILPS.refinements):
+            box = MILPS.design_boxes[0] / 2**number
+            refined = self._master(proposal, box).solve(*self._free(Modes.HELD))
+            if refined is None:
+                return
+            logger.debug("held modes in a box of %g: cost %.8g, error %.1e", box, refined.cost, refined.error)
+            if number and refined.cost > MILPS.diverging * abs(proposal.cost) and refined.error > proposal.error / 2:
+                return
+            proposal = refined
+            yield proposal
+            if proposal.error < MILPS.exact:
+                return
+
+    def _vector(self, proposal: Proposal) -> Array:
+        return self.tester.with_points(proposal.x, proposal.points)
+
+    def _try(self, x: Array, stage: str, *, searches: bool) -> bool:
+        """Try a vector's whole projects with the best lengths for the loops, and say if they serve."""
         decisions = self.decisions
         tester = self.tester
         deadline = self.deadline_now
@@ -243,14 +258,15 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         x = decisions.with_sizes(x, decisions.sizes(x))
         if trial is None or self.is_priced:
             self._keep(trial, stage)
-            operated = tester.operated(x, deadline, searches=self.is_small or stage == "MILP")
+            operated = tester.operated(x, deadline, searches=searches)
             if operated is None:
-                return
+                return trial is not None
             trial = tester.as_trial(operated, deadline)
             if decisions.has_length.any():
                 self._keep(trial, stage)
-                trial = tester.sized(operated, is_open, math.inf, deadline)
+                trial = tester.sized(operated, is_open, math.inf, deadline) or trial
         self._keep(trial, stage)
+        return trial is not None
 
     def _with_longest_loops(self, x: Array) -> Array:
         """Return a vector in which each pipe has the widest of its loops of a free length, all along."""
@@ -272,7 +288,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
                 self.spend()
                 if self.tester.work > limit:
                     return
-                self._try(x, "neighbour")
+                self._try(x, "neighbour", searches=self.is_small)
                 if self.best is not before:
                     break
 

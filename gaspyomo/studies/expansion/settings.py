@@ -12,6 +12,9 @@ class Milps:
     least_weight: float = 1e-4  # on a station's cost where that does not count, so that none lifts for nothing
     share_of_all: float = 0.05  # of all candidates' costs: a usual one is at least this, for designs of many pieces
     negligible: float = 3e-4  # a pipe with less error keeps its price
+    exact: float = 1e-7  # a solution with less is not refined further
+    hopeless: float = 0.02  # and a large network's with more gets no search for its points
+    diverging: float = 1.5  # a rise of the cost in one refinement that comes from its penalties
     rise: float = 4.0  # of a price where a solution errs
     small_error: float = 1e-3  # a polish is likely to mend such a solution
     first_boxes: tuple[float, ...] = 2.0, 1.0, 0.5  # of the LPs that bring the flows near the right ones
@@ -51,7 +54,13 @@ class Rounds:
     search_share: float = 0.6  # of the time that is left; the rest is for verifying
     first_design_share: float = 0.85  # likewise, while it has no design
     search_seconds: float = 25.0  # without a limit, a search that has a design stops after this
-    longer: tuple[float, ...] = 0.002, 0.01, 0.05  # of their full length, for loops that are too short as built
+    longer: tuple[float, ...] = (
+        0.0003,
+        0.001,
+        0.003,
+        0.01,
+        0.05,
+    )  # of their full length, for loops that are too short as built
     alternatives: int = 3
     step_share: float = 0.3  # of the time that is left, for each step that follows the first verified design
     step_seconds: float = 6.0  # or this, without a limit
