@@ -1,6 +1,5 @@
 """A loop as a part of its pipe's law. The two share one flow, so a loop adds no cycle to the network."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,17 +14,19 @@ from gaspyomo.network.physics.gas import Gas
 ALL_FLOWS = np.geomspace(1e-6, 1e6, 240)  # kg/s; what a loop leaves of the loss changes slowly between two of them
 LOG_FLOWS = np.log(ALL_FLOWS)
 MARGIN = 1e-3  # relative, for the flows between those
+MOST_TILT = 2.0  # times the usual one: a gas's weight does not grow faster than that with its pressure
 SPLIT_ITERATIONS = 16  # each at least halves the error
 
 
 @dataclass(frozen=True)
 class Loop:
-    """A candidate beside a pipe. `rise` is that of the pipe, in m."""
+    """A candidate beside a pipe. `rise` is that of the pipe in m, and `pressure` a usual one there in bar."""
 
     candidate: Pipe
     pipe: Pipe
     gas: Gas
     rise: float
+    pressure: float
 
     @property
     def full_share(self) -> float:
@@ -41,10 +42,15 @@ class Loop:
         """Return the share of the pipe's loss that falls on a looped share of its length. The higher end has more."""
         return share * (1 + self._tilt * (1 - share)) if self._tilt else share
 
+    def weight_range(self, share: float) -> tuple[float, float]:
+        """Return the least and the most `weight`, whatever the pressure and the gas."""
+        other = share + MOST_TILT * (self.weight(share) - share)
+        return min(share, other), max(share, other)
+
     @property
     def most_relief(self) -> float:
         """The most of the pipe's loss that any share of the loop takes off, over that share."""
-        return self.full_share * (1 + max(self._tilt, 0.0)) * (1 - self.remaining_range[0])
+        return self.full_share * (1 + MOST_TILT * max(self._tilt, 0.0)) * (1 - self.remaining_range[0])
 
     def losses(self, flow: Value, split: Value, log10: Log = np.log10) -> tuple[Value, Value]:
         """Return what the pipe and the loop lose, over k·flow of the pipe, if the loop takes the share `split`."""
@@ -77,9 +83,11 @@ class Loop:
         low, high = float(self._remaining.min()), float(self._remaining.max())
         return low * (1 - margin), min(high * (1 + margin), 1.0) if margin else low
 
-    @property
+    @cached_property
     def _tilt(self) -> float:
-        tilt = math.log(self.gas.climb(self.rise)[0]) / 2
+        tilt = self.gas.column(self.rise) / 2
+        if self.gas.real:
+            tilt *= float(self.gas.real.density_slope(min(self.pressure, self.gas.real.reach)))
         return tilt if self.is_reversed else -tilt
 
     @cached_property

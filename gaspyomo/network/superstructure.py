@@ -18,6 +18,7 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
 
 CIRCLING = 2.0  # a limit on a flow that is so many times the whole supply is taken not to bind
+USUAL_PRESSURE = 0.85  # of the most that is allowed, in a pipe that needs a loop
 NO_FLOW_LIMITS: dict[str, Any] = {"flow_min": None, "flow_max": None}
 
 
@@ -120,8 +121,10 @@ class Superstructure:
         may_be_partial = not is_whole or candidate.length_min_km is not None
         is_limited = pipe is not None and (self._is_limited(pipe, 0.0) or self._is_limited(candidate, None))
         if pipe is not None and (may_be_partial or not is_limited):
-            rise = self._nodes[pipe.to_node].height - self._nodes[pipe.from_node].height
-            self.loops[pipe.id].append(Loop(candidate, pipe, self._scenario.network.gas, rise))
+            start, end = self._nodes[pipe.from_node], self._nodes[pipe.to_node]
+            pressure = USUAL_PRESSURE * min(start.p_max, end.p_max)
+            loop = Loop(candidate, pipe, self._scenario.network.gas, end.height - start.height, pressure)
+            self.loops[pipe.id].append(loop)
         if is_whole and (pipe is None or is_limited):
             self._isolate(as_existing(candidate))
 

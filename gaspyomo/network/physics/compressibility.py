@@ -154,6 +154,7 @@ class RealGas:
 
     Attributes:
         density_factor: z₀/z.
+        density_slope: d(p·z₀/z)/dp.
         mean: Φ/p².
         elasticity: d(ln Φ)/d(ln p), which is 2 where z is constant.
     """
@@ -164,7 +165,7 @@ class RealGas:
         self.density_factor = Curve(reach, density_factor)
         self.mean = Curve(reach, mean)
         self.elasticity = Curve(reach, 2 * density_factor, mean)
-        self._density_slope = Curve(reach, density_factor * (1 + np.arange(len(density_factor))))
+        self.density_slope = Curve(reach, density_factor * (1 + np.arange(len(density_factor))))
         self._inclines: dict[float, Incline] = {}
 
     @classmethod
@@ -175,7 +176,7 @@ class RealGas:
             return None
         density_factor, miss = _fit(z0 / values, FIT_AIM)
         real = cls(reach, density_factor)
-        return real if miss <= FIT_TOLERANCE and real._density_slope.extremes[0] > 0 else None
+        return real if miss <= FIT_TOLERANCE and real.density_slope.extremes[0] > 0 else None
 
     def potential(self, pressure: Value) -> Value:
         """Return Φ in bar²."""
@@ -233,7 +234,7 @@ class RealGas:
     def _column(self) -> tuple[Value, Value, Value]:
         pressures = self.reach * _POINTS
         weight = np.array(self.weight.coefficients)
-        slope = self._density_slope(pressures)  # it is d(weight·Φ)/dΦ too
+        slope = self.density_slope(pressures)  # it is d(weight·Φ)/dΦ too
         return weight, poly.polyfit(_POINTS, self.weight(pressures) * slope, len(weight) - 1), _fit(slope, 0.01)[0]
 
     @cached_property

@@ -50,8 +50,8 @@ class LoopColumns:
         ):
             least_left, most_left = loop.remaining_range
             usual[pipe] -= loop.weight(low) * (1 - loop.remaining(loop.usual_flow))
-            most[pipe] -= loop.weight(low) * (1 - most_left)
-            relief[pipe].append(loop.weight(high) * (1 - least_left))
+            most[pipe] -= loop.weight_range(low)[0] * (1 - most_left)
+            relief[pipe].append(loop.weight_range(high)[1] * (1 - least_left))
         ranges = {pipe: ((1 - max(taken)) / usual[pipe], most[pipe] / usual[pipe]) for pipe, taken in relief.items()}
         looped = {pipe: (float(low), float(high)) for pipe, (low, high) in ranges.items() if low < high - SAME}
         return replace(problem, pipe_k=problem.pipe_k * usual.clip(SAME), looped=looped)
