@@ -23,6 +23,7 @@ nav:
       - mixing.md
       - plans.md
       - scenarios.md
+      - expansion.md
       - changing-the-model.md
   - Research:
       - heuristic.md

@@ -6,6 +6,7 @@
 - Any other candidate lies behind an isolating valve.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +18,6 @@ from gaspyomo.network.loops import Loop
 from gaspyomo.network.network import Network
 from gaspyomo.network.outages import Place, out_of_service
 
-CIRCLING = 2.0  # a limit on a flow that is so many times the whole supply is taken not to bind
 USUAL_PRESSURE = 0.85  # of the most that is allowed, in a pipe that needs a loop
 NO_FLOW_LIMITS: dict[str, Any] = {"flow_min": None, "flow_max": None}
 
@@ -144,8 +144,11 @@ class Superstructure:
         return None
 
     def _is_limited(self, pipe: Pipe, harmless: float | None) -> bool:
+        """A limit beyond the whole supply, or beyond what the pressures can drive, is left to the check as built."""
         limits = (limit for limit in (pipe.flow_min, pipe.flow_max) if limit not in (None, harmless))
-        return pipe.velocity_max is not None or any(abs(limit or 0.0) < CIRCLING * self._supply for limit in limits)
+        p_max = max(self._nodes[pipe.from_node].p_max, self._nodes[pipe.to_node].p_max)
+        most = min(self._supply, p_max / math.sqrt(pipe.k))
+        return pipe.velocity_max is not None or any(abs(limit or 0.0) < most for limit in limits)
 
     def _free_looped_pipes(self) -> None:
         """Such a pipe's flow is that of its loop too, so only the limit on its direction still holds."""

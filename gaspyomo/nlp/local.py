@@ -129,6 +129,12 @@ class LocalSolver:
         """Return the value of each scaled row, and of the objective."""
         return self._evaluator.first_order(x)[0]
 
+    def without(self, rows: Array) -> "LocalSolver":
+        """Return the solver of the program with no limits on the rows in a mask."""
+        program = self.program
+        lower = np.where(rows, -np.inf, program.row_lower)
+        return LocalSolver(replace(program, row_lower=lower, row_upper=np.where(rows, np.inf, program.row_upper)))
+
     def solve(
         self,
         lower: Array,

@@ -25,7 +25,7 @@ from gaspyomo.nbh.arrays.problem import ChoiceRows, Problem, Slopes, Tariff
 from gaspyomo.nbh.arrays.protocols import ModelGuide
 from gaspyomo.network.checks import connected_parts
 from gaspyomo.network.data import mixing_of
-from gaspyomo.network.elements import LINK_LIMITS, NODE_LIMITS, UNIT_LIMITS
+from gaspyomo.network.elements import LINK_LIMITS, UNIT_LIMITS
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.compressors import Compressor
 from gaspyomo.network.physics.gas import pressure_loss
@@ -35,7 +35,7 @@ from gaspyomo.nlp.presolve import with_twin_bounds
 from gaspyomo.nlp.program import ColumnBounds, borders, bounds, starting_point
 from gaspyomo.solvers.adapter.column_groups import ABSENT
 from gaspyomo.solvers.adapter.columns import ColumnMap, gas_blocks
-from gaspyomo.solvers.adapter.mixture_columns import MIXTURE_ROWS
+from gaspyomo.solvers.adapter.mixture_columns import GAS_ROWS
 from gaspyomo.solvers.adapter.objective import ObjectiveTerms, scaled_tariff
 from gaspyomo.solvers.adapter.rewrites import rewritten
 
@@ -233,7 +233,7 @@ class Edits:
         mask = np.zeros(len(self.added), dtype=bool)
         if column_map.mixture:
             formulas = built(column_map.block).formulas
-            for name in (*MIXTURE_ROWS, *(f"node_{limit.row}" for limit in NODE_LIMITS)):
+            for name in GAS_ROWS:
                 mask[self.rows(name, formulas.get(name, ()))] = True
             rows, columns, _ = self._nlp.slopes(self._start)
             mask[rows[self.added[rows] & np.isin(columns, column_map.mixture.all)]] = True

@@ -133,4 +133,4 @@ class MixedPolisher(ModelPolisher):
 
     @cached_property
     def _frozen(self) -> LocalSolver:
-        return self._without(self._edits.on_gas)
+        return self._nlp.without(self._edits.on_gas)

@@ -10,6 +10,7 @@ from gaspyomo.kernels.arrays import Array
 from gaspyomo.nbh.arrays.mixing import Heat, Mixer
 from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.arrays.problem import ArcGases, Problem
+from gaspyomo.network.elements import NODE_LIMITS
 from gaspyomo.network.mixing import BASES, Mixing, worth
 from gaspyomo.network.network import Network
 from gaspyomo.network.physics.blends import Blend
@@ -20,6 +21,7 @@ MIXTURE_ROWS = (  # those that give the columns in `MixtureColumns.all` their va
     *("mixing", "pipe_mixture", "pipe_gas", "enthalpy_law", "heat_balance", "pipe_heat", "pipe_mean_temperature"),
     *("pipe_heat_capacity_law", "station_cooler"),
 )
+GAS_ROWS = *MIXTURE_ROWS, *(f"node_{limit.row}" for limit in NODE_LIMITS)  # and those that limit it
 
 
 class MixtureColumns:

@@ -304,13 +304,7 @@ class ModelPolisher:
 
     @cached_property
     def _confined(self) -> LocalSolver:
-        return self._without(np.isin(np.arange(len(self._edits.on_gas)), self._fuel_rows) | self._edits.on_gas)
-
-    def _without(self, free: Array) -> LocalSolver:
-        """Return the model with no limits on the rows in a mask."""
-        program = self._nlp.program
-        sides = np.where(free, -np.inf, program.row_lower), np.where(free, np.inf, program.row_upper)
-        return LocalSolver(replace(program, row_lower=sides[0], row_upper=sides[1]))
+        return self._nlp.without(np.isin(np.arange(len(self._edits.on_gas)), self._fuel_rows) | self._edits.on_gas)
 
     def _known(self, point: Point) -> Array:
         return self._values if point.values is None else point.values

@@ -122,13 +122,10 @@ def design_for(brief: Brief, settings: SolveOptions, edited: Any = None, *, is_e
         rounds = Rounds(brief.scenarios, settings, edited)
         can_bound = not rounds.is_grouped and has_own_objective(rounds.search.decisions.model)
         try:
-            first = None
-            with suppress(OutOfTime):
-                first = rounds.first_design()
+            first = rounds.best_design()
             if first is None and is_explained and not rounds.search.has_point:
                 design = replace(design, bound=_seek_proof(rounds, settings, can_bound=can_bound))
-                with suppress(OutOfTime):
-                    first = rounds.first_design() if rounds.search.has_point else None
+                first = rounds.best_design() if rounds.search.has_point else None
         except Infeasible as proof:
             first = None
             design = replace(design, status="infeasible", reason=str(proof), _places=proof.places)

@@ -1,23 +1,15 @@
 """A design's points on the network as it is built, which has the plain model that `solve` and `check` use."""
 
 import math
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from gaspyomo.core import progress
 from gaspyomo.io.results.result import Result
-from gaspyomo.kernels.arrays import Array
 from gaspyomo.model import build_model
-from gaspyomo.nbh.arrays.points import Point
-from gaspyomo.nbh.arrays.problem import ACTIVE, CLOSED
-from gaspyomo.network.candidates import Sizes, looped_id, project_of, tie_in_id
-from gaspyomo.network.elements import Node, Pipe, Station
 from gaspyomo.network.network import Network
-from gaspyomo.network.superstructure import Superstructure
 from gaspyomo.nlp.program import values
 from gaspyomo.solvers.adapter.columns import ColumnMap
 from gaspyomo.solvers.answer import SolveOptions, SolverAnswer, load, verified
@@ -27,16 +19,9 @@ from gaspyomo.solvers.result import result_of
 from gaspyomo.solvers.reuse import model_for
 from gaspyomo.solvers.run import solve_by
 from gaspyomo.studies.case import Case
+from gaspyomo.studies.expansion.points import DesignPoint, carried_over
 from gaspyomo.studies.expansion.trials import search_briefly
 from gaspyomo.studies.markets import solve_market
-
-
-class DesignPoint(NamedTuple):
-    """A point of a scenario's superstructure, with the design that it is for."""
-
-    structure: Superstructure
-    point: Point
-    sizes: Sizes
 
 
 def first_result(network: Network, start: DesignPoint, settings: SolveOptions) -> Result:
@@ -94,66 +79,6 @@ def with_edits(network: Network, block: pyo.Block) -> Network:
 def _put(model: pyo.Block, start: DesignPoint) -> ColumnMap:
     column_map = ColumnMap(model)
     with np.errstate(all="ignore"):
-        x = column_map.to_vector(_carried_over(start, column_map), values(column_map.variables))
+        x = column_map.to_vector(carried_over(start, column_map), values(column_map.variables))
     load(column_map.variables, [value if math.isfinite(value) else None for value in x.tolist()])
     return column_map
-
-
-def _carried_over(start: DesignPoint, target: ColumnMap) -> Point:
-    """Return the point for the elements of a network as built. It may be of another scenario."""
-    source = start.structure.network
-    network = target.network
-    point = start.point
-    pressure = _by_id(source.nodes, point.pressure)
-    pipe_flow = _by_id(source.pipes, point.pipe_flow)
-    _part_loops(start, pressure, pipe_flow)
-    supply = _by_id(source.nodes, point.supply)
-    numbers = {(link.noun, link.id): number for number, link in enumerate(source.links)}
-    links = np.array([numbers[link.noun, link.id] for link in network.links], dtype=int)
-    allowed = target.problem.allowed
-    mode = np.where(allowed[np.arange(len(links)), point.mode[links]], point.mode[links], allowed.argmax(axis=1))
-    units = [
-        _same_option(source.stations[number], round(point.units[number]), station)
-        for number, station in zip(links.tolist(), network.stations, strict=False)
-    ]
-    return Point(
-        pressure=np.array([pressure.get(node.id, node.p_max) for node in network.nodes]),
-        supply=np.array([supply.get(node.id, 0.0) for node in network.nodes]),
-        pipe_flow=np.array([pipe_flow.get(pipe.id, 0.0) for pipe in network.pipes]),
-        flow=np.where(mode == CLOSED, 0.0, point.flow[links]),
-        mode=mode,
-        units=np.where(mode[: len(units)] == ACTIVE, units, 0),
-    )
-
-
-def _by_id(elements: Iterable[Node | Pipe], amounts: Array) -> dict[str, float]:
-    return dict(zip((element.id for element in elements), amounts.tolist(), strict=True))
-
-
-def _part_loops(start: DesignPoint, pressure: dict[str, float], pipe_flow: dict[str, float]) -> None:
-    """Give each loop that is built its share of its pipe's flow, and its tie-in a pressure."""
-    structure = start.structure
-    for name, loops in structure.loops.items():
-        for loop in loops:
-            share = start.sizes.get(project_of(loop.candidate), 0.0) * loop.full_share
-            if not share or pipe_flow.get(loop.candidate.id):
-                continue
-            flow = pipe_flow[name]
-            split = float(loop.split(flow))
-            pipe_flow[loop.candidate.id] = -split * flow if loop.is_reversed else split * flow
-            pipe_flow[looped_id(name) if share < 1 else name] = (1 - split) * flow
-            beside = share * loop.remaining(flow)
-            first, last = pressure[loop.candidate.from_node], pressure[loop.candidate.to_node]
-            pressure[tie_in_id(name)] = math.sqrt(first**2 + (last**2 - first**2) * beside / (beside + 1 - share))
-
-
-def _same_option(source: Station, option: int, target: Station) -> int:
-    """Return the unit count or the configuration's number with which another station runs the same machines."""
-    options: Mapping[object, int] = {machines: number for number, machines in enumerate(_options(target), start=1)}
-    return options.get(_options(source)[option - 1], len(options))
-
-
-def _options(station: Station) -> list[tuple[tuple[str, ...], ...]]:
-    if station.configurations:
-        return [tuple(tuple(sorted(stage)) for stage in option.stages) for option in station.configurations]
-    return [((str(station.type),) * count,) for count in range(1, station.units + 1)]

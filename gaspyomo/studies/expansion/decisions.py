@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gaspyomo.model.components import built
 from gaspyomo.nlp.program import starting_point
 from gaspyomo.solvers.adapter.blocks import Blocks
 from gaspyomo.solvers.adapter.column_groups import ABSENT
+from gaspyomo.solvers.adapter.mixture_columns import GAS_ROWS
 from gaspyomo.solvers.answer import trying
 
 
@@ -27,6 +29,8 @@ class Decisions:
         shortest: By project, the least size that can be built.
         is_whole: A mask of the projects of which no small part can be built.
         operation: For each scenario, the columns of its variables, in the order of its `ColumnMap`.
+        gas: The columns of the gas's quality and temperature, where those vary.
+        is_on_gas: A mask of the rows that give or limit them.
         is_tie: A mask of the rows that the MILP of a scenario does not hold by itself.
     """
 
@@ -64,6 +68,18 @@ class Decisions:
         self.is_tie = np.zeros(len(program.offsets), dtype=bool)
         self.is_tie[: len(program.constraints)] = [id(row.expr) not in held for row in program.constraints]
 
+        on_gas = {
+            id(formula)
+            for column_map in self.column_maps
+            for name in GAS_ROWS
+            for formula in built(column_map.block).formulas.get(name, {}).values()
+        }
+        self.is_on_gas = np.zeros(len(program.offsets), dtype=bool)
+        self.is_on_gas[: len(program.constraints)] = [id(row.expr) in on_gas for row in program.constraints]
+        pairs = zip(self.column_maps, self.operation, strict=True)
+        gases = [columns[column_map.mixture.all] for column_map, columns in pairs if column_map.mixture]
+        self.gas = np.concatenate([np.zeros(0, dtype=int), *gases])
+
     @property
     def start(self) -> Array:
         """The model's own values, and some value for each variable that has none."""
@@ -89,6 +105,13 @@ class Decisions:
         x[self.length[self.has_length]] = (sizes * self.longest)[self.has_length]
         return x
 
+    def mixed(self, x: Array) -> Array:
+        """Return a vector with the gas that its flows give."""
+        x = x.copy()
+        for column_map, columns in zip(self.column_maps, self.operation, strict=True):
+            x[columns] = column_map.mixed(x[columns])
+        return x
+
     def slopes(self, x: Array) -> Array:
         """Return what one more of each column adds to the objective."""
         program = self.nlp.program
@@ -112,12 +135,16 @@ class Decisions:
 
     def keeps_own_rows(self, x: Array) -> bool:
         """Say if a design is within the bounds and the rows that hold nothing but decisions, such as a budget."""
-        rows, columns, _ = self.nlp.slopes(x)
-        is_other = ~np.isin(columns, np.append(self.build, self.length))
-        is_own = np.bincount(rows, is_other, len(self.is_tie))[:-1] == 0
         violations = self.nlp.assess(x)[1]
+        is_own = self._is_own_row
         is_inside = ((self.box.lower <= x) & (x <= self.box.upper))[self.build].all()
         return bool(is_inside) and (len(violations) != len(is_own) or violations[is_own].max(initial=0.0) < 1e-6)
+
+    @cached_property
+    def _is_own_row(self) -> Array:
+        rows, columns, _ = self.nlp.slopes(self.start)
+        is_other = ~np.isin(columns, np.append(self.build, self.length))
+        return np.bincount(rows, is_other, len(self.is_tie))[:-1] == 0
 
     @contextmanager
     def within(self, lower: Array, upper: Array) -> Iterator[None]:

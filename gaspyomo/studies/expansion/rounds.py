@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from gaspyomo.network.network import Network
 from gaspyomo.network.superstructure import Scenario
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import run_to_end
-from gaspyomo.studies.expansion.as_built import DesignPoint, first_result, nearest_result, with_edits
+from gaspyomo.studies.expansion.as_built import first_result, nearest_result, with_edits
+from gaspyomo.studies.expansion.points import DesignPoint
 from gaspyomo.studies.expansion.search import DesignSearch
 from gaspyomo.studies.expansion.settings import ROUNDS
 from gaspyomo.studies.expansion.trials import Trial, until
@@ -60,25 +62,47 @@ class Rounds:
         self._seen = self.scenarios if edited is not None else _first_scenarios(self.scenarios)
         self.is_grouped = any(scenario.hours != scenarios[name].hours for name, scenario in self._seen.items())
         self.was_interrupted = False
+        self._soft_deadline = math.inf
         self.search = self._new_search()
 
-    def first_design(self) -> Verified | None:
-        """Return the best design that serves all scenarios, if one is found.
+    def best_design(self) -> Verified | None:
+        """Return the best design that serves all scenarios, if one is found. `search` is then the one that found it.
+
+        Until there is one, each search stops at its first design, since that may well fail some other scenario.
 
         Raises:
-            Infeasible: None does.
+            Infeasible: None serves.
         """
-        while self._has_found():
-            design, failures = self._best_as_built()
-            if design is not None:
-                return design
-            if self.was_interrupted:
-                raise KeyboardInterrupt
-            if failures:
-                logger.info("the design fails %s", abridged([repr(name) for name in failures]))
-                self._seen = self._seen | {name: self.scenarios[name] for name in failures}
-                self.search = self._new_search()
-        return None
+        best: tuple[Verified, DesignSearch] | None = None
+        is_thorough = len(self._seen) == len(self.scenarios)
+        try:
+            while self._has_found(is_thorough=is_thorough, has_design=best is not None):
+                assert self.search.best is not None
+                if best is not None and self.search.best.objective >= best[0].trial.objective:
+                    if is_thorough:
+                        break
+                    is_thorough = True
+                    continue
+                design, failures = self._best_as_built()
+                best = best if design is None else (design, self.search)
+                if self.was_interrupted or (design is not None and is_thorough):
+                    break
+                is_thorough = not failures
+                if failures:
+                    logger.info("the design fails %s", abridged([repr(name) for name in failures]))
+                    self._seen = self._seen | {name: self.scenarios[name] for name in failures}
+                    self.search = self._new_search()
+        except OutOfTime:
+            pass
+        except KeyboardInterrupt as interrupt:
+            if best is None:
+                raise
+            progress.warn_of(interrupt)
+            self.was_interrupted = True
+        if best is None and self.was_interrupted:
+            raise KeyboardInterrupt
+        design, self.search = best or (None, self.search)
+        return design
 
     def verify(self, trial: Trial, deadline: float) -> Verified | None:
         """Return a design with its results, if it serves all scenarios as built."""
@@ -89,16 +113,18 @@ class Rounds:
         model = build_design_model(self._seen) if self._edited is None else self._edited
         return DesignSearch(model, self._settings.seed, self._settings.deadline)
 
-    def _has_found(self) -> bool:
+    def _has_found(self, *, is_thorough: bool, has_design: bool) -> bool:
+        """Run the search. The time for better designs counts from the first thorough one."""
         search = self.search
         now = time.perf_counter()
-        if self._settings.time_limit:
-            search.soft_deadline = now + ROUNDS.search_share * (search.deadline - now)
-            search.deadline_without_point = now + ROUNDS.first_design_share * (search.deadline - now)
-        else:
-            search.soft_deadline = now + ROUNDS.search_seconds
-        answer = run_to_end(search, search.run)
-        if answer.proof:
+        left = search.deadline - now
+        if is_thorough and math.isinf(self._soft_deadline):
+            self._soft_deadline = now + (ROUNDS.search_share * left if math.isfinite(left) else ROUNDS.search_seconds)
+        give_up = now + (ROUNDS.first_design_share * left if math.isfinite(left) else ROUNDS.give_up_seconds)
+        search.soft_deadline = self._soft_deadline
+        search.deadline_without_point = self._soft_deadline if has_design else give_up
+        answer = run_to_end(search, partial(search.run, is_thorough=is_thorough))
+        if answer.proof and not has_design:
             raise answer.proof
         self.was_interrupted = answer.ending == "interrupted"
         return search.has_point
@@ -136,14 +162,18 @@ class Rounds:
     def _with_longer_loops(self, trial: Trial) -> Iterator[Trial]:
         """The model's law for a partial loop is not quite that of three pipes, where the gas is real or climbs."""
         yield trial
-        yield from filter(None, (self.search.lengthened(trial, share) for share in ROUNDS.longer))
+        longer = (self.search.tester.lengthened(trial.x, share, self._settings.deadline) for share in ROUNDS.longer)
+        yield from filter(None, longer)
 
     def _results(self, trial: Trial, deadline: float) -> Iterator[tuple[str, Result]]:
         """Yield each scenario's outcome as built: first those that the search has seen, and then by falling demand."""
         decisions = self.search.decisions
         sizes = decisions.by_name(trial.sizes)
         points = zip(decisions.model.scenario.items(), self.search.tester.points(trial.x), strict=True)
-        starts = {name: DesignPoint(block.superstructure, point, sizes) for (name, block), point in points}
+        starts = {
+            name: DesignPoint(block.network, point, block.superstructure.loops, sizes)
+            for (name, block), point in points
+        }
         names = [name for name, scenario in self.scenarios.items() if scenario.applies_to(sizes)]
         names.sort(key=lambda name: (name not in starts, -self.scenarios[name].demand))
         find = first_result if self._edited is None else nearest_result

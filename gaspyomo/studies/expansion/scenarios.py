@@ -70,7 +70,9 @@ def brief_of(source: Any, table: Any, demand: Any, outages: Any, hours: Any, cos
         nominations = {name: replace(scenario, hours=lasting.get(name, 0.0)) for name, scenario in nominations.items()}
         notes = list(_assumptions(case, {} if stated or hours is not None else lasting))
     elif hours is not None:
-        raise InputError("the hours are for running costs, and the case has no prices; set one, such as fuel_price")
+        raise InputError(
+            "hours are for running costs, which count where the objective is money; give the drives prices"
+        )
     return Brief(case, dict(_with_outages(nominations, outages)), tuple(notes))
 
 

@@ -1,15 +1,18 @@
 """The search for the best design of one expansion model.
 
-1. LPs and MILPs in a shrinking box of flows choose the modes, with candidates that may be built in part.
-2. With those modes held, MILPs and a tree of NLPs choose whole candidates and the loops' lengths.
-3. MILPs with free modes look for a cheaper design round the best one.
-4. The designs that differ from it in a few candidates are tried in turn.
+1. Where loops have free lengths, an NLP sizes them for the modes that today's network has at a lighter demand,
+   or else for those that NBH finds with everything built, and then with ever shorter loops.
+2. LPs and MILPs in a shrinking box of flows choose the modes, with candidates that may be built in part.
+3. With those modes held, MILPs and a tree of NLPs choose whole candidates and the loops' lengths.
+4. Other modes for single stations, and MILPs with free modes, look for a cheaper design round the best one.
+5. The designs that differ from it in a few candidates are tried in turn.
 """
 
 import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -20,14 +23,17 @@ from gaspyomo.bounds.propagation import Infeasible
 from gaspyomo.core import progress
 from gaspyomo.core.progress import logger
 from gaspyomo.kernels.arrays import Array
+from gaspyomo.model.expansion import has_own_objective
 from gaspyomo.nbh.anytime import AnytimeSearch, Finished
-from gaspyomo.nbh.arrays.points import FEASIBLE
+from gaspyomo.nbh.arrays.points import Point
 from gaspyomo.nbh.milp.proposals import guiding_limits
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
 from gaspyomo.studies.expansion.decisions import Decisions
 from gaspyomo.studies.expansion.master import Master, Modes, Proposal, ScenarioGuide
+from gaspyomo.studies.expansion.points import carried_over
 from gaspyomo.studies.expansion.settings import MILPS, TRIALS
+from gaspyomo.studies.expansion.starts import lighter_point, switched_points
 from gaspyomo.studies.expansion.trials import Tester, Trial
 
 GAIN = 1e-6  # relative: a design that saves less is no better
@@ -52,7 +58,11 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         self.trials: dict[bytes, Trial] = {}
         self.refused: set[bytes] = set()
         self.is_priced = any(hours)
+        self._counts_operation = self.is_priced or not has_own_objective(model)
         self._costs = self.decisions.costs(self.decisions.start)
+        self._seed = seed
+        self._is_thorough = True
+        self._varied: Trial | None = None  # the last design for which other modes were tried
         self._tried: dict[bytes, Array] = {}  # the whole projects that MILPs have proposed
         self._visited: set[bytes] = set()  # and those that were tried as neighbours
         self._guides: list[ScenarioGuide] = []
@@ -68,16 +78,27 @@ class DesignSearch(AnytimeSearch[Trial | None]):
     def _cutoff(self) -> float:
         return math.inf if self.best is None else self.best.objective - GAIN * abs(self.best.objective)
 
-    def run(self) -> None:
-        """Leave the best design in `best`. Raises Infeasible if the ranges of one scenario show that none serves."""
+    def run(self, *, is_thorough: bool = True) -> None:
+        """Leave the best design in `best`, or any if it is not thorough. It can then be run again.
+
+        Raises:
+            Infeasible: The ranges of one scenario show that no design serves.
+        """
+        self._is_thorough = is_thorough
         self._guides = self._guides or self._new_guides()
-        objective, violations = self.decisions.nlp.assess(self.decisions.start)
-        if violations.max(initial=0.0) <= FEASIBLE:
-            self._keep(Trial(self.decisions.sizes(self.decisions.start), self.decisions.start, objective), "start")
-        if self._guides and self._costs.size:
-            self._from_nothing()
-            self._improve()
-        self._try_neighbours()
+        self._keep(self.tester.if_feasible(self.decisions.start), "start")
+        steps = (
+            self._from_today,
+            self._from_everything,
+            self._vary_modes,
+            self._from_nothing,
+            self._vary_modes,
+            self._improve,
+        )
+        for step in (*(steps if self._guides else ()), self._try_neighbours):
+            if self.has_point and not is_thorough:
+                return
+            step()
         self._drop_free_projects()
 
     def refute(self, effort: float, deadline: float) -> None:
@@ -96,15 +117,6 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             with suppress(Finished):
                 self._try(x, "bound", searches=True)
 
-    def lengthened(self, trial: Trial, share: float) -> Trial | None:
-        """Return a design with its free loops longer by this share of their full length, if that serves too."""
-        decisions = self.decisions
-        sizes = np.where(trial.sizes > 0, np.minimum(trial.sizes + share, decisions.size_ranges[1]), 0.0)
-        if (sizes == trial.sizes).all():
-            return None
-        x = self.tester.operated(decisions.with_sizes(trial.x, sizes), self.deadline, searches=False)
-        return None if x is None else self.tester.as_trial(x, self.deadline)
-
     def without(self, trial: Trial, project: int) -> Array:
         """Return a design's vector with one project left out."""
         return self.decisions.with_sizes(trial.x, trial.sizes * (np.arange(len(trial.sizes)) != project))
@@ -113,7 +125,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         """Return the known designs that do not merely add to this one, the cheapest first."""
         is_built = trial.sizes > 0
         others = (other for other in self.trials.values() if _key(other.sizes) != _key(trial.sizes))
-        kept = (other for other in others if self.is_priced or not other.sizes[is_built].all())
+        kept = (other for other in others if self._counts_operation or not other.sizes[is_built].all())
         return sorted(kept, key=lambda other: other.objective)
 
     def refuse(self, trial: Trial) -> None:
@@ -164,6 +176,77 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             for number, (job, limits) in enumerate(jobs)
         ]
 
+    def _from_today(self) -> None:
+        """The MILPs know a station's map only roughly, and find few routings among an operator's rules."""
+        if self.has_point or not self._has_maps_or_lengths:
+            return
+        points = []
+        for scenario, column_map in zip(
+            self.decisions.model.scenarios.values(), self.decisions.column_maps, strict=True
+        ):
+            today = lighter_point(scenario.as_built({}), self._seed, self.deadline_now)
+            if today is None:
+                return
+            points.append(carried_over(today, column_map))
+        self._size(self.tester.with_points(self.decisions.start, points), "today's modes")
+
+    def _from_everything(self) -> None:
+        """Where those modes do not serve, NBH finds others with all built that can be."""
+        if self.has_point or not self.decisions.has_length.any():
+            return
+        everything = self._with_most_of(self.decisions.start, self._everything)
+        x = self.tester.operated(everything, self.deadline_now, searches=True)
+        if x is not None:
+            self._keep(self.tester.if_feasible(x), "everything")
+            self._size(x, "everything")
+        while self.best is not None and self._is_shortened(self.best):
+            self.spend()
+
+    def _is_shortened(self, trial: Trial) -> bool:
+        """Let NBH find modes that serve with shorter loops, and say if that gave a better design."""
+        is_free = ~self.decisions.is_whole
+        for share in TRIALS.shorter if trial.sizes[is_free].any() and not self.is_priced else ():
+            shorter = self.decisions.with_sizes(trial.x, np.where(is_free, share * trial.sizes, trial.sizes))
+            x = self.tester.operated(shorter, self.deadline_now, searches=True)
+            if x is not None:
+                self._keep(self.tester.if_feasible(x), "shorter")
+                self._size(x, "shorter")
+                break
+        return self.best is not trial
+
+    def _vary_modes(self) -> None:
+        """Size the design anew with other modes, for as long as that gains."""
+        limit = self.tester.work + TRIALS.switches
+        while self._has_maps_or_lengths and self.best is not None and self.best is not self._varied:
+            self._varied = self.best
+            self._switch_stations(limit)
+
+    @property
+    def _has_maps_or_lengths(self) -> bool:
+        """Say if NLPs are the better judge of a design. Otherwise the MILPs become exact."""
+        return bool(self.decisions.has_length.any()) or any(
+            guide.approximation.is_sampled.any() for guide in self._guides
+        )
+
+    def _size(self, x: Array, stage: str) -> bool:
+        """Keep the best design for a vector's modes, and say if one was found under the cutoff."""
+        self.spend()
+        trial = self.tester.sized(x, self._everything, self._cutoff, self.deadline_now)
+        self._keep(trial, stage)
+        return trial is not None
+
+    def _switch_stations(self, work_limit: float) -> None:
+        """Run each station of each scenario in its other ways, in turn."""
+        for number, column_map in enumerate(self.decisions.column_maps):
+            assert self.best is not None
+            start = self.tester.points(self.best.x)[number]
+            for switched in switched_points(column_map.problem, start):
+                if self.tester.work > work_limit:
+                    return
+                points = self.tester.points(self.best.x)
+                points[number] = _with_change(points[number], start, switched)
+                self._size(self.tester.with_points(self.best.x, points), "switch")
+
     def _from_nothing(self) -> None:
         decisions = self.decisions
         proposal = Proposal(decisions.start, [guide.reference(guide.first_point) for guide in self._guides])
@@ -178,6 +261,10 @@ class DesignSearch(AnytimeSearch[Trial | None]):
                 continue
             proposal = routed
             logger.debug("modes in a box of %g: cost %.8g, error %.1e", box, proposal.cost, proposal.error)
+            if self._has_maps_or_lengths:
+                self._size(self._vector(proposal), "NLP")
+                if self.has_point and not (self.is_small and self._is_thorough):
+                    return
             if proposal.error < MILPS.small_error and proposal.cost > (1 - MILPS.routing_gap) * before.cost:
                 break
         if routed is not None:
@@ -199,7 +286,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             before = self.best
             master = self._master(self._at(before), MILPS.design_boxes[idle % len(MILPS.design_boxes)])
             cutoff = math.inf
-            if not self.is_priced:
+            if not self._counts_operation:
                 investment = float(self._costs @ before.sizes)
                 master.limit_investment(investment - MILPS.design_gap * abs(investment))
                 cutoff = investment + MILPS.overstated * abs(investment)
@@ -208,11 +295,14 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             if proposal := master.solve(*self._free(Modes.CHOSEN), cutoff):
                 logger.debug("a design in another box: cost %.8g, error %.1e", proposal.cost, proposal.error)
                 self._settle(proposal)
+                self._vary_modes()
             idle = idle + 1 if self.best is before else 0
 
     def _settle(self, proposal: Proposal) -> Proposal:
         """Make a proposal exact with its modes held, and try it and what a tree finds near it. Returns the last."""
         decisions = self.decisions
+        if self._has_maps_or_lengths and self._size(self._vector(proposal), "NLP") and not self.is_small:
+            return proposal
         serves = False
         for refined in self._refinements(proposal):
             proposal = refined
@@ -224,7 +314,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         self._tried[_key(is_built)] = is_built
         if not serves or self.is_priced:
             self._try(x, "MILP", searches=self.is_small or proposal.error < MILPS.hopeless)
-        self._keep(self.tester.sized(x, self._everything, self._cutoff, self.deadline_now), "NLP")
+        self._size(x, "NLP")
         return proposal
 
     def _refinements(self, proposal: Proposal) -> Iterator[Proposal]:
@@ -254,7 +344,7 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         trial = None
         if decisions.has_length.any():
             trial = tester.sized(x, is_open, math.inf, deadline)
-            x = self._with_longest_loops(x) if trial is None else trial.x
+            x = self._with_most_of(x, is_open) if trial is None else trial.x
         x = decisions.with_sizes(x, decisions.sizes(x))
         if trial is None or self.is_priced:
             self._keep(trial, stage)
@@ -262,18 +352,18 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             if operated is None:
                 return trial is not None
             trial = tester.as_trial(operated, deadline)
-            if decisions.has_length.any():
+            if decisions.has_length.any() or (self._counts_operation and not self.is_priced):
                 self._keep(trial, stage)
                 trial = tester.sized(operated, is_open, math.inf, deadline) or trial
         self._keep(trial, stage)
         return trial is not None
 
-    def _with_longest_loops(self, x: Array) -> Array:
-        """Return a vector in which each pipe has the widest of its loops of a free length, all along."""
+    def _with_most_of(self, x: Array, among: Array) -> Array:
+        """Return a vector with all projects in a mask at their full size; of alternatives, the costliest."""
         decisions = self.decisions
-        sizes = np.rint(x[decisions.build]) * decisions.is_whole
+        sizes = np.rint(x[decisions.build]) * ~among
         for project in np.argsort(-self._costs, kind="stable").tolist():
-            if not decisions.is_whole[project]:
+            if among[project]:
                 sizes[project] = 1.0
                 sizes[project] = decisions.keeps_own_rows(decisions.with_sizes(x, sizes))
         return decisions.with_sizes(x, sizes)
@@ -311,14 +401,13 @@ class DesignSearch(AnytimeSearch[Trial | None]):
         x = decisions.start if trial is None else trial.x
         centre = 1.0 * decisions.is_whole if trial is None else trial.sizes
         whole = np.flatnonzero(decisions.is_whole & (decisions.box.lower < decisions.box.upper)[decisions.build])
-        running = 0.0 if trial is None or self.is_priced else trial.objective - self._costs @ trial.sizes
         changes = (list(projects) for count in range(len(whole) + 1) for projects in combinations(whole, count))
         for projects in islice(changes, max(TRIALS.max_neighbours, len(whole) + 1)):
             sizes = centre.copy()
             sizes[projects] = centre[projects] == 0
             key = _key(sizes * decisions.is_whole)
             investment = self._costs @ (sizes * ~decisions.has_length)
-            if key in self._visited or (not self.is_priced and investment + running >= self._cutoff):
+            if key in self._visited or (not self._counts_operation and investment >= self._cutoff):
                 continue
             self._visited.add(key)
             changed = decisions.with_sizes(x, sizes)
@@ -348,8 +437,14 @@ class DesignSearch(AnytimeSearch[Trial | None]):
             self.best = trial
             if is_best:
                 self.record(trial.objective, stage)
-            if not (self.is_priced or trial.sizes.any()) and (self._costs >= 0).all():
+            if not (self._counts_operation or trial.sizes.any()) and (self._costs >= 0).all():
                 raise Finished
+
+
+def _with_change(point: Point, before: Point, after: Point) -> Point:
+    """Return a point with the modes and units in which two others differ."""
+    mode = np.where(before.mode == after.mode, point.mode, after.mode)
+    return replace(point, mode=mode, units=np.where(before.units == after.units, point.units, after.units))
 
 
 def in_scenario(name: str, proof: Infeasible) -> Infeasible:

@@ -35,10 +35,16 @@ class Trials:
 
     tree: float = 40  # NLP solves for the whole candidates and the unit counts, with the modes held
     first_point: float = 60  # work for a scenario's point where a polish finds none
+    nodes_per_share: int = 40  # so many nodes get that much
     cheapest_point: float = 300  # and for its cheapest one, where that counts
     neighbours: float = 700  # work for all designs near the best one
+    switches: float = 2500  # work for other modes of single stations
+    shorter: tuple[float, ...] = 0.4, 0.8  # shares of the best design's loops, for which NBH looks for other modes
+    lighter: tuple[float, ...] = 1.0, 0.85, 0.7, 0.5, 0.3  # shares of a nomination, for modes to begin with
     max_neighbours: int = 256  # with up to 8 candidates, these are all designs
     few_nodes: int = 100  # in a scenario; beyond this, a neighbour gets only a polish
+    frozen_rounds: int = 2  # of sizing and mixing in turn, where gases differ
+    longer_for_gas: tuple[float, ...] = 0.0, 0.003, 0.02  # of their full length, for loops that the settled gas needs
     no_length: float = 1e-5  # of a loop's full length: what an NLP leaves of one that it does not want
     steps: int = 1000  # a length is rounded up to a power of ten that gives at least so many, and to at most:
     longest_step: float = 0.01  # km
@@ -54,6 +60,7 @@ class Rounds:
     search_share: float = 0.6  # of the time that is left; the rest is for verifying
     first_design_share: float = 0.85  # likewise, while it has no design
     search_seconds: float = 25.0  # without a limit, a search that has a design stops after this
+    give_up_seconds: float = 40.0  # and one that has none
     longer: tuple[float, ...] = (
         0.0003,
         0.001,

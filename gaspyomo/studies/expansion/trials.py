@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from gaspyomo.nbh.state import Search
 from gaspyomo.nlp.branching import Minlp
 from gaspyomo.nlp.local import Solution
 from gaspyomo.solvers.adapter.column_groups import ABSENT
+from gaspyomo.solvers.adapter.mixed_polisher import FEW_VARIABLES
 from gaspyomo.solvers.adapter.polisher import FINAL, IdleLoops, PolishRunner
 from gaspyomo.solvers.answer import SolveOptions
 from gaspyomo.solvers.job import Job
@@ -53,11 +54,12 @@ def until(deadline: float, seed: int) -> SolveOptions:
 
 
 def search_briefly(search: Search, *, only_polish: bool = False) -> None:
-    """Go on from the model's point. Most designs that are tried fail, so this gives up early."""
+    """Go on from the model's point, and give up early, since most designs that are tried fail."""
     search.work_after_point = TRIALS.cheapest_point
     search.prover().check()
     search.ceiling = HUGE_CUTOFF
-    with suppress(OutOfWork), search.giving_up_after(TRIALS.first_point):
+    work = TRIALS.first_point * max(len(search.problem.p_min) / TRIALS.nodes_per_share, 1.0)
+    with suppress(OutOfWork), search.giving_up_after(work):
         from_model(search, only_polish=only_polish)
         search.ceiling = math.inf
         if not only_polish:
@@ -88,6 +90,12 @@ class Tester:
         self._step = 10 ** np.floor(np.log10(decisions.longest / TRIALS.steps)).clip(
             max=math.log10(TRIALS.longest_step)
         )
+
+    @cached_property
+    def _frozen_runner(self) -> PolishRunner:
+        decisions = self._decisions
+        frozen = decisions.nlp.without(decisions.is_on_gas[:-1])
+        return PolishRunner(frozen, decisions.box, np.zeros(len(decisions.variables), dtype=bool))
 
     def points(self, x: Array) -> list[Point]:
         """Return each scenario's point in a vector."""
@@ -147,19 +155,57 @@ class Tester:
         lower, upper = (np.where(decisions.is_mode, np.rint(x), side) for side in decisions.box[:2])
         held = decisions.build[~is_open]
         lower[held] = upper[held] = np.rint(x[held])
+        if not decisions.gas.size or len(x) <= FEW_VARIABLES:
+            solution = self._best_sizes(x, lower, upper, cutoff, deadline)
+            if solution is not None:
+                return Trial(decisions.sizes(solution.x), solution.x, solution.objective)
+        return self._sized_with_frozen_gas(x, lower, upper, cutoff, deadline) if decisions.gas.size else None
+
+    def lengthened(self, x: Array, share: float, deadline: float) -> Trial | None:
+        """Return a vector's design with its free loops longer by this share of their full length, if that serves."""
+        decisions = self._decisions
+        sizes = decisions.sizes(x)
+        longer = np.where(sizes > 0, np.minimum(sizes + share, decisions.size_ranges[1]), 0.0)
+        if share and (longer == sizes).all():
+            return None
+        operated = self.operated(decisions.with_sizes(x, longer), deadline, searches=False)
+        return None if operated is None else self.if_feasible(operated)
+
+    def _best_sizes(self, x: Array, lower: Array, upper: Array, cutoff: float, deadline: float) -> Solution | None:
+        decisions = self._decisions
         is_integer = decisions.box.is_integer.copy()
         is_integer[decisions.build[~decisions.is_whole]] = False
         solution = self._solve(x, lower, upper, is_integer, cutoff, deadline)
         if solution is not None and decisions.has_length.any():
-            solution = self._with_whole_loops(solution.x, lower, upper, deadline)
-        return None if solution is None else Trial(decisions.sizes(solution.x), solution.x, solution.objective)
+            return self._with_whole_loops(solution.x, lower, upper, deadline)
+        return solution
+
+    def _sized_with_frozen_gas(
+        self, x: Array, lower: Array, upper: Array, cutoff: float, deadline: float
+    ) -> Trial | None:
+        """An NLP that mixes the gas stumbles where a flow turns. So each scenario's own polish settles the gas."""
+        decisions = self._decisions
+        lower, upper = lower.copy(), upper.copy()
+        for _ in range(TRIALS.frozen_rounds):
+            x = decisions.mixed(x)
+            lower[decisions.gas] = upper[decisions.gas] = x[decisions.gas]
+            solution = self._best_sizes(x, lower, upper, cutoff, deadline)
+            if solution is None or solution.objective >= cutoff:
+                return None
+            x = solution.x
+        trials = (self.lengthened(decisions.mixed(x), share, deadline) for share in TRIALS.longer_for_gas)
+        return next(filter(None, trials), None)
+
+    def if_feasible(self, x: Array) -> Trial | None:
+        """Return a vector as a trial, if it meets all rows as it is."""
+        objective, violations = self._decisions.nlp.assess(x)
+        return Trial(self._decisions.sizes(x), x, objective) if violations.max(initial=0.0) <= FEASIBLE else None
 
     def as_trial(self, x: Array, deadline: float) -> Trial | None:
         """Return a vector whose scenarios each have a point as a trial. The rows between them may need one more NLP."""
-        objective, violations = self._decisions.nlp.assess(x)
-        if violations.max(initial=0.0) <= FEASIBLE:
-            return Trial(self._decisions.sizes(x), x, objective)
-        return self.sized(x, np.zeros(len(self._decisions.names), dtype=bool), math.inf, deadline)
+        return self.if_feasible(x) or self.sized(
+            x, np.zeros(len(self._decisions.names), dtype=bool), math.inf, deadline
+        )
 
     def _with_whole_loops(self, x: Array, lower: Array, upper: Array, deadline: float) -> Solution | None:
         """Build the loops that have a length, and round that up. Of several for one pipe, a tree chooses."""
@@ -187,6 +233,7 @@ class Tester:
     ) -> Solution | None:
         decisions = self._decisions
         lower, upper = lower.copy(), upper.copy()
+        is_frozen = decisions.gas.size > 0 and (lower == upper)[decisions.gas].all()
         rows = np.ones(len(decisions.is_tie), dtype=bool)
         for idle_loops, columns, point in zip(self._idle_loops, decisions.operation, self.points(x), strict=True):
             own = slice(columns[0], columns[-1] + 1)
@@ -194,6 +241,6 @@ class Tester:
         start = x.clip(lower, upper)
         cutoff = min(cutoff, HUGE_CUTOFF)
         task = Minlp(lower, upper, is_integer, start, cutoff=cutoff, work=TRIALS.tree, deadline=deadline, rows=rows)
-        tree = self._runner.search(task, FINAL, start)
+        tree = (self._frozen_runner if is_frozen else self._runner).search(task, FINAL, start)
         self.work += tree.work * (0.5 + len(x) / 300)
         return tree.best if tree.best.meets(FEASIBLE) else None

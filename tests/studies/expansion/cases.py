@@ -33,9 +33,11 @@ def meshed(seed, stations=2):
     builder.add_node("a", supply=sum(demands.values()), p_min=40, p_max=60)
     for name in ("b", "b2", "c", "d", "d2", "e"):
         height = 100.0 * "abcde".index(name[0]) * (seed % 2)
-        builder.add_node(name, supply=-demands.get(name, 0.0), p_min=45 if name in demands else 30, p_max=70, height=height)
+        builder.add_node(
+            name, supply=-demands.get(name, 0.0), p_min=45 if name in demands else 30, p_max=70, height=height
+        )
     routes = [("a", "b"), ("b2", "c"), ("c", "d"), ("d2", "e"), ("a", "c")]
-    lengths = {route: draw.uniform(40, 90) for route in routes}
+    lengths = {route: round(draw.uniform(40, 90), 1) for route in routes}
     for route, length in lengths.items():
         builder.add_pipe("-".join(route), *route, length_km=length, diameter_mm=draw.choice([450, 500, 550]))
     builder.add_station("B", "b", "b2", type="unit", modes=["active", "bypass"])
@@ -51,7 +53,7 @@ def meshed(seed, stations=2):
         size = {"length_km": length, "diameter_mm": diameter, "build_cost": 1500 * diameter * length}
         builder.add_pipe(f"{'-'.join(route)} {diameter}", *route, loop_of="-".join(route), **size)
     for route in ("a", "e"), ("b2", "d"):
-        length = draw.uniform(70, 130)
+        length = round(draw.uniform(70, 130), 1)
         builder.add_pipe("-".join(route), *route, length_km=length, diameter_mm=500, build_cost=750_000 * length)
     return builder.build()
 
@@ -61,7 +63,7 @@ def designs(case):
     costs = project_costs(case)
     sets = (set(names) for count in range(len(costs) + 1) for names in itertools.combinations(costs, count))
     allowed = (names for names in sets if all(len(names & set(ids)) < 2 for ids in alternatives(case).values()))
-    return sorted(((math.fsum(costs[name] for name in names), sorted(names)) for names in allowed))
+    return sorted((math.fsum(costs[name] for name in names), sorted(names)) for names in allowed)
 
 
 def brute_force(case, demand, outages=None, hours=None):
