@@ -23,6 +23,7 @@ API_SECTIONS = {
     "Solving": "solve Result read_result write_report diagnose Diagnosis",
     "Studies": "simulate saving capacity scenarios solve_many",
     "Plans": "plan Plan read_plan build_plan_model",
+    "Expansion": "expand Design read_design build_expansion_model",
     "The model": "build_model result_of marginal_costs evaluate Gain",
     "Comparisons": "compare score summarise latex_table paper_table",
     "Warm starts": "warm_start write_nl read_sol dataset Dataset read_dataset",
