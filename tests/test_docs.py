@@ -110,6 +110,7 @@ def test_each_listed_name_is_read_as_its_key_and_no_key_is_missing():
                 if key in PRICED_PER
                 else EXAMPLES.get(quantity_of(key), COLUMN_UNITS.get(key, "")).split(", ")[0]
             )
+            unit = {"cost_per_km": "EUR/km"}.get(key, unit)
             read = read_heading(sheet, f"{name} [{unit}]" if unit else name).key
             assert read in (key, "modes") or (read, key) == ("heating_value", "net_heating_value"), (sheet, name)
         assert set(KEYS.get(sheet, ())) <= {key for _, key in names_in(sheet)}

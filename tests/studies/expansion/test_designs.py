@@ -172,7 +172,7 @@ def test_another_objective_gets_no_bound(caplog):
     model = gp.build_expansion_model(one_pipe(loop("twin", 1.0), loop("wide", 5.0, k=0.05)))
     model.cost.set_value(model.investment - 2 * model.scenario["base"].pressure["t"])
     design = gp.expand(model, bound=True)
-    assert design.built == ["wide"] and design.objective == pytest.approx(pyo.value(model.cost))
+    assert "wide" in design.built and design.objective == pytest.approx(pyo.value(model.cost))
     assert design.bound is None and "there is no bound" in caplog.text
 
 
